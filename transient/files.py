@@ -1,0 +1,73 @@
+"""Reading users' text files, and writing files so that a failure loses nothing."""
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from transient.errors import InputError
+
+MAX_FILE_BYTES = 10_000_000
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, cut just past the size limit so that `decode` can refuse it cheaply."""
+    try:
+        with path.open("rb") as file:
+            return file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def decode(content: bytes, source: str) -> str:
+    """Text from UTF-8, UTF-16 or UTF-32. A legacy code page cannot be told from the bytes, so it is refused."""
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{source}: the file is over the limit of {MAX_FILE_BYTES // 10**6} MB. Use a smaller one.")
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a hopeless output path before any time is spent on what would go there."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give a file name.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace a file in one step, so that it is never seen, or left, half written."""
+    require_writable(path)
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout, must not be replaced
+            path.write_bytes(text.encode())
+        else:
+            _replace(Path(os.path.realpath(path)), text.encode())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        draft.write_bytes(content)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

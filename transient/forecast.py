@@ -1,0 +1,99 @@
+"""The one result type: every method returns a Forecast."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats
+from transient.errors import InputError, suggest
+from transient.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+
+class Key(NamedTuple):
+    """Which curve. An empty product or station means the total over all."""
+
+    metric: str
+    product: str = ""
+    station: str = ""
+
+
+class Curve(NamedTuple):
+    """A value at each reported time, with a 95% interval for the mean. NaN where there is none."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def bare(cls, value: Floats) -> "Curve":
+        """A curve with no interval."""
+        nothing = np.full(len(value), np.nan)
+        return cls(np.asarray(value, dtype=float), nothing, nothing)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Forecast:
+    """What a method predicts for a scenario, at `times`, in the scenario's time unit."""
+
+    scenario: Scenario
+    method: str
+    times: Floats
+    curves: Mapping[Key, Curve]
+    warnings: tuple[str, ...] = ()
+    # These three are None unless the method simulates.
+    replications: int | None = None
+    seed: int | None = None
+    precision: float | None = None  # half-width of mean WIP's 95% interval over mean WIP, each summed over time
+
+    def curve(self, metric: str, *, product: str = "", station: str = "") -> Curve:
+        """One metric as arrays over `times`: the total, or one product's or one station's."""
+        key = Key(metric, product, station)
+        if key in self.curves:
+            return self.curves[key]
+        for index, part in enumerate(key):
+            if part and part not in (known := dict.fromkeys(each[index] for each in self.curves if each[index])):
+                remedy = suggest(part, known) if known else "Leave it out."
+                raise InputError(f"This {self.method} forecast has no {Key._fields[index]} '{part}'. {remedy}")
+        scope = " at ".join(filter(None, [product, station])) or "the factory as a whole"
+        raise InputError(f"This {self.method} forecast has no {metric} for {scope}. to_frame() shows what it has.")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The results table: method, time, metric, product, station, value, low, high."""
+        import pandas as pd
+
+        labels = np.repeat(np.array(list(self.curves), dtype=object), len(self.times), axis=0)
+        numbers = np.concatenate(list(self.curves.values()), axis=1)
+        return pd.DataFrame(
+            {"method": self.method, "time": np.tile(self.times, len(self.curves))}
+            | dict(zip(Key._fields, labels.T, strict=True))
+            | dict(zip(Curve._fields, numbers, strict=True))
+        )
+
+    # Charts and summaries are built on this type, so these conveniences import them late.
+
+    def summary(self) -> str:
+        """What happens, in one plain sentence."""
+        from transient.summary import sentence
+
+        return sentence(self)
+
+    def plot(self, product: str = "") -> "go.Figure":
+        """WIP, output, cycle time and queues by station as one Plotly figure: the total, or one product's."""
+        import plotly.graph_objects as go
+
+        from transient.charts.forecast import standalone_figure
+
+        return go.Figure(standalone_figure(self, product))
+
+    def _ipython_display_(self) -> Any:
+        return self.plot().show()
+
+    def __repr__(self) -> str:
+        runs = f", {self.replications:,} replications" if self.replications else ""
+        return f"<Forecast of {self.scenario.name!r} by {self.method}{runs}>"

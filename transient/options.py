@@ -1,0 +1,45 @@
+"""How a method is asked to run, how it reports progress, and how it is stopped."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from threading import Event
+from typing import NamedTuple
+
+from transient.errors import InputError
+from transient.forecast import Forecast
+
+FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
+MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
+
+
+class Progress(NamedTuple):
+    share: float  # an estimate, from 0 to 1
+    replications: int
+    precision: float
+    forecast: Callable[[], Forecast]  # the result so far; built on demand, and only valid during the report
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    replications: int | None = None
+    precision: float | None = None
+    seed: int | None = None
+    workers: int | None = None
+    follow: bool = True
+    report: Callable[[Progress], None] | None = None
+    cancel: Event = field(default_factory=Event)
+    executor: Executor | None = None  # a pool to share; otherwise a run makes its own
+
+    def __post_init__(self) -> None:
+        for name, least, most in (("replications", 1, 10**12), ("workers", 1, 1024), ("seed", 0, 2**64 - 1)):
+            value = getattr(self, name)
+            whole = isinstance(value, Integral) and not isinstance(value, bool)
+            if value is not None and not (whole and least <= value <= most):
+                raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+        if self.precision is not None:
+            if not isinstance(self.precision, Real) or not 0 < float(self.precision) < 1:
+                raise InputError(f"precision must be between 0 and 1, such as 0.01 for 1%, not {self.precision!r}.")
+            if self.replications is not None:
+                raise InputError("replications and precision each say when to stop. Give one of them, not both.")

@@ -1,0 +1,94 @@
+"""What every part of the schema shares: strictness, field types, and how a problem is raised."""
+
+import unicodedata
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, NoReturn
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from transient.errors import suggest
+
+Location = tuple[str | int, ...]
+NOT_BUILT = "not supported by this version of Transient"
+
+
+def refuse(problems: Mapping[Location, str]) -> NoReturn:
+    """Fail validation, with each message placed at a field below the part being validated."""
+    details = [
+        InitErrorDetails(type=PydanticCustomError("scenario", "{text}", {"text": text}), loc=location, input=None)
+        for location, text in problems.items()
+    ]
+    raise ValidationError.from_exception_data("Scenario", details)
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}.")
+    return value
+
+
+def _printable(text: str) -> str:
+    if any(unicodedata.category(letter) in ("Cc", "Cs") and letter not in "\n\t" for letter in text):
+        raise ValueError("holds a control character. Remove it.")
+    # An accent can be stored in two ways that look alike, and names must match however they were typed.
+    return unicodedata.normalize("NFC", text)
+
+
+def _one_line(text: str) -> str:
+    if "\n" in text:
+        raise ValueError("must fit on one line.")
+    return text
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+# The bounds keep sums and squares of any accepted values far from overflow.
+LARGEST = 1e15
+Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidator(_not_a_switch)]
+NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_not_a_switch)]
+Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_a_switch)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_not_a_switch)]
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_printable)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable), AfterValidator(_one_line)]
+AnyCase = BeforeValidator(_lower_case)
+
+
+def _positive(value: float) -> float:
+    if value < 1 / LARGEST:
+        raise ValueError(f"must be above 0, not {value:g}.")
+    return value
+
+
+Positive = Annotated[Number, AfterValidator(_positive)]
+
+
+class Part(BaseModel):
+    """A part of a scenario: immutable, and closed to fields that it does not act on."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    # Fields of the file format that no engine acts on, each with the value that asks for nothing (or None).
+    unbuilt: ClassVar[dict[str, str | None]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields_only(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        problems: dict[Location, str] = {}
+        for field, value in given.items():
+            if field in cls.unbuilt:
+                if (neutral := cls.unbuilt[field]) is None:
+                    problems[field,] = f"is {NOT_BUILT}. Remove it."
+                elif str(value).lower() != neutral:
+                    problems[field,] = f"is {NOT_BUILT}, except as '{neutral}'. Remove it."
+            elif str(field).isdigit():
+                problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
+            elif field not in cls.model_fields:
+                problems[str(field),] = f"is not a known field. {suggest(str(field), [*cls.model_fields, *cls.unbuilt])}"
+        if problems:
+            refuse(problems)
+        return {field: value for field, value in given.items() if field not in cls.unbuilt}

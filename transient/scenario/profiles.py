@@ -1,0 +1,67 @@
+"""Piecewise-constant functions of time: ((time, value), ...), each value holding until the next time."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import AfterValidator, BeforeValidator
+
+from transient.arrays import Floats
+from transient.scenario.fields import NotNegative, refuse
+
+Points = tuple[tuple[float, float], ...]
+
+
+def _as_pairs(given: Any) -> Any:
+    if isinstance(given, np.ndarray | np.generic):
+        given = given.tolist()
+    if isinstance(given, int | float | str):
+        return [(0, given)]
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError("must be a number, or a list of [time, value] pairs such as [[0, 5], [10, 8]].")
+    for index, pair in enumerate(given):
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            refuse({(index,): "must be a [time, value] pair, with decimal points and no thousands separators."})
+    return given
+
+
+def _starts_at_zero_and_rises(points: Points) -> Points:
+    if points[0][0] != 0:
+        refuse({(0,): f"must be at time 0, not {points[0][0]:g}. Put [0, 0] first to start with nothing."})
+    for index, ((earlier, _), (later, _)) in enumerate(pairwise(points), start=1):
+        if later <= earlier:
+            refuse({(index,): f"is at time {later:g}, which is not after {earlier:g}. Times must rise."})
+    return points
+
+
+Profile = Annotated[
+    tuple[tuple[NotNegative, NotNegative], ...], BeforeValidator(_as_pairs), AfterValidator(_starts_at_zero_and_rises)
+]
+
+
+def value_at(profile: Points, times: ArrayLike) -> Floats:
+    starts, values = np.array(profile, dtype=float).T
+    return np.asarray(values[np.searchsorted(starts, np.asarray(times), side="right") - 1])
+
+
+def integral(profile: Points, times: ArrayLike) -> Floats:
+    """The area under the profile from 0 to each time."""
+    starts, values = np.array(profile, dtype=float).T
+    before = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(starts))])
+    index = np.searchsorted(starts, np.asarray(times), side="right") - 1
+    return np.asarray(before[index] + values[index] * (np.asarray(times) - starts[index]))
+
+
+def period_edges(profiles: Iterable[Points], horizon: float) -> Floats:
+    """0, every time before the horizon at which any of the profiles has a point, and the horizon."""
+    return np.array(sorted({time for profile in profiles for time, _ in profile if time < horizon} | {horizon}))
+
+
+def overwrite(profile: Points, start: float, end: float, value: float) -> Points:
+    """The profile with one value from `start` until `end`, which may be infinite, and the rest as it was."""
+    points = [point for point in profile if point[0] < start] + [(start, value)]
+    if np.isfinite(end):
+        points += [(end, float(value_at(profile, end)))] + [point for point in profile if point[0] > end]
+    return (points[0], *(later for earlier, later in pairwise(points) if later[1] != earlier[1]))

@@ -1,0 +1,71 @@
+"""Scenarios from and to files."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from transient import files
+from transient.scenario.fields import Location
+from transient.scenario.parsing import parse_document
+from transient.scenario.problems import ScenarioError
+from transient.scenario.schema import Scenario
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """Read a scenario from a YAML or JSON file, or from a dict of the same shape. Raises `InputError`."""
+    if isinstance(source, Mapping):
+        return _validate(source, "Scenario", {})
+    return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
+
+
+def from_bytes(content: bytes, source: str) -> Scenario:
+    document, lines = parse_document(files.decode(content, source), source)
+    return _validate(document, source, lines)
+
+
+def _validate(document: Any, source: str, lines: Mapping[Location, int]) -> Scenario:
+    try:
+        return Scenario.model_validate(document)
+    except ValidationError as failure:
+        raise ScenarioError.from_validation(failure, document, source, lines) from None
+
+
+def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a scenario: as JSON if the name ends in .json, and as YAML otherwise."""
+    path = Path(path)
+    as_json = path.suffix.lower() == ".json"
+    text = json.dumps(scenario.to_dict(), indent=1, ensure_ascii=False) + "\n" if as_json else to_yaml(scenario)
+    files.write_text(path, text)
+
+
+def to_yaml(scenario: Scenario) -> str:
+    """Laid out as a person would type it: a step to a line, and a profile run together."""
+    document = scenario.to_dict()
+    for product in document["products"]:
+        product["route"] = [_InlineFields(step) for step in product["route"]]
+        if "releases" in product:
+            product["releases"]["rate"] = _InlineList(product["releases"]["rate"])
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+
+class _InlineFields(dict[str, Any]):
+    pass
+
+
+class _InlineList(list[Any]):
+    pass
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_number(self, value: float) -> yaml.Node:
+        return self.represent_int(int(value)) if value.is_integer() else self.represent_float(value)
+
+
+_Dumper.add_representer(float, _Dumper.represent_number)
+_Dumper.add_representer(_InlineFields, lambda to, fields: to.represent_mapping("tag:yaml.org,2002:map", fields, True))
+_Dumper.add_representer(_InlineList, lambda to, items: to.represent_sequence("tag:yaml.org,2002:seq", items, True))

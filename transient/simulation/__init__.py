@@ -1,0 +1,5 @@
+"""Discrete-event simulation: two engines, and the runner and statistics that they share.
+
+An engine turns a range of replication numbers into `Runs`. The runner hands out ranges, `Tally` adds the runs up,
+and `estimates` turns the tally into curves.
+"""

@@ -1,0 +1,39 @@
+"""The compiled engine as the runner sees it."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from transient.errors import Cancelled
+from transient.scenario.schema import Scenario
+from transient.simulation.compiled.kernel import OUT_OF_ROOM, STOPPED, run_block
+from transient.simulation.compiled.layout import lay_out
+from transient.simulation.runs import Runs, empty_runs
+
+
+class CompiledEngine:
+    method: ClassVar = "simulation"
+    block_work: ClassVar = 1e6
+    default_work: ClassVar = 3e8
+    parallel: ClassVar = True
+
+    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
+        self.scenario, self.seed = scenario, np.uint64(seed)
+        self.floor = lay_out(scenario, follow)
+        self.room = 2 * sum(product.initial_wip for product in scenario.products) + 4096
+        self.stop_flag = np.zeros(1, dtype=np.int64)
+
+    def run(self, replications: range) -> Runs:
+        while True:
+            room = self.room
+            runs = empty_runs(self.scenario, len(self.floor.times), len(replications))
+            outcome = run_block(self.floor.private_copy(room), runs, self.seed, replications.start, self.stop_flag)
+            if outcome == STOPPED:
+                raise Cancelled
+            if outcome != OUT_OF_ROOM:
+                return runs
+            # The kernel cannot allocate. The same random numbers retrace the block, and later blocks keep the room.
+            self.room = max(self.room, 4 * room)
+
+    def stop(self) -> None:
+        self.stop_flag[0] = 1

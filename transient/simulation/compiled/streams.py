@@ -1,0 +1,91 @@
+"""Random durations inside the kernel.
+
+Each stream is one SplitMix64 word. numpy's generators would need an object per stream and replication, which costs
+more than simulating a small replication does.
+"""
+
+import math
+
+import numpy as np
+
+from transient.arrays import Record
+from transient.jit import inlined, outlined
+from transient.scenario.distributions import FAMILIES
+
+STREAM = np.dtype([("state", "u8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")])
+CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL = (
+    FAMILIES.index(name) for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull")
+)
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _mix(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def restart(stream: Record, seed: np.uint64, replication: int) -> None:
+    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
+
+
+@inlined
+def _uniform(stream: Record) -> float:
+    """Strictly between 0 and 1, so that its logarithm is finite and below 0."""
+    stream.state += _GOLDEN
+    return (float(np.int64(_mix(stream.state) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def _exponential(stream: Record) -> float:
+    return -math.log(_uniform(stream))
+
+
+@outlined
+def _normal(stream: Record) -> float:
+    """Marsaglia's polar method."""
+    while True:
+        x, y = 2 * _uniform(stream) - 1, 2 * _uniform(stream) - 1
+        square = x * x + y * y
+        if square < 1:
+            return x * math.sqrt(-2 * math.log(square) / square)
+
+
+@outlined
+def _gamma(stream: Record, shape: float) -> float:
+    """Marsaglia and Tsang's method, which needs a shape of 1 or more; a smaller one is raised and scaled back."""
+    scale = 1.0
+    if shape < 1:
+        scale = _uniform(stream) ** (1 / shape)
+        shape += 1
+    offset = shape - 1 / 3
+    spread = 1 / math.sqrt(9 * offset)
+    while True:
+        normal = _normal(stream)
+        root = 1 + spread * normal
+        if root > 0:
+            cube, square, chance = root * root * root, normal * normal, _uniform(stream)
+            surely = chance < 1 - 0.0331 * square * square
+            if surely or math.log(chance) < square / 2 + offset * (1 - cube + math.log(cube)):
+                return scale * offset * cube
+
+
+@outlined
+def draw(stream: Record) -> float:
+    """The stream's next duration. `a`, `b` and `c` are its distribution's `parameters()`."""
+    if stream.family == EXPONENTIAL:
+        return float(stream.a * _exponential(stream))
+    if stream.family == CONSTANT:
+        return float(stream.a)
+    if stream.family == LOGNORMAL:
+        return math.exp(stream.a + stream.b * _normal(stream))
+    if stream.family == GAMMA:
+        return float(stream.b * _gamma(stream, stream.a))
+    if stream.family == UNIFORM:
+        return float(stream.a + (stream.b - stream.a) * _uniform(stream))
+    if stream.family == WEIBULL:
+        return float(stream.b * _exponential(stream) ** (1 / stream.a))
+    mean = stream.b if _uniform(stream) < stream.a else stream.c
+    return float(mean * _exponential(stream))

@@ -1,0 +1,116 @@
+"""From a tally to the curves of a forecast, with their 95% intervals."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from transient.arrays import Floats
+from transient.forecast import Curve, Key
+from transient.options import MAX_UNFINISHED_SHARE
+from transient.scenario.schema import Scenario
+from transient.simulation.histograms import duration_percentile, merge_bins
+from transient.simulation.tally import Tally
+
+
+def precision(tally: Tally) -> float:
+    """The half-width of mean WIP's interval as a share of mean WIP, both summed over the reported points."""
+    if tally.replications < 2:
+        return float("nan")
+    total = tally.sums["wip"][0].sum() / tally.replications
+    return float(_half_width(tally, _variance(tally, "wip")[0]).sum() / total) if total else 0.0
+
+
+def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
+    step_lengths = np.diff(times, prepend=np.nan)  # no step ends at time 0
+    machines = np.array([station.machines for station in scenario.stations])[:, None]
+    wip = _mean(tally, "wip")
+    # No field of the format scraps a job or holds a release back, so every run has none of either.
+    none = Curve(*np.zeros((3, *wip.value.shape)))
+
+    def by_product(metric: str, rows: Curve) -> dict[Key, Curve]:
+        names = ["", *(product.name for product in scenario.products)]
+        return {Key(metric, name): _row(rows, row % len(rows.value)) for row, name in enumerate(names)}
+
+    def by_station(metric: str, rows: Curve) -> dict[Key, Curve]:
+        return {Key(metric, station=each.name): _row(rows, row) for row, each in enumerate(scenario.stations)}
+
+    return {
+        **by_product("wip", wip),
+        **by_station("wip", _mean(tally, "station_wip")),
+        Key("wip_sd"): Curve.bare(np.sqrt(_variance(tally, "wip")[0])),
+        Key("wip_p05"): Curve.bare(tally.wip_histogram.percentile(0.05)),
+        Key("wip_p95"): Curve.bare(tally.wip_histogram.percentile(0.95)),
+        **by_product("released", _mean(tally, "released")),
+        **by_product("output", _mean(tally, "output")),
+        **by_product("scrap", none),
+        **by_product("backlog", none),
+        **by_product("throughput", _mean(tally, "made", per=step_lengths)),
+        **by_product("cycle_time", _cycle_time(tally)),
+        **by_product("cycle_time_p95", _cycle_time_p95(tally)),
+        **by_station("utilization", Curve(*np.clip(_mean(tally, "worked", per=machines * step_lengths), 0, 1))),
+    }
+
+
+def unfinished(tally: Tally) -> Floats:
+    """[row, cohort]: the share of the jobs that entered which were still on the floor at the end of the run."""
+    entered = _entered(tally)
+    return (entered - tally.sums["finished"]) / np.maximum(entered, 1)
+
+
+def _entered(tally: Tally) -> Floats:
+    return np.diff(tally.sums["released"], axis=1, prepend=0)
+
+
+def _has_cycle_time(tally: Tally) -> Floats:
+    """1 where a cohort's cycle time can be given, and NaN where it cannot."""
+    return np.where((_entered(tally) > 0) & (unfinished(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
+
+
+def _cycle_time(tally: Tally) -> Curve:
+    """A ratio of two sums over replications. Jobs of one run are not independent, but the runs are."""
+    jobs = tally.sums["finished"] * _has_cycle_time(tally)
+    mean = tally.sums["cycle_time"] / jobs
+    residuals = (
+        tally.squares["cycle_time"] - 2 * mean * tally.cycle_time_by_finished + mean**2 * tally.squares["finished"]
+    )
+    variance = np.maximum(residuals, 0) / _degrees_of_freedom(tally) / (jobs / tally.replications) ** 2
+    # A cohort may be filled in few of the runs, and only those say anything about its spread.
+    witnesses = np.minimum(jobs**2 / tally.squares["finished"], tally.replications)
+    witnesses = np.where(witnesses > 1 + 1e-9, np.maximum(witnesses, 2), np.nan)
+    small_sample = witnesses / (witnesses - 1) * (1 - 1 / tally.replications)
+    return _interval(mean, stdtrit(witnesses - 1, 0.975) * np.sqrt(variance * small_sample / tally.replications))
+
+
+def _cycle_time_p95(tally: Tally) -> Curve:
+    bins = list(tally.cycle_time_bins)
+    if len(bins) > 1:
+        total = np.zeros_like(bins[0])
+        for product in bins:
+            merge_bins(total, product)
+        bins.insert(0, total)
+    rows = [duration_percentile(each, jobs, 0.95) for each, jobs in zip(bins, _entered(tally), strict=True)]
+    return _interval(np.array(rows) * _has_cycle_time(tally), np.nan)
+
+
+def _mean(tally: Tally, name: str, per: Floats | float = 1.0) -> Curve:
+    return _interval(tally.sums[name] / tally.replications / per, _half_width(tally, _variance(tally, name)) / per)
+
+
+def _variance(tally: Tally, name: str) -> Floats:
+    spread = tally.squares[name] - tally.sums[name] ** 2 / tally.replications
+    return np.maximum(spread, 0) / _degrees_of_freedom(tally)
+
+
+def _degrees_of_freedom(tally: Tally) -> float:
+    return tally.replications - 1 or float("nan")
+
+
+def _half_width(tally: Tally, variance: Floats) -> Floats:
+    return np.asarray(stdtrit(_degrees_of_freedom(tally), 0.975) * np.sqrt(variance / tally.replications))
+
+
+def _interval(mean: Floats, half_width: Floats | float) -> Curve:
+    return Curve(mean, np.maximum(mean - half_width, 0), mean + half_width)
+
+
+def _row(rows: Curve, index: int) -> Curve:
+    return Curve(rows.value[index], rows.low[index], rows.high[index])

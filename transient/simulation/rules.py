@@ -1,0 +1,69 @@
+"""What the two engines must share to mean the same: the clock, the gaps between releases, the random streams."""
+
+import hashlib
+import math
+from collections import Counter
+
+from transient.options import FOLLOWED_HORIZONS
+from transient.scenario.distributions import Distribution
+from transient.scenario.schema import Product, Scenario, Station
+
+
+def instant(scenario: Scenario) -> float:
+    """Times closer than this are one instant, so that ten jobs of 0.1 hours are done at hour 1."""
+    return scenario.horizon * 1e-12
+
+
+def last_time(scenario: Scenario, follow: bool) -> float:
+    return scenario.horizon * (1 + FOLLOWED_HORIZONS * follow) + instant(scenario)
+
+
+def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
+    """The gap between releases at a rate of 1, and the gap that covers time 0.
+
+    In equilibrium, time 0 falls at a uniform place in its gap, and long gaps are likelier to cover it. For a gamma
+    distribution that bias adds one to the shape.
+    """
+    cv = product.releases.cv
+    if cv == 0:
+        return Distribution(dist="constant", mean=1), Distribution(dist="constant", mean=1)
+    gap = Distribution(dist="exponential", mean=1) if cv == 1 else Distribution(dist="gamma", mean=1, cv=cv)
+    # Not validated, because its cv can fall just below the least that a user may give.
+    return gap, Distribution.model_construct(dist="gamma", mean=1 + cv**2, cv=cv / math.sqrt(1 + cv**2))
+
+
+# Streams go by names rather than positions, so that adding a station, machine or product leaves the others' random
+# numbers as they were.
+
+
+def release_stream(product: Product) -> int:
+    return _stream("releases", product.name)
+
+
+def covering_stream(product: Product) -> int:
+    return _stream("covering gap", product.name)
+
+
+def phase_stream(product: Product) -> int:
+    return _stream("phase", product.name)
+
+
+def step_streams(product: Product) -> list[int]:
+    visits: Counter[str] = Counter()
+    streams = []
+    for step in product.route:
+        visits[step.station] += 1
+        streams.append(_stream("time", product.name, step.station, visits[step.station]))
+    return streams
+
+
+def uptime_stream(station: Station, machine: int) -> int:
+    return _stream("uptime", station.name, machine)
+
+
+def repair_stream(station: Station, machine: int) -> int:
+    return _stream("repair", station.name, machine)
+
+
+def _stream(*names: str | int) -> int:
+    return int.from_bytes(hashlib.blake2b("\n".join(map(str, names)).encode(), digest_size=8).digest())

@@ -1,0 +1,69 @@
+"""Running totals over replications: all that the estimates need, in constant memory."""
+
+import numpy as np
+
+from transient.arrays import Floats
+from transient.scenario.schema import Scenario
+from transient.simulation.histograms import CountHistogram, merge_bins
+from transient.simulation.runs import Runs
+
+
+class Tally:
+    """Sums over replications, each [row, point].
+
+    A row is a station for `station_wip` and `worked`. Otherwise row 0 is the total and the products follow it;
+    with one product, the total is the only row.
+    """
+
+    def __init__(self, scenario: Scenario, runs: Runs) -> None:
+        initial_wip = np.array([product.initial_wip for product in scenario.products])[:, None]
+        # The total is counted at the stations, not derived from the flows, so that conservation is a real check.
+        total_wip = runs.station_wip.sum(axis=1, keepdims=True)
+        wip = total_wip
+        if len(initial_wip) > 1:
+            wip = np.concatenate([total_wip, initial_wip + runs.released - runs.output], axis=1)
+        output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
+        observed = {
+            "wip": wip,
+            "station_wip": runs.station_wip,
+            "released": _with_total(runs.released),
+            "output": output,
+            "made": _per_step(output),
+            "worked": _per_step(runs.worked),
+            "finished": finished,
+            "cycle_time": cycle_time,
+        }
+        self.replications = len(runs.operations)
+        self.operations = int(runs.operations.sum())
+        self.sums: dict[str, Floats] = {name: values.sum(axis=0) for name, values in observed.items()}
+        self.squares = {name: _sum_of_products(values, values) for name, values in observed.items()}
+        self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
+        self.cycle_time_bins = runs.cycle_time_bins
+        self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
+
+    def merge(self, other: "Tally") -> None:
+        self.replications += other.replications
+        self.operations += other.operations
+        for name in self.sums:
+            self.sums[name] += other.sums[name]
+            self.squares[name] += other.squares[name]
+        self.cycle_time_by_finished += other.cycle_time_by_finished
+        merge_bins(self.cycle_time_bins, other.cycle_time_bins)
+        self.wip_histogram.merge(other.wip_histogram)
+
+
+def _with_total(by_product: Floats) -> Floats:
+    if by_product.shape[1] == 1:
+        return by_product
+    return np.concatenate([by_product.sum(axis=1, keepdims=True), by_product], axis=1)
+
+
+def _per_step(cumulative: Floats) -> Floats:
+    steps = np.empty_like(cumulative)
+    steps[..., 0] = cumulative[..., 0]
+    np.subtract(cumulative[..., 1:], cumulative[..., :-1], out=steps[..., 1:])
+    return steps
+
+
+def _sum_of_products(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.einsum("nrp,nrp->rp", first, second))
