@@ -51,4 +51,4 @@ def next_time(calendar: Records) -> float:
 
 @inlined
 def next_slot(calendar: Records) -> int:
-    return int(calendar[1].slot)
+    return np.uint32(calendar[1].slot)

@@ -1,5 +1,7 @@
 """Jobs in the kernel: their release, their place in a queue, and their way along a route."""
 
+import numpy as np
+
 from transient.arrays import Record
 from transient.jit import inlined
 from transient.simulation.compiled.calendar import schedule
@@ -79,12 +81,12 @@ def move_on(floor: Floor, runs: Runs, index: int, now: float) -> None:
 def next_lane(floor: Floor, station: Record) -> int:
     """The lane of the first job in queue order whose lane has enough to start, or NONE."""
     if station.end_lane - station.first_lane == 1:
-        return int(station.first_lane) if station.waiting >= station.smallest_batch else NONE
+        return station.first_lane if station.waiting >= station.smallest_batch else NONE
     chosen, first_ticket = NONE, floor.ledger[0].tickets
     for index in range(station.first_lane, station.end_lane):
         lane = floor.lanes[index]
         if lane.length >= station.smallest_batch and floor.jobs[lane.head].ticket < first_ticket:
-            chosen, first_ticket = index, floor.jobs[lane.head].ticket
+            chosen, first_ticket = np.uint32(index), floor.jobs[lane.head].ticket
     return chosen
 
 
@@ -99,7 +101,7 @@ def take_batch(floor: Floor, station: Record, lane: Record) -> int:
     floor.jobs[last].next = NONE
     lane.length -= size
     station.waiting -= size
-    return int(first)
+    return first
 
 
 @inlined

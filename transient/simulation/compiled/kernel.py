@@ -79,7 +79,7 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
         if slot < len(floor.machines):
             attend(floor, runs, slot, now)
         elif has_room(floor):
-            release(floor, slot - len(floor.machines), now)
+            release(floor, np.uint32(slot - len(floor.machines)), now)
         else:
             return OUT_OF_ROOM
     return STOPPED

@@ -14,9 +14,9 @@ from transient.simulation import rules
 from transient.simulation.compiled.calendar import empty_calendar
 from transient.simulation.compiled.streams import STREAM
 
-# One integer type throughout: numba compiles a helper again for each type that it is called with.
-INDEX, COUNT, TIME, FLAG = "i8", "i8", "f8", "?"
-NONE = -1
+# Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
+INDEX, COUNT, TIME, FLAG = "u4", "i8", "f8", "?"
+NONE = np.uint32(2**32 - 1)
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -76,9 +76,9 @@ LEDGER = _record(
     row=INDEX,  # of Runs
     cohort=INDEX,  # that jobs entering now belong to
     spare_job=INDEX,
-    jobs_used=COUNT,
+    jobs_used=INDEX,
     tickets=COUNT,
-    stirred=COUNT,
+    stirred=INDEX,
     followed=COUNT,  # jobs on the floor whose cycle time is wanted
     operations=COUNT,
 )
@@ -132,7 +132,7 @@ class _StreamTable:
         self.rows: list[tuple[float, ...]] = []
 
     def add(self, name: int, family: Family, parameters: tuple[float, ...]) -> int:
-        self.rows.append((0, FAMILIES.index(family), *(*parameters, 0.0, 0.0)[:3], name))
+        self.rows.append((0, 0.0, FAMILIES.index(family), *(*parameters, 0.0, 0.0)[:3], name))
         return len(self.rows) - 1
 
     def durations(self, name: int, distribution: Distribution) -> int:

@@ -14,18 +14,18 @@ from transient.simulation.runs import Runs
 
 @inlined
 def _flip_free(floor: Floor, station: Record, index: int, change: int) -> None:
-    number = index - station.first_machine
-    floor.free_machines[station.first_word + (number >> 6)] ^= np.uint64(1) << np.uint64(number & 63)
+    number = np.uint32(index - station.first_machine)
+    floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(1) << np.uint64(number & 63)
     station.free += change
 
 
 @inlined
 def _lowest_free(floor: Floor, station: Record) -> int:
-    word = 0
-    while not floor.free_machines[station.first_word + word]:
-        word += 1
-    bit = np.int64(trailing_zeros(floor.free_machines[station.first_word + word]))
-    return int(station.first_machine + 64 * word + bit)
+    word = station.first_word
+    while not floor.free_machines[word]:
+        word = np.uint32(word + 1)
+    number = 64 * np.int64(word - station.first_word) + np.int64(trailing_zeros(floor.free_machines[word]))
+    return np.uint32(station.first_machine + number)
 
 
 @inlined

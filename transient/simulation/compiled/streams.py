@@ -12,7 +12,10 @@ from transient.arrays import Record
 from transient.jit import inlined, outlined
 from transient.scenario.distributions import FAMILIES
 
-STREAM = np.dtype([("state", "u8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")])
+STREAM = np.dtype(
+    [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
+    align=True,
+)
 CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL = (
     FAMILIES.index(name) for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull")
 )
@@ -24,11 +27,6 @@ def _mix(word: np.uint64) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
-
-
-@inlined
-def restart(stream: Record, seed: np.uint64, replication: int) -> None:
-    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
 
 
 @inlined
@@ -73,8 +71,8 @@ def _gamma(stream: Record, shape: float) -> float:
 
 
 @outlined
-def draw(stream: Record) -> float:
-    """The stream's next duration. `a`, `b` and `c` are its distribution's `parameters()`."""
+def _sample(stream: Record) -> float:
+    """`a`, `b` and `c` are its distribution's `parameters()`."""
     if stream.family == EXPONENTIAL:
         return float(stream.a * _exponential(stream))
     if stream.family == CONSTANT:
@@ -89,3 +87,17 @@ def draw(stream: Record) -> float:
         return float(stream.b * _exponential(stream) ** (1 / stream.a))
     mean = stream.b if _uniform(stream) < stream.a else stream.c
     return float(mean * _exponential(stream))
+
+
+@inlined
+def restart(stream: Record, seed: np.uint64, replication: int) -> None:
+    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
+    stream.upcoming = _sample(stream)
+
+
+@inlined
+def draw(stream: Record) -> float:
+    """The stream's next duration. It is sampled one ahead, so that the next event need not wait for a logarithm."""
+    duration: float = stream.upcoming
+    stream.upcoming = _sample(stream)
+    return duration
