@@ -1,1 +1,26 @@
-"""x"""
+"""If I release work into my factory like this, what happens to WIP, output and lead time?
+
+The names below are the whole public API. The modules behind them may change in any release.
+"""
+
+from transient.errors import ForecastWarning, InputError
+from transient.examples import example
+from transient.forecast import Forecast
+from transient.prediction import predict
+from transient.scenario.capacity import Capacity, check
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import load, save
+
+__version__ = "0.1.0"
+__all__ = [
+    "Capacity",
+    "Forecast",
+    "ForecastWarning",
+    "InputError",
+    "Scenario",
+    "check",
+    "example",
+    "load",
+    "predict",
+    "save",
+]

@@ -7,11 +7,20 @@ from numbers import Integral, Real
 from threading import Event
 from typing import NamedTuple
 
+from transient import wording
 from transient.errors import InputError
 from transient.forecast import Forecast
 
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
+
+
+def unfinished_warning(points: int, follow: bool) -> str:
+    when = f"{FOLLOWED_HORIZONS} horizons later" if follow else "at the horizon"
+    return (
+        f"Cycle time is left empty at {wording.counted(points, 'reported point')}: over "
+        f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}."
+    )
 
 
 class Progress(NamedTuple):

@@ -88,7 +88,9 @@ class Part(BaseModel):
             elif str(field).isdigit():
                 problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
             elif field not in cls.model_fields:
-                problems[str(field),] = f"is not a known field. {suggest(str(field), [*cls.model_fields, *cls.unbuilt])}"
+                problems[str(field),] = (
+                    f"is not a known field. {suggest(str(field), [*cls.model_fields, *cls.unbuilt])}"
+                )
         if problems:
             refuse(problems)
         return {field: value for field, value in given.items() if field not in cls.unbuilt}

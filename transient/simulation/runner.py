@@ -16,7 +16,7 @@ from typing import ClassVar, Protocol
 from transient import wording
 from transient.errors import Cancelled, InputError
 from transient.forecast import Forecast
-from transient.options import FOLLOWED_HORIZONS, MAX_UNFINISHED_SHARE, Options, Progress
+from transient.options import MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates
@@ -98,7 +98,9 @@ def _blocks(size: int, most: int | None) -> Iterator[range]:
         yield range(start, start + size if most is None else min(start + size, most))
 
 
-def _running_totals(engine: Engine, scenario: Scenario, blocks: Iterator[range], options: Options) -> Generator[Tally]:
+def _running_totals(
+    engine: Engine, scenario: Scenario, blocks: Iterator[range], options: Options
+) -> Generator[Tally, None, None]:
     workers = int(options.workers or available_cores()) if engine.parallel else 1
     pool = options.executor or ThreadPoolExecutor(workers, thread_name_prefix="transient")
     pending: deque[Future[Tally]] = deque()
@@ -142,7 +144,9 @@ def _expected_events(scenario: Scenario, until: float) -> float:
     events = sum(count * len(product.route) for count, product in jobs)
     for station in scenario.stations:
         failures = station.breakdowns
-        events += station.machines * (1 + (2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0))
+        events += station.machines * (
+            1 + (2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0)
+        )
     return events
 
 
@@ -160,11 +164,7 @@ def _refuse_excess(scenario: Scenario, follow: bool) -> None:
 
 def _warnings(engine_type: type[Engine], tally: Tally, options: Options) -> Iterator[str]:
     if steps := int((estimates.unfinished(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):
-        when = f"{FOLLOWED_HORIZONS} horizons later" if options.follow else "at the horizon"
-        yield (
-            f"Cycle time is left empty at {wording.counted(steps, 'reported point')}: over "
-            f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}."
-        )
+        yield unfinished_warning(steps, options.follow)
     reached = estimates.precision(tally)
     if options.replications is None and options.precision is None and reached > DEFAULT_PRECISION:
         yield (

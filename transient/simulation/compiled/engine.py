@@ -22,6 +22,8 @@ class CompiledEngine:
         self.floor = lay_out(scenario, follow)
         self.room = 2 * sum(product.initial_wip for product in scenario.products) + 4096
         self.stop_flag = np.zeros(1, dtype=np.int64)
+        # Compiles, if it must, in the caller's thread: a pool's thread could not be interrupted, or left behind.
+        run_block(self.floor, empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
 
     def run(self, replications: range) -> Runs:
         while True:

@@ -1,0 +1,3 @@
+from transient.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Approximations that answer at once, with no replications."""

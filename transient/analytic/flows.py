@@ -1,0 +1,39 @@
+"""Cycle times for methods that have no individual jobs, read off their cumulative curves.
+
+Jobs of a product are taken to leave in the order that they entered, behind its initial WIP.
+"""
+
+import numpy as np
+
+from transient.arrays import Floats
+from transient.options import MAX_UNFINISHED_SHARE
+
+
+def cycle_times(times: Floats, marks: Floats, entered: Floats, output: Floats) -> Floats:
+    """[row, point]: mean cycle time of the jobs that entered in the step ending at each of `times`.
+
+    `entered` (initial WIP included) and `output` are [product, mark], cumulative and linear between `marks`.
+    Row 0 is the total and the products follow it.
+    """
+    rows = np.array([_cohorts(times, marks, *curves) for curves in zip(entered, output, strict=True)])
+    jobs, finished, time_spent = np.concatenate([rows.sum(axis=0, keepdims=True), rows]).transpose(1, 0, 2)
+    known = (finished > 0) & (finished >= (1 - MAX_UNFINISHED_SHARE) * jobs)
+    return np.asarray(np.divide(time_spent, finished, out=np.full(jobs.shape, np.nan), where=known))
+
+
+def _cohorts(times: Floats, marks: Floats, entered: Floats, output: Floats) -> Floats:
+    """For each step: the jobs that entered, how many of them left, and the time that those spent."""
+    edges = np.interp(times, marks, entered)
+    done = np.minimum(edges, output[-1])
+    spent = _summed_times(marks, output, done) - _summed_times(marks, entered, done)
+    return np.diff([edges, done, spent], prepend=[[edges[0]], [done[0]], [spent[0]]])
+
+
+def _summed_times(marks: Floats, cumulative: Floats, jobs: Floats) -> Floats:
+    """The times at which the curve counts each of its first so many jobs, added up."""
+    rises = np.diff(cumulative)
+    before = np.concatenate([[0], np.cumsum(rises * (marks[1:] + marks[:-1]) / 2)])
+    index = np.clip(np.searchsorted(cumulative, jobs) - 1, 0, len(rises) - 1)
+    extra = np.maximum(jobs - cumulative[index], 0)
+    share = np.divide(extra, rises[index], out=np.zeros(len(jobs)), where=rises[index] > 0)
+    return np.asarray(before[index] + extra * (marks[index] + share * np.diff(marks)[index] / 2))

@@ -1,0 +1,48 @@
+"""What all charts share: colours, axes, and the safe handling of names and numbers."""
+
+import html
+from typing import Any
+
+import numpy as np
+
+from transient.arrays import Floats
+
+Spec = dict[str, Any]
+
+# Mid-tones that read on light and dark alike. Blue against orange survives the common kinds of colour blindness,
+# and no two curves of a panel differ by colour alone.
+BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
+# Fixed, so that the plan editor can put its time axis exactly above the charts'.
+LEFT_MARGIN, RIGHT_MARGIN = 104, 20
+
+
+def colour(rgb: tuple[int, int, int], opacity: float = 1) -> str:
+    return f"rgba({rgb[0]},{rgb[1]},{rgb[2]},{opacity})"
+
+
+def plain(text: str) -> str:
+    """A user's text for Plotly, which would otherwise read tags in it, and formulas between dollar signs."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
+
+
+def shortened(name: str, letters: int) -> str:
+    """Cut in the middle, because long names in one factory tend to differ at their ends."""
+    return name if len(name) <= letters else f"{name[: letters // 2]}…{name[-((letters - 1) // 2) :]}"
+
+
+def numbers(values: Floats) -> list[Any]:
+    """Nested lists for JSON: None for NaN, and no more digits than a chart can use."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=1e-9)
+    rounded = np.round(values, 6 - int(np.log10(largest))).astype(object)
+    rounded[~np.isfinite(values)] = None
+    return list(rounded.tolist())
+
+
+def axis(title: str, **settings: Any) -> Spec:
+    lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
+    return {"title": {"text": title, "standoff": 6}, "exponentformat": "none", "automargin": False} | lines | settings
+
+
+def layout(height: int, **settings: Any) -> Spec:
+    clear = "rgba(0,0,0,0)"
+    return {"height": height, "paper_bgcolor": clear, "plot_bgcolor": clear, "font": {"size": 14}} | settings

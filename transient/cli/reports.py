@@ -1,0 +1,114 @@
+"""The readable summaries that commands print."""
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from transient import methods, summary, wording
+from transient.arrays import Floats
+from transient.forecast import Forecast, Key
+from transient.scenario.capacity import FULL_LOAD, Capacity
+from transient.wording import UNIT_NAMES, number, percent
+
+MOST_ROWS = 20
+MOST_STATIONS = 8
+STRIP_WIDTH = 40
+
+
+def _console() -> Console:
+    # Markup is off, so that brackets and colons in a name stay text.
+    return Console(markup=False, emoji=False, highlight=False)
+
+
+def _say(*lines: str) -> None:
+    _console().print("\n".join(lines), soft_wrap=True)
+
+
+def _print_table(headings: list[str], rows: list[list[str]], words: tuple[int, ...] = (0,)) -> None:
+    """The columns in `words` hold text; the others hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if index in words else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    _say("")
+    _console().print(table)
+
+
+def print_forecast(forecast: Forecast) -> None:
+    scenario, times = forecast.scenario, forecast.times
+    unit = UNIT_NAMES[scenario.time_unit]
+    _say(f"{scenario.name}, by {forecast.method}", methods.trust(forecast), "", forecast.summary(), "")
+    _say(*(f"{figure.label + ':':17}{figure.value}, {figure.detail}" for figure in summary.headline(forecast)))
+
+    columns = {
+        Key("wip"): "WIP",
+        Key("wip_p05"): "WIP p05",
+        Key("wip_p95"): "WIP p95",
+        Key("released"): "Released",
+        Key("output"): "Output",
+        Key("cycle_time"): f"Cycle time\n({unit}s)",
+        Key("cycle_time_p95"): "Cycle\ntime p95",
+    }
+    shown = {heading: forecast.curves[key].value for key, heading in columns.items() if key in forecast.curves}
+    points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int))
+    rows = [[number(times[point], 6), *(_cell(values[point]) for values in shown.values())] for point in points]
+    _print_table([unit.capitalize(), *shown], rows, words=())
+
+    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
+    fullest = sorted(wip, key=lambda station: -wip[station].max())[:MOST_STATIONS]
+    rows = [[name, number(wip[name].max()), number(times[wip[name].argmax()], 6)] for name in fullest]
+    _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
+
+
+def _cell(value: float) -> str:
+    return number(round(value, 6)) if np.isfinite(value) else "-"
+
+
+def print_capacity(capacity: Capacity) -> None:
+    scenario = capacity.scenario
+    unit = UNIT_NAMES[scenario.time_unit]
+    mix = " at this product mix" if len(scenario.products) > 1 else ""
+    _say(
+        scenario.name,
+        f"{summary.load_clause(capacity)}.",
+        "",
+        f"Bottleneck: {capacity.bottleneck}",
+        f"Largest sustainable release rate: {number(capacity.max_rate, 4)} jobs per {unit}{mix}",
+        f"Mean release rate of the plan: {number(capacity.mean_rates.sum(), 4)} jobs per {unit}",
+    )
+    busiest = np.argsort(-capacity.peak_load, kind="stable")
+    rows = [
+        [
+            scenario.stations[index].name,
+            percent(capacity.mean_load[index]),
+            percent(capacity.peak_load[index]),
+            _strip(capacity.edges, capacity.load[index]),
+        ]
+        for index in busiest[:MOST_ROWS]
+    ]
+    over_time = f"Load, {unit} 0 to {number(scenario.horizon, 6)}\n(tenths of capacity; ! is over)"
+    _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, words=(0, 3))
+    _say_rest(len(busiest), "station")
+    if capacity.overloads:
+        rows = [
+            [number(each.start, 6), number(each.end, 6), percent(each.peak_load), wording.listed(each.stations)]
+            for each in capacity.overloads[:MOST_ROWS]
+        ]
+        _print_table([f"From {unit}", f"To {unit}", "Peak load", "Over capacity"], rows, words=(3,))
+        _say_rest(len(capacity.overloads), "overloaded period")
+
+
+def _strip(edges: Floats, load: Floats) -> str:
+    """A character for each equal slice of the horizon, showing the highest load in it."""
+    cuts = np.linspace(0, edges[-1], STRIP_WIDTH + 1)
+    slack = edges[-1] * 1e-9
+    firsts, afters = np.searchsorted(edges, cuts[:-1] + slack) - 1, np.searchsorted(edges, cuts[1:] - slack)
+    peaks = (load[first:after].max() for first, after in zip(firsts, afters, strict=True))
+    return "".join("!" if peak > FULL_LOAD else str(min(int(10 * peak + 1e-9), 9)) for peak in peaks)
+
+
+def _say_rest(count: int, noun: str) -> None:
+    if count > MOST_ROWS:
+        _say(f"... and {wording.counted(count - MOST_ROWS, f'more {noun}')}. --out FILE.csv writes them all.")

@@ -1,0 +1,79 @@
+"""The one table of methods. A row here is offered by `predict` and by the command line."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from transient import wording
+from transient.errors import InputError, suggest
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.scenario.fields import NOT_BUILT
+from transient.scenario.schema import Scenario
+
+# Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
+
+
+def _compiled(scenario: Scenario, options: Options) -> Forecast:
+    from transient.simulation.compiled.engine import CompiledEngine
+    from transient.simulation.runner import simulate
+
+    return simulate(CompiledEngine, scenario, options)
+
+
+def _simpy(scenario: Scenario, options: Options) -> Forecast:
+    from transient.simulation.runner import simulate
+    from transient.simulation.simpy_engine import SimpyEngine
+
+    return simulate(SimpyEngine, scenario, options)
+
+
+def _onbtm(scenario: Scenario, options: Options) -> Forecast:
+    from transient.analytic import onbtm
+
+    return onbtm.predict(scenario, options)
+
+
+class Method(NamedTuple):
+    run: Callable[[Scenario, Options], Forecast]
+    about: str
+    simulates: bool
+
+
+METHODS = {
+    "simulation": Method(_compiled, "compiled simulation", simulates=True),
+    "simpy": Method(_simpy, "the same simulation, readable and slow", simulates=True),
+    "onbtm": Method(_onbtm, "an instant, rough approximation", simulates=False),
+}
+_RESERVED = ("tfm", "mva", "rwbtm", "markov")
+
+
+def run(scenario: Scenario, name: str, options: Options) -> Forecast:
+    """A forecast, whose warnings also name any input that had no effect."""
+    if name in _RESERVED:
+        raise InputError(f"The method '{name}' is {NOT_BUILT}. Choose from: {', '.join(METHODS)}.")
+    if name not in METHODS:
+        raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
+    forecast = METHODS[name].run(scenario, options)
+    return replace(forecast, warnings=(*_unused(scenario, name, options), *forecast.warnings))
+
+
+def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
+    given = [each for each in ("replications", "precision", "seed", "workers") if getattr(options, each) is not None]
+    if given and not METHODS[name].simulates:
+        yield f"{name} does not simulate, so it has no use for {wording.listed(given, most=4)}."
+    if late := [product.name for product in scenario.products if product.releases.rate[-1][0] > scenario.horizon]:
+        yield (
+            f"The releases of {wording.listed(late)} change after the horizon. That is not shown, and bears only on "
+            f"the last cycle times."
+        )
+
+
+def trust(forecast: Forecast) -> str:
+    """How far to trust a forecast, in a line."""
+    if forecast.replications is None:
+        return f"{forecast.method} is {METHODS[forecast.method].about}: check what matters by simulation."
+    runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
+    if forecast.precision is None:
+        return f"{runs}: one run says nothing about precision."
+    return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."

@@ -1,0 +1,52 @@
+"""`predict`: the library's way to run any method."""
+
+import warnings
+
+from transient import methods
+from transient.errors import ForecastWarning, InputError
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.progress import progress_bar
+from transient.scenario.schema import Scenario
+
+
+def predict(
+    scenario: Scenario,
+    method: str = "simulation",
+    *,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    follow: bool = True,
+    progress: bool = True,
+) -> Forecast:
+    """Forecast WIP, output and cycle time under a scenario's release plan.
+
+    method: "simulation" (compiled), "simpy" (the same model, readable and slow) or "onbtm" (instant and rough).
+    replications, precision: stop after so many runs, or when mean WIP's 95% interval is within this share of it.
+        With neither, stop at 0.01 or after some ten seconds' work.
+    seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random
+        numbers.
+    workers: threads; by default one for each core.
+    follow: run on past the horizon to finish the last cycle times.
+    progress: show a bar on standard error once a run has taken a second or two.
+
+    Raises `InputError` for bad input. Whatever is approximated or left out is a `ForecastWarning`, and is kept in
+    the result's `warnings`.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"predict takes a Scenario, not a {type(scenario).__name__}. Make one with transient.load.")
+    with progress_bar(progress) as report:
+        options = Options(
+            replications=replications,
+            precision=precision,
+            seed=seed,
+            workers=workers,
+            follow=bool(follow),
+            report=report,
+        )
+        forecast = methods.run(scenario, method, options)
+    for text in forecast.warnings:
+        warnings.warn(text, ForecastWarning, stacklevel=2)
+    return forecast

@@ -1,0 +1,36 @@
+"""A progress bar on standard error, for runs that take long enough to need one."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from transient import wording
+from transient.options import Progress
+
+
+def describe(progress: Progress) -> str:
+    precision = f", ±{wording.percent(progress.precision)}" if progress.replications > 1 else ""
+    return wording.counted(progress.replications, "replication") + precision
+
+
+@contextmanager
+def progress_bar(enabled: bool = True) -> Iterator[Callable[[Progress], None]]:
+    # A log file keeps every redraw, so it gets few of them.
+    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    with tqdm(
+        total=1.0,
+        bar_format="Simulating {percentage:3.0f}% |{bar:24}| {desc} [{elapsed}]",
+        delay=1 if watched else 2,
+        mininterval=0.2 if watched else 5,
+        miniters=0,
+        leave=False,
+        disable=not enabled or sys.stderr is None,
+    ) as bar:
+
+        def report(progress: Progress) -> None:
+            bar.set_description_str(describe(progress), refresh=False)
+            bar.update(progress.share - bar.n)
+
+        yield report
