@@ -23,8 +23,8 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 6 if near_one else 2)}%"
 
 
-def counted(count: float, noun: str) -> str:
-    text = number(count)
+def counted(count: float, noun: str, digits: int = 3) -> str:
+    text = number(count, digits)
     return f"{text} {noun}{'' if text == '1' else 's'}"
 
 

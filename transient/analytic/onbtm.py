@@ -93,7 +93,7 @@ def _share_in_service(servers: int) -> Floats:
     busy = servers * load
     blocked = np.exp(servers * np.log(busy) - busy - gammaln(servers + 1)) / pdtr(servers, busy)  # Erlang B
     jobs = busy + blocked / (1 - load * (1 - blocked)) * load / (1 - load)
-    return np.interp(knots, jobs / (jobs + servers), busy / jobs, left=1, right=0)
+    return np.asarray(np.interp(knots, jobs / (jobs + servers), busy / jobs, left=1, right=0))
 
 
 def _entered(scenario: Scenario, times: Floats) -> Floats:

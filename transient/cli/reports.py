@@ -52,7 +52,7 @@ def print_forecast(forecast: Forecast) -> None:
         Key("cycle_time_p95"): "Cycle\ntime p95",
     }
     shown = {heading: forecast.curves[key].value for key, heading in columns.items() if key in forecast.curves}
-    points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int))
+    points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int)).tolist()
     rows = [[number(times[point], 6), *(_cell(values[point]) for values in shown.values())] for point in points]
     _print_table([unit.capitalize(), *shown], rows, words=())
 
@@ -75,8 +75,8 @@ def print_capacity(capacity: Capacity) -> None:
         f"{summary.load_clause(capacity)}.",
         "",
         f"Bottleneck: {capacity.bottleneck}",
-        f"Largest sustainable release rate: {number(capacity.max_rate, 4)} jobs per {unit}{mix}",
-        f"Mean release rate of the plan: {number(capacity.mean_rates.sum(), 4)} jobs per {unit}",
+        f"Largest sustainable release rate: {wording.counted(capacity.max_rate, 'job', 4)} per {unit}{mix}",
+        f"Mean release rate of the plan: {wording.counted(capacity.mean_rates.sum(), 'job', 4)} per {unit}",
     )
     busiest = np.argsort(-capacity.peak_load, kind="stable")
     rows = [

@@ -101,11 +101,12 @@ class _YamlReader:
     def mapping(self, location: Location) -> dict[str, Any]:
         fields: dict[str, Any] = {}
         for key in self.members():
+            line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarEvent):
                 raise self.error(key, "a field's name must be plain text. Check the brackets.")
             if key.value in fields:
                 raise self.error(key, f"'{key.value}' is given twice. Keep one.")
-            self.lines[*location, key.value] = key.start_mark.line + 1
+            self.lines[*location, key.value] = line
             fields[key.value] = self.value(next(self.events), (*location, key.value))
         merged = fields.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:

@@ -15,6 +15,8 @@ from transient.scenario.parsing import parse_document
 from transient.scenario.problems import ScenarioError
 from transient.scenario.schema import Scenario
 
+MOST_INLINE_POINTS = 6
+
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Read a scenario from a YAML or JSON file, or from a dict of the same shape. Raises `InputError`."""
@@ -44,11 +46,11 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def to_yaml(scenario: Scenario) -> str:
-    """Laid out as a person would type it: a step to a line, and a profile run together."""
+    """Laid out as a person would type it: a step to a line, and a short profile run together."""
     document = scenario.to_dict()
     for product in document["products"]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
-        if "releases" in product:
+        if "releases" in product and len(product["releases"]["rate"]) <= MOST_INLINE_POINTS:
             product["releases"]["rate"] = _InlineList(product["releases"]["rate"])
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 

@@ -44,7 +44,7 @@ def duration_percentile(bins: Records, population: Floats, share: float) -> Floa
 
 
 def _rank(population: Floats | int, share: float) -> Floats:
-    return np.maximum(np.ceil(share * np.asarray(population) - 1e-9), 1)
+    return np.asarray(np.maximum(np.ceil(share * np.asarray(population) - 1e-9), 1))
 
 
 class CountHistogram:

@@ -6,6 +6,7 @@ Only then do free machines choose work, so that jobs which arrive together can s
 
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import ClassVar
@@ -63,10 +64,8 @@ class Machine:
         while True:
             self.working_since = self.env.now
             due = self.env.now + remaining
-            try:
+            with suppress(simpy.Interrupt):
                 yield Alarm(self.env, remaining, self.rank)
-            except simpy.Interrupt:
-                pass
             self.worked, self.working_since = self.worked_by(self.env.now), None
             remaining = due - self.env.now
             if remaining <= self.floor.instant:  # work that ends as the machine fails is done

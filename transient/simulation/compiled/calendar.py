@@ -6,7 +6,7 @@ and with no branch to mispredict; nothing is ever searched for or removed. The l
 
 import numpy as np
 
-from transient.arrays import Records
+from transient.arrays import Index, Records
 from transient.jit import inlined
 
 # A time is kept as its bit pattern. For floats that are not negative it sorts alike, and compares faster.
@@ -27,7 +27,7 @@ def clear(calendar: Records) -> None:
 
 
 @inlined
-def schedule(calendar: Records, slot: int, time: float) -> None:
+def schedule(calendar: Records, slot: Index, time: float) -> None:
     """Replace a slot's event. An infinite time means none."""
     index = np.uint64((len(calendar) >> 1) + slot)
     earliest, winner = np.float64(time).view(np.int64), np.int64(slot)
@@ -50,5 +50,5 @@ def next_time(calendar: Records) -> float:
 
 
 @inlined
-def next_slot(calendar: Records) -> int:
+def next_slot(calendar: Records) -> Index:
     return np.uint32(calendar[1].slot)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transient.arrays import Record
+from transient.arrays import Index, Record
 from transient.jit import inlined
 from transient.simulation.compiled.calendar import schedule
 from transient.simulation.compiled.layout import NONE, Floor
@@ -11,7 +11,7 @@ from transient.simulation.runs import Runs, record_cycle_time
 
 
 @inlined
-def stir(floor: Floor, index: int) -> None:
+def stir(floor: Floor, index: Index) -> None:
     """Have a station look for work at the end of this instant, if it has both a job and a machine."""
     ledger, station = floor.ledger[0], floor.stations[index]
     # Written always and counted only if needed: whether it is needed is a coin toss to the branch predictor.
@@ -28,7 +28,7 @@ def has_room(floor: Floor) -> bool:
 
 
 @inlined
-def add_job(floor: Floor, step: int, now: float, cohort: int) -> None:
+def add_job(floor: Floor, step: Index, now: float, cohort: Index) -> None:
     ledger = floor.ledger[0]
     index = ledger.spare_job
     if index == NONE:
@@ -43,7 +43,7 @@ def add_job(floor: Floor, step: int, now: float, cohort: int) -> None:
 
 
 @inlined
-def _join_queue(floor: Floor, index: int, step_index: int) -> None:
+def _join_queue(floor: Floor, index: Index, step_index: Index) -> None:
     ledger, job, step = floor.ledger[0], floor.jobs[index], floor.steps[step_index]
     lane, station = floor.lanes[step.lane], floor.stations[step.station]
     job.step = step_index
@@ -61,7 +61,7 @@ def _join_queue(floor: Floor, index: int, step_index: int) -> None:
 
 
 @inlined
-def move_on(floor: Floor, runs: Runs, index: int, now: float) -> None:
+def move_on(floor: Floor, runs: Runs, index: Index, now: float) -> None:
     """Send a job that has finished a step to its next one, or out of the factory."""
     ledger, job = floor.ledger[0], floor.jobs[index]
     step = floor.steps[job.step]
@@ -78,7 +78,7 @@ def move_on(floor: Floor, runs: Runs, index: int, now: float) -> None:
 
 
 @inlined
-def next_lane(floor: Floor, station: Record) -> int:
+def next_lane(floor: Floor, station: Record) -> Index:
     """The lane of the first job in queue order whose lane has enough to start, or NONE."""
     if station.end_lane - station.first_lane == 1:
         return station.first_lane if station.waiting >= station.smallest_batch else NONE
@@ -91,10 +91,11 @@ def next_lane(floor: Floor, station: Record) -> int:
 
 
 @inlined
-def take_batch(floor: Floor, station: Record, lane: Record) -> int:
+def take_batch(floor: Floor, station: Record, lane: Record) -> Index:
     """Take as many jobs as fit from the front of a lane; returns the first, which links to the others."""
     size = min(lane.length, station.largest_batch)
-    first = last = lane.head
+    first: Index = lane.head
+    last = first
     for _ in range(size - 1):
         last = floor.jobs[last].next
     lane.head = floor.jobs[last].next
@@ -105,7 +106,7 @@ def take_batch(floor: Floor, station: Record, lane: Record) -> int:
 
 
 @inlined
-def schedule_release(floor: Floor, index: int, gap: float, now: float) -> None:
+def schedule_release(floor: Floor, index: Index, gap: float, now: float) -> None:
     """A job is released when the cumulative rate has risen by `gap` since the last one."""
     product = floor.products[index]
     product.mark += gap
@@ -117,7 +118,7 @@ def schedule_release(floor: Floor, index: int, gap: float, now: float) -> None:
 
 
 @inlined
-def release(floor: Floor, index: int, now: float) -> None:
+def release(floor: Floor, index: Index, now: float) -> None:
     product = floor.products[index]
     product.released += 1
     add_job(floor, product.first_step, now, floor.ledger[0].cohort)

@@ -178,7 +178,7 @@ def _stations(scenario: Scenario, lanes: list[int], streams: _StreamTable) -> tu
         )
         words += math.ceil(station.machines / 64)
         for number in range(station.machines):
-            uptime = repair = NONE
+            uptime = repair = int(NONE)
             if station.breakdowns:
                 uptime = streams.durations(rules.uptime_stream(station, number), station.breakdowns.uptime)
                 repair = streams.durations(rules.repair_stream(station, number), station.breakdowns.repair)

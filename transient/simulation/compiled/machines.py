@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from transient.arrays import Record
+from transient.arrays import Index, Record
 from transient.jit import inlined
 from transient.simulation.compiled.calendar import schedule
 from transient.simulation.compiled.jobs import move_on, next_lane, stir, take_batch
@@ -13,14 +13,14 @@ from transient.simulation.runs import Runs
 
 
 @inlined
-def _flip_free(floor: Floor, station: Record, index: int, change: int) -> None:
+def _flip_free(floor: Floor, station: Record, index: Index, change: int) -> None:
     number = np.uint32(index - station.first_machine)
     floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(1) << np.uint64(number & 63)
     station.free += change
 
 
 @inlined
-def _lowest_free(floor: Floor, station: Record) -> int:
+def _lowest_free(floor: Floor, station: Record) -> Index:
     word = station.first_word
     while not floor.free_machines[word]:
         word = np.uint32(word + 1)
@@ -29,7 +29,7 @@ def _lowest_free(floor: Floor, station: Record) -> int:
 
 
 @inlined
-def _reschedule(floor: Floor, index: int) -> None:
+def _reschedule(floor: Floor, index: Index) -> None:
     machine = floor.machines[index]
     schedule(floor.calendar, index, min(machine.due, machine.switches))
 
@@ -49,7 +49,7 @@ def _stop_working(station: Record, machine: Record, now: float) -> None:
 
 
 @inlined
-def install(floor: Floor, index: int) -> None:
+def install(floor: Floor, index: Index) -> None:
     """Put a machine in its state at time 0: idle and up."""
     machine = floor.machines[index]
     machine.jobs, machine.up, machine.due = NONE, True, np.inf
@@ -80,7 +80,7 @@ def start_work(floor: Floor, now: float) -> None:
 
 
 @inlined
-def attend(floor: Floor, runs: Runs, index: int, now: float) -> None:
+def attend(floor: Floor, runs: Runs, index: Index, now: float) -> None:
     """Handle a machine's event. Work that ends as the machine fails is done."""
     machine = floor.machines[index]
     if machine.due <= now + floor.ledger[0].instant:
@@ -94,7 +94,7 @@ def attend(floor: Floor, runs: Runs, index: int, now: float) -> None:
 
 
 @inlined
-def _finish(floor: Floor, runs: Runs, index: int, now: float) -> None:
+def _finish(floor: Floor, runs: Runs, index: Index, now: float) -> None:
     machine = floor.machines[index]
     station = floor.stations[machine.station]
     _stop_working(station, machine, now)
@@ -107,7 +107,7 @@ def _finish(floor: Floor, runs: Runs, index: int, now: float) -> None:
 
 
 @inlined
-def _fail(floor: Floor, index: int, now: float) -> None:
+def _fail(floor: Floor, index: Index, now: float) -> None:
     machine = floor.machines[index]
     station = floor.stations[machine.station]
     machine.up = False
@@ -120,7 +120,7 @@ def _fail(floor: Floor, index: int, now: float) -> None:
 
 
 @inlined
-def _repair(floor: Floor, index: int, now: float) -> None:
+def _repair(floor: Floor, index: Index, now: float) -> None:
     machine = floor.machines[index]
     station = floor.stations[machine.station]
     machine.up = True
