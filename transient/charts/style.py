@@ -40,7 +40,8 @@ def numbers(values: Floats) -> list[Any]:
 
 def axis(title: str, **settings: Any) -> Spec:
     lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
-    return {"title": {"text": title, "standoff": 6}, "exponentformat": "none", "automargin": False} | lines | settings
+    heading = {"text": title, "standoff": 6, "font": {"size": 15}}
+    return {"title": heading, "exponentformat": "none", "automargin": False} | lines | settings
 
 
 def layout(height: int, **settings: Any) -> Spec:

@@ -1,0 +1,49 @@
+"""Serves the browser's modules, and carries their edits back to Python exactly once."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+from streamlit.components.v1 import declare_component
+
+WEB = Path(__file__).parent / "web"
+Edit = dict[str, Any]
+
+
+def serve_folder(folder: Path, name: str) -> str:
+    """The folder's relative address. A first-generation component is Streamlit's only way to serve any folder."""
+    return f"component/{declare_component(name, path=folder).name}/"
+
+
+@cache
+def _web_name() -> str:
+    """Changes with the files, so that a browser never mixes cached modules with new ones."""
+    return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(WEB.iterdir()))).hexdigest()[:12]
+
+
+def mount(name: str, key: str, data: dict[str, Any], *, isolated: bool = True, **callbacks: Any) -> None:
+    """Show the component whose code is web/NAME.js and web/NAME.css."""
+    address = f"{serve_folder(WEB, _web_name())}{name}.js"
+    loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
+    style = (WEB / f"{name}.css").read_text(encoding="utf-8")
+    st.components.v2.component(name, js=loader, css=style, isolate_styles=isolated)(key=key, data=data, **callbacks)
+
+
+def mount_editable(name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None]) -> None:
+    """The same, for a component with an outbox.
+
+    Streamlit keeps only the last of several quick messages, so the browser resends each edit until its number has
+    been acknowledged.
+    """
+    acknowledged: dict[str, int] = st.session_state.setdefault("acknowledged", {})
+
+    def receive() -> None:
+        for edit in st.session_state[key].get("edits") or []:
+            if edit["id"] > acknowledged.get(key, 0):
+                acknowledged[key] = edit["id"]
+                apply(edit)
+
+    mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, on_edits_change=receive)

@@ -1,0 +1,115 @@
+import { html, persistent } from "./dom.js";
+import { link } from "./plan_link.js";
+
+let loading;
+
+function loadPlotly(address) {
+  loading ??= new Promise((resolve, reject) => {
+    const script = html("script", { src: address });
+    script.onload = () => resolve(window.Plotly);
+    script.onerror = () => {
+      loading = undefined;
+      reject(new Error("the chart library did not load"));
+    };
+    document.head.append(script);
+  });
+  return loading;
+}
+
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
+
+class Chart {
+  constructor(parent) {
+    this.plot = html("div", { class: "transient-chart", role: "img" });
+    this.failure = html("p", { role: "alert" });
+    parent.append(this.failure, this.plot);
+    this.resizes = new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw());
+    this.resizes.observe(this.plot);
+  }
+
+  update({ data, setTriggerValue }) {
+    this.data = data;
+    this.trigger = setTriggerValue;
+    this.plot.setAttribute("aria-label", data.label);
+    this.plot.style.height = `${data.figure.layout.height}px`;
+    this.draw();
+  }
+
+  // Data that arrives while Plotly is busy replaces what was waiting, rather than queueing behind it.
+  async draw() {
+    this.outdated = true;
+    if (this.drawing) return;
+    this.drawing = true;
+    clearTimeout(this.timer);
+    try {
+      this.plotly = await loadPlotly(this.data.plotly);
+      while (this.outdated && !this.closed) {
+        this.outdated = false;
+        await this.show(this.data);
+      }
+      this.failure.textContent = "";
+    } catch (error) {
+      this.failure.textContent = `This chart could not be drawn: ${error.message}. Is Transient still running?`;
+    }
+    this.drawing = false;
+    this.refreshLater();
+  }
+
+  async show({ figure, revision }) {
+    const theme = (name) => getComputedStyle(this.plot).getPropertyValue(`--st-${name}`).trim();
+    const font = { ...figure.layout.font, color: theme("text-color"), family: theme("font") };
+    this.width = this.plot.clientWidth;
+    const layout = {
+      ...structuredClone(figure.layout), // Plotly writes the zoom into the layout that it is given
+      font,
+      width: this.width,
+      hoverlabel: { bgcolor: theme("secondary-background-color"), bordercolor: theme("border-color"), font },
+      // A finger on a chart should scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    };
+    await this.plotly.react(this.plot, figure.data, layout, CONFIG);
+    if (revision === null || this.closed) return;
+    this.whole = figure.layout.xaxis.range;
+    this.plot.dataset.revision = revision;
+    if (!this.listening) {
+      this.listening = true;
+      this.plot.on("plotly_relayout", () => this.shareZoom());
+      this.plot.on("plotly_doubleclick", () => this.resetZoom());
+    }
+    link.update({ chartRevision: revision, resetZoom: () => this.resetZoom() });
+    this.shareZoom();
+  }
+
+  resetZoom() {
+    this.plotly.relayout(this.plot, { "xaxis.range": [...this.whole] });
+  }
+
+  shareZoom() {
+    const range = this.plot.layout.xaxis.range;
+    const zoom = String(range) === String(this.whole) ? null : [...range];
+    if (String(zoom) !== String(link.state.zoom)) link.update({ zoom });
+  }
+
+  refreshLater() {
+    if (this.data.refreshMs === null || this.closed) return;
+    this.timer = setTimeout(() => {
+      // A redraw would break off a zoom that is being dragged, or make a stroke stutter.
+      if (!link.state.editing && !this.plot.matches(":active") && !document.querySelector(".dragcover")) {
+        this.trigger("refresh", Date.now());
+      }
+      this.refreshLater(); // in case the answer is the same as the last, which Streamlit does not pass on
+    }, this.data.refreshMs);
+  }
+
+  close() {
+    this.closed = true;
+    clearTimeout(this.timer);
+    this.resizes.disconnect();
+    this.plotly?.purge(this.plot);
+    this.plot.remove();
+    this.failure.remove();
+    if (this.data.revision !== null) link.update({ chartRevision: null, zoom: null });
+  }
+}
+
+export default persistent(Chart);

@@ -1,0 +1,191 @@
+// A table of input fields. Rows are updated in place, so that an answer from Python never disturbs typing.
+
+import { button, html, persistent } from "./dom.js";
+import { Outbox } from "./outbox.js";
+
+class FieldTable {
+  outbox = new Outbox();
+  rows = new Map(); // by id: its two table rows, and its fields
+
+  constructor(parent) {
+    this.table = html("table");
+    this.body = html("tbody");
+    this.add = button("", () => this.addRow(), { class: "add" });
+    this.root = html("div", {}, html("div", { class: "scroller" }, this.table), this.add);
+    parent.append(this.root);
+  }
+
+  update(component) {
+    this.outbox.settle(component);
+    if (this.outbox.waiting) return; // this data is older than what is on screen
+    const { label, columns, rows, noun } = (this.data = component.data);
+    this.table.setAttribute("aria-label", label);
+    this.add.textContent = `Add ${noun}`;
+    this.add.hidden = !noun;
+    const keys = columns.map((column) => column.key).join();
+    if (keys !== this.keys) this.rebuild(keys);
+    const headings = JSON.stringify(columns.map(({ title, group, help }) => [title, group, help]));
+    if (headings !== this.headings) this.table.tHead.replaceChildren(...this.headRows());
+    this.headings = headings;
+    this.placeRows(rows);
+  }
+
+  rebuild(keys) {
+    const { columns, noun } = this.data;
+    const width = columns.reduce((sum, column) => sum + column.width, 0);
+    const widths = columns.map((column) => html("col", { style: `width: ${(100 * column.width) / width}%` }));
+    const ends = (name) => (noun ? [html("col", { class: name })] : []);
+    this.keys = keys;
+    this.headings = null;
+    this.rows.clear();
+    this.body.replaceChildren();
+    this.table.style.minWidth = `${4.5 * width + (noun ? 8 : 0)}rem`;
+    this.table.replaceChildren(html("colgroup", {}, ...ends("count"), ...widths, ...ends("actions")), html("thead"), this.body);
+  }
+
+  headRows() {
+    const { columns, noun } = this.data;
+    const row = (cells) => html("tr", {}, ...(noun ? [html("td"), ...cells, html("td")] : cells));
+    const titles = columns.map(({ title, help, kind }) => html("th", { scope: "col", class: kind, title: help }, title));
+    const groups = [];
+    columns.forEach(({ group }, index) => {
+      if (index && group === columns[index - 1].group) groups.at(-1).colSpan += 1;
+      else groups.push(html(group ? "th" : "td", { class: "group" }, group));
+    });
+    return columns.some((column) => column.group) ? [row(groups), row(titles)] : [row(titles)];
+  }
+
+  placeRows(rows) {
+    const ids = new Set(rows.map((row) => row.id));
+    for (const [id, { line, note }] of this.rows) {
+      if (ids.has(id)) continue;
+      this.rows.delete(id);
+      line.remove();
+      note.remove();
+    }
+    const focused = this.root.getRootNode().activeElement;
+    let [next, added] = [this.body.firstChild, null];
+    rows.forEach((row, index) => {
+      if (!this.rows.has(row.id)) this.rows.set(row.id, (added = this.newRow(row.id)));
+      const view = this.rows.get(row.id);
+      if (view.line === next) next = view.note.nextSibling;
+      else for (const part of [view.line, view.note]) this.body.insertBefore(part, next);
+      this.fillRow(view, row, index);
+    });
+    if (this.adding && added) added.fields[0].focus();
+    else if (focused?.isConnected) focused.focus({ preventScroll: true }); // moving a row drops the focus
+    this.adding = false;
+  }
+
+  newRow(id) {
+    const fields = this.data.columns.map((column, index) => this.newField(id, column.kind, index));
+    const cells = fields.map((field) => html("td", {}, field));
+    const count = html("th", { scope: "row" });
+    const actions = [
+      ["↑", "Move up", { action: "move", row: id, by: -1 }],
+      ["↓", "Move down", { action: "move", row: id, by: 1 }],
+      ["✕", "Remove", { action: "remove", row: id }],
+    ].map(([sign, title, edit]) => button(sign, () => this.outbox.send(edit), { title }));
+    const line = html("tr", {}, ...(this.data.noun ? [count, ...cells, html("td", {}, ...actions)] : cells));
+    return { line, note: html("tr", { class: "mistakes" }), fields, count, actions };
+  }
+
+  newField(id, kind, index) {
+    if (kind === "fixed") return html("span", { class: "fixed" });
+    const write = (values) => this.outbox.send({ action: "write", row: id, column: this.data.columns[index].key, values });
+    const field = html(kind === "choice" ? "select" : "input", { class: kind, autocomplete: "off", spellcheck: "false" });
+    field.onchange = () => {
+      field.typing = false;
+      write([[field.value]]);
+    };
+    if (kind === "choice") {
+      // A long route through a large factory would have tens of thousands of options, so they are made when needed.
+      field.onfocus = field.onpointerdown = () => this.offer(field, this.data.columns[index].choices, field.value);
+      return field;
+    }
+    if (kind === "number") field.inputMode = "decimal";
+    field.oninput = () => (field.typing = true);
+    field.onblur = () => (field.typing = false);
+    field.onkeydown = (event) => this.step(event, id, index);
+    field.onpaste = (event) => {
+      const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
+      if (!/[\t\r\n]/.test(text)) return;
+      event.preventDefault();
+      field.typing = false;
+      write(text.split(/\r\n|[\r\n]/).map((line) => line.split("\t")));
+    };
+    return field;
+  }
+
+  // Enter and the arrows move along a column, as in a spreadsheet.
+  step(event, id, index) {
+    const by = { Enter: event.shiftKey ? -1 : 1, ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (!by || event.isComposing) return;
+    const { rows } = this.data;
+    const field = this.rows.get(rows[rows.findIndex((row) => row.id === id) + by]?.id)?.fields[index];
+    if (!field || field.disabled) return;
+    event.preventDefault();
+    field.focus();
+    field.select();
+  }
+
+  offer(select, choices, value) {
+    const known = choices.some(([choice]) => choice === value) ? choices : [[value, "Choose…"], ...choices];
+    const listed = JSON.stringify(known);
+    if (select.listed !== listed) select.replaceChildren(...known.map(([choice, label]) => new Option(label, choice)));
+    select.listed = listed;
+    select.value = value;
+  }
+
+  fillRow({ fields, note, count, actions }, row, position) {
+    const { columns, rows, noun } = this.data;
+    const whose = noun ? ` of ${noun} ${position + 1}` : rows.length > 1 ? ` in row ${position + 1}` : "";
+    const names = columns.map(({ group, title }) => (group ? `${group}: ${title}` : title));
+    count.textContent = position + 1;
+    actions.forEach((action) => action.setAttribute("aria-label", `${action.title}: ${noun} ${position + 1}`));
+    actions[0].disabled = position === 0;
+    actions[1].disabled = position === rows.length - 1;
+    columns.forEach(({ key, kind, choices, placeholder }, index) => {
+      const [field, unused] = [fields[index], row.unused.includes(key)];
+      const value = unused ? "" : row.cells[index];
+      if (kind === "fixed") return (field.textContent = value);
+      field.disabled = unused;
+      field.setAttribute("aria-label", names[index] + whose);
+      field.setAttribute("aria-invalid", Boolean(row.mistakes[index]));
+      field.setAttribute("aria-description", row.mistakes[index]);
+      if (kind !== "choice") {
+        field.placeholder = unused ? "" : placeholder;
+        if (!field.typing && field.value !== value) field.value = value;
+      } else if (unused) {
+        this.offer(field, [["", ""]], "");
+      } else {
+        const all = choices.length * rows.length < 2000 || field.matches(":focus");
+        this.offer(field, all ? choices : choices.filter(([choice]) => choice === value), value);
+      }
+    });
+    this.showMistakes(note, row, names);
+  }
+
+  // Under the first field that is wrong, or as near as leaves room to read.
+  showMistakes(note, row, names) {
+    const first = row.mistakes.findIndex(Boolean);
+    note.hidden = first < 0;
+    if (note.hidden) return note.replaceChildren();
+    const margin = this.data.noun ? 1 : 0;
+    const indent = margin + Math.max(Math.min(first, names.length - 4), 0);
+    const lines = row.mistakes.flatMap((text, index) => (text ? [html("div", {}, html("b", {}, names[index]), ` ${text}`)] : []));
+    const message = html("td", { colspan: names.length + 2 * margin - indent }, html("div", { role: "alert" }, ...lines));
+    note.replaceChildren(...(indent ? [html("td", { colspan: indent })] : []), message);
+  }
+
+  addRow() {
+    this.adding = true;
+    this.outbox.send({ action: "add" });
+  }
+
+  close() {
+    this.root.remove();
+  }
+}
+
+export default persistent(FieldTable);

@@ -1,0 +1,214 @@
+// The release plan editor: turns strokes and keys into edits, and shows them before Python has answered.
+
+import { button, html, persistent, svg } from "./dom.js";
+import { Outbox } from "./outbox.js";
+import { drawPlan, Frame, HEIGHT } from "./plan_drawing.js";
+import { link } from "./plan_link.js";
+import { format, overwrite, tidy, total } from "./profile.js";
+
+const KEYS =
+  "Left and right choose a period. Up and down change its rate; Page Up and Page Down by more. " +
+  "Shift with left or right copies it along. Delete sets it to 0. Control Z undoes.";
+const KEY_PAUSE_MS = 250; // a run of key presses is sent, and undone, as one edit
+const GRACE = 8; // pixels outside the plot in which a press still draws
+
+class PlanEditor {
+  outbox = new Outbox();
+  draft = null; // rate by period, for the stroke or run of keys in progress
+  selected = null;
+
+  constructor(parent) {
+    this.canvas = svg("svg", { height: HEIGHT, width: "100%", "aria-hidden": "true" });
+    const names = { role: "application", "aria-label": "Release plan editor", "aria-description": KEYS };
+    this.surface = html("div", { class: "surface", tabindex: 0, ...names }, this.canvas);
+    this.title = html("strong");
+    this.readout = html("span", { class: "readout", "aria-live": "polite" });
+    this.unzoom = button("Reset zoom", () => link.state.resetZoom());
+    this.undo = button("Undo", () => this.travel("undo"), { title: "Ctrl+Z" });
+    this.redo = button("Redo", () => this.travel("redo"), { title: "Ctrl+Shift+Z" });
+    const bar = html("div", { class: "bar" }, this.title, this.readout, this.unzoom, this.undo, this.redo);
+    this.root = html("div", {}, bar, this.surface);
+    parent.append(this.root);
+
+    this.surface.onpointerdown = (event) => this.press(event);
+    this.surface.onpointermove = (event) => this.move(event);
+    this.surface.onpointerup = this.surface.onpointercancel = (event) => this.lift(event);
+    this.surface.onpointerleave = () => this.stroke || this.surface.matches(":focus-visible") || this.select(null);
+    this.surface.onfocus = () => this.select(this.selected ?? this.visiblePeriods()[0]);
+    this.surface.onblur = () => this.stroke || (this.commit(), this.select(null));
+    this.surface.onkeydown = (event) => this.type(event);
+    this.resizes = new ResizeObserver(() => this.draw());
+    this.resizes.observe(this.surface);
+    this.unwatch = link.watchZoom(() => this.draw());
+  }
+
+  update(component) {
+    this.outbox.settle(component);
+    this.latest = component.data;
+    this.draw();
+  }
+
+  // The plan as Python last sent it, with the edits that it has yet to see on top.
+  get rate() {
+    const sent = this.outbox.pending.filter((edit) => edit.product === this.data.product).flatMap((edit) => edit.pieces);
+    return [...sent, ...this.draftPieces()].reduce(overwrite, this.data.rate);
+  }
+
+  draftPieces() {
+    return [...(this.draft ?? [])].map(([period, rate]) => [...this.span(period), rate]);
+  }
+
+  span(period) {
+    return this.data.edges.slice(period, period + 2);
+  }
+
+  periodAt(time) {
+    const { edges } = this.data;
+    return Math.min(Math.max(edges.findLastIndex((edge) => edge <= time), 0), edges.length - 2);
+  }
+
+  visiblePeriods() {
+    return [this.periodAt(this.frame.from), this.periodAt(this.frame.to - this.data.horizon * 1e-9)];
+  }
+
+  meanRate(period) {
+    const [start, end] = this.span(period);
+    return tidy(total(this.rate, start, end) / (end - start), 9);
+  }
+
+  draw() {
+    // The scale and the periods hold still under a stroke.
+    if (!this.draft) {
+      this.data = this.latest;
+      this.frame = new Frame(this.data, this.surface.clientWidth, link.state.zoom);
+    }
+    if (this.selected > this.data.edges.length - 2) this.selected = null;
+    const { data, rate, selected } = this;
+    drawPlan(this.canvas, this.frame, data, rate, selected === null ? null : this.span(selected));
+    this.title.textContent = data.shared ? `Releases: ${data.product}` : "Releases";
+    this.readout.textContent = selected === null ? this.hint(rate) : this.describe(selected);
+    this.unzoom.hidden = !link.state.zoom;
+    this.undo.disabled = !data.canUndo && !this.outbox.waiting && !this.draft;
+    this.redo.disabled = !data.canRedo;
+    link.update({ editing: Boolean(this.draft?.size) || this.outbox.waiting, planRevision: data.revision });
+  }
+
+  hint(rate) {
+    return `${format(total(rate, 0, this.data.horizon), 3)} jobs in all. Drag across the plan to redraw it.`;
+  }
+
+  describe(period) {
+    const [[start, end], rate, { unit }] = [this.span(period), this.meanRate(period), this.data];
+    const when = `${unit[0].toUpperCase()}${unit.slice(1)} ${format(start, 7)} to ${format(end, 7)}`;
+    return `${when}: ${format(rate)} per ${unit}, ${format(rate * (end - start), 3)} in the period`;
+  }
+
+  select(period) {
+    if (period === this.selected) return;
+    this.selected = period;
+    this.draw();
+  }
+
+  locate(event) {
+    const { left, top } = this.surface.getBoundingClientRect();
+    const [x, y, frame] = [event.clientX - left, event.clientY - top, this.frame];
+    const inside = x >= frame.left - GRACE && x <= frame.right + GRACE && y <= frame.bottom + GRACE;
+    const time = frame.time(Math.min(Math.max(x, frame.left), frame.right - 0.01));
+    return { inside, time, period: this.periodAt(time), rate: frame.rate(y) };
+  }
+
+  press(event) {
+    if (event.button !== 0 || this.stroke) return;
+    this.commit();
+    this.surface.setPointerCapture(event.pointerId);
+    this.stroke = { pointer: event.pointerId, last: null };
+    this.draft = new Map();
+    this.move(event);
+  }
+
+  move(event) {
+    const here = this.locate(event);
+    if (!this.stroke) return this.select(here.inside ? here.period : null);
+    const { pointer, last } = this.stroke;
+    if (event.pointerId !== pointer || !(last || here.inside)) return;
+    // A quick stroke jumps over periods, which take the rate of the straight line through them.
+    for (let period = Math.min(last?.period ?? Infinity, here.period) + 1; period < Math.max(last?.period, here.period); period++) {
+      const [start, end] = this.span(period);
+      const share = ((start + end) / 2 - last.time) / (here.time - last.time);
+      this.draft.set(period, this.frame.snap(last.rate + share * (here.rate - last.rate)));
+    }
+    this.draft.set(here.period, this.frame.snap(here.rate));
+    this.stroke.last = here;
+    this.selected = here.period;
+    this.draw();
+  }
+
+  lift(event) {
+    if (event.pointerId !== this.stroke?.pointer) return;
+    this.stroke = null;
+    this.commit();
+  }
+
+  type(event) {
+    const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+    if (key === "Escape") {
+      this.stroke = this.draft = null;
+    } else if (this.stroke || event.altKey) {
+      return;
+    } else if (event.ctrlKey || event.metaKey) {
+      if (key !== "z" && key !== "y") return;
+      this.travel(key === "y" || event.shiftKey ? "redo" : "undo");
+    } else if (!this.steer(key, event.shiftKey)) {
+      return;
+    }
+    event.preventDefault();
+    this.draw();
+  }
+
+  steer(key, copying) {
+    const [first, last] = this.visiblePeriods();
+    const period = (this.selected ??= first);
+    const target = { ArrowLeft: period - 1, ArrowRight: period + 1, Home: first, End: last }[key];
+    const notches = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity }[key];
+    const rate = this.meanRate(period);
+    if (target !== undefined) {
+      this.selected = Math.min(Math.max(target, first), last);
+      for (let each = Math.min(period, this.selected); copying && each <= Math.max(period, this.selected); each++) {
+        if (each !== period) this.setByKey(each, rate);
+      }
+    } else if (notches) {
+      this.setByKey(period, this.frame.snap(Math.max(rate + notches * this.frame.notch, 0)));
+    }
+    return target !== undefined || notches !== undefined;
+  }
+
+  setByKey(period, rate) {
+    (this.draft ??= new Map()).set(period, rate);
+    clearTimeout(this.keyTimer);
+    this.keyTimer = setTimeout(() => this.commit(), KEY_PAUSE_MS);
+  }
+
+  commit() {
+    clearTimeout(this.keyTimer);
+    if (this.draft?.size) this.outbox.send({ action: "draw", product: this.data.product, pieces: this.draftPieces() });
+    this.draft = null;
+    this.draw();
+  }
+
+  travel(action) {
+    this.commit();
+    this.outbox.send({ action });
+    this.draw();
+  }
+
+  close() {
+    clearTimeout(this.keyTimer);
+    this.surface.onblur = null;
+    this.resizes.disconnect();
+    this.unwatch();
+    this.root.remove();
+    link.update({ editing: false, planRevision: null });
+  }
+}
+
+export default persistent(PlanEditor);

@@ -1,0 +1,40 @@
+// A profile is [[time, value], ...], each value holding until the next time.
+
+export function valueAt(profile, time) {
+  let [low, high] = [0, profile.length - 1];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    [low, high] = profile[middle][0] <= time ? [middle, high] : [low, middle - 1];
+  }
+  return profile[low][1];
+}
+
+export function overwrite(profile, [start, end, value]) {
+  const before = profile.filter(([time]) => time < start);
+  const after = profile.filter(([time]) => time > end);
+  return [...before, [start, value], [end, valueAt(profile, end)], ...after];
+}
+
+// [[start, end], ...]: the stretches between two times in which none of the profiles changes.
+export function stretches(profiles, from, to) {
+  const inside = profiles.flatMap((profile) => profile.map(([time]) => time)).filter((t) => t > from && t < to);
+  const edges = [from, ...new Set(inside.sort((a, b) => a - b)), to];
+  return edges.slice(1).map((end, index) => [edges[index], end]);
+}
+
+export function total(profile, from, to) {
+  return stretches([profile], from, to).reduce((sum, [start, end]) => sum + valueAt(profile, start) * (end - start), 0);
+}
+
+export const tidy = (value, digits = 12) => Number(value.toPrecision(digits));
+
+// The least of 1, 2 or 5 times a power of ten that is at least this value.
+export function roundUp(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return tidy(power * [1, 2, 5, 10].find((factor) => factor * power >= value * (1 - 1e-9)));
+}
+
+export function format(value, digits = 4) {
+  const whole = Math.abs(value) >= 10 ** (digits - 1);
+  return value.toLocaleString("en-US", whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
+}

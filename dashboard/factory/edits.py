@@ -1,0 +1,78 @@
+"""What an edit in one of the Factory page's tables does to the draft."""
+
+from itertools import count
+
+from dashboard.components.field_table import Column, Row
+from dashboard.components.mounting import Edit
+from dashboard.factory.columns import columns
+from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS, Draft, new_row
+from transient import wording
+from transient.errors import InputError, suggest
+
+MOST_PASTED = 5000  # rows
+
+
+def edited(draft: Draft, table: str, edit: Edit) -> Draft:
+    """Raises `InputError` for a pasted block that does not fit, so that no part of it is dropped unseen."""
+    rows = list(draft.rows(table))
+    if edit["action"] == "add":
+        return _with_new_row(draft, table)
+    index = next((index for index, row in enumerate(rows) if row["id"] == edit["row"]), None)
+    if index is None:  # a second click on a row that the first one removed
+        return draft
+    if edit["action"] == "write":
+        return _written(draft, table, index, edit["column"], edit["values"])
+    row = rows.pop(index)
+    if edit["action"] == "move":
+        rows.insert(max(index + edit["by"], 0), row)
+    return draft.with_rows(table, rows)
+
+
+def _with_new_row(draft: Draft, table: str) -> Draft:
+    rows = draft.rows(table)
+    if table in (STATIONS, PRODUCTS):
+        taken = {row.get("name") for row in rows}
+        names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
+        row = new_row({"name": next(name for name in names if name not in taken)})
+    else:
+        # Most routes follow the order of the stations.
+        stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
+        after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
+        row = new_row({"station": stations[after % len(stations)], "time.dist": "exponential", "time.mean": ""})
+    draft = draft.with_rows(table, [*rows, row])
+    return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
+
+
+def _written(draft: Draft, table: str, top: int, key: str, block: list[list[str]]) -> Draft:
+    every = columns(draft, table)
+    targets = every[[column.key for column in every].index(key) :]
+    most_rows = 1 if table == SETTINGS else MOST_PASTED
+    if max(map(len, block)) > len(targets) or len(block) > most_rows:
+        room = f"{wording.counted(most_rows, 'row')} of {wording.counted(len(targets), 'column')}"
+        raise InputError(f"Nothing was pasted: from that field there is room for {room}.")
+    while len(draft.rows(table)) < top + len(block):
+        draft = _with_new_row(draft, table)
+    rows = list(draft.rows(table))
+    for index, line in enumerate(block, start=top):
+        cells = {column.key: _cell(column, text) for column, text in zip(targets, line, strict=False)}
+        rows[index] = _completed({**rows[index], **cells})
+    return draft.with_rows(table, rows)
+
+
+def _cell(column: Column, text: str) -> str:
+    """A choice arrives as its value when picked, and as its label when pasted."""
+    if column.kind != "choice" or any(text == value for value, _ in column.choices):
+        return text
+    for spelling in (str.strip, lambda words: words.strip().casefold()):
+        for value, label in column.choices:
+            if spelling(text) in (spelling(label), value):
+                return value
+    remedy = suggest(text, (label for _, label in column.choices))
+    raise InputError(f"Nothing was changed: {column.title} cannot be '{text[:60]}'. {remedy}")
+
+
+def _completed(row: Row) -> Row:
+    """A station that has just been given breakdowns needs the rest of their fields."""
+    if not row.get("breakdowns.uptime.dist"):
+        return row
+    return {"breakdowns.uptime.mean": "", "breakdowns.repair.dist": "exponential", "breakdowns.repair.mean": "", **row}

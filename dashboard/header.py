@@ -1,0 +1,61 @@
+"""The top of every page: the scenario's name, and the ways to open and save one."""
+
+import re
+from collections.abc import Callable
+
+import streamlit as st
+
+from dashboard import markup
+from dashboard.workspace import Workspace
+from transient import examples
+from transient.errors import InputError
+from transient.scenario import storage
+from transient.scenario.schema import Scenario
+
+
+def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> None:
+    scenario = workspace.scenario
+    with st.container(horizontal=True, vertical_alignment="center", key="header"):
+        st.html(markup.tag("h1", scenario.name, "scenario-name"))
+        extras()
+        st.menu_button(
+            "Examples",
+            examples.NAMES,
+            format_func=lambda name: examples.example(name).name,
+            key="example",
+            on_click=lambda: workspace.open(examples.example(st.session_state.example)),
+        )
+        _open_file(workspace)
+        st.download_button(
+            "Save",
+            lambda: storage.to_yaml(workspace.scenario),
+            file_name=file_name(scenario),
+            mime="application/yaml",
+            on_click="ignore",
+            key="save",
+        )
+
+
+def file_name(scenario: Scenario) -> str:
+    return (re.sub(r"\W+", "-", scenario.name.lower())[:80].strip("-") or "scenario") + ".yaml"
+
+
+def _open_file(workspace: Workspace) -> None:
+    # A new key empties the uploader, so that the same file can be opened again once it has been mended.
+    key = f"upload-{st.session_state.setdefault('uploads', 0)}"
+
+    def receive() -> None:
+        if (file := st.session_state[key]) is None:
+            return
+        st.session_state.uploads += 1
+        try:
+            workspace.open(storage.from_bytes(file.getvalue(), file.name))
+            st.session_state.opening = False
+        except InputError as error:
+            st.session_state.refusal = str(error)
+
+    with st.popover("Open", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
+        st.file_uploader("A scenario file", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420)
+        if refusal := st.session_state.get("refusal"):
+            markup.notice(f"{refusal}\nYour scenario is as it was.")
+        st.caption("Undo brings back the scenario that you have now.")

@@ -1,0 +1,65 @@
+"""The periods in which a plan is drawn, and how drawing in them changes a release profile."""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from transient.scenario import profiles
+from transient.scenario.profiles import Points
+from transient.scenario.schema import Scenario
+
+FEWEST, COMFORTABLE, MOST = 3, 8, 400  # periods in the horizon
+_CALENDAR = {
+    "s": (1, 5, 10, 30, 60, 300, 900, 1800, 3600, 28800, 86400),
+    "min": (1, 5, 15, 30, 60, 120, 240, 480, 1440, 10080),
+    "h": (0.25, 0.5, 1, 2, 4, 8, 12, 24, 168),
+    "day": (0.25, 0.5, 1, 2, 7, 14, 28),
+    "week": (0.2, 1, 2, 4, 13),
+}
+
+
+def lengths(scenario: Scenario) -> list[float]:
+    """The period lengths on offer: those of the calendar, round numbers, and the plan's own."""
+    exponent = math.floor(math.log10(scenario.horizon))
+    round_numbers = [float(f"{digit}e{exponent - shift}") for digit in (1, 5) for shift in range(4)]
+    candidates = {*map(float, _CALENDAR[scenario.time_unit]), *round_numbers, _common_length(scenario)}
+    return sorted(length for length in candidates if length and FEWEST <= scenario.horizon / length <= MOST)
+
+
+def usual_length(scenario: Scenario) -> float:
+    """The longest that shows every change of the plan and leaves enough periods to draw in."""
+    common, offered = _common_length(scenario), lengths(scenario)
+    fitting = [
+        length
+        for length in offered
+        if scenario.horizon / length >= COMFORTABLE and abs(common / length - round(common / length)) < 1e-9 * common
+    ]
+    return max(fitting) if fitting else min(offered, key=lambda length: abs(math.log(scenario.horizon / length / 25)))
+
+
+def _common_length(scenario: Scenario) -> float:
+    """The longest period at whose edges all changes of rate fall, or 0 if there are none."""
+    changes = profiles.period_edges([product.releases.rate for product in scenario.products], scenario.horizon)[1:-1]
+    times = [Fraction(f"{time:.12g}") for time in changes]
+    scale = math.lcm(*(time.denominator for time in times))
+    return math.gcd(*(int(time * scale) for time in times)) / scale
+
+
+def edges(start: float, end: float, length: float) -> list[float]:
+    """`start`, every multiple of `length` after it, and `end`."""
+    multiples = range(math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9))
+    return [start, *(float(f"{index * length:.14g}") for index in multiples), end]
+
+
+def redrawn(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -> Points:
+    """The profile with each (start, end, rate) written over it.
+
+    The last rate holds on past the horizon, where it bears on the last cycle times. So drawing in the last period
+    changes it there too, unless the plan says what comes after.
+    """
+    open_ended = profile[-1][0] < horizon
+    for start, end, rate in pieces:
+        profile = profiles.overwrite(profile, start, np.inf if end >= horizon and open_ended else end, rate)
+    return profile

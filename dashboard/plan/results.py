@@ -1,0 +1,96 @@
+"""What the plan does to the factory: the preview at once, and then the simulation as it comes in."""
+
+import time
+from html import escape
+
+import numpy as np
+import streamlit as st
+
+from dashboard import markup, widgets
+from dashboard.components.chart import chart
+from dashboard.markup import tag
+from dashboard.simulation import Run, Status, simulator
+from dashboard.workspace import Workspace
+from transient import methods, summary, wording
+from transient.charts.forecast import forecast_figure
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.scenario.schema import Scenario
+
+COLUMNS = (3.4, 1)
+SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
+
+
+@st.fragment
+def results(workspace: Workspace, revision: int) -> None:
+    if workspace.revision != revision:  # Streamlit folded an edit into this refresh, so the editor is behind too
+        st.rerun()
+    scenario = workspace.scenario
+    run = simulator().run_for(scenario)
+    preview, status = _preview(scenario), run.status
+    forecast = status.forecast or preview
+    curves, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        st.html(_status(run, status, forecast))
+        products = ["", *(product.name for product in scenario.products)]
+        product = ""
+        if len(products) > 2:
+            product = widgets.choose("Results for", "results-for", products, lambda name: name or "All products")
+        st.html(_figures(forecast, product))
+        st.html(_trust(status, preview))
+    with curves:
+        rough = "" if status.forecast else tag("span", "Preview", "badge")
+        st.html(f'<p class="sentence of-the-plan">{rough}{escape(forecast.summary())}</p>')
+        figure = forecast_figure(forecast, product, preview)
+        figure["layout"]["uirevision"] = f"{workspace.state.document}-{scenario.horizon}"
+        refresh_ms = None if status.finished else 700 if status.forecast else 400
+        chart("forecast", figure, f"Forecast charts. {forecast.summary()}", revision=revision, refresh_ms=refresh_ms)
+        markup.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
+
+
+def _preview(scenario: Scenario) -> Forecast:
+    preview: Forecast | None = st.session_state.get("preview")
+    if preview is None or preview.scenario is not scenario:
+        preview = st.session_state.preview = methods.run(scenario, "onbtm", Options())
+    return preview
+
+
+def _status(run: Run, status: Status, forecast: Forecast) -> str:
+    if status.failure:
+        title, detail = "Rough preview only", f"This plan cannot be simulated. {status.failure}"
+    elif status.finished:
+        title, detail = "Simulated", methods.trust(forecast)
+    elif status.forecast:
+        title, detail = "Simulating…", f"{status.progress} so far."
+    elif time.monotonic() - run.started > SLOW_START:
+        title, detail = "Rough preview", "Preparing the simulation. The very first start compiles it, once."
+    else:
+        title, detail = "Rough preview", "The simulation is starting."
+    bar = f'<progress aria-label="Simulation" value="{status.share:.3f}"></progress>'
+    style = "failed" if status.failure else "finished" if status.finished else ""
+    return f'<div class="status of-the-plan {style}">{tag("b", title)}{bar}{tag("p", detail)}</div>'
+
+
+def _figures(forecast: Forecast, product: str) -> str:
+    cards = (
+        f"<div>{tag('dt', figure.label)}<dd>{tag('b', figure.value)}{tag('span', figure.detail)}</dd></div>"
+        for figure in summary.headline(forecast, product)
+    )
+    return f'<dl class="figures of-the-plan {"" if forecast.replications else "rough"}">{"".join(cards)}</dl>'
+
+
+def _trust(status: Status, preview: Forecast) -> str:
+    parts = []
+    if status.finished and status.forecast:
+        parts += [tag("p", text, "notice warning") for text in status.forecast.warnings]
+        if (error := preview_error(preview, status.forecast)) is not None:
+            parts.append(tag("p", f"On this plan the preview's WIP was off by {wording.percent(error)} on average."))
+    parts.append(tag("p", "Dashed curves are the preview, from the onbtm approximation."))
+    parts += [tag("p", text) for text in preview.warnings]
+    return f'<div class="trust of-the-plan">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
+
+
+def preview_error(preview: Forecast, simulated: Forecast) -> float | None:
+    """The mean absolute error of the preview's WIP, as a share of mean WIP."""
+    truth = simulated.curve("wip").value
+    return float(np.abs(preview.curve("wip").value - truth).sum() / truth.sum()) if truth.any() else None

@@ -1,0 +1,47 @@
+"""The form that gives a plan a ready-made shape."""
+
+import streamlit as st
+
+from dashboard import markup
+from dashboard.plan import shapes
+from dashboard.plan.editing import Editing
+from transient.errors import InputError
+from transient.scenario.capacity import check
+from transient.scenario.fields import LARGEST
+from transient.scenario.profiles import integral
+
+
+def shape_form(editing: Editing) -> None:
+    name = st.segmented_control("Shape", list(shapes.SHAPES), default="Level", required=True, key="shape")
+    shape, horizon = shapes.SHAPES[name], editing.horizon
+    mean_rate = float(integral(editing.rate, horizon)) / horizon or 0.8 * check(editing.workspace.scenario).max_rate
+    # Keyed by all but the plan itself, so that applying a shape leaves its settings as they were typed.
+    scope = f"shape-{editing.workspace.state.document}-{editing.product}-{horizon}"
+
+    def field(key: str, label: str, usual: float, step: float, most: float = LARGEST) -> str:
+        st.number_input(label, 0.0, most, usual, float(f"{step:.0e}"), format="%g", key=f"{scope}-{key}", width=190)
+        return f"{scope}-{key}"
+
+    def apply() -> None:
+        settings = {setting: st.session_state[key] for setting, key in keys.items()}
+        start, end = (st.session_state[key] for key in span)
+        try:
+            editing.draw(shapes.pieces(name, settings, start, end, editing.period_length))
+            st.session_state.shaping = False
+        except InputError as error:
+            st.session_state.shape_refusal = str(error)
+
+    st.caption(f"{shape.about} Each period gets the shape's mean rate.")
+    with st.form("shape-form", border=False, width=400), st.container(horizontal=True):
+        span = [
+            field("from", f"From {editing.unit}", 0.0, editing.period_length, horizon),
+            field("to", f"To {editing.unit}", horizon, editing.period_length, horizon),
+        ]
+        keys = {}
+        for key, setting in shape.settings.items():
+            scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (horizon, editing.unit)
+            usual = float(f"{setting.usual * scale:.3g}")
+            keys[key] = field(f"{name}-{key}", f"{setting.label} ({unit})", usual, scale / 20)
+        st.form_submit_button("Apply shape", type="primary", on_click=apply, width=400)
+    if refusal := st.session_state.pop("shape_refusal", None):
+        markup.notice(refusal)

@@ -1,0 +1,76 @@
+"""Starts and stops the dashboard's web server."""
+
+import socket
+import sys
+import threading
+import tomllib
+import webbrowser
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from dashboard import simulation
+from dashboard.workspace import Workspace
+from transient import methods
+from transient.errors import InputError
+from transient.options import Options
+from transient.scenario.schema import Scenario
+
+HERE = Path(__file__).resolve().parent
+USUAL_PORTS = range(8501, 8601)
+LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+def serve(opening: Scenario, host: str, port: int | None, open_browser: bool) -> None:
+    """Serve until interrupted. Every visitor starts from `opening`."""
+    port = _free_port(host, port)
+    shown_host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    url = f"http://{shown_host}:{port}"
+    Workspace.opening = opening
+
+    @asynccontextmanager
+    async def lifespan(app: st.App) -> AsyncIterator[None]:
+        print(f"Transient is at {url} (Ctrl-C stops it).", flush=True)
+        if host not in LOOPBACK:
+            print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
+        # Loads or compiles the preview while the browser is still starting.
+        threading.Thread(target=methods.run, args=(opening, "onbtm", Options()), daemon=True).start()
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+        try:
+            yield
+        finally:
+            simulation.stop_all()
+
+    own = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
+    with suppress(KeyboardInterrupt):
+        st.App(HERE / "app.py", lifespan=lifespan).run(config=settings() | own)
+
+
+def settings() -> dict[str, Any]:
+    """The project's Streamlit settings, from an installed package or else from a clone."""
+    path = next(path for folder in (HERE, HERE.parent) if (path := folder / ".streamlit" / "config.toml").is_file())
+    return dict(_dotted(tomllib.loads(path.read_text(encoding="utf-8"))))
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in table.items():
+        yield from _dotted(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    if not host.strip():  # which to a socket means every address
+        raise InputError("--host is empty. Give an address of this machine, or leave it out.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        socket.create_server((host, 0), family=family).close()
+    except (OSError, TypeError):
+        raise InputError(f"--host {host} is not an address of this machine. Leave it out for 127.0.0.1.") from None
+    for port in [wanted] if wanted else USUAL_PORTS:
+        with suppress(OSError), socket.create_server((host, port), family=family):
+            return port
+    taken = f"Port {wanted} is" if wanted else f"Ports {USUAL_PORTS[0]} to {USUAL_PORTS[-1]} are"
+    raise InputError(f"{taken} in use or reserved. Choose another with --port.")
