@@ -27,7 +27,7 @@ def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> N
         )
         _open_file(workspace)
         st.download_button(
-            "Save",
+            "Save file",
             lambda: storage.to_yaml(workspace.scenario),
             file_name=file_name(scenario),
             mime="application/yaml",
@@ -54,7 +54,7 @@ def _open_file(workspace: Workspace) -> None:
         except InputError as error:
             st.session_state.refusal = str(error)
 
-    with st.popover("Open", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
+    with st.popover("Open file", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
         st.file_uploader("A scenario file", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420)
         if refusal := st.session_state.get("refusal"):
             markup.notice(f"{refusal}\nYour scenario is as it was.")

@@ -45,7 +45,7 @@ def _products(unit: str) -> list[Column]:
     pacing = "0 is evenly paced, 1 is at random (Poisson), and more is in bursts."
     return [
         Column("name", "Name", "text", width=2),
-        Column(RATE, f"Releases per {unit}", help=level, placeholder="as on the Plan page", width=1.6),
+        Column(RATE, f"Releases per {unit}", help=level, placeholder="as drawn", width=1.6),
         Column("releases.cv", "Release CV", help=pacing, placeholder="1"),
     ]
 
@@ -56,13 +56,13 @@ def _route(draft: Draft, unit: str) -> list[Column]:
         Column("station", "Station", "choice", choices=stations, width=2),
         *_distribution("time", "Processing time", unit),
         Column("initial_wip", "Initial WIP", help="Jobs waiting for this step at time 0.", placeholder="0"),
-        Column("name", "Step name", "text", placeholder="optional", width=1.5),
+        Column("name", "Step name", "text", placeholder="optional", width=1.2),
     ]
 
 
 def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str], ...] = ()) -> list[Column]:
     return [
-        Column(f"{path}.dist", "Distribution", "choice", choices=none + _FAMILIES, width=1.7, group=group),
+        Column(f"{path}.dist", "Distribution", "choice", choices=none + _FAMILIES, width=2.1, group=group),
         Column(f"{path}.mean", f"Mean ({unit}s)", width=1.35, group=group),
         Column(f"{path}.cv", "CV", help=_CV, width=0.8, group=group),
     ]

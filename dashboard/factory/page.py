@@ -60,15 +60,15 @@ def _mistakes_summary(state: State) -> str:
     names |= {row["id"]: f"the route of {row.get('name') or 'a product'}" for row in state.draft.rows(PRODUCTS)}
     places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
     count = wording.counted(len(state.mistakes), "field")
-    return f"{count} to put right, in {places}. Until then, the charts and Save use the last valid factory."
+    return f"{count} to put right, in {places}. Until then, the charts and saved files use the last valid factory."
 
 
 def _pictures(capacity: Capacity) -> None:
     stations, drawn = len(capacity.scenario.stations), len(diagram.shown_stations(capacity))
-    flow, load = st.columns((3, 2), gap="medium")
+    flow, load = st.columns((2, 1), gap="medium")
     with flow, st.container(key="flow"):
         st.header("Flow" + (f": the busiest {drawn} of {stations} stations" if drawn < stations else ""), anchor=False)
-        st.graphviz_chart(diagram.flow_diagram(capacity), width="stretch", alt="The flow of jobs between stations")
+        st.graphviz_chart(diagram.flow_diagram(capacity), alt="The flow of jobs between stations")
         if drawn < stations:
             markup.say("A dashed arrow passes through stations that are not drawn.", "aside")
     with load:

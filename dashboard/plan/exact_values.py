@@ -27,7 +27,7 @@ def exact_values(editing: Editing) -> None:
 
     rows = []
     for (row, (start, end)), rate in zip(spans.items(), value_at(editing.rate, edges[:-1]), strict=True):
-        cells = {"rate": f"{rate:.12g}", "jobs": f"{rate * (end - start):.10g}"}
+        cells = {"rate": f"{rate:.12g}", "jobs": f"{rate * (end - start):.7g}"}
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
         rows.append({"id": row, "from": row, "to": number_text(end)} | cells | typed)
     columns = [

@@ -51,7 +51,7 @@ def _choose_product_and_period(work: workspace.Workspace) -> Editing:
         "Period length",
         scope,
         [repr(length) for length in lengths],
-        lambda length: wording.counted(float(length), wording.UNIT_NAMES[scenario.time_unit], 8),
+        lambda length: periods.label(float(length), scenario.time_unit),
         default=repr(usual),
     )
     return Editing(work, names.get(chosen, scenario.products[0].name), float(length))

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from transient import wording
 from transient.scenario import profiles
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
@@ -18,6 +19,14 @@ _CALENDAR = {
     "day": (0.25, 0.5, 1, 2, 7, 14, 28),
     "week": (0.2, 1, 2, 4, 13),
 }
+_SECONDS = {"week": 604_800, "day": 86_400, "h": 3600, "min": 60, "s": 1}
+
+
+def label(length: float, unit: str) -> str:
+    """Such as '480 minutes (8 hours)'."""
+    text, seconds = wording.counted(length, wording.UNIT_NAMES[unit], 8), length * _SECONDS[unit]
+    larger = next((name for name, size in _SECONDS.items() if size > _SECONDS[unit] and seconds % size == 0), None)
+    return f"{text} ({wording.duration(seconds / _SECONDS[larger], larger)})" if larger else text
 
 
 def lengths(scenario: Scenario) -> list[float]:

@@ -72,10 +72,11 @@ def _status(run: Run, status: Status, forecast: Forecast) -> str:
 
 
 def _figures(forecast: Forecast, product: str) -> str:
-    cards = (
-        f"<div>{tag('dt', figure.label)}<dd>{tag('b', figure.value)}{tag('span', figure.detail)}</dd></div>"
-        for figure in summary.headline(forecast, product)
-    )
+    cards = []
+    for figure in summary.headline(forecast, product):
+        number, _, unit = figure.value.partition(" ")
+        value = f"<div>{tag('b', number)} {escape(unit)}</div>"
+        cards.append(f"<div>{tag('dt', figure.label)}<dd>{value}{tag('span', figure.detail)}</dd></div>")
     return f'<dl class="figures of-the-plan {"" if forecast.replications else "rough"}">{"".join(cards)}</dl>'
 
 
@@ -85,8 +86,11 @@ def _trust(status: Status, preview: Forecast) -> str:
         parts += [tag("p", text, "notice warning") for text in status.forecast.warnings]
         if (error := preview_error(preview, status.forecast)) is not None:
             parts.append(tag("p", f"On this plan the preview's WIP was off by {wording.percent(error)} on average."))
-    parts.append(tag("p", "Dashed curves are the preview, from the onbtm approximation."))
-    parts += [tag("p", text) for text in preview.warnings]
+    method = preview.method
+    parts.append(tag("p", f"The preview is dashed. It comes from {method}, {methods.METHODS[method].about}."))
+    parts += [tag("p", text.replace(method, "It", 1)) for text in preview.warnings if text.startswith(method)]
+    if not status.forecast:  # the other warnings are about the curves on show
+        parts += [tag("p", text, "notice warning") for text in preview.warnings if not text.startswith(method)]
     return f'<div class="trust of-the-plan">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
 
 

@@ -12,14 +12,15 @@ from transient.scenario.profiles import integral
 
 
 def shape_form(editing: Editing) -> None:
-    name = st.segmented_control("Shape", list(shapes.SHAPES), default="Level", required=True, key="shape")
+    names = list(shapes.SHAPES)
+    name = st.segmented_control("Shape", names, default=names[0], required=True, label_visibility="collapsed")
     shape, horizon = shapes.SHAPES[name], editing.horizon
     mean_rate = float(integral(editing.rate, horizon)) / horizon or 0.8 * check(editing.workspace.scenario).max_rate
     # Keyed by all but the plan itself, so that applying a shape leaves its settings as they were typed.
     scope = f"shape-{editing.workspace.state.document}-{editing.product}-{horizon}"
 
     def field(key: str, label: str, usual: float, step: float, most: float = LARGEST) -> str:
-        st.number_input(label, 0.0, most, usual, float(f"{step:.0e}"), format="%g", key=f"{scope}-{key}", width=190)
+        st.number_input(label, 0.0, most, usual, float(f"{step:.0e}"), format="%g", key=f"{scope}-{key}", width=150)
         return f"{scope}-{key}"
 
     def apply() -> None:
@@ -31,17 +32,18 @@ def shape_form(editing: Editing) -> None:
         except InputError as error:
             st.session_state.shape_refusal = str(error)
 
-    st.caption(f"{shape.about} Each period gets the shape's mean rate.")
-    with st.form("shape-form", border=False, width=400), st.container(horizontal=True):
+    if refusal := st.session_state.pop("shape_refusal", None):
+        markup.notice(refusal)
+    else:
+        markup.say(f"{shape.about} Each period gets the shape's mean rate.", "aside")
+    with st.form("shape-form", border=False, width=650), st.container(horizontal=True, vertical_alignment="bottom"):
         span = [
             field("from", f"From {editing.unit}", 0.0, editing.period_length, horizon),
             field("to", f"To {editing.unit}", horizon, editing.period_length, horizon),
         ]
         keys = {}
         for key, setting in shape.settings.items():
-            scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (horizon, editing.unit)
+            scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (horizon, f"{editing.unit}s")
             usual = float(f"{setting.usual * scale:.3g}")
             keys[key] = field(f"{name}-{key}", f"{setting.label} ({unit})", usual, scale / 20)
-        st.form_submit_button("Apply shape", type="primary", on_click=apply, width=400)
-    if refusal := st.session_state.pop("shape_refusal", None):
-        markup.notice(refusal)
+        st.form_submit_button("Apply shape", type="primary", on_click=apply, width=150)

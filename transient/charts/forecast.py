@@ -97,7 +97,7 @@ class _Curves(NamedTuple):
             _line(times, values, name, BLUE, "solid", 0) | {"showlegend": False}
             for values, name in ((low, "5th percentile"), (high, "95th percentile"))
         ]
-        return [_band(times, low, high, "9 runs in 10", 0.18), *edges]
+        return [_band(times, low, high, "9 runs in 10", 0.23), *edges]
 
 
 def _line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
@@ -143,7 +143,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "zmin": 0,
         "zmax": float(values.max()) or 1,
         "ygap": 2,
-        "colorscale": [[0, colour(BLUE, 0.05)], [1, colour(BLUE)]],
+        "colorscale": [[0, colour(BLUE, 0.04)], [0.25, colour(BLUE, 0.42)], [1, colour(BLUE)]],
         "hovertemplate": "%{y}: %{z:,.3~r} jobs<extra></extra>",
     }
     ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}

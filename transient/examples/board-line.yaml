@@ -1,8 +1,8 @@
 version: 1
 name: Circuit board line
 description: >-
-  The week starts with a backlog at the placement machine, and releases pause each night. Test breaks down now and
-  then, so one run can stray far from the mean: look at the width of the WIP band.
+  The week starts with a backlog, and releases pause each night. Test breaks down now and then, so one run can stray
+  far from the mean: see how wide the WIP band is.
 time_unit: h
 horizon: 120
 step: 1

@@ -3,8 +3,8 @@
 import { svg } from "./dom.js";
 import { format, roundUp, stretches, tidy, valueAt } from "./profile.js";
 
-export const HEIGHT = 184;
-const [TOP, BOTTOM] = [6, 40];
+export const HEIGHT = 196;
+const [TOP, BOTTOM] = [16, 40];
 
 // Converts between the plan's units and pixels.
 export class Frame {
@@ -48,7 +48,7 @@ export function drawPlan(canvas, frame, data, rate, selected) {
     path("selected", selected ? [column(selected)] : []),
     path("plan-line", [steps(rate)]),
     path("capacity", [steps(data.capacity)]),
-    capacityLabel(frame, data, pieces.at(-1)[0]),
+    ...capacityLabel(frame, data),
     ...overloads.flatMap(([a, b]) => overloadLabel(frame, frame.x(Math.max(a, from)), frame.x(Math.min(b, to)))),
   );
 }
@@ -97,12 +97,16 @@ function periodMark(frame, data, rate, time) {
   return roomy ? `M${frame.x(time)} ${frame.bottom}V${frame.y(valueAt(rate, time))}` : "";
 }
 
-function capacityLabel(frame, data, time) {
-  const capacity = valueAt(data.capacity, time);
-  const words = `${data.shared ? "Capacity left by other products" : "Capacity"}: ${format(capacity, 3)}`;
-  return text("capacity-label", frame.right - 4, frame.y(capacity) - 6, words);
+// A level line is labelled where it lies. A stepped one would run through its label, so it gets a key below.
+function capacityLabel(frame, { capacity, shared }) {
+  const [words, level] = [shared ? "Capacity left for this product" : "Capacity", capacity[0][1]];
+  if (capacity.every(([, value]) => value === level)) {
+    return [text("capacity-label", frame.right - 4, frame.y(level) - 6, `${words}: ${format(level, 3)}`)];
+  }
+  const key = path("capacity", [`M${frame.right - 29} ${HEIGHT - 10}H${frame.right}`]);
+  return [key, text("capacity-label", frame.right - 35, HEIGHT - 5, frame.right > 640 ? words : "Capacity")];
 }
 
 function overloadLabel(frame, left, right) {
-  return right - left >= 76 ? [text("overload-label", (left + right) / 2, frame.top + 13, "Overloaded")] : [];
+  return right - left >= 64 ? [text("overload-label", (left + right) / 2, frame.top - 3, "Overloaded")] : [];
 }
