@@ -43,7 +43,9 @@ def shape_form(editing: Editing) -> None:
         ]
         keys = {}
         for key, setting in shape.settings.items():
-            scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (horizon, f"{editing.unit}s")
+            scale, unit = (
+                (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (horizon, f"{editing.unit}s")
+            )
             usual = float(f"{setting.usual * scale:.3g}")
             keys[key] = field(f"{name}-{key}", f"{setting.label} ({unit})", usual, scale / 20)
         st.form_submit_button("Apply shape", type="primary", on_click=apply, width=150)

@@ -41,7 +41,9 @@ def numbers(values: Floats) -> list[Any]:
 def axis(title: str, **settings: Any) -> Spec:
     lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
     heading = {"text": title, "standoff": 6, "font": {"size": 15}}
-    return {"title": heading, "exponentformat": "none", "separatethousands": True, "automargin": False} | lines | settings
+    return (
+        {"title": heading, "exponentformat": "none", "separatethousands": True, "automargin": False} | lines | settings
+    )
 
 
 def layout(height: int, **settings: Any) -> Spec:

@@ -1,0 +1,32 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+INSTALLED_DEV := .venv/.installed-dev
+
+.PHONY: run test benchmark
+
+# Flags go in ARGS, as in: make run ARGS="line.yaml --port 9000"
+run: $(INSTALLED)
+	$(BIN)/transient dashboard $(ARGS)
+
+test: $(INSTALLED_DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest $(ARGS)
+
+benchmark: $(INSTALLED_DEV)
+	$(BIN)/python -m benchmarks.engines
+	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.responsiveness
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+$(INSTALLED): pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -e .
+	touch $@
+
+$(INSTALLED_DEV): pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -e ".[dev]"
+	touch $@ $(INSTALLED)

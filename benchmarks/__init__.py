@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, measured. docs/measurements.md has the figures."""
