@@ -16,7 +16,7 @@ from transient.options import Options, Progress
 from transient.scenario.schema import Scenario
 from transient.simulation.runner import available_cores
 
-HEAD_START = 0.25  # seconds in which the preview has the processor to itself
+LONGEST_HOLD = 5.0  # seconds
 SNAPSHOT_GAP = 0.2  # seconds
 
 _POOL = ThreadPoolExecutor(available_cores(), thread_name_prefix="transient")
@@ -32,23 +32,33 @@ class Status(NamedTuple):
 
 
 class Run:
-    """One scenario's simulation. Its thread replaces `status` whole, so a reader needs no lock."""
+    """One scenario's simulation. Its thread replaces `status` whole, so a reader needs no lock.
+
+    It is held back until `begin`, because the browser usually shares the processor and has the preview to draw first.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.status = scenario, Status()
-        self.started = time.monotonic()
-        self._cancel = threading.Event()
+        self.began: float | None = None
+        self._go, self._cancel = threading.Event(), threading.Event()
         self._next_snapshot = 0.0
         _RUNS.add(self)
         self.thread = threading.Thread(target=self._simulate, daemon=True)  # compiling must not hold up a shutdown
         self.thread.start()
 
+    def begin(self) -> None:
+        self.began = self.began or time.monotonic()
+        self._go.set()
+
     def cancel(self) -> None:
         self._cancel.set()
+        self._go.set()
 
     def _simulate(self) -> None:
-        if self._cancel.wait(HEAD_START):
+        self._go.wait(LONGEST_HOLD)
+        if self._cancel.is_set():
             return
+        self.begin()
         options = Options(report=self._publish, cancel=self._cancel, executor=_POOL)
         try:
             self.status = Status(methods.run(self.scenario, "simulation", options), share=1.0, finished=True)

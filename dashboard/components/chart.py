@@ -1,5 +1,6 @@
 """A Plotly figure that is updated in place. `st.plotly_chart` would redraw it from scratch, and lose the zoom."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import plotly
@@ -8,12 +9,20 @@ from dashboard.components.mounting import mount, serve_folder
 from transient.charts.style import Spec
 
 
-def chart(key: str, figure: Spec, label: str, *, revision: int | None = None, refresh_ms: int | None = None) -> None:
+def chart(
+    key: str,
+    figure: Spec,
+    label: str,
+    *,
+    revision: int | None = None,
+    refresh_ms: int | None = None,
+    on_refresh: Callable[[], None] = lambda: None,
+) -> None:
     """With a `revision`, the chart belongs to the plan editor: it shares its zoom, and is dimmed while behind it.
 
-    With `refresh_ms`, the chart reruns its fragment so long after it has been drawn. Unlike a timer in Python, that
-    cannot pile up work on a slow browser.
+    With `refresh_ms`, the chart calls `on_refresh` and reruns its fragment so long after it has been drawn. Unlike a
+    timer in Python, that cannot pile up work on a slow browser.
     """
     folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
     data = {"figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
-    mount("chart", key, data | {"plotly": f"{folder}plotly.min.js"}, isolated=False, on_refresh_change=lambda: None)
+    mount("chart", key, data | {"plotly": f"{folder}plotly.min.js"}, isolated=False, on_refresh_change=on_refresh)

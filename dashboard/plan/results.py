@@ -29,6 +29,7 @@ def results(workspace: Workspace, revision: int) -> None:
     run = simulator().run_for(scenario)
     preview, status = _preview(scenario), run.status
     forecast = status.forecast or preview
+    sentence = forecast.summary()
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
         st.html(_status(run, status, forecast))
@@ -40,11 +41,13 @@ def results(workspace: Workspace, revision: int) -> None:
         st.html(_trust(status, preview))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
-        st.html(f'<p class="sentence of-the-plan">{rough}{escape(forecast.summary())}</p>')
+        st.html(f'<p class="sentence of-the-plan">{rough}{escape(sentence)}</p>')
         figure = forecast_figure(forecast, product, preview)
         figure["layout"]["uirevision"] = f"{workspace.state.document}-{scenario.horizon}"
-        refresh_ms = None if status.finished else 700 if status.forecast else 400
-        chart("forecast", figure, f"Forecast charts. {forecast.summary()}", revision=revision, refresh_ms=refresh_ms)
+        wait = None if status.finished else 700 if status.forecast else 250 if run.began else 40
+        chart(
+            "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
+        )
         markup.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
 
 
@@ -62,7 +65,7 @@ def _status(run: Run, status: Status, forecast: Forecast) -> str:
         title, detail = "Simulated", methods.trust(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
-    elif time.monotonic() - run.started > SLOW_START:
+    elif run.began and time.monotonic() - run.began > SLOW_START:
         title, detail = "Rough preview", "Preparing the simulation. The very first start compiles it, once."
     else:
         title, detail = "Rough preview", "The simulation is starting."

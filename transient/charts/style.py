@@ -41,9 +41,10 @@ def numbers(values: Floats) -> list[Any]:
 def axis(title: str, **settings: Any) -> Spec:
     lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
     heading = {"text": title, "standoff": 6, "font": {"size": 15}}
-    return (
-        {"title": heading, "exponentformat": "none", "separatethousands": True, "automargin": False} | lines | settings
-    )
+    digits = {"exponentformat": "none", "separatethousands": True}
+    # Otherwise Plotly measures every label, which takes a third of its drawing time.
+    unmeasured = {"automargin": False, "tickangle": 0, "ticklabeloverflow": "allow"}
+    return {"title": heading} | lines | digits | unmeasured | settings
 
 
 def layout(height: int, **settings: Any) -> Spec:

@@ -16,6 +16,7 @@ function loadPlotly(address) {
   return loading;
 }
 
+const RETRY_MS = 700;
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
 
 class Chart {
@@ -52,7 +53,7 @@ class Chart {
       this.failure.textContent = `This chart could not be drawn: ${error.message}. Is Transient still running?`;
     }
     this.drawing = false;
-    this.refreshLater();
+    this.refreshLater(this.data.refreshMs);
   }
 
   async show({ figure, revision }) {
@@ -67,7 +68,9 @@ class Chart {
       // A finger on a chart should scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
-    await this.plotly.react(this.plot, figure.data, layout, CONFIG);
+    const picture = JSON.stringify([figure.data, layout]);
+    if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
+    this.picture = picture;
     if (revision === null || this.closed) return;
     this.whole = figure.layout.xaxis.range;
     this.plot.dataset.revision = revision;
@@ -90,15 +93,15 @@ class Chart {
     if (String(zoom) !== String(link.state.zoom)) link.update({ zoom });
   }
 
-  refreshLater() {
-    if (this.data.refreshMs === null || this.closed) return;
+  refreshLater(delay) {
+    if (delay === null || this.closed) return;
     this.timer = setTimeout(() => {
       // A redraw would break off a zoom that is being dragged, or make a stroke stutter.
       if (!link.state.editing && !this.plot.matches(":active") && !document.querySelector(".dragcover")) {
         this.trigger("refresh", Date.now());
       }
-      this.refreshLater(); // in case the answer is the same as the last, which Streamlit does not pass on
-    }, this.data.refreshMs);
+      this.refreshLater(RETRY_MS); // in case the answer is the same as the last, which Streamlit does not pass on
+    }, delay);
   }
 
   close() {
