@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+import transient
+from tests.shops import exponential, machine, product, reference, shop, step, values
+from transient.examples import NAMES
+
+quietly = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+
+
+def test_one_machine_follows_its_differential_equation():
+    scenario = machine(exponential(2), rate=0.4, waiting=10, horizon=100, every=5)
+    exact = solve_ivp(lambda _, n: 0.4 - n / (n + 1) / 2, (0, 100), [10], t_eval=scenario.times, rtol=1e-9).y[0]
+    assert_allclose(values(transient.predict(scenario, "onbtm"), "wip"), exact, rtol=0.003)
+
+
+@pytest.mark.parametrize(("machines", "wip"), [(1, 4), (2, 40 / 9), (3, 444 / 89)])
+def test_it_settles_where_an_mmm_queue_does(machines, wip):
+    forecast = transient.predict(machine(exponential(1), rate=0.8 * machines, machines=machines, horizon=400), "onbtm")
+    assert values(forecast, "wip")[-1] == pytest.approx(wip, rel=0.002)
+    assert values(forecast, "cycle_time")[-1] == pytest.approx(wip / (0.8 * machines), rel=0.002)
+    assert values(forecast, "utilization", station="M")[-1] == pytest.approx(0.8, rel=0.002)
+
+
+def test_a_re_entrant_route_settles_where_a_jackson_network_does():
+    route = product("Job", step("A", exponential(1)), step("B", exponential(2)), step("A", exponential(1)), rate=0.25)
+    forecast = transient.predict(shop(route, horizon=500), "onbtm")
+    assert [values(forecast, "wip", station=name)[-1] for name in "AB"] == pytest.approx([1, 1], rel=0.002)
+
+
+@pytest.mark.parametrize(("name", "most"), [("line3_slow_sine", 0.1), ("line3_backlog", 0.11), ("flowshop2", 0.03)])
+def test_it_is_roughly_right_on_plain_lines(name, most):
+    scenario, truth = reference(name)
+    gap = values(transient.predict(scenario, "onbtm"), "wip") - truth["wip"]
+    assert gap.abs().sum() / truth["wip"].sum() < most
+
+
+@quietly
+@pytest.mark.parametrize("name", NAMES)
+def test_jobs_are_conserved(name):
+    scenario = transient.example(name)
+    forecast = transient.predict(scenario, "onbtm")
+    entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
+    assert_allclose(values(forecast, "wip") + values(forecast, "output"), entered)
+    assert (np.diff(values(forecast, "output")) >= 0).all()
+
+
+@quietly
+def test_an_overloaded_station_works_at_its_capacity():
+    breakdowns = {"uptime": exponential(3), "repair": exponential(1)}
+    scenario = machine(2, rate=20, horizon=50, machines=2, batch={"max": 4}, breakdowns=breakdowns)
+    assert values(transient.predict(scenario, "onbtm"), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.01)
+
+
+def test_it_names_what_it_approximates():
+    with pytest.warns(transient.ForecastWarning) as caught:
+        forecast = transient.predict(transient.example("board-line"), "onbtm", seed=3)
+    assert tuple(str(each.message) for each in caught) == forecast.warnings
+    for words in ("no use for seed", "as exponential", "as Poisson", "breakdowns at Test", "batch at Reflow"):
+        assert words in " ".join(forecast.warnings)

@@ -1,0 +1,50 @@
+"""What a planner does in the browser, and what they can see there."""
+
+from playwright.sync_api import expect
+
+import transient
+from benchmarks.browser import CURVES
+
+expect.set_options(timeout=60_000)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def type_in(page, label, text):
+    field = page.get_by_label(label, exact=True)
+    field.fill(text)
+    field.press("Enter")
+
+
+def pick(page, label, option):
+    page.get_by_role("combobox", name=label).click()
+    page.get_by_role("option", name=option).click()
+
+
+def open_example(page, name):
+    title = transient.example(name).name
+    press(page, "Examples")
+    page.get_by_role("menuitem", name=title).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(title)
+
+
+def upload(page, content):
+    page.locator("input[type=file]").set_input_files({"name": "shop.yaml", "mimeType": "text/yaml", "buffer": content})
+
+
+def saved(page):
+    with page.expect_download() as download:
+        press(page, "Save file")
+    return transient.load(download.value.path())
+
+
+def saved_rate(page, product=None):
+    page.wait_for_selector(CURVES)
+    return saved(page).product(product).releases.rate
+
+
+def drawn_wip(page):
+    page.wait_for_selector(CURVES)
+    return page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name.startsWith('Mean')).y")

@@ -1,0 +1,64 @@
+import pytest
+from playwright.sync_api import expect
+
+import transient
+from benchmarks.browser import CURVES
+from tests.browser.actions import press, saved, type_in, upload
+from tests.shops import exponential, product, shop, step
+from transient.scenario.storage import to_yaml
+
+
+@pytest.fixture
+def factory(page):
+    page.get_by_role("link", name="Factory").click()
+    expect(page.get_by_text("The bottleneck is Weld")).to_be_visible()
+    return page
+
+
+def test_a_mistake_shows_at_its_field_and_loses_no_work(factory):
+    type_in(factory, "Machines of station 2", "five")
+    type_in(factory, "Name of station 3", "Straighten")
+    expect(factory.get_by_role("table", name="Stations").get_by_role("alert")).to_have_text(
+        "Machines must be a whole number, not 'five'."
+    )
+    factory.get_by_role("link", name="Plan").click()
+    expect(factory.get_by_text("The Factory page has 1 mistake")).to_be_visible()
+    factory.get_by_role("link", name="Factory").click()
+    expect(factory.get_by_label("Machines of station 2")).to_have_value("five")
+
+    type_in(factory, "Machines of station 2", "5")
+    expect(factory.get_by_text("The bottleneck is Straighten")).to_be_visible()
+    expect(factory.get_by_test_id("stGraphVizChart")).to_contain_text("5 machines")
+    factory.get_by_role("link", name="Plan").click()
+    expect(factory.locator(".sentence")).to_contain_text("No station is overloaded")
+
+
+def test_a_station_is_added_to_a_route(factory):
+    press(factory, "Add station")
+    type_in(factory, "Name of station 6", "Pack")
+    press(factory, "Add step")
+    expect(factory.get_by_label("Station of step 6").locator("option:checked")).to_have_text("Pack")
+    type_in(factory, "Processing time: Mean (days) of step 6", "0.05")
+    expect(factory.get_by_text("The bottleneck is Pack, which can sustain 20 jobs per day")).to_be_visible()
+    assert [each.station for each in saved(factory).products[0].route][-2:] == ["Assemble", "Pack"]
+
+
+def test_files_open_and_names_stay_text(factory):
+    press(factory, "Open file")
+    upload(factory, b"version: 1\nhorizn: 3")
+    expect(factory.get_by_text("shop.yaml, line 2: horizn")).to_be_visible()
+
+    name = '<i>"A"</i> *b* \\N &lt;'
+    fields = shop(product(name, step(name, exponential(1)), rate=0.5), horizon=20).to_dict()
+    scenario = transient.load(fields | {"name": name, "description": f"![picture](/none.png) {name}"})
+    upload(factory, to_yaml(scenario).encode())
+    expect(factory.get_by_role("heading", level=1)).to_have_text(name)
+    expect(factory.get_by_test_id("stGraphVizChart")).to_contain_text(name)
+    assert saved(factory) == scenario
+
+    factory.get_by_role("link", name="Plan").click()
+    factory.wait_for_selector(CURVES)
+    expect(factory.get_by_text(scenario.description)).to_be_visible()
+    expect(factory.locator(".sentence")).to_contain_text(name)
+    press(factory, "Undo")
+    expect(factory.get_by_role("heading", level=1)).to_have_text("Bike frame shop")

@@ -1,0 +1,114 @@
+import signal
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+import transient
+from benchmarks.browser import CURVES, SIMULATED, dashboard, editor_point, stroke
+from tests.browser.actions import drawn_wip, open_example, pick, press, saved, saved_rate, type_in
+from transient.examples import NAMES
+
+OPENING = ((0, 20), (14, 29), (28, 20))
+
+
+def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
+    expect(page.get_by_role("heading", level=1)).to_have_text("Bike frame shop")
+    before = drawn_wip(page)
+    stroke(page, 0.62, 0.78, 33 / 36, lift=False)
+    expect(page.locator(".st-key-forecast")).to_have_css("opacity", "0.25")  # old curves do not pass for new
+    page.mouse.up()
+    assert max(drawn_wip(page)) > 1.5 * max(before)
+    expect(page.locator(".sentence")).to_contain_text("from day 14 to 28 and from day 42 to 56")
+
+    page.wait_for_selector(SIMULATED)
+    scenario = saved(page)
+    assert scenario.products[0].releases.rate == (*OPENING, (42, 33), (56, 20))
+    assert drawn_wip(page) == pytest.approx(transient.predict(scenario, progress=False).curve("wip").value, abs=1e-3)
+
+    press(page, "Undo")
+    assert saved_rate(page) == OPENING
+
+
+def test_quick_strokes_all_count_and_zoom_survives_them(page):
+    chart = page.locator(".transient-chart")
+    (left, _), (right, _) = editor_point(page, 0.2, 0), editor_point(page, 0.7, 0)
+    middle = chart.bounding_box()["y"] + 120
+    page.mouse.move(left, middle)
+    page.mouse.down()
+    page.mouse.move(right, middle, steps=5)
+    page.mouse.up()
+    expect(page.get_by_role("button", name="Reset zoom")).to_be_visible()
+
+    for place in (0.1, 0.5, 0.9):  # the editor now shows days 14 to 49
+        stroke(page, place, place, 0.5)
+    assert saved_rate(page) == ((0, 20), (14, 18), (21, 29), (28, 18), (35, 20), (42, 18), (49, 20))
+    assert chart.evaluate("chart => chart.layout.xaxis4.range") == pytest.approx([14, 49], abs=0.2)
+    press(page, "Reset zoom")
+    expect(page.get_by_role("button", name="Reset zoom")).to_be_hidden()
+
+
+def test_a_finger_draws(visit):
+    page = visit(has_touch=True, color_scheme="dark")
+    touch = page.context.new_cdp_session(page)
+    for kind, place in (("touchStart", 0.55), ("touchMove", 0.65), ("touchMove", 0.85)):
+        x, y = editor_point(page, place, 0.25)
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    assert saved_rate(page) == (*OPENING, (35, 9), (63, 20))
+    expect(page.get_by_test_id("stApp")).to_have_css("background-color", "rgb(18, 22, 29)")
+
+
+def test_keys_shapes_and_exact_values(page):
+    editor = page.get_by_label("Release plan editor")
+    for key in ("Home", "PageUp", "ArrowDown", "Shift+ArrowRight", "End", "Delete"):
+        editor.press(key)
+    assert saved_rate(page) == ((0, 24.5), (14, 29), (28, 20), (63, 0))
+
+    pick(page, "Period length", "14 days")
+    press(page, "Shapes")
+    page.get_by_text("Ramp", exact=True).click()
+    page.get_by_label("First rate").fill("0")
+    page.get_by_label("Last rate").fill("20")
+    press(page, "Apply shape")
+    expect(page.locator(".sentence")).to_contain_text("No station is overloaded")
+    assert saved_rate(page) == ((0, 2), (14, 6), (28, 10), (42, 14), (56, 18))
+
+    press(page, "Exact values")
+    type_in(page, "Jobs in period in row 2", "lots")
+    expect(page.get_by_role("alert").filter(has_text="must be a plain number")).to_be_visible()
+    type_in(page, "Jobs in period in row 2", "420")
+    expect(page.get_by_label("Jobs per day in row 2")).to_have_value("30")
+    expect(page.locator(".sentence")).to_contain_text("Weld is overloaded from day 14 to 28")
+
+
+def test_each_product_has_its_own_plan_and_each_visitor_their_own_work(visit):
+    page, original = visit(), transient.example("flow-shop")
+    open_example(page, "flow-shop")
+    pick(page, "Product to plan", "Gear")
+    expect(page.get_by_text("Releases: Gear")).to_be_visible()
+    stroke(page, 0.01, 0.99, 0)
+    assert saved_rate(page, "Gear") == ((0, 0),)
+    assert saved(page).product("Shaft") == original.product("Shaft")
+    assert saved(visit()) == transient.example()
+
+
+def test_the_editor_and_the_wip_chart_fit_a_projector_in_every_example(page):
+    for name in reversed(NAMES):
+        open_example(page, name)
+        page.wait_for_selector(CURVES)
+        axis_title = page.locator(".transient-chart .xtitle").bounding_box()
+        assert (
+            page.get_by_label("Release plan editor").bounding_box()["y"] < axis_title["y"] < 720 - axis_title["height"]
+        )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+def test_it_opens_the_scenario_given_and_stops_in_the_middle_of_a_simulation(chromium):
+    with dashboard("wafer-fab") as server, chromium.new_page() as page:
+        assert server.url.startswith("http://127.0.0.1:")
+        page.goto(server.url)
+        expect(page.get_by_role("heading", level=1)).to_have_text("Small wafer fab")
+        expect(page.locator(".figures:not(.rough)")).to_be_visible()
+        server.process.send_signal(signal.SIGINT)
+        assert server.process.wait(60) == 0

@@ -1,0 +1,129 @@
+import pytest
+
+import transient
+from dashboard.factory import drafts
+from dashboard.factory.columns import columns
+from dashboard.factory.edits import edited
+from dashboard.simulation import Simulator
+from dashboard.workspace import Workspace
+from tests.shops import exponential, machine
+from transient.examples import NAMES
+
+
+@pytest.fixture
+def work():
+    return Workspace(transient.example("bike-frames"))
+
+
+def table_key(work, table):
+    return work.state.draft.product_ids[-1] if table == "route" else table
+
+
+def act(work, table, action, row=None, **details):
+    key = table_key(work, table)
+    edit = {"action": action, "row": None if row is None else work.state.draft.rows(key)[row]["id"], **details}
+    work.set_draft(edited(work.state.draft, key, edit))
+
+
+def write(work, table, row, column, *lines):
+    act(work, table, "write", row, column=column, values=[line.split("\t") for line in lines])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
+    draft = drafts.from_scenario(transient.example(name))
+    assert drafts.to_scenario(draft) == (transient.example(name), ())
+    for table, rows in draft.tables.items():
+        assert {key for row in rows for key in row} - {"id"} <= {column.key for column in columns(draft, table)}
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "text", "blamed"),
+    [
+        ("stations", 1, "machines", "two", "machines"),
+        ("stations", 2, "name", "Cut", "name"),
+        ("stations", 2, "name", " ", "name"),
+        ("stations", 0, "batch.min", "2", "batch.max"),
+        ("stations", 3, "batch.max", "2", "batch.min"),
+        ("stations", 1, "breakdowns.repair.mean", "", "breakdowns.repair.mean"),
+        ("products", 0, "releases.rate", "-3", "releases.rate"),
+        ("route", 3, "time.dist", "gamma", "time.cv"),
+        ("route", 2, "time.mean", "1,5", "time.mean"),
+        ("settings", 0, "horizon", "", "horizon"),
+        ("settings", 0, "horizon", "1e9", "step"),
+    ],
+)
+def test_a_mistake_is_placed_at_its_field_and_loses_nothing(work, table, row, column, text, blamed):
+    write(work, table, row, column, text)
+    typed = work.state.draft.rows(table_key(work, table))[row]
+    assert [mistake[:3] for mistake in work.state.mistakes] == [(table_key(work, table), typed["id"], blamed)]
+    assert typed[column] == text
+    assert work.scenario == transient.example("bike-frames")
+
+
+def test_work_done_during_a_mistake_counts_once_it_is_put_right(work):
+    write(work, "stations", 1, "machines", "four")
+    write(work, "products", 0, "name", "Fork")
+    work.set_releases("Frame", ((0, 5), (7, 9)))
+    write(work, "stations", 1, "machines", "4")
+    assert work.scenario.stations[1].machines == 4
+    assert work.scenario.product("Fork").releases.rate == ((0, 5), (7, 9))
+
+
+def test_routes_follow_a_renamed_station_and_miss_a_removed_one(work):
+    write(work, "stations", 1, "name", "Braze")
+    assert work.scenario.products[0].route[1].station == "Braze"
+    act(work, "stations", "remove", 1)
+    assert [mistake.column for mistake in work.state.mistakes] == ["station"]
+
+
+def test_a_level_rate_stands_in_for_the_drawn_plan_without_erasing_it(work):
+    write(work, "products", 0, "releases.rate", "12")
+    assert work.scenario.products[0].releases.rate == ((0, 12),)
+    write(work, "products", 0, "releases.rate", "")
+    assert work.scenario == transient.example("bike-frames")
+
+
+def test_a_pasted_block_adds_rows(work):
+    act(work, "products", "add")
+    write(work, "route", 0, "station", "paint\tConstant\t0.5", "Cut \tgamma\t2\t0.3\t6")
+    act(work, "route", "move", 1, by=-1)
+    steps = [(step.station, step.time.mean, step.initial_wip) for step in work.scenario.product("Product 2").route]
+    assert steps == [("Cut", 2, 6), ("Paint", 0.5, 0)]
+
+
+@pytest.mark.parametrize(
+    ("column", "line", "message"), [("station", "Wled", "Did you mean 'Weld'"), ("name", "a\tb", "room")]
+)
+def test_a_paste_that_does_not_fit_is_refused_whole(work, column, line, message):
+    with pytest.raises(transient.InputError, match=message):
+        write(work, "route", 0, column, line)
+
+
+def test_undo_and_redo_pass_through_opening_drawing_and_typing(work):
+    seen = [work.state]
+    for change in (
+        lambda: work.set_releases("Frame", ((0, 1),)),
+        lambda: write(work, "stations", 0, "machines", "x"),
+        lambda: work.open(transient.example("job-shop")),
+    ):
+        change()
+        seen.append(work.state)
+    for state in reversed(seen[:-1]):
+        work.undo()
+        assert work.state == state
+    work.redo()
+    assert work.scenario.products[0].releases.rate == ((0, 1),)
+
+
+def test_a_new_plan_cancels_the_old_simulation():
+    simulator, queue = Simulator(), machine(exponential(1), rate=0.5, horizon=20)
+    old = simulator.run_for(transient.example("three-station-line"))
+    old.begin()
+    new = simulator.run_for(queue)
+    new.begin()
+    for run in (old, new):
+        run.thread.join(120)
+        assert not run.thread.is_alive()
+    assert not old.status.finished
+    assert new.status.forecast.to_frame().equals(transient.predict(queue).to_frame())

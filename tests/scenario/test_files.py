@@ -1,0 +1,123 @@
+import pytest
+
+import transient
+from transient.examples import NAMES
+
+TEXT = """\
+version: 1
+name: Säge
+time_unit: h
+horizon: 100
+stations:
+- {name: Cut}
+products:
+- name: Frame
+  route:
+  - {station: Cut, time: {dist: gamma, mean: 1, cv: 0.5}}
+  releases: {rate: [[0, 0.5], [10, 0.7]]}
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8"):
+        (tmp_path / "shop.yaml").write_bytes(text.encode(encoding))
+        return transient.load(tmp_path / "shop.yaml")
+
+    return read
+
+
+@pytest.mark.parametrize("suffix", [".yaml", ".json"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_saved_scenario_opens_whole(tmp_path, name, suffix):
+    transient.save(transient.example(name), tmp_path / f"copy{suffix}")
+    assert transient.load(tmp_path / f"copy{suffix}") == transient.example(name)
+
+
+@pytest.mark.parametrize("name", ["No", "null", "~", "1e3", "007", "a: b", "*x", "<<", "#1", "'", "溶接 🔥"])
+def test_any_name_survives_saving(tmp_path, read, name):
+    scenario = transient.load(read(TEXT).to_dict() | {"name": name, "horizon": 1e-7 / 3})
+    transient.save(scenario, tmp_path / "copy.yaml")
+    assert transient.load(tmp_path / "copy.yaml") == scenario
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_files_as_windows_saves_them(read, encoding):
+    assert read(TEXT.replace("\n", "\r\n"), encoding) == read(TEXT)
+
+
+def test_a_legacy_code_page_is_refused_rather_than_guessed(read):
+    with pytest.raises(transient.InputError, match="line 2: this is not UTF-8"):
+        read(TEXT, "cp1252")
+
+
+def test_anchors_and_merges(read):
+    merged = "  - &first {station: Cut, time: {dist: gamma, mean: 1, cv: 0.5}}\n  - {<<: *first, initial_wip: 3}\n"
+    first, second = read(TEXT.replace(TEXT.splitlines(True)[9], merged)).products[0].route
+    assert (second.time, second.initial_wip) == (first.time, 3)
+
+
+def test_reported_times(read):
+    assert read(TEXT).times[:3].tolist() == [0, 0.5, 1]
+    assert read(TEXT + "step: 30").times.tolist() == [0, 30, 60, 90, 100]
+    assert read(TEXT + "step: 500").times.tolist() == [0, 100]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("horizon", "horizen", "line 4: horizen: is not a known field. Did you mean 'horizon'?"),
+        ("horizon: 100", "horizon: -1", "horizon: must be above 0, not -1."),
+        ("horizon: 100", "horizon: nan", "horizon: must be"),
+        ("horizon: 100", "horizon: 100\nhorizon: 5", "line 5: 'horizon' is given twice."),
+        ("horizon: 100", "horizon: 100\nstep: 0.0001", "step: gives 1,000,001 reported points"),
+        ("time_unit: h\n", "", "time_unit: is missing."),
+        ("version: 1", "version: 2\nnovelty: 1", "version: is 2, but this Transient reads version 1."),
+        ("station: Cut", "station: Cutt", "line 10: products[Frame].route[1].station: 'Cutt' is not a station. Did"),
+        ("- {name: Cut}", "- {name: Cut}\n- {name: Cut}", "'Cut' is the name of another station."),
+        ("name: Cut}", "name: Cut, machines: 1.5}", "machines: must be a whole number, not '1.5'."),
+        ("name: Cut}", "name: Cut, batch: {min: 5, max: 2}}", "batch.min: is 5, above the largest batch of 2."),
+        (", cv: 0.5", "", "time.cv: is needed for gamma times."),
+        ("gamma", "exponential", "time.cv: is always 1 for exponential times."),
+        ("gamma", "hyperexponential", "time.cv: must be above 1"),
+        ("gamma, mean: 1, cv: 0.5", "uniform, mean: 1, cv: 0.9", "time.cv: must be at most 0.577"),
+        ("mean: 1,", "mean: 1,5,", "write a decimal point, not a comma."),
+        ("[0, 0.5]", "[1, 0.5]", "releases.rate[1]: must be at time 0"),
+        ("[10, 0.7]", "[0, 0.7]", "Times must rise."),
+        ("[10, 0.7]", "[10, -1]", "must be 0 or more, not -1."),
+        ("Säge", "!!python/name:os.getcwd", "is not allowed."),
+        ("Säge", "[" * 50 + "]" * 50, "nested deeper than the limit"),
+        ("- {name: Cut}", "\t- {name: Cut}", "line 6: not valid YAML or JSON"),
+        (TEXT, "", "the file is empty."),
+    ],
+)
+def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
+    with pytest.raises(transient.InputError, match=r"shop\.yaml") as refusal:
+        read(TEXT.replace(old, new))
+    assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("after", "field"),
+    [
+        *(
+            ("name: Cut", f", {field}")
+            for field in ("buffer: 5", "discipline: spt", "setup: {dist: constant, mean: 1}")
+        ),
+        *(("name: Cut", f", machines: {count}") for count in ("0", "unlimited", "[[0, 1], [5, 2]]")),
+        ("name: Cut", ", breakdowns: {clock: busy}"),
+        ("station: Cut", ", next: {scrap: 0.1}"),
+        ("[10, 0.7]]", ", orders: [[1, 5]]"),
+        *(("name: Frame", f"\n  {field}") for field in ("priority: 1", "demand: {rate: 1}", "costs: {wip: 1}")),
+        ("horizon: 100", "\ncontrol: {wip_cap: 3}"),
+    ],
+)
+def test_a_field_that_is_not_built_is_refused(read, after, field):
+    with pytest.raises(transient.InputError, match="not supported by this version"):
+        read(TEXT.replace(after, after + field))
+
+
+def test_aliases_cannot_expand_without_limit(read):
+    levels = [f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}]" for n in range(1, 10)]
+    with pytest.raises(transient.InputError, match="aliases expanded"):
+        read("\n".join(["a0: &a0 [1]", *levels]))

@@ -1,0 +1,57 @@
+"""Short ways to write the small factories that tests tell stories about."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import transient
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+
+
+def constant(mean):
+    return {"dist": "constant", "mean": mean}
+
+
+def exponential(mean):
+    return {"dist": "exponential", "mean": mean}
+
+
+def step(station, time, waiting=0):
+    return {"station": station, "time": time if isinstance(time, dict) else constant(time), "initial_wip": waiting}
+
+
+def product(name, *route, rate=0, cv=1):
+    return {"name": name, "route": list(route), "releases": {"rate": rate, "cv": cv}}
+
+
+def shop(*products, horizon, every=1, **stations):
+    """Stations are those that the routes visit, with any fields that are given under their names."""
+    names = dict.fromkeys([each["station"] for item in products for each in item["route"]] + list(stations))
+    listed = [{"name": name, **stations.get(name, {})} for name in names]
+    settings = {"version": 1, "time_unit": "h", "horizon": horizon, "step": every}
+    return transient.load(settings | {"stations": listed, "products": list(products)})
+
+
+def machine(time, *, horizon, every=1, rate=0, cv=1, waiting=0, **fields):
+    return shop(product("Job", step("M", time, waiting), rate=rate, cv=cv), horizon=horizon, every=every, M=fields)
+
+
+def values(forecast, metric, **scope):
+    return forecast.curve(metric, **scope).value
+
+
+def standard_errors(curve):
+    return (curve.high - curve.value) / 1.96
+
+
+def rms_z(curve, truth, truth_error=0.0):
+    """The root-mean-square gap in standard errors: about 1 when the curve is right."""
+    errors = np.hypot(standard_errors(curve), truth_error)
+    return float(np.sqrt(np.mean(((curve.value - truth)[errors > 1e-9] / errors[errors > 1e-9]) ** 2)))
+
+
+def reference(name):
+    return transient.load(CASES / f"{name}.yaml"), pd.read_csv(CASES / f"{name}.csv")

@@ -1,0 +1,71 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import transient
+from tests.shops import exponential, machine, product, shop, step
+
+QUEUE = machine(exponential(1), rate=0.5, horizon=10)
+
+
+def test_the_results_table_has_every_metric_of_the_format(simulate, engine):
+    table = simulate(QUEUE, replications=5).to_frame()
+    assert list(table) == ["method", "time", "metric", "product", "station", "value", "low", "high"]
+    assert set(table["method"]) == {engine}
+    flows = ("wip", "released", "output", "scrap", "backlog", "throughput", "cycle_time", "cycle_time_p95")
+    expected = {(metric, name, "") for metric in flows for name in ("", "Job")}
+    expected |= {(metric, "", "") for metric in ("wip_sd", "wip_p05", "wip_p95")}
+    expected |= {("wip", "", "M"), ("utilization", "", "M")}
+    assert table.groupby(["metric", "product", "station"]).size().to_dict() == dict.fromkeys(expected, 11)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "simulaton"}, "Did you mean 'simulation'"),
+        ({"method": "tfm"}, "not supported by this version"),
+        ({"replications": 0}, "replications must be a whole number"),
+        ({"replications": 2.5}, "replications must be a whole number"),
+        ({"seed": -1}, "seed must be a whole number"),
+        ({"precision": 5}, "between 0 and 1"),
+        ({"precision": 0.1, "replications": 5}, "not both"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(transient.InputError, match=message):
+        transient.predict(QUEUE, **options)
+
+
+def test_a_new_plan_leaves_the_scenario_as_it_was():
+    assert QUEUE.with_releases([[0, 1], [5, 2]]).products[0].releases.rate == ((0, 1), (5, 2))
+    assert QUEUE.products[0].releases.rate == ((0, 0.5),)
+    with pytest.raises(transient.InputError, match="There are several products"):
+        transient.example("flow-shop").with_releases(1)
+
+
+@pytest.mark.parametrize("method", ["simulation", "onbtm"])
+def test_a_forecast_plots_its_own_numbers_with_units(method):
+    forecast = transient.predict(QUEUE, method)
+    figure = forecast.plot()
+    mean = next(trace for trace in figure.data if trace.name.startswith("Mean") and trace.yaxis == "y")
+    assert list(mean.y) == pytest.approx(forecast.curve("wip").value, abs=1e-5)
+    assert [axis.title.text for axis in figure.select_yaxes()] == ["Jobs", "Jobs per hour", "Jobs", "Hours", ""]
+    assert {axis.title.text for axis in figure.select_xaxes()} == {"Time (hours)"}
+
+
+def test_names_stay_text_in_a_chart():
+    name = "<a href='x'>$y$</a>"
+    forecast = transient.predict(shop(product(name, step(name, exponential(1)), rate=0.5), horizon=5), "onbtm")
+    text = json.dumps(forecast.plot(name).to_dict())
+    assert "&lt;a href" in text
+    assert "<a href" not in text
+    assert "$y$" not in text
+
+
+def test_the_library_does_without_streamlit():
+    program = (
+        "import sys, transient, transient.cli; transient.check(transient.example()); print('streamlit' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"

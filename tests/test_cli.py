@@ -1,0 +1,107 @@
+import signal
+import socket
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import transient
+from tests.shops import exponential, product, shop, step
+from transient.cli import main
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["transient", *line.split()])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return command
+
+
+def test_check_names_the_bottleneck_and_the_overload(command):
+    code, out, _ = command("check bike-frames")
+    assert code == 0
+    for words in ("Bottleneck: Weld", "release rate: 24 jobs per day", "Weld is overloaded from day 14 to 28"):
+        assert words in out
+
+
+def test_run_prints_a_summary_and_keeps_warnings_apart(command):
+    code, out, err = command("run bike-frames --method onbtm")
+    assert code == 0
+    assert "WIP peaks at" in out
+    assert "Warning: onbtm treats" in err
+    assert "Warning" not in out
+
+
+def test_run_writes_the_table_that_python_gives(command):
+    code, out, err = command("run board-line --replications 20 --seed 4 --workers 1 --out run.csv")
+    assert (code, out) == (0, "")
+    assert "20 replications, seed 4" in err
+    written = pd.read_csv("run.csv").fillna({"product": "", "station": ""})
+    expected = transient.predict(transient.example("board-line"), replications=20, seed=4).to_frame()
+    pd.testing.assert_frame_equal(written, expected, check_dtype=False)
+
+
+def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
+    transient.save(shop(product("=1+1", step("[bold]x", exponential(1)), rate=0.5), horizon=5), "odd.yaml")
+    _, _, err = command("run odd.yaml --method onbtm --out run.csv")
+    assert set(pd.read_csv("run.csv")["product"].dropna()) == {"'=1+1"}
+    assert "apostrophe" in err
+    assert "Bottleneck: [bold]x" in command("check odd.yaml")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run bad.yaml --out old.csv", "bad.yaml, line 2: horizn: is not a known field. Did you mean 'horizon'?"),
+        ("run missing.yaml --out old.csv", "missing.yaml: cannot be read"),
+        ("run bike-frames --method markov --out old.csv", "not supported by this version"),
+        ("run bike-frames --replications 0 --out old.csv", "replications must be"),
+        ("run bike-frames --out nowhere/new.csv", "does not exist"),
+        ("run bike-frames --out new.xlsx", "writes CSV"),
+        ("check good.yaml --out good.yaml", "would overwrite the scenario"),
+        ("dashboard bad.yaml", "horizn"),
+    ],
+)
+def test_bad_input_exits_2_and_touches_nothing(command, tmp_path, line, message):
+    (tmp_path / "bad.yaml").write_text("version: 1\nhorizn: 5\n")
+    (tmp_path / "old.csv").write_text("kept")
+    transient.save(transient.example(), tmp_path / "good.yaml")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    code, out, err = command(line)
+    assert (code, out) == (2, "")
+    assert message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_port_in_use_is_named(command):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        code, _, err = command(f"dashboard --no-browser --port {taken.getsockname()[1]}")
+    assert code == 2
+    assert "is in use" in err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+def test_a_long_run_shows_progress_and_stops_on_ctrl_c(tmp_path, engine):
+    line = [sys.executable, "-m", "transient", "run", "bike-frames", "--method", engine, "--replications", "1000000000"]
+    with subprocess.Popen(
+        [*line, "--out", "run.csv"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell would have it ignored
+    ) as process:
+        try:
+            assert b"Simulating" in process.stderr.read(20)
+            process.send_signal(signal.SIGINT)
+            _, err = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert b"Stopped" in err
+    assert b"Traceback" not in err
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,32 @@
+"""The manual's examples run."""
+
+import re
+import runpy
+
+import pytest
+
+import transient
+from tests.shops import ROOT
+
+
+def block(page, language):
+    return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)[1]
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"), [("README.md", "No station is overloaded"), ("docs/reference.md", "Weld")]
+)
+def test_python_examples(tmp_path, capsys, page, printed):
+    (tmp_path / "example.py").write_text(block(page, "python"))
+    runpy.run_path(str(tmp_path / "example.py"))
+    assert capsys.readouterr().out.startswith(printed)
+
+
+def test_the_scenario_example(tmp_path):
+    (tmp_path / "example.yaml").write_text(block("docs/scenario.md", "yaml"))
+    assert transient.check(transient.load(tmp_path / "example.yaml")).bottleneck == "Build"
+
+
+def test_every_public_name_is_documented():
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [name for name in transient.__all__ if f"`{name}" not in reference] == []
