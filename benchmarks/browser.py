@@ -67,10 +67,9 @@ def _await_health(url: str) -> None:
 def editor_point(page: Page, time_share: float, height_share: float) -> tuple[float, float]:
     """The place in the editor at these shares of its time axis and of its rate axis."""
     surface = page.get_by_label("Release plan editor")
-    box, axis = surface.bounding_box(), surface.locator(".plan-area").bounding_box()
-    assert box is not None
-    assert axis is not None
-    bottom, top = axis["y"] + axis["height"], box["y"] + 16
+    # In one call, because the drawing is replaced at every change.
+    box, axis = surface.evaluate("s => [s, s.querySelector('.plan-area')].map(e => e.getBoundingClientRect().toJSON())")
+    bottom, top = axis["bottom"], box["y"] + 16
     return axis["x"] + time_share * axis["width"], bottom - height_share * (bottom - top)
 
 

@@ -38,6 +38,14 @@ def test_bad_options_are_named(options, message):
         transient.predict(QUEUE, **options)
 
 
+def test_a_wrong_kind_of_argument_is_named():
+    for call in (transient.predict, transient.check, lambda given: transient.save(given, "copy.yaml")):
+        with pytest.raises(transient.InputError, match="takes a Scenario, not a str"):
+            call("shop.yaml")
+    with pytest.raises(transient.InputError, match="takes a path or a dict"):
+        transient.load(QUEUE)
+
+
 def test_a_new_plan_leaves_the_scenario_as_it_was():
     assert QUEUE.with_releases([[0, 1], [5, 2]]).products[0].releases.rate == ((0, 1), (5, 2))
     assert QUEUE.products[0].releases.rate == ((0, 0.5),)

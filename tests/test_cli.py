@@ -65,6 +65,8 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
         ("run bike-frames --out nowhere/new.csv", "does not exist"),
         ("run bike-frames --out new.xlsx", "writes CSV"),
         ("check good.yaml --out good.yaml", "would overwrite the scenario"),
+        (f"run bike-frames --out {'a' * 300}.csv", "cannot be written"),
+        ("check bike-frame", "Did you mean 'bike-frames'?"),
         ("dashboard bad.yaml", "horizn"),
     ],
 )

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.shops import machine
+import transient
+from tests.shops import machine, product, shop, step
 from transient import Forecast, summary, wording
 from transient.forecast import Curve, Key
 
@@ -32,11 +33,56 @@ def forecast(rate, wip, **others):
         (2, [0, 10, 20, 30], "M is overloaded from hour 0 to 3; WIP climbs to 30 at the end and is still rising."),
         (0.8, [0, 3, 4, 4, 4], "No station is overloaded (M peaks at 80%); WIP settles near 4."),
         (0, [9, 6, 3, 0], "Nothing is released; WIP falls from 9 to 0 at the end."),
+        (2, [900, 901, 902], "M is overloaded from hour 0 to 2; WIP climbs to 902 at the end and is still rising."),
+        (
+            0.8,
+            [4, 4, 0, 2, 4, 4],
+            "No station is overloaded (M peaks at 80%); WIP dips to 0 at hour 2 and settles near 4.",
+        ),
+        (
+            0.8,
+            [20, 0, 5, 11],
+            "No station is overloaded (M peaks at 80%); WIP falls from 20 to 0 at hour 1 and ends at 11.",
+        ),
+        (
+            SURGE,
+            [10, 10, 10, 50, 84, 10, 9, 40, 70],
+            "M is overloaded from hour 2 to 4; WIP peaks at 84 at hour 4, falls to 9 at hour 6 and ends at 70.",
+        ),
+        (
+            SURGE,
+            [10, 10, 10, 50, 84, 10, 60, 30, 10],
+            "M is overloaded from hour 2 to 4; WIP peaks at 84 at hour 4 and is back to normal at hour 8.",
+        ),
         (0, [0, 0, 0], "Nothing is released; the factory stays empty."),
     ],
 )
 def test_the_sentence(rate, wip, sentence):
     assert forecast(rate, wip).summary() == sentence
+
+
+@pytest.mark.parametrize("replications", [1, 3, 10, 30])
+@pytest.mark.parametrize("name", ["bike-frames", "wafer-fab", "three-station-line"])
+def test_noise_does_not_hide_a_peak(name, replications):
+    assert "WIP peaks at" in transient.predict(transient.example(name), replications=replications).summary()
+
+
+@pytest.mark.parametrize(
+    ("second_rate", "clause"),
+    [
+        ([[0, 0], [10, 1.2], [20, 0]], "A and B are overloaded in turn from hour 0 to 20"),
+        ([[0, 0], [5, 1.2], [10, 0]], "A is overloaded from hour 0 to 10 (B for part of that time)"),
+        ([[0, 1.2], [10, 0]], "A and B are overloaded from hour 0 to 10"),
+    ],
+)
+def test_a_station_is_blamed_only_for_its_own_overload(second_rate, clause):
+    products = product("P", step("A", 1), rate=[[0, 2], [10, 0]]), product("Q", step("B", 1), rate=second_rate)
+    assert summary.load_clause(transient.check(shop(*products, horizon=30))) == clause
+
+
+def test_an_overload_between_reported_points_is_pointed_out():
+    with pytest.warns(transient.ForecastWarning, match="from hour 30 to 40 falls between two reported points"):
+        transient.predict(machine(1, rate=[[0, 0.5], [30, 3], [40, 0]], horizon=100, every=50), replications=2)
 
 
 def test_mean_cycle_time_is_weighted_by_jobs_and_admits_to_gaps():

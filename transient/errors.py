@@ -16,10 +16,10 @@ class Cancelled(Exception):
     """The caller stopped a run before it ended."""
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """The remedy for an unknown name: the nearest known one, or else the list."""
-    known = {choice.casefold(): choice for choice in choices}
+def suggest(word: str, choices: Iterable[str], unlisted: Iterable[str] = ()) -> str:
+    """The remedy for an unknown name: the nearest known one, or else the list of choices."""
+    names = list(choices)
+    known = {name.casefold(): name for name in [*names, *unlisted]}
     if nearest := get_close_matches(word.casefold(), known, n=1):
         return f"Did you mean '{known[nearest[0]]}'?"
-    names = list(known.values())
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."

@@ -44,10 +44,17 @@ def decode(content: bytes, source: str) -> str:
 
 def require_writable(path: Path) -> None:
     """Refuse a hopeless output path before any time is spent on what would go there."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder. Give a file name.")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Give a file name.")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -59,7 +66,7 @@ def write_text(path: Path, text: str) -> None:
         else:
             _replace(Path(os.path.realpath(path)), text.encode())
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+        raise _unwritable(path, error) from None
 
 
 def _replace(target: Path, content: bytes) -> None:

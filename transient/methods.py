@@ -8,6 +8,7 @@ from transient import wording
 from transient.errors import InputError, suggest
 from transient.forecast import Forecast
 from transient.options import Options
+from transient.scenario.capacity import check
 from transient.scenario.fields import NOT_BUILT
 from transient.scenario.schema import Scenario
 
@@ -49,13 +50,13 @@ _RESERVED = ("tfm", "mva", "rwbtm", "markov")
 
 
 def run(scenario: Scenario, name: str, options: Options) -> Forecast:
-    """A forecast, whose warnings also name any input that had no effect."""
+    """A forecast, whose warnings also name any input that had no effect, or whose effect is not shown."""
     if name in _RESERVED:
         raise InputError(f"The method '{name}' is {NOT_BUILT}. Choose from: {', '.join(METHODS)}.")
     if name not in METHODS:
         raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
     forecast = METHODS[name].run(scenario, options)
-    return replace(forecast, warnings=(*_unused(scenario, name, options), *forecast.warnings))
+    return replace(forecast, warnings=(*_unused(scenario, name, options), *_unseen(forecast), *forecast.warnings))
 
 
 def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
@@ -69,6 +70,17 @@ def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
         )
 
 
+def _unseen(forecast: Forecast) -> Iterator[str]:
+    scenario, times = forecast.scenario, forecast.times
+    for overload in check(scenario).overloads:
+        if not ((overload.start < times) & (times <= overload.end)).any():
+            yield (
+                f"The overload {wording.span(overload.start, overload.end, scenario.time_unit)} falls between two "
+                f"reported points, so the curves and figures may miss its peak. Use a shorter step."
+            )
+            return
+
+
 def trust(forecast: Forecast) -> str:
     """How far to trust a forecast, in a line."""
     if forecast.replications is None:
@@ -76,4 +88,6 @@ def trust(forecast: Forecast) -> str:
     runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
     if forecast.precision is None:
         return f"{runs}: one run says nothing about precision."
+    if forecast.precision == 0:
+        return f"{runs}: all gave the same WIP, so they say nothing of rarer events."
     return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."

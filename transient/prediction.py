@@ -3,11 +3,11 @@
 import warnings
 
 from transient import methods
-from transient.errors import ForecastWarning, InputError
+from transient.errors import ForecastWarning
 from transient.forecast import Forecast
 from transient.options import Options
 from transient.progress import progress_bar
-from transient.scenario.schema import Scenario
+from transient.scenario.schema import Scenario, require_scenario
 
 
 def predict(
@@ -35,8 +35,7 @@ def predict(
     Raises `InputError` for bad input. Whatever is approximated or left out is a `ForecastWarning`, and is kept in
     the result's `warnings`.
     """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"predict takes a Scenario, not a {type(scenario).__name__}. Make one with transient.load.")
+    require_scenario(scenario, "predict")
     with progress_bar(progress) as report:
         options = Options(
             replications=replications,

@@ -6,11 +6,9 @@ import numpy as np
 
 from transient import wording
 from transient.arrays import Floats
-from transient.forecast import Forecast, Key
-from transient.scenario.capacity import Capacity, check
-
-RECOVERED = 0.1  # WIP is back to normal when this share of its rise is left
-FLAT = 0.02  # WIP has settled if its last fifth stays within this share of its peak
+from transient.forecast import Forecast
+from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient.wip_story import wip_clause
 
 
 class Figure(NamedTuple):
@@ -27,9 +25,17 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
     return [
-        Figure("Peak WIP", wording.counted(_jobs(wip[peak]), "job"), wording.moment(times[peak], unit)),
-        Figure("Average WIP", wording.counted(_jobs(mean_wip), "job"), f"{wording.number(_jobs(wip[-1]))} at the end"),
-        Figure("Output", wording.counted(_jobs(output[-1]), "job"), f"{wording.number(_jobs(released[-1]))} released"),
+        Figure("Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], unit)),
+        Figure(
+            "Average WIP",
+            wording.counted(wording.jobs(mean_wip), "job"),
+            f"{wording.number(wording.jobs(wip[-1]))} at the end",
+        ),
+        Figure(
+            "Output",
+            wording.counted(wording.jobs(output[-1]), "job"),
+            f"{wording.number(wording.jobs(released[-1]))} released",
+        ),
         _cycle_time_figure(cycle_time, np.diff(released, prepend=0), unit),
     ]
 
@@ -46,14 +52,9 @@ def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure
     return Figure("Mean cycle time", wording.duration(mean, unit), f"{worst} at its highest")
 
 
-def _jobs(count: float) -> float:
-    """Whole jobs, unless there are so few that the fraction matters."""
-    return round(float(count), 0 if count >= 10 else 1 if count >= 1 else 2)
-
-
 def sentence(forecast: Forecast) -> str:
     capacity = check(forecast.scenario)
-    return f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
+    return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}."
 
 
 def load_clause(capacity: Capacity) -> str:
@@ -64,45 +65,14 @@ def load_clause(capacity: Capacity) -> str:
         busiest = int(capacity.peak_load.argmax())
         load = wording.percent(capacity.peak_load[busiest])
         return f"No station is overloaded ({scenario.stations[busiest].name} peaks at {load})"
-    worst_first = sorted(overloads, key=lambda overload: -overload.peak_load)
-    names = list(dict.fromkeys(name for overload in worst_first for name in overload.stations))
-    subject = f"{wording.listed(names)} {'is' if len(names) == 1 else 'are'} overloaded"
+    over = capacity.load > FULL_LOAD
+    over = over[:, over.any(axis=0)]
+    worst_first = [(scenario.stations[i].name, over[i]) for i in np.argsort(-capacity.peak_load, kind="stable")]
+    throughout = [name for name, periods in worst_first if periods.all()]
+    partly = [name for name, periods in worst_first if periods.any() and not periods.all()]
     spans = [wording.span(overload.start, overload.end, scenario.time_unit) for overload in overloads]
-    if len(spans) > 2:
-        return f"{subject} {len(spans)} times, first {spans[0]}"
-    return f"{subject} {' and '.join(spans)}"
-
-
-def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
-    times, wip = forecast.times, forecast.curves[Key("wip")].value
-
-    def level(index: int) -> str:
-        return wording.number(_jobs(wip[index]))
-
-    def when(index: int) -> str:
-        return wording.moment(times[index], forecast.scenario.time_unit)
-
-    if not wip.any():
-        return "the factory stays empty" if not forecast.curve("released").value.any() else "WIP stays near 0"
-    peak = int(wip.argmax())
-    noise = 2 * (forecast.precision or 0) * wip[peak]
-    # What is normal is the WIP that the first overload found.
-    onset = int(np.searchsorted(times, capacity.overloads[0].start, side="right")) - 1 if capacity.overloads else 0
-    opening = "WIP"
-    if peak < onset and wip[onset:].max() > wip[onset] + noise:
-        opening = f"WIP starts at {level(0)}," if peak == 0 else f"WIP reaches {level(peak)} {when(peak)},"
-        peak = onset + int(wip[onset:].argmax())
-    tail = wip[-max(2, len(wip) // 5) :]
-    if opening == "WIP" and wip[peak] - tail.min() <= max(FLAT * wip[peak], 2 * noise):
-        return f"WIP settles near {wording.number(_jobs(tail.mean()))}"
-    if peak == 0:
-        return f"WIP falls from {level(0)} to {level(-1)} at the end"
-    if wip[-1] >= wip[peak] - noise / 2 and wip[-1] > tail[0]:
-        return f"{opening} climbs to {level(-1)} at the end and is still rising"
-    peaks = f"{opening} peaks{'' if opening == 'WIP' else ' again'} at {level(peak)} {when(peak)}"
-    if not 0 < onset < peak:
-        return f"{peaks} and ends at {level(-1)}"
-    recovered = np.flatnonzero(wip[peak:] <= wip[onset] + RECOVERED * (wip[peak] - wip[onset]))
-    if len(recovered):
-        return f"{peaks} and is back to normal {when(peak + int(recovered[0]))}"
-    return f"{peaks} and is still {level(-1)} at the end"
+    when = f"{len(spans)} times, first {spans[0]}" if len(spans) > 2 else " and ".join(spans)
+    if not throughout:
+        return f"{wording.listed(partly)} are overloaded in turn {when}"
+    others = f" ({wording.listed(partly, most=2)} for part of that time)" if partly else ""
+    return f"{wording.listed(throughout)} {'is' if len(throughout) == 1 else 'are'} overloaded {when}{others}"

@@ -28,6 +28,11 @@ def counted(count: float, noun: str, digits: int = 3) -> str:
     return f"{text} {noun}{'' if text == '1' else 's'}"
 
 
+def jobs(count: float) -> float:
+    """Whole jobs, unless there are so few that the fraction matters."""
+    return round(float(count), 0 if count >= 10 else 1 if count >= 1 else 2)
+
+
 def duration(length: float, unit: str) -> str:
     return counted(length, UNIT_NAMES[unit])
 

@@ -16,6 +16,7 @@ def test_one_machine_follows_its_differential_equation():
     assert_allclose(values(transient.predict(scenario, "onbtm"), "wip"), exact, rtol=0.003)
 
 
+@quietly
 @pytest.mark.parametrize(("machines", "wip"), [(1, 4), (2, 40 / 9), (3, 444 / 89)])
 def test_it_settles_where_an_mmm_queue_does(machines, wip):
     forecast = transient.predict(machine(exponential(1), rate=0.8 * machines, machines=machines, horizon=400), "onbtm")
@@ -52,6 +53,17 @@ def test_an_overloaded_station_works_at_its_capacity():
     breakdowns = {"uptime": exponential(3), "repair": exponential(1)}
     scenario = machine(2, rate=20, horizon=50, machines=2, batch={"max": 4}, breakdowns=breakdowns)
     assert values(transient.predict(scenario, "onbtm"), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.01)
+
+
+def test_rounding_gives_no_cycle_time_to_a_step_without_releases():
+    scenario = machine(exponential(0.01), rate=[[0, 1], [1 / 3, 0], [2 / 3, 1]], horizon=1, every=1 / 3)
+    assert np.isnan(values(transient.predict(scenario, "onbtm"), "cycle_time")).tolist() == [True, False, True, False]
+
+
+def test_a_cycle_time_is_never_below_the_processing_time():
+    with pytest.warns(transient.ForecastWarning, match="overtake"):
+        forecast = transient.predict(machine(exponential(20), rate=1, machines=100, horizon=30), "onbtm")
+    assert values(forecast, "cycle_time")[1:] == pytest.approx(20)
 
 
 def test_it_names_what_it_approximates():

@@ -84,6 +84,7 @@ def test_reported_times(read):
         ("mean: 1,", "mean: 1,5,", "write a decimal point, not a comma."),
         ("[0, 0.5]", "[1, 0.5]", "releases.rate[1]: must be at time 0"),
         ("[10, 0.7]", "[0, 0.7]", "Times must rise."),
+        ("[[0, 0.5], [10, 0.7]]", "-1", "releases.rate: must be 0 or more"),
         ("[10, 0.7]", "[10, -1]", "must be 0 or more, not -1."),
         ("Säge", "!!python/name:os.getcwd", "is not allowed."),
         ("Säge", "[" * 50 + "]" * 50, "nested deeper than the limit"),

@@ -8,14 +8,17 @@ import numpy as np
 from transient.arrays import Floats
 from transient.options import MAX_UNFINISHED_SHARE
 
+ROUNDING = 1e-11  # a step with less than this share of the jobs has none: its edge and the plan's differ by rounding
 
-def cycle_times(times: Floats, marks: Floats, entered: Floats, output: Floats) -> Floats:
+
+def cycle_times(times: Floats, marks: Floats, entered: Floats, output: Floats, least: Floats) -> Floats:
     """[row, point]: mean cycle time of the jobs that entered in the step ending at each of `times`.
 
     `entered` (initial WIP included) and `output` are [product, mark], cumulative and linear between `marks`.
-    Row 0 is the total and the products follow it.
+    `least` is each product's processing time, below which no mean can lie. Row 0 is the total and the products follow.
     """
     rows = np.array([_cohorts(times, marks, *curves) for curves in zip(entered, output, strict=True)])
+    rows[:, 2] = np.maximum(rows[:, 2], rows[:, 1] * least[:, None])
     jobs, finished, time_spent = np.concatenate([rows.sum(axis=0, keepdims=True), rows]).transpose(1, 0, 2)
     known = (finished > 0) & (finished >= (1 - MAX_UNFINISHED_SHARE) * jobs)
     return np.asarray(np.divide(time_spent, finished, out=np.full(jobs.shape, np.nan), where=known))
@@ -26,7 +29,8 @@ def _cohorts(times: Floats, marks: Floats, entered: Floats, output: Floats) -> F
     edges = np.interp(times, marks, entered)
     done = np.minimum(edges, output[-1])
     spent = _summed_times(marks, output, done) - _summed_times(marks, entered, done)
-    return np.diff([edges, done, spent], prepend=[[edges[0]], [done[0]], [spent[0]]])
+    steps = np.diff([edges, done, spent], prepend=[[edges[0]], [done[0]], [spent[0]]])
+    return np.where(steps[0] > ROUNDING * edges[-1], steps, 0)
 
 
 def _summed_times(marks: Floats, cumulative: Floats, jobs: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln, pdtr
 
 from transient import wording
-from transient.analytic.flows import cycle_times
+from transient.analytic.flows import ROUNDING, cycle_times
 from transient.analytic.onbtm_kernel import Network, State, Trace, advance
 from transient.arrays import Floats
 from transient.forecast import Curve, Forecast, Key
@@ -48,6 +48,7 @@ def predict(scenario: Scenario, options: Options) -> Forecast:
     # The fluid never drains to the last drop, so it is followed until what is left would not show.
     entered = _entered(scenario, times)
     cohorts = np.diff(entered)
+    cohorts[cohorts <= ROUNDING * entered[:, -1:]] = 0
     wanted = entered[:, -1] - 1e-4 * np.where(cohorts > 0, cohorts, np.inf).min(axis=1)
     for quarter in range(4 * FOLLOWED_HORIZONS * options.follow):
         if (output[:, -1] >= wanted).all():
@@ -55,7 +56,8 @@ def predict(scenario: Scenario, options: Options) -> Forecast:
         later = scenario.horizon * (1 + np.linspace(quarter, quarter + 1, MARKS // 4 + 1) / 4)
         made = _cumulative(_advance(scenario, network, state, later, tick).output)
         marks, output = np.append(marks, later[1:]), np.hstack([output, output[:, -1:] + made[:, 1:]])
-    cycle_time = cycle_times(times, marks, _entered(scenario, marks), output)
+    processing = np.add.reduceat(network.work, network.first_step[:-1])
+    cycle_time = cycle_times(times, marks, _entered(scenario, marks), output, processing)
     curves |= _by_product(scenario, "cycle_time", cycle_time)
 
     warnings = list(_approximations(scenario, tick, shortest))
@@ -163,6 +165,10 @@ def _approximations(scenario: Scenario, tick: float, shortest: float) -> Iterato
         (
             [station.name for station in scenario.stations if station.largest_batch > 1],
             "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
+        ),
+        (
+            [station.name for station in scenario.stations if station.machines * station.largest_batch > 1],
+            "takes no job to overtake another at {}, which overstates the cycle times just before releases fall",
         ),
     ):
         if names:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated
 
@@ -108,7 +109,8 @@ def run(
 
 
 def _open(scenario: str) -> Scenario:
-    if scenario in examples.NAMES and not Path(scenario).is_file():
+    meant_example = scenario in examples.NAMES or get_close_matches(scenario, examples.NAMES, cutoff=0.85)
+    if meant_example and not Path(scenario).suffix and not Path(scenario).is_file():
         return transient.example(scenario)
     return transient.load(scenario)
 

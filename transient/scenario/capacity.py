@@ -8,7 +8,7 @@ import numpy as np
 
 from transient.arrays import Floats
 from transient.scenario.profiles import period_edges, value_at
-from transient.scenario.schema import Scenario
+from transient.scenario.schema import Scenario, require_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +106,7 @@ class Capacity:
 
 def check(scenario: Scenario) -> Capacity:
     """Analyse a plan's load on each station, allowing for batches, re-entry and breakdowns."""
+    require_scenario(scenario, "check")
     position = {station.name: index for index, station in enumerate(scenario.stations)}
     work = np.zeros((len(scenario.products), len(scenario.stations)))
     for index, product in enumerate(scenario.products):

@@ -58,7 +58,7 @@ AnyCase = BeforeValidator(_lower_case)
 
 def _positive(value: float) -> float:
     if value < 1 / LARGEST:
-        raise ValueError(f"must be above 0, not {value:g}.")
+        raise ValueError(f"must be {'above 0' if value <= 0 else f'at least {1 / LARGEST:g}'}, not {value:g}.")
     return value
 
 
@@ -88,9 +88,7 @@ class Part(BaseModel):
             elif str(field).isdigit():
                 problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
             elif field not in cls.model_fields:
-                problems[str(field),] = (
-                    f"is not a known field. {suggest(str(field), [*cls.model_fields, *cls.unbuilt])}"
-                )
+                problems[str(field),] = f"is not a known field. {suggest(str(field), cls.model_fields, cls.unbuilt)}"
         if problems:
             refuse(problems)
         return {field: value for field, value in given.items() if field not in cls.unbuilt}

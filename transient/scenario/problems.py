@@ -49,6 +49,8 @@ def _path(location: Location, document: Any) -> str:
     """Such as products[Frame].route[2].time.mean: list items go by name, or by position from 1."""
     path, node = "", document
     for key in location:
+        if isinstance(node, str | int | float):  # a bare number that the schema has made into a profile
+            break
         try:
             node = node[key]
         except (LookupError, TypeError):

@@ -205,6 +205,11 @@ class Scenario(Part):
         return self.model_dump(mode="json", exclude_defaults=True)
 
 
+def require_scenario(given: object, function: str) -> None:
+    if not isinstance(given, Scenario):
+        raise InputError(f"{function} takes a Scenario, not a {type(given).__name__}. Make one with transient.load.")
+
+
 def _naming_problems(
     where: Location, parts: Sequence[Station | Product | Step], kind: str
 ) -> Iterator[tuple[Location, str]]:

@@ -10,10 +10,11 @@ import yaml
 from pydantic import ValidationError
 
 from transient import files
+from transient.errors import InputError
 from transient.scenario.fields import Location
 from transient.scenario.parsing import parse_document
 from transient.scenario.problems import ScenarioError
-from transient.scenario.schema import Scenario
+from transient.scenario.schema import Scenario, require_scenario
 
 MOST_INLINE_POINTS = 6
 
@@ -22,6 +23,8 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Read a scenario from a YAML or JSON file, or from a dict of the same shape. Raises `InputError`."""
     if isinstance(source, Mapping):
         return _validate(source, "Scenario", {})
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load takes a path or a dict, not a {type(source).__name__}.")
     return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
 
 
@@ -39,6 +42,7 @@ def _validate(document: Any, source: str, lines: Mapping[Location, int]) -> Scen
 
 def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a scenario: as JSON if the name ends in .json, and as YAML otherwise."""
+    require_scenario(scenario, "save")
     path = Path(path)
     as_json = path.suffix.lower() == ".json"
     text = json.dumps(scenario.to_dict(), indent=1, ensure_ascii=False) + "\n" if as_json else to_yaml(scenario)

@@ -195,7 +195,7 @@ class Floor:
 class SimpyEngine:
     method: ClassVar = "simpy"
     block_work: ClassVar = 2e4
-    default_work: ClassVar = 2e6
+    default_work: ClassVar = 8e5
     parallel: ClassVar = False  # pure Python holds the interpreter lock
 
     def __init__(self, scenario: schema.Scenario, seed: int, follow: bool) -> None:
