@@ -6,11 +6,26 @@ from collections.abc import Callable
 import streamlit as st
 
 from dashboard import markup
+from dashboard.components.save_button import save_button
 from dashboard.workspace import Workspace
 from transient import examples
 from transient.errors import InputError
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
+
+BLANK = storage.from_bytes(
+    b"""
+    version: 1
+    name: Blank factory
+    description: Add your own stations, products and routes on the Factory page.
+    time_unit: day
+    horizon: 56
+    stations: [{name: Station 1}]
+    products:
+    - {name: Product 1, route: [{station: Station 1, time: {dist: exponential, mean: 0.1}}], releases: {rate: 5}}
+    """,
+    "Blank factory",
+)
 
 
 def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> None:
@@ -18,22 +33,12 @@ def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> N
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
         st.html(markup.tag("h1", scenario.name, "scenario-name"))
         extras()
+        starts = {each.name: each for each in (*map(examples.example, examples.NAMES), BLANK)}
         st.menu_button(
-            "Examples",
-            examples.NAMES,
-            format_func=lambda name: examples.example(name).name,
-            key="example",
-            on_click=lambda: workspace.open(examples.example(st.session_state.example)),
+            "Examples", starts, key="example", on_click=lambda: workspace.open(starts[st.session_state.example])
         )
         _open_file(workspace)
-        st.download_button(
-            "Save file",
-            lambda: storage.to_yaml(workspace.scenario),
-            file_name=file_name(scenario),
-            mime="application/yaml",
-            on_click="ignore",
-            key="save",
-        )
+        save_button("save", "Save file", file_name(scenario), lambda: storage.to_yaml(scenario))
 
 
 def file_name(scenario: Scenario) -> str:

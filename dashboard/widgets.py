@@ -12,7 +12,8 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
         choices[key] = default or options[0]
     # Streamlit knows an option by its label, so other labels need another widget.
     widget = f"{key}-{hash(tuple(map(names, options)))}"
-    st.session_state[widget] = choices[key]
+    if st.session_state.get(widget) != choices[key]:
+        st.session_state[widget] = choices[key]
 
     def remember() -> None:
         choices[key] = st.session_state[widget]

@@ -54,6 +54,11 @@ def forecast(rate, wip, **others):
             [10, 10, 10, 50, 84, 10, 60, 30, 10],
             "M is overloaded from hour 2 to 4; WIP peaks at 84 at hour 4 and is back to normal at hour 8.",
         ),
+        (
+            SURGE,
+            [5, 5, 5, 50, 84, 30, 20, 20],
+            "M is overloaded from hour 2 to 4; WIP peaks at 84 at hour 4 and settles near 20.",
+        ),
         (0, [0, 0, 0], "Nothing is released; the factory stays empty."),
     ],
 )
@@ -89,7 +94,7 @@ def test_mean_cycle_time_is_weighted_by_jobs_and_admits_to_gaps():
     def figure(cycle_time):
         return summary.headline(forecast(1, [0, 2, 4], released=[0, 1, 4], output=[0, 0, 0], cycle_time=cycle_time))[-1]
 
-    assert figure([np.nan, 2, 6]) == ("Mean cycle time", "5 hours", "6 at its highest")
+    assert figure([np.nan, 2, 6]) == ("Mean cycle time", "5 hours", "highest 6")
     assert figure([np.nan, 2, np.nan]).detail == "known for only 25% of the jobs"
 
 

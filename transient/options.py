@@ -16,7 +16,7 @@ MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, it
 
 
 def unfinished_warning(points: int, follow: bool) -> str:
-    when = f"{FOLLOWED_HORIZONS} horizons later" if follow else "at the horizon"
+    when = f"{FOLLOWED_HORIZONS} horizons later, in a long queue or an unfilled batch" if follow else "at the horizon"
     return (
         f"Cycle time is left empty at {wording.counted(points, 'reported point')}: over "
         f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}."

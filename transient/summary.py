@@ -24,6 +24,7 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     )
     peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
+    about = "~" if forecast.replications else ""  # a mean over runs strays a little from the plan's total
     return [
         Figure("Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], unit)),
         Figure(
@@ -34,7 +35,7 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
         Figure(
             "Output",
             wording.counted(wording.jobs(output[-1]), "job"),
-            f"{wording.number(wording.jobs(released[-1]))} released",
+            f"{about}{wording.number(wording.jobs(released[-1]))} released",
         ),
         _cycle_time_figure(cycle_time, np.diff(released, prepend=0), unit),
     ]
@@ -49,7 +50,7 @@ def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure
     if (share := entered[known].sum() / entered.sum()) < 0.999:
         return Figure("Mean cycle time", wording.duration(mean, unit), f"known for only {share:.0%} of the jobs")
     worst = wording.number(cycle_time[known].max())
-    return Figure("Mean cycle time", wording.duration(mean, unit), f"{worst} at its highest")
+    return Figure("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
 
 
 def sentence(forecast: Forecast) -> str:

@@ -60,7 +60,7 @@ def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
             rising = " and is still rising" if _still_rising(wip) else ""
             return f"{opening} climbs to {wip.level(wip.last)} at the end{rising}"
         if not overloads and _settled(wip):
-            return f"WIP {_dip(wip)}settles near {wording.number(wording.jobs(wip.mean[wip.tail :].mean()))}"
+            return f"WIP {_dip(wip)}{_settles(wip)}"
 
     trough = wip.lowest(peak)
     rebounds = wip.above(wip.last, trough, MARKED)
@@ -75,6 +75,10 @@ def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
 
 def _ends(wip: _Wip) -> str:
     return f"ends at {wip.level(wip.last)}"
+
+
+def _settles(wip: _Wip) -> str:
+    return f"settles near {wording.number(wording.jobs(wip.mean[wip.tail :].mean()))}"
 
 
 def _still_rising(wip: _Wip) -> bool:
@@ -102,4 +106,6 @@ def _recovery(wip: _Wip, onset: int, peak: int) -> str:
     recovered = np.flatnonzero(wip.mean[last_high:] <= normal)
     if len(recovered):
         return f"is back to normal {wip.when(last_high + int(recovered[0]))}"
+    if _settled(wip) and wip.above(peak, wip.last, MARKED):
+        return _settles(wip)
     return f"is still {wip.level(wip.last)} at the end"

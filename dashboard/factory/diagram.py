@@ -34,7 +34,7 @@ def flow_diagram(capacity: Capacity) -> str:
     across = len(shown) <= MOST_ACROSS
     lines = [
         f'rankdir={"LR" if across else "TB"}; bgcolor="transparent"; nodesep=0.3; ranksep={0.3 if across else 0.22}',
-        f"node [height={0.5 if across else 0.25}]",
+        f"node [height={0.5 if across else 0.25}, margin=0.05]",
         'node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=15, fontcolor="#1c2430"]',
         'edge [color="#858c96", arrowsize=0.7]',
         'released [label="Released", shape=oval, fillcolor="#fbe5c4", color="#d97d00", margin=0.02]',

@@ -5,7 +5,7 @@ from itertools import count
 from dashboard.components.field_table import Column, Row
 from dashboard.components.mounting import Edit
 from dashboard.factory.columns import columns
-from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS, Draft, new_row
+from dashboard.factory.drafts import PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row
 from transient import wording
 from transient.errors import InputError, suggest
 
@@ -33,7 +33,8 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
     if table in (STATIONS, PRODUCTS):
         taken = {row.get("name") for row in rows}
         names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
-        row = new_row({"name": next(name for name in names if name not in taken)})
+        name = next(name for name in names if name not in taken)
+        row = new_row({"name": name, RATE: "0"} if table == PRODUCTS else {"name": name})
     else:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]

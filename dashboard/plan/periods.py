@@ -43,7 +43,7 @@ def usual_length(scenario: Scenario) -> float:
     fitting = [
         length
         for length in offered
-        if scenario.horizon / length >= COMFORTABLE and abs(common / length - round(common / length)) < 1e-9 * common
+        if scenario.horizon / length >= COMFORTABLE and common and math.isclose(common / length, round(common / length))
     ]
     return max(fitting) if fitting else min(offered, key=lambda length: abs(math.log(scenario.horizon / length / 25)))
 

@@ -41,7 +41,7 @@ def results(workspace: Workspace, revision: int) -> None:
         st.html(_trust(status, preview))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
-        st.html(f'<p class="sentence of-the-plan">{rough}{escape(sentence)}</p>')
+        st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
         figure = forecast_figure(forecast, product, preview)
         figure["layout"]["uirevision"] = f"{workspace.state.document}-{scenario.horizon}"
         wait = None if status.finished else 700 if status.forecast else 250 if run.began else 40
@@ -90,7 +90,7 @@ def _trust(status: Status, preview: Forecast) -> str:
         if (error := preview_error(preview, status.forecast)) is not None:
             parts.append(tag("p", f"On this plan the preview's WIP was off by {wording.percent(error)} on average."))
     method = preview.method
-    parts.append(tag("p", f"The preview is dashed. It comes from {method}, {methods.METHODS[method].about}."))
+    parts.append(tag("p", f"The preview is dashed. It is {methods.METHODS[method].about} (the {method} method)."))
     parts += [tag("p", text.replace(method, "It", 1)) for text in preview.warnings if text.startswith(method)]
     if not status.forecast:  # the other warnings are about the curves on show
         parts += [tag("p", text, "notice warning") for text in preview.warnings if not text.startswith(method)]

@@ -7,7 +7,6 @@ from dashboard.plan import shapes
 from dashboard.plan.editing import Editing
 from transient.errors import InputError
 from transient.scenario.capacity import check
-from transient.scenario.fields import LARGEST
 from transient.scenario.profiles import integral
 
 
@@ -19,14 +18,16 @@ def shape_form(editing: Editing) -> None:
     # Keyed by all but the plan itself, so that applying a shape leaves its settings as they were typed.
     scope = f"shape-{editing.workspace.state.document}-{editing.product}-{horizon}"
 
-    def field(key: str, label: str, usual: float, step: float, most: float = LARGEST) -> str:
-        st.number_input(label, 0.0, most, usual, float(f"{step:.0e}"), format="%g", key=f"{scope}-{key}", width=150)
+    def field(key: str, label: str, usual: float, step: float) -> str:
+        st.number_input(label, value=usual, step=float(f"{step:.0e}"), format="%g", key=f"{scope}-{key}", width=150)
         return f"{scope}-{key}"
 
     def apply() -> None:
         settings = {setting: st.session_state[key] for setting, key in keys.items()}
         start, end = (st.session_state[key] for key in span)
         try:
+            if end > horizon:
+                raise InputError(f"To is past the horizon, {editing.unit} {horizon:g}. The Factory page changes that.")
             editing.draw(shapes.pieces(name, settings, start, end, editing.period_length))
             st.session_state.shaping = False
         except InputError as error:
@@ -38,8 +39,8 @@ def shape_form(editing: Editing) -> None:
         markup.say(f"{shape.about} Each period gets the shape's mean rate.", "aside")
     with st.form("shape-form", border=False, width=650), st.container(horizontal=True, vertical_alignment="bottom"):
         span = [
-            field("from", f"From {editing.unit}", 0.0, editing.period_length, horizon),
-            field("to", f"To {editing.unit}", horizon, editing.period_length, horizon),
+            field("from", f"From {editing.unit}", 0.0, editing.period_length),
+            field("to", f"To {editing.unit}", horizon, editing.period_length),
         ]
         keys = {}
         for key, setting in shape.settings.items():

@@ -9,6 +9,7 @@ import numpy as np
 from dashboard.plan import periods
 from transient.arrays import Floats
 from transient.errors import InputError
+from transient.scenario.fields import LARGEST
 
 
 class Setting(NamedTuple):
@@ -96,6 +97,8 @@ def pieces(
     name: str, settings: Mapping[str, float], start: float, end: float, length: float
 ) -> list[tuple[float, float, float]]:
     """(start, end, rate) for each period of this length: the shape's mean rate in it, to six digits."""
+    if not all(0 <= value <= LARGEST for value in (start, end, *settings.values())):
+        raise InputError(f"No rate or time can be negative, or above {LARGEST:g}.")
     if start >= end:
         raise InputError("From must come before To.")
     edges = periods.edges(start, end, length)

@@ -43,6 +43,15 @@ def test_a_station_is_added_to_a_route(factory):
     assert [each.station for each in saved(factory).products[0].route][-2:] == ["Assemble", "Pack"]
 
 
+def test_saving_takes_a_value_that_is_still_being_typed(factory):
+    for machines, delay in enumerate((0, 30, 100, 300), start=5):
+        factory.get_by_label("Machines of station 1").fill(str(machines))
+        with factory.expect_download() as download:
+            factory.get_by_role("button", name="Save file").click(delay=delay)
+        assert download.value.suggested_filename == "bike-frame-shop.yaml"
+        assert transient.load(download.value.path()).stations[0].machines == machines
+
+
 def test_files_open_and_names_stay_text(factory):
     press(factory, "Open file")
     upload(factory, b"version: 1\nhorizn: 3")

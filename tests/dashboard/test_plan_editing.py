@@ -50,6 +50,7 @@ def test_each_period_gets_a_shape_s_mean_rate(name, settings, rates):
 @pytest.mark.parametrize(
     ("name", "settings", "end", "message"),
     [
+        ("Level", {"rate": -3}, 8, "negative"),
         ("Level", {"rate": 3}, 0, "before To"),
         ("Step", {"before": 1, "after": 0, "at": 9}, 8, "between From and To"),
         ("Sine", {"mean": 1, "swing": 2, "cycle": 8}, 8, "less than nothing"),

@@ -112,6 +112,7 @@ def _line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], d
         "y": numbers(values),
         "line": {"color": colour(rgb), "dash": dash, "width": width},
         "marker": {"size": 4},
+        "hoverlabel": {"namelength": -1},
     }
 
 
@@ -167,6 +168,7 @@ def _stack(forecast: Forecast, panels: list[Panel], top: int) -> Spec:
         floor = max(ceiling - panel.height / inner, 0)
         time_title = f"Time ({UNIT_NAMES[scenario.time_unit]}s)"
         layout[f"xaxis{n}"] = style.axis(time_title, anchor=f"y{n}", range=[0, scenario.horizon], showline=True)
+        layout[f"xaxis{n}"]["unifiedhovertitle"] = {"text": UNIT_NAMES[scenario.time_unit].capitalize() + " %{x}"}
         layout[f"xaxis{n}"] |= {"matches": "x"} if index else {}
         placing = {"domain": [floor, ceiling], "anchor": f"x{n}", "fixedrange": True, "rangemode": "tozero"}
         layout[f"yaxis{n}"] = panel.axis | placing | {"hoverformat": ",.4~r"}

@@ -15,8 +15,8 @@ def load_figure(capacity: Capacity) -> Spec:
     names = [capacity.scenario.stations[index].name for index in shown]
     labels = [plain(name) for name in names]
     common = {"y": labels, "hovertemplate": "%{y}: %{x:.1f}%"}
-    mean = {"type": "bar", "orientation": "h", "name": "Mean load", "marker": {"color": colour(BLUE)}}
-    peak = {"type": "scatter", "mode": "markers", "name": "Peak load"}
+    mean = {"type": "bar", "orientation": "h", "name": "Mean", "marker": {"color": colour(BLUE)}}
+    peak = {"type": "scatter", "mode": "markers", "name": "Peak"}
     peak_look = {"marker": {"color": colour(ORANGE), "symbol": "diamond", "size": 12}}
     full = {"type": "line", "x0": 100, "x1": 100, "y0": 0, "y1": 1, "yref": "paper"}
     ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 18)) for name in names]}

@@ -40,6 +40,7 @@ def numbers(values: Floats) -> list[Any]:
 
 def axis(title: str, **settings: Any) -> Spec:
     lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
+    lines |= {"spikecolor": colour(GREY), "spikethickness": 1, "spikedash": "solid"}
     heading = {"text": title, "standoff": 6, "font": {"size": 15}}
     digits = {"exponentformat": "none", "separatethousands": True}
     # Otherwise Plotly measures every label, which takes a third of its drawing time.

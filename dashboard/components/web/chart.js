@@ -16,8 +16,28 @@ function loadPlotly(address) {
   return loading;
 }
 
-const RETRY_MS = 700;
+const [RETRY_MS, QUIET_MS] = [700, 100];
+const NARROW = 620; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
+
+let lastInput = 0;
+for (const type of ["pointerup", "keydown"]) addEventListener(type, () => (lastInput = performance.now()), true);
+
+// A refresh would make a stroke stutter, or break off a zoom. And Streamlit would send it in one message with a
+// widget's change, which would then rerun only the chart's fragment.
+const busy = () =>
+  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
+
+// On a narrow screen a panel's heading and its legend cannot share a line.
+function stackHeadings(layout) {
+  for (const heading of layout.annotations?.filter(({ xanchor }) => xanchor === "left") ?? []) {
+    Object.assign(heading, { xshift: -layout.margin.l, yshift: 22, font: { size: 15 } });
+  }
+  for (const key of Object.keys(layout).filter((key) => key.startsWith("legend"))) {
+    Object.assign(layout[key], { xref: "container", font: { size: 11 } });
+  }
+  layout.margin.t += 16;
+}
 
 class Chart {
   constructor(parent) {
@@ -68,6 +88,7 @@ class Chart {
       // A finger on a chart should scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
+    if (revision !== null && this.width < NARROW) stackHeadings(layout);
     const picture = JSON.stringify([figure.data, layout]);
     if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
     this.picture = picture;
@@ -96,10 +117,8 @@ class Chart {
   refreshLater(delay) {
     if (delay === null || this.closed) return;
     this.timer = setTimeout(() => {
-      // A redraw would break off a zoom that is being dragged, or make a stroke stutter.
-      if (!link.state.editing && !this.plot.matches(":active") && !document.querySelector(".dragcover")) {
-        this.trigger("refresh", Date.now());
-      }
+      if (busy()) return this.refreshLater(QUIET_MS);
+      this.trigger("refresh", Date.now());
       this.refreshLater(RETRY_MS); // in case the answer is the same as the last, which Streamlit does not pass on
     }, delay);
   }

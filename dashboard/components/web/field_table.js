@@ -39,7 +39,7 @@ class FieldTable {
     this.headings = null;
     this.rows.clear();
     this.body.replaceChildren();
-    this.table.style.minWidth = `${4.5 * width + (noun ? 8 : 0)}rem`;
+    this.table.style.minWidth = `${4 * width + (noun ? 8 : 0)}rem`;
     this.table.replaceChildren(html("colgroup", {}, ...ends("count"), ...widths, ...ends("actions")), html("thead"), this.body);
   }
 
