@@ -31,6 +31,7 @@ def open_example(page, name):
 
 
 def upload(page, content):
+    expect(page.locator("input[type=file]")).to_have_count(1)  # a used one stays until the page has finished its run
     page.locator("input[type=file]").set_input_files({"name": "shop.yaml", "mimeType": "text/yaml", "buffer": content})
 
 
