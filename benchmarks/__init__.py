@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy, measured. docs/measurements.md has the figures."""
+"""Speed and memory, measured. docs/measurements.md has the figures."""

@@ -24,7 +24,7 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     )
     peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
-    about = "~" if forecast.replications else ""  # a mean over runs strays a little from the plan's total
+    about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
     return [
         Figure("Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], unit)),
         Figure(

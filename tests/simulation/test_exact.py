@@ -35,9 +35,9 @@ def test_transient_mm1(simulate, engine):
 
 
 def test_intervals_cover_about_95_percent(simulate, engine):
-    seeds = range({"simulation": 400, "simpy": 70}[engine])
+    seeds, replications = {"simulation": (1000, 500), "simpy": (70, 60)}[engine]
     truth = (forward_equations() @ np.arange(80))[1:]
-    curves = [simulate(SURGE, replications=60, seed=seed).curve("wip") for seed in seeds]
+    curves = [simulate(SURGE, replications=replications, seed=seed).curve("wip") for seed in range(seeds)]
     covered = np.mean([(curve.low[1:] <= truth) & (truth <= curve.high[1:]) for curve in curves])
     assert covered == pytest.approx(0.95, abs={"simulation": 0.015, "simpy": 0.03}[engine])
 

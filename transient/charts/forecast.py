@@ -60,8 +60,7 @@ def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
     """The same, under a title that says what it shows and how far to trust it."""
     figure = forecast_figure(forecast, product, top=64)
     figure["layout"]["title"] = {
-        "text": plain(forecast.scenario.name),
-        "subtitle": {"text": plain(methods.trust(forecast))},
+        "text": f"{plain(forecast.scenario.name)}<br><sub>{plain(methods.trust(forecast))}</sub>",
         "x": 0,
         "xref": "paper",
         "y": 1 - 26 / figure["layout"]["height"],
