@@ -40,13 +40,19 @@ class FieldTable {
     this.rows.clear();
     this.body.replaceChildren();
     this.table.style.minWidth = `${4 * width + (noun ? 8 : 0)}rem`;
-    this.table.replaceChildren(html("colgroup", {}, ...ends("count"), ...widths, ...ends("actions")), html("thead"), this.body);
+    this.table.replaceChildren(
+      html("colgroup", {}, ...ends("count"), ...widths, ...ends("actions")),
+      html("thead"),
+      this.body,
+    );
   }
 
   headRows() {
     const { columns, noun } = this.data;
     const row = (cells) => html("tr", {}, ...(noun ? [html("td"), ...cells, html("td")] : cells));
-    const titles = columns.map(({ title, help, kind }) => html("th", { scope: "col", class: kind, title: help }, title));
+    const titles = columns.map(({ title, help, kind }) =>
+      html("th", { scope: "col", class: kind, title: help }, title),
+    );
     const groups = [];
     columns.forEach(({ group }, index) => {
       if (index && group === columns[index - 1].group) groups.at(-1).colSpan += 1;
@@ -92,8 +98,13 @@ class FieldTable {
 
   newField(id, kind, index) {
     if (kind === "fixed") return html("span", { class: "fixed" });
-    const write = (values) => this.outbox.send({ action: "write", row: id, column: this.data.columns[index].key, values });
-    const field = html(kind === "choice" ? "select" : "input", { class: kind, autocomplete: "off", spellcheck: "false" });
+    const write = (values) =>
+      this.outbox.send({ action: "write", row: id, column: this.data.columns[index].key, values });
+    const field = html(kind === "choice" ? "select" : "input", {
+      class: kind,
+      autocomplete: "off",
+      spellcheck: "false",
+    });
     field.onchange = () => {
       field.typing = false;
       write([[field.value]]);
@@ -173,8 +184,14 @@ class FieldTable {
     if (note.hidden) return note.replaceChildren();
     const margin = this.data.noun ? 1 : 0;
     const indent = margin + Math.max(Math.min(first, names.length - 4), 0);
-    const lines = row.mistakes.flatMap((text, index) => (text ? [html("div", {}, html("b", {}, names[index]), ` ${text}`)] : []));
-    const message = html("td", { colspan: names.length + 2 * margin - indent }, html("div", { role: "alert" }, ...lines));
+    const lines = row.mistakes.flatMap((text, index) =>
+      text ? [html("div", {}, html("b", {}, names[index]), ` ${text}`)] : [],
+    );
+    const message = html(
+      "td",
+      { colspan: names.length + 2 * margin - indent },
+      html("div", { role: "alert" }, ...lines),
+    );
     note.replaceChildren(...(indent ? [html("td", { colspan: indent })] : []), message);
   }
 

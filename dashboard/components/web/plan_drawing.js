@@ -12,7 +12,8 @@ export class Frame {
     [this.left, this.right] = [data.margins[0], width - data.margins[1]];
     [this.top, this.bottom] = [TOP, HEIGHT - BOTTOM];
     [this.from, this.to] = zoom ?? [0, data.horizon];
-    const highest = (profile) => profile.reduce((most, [t, value]) => (t < data.horizon ? Math.max(most, value) : most), 0);
+    const highest = (profile) =>
+      profile.reduce((most, [t, value]) => (t < data.horizon ? Math.max(most, value) : most), 0);
     // Room to draw an overload; and a plan drawn to the top earns more room for the next stroke.
     const needed = Math.max(1.5 * highest(data.capacity), 1.1 * highest(data.rate)) || data.capacityAlone;
     this.notch = roundUp(needed / 100);
@@ -44,7 +45,10 @@ export function drawPlan(canvas, frame, data, rate, selected) {
     ...axes(frame, data),
     path("plan-area", [steps(rate), `V${frame.bottom}H${frame.x(from)}Z`]),
     path("excess", excess),
-    path("period", data.edges.filter((t) => t > from && t < to).map((t) => periodMark(frame, data, rate, t))),
+    path(
+      "period",
+      data.edges.filter((t) => t > from && t < to).map((t) => periodMark(frame, data, rate, t)),
+    ),
     path("selected", selected ? [column(selected)] : []),
     path("plan-line", [steps(rate)]),
     path("capacity", [steps(data.capacity)]),
@@ -74,7 +78,10 @@ function hatching() {
 function ticks(from, to, count) {
   const step = roundUp((to - from) / count);
   const first = Math.ceil(from / step - 1e-9);
-  return Array.from({ length: Math.floor(to / step + 1e-9) - first + 1 }, (_, index) => tidy((first + index) * step) + 0);
+  return Array.from(
+    { length: Math.floor(to / step + 1e-9) - first + 1 },
+    (_, index) => tidy((first + index) * step) + 0,
+  );
 }
 
 function axes(frame, data) {
@@ -82,9 +89,15 @@ function axes(frame, data) {
   const times = ticks(frame.from, frame.to, Math.max((frame.right - frame.left) / 80, 2));
   const upright = text("axis-title", 0, 0, `Jobs per ${data.unit}`);
   const widest = Math.max(...rates.map((rate) => format(rate).length));
-  upright.setAttribute("transform", `translate(${frame.left - 18 - 7 * widest} ${(frame.top + frame.bottom) / 2}) rotate(-90)`);
+  upright.setAttribute(
+    "transform",
+    `translate(${frame.left - 18 - 7 * widest} ${(frame.top + frame.bottom) / 2}) rotate(-90)`,
+  );
   return [
-    path("grid", rates.map((rate) => `M${frame.left} ${frame.y(rate)}H${frame.right}`)),
+    path(
+      "grid",
+      rates.map((rate) => `M${frame.left} ${frame.y(rate)}H${frame.right}`),
+    ),
     ...rates.map((rate) => text("rate-tick", frame.left - 4, frame.y(rate) + 4, format(rate))),
     ...times.map((time) => text("time-tick", frame.x(time), frame.bottom + 16, format(time, 7))),
     upright,

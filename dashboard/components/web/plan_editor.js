@@ -50,7 +50,9 @@ class PlanEditor {
 
   // The plan as Python last sent it, with the edits that it has yet to see on top.
   get rate() {
-    const sent = this.outbox.pending.filter((edit) => edit.product === this.data.product).flatMap((edit) => edit.pieces);
+    const sent = this.outbox.pending
+      .filter((edit) => edit.product === this.data.product)
+      .flatMap((edit) => edit.pieces);
     return [...sent, ...this.draftPieces()].reduce(overwrite, this.data.rate);
   }
 
@@ -64,7 +66,13 @@ class PlanEditor {
 
   periodAt(time) {
     const { edges } = this.data;
-    return Math.min(Math.max(edges.findLastIndex((edge) => edge <= time), 0), edges.length - 2);
+    return Math.min(
+      Math.max(
+        edges.findLastIndex((edge) => edge <= time),
+        0,
+      ),
+      edges.length - 2,
+    );
   }
 
   visiblePeriods() {
@@ -132,7 +140,11 @@ class PlanEditor {
     const { pointer, last } = this.stroke;
     if (event.pointerId !== pointer || !(last || here.inside)) return;
     // A quick stroke jumps over periods, which take the rate of the straight line through them.
-    for (let period = Math.min(last?.period ?? Infinity, here.period) + 1; period < Math.max(last?.period, here.period); period++) {
+    for (
+      let period = Math.min(last?.period ?? Infinity, here.period) + 1;
+      period < Math.max(last?.period, here.period);
+      period++
+    ) {
       const [start, end] = this.span(period);
       const share = ((start + end) / 2 - last.time) / (here.time - last.time);
       this.draft.set(period, this.frame.snap(last.rate + share * (here.rate - last.rate)));
@@ -169,7 +181,9 @@ class PlanEditor {
     const [first, last] = this.visiblePeriods();
     const period = (this.selected ??= first);
     const target = { ArrowLeft: period - 1, ArrowRight: period + 1, Home: first, End: last }[key];
-    const notches = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity }[key];
+    const notches = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity }[
+      key
+    ];
     const rate = this.meanRate(period);
     if (target !== undefined) {
       this.selected = Math.min(Math.max(target, first), last);
