@@ -20,7 +20,7 @@ def chart(
 ) -> None:
     """With a `revision`, the chart belongs to the plan editor: it shares its zoom, and is dimmed while behind it.
 
-    With `refresh_ms`, the chart calls `on_refresh` and reruns its fragment so long after it has been drawn. Unlike a
+    With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn. Unlike a
     timer in Python, that cannot pile up work on a slow browser.
     """
     folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")

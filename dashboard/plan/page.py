@@ -34,7 +34,7 @@ def plan_page() -> None:
                         content(editing)
     with drawing:
         editor(editing)
-    results(work, work.revision)
+    results(work)
 
 
 def _choose_product_and_period(work: workspace.Workspace) -> Editing:

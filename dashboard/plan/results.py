@@ -21,11 +21,9 @@ COLUMNS = (3.4, 1)
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
-@st.fragment
-def results(workspace: Workspace, revision: int) -> None:
-    if workspace.revision != revision:  # Streamlit folded an edit into this refresh, so the editor is behind too
-        st.rerun()
-    scenario = workspace.scenario
+def results(workspace: Workspace) -> None:
+    """Not a fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart, and its zoom with it."""
+    scenario, revision = workspace.scenario, workspace.revision
     run = simulator().run_for(scenario)
     preview, status = _preview(scenario), run.status
     forecast = status.forecast or preview

@@ -30,10 +30,12 @@ def shape_form(editing: Editing) -> None:
                 raise InputError(f"To is past the horizon, {editing.unit} {horizon:g}. The Factory page changes that.")
             editing.draw(shapes.pieces(name, settings, start, end, editing.period_length))
             st.session_state.shaping = False
+            st.session_state.pop("shape_refusal", None)
         except InputError as error:
-            st.session_state.shape_refusal = str(error)
+            st.session_state.shape_refusal = (scope, name, str(error))
 
-    if refusal := st.session_state.pop("shape_refusal", None):
+    *refused, refusal = st.session_state.get("shape_refusal", [""])
+    if refused == [scope, name]:
         markup.notice(refusal)
     else:
         markup.say(f"{shape.about} Each period gets the shape's mean rate.", "aside")

@@ -16,17 +16,12 @@ function loadPlotly(address) {
   return loading;
 }
 
-const [RETRY_MS, QUIET_MS] = [700, 100];
+const [RETRY_MS, BUSY_MS] = [700, 100];
 const NARROW = 620; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
 
-let lastInput = 0;
-for (const type of ["pointerup", "keydown"]) addEventListener(type, () => (lastInput = performance.now()), true);
-
-// A refresh would make a stroke stutter, or break off a zoom. And Streamlit would send it in one message with a
-// widget's change, which would then rerun only the chart's fragment.
-const busy = () =>
-  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
+// A refresh would make a stroke stutter, or break off a zoom that is being dragged.
+const busy = () => link.state.editing || document.querySelector(".dragcover");
 
 // On a narrow screen a panel's heading and its legend cannot share a line.
 function stackHeadings(layout) {
@@ -117,7 +112,7 @@ class Chart {
   refreshLater(delay) {
     if (delay === null || this.closed) return;
     this.timer = setTimeout(() => {
-      if (busy()) return this.refreshLater(QUIET_MS);
+      if (busy()) return this.refreshLater(BUSY_MS);
       this.trigger("refresh", Date.now());
       this.refreshLater(RETRY_MS); // in case the answer is the same as the last, which Streamlit does not pass on
     }, delay);
