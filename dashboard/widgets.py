@@ -11,17 +11,11 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
     if choices.get(key) not in options:
         choices[key] = default or options[0]
     # Streamlit knows an option by its label, so other labels need another widget.
-    widget = f"{key}-{hash(tuple(map(names, options)))}"
-    if st.session_state.get(widget) != choices[key]:
-        st.session_state[widget] = choices[key]
-
-    def remember() -> None:
-        choices[key] = st.session_state[widget]
-
-    st.selectbox(label, options, format_func=names, key=widget, on_change=remember)
+    widget = f"{key}-{hash(tuple((option, names(option)) for option in options))}"
+    choices[key] = st.selectbox(label, options, options.index(choices[key]), format_func=names, key=widget)
     return choices[key]
 
 
 def select(key: str, option: str) -> None:
-    """Make a choice on the user's behalf."""
+    """Choose an option that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option

@@ -40,10 +40,16 @@ def mount_editable(name: str, key: str, data: dict[str, Any], apply: Callable[[E
     """
     acknowledged: dict[str, int] = st.session_state.setdefault("acknowledged", {})
 
-    def receive() -> None:
-        for edit in st.session_state[key].get("edits") or []:
-            if edit["id"] > acknowledged.get(key, 0):
-                acknowledged[key] = edit["id"]
-                apply(edit)
+    def unread() -> list[Edit]:
+        edits = st.session_state.get(key, {}).get("edits") or []
+        return [edit for edit in edits if edit["id"] > acknowledged.get(key, 0)]
 
+    def receive() -> None:
+        for edit in unread():
+            acknowledged[key] = edit["id"]
+            apply(edit)
+
+    if unread():  # Streamlit does not repeat a callback that a later message interrupted
+        receive()
+        st.rerun()
     mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, on_edits_change=receive)

@@ -16,12 +16,19 @@ function loadPlotly(address) {
   return loading;
 }
 
-const [RETRY_MS, BUSY_MS] = [700, 100];
+const [RETRY_MS, BUSY_MS, QUIET_MS] = [700, 100, 300];
 const NARROW = 620; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
 
-// A refresh would make a stroke stutter, or break off a zoom that is being dragged.
-const busy = () => link.state.editing || document.querySelector(".dragcover");
+let lastInput = 0;
+for (const type of ["pointerup", "click", "keydown", "keyup"]) {
+  addEventListener(type, () => (lastInput = performance.now()), true);
+}
+
+// A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
+// interrupt Streamlit before the click's callback had run.
+const busy = () =>
+  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
 
 // On a narrow screen a panel's heading and its legend cannot share a line.
 function stackHeadings(layout) {
