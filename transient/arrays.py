@@ -1,4 +1,4 @@
-"""Names for the array types that recur in annotations."""
+"""The array types and idioms that recur."""
 
 from typing import Any
 
@@ -11,3 +11,8 @@ Index = int | np.uint32  # a position in an array; kernels keep theirs unsigned
 # Arrays of numpy records. Their fields are named by a dtype, which a type checker cannot read.
 Records = Any
 Record = Any
+
+
+def true_runs(flags: NDArray[np.bool_]) -> Integers:
+    """[run, 2]: where each unbroken run of True starts, and the position after its end."""
+    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2)

@@ -53,6 +53,12 @@ def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure
     return Figure("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
 
 
+def station_wip(forecast: Forecast) -> dict[str, Floats]:
+    """Each station's WIP, the highest peak first."""
+    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
+    return dict(sorted(wip.items(), key=lambda item: -item[1].max()))
+
+
 def sentence(forecast: Forecast) -> str:
     capacity = check(forecast.scenario)
     return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}."
@@ -68,7 +74,7 @@ def load_clause(capacity: Capacity) -> str:
         return f"No station is overloaded ({scenario.stations[busiest].name} peaks at {load})"
     over = capacity.load > FULL_LOAD
     over = over[:, over.any(axis=0)]
-    worst_first = [(scenario.stations[i].name, over[i]) for i in np.argsort(-capacity.peak_load, kind="stable")]
+    worst_first = [(scenario.stations[i].name, over[i]) for i in capacity.busiest_first]
     throughout = [name for name, periods in worst_first if periods.all()]
     partly = [name for name, periods in worst_first if periods.any() and not periods.all()]
     spans = [wording.span(overload.start, overload.end, scenario.time_unit) for overload in overloads]

@@ -24,12 +24,17 @@ def _web_name() -> str:
     return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(WEB.iterdir()))).hexdigest()[:12]
 
 
+@cache
+def _style(name: str) -> str:
+    return (WEB / f"{name}.css").read_text(encoding="utf-8")
+
+
 def mount(name: str, key: str, data: dict[str, Any], *, isolated: bool = True, **options: Any) -> None:
     """Show the component whose code is web/NAME.js and web/NAME.css."""
     address = f"{serve_folder(WEB, _web_name())}{name}.js"
     loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
-    style = (WEB / f"{name}.css").read_text(encoding="utf-8")
-    st.components.v2.component(name, js=loader, css=style, isolate_styles=isolated)(key=key, data=data, **options)
+    component = st.components.v2.component(name, js=loader, css=_style(name), isolate_styles=isolated)
+    component(key=key, data=data, **options)
 
 
 def mount_editable(name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None]) -> None:

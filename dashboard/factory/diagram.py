@@ -3,8 +3,6 @@
 from collections import defaultdict
 from itertools import pairwise
 
-import numpy as np
-
 from transient import wording
 from transient.charts.style import shortened
 from transient.scenario.capacity import FULL_LOAD, Capacity
@@ -16,7 +14,7 @@ MOST_ACROSS = 7  # more stations would be too small side by side, so they run do
 
 def shown_stations(capacity: Capacity) -> list[int]:
     count = len(capacity.scenario.stations)
-    busiest = np.argsort(-capacity.peak_load, kind="stable")[: count if count <= MOST_STATIONS else BUSIEST]
+    busiest = capacity.busiest_first[: count if count <= MOST_STATIONS else BUSIEST]
     return sorted(busiest.tolist())
 
 

@@ -11,7 +11,6 @@ from uuid import uuid4
 
 from dashboard.components.field_table import Row, number_text
 from transient.scenario.distributions import FIXED_CV
-from transient.scenario.fields import Location
 from transient.scenario.problems import Problem, ScenarioError
 from transient.scenario.profiles import Points
 from transient.scenario.schema import FORMAT_VERSION, Scenario
@@ -138,9 +137,5 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
         case ("stations" | "products" as table, int(index), *rest):
             path = tuple(rest)
     text = "is empty. Give it a value." if problem.text.startswith("is missing") else problem.text
-    return Mistake(table, draft.rows(table)[index]["id"], _column(path), text)
-
-
-def _column(path: Location) -> str:
-    key = ".".join(step for step in path if isinstance(step, str))
-    return f"{key}.dist" if key in ("time", "breakdowns.uptime", "breakdowns.repair") else key
+    column = ".".join(step for step in path if isinstance(step, str))
+    return Mistake(table, draft.rows(table)[index]["id"], column, text)

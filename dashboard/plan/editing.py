@@ -8,7 +8,7 @@ from dashboard.plan import periods
 from dashboard.workspace import Workspace
 from transient.charts import style
 from transient.scenario.capacity import check
-from transient.scenario.profiles import Points
+from transient.scenario.profiles import Points, grid
 from transient.wording import UNIT_NAMES
 
 
@@ -31,7 +31,7 @@ class Editing(NamedTuple):
 
     @property
     def edges(self) -> list[float]:
-        return periods.edges(0, self.horizon, self.period_length)
+        return grid(0, self.horizon, self.period_length)
 
     def draw(self, pieces: Iterable[Sequence[float]]) -> None:
         self.workspace.set_releases(self.product, periods.redrawn(self.rate, pieces, self.horizon))

@@ -15,7 +15,7 @@ from transient import wording
 
 def plan_page() -> None:
     work = workspace.current()
-    simulator().run_for(work.scenario)  # first, so that an older plan's run gives up the processor
+    run = simulator().run_for(work.scenario)  # first, so that an older plan's run gives up the processor
     header(work)
     with st.container(key="about"):
         if work.state.mistakes:
@@ -34,7 +34,7 @@ def plan_page() -> None:
                         content(editing)
     with drawing:
         editor(editing)
-    results(work)
+    results(work, run)
 
 
 def _choose_product_and_period(work: workspace.Workspace) -> Editing:

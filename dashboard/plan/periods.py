@@ -56,12 +56,6 @@ def _common_length(scenario: Scenario) -> float:
     return math.gcd(*(int(time * scale) for time in times)) / scale
 
 
-def edges(start: float, end: float, length: float) -> list[float]:
-    """`start`, every multiple of `length` after it, and `end`."""
-    multiples = range(math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9))
-    return [start, *(float(f"{index * length:.14g}") for index in multiples), end]
-
-
 def redrawn(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -> Points:
     """The profile with each (start, end, rate) written over it.
 

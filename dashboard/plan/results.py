@@ -9,7 +9,7 @@ import streamlit as st
 from dashboard import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.markup import tag
-from dashboard.simulation import Run, Status, simulator
+from dashboard.simulation import Run, Status
 from dashboard.workspace import Workspace
 from transient import methods, summary, wording
 from transient.charts.forecast import forecast_figure
@@ -21,10 +21,9 @@ COLUMNS = (3.4, 1)
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
-def results(workspace: Workspace) -> None:
+def results(workspace: Workspace, run: Run) -> None:
     """Not a fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart, and its zoom with it."""
     scenario, revision = workspace.scenario, workspace.revision
-    run = simulator().run_for(scenario)
     preview, status = _preview(scenario), run.status
     forecast = status.forecast or preview
     sentence = forecast.summary()

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dashboard.plan import periods
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.scenario.fields import LARGEST
+from transient.scenario.profiles import grid
 
 
 class Setting(NamedTuple):
@@ -101,7 +101,7 @@ def pieces(
         raise InputError(f"No rate or time can be negative, or above {LARGEST:g}.")
     if start >= end:
         raise InputError("From must come before To.")
-    edges = periods.edges(start, end, length)
+    edges = grid(start, end, length)
     if name == "Step":  # a step keeps its own time, even inside a period
         edges = sorted({*edges, settings["at"]})
     rates = np.diff(SHAPES[name].released(np.array(edges), start, end, **settings)) / np.diff(edges)

@@ -4,6 +4,7 @@ import transient
 from dashboard.plan import periods, shapes
 from dashboard.plan.exact_values import read_block
 from tests.shops import machine
+from transient.scenario.profiles import grid
 
 
 @pytest.mark.parametrize(("name", "length"), [("bike-frames", 7), ("three-station-line", 50), ("board-line", 8)])
@@ -16,12 +17,12 @@ def test_the_first_period_length_fits_the_plan(name, length):
 def test_any_plan_has_periods_to_draw_in(horizon, change):
     scenario = machine(1, rate=[[0, 1], [change * horizon, 2]], horizon=horizon, every=horizon / 10)
     assert periods.usual_length(scenario) in periods.lengths(scenario)
-    assert 8 <= len(periods.edges(0, horizon, periods.usual_length(scenario))) <= 401
+    assert 8 <= len(grid(0, horizon, periods.usual_length(scenario))) <= 401
 
 
 def test_the_last_period_may_be_short():
-    assert periods.edges(0, 0.75, 0.1)[-3:] == [0.6, 0.7, 0.75]
-    assert periods.edges(3, 21, 7) == [3, 7, 14, 21]
+    assert grid(0, 0.75, 0.1)[-3:] == [0.6, 0.7, 0.75]
+    assert grid(3, 21, 7) == [3, 7, 14, 21]
 
 
 def test_drawing_changes_only_the_periods_drawn_in():

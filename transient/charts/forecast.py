@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transient import methods
-from transient.arrays import Floats
+from transient import methods, summary
+from transient.arrays import Floats, true_runs
 from transient.charts import style
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
 from transient.forecast import Forecast, Key
@@ -119,7 +119,7 @@ def _band(times: Floats, low: Floats, high: Floats, name: str, opacity: float) -
     """One closed outline for each unbroken stretch, so that a gap in a curve is a gap in its band."""
     x: list[Any] = []
     y: list[Any] = []
-    for first, after in np.flatnonzero(np.diff(np.pad(np.isfinite(high - low), 1))).reshape(-1, 2):
+    for first, after in true_runs(np.isfinite(high - low)):
         x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
         y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
     look = {"fill": "toself", "fillcolor": colour(BLUE, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
@@ -127,11 +127,11 @@ def _band(times: Floats, low: Floats, high: Floats, name: str, opacity: float) -
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
-    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
+    wip = summary.station_wip(forecast)
     if not wip:
         return []
-    fullest = set(sorted(wip, key=lambda station: -wip[station].max())[:MOST_STATIONS])
-    names = [station for station in wip if station in fullest]
+    fullest = list(wip)[:MOST_STATIONS]
+    names = [station.name for station in forecast.scenario.stations if station.name in fullest]
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
     trace = {

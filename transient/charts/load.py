@@ -1,7 +1,5 @@
 """The load on each station, as bars."""
 
-import numpy as np
-
 from transient.charts import style
 from transient.charts.style import BLUE, GREY, ORANGE, Spec, colour, numbers, plain
 from transient.scenario.capacity import Capacity
@@ -11,7 +9,7 @@ MOST_STATIONS = 20
 
 def load_figure(capacity: Capacity) -> Spec:
     """Mean and peak load of the busiest stations, the busiest first."""
-    shown = np.argsort(-capacity.peak_load, kind="stable")[:MOST_STATIONS]
+    shown = capacity.busiest_first[:MOST_STATIONS]
     names = [capacity.scenario.stations[index].name for index in shown]
     labels = [plain(name) for name in names]
     common = {"y": labels, "hovertemplate": "%{y}: %{x:.1f}%"}

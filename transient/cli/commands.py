@@ -109,7 +109,7 @@ def run(
 
 
 def _open(scenario: str) -> Scenario:
-    meant_example = scenario in examples.NAMES or get_close_matches(scenario, examples.NAMES, cutoff=0.85)
+    meant_example = get_close_matches(scenario, examples.NAMES, cutoff=0.85)
     if meant_example and not Path(scenario).suffix and not Path(scenario).is_file():
         return transient.example(scenario)
     return transient.load(scenario)

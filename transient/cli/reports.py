@@ -56,8 +56,8 @@ def print_forecast(forecast: Forecast) -> None:
     rows = [[number(times[point], 6), *(_cell(values[point]) for values in shown.values())] for point in points]
     _print_table([unit.capitalize(), *shown], rows, words=())
 
-    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
-    fullest = sorted(wip, key=lambda station: -wip[station].max())[:MOST_STATIONS]
+    wip = summary.station_wip(forecast)
+    fullest = list(wip)[:MOST_STATIONS]
     rows = [[name, number(wip[name].max()), number(times[wip[name].argmax()], 6)] for name in fullest]
     _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
 
@@ -78,7 +78,7 @@ def print_capacity(capacity: Capacity) -> None:
         f"Largest sustainable release rate: {wording.counted(capacity.max_rate, 'job', 4)} per {unit}{mix}",
         f"Mean release rate of the plan: {wording.counted(capacity.mean_rates.sum(), 'job', 4)} per {unit}",
     )
-    busiest = np.argsort(-capacity.peak_load, kind="stable")
+    busiest = capacity.busiest_first
     rows = [
         [
             scenario.stations[index].name,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from transient.arrays import Floats
+from transient.arrays import Floats, Integers, true_runs
 from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario, require_scenario
 
@@ -52,6 +52,11 @@ class Capacity:
         return np.asarray(self.load.max(axis=1))
 
     @property
+    def busiest_first(self) -> Integers:
+        """The stations' positions, by falling peak load."""
+        return np.argsort(-self.peak_load, kind="stable")
+
+    @property
     def _load_per_job_of_mix(self) -> Floats:
         # A plan that releases nothing has no mix of its own.
         mix = self.mean_rates if self.mean_rates.any() else np.ones(len(self.rates))
@@ -77,9 +82,8 @@ class Capacity:
     @cached_property
     def overloads(self) -> tuple[Overload, ...]:
         """The stretches of time in which the plan exceeds capacity, in order."""
-        overloaded = np.concatenate([[False], self.load.max(axis=0) > FULL_LOAD, [False]])
         found = []
-        for first, after in np.flatnonzero(np.diff(overloaded)).reshape(-1, 2):
+        for first, after in true_runs(self.load.max(axis=0) > FULL_LOAD):
             peaks = self.load[:, first:after].max(axis=1)
             worst = [index for index in np.argsort(-peaks, kind="stable") if peaks[index] > FULL_LOAD]
             names = tuple(self.scenario.stations[index].name for index in worst)

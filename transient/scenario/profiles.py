@@ -1,5 +1,6 @@
 """Piecewise-constant functions of time: ((time, value), ...), each value holding until the next time."""
 
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any
@@ -57,6 +58,13 @@ def integral(profile: Points, times: ArrayLike) -> Floats:
 def period_edges(profiles: Iterable[Points], horizon: float) -> Floats:
     """0, every time before the horizon at which any of the profiles has a point, and the horizon."""
     return np.array(sorted({time for profile in profiles for time, _ in profile if time < horizon} | {horizon}))
+
+
+def grid(start: float, end: float, length: float) -> list[float]:
+    """`start`, every multiple of `length` after it, and `end`."""
+    multiples = range(math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9))
+    # Rounded so that three steps of 0.1 are 0.3.
+    return [start, *(float(f"{index * length:.14g}") for index in multiples), end]
 
 
 def overwrite(profile: Points, start: float, end: float, value: float) -> Points:

@@ -24,7 +24,7 @@ from transient.scenario.fields import (
     refuse,
 )
 from transient.scenario.problems import ScenarioError
-from transient.scenario.profiles import Profile
+from transient.scenario.profiles import Profile, grid
 
 FORMAT_VERSION = 1
 # Results take memory per reported point, and cycle-time histograms make a product dearer than a station.
@@ -175,10 +175,7 @@ class Scenario(Part):
     @property
     def times(self) -> Floats:
         """The reported times: 0, step, ..., and the horizon whether or not the step divides it."""
-        step = self.report_step
-        count = max(1, math.ceil(self.horizon / step - 1e-9))
-        # Rounded so that three steps of 0.1 are reported as 0.3.
-        return np.array([*(float(f"{index * step:.14g}") for index in range(count)), self.horizon])
+        return np.array(grid(0.0, self.horizon, self.report_step))
 
     def product(self, name: str | None = None) -> Product:
         """The product with this name, or the only one."""

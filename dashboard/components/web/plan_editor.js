@@ -139,20 +139,20 @@ class PlanEditor {
     if (!this.stroke) return this.select(here.inside ? here.period : null);
     const { pointer, last } = this.stroke;
     if (event.pointerId !== pointer || !(last || here.inside)) return;
-    // A quick stroke jumps over periods, which take the rate of the straight line through them.
-    for (
-      let period = Math.min(last?.period ?? Infinity, here.period) + 1;
-      period < Math.max(last?.period, here.period);
-      period++
-    ) {
-      const [start, end] = this.span(period);
-      const share = ((start + end) / 2 - last.time) / (here.time - last.time);
-      this.draft.set(period, this.frame.snap(last.rate + share * (here.rate - last.rate)));
-    }
+    if (last) this.fillBetween(last, here);
     this.draft.set(here.period, this.frame.snap(here.rate));
     this.stroke.last = here;
     this.selected = here.period;
     this.draw();
+  }
+
+  // A quick stroke jumps over periods, which take the rate of the straight line through them.
+  fillBetween(from, to) {
+    for (let period = Math.min(from.period, to.period) + 1; period < Math.max(from.period, to.period); period++) {
+      const [start, end] = this.span(period);
+      const share = ((start + end) / 2 - from.time) / (to.time - from.time);
+      this.draft.set(period, this.frame.snap(from.rate + share * (to.rate - from.rate)));
+    }
   }
 
   lift(event) {
