@@ -9,12 +9,12 @@ from weakref import WeakSet
 
 import streamlit as st
 
-from transient import methods, progress
+from transient import methods
 from transient.errors import Cancelled, InputError
 from transient.forecast import Forecast
 from transient.options import Options, Progress
+from transient.pool import available_cores
 from transient.scenario.schema import Scenario
-from transient.simulation.runner import available_cores
 
 LONGEST_HOLD = 5.0  # seconds
 SNAPSHOT_GAP = 0.2  # seconds
@@ -72,8 +72,8 @@ class Run:
                 self.status = Status(finished=True, failure=f"It stopped with {type(error).__name__}: {error}")
 
     def _publish(self, report: Progress) -> None:
-        if report.replications > 1 and (began := time.monotonic()) >= self._next_snapshot:
-            self.status = Status(report.forecast(), max(report.share, self.status.share), progress.describe(report))
+        if report.forecast and (began := time.monotonic()) >= self._next_snapshot:
+            self.status = Status(report.forecast(), max(report.share, self.status.share), report.detail)
             # A large factory's curves take a while to work out, and that must stay a small part of the run.
             self._next_snapshot = began + max(SNAPSHOT_GAP, 10 * (time.monotonic() - began))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from transient import wording
@@ -15,18 +16,11 @@ from transient.scenario.schema import Scenario
 # Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
 
 
-def _compiled(scenario: Scenario, options: Options) -> Forecast:
-    from transient.simulation.compiled.engine import CompiledEngine
+def _simulate(engine: str, scenario: Scenario, options: Options) -> Forecast:
+    from transient.simulation.engines import engine_named
     from transient.simulation.runner import simulate
 
-    return simulate(CompiledEngine, scenario, options)
-
-
-def _simpy(scenario: Scenario, options: Options) -> Forecast:
-    from transient.simulation.runner import simulate
-    from transient.simulation.simpy_engine import SimpyEngine
-
-    return simulate(SimpyEngine, scenario, options)
+    return simulate(engine_named(engine), scenario, options)
 
 
 def _onbtm(scenario: Scenario, options: Options) -> Forecast:
@@ -42,8 +36,8 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "simulation": Method(_compiled, "compiled simulation", simulates=True),
-    "simpy": Method(_simpy, "the same simulation, readable and slow", simulates=True),
+    "simulation": Method(partial(_simulate, "simulation"), "compiled simulation", simulates=True),
+    "simpy": Method(partial(_simulate, "simpy"), "the same simulation, readable and slow", simulates=True),
     "onbtm": Method(_onbtm, "an instant, rough approximation", simulates=False),
 }
 _RESERVED = ("tfm", "mva", "rwbtm", "markov")

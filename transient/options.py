@@ -11,6 +11,7 @@ from transient import wording
 from transient.errors import InputError
 from transient.forecast import Forecast
 
+DEFAULT_SEED = 1
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
 
@@ -24,10 +25,11 @@ def unfinished_warning(points: int, follow: bool) -> str:
 
 
 class Progress(NamedTuple):
+    activity: str
     share: float  # an estimate, from 0 to 1
-    replications: int
-    precision: float
-    forecast: Callable[[], Forecast]  # the result so far; built on demand, and only valid during the report
+    detail: str
+    # The result so far, where there is one. It is built on demand, and only during the report.
+    forecast: Callable[[], Forecast] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

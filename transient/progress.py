@@ -6,13 +6,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from transient import wording
 from transient.options import Progress
-
-
-def describe(progress: Progress) -> str:
-    precision = f", ±{wording.percent(progress.precision)}" if progress.replications > 1 else ""
-    return wording.counted(progress.replications, "replication") + precision
 
 
 @contextmanager
@@ -21,7 +15,7 @@ def progress_bar(enabled: bool = True) -> Iterator[Callable[[Progress], None]]:
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
     with tqdm(
         total=1.0,
-        bar_format="Simulating {percentage:3.0f}% |{bar:24}| {desc} [{elapsed}]",
+        bar_format="{desc} {percentage:3.0f}% |{bar:24}| [{elapsed}{postfix}]",
         delay=1 if watched else 2,
         mininterval=0.2 if watched else 5,
         miniters=0,
@@ -30,7 +24,8 @@ def progress_bar(enabled: bool = True) -> Iterator[Callable[[Progress], None]]:
     ) as bar:
 
         def report(progress: Progress) -> None:
-            bar.set_description_str(describe(progress), refresh=False)
+            bar.set_description_str(progress.activity, refresh=False)
+            bar.set_postfix_str(progress.detail, refresh=False)
             bar.update(progress.share - bar.n)
 
         yield report

@@ -64,7 +64,8 @@ def test_a_run_reports_progress_and_can_be_cancelled(engine):
     cancel, seen = threading.Event(), []
 
     def report(progress):
-        seen.append((progress.replications, progress.forecast().replications))
+        if progress.forecast:
+            seen.append((int(progress.detail.split()[0].replace(",", "")), progress.forecast().replications))
         if len(seen) == 2:
             cancel.set()
 

@@ -4,61 +4,31 @@ Blocks depend on the scenario alone and are added up in order, so a seed gives t
 same replication, on any number of workers.
 """
 
-import os
-from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import count, islice
-from typing import ClassVar, Protocol
 
 from transient import wording
-from transient.errors import Cancelled, InputError
 from transient.forecast import Forecast
-from transient.options import MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
-from transient.scenario.profiles import integral
+from transient.options import DEFAULT_SEED, MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
+from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates
-from transient.simulation.rules import last_time
-from transient.simulation.runs import Runs
+from transient.simulation.engines import Engine, blocks, refuse_excess, work
 from transient.simulation.tally import Tally
 
-DEFAULT_SEED = 1
 DEFAULT_PRECISION = 0.01
 MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
-MAX_EVENTS = 2e9  # in one replication
-MAX_JOBS = 2e8  # in one replication; at worst all are on the floor at once
-MAX_MACHINES = 200_000
-BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
-
-
-class Engine(Protocol):
-    method: ClassVar[str]
-    block_work: ClassVar[float]  # events in a block: some tens of milliseconds
-    default_work: ClassVar[float]  # events before a default run gives up on precision: some ten seconds
-    parallel: ClassVar[bool]
-
-    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
-
-    def run(self, replications: range) -> Runs:
-        """Simulate these replications. Called from several threads at once."""
-
-    def stop(self) -> None:
-        """Make running and later calls of `run` raise Cancelled promptly."""
 
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) -> Forecast:
-    _refuse_excess(scenario, options.follow)
+    refuse_excess(scenario, options.follow)
     seed = DEFAULT_SEED if options.seed is None else int(options.seed)
     times = scenario.times
-    values = len(times) * (2 * len(scenario.stations) + 4 * len(scenario.products))
-    work = _expected_events(scenario, scenario.horizon) + values / 10
-    block = max(1, int(min(engine_type.block_work / work, BLOCK_VALUES / values)))
     goal = options.precision or DEFAULT_PRECISION
     most = options.replications
     if most is None and options.precision is None:
-        most = max(2, int(engine_type.default_work / work))
+        most = max(2, int(engine_type.default_work / work(scenario)))
 
     def forecast(tally: Tally) -> Forecast:
         reached = estimates.precision(tally)
@@ -74,7 +44,7 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) ->
         )
 
     engine = engine_type(scenario, seed, options.follow)
-    with closing(_running_totals(engine, scenario, _blocks(block, most), options)) as totals:
+    with closing(_running_totals(engine, scenario, most, options)) as totals:
         for tally in totals:
             reached = estimates.precision(tally)
             share = tally.replications / most if most else 0.0
@@ -85,81 +55,33 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) ->
             if share >= 1:
                 break
             if options.report:
-                options.report(Progress(share, tally.replications, reached, partial(forecast, tally)))
+                options.report(_progress(share, tally, reached, partial(forecast, tally)))
     return forecast(tally)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _blocks(size: int, most: int | None) -> Iterator[range]:
-    for start in count(0, size) if most is None else range(0, most, size):
-        yield range(start, start + size if most is None else min(start + size, most))
+def _progress(share: float, tally: Tally, precision: float, forecast: Callable[[], Forecast]) -> Progress:
+    runs = wording.counted(tally.replications, "replication")
+    if tally.replications == 1:
+        return Progress("Simulating", share, runs)
+    return Progress("Simulating", share, f"{runs}, ±{wording.percent(precision)}", forecast)
 
 
 def _running_totals(
-    engine: Engine, scenario: Scenario, blocks: Iterator[range], options: Options
+    engine: Engine, scenario: Scenario, most: int | None, options: Options
 ) -> Generator[Tally, None, None]:
-    workers = int(options.workers or available_cores()) if engine.parallel else 1
-    pool = options.executor or ThreadPoolExecutor(workers, thread_name_prefix="transient")
-    pending: deque[Future[Tally]] = deque()
-    total: Tally | None = None
+    def tally_block(replications: range) -> Tally:
+        return Tally(scenario, engine.run(replications))
+
+    tasks = (partial(tally_block, each) for each in blocks(type(engine), scenario, 0, most))
     try:
-        while True:
-            # One block more than there are workers keeps them busy while a finished one is added.
-            for replications in islice(blocks, workers + 1 - len(pending)):
-                pending.append(pool.submit(_tally_block, engine, scenario, replications))
-            if not pending:
-                return
-            # Short waits, because neither a cancel nor Ctrl-C on Windows can break into a long one.
-            while not options.cancel.is_set() and not wait([pending[0]], timeout=0.02).done:
-                pass
-            if options.cancel.is_set():
-                raise Cancelled
-            tally = pending.popleft().result()
-            if total is None:
-                total = tally
-            else:
-                total.merge(tally)
+        with closing(in_order(tasks, options, engine.parallel)) as tallies:
+            total = next(tallies)
             yield total
+            for tally in tallies:
+                total.merge(tally)
+                yield total
     finally:
         engine.stop()
-        for future in pending:
-            future.cancel()
-        if pool is not options.executor:
-            pool.shutdown(wait=False)
-
-
-def _tally_block(engine: Engine, scenario: Scenario, replications: range) -> Tally:
-    return Tally(scenario, engine.run(replications))
-
-
-def _expected_jobs(scenario: Scenario, until: float) -> list[float]:
-    return [product.initial_wip + float(integral(product.releases.rate, until)) for product in scenario.products]
-
-
-def _expected_events(scenario: Scenario, until: float) -> float:
-    jobs = zip(_expected_jobs(scenario, until), scenario.products, strict=True)
-    events = sum(count * len(product.route) for count, product in jobs)
-    for station in scenario.stations:
-        failures = station.breakdowns
-        events += station.machines * (
-            1 + (2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0)
-        )
-    return events
-
-
-def _refuse_excess(scenario: Scenario, follow: bool) -> None:
-    until = last_time(scenario, follow)
-    remedy = "Check horizon, releases.rate and breakdowns against time_unit, or count jobs in larger lots."
-    for amount, limit, what, advice in (
-        (sum(_expected_jobs(scenario, until)), MAX_JOBS, "jobs", remedy),
-        (_expected_events(scenario, until), MAX_EVENTS, "events", remedy),
-        (sum(station.machines for station in scenario.stations), MAX_MACHINES, "machines", "Lower stations.machines."),
-    ):
-        if amount > limit:
-            raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")
 
 
 def _warnings(engine_type: type[Engine], tally: Tally, options: Options) -> Iterator[str]:
