@@ -9,6 +9,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keeps the tests, and the servers that they start, away from the user's cached models."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TRANSIENT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(params=["simulation", "simpy"])
 def engine(request):
     return request.param

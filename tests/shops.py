@@ -1,9 +1,11 @@
 """Short ways to write the small factories that tests tell stories about."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 import transient
 
@@ -55,3 +57,24 @@ def rms_z(curve, truth, truth_error=0.0):
 
 def reference(name):
     return transient.load(CASES / f"{name}.yaml"), pd.read_csv(CASES / f"{name}.csv")
+
+
+def mm1_distribution(scenario, size):
+    """[point, jobs]: the exact distribution of WIP at one exponential machine, whose plan changes at reported times."""
+    (job,) = scenario.products
+    states, service = [np.eye(size)[job.initial_wip]], 1 / job.route[0].time.mean
+    for start, length in zip(scenario.times, np.diff(scenario.times), strict=False):
+        rate = next(rate for time, rate in reversed(job.releases.rate) if time <= start)
+        states.append(states[-1] @ _transitions(rate, service, length, size))
+    return np.array(states)
+
+
+@cache
+def _transitions(rate, service, length, size):
+    generator = rate * np.eye(size, k=1) + service * np.eye(size, k=-1)
+    return linalg.expm(length * (generator - np.diag(generator.sum(axis=1))))
+
+
+def error(predicted, truth):
+    """The mean absolute error, as a share of the mean."""
+    return float(np.abs(np.asarray(predicted) - np.asarray(truth)).sum() / np.sum(truth))

@@ -25,7 +25,7 @@ def test_the_results_table_has_every_metric_of_the_format(simulate, engine):
     ("options", "message"),
     [
         ({"method": "simulaton"}, "Did you mean 'simulation'"),
-        ({"method": "tfm"}, "not supported by this version"),
+        ({"method": "mva"}, "not supported by this version"),
         ({"replications": 0}, "replications must be a whole number"),
         ({"replications": 2.5}, "replications must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
@@ -39,7 +39,7 @@ def test_bad_options_are_named(options, message):
 
 
 def test_a_wrong_kind_of_argument_is_named():
-    for call in (transient.predict, transient.check, lambda given: transient.save(given, "copy.yaml")):
+    for call in (transient.predict, transient.fit, transient.check, lambda given: transient.save(given, "copy.yaml")):
         with pytest.raises(transient.InputError, match="takes a Scenario, not a str"):
             call("shop.yaml")
     with pytest.raises(transient.InputError, match="takes a path or a dict"):
@@ -72,8 +72,8 @@ def test_names_stay_text_in_a_chart():
     assert "$y$" not in text
 
 
-def test_the_library_does_without_streamlit():
-    program = (
-        "import sys, transient, transient.cli; transient.check(transient.example()); print('streamlit' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"
+def test_the_library_starts_without_its_heavy_imports():
+    program = "import sys, transient, transient.cli; transient.check(transient.example()); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    assert "transient.cli" in loaded
+    assert {"streamlit", "statsmodels", "numba"}.isdisjoint(loaded)

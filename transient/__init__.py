@@ -6,10 +6,13 @@ The names below are the whole public API. The modules behind them may change in 
 from transient.errors import ForecastWarning, InputError
 from transient.examples import example
 from transient.forecast import Forecast
+from transient.modelling import fit
 from transient.prediction import predict
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import load, save
+from transient.tfm.model import Model
+from transient.tfm.storage import load_model
 
 __version__ = "0.1.0"
 __all__ = [
@@ -17,10 +20,13 @@ __all__ = [
     "Forecast",
     "ForecastWarning",
     "InputError",
+    "Model",
     "Scenario",
     "check",
     "example",
+    "fit",
     "load",
+    "load_model",
     "predict",
     "save",
 ]

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Positions = NDArray[np.uint8]  # in a short array; unsigned, which spares a kernel the check for a negative one
 Index = int | np.uint32  # a position in an array; kernels keep theirs unsigned
 # Arrays of numpy records. Their fields are named by a dtype, which a type checker cannot read.
 Records = Any

@@ -50,6 +50,7 @@ class Forecast:
     replications: int | None = None
     seed: int | None = None
     precision: float | None = None  # half-width of mean WIP's 95% interval over mean WIP, each summed over time
+    validation_error: float | None = None  # a fitted model's error in mean WIP, against fresh simulation
 
     def curve(self, metric: str, *, product: str = "", station: str = "") -> Curve:
         """One metric as arrays over `times`: the total, or one product's or one station's."""

@@ -23,6 +23,12 @@ def _simulate(engine: str, scenario: Scenario, options: Options) -> Forecast:
     return simulate(engine_named(engine), scenario, options)
 
 
+def _tfm(scenario: Scenario, options: Options) -> Forecast:
+    from transient.tfm import forecasting
+
+    return forecasting.predict(scenario, options)
+
+
 def _onbtm(scenario: Scenario, options: Options) -> Forecast:
     from transient.analytic import onbtm
 
@@ -32,15 +38,17 @@ def _onbtm(scenario: Scenario, options: Options) -> Forecast:
 class Method(NamedTuple):
     run: Callable[[Scenario, Options], Forecast]
     about: str
-    simulates: bool
+    takes: tuple[str, ...] = ()  # the options that it has a use for
 
 
+_SIMULATING = ("replications", "precision", "seed", "workers")
 METHODS = {
-    "simulation": Method(partial(_simulate, "simulation"), "compiled simulation", simulates=True),
-    "simpy": Method(partial(_simulate, "simpy"), "the same simulation, readable and slow", simulates=True),
-    "onbtm": Method(_onbtm, "an instant, rough approximation", simulates=False),
+    "simulation": Method(partial(_simulate, "simulation"), "compiled simulation", _SIMULATING),
+    "simpy": Method(partial(_simulate, "simpy"), "the same simulation, readable and slow", _SIMULATING),
+    "tfm": Method(_tfm, "instant, from equations fitted to simulation", ("model", "seed", "workers")),
+    "onbtm": Method(_onbtm, "an instant, rough approximation"),
 }
-_RESERVED = ("tfm", "mva", "rwbtm", "markov")
+_RESERVED = ("mva", "rwbtm", "markov")
 
 
 def run(scenario: Scenario, name: str, options: Options) -> Forecast:
@@ -54,9 +62,11 @@ def run(scenario: Scenario, name: str, options: Options) -> Forecast:
 
 
 def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
-    given = [each for each in ("replications", "precision", "seed", "workers") if getattr(options, each) is not None]
-    if given and not METHODS[name].simulates:
-        yield f"{name} does not simulate, so it has no use for {wording.listed(given, most=4)}."
+    takes, method = METHODS[name].takes, name
+    if "model" in takes and options.model is not None:  # its other options are for fitting one
+        takes, method = ("model",), f"{name} with a given model"
+    if idle := [each for each in (*_SIMULATING, "model") if getattr(options, each) is not None and each not in takes]:
+        yield f"{method} has no use for {wording.listed(idle, most=5)}."
     if late := [product.name for product in scenario.products if product.releases.rate[-1][0] > scenario.horizon]:
         yield (
             f"The releases of {wording.listed(late)} change after the horizon. That is not shown, and bears only on "
@@ -77,6 +87,11 @@ def _unseen(forecast: Forecast) -> Iterator[str]:
 
 def trust(forecast: Forecast) -> str:
     """How far to trust a forecast, in a line."""
+    if forecast.validation_error is not None:
+        return (
+            f"Against fresh simulation of other plans, this model's WIP was off by "
+            f"{wording.percent(forecast.validation_error)}. Its cycle times are rougher."
+        )
     if forecast.replications is None:
         return f"{forecast.method} is {METHODS[forecast.method].about}: check what matters by simulation."
     runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"

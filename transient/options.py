@@ -5,11 +5,14 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from threading import Event
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
 from transient.errors import InputError
 from transient.forecast import Forecast
+
+if TYPE_CHECKING:
+    from transient.tfm.model import Model
 
 DEFAULT_SEED = 1
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
@@ -39,6 +42,7 @@ class Options:
     seed: int | None = None
     workers: int | None = None
     follow: bool = True
+    model: "Model | None" = None
     report: Callable[[Progress], None] | None = None
     cancel: Event = field(default_factory=Event)
     executor: Executor | None = None  # a pool to share; otherwise a run makes its own

@@ -1,5 +1,6 @@
 """`predict`: the library's way to run any method."""
 
+import os
 import warnings
 
 from transient import methods
@@ -8,6 +9,8 @@ from transient.forecast import Forecast
 from transient.options import Options
 from transient.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
+from transient.tfm.model import Model
+from transient.tfm.storage import load_model
 
 
 def predict(
@@ -19,17 +22,21 @@ def predict(
     seed: int | None = None,
     workers: int | None = None,
     follow: bool = True,
+    model: Model | str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Forecast:
     """Forecast WIP, output and cycle time under a scenario's release plan.
 
-    method: "simulation" (compiled), "simpy" (the same model, readable and slow) or "onbtm" (instant and rough).
+    method: "simulation" (compiled), "simpy" (the same model, readable and slow), "tfm" (instant, from a fitted
+        model) or "onbtm" (instant and rough).
     replications, precision: stop after so many runs, or when mean WIP's 95% interval is within this share of it.
         With neither, stop at 0.01 or after some ten seconds' work.
     seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random
         numbers.
     workers: threads; by default one for each core.
     follow: run on past the horizon to finish the last cycle times.
+    model: for "tfm", a model or its file. Without one, the factory's cached model is used, or else one is fitted
+        and cached. With a seed, that must be the cached model's, or it is fitted again.
     progress: show a bar on standard error once a run has taken a second or two.
 
     Raises `InputError` for bad input. Whatever is approximated or left out is a `ForecastWarning`, and is kept in
@@ -43,6 +50,7 @@ def predict(
             seed=seed,
             workers=workers,
             follow=bool(follow),
+            model=model if model is None or isinstance(model, Model) else load_model(model),
             report=report,
         )
         forecast = methods.run(scenario, method, options)

@@ -77,8 +77,7 @@ def load_clause(capacity: Capacity) -> str:
     worst_first = [(scenario.stations[i].name, over[i]) for i in capacity.busiest_first]
     throughout = [name for name, periods in worst_first if periods.all()]
     partly = [name for name, periods in worst_first if periods.any() and not periods.all()]
-    spans = [wording.span(overload.start, overload.end, scenario.time_unit) for overload in overloads]
-    when = f"{len(spans)} times, first {spans[0]}" if len(spans) > 2 else " and ".join(spans)
+    when = wording.spans([(overload.start, overload.end) for overload in overloads], scenario.time_unit)
     if not throughout:
         return f"{wording.listed(partly)} are overloaded in turn {when}"
     others = f" ({wording.listed(partly, most=2)} for part of that time)" if partly else ""

@@ -47,6 +47,12 @@ def span(start: float, end: float, unit: str) -> str:
     return f"from {UNIT_NAMES[unit]} {number(start, 4)} to {number(end, 4)}"
 
 
+def spans(stretches: Sequence[Sequence[float]], unit: str) -> str:
+    """Such as 'from day 2 to 5 and from day 8 to 9', or '4 times, first from day 2 to 5'."""
+    texts = [span(start, end, unit) for start, end in stretches[:2]]
+    return f"{len(stretches)} times, first {texts[0]}" if len(stretches) > 2 else " and ".join(texts)
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     """Such as 'Cut, Weld and Paint', or 'Cut, Weld, Paint and 9 more'."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)

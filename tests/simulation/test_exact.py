@@ -2,29 +2,19 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import stats
 
 import transient
-from tests.shops import exponential, machine, reference, rms_z, standard_errors, values
+from tests.shops import exponential, machine, mm1_distribution, reference, rms_z, standard_errors, values
 
 PLAN = [[0, 0.5], [10, 1.4], [20, 0.2]]
 SURGE = machine(exponential(1), rate=PLAN, waiting=3, horizon=40, every=2)
 
 
-def forward_equations():
-    """[point, jobs]: the exact distribution of WIP in SURGE."""
-    states = np.eye(80)[[3]]
-    for start in SURGE.times[:-1]:
-        rate = next(rate for time, rate in reversed(PLAN) if time <= start)
-        generator = rate * np.eye(80, k=1) + np.eye(80, k=-1)
-        states = np.vstack([states, states[-1] @ linalg.expm(2 * (generator - np.diag(generator.sum(axis=1))))])
-    return states
-
-
 def test_transient_mm1(simulate, engine):
     replications = {"simulation": 200_000, "simpy": 2000}[engine]
     forecast = simulate(SURGE, replications=replications)
-    exact, jobs = forward_equations(), np.arange(80)
+    exact, jobs = mm1_distribution(SURGE, 80), np.arange(80)
     mean = exact @ jobs
     assert rms_z(forecast.curve("wip"), mean) < 2
     variance, fourth = ((exact * (jobs - mean[:, None]) ** power).sum(axis=1) for power in (2, 4))
@@ -36,7 +26,7 @@ def test_transient_mm1(simulate, engine):
 
 def test_intervals_cover_about_95_percent(simulate, engine):
     seeds, replications = {"simulation": (1000, 500), "simpy": (70, 60)}[engine]
-    truth = (forward_equations() @ np.arange(80))[1:]
+    truth = (mm1_distribution(SURGE, 80) @ np.arange(80))[1:]
     curves = [simulate(SURGE, replications=replications, seed=seed).curve("wip") for seed in range(seeds)]
     covered = np.mean([(curve.low[1:] <= truth) & (truth <= curve.high[1:]) for curve in curves])
     assert covered == pytest.approx(0.95, abs={"simulation": 0.015, "simpy": 0.03}[engine])

@@ -7,7 +7,7 @@ import numpy as np
 from transient import methods, summary
 from transient.arrays import Floats, true_runs
 from transient.charts import style
-from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
+from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, label, line, numbers, plain
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import check
 from transient.wording import UNIT_NAMES
@@ -32,10 +32,10 @@ def forecast_figure(forecast: Forecast, product: str = "", preview: Forecast | N
     curves = _Curves(forecast, product)
     wip = [*curves.run_band(), *curves.mean("wip", "Mean")]
     if preview is not None and preview is not forecast:
-        wip.append(_line(preview.times, preview.curve("wip", product=product).value, "Preview", GREY, "dash", 2))
+        wip.append(line(preview.times, preview.curve("wip", product=product).value, "Preview", GREY, "dash", 2))
     release_rate = np.diff(curves.value("released"), prepend=np.nan) / np.diff(forecast.times, prepend=np.nan)
-    rates = [_line(forecast.times, release_rate, "Releases", ORANGE, "dot", 2), *curves.mean("throughput", "Output")]
-    totals = [_line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2)]
+    rates = [line(forecast.times, release_rate, "Releases", ORANGE, "dot", 2), *curves.mean("throughput", "Output")]
+    totals = [line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2)]
     cycle_times = [
         *curves.line("cycle_time_p95", "95th percentile", "dashdot", 1.5),
         *curves.mean("cycle_time", "Mean"),
@@ -65,8 +65,12 @@ def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
         "xref": "paper",
         "y": 1 - 26 / figure["layout"]["height"],
     }
-    figure["layout"] |= {"template": "none", "paper_bgcolor": "white"}  # a notebook's own background is unknown
+    figure["layout"] |= style.ON_PAPER
     return figure
+
+
+def _source(approximation: Forecast) -> str:
+    return "preview" if approximation.validation_error is None else "model"
 
 
 class _Curves(NamedTuple):
@@ -79,11 +83,11 @@ class _Curves(NamedTuple):
     def line(self, metric: str, name: str, dash: str, width: float) -> list[Spec]:
         if Key(metric, self.product) not in self.forecast.curves:
             return []
-        return [_line(self.forecast.times, self.value(metric), name, BLUE, dash, width)]
+        return [line(self.forecast.times, self.value(metric), name, BLUE, dash, width)]
 
     def mean(self, metric: str, name: str) -> list[Spec]:
         if self.forecast.replications is None:  # dashes mark an approximation wherever it appears
-            return self.line(metric, f"{name} (preview)", "dash", 2.5)
+            return self.line(metric, f"{name} ({_source(self.forecast)})", "dash", 2.5)
         _, low, high = self.forecast.curves[Key(metric, self.product)]
         interval = _band(self.forecast.times, low, high, "95% interval of the mean", 0.35) | {"showlegend": False}
         return [interval, *self.line(metric, name, "solid", 2.5)]
@@ -93,26 +97,10 @@ class _Curves(NamedTuple):
             return []
         times, low, high = self.forecast.times, self.value("wip_p05"), self.value("wip_p95")
         edges = [
-            _line(times, values, name, BLUE, "solid", 0) | {"showlegend": False}
+            line(times, values, name, BLUE, "solid", 0) | {"showlegend": False}
             for values, name in ((low, "5th percentile"), (high, "95th percentile"))
         ]
         return [_band(times, low, high, "9 runs in 10", 0.23), *edges]
-
-
-def _line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
-    known = np.pad(np.isfinite(values), 1)
-    # A value between two gaps has no line through it.
-    lonely = (known[1:-1] & ~known[:-2] & ~known[2:]).any()
-    return {
-        "type": "scatter",
-        "mode": "lines+markers" if lonely else "lines",
-        "name": name,
-        "x": times.tolist(),
-        "y": numbers(values),
-        "line": {"color": colour(rgb), "dash": dash, "width": width},
-        "marker": {"size": 4},
-        "hoverlabel": {"namelength": -1},
-    }
 
 
 def _band(times: Floats, low: Floats, high: Floats, name: str, opacity: float) -> Spec:
@@ -149,7 +137,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}
     axis = style.axis("", type="category", autorange="reversed", showgrid=False, **ticks)
     title = "WIP by station" + (", all products" if product else "")
-    title += " (preview)" if forecast.replications is None else ""
+    title += f" ({_source(forecast)})" if forecast.replications is None else ""
     title += f": the fullest {len(names)} of {len(wip)}" if len(names) < len(wip) else ""
     return [Panel(title, axis, [trace], height=max(24 * len(names), 96))]
 
@@ -173,9 +161,9 @@ def _stack(forecast: Forecast, panels: list[Panel], top: int) -> Spec:
         layout[f"yaxis{n}"] = panel.axis | placing | {"hoverformat": ",.4~r"}
         corner = {"x": 1, "xanchor": "right", "y": ceiling, "yanchor": "bottom", "orientation": "h"}
         layout[f"legend{n}"] = corner | {"traceorder": "reversed"}
-        layout["annotations"].append(_label(f"<b>{panel.title}</b>", 0, ceiling, xanchor="left", yanchor="bottom"))
+        layout["annotations"].append(label(f"<b>{panel.title}</b>", 0, ceiling, xanchor="left", yanchor="bottom"))
         if panel.note:
-            layout["annotations"].append(_label(panel.note, 0.5, (floor + ceiling) / 2))
+            layout["annotations"].append(label(panel.note, 0.5, (floor + ceiling) / 2))
         for trace in panel.traces:
             data.append({"showlegend": trace["type"] == "scatter"} | trace)
             data[-1] |= {"xaxis": f"x{n}", "yaxis": f"y{n}", "legend": f"legend{n}", "uid": _uid(index, trace["name"])}
@@ -186,11 +174,6 @@ def _stack(forecast: Forecast, panels: list[Panel], top: int) -> Spec:
             layout["shapes"] += [_SHADE | place | {"x0": each.start, "x1": each.end} for each in overloads]
         ceiling = floor - (ABOVE + BELOW) / inner
     return {"data": data, "layout": layout}
-
-
-def _label(text: str, x: float, y: float, **anchors: str) -> Spec:
-    place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "yshift": 4}
-    return {"text": text, "showarrow": False, "font": {"size": 16}} | place | anchors
 
 
 def _uid(panel: int, name: str) -> str:

@@ -14,6 +14,7 @@ Spec = dict[str, Any]
 BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
 # Fixed, so that the plan editor can put its time axis exactly above the charts'.
 LEFT_MARGIN, RIGHT_MARGIN = 104, 20
+ON_PAPER = {"template": "none", "paper_bgcolor": "white"}  # for a notebook, whose own background is unknown
 
 
 def colour(rgb: tuple[int, int, int], opacity: float = 1) -> str:
@@ -51,3 +52,24 @@ def axis(title: str, **settings: Any) -> Spec:
 def layout(height: int, **settings: Any) -> Spec:
     clear = "rgba(0,0,0,0)"
     return {"height": height, "paper_bgcolor": clear, "plot_bgcolor": clear, "font": {"size": 14}} | settings
+
+
+def line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
+    known = np.pad(np.isfinite(values), 1)
+    # A value between two gaps has no line through it.
+    lonely = (known[1:-1] & ~known[:-2] & ~known[2:]).any()
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if lonely else "lines",
+        "name": name,
+        "x": times.tolist(),
+        "y": numbers(values),
+        "line": {"color": colour(rgb), "dash": dash, "width": width},
+        "marker": {"size": 4},
+        "hoverlabel": {"namelength": -1},
+    }
+
+
+def label(text: str, x: float, y: float, **anchors: str) -> Spec:
+    place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "yshift": 4}
+    return {"text": text, "showarrow": False, "font": {"size": 16}} | place | anchors

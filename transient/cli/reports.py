@@ -9,6 +9,9 @@ from transient import methods, summary, wording
 from transient.arrays import Floats
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import FULL_LOAD, Capacity
+from transient.scenario.schema import Scenario
+from transient.tfm import description
+from transient.tfm.model import Model
 from transient.wording import UNIT_NAMES, number, percent
 
 MOST_ROWS = 20
@@ -59,7 +62,15 @@ def print_forecast(forecast: Forecast) -> None:
     wip = summary.station_wip(forecast)
     fullest = list(wip)[:MOST_STATIONS]
     rows = [[name, number(wip[name].max()), number(times[wip[name].argmax()], 6)] for name in fullest]
-    _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
+    if rows:
+        _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
+
+
+def print_model(model: Model, scenario: Scenario) -> None:
+    _say(f"{scenario.name}, in the {model.form} form", "")
+    _say(*(f"{label + ':':18}{text}" for label, text in description.facts(model, scenario).items()))
+    rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
+    _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
 
 def _cell(value: float) -> str:

@@ -57,10 +57,14 @@ class Capacity:
         return np.argsort(-self.peak_load, kind="stable")
 
     @property
+    def mix(self) -> Floats:
+        """Each product's share of the releases; equal shares, if the plan releases nothing."""
+        amounts = self.mean_rates if self.mean_rates.any() else np.ones(len(self.rates))
+        return np.asarray(amounts / amounts.sum())
+
+    @property
     def _load_per_job_of_mix(self) -> Floats:
-        # A plan that releases nothing has no mix of its own.
-        mix = self.mean_rates if self.mean_rates.any() else np.ones(len(self.rates))
-        return np.asarray(mix / mix.sum() @ self.unit_load)
+        return np.asarray(self.mix @ self.unit_load)
 
     @property
     def bottleneck(self) -> str:

@@ -1,0 +1,169 @@
+"""Runs the simulations of a fit: the pilot, and designed episodes under the two-stage rule."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats, Integers
+from transient.errors import InputError
+from transient.options import Options
+from transient.pool import in_order
+from transient.scenario.schema import Scenario
+from transient.simulation.engines import Engine, blocks, refuse_excess, work
+from transient.tfm import observing
+from transient.tfm.design import PILOT_LOAD, Episode, episode
+from transient.tfm.layout import Layout
+from transient.tfm.observing import Response, Sums
+
+Report = Callable[[float], None]  # the share of a part of the fit that is done
+LEAST_REPLICATIONS = 4
+FIRST_STAGE = 0.1  # of the replications that the work allows
+TWIN_SHARE = 0.1  # of an episode's work, spent on knowing its usual uptime
+SETTLED = 0.9  # the transient period ends when mean WIP reaches this share of its level
+PILOT_POINTS = 200
+PILOT_SEED = 0  # so that the design does not change with the seed
+
+
+class Pilot(NamedTuple):
+    period: float  # of the transient from empty, at a middling load
+    wip: Floats  # of each section, once settled
+    variance: Floats
+
+
+@dataclass
+class _Run:
+    """One episode's simulation so far."""
+
+    scenario: Scenario
+    twin: Scenario | None
+    memory: float
+    first: int
+    engines: list[Engine]
+    sums: Sums = field(default_factory=dict)
+    twin_sums: Sums = field(default_factory=dict)
+
+
+class Experiment:
+    def __init__(self, layout: Layout, engine_type: type[Engine], options: Options) -> None:
+        self.layout, self.engine_type, self.options = layout, engine_type, options
+        self.episodes = 0
+
+    def pilot(self, allowance: float, period: float | None, report: Report) -> Pilot:
+        """Welch's method: lengthen the run until the smoothed mean has been level for most of it."""
+        layout = self.layout
+        length = 8 * (period or max(sum(each.processing for each in layout.sections), 4 / layout.capacity))
+        plan = episode("Pilot", 1, PILOT_LOAD)._replace(points=PILOT_POINTS)
+        for attempt in range(12):
+            scenario = plan.scenario(layout, length)
+            # A short look finds the length, and only then is the allowance spent.
+            for share in (0.15, 1):
+                count = max(LEAST_REPLICATIONS, round(share * allowance / work(scenario)))
+                (seen,) = self.observe([scenario], length / 8, PILOT_SEED, replications=count)
+                settles = _settling_point(seen.wip.sum(axis=0))
+                if period is None and settles > PILOT_POINTS / 5:
+                    break
+            else:
+                level = slice(PILOT_POINTS // 2, None)
+                settled = (values[:, level].mean(axis=1) for values in (seen.wip, seen.wip_variance))
+                return Pilot(period or float(seen.times[settles]), *settled)
+            report(1 - 0.8 ** (attempt + 1))
+            length *= 2
+        raise InputError(
+            f"At {PILOT_LOAD:.0%} of capacity, WIP had not settled after {length / 2:.3g} {layout.factory.time_unit}. "
+            f"If the factory cannot do {layout.capacity:.4g} jobs per {layout.factory.time_unit}, give its capacity."
+        )
+
+    def allowed(self, episodes: Sequence[Episode], period: float, allowance: float) -> Integers:
+        """The replications of each episode that share out this much work. Long and busy episodes are the noisiest."""
+        shares = np.sqrt([each.lengths @ np.clip(each.loads, 0.1, 1) ** 2 for each in episodes])
+        shares *= [1 if each.waiting is None else 0.5 for each in episodes]
+        costs = np.array([work(each.scenario(self.layout, period)) for each in episodes])
+        return np.array(np.maximum(allowance * shares / shares.sum() / costs, LEAST_REPLICATIONS), dtype=np.int64)
+
+    def observe(
+        self,
+        scenarios: Sequence[Scenario],
+        period: float,
+        seed: int,
+        replications: Integers | int,
+        precision: float | None = None,
+        capped: bool = True,
+        report: Report = lambda share: None,
+    ) -> list[Response]:
+        """With a `precision`, a first stage decides how many replications follow: if `capped`, no more than given."""
+        runs = [self._start(scenario, period, seed) for scenario in scenarios]
+        counts = np.broadcast_to(replications, len(runs))
+        try:
+            done = np.zeros_like(counts)
+            if precision is not None:
+                done = np.maximum(counts * FIRST_STAGE, LEAST_REPLICATIONS).astype(np.int64)
+                self._extend(runs, 0 * done, done, lambda share: report(FIRST_STAGE * share))
+                needed = [replications_needed(self._response(run), precision) for run in runs]
+                counts = np.maximum(np.minimum(needed, counts) if capped else needed, done)
+            spent = FIRST_STAGE * (precision is not None)
+            self._extend(runs, done, counts, lambda share: report(spent + (1 - spent) * share))
+        finally:
+            for run in runs:
+                for engine in run.engines:
+                    engine.stop()
+        return [self._response(run) for run in runs]
+
+    def _start(self, scenario: Scenario, period: float, seed: int) -> _Run:
+        refuse_excess(scenario, follow=False)
+        twin = observing.breakdown_twin(scenario, self.layout)
+        engines = [self.engine_type(each, seed, False) for each in (scenario, twin) if each is not None]
+        # Each episode has replications of its own, and none is one that a forecast would use.
+        self.episodes += 1
+        return _Run(scenario, twin, period / scenario.report_step, self.episodes * 10**12, engines)
+
+    def _extend(self, runs: Sequence[_Run], done: Integers, wanted: Integers, report: Report) -> None:
+        tasks = [task for each in zip(runs, done.tolist(), wanted.tolist(), strict=True) for task in self._tasks(*each)]
+        costs = np.cumsum([cost for _, cost, _ in tasks])
+        with closing(in_order((task for _, _, task in tasks), self.options, self.engine_type.parallel)) as results:
+            for (total, _, _), spent, sums in zip(tasks, costs, results, strict=True):
+                observing.add(total, sums)
+                report(spent / costs[-1])
+
+    def _tasks(self, run: _Run, done: int, wanted: int) -> Iterator[tuple[Sums, float, Callable[[], Sums]]]:
+        def uptime(replications: range) -> Floats:
+            return observing.recent_uptime(run.engines[1].run(replications).worked, run.memory)
+
+        def simulate(replications: range) -> Sums:
+            controls = uptime(replications) if run.twin else None
+            return observing.summed(run.engines[0].run(replications), self.layout.sections, controls, replications[0])
+
+        def twin_alone(replications: range) -> Sums:
+            return {"count": np.array(len(replications)), "uptime": uptime(replications).sum(axis=0)}
+
+        cost = work(run.scenario)
+        for block in blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
+            yield run.sums, cost * len(block), partial(simulate, block)
+        if run.twin:
+            twin_cost = work(run.twin)
+            # The first of these are the factory's own replications, so a few more can only help.
+            start, end = (run.first + round(each * max(1, TWIN_SHARE * cost / twin_cost)) for each in (done, wanted))
+            for block in blocks(self.engine_type, run.twin, start, end):
+                yield run.twin_sums, twin_cost * len(block), partial(twin_alone, block)
+
+    def _response(self, run: _Run) -> Response:
+        usual = run.twin_sums["uptime"] / run.twin_sums["count"] if run.twin else None
+        return observing.response(run.scenario, self.layout.sections, run.sums, usual)
+
+
+def replications_needed(first_stage: Response, precision: float) -> int:
+    """Yang and Liu's rule: enough for this relative standard error of mean WIP, at the time when it varies most."""
+    worst = first_stage.total_variance.argmax()
+    mean = first_stage.wip[:, worst].sum()
+    return int(np.ceil(first_stage.total_variance[worst] / (precision * mean) ** 2)) if mean else 0
+
+
+def _settling_point(wip: Floats) -> int:
+    """Each point is averaged with its neighbours, over a window that grows with time, as the noise's memory does."""
+    sums, points = np.cumsum([0, *wip]), np.arange(len(wip))
+    first, after = points - points // 4, np.minimum(points + points // 4 + 1, len(wip))
+    smoothed = (sums[after] - sums[first]) / (after - first)
+    return max(1, int(np.argmax(smoothed >= SETTLED * wip[len(wip) // 2 :].mean())))

@@ -1,0 +1,188 @@
+"""The course of a fit: capacity, pilot, design, simulation, equations, spread and validation."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from transient import wording
+from transient.errors import Cancelled, InputError
+from transient.options import DEFAULT_SEED, Options, Progress
+from transient.scenario.schema import MAX_POINTS, Scenario
+from transient.simulation.engines import engine_named, work
+from transient.tfm import design, running, storage, validation
+from transient.tfm.choices import Choices
+from transient.tfm.conserving_fit import fit_queue
+from transient.tfm.design import Episode
+from transient.tfm.experiment import LEAST_REPLICATIONS, Experiment, Pilot, Report
+from transient.tfm.fingerprint import factory_alone, fingerprint
+from transient.tfm.layout import Layout, initial_wip, is_line, lay_out
+from transient.tfm.model import FORMAT, FORMAT_VERSION, Model
+from transient.tfm.observing import Response
+from transient.tfm.polynomial_fit import fit_polynomials
+from transient.tfm.records import Polynomials, Queue, Trained
+from transient.tfm.spread_fit import fit_spread
+from transient.tfm.training import Scales, example
+
+PRECISION = 0.007
+SIGNIFICANCE = 0.05
+# Work, in units of what the engine spends on a default forecast at most.
+PILOT_WORK, VALIDATION_WORK, TRAINING_WORK = 0.03, 0.06, {"conserving": 0.78, "polynomial": 0.3}
+MOST_WORK = 30
+PAPER_POINTS = 2000  # the paper's interval is lengthened to give no more than these
+MOST_INTERVALS = 500_000  # in all the training episodes together
+
+
+def fit_and_cache(scenario: Scenario, choices: Choices, options: Options) -> tuple[Model, list[str]]:
+    """The model, and a warning if it should have been cached and was not.
+
+    A model with choices of its own is not cached, or a rough trial would come to answer for the factory.
+    """
+    model = fit_model(scenario, choices, options)
+    return model, storage.remember(model) if choices.automatic else []
+
+
+def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
+    factory = factory_alone(scenario)
+    if choices.by_station and not is_line(factory):
+        raise InputError(
+            "by_station needs a line, in which every product visits the same stations once each and in the same "
+            "order. Leave it out, for one model of the whole factory."
+        )
+    layout = lay_out(factory, choices.shares(scenario), choices.by_station, choices.capacity)
+    # The matrices are small, and the library's own threads would only take turns with the fit's.
+    with threadpool_limits(1):
+        return _Fit(layout, choices, options).model()
+
+
+@dataclass
+class _Fit:
+    layout: Layout
+    choices: Choices
+    options: Options
+
+    def __post_init__(self) -> None:
+        self.seed = DEFAULT_SEED if self.options.seed is None else int(self.options.seed)
+        self.reporting(0, 0, "preparing")(0)
+        self.experiment = Experiment(self.layout, engine_named(self.choices.engine), self.options)
+        self.unit = self.experiment.engine_type.default_work
+        self.allowance = self.unit * (self.choices.effort or 1)
+
+    def reporting(self, start: float, end: float, detail: str) -> Report:
+        def report(share: float) -> None:
+            if self.options.cancel.is_set():
+                raise Cancelled
+            if self.options.report:
+                activity = f"Fitting the {self.choices.form} form"
+                self.options.report(Progress(activity, start + (end - start) * share, detail))
+
+        report(0)
+        return report
+
+    def model(self) -> Model:
+        layout, choices = self.layout, self.choices
+        searching = self.reporting(0, 0.05, "finding how fast the factory settles")
+        pilot = self.experiment.pilot(PILOT_WORK * self.allowance, choices.transient_period, searching)
+        typical, interval = float(pilot.wip.sum()), self._interval(pilot.period)
+        loads = choices.trained_loads
+        if choices.conserving:
+            episodes = design.conserving_design(loads, layout, typical)
+        else:
+            episodes = design.paper_design(loads, interval / pilot.period)
+        self._refuse_excess(episodes, pilot.period, interval)
+
+        simulating = self.reporting(0.05, 0.7, "simulating the training plans")
+        responses = self._observe(episodes, pilot.period, TRAINING_WORK[choices.form], simulating, training=True)
+        stages = list(self._stages(responses, pilot, interval))
+        self.reporting(0.9, 0.9, "fitting the spread of WIP")
+        runs = [validation.run_on(each, stages, layout, interval) for each in responses]
+        spread = fit_spread(runs, responses, layout.capacity, typical, self.options)
+
+        plans = design.validation_plans(loads, layout, typical, choices.conserving)
+        checking = self.reporting(0.92, 1, "checking it against fresh simulation")
+        fresh = self._observe(plans, pilot.period, VALIDATION_WORK, checking, training=False)
+        trials = validation.trials(plans, fresh, [validation.run_on(each, stages, layout, interval) for each in fresh])
+        trained = Trained(
+            lowest_load=min(loads),
+            highest_load=max(loads),
+            most_wip=max(each.wip.sum(axis=0).max() for each in responses),
+            most_initial_wip=max(initial_wip(each.scenario).sum() for each in responses),
+        )
+        steady_state, doubts = validation.steady_state(stages, layout, trained, pilot.period, interval)
+        return Model(
+            format=FORMAT,
+            version=FORMAT_VERSION,
+            form="conserving" if choices.conserving else "polynomial",
+            fingerprint=fingerprint(layout.factory),
+            validation_error=validation.mean_error(trials),
+            trained=trained,
+            engine=choices.engine,
+            seed=self.seed,
+            notes=(*doubts, *validation.doubts(trials)),
+            factory=layout.factory,
+            mix=tuple(layout.mix),
+            capacity=layout.capacity,
+            transient_period=pilot.period,
+            interval=interval,
+            stages=tuple(stages),
+            spread=spread,
+            steady_state=steady_state,
+            validation=trials,
+            training=validation.trials(episodes, responses, runs, most_points=60 if choices.conserving else 400),
+        )
+
+    def _interval(self, period: float) -> float:
+        if self.choices.interval is not None:
+            return float(self.choices.interval)
+        if not self.choices.conserving:  # the paper takes a tenth to a fifth of the time between jobs at capacity
+            length = design.PAPER_LEVELS * design.PERIODS_A_LEVEL * period
+            return max(1 / 8 / self.layout.capacity, length / PAPER_POINTS)
+        # A job spends an interval in each pass, so these must be short beside its time on machines.
+        quickest = min(section.processing / section.passes / 2 for section in self.layout.sections)
+        return max(min(period / 60, quickest), period / 300)
+
+    def _refuse_excess(self, episodes: Sequence[Episode], period: float, interval: float) -> None:
+        intervals = sum(each.lengths.sum() for each in episodes) * period / interval
+        unit = self.layout.factory.time_unit
+        if intervals > MOST_INTERVALS or max(each.points for each in episodes) >= MAX_POINTS or interval > period / 4:
+            fault = "long" if interval > period / 4 else "short"
+            raise InputError(
+                f"An interval of {wording.duration(interval, unit)} is too {fault} "
+                f"for a transient period of {wording.duration(period, unit)}. Try {wording.number(period / 60, 2)}."
+            )
+        least = LEAST_REPLICATIONS * sum(work(each.scenario(self.layout, period)) for each in episodes)
+        if least > MOST_WORK * max(self.allowance, self.unit):
+            effort = math.ceil(least / MOST_WORK / self.unit)
+            raise InputError(
+                f"Fitting this factory takes at least {least:.2g} simulated events, some {least / self.unit:.0f} times "
+                f"the usual. Give an effort of {effort} to go ahead, or a shorter transient period."
+            )
+
+    def _observe(
+        self, episodes: Sequence[Episode], period: float, share: float, report: Report, training: bool
+    ) -> list[Response]:
+        scenarios = [each.scenario(self.layout, period) for each in episodes]
+        if training and self.choices.replications:
+            return self.experiment.observe(scenarios, period, self.seed, self.choices.replications, report=report)
+        allowed = self.experiment.allowed(episodes, period, share * self.allowance)
+        wanted = self.choices.precision if training else None
+        return self.experiment.observe(scenarios, period, self.seed, allowed, wanted or PRECISION, not wanted, report)
+
+    def _stages(self, responses: Sequence[Response], pilot: Pilot, interval: float) -> Iterator[Queue | Polynomials]:
+        """Each section in turn, because the model upstream gives the detail of its input."""
+        marks = [running.marks_until(each.scenario.horizon, interval) for each in responses]
+        detail = [running.released(each.scenario, at) for each, at in zip(responses, marks, strict=True)]
+        sections, significance = self.layout.sections, self.choices.significance or SIGNIFICANCE
+        for index, section in enumerate(sections):
+            examples = [example(index, section, *each) for each in zip(responses, marks, detail, strict=True)]
+            scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
+            start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
+            report = self.reporting(start, end, "fitting the equations")
+            stage: Queue | Polynomials
+            if self.choices.conserving:
+                stage = fit_queue(section, examples, scales, self.choices.degree, significance, self.options, report)
+            else:
+                stage = fit_polynomials(section, examples, scales, self.choices, significance, report)
+            yield stage
+            detail = [running.section_output(stage, section, interval, each.arrived, each.start) for each in examples]

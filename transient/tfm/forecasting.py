@@ -1,0 +1,127 @@
+"""The tfm method: a forecast from a fitted model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from transient import wording
+from transient.analytic.flows import ROUNDING, cycle_times
+from transient.arrays import Floats
+from transient.errors import InputError
+from transient.forecast import Curve, Forecast, Key
+from transient.options import FOLLOWED_HORIZONS, Options, unfinished_warning
+from transient.scenario.profiles import integral
+from transient.scenario.schema import Scenario
+from transient.tfm import running, storage
+from transient.tfm.choices import Choices
+from transient.tfm.fingerprint import changes, fingerprint, visited_stations
+from transient.tfm.layout import initial_wip
+from transient.tfm.limits import departures
+from transient.tfm.model import Model
+from transient.tfm.running import Run
+
+MOST_INTERVALS = 5_000_000  # over the horizon, in all sections together
+NORMAL_95 = 1.6448536269514722
+
+
+def predict(scenario: Scenario, options: Options) -> Forecast:
+    """With the given model, or else the factory's cached one, or else one that is fitted now."""
+    if options.model is not None:
+        require_same_factory(options.model, scenario)
+        return _forecast(options.model, scenario, options.follow)
+    model, warnings = storage.recall(scenario), list[str]()
+    if model is None or options.seed not in (None, model.seed):
+        from transient.tfm.fitting import fit_and_cache  # statsmodels is slow to import, and a forecast needs none
+
+        model, warnings = fit_and_cache(scenario, Choices(), options)
+    forecast = _forecast(model, scenario, options.follow)
+    return replace(forecast, warnings=(*warnings, *forecast.warnings))
+
+
+def require_same_factory(model: Model, scenario: Scenario) -> None:
+    if fingerprint(scenario) != model.fingerprint:
+        raise InputError(
+            f"The model was fitted to another factory: {wording.listed(changes(model.factory, scenario), most=5)}. "
+            f"Fit a model to this one."
+        )
+
+
+def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
+    times, waiting = scenario.times, initial_wip(scenario)
+    run = _run(model, scenario, waiting, follow)
+    released = np.array([integral(product.releases.rate, times) for product in scenario.products])
+    total = released.sum(axis=0)
+    # Each section passes on no more than has reached it, even where releases start in the middle of an interval.
+    arrived, section_wip = total, []
+    for section, cumulative in zip(model.layout.sections, run.outputs, strict=True):
+        entered = arrived + waiting[section.slots >= 0].sum()
+        arrived = np.minimum(np.interp(times, run.marks, cumulative), entered)
+        section_wip.append(entered - arrived)
+    wip, cycle_time = np.sum(section_wip, axis=0), _cycle_time(model, scenario, run, times)
+    totals = {
+        "wip": wip,
+        "released": total,
+        "output": arrived,
+        "throughput": np.append(np.nan, np.diff(arrived) / np.diff(times)),
+        "cycle_time": cycle_time,
+    }
+    deviation = np.sqrt(np.interp(times, run.marks, running.wip_variance(model.spread, model.capacity, run)))
+    values = {Key(metric): each for metric, each in (totals | _spread(wip, deviation)).items()}
+    if len(scenario.products) == 1:
+        values |= {Key(metric, scenario.products[0].name): each for metric, each in totals.items()}
+    else:
+        values |= {Key("released", each.name): row for each, row in zip(scenario.products, released, strict=True)}
+    if len(section_wip) == len(model.factory.stations):
+        found = dict(zip((each.name for each in visited_stations(scenario)), section_wip, strict=True))
+        values |= {Key("wip", station=each.name): found.get(each.name, 0 * wip) for each in scenario.stations}
+
+    warnings = [*departures(model, scenario, times, wip), *model.notes]
+    if points := int((np.isnan(cycle_time[1:]) & (np.diff(total) > ROUNDING * (total[-1] + waiting.sum()))).sum()):
+        warnings.append(unfinished_warning(points, follow))
+    return Forecast(
+        scenario=scenario,
+        method="tfm",
+        times=times,
+        curves={key: Curve.bare(each) for key, each in values.items()},
+        warnings=tuple(warnings),
+        validation_error=model.validation_error,
+    )
+
+
+def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Run:
+    """Past the horizon too, if the last jobs are to be followed: first a little, and if that is not enough, in full."""
+    horizon, unit = scenario.horizon, scenario.time_unit
+    if horizon / model.interval * len(model.stages) > MOST_INTERVALS:
+        longest = wording.duration(MOST_INTERVALS * model.interval / len(model.stages), unit)
+        raise InputError(f"horizon is too long for this model, which reaches {longest}. Shorten it.")
+    most = FOLLOWED_HORIZONS * horizon * follow
+    extra = min(2 * model.transient_period, most)
+    while True:
+        marks = running.marks_until(horizon + extra, model.interval)
+        run = running.free_run(model.stages, model.layout.sections, marks, running.released(scenario, marks), waiting)
+        if len(run.marks) < len(marks) and (len(run.marks) < 2 or run.marks[-1] < horizon):
+            remedy = "Use the conserving form" if model.form == "polynomial" else "Fit it again"
+            raise InputError(
+                f"The model runs away {wording.moment(marks[len(run.marks)], unit)} of this plan: its equations "
+                f"give a WIP or an output that no factory could have. {remedy}, or simulate."
+            )
+        left = float(np.interp(horizon, run.marks, run.entered) - run.outputs[-1][-1])
+        if left <= 0 or extra == most or len(run.marks) < len(marks):
+            return run
+        extra = min(4 * extra + 2 * left / model.capacity, most)
+
+
+def _cycle_time(model: Model, scenario: Scenario, run: Run, times: Floats) -> Floats:
+    marks = np.union1d(run.marks, times)
+    entered = run.entered[0] + running.released(scenario, marks)
+    output = np.minimum(np.interp(marks, run.marks, run.outputs[-1]), entered)
+    processing = np.array([sum(section.processing for section in model.layout.sections)])
+    return np.asarray(cycle_times(times, marks, entered[None], output[None], processing)[0])
+
+
+def _spread(wip: Floats, deviation: Floats) -> dict[str, Floats]:
+    """Percentiles of a gamma distribution with this mean and deviation, by Wilson and Hilferty's cube root."""
+    deviation = deviation * (wip > 0)
+    third = np.minimum(deviation / np.maximum(wip, 1e-300), 3) / 3
+    low, high = (wip * np.maximum(1 - third**2 + side * NORMAL_95 * third, 0) ** 3 for side in (-1, 1))
+    return {"wip_sd": deviation, "wip_p05": low, "wip_p95": high}

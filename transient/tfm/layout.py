@@ -1,0 +1,115 @@
+"""Capacity and bottleneck analysis: the sections into which a factory is cut, each for one set of equations."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats, Integers
+from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
+
+DELAYS = 12  # first-order lags in a row, which stand for the time that jobs spend outside the bottleneck's queue
+MOST_PASSES = 6
+DOMINANT = 0.8  # Yang and Liu: one bottleneck dominates if no other station has over this share of its load
+MOST_CHAINED = 12  # stations; a longer line is only decomposed on request, because each takes its own fit
+
+
+class Section(NamedTuple):
+    """The whole factory, or one station of a line. Rates are in jobs of the mix."""
+
+    stations: tuple[int, ...]  # positions in the factory
+    bottleneck: int
+    capacity: float  # the rate that it can sustain
+    ceiling: float  # the rate at which it can deliver jobs that are past the bottleneck
+    passes: int  # through the bottleneck
+    processing: float  # a job's time on machines
+    delay: float  # the part of that away from the bottleneck
+    stranded: float  # jobs that unfilled batches hold back, roughly
+    ahead: int  # of the delays, those that come before the bottleneck
+    # A job goes through the delays ahead, the passes, and the other delays. This is where each step's initial WIP
+    # starts among them, or -1 if the step is in another section.
+    slots: Integers
+
+
+@dataclass(frozen=True)
+class Layout:
+    factory: Scenario
+    mix: Floats
+    capacity: float
+    sections: tuple[Section, ...]
+
+
+def initial_wip(scenario: Scenario) -> Floats:
+    return np.array([step.initial_wip for product in scenario.products for step in product.route], dtype=float)
+
+
+def starting_state(section: Section, waiting: Floats) -> Floats:
+    """Initial WIP, which is given by step, as the jobs in each delay and pass."""
+    here = section.slots >= 0
+    return np.asarray(np.bincount(section.slots[here], waiting[here], section.passes + DELAYS), dtype=float)
+
+
+def is_line(factory: Scenario) -> bool:
+    """Whether every product visits every station once, in the same order."""
+    names = [station.name for station in factory.stations]
+    return all([step.station for step in product.route] == names for product in factory.products)
+
+
+def lay_out(factory: Scenario, mix: Floats, by_station: bool | None, capacity: float | None = None) -> Layout:
+    """`factory` lists its stations in the order of first visit. `capacity` replaces the bottleneck's."""
+    loads = mix @ check(factory).unit_load
+    if by_station is None:
+        rivals = (loads > DOMINANT * loads.max() * (1 + 1e-9)).sum()
+        by_station = bool(is_line(factory) and rivals > 1 and len(loads) <= MOST_CHAINED)
+    if capacity is not None:
+        loads = loads / loads.max() / capacity
+    everywhere = tuple(range(len(loads)))
+    groups = [(station,) for station in everywhere] if by_station else [everywhere]
+    return Layout(factory, mix, float(1 / loads.max()), tuple(_section(factory, mix, loads, each) for each in groups))
+
+
+def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int, ...]) -> Section:
+    position = {station.name: index for index, station in enumerate(factory.stations)}
+    bottleneck = max(stations, key=lambda station: loads[station])
+    routes = [np.array([position[step.station] for step in product.route]) for product in factory.products]
+    visits = np.array([(route == bottleneck).sum() for route in routes])
+    passes = min(round(mix @ visits / (mix @ (visits > 0))), MOST_PASSES)
+    durations = [np.array([step.time.mean for step in product.route]) for product in factory.products]
+    # The bottleneck's work that a job has left as it reaches each step.
+    lefts = [
+        np.cumsum((times * (route == bottleneck))[::-1])[::-1] for times, route in zip(durations, routes, strict=True)
+    ]
+    station, left = np.concatenate(routes), np.concatenate(lefts)
+    share = np.repeat(mix, [len(route) for route in routes]) * np.isin(station, stations)
+    work, away = share * np.concatenate(durations), station != bottleneck
+    ahead = min(round(DELAYS * work[away & (left > 0)].sum() / work.sum()), DELAYS - 1)
+    slots = np.concatenate([_slots(*each, passes, ahead) for each in zip(durations, lefts, strict=True)])
+    slots[~np.isin(station, stations)] = -1
+    ending = left == 0
+    ending[np.cumsum([len(route) for route in routes]) - 1] = True
+    ending |= len(stations) == 1 and passes == 1
+    ending_share = np.bincount(station, work * ending) / np.maximum(np.bincount(station, work), 1e-300)
+    unfilled = np.array([(each.smallest_batch - 1) / 2 for each in factory.stations])[station]
+    return Section(
+        stations=stations,
+        bottleneck=bottleneck,
+        capacity=float(1 / loads[bottleneck]),
+        ceiling=float(1 / (loads * ending_share).max()),
+        passes=passes,
+        processing=float(work.sum()),
+        delay=float(work[away].sum()),
+        stranded=float(unfilled[share > 0].sum()),
+        ahead=ahead,
+        slots=slots,
+    )
+
+
+def _slots(durations: Floats, left: Floats, passes: int, ahead: int) -> Integers:
+    """For one route. `left` is the bottleneck's work that a job has left as it reaches each step."""
+    behind = np.cumsum(durations) - durations
+    place = DELAYS * behind / durations.sum()
+    in_pass = ahead + np.minimum(passes * (1 - left / (left[0] or 1)) + 1e-9, passes - 1)
+    before_last_visit = np.append(left[1:], 0) > 0
+    slots = np.where((left == left[0]) & before_last_visit, np.minimum(place, ahead), in_pass)
+    return np.array(np.where(left > 0, slots, passes + np.clip(place, ahead, DELAYS - 1)), dtype=np.int64)

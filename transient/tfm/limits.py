@@ -1,0 +1,69 @@
+"""Where a plan takes a model outside what it was trained on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transient import wording
+from transient.arrays import Floats, true_runs
+from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
+from transient.tfm.model import Model
+
+DOUBTFUL_ERROR = 0.05
+MIX_SLACK = 0.03  # the share of jobs that may be of other products than the model's mix has
+RANGE_SLACK = 1e-3
+
+
+def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> Iterator[str]:
+    capacity, trained = check(scenario), model.trained
+    rates = capacity.rates.sum(axis=0)
+    loads = rates / model.capacity
+
+    def when(flags: NDArray[np.bool_], edges: Floats = capacity.edges) -> str:
+        return wording.spans(edges[np.minimum(true_runs(flags), len(edges) - 1)].tolist(), scenario.time_unit)
+
+    learned = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
+    for outside, moves, extreme in (
+        (loads > trained.highest_load + RANGE_SLACK, "rise", loads.max()),
+        (loads < trained.lowest_load - RANGE_SLACK, "fall", loads.min()),
+    ):
+        if outside.any():
+            yield (
+                f"The plan leaves the model's trained range of {learned} {when(outside)}: releases {moves} to "
+                f"{wording.percent(extreme)}. Check by simulation, or fit with wider loads."
+            )
+    if wip[0] > trained.most_initial_wip:
+        most = f"at most {wording.number(trained.most_initial_wip)}" if trained.most_initial_wip else "none"
+        yield (
+            f"The initial WIP of {wording.number(wip[0])} is outside the model's trained range, which has {most}. "
+            f"Check by simulation."
+        )
+    elif wip[0] and (off := max(trial.error * (trial.simulated[0] > 0) for trial in model.validation)) > DOUBTFUL_ERROR:
+        yield f"The first part of the curves is rough: from a backlog, the model was off by {wording.percent(off)}."
+    if (crowded := wip > max(trained.most_wip * 1.05, wip[0])).any():
+        yield (
+            f"WIP leaves the model's trained range of up to {wording.counted(trained.most_wip, 'job')} "
+            f"{when(crowded, times)}. Check by simulation."
+        )
+
+    mix = np.array(model.mix)
+    if (shifted := _departure(capacity.rates, mix) > MIX_SLACK * rates).any():
+        yield (
+            f"The plan's product mix departs from the model's ({describe_mix(scenario, mix)}) {when(shifted)}. "
+            f"The model takes every job at its own mix: check by simulation, or fit it at another."
+        )
+    waiting = np.array([[product.initial_wip] for product in scenario.products], dtype=float)
+    if _departure(waiting, mix)[0] > max(MIX_SLACK * waiting.sum(), len(mix)):  # whole jobs cannot match a mix exactly
+        yield f"The initial WIP is not at the model's product mix ({describe_mix(scenario, mix)}), but is taken to be."
+
+
+def describe_mix(scenario: Scenario, mix: Floats) -> str:
+    shares = [f"{wording.percent(share)} {product.name}" for product, share in zip(scenario.products, mix, strict=True)]
+    return wording.listed(shares, most=4)
+
+
+def _departure(amounts: Floats, mix: Floats) -> Floats:
+    """For each column of [product, column]: how much would have to be of another product to match the mix."""
+    return np.asarray(np.abs(amounts - mix[:, None] * amounts.sum(axis=0)).sum(axis=0) / 2)

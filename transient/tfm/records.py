@@ -1,0 +1,155 @@
+"""The parts of a stored model. Whatever passes these checks is safe to hand to the kernels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from transient.arrays import Floats, Positions
+from transient.errors import suggest
+from transient.scenario.fields import LARGEST, NotNegative, Number, Part, Positive, Text, refuse
+from transient.scenario.profiles import Profile, integral
+from transient.tfm.signals import (
+    MOST_FACTORS,
+    POLYNOMIAL_SIGNALS,
+    QUEUE_CONSTANTS,
+    QUEUE_SIGNALS,
+    SPREAD_SIGNALS,
+    Symbol,
+)
+
+Form = Literal["conserving", "polynomial"]
+Real = Annotated[Number, Field(ge=-LARGEST)]
+Product = tuple[str, ...]  # of signals; the empty one is the constant term
+
+
+class Estimate(Part):
+    value: Real
+    standard_error: NotNegative
+
+
+class Term(Estimate):
+    signals: Annotated[Product, Field(max_length=MOST_FACTORS)]
+
+
+Terms = Annotated[tuple[Term, ...], Field(min_length=1, max_length=500)]
+
+
+def factors(products: Sequence[Product], table: Mapping[str, Symbol]) -> Positions:
+    """[term, factor]: positions in a kernel's signals, of which the first is always 1."""
+    position = {name: index + 1 for index, name in enumerate(table)}
+    rows = [[position[name] for name in each] + [0] * (MOST_FACTORS - len(each)) for each in products]
+    return np.array(rows, dtype=np.uint8)
+
+
+def as_arrays(terms: Terms, table: Mapping[str, Symbol]) -> tuple[Positions, Floats]:
+    return factors([term.signals for term in terms], table), np.array([term.value for term in terms])
+
+
+def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
+    for field, terms in equations.items():
+        for name in (name for term in terms for name in term.signals if name not in table):
+            refuse({(field,): f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}"})
+
+
+class Residuals(Part):
+    """Of one equation on its training data, after the ARMA filter if it has one."""
+
+    autocorrelation: tuple[Real, ...]  # from lag 1
+    ljung_box_p: NotNegative
+    skewness: Real
+    kurtosis: NotNegative
+    ar: tuple[Real, ...] = ()
+    ma: tuple[Real, ...] = ()
+
+
+class Queue(Part):
+    """One section in the conserving form."""
+
+    form: Literal["conserving"]
+    typical_wip: Positive
+    highest_load: Positive  # in training; the load signals go no higher
+    constants: dict[str, Estimate]
+    terms: Terms
+    residuals: Residuals
+
+    @model_validator(mode="after")
+    def _runnable(self) -> Self:
+        _require_known(QUEUE_SIGNALS, terms=self.terms)
+        if set(self.constants) != set(QUEUE_CONSTANTS) or min(each.value for each in self.constants.values()) < 0:
+            refuse({("constants",): f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}."})
+        return self
+
+
+class Polynomials(Part):
+    """One section in the polynomial form. WIP is counted in typical WIPs, and rates in capacities."""
+
+    form: Literal["polynomial"]
+    typical_wip: Positive
+    wip: Terms
+    output: Terms
+    wip_residuals: Residuals
+    output_residuals: Residuals
+
+    @model_validator(mode="after")
+    def _runnable(self) -> Self:
+        _require_known(POLYNOMIAL_SIGNALS, wip=self.wip, output=self.output)
+        return self
+
+
+Stage = Annotated[Queue | Polynomials, Field(discriminator="form")]
+
+
+class Spread(Part):
+    """The equation for the variance of total WIP: the logarithms of its three rates."""
+
+    typical_wip: Positive
+    gain: Terms
+    idle_loss: Terms
+    output_loss: Terms
+
+    @model_validator(mode="after")
+    def _runnable(self) -> Self:
+        _require_known(SPREAD_SIGNALS, gain=self.gain, idle_loss=self.idle_loss, output_loss=self.output_loss)
+        return self
+
+
+class Trained(Part):
+    """The range of the training data."""
+
+    lowest_load: NotNegative
+    highest_load: Positive
+    most_wip: NotNegative
+    most_initial_wip: NotNegative
+
+
+class Trial(Part):
+    """A simulated plan, with the model's free run beside it, at evenly spaced times."""
+
+    name: Text
+    horizon: Positive
+    rate: Profile
+    replications: Annotated[int, Field(ge=1)]
+    simulated: Annotated[tuple[Real, ...], Field(min_length=2)]  # mean WIP
+    predicted: tuple[Real, ...]
+    noise: NotNegative  # the error that a perfect model would show against so few replications
+
+    @model_validator(mode="after")
+    def _aligned(self) -> Self:
+        if len(self.predicted) != len(self.simulated):
+            refuse({("predicted",): "must have as many values as simulated has."})
+        return self
+
+    @property
+    def times(self) -> Floats:
+        return np.linspace(0, self.horizon, len(self.simulated))
+
+    @property
+    def error(self) -> float:
+        """The mean absolute error of WIP as a share of mean WIP."""
+        return float(np.abs(np.subtract(self.predicted, self.simulated)).sum() / (sum(self.simulated) or 1))
+
+    def output_rate(self, wip: tuple[float, ...]) -> Floats:
+        """Over the step that ends at each time after 0, for one of the two WIP curves."""
+        return np.diff(integral(self.rate, self.times) - wip) / np.diff(self.times)

@@ -1,0 +1,111 @@
+"""Free runs: a model's equations, fed on nothing but releases and their own past."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats
+from transient.scenario.profiles import integral
+from transient.scenario.schema import Scenario
+from transient.tfm import kernels
+from transient.tfm.design import PILOT_LOAD
+from transient.tfm.kernels import Polynomial, QueueConstants
+from transient.tfm.layout import DELAYS, Section, starting_state
+from transient.tfm.records import Polynomials, Queue, Spread, as_arrays
+from transient.tfm.signals import POLYNOMIAL_SIGNALS, QUEUE_CONSTANTS, QUEUE_SIGNALS, SPREAD_SIGNALS, TIMES
+
+SLIP = 0.1  # of typical WIP: a polynomial that breaks a law of flow by more than this has run away
+
+
+class Run(NamedTuple):
+    """Cumulative flows at the ends of the intervals, from time 0. A runaway cuts them short."""
+
+    marks: Floats
+    entered: Floats  # initial WIP included
+    outputs: list[Floats]  # of each section
+
+    @property
+    def wip(self) -> Floats:
+        return self.entered - self.outputs[-1]
+
+
+def released(scenario: Scenario, times: Floats) -> Floats:
+    return np.asarray(np.sum([integral(product.releases.rate, times) for product in scenario.products], axis=0))
+
+
+def marks_until(end: float, interval: float) -> Floats:
+    return np.arange(max(np.ceil(end / interval - 1e-9), 2) + 1) * interval
+
+
+def free_run(
+    stages: Sequence[Queue | Polynomials], sections: Sequence[Section], marks: Floats, arrived: Floats, waiting: Floats
+) -> Run:
+    """`arrived` is cumulative releases at the marks, and `waiting` the initial WIP at each step."""
+    entered, outputs = arrived + waiting.sum(), []
+    for stage, section in zip(stages, sections, strict=True):
+        arrived = section_output(stage, section, float(marks[1]), arrived, starting_state(section, waiting))
+        outputs.append(arrived)
+    kept = len(arrived)
+    return Run(marks[:kept], entered[:kept], [output[:kept] for output in outputs])
+
+
+def section_output(
+    stage: Queue | Polynomials, section: Section, interval: float, arrived: Floats, start: Floats
+) -> Floats:
+    if isinstance(stage, Polynomials):
+        return _polynomial_output(stage, section, interval, arrived, float(start.sum()))
+    values = np.array([stage.constants[name].value for name in QUEUE_CONSTANTS])
+    constants = queue_constants(section, interval, stage.typical_wip, stage.highest_load, values)
+    logit, output = Polynomial(*as_arrays(stage.terms, QUEUE_SIGNALS)), np.zeros(len(arrived))
+    signals = np.zeros((1, len(QUEUE_SIGNALS) + 1))
+    kernels.run_queue(constants, logit, start.copy(), np.diff(arrived), output[1:], signals)
+    return np.cumsum(output[: np.isfinite(output).sum()])
+
+
+def queue_constants(
+    section: Section, interval: float, typical: float, highest_load: float, values: Floats
+) -> QueueConstants:
+    times = values[:TIMES].copy()
+    times[0] /= DELAYS
+    fixed = (section.capacity * interval, section.ceiling * interval, typical, highest_load)
+    return QueueConstants(
+        *fixed, section.passes, section.ahead, *(interval / (interval + times)).tolist(), *values[TIMES:].tolist()
+    )
+
+
+def _polynomial_output(stage: Polynomials, section: Section, interval: float, arrived: Floats, jobs: float) -> Floats:
+    level = jobs / stage.typical_wip
+    # The equations need an output rate to go with the initial WIP: that of the pilot, or less with less WIP.
+    signals = np.array([1, *(level, min(level, 1) * PILOT_LOAD, 0) * (len(POLYNOMIAL_SIGNALS) // 3)], dtype=float)
+    of_wip, of_output = (Polynomial(*as_arrays(terms, POLYNOMIAL_SIGNALS)) for terms in (stage.wip, stage.output))
+    wip = np.full(len(arrived), level)
+    kernels.run_polynomials(of_wip, of_output, np.diff(arrived) / (section.capacity * interval), wip[1:], signals)
+    most = jobs + np.minimum(arrived, section.capacity * interval * np.arange(len(arrived)))
+    with np.errstate(all="ignore"):
+        return _lawful(jobs + arrived - wip * stage.typical_wip, most, SLIP * stage.typical_wip)
+
+
+def _lawful(output: Floats, most: Floats, slip: float) -> Floats:
+    """Cumulative output that never falls or passes `most`, up to where that takes more than a slight correction."""
+    mended = np.maximum.accumulate(np.clip(output, 0, most))
+    broken = ~(np.abs(mended - output) <= slip + 1e-9 * mended)
+    return mended[: broken.argmax()] if broken.any() else mended
+
+
+def wip_variance(spread: Spread, capacity: float, run: Run) -> Floats:
+    """At each mark."""
+    rates = [
+        Polynomial(*as_arrays(each, SPREAD_SIGNALS)) for each in (spread.gain, spread.idle_loss, spread.output_loss)
+    ]
+    return variance_under(rates, capacity * float(run.marks[1]), spread.typical_wip, spread_inputs(run))
+
+
+def spread_inputs(run: Run) -> Floats:
+    return np.maximum([np.diff(run.entered), np.diff(run.outputs[-1]), run.wip[1:]], 0)
+
+
+def variance_under(rates: Sequence[Polynomial], capacity: float, typical: float, flows: Floats) -> Floats:
+    variance, signals = np.zeros(flows.shape[1] + 1), np.zeros(len(SPREAD_SIGNALS) + 1)
+    kernels.run_spread((rates[0], rates[1], rates[2]), capacity, typical, flows, variance[1:], signals)
+    return variance

@@ -1,0 +1,74 @@
+"""Model files, and the cache that finds a factory's model without being told where it is."""
+
+import os
+from functools import lru_cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+from pydantic import ValidationError
+
+from transient import examples, files
+from transient.errors import InputError
+from transient.scenario.parsing import parse_document
+from transient.scenario.problems import ScenarioError
+from transient.scenario.schema import Scenario
+from transient.tfm.fingerprint import fingerprint
+from transient.tfm.model import FORMAT_VERSION, Model
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `transient fit` or `Model.save` wrote. Raises `InputError`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A model is read from a path, not from a {type(path).__name__}.")
+    return from_bytes(files.read_bytes(Path(path)), os.fspath(path))
+
+
+def from_bytes(content: bytes, source: str) -> Model:
+    document, lines = parse_document(files.decode(content, source), source)
+    try:
+        return Model.model_validate(document)
+    except ValidationError as failure:
+        raise InputError(str(ScenarioError.from_validation(failure, document, source, lines))) from None
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("TRANSIENT_CACHE") or user_cache_path("transient", appauthor=False)) / "models"
+
+
+def _cache_file(factory: str, form: str) -> Path:
+    return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.json"
+
+
+def remember(model: Model) -> list[str]:
+    """Put a model in the cache. Returns a warning if that failed."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        model.save(_cache_file(model.fingerprint, model.form))
+    except (OSError, InputError):
+        return [f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a folder that is writable."]
+    return []
+
+
+def recall(scenario: Scenario, form: str = "conserving") -> Model | None:
+    """This factory's latest cached model, or else the one that is bundled with an example of the same factory."""
+    factory = fingerprint(scenario)
+    bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
+    for path in (_cache_file(factory, form), *bundled):
+        try:
+            status = path.stat()
+            model = _read(path, status.st_mtime_ns, status.st_size)
+        except (OSError, InputError):  # a cache holds nothing that cannot be fitted again
+            continue
+        if (model.fingerprint, model.form) == (factory, form):
+            return model
+    return None
+
+
+@lru_cache(maxsize=32)
+def _read(path: Path, modified: int, size: int) -> Model:
+    return load_model(path)
+
+
+@lru_cache(maxsize=1)
+def _example_fingerprints() -> dict[str, str]:
+    return {name: fingerprint(examples.example(name)) for name in examples.WITH_MODELS}

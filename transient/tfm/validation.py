@@ -1,0 +1,105 @@
+"""How a fitted model is judged: free runs beside simulation, and its behaviour under loads that never change."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from transient import wording
+from transient.arrays import Floats
+from transient.errors import InputError
+from transient.scenario.profiles import value_at
+from transient.tfm import running
+from transient.tfm.design import Episode
+from transient.tfm.layout import Layout, initial_wip
+from transient.tfm.limits import DOUBTFUL_ERROR
+from transient.tfm.observing import Response
+from transient.tfm.records import Polynomials, Queue, Trained, Trial
+from transient.tfm.running import Run
+
+HIGHEST_STEADY_LOAD = 0.95
+SETTLING_LOAD = 0.85  # above it, the paper's holds end long before WIP settles, so no model is required to
+STEADY_HOLD = 300  # transient periods
+UNSETTLED = 0.02
+
+
+def run_on(seen: Response, stages: Sequence[Queue | Polynomials], layout: Layout, interval: float) -> Run:
+    """The free run on the plan that was simulated."""
+    marks = running.marks_until(seen.scenario.horizon, interval)
+    arrived, waiting = running.released(seen.scenario, marks), initial_wip(seen.scenario)
+    run = running.free_run(stages, layout.sections, marks, arrived, waiting)
+    if len(run.marks) < len(marks):
+        raise InputError(
+            "The fitted equations ran away on a plan inside their trained range, so there is no model. "
+            "Use the conserving form, or try another degree or more effort."
+        )
+    return run
+
+
+def trials(
+    episodes: Sequence[Episode], responses: Sequence[Response], runs: Sequence[Run], most_points: int = 120
+) -> tuple[Trial, ...]:
+    found = []
+    for episode, seen, run in zip(episodes, responses, runs, strict=True):
+        scenario, wip = seen.scenario, seen.wip.sum(axis=0)
+        times = np.linspace(0, scenario.horizon, min(episode.points, most_points) + 1)
+        starts = [time for time, _ in scenario.products[0].releases.rate]
+        rates = np.sum([value_at(product.releases.rate, starts) for product in scenario.products], axis=0)
+        entered = initial_wip(scenario).sum() + running.released(scenario, times)
+        # The mean size of a normal error is 0.8 of its standard deviation.
+        noise = 0.8 * np.sqrt(seen.total_variance / seen.replications).sum() / (wip.sum() or 1)
+        found.append(
+            Trial(
+                name=episode.name,
+                horizon=scenario.horizon,
+                rate=tuple(zip(_short(np.array(starts), 7), _short(rates, 7), strict=True)),
+                replications=seen.replications,
+                simulated=_short(np.interp(times, seen.times, wip)),
+                predicted=_short(np.maximum(entered - np.interp(times, run.marks, run.outputs[-1]), 0)),
+                noise=round(float(noise), 5),
+            )
+        )
+    return tuple(found)
+
+
+def _short(values: Floats, digits: int = 5) -> tuple[float, ...]:
+    """Digits that would only be noise make a model's file three times as large."""
+    return tuple(np.round(values, digits - 1 - int(np.floor(np.log10(values.max() or 1)))).tolist())
+
+
+def mean_error(checks: Sequence[Trial]) -> float:
+    return round(float(np.mean([trial.error for trial in checks])), 5)
+
+
+def doubts(checks: Sequence[Trial]) -> Iterator[str]:
+    """Those that bear on every plan. One about initial WIP is raised only with a plan that has some."""
+    worst = max((trial for trial in checks if not trial.simulated[0]), key=lambda trial: trial.error)
+    if worst.error > DOUBTFUL_ERROR:
+        noisy = worst.noise > worst.error / 2
+        cause = "Much of that is the simulation's noise: fit with more effort" if noisy else "Check by simulation"
+        yield (
+            f"The model's WIP was off by {wording.percent(worst.error)} on the validation plan "
+            f"'{worst.name.lower()}'. {cause}."
+        )
+
+
+def has_settled(wip: Floats) -> bool:
+    ending = wip[-len(wip) // 10 :]
+    return bool(np.ptp(ending) <= UNSETTLED * ending.mean())
+
+
+def steady_state(
+    stages: Sequence[Queue | Polynomials], layout: Layout, trained: Trained, period: float, interval: float
+) -> tuple[tuple[tuple[float, float], ...], list[str]]:
+    """The WIP at which the model settles under each load, and a warning if there are loads at which it does not."""
+    marks = running.marks_until(STEADY_HOLD * period, interval)
+    loads = np.arange(0.05, HIGHEST_STEADY_LOAD + 0.01, 0.025).round(3)
+    curve, restless = [], []
+    for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
+        arrived = load * layout.capacity * marks
+        run = running.free_run(stages, layout.sections, marks, arrived, initial_wip(layout.factory))
+        if len(run.marks) == len(marks) and has_settled(run.wip):
+            curve.append((load, float(f"{run.wip[-1]:.5g}")))
+        elif load <= SETTLING_LOAD:
+            restless.append(wording.percent(load))
+    warning = f"The model's WIP never settles under a steady load of {wording.listed(restless)}. Check by simulation."
+    return tuple(curve), [warning] if restless else []
