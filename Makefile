@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 
-.PHONY: run test benchmark
+.PHONY: run test benchmark models
 
 # Flags go in ARGS, as in: make run ARGS="line.yaml --port 9000"
 run: $(INSTALLED)
@@ -18,7 +18,11 @@ test: $(INSTALLED_DEV)
 benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.responsiveness
+
+models: $(INSTALLED)
+	$(BIN)/python -m transient.examples
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -47,6 +47,26 @@ def test_run_writes_the_table_that_python_gives(command):
     pd.testing.assert_frame_equal(written, expected, check_dtype=False)
 
 
+def test_a_fitted_model_is_written_used_and_refused_elsewhere(command):
+    line = "fit three-station-line --form polynomial --effort 0.02 --degree 1 --loads 0.4,0.8 --seed 3 --out line.json"
+    code, out, _ = command(line)
+    assert code == 0
+    for words in ("in the polynomial form", "0.8 jobs per minute, at Weld", "seed 3", "40% to 80% of capacity"):
+        assert words in out
+    code, _, err = command("run three-station-line --method tfm --model line.json --out run.csv")
+    assert (code, set(pd.read_csv("run.csv")["method"])) == (0, {"tfm"})
+    assert "trained range of 40% to 80%" in err
+    code, _, err = command("run bike-frames --method tfm --model line.json")
+    assert code == 2
+    assert "another factory: the number of steps in products[Frame].route was 3 and is now 5" in err
+
+
+def test_an_example_needs_no_fitting(command):
+    code, out, err = command("run wafer-fab --method tfm")
+    assert (code, err) == (0, "")
+    assert "this model's WIP was off by" in out
+
+
 def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
     transient.save(shop(product("=1+1", step("[bold]x", exponential(1)), rate=0.5), horizon=5), "odd.yaml")
     _, _, err = command("run odd.yaml --method onbtm --out run.csv")
@@ -68,6 +88,14 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
         (f"run bike-frames --out {'a' * 300}.csv", "cannot be written"),
         ("check bike-frame", "Did you mean 'bike-frames'?"),
         ("dashboard bad.yaml", "horizn"),
+        ("fit bike-frames --out old.csv", "writes JSON"),
+        ("fit bike-frames --form polynom --out new.json", "Did you mean 'polynomial'?"),
+        ("fit bike-frames --loads 0.5;1 --out new.json", "--loads takes numbers with commas"),
+        ("fit flow-shop --mix Shaft --out new.json", "--mix takes a product and its share"),
+        ("fit flow-shop --mix Shuft=1 --out new.json", "Did you mean 'Shaft'?"),
+        ("fit wafer-fab --by-station --out new.json", "by_station needs a line"),
+        ("run bike-frames --method tfm --model good.yaml --out old.csv", "good.yaml: format: is not 'transient-model'"),
+        ("run bike-frames --method tfm --model missing.json --out old.csv", "missing.json: cannot be read"),
     ],
 )
 def test_bad_input_exits_2_and_touches_nothing(command, tmp_path, line, message):

@@ -16,4 +16,4 @@ Record = Any
 
 def true_runs(flags: NDArray[np.bool_]) -> Integers:
     """[run, 2]: where each unbroken run of True starts, and the position after its end."""
-    return np.flatnonzero(np.diff(np.pad(flags, 1))).reshape(-1, 2)
+    return np.flatnonzero(np.append(flags, False) != np.append(False, flags)).reshape(-1, 2)

@@ -30,8 +30,11 @@ def test_the_fab_is_one_section_with_two_passes_of_its_bottleneck():
     waiting = np.zeros(13)
     waiting[[0, 1, 4, 12]] = 1, 2, 4, 8
     state = starting_state(fab, waiting)
-    # Two steps wait in the delays ahead, one on its second pass, and one in the last delay.
-    assert {slot: jobs for slot, jobs in enumerate(state) if jobs} == {0: 1, 1: 2, fab.ahead + 1: 4, DELAYS + 1: 8}
+    in_slots, in_piles = ({slot: jobs for slot, jobs in enumerate(half) if jobs} for half in state.reshape(2, -1))
+    # Only the second step is at the bottleneck. The others are first, before the second pass, and last.
+    assert (in_slots, in_piles) == ({1: 2}, {0: 1, fab.ahead + 1: 4, DELAYS + 1: 8})
+    # They leave at the pace of S1's batches of 4 in 8 minutes, of S2's in 22 minutes, and of S9.
+    assert fab.paces[list(in_piles)] == pytest.approx([4 / 8, 4 / 22, 1 / 5])
 
 
 @pytest.mark.parametrize(("second", "sections"), [(0.8, 1), (0.81, 2)])
@@ -90,6 +93,6 @@ def test_allowing_for_breakdown_luck_cuts_the_noise_without_bias(monkeypatch):
     corrected = means()
     monkeypatch.setattr(observing, "breakdown_twin", lambda *_: None)
     plain = means()
-    truth = transient.predict(FRAIL, replications=100_000, follow=False, progress=False).curve("wip").value[4:]
+    truth = transient.predict(FRAIL, replications=100_000, progress=False).curve("wip").value[4:]
     assert corrected.var(axis=0).sum() < 0.5 * plain.var(axis=0).sum()
     assert corrected.mean() == pytest.approx(truth.mean(), rel=0.02)

@@ -37,7 +37,7 @@ def test_known_coefficients_are_recovered_under_arma_noise(seed):
 def test_without_whitening_they_are_not():
     response, terms = synthetic(0)
     fit, _ = regression.fit_with_noise(response, np.column_stack([terms[name] for name in TRUTH]), [(0, 0)])
-    assert abs(fit.params[0] - TRUTH["y"]) > 0.05
+    assert abs(fit.params[0] - TRUTH["y"]) > 4 * fit.bse[0]
     assert regression.diagnose(fit.resid).ljung_box_p < 1e-9
 
 

@@ -35,9 +35,9 @@ def _cohorts(times: Floats, marks: Floats, entered: Floats, output: Floats) -> F
 
 def _summed_times(marks: Floats, cumulative: Floats, jobs: Floats) -> Floats:
     """The times at which the curve counts each of its first so many jobs, added up."""
-    rises = np.diff(cumulative)
-    before = np.concatenate([[0], np.cumsum(rises * (marks[1:] + marks[:-1]) / 2)])
-    index = np.clip(np.searchsorted(cumulative, jobs) - 1, 0, len(rises) - 1)
-    extra = np.maximum(jobs - cumulative[index], 0)
-    share = np.divide(extra, rises[index], out=np.zeros(len(jobs)), where=rises[index] > 0)
-    return np.asarray(before[index] + extra * (marks[index] + share * np.diff(marks)[index] / 2))
+    rises = cumulative[1:] - cumulative[:-1]
+    areas = rises * (marks[1:] + marks[:-1]) / 2
+    index = np.searchsorted(cumulative[1:-1], jobs)
+    extra, rise, start = np.maximum(jobs - cumulative[index], 0), rises[index], marks[index]
+    share = np.divide(extra, rise, out=np.zeros(len(jobs)), where=rise > 0)
+    return np.asarray(np.append(0, areas.cumsum())[index] + extra * (start + share * (marks[index + 1] - start) / 2))

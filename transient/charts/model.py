@@ -31,19 +31,19 @@ def training_figure(model: Model, trial: Trial) -> Spec:
     starts = np.array([*(time for time, _ in trial.rate), trial.horizon])
     releases = line(starts, value_at(trial.rate, starts), "Releases", ORANGE, "dot", 2)
     releases["line"]["shape"] = "hv"
-    times, both = trial.times, (trial.simulated, trial.predicted)
+    times, missed = trial.times, np.subtract(trial.predicted, trial.simulated)
     middles = (times[1:] + times[:-1]) / 2
     panels = [
         (
             "<b>Releases and output</b>",
             f"Jobs per {UNIT_NAMES[model.factory.time_unit]}",
-            [*_pair(middles, *map(trial.output_rate, both)), releases],
+            [*_pair(middles, np.array(trial.output_rate), trial.predicted_rate), releases],
         ),
         ("<b>WIP</b>", "Jobs", _wip(trial)),
         (
             "<b>Model less simulation</b>",
             "Jobs",
-            [line(times, np.subtract(*both[::-1]), "Error", GREY, "solid", 1.5) | {"showlegend": False}],
+            [line(times, missed, "Error", GREY, "solid", 1.5) | {"showlegend": False}],
         ),
     ]
     return _stack(model, panels, height=120, gap=52, shared_time=True)

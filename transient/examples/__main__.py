@@ -13,5 +13,6 @@ from transient.tfm.records import Form
 for name, form in product(examples.WITH_MODELS, get_args(Form)):
     with progress_bar() as report:
         model = fit_model(examples.example(name), Choices(form=form), Options(report=report))
+    examples.model_file(name, form).parent.mkdir(exist_ok=True)
     model.save(examples.model_file(name, form))
     print(model, *model.notes, sep="\n")

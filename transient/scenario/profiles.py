@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
+from functools import lru_cache
+from itertools import chain, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -42,17 +43,21 @@ Profile = Annotated[
 ]
 
 
+def _columns(profile: Points) -> Floats:
+    return np.fromiter(chain.from_iterable(profile), dtype=float).reshape(-1, 2).T  # thrice as fast as np.array
+
+
 def value_at(profile: Points, times: ArrayLike) -> Floats:
-    starts, values = np.array(profile, dtype=float).T
+    starts, values = _columns(profile)
     return np.asarray(values[np.searchsorted(starts, np.asarray(times), side="right") - 1])
 
 
 def integral(profile: Points, times: ArrayLike) -> Floats:
     """The area under the profile from 0 to each time."""
-    starts, values = np.array(profile, dtype=float).T
+    starts, values = _columns(profile)
     before = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(starts))])
-    index = np.searchsorted(starts, np.asarray(times), side="right") - 1
-    return np.asarray(before[index] + values[index] * (np.asarray(times) - starts[index]))
+    times = np.asarray(times, dtype=float)
+    return np.asarray(np.interp(times, starts, before) + values[-1] * np.maximum(times - starts[-1], 0))
 
 
 def period_edges(profiles: Iterable[Points], horizon: float) -> Floats:
@@ -62,9 +67,13 @@ def period_edges(profiles: Iterable[Points], horizon: float) -> Floats:
 
 def grid(start: float, end: float, length: float) -> list[float]:
     """`start`, every multiple of `length` after it, and `end`."""
-    multiples = range(math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9))
-    # Rounded so that three steps of 0.1 are 0.3.
-    return [start, *(float(f"{index * length:.14g}") for index in multiples), end]
+    return [start, *_multiples(length, math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9)), end]
+
+
+@lru_cache(maxsize=8)
+def _multiples(length: float, first: int, after: int) -> tuple[float, ...]:
+    """Rounded so that three steps of 0.1 are 0.3. That is slow, and every plan of a sweep asks for the same."""
+    return tuple(float(f"{index * length:.14g}") for index in range(first, after))
 
 
 def overwrite(profile: Points, start: float, end: float, value: float) -> Points:

@@ -23,7 +23,7 @@ from transient.tfm.training import Example, Scales
 DEGREE = 2
 STEPS = 24  # of the search, at most
 TOLERANCE = 0.007  # of WIP: the error that is tolerated however many replications there are
-LOOSE_START = 6  # times that with initial WIP, whose place on the route the equations know only roughly
+LOOSE_START = 4  # times that with initial WIP, whose place on the route the equations know only roughly
 RATE_WEIGHT = 0.7
 FIRMNESS = 3.0  # with which coefficients are drawn to 0, and constants to their first guesses
 STARTING_TERMS: list[Product] = [(), ("emptiness",), ("queue",)]

@@ -36,6 +36,16 @@ def facts(model: Model, scenario: Scenario) -> dict[str, str]:
     return {label: text for label, text in found.items() if text}
 
 
+def headline(model: Model) -> str:
+    plans = [trial for trial in model.validation if trial.starts_empty]
+    reach = " that include overload" if max(rate for each in plans for _, rate in each.rate) > model.capacity else ""
+    noise = wording.percent(float(np.mean([trial.noise for trial in plans])))
+    return (
+        f"Its WIP was off by {wording.percent(model.validation_error)} on {wording.counted(len(plans), 'fresh plan')}"
+        f"{reach or ' below capacity'}. The simulation's own noise gives about {noise}."
+    )
+
+
 def verdict(trial: Trial) -> str:
     return f"off by {wording.percent(trial.error)}; simulation noise alone gives about {wording.percent(trial.noise)}"
 

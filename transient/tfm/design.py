@@ -50,16 +50,18 @@ _WAVES = (
     (14, 1, 0.75, 0.2, 0.5),
     (24, 1, 0.7, 0.28, 0.85),
 )
-# Initial WIP in typical WIPs, how far along the routes it reaches, the length of each of two holds, and their loads.
+# Initial WIP in typical WIPs, the part of the routes that it covers, the length of each of two holds, and their loads.
 _STARTS = (
-    (0.6, 1, 0.5, 0.4, 0),
-    (1, 1, 1, 0.8, 0.5),
-    (1.5, 0, 1.5, 0.65, 1.1),
-    (2, 0.6, 1, 0, 0.9),
-    (3, 1, 3, 0.85, 0.6),
-    (4, 0.6, 2, 0.6, 1.2),
-    (6, 0.3, 1.5, 0.2, 0.95),
-    (12, 0, 5, 0.7, 0.3),
+    (0.6, (0, 1), 0.5, 0.4, 0),
+    (1, (0, 1), 1, 0.8, 0.5),
+    (1.5, (0, 0), 1.5, 0.65, 1.1),
+    (1.5, (0.7, 0.8), 1, 0.9, 0.4),
+    (2, (0, 0.6), 1, 0, 0.9),
+    (2.5, (0.2, 0.3), 1.5, 0.7, 0.85),
+    (3, (0, 1), 3, 0.85, 0.6),
+    (4, (0, 0.6), 2, 0.6, 1.2),
+    (6, (0, 0.3), 1.5, 0.2, 0.95),
+    (12, (0, 0), 5, 0.7, 0.3),
 )
 
 
@@ -135,8 +137,8 @@ def _all_regimes(layout: Layout, typical_wip: float) -> Iterator[Episode]:
         yield episode("Steps", length * np.exp(chance.uniform(-0.7, 0.7, 6)), np.roll(loads, int(loads[0] == 0)))
     for wave in _WAVES:
         yield _wave("Waves", *wave)
-    for size, reach, length, *two_loads in _STARTS:
-        yield episode("Initial WIP", length, two_loads, _scatter(layout, size * typical_wip, reach))
+    for size, part, length, *two_loads in _STARTS:
+        yield episode("Initial WIP", length, two_loads, _scatter(layout, size * typical_wip, part))
 
 
 def validation_plans(loads: Sequence[float], layout: Layout, typical_wip: float, conserving: bool) -> list[Episode]:
@@ -145,7 +147,7 @@ def validation_plans(loads: Sequence[float], layout: Layout, typical_wip: float,
     if conserving:
         plans += [
             episode("A surge and a pause", (1.5, 1.2, 2.2, 0.6, 1.5), (0.65, 1.25, 0.7, 0, 0.8)),
-            episode("A backlog at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, 0.5)),
+            episode("A backlog at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, (0, 0.5))),
         ]
     return [each._replace(loads=np.clip(each.loads, *_ends(loads))) for each in plans]
 
@@ -159,11 +161,13 @@ def _wave(name: str, period: float, cycles: float, mean: float, swing: float, ph
     return episode(name, period / steps, mean + swing * np.sin(2 * np.pi * turns))
 
 
-def _scatter(layout: Layout, jobs: float, reach: float) -> Floats:
-    """Whole jobs at the model's mix, spread evenly from the first step over this share of each route."""
+def _scatter(layout: Layout, jobs: float, part: tuple[float, float]) -> Floats:
+    """Whole jobs at the model's mix, spread evenly over the steps between these two shares of each route."""
     shares = []
     for product, share in zip(layout.factory.products, layout.mix, strict=True):
-        reached = np.linspace(0, 1, len(product.route)) <= reach
-        shares.append(share * reached / reached.sum())
+        steps = np.arange(len(product.route))
+        first, last = np.floor(np.multiply(part, steps[-1]) + 1e-9)
+        covered = (first <= steps) & (steps <= last)
+        shares.append(share * covered / covered.sum())
     so_far: Floats = np.round(np.cumsum(np.concatenate(shares)) * np.ceil(jobs))
     return np.diff(so_far, prepend=0)

@@ -30,19 +30,26 @@ def stage_blocks(model: Model, index: int) -> list[Block]:
 
 
 def _queue_blocks(stage: Queue, section: Section, interval: float) -> list[Block]:
-    passes = "" if section.passes == 1 else rf"\text{{last of }} V={section.passes} \text{{ passes of }} "
+    def lags(count: int, of: str) -> str:
+        return rf"L_{{D/{DELAYS}}}^{{{count}}}\,{of}" if count else of
+
+    done = "g" if section.passes == 1 else r"(V g\,q_V/q)"
     sizes = rf"\Delta={_number(interval)},\; \mu={_number(section.capacity)},\; Q={_number(stage.typical_wip)}"
     flows = [
         r"m_{k+1} &= m_k + \Delta\,(x_k - d_k)",
+        rf"a &= {lags(section.ahead, 'x')}",
         r"g_k &= \mu\,\operatorname{logistic}\left(\ln\tfrac{q_k}{Q} + z_k\right)",
-        rf"d &= L_{{D/{DELAYS}}}^{{{DELAYS}}}\,({passes}g)",
+        rf"d &= {lags(DELAYS - section.ahead, done)}",
     ]
+    caption = (
+        "WIP m gains releases x and loses output d. Jobs reach the bottleneck's queue q at the rate a, and it works "
+        "at a rate g below its capacity μ. The lags L add up to a delay D."
+    )
+    if section.passes > 1:
+        caption += " Each job passes through the queue V times."
+        sizes += rf",\; V={section.passes}"
     return [
-        Block(
-            "WIP m gains releases x and loses output d. The bottleneck works off its queue q at a rate g below its "
-            "capacity μ, and jobs then leave after a delay D.",
-            _aligned(flows) + r"\\[1.2ex]" + sizes,
-        ),
+        Block(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
         Block(
             "What was learned: how the state of the factory speeds the bottleneck or slows it.",
             _sum("z", stage.terms, QUEUE_SIGNALS),
@@ -71,7 +78,7 @@ def signal_blocks(stage: Queue) -> list[Block]:
         if name in used
     ]
     variance = (
-        r"v_{k+1} = \frac{v'}{1 + \kappa\,\Delta\,(\mu-g_k)/\sqrt{v'}},\quad v' = v_k + \alpha\,\Delta\,(x_k+g_k)"
+        r"v_{k+1} = \frac{v'}{1 + \kappa\,\Delta\,(\mu-g_k)/\sqrt{v'}},\quad v' = v_k + \alpha\,\Delta\,(a_k+g_k)"
     )
     constants = [
         rf"{each.latex} &= {_number(stage.constants[name].value)} && \text{{{each.meaning}}}"

@@ -28,7 +28,8 @@ from transient.tfm.training import Scales, example
 PRECISION = 0.007
 SIGNIFICANCE = 0.05
 # Work, in units of what the engine spends on a default forecast at most.
-PILOT_WORK, VALIDATION_WORK, TRAINING_WORK = 0.03, 0.06, {"conserving": 0.78, "polynomial": 0.3}
+PILOT_WORK, TRAINING_WORK = 0.03, {"conserving": 0.78, "polynomial": 0.3}
+VALIDATION_WORK = 0.035  # for each plan
 MOST_WORK = 30
 PAPER_POINTS = 2000  # the paper's interval is lengthened to give no more than these
 MOST_INTERVALS = 500_000  # in all the training episodes together
@@ -101,7 +102,7 @@ class _Fit:
 
         plans = design.validation_plans(loads, layout, typical, choices.conserving)
         checking = self.reporting(0.92, 1, "checking it against fresh simulation")
-        fresh = self._observe(plans, pilot.period, VALIDATION_WORK, checking, training=False)
+        fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
         trials = validation.trials(plans, fresh, [validation.run_on(each, stages, layout, interval) for each in fresh])
         trained = Trained(
             lowest_load=min(loads),
@@ -140,7 +141,7 @@ class _Fit:
             return max(1 / 8 / self.layout.capacity, length / PAPER_POINTS)
         # A job spends an interval in each pass, so these must be short beside its time on machines.
         quickest = min(section.processing / section.passes / 2 for section in self.layout.sections)
-        return max(min(period / 60, quickest), period / 300)
+        return max(min(period / 30, quickest), period / 300)
 
     def _refuse_excess(self, episodes: Sequence[Episode], period: float, interval: float) -> None:
         intervals = sum(each.lengths.sum() for each in episodes) * period / interval
@@ -149,7 +150,7 @@ class _Fit:
             fault = "long" if interval > period / 4 else "short"
             raise InputError(
                 f"An interval of {wording.duration(interval, unit)} is too {fault} "
-                f"for a transient period of {wording.duration(period, unit)}. Try {wording.number(period / 60, 2)}."
+                f"for a transient period of {wording.duration(period, unit)}. Try {wording.number(period / 30, 2)}."
             )
         least = LEAST_REPLICATIONS * sum(work(each.scenario(self.layout, period)) for each in episodes)
         if least > MOST_WORK * max(self.allowance, self.unit):

@@ -98,7 +98,11 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Run
     extra = min(2 * model.transient_period, most)
     while True:
         marks = running.marks_until(horizon + extra, model.interval)
-        run = running.free_run(model.stages, model.layout.sections, marks, running.released(scenario, marks), waiting)
+        arrived = running.released(scenario, marks)
+        if len(model.mix) > 1 and not model.by_station and waiting.any():
+            run = running.weighted_run(model.stages[0], model.layout.sections[0], marks, arrived, waiting)
+        else:
+            run = running.free_run(model.stages, model.layout.sections, marks, arrived, waiting)
         if len(run.marks) < len(marks) and (len(run.marks) < 2 or run.marks[-1] < horizon):
             remedy = "Use the conserving form" if model.form == "polynomial" else "Fit it again"
             raise InputError(
@@ -112,7 +116,7 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Run
 
 
 def _cycle_time(model: Model, scenario: Scenario, run: Run, times: Floats) -> Floats:
-    marks = np.union1d(run.marks, times)
+    marks = np.sort(np.concatenate([run.marks, times]), kind="stable")
     entered = run.entered[0] + running.released(scenario, marks)
     output = np.minimum(np.interp(marks, run.marks, run.outputs[-1]), entered)
     processing = np.array([sum(section.processing for section in model.layout.sections)])

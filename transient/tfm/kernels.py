@@ -25,6 +25,7 @@ class QueueConstants(NamedTuple):
     highest_load: float
     passes: int
     ahead: int
+    paces: Floats
     # The share of the gap that each lag closes in an interval.
     delay: float
     recent_load: float
@@ -60,12 +61,14 @@ def run_queue(
     that `outflow` gives, and the signals that follow from that are kept.
     """
     forced, passes, first_pass, after_passes = len(signals) > 1, c.passes, c.ahead, c.ahead + c.passes
-    queue, upstream, at_start = (
+    end = len(c.paces)
+    queue, piled, at_start = (
         _total(jobs, first_pass, after_passes),
-        _total(jobs, 0, first_pass),
-        _total(jobs, 0, len(jobs)),
+        _total(jobs, end, 2 * end),
+        _total(jobs, 0, 2 * end),
     )
-    initial, upstream = at_start / (at_start + c.typical), upstream / (at_start + c.typical)
+    initial = at_start / (at_start + c.typical)
+    upstream = (_total(jobs, 0, first_pass) + _total(jobs, end, end + first_pass + 1)) / (at_start + c.typical)
     held = c.stranded * queue / (c.stranded + queue + TRICKLE)
     for slot in range(first_pass, after_passes):
         jobs[slot] *= 1 - held / (queue + TRICKLE)
@@ -74,7 +77,8 @@ def run_queue(
     recent_queue, past_queue, start_up = queue, queue, 1.0
 
     for k in range(len(inflow)):
-        arriving = _delayed(jobs, 0, first_pass, c.delay, inflow[k] + TRICKLE)
+        arriving = _delayed(c, jobs, 0, first_pass, inflow[k] + TRICKLE, piled)
+        arriving += _from_pile(c, jobs, first_pass, arriving) if piled else 0.0
         caught = (c.stranded - held) * arriving / (c.stranded + arriving + TRICKLE)
         held += caught
         half = (arriving - caught) / 2  # an interval's arrivals are there for half of it
@@ -98,11 +102,13 @@ def run_queue(
         # The passes share the bottleneck in proportion to their queues.
         share, moving = min(passes * work / q, 1.0), half
         for slot in range(first_pass, after_passes):
+            joining = _from_pile(c, jobs, slot, moving) if piled and slot > first_pass else 0.0
             served = share * jobs[slot]
-            jobs[slot] += moving - served
-            moving = served
+            jobs[slot] += moving + joining - served
+            moving, queue = served, queue + joining
         queue += half - moving
-        leaving += _delayed(jobs, after_passes, len(jobs), c.delay, moving)
+        leaving += _delayed(c, jobs, after_passes, end, moving, piled)
+        piled = _total(jobs, end, 2 * end) if piled else 0.0
         outflow[k] = min(leaving, c.ceiling)
         leaving -= outflow[k]
 
@@ -125,11 +131,20 @@ def _total(jobs: Floats, first: int, after: int) -> float:
 
 
 @inlined
-def _delayed(jobs: Floats, first: int, after: int, share: float, moving: float) -> float:
+def _from_pile(c: QueueConstants, jobs: Floats, slot: int, passing: float) -> float:
+    """Initial WIP away from the bottleneck is worked off with the capacity that the passing jobs leave."""
+    pile = len(c.paces) + slot
+    taken = min(jobs[pile], max(c.paces[slot] - passing, 0.0))
+    jobs[pile] -= taken
+    return float(taken)
+
+
+@inlined
+def _delayed(c: QueueConstants, jobs: Floats, first: int, after: int, moving: float, piled: float) -> float:
     """Feed a row of lags, and return what comes out of the last."""
     for slot in range(first, after):
-        jobs[slot] += moving
-        moving = share * jobs[slot]
+        jobs[slot] += moving + (_from_pile(c, jobs, slot, moving) if piled else 0.0)
+        moving = c.delay * jobs[slot]
         jobs[slot] -= moving
     return moving
 

@@ -27,9 +27,11 @@ class Section(NamedTuple):
     delay: float  # the part of that away from the bottleneck
     stranded: float  # jobs that unfilled batches hold back, roughly
     ahead: int  # of the delays, those that come before the bottleneck
-    # A job goes through the delays ahead, the passes, and the other delays. This is where each step's initial WIP
-    # starts among them, or -1 if the step is in another section.
-    slots: Integers
+    # A job goes through a row of slots: the delays ahead, the passes, and the other delays. Beside each is a pile, for
+    # initial WIP at other stations than the bottleneck, and the piles are numbered on from the slots.
+    paces: Floats  # the rate at which each pile's stations can work
+    slots: Integers  # where each step's initial WIP starts, or -1 if the step is in another section
+    weights: Floats  # of a job at each step, in jobs of the mix, by the bottleneck's work for its product
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,9 @@ def initial_wip(scenario: Scenario) -> Floats:
 
 
 def starting_state(section: Section, waiting: Floats) -> Floats:
-    """Initial WIP, which is given by step, as the jobs in each delay and pass."""
+    """Initial WIP, which is given by step, as the jobs in each slot and pile."""
     here = section.slots >= 0
-    return np.asarray(np.bincount(section.slots[here], waiting[here], section.passes + DELAYS), dtype=float)
+    return np.asarray(np.bincount(section.slots[here], waiting[here], 2 * len(section.paces)), dtype=float)
 
 
 def is_line(factory: Scenario) -> bool:
@@ -80,12 +82,18 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
     lefts = [
         np.cumsum((times * (route == bottleneck))[::-1])[::-1] for times, route in zip(durations, routes, strict=True)
     ]
-    station, left = np.concatenate(routes), np.concatenate(lefts)
+    station, left, needs = np.concatenate(routes), np.concatenate(lefts), np.array([each[0] for each in lefts])
     share = np.repeat(mix, [len(route) for route in routes]) * np.isin(station, stations)
     work, away = share * np.concatenate(durations), station != bottleneck
     ahead = min(round(DELAYS * work[away & (left > 0)].sum() / work.sum()), DELAYS - 1)
     slots = np.concatenate([_slots(*each, passes, ahead) for each in zip(durations, lefts, strict=True)])
-    slots[~np.isin(station, stations)] = -1
+    slowest = np.zeros(passes + DELAYS)
+    load_per_time = loads / np.maximum(np.bincount(station, work, len(loads)), 1e-100)
+    ahead_of_each = [
+        _slowest_ahead(r, d * load_per_time[r], bottleneck) for r, d in zip(routes, durations, strict=True)
+    ]
+    np.maximum.at(slowest, slots, np.concatenate(ahead_of_each) * (share > 0))
+    slots = np.where(np.isin(station, stations), slots + away * len(slowest), -1)
     ending = left == 0
     ending[np.cumsum([len(route) for route in routes]) - 1] = True
     ending |= len(stations) == 1 and passes == 1
@@ -101,7 +109,9 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
         delay=float(work[away].sum()),
         stranded=float(unfilled[share > 0].sum()),
         ahead=ahead,
+        paces=1 / np.maximum(slowest, 1e-100),
         slots=slots,
+        weights=np.where(left > 0, np.repeat(needs / (mix @ needs), [len(route) for route in routes]), 1),
     )
 
 
@@ -113,3 +123,13 @@ def _slots(durations: Floats, left: Floats, passes: int, ahead: int) -> Integers
     before_last_visit = np.append(left[1:], 0) > 0
     slots = np.where((left == left[0]) & before_last_visit, np.minimum(place, ahead), in_pass)
     return np.array(np.where(left > 0, slots, passes + np.clip(place, ahead, DELAYS - 1)), dtype=np.int64)
+
+
+def _slowest_ahead(route: Integers, loads: Floats, bottleneck: int) -> Floats:
+    """For each step: the most that one station has to do for a job, from there until the bottleneck is next reached."""
+    slowest, ahead = np.zeros(len(route)), np.zeros(route.max() + 1)
+    for step in reversed(range(len(route))):
+        ahead[route[step]] += loads[step]
+        ahead *= route[step] != bottleneck
+        slowest[step] = ahead.max()
+    return slowest

@@ -9,11 +9,13 @@ from transient import wording
 from transient.arrays import Floats, true_runs
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
+from transient.tfm.layout import initial_wip
 from transient.tfm.model import Model
 
 DOUBTFUL_ERROR = 0.05
 MIX_SLACK = 0.03  # the share of jobs that may be of other products than the model's mix has
 RANGE_SLACK = 1e-3
+LARGE_PILE = 0.75  # of typical WIP; initial WIP that is spread more thinly is predicted about as well as none
 
 
 def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> Iterator[str]:
@@ -34,14 +36,7 @@ def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> 
                 f"The plan leaves the model's trained range of {learned} {when(outside)}: releases {moves} to "
                 f"{wording.percent(extreme)}. Check by simulation, or fit with wider loads."
             )
-    if wip[0] > trained.most_initial_wip:
-        most = f"at most {wording.number(trained.most_initial_wip)}" if trained.most_initial_wip else "none"
-        yield (
-            f"The initial WIP of {wording.number(wip[0])} is outside the model's trained range, which has {most}. "
-            f"Check by simulation."
-        )
-    elif wip[0] and (off := max(trial.error * (trial.simulated[0] > 0) for trial in model.validation)) > DOUBTFUL_ERROR:
-        yield f"The first part of the curves is rough: from a backlog, the model was off by {wording.percent(off)}."
+    yield from _start(model, initial_wip(scenario))
     if (crowded := wip > max(trained.most_wip * 1.05, wip[0])).any():
         yield (
             f"WIP leaves the model's trained range of up to {wording.counted(trained.most_wip, 'job')} "
@@ -56,7 +51,24 @@ def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> 
         )
     waiting = np.array([[product.initial_wip] for product in scenario.products], dtype=float)
     if _departure(waiting, mix)[0] > max(MIX_SLACK * waiting.sum(), len(mix)):  # whole jobs cannot match a mix exactly
-        yield f"The initial WIP is not at the model's product mix ({describe_mix(scenario, mix)}), but is taken to be."
+        allowed = "but is taken to be" if model.by_station else "so only its work at the bottleneck is allowed for"
+        yield f"The initial WIP is not at the model's product mix ({describe_mix(scenario, mix)}), {allowed}."
+
+
+def _start(model: Model, waiting: Floats) -> Iterator[str]:
+    most, typical = model.trained.most_initial_wip, model.spread.typical_wip
+    if waiting.sum() > most:
+        yield (
+            f"The initial WIP of {wording.number(waiting.sum())} is outside the model's trained range, which has "
+            f"{f'at most {wording.number(most)}' if most else 'none'}. Check by simulation."
+        )
+    elif waiting.max() > LARGE_PILE * typical:
+        backlogs = [trial.error for trial in (*model.training, *model.validation) if trial.simulated[0] > typical]
+        if (worst := max(backlogs, default=0)) > DOUBTFUL_ERROR:
+            yield (
+                f"The initial WIP has {wording.counted(waiting.max(), 'job')} at one step, so the first part of the "
+                f"curves is rough: on other backlogs, the model was off by as much as {wording.percent(worst)}."
+            )
 
 
 def describe_mix(scenario: Scenario, mix: Floats) -> str:

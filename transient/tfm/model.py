@@ -32,7 +32,7 @@ class Model(Part):
     version: int
     form: Form
     fingerprint: Text
-    validation_error: NotNegative  # of mean WIP, averaged over the validation plans
+    validation_error: NotNegative  # of mean WIP, averaged over the validation plans that start empty
     trained: Trained
     engine: Text
     seed: Annotated[int, Field(ge=0)]

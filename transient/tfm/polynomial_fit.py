@@ -17,7 +17,7 @@ from transient.tfm.regression import Regression
 from transient.tfm.running import marks_until, section_output
 from transient.tfm.signals import MOST_FACTORS, POLYNOMIAL_SIGNALS
 from transient.tfm.training import Example, Scales
-from transient.tfm.validation import SETTLING_LOAD, has_settled
+from transient.tfm.validation import SETTLING_LOAD, settled_level
 
 HOLD = 30  # transient periods for which the stability check holds a load
 
@@ -110,6 +110,6 @@ def is_stable(stage: Polynomials, section: Section, scales: Scales, levels: Sequ
         lengths = [PERIODS_A_LEVEL * period, (HOLD if settles else PERIODS_A_LEVEL) * period]
         arrived: Floats = np.append(0, np.repeat([first, second], lengths).cumsum()) * scales.capacity * scales.interval
         output = section_output(stage, section, scales.interval, arrived, np.zeros(2))
-        if len(output) < len(arrived) or (settles and not has_settled(arrived - output)):
+        if len(output) < len(arrived) or (settles and not settled_level(arrived - output)):
             return False
     return True

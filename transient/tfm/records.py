@@ -1,6 +1,7 @@
 """The parts of a stored model. Whatever passes these checks is safe to hand to the kernels."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -38,7 +39,12 @@ Terms = Annotated[tuple[Term, ...], Field(min_length=1, max_length=500)]
 
 def factors(products: Sequence[Product], table: Mapping[str, Symbol]) -> Positions:
     """[term, factor]: positions in a kernel's signals, of which the first is always 1."""
-    position = {name: index + 1 for index, name in enumerate(table)}
+    return _positions(tuple(products), tuple(table))
+
+
+@lru_cache(maxsize=256)
+def _positions(products: tuple[Product, ...], names: tuple[str, ...]) -> Positions:
+    position = {name: index + 1 for index, name in enumerate(names)}
     rows = [[position[name] for name in each] + [0] * (MOST_FACTORS - len(each)) for each in products]
     return np.array(rows, dtype=np.uint8)
 
@@ -133,12 +139,13 @@ class Trial(Part):
     replications: Annotated[int, Field(ge=1)]
     simulated: Annotated[tuple[Real, ...], Field(min_length=2)]  # mean WIP
     predicted: tuple[Real, ...]
+    output_rate: tuple[Real, ...]  # simulated, over each step
     noise: NotNegative  # the error that a perfect model would show against so few replications
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        if len(self.predicted) != len(self.simulated):
-            refuse({("predicted",): "must have as many values as simulated has."})
+        if not len(self.predicted) == len(self.simulated) == len(self.output_rate) + 1:
+            refuse({("simulated",): "must have as many values as predicted, and one more than output_rate."})
         return self
 
     @property
@@ -146,10 +153,14 @@ class Trial(Part):
         return np.linspace(0, self.horizon, len(self.simulated))
 
     @property
+    def starts_empty(self) -> bool:
+        return not self.simulated[0]
+
+    @property
     def error(self) -> float:
         """The mean absolute error of WIP as a share of mean WIP."""
         return float(np.abs(np.subtract(self.predicted, self.simulated)).sum() / (sum(self.simulated) or 1))
 
-    def output_rate(self, wip: tuple[float, ...]) -> Floats:
-        """Over the step that ends at each time after 0, for one of the two WIP curves."""
-        return np.diff(integral(self.rate, self.times) - wip) / np.diff(self.times)
+    @property
+    def predicted_rate(self) -> Floats:
+        return np.diff(integral(self.rate, self.times) - self.predicted) / np.diff(self.times)

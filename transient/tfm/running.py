@@ -1,6 +1,7 @@
 """Free runs: a model's equations, fed on nothing but releases and their own past."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ class Run(NamedTuple):
 
 
 def released(scenario: Scenario, times: Floats) -> Floats:
-    return np.asarray(np.sum([integral(product.releases.rate, times) for product in scenario.products], axis=0))
+    return reduce(np.add, (integral(product.releases.rate, times) for product in scenario.products))
 
 
 def marks_until(end: float, interval: float) -> Floats:
@@ -48,6 +49,14 @@ def free_run(
         outputs.append(arrived)
     kept = len(arrived)
     return Run(marks[:kept], entered[:kept], [output[:kept] for output in outputs])
+
+
+def weighted_run(stage: Queue | Polynomials, section: Section, marks: Floats, arrived: Floats, waiting: Floats) -> Run:
+    """For initial WIP that is not at the model's mix: it goes in as so much work, and is the first to come out."""
+    jobs, work = float(waiting.sum()), float(waiting @ section.weights)
+    run = free_run([stage], [section], marks, arrived, waiting * section.weights)
+    output = run.outputs[0] + np.interp(run.outputs[0], (0, work), (0, jobs - work))
+    return Run(run.marks, run.entered + jobs - work, [output])
 
 
 def section_output(
@@ -69,9 +78,8 @@ def queue_constants(
     times = values[:TIMES].copy()
     times[0] /= DELAYS
     fixed = (section.capacity * interval, section.ceiling * interval, typical, highest_load)
-    return QueueConstants(
-        *fixed, section.passes, section.ahead, *(interval / (interval + times)).tolist(), *values[TIMES:].tolist()
-    )
+    route = (section.passes, section.ahead, section.paces * interval)
+    return QueueConstants(*fixed, *route, *(interval / (interval + times)).tolist(), *values[TIMES:].tolist())
 
 
 def _polynomial_output(stage: Polynomials, section: Section, interval: float, arrived: Floats, jobs: float) -> Floats:

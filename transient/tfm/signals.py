@@ -18,7 +18,7 @@ QUEUE_SIGNALS = {
     "backlog": Symbol("b", "the queue, beside a very long one", r"\frac{q}{q+8Q}"),
     "spread": Symbol("c", "how much the queue differs between runs", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
     "log_spread": Symbol(r"\ell", "the same, on a log scale", r"\ln\left(\frac{c+1}{2}+0.01\right)"),
-    "load": Symbol(r"\rho", "the load now", r"\frac{x}{\mu}-0.7"),
+    "load": Symbol(r"\rho", "the load now", r"\frac{a}{\mu}-0.7"),
     "recent_load": Symbol(r"\rho_1", "the recent load", r"L_{\tau_1}\,\rho"),
     "past_load": Symbol(r"\rho_2", "the load before that", r"L_{\tau_2}\,\rho_1"),
     "recent_use": Symbol("u", "how busy the bottleneck has been", r"L_{\tau_3}\,\frac{g}{\mu}-0.7"),

@@ -55,6 +55,7 @@ def trials(
                 replications=seen.replications,
                 simulated=_short(np.interp(times, seen.times, wip)),
                 predicted=_short(np.maximum(entered - np.interp(times, run.marks, run.outputs[-1]), 0)),
+                output_rate=_short(np.diff(np.interp(times, seen.times, seen.output[-1])) / times[1], 3),
                 noise=round(float(noise), 5),
             )
         )
@@ -63,16 +64,16 @@ def trials(
 
 def _short(values: Floats, digits: int = 5) -> tuple[float, ...]:
     """Digits that would only be noise make a model's file three times as large."""
-    return tuple(np.round(values, digits - 1 - int(np.floor(np.log10(values.max() or 1)))).tolist())
+    return tuple(np.round(values, digits - 1 - int(np.floor(np.log10(np.abs(values).max() or 1)))).tolist())
 
 
 def mean_error(checks: Sequence[Trial]) -> float:
-    return round(float(np.mean([trial.error for trial in checks])), 5)
+    """Over the plans that start empty. The error from a backlog is told only to a plan that has a large one."""
+    return round(float(np.mean([trial.error for trial in checks if trial.starts_empty])), 5)
 
 
 def doubts(checks: Sequence[Trial]) -> Iterator[str]:
-    """Those that bear on every plan. One about initial WIP is raised only with a plan that has some."""
-    worst = max((trial for trial in checks if not trial.simulated[0]), key=lambda trial: trial.error)
+    worst = max((trial for trial in checks if trial.starts_empty), key=lambda trial: trial.error)
     if worst.error > DOUBTFUL_ERROR:
         noisy = worst.noise > worst.error / 2
         cause = "Much of that is the simulation's noise: fit with more effort" if noisy else "Check by simulation"
@@ -82,9 +83,11 @@ def doubts(checks: Sequence[Trial]) -> Iterator[str]:
         )
 
 
-def has_settled(wip: Floats) -> bool:
+def settled_level(wip: Floats, ripple: float = UNSETTLED) -> float | None:
+    """The mean of the last tenth, unless WIP is still drifting there, or swings by more than this share of it."""
     ending = wip[-len(wip) // 10 :]
-    return bool(np.ptp(ending) <= UNSETTLED * ending.mean())
+    level, (earlier, later) = float(ending.mean()), (half.mean() for half in np.array_split(ending, 2))
+    return level if np.ptp(ending) <= ripple * level and 2 * abs(later - earlier) <= UNSETTLED * level else None
 
 
 def steady_state(
@@ -97,8 +100,8 @@ def steady_state(
     for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
         arrived = load * layout.capacity * marks
         run = running.free_run(stages, layout.sections, marks, arrived, initial_wip(layout.factory))
-        if len(run.marks) == len(marks) and has_settled(run.wip):
-            curve.append((load, float(f"{run.wip[-1]:.5g}")))
+        if len(run.marks) == len(marks) and (level := settled_level(run.wip, ripple=2 * DOUBTFUL_ERROR)):
+            curve.append((load, float(f"{level:.5g}")))
         elif load <= SETTLING_LOAD:
             restless.append(wording.percent(load))
     warning = f"The model's WIP never settles under a steady load of {wording.listed(restless)}. Check by simulation."

@@ -1,0 +1,128 @@
+"""Forecasts from the bundled models: the laws that they keep, their accuracy, and their warnings."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import transient
+from tests.shops import error, reference, values
+from transient import examples, methods
+from transient.options import Options
+from transient.tfm.storage import recall
+
+LINE = transient.example("three-station-line")
+
+
+def forecast(scenario, **options):
+    return methods.run(scenario, "tfm", Options(**options))
+
+
+def with_waiting(scenario, *counts):
+    document = scenario.to_dict()
+    for step, count in zip(document["products"][0]["route"], counts, strict=False):
+        step["initial_wip"] = count
+    return transient.load(document)
+
+
+plans = st.lists(st.sampled_from([0, 0, 0.01, 0.5, 0.9, 1, 1.3, 3, 40]), min_size=1, max_size=8)
+
+
+@given(plans, st.sampled_from(["three-station-line", "wafer-fab"]), st.sampled_from([0, 1, 500]))
+def test_jobs_are_conserved_and_output_keeps_within_capacity(loads, name, waiting):
+    scenario = with_waiting(transient.example(name), waiting)
+    capacity, starts = transient.check(scenario).max_rate, np.arange(len(loads)) * scenario.horizon / 8.3
+    result = forecast(scenario.with_releases(np.column_stack([starts, np.multiply(loads, capacity)])))
+    wip, output, rate = values(result, "wip"), values(result, "output"), values(result, "throughput")[1:]
+    assert wip + output == pytest.approx(waiting + values(result, "released"), abs=1e-9)
+    assert wip[0] == waiting
+    assert wip.min() >= 0
+    assert (output <= capacity * result.times + 1e-9).all()
+    # For a while, the fab can finish lots that have had one of their two bottleneck visits, at Probe's pace.
+    assert -1e-12 <= rate.min() <= rate.max() <= {"wafer-fab": 1 / 5}.get(name, capacity) + 1e-9
+    assert (values(result, "wip_p05") <= values(result, "wip_p95")).all()
+
+
+@pytest.mark.parametrize("name", ["line3_slow_sine", "line3_backlog"])
+def test_the_bundled_line_model_against_the_reference(name):
+    scenario, truth = reference(name)
+    assert error(values(forecast(scenario), "wip"), truth["wip"]) < 0.025
+
+
+@pytest.mark.parametrize("name", examples.WITH_MODELS)
+def test_each_bundled_model_belongs_to_its_example(name):
+    scenario = transient.example(name)
+    assert recall(scenario) == transient.load_model(examples.model_file(name, "conserving"))
+    assert recall(scenario, "polynomial").form == "polynomial"
+    simulated = methods.run(scenario, "simulation", Options(precision=0.02))
+    result = forecast(scenario)
+    assert error(values(result, "wip"), values(simulated, "wip")) < (0.09 if result.warnings else 0.03)
+
+
+def test_initial_wip_after_the_bottleneck_leaves_at_its_own_stations_pace():
+    # Paint takes 0.9 minutes, so with nothing released it has done 10 of its 30 jobs in 9 minutes.
+    scenario = with_waiting(transient.load(LINE.to_dict() | {"horizon": 18, "step": 9}), 0, 0, 30).with_releases(0)
+    assert values(forecast(scenario), "wip") == pytest.approx([30, 20, 10], abs=1)
+
+
+def test_initial_wip_counts_for_the_work_that_its_product_needs():
+    # Test takes 0.2 hours for a Controller and 0.12 for a Sensor, on two machines that are up 30 hours in 34.
+    for product, hours in ((0, 0.2), (1, 0.12)):
+        document = transient.example("board-line").to_dict() | {"horizon": 4, "step": 2}
+        for each in document["products"]:
+            each["releases"]["rate"] = each["route"][1]["initial_wip"] = 0
+        document["products"][product]["route"][-1]["initial_wip"] = 100
+        result = forecast(transient.load(document))
+        assert values(result, "wip")[0] == 100
+        assert values(result, "throughput")[-1] == pytest.approx(2 * 30 / 34 / hours, rel=0.05)
+
+
+def test_no_cycle_time_where_nothing_enters_or_too_little_finishes():
+    result = forecast(LINE.with_releases([[0, 0.5], [505, 0], [1000, 0.5]]))
+    idle = (result.times > 510) & (result.times <= 1000) | (result.times == 0)
+    assert (np.isnan(values(result, "cycle_time")) == idle).all()
+    assert result.warnings == ()
+    cut_short = forecast(LINE.with_releases(1), follow=False)
+    assert np.isnan(values(cut_short, "cycle_time")[-1])
+    assert "Cycle time is left empty" in cut_short.warnings[-1]
+    assert np.isfinite(values(forecast(LINE.with_releases(1)), "cycle_time")[-1])
+
+
+@pytest.mark.parametrize(
+    ("scenario", "warning"),
+    [
+        (
+            LINE.with_releases([[0, 0.5], [300, 1.6], [340, 0.5]]),
+            "capacity from minute 300 to 340: releases rise to 200%",
+        ),
+        (LINE.with_releases(1), r"WIP leaves the model's trained range of up to \d+ jobs from minute [\d,]+ to 2,000"),
+        (with_waiting(LINE, 100), "The initial WIP of 100 is outside the model's trained range"),
+        (
+            with_waiting(transient.example("board-line"), 0, 0).with_releases([[0, 4], [10, 0]], "Sensor"),
+            r"mix departs from the model's \(60% Controller and 40% Sensor\) 5 times, first from hour 10 to 16",
+        ),
+        (with_waiting(transient.example("wafer-fab"), 0, 0, 60), "has 60 jobs at one step, so the first part"),
+        (transient.example("board-line"), "The initial WIP is not at the model's product mix"),
+    ],
+)
+def test_a_plan_outside_the_training_is_told_where(scenario, warning):
+    assert re.search(warning, "\n".join(forecast(scenario).warnings))
+
+
+def test_several_products_get_a_total_and_their_releases():
+    result = forecast(transient.example("board-line"))
+    assert values(result, "released", product="Sensor")[-1] == pytest.approx(5 * 16 * 4)
+    with pytest.raises(transient.InputError, match="has no wip for Sensor"):
+        result.curve("wip", product="Sensor")
+
+
+def test_options_without_effect_are_named():
+    assert forecast(LINE, model=recall(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
+    assert methods.run(LINE, "onbtm", Options(model=recall(LINE))).warnings == ("onbtm has no use for model.",)
+
+
+def test_an_endless_horizon_is_refused():
+    with pytest.raises(transient.InputError, match="horizon is too long for this model"):
+        forecast(transient.load(LINE.to_dict() | {"horizon": 1e12, "step": 1e10}))
