@@ -2,13 +2,25 @@
 
 import random
 from bisect import bisect_right
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import simpy
 
 from transient import Scenario
+from transient.scenario.profiles import Profile
 
 Process = Generator[simpy.Event, object, None]
+
+
+def poisson_gaps(plan: Profile, chance: random.Random) -> Iterator[float]:
+    """By thinning, with no event for a candidate that is rejected."""
+    starts, rates = zip(*plan, strict=True)
+    highest, last, now = max(rates), 0.0, 0.0
+    while True:
+        now += chance.expovariate(highest)
+        if chance.random() * highest < rates[bisect_right(starts, now) - 1]:
+            yield now - last
+            last = now
 
 
 def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
@@ -19,8 +31,6 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
     env, chance = simpy.Environment(), random.Random(seed)
     stations = {station.name: simpy.Resource(env, station.machines) for station in scenario.stations}
     route = [(stations[step.station], 1 / step.time.mean) for step in product.route]
-    starts, rates = zip(*product.releases.rate, strict=True)
-    highest = max(rates)
     wip = operations = 0
 
     def job() -> Process:
@@ -34,13 +44,9 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
         wip -= 1
 
     def releases() -> Process:
-        gap = 0.0
-        while True:  # by thinning, with no event for a candidate that is rejected
-            gap += chance.expovariate(highest)
-            if chance.random() * highest < rates[bisect_right(starts, env.now + gap) - 1]:
-                yield env.timeout(gap)
-                gap = 0.0
-                env.process(job())
+        for gap in poisson_gaps(product.releases.rate, chance):
+            yield env.timeout(gap)
+            env.process(job())
 
     env.process(releases())
     observed = [0]
