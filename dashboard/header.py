@@ -8,7 +8,7 @@ import streamlit as st
 from dashboard import markup
 from dashboard.components.save_button import save_button
 from dashboard.workspace import Workspace
-from transient import examples
+from transient import examples, wording
 from transient.errors import InputError
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
@@ -39,6 +39,16 @@ def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> N
         )
         _open_file(workspace)
         save_button("save", "Save file", file_name(scenario), lambda: storage.to_yaml(scenario))
+
+
+def about(workspace: Workspace, text: str) -> None:
+    """A line below the header, which gives way to a warning while the Factory page has mistakes."""
+    with st.container(key="about"):
+        if workspace.state.mistakes:
+            mistakes = wording.counted(len(workspace.state.mistakes), "mistake")
+            markup.notice(f"The Factory page has {mistakes}. This page shows the last factory without any.", "warning")
+        else:
+            markup.say(text, "aside")
 
 
 def file_name(scenario: Scenario) -> str:

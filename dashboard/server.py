@@ -12,12 +12,12 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import simulation
+from dashboard import background
+from dashboard.plan.preview import instant_forecast
 from dashboard.workspace import Workspace
-from transient import methods
 from transient.errors import InputError
-from transient.options import Options
 from transient.scenario.schema import Scenario
+from transient.tfm.storage import recall
 
 HERE = Path(__file__).resolve().parent
 USUAL_PORTS = range(8501, 8601)
@@ -37,13 +37,13 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool) ->
         if host not in LOOPBACK:
             print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
         # Loads or compiles the preview while the browser is still starting.
-        threading.Thread(target=methods.run, args=(opening, "onbtm", Options()), daemon=True).start()
+        threading.Thread(target=lambda: instant_forecast(opening, recall(opening)), daemon=True).start()
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         try:
             yield
         finally:
-            simulation.stop_all()
+            background.stop_all()
 
     own = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
     with suppress(KeyboardInterrupt):

@@ -1,26 +1,19 @@
-"""Simulation in the background: one run at a time for each visitor, on a pool that they share."""
+"""Simulation in the background: one run at a time for each visitor."""
 
-import logging
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
-from weakref import WeakSet
 
 import streamlit as st
 
+from dashboard.background import Job
 from transient import methods
-from transient.errors import Cancelled, InputError
 from transient.forecast import Forecast
-from transient.options import Options, Progress
-from transient.pool import available_cores
+from transient.options import Progress
 from transient.scenario.schema import Scenario
 
 LONGEST_HOLD = 5.0  # seconds
 SNAPSHOT_GAP = 0.2  # seconds
-
-_POOL = ThreadPoolExecutor(available_cores(), thread_name_prefix="transient")
-_RUNS: WeakSet["Run"] = WeakSet()
 
 
 class Status(NamedTuple):
@@ -31,7 +24,7 @@ class Status(NamedTuple):
     failure: str = ""
 
 
-class Run:
+class Run(Job):
     """One scenario's simulation. Its thread replaces `status` whole, so a reader needs no lock.
 
     It is held back until `begin`, because the browser usually shares the processor and has the preview to draw first.
@@ -40,36 +33,29 @@ class Run:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.status = scenario, Status()
         self.began: float | None = None
-        self._go, self._cancel = threading.Event(), threading.Event()
+        self._go = threading.Event()
         self._next_snapshot = 0.0
-        _RUNS.add(self)
-        self.thread = threading.Thread(target=self._simulate, daemon=True)  # compiling must not hold up a shutdown
-        self.thread.start()
+        super().__init__()
 
     def begin(self) -> None:
         self.began = self.began or time.monotonic()
         self._go.set()
 
     def cancel(self) -> None:
-        self._cancel.set()
+        super().cancel()
         self._go.set()
 
-    def _simulate(self) -> None:
+    def work(self) -> None:
         self._go.wait(LONGEST_HOLD)
-        if self._cancel.is_set():
+        if self.cancelled.is_set():
             return
         self.begin()
-        options = Options(report=self._publish, cancel=self._cancel, executor=_POOL)
-        try:
-            self.status = Status(methods.run(self.scenario, "simulation", options), share=1.0, finished=True)
-        except Cancelled:
-            pass
-        except InputError as error:
-            self.status = Status(finished=True, failure=str(error))
-        except Exception as error:  # otherwise the page would wait for ever
-            if not self._cancel.is_set():
-                logging.getLogger(__name__).exception("A simulation failed")
-                self.status = Status(finished=True, failure=f"It stopped with {type(error).__name__}: {error}")
+        if failure := self.failure_of(self._simulate):
+            self.status = Status(finished=True, failure=failure)
+
+    def _simulate(self) -> None:
+        forecast = methods.run(self.scenario, "simulation", self.options(self._publish))
+        self.status = Status(forecast, share=1.0, finished=True)
 
     def _publish(self, report: Progress) -> None:
         if report.forecast and (began := time.monotonic()) >= self._next_snapshot:
@@ -99,8 +85,3 @@ class Simulator:
 def simulator() -> Simulator:
     """This visitor's. Streamlit releases it when the tab closes."""
     return Simulator()
-
-
-def stop_all() -> None:
-    for run in list(_RUNS):
-        run.cancel()

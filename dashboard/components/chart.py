@@ -20,8 +20,7 @@ def chart(
 ) -> None:
     """With a `revision`, the chart belongs to the plan editor: it shares its zoom, and is dimmed while behind it.
 
-    With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn. Unlike a
-    timer in Python, that cannot pile up work on a slow browser.
+    With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn.
     """
     folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
     data = {"figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}

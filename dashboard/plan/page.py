@@ -2,27 +2,21 @@
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
-from dashboard.header import header
+from dashboard import widgets, workspace
+from dashboard.header import about, header
 from dashboard.plan import periods
 from dashboard.plan.editing import Editing, editor
 from dashboard.plan.exact_values import exact_values
 from dashboard.plan.results import COLUMNS, results
 from dashboard.plan.shape_form import shape_form
 from dashboard.simulation import simulator
-from transient import wording
 
 
 def plan_page() -> None:
     work = workspace.current()
     run = simulator().run_for(work.scenario)  # first, so that an older plan's run gives up the processor
     header(work)
-    with st.container(key="about"):
-        if work.state.mistakes:
-            mistakes = wording.counted(len(work.state.mistakes), "mistake")
-            markup.notice(f"The Factory page has {mistakes}. This page shows the last factory without any.", "warning")
-        else:
-            markup.say(work.scenario.description, "aside")
+    about(work, work.scenario.description)
     drawing, tools = st.columns(COLUMNS, gap="medium")
     with tools:
         editing = _choose_product_and_period(work)

@@ -1,5 +1,6 @@
 import { html, persistent } from "./dom.js";
 import { link } from "./plan_link.js";
+import { Refresher } from "./refresher.js";
 
 let loading;
 
@@ -16,19 +17,8 @@ function loadPlotly(address) {
   return loading;
 }
 
-const [RETRY_MS, BUSY_MS, QUIET_MS] = [700, 100, 300];
 const NARROW = 620; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
-
-let lastInput = 0;
-for (const type of ["pointerup", "click", "keydown", "keyup"]) {
-  addEventListener(type, () => (lastInput = performance.now()), true);
-}
-
-// A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
-// interrupt Streamlit before the click's callback had run.
-const busy = () =>
-  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
 
 // On a narrow screen a panel's heading and its legend cannot share a line.
 function stackHeadings(layout) {
@@ -46,6 +36,7 @@ class Chart {
     this.plot = html("div", { class: "transient-chart", role: "img" });
     this.failure = html("p", { role: "alert" });
     parent.append(this.failure, this.plot);
+    this.refresher = new Refresher();
     this.resizes = new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw());
     this.resizes.observe(this.plot);
   }
@@ -63,7 +54,7 @@ class Chart {
     this.outdated = true;
     if (this.drawing) return;
     this.drawing = true;
-    clearTimeout(this.timer);
+    this.refresher.stop();
     try {
       this.plotly = await loadPlotly(this.data.plotly);
       while (this.outdated && !this.closed) {
@@ -75,7 +66,7 @@ class Chart {
       this.failure.textContent = `This chart could not be drawn: ${error.message}. Is Transient still running?`;
     }
     this.drawing = false;
-    this.refreshLater(this.data.refreshMs);
+    if (!this.closed) this.refresher.after(this.data.refreshMs, (...event) => this.trigger(...event));
   }
 
   async show({ figure, revision }) {
@@ -116,18 +107,9 @@ class Chart {
     if (String(zoom) !== String(link.state.zoom)) link.update({ zoom });
   }
 
-  refreshLater(delay) {
-    if (delay === null || this.closed) return;
-    this.timer = setTimeout(() => {
-      if (busy()) return this.refreshLater(BUSY_MS);
-      this.trigger("refresh", Date.now());
-      this.refreshLater(RETRY_MS); // in case the answer is the same as the last, which Streamlit does not pass on
-    }, delay);
-  }
-
   close() {
     this.closed = true;
-    clearTimeout(this.timer);
+    this.refresher.stop();
     this.resizes.disconnect();
     this.plotly?.purge(this.plot);
     this.plot.remove();

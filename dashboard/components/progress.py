@@ -1,0 +1,8 @@
+"""A progress bar that keeps rerunning the page for as long as it is shown."""
+
+from dashboard.components.mounting import mount
+
+
+def progress(title: str, share: float, detail: str) -> None:
+    data = {"title": title, "share": share, "detail": detail}
+    mount("progress", "progress", data, isolated=False, on_refresh_change=lambda: None)

@@ -1,0 +1,31 @@
+// Asks Streamlit to run the page again. Unlike a timer in Python, that cannot pile up work on a slow browser.
+
+import { link } from "./plan_link.js";
+
+const [RETRY_MS, BUSY_MS, QUIET_MS] = [700, 100, 300];
+
+let lastInput = 0;
+for (const type of ["pointerdown", "pointerup", "click", "keydown", "keyup"]) {
+  addEventListener(type, () => (lastInput = performance.now()), true);
+}
+
+// A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
+// interrupt Streamlit before the click's callback had run.
+const busy = () =>
+  link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
+
+export class Refresher {
+  after(delay, trigger) {
+    this.stop();
+    if (delay === null) return;
+    this.timer = setTimeout(() => {
+      if (busy()) return this.after(BUSY_MS, trigger);
+      trigger("refresh", Date.now());
+      this.after(RETRY_MS, trigger); // in case the answer is the same as the last, which Streamlit does not pass on
+    }, delay);
+  }
+
+  stop() {
+    clearTimeout(this.timer);
+  }
+}

@@ -1,0 +1,1 @@
+"""The Metamodel page, and the fitting behind it."""

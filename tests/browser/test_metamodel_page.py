@@ -1,0 +1,56 @@
+from playwright.sync_api import expect
+
+import transient
+from benchmarks.browser import CURVES, SIMULATED
+from tests.browser.actions import press, upload
+from tests.shops import exponential, product, shop, step
+from transient.scenario.storage import to_yaml
+
+OVEN = "**Oven** <b>$x$"
+SHOP = shop(product("Job", step(OVEN, exponential(1)), rate=0.8), horizon=200, every=2)
+
+
+def go_to(page, title):
+    page.get_by_role("link", name=title).click()
+
+
+def test_an_example_shows_both_of_its_models_and_previews_with_one(page):
+    expect(page.locator(".trust")).to_contain_text("the tfm method")
+    go_to(page, "Metamodel")
+    for title in ("Conserving form", "Polynomial form", "Validation", "Training", "Steady state", "Residuals"):
+        expect(page.get_by_role("heading", name=title, exact=True)).to_be_visible()
+    expect(page.locator(".transient-chart .main-svg:first-child")).to_have_count(8)
+    expect(page.get_by_test_id("stDataFrame")).to_have_count(2)
+    page.get_by_text("What the symbols mean").click()
+    expect(page.locator(".katex-display").filter(has_text="a short queue")).to_be_visible()
+    expect(page.locator(".katex-error")).to_have_count(0)
+
+
+def test_a_new_factory_is_fitted_after_a_cancel_and_then_previews_with_its_model(page):
+    press(page, "Open file")
+    upload(page, to_yaml(SHOP).encode())
+    expect(page.locator(".trust")).to_contain_text("fit a model on the Metamodel page")
+    page.keyboard.press("Escape")
+    page.wait_for_selector(SIMULATED)
+    go_to(page, "Metamodel")
+    press(page, "Fit a model")
+    expect(page.get_by_role("progressbar", name="Progress")).to_be_visible()
+    press(page, "Cancel")
+    expect(page.get_by_text("The fit was cancelled.")).to_be_visible()
+
+    press(page, "Options")
+    page.get_by_text("Quick", exact=True).click()
+    page.keyboard.press("Escape")
+    press(page, "Fit a model")
+    page.wait_for_selector(".facts")
+    expect(page.locator(".facts").first).to_contain_text(f"1 job per hour, at {OVEN}")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save model").first.click()
+    expected = transient.predict(SHOP, "tfm", model=download.value.path()).curve("wip").value
+
+    go_to(page, "Plan")
+    expect(page.locator(".trust")).to_contain_text("the tfm method")
+    page.wait_for_selector(CURVES)
+    page.wait_for_function("document.querySelector('.transient-chart').data.some(t => t.name == 'Preview')")
+    drawn = page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name == 'Preview').y")
+    assert abs(expected - drawn).max() < 1e-3
