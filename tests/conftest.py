@@ -17,6 +17,12 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def empty_cache(monkeypatch, tmp_path_factory):
+    """A model that one test fits must not answer for another's factory."""
+    monkeypatch.setenv("TRANSIENT_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
 @pytest.fixture(params=["simulation", "simpy"])
 def engine(request):
     return request.param

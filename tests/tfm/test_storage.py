@@ -87,16 +87,24 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, change, message):
         transient.load_model(tmp_path / "model.json")
 
 
+def test_a_file_opens_after_another_program_has_rewritten_it_but_not_once_emptied(tmp_path):
+    path = tmp_path / "model.json"
+    path.write_text(json.dumps(json.loads(LINE_MODEL.read_bytes(), parse_int=float), indent=4), encoding="utf-16")
+    assert transient.load_model(path) == transient.load_model(LINE_MODEL)
+    path.write_text("\n")
+    with pytest.raises(transient.InputError, match=r"the file is empty\. Make a model"):
+        transient.load_model(path)
+
+
 @pytest.fixture
-def fits(monkeypatch, tmp_path, mm1_model):
-    """The seed of each fit that is asked for, in an empty cache."""
+def fits(monkeypatch, mm1_model):
+    """The seed of each fit that is asked for."""
     seeds = []
 
     def fit_model(scenario, choices, options):
         seeds.append(options.seed or 1)
         return mm1_model.model_copy(update={"seed": seeds[-1]})
 
-    monkeypatch.setenv("TRANSIENT_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(fitting, "fit_model", fit_model)
     return seeds
 

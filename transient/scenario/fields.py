@@ -22,6 +22,13 @@ def refuse(problems: Mapping[Location, str]) -> NoReturn:
     raise ValidationError.from_exception_data("Scenario", details)
 
 
+def require_version(given: Mapping[str, Any], readable: int) -> None:
+    """Check this ahead of all else, because a later version's fields would only show up as unknown ones."""
+    if str(version := given.get("version", readable)).strip() not in (str(readable), f"{readable}.0"):
+        remedy = "Upgrade Transient to open a later one."
+        refuse({("version",): f"is {version}, but this Transient reads version {readable}. {remedy}"})
+
+
 def _not_a_switch(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {str(value).lower()}.")

@@ -19,7 +19,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
-    """The document, and the line of each field where the format gives one."""
+    """The document, or None if there is none, and the line of each field where the format gives one."""
     if text.lstrip().startswith("{"):
         try:
             return json.loads(text, object_pairs_hook=lambda pairs: _json_object(pairs, source)), {}
@@ -65,10 +65,8 @@ class _YamlReader:
                 if content is not None:
                     documents.append(content)
                 if len(documents) > 1:
-                    raise self.error(event, "a second document starts here. Keep one scenario to a file.")
-        if not documents:
-            raise InputError(f"{self.source}: the file is empty. A scenario starts with 'version: 1'.")
-        return documents[0]
+                    raise self.error(event, "a second document starts here. Keep one to a file.")
+        return documents[0] if documents else None
 
     def value(self, event: Any, location: Location) -> Any:
         if len(location) > MAX_DEPTH:

@@ -22,6 +22,7 @@ from transient.scenario.fields import (
     PositiveCount,
     Text,
     refuse,
+    require_version,
 )
 from transient.scenario.problems import ScenarioError
 from transient.scenario.profiles import Profile, grid
@@ -128,10 +129,8 @@ class Scenario(Part):
     @model_validator(mode="before")
     @classmethod
     def _readable_version(cls, given: Any) -> Any:
-        # Ahead of every other check, because a later version's fields would only show up as unknown ones.
-        if isinstance(given, Mapping) and str(version := given.get("version", 1)).strip() not in ("1", "1.0"):
-            remedy = "Upgrade Transient to open a later one."
-            refuse({("version",): f"is {version}, but this Transient reads version {FORMAT_VERSION}. {remedy}"})
+        if isinstance(given, Mapping):
+            require_version(given, FORMAT_VERSION)
         return given
 
     @model_validator(mode="after")

@@ -30,6 +30,8 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
 
 def from_bytes(content: bytes, source: str) -> Scenario:
     document, lines = parse_document(files.decode(content, source), source)
+    if document is None:
+        raise InputError(f"{source}: the file is empty. A scenario starts with 'version: 1'.")
     return _validate(document, source, lines)
 
 

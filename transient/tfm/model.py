@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from transient import files, wording
-from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse
+from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse, require_version
 from transient.scenario.schema import Scenario
 from transient.tfm.fingerprint import fingerprint, visited_stations
 from transient.tfm.layout import Layout, is_line, lay_out
@@ -53,9 +53,7 @@ class Model(Part):
     def _readable(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
             refuse({("format",): f"is not '{FORMAT}', so this is not a model. Make one with 'transient fit'."})
-        if str(version := given.get("version", FORMAT_VERSION)) != str(FORMAT_VERSION):
-            remedy = "Upgrade Transient to open a later one."
-            refuse({("version",): f"is {version}, but this Transient reads version {FORMAT_VERSION}. {remedy}"})
+        require_version(given, FORMAT_VERSION)
         return given
 
     @model_validator(mode="after")

@@ -25,6 +25,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 def from_bytes(content: bytes, source: str) -> Model:
     document, lines = parse_document(files.decode(content, source), source)
+    if document is None:
+        raise InputError(f"{source}: the file is empty. Make a model with 'transient fit'.")
     try:
         return Model.model_validate(document)
     except ValidationError as failure:
