@@ -50,6 +50,14 @@ _WAVES = (
     (14, 1, 0.75, 0.2, 0.5),
     (24, 1, 0.7, 0.28, 0.85),
 )
+# Period, cycles, share of each at the first load, and the two loads. An error too small to see in one cycle adds up.
+_CYCLES = (
+    (0.2, 20, 0.55, 1.3, 0.1),
+    (0.35, 12, 0.3, 1.4, 0),
+    (0.55, 14, 0.7, 1.1, 0.2),
+    (0.9, 6, 0.4, 1.15, 0),
+    (1.3, 8, 0.6, 1.35, 0.05),
+)
 # Initial WIP in typical WIPs, the part of the routes that it covers, the length of each of two holds, and their loads.
 _STARTS = (
     (0.6, (0, 1), 0.5, 0.4, 0),
@@ -137,6 +145,8 @@ def _all_regimes(layout: Layout, typical_wip: float) -> Iterator[Episode]:
         yield episode("Steps", length * np.exp(chance.uniform(-0.7, 0.7, 6)), np.roll(loads, int(loads[0] == 0)))
     for wave in _WAVES:
         yield _wave("Waves", *wave)
+    for period, cycles, share, *two_loads in _CYCLES:
+        yield episode("Cycles", np.tile((period * share, period * (1 - share)), cycles), np.tile(two_loads, cycles))
     for size, part, length, *two_loads in _STARTS:
         yield episode("Initial WIP", length, two_loads, _scatter(layout, size * typical_wip, part))
 
