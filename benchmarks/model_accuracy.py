@@ -18,6 +18,10 @@ PLANS = {
     "shutdown": [0.85, 0.85, 0, 1.1, 0.75, 0.75],
     "ramp to 110%": 0.2 + 0.9 * SHARES,
     "on and off": [1.2, 1.2, 0] * 8,
+    "weekdays": [1.15, 1.15, 1.15, 1.15, 1.15, 0, 0] * 5,
+    "short bursts": [1.25, 0, 0] * 10,
+    "alternating": [1.25, 0.35] * 20,
+    "sawtooth": np.tile(np.linspace(0.3, 1.25, 6), 6),
     "swing": 0.8 + 0.3 * np.sin(6 * np.pi * SHARES),
     "erratic": np.random.RandomState(1).uniform(0.3, 1.25, 20),
 }

@@ -23,8 +23,7 @@ from transient.tfm.training import Example, Scales
 DEGREE = 2
 STEPS = 24  # of the search, at most
 TOLERANCE = 0.007  # of WIP: the error that is tolerated however many replications there are
-LOOSE_START = 4  # times that with initial WIP, whose place on the route the equations know only roughly
-RATE_WEIGHT = 0.7
+RATE_WEIGHT = 0.12  # of errors in output, beside those in WIP; more, and they buy their fit with a drift in WIP
 FIRMNESS = 3.0  # with which coefficients are drawn to 0, and constants to their first guesses
 STARTING_TERMS: list[Product] = [(), ("emptiness",), ("queue",)]
 _STATE = ("queue", "spread")  # every other signal may act differently according to these
@@ -125,7 +124,7 @@ class _Problem:
         self.observed = np.concatenate([each.output for each in examples])
         wip_spreads, made_spreads = [], []
         for each in examples:
-            tolerance = TOLERANCE * (LOOSE_START if each.start.any() else 1)
+            tolerance = TOLERANCE * each.looseness
             wip_spreads.append(np.sqrt((tolerance * (each.wip + 0.15 * typical)) ** 2 + each.wip_noise))
             made = np.sqrt((tolerance * section.capacity * each.times[1]) ** 2 + each.made_noise)
             made_spreads.append(np.append(np.inf, made / RATE_WEIGHT))

@@ -17,6 +17,9 @@ PILOT_LOAD = sum(PAPER_LOADS) / 2
 PAPER_LEVELS = 5
 PERIODS_A_LEVEL = 2
 POINTS = 120
+# The equations cannot follow these episodes in detail, and fitting them closely would bend the fit to all the others.
+LOOSE_START = 4  # a job's place on the route is known only roughly
+LOOSE_CYCLES = 1.5
 
 # Load and length, twice over. A hold near capacity is long, because that is where WIP is slowest to settle.
 _HOLDS = (
@@ -81,6 +84,7 @@ class Episode(NamedTuple):
     loads: Floats
     waiting: Floats | None = None  # initial WIP at each step
     points: int = POINTS
+    looseness: float = 1  # how many times the usual error a fit may leave
 
     def scenario(self, layout: Layout, period: float) -> Scenario:
         edges = np.cumsum([0, *self.lengths]) * period
@@ -146,9 +150,11 @@ def _all_regimes(layout: Layout, typical_wip: float) -> Iterator[Episode]:
     for wave in _WAVES:
         yield _wave("Waves", *wave)
     for period, cycles, share, *two_loads in _CYCLES:
-        yield episode("Cycles", np.tile((period * share, period * (1 - share)), cycles), np.tile(two_loads, cycles))
+        lengths = np.tile((period * share, period * (1 - share)), cycles)
+        yield episode("Cycles", lengths, np.tile(two_loads, cycles))._replace(looseness=LOOSE_CYCLES)
     for size, part, length, *two_loads in _STARTS:
-        yield episode("Initial WIP", length, two_loads, _scatter(layout, size * typical_wip, part))
+        waiting = _scatter(layout, size * typical_wip, part)
+        yield episode("Initial WIP", length, two_loads, waiting)._replace(looseness=LOOSE_START)
 
 
 def validation_plans(loads: Sequence[float], layout: Layout, typical_wip: float, conserving: bool) -> list[Episode]:

@@ -95,7 +95,7 @@ class _Fit:
 
         simulating = self.reporting(0.05, 0.7, "simulating the training plans")
         responses = self._observe(episodes, pilot.period, TRAINING_WORK[choices.form], simulating, training=True)
-        stages = list(self._stages(responses, pilot, interval))
+        stages = list(self._stages(episodes, responses, pilot, interval))
         self.reporting(0.9, 0.9, "fitting the spread of WIP")
         runs = [validation.run_on(each, stages, layout, interval) for each in responses]
         spread = fit_spread(runs, responses, layout.capacity, typical, self.options)
@@ -170,13 +170,15 @@ class _Fit:
         wanted = self.choices.precision if training else None
         return self.experiment.observe(scenarios, period, self.seed, allowed, wanted or PRECISION, not wanted, report)
 
-    def _stages(self, responses: Sequence[Response], pilot: Pilot, interval: float) -> Iterator[Queue | Polynomials]:
+    def _stages(
+        self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
+    ) -> Iterator[Queue | Polynomials]:
         """Each section in turn, because the model upstream gives the detail of its input."""
         marks = [running.marks_until(each.scenario.horizon, interval) for each in responses]
         detail = [running.released(each.scenario, at) for each, at in zip(responses, marks, strict=True)]
         sections, significance = self.layout.sections, self.choices.significance or SIGNIFICANCE
         for index, section in enumerate(sections):
-            examples = [example(index, section, *each) for each in zip(responses, marks, detail, strict=True)]
+            examples = [example(index, section, *each) for each in zip(episodes, responses, marks, detail, strict=True)]
             scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
             start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
             report = self.reporting(start, end, "fitting the equations")

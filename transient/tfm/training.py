@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
+from transient.tfm.design import Episode
 from transient.tfm.layout import Section, initial_wip, starting_state
 from transient.tfm.observing import Response
 
@@ -20,6 +21,7 @@ class Example(NamedTuple):
     wip: Floats
     wip_noise: Floats  # variances of the means
     made_noise: Floats
+    looseness: float
 
 
 class Scales(NamedTuple):
@@ -30,7 +32,7 @@ class Scales(NamedTuple):
     typical_variance: float
 
 
-def example(index: int, section: Section, seen: Response, marks: Floats, detail: Floats) -> Example:
+def example(index: int, section: Section, episode: Episode, seen: Response, marks: Floats, detail: Floats) -> Example:
     """The section's input is the simulation's, with what happens between observations filled in from `detail`."""
     times, arrived = seen.times, seen.output[index - 1] if index else seen.released
     corrected = detail + np.interp(marks, times, arrived - np.interp(times, marks, detail))
@@ -43,4 +45,5 @@ def example(index: int, section: Section, seen: Response, marks: Floats, detail:
         wip=seen.wip[index],
         wip_noise=seen.wip_variance[index] / seen.replications,
         made_noise=seen.made_variance[index] / seen.replications,
+        looseness=episode.looseness,
     )
