@@ -46,7 +46,7 @@ def main() -> None:
         print(f"{scenario.name}: error in mean WIP, for each seed")
         for name, loads in PLANS.items():
             plan = with_loads(scenario, np.array(loads))
-            simulated = transient.predict(plan, precision=0.01, seed=REFERENCE_SEED, follow=False, progress=False)
+            simulated = transient.predict(plan, precision=0.007, seed=REFERENCE_SEED, follow=False, progress=False)
             truth = simulated.curve("wip").value
             gaps = [transient.predict(plan, "tfm", model=model).curve("wip").value - truth for model in models]
             print(f"  {name:16}", *(f"{np.abs(gap).sum() / truth.sum():7.1%}" for gap in gaps), flush=True)
