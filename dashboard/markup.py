@@ -1,9 +1,13 @@
 """Text on a page. Streamlit's own text elements read Markdown, which would garble names, or load images from them."""
 
 from html import escape
+from itertools import accumulate
 from typing import Literal
 
 import streamlit as st
+
+from transient import methods
+from transient.charts.style import colour
 
 
 def tag(name: str, text: str, style: str = "") -> str:
@@ -16,3 +20,16 @@ def say(text: str, style: str = "") -> None:
 
 def notice(text: str, kind: Literal["mistake", "warning"] = "mistake") -> None:
     st.html(f'<p role="alert" class="notice {kind}">{escape(text)}</p>')
+
+
+def swatch(method: str) -> str:
+    """A piece of the method's curve, as every chart draws it."""
+    rgb, dash = methods.METHODS[method].look
+    lengths = [int(each.removesuffix("px")) for each in dash.split(",")] if dash != "solid" else [1, 0]
+    ends = list(accumulate(lengths))
+    stops = (f"{'transparent' if index % 2 else colour(rgb)} 0 {end}px" for index, end in enumerate(ends))
+    return f'<span class="swatch" style="background: repeating-linear-gradient(90deg, {", ".join(stops)})"></span>'
+
+
+def method_name(method: str) -> str:
+    return f"{swatch(method)}<b>{method}</b>"

@@ -13,11 +13,10 @@ from typing import Any
 import streamlit as st
 
 from dashboard import background
-from dashboard.plan.preview import instant_forecast
+from dashboard.plan.preview import preload
 from dashboard.workspace import Workspace
 from transient.errors import InputError
 from transient.scenario.schema import Scenario
-from transient.tfm.storage import recall
 
 HERE = Path(__file__).resolve().parent
 USUAL_PORTS = range(8501, 8601)
@@ -36,8 +35,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool) ->
         print(f"Transient is at {url} (Ctrl-C stops it).", flush=True)
         if host not in LOOPBACK:
             print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
-        # Loads or compiles the preview while the browser is still starting.
-        threading.Thread(target=lambda: instant_forecast(opening, recall(opening)), daemon=True).start()
+        threading.Thread(target=preload, args=(opening,), daemon=True).start()  # while the browser is still starting
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.background import Job
-from transient import methods
+from transient import scoring
 from transient.forecast import Forecast
 from transient.options import Progress
 from transient.scenario.schema import Scenario
@@ -22,6 +22,7 @@ class Status(NamedTuple):
     progress: str = ""
     finished: bool = False
     failure: str = ""
+    seconds: float | None = None
 
 
 class Run(Job):
@@ -54,8 +55,8 @@ class Run(Job):
             self.status = Status(finished=True, failure=failure)
 
     def _simulate(self) -> None:
-        forecast = methods.run(self.scenario, "simulation", self.options(self._publish))
-        self.status = Status(forecast, share=1.0, finished=True)
+        done = scoring.timed(self.scenario, "simulation", self.options(self._publish))
+        self.status = Status(done.forecast, share=1.0, finished=True, seconds=done.seconds)
 
     def _publish(self, report: Progress) -> None:
         if report.forecast and (began := time.monotonic()) >= self._next_snapshot:

@@ -25,7 +25,7 @@ def test_the_results_table_has_every_metric_of_the_format(simulate, engine):
     ("options", "message"),
     [
         ({"method": "simulaton"}, "Did you mean 'simulation'"),
-        ({"method": "mva"}, "not supported by this version"),
+        ({"method": "mvaa"}, "Did you mean 'mva'"),
         ({"replications": 0}, "replications must be a whole number"),
         ({"replications": 2.5}, "replications must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),

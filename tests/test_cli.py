@@ -80,7 +80,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
     [
         ("run bad.yaml --out old.csv", "bad.yaml, line 2: horizn: is not a known field. Did you mean 'horizon'?"),
         ("run missing.yaml --out old.csv", "missing.yaml: cannot be read"),
-        ("run bike-frames --method markov --out old.csv", "not supported by this version"),
+        ("run bike-frames --method markof --out old.csv", "Did you mean 'markov'?"),
         ("run bike-frames --replications 0 --out old.csv", "replications must be"),
         ("run bike-frames --out nowhere/new.csv", "does not exist"),
         ("run bike-frames --out new.xlsx", "writes CSV"),

@@ -46,6 +46,7 @@ class Forecast:
     times: Floats
     curves: Mapping[Key, Curve]
     warnings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()  # those of the warnings that say how the method treats a feature of the factory
     # These three are None unless the method simulates.
     replications: int | None = None
     seed: int | None = None

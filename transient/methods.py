@@ -1,16 +1,18 @@
-"""The one table of methods. A row here is offered by `predict` and by the command line."""
+"""The one table of methods. A row here is offered by `predict`, the command line and the Methods page."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import NamedTuple
 
 from transient import wording
+from transient.analytic import assumptions
+from transient.charts.style import BLUE, GREY
 from transient.errors import InputError, suggest
 from transient.forecast import Forecast
 from transient.options import Options
 from transient.scenario.capacity import check
-from transient.scenario.fields import NOT_BUILT
 from transient.scenario.schema import Scenario
 
 # Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
@@ -23,42 +25,117 @@ def _simulate(engine: str, scenario: Scenario, options: Options) -> Forecast:
     return simulate(engine_named(engine), scenario, options)
 
 
-def _tfm(scenario: Scenario, options: Options) -> Forecast:
-    from transient.tfm import forecasting
+def _imported(module: str) -> Callable[[Scenario, Options], Forecast]:
+    def predict(scenario: Scenario, options: Options) -> Forecast:
+        forecast: Forecast = import_module(f"transient.{module}").predict(scenario, options)
+        return forecast
 
-    return forecasting.predict(scenario, options)
+    return predict
 
 
-def _onbtm(scenario: Scenario, options: Options) -> Forecast:
-    from transient.analytic import onbtm
+class Look(NamedTuple):
+    """Of a method's curves, in every chart. Only simulation is solid, and no two differ by colour alone."""
 
-    return onbtm.predict(scenario, options)
+    rgb: tuple[int, int, int]
+    dash: str  # as Plotly takes it
 
 
 class Method(NamedTuple):
     run: Callable[[Scenario, Options], Forecast]
+    look: Look
+    title: str
     about: str
+    assumes: str  # of any scenario
+    treats: Mapping[str, str] = {}  # what it makes of each of `assumptions.FEATURES` that it cannot take as it is
     takes: tuple[str, ...] = ()  # the options that it has a use for
 
 
 _SIMULATING = ("replications", "precision", "seed", "workers")
+_AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
-    "simulation": Method(partial(_simulate, "simulation"), "compiled simulation", _SIMULATING),
-    "simpy": Method(partial(_simulate, "simpy"), "the same simulation, readable and slow", _SIMULATING),
-    "tfm": Method(_tfm, "instant, from equations fitted to simulation", ("model", "seed", "workers")),
-    "onbtm": Method(_onbtm, "an instant, rough approximation"),
+    "simulation": Method(
+        partial(_simulate, "simulation"),
+        Look(BLUE, "solid"),
+        "Simulation",
+        "compiled simulation",
+        _AS_DESCRIBED,
+        takes=_SIMULATING,
+    ),
+    "simpy": Method(
+        partial(_simulate, "simpy"),
+        Look(BLUE, "solid"),
+        "SimPy simulation",
+        "the same simulation, readable and slow",
+        _AS_DESCRIBED,
+        takes=_SIMULATING,
+    ),
+    "tfm": Method(
+        _imported("tfm.forecasting"),
+        Look((160, 95, 215), "12px,5px"),
+        "Fitted model",
+        "instant, from equations fitted to simulation",
+        "The plan is like those that the model was trained on, at one product mix.",
+        takes=("model", "seed", "workers"),
+    ),
+    "markov": Method(
+        _imported("analytic.markov.method"),
+        Look((0, 158, 115), "7px,4px"),
+        "Station chains",
+        "an instant approximation that follows each station's queue",
+        "Stations affect each other only through the rate and the variability of their flows, and a time matters only "
+        "through its mean and cv.",
+        assumptions.CHAINS,
+    ),
+    "onbtm": Method(
+        _imported("analytic.onbtm"),
+        Look((224, 88, 160), "10px,3px,2px,3px"),
+        "Open network",
+        "an instant, rough approximation",
+        "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
+        assumptions.OPEN,
+    ),
+    "rwbtm": Method(
+        _imported("analytic.closed.rwbtm"),
+        Look((176, 112, 64), "8px,3px,2px,3px,2px,3px"),
+        "Closed, by station",
+        "a rough approximation by a closed network for each station",
+        "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
+        "bottleneck.",
+        assumptions.OPEN,
+    ),
+    "mva": Method(
+        _imported("analytic.closed.basic"),
+        Look((158, 150, 16), "4px,4px"),
+        "Basic closed",
+        "a very rough approximation by one closed network",
+        "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
+        "factory does, so its WIP is low.",
+        assumptions.CLOSED,
+    ),
+    "psa": Method(
+        _imported("analytic.psa"),
+        Look(GREY, "2px,3px"),
+        "Steady state",
+        "a baseline that applies steady-state formulas at each moment",
+        "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "
+        "under overload.",
+        assumptions.STATIONARY,
+    ),
 }
-_RESERVED = ("mva", "rwbtm", "markov")
+
+
+def require_known(name: str) -> None:
+    if name not in METHODS:
+        raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
 
 
 def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     """A forecast, whose warnings also name any input that had no effect, or whose effect is not shown."""
-    if name in _RESERVED:
-        raise InputError(f"The method '{name}' is {NOT_BUILT}. Choose from: {', '.join(METHODS)}.")
-    if name not in METHODS:
-        raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
+    require_known(name)
     forecast = METHODS[name].run(scenario, options)
-    return replace(forecast, warnings=(*_unused(scenario, name, options), *_unseen(forecast), *forecast.warnings))
+    assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
+    warnings = (*_unused(scenario, name, options), *_unseen(forecast), *assumed, *forecast.warnings)
+    return replace(forecast, assumptions=assumed, warnings=warnings)
 
 
 def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:

@@ -28,7 +28,8 @@ def predict(
     """Forecast WIP, output and cycle time under a scenario's release plan.
 
     method: "simulation" (compiled), "simpy" (the same model, readable and slow), "tfm" (instant, from a fitted
-        model) or "onbtm" (instant and rough).
+        model), "markov" (instant, with no training), "onbtm", "rwbtm" and "mva" (Askin and Hanumantha's, rougher in
+        that order), or "psa" (steady-state formulas, as a baseline).
     replications, precision: stop after so many runs, or when mean WIP's 95% interval is within this share of it.
         With neither, stop at 0.01 or after some ten seconds' work.
     seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random

@@ -22,6 +22,9 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     wip, output, released, cycle_time = (
         forecast.curve(metric, product=product).value for metric in ("wip", "output", "released", "cycle_time")
     )
+    cycle_figure = _cycle_time_figure(cycle_time, np.diff(released, prepend=0), unit)
+    if np.isnan(wip).any():
+        return [Figure("Peak WIP", "endless", "a full station has no steady state"), cycle_figure]
     peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
     about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
@@ -37,7 +40,7 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
             wording.counted(wording.jobs(output[-1]), "job"),
             f"{about}{wording.number(wording.jobs(released[-1]))} released",
         ),
-        _cycle_time_figure(cycle_time, np.diff(released, prepend=0), unit),
+        cycle_figure,
     ]
 
 
@@ -56,7 +59,7 @@ def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure
 def station_wip(forecast: Forecast) -> dict[str, Floats]:
     """Each station's WIP, the highest peak first."""
     wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
-    return dict(sorted(wip.items(), key=lambda item: -item[1].max()))
+    return dict(sorted(wip.items(), key=lambda item: -np.nanmax(item[1])))
 
 
 def sentence(forecast: Forecast) -> str:

@@ -45,6 +45,8 @@ class _Wip:
 
 def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
     wip, overloads = _Wip(forecast), capacity.overloads
+    if np.isnan(wip.mean).any():
+        return "WIP has no steady state then"
     if not wording.jobs(wip.mean.max()):
         return "WIP is near 0 at every reported time" if capacity.rates.any() else "the factory stays empty"
     # What is normal is the WIP that the first overload found.

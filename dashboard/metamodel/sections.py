@@ -22,7 +22,7 @@ from transient.tfm.model import Model
 from transient.tfm.records import Form, Queue
 
 ABOUT = {
-    "conserving": "Conserves jobs and respects capacity. The Plan page previews with this one.",
+    "conserving": "Conserves jobs and respects capacity. This is the tfm of the other pages.",
     "polynomial": "Yang and Liu's form, for comparison. It holds only below capacity.",
 }
 COLUMNS: dict[str, Any] = {

@@ -15,7 +15,7 @@ def go_to(page, title):
 
 
 def test_an_example_shows_both_of_its_models_and_previews_with_one(page):
-    expect(page.locator(".trust")).to_contain_text("the tfm method")
+    expect(page.locator(".trust")).to_contain_text("dashed: tfm")
     go_to(page, "Metamodel")
     for title in ("Conserving form", "Polynomial form", "Validation", "Training", "Steady state", "Residuals"):
         expect(page.get_by_role("heading", name=title, exact=True)).to_be_visible()
@@ -49,7 +49,7 @@ def test_a_new_factory_is_fitted_after_a_cancel_and_then_previews_with_its_model
     expected = transient.predict(SHOP, "tfm", model=download.value.path()).curve("wip").value
 
     go_to(page, "Plan")
-    expect(page.locator(".trust")).to_contain_text("the tfm method")
+    expect(page.locator(".trust")).to_contain_text("dashed: tfm")
     page.wait_for_selector(CURVES)
     page.wait_for_function("document.querySelector('.transient-chart').data.some(t => t.name == 'Preview')")
     drawn = page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name == 'Preview').y")

@@ -1,13 +1,13 @@
 """A forecast as five panels on one time axis."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from transient import methods, summary
-from transient.arrays import Floats, true_runs
+from transient.arrays import Floats
 from transient.charts import style
-from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, label, line, numbers, plain
+from transient.charts.style import BLUE, ORANGE, RED, Spec, band, colour, label, line, numbers, plain
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import check
 from transient.wording import UNIT_NAMES
@@ -32,7 +32,10 @@ def forecast_figure(forecast: Forecast, product: str = "", preview: Forecast | N
     curves = _Curves(forecast, product)
     wip = [*curves.run_band(), *curves.mean("wip", "Mean")]
     if preview is not None and preview is not forecast:
-        wip.append(line(preview.times, preview.curve("wip", product=product).value, "Preview", GREY, "dash", 2))
+        look = methods.METHODS[preview.method].look
+        wip.append(
+            line(preview.times, preview.curve("wip", product=product).value, f"Preview ({preview.method})", *look, 2)
+        )
     release_rate = np.diff(curves.value("released"), prepend=np.nan) / np.diff(forecast.times, prepend=np.nan)
     rates = [line(forecast.times, release_rate, "Releases", ORANGE, "dot", 2), *curves.mean("throughput", "Output")]
     totals = [line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2)]
@@ -69,13 +72,13 @@ def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
     return figure
 
 
-def _source(approximation: Forecast) -> str:
-    return "preview" if approximation.validation_error is None else "model"
-
-
 class _Curves(NamedTuple):
     forecast: Forecast
     product: str
+
+    @property
+    def look(self) -> methods.Look:
+        return methods.METHODS[self.forecast.method].look
 
     def value(self, metric: str) -> Floats:
         return self.forecast.curves[Key(metric, self.product)].value
@@ -83,13 +86,13 @@ class _Curves(NamedTuple):
     def line(self, metric: str, name: str, dash: str, width: float) -> list[Spec]:
         if Key(metric, self.product) not in self.forecast.curves:
             return []
-        return [line(self.forecast.times, self.value(metric), name, BLUE, dash, width)]
+        return [line(self.forecast.times, self.value(metric), name, self.look.rgb, dash, width)]
 
     def mean(self, metric: str, name: str) -> list[Spec]:
         if self.forecast.replications is None:  # dashes mark an approximation wherever it appears
-            return self.line(metric, f"{name} ({_source(self.forecast)})", "dash", 2.5)
+            return self.line(metric, f"{name} ({self.forecast.method})", self.look.dash, 2.5)
         _, low, high = self.forecast.curves[Key(metric, self.product)]
-        interval = _band(self.forecast.times, low, high, "95% interval of the mean", 0.35) | {"showlegend": False}
+        interval = band(self.forecast.times, low, high, "95% interval of the mean", BLUE, 0.35) | {"showlegend": False}
         return [interval, *self.line(metric, name, "solid", 2.5)]
 
     def run_band(self) -> list[Spec]:
@@ -97,21 +100,10 @@ class _Curves(NamedTuple):
             return []
         times, low, high = self.forecast.times, self.value("wip_p05"), self.value("wip_p95")
         edges = [
-            line(times, values, name, BLUE, "solid", 0) | {"showlegend": False}
+            line(times, values, name, self.look.rgb, "solid", 0) | {"showlegend": False}
             for values, name in ((low, "5th percentile"), (high, "95th percentile"))
         ]
-        return [_band(times, low, high, "9 runs in 10", 0.23), *edges]
-
-
-def _band(times: Floats, low: Floats, high: Floats, name: str, opacity: float) -> Spec:
-    """One closed outline for each unbroken stretch, so that a gap in a curve is a gap in its band."""
-    x: list[Any] = []
-    y: list[Any] = []
-    for first, after in true_runs(np.isfinite(high - low)):
-        x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
-        y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
-    look = {"fill": "toself", "fillcolor": colour(BLUE, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
-    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | look
+        return [band(times, low, high, "9 runs in 10", self.look.rgb, 0.23), *edges]
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
@@ -122,6 +114,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     names = [station.name for station in forecast.scenario.stations if station.name in fullest]
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
+    rgb = methods.METHODS[forecast.method].look.rgb
     trace = {
         "type": "heatmap",
         "name": "WIP by station",
@@ -129,15 +122,15 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "y": labels,
         "z": numbers(values),
         "zmin": 0,
-        "zmax": float(values.max()) or 1,
+        "zmax": float(np.nanmax(values)) or 1,
         "ygap": 2,
-        "colorscale": [[0, colour(BLUE, 0.04)], [0.25, colour(BLUE, 0.42)], [1, colour(BLUE)]],
+        "colorscale": [[0, colour(rgb, 0.04)], [0.25, colour(rgb, 0.42)], [1, colour(rgb)]],
         "hovertemplate": "%{y}: %{z:,.3~r} jobs<extra></extra>",
     }
     ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}
     axis = style.axis("", type="category", autorange="reversed", showgrid=False, **ticks)
     title = "WIP by station" + (", all products" if product else "")
-    title += f" ({_source(forecast)})" if forecast.replications is None else ""
+    title += f" ({forecast.method})" if forecast.replications is None else ""
     title += f": the fullest {len(names)} of {len(wip)}" if len(names) < len(wip) else ""
     return [Panel(title, axis, [trace], height=max(24 * len(names), 96))]
 

@@ -7,12 +7,14 @@ import numpy as np
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.style import BLUE, GREY, ORANGE, Spec, colour, line, numbers, plain
+from transient.methods import METHODS
 from transient.scenario.profiles import value_at
 from transient.tfm import description
 from transient.tfm.model import Model
 from transient.tfm.records import Residuals, Trial
 from transient.wording import UNIT_NAMES
 
+MODEL = METHODS["tfm"].look
 MARGIN = {"l": 64, "r": 12, "t": 58, "b": 48, "autoexpand": False}
 LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
@@ -55,7 +57,7 @@ def _wip(trial: Trial) -> list[Spec]:
 
 def _pair(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
     wide = line(times, simulated, "Simulated", BLUE, "solid", 6) | {"opacity": 0.35}
-    return [wide, line(times, predicted, "Model", BLUE, "dash", 2)]
+    return [wide, line(times, predicted, "Model", *MODEL, 2)]
 
 
 def _stack(
@@ -89,7 +91,7 @@ def autocorrelation_figure(residuals: Residuals) -> Spec:
         "type": "bar",
         "x": list(range(1, len(values) + 1)),
         "y": numbers(values),
-        "marker": {"color": colour(BLUE)},
+        "marker": {"color": colour(MODEL.rgb)},
     }
     axes = {
         "xaxis": style.axis("Lag (observations)", fixedrange=True),
@@ -104,7 +106,7 @@ def steady_state_figure(models: Sequence[Model]) -> Spec:
     data = []
     for model in models:
         loads, wip = np.reshape(model.steady_state, (-1, 2)).T
-        look = (BLUE, "solid") if model.form == "conserving" else (ORANGE, "dash")
+        look = MODEL if model.form == "conserving" else (MODEL.rgb, "dot")
         data.append(line(wip, loads * model.capacity, model.form.capitalize(), *look, 2.5) | {"showlegend": True})
         data[-1]["hovertemplate"] = "%{y:,.4~r} at a WIP of %{x:,.3~r}"
     capacity, unit = models[0].capacity, UNIT_NAMES[models[0].factory.time_unit]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from transient.arrays import Floats
+from transient.arrays import Floats, true_runs
 
 Spec = dict[str, Any]
 
@@ -68,6 +68,17 @@ def line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], da
         "marker": {"size": 4},
         "hoverlabel": {"namelength": -1},
     }
+
+
+def band(times: Floats, low: Floats, high: Floats, name: str, rgb: tuple[int, int, int], opacity: float) -> Spec:
+    """One closed outline for each unbroken stretch, so that a gap in a curve is a gap in its band."""
+    x: list[Any] = []
+    y: list[Any] = []
+    for first, after in true_runs(np.isfinite(high - low)):
+        x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
+        y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
+    look = {"fill": "toself", "fillcolor": colour(rgb, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | look
 
 
 def label(text: str, x: float, y: float, **anchors: str) -> Spec:

@@ -10,6 +10,7 @@ import transient
 from transient import examples, export, methods
 from transient.cli import reports
 from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
+from transient.cli.comparing import compare_methods
 from transient.cli.fitting import fit
 from transient.options import Options
 from transient.progress import progress_bar
@@ -108,4 +109,5 @@ def run(
         print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
 
 
+app.command("methods")(compare_methods)
 app.command()(fit)

@@ -5,7 +5,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from transient import methods, summary, wording
+from transient import methods, scoring, summary, wording
 from transient.arrays import Floats
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import FULL_LOAD, Capacity
@@ -61,7 +61,7 @@ def print_forecast(forecast: Forecast) -> None:
 
     wip = summary.station_wip(forecast)
     fullest = list(wip)[:MOST_STATIONS]
-    rows = [[name, number(wip[name].max()), number(times[wip[name].argmax()], 6)] for name in fullest]
+    rows = [[name, _peak(wip[name]), number(times[wip[name].argmax()], 6)] for name in fullest]
     if rows:
         _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
 
@@ -71,6 +71,16 @@ def print_model(model: Model, scenario: Scenario) -> None:
     _say(*(f"{label + ':':18}{text}" for label, text in description.facts(model, scenario).items()))
     rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
+
+
+def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Score]) -> None:
+    _say(", ".join(filter(None, [scenario.name, *scope])), scoring.verdict(rows))
+    headings, cells = scoring.table(rows)
+    _print_table([each.replace(" error", "\nerror") for each in headings], cells, words=(0, len(headings) - 1))
+
+
+def _peak(wip: Floats) -> str:
+    return "endless" if np.isnan(wip).any() else number(wip.max())
 
 
 def _cell(value: float) -> str:

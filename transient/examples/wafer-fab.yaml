@@ -2,7 +2,7 @@
 version: 1
 name: Small wafer fab
 description: Lots return to the same tools, furnaces run in batches, and two tools fail for hours at a time. The
-  rough preview misses those waves; the simulation shows them.
+  Methods page shows which formulas miss the waves that follow.
 time_unit: min
 horizon: 6600
 step: 20

@@ -25,6 +25,11 @@ class Distribution(Part):
             refuse({("cv",): problem})
         return self
 
+    @property
+    def scv(self) -> float:
+        """The squared coefficient of variation."""
+        return FIXED_CV.get(self.dist, self.cv or 0.0) ** 2
+
     def parameters(self) -> tuple[float, ...]:
         """The family's own parameters, which both engines sample from."""
         mean, cv = self.mean, self.cv or 0.0

@@ -1,0 +1,100 @@
+"""The Methods page: any of the methods over the simulation, and which to trust."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from dashboard import markup, widgets, workspace
+from dashboard.components.chart import chart
+from dashboard.header import about, header
+from dashboard.metamodel.models import models
+from dashboard.methods import tables
+from dashboard.simulation import Status, simulator
+from dashboard.trials import trials
+from transient import methods, scoring
+from transient.charts.methods import MEASURES, methods_figure
+from transient.scenario.schema import Scenario
+from transient.scoring import Attempt, Scope
+
+ABOUT = "Each method answers the same plan. Simulation is the yardstick, and the others trade accuracy for speed."
+USUAL = ("tfm", "markov", "onbtm", "mva")
+NO_MODEL = "This factory has no model. The Metamodel page fits one."
+COLUMNS = (3.4, 1)
+
+
+def methods_page() -> None:
+    work = workspace.current()
+    scenario = work.scenario
+    run = simulator().run_for(scenario)
+    run.begin()
+    header(work)
+    about(work, ABOUT)
+    curves, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        scope = _choose_scope(scenario)
+        measures = ["wip", "utilization"] if scope.station else ["wip", "throughput", "output", "cycle_time"]
+        metric = widgets.choose("Measure", "methods-measure", measures, MEASURES.__getitem__)
+        names = _choose_methods()
+    attempts, waiting = _attempts(scenario, names)
+    status = run.status
+    rows = []
+    if status.forecast is not None:
+        rows = scoring.scores(Attempt("simulation", status.forecast, status.seconds), attempts, scope)
+    with curves:
+        sentence = _sentence(status, rows, waiting)
+        markup.say(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
+        forecasts = [each.forecast for each in attempts if each.forecast]
+        figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
+        figure["layout"]["uirevision"] = f"{work.state.document}-{scenario.horizon}"
+        wait = None if status.finished and not waiting else 700
+        chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
+        markup.say("The band is the simulation's 95% interval. Drag to zoom in, and double-click to go back.", "aside")
+    with side:
+        drawn = [each.method for each in forecasts if scope.key(metric) in each.curves]
+        if lacking := [each.method for each in attempts if each.method not in drawn]:
+            markup.say(f"No such curve from {', '.join(lacking)}.", "aside")
+    if rows:
+        tables.scores(rows)
+    tables.assumptions(attempts)
+
+
+def _choose_scope(scenario: Scenario) -> Scope:
+    scopes = {"total": (Scope(), "The whole factory")}
+    if len(scenario.products) > 1:
+        scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
+    scopes |= {f"station {each.name}": (Scope("", each.name), f"Station: {each.name}") for each in scenario.stations}
+    return scopes[widgets.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
+
+
+def _choose_methods() -> list[str]:
+    """The boxes are the chart's legend too."""
+    # Streamlit forgets a widget that is not shown, as these are not on another page.
+    kept: dict[str, bool] = st.session_state.setdefault("methods-chosen", dict.fromkeys(USUAL, True))
+    for name in ("simulation", *scoring.APPROXIMATIONS):
+        method = methods.METHODS[name]
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+            st.html(markup.swatch(name), width="content")
+            label, fixed = f"**{name}** {method.title.lower()}", name == "simulation"
+            if fixed:
+                st.markdown(f"**{name}** the yardstick")
+            else:
+                kept[name] = st.checkbox(label, kept.get(name, False), key=f"show-{name}", help=method.assumes)
+    return [name for name in scoring.APPROXIMATIONS if kept[name]]
+
+
+def _attempts(scenario: Scenario, names: Sequence[str]) -> tuple[list[Attempt], list[str]]:
+    """Those that are ready, and the names of the others."""
+    model = models().find(scenario)
+    started = {name: trials().of(scenario, name, model) for name in names if model or name != "tfm"}
+    results = {name: started[name].wait(0.2) if name in started else Attempt(name, refusal=NO_MODEL) for name in names}
+    return list(filter(None, results.values())), [name for name, result in results.items() if result is None]
+
+
+def _sentence(status: Status, rows: Sequence[scoring.Score], waiting: Sequence[str]) -> str:
+    if status.failure:
+        return f"This plan cannot be simulated, so there is no yardstick. {status.failure}"
+    if waiting:
+        return f"Working on {', '.join(waiting)}… A method's very first run compiles it, once."
+    if not status.finished:
+        return f"Simulating… {status.progress} so far." if status.progress else "The simulation is starting."
+    return scoring.verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."

@@ -1,0 +1,50 @@
+"""How far to trust the preview, and the offer of a model where none is close."""
+
+import streamlit as st
+
+from dashboard import markup
+from dashboard.markup import tag
+from dashboard.metamodel.models import models
+from dashboard.plan.preview import Preview
+from dashboard.simulation import Status
+from transient import methods, scoring, wording
+from transient.options import DEFAULT_SEED
+from transient.scenario.schema import Scenario
+from transient.tfm.choices import Choices
+from transient.tfm.fingerprint import fingerprint
+
+
+def trust(status: Status, preview: Preview) -> str:
+    forecast, simulated = preview.forecast, status.forecast if status.finished else None
+    method = methods.METHODS[forecast.method]
+    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
+    parts.append(f"<p>The preview is dashed: {markup.method_name(forecast.method)}, {method.about}.</p>")
+    if (error := preview.record.errors.get(forecast.method)) is not None:
+        when = "On this plan" if simulated else "At this factory's last simulation"
+        parts.append(tag("p", f"{when} the preview's total WIP was off by {wording.percent(error)} on average."))
+    if forecast.validation_error is not None:
+        parts.append(tag("p", methods.trust(forecast)))
+    parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
+    if not status.forecast:  # the other warnings are about the curves on show
+        parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
+    return f'<div class="trust of-the-plan">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
+
+
+def offer_model(scenario: Scenario, preview: Preview) -> bool:
+    """Returns whether a model is being fitted, so that the page has to keep looking."""
+    fitting, record = models().fitting, preview.record
+    ours = fitting if fitting is not None and fitting.fingerprint == fingerprint(scenario) else None
+    if preview.has_model:
+        return False
+    if ours is not None and ours.running:
+        bar = f'<progress aria-label="Fitting" value="{ours.progress.share:.3f}"></progress>'
+        st.html(f'<div class="status"><b>Fitting…</b>{bar}<p>You can go on drawing meanwhile.</p></div>')
+        st.button("Cancel", key="cancel-fit", on_click=models().stop)
+        return True
+    if ours is not None and (problem := ours.problems.get("conserving")):
+        markup.notice(problem, "warning")
+    elif not preview.pending and min(record.errors.values(), default=0) > scoring.CLOSE + record.noise:
+        markup.notice("No instant method is close on this factory. A model fitted to it may be.", "warning")
+        tip = "It takes about a minute. The Metamodel page has the options, and shows how good the model is."
+        st.button("Fit a model", key="offer", help=tip, on_click=models().fit, args=(scenario, Choices(), DEFAULT_SEED))
+    return False

@@ -1,0 +1,93 @@
+"""What each approximation makes of the features that it cannot take as they are."""
+
+from collections.abc import Callable, Iterator, Mapping
+from statistics import fmean
+
+from transient import wording
+from transient.scenario.distributions import Distribution
+from transient.scenario.schema import Scenario, Station
+
+LONG_REPAIR = 10  # jobs that the machine could have done meanwhile
+REGULAR_SCV = 0.5**2  # below this, the first failures show in the mean curves
+LONG_JOB = 0.05  # of the horizon
+WILD_SCV = 2.5**2  # the station chains were calibrated below this
+
+
+def _stations_whose_steps(scenario: Scenario, test: Callable[[Station, list[Distribution]], bool]) -> list[str]:
+    times: dict[str, list[Distribution]] = {}
+    for product in scenario.products:
+        for step in product.route:
+            times.setdefault(step.station, []).append(step.time)
+    return [each.name for each in scenario.stations if each.name in times and test(each, times[each.name])]
+
+
+def _at(test: Callable[[Station, list[Distribution]], bool]) -> Callable[[Scenario], list[str]]:
+    return lambda scenario: _stations_whose_steps(scenario, test)
+
+
+def _long_repairs(station: Station, times: list[Distribution]) -> bool:
+    mean_time = fmean(time.mean for time in times) / station.largest_batch
+    return station.breakdowns is not None and station.breakdowns.repair.mean > LONG_REPAIR * mean_time
+
+
+def _long_jobs(scenario: Scenario) -> list[str]:
+    def test(_: Station, times: list[Distribution]) -> bool:
+        return any(time.mean * abs(1 - time.scv) > LONG_JOB * scenario.horizon for time in times)
+
+    return _stations_whose_steps(scenario, test)
+
+
+# Each finds the stations or products that have it.
+FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
+    "general times": _at(lambda _, times: any(time.dist != "exponential" for time in times)),
+    "wild times": _at(lambda _, times: any(time.scv > WILD_SCV for time in times)),
+    "wild releases": lambda scenario: [each.name for each in scenario.products if each.releases.cv**2 > WILD_SCV],
+    "long jobs": _long_jobs,
+    "unequal times": _at(lambda _, times: len({time.mean for time in times}) > 1),
+    "paced releases": lambda scenario: [each.name for each in scenario.products if each.releases.cv != 1],
+    "breakdowns": _at(lambda station, _: station.breakdowns is not None),
+    "long repairs": _at(_long_repairs),
+    "regular failures": _at(lambda each, _: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV),
+    "batches": _at(lambda station, _: station.largest_batch > 1),
+    "overtaking": _at(lambda station, _: station.machines * station.largest_batch > 1),
+    "initial wip": lambda scenario: [each.name for each in scenario.products if each.initial_wip],
+}
+
+_COARSE = {
+    "paced releases": "treats the releases of {} as Poisson",
+    "breakdowns": "treats the breakdowns at {} as slower work, so it misses the queues behind long repairs",
+    "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
+}
+_IN_ORDER = {
+    "overtaking": "takes no job to overtake another at {}, which overstates the cycle times just before releases fall"
+}
+OPEN = {
+    "general times": "treats the processing times at {} as exponential",
+    "unequal times": "shares the time at {} among all the jobs there, so short ones do not wait behind long ones",
+    **_COARSE,
+    **_IN_ORDER,
+}
+CLOSED = OPEN | {"initial wip": "spreads the initial WIP of {} over the route at once"}
+STATIONARY = {
+    "general times": "allows for the times at {} in the queue there, but not in the arrivals that follow",
+    **_COARSE,
+    "initial wip": "drops the initial WIP of {} at once",
+}
+CHAINS = {
+    "wild times": "sees only the mean and cv of the very variable times at {}, whose shape matters too",
+    "wild releases": "sees only the rate and cv of the very bursty releases of {}, whose shape matters too",
+    "long jobs": "treats the long jobs at {} as free to end at any moment, so it blurs when they leave",
+    "long repairs": "treats the waves of work after long repairs at {} as more variable arrivals, so the queues "
+    "further on and the band are rough",
+    "regular failures": "treats the regular failures at {} as coming at random times, so it misses their rhythm",
+    "batches": "treats the batches at {} as jobs that leave one by one, after the usual wait for a batch, so its band "
+    "is too narrow",
+    **_IN_ORDER,
+}
+
+
+def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str]:
+    """How a method treats those of the scenario's features that it cannot take as they are, as predicates."""
+    for feature, text in treatments.items():
+        if names := FEATURES[feature](scenario):
+            yield text.format(wording.listed(names))

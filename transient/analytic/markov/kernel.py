@@ -1,0 +1,101 @@
+"""A tick of all the chains together, and the choice of its length."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from transient.analytic.markov.chain import advance_chain, clearance
+from transient.analytic.markov.layout import Floor, Scratch
+from transient.analytic.markov.mix import weigh_mix
+from transient.analytic.markov.queueing import judge_queueing
+from transient.analytic.markov.routes import foresee, move, settle
+from transient.analytic.markov.spread import total_cumulants
+from transient.analytic.markov.streams import trace_streams
+from transient.analytic.stepping import Trace
+from transient.arrays import Floats, Record
+from transient.jit import inlined, kernel, source_digest
+
+DONE = -1
+LAG = 1e-3  # the share of WIP by which a tick may misplace the flows
+GROWTH = 1.5  # of a tick over the one before
+
+
+@inlined
+def _stride(station: Record) -> float:
+    """How far a station's mean may move in a tick. A longer stride would smear its distribution."""
+    return 0.2 + 0.02 * math.sqrt(station.variance) + max(clearance(station), 0.0) / 2
+
+
+@inlined
+def _shorten_for_change(floor: Floor, rates: Floats, care: float) -> None:
+    for product in range(len(rates)):
+        change = abs(rates[product] - floor.last_rates[product])
+        if change > 0:
+            first = floor.stations[floor.steps[floor.first_step[product]].station]
+            floor.next_tick[0] = min(floor.next_tick[0], _stride(first) / change / care / 2)
+            floor.last_rates[product] = rates[product]
+
+
+@inlined
+def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> int:
+    """Returns the station that has outgrown its room, if one has."""
+    longest, wip, turning = GROWTH * floor.next_tick[0], 0.0, 0.0
+    for index in range(len(floor.stations)):
+        station = floor.stations[index]
+        if not station.visited:
+            continue
+        # The last tick's arrivals were foreseen, and whatever that missed arrives now.
+        station.arrival_rate = max(station.arriving + station.present - station.mean, 0.0) / tick
+        mean, throughput = station.mean, station.throughput
+        judge_queueing(floor, index)
+        if not advance_chain(station, floor.chances[index], scratch, tick):
+            return index
+        settle(floor, index, tick)
+        longest = min(longest, tick * _stride(station) / (care * abs(station.mean - mean) + 1e-300))
+        wip += station.mean
+        turning += abs(station.throughput - throughput) * tick / 2
+    longest = min(longest, tick * math.sqrt(LAG * (wip + 0.1) / (turning + 1e-300)) / care)
+    floor.next_tick[0] = max(longest, floor.next_tick[0] / 4)
+    return DONE
+
+
+@inlined
+def _record(floor: Floor, trace: Trace, interval: int) -> None:
+    for step in range(len(floor.steps)):
+        index = floor.steps[step].station
+        for place in range(floor.stations[index].places):
+            trace.station_wip[interval, index] += floor.jobs[step, place]
+    total_cumulants(floor, trace.cumulants[interval])
+
+
+def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float, Trace], int]:
+    @kernel
+    def advance(floor: Floor, scratch: Scratch, lengths: Floats, rates: Floats, care: float, trace: Trace) -> int:
+        """Move through the intervals, in ticks that are `care` times shorter than usual.
+
+        Returns DONE, or the station that has outgrown its room.
+        """
+        _ = digest  # ties the cached machine code to the helpers' source
+        for interval in range(len(lengths)):
+            _shorten_for_change(floor, rates[interval], care)
+            left = lengths[interval]
+            while left > 1e-9 * lengths[interval]:
+                tick = left / math.ceil(left / floor.next_tick[0])
+                foresee(floor, rates[interval], tick)
+                weigh_mix(floor)
+                trace_streams(floor)
+                outgrown = _tick_stations(floor, scratch, tick, care)
+                if outgrown != DONE:
+                    return outgrown
+                move(floor, rates[interval], tick, trace, interval)
+                left -= tick
+            floor.next_tick[0] = min(floor.next_tick[0], 1e6 * lengths[interval] + floor.scales[-1])
+            for product in range(len(floor.release_scv)):
+                floor.release_variance[0] += lengths[interval] * rates[interval, product] * floor.release_scv[product]
+            _record(floor, trace, interval)
+        return DONE
+
+    return advance
+
+
+advance = _entry_point(source_digest(Path(__file__).parent.parent))

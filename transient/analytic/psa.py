@@ -1,0 +1,83 @@
+"""The pointwise stationary approximation: at each moment, the steady state of that moment's release rates.
+
+It has no memory, which is why it is here: it shows what a steady-state formula gets wrong about a changing plan.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transient import wording
+from transient.analytic import stepping
+from transient.analytic.erlang import waiting_jobs
+from transient.analytic.network import by_product_and_station, network_of
+from transient.analytic.stepping import entered, initial_station_wip
+from transient.arrays import Floats
+from transient.errors import InputError
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.scenario.profiles import value_at
+from transient.scenario.schema import Scenario
+
+FULL = 1 - 1e-9  # at exactly capacity there is no steady state either, whatever the rounding
+
+
+def predict(scenario: Scenario, options: Options) -> Forecast:
+    network, times = network_of(scenario), scenario.times
+    # The rates that lead up to each point, as a simulation's WIP there knows nothing of a change at that instant.
+    rates = np.array([value_at(each.releases.rate, np.nextafter(times, 0)) for each in scenario.products])
+    scv = np.array([step.time.scv for product in scenario.products for step in product.route])
+    visits, demands, squares, work = (
+        by_product_and_station(network, each)
+        for each in (np.ones(len(scv)), 1 / network.speed, (1 + scv) / network.speed**2, network.work)
+    )
+    arrivals, busy = visits.T @ rates, demands.T @ rates  # [station, point]
+    load = busy / network.servers[:, None]
+    stable = load < FULL
+    settled = np.asarray(stable.all(axis=0))
+    if not settled[1:].any():
+        raise InputError(
+            f"psa has no answer: {_overloaded(scenario, stable)} at or over capacity, so there is no steady state at "
+            f"any reported time. Use markov or simulation."
+        )
+
+    # Allen and Cunneen's formula, which is exact for one machine with Poisson arrivals.
+    queue = np.array(
+        [waiting_jobs(int(count), each) for count, each in zip(network.servers, load * stable, strict=True)]
+    )
+    wait = queue * _ratio(squares.T @ rates, 2 * busy**2)
+    station_wip = np.where(stable, busy + wait * arrivals, np.nan)
+    cycle_time = np.where(settled, demands.sum(axis=1)[:, None] + visits @ wait, np.nan)  # [product, point]
+    wip = rates * cycle_time
+    so_far = entered(scenario, times)
+    wip[:, 0], station_wip[:, 0] = so_far[:, 0], initial_station_wip(scenario)
+    wip, so_far, rates = (np.vstack([rows.sum(axis=0), rows]) for rows in (wip, so_far, rates))
+    rates[:, 0] = 0
+    output = so_far - wip
+    by_product = {
+        "wip": wip,
+        "released": so_far - so_far[:, :1],
+        "output": output,
+        "throughput": np.diff(output, prepend=np.nan) / np.diff(times, prepend=np.nan),
+        "cycle_time": _ratio(wip, rates, np.nan),
+    }
+    utilization = np.where(stable & (times > 0), work.T @ rates[1:] / network.servers[:, None], np.nan)
+    curves = stepping.curves(scenario, by_product, {"wip": station_wip, "utilization": utilization})
+
+    warnings = []
+    if gaps := int((~settled[1:]).sum()):
+        warnings.append(
+            f"psa has no answer at {wording.counted(gaps, 'reported point')}, which are left empty: there "
+            f"{_overloaded(scenario, stable)} at or over capacity, and a steady state would have endless WIP."
+        )
+    if (by_product["throughput"] < 0).any():
+        warnings.append("psa's WIP jumps with the releases. Its output is what balances that, and so falls at times.")
+    return Forecast(scenario=scenario, method="psa", times=times, curves=curves, warnings=tuple(warnings))
+
+
+def _ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0))
+
+
+def _overloaded(scenario: Scenario, stable: NDArray[np.bool_]) -> str:
+    names = [station.name for station, points in zip(scenario.stations, stable, strict=True) if not points[1:].all()]
+    return f"{wording.listed(names)} {'is' if len(names) == 1 else 'are'}"

@@ -1,0 +1,85 @@
+"""The methods command: each method's error and run time on one scenario."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import transient
+from transient import export, methods, scoring
+from transient.cli import reports
+from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
+from transient.errors import InputError, suggest
+from transient.options import Options
+from transient.progress import progress_bar
+from transient.scenario.schema import Scenario
+from transient.scoring import Attempt, Scope
+from transient.tfm import storage
+
+NO_MODEL = "This factory has no model. --method tfm fits one."
+
+
+def compare_methods(
+    scenario: ScenarioArgument,
+    method: Annotated[
+        list[str] | None, typer.Option(help="Once for each method. By default all that answer at once.")
+    ] = None,
+    product: Annotated[str, typer.Option(help="Compare this product's curves, not the total.")] = "",
+    station: Annotated[str, typer.Option(help="Compare this station's curves, not the total.")] = "",
+    replications: Annotated[int | None, typer.Option(help="Of the simulation.")] = None,
+    precision: Annotated[float | None, typer.Option(help="Of the simulation's mean WIP, such as 0.005.")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of the simulation; 1 by default.")] = None,
+    workers: Annotated[int | None, typer.Option(help="Threads; by default one for each core.")] = None,
+    model: Annotated[Path | None, typer.Option(help="For tfm, in place of the factory's cached model.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+) -> None:
+    """Compare the methods with simulation, and say which to trust."""
+    opened = open_scenario(scenario)
+    require_usable(out, scenario, "CSV")
+    names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
+    if model is not None and "tfm" not in names:
+        raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
+    fitted = storage.recall(opened) if model is None else transient.load_model(model)
+    with stoppable(scenario), progress_bar() as report:
+        scope = _scope(opened, product, station)
+        for name in names:
+            methods.require_known(name)
+        simulating = Options(replications=replications, precision=precision, seed=seed, workers=workers, report=report)
+        simulation = scoring.timed(opened, "simulation", simulating)
+        options = {"simpy": simulating, "tfm": Options(model=fitted, report=report)}
+        attempts = [
+            Attempt(name, refusal=NO_MODEL)
+            if name == "tfm" and fitted is None and not method
+            else scoring.attempt(opened, name, options.get(name, Options()))
+            for name in names
+        ]
+    rows = scoring.scores(simulation, attempts, scope)
+    # Several methods can give one warning, which then needs a name before it.
+    warn(
+        text if text.startswith(each.method) else f"{each.method}: {text}"
+        for each in (simulation, *attempts)
+        for text in (each.forecast.warnings if each.forecast else ())
+    )
+    if out is None:
+        reports.print_scores(opened, scope, rows)
+        return
+    import pandas as pd
+
+    records = [
+        {"method": row.method, **{f"{name}_error": each for name, each in row.errors.items()}}
+        | {"seconds": row.seconds, "note": row.note}
+        for row in rows
+    ]
+    warn(export.write_csv(pd.DataFrame(records), out))
+    print(f"Wrote {out}. {scoring.verdict(rows)}", file=sys.stderr)
+
+
+def _scope(scenario: Scenario, product: str, station: str) -> Scope:
+    if product and station:
+        raise InputError("--product and --station each choose the curves. Give one of them, not both.")
+    if product:
+        scenario.product(product)
+    if station and station not in (names := [each.name for each in scenario.stations]):
+        raise InputError(f"'{station}' is not a station. {suggest(station, names)}")
+    return Scope(product, station)
