@@ -50,9 +50,9 @@ def methods_page() -> None:
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
         markup.say("The band is the simulation's 95% interval. Drag to zoom in, and double-click to go back.", "aside")
     with side:
-        drawn = [each.method for each in forecasts if scope.key(metric) in each.curves]
-        if lacking := [each.method for each in attempts if each.method not in drawn]:
-            markup.say(f"No such curve from {', '.join(lacking)}.", "aside")
+        for each in attempts:
+            if each.forecast is None or scope.key(metric) not in each.forecast.curves:
+                markup.say(f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}", "aside")
     if rows:
         tables.scores(rows)
     tables.assumptions(attempts)

@@ -35,8 +35,9 @@ def results(workspace: Workspace, run: Run) -> None:
         sentence = forecast.summary()
         top.html(_status(run, status, forecast))
         st.html(_figures(forecast, product))
+        with st.container():
+            unsettled = offer_model(scenario, preview) or preview.pending
         st.html(trust(status, preview))
-        unsettled = offer_model(scenario, preview) or preview.pending
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')

@@ -18,7 +18,7 @@ def trust(status: Status, preview: Preview) -> str:
     forecast, simulated = preview.forecast, status.forecast if status.finished else None
     method = methods.METHODS[forecast.method]
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
-    parts.append(f"<p>The preview is dashed: {markup.method_name(forecast.method)}, {method.about}.</p>")
+    parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")
     if (error := preview.record.errors.get(forecast.method)) is not None:
         when = "On this plan" if simulated else "At this factory's last simulation"
         parts.append(tag("p", f"{when} the preview's total WIP was off by {wording.percent(error)} on average."))

@@ -70,7 +70,7 @@ def predict(scenario: Scenario, options: Options) -> Forecast:
             f"{_overloaded(scenario, stable)} at or over capacity, and a steady state would have endless WIP."
         )
     if (by_product["throughput"] < 0).any():
-        warnings.append("psa's WIP jumps with the releases. Its output is what balances that, and so falls at times.")
+        warnings.append("psa lets WIP jump with the releases. Its output balances that, and so falls at times.")
     return Forecast(scenario=scenario, method="psa", times=times, curves=curves, warnings=tuple(warnings))
 
 

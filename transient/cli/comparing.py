@@ -1,13 +1,14 @@
 """The methods command: each method's error and run time on one scenario."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import transient
-from transient import export, methods, scoring
+from transient import export, methods, scoring, wording
 from transient.cli import reports
 from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
 from transient.errors import InputError, suggest
@@ -55,12 +56,7 @@ def compare_methods(
             for name in names
         ]
     rows = scoring.scores(simulation, attempts, scope)
-    # Several methods can give one warning, which then needs a name before it.
-    warn(
-        text if text.startswith(each.method) else f"{each.method}: {text}"
-        for each in (simulation, *attempts)
-        for text in (each.forecast.warnings if each.forecast else ())
-    )
+    warn(_merged_warnings([simulation, *attempts]))
     if out is None:
         reports.print_scores(opened, scope, rows)
         return
@@ -83,3 +79,14 @@ def _scope(scenario: Scenario, product: str, station: str) -> Scope:
     if station and station not in (names := [each.name for each in scenario.stations]):
         raise InputError(f"'{station}' is not a station. {suggest(station, names)}")
     return Scope(product, station)
+
+
+def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
+    """Each once, with the methods that gave it."""
+    givers: dict[str, list[str]] = {}
+    for each in attempts:
+        for text in each.forecast.warnings if each.forecast else ():
+            givers.setdefault(text.removeprefix(each.method), []).append(each.method)
+    for text, names in givers.items():
+        named = wording.listed(names, most=len(names))
+        yield f"{named}: {text}" if text[0].isupper() else f"{named}{': each' * (len(names) > 1)}{text}"

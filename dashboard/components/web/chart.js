@@ -85,20 +85,23 @@ class Chart {
     const picture = JSON.stringify([figure.data, layout]);
     if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
     this.picture = picture;
-    if (revision === null || this.closed) return;
-    this.whole = figure.layout.xaxis.range;
-    this.plot.dataset.revision = revision;
+    if (this.closed) return;
     if (!this.listening) {
       this.listening = true;
-      this.plot.on("plotly_relayout", () => this.shareZoom());
+      if (revision !== null) this.plot.on("plotly_relayout", () => this.shareZoom());
       this.plot.on("plotly_doubleclick", () => this.resetZoom());
     }
+    if (revision === null) return;
+    this.whole = figure.layout.xaxis.range;
+    this.plot.dataset.revision = revision;
     link.update({ chartRevision: revision, resetZoom: () => this.resetZoom() });
     this.shareZoom();
   }
 
   resetZoom() {
-    this.plotly.relayout(this.plot, { "xaxis.range": [...this.whole] });
+    const axes = Object.entries(this.data.figure.layout).filter(([key, axis]) => /^xaxis/.test(key) && !axis.matches);
+    const whole = ([key, { range }]) => (range ? [`${key}.range`, [...range]] : [`${key}.autorange`, true]);
+    this.plotly.relayout(this.plot, Object.fromEntries(axes.map(whole)));
   }
 
   shareZoom() {
