@@ -1,3 +1,4 @@
+import re
 import signal
 import socket
 import subprocess
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 import transient
-from tests.shops import exponential, product, shop, step
+from tests.shops import error, exponential, product, shop, step, values
 from transient.cli import main
 
 
@@ -80,6 +81,9 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
     [
         ("run bad.yaml --out old.csv", "bad.yaml, line 2: horizn: is not a known field. Did you mean 'horizon'?"),
         ("run missing.yaml --out old.csv", "missing.yaml: cannot be read"),
+        ("methods bike-frames --method onbtn --out old.csv", "Did you mean 'onbtm'?"),
+        ("methods bike-frames --station Welt --out old.csv", "Did you mean 'Weld'?"),
+        ("methods bike-frames --station Weld --product Frame --out old.csv", "not both"),
         ("run bike-frames --method markof --out old.csv", "Did you mean 'markov'?"),
         ("run bike-frames --replications 0 --out old.csv", "replications must be"),
         ("run bike-frames --out nowhere/new.csv", "does not exist"),
@@ -135,3 +139,24 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(tmp_path, engine):
     assert b"Stopped" in err
     assert b"Traceback" not in err
     assert not list(tmp_path.iterdir())
+
+
+def test_methods_prints_the_table_and_which_to_trust(command):
+    code, out, err = command("methods three-station-line --precision 0.02")
+    assert code == 0
+    assert "Trust " in out
+    rows = re.findall(r"^(\w+) +[\d.]+%", out, re.MULTILINE)
+    assert (rows[0], set(rows[1:3]), rows[3:5]) == ("simulation", {"tfm", "markov"}, ["onbtm", "psa"])
+    assert "psa lets WIP jump" in err
+
+
+def test_methods_writes_the_errors_that_the_forecasts_have(command):
+    assert (
+        command("methods flow-shop --method mva --method markov --product Gear --replications 200 --out m.csv")[0] == 0
+    )
+    table, scenario = pd.read_csv("m.csv", index_col="method"), transient.example("flow-shop")
+    truth = values(transient.predict(scenario, replications=200), "wip", product="Gear")
+    assert list(table.index) == ["simulation", "markov", "mva"]
+    assert table["wip_error"]["markov"] == pytest.approx(
+        error(values(transient.predict(scenario, "markov"), "wip", product="Gear"), truth)
+    )

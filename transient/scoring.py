@@ -145,12 +145,12 @@ def verdict(rows: Sequence[Score]) -> str:
     noise_alone, others = rows[0].errors["wip"], rows[1:]
     if noise_alone is None:
         return "The simulation has no WIP here, or too few replications, so there is nothing to judge by."
-    if noise_alone > CLOSE:
-        return f"The simulation is too noisy here to judge by: its noise alone is {wording.percent(noise_alone)}."
     errors = {row.method: found for row in others if row.whole and (found := row.errors["wip"]) is not None}
     if not errors:
         return "Trust the simulation: no other method here answers for the whole plan."
     best, least = next(iter(errors.items()))
+    if noise_alone > CLOSE / 2 and least < 3 * noise_alone:
+        return f"The simulation is too noisy here to judge by: its noise alone is {wording.percent(noise_alone)}."
     off = f"WIP is {wording.percent(least)} off"
     if least > CLOSE:
         return f"Trust only the simulation here: the closest of these is {best}, whose {off}."

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import transient
-from tests.shops import exponential, machine, product, reference, shop, step, values
-from transient.examples import NAMES
+from tests.shops import error, exponential, machine, product, reference, shop, step, values
 
 quietly = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 
@@ -31,28 +30,19 @@ def test_a_re_entrant_route_settles_where_a_jackson_network_does():
     assert [values(forecast, "wip", station=name)[-1] for name in "AB"] == pytest.approx([1, 1], rel=0.002)
 
 
-@pytest.mark.parametrize(("name", "most"), [("line3_slow_sine", 0.1), ("line3_backlog", 0.11), ("flowshop2", 0.03)])
-def test_it_is_roughly_right_on_plain_lines(name, most):
+@pytest.mark.parametrize(
+    ("name", "percent"),
+    [
+        ("line3_slow_sine", 8.3),
+        ("line3_fast_sine", 11.6),
+        ("line3_backlog", 9.3),
+        ("flowshop2", 1.9),
+        ("jobshop16", 2.8),
+    ],
+)
+def test_it_is_as_far_off_as_an_independent_implementation(run, name, percent):
     scenario, truth = reference(name)
-    gap = values(transient.predict(scenario, "onbtm"), "wip") - truth["wip"]
-    assert gap.abs().sum() / truth["wip"].sum() < most
-
-
-@quietly
-@pytest.mark.parametrize("name", NAMES)
-def test_jobs_are_conserved(name):
-    scenario = transient.example(name)
-    forecast = transient.predict(scenario, "onbtm")
-    entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
-    assert_allclose(values(forecast, "wip") + values(forecast, "output"), entered)
-    assert (np.diff(values(forecast, "output")) >= 0).all()
-
-
-@quietly
-def test_an_overloaded_station_works_at_its_capacity():
-    breakdowns = {"uptime": exponential(3), "repair": exponential(1)}
-    scenario = machine(2, rate=20, horizon=50, machines=2, batch={"max": 4}, breakdowns=breakdowns)
-    assert values(transient.predict(scenario, "onbtm"), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.01)
+    assert 100 * error(values(run(scenario, "onbtm"), "wip"), truth["wip"]) == pytest.approx(percent, abs=0.15)
 
 
 def test_rounding_gives_no_cycle_time_to_a_step_without_releases():

@@ -12,6 +12,10 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def go_to(page, title):
+    page.get_by_role("link", name=title).click()
+
+
 def type_in(page, label, text):
     field = page.get_by_label(label, exact=True)
     field.fill(text)

@@ -1,8 +1,8 @@
 from playwright.sync_api import expect
 
 import transient
-from benchmarks.browser import CURVES, SIMULATED
-from tests.browser.actions import press, upload
+from benchmarks.browser import SIMULATED
+from tests.browser.actions import go_to, open_example, press, upload
 from tests.shops import exponential, product, shop, step
 from transient.scenario.storage import to_yaml
 
@@ -10,12 +10,9 @@ OVEN = "**Oven** <b>$x$"
 SHOP = shop(product("Job", step(OVEN, exponential(1)), rate=0.8), horizon=200, every=2)
 
 
-def go_to(page, title):
-    page.get_by_role("link", name=title).click()
-
-
-def test_an_example_shows_both_of_its_models_and_previews_with_one(page):
-    expect(page.locator(".trust")).to_contain_text("dashed: tfm")
+def test_an_example_previews_with_its_model_and_shows_both_forms(page):
+    open_example(page, "wafer-fab")
+    expect(page.locator(".trust")).to_contain_text("The preview is tfm")
     go_to(page, "Metamodel")
     for title in ("Conserving form", "Polynomial form", "Validation", "Training", "Steady state", "Residuals"):
         expect(page.get_by_role("heading", name=title, exact=True)).to_be_visible()
@@ -26,10 +23,10 @@ def test_an_example_shows_both_of_its_models_and_previews_with_one(page):
     expect(page.locator(".katex-error")).to_have_count(0)
 
 
-def test_a_new_factory_is_fitted_after_a_cancel_and_then_previews_with_its_model(page):
+def test_a_new_factory_is_fitted_after_a_cancel_and_then_compared_with_its_model(page):
     press(page, "Open file")
     upload(page, to_yaml(SHOP).encode())
-    expect(page.locator(".trust")).to_contain_text("fit a model on the Metamodel page")
+    expect(page.locator(".trust")).to_contain_text("The preview is markov")
     page.keyboard.press("Escape")
     page.wait_for_selector(SIMULATED)
     go_to(page, "Metamodel")
@@ -48,9 +45,8 @@ def test_a_new_factory_is_fitted_after_a_cancel_and_then_previews_with_its_model
         page.get_by_role("button", name="Save model").first.click()
     expected = transient.predict(SHOP, "tfm", model=download.value.path()).curve("wip").value
 
-    go_to(page, "Plan")
-    expect(page.locator(".trust")).to_contain_text("dashed: tfm")
-    page.wait_for_selector(CURVES)
-    page.wait_for_function("document.querySelector('.transient-chart').data.some(t => t.name == 'Preview')")
-    drawn = page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name == 'Preview').y")
+    go_to(page, "Methods")
+    page.wait_for_selector(".verdict.finished")
+    page.wait_for_function("document.querySelector('.transient-chart').data?.some(t => t.name == 'tfm')")
+    drawn = page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name == 'tfm').y")
     assert abs(expected - drawn).max() < 1e-3

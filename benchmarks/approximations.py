@@ -1,0 +1,69 @@
+"""The approximations' speed, scaling and memory: python -m benchmarks.approximations"""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import transient
+from benchmarks import lean_simpy
+from transient import methods, scoring
+from transient.options import Options
+
+CASES = Path(__file__).parent.parent / "tests" / "cases"
+ROUNDS = 7
+
+
+def ratios(first: Callable[[], object], second: Callable[[], object]) -> str:
+    """Timed in turns, so that a change in the machine's speed touches both alike."""
+    first()
+    rounds = [(timeit.timeit(first, number=3) / 3, timeit.timeit(second, number=3) / 3) for _ in range(ROUNDS)]
+    found = sorted(mine / theirs for mine, theirs in rounds)
+    median = scoring.run_time(statistics.median(mine for mine, _ in rounds))
+    return f"{statistics.median(found):.2f} times (rounds from {found[0]:.2f} to {found[-1]:.2f}), {median}"
+
+
+def stretched(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -> transient.Scenario:
+    """A line's plan repeated so many times, through so many copies of its stations in a row."""
+    fields, (product,) = scenario.to_dict(), scenario.to_dict()["products"]
+    rate = [[time + n * scenario.horizon, each] for n in range(horizons) for time, each in product["releases"]["rate"]]
+    route = [step | {"station": f"{step['station']} {n}"} for n in range(lines) for step in product["route"]]
+    changes = {"horizon": horizons * scenario.horizon, "stations": [{"name": step["station"]} for step in route]}
+    return transient.load(fields | changes | {"products": [product | {"route": route, "releases": {"rate": rate}}]})
+
+
+def markov(scenario: transient.Scenario) -> Callable[[], object]:
+    return partial(methods.run, scenario, "markov", Options())
+
+
+def whole_command(case: Path, method: str) -> str:
+    """With Python's start and its imports."""
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "transient", "run", str(case), "--method", method]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{method} failed on {case}")
+    return f"{time.perf_counter() - began:.1f} s and {usage.ru_maxrss / 1024:.0f} MB"
+
+
+def main() -> None:
+    line = transient.load(CASES / "line3_slow_sine.yaml")
+    print("markov on line3_slow_sine")
+    print("  against one lean SimPy replication:", ratios(markov(line), partial(lean_simpy.replicate, line, 1)))
+    for factor in (4, 16):
+        print(f"  with {factor} times the horizon:", ratios(markov(stretched(line, horizons=factor)), markov(line)))
+        print(f"  with {factor} times the stations:", ratios(markov(stretched(line, lines=factor)), markov(line)))
+    print("jobshop16, by the command")
+    for method in ("markov", "onbtm", "rwbtm", "mva", "psa"):
+        whole_command(CASES / "jobshop16.yaml", method)  # compiles
+        print(f"  {method}: {whole_command(CASES / 'jobshop16.yaml', method)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""What all the approximations owe their users."""
+
+from importlib import import_module
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import transient
+from tests.shops import constant, error, exponential, machine, product, reference, shop, step, values
+from transient.analytic.assumptions import FEATURES
+from transient.examples import NAMES
+from transient.methods import METHODS
+from transient.options import Options
+
+STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "closed.rwbtm", "mva": "closed.basic"}
+ALL = [*STEPPED, "psa"]
+
+
+def plain(time=None, **fields):
+    return machine(time or exponential(1), **{"rate": 0.5, "horizon": 100} | fields)
+
+
+def failing(uptime, repair):
+    return plain(breakdowns={"uptime": uptime, "repair": exponential(repair)})
+
+
+WITH_FEATURE = {
+    "general times": plain(constant(1)),
+    "wild times": plain({"dist": "gamma", "mean": 1, "cv": 3}),
+    "wild releases": plain(cv=3),
+    "long jobs": plain(constant(20), rate=0.01),
+    "unequal times": shop(product("Job", step("M", exponential(1)), step("M", exponential(2)), rate=0.1), horizon=100),
+    "paced releases": plain(cv=0),
+    "breakdowns": failing(exponential(50), 1),
+    "long repairs": failing(exponential(500), 50),
+    "regular failures": failing(constant(50), 1),
+    "batches": plain(batch={"min": 2, "max": 4}),
+    "overtaking": plain(machines=2),
+    "initial wip": plain(waiting=5),
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("method", ALL)
+def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
+    scenario = transient.example(name)
+    forecast, names = run(scenario, method, follow=False), [each.name for each in scenario.products]
+    wip = values(forecast, "wip")
+    entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
+    assert_allclose(wip + values(forecast, "output"), np.where(np.isnan(wip), np.nan, entered), atol=1e-6)
+    assert_allclose(sum(values(forecast, "wip", product=each) for each in names), wip, atol=1e-6)
+    assert_allclose(sum(values(forecast, "wip", station=each.name) for each in scenario.stations), wip, atol=1e-6)
+    assert method == "psa" or (np.diff(values(forecast, "output")) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["line3_fast_sine", "line3_backlog", "flowshop2", "tandem5", "single_h2", "fab9_stairs"]
+)
+@pytest.mark.parametrize("method", STEPPED)
+def test_halving_the_time_step_changes_little(method, name):
+    predict, (scenario, _) = import_module(f"transient.analytic.{STEPPED[method]}").predict, reference(name)
+    usual, careful = (values(predict(scenario, Options(follow=False), care), "wip") for care in (1, 2))
+    assert 0 < error(usual, careful) < 0.006
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_an_empty_plan_and_an_unused_station_stay_empty(run, method):
+    forecast = run(shop(product("Job", step("M", exponential(1))), horizon=10, Spare={"machines": 2}), method)
+    assert not values(forecast, "wip").any()
+    assert not values(forecast, "wip", station="Spare").any()
+    assert forecast.warnings == ()
+
+
+@pytest.mark.parametrize("method", STEPPED)
+def test_an_overloaded_station_works_at_its_capacity(run, method):
+    breakdowns = {"uptime": exponential(3), "repair": exponential(1)}
+    scenario = machine(2, rate=20, horizon=50, machines=2, batch={"max": 4}, breakdowns=breakdowns)
+    assert values(run(scenario, method), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.01)
+
+
+@pytest.mark.parametrize("method", STEPPED)
+def test_a_rate_that_changes_after_the_horizon_holds_from_then(run, method):
+    # One station is first come, first served, but the later jobs take their share of a returning job's station.
+    route = step("A", exponential(0.1)), step("B", exponential(10)), step("A", exponential(0.1))
+    calm, flooded = (
+        values(
+            run(shop(product("Job", *route, rate=[[0, 1], [41, later]]), horizon=40, B={"machines": 50}), method),
+            "cycle_time",
+        )
+        for later in (1, 4)
+    )
+    assert flooded[-1] != pytest.approx(calm[-1], rel=1e-4)
+    assert flooded[5] == pytest.approx(calm[5])
+
+
+@pytest.mark.parametrize("method", ALL)
+def test_a_plain_factory_stretches_no_assumption(run, method):
+    assert run(plain(), method).assumptions == ()
+
+
+@pytest.mark.parametrize(("method", "feature"), [(method, each) for method in ALL for each in METHODS[method].treats])
+def test_each_stretched_assumption_is_a_warning_that_names_its_station_or_product(method, feature):
+    with pytest.warns(transient.ForecastWarning) as caught:
+        forecast = transient.predict(WITH_FEATURE[feature], method)
+    texts = {f"{method} {METHODS[method].treats[feature].format(name)}." for name in ("M", "Job")}
+    assert texts & set(forecast.assumptions) & {str(each.message) for each in caught}
+
+
+def test_every_feature_has_its_story_above():
+    assert WITH_FEATURE.keys() == FEATURES.keys()
+
+
+def test_markov_warns_of_the_fabs_batches_and_long_repairs_but_not_of_short_repairs(run):
+    fab, line = (" ".join(run(reference(name)[0], "markov").assumptions) for name in ("fab9_sine", "tandem5"))
+    assert "batches at S1 and S2" in fab
+    assert "long repairs at S3 and S7" in fab
+    assert "repairs" not in line

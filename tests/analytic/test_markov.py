@@ -1,0 +1,105 @@
+"""The station chains against exact queues, reference curves and simulation."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import transient
+from benchmarks.random_shops import random_shop
+from tests.shops import constant, error, exponential, machine, mm1_distribution, product, reference, shop, step, values
+from transient.analytic.markov import method
+
+
+def gamma(mean, cv):
+    return {"dist": "gamma", "mean": mean, "cv": cv}
+
+
+def test_one_exponential_machine_is_exact_through_backlog_overload_and_drain(run):
+    scenario = machine(exponential(1), rate=[[0, 0.5], [20, 1.5], [50, 0], [80, 0.8]], waiting=12, horizon=120, every=2)
+    chances, jobs, forecast = mm1_distribution(scenario, 120), np.arange(120), run(scenario, "markov")
+    mean = chances @ jobs
+    assert_allclose(values(forecast, "wip"), mean, atol=0.02)
+    assert_allclose(
+        values(forecast, "wip_sd"), np.sqrt(np.maximum(chances @ jobs**2 - mean**2, 0)), rtol=0.01, atol=0.02
+    )
+    for metric, share in (("wip_p05", 0.05), ("wip_p95", 0.95)):
+        assert np.abs(values(forecast, metric) - (chances.cumsum(axis=1) < share).sum(axis=1)).mean() < 0.6
+
+
+@pytest.mark.parametrize(("machines", "wip"), [(1, 4), (2, 40 / 9), (3, 444 / 89)])
+def test_it_settles_where_an_mmm_queue_does(run, machines, wip):
+    forecast = run(machine(exponential(1), rate=0.8 * machines, machines=machines, horizon=2000, every=20), "markov")
+    assert values(forecast, "wip")[-1] == pytest.approx(wip, rel=1e-3)
+    assert values(forecast, "utilization", station="M")[-1] == pytest.approx(0.8, rel=1e-3)
+
+
+@pytest.mark.parametrize("cv", [0.001, 0.5, 2])
+def test_it_settles_at_pollaczek_and_khinchines_mean(run, cv):
+    forecast = run(machine(gamma(1, cv), rate=0.7, horizon=5000, every=50), "markov")
+    assert values(forecast, "wip")[-1] == pytest.approx(0.7 + 0.7**2 * (1 + cv**2) / 2 / 0.3, rel=1e-3)
+
+
+def test_two_products_wait_alike_behind_each_other(run):
+    short, long = product("Short", step("M", 0.5), rate=0.6), product("Long", step("M", 4), rate=0.1)
+    forecast, wait = run(shop(short, long, horizon=5000, every=50), "markov"), (0.6 * 0.5**2 + 0.1 * 4**2) / 2 / 0.3
+    cycle_times = [values(forecast, "cycle_time", product=name)[-1] for name in ("Short", "Long")]
+    assert cycle_times == pytest.approx([wait + 0.5, wait + 4], rel=0.002)
+
+
+def test_an_unreliable_machine_settles_at_its_exact_mean(run):
+    rate, failing, repairing = 0.6, 1 / 80, 1 / 20
+    up = repairing / (failing + repairing)
+    exact = rate * (1 + failing / (failing + repairing) ** 2) / (up - rate)
+    breakdowns = {"uptime": exponential(80), "repair": exponential(20)}
+    forecast = run(machine(exponential(1), rate=rate, horizon=20000, every=200, breakdowns=breakdowns), "markov")
+    assert values(forecast, "wip")[-1] == pytest.approx(exact, rel=0.01)
+
+
+def test_a_re_entrant_route_settles_where_a_jackson_network_does(run):
+    route = product("Job", step("A", exponential(1)), step("B", exponential(2)), step("A", exponential(1)), rate=0.25)
+    forecast = run(shop(route, horizon=1000, every=10), "markov")
+    assert [values(forecast, "wip", station=name)[-1] for name in "AB"] == pytest.approx([1, 1], rel=1e-3)
+    assert values(forecast, "wip_sd")[-1] == pytest.approx(2, rel=1e-3)
+
+
+def test_a_queue_of_thousands_is_not_clipped(run):
+    forecast = run(machine(exponential(1), rate=[[0, 3], [4000, 0]], horizon=16000, every=2000), "markov")
+    assert_allclose(values(forecast, "wip")[[1, 2, 3, 5, 8]], [4000, 8000, 6000, 2000, 0], atol=1)
+    assert values(forecast, "wip_sd")[2] == pytest.approx(np.sqrt((3 + 1) * 4000), rel=0.01)
+
+
+def test_a_queue_too_wide_to_follow_is_refused_by_name(run, monkeypatch):
+    monkeypatch.setattr(method, "MOST_ROOM", method.FIRST_ROOM)
+    with pytest.raises(transient.InputError, match="queue at M"):
+        run(machine(exponential(1), rate=3, horizon=4000, every=100), "markov")
+
+
+def test_initial_wip_is_served_in_file_order(run):
+    first, second = (product(name, step("M", constant(1), waiting=100)) for name in ("First", "Second"))
+    forecast = run(shop(first, second, horizon=200, every=25), "markov")
+    assert values(forecast, "output", product="First")[[2, 6]] == pytest.approx([50, 100], abs=2)
+    assert values(forecast, "output", product="Second")[[2, 6]] == pytest.approx([0, 50], abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"),
+    [
+        *((name, 0.025) for name in ("line3_slow_sine", "line3_fast_sine", "line3_backlog", "flowshop2", "jobshop16")),
+        *((name, 0.05) for name in ("tandem5", "single_h2")),
+        *((name, 0.15) for name in ("fab9_sine", "fab9_stairs")),
+    ],
+)
+def test_it_is_close_to_the_references(run, name, most):
+    scenario, truth = reference(name)
+    forecast, stations = run(scenario, "markov"), [each.name for each in scenario.stations]
+    assert error(values(forecast, "wip"), truth["wip"]) < most
+    by_station = np.column_stack([values(forecast, "wip", station=each) for each in stations])
+    assert error(by_station, truth[[f"station:{each}" for each in stations]].to_numpy()) < 1.2 * most
+    assert error(values(forecast, "wip_sd"), truth["wip_sd"]) < (0.4 if "fab" in name else 0.15)
+
+
+@pytest.mark.parametrize("seed", range(2000, 2004))
+def test_it_is_close_to_simulation_on_shops_that_did_not_calibrate_it(run, seed):
+    scenario = random_shop(seed)
+    simulated = run(scenario, "simulation", precision=0.02, follow=False)
+    assert error(values(run(scenario, "markov"), "wip"), values(simulated, "wip")) < 0.05

@@ -1,0 +1,39 @@
+"""Which method previews a plan."""
+
+import pytest
+
+import transient
+from dashboard.plan.preview import Record, candidates, ranked
+
+QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
+
+
+@pytest.mark.parametrize(
+    ("example", "has_model", "product", "first"),
+    [
+        ("bike-frames", True, "", "tfm"),
+        ("bike-frames", False, "", "markov"),
+        ("board-line", True, "", "markov"),
+    ],
+)
+def test_the_first_guess_before_any_simulation(example, has_model, product, first):
+    assert ranked(candidates(transient.example(example), has_model, product), Record())[0] == first
+
+
+def test_a_model_does_not_preview_one_product_of_several():
+    assert "tfm" not in candidates(transient.example("board-line"), True, "Sensor")
+
+
+@pytest.mark.parametrize(
+    ("errors", "seconds", "best"),
+    [
+        ({"tfm": 0.09, "markov": 0.01, "onbtm": 0.02}, QUICK, "markov"),
+        ({"tfm": 0.012, "markov": 0.01, "onbtm": 0.1}, QUICK, "tfm"),  # within the noise
+        ({"tfm": 0.3, "markov": 0.2, "onbtm": 0.1}, QUICK, "onbtm"),
+        ({"markov": 0.2, "onbtm": 0.3}, QUICK, "tfm"),  # just fitted
+        ({"tfm": 0.2, "markov": 0.001, "onbtm": 0.03}, QUICK | {"markov": 3}, "onbtm"),
+        ({"tfm": 0.2, "markov": 0.001, "onbtm": 0.3}, QUICK | {"markov": 3}, "markov"),
+    ],
+)
+def test_the_last_simulation_decides(errors, seconds, best):
+    assert ranked(["tfm", "markov", "onbtm"], Record(errors, seconds, noise=0.004))[0] == best

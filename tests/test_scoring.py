@@ -1,0 +1,85 @@
+"""The comparison of methods, on curves whose errors can be worked out by hand."""
+
+import numpy as np
+import pytest
+
+from tests.shops import exponential, machine
+from transient import scoring
+from transient.charts.forecast import forecast_figure
+from transient.charts.methods import methods_figure
+from transient.forecast import Curve, Forecast, Key
+from transient.methods import METHODS
+from transient.options import Options
+from transient.scoring import Attempt
+
+SHOP = machine(exponential(1), rate=0.5, horizon=3)
+
+
+def made(method, wip, half_width=np.nan):
+    wip = np.array(wip, dtype=float)
+    curve = Curve(wip, wip - half_width, wip + half_width)
+    curves = {Key(metric): curve for metric in scoring.WHOLE.metrics} | {Key("wip", station="M"): curve}
+    forecast = Forecast(scenario=SHOP, method=method, times=SHOP.times, curves=curves, replications=100)
+    return Attempt(method, forecast, 0.002)
+
+
+def judged(half_width, **curves):
+    return scoring.scores(made("simulation", [10] * 4, half_width), [made(*each) for each in curves.items()])
+
+
+def test_methods_are_ranked_by_their_error_with_gaps_last():
+    rows = judged(0.1, psa=[10, 10, np.nan, 10], mva=[5, 5, 5, 5], onbtm=[12, 8, 10, 10], markov=[10, 10, 10, 10.8])
+    assert [(row.method, row.errors["wip"]) for row in rows[1:]] == [
+        ("markov", pytest.approx(0.02)),
+        ("onbtm", 0.1),
+        ("mva", 0.5),
+        ("psa", 0),
+    ]
+    assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=1e-3)
+    assert (
+        scoring.verdict(rows)
+        == "Trust markov here: its WIP is 2% off. onbtm gives only the rough shape. mva would mislead."
+    )
+    assert scoring.table(rows)[1][-1][-2:] == ["2 ms", "It has no answer at 1 point, which its errors leave out."]
+
+
+@pytest.mark.parametrize(
+    ("half_width", "curves", "words"),
+    [
+        (
+            0.1,
+            {"onbtm": [8] * 4},
+            "Trust only the simulation here: the closest of these is onbtm, whose WIP is 20% off",
+        ),
+        (0.4, {"markov": [10.1] * 4}, "about the simulation's own noise"),
+        (1.0, {"markov": [10.6] * 4}, "too noisy"),
+        (1.0, {"mva": [5] * 4}, "Trust only the simulation"),
+        (np.nan, {"markov": [10] * 4}, "too few replications"),
+        (0.1, {"psa": [10, np.nan, 10, 10]}, "no other method here answers for the whole plan"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves, words):
+    assert words in scoring.verdict(judged(half_width, **curves))
+
+
+def test_a_refusal_becomes_a_row():
+    refused = scoring.attempt(SHOP.with_releases(2), "psa", Options())
+    assert "no steady state" in scoring.scores(made("simulation", [10] * 4, 0.1), [refused])[1].note
+
+
+def test_the_chart_draws_each_error_and_a_method_keeps_its_colour():
+    simulated, markov = (
+        scoring.timed(SHOP, *each).forecast
+        for each in (("simulation", Options(replications=20)), ("markov", Options()))
+    )
+    curve, gap = (
+        each for each in methods_figure(simulated, [markov], Key("wip"), SHOP)["data"] if each["name"] == "markov"
+    )
+    assert gap["y"] == pytest.approx(markov.curve("wip").value - simulated.curve("wip").value, abs=1e-5)
+    on_plan_page = [*forecast_figure(markov)["data"], *forecast_figure(simulated, preview=markov)["data"]]
+    assert {each["line"]["color"] for each in on_plan_page if "(markov)" in each["name"]} == {curve["line"]["color"]}
+
+
+def test_no_two_approximations_share_a_colour_or_a_dash():
+    for part in zip(*(METHODS[name].look for name in ("simulation", *scoring.APPROXIMATIONS)), strict=True):
+        assert len(set(part)) == len(part)
