@@ -12,7 +12,7 @@ from pathlib import Path
 
 import transient
 from benchmarks import lean_simpy
-from transient import methods, scoring
+from transient import methods, verdict
 from transient.options import Options
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
@@ -24,7 +24,7 @@ def ratios(first: Callable[[], object], second: Callable[[], object]) -> str:
     first()
     rounds = [(timeit.timeit(first, number=3) / 3, timeit.timeit(second, number=3) / 3) for _ in range(ROUNDS)]
     found = sorted(mine / theirs for mine, theirs in rounds)
-    median = scoring.run_time(statistics.median(mine for mine, _ in rounds))
+    median = verdict.run_time(statistics.median(mine for mine, _ in rounds))
     return f"{statistics.median(found):.2f} times (rounds from {found[0]:.2f} to {found[-1]:.2f}), {median}"
 
 

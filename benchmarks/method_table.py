@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import transient
-from transient import methods, scoring, wording
+from transient import methods, scoring, verdict, wording
 from transient.options import Options
 
 ROOT = Path(__file__).parent.parent
@@ -28,7 +28,8 @@ def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:
     gaps = np.abs(tried.forecast.curve("wip").value - truth["wip"].to_numpy())
     known = np.isfinite(gaps)
     error = gaps[known].sum() / truth["wip"][known].sum()
-    return f"{wording.number(100 * error, 3 if error >= 0.1 else 2)}%{'' if known.all() else '†'}<br>{scoring.run_time(tried.seconds)}"
+    percent = wording.number(100 * error, 3 if error >= 0.1 else 2)
+    return f"{percent}%{'' if known.all() else '†'}<br>{verdict.run_time(tried.seconds)}"
 
 
 def main() -> None:

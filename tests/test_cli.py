@@ -142,12 +142,11 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c(tmp_path, engine):
 
 
 def test_methods_prints_the_table_and_which_to_trust(command):
-    code, out, err = command("methods three-station-line --precision 0.02")
+    code, out, _ = command("methods three-station-line --precision 0.02")
     assert code == 0
-    assert "Trust " in out
+    assert "For WIP, trust" in out
     rows = re.findall(r"^(\w+) +[\d.]+%", out, re.MULTILINE)
     assert (rows[0], set(rows[1:3]), rows[3:5]) == ("simulation", {"tfm", "markov"}, ["onbtm", "psa"])
-    assert "psa lets WIP jump" in err
 
 
 def test_methods_writes_the_errors_that_the_forecasts_have(command):

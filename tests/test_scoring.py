@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.shops import exponential, machine
-from transient import scoring
+from transient import scoring, verdict
 from transient.charts.forecast import forecast_figure
 from transient.charts.methods import methods_figure
 from transient.forecast import Curve, Forecast, Key
@@ -36,11 +36,11 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
         ("psa", 0),
     ]
     assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=1e-3)
-    assert (
-        scoring.verdict(rows)
-        == "Trust markov here: its WIP is 2% off. onbtm gives only the rough shape. mva would mislead."
+    assert verdict.verdict(rows) == (
+        "For WIP, trust markov: it is 2% off. onbtm gives only the rough shape. mva would mislead. "
+        "psa has no answer for part of the plan."
     )
-    assert scoring.table(rows)[1][-1][-2:] == ["2 ms", "It has no answer at 1 point, which its errors leave out."]
+    assert verdict.table(rows)[1][-1][-2:] == ["2 ms", "It has no WIP at 1 point, which its errors leave out."]
 
 
 @pytest.mark.parametrize(
@@ -52,14 +52,22 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
             "Trust only the simulation here: the closest of these is onbtm, whose WIP is 20% off",
         ),
         (0.4, {"markov": [10.1] * 4}, "about the simulation's own noise"),
-        (1.0, {"markov": [10.6] * 4}, "too noisy"),
+        (1.0, {"markov": [10.6] * 4}, "too much to tell"),
         (1.0, {"mva": [5] * 4}, "Trust only the simulation"),
-        (np.nan, {"markov": [10] * 4}, "too few replications"),
+        (np.nan, {"markov": [10] * 4}, "One replication"),
         (0.1, {"psa": [10, np.nan, 10, 10]}, "no other method here answers for the whole plan"),
     ],
 )
 def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves, words):
-    assert words in scoring.verdict(judged(half_width, **curves))
+    assert words in verdict.verdict(judged(half_width, **curves))
+
+
+def test_the_verdict_owns_up_to_poor_cycle_times_and_misplaced_jobs():
+    best, other = made("markov", [10.2] * 4), made("mva", [10.3] * 4)
+    best.forecast.curves[Key("cycle_time")] = Curve.bare(np.full(4, 11.0))
+    other.forecast.curves[Key("wip", station="M")] = Curve.bare(np.full(4, 5.0))
+    said = verdict.verdict(scoring.scores(made("simulation", [10] * 4, 0.1), [best, other]))
+    assert said.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
 
 
 def test_a_refusal_becomes_a_row():

@@ -100,7 +100,7 @@ METHODS = {
         "Closed, by station",
         "a rough approximation by a closed network for each station",
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
-        "bottleneck.",
+        "bottleneck, and the last fraction of a job never leaves.",
         assumptions.OPEN,
     ),
     "mva": Method(
@@ -109,7 +109,7 @@ METHODS = {
         "Basic closed",
         "a very rough approximation by one closed network",
         "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
-        "factory does, so its WIP is low.",
+        "factory does, so its WIP is low, unless there are many products.",
         assumptions.CLOSED,
     ),
     "psa": Method(

@@ -1,7 +1,7 @@
-"""How far each method is from simulation on one scenario, how long it takes, and which to trust."""
+"""How far each method is from simulation on one scenario, and how long it takes."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -9,15 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from transient import methods, wording
+from transient.arrays import Floats
 from transient.errors import InputError
-from transient.forecast import Forecast, Key
+from transient.forecast import Curve, Forecast, Key
 from transient.options import Options
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
 
 CLOSE, ROUGH = 0.05, 0.15  # errors in WIP up to which a method gives the numbers, and the shape
 APPROXIMATIONS = tuple(name for name, method in methods.METHODS.items() if "replications" not in method.takes)
-METRIC_NAMES = {"wip": "WIP", "output": "Output", "cycle_time": "Cycle time", "utilization": "Utilization"}
+METRIC_NAMES = {
+    "wip": "WIP",
+    "station_wip": "WIP by station",
+    "output": "Output",
+    "cycle_time": "Cycle time",
+    "utilization": "Utilization",
+}
 
 _SMALLEST = b"""
 version: 1
@@ -44,7 +51,10 @@ class Scope(NamedTuple):
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        return ("wip", "utilization") if self.station else ("wip", "output", "cycle_time")
+        if self.station:
+            return "wip", "utilization"
+        # A total can be right while the jobs are in the wrong places.
+        return ("wip", "output", "cycle_time") if self.product else ("wip", "station_wip", "output", "cycle_time")
 
     def key(self, metric: str) -> Key:
         return Key(metric, self.product, self.station)
@@ -90,100 +100,61 @@ def attempt(scenario: Scenario, method: str, options: Options) -> Attempt:
         return Attempt(method, refusal=str(refusal))
 
 
+def _curve(forecast: Forecast, key: Key) -> Curve | None:
+    """station_wip is all the stations' WIP, end to end."""
+    if key.metric != "station_wip":
+        return forecast.curves.get(key)
+    parts = [forecast.curves.get(Key("wip", station=each.name)) for each in forecast.scenario.stations]
+    return Curve(*np.concatenate(list(filter(None, parts)), axis=1)) if all(parts) else None
+
+
 def error(forecast: Forecast, simulated: Forecast, key: Key = TOTAL_WIP) -> float | None:
     """The summed absolute gap over the summed simulated value, at the points that both have."""
-    if key not in forecast.curves:
-        return None
-    ours, truth = forecast.curves[key].value, simulated.curves[key].value
-    known = np.isfinite(ours - truth)
-    return float(np.abs(ours - truth)[known].sum() / truth[known].sum()) if truth[known].any() else None
+    ours, truth = _curve(forecast, key), _curve(simulated, key)
+    return _share(np.abs(ours.value - truth.value), truth.value) if ours and truth else None
 
 
 def noise(simulated: Forecast, key: Key = TOTAL_WIP) -> float | None:
     """The error that an exact method would show against this simulation, on average."""
-    value, _, high = simulated.curves[key]
-    known = np.isfinite(high - value)
-    mean_gap = (high - value)[known].sum() / 1.96 * np.sqrt(2 / np.pi)
-    return float(mean_gap / value[known].sum()) if value[known].any() else None
+    truth = _curve(simulated, key)
+    return _share((truth.high - truth.value) / 1.96 * np.sqrt(2 / np.pi), truth.value) if truth else None
+
+
+def _share(gaps: Floats, truth: Floats) -> float | None:
+    known = np.isfinite(gaps)
+    return float(gaps[known].sum() / truth[known].sum()) if truth[known].any() else None
 
 
 def scores(simulation: Attempt, attempts: Iterable[Attempt], scope: Scope = WHOLE) -> list[Score]:
     """The simulation's row, and then the others', the closest first."""
     simulated = simulation.forecast
     assert simulated is not None
-    simulated.curve("wip", product=scope.product, station=scope.station)  # refuses an unknown name
     noises = {metric: noise(simulated, scope.key(metric)) for metric in scope.metrics}
     note = f"The yardstick: {wording.counted(simulated.replications or 0, 'replication')}. These errors are its noise."
+    if not simulated.curves[scope.key("wip")].value.any():
+        note = "The simulation has no WIP here, so there is nothing to judge by."
+    elif noises["wip"] is None:
+        note = "One replication says nothing of its noise, so there is nothing to judge by."
     rows = [_score(each, simulated, scope) for each in attempts]
     rows.sort(key=lambda row: (row.errors["wip"] is None, not row.whole, row.errors["wip"] or 0))
     return [Score(simulation.method, noises, simulation.seconds, note), *rows]
 
 
 def _score(tried: Attempt, simulated: Forecast, scope: Scope) -> Score:
-    forecast, wip = tried.forecast, scope.key("wip")
-    if forecast is None or wip not in forecast.curves:
+    forecast = tried.forecast
+    if forecast is None or scope.key("wip") not in forecast.curves:
         note = tried.refusal or f"It has no curves by {'station' if scope.station else 'product'}."
         return Score(tried.method, dict.fromkeys(scope.metrics), tried.seconds, note, whole=False)
     errors = {metric: error(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
-    missing = {metric: _missing(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
-    worst = next((metric for metric in scope.metrics if missing[metric]), None)
-    note = ""
-    if worst is not None:
-        what = "answer" if worst == "wip" else METRIC_NAMES[worst].lower()
-        note = f"It has no {what} at {wording.counted(missing[worst], 'point')}, which its errors leave out."
-    return Score(tried.method, errors, tried.seconds, note, whole=not missing["wip"])
+    gaps = {metric: _gaps(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
+    return Score(tried.method, errors, tried.seconds, next(filter(None, gaps.values()), ""), whole=not gaps["wip"])
 
 
-def _missing(forecast: Forecast, simulated: Forecast, key: Key) -> int:
-    if key not in forecast.curves:
-        return 0
-    return int((np.isnan(forecast.curves[key].value) & np.isfinite(simulated.curves[key].value)).sum())
-
-
-def verdict(rows: Sequence[Score]) -> str:
-    """Which to trust, by the error in WIP."""
-    noise_alone, others = rows[0].errors["wip"], rows[1:]
-    if noise_alone is None:
-        return "The simulation has no WIP here, or too few replications, so there is nothing to judge by."
-    errors = {row.method: found for row in others if row.whole and (found := row.errors["wip"]) is not None}
-    if not errors:
-        return "Trust the simulation: no other method here answers for the whole plan."
-    best, least = next(iter(errors.items()))
-    if noise_alone > CLOSE / 2 and least < 3 * noise_alone:
-        return f"The simulation is too noisy here to judge by: its noise alone is {wording.percent(noise_alone)}."
-    off = f"WIP is {wording.percent(least)} off"
-    if least > CLOSE:
-        return f"Trust only the simulation here: the closest of these is {best}, whose {off}."
-    within = ", about the simulation's own noise" if least <= 1.5 * noise_alone else ""
-    del errors[best]
-    return " ".join([f"Trust {best} here: its {off}{within}.", *_the_rest(errors)])
-
-
-def _the_rest(errors: dict[str, float]) -> Iterator[str]:
-    for low, high, one, several in (
-        (-1, CLOSE, "is close too", "are close too"),
-        (CLOSE, ROUGH, "gives only the rough shape", "give only the rough shape"),
-        (ROUGH, np.inf, "would mislead", "would mislead"),
-    ):
-        if names := [name for name, found in errors.items() if low < found <= high]:
-            yield f"{wording.listed(names, most=6)} {one if len(names) == 1 else several}."
-
-
-def run_time(seconds: float | None) -> str:
-    if seconds is None:
-        return "-"
-    return f"{wording.number(1000 * seconds, 2)} ms" if seconds < 1 else f"{wording.number(seconds, 2)} s"
-
-
-def table(rows: Sequence[Score]) -> tuple[list[str], list[list[str]]]:
-    """The headings and cells that the page and the command line both show."""
-    headings = ["Method", *(f"{METRIC_NAMES[metric]} error" for metric in rows[0].errors), "Run time", "Note"]
-    cells = [
-        [row.method, *(_error_cell(each) for each in row.errors.values()), run_time(row.seconds), row.note]
-        for row in rows
-    ]
-    return headings, cells
-
-
-def _error_cell(share: float | None) -> str:
-    return "-" if share is None else "<0.01%" if 0 < share < 1e-4 else wording.percent(share)
+def _gaps(forecast: Forecast, simulated: Forecast, key: Key) -> str:
+    ours, truth = _curve(forecast, key), _curve(simulated, key)
+    name = METRIC_NAMES[key.metric]
+    name = name if name.startswith("WIP") else name.lower()
+    if ours is None or truth is None:
+        return f"It has no {name} here."
+    points = int((np.isnan(ours.value) & np.isfinite(truth.value)).sum())
+    return f"It has no {name} at {wording.counted(points, 'point')}, which its errors leave out." if points else ""

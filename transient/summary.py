@@ -59,7 +59,7 @@ def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure
 def station_wip(forecast: Forecast) -> dict[str, Floats]:
     """Each station's WIP, the highest peak first."""
     wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
-    return dict(sorted(wip.items(), key=lambda item: -np.nanmax(item[1])))
+    return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
 
 
 def sentence(forecast: Forecast) -> str:

@@ -62,6 +62,10 @@ class Models:
         """This visitor's own, or else the cached or bundled one."""
         return self.shelf.get((fingerprint(scenario), form)) or storage.recall(scenario, form)
 
+    def fitting_for(self, scenario: Scenario) -> Fitting | None:
+        """The latest fit, if it is of this factory."""
+        return self.fitting if self.fitting is not None and self.fitting.fingerprint == fingerprint(scenario) else None
+
     def fit(self, scenario: Scenario, choices: Choices, seed: int) -> None:
         self.stop()
         self.fitting = Fitting(scenario, choices, seed, self.shelf)

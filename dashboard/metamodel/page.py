@@ -29,7 +29,7 @@ def metamodel_page() -> None:
         _under_way(fitting, scenario, shelf)
         return
     found = {form: model for form in FORMS if (model := shelf.find(scenario, form))}
-    ours = fitting if fitting is not None and fitting.fingerprint == fingerprint(scenario) else None
+    ours = shelf.fitting_for(scenario)
     with st.container(horizontal=True, vertical_alignment="center"):
         asked = st.button("Fit again" if found else "Fit a model", key="fit", type="secondary" if found else "primary")
         choices, seed = _options(scenario)

@@ -11,12 +11,17 @@ from dashboard.metamodel.models import models
 from dashboard.methods import tables
 from dashboard.simulation import Status, simulator
 from dashboard.trials import trials
-from transient import methods, scoring
+from transient import methods, scoring, verdict
 from transient.charts.methods import MEASURES, methods_figure
 from transient.scenario.schema import Scenario
 from transient.scoring import Attempt, Scope
 
 ABOUT = "Each method answers the same plan. Simulation is the yardstick, and the others trade accuracy for speed."
+HINT = (
+    "The band is the simulation's 95% interval, and the error is a method less the simulation. Drag to zoom in, and "
+    "double-click to go back."
+)
+FITTING = "Its model is being fitted."
 USUAL = ("tfm", "markov", "onbtm", "mva")
 NO_MODEL = "This factory has no model. The Metamodel page fits one."
 COLUMNS = (3.4, 1)
@@ -35,7 +40,9 @@ def methods_page() -> None:
         measures = ["wip", "utilization"] if scope.station else ["wip", "throughput", "output", "cycle_time"]
         metric = widgets.choose("Measure", "methods-measure", measures, MEASURES.__getitem__)
         names = _choose_methods()
-    attempts, waiting = _attempts(scenario, names)
+    fitting = models().fitting_for(scenario)
+    being_fitted = fitting is not None and fitting.running
+    attempts, waiting = _attempts(scenario, names, FITTING if being_fitted else NO_MODEL)
     status = run.status
     rows = []
     if status.forecast is not None:
@@ -46,9 +53,9 @@ def methods_page() -> None:
         forecasts = [each.forecast for each in attempts if each.forecast]
         figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
         figure["layout"]["uirevision"] = f"{work.state.document}-{scenario.horizon}"
-        wait = None if status.finished and not waiting else 700
+        wait = None if status.finished and not (waiting or being_fitted) else 700
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
-        markup.say("The band is the simulation's 95% interval. Drag to zoom in, and double-click to go back.", "aside")
+        markup.say(HINT, "aside")
     with side:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
@@ -74,19 +81,19 @@ def _choose_methods() -> list[str]:
         method = methods.METHODS[name]
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
             st.html(markup.swatch(name), width="content")
-            label, fixed = f"**{name}** {method.title.lower()}", name == "simulation"
-            if fixed:
-                st.markdown(f"**{name}** the yardstick")
+            label = f"{name}: {method.title.lower()}"
+            if name == "simulation":
+                markup.say("simulation: the yardstick")
             else:
                 kept[name] = st.checkbox(label, kept.get(name, False), key=f"show-{name}", help=method.assumes)
     return [name for name in scoring.APPROXIMATIONS if kept[name]]
 
 
-def _attempts(scenario: Scenario, names: Sequence[str]) -> tuple[list[Attempt], list[str]]:
+def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:
     """Those that are ready, and the names of the others."""
     model = models().find(scenario)
     started = {name: trials().of(scenario, name, model) for name in names if model or name != "tfm"}
-    results = {name: started[name].wait(0.2) if name in started else Attempt(name, refusal=NO_MODEL) for name in names}
+    results = {name: started[name].wait(0.2) if name in started else Attempt(name, refusal=no_model) for name in names}
     return list(filter(None, results.values())), [name for name, result in results.items() if result is None]
 
 
@@ -97,4 +104,4 @@ def _sentence(status: Status, rows: Sequence[scoring.Score], waiting: Sequence[s
         return f"Working on {', '.join(waiting)}… A method's very first run compiles it, once."
     if not status.finished:
         return f"Simulating… {status.progress} so far." if status.progress else "The simulation is starting."
-    return scoring.verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."
+    return verdict.verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."

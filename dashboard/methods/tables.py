@@ -6,24 +6,20 @@ import streamlit as st
 
 from dashboard import markup
 from dashboard.markup import tag
-from transient import methods, scoring
+from transient import methods, verdict
 from transient.scoring import Attempt, Score
 
 
 def scores(rows: Sequence[Score]) -> None:
     st.header("Error and run time", anchor=False)
-    headings, cells = scoring.table(rows)
+    headings, cells = verdict.table(rows)
     head = "".join(tag("th", each) for each in headings)
     body = "".join(
         f'<tr><th scope="row">{markup.method_name(name)}</th>{"".join(tag("td", each) for each in rest)}</tr>'
         for name, *rest in cells
     )
     st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
-    markup.say(
-        "An error is the average gap from the simulation, as a share of its average. Output is cumulative. Run times "
-        "leave out compiling, and fitting a model.",
-        "aside",
-    )
+    markup.say(verdict.KEY, "aside")
 
 
 def assumptions(attempts: Sequence[Attempt]) -> None:

@@ -34,9 +34,9 @@ def results(workspace: Workspace, run: Run) -> None:
         forecast = status.forecast or preview.forecast
         sentence = forecast.summary()
         top.html(_status(run, status, forecast))
-        st.html(_figures(forecast, product))
-        with st.container():
+        with top:
             unsettled = offer_model(scenario, preview) or preview.pending
+        st.html(_figures(forecast, product))
         st.html(trust(status, preview))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")

@@ -11,7 +11,6 @@ from transient import methods, scoring, wording
 from transient.options import DEFAULT_SEED
 from transient.scenario.schema import Scenario
 from transient.tfm.choices import Choices
-from transient.tfm.fingerprint import fingerprint
 
 
 def trust(status: Status, preview: Preview) -> str:
@@ -32,9 +31,12 @@ def trust(status: Status, preview: Preview) -> str:
 
 def offer_model(scenario: Scenario, preview: Preview) -> bool:
     """Returns whether a model is being fitted, so that the page has to keep looking."""
-    fitting, record = models().fitting, preview.record
-    ours = fitting if fitting is not None and fitting.fingerprint == fingerprint(scenario) else None
+    ours, record = models().fitting_for(scenario), preview.record
+    far_off = not preview.pending and min(record.errors.values(), default=0) > scoring.CLOSE + record.noise
     if preview.has_model:
+        if far_off and "tfm" in record.errors:
+            off = wording.percent(record.errors["tfm"])
+            markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
         return False
     if ours is not None and ours.running:
         bar = f'<progress aria-label="Fitting" value="{ours.progress.share:.3f}"></progress>'
@@ -43,8 +45,8 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
         return True
     if ours is not None and (problem := ours.problems.get("conserving")):
         markup.notice(problem, "warning")
-    elif not preview.pending and min(record.errors.values(), default=0) > scoring.CLOSE + record.noise:
-        markup.notice("No instant method is close on this factory. A model fitted to it may be.", "warning")
+    elif far_off:
+        markup.notice("No instant method is close here. A fitted model may be.", "warning")
         tip = "It takes about a minute. The Metamodel page has the options, and shows how good the model is."
         st.button("Fit a model", key="offer", help=tip, on_click=models().fit, args=(scenario, Choices(), DEFAULT_SEED))
     return False

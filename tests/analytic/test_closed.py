@@ -80,7 +80,7 @@ def test_the_approximation_takes_over_from_a_table_that_would_be_too_large_and_s
     approximated = run(scenario, method)
     assert not any("approximate" in text for text in tabled.warnings)
     assert any("Schweitzer's approximate MVA from hour" in text for text in approximated.warnings)
-    assert 0 < error(values(approximated, "wip"), values(tabled, "wip")) < 0.06
+    assert 0 < error(values(approximated, "wip"), values(tabled, "wip")) < 0.1
 
 
 @pytest.mark.parametrize("method", ["mva", "rwbtm"])

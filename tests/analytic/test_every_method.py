@@ -37,6 +37,7 @@ WITH_FEATURE = {
     "regular failures": failing(constant(50), 1),
     "batches": plain(batch={"min": 2, "max": 4}),
     "overtaking": plain(machines=2),
+    "many products": shop(*(product(name, step("M", exponential(1)), rate=0.1) for name in "XYZ"), horizon=100),
     "initial wip": plain(waiting=5),
 }
 
@@ -81,8 +82,8 @@ def test_an_overloaded_station_works_at_its_capacity(run, method):
 
 @pytest.mark.parametrize("method", STEPPED)
 def test_a_rate_that_changes_after_the_horizon_holds_from_then(run, method):
-    # One station is first come, first served, but the later jobs take their share of a returning job's station.
-    route = step("A", exponential(0.1)), step("B", exponential(10)), step("A", exponential(0.1))
+    # The last jobs return to A, and there meet what was released after the horizon.
+    route = step("A", exponential(0.4)), step("B", exponential(3)), step("A", exponential(0.4))
     calm, flooded = (
         values(
             run(shop(product("Job", *route, rate=[[0, 1], [41, later]]), horizon=40, B={"machines": 50}), method),
@@ -90,7 +91,7 @@ def test_a_rate_that_changes_after_the_horizon_holds_from_then(run, method):
         )
         for later in (1, 4)
     )
-    assert flooded[-1] != pytest.approx(calm[-1], rel=1e-4)
+    assert flooded[-1] != pytest.approx(calm[-1], rel=0.05)
     assert flooded[5] == pytest.approx(calm[5])
 
 
@@ -103,7 +104,7 @@ def test_a_plain_factory_stretches_no_assumption(run, method):
 def test_each_stretched_assumption_is_a_warning_that_names_its_station_or_product(method, feature):
     with pytest.warns(transient.ForecastWarning) as caught:
         forecast = transient.predict(WITH_FEATURE[feature], method)
-    texts = {f"{method} {METHODS[method].treats[feature].format(name)}." for name in ("M", "Job")}
+    texts = {f"{method} {METHODS[method].treats[feature].format(name)}." for name in ("M", "Job", "X, Y and Z")}
     assert texts & set(forecast.assumptions) & {str(each.message) for each in caught}
 
 

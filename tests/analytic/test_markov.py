@@ -103,3 +103,23 @@ def test_it_is_close_to_simulation_on_shops_that_did_not_calibrate_it(run, seed)
     scenario = random_shop(seed)
     simulated = run(scenario, "simulation", precision=0.02, follow=False)
     assert error(values(run(scenario, "markov"), "wip"), values(simulated, "wip")) < 0.05
+
+
+def test_no_machine_works_more_than_all_the_time_when_slow_jobs_follow_quick_ones(run):
+    quick, slow = (product(name, step("M", exponential(time), 200)) for name, time in (("Quick", 0.01), ("Slow", 30)))
+    forecast = run(shop(quick, slow, horizon=100, every=2), "markov")
+    assert values(forecast, "utilization", station="M")[1:].max() <= 1 + 1e-9
+    assert values(forecast, "output", product="Slow")[-1] <= 100 / 30
+
+
+def test_a_batch_machine_that_jobs_revisit_for_very_unequal_times_is_followed_to_the_end(run):
+    route = product("Job", step("M", 3), step("M", 0.01), step("M", exponential(22)), rate=3)
+    scenario = shop(route, horizon=100, every=2, M={"machines": 3, "batch": {"min": 4, "max": 4}})
+    simulated = run(scenario, "simulation", replications=200, follow=False)
+    assert error(values(run(scenario, "markov"), "wip"), values(simulated, "wip")) < 0.1
+
+
+def test_jobs_stay_on_machines_that_are_down(run):
+    breakdowns = {"uptime": exponential(10), "repair": exponential(5)}
+    forecast = run(machine(exponential(1), rate=60, machines=200, horizon=200, breakdowns=breakdowns), "markov")
+    assert values(forecast, "wip")[-1] == pytest.approx(60 * 1.5, rel=0.01)

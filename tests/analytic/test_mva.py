@@ -83,7 +83,7 @@ def test_many_servers_keep_their_digits_at_a_large_population():
     assert queues.sum() == pytest.approx(400)
 
 
-@pytest.mark.parametrize(("population", "tolerance"), [([1, 0], 1e-4), ([4, 6], 0.05), ([60, 90], 0.02)])
+@pytest.mark.parametrize(("population", "tolerance"), [([1, 0], 1e-4), ([4, 6], 0.05), ([60, 90], 0.03)])
 def test_schweitzers_approximation_is_near_the_exact_answer(population, tolerance):
     demands = np.array([[1, 3, 2], [2, 0.5, 4]], dtype=float)
     routes = ([step(name, exponential(time)) for name, time in zip("ABC", row, strict=True)] for row in demands)

@@ -36,14 +36,14 @@ def drawn(page, heading):
 def test_methods_are_overlaid_scored_and_judged(page):
     open_shop(page, SHOP)
     go_to(page, "Methods")
-    expect(page.locator(".verdict.finished")).to_contain_text("Trust markov here")
+    expect(page.locator(".verdict.finished")).to_contain_text("trust markov")
     onbtm, simulated = methods.run(SHOP, "onbtm", Options()), transient.predict(SHOP, progress=False)
     off = wording.percent(error(values(onbtm, "wip"), values(simulated, "wip")))
     expect(page.get_by_role("row", name="onbtm").get_by_role("cell").first).to_have_text(off)
     expect(page.get_by_role("row", name="tfm")).to_contain_text("has no model")
 
-    page.get_by_text("psa steady state").click()
-    expect(page.get_by_role("row", name="psa")).to_contain_text("no answer at 20 points")
+    page.get_by_text("psa: steady state").click()
+    expect(page.get_by_role("row", name="psa")).to_contain_text("no WIP at 20 points")
     pick(page, "Results for", "Product: Gear")
     expect(page.locator(".transient-chart")).to_contain_text("WIP: Gear")
     pick(page, "Measure", "Cumulative output")

@@ -50,6 +50,7 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "regular failures": _at(lambda each, _: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV),
     "batches": _at(lambda station, _: station.largest_batch > 1),
     "overtaking": _at(lambda station, _: station.machines * station.largest_batch > 1),
+    "many products": lambda scenario: [each.name for each in scenario.products if len(scenario.products) > 2],
     "initial wip": lambda scenario: [each.name for each in scenario.products if each.initial_wip],
 }
 
@@ -59,7 +60,8 @@ _COARSE = {
     "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
 }
 _IN_ORDER = {
-    "overtaking": "takes no job to overtake another at {}, which overstates the cycle times just before releases fall"
+    "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
+    "releases fall"
 }
 OPEN = {
     "general times": "treats the processing times at {} as exponential",
@@ -67,7 +69,10 @@ OPEN = {
     **_COARSE,
     **_IN_ORDER,
 }
-CLOSED = OPEN | {"initial wip": "spreads the initial WIP of {} over the route at once"}
+CLOSED = OPEN | {
+    "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
+    "initial wip": "spreads the initial WIP of {} over the route at once",
+}
 STATIONARY = {
     "general times": "allows for the times at {} in the queue there, but not in the arrivals that follow",
     **_COARSE,
@@ -81,7 +86,7 @@ CHAINS = {
     "further on and the band are rough",
     "regular failures": "treats the regular failures at {} as coming at random times, so it misses their rhythm",
     "batches": "treats the batches at {} as jobs that leave one by one, after the usual wait for a batch, so its band "
-    "is too narrow",
+    "is too narrow and it only guesses what is left in unfilled batches",
     **_IN_ORDER,
 }
 

@@ -70,7 +70,9 @@ def predict(scenario: Scenario, options: Options) -> Forecast:
             f"{_overloaded(scenario, stable)} at or over capacity, and a steady state would have endless WIP."
         )
     if (by_product["throughput"] < 0).any():
-        warnings.append("psa lets WIP jump with the releases. Its output balances that, and so falls at times.")
+        warnings.append(
+            "psa lets WIP jump, at the start and as releases change. Its output balances that, so it can fall."
+        )
     return Forecast(scenario=scenario, method="psa", times=times, curves=curves, warnings=tuple(warnings))
 
 

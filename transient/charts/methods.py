@@ -55,7 +55,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
     upward = {"fixedrange": True, "hoverformat": ",.4~r"}
     title = measure.get(key.metric, "Jobs")
     scope = f": {plain(style.shortened(name, 24))}" if (name := key.product or key.station) else ""
-    headings = [(f"{MEASURES[key.metric]}{scope}", 1.0), ("Error over time: method minus simulation", ERRORS / inner)]
+    headings = [(f"{MEASURES[key.metric]}{scope}", 1.0), ("Error over time", ERRORS / inner)]
     layout = style.layout(
         inner + MARGIN["t"] + MARGIN["b"],
         margin=MARGIN,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import export, methods, scoring, wording
+from transient import export, methods, scoring, verdict, wording
 from transient.cli import reports
 from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
 from transient.errors import InputError, suggest
@@ -68,7 +68,7 @@ def compare_methods(
         for row in rows
     ]
     warn(export.write_csv(pd.DataFrame(records), out))
-    print(f"Wrote {out}. {scoring.verdict(rows)}", file=sys.stderr)
+    print(f"Wrote {out}. {verdict.verdict(rows)}", file=sys.stderr)
 
 
 def _scope(scenario: Scenario, product: str, station: str) -> Scope:

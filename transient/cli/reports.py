@@ -5,7 +5,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from transient import methods, scoring, summary, wording
+from transient import methods, scoring, summary, verdict, wording
 from transient.arrays import Floats
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import FULL_LOAD, Capacity
@@ -74,9 +74,12 @@ def print_model(model: Model, scenario: Scenario) -> None:
 
 
 def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Score]) -> None:
-    _say(", ".join(filter(None, [scenario.name, *scope])), scoring.verdict(rows))
-    headings, cells = scoring.table(rows)
-    _print_table([each.replace(" error", "\nerror") for each in headings], cells, words=(0, len(headings) - 1))
+    _say(", ".join(filter(None, [scenario.name, *scope])), verdict.verdict(rows))
+    headings, cells = verdict.table(rows)
+    _print_table(
+        [headings[0], *(f"{each}\nerror" for each in headings[1:-2]), headings[-2]], [row[:-1] for row in cells]
+    )
+    _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", verdict.KEY)
 
 
 def _peak(wip: Floats) -> str:

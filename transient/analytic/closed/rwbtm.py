@@ -37,6 +37,8 @@ def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     warnings = list(tables.warnings("rwbtm"))
     if tick > network.work.min() / 2:
         warnings.append(coarse_tick("rwbtm", scenario, tick))
+    if course.unfinished and options.follow:
+        warnings.append("rwbtm never finishes the last half a job or so at a station, whose nearest network is empty.")
     return stepping.forecast(scenario, "rwbtm", course, options, warnings)
 
 

@@ -13,7 +13,6 @@ BLUR_OF_ONE = 0.75  # the share of that blur that a single machine with very var
 PEAKEDNESS = 1.4  # how far the arrivals' variability shows in the number of busy machines
 LONG_JOB_BYPASS = 0.7  # in processing times: for how long other machines hide one that has a long job
 BYPASS_POWER = 1.6  # of the correction for several machines, where times are very variable
-STUCK = 2 / 3  # jobs held on a machine that is down, over the station's load
 RETURN_DELAY = 2.0  # how much shorter than a queue's memory a loop must be, for its visits to count as one
 BUNCHING = 0.7  # batch machines start in bunches, so m of them shorten the wait as if they were m to this power
 LUMPS = 1.4  # the weight of jobs that arrive together from a batch

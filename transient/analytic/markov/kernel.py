@@ -6,7 +6,7 @@ from pathlib import Path
 
 from transient.analytic.markov.chain import advance_chain, clearance
 from transient.analytic.markov.layout import Floor, Scratch
-from transient.analytic.markov.mix import weigh_mix
+from transient.analytic.markov.mix import capacity, weigh_mix
 from transient.analytic.markov.queueing import judge_queueing
 from transient.analytic.markov.routes import foresee, move, settle
 from transient.analytic.markov.spread import total_cumulants
@@ -17,6 +17,8 @@ from transient.jit import inlined, kernel, source_digest
 
 DONE = -1
 LAG = 1e-3  # the share of WIP by which a tick may misplace the flows
+MIX_CHANGE = 0.05  # the share by which the mean processing time at a full station may change in a tick
+MOST_TICKS = 1000  # in an interval
 GROWTH = 1.5  # of a tick over the one before
 
 
@@ -44,14 +46,19 @@ def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> 
         station = floor.stations[index]
         if not station.visited:
             continue
-        # The last tick's arrivals were foreseen, and whatever that missed arrives now.
-        station.arrival_rate = max(station.arriving + station.present - station.mean, 0.0) / tick
+        # The last tick's flows were foreseen. The chain makes up what that missed, no faster than it serves a job.
+        catching_up = (station.present - station.mean) / max(tick, 1 / capacity(station))
+        arrival_rate = station.arriving / tick + catching_up
+        station.arrival_rate, station.surplus_rate = max(arrival_rate, 0.0), max(-arrival_rate, 0.0)
         mean, throughput = station.mean, station.throughput
         judge_queueing(floor, index)
         if not advance_chain(station, floor.chances[index], scratch, tick):
             return index
+        station.throughput = max(arrival_rate - (station.mean - mean) / tick, 0.0)
         settle(floor, index, tick)
-        longest = min(longest, tick * _stride(station) / (care * abs(station.mean - mean) + 1e-300))
+        moved = abs(station.mean - mean) / _stride(station)
+        remixed = station.load * abs(math.log(station.time / station.last_time)) / MIX_CHANGE
+        longest = min(longest, tick / (care * max(moved, remixed) + 1e-300))
         wip += station.mean
         turning += abs(station.throughput - throughput) * tick / 2
     longest = min(longest, tick * math.sqrt(LAG * (wip + 0.1) / (turning + 1e-300)) / care)
@@ -78,8 +85,10 @@ def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float
         _ = digest  # ties the cached machine code to the helpers' source
         for interval in range(len(lengths)):
             _shorten_for_change(floor, rates[interval], care)
-            left = lengths[interval]
+            left, shortest = lengths[interval], 0.0
             while left > 1e-9 * lengths[interval]:
+                shortest += 2 * lengths[interval] / (care * MOST_TICKS) ** 2  # rises until it forces the end
+                floor.next_tick[0] = max(floor.next_tick[0], shortest)
                 tick = left / math.ceil(left / floor.next_tick[0])
                 foresee(floor, rates[interval], tick)
                 weigh_mix(floor)

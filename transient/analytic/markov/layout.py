@@ -42,6 +42,7 @@ STATION = np.dtype(
         # The jobs that are being served, as sums over the route steps and then as means
         ("flow", "f8"),
         ("time", "f8"),
+        ("last_time", "f8"),  # a tick earlier
         ("own_scv", "f8"),  # squared cv of the times, within the steps
         ("scv", "f8"),  # and between them too
         ("kinds", "f8"),  # how many route steps they are at, if the shares were equal
@@ -50,6 +51,8 @@ STATION = np.dtype(
         ("present", "f8"),
         ("arriving", "f8"),  # jobs in the tick
         ("arrival_rate", "f8"),
+        ("surplus_rate", "f8"),  # at which the chain sheds jobs that the routes no longer have
+        ("time_left", "f8"),  # for its machines to work
         ("throughput", "f8"),
         ("load", "f8"),  # throughput over capacity
         ("arrival_scv", "f8"),

@@ -22,6 +22,7 @@ def breakdown_scv(station: Record) -> float:
 @outlined
 def weigh_mix(floor: Floor) -> None:
     for station in floor.stations:
+        station.last_time = station.time
         station.flow = station.time = station.own_scv = station.scv = station.kinds = 0.0
     for arc in range(len(floor.arc_flow)):
         floor.arc_flow[arc] = 0.0

@@ -60,7 +60,8 @@ def fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, slide
     for layer in range(station.layers):
         down = layer * station.lost
         places = (station.machines - down) * station.largest_batch
-        stuck = down * station.load * station.largest_batch * calibration.STUCK  # jobs stay on a machine that fails
+        # A job stays on a machine that fails. That matters only as far as there are other machines to stand idle.
+        stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = 0.0
         at_hand = min((lowest - 1 - stuck) * in_process, lowest - 1 - stuck - held)
         steady = False  # from the second level at which all are busy, the rates no longer change
@@ -75,7 +76,7 @@ def fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, slide
                     variance = _queued_variance(station, service, not steady)
                 else:
                     variance = 2 * unqueued * min(arrivals, service) + abs(arrivals - service)
-                drift = arrivals - service - slide
+                drift = arrivals - service - slide - (station.surplus_rate if level > 0 else 0.0)
                 variance = abs(drift) if level == 0 else max(variance, abs(drift))
                 births, deaths = (variance + drift) / 2, (variance - drift) / 2
                 fastest = max(fastest, variance)
