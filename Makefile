@@ -19,6 +19,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.responsiveness
 
 models: $(INSTALLED)

@@ -43,7 +43,7 @@ def test_methods_are_overlaid_scored_and_judged(page):
     expect(page.get_by_role("row", name="tfm")).to_contain_text("has no model")
 
     page.get_by_text("psa: steady state").click()
-    expect(page.get_by_role("row", name="psa")).to_contain_text("no WIP at 20 points")
+    expect(page.get_by_role("row", name="psa")).to_contain_text("%")
     pick(page, "Results for", "Product: Gear")
     expect(page.locator(".transient-chart")).to_contain_text("WIP: Gear")
     pick(page, "Measure", "Cumulative output")

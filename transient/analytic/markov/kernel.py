@@ -58,6 +58,7 @@ def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> 
         settle(floor, index, tick)
         moved = abs(station.mean - mean) / _stride(station)
         remixed = station.load * abs(math.log(station.time / station.last_time)) / MIX_CHANGE
+        remixed = min(remixed, 5 * tick / station.time)  # chasing a mix within a fraction of one job gains nothing
         longest = min(longest, tick / (care * max(moved, remixed) + 1e-300))
         wip += station.mean
         turning += abs(station.throughput - throughput) * tick / 2

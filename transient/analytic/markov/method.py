@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from threading import Event
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -11,19 +12,20 @@ from transient.analytic.markov import kernel
 from transient.analytic.markov.layout import new_floor, new_scratch
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats
-from transient.errors import InputError
+from transient.errors import Cancelled, InputError
 from transient.forecast import Curve, Forecast, Key
 from transient.options import Options
 from transient.scenario.schema import Scenario
 
 MARKS = 400
+STRETCH = 100  # intervals between looks at whether to stop
 FIRST_ROOM, MOST_ROOM = 512, 32_768  # queue lengths that a station's window can span
 MOST_CHANCES = 2**25  # at all stations together
 
 
 def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     """`care` shortens every tick by that factor."""
-    chains = _Chains(scenario, care)
+    chains = _Chains(scenario, care, options.cancel)
     course = stepping.run(scenario, chains.advance, options, round(MARKS * care))
     forecast = stepping.forecast(scenario, "markov", course, options)
     band = _band(forecast.curve("wip").value, *course.cumulants)
@@ -31,11 +33,18 @@ def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
 
 
 class _Chains:
-    def __init__(self, scenario: Scenario, care: float) -> None:
-        self.scenario, self.care = scenario, float(care)
+    def __init__(self, scenario: Scenario, care: float, cancel: Event) -> None:
+        self.scenario, self.care, self.cancel = scenario, float(care), cancel
         self.floor = new_floor(scenario, FIRST_ROOM)
 
     def advance(self, lengths: Floats, rates: Floats, trace: Trace) -> None:
+        for first in range(0, len(lengths), STRETCH):
+            if self.cancel.is_set():
+                raise Cancelled
+            part = slice(first, first + STRETCH)
+            self._advance_with_room(lengths[part], rates[part], Trace(*(each[part] for each in trace)))
+
+    def _advance_with_room(self, lengths: Floats, rates: Floats, trace: Trace) -> None:
         """The kernel allocates nothing, so when a queue outgrows its room it starts again with more."""
         while True:
             floor = deepcopy(self.floor)
