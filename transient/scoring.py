@@ -15,6 +15,7 @@ from transient.forecast import Curve, Forecast, Key
 from transient.options import Options
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
+from transient.tfm.storage import recall
 
 CLOSE, ROUGH = 0.05, 0.15  # errors in WIP up to which a method gives the numbers, and the shape
 APPROXIMATIONS = tuple(name for name, method in methods.METHODS.items() if "replications" not in method.takes)
@@ -83,7 +84,7 @@ def timed(scenario: Scenario, method: str, options: Options) -> Attempt:
     methods.require_known(method)
     if "model" in methods.METHODS[method].takes:
         methods.run(scenario, method, options)  # fits and caches a model, if there is none
-        options = replace(options, report=None)
+        options = replace(options, model=options.model or recall(scenario))
     else:
         warm_up(method)
     clock = time.thread_time if method in APPROXIMATIONS else time.perf_counter

@@ -71,7 +71,7 @@ def run_time(seconds: float | None) -> str:
 
 def table(rows: Sequence[Score]) -> tuple[list[str], list[list[str]]]:
     """Its headings and cells."""
-    headings = ["Method", *(METRIC_NAMES[metric] for metric in rows[0].errors), "Run time", "Note"]
+    headings = ["Method", *(f"{METRIC_NAMES[metric]} error" for metric in rows[0].errors), "Run time", "Note"]
     return headings, [[row.method, *map(_cell, row.errors.values()), run_time(row.seconds), row.note] for row in rows]
 
 

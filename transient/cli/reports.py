@@ -76,9 +76,7 @@ def print_model(model: Model, scenario: Scenario) -> None:
 def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Score]) -> None:
     _say(", ".join(filter(None, [scenario.name, *scope])), verdict.verdict(rows))
     headings, cells = verdict.table(rows)
-    _print_table(
-        [headings[0], *(f"{each}\nerror" for each in headings[1:-2]), headings[-2]], [row[:-1] for row in cells]
-    )
+    _print_table([each.replace(" error", "\nerror") for each in headings[:-1]], [row[:-1] for row in cells])
     _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", verdict.KEY)
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from transient.arrays import Floats, Integers
 from transient.jit import inlined, kernel
 
-MOST_WORK = 4e7  # table entries times the operations for each: about a fifth of a second
-MOST_NUMBERS = 1.5e7  # held at once
+MOST_WORK = 1e7  # table entries times the operations for each: about a twentieth of a second
 
 
 class Table(NamedTuple):
@@ -40,8 +39,7 @@ def affordable(servers: Floats, most: Integers) -> bool:
     rows, several = math.prod(int(count) + 1 for count in most), np.minimum(servers[servers > 1], most.sum() + 1)
     # A step of a convolution is in logarithms, which makes it some eight times as dear as one of MVA.
     convolving = 8 * (len(servers) + several.sum() * (1 + math.log2(len(several)))) if len(several) else 0
-    work, numbers = len(most) * (len(servers) + convolving), len(most) + len(servers) + several.sum()
-    return bool(rows <= min(MOST_WORK / work, MOST_NUMBERS / numbers))
+    return rows <= float(MOST_WORK / (len(most) * (len(servers) + convolving)))
 
 
 def solve(demands: Floats, servers: Floats, most: Integers) -> Table:
