@@ -42,7 +42,7 @@ def markov(scenario: transient.Scenario) -> Callable[[], object]:
 
 
 def whole_command(case: Path, method: str) -> str:
-    """With Python's start and its imports."""
+    """With Python's start and its imports. The memory is an upper bound: a child starts as a copy of this process."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "transient", "run", str(case), "--method", method]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
