@@ -7,6 +7,8 @@ from transient.errors import ForecastWarning, InputError
 from transient.examples import example
 from transient.forecast import Forecast
 from transient.modelling import fit
+from transient.planning.comparing import compare
+from transient.planning.comparison import Comparison
 from transient.prediction import predict
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.schema import Scenario
@@ -17,12 +19,14 @@ from transient.tfm.storage import load_model
 __version__ = "0.1.0"
 __all__ = [
     "Capacity",
+    "Comparison",
     "Forecast",
     "ForecastWarning",
     "InputError",
     "Model",
     "Scenario",
     "check",
+    "compare",
     "example",
     "fit",
     "load",

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -42,6 +43,11 @@ def decode(content: bytes, source: str) -> str:
         raise InputError(f"{source}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
 
 
+def file_stem(name: str) -> str:
+    """A file name, without its ending, for something that a user has named."""
+    return re.sub(r"\W+", "-", name.lower())[:80].strip("-") or "scenario"
+
+
 def require_writable(path: Path) -> None:
     """Refuse a hopeless output path before any time is spent on what would go there."""
     try:
@@ -58,13 +64,17 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     """Replace a file in one step, so that it is never seen, or left, half written."""
     require_writable(path)
     try:
         if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout, must not be replaced
-            path.write_bytes(text.encode())
+            path.write_bytes(content)
         else:
-            _replace(Path(os.path.realpath(path)), text.encode())
+            _replace(Path(os.path.realpath(path)), content)
     except OSError as error:
         raise _unwritable(path, error) from None
 

@@ -134,7 +134,7 @@ def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     require_known(name)
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
-    warnings = (*_unused(scenario, name, options), *_unseen(forecast), *assumed, *forecast.warnings)
+    warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)
     return replace(forecast, assumptions=assumed, warnings=warnings)
 
 
@@ -144,15 +144,16 @@ def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
         takes, method = ("model",), f"{name} with a given model"
     if idle := [each for each in (*_SIMULATING, "model") if getattr(options, each) is not None and each not in takes]:
         yield f"{method} has no use for {wording.listed(idle, most=5)}."
+
+
+def unseen(scenario: Scenario) -> Iterator[str]:
+    """What the plan does that no reported point shows."""
     if late := [product.name for product in scenario.products if product.releases.rate[-1][0] > scenario.horizon]:
         yield (
             f"The releases of {wording.listed(late)} change after the horizon. That is not shown, and bears only on "
             f"the last cycle times."
         )
-
-
-def _unseen(forecast: Forecast) -> Iterator[str]:
-    scenario, times = forecast.scenario, forecast.times
+    times = scenario.times
     for overload in check(scenario).overloads:
         if not ((overload.start < times) & (times <= overload.end)).any():
             yield (

@@ -47,6 +47,10 @@ class Options:
     cancel: Event = field(default_factory=Event)
     executor: Executor | None = None  # a pool to share; otherwise a run makes its own
 
+    @property
+    def chosen_seed(self) -> int:
+        return DEFAULT_SEED if self.seed is None else int(self.seed)
+
     def __post_init__(self) -> None:
         for name, least, most in (("replications", 1, 10**12), ("workers", 1, 1024), ("seed", 0, 2**64 - 1)):
             value = getattr(self, name)

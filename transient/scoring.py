@@ -19,6 +19,7 @@ from transient.tfm.storage import recall
 
 CLOSE, ROUGH = 0.05, 0.15  # errors in WIP up to which a method gives the numbers, and the shape
 APPROXIMATIONS = tuple(name for name, method in methods.METHODS.items() if "replications" not in method.takes)
+USUAL = ("tfm", "markov", "onbtm", "mva")  # shown until others are chosen
 METRIC_NAMES = {
     "wip": "WIP",
     "station_wip": "WIP by station",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from transient import wording
+from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.scenario.capacity import Capacity
 
@@ -12,7 +13,7 @@ RECOVERED = 0.1  # WIP is back to normal when this share of its rise is left
 TOO_NOISY = 0.1  # with a worse precision than this, a curve cannot be seen to settle or recover
 
 
-class _Wip:
+class Wip:
     def __init__(self, forecast: Forecast) -> None:
         self.forecast = forecast
         self.mean, _, high = forecast.curve("wip")
@@ -33,6 +34,13 @@ class _Wip:
     def lowest(self, start: int) -> int:
         return start + int(self.mean[start:].argmin())
 
+    @property
+    def settled(self) -> bool:
+        return self.precise and not self.above(self.highest(self.tail), self.lowest(self.tail))
+
+    def point_before(self, time: float) -> int:
+        return int(np.searchsorted(self.forecast.times, time, side="right")) - 1
+
     def level(self, index: int) -> str:
         return wording.number(wording.jobs(self.mean[index]))
 
@@ -44,13 +52,13 @@ class _Wip:
 
 
 def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
-    wip, overloads = _Wip(forecast), capacity.overloads
+    wip, overloads = Wip(forecast), capacity.overloads
     if np.isnan(wip.mean).any():
         return "WIP has no steady state then"
     if not wording.jobs(wip.mean.max()):
         return "WIP is near 0 at every reported time" if capacity.rates.any() else "the factory stays empty"
     # What is normal is the WIP that the first overload found.
-    onset = int(np.searchsorted(forecast.times, overloads[0].start, side="right")) - 1 if overloads else 0
+    onset = wip.point_before(overloads[0].start) if overloads else 0
     peak, opening = wip.highest(), "WIP"
     if peak < onset and wip.above(wip.highest(onset), onset):
         opening = f"WIP starts at {wip.level(0)}," if peak == 0 else f"WIP reaches {wip.at(peak)},"
@@ -61,7 +69,7 @@ def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
         if peak > wip.tail and (wip.above(wip.last, wip.tail) or (ends_overloaded and peak == wip.last)):
             rising = " and is still rising" if _still_rising(wip) else ""
             return f"{opening} climbs to {wip.level(wip.last)} at the end{rising}"
-        if not overloads and _settled(wip):
+        if not overloads and wip.settled:
             return f"WIP {_dip(wip)}{_settles(wip)}"
 
     trough = wip.lowest(peak)
@@ -75,39 +83,39 @@ def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
     return f"{peaks} and {_recovery(wip, onset, peak) if wip.precise and 0 < onset < peak < wip.last else _ends(wip)}"
 
 
-def _ends(wip: _Wip) -> str:
+def _ends(wip: Wip) -> str:
     return f"ends at {wip.level(wip.last)}"
 
 
-def _settles(wip: _Wip) -> str:
+def _settles(wip: Wip) -> str:
     return f"settles near {wording.number(wording.jobs(wip.mean[wip.tail :].mean()))}"
 
 
-def _still_rising(wip: _Wip) -> bool:
+def _still_rising(wip: Wip) -> bool:
     """Rising over the last half of the tail at a fair part of its pace over the first."""
     middle = (wip.tail + wip.last) // 2
     return bool(wip.mean[wip.last] - wip.mean[middle] > max(0.25 * (wip.mean[middle] - wip.mean[wip.tail]), 0))
 
 
-def _settled(wip: _Wip) -> bool:
-    return wip.precise and not wip.above(wip.highest(wip.tail), wip.lowest(wip.tail))
-
-
-def _dip(wip: _Wip) -> str:
+def _dip(wip: Wip) -> str:
     deepest = int((np.maximum.accumulate(wip.mean) - wip.mean).argmax())
     return (
         f"dips to {wip.at(deepest)} and " if wip.above(int(wip.mean[: deepest + 1].argmax()), deepest, MARKED) else ""
     )
 
 
-def _recovery(wip: _Wip, onset: int, peak: int) -> str:
-    rise = wip.mean[peak] - wip.mean[onset]
-    normal = wip.mean[onset] + RECOVERED * rise
+def back_to_normal(mean: Floats, noise: Floats, peak: int, normal: float) -> int | None:
+    """The point after the peak from which WIP is as good as back at this level, if there is one."""
+    slack = RECOVERED * (mean[peak] - normal)
     # A later, smaller wave puts the recovery off until it too has passed.
-    last_high = int(np.flatnonzero(wip.mean - wip.noise > normal + RECOVERED * rise).max(initial=peak))
-    recovered = np.flatnonzero(wip.mean[last_high:] <= normal)
-    if len(recovered):
-        return f"is back to normal {wip.when(last_high + int(recovered[0]))}"
-    if _settled(wip) and wip.above(peak, wip.last, MARKED):
+    last_high = int(np.flatnonzero(mean - noise > normal + 2 * slack).max(initial=peak))
+    recovered = np.flatnonzero(mean[last_high:] <= normal + slack)
+    return last_high + int(recovered[0]) if len(recovered) else None
+
+
+def _recovery(wip: Wip, onset: int, peak: int) -> str:
+    if (recovered := back_to_normal(wip.mean, wip.noise, peak, wip.mean[onset])) is not None:
+        return f"is back to normal {wip.when(recovered)}"
+    if wip.settled and wip.above(peak, wip.last, MARKED):
         return _settles(wip)
     return f"is still {wip.level(wip.last)} at the end"

@@ -7,26 +7,23 @@ import numpy as np
 from transient import methods, summary
 from transient.arrays import Floats
 from transient.charts import style
-from transient.charts.style import BLUE, ORANGE, RED, Spec, band, colour, label, line, numbers, plain
+from transient.charts.panels import PLOT, Panel, stack
+from transient.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, line, numbers, plain
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import check
 from transient.wording import UNIT_NAMES
 
 MOST_STATIONS = 16  # rows of the heat map
-MOST_SHADED = 60  # overloads; more would be stripes too thin to read, and slow to draw
-PLOT, ABOVE, BELOW = 175, 32, 52  # pixels: a panel's plot, its heading, and its time axis
 
 
-class Panel(NamedTuple):
-    title: str
-    axis: Spec
-    traces: list[Spec]
-    height: int = PLOT
-    note: str = ""  # why it is empty
-
-
-def forecast_figure(forecast: Forecast, product: str = "", preview: Forecast | None = None, top: int = 0) -> Spec:
-    """The total, or one product's curves. A preview is drawn beside the WIP, to show how far off it was."""
+def forecast_figure(
+    forecast: Forecast,
+    product: str = "",
+    preview: Forecast | None = None,
+    baseline: Forecast | None = None,
+    top: int = 0,
+) -> Spec:
+    """The total, or one product's curves. A preview is drawn beside the WIP, and a baseline behind every curve."""
     forecast.curve("wip", product=product)  # refuses an unknown product
     unit = UNIT_NAMES[forecast.scenario.time_unit]
     curves = _Curves(forecast, product)
@@ -44,10 +41,16 @@ def forecast_figure(forecast: Forecast, product: str = "", preview: Forecast | N
         *curves.mean("cycle_time", "Mean"),
     ]
     scope = f": {plain(style.shortened(product, 24))}" if product else ""
+    totals += curves.mean("output", "Output")
+    for metric, traces in (("wip", wip), ("throughput", rates), ("output", totals), ("cycle_time", cycle_times)):
+        if baseline is not None and Key(metric, product) in baseline.curves:
+            traces.insert(
+                0, line(baseline.times, baseline.curves[Key(metric, product)].value, "Baseline", GREY, "solid", 2.5)
+            )
     panels = [
         Panel(f"WIP{scope}", style.axis("Jobs"), wip, height=PLOT + 25),
         Panel(f"Output rate{scope}", style.axis(f"Jobs per {unit}"), rates),
-        Panel(f"Cumulative output{scope}", style.axis("Jobs"), [*totals, *curves.mean("output", "Output")]),
+        Panel(f"Cumulative output{scope}", style.axis("Jobs"), totals),
         Panel(
             f"Cycle time, by time of release{scope}",
             style.axis(f"{unit.capitalize()}s"),
@@ -56,7 +59,7 @@ def forecast_figure(forecast: Forecast, product: str = "", preview: Forecast | N
         ),
         *_heat_map(forecast, product),
     ]
-    return _stack(forecast, panels, top)
+    return stack(forecast.scenario, panels, check(forecast.scenario).overloads, top)
 
 
 def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
@@ -133,55 +136,3 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     title += f" ({forecast.method})" if forecast.replications is None else ""
     title += f": the fullest {len(names)} of {len(wip)}" if len(names) < len(wip) else ""
     return [Panel(title, axis, [trace], height=max(24 * len(names), 96))]
-
-
-def _stack(forecast: Forecast, panels: list[Panel], top: int) -> Spec:
-    scenario = forecast.scenario
-    inner = sum(panel.height for panel in panels) + (ABOVE + BELOW) * (len(panels) - 1)
-    margin = {"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": ABOVE + top, "b": BELOW, "autoexpand": False}
-    layout = style.layout(inner + margin["t"] + BELOW, margin=margin, hovermode="x unified", annotations=[], shapes=[])
-    overloads = check(scenario).overloads
-    data: list[Spec] = []
-    ceiling = 1.0
-    for index, panel in enumerate(panels):
-        n = str(index + 1) if index else ""
-        floor = max(ceiling - panel.height / inner, 0)
-        time_title = f"Time ({UNIT_NAMES[scenario.time_unit]}s)"
-        layout[f"xaxis{n}"] = style.axis(time_title, anchor=f"y{n}", range=[0, scenario.horizon], showline=True)
-        layout[f"xaxis{n}"]["unifiedhovertitle"] = {"text": UNIT_NAMES[scenario.time_unit].capitalize() + " %{x}"}
-        layout[f"xaxis{n}"] |= {"matches": "x"} if index else {}
-        placing = {"domain": [floor, ceiling], "anchor": f"x{n}", "fixedrange": True, "rangemode": "tozero"}
-        layout[f"yaxis{n}"] = panel.axis | placing | {"hoverformat": ",.4~r"}
-        corner = {"x": 1, "xanchor": "right", "y": ceiling, "yanchor": "bottom", "orientation": "h"}
-        layout[f"legend{n}"] = corner | {"traceorder": "reversed"}
-        layout["annotations"].append(label(f"<b>{panel.title}</b>", 0, ceiling, xanchor="left", yanchor="bottom"))
-        if panel.note:
-            layout["annotations"].append(label(panel.note, 0.5, (floor + ceiling) / 2))
-        for trace in panel.traces:
-            data.append({"showlegend": trace["type"] == "scatter"} | trace)
-            data[-1] |= {"xaxis": f"x{n}", "yaxis": f"y{n}", "legend": f"legend{n}", "uid": _uid(index, trace["name"])}
-            if trace["type"] == "heatmap":
-                data[-1]["colorbar"] = corner | _COLOUR_BAR
-        if panel.traces[0]["type"] == "scatter" and len(overloads) <= MOST_SHADED:
-            place = {"xref": f"x{n}", "yref": "paper", "y0": floor, "y1": ceiling}
-            layout["shapes"] += [_SHADE | place | {"x0": each.start, "x1": each.end} for each in overloads]
-        ceiling = floor - (ABOVE + BELOW) / inner
-    return {"data": data, "layout": layout}
-
-
-def _uid(panel: int, name: str) -> str:
-    """Lets Plotly keep a curve hidden across updates. It ends up in a CSS class, so letters and digits only."""
-    return f"p{panel}{''.join(filter(str.isalnum, name))}"
-
-
-_SHADE = {"type": "rect", "layer": "below", "fillcolor": colour(RED, 0.09), "line": {"width": 0}}
-_COLOUR_BAR = {
-    "lenmode": "pixels",
-    "len": 220,
-    "thickness": 8,
-    "outlinewidth": 0,
-    "ypad": 1,
-    "nticks": 4,
-    "ticksuffix": " jobs",
-    "showticksuffix": "last",
-}

@@ -7,13 +7,26 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import examples, export, methods
-from transient.cli import reports
-from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
-from transient.cli.comparing import compare_methods
+from transient import examples, export, files, methods
+from transient.cli import printing
+from transient.cli.common import (
+    MethodName,
+    ModelFile,
+    Precision,
+    Replications,
+    ScenarioArgument,
+    Seed,
+    Workers,
+    forecast_for,
+    open_scenario,
+    require_usable,
+    warn,
+)
+from transient.cli.comparing import compare
 from transient.cli.fitting import fit
+from transient.cli.scoring import compare_methods
+from transient.cli.sharing import report, share
 from transient.options import Options
-from transient.progress import progress_bar
 
 app = typer.Typer(
     help="Forecast WIP, output and cycle time under a release plan.",
@@ -22,7 +35,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,7 +74,7 @@ def check(
     require_usable(out, scenario, "CSV")
     capacity = transient.check(opened)
     if out is None:
-        reports.print_capacity(capacity)
+        printing.print_capacity(capacity)
     else:
         warn(export.write_csv(capacity.to_frame(), out))
 
@@ -70,44 +82,37 @@ def check(
 @app.command()
 def run(
     scenario: ScenarioArgument,
-    method: Annotated[str, typer.Option(help=_METHOD_HELP)] = "simulation",
-    replications: Annotated[int | None, typer.Option(help="Stop after this many runs.")] = None,
-    precision: Annotated[
-        float | None, typer.Option(help="Stop when mean WIP is known to within this share, such as 0.005.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(help="1 by default.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads; by default one for each core.")] = None,
+    method: MethodName = "simulation",
+    replications: Replications = None,
+    precision: Precision = None,
+    seed: Seed = None,
+    workers: Workers = None,
     no_follow: Annotated[bool, typer.Option("--no-follow", help="Do not run past the horizon.")] = False,
-    model: Annotated[
-        Path | None, typer.Option(help="For tfm. Without it, the factory's cached model is used, or one is fitted.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the results table as CSV.")] = None,
+    model: ModelFile = None,
+    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
 ) -> None:
     """Forecast a scenario.
 
     With neither --replications nor --precision, a simulation stops at 1% or after some ten seconds' work.
     """
     opened = open_scenario(scenario)
-    require_usable(out, scenario, "CSV")
-    fitted = None if model is None else transient.load_model(model)
-    with stoppable(scenario), progress_bar() as report:
-        options = Options(
-            replications=replications,
-            precision=precision,
-            seed=seed,
-            workers=workers,
-            follow=not no_follow,
-            model=fitted,
-            report=report,
-        )
-        forecast = methods.run(opened, method, options)
-    warn(forecast.warnings)
+    require_usable(out, scenario, "CSV", "XLSX")
+    options = Options(replications=replications, precision=precision, seed=seed, workers=workers, follow=not no_follow)
+    forecast = forecast_for(scenario, opened, method, options, model)
     if out is None:
-        reports.print_forecast(forecast)
+        printing.print_forecast(forecast)
+        return
+    if out.suffix.lower() == ".xlsx":
+        from transient.sharing.workbook import forecast_workbook
+
+        files.write_bytes(out, forecast_workbook([forecast]))
     else:
         warn(export.write_csv(forecast.to_frame(), out))
-        print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
+    print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
 
 
+app.command()(compare)
+app.command()(share)
+app.command()(report)
 app.command("methods")(compare_methods)
 app.command()(fit)

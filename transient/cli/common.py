@@ -1,8 +1,9 @@
-"""What the commands share: opening a scenario, guarding an output file, and reporting trouble."""
+"""What the commands share: their flags, opening a scenario, guarding an output file, and reporting trouble."""
 
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated
@@ -10,30 +11,64 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import examples, files
+from transient import examples, files, methods
 from transient.errors import InputError
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.planning import sets
+from transient.progress import progress_bar
 from transient.scenario.schema import Scenario
 
-_SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".parquet"}
+_SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".parquet", ".pdf", ".png"}
 _SCENARIO_HELP = f"A YAML or JSON file, or an example: {', '.join(examples.NAMES)}."
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
+_METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
+MethodName = Annotated[str, typer.Option(help=_METHOD_HELP)]
+Replications = Annotated[int | None, typer.Option(help="Stop simulating after this many runs.")]
+Precision = Annotated[
+    float | None, typer.Option(help="Stop simulating when mean WIP is known to within this share, such as 0.005.")
+]
+Seed = Annotated[int | None, typer.Option(help="1 by default.")]
+Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
+ModelFile = Annotated[
+    Path | None, typer.Option(help="For tfm. Without it, the factory's cached model is used, or one is fitted.")
+]
 
 
-def open_scenario(scenario: str) -> Scenario:
-    meant_example = get_close_matches(scenario, examples.NAMES, cutoff=0.85)
-    if meant_example and not Path(scenario).suffix and not Path(scenario).is_file():
-        return transient.example(scenario)
-    return transient.load(scenario)
+def _means_example(source: str) -> bool:
+    meant = get_close_matches(source, examples.NAMES, cutoff=0.85)
+    return bool(meant) and not Path(source).suffix and not Path(source).is_file()
 
 
-def require_usable(out: Path | None, scenario: str, kind: str) -> None:
+def open_scenario(source: str) -> Scenario:
+    return transient.example(source) if _means_example(source) else transient.load(source)
+
+
+def open_any(source: str) -> Scenario | sets.ScenarioSet:
+    if _means_example(source):
+        return transient.example(source)
+    return sets.from_bytes(files.read_bytes(Path(source)), source)
+
+
+def require_usable(out: Path | None, scenario: str, *kinds: str) -> None:
     if out is None:
         return
     files.require_writable(out)
     if out.exists() and Path(scenario).exists() and out.samefile(scenario):
         raise InputError(f"{out}: --out would overwrite the scenario. Choose another name.")
-    if out.suffix.lower() in _SUFFIXES - {wanted := f".{kind.lower()}"}:
-        raise InputError(f"{out}: --out writes {kind}, not {out.suffix}. End the name in {wanted}.")
+    wanted = [f".{kind.lower()}" for kind in kinds]
+    if out.suffix.lower() in _SUFFIXES - set(wanted):
+        written, endings = " or ".join(kinds), " or ".join(wanted)
+        raise InputError(f"{out}: --out writes {written}, not {out.suffix}. End the name in {endings}.")
+
+
+def forecast_for(source: str, scenario: Scenario, method: str, options: Options, model: Path | None) -> Forecast:
+    """With a progress bar, and its warnings printed."""
+    fitted = None if model is None else transient.load_model(model)
+    with stoppable(source), progress_bar() as report:
+        forecast = methods.run(scenario, method, replace(options, model=fitted, report=report))
+    warn(forecast.warnings)
+    return forecast
 
 
 @contextmanager

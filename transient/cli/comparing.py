@@ -1,92 +1,76 @@
-"""The methods command: each method's error and run time on one scenario."""
+"""The compare command: several scenarios against a baseline."""
 
 import sys
-from collections.abc import Iterator
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import transient
-from transient import export, methods, scoring, verdict, wording
-from transient.cli import reports
-from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
-from transient.errors import InputError, suggest
+from transient import export, files
+from transient.cli import printing
+from transient.cli.common import Precision, Replications, Seed, Workers, open_any, require_usable, stoppable, warn
+from transient.errors import InputError
 from transient.options import Options
+from transient.planning import comparing, findings
+from transient.planning.sets import ScenarioSet, unused_name
 from transient.progress import progress_bar
 from transient.scenario.schema import Scenario
-from transient.scoring import Attempt, Scope
-from transient.tfm import storage
-
-NO_MODEL = "This factory has no model. --method tfm fits one."
 
 
-def compare_methods(
-    scenario: ScenarioArgument,
-    method: Annotated[
-        list[str] | None, typer.Option(help="Once for each method. By default all that answer at once.")
+def compare(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="SCENARIO...", help="Two or more files or examples, or a saved set.")
+    ],
+    baseline: Annotated[
+        str | None, typer.Option(help="A name or a file. By default a set's own baseline, or else the first.")
     ] = None,
-    product: Annotated[str, typer.Option(help="Compare this product's curves, not the total.")] = "",
-    station: Annotated[str, typer.Option(help="Compare this station's curves, not the total.")] = "",
-    replications: Annotated[int | None, typer.Option(help="Of the simulation.")] = None,
-    precision: Annotated[float | None, typer.Option(help="Of the simulation's mean WIP, such as 0.005.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Of the simulation; 1 by default.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads; by default one for each core.")] = None,
-    model: Annotated[Path | None, typer.Option(help="For tfm, in place of the factory's cached model.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+    replications: Replications = None,
+    precision: Precision = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the table (.csv), a workbook (.xlsx) or a report (.html).")
+    ] = None,
 ) -> None:
-    """Compare the methods with simulation, and say which to trust."""
-    opened = open_scenario(scenario)
-    require_usable(out, scenario, "CSV")
-    names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
-    if model is not None and "tfm" not in names:
-        raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
-    fitted = storage.recall(opened) if model is None else transient.load_model(model)
-    with stoppable(scenario), progress_bar() as report:
-        scope = _scope(opened, product, station)
-        for name in names:
-            methods.require_known(name)
-        simulating = Options(replications=replications, precision=precision, seed=seed, workers=workers, report=report)
-        simulation = scoring.timed(opened, "simulation", simulating)
-        options = {"simpy": simulating, "tfm": Options(model=fitted, report=report)}
-        attempts = [
-            Attempt(name, refusal=NO_MODEL)
-            if name == "tfm" and fitted is None and not method
-            else scoring.attempt(opened, name, options.get(name, Options()))
-            for name in names
-        ]
-    rows = scoring.scores(simulation, attempts, scope)
-    warn(_merged_warnings([simulation, *attempts]))
+    """Compare scenarios on common random numbers, and say which differences are more than noise."""
+    scenarios, pinned = _named(sources, baseline)
+    for source in sources:
+        require_usable(out, source, "CSV", "XLSX", "HTML")
+    if len(scenarios) < 2:
+        raise InputError(f"{sources[0]}: a comparison takes two scenarios or more. Add another file.")
+    with stoppable(", ".join(sources)), progress_bar() as report:
+        options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
+        comparison = comparing.run(comparing.baseline_first(scenarios, pinned), options, lambda now, _: report(now))
+    warn(comparison.warnings)
     if out is None:
-        reports.print_scores(opened, scope, rows)
+        printing.print_comparison(comparison)
         return
-    import pandas as pd
+    from transient.sharing.report import comparison_report
+    from transient.sharing.workbook import comparison_workbook
 
-    records = [
-        {"method": row.method, **{f"{name}_error": each for name, each in row.errors.items()}}
-        | {"seconds": row.seconds, "note": row.note}
-        for row in rows
-    ]
-    warn(export.write_csv(pd.DataFrame(records), out))
-    print(f"Wrote {out}. {verdict.verdict(rows)}", file=sys.stderr)
-
-
-def _scope(scenario: Scenario, product: str, station: str) -> Scope:
-    if product and station:
-        raise InputError("--product and --station each choose the curves. Give one of them, not both.")
-    if product:
-        scenario.product(product)
-    if station and station not in (names := [each.name for each in scenario.stations]):
-        raise InputError(f"'{station}' is not a station. {suggest(station, names)}")
-    return Scope(product, station)
+    if out.suffix.lower() == ".html":
+        files.write_text(out, comparison_report(comparison))
+    elif out.suffix.lower() == ".xlsx":
+        files.write_bytes(out, comparison_workbook(comparison))
+    else:
+        warn(export.write_csv(comparison.to_frame(), out))
+    print(f"Wrote {out}. {findings.trust(comparison)}", file=sys.stderr)
 
 
-def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
-    """Each once, with the methods that gave it."""
-    givers: dict[str, list[str]] = {}
-    for each in attempts:
-        for text in each.forecast.warnings if each.forecast else ():
-            givers.setdefault(text.removeprefix(each.method), []).append(each.method)
-    for text, names in givers.items():
-        named = wording.listed(names, most=len(names))
-        yield f"{named}: {text}" if text[0].isupper() else f"{named}{': each' * (len(names) > 1)}{text}"
+def _named(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario], str | None]:
+    """A scenario goes by its own name, or by its file's where copies of one file all have the same."""
+    opened = [(source, open_any(source)) for source in sources]
+    uses = Counter(each.name for _, each in opened if isinstance(each, Scenario))
+    named: dict[str, Scenario] = {}
+    pinned = baseline
+    for source, each in opened:
+        if isinstance(each, ScenarioSet):
+            entries = [(kept.name, kept.scenario, kept.name == each.baseline) for kept in each.scenarios]
+        else:
+            entries = [(each.name if uses[each.name] == 1 else source, each, False)]
+        for wanted, scenario, is_baseline in entries:
+            named[name := unused_name(wanted, named)] = scenario
+            if (is_baseline and pinned is None) or (source == pinned and pinned not in named):
+                pinned = name
+    return named, pinned

@@ -7,8 +7,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from transient.cli import reports
-from transient.cli.common import ScenarioArgument, open_scenario, require_usable, stoppable, warn
+from transient.cli import printing
+from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
 from transient.errors import InputError
 from transient.options import Options
 from transient.progress import progress_bar
@@ -22,8 +22,8 @@ def fit(
     out: Annotated[Path | None, typer.Option(help="Write the model as JSON.")] = None,
     form: Annotated[str, typer.Option(help="conserving, or polynomial for Yang and Liu's.")] = "conserving",
     engine: Annotated[str, typer.Option(help="simulation or simpy, for the training data.")] = "simulation",
-    seed: Annotated[int | None, typer.Option(help="1 by default.")] = None,
-    workers: Annotated[int | None, typer.Option(help="Threads; by default one for each core.")] = None,
+    seed: Seed = None,
+    workers: Workers = None,
     by_station: Annotated[
         bool | None, typer.Option("--by-station/--whole", help="A model for each station of a line, or one for all.")
     ] = None,
@@ -73,7 +73,7 @@ def fit(
 
         model, uncached = fit_and_cache(opened, choices, Options(seed=seed, workers=workers, report=report))
     warn([*uncached, *model.notes])
-    reports.print_model(model, opened)
+    printing.print_model(model, opened)
     if out is not None:
         model.save(out)
         print(f"Wrote {out}.", file=sys.stderr)

@@ -58,8 +58,12 @@ Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidato
 NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_not_a_switch)]
 Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_a_switch)]
 PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_not_a_switch)]
+Whole = Annotated[int, BeforeValidator(_not_a_switch)]
+LONGEST_NAME = 200
 Text = Annotated[str, Field(max_length=2000), AfterValidator(_printable)]
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_printable), AfterValidator(_one_line)]
+Name = Annotated[
+    str, Field(min_length=1, max_length=LONGEST_NAME), AfterValidator(_printable), AfterValidator(_one_line)
+]
 AnyCase = BeforeValidator(_lower_case)
 
 
@@ -99,3 +103,17 @@ class Part(BaseModel):
         if problems:
             refuse(problems)
         return {field: value for field, value in given.items() if field not in cls.unbuilt}
+
+
+class Versioned(Part):
+    """The top of a stored document."""
+
+    version: int
+    readable: ClassVar[int] = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable_version(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            require_version(given, cls.readable)
+        return given

@@ -1,7 +1,7 @@
 """The scenario format, version 1. docs/scenario.md is its reference."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -21,8 +21,8 @@ from transient.scenario.fields import (
     Positive,
     PositiveCount,
     Text,
+    Versioned,
     refuse,
-    require_version,
 )
 from transient.scenario.problems import ScenarioError
 from transient.scenario.profiles import Profile, grid
@@ -113,10 +113,10 @@ class Product(Part):
         return sum(step.initial_wip for step in self.route)
 
 
-class Scenario(Part):
+class Scenario(Versioned):
     """A factory and a release plan. Immutable; make one with `transient.load`."""
 
-    version: int
+    readable: ClassVar = FORMAT_VERSION
     name: Name = "Untitled scenario"
     description: Text = ""
     time_unit: Annotated[Literal["s", "min", "h", "day", "week"], AnyCase]
@@ -126,13 +126,6 @@ class Scenario(Part):
     products: Annotated[tuple[Product, ...], Field(max_length=5000)]
     unbuilt: ClassVar = {"control": None}
 
-    @model_validator(mode="before")
-    @classmethod
-    def _readable_version(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            require_version(given, FORMAT_VERSION)
-        return given
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if problems := dict(self._inconsistencies()):
@@ -140,12 +133,12 @@ class Scenario(Part):
         return self
 
     def _inconsistencies(self) -> Iterator[tuple[Location, str]]:
-        yield from _naming_problems(("stations",), self.stations, "station")
-        yield from _naming_problems(("products",), self.products, "product")
+        yield from naming_problems(("stations",), self.stations, "station")
+        yield from naming_problems(("products",), self.products, "product")
         stations = dict.fromkeys(station.name for station in self.stations)
         remedies: dict[str, str] = {}
         for p, product in enumerate(self.products):
-            yield from _naming_problems(("products", p, "route"), product.route, "step")
+            yield from naming_problems(("products", p, "route"), product.route, "step")
             for s, step in enumerate(product.route):
                 if stations and step.station not in stations:
                     if step.station not in remedies and len(remedies) < 20:  # each search reads every name
@@ -206,9 +199,7 @@ def require_scenario(given: object, function: str) -> None:
         raise InputError(f"{function} takes a Scenario, not a {type(given).__name__}. Make one with transient.load.")
 
 
-def _naming_problems(
-    where: Location, parts: Sequence[Station | Product | Step], kind: str
-) -> Iterator[tuple[Location, str]]:
+def naming_problems(where: Location, parts: Sequence[Any], kind: str) -> Iterator[tuple[Location, str]]:
     if not parts:
         yield where, f"is empty. Add a {kind}."
     seen = set()

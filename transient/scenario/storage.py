@@ -4,10 +4,10 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from transient import files
 from transient.errors import InputError
@@ -17,27 +17,39 @@ from transient.scenario.problems import ScenarioError
 from transient.scenario.schema import Scenario, require_scenario
 
 MOST_INLINE_POINTS = 6
+Valid = TypeVar("Valid", bound=BaseModel)
 
 
 def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     """Read a scenario from a YAML or JSON file, or from a dict of the same shape. Raises `InputError`."""
     if isinstance(source, Mapping):
-        return _validate(source, "Scenario", {})
+        return validated(Scenario, source, "Scenario")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load takes a path or a dict, not a {type(source).__name__}.")
     return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
 
 
 def from_bytes(content: bytes, source: str) -> Scenario:
+    document, lines = read_document(content, source)
+    if is_set(document):
+        raise InputError(f"{source}: holds a set of scenarios, not one. Give it to 'transient compare', or Open file.")
+    return validated(Scenario, document, source, lines)
+
+
+def read_document(content: bytes, source: str) -> tuple[Any, dict[Location, int]]:
     document, lines = parse_document(files.decode(content, source), source)
     if document is None:
         raise InputError(f"{source}: the file is empty. A scenario starts with 'version: 1'.")
-    return _validate(document, source, lines)
+    return document, lines
 
 
-def _validate(document: Any, source: str, lines: Mapping[Location, int]) -> Scenario:
+def is_set(document: Any) -> bool:
+    return isinstance(document, Mapping) and "scenarios" in document
+
+
+def validated(kind: type[Valid], document: Any, source: str, lines: Mapping[Location, int] | None = None) -> Valid:
     try:
-        return Scenario.model_validate(document)
+        return kind.model_validate(document)
     except ValidationError as failure:
         raise ScenarioError.from_validation(failure, document, source, lines) from None
 
@@ -52,12 +64,20 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def to_yaml(scenario: Scenario) -> str:
-    """Laid out as a person would type it: a step to a line, and a short profile run together."""
+    return dump(laid_out(scenario))
+
+
+def laid_out(scenario: Scenario) -> dict[str, Any]:
+    """As a person would type it: a step to a line, and a short profile run together."""
     document = scenario.to_dict()
     for product in document["products"]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
         if "releases" in product and len(product["releases"]["rate"]) <= MOST_INLINE_POINTS:
             product["releases"]["rate"] = _InlineList(product["releases"]["rate"])
+    return document
+
+
+def dump(document: Mapping[str, Any]) -> str:
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from itertools import count
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from transient.errors import InputError
+from transient.options import FOLLOWED_HORIZONS
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.simulation.rules import last_time
@@ -47,11 +48,16 @@ def work(scenario: Scenario) -> float:
     return _expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
 
 
+def budgeted_work(scenario: Scenario, follow: bool) -> float:
+    """The same, but more where far more could happen than the horizon shows, as with a flood of releases after it."""
+    return max(work(scenario), _most_events(scenario, follow) / (2 * (1 + FOLLOWED_HORIZONS)))
+
+
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
     """Replications from `first` on, in blocks that do not depend on the number of workers."""
-    size = max(1, int(min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))))
-    for start in count(first, size) if end is None else range(first, end, size):
-        yield range(start, start + size if end is None else min(start + size, end))
+    length = max(1, int(min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))))
+    for start in count(first, length) if end is None else range(first, end, length):
+        yield range(start, start + length if end is None else min(start + length, end))
 
 
 def _observations(scenario: Scenario) -> int:
@@ -73,13 +79,33 @@ def _expected_events(scenario: Scenario, until: float) -> float:
     return events
 
 
+def _most_events(scenario: Scenario, follow: bool) -> float:
+    """Very variable breakdowns come in bursts, which add up to a squared cv of them to each machine (Lorden)."""
+    failing = [(each.machines, each.breakdowns) for each in scenario.stations if each.breakdowns]
+    bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
+    return _expected_events(scenario, last_time(scenario, follow)) + bursts
+
+
+class Size(NamedTuple):
+    """Of one replication that runs for as long as it may."""
+
+    jobs: float
+    events: float
+    machines: int
+
+
+def size(scenario: Scenario, follow: bool) -> Size:
+    jobs = sum(_expected_jobs(scenario, last_time(scenario, follow)))
+    return Size(jobs, _most_events(scenario, follow), sum(station.machines for station in scenario.stations))
+
+
 def refuse_excess(scenario: Scenario, follow: bool) -> None:
-    until = last_time(scenario, follow)
+    jobs, events, machines = size(scenario, follow)
     remedy = "Check horizon, releases.rate and breakdowns against time_unit, or count jobs in larger lots."
     for amount, limit, what, advice in (
-        (sum(_expected_jobs(scenario, until)), MAX_JOBS, "jobs", remedy),
-        (_expected_events(scenario, until), MAX_EVENTS, "events", remedy),
-        (sum(station.machines for station in scenario.stations), MAX_MACHINES, "machines", "Lower stations.machines."),
+        (jobs, MAX_JOBS, "jobs", remedy),
+        (events, MAX_EVENTS, "events", remedy),
+        (machines, MAX_MACHINES, "machines", "Lower stations.machines."),
     ):
         if amount > limit:
             raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")

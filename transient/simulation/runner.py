@@ -4,17 +4,17 @@ Blocks depend on the scenario alone and are added up in order, so a seed gives t
 same replication, on any number of workers.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
 
 from transient import wording
 from transient.forecast import Forecast
-from transient.options import DEFAULT_SEED, MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
+from transient.options import MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates
-from transient.simulation.engines import Engine, blocks, refuse_excess, work
+from transient.simulation.engines import Engine, blocks, budgeted_work, refuse_excess
 from transient.simulation.tally import Tally
 
 DEFAULT_PRECISION = 0.01
@@ -23,47 +23,48 @@ MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) -> Forecast:
     refuse_excess(scenario, options.follow)
-    seed = DEFAULT_SEED if options.seed is None else int(options.seed)
-    times = scenario.times
-    goal = options.precision or DEFAULT_PRECISION
-    most = options.replications
-    if most is None and options.precision is None:
-        most = max(2, int(engine_type.default_work / work(scenario)))
-
-    def forecast(tally: Tally) -> Forecast:
-        reached = estimates.precision(tally)
-        return Forecast(
-            scenario=scenario,
-            method=engine_type.method,
-            times=times,
-            curves=estimates.curves(scenario, times, tally),
-            warnings=tuple(_warnings(engine_type, tally, options)),
-            replications=tally.replications,
-            seed=seed,
-            precision=reached if tally.replications > 1 else None,
-        )
-
-    engine = engine_type(scenario, seed, options.follow)
+    most = most_replications(engine_type.default_work / budgeted_work(scenario, options.follow), options)
+    engine = engine_type(scenario, options.chosen_seed, options.follow)
     with closing(_running_totals(engine, scenario, most, options)) as totals:
         for tally in totals:
-            reached = estimates.precision(tally)
-            share = tally.replications / most if most else 0.0
-            if options.replications is None and tally.replications > 1:
-                # An interval narrows with the square root of the replications.
-                narrowed = (goal / reached) ** 2 if reached else 1.0
-                share = max(share, min(narrowed, tally.replications / MIN_REPLICATIONS))
-            if share >= 1:
+            so_far = progress(tally.replications, estimates.precision(tally), most, options)
+            if so_far.share >= 1:
                 break
             if options.report:
-                options.report(_progress(share, tally, reached, partial(forecast, tally)))
-    return forecast(tally)
+                forecast = partial(forecast_of, engine_type, scenario, tally, options)
+                options.report(so_far._replace(forecast=forecast if tally.replications > 1 else None))
+    return forecast_of(engine_type, scenario, tally, options)
 
 
-def _progress(share: float, tally: Tally, precision: float, forecast: Callable[[], Forecast]) -> Progress:
-    runs = wording.counted(tally.replications, "replication")
-    if tally.replications == 1:
-        return Progress("Simulating", share, runs)
-    return Progress("Simulating", share, f"{runs}, ±{wording.percent(precision)}", forecast)
+def most_replications(affordable: float, options: Options) -> int | None:
+    """None if only a precision ends the run."""
+    return max(2, int(affordable)) if options.replications is options.precision is None else options.replications
+
+
+def progress(replications: int, precision: float, most: int | None, options: Options) -> Progress:
+    """A run ends when the share reaches 1."""
+    share, detail = replications / most if most else 0.0, wording.counted(replications, "replication")
+    if replications > 1:
+        detail += f", ±{wording.percent(precision)}"
+        if options.replications is None:
+            # An interval narrows with the square root of the replications.
+            narrowed = ((options.precision or DEFAULT_PRECISION) / precision) ** 2 if precision else 1.0
+            share = max(share, min(narrowed, replications / MIN_REPLICATIONS))
+    return Progress("Simulating", share, detail)
+
+
+def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: Options) -> Forecast:
+    times = scenario.times
+    return Forecast(
+        scenario=scenario,
+        method=engine_type.method,
+        times=times,
+        curves=estimates.curves(scenario, times, tally),
+        warnings=tuple(_warnings(engine_type, tally, options)),
+        replications=tally.replications,
+        seed=options.chosen_seed,
+        precision=estimates.precision(tally) if tally.replications > 1 else None,
+    )
 
 
 def _running_totals(

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from transient import wording
 from transient.errors import Cancelled, InputError
-from transient.options import DEFAULT_SEED, Options, Progress
+from transient.options import Options, Progress
 from transient.scenario.schema import MAX_POINTS, Scenario
 from transient.simulation.engines import engine_named, work
 from transient.tfm import design, running, storage, validation
@@ -64,7 +64,7 @@ class _Fit:
     options: Options
 
     def __post_init__(self) -> None:
-        self.seed = DEFAULT_SEED if self.options.seed is None else int(self.options.seed)
+        self.seed = self.options.chosen_seed
         self.reporting(0, 0, "preparing")(0)
         self.experiment = Experiment(self.layout, engine_named(self.choices.engine), self.options)
         self.unit = self.experiment.engine_type.default_work

@@ -5,13 +5,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from platformdirs import user_cache_path
-from pydantic import ValidationError
 
 from transient import examples, files
 from transient.errors import InputError
 from transient.scenario.parsing import parse_document
-from transient.scenario.problems import ScenarioError
 from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
 from transient.tfm.fingerprint import fingerprint
 from transient.tfm.model import FORMAT_VERSION, Model
 
@@ -27,10 +26,7 @@ def from_bytes(content: bytes, source: str) -> Model:
     document, lines = parse_document(files.decode(content, source), source)
     if document is None:
         raise InputError(f"{source}: the file is empty. Make a model with 'transient fit'.")
-    try:
-        return Model.model_validate(document)
-    except ValidationError as failure:
-        raise InputError(str(ScenarioError.from_validation(failure, document, source, lines))) from None
+    return validated(Model, document, source, lines)
 
 
 def cache_folder() -> Path:

@@ -55,6 +55,18 @@ def _observe(floor: Floor, runs: Runs, point: int) -> None:
     for index in range(len(floor.products)):
         runs.released[row, index, point] = floor.products[index].released
         runs.output[row, index, point] = floor.products[index].output
+    if point < len(floor.film):
+        _photograph(floor, point)
+
+
+@inlined
+def _photograph(floor: Floor, point: int) -> None:
+    for index in range(len(floor.machines)):
+        frame, job = floor.film[point, index], floor.machines[index].jobs
+        frame.up, frame.jobs = floor.machines[index].up, 0
+        while job != NONE:
+            frame.jobs += 1
+            job = floor.jobs[job].next
 
 
 @inlined

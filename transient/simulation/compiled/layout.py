@@ -70,6 +70,7 @@ JOB = _record(
     cohort=INDEX,  # NONE if its cycle time is not reported
     next=INDEX,  # in its lane, its batch, or the list of spare records
 )
+FRAME = _record(jobs=INDEX, up=FLAG)  # a machine at one moment
 LEDGER = _record(
     instant=TIME,
     last_time=TIME,
@@ -98,6 +99,7 @@ class Floor(NamedTuple):
     free_machines: Records  # one bit each, so that the lowest-numbered is found at once
     stirred: Records  # stations that may be able to start work
     times: Floats
+    film: Records  # [point, machine]; it has no points unless a run is being watched
 
     def private_copy(self, jobs: int) -> "Floor":
         """A floor for one thread to work on, with room for this many jobs at once."""
@@ -124,6 +126,7 @@ def lay_out(scenario: Scenario, follow: bool) -> Floor:
         free_machines=np.zeros(words, dtype=np.uint64),
         stirred=np.zeros(len(stations) + 1, dtype=INDEX),
         times=scenario.times,
+        film=np.zeros((0, len(machines)), dtype=FRAME),
     )
 
 

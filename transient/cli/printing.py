@@ -8,6 +8,9 @@ from rich.table import Table
 from transient import methods, scoring, summary, verdict, wording
 from transient.arrays import Floats
 from transient.forecast import Forecast, Key
+from transient.planning import findings
+from transient.planning.changes import changes
+from transient.planning.comparison import Comparison
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.schema import Scenario
 from transient.tfm import description
@@ -78,6 +81,21 @@ def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Sc
     headings, cells = verdict.table(rows)
     _print_table([each.replace(" error", "\nerror") for each in headings[:-1]], [row[:-1] for row in cells])
     _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", verdict.KEY)
+
+
+def print_comparison(comparison: Comparison) -> None:
+    (baseline, first), *others = comparison.outcomes.items()
+    headings = findings.headings(comparison)
+    _say(findings.trust(comparison))
+    for (name, outcome), sentence in zip(others, findings.sentences(comparison), strict=True):
+        changed = changes(first.scenario, outcome.scenario) or ["Its inputs are the baseline's."]
+        _say("", sentence, "", *(f"- {line}" for line in changed[:MOST_ROWS]))
+        if len(changed) > MOST_ROWS:
+            _say(f"... and {len(changed) - MOST_ROWS:,} more. --out FILE.html or FILE.xlsx lists them all.")
+        pairs = zip(headings, findings.cells(first), findings.cells(outcome), strict=True)
+        rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
+        _print_table(["", baseline, name, "Difference", "95% interval"], rows)
+    _say("", findings.KEY)
 
 
 def _peak(wip: Floats) -> str:

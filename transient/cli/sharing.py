@@ -1,0 +1,61 @@
+"""The share and report commands."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from transient import files, methods
+from transient.cli.common import (
+    MethodName,
+    ModelFile,
+    Precision,
+    Replications,
+    ScenarioArgument,
+    Seed,
+    Workers,
+    forecast_for,
+    open_scenario,
+    require_usable,
+    stoppable,
+)
+from transient.options import Options
+from transient.scenario.storage import validated
+from transient.sharing import links
+
+
+def share(
+    scenario: ScenarioArgument,
+    base_url: Annotated[str, typer.Option(help="The dashboard's address.")] = "http://localhost:8501",
+    method: Annotated[
+        list[str] | None, typer.Option(help="Once for each method to tick. The link then opens the Methods page.")
+    ] = None,
+    seed: Seed = None,
+) -> None:
+    """Print a link that opens a scenario in a dashboard. The link holds it all, so nothing is uploaded."""
+    fields = {"scenario": open_scenario(scenario), "methods": method or None, "seed": seed}
+    view = validated(links.View, {name: each for name, each in fields.items() if each is not None}, scenario)
+    with stoppable(scenario):
+        print(links.link(view, base_url, "methods" if method else ""))
+
+
+def report(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    method: MethodName = "simulation",
+    replications: Replications = None,
+    precision: Precision = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    model: ModelFile = None,
+) -> None:
+    """Write a report: one HTML file with interactive charts, which opens offline in any browser."""
+    from transient.sharing.report import forecast_report
+
+    opened = open_scenario(scenario)
+    require_usable(out, scenario, "HTML")
+    options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
+    forecast = forecast_for(scenario, opened, method, options, model)
+    files.write_text(out, forecast_report(forecast))
+    print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)

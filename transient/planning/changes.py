@@ -1,0 +1,100 @@
+"""What differs between two scenarios' inputs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import SequenceMatcher
+from itertools import groupby, pairwise
+from typing import Any
+
+from transient import wording
+from transient.scenario.distributions import Distribution
+from transient.scenario.fields import Part
+from transient.scenario.profiles import integral, period_edges, value_at
+from transient.scenario.schema import Product, Scenario, Station, Step
+
+MOST_PERIODS = 4  # that are listed one by one
+_LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
+
+
+def changes(before: Scenario, after: Scenario) -> list[str]:
+    """A line for each difference that can move a result. Stations and products are matched by name."""
+    found = list(_fields("", before, after, skip=("name", "description", "stations", "products")))
+    stations, products = _pairs(before.stations, after.stations), _pairs(before.products, after.products)
+    found += _membership("Station", before.stations, after.stations)
+    for old_station, station in stations:
+        found += _fields(f"{station.name}, ", old_station, station)
+    found += _membership("Product", before.products, after.products)
+    for old, new in products:
+        found += _rates(old, new, before, after)
+        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate",))
+        found += _fields(f"{new.name}, ", old, new, skip=("route", "releases"))
+        found += _route(new.name, old.route, new.route)
+    return found
+
+
+def _pairs(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
+    old = {each.name: each for each in before}
+    return [(old[each.name], each) for each in after if each.name in old]
+
+
+def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[Station | Product]) -> Iterator[str]:
+    old, new = (dict.fromkeys(each.name for each in parts) for parts in (before, after))
+    yield from (f"{kind} {name}: removed" for name in old if name not in new)
+    yield from (f"{kind} {name}: added" for name in new if name not in old)
+    if [name for name in old if name in new] != [name for name in new if name in old]:
+        yield f"{kind}s: in another order, which settles ties"
+
+
+def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> Iterator[str]:
+    """Goes by the schema, so that no new field is missed."""
+    for field in type(after).model_fields:
+        old, new, label = getattr(before, field), getattr(after, field), where + _LABELS.get(field, field)
+        if field in skip or old == new:
+            continue
+        if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
+            yield from _fields(f"{label} ", old, new)
+        else:
+            yield f"{label if where else label.capitalize()}: {_shown(old)} → {_shown(new)}"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, Distribution):
+        return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
+    if isinstance(value, Part):
+        return ", ".join(f"{field} {_shown(each)}" for field, each in value)
+    return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
+
+
+def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
+    profiles, unit = (old.releases.rate, new.releases.rate), after.time_unit
+    horizon = min(before.horizon, after.horizon)
+    edges = period_edges(profiles, horizon)
+    periods = zip(pairwise(edges.tolist()), *(value_at(each, edges[:-1]).tolist() for each in profiles), strict=True)
+    lines, spans = [], []
+    for (was, now), group in groupby(periods, key=lambda period: period[1:]):
+        if was != now:
+            joined = [span for span, _, _ in group]
+            spans.append((joined[0][0], joined[-1][1]))
+            rates = f"{_shown(was)} → {_shown(now)} per {wording.UNIT_NAMES[unit]}"
+            lines.append(f"Releases of {new.name} {wording.span(*spans[-1], unit)}: {rates}")
+    if len(lines) > MOST_PERIODS:
+        lines = [
+            f"Releases of {new.name}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], unit)}"
+        ]
+    if lines:
+        was, now = (wording.number(float(integral(each, horizon)), 4) for each in profiles)
+        lines.append(f"Releases of {new.name} in all: " + (f"{was} → {now}" if was != now else f"{now} in both"))
+    yield from lines
+    later: list[Mapping[float, float]] = [{time: rate for time, rate in each if time >= horizon} for each in profiles]
+    if later[0] != later[1]:
+        yield f"Releases of {new.name} also differ after {wording.UNIT_NAMES[unit]} {wording.number(horizon, 4)}"
+
+
+def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:
+    matcher = SequenceMatcher(None, [step.station for step in before], [step.station for step in after], autojunk=False)
+    for kind, old_first, old_end, first, end in matcher.get_opcodes():
+        if kind == "equal":
+            for old, index in zip(before[old_first:old_end], range(first, end), strict=True):
+                yield from _fields(f"{product}, step {index + 1} at {old.station}, ", old, after[index])
+        else:
+            yield from (f"{product}, step {i + 1} at {before[i].station}: removed" for i in range(old_first, old_end))
+            yield from (f"{product}, step {i + 1} at {after[i].station}: added" for i in range(first, end))

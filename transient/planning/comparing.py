@@ -1,0 +1,161 @@
+"""`compare`: several scenarios against a baseline, with paired intervals."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from transient import methods, wording
+from transient.arrays import Floats
+from transient.errors import ForecastWarning, InputError, suggest
+from transient.forecast import Curve
+from transient.options import Options, Progress
+from transient.planning.comparison import Comparison, Estimate, Outcome
+from transient.planning.measures import LEAST_KNOWN, MEASURES, known_share
+from transient.progress import progress_bar
+from transient.scenario.schema import Scenario, require_scenario
+from transient.scenario.storage import load
+
+if TYPE_CHECKING:
+    from transient.planning.samples import Sample
+
+MOST_ENDLESS = 0.025  # the share of resamples that may have no value, before an interval has no end
+Watcher = Callable[[Progress, Callable[[], Comparison]], None]
+
+
+def compare(
+    scenarios: Mapping[str, Scenario] | Iterable[Scenario],
+    *,
+    baseline: str | None = None,
+    replications: int | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Simulate scenarios on common random numbers, and give each one's differences from a baseline.
+
+    scenarios: by the names to show, or a list of scenarios whose own names differ.
+    baseline: one of those names; by default the first.
+    The other options are as for `predict`. Every scenario gets the same number of replications.
+    """
+    named = _named(scenarios)
+    with progress_bar(progress) as report:
+        options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
+        comparison = run(baseline_first(named, baseline), options, lambda so_far, _: report(so_far))
+    for text in comparison.warnings:
+        warnings.warn(text, ForecastWarning, stacklevel=2)
+    return comparison
+
+
+def _named(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str, Scenario]:
+    if isinstance(scenarios, Scenario | str) or not isinstance(scenarios, Iterable):
+        raise InputError(f"compare takes a dict or a list of scenarios, not a {type(scenarios).__name__}.")
+    listed = list(scenarios.values() if isinstance(scenarios, Mapping) else scenarios)
+    for each in listed:
+        require_scenario(each, "compare")
+    names = map(str, scenarios) if isinstance(scenarios, Mapping) else (each.name for each in listed)
+    named = dict(zip(names, listed, strict=True))
+    if len(named) < len(listed):
+        raise InputError("Two of the scenarios have the same name. Give a dict, as in {'Now': now, 'Level': level}.")
+    if len(named) < 2:
+        raise InputError("A comparison takes two scenarios or more.")
+    return named
+
+
+def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> dict[str, Scenario]:
+    if baseline is None:
+        return dict(scenarios)
+    if baseline not in scenarios:
+        raise InputError(f"The baseline '{baseline}' is not among the scenarios. {suggest(str(baseline), scenarios)}")
+    return {baseline: scenarios[baseline], **scenarios}
+
+
+def run(scenarios: Mapping[str, Scenario], options: Options, watch: Watcher) -> Comparison:
+    """The first is the baseline. `watch` can build the comparison so far, but only during its call."""
+    from transient.planning.samples import growing_samples  # numba is slow to import
+    from transient.simulation.compiled.engine import CompiledEngine
+    from transient.simulation.engines import refuse_excess
+
+    aligned = _aligned(scenarios)
+    for name, scenario in zip(scenarios, aligned, strict=True):
+        try:
+            refuse_excess(scenario, options.follow)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    with closing(growing_samples(CompiledEngine, aligned, options)) as stages:
+        for samples, progress in stages:
+            build = partial(_comparison, scenarios, aligned, samples, options)
+            if progress.share < 1:
+                watch(progress, build)
+    return build()
+
+
+def _aligned(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
+    """On one time axis: the shortest horizon, at the finest step."""
+    (baseline, first), *_ = scenarios.items()
+    for name, each in scenarios.items():
+        if each.time_unit != first.time_unit:  # a working day or week has no fixed number of hours
+            ours, theirs = (wording.UNIT_NAMES[one.time_unit] for one in (each, first))
+            raise InputError(f"{name} is in {ours}s, and {baseline} in {theirs}s. Compare scenarios of one time_unit.")
+    horizon, step = min(each.horizon for each in scenarios.values()), min(s.report_step for s in scenarios.values())
+    return [
+        each
+        if (each.horizon, each.report_step) == (horizon, step)
+        else load(each.to_dict() | {"horizon": horizon, "step": step})
+        for each in scenarios.values()
+    ]
+
+
+def _comparison(
+    scenarios: Mapping[str, Scenario], aligned: Sequence[Scenario], samples: Sequence["Sample"], options: Options
+) -> Comparison:
+    from transient.simulation.compiled.engine import CompiledEngine
+    from transient.simulation.runner import forecast_of
+
+    outcomes: dict[str, Outcome] = {}
+    for (name, given), scenario, sample in zip(scenarios.items(), aligned, samples, strict=True):
+        forecast = forecast_of(CompiledEngine, scenario, sample.tally, options)
+        forecast = replace(forecast, warnings=(*methods.unseen(scenario), *forecast.warnings))
+        means = sample.means()
+        rows = {key: measure.of(forecast, means) for key, measure in MEASURES.items()}
+        least = {key: scenario.report_step * measure.on_grid for key, measure in MEASURES.items()}
+        figures = {key: _estimate(sample, rows[key], least[key]) for key in MEASURES}
+        if not outcomes:
+            baseline_rows, baseline_wip = rows, means.wip
+            outcomes[name] = Outcome(given, forecast, figures, {}, None)
+            continue
+        with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
+            differences = {key: _estimate(sample, rows[key] - baseline_rows[key], least[key]) for key in MEASURES}
+        gap = means.wip - baseline_wip
+        margin = sample.half_width(gap)
+        outcomes[name] = Outcome(given, forecast, figures, differences, Curve(gap[0], gap[0] - margin, gap[0] + margin))
+    return Comparison(outcomes=outcomes, warnings=tuple(_warnings(outcomes)))
+
+
+def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
+    known = np.isfinite(rows)
+    if not known[0] or known.mean() < 1 - MOST_ENDLESS:
+        return Estimate(float(rows[0]), math.nan)
+    margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
+    # Sums of the same whole numbers can differ in their last bits, which must not pass for an effect.
+    return Estimate(*(round(each, 12) + 0.0 for each in (float(rows[0]), margin)))
+
+
+def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+    shared = next(iter(outcomes.values())).forecast.scenario
+    if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
+        yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared.time_unit)}."
+    givers: dict[str, list[str]] = {}
+    for name, outcome in outcomes.items():
+        texts = list(outcome.forecast.warnings)
+        if LEAST_KNOWN <= (share := known_share(outcome.forecast)) < 0.999:
+            texts.append(f"The mean cycle time is known for only {wording.percent(share)} of the jobs.")
+        for text in texts:
+            givers.setdefault(text, []).append(name)
+    yield from (f"{wording.listed(names)}: {text}" for text, names in givers.items())

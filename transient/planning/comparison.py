@@ -1,0 +1,111 @@
+"""The result of comparing scenarios."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from transient.forecast import Curve, Forecast
+from transient.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+SAME, NOISE, LOWER, HIGHER, UNKNOWN = "no difference", "within noise", "lower", "higher", "unknown"
+
+
+class Estimate(NamedTuple):
+    """A figure, and the half-width of its 95% interval. Either is NaN where there is none."""
+
+    value: float
+    margin: float
+
+    @property
+    def low(self) -> float:
+        return self.value - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.value + self.margin
+
+    @property
+    def verdict(self) -> str:
+        """What to make of it as a difference."""
+        if math.isnan(self.low):
+            return UNKNOWN
+        if self.value == self.margin == 0:
+            return SAME
+        return HIGHER if self.low > 0 else LOWER if self.high < 0 else NOISE
+
+
+class Outcome(NamedTuple):
+    """One scenario's part of a comparison. Differences are from the baseline, which has none."""
+
+    scenario: Scenario  # as it was given; the forecast's has the horizon and the step that all share
+    forecast: Forecast
+    figures: Mapping[str, Estimate]
+    differences: Mapping[str, Estimate]
+    wip_difference: Curve | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """Scenarios simulated on common random numbers, against a baseline."""
+
+    outcomes: Mapping[str, Outcome]  # by name, the baseline first
+    warnings: tuple[str, ...]
+
+    @property
+    def baseline(self) -> str:
+        return next(iter(self.outcomes))
+
+    @property
+    def forecasts(self) -> dict[str, Forecast]:
+        return {name: outcome.forecast for name, outcome in self.outcomes.items()}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each scenario and measure: its value and its difference from the baseline, with 95% intervals."""
+        import pandas as pd
+
+        def numbers(estimate: Estimate) -> tuple[float, ...]:
+            return estimate.value, estimate.low, estimate.high
+
+        rows = []
+        for name, outcome in self.outcomes.items():
+            for measure, figure in outcome.figures.items():
+                change = outcome.differences.get(measure)
+                against = (*numbers(change), change.verdict) if change else (math.nan, math.nan, math.nan, "baseline")
+                rows.append((name, measure, *numbers(figure), *against))
+        differences = ["difference", "difference_low", "difference_high", "verdict"]
+        return pd.DataFrame(rows, columns=["scenario", "measure", "value", "low", "high", *differences])
+
+    def curves_frame(self) -> "pd.DataFrame":
+        """Every scenario's results table, with its name in a first column."""
+        import pandas as pd
+
+        tables = {name: forecast.to_frame() for name, forecast in self.forecasts.items()}
+        return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
+
+    # Charts and sentences are built on this type, so these conveniences import them late.
+
+    def summary(self) -> str:
+        """How each scenario differs from the baseline, a line each."""
+        from transient.planning.findings import sentences
+
+        return "\n".join(sentences(self))
+
+    def plot(self) -> "go.Figure":
+        """The scenarios' WIP, releases, output and cycle time, overlaid."""
+        import plotly.graph_objects as go
+
+        from transient.charts.comparison import comparison_figure
+        from transient.charts.style import ON_PAPER
+
+        return go.Figure(comparison_figure(self)).update_layout(ON_PAPER)
+
+    def _ipython_display_(self) -> Any:
+        return self.plot().show()
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(map(repr, self.outcomes))}>"

@@ -1,0 +1,95 @@
+"""A comparison in words: its sentences, and the cells of its table."""
+
+import math
+from typing import NamedTuple
+
+from transient import wording
+from transient.planning.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome
+from transient.planning.measures import MEASURES
+
+KEY = (
+    "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
+    "interval includes 0. Time to recover runs from the peak of WIP until nine tenths of its rise have gone."
+)
+
+
+class Cell(NamedTuple):
+    value: str
+    change: str = ""  # from the baseline
+    interval: str = ""
+    verdict: str = ""
+
+
+def trust(comparison: Comparison) -> str:
+    forecasts = list(comparison.forecasts.values())
+    runs = f"{wording.counted(forecasts[0].replications or 0, 'replication')} of each, seed {forecasts[0].seed}"
+    if forecasts[0].precision is None:
+        return f"{runs}: one run says nothing about noise."
+    roughest = wording.percent(max(each.precision or 0 for each in forecasts))
+    return f"{runs}: each mean WIP is within ±{roughest}, with 95% confidence."
+
+
+def headings(comparison: Comparison) -> list[str]:
+    unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
+    return [f"{measure.label} ({unit if measure.is_time else 'job'}s)" for measure in MEASURES.values()]
+
+
+def cells(outcome: Outcome) -> list[Cell]:
+    return [_cell(key, figure, outcome.differences.get(key)) for key, figure in outcome.figures.items()]
+
+
+def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
+    value = "not by the end" if math.isinf(figure.value) else wording.number(figure.value)
+    if key == "time_to_recover" and figure.value == 0:
+        value = "0 (no peak)"
+    if change is None:
+        return Cell(value)
+    if change.verdict == SAME:
+        return Cell(value, SAME, verdict=SAME)
+    if change.verdict == UNKNOWN:
+        known = math.isfinite(change.value)
+        return Cell(value, f"{change.value:+.3g}" if known else "", "no interval" if known else "", UNKNOWN)
+    amount, low, high = (_signed(each, change) for each in (change.value, change.low, change.high))
+    return Cell(value, amount + (f", {NOISE}" if change.verdict == NOISE else ""), f"{low} to {high}", change.verdict)
+
+
+def _signed(value: float, change: Estimate) -> str:
+    """To the digit that the margin supports, and further if an end of the interval would otherwise read as 0."""
+    finest = change.margin or abs(change.value) / 100
+    if change.verdict != NOISE:
+        finest = min(finest, abs(change.low), abs(change.high))
+    decimals = min(max(0, -math.floor(math.log10(finest / 2))), 9)
+    return f"{value:+z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def sentences(comparison: Comparison) -> list[str]:
+    return [
+        f"{name}, against {comparison.baseline}: {_sentence(outcome)}"
+        for name, outcome in comparison.outcomes.items()
+        if outcome.differences
+    ]
+
+
+def _sentence(outcome: Outcome) -> str:
+    unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
+    clauses, within_noise, unsure = [], [], []
+    for key, change in outcome.differences.items():
+        measure = MEASURES[key]
+        label = measure.label[0].lower() + measure.label[1:]
+        if change.verdict in (LOWER, HIGHER):
+            amount = wording.counted(abs(change.value), unit if measure.is_time else "job", 2)
+            clauses.append(f"{label} is {amount} {measure.lower if change.verdict == LOWER else measure.higher}")
+        elif change.verdict == NOISE:
+            within_noise.append(label)
+        elif math.isinf(change.value):
+            clauses.append(f"{'only the baseline' if change.value > 0 else 'it alone'} recovers by the end")
+        elif change.verdict == UNKNOWN:
+            unsure.append(label)
+    if within_noise:
+        many = len(within_noise) > 1
+        clauses.append(
+            f"the difference{'s' * many} in {wording.listed(within_noise, 5)} {'are' if many else 'is'} {NOISE}"
+        )
+    if unsure:
+        clauses.append(f"{wording.listed(unsure, 5)} cannot be compared")
+    return "; ".join(clauses or ["every figure is the same"]) + "."

@@ -1,0 +1,108 @@
+"""Several scenarios simulated on common random numbers, kept so that their differences get honest intervals.
+
+Replication r of every scenario has the same random numbers, and is added to group r modulo `GROUPS`. Resampling whole
+groups, the same ones for every scenario, keeps the pairing. Unlike a formula, it also serves figures that are read off
+a mean curve, such as its peak.
+"""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from transient.arrays import Floats
+from transient.options import Options, Progress
+from transient.pool import in_order
+from transient.scenario.schema import Scenario
+from transient.simulation import estimates, runner
+from transient.simulation.engines import Engine, blocks, budgeted_work, work
+from transient.simulation.tally import Tally
+
+GROUPS = 100
+RESAMPLES = 1000
+BUDGET = 2  # in default simulations, shared by however many scenarios there are
+
+
+class Totals(NamedTuple):
+    """The whole factory's curves, each [..., point]."""
+
+    wip: Floats
+    output: Floats
+    finished: Floats  # by cohort
+    cycle_time: Floats  # summed over those jobs
+
+
+class Sample:
+    """One scenario's replications so far."""
+
+    def __init__(self, scenario: Scenario, engine: Engine, replications: range) -> None:
+        runs = engine.run(replications)
+        self.tally = Tally(scenario, runs)
+        groups = np.arange(replications.start, replications.stop) % GROUPS
+        self.sizes = np.bincount(groups, minlength=GROUPS)
+        by_run = np.stack(
+            [each.sum(axis=1) for each in (runs.station_wip, runs.output, runs.finished, runs.cycle_time)]
+        )
+        self.sums = np.zeros((len(by_run), GROUPS, by_run.shape[2]))  # [curve of Totals, group, point]
+        for start in range(0, len(groups), GROUPS):
+            self.sums[:, groups[start : start + GROUPS]] += by_run[:, start : start + GROUPS]
+
+    def merge(self, other: "Sample") -> None:
+        self.tally.merge(other.tally)
+        self.sizes += other.sizes
+        self.sums += other.sums
+
+    @property
+    def groups(self) -> int:
+        return min(self.tally.replications, GROUPS)
+
+    def means(self) -> Totals:
+        """[row, point]: the means of all the replications in row 0, and of a resample in each other row."""
+        weights = _weights(self.groups)
+        return Totals(*(weights / (weights @ self.sizes[: self.groups])[:, None]) @ self.sums[:, : self.groups])
+
+    def half_width(self, rows: Floats) -> Floats:
+        """Of the 95% interval of something that was worked out from each row of `means`."""
+        if self.groups < 2:
+            return np.full(rows.shape[1:], np.nan)
+        # A resample's variance falls short of the true one by this factor.
+        variance = np.mean((rows[1:] - rows[0]) ** 2, axis=0) * self.groups / (self.groups - 1)
+        return np.asarray(stdtrit(self.groups - 1, 0.975) * np.sqrt(variance))
+
+
+@lru_cache(maxsize=4)
+def _weights(groups: int) -> Floats:
+    drawn = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
+    return np.vstack([np.ones(groups), drawn])
+
+
+def growing_samples(
+    engine_type: type[Engine], scenarios: Sequence[Scenario], options: Options
+) -> Generator[tuple[list[Sample], Progress], None, None]:
+    """The samples after each block of replications, until all are precise enough or the budget is spent."""
+    cost = sum(budgeted_work(each, options.follow) for each in scenarios)
+    most = runner.most_replications(BUDGET * engine_type.default_work / cost, options)
+    engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
+
+    def sample_block(replications: range) -> list[Sample]:
+        return [Sample(scenario, engine, replications) for scenario, engine in zip(scenarios, engines, strict=True)]
+
+    tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))
+    totals: list[Sample] = []
+    try:
+        with closing(in_order(tasks, options, engine_type.parallel)) as results:
+            for samples in results:
+                for total, sample in zip(totals, samples, strict=False):
+                    total.merge(sample)
+                totals = totals or samples
+                roughest = max(estimates.precision(total.tally) for total in totals)
+                progress = runner.progress(totals[0].tally.replications, roughest, most, options)
+                yield totals, progress
+                if progress.share >= 1:
+                    return
+    finally:
+        for engine in engines:
+            engine.stop()

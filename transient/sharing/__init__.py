@@ -1,0 +1,1 @@
+"""Ways to hand work to someone else: links, reports and workbooks."""

@@ -1,0 +1,107 @@
+"""A report: one HTML file that opens offline, with all that it needs inside."""
+
+from base64 import b64encode
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from transient import methods, summary, wording
+from transient.charts import style
+from transient.charts.comparison import comparison_figure, look
+from transient.charts.forecast import forecast_figure
+from transient.charts.style import Spec
+from transient.files import file_stem
+from transient.forecast import Forecast
+from transient.planning import findings
+from transient.planning.changes import changes
+from transient.planning.comparison import Comparison
+from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import to_yaml
+from transient.sharing import provenance
+
+TEMPLATES = Environment(
+    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+MOST_PRODUCTS = 12  # that get charts of their own
+
+
+def forecast_report(forecast: Forecast) -> str:
+    scenario = forecast.scenario
+    names = [each.name for each in scenario.products if ("cycle_time", each.name, "") in forecast.curves]
+    products = names if 1 < len(names) <= MOST_PRODUCTS and forecast.method != "tfm" else []
+    figures = [
+        ("All products", forecast_figure(forecast)),
+        *((name, forecast_figure(forecast, name)) for name in products),
+    ]
+    return _page(
+        "forecast.html",
+        scenario.name,
+        figures,
+        description=scenario.description,
+        sentence=forecast.summary(),
+        headline=summary.headline(forecast),
+        trust=methods.trust(forecast),
+        simulated=forecast.replications is not None,
+        warnings=forecast.warnings,
+        assumptions=[methods.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
+        stations=_stations(scenario),
+        made_with=provenance.made_with(forecast),
+        files=[_file(scenario.name, scenario)],
+    )
+
+
+def comparison_report(comparison: Comparison) -> str:
+    baseline = comparison.outcomes[comparison.baseline]
+    return _page(
+        "comparison.html",
+        f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
+        [("", comparison_figure(comparison))],
+        sentences=findings.sentences(comparison),
+        table=Markup(comparison_table(comparison)),
+        changes=Markup(changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()})),
+        key=findings.KEY,
+        trust=findings.trust(comparison),
+        warnings=comparison.warnings,
+        assumptions=provenance.assumptions(baseline.scenario),
+        made_with=provenance.made_with(baseline.forecast),
+        files=[_file(name, outcome.scenario) for name, outcome in comparison.outcomes.items()],
+    )
+
+
+def comparison_table(comparison: Comparison) -> str:
+    """As the Compare page shows it too."""
+    rows = [
+        (name, style.colour(look(index).rgb), look(index).glyph, findings.cells(outcome))
+        for index, (name, outcome) in enumerate(comparison.outcomes.items())
+    ]
+    return TEMPLATES.get_template("table.html").render(headings=findings.headings(comparison), rows=rows)
+
+
+def changes_list(scenarios: dict[str, Scenario]) -> str:
+    """Of the others from the first."""
+    (_, baseline), *others = scenarios.items()
+    return TEMPLATES.get_template("changes.html").render(
+        rows=[(name, changes(baseline, each)) for name, each in others]
+    )
+
+
+def _stations(scenario: Scenario) -> list[tuple[str, int, str, str]]:
+    capacity = check(scenario)
+    mean, peak = capacity.mean_load, capacity.peak_load
+    stations = ((scenario.stations[index], index) for index in capacity.busiest_first)
+    return [(each.name, each.machines, wording.percent(mean[i]), wording.percent(peak[i])) for each, i in stations]
+
+
+def _file(name: str, scenario: Scenario) -> dict[str, str]:
+    text = to_yaml(scenario)
+    return {"name": name, "file": f"{file_stem(name)}.yaml", "text": text, "data": b64encode(text.encode()).decode()}
+
+
+def _page(template: str, title: str, figures: list[tuple[str, Spec]], **parts: Any) -> str:
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+    return TEMPLATES.get_template(template).render(
+        title=title, figures=figures, picture=file_stem(title), plotly=Markup(plotly), **parts
+    )

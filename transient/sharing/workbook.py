@@ -1,0 +1,135 @@
+"""Results as an Excel workbook. Text is always written as text, so no name can become a formula or a link."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from transient import methods, summary, wording
+from transient.errors import InputError
+from transient.forecast import Forecast, Key
+from transient.planning import findings
+from transient.planning.changes import changes
+from transient.planning.comparison import Comparison
+from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import to_yaml
+from transient.sharing import provenance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's own
+_CURVES = {
+    "wip": "WIP",
+    "released": "Released",
+    "output": "Output",
+    "throughput": "Output rate",
+    "cycle_time": "Cycle time",
+}
+Row = Sequence[Any]
+
+
+class Sheet(NamedTuple):
+    title: str
+    rows: Iterable[Row]  # the first is the heading
+    widths: Sequence[int] = (16,)  # the last holds for the other columns
+
+
+def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
+    """Of one scenario, by one method or several. The first gives the summary."""
+    import pandas as pd
+
+    first, scenario = forecasts[0], forecasts[0].scenario
+    facts: list[Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
+    facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in summary.headline(first)]
+    facts += [("How far to trust it", methods.trust(first)), *provenance.made_with(first).items()]
+    facts += [("Assumption", text) for text in provenance.assumptions(scenario)]
+    facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
+    return _workbook(
+        Sheet("Summary", facts, (22, 110)),
+        _curves({each.method: each for each in forecasts}),
+        _table("Results", pd.concat([each.to_frame() for each in forecasts])),
+        _plans({scenario.name: scenario}),
+        _files([scenario]),
+    )
+
+
+def comparison_workbook(comparison: Comparison) -> bytes:
+    scenarios = {name: outcome.scenario for name, outcome in comparison.outcomes.items()}
+    baseline, forecast = scenarios[comparison.baseline], comparison.forecasts[comparison.baseline]
+    facts: list[Row] = [
+        ("Baseline", comparison.baseline),
+        *(("Finding", each) for each in findings.sentences(comparison)),
+    ]
+    facts += [("How far to trust it", findings.trust(comparison)), ("How to read it", findings.KEY)]
+    facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.made_with(forecast).items()]
+    facts += [("Warning", text) for text in comparison.warnings]
+    changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
+    return _workbook(
+        Sheet("Summary", facts, (22, 110)),
+        _table("Comparison", comparison.to_frame()),
+        Sheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
+        _curves(comparison.forecasts),
+        _table("Results", comparison.curves_frame()),
+        _plans(scenarios),
+        _files(scenarios.values()),
+    )
+
+
+def _table(title: str, table: "pd.DataFrame") -> Sheet:
+    if len(table) >= MOST_ROWS:
+        raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
+    return Sheet(title, [list(table.columns), *table.itertuples(index=False)])
+
+
+def _curves(forecasts: Mapping[str, Forecast]) -> Sheet:
+    """The totals side by side, ready for a chart."""
+    first = next(iter(forecasts.values()))
+    columns = {f"Time ({wording.UNIT_NAMES[first.scenario.time_unit]}s)": first.times}
+    for metric, label in _CURVES.items():
+        for name, forecast in forecasts.items():
+            if Key(metric) in forecast.curves:
+                columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
+    return Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _plans(scenarios: Mapping[str, Scenario]) -> Sheet:
+    def rows() -> Iterator[Row]:
+        yield "Scenario", "Product", "From", "To", "Jobs per time unit", "Jobs"
+        for name, scenario in scenarios.items():
+            capacity = check(scenario)
+            for product, rates in zip(scenario.products, capacity.rates, strict=True):
+                for start, end, rate in zip(capacity.edges, capacity.edges[1:], rates, strict=False):
+                    yield name, product.name, start, end, rate, rate * (end - start)
+
+    return Sheet("Plan", rows(), (24, 18))
+
+
+def _files(scenarios: Iterable[Scenario]) -> Sheet:
+    text = "---\n".join(map(to_yaml, scenarios))
+    return Sheet("Scenario", [("The scenario file",), *((line,) for line in text.split("\n"))], (120,))
+
+
+def _workbook(*sheets: Sheet) -> bytes:
+    import xlsxwriter
+
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
+        for title, rows, widths in sheets:
+            sheet = book.add_worksheet(title)
+            for column, width in enumerate(widths):
+                sheet.set_column(column, column if column < len(widths) - 1 else MOST_COLUMNS - 1, width)
+            sheet.freeze_panes(1, 0)
+            for row, cells in enumerate(rows):
+                if row >= MOST_ROWS or len(cells) > MOST_COLUMNS:  # the writer would drop the rest unseen
+                    raise InputError(f"The {title} sheet is over Excel's limits. Use CSV.")
+                look = heading if row == 0 else prose if title == "Summary" else None
+                for column, cell in enumerate(cells):
+                    if isinstance(cell, Real) and math.isfinite(cell):
+                        sheet.write_number(row, column, cell)
+                    elif cell and cell == cell:  # NaN stays empty
+                        sheet.write_string(row, column, str(cell), look)
+    return file.getvalue()
