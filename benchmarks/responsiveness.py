@@ -52,7 +52,7 @@ def strokes(page: Page, name: str, ready: str) -> None:
     for index in range(STROKES):
         page.wait_for_selector(ready)
         page.evaluate(_STOPWATCH)
-        stroke(page, 0.25, 0.45, (0.6, 0.8, 0.7)[index % 3])
+        stroke(page, 0.25, 0.45, 0.6 + 0.015 * (7 * index % STROKES))  # a plan that recurs soon is not simulated again
         laps.append(page.evaluate("window.lap"))
     print(f"Pointer-up to new curves, {name}: median {statistics.median(laps):.0f} ms, longest {max(laps):.0f} ms")
 

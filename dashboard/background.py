@@ -2,9 +2,11 @@
 
 import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 from weakref import WeakSet
 
 from transient.errors import Cancelled, InputError
@@ -13,6 +15,8 @@ from transient.pool import available_cores
 
 _POOL = ThreadPoolExecutor(available_cores(), thread_name_prefix="transient")
 _JOBS: WeakSet["Job"] = WeakSet()
+SNAPSHOT_GAP = 0.2  # seconds
+Snapshot = TypeVar("Snapshot")
 
 
 class Job(ABC):
@@ -46,6 +50,21 @@ class Job(ABC):
                 logging.getLogger(__name__).exception("Work in the background failed")
                 return f"It stopped with {type(error).__name__}: {error}"
         return ""
+
+
+class Snapshots:
+    """A large factory's results so far take a while to work out, and that must stay a small part of the run."""
+
+    def __init__(self) -> None:
+        self._next = 0.0
+
+    def take(self, make: Callable[[], Snapshot]) -> Snapshot | None:
+        """None if it is too soon after the last."""
+        if (began := time.monotonic()) < self._next:
+            return None
+        snapshot = make()
+        self._next = began + max(SNAPSHOT_GAP, 10 * (time.monotonic() - began))
+        return snapshot
 
 
 def stop_all() -> None:

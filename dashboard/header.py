@@ -1,17 +1,19 @@
-"""The top of every page: the scenario's name, and the ways to open and save one."""
+"""The top of every page: the scenario's name, and the ways to open, keep, share and save one."""
 
-import re
 from collections.abc import Callable
 
 import streamlit as st
 
-from dashboard import markup
+from dashboard import markup, widgets
+from dashboard.compare.kept_list import kept_list
 from dashboard.components.save_button import save_button
+from dashboard.sharing.panel import share_panel
 from dashboard.workspace import Workspace
 from transient import examples, wording
 from transient.errors import InputError
+from transient.files import file_stem
+from transient.planning import sets
 from transient.scenario import storage
-from transient.scenario.schema import Scenario
 
 BLANK = storage.from_bytes(
     b"""
@@ -28,7 +30,7 @@ BLANK = storage.from_bytes(
 )
 
 
-def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> None:
+def header(workspace: Workspace, extras: Callable[[], None] = lambda: None, keeping: bool = True) -> None:
     scenario = workspace.scenario
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
         st.html(markup.tag("h1", scenario.name, "scenario-name"))
@@ -38,7 +40,10 @@ def header(workspace: Workspace, extras: Callable[[], None] = lambda: None) -> N
             "Examples", starts, key="example", on_click=lambda: workspace.open(starts[st.session_state.example])
         )
         _open_file(workspace)
-        save_button("save", "Save file", file_name(scenario), lambda: storage.to_yaml(scenario))
+        save_button("save", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))
+        if keeping:
+            widgets.popover("Keep", "keeping", lambda: _keep(workspace))
+        widgets.popover("Share", "sharing", lambda: share_panel(workspace))
 
 
 def about(workspace: Workspace, text: str) -> None:
@@ -51,8 +56,10 @@ def about(workspace: Workspace, text: str) -> None:
             markup.say(text, "aside")
 
 
-def file_name(scenario: Scenario) -> str:
-    return (re.sub(r"\W+", "-", scenario.name.lower())[:80].strip("-") or "scenario") + ".yaml"
+def _keep(workspace: Workspace) -> None:
+    with st.container(width=340):
+        kept_list(workspace, "kept")
+        markup.say("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
 
 
 def _open_file(workspace: Workspace) -> None:
@@ -64,13 +71,21 @@ def _open_file(workspace: Workspace) -> None:
             return
         st.session_state.uploads += 1
         try:
-            workspace.open(storage.from_bytes(file.getvalue(), file.name))
+            opened = sets.from_bytes(file.getvalue(), file.name)
+            if isinstance(opened, sets.ScenarioSet):
+                workspace.kept.add_set(opened)
+                workspace.open_keeping((workspace.kept.baseline or opened.scenarios[0]).scenario)
+                widgets.go_to("Compare")
+            else:
+                workspace.open(opened)
             st.session_state.opening = False
         except InputError as error:
             st.session_state.refusal = str(error)
 
     with st.popover("Open file", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
-        st.file_uploader("A scenario file", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420)
+        st.file_uploader(
+            "A scenario, or a saved set of them", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420
+        )
         if refusal := st.session_state.get("refusal"):
             markup.notice(f"{refusal}\nYour scenario is as it was.")
         st.caption("Undo brings back the scenario that you have now.")

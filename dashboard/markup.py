@@ -1,5 +1,6 @@
 """Text on a page. Streamlit's own text elements read Markdown, which would garble names, or load images from them."""
 
+import re
 from html import escape
 from itertools import accumulate
 from typing import Literal
@@ -9,17 +10,29 @@ import streamlit as st
 from transient import methods
 from transient.charts.style import colour
 
+Kind = Literal["mistake", "warning", "news"]
+
 
 def tag(name: str, text: str, style: str = "") -> str:
     return f'<{name} class="{style}">{escape(text)}</{name}>'
+
+
+def literal(text: str) -> str:
+    """For a widget's label, which Streamlit always reads as Markdown."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
 
 
 def say(text: str, style: str = "") -> None:
     st.html(tag("p", text, style))
 
 
-def notice(text: str, kind: Literal["mistake", "warning"] = "mistake") -> None:
+def notice(text: str, kind: Kind = "mistake") -> None:
     st.html(f'<p role="alert" class="notice {kind}">{escape(text)}</p>')
+
+
+def status(title: str, detail: str, share: float, style: str = "") -> str:
+    bar = f'<progress aria-label="Progress" value="{share:.3f}"></progress>'
+    return f'<div class="status {style}">{tag("b", title)}{bar}{tag("p", detail)}</div>'
 
 
 def swatch(method: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard import background
+from dashboard.lessons.course import Course
 from dashboard.plan.preview import preload
 from dashboard.workspace import Workspace
 from transient.errors import InputError
@@ -23,8 +24,11 @@ USUAL_PORTS = range(8501, 8601)
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
-def serve(opening: Scenario, host: str, port: int | None, open_browser: bool) -> None:
-    """Serve until interrupted. Every visitor starts from `opening`."""
+def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
+    """Serve until interrupted. Every new visitor starts from `opening`."""
+    Course.own_folder = lessons
+    if lessons is not None and (problems := Course().problems):
+        raise InputError("\n".join(problems))
     port = _free_port(host, port)
     shown_host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     url = f"http://{shown_host}:{port}"

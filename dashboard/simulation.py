@@ -1,19 +1,20 @@
-"""Simulation in the background: one run at a time for each visitor."""
+"""Simulation in the background: for each visitor, of the current scenario and of its baseline."""
 
 import threading
 import time
+from collections import deque
 from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard.background import Job
+from dashboard.background import Job, Snapshots
 from transient import scoring
 from transient.forecast import Forecast
-from transient.options import Progress
+from transient.options import DEFAULT_SEED, Progress
 from transient.scenario.schema import Scenario
 
 LONGEST_HOLD = 5.0  # seconds
-SNAPSHOT_GAP = 0.2  # seconds
+MOST_REMEMBERED = 6
 
 
 class Status(NamedTuple):
@@ -31,11 +32,11 @@ class Run(Job):
     It is held back until `begin`, because the browser usually shares the processor and has the preview to draw first.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.status = scenario, Status()
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.scenario, self.seed, self.status = scenario, seed, Status()
         self.began: float | None = None
         self._go = threading.Event()
-        self._next_snapshot = 0.0
+        self._snapshots = Snapshots()
         super().__init__()
 
     def begin(self) -> None:
@@ -55,31 +56,42 @@ class Run(Job):
             self.status = Status(finished=True, failure=failure)
 
     def _simulate(self) -> None:
-        done = scoring.timed(self.scenario, "simulation", self.options(self._publish))
+        done = scoring.timed(self.scenario, "simulation", self.options(self._publish, self.seed))
         self.status = Status(done.forecast, share=1.0, finished=True, seconds=done.seconds)
 
     def _publish(self, report: Progress) -> None:
-        if report.forecast and (began := time.monotonic()) >= self._next_snapshot:
-            self.status = Status(report.forecast(), max(report.share, self.status.share), report.detail)
-            # A large factory's curves take a while to work out, and that must stay a small part of the run.
-            self._next_snapshot = began + max(SNAPSHOT_GAP, 10 * (time.monotonic() - began))
+        if report.forecast and (forecast := self._snapshots.take(report.forecast)):
+            self.status = Status(forecast, max(report.share, self.status.share), report.detail)
 
 
 class Simulator:
     def __init__(self) -> None:
-        self.run: Run | None = None
+        self.wanted: dict[str, Run] = {}  # by role
+        self.finished: deque[Run] = deque(maxlen=MOST_REMEMBERED)  # so that going back to a plan needs no wait
 
-    def run_for(self, scenario: Scenario) -> Run:
-        """The run of this scenario. Asking for another one cancels it."""
-        if self.run is None or self.run.scenario is not scenario:
-            self.stop()
-            self.run = Run(scenario)
-        return self.run
+    def run_for(self, scenario: Scenario, seed: int = DEFAULT_SEED, role: str = "current") -> Run:
+        """The run of this scenario. Asking for another in the same role cancels it."""
+        known = (*self.wanted.values(), *self.finished)
+        same = (
+            each for each in known if each.seed == seed and (each.scenario is scenario or each.scenario == scenario)
+        )
+        run = next(same, None) or Run(scenario, seed)
+        if self.wanted.get(role) is not run:
+            self.release(role)
+            self.wanted[role] = run
+        return run
+
+    def release(self, role: str) -> None:
+        run = self.wanted.pop(role, None)
+        if run is None or run in (*self.wanted.values(), *self.finished):
+            return
+        run.cancel()
+        if run.status.finished and not run.status.failure:
+            self.finished.append(run)
 
     def stop(self) -> None:
-        if self.run is not None:
-            self.run.cancel()
-            self.run = None
+        for role in list(self.wanted):
+            self.release(role)
 
 
 @st.cache_resource(scope="session", on_release=Simulator.stop, show_spinner=False)

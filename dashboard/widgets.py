@@ -1,6 +1,7 @@
 """Streamlit widgets with a longer memory."""
 
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import streamlit as st
 
@@ -19,3 +20,18 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
 def select(key: str, option: str) -> None:
     """Choose an option that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option
+
+
+def go_to(title: str) -> None:
+    """Show another page. Unlike `st.switch_page`, this can be called from a callback."""
+    st.session_state.destination = title
+
+
+def popover(
+    label: str, key: str, content: Callable[[], None], width: Literal["content", "stretch"] = "content"
+) -> None:
+    """A popover whose content is made only while it is open."""
+    box = st.popover(label, key=key, on_change="rerun", width=width)
+    if box.open:
+        with box:
+            content()

@@ -1,15 +1,23 @@
-"""One visitor's work: the scenario, the Factory page's tables, and the way back through their changes."""
+"""One visitor's work: the scenario, the Factory page's tables, the way back through their changes, and the rest."""
 
+import hashlib
 from collections import deque
 from typing import ClassVar, NamedTuple
 
 import streamlit as st
 
+from dashboard.compare.kept import KeptScenarios
 from dashboard.factory import drafts
 from dashboard.factory.drafts import Draft, Mistake
+from dashboard.lessons.answers import Answer
+from transient import scoring
+from transient.errors import InputError
 from transient.examples import example
+from transient.options import DEFAULT_SEED
+from transient.planning.sets import Kept
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
+from transient.sharing.links import View
 
 MOST_UNDONE = 200
 
@@ -20,6 +28,7 @@ class State(NamedTuple):
     draft: Draft
     mistakes: tuple[Mistake, ...] = ()
     document: int = 0  # differs between scenarios that were opened separately
+    edited: bool = False  # since it was opened, so that it exists nowhere else
 
 
 class Workspace:
@@ -30,14 +39,47 @@ class Workspace:
         self.revision = 0
         self.earlier: deque[State] = deque(maxlen=MOST_UNDONE)
         self.later: list[State] = []
+        self.kept = KeptScenarios()
+        self.methods: tuple[str, ...] = scoring.USUAL
+        self.seed = DEFAULT_SEED
+        self.lesson = ""
+        self.answers: dict[str, Answer] = {}  # by lesson
 
     @property
     def scenario(self) -> Scenario:
         return self.state.scenario
 
+    @property
+    def view(self) -> View:
+        return View(scenario=self.scenario, methods=self.methods, seed=self.seed)
+
     def open(self, scenario: Scenario) -> None:
         """Replace everything. Undo brings the earlier work back."""
         self._advance(_opened(scenario, self.revision + 1))
+
+    def open_keeping(self, scenario: Scenario) -> list[str]:
+        """Open a scenario that came from elsewhere, and keep the edits that it displaces. Returns what to say."""
+        displaced = self.state
+        if scenario == displaced.scenario:
+            return []
+        self.open(scenario)
+        if not displaced.edited or self.kept.holds(displaced.scenario):
+            return []
+        try:
+            key = self.kept.add(Kept(name="Earlier work", scenario=displaced.scenario))
+        except InputError:
+            return ["Undo brings back what you were working on."]
+        self.kept.hidden.add(key)
+        return [f"What you were working on is under Keep, as “{self.kept.entries[key].name}”."]
+
+    def resume(self, scenario: Scenario, edited: bool) -> None:
+        """Go on from work that the browser kept."""
+        if self.earlier or scenario != self.scenario:
+            self.open(scenario)
+        self.state = self.state._replace(edited=edited)
+
+    def resume_draft(self, draft: Draft, product_ids: tuple[str, ...]) -> None:
+        self.state = self.state._replace(draft=draft, product_ids=product_ids, mistakes=drafts.to_scenario(draft)[1])
 
     def set_releases(self, product: str, rate: Points) -> None:
         scenario = self.scenario.with_releases(rate, product)
@@ -53,9 +95,9 @@ class Workspace:
         """The draft is kept even with mistakes in it, and `fallback` stands in until they are gone."""
         scenario, mistakes = drafts.to_scenario(draft)
         if scenario is None:
-            self._advance(self.state._replace(scenario=fallback, draft=draft, mistakes=mistakes))
+            self._advance(self.state._replace(scenario=fallback, draft=draft, mistakes=mistakes, edited=True))
         else:
-            self._advance(State(scenario, draft.product_ids, draft, document=self.state.document))
+            self._advance(State(scenario, draft.product_ids, draft, document=self.state.document, edited=True))
 
     def _advance(self, state: State) -> None:
         self.earlier.append(self.state)
@@ -82,8 +124,15 @@ def _opened(scenario: Scenario, document: int) -> State:
     return State(scenario, draft.product_ids, draft, document=document)
 
 
+def opening() -> Scenario:
+    """What a new visitor starts from."""
+    return Workspace.opening or example()
+
+
+def opening_digest() -> str:
+    return hashlib.sha256(opening().model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+
+
 def current() -> Workspace:
-    if "workspace" not in st.session_state:
-        st.session_state.workspace = Workspace(Workspace.opening or example())
     workspace: Workspace = st.session_state.workspace
     return workspace

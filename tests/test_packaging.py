@@ -11,7 +11,9 @@ def test_a_wheel_carries_the_theme_the_examples_and_the_browser_files(tmp_path):
         wheel.extractall(tmp_path)
         packed = set(wheel.namelist())
     sources = [path for package in ("transient", "dashboard") for path in (ROOT / package).rglob("*")]
-    wanted = [path for path in sources if path.suffix in (".py", ".yaml", ".json", ".js", ".css", ".svg")]
+    wanted = [
+        path for path in sources if path.suffix in (".py", ".yaml", ".json", ".js", ".css", ".svg", ".md", ".html")
+    ]
     assert {path.relative_to(ROOT).as_posix() for path in wanted} <= packed
 
     program = "from dashboard import server; print(server.HERE.parent, server.settings()['browser.gatherUsageStats'])"

@@ -19,10 +19,8 @@ class Figure(NamedTuple):
 
 def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     times, unit = forecast.times, forecast.scenario.time_unit
-    wip, output, released, cycle_time = (
-        forecast.curve(metric, product=product).value for metric in ("wip", "output", "released", "cycle_time")
-    )
-    cycle_figure = _cycle_time_figure(cycle_time, np.diff(released, prepend=0), unit)
+    wip, output, released = (forecast.curve(metric, product=product).value for metric in ("wip", "output", "released"))
+    cycle_figure = _cycle_time_figure(forecast, product)
     if np.isnan(wip).any():
         return [Figure("Peak WIP", "endless", "a full station has no steady state"), cycle_figure]
     peak = int(wip.argmax())
@@ -44,15 +42,24 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     ]
 
 
-def _cycle_time_figure(cycle_time: Floats, entered: Floats, unit: str) -> Figure:
-    known = np.isfinite(cycle_time)
-    if not known.any():
-        return Figure("Mean cycle time", "unknown", "too few jobs finish" if entered.any() else "nothing is released")
-    mean = float(np.average(cycle_time[known], weights=entered[known]))
+def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float]:
+    """Of the jobs that have a cycle time, or NaN if none has; and their share of the jobs released."""
+    cycle_time = forecast.curve("cycle_time", product=product).value
+    entered = np.diff(forecast.curve("released", product=product).value, prepend=0)
+    if not (known := np.isfinite(cycle_time)).any():
+        return np.nan, 0.0
+    return float(np.average(cycle_time[known], weights=entered[known])), float(entered[known].sum() / entered.sum())
+
+
+def _cycle_time_figure(forecast: Forecast, product: str) -> Figure:
+    (mean, share), unit = mean_cycle_time(forecast, product), forecast.scenario.time_unit
+    if not share:
+        released = forecast.curve("released", product=product).value.any()
+        return Figure("Mean cycle time", "unknown", "too few jobs finish" if released else "nothing is released")
     # Leaving out the jobs that did not finish would flatter the mean, so say that it is partial.
-    if (share := entered[known].sum() / entered.sum()) < 0.999:
+    if share < 0.999:
         return Figure("Mean cycle time", wording.duration(mean, unit), f"known for only {share:.0%} of the jobs")
-    worst = wording.number(cycle_time[known].max())
+    worst = wording.number(np.nanmax(forecast.curve("cycle_time", product=product).value))
     return Figure("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
 
 

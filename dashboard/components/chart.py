@@ -23,5 +23,5 @@ def chart(
     With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn.
     """
     folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
-    data = {"figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
+    data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
     mount("chart", key, data | {"plotly": f"{folder}plotly.min.js"}, isolated=False, on_refresh_change=on_refresh)

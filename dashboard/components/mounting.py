@@ -11,6 +11,7 @@ from streamlit.components.v1 import declare_component
 
 WEB = Path(__file__).parent / "web"
 Edit = dict[str, Any]
+Styles = tuple[str, ...] | None
 
 
 def serve_folder(folder: Path, name: str) -> str:
@@ -29,15 +30,20 @@ def _style(name: str) -> str:
     return (WEB / f"{name}.css").read_text(encoding="utf-8")
 
 
-def mount(name: str, key: str, data: dict[str, Any], *, isolated: bool = True, **options: Any) -> None:
-    """Show the component whose code is web/NAME.js and web/NAME.css."""
+def mount(
+    name: str, key: str, data: dict[str, Any], *, isolated: bool = True, styles: Styles = None, **options: Any
+) -> None:
+    """Show the component whose code is web/NAME.js. Its style is web/NAME.css, unless others are named."""
     address = f"{serve_folder(WEB, _web_name())}{name}.js"
     loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
-    component = st.components.v2.component(name, js=loader, css=_style(name), isolate_styles=isolated)
+    css = "\n".join(map(_style, (name,) if styles is None else styles)) or None
+    component = st.components.v2.component(name, js=loader, css=css, isolate_styles=isolated)
     component(key=key, data=data, **options)
 
 
-def mount_editable(name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None]) -> None:
+def mount_editable(
+    name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None], styles: Styles = None
+) -> None:
     """The same, for a component with an outbox.
 
     Streamlit keeps only the last of several quick messages, so the browser resends each edit until its number has
@@ -57,4 +63,4 @@ def mount_editable(name: str, key: str, data: dict[str, Any], apply: Callable[[E
     if unread():  # Streamlit does not repeat a callback that a later message interrupted
         receive()
         st.rerun()
-    mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, on_edits_change=receive)
+    mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, styles=styles, on_edits_change=receive)

@@ -3,6 +3,6 @@
 from dashboard.components.mounting import mount
 
 
-def progress(title: str, share: float, detail: str) -> None:
+def progress(title: str, share: float, detail: str, key: str = "progress") -> None:
     data = {"title": title, "share": share, "detail": detail}
-    mount("progress", "progress", data, isolated=False, on_refresh_change=lambda: None)
+    mount("progress", key, data, isolated=False, on_refresh_change=lambda: None)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ import streamlit as st
 
 from dashboard import markup, widgets
 from dashboard.components.chart import chart
-from dashboard.header import file_name
 from dashboard.markup import tag
 from dashboard.metamodel.models import FORMS
 from transient import wording
 from transient.charts import model as figures
+from transient.files import file_stem
 from transient.scenario.schema import Scenario
 from transient.tfm import description, equations
 from transient.tfm.fingerprint import factory_alone, visited_stations
@@ -88,7 +87,7 @@ def _summary(scenario: Scenario, form: Form, model: Model | None, problem: str) 
             f"{tag('dt', label)}<dd>{escape(text)}</dd>" for label, text in description.facts(model, scenario).items()
         )
         st.html(f'<dl class="facts">{"".join(rows)}</dl>')
-        name = f"{Path(file_name(scenario)).stem}-{form}.json"
+        name = f"{file_stem(scenario.name)}-{form}.json"
         # A cached model may have been fitted by another visitor, whose names are not for this one to see.
         own = model.model_copy(update={"factory": factory_alone(scenario)})
         tip = "For 'transient run --method tfm --model FILE'."

@@ -22,7 +22,6 @@ HINT = (
     "double-click to go back."
 )
 FITTING = "Its model is being fitted."
-USUAL = ("tfm", "markov", "onbtm", "mva")
 NO_MODEL = "This factory has no model. The Metamodel page fits one."
 COLUMNS = (3.4, 1)
 
@@ -30,7 +29,7 @@ COLUMNS = (3.4, 1)
 def methods_page() -> None:
     work = workspace.current()
     scenario = work.scenario
-    run = simulator().run_for(scenario)
+    run = simulator().run_for(scenario, work.seed)
     run.begin()
     header(work)
     about(work, ABOUT)
@@ -39,10 +38,10 @@ def methods_page() -> None:
         scope = _choose_scope(scenario)
         measures = ["wip", "utilization"] if scope.station else ["wip", "throughput", "output", "cycle_time"]
         metric = widgets.choose("Measure", "methods-measure", measures, MEASURES.__getitem__)
-        names = _choose_methods()
+        _choose_methods(work)
     fitting = models().fitting_for(scenario)
     being_fitted = fitting is not None and fitting.running
-    attempts, waiting = _attempts(scenario, names, FITTING if being_fitted else NO_MODEL)
+    attempts, waiting = _attempts(scenario, work.methods, FITTING if being_fitted else NO_MODEL)
     status = run.status
     rows = []
     if status.forecast is not None:
@@ -73,10 +72,13 @@ def _choose_scope(scenario: Scenario) -> Scope:
     return scopes[widgets.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
 
 
-def _choose_methods() -> list[str]:
+def _choose_methods(work: workspace.Workspace) -> None:
     """The boxes are the chart's legend too."""
-    # Streamlit forgets a widget that is not shown, as these are not on another page.
-    kept: dict[str, bool] = st.session_state.setdefault("methods-chosen", dict.fromkeys(USUAL, True))
+
+    def choose(name: str) -> None:
+        chosen = {*work.methods, name} if st.session_state[f"show-{name}"] else set(work.methods) - {name}
+        work.methods = tuple(each for each in scoring.APPROXIMATIONS if each in chosen)
+
     for name in ("simulation", *scoring.APPROXIMATIONS):
         method = methods.METHODS[name]
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
@@ -85,8 +87,8 @@ def _choose_methods() -> list[str]:
             if name == "simulation":
                 markup.say("simulation: the yardstick")
             else:
-                kept[name] = st.checkbox(label, kept.get(name, False), key=f"show-{name}", help=method.assumes)
-    return [name for name in scoring.APPROXIMATIONS if kept[name]]
+                st.session_state[f"show-{name}"] = name in work.methods  # which a link can have changed
+                st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=choose, args=(name,))
 
 
 def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:

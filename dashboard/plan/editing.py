@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dashboard.components.mounting import Edit, mount_editable
 from dashboard.plan import periods
+from dashboard.plan.baseline import shown_baseline
 from dashboard.workspace import Workspace
 from transient.charts import style
 from transient.scenario.capacity import check
@@ -42,6 +43,8 @@ def editor(editing: Editing) -> None:
     capacity = check(scenario)
     index = [product.name for product in scenario.products].index(editing.product)
     others = check(scenario.with_releases(0, editing.product))
+    baseline = shown_baseline(workspace)
+    pinned = baseline.products if baseline else ()
 
     def apply(edit: Edit) -> None:
         match edit["action"]:
@@ -60,6 +63,7 @@ def editor(editing: Editing) -> None:
         "horizon": scenario.horizon,
         "edges": editing.edges,
         "rate": editing.rate,
+        "baseline": next((each.releases.rate for each in pinned if each.name == editing.product), None),
         "capacity": list(zip(capacity.edges[:-1].tolist(), capacity.room_for(index).tolist(), strict=True)),
         "capacityAlone": 1 / float(capacity.unit_load[index].max()),
         "overloadedByOthers": [(overload.start, overload.end) for overload in others.overloads],

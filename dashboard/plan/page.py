@@ -14,18 +14,15 @@ from dashboard.simulation import simulator
 
 def plan_page() -> None:
     work = workspace.current()
-    run = simulator().run_for(work.scenario)  # first, so that an older plan's run gives up the processor
+    run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run gives up the processor
     header(work)
     about(work, work.scenario.description)
     drawing, tools = st.columns(COLUMNS, gap="medium")
     with tools:
         editing = _choose_product_and_period(work)
         with st.container(horizontal=True, gap="xsmall"):
-            for label, key, content in (("Shapes", "shaping", shape_form), ("Exact values", "typing", exact_values)):
-                popover = st.popover(label, key=key, on_change="rerun", width="stretch")
-                if popover.open:
-                    with popover:
-                        content(editing)
+            widgets.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
+            widgets.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
         editor(editing)
     results(work, run)

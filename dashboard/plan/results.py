@@ -8,6 +8,7 @@ import streamlit as st
 from dashboard import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.markup import tag
+from dashboard.plan.baseline import ghost_of
 from dashboard.plan.preview import preview_of
 from dashboard.plan.trust import offer_model, trust
 from dashboard.simulation import Run, Status
@@ -37,15 +38,19 @@ def results(workspace: Workspace, run: Run) -> None:
         with top:
             unsettled = offer_model(scenario, preview) or preview.pending
         st.html(_figures(forecast, product))
+        ghost = ghost_of(workspace, run, product)
+        with st.container():
+            if ghost.note:
+                markup.say(ghost.note, "aside baseline-note")
         st.html(trust(status, preview))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
-        figure = forecast_figure(forecast, product, preview.forecast)
+        figure = forecast_figure(forecast, product, preview.forecast, ghost.forecast)
         figure["layout"]["uirevision"] = f"{workspace.state.document}-{scenario.horizon}"
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
-            wait = 1000 if unsettled else None
+            wait = 1000 if unsettled or ghost.pending else None
         chart(
             "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
         )
@@ -64,9 +69,8 @@ def _status(run: Run, status: Status, forecast: Forecast) -> str:
         title, detail = preview, "Preparing the simulation. The very first start compiles it, once."
     else:
         title, detail = preview, "The simulation is starting."
-    bar = f'<progress aria-label="Simulation" value="{status.share:.3f}"></progress>'
     style = "failed" if status.failure else "finished" if status.finished else ""
-    return f'<div class="status of-the-plan {style}">{tag("b", title)}{bar}{tag("p", detail)}</div>'
+    return markup.status(title, detail, status.share, f"of-the-plan {style}")
 
 
 def _figures(forecast: Forecast, product: str) -> str:

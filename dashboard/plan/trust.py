@@ -39,8 +39,7 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
             markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
         return False
     if ours is not None and ours.running:
-        bar = f'<progress aria-label="Fitting" value="{ours.progress.share:.3f}"></progress>'
-        st.html(f'<div class="status"><b>Fitting…</b>{bar}<p>You can go on drawing meanwhile.</p></div>')
+        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", ours.progress.share))
         st.button("Cancel", key="cancel-fit", on_click=models().stop)
         return True
     if ours is not None and (problem := ours.problems.get("conserving")):

@@ -56,12 +56,13 @@ def dashboard(
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="By default the first free from 8501.")] = None,
     host: Annotated[str, typer.Option(help="The address to listen on. There is no login.")] = "127.0.0.1",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
+    lessons: Annotated[Path | None, typer.Option(help="A folder of your own lessons, for the Lessons page.")] = None,
 ) -> None:
     """Draw a release plan in the browser."""
     opening = open_scenario(scenario)
     from dashboard.server import serve  # Streamlit is slow to import, and the other commands do without it
 
-    serve(opening, host, port, open_browser=not no_browser)
+    serve(opening, host, port, open_browser=not no_browser, lessons=lessons)
 
 
 @app.command()

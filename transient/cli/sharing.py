@@ -33,7 +33,7 @@ def share(
     ] = None,
     seed: Seed = None,
 ) -> None:
-    """Print a link that opens a scenario in a dashboard. The link holds it all, so nothing is uploaded."""
+    """Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing."""
     fields = {"scenario": open_scenario(scenario), "methods": method or None, "seed": seed}
     view = validated(links.View, {name: each for name, each in fields.items() if each is not None}, scenario)
     with stoppable(scenario):

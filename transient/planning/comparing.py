@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -16,7 +16,7 @@ from transient.errors import ForecastWarning, InputError, suggest
 from transient.forecast import Curve
 from transient.options import Options, Progress
 from transient.planning.comparison import Comparison, Estimate, Outcome
-from transient.planning.measures import LEAST_KNOWN, MEASURES, known_share
+from transient.planning.measures import MEASURES
 from transient.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.storage import load
@@ -135,7 +135,7 @@ def _comparison(
         gap = means.wip - baseline_wip
         margin = sample.half_width(gap)
         outcomes[name] = Outcome(given, forecast, figures, differences, Curve(gap[0], gap[0] - margin, gap[0] + margin))
-    return Comparison(outcomes=outcomes, warnings=tuple(_warnings(outcomes)))
+    return Comparison(outcomes=outcomes)
 
 
 def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
@@ -145,17 +145,3 @@ def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
     margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
     # Sums of the same whole numbers can differ in their last bits, which must not pass for an effect.
     return Estimate(*(round(each, 12) + 0.0 for each in (float(rows[0]), margin)))
-
-
-def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
-    shared = next(iter(outcomes.values())).forecast.scenario
-    if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
-        yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared.time_unit)}."
-    givers: dict[str, list[str]] = {}
-    for name, outcome in outcomes.items():
-        texts = list(outcome.forecast.warnings)
-        if LEAST_KNOWN <= (share := known_share(outcome.forecast)) < 0.999:
-            texts.append(f"The mean cycle time is known for only {wording.percent(share)} of the jobs.")
-        for text in texts:
-            givers.setdefault(text, []).append(name)
-    yield from (f"{wording.listed(names)}: {text}" for text, names in givers.items())

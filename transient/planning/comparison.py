@@ -1,12 +1,15 @@
 """The result of comparing scenarios."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from transient import wording
 from transient.forecast import Curve, Forecast
+from transient.planning.measures import LEAST_KNOWN
 from transient.scenario.schema import Scenario
+from transient.summary import mean_cycle_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +57,10 @@ class Comparison:
     """Scenarios simulated on common random numbers, against a baseline."""
 
     outcomes: Mapping[str, Outcome]  # by name, the baseline first
-    warnings: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(_warnings(self.outcomes))
 
     @property
     def baseline(self) -> str:
@@ -109,3 +115,17 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.outcomes))}>"
+
+
+def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+    shared = next(iter(outcomes.values())).forecast.scenario
+    if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
+        yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared.time_unit)}."
+    givers: dict[str, list[str]] = {}
+    for name, outcome in outcomes.items():
+        texts = list(outcome.forecast.warnings)
+        if LEAST_KNOWN <= (share := mean_cycle_time(outcome.forecast)[1]) < 0.999:
+            texts.append(f"The mean cycle time is known for only {wording.percent(share)} of the jobs.")
+        for text in texts:
+            givers.setdefault(text, []).append(name)
+    yield from (f"{wording.listed(names)}: {text}" for text, names in givers.items())

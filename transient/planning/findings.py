@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from transient import wording
+from transient import methods, wording
 from transient.planning.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome
 from transient.planning.measures import MEASURES
 
@@ -22,6 +22,8 @@ class Cell(NamedTuple):
 
 def trust(comparison: Comparison) -> str:
     forecasts = list(comparison.forecasts.values())
+    if len(forecasts) == 1:
+        return methods.trust(forecasts[0])
     runs = f"{wording.counted(forecasts[0].replications or 0, 'replication')} of each, seed {forecasts[0].seed}"
     if forecasts[0].precision is None:
         return f"{runs}: one run says nothing about noise."

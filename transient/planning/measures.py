@@ -9,6 +9,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.scenario.capacity import Capacity, check
+from transient.summary import mean_cycle_time
 from transient.wip_story import MARKED, Wip, back_to_normal
 
 if TYPE_CHECKING:
@@ -17,14 +18,8 @@ if TYPE_CHECKING:
 LEAST_KNOWN = 0.9  # the share of the jobs whose cycle time must be known, for a mean that is worth comparing
 
 
-def known_share(forecast: Forecast) -> float:
-    """Of the jobs released, the share that have a cycle time."""
-    entered = np.diff(forecast.curve("released").value, prepend=0)
-    return float(entered[np.isfinite(forecast.curve("cycle_time").value)].sum() / entered.sum()) if entered.any() else 0
-
-
 def _cycle_time(forecast: Forecast, means: "Totals") -> Floats:
-    if known_share(forecast) < LEAST_KNOWN:
+    if mean_cycle_time(forecast)[1] < LEAST_KNOWN:
         return np.full(len(means.wip), np.nan)
     known = np.isfinite(forecast.curve("cycle_time").value)
     with np.errstate(invalid="ignore"):  # a resample of a few runs may hold no job

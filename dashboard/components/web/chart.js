@@ -1,4 +1,5 @@
-import { html, persistent } from "./dom.js";
+import { button, html, persistent } from "./dom.js";
+import { savePicture } from "./picture.js";
 import { link } from "./plan_link.js";
 import { Refresher } from "./refresher.js";
 
@@ -35,7 +36,10 @@ class Chart {
   constructor(parent) {
     this.plot = html("div", { class: "transient-chart", role: "img" });
     this.failure = html("p", { role: "alert" });
-    parent.append(this.failure, this.plot);
+    const names = { "aria-label": "Save this chart as PNG", title: "Save this chart as PNG" };
+    const save = button("PNG", () => savePicture(this.plot, this.data.name), names);
+    this.frame = html("div", { class: "chart-frame" }, this.failure, this.plot, save);
+    parent.append(this.frame);
     this.refresher = new Refresher();
     this.resizes = new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw());
     this.resizes.observe(this.plot);
@@ -115,8 +119,7 @@ class Chart {
     this.refresher.stop();
     this.resizes.disconnect();
     this.plotly?.purge(this.plot);
-    this.plot.remove();
-    this.failure.remove();
+    this.frame.remove();
     if (this.data.revision !== null) link.update({ chartRevision: null, zoom: null });
   }
 }

@@ -31,3 +31,11 @@ export function persistent(View) {
     };
   };
 }
+
+export function download(fileName, base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length).map((_, index) => text.charCodeAt(index));
+  const address = URL.createObjectURL(new Blob([bytes], { type: "application/octet-stream" }));
+  html("a", { href: address, download: fileName }).click();
+  setTimeout(() => URL.revokeObjectURL(address), 60_000);
+}

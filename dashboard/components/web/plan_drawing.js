@@ -15,7 +15,8 @@ export class Frame {
     const highest = (profile) =>
       profile.reduce((most, [t, value]) => (t < data.horizon ? Math.max(most, value) : most), 0);
     // Room to draw an overload; and a plan drawn to the top earns more room for the next stroke.
-    const needed = Math.max(1.5 * highest(data.capacity), 1.1 * highest(data.rate)) || data.capacityAlone;
+    const drawn = Math.max(highest(data.rate), highest(data.baseline ?? []));
+    const needed = Math.max(1.5 * highest(data.capacity), 1.1 * drawn) || data.capacityAlone;
     this.notch = roundUp(needed / 100);
     this.ceiling = tidy(Math.ceil(needed / this.notch) * this.notch);
   }
@@ -31,8 +32,8 @@ export function drawPlan(canvas, frame, data, rate, selected) {
   const [from, to] = [Math.max(frame.from, 0), Math.min(frame.to, data.horizon)];
   const pieces = stretches([rate, data.capacity], from, to);
   const over = pieces.filter(([time]) => valueAt(rate, time) > valueAt(data.capacity, time) * (1 + 1e-9));
-  const steps = (profile) =>
-    pieces.map(([a, b], i) => `${i ? "V" : `M${frame.x(a)} `}${frame.y(valueAt(profile, a))}H${frame.x(b)}`).join("");
+  const steps = (profile, spans = pieces) =>
+    spans.map(([a, b], i) => `${i ? "V" : `M${frame.x(a)} `}${frame.y(valueAt(profile, a))}H${frame.x(b)}`).join("");
   const box = ([start, end], low, high) =>
     `M${frame.x(Math.max(start, from))} ${frame.y(low)}V${frame.y(high)}H${frame.x(Math.min(end, to))}V${frame.y(low)}Z`;
   const column = (span) => (span[1] > from && span[0] < to ? box(span, 0, frame.ceiling) : "");
@@ -50,6 +51,7 @@ export function drawPlan(canvas, frame, data, rate, selected) {
       data.edges.filter((t) => t > from && t < to).map((t) => periodMark(frame, data, rate, t)),
     ),
     path("selected", selected ? [column(selected)] : []),
+    path("baseline", data.baseline ? [steps(data.baseline, stretches([data.baseline], from, to))] : []),
     path("plan-line", [steps(rate)]),
     path("capacity", [steps(data.capacity)]),
     ...capacityLabel(frame, data),
@@ -75,7 +77,7 @@ function hatching() {
   return svg("defs", {}, svg("pattern", tile, svg("rect", { class: "hatch", width: 3, height: 7 })));
 }
 
-function ticks(from, to, count) {
+export function ticks(from, to, count) {
   const step = roundUp((to - from) / count);
   const first = Math.ceil(from / step - 1e-9);
   return Array.from(

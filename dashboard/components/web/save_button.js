@@ -1,24 +1,30 @@
-import { button, html, persistent } from "./dom.js";
+import { button, download, html, persistent } from "./dom.js";
 
 class SaveButton {
   constructor(parent) {
-    this.button = button("", () => this.ask("wanted", (this.request = Date.now())));
-    parent.append(this.button);
+    this.button = button("", () => {
+      this.button.ariaBusy = "true";
+      this.ask("wanted", (this.request = Date.now()));
+    });
+    this.refusal = html("p", { role: "alert", hidden: "" });
+    parent.append(this.button, this.refusal);
   }
 
   update({ data, setStateValue }) {
     this.ask = setStateValue;
     this.button.textContent = data.label;
+    this.button.disabled = !data.ready;
     if (data.request !== this.request) return;
     this.request = undefined;
-    const address = URL.createObjectURL(new Blob([data.text], { type: "application/octet-stream" }));
-    html("a", { href: address, download: data.fileName }).click();
-    setTimeout(() => URL.revokeObjectURL(address), 60_000);
+    this.button.ariaBusy = null;
+    [this.refusal.textContent, this.refusal.hidden] = [data.refusal, !data.refusal];
+    if (!data.refusal) download(data.fileName, data.content);
     this.ask("wanted", null);
   }
 
   close() {
     this.button.remove();
+    this.refusal.remove();
   }
 }
 

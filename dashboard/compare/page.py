@@ -1,0 +1,140 @@
+"""The Compare page: the kept scenarios overlaid, and which of their differences are more than noise."""
+
+from importlib.resources import files
+
+import streamlit as st
+
+from dashboard import markup, widgets, workspace
+from dashboard.compare.kept import CURRENT
+from dashboard.compare.kept_list import kept_list
+from dashboard.comparisons import comparer
+from dashboard.components.chart import chart
+from dashboard.components.progress import progress
+from dashboard.components.save_button import save_button
+from dashboard.header import about, header
+from dashboard.metamodel.models import models
+from dashboard.sharing.downloads import downloads
+from dashboard.workspace import Workspace
+from transient import wording
+from transient.charts.comparison import OTHERS, comparison_figure
+from transient.files import file_stem
+from transient.planning import findings
+from transient.planning.comparison import Comparison
+from transient.scenario.schema import Scenario
+from transient.sharing import report
+from transient.sharing.workbook import comparison_workbook
+
+ABOUT = "Every scenario meets the same luck, so a difference comes from what you changed."
+FIRST_STEPS = (
+    "Keep the current scenario under a name.",
+    "Change its releases on the Plan page, or its machines on the Factory page.",
+    "Come back here to see both, and keep the new one too if you like it.",
+)
+COLUMNS = (2.6, 1)
+MOST_COMPARED = 1 + len(OTHERS)
+STYLE = files("transient.sharing").joinpath("templates", "comparison.css").read_text(encoding="utf-8")
+
+
+def compare_page() -> None:
+    work = workspace.current()
+    header(work, keeping=False)
+    about(work, ABOUT)
+    st.html(f"<style>{STYLE}</style>")
+    results, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        kept_list(work, "kept-compared", comparing=True)
+        with st.container(horizontal=True, gap="xsmall"):
+            name = f"{file_stem(work.scenario.name)}-set.yaml"
+            save_button("save-set", "Save set", name, lambda: work.kept.to_set().to_yaml(), bool(work.kept.entries))
+            widgets.popover("Forget", "forgetting", _offer_to_forget)
+        markup.say("Your work stays in this browser only. Open file opens a saved set.", "aside")
+    scenarios, left_out = compared(work)
+    with results:
+        with st.container():
+            for text in left_out:
+                markup.notice(text, "warning")
+        if len(scenarios) < 2:
+            comparer().stop()
+            _nothing_to_compare(work)
+            return
+        status = comparer().status_of(scenarios, work.seed)
+        with st.container():
+            if status.failure:
+                markup.notice(f"These cannot be compared. {status.failure}")
+            elif not status.finished:
+                progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
+            elif status.comparison:
+                st.html(markup.status("Simulated", findings.trust(status.comparison), 1, "finished"))
+        if status.comparison:
+            _results(status.comparison)
+    if status.comparison:
+        with side:
+            _changes_and_downloads(status.comparison, status.finished)
+
+
+def _offer_to_forget() -> None:
+    def forget() -> None:
+        st.session_state.workspace = Workspace(workspace.opening())
+        st.session_state.forgetting = False
+        models().stop()
+        models().shelf = {}
+
+    with st.container(width=320):
+        markup.say("For a computer that others use. This deletes your scenarios, models and answers, with no undo.")
+        st.button("Forget all my work", on_click=forget)
+
+
+def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
+    """The scenarios that are ticked, the baseline first, and why any of them is left out."""
+    kept = work.kept
+    shown = sorted((key for key in kept.entries if key not in kept.hidden), key=lambda key: key != kept.pinned)
+    ticked = {kept.entries[key].name: kept.entries[key].scenario for key in shown}
+    if CURRENT not in kept.hidden and not kept.holds(work.scenario):
+        ticked[kept.unused("Current scenario")] = work.scenario
+    if not ticked:
+        return {}, []
+    (baseline, first), *_ = ticked.items()
+    usable = [name for name, each in ticked.items() if each.time_unit == first.time_unit]
+    reasons = (
+        (
+            [name for name in ticked if name not in usable],
+            f"not in {wording.UNIT_NAMES[first.time_unit]}s, as {baseline} is",
+        ),
+        (usable[MOST_COMPARED:], f"at most {MOST_COMPARED} are compared at once. Untick some"),
+    )
+    left_out = [f"Left out: {wording.listed(names)}, because {why}." for names, why in reasons if names]
+    return {name: ticked[name] for name in usable[:MOST_COMPARED]}, left_out
+
+
+def _nothing_to_compare(work: Workspace) -> None:
+    if len(work.kept.entries) > 1:
+        markup.say("Tick two scenarios or more to compare them.", "sentence")
+        return
+    markup.say("A comparison takes two scenarios.", "sentence")
+    st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
+
+
+def _results(comparison: Comparison) -> None:
+    sentences = findings.sentences(comparison)
+    st.html(report.comparison_table(comparison))
+    st.html(
+        "".join(markup.tag("p", text, "notice warning") for text in comparison.warnings)
+        + markup.tag("p", findings.KEY, "aside")
+    )
+    figure = comparison_figure(comparison)
+    figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
+    chart("comparison", figure, f"The scenarios overlaid. {' '.join(sentences)}")
+
+
+def _changes_and_downloads(comparison: Comparison, finished: bool) -> None:
+    st.header("What differs", anchor=False)
+    st.html(report.changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))
+    st.header("Save the comparison", anchor=False)
+    downloads(
+        "comparison",
+        f"{file_stem(comparison.outcomes[comparison.baseline].scenario.name)}-comparison",
+        ready=finished,
+        report=lambda: report.comparison_report(comparison),
+        workbook=lambda: comparison_workbook(comparison),
+        table=comparison.to_frame,
+    )

@@ -1,0 +1,53 @@
+// Tells Python what only the browser knows: the work that it kept, and the link that it was sent to.
+
+import { persistent } from "./dom.js";
+import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
+
+const RETRY_MS = 500;
+
+function hello() {
+  const [query, fragment] = [location.search, location.hash].map((part) => new URLSearchParams(part.slice(1)));
+  const own = attempt(() => entriesOf(sessionStorage)) ?? {};
+  // The address that this tab wrote itself only repeats its work, which the storage has more of.
+  const wroteIt = history.state?.transient || attempt(() => sessionStorage.getItem(ADDRESS)) === location.search + location.hash;
+  return {
+    id: `${Date.now()}-${Math.random()}`,
+    entries: { ...attempt(() => entriesOf(localStorage)), ...own },
+    sameTab: "work" in own,
+    link: wroteIt && "work" in own ? null : (fragment.get("s") ?? query.get("s")),
+    lesson: query.get("lesson"),
+  };
+}
+
+class Greeting {
+  constructor() {
+    // A link that differs only in its fragment does not load the page again.
+    this.onHash = () => location.hash.startsWith("#s=") && !history.state?.transient && this.greet();
+    addEventListener("hashchange", this.onHash);
+  }
+
+  update({ data, setTriggerValue }) {
+    this.trigger = setTriggerValue;
+    if (data.acknowledged === this.pending?.id) {
+      clearInterval(this.timer);
+      this.pending = null;
+    } else if (!data.known && !this.pending) {
+      written.clear(); // the server has started afresh
+      this.greet();
+    }
+  }
+
+  greet() {
+    this.pending = hello();
+    clearInterval(this.timer);
+    this.timer = setInterval(() => this.trigger("hello", this.pending), RETRY_MS);
+    this.trigger("hello", this.pending);
+  }
+
+  close() {
+    clearInterval(this.timer);
+    removeEventListener("hashchange", this.onHash);
+  }
+}
+
+export default persistent(Greeting);

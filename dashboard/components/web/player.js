@@ -1,0 +1,90 @@
+// Plays one run, frame by frame.
+
+import { button, html, persistent } from "./dom.js";
+import { FloorView } from "./player_floor.js";
+import { WipView } from "./player_wip.js";
+import { format } from "./profile.js";
+import { Refresher } from "./refresher.js";
+
+const SECONDS = { Slow: 240, Normal: 60, Fast: 15 }; // for the whole horizon
+
+class Player {
+  position = 0; // in frames
+  refresher = new Refresher();
+
+  constructor(parent) {
+    this.play = button("Play", () => this.toggle(), { class: "primary play" });
+    this.scrubber = html("input", { type: "range", min: 0, value: 0, "aria-label": "Time" });
+    this.scrubber.oninput = () => this.seek(this.scrubber.valueAsNumber);
+    this.scrubber.onkeydown = (event) => event.key === " " && (event.preventDefault(), this.toggle());
+    this.speed = html("select", { "aria-label": "Speed" }, ...Object.keys(SECONDS).map((name) => html("option", {}, name)));
+    this.speed.value = "Normal";
+    this.clock = html("b", { class: "clock" });
+    const another = button("Another run", () => this.trigger("another", Date.now()));
+    this.floor = new FloorView();
+    this.wip = new WipView((share) => this.seek(Math.round(share * this.last)));
+    const bar = html("div", { class: "row bar" }, this.play, this.clock, this.scrubber, this.speed, another);
+    this.root = html("div", {}, bar, html("div", { class: "stage" }, this.floor.root, this.wip.root));
+    parent.append(this.root);
+    this.resizes = new ResizeObserver(() => this.layOut());
+    this.resizes.observe(this.root);
+  }
+
+  update({ data, setTriggerValue }) {
+    this.trigger = setTriggerValue;
+    if (data.identity !== this.data?.identity) this.floor.build(data);
+    this.data = data;
+    this.scrubber.max = this.last = data.wip.length - 1;
+    this.position = Math.min(this.position, this.last);
+    this.layOut();
+    this.refresher.after(data.refreshMs, setTriggerValue);
+  }
+
+  layOut() {
+    this.floor.layOut();
+    this.wip.layOut(this.data);
+    this.show();
+  }
+
+  toggle(playing = !this.playing) {
+    this.playing = playing;
+    this.play.textContent = playing ? "Pause" : "Play";
+    cancelAnimationFrame(this.request);
+    if (!playing) return;
+    if (this.position >= this.last) this.position = 0;
+    this.request = requestAnimationFrame((now) => this.advance(now, now));
+  }
+
+  advance(now, before) {
+    const seconds = Math.min((now - before) / 1000, 0.5); // a hidden tab gets no frames, and must not jump
+    this.position = Math.min(this.position + (seconds * this.last) / SECONDS[this.speed.value], this.last);
+    this.show();
+    if (this.position >= this.last) return this.toggle(false);
+    this.request = requestAnimationFrame((next) => this.advance(next, now));
+  }
+
+  seek(frame) {
+    this.toggle(false);
+    this.position = Math.min(Math.max(frame, 0), this.last);
+    this.show();
+  }
+
+  show() {
+    const [frame, { unit, horizon }] = [Math.floor(this.position), this.data];
+    const decimals = Math.max(0, 2 - Math.floor(Math.log10(horizon)));
+    const time = Number(((frame / this.last) * horizon).toFixed(decimals));
+    this.clock.textContent = this.scrubber.ariaValueText = `${unit[0].toUpperCase()}${unit.slice(1)} ${format(time, 9)}`;
+    this.scrubber.value = frame;
+    this.floor.show(frame);
+    this.wip.show(frame);
+  }
+
+  close() {
+    this.toggle(false);
+    this.refresher.stop();
+    this.resizes.disconnect();
+    this.root.remove();
+  }
+}
+
+export default persistent(Player);

@@ -1,0 +1,73 @@
+// The floor at one frame: a row for each station, with its queue and its machines.
+
+import { html } from "./dom.js";
+import { format, roundUp } from "./profile.js";
+
+const [HEIGHT, LOWEST_ROW, HIGHEST_ROW] = [380, 25, 62]; // pixels
+
+const key = (style, words) => html("span", {}, html("i", { class: style }), words);
+
+export class FloorView {
+  root = html("div", { class: "floor" });
+
+  build(data) {
+    this.data = data;
+    this.rows = data.stations.map((station) => {
+      const [dots, waiting] = [html("div", { class: "dots" }), html("span", { class: "waiting" })];
+      const boxes = station.machines?.map(() => html("i")) ?? [html("span", { class: "counts" })];
+      const name = html("span", { class: "name", title: station.name }, station.name);
+      const machines = html("div", { class: "machines" }, ...boxes);
+      const element = html("div", { class: "station", role: "img" }, name, dots, waiting, machines);
+      return { station, dots, waiting, boxes, element };
+    });
+    this.counts = html("span");
+    this.scale = key("dot", "");
+    const some = data.stations.length < data.allStations;
+    const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The floor");
+    const legend = [this.scale, key("working", "working"), key("idle", "idle"), key("down", "down")];
+    // Few stations are drawn large, for a projector.
+    const row = Math.floor(Math.min(Math.max(HEIGHT / this.rows.length, LOWEST_ROW), HIGHEST_ROW));
+    this.lines = row < 36 ? 2 : 3; // of dots in a queue
+    this.pitch = Math.floor((0.8 * row) / this.lines);
+    this.root.style = `--row: ${row}px; --pitch: ${this.pitch}px; --lines: ${this.lines}`;
+    this.root.replaceChildren(
+      html("div", { class: "heading" }, title, this.counts),
+      html("div", { class: "stations" }, ...this.rows.map((row) => row.element)),
+      html("div", { class: "legend" }, ...legend),
+    );
+  }
+
+  // One scale serves every queue and every frame, so that lengths can be compared.
+  layOut() {
+    const room = Math.max(Math.floor(this.rows[0].dots.clientWidth / this.pitch), 1) * this.lines;
+    const longest = Math.max(...this.rows.map(({ station }) => Math.max(...station.waiting)));
+    this.perDot = longest > room ? roundUp(longest / room) : 1;
+    this.scale.lastChild.textContent = this.perDot > 1 ? `up to ${format(this.perDot)} jobs waiting` : "a job waiting";
+    this.frame = null;
+  }
+
+  show(frame) {
+    if (frame === this.frame) return;
+    this.frame = frame;
+    const { released, output } = this.data;
+    this.counts.textContent = `${format(released[frame], 9)} released, ${format(output[frame], 9)} done`;
+    this.rows.forEach((row) => this.showStation(row, frame));
+  }
+
+  showStation({ station, dots, waiting, boxes, element }, frame) {
+    const count = Math.ceil(station.waiting[frame] / this.perDot);
+    while (dots.childElementCount > count) dots.lastChild.remove();
+    while (dots.childElementCount < count) dots.append(html("i", { class: "dot" }));
+    waiting.textContent = format(station.waiting[frame], 9);
+    const states = station.machines?.map((machine) => machine[frame]);
+    states?.forEach((state, index) => {
+      boxes[index].className = state < 0 ? "down" : state ? "working" : "idle";
+      boxes[index].textContent = (state < 0 ? -1 - state : state) || "";
+    });
+    const working = states?.filter((state) => state > 0).length ?? station.working[frame];
+    const down = states?.filter((state) => state < 0).length ?? station.down[frame];
+    const busy = `${working} of ${station.count} working${down ? `, ${down} down` : ""}`;
+    if (!states) boxes[0].textContent = busy;
+    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting, ${busy}`;
+  }
+}

@@ -1,0 +1,36 @@
+import { button, html, persistent } from "./dom.js";
+
+const LOCAL = ["localhost", "127.0.0.1", "[::1]"];
+
+class ShareLink {
+  constructor(parent) {
+    this.field = html("input", { readonly: "", "aria-label": "Link" });
+    this.field.onfocus = () => this.field.select();
+    this.button = button("Copy link", () => this.copy());
+    const reach = "This address works only where Transient is running. Others need their own, or a shared server.";
+    const note = LOCAL.includes(location.hostname) ? [html("p", {}, reach)] : [];
+    this.root = html("div", {}, html("div", { class: "row" }, this.field, this.button), ...note);
+    parent.append(this.root);
+  }
+
+  update({ data }) {
+    const address = new URL(`./${data.address}`, location.href).href;
+    if (address !== this.field.value) [this.field.value, this.button.textContent] = [address, "Copy link"];
+  }
+
+  async copy() {
+    this.field.select();
+    // A page that is served over plain HTTP to another machine has no clipboard interface.
+    const copied = await (navigator.clipboard?.writeText(this.field.value) ?? Promise.reject()).then(
+      () => true,
+      () => document.execCommand("copy"),
+    );
+    this.button.textContent = copied ? "Copied" : "Press Ctrl+C";
+  }
+
+  close() {
+    this.root.remove();
+  }
+}
+
+export default persistent(ShareLink);

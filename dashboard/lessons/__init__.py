@@ -1,0 +1,1 @@
+"""The Lessons page. The bundled lessons are in `library`."""

@@ -1,0 +1,1 @@
+"""Work that comes and goes: links, the memory of the browser, and downloads."""

@@ -1,0 +1,90 @@
+"""A visitor's arrival: the browser hands over the work that it kept, and the link that it was sent to."""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard import markup, workspace
+from dashboard.components.mounting import mount
+from dashboard.components.save_button import save_button
+from dashboard.metamodel.models import models
+from dashboard.sharing import weight
+from dashboard.sharing.restoring import restore
+from transient.errors import InputError
+from transient.files import file_stem
+from transient.scenario import storage
+from transient.sharing import links
+from transient.sharing.links import View
+
+
+def arrived() -> bool:
+    """Whether a page can be shown. Until the browser has spoken, it would be of the wrong scenario."""
+    state = st.session_state
+    first = "workspace" not in state
+    # A trigger lasts for one run, so the browser repeats it until its number is acknowledged.
+    greeting = state.get("greeting", {}).get("hello")
+    if greeting and greeting["id"] != state.get("greeted"):
+        state.greeted = greeting["id"]
+        _receive(greeting, first)
+    data = {"acknowledged": state.get("greeted"), "known": "workspace" in state}
+    with st.container(key="greeter"):
+        mount("greeting", "greeting", data, styles=(), on_hello_change=lambda: None)
+    if state.get("tidings"):
+        with st.container(horizontal=True, vertical_alignment="center", key="tidings-bar", wrap=False):
+            with st.container():
+                for text, kind in state.tidings:
+                    markup.notice(text, kind)
+            st.button("Dismiss", on_click=state.pop, args=("tidings",))
+    if "heavy" in state:
+        _ask_first(state.heavy)
+        return False
+    return "workspace" in state
+
+
+def _receive(greeting: dict[str, Any], first: bool) -> None:
+    state = st.session_state
+    state.tidings = []
+    if first:
+        found = restore(greeting["entries"], greeting["sameTab"])
+        state.workspace = found.work
+        models().shelf |= {(model.fingerprint, model.form): model for model in found.models}
+        _tell(found.problems, "mistake")
+        if greeting["link"] is None and not greeting["lesson"]:
+            _tell(found.news, "news")
+    workspace.current().lesson = greeting["lesson"] or ""
+    if greeting["link"] is None:
+        return
+    try:
+        view = links.read(greeting["link"])
+    except InputError as error:
+        _tell([f"{error}\nThe scenario below is not the link's."], "mistake")
+        return
+    if weight.excess(view.scenario):
+        state.heavy = view
+    else:
+        _open(view)
+
+
+def _tell(texts: list[str], kind: markup.Kind) -> None:
+    st.session_state.tidings = [*st.session_state.get("tidings", ()), *((text, kind) for text in texts)]
+
+
+def _open(view: View) -> None:
+    work = workspace.current()
+    st.session_state.pop("heavy", None)
+    _tell(work.open_keeping(view.scenario), "news")
+    work.methods, work.seed = view.methods, view.seed
+
+
+def _ask_first(view: View) -> None:
+    scenario = view.scenario
+    st.html(markup.tag("h1", scenario.name, "scenario-name"))
+    markup.notice(
+        f"This link's scenario is unusually heavy: {weight.excess(scenario)}. Nothing has been run. It could slow "
+        "this server down for everyone.",
+        "warning",
+    )
+    with st.container(horizontal=True):
+        st.button("Leave it", type="primary", on_click=st.session_state.pop, args=("heavy", None))
+        st.button("Open it anyway", on_click=_open, args=(view,))
+        save_button("save-heavy", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))

@@ -1,0 +1,79 @@
+"""What Share offers: a link to the current scenario, and its results as files."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import markup
+from dashboard.components.mounting import mount
+from dashboard.components.progress import progress
+from dashboard.metamodel.models import models
+from dashboard.sharing.downloads import downloads
+from dashboard.simulation import simulator
+from dashboard.trials import trials
+from dashboard.workspace import Workspace
+from transient.errors import InputError
+from transient.files import file_stem
+from transient.forecast import Forecast
+from transient.sharing import links
+from transient.sharing.report import forecast_report
+from transient.sharing.workbook import forecast_workbook
+
+LINKED_PAGES = ("methods", "watch", "factory")  # from any other, a link opens the Plan page
+
+
+def share_panel(work: Workspace) -> None:
+    page = st.session_state.page
+    with st.container(width=460):
+        st.html("<b>Link to this scenario</b>")
+        try:
+            share_link("scenario-link", (page if page in LINKED_PAGES else "") + links.suffix(work.view))
+            markup.say(
+                "It holds the whole scenario, the chosen methods and the seed. The server stores nothing.", "aside"
+            )
+        except InputError as error:
+            markup.notice(f"{error} Save file downloads it.", "warning")
+        st.html("<b>Its results</b>")
+        _results(work, with_methods=page == "methods")
+        markup.say("The report is one file that opens offline, in any browser.", "aside")
+        st.number_input(
+            "Seed",
+            0,
+            links.LARGEST_SEED,
+            work.seed,
+            key=f"run-seed-{work.seed}",
+            on_change=lambda key: setattr(work, "seed", st.session_state[key]),
+            args=(f"run-seed-{work.seed}",),
+            help="The same seed gives the same numbers. Another shows how much of them is chance.",
+            width=160,
+        )
+
+
+def share_link(key: str, address: str) -> None:
+    """`address` is relative, because only the browser knows by what name it reached the server."""
+    mount("share_link", key, {"address": address}, styles=("controls",))
+
+
+def _results(work: Workspace, with_methods: bool) -> None:
+    run = simulator().run_for(work.scenario, work.seed)
+    run.begin()
+    status = run.status
+
+    def forecasts() -> list[Forecast]:
+        model = models().find(work.scenario)
+        names = [name for name in work.methods if with_methods and (model or name != "tfm")]
+        attempts = filter(None, (trials().of(work.scenario, name, model).wait(None) for name in names))
+        return list(filter(None, [status.forecast, *(each.forecast for each in attempts)]))
+
+    downloads(
+        "results",
+        file_stem(work.scenario.name),
+        ready=status.finished and not status.failure,
+        report=lambda: forecast_report(forecasts()[0]),
+        workbook=lambda: forecast_workbook(forecasts()),
+        table=lambda: pd.concat([each.to_frame() for each in forecasts()]),
+    )
+    with st.container():
+        if status.failure:
+            markup.notice(f"This plan cannot be simulated. {status.failure}")
+        elif not status.finished:
+            progress("Simulating…", status.share, "They can be saved once it has finished.", key="share-progress")

@@ -1,0 +1,61 @@
+"""What the browser keeps of a visitor's work, as entries that are packed like a link."""
+
+from typing import Self, TypeVar
+
+from pydantic import BaseModel, Field, model_validator
+
+from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS, Draft
+from dashboard.lessons.answers import Answer
+from transient import files
+from transient.scenario.fields import Part
+from transient.scenario.profiles import Profile
+from transient.scenario.storage import validated
+from transient.sharing import packing
+from transient.sharing.links import View
+
+# A tab has its own of the first two. The others are shared by all of a browser's tabs, and followed by an id.
+WORK, UNDO, KEPT, MODEL = "work", "undo", "kept:", "model:"
+SOURCE = "The work that this browser kept"
+Stored = TypeVar("Stored", bound=BaseModel)
+
+
+class Tables(BaseModel):
+    """The Factory page's tables, while they have mistakes and so say more than the scenario does."""
+
+    tables: dict[str, tuple[dict[str, str], ...]]
+    rates: dict[str, Profile]
+    product_ids: tuple[str, ...]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        routes = [rows for name, rows in self.tables.items() if name not in (SETTINGS, STATIONS, PRODUCTS)]
+        if not (
+            {SETTINGS, STATIONS, PRODUCTS} <= set(self.tables)
+            and len(self.tables[SETTINGS]) == 1
+            and all("id" in row for rows in self.tables.values() for row in rows)
+            and all("station" in step for route in routes for step in route)
+        ):
+            raise ValueError("is incomplete.")
+        return self
+
+    @property
+    def draft(self) -> Draft:
+        return Draft(self.tables, self.rates)
+
+
+class Work(Part):
+    view: View
+    opening: str  # a digest of the scenario that the server was started with
+    edited: bool = False
+    unfinished: Tables | None = None
+    pinned: str | None = None
+    hidden: frozenset[str] = frozenset()
+    answers: dict[str, Answer] = Field(default_factory=dict)  # by lesson
+
+
+def pack(part: BaseModel) -> str:
+    return packing.pack(part.model_dump(mode="json", exclude_defaults=True))
+
+
+def unpack(kind: type[Stored], word: str) -> Stored:
+    return validated(kind, packing.unpack(word, SOURCE, files.MAX_FILE_BYTES), SOURCE)

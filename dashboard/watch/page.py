@@ -1,0 +1,91 @@
+"""The Watch page: one run's queues and machines in motion, beside the mean of many."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import streamlit as st
+
+from dashboard import markup, workspace
+from dashboard.components.mounting import mount
+from dashboard.components.progress import progress
+from dashboard.header import about, header
+from dashboard.simulation import Status, simulator
+from dashboard.watch.filming import studio
+from transient import methods
+from transient.charts.style import numbers
+from transient.scenario.schema import Scenario
+from transient.wording import UNIT_NAMES
+
+if TYPE_CHECKING:
+    from transient.simulation.film import Film
+
+ABOUT = "A forecast is the mean of many runs, and your factory will live through only one. This is one of them."
+MOST_STATIONS, MOST_MACHINES = 16, 6  # that are drawn; a station's counts are of all its machines
+
+
+def watch_page() -> None:
+    work = workspace.current()
+    scenario, number = work.scenario, st.session_state.setdefault("watched-run", 1)
+    filming = studio().filming(scenario, work.seed, number - 1)
+    run = simulator().run_for(scenario, work.seed)
+    run.begin()
+    header(work)
+    about(work, ABOUT)
+    status = run.status
+    with st.container():
+        if filming.failure:
+            markup.notice(f"This plan cannot be simulated. {filming.failure}")
+        elif filming.film is None:
+            progress("Simulating…", 0, "The very first start compiles the simulation, once.")
+    if filming.film is None:
+        return
+    identity = f"{work.revision}-{work.seed}-{number}"
+    data = {
+        "identity": identity,
+        "number": number,
+        "mean": _mean(status),
+        "refreshMs": None if status.finished else 1500,
+    }
+    mount(
+        "player",
+        "player",
+        data | _frames(scenario, filming.film),
+        styles=("controls", "player"),
+        on_another_change=lambda: st.session_state.update({"watched-run": number + 1}),
+        on_refresh_change=lambda: None,
+    )
+    if status.failure:
+        markup.notice(f"There is no mean of many runs. {status.failure}")
+    elif status.forecast:
+        markup.say(f"The mean is of {methods.trust(status.forecast)}", "aside")
+
+
+def _mean(status: Status) -> dict[str, Any] | None:
+    if (forecast := status.forecast) is None:
+        return None
+    curves = {"value": "wip", "low": "wip_p05", "high": "wip_p95"}
+    return {"times": forecast.times.tolist()} | {
+        key: numbers(forecast.curve(name).value) for key, name in curves.items()
+    }
+
+
+def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
+    fullest = np.sort(np.argsort(-film.wip.max(axis=1), kind="stable")[:MOST_STATIONS])
+    return {
+        "unit": UNIT_NAMES[scenario.time_unit],
+        "horizon": scenario.horizon,
+        "released": film.released.tolist(),
+        "output": film.output.tolist(),
+        "wip": film.wip.sum(axis=0).tolist(),
+        "allStations": len(scenario.stations),
+        "stations": [_station(scenario.stations[index].name, film, index) for index in fullest],
+    }
+
+
+def _station(name: str, film: "Film", index: int) -> dict[str, Any]:
+    jobs, up = film.machines[index]["jobs"].astype(np.int64), film.machines[index]["up"]
+    station = {"name": name, "count": jobs.shape[1], "waiting": film.waiting(index).tolist()}
+    if jobs.shape[1] > MOST_MACHINES:
+        return station | {"working": ((jobs > 0) & up).sum(axis=1).tolist(), "down": (~up).sum(axis=1).tolist()}
+    # The jobs in a machine, or less than 0 while it is down: -1 with no job, -2 with one.
+    return station | {"machines": np.where(up, jobs, -1 - jobs).T.tolist()}

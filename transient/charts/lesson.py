@@ -1,0 +1,42 @@
+"""A lesson's picture: WIP, over the releases that cause it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from transient import methods
+from transient.charts import style
+from transient.charts.comparison import plan_line
+from transient.charts.panels import Panel, stack
+from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, line, plain
+from transient.forecast import Forecast
+from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
+from transient.wording import UNIT_NAMES
+
+
+def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, Forecast], note: str) -> Spec:
+    """Both are by case. Of two simulated cases, the second is in grey, like a baseline."""
+    first = next(iter(scenarios.values()))
+    wip: list[Spec] = []
+    simulated = [name for name, forecast in forecasts.items() if forecast.replications]
+    for name, forecast in reversed(list(forecasts.items())):
+        rgb, dash = methods.METHODS[forecast.method].look
+        rgb = GREY if name in simulated[1:] else rgb
+        value, low, high = forecast.curve("wip")
+        wip.append(band(forecast.times, low, high, f"{name} interval", rgb, 0.3) | {"showlegend": False})
+        wip.append(line(forecast.times, value, plain(name), rgb, dash, 3))
+    ends = np.array([0, first.horizon])
+    unseen = line(ends, np.full(2, np.nan), "", BLUE, "solid", 0) | {"showlegend": False}
+    plans = [line(ends, np.full(2, check(first).max_rate), "Capacity", RED, "7px,4px", 1.5)]
+    for name, scenario in list(scenarios.items())[1:]:
+        if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
+            plans.append(plan_line(scenario, plain(name), GREY, "solid", 3))
+    plans.append(plan_line(first, "Releases", ORANGE, "solid", 3))
+    panels = [
+        Panel("WIP", style.axis("Jobs", showticklabels=bool(wip), showgrid=bool(wip)), wip or [unseen], 170, note),
+        Panel("Releases", style.axis(f"Jobs per {UNIT_NAMES[first.time_unit]}"), plans, 90),
+    ]
+    figure = stack(first, panels, check(first).overloads)
+    figure["layout"]["margin"]["l"] = 64
+    return figure
