@@ -20,6 +20,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.approximations
+	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.responsiveness
 
 models: $(INSTALLED)

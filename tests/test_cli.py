@@ -1,4 +1,5 @@
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -8,8 +9,9 @@ import pandas as pd
 import pytest
 
 import transient
-from tests.shops import error, exponential, product, shop, step, values
+from tests.shops import CASES, error, exponential, machine, product, shop, step, values
 from transient.cli import main
+from transient.sharing import links
 
 
 @pytest.fixture
@@ -87,7 +89,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
         ("run bike-frames --method markof --out old.csv", "Did you mean 'markov'?"),
         ("run bike-frames --replications 0 --out old.csv", "replications must be"),
         ("run bike-frames --out nowhere/new.csv", "does not exist"),
-        ("run bike-frames --out new.xlsx", "writes CSV"),
+        ("run bike-frames --out new.json", "writes CSV"),
         ("check good.yaml --out good.yaml", "would overwrite the scenario"),
         (f"run bike-frames --out {'a' * 300}.csv", "cannot be written"),
         ("check bike-frame", "Did you mean 'bike-frames'?"),
@@ -159,3 +161,65 @@ def test_methods_writes_the_errors_that_the_forecasts_have(command):
     assert table["wip_error"]["markov"] == pytest.approx(
         error(values(transient.predict(scenario, "markov"), "wip", product="Gear"), truth)
     )
+
+
+@pytest.fixture
+def plans(command):
+    queue = machine(exponential(1), rate=0.5, horizon=20)
+    transient.save(queue, "now.yaml")
+    transient.save(queue.with_releases(0.8), "more.yaml")
+    return {"now.yaml": queue, "more.yaml": queue.with_releases(0.8)}
+
+
+def test_compare_prints_what_differs_and_writes_the_table_that_python_gives(command, plans):
+    code, out, _ = command("compare now.yaml more.yaml --replications 200")
+    assert code == 0
+    for words in ("more.yaml, against now.yaml: peak WIP is", "0.5 → 0.8 per hour", "95% interval"):
+        assert words in out
+    assert command("compare now.yaml more.yaml --baseline more.yaml --replications 200 --seed 2 --out c.csv")[0] == 0
+    expected = transient.compare(plans, baseline="more.yaml", replications=200, seed=2).to_frame()
+    pd.testing.assert_frame_equal(pd.read_csv("c.csv"), expected, check_dtype=False)
+
+
+def test_compare_takes_a_saved_set_and_writes_a_workbook_or_a_report(command, tmp_path):
+    shutil.copy(CASES / "set-v1.yaml", "set.yaml")
+    assert command("compare set.yaml --replications 50 --out c.xlsx")[0] == 0
+    assert list(pd.read_excel("c.xlsx", sheet_name="Comparison").scenario.unique()) == ["Busy", "Calm"]
+    assert command("compare set.yaml --replications 50 --out c.html")[0] == 0
+    assert "Calm, against Busy" in (tmp_path / "c.html").read_text(encoding="utf-8")
+    assert "holds a set of scenarios" in command("run set.yaml")[2]
+
+
+def test_share_prints_only_the_link(command):
+    code, out, err = command("share wafer-fab --base-url https://example.org/t --method psa --seed 3")
+    address, _, word = out.partition("?s=")
+    assert (code, err, address, out.count("\n")) == (0, "", "https://example.org/t/methods", 1)
+    assert links.read(word) == links.View(scenario=transient.example("wafer-fab"), methods=["psa"], seed=3)
+
+
+def test_report_and_run_write_their_files(command, plans, tmp_path):
+    assert command("report now.yaml --replications 40 --seed 6 --out r.html")[:2] == (0, "")
+    assert "40 replications, seed 6" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert command("run now.yaml --method markov --out r.xlsx")[0] == 0
+    expected = values(transient.predict(plans["now.yaml"], "markov"), "wip")
+    assert list(pd.read_excel("r.xlsx", sheet_name="Curves")["WIP"]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare now.yaml", "two scenarios or more"),
+        ("compare now.yaml bike-frames --out kept.html", "Compare scenarios of one time_unit"),
+        ("compare now.yaml more.yaml --baseline mor.yaml", "Did you mean 'more.yaml'"),
+        ("compare now.yaml more.yaml --out now.yaml", "would overwrite the scenario"),
+        ("share now.yaml --base-url localhost:8501", "is not a dashboard's address"),
+        ("report now.yaml --out r.pdf", "End the name in .html"),
+        ("report missing.yaml --out kept.html", "missing.yaml: cannot be read"),
+        ("dashboard --lessons nowhere", "nowhere: is not a folder"),
+    ],
+)
+def test_a_refusal_to_compare_or_share_touches_no_file(command, plans, tmp_path, line, message):
+    (tmp_path / "kept.html").write_text("as it was")
+    code, out, err = command(line)
+    assert (code, out, (tmp_path / "kept.html").read_text()) == (2, "", "as it was")
+    assert message in err

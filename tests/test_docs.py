@@ -14,7 +14,12 @@ def block(page, language):
 
 
 @pytest.mark.parametrize(
-    ("page", "printed"), [("README.md", "No station is overloaded"), ("docs/reference.md", "Weld")]
+    ("page", "printed"),
+    [
+        ("README.md", "No station is overloaded"),
+        ("docs/reference.md", "Weld"),
+        ("docs/comparing.md", "Level, against Surge"),
+    ],
 )
 def test_python_examples(tmp_path, capsys, page, printed):
     (tmp_path / "example.py").write_text(block(page, "python"))

@@ -126,7 +126,10 @@ def read(path: Path) -> Lesson:
     document, lines = storage.read_document(padded.encode(), source)
     heading = storage.validated(Heading, document, source, lines)
     named = heading.scenario
-    scenario = examples.example(named) if named in examples.NAMES else storage.load(path.parent / named)
+    try:
+        scenario = examples.example(named) if named in examples.NAMES else storage.load(path.parent / named)
+    except InputError as error:
+        raise InputError(f"{source}: scenario: {error}") from None
     lesson = Lesson(source, heading, scenario, *(body[part].strip() for part in ("title", "question", "reveal")))
     _require_known(lesson.question, heading.controls, f"{source}: the question can quote only controls, and")
     _require_known(lesson.reveal, [*heading.controls, *heading.figure_names], f"{source}: in the reveal,")

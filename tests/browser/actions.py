@@ -40,9 +40,7 @@ def upload(page, content):
 
 
 def saved(page):
-    with page.expect_download() as download:
-        press(page, "Save file")
-    return transient.load(download.value.path())
+    return transient.load(downloaded(page, "Save file").path())
 
 
 def saved_rate(page, product=None):
@@ -53,3 +51,15 @@ def saved_rate(page, product=None):
 def drawn_wip(page):
     page.wait_for_selector(CURVES)
     return page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name.startsWith('Mean')).y")
+
+
+def keep(page, name):
+    """On the Compare page, or with Keep open."""
+    type_in(page, "Name to keep it under", name)
+    expect(page.get_by_role("listitem", name=name, exact=True)).to_be_visible()
+
+
+def downloaded(page, button):
+    with page.expect_download() as download:
+        press(page, button)
+    return download.value

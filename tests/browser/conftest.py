@@ -24,7 +24,7 @@ def visit(chromium, server):
     """Opens the dashboard as a new visitor. A script error, or a request to any other host, fails the test."""
     pages, faults = [], []
 
-    def visit(**device):
+    def visit(url=None, ready=driving.CURVES, **device):
         page = chromium.new_context(viewport={"width": 1280, "height": 720}, **device).new_page()
         pages.append(page)
         page.set_default_timeout(90_000)
@@ -33,8 +33,8 @@ def visit(chromium, server):
             "request",
             lambda request: request.url.startswith((server.url, "blob:", "data:")) or faults.append(request.url),
         )
-        page.goto(server.url)
-        page.wait_for_selector(driving.CURVES)
+        page.goto(url or server.url)
+        page.wait_for_selector(ready)
         return page
 
     yield visit

@@ -74,7 +74,7 @@ def sentences(comparison: Comparison) -> list[str]:
 
 def _sentence(outcome: Outcome) -> str:
     unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
-    clauses, within_noise, unsure = [], [], []
+    clauses, within_noise, unsure, neither = [], [], [], []
     for key, change in outcome.differences.items():
         measure = MEASURES[key]
         label = measure.label[0].lower() + measure.label[1:]
@@ -85,6 +85,8 @@ def _sentence(outcome: Outcome) -> str:
             within_noise.append(label)
         elif math.isinf(change.value):
             clauses.append(f"{'only the baseline' if change.value > 0 else 'it alone'} recovers by the end")
+        elif math.isinf(outcome.figures[key].value) and math.isnan(change.value):
+            neither = ["neither recovers by the end"]
         elif change.verdict == UNKNOWN:
             unsure.append(label)
     if within_noise:
@@ -92,6 +94,8 @@ def _sentence(outcome: Outcome) -> str:
         clauses.append(
             f"the difference{'s' * many} in {wording.listed(within_noise, 5)} {'are' if many else 'is'} {NOISE}"
         )
+    if not clauses and any(change.verdict == SAME for change in outcome.differences.values()):
+        clauses.append("there is no difference")
     if unsure:
         clauses.append(f"{wording.listed(unsure, 5)} cannot be compared")
-    return "; ".join(clauses or ["every figure is the same"]) + "."
+    return "; ".join(clauses + neither) + "."

@@ -1,0 +1,55 @@
+import re
+
+from playwright.sync_api import expect
+
+from tests.browser.actions import go_to, press, saved_rate
+from tests.shops import constant, product, shop, step
+from transient.sharing import links
+
+
+def test_a_lesson_from_its_link_to_the_plan_page(visit, server):
+    page = visit(f"{server.url}/lessons?lesson=late-peak", "text=When does WIP peak?")
+    verdict = page.locator(".lesson-verdict")
+    page.get_by_text("At about the same time").click()
+    expect(verdict).to_have_count(0)
+    press(page, "Reveal")
+    expect(verdict).to_have_text("Not quite. The answer: One or two weeks later.")
+    expect(page.get_by_text(re.compile(r"^(9|9\.5|10|10\.5) days after releases do"))).to_be_visible()
+    assert page.locator(".st-key-verdict").evaluate("part => part.getBoundingClientRect().bottom") < 720
+
+    page.get_by_role("radio", name="12.5").click()
+    expect(verdict).to_have_text("With these settings: A few days later.")
+    page.reload()
+    expect(verdict).to_have_text("With these settings: A few days later.")
+    press(page, "Predict again")
+    page.get_by_text("A few days later", exact=True).click()
+    press(page, "Reveal")
+    expect(verdict).to_have_text("Right: A few days later.")
+
+    press(page, "Open in Plan")
+    assert saved_rate(page)[:2] == ((0, 6), (12, 7))
+    expect(page.get_by_text("Capacity: 12.5")).to_be_visible()
+    go_to(page, "Lessons")
+    press(page, "Next lesson")
+    expect(page).to_have_url(f"{server.url}/lessons?lesson=nearly-full")
+
+
+def test_one_run_plays_pauses_and_scrubs(visit, server):
+    # Ten one-hour jobs, and a machine that is down from hour 4 to 6.
+    failures = {"breakdowns": {"uptime": constant(4), "repair": constant(2)}}
+    saw = shop(product("Job", step("<b>x</b>", 1, waiting=10)), horizon=24, **{"<b>x</b>": failures})
+    page = visit(links.link(links.View(scenario=saw), server.url, "watch"), ".station")
+    time = page.get_by_role("slider", name="Time")
+    for frame, state in (("250", "7 waiting, 1 of 1 working"), ("500", "6 waiting, 0 of 1 working, 1 down")):
+        time.fill(frame)
+        expect(page.get_by_role("img", name=f"<b>x</b>: {state}", exact=True)).to_be_visible()
+    expect(page.get_by_text("6 in this run, 6 on average")).to_be_visible()
+    expect(page.locator(".dots .dot")).to_have_count(6)
+
+    page.get_by_role("button", name="Play").click()
+    expect(time).not_to_have_value("500")
+    press(page, "Pause")
+    paused = time.input_value()
+    press(page, "Another run")
+    expect(page.get_by_text("run 2", exact=True)).to_be_visible()
+    expect(time).to_have_value(paused)

@@ -1,0 +1,139 @@
+"""Kept scenarios, their file, and what the browser remembers."""
+
+import pytest
+
+import transient
+from dashboard.compare.page import compared
+from dashboard.factory.edits import edited
+from dashboard.lessons.answers import Answer
+from dashboard.sharing import stored
+from dashboard.sharing.memory import stored_work
+from dashboard.sharing.restoring import restore
+from dashboard.workspace import Workspace
+from tests.shops import CASES
+from transient.planning import sets
+from transient.sharing import packing
+
+SURGE = transient.example()
+LEVEL = SURGE.with_releases(22)
+
+
+@pytest.fixture
+def work():
+    work = Workspace(SURGE)
+    work.kept.keep("Surge", SURGE)
+    work.kept.keep("Level", LEVEL)
+    return work
+
+
+def names(kept):
+    return [each.name for each in kept.entries.values()]
+
+
+def entries_of(work):
+    kept = {stored.KEPT + key: stored.pack(each) for key, each in work.kept.entries.items()}
+    return kept | {stored.WORK: stored.pack(stored_work(work))}
+
+
+def test_the_first_kept_is_the_baseline_and_nothing_deleted_or_replaced_is_lost(work):
+    kept = work.kept
+    assert kept.baseline.name == "Surge"
+    kept.delete(kept.find("Surge"))
+    kept.keep(" Level ", SURGE.with_releases(1))
+    assert (names(kept), kept.baseline) == (["Level"], None)
+    kept.bring_back()
+    kept.bring_back()
+    assert names(kept) == ["Level", "Level (2)", "Surge"]
+    assert (kept.entries[kept.find("Level (2)")].scenario, kept.baseline.scenario) == (LEVEL, SURGE)
+
+
+@pytest.mark.parametrize(("name", "message"), [(" ", "The name is empty"), ("Surge", "name of another scenario")])
+def test_a_bad_name_changes_nothing(work, name, message):
+    with pytest.raises(transient.InputError, match=message):
+        work.kept.rename(work.kept.find("Level"), name)
+    assert names(work.kept) == ["Surge", "Level"]
+
+
+def test_an_opened_set_adds_to_what_is_kept(work):
+    other = Workspace(SURGE).kept
+    other.keep("Level", SURGE.with_releases(21))
+    other.keep("Surge", SURGE)
+    work.kept.add_set(sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
+    assert names(work.kept) == ["Surge", "Level", "Level (2)"]
+    assert work.kept.baseline.name == "Level (2)"
+
+
+def test_a_set_of_the_first_version_still_opens():
+    opened = sets.from_bytes((CASES / "set-v1.yaml").read_bytes(), "set")
+    assert (opened.baseline, [each.scenario.products[0].releases.rate for each in opened.scenarios]) == (
+        "Busy",
+        [((0, 0.5),), ((0, 0.5), (10, 1.5))],
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("baseline: Busy", "baseline: Bussy", "line 2: baseline: 'Bussy' is not in the set. Did you mean 'Busy'?"),
+        ("- name: Calm", "- name: Busy", "'Busy' is the name of another scenario"),
+        ("horizon: 20", "horizon: -1", "scenarios[Calm].scenario.horizon: must be above 0"),
+        ("version: 1\nbaseline", "version: 2\nbaseline", "Upgrade Transient"),
+    ],
+)
+def test_a_mistake_in_a_set_is_named(old, new, message):
+    with pytest.raises(transient.InputError, match=r"set\.yaml") as refusal:
+        sets.from_bytes((CASES / "set-v1.yaml").read_text().replace(old, new).encode(), "set.yaml")
+    assert message in str(refusal.value)
+
+
+def test_what_is_compared(work):
+    work.kept.keep("Fab", transient.example("wafer-fab"))
+    work.kept.pinned = work.kept.find("Level")
+    work.set_releases("Frame", ((0, 1),))
+    scenarios, (left_out,) = compared(work)
+    assert list(scenarios) == ["Level", "Surge", "Current scenario"]
+    assert left_out.startswith("Left out: Fab")
+
+
+def test_the_browser_keeps_all_of_the_work_even_a_mistake(work):
+    work.set_releases("Frame", ((0, 1), (5, 2)))
+    row = work.state.draft.rows("stations")[1]["id"]
+    edit = {"action": "write", "row": row, "column": "machines", "values": [["many"]]}
+    work.set_draft(edited(work.state.draft, "stations", edit))
+    work.seed, work.methods, work.answers = 8, ("psa",), {"late-peak": Answer(choice="Later still", revealed_at={})}
+
+    found = restore(entries_of(work), same_tab=True)
+    assert found.problems == found.news == []
+    again = found.work
+    assert (again.view, again.answers, again.kept.to_set()) == (work.view, work.answers, work.kept.to_set())
+    assert (again.state.draft, again.state.mistakes) == (work.state.draft, work.state.mistakes)
+
+
+def test_work_of_the_first_version_still_opens():
+    entries = dict(line.split(" ", 1) for line in (CASES / "browser-v1.txt").read_text().splitlines())
+    work, _, _, problems = restore(entries, same_tab=True)
+    assert (problems, names(work.kept), work.kept.baseline.name, work.seed) == ([], ["Calm", "Busy"], "Busy", 4)
+    assert [mistake.column for mistake in work.state.mistakes] == ["machines"]
+    work.undo()
+    assert work.scenario == work.kept.entries[work.kept.find("Calm")].scenario
+
+
+def test_a_damaged_entry_costs_no_other(work):
+    entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": packing.pack({}), stored.UNDO: "x"}
+    found = restore(entries, same_tab=True)
+    assert (len(found.problems), names(found.work.kept)) == (3, ["Surge", "Level"])
+
+
+def test_a_model_outlasts_a_reload():
+    model = transient.load_model(transient.examples.model_file("bike-frames", "conserving"))
+    assert restore({"model:0": stored.pack(model)}, same_tab=True).models[0].to_json() == model.to_json()
+
+
+def test_a_server_that_starts_with_another_file_shows_it_and_keeps_the_earlier_work(work, monkeypatch):
+    work.set_releases("Frame", ((0, 1),))
+    entries = entries_of(work)
+    assert restore(entries, same_tab=False).work.scenario == work.scenario
+    monkeypatch.setattr(Workspace, "opening", transient.example("wafer-fab"))
+    again = restore(entries, same_tab=False).work
+    assert again.scenario == transient.example("wafer-fab")
+    assert again.kept.entries[again.kept.find("Earlier work")].scenario == work.scenario

@@ -1,0 +1,103 @@
+import re
+
+import numpy as np
+import pytest
+
+import transient
+from dashboard.lessons import figures
+from dashboard.lessons.course import Course
+from dashboard.lessons.lesson import LIBRARY, filled, read
+from tests.shops import ROOT, mm1_distribution
+from transient.options import Options
+from transient.planning import comparing
+
+pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+LESSONS = Course().lessons
+TEXT = (LIBRARY / "1-late-peak.md").read_text(encoding="utf-8").replace("season.yaml", str(LIBRARY / "season.yaml"))
+
+
+def revealed(lesson, replications=1000, **moved):
+    scenarios, cases = lesson.scenarios(lesson.settings(moved)), lesson.heading.cases
+    simulated = {case.name: scenarios[case.name] for case in cases if case.method == "simulation"}
+    outcomes = comparing.run(simulated, Options(replications=replications), lambda *_: None).outcomes
+    return figures.figures([outcomes.get(c.name) or transient.predict(scenarios[c.name], c.method) for c in cases])
+
+
+def exact_wip(name):
+    scenario = list(LESSONS[name].scenarios(LESSONS[name].settings({})).values())[-1]
+    return scenario.times, mm1_distribution(scenario, 300) @ np.arange(300)
+
+
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("late-peak", "One or two weeks later"),
+        ("nearly-full", "Five times as much or more"),
+        ("variability", "About ten times as long"),
+        ("long-recovery", "About a month"),
+        ("steady-state", "Four times too high or more"),
+        ("breakdowns", "Three to ten times as much"),
+    ],
+)
+def test_each_lesson_teaches_what_it_says(name, answer):
+    lesson = LESSONS[name]
+    found = revealed(lesson)
+    assert lesson.right_choice(found) == answer
+    values = {key: figures.text(key, value) for key, value in found.items()} | lesson.settings({})
+    assert not re.search("unknown|endless|{", filled(lesson.question + lesson.reveal, values))
+
+
+def test_the_lessons_figures_are_those_of_exact_queues():
+    times, wip = exact_wip("late-peak")
+    assert revealed(LESSONS["late-peak"], 4000)["peak_lag"] == pytest.approx(times[wip.argmax()] - 31.5, abs=1)
+    found = revealed(LESSONS["steady-state"], 20_000)
+    assert (found["peak_wip"], found["second.peak_wip"]) == pytest.approx(
+        (19, exact_wip("steady-state")[1].max()), 0.02
+    )
+    # Pollaczek-Khinchine for constant times at 90%: 1 + 0.9 / (2 * 0.1).
+    assert revealed(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.03)
+
+
+def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
+    manual = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    text = re.search("```markdown\n(.*?)```", manual, re.DOTALL)[1]
+    (tmp_path / "01 One more welder.md").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    (tmp_path / "broken.md").write_text("# No settings")
+    monkeypatch.setattr(Course, "own_folder", tmp_path)
+    course = Course()
+    assert list(course.lessons) == ["one-more-welder", *LESSONS]
+    assert [("broken.md" in problem) for problem in course.problems] == [True]
+    lesson = course.lessons["one-more-welder"]
+    assert lesson.right_choice(revealed(lesson, 100)) == "It falls by over half"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "answer: peak_lag",
+            "answer: peak_lug",
+            "line 12: answer: 'peak_lug' is not a figure. Did you mean 'peak_lag'?",
+        ),
+        ("answer: peak_lag", "answer: ratio.peak_lag", "is not a figure"),
+        ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),
+        ("{{capacity}}", "{{peak_wip}}", "the question can quote only controls"),
+        ("## Reveal", "## Answer", "and then '## Reveal'"),
+        ("below: 7", "below: 1", "need a rising 'below'"),
+        (
+            "Job.route.1.time.mean: 0.05",
+            "Jab.route.1.time.mean: 0.05",
+            "'Jab' is not in that list. Did you mean 'Job'?",
+        ),
+        ("time.mean: 0.05", "time.maen: 0.05", "with 20: products[Job].route[1].time.maen: is not a known field"),
+        ("time.mean: 0.05", "time.mean: -1", "must be above 0"),
+        ("time.mean: 0.05", "time.dist: {times: 2}", "scales only a number or a profile"),
+        ("time.mean: 0.05", "time.mean.x: 1", "follows a field that has no parts"),
+        ("season.yaml", "missing.yaml", "missing.yaml: cannot be read"),
+    ],
+)
+def test_a_mistake_in_a_lesson_is_named(tmp_path, old, new, message):
+    (tmp_path / "lesson.md").write_text(TEXT.replace(old, new), encoding="utf-8")
+    with pytest.raises(transient.InputError, match=r"lesson\.md") as refusal:
+        read(tmp_path / "lesson.md")
+    assert message in str(refusal.value)

@@ -1,0 +1,40 @@
+import transient
+from transient.planning.changes import changes
+
+SHOP = transient.example("bike-frames")
+
+
+def test_a_plan_s_changes_are_told_by_period_and_in_all():
+    assert changes(SHOP, SHOP.with_releases([[0, 20], [7, 29], [10, 29], [28, 20], [63, 0], [80, 5]])) == [
+        "Releases of Frame from day 7 to 14: 20 → 29 per day",
+        "Releases of Frame from day 63 to 70: 20 → 0 per day",
+        "Releases of Frame in all: 1,526 → 1,449",
+        "Releases of Frame also differ after day 70",
+    ]
+    assert changes(SHOP.with_releases(1), SHOP.with_releases([[day, day] for day in range(70)])) == [
+        "Releases of Frame: 69 periods differ, from day 0 to 70",
+        "Releases of Frame in all: 70 → 2,415",
+    ]
+
+
+def test_a_factory_s_changes_are_told_by_name():
+    fields = SHOP.to_dict() | {"name": "Another name", "horizon": 84}
+    stations, (frame,) = fields["stations"], fields["products"]
+    stations[1]["machines"], stations[1]["breakdowns"]["repair"]["mean"] = 4, 0.25
+    stations[2] = {"name": "Inspect"}
+    del stations[3]["batch"], frame["route"][2]
+    frame["route"][3]["initial_wip"] = 9
+    frame["route"].append({"station": "Inspect", "time": {"dist": "constant", "mean": 0.01}})
+    frame["releases"]["cv"] = 0
+    assert changes(SHOP, transient.load(fields)) == [
+        "Horizon: 70 → 84",
+        "Station Align: removed",
+        "Station Inspect: added",
+        "Weld, machines: 3 → 4",
+        "Weld, breakdowns repair: gamma 0.5 (cv 0.6) → gamma 0.25 (cv 0.6)",
+        "Paint, batch: min 4, max 8 → none",
+        "Releases of Frame, cv of the gaps: 1 → 0",
+        "Frame, step 3 at Align: removed",
+        "Frame, step 4 at Assemble, initial WIP: 4 → 9",
+        "Frame, step 5 at Inspect: added",
+    ]

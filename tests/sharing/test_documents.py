@@ -1,0 +1,86 @@
+"""Reports, workbooks and CSV files, read back by other libraries."""
+
+import base64
+import io
+import re
+from html.parser import HTMLParser
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import transient
+from tests.shops import exponential, product, shop, step
+from transient import export
+from transient.scenario import storage
+from transient.sharing.report import comparison_report, forecast_report
+from transient.sharing.workbook import comparison_workbook, forecast_workbook
+
+NAMES = ["<b>x</b>", "*x*", "=1+1", "</script><img src=x>", "https://example.org", "{=A1}"]
+FIELDS = shop(*(product(name, step(name, exponential(1)), rate=0.5) for name in NAMES), horizon=5).to_dict()
+SCENARIO = transient.load(FIELDS | {"name": NAMES[3], "description": NAMES[0]})
+
+
+@pytest.fixture(scope="module")
+def forecast():
+    return transient.predict(SCENARIO, replications=50, seed=9)
+
+
+@pytest.fixture(scope="module")
+def comparison():
+    scenarios = {name: SCENARIO.with_releases(0.1 * (index + 1), name) for index, name in enumerate(NAMES)}
+    return transient.compare(scenarios, replications=50, seed=9)
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        if self.cdata_elem not in ("script", "style"):
+            self.texts.append(text.strip())
+
+
+def test_a_report_has_its_figures_seed_version_and_scenario(forecast):
+    page = Page(forecast_report(forecast))
+    for text in (forecast.summary(), "Peak WIP", "Assumptions", "9", f"Transient {transient.__version__}"):
+        assert text in page.texts
+    (address,) = (each["href"] for tag, each in page.tags if tag == "a")
+    assert storage.from_bytes(base64.b64decode(address.partition(",")[2]), "report") == SCENARIO
+
+
+def test_a_report_needs_nothing_else_and_keeps_names_as_text(forecast, comparison):
+    for page in (Page(forecast_report(forecast)), Page(comparison_report(comparison))):
+        assert set(NAMES) <= set(page.texts)
+        assert "x" not in page.texts
+        assert [tag for tag, _ in page.tags if tag in ("script", "img")] == ["script", "script"]
+        addresses = [value for _, each in page.tags for key, value in each.items() if key in ("src", "href")]
+        assert all(address.startswith("data:") for address in addresses)
+
+
+def test_a_workbook_has_the_results_table(forecast):
+    sheets = pd.read_excel(io.BytesIO(forecast_workbook([forecast])), sheet_name=None)
+    results = sheets["Results"].fillna({"product": "", "station": ""})
+    pd.testing.assert_frame_equal(results, forecast.to_frame(), check_dtype=False)
+    assert list(sheets["Curves"]["WIP"]) == pytest.approx(forecast.curve("wip").value)
+    assert list(sheets["Plan"]["Jobs"]) == [2.5] * len(NAMES)
+    assert storage.from_bytes("\n".join(sheets["Scenario"].iloc[:, 0].fillna("")).encode(), "sheet") == SCENARIO
+
+
+def test_names_stay_text_in_a_workbook(forecast, comparison):
+    for content in (forecast_workbook([forecast]), comparison_workbook(comparison)):
+        cells = [cell for sheet in openpyxl.load_workbook(io.BytesIO(content)) for row in sheet.rows for cell in row]
+        assert set(NAMES) <= {cell.value for cell in cells}
+        assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None), ("n", None)}
+
+
+def test_no_cell_of_a_csv_file_starts_a_formula(comparison):
+    text, guarded = export.to_csv(comparison.curves_frame())
+    assert guarded == ["=1+1"]
+    assert "'=1+1,simulation" in text
+    assert not re.search(r'(^|,)"?=', text, re.MULTILINE)

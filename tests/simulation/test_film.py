@@ -1,0 +1,25 @@
+import numpy as np
+
+import transient
+from tests.shops import constant, machine, values
+from transient.simulation.film import camera, shoot
+
+
+def test_a_batch_that_is_caught_by_a_breakdown():
+    # Three of five jobs start at once, are held from hour 1 to 3, and end at 4. The other two then meet the next stop.
+    failures = {"uptime": constant(1), "repair": constant(2)}
+    oven = machine(constant(2), waiting=5, horizon=24, batch={"max": 3}, breakdowns=failures)
+    film = shoot(camera(oven, 1), 0)
+    frames = np.searchsorted(film.times, [0.5, 2, 3.5, 5, 6.5])
+    assert film.machines[0]["jobs"][frames, 0].tolist() == [3, 3, 3, 0, 2]
+    assert film.machines[0]["up"][frames, 0].tolist() == [True, False, True, False, True]
+    assert film.waiting(0)[frames].tolist() == [2, 2, 2, 2, 0]
+    assert film.output[frames].tolist() == [0, 0, 0, 3, 3]
+
+
+def test_the_runs_that_are_watched_are_those_of_the_forecast():
+    scenario = transient.load(transient.example("bike-frames").to_dict() | {"step": 7})
+    films = [shoot(camera(scenario, 5), replication) for replication in range(3)]
+    weekly = np.mean([film.wip.sum(axis=0)[::240] for film in films], axis=0)
+    assert np.allclose(weekly, values(transient.predict(scenario, replications=3, seed=5), "wip"))
+    assert all((film.waiting(station) >= 0).all() for film in films for station in range(5))
