@@ -1,7 +1,10 @@
 """What the library raises and warns with."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
+from heapq import nlargest
+
+MOST_COMPARED = 30
 
 
 class InputError(ValueError):
@@ -20,6 +23,14 @@ def suggest(word: str, choices: Iterable[str], unlisted: Iterable[str] = ()) -> 
     """The remedy for an unknown name: the nearest known one, or else the list of choices."""
     names = list(choices)
     known = {name.casefold(): name for name in [*names, *unlisted]}
-    if nearest := get_close_matches(word.casefold(), known, n=1):
+    # A full comparison of long, repetitive names is slow, so only the likeliest few get one.
+    matcher = SequenceMatcher(b=word[:200].casefold())
+
+    def shared_letters(name: str) -> float:
+        matcher.set_seq1(name)
+        return matcher.quick_ratio()
+
+    likeliest = nlargest(MOST_COMPARED, known, shared_letters) if len(known) > MOST_COMPARED else known
+    if nearest := get_close_matches(word[:200].casefold(), likeliest, n=1):
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from transient.tfm.model import Model
 
 DEFAULT_SEED = 1
+MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
 

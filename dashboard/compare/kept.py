@@ -1,5 +1,6 @@
 """The scenarios that a visitor has kept, and which of them is the baseline."""
 
+import re
 import secrets
 import time
 
@@ -17,7 +18,7 @@ class KeptScenarios:
         self.entries: dict[str, Kept] = {}  # by id; ids sort by age, and no two tabs make the same
         self.pinned: str | None = None
         self.hidden: set[str] = set()  # from the Compare page
-        self.dropped: list[tuple[Kept, bool]] = []  # deleted or replaced, and whether it was pinned
+        self.dropped: list[tuple[str, Kept, bool]] = []  # deleted or replaced: its id, and whether it was pinned
 
     @property
     def baseline(self) -> Kept | None:
@@ -36,7 +37,7 @@ class KeptScenarios:
         """Replaces one of the same name. The first to be kept is the baseline."""
         kept = _named(name, scenario)
         if (key := self.find(kept.name)) is not None:
-            self.dropped.append((self.entries[key], False))
+            self.dropped.append((key, self.entries[key], False))
             self.entries[key] = kept
         else:
             key = self.add(kept)
@@ -56,15 +57,21 @@ class KeptScenarios:
         self.entries[key] = kept
 
     def delete(self, key: str) -> None:
-        self.dropped.append((self.entries.pop(key), key == self.pinned))
+        self.dropped.append((key, self.entries.pop(key), key == self.pinned))
         self.pinned = None if key == self.pinned else self.pinned
 
     def bring_back(self) -> None:
-        if self.dropped:
-            kept, was_pinned = self.dropped[-1]
-            key = self.add(kept)
-            self.dropped.pop()
-            self.pinned = key if was_pinned else self.pinned
+        """What had replaced it stays too, under another name."""
+        if not self.dropped:
+            return
+        self._require_room(1)
+        key, kept, was_pinned = self.dropped.pop()
+        if key in self.entries:
+            self.add(self.entries[key])
+            del self.entries[key]
+        self.add(kept, key)
+        self.entries = dict(sorted(self.entries.items()))
+        self.pinned = key if was_pinned else self.pinned
 
     def to_set(self) -> ScenarioSet:
         baseline = self.baseline.name if self.baseline else None
@@ -72,11 +79,19 @@ class KeptScenarios:
 
     def add_set(self, opened: ScenarioSet) -> None:
         """Adds to what is here, so that opening a file loses nothing."""
-        here = list(self.entries.values())
-        self._require_room(sum(each not in here for each in opened.scenarios))
-        for each in opened.scenarios:
-            key = self.find(each.name) if each in here else self.add(each)
+        twins = [self._twin(each) for each in opened.scenarios]
+        self._require_room(twins.count(None))
+        for each, twin in zip(opened.scenarios, twins, strict=True):
+            key = twin or self.add(each)
             self.pinned = key if each.name == opened.baseline else self.pinned
+
+    def _twin(self, kept: Kept) -> str | None:
+        """The same scenario under the same name, or under the number that a clash of names gave it."""
+        name = re.compile(re.escape(kept.name) + r"( \(\d+\))?")
+        same = (
+            key for key, each in self.entries.items() if name.fullmatch(each.name) and each.scenario == kept.scenario
+        )
+        return next(same, None)
 
     def _require_room(self, more: int) -> None:
         if len(self.entries) + more > MOST_KEPT:

@@ -40,7 +40,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
         "suggested": next(name for name in names if kept.find(name) is None),
         "comparing": comparing,
         "currentShown": CURRENT not in kept.hidden,
-        "dropped": kept.dropped[-1][0].name if kept.dropped else None,
+        "dropped": kept.dropped[-1][1].name if kept.dropped else None,
         "refusal": st.session_state.get(f"{key}-refusal", ""),
     }
     mount_editable("kept_list", key, data, apply, styles=("controls", "kept_list"))

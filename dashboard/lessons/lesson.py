@@ -22,9 +22,9 @@ LIBRARY = Path(__file__).with_name("library")
 METHODS = ("simulation", *(name for name in scoring.APPROXIMATIONS if name != "tfm"))  # those that need no fit
 _LAYOUT = re.compile(r"\s*?---[ \t]*\n(?P<head>.*?)\n---[ \t]*\n(?P<body>.*)", re.DOTALL)
 _BODY = re.compile(
-    r"\s*# +(?P<title>[^\n]+)\n(?P<question>.*?)^## +Reveal[ \t]*$(?P<reveal>.*)", re.DOTALL | re.M | re.I
+    r"\s*#\s+(?P<title>[^\n]+)\n(?P<question>.*?)^##\s+Reveal\s*$(?P<reveal>.*)", re.DOTALL | re.M | re.I
 )
-_PLACEHOLDER = re.compile(r"\{\{ *([\w.]+) *\}\}")
+_PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
 Settings = Mapping[str, str]  # the option of each control
 
 
@@ -70,6 +70,8 @@ class Heading(Versioned):
                 problems["cases", index, "method"] = f"cannot be '{case.method}'. {suggest(case.method, METHODS)}"
         if self.answer not in self.figure_names:
             problems["answer",] = f"'{self.answer}' is not a figure. {suggest(self.answer, self.figure_names)}"
+        elif self.answer.endswith("time_to_recover") and any(case.method != "simulation" for case in self.cases):
+            problems["answer",] = "is a figure that only simulation gives. Choose another, or simulate every case."
         limits = [math.inf if each.below is None else each.below for each in self.choices]
         if limits[-1] != math.inf or any(later <= earlier for earlier, later in pairwise(limits)):
             problems["choices",] = "need a rising 'below' on each but the last, which takes the rest."
@@ -114,7 +116,7 @@ def filled(text: str, values: Mapping[str, str]) -> str:
 
 def read(path: Path) -> Lesson:
     source = str(path)
-    text = files.decode(files.read_bytes(path), source).replace("\r\n", "\n")
+    text = re.sub(r"\r\n?", "\n", files.decode(files.read_bytes(path), source))
     if not (parts := _LAYOUT.fullmatch(text)):
         raise InputError(f"{source}: a lesson starts with its settings, between two lines of '---'. Add them.")
     if not (body := _BODY.fullmatch(parts["body"])):
@@ -133,18 +135,24 @@ def read(path: Path) -> Lesson:
     lesson = Lesson(source, heading, scenario, *(body[part].strip() for part in ("title", "question", "reveal")))
     _require_known(lesson.question, heading.controls, f"{source}: the question can quote only controls, and")
     _require_known(lesson.reveal, [*heading.controls, *heading.figure_names], f"{source}: in the reveal,")
-    for options in product(*(each.options for each in heading.controls.values())):  # now, and not in front of a class
-        if (
-            len(
-                {
-                    each.time_unit
-                    for each in lesson.scenarios(dict(zip(heading.controls, options, strict=True))).values()
-                }
-            )
-            > 1
-        ):
-            raise InputError(f"{source}: the cases differ in time_unit. Give them the same.")
+    _require_runnable(lesson)
     return lesson
+
+
+def _require_runnable(lesson: Lesson) -> None:
+    """With every setting of the controls: now, and not in front of a class."""
+    from transient.simulation.engines import refuse_excess  # numba would slow the dashboard's start
+
+    controls = lesson.heading.controls
+    for options in product(*(each.options for each in controls.values())):
+        scenarios = lesson.scenarios(dict(zip(controls, options, strict=True))).values()
+        try:
+            if len({each.time_unit for each in scenarios}) > 1:
+                raise InputError("the cases differ in time_unit. Give them the same.")
+            for each in scenarios:
+                refuse_excess(each, follow=True)
+        except InputError as error:
+            raise InputError(f"{lesson.source}, with {' and '.join(options)}: {error}") from None
 
 
 def _require_known(text: str, names: Iterable[str], where: str) -> None:
@@ -158,7 +166,8 @@ def lesson_files(folder: Path) -> dict[str, Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Give the folder that holds the lessons.")
     found: dict[str, Path] = {}
-    for path in sorted(each for each in folder.iterdir() if each.suffix.lower() == ".md" and each.name[0] != "."):
+    paths = (each for each in folder.iterdir() if each.suffix.lower() == ".md" and each.name[0] != ".")
+    for path in sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(9), each.name)):
         name = files.file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
         if name in found:
             raise InputError(f"{path}: would have the same link as {found[name].name}. Rename one.")

@@ -43,8 +43,8 @@ def test_the_first_kept_is_the_baseline_and_nothing_deleted_or_replaced_is_lost(
     assert (names(kept), kept.baseline) == (["Level"], None)
     kept.bring_back()
     kept.bring_back()
-    assert names(kept) == ["Level", "Level (2)", "Surge"]
-    assert (kept.entries[kept.find("Level (2)")].scenario, kept.baseline.scenario) == (LEVEL, SURGE)
+    assert names(kept) == ["Surge", "Level", "Level (2)"]
+    assert (kept.entries[kept.find("Level")].scenario, kept.baseline.scenario) == (LEVEL, SURGE)
 
 
 @pytest.mark.parametrize(("name", "message"), [(" ", "The name is empty"), ("Surge", "name of another scenario")])
@@ -58,7 +58,8 @@ def test_an_opened_set_adds_to_what_is_kept(work):
     other = Workspace(SURGE).kept
     other.keep("Level", SURGE.with_releases(21))
     other.keep("Surge", SURGE)
-    work.kept.add_set(sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
+    for _ in range(2):
+        work.kept.add_set(sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
     assert names(work.kept) == ["Surge", "Level", "Level (2)"]
     assert work.kept.baseline.name == "Level (2)"
 

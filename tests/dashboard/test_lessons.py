@@ -35,7 +35,7 @@ def exact_wip(name):
         ("nearly-full", "Five times as much or more"),
         ("variability", "About ten times as long"),
         ("long-recovery", "About a month"),
-        ("steady-state", "Four times too high or more"),
+        ("steady-state", "Four times the truth or more"),
         ("breakdowns", "Three to ten times as much"),
     ],
 )
@@ -82,6 +82,8 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
         ("answer: peak_lag", "answer: ratio.peak_lag", "is not a figure"),
         ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),
         ("{{capacity}}", "{{peak_wip}}", "the question can quote only controls"),
+        ("{{peak_time}}", "{{peak time}}", "'peak time' is not known"),
+        ("route.1.time.mean: 0.05", "releases.rate: 1e12", "with 20: One replication could take"),
         ("## Reveal", "## Answer", "and then '## Reveal'"),
         ("below: 7", "below: 1", "need a rising 'below'"),
         (

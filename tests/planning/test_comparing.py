@@ -71,7 +71,7 @@ def test_a_clockwork_surge_recovers_as_its_spare_capacity_drains_it():
     assert row(comparison, "B", "time_to_recover").difference == pytest.approx(9, abs=0.25)
     assert row(comparison, "B", "output").difference == pytest.approx(750, abs=1)
     assert row(comparison, "C", "time_to_recover").value == math.inf
-    assert "only the baseline recovers by the end" in findings.sentences(comparison)[1]
+    assert "it does not recover by the end" in findings.sentences(comparison)[1]
     assert row(comparison, "D", "time_to_recover").value == 0
     assert row(comparison, "D", "cycle_time").value == pytest.approx(0.01)
 
@@ -82,6 +82,33 @@ def test_a_backlog_recovers_to_where_it_settles():
     comparison = compare(one, two, replications=2)
     assert [row(comparison, name, "time_to_recover").value for name in "AB"] == [90, 45]
     assert row(comparison, "B", "cycle_time").verdict == "unknown"  # nothing was released
+
+
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({"waiting": 90}, 81),  # empty only just before the horizon
+        ({"waiting": 100, "rate": 0.95}, math.inf),  # 95 are left
+        ({"rate": [[0, 0.2], [30, 0.9]]}, 0),  # a step up, with no overload
+        ({"rate": 2}, math.inf),
+        ({"rate": [[0, 3], [10, 0]]}, 18),  # 20 are left at hour 10
+        ({"rate": [[0, 0], [10, 3], [20, 0], [50, 3], [60, 0]]}, 18),  # from the later of two equal waves
+    ],
+)
+def test_what_there_is_to_recover_from(fields, expected):
+    scenario = machine(constant(1), horizon=100, cv=0, **fields)
+    assert row(compare(scenario, scenario, replications=50), "A", "time_to_recover").value == pytest.approx(
+        expected, abs=1
+    )
+
+
+def test_two_runs_that_agree_by_luck_give_no_verdict():
+    one, two = (machine(constant(0.1), rate=rate, cv=0, horizon=10) for rate in (1, 2))
+    assert [row(compare(one, two, replications=n, seed=2), "B", "output").verdict for n in (2, 50)] == [
+        "unknown",
+        "higher",
+    ]
 
 
 def test_horizons_that_differ_are_cut_to_the_shortest_with_a_warning():

@@ -60,7 +60,7 @@ def test_a_changed_letter_never_gives_another_scenario():
 def test_a_link_is_bounded_as_it_is_unpacked():
     bomb = word_of(b" " * 70_000_000)
     tracemalloc.start()
-    with pytest.raises(transient.InputError, match="unpacks to more than the limit of 2 MB"):
+    with pytest.raises(transient.InputError, match="unpacks to more than the limit of 1 MB"):
         links.read(bomb)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -76,13 +76,14 @@ def test_a_link_is_bounded_as_it_is_unpacked():
         (word_of(b"[" * 50), "nested deeper than the limit"),
         (word_of(b"\xff\xff"), "not UTF-8"),
         (word_of(b"!!python/name:os.getcwd x"), "is not allowed"),
+        (word_of(rb'{"scenario": {"version": "\ud800"}}'), "not valid YAML or JSON"),
         (word_of(b"[]"), "must hold 'field: value' pairs"),
         (packing.pack(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
         (packing.pack(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
         (packing.pack(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
         (packing.pack({"scenario": VIEW.scenario.to_dict() | {"horizon": -1}}), "scenario.horizon: must be above 0"),
     ],
-    ids=range(11),
+    ids=lambda text: text[:30],
 )
 def test_a_link_is_validated_like_a_file(word, message):
     with pytest.raises(transient.InputError, match="The link") as refusal:

@@ -19,7 +19,7 @@ from transient.planning import sets
 from transient.progress import progress_bar
 from transient.scenario.schema import Scenario
 
-_SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".parquet", ".pdf", ".png"}
+_SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".htm", ".parquet", ".pdf", ".png"}
 _SCENARIO_HELP = f"A YAML or JSON file, or an example: {', '.join(examples.NAMES)}."
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
 _METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."

@@ -63,7 +63,8 @@ def _named(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario
     opened = [(source, open_any(source)) for source in sources]
     uses = Counter(each.name for _, each in opened if isinstance(each, Scenario))
     named: dict[str, Scenario] = {}
-    pinned = baseline
+    firsts: dict[Path, str] = {}  # each file's own baseline
+    pinned = None
     for source, each in opened:
         if isinstance(each, ScenarioSet):
             entries = [(kept.name, kept.scenario, kept.name == each.baseline) for kept in each.scenarios]
@@ -71,6 +72,9 @@ def _named(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario
             entries = [(each.name if uses[each.name] == 1 else source, each, False)]
         for wanted, scenario, is_baseline in entries:
             named[name := unused_name(wanted, named)] = scenario
-            if (is_baseline and pinned is None) or (source == pinned and pinned not in named):
-                pinned = name
-    return named, pinned
+            firsts.setdefault(Path(source), name)
+            if is_baseline:
+                firsts[Path(source)], pinned = name, pinned or name
+    if baseline is None or baseline in named:
+        return named, baseline or pinned
+    return named, firsts.get(Path(baseline), baseline)

@@ -14,7 +14,7 @@ from transient import methods, wording
 from transient.arrays import Floats
 from transient.errors import ForecastWarning, InputError, suggest
 from transient.forecast import Curve
-from transient.options import Options, Progress
+from transient.options import MIN_REPLICATIONS, Options, Progress
 from transient.planning.comparison import Comparison, Estimate, Outcome
 from transient.planning.measures import MEASURES
 from transient.progress import progress_bar
@@ -47,7 +47,11 @@ def compare(
     named = _named(scenarios)
     with progress_bar(progress) as report:
         options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
-        comparison = run(baseline_first(named, baseline), options, lambda so_far, _: report(so_far))
+        comparison = run(
+            baseline_first(named, None if baseline is None else str(baseline)),
+            options,
+            lambda so_far, _: report(so_far),
+        )
     for text in comparison.warnings:
         warnings.warn(text, ForecastWarning, stacklevel=2)
     return comparison
@@ -72,7 +76,7 @@ def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> d
     if baseline is None:
         return dict(scenarios)
     if baseline not in scenarios:
-        raise InputError(f"The baseline '{baseline}' is not among the scenarios. {suggest(str(baseline), scenarios)}")
+        raise InputError(f"The baseline '{baseline}' is not among the scenarios. {suggest(baseline, scenarios)}")
     return {baseline: scenarios[baseline], **scenarios}
 
 
@@ -144,4 +148,6 @@ def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
         return Estimate(float(rows[0]), math.nan)
     margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
     # Sums of the same whole numbers can differ in their last bits, which must not pass for an effect.
-    return Estimate(*(round(each, 12) + 0.0 for each in (float(rows[0]), margin)))
+    value, margin = (round(each, 12) + 0.0 for each in (float(rows[0]), margin))
+    agree_by_luck = value and not margin and sample.tally.replications < MIN_REPLICATIONS
+    return Estimate(value, math.nan if agree_by_luck else margin)

@@ -9,7 +9,8 @@ from transient.planning.measures import MEASURES
 
 KEY = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
-    "interval includes 0. Time to recover runs from the peak of WIP until nine tenths of its rise have gone."
+    "interval includes 0. Time to recover runs from the end of an overload until nine tenths of the extra WIP are "
+    "gone."
 )
 
 
@@ -43,22 +44,27 @@ def cells(outcome: Outcome) -> list[Cell]:
 def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
     value = "not by the end" if math.isinf(figure.value) else wording.number(figure.value)
     if key == "time_to_recover" and figure.value == 0:
-        value = "0 (no peak)"
+        value = "none needed"
     if change is None:
         return Cell(value)
     if change.verdict == SAME:
         return Cell(value, SAME, verdict=SAME)
     if change.verdict == UNKNOWN:
         known = math.isfinite(change.value)
-        return Cell(value, f"{change.value:+.3g}" if known else "", "no interval" if known else "", UNKNOWN)
+        return Cell(
+            value,
+            _signed(change.value, Estimate(change.value, 0)) if known else "",
+            "no interval" if known else "",
+            UNKNOWN,
+        )
     amount, low, high = (_signed(each, change) for each in (change.value, change.low, change.high))
     return Cell(value, amount + (f", {NOISE}" if change.verdict == NOISE else ""), f"{low} to {high}", change.verdict)
 
 
 def _signed(value: float, change: Estimate) -> str:
     """To the digit that the margin supports, and further if an end of the interval would otherwise read as 0."""
-    finest = change.margin or abs(change.value) / 100
-    if change.verdict != NOISE:
+    finest = change.margin or abs(change.value) / 100 or 2
+    if change.verdict in (LOWER, HIGHER):
         finest = min(finest, abs(change.low), abs(change.high))
     decimals = min(max(0, -math.floor(math.log10(finest / 2))), 9)
     return f"{value:+z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
@@ -84,7 +90,7 @@ def _sentence(outcome: Outcome) -> str:
         elif change.verdict == NOISE:
             within_noise.append(label)
         elif math.isinf(change.value):
-            clauses.append(f"{'only the baseline' if change.value > 0 else 'it alone'} recovers by the end")
+            clauses.append(f"{'it' if change.value > 0 else 'the baseline'} does not recover by the end")
         elif math.isinf(outcome.figures[key].value) and math.isnan(change.value):
             neither = ["neither recovers by the end"]
         elif change.verdict == UNKNOWN:

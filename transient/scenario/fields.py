@@ -35,11 +35,15 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
+def _composed(value: Any) -> Any:
+    """An accent can be stored in two ways that look alike, and names must match however they were typed."""
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
+
+
 def _printable(text: str) -> str:
     if any(unicodedata.category(letter) in ("Cc", "Cs") and letter not in "\n\t" for letter in text):
         raise ValueError("holds a control character. Remove it.")
-    # An accent can be stored in two ways that look alike, and names must match however they were typed.
-    return unicodedata.normalize("NFC", text)
+    return text
 
 
 def _one_line(text: str) -> str:
@@ -60,10 +64,9 @@ Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_a_switch)]
 PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_not_a_switch)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 LONGEST_NAME = 200
-Text = Annotated[str, Field(max_length=2000), AfterValidator(_printable)]
-Name = Annotated[
-    str, Field(min_length=1, max_length=LONGEST_NAME), AfterValidator(_printable), AfterValidator(_one_line)
-]
+_TIDY = BeforeValidator(_composed), AfterValidator(_printable)
+Text = Annotated[str, Field(max_length=2000), *_TIDY]
+Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_TIDY, AfterValidator(_one_line)]
 AnyCase = BeforeValidator(_lower_case)
 
 

@@ -22,7 +22,9 @@ def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
     """The document, or None if there is none, and the line of each field where the format gives one."""
     if text.lstrip().startswith("{"):
         try:
-            return json.loads(text, object_pairs_hook=lambda pairs: _json_object(pairs, source)), {}
+            document = json.loads(text, object_pairs_hook=lambda pairs: _json_object(pairs, source))
+            json.dumps(document, ensure_ascii=False).encode()  # JSON can spell half a character, which nothing can show
+            return document, {}
         except InputError:
             raise
         except (ValueError, RecursionError):

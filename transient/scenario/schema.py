@@ -24,7 +24,7 @@ from transient.scenario.fields import (
     Versioned,
     refuse,
 )
-from transient.scenario.problems import ScenarioError
+from transient.scenario.problems import MOST_SHOWN, ScenarioError
 from transient.scenario.profiles import Profile, grid
 
 FORMAT_VERSION = 1
@@ -141,7 +141,7 @@ class Scenario(Versioned):
             yield from naming_problems(("products", p, "route"), product.route, "step")
             for s, step in enumerate(product.route):
                 if stations and step.station not in stations:
-                    if step.station not in remedies and len(remedies) < 20:  # each search reads every name
+                    if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
                         remedies[step.station] = suggest(step.station, stations)
                     remedy = remedies.get(step.station, "Add it to the stations.")
                     yield ("products", p, "route", s, "station"), f"'{step.station}' is not a station. {remedy}"

@@ -16,7 +16,7 @@ from transient.sharing import packing
 
 LONGEST_QUERY = 4_000  # characters; servers and proxies refuse a request of 8 KB or so, and never see a fragment
 LONGEST_LINK = 100_000
-MOST_BYTES = 2_000_000  # unpacked
+MOST_BYTES = 1_000_000  # unpacked
 LARGEST_SEED = 10**15  # a browser's numbers are exact up to here
 SOURCE = "The link"
 

@@ -10,7 +10,7 @@ from functools import partial
 
 from transient import wording
 from transient.forecast import Forecast
-from transient.options import MAX_UNFINISHED_SHARE, Options, Progress, unfinished_warning
+from transient.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates
@@ -18,7 +18,6 @@ from transient.simulation.engines import Engine, blocks, budgeted_work, refuse_e
 from transient.simulation.tally import Tally
 
 DEFAULT_PRECISION = 0.01
-MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
 
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) -> Forecast:

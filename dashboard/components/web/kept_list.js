@@ -47,7 +47,7 @@ class KeptList {
       view.item.remove();
       this.views.delete(id);
     }
-    data.rows.forEach((row) => this.show(row));
+    data.rows.forEach((row, index) => this.show(row, index));
   }
 
   send(edit) {
@@ -82,13 +82,13 @@ class KeptList {
       small("Delete", () => act("delete"), "It can be brought back until you reload"),
     ];
     const item = html("li", {}, html("div", { class: "row" }, shown, name), html("div", { class: "row actions" }, ...actions));
-    this.list.append(item);
     return { item, name, shown, pin };
   }
 
-  show(row) {
+  show(row, index) {
     if (!this.views.has(row.id)) this.views.set(row.id, this.build(row.id));
     const { item, name, shown, pin } = this.views.get(row.id);
+    if (this.list.children[index] !== item) this.list.insertBefore(item, this.list.children[index] ?? null);
     item.ariaLabel = row.name;
     name.ariaLabel = `Name of ${row.name}`;
     if (!name.matches(":focus")) name.value = row.name;

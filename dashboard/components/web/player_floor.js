@@ -3,7 +3,7 @@
 import { html } from "./dom.js";
 import { format, roundUp } from "./profile.js";
 
-const [HEIGHT, LOWEST_ROW, HIGHEST_ROW] = [380, 25, 62]; // pixels
+const [HEIGHT, LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [380, 25, 62, 7, 16]; // pixels
 
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
@@ -26,10 +26,8 @@ export class FloorView {
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The floor");
     const legend = [this.scale, key("working", "working"), key("idle", "idle"), key("down", "down")];
     // Few stations are drawn large, for a projector.
-    const row = Math.floor(Math.min(Math.max(HEIGHT / this.rows.length, LOWEST_ROW), HIGHEST_ROW));
-    this.lines = row < 36 ? 2 : 3; // of dots in a queue
-    this.pitch = Math.floor((0.8 * row) / this.lines);
-    this.root.style = `--row: ${row}px; --pitch: ${this.pitch}px; --lines: ${this.lines}`;
+    this.rowHeight = Math.floor(Math.min(Math.max(HEIGHT / this.rows.length, LOWEST_ROW), HIGHEST_ROW));
+    this.root.style.setProperty("--row", `${this.rowHeight}px`);
     this.root.replaceChildren(
       html("div", { class: "heading" }, title, this.counts),
       html("div", { class: "stations" }, ...this.rows.map((row) => row.element)),
@@ -39,8 +37,14 @@ export class FloorView {
 
   // One scale serves every queue and every frame, so that lengths can be compared.
   layOut() {
-    const room = Math.max(Math.floor(this.rows[0].dots.clientWidth / this.pitch), 1) * this.lines;
     const longest = Math.max(...this.rows.map(({ station }) => Math.max(...station.waiting)));
+    const pitchOf = (lines) => Math.floor((0.8 * this.rowHeight) / lines);
+    const roomOf = (lines) => Math.max(Math.floor(this.rows[0].dots.clientWidth / pitchOf(lines)), 1) * lines;
+    let lines = 2; // dots shrink for as long as they can be seen, before one stands for several jobs
+    while ((roomOf(lines) < longest || pitchOf(lines) > LARGEST_DOT) && pitchOf(lines + 1) >= SMALLEST_DOT) lines++;
+    this.root.style.setProperty("--lines", lines);
+    this.root.style.setProperty("--pitch", `${pitchOf(lines)}px`);
+    const room = roomOf(lines);
     this.perDot = longest > room ? roundUp(longest / room) : 1;
     this.scale.lastChild.textContent = this.perDot > 1 ? `up to ${format(this.perDot)} jobs waiting` : "a job waiting";
     this.frame = null;
