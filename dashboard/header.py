@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from dashboard import markup, widgets
+from dashboard import markup, tidings, widgets
 from dashboard.compare.kept_list import kept_list
 from dashboard.components.save_button import save_button
 from dashboard.sharing.panel import share_panel
@@ -74,7 +74,10 @@ def _open_file(workspace: Workspace) -> None:
             opened = sets.from_bytes(file.getvalue(), file.name)
             if isinstance(opened, sets.ScenarioSet):
                 workspace.kept.add_set(opened)
-                workspace.open_keeping((workspace.kept.baseline or opened.scenarios[0]).scenario)
+                first = next((each for each in opened.scenarios if each.name == opened.baseline), opened.scenarios[0])
+                tidings.dismiss()
+                news = f"The set's scenarios are now kept, and the current one is “{first.name}”."
+                tidings.tell([" ".join([news, *workspace.open_keeping(first.scenario)])])
                 widgets.go_to("Compare")
             else:
                 workspace.open(opened)

@@ -31,7 +31,7 @@ def notice(text: str, kind: Kind = "mistake") -> None:
 
 
 def status(title: str, detail: str, share: float, style: str = "") -> str:
-    bar = f'<progress aria-label="Progress" value="{share:.3f}"></progress>'
+    bar = f'<progress aria-label="{escape(title)}" value="{share:.3f}"></progress>'
     return f'<div class="status {style}">{tag("b", title)}{bar}{tag("p", detail)}</div>'
 
 

@@ -37,6 +37,7 @@ class Workspace:
     def __init__(self, scenario: Scenario) -> None:
         self.state = _opened(scenario, 0)
         self.revision = 0
+        self.restored_revision: int | None = None  # at which it was as the browser had kept it
         self.earlier: deque[State] = deque(maxlen=MOST_UNDONE)
         self.later: list[State] = []
         self.kept = KeptScenarios()
@@ -53,9 +54,9 @@ class Workspace:
     def view(self) -> View:
         return View(scenario=self.scenario, methods=self.methods, seed=self.seed)
 
-    def open(self, scenario: Scenario) -> None:
+    def open(self, scenario: Scenario, edited: bool = False) -> None:
         """Replace everything. Undo brings the earlier work back."""
-        self._advance(_opened(scenario, self.revision + 1))
+        self._advance(_opened(scenario, self.revision + 1)._replace(edited=edited))
 
     def open_keeping(self, scenario: Scenario) -> list[str]:
         """Open a scenario that came from elsewhere, and keep the edits that it displaces. Returns what to say."""

@@ -66,10 +66,10 @@ def compare_page() -> None:
             elif status.comparison:
                 st.html(markup.status("Simulated", findings.trust(status.comparison), 1, "finished"))
         if status.comparison:
-            _results(status.comparison)
+            _results(status.comparison, status.finished)
     if status.comparison:
         with side:
-            _changes_and_downloads(status.comparison, status.finished)
+            _downloads_and_changes(status.comparison, status.finished)
 
 
 def _offer_to_forget() -> None:
@@ -80,7 +80,9 @@ def _offer_to_forget() -> None:
         models().shelf = {}
 
     with st.container(width=320):
-        markup.say("For a computer that others use. This deletes your scenarios, models and answers, with no undo.")
+        markup.say(
+            "For a computer that others use. This deletes your scenarios, models and answers, with no undo. Close any other tabs of Transient too."
+        )
         st.button("Forget all my work", on_click=forget)
 
 
@@ -95,14 +97,13 @@ def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
         return {}, []
     (baseline, first), *_ = ticked.items()
     usable = [name for name, each in ticked.items() if each.time_unit == first.time_unit]
-    reasons = (
-        (
-            [name for name in ticked if name not in usable],
-            f"not in {wording.UNIT_NAMES[first.time_unit]}s, as {baseline} is",
-        ),
-        (usable[MOST_COMPARED:], f"at most {MOST_COMPARED} are compared at once. Untick some"),
-    )
-    left_out = [f"Left out: {wording.listed(names)}, because {why}." for names, why in reasons if names]
+    left_out, unit = [], wording.UNIT_NAMES[first.time_unit]
+    if others := [name for name in ticked if name not in usable]:
+        left_out.append(
+            f"Left out: {wording.listed(others)}. Only scenarios in {unit}s can be compared with {baseline}."
+        )
+    if surplus := usable[MOST_COMPARED:]:
+        left_out.append(f"Left out: {wording.listed(surplus)}. At most {MOST_COMPARED} fit, so untick some.")
     return {name: ticked[name] for name in usable[:MOST_COMPARED]}, left_out
 
 
@@ -114,11 +115,11 @@ def _nothing_to_compare(work: Workspace) -> None:
     st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
 
 
-def _results(comparison: Comparison) -> None:
+def _results(comparison: Comparison, finished: bool) -> None:
     sentences = findings.sentences(comparison)
     st.html(report.comparison_table(comparison))
     st.html(
-        "".join(markup.tag("p", text, "notice warning") for text in comparison.warnings)
+        "".join(markup.tag("p", text, "notice warning") for text in comparison.warnings if finished)
         + markup.tag("p", findings.KEY, "aside")
     )
     figure = comparison_figure(comparison)
@@ -126,9 +127,7 @@ def _results(comparison: Comparison) -> None:
     chart("comparison", figure, f"The scenarios overlaid. {' '.join(sentences)}")
 
 
-def _changes_and_downloads(comparison: Comparison, finished: bool) -> None:
-    st.header("What differs", anchor=False)
-    st.html(report.changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))
+def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:
     st.header("Save the comparison", anchor=False)
     downloads(
         "comparison",
@@ -138,3 +137,5 @@ def _changes_and_downloads(comparison: Comparison, finished: bool) -> None:
         workbook=lambda: comparison_workbook(comparison),
         table=comparison.to_frame,
     )
+    st.header("What differs", anchor=False)
+    st.html(report.changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))

@@ -46,5 +46,5 @@ def _figures(result: Outcome | Forecast) -> dict[str, float]:
 
 def text(name: str, value: float) -> str:
     if math.isinf(value):
-        return "more than the remaining" if name.endswith("time_to_recover") else "endless"
+        return "too many" if name.endswith("time_to_recover") else "endless"
     return wording.number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output") else 2)

@@ -60,7 +60,11 @@ class Heading(Versioned):
 
     @property
     def figure_names(self) -> tuple[str, ...]:
-        return figures.NAMES + figures.OF_TWO * (len(self.cases) - 1)
+        """Only simulation gives a time to recover."""
+        first, last = (case.method == "simulation" for case in (self.cases[0], self.cases[-1]))
+        lacking = {"time_to_recover": not first, "second.time_to_recover": not last}
+        lacking["ratio.time_to_recover"] = not (first and last)
+        return tuple(name for name in figures.NAMES + figures.OF_TWO * (len(self.cases) - 1) if not lacking.get(name))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -69,9 +73,7 @@ class Heading(Versioned):
             if case.method not in METHODS:
                 problems["cases", index, "method"] = f"cannot be '{case.method}'. {suggest(case.method, METHODS)}"
         if self.answer not in self.figure_names:
-            problems["answer",] = f"'{self.answer}' is not a figure. {suggest(self.answer, self.figure_names)}"
-        elif self.answer.endswith("time_to_recover") and any(case.method != "simulation" for case in self.cases):
-            problems["answer",] = "is a figure that only simulation gives. Choose another, or simulate every case."
+            problems["answer",] = f"'{self.answer}' is not a figure here. {suggest(self.answer, self.figure_names)}"
         limits = [math.inf if each.below is None else each.below for each in self.choices]
         if limits[-1] != math.inf or any(later <= earlier for earlier, later in pairwise(limits)):
             problems["choices",] = "need a rising 'below' on each but the last, which takes the rest."
@@ -166,7 +168,7 @@ def lesson_files(folder: Path) -> dict[str, Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder. Give the folder that holds the lessons.")
     found: dict[str, Path] = {}
-    paths = (each for each in folder.iterdir() if each.suffix.lower() == ".md" and each.name[0] != ".")
+    paths = (each for each in folder.iterdir() if re.fullmatch(r"(?!\.|readme\.).*\.md", each.name, re.IGNORECASE))
     for path in sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(9), each.name)):
         name = files.file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
         if name in found:

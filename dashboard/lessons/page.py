@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
+from dashboard import markup, tidings, widgets, workspace
 from dashboard.lessons.answers import Answer
 from dashboard.lessons.course import Course
 from dashboard.lessons.lesson import Lesson, filled
@@ -54,7 +54,7 @@ def _lesson(work: Workspace, course: Course) -> None:
         work.answers[name] = work.answers.get(name, Answer()).model_copy(update=fields)
 
     def open_plan() -> None:
-        work.open_keeping(next(iter(lesson.scenarios(settings).values())))
+        tidings.tell(work.open_keeping(next(iter(lesson.scenarios(settings).values()))))
         widgets.go_to("Plan")
 
     with st.container(horizontal=True, vertical_alignment="center", key="header"):

@@ -7,6 +7,7 @@ import streamlit as st
 from dashboard import markup
 from dashboard.comparisons import Status, comparer
 from dashboard.components.chart import chart
+from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
 from dashboard.lessons import figures
 from dashboard.lessons.answers import Answer
@@ -31,6 +32,8 @@ def reveal(name: str, lesson: Lesson, settings: dict[str, str], answer: Answer) 
     forecasts = {case: each.forecast if isinstance(each, Outcome) else each for case, each in results.items()}
     figure = lesson_figure(scenarios, forecasts, WAITING if answer.revealed_at is None else "")
     chart(f"lesson-chart-{name}", figure, f"Releases and WIP. {lesson.title}")
+    if answer.revealed_at is not None:
+        mount("bring_into_view", f"revealed-{name}", {}, styles=())
     with st.container(key="verdict"):
         if status.failure:
             markup.notice(f"This lesson cannot be computed. {status.failure}")
@@ -40,7 +43,7 @@ def reveal(name: str, lesson: Lesson, settings: dict[str, str], answer: Answer) 
             progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
     if status.finished and not status.failure:
         notes = [findings.trust(status.comparison), *status.comparison.warnings] if status.comparison else []
-        notes += [text for each in results.values() if isinstance(each, Forecast) for text in each.warnings]
+        notes += [text for each in results.values() if isinstance(each, Forecast) for text in each.assumptions]
         markup.say(" ".join(notes), "aside")
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import markup, workspace
+from dashboard import markup, tidings, workspace
 from dashboard.components.mounting import mount
 from dashboard.components.save_button import save_button
 from dashboard.metamodel.models import models
@@ -29,12 +29,7 @@ def arrived() -> bool:
     data = {"acknowledged": state.get("greeted"), "known": "workspace" in state}
     with st.container(key="greeter"):
         mount("greeting", "greeting", data, styles=(), on_hello_change=lambda: None)
-    if state.get("tidings"):
-        with st.container(horizontal=True, vertical_alignment="center", key="tidings-bar", wrap=False):
-            with st.container():
-                for text, kind in state.tidings:
-                    markup.notice(text, kind)
-            st.button("Dismiss", on_click=state.pop, args=("tidings",))
+    tidings.show()
     if "heavy" in state:
         _ask_first(state.heavy)
         return False
@@ -43,21 +38,21 @@ def arrived() -> bool:
 
 def _receive(greeting: dict[str, Any], first: bool) -> None:
     state = st.session_state
-    state.tidings = []
+    tidings.dismiss()
     if first:
-        found = restore(greeting["entries"], greeting["sameTab"])
+        found = restore(greeting["entries"])
         state.workspace = found.work
         models().shelf |= {(model.fingerprint, model.form): model for model in found.models}
-        _tell(found.problems, "mistake")
+        tidings.tell(found.problems, "mistake")
         if greeting["link"] is None and not greeting["lesson"]:
-            _tell(found.news, "news")
+            tidings.tell(found.news)
     workspace.current().lesson = greeting["lesson"] or ""
     if greeting["link"] is None:
         return
     try:
         view = links.read(greeting["link"])
     except InputError as error:
-        _tell([f"{error}\nThe scenario below is not the link's."], "mistake")
+        tidings.tell([f"{error}\nThe scenario below is not the link's."], "mistake")
         return
     if weight.excess(view.scenario):
         state.heavy = view
@@ -65,14 +60,10 @@ def _receive(greeting: dict[str, Any], first: bool) -> None:
         _open(view)
 
 
-def _tell(texts: list[str], kind: markup.Kind) -> None:
-    st.session_state.tidings = [*st.session_state.get("tidings", ()), *((text, kind) for text in texts)]
-
-
 def _open(view: View) -> None:
     work = workspace.current()
     st.session_state.pop("heavy", None)
-    _tell(work.open_keeping(view.scenario), "news")
+    tidings.tell(work.open_keeping(view.scenario))
     work.methods, work.seed = view.methods, view.seed
 
 

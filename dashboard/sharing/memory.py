@@ -1,12 +1,13 @@
 """Has the browser keep a visitor's work, so that a reload loses none, and the server stores none."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from urllib.parse import quote
 
 import streamlit as st
+from pydantic import BaseModel
 
 from dashboard import markup, workspace
 from dashboard.components.mounting import mount
@@ -16,6 +17,7 @@ from dashboard.workspace import Workspace
 from transient.errors import InputError
 from transient.sharing import links
 from transient.sharing.links import View
+from transient.tfm.model import Model
 
 MOST_UNDONE, LONGEST_UNDO = 20, 40_000  # steps and characters, which go to the browser again at every stroke
 MOST_MODELS = 8
@@ -46,11 +48,9 @@ def remember() -> None:
         stored.WORK: words.of(stored.WORK, current, partial(stored.pack, current)),
         stored.UNDO: " ".join(_undo_steps(work, words)),
     }
-    shared = {stored.KEPT + key: each for key, each in work.kept.entries.items()} | {
-        f"{stored.MODEL}{factory}-{form}": model
-        for (factory, form), model in list(models().shelf.items())[-MOST_MODELS:]
-    }
-    shelf = {key: words.of(key, each, partial(stored.pack, each)) for key, each in shared.items()}
+    if work.revision != work.restored_revision:
+        own[stored.LATEST] = words.of(stored.LATEST, (work, work.revision), lambda: own[stored.WORK])
+    shelf = shared_entries(work, list(models().shelf.values())[-MOST_MODELS:], words)
     address = words.of("address", current.view, partial(_address, current.view))
     if st.session_state.page == "lessons":
         address = f"?lesson={quote(work.lesson)}" if work.lesson else ""
@@ -66,6 +66,14 @@ def remember() -> None:
             markup.notice("This browser's storage is full or blocked, so a reload would lose work. Save it to a file.")
 
 
+def shared_entries(work: Workspace, fitted: Iterable[Model], words: Words) -> dict[str, str]:
+    parts: dict[str, BaseModel] = {stored.KEPT + key: each for key, each in work.kept.entries.items()}
+    parts |= {f"{stored.MODEL}{model.fingerprint}-{model.form}": model for model in fitted}
+    parts |= {stored.ANSWER + lesson: answer for lesson, answer in work.answers.items()}
+    packed = {key: words.of(key, each, partial(stored.pack, each)) for key, each in parts.items()}
+    return packed | {stored.PINNED: work.kept.pinned or ""}
+
+
 def stored_work(work: Workspace) -> stored.Work:
     state, unfinished = work.state, None
     if state.mistakes:
@@ -76,9 +84,7 @@ def stored_work(work: Workspace) -> stored.Work:
         opening=workspace.opening_digest(),
         edited=state.edited,
         unfinished=unfinished,
-        pinned=work.kept.pinned,
         hidden=frozenset(work.kept.hidden),
-        answers=work.answers,
     )
 
 

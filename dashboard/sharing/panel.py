@@ -32,7 +32,7 @@ def share_panel(work: Workspace) -> None:
             )
         except InputError as error:
             markup.notice(f"{error} Save file downloads it.", "warning")
-        st.html("<b>Its results</b>")
+        st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _results(work, with_methods=page == "methods")
         markup.say("The report is one file that opens offline, in any browser.", "aside")
         st.number_input(

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from dashboard import workspace
+from dashboard.lessons.answers import Answer
 from dashboard.sharing import stored
 from dashboard.workspace import Workspace
 from transient.errors import InputError
@@ -20,7 +21,7 @@ class Restored(NamedTuple):
     problems: list[str]
 
 
-def restore(entries: Mapping[str, str], same_tab: bool) -> Restored:
+def restore(entries: Mapping[str, str]) -> Restored:
     """An entry that cannot be read is reported, and costs none of the others."""
     found = Restored(Workspace(workspace.opening()), [], [], [])
     work = found.work
@@ -30,14 +31,17 @@ def restore(entries: Mapping[str, str], same_tab: bool) -> Restored:
                 work.kept.add(stored.unpack(Kept, word), key.removeprefix(stored.KEPT))
             elif key.startswith(stored.MODEL):
                 found.models.append(stored.unpack(Model, word))
+            elif key.startswith(stored.ANSWER):
+                work.answers[key.removeprefix(stored.ANSWER)] = stored.unpack(Answer, word)
+    work.kept.pinned = entries[stored.PINNED] if entries.get(stored.PINNED) in work.kept.entries else None
     with _reported(found):
-        if same_tab and (steps := [stored.unpack(Scenario, word) for word in entries.get(stored.UNDO, "").split()]):
+        if steps := [stored.unpack(Scenario, word) for word in entries.get(stored.UNDO, "").split()]:
             for scenario in reversed(steps):
-                work.open(scenario)
+                work.open(scenario, edited=scenario != workspace.opening())
             work.earlier.popleft()
     with _reported(found):
-        if stored.WORK in entries:
-            _resume(found, stored.unpack(stored.Work, entries[stored.WORK]), same_tab)
+        if last := entries.get(stored.WORK) or entries.get(stored.LATEST):
+            _resume(found, stored.unpack(stored.Work, last), same_tab=stored.WORK in entries)
     return found
 
 
@@ -51,12 +55,12 @@ def _reported(found: Restored) -> Iterator[None]:
 
 def _resume(found: Restored, last: stored.Work, same_tab: bool) -> None:
     work, opening = found.work, workspace.opening()
-    work.kept.pinned = last.pinned if last.pinned in work.kept.entries else None
-    work.kept.hidden, work.answers = set(last.hidden), dict(last.answers)
+    work.kept.hidden = set(last.hidden)
     work.methods, work.seed = last.view.methods, last.view.seed
     work.resume(last.view.scenario, last.edited)
     if last.unfinished is not None and len(last.unfinished.product_ids) == len(work.scenario.products):
         work.resume_draft(last.unfinished.draft, last.unfinished.product_ids)
+    work.restored_revision = work.revision
     if same_tab or work.scenario == opening:
         return
     if last.opening == workspace.opening_digest():

@@ -2,10 +2,9 @@
 
 from typing import Self, TypeVar
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, model_validator
 
 from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS, Draft
-from dashboard.lessons.answers import Answer
 from transient import files
 from transient.scenario.fields import Part
 from transient.scenario.profiles import Profile
@@ -13,8 +12,10 @@ from transient.scenario.storage import validated
 from transient.sharing import packing
 from transient.sharing.links import View
 
-# A tab has its own of the first two. The others are shared by all of a browser's tabs, and followed by an id.
-WORK, UNDO, KEPT, MODEL = "work", "undo", "kept:", "model:"
+WORK, UNDO = "work", "undo"  # each tab has its own
+# All of a browser's tabs share these. Each is small, so that a tab overwrites only what it has changed.
+LATEST, PINNED = "latest", "pinned"  # the work of the tab that last changed its scenario; the baseline's id
+KEPT, MODEL, ANSWER = "kept:", "model:", "answer:"  # followed by an id
 SOURCE = "The work that this browser kept"
 Stored = TypeVar("Stored", bound=BaseModel)
 
@@ -48,9 +49,7 @@ class Work(Part):
     opening: str  # a digest of the scenario that the server was started with
     edited: bool = False
     unfinished: Tables | None = None
-    pinned: str | None = None
     hidden: frozenset[str] = frozenset()
-    answers: dict[str, Answer] = Field(default_factory=dict)  # by lesson
 
 
 def pack(part: BaseModel) -> str:

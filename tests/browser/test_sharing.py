@@ -66,6 +66,29 @@ def test_a_reload_keeps_the_work_and_no_other_visitor_sees_it(visit, server):
     expect(other.get_by_role("listitem", name="Mine")).to_have_count(0)
 
 
+def test_an_idle_tab_does_not_undo_another_s_work_and_back_returns_to_a_link(visit, server):
+    page = visit(link(server, QUEUE))
+    idle = page.context.new_page()
+    idle.goto(f"{server.url}/methods")
+    idle.wait_for_selector(".transient-chart")
+    page.bring_to_front()
+    stroke(page, 0.3, 0.5, 0.8)
+    drawn = saved_rate(page)
+    idle.bring_to_front()
+    idle.reload()
+    idle.get_by_text("psa: steady state").click()
+    idle.wait_for_function("document.querySelector('.transient-chart').data?.some(trace => trace.name === 'psa')")
+
+    later = page.context.new_page()
+    later.goto(server.url)
+    expect(later.get_by_text("This is where you left off")).to_be_visible()
+    assert saved_rate(later) == drawn
+    later.goto(link(server, QUEUE.with_releases(0.25)))
+    assert saved_rate(later) == ((0, 0.25),)
+    later.go_back()
+    assert saved_rate(later) == drawn
+
+
 def test_a_link_costs_no_work_and_a_bad_one_says_why(visit, server):
     page = visit(link(server, QUEUE))
     stroke(page, 0.3, 0.5, 0.8)

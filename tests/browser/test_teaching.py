@@ -14,7 +14,7 @@ def test_a_lesson_from_its_link_to_the_plan_page(visit, server):
     expect(verdict).to_have_count(0)
     press(page, "Reveal")
     expect(verdict).to_have_text("Not quite. The answer: One or two weeks later.")
-    expect(page.get_by_text(re.compile(r"^(9|9\.5|10|10\.5) days after releases do"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"^(9|9\.5|10|10\.5) days after the middle"))).to_be_visible()
     assert page.locator(".st-key-verdict").evaluate("part => part.getBoundingClientRect().bottom") < 720
 
     page.get_by_role("radio", name="12.5").click()

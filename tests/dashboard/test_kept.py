@@ -7,7 +7,7 @@ from dashboard.compare.page import compared
 from dashboard.factory.edits import edited
 from dashboard.lessons.answers import Answer
 from dashboard.sharing import stored
-from dashboard.sharing.memory import stored_work
+from dashboard.sharing.memory import Words, shared_entries, stored_work
 from dashboard.sharing.restoring import restore
 from dashboard.workspace import Workspace
 from tests.shops import CASES
@@ -30,9 +30,8 @@ def names(kept):
     return [each.name for each in kept.entries.values()]
 
 
-def entries_of(work):
-    kept = {stored.KEPT + key: stored.pack(each) for key, each in work.kept.entries.items()}
-    return kept | {stored.WORK: stored.pack(stored_work(work))}
+def entries_of(work, own=stored.WORK):
+    return shared_entries(work, [], Words()) | {own: stored.pack(stored_work(work))}
 
 
 def test_the_first_kept_is_the_baseline_and_nothing_deleted_or_replaced_is_lost(work):
@@ -103,7 +102,7 @@ def test_the_browser_keeps_all_of_the_work_even_a_mistake(work):
     work.set_draft(edited(work.state.draft, "stations", edit))
     work.seed, work.methods, work.answers = 8, ("psa",), {"late-peak": Answer(choice="Later still", revealed_at={})}
 
-    found = restore(entries_of(work), same_tab=True)
+    found = restore(entries_of(work))
     assert found.problems == found.news == []
     again = found.work
     assert (again.view, again.answers, again.kept.to_set()) == (work.view, work.answers, work.kept.to_set())
@@ -112,29 +111,31 @@ def test_the_browser_keeps_all_of_the_work_even_a_mistake(work):
 
 def test_work_of_the_first_version_still_opens():
     entries = dict(line.split(" ", 1) for line in (CASES / "browser-v1.txt").read_text().splitlines())
-    work, _, _, problems = restore(entries, same_tab=True)
+    work, _, _, problems = restore(entries)
     assert (problems, names(work.kept), work.kept.baseline.name, work.seed) == ([], ["Calm", "Busy"], "Busy", 4)
     assert [mistake.column for mistake in work.state.mistakes] == ["machines"]
+    assert work.answers["late-peak"].choice == "Later still"
     work.undo()
+    assert work.state.edited  # so that a link would not displace it unkept
     assert work.scenario == work.kept.entries[work.kept.find("Calm")].scenario
 
 
 def test_a_damaged_entry_costs_no_other(work):
     entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": packing.pack({}), stored.UNDO: "x"}
-    found = restore(entries, same_tab=True)
+    found = restore(entries)
     assert (len(found.problems), names(found.work.kept)) == (3, ["Surge", "Level"])
 
 
 def test_a_model_outlasts_a_reload():
     model = transient.load_model(transient.examples.model_file("bike-frames", "conserving"))
-    assert restore({"model:0": stored.pack(model)}, same_tab=True).models[0].to_json() == model.to_json()
+    assert restore({"model:0": stored.pack(model)}).models[0].to_json() == model.to_json()
 
 
 def test_a_server_that_starts_with_another_file_shows_it_and_keeps_the_earlier_work(work, monkeypatch):
     work.set_releases("Frame", ((0, 1),))
-    entries = entries_of(work)
-    assert restore(entries, same_tab=False).work.scenario == work.scenario
+    entries = entries_of(work, stored.LATEST)
+    assert restore(entries).work.scenario == work.scenario
     monkeypatch.setattr(Workspace, "opening", transient.example("wafer-fab"))
-    again = restore(entries, same_tab=False).work
+    again = restore(entries).work
     assert again.scenario == transient.example("wafer-fab")
     assert again.kept.entries[again.kept.find("Earlier work")].scenario == work.scenario

@@ -34,7 +34,7 @@ def exact_wip(name):
         ("late-peak", "One or two weeks later"),
         ("nearly-full", "Five times as much or more"),
         ("variability", "About ten times as long"),
-        ("long-recovery", "About a month"),
+        ("long-recovery", "Four to six weeks"),
         ("steady-state", "Four times the truth or more"),
         ("breakdowns", "Three to ten times as much"),
     ],
@@ -77,7 +77,7 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
         (
             "answer: peak_lag",
             "answer: peak_lug",
-            "line 12: answer: 'peak_lug' is not a figure. Did you mean 'peak_lag'?",
+            "line 12: answer: 'peak_lug' is not a figure here. Did you mean 'peak_lag'?",
         ),
         ("answer: peak_lag", "answer: ratio.peak_lag", "is not a figure"),
         ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),

@@ -25,6 +25,7 @@ def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overl
     inner = sum(panel.height for panel in panels) + (ABOVE + BELOW) * (len(panels) - 1)
     margin = {"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": ABOVE + top, "b": BELOW, "autoexpand": False}
     layout = style.layout(inner + margin["t"] + BELOW, margin=margin, hovermode="x unified", annotations=[], shapes=[])
+    layout["meta"] = "panels"  # which the dashboard rearranges on a narrow screen
     data: list[Spec] = []
     ceiling = 1.0
     for index, panel in enumerate(panels):

@@ -81,7 +81,7 @@ def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Ite
             f"Releases of {new.name}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], unit)}"
         ]
     if lines:
-        was, now = (wording.number(float(integral(each, horizon)), 4) for each in profiles)
+        was, now = (wording.number(float(integral(each, horizon)), 5) for each in profiles)
         lines.append(f"Releases of {new.name} in all: " + (f"{was} → {now}" if was != now else f"{now} in both"))
     yield from lines
     later: list[Mapping[float, float]] = [{time: rate for time, rate in each if time >= horizon} for each in profiles]

@@ -65,7 +65,7 @@ def _signed(value: float, change: Estimate) -> str:
     """To the digit that the margin supports, and further if an end of the interval would otherwise read as 0."""
     finest = change.margin or abs(change.value) / 100 or 2
     if change.verdict in (LOWER, HIGHER):
-        finest = min(finest, abs(change.low), abs(change.high))
+        finest = min(finest, abs(change.low), abs(change.high), abs(change.value) / 5)
     decimals = min(max(0, -math.floor(math.log10(finest / 2))), 9)
     return f"{value:+z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 

@@ -85,7 +85,7 @@ class Chart {
       // A finger on a chart should scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
-    if (revision !== null && this.width < NARROW) stackHeadings(layout);
+    if (layout.meta === "panels" && this.width < NARROW) stackHeadings(layout);
     const picture = JSON.stringify([figure.data, layout]);
     if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
     this.picture = picture;

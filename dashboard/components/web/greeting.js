@@ -9,11 +9,10 @@ function hello() {
   const [query, fragment] = [location.search, location.hash].map((part) => new URLSearchParams(part.slice(1)));
   const own = attempt(() => entriesOf(sessionStorage)) ?? {};
   // The address that this tab wrote itself only repeats its work, which the storage has more of.
-  const wroteIt = history.state?.transient || attempt(() => sessionStorage.getItem(ADDRESS)) === location.search + location.hash;
+  const wroteIt = attempt(() => sessionStorage.getItem(ADDRESS)) === location.search + location.hash;
   return {
     id: `${Date.now()}-${Math.random()}`,
     entries: { ...attempt(() => entriesOf(localStorage)), ...own },
-    sameTab: "work" in own,
     link: wroteIt && "work" in own ? null : (fragment.get("s") ?? query.get("s")),
     lesson: query.get("lesson"),
   };
@@ -21,8 +20,9 @@ function hello() {
 
 class Greeting {
   constructor() {
-    // A link that differs only in its fragment does not load the page again.
-    this.onHash = () => location.hash.startsWith("#s=") && !history.state?.transient && this.greet();
+    // A link that differs only in its fragment does not load the page again. Going back to another page is no new link.
+    this.onHash = ({ oldURL }) =>
+      location.hash.startsWith("#s=") && new URL(oldURL).pathname === location.pathname && this.greet();
     addEventListener("hashchange", this.onHash);
   }
 

@@ -14,8 +14,8 @@ function store({ group, entries }) {
 
 // Streamlit drops the rest of the address when the page changes. The page is part of the data, so this then runs again.
 function show(address) {
-  if (location.search + location.hash !== address || !history.state?.transient) {
-    attempt(() => history.replaceState({ ...history.state, transient: true }, "", location.pathname + address));
+  if (location.search + location.hash !== address) {
+    attempt(() => history.replaceState(history.state, "", location.pathname + address));
   }
   attempt(() => sessionStorage.setItem(ADDRESS, address));
 }

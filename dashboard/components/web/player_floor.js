@@ -53,8 +53,9 @@ export class FloorView {
   show(frame) {
     if (frame === this.frame) return;
     this.frame = frame;
-    const { released, output } = this.data;
-    this.counts.textContent = `${format(released[frame], 9)} released, ${format(output[frame], 9)} done`;
+    const { released, output, wip } = this.data;
+    const initial = wip[0] + output[0] - released[0];
+    this.counts.textContent = `${initial ? `${format(initial, 9)} at first, ` : ""}${format(released[frame], 9)} released, ${format(output[frame], 9)} done`;
     this.rows.forEach((row) => this.showStation(row, frame));
   }
 

@@ -21,10 +21,6 @@ export function entriesOf(store) {
   return Object.fromEntries(ours.map(([key, value]) => [key.slice(PREFIX.length), value]));
 }
 
-export function write(key, value) {
-  if (OWN.includes(key)) sessionStorage.setItem(PREFIX + key, value);
-  // A new tab starts from the latest work of any, but not from its history.
-  if (key !== "undo") localStorage.setItem(PREFIX + key, value);
-}
+export const write = (key, value) => (OWN.includes(key) ? sessionStorage : localStorage).setItem(PREFIX + key, value);
 
 export const erase = (key) => localStorage.removeItem(PREFIX + key);
