@@ -81,7 +81,8 @@ def _offer_to_forget() -> None:
 
     with st.container(width=320):
         markup.say(
-            "For a computer that others use. This deletes your scenarios, models and answers, with no undo. Close any other tabs of Transient too."
+            "For a computer that others use. This deletes your scenarios, models and answers, with no undo. "
+            "Close any other tabs of Transient too."
         )
         st.button("Forget all my work", on_click=forget)
 

@@ -103,6 +103,12 @@ def test_what_there_is_to_recover_from(fields, expected):
     )
 
 
+def test_the_usual_work_on_the_floor_is_no_backlog():
+    plans = (19, [[0, 20], [14, 22], [28, 20]], [[0, 20], [60, 12]])
+    table = compare(*map(transient.example().with_releases, plans), replications=300).to_frame()
+    assert list(table[table.measure == "time_to_recover"].value) == pytest.approx([0, 0, math.nan], nan_ok=True)
+
+
 def test_two_runs_that_agree_by_luck_give_no_verdict():
     one, two = (machine(constant(0.1), rate=rate, cv=0, horizon=10) for rate in (1, 2))
     assert [row(compare(one, two, replications=n, seed=2), "B", "output").verdict for n in (2, 50)] == [

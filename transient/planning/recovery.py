@@ -10,6 +10,7 @@ from transient.forecast import Forecast
 from transient.scenario.capacity import Overload, check
 from transient.wip_story import MARKED, RECOVERED, Wip, back_to_normal
 
+BACKLOG = 2  # initial WIP that does not fall by this factor is just the usual work on the floor
 Finder = Callable[[Floats], int | None]  # the point at which a curve has recovered
 
 
@@ -27,13 +28,35 @@ def time_to_recover(forecast: Forecast, curves: Floats) -> Floats:
 
     overloads = () if onset else overloads  # one that came later was too slight to show
     peak, trough = wip.mean.max(), wip.mean[wip.highest() :].min()
-    if not overloads and (not wip.mean[0] or wip.mean[0] < (peak + trough) / 2):
+    if not overloads and not _peak_is_initial(wip, trough):
         return np.zeros(len(curves))
-    if trough > RECOVERED * peak and wip.above(wip.tail, wip.last):  # normal is lower than anything seen yet
+    if trough > RECOVERED * peak and _still_falling(wip):  # normal is lower than anything seen yet
         return np.full(len(curves), math.inf)
-    if trough >= (1 - MARKED) * peak:
+    if trough >= peak * (1 - MARKED if overloads else 1 / BACKLOG):
         return np.full(len(curves), math.inf if overloads else 0.0)
+    if not overloads and _first_rest(wip) > (peak + trough) / 2:  # a later cut in releases may be all that lowers it
+        return np.full(len(curves), math.nan)
     return _lengths(wip, curves, overloads, lambda mean: _after_start(wip, mean, bool(overloads)))
+
+
+def _peak_is_initial(wip: Wip, trough: float) -> bool:
+    """Whether the initial WIP makes the peak, and not some later busy period."""
+    dip = int(wip.mean[: wip.highest() + 1].argmin())
+    return bool(0 < wip.mean[0] >= (wip.mean.max() + trough) / 2) and not wip.above(0, dip, MARKED)
+
+
+def _still_falling(wip: Wip) -> bool:
+    middle = (wip.highest() + wip.last) // 2
+    late = (middle + wip.last) // 2
+    return wip.above(middle, late) and wip.above(late, wip.last)
+
+
+def _first_rest(wip: Wip) -> float:
+    """The level at which WIP first stops falling from its peak, for a tenth of the horizon."""
+    span = max(wip.last // 10, 1)
+    points = range(wip.highest(), wip.last - span)
+    resting = (point for point in points if not wip.above(point, point + int(wip.mean[point:][: span + 1].argmin())))
+    return float(wip.mean[next(resting, wip.last)])
 
 
 def _after_surge(wip: Wip, mean: Floats, onset: int) -> int | None:

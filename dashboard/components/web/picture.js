@@ -5,7 +5,8 @@ import { download } from "./dom.js";
 export async function savePicture(plot, stem) {
   // On the page a chart is transparent, which in the dark theme would leave pale text on a white slide.
   const background = getComputedStyle(plot).getPropertyValue("--st-background-color").trim();
-  const figure = { data: plot.data, layout: { ...plot.layout, paper_bgcolor: background } };
+  const font = { ...plot.layout.font, family: "sans-serif" }; // the page's own font is out of a picture's reach
+  const figure = { data: plot.data, layout: { ...plot.layout, paper_bgcolor: background, font } };
   const size = { width: plot.clientWidth, height: plot.clientHeight, scale: 2 };
   download(`${stem}.png`, await window.Plotly.toImage(figure, { format: "png", imageDataOnly: true, ...size }));
 }
