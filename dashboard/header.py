@@ -69,7 +69,6 @@ def _open_file(workspace: Workspace) -> None:
     def receive() -> None:
         if (file := st.session_state[key]) is None:
             return
-        st.session_state.uploads += 1
         try:
             opened = sets.from_bytes(file.getvalue(), file.name)
             if isinstance(opened, sets.ScenarioSet):
@@ -84,7 +83,11 @@ def _open_file(workspace: Workspace) -> None:
             st.session_state.opening = False
         except InputError as error:
             st.session_state.refusal = str(error)
+        st.session_state.uploads += 1
 
+    if st.session_state.get(key) is not None:  # Streamlit does not repeat a callback that a refresh interrupted
+        receive()
+        st.rerun()
     with st.popover("Open file", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
         st.file_uploader(
             "A scenario, or a saved set of them", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420

@@ -1,9 +1,11 @@
 """Streamlit widgets with a longer memory."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, TypeVar
 
 import streamlit as st
+
+Value = TypeVar("Value")
 
 
 def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], str], default: str = "") -> str:
@@ -20,6 +22,21 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
 def select(key: str, option: str) -> None:
     """Choose an option that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option
+
+
+def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[], None]:
+    """Have the widget with this key show a value that lives elsewhere. Returns its `on_change`."""
+    shown: dict[str, Value] = st.session_state.setdefault("shown", {})
+
+    def receive() -> None:
+        store(st.session_state[key])
+        shown[key] = st.session_state[key]
+
+    if key in shown and st.session_state.get(key, shown[key]) != shown[key]:
+        receive()  # Streamlit does not repeat a callback that a later message interrupted
+        st.rerun()
+    st.session_state[key] = shown[key] = value
+    return receive
 
 
 def go_to(title: str) -> None:

@@ -1,6 +1,7 @@
 """The Lessons page: a question, a prediction, and an answer that is computed as you watch."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
@@ -84,28 +85,18 @@ def _link(name: str) -> None:
 
 
 def _controls(name: str, lesson: Lesson, settings: dict[str, str], change: Callable[..., None]) -> None:
+    def move(control: str, option: str) -> None:
+        change(settings=settings | {control: option})
+
     for control, spec in lesson.heading.controls.items():
         key = f"control-{name}-{control}"
-        st.session_state[key] = settings[control]
-        st.segmented_control(
-            markup.literal(spec.label),
-            list(spec.options),
-            format_func=markup.literal,
-            key=key,
-            required=True,
-            on_change=lambda control, key: change(settings=settings | {control: st.session_state[key]}),
-            args=(control, key),
-        )
+        moved = widgets.bind(key, settings[control], partial(move, control))
+        label, options = markup.literal(spec.label), list(spec.options)
+        st.segmented_control(label, options, format_func=markup.literal, key=key, required=True, on_change=moved)
 
 
 def _prediction(name: str, lesson: Lesson, answer: Answer, change: Callable[..., None]) -> None:
     key, choices = f"choice-{name}", [each.text for each in lesson.heading.choices]
-    st.session_state[key] = answer.choice if answer.choice in choices else None
-    st.radio(
-        "Your prediction",
-        choices,
-        format_func=markup.literal,
-        key=key,
-        disabled=answer.revealed_at is not None,
-        on_change=lambda: change(choice=st.session_state[key]),
-    )
+    chosen = widgets.bind(key, answer.choice if answer.choice in choices else None, lambda text: change(choice=text))
+    locked = answer.revealed_at is not None
+    st.radio("Your prediction", choices, format_func=markup.literal, key=key, disabled=locked, on_change=chosen)

@@ -1,6 +1,7 @@
 """The Methods page: any of the methods over the simulation, and which to trust."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -75,8 +76,8 @@ def _choose_scope(scenario: Scenario) -> Scope:
 def _choose_methods(work: workspace.Workspace) -> None:
     """The boxes are the chart's legend too."""
 
-    def choose(name: str) -> None:
-        chosen = {*work.methods, name} if st.session_state[f"show-{name}"] else set(work.methods) - {name}
+    def choose(name: str, ticked: bool) -> None:
+        chosen = {*work.methods, name} if ticked else set(work.methods) - {name}
         work.methods = tuple(each for each in scoring.APPROXIMATIONS if each in chosen)
 
     for name in ("simulation", *scoring.APPROXIMATIONS):
@@ -87,8 +88,8 @@ def _choose_methods(work: workspace.Workspace) -> None:
             if name == "simulation":
                 markup.say("simulation: the yardstick")
             else:
-                st.session_state[f"show-{name}"] = name in work.methods  # which a link can have changed
-                st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=choose, args=(name,))
+                ticked = widgets.bind(f"show-{name}", name in work.methods, partial(choose, name))
+                st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=ticked)
 
 
 def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:

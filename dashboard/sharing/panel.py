@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import markup
+from dashboard import markup, widgets
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
 from dashboard.metamodel.models import models
@@ -35,17 +35,9 @@ def share_panel(work: Workspace) -> None:
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _results(work, with_methods=page == "methods")
         markup.say("The report is one file that opens offline, in any browser.", "aside")
-        st.number_input(
-            "Seed",
-            0,
-            links.LARGEST_SEED,
-            work.seed,
-            key=f"run-seed-{work.seed}",
-            on_change=lambda key: setattr(work, "seed", st.session_state[key]),
-            args=(f"run-seed-{work.seed}",),
-            help="The same seed gives the same numbers. Another shows how much of them is chance.",
-            width=160,
-        )
+        reseed = widgets.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
+        tip = "The same seed gives the same numbers. Another shows how much of them is chance."
+        st.number_input("Seed", 0, links.LARGEST_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
 
 
 def share_link(key: str, address: str) -> None:
