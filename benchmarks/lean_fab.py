@@ -9,7 +9,8 @@ import simpy
 from benchmarks.lean_simpy import Process, poisson_gaps
 from transient import Scenario
 from transient.scenario.distributions import Distribution
-from transient.scenario.schema import Station
+from transient.scenario.stations import Station
+from transient.scenario.timetable import release_rates
 
 
 def _sampler(distribution: Distribution, chance: random.Random) -> Callable[[], float]:
@@ -60,12 +61,12 @@ def replicate(scenario: Scenario, seed: int) -> list[int]:
             send(jobs, step + 1)
 
     def releases() -> Process:
-        for gap in poisson_gaps(product.releases.rate, chance):
+        for gap in poisson_gaps(release_rates(scenario)[0], chance):
             yield env.timeout(gap)
             send(1, 0)
 
     for station in scenario.stations:
-        for _ in range(station.machines):
+        for _ in range(int(station.most_machines)):
             env.process(machine(station))
     env.process(releases())
     observed = [0]

@@ -8,6 +8,7 @@ import simpy
 
 from transient import Scenario
 from transient.scenario.profiles import Profile
+from transient.scenario.timetable import release_rates
 
 Process = Generator[simpy.Event, object, None]
 
@@ -29,7 +30,7 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
     if any(step.time.dist != "exponential" for step in product.route):
         raise ValueError("The lean model takes exponential times only.")
     env, chance = simpy.Environment(), random.Random(seed)
-    stations = {station.name: simpy.Resource(env, station.machines) for station in scenario.stations}
+    stations = {station.name: simpy.Resource(env, int(station.most_machines)) for station in scenario.stations}
     route = [(stations[step.station], 1 / step.time.mean) for step in product.route]
     wip = operations = 0
 
@@ -44,7 +45,7 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
         wip -= 1
 
     def releases() -> Process:
-        for gap in poisson_gaps(product.releases.rate, chance):
+        for gap in poisson_gaps(release_rates(scenario)[0], chance):
             yield env.timeout(gap)
             env.process(job())
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import transient
 from transient.planning.comparison import Outcome
 from transient.planning.measures import MEASURES
+from transient.scenario.timetable import release_rates
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 REPLICATIONS = 5000
@@ -25,7 +26,7 @@ def main() -> None:
     for case in ("fab9_sine", "fab9_stairs"):
         fab = transient.load(CASES / f"{case}.yaml")
         for change in (0.05, -0.05):
-            changed = fab.with_releases([(time, rate * (1 + change)) for time, rate in fab.product().releases.rate])
+            changed = fab.with_releases([(time, rate * (1 + change)) for time, rate in release_rates(fab)[0]])
             (before, paired), (_, apart) = (outcomes_of(fab, changed, seed) for seed in (1, 2))
             widths = {key: math.hypot(before.figures[key].margin, apart.figures[key].margin) for key in MEASURES}
             ratios = (paired.differences[key].margin / (width or math.nan) for key, width in widths.items())

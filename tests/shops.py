@@ -21,12 +21,14 @@ def exponential(mean):
     return {"dist": "exponential", "mean": mean}
 
 
-def step(station, time, waiting=0):
-    return {"station": station, "time": time if isinstance(time, dict) else constant(time), "initial_wip": waiting}
+def step(station, time, waiting=0, **fields):
+    time = time if isinstance(time, dict) else constant(time)
+    return {"station": station, "time": time, "initial_wip": waiting, **fields}
 
 
-def product(name, *route, rate=0, cv=1):
-    return {"name": name, "route": list(route), "releases": {"rate": rate, "cv": cv}}
+def product(name, *route, rate=0, cv=1, orders=(), priority=0):
+    releases = {"rate": rate, "cv": cv, "orders": list(orders)}
+    return {"name": name, "priority": priority, "route": list(route), "releases": releases}
 
 
 def shop(*products, horizon, every=1, **stations):
@@ -37,8 +39,9 @@ def shop(*products, horizon, every=1, **stations):
     return transient.load(settings | {"stations": listed, "products": list(products)})
 
 
-def machine(time, *, horizon, every=1, rate=0, cv=1, waiting=0, **fields):
-    return shop(product("Job", step("M", time, waiting), rate=rate, cv=cv), horizon=horizon, every=every, M=fields)
+def machine(time, *, horizon, every=1, rate=0, cv=1, waiting=0, orders=(), **fields):
+    job = product("Job", step("M", time, waiting), rate=rate, cv=cv, orders=orders)
+    return shop(job, horizon=horizon, every=every, M=fields)
 
 
 def values(forecast, metric, **scope):

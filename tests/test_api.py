@@ -18,6 +18,7 @@ def test_the_results_table_has_every_metric_of_the_format(simulate, engine):
     expected = {(metric, name, "") for metric in flows for name in ("", "Job")}
     expected |= {(metric, "", "") for metric in ("wip_sd", "wip_p05", "wip_p95")}
     expected |= {("wip", "", "M"), ("utilization", "", "M")}
+    expected |= {(f"share_{name}", "", "M") for name in ("working", "setup", "blocked", "down", "idle", "off_shift")}
     assert table.groupby(["metric", "product", "station"]).size().to_dict() == dict.fromkeys(expected, 11)
 
 

@@ -8,11 +8,23 @@ import numpy as np
 
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
+from transient.scenario.dates import dates_at
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
+
+
+# The metrics into which a station's time is split, and their names in a chart.
+TIME_SPLIT = {
+    "share_working": "Working",
+    "share_setup": "Setup",
+    "share_blocked": "Blocked",
+    "share_down": "Down",
+    "share_idle": "Idle",
+    "share_off_shift": "Off shift",
+}
 
 
 class Key(NamedTuple):
@@ -66,16 +78,17 @@ class Forecast:
         raise InputError(f"This {self.method} forecast has no {metric} for {scope}. to_frame() shows what it has.")
 
     def to_frame(self) -> "pd.DataFrame":
-        """The results table: method, time, metric, product, station, value, low, high."""
+        """The results table: method, time, metric, product, station, value, low, high; and date, with a start."""
         import pandas as pd
 
         labels = np.repeat(np.array(list(self.curves), dtype=object), len(self.times), axis=0)
         numbers = np.concatenate(list(self.curves.values()), axis=1)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"method": self.method, "time": np.tile(self.times, len(self.curves))}
             | dict(zip(Key._fields, labels.T, strict=True))
             | dict(zip(Curve._fields, numbers, strict=True))
         )
+        return table if self.scenario.start is None else table.assign(date=dates_at(self.scenario, table["time"]))
 
     # Charts and summaries are built on this type, so these conveniences import them late.
 
@@ -92,6 +105,17 @@ class Forecast:
         from transient.charts.forecast import standalone_figure
 
         return go.Figure(standalone_figure(self, product))
+
+    def plot_time_split(self, station: str = "") -> "go.Figure":
+        """Each station's time as working, setup, blocked, down, idle and off shift; or one station's over time."""
+        import plotly.graph_objects as go
+
+        from transient.charts.style import ON_PAPER
+        from transient.charts.time_split import split_figure, split_over_time
+
+        if not any(key.metric in TIME_SPLIT for key in self.curves):
+            raise InputError("Only a simulation splits a station's time, and not where machines are unlimited.")
+        return go.Figure(split_over_time(self, station) if station else split_figure(self)).update_layout(ON_PAPER)
 
     def _ipython_display_(self) -> Any:
         return self.plot().show()

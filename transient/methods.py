@@ -12,7 +12,9 @@ from transient.charts.style import BLUE, GREY
 from transient.errors import InputError, suggest
 from transient.forecast import Forecast
 from transient.options import Options
+from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.repeating import Machines, Rate, Repeating
 from transient.scenario.schema import Scenario
 
 # Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
@@ -47,10 +49,12 @@ class Method(NamedTuple):
     about: str
     assumes: str  # of any scenario
     treats: Mapping[str, str] = {}  # what it makes of each of `assumptions.FEATURES` that it cannot take as it is
+    refuses: Mapping[str, str] = {}  # the same features, where it has no answer at all
     takes: tuple[str, ...] = ()  # the options that it has a use for
 
 
 _SIMULATING = ("replications", "precision", "seed", "workers")
+_ONLY_CYCLE_TIMES = "That is not shown, and bears only on the last cycle times."
 _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
     "simulation": Method(
@@ -75,6 +79,8 @@ METHODS = {
         "Fitted model",
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
+        assumptions.FITTED,
+        assumptions.UNCHANGING,
         takes=("model", "seed", "workers"),
     ),
     "markov": Method(
@@ -92,7 +98,7 @@ METHODS = {
         "Open network",
         "an instant, rough approximation",
         "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
-        assumptions.OPEN,
+        assumptions.OPEN_WITH_SHIFTS,
     ),
     "rwbtm": Method(
         _imported("analytic.closed.rwbtm"),
@@ -102,6 +108,7 @@ METHODS = {
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
         "bottleneck, and the last fraction of a job never leaves.",
         assumptions.OPEN,
+        assumptions.CIRCULATING,
     ),
     "mva": Method(
         _imported("analytic.closed.basic"),
@@ -111,6 +118,7 @@ METHODS = {
         "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
         "factory does, so its WIP is low, unless there are many products.",
         assumptions.CLOSED,
+        assumptions.CIRCULATING,
     ),
     "psa": Method(
         _imported("analytic.psa"),
@@ -120,6 +128,7 @@ METHODS = {
         "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "
         "under overload.",
         assumptions.STATIONARY,
+        assumptions.UNCHANGING,
     ),
 }
 
@@ -132,6 +141,7 @@ def require_known(name: str) -> None:
 def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     """A forecast, whose warnings also name any input that had no effect, or whose effect is not shown."""
     require_known(name)
+    assumptions.refuse_any(scenario, name, METHODS[name].refuses)
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
     warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)
@@ -148,19 +158,32 @@ def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
 
 def unseen(scenario: Scenario) -> Iterator[str]:
     """What the plan does that no reported point shows."""
-    if late := [product.name for product in scenario.products if product.releases.rate[-1][0] > scenario.horizon]:
-        yield (
-            f"The releases of {wording.listed(late)} change after the horizon. That is not shown, and bears only on "
-            f"the last cycle times."
-        )
+    horizon = scenario.horizon
+    if late := [each.name for each in scenario.products if _changes_after(each.releases.rate, horizon)]:
+        yield f"The releases of {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+    if late := [each.name for each in scenario.products if any(t > horizon and n for t, n in each.releases.orders)]:
+        yield f"Some orders of {wording.listed(late)} come after the horizon. {_ONLY_CYCLE_TIMES}"
+    if late := [each.name for each in scenario.stations if _changes_after(each.machines, horizon)]:
+        yield f"The machines at {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+    for product in scenario.products:
+        if any(step.next for step in product.route) and (idle := routing.unreached(product)):
+            steps = wording.listed([routing.step_label(product.route, position) for position in idle])
+            yield f"No job of {product.name} ever reaches {steps}."
     times = scenario.times
     for overload in check(scenario).overloads:
         if not ((overload.start < times) & (times <= overload.end)).any():
             yield (
-                f"The overload {wording.span(overload.start, overload.end, scenario.time_unit)} falls between two "
+                f"The overload {wording.span(overload.start, overload.end, scenario)} falls between two "
                 f"reported points, so the curves and figures may miss its peak. Use a shorter step."
             )
             return
+
+
+def _changes_after(profile: Rate | Machines, horizon: float) -> bool:
+    """A pattern is meant to go on."""
+    if isinstance(profile, Repeating):
+        return any(start > horizon for start, _, _ in profile.exceptions)
+    return isinstance(profile, tuple) and profile[-1][0] > horizon
 
 
 def trust(forecast: Forecast) -> str:

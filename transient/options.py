@@ -10,18 +10,22 @@ from typing import TYPE_CHECKING, NamedTuple
 from transient import wording
 from transient.errors import InputError
 from transient.forecast import Forecast
+from transient.scenario.profiles import FOLLOWED_HORIZONS
 
 if TYPE_CHECKING:
     from transient.tfm.model import Model
 
 DEFAULT_SEED = 1
 MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
-FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
 
 
 def unfinished_warning(points: int, follow: bool) -> str:
-    when = f"{FOLLOWED_HORIZONS} horizons later, in a long queue or an unfilled batch" if follow else "at the horizon"
+    when = (
+        f"{FOLLOWED_HORIZONS} horizons later, in a long queue, an unfilled batch or a closed station"
+        if follow
+        else "at the horizon"
+    )
     return (
         f"Cycle time is left empty at {wording.counted(points, 'reported point')}: over "
         f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}."

@@ -6,8 +6,10 @@ import numpy as np
 
 from transient import wording
 from transient.arrays import Floats
-from transient.forecast import Forecast
-from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient.capacity_words import load_clause
+from transient.forecast import TIME_SPLIT, Forecast, Key
+from transient.scenario import routing
+from transient.scenario.capacity import check
 from transient.wip_story import wip_clause
 
 
@@ -18,7 +20,7 @@ class Figure(NamedTuple):
 
 
 def headline(forecast: Forecast, product: str = "") -> list[Figure]:
-    times, unit = forecast.times, forecast.scenario.time_unit
+    times = forecast.times
     wip, output, released = (forecast.curve(metric, product=product).value for metric in ("wip", "output", "released"))
     cycle_figure = _cycle_time_figure(forecast, product)
     if np.isnan(wip).any():
@@ -26,8 +28,12 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
     about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
+    scrap = _largest(forecast, "scrap", product)
+    scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
-        Figure("Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], unit)),
+        Figure(
+            "Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], forecast.scenario)
+        ),
         Figure(
             "Average WIP",
             wording.counted(wording.jobs(mean_wip), "job"),
@@ -36,16 +42,30 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
         Figure(
             "Output",
             wording.counted(wording.jobs(output[-1]), "job"),
-            f"{about}{wording.number(wording.jobs(released[-1]))} released",
+            f"{about}{wording.number(wording.jobs(released[-1]))} released{scrapped}",
         ),
         cycle_figure,
     ]
 
 
+def _largest(forecast: Forecast, metric: str, product: str = "") -> float:
+    curve = forecast.curves.get(Key(metric, product))
+    return 0.0 if curve is None else wording.jobs(np.nan_to_num(curve.value).max())
+
+
+def _entering(forecast: Forecast, product: str) -> Floats:
+    """[point]: the jobs that enter in each step, and will not be scrapped."""
+    chosen = [each for each in forecast.scenario.products if product in ("", each.name)]
+    if any(map(routing.scraps, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):
+        kept = [routing.flow(each).yields[0] * forecast.curves[Key("released", each.name)].value for each in chosen]
+        return np.asarray(np.diff(np.sum(kept, axis=0), prepend=0))
+    return np.diff(forecast.curve("released", product=product).value, prepend=0)
+
+
 def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float]:
     """Of the jobs that have a cycle time, or NaN if none has; and their share of the jobs released."""
     cycle_time = forecast.curve("cycle_time", product=product).value
-    entered = np.diff(forecast.curve("released", product=product).value, prepend=0)
+    entered = _entering(forecast, product)
     if not (known := np.isfinite(cycle_time)).any():
         return np.nan, 0.0
     return float(np.average(cycle_time[known], weights=entered[known])), float(entered[known].sum() / entered.sum())
@@ -69,26 +89,29 @@ def station_wip(forecast: Forecast) -> dict[str, Floats]:
     return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
 
 
+def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:
+    """Each station's shares of its time over the whole plan, the least idle first. Only a simulation has any."""
+    weights = np.diff(forecast.times) / forecast.times[-1]
+    split = {
+        station.name: {
+            each: float(forecast.curves[Key(each, "", station.name)].value[1:] @ weights) for each in TIME_SPLIT
+        }
+        for station in forecast.scenario.stations
+        if Key("share_idle", "", station.name) in forecast.curves
+    }
+
+    def idleness(shares: dict[str, float]) -> float:
+        return (shares["share_idle"] + 1e-9) / (1 - shares["share_off_shift"] + 1e-9)
+
+    return dict(sorted(split.items(), key=lambda item: idleness(item[1])))
+
+
 def sentence(forecast: Forecast) -> str:
     capacity = check(forecast.scenario)
-    return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}."
+    return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}.{backlog_sentence(forecast)}"
 
 
-def load_clause(capacity: Capacity) -> str:
-    scenario, overloads = capacity.scenario, capacity.overloads
-    if not capacity.rates.any():
-        return "Nothing is released"
-    if not overloads:
-        busiest = int(capacity.peak_load.argmax())
-        load = wording.percent(capacity.peak_load[busiest])
-        return f"No station is overloaded ({scenario.stations[busiest].name} peaks at {load})"
-    over = capacity.load > FULL_LOAD
-    over = over[:, over.any(axis=0)]
-    worst_first = [(scenario.stations[i].name, over[i]) for i in capacity.busiest_first]
-    throughout = [name for name, periods in worst_first if periods.all()]
-    partly = [name for name, periods in worst_first if periods.any() and not periods.all()]
-    when = wording.spans([(overload.start, overload.end) for overload in overloads], scenario.time_unit)
-    if not throughout:
-        return f"{wording.listed(partly)} are overloaded in turn {when}"
-    others = f" ({wording.listed(partly, most=2)} for part of that time)" if partly else ""
-    return f"{wording.listed(throughout)} {'is' if len(throughout) == 1 else 'are'} overloaded {when}{others}"
+def backlog_sentence(forecast: Forecast) -> str:
+    if (most := _largest(forecast, "backlog")) < 0.1:
+        return ""
+    return f" A backlog of up to {wording.counted(most, 'job')} waits outside, and is in neither WIP nor cycle time."

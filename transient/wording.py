@@ -2,8 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Protocol
 
 UNIT_NAMES = {"s": "second", "min": "minute", "h": "hour", "day": "day", "week": "week"}
+SECONDS = {"week": 604_800, "day": 86_400, "h": 3600, "min": 60, "s": 1}
+# Spelt out, so that they do not follow the machine's language.
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+class Clock(Protocol):
+    """What a scenario says about time."""
+
+    @property
+    def time_unit(self) -> str: ...
+    @property
+    def start(self) -> datetime | None: ...
+    @property
+    def horizon(self) -> float: ...
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -23,6 +40,10 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 6 if near_one else 2)}%"
 
 
+def load(share: float) -> str:
+    return percent(share) if math.isfinite(share) else "no machine"
+
+
 def counted(count: float, noun: str, digits: int = 3) -> str:
     text = number(count, digits)
     return f"{text} {noun}{'' if text == '1' else 's'}"
@@ -37,19 +58,44 @@ def duration(length: float, unit: str) -> str:
     return counted(length, UNIT_NAMES[unit])
 
 
-def moment(time: float, unit: str) -> str:
-    """Such as 'on day 20' or 'at minute 350'."""
-    preposition = {"day": "on", "week": "in"}.get(unit, "at")
-    return f"{preposition} {UNIT_NAMES[unit]} {number(time, 4)}"
+def is_dated(time: float, clock: Clock) -> bool:
+    """An order may be for any time at all, and the calendar ends."""
+    return clock.start is not None and time * SECONDS[clock.time_unit] < 1000 * 365 * SECONDS["day"]
 
 
-def span(start: float, end: float, unit: str) -> str:
-    return f"from {UNIT_NAMES[unit]} {number(start, 4)} to {number(end, 4)}"
+def label(time: float, clock: Clock, digits: int = 4) -> str:
+    """A time in a table: its number, or with a start date such as 'Mon 4 Jan 06:00'."""
+    if clock.start is None or not is_dated(time, clock):
+        return number(time, digits)
+    seconds = SECONDS[clock.time_unit]
+    grain = 1 if clock.horizon * seconds < 6 * SECONDS["h"] else 60
+    date = clock.start + timedelta(seconds=round(time * seconds / grain) * grain)
+    words = [WEEKDAYS[date.weekday()], str(date.day), MONTHS[date.month - 1]]
+    if clock.horizon * seconds > 300 * SECONDS["day"]:
+        words.append(str(date.year))
+    if seconds < SECONDS["day"] or date.hour or date.minute:
+        words.append(f"{date:%H:%M}" if grain > 1 else f"{date:%H:%M:%S}")
+    return " ".join(words)
 
 
-def spans(stretches: Sequence[Sequence[float]], unit: str) -> str:
+def instant(time: float, clock: Clock) -> str:
+    """Such as 'day 20' or 'Mon 4 Jan'."""
+    return ("" if is_dated(time, clock) else f"{UNIT_NAMES[clock.time_unit]} ") + label(time, clock)
+
+
+def moment(time: float, clock: Clock) -> str:
+    """Such as 'on day 20', 'at minute 350' or 'on Mon 4 Jan'."""
+    preposition = "on" if is_dated(time, clock) else {"day": "on", "week": "in"}.get(clock.time_unit, "at")
+    return f"{preposition} {instant(time, clock)}"
+
+
+def span(start: float, end: float, clock: Clock) -> str:
+    return f"from {instant(start, clock)} to {label(end, clock)}"
+
+
+def spans(stretches: Sequence[Sequence[float]], clock: Clock) -> str:
     """Such as 'from day 2 to 5 and from day 8 to 9', or '4 times, first from day 2 to 5'."""
-    texts = [span(start, end, unit) for start, end in stretches[:2]]
+    texts = [span(start, end, clock) for start, end in stretches[:2]]
     return f"{len(stretches)} times, first {texts[0]}" if len(stretches) > 2 else " and ".join(texts)
 
 

@@ -39,17 +39,28 @@ WITH_FEATURE = {
     "overtaking": plain(machines=2),
     "many products": shop(*(product(name, step("M", exponential(1)), rate=0.1) for name in "XYZ"), horizon=100),
     "initial wip": plain(waiting=5),
+    "shifts": plain(machines=[[0, 1], [50, 2]]),
+    "busy clock": plain(breakdowns={"uptime": exponential(50), "repair": exponential(1), "clock": "busy"}),
+    "routing": shop(product("Job", step("M", exponential(1), name="m", next={"m": 0.2}), rate=0.5), horizon=100),
+    "buffers": plain(buffer=3),
+    "priorities": shop(product("Job", step("M", 1), priority=1), product("Other", step("M", 1)), horizon=100),
+    "disciplines": plain(discipline="spt"),
+    "setups": shop(*(product(name, step("M", 1), rate=0.1) for name in "XY"), horizon=100, M={"setup": constant(1)}),
 }
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("method", ALL)
+def takes(method, name):
+    return not any(FEATURES[feature](transient.example(name)) for feature in METHODS[method].refuses)
+
+
+@pytest.mark.parametrize(("method", "name"), [(each, name) for each in ALL for name in NAMES if takes(each, name)])
 def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
     scenario = transient.example(name)
     forecast, names = run(scenario, method, follow=False), [each.name for each in scenario.products]
     wip = values(forecast, "wip")
     entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
-    assert_allclose(wip + values(forecast, "output"), np.where(np.isnan(wip), np.nan, entered), atol=1e-6)
+    left = values(forecast, "output") + values(forecast, "scrap")
+    assert_allclose(wip + left, np.where(np.isnan(wip), np.nan, entered), atol=1e-6)
     assert_allclose(sum(values(forecast, "wip", product=each) for each in names), wip, atol=1e-6)
     assert_allclose(sum(values(forecast, "wip", station=each.name) for each in scenario.stations), wip, atol=1e-6)
     assert method == "psa" or (np.diff(values(forecast, "output")) >= 0).all()
@@ -108,8 +119,8 @@ def test_each_stretched_assumption_is_a_warning_that_names_its_station_or_produc
     assert texts & set(forecast.assumptions) & {str(each.message) for each in caught}
 
 
-def test_every_feature_has_its_story_above():
-    assert WITH_FEATURE.keys() == FEATURES.keys()
+def test_every_feature_is_named_by_some_method():
+    assert {feature for each in METHODS.values() for feature in (*each.treats, *each.refuses)} == FEATURES.keys()
 
 
 def test_markov_warns_of_the_fabs_batches_and_long_repairs_but_not_of_short_repairs(run):

@@ -4,6 +4,7 @@ from hypothesis import assume
 from hypothesis import strategies as some
 
 import transient
+from transient.scenario.stations import DISCIPLINES
 
 AWKWARD = [
     "<b>x</b>",
@@ -40,15 +41,33 @@ TIMES = some.one_of(
     _family("hyperexponential", some.floats(1.001, 50)),
 )
 RATE = some.floats(0, 1e15)
-PROFILES = RATE | some.builds(
-    lambda first, rest: [[0, first], *sorted(rest.items())], RATE, some.dictionaries(POSITIVE, RATE, max_size=9)
-)
+COUNT = some.integers(0, 10**5) | some.just("unlimited")
+
+
+def _profiles(value):
+    points = some.builds(
+        lambda first, rest: [[0, first], *sorted(rest.items())], value, some.dictionaries(POSITIVE, value, max_size=9)
+    )
+    exceptions = some.lists(some.tuples(some.floats(0, 1), some.floats(2, 1e15), value), max_size=1)
+    repeating = some.fixed_dictionaries(
+        {"repeat_every": some.just(1e15), "pattern": points}, optional={"exceptions": exceptions}
+    )
+    return value | points | repeating
+
+
 STATION = {
-    "machines": some.integers(1, 10**5),
+    "machines": _profiles(COUNT),
     "batch": some.fixed_dictionaries({"max": some.integers(5, 99)}, optional={"min": some.integers(1, 5)}),
-    "breakdowns": some.fixed_dictionaries({"uptime": TIMES, "repair": TIMES}),
+    "breakdowns": some.fixed_dictionaries({"uptime": TIMES, "repair": TIMES}, optional={"clock": some.just("busy")}),
+    "buffer": some.just(0) | some.integers(99, 10**6),
+    "discipline": some.sampled_from(DISCIPLINES),
+    "setup": TIMES,
 }
-RELEASES = some.fixed_dictionaries({"rate": PROFILES}, optional={"cv": some.just(0) | some.floats(0.001, 50)})
+ORDERS = some.lists(some.tuples(some.floats(0, 1e15) | some.integers(0, 100), some.integers(0, 10**6)), max_size=3)
+RELEASES = some.fixed_dictionaries(
+    {"rate": _profiles(RATE)}, optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS}
+)
+STARTS = some.sampled_from(["2027-01-04", "1999-12-31 23:59", "2028-02-29 06:00:30"])
 
 
 def _named(required, optional):
@@ -63,11 +82,20 @@ def scenarios(draw):
         {"station": some.sampled_from([each["name"] for each in stations]), "time": TIMES},
         optional={"name": NAMES, "initial_wip": some.integers(0, 10**7)},
     )
-    products = draw(_named({"route": some.lists(step, min_size=1, max_size=3)}, {"releases": RELEASES}))
-    horizon = draw(some.floats(1e-9, 1e15))
+    products = draw(
+        _named(
+            {"route": some.lists(step, min_size=1, max_size=3)},
+            {"releases": RELEASES, "priority": some.integers(-9, 9)},
+        )
+    )
+    for route in (product["route"] for product in products):
+        targets = some.sampled_from(["done", "scrap", *(each["name"] for each in route if "name" in each)])
+        route[-1]["next"] = draw(some.dictionaries(targets, some.floats(0, 0.4), max_size=2))
+    horizon = draw(some.floats(1e-9, 1e15) | some.integers(1, 2000))
     settings = some.fixed_dictionaries(
         {"time_unit": some.sampled_from(["s", "min", "h", "day", "week"])},
-        optional={"name": NAMES, "description": TEXT, "step": some.floats(horizon / 1000, horizon)},
+        optional={"name": NAMES, "description": TEXT, "step": some.floats(horizon / 1000, horizon)}
+        | ({"start": STARTS} if horizon <= 2000 else {}),
     )
     try:
         return transient.load(

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from numpy.testing import assert_allclose
 
@@ -27,3 +29,44 @@ def test_products_share_a_station():
 def test_an_empty_plan_still_has_a_bottleneck():
     capacity = transient.check(machine(4, horizon=10))
     assert (capacity.bottleneck, capacity.max_rate, capacity.overloads) == ("M", 0.25, ())
+
+
+def test_rework_adds_visits_and_scrap_spares_the_later_stations():
+    route = step("A", 1, name="a"), step("B", 1, next={"a": 0.2, "scrap": 0.4}), step("C", 1)
+    capacity = transient.check(shop(product("Job", *route, rate=0.4), horizon=10))
+    assert_allclose(capacity.to_frame()["load"], [0.5, 0.5, 0.2])
+    assert capacity.max_rate == pytest.approx(0.8)
+
+
+def test_capacity_follows_the_count_of_machines():
+    capacity = transient.check(machine(1, rate=1.5, horizon=40, machines=[[0, 2], [10, 1], [20, 0], [30, "unlimited"]]))
+    assert capacity.room_for(0).tolist() == [2, 1, 0, math.inf]
+    assert capacity.to_frame()["load"].tolist() == [0.75, 1.5, math.inf, 0]
+    assert capacity.overloads == ((10, 30, ("M",), math.inf),)
+
+
+def test_a_shift_pattern_is_judged_over_each_whole_repeat():
+    days = {"repeat_every": 24, "pattern": [[0, 3], [8, 0]], "exceptions": [[24, 32, 2]]}
+    capacity = transient.check(machine(1, rate=0.8, horizon=72, machines=days))
+    assert capacity.overloads == ((24, 48, ("M",), pytest.approx(1.2)),)
+    assert capacity.room_for(0)[0] == pytest.approx(1)
+    assert capacity.room_for(0, averaged=False)[:2].tolist() == [3, 0]
+
+
+def test_an_order_s_work_is_spread_until_the_next():
+    capacity = transient.check(machine(1, orders=[[0, 5], [10, 15], [20, 5]], horizon=40))
+    assert_allclose(capacity.to_frame()["load"], [0.5, 1.5, 0.5, 0])
+
+
+def test_setups_take_their_share_of_a_mixed_stream():
+    red, blue = product("Red", step("M", 1), rate=0.3), product("Blue", step("M", 1), rate=0.1)
+    scenario = shop(red, blue, horizon=10, M={"setup": exponential(2)})
+    capacity = transient.check(scenario)
+    assert capacity.peak_load[0] == pytest.approx(0.4 * (1 + 2 * 2 * 0.75 * 0.25))
+    filled = scenario.with_releases(capacity.room_for(1)[0], "Blue")
+    assert transient.check(filled).peak_load[0] == pytest.approx(1)
+
+
+def test_unlimited_machines_are_no_bottleneck():
+    capacity = transient.check(machine(1, rate=100, horizon=10, machines="unlimited"))
+    assert (capacity.bottleneck, capacity.max_rate, capacity.overloads) == ("", math.inf, ())

@@ -90,6 +90,23 @@ def test_reported_times(read):
         ("Säge", "[" * 50 + "]" * 50, "nested deeper than the limit"),
         ("- {name: Cut}", "\t- {name: Cut}", "line 6: not valid YAML or JSON"),
         (TEXT, "", "the file is empty."),
+        ("name: Cut}", "name: Cut, machines: lots}", "machines: must be a whole number or 'unlimited', not 'lots'."),
+        ("name: Cut}", "name: Cut, machines: [[0, 1], [5, -1]]}", "must be 0 or more, not -1."),
+        ("name: Cut}", "name: Cut, machines: {repeat_every: 5, pattern: [[0, 1], [5, 0]]}}", "starts again at 5."),
+        ("name: Cut}", "name: Cut, machines: {repeat_every: 1e-6, pattern: 1}}", "Check repeat_every against"),
+        ("name: Cut}", "name: Cut, machines: unlimited, setup: {dist: constant, mean: 1}}", "cannot be unlimited"),
+        ("name: Cut}", "name: Cut, buffer: 2, batch: {max: 3}}", "buffer: is 2, but a batch is loaded from"),
+        ("name: Cut}", "name: Cut, discipline: fifo}", "discipline: "),
+        ("station: Cut", "station: Cut, name: cut, next: {cut: 1}", "next: leaves no way out: a job at 'cut' could"),
+        ("station: Cut", "station: Cut, next: {scarp: 0.1}", "Did you mean 'scrap'?"),
+        ("station: Cut", "station: Cut, next: {Cut: 0.1}", "is a station, not a step."),
+        ("station: Cut", "station: Cut, next: {scrap: 10}", "Write 0.1 for 10%."),
+        ("station: Cut", "station: Cut, next: {scrap: 0.6, done: 0.6}", "add up to 1.2."),
+        ("0.7]]", "0.7]], orders: [5, 10]", "must be a [time, count] pair"),
+        ("0.7]]", "0.7]], orders: [[2027-01-04, 10]]", "is a date, so the scenario needs a time_unit and a start"),
+        ("0.7]]}", "0.7]], orders: [[2027-01-03, 1]]}\nstart: 2027-01-04", "is before the start, 2027-01-04."),
+        ("horizon: 100", "horizon: 100\nstart: 04/01/2027", "start: must be a date with the year first"),
+        ("horizon: 100", "horizon: 100\nstart: 2027-02-30", "start: is not a real date"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
@@ -101,21 +118,25 @@ def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
 @pytest.mark.parametrize(
     ("after", "field"),
     [
-        *(
-            ("name: Cut", f", {field}")
-            for field in ("buffer: 5", "discipline: spt", "setup: {dist: constant, mean: 1}")
-        ),
-        *(("name: Cut", f", machines: {count}") for count in ("0", "unlimited", "[[0, 1], [5, 2]]")),
-        ("name: Cut", ", breakdowns: {clock: busy}"),
-        ("station: Cut", ", next: {scrap: 0.1}"),
-        ("[10, 0.7]]", ", orders: [[1, 5]]"),
-        *(("name: Frame", f"\n  {field}") for field in ("priority: 1", "demand: {rate: 1}", "costs: {wip: 1}")),
+        *(("name: Frame", f"\n  {field}") for field in ("demand: {rate: 1}", "costs: {wip: 1}")),
         ("horizon: 100", "\ncontrol: {wip_cap: 3}"),
     ],
 )
 def test_a_field_that_is_not_built_is_refused(read, after, field):
     with pytest.raises(transient.InputError, match="not supported by this version"):
         read(TEXT.replace(after, after + field))
+
+
+def test_with_a_start_dates_stand_for_times_and_tables_show_them(read):
+    scenario = read(
+        TEXT.replace("[10, 0.7]]", "[2027-01-05, 2]], orders: [[2027-01-04 08:30, 3]]") + "start: 2027-01-04 06:00"
+    )
+    releases = scenario.products[0].releases
+    assert (releases.rate, releases.orders) == (((0, 0.5), (18, 2)), ((2.5, 3),))
+    forecast = transient.predict(scenario, replications=20)
+    assert str(forecast.to_frame().query("time == 100")["date"].iloc[0]) == "2027-01-08 10:00:00"
+    assert "overloaded from Tue 5 Jan 00:00 to Fri 8 Jan 10:00" in forecast.summary()
+    assert forecast.plot().layout.xaxis.range[0].startswith("2027-01-04T06:00")
 
 
 def test_aliases_cannot_expand_without_limit(read):

@@ -1,16 +1,23 @@
 """The two engines against each other."""
 
+import math
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as some
 from numpy.testing import assert_allclose
 
 import transient
-from tests.shops import constant, product, rms_z, shop, standard_errors, step
+from tests.shops import rms_z, standard_errors, values
+from tests.simulation.random_floors import random_floor
+from transient import methods
+from transient.forecast import TIME_SPLIT
+from transient.options import Options
 from transient.scenario.distributions import FAMILIES
 from transient.simulation.compiled import streams
+from transient.simulation.deadlock import DeadlockError
 from transient.simulation.simpy_streams import Streams
+
+ENGINES = ("simulation", "simpy")
 
 
 def compiled_draws(self, stream, family, parameters):
@@ -24,41 +31,67 @@ def compiled_draws(self, stream, family, parameters):
         yield float(duration)
 
 
-def times(*means):
-    """Whole constant times make many events fall together; the others make them fall anywhere."""
-    shapes = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3), ("weibull", 2)]
-    random = [{"dist": dist, "mean": mean, "cv": cv} for dist, cv in shapes for mean in means]
-    return some.sampled_from([constant(mean) for mean in means]) | some.sampled_from(random)
+def outcome(scenario, method, **options):
+    """A forecast, or the words of a deadlock."""
+    try:
+        return methods.run(scenario, method, Options(**options))
+    except DeadlockError as deadlock:
+        return str(deadlock)
 
 
-STATIONS = some.fixed_dictionaries(
-    {"machines": some.integers(1, 3)},
-    optional={
-        "batch": some.fixed_dictionaries({"min": some.integers(1, 3), "max": some.integers(3, 4)}),
-        "breakdowns": some.fixed_dictionaries({"uptime": times(3, 4), "repair": times(1, 2)}),
-    },
-)
-ROUTES = some.lists(
-    some.builds(step, some.sampled_from("ABC"), times(1, 2), some.integers(0, 4)), min_size=1, max_size=4
-)
-RATES = some.sampled_from([0, 0.4, [[0, 0], [3, 2], [6, 0]], [[0, 1], [5, 0], [9, 0.5]]])
-PRODUCTS = some.lists(some.tuples(ROUTES, RATES, some.sampled_from([0, 0.5, 1, 2])), min_size=1, max_size=3)
-
-
-@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
-@settings(max_examples=120)
-@given(PRODUCTS, some.fixed_dictionaries(dict.fromkeys("ABC", STATIONS)), some.booleans())
-def test_the_same_random_numbers_give_the_same_results(products, stations, follow):
-    listed = [product(f"P{index}", *route, rate=rate, cv=cv) for index, (route, rate, cv) in enumerate(products)]
-    scenario = shop(*listed, horizon=16, **stations)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Streams, "draws", compiled_draws)
-        compiled, readable = (
-            transient.predict(scenario, method, replications=2, follow=follow) for method in ("simulation", "simpy")
-        )
+def assert_same(compiled, readable):
+    if isinstance(compiled, str) or isinstance(readable, str):
+        assert compiled == readable
+        return
     assert compiled.curves.keys() == readable.curves.keys()
+    assert compiled.warnings == readable.warnings
     for key, curve in compiled.curves.items():
-        assert_allclose(curve.value, readable.curves[key].value, atol=1e-9, err_msg=str(key))
+        assert_allclose(curve.value, readable.curves[key].value, atol=1e-8, err_msg=str(key))
+
+
+def assert_conserved(forecast):
+    scenario, everything = forecast.scenario, sum(each.initial_wip for each in forecast.scenario.products)
+    for name, initial in [("", everything), *((each.name, each.initial_wip) for each in scenario.products)]:
+        released, wip, output, scrap = (
+            values(forecast, metric, product=name) for metric in ("released", "wip", "output", "scrap")
+        )
+        assert_allclose(initial + released, wip + output + scrap, atol=1e-9)
+        assert (wip >= -1e-9).all()
+    for station in scenario.stations:
+        if math.isfinite(station.most_machines):
+            shares = [values(forecast, metric, station=station.name)[1:] for metric in TIME_SPLIT]
+            assert_allclose(np.sum(shares, axis=0), 1, atol=1e-7)
+
+
+def test_with_no_chance_in_the_scenario_the_engines_agree_exactly_and_conserve_jobs():
+    deadlocks = 0
+    for seed in range(400):
+        scenario = random_floor(seed, chance=False)
+        compiled, readable = (outcome(scenario, method, replications=1) for method in ENGINES)
+        assert_same(compiled, readable)
+        deadlocks += isinstance(compiled, str)
+        if not isinstance(compiled, str):
+            assert_conserved(compiled)
+            for each in scenario.products:
+                due = [sum(count for at, count in each.releases.orders if at <= time) for time in scenario.times]
+                entered, held = (values(compiled, metric, product=each.name) for metric in ("released", "backlog"))
+                assert (entered + held).tolist() == due
+    assert 10 < deadlocks < 100
+
+
+def test_the_same_random_numbers_give_the_same_results(monkeypatch):
+    monkeypatch.setattr(Streams, "draws", compiled_draws)
+    for seed in range(200):
+        # The engines draw lots for a random order in different ways.
+        scenario = random_floor(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        assert_same(*(outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES))
+
+
+def test_jobs_are_conserved_with_every_feature(engine):
+    forecasts = [outcome(random_floor(seed, chance=True), engine, replications=2) for seed in range(1000, 1150)]
+    for forecast in (results := [each for each in forecasts if not isinstance(each, str)]):
+        assert_conserved(forecast)
+    assert sum(values(each, "scrap").any() for each in results) > 30
 
 
 @pytest.mark.filterwarnings("ignore::transient.ForecastWarning")

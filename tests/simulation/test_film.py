@@ -2,6 +2,7 @@ import numpy as np
 
 import transient
 from tests.shops import constant, machine, values
+from transient.simulation.activities import DOWN, WORKING
 from transient.simulation.film import camera, shoot
 
 
@@ -11,9 +12,11 @@ def test_a_batch_that_is_caught_by_a_breakdown():
     oven = machine(constant(2), waiting=5, horizon=24, batch={"max": 3}, breakdowns=failures)
     film = shoot(camera(oven, 1), 0)
     frames = np.searchsorted(film.times, [0.5, 2, 3.5, 5, 6.5])
-    assert film.machines[0]["jobs"][frames, 0].tolist() == [3, 3, 3, 0, 2]
-    assert film.machines[0]["up"][frames, 0].tolist() == [True, False, True, False, True]
-    assert film.waiting(0)[frames].tolist() == [2, 2, 2, 2, 0]
+    oven = film.stations[0, frames]
+    assert oven["jobs"][:, 0].tolist() == [3, 3, 3, 0, 2]
+    assert oven["activity"][:, 0].tolist() == [WORKING, DOWN, WORKING, DOWN, WORKING]
+    assert oven["machines"][:, DOWN].tolist() == [0, 1, 0, 1, 0]
+    assert oven["waiting"].tolist() == [2, 2, 2, 2, 0]
     assert film.output[frames].tolist() == [0, 0, 0, 3, 3]
 
 
@@ -22,4 +25,4 @@ def test_the_runs_that_are_watched_are_those_of_the_forecast():
     films = [shoot(camera(scenario, 5), replication) for replication in range(3)]
     weekly = np.mean([film.wip.sum(axis=0)[::240] for film in films], axis=0)
     assert np.allclose(weekly, values(transient.predict(scenario, replications=3, seed=5), "wip"))
-    assert all((film.waiting(station) >= 0).all() for film in films for station in range(5))
+    assert all((film.stations["waiting"] + film.stations["jobs"].sum(axis=2) == film.wip).all() for film in films)

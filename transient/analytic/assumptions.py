@@ -1,11 +1,16 @@
-"""What each approximation makes of the features that it cannot take as they are."""
+"""What each method makes of the features that it cannot take as they are."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from statistics import fmean
 
 from transient import wording
+from transient.errors import InputError
+from transient.scenario import routing
 from transient.scenario.distributions import Distribution
-from transient.scenario.schema import Scenario, Station
+from transient.scenario.products import Product
+from transient.scenario.schema import Scenario, gates
+from transient.scenario.stations import Station
 
 LONG_REPAIR = 10  # jobs that the machine could have done meanwhile
 REGULAR_SCV = 0.5**2  # below this, the first failures show in the mean curves
@@ -37,6 +42,22 @@ def _long_jobs(scenario: Scenario) -> list[str]:
     return _stations_whose_steps(scenario, test)
 
 
+def _has_stray_wip(product: Product) -> bool:
+    visits = routing.flow(product).visits
+    return any(step.initial_wip and not count for step, count in zip(product.route, visits, strict=True))
+
+
+def _favoured(scenario: Scenario) -> list[str]:
+    lowest = min(product.priority for product in scenario.products)
+    return [product.name for product in scenario.products if product.priority > lowest]
+
+
+def changing_over(scenario: Scenario) -> list[str]:
+    """The stations that have setups, and several products to change between."""
+    products = Counter(name for product in scenario.products for name in {step.station for step in product.route})
+    return [station.name for station in scenario.stations if station.setup and products[station.name] > 1]
+
+
 # Each finds the stations or products that have it.
 FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "general times": _at(lambda _, times: any(time.dist != "exponential" for time in times)),
@@ -49,19 +70,41 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "long repairs": _at(_long_repairs),
     "regular failures": _at(lambda each, _: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV),
     "batches": _at(lambda station, _: station.largest_batch > 1),
-    "overtaking": _at(lambda station, _: station.machines * station.largest_batch > 1),
+    "overtaking": _at(lambda station, _: station.most_machines * station.largest_batch > 1),
     "many products": lambda scenario: [each.name for each in scenario.products if len(scenario.products) > 2],
     "initial wip": lambda scenario: [each.name for each in scenario.products if each.initial_wip],
+    "stray wip": lambda scenario: [each.name for each in scenario.products if _has_stray_wip(each)],
+    "shifts": _at(lambda station, _: station.has_shifts),
+    "no machines": _at(lambda station, _: station.most_machines == 0),
+    "orders": lambda scenario: [each.name for each in scenario.products if each.has_orders],
+    "busy clock": _at(lambda station, _: station.fails_only_at_work),
+    "routing": lambda scenario: [each.name for each in scenario.products if not routing.is_straight(each)],
+    "buffers": _at(lambda station, _: station.buffer is not None),
+    "gates": gates,
+    "priorities": _favoured,
+    "disciplines": _at(lambda station, _: station.discipline != "fcfs"),
+    "setups": changing_over,
 }
 
+_PLAIN_QUEUES = {
+    "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
+    "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
+    "disciplines": "treats the discipline at {} as first come, first served",
+    "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
+}
 _COARSE = {
     "paced releases": "treats the releases of {} as Poisson",
     "breakdowns": "treats the breakdowns at {} as slower work, so it misses the queues behind long repairs",
     "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
+    **_PLAIN_QUEUES,
 }
 _IN_ORDER = {
     "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
-    "releases fall"
+    "releases fall",
+    "routing": "reads the cycle times of {} off its curves, as if no job were overtaken on its way through next",
+}
+_OVERNIGHT = {
+    "shifts": "follows the shifts at {}, but its cycle times are rough where only some jobs finish before a break"
 }
 OPEN = {
     "general times": "treats the processing times at {} as exponential",
@@ -69,6 +112,7 @@ OPEN = {
     **_COARSE,
     **_IN_ORDER,
 }
+OPEN_WITH_SHIFTS = OPEN | _OVERNIGHT
 CLOSED = OPEN | {
     "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
     "initial wip": "spreads the initial WIP of {} over the route at once",
@@ -87,8 +131,25 @@ CHAINS = {
     "regular failures": "treats the regular failures at {} as coming at random times, so it misses their rhythm",
     "batches": "treats the batches at {} as jobs that leave one by one, after the usual wait for a batch, so its band "
     "is too narrow and it only guesses what is left in unfilled batches",
+    "busy clock": "runs the uptimes at {} on calendar time, not only while working, so an idle machine fails too",
+    **_PLAIN_QUEUES,
     **_IN_ORDER,
+    **_OVERNIGHT,
 }
+FITTED = {
+    "gates": "only estimates how many releases wait outside the buffer at {}, so its backlog is rough",
+    "priorities": "reads cycle times off its total curves, as if the priority of {} let no job overtake another",
+    "disciplines": "reads cycle times off its total curves, as if the discipline at {} let no job overtake another",
+    "routing": _IN_ORDER["routing"],
+}
+
+# What a method cannot take at all.
+UNCHANGING = {
+    "shifts": "the machines at {}, whose count changes over time",
+    "no machines": "the machines at {}, whose count is 0",
+    "orders": "the dated orders of {} (releases.orders)",
+}
+CIRCULATING = UNCHANGING | {"stray wip": "the initial_wip of {} at a step that no released job reaches"}
 
 
 def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str]:
@@ -96,3 +157,8 @@ def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str
     for feature, text in treatments.items():
         if names := FEATURES[feature](scenario):
             yield text.format(wording.listed(names))
+
+
+def refuse_any(scenario: Scenario, method: str, refusals: Mapping[str, str]) -> None:
+    if found := list(stretched(scenario, refusals)):
+        raise InputError(f"{method} cannot take {', or '.join(found)}. Use simulation, markov or onbtm.")

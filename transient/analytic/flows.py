@@ -15,6 +15,7 @@ def cycle_times(times: Floats, marks: Floats, entered: Floats, output: Floats, l
     """[row, point]: mean cycle time of the jobs that entered in the step ending at each of `times`.
 
     `entered` (initial WIP included) and `output` are [product, mark], cumulative and linear between `marks`.
+    An order is a mark given twice, before and after its jobs. Jobs that will be scrapped are no part of `entered`.
     `least` is each product's processing time, below which no mean can lie. Row 0 is the total and the products follow.
     """
     rows = np.array([_cohorts(times, marks, *curves) for curves in zip(entered, output, strict=True)])
@@ -26,10 +27,10 @@ def cycle_times(times: Floats, marks: Floats, entered: Floats, output: Floats, l
 
 def _cohorts(times: Floats, marks: Floats, entered: Floats, output: Floats) -> Floats:
     """For each step: the jobs that entered, how many of them left, and the time that those spent."""
-    edges = np.interp(times, marks, entered)
+    edges = np.append(entered[0], np.interp(times, marks, entered))
     done = np.minimum(edges, output[-1])
     spent = _summed_times(marks, output, done) - _summed_times(marks, entered, done)
-    steps = np.diff([edges, done, spent], prepend=[[edges[0]], [done[0]], [spent[0]]])
+    steps = np.diff([edges, done, spent])
     return np.where(steps[0] > ROUNDING * edges[-1], steps, 0)
 
 

@@ -7,12 +7,17 @@ import numpy as np
 
 from transient import wording
 from transient.analytic.erlang import waiting_jobs
+from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.jit import inlined
+from transient.scenario import routing, timetable
+from transient.scenario.offered import offer_of
+from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
 
 MAX_UPDATES = 2e7  # ticks times route steps, over the horizon: about a tenth of a second
 KNOTS = 513
+AMPLE = 1e12  # servers, which stand for unlimited ones
 TINY = 1e-100  # less than this is taken as nothing: a drained queue would decay into denormal numbers, which are slow
 
 
@@ -20,27 +25,58 @@ class Network(NamedTuple):
     """Each route step is a class of its own, so a job that returns to a station knows where it goes next."""
 
     station: Integers  # [step]
-    speed: Floats  # [step]: jobs per time unit on one server, slowed by breakdowns
+    speed: Floats  # [step]: jobs per time unit on one server, slowed by breakdowns and setups
     work: Floats  # [step]: mean processing time
+    visits: Floats  # [step]: by one released job
     first_step: Integers  # [product], and then the number of steps
-    servers: Floats  # [station]
+    first_branch: Integers  # [step], and then the number of branches
+    target: Integers  # [branch]: a step, DONE or SCRAP
+    chance: Floats  # [branch]
+    servers: Floats  # [station], as at time 0
     in_service: Floats  # [station, knot]: the share of n jobs that is in service, against n / (n + servers)
 
 
 def network_of(scenario: Scenario) -> Network:
-    position = {station.name: index for index, station in enumerate(scenario.stations)}
-    steps = [step for product in scenario.products for step in product.route]
-    station = np.array([position[step.station] for step in steps], dtype=np.int64)
-    work = np.array([step.time.mean for step in steps])
-    servers = [each.machines * each.largest_batch for each in scenario.stations]
+    station = stations_of_steps(scenario)
+    first_step = np.cumsum([0, *(len(product.route) for product in scenario.products)], dtype=np.int64)
+    work = np.array([step.time.mean for product in scenario.products for step in product.route])
+    branches = [
+        [(target + first * (target >= 0), chance) for target, chance in options]
+        for product, first in zip(scenario.products, first_step.tolist(), strict=False)
+        for options in routing.branches(product.route)
+    ]
+    setups = np.array([each.setup.mean if each.setup else 0.0 for each in scenario.stations])[station]
+    availability = np.array([each.availability for each in scenario.stations])[station]
+    servers = servers_of(scenario, np.array([counts[0][1] for counts in timetable.machine_counts(scenario)]))
     return Network(
         station=station,
-        speed=np.array([each.availability for each in scenario.stations])[station] / work,
+        speed=availability / (work + setups * setup_chances(scenario)),
         work=work,
-        first_step=np.cumsum([0, *(len(product.route) for product in scenario.products)], dtype=np.int64),
-        servers=np.array(servers, dtype=float),
-        in_service=np.array([_shares_in_service(count) for count in servers]),
+        visits=np.concatenate([routing.flow(product).visits for product in scenario.products]),
+        first_step=first_step,
+        first_branch=np.cumsum([0, *map(len, branches)], dtype=np.int64),
+        target=np.array([target for options in branches for target, _ in options], dtype=np.int64),
+        chance=np.array([chance for options in branches for _, chance in options]),
+        servers=servers,
+        in_service=np.array([shares_in_service(int(count)) for count in servers]),
     )
+
+
+def stations_of_steps(scenario: Scenario) -> Integers:
+    position = {station.name: index for index, station in enumerate(scenario.stations)}
+    return np.array([position[step.station] for each in scenario.products for step in each.route], dtype=np.int64)
+
+
+def setup_chances(scenario: Scenario) -> Floats:
+    """[step]: the share of its jobs that need a setup, over the whole plan."""
+    products = np.repeat(np.arange(len(scenario.products)), [len(each.route) for each in scenario.products])
+    if not any(station.setup for station in scenario.stations):
+        return np.zeros(len(products))
+    return offer_of(scenario).setup_chances()[products, stations_of_steps(scenario)]
+
+
+def servers_of(scenario: Scenario, machines: Floats) -> Floats:
+    return np.asarray(np.minimum(machines * [each.largest_batch for each in scenario.stations], AMPLE), dtype=float)
 
 
 def initial_wip(scenario: Scenario) -> Floats:
@@ -49,10 +85,10 @@ def initial_wip(scenario: Scenario) -> Floats:
 
 
 def by_product_and_station(network: Network, by_step: Floats) -> Floats:
-    """[product, station]: a figure of the route steps, summed over a product's visits to a station."""
+    """[product, station]: a figure of the route steps, summed over one released job's visits to a station."""
     products = len(network.first_step) - 1
-    sums = np.zeros((products, len(network.servers)))
-    np.add.at(sums, (np.repeat(np.arange(products), np.diff(network.first_step)), network.station), by_step)
+    sums, amounts = np.zeros((products, len(network.servers))), network.visits * by_step
+    np.add.at(sums, (np.repeat(np.arange(products), np.diff(network.first_step)), network.station), amounts)
     return sums
 
 
@@ -70,14 +106,16 @@ def coarse_tick(method: str, scenario: Scenario, tick: float) -> str:
 
 
 @lru_cache(maxsize=256)
-def _shares_in_service(servers: int) -> Floats:
+def shares_in_service(servers: int) -> Floats:
     """The M/M/m queue read backwards: the share of its mean n jobs in service, at even steps of n / (n + m).
 
     With one server this is the slides' 1 / (n + 1).
     """
     knots = np.linspace(0, 1, KNOTS)
-    if servers == 1:
-        return 1 - knots
+    if servers <= 1:
+        return servers * (1 - knots)
+    if servers >= AMPLE:
+        return np.ones(KNOTS)
     load = 1 / (1 + np.exp(-np.linspace(-16, 16, 4000)))
     busy = servers * load
     jobs = busy + waiting_jobs(servers, load)
@@ -87,7 +125,7 @@ def _shares_in_service(servers: int) -> Floats:
 @inlined
 def share_in_service(network: Network, station: int, jobs: float) -> float:
     table, servers = network.in_service[station], network.servers[station]
-    position = jobs / (jobs + servers) * (len(table) - 1)
+    position = jobs / max(jobs + servers, 1e-300) * (len(table) - 1)
     knot = min(int(position), len(table) - 2)
     return float(min(table[knot] + (position - knot) * (table[knot + 1] - table[knot]), servers / max(jobs, 1e-300)))
 
@@ -98,3 +136,28 @@ def count_by_station(network: Network, wip: Floats, counts: Floats) -> None:
         counts[station] = 0.0
     for step in range(len(wip)):
         counts[network.station[step]] += wip[step]
+
+
+@inlined
+def send_out(trace: Trace, interval: int, product: int, target: int, jobs: float) -> None:
+    """Count jobs that take a branch, if it leads out of the factory."""
+    if target == DONE:
+        trace.output[interval, product] += jobs
+    elif target == SCRAP:
+        trace.scrap[interval, product] += jobs
+
+
+@inlined
+def send_on(network: Network, step: int, jobs: float, arriving: Floats, trace: Trace, at: int, product: int) -> None:
+    """Share out the jobs that have finished a step among its branches."""
+    for branch in range(network.first_branch[step], network.first_branch[step + 1]):
+        if network.target[branch] >= 0:
+            arriving[network.target[branch]] += jobs * network.chance[branch]
+        send_out(trace, at, product, network.target[branch], jobs * network.chance[branch])
+
+
+@inlined
+def take_in(wip: Floats, arriving: Floats) -> None:
+    for step in range(len(wip)):
+        wip[step] = wip[step] + arriving[step] if wip[step] + arriving[step] > TINY else 0.0
+        arriving[step] = 0.0

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transient import wording
-from transient.analytic import stepping
+from transient.analytic import results
 from transient.analytic.erlang import waiting_jobs
-from transient.analytic.network import by_product_and_station, network_of
-from transient.analytic.stepping import entered, initial_station_wip
+from transient.analytic.network import AMPLE, by_product_and_station, initial_wip, network_of
+from transient.analytic.stepping import initial_station_wip
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.forecast import Forecast
 from transient.options import Options
+from transient.scenario import routing, timetable
 from transient.scenario.profiles import value_at
 from transient.scenario.schema import Scenario
 
@@ -24,7 +25,7 @@ FULL = 1 - 1e-9  # at exactly capacity there is no steady state either, whatever
 def predict(scenario: Scenario, options: Options) -> Forecast:
     network, times = network_of(scenario), scenario.times
     # The rates that lead up to each point, as a simulation's WIP there knows nothing of a change at that instant.
-    rates = np.array([value_at(each.releases.rate, np.nextafter(times, 0)) for each in scenario.products])
+    rates = np.array([value_at(rate, np.nextafter(times, 0)) for rate in timetable.release_rates(scenario)])
     scv = np.array([step.time.scv for product in scenario.products for step in product.route])
     visits, demands, squares, work = (
         by_product_and_station(network, each)
@@ -46,22 +47,33 @@ def predict(scenario: Scenario, options: Options) -> Forecast:
     )
     wait = queue * _ratio(squares.T @ rates, 2 * busy**2)
     station_wip = np.where(stable, busy + wait * arrivals, np.nan)
-    cycle_time = np.where(settled, demands.sum(axis=1)[:, None] + visits @ wait, np.nan)  # [product, point]
-    wip = rates * cycle_time
-    so_far = entered(scenario, times)
-    wip[:, 0], station_wip[:, 0] = so_far[:, 0], initial_station_wip(scenario)
-    wip, so_far, rates = (np.vstack([rows.sum(axis=0), rows]) for rows in (wip, so_far, rates))
-    rates[:, 0] = 0
-    output = so_far - wip
+
+    def jobs(share: Floats) -> Floats:
+        """[product, point]: on the floor, if only this share of those at each step counts."""
+        work, calls = (by_product_and_station(network, share * each) for each in (1 / network.speed, 1))
+        return np.asarray(rates * np.where(settled, work.sum(axis=1)[:, None] + calls @ wait, np.nan))
+
+    yields = np.concatenate([routing.flow(product).yields for product in scenario.products])
+    wip, good_wip, kept = jobs(np.ones(len(yields))), jobs(yields), yields[network.first_step[:-1], None]
+    released, waiting = timetable.planned(scenario, times), initial_wip(scenario)
+    wip[:, 0], good_wip[:, 0] = (np.add.reduceat(each, network.first_step[:-1]) for each in (waiting, waiting * yields))
+    station_wip[:, 0], rates[:, 0] = initial_station_wip(scenario), 0
+    output = good_wip[:, :1] + kept * released - good_wip
+    scrap = (wip - good_wip)[:, :1] + (1 - kept) * released - (wip - good_wip)
+    wip, good_wip, released, output, scrap, good_rates = (
+        np.vstack([rows.sum(axis=0), rows]) for rows in (wip, good_wip, released, output, scrap, kept * rates)
+    )
     by_product = {
         "wip": wip,
-        "released": so_far - so_far[:, :1],
+        "released": released,
         "output": output,
+        "scrap": scrap,
         "throughput": np.diff(output, prepend=np.nan) / np.diff(times, prepend=np.nan),
-        "cycle_time": _ratio(wip, rates, np.nan),
+        "cycle_time": _ratio(good_wip, good_rates, np.nan),
     }
-    utilization = np.where(stable & (times > 0), work.T @ rates[1:] / network.servers[:, None], np.nan)
-    curves = stepping.curves(scenario, by_product, {"wip": station_wip, "utilization": utilization})
+    finite = network.servers[:, None] < AMPLE
+    utilization = np.where(stable & finite & (times > 0), work.T @ rates / network.servers[:, None], np.nan)
+    curves = results.curves(scenario, by_product, {"wip": station_wip, "utilization": utilization})
 
     warnings = []
     if gaps := int((~settled[1:]).sum()):

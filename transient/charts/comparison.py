@@ -1,5 +1,6 @@
 """Several scenarios overlaid."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,10 @@ from transient.forecast import Curve
 from transient.planning.comparison import Comparison
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import orders_of
 from transient.wording import UNIT_NAMES
+
+MOST_LABELLED = 20  # orders
 
 
 class Look(NamedTuple):
@@ -57,6 +61,8 @@ def comparison_figure(comparison: Comparison) -> Spec:
 
     gaps = [outcome.wip_difference or Curve.bare(np.zeros(len(times))) for outcome in outcomes]
     plans = [plan_line(each.forecast.scenario, *_pen(names, index)) | _of(index) for index, each in enumerate(outcomes)]
+    for index, each in enumerate(outcomes):
+        plans += [trace | _of(index) for trace in order_marks(each.forecast.scenario, look(index).rgb)]
     wip = metric("wip")
     for trace in wip[len(outcomes) :]:
         trace["showlegend"] = True
@@ -74,6 +80,9 @@ def comparison_figure(comparison: Comparison) -> Spec:
             note="" if timed else "No jobs are released, or too few finish.",
         ),
     ]
+    for name, title in (("backlog", "Backlog outside the factory"), ("scrap", "Cumulative scrap")):
+        if any(each.forecast.curve(name).value.any() for each in outcomes):
+            panels.append(Panel(title, style.axis("Jobs"), metric(name)))
     figure = stack(scenario, panels, top=28)
     layout = figure["layout"]
     for index, trace in enumerate(figure["data"]):
@@ -92,6 +101,26 @@ def plan_line(scenario: Scenario, name: str, rgb: tuple[int, int, int], dash: st
     trace = line(capacity.edges, np.append(rates, rates[-1]), name, rgb, dash, width)
     trace["line"]["shape"] = "hv"
     return trace
+
+
+def order_marks(scenario: Scenario, rgb: tuple[int, int, int]) -> list[Spec]:
+    """On the time axis, since a count has no place on an axis of rates."""
+    counts = sum((Counter(dict(orders_of(product))) for product in scenario.products), Counter[float]())
+    times = sorted(time for time in counts if time <= scenario.horizon)
+    marks = {
+        "type": "scatter",
+        "mode": "markers+text" if len(times) <= MOST_LABELLED else "markers",
+        "name": "Order",
+        "x": times,
+        "y": [0] * len(times),
+        "text": [f"+{counts[time]:,}" for time in times],
+        "textposition": "top center",
+        "cliponaxis": False,
+        "marker": {"symbol": "triangle-up", "size": 11, "color": style.colour(rgb)},
+        "hovertemplate": "%{text} jobs",
+        "showlegend": False,
+    }
+    return [marks] if times else []
 
 
 def _pen(names: Sequence[str], index: int) -> tuple[str, tuple[int, int, int], str, float]:

@@ -8,9 +8,11 @@ from transient import methods, summary
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.panels import PLOT, Panel, stack
-from transient.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, line, numbers, plain
+from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, colour, line, numbers, plain
 from transient.forecast import Forecast, Key
 from transient.scenario.capacity import check
+from transient.scenario.schema import gates
+from transient.scenario.timetable import ordered
 from transient.wording import UNIT_NAMES
 
 MOST_STATIONS = 16  # rows of the heat map
@@ -27,21 +29,20 @@ def forecast_figure(
     forecast.curve("wip", product=product)  # refuses an unknown product
     unit = UNIT_NAMES[forecast.scenario.time_unit]
     curves = _Curves(forecast, product)
-    wip = [*curves.run_band(), *curves.mean("wip", "Mean")]
+    wip = [*curves.run_band(), *curves.mean("wip", "Mean"), *curves.loss("backlog", "Backlog outside")]
     if preview is not None and preview is not forecast:
         look = methods.METHODS[preview.method].look
         wip.append(
             line(preview.times, preview.curve("wip", product=product).value, f"Preview ({preview.method})", *look, 2)
         )
-    release_rate = np.diff(curves.value("released"), prepend=np.nan) / np.diff(forecast.times, prepend=np.nan)
-    rates = [line(forecast.times, release_rate, "Releases", ORANGE, "dot", 2), *curves.mean("throughput", "Output")]
+    rates = [curves.release_rate(), *curves.mean("throughput", "Output")]
     totals = [line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2)]
     cycle_times = [
         *curves.line("cycle_time_p95", "95th percentile", "dashdot", 1.5),
         *curves.mean("cycle_time", "Mean"),
     ]
     scope = f": {plain(style.shortened(product, 24))}" if product else ""
-    totals += curves.mean("output", "Output")
+    totals += [*curves.loss("scrap", "Scrap"), *curves.mean("output", "Output")]
     for metric, traces in (("wip", wip), ("throughput", rates), ("output", totals), ("cycle_time", cycle_times)):
         if baseline is not None and Key(metric, product) in baseline.curves:
             traces.insert(
@@ -97,6 +98,20 @@ class _Curves(NamedTuple):
         _, low, high = self.forecast.curves[Key(metric, self.product)]
         interval = band(self.forecast.times, low, high, "95% interval of the mean", BLUE, 0.35) | {"showlegend": False}
         return [interval, *self.line(metric, name, "solid", 2.5)]
+
+    def loss(self, metric: str, name: str) -> list[Spec]:
+        if Key(metric, self.product) not in self.forecast.curves or not np.nan_to_num(self.value(metric)).any():
+            return []
+        return [line(self.forecast.times, self.value(metric), name, RED, "dashdot", 2)]
+
+    def release_rate(self) -> Spec:
+        """An order would be a spike that flattens all else. Behind a full buffer it enters bit by bit, and stays in."""
+        scenario, times = self.forecast.scenario, self.forecast.times
+        dated = [each for each in scenario.products if each.has_orders and self.product in ("", each.name)]
+        dated = [] if gates(scenario) and self.forecast.replications else dated
+        jobs = self.value("released") - sum(ordered(each, times) for each in dated)
+        rate = np.maximum(np.diff(jobs, prepend=np.nan), 0) / np.diff(times, prepend=np.nan)
+        return line(times, rate, "Releases, but for orders" if dated else "Releases", ORANGE, "dot", 2)
 
     def run_band(self) -> list[Spec]:
         if Key("wip_p95", self.product) not in self.forecast.curves:

@@ -6,7 +6,7 @@ import numpy as np
 
 from transient import methods
 from transient.charts import style
-from transient.charts.comparison import plan_line
+from transient.charts.comparison import order_marks, plan_line
 from transient.charts.panels import Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, line, plain
 from transient.forecast import Forecast
@@ -28,11 +28,14 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
         wip.append(line(forecast.times, value, plain(name), rgb, dash, 3))
     ends = np.array([0, first.horizon])
     unseen = line(ends, np.full(2, np.nan), "", BLUE, "solid", 0) | {"showlegend": False}
-    plans = [line(ends, np.full(2, check(first).max_rate), "Capacity", RED, "7px,4px", 1.5)]
+    most = check(first).max_rate
+    capacity = "Mean capacity" if any(each.has_shifts for each in first.stations) else "Capacity"
+    plans = [line(ends, np.full(2, most), capacity, RED, "7px,4px", 1.5)] if np.isfinite(most) else []
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
             plans.append(plan_line(scenario, plain(name), GREY, "solid", 3))
     plans.append(plan_line(first, "Releases", ORANGE, "solid", 3))
+    plans += order_marks(first, ORANGE)
     panels = [
         Panel("WIP", style.axis("Jobs", showticklabels=bool(wip), showgrid=bool(wip)), wip or [unseen], 170, note),
         Panel("Releases", style.axis(f"Jobs per {UNIT_NAMES[first.time_unit]}"), plans, 90),

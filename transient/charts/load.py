@@ -1,5 +1,7 @@
 """The load on each station, as bars."""
 
+import numpy as np
+
 from transient.charts import style
 from transient.charts.style import BLUE, GREY, ORANGE, Spec, colour, numbers, plain
 from transient.scenario.capacity import Capacity
@@ -18,7 +20,7 @@ def load_figure(capacity: Capacity) -> Spec:
     peak_look = {"marker": {"color": colour(ORANGE), "symbol": "diamond", "size": 12}}
     full = {"type": "line", "x0": 100, "x1": 100, "y0": 0, "y1": 1, "yref": "paper"}
     ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 18)) for name in names]}
-    widest = max(110, 108 * float(capacity.peak_load.max()))
+    widest = max(110, 108 * float(capacity.peak_load.max(initial=0, where=np.isfinite(capacity.peak_load))))
     return {
         "data": [
             mean | common | {"x": numbers(100 * capacity.mean_load[shown])},

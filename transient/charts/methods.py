@@ -7,6 +7,7 @@ import numpy as np
 from transient import methods
 from transient.arrays import Floats
 from transient.charts import style
+from transient.charts.dated import dated
 from transient.charts.style import BLUE, Spec, band, line, plain
 from transient.forecast import Forecast, Key
 from transient.scenario.schema import Scenario
@@ -74,7 +75,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
         layout["annotations"].append(
             style.label("No jobs are released, or too few finish.", 0.5, 1 - CURVES / inner / 2)
         )
-    return {"data": data, "layout": layout}
+    return dated({"data": data, "layout": layout}, scenario)
 
 
 def _line(method: str, times: Floats, values: Floats) -> Spec:

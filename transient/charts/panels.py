@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from transient.charts import style
+from transient.charts.dated import dated
 from transient.charts.style import RED, Spec, colour, label
 from transient.scenario.capacity import Overload
 from transient.scenario.schema import Scenario
@@ -52,7 +53,7 @@ def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overl
             place = {"xref": f"x{n}", "yref": "paper", "y0": floor, "y1": ceiling}
             layout["shapes"] += [_SHADE | place | {"x0": each.start, "x1": each.end} for each in overloads]
         ceiling = floor - (ABOVE + BELOW) / inner
-    return {"data": data, "layout": layout}
+    return dated({"data": data, "layout": layout}, scenario)
 
 
 def _uid(panel: int, name: str) -> str:

@@ -7,7 +7,8 @@ from rich.table import Table
 
 from transient import methods, scoring, summary, verdict, wording
 from transient.arrays import Floats
-from transient.forecast import Forecast, Key
+from transient.capacity_words import limit_clause, load_clause
+from transient.forecast import TIME_SPLIT, Forecast, Key
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
@@ -15,7 +16,7 @@ from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.schema import Scenario
 from transient.tfm import description
 from transient.tfm.model import Model
-from transient.wording import UNIT_NAMES, number, percent
+from transient.wording import UNIT_NAMES, label, number, percent
 
 MOST_ROWS = 20
 MOST_STATIONS = 8
@@ -54,24 +55,36 @@ def print_forecast(forecast: Forecast) -> None:
         Key("wip_p95"): "WIP p95",
         Key("released"): "Released",
         Key("output"): "Output",
+        Key("scrap"): "Scrap",
+        Key("backlog"): "Backlog",
         Key("cycle_time"): f"Cycle time\n({unit}s)",
         Key("cycle_time_p95"): "Cycle\ntime p95",
     }
     shown = {heading: forecast.curves[key].value for key, heading in columns.items() if key in forecast.curves}
+    shown = {
+        heading: values for heading, values in shown.items() if heading not in ("Scrap", "Backlog") or values.any()
+    }
+    when = "Date" if scenario.start else unit.capitalize()
     points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int)).tolist()
-    rows = [[number(times[point], 6), *(_cell(values[point]) for values in shown.values())] for point in points]
-    _print_table([unit.capitalize(), *shown], rows, words=())
+    rows = [
+        [label(times[point], scenario, 6), *(_cell(values[point]) for values in shown.values())] for point in points
+    ]
+    _print_table([when, *shown], rows, words=())
 
     wip = summary.station_wip(forecast)
     fullest = list(wip)[:MOST_STATIONS]
-    rows = [[name, _peak(wip[name]), number(times[wip[name].argmax()], 6)] for name in fullest]
+    rows = [[name, _peak(wip[name]), label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
     if rows:
-        _print_table(["Fullest stations", "Peak WIP", unit.capitalize()], rows)
+        _print_table(["Fullest stations", "Peak WIP", when], rows)
+
+    if split := list(summary.time_split(forecast).items())[:MOST_STATIONS]:
+        rows = [[name, *(percent(round(share, 4)) for share in shares.values())] for name, shares in split]
+        _print_table(["Busiest stations", *TIME_SPLIT.values()], rows)
 
 
 def print_model(model: Model, scenario: Scenario) -> None:
     _say(f"{scenario.name}, in the {model.form} form", "")
-    _say(*(f"{label + ':':18}{text}" for label, text in description.facts(model, scenario).items()))
+    _say(*(f"{name + ':':18}{text}" for name, text in description.facts(model, scenario).items()))
     rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
@@ -109,34 +122,44 @@ def _cell(value: float) -> str:
 def print_capacity(capacity: Capacity) -> None:
     scenario = capacity.scenario
     unit = UNIT_NAMES[scenario.time_unit]
-    mix = " at this product mix" if len(scenario.products) > 1 else ""
+    limit = limit_clause(capacity, 4) if capacity.bottleneck else "no limit"
     _say(
         scenario.name,
-        f"{summary.load_clause(capacity)}.",
+        f"{load_clause(capacity)}.",
         "",
-        f"Bottleneck: {capacity.bottleneck}",
-        f"Largest sustainable release rate: {wording.counted(capacity.max_rate, 'job', 4)} per {unit}{mix}",
+        f"Bottleneck: {capacity.bottleneck or 'none'}",
+        f"Largest sustainable release rate: {limit}",
         f"Mean release rate of the plan: {wording.counted(capacity.mean_rates.sum(), 'job', 4)} per {unit}",
     )
     busiest = capacity.busiest_first
     rows = [
         [
             scenario.stations[index].name,
-            percent(capacity.mean_load[index]),
-            percent(capacity.peak_load[index]),
+            wording.load(capacity.mean_load[index]),
+            wording.load(capacity.peak_load[index]),
             _strip(capacity.edges, capacity.load[index]),
         ]
         for index in busiest[:MOST_ROWS]
     ]
-    over_time = f"Load, {unit} 0 to {number(scenario.horizon, 6)}\n(tenths of capacity; ! is over)"
+    over_time = f"Load, {wording.instant(0, scenario)} to {label(scenario.horizon, scenario, 6)}"
+    over_time += "\n(tenths of capacity; ! is over)"
     _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, words=(0, 3))
     _say_rest(len(busiest), "station")
+    if capacity.has_patterns:
+        _say("", "A station with a shift pattern is judged over each whole repeat of it.")
+    if any(product.has_orders for product in scenario.products):
+        _say("", "An order's work counts as spread until the next order.")
     if capacity.overloads:
         rows = [
-            [number(each.start, 6), number(each.end, 6), percent(each.peak_load), wording.listed(each.stations)]
+            [
+                *(label(time, scenario, 6) for time in each[:2]),
+                wording.load(each.peak_load),
+                wording.listed(each.stations),
+            ]
             for each in capacity.overloads[:MOST_ROWS]
         ]
-        _print_table([f"From {unit}", f"To {unit}", "Peak load", "Over capacity"], rows, words=(3,))
+        ends = ["From", "To"] if scenario.start else [f"From {unit}", f"To {unit}"]
+        _print_table([*ends, "Peak load", "Over capacity"], rows, words=(3,))
         _say_rest(len(capacity.overloads), "overloaded period")
 
 

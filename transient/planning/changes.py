@@ -1,15 +1,23 @@
 """What differs between two scenarios' inputs."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from difflib import SequenceMatcher
 from itertools import groupby, pairwise
 from typing import Any
 
 from transient import wording
+from transient.scenario.dates import written
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
-from transient.scenario.profiles import integral, period_edges, value_at
-from transient.scenario.schema import Product, Scenario, Station, Step
+from transient.scenario.products import Product, Step
+from transient.scenario.profiles import Points, integral, period_edges, value_at
+from transient.scenario.repeating import UNLIMITED
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+from transient.scenario.timetable import orders_of, points_of
 
 MOST_PERIODS = 4  # that are listed one by one
 _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
@@ -21,11 +29,13 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
     stations, products = _pairs(before.stations, after.stations), _pairs(before.products, after.products)
     found += _membership("Station", before.stations, after.stations)
     for old_station, station in stations:
-        found += _fields(f"{station.name}, ", old_station, station)
+        found += _machines(old_station, station, before, after)
+        found += _fields(f"{station.name}, ", old_station, station, skip=("machines",))
     found += _membership("Product", before.products, after.products)
     for old, new in products:
         found += _rates(old, new, before, after)
-        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate",))
+        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
+        found += _orders(old, new, after)
         found += _fields(f"{new.name}, ", old, new, skip=("route", "releases"))
         found += _route(new.name, old.route, new.route)
     return found
@@ -61,12 +71,17 @@ def _shown(value: object) -> str:
         return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
     if isinstance(value, Part):
         return ", ".join(f"{field} {_shown(each)}" for field, each in value)
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_shown(chance)}" for name, chance in value.items()) or "none"
+    if isinstance(value, datetime):
+        return written(value)
+    if value == math.inf:
+        return UNLIMITED
     return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
 
 
-def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
-    profiles, unit = (old.releases.rate, new.releases.rate), after.time_unit
-    horizon = min(before.horizon, after.horizon)
+def _periods(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario, unit: str) -> list[str]:
+    """Where two profiles differ before the horizon."""
     edges = period_edges(profiles, horizon)
     periods = zip(pairwise(edges.tolist()), *(value_at(each, edges[:-1]).tolist() for each in profiles), strict=True)
     lines, spans = [], []
@@ -74,19 +89,51 @@ def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Ite
         if was != now:
             joined = [span for span, _, _ in group]
             spans.append((joined[0][0], joined[-1][1]))
-            rates = f"{_shown(was)} → {_shown(now)} per {wording.UNIT_NAMES[unit]}"
-            lines.append(f"Releases of {new.name} {wording.span(*spans[-1], unit)}: {rates}")
+            lines.append(f"{subject} {wording.span(*spans[-1], clock)}: {_shown(was)} → {_shown(now)}{unit}")
     if len(lines) > MOST_PERIODS:
-        lines = [
-            f"Releases of {new.name}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], unit)}"
-        ]
-    if lines:
+        return [f"{subject}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], clock)}"]
+    return lines
+
+
+def _later(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario) -> list[str]:
+    later = [{time: value for time, value in each if time >= horizon} for each in profiles]
+    return [f"{subject} also differ after {wording.instant(horizon, clock)}"] if later[0] != later[1] else []
+
+
+def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
+    shorter = min(before, after, key=lambda each: each.horizon)
+    profiles, horizon = [points_of(each.releases.rate, shorter) for each in (old, new)], shorter.horizon
+    subject = f"Releases of {new.name}"
+    if lines := _periods(subject, profiles, horizon, after, f" per {wording.UNIT_NAMES[after.time_unit]}"):
         was, now = (wording.number(float(integral(each, horizon)), 5) for each in profiles)
-        lines.append(f"Releases of {new.name} in all: " + (f"{was} → {now}" if was != now else f"{now} in both"))
-    yield from lines
-    later: list[Mapping[float, float]] = [{time: rate for time, rate in each if time >= horizon} for each in profiles]
-    if later[0] != later[1]:
-        yield f"Releases of {new.name} also differ after {wording.UNIT_NAMES[unit]} {wording.number(horizon, 4)}"
+        yield from [*lines, f"{subject} in all: " + (f"{was} → {now}" if was != now else f"{now} in both")]
+    yield from _later(subject, profiles, horizon, after)
+
+
+def _orders(old: Product, new: Product, clock: Scenario) -> Iterator[str]:
+    was, now = (Counter(dict(orders_of(each))) for each in (old, new))
+    times = sorted(time for time in was | now if was[time] != now[time])
+    if len(times) > MOST_PERIODS:
+        when = wording.span(times[0], times[-1], clock)
+        yield f"Orders of {new.name}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
+    else:
+        yield from (f"Order of {new.name} {wording.moment(t, clock)}: {was[t]:,} → {now[t]:,} jobs" for t in times)
+
+
+def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> Iterator[str]:
+    if not (old.has_shifts or new.has_shifts):
+        if old.most_machines != new.most_machines:
+            yield f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"
+        return
+    shorter = min(before, after, key=lambda each: each.horizon)
+    profiles, horizon = [points_of(each.machines, shorter) for each in (old, new)], shorter.horizon
+    subject = f"Machines at {new.name}"
+    lines = _periods(subject, profiles, horizon, after, "")
+    # Two patterns that differ before the horizon go on doing so, which needs no saying.
+    yield from lines or _later(subject, profiles, horizon, after)
+    if lines and math.isfinite(old.most_machines + new.most_machines):
+        was, now = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
+        yield f"{subject} on average: " + (f"{was} → {now}" if was != now else f"{now} in both")
 
 
 def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:

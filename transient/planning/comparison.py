@@ -9,7 +9,7 @@ from transient import wording
 from transient.forecast import Curve, Forecast
 from transient.planning.measures import LEAST_KNOWN
 from transient.scenario.schema import Scenario
-from transient.summary import mean_cycle_time
+from transient.summary import backlog_sentence, mean_cycle_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,12 +120,15 @@ class Comparison:
 def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
     shared = next(iter(outcomes.values())).forecast.scenario
     if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
-        yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared.time_unit)}."
+        yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared)}."
+    if any(outcome.scenario.start != shared.start for outcome in outcomes.values()):
+        yield "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
     givers: dict[str, list[str]] = {}
     for name, outcome in outcomes.items():
         texts = list(outcome.forecast.warnings)
         if LEAST_KNOWN <= (share := mean_cycle_time(outcome.forecast)[1]) < 0.999:
             texts.append(f"The mean cycle time is known for only {wording.percent(share)} of the jobs.")
+        texts += filter(None, [backlog_sentence(outcome.forecast).strip()])
         for text in texts:
             givers.setdefault(text, []).append(name)
     yield from (f"{wording.listed(names)}: {text}" for text, names in givers.items())

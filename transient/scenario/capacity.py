@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient.arrays import Floats, Integers, true_runs
-from transient.scenario.profiles import period_edges, value_at
+from transient.scenario.dates import dates_at
+from transient.scenario.offered import Offer, offer_of, repeat_lengths
+from transient.scenario.profiles import grid
 from transient.scenario.schema import Scenario, require_scenario
 
 if TYPE_CHECKING:
@@ -22,7 +24,7 @@ class Overload(NamedTuple):
     start: float
     end: float
     stations: tuple[str, ...]  # the most loaded first
-    peak_load: float
+    peak_load: float  # infinite where work is released for a station with no machine on shift
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,26 +32,46 @@ class Capacity:
     """Each station's load over a plan. A load of 1 takes all of its up time, in full batches."""
 
     scenario: Scenario
-    edges: Floats  # the periods in which no release rate changes
-    rates: Floats  # [product, period]
-    unit_load: Floats  # [product, station]: the load from releasing one job per time unit
+    offer: Offer
+
+    @property
+    def edges(self) -> Floats:
+        return self.offer.edges
+
+    @property
+    def rates(self) -> Floats:
+        """[product, period]: without the orders."""
+        return self.offer.rates
+
+    @cached_property
+    def work(self) -> Floats:
+        return self.offer.work()
 
     @cached_property
     def load(self) -> Floats:
-        """[station, period]"""
-        return self.unit_load.T @ self.rates
+        """[station, period]. A station with a shift pattern is judged over each whole repeat of it."""
+        return _over(self._by_repeat(self.work), self._by_repeat(self.offer.machines))
+
+    @property
+    def has_patterns(self) -> bool:
+        return any(repeat_lengths(self.scenario))
 
     @cached_property
     def mean_rates(self) -> Floats:
-        return self.rates @ np.diff(self.edges) / self.scenario.horizon
+        return self._mean(self.offer.jobs)
 
-    @property
+    @cached_property
+    def mean_machines(self) -> Floats:
+        return self._mean(self.offer.machines)
+
+    @cached_property
     def mean_load(self) -> Floats:
-        return self.mean_rates @ self.unit_load
+        return _over(self._mean(self.work), self.mean_machines)
 
-    @property
+    @cached_property
     def peak_load(self) -> Floats:
-        return np.asarray(self.load.max(axis=1))
+        """While a station has a machine, or its mean if that is higher for what piles up while it has none."""
+        return np.asarray(np.maximum(self.load.max(axis=1, initial=0, where=np.isfinite(self.load)), self.mean_load))
 
     @property
     def busiest_first(self) -> Integers:
@@ -62,26 +84,58 @@ class Capacity:
         amounts = self.mean_rates if self.mean_rates.any() else np.ones(len(self.rates))
         return np.asarray(amounts / amounts.sum())
 
+    def load_per_job(self, mix: Floats) -> Floats:
+        """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
+        steady = self.offer._replace(jobs=mix[:, None], arrivals=mix[:, None])
+        return _over(steady.work()[:, 0], self.mean_machines)
+
     @property
-    def _load_per_job_of_mix(self) -> Floats:
-        return np.asarray(self.mix @ self.unit_load)
+    def _load_per_job_of_plan(self) -> Floats:
+        return self.mean_load / self.mean_rates.sum() if self.mean_rates.any() else self.load_per_job(self.mix)
 
     @property
     def bottleneck(self) -> str:
-        """The station that limits the plan's overall product mix."""
-        return self.scenario.stations[int(self._load_per_job_of_mix.argmax())].name
+        """The station that limits the plan's overall product mix. It is empty if all have unlimited machines."""
+        loads = self._load_per_job_of_plan
+        return self.scenario.stations[int(loads.argmax())].name if loads.any() else ""
 
     @property
     def max_rate(self) -> float:
-        """The largest sustainable total release rate at the plan's overall product mix."""
-        return float(1 / self._load_per_job_of_mix.max())
+        """The largest sustainable total release rate at the plan's overall product mix, if nothing is blocked."""
+        return float(_over(np.ones(1), self._load_per_job_of_plan.max(keepdims=True))[0])
 
-    def room_for(self, product: int) -> Floats:
-        """[period]: the largest rate of this product that its stations can take beside the other products."""
-        visited = self.unit_load[product] > 0
-        own = self.unit_load[product, visited, None]
-        others = np.delete(self.unit_load, product, axis=0).T[visited] @ np.delete(self.rates, product, axis=0)
-        return np.asarray(np.maximum((1 - others) / own, 0).min(axis=0))
+    def room_for(self, product: int, averaged: bool = True) -> Floats:
+        """[period]: the largest rate of this product that its stations can take beside the rest of the plan."""
+        offer = self.offer
+        jobs, arrivals = offer.jobs.copy(), offer.arrivals.copy()
+        jobs[product] -= offer.rates[product]
+        arrivals[product] = 0
+        rest = offer._replace(jobs=jobs, arrivals=arrivals)
+        spare = offer.machines - rest.work()
+        spare = np.maximum(self._by_repeat(spare) if averaged else spare, 0)
+        visited = offer.visits[product] > 0
+        room = _over(spare, offer.unit_work[product, :, None])
+        for station in np.flatnonzero(visited & (offer.setup > 0)).tolist():
+            room[station] = _room_with_setups(rest, product, station, spare[station])
+        return np.asarray(room[visited].min(axis=0))
+
+    def _mean(self, rows: Floats) -> Floats:
+        return np.asarray((rows * np.diff(self.edges)).sum(axis=1) / self.scenario.horizon)
+
+    def _by_repeat(self, rows: Floats) -> Floats:
+        """[station, period], averaged over each repeat of the station's shift pattern."""
+        edges, rows = self.edges, rows.copy()
+        for station, every in enumerate(repeat_lengths(self.scenario)):
+            if every and np.isfinite(rows[station]).all():
+                ends = np.array(grid(0, self.scenario.horizon, every)[1:])
+                starts = np.maximum(ends - every, 0)  # a last part of a repeat is made up from the one before
+                so_far = np.append(0, np.cumsum(rows[station] * np.diff(edges)))
+                means = (np.interp(ends, edges, so_far) - np.interp(starts, edges, so_far)) / (ends - starts)
+                means[np.abs(means) < 1e-12 * np.abs(rows[station]).max()] = 0
+                # Rounded, or equal repeats would differ in their last digits.
+                rounded = np.array([float(f"{mean:.11g}") for mean in means])
+                rows[station] = rounded[np.searchsorted(ends, edges[:-1], side="right")]
+        return rows
 
     @cached_property
     def overloads(self) -> tuple[Overload, ...]:
@@ -95,32 +149,42 @@ class Capacity:
         return tuple(found)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per station and period, with the columns station, start, end and load."""
+        """One row per station and period, with the columns station, start, end, load and machines."""
         import pandas as pd
 
         stations, periods = self.load.shape
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "station": np.repeat([station.name for station in self.scenario.stations], periods),
                 "start": np.tile(self.edges[:-1], stations),
                 "end": np.tile(self.edges[1:], stations),
                 "load": self.load.ravel(),
+                "machines": self.offer.machines.ravel(),
             }
         )
+        if self.scenario.start is None:
+            return table
+        return table.assign(**{f"{edge}_date": dates_at(self.scenario, table[edge]) for edge in ("start", "end")})
 
     def __repr__(self) -> str:
         return f"Capacity(bottleneck={self.bottleneck!r}, max_rate={self.max_rate:.4g}, overloads={self.overloads})"
 
 
 def check(scenario: Scenario) -> Capacity:
-    """Analyse a plan's load on each station, allowing for batches, re-entry and breakdowns."""
+    """Analyse a plan's load on each station, allowing for shifts, rework, scrap, batches, setups and breakdowns."""
     require_scenario(scenario, "check")
-    position = {station.name: index for index, station in enumerate(scenario.stations)}
-    work = np.zeros((len(scenario.products), len(scenario.stations)))
-    for index, product in enumerate(scenario.products):
-        for step in product.route:
-            work[index, position[step.station]] += step.time.mean
-    places = np.array([each.machines * each.largest_batch * each.availability for each in scenario.stations])
-    profiles = [product.releases.rate for product in scenario.products]
-    edges = period_edges(profiles, scenario.horizon)
-    return Capacity(scenario, edges, np.array([value_at(rate, edges[:-1]) for rate in profiles]), work / places)
+    return Capacity(scenario, offer_of(scenario))
+
+
+def _over(work: Floats, machines: Floats) -> Floats:
+    """No work is no load, even on no machines."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(work > 0, work / machines, 0.0)
+
+
+def _room_with_setups(rest: Offer, product: int, station: int, spare: Floats) -> Floats:
+    """x visits beside the others' n add x (n + Σ n² / n) / (x + n) setups, so the room is a quadratic's root."""
+    visits, others = rest.visits[product, station], rest.arrivals * rest.visits[:, station, None]
+    time, total = rest.unit_work[product, station] / visits, others.sum(axis=0)
+    linear = time * total + rest.setup[station] * (total + _over((others**2).sum(axis=0), total)) - spare
+    return np.asarray((np.sqrt(linear**2 + 4 * time * spare * total) - linear) / (2 * time * visits))

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from transient.scenario.fields import AnyCase, NotNegative, Part, Positive, refuse
 
@@ -18,6 +18,12 @@ class Distribution(Part):
     dist: Annotated[Family, AnyCase]
     mean: Positive
     cv: NotNegative | None = None
+
+    @field_validator("cv")
+    @classmethod
+    def _implied_is_none(cls, cv: float | None, so_far: ValidationInfo) -> float | None:
+        """So that a scenario is the same whether or not it spells out what its family implies."""
+        return None if cv == FIXED_CV.get(so_far.data.get("dist", "")) else cv
 
     @model_validator(mode="after")
     def _cv_suits_family(self) -> Self:

@@ -1,8 +1,8 @@
 """What every part of the schema shares: strictness, field types, and how a problem is raised."""
 
 import unicodedata
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, NoReturn
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -10,7 +10,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from transient.errors import suggest
 
 Location = tuple[str | int, ...]
-NOT_BUILT = "not supported by this version of Transient"
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 def refuse(problems: Mapping[Location, str]) -> NoReturn:
@@ -79,13 +80,34 @@ def _positive(value: float) -> float:
 Positive = Annotated[Number, AfterValidator(_positive)]
 
 
+class FrozenMapping(Mapping[Key, Value]):
+    """For a field of an immutable part, which a dict would leave open to change and unfit for hashing."""
+
+    def __init__(self, items: Mapping[Key, Value]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: Key) -> Value:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
 class Part(BaseModel):
     """A part of a scenario: immutable, and closed to fields that it does not act on."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
 
-    # Fields of the file format that no engine acts on, each with the value that asks for nothing (or None).
-    unbuilt: ClassVar[dict[str, str | None]] = {}
+    unbuilt: ClassVar[tuple[str, ...]] = ()  # fields of the file format that no engine acts on
 
     @model_validator(mode="before")
     @classmethod
@@ -93,19 +115,16 @@ class Part(BaseModel):
         if not isinstance(given, Mapping):
             return given
         problems: dict[Location, str] = {}
-        for field, value in given.items():
+        for field in given:
             if field in cls.unbuilt:
-                if (neutral := cls.unbuilt[field]) is None:
-                    problems[field,] = f"is {NOT_BUILT}. Remove it."
-                elif str(value).lower() != neutral:
-                    problems[field,] = f"is {NOT_BUILT}, except as '{neutral}'. Remove it."
+                problems[field,] = "is not supported by this version of Transient. Remove it."
             elif str(field).isdigit():
                 problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
             elif field not in cls.model_fields:
                 problems[str(field),] = f"is not a known field. {suggest(str(field), cls.model_fields, cls.unbuilt)}"
         if problems:
             refuse(problems)
-        return {field: value for field, value in given.items() if field not in cls.unbuilt}
+        return dict(given)
 
 
 class Versioned(Part):

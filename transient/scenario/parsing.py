@@ -100,6 +100,7 @@ class _YamlReader:
 
     def mapping(self, location: Location) -> dict[str, Any]:
         fields: dict[str, Any] = {}
+        merge = None
         for key in self.members():
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarEvent):
@@ -108,10 +109,12 @@ class _YamlReader:
                 raise self.error(key, f"'{key.value}' is given twice. Keep one.")
             self.lines[*location, key.value] = line
             fields[key.value] = self.value(next(self.events), (*location, key.value))
-        merged = fields.pop("<<", [])
+            if key.value == "<<" and not key.style:  # in quotes it is a name like any other
+                merge = key
+        merged = fields.pop("<<") if merge else []
         for defaults in merged if isinstance(merged, list) else [merged]:
             if not isinstance(defaults, dict):
-                raise self.error(key, "'<<' must refer to a set of fields, as in '<<: *anchor'.")
+                raise self.error(merge, "'<<' must refer to a set of fields, as in '<<: *anchor'.")
             fields = defaults | fields
         return fields
 

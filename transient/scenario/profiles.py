@@ -1,7 +1,7 @@
 """Piecewise-constant functions of time: ((time, value), ...), each value holding until the next time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import chain, pairwise
 from typing import Annotated, Any
@@ -14,9 +14,10 @@ from transient.arrays import Floats
 from transient.scenario.fields import NotNegative, refuse
 
 Points = tuple[tuple[float, float], ...]
+FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 
 
-def _as_pairs(given: Any) -> Any:
+def as_pairs(given: Any) -> Any:
     if isinstance(given, np.ndarray | np.generic):
         given = given.tolist()
     if isinstance(given, int | float | str):
@@ -29,7 +30,7 @@ def _as_pairs(given: Any) -> Any:
     return given
 
 
-def _starts_at_zero_and_rises(points: Points) -> Points:
+def starts_at_zero_and_rises(points: Points) -> Points:
     if points[0][0] != 0:
         refuse({(0,): f"must be at time 0, not {points[0][0]:g}. Put [0, 0] first to start with nothing."})
     for index, ((earlier, _), (later, _)) in enumerate(pairwise(points), start=1):
@@ -39,7 +40,7 @@ def _starts_at_zero_and_rises(points: Points) -> Points:
 
 
 Profile = Annotated[
-    tuple[tuple[NotNegative, NotNegative], ...], BeforeValidator(_as_pairs), AfterValidator(_starts_at_zero_and_rises)
+    tuple[tuple[NotNegative, NotNegative], ...], BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)
 ]
 
 
@@ -60,7 +61,7 @@ def integral(profile: Points, times: ArrayLike) -> Floats:
     return np.asarray(np.interp(times, starts, before) + values[-1] * np.maximum(times - starts[-1], 0))
 
 
-def period_edges(profiles: Iterable[Points], horizon: float) -> Floats:
+def period_edges(profiles: Iterable[Sequence[tuple[float, float]]], horizon: float) -> Floats:
     """0, every time before the horizon at which any of the profiles has a point, and the horizon."""
     return np.array(sorted({time for profile in profiles for time, _ in profile if time < horizon} | {horizon}))
 
@@ -81,4 +82,20 @@ def overwrite(profile: Points, start: float, end: float, value: float) -> Points
     points = [point for point in profile if point[0] < start] + [(start, value)]
     if np.isfinite(end):
         points += [(end, float(value_at(profile, end)))] + [point for point in profile if point[0] > end]
+    return changes_only(points)
+
+
+def overlaid(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Points:
+    """The same for many (start, end, value) at once, which are finite, in order and do not overlap."""
+    if not spans:
+        return changes_only(profile)
+    starts, ends, values = np.array(spans).T
+    times = np.union1d(_columns(profile)[0], np.append(starts, ends))
+    latest = np.searchsorted(starts, times, side="right") - 1
+    covered = (latest >= 0) & (times < ends[latest])
+    levels = np.where(covered, values[latest], value_at(profile, times))
+    return changes_only(list(zip(times.tolist(), levels.tolist(), strict=True)))
+
+
+def changes_only(points: Sequence[tuple[float, float]]) -> Points:
     return (points[0], *(later for earlier, later in pairwise(points) if later[1] != earlier[1]))

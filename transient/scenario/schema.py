@@ -1,116 +1,32 @@
 """The scenario format, version 1. docs/scenario.md is its reference."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
-from transient.scenario.distributions import MAX_CV, MIN_CV, Distribution
-from transient.scenario.fields import (
-    NOT_BUILT,
-    AnyCase,
-    Count,
-    Location,
-    Name,
-    NotNegative,
-    Part,
-    Positive,
-    PositiveCount,
-    Text,
-    Versioned,
-    refuse,
-)
+from transient.scenario import dates
+from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
 from transient.scenario.problems import MOST_SHOWN, ScenarioError
-from transient.scenario.profiles import Profile, grid
+from transient.scenario.products import Product
+from transient.scenario.profiles import FOLLOWED_HORIZONS, grid
+from transient.scenario.repeating import Repeating, point_count
+from transient.scenario.routing import route_problems
+from transient.scenario.stations import Station
+from transient.wording import SECONDS
 
 FORMAT_VERSION = 1
 # Results take memory per reported point, and cycle-time histograms make a product dearer than a station.
 MAX_POINTS = 20_001
 MAX_PRODUCT_POINTS = 100_000
 MAX_STATION_POINTS = 2_000_000
-
-
-class Breakdowns(Part):
-    uptime: Distribution
-    repair: Distribution
-    unbuilt: ClassVar = {"clock": "calendar"}
-
-
-class Batch(Part):
-    min: PositiveCount = 1
-    max: PositiveCount
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.min > self.max:
-            refuse({("min",): f"is {self.min}, above the largest batch of {self.max}. Lower it, or raise that."})
-        return self
-
-
-class Station(Part):
-    name: Name
-    machines: PositiveCount = 1
-    batch: Batch | None = None
-    breakdowns: Breakdowns | None = None
-    unbuilt: ClassVar = {"buffer": None, "setup": None, "discipline": "fcfs"}
-
-    @field_validator("machines", mode="before")
-    @classmethod
-    def _fixed_count(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple) or str(given).strip().lower() in ("unlimited", "0"):
-            raise ValueError(f"must be a fixed count of 1 or more: profiles, 0 and 'unlimited' are {NOT_BUILT}.")
-        return given
-
-    @property
-    def availability(self) -> float:
-        """The long-run share of time that a machine is up."""
-        if self.breakdowns is None:
-            return 1.0
-        return self.breakdowns.uptime.mean / (self.breakdowns.uptime.mean + self.breakdowns.repair.mean)
-
-    @property
-    def smallest_batch(self) -> int:
-        return self.batch.min if self.batch else 1
-
-    @property
-    def largest_batch(self) -> int:
-        return self.batch.max if self.batch else 1
-
-
-class Step(Part):
-    station: Name
-    name: Name | None = None
-    time: Distribution
-    initial_wip: Count = 0
-    unbuilt: ClassVar = {"next": None}
-
-
-class Releases(Part):
-    rate: Profile
-    cv: NotNegative = 1.0
-    unbuilt: ClassVar = {"orders": None}
-
-    @field_validator("cv")
-    @classmethod
-    def _usable(cls, cv: float) -> float:
-        if cv != 0 and not MIN_CV <= cv <= MAX_CV:
-            raise ValueError(f"must be 0 (evenly paced), or from {MIN_CV:g} to {MAX_CV:g}, not {cv:g}.")
-        return cv
-
-
-class Product(Part):
-    name: Name
-    route: tuple[Step, ...]
-    releases: Releases = Releases(rate=((0, 0),))
-    unbuilt: ClassVar = {"priority": "0", "demand": None, "costs": None}
-
-    @property
-    def initial_wip(self) -> int:
-        return sum(step.initial_wip for step in self.route)
+MAX_REPEATED_POINTS = 500_000  # of all patterns together, as far as a run may go on
+LONGEST_DATED = 50 * 366 * SECONDS["day"]
+GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
 
 
 class Scenario(Versioned):
@@ -120,11 +36,20 @@ class Scenario(Versioned):
     name: Name = "Untitled scenario"
     description: Text = ""
     time_unit: Annotated[Literal["s", "min", "h", "day", "week"], AnyCase]
+    start: dates.Start | None = None
     horizon: Positive
     step: Positive | None = None
     stations: Annotated[tuple[Station, ...], Field(max_length=5000)]
     products: Annotated[tuple[Product, ...], Field(max_length=5000)]
-    unbuilt: ClassVar = {"control": None}
+    unbuilt: ClassVar = ("control",)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dates_as_times(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        require_version(given, cls.readable)
+        return dates.with_times(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -139,6 +64,7 @@ class Scenario(Versioned):
         remedies: dict[str, str] = {}
         for p, product in enumerate(self.products):
             yield from naming_problems(("products", p, "route"), product.route, "step")
+            yield from ((("products", p, "route", *at), problem) for at, problem in route_problems(product.route))
             for s, step in enumerate(product.route):
                 if stations and step.station not in stations:
                     if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
@@ -153,6 +79,18 @@ class Scenario(Versioned):
         )
         if points > most:
             yield ("step",), f"gives {points:,.0f} reported points; the limit here is {most:,}. Use a longer step."
+        if self.start is not None and self.horizon * SECONDS[self.time_unit] > LONGEST_DATED:
+            yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
+        yield from self._too_many_repeats()
+
+    def _too_many_repeats(self) -> Iterator[tuple[Location, str]]:
+        profiles: dict[Location, Any] = {("stations", s, "machines"): x.machines for s, x in enumerate(self.stations)}
+        profiles |= {("products", p, "releases", "rate"): each.releases.rate for p, each in enumerate(self.products)}
+        until = self.horizon * (1 + FOLLOWED_HORIZONS)
+        counts = {where: point_count(each, until) for where, each in profiles.items() if isinstance(each, Repeating)}
+        if sum(counts.values()) > MAX_REPEATED_POINTS:
+            total = f"{sum(counts.values()):,.0f} points in all; the limit is {MAX_REPEATED_POINTS:,}"
+            yield max(counts, key=counts.__getitem__), f"repeats to {total}. Check repeat_every against time_unit."
 
     @property
     def report_step(self) -> float:
@@ -171,27 +109,51 @@ class Scenario(Versioned):
 
     def product(self, name: str | None = None) -> Product:
         """The product with this name, or the only one."""
-        products = {product.name: product for product in self.products}
-        if name is None and len(products) == 1:
-            return self.products[0]
-        if name not in products:
-            cause = "There are several products" if name is None else f"'{name}' is not a product"
-            raise InputError(f"{cause}. {suggest(name or '', products)}")
-        return products[name]
+        return self.products[_position(self.products, name, "product")]
 
-    def with_releases(self, rate: float | Sequence[Sequence[float]] | Floats, product: str | None = None) -> Self:
-        """A copy with one product's release rate replaced by a number or by [[time, rate], ...]."""
-        old = self.product(product)
+    def with_releases(self, rate: GivenProfile, product: str | None = None) -> Self:
+        """A copy with one product's release rate replaced: a number, [[time, rate], ...] or a repeating pattern.
+
+        Its dated orders stay as they are.
+        """
+        index = _position(self.products, product, "product")
+        old = self.products[index]
+        fields = {**dict(old), "releases": {**dict(old.releases), "rate": rate}}
+        return self._with("products", index, fields, f"Releases of {old.name}")
+
+    def with_machines(self, machines: GivenProfile, station: str | None = None) -> Self:
+        """A copy with one station's machines replaced: a count, [[time, count], ...] or a repeating pattern."""
+        index = _position(self.stations, station, "station")
+        old = self.stations[index]
+        return self._with("stations", index, {**dict(old), "machines": machines}, f"Machines of {old.name}")
+
+    def _with(self, field: str, index: int, part: Mapping[str, Any], source: str) -> Self:
+        parts = getattr(self, field)
+        document = {**dict(self), field: [*parts[:index], part, *parts[index + 1 :]]}
         try:
-            releases = Releases.model_validate({"rate": rate, "cv": old.releases.cv})
+            return self.model_validate(document)
         except ValidationError as error:
-            raise ScenarioError.from_validation(error, {}, source=f"Releases of {old.name}") from None
-        new = old.model_copy(update={"releases": releases})
-        return self.model_copy(update={"products": tuple(new if each is old else each for each in self.products)})
+            raise ScenarioError.from_validation(error, document, source) from None
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain lists and dicts, which `transient.load` takes back."""
         return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def _position(parts: Sequence[Station | Product], name: str | None, kind: str) -> int:
+    names = [part.name for part in parts]
+    if name is None and len(names) == 1:
+        return 0
+    if name not in names:
+        cause = f"There are several {kind}s" if name is None else f"'{name}' is not a {kind}"
+        raise InputError(f"{cause}. {suggest(name or '', names)}")
+    return names.index(name)
+
+
+def gates(scenario: Scenario) -> list[str]:
+    """The stations at which a route starts and whose buffer is finite, so that releases can be held outside."""
+    firsts = {product.route[0].station for product in scenario.products}
+    return [station.name for station in scenario.stations if station.buffer is not None and station.name in firsts]
 
 
 def require_scenario(given: object, function: str) -> None:

@@ -72,9 +72,18 @@ def laid_out(scenario: Scenario) -> dict[str, Any]:
     document = scenario.to_dict()
     for product in document["products"]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
-        if "releases" in product and len(product["releases"]["rate"]) <= MOST_INLINE_POINTS:
-            product["releases"]["rate"] = _InlineList(product["releases"]["rate"])
+        _run_together(product.get("releases", {}))
+    for station in document["stations"]:
+        _run_together(station)
     return document
+
+
+def _run_together(part: dict[str, Any]) -> None:
+    for field, value in part.items():
+        if isinstance(value, dict):
+            _run_together(value)
+        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * MOST_INLINE_POINTS:
+            part[field] = _InlineList(value)
 
 
 def dump(document: Mapping[str, Any]) -> str:

@@ -2,8 +2,30 @@
 
 import transient
 from transient import methods, wording
+from transient.analytic.assumptions import FEATURES
 from transient.forecast import Forecast
+from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
+
+# The features that a line is about, and what it says with them and without.
+_FEATURES = (
+    (["orders"], "The dated orders of {} are released whole and on time.", ""),
+    (
+        ["shifts", "no machines"],
+        "Machines at {} work in shifts, and finish the job in hand when a shift ends.",
+        "Every machine works around the clock.",
+    ),
+    (["priorities"], "Jobs of {} go ahead of those with a lower priority, but interrupt none.", ""),
+    (["disciplines"], "The queue at {} is not first come, first served.", "Queues are first come, first served."),
+    (
+        ["buffers"],
+        "The buffer at {} is limited, and a job that finds it full stays where it is.",
+        "No queue has a limit.",
+    ),
+    (["setups"], "A machine at {} is set up whenever its product changes.", ""),
+    (["routing"], "Jobs of {} are reworked, rerouted or scrapped by chance.", "No job is scrapped or reworked."),
+    (["breakdowns"], "Machines break down at {}, and then resume their work.", "No machine breaks down."),
+)
 
 
 def made_with(forecast: Forecast) -> dict[str, str]:
@@ -22,15 +44,13 @@ def assumptions(scenario: Scenario) -> list[str]:
     for product in scenario.products:
         cv = product.releases.cv
         how = {0.0: "are evenly paced", 1.0: "come at random (Poisson)"}.get(cv, f"have gaps with a cv of {cv:g}")
-        pacing.setdefault(how, []).append(product.name)
-    failing = [station.name for station in scenario.stations if station.breakdowns]
-    batching = [station.name for station in scenario.stations if station.smallest_batch > 1]
-    return [
-        f"The factory starts {start}, and every machine works around the clock.",
-        *(f"Releases of {wording.listed(names)} {how}, at the plan's rate." for how, names in pacing.items()),
-        "Queues are first come, first served, and have no limit. No job is scrapped or reworked.",
-        f"Machines break down at {wording.listed(failing)}, and then resume their work."
-        if failing
-        else "No machine breaks down.",
-        *([f"Jobs wait for the smallest batch at {wording.listed(batching)}."] if batching else []),
-    ]
+        if any(values_in(product.releases.rate)) or not product.has_orders:
+            pacing.setdefault(how, []).append(product.name)
+    lines = [f"The factory starts {start}."]
+    lines += [f"Releases of {wording.listed(names)} {how}, at the plan's rate." for how, names in pacing.items()]
+    for features, with_them, without in _FEATURES:
+        names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
+        lines.append(with_them.format(wording.listed(names)) if names else without)
+    if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
+        lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
+    return list(filter(None, lines))

@@ -8,12 +8,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from transient import methods, summary, wording
+from transient.capacity_words import machine_range
 from transient.charts import style
 from transient.charts.comparison import comparison_figure, look
 from transient.charts.forecast import forecast_figure
 from transient.charts.style import Spec
 from transient.files import file_stem
-from transient.forecast import Forecast
+from transient.forecast import TIME_SPLIT, Forecast
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
@@ -48,6 +49,11 @@ def forecast_report(forecast: Forecast) -> str:
         warnings=forecast.warnings,
         assumptions=[methods.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_stations(scenario),
+        split_headings=list(TIME_SPLIT.values()),
+        split={
+            name: [wording.percent(round(share, 4)) for share in shares.values()]
+            for name, shares in summary.time_split(forecast).items()
+        },
         made_with=provenance.made_with(forecast),
         files=[_file(scenario.name, scenario)],
     )
@@ -88,11 +94,11 @@ def changes_list(scenarios: dict[str, Scenario]) -> str:
     )
 
 
-def _stations(scenario: Scenario) -> list[tuple[str, int, str, str]]:
+def _stations(scenario: Scenario) -> list[tuple[str, str, str, str]]:
     capacity = check(scenario)
     mean, peak = capacity.mean_load, capacity.peak_load
     stations = ((scenario.stations[index], index) for index in capacity.busiest_first)
-    return [(each.name, each.machines, wording.percent(mean[i]), wording.percent(peak[i])) for each, i in stations]
+    return [(each.name, machine_range(each), wording.load(mean[i]), wording.load(peak[i])) for each, i in stations]
 
 
 def _file(name: str, scenario: Scenario) -> dict[str, str]:

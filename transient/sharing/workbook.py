@@ -2,17 +2,25 @@
 
 import io
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from transient import methods, summary, wording
+from transient.arrays import Floats
 from transient.errors import InputError
 from transient.forecast import Forecast, Key
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
-from transient.scenario.capacity import check
+from transient.scenario import timetable
+from transient.scenario.dates import dates_at
+from transient.scenario.profiles import Points, period_edges, value_at
+from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
 from transient.sharing import provenance
@@ -27,7 +35,10 @@ _CURVES = {
     "output": "Output",
     "throughput": "Output rate",
     "cycle_time": "Cycle time",
+    "scrap": "Scrap",
+    "backlog": "Backlog",
 }
+_IF_ANY = ("scrap", "backlog")
 Row = Sequence[Any]
 
 
@@ -51,7 +62,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
         Sheet("Summary", facts, (22, 110)),
         _curves({each.method: each for each in forecasts}),
         _table("Results", pd.concat([each.to_frame() for each in forecasts])),
-        _plans({scenario.name: scenario}),
+        *_plans({scenario.name: scenario}),
         _files([scenario]),
     )
 
@@ -73,7 +84,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         Sheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
         _curves(comparison.forecasts),
         _table("Results", comparison.curves_frame()),
-        _plans(scenarios),
+        *_plans(scenarios),
         _files(scenarios.values()),
     )
 
@@ -87,24 +98,39 @@ def _table(title: str, table: "pd.DataFrame") -> Sheet:
 def _curves(forecasts: Mapping[str, Forecast]) -> Sheet:
     """The totals side by side, ready for a chart."""
     first = next(iter(forecasts.values()))
-    columns = {f"Time ({wording.UNIT_NAMES[first.scenario.time_unit]}s)": first.times}
+    columns: dict[str, Any] = {f"Time ({wording.UNIT_NAMES[first.scenario.time_unit]}s)": first.times}
+    columns |= {"Date": _dates(first.scenario, first.times)} if first.scenario.start else {}
     for metric, label in _CURVES.items():
         for name, forecast in forecasts.items():
-            if Key(metric) in forecast.curves:
+            if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
     return Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)])
 
 
-def _plans(scenarios: Mapping[str, Scenario]) -> Sheet:
-    def rows() -> Iterator[Row]:
-        yield "Scenario", "Product", "From", "To", "Jobs per time unit", "Jobs"
-        for name, scenario in scenarios.items():
-            capacity = check(scenario)
-            for product, rates in zip(scenario.products, capacity.rates, strict=True):
-                for start, end, rate in zip(capacity.edges, capacity.edges[1:], rates, strict=False):
-                    yield name, product.name, start, end, rate, rate * (end - start)
+def _plans(scenarios: Mapping[str, Scenario]) -> list[Sheet]:
+    """The releases, in which an order has no length and no rate; and the machines, if they ever change."""
+    dated = ("From date", "To date") if any(each.start for each in scenarios.values()) else ()
+    releases: list[Row] = [("Scenario", "Product", "From", "To", "Jobs per time unit", "Jobs", *dated)]
+    machines: list[Row] = [("Scenario", "Station", "From", "To", "Machines", *dated)]
+    for name, scenario in scenarios.items():
+        rates = timetable.release_rates(scenario)
+        edges = period_edges(rates, scenario.horizon)
+        for product, profile in zip(scenario.products, rates, strict=True):
+            spans = [(*span, rate, rate * (span[1] - span[0])) for *span, rate in _spans(profile, edges)]
+            spans += [(time, time, None, count) for time, count in timetable.orders_of(product)]
+            releases += [(name, product.name, *each, *_dates(scenario, each[:2])) for each in spans]
+        for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
+            for *span, count in _spans(counts, period_edges([counts], scenario.horizon)) if station.has_shifts else ():
+                machines.append((name, station.name, *span, as_count(count), *_dates(scenario, span)))
+    return [Sheet("Plan", releases, (24, 18)), *([Sheet("Shifts", machines, (24, 18))] if machines[1:] else [])]
 
-    return Sheet("Plan", rows(), (24, 18))
+
+def _spans(profile: Points, edges: Floats) -> list[tuple[Any, ...]]:
+    return list(zip(edges, edges[1:], value_at(profile, edges[:-1]), strict=False))
+
+
+def _dates(scenario: Scenario, times: ArrayLike) -> list[datetime]:
+    return list(dates_at(scenario, times).tolist()) if wording.is_dated(np.max(times), scenario) else []
 
 
 def _files(scenarios: Iterable[Scenario]) -> Sheet:
@@ -118,6 +144,7 @@ def _workbook(*sheets: Sheet) -> bytes:
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
+        date = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for title, rows, widths in sheets:
             sheet = book.add_worksheet(title)
             for column, width in enumerate(widths):
@@ -130,6 +157,8 @@ def _workbook(*sheets: Sheet) -> bytes:
                 for column, cell in enumerate(cells):
                     if isinstance(cell, Real) and math.isfinite(cell):
                         sheet.write_number(row, column, cell)
+                    elif isinstance(cell, datetime) and cell == cell:
+                        sheet.write_datetime(row, column, cell, date)
                     elif cell and cell == cell:  # NaN stays empty
                         sheet.write_string(row, column, str(cell), look)
     return file.getvalue()

@@ -1,13 +1,18 @@
 """What an engine is, which ones there are, and how much work a scenario is for them."""
 
+import math
 from collections.abc import Iterator
 from itertools import count
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from transient.errors import InputError
-from transient.options import FOLLOWED_HORIZONS
-from transient.scenario.profiles import integral
+from transient.scenario import routing, timetable
+from transient.scenario.profiles import FOLLOWED_HORIZONS
+from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 from transient.simulation.rules import last_time
 from transient.simulation.runs import Runs
 
@@ -64,24 +69,32 @@ def _observations(scenario: Scenario) -> int:
     return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products))
 
 
-def _expected_jobs(scenario: Scenario, until: float) -> list[float]:
-    return [product.initial_wip + float(integral(product.releases.rate, until)) for product in scenario.products]
+def _machines(station: Station) -> int:
+    """That are there from the start. Unlimited ones are made as jobs need them."""
+    return int(max((count for count in values_in(station.machines) if math.isfinite(count)), default=0))
+
+
+def _expected_jobs(scenario: Scenario, until: float) -> float:
+    return float(timetable.planned(scenario, until).sum()) + sum(product.initial_wip for product in scenario.products)
 
 
 def _expected_events(scenario: Scenario, until: float) -> float:
-    jobs = zip(_expected_jobs(scenario, until), scenario.products, strict=True)
-    events = sum(count * len(product.route) for count, product in jobs)
-    for station in scenario.stations:
-        failures = station.breakdowns
-        events += station.machines * (
-            1 + (2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0)
-        )
+    events = 0.0
+    for product, released in zip(scenario.products, timetable.planned(scenario, until), strict=True):
+        steps_left = routing.flow(product).steps_left
+        # Initial WIP counts as a whole route at least.
+        waiting = np.maximum(steps_left, steps_left[0]) @ [step.initial_wip for step in product.route]
+        events += float(released * steps_left[0] + waiting)
+    for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
+        failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
+        switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
+        events += max(_machines(station), 1) * (shifts + switches)
     return events
 
 
 def _most_events(scenario: Scenario, follow: bool) -> float:
     """Very variable breakdowns come in bursts, which add up to a squared cv of them to each machine (Lorden)."""
-    failing = [(each.machines, each.breakdowns) for each in scenario.stations if each.breakdowns]
+    failing = [(_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
     bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
     return _expected_events(scenario, last_time(scenario, follow)) + bursts
 
@@ -95,13 +108,13 @@ class Size(NamedTuple):
 
 
 def size(scenario: Scenario, follow: bool) -> Size:
-    jobs = sum(_expected_jobs(scenario, last_time(scenario, follow)))
-    return Size(jobs, _most_events(scenario, follow), sum(station.machines for station in scenario.stations))
+    jobs = _expected_jobs(scenario, last_time(scenario, follow))
+    return Size(jobs, _most_events(scenario, follow), sum(map(_machines, scenario.stations)))
 
 
 def refuse_excess(scenario: Scenario, follow: bool) -> None:
     jobs, events, machines = size(scenario, follow)
-    remedy = "Check horizon, releases.rate and breakdowns against time_unit, or count jobs in larger lots."
+    remedy = "Check horizon, releases and breakdowns against time_unit, and any rework. Or count jobs in larger lots."
     for amount, limit, what, advice in (
         (jobs, MAX_JOBS, "jobs", remedy),
         (events, MAX_EVENTS, "events", remedy),

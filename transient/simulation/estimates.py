@@ -4,9 +4,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from transient.arrays import Floats
-from transient.forecast import Curve, Key
+from transient.forecast import TIME_SPLIT, Curve, Key
 from transient.options import MAX_UNFINISHED_SHARE
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import machine_time
+from transient.simulation.activities import BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
 from transient.simulation.histograms import duration_percentile, merge_bins
 from transient.simulation.tally import Tally
 
@@ -21,9 +23,8 @@ def precision(tally: Tally) -> float:
 
 def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
     step_lengths = np.diff(times, prepend=np.nan)  # no step ends at time 0
-    machines = np.array([station.machines for station in scenario.stations])[:, None]
+    on_shift, installed = machine_time(scenario, times)
     wip = _mean(tally, "wip")
-    # No field of the format scraps a job or holds a release back, so every run has none of either.
     none = Curve(*np.zeros((3, *wip.value.shape)))
 
     def by_product(metric: str, rows: Curve) -> dict[Key, Curve]:
@@ -41,28 +42,45 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
         Key("wip_p95"): Curve.bare(tally.wip_histogram.percentile(0.95)),
         **by_product("released", _mean(tally, "released")),
         **by_product("output", _mean(tally, "output")),
-        **by_product("scrap", none),
-        **by_product("backlog", none),
+        **by_product("scrap", _mean(tally, "scrap") if "scrap" in tally.sums else none),
+        **by_product("backlog", _mean(tally, "backlog") if "backlog" in tally.sums else none),
         **by_product("throughput", _mean(tally, "made", per=step_lengths)),
         **by_product("cycle_time", _cycle_time(tally)),
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
-        **by_station("utilization", Curve(*np.clip(_mean(tally, "worked", per=machines * step_lengths), 0, 1))),
+        **by_station("utilization", Curve(*np.clip(_mean(tally, "worked", per=on_shift), 0, 1))),
+        **_time_split(scenario, tally, installed[:, None] * step_lengths),
+    }
+
+
+def _time_split(scenario: Scenario, tally: Tally, whole: Floats) -> dict[Key, Curve]:
+    """Each step's shares of the time of all the machines that a station ever has. Overtime counts as what it is."""
+    spent = np.diff(tally.spent, axis=0, prepend=np.nan).T / tally.replications / whole  # [activity, station, point]
+    parts = [spent[WORKING] + spent[OVERTIME], spent[SETUP] + spent[OVERTIME_SETUP], *spent[[BLOCKED, DOWN, IDLE]]]
+    shares = np.clip(np.round([*parts, 1 - np.sum(parts, axis=0)], 9), 0, 1) + 0.0
+    return {
+        Key(metric, station=station.name): Curve.bare(rows[index])
+        for metric, rows in zip(TIME_SPLIT, shares, strict=True)
+        for index, station in enumerate(scenario.stations)
+        if np.isfinite(whole[index, -1])
     }
 
 
 def unfinished(tally: Tally) -> Floats:
     """[row, cohort]: the share of the jobs that entered which were still on the floor at the end of the run."""
-    entered = _entered(tally)
-    return (entered - tally.sums["finished"]) / np.maximum(entered, 1)
+    return (_not_scrapped(tally) - tally.sums["finished"]) / np.maximum(_entered(tally), 1)
 
 
 def _entered(tally: Tally) -> Floats:
     return np.diff(tally.sums["released"], axis=1, prepend=0)
 
 
+def _not_scrapped(tally: Tally) -> Floats:
+    return np.asarray(_entered(tally) - tally.scrapped)
+
+
 def _has_cycle_time(tally: Tally) -> Floats:
     """1 where a cohort's cycle time can be given, and NaN where it cannot."""
-    return np.where((_entered(tally) > 0) & (unfinished(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
+    return np.where((tally.sums["finished"] > 0) & (unfinished(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
 
 
 def _cycle_time(tally: Tally) -> Curve:
@@ -87,7 +105,7 @@ def _cycle_time_p95(tally: Tally) -> Curve:
         for product in bins:
             merge_bins(total, product)
         bins.insert(0, total)
-    rows = [duration_percentile(each, jobs, 0.95) for each, jobs in zip(bins, _entered(tally), strict=True)]
+    rows = [duration_percentile(each, jobs, 0.95) for each, jobs in zip(bins, _not_scrapped(tally), strict=True)]
     return _interval(np.array(rows) * _has_cycle_time(tally), np.nan)
 
 

@@ -3,10 +3,13 @@
 import hashlib
 import math
 from collections import Counter
+from typing import Literal
 
-from transient.options import FOLLOWED_HORIZONS
 from transient.scenario.distributions import Distribution
-from transient.scenario.schema import Product, Scenario, Station
+from transient.scenario.products import Product
+from transient.scenario.profiles import FOLLOWED_HORIZONS
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 
 def instant(scenario: Scenario) -> float:
@@ -48,13 +51,22 @@ def phase_stream(product: Product) -> int:
     return _stream("phase", product.name)
 
 
-def step_streams(product: Product) -> list[int]:
+def step_streams(product: Product, purpose: Literal["time", "next"]) -> list[int]:
     visits: Counter[str] = Counter()
     streams = []
     for step in product.route:
         visits[step.station] += 1
-        streams.append(_stream("time", product.name, step.station, visits[step.station]))
+        streams.append(_stream(purpose, product.name, step.station, visits[step.station]))
     return streams
+
+
+def setup_stream(station: Station) -> int:
+    return _stream("setup", station.name)
+
+
+def order_stream(station: Station) -> int:
+    """For serving its queue in random order."""
+    return _stream("order", station.name)
 
 
 def uptime_stream(station: Station, machine: int) -> int:

@@ -13,7 +13,7 @@ from transient.forecast import Forecast
 from transient.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
-from transient.simulation import estimates
+from transient.simulation import deadlock, estimates
 from transient.simulation.engines import Engine, blocks, budgeted_work, refuse_excess
 from transient.simulation.tally import Tally
 
@@ -59,7 +59,7 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
         method=engine_type.method,
         times=times,
         curves=estimates.curves(scenario, times, tally),
-        warnings=tuple(_warnings(engine_type, tally, options)),
+        warnings=(*_late_deadlocks(scenario, tally), *_warnings(engine_type, tally, options)),
         replications=tally.replications,
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
@@ -82,6 +82,15 @@ def _running_totals(
                 yield total
     finally:
         engine.stop()
+
+
+def _late_deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    if tally.deadlock is not None:
+        yield (
+            f"{tally.late_deadlocks:,} of {wording.counted(tally.replications, 'replication')} deadlocked after the "
+            f"horizon, the first {deadlock.where_and_when(scenario, tally.deadlock)}. The jobs that were caught have "
+            f"no cycle time, and a longer horizon or more replications may be refused."
+        )
 
 
 def _warnings(engine_type: type[Engine], tally: Tally, options: Options) -> Iterator[str]:

@@ -3,10 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transient.arrays import Floats, Integers, Records
 from transient.jit import inlined
-from transient.scenario.schema import Scenario
+from transient.scenario import routing
+from transient.scenario.products import Product
+from transient.scenario.schema import Scenario, gates
+from transient.simulation.activities import ACTIVITIES
 from transient.simulation.histograms import BIN, add_duration, bin_number
 from transient.simulation.rules import last_time
 
@@ -15,33 +19,57 @@ class Runs(NamedTuple):
     """Raw observations. A job's cohort is the reported point that ends the step in which it entered."""
 
     station_wip: Floats  # [replication, station, point]
-    worked: Floats  # [replication, station, point]: machine time spent working since time 0
+    worked: Floats  # [replication, station, point]: machine time spent working on shift, since time 0
+    spent: Floats  # [point, station, activity]: the same for every activity, summed over the replications
     released: Floats  # [replication, product, point], since time 0
     output: Floats  # [replication, product, point], since time 0
+    # These two have no products where the scenario cannot give rise to any.
+    scrap: Floats  # [replication, product, point], since time 0
+    backlog: Floats  # [replication, product, point]
+    scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
     cycle_time_bins: Records  # [product, cohort, bin], pooled over the replications
     first_bin: int
     operations: Integers  # [replication]: jobs finishing a step
+    deadlock_time: Floats  # [replication]: infinite if there was none
+    deadlocked: NDArray[np.bool_]  # [replication, station]
 
 
 def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
     stations, products = len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Cycle times below this share the first bin. A 95th percentile is there only with a cv far beyond practice.
-    shortest = min(sum(step.time.mean for step in product.route) for product in scenario.products) / 8
+    shortest = min(map(_shortest_route, scenario.products)) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
+    scrapping = any(map(routing.scraps, scenario.products))
     return Runs(
         station_wip=np.zeros((replications, stations, points)),
         worked=np.zeros((replications, stations, points)),
+        spent=np.zeros((points, stations, ACTIVITIES)),
         released=np.zeros((replications, products, points)),
         output=np.zeros((replications, products, points)),
+        scrap=np.zeros((replications, products * scrapping, points)),
+        backlog=np.zeros((replications, products * bool(gates(scenario)), points)),
+        scrapped=np.zeros((products, points)),
         finished=np.zeros((replications, products, points)),
         cycle_time=np.zeros((replications, products, points)),
         cycle_time_bins=np.zeros((products, points, bin_number(longest) - first_bin + 1), dtype=BIN),
         first_bin=first_bin,
         operations=np.zeros(replications, dtype=np.int64),
+        deadlock_time=np.full(replications, np.inf),
+        deadlocked=np.zeros((replications, stations), dtype=np.bool_),
     )
+
+
+def _shortest_route(product: Product) -> float:
+    """The processing time up to the first step after which a job might be done."""
+    total = 0.0
+    for step in product.route:
+        total += step.time.mean
+        if step.next:
+            break
+    return total
 
 
 @inlined

@@ -8,7 +8,8 @@ import numpy as np
 
 from transient.arrays import Floats
 from transient.scenario.distributions import Distribution, Family
-from transient.scenario.schema import Product
+from transient.scenario.products import Product
+from transient.scenario.profiles import Points
 from transient.simulation import rules
 
 DRAWN_AT_ONCE = 64
@@ -49,13 +50,12 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
     raise NotImplementedError(family)
 
 
-def release_times(product: Product, streams: Streams) -> Iterator[float]:
+def release_times(product: Product, profile: Points, streams: Streams) -> Iterator[float]:
     """A renewal process of rate 1, stretched: a job is released when the cumulative rate passes its mark."""
     gap, covering_gap = rules.release_gaps(product)
     gaps = streams.durations(rules.release_stream(product), gap)
     phase = next(streams.draws(rules.phase_stream(product), "uniform", (0.0, 1.0)))
     mark = phase * next(streams.durations(rules.covering_stream(product), covering_gap))
-    profile = product.releases.rate
     ends = [*(start for start, _ in profile[1:]), math.inf]
     passed = 0.0
     for (start, rate), end in zip(profile, ends, strict=True):

@@ -4,6 +4,7 @@ import numpy as np
 
 from transient.arrays import Floats
 from transient.scenario.schema import Scenario
+from transient.simulation import deadlock
 from transient.simulation.histograms import CountHistogram, merge_bins
 from transient.simulation.runs import Runs
 
@@ -21,7 +22,8 @@ class Tally:
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
         wip = total_wip
         if len(initial_wip) > 1:
-            wip = np.concatenate([total_wip, initial_wip + runs.released - runs.output], axis=1)
+            left = runs.output + runs.scrap if runs.scrap.size else runs.output
+            wip = np.concatenate([total_wip, initial_wip + runs.released - left], axis=1)
         output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
         observed = {
             "wip": wip,
@@ -33,11 +35,14 @@ class Tally:
             "finished": finished,
             "cycle_time": cycle_time,
         }
+        observed |= {name: _with_total(rows) for name in ("scrap", "backlog") if (rows := getattr(runs, name)).size}
         self.replications = len(runs.operations)
         self.operations = int(runs.operations.sum())
         self.sums: dict[str, Floats] = {name: values.sum(axis=0) for name, values in observed.items()}
         self.squares = {name: _sum_of_products(values, values) for name, values in observed.items()}
         self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
+        self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
+        self.late_deadlocks, self.deadlock = int(np.isfinite(runs.deadlock_time).sum()), deadlock.first_in(runs)
         self.cycle_time_bins = runs.cycle_time_bins
         self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
 
@@ -48,6 +53,10 @@ class Tally:
             self.sums[name] += other.sums[name]
             self.squares[name] += other.squares[name]
         self.cycle_time_by_finished += other.cycle_time_by_finished
+        self.spent += other.spent
+        self.scrapped += other.scrapped
+        self.late_deadlocks += other.late_deadlocks
+        self.deadlock = self.deadlock or other.deadlock
         merge_bins(self.cycle_time_bins, other.cycle_time_bins)
         self.wip_histogram.merge(other.wip_histogram)
 

@@ -24,6 +24,7 @@ def facts(model: Model, scenario: Scenario) -> dict[str, str]:
     found = {
         "Structure": "one model for each station" if model.by_station else "one model of the whole factory",
         "Capacity": f"{wording.counted(model.capacity, 'job', 4)} per {wording.UNIT_NAMES[unit]}, at {bottleneck}",
+        "Backlog": "modelled together with WIP, and then told apart by a fitted curve" if model.admission else "",
         "Product mix": describe_mix(scenario, np.array(model.mix)) if len(model.mix) > 1 else "",
         "Transient period": wording.duration(model.transient_period, unit),
         "Interval": wording.duration(model.interval, unit),

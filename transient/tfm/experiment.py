@@ -151,13 +151,13 @@ class Experiment:
 
     def _response(self, run: _Run) -> Response:
         usual = run.twin_sums["uptime"] / run.twin_sums["count"] if run.twin else None
-        return observing.response(run.scenario, self.layout.sections, run.sums, usual)
+        return observing.response(run.scenario, self.layout, run.sums, usual)
 
 
 def replications_needed(first_stage: Response, precision: float) -> int:
     """Yang and Liu's rule: enough for this relative standard error of mean WIP, at the time when it varies most."""
     worst = first_stage.total_variance.argmax()
-    mean = first_stage.wip[:, worst].sum()
+    mean = first_stage.floor_wip[worst] + first_stage.backlog[worst]
     return int(np.ceil(first_stage.total_variance[worst] / (precision * mean) ** 2)) if mean else 0
 
 

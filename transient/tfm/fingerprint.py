@@ -1,14 +1,17 @@
-"""What makes two scenarios the same factory: all but names, release rates, initial WIP, horizon and step."""
+"""What makes two scenarios the same factory: all but names, the release plan, initial WIP and the time axis."""
 
 import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any
 
+from transient.scenario import routing
 from transient.scenario.fields import Location
-from transient.scenario.schema import Releases, Scenario, Station
+from transient.scenario.products import Releases
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
-_NOT_OF_A_PRODUCT: Any = {"name": True, "releases": {"rate"}, "route": {"__all__": {"name", "initial_wip"}}}
+_NOT_OF_A_PRODUCT: Any = {"name": True, "releases": {"rate", "orders"}, "route": {"__all__": {"name", "initial_wip"}}}
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -28,7 +31,7 @@ def factory_alone(scenario: Scenario) -> Scenario:
         for product in scenario.products
     ]
     parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario))}
-    return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None})
+    return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
 
 
 def visited_stations(scenario: Scenario) -> list[Station]:
@@ -69,10 +72,13 @@ def _facts(scenario: Scenario, defaults: bool) -> dict[str, Any]:
         each.model_dump(mode="json", exclude=_NOT_OF_A_PRODUCT, exclude_defaults=not defaults)
         for each in scenario.products
     ]
-    for product in products:
+    for product, given in zip(products, scenario.products, strict=True):
         product.setdefault("releases", {})
         for step in product["route"]:
             step["station"] = position[step["station"]]
+        if any(step.next for step in given.route):
+            for step, options in zip(product["route"], routing.branches(given.route), strict=True):
+                step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
     return {
         "time_unit": scenario.time_unit,
         "products": products,
@@ -80,8 +86,13 @@ def _facts(scenario: Scenario, defaults: bool) -> dict[str, Any]:
     }
 
 
+def _destination(target: int) -> str:
+    """By position, because a step's name is no part of the factory."""
+    return {routing.DONE: "done", routing.SCRAP: "scrap"}.get(target, f"step {target + 1}:")
+
+
 def _differences(old: Any, new: Any, where: Location) -> Iterator[tuple[Location, Any, Any]]:
-    if isinstance(old, dict) and isinstance(new, dict):
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
         for field in old:
             yield from _differences(old[field], new[field], (*where, field))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
@@ -93,5 +104,5 @@ def _differences(old: Any, new: Any, where: Location) -> Iterator[tuple[Location
 
 def _shown(value: Any) -> str:
     if value is None or isinstance(value, dict):
-        return "absent" if value is None else "present"
+        return "present" if value else "absent"
     return f"{value:.15g}" if isinstance(value, float) else str(value)

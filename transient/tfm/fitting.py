@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
 from transient import wording
+from transient.analytic.assumptions import UNCHANGING, refuse_any
 from transient.errors import Cancelled, InputError
 from transient.options import Options, Progress
-from transient.scenario.schema import MAX_POINTS, Scenario
+from transient.scenario.capacity import check
+from transient.scenario.profiles import Points
+from transient.scenario.schema import MAX_POINTS, Scenario, gates
+from transient.simulation.deadlock import DeadlockError
 from transient.simulation.engines import engine_named, work
-from transient.tfm import design, running, storage, validation
+from transient.tfm import design, running, storage, true_capacity, validation
+from transient.tfm.admission import fit_admission
 from transient.tfm.choices import Choices
 from transient.tfm.conserving_fit import fit_queue
 from transient.tfm.design import Episode
@@ -46,15 +51,23 @@ def fit_and_cache(scenario: Scenario, choices: Choices, options: Options) -> tup
 
 def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
     factory = factory_alone(scenario)
+    refuse_any(factory, "tfm", UNCHANGING)
     if choices.by_station and not is_line(factory):
         raise InputError(
             "by_station needs a line, in which every product visits the same stations once each and in the same "
-            "order. Leave it out, for one model of the whole factory."
+            "order, with no next, buffer or unlimited machines. Leave it out, for one model of the whole factory."
         )
-    layout = lay_out(factory, choices.shares(scenario), choices.by_station, choices.capacity)
-    # The matrices are small, and the library's own threads would only take turns with the fit's.
-    with threadpool_limits(1):
-        return _Fit(layout, choices, options).model()
+    mix = choices.shares(scenario)
+    if choices.capacity is None and not check(factory).load_per_job(mix).any():
+        capacity = true_capacity.nominal(scenario, mix)
+        choices = replace(choices, capacity=capacity, loads=choices.loads or true_capacity.ROOMY_LOADS)
+    layout = lay_out(factory, mix, choices.by_station, choices.capacity)
+    try:
+        # The matrices are small, and the library's own threads would only take turns with the fit's.
+        with threadpool_limits(1):
+            return _Fit(layout, choices, options).model()
+    except DeadlockError as error:
+        raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
 
 @dataclass
@@ -66,9 +79,13 @@ class _Fit:
     def __post_init__(self) -> None:
         self.seed = self.options.chosen_seed
         self.reporting(0, 0, "preparing")(0)
-        self.experiment = Experiment(self.layout, engine_named(self.choices.engine), self.options)
-        self.unit = self.experiment.engine_type.default_work
+        engine_type, layout = engine_named(self.choices.engine), self.layout
+        self.unit = engine_type.default_work
         self.allowance = self.unit * (self.choices.effort or 1)
+        if self.choices.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
+            capacity = true_capacity.when_blocked(layout, engine_type, PILOT_WORK * self.allowance)
+            self.layout = lay_out(layout.factory, layout.mix, False, capacity)
+        self.experiment = Experiment(self.layout, engine_type, self.options)
 
     def reporting(self, start: float, end: float, detail: str) -> Report:
         def report(share: float) -> None:
@@ -103,14 +120,16 @@ class _Fit:
         plans = design.validation_plans(loads, layout, typical, choices.conserving)
         checking = self.reporting(0.92, 1, "checking it against fresh simulation")
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
-        trials = validation.trials(plans, fresh, [validation.run_on(each, stages, layout, interval) for each in fresh])
+        admission = self._admission(responses)
+        fresh_runs = [validation.run_on(each, stages, layout, interval) for each in fresh]
+        trials = validation.trials(layout, admission, plans, fresh, fresh_runs)
         trained = Trained(
             lowest_load=min(loads),
             highest_load=max(loads),
-            most_wip=max(each.wip.sum(axis=0).max() for each in responses),
+            most_wip=max(each.floor_wip.max() for each in responses),
             most_initial_wip=max(initial_wip(each.scenario).sum() for each in responses),
         )
-        steady_state, doubts = validation.steady_state(stages, layout, trained, pilot.period, interval)
+        steady_state, doubts = validation.steady_state(stages, layout, admission, trained, pilot.period, interval)
         return Model(
             format=FORMAT,
             version=FORMAT_VERSION,
@@ -128,9 +147,18 @@ class _Fit:
             interval=interval,
             stages=tuple(stages),
             spread=spread,
+            admission=admission or None,
             steady_state=steady_state,
             validation=trials,
-            training=validation.trials(episodes, responses, runs, most_points=60 if choices.conserving else 400),
+            training=validation.trials(layout, admission, episodes, responses, runs, 60 if choices.conserving else 400),
+        )
+
+    def _admission(self, responses: Sequence[Response]) -> Points:
+        if not gates(self.layout.factory):
+            return ()
+        from_empty = [each for each in responses if not initial_wip(each.scenario).any()]
+        return fit_admission(
+            [each.floor_wip + each.backlog for each in from_empty], [each.backlog for each in from_empty]
         )
 
     def _interval(self, period: float) -> float:

@@ -9,9 +9,10 @@ from transient.analytic.flows import ROUNDING, cycle_times
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.forecast import Curve, Forecast, Key
-from transient.options import FOLLOWED_HORIZONS, Options, unfinished_warning
-from transient.scenario.profiles import integral
+from transient.options import Options, unfinished_warning
+from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import release_rates
 from transient.tfm import running, storage
 from transient.tfm.choices import Choices
 from transient.tfm.fingerprint import changes, fingerprint, visited_stations
@@ -49,34 +50,38 @@ def require_same_factory(model: Model, scenario: Scenario) -> None:
 def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
     times, waiting = scenario.times, initial_wip(scenario)
     run = _run(model, scenario, waiting, follow)
-    released = np.array([integral(product.releases.rate, times) for product in scenario.products])
-    total = released.sum(axis=0)
-    # Each section passes on no more than has reached it, even where releases start in the middle of an interval.
-    arrived, section_wip = total, []
-    for section, cumulative in zip(model.layout.sections, run.outputs, strict=True):
-        entered = arrived + waiting[section.slots >= 0].sum()
-        arrived = np.minimum(np.interp(times, run.marks, cumulative), entered)
-        section_wip.append(entered - arrived)
-    wip, cycle_time = np.sum(section_wip, axis=0), _cycle_time(model, scenario, run, times)
-    totals = {
-        "wip": wip,
-        "released": total,
-        "output": arrived,
-        "throughput": np.append(np.nan, np.diff(arrived) / np.diff(times)),
+    planned = np.array([integral(rate, times) for rate in release_rates(scenario)])
+    total = planned.sum(axis=0)
+    jobs = running.as_jobs(model.layout, model.admission or (), run, times, total, waiting)
+    section_wip = [jobs.wip]
+    if model.by_station:
+        # Each section passes on no more than has reached it, even where releases start in the middle of an interval.
+        arrived, section_wip = total, []
+        for section, cumulative in zip(model.layout.sections, run.outputs, strict=True):
+            entered = arrived + waiting[section.slots >= 0].sum()
+            arrived = np.minimum(np.interp(times, run.marks, cumulative), entered)
+            section_wip.append(entered - arrived)
+        jobs = jobs._replace(wip=np.sum(section_wip, axis=0), output=arrived)
+    wip, cycle_time = jobs.wip, _cycle_time(model, scenario, run, times, waiting)
+    totals = jobs._asdict() | {
+        "throughput": np.append(np.nan, np.diff(jobs.output) / np.diff(times)),
         "cycle_time": cycle_time,
     }
-    deviation = np.sqrt(np.interp(times, run.marks, running.wip_variance(model.spread, model.capacity, run)))
-    values = {Key(metric): each for metric, each in (totals | _spread(wip, deviation)).items()}
+    values = {Key(metric): each for metric, each in totals.items()}
+    if model.admission is None:  # otherwise the spread is that of WIP and backlog together
+        deviation = np.sqrt(np.interp(times, run.marks, running.wip_variance(model.spread, model.capacity, run)))
+        values |= {Key(metric): each for metric, each in _spread(wip, deviation).items()}
     if len(scenario.products) == 1:
         values |= {Key(metric, scenario.products[0].name): each for metric, each in totals.items()}
-    else:
-        values |= {Key("released", each.name): row for each, row in zip(scenario.products, released, strict=True)}
+    elif model.admission is None:
+        values |= {Key("released", each.name): row for each, row in zip(scenario.products, planned, strict=True)}
     if len(section_wip) == len(model.factory.stations):
         found = dict(zip((each.name for each in visited_stations(scenario)), section_wip, strict=True))
         values |= {Key("wip", station=each.name): found.get(each.name, 0 * wip) for each in scenario.stations}
 
     warnings = [*departures(model, scenario, times, wip), *model.notes]
-    if points := int((np.isnan(cycle_time[1:]) & (np.diff(total) > ROUNDING * (total[-1] + waiting.sum()))).sum()):
+    entering = model.layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + waiting.sum())
+    if points := int((np.isnan(cycle_time[1:]) & entering).sum()):
         warnings.append(unfinished_warning(points, follow))
     return Forecast(
         scenario=scenario,
@@ -106,7 +111,7 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Run
         if len(run.marks) < len(marks) and (len(run.marks) < 2 or run.marks[-1] < horizon):
             remedy = "Use the conserving form" if model.form == "polynomial" else "Fit it again"
             raise InputError(
-                f"The model runs away {wording.moment(marks[len(run.marks)], unit)} of this plan: its equations "
+                f"The model runs away {wording.moment(marks[len(run.marks)], scenario)} of this plan: its equations "
                 f"give a WIP or an output that no factory could have. {remedy}, or simulate."
             )
         left = float(np.interp(horizon, run.marks, run.entered) - run.outputs[-1][-1])
@@ -115,12 +120,12 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Run
         extra = min(4 * extra + 2 * left / model.capacity, most)
 
 
-def _cycle_time(model: Model, scenario: Scenario, run: Run, times: Floats) -> Floats:
-    marks = np.sort(np.concatenate([run.marks, times]), kind="stable")
-    entered = run.entered[0] + running.released(scenario, marks)
-    output = np.minimum(np.interp(marks, run.marks, run.outputs[-1]), entered)
+def _cycle_time(model: Model, scenario: Scenario, run: Run, times: Floats, waiting: Floats) -> Floats:
+    marks, exits = np.sort(np.concatenate([run.marks, times]), kind="stable"), model.layout.exits
+    jobs = running.as_jobs(model.layout, model.admission or (), run, marks, running.released(scenario, marks), waiting)
+    entered = waiting @ exits.yields + exits.done * jobs.released
     processing = np.array([sum(section.processing for section in model.layout.sections)])
-    return np.asarray(cycle_times(times, marks, entered[None], output[None], processing)[0])
+    return np.asarray(cycle_times(times, marks, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
 
 
 def _spread(wip: Floats, deviation: Floats) -> dict[str, Floats]:

@@ -1,13 +1,16 @@
 """Capacity and bottleneck analysis: the sections into which a factory is cut, each for one set of equations."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from transient.arrays import Floats, Integers
+from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
+from transient.tfm.exits import Exits, exits_of
 
 DELAYS = 12  # first-order lags in a row, which stand for the time that jobs spend outside the bottleneck's queue
 MOST_PASSES = 6
@@ -31,6 +34,7 @@ class Section(NamedTuple):
     # initial WIP at other stations than the bottleneck, and the piles are numbered on from the slots.
     paces: Floats  # the rate at which each pile's stations can work
     slots: Integers  # where each step's initial WIP starts, or -1 if the step is in another section
+    sizes: Floats  # what a job at each step counts for: see `Exits`
     weights: Floats  # of a job at each step, in jobs of the mix, by the bottleneck's work for its product
 
 
@@ -40,6 +44,7 @@ class Layout:
     mix: Floats
     capacity: float
     sections: tuple[Section, ...]
+    exits: Exits
 
 
 def initial_wip(scenario: Scenario) -> Floats:
@@ -49,18 +54,27 @@ def initial_wip(scenario: Scenario) -> Floats:
 def starting_state(section: Section, waiting: Floats) -> Floats:
     """Initial WIP, which is given by step, as the jobs in each slot and pile."""
     here = section.slots >= 0
-    return np.asarray(np.bincount(section.slots[here], waiting[here], 2 * len(section.paces)), dtype=float)
+    return np.asarray(
+        np.bincount(section.slots[here], (waiting * section.sizes)[here], 2 * len(section.paces)), dtype=float
+    )
 
 
 def is_line(factory: Scenario) -> bool:
-    """Whether every product visits every station once, in the same order."""
+    """Whether every product visits every station once, in the same order, and none can hold up the one before."""
     names = [station.name for station in factory.stations]
+    if any(each.buffer is not None or math.isinf(each.most_machines) for each in factory.stations):
+        return False
+    if not all(map(routing.is_straight, factory.products)):
+        return False
     return all([step.station for step in product.route] == names for product in factory.products)
 
 
 def lay_out(factory: Scenario, mix: Floats, by_station: bool | None, capacity: float | None = None) -> Layout:
     """`factory` lists its stations in the order of first visit. `capacity` replaces the bottleneck's."""
-    loads = mix @ check(factory).unit_load
+    analysis = check(factory)
+    loads = analysis.load_per_job(mix)
+    if not loads.any():  # all are unlimited, and the capacity is a nominal one
+        loads = mix @ analysis.offer.unit_work
     if by_station is None:
         rivals = (loads > DOMINANT * loads.max() * (1 + 1e-9)).sum()
         by_station = bool(is_line(factory) and rivals > 1 and len(loads) <= MOST_CHAINED)
@@ -68,16 +82,21 @@ def lay_out(factory: Scenario, mix: Floats, by_station: bool | None, capacity: f
         loads = loads / loads.max() / capacity
     everywhere = tuple(range(len(loads)))
     groups = [(station,) for station in everywhere] if by_station else [everywhere]
-    return Layout(factory, mix, float(1 / loads.max()), tuple(_section(factory, mix, loads, each) for each in groups))
+    exits = exits_of(factory, mix, factory.stations[int(loads.argmax())].name)
+    sections = tuple(_section(factory, mix, loads, each, exits.sizes) for each in groups)
+    return Layout(factory, mix, float(1 / loads.max()), sections, exits)
 
 
-def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int, ...]) -> Section:
+def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int, ...], sizes: Floats) -> Section:
     position = {station.name: index for index, station in enumerate(factory.stations)}
     bottleneck = max(stations, key=lambda station: loads[station])
     routes = [np.array([position[step.station] for step in product.route]) for product in factory.products]
-    visits = np.array([(route == bottleneck).sum() for route in routes])
-    passes = min(round(mix @ visits / (mix @ (visits > 0))), MOST_PASSES)
-    durations = [np.array([step.time.mean for step in product.route]) for product in factory.products]
+    calls = [routing.flow(product).visits for product in factory.products]
+    visits = np.array([each[route == bottleneck].sum() for each, route in zip(calls, routes, strict=True)])
+    passes = min(round(mix @ visits / (mix @ np.minimum(visits, 1))), MOST_PASSES)
+    durations = [
+        each * [step.time.mean for step in product.route] for each, product in zip(calls, factory.products, strict=True)
+    ]
     # The bottleneck's work that a job has left as it reaches each step.
     lefts = [
         np.cumsum((times * (route == bottleneck))[::-1])[::-1] for times, route in zip(durations, routes, strict=True)
@@ -103,7 +122,7 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
         stations=stations,
         bottleneck=bottleneck,
         capacity=float(1 / loads[bottleneck]),
-        ceiling=float(1 / (loads * ending_share).max()),
+        ceiling=float(1 / max((loads * ending_share).max(), 1e-300)),  # an unlimited station has no load
         passes=passes,
         processing=float(work.sum()),
         delay=float(work[away].sum()),
@@ -111,6 +130,7 @@ def _section(factory: Scenario, mix: Floats, loads: Floats, stations: tuple[int,
         ahead=ahead,
         paces=1 / np.maximum(slowest, 1e-100),
         slots=slots,
+        sizes=sizes,
         weights=np.where(left > 0, np.repeat(needs / (mix @ needs), [len(route) for route in routes]), 1),
     )
 

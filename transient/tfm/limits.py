@@ -24,7 +24,7 @@ def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> 
     loads = rates / model.capacity
 
     def when(flags: NDArray[np.bool_], edges: Floats = capacity.edges) -> str:
-        return wording.spans(edges[np.minimum(true_runs(flags), len(edges) - 1)].tolist(), scenario.time_unit)
+        return wording.spans(edges[np.minimum(true_runs(flags), len(edges) - 1)].tolist(), scenario)
 
     learned = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
     for outside, moves, extreme in (

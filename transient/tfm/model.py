@@ -11,8 +11,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from transient import files, wording
+from transient.analytic.assumptions import UNCHANGING, stretched
 from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse, require_version
-from transient.scenario.schema import Scenario
+from transient.scenario.profiles import Profile
+from transient.scenario.schema import Scenario, gates
 from transient.tfm.fingerprint import fingerprint, visited_stations
 from transient.tfm.layout import Layout, is_line, lay_out
 from transient.tfm.records import Form, Spread, Stage, Trained, Trial
@@ -44,6 +46,7 @@ class Model(Part):
     interval: Positive
     stages: Annotated[tuple[Stage, ...], Field(min_length=1)]  # one, or one for each station of a line
     spread: Spread
+    admission: Profile | None = None  # where releases can be held outside: see `admission.py`
     steady_state: tuple[tuple[NotNegative, NotNegative], ...]  # load and WIP
     validation: Annotated[tuple[Trial, ...], Field(min_length=1)]
     training: Annotated[tuple[Trial, ...], Field(min_length=1)]
@@ -64,6 +67,8 @@ class Model(Part):
             ("factory", list(factory.stations) == visited_stations(factory), "lists its stations out of order"),
             ("mix", len(self.mix) == len(factory.products), "does not have one share for each product"),
             ("mix", abs(sum(self.mix) - 1) < 1e-6, "does not add up to 1"),
+            ("factory", not list(stretched(factory, UNCHANGING)), "changes over time"),
+            ("admission", (self.admission is None) != bool(gates(factory)), "does not match the buffers"),
             ("stages", all(stage.form == self.form for stage in self.stages), f"are not all of the {self.form} form"),
             ("stages", len(self.stages) in (1, len(factory.stations) * is_line(factory)), "do not match the stations"),
         ):

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
+from transient.scenario import routing
 from transient.scenario.distributions import Distribution
-from transient.scenario.schema import Product, Scenario, Step
+from transient.scenario.products import Product, Step
+from transient.scenario.schema import Scenario
 from transient.simulation.runs import Runs
 from transient.tfm.layout import Layout, Section, initial_wip, starting_state
 
@@ -21,7 +23,10 @@ class Response(NamedTuple):
 
     scenario: Scenario
     replications: int
-    released: Floats
+    released: Floats  # as planned, whether or not they got in
+    floor_wip: Floats  # these three are in the factory's own jobs, and the rest in those of the equations
+    backlog: Floats
+    done: Floats
     wip: Floats
     output: Floats  # cumulative, out of each section
     wip_variance: Floats  # these three are of a single replication
@@ -46,17 +51,22 @@ def breakdown_twin(scenario: Scenario, layout: Layout) -> Scenario | None:
     """
     demand = {station.name: 0.0 for station in scenario.stations}
     for product, share in zip(scenario.products, layout.mix, strict=True):
-        for step in product.route:
-            demand[step.station] += share * step.time.mean
+        for step, visits in zip(product.route, routing.flow(product).visits, strict=True):
+            demand[step.station] += share * visits * step.time.mean
     upsets = {
-        each.name: (1 - each.availability) * each.breakdowns.repair.mean * demand[each.name] / each.machines**2
+        each.name: (1 - each.availability)
+        * each.breakdowns.repair.mean
+        * demand[each.name]
+        / max(each.most_machines, 1) ** 2
         for each in scenario.stations
-        if each.breakdowns
+        if each.breakdowns and not each.fails_only_at_work
     }
     worst = sorted(upsets, key=lambda name: -upsets[name])[:MOST_CONTROLS]
-    stations = tuple(each.model_copy(update={"batch": None}) for each in scenario.stations if each.name in worst)
+    stations = tuple(
+        each.model_copy(update={"batch": None, "buffer": None}) for each in scenario.stations if each.name in worst
+    )
     endless = Distribution.model_construct(dist="constant", mean=2 * scenario.horizon)
-    route = tuple(Step(station=each.name, time=endless, initial_wip=each.machines) for each in stations)
+    route = tuple(Step(station=each.name, time=endless, initial_wip=int(each.most_machines)) for each in stations)
     twin = {"stations": stations, "products": (Product(name="Endless", route=route),)}
     return scenario.model_copy(update=twin) if stations else None
 
@@ -71,9 +81,12 @@ def recent_uptime(worked: Floats, memory: float) -> Floats:
 def summed(runs: Runs, sections: Sequence[Section], uptime: Floats | None, first: int) -> Sums:
     """`uptime` is [replication, station, point]. Its sums are kept apart for even and odd replications."""
     wip = runs.station_wip if len(sections) > 1 else runs.station_wip.sum(axis=1, keepdims=True)
-    released = runs.released.sum(axis=1)
+    released, backlog = runs.released.sum(axis=1), runs.backlog.sum(axis=1)
+    if runs.backlog.size:
+        released, wip = released + backlog, wip + backlog[:, None]
     made = np.diff(released[:, None] - wip.cumsum(axis=1))
     sums = {"count": np.array(len(wip)), "released": released.sum(axis=0), "wip": wip.sum(axis=0)}
+    sums |= {"backlog": backlog.sum(axis=0), "done": runs.output.sum(axis=(0, 1))}
     for name, values in (("wip²", wip), ("made²", made), ("total²", wip.sum(axis=1, keepdims=True))):
         sums[name] = np.einsum("nsp,nsp->sp", values, values)
     if uptime is not None:
@@ -84,7 +97,7 @@ def summed(runs: Runs, sections: Sequence[Section], uptime: Floats | None, first
     return sums
 
 
-def response(scenario: Scenario, sections: Sequence[Section], sums: Sums, usual_uptime: Floats | None) -> Response:
+def response(scenario: Scenario, layout: Layout, sums: Sums, usual_uptime: Floats | None) -> Response:
     count = int(sums["count"])
     released, wip = sums["released"] / count, sums["wip"] / count
 
@@ -95,8 +108,15 @@ def response(scenario: Scenario, sections: Sequence[Section], sums: Sums, usual_
     variances = variance("wip²", wip), variance("made²", made), variance("total²", wip.sum(axis=0))[0]
     if usual_uptime is not None and count >= 2 * LEAST_A_CONTROL * len(usual_uptime):
         wip = np.maximum(wip - _luck(sums["moments"], usual_uptime) / count, 0)
-    at_start = np.cumsum([starting_state(each, initial_wip(scenario)).sum() for each in sections])
-    return Response(scenario, count, released, wip, at_start[:, None] + released - wip.cumsum(axis=0), *variances)
+    waiting, exits, backlog = initial_wip(scenario), layout.exits, sums["backlog"] / count
+    on_floor = np.maximum(wip.sum(axis=0) - backlog, 0), backlog, sums["done"] / count
+    at_start = np.cumsum([starting_state(each, waiting).sum() for each in layout.sections])[:, None]
+    if exits.bypass:
+        times = np.linspace(0, scenario.horizon, len(released))
+        passed = exits.in_equations(waiting.sum() + released - wip[0], times, released, waiting)
+        wip, scale = np.maximum(at_start + released - passed, 0), (1 - exits.bypass) ** -2
+        variances = scale * variances[0], scale * variances[1], variances[2]
+    return Response(scenario, count, released, *on_floor, wip, at_start + released - wip.cumsum(axis=0), *variances)
 
 
 def _luck(moments: Floats, usual_uptime: Floats) -> Floats:

@@ -140,12 +140,15 @@ class Trial(Part):
     simulated: Annotated[tuple[Real, ...], Field(min_length=2)]  # mean WIP
     predicted: tuple[Real, ...]
     output_rate: tuple[Real, ...]  # simulated, over each step
+    predicted_output_rate: tuple[Real, ...] = ()  # where scrap or backlog keeps it from following from the WIP
     noise: NotNegative  # the error that a perfect model would show against so few replications
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
         if not len(self.predicted) == len(self.simulated) == len(self.output_rate) + 1:
             refuse({("simulated",): "must have as many values as predicted, and one more than output_rate."})
+        if len(self.predicted_output_rate) not in (0, len(self.output_rate)):
+            refuse({("predicted_output_rate",): "must have as many values as output_rate."})
         return self
 
     @property
@@ -163,4 +166,6 @@ class Trial(Part):
 
     @property
     def predicted_rate(self) -> Floats:
+        if self.predicted_output_rate:
+            return np.array(self.predicted_output_rate)
         return np.diff(integral(self.rate, self.times) - self.predicted) / np.diff(self.times)

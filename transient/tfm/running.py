@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
-from transient.scenario.profiles import integral
+from transient.scenario.profiles import Points, integral
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import release_rates
 from transient.tfm import kernels
+from transient.tfm.admission import backlog_of
 from transient.tfm.design import PILOT_LOAD
 from transient.tfm.kernels import Polynomial, QueueConstants
-from transient.tfm.layout import DELAYS, Section, starting_state
+from transient.tfm.layout import DELAYS, Layout, Section, starting_state
 from transient.tfm.records import Polynomials, Queue, Spread, as_arrays
 from transient.tfm.signals import POLYNOMIAL_SIGNALS, QUEUE_CONSTANTS, QUEUE_SIGNALS, SPREAD_SIGNALS, TIMES
 
@@ -31,8 +33,27 @@ class Run(NamedTuple):
         return self.entered - self.outputs[-1]
 
 
+class Jobs(NamedTuple):
+    """A run in the factory's own jobs. All but `wip` and `backlog` are cumulative."""
+
+    wip: Floats
+    backlog: Floats
+    released: Floats
+    output: Floats
+    scrap: Floats
+
+
+def as_jobs(layout: Layout, admission: Points, run: Run, times: Floats, planned: Floats, waiting: Floats) -> Jobs:
+    """At these times, by which the plan has released so many."""
+    passed = np.minimum(np.interp(times, run.marks, run.outputs[-1]), planned + waiting @ layout.exits.sizes)
+    left, done = layout.exits.on_floor(passed, times, planned, waiting)
+    total = np.maximum(waiting.sum() + planned - left, 0)
+    backlog = np.minimum(backlog_of(admission, total, planned), total)
+    return Jobs(total - backlog, backlog, planned - backlog, done, left - done)
+
+
 def released(scenario: Scenario, times: Floats) -> Floats:
-    return reduce(np.add, (integral(product.releases.rate, times) for product in scenario.products))
+    return reduce(np.add, (integral(rate, times) for rate in release_rates(scenario)))
 
 
 def marks_until(end: float, interval: float) -> Floats:
@@ -43,7 +64,7 @@ def free_run(
     stages: Sequence[Queue | Polynomials], sections: Sequence[Section], marks: Floats, arrived: Floats, waiting: Floats
 ) -> Run:
     """`arrived` is cumulative releases at the marks, and `waiting` the initial WIP at each step."""
-    entered, outputs = arrived + waiting.sum(), []
+    entered, outputs = arrived + waiting @ sections[0].sizes, []
     for stage, section in zip(stages, sections, strict=True):
         arrived = section_output(stage, section, float(marks[1]), arrived, starting_state(section, waiting))
         outputs.append(arrived)
@@ -53,7 +74,7 @@ def free_run(
 
 def weighted_run(stage: Queue | Polynomials, section: Section, marks: Floats, arrived: Floats, waiting: Floats) -> Run:
     """For initial WIP that is not at the model's mix: it goes in as so much work, and is the first to come out."""
-    jobs, work = float(waiting.sum()), float(waiting @ section.weights)
+    jobs, work = float(waiting @ section.sizes), float(waiting * section.sizes @ section.weights)
     run = free_run([stage], [section], marks, arrived, waiting * section.weights)
     output = run.outputs[0] + np.interp(run.outputs[0], (0, work), (0, jobs - work))
     return Run(run.marks, run.entered + jobs - work, [output])

@@ -7,7 +7,8 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.scenario.profiles import value_at
+from transient.scenario.profiles import Points, value_at
+from transient.scenario.timetable import release_rates
 from transient.tfm import running
 from transient.tfm.design import Episode
 from transient.tfm.layout import Layout, initial_wip
@@ -36,17 +37,24 @@ def run_on(seen: Response, stages: Sequence[Queue | Polynomials], layout: Layout
 
 
 def trials(
-    episodes: Sequence[Episode], responses: Sequence[Response], runs: Sequence[Run], most_points: int = 120
+    layout: Layout,
+    admission: Points,
+    episodes: Sequence[Episode],
+    responses: Sequence[Response],
+    runs: Sequence[Run],
+    most_points: int = 120,
 ) -> tuple[Trial, ...]:
     found = []
     for episode, seen, run in zip(episodes, responses, runs, strict=True):
-        scenario, wip = seen.scenario, seen.wip.sum(axis=0)
+        scenario, wip, profiles = seen.scenario, seen.floor_wip, release_rates(seen.scenario)
         times = np.linspace(0, scenario.horizon, min(episode.points, most_points) + 1)
-        starts = [time for time, _ in scenario.products[0].releases.rate]
-        rates = np.sum([value_at(product.releases.rate, starts) for product in scenario.products], axis=0)
-        entered = initial_wip(scenario).sum() + running.released(scenario, times)
+        starts = [time for time, _ in profiles[0]]
+        rates = np.sum([value_at(profile, starts) for profile in profiles], axis=0)
+        planned = running.released(scenario, times)
+        jobs = running.as_jobs(layout, admission, run, times, planned, initial_wip(scenario))
+        plain = not admission and layout.exits.done == 1
         # The mean size of a normal error is 0.8 of its standard deviation.
-        noise = 0.8 * np.sqrt(seen.total_variance / seen.replications).sum() / (wip.sum() or 1)
+        noise = 0.8 * np.sqrt(seen.total_variance / seen.replications).sum() / ((wip + seen.backlog).sum() or 1)
         found.append(
             Trial(
                 name=episode.name,
@@ -54,8 +62,11 @@ def trials(
                 rate=tuple(zip(_short(np.array(starts), 7), _short(rates, 7), strict=True)),
                 replications=seen.replications,
                 simulated=_short(np.interp(times, seen.times, wip)),
-                predicted=_short(np.maximum(entered - np.interp(times, run.marks, run.outputs[-1]), 0)),
-                output_rate=_short(np.diff(np.interp(times, seen.times, seen.output[-1])) / times[1], 3),
+                predicted=_short(jobs.wip),
+                output_rate=_short(
+                    np.diff(np.interp(times, seen.times, seen.output[-1] if plain else seen.done)) / times[1], 3
+                ),
+                predicted_output_rate=() if plain else _short(np.diff(jobs.output) / times[1], 3),
                 noise=round(float(noise), 5),
             )
         )
@@ -91,7 +102,12 @@ def settled_level(wip: Floats, ripple: float = UNSETTLED) -> float | None:
 
 
 def steady_state(
-    stages: Sequence[Queue | Polynomials], layout: Layout, trained: Trained, period: float, interval: float
+    stages: Sequence[Queue | Polynomials],
+    layout: Layout,
+    admission: Points,
+    trained: Trained,
+    period: float,
+    interval: float,
 ) -> tuple[tuple[tuple[float, float], ...], list[str]]:
     """The WIP at which the model settles under each load, and a warning if there are loads at which it does not."""
     marks = running.marks_until(STEADY_HOLD * period, interval)
@@ -100,8 +116,9 @@ def steady_state(
     for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
         arrived = load * layout.capacity * marks
         run = running.free_run(stages, layout.sections, marks, arrived, initial_wip(layout.factory))
-        if len(run.marks) == len(marks) and (level := settled_level(run.wip, ripple=2 * DOUBTFUL_ERROR)):
-            curve.append((load, float(f"{level:.5g}")))
+        if len(run.marks) == len(marks) and settled_level(run.wip, ripple=2 * DOUBTFUL_ERROR):
+            jobs = running.as_jobs(layout, admission, run, marks, arrived, initial_wip(layout.factory))
+            curve.append((load, float(f"{jobs.wip[-len(marks) // 10 :].mean():.5g}")))
         elif load <= SETTLING_LOAD:
             restless.append(wording.percent(load))
     warning = f"The model's WIP never settles under a steady load of {wording.listed(restless)}. Check by simulation."

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transient.analytic import stepping
+from transient.analytic import results, stepping
 from transient.analytic.closed import exact, schweitzer
 from transient.analytic.closed.exact import Table
 from transient.analytic.closed.growing import GrowingTable
@@ -19,6 +19,7 @@ from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
 from transient.jit import inlined, kernel, outlined, source_digest
 from transient.options import Options
+from transient.scenario import routing
 from transient.scenario.schema import Scenario
 
 TICKS_PER_ROUTE = 50  # in the shortest route's processing time
@@ -26,6 +27,7 @@ TICKS_PER_ROUTE = 50  # in the shortest route's processing time
 
 class State(NamedTuple):
     wip: Floats  # [product]
+    yields: Floats  # [product]: the share of its jobs that is not scrapped
     below: Solution  # with every product's WIP rounded down
     above: Solution  # and up
 
@@ -37,16 +39,18 @@ def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     affordable = scenario.horizon * (4 * len(work) + 4) / MAX_UPDATES
     tick = max(work.sum(axis=1).min() / TICKS_PER_ROUTE, affordable) / care
     wip = np.array([product.initial_wip for product in scenario.products], dtype=float)
-    state = State(wip, empty_solution(*work.shape), empty_solution(*work.shape))
+    yields = np.array([routing.flow(product).yields[0] for product in scenario.products])
+    state = State(wip, yields, empty_solution(*work.shape), empty_solution(*work.shape))
     tables = GrowingTable(scenario, network, partial(_advance, network, state, float(tick)))
-    course = stepping.run(scenario, tables.advance, options, round(stepping.MARKS * care))
+    course = stepping.run(scenario, stepping.Model(tables.advance), options, round(stepping.MARKS * care), yields)
     # A closed network's jobs all go round together, so each station keeps pace with the output.
     visits = by_product_and_station(network, np.ones(len(network.work)))
-    course = course._replace(departures=visits.T @ course.output, worked=work.T @ course.output)
+    left = course.output + course.scrap
+    course = course._replace(departures=visits.T @ left, worked=work.T @ left)
     warnings = list(tables.warnings("mva"))
     if tick > work.sum(axis=1).min() / 2:
         warnings.append(coarse_tick("mva", scenario, tick))
-    return stepping.forecast(scenario, "mva", course, options, warnings)
+    return results.forecast(scenario, "mva", course, options, warnings)
 
 
 @outlined
@@ -88,7 +92,7 @@ def _entry_point(digest: int) -> Callable[[Network, State, float, Table, Integer
         trace: Trace,
     ) -> int:
         _ = digest  # ties the cached machine code to the helpers' source
-        wip, below, above = state
+        wip, yields, below, above = state
         for interval in range(len(lengths)):
             if _outgrows(table, needed, wip, rates[interval], lengths[interval]):
                 return interval
@@ -103,7 +107,8 @@ def _entry_point(digest: int) -> Callable[[Network, State, float, Table, Integer
                     at_hand = wip[product] + tick * rates[interval, product]
                     made = min(tick * throughput, at_hand)
                     wip[product] = at_hand - made if at_hand - made > TINY else 0.0
-                    trace.output[interval, product] += made
+                    trace.output[interval, product] += made * yields[product]
+                    trace.scrap[interval, product] += made * (1 - yields[product])
             for product in range(len(wip)):
                 part = wip[product] - below.population[product]
                 for station in range(len(network.servers)):

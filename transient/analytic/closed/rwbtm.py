@@ -5,7 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from transient.analytic import stepping
+import numpy as np
+
+from transient.analytic import results, stepping
 from transient.analytic.closed.exact import Table
 from transient.analytic.closed.growing import GrowingTable
 from transient.analytic.closed.nearest import (
@@ -16,7 +18,17 @@ from transient.analytic.closed.nearest import (
     outgrows,
     size_networks,
 )
-from transient.analytic.network import TINY, Network, coarse_tick, count_by_station, initial_wip, network_of, tick_for
+from transient.analytic.network import (
+    TINY,
+    Network,
+    coarse_tick,
+    count_by_station,
+    initial_wip,
+    network_of,
+    send_on,
+    take_in,
+    tick_for,
+)
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
@@ -32,14 +44,15 @@ def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     network = network_of(scenario)
     search = new_search(len(scenario.products), len(scenario.stations))
     tick = tick_for(scenario, network, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / care
-    tables = GrowingTable(scenario, network, partial(_advance, network, initial_wip(scenario), search, tick))
-    course = stepping.run(scenario, tables.advance, options, round(stepping.MARKS * care))
+    jobs = np.array([initial_wip(scenario), np.zeros(len(network.work))])  # at each step, and on their way to it
+    tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
+    course = stepping.run(scenario, stepping.Model(tables.advance), options, round(stepping.MARKS * care))
     warnings = list(tables.warnings("rwbtm"))
     if tick > network.work.min() / 2:
         warnings.append(coarse_tick("rwbtm", scenario, tick))
     if course.unfinished and options.follow:
         warnings.append("rwbtm never finishes the last half a job or so at a station, whose nearest network is empty.")
-    return stepping.forecast(scenario, "rwbtm", course, options, warnings)
+    return results.forecast(scenario, "rwbtm", course, options, warnings)
 
 
 @inlined
@@ -52,28 +65,29 @@ def _count(network: Network, wip: Floats, jobs: Floats) -> None:
 
 
 @inlined
-def _move(network: Network, wip: Floats, search: Search, rates: Floats, tick: float, trace: Trace, at: int) -> None:
+def _move(network: Network, jobs: Floats, search: Search, rates: Floats, tick: float, trace: Trace, at: int) -> None:
     """A product's busy servers at a station are shared among its visits there, in proportion to their WIP."""
+    wip, arriving = jobs[0], jobs[1]
     for product in range(len(rates)):
-        arriving = released = tick * rates[product]
+        released = tick * rates[product]
+        arriving[network.first_step[product]] += released
         for step in range(network.first_step[product], network.first_step[product + 1]):
             station = network.station[step]
             busy = search.busy[station, product] * wip[step] / max(search.jobs[station, product], TINY)
             leaving = min(wip[step] + released, tick * busy * network.speed[step])
-            wip[step] += arriving - leaving
-            if wip[step] < TINY:
-                wip[step] = 0.0
+            wip[step] -= leaving
             trace.departures[at, station] += leaving
             trace.worked[at, station] += leaving * network.work[step]
-            arriving, released = leaving, 0.0
-        trace.output[at, product] += arriving
+            send_on(network, step, leaving, arriving, trace, at, product)
+            released = 0.0
+    take_in(wip, arriving)
 
 
 def _entry_point(digest: int) -> Callable[..., int]:
     @kernel
     def advance(
         network: Network,
-        wip: Floats,
+        jobs: Floats,
         search: Search,
         longest: float,
         table: Table,
@@ -83,7 +97,7 @@ def _entry_point(digest: int) -> Callable[..., int]:
         trace: Trace,
     ) -> int:
         _ = digest  # ties the cached machine code to the helpers' source
-        tabled = len(table.throughput) > 0
+        wip, tabled = jobs[0], len(table.throughput) > 0
         for interval in range(len(lengths)):
             _count(network, wip, search.jobs)
             if not tabled:
@@ -97,7 +111,7 @@ def _entry_point(digest: int) -> Callable[..., int]:
                         find_nearest(table, search, station)
                     else:
                         infer_throughput(network, search, station)
-                _move(network, wip, search, rates[interval], lengths[interval] / ticks, trace, interval)
+                _move(network, jobs, search, rates[interval], lengths[interval] / ticks, trace, interval)
                 _count(network, wip, search.jobs)
             count_by_station(network, wip, trace.station_wip[interval])
         return len(lengths)

@@ -68,7 +68,7 @@ def _keep(station: Record, chances: Floats, scratch: Scratch, lowest: int, width
 def advance_chain(station: Record, chances: Floats, scratch: Scratch, tick: float) -> bool:
     """Move a station's chances on by a tick. Returns False, having changed nothing, if they outgrow their room."""
     # A queue that is far from empty is followed by sliding the window, which adds no variance however long the tick.
-    slide = station.arrival_rate - station.surplus_rate - capacity(station)
+    slide = station.arrival_rate - station.surplus_rate - station.open * capacity(station)
     sliding = station.clear = clearance(station) + min(slide * tick, 0.0) > 0
     moved = station.offset + slide * tick if sliding else 0.0
     slide, spill = (slide, 0.0) if sliding else (0.0, station.offset)

@@ -71,6 +71,7 @@ def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> 
 def _record(floor: Floor, trace: Trace, interval: int) -> None:
     for step in range(len(floor.steps)):
         index = floor.steps[step].station
+        trace.station_wip[interval, index] += floor.steps[step].overtime + floor.steps[step].owed
         for place in range(floor.stations[index].places):
             trace.station_wip[interval, index] += floor.jobs[step, place]
     total_cumulants(floor, trace.cumulants[interval])
@@ -93,7 +94,7 @@ def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float
                 tick = left / math.ceil(left / floor.next_tick[0])
                 foresee(floor, rates[interval], tick)
                 weigh_mix(floor)
-                trace_streams(floor)
+                trace_streams(floor, rates[interval], tick)
                 outgrown = _tick_stations(floor, scratch, tick, care)
                 if outgrown != DONE:
                     return outgrown

@@ -7,9 +7,10 @@ from threading import Event
 import numpy as np
 from scipy.special import gammaincinv
 
-from transient.analytic import stepping
-from transient.analytic.markov import kernel
+from transient.analytic import results, stepping
+from transient.analytic.markov import kernel, sudden
 from transient.analytic.markov.layout import new_floor, new_scratch
+from transient.analytic.network import network_of
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats
 from transient.errors import Cancelled, InputError
@@ -26,8 +27,11 @@ MOST_CHANCES = 2**25  # at all stations together
 def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     """`care` shortens every tick by that factor."""
     chains = _Chains(scenario, care, options.cancel)
-    course = stepping.run(scenario, chains.advance, options, round(MARKS * care))
-    forecast = stepping.forecast(scenario, "markov", course, options)
+    machines = sudden.effective_shifts(scenario, chains.floor, network_of(scenario).visits)
+    course = stepping.run(
+        scenario, stepping.Model(chains.advance, chains.adjust, machines), options, round(MARKS * care)
+    )
+    forecast = results.forecast(scenario, "markov", course, options)
     band = _band(forecast.curve("wip").value, *course.cumulants)
     return replace(forecast, curves={**forecast.curves, **{Key(name): Curve.bare(row) for name, row in band.items()}})
 
@@ -36,6 +40,12 @@ class _Chains:
     def __init__(self, scenario: Scenario, care: float, cancel: Event) -> None:
         self.scenario, self.care, self.cancel = scenario, float(care), cancel
         self.floor = new_floor(scenario, FIRST_ROOM)
+
+    def adjust(self, machines: Floats, orders: Floats) -> None:
+        # Jobs that come back from overtime can widen a window by one.
+        if (widths := self.floor.stations["width"]).max() >= self.floor.chances.shape[1]:
+            self._widen(self.scenario.stations[widths.argmax()].name)
+        sudden.adjust(self.scenario, self.floor, machines, orders)
 
     def advance(self, lengths: Floats, rates: Floats, trace: Trace) -> None:
         for first in range(0, len(lengths), STRETCH):

@@ -6,6 +6,7 @@ from transient.analytic.markov import calibration
 from transient.analytic.markov.layout import SCALE_RATIO, SCALES, Floor
 from transient.analytic.markov.mix import breakdown_scv, capacity
 from transient.analytic.markov.streams import at_memory
+from transient.analytic.network import AMPLE
 from transient.arrays import Record
 from transient.jit import inlined, outlined
 
@@ -50,6 +51,7 @@ def judge_queueing(floor: Floor, index: int) -> None:
     station.service_scv = max(work_scv - station.arrival_scv, 0.0)
     noise = work_scv + breakdown_scv(station) + 0.05  # a queue with no noise at all would never forget
     memory = calibration.MEMORY * (station.waiting_variance / noise + 1) / capacity(station)
+    memory = station.time if station.machines >= AMPLE else memory
     station.memory = min(max(math.log(memory / floor.scales[0]) / math.log(SCALE_RATIO), 0.0), SCALES - 1.0)
     if station.returning > 0:
         # A station that stalls also starves itself of returning jobs. If they return soon, their visits act as one.

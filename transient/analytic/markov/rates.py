@@ -30,7 +30,7 @@ def _stretch(station: Record) -> float:
 def saturation(station: Record) -> float:
     """The queue length from which every machine works at its full rate."""
     places = station.machines * station.largest_batch
-    return float(max(places * _stretch(station), places + _held(station)))
+    return float(station.open * max(places * _stretch(station), places + _held(station)))
 
 
 @inlined
@@ -59,7 +59,7 @@ def fill_rates(station: Record, scratch: Scratch, lowest: int, width: int, slide
     fastest = 0.0
     for layer in range(station.layers):
         down = layer * station.lost
-        places = (station.machines - down) * station.largest_batch
+        places = station.open * (station.machines - down) * station.largest_batch
         # A job stays on a machine that fails. That matters only as far as there are other machines to stand idle.
         stuck = down * station.load * station.largest_batch * (1 - 1 / station.machines)
         births = deaths = 0.0

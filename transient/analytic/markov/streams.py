@@ -8,6 +8,7 @@ several time scales.
 from transient.analytic.markov import calibration
 from transient.analytic.markov.layout import SCALES, Floor
 from transient.analytic.markov.mix import breakdown_scv, capacity
+from transient.analytic.network import TINY
 from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
 
@@ -40,7 +41,7 @@ def _shape_departures(floor: Floor, index: int) -> None:
 
 
 @inlined
-def _arrive(floor: Floor, step: Record, lump: float, clock: float) -> None:
+def _arrive(floor: Floor, step: Record, lump: float) -> None:
     """Add the stream to its station's arrivals."""
     station = floor.stations[step.station]
     share, size, ahead = step.flow / station.flow, step.time / station.time, step.work_ahead / station.time
@@ -50,9 +51,12 @@ def _arrive(floor: Floor, step: Record, lump: float, clock: float) -> None:
         floor.work_scv[step.station, scale] += share * size**2 * floor.stream_scv[scale]
     fresh = at_memory(station, floor.stream_scv)
     if step.last_visit >= 0:  # only what the loop has added is news to the station
-        fresh = max(fresh - floor.steps[step.last_visit].leaving_scv, 0.0)
-        station.returning += share
-        station.away += share * (clock - floor.steps[step.last_visit].left_at)
+        fresh = max(fresh - step.echo * floor.steps[step.last_visit].leaving_scv, 0.0)
+        away = step.came_at - floor.steps[step.last_visit].left_at
+        if step.loop_end >= 0:
+            away += floor.steps[step.loop_end].left_at - floor.steps[step.loop_start].came_at
+        station.returning += share * step.returning
+        station.away += share * step.returning * max(away, 0.0)
     station.work_ahead += share * ahead
     station.whole_work_scv += share * fresh * ahead**2
 
@@ -70,8 +74,33 @@ def _leave(floor: Floor, step: Record) -> None:
         floor.stream_scv[scale] = stream + share * floor.waves[index, scale]
 
 
+@inlined
+def _feed(floor: Floor, target: int, weight: float, chance: float, lump: float, clock: float) -> None:
+    """Add this share of the stream, picked at random, to those that lead to a step."""
+    step = floor.steps[target]
+    step.weight += weight
+    step.lump += weight * (1 + chance * (lump - 1))
+    step.clock += weight * clock
+    for scale in range(SCALES):
+        floor.step_scv[target, scale] += weight * (chance * floor.stream_scv[scale] + (1 - chance))
+
+
+@inlined
+def _gather(floor: Floor, position: int) -> float:
+    """Make the stream that of all which lead to a step, and return how many of its jobs come together."""
+    step = floor.steps[position]
+    if step.weight == 0:  # only initial WIP gets here, or jobs that are yet to be sent back
+        return 1.0
+    share = 1 / step.weight
+    for scale in range(SCALES):
+        floor.stream_scv[scale], floor.step_scv[position, scale] = floor.step_scv[position, scale] * share, 0.0
+    lump, step.came_at = step.lump * share, step.clock * share
+    step.weight = step.lump = step.clock = 0.0
+    return float(lump)
+
+
 @outlined
-def trace_streams(floor: Floor) -> None:
+def trace_streams(floor: Floor, rates: Floats, tick: float) -> None:
     for index in range(len(floor.stations)):
         station = floor.stations[index]
         if station.visited:
@@ -82,13 +111,18 @@ def trace_streams(floor: Floor) -> None:
                 floor.last_scv[index, scale] = floor.arrival_scv[index, scale]
                 floor.arrival_scv[index, scale], floor.work_scv[index, scale] = 0.0, station.whole_work_scv
     for product in range(len(floor.release_scv)):
-        lump, clock = 1.0, 0.0
         for scale in range(SCALES):
             floor.stream_scv[scale] = floor.release_scv[product]
+        _feed(floor, floor.first_step[product], rates[product] + TINY, 1.0, 1.0, 0.0)
         for position in range(floor.first_step[product], floor.first_step[product + 1]):
             step = floor.steps[position]
             station = floor.stations[step.station]
-            _arrive(floor, step, lump, clock)
+            _arrive(floor, step, _gather(floor, position))
             _leave(floor, step)
-            lump, clock = station.batch, clock + step.time + station.waiting / capacity(station)
-            step.left_at, step.leaving_scv = clock, at_memory(station, floor.stream_scv)
+            step.left_at = step.came_at + step.time + station.waiting / capacity(station)
+            step.leaving_scv = at_memory(station, floor.stream_scv)
+            for branch in range(step.first_branch, step.end_branch):
+                target, chance = floor.target[branch], floor.chance[branch]
+                if target >= 0:  # a stream that leads back is felt a tick later, and its time is not added again
+                    clock = step.left_at if target > position else floor.steps[target].came_at
+                    _feed(floor, target, step.flow / tick * chance, chance, station.batch, clock)

@@ -1,1 +1,1 @@
-"""The compiled engine. `layout` turns a scenario into arrays, and `kernel` steps through events on them."""
+"""The compiled engine. `layout` turns a scenario into `records`, and `kernel` steps through events on them."""

@@ -5,11 +5,15 @@ from typing import ClassVar
 import numpy as np
 
 from transient.arrays import Records
-from transient.errors import Cancelled
+from transient.errors import Cancelled, InputError
 from transient.scenario.schema import Scenario
-from transient.simulation.compiled.kernel import OUT_OF_ROOM, STOPPED, run_block
-from transient.simulation.compiled.layout import FRAME, Floor, lay_out
+from transient.simulation.compiled.kernel import OUT_OF_MACHINES, OUT_OF_ROOM, STOPPED, run_block
+from transient.simulation.compiled.layout import lay_out
+from transient.simulation.compiled.records import ENDLESS, FRAME, Floor
+from transient.simulation.deadlock import refuse_deadlock
 from transient.simulation.runs import Runs, empty_runs
+
+FIRST_AMPLE, MOST_AMPLE = 16, 2**20  # machines that stand for unlimited ones
 
 
 class CompiledEngine:
@@ -19,34 +23,48 @@ class CompiledEngine:
     parallel: ClassVar = True
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
-        self.scenario, self.seed = scenario, np.uint64(seed)
-        self.floor = lay_out(scenario, follow)
+        self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
+        self.layout = FIRST_AMPLE, lay_out(scenario, follow, FIRST_AMPLE)  # replaced whole, since threads share it
         self.room = 2 * sum(product.initial_wip for product in scenario.products) + 4096
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Compiles, if it must, in the caller's thread: a pool's thread could not be interrupted, or left behind.
-        run_block(self.floor, empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
+        run_block(self.layout[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
 
     def run(self, replications: range) -> Runs:
-        return self._run(self.floor, replications)[0]
+        return self._run(replications, filming=False)[0]
 
     def film(self, replication: int) -> tuple[Runs, Records]:
-        """One replication, with the `jobs` in each machine and whether it is `up`, by [point, machine]."""
-        blank = np.zeros((len(self.floor.times), len(self.floor.machines)), dtype=FRAME)
-        runs, floor = self._run(self.floor._replace(film=blank), range(replication, replication + 1))
+        """One replication, with a `FRAME` for each [point, station]."""
+        runs, floor = self._run(range(replication, replication + 1), filming=True)
         return runs, floor.film
 
-    def _run(self, template: Floor, replications: range) -> tuple[Runs, Floor]:
+    def _run(self, replications: range, filming: bool) -> tuple[Runs, Floor]:
+        # The kernel cannot allocate. The same random numbers retrace the block, and later blocks keep the room.
         while True:
-            room = self.room
+            room, (ample, template) = self.room, self.layout
             floor = template.private_copy(room)
-            runs = empty_runs(self.scenario, len(self.floor.times), len(replications))
+            if filming:
+                floor = floor._replace(film=np.zeros((len(floor.times), len(floor.stations)), dtype=FRAME))
+            runs = empty_runs(self.scenario, len(floor.times), len(replications))
             outcome = run_block(floor, runs, self.seed, replications.start, self.stop_flag)
             if outcome == STOPPED:
                 raise Cancelled
-            if outcome != OUT_OF_ROOM:
-                return runs, floor
-            # The kernel cannot allocate. The same random numbers retrace the block, and later blocks keep the room.
-            self.room = max(self.room, 4 * room)
+            if outcome == OUT_OF_ROOM:
+                self.room = max(self.room, 4 * room)
+            elif outcome != OUT_OF_MACHINES:
+                return refuse_deadlock(self.scenario, runs, replications), floor
+            elif self.layout[0] == ample:
+                self._add_machines(floor, 4 * ample)
+
+    def _add_machines(self, floor: Floor, ample: int) -> None:
+        unlimited = floor.stations["first_most"] == ENDLESS
+        if ample * unlimited.sum() > MOST_AMPLE:
+            fullest = int(np.argmax(floor.stations["wip"] * unlimited))
+            raise InputError(
+                f"{self.scenario.stations[fullest].name} has unlimited machines, and over {ample // 4:,} of them would "
+                f"work at once. That is past the limit: count jobs in larger lots."
+            )
+        self.layout = ample, lay_out(self.scenario, self.follow, ample)
 
     def stop(self) -> None:
         self.stop_flag[0] = 1

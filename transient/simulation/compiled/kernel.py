@@ -6,67 +6,125 @@ from pathlib import Path
 import numpy as np
 
 from transient.arrays import Integers
-from transient.jit import inlined, kernel, source_digest
-from transient.simulation.compiled.calendar import clear, next_slot, next_time
-from transient.simulation.compiled.jobs import add_job, has_room, release, schedule_release
-from transient.simulation.compiled.layout import NONE, Floor
-from transient.simulation.compiled.machines import attend, install, start_work
+from transient.jit import inlined, kernel, outlined, source_digest
+from transient.simulation.activities import ACTIVITIES, OFF_SHIFT, WORKING
+from transient.simulation.compiled.blocking import admit, is_deadlocked
+from transient.simulation.compiled.calendar import clear, next_slot, next_time, schedule
+from transient.simulation.compiled.jobs import has_room, new_job, release, schedule_release
+from transient.simulation.compiled.machines import attend, change_shift, install, start_work
+from transient.simulation.compiled.queues import join
+from transient.simulation.compiled.records import FILMED_MACHINES, NONE, Floor
 from transient.simulation.compiled.streams import draw, restart
 from transient.simulation.runs import Runs
 
-FINISHED, OUT_OF_ROOM, STOPPED = range(3)
+FINISHED, OUT_OF_ROOM, OUT_OF_MACHINES, DEADLOCKED, STOPPED = range(5)
 
 
-@inlined
+@outlined
 def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
     ledger = floor.ledger[0]
-    ledger.row, ledger.cohort, ledger.spare_job = row, 0, NONE
-    ledger.jobs_used = ledger.tickets = ledger.stirred = ledger.followed = ledger.operations = 0
+    ledger.row, ledger.cohort, ledger.spare_job, ledger.suspect = row, 0, NONE, False
+    ledger.jobs_used = ledger.tickets = ledger.followed = ledger.operations = 0
+    ledger.stirred = ledger.knocked = ledger.entry = 0
     clear(floor.calendar)
     for stream in floor.streams:
         restart(stream, seed, replication)
     for lane in floor.lanes:
-        lane.length = 0
+        lane.length, lane.clock = 0, 0.0
+    for meter in floor.meters:
+        meter.machines = meter.spent = 0.0
     for station in floor.stations:
-        station.wip = station.waiting = station.free = station.working = 0
-        station.worked, station.stirred = 0.0, False
+        station.wip = station.waiting = station.free = station.outside = 0
+        station.stirred = station.knocked = False
+        station.count, station.most = station.first_count, station.first_most
     for word in range(len(floor.free_machines)):
         floor.free_machines[word] = 0
     for index in range(len(floor.machines)):
         install(floor, index)
     for index in range(len(floor.products)):
         product = floor.products[index]
-        product.released = product.output = 0
+        product.released = product.output = product.scrap = product.backlog = 0
         product.segment, product.mark = product.first_segment, 0.0
         gap = draw(floor.streams[product.phase_stream]) * draw(floor.streams[product.covering_stream])
         schedule_release(floor, index, gap, 0.0)
+    if len(floor.timetable) > 1:
+        schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[0].time)
     for index in range(len(floor.steps)):
         for _ in range(floor.steps[index].initial_wip):
-            add_job(floor, index, 0.0, NONE)
+            join(floor, new_job(floor, index))
 
 
 @inlined
 def _observe(floor: Floor, runs: Runs, point: int) -> None:
-    row = floor.ledger[0].row
+    row, time = floor.ledger[0].row, floor.times[point]
     for index in range(len(floor.stations)):
-        station = floor.stations[index]
-        runs.station_wip[row, index, point] = station.wip
-        runs.worked[row, index, point] = station.worked + station.working * floor.times[point]
+        working = floor.meters[index * ACTIVITIES + WORKING]
+        runs.station_wip[row, index, point] = floor.stations[index].wip
+        runs.worked[row, index, point] = working.spent + working.machines * time
+        for kind in range(OFF_SHIFT):
+            meter = floor.meters[np.uint32(index * ACTIVITIES + kind)]
+            runs.spent[point, index, kind] += meter.spent + meter.machines * time
     for index in range(len(floor.products)):
-        runs.released[row, index, point] = floor.products[index].released
-        runs.output[row, index, point] = floor.products[index].output
+        product = floor.products[index]
+        runs.released[row, index, point], runs.output[row, index, point] = product.released, product.output
+        if runs.scrap.size:
+            runs.scrap[row, index, point] = product.scrap
+        if runs.backlog.size:
+            runs.backlog[row, index, point] = product.backlog
     if point < len(floor.film):
         _photograph(floor, point)
 
 
-@inlined
+@outlined
 def _photograph(floor: Floor, point: int) -> None:
-    for index in range(len(floor.machines)):
-        frame, job = floor.film[point, index], floor.machines[index].jobs
-        frame.up, frame.jobs = floor.machines[index].up, 0
-        while job != NONE:
-            frame.jobs += 1
-            job = floor.jobs[job].next
+    for index in range(len(floor.stations)):
+        frame, station = floor.film[point, index], floor.stations[index]
+        frame.waiting = station.waiting
+        for kind in range(ACTIVITIES):
+            frame.machines[kind] = floor.meters[index * ACTIVITIES + kind].machines
+        for number in range(min(FILMED_MACHINES, int(station.end_machine) - int(station.first_machine))):
+            machine = floor.machines[station.first_machine + number]
+            frame.jobs[number], frame.activity[number] = machine.load, machine.activity
+
+
+@outlined
+def _follow_timetable(floor: Floor, now: float) -> bool:
+    """Returns False if there is no room for an order's jobs."""
+    ledger = floor.ledger[0]
+    entry = floor.timetable[ledger.entry]
+    ledger.entry += 1
+    schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[ledger.entry].time)
+    if entry.station != NONE:
+        change_shift(floor, entry, now)
+        return True
+    for _ in range(entry.count):
+        if not has_room(floor):
+            return False
+        release(floor, floor.products[entry.product], now)
+    return True
+
+
+@inlined
+def _settle(floor: Floor, runs: Runs, now: float) -> int:
+    """At the end of an instant: admit all that can be admitted, start all that can start, and so on in turn."""
+    ledger = floor.ledger[0]
+    while True:
+        if ledger.knocked:
+            admit(floor, now)
+        start_work(floor, now)
+        if not ledger.knocked:
+            break
+    if ledger.cramped:
+        return OUT_OF_MACHINES
+    if ledger.suspect:
+        ledger.suspect = False
+        if runs.deadlock_time[ledger.row] == np.inf and is_deadlocked(floor):
+            runs.deadlock_time[ledger.row] = now
+            for index in range(len(floor.stations)):
+                runs.deadlocked[ledger.row, index] = floor.stations[index].stuck
+            if now <= floor.times[-1] + ledger.instant:
+                return DEADLOCKED
+    return FINISHED
 
 
 @inlined
@@ -75,7 +133,9 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
     now, point, report_at = 0.0, 0, ledger.instant
     while not stop[0]:
         if next_time(floor.calendar) > now + ledger.instant:
-            start_work(floor, now)
+            outcome = _settle(floor, runs, now)
+            if outcome != FINISHED:
+                return outcome
         now = next_time(floor.calendar)
         if now > report_at:
             while point < points and now > floor.times[point] + ledger.instant:
@@ -88,10 +148,15 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
             else:
                 return FINISHED
         slot = next_slot(floor.calendar)
+        index = np.uint32(slot - len(floor.machines))
         if slot < len(floor.machines):
             attend(floor, runs, slot, now)
+        elif index == len(floor.products):
+            if not _follow_timetable(floor, now):
+                return OUT_OF_ROOM
         elif has_room(floor):
-            release(floor, np.uint32(slot - len(floor.machines)), now)
+            release(floor, floor.products[index], now)
+            schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
         else:
             return OUT_OF_ROOM
     return STOPPED

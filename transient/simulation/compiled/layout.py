@@ -1,132 +1,55 @@
-"""A scenario as arrays of records: the kernel's fixed facts, and room for its changing state."""
+"""A scenario as the kernel's arrays of records."""
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
-from transient.arrays import Floats, Records
+from transient.arrays import Records
+from transient.scenario import routing, timetable
 from transient.scenario.distributions import FAMILIES, Distribution, Family
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
-from transient.simulation import rules
+from transient.scenario.stations import DISCIPLINES, Station
+from transient.simulation import deadlock, rules
+from transient.simulation.activities import ACTIVITIES
+from transient.simulation.compiled import records
 from transient.simulation.compiled.calendar import empty_calendar
+from transient.simulation.compiled.records import BY_CHANCE, DONE, ENDLESS, NONE, SCRAP, Floor
 from transient.simulation.compiled.streams import STREAM
 
-# Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
-INDEX, COUNT, TIME, FLAG = "u4", "i8", "f8", "?"
-NONE = np.uint32(2**32 - 1)
+Row = dict[str, Any]
 
 
-def _record(**fields: str) -> np.dtype[Any]:
-    return np.dtype(list(fields.items()), align=True)
-
-
-STATION = _record(
-    first_machine=INDEX,
-    first_word=INDEX,  # in free_machines
-    first_lane=INDEX,
-    end_lane=INDEX,
-    smallest_batch=COUNT,
-    largest_batch=COUNT,
-    wip=COUNT,
-    waiting=COUNT,
-    free=COUNT,  # machines idle and up
-    working=COUNT,
-    worked=TIME,  # ends of work less starts of work; adding `working` times the clock gives the time worked
-    stirred=FLAG,
-)
-MACHINE = _record(
-    station=INDEX,
-    uptime_stream=INDEX,  # NONE if it never fails
-    repair_stream=INDEX,
-    jobs=INDEX,  # the first of those in hand, or NONE
-    up=FLAG,
-    due=TIME,  # when the work in hand ends, or infinity while none is running
-    remaining=TIME,  # work left, while it is down
-    switches=TIME,  # when it next fails or is repaired
-)
-# Jobs that could start together wait in one lane: a station has one, or with batches one for each step.
-LANE = _record(head=INDEX, tail=INDEX, length=COUNT)
-STEP = _record(product=INDEX, station=INDEX, lane=INDEX, stream=INDEX, following=INDEX, initial_wip=COUNT)
-PRODUCT = _record(
-    first_step=INDEX,
-    first_segment=INDEX,
-    gap_stream=INDEX,
-    covering_stream=INDEX,
-    phase_stream=INDEX,
-    segment=INDEX,
-    mark=TIME,  # the cumulative rate at the next release
-    released=COUNT,
-    output=COUNT,
-)
-# A stretch of a release profile with a rate above 0, and the cumulative rate at its two ends.
-SEGMENT = _record(start=TIME, rate=TIME, passed=TIME, reached=TIME)
-JOB = _record(
-    entered=TIME,
-    ticket=COUNT,  # order of joining the present queue
-    step=INDEX,
-    cohort=INDEX,  # NONE if its cycle time is not reported
-    next=INDEX,  # in its lane, its batch, or the list of spare records
-)
-FRAME = _record(jobs=INDEX, up=FLAG)  # a machine at one moment
-LEDGER = _record(
-    instant=TIME,
-    last_time=TIME,
-    row=INDEX,  # of Runs
-    cohort=INDEX,  # that jobs entering now belong to
-    spare_job=INDEX,
-    jobs_used=INDEX,
-    tickets=COUNT,
-    stirred=INDEX,
-    followed=COUNT,  # jobs on the floor whose cycle time is wanted
-    operations=COUNT,
-)
-
-
-class Floor(NamedTuple):
-    ledger: Records  # one record, for the values that belong to the whole floor
-    stations: Records
-    machines: Records
-    lanes: Records
-    steps: Records
-    products: Records
-    segments: Records
-    streams: Records
-    jobs: Records
-    calendar: Records  # machines' slots, then products'
-    free_machines: Records  # one bit each, so that the lowest-numbered is found at once
-    stirred: Records  # stations that may be able to start work
-    times: Floats
-    film: Records  # [point, machine]; it has no points unless a run is being watched
-
-    def private_copy(self, jobs: int) -> "Floor":
-        """A floor for one thread to work on, with room for this many jobs at once."""
-        return Floor(*(array.copy() for array in self))._replace(jobs=np.empty(jobs, dtype=JOB))
-
-
-def lay_out(scenario: Scenario, follow: bool) -> Floor:
+def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
+    """A station with unlimited machines gets `ample` more than any count that it has."""
     streams = _StreamTable()
-    steps, lanes = _steps(scenario, streams)
-    stations, machines, words = _stations(scenario, lanes, streams)
+    steps, branches = _steps(scenario, streams)
+    stations, machines, lanes, words = _stations(scenario, steps, streams, ample)
     products, segments = _products(scenario, streams)
+    entries = _timetable(scenario)
     ledger = {"instant": rules.instant(scenario), "last_time": rules.last_time(scenario, follow)}
     return Floor(
-        ledger=_table([ledger], LEDGER),
-        stations=stations,
-        machines=machines,
-        lanes=np.zeros(lanes[-1], dtype=LANE),
-        steps=steps,
+        ledger=_table([ledger], records.LEDGER),
+        stations=_table(stations, records.STATION),
+        machines=_table(machines, records.MACHINE),
+        meters=np.zeros(len(stations) * ACTIVITIES, dtype=records.METER),
+        lanes=_table(lanes, records.LANE),
+        steps=_table(steps, records.STEP),
+        branches=_table(branches, records.BRANCH),
         products=products,
         segments=segments,
+        timetable=entries,
         streams=np.array(streams.rows, dtype=STREAM),
-        jobs=np.zeros(0, dtype=JOB),
-        calendar=empty_calendar(len(machines) + len(products)),
+        jobs=np.zeros(0, dtype=records.JOB),
+        calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
         free_machines=np.zeros(words, dtype=np.uint64),
-        stirred=np.zeros(len(stations) + 1, dtype=INDEX),
+        stirred=np.zeros(len(stations) + 1, dtype=records.INDEX),
+        knocked=np.zeros(len(stations), dtype=records.INDEX),
         times=scenario.times,
-        film=np.zeros((0, len(machines)), dtype=FRAME),
+        film=np.zeros((0, len(stations)), dtype=records.FRAME),
     )
 
 
@@ -142,57 +65,92 @@ class _StreamTable:
         return self.add(name, distribution.dist, distribution.parameters())
 
 
-def _table(rows: list[dict[str, Any]], dtype: np.dtype[Any]) -> Records:
+def _table(rows: list[Row], dtype: np.dtype[Any]) -> Records:
     return np.array([tuple(row.get(field, 0) for field in dtype.names or ()) for row in rows], dtype=dtype)
 
 
-def _steps(scenario: Scenario, streams: _StreamTable) -> tuple[Records, list[int]]:
-    """The steps of all routes, and each station's first lane followed by the number of lanes."""
+def _whole(count: float) -> int:
+    return int(min(count, ENDLESS))
+
+
+def _steps(scenario: Scenario, streams: _StreamTable) -> tuple[list[Row], list[Row]]:
+    """The steps of all routes, still without their lanes, and their branches."""
     position = {station.name: index for index, station in enumerate(scenario.stations)}
-    rows: list[dict[str, Any]] = []
-    visits = defaultdict(list)
+    steps: list[Row] = []
+    branches: list[Row] = []
     for index, product in enumerate(scenario.products):
-        for step, name in zip(product.route, rules.step_streams(product), strict=True):
+        places = {routing.DONE: DONE, routing.SCRAP: SCRAP} | {at: len(steps) + at for at in range(len(product.route))}
+        names = rules.step_streams(product, "time"), rules.step_streams(product, "next")
+        for step, options, time, luck in zip(product.route, routing.branches(product.route), *names, strict=True):
             row = {"product": index, "station": position[step.station], "initial_wip": step.initial_wip}
-            rows.append(row | {"stream": streams.durations(name, step.time), "following": len(rows) + 1})
-            visits[step.station].append(rows[-1])
-        rows[-1]["following"] = NONE
-    lanes = [0]
-    for station in scenario.stations:
-        for offset, row in enumerate(visits[station.name]):
-            row["lane"] = lanes[-1] + (offset if station.batch else 0)
-        lanes.append(lanes[-1] + (len(visits[station.name]) if station.batch else 1))
-    return _table(rows, STEP), lanes
+            row |= {"stream": streams.durations(time, step.time), "following": int(places[options[0].target])}
+            if len(options) > 1:
+                row |= {"following": int(BY_CHANCE), "first_branch": len(branches)}
+                row["next_stream"] = streams.add(luck, "uniform", (0.0, 1.0))
+                limits = [*accumulate(option.chance for option in options[:-1]), math.inf]
+                branches += [{"target": places[o.target], "limit": at} for o, at in zip(options, limits, strict=True)]
+            steps.append(row)
+    return steps, branches
 
 
-def _stations(scenario: Scenario, lanes: list[int], streams: _StreamTable) -> tuple[Records, Records, int]:
-    stations, words = [], 0
-    machines: list[dict[str, Any]] = []
-    for index, station in enumerate(scenario.stations):
-        stations.append(
-            {
-                "first_machine": len(machines),
-                "first_word": words,
-                "first_lane": lanes[index],
-                "end_lane": lanes[index + 1],
-                "smallest_batch": station.smallest_batch,
-                "largest_batch": station.largest_batch,
-            }
-        )
-        words += math.ceil(station.machines / 64)
-        for number in range(station.machines):
-            uptime = repair = int(NONE)
-            if station.breakdowns:
-                uptime = streams.durations(rules.uptime_stream(station, number), station.breakdowns.uptime)
-                repair = streams.durations(rules.repair_stream(station, number), station.breakdowns.repair)
-            machines.append({"station": index, "uptime_stream": uptime, "repair_stream": repair})
-    return _table(stations, STATION), _table(machines, MACHINE), words
+def _stations(
+    scenario: Scenario, steps: list[Row], streams: _StreamTable, ample: int
+) -> tuple[list[Row], list[Row], list[Row], int]:
+    """With their machines, their lanes, and the number of words that mark the free machines."""
+    stations, words, visits, at_risk = [], 0, defaultdict(list), deadlock.at_risk(scenario)
+    machines: list[Row] = []
+    lanes: list[Row] = []
+    for step in steps:
+        visits[step["station"]].append(step)
+    for index, (station, counts) in enumerate(zip(scenario.stations, timetable.machine_counts(scenario), strict=True)):
+        row: Row = {"first_machine": len(machines), "first_word": words, "first_lane": len(lanes)}
+        most = max(count for _, count in counts)
+        slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + ample * math.isinf(most)
+        machines += [_machine(station, number, streams) | {"station": index} for number in range(slots)]
+        words += math.ceil(slots / 64)
+        lanes += _lanes(scenario, station, visits[index], len(lanes))
+        row |= {"end_machine": len(machines), "end_lane": len(lanes), "at_risk": station.name in at_risk}
+        lanes += [{}, {}]
+        stations.append(row | {"first_count": _whole(counts[0][1]), "first_most": _whole(most)})
+        stations[-1] |= _station_rules(station, streams)
+    return stations, machines, lanes, words
+
+
+def _station_rules(station: Station, streams: _StreamTable) -> Row:
+    by_lot = station.discipline == "random"
+    return {
+        "smallest_batch": station.smallest_batch,
+        "largest_batch": station.largest_batch,
+        "buffer": ENDLESS if station.buffer is None else station.buffer,
+        "discipline": DISCIPLINES.index(station.discipline),
+        "setup_stream": streams.durations(rules.setup_stream(station), station.setup) if station.setup else NONE,
+        "order_stream": streams.add(rules.order_stream(station), "exponential", (1.0,)) if by_lot else NONE,
+    }
+
+
+def _machine(station: Station, number: int, streams: _StreamTable) -> Row:
+    if station.breakdowns is None:
+        return {"uptime_stream": NONE}
+    return {
+        "uptime_stream": streams.durations(rules.uptime_stream(station, number), station.breakdowns.uptime),
+        "repair_stream": streams.durations(rules.repair_stream(station, number), station.breakdowns.repair),
+        "wears": station.fails_only_at_work,
+    }
+
+
+def _lanes(scenario: Scenario, station: Station, visits: list[Row], first: int) -> list[Row]:
+    """Tells each step its lane too."""
+    kinds: dict[tuple[int, int], int] = {}
+    for order, step in enumerate(visits):
+        kind = scenario.products[step["product"]].priority, order if station.largest_batch > 1 else 0
+        step["lane"] = first + kinds.setdefault(kind, len(kinds))
+    return [{"priority": priority} for priority, _ in kinds]
 
 
 def _products(scenario: Scenario, streams: _StreamTable) -> tuple[Records, Records]:
     products, first_step = [], 0
     segments: list[tuple[float, ...]] = []
-    for product in scenario.products:
+    for product, profile in zip(scenario.products, timetable.release_rates(scenario), strict=True):
         gap, covering_gap = rules.release_gaps(product)
         products.append(
             {
@@ -204,9 +162,19 @@ def _products(scenario: Scenario, streams: _StreamTable) -> tuple[Records, Recor
             }
         )
         first_step += len(product.route)
-        profile = product.releases.rate
         cumulative = [*integral(profile, [start for start, _ in profile]), math.inf]
         segments += [(*point, *cumulative[index : index + 2]) for index, point in enumerate(profile) if point[1] > 0]
         # A segment that starts at infinity takes the marks that a plan ending at rate 0 never reaches.
         segments.append((math.inf, 1.0, 0.0, math.inf))
-    return _table(products, PRODUCT), np.array(segments, dtype=SEGMENT)
+    return _table(products, records.PRODUCT), np.array(segments, dtype=records.SEGMENT)
+
+
+def _timetable(scenario: Scenario) -> Records:
+    """In order of time, and ending with an entry that never comes."""
+    entries: list[tuple[float, int, int, int, int]] = []
+    for index, counts in enumerate(timetable.machine_counts(scenario)):
+        most_ahead = list(accumulate((count for _, count in reversed(counts)), max))[-2::-1]
+        entries += [(t, index, 0, _whole(n), _whole(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
+    for index, product in enumerate(scenario.products):
+        entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
+    return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)

@@ -1,22 +1,28 @@
-"""Machines in the kernel: starting and finishing work, failing and being repaired."""
+"""Machines in the kernel: setting up, working, failing, being repaired, and going on and off shift."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from transient.arrays import Index, Record
-from transient.jit import inlined
+from transient.jit import inlined, outlined
+from transient.simulation.activities import (
+    ACTIVITIES,
+    EMPTY,
+    HOLDING,
+    IDLE,
+    OFF_SHIFT,
+    OVERTIME,
+    PROCESSING,
+    SETTING_UP,
+    WORKING,
+    activity,
+)
 from transient.simulation.compiled.calendar import schedule
-from transient.simulation.compiled.jobs import move_on, next_lane, stir, take_batch
-from transient.simulation.compiled.layout import NONE, Floor
+from transient.simulation.compiled.jobs import move_on
+from transient.simulation.compiled.queues import knock, next_lane, stir, take_batch
+from transient.simulation.compiled.records import ENDLESS, NONE, SPT, Floor
 from transient.simulation.compiled.streams import draw
 from transient.simulation.runs import Runs
-
-
-@inlined
-def _flip_free(floor: Floor, station: Record, index: Index, change: int) -> None:
-    number = np.uint32(index - station.first_machine)
-    floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(1) << np.uint64(number & 63)
-    station.free += change
 
 
 @inlined
@@ -29,33 +35,79 @@ def _lowest_free(floor: Floor, station: Record) -> Index:
 
 
 @inlined
-def _reschedule(floor: Floor, index: Index) -> None:
+def review(floor: Floor, index: Index, now: float) -> None:
+    """After any change to a machine: book its activity, mark whether it is free, and schedule its next event."""
     machine = floor.machines[index]
+    station, old, new = floor.stations[machine.station], machine.activity, activity(*_state(machine))
+    machine.activity = new
+    ended = floor.meters[np.uint32(machine.station * ACTIVITIES + old)]
+    ended.machines -= 1
+    ended.spent += now
+    begun = floor.meters[np.uint32(machine.station * ACTIVITIES + new)]
+    begun.machines += 1
+    begun.spent -= now
+    freed, number = np.int64(new == IDLE) - np.int64(old == IDLE), np.uint32(index - station.first_machine)
+    floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(freed & 1) << np.uint64(number & 63)
+    station.free += freed
+    if machine.wears and machine.up:
+        _wear(machine, now, floor.ledger[0].instant)
     schedule(floor.calendar, index, min(machine.due, machine.switches))
 
 
 @inlined
-def _begin_working(station: Record, machine: Record, now: float, duration: float) -> None:
-    machine.due = now + duration
-    station.working += 1
-    station.worked -= now
+def _state(machine: Record) -> tuple[int, bool, bool]:
+    return machine.phase, machine.up, machine.on_shift
 
 
 @inlined
-def _stop_working(station: Record, machine: Record, now: float) -> None:
-    machine.due = np.inf
-    station.working -= 1
-    station.worked += now
+def _wear(machine: Record, now: float, instant: float) -> None:
+    """Run or pause an uptime that counts only work. One that ends with the work ends all the same."""
+    working, paused = machine.activity in (WORKING, OVERTIME), machine.switches == np.inf
+    if working and paused:
+        machine.switches = now + machine.life
+    elif not working and not paused and machine.switches - now > instant:
+        machine.life, machine.switches = machine.switches - now, np.inf
+
+
+@outlined
+def refresh(floor: Floor, index: Index, now: float) -> None:
+    """`review`, for the rarer changes, after which the station may have a free machine."""
+    review(floor, index, now)
+    stir(floor, floor.machines[index].station)
+    knock(floor, floor.machines[index].station)
+
+
+@inlined
+def _come_up(floor: Floor, machine: Record, now: float) -> None:
+    machine.up, machine.life = True, draw(floor.streams[machine.uptime_stream])
+    machine.switches = np.inf if machine.wears else now + machine.life
 
 
 @inlined
 def install(floor: Floor, index: Index) -> None:
-    """Put a machine in its state at time 0: idle and up."""
+    """Put a machine in its state at time 0: empty and up."""
     machine = floor.machines[index]
-    machine.jobs, machine.up, machine.due = NONE, True, np.inf
-    machine.switches = np.inf if machine.uptime_stream == NONE else draw(floor.streams[machine.uptime_stream])
-    _flip_free(floor, floor.stations[machine.station], index, 1)
-    _reschedule(floor, index)
+    station = floor.stations[machine.station]
+    machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NONE, 0, EMPTY, True
+    machine.due = machine.switches = np.inf
+    machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.count
+    floor.meters[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
+    if machine.uptime_stream != NONE:
+        _come_up(floor, machine, 0.0)
+    refresh(floor, np.uint32(index), 0.0)
+
+
+@inlined
+def change_shift(floor: Floor, entry: Record, now: float) -> None:
+    station = floor.stations[entry.station]
+    fewer, more = min(station.count, entry.count), max(station.count, entry.count)
+    station.count, station.most = entry.count, entry.most
+    for number in range(fewer, min(more, np.int64(station.end_machine - station.first_machine))):
+        index = np.uint32(station.first_machine + number)
+        floor.machines[index].on_shift = number < entry.count
+        refresh(floor, index, now)
+    floor.ledger[0].cramped |= station.count == ENDLESS and not station.free
+    knock(floor, entry.station)
 
 
 @inlined
@@ -64,68 +116,71 @@ def start_work(floor: Floor, now: float) -> None:
     ledger = floor.ledger[0]
     while ledger.stirred:
         ledger.stirred -= 1
-        station = floor.stations[floor.stirred[ledger.stirred]]
+        position = floor.stirred[ledger.stirred]
+        station = floor.stations[position]
         station.stirred = False
         while station.free:
             lane = next_lane(floor, station)
             if lane == NONE:
                 break
             index = _lowest_free(floor, station)
-            machine = floor.machines[index]
-            machine.jobs = take_batch(floor, station, floor.lanes[lane])
-            step = floor.steps[floor.jobs[machine.jobs].step]
-            _flip_free(floor, station, index, -1)
-            _begin_working(station, machine, now, draw(floor.streams[step.stream]))
-            _reschedule(floor, index)
+            take_batch(floor, station, floor.lanes[lane], floor.machines[index])
+            _begin(floor, station, floor.machines[index], now)
+            review(floor, index, now)
+            knock(floor, position)
+        ledger.cramped |= (station.count == ENDLESS) & (station.free == 0)
+
+
+@inlined
+def _begin(floor: Floor, station: Record, machine: Record, now: float) -> None:
+    job = floor.jobs[machine.jobs]
+    step = floor.steps[job.step]
+    machine.phase = PROCESSING
+    length = abs(job.rank) if station.discipline >= SPT else draw(floor.streams[step.stream])
+    if station.setup_stream != NONE:
+        if machine.product != NONE and machine.product != step.product:
+            machine.phase, machine.duration = SETTING_UP, length
+            length = draw(floor.streams[station.setup_stream])
+        machine.product = step.product
+    machine.due = now + length
 
 
 @inlined
 def attend(floor: Floor, runs: Runs, index: Index, now: float) -> None:
-    """Handle a machine's event. Work that ends as the machine fails is done."""
+    """Handle a machine's event."""
     machine = floor.machines[index]
-    if machine.due <= now + floor.ledger[0].instant:
+    if machine.due > machine.switches:
+        _switch(floor, machine, now)
+    elif machine.phase == PROCESSING:
         _finish(floor, runs, index, now)
-    elif machine.up:
-        _fail(floor, index, now)
     else:
-        _repair(floor, index, now)
-    _reschedule(floor, index)
+        machine.phase, machine.remaining = PROCESSING, machine.duration
+        machine.due = now + machine.duration if machine.up else np.inf
+    review(floor, index, now)
     stir(floor, machine.station)
+    knock(floor, machine.station)
 
 
 @inlined
 def _finish(floor: Floor, runs: Runs, index: Index, now: float) -> None:
     machine = floor.machines[index]
-    station = floor.stations[machine.station]
-    _stop_working(station, machine, now)
-    _flip_free(floor, station, index, 1)
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = floor.jobs[job].next
-        station.wip -= 1
-        move_on(floor, runs, job, now)
+        if move_on(floor, runs, job, index, now):
+            machine.load -= 1
+            floor.stations[machine.station].wip -= 1
+    machine.phase, machine.due = HOLDING if machine.load else EMPTY, np.inf
 
 
 @inlined
-def _fail(floor: Floor, index: Index, now: float) -> None:
-    machine = floor.machines[index]
-    station = floor.stations[machine.station]
-    machine.up = False
-    machine.switches = now + draw(floor.streams[machine.repair_stream])
-    if machine.jobs == NONE:
-        _flip_free(floor, station, index, -1)
+def _switch(floor: Floor, machine: Record, now: float) -> None:
+    """Fail, or be repaired. Work that ends as the machine fails is done."""
+    if machine.up:
+        machine.up, machine.switches = False, now + draw(floor.streams[machine.repair_stream])
+        if machine.due - now > floor.ledger[0].instant:
+            machine.remaining, machine.due = machine.due - now, np.inf
     else:
-        machine.remaining = machine.due - now
-        _stop_working(station, machine, now)
-
-
-@inlined
-def _repair(floor: Floor, index: Index, now: float) -> None:
-    machine = floor.machines[index]
-    station = floor.stations[machine.station]
-    machine.up = True
-    machine.switches = now + draw(floor.streams[machine.uptime_stream])
-    if machine.jobs == NONE:
-        _flip_free(floor, station, index, 1)
-    else:
-        _begin_working(station, machine, now, machine.remaining)
+        _come_up(floor, machine, now)
+        if machine.jobs != NONE and machine.due == np.inf:
+            machine.due = now + machine.remaining

@@ -1,0 +1,80 @@
+"""Small seeded factories with every feature of the format."""
+
+from random import Random
+
+from tests.shops import constant, product, shop, step
+from transient.scenario.stations import DISCIPLINES
+
+SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3), ("weibull", 2)]
+HORIZON = 16
+
+
+def random_floor(seed, chance, disciplines=DISCIPLINES):
+    return _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
+
+
+class _Builder(Random):
+    def __init__(self, seed, chance, disciplines):
+        super().__init__(seed)
+        self.chance, self.disciplines = chance, disciplines
+        # Whole times make events fall together exactly, and tenths to within rounding.
+        self.grain = self.choice([1, 1, 0.5, 0.1, 0.3])
+
+    def maybe(self, share=0.4):
+        return self.random() < share
+
+    def length(self, most):
+        return round(self.grain * self.randint(1, round(most / self.grain)), 9)
+
+    def time(self, most):
+        dist, cv = self.choice(SHAPES)
+        random = {"dist": dist, "mean": self.length(most), "cv": cv}
+        return random if self.chance and self.maybe(0.6) else constant(random["mean"])
+
+    def profile(self, levels):
+        if self.maybe(0.5):
+            return self.choice(levels)
+        times = sorted({0, *(self.length(7) for _ in range(3))})
+        if self.maybe(0.5):
+            return [[2 * time, self.choice(levels)] for time in times]
+        exceptions = [[9, 11, self.choice(levels)]] if self.maybe() else []
+        return {"repeat_every": 8, "pattern": [[time, self.choice(levels)] for time in times], "exceptions": exceptions}
+
+    def station(self):
+        endless = self.maybe(0.15)
+        fields = {"machines": self.profile(["unlimited"] * 3 + [0, 1] if endless else [0, 1, 1, 1, 2, 2, 3])}
+        fields["discipline"] = self.choice(self.disciplines)
+        if self.maybe(0.3):
+            fields["batch"] = {"min": self.randint(1, 3), "max": 3}
+        if self.maybe(0.5):
+            fields["buffer"] = self.randint(0, 3) + 3 * ("batch" in fields)
+        if not endless and self.maybe():
+            clock = self.choice(["calendar", "busy"])
+            fields["breakdowns"] = {"uptime": self.time(4), "repair": self.time(2), "clock": clock}
+        if not endless and self.maybe():
+            fields["setup"] = self.time(1)
+        return fields
+
+    def onward(self, position, steps):
+        """With no chance in it, a job can only jump ahead."""
+        if not self.chance:
+            return {self.choice([*(f"s{later}" for later in range(position + 1, steps)), "done", "scrap"]): 1}
+        places = [*(f"s{each}" for each in range(steps)), "done", "scrap"]
+        return {place: self.choice([0.1, 0.2, 0.4]) for place in self.sample(places, 2)}
+
+    def product(self, name):
+        steps = self.randint(1, 4)
+        route = [
+            step(self.choice("ABC"), self.time(2), self.choice([0, 0, 1, 4]), name=f"s{position}")
+            | ({"next": self.onward(position, steps)} if self.maybe(0.4 if self.chance else 0.15) else {})
+            for position in range(steps)
+        ]
+        orders = [
+            [self.choice([0, self.length(HORIZON)]), self.choice([1, 2, 5, 20])] for _ in range(self.randint(0, 3))
+        ]
+        rate = {"rate": self.profile([0, 0.4, 1]), "cv": self.choice([0, 0.5, 1, 2])} if self.chance else {}
+        return product(name, *route, orders=orders, priority=self.choice([0, 0, 1, -1]), **rate)
+
+    def scenario(self):
+        products = [self.product(f"P{index}") for index in range(self.randint(1, 3))]
+        return shop(*products, horizon=HORIZON, **{name: self.station() for name in "ABC"})

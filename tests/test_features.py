@@ -1,0 +1,137 @@
+"""Every method against every feature of the shop floor: it follows the feature, warns of it, or refuses it."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+
+import transient
+from tests.shops import constant, error, exponential, product, shop, step, values
+from transient import methods
+from transient.options import Options
+from transient.scenario.products import Product, Releases, Step
+from transient.scenario.stations import Breakdowns, Station
+
+FAILING = {"uptime": exponential(20), "repair": exponential(4)}
+
+
+def floor(mill=None, second=None, milling=1, **rush):
+    route = step("Saw", exponential(0.7), name="saw"), step("Mill", exponential(milling), **second or {})
+    products = product("Usual", *route, rate=0.4), product("Rush", *route, rate=0.2, **rush)
+    return shop(*products, horizon=200, every=5, Mill=mill or {})
+
+
+def with_rate(rate):
+    return floor().with_releases(rate, "Usual")
+
+
+# The field, the factory with it, and what a message about it must name.
+FEATURES = {
+    "changing machines": ("machines", floor({"machines": [[0, 1], [60, 0], [100, 2]]}), ("machines", "Mill")),
+    "shift pattern": (
+        "machines",
+        floor({"machines": {"repeat_every": 50, "pattern": [[0, 2], [25, 0]]}}),
+        ("machines", "Mill"),
+    ),
+    "no machines": ("machines", floor({"machines": 0}), ("machines", "Mill")),
+    "unlimited": ("machines", floor({"machines": "unlimited"}), ("machines", "Mill")),
+    "release pattern": ("rate", with_rate({"repeat_every": 100, "pattern": [[0, 0.55], [50, 0]]}), ("rate", "Usual")),
+    "orders": ("orders", floor(orders=[[50, 30]]), ("orders", "Rush")),
+    "busy clock": ("clock", floor({"breakdowns": FAILING | {"clock": "busy"}}), ("only while working", "Mill")),
+    "rework": ("next", floor(second={"next": {"saw": 0.2}}), ("next", "Usual")),
+    "scrap": ("next", floor(second={"next": {"scrap": 0.3}}), ("next", "Usual")),
+    "buffer": ("buffer", floor({"buffer": 0}), ("buffer", "Mill")),
+    "priority": ("priority", floor(priority=1), ("priority", "Rush")),
+    "discipline": ("discipline", floor({"discipline": "spt"}), ("discipline", "Mill")),
+    "setup": ("setup", floor({"setup": constant(0.5)}), ("setups", "Mill")),
+}
+# The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,
+# so 4 in 9 follow a job of the other product.
+ROUGH = ("rwbtm", "mva", "psa")
+SPELT_OUT = {
+    "unlimited": floor({"machines": 200}),
+    "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
+    "setup": floor(milling=1 + 0.5 * 4 / 9),
+}
+# F follows it, W warns that it does not, R refuses it. Following and warning of a side effect is FW.
+TABLE = """
+                  simpy tfm markov onbtm rwbtm mva psa
+changing machines F     R   F      F     R     R   R
+shift pattern     F     R   F      F     R     R   R
+no machines       F     R   F      F     R     R   R
+unlimited         F     F   F      F     F     F   F
+release pattern   F     F   F      F     F     F   F
+orders            F     R   F      F     R     R   R
+busy clock        F     F   W      W     W     W   W
+rework            F     FW  FW     FW    FW    FW  F
+scrap             F     FW  FW     FW    FW    FW  F
+buffer            F     F   W      W     W     W   W
+priority          F     W   W      W     W     W   W
+discipline        F     FW  W      W     W     W   W
+setup             F     F   FW     FW    FW    FW  FW
+"""
+_, HEAD, *ROWS = TABLE.splitlines()
+CELLS = [
+    (method, row[:18].strip(), cell)
+    for row in ROWS
+    for method, cell in zip(HEAD.split(), row[18:].split(), strict=True)
+]
+
+
+@cache
+def forecast_of(scenario, method):
+    options = {"simulation": {"replications": 3000}, "simpy": {"replications": 30}}.get(method, {})
+    if method == "tfm":
+        with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
+            options = {"model": transient.fit(scenario, effort=0.03, progress=False)}
+    return methods.run(scenario, method, Options(follow=False, **options))
+
+
+def test_the_table_has_every_method_and_every_field():
+    assert {"simulation", *HEAD.split()} == methods.METHODS.keys()
+    assert {feature for _, feature, _ in CELLS} == FEATURES.keys()
+    older = {
+        "name",
+        "batch",
+        "breakdowns",
+        "uptime",
+        "repair",
+        "route",
+        "station",
+        "time",
+        "initial_wip",
+        "releases",
+        "cv",
+    }
+    fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
+    assert fields - older == {field for field, _, _ in FEATURES.values()}
+
+
+@pytest.mark.parametrize(("method", "feature", "cell"), CELLS)
+def test_no_method_ignores_a_feature_silently(method, feature, cell):
+    _, scenario, words = FEATURES[feature]
+    if cell == "R":
+        with pytest.raises(transient.InputError, match=f"{method} cannot take.*{words[0]}.*{words[1]}"):
+            methods.run(scenario, method, Options())
+        return
+    forecast = forecast_of(scenario, method)
+    if "W" in cell:
+        coarse = feature == "busy clock" and method != "markov"  # they warn that they have no clock at all
+        words = ("breakdowns", "Mill") if coarse else words
+        assert any(all(word in text for word in words) for text in forecast.warnings), forecast.warnings
+    if method in ROUGH and feature in SPELT_OUT:
+        ours, same, without = (
+            values(forecast_of(each, method), "wip") for each in (scenario, SPELT_OUT[feature], floor())
+        )
+        assert error(values(forecast, "wip"), same) < 0.2 * error(without, same)
+    elif "F" in cell and method != "simpy":
+        # What the feature does to simulation, it does to the method, however rough that is otherwise.
+        metric = "output" if feature == "scrap" else "wip"
+        ours, truth = (
+            np.mean(values(forecast_of(scenario, each), metric)) / np.mean(values(forecast_of(floor(), each), metric))
+            for each in (method, "simulation")
+        )
+        assert (0.2 if method in ROUGH else 0.6) < np.log(ours) / np.log(truth) < 1.5
+    elif "F" in cell:
+        assert error(values(forecast, "wip"), values(forecast_of(scenario, "simulation"), "wip")) < 0.22

@@ -1,0 +1,84 @@
+"""Where the stations' time goes: all of them over the whole plan, or one over time."""
+
+import numpy as np
+
+from transient import summary
+from transient.charts import style
+from transient.charts.panels import Panel, stack
+from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
+from transient.forecast import TIME_SPLIT, Forecast
+
+MOST_STATIONS = 20
+# A colour, and a hatching for those who cannot tell the colours apart.
+_LOOKS = dict(
+    zip(
+        TIME_SPLIT,
+        [
+            (colour(BLUE), ""),
+            (colour((160, 95, 215)), "."),
+            (colour(ORANGE), "x"),
+            (colour(RED), "/"),
+            (colour(GREY, 0.25), ""),
+            (colour(GREY, 0.7), "\\"),
+        ],
+        strict=True,
+    )
+)
+
+
+def _pattern(shape: str) -> Spec:
+    return {"shape": shape, "fillmode": "overlay", "fgcolor": "white", "fgopacity": 0.55, "size": 7, "solidity": 0.25}
+
+
+def split_figure(forecast: Forecast) -> Spec:
+    """The least idle stations, in the scenario's order."""
+    split = summary.time_split(forecast)
+    busiest = set(list(split)[:MOST_STATIONS])
+    names = [station.name for station in forecast.scenario.stations if station.name in busiest]
+    labels, bars = [plain(name) for name in names], []
+    for metric, title in TIME_SPLIT.items():
+        shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]
+        bars.append(
+            {
+                "type": "bar",
+                "orientation": "h",
+                "name": title,
+                "y": labels,
+                "x": numbers(shares),
+                "marker": {"color": fill, "pattern": _pattern(shape)},
+                "hovertemplate": f"{title}: %{{x:.1f}}%<extra></extra>",
+                "hoverinfo": "all" if shares.any() else "skip",
+            }
+        )
+    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}
+    layout = style.layout(
+        100 + 30 * len(names),
+        margin={"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": 40, "b": 52},
+        barmode="stack",
+        hovermode="y unified",
+        xaxis=style.axis("Share of machine time (%)", range=[0, 100], fixedrange=True),
+        yaxis=style.axis("", type="category", autorange="reversed", fixedrange=True, **ticks),
+        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+    )
+    return {"data": bars, "layout": layout}
+
+
+def split_over_time(forecast: Forecast, station: str) -> Spec:
+    areas = []
+    for metric, title in TIME_SPLIT.items():
+        shares, (fill, shape) = 100 * forecast.curve(metric, station=station).value, _LOOKS[metric]
+        shares[0] = shares[1]  # each is of the step that ends there
+        areas.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": title,
+                "x": forecast.times.tolist(),
+                "y": numbers(shares),
+                "stackgroup": "time",
+                "fillcolor": fill,
+                "fillpattern": _pattern(shape) | {"bgcolor": fill},
+                "line": {"width": 0, "shape": "vh", "color": fill},
+            }
+        )
+    return stack(forecast.scenario, [Panel("", style.axis("Machine time (%)", range=[0, 100]), areas)])

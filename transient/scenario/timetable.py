@@ -1,0 +1,68 @@
+"""A scenario's plan as plain points in time: release rates, dated orders and counts of machines."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transient.arrays import Floats
+from transient.scenario.products import Product
+from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral
+from transient.scenario.repeating import Machines, Rate, unrolled
+from transient.scenario.schema import Scenario
+
+
+def points_of(profile: Rate | Machines, scenario: Scenario) -> Points:
+    """A pattern repeats for as long as any run may go on. Unlimited machines are infinitely many."""
+    return unrolled(profile, scenario.horizon * (1 + FOLLOWED_HORIZONS))
+
+
+def release_rates(scenario: Scenario) -> list[Points]:
+    return [points_of(product.releases.rate, scenario) for product in scenario.products]
+
+
+def machine_counts(scenario: Scenario) -> list[Points]:
+    return [points_of(station.machines, scenario) for station in scenario.stations]
+
+
+def orders_of(product: Product) -> list[tuple[float, int]]:
+    """In order of time, with those of one time added up."""
+    counts: Counter[float] = Counter()
+    for time, count in product.releases.orders:
+        counts[time] += count
+    return sorted((+counts).items())
+
+
+def ordered(product: Product, times: ArrayLike) -> Floats:
+    """The jobs that its orders release up to and at each time."""
+    dates, counts = np.array(orders_of(product), dtype=float).reshape(-1, 2).T
+    return np.asarray(np.append(0, counts.cumsum())[np.searchsorted(dates, np.asarray(times), side="right")])
+
+
+def planned(scenario: Scenario, times: ArrayLike) -> Floats:
+    """[product, time]: the mean number of jobs that the plan releases up to and at each time."""
+    return np.array(
+        [
+            integral(rate, times) + (ordered(product, times) if product.releases.orders else 0)
+            for product, rate in zip(scenario.products, release_rates(scenario), strict=True)
+        ]
+    )
+
+
+def machine_time(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+    """[station, point]: on shift in the step that ends there, or NaN if that is none or endless.
+
+    And [station]: the most machines that it has before the last time, but at least one.
+    """
+    on_shift, installed = [], []
+    for counts in machine_counts(scenario):
+        if len(counts) == 1:
+            on_shift.append(counts[0][1] * np.diff(times, prepend=np.nan))
+        else:
+            finite = tuple((time, count if np.isfinite(count) else 0.0) for time, count in counts)
+            endless = tuple((time, float(np.isinf(count))) for time, count in counts)
+            spent, unlimited = (np.diff(integral(each, times), prepend=np.nan) for each in (finite, endless))
+            on_shift.append(np.where(unlimited > 1e-12 * times[-1], np.inf, spent))
+        installed.append(max(1, *(count for time, count in counts if time < times[-1])))
+    rows = np.array(on_shift)
+    return np.where(np.isfinite(rows) & (rows > 1e-12 * times[-1]), rows, np.nan), np.array(installed, dtype=float)

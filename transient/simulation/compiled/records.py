@@ -1,0 +1,152 @@
+"""The kernel's records: its fixed facts, and room for its changing state."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats, Records
+from transient.scenario.stations import DISCIPLINES
+from transient.simulation.activities import ACTIVITIES
+
+# Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
+INDEX, COUNT, TIME, FLAG, CODE = "u4", "i8", "f8", "?", "u1"
+NONE = np.uint32(2**32 - 1)
+DONE, SCRAP, BY_CHANCE = NONE, np.uint32(NONE - 1), np.uint32(NONE - 2)  # in place of a step to go to
+ENDLESS = 2**62  # buffer places, or machines
+FCFS, LCFS, RANDOM, SPT, LPT = (DISCIPLINES.index(name) for name in ("fcfs", "lcfs", "random", "spt", "lpt"))
+FILMED_MACHINES = 6  # of each station
+
+
+def _record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+STATION = _record(
+    first_machine=INDEX,
+    end_machine=INDEX,
+    first_word=INDEX,  # in free_machines
+    first_lane=INDEX,
+    end_lane=INDEX,  # which holds the jobs that are blocked on their way here; the next holds the backlog
+    setup_stream=INDEX,  # NONE if it has no setups
+    order_stream=INDEX,
+    discipline=CODE,
+    at_risk=FLAG,  # of deadlock
+    stirred=FLAG,
+    knocked=FLAG,
+    stuck=FLAG,
+    smallest_batch=COUNT,
+    largest_batch=COUNT,
+    buffer=COUNT,
+    first_count=COUNT,  # of machines on shift
+    first_most=COUNT,  # that are ever on shift
+    count=COUNT,
+    most=COUNT,  # from now on
+    wip=COUNT,
+    waiting=COUNT,
+    free=COUNT,  # machines idle, up and on shift
+    outside=COUNT,  # jobs that wait to get in
+)
+MACHINE = _record(
+    station=INDEX,
+    uptime_stream=INDEX,  # NONE if it never fails
+    repair_stream=INDEX,
+    jobs=INDEX,  # the first of those in process, or NONE
+    product=INDEX,  # that it is set up for, or NONE
+    load=INDEX,  # jobs on it, in process or blocked
+    phase=CODE,
+    activity=CODE,
+    up=FLAG,
+    on_shift=FLAG,
+    wears=FLAG,  # its uptime runs only while it works
+    trapped=FLAG,
+    due=TIME,  # when the setup or the work in hand ends, or infinity while neither is running
+    switches=TIME,  # when it next fails or is repaired, or infinity while its uptime is not running
+    remaining=TIME,  # of the setup or the work, while it is down
+    life=TIME,  # uptime left, while that is not running
+    duration=TIME,  # of the work that follows the setup
+)
+# How many of a station's machines are at one activity. `spent` is the times of leaving it less those of taking it up,
+# so adding `machines` times the clock gives the time spent.
+METER = _record(machines=TIME, spent=TIME)
+# Jobs that could start together wait in one lane: a station has one for each priority, or with batches for each step.
+LANE = _record(head=INDEX, tail=INDEX, length=COUNT, priority=COUNT, clock=TIME)
+STEP = _record(
+    product=INDEX,
+    station=INDEX,
+    lane=INDEX,
+    stream=INDEX,
+    following=INDEX,  # a step, DONE, SCRAP or BY_CHANCE
+    first_branch=INDEX,
+    next_stream=INDEX,
+    initial_wip=COUNT,
+)
+BRANCH = _record(target=INDEX, limit=TIME)  # a job takes the first branch whose limit is above its luck
+PRODUCT = _record(
+    first_step=INDEX,
+    first_segment=INDEX,
+    gap_stream=INDEX,
+    covering_stream=INDEX,
+    phase_stream=INDEX,
+    segment=INDEX,
+    mark=TIME,  # the cumulative rate at the next release
+    released=COUNT,
+    output=COUNT,
+    scrap=COUNT,
+    backlog=COUNT,
+)
+# A stretch of a release profile with a rate above 0, and the cumulative rate at its two ends.
+SEGMENT = _record(start=TIME, rate=TIME, passed=TIME, reached=TIME)
+# A change of shift at a station, or else an order of a product.
+ENTRY = _record(time=TIME, station=INDEX, product=INDEX, count=COUNT, most=COUNT)
+JOB = _record(
+    entered=TIME,
+    rank=TIME,  # in its lane, the lowest first
+    ticket=COUNT,  # order of joining the present queue
+    step=INDEX,
+    cohort=INDEX,  # NONE if its cycle time is not reported
+    next=INDEX,  # in its lane, its batch, or the list of spare records
+    other=INDEX,  # its second child in a heap, or the machine that it is blocked on
+)
+# A station at one moment: how many machines are at each activity, and what the first few hold and do.
+FRAME = _record(waiting="i4", machines=f"{ACTIVITIES}i4", jobs=f"{FILMED_MACHINES}i4", activity=f"{FILMED_MACHINES}u1")
+LEDGER = _record(
+    instant=TIME,
+    last_time=TIME,
+    row=INDEX,  # of Runs
+    cohort=INDEX,  # that jobs entering now belong to
+    spare_job=INDEX,
+    jobs_used=INDEX,
+    entry=INDEX,  # the next in the timetable
+    stirred=INDEX,
+    knocked=INDEX,
+    suspect=FLAG,  # a deadlock may have formed in this instant
+    cramped=FLAG,  # a station with unlimited machines has run out of them
+    tickets=COUNT,
+    followed=COUNT,  # jobs on the floor whose cycle time is wanted
+    operations=COUNT,
+)
+
+
+class Floor(NamedTuple):
+    ledger: Records  # one record, for the values that belong to the whole floor
+    stations: Records
+    machines: Records
+    meters: Records  # [station * ACTIVITIES + activity]
+    lanes: Records
+    steps: Records
+    branches: Records
+    products: Records
+    segments: Records
+    timetable: Records
+    streams: Records
+    jobs: Records
+    calendar: Records  # machines' slots, then products', then the timetable's if it has entries
+    free_machines: Records  # one bit each, so that the lowest-numbered is found at once
+    stirred: Records  # stations that may be able to start work
+    knocked: Records  # stations that may be able to admit a job
+    times: Floats
+    film: Records  # [point, station]; it has no points unless a run is being watched
+
+    def private_copy(self, jobs: int) -> "Floor":
+        """A floor for one thread to work on, with room for this many jobs at once."""
+        return Floor(*(array.copy() for array in self))._replace(jobs=np.empty(jobs, dtype=JOB))
