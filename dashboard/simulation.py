@@ -24,6 +24,7 @@ class Status(NamedTuple):
     finished: bool = False
     failure: str = ""
     seconds: float | None = None
+    deadlocked: bool = False
 
 
 class Run(Job):
@@ -56,8 +57,14 @@ class Run(Job):
             self.status = Status(finished=True, failure=failure)
 
     def _simulate(self) -> None:
-        done = scoring.timed(self.scenario, "simulation", self.options(self._publish, self.seed))
-        self.status = Status(done.forecast, share=1.0, finished=True, seconds=done.seconds)
+        from transient.simulation.deadlock import DeadlockError  # numba would slow the dashboard's start
+
+        try:
+            done = scoring.timed(self.scenario, "simulation", self.options(self._publish, self.seed))
+        except DeadlockError as error:
+            self.status = Status(finished=True, failure=str(error), deadlocked=True)
+        else:
+            self.status = Status(done.forecast, share=1.0, finished=True, seconds=done.seconds)
 
     def _publish(self, report: Progress) -> None:
         if report.forecast and (forecast := self._snapshots.take(report.forecast)):

@@ -19,6 +19,10 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
     return choices[key]
 
 
+def chosen(key: str) -> str:
+    return str(st.session_state.get("choices", {}).get(key, ""))
+
+
 def select(key: str, option: str) -> None:
     """Choose an option that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option

@@ -2,21 +2,22 @@
 
 import hashlib
 from collections import deque
+from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import streamlit as st
 
 from dashboard.compare.kept import KeptScenarios
 from dashboard.factory import drafts
-from dashboard.factory.drafts import Draft, Mistake
+from dashboard.factory.drafts import Draft
+from dashboard.factory.reading import Mistake, to_scenario
 from dashboard.lessons.answers import Answer
 from transient import scoring
 from transient.errors import InputError
 from transient.examples import example
 from transient.options import DEFAULT_SEED
 from transient.planning.sets import Kept
-from transient.scenario.profiles import Points
-from transient.scenario.schema import Scenario
+from transient.scenario.schema import GivenProfile, Scenario
 from transient.sharing.links import View
 
 MOST_UNDONE = 200
@@ -25,6 +26,7 @@ MOST_UNDONE = 200
 class State(NamedTuple):
     scenario: Scenario  # the last valid one
     product_ids: tuple[str, ...]  # the draft's row for each of its products, which survives a change of name
+    station_ids: tuple[str, ...]
     draft: Draft
     mistakes: tuple[Mistake, ...] = ()
     document: int = 0  # differs between scenarios that were opened separately
@@ -79,14 +81,28 @@ class Workspace:
             self.open(scenario)
         self.state = self.state._replace(edited=edited)
 
-    def resume_draft(self, draft: Draft, product_ids: tuple[str, ...]) -> None:
-        self.state = self.state._replace(draft=draft, product_ids=product_ids, mistakes=drafts.to_scenario(draft)[1])
+    def resume_draft(self, draft: Draft, product_ids: tuple[str, ...], station_ids: tuple[str, ...]) -> None:
+        if (len(product_ids), len(station_ids)) == (len(self.scenario.products), len(self.scenario.stations)):
+            mistakes = to_scenario(draft)[1]
+            self.state = self.state._replace(
+                draft=draft, product_ids=product_ids, station_ids=station_ids, mistakes=mistakes
+            )
 
-    def set_releases(self, product: str, rate: Points) -> None:
+    def set_releases(self, product: str, rate: GivenProfile) -> None:
         scenario = self.scenario.with_releases(rate, product)
         if scenario != self.scenario:
             row = self.state.product_ids[[each.name for each in scenario.products].index(product)]
             self._adopt(self.state.draft.with_rate(row, scenario.product(product).releases.rate), scenario)
+
+    def set_machines(self, machines: Mapping[str, GivenProfile]) -> None:
+        """By station, as one step to undo."""
+        scenario, draft = self.scenario, self.state.draft
+        for index, station in enumerate(scenario.stations):
+            if station.name in machines:
+                scenario = scenario.with_machines(machines[station.name], station.name)
+                draft = draft.with_machines(self.state.station_ids[index], scenario.stations[index].machines)
+        if scenario != self.scenario:
+            self._adopt(draft, scenario)
 
     def set_draft(self, draft: Draft) -> None:
         if draft != self.state.draft:
@@ -94,11 +110,11 @@ class Workspace:
 
     def _adopt(self, draft: Draft, fallback: Scenario) -> None:
         """The draft is kept even with mistakes in it, and `fallback` stands in until they are gone."""
-        scenario, mistakes = drafts.to_scenario(draft)
+        scenario, mistakes = to_scenario(draft)
         if scenario is None:
             self._advance(self.state._replace(scenario=fallback, draft=draft, mistakes=mistakes, edited=True))
         else:
-            self._advance(State(scenario, draft.product_ids, draft, document=self.state.document, edited=True))
+            self._advance(State(scenario, draft.product_ids, draft.station_ids, draft, (), self.state.document, True))
 
     def _advance(self, state: State) -> None:
         self.earlier.append(self.state)
@@ -122,7 +138,7 @@ class Workspace:
 
 def _opened(scenario: Scenario, document: int) -> State:
     draft = drafts.from_scenario(scenario)
-    return State(scenario, draft.product_ids, draft, document=document)
+    return State(scenario, draft.product_ids, draft.station_ids, draft, document=document)
 
 
 def opening() -> Scenario:

@@ -13,7 +13,7 @@ Row = Mapping[str, str]  # text by column key, and an "id"
 class Column:
     key: str
     title: str
-    kind: Literal["text", "number", "choice", "fixed"] = "number"
+    kind: Literal["text", "number", "choice", "fixed", "label"] = "number"  # the last two are only shown
     help: str = ""
     placeholder: str = ""
     choices: tuple[tuple[str, str], ...] = ()  # value and label
@@ -34,19 +34,21 @@ def field_table(
     apply: Callable[[Edit], None],
     *,
     mistakes: Mapping[tuple[str, str], str],
+    placeholders: Mapping[tuple[str, str], str] | None = None,
     unused: Callable[[Row], Sequence[str]] = lambda row: (),
     noun: str = "",
 ) -> None:
-    """`mistakes` are by row id and column key. With a `noun`, rows can be added, moved and removed.
+    """`mistakes` and `placeholders` are by row id and column key.
 
-    An edit's action is "write" (row, column, and a block of values, more than one if pasted), "add", "remove" (row)
-    or "move" (row, by).
+    With a `noun`, rows can be added, moved and removed. An edit's action is "write" (row, column, and a block of
+    values, more than one if pasted), "add", "remove" (row) or "move" (row, by).
     """
     shown = [
         {
             "id": row["id"],
             "cells": [row.get(column.key, "") for column in columns],
             "mistakes": [mistakes.get((row["id"], column.key), "") for column in columns],
+            "placeholders": {c.key: text for c in columns if (text := (placeholders or {}).get((row["id"], c.key)))},
             "unused": list(unused(row)),
         }
         for row in rows

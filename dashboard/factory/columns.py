@@ -1,12 +1,20 @@
 """The columns of the Factory page's tables."""
 
 from dashboard.components.field_table import Column
-from dashboard.factory.drafts import PRODUCTS, RATE, SETTINGS, STATIONS, Draft
+from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, MACHINES, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft
 from transient.scenario.distributions import FAMILIES
 from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = "Coefficient of variation: the standard deviation divided by the mean."
+_DISCIPLINES = (
+    ("fcfs", "First come, first served"),
+    ("lcfs", "Last come, first served"),
+    ("random", "At random"),
+    ("spt", "Shortest time first"),
+    ("lpt", "Longest time first"),
+)
+_CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
 
 
 def columns(draft: Draft, table: str) -> list[Column]:
@@ -15,14 +23,22 @@ def columns(draft: Draft, table: str) -> list[Column]:
         return _settings(unit)
     if table == STATIONS:
         return _stations(unit)
+    if table == BREAKDOWNS:
+        return _breakdowns(unit)
+    if table.startswith(BRANCHES):
+        return _branches(draft, table.removeprefix(BRANCHES))
+    if table.startswith(ORDERS):
+        return _orders(unit, dated=bool(draft.rows(SETTINGS)[0].get("start", "").strip()))
     return _products(unit) if table == PRODUCTS else _route(draft, unit)
 
 
 def _settings(unit: str) -> list[Column]:
     units = tuple((key, f"{name.capitalize()}s") for key, name in UNIT_NAMES.items())
+    start = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Drawn plans and shifts move with it."
     return [
         Column("name", "Name", "text", width=2),
-        Column("description", "Description", "text", width=5),
+        Column("description", "Description", "text", width=3.5),
+        Column("start", "Start date", "text", start, placeholder="none, or YYYY-MM-DD", width=1.9),
         Column("time_unit", "Time unit", "choice", "Of every time and rate.", choices=units, width=1.2),
         Column("horizon", f"Horizon ({unit}s)", help="How far ahead to forecast.", width=1.4),
         Column("step", f"Report every ({unit}s)", help="The spacing of points.", placeholder="automatic", width=1.7),
@@ -30,12 +46,28 @@ def _settings(unit: str) -> list[Column]:
 
 
 def _stations(unit: str) -> list[Column]:
+    machines = (
+        "A count, or 'unlimited' for a pure delay. Draw shifts on the Plan page; an empty field brings them back."
+    )
+    buffer = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
     return [
         Column("name", "Name", "text", width=2),
-        Column("machines", "Machines", help="Identical, and side by side.", placeholder="1"),
+        Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.25),
+        Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
+        Column("discipline", "Queue order", "choice", "Among jobs of one priority.", choices=_DISCIPLINES, width=2.6),
         Column("batch.min", "Smallest", help="A batch waits for this many jobs.", placeholder="1", group="Batch"),
         Column("batch.max", "Largest", help="Jobs that one machine takes at once.", placeholder="1", group="Batch"),
-        *_distribution("breakdowns.uptime", "Time between breakdowns", unit, (("", "Never fails"),)),
+        *_distribution("setup", "Setup for another product", unit, (("", "No setup"),)),
+    ]
+
+
+def _breakdowns(unit: str) -> list[Column]:
+    between = "Time between breakdowns"
+    clock = "Whether a machine wears while it is idle or off shift, too."
+    return [
+        Column("name", "Station", "label", width=2),
+        *_distribution("breakdowns.uptime", between, unit, (("", "Never fails"),)),
+        Column("breakdowns.clock", "Counted", "choice", clock, choices=_CLOCKS, width=1.8, group=between),
         *_distribution("breakdowns.repair", "Repair time", unit),
     ]
 
@@ -44,9 +76,16 @@ def _products(unit: str) -> list[Column]:
     level = "A number here makes the plan level. Empty the field to get the drawn plan back."
     pacing = "0 is evenly paced, 1 is at random (Poisson), and more is in bursts."
     return [
-        Column("name", "Name", "text", width=2),
-        Column(RATE, f"Releases per {unit}", help=level, placeholder="as drawn", width=1.6),
-        Column("releases.cv", "Release CV", help=pacing, placeholder="1"),
+        Column("name", "Name", "text", width=1.6),
+        Column(RATE, f"Releases per {unit}", help=level, placeholder="as drawn", width=1.4),
+        Column("releases.cv", "Release CV", help=pacing, placeholder="1", width=1.15),
+        Column(
+            "priority",
+            "Priority",
+            help="A higher one goes first, and never interrupts a job.",
+            width=1.1,
+            placeholder="0",
+        ),
     ]
 
 
@@ -58,6 +97,29 @@ def _route(draft: Draft, unit: str) -> list[Column]:
         Column("initial_wip", "Initial WIP", help="Jobs waiting for this step at time 0.", placeholder="0"),
         Column("name", "Step name", "text", placeholder="optional", width=1.2),
     ]
+
+
+def _branches(draft: Draft, product: str) -> list[Column]:
+    stations = {row["id"]: row.get("name", "") for row in draft.rows(STATIONS)}
+    steps = tuple(
+        (
+            step["id"],
+            f"{number}. {stations.get(step['station'], '')}" + (f" ({step['name']})" if step.get("name") else ""),
+        )
+        for number, step in enumerate(draft.rows(product), start=1)
+    )
+    return [
+        Column("from", "After step", "choice", choices=steps, width=2),
+        Column("to", "Jobs go to", "choice", choices=(("scrap", "Scrap"), ("done", "Done"), *steps), width=2),
+        Column("chance", "Chance", help="From 0 to 1, such as 0.1 for one job in ten."),
+    ]
+
+
+def _orders(unit: str, dated: bool) -> list[Column]:
+    when = Column("time", unit.capitalize(), help="The time at which all of its jobs are released.", width=2)
+    if dated:
+        when = Column("time", "Date", "text", f"Such as 2027-01-04 06:00, or the {unit}s since the start.", width=2)
+    return [when, Column("count", "Jobs")]
 
 
 def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str], ...] = ()) -> list[Column]:

@@ -1,53 +1,64 @@
 """A scenario as the Factory page's tables hold it: text in rows, which is kept whether or not it is valid.
 
 A column's key is its field's path within a part of the scenario file, such as "breakdowns.repair.mean". Steps refer to
-stations by row id, so a station can be renamed.
+stations, and branches to steps, by row id, so that either can be renamed.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 from uuid import uuid4
 
 from dashboard.components.field_table import Row, number_text
+from transient.scenario import dates
 from transient.scenario.distributions import FIXED_CV
-from transient.scenario.problems import Problem, ScenarioError
-from transient.scenario.profiles import Points
-from transient.scenario.schema import FORMAT_VERSION, Scenario
-from transient.scenario.storage import load
+from transient.scenario.products import Product
+from transient.scenario.repeating import Machines, Rate, Repeating
+from transient.scenario.schema import Scenario
 
-SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"  # any other table is a route, under its product's id
-RATE = "releases.rate"
-_NEEDED = ("mean", "horizon", "station")  # sent even when empty, so that the message is at the field itself
-
-
-class Mistake(NamedTuple):
-    table: str
-    row: str  # empty if the table as a whole is wrong
-    column: str
-    text: str
+SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"
+BREAKDOWNS = "breakdowns"  # more columns of the stations' rows
+BRANCHES, ORDERS = "branches:", "orders:"  # followed by a product's id; its route is under the id alone
+RATE, MACHINES = "releases.rate", "machines"
 
 
 @dataclass(frozen=True)
 class Draft:
     tables: Mapping[str, tuple[Row, ...]]
-    # Each product's drawn plan. A number in its rate cell stands in for it, and emptying the cell brings it back.
-    rates: Mapping[str, Points]
+    # What was drawn, by row. A number in the row's cell stands in for it, and emptying the cell brings it back.
+    rates: Mapping[str, Rate]
+    machines: Mapping[str, Machines] = field(default_factory=dict)
 
     @property
     def product_ids(self) -> tuple[str, ...]:
         return tuple(row["id"] for row in self.tables[PRODUCTS])
 
+    @property
+    def station_ids(self) -> tuple[str, ...]:
+        return tuple(row["id"] for row in self.tables[STATIONS])
+
     def rows(self, table: str) -> tuple[Row, ...]:
-        return self.tables.get(table, ())
+        return self.tables.get(STATIONS if table == BREAKDOWNS else table, ())
 
-    def with_rows(self, table: str, rows: list[Row]) -> Self:
-        return replace(self, tables={**self.tables, table: tuple(rows)})
+    def with_rows(self, table: str, rows: Sequence[Row]) -> Self:
+        return replace(self, tables={**self.tables, STATIONS if table == BREAKDOWNS else table: tuple(rows)})
 
-    def with_rate(self, product: str, rate: Points) -> Self:
-        rows = [{**row, RATE: _rate_cell(rate)} if row["id"] == product else row for row in self.rows(PRODUCTS)]
-        drawn = rate if len(rate) > 1 else ((0.0, 0.0),)
-        return replace(self.with_rows(PRODUCTS, rows), rates={**self.rates, product: drawn})
+    def with_rate(self, product: str, rate: Rate) -> Self:
+        cell = _rate_cell(rate)
+        rates = {**self.rates, product: ((0.0, 0.0),) if cell else rate}
+        return replace(self._with_cell(PRODUCTS, product, RATE, cell), rates=rates)
+
+    def with_machines(self, station: str, machines: Machines) -> Self:
+        cell = _machines_cell(machines)
+        drawn = {row: each for row, each in {**self.machines, station: machines}.items() if row != station or not cell}
+        return replace(self._with_cell(STATIONS, station, MACHINES, cell), machines=drawn)
+
+    def _with_cell(self, table: str, key: str, column: str, text: str) -> Self:
+        return self.with_rows(table, [{**row, column: text} if row["id"] == key else row for row in self.rows(table)])
+
+
+def is_route(table: str) -> bool:
+    return table not in (SETTINGS, STATIONS, PRODUCTS, BREAKDOWNS) and not table.startswith((BRANCHES, ORDERS))
 
 
 def new_row(cells: Mapping[str, str]) -> Row:
@@ -55,87 +66,64 @@ def new_row(cells: Mapping[str, str]) -> Row:
 
 
 def from_scenario(scenario: Scenario) -> Draft:
-    document = scenario.model_dump(exclude_none=True)
-    del document["version"]
-    stations = [new_row(dict(_cells(station))) for station in document.pop("stations")]
+    stations = [_row(each, MACHINES) | {MACHINES: _machines_cell(each.machines)} for each in scenario.stations]
+    products = [_row(each, "route", "releases") | _release_cells(each) for each in scenario.products]
     station_ids = {row["name"]: row["id"] for row in stations}
-    tables: dict[str, tuple[Row, ...]] = {STATIONS: tuple(stations), PRODUCTS: ()}
-    rates = {}
-    for product in document.pop("products"):
-        route, rate = product.pop("route"), product["releases"].pop("rate")
-        row = new_row(dict(_cells(product)) | {RATE: _rate_cell(rate)})
-        tables[PRODUCTS] += (row,)
-        tables[row["id"]] = tuple(new_row(dict(_cells(s | {"station": station_ids[s["station"]]}))) for s in route)
-        if len(rate) > 1:
-            rates[row["id"]] = rate
-    return Draft(tables | {SETTINGS: (new_row(dict(_cells(document))),)}, rates)
+    tables: dict[str, tuple[Row, ...]] = {STATIONS: tuple(stations), PRODUCTS: tuple(products)}
+    tables[SETTINGS] = (_row(scenario, "version", "stations", "products"),)
+    for row, product in zip(products, scenario.products, strict=True):
+        steps = [_row(step, "next") | {"station": station_ids[step.station]} for step in product.route]
+        step_ids = {step.get("name"): step["id"] for step in steps}
+        tables[row["id"]] = tuple(steps)
+        tables[BRANCHES + row["id"]] = tuple(
+            new_row({"from": source["id"], "to": step_ids.get(name, name), "chance": number_text(chance)})
+            for source, step in zip(steps, product.route, strict=True)
+            for name, chance in step.next.items()
+        )
+        tables[ORDERS + row["id"]] = tuple(
+            new_row({"time": time_cell(time, scenario), "count": str(count)}) for time, count in product.releases.orders
+        )
+    return Draft(
+        tables,
+        {row["id"]: each.releases.rate for row, each in zip(products, scenario.products, strict=True) if not row[RATE]},
+        {row["id"]: each.machines for row, each in zip(stations, scenario.stations, strict=True) if not row[MACHINES]},
+    )
+
+
+def time_cell(time: float, scenario: Scenario) -> str:
+    return dates.exact_date(time, scenario) or number_text(time)
+
+
+def _row(part: Any, *left_out: str) -> dict[str, str]:
+    return dict(new_row(dict(_cells(part.model_dump(exclude_none=True, exclude=set(left_out))))))
 
 
 def _cells(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for field, value in part.items():
+    for name, value in part.items():
         if isinstance(value, Mapping):
-            yield from _cells(value, f"{prefix}{field}.")
+            yield from _cells(value, f"{prefix}{name}.")
         else:
-            yield prefix + field, value if isinstance(value, str) else number_text(value)
+            yield prefix + name, value if isinstance(value, str) else number_text(value)
 
 
-def _rate_cell(rate: Points) -> str:
-    return number_text(rate[0][1]) if len(rate) == 1 else ""
+def _release_cells(product: Product) -> dict[str, str]:
+    return {RATE: _rate_cell(product.releases.rate), "releases.cv": number_text(product.releases.cv)}
+
+
+def _rate_cell(rate: Rate) -> str:
+    return "" if isinstance(rate, Repeating) or len(rate) > 1 else number_text(rate[0][1])
+
+
+def _machines_cell(machines: Machines) -> str:
+    return str(machines) if isinstance(machines, int | str) else ""
 
 
 def unused(row: Row) -> list[str]:
     """The columns that this row's choices leave without a meaning. Their text is kept, but not sent."""
-    fixed = [f"{key.removesuffix('dist')}cv" for key, text in row.items() if key.endswith(".dist") and text in FIXED_CV]
-    if row.get("breakdowns.uptime.dist"):
-        return fixed
-    failure = [f"breakdowns.{part}.{field}" for part in ("uptime", "repair") for field in ("dist", "mean", "cv")]
-    return fixed + failure[1:]
-
-
-def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
-    stations = {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(STATIONS)}
-    products = []
-    for row in draft.rows(PRODUCTS):
-        product: dict[str, Any] = {"name": "", "releases": {}} | _part(row)
-        product["releases"].setdefault("rate", draft.rates.get(row["id"], 0))
-        # A step whose station has been removed is left without one, rather than being given another.
-        steps = [{**step, "station": stations.get(step["station"], "")} for step in draft.rows(row["id"])]
-        products.append(product | {"route": [_part(step) for step in steps]})
-    document = _part(draft.rows(SETTINGS)[0]) | {
-        "version": FORMAT_VERSION,
-        "stations": [{"name": ""} | _part(row) for row in draft.rows(STATIONS)],
-        "products": products,
-    }
-    try:
-        return load(document), ()
-    except ScenarioError as error:
-        return None, tuple(_place(problem, draft) for problem in error.problems)
-
-
-def _part(row: Row) -> dict[str, Any]:
-    part: dict[str, Any] = {}
-    skipped = {"id", *unused(row)}
-    for key, text in row.items():
-        *parents, field = key.split(".")
-        if key not in skipped and (text.strip() or field in _NEEDED):
-            place = part
-            for parent in parents:
-                place = place.setdefault(parent, {})
-            place[field] = text
-    return part
-
-
-def _place(problem: Problem, draft: Draft) -> Mistake:
-    table, index, path = SETTINGS, 0, problem.location
-    match problem.location:
-        case ("products", int(product), "route"):
-            return Mistake(draft.product_ids[product], "", "", f"The route {problem.text}")
-        case ("stations" | "products" as name,):
-            return Mistake(name, "", "", f"The list of {name} {problem.text}")
-        case ("products", int(product), "route", int(index), *rest):
-            table, path = draft.product_ids[product], tuple(rest)
-        case ("stations" | "products" as table, int(index), *rest):
-            path = tuple(rest)
-    text = "is empty. Give it a value." if problem.text.startswith("is missing") else problem.text
-    column = ".".join(step for step in path if isinstance(step, str))
-    return Mistake(table, draft.rows(table)[index]["id"], column, text)
+    keys = [f"{key.removesuffix('dist')}cv" for key, text in row.items() if key.endswith(".dist") and text in FIXED_CV]
+    if not row.get("breakdowns.uptime.dist"):
+        keys += ["breakdowns.uptime.mean", "breakdowns.uptime.cv", "breakdowns.clock"]
+        keys += [f"breakdowns.repair.{name}" for name in ("dist", "mean", "cv")]
+    if not row.get("setup.dist"):
+        keys += ["setup.mean", "setup.cv"]
+    return keys

@@ -5,7 +5,7 @@ from itertools import count
 from dashboard.components.field_table import Column, Row
 from dashboard.components.mounting import Edit
 from dashboard.factory.columns import columns
-from dashboard.factory.drafts import PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row
+from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row
 from transient import wording
 from transient.errors import InputError, suggest
 
@@ -31,10 +31,17 @@ def edited(draft: Draft, table: str, edit: Edit) -> Draft:
 def _with_new_row(draft: Draft, table: str) -> Draft:
     rows = draft.rows(table)
     if table in (STATIONS, PRODUCTS):
-        taken = {row.get("name") for row in rows}
+        used = {row.get("name") for row in rows}
         names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
-        name = next(name for name in names if name not in taken)
-        row = new_row({"name": name, RATE: "0"} if table == PRODUCTS else {"name": name})
+        name = next(name for name in names if name not in used)
+        row = new_row({"name": name, RATE: "0"} if table == PRODUCTS else {"name": name, "discipline": "fcfs"})
+    elif table.startswith(BRANCHES):
+        # A chance of 0 changes nothing, so that a new row is no mistake.
+        last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
+        taken = {(row["from"], row["to"]) for row in rows}
+        row = new_row({"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"})
+    elif table.startswith(ORDERS):
+        row = new_row({"time": rows[-1]["time"] if rows else draft.rows(SETTINGS)[0].get("start") or "0", "count": "0"})
     else:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
@@ -47,7 +54,7 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
 def _written(draft: Draft, table: str, top: int, key: str, block: list[list[str]]) -> Draft:
     every = columns(draft, table)
     targets = every[[column.key for column in every].index(key) :]
-    most_rows = 1 if table == SETTINGS else MOST_PASTED
+    most_rows = len(draft.rows(table)) - top if table in (SETTINGS, BREAKDOWNS) else MOST_PASTED
     if max(map(len, block)) > len(targets) or len(block) > most_rows:
         room = f"{wording.counted(most_rows, 'row')} of {wording.counted(len(targets), 'column')}"
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.")
@@ -73,7 +80,9 @@ def _cell(column: Column, text: str) -> str:
 
 
 def _completed(row: Row) -> Row:
-    """A station that has just been given breakdowns needs the rest of their fields."""
-    if not row.get("breakdowns.uptime.dist"):
-        return row
-    return {"breakdowns.uptime.mean": "", "breakdowns.repair.dist": "exponential", "breakdowns.repair.mean": "", **row}
+    """A station that has just been given breakdowns or setups needs the rest of their fields."""
+    needed = {"setup.mean": ""} if row.get("setup.dist") else {}
+    if row.get("breakdowns.uptime.dist"):
+        needed |= {"breakdowns.uptime.mean": "", "breakdowns.clock": "calendar"}
+        needed |= {"breakdowns.repair.dist": "exponential", "breakdowns.repair.mean": ""}
+    return {**needed, **row}

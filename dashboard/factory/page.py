@@ -4,17 +4,14 @@ import streamlit as st
 
 from dashboard import markup, widgets, workspace
 from dashboard.components.chart import chart
-from dashboard.components.field_table import field_table
-from dashboard.components.mounting import Edit
-from dashboard.factory import diagram, drafts
-from dashboard.factory.columns import columns
-from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS
-from dashboard.factory.edits import edited
+from dashboard.factory import diagram
+from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, ORDERS, PRODUCTS, SETTINGS, STATIONS
+from dashboard.factory.tables import draft_table, orders_table
 from dashboard.header import header
 from dashboard.workspace import State, Workspace
-from transient import summary, wording
+from transient import wording
+from transient.capacity_words import limit_clause, load_clause
 from transient.charts.load import MOST_STATIONS, load_figure
-from transient.errors import InputError
 from transient.scenario.capacity import Capacity, check
 
 
@@ -35,29 +32,27 @@ def factory_page() -> None:
     _pictures(capacity)
 
     st.header("Stations", anchor=False)
-    _table(work, STATIONS, "Stations", "station")
-    products, route = st.columns((2, 3), gap="medium")
-    with products:
-        st.header("Products", anchor=False)
-        _table(work, PRODUCTS, "Products", "product")
-    with route:
-        st.header("Route", anchor=False)
-        _route(work)
+    draft_table(work, STATIONS, "Stations", "station")
+    st.header("Breakdowns", anchor=False)
+    draft_table(work, BREAKDOWNS, "Breakdowns")
+    _products(work)
     st.header("Scenario", anchor=False)
-    _table(work, SETTINGS, "Scenario")
+    draft_table(work, SETTINGS, "Scenario")
     markup.say("Changing the time unit converts no numbers. Cells can be pasted from a spreadsheet.", "aside")
 
 
 def _capacity_summary(capacity: Capacity) -> str:
-    scenario = capacity.scenario
-    most = f"{wording.counted(capacity.max_rate, 'job')} per {wording.UNIT_NAMES[scenario.time_unit]}"
-    mix = " at this product mix" if len(scenario.products) > 1 else ""
-    return f"The bottleneck is {capacity.bottleneck}, which can sustain {most}{mix}. {summary.load_clause(capacity)}."
+    if not capacity.bottleneck:
+        return "There is no bottleneck: every station on a route has unlimited machines."
+    limit = f"can sustain {limit_clause(capacity)}" if capacity.max_rate else "never has a machine"
+    return f"The bottleneck is {capacity.bottleneck}, which {limit}. {load_clause(capacity)}."
 
 
 def _mistakes_summary(state: State) -> str:
-    names = {STATIONS: "Stations", PRODUCTS: "Products", SETTINGS: "Scenario"}
-    names |= {row["id"]: f"the route of {row.get('name') or 'a product'}" for row in state.draft.rows(PRODUCTS)}
+    names = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
+    for row in state.draft.rows(PRODUCTS):
+        for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders")):
+            names[prefix + row["id"]] = f"the {part} of {row.get('name') or 'a product'}"
     places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
     count = wording.counted(len(state.mistakes), "field")
     return f"{count} to put right, in {places}. Until then, the charts and saved files use the last valid factory."
@@ -76,36 +71,35 @@ def _pictures(capacity: Capacity) -> None:
         chart("load", load_figure(capacity), "The mean and peak load of each station")
 
 
-def _route(work: Workspace) -> None:
-    faulty = {mistake.table for mistake in work.state.mistakes}
+def _products(work: Workspace) -> None:
+    products, route = st.columns((2, 3), gap="medium")
+    with products:
+        st.header("Products", anchor=False)
+        draft_table(work, PRODUCTS, "Products", "product")
+    with route:
+        st.header("Route", anchor=False)
+        if not (product := _choose_product(work.state)):
+            markup.say("Add a product to give it a route.", "aside")
+            return
+        draft_table(work, product, "Route", "step")
+    name = next(row.get("name", "") for row in work.state.draft.rows(PRODUCTS) if row["id"] == product)
+    orders, branches = st.columns((2, 3), gap="medium")
+    with orders:
+        st.header("Dated orders", anchor=False)
+        markup.say(f"Exact releases of {name}, beside its rate.", "aside")
+        orders_table(work, product)
+    with branches:
+        st.header("Rework, scrap and other branches", anchor=False)
+        markup.say(f"A job of {name} that takes no branch goes on to the following step.", "aside")
+        draft_table(work, BRANCHES + product, "Branches", "branch")
+
+
+def _choose_product(state: State) -> str:
+    faulty = {mistake.table.removeprefix(BRANCHES).removeprefix(ORDERS) for mistake in state.mistakes}
     names = {
         row["id"]: f"{number}. {row.get('name', '')}" + (" (to put right)" if row["id"] in faulty else "")
-        for number, row in enumerate(work.state.draft.rows(PRODUCTS), start=1)
+        for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)
     }
-    if not names:
-        markup.say("Add a product to give it a route.", "aside")
-        return
     with st.container():
-        product = widgets.choose("Route of", "product", list(names), names.__getitem__) if len(names) > 1 else ""
-    _table(work, product or next(iter(names)), "Route", "step")
-
-
-def _table(work: Workspace, table: str, label: str, noun: str = "") -> None:
-    draft = work.state.draft
-    mistakes = [mistake for mistake in work.state.mistakes if mistake.table == table]
-
-    def apply(edit: Edit) -> None:
-        try:
-            work.set_draft(edited(work.state.draft, table, edit))
-        except InputError as error:
-            st.session_state[f"refusal-{table}"] = str(error)
-        if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
-            widgets.select("product", work.state.draft.product_ids[-1])
-
-    with st.container():
-        by_field = {(mistake.row, mistake.column): mistake.text for mistake in mistakes}
-        fields, rows = columns(draft, table), draft.rows(table)
-        field_table(f"table-{table}", label, fields, rows, apply, mistakes=by_field, unused=drafts.unused, noun=noun)
-        general = [mistake.text for mistake in mistakes if not mistake.row]
-        for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
-            markup.notice(text)
+        chosen = widgets.choose("Route of", "product", list(names), names.__getitem__) if len(names) > 1 else ""
+    return chosen or next(iter(names), "")

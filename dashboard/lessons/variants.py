@@ -45,8 +45,10 @@ def _key(node: Any, part: str, existing: bool = True) -> Any:
 
 def _scaled(value: Any, factor: Any) -> Any:
     try:
+        if isinstance(value, dict) and "pattern" in value:
+            return value | {part: _scaled(value[part], factor) for part in ("pattern", "exceptions")}
         if isinstance(value, list):
-            return [[time, float(rate) * float(factor)] for time, rate in value]
+            return [[*times, float(rate) * float(factor)] for *times, rate in value]
         return float(value) * float(factor)
     except (TypeError, ValueError):
         raise InputError("'times' takes a plain number, and scales only a number or a profile.") from None

@@ -1,75 +1,83 @@
-"""The product being edited, and the editor in which its plan is drawn."""
+"""What is being drawn: one product's releases, or one station's machines."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from dashboard.components.mounting import Edit, mount_editable
 from dashboard.plan import periods
-from dashboard.plan.baseline import shown_baseline
+from dashboard.plan.patterns import Pattern
 from dashboard.workspace import Workspace
-from transient.charts import style
-from transient.scenario.capacity import check
 from transient.scenario.profiles import Points, grid
+from transient.scenario.repeating import Machines, Rate, Repeating, as_count
+from transient.scenario.schema import Scenario
+from transient.scenario.timetable import points_of
 from transient.wording import UNIT_NAMES
+
+
+class Subject(NamedTuple):
+    name: str
+    is_station: bool = False
+
+    def profile_in(self, scenario: Scenario) -> Rate | Machines | None:
+        if self.is_station:
+            return next((each.machines for each in scenario.stations if each.name == self.name), None)
+        return next((each.releases.rate for each in scenario.products if each.name == self.name), None)
+
+    def written(self, value: float) -> Any:
+        return as_count(value) if self.is_station else value
 
 
 class Editing(NamedTuple):
     workspace: Workspace
-    product: str
+    subject: Subject
     period_length: float
+    every_repeat: bool = True  # whether drawing changes a pattern itself, or makes exceptions to it
 
     @property
-    def rate(self) -> Points:
-        return self.workspace.scenario.product(self.product).releases.rate
+    def scenario(self) -> Scenario:
+        return self.workspace.scenario
+
+    @property
+    def points(self) -> Points:
+        profile = self.subject.profile_in(self.scenario)
+        assert profile is not None
+        return points_of(profile, self.scenario)
+
+    @property
+    def pattern(self) -> Pattern | None:
+        profile = self.subject.profile_in(self.scenario)
+        return Pattern.of(profile) if isinstance(profile, Repeating) else None
 
     @property
     def horizon(self) -> float:
-        return self.workspace.scenario.horizon
+        return self.scenario.horizon
 
     @property
     def unit(self) -> str:
-        return UNIT_NAMES[self.workspace.scenario.time_unit]
+        return UNIT_NAMES[self.scenario.time_unit]
 
     @property
     def edges(self) -> list[float]:
         return grid(0, self.horizon, self.period_length)
 
+    @property
+    def scope(self) -> str:
+        """For the keys of widgets that must start afresh with another subject."""
+        return f"{self.workspace.state.document}-{self.subject}"
+
     def draw(self, pieces: Iterable[Sequence[float]]) -> None:
-        self.workspace.set_releases(self.product, periods.redrawn(self.rate, pieces, self.horizon))
+        """Raises `InputError` if the factory cannot have that."""
+        pieces = list(pieces)
+        if (pattern := self.pattern) is None:
+            self.store(periods.redrawn(self.points, pieces, self.horizon))
+        elif self.every_repeat:
+            self.store(pattern.without_exceptions_in(pieces).in_every_repeat(pieces))
+        else:
+            self.store(pattern.on_these_dates(pieces))
 
-
-def editor(editing: Editing) -> None:
-    workspace, scenario = editing.workspace, editing.workspace.scenario
-    capacity = check(scenario)
-    index = [product.name for product in scenario.products].index(editing.product)
-    others = check(scenario.with_releases(0, editing.product))
-    baseline = shown_baseline(workspace)
-    pinned = baseline.products if baseline else ()
-
-    def apply(edit: Edit) -> None:
-        match edit["action"]:
-            case "undo":
-                workspace.undo()
-            case "redo":
-                workspace.redo()
-            # A stroke can arrive just after an undo has brought back a factory without its product.
-            case "draw" if any(product.name == edit["product"] for product in workspace.scenario.products):
-                editing._replace(product=edit["product"]).draw(edit["pieces"])
-
-    data = {
-        "product": editing.product,
-        "shared": len(scenario.products) > 1,
-        "unit": editing.unit,
-        "horizon": scenario.horizon,
-        "edges": editing.edges,
-        "rate": editing.rate,
-        "baseline": next((each.releases.rate for each in pinned if each.name == editing.product), None),
-        "capacity": list(zip(capacity.edges[:-1].tolist(), capacity.room_for(index).tolist(), strict=True)),
-        "capacityAlone": 1 / float(capacity.unit_load[index].max()),
-        "overloadedByOthers": [(overload.start, overload.end) for overload in others.overloads],
-        "margins": (style.LEFT_MARGIN, style.RIGHT_MARGIN),
-        "revision": workspace.revision,
-        "canUndo": bool(workspace.earlier),
-        "canRedo": bool(workspace.later),
-    }
-    mount_editable("plan_editor", "plan-editor", data, apply)
+    def store(self, profile: Points | Pattern) -> None:
+        name, written = self.subject.name, self.subject.written
+        given = profile.given(written) if isinstance(profile, Pattern) else [(t, written(v)) for t, v in profile]
+        if self.subject.is_station:
+            self.workspace.set_machines({name: given})
+        else:
+            self.workspace.set_releases(name, given)

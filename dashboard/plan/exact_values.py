@@ -1,49 +1,65 @@
-"""A plan as a table, in which a period's rate or its number of jobs can be typed."""
+"""A profile as a table, in which a period's rate, its number of jobs or its machines can be typed."""
 
 import math
 from itertools import pairwise
 
 import streamlit as st
 
+from dashboard import markup
 from dashboard.components.field_table import Column, field_table, number_text
 from dashboard.components.mounting import Edit
 from dashboard.plan.editing import Editing
 from transient import wording
+from transient.errors import InputError
 from transient.scenario.fields import LARGEST
 from transient.scenario.profiles import value_at
+from transient.scenario.repeating import MOST_MACHINES, UNLIMITED, as_count
 
 Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
+MOST_ROWS = 2000
 
 
 def exact_values(editing: Editing) -> None:
-    # A plan that changes inside a period gets a row for each part, so that every row has one exact rate.
-    edges = sorted({*editing.edges, *(time for time, _ in editing.rate if time < editing.horizon)})
-    spans = {number_text(start): (start, end) for start, end in pairwise(edges)}
-    key = f"exact-{editing.workspace.state.document}-{editing.product}"
+    scenario, pattern, points = editing.scenario, editing.pattern, editing.points
+    end = min(editing.horizon, pattern.every) if pattern and editing.every_repeat else editing.horizon
+    # Machines keep their count for long. Releases get a row for each part of a period, so that it has one exact rate.
+    regular = editing.edges if not editing.subject.is_station or len(editing.edges) <= 100 else [0.0]
+    edges = sorted({time for time in (*regular, *dict(points)) if time < end} | {end})
+    spans = {number_text(span[0]): span for span in pairwise(edges[: MOST_ROWS + 1])}
+    key = f"exact-{editing.scope}"
     refused: Refused = st.session_state.setdefault(f"{key}-refused", {})
 
     def apply(edit: Edit) -> None:
-        editing.draw(read_block(edit, spans, refused))
+        try:
+            editing.draw(read_block(edit, spans, refused))
+        except InputError as error:
+            refused[edit["row"], edit["column"]] = (edit["values"][0][0], f"cannot be that. {error}")
 
     rows = []
-    for (row, (start, end)), rate in zip(spans.items(), value_at(editing.rate, edges[:-1]), strict=True):
-        cells = {"rate": f"{rate:.12g}", "jobs": f"{rate * (end - start):.7g}"}
+    for (row, span), value in zip(spans.items(), value_at(points, edges[: len(spans)]).tolist(), strict=True):
+        cells = {"rate": f"{value:.12g}", "jobs": f"{value * (span[1] - span[0]):.7g}", "count": str(as_count(value))}
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
-        rows.append({"id": row, "from": row, "to": number_text(end)} | cells | typed)
-    columns = [
-        Column("from", f"From {editing.unit}", "fixed"),
-        Column("to", f"To {editing.unit}", "fixed"),
-        Column("rate", f"Jobs per {editing.unit}", width=1.5),
-        Column("jobs", "Jobs in period", width=1.5),
-    ]
-    with st.container(width=440):
-        st.caption("Type in either column, or paste a column from a spreadsheet.")
+        start, finish = (wording.label(time, scenario) if scenario.start else number_text(time) for time in span)
+        rows.append({"id": row, "from": start, "to": finish} | cells | typed)
+    with st.container(width=580 if scenario.start else 440):
+        what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
+        repeats = " A change holds in every repeat." if end < editing.horizon else ""
+        cut = f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
+        markup.say(f"Type {what}, or paste a column from a spreadsheet.{repeats}{cut}", "aside")
         mistakes = {cell: problem for cell, (_, problem) in refused.items()}
-        field_table(key, "Exact values", columns, rows, apply, mistakes=mistakes)
+        field_table(key, "Exact values", _columns(editing), rows, apply, mistakes=mistakes)
+
+
+def _columns(editing: Editing) -> list[Column]:
+    unit, width = ("", 2) if editing.scenario.start else (f" {editing.unit}", 1)
+    span = [Column("from", f"From{unit}", "fixed", width=width), Column("to", f"To{unit}", "fixed", width=width)]
+    if editing.subject.is_station:
+        return [*span, Column("count", "Machines", width=1.5)]
+    return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]
 
 
 def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refused) -> list[tuple[float, float, float]]:
-    """The (start, end, rate) that typed or pasted values ask for. What cannot be used goes into `refused`."""
+    """The (start, end, value) that typed or pasted values ask for. What cannot be used goes into `refused`."""
     column, lines = edit["column"], edit["values"]
     rows = list(spans)[list(spans).index(edit["row"]) :] if edit["row"] in spans else []
     if len(lines) > len(rows) or any(len(line) > 1 for line in lines):
@@ -53,14 +69,27 @@ def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refus
     pieces = []
     for row, (text,) in zip(rows, lines, strict=False):
         start, end = spans[row]
-        for each in ("rate", "jobs"):
+        for each in ("rate", "jobs", "count"):
             refused.pop((row, each), None)
         try:
-            rate = float(text) / (end - start if column == "jobs" else 1)
+            pieces.append((start, end, _count(text) if column == "count" else _rate(text, end - start, column)))
         except ValueError:
-            rate = math.nan
-        if 0 <= rate <= LARGEST:
-            pieces.append((start, end, rate))
-        else:
-            refused[row, column] = (text, "must be a plain number of 0 or more, such as 12.5. The plan is as it was.")
+            wanted = (
+                f"a whole number or '{UNLIMITED}'" if column == "count" else "a plain number of 0 or more, such as 12.5"
+            )
+            refused[row, column] = (text, f"must be {wanted}. The plan is as it was.")
     return pieces
+
+
+def _rate(text: str, length: float, column: str) -> float:
+    if not 0 <= (rate := float(text) / (length if column == "jobs" else 1)) <= LARGEST:
+        raise ValueError(text)
+    return rate
+
+
+def _count(text: str) -> float:
+    if text.strip().lower() == UNLIMITED:
+        return math.inf
+    if not 0 <= (count := float(text)) <= MOST_MACHINES or count % 1:
+        raise ValueError(text)
+    return count

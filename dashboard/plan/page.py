@@ -1,15 +1,21 @@
-"""The Plan page: draw releases, and see what they do."""
+"""The Plan page: draw releases and machines, and see what they do."""
 
 import streamlit as st
 
-from dashboard import widgets, workspace
+from dashboard import markup, widgets, workspace
+from dashboard.factory.tables import orders_table
 from dashboard.header import about, header
 from dashboard.plan import periods
-from dashboard.plan.editing import Editing, editor
+from dashboard.plan.editing import Editing, Subject
+from dashboard.plan.editor import editor
 from dashboard.plan.exact_values import exact_values
+from dashboard.plan.repeat_form import repeat_form
 from dashboard.plan.results import COLUMNS, results
 from dashboard.plan.shape_form import shape_form
+from dashboard.plan.shift_form import downtime_form, shift_form
 from dashboard.simulation import simulator
+from dashboard.workspace import Workspace
+from transient.scenario import timetable
 
 
 def plan_page() -> None:
@@ -18,25 +24,52 @@ def plan_page() -> None:
     header(work)
     about(work, work.scenario.description)
     drawing, tools = st.columns(COLUMNS, gap="medium")
-    with tools:
-        editing = _choose_product_and_period(work)
+    with tools, st.container(key="plan-tools", gap="xsmall"):
+        subject = _choose_subject(work)
+        editing = Editing(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
         with st.container(horizontal=True, gap="xsmall"):
-            widgets.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
+            if subject.is_station:
+                widgets.popover("Shifts", "shifting", lambda: shift_form(editing), "stretch")
+                widgets.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
+            else:
+                widgets.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
+                widgets.popover("Orders", "ordering", lambda: _orders(editing), "stretch")
+        with st.container(horizontal=True, gap="xsmall"):
+            widgets.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             widgets.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
         editor(editing)
     results(work, run)
 
 
-def _choose_product_and_period(work: workspace.Workspace) -> Editing:
+def _choose_subject(work: Workspace) -> Subject:
+    scenario, state = work.scenario, work.state
+    subjects = {row: Subject(each.name) for row, each in zip(state.product_ids, scenario.products, strict=True)}
+    subjects |= {row: Subject(each.name, True) for row, each in zip(state.station_ids, scenario.stations, strict=True)}
+
+    def label(row: str) -> str:
+        if subjects[row].is_station:
+            return f"Machines: {subjects[row].name}"
+        return f"Releases: {subjects[row].name}" if len(scenario.products) > 1 else "Releases"
+
+    # The product is the one that the Factory page shows.
+    if widgets.chosen("drawn") not in state.station_ids:
+        widgets.select("drawn", widgets.chosen("product"))
+    row = widgets.choose("Draw releases or machines", "drawn", list(subjects), label)
+    if row in state.product_ids:
+        widgets.select("product", row)
+    return subjects[row]
+
+
+def _choose_period(work: Workspace, subject: Subject) -> float:
     scenario = work.scenario
-    names = dict(zip(work.state.product_ids, (product.name for product in scenario.products), strict=True))
-    with st.container():
-        chosen = widgets.choose("Product to plan", "product", list(names), names.__getitem__) if len(names) > 1 else ""
     # Worked out once, because each stroke changes the plan that the lengths are fitted to.
-    scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}"
+    patterns = {getattr(station.machines, "repeat_every", 0) for station in scenario.stations if subject.is_station}
+    scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
     if f"{scope}-lengths" not in st.session_state:
-        st.session_state[f"{scope}-lengths"] = periods.lengths(scenario), periods.usual_length(scenario)
+        shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
+        drawn = timetable.machine_counts(scenario) if shifts else timetable.release_rates(scenario)
+        st.session_state[f"{scope}-lengths"] = periods.lengths(scenario, drawn), periods.usual_length(scenario, drawn)
     lengths, usual = st.session_state[f"{scope}-lengths"]
     length = widgets.choose(
         "Period length",
@@ -45,4 +78,11 @@ def _choose_product_and_period(work: workspace.Workspace) -> Editing:
         lambda length: periods.label(float(length), scenario.time_unit),
         default=repr(usual),
     )
-    return Editing(work, names.get(chosen, scenario.products[0].name), float(length))
+    return float(length)
+
+
+def _orders(editing: Editing) -> None:
+    names = [product.name for product in editing.scenario.products]
+    with st.container(width=440):
+        markup.say("Jobs released all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        orders_table(editing.workspace, editing.workspace.state.product_ids[names.index(editing.subject.name)])

@@ -15,6 +15,7 @@ from dashboard.simulation import Run, Status
 from dashboard.workspace import Workspace
 from transient import methods, summary
 from transient.charts.forecast import forecast_figure
+from transient.charts.time_split import MOST_STATIONS, split_figure, split_over_time
 from transient.forecast import Forecast
 
 COLUMNS = (3.4, 1)
@@ -24,13 +25,15 @@ SLOW_START = 2.0  # seconds without a replication, after which the wait is expla
 def results(workspace: Workspace, run: Run) -> None:
     """Not a fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart, and its zoom with it."""
     scenario, revision = workspace.scenario, workspace.revision
+    if (status := run.status).deadlocked:  # a preview knows no buffers, and its healthy curves would mislead
+        markup.notice(f"This plan has no forecast. {status.failure}")
+        return
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
         top, products = st.container(), ["", *(product.name for product in scenario.products)]
         product = ""
         if len(products) > 2:
             product = widgets.choose("Results for", "results-for", products, lambda name: name or "All products")
-        status = run.status
         preview = preview_of(scenario, product, status)
         forecast = status.forecast or preview.forecast
         sentence = forecast.summary()
@@ -47,7 +50,9 @@ def results(workspace: Workspace, run: Run) -> None:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
         figure = forecast_figure(forecast, product, preview.forecast, ghost.forecast)
-        figure["layout"]["uirevision"] = f"{workspace.state.document}-{scenario.horizon}"
+        figure["layout"]["uirevision"] = (
+            f"{workspace.state.document}-{scenario.horizon}-{scenario.start}-{scenario.time_unit}"
+        )
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
             wait = 1000 if unsettled or ghost.pending else None
@@ -55,6 +60,22 @@ def results(workspace: Workspace, run: Run) -> None:
             "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
         )
         markup.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
+        _time_split(status.forecast)
+
+
+def _time_split(simulated: Forecast | None) -> None:
+    st.header("Where the machines' time goes", anchor=False)
+    if simulated is None or not (split := summary.time_split(simulated)):
+        markup.say("Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside")
+        return
+    names = [station.name for station in simulated.scenario.stations if station.name in split]
+    whole = "All stations" if len(names) <= MOST_STATIONS else f"The busiest {MOST_STATIONS} stations"
+    with st.container(width=340):
+        station = widgets.choose(
+            "Time of", "time-of", ["", *names], lambda name: f"{name}, over time" if name else whole
+        )
+    figure = split_over_time(simulated, station) if station else split_figure(simulated)
+    chart("time-split", figure, "The time spent working, in setup, blocked, down, idle and off shift")
 
 
 def _status(run: Run, status: Status, forecast: Forecast) -> str:

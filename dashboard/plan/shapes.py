@@ -14,7 +14,7 @@ from transient.scenario.profiles import grid
 
 class Setting(NamedTuple):
     label: str
-    kind: Literal["rate", "time"]
+    kind: Literal["rate", "time", "moment"]
     usual: float  # as a share of the plan's mean rate, or of the horizon
 
 
@@ -67,7 +67,7 @@ SHAPES = {
         {
             "before": Setting("Rate before", "rate", 0.75),
             "after": Setting("Rate after", "rate", 1.1),
-            "at": Setting("Step at", "time", 0.5),
+            "at": Setting("Step at", "moment", 0.5),
         },
         _step,
     ),
@@ -85,7 +85,7 @@ SHAPES = {
         {
             "base": Setting("Base rate", "rate", 0.9),
             "top": Setting("Peak rate", "rate", 1.5),
-            "at": Setting("Peak at", "time", 0.35),
+            "at": Setting("Peak at", "moment", 0.35),
             "width": Setting("Width", "time", 0.3),
         },
         _peak,

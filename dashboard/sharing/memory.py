@@ -77,8 +77,8 @@ def shared_entries(work: Workspace, fitted: Iterable[Model], words: Words) -> di
 def stored_work(work: Workspace) -> stored.Work:
     state, unfinished = work.state, None
     if state.mistakes:
-        fields = {"tables": state.draft.tables, "rates": state.draft.rates, "product_ids": state.product_ids}
-        unfinished = stored.Tables.model_validate(fields)
+        ids = {"product_ids": state.product_ids, "station_ids": state.station_ids}
+        unfinished = stored.Tables.model_validate(vars(state.draft) | ids)
     return stored.Work(
         view=work.view,
         opening=workspace.opening_digest(),

@@ -58,8 +58,8 @@ def _resume(found: Restored, last: stored.Work, same_tab: bool) -> None:
     work.kept.hidden = set(last.hidden)
     work.methods, work.seed = last.view.methods, last.view.seed
     work.resume(last.view.scenario, last.edited)
-    if last.unfinished is not None and len(last.unfinished.product_ids) == len(work.scenario.products):
-        work.resume_draft(last.unfinished.draft, last.unfinished.product_ids)
+    if (tables := last.unfinished) is not None:
+        work.resume_draft(tables.draft, tables.product_ids, tables.station_ids or tables.draft.station_ids)
     work.restored_revision = work.revision
     if same_tab or work.scenario == opening:
         return

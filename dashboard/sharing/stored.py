@@ -4,10 +4,10 @@ from typing import Self, TypeVar
 
 from pydantic import BaseModel, model_validator
 
-from dashboard.factory.drafts import PRODUCTS, SETTINGS, STATIONS, Draft
+from dashboard.factory.drafts import BRANCHES, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
 from transient import files
 from transient.scenario.fields import Part
-from transient.scenario.profiles import Profile
+from transient.scenario.repeating import Machines, Rate
 from transient.scenario.storage import validated
 from transient.sharing import packing
 from transient.sharing.links import View
@@ -24,24 +24,32 @@ class Tables(BaseModel):
     """The Factory page's tables, while they have mistakes and so say more than the scenario does."""
 
     tables: dict[str, tuple[dict[str, str], ...]]
-    rates: dict[str, Profile]
+    rates: dict[str, Rate]
+    machines: dict[str, Machines] = {}
     product_ids: tuple[str, ...]
+    station_ids: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        routes = [rows for name, rows in self.tables.items() if name not in (SETTINGS, STATIONS, PRODUCTS)]
         if not (
             {SETTINGS, STATIONS, PRODUCTS} <= set(self.tables)
             and len(self.tables[SETTINGS]) == 1
-            and all("id" in row for rows in self.tables.values() for row in rows)
-            and all("station" in step for route in routes for step in route)
+            and all(_needed_cells(name) <= set(row) for name, rows in self.tables.items() for row in rows)
         ):
             raise ValueError("is incomplete.")
         return self
 
     @property
     def draft(self) -> Draft:
-        return Draft(self.tables, self.rates)
+        return Draft(self.tables, self.rates, self.machines)
+
+
+def _needed_cells(table: str) -> set[str]:
+    if table.startswith(BRANCHES):
+        return {"id", "from", "to", "chance"}
+    if table.startswith(ORDERS):
+        return {"id", "time", "count"}
+    return {"id", "station"} if is_route(table) else {"id"}
 
 
 class Work(Part):

@@ -1,5 +1,6 @@
 """How much a link may set going unasked. Anyone can write one, and opening it must never tie up the server."""
 
+from transient.scenario import timetable
 from transient.scenario.schema import Scenario
 
 
@@ -9,7 +10,9 @@ def excess(scenario: Scenario) -> str:
 
     jobs, events, machines = size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)
-    curves, periods = len(scenario.stations) + products, sum(len(each.releases.rate) for each in scenario.products)
+    curves = len(scenario.stations) + products
+    periods = sum(map(len, (*timetable.release_rates(scenario), *timetable.machine_counts(scenario))))
+    periods += sum(len(each.releases.orders) for each in scenario.products)
     for amount, most, what in (
         (jobs, 500_000, "jobs in a replication"),
         (events, 50_000_000, "events in a replication"),

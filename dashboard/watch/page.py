@@ -6,21 +6,23 @@ import numpy as np
 import streamlit as st
 
 from dashboard import markup, workspace
+from dashboard.components.clock import clock_data
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
 from dashboard.header import about, header
 from dashboard.simulation import Status, simulator
 from dashboard.watch.filming import studio
 from transient import methods
+from transient.arrays import Records
 from transient.charts.style import numbers
 from transient.scenario.schema import Scenario
-from transient.wording import UNIT_NAMES
+from transient.scenario.stations import Station
 
 if TYPE_CHECKING:
     from transient.simulation.film import Film
 
 ABOUT = "A forecast is the mean of many runs, and your factory will live through only one. This is one of them."
-MOST_STATIONS, MOST_MACHINES = 16, 6  # that are drawn; a station's counts are of all its machines
+MOST_STATIONS = 16  # that are drawn
 
 
 def watch_page() -> None:
@@ -72,20 +74,22 @@ def _mean(status: Status) -> dict[str, Any] | None:
 def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
     fullest = np.sort(np.argsort(-film.wip.max(axis=1), kind="stable")[:MOST_STATIONS])
     return {
-        "unit": UNIT_NAMES[scenario.time_unit],
+        "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "released": film.released.tolist(),
         "output": film.output.tolist(),
+        "scrap": film.scrap.tolist(),
+        "backlog": film.backlog.tolist(),
         "wip": film.wip.sum(axis=0).tolist(),
         "allStations": len(scenario.stations),
-        "stations": [_station(scenario.stations[index].name, film, index) for index in fullest],
+        "stations": [_station(scenario.stations[index], film.stations[index]) for index in fullest],
     }
 
 
-def _station(name: str, film: "Film", index: int) -> dict[str, Any]:
-    jobs, up = film.machines[index]["jobs"].astype(np.int64), film.machines[index]["up"]
-    station = {"name": name, "count": jobs.shape[1], "waiting": film.waiting(index).tolist()}
-    if jobs.shape[1] > MOST_MACHINES:
-        return station | {"working": ((jobs > 0) & up).sum(axis=1).tolist(), "down": (~up).sum(axis=1).tolist()}
-    # The jobs in a machine, or less than 0 while it is down: -1 with no job, -2 with one.
-    return station | {"machines": np.where(up, jobs, -1 - jobs).T.tolist()}
+def _station(station: Station, frames: Records) -> dict[str, Any]:
+    """Its machines one by one if they are few, and else how many are at each activity. Both are [which][frame]."""
+    shown = {"name": station.name, "waiting": frames["waiting"].tolist()}
+    if (count := station.most_machines) > frames["jobs"].shape[1]:
+        counts = [each.tolist() if each.any() else None for each in frames["machines"].T]
+        return shown | {"unlimited": bool(np.isinf(count)), "counts": counts}
+    return shown | {part: frames[part].T[: int(count)].tolist() for part in ("jobs", "activity")}

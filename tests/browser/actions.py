@@ -50,7 +50,7 @@ def saved_rate(page, product=None):
 
 def drawn_wip(page):
     page.wait_for_selector(CURVES)
-    return page.locator(".transient-chart").evaluate("chart => chart.data.find(t => t.name.startsWith('Mean')).y")
+    return page.locator(CURVES).evaluate("chart => chart.data.find(t => t.name.startsWith('Mean')).y")
 
 
 def keep(page, name):

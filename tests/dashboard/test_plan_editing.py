@@ -5,19 +5,21 @@ from dashboard.plan import periods, shapes
 from dashboard.plan.exact_values import read_block
 from tests.shops import machine
 from transient.scenario.profiles import grid
+from transient.scenario.timetable import release_rates
 
 
 @pytest.mark.parametrize(("name", "length"), [("bike-frames", 7), ("three-station-line", 50), ("board-line", 8)])
 def test_the_first_period_length_fits_the_plan(name, length):
-    assert periods.usual_length(transient.example(name)) == length
+    assert periods.usual_length(transient.example(name), release_rates(transient.example(name))) == length
 
 
 @pytest.mark.parametrize("horizon", [0.003, 1, 37.5, 1e9])
 @pytest.mark.parametrize("change", [1 / 3, 0.5, 2])
 def test_any_plan_has_periods_to_draw_in(horizon, change):
     scenario = machine(1, rate=[[0, 1], [change * horizon, 2]], horizon=horizon, every=horizon / 10)
-    assert periods.usual_length(scenario) in periods.lengths(scenario)
-    assert 8 <= len(grid(0, horizon, periods.usual_length(scenario))) <= 401
+    usual = periods.usual_length(scenario, release_rates(scenario))
+    assert usual in periods.lengths(scenario, release_rates(scenario))
+    assert 8 <= len(grid(0, horizon, usual)) <= 401
 
 
 def test_the_last_period_may_be_short():

@@ -1,11 +1,17 @@
 import pytest
+from hypothesis import given, settings
 
 import transient
 from dashboard.factory import drafts
 from dashboard.factory.columns import columns
 from dashboard.factory.edits import edited
+from dashboard.factory.reading import to_scenario
+from dashboard.sharing import stored
+from dashboard.sharing.memory import stored_work
+from dashboard.sharing.restoring import restore
 from dashboard.simulation import Simulator
 from dashboard.workspace import Workspace
+from tests.scenario.any_scenario import scenarios
 from tests.shops import exponential, machine
 from transient.examples import NAMES
 
@@ -16,7 +22,8 @@ def work():
 
 
 def table_key(work, table):
-    return work.state.draft.product_ids[-1] if table == "route" else table
+    prefix = {"route": "", "branches": drafts.BRANCHES, "orders": drafts.ORDERS}.get(table)
+    return table if prefix is None else prefix + work.state.draft.product_ids[-1]
 
 
 def act(work, table, action, row=None, **details):
@@ -32,9 +39,16 @@ def write(work, table, row, column, *lines):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
     draft = drafts.from_scenario(transient.example(name))
-    assert drafts.to_scenario(draft) == (transient.example(name), ())
+    assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
-        assert {key for row in rows for key in row} - {"id"} <= {column.key for column in columns(draft, table)}
+        shown = columns(draft, table) + (columns(draft, drafts.BREAKDOWNS) if table == drafts.STATIONS else [])
+        assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
+
+
+@settings(max_examples=60)
+@given(scenarios())
+def test_the_tables_hold_any_scenario(scenario):
+    assert to_scenario(drafts.from_scenario(scenario)) == (scenario, ())
 
 
 @pytest.mark.parametrize(
@@ -45,7 +59,12 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
         ("stations", 2, "name", " ", "name"),
         ("stations", 0, "batch.min", "2", "batch.max"),
         ("stations", 3, "batch.max", "2", "batch.min"),
-        ("stations", 1, "breakdowns.repair.mean", "", "breakdowns.repair.mean"),
+        ("breakdowns", 1, "breakdowns.repair.mean", "", "breakdowns.repair.mean"),
+        ("stations", 1, "machines", "unlimited", "machines"),
+        ("stations", 3, "buffer", "1", "buffer"),
+        ("stations", 0, "setup.dist", "constant", "setup.mean"),
+        ("products", 0, "priority", "high", "priority"),
+        ("settings", 0, "start", "4 January", "start"),
         ("products", 0, "releases.rate", "-3", "releases.rate"),
         ("route", 3, "time.dist", "gamma", "time.cv"),
         ("route", 2, "time.mean", "1,5", "time.mean"),
@@ -82,6 +101,55 @@ def test_a_level_rate_stands_in_for_the_drawn_plan_without_erasing_it(work):
     assert work.scenario.products[0].releases.rate == ((0, 12),)
     write(work, "products", 0, "releases.rate", "")
     assert work.scenario == transient.example("bike-frames")
+
+
+def test_a_count_stands_in_for_drawn_shifts_which_outlast_a_mistake_and_a_reload(work):
+    shifts = {"repeat_every": 7, "pattern": [[0, 3], [5, 0]]}
+    write(work, "stations", 1, "name", "Braze")
+    write(work, "stations", 0, "buffer", "x")
+    act(work, "stations", "move", 1, by=-1)
+    work.set_machines({"Braze": shifts})
+    work = restore({stored.WORK: stored.pack(stored_work(work))}).work
+    write(work, "stations", 1, "buffer", "")
+    write(work, "stations", 0, "machines", "6")
+    assert work.scenario.stations[0].machines == 6
+    write(work, "stations", 0, "machines", "")
+    assert work.scenario.to_dict()["stations"][0]["machines"] == shifts
+
+
+def test_a_branch_names_its_step_and_follows_it(work):
+    act(work, "branches", "add")
+    write(work, "branches", 0, "from", "3. Align\t2. Weld\t0.1", "3. Align\tScrap\t0.02")
+    act(work, "route", "move", 1, by=-1)
+    route = work.scenario.products[0].route
+    assert (route[0].station, dict(route[2].next)) == ("Weld", {route[0].name: 0.1, "scrap": 0.02})
+    act(work, "route", "remove", 0)
+    assert [(mistake.table, mistake.column) for mistake in work.state.mistakes] == [(table_key(work, "branches"), "to")]
+
+
+@pytest.mark.parametrize(
+    ("lines", "column", "message"),
+    [
+        (["2. Weld\tScrap\t5"], "chance", "Write 0.1 for 10%"),
+        (["2. Weld\tScrap\t"], "chance", "is empty"),
+        (["2. Weld\tScrap\t0.1", "2. Weld\tScrap\t0.2"], "to", "Add up their chances"),
+        (["2. Weld\t1. Cut\t1"], "", "Step 2 leaves no way out"),
+    ],
+)
+def test_a_wrong_branch_is_a_mistake_in_its_table(work, lines, column, message):
+    act(work, "branches", "add")
+    write(work, "branches", 0, "from", *lines)
+    (mistake,) = work.state.mistakes
+    assert (mistake.table, mistake.column) == (table_key(work, "branches"), column)
+    assert message in mistake.text
+
+
+def test_orders_take_dates_once_there_is_a_start(work):
+    act(work, "orders", "add")
+    write(work, "orders", 0, "time", "2027-01-11\t40", "2.5\t10")
+    assert [mistake.column for mistake in work.state.mistakes] == ["time"]
+    write(work, "settings", 0, "start", "2027-01-04")
+    assert work.scenario.products[0].releases.orders == ((7, 40), (2.5, 10))
 
 
 def test_a_pasted_block_adds_rows(work):

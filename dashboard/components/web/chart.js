@@ -1,3 +1,4 @@
+import { secondsOf } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
 import { savePicture } from "./picture.js";
 import { link } from "./plan_link.js";
@@ -109,8 +110,10 @@ class Chart {
   }
 
   shareZoom() {
-    const range = this.plot.layout.xaxis.range;
-    const zoom = String(range) === String(this.whole) ? null : [...range];
+    const ends = [...this.plot.layout.xaxis.range, ...this.whole];
+    const [from, to, first, last] = ends.map((end) => (typeof end === "string" ? secondsOf(end) : end));
+    const shares = [from, to].map((end) => (end - first) / (last - first));
+    const zoom = Math.abs(shares[0]) + Math.abs(shares[1] - 1) < 1e-6 ? null : shares;
     if (String(zoom) !== String(link.state.zoom)) link.update({ zoom });
   }
 

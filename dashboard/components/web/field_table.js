@@ -3,6 +3,8 @@
 import { button, html, persistent } from "./dom.js";
 import { Outbox } from "./outbox.js";
 
+const SHOWN_ONLY = ["fixed", "label"];
+
 class FieldTable {
   outbox = new Outbox();
   rows = new Map(); // by id: its two table rows, and its fields
@@ -22,6 +24,7 @@ class FieldTable {
     this.table.setAttribute("aria-label", label);
     this.add.textContent = `Add ${noun}`;
     this.add.hidden = !noun;
+    this.table.hidden = !rows.length;
     const keys = columns.map((column) => column.key).join();
     if (keys !== this.keys) this.rebuild(keys);
     const headings = JSON.stringify(columns.map(({ title, group, help }) => [title, group, help]));
@@ -97,7 +100,7 @@ class FieldTable {
   }
 
   newField(id, kind, index) {
-    if (kind === "fixed") return html("span", { class: "fixed" });
+    if (SHOWN_ONLY.includes(kind)) return html("span", { class: kind });
     const write = (values) =>
       this.outbox.send({ action: "write", row: id, column: this.data.columns[index].key, values });
     const field = html(kind === "choice" ? "select" : "input", {
@@ -150,7 +153,8 @@ class FieldTable {
 
   fillRow({ fields, note, count, actions }, row, position) {
     const { columns, rows, noun } = this.data;
-    const whose = noun ? ` of ${noun} ${position + 1}` : rows.length > 1 ? ` in row ${position + 1}` : "";
+    const owner = columns[0].kind === "label" ? row.cells[0] : noun && `${noun} ${position + 1}`;
+    const whose = owner ? ` of ${owner}` : rows.length > 1 ? ` in row ${position + 1}` : "";
     const names = columns.map(({ group, title }) => (group ? `${group}: ${title}` : title));
     count.textContent = position + 1;
     actions.forEach((action) => action.setAttribute("aria-label", `${action.title}: ${noun} ${position + 1}`));
@@ -159,13 +163,13 @@ class FieldTable {
     columns.forEach(({ key, kind, choices, placeholder }, index) => {
       const [field, unused] = [fields[index], row.unused.includes(key)];
       const value = unused ? "" : row.cells[index];
-      if (kind === "fixed") return (field.textContent = value);
+      if (SHOWN_ONLY.includes(kind)) return (field.textContent = value);
       field.disabled = unused;
       field.setAttribute("aria-label", names[index] + whose);
       field.setAttribute("aria-invalid", Boolean(row.mistakes[index]));
       field.setAttribute("aria-description", row.mistakes[index]);
       if (kind !== "choice") {
-        field.placeholder = unused ? "" : placeholder;
+        field.placeholder = unused ? "" : (row.placeholders[key] ?? placeholder);
         if (!field.typing && field.value !== value) field.value = value;
       } else if (unused) {
         this.offer(field, [["", ""]], "");

@@ -1,20 +1,22 @@
-// The release plan editor: turns strokes and keys into edits, and shows them before Python has answered.
+// The editor of releases and machines: turns strokes and keys into edits, and shows them before Python has answered.
 
+import { Clock } from "./clock.js";
 import { button, html, persistent, svg } from "./dom.js";
 import { Outbox } from "./outbox.js";
-import { drawPlan, Frame, HEIGHT } from "./plan_drawing.js";
+import { drawPlan } from "./plan_drawing.js";
+import { HEIGHT, MachineFrame, RateFrame } from "./plan_frame.js";
 import { link } from "./plan_link.js";
-import { format, overwrite, tidy, total } from "./profile.js";
+import { format, overwrite, received, sent, stretches, tidy, total, valueAt } from "./profile.js";
 
 const KEYS =
-  "Left and right choose a period. Up and down change its rate; Page Up and Page Down by more. " +
+  "Left and right choose a period. Up and down change its value; Page Up and Page Down by more. " +
   "Shift with left or right copies it along. Delete sets it to 0. Control Z undoes.";
 const KEY_PAUSE_MS = 250; // a run of key presses is sent, and undone, as one edit
 const GRACE = 8; // pixels outside the plot in which a press still draws
 
 class PlanEditor {
   outbox = new Outbox();
-  draft = null; // rate by period, for the stroke or run of keys in progress
+  draft = null; // value by period, for the stroke or run of keys in progress
   selected = null;
 
   constructor(parent) {
@@ -26,7 +28,9 @@ class PlanEditor {
     this.unzoom = button("Reset zoom", () => link.state.resetZoom());
     this.undo = button("Undo", () => this.travel("undo"), { title: "Ctrl+Z" });
     this.redo = button("Redo", () => this.travel("redo"), { title: "Ctrl+Shift+Z" });
-    const bar = html("div", { class: "bar" }, this.title, this.readout, this.unzoom, this.undo, this.redo);
+    this.reach = html("select", { "aria-label": "Drawing changes" }, new Option(), new Option("Change only these dates"));
+    this.reach.onchange = () => this.outbox.send({ action: "reach", everyRepeat: this.everyRepeat });
+    const bar = html("div", { class: "bar" }, this.title, this.readout, this.reach, this.unzoom, this.undo, this.redo);
     this.root = html("div", {}, bar, this.surface);
     parent.append(this.root);
 
@@ -44,20 +48,31 @@ class PlanEditor {
 
   update(component) {
     this.outbox.settle(component);
-    this.latest = component.data;
+    const { data } = component;
+    const profiles = ["profile", "baseline", "limit", "onShift"].map((key) => [key, received(data[key])]);
+    this.latest = { ...data, ...Object.fromEntries(profiles), clock: new Clock(data.clock) };
+    if (!this.outbox.waiting) this.reach.selectedIndex = data.everyRepeat ? 0 : 1;
     this.draw();
   }
 
   // The plan as Python last sent it, with the edits that it has yet to see on top.
-  get rate() {
-    const sent = this.outbox.pending
-      .filter((edit) => edit.product === this.data.product)
-      .flatMap((edit) => edit.pieces);
-    return [...sent, ...this.draftPieces()].reduce(overwrite, this.data.rate);
+  get profile() {
+    const unseen = this.outbox.pending
+      .filter((edit) => String(edit.subject) === String(this.data.subject))
+      .flatMap((edit) => edit.pieces.map(([start, end, value]) => [start, ...received([[end, value]])[0]]));
+    return [...unseen, ...this.draftPieces()].reduce(overwrite, this.data.profile);
+  }
+
+  get isStation() {
+    return this.data.subject[1];
+  }
+
+  get everyRepeat() {
+    return this.reach.selectedIndex === 0;
   }
 
   draftPieces() {
-    return [...(this.draft ?? [])].map(([period, rate]) => [...this.span(period), rate]);
+    return [...(this.draft ?? [])].map(([period, value]) => [...this.span(period), value]);
   }
 
   span(period) {
@@ -79,36 +94,43 @@ class PlanEditor {
     return [this.periodAt(this.frame.from), this.periodAt(this.frame.to - this.data.horizon * 1e-9)];
   }
 
-  meanRate(period) {
+  mean(period) {
     const [start, end] = this.span(period);
-    return tidy(total(this.rate, start, end) / (end - start), 9);
+    return tidy(total(this.profile, start, end) / (end - start), 9);
   }
 
   draw() {
     // The scale and the periods hold still under a stroke.
     if (!this.draft) {
       this.data = this.latest;
-      this.frame = new Frame(this.data, this.surface.clientWidth, link.state.zoom);
+      this.frame = new (this.isStation ? MachineFrame : RateFrame)(this.data, this.surface.clientWidth, link.state.zoom);
     }
     if (this.selected > this.data.edges.length - 2) this.selected = null;
-    const { data, rate, selected } = this;
-    drawPlan(this.canvas, this.frame, data, rate, selected === null ? null : this.span(selected));
-    this.title.textContent = data.shared ? `Releases: ${data.product}` : "Releases";
-    this.readout.textContent = selected === null ? this.hint(rate) : this.describe(selected);
+    const { data, profile, selected } = this;
+    drawPlan(this.canvas, this.frame, data, profile, selected === null ? null : this.span(selected));
+    this.title.textContent = data.title;
+    this.reach.hidden = !data.repeat;
+    this.reach.options[0].text = `Change every ${data.repeat}`;
+    this.readout.textContent = selected === null ? this.hint(profile) : this.describe(selected);
     this.unzoom.hidden = !link.state.zoom;
     this.undo.disabled = !data.canUndo && !this.outbox.waiting && !this.draft;
     this.redo.disabled = !data.canRedo;
     link.update({ editing: Boolean(this.draft?.size) || this.outbox.waiting, planRevision: data.revision });
   }
 
-  hint(rate) {
-    return `${format(total(rate, 0, this.data.horizon), 3)} jobs in all. Drag across the plan to redraw it.`;
+  hint(profile) {
+    if (this.isStation) return "Drag across the plan to set how many are on shift.";
+    const jobs = this.data.orders.reduce((sum, [, count]) => sum + count, total(profile, 0, this.data.horizon));
+    return `${format(jobs, 3)} jobs in all. Drag across the plan to redraw it.`;
   }
 
   describe(period) {
-    const [[start, end], rate, { unit }] = [this.span(period), this.meanRate(period), this.data];
-    const when = `${unit[0].toUpperCase()}${unit.slice(1)} ${format(start, 7)} to ${format(end, 7)}`;
-    return `${when}: ${format(rate)} per ${unit}, ${format(rate * (end - start), 3)} in the period`;
+    const [[start, end], value, { clock }, { profile }] = [this.span(period), this.mean(period), this.data, this];
+    const when = clock.span(start, end);
+    if (!this.isStation) return `${when}: ${format(value)} per ${clock.unit}, ${format(value * (end - start), 3)} in the period`;
+    const counts = stretches([profile], start, end).map(([time]) => valueAt(profile, time));
+    const range = new Set([Math.min(...counts), Math.max(...counts)].map((count) => format(count)));
+    return `${when}: ${[...range].join(" to ")} on shift`;
   }
 
   select(period) {
@@ -122,7 +144,7 @@ class PlanEditor {
     const [x, y, frame] = [event.clientX - left, event.clientY - top, this.frame];
     const inside = x >= frame.left - GRACE && x <= frame.right + GRACE && y <= frame.bottom + GRACE;
     const time = frame.time(Math.min(Math.max(x, frame.left), frame.right - 0.01));
-    return { inside, time, period: this.periodAt(time), rate: frame.rate(y) };
+    return { inside, time, period: this.periodAt(time), value: frame.value(y) };
   }
 
   press(event) {
@@ -140,18 +162,18 @@ class PlanEditor {
     const { pointer, last } = this.stroke;
     if (event.pointerId !== pointer || !(last || here.inside)) return;
     if (last) this.fillBetween(last, here);
-    this.draft.set(here.period, this.frame.snap(here.rate));
+    this.draft.set(here.period, this.frame.snap(here.value));
     this.stroke.last = here;
     this.selected = here.period;
     this.draw();
   }
 
-  // A quick stroke jumps over periods, which take the rate of the straight line through them.
+  // A quick stroke jumps over periods, which take the value of the straight line through them.
   fillBetween(from, to) {
     for (let period = Math.min(from.period, to.period) + 1; period < Math.max(from.period, to.period); period++) {
       const [start, end] = this.span(period);
       const share = ((start + end) / 2 - from.time) / (to.time - from.time);
-      this.draft.set(period, this.frame.snap(from.rate + share * (to.rate - from.rate)));
+      this.draft.set(period, this.frame.snap(from.value + share * (to.value - from.value)));
     }
   }
 
@@ -184,27 +206,30 @@ class PlanEditor {
     const notches = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity }[
       key
     ];
-    const rate = this.meanRate(period);
+    const value = this.mean(period);
     if (target !== undefined) {
       this.selected = Math.min(Math.max(target, first), last);
       for (let each = Math.min(period, this.selected); copying && each <= Math.max(period, this.selected); each++) {
-        if (each !== period) this.setByKey(each, rate);
+        if (each !== period) this.setByKey(each, this.isStation ? Math.round(value) : value);
       }
     } else if (notches) {
-      this.setByKey(period, this.frame.snap(Math.max(rate + notches * this.frame.notch, 0)));
+      this.setByKey(period, this.frame.nudged(value, notches));
     }
     return target !== undefined || notches !== undefined;
   }
 
-  setByKey(period, rate) {
-    (this.draft ??= new Map()).set(period, rate);
+  setByKey(period, value) {
+    (this.draft ??= new Map()).set(period, value);
     clearTimeout(this.keyTimer);
     this.keyTimer = setTimeout(() => this.commit(), KEY_PAUSE_MS);
   }
 
   commit() {
     clearTimeout(this.keyTimer);
-    if (this.draft?.size) this.outbox.send({ action: "draw", product: this.data.product, pieces: this.draftPieces() });
+    if (this.draft?.size) {
+      const pieces = this.draftPieces().map(([start, end, value]) => [start, end, sent(value)]);
+      this.outbox.send({ action: "draw", subject: this.data.subject, everyRepeat: this.everyRepeat, pieces });
+    }
     this.draft = null;
     this.draw();
   }

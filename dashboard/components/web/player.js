@@ -1,9 +1,9 @@
 // Plays one run, frame by frame.
 
+import { Clock } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
 import { FloorView } from "./player_floor.js";
 import { WipView } from "./player_wip.js";
-import { format } from "./profile.js";
 import { Refresher } from "./refresher.js";
 
 const SECONDS = { Slow: 240, Normal: 60, Fast: 15 }; // for the whole horizon
@@ -33,7 +33,7 @@ class Player {
   update({ data, setTriggerValue }) {
     this.trigger = setTriggerValue;
     if (data.identity !== this.data?.identity) this.floor.build(data);
-    this.data = data;
+    this.data = { ...data, clock: new Clock(data.clock) };
     this.scrubber.max = this.last = data.wip.length - 1;
     this.position = Math.min(this.position, this.last);
     this.layOut();
@@ -70,10 +70,11 @@ class Player {
   }
 
   show() {
-    const [frame, { unit, horizon }] = [Math.floor(this.position), this.data];
+    const [frame, { clock, horizon }] = [Math.floor(this.position), this.data];
     const decimals = Math.max(0, 2 - Math.floor(Math.log10(horizon)));
-    const time = Number(((frame / this.last) * horizon).toFixed(decimals));
-    this.clock.textContent = this.scrubber.ariaValueText = `${unit[0].toUpperCase()}${unit.slice(1)} ${format(time, 9)}`;
+    const exact = (frame / this.last) * horizon;
+    this.clock.textContent = this.scrubber.ariaValueText = clock.instant(clock.dated ? exact : Number(exact.toFixed(decimals)));
+    this.clock.classList.toggle("dated", clock.dated);
     this.scrubber.value = frame;
     this.floor.show(frame);
     this.wip.show(frame);

@@ -5,6 +5,10 @@ import { format, roundUp } from "./profile.js";
 
 const [HEIGHT, LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [380, 25, 62, 7, 16]; // pixels
 
+// In the order of activities.py. Overtime looks like any other work.
+const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off"];
+const WORDS = { working: "working", setup: "in setup", blocked: "blocked", down: "down", idle: "idle", off: "off shift" };
+
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
 export class FloorView {
@@ -14,7 +18,7 @@ export class FloorView {
     this.data = data;
     this.rows = data.stations.map((station) => {
       const [dots, waiting] = [html("div", { class: "dots" }), html("span", { class: "waiting" })];
-      const boxes = station.machines?.map(() => html("i")) ?? [html("span", { class: "counts" })];
+      const boxes = station.activity?.map(() => html("i")) ?? [html("span", { class: "counts" })];
       const name = html("span", { class: "name", title: station.name }, station.name);
       const machines = html("div", { class: "machines" }, ...boxes);
       const element = html("div", { class: "station", role: "img" }, name, dots, waiting, machines);
@@ -24,7 +28,7 @@ export class FloorView {
     this.scale = key("dot", "");
     const some = data.stations.length < data.allStations;
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The floor");
-    const legend = [this.scale, key("working", "working"), key("idle", "idle"), key("down", "down")];
+    const legend = [this.scale, ...statesSeen(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
     // Few stations are drawn large, for a projector.
     this.rowHeight = Math.floor(Math.min(Math.max(HEIGHT / this.rows.length, LOWEST_ROW), HIGHEST_ROW));
     this.root.style.setProperty("--row", `${this.rowHeight}px`);
@@ -53,9 +57,16 @@ export class FloorView {
   show(frame) {
     if (frame === this.frame) return;
     this.frame = frame;
-    const { released, output, wip } = this.data;
-    const initial = wip[0] + output[0] - released[0];
-    this.counts.textContent = `${initial ? `${format(initial, 9)} at first, ` : ""}${format(released[frame], 9)} released, ${format(output[frame], 9)} done`;
+    const { released, output, scrap, backlog, wip } = this.data;
+    const initial = wip[0] + output[0] + scrap[0] - released[0];
+    const counts = [
+      [initial, "at first", initial],
+      [released[frame], "released", true],
+      [output[frame], "done", true],
+      [scrap[frame], "scrapped", scrap[frame]],
+      [backlog[frame], "outside", backlog[frame]],
+    ].filter(([, , shown]) => shown);
+    this.counts.textContent = counts.map(([count, words]) => `${format(count, 9)} ${words}`).join(", ");
     this.rows.forEach((row) => this.showStation(row, frame));
   }
 
@@ -64,15 +75,24 @@ export class FloorView {
     while (dots.childElementCount > count) dots.lastChild.remove();
     while (dots.childElementCount < count) dots.append(html("i", { class: "dot" }));
     waiting.textContent = format(station.waiting[frame], 9);
-    const states = station.machines?.map((machine) => machine[frame]);
-    states?.forEach((state, index) => {
-      boxes[index].className = state < 0 ? "down" : state ? "working" : "idle";
-      boxes[index].textContent = (state < 0 ? -1 - state : state) || "";
+    const tally = Object.fromEntries(STATES.map((state) => [state, 0]));
+    station.counts?.forEach((counts, activity) => (tally[STATES[activity]] += counts?.[frame] ?? 0));
+    station.activity?.forEach((activities, index) => {
+      const state = STATES[activities[frame]];
+      tally[state] += 1;
+      boxes[index].className = `state ${state}`;
+      boxes[index].textContent = station.jobs[index][frame] || "";
     });
-    const working = states?.filter((state) => state > 0).length ?? station.working[frame];
-    const down = states?.filter((state) => state < 0).length ?? station.down[frame];
-    const busy = `${working} of ${station.count} working${down ? `, ${down} down` : ""}`;
-    if (!states) boxes[0].textContent = busy;
+    const all = Object.values(tally).reduce((sum, count) => sum + count);
+    const others = ["setup", "blocked", "down", "off"].filter((state) => tally[state] && !(station.unlimited && state === "off"));
+    const first = `${tally.working}${station.unlimited ? "" : ` of ${all}`} working`;
+    const busy = [first, ...others.map((state) => `${tally[state]} ${WORDS[state]}`)].join(", ");
+    if (station.counts) boxes[0].textContent = boxes[0].title = busy;
     element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting, ${busy}`;
   }
+}
+
+function statesSeen(stations) {
+  const seen = new Set(stations.flatMap((station) => station.activity?.flat() ?? []).map((each) => STATES[each]));
+  return Object.keys(WORDS).filter((state) => seen.has(state));
 }

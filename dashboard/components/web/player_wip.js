@@ -1,8 +1,7 @@
 // One run's WIP up to the frame on show, over the mean of many.
 
 import { html, svg } from "./dom.js";
-import { ticks } from "./plan_drawing.js";
-import { format, valueAt } from "./profile.js";
+import { format, ticks, valueAt } from "./profile.js";
 
 const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [380, 58, 14, 8, 44];
 
@@ -25,7 +24,7 @@ export class WipView {
   }
 
   layOut(data) {
-    const { wip, mean, horizon, unit } = (this.data = data);
+    const { wip, mean, horizon, clock } = (this.data = data);
     this.right = Math.max(this.canvas.clientWidth - RIGHT, LEFT + 1);
     const top = 1.05 * [...wip, ...(mean?.high ?? [])].reduce((a, b) => Math.max(a, b), 1);
     const x = (this.x = (time) => LEFT + (time / horizon) * (this.right - LEFT));
@@ -42,9 +41,12 @@ export class WipView {
     this.canvas.replaceChildren(
       path("grid", levels.map((level) => `M${LEFT} ${y(level)}H${this.right}`).join("")),
       ...levels.map((level) => text("level", LEFT - 5, y(level) + 4, format(level))),
-      ...ticks(0, horizon, Math.max(this.right / 80, 2)).map((time) => text("", x(time), y(0) + 18, format(time, 7))),
+      ...clock
+        .ticks(0, horizon, this.right - LEFT)
+        .filter(([time]) => !clock.dated || x(time) < this.right - 20)
+        .map(([time, label]) => text("", x(time), y(0) + 18, label)),
       upright,
-      text("", (LEFT + this.right) / 2, HEIGHT - 6, `Time (${unit}s)`),
+      text("", (LEFT + this.right) / 2, HEIGHT - 6, clock.axisTitle),
       ...(mean ? [path("band", `M${outline.join("L")}Z`), path("mean", `M${points(mean.value, mean.times).join("L")}`)] : []),
       this.cursor,
       this.run,

@@ -1,5 +1,9 @@
 // A profile is [[time, value], ...], each value holding until the next time.
 
+// JSON has no infinity.
+export const received = (profile) => profile?.map(([t, value]) => [t, value === "unlimited" ? Infinity : value]);
+export const sent = (value) => (value === Infinity ? "unlimited" : value);
+
 export function valueAt(profile, time) {
   let [low, high] = [0, profile.length - 1];
   while (low < high) {
@@ -34,7 +38,17 @@ export function roundUp(value) {
   return tidy(power * [1, 2, 5, 10].find((factor) => factor * power >= value * (1 - 1e-9)));
 }
 
+export function ticks(from, to, count) {
+  const step = roundUp((to - from) / count);
+  const first = Math.ceil(from / step - 1e-9);
+  return Array.from(
+    { length: Math.floor(to / step + 1e-9) - first + 1 },
+    (_, index) => tidy((first + index) * step) + 0,
+  );
+}
+
 export function format(value, digits = 4) {
+  if (value === Infinity) return "unlimited";
   const whole = Math.abs(value) >= 10 ** (digits - 1);
   return value.toLocaleString("en-US", whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }

@@ -1,0 +1,39 @@
+"""The form that makes the start of a profile repeat, or stops it repeating."""
+
+import streamlit as st
+
+from dashboard.plan import forms, periods
+from dashboard.plan.editing import Editing
+from dashboard.plan.patterns import Pattern
+from transient.errors import InputError
+from transient.wording import SECONDS
+
+
+def repeat_form(editing: Editing) -> None:
+    scope, unit = f"repeat-{editing.scope}", editing.scenario.time_unit
+    with st.container(width=380):
+        if (pattern := editing.pattern) is not None:
+            every = periods.name(pattern.every, unit)
+            forms.about_or_refusal(scope, f"This repeats every {every}. Stopping that keeps the plan as it is now.")
+            st.button(
+                "Stop repeating",
+                on_click=forms.attempt,
+                args=(scope, "repeating", lambda: editing.store(editing.points)),
+            )
+            return
+
+        def repeat() -> None:
+            if not 0 < (every := st.session_state[scope]) <= editing.horizon:
+                raise InputError(f"The length must be above 0, and at most the horizon of {editing.horizon:g}.")
+            editing.store(Pattern.from_start_of(editing.points, every))
+            st.session_state.every_repeat = True
+
+        calendar = (SECONDS[name] / SECONDS[unit] for name in ("week", "day"))
+        fitting = (length for length in calendar if 2 * editing.period_length <= length <= editing.horizon / 2)
+        usual = next(fitting, min(4 * editing.period_length, editing.horizon))
+        forms.about_or_refusal(scope, "The start of the plan repeats in place of the rest. Undo brings that back.")
+        with st.form("repeat-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
+            st.number_input(f"Repeat every ({editing.unit}s)", value=usual, step=1.0, format="%g", key=scope, width=190)
+            st.form_submit_button(
+                "Apply repeat", type="primary", on_click=forms.attempt, args=(scope, "repeating", repeat)
+            )
