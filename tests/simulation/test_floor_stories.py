@@ -180,6 +180,21 @@ def test_a_deadlock_after_the_horizon_is_a_warning_and_leaves_no_cycle_time(once
     assert np.isnan(values(forecast, "cycle_time")).all()
 
 
+def relieved_at(time):
+    route = product("Job", step("A", 1), step("B", 1), step("A", 1), orders=[[0, 2]])
+    return shop(route, horizon=10, A={"buffer": 0, "machines": [[0, 1], [time, 2]]}, B={"buffer": 0})
+
+
+def test_a_deadlock_that_a_later_machine_ends_is_a_warning(once):
+    with pytest.warns(transient.ForecastWarning, match="the machines then on shift, the first at A and B at hour 2"):
+        assert finishes(once(relieved_at(6))) == [7, 8]
+
+
+def test_a_machine_that_no_run_lives_to_see_ends_no_deadlock(once):
+    with pytest.raises(transient.InputError, match="Deadlock at A and B at hour 2"):
+        once(relieved_at(100))
+
+
 def test_waiting_for_the_next_shift_is_no_deadlock(once):
     route = product("Job", step("A", 1, waiting=3), step("B", 1))
     assert finishes(once(shop(route, horizon=9, B={"buffer": 1, "machines": [[0, 0], [6, 1]]}))) == [7, 8, 9]

@@ -22,7 +22,10 @@ def release_rates(scenario: Scenario) -> list[Points]:
 
 
 def machine_counts(scenario: Scenario) -> list[Points]:
-    return [points_of(station.machines, scenario) for station in scenario.stations]
+    """Without the changes that no run can reach, which would else pass for a way out of a deadlock."""
+    end = scenario.horizon * (1 + FOLLOWED_HORIZONS)
+    profiles = (points_of(station.machines, scenario) for station in scenario.stations)
+    return [each if each[-1][0] <= end else tuple(point for point in each if point[0] <= end) for each in profiles]
 
 
 def orders_of(product: Product) -> list[tuple[float, int]]:

@@ -9,7 +9,7 @@ from transient.errors import InputError
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
 from transient.simulation import rules
-from transient.simulation.runs import Runs
+from transient.simulation.runs import FOR_GOOD, Runs
 
 
 class DeadlockError(InputError):
@@ -44,20 +44,22 @@ def at_risk(scenario: Scenario) -> set[str]:
     return {name for name in finite if risky[position[name]]}
 
 
-def first_in(runs: Runs) -> Deadlock | None:
-    rows = np.flatnonzero(np.isfinite(runs.deadlock_time))
-    if not len(rows):
-        return None
-    return Deadlock(float(runs.deadlock_time[rows[0]]), tuple(np.flatnonzero(runs.deadlocked[rows[0]]).tolist()))
+def _found(runs: Runs, row: int, kind: int) -> Deadlock:
+    return Deadlock(float(runs.deadlock_time[row, kind]), tuple(np.flatnonzero(runs.deadlocked[row, kind]).tolist()))
+
+
+def first_in(runs: Runs, kind: int) -> Deadlock | None:
+    rows = np.flatnonzero(np.isfinite(runs.deadlock_time[:, kind]))
+    return _found(runs, int(rows[0]), kind) if len(rows) else None
 
 
 def refuse_deadlock(scenario: Scenario, runs: Runs, replications: range) -> Runs:
     """One past the horizon spoils only the last cycle times, and is left to a warning."""
-    rows = np.flatnonzero(runs.deadlock_time <= scenario.horizon + rules.instant(scenario))
+    rows = np.flatnonzero(runs.deadlock_time[:, FOR_GOOD] <= scenario.horizon + rules.instant(scenario))
     if not len(rows):
         return runs
     row = int(rows[0])
-    found = Deadlock(float(runs.deadlock_time[row]), tuple(np.flatnonzero(runs.deadlocked[row]).tolist()))
+    found = _found(runs, row, FOR_GOOD)
     # A fit numbers its replications from far beyond a forecast's, and those numbers would mean nothing.
     which = f", in replication {replications[row] + 1:,}" if replications[row] < 10**12 else ""
     stations = [scenario.stations[index] for index in found.stations]

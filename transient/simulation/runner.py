@@ -15,6 +15,7 @@ from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
 from transient.simulation.engines import Engine, blocks, budgeted_work, refuse_excess
+from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
 
 DEFAULT_PRECISION = 0.01
@@ -59,7 +60,7 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
         method=engine_type.method,
         times=times,
         curves=estimates.curves(scenario, times, tally),
-        warnings=(*_late_deadlocks(scenario, tally), *_warnings(engine_type, tally, options)),
+        warnings=(*_deadlocks(scenario, tally), *_warnings(engine_type, tally, options)),
         replications=tally.replications,
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
@@ -84,12 +85,19 @@ def _running_totals(
         engine.stop()
 
 
-def _late_deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:
-    if tally.deadlock is not None:
+def _deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    counts, total = tally.deadlock_counts, wording.counted(tally.replications, "replication")
+    if first := tally.deadlocks[FOR_GOOD]:
         yield (
-            f"{tally.late_deadlocks:,} of {wording.counted(tally.replications, 'replication')} deadlocked after the "
-            f"horizon, the first {deadlock.where_and_when(scenario, tally.deadlock)}. The jobs that were caught have "
-            f"no cycle time, and a longer horizon or more replications may be refused."
+            f"{counts[FOR_GOOD]:,} of {total} deadlocked after the horizon, the first "
+            f"{deadlock.where_and_when(scenario, first)}. The jobs that were caught have no cycle time, and a longer "
+            f"horizon or more replications may be refused."
+        )
+    if first := tally.deadlocks[FOR_NOW]:
+        yield (
+            f"{counts[FOR_NOW]:,} of {total} deadlocked with the machines then on shift, the first "
+            f"{deadlock.where_and_when(scenario, first)}. Those stations stand still until more machines come on, "
+            f"and the curves include that. Raise or remove the buffer of one of them."
         )
 
 

@@ -14,6 +14,8 @@ from transient.simulation.activities import ACTIVITIES
 from transient.simulation.histograms import BIN, add_duration, bin_number
 from transient.simulation.rules import last_time
 
+FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
+
 
 class Runs(NamedTuple):
     """Raw observations. A job's cohort is the reported point that ends the step in which it entered."""
@@ -32,8 +34,8 @@ class Runs(NamedTuple):
     cycle_time_bins: Records  # [product, cohort, bin], pooled over the replications
     first_bin: int
     operations: Integers  # [replication]: jobs finishing a step
-    deadlock_time: Floats  # [replication]: infinite if there was none
-    deadlocked: NDArray[np.bool_]  # [replication, station]
+    deadlock_time: Floats  # [replication, kind]: of the first, or infinite if there was none
+    deadlocked: NDArray[np.bool_]  # [replication, kind, station]
 
 
 def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
@@ -57,8 +59,8 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
         cycle_time_bins=np.zeros((products, points, bin_number(longest) - first_bin + 1), dtype=BIN),
         first_bin=first_bin,
         operations=np.zeros(replications, dtype=np.int64),
-        deadlock_time=np.full(replications, np.inf),
-        deadlocked=np.zeros((replications, stations), dtype=np.bool_),
+        deadlock_time=np.full((replications, 2), np.inf),
+        deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
     )
 
 

@@ -5,6 +5,7 @@ Only then do jobs enter the stations that have a finite buffer, and free machine
 together can share a batch.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import ClassVar
@@ -14,7 +15,7 @@ from transient.scenario import routing, timetable
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, rules
 from transient.simulation.activities import WORKING
-from transient.simulation.runs import Runs, empty_runs, record_cycle_time
+from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, empty_runs, record_cycle_time
 from transient.simulation.simpy_clock import Clock
 from transient.simulation.simpy_machine import Job, Process
 from transient.simulation.simpy_station import Station
@@ -124,7 +125,7 @@ class Floor:
             self.cohort = point
             while self.clock.peek() <= time + self.clock.instant:
                 self.step()
-            if self.runs.deadlock_time[self.row] <= time + self.clock.instant:
+            if self.runs.deadlock_time[self.row, FOR_GOOD] <= time + self.clock.instant:
                 return False
             self.observe(point, time)
         self.cohort = None
@@ -151,13 +152,13 @@ class Floor:
         self.look_for_deadlock()
 
     def look_for_deadlock(self) -> None:
-        stuck = self.at_risk
-        while stuck != (still := {station for station in stuck if station.is_stuck(stuck)}):
-            stuck = still
-        if stuck:
-            self.runs.deadlock_time[self.row] = self.clock.now
-            self.runs.deadlocked[self.row, [station.index for station in stuck]] = True
-            self.at_risk = set()
+        for kind in (FOR_GOOD, FOR_NOW) if self.at_risk else ():
+            stuck, times = self.at_risk, self.runs.deadlock_time[self.row]
+            while stuck != (still := {station for station in stuck if station.is_stuck(stuck, kind == FOR_GOOD)}):
+                stuck = still
+            if stuck and times[FOR_GOOD] == times[kind] == math.inf:
+                times[kind] = self.clock.now
+                self.runs.deadlocked[self.row, kind, [station.index for station in stuck]] = True
 
     def observe(self, point: int, time: float) -> None:
         runs, row = self.runs, self.row

@@ -114,10 +114,10 @@ class Station:
             case "lpt":
                 return max(jobs, key=lambda job: job.time or 0.0)
 
-    def is_stuck(self, stuck: set["Station"]) -> bool:
+    def is_stuck(self, stuck: set["Station"], for_good: bool) -> bool:
         """Whether it can never make room for the jobs that wait to get in, if these stations never do."""
-        most = max([self.count, *(count for _, count in self.shifts)])
-        if not (self.blocked or self.backlog) or most == 0:  # a station that is closed for good is so by plan
+        most = max([self.count, *(count for _, count in self.shifts)]) if for_good else self.count
+        if not (self.blocked or self.backlog) or most == 0:  # a station that is closed is so by plan
             return False
         if self.queue and not self.ready():
             return all(machine.phase not in (SETTING_UP, PROCESSING) for machine in self.machines)

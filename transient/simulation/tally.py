@@ -6,7 +6,7 @@ from transient.arrays import Floats
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
 from transient.simulation.histograms import CountHistogram, merge_bins
-from transient.simulation.runs import Runs
+from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs
 
 
 class Tally:
@@ -42,7 +42,8 @@ class Tally:
         self.squares = {name: _sum_of_products(values, values) for name, values in observed.items()}
         self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
-        self.late_deadlocks, self.deadlock = int(np.isfinite(runs.deadlock_time).sum()), deadlock.first_in(runs)
+        self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
+        self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
         self.cycle_time_bins = runs.cycle_time_bins
         self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
 
@@ -55,8 +56,8 @@ class Tally:
         self.cycle_time_by_finished += other.cycle_time_by_finished
         self.spent += other.spent
         self.scrapped += other.scrapped
-        self.late_deadlocks += other.late_deadlocks
-        self.deadlock = self.deadlock or other.deadlock
+        self.deadlock_counts += other.deadlock_counts
+        self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
         merge_bins(self.cycle_time_bins, other.cycle_time_bins)
         self.wip_histogram.merge(other.wip_histogram)
 

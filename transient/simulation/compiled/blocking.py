@@ -1,14 +1,16 @@
 """Finite buffers in the kernel: letting jobs in, and finding a deadlock."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from transient.arrays import Record
+from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
 from transient.simulation.activities import EMPTY, HOLDING
 from transient.simulation.compiled.jobs import enter
 from transient.simulation.compiled.machines import refresh
 from transient.simulation.compiled.queues import join, pop_front
 from transient.simulation.compiled.records import NONE, Floor
+from transient.simulation.runs import FOR_GOOD, FOR_NOW
 
 
 @outlined
@@ -51,15 +53,15 @@ def _makes_no_batch(floor: Floor, station: Record) -> bool:
 
 
 @inlined
-def _could_be_stuck(floor: Floor, station: Record) -> bool:
-    if not (station.at_risk and station.outside and station.most):
+def _could_be_stuck(floor: Floor, station: Record, most: int) -> bool:
+    if not (station.at_risk and station.outside and most):
         return False
     in_process = holding = 0
     for index in range(station.first_machine, station.end_machine):
         machine = floor.machines[index]
         in_process += machine.jobs != NONE
-        holding += machine.phase == HOLDING and index - station.first_machine < station.most
-    return bool(not in_process if _makes_no_batch(floor, station) else holding == station.most)
+        holding += machine.phase == HOLDING and index - station.first_machine < most
+    return bool(not in_process if _makes_no_batch(floor, station) else holding == most)
 
 
 @inlined
@@ -75,19 +77,29 @@ def _mark_trapped(floor: Floor) -> None:
             job = floor.jobs[job].next
 
 
-@outlined
-def is_deadlocked(floor: Floor) -> bool:
+@inlined
+def _is_deadlocked(floor: Floor, kind: int) -> bool:
     """Marks as `stuck` the largest set of stations that can never make room, so long as none of the others does."""
     stuck, before = 0, -1
     for station in floor.stations:
-        station.stuck = _could_be_stuck(floor, station)
+        station.stuck = _could_be_stuck(floor, station, station.most if kind == FOR_GOOD else station.count)
         stuck += station.stuck
     while stuck and stuck != before:
         before = stuck
         _mark_trapped(floor)
         for station in floor.stations:
             if station.stuck and not _makes_no_batch(floor, station):
-                for number in range(station.most):
+                for number in range(station.most if kind == FOR_GOOD else station.count):
                     station.stuck &= floor.machines[np.uint32(station.first_machine + number)].trapped
                 stuck -= not station.stuck
     return stuck > 0
+
+
+@outlined
+def look_for_deadlock(floor: Floor, times: Floats, caught: NDArray[np.bool_], now: float) -> None:
+    """Note the time and the stations of a replication's first deadlock of each kind."""
+    for kind in (FOR_GOOD, FOR_NOW):
+        if times[FOR_GOOD] == times[kind] == np.inf and _is_deadlocked(floor, kind):
+            times[kind] = now
+            for index in range(len(floor.stations)):
+                caught[kind, index] = floor.stations[index].stuck

@@ -8,14 +8,14 @@ import numpy as np
 from transient.arrays import Integers
 from transient.jit import inlined, kernel, outlined, source_digest
 from transient.simulation.activities import ACTIVITIES, OFF_SHIFT, WORKING
-from transient.simulation.compiled.blocking import admit, is_deadlocked
+from transient.simulation.compiled.blocking import admit, look_for_deadlock
 from transient.simulation.compiled.calendar import clear, next_slot, next_time, schedule
 from transient.simulation.compiled.jobs import has_room, new_job, release, schedule_release
 from transient.simulation.compiled.machines import attend, change_shift, install, start_work
 from transient.simulation.compiled.queues import join
 from transient.simulation.compiled.records import FILMED_MACHINES, NONE, Floor
 from transient.simulation.compiled.streams import draw, restart
-from transient.simulation.runs import Runs
+from transient.simulation.runs import FOR_GOOD, Runs
 
 FINISHED, OUT_OF_ROOM, OUT_OF_MACHINES, DEADLOCKED, STOPPED = range(5)
 
@@ -118,12 +118,9 @@ def _settle(floor: Floor, runs: Runs, now: float) -> int:
         return OUT_OF_MACHINES
     if ledger.suspect:
         ledger.suspect = False
-        if runs.deadlock_time[ledger.row] == np.inf and is_deadlocked(floor):
-            runs.deadlock_time[ledger.row] = now
-            for index in range(len(floor.stations)):
-                runs.deadlocked[ledger.row, index] = floor.stations[index].stuck
-            if now <= floor.times[-1] + ledger.instant:
-                return DEADLOCKED
+        look_for_deadlock(floor, runs.deadlock_time[ledger.row], runs.deadlocked[ledger.row], now)
+        if runs.deadlock_time[ledger.row, FOR_GOOD] <= floor.times[-1] + ledger.instant:
+            return DEADLOCKED
     return FINISHED
 
 
