@@ -41,7 +41,7 @@ def main() -> None:
     print(*lines, sep="\n")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["TRANSIENT_CACHE"] = folder  # so that every model is fitted afresh
-        for case in [*sorted((ROOT / "tests" / "cases").glob("*.yaml")), *given]:
+        for case in [*sorted(each.with_suffix(".yaml") for each in (ROOT / "tests" / "cases").glob("*.csv")), *given]:
             scenario, truth = transient.load(case), pd.read_csv(case.with_suffix(".csv"))
             lines.append(
                 f"| {case.stem} | " + " | ".join(cell(scenario, name, truth) for name in methods.METHODS) + " |"

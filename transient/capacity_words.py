@@ -7,10 +7,12 @@ from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.repeating import as_count, values_in
 from transient.scenario.stations import Station
 
+MUCH_OVERTIME = 0.1  # of the time on shift
+
 
 def load_clause(capacity: Capacity) -> str:
     scenario, overloads = capacity.scenario, capacity.overloads
-    if not capacity.mean_rates.any():
+    if not capacity.released.any():
         return "Nothing is released"
     if not overloads:
         busiest = int(capacity.peak_load.argmax())
@@ -25,6 +27,7 @@ def load_clause(capacity: Capacity) -> str:
     when = wording.spans([(overload.start, overload.end) for overload in overloads], scenario)
     if np.isinf(capacity.load[capacity.load > FULL_LOAD]).all():
         return _closed_clause(capacity, [*throughout, *partly], when)
+    when += " (before overtime)" if _gains_by_overtime(capacity) else ""
     if not throughout:
         return f"{wording.listed(partly)} are overloaded in turn {when}"
     others = f" ({wording.listed(partly, most=2)} for part of that time)" if partly else ""
@@ -33,7 +36,7 @@ def load_clause(capacity: Capacity) -> str:
 
 def _closed_clause(capacity: Capacity, names: list[str], when: str) -> str:
     """Work that waits for the next shift is no trouble in itself, so the mean load has to say whether it is."""
-    busiest = int(capacity.mean_load.argmax())
+    busiest = int(np.where(np.isinf(capacity.load).any(axis=1), capacity.mean_load, -1).argmax())
     load, name = capacity.mean_load[busiest], capacity.scenario.stations[busiest].name
     mean = f" (the mean load at {name} is {wording.percent(load)})" if np.isfinite(load) else ""
     return f"Work is released with no machine on shift at {wording.listed(names)} {when}{mean}"
@@ -46,7 +49,18 @@ def limit_clause(capacity: Capacity, digits: int = 3) -> str:
     shifts = " on average over its shifts" if any(each.has_shifts for each in scenario.stations) else ""
     mix = " at this product mix" if len(scenario.products) > 1 else ""
     blocking = ", less what blocking takes" if any(each.buffer is not None for each in scenario.stations) else ""
-    return most + shifts + mix + blocking
+    overtime = ", plus what is finished after a shift ends" if _gains_by_overtime(capacity) else ""
+    return most + shifts + mix + blocking + overtime
+
+
+def _gains_by_overtime(capacity: Capacity) -> bool:
+    """Whether some station's jobs are so long that finishing them after a shift adds much to its capacity."""
+    offer = capacity.offer
+    machines = np.where(np.isfinite(offer.machines), offer.machines, 0)
+    leaving, on_shift = np.maximum(-np.diff(machines), 0).sum(axis=1), machines @ np.diff(offer.edges)
+    batches = np.array([station.largest_batch for station in capacity.scenario.stations])
+    job_time = batches * (capacity.mix @ offer.unit_work) / np.maximum(capacity.mix @ offer.visits, 1e-300)
+    return bool((leaving * job_time / 2 > MUCH_OVERTIME * on_shift).any())
 
 
 def machine_range(station: Station) -> str:

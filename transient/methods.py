@@ -80,7 +80,7 @@ METHODS = {
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
         assumptions.FITTED,
-        assumptions.UNCHANGING,
+        assumptions.CIRCULATING,
         takes=("model", "seed", "workers"),
     ),
     "markov": Method(
@@ -138,10 +138,16 @@ def require_known(name: str) -> None:
         raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
 
 
+def refusal(scenario: Scenario, name: str) -> str:
+    """Why a method cannot take the scenario's features, or nothing."""
+    return assumptions.refusal(scenario, name, METHODS[name].refuses)
+
+
 def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     """A forecast, whose warnings also name any input that had no effect, or whose effect is not shown."""
     require_known(name)
-    assumptions.refuse_any(scenario, name, METHODS[name].refuses)
+    if refused := refusal(scenario, name):
+        raise InputError(refused)
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
     warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)

@@ -56,7 +56,7 @@ def wip_clause(forecast: Forecast, capacity: Capacity) -> str:
     if np.isnan(wip.mean).any():
         return "WIP has no steady state then"
     if not wording.jobs(wip.mean.max()):
-        return "WIP is near 0 at every reported time" if capacity.mean_rates.any() else "the factory stays empty"
+        return "WIP is near 0 at every reported time" if capacity.released.any() else "the factory stays empty"
     # What is normal is the WIP that the first overload found.
     onset = wip.point_before(overloads[0].start) if overloads else 0
     peak, opening = wip.highest(), "WIP"

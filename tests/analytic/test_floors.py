@@ -7,6 +7,8 @@ from scipy import linalg
 
 import transient
 from tests.shops import error, exponential, machine, product, reference, shop, step, values
+from transient import methods
+from transient.options import Options
 
 REWORK = shop(
     product(
@@ -74,3 +76,13 @@ def test_markov_is_exact_for_an_order_at_one_exponential_machine(run):
         chances = chances @ hour @ np.eye(size, k=12 * (time == 4))
         means.append(chances @ np.arange(size))
     assert_allclose(values(forecast, "wip"), means, atol=0.03)
+
+
+@pytest.mark.parametrize("method", ["markov", "onbtm", "mva", "rwbtm", "psa"])
+@pytest.mark.parametrize("machines", [0, [[0, 2], [10, 0]]])
+def test_a_closed_station_that_is_on_no_route_changes_nothing(method, machines):
+    job = product("Job", step("A", exponential(1)), rate=0.5)
+    closed, plain = (
+        methods.run(shop(job, horizon=40, B={"machines": each}), method, Options()) for each in (machines, 1)
+    )
+    assert values(closed, "wip") == pytest.approx(values(plain, "wip"))

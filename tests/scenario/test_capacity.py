@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import exponential, machine, product, shop, step
+from transient.capacity_words import load_clause
 
 
 def test_load_allows_for_re_entry_batches_machines_and_breakdowns():
@@ -70,3 +71,26 @@ def test_setups_take_their_share_of_a_mixed_stream():
 def test_unlimited_machines_are_no_bottleneck():
     capacity = transient.check(machine(1, rate=100, horizon=10, machines="unlimited"))
     assert (capacity.bottleneck, capacity.max_rate, capacity.overloads) == ("", math.inf, ())
+
+
+def test_an_order_after_the_horizon_does_not_thin_out_the_one_before():
+    capacity = transient.check(machine(1, orders=[[0, 100], [1000, 1]], horizon=40))
+    assert (capacity.peak_load[0], capacity.released[0]) == (2.5, 100)
+
+
+def test_a_station_limits_the_plan_again_once_its_machines_are_no_longer_unlimited():
+    capacity = transient.check(machine(1, rate=2, machines=[[0, 0], [10, "unlimited"], [20, 1]], horizon=40))
+    assert (capacity.bottleneck, capacity.max_rate, capacity.mean_load[0]) == ("M", 1, 2)
+
+
+def test_unlimited_machines_in_every_repeat_are_never_overloaded():
+    by_day = {"repeat_every": 24, "pattern": [[0, 0], [8, "unlimited"], [16, 0]]}
+    capacity = transient.check(machine(1, rate=50, machines=by_day, horizon=60))
+    assert (capacity.overloads, capacity.bottleneck) == ((), "")
+
+
+@pytest.mark.parametrize(("time", "said"), [(5, True), (0.5, False)])
+def test_it_says_when_jobs_are_long_enough_for_overtime_to_matter(time, said):
+    one_shift = {"repeat_every": 24, "pattern": [[0, 1], [8, 0]]}
+    capacity = transient.check(machine(time, rate=0.375 / time, machines=one_shift, horizon=240))
+    assert load_clause(capacity).endswith("(before overtime)") == said

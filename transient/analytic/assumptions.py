@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from statistics import fmean
 
 from transient import wording
-from transient.errors import InputError
 from transient.scenario import routing
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Product
@@ -159,6 +158,6 @@ def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str
             yield text.format(wording.listed(names))
 
 
-def refuse_any(scenario: Scenario, method: str, refusals: Mapping[str, str]) -> None:
-    if found := list(stretched(scenario, refusals)):
-        raise InputError(f"{method} cannot take {', or '.join(found)}. Use simulation, markov or onbtm.")
+def refusal(scenario: Scenario, method: str, refusals: Mapping[str, str]) -> str:
+    found = list(stretched(scenario, refusals))
+    return f"{method} cannot take {', or '.join(found)}. Use simulation, markov or onbtm." if found else ""

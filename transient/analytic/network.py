@@ -7,10 +7,10 @@ import numpy as np
 
 from transient import wording
 from transient.analytic.erlang import waiting_jobs
-from transient.analytic.stepping import Trace
+from transient.analytic.stepping import Trace, machines_in_use
 from transient.arrays import Floats, Integers
 from transient.jit import inlined
-from transient.scenario import routing, timetable
+from transient.scenario import routing
 from transient.scenario.offered import offer_of
 from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
@@ -47,7 +47,7 @@ def network_of(scenario: Scenario) -> Network:
     ]
     setups = np.array([each.setup.mean if each.setup else 0.0 for each in scenario.stations])[station]
     availability = np.array([each.availability for each in scenario.stations])[station]
-    servers = servers_of(scenario, np.array([counts[0][1] for counts in timetable.machine_counts(scenario)]))
+    servers = servers_of(scenario, np.array([counts[0][1] for counts in machines_in_use(scenario)]))
     return Network(
         station=station,
         speed=availability / (work + setups * setup_chances(scenario)),
@@ -127,7 +127,7 @@ def share_in_service(network: Network, station: int, jobs: float) -> float:
     table, servers = network.in_service[station], network.servers[station]
     position = jobs / max(jobs + servers, 1e-300) * (len(table) - 1)
     knot = min(int(position), len(table) - 2)
-    return float(min(table[knot] + (position - knot) * (table[knot + 1] - table[knot]), servers / max(jobs, 1e-300)))
+    return float(min(table[knot] + (position - knot) * (table[knot + 1] - table[knot]), servers / max(jobs, TINY)))
 
 
 @inlined

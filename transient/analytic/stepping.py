@@ -95,13 +95,20 @@ def run(
     )
 
 
+def machines_in_use(scenario: Scenario) -> list[Points]:
+    """A station that is on no route gets one machine, so that closing it troubles no method."""
+    used = {step.station for product in scenario.products for step in product.route}
+    counts = zip(scenario.stations, timetable.machine_counts(scenario), strict=True)
+    return [each if station.name in used else ((0.0, 1.0),) for station, each in counts]
+
+
 class _Plan:
     """Takes a model through release rates, orders and changes of shift."""
 
     def __init__(self, scenario: Scenario, model: Model, options: Options) -> None:
         self.scenario, self.model, self.cancel = scenario, model, options.cancel
         self.rates = timetable.release_rates(scenario)
-        self.machines = model.machines or timetable.machine_counts(scenario)
+        self.machines = model.machines or machines_in_use(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
         self.sudden = [*self.orders, *(counts[1:] for counts in self.machines)]
 

@@ -17,7 +17,7 @@ _AXIS = {
     "tickformatstops": [
         {"dtickrange": [None, 59_999], "value": "%H:%M:%S\n%a %-d %b"},
         {"dtickrange": [60_000, _DAY - 1], "value": "%H:%M\n%a %-d %b"},
-        {"dtickrange": [_DAY, 27 * _DAY], "value": "%a %-d %b\n%Y"},
+        {"dtickrange": [_DAY, 27 * _DAY], "value": "%a %-d %b\nweek %V"},  # %V also puts weekly ticks on Mondays
         {"dtickrange": [28 * _DAY, None], "value": "%b\n%Y"},
     ],
 }

@@ -21,7 +21,7 @@ MEASURES = {
     "utilization": "Utilization",
 }
 MARGIN = {"l": 76, "r": 12, "t": 34, "b": 50, "autoexpand": False}
-CURVES, GAP, ERRORS = 290, 58, 160  # pixels
+CURVES, GAP, ERRORS = 290, 70, 160  # pixels
 MOST_OVERSHOOT = 2.0  # of the simulation's peak; a wilder curve leaves the chart rather than flatten all the others
 
 

@@ -34,7 +34,7 @@ def _say(*lines: str) -> None:
 
 def _print_table(headings: list[str], rows: list[list[str]], words: tuple[int, ...] = (0,)) -> None:
     """The columns in `words` hold text; the others hold numbers."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=len(headings) > 8)
     for index, heading in enumerate(headings):
         table.add_column(heading, justify="left" if index in words else "right", overflow="fold")
     for row in rows:
@@ -51,14 +51,14 @@ def print_forecast(forecast: Forecast) -> None:
 
     columns = {
         Key("wip"): "WIP",
-        Key("wip_p05"): "WIP p05",
-        Key("wip_p95"): "WIP p95",
+        Key("wip_p05"): "WIP\np05",
+        Key("wip_p95"): "WIP\np95",
         Key("released"): "Released",
         Key("output"): "Output",
         Key("scrap"): "Scrap",
         Key("backlog"): "Backlog",
-        Key("cycle_time"): f"Cycle time\n({unit}s)",
-        Key("cycle_time_p95"): "Cycle\ntime p95",
+        Key("cycle_time"): f"Cycle\ntime\n({unit}s)",
+        Key("cycle_time_p95"): "Cycle\ntime\np95",
     }
     shown = {heading: forecast.curves[key].value for key, heading in columns.items() if key in forecast.curves}
     shown = {
@@ -123,13 +123,14 @@ def print_capacity(capacity: Capacity) -> None:
     scenario = capacity.scenario
     unit = UNIT_NAMES[scenario.time_unit]
     limit = limit_clause(capacity, 4) if capacity.bottleneck else "no limit"
+    mean_rate = capacity.released.sum() / scenario.horizon
     _say(
         scenario.name,
         f"{load_clause(capacity)}.",
         "",
         f"Bottleneck: {capacity.bottleneck or 'none'}",
         f"Largest sustainable release rate: {limit}",
-        f"Mean release rate of the plan: {wording.counted(capacity.mean_rates.sum(), 'job', 4)} per {unit}",
+        f"Mean release rate of the plan: {wording.counted(mean_rate, 'job', 4)} per {unit}",
     )
     busiest = capacity.busiest_first
     rows = [

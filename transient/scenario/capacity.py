@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient.arrays import Floats, Integers, true_runs
+from transient.scenario import timetable
 from transient.scenario.dates import dates_at
 from transient.scenario.offered import Offer, offer_of, repeat_lengths
 from transient.scenario.profiles import grid
@@ -61,12 +62,17 @@ class Capacity:
         return self._mean(self.offer.jobs)
 
     @cached_property
+    def released(self) -> Floats:
+        """[product]: by the horizon. `mean_rates` leaves out the part of an order that is spread beyond it."""
+        return timetable.planned(self.scenario, [self.scenario.horizon])[:, 0]
+
+    @cached_property
     def mean_machines(self) -> Floats:
-        return self._mean(self.offer.machines)
+        return self._mean_while_limited(self.offer.machines, np.inf)
 
     @cached_property
     def mean_load(self) -> Floats:
-        return _over(self._mean(self.work), self.mean_machines)
+        return _over(self._mean_while_limited(self.work, 0), self.mean_machines)
 
     @cached_property
     def peak_load(self) -> Floats:
@@ -91,7 +97,9 @@ class Capacity:
 
     @property
     def _load_per_job_of_plan(self) -> Floats:
-        return self.mean_load / self.mean_rates.sum() if self.mean_rates.any() else self.load_per_job(self.mix)
+        if not self.mean_rates.any():
+            return self.load_per_job(self.mix)
+        return np.asarray(_over(self._mean(self.work), self.mean_machines) / self.mean_rates.sum())
 
     @property
     def bottleneck(self) -> str:
@@ -122,19 +130,24 @@ class Capacity:
     def _mean(self, rows: Floats) -> Floats:
         return np.asarray((rows * np.diff(self.edges)).sum(axis=1) / self.scenario.horizon)
 
+    def _mean_while_limited(self, rows: Floats, otherwise: float) -> Floats:
+        """Since each station last had unlimited machines, which clear all that came before."""
+        endless = np.isinf(self._by_repeat(self.offer.machines))
+        lengths = np.diff(self.edges) * ~np.logical_or.accumulate(endless[:, ::-1], axis=1)[:, ::-1]
+        sums = (np.where(lengths > 0, rows, 0) * lengths).sum(axis=1)
+        return np.where(lengths.any(axis=1), _over(sums, lengths.sum(axis=1)), otherwise)
+
     def _by_repeat(self, rows: Floats) -> Floats:
         """[station, period], averaged over each repeat of the station's shift pattern."""
         edges, rows = self.edges, rows.copy()
         for station, every in enumerate(repeat_lengths(self.scenario)):
-            if every and np.isfinite(rows[station]).all():
+            if every:
                 ends = np.array(grid(0, self.scenario.horizon, every)[1:])
                 starts = np.maximum(ends - every, 0)  # a last part of a repeat is made up from the one before
-                so_far = np.append(0, np.cumsum(rows[station] * np.diff(edges)))
-                means = (np.interp(ends, edges, so_far) - np.interp(starts, edges, so_far)) / (ends - starts)
-                means[np.abs(means) < 1e-12 * np.abs(rows[station]).max()] = 0
-                # Rounded, or equal repeats would differ in their last digits.
-                rounded = np.array([float(f"{mean:.11g}") for mean in means])
-                rows[station] = rounded[np.searchsorted(ends, edges[:-1], side="right")]
+                endless = np.isinf(rows[station])
+                means = _means_between(edges, np.where(endless, 0, rows[station]), starts, ends)
+                means[_means_between(edges, endless * 1.0, starts, ends) > 0] = np.inf
+                rows[station] = means[np.searchsorted(ends, edges[:-1], side="right")]
         return rows
 
     @cached_property
@@ -180,6 +193,13 @@ def _over(work: Floats, machines: Floats) -> Floats:
     """No work is no load, even on no machines."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(work > 0, work / machines, 0.0)
+
+
+def _means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
+    so_far = np.append(0, np.cumsum(values * np.diff(edges)))
+    means = (np.interp(ends, edges, so_far) - np.interp(starts, edges, so_far)) / (ends - starts)
+    means[np.abs(means) < 1e-12 * np.abs(values).max()] = 0
+    return np.array([float(f"{mean:.11g}") for mean in means])  # or equal repeats would differ in their last digits
 
 
 def _room_with_setups(rest: Offer, product: int, station: int, spare: Floats) -> Floats:

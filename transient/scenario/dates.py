@@ -62,6 +62,11 @@ def exact_date(elapsed: float, clock: "Clock") -> str:
 def with_times(document: Mapping[str, Any]) -> Mapping[str, Any]:
     """The scenario, with each date in a profile or an order replaced by its time since the start."""
     problems: dict[Location, str] = {}
+    if document.get("start") is not None:
+        try:
+            parsed(document["start"])
+        except ValueError as error:  # or every date that is counted from it would be blamed
+            refuse({("start",): str(error)})
 
     def as_time(given: Any, where: Location) -> Any:
         if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):

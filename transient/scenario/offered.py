@@ -88,7 +88,7 @@ def _setup_time(station: Station) -> float:
 
 def _spread_orders(product: Product, horizon: float) -> tuple[Points, Points]:
     """Jobs, and orders, per time unit. The last order gets as long as the one before it, and a lone one the rest."""
-    orders = timetable.orders_of(product)
+    orders = [order for order in timetable.orders_of(product) if order[0] <= horizon]
     if not orders or orders[0][0] >= horizon:
         return ((0.0, 0.0),), ((0.0, 0.0),)
     times = [time for time, _ in orders]

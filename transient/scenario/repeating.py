@@ -49,10 +49,11 @@ class Repeating(Part, Generic[Value]):
             refuse({("pattern", len(self.pattern) - 1): problem})
         for index, (start, end, _) in enumerate(self.exceptions):
             if end <= start:
-                refuse({("exceptions", index): f"ends at {end:g}, which is not after its start at {start:g}."})
+                remedy = "The end is not included, so one whole day ends at the start of the next."
+                refuse({("exceptions", index): f"must end after it starts. {remedy}"})
         for index, (earlier, later) in enumerate(pairwise(self.exceptions), start=1):
             if later[0] < earlier[1]:
-                problem = f"starts at {later[0]:g}, before the one above ends at {earlier[1]:g}. List them in order."
+                problem = "starts before the one above ends. List them in order, with no overlap."
                 refuse({("exceptions", index): problem})
         return self
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from threadpoolctl import threadpool_limits
 
 from transient import wording
-from transient.analytic.assumptions import UNCHANGING, refuse_any
+from transient.analytic.assumptions import UNCHANGING, refusal
 from transient.errors import Cancelled, InputError
 from transient.options import Options, Progress
 from transient.scenario.capacity import check
@@ -51,7 +51,8 @@ def fit_and_cache(scenario: Scenario, choices: Choices, options: Options) -> tup
 
 def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
     factory = factory_alone(scenario)
-    refuse_any(factory, "tfm", UNCHANGING)
+    if refused := refusal(factory, "tfm", UNCHANGING):
+        raise InputError(refused)
     if choices.by_station and not is_line(factory):
         raise InputError(
             "by_station needs a line, in which every product visits the same stations once each and in the same "

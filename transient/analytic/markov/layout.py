@@ -6,8 +6,8 @@ import numpy as np
 
 from transient.analytic.markov.visits import link_visits
 from transient.analytic.network import AMPLE, Network, initial_wip, network_of, setup_chances
+from transient.analytic.stepping import machines_in_use
 from transient.arrays import Floats, Integers, Records
-from transient.scenario import timetable
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -149,7 +149,7 @@ class Scratch(NamedTuple):
 
 
 def new_floor(scenario: Scenario, room: int) -> Floor:
-    network, counts = network_of(scenario), timetable.machine_counts(scenario)
+    network, counts = network_of(scenario), machines_in_use(scenario)
     steps, first_step = _steps(scenario, network), network.first_step
     sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
     backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))

@@ -6,8 +6,8 @@ import numpy as np
 
 from transient.analytic.markov.layout import PLACES, SERVICE, Floor, describe
 from transient.analytic.network import AMPLE
+from transient.analytic.stepping import machines_in_use
 from transient.arrays import Floats, Integers, Record
-from transient.scenario import timetable
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
@@ -20,7 +20,7 @@ def effective_shifts(scenario: Scenario, floor: Floor, visits: Floats) -> list[P
     job in overtime, does (scv - 1) / 2 of a job more than that.
     """
     found = []
-    for index, counts in enumerate(timetable.machine_counts(scenario)):
+    for index, counts in enumerate(machines_in_use(scenario)):
         here = floor.steps["station"] == index
         if len(counts) == 1 or not visits[here].any():
             found.append(counts)
