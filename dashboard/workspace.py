@@ -121,6 +121,11 @@ class Workspace:
         self.later.clear()
         self._show(state)
 
+    @property
+    def time_axis(self) -> str:
+        """A chart keeps its zoom for as long as this stays the same."""
+        return f"{self.state.document}-{self.scenario.horizon}-{self.scenario.start}-{self.scenario.time_unit}"
+
     def undo(self) -> None:
         if self.earlier:
             self.later.append(self.state)

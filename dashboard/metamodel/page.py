@@ -7,6 +7,7 @@ from dashboard.components.progress import progress
 from dashboard.header import about, header
 from dashboard.metamodel.models import FORMS, Fitting, Models, models
 from dashboard.metamodel.sections import sections
+from transient import methods
 from transient.scenario.schema import Scenario
 from transient.tfm.choices import Choices
 from transient.tfm.fingerprint import factory_alone, fingerprint
@@ -28,6 +29,11 @@ def metamodel_page() -> None:
     if fitting is not None and fitting.running:
         _under_way(fitting, scenario, shelf)
         return
+    if refused := methods.refusal(factory_alone(scenario), "tfm"):
+        markup.notice(f"This factory cannot have a model. {refused}", "warning")
+        return
+    if refused := methods.refusal(scenario, "tfm"):
+        markup.notice(f"A model of this factory forecasts release rates, but not this plan. {refused}", "warning")
     found = {form: model for form in FORMS if (model := shelf.find(scenario, form))}
     ours = shelf.fitting_for(scenario)
     with st.container(horizontal=True, vertical_alignment="center"):

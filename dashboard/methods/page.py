@@ -42,7 +42,8 @@ def methods_page() -> None:
         _choose_methods(work)
     fitting = models().fitting_for(scenario)
     being_fitted = fitting is not None and fitting.running
-    attempts, waiting = _attempts(scenario, work.methods, FITTING if being_fitted else NO_MODEL)
+    no_model = methods.refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
+    attempts, waiting = _attempts(scenario, work.methods, no_model)
     status = run.status
     rows = []
     if status.forecast is not None:
@@ -52,7 +53,7 @@ def methods_page() -> None:
         markup.say(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
         forecasts = [each.forecast for each in attempts if each.forecast]
         figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
-        figure["layout"]["uirevision"] = f"{work.state.document}-{scenario.horizon}"
+        figure["layout"]["uirevision"] = work.time_axis
         wait = None if status.finished and not (waiting or being_fitted) else 700
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
         markup.say(HINT, "aside")

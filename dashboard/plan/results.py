@@ -50,9 +50,7 @@ def results(workspace: Workspace, run: Run) -> None:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
         figure = forecast_figure(forecast, product, preview.forecast, ghost.forecast)
-        figure["layout"]["uirevision"] = (
-            f"{workspace.state.document}-{scenario.horizon}-{scenario.start}-{scenario.time_unit}"
-        )
+        figure["layout"]["uirevision"] = workspace.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
             wait = 1000 if unsettled or ghost.pending else None

@@ -25,7 +25,7 @@ def test_keep_change_compare_and_hand_the_set_on(visit, server):
     busier = saved(page)
     page.wait_for_selector(SIMULATED)
     exact = pytest.approx(values(transient.predict(QUEUE), "wip"), abs=0.05)
-    assert page.locator(".transient-chart").evaluate("c => c.data.find(t => t.name === 'Baseline').y") == exact
+    assert page.locator(CURVES).evaluate("c => c.data.find(t => t.name === 'Baseline').y") == exact
 
     go_to(page, "Compare")
     keep(page, "More")

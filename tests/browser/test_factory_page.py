@@ -19,7 +19,7 @@ def test_a_mistake_shows_at_its_field_and_loses_no_work(factory):
     type_in(factory, "Machines of station 2", "five")
     type_in(factory, "Name of station 3", "Straighten")
     expect(factory.get_by_role("table", name="Stations").get_by_role("alert")).to_have_text(
-        "Machines must be a whole number, not 'five'."
+        "Machines must be a whole number or 'unlimited', not 'five'."
     )
     factory.get_by_role("link", name="Plan").click()
     expect(factory.get_by_text("The Factory page has 1 mistake")).to_be_visible()

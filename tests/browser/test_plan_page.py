@@ -88,7 +88,7 @@ def test_keys_shapes_and_exact_values(page):
 def test_each_product_has_its_own_plan_and_each_visitor_their_own_work(visit):
     page, original = visit(), transient.example("flow-shop")
     open_example(page, "flow-shop")
-    pick(page, "Product to plan", "Gear")
+    pick(page, "Draw releases or machines", "Releases: Gear")
     expect(page.get_by_text("Releases: Gear")).to_be_visible()
     stroke(page, 0.01, 0.99, 0)
     assert saved_rate(page, "Gear") == ((0, 0),)
@@ -100,10 +100,8 @@ def test_the_editor_and_the_wip_chart_fit_a_projector_in_every_example(page):
     for name in reversed(NAMES):
         open_example(page, name)
         page.wait_for_selector(CURVES)
-        axis_title = page.locator(".transient-chart .xtitle").bounding_box()
-        assert (
-            page.get_by_label("Release plan editor").bounding_box()["y"] < axis_title["y"] < 720 - axis_title["height"]
-        )
+        lowest = page.locator(CURVES).locator(".xtitle, .xtick").last.bounding_box()  # dates need no title
+        assert page.get_by_label("Release plan editor").bounding_box()["y"] < lowest["y"] < 720 - lowest["height"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
