@@ -22,7 +22,8 @@ def inlined(function: Function) -> Function:
 
 def outlined(function: Function) -> Function:
     """Like `inlined`, for a helper that is large and has many callers: copies of it would slow compilation."""
-    return cast(Function, register_jitable(**_SETTINGS)(function))
+    # Said outright, because a helper otherwise takes its first caller's setting.
+    return cast(Function, register_jitable(forceinline=False, **_SETTINGS)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -53,7 +53,7 @@ class Method(NamedTuple):
     takes: tuple[str, ...] = ()  # the options that it has a use for
 
 
-_SIMULATING = ("replications", "precision", "seed", "workers")
+_SIMULATING = ("replications", "precision", "seed", "workers", "scheduler")
 _ONLY_CYCLE_TIMES = "That is not shown, and bears only on the last cycle times."
 _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
@@ -81,7 +81,7 @@ METHODS = {
         "The plan is like those that the model was trained on, at one product mix.",
         assumptions.FITTED,
         assumptions.CIRCULATING,
-        takes=("model", "seed", "workers"),
+        takes=("model", "seed", "workers", "scheduler"),
     ),
     "markov": Method(
         _imported("analytic.markov.method"),

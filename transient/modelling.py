@@ -31,6 +31,7 @@ def fit(
     arma: Sequence[int] | None = None,
     significance: float | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> Model:
     """Simulate a scenario's factory once, and fit equations that forecast any plan for it at once.
@@ -49,6 +50,7 @@ def fit(
         plan, or a relative standard error of mean WIP. Give one at most.
     degree, lags, arma: the terms' highest degree; and for polynomials their lags, and the noise's (AR, MA) orders.
     significance: terms with a larger p-value are dropped.
+    workers, scheduler: where to simulate, as for `predict`.
 
     Raises `InputError` for bad input. A doubt about the model is a `ForecastWarning`, and is kept in its `notes`.
     """
@@ -73,7 +75,8 @@ def fit(
     from transient.tfm.fitting import fit_and_cache  # statsmodels is slow to import
 
     with progress_bar(progress) as report:
-        model, uncached = fit_and_cache(scenario, choices, Options(seed=seed, workers=workers, report=report))
+        options = Options(seed=seed, workers=workers, scheduler=scheduler, report=report)
+        model, uncached = fit_and_cache(scenario, choices, options)
     for text in (*uncached, *model.notes):
         warnings.warn(text, ForecastWarning, stacklevel=2)
     return model

@@ -46,6 +46,7 @@ class Options:
     precision: float | None = None
     seed: int | None = None
     workers: int | None = None
+    scheduler: object = None  # of a Dask cluster: its address, or a Client
     follow: bool = True
     model: "Model | None" = None
     report: Callable[[Progress], None] | None = None
@@ -62,6 +63,8 @@ class Options:
             whole = isinstance(value, Integral) and not isinstance(value, bool)
             if value is not None and not (whole and least <= value <= most):
                 raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("workers and scheduler each say where to simulate. Give one of them, not both.")
         if self.precision is not None:
             if not isinstance(self.precision, Real) or not 0 < float(self.precision) < 1:
                 raise InputError(f"precision must be between 0 and 1, such as 0.01 for 1%, not {self.precision!r}.")

@@ -1,4 +1,4 @@
-"""Tasks on a pool of threads, with their results in order and a way to stop."""
+"""Tasks on a pool of threads or a cluster, with their results in order and a way to stop."""
 
 import os
 from collections import deque
@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import TypeVar
 
+from transient.cluster import Cluster
 from transient.errors import Cancelled
 from transient.options import Options
 
@@ -18,27 +19,29 @@ def available_cores() -> int:
 
 
 def in_order(
-    tasks: Iterable[Callable[[], Result]], options: Options, parallel: bool = True
+    tasks: Iterable[Callable[[], Result]], options: Options, parallel: bool = True, cluster: Cluster | None = None
 ) -> Generator[Result, None, None]:
     """Few tasks are queued at a time, so `tasks` may be endless, and a shared pool serves its other users too."""
     workers = int(options.workers or available_cores()) if parallel else 1
-    pool = options.executor or ThreadPoolExecutor(workers, thread_name_prefix="transient")
-    remaining = iter(tasks)
+    own = None if cluster or options.executor else ThreadPoolExecutor(workers, thread_name_prefix="transient")
+    pool, remaining = cluster or options.executor or own, iter(tasks)
+    assert pool is not None
     pending: deque[Future[Result]] = deque()
     try:
         while True:
-            # One task more than there are workers keeps them busy while a result is used.
-            pending.extend(pool.submit(task) for task in islice(remaining, workers + 1 - len(pending)))
+            # More tasks than workers keeps them busy while a result is used, or is on its way.
+            ahead = (3 * cluster.threads() if cluster else workers) + 1
+            pending.extend(pool.submit(task) for task in islice(remaining, max(ahead - len(pending), 0)))
             if not pending:
                 return
-            # Short waits, because neither a cancel nor Ctrl-C on Windows can break into a long one.
-            while not options.cancel.is_set() and not wait([pending[0]], timeout=0.02).done:
-                pass
+            # A short wait, because neither a cancel nor Ctrl-C on Windows can break into a long one.
+            ready = wait([pending[0]], timeout=0.05).done
             if options.cancel.is_set():
                 raise Cancelled
-            yield pending.popleft().result()
+            if ready:
+                yield pending.popleft().result()
     finally:
         for future in pending:
             future.cancel()
-        if pool is not options.executor:
-            pool.shutdown(wait=False)
+        if own is not None:
+            own.shutdown(wait=False)

@@ -21,6 +21,7 @@ def predict(
     precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     follow: bool = True,
     model: Model | str | os.PathLike[str] | None = None,
     progress: bool = True,
@@ -35,6 +36,7 @@ def predict(
     seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random
         numbers.
     workers: threads; by default one for each core.
+    scheduler: simulate on a Dask cluster instead: its address, or a `distributed.Client`. The numbers are the same.
     follow: run on past the horizon to finish the last cycle times.
     model: for "tfm", a model or its file. Without one, the factory's cached model is used, or else one is fitted
         and cached. With a seed, that must be the cached model's, or it is fitted again.
@@ -50,6 +52,7 @@ def predict(
             precision=precision,
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
             follow=bool(follow),
             model=model if model is None or isinstance(model, Model) else load_model(model),
             report=report,

@@ -15,6 +15,7 @@ from transient.cli.common import (
     Precision,
     Replications,
     ScenarioArgument,
+    Scheduler,
     Seed,
     Workers,
     forecast_for,
@@ -88,6 +89,7 @@ def run(
     precision: Precision = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     no_follow: Annotated[bool, typer.Option("--no-follow", help="Do not run past the horizon.")] = False,
     model: ModelFile = None,
     out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
@@ -98,7 +100,14 @@ def run(
     """
     opened = open_scenario(scenario)
     require_usable(out, scenario, "CSV", "XLSX")
-    options = Options(replications=replications, precision=precision, seed=seed, workers=workers, follow=not no_follow)
+    options = Options(
+        replications=replications,
+        precision=precision,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        follow=not no_follow,
+    )
     forecast = forecast_for(scenario, opened, method, options, model)
     if out is None:
         printing.print_forecast(forecast)

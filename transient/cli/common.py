@@ -30,6 +30,9 @@ Precision = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="1 by default.")]
 Workers = Annotated[int | None, typer.Option(help="Threads; by default one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster, such as tcp://127.0.0.1:8786.")
+]
 ModelFile = Annotated[
     Path | None, typer.Option(help="For tfm. Without it, the factory's cached model is used, or one is fitted.")
 ]

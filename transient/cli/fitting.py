@@ -8,7 +8,16 @@ from typing import Annotated, TypeVar
 import typer
 
 from transient.cli import printing
-from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
+from transient.cli.common import (
+    ScenarioArgument,
+    Scheduler,
+    Seed,
+    Workers,
+    open_scenario,
+    require_usable,
+    stoppable,
+    warn,
+)
 from transient.errors import InputError
 from transient.options import Options
 from transient.progress import progress_bar
@@ -24,6 +33,7 @@ def fit(
     engine: Annotated[str, typer.Option(help="simulation or simpy, for the training data.")] = "simulation",
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     by_station: Annotated[
         bool | None, typer.Option("--by-station/--whole", help="A model for each station of a line, or one for all.")
     ] = None,
@@ -71,7 +81,8 @@ def fit(
     with stoppable(scenario), progress_bar() as report:
         from transient.tfm.fitting import fit_and_cache  # statsmodels is slow to import
 
-        model, uncached = fit_and_cache(opened, choices, Options(seed=seed, workers=workers, report=report))
+        options = Options(seed=seed, workers=workers, scheduler=scheduler, report=report)
+        model, uncached = fit_and_cache(opened, choices, options)
     warn([*uncached, *model.notes])
     printing.print_model(model, opened)
     if out is not None:

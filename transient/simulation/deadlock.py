@@ -1,5 +1,7 @@
 """Where full buffers could stop a factory for good, and what is said when they do."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,15 @@ class Deadlock(NamedTuple):
     stations: tuple[int, ...]
 
 
+def ways_into_buffers(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Each station from which a job can go to one with a finite buffer, and that one."""
+    finite = {each.name for each in scenario.stations if each.buffer is not None}
+    for product in scenario.products if finite else ():
+        for step, options in zip(product.route, routing.branches(product.route), strict=True):
+            onward = (product.route[target].station for target, _ in options if target >= 0)
+            yield from ((step.station, name) for name in onward if name in finite)
+
+
 def at_risk(scenario: Scenario) -> set[str]:
     """The stations on a loop of finite buffers, and those whose buffer can fill with parts of different batches."""
     finite = {each.name: each for each in scenario.stations if each.buffer is not None}
@@ -30,13 +41,9 @@ def at_risk(scenario: Scenario) -> set[str]:
     from scipy.sparse.csgraph import connected_components
 
     position = {name: index for index, name in enumerate(finite)}
-    links, steps = [(0, 0)], np.zeros(len(finite))
-    for product in scenario.products:
-        for step, options in zip(product.route, routing.branches(product.route), strict=True):
-            if step.station in finite:
-                steps[position[step.station]] += 1
-                onward = (product.route[target].station for target, _ in options if target >= 0)
-                links += [(position[step.station], position[name]) for name in onward if name in finite]
+    links = [(0, 0), *((position[one], position[other]) for one, other in ways_into_buffers(scenario) if one in finite)]
+    visits = Counter(step.station for product in scenario.products for step in product.route)
+    steps = np.array([visits[name] for name in finite])
     sources, targets = np.array(links).T
     graph = coo_array((np.ones(len(links)), (sources, targets)), shape=(len(finite), len(finite)))
     loops = connected_components(graph, connection="strong")[1]

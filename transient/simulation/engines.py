@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from transient.cluster import Cluster, RemoteEngine
 from transient.errors import InputError
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import FOLLOWED_HORIZONS
@@ -19,10 +20,22 @@ from transient.simulation.runs import Runs
 MAX_EVENTS = 2e9  # in one replication
 MAX_JOBS = 2e8  # in one replication; at worst all are on the floor at once
 MAX_MACHINES = 200_000
+MOST_BUNDLED = 16
 BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
 
 
-class Engine(Protocol):
+class Replicator(Protocol):
+    @property
+    def scenario(self) -> Scenario: ...
+
+    def run(self, replications: range) -> Runs:
+        """Simulate these replications. Called from several threads at once."""
+
+    def stop(self) -> None:
+        """Make running and later calls of `run` raise Cancelled promptly."""
+
+
+class Engine(Replicator, Protocol):
     method: ClassVar[str]
     block_work: ClassVar[float]  # events in a block: some tens of milliseconds
     default_work: ClassVar[float]  # events before a default run gives up on precision: some ten seconds
@@ -30,11 +43,11 @@ class Engine(Protocol):
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
 
-    def run(self, replications: range) -> Runs:
-        """Simulate these replications. Called from several threads at once."""
 
-    def stop(self) -> None:
-        """Make running and later calls of `run` raise Cancelled promptly."""
+def replicator(
+    engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool, cluster: Cluster | None
+) -> Replicator:
+    return RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
 
 
 def engine_named(name: str) -> type[Engine]:
@@ -63,6 +76,14 @@ def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int |
     length = max(1, int(min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))))
     for start in count(first, length) if end is None else range(first, end, length):
         yield range(start, start + length if end is None else min(start + length, end))
+
+
+def bundles(blocks: Iterator[range]) -> Iterator[list[range]]:
+    """The blocks of each task. Tasks grow with a long run, so that handing results over stays a small part of it."""
+    done = 0
+    while bundle := list(islice(blocks, min(1 + done // 32, MOST_BUNDLED))):
+        done += len(bundle)
+        yield bundle
 
 
 def _observations(scenario: Scenario) -> int:

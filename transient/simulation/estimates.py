@@ -1,7 +1,6 @@
 """From a tally to the curves of a forecast, with their 95% intervals."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from transient.arrays import Floats
 from transient.forecast import TIME_SPLIT, Curve, Key
@@ -10,6 +9,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_time
 from transient.simulation.activities import BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
 from transient.simulation.histograms import duration_percentile, merge_bins
+from transient.simulation.means import Means
 from transient.simulation.tally import Tally
 
 
@@ -17,14 +17,19 @@ def precision(tally: Tally) -> float:
     """The half-width of mean WIP's interval as a share of mean WIP, both summed over the reported points."""
     if tally.replications < 2:
         return float("nan")
-    total = tally.sums["wip"][0].sum() / tally.replications
-    return float(_half_width(tally, _variance(tally, "wip")[0]).sum() / total) if total else 0.0
+    mean, half_width = (rows[0].sum() for rows in Means(tally).mean("wip"))
+    return float(half_width / mean) if mean else 0.0
 
 
 def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
     step_lengths = np.diff(times, prepend=np.nan)  # no step ends at time 0
     on_shift, installed = machine_time(scenario, times)
-    wip = _mean(tally, "wip")
+    means = Means(tally)
+
+    def mean(name: str, per: Floats | float = 1.0) -> Curve:
+        return _interval(*(rows / per for rows in means.mean(name)))
+
+    wip = mean("wip")
     none = Curve(*np.zeros((3, *wip.value.shape)))
 
     def by_product(metric: str, rows: Curve) -> dict[Key, Curve]:
@@ -36,18 +41,18 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
 
     return {
         **by_product("wip", wip),
-        **by_station("wip", _mean(tally, "station_wip")),
-        Key("wip_sd"): Curve.bare(np.sqrt(_variance(tally, "wip")[0])),
+        **by_station("wip", mean("station_wip")),
+        Key("wip_sd"): Curve.bare(np.sqrt(means.variance("wip")[0])),
         Key("wip_p05"): Curve.bare(tally.wip_histogram.percentile(0.05)),
         Key("wip_p95"): Curve.bare(tally.wip_histogram.percentile(0.95)),
-        **by_product("released", _mean(tally, "released")),
-        **by_product("output", _mean(tally, "output")),
-        **by_product("scrap", _mean(tally, "scrap") if "scrap" in tally.sums else none),
-        **by_product("backlog", _mean(tally, "backlog") if "backlog" in tally.sums else none),
-        **by_product("throughput", _mean(tally, "made", per=step_lengths)),
-        **by_product("cycle_time", _cycle_time(tally)),
+        **by_product("released", mean("released")),
+        **by_product("output", mean("output")),
+        **by_product("scrap", mean("scrap") if "scrap" in tally.sums else none),
+        **by_product("backlog", mean("backlog") if "backlog" in tally.sums else none),
+        **by_product("throughput", mean("made", per=step_lengths)),
+        **by_product("cycle_time", _interval(*means.cycle_time(_has_cycle_time(tally)))),
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
-        **by_station("utilization", Curve(*np.clip(_mean(tally, "worked", per=on_shift), 0, 1))),
+        **by_station("utilization", Curve(*np.clip(mean("worked", per=on_shift), 0, 1))),
         **_time_split(scenario, tally, installed[:, None] * step_lengths),
     }
 
@@ -83,21 +88,6 @@ def _has_cycle_time(tally: Tally) -> Floats:
     return np.where((tally.sums["finished"] > 0) & (unfinished(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
 
 
-def _cycle_time(tally: Tally) -> Curve:
-    """A ratio of two sums over replications. Jobs of one run are not independent, but the runs are."""
-    jobs = tally.sums["finished"] * _has_cycle_time(tally)
-    mean = tally.sums["cycle_time"] / jobs
-    residuals = (
-        tally.squares["cycle_time"] - 2 * mean * tally.cycle_time_by_finished + mean**2 * tally.squares["finished"]
-    )
-    variance = np.maximum(residuals, 0) / _degrees_of_freedom(tally) / (jobs / tally.replications) ** 2
-    # A cohort may be filled in few of the runs, and only those say anything about its spread.
-    witnesses = np.minimum(jobs**2 / tally.squares["finished"], tally.replications)
-    witnesses = np.where(witnesses > 1 + 1e-9, np.maximum(witnesses, 2), np.nan)
-    small_sample = witnesses / (witnesses - 1) * (1 - 1 / tally.replications)
-    return _interval(mean, stdtrit(witnesses - 1, 0.975) * np.sqrt(variance * small_sample / tally.replications))
-
-
 def _cycle_time_p95(tally: Tally) -> Curve:
     bins = list(tally.cycle_time_bins)
     if len(bins) > 1:
@@ -107,23 +97,6 @@ def _cycle_time_p95(tally: Tally) -> Curve:
         bins.insert(0, total)
     rows = [duration_percentile(each, jobs, 0.95) for each, jobs in zip(bins, _not_scrapped(tally), strict=True)]
     return _interval(np.array(rows) * _has_cycle_time(tally), np.nan)
-
-
-def _mean(tally: Tally, name: str, per: Floats | float = 1.0) -> Curve:
-    return _interval(tally.sums[name] / tally.replications / per, _half_width(tally, _variance(tally, name)) / per)
-
-
-def _variance(tally: Tally, name: str) -> Floats:
-    spread = tally.squares[name] - tally.sums[name] ** 2 / tally.replications
-    return np.maximum(spread, 0) / _degrees_of_freedom(tally)
-
-
-def _degrees_of_freedom(tally: Tally) -> float:
-    return tally.replications - 1 or float("nan")
-
-
-def _half_width(tally: Tally, variance: Floats) -> Floats:
-    return np.asarray(stdtrit(_degrees_of_freedom(tally), 0.975) * np.sqrt(variance / tally.replications))
 
 
 def _interval(mean: Floats, half_width: Floats | float) -> Curve:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transient.arrays import Floats, Integers, Record, Records
-from transient.jit import inlined
+from transient.jit import inlined, kernel
 
 # A bin keeps its extremes, so a percentile is exact for constant times and close for any smooth distribution.
 BIN = np.dtype([("count", np.int64), ("least", np.float64), ("most", np.float64)])
@@ -18,19 +18,25 @@ def bin_number(duration: float) -> int:
 @inlined
 def add_duration(bins: Records, first_bin: int, duration: float) -> None:
     entry: Record = bins[min(max(bin_number(duration) - first_bin, 0), len(bins) - 1)]
-    entry["least"] = min(entry["least"], duration) if entry["count"] else duration
+    # With no branch, which would have to wait for a bin that is seldom in the cache.
+    entry["least"] = min(entry["least"] + (entry["count"] == 0) * 1e300, duration)
     entry["most"] = max(entry["most"], duration)
     entry["count"] += 1
 
 
 def merge_bins(into: Records, other: Records) -> None:
     """Add one contiguous array of bins to another of the same shape."""
-    used = np.flatnonzero(other["count"])
-    ours, theirs = into.reshape(-1)[used], other.reshape(-1)[used]
-    ours["least"] = np.where(ours["count"] > 0, np.minimum(ours["least"], theirs["least"]), theirs["least"])
-    ours["most"] = np.maximum(ours["most"], theirs["most"])
-    ours["count"] += theirs["count"]
-    into.reshape(-1)[used] = ours
+    _merge_flat(into.reshape(-1), other.reshape(-1))
+
+
+@kernel
+def _merge_flat(into: Records, other: Records) -> None:
+    for index in range(len(into)):
+        ours, theirs = into[index], other[index]
+        if theirs["count"]:
+            ours["least"] = min(ours["least"], theirs["least"]) if ours["count"] else theirs["least"]
+            ours["most"] = max(ours["most"], theirs["most"])
+            ours["count"] += theirs["count"]
 
 
 def duration_percentile(bins: Records, population: Floats, share: float) -> Floats:
@@ -59,6 +65,9 @@ class CountHistogram:
         self.counts = np.bincount(cells.ravel(), minlength=points * width).reshape(points, width)
 
     def merge(self, other: "CountHistogram") -> None:
+        if np.array_equal(self.least, other.least) and other.counts.shape[1] <= self.counts.shape[1]:
+            self.counts[:, : other.counts.shape[1]] += other.counts
+            return
         least = np.minimum(self.least, other.least)
         seen = []
         for part in (self, other):

@@ -9,12 +9,14 @@ from contextlib import closing
 from functools import partial
 
 from transient import wording
+from transient.cluster import connected
 from transient.forecast import Forecast
 from transient.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
-from transient.simulation.engines import Engine, blocks, budgeted_work, refuse_excess
+from transient.simulation.controls import Stretches, stretches_of
+from transient.simulation.engines import Engine, Replicator, blocks, budgeted_work, bundles, refuse_excess, replicator
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
 
@@ -24,8 +26,7 @@ DEFAULT_PRECISION = 0.01
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) -> Forecast:
     refuse_excess(scenario, options.follow)
     most = most_replications(engine_type.default_work / budgeted_work(scenario, options.follow), options)
-    engine = engine_type(scenario, options.chosen_seed, options.follow)
-    with closing(_running_totals(engine, scenario, most, options)) as totals:
+    with closing(_running_totals(engine_type, scenario, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, options)
             if so_far.share >= 1:
@@ -68,21 +69,30 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
 
 
 def _running_totals(
-    engine: Engine, scenario: Scenario, most: int | None, options: Options
+    engine_type: type[Engine], scenario: Scenario, most: int | None, options: Options
 ) -> Generator[Tally, None, None]:
-    def tally_block(replications: range) -> Tally:
-        return Tally(scenario, engine.run(replications))
-
-    tasks = (partial(tally_block, each) for each in blocks(type(engine), scenario, 0, most))
-    try:
-        with closing(in_order(tasks, options, engine.parallel)) as tallies:
-            total = next(tallies)
-            yield total
-            for tally in tallies:
-                total.merge(tally)
+    # A given count of replications gets their plain means, so that two plans agree exactly until they part.
+    stretches = stretches_of(scenario) if options.replications is None else None
+    with connected(options.scheduler) as cluster:
+        engine = replicator(engine_type, scenario, options.chosen_seed, options.follow, cluster)
+        tasks = (partial(_tally, engine, each, stretches) for each in bundles(blocks(engine_type, scenario, 0, most)))
+        try:
+            with closing(in_order(tasks, options, engine_type.parallel, cluster)) as tallies:
+                total = next(tallies)
                 yield total
-    finally:
-        engine.stop()
+                for tally in tallies:
+                    total.merge(tally)
+                    yield total
+        finally:
+            engine.stop()
+
+
+def _tally(engine: Replicator, bundle: list[range], stretches: Stretches | None) -> Tally:
+    tallies = (Tally(engine.scenario, engine.run(block), stretches) for block in bundle)
+    total = next(tallies)
+    for tally in tallies:
+        total.merge(tally)
+    return total
 
 
 def _deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:

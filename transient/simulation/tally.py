@@ -5,6 +5,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
+from transient.simulation.controls import ControlSums, Stretches
 from transient.simulation.histograms import CountHistogram, merge_bins
 from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs
 
@@ -16,7 +17,7 @@ class Tally:
     with one product, the total is the only row.
     """
 
-    def __init__(self, scenario: Scenario, runs: Runs) -> None:
+    def __init__(self, scenario: Scenario, runs: Runs, stretches: Stretches | None = None) -> None:
         initial_wip = np.array([product.initial_wip for product in scenario.products])[:, None]
         # The total is counted at the stations, not derived from the flows, so that conservation is a real check.
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
@@ -41,6 +42,11 @@ class Tally:
         self.sums: dict[str, Floats] = {name: values.sum(axis=0) for name, values in observed.items()}
         self.squares = {name: _sum_of_products(values, values) for name, values in observed.items()}
         self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
+        self.controls = None
+        if stretches is not None:  # time worked stays as it is, like the rest of the split of a station's time
+            wanted = {name: values for name, values in observed.items() if name not in ("made", "worked")}
+            self.controls = ControlSums(stretches, runs, wanted)
+            self.controls.products["made"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
@@ -54,6 +60,8 @@ class Tally:
             self.sums[name] += other.sums[name]
             self.squares[name] += other.squares[name]
         self.cycle_time_by_finished += other.cycle_time_by_finished
+        if self.controls and other.controls:
+            self.controls.merge(other.controls)
         self.spent += other.spent
         self.scrapped += other.scrapped
         self.deadlock_counts += other.deadlock_counts

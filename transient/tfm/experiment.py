@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats, Integers
+from transient.cluster import Cluster
 from transient.errors import InputError
 from transient.options import Options
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
-from transient.simulation.engines import Engine, blocks, refuse_excess, work
+from transient.simulation.engines import Engine, Replicator, blocks, refuse_excess, replicator, work
 from transient.tfm import observing
 from transient.tfm.design import PILOT_LOAD, Episode, episode
-from transient.tfm.layout import Layout
+from transient.tfm.layout import Layout, Section
 from transient.tfm.observing import Response, Sums
 
 Report = Callable[[float], None]  # the share of a part of the fit that is done
@@ -42,14 +43,16 @@ class _Run:
     twin: Scenario | None
     memory: float
     first: int
-    engines: list[Engine]
+    engines: list[Replicator]
     sums: Sums = field(default_factory=dict)
     twin_sums: Sums = field(default_factory=dict)
 
 
 class Experiment:
-    def __init__(self, layout: Layout, engine_type: type[Engine], options: Options) -> None:
-        self.layout, self.engine_type, self.options = layout, engine_type, options
+    def __init__(
+        self, layout: Layout, engine_type: type[Engine], options: Options, cluster: Cluster | None = None
+    ) -> None:
+        self.layout, self.engine_type, self.options, self.cluster = layout, engine_type, options, cluster
         self.episodes = 0
 
     def pilot(self, allowance: float, period: float | None, report: Report) -> Pilot:
@@ -115,7 +118,7 @@ class Experiment:
     def _start(self, scenario: Scenario, period: float, seed: int) -> _Run:
         refuse_excess(scenario, follow=False)
         twin = observing.breakdown_twin(scenario, self.layout)
-        engines = [self.engine_type(each, seed, False) for each in (scenario, twin) if each is not None]
+        engines = [replicator(self.engine_type, each, seed, False, self.cluster) for each in (scenario, twin) if each]
         # Each episode has replications of its own, and none is one that a forecast would use.
         self.episodes += 1
         return _Run(scenario, twin, period / scenario.report_step, self.episodes * 10**12, engines)
@@ -123,35 +126,36 @@ class Experiment:
     def _extend(self, runs: Sequence[_Run], done: Integers, wanted: Integers, report: Report) -> None:
         tasks = [task for each in zip(runs, done.tolist(), wanted.tolist(), strict=True) for task in self._tasks(*each)]
         costs = np.cumsum([cost for _, cost, _ in tasks])
-        with closing(in_order((task for _, _, task in tasks), self.options, self.engine_type.parallel)) as results:
+        calls = (task for _, _, task in tasks)
+        with closing(in_order(calls, self.options, self.engine_type.parallel, self.cluster)) as results:
             for (total, _, _), spent, sums in zip(tasks, costs, results, strict=True):
                 observing.add(total, sums)
                 report(spent / costs[-1])
 
     def _tasks(self, run: _Run, done: int, wanted: int) -> Iterator[tuple[Sums, float, Callable[[], Sums]]]:
-        def uptime(replications: range) -> Floats:
-            return observing.recent_uptime(run.engines[1].run(replications).worked, run.memory)
-
-        def simulate(replications: range) -> Sums:
-            controls = uptime(replications) if run.twin else None
-            return observing.summed(run.engines[0].run(replications), self.layout.sections, controls, replications[0])
-
-        def twin_alone(replications: range) -> Sums:
-            return {"count": np.array(len(replications)), "uptime": uptime(replications).sum(axis=0)}
-
         cost = work(run.scenario)
         for block in blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
-            yield run.sums, cost * len(block), partial(simulate, block)
+            yield run.sums, cost * len(block), partial(_simulate, run.engines, self.layout.sections, run.memory, block)
         if run.twin:
             twin_cost = work(run.twin)
             # The first of these are the factory's own replications, so a few more can only help.
             start, end = (run.first + round(each * max(1, TWIN_SHARE * cost / twin_cost)) for each in (done, wanted))
             for block in blocks(self.engine_type, run.twin, start, end):
-                yield run.twin_sums, twin_cost * len(block), partial(twin_alone, block)
+                yield run.twin_sums, twin_cost * len(block), partial(_twin_alone, run.engines[1], run.memory, block)
 
     def _response(self, run: _Run) -> Response:
         usual = run.twin_sums["uptime"] / run.twin_sums["count"] if run.twin else None
         return observing.response(run.scenario, self.layout, run.sums, usual)
+
+
+def _simulate(engines: Sequence[Replicator], sections: Sequence[Section], memory: float, block: range) -> Sums:
+    uptime = observing.recent_uptime(engines[1].run(block).worked, memory) if engines[1:] else None
+    return observing.summed(engines[0].run(block), sections, uptime, block[0])
+
+
+def _twin_alone(twin: Replicator, memory: float, block: range) -> Sums:
+    uptime = observing.recent_uptime(twin.run(block).worked, memory)
+    return {"count": np.array(len(block)), "uptime": uptime.sum(axis=0)}
 
 
 def replications_needed(first_stage: Response, precision: float) -> int:

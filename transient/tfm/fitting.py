@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from transient import wording
 from transient.analytic.assumptions import UNCHANGING, refusal
+from transient.cluster import Cluster, connected
 from transient.errors import Cancelled, InputError
 from transient.options import Options, Progress
 from transient.scenario.capacity import check
@@ -65,8 +66,8 @@ def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
     layout = lay_out(factory, mix, choices.by_station, choices.capacity)
     try:
         # The matrices are small, and the library's own threads would only take turns with the fit's.
-        with threadpool_limits(1):
-            return _Fit(layout, choices, options).model()
+        with threadpool_limits(1), connected(options.scheduler) as cluster:
+            return _Fit(layout, choices, options, cluster).model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
@@ -76,6 +77,7 @@ class _Fit:
     layout: Layout
     choices: Choices
     options: Options
+    cluster: Cluster | None
 
     def __post_init__(self) -> None:
         self.seed = self.options.chosen_seed
@@ -86,7 +88,7 @@ class _Fit:
         if self.choices.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
             capacity = true_capacity.when_blocked(layout, engine_type, PILOT_WORK * self.allowance)
             self.layout = lay_out(layout.factory, layout.mix, False, capacity)
-        self.experiment = Experiment(self.layout, engine_type, self.options)
+        self.experiment = Experiment(self.layout, engine_type, self.options, self.cluster)
 
     def reporting(self, start: float, end: float, detail: str) -> Report:
         def report(share: float) -> None:

@@ -52,3 +52,14 @@ def next_time(calendar: Records) -> float:
 @inlined
 def next_slot(calendar: Records) -> Index:
     return np.uint32(calendar[1].slot)
+
+
+@inlined
+def runner_up(calendar: Records, slot: Index) -> float:
+    """The time of the next event in any other slot."""
+    index = np.uint64((len(calendar) >> 1) + slot)
+    earliest = np.float64(np.inf).view(np.int64)
+    while index > _ONE:
+        earliest = min(earliest, calendar[index ^ _ONE].time)
+        index >>= _ONE
+    return float(np.int64(earliest).view(np.float64))

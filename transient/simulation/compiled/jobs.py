@@ -57,7 +57,9 @@ def release(floor: Floor, product: Record, now: float) -> None:
 
 
 @inlined
-def _next_step(floor: Floor, step: Record) -> Index:
+def next_step(floor: Floor, step: Record) -> Index:
+    """Where a job goes that has just finished this one."""
+    floor.ledger[0].operations += 1
     if step.following != BY_CHANCE:
         return np.uint32(step.following)
     luck, branch = draw(floor.streams[step.next_stream]), step.first_branch
@@ -69,10 +71,9 @@ def _next_step(floor: Floor, step: Record) -> Index:
 @inlined
 def move_on(floor: Floor, runs: Runs, index: Index, machine: Index, now: float) -> bool:
     """Send a job that has finished a step to its next one, or out. Returns False if it stays on its machine."""
-    ledger, job = floor.ledger[0], floor.jobs[index]
+    job = floor.jobs[index]
     step = floor.steps[job.step]
-    ledger.operations += 1
-    target = _next_step(floor, step)
+    target = next_step(floor, step)
     if target < SCRAP:
         job.step, station = target, floor.steps[target].station
         if floor.stations[station].buffer == ENDLESS or station == step.station:
@@ -81,6 +82,14 @@ def move_on(floor: Floor, runs: Runs, index: Index, machine: Index, now: float) 
         job.other = machine
         _wait_outside(floor, index, station, floor.stations[station].end_lane)
         return False
+    leave(floor, runs, index, target, now)
+    return True
+
+
+@inlined
+def leave(floor: Floor, runs: Runs, index: Index, target: Index, now: float) -> None:
+    ledger, job = floor.ledger[0], floor.jobs[index]
+    step = floor.steps[job.step]
     floor.products[step.product].output += target == DONE
     floor.products[step.product].scrap += target == SCRAP
     if job.cohort != NONE:
@@ -91,7 +100,6 @@ def move_on(floor: Floor, runs: Runs, index: Index, machine: Index, now: float) 
             runs.scrapped[step.product, job.cohort] += 1
     job.next = ledger.spare_job
     ledger.spare_job = index
-    return True
 
 
 @inlined

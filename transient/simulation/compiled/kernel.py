@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from transient.arrays import Integers
+from transient.arrays import Index, Integers
 from transient.jit import inlined, kernel, outlined, source_digest
 from transient.simulation.activities import ACTIVITIES, OFF_SHIFT, WORKING
+from transient.simulation.compiled import shortcut
 from transient.simulation.compiled.blocking import admit, look_for_deadlock
-from transient.simulation.compiled.calendar import clear, next_slot, next_time, schedule
+from transient.simulation.compiled.calendar import clear, next_slot, next_time, runner_up, schedule
 from transient.simulation.compiled.jobs import has_room, new_job, release, schedule_release
 from transient.simulation.compiled.machines import attend, change_shift, install, start_work
 from transient.simulation.compiled.queues import join
@@ -125,35 +126,66 @@ def _settle(floor: Floor, runs: Runs, now: float) -> int:
 
 
 @inlined
+def _take_shortcut(floor: Floor, runs: Runs, slot: Index, now: float) -> bool:
+    """Returns False, with nothing done, if the event has to go the long way."""
+    if slot < len(floor.machines):
+        if not shortcut.can_finish(floor, floor.machines[slot], now):
+            return False
+        shortcut.finish(floor, runs, slot, now)
+        return True
+    index = np.uint32(slot - len(floor.machines))
+    if index == len(floor.products) or not (floor.products[index].plain and has_room(floor)):
+        return False
+    shortcut.release(floor, floor.products[index], now)
+    schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
+    return True
+
+
+@inlined
+def _handle(floor: Floor, runs: Runs, slot: Index, now: float) -> bool:
+    """Returns False if there is no room for another job."""
+    index = np.uint32(slot - len(floor.machines))
+    if slot < len(floor.machines):
+        attend(floor, runs, slot, now)
+    elif index == len(floor.products):
+        return _follow_timetable(floor, now)
+    elif has_room(floor):
+        release(floor, floor.products[index], now)
+        schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
+    else:
+        return False
+    return True
+
+
+@inlined
 def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
     ledger, points = floor.ledger[0], len(floor.times)
-    now, point, report_at = 0.0, 0, ledger.instant
+    now, point, report_at, instant = 0.0, 0, ledger.instant, ledger.instant
+    settled = hurried = False
     while not stop[0]:
-        if next_time(floor.calendar) > now + ledger.instant:
-            outcome = _settle(floor, runs, now)
+        # What a shortcut has left to do is due at once, as it would have been before its own starts.
+        if not settled and (hurried or next_time(floor.calendar) > now + instant):
+            outcome, settled = _settle(floor, runs, now), True
             if outcome != FINISHED:
                 return outcome
         now = next_time(floor.calendar)
         if now > report_at:
-            while point < points and now > floor.times[point] + ledger.instant:
+            while point < points and now > floor.times[point] + instant:
                 _observe(floor, runs, point)
                 point += 1
             if point < points:
-                ledger.cohort, report_at = point, floor.times[point] + ledger.instant
+                ledger.cohort, report_at = point, floor.times[point] + instant
             elif ledger.followed and now <= ledger.last_time:
                 ledger.cohort = NONE
             else:
                 return FINISHED
         slot = next_slot(floor.calendar)
-        index = np.uint32(slot - len(floor.machines))
-        if slot < len(floor.machines):
-            attend(floor, runs, slot, now)
-        elif index == len(floor.products):
-            if not _follow_timetable(floor, now):
-                return OUT_OF_ROOM
-        elif has_room(floor):
-            release(floor, floor.products[index], now)
-            schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
+        alone = settled and runner_up(floor.calendar, slot) > now + instant
+        hurried = alone and _take_shortcut(floor, runs, slot, now)
+        if hurried:
+            settled = not ledger.stirred
+        elif _handle(floor, runs, slot, now):
+            settled = False
         else:
             return OUT_OF_ROOM
     return STOPPED

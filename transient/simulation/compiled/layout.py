@@ -30,6 +30,7 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
     stations, machines, lanes, words = _stations(scenario, steps, streams, ample)
     products, segments = _products(scenario, streams)
     entries = _timetable(scenario)
+    products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     ledger = {"instant": rules.instant(scenario), "last_time": rules.last_time(scenario, follow)}
     return Floor(
         ledger=_table([ledger], records.LEDGER),
@@ -98,6 +99,7 @@ def _stations(
 ) -> tuple[list[Row], list[Row], list[Row], int]:
     """With their machines, their lanes, and the number of words that mark the free machines."""
     stations, words, visits, at_risk = [], 0, defaultdict(list), deadlock.at_risk(scenario)
+    blockable = {source for source, _ in deadlock.ways_into_buffers(scenario)}
     machines: list[Row] = []
     lanes: list[Row] = []
     for step in steps:
@@ -106,14 +108,22 @@ def _stations(
         row: Row = {"first_machine": len(machines), "first_word": words, "first_lane": len(lanes)}
         most = max(count for _, count in counts)
         slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + ample * math.isinf(most)
-        machines += [_machine(station, number, streams) | {"station": index} for number in range(slots)]
-        words += math.ceil(slots / 64)
         lanes += _lanes(scenario, station, visits[index], len(lanes))
+        row["plain"] = _is_plain(station) and len(lanes) - row["first_lane"] == 1
+        own = {"station": index, "plain": row["plain"] and station.name not in blockable}
+        machines += [_machine(station, number, streams) | own for number in range(slots)]
+        words += math.ceil(slots / 64)
         row |= {"end_machine": len(machines), "end_lane": len(lanes), "at_risk": station.name in at_risk}
         lanes += [{}, {}]
         stations.append(row | {"first_count": _whole(counts[0][1]), "first_most": _whole(most)})
         stations[-1] |= _station_rules(station, streams)
     return stations, machines, lanes, words
+
+
+def _is_plain(station: Station) -> bool:
+    """Whether it takes its jobs one by one as they come, with nothing more to do at a start or an end."""
+    in_turn = station.discipline == "fcfs" and station.largest_batch == 1 and math.isfinite(station.most_machines)
+    return in_turn and station.buffer is None and station.setup is None and not station.fails_only_at_work
 
 
 def _station_rules(station: Station, streams: _StreamTable) -> Row:

@@ -26,7 +26,7 @@ from transient.simulation.runs import Runs
 
 
 @inlined
-def _lowest_free(floor: Floor, station: Record) -> Index:
+def lowest_free(floor: Floor, station: Record) -> Index:
     word = station.first_word
     while not floor.free_machines[word]:
         word = np.uint32(word + 1)
@@ -35,10 +35,10 @@ def _lowest_free(floor: Floor, station: Record) -> Index:
 
 
 @inlined
-def review(floor: Floor, index: Index, now: float) -> None:
-    """After any change to a machine: book its activity, mark whether it is free, and schedule its next event."""
+def book(floor: Floor, index: Index, old: int, new: int, now: float) -> None:
+    """Take a machine from one activity to another, and mark whether it is free."""
     machine = floor.machines[index]
-    station, old, new = floor.stations[machine.station], machine.activity, activity(*_state(machine))
+    station = floor.stations[machine.station]
     machine.activity = new
     ended = floor.meters[np.uint32(machine.station * ACTIVITIES + old)]
     ended.machines -= 1
@@ -49,6 +49,13 @@ def review(floor: Floor, index: Index, now: float) -> None:
     freed, number = np.int64(new == IDLE) - np.int64(old == IDLE), np.uint32(index - station.first_machine)
     floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(freed & 1) << np.uint64(number & 63)
     station.free += freed
+
+
+@inlined
+def review(floor: Floor, index: Index, now: float) -> None:
+    """After any change to a machine: book its activity, and schedule its next event."""
+    machine = floor.machines[index]
+    book(floor, index, machine.activity, activity(*_state(machine)), now)
     if machine.wears and machine.up:
         _wear(machine, now, floor.ledger[0].instant)
     schedule(floor.calendar, index, min(machine.due, machine.switches))
@@ -123,7 +130,7 @@ def start_work(floor: Floor, now: float) -> None:
             lane = next_lane(floor, station)
             if lane == NONE:
                 break
-            index = _lowest_free(floor, station)
+            index = lowest_free(floor, station)
             take_batch(floor, station, floor.lanes[lane], floor.machines[index])
             _begin(floor, station, floor.machines[index], now)
             review(floor, index, now)

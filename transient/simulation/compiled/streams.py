@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from transient.arrays import Record
+from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
 from transient.scenario.distributions import FAMILIES
+from transient.simulation.compiled import ziggurat
 
 STREAM = np.dtype(
     [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
@@ -30,28 +31,71 @@ def _mix(word: np.uint64) -> np.uint64:
 
 
 @inlined
-def _uniform(stream: Record) -> float:
-    """Strictly between 0 and 1, so that its logarithm is finite and below 0."""
+def _word(stream: Record) -> np.uint64:
     stream.state += _GOLDEN
-    return (float(np.int64(_mix(stream.state) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return _mix(stream.state)
+
+
+@inlined
+def _share(word: np.uint64) -> float:
+    """From all but its lowest 12 bits. Strictly between 0 and 1, so that its logarithm is finite and below 0."""
+    return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
+def _uniform(stream: Record) -> float:
+    return _share(_word(stream))
+
+
+@inlined
+def _point(word: np.uint64, widths: Floats) -> tuple[np.uint32, float, bool]:
+    """A layer of a ziggurat, a place along it, and whether all of the layer is under the density there."""
+    layer = np.uint32(word & np.uint64(ziggurat.LAYERS - 1))
+    place = _share(word) * widths[layer]
+    return layer, place, place < widths[np.uint32(layer + 1)]
+
+
+@inlined
+def _height(stream: Record, heights: Floats, layer: np.uint32) -> float:
+    return float(heights[layer] + _uniform(stream) * (heights[layer + 1] - heights[layer]))
 
 
 @inlined
 def _exponential(stream: Record) -> float:
-    return -math.log(_uniform(stream))
+    layer, place, inside = _point(_word(stream), ziggurat.EXPONENTIAL_WIDTHS)
+    return place if inside else _exponential_at_edge(stream, layer, place)
 
 
 @outlined
+def _exponential_at_edge(stream: Record, layer: np.uint32, place: float) -> float:
+    if layer == 0:
+        return ziggurat.EXPONENTIAL_TAIL - math.log(_uniform(stream))
+    if _height(stream, ziggurat.EXPONENTIAL_HEIGHTS, layer) < math.exp(-place):
+        return place
+    return -math.log(_uniform(stream))  # a rejected point is tried again, and any exact method will do for that
+
+
+@inlined
 def _normal(stream: Record) -> float:
-    """Marsaglia's polar method."""
     while True:
-        x, y = 2 * _uniform(stream) - 1, 2 * _uniform(stream) - 1
-        square = x * x + y * y
-        if square < 1:
-            return x * math.sqrt(-2 * math.log(square) / square)
+        word = _word(stream)
+        layer, place, inside = _point(word, ziggurat.NORMAL_WIDTHS)
+        if not inside and layer == 0:
+            place = _normal_tail(stream)
+        elif not inside and _height(stream, ziggurat.NORMAL_HEIGHTS, layer) >= math.exp(-place * place / 2):
+            continue
+        return place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1))
 
 
 @outlined
+def _normal_tail(stream: Record) -> float:
+    while True:
+        excess = -math.log(_uniform(stream)) / ziggurat.NORMAL_TAIL
+        if -2 * math.log(_uniform(stream)) > excess * excess:
+            return ziggurat.NORMAL_TAIL + excess
+
+
+@inlined
 def _gamma(stream: Record, shape: float) -> float:
     """Marsaglia and Tsang's method, which needs a shape of 1 or more; a smaller one is raised and scaled back."""
     scale = 1.0
@@ -97,7 +141,7 @@ def restart(stream: Record, seed: np.uint64, replication: int) -> None:
 
 @inlined
 def draw(stream: Record) -> float:
-    """The stream's next duration. It is sampled one ahead, so that the next event need not wait for a logarithm."""
+    """The stream's next duration. It is sampled one ahead, so that the next event need not wait for that."""
     duration: float = stream.upcoming
-    stream.upcoming = _sample(stream)
+    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream)
     return duration
