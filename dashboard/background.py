@@ -5,16 +5,17 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
-from weakref import WeakSet
 
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from dashboard.fair_pool import FairPool
 from transient.errors import Cancelled, InputError
 from transient.options import Options, Progress
 from transient.pool import available_cores
 
-_POOL = ThreadPoolExecutor(available_cores(), thread_name_prefix="transient")
-_JOBS: WeakSet["Job"] = WeakSet()
+_POOL = FairPool(2 * available_cores(), available_cores())
+_RUNNING: set["Job"] = set()
 SNAPSHOT_GAP = 0.2  # seconds
 Snapshot = TypeVar("Snapshot")
 
@@ -24,9 +25,17 @@ class Job(ABC):
 
     def __init__(self) -> None:
         self.cancelled = threading.Event()
-        _JOBS.add(self)
-        self.thread = threading.Thread(target=self.work, daemon=True)  # compiling must not hold up a shutdown
+        context = get_script_run_ctx(suppress_warning=True)
+        self.visitor = context.session_id if context else ""
+        _RUNNING.add(self)
+        self.thread = threading.Thread(target=self._work, daemon=True)  # compiling must not hold up a shutdown
         self.thread.start()
+
+    def _work(self) -> None:
+        try:
+            self.work()
+        finally:
+            _RUNNING.discard(self)
 
     @abstractmethod
     def work(self) -> None: ...
@@ -35,7 +44,7 @@ class Job(ABC):
         self.cancelled.set()
 
     def options(self, report: Callable[[Progress], None], seed: int | None = None) -> Options:
-        return Options(report=report, seed=seed, cancel=self.cancelled, executor=_POOL)
+        return Options(report=report, seed=seed, cancel=self.cancelled, executor=_POOL.share_of(self.visitor))
 
     def failure_of(self, task: Callable[[], None]) -> str:
         """Do a task. Returns why it failed, or nothing if it ended or was cancelled."""
@@ -67,6 +76,11 @@ class Snapshots:
         return snapshot
 
 
+def busy_visitors() -> int:
+    return len({job.visitor for job in _RUNNING.copy()})
+
+
 def stop_all() -> None:
-    for job in list(_JOBS):
+    for job in _RUNNING.copy():
         job.cancel()
+    _POOL.wait_until_idle(1.0)  # so that no kernel is still running as the interpreter ends

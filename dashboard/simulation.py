@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter
 from typing import NamedTuple
 
 import streamlit as st
@@ -14,7 +14,7 @@ from transient.options import DEFAULT_SEED, Progress
 from transient.scenario.schema import Scenario
 
 LONGEST_HOLD = 5.0  # seconds
-MOST_REMEMBERED = 6
+MOST_KEPT = 200e6  # bytes of finished forecasts that nobody is looking at
 
 
 class Status(NamedTuple):
@@ -71,30 +71,64 @@ class Run(Job):
             self.status = Status(forecast, max(report.share, self.status.share), report.detail)
 
 
+class SharedRuns:
+    """One run for each scenario and seed, whoever asks. Finished ones are kept while there is room."""
+
+    def __init__(self, most_bytes: float) -> None:
+        self.most_bytes, self._lock = most_bytes, threading.Lock()
+        self._runs: dict[tuple[Scenario, int], Run] = {}
+        self._holders: Counter[Run] = Counter()
+        self._kept: dict[Run, int] = {}  # that nobody holds, with their sizes; the least recently used first
+
+    def hold(self, scenario: Scenario, seed: int) -> Run:
+        with self._lock:
+            run = self._runs.get((scenario, seed)) or self._runs.setdefault((scenario, seed), Run(scenario, seed))
+            self._holders[run] += 1
+            self._kept.pop(run, None)
+            return run
+
+    def release(self, run: Run) -> None:
+        """The last holder to go cancels it."""
+        with self._lock:
+            self._holders -= Counter([run])
+            if run in self._holders:
+                return
+            run.cancel()
+            if (status := run.status).finished and status.forecast is not None:
+                self._kept[run] = _size(status.forecast)
+            else:
+                del self._runs[run.scenario, run.seed]
+            while sum(self._kept.values()) > self.most_bytes:
+                oldest = next(iter(self._kept))
+                del self._kept[oldest], self._runs[oldest.scenario, oldest.seed]
+
+
+def _size(forecast: Forecast) -> int:
+    """In bytes, and on the high side."""
+    curves = sum(600 + 3 * curve.value.nbytes for curve in forecast.curves.values())
+    return curves + 20 * len(forecast.scenario.model_dump_json())
+
+
+_SHARED = SharedRuns(MOST_KEPT)
+
+
 class Simulator:
-    def __init__(self) -> None:
+    def __init__(self, shared: SharedRuns = _SHARED) -> None:
+        self.shared = shared
         self.wanted: dict[str, Run] = {}  # by role
-        self.finished: deque[Run] = deque(maxlen=MOST_REMEMBERED)  # so that going back to a plan needs no wait
 
     def run_for(self, scenario: Scenario, seed: int = DEFAULT_SEED, role: str = "current") -> Run:
-        """The run of this scenario. Asking for another in the same role cancels it."""
-        known = (*self.wanted.values(), *self.finished)
-        same = (
-            each for each in known if each.seed == seed and (each.scenario is scenario or each.scenario == scenario)
-        )
-        run = next(same, None) or Run(scenario, seed)
-        if self.wanted.get(role) is not run:
+        """The run of this scenario. Asking for another in the same role lets go of it."""
+        run = self.wanted.get(role)
+        if run is None or run.seed != seed or not (run.scenario is scenario or run.scenario == scenario):
+            run = self.shared.hold(scenario, seed)
             self.release(role)
             self.wanted[role] = run
         return run
 
     def release(self, role: str) -> None:
-        run = self.wanted.pop(role, None)
-        if run is None or run in (*self.wanted.values(), *self.finished):
-            return
-        run.cancel()
-        if run.status.finished and not run.status.failure:
-            self.finished.append(run)
+        if (run := self.wanted.pop(role, None)) is not None:
+            self.shared.release(run)
 
     def stop(self) -> None:
         for role in list(self.wanted):

@@ -6,24 +6,32 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting (_nrt) can go. With it, every call that takes a tuple of arrays
 # pays an atomic increment and decrement for each of them.
 _SETTINGS = {"_nrt": False, "error_model": "numpy"}
+_HELPERS: list[Any] = []  # numba refers to them only weakly
+
+
+def _helper(function: Function, inline: bool) -> Function:
+    """Not numba's `register_jitable`, which compiles a helper again for each kind of caller."""
+    settings = {"forceinline": inline, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_SETTINGS}
+    _HELPERS.append(numba.njit(**settings)(function))
+    infer_global(function, numba.typeof(_HELPERS[-1]))
+    return function
 
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it, and stays plain Python for other callers."""
-    return cast(Function, register_jitable(forceinline=True, **_SETTINGS)(function))
+    return _helper(function, inline=True)
 
 
 def outlined(function: Function) -> Function:
     """Like `inlined`, for a helper that is large and has many callers: copies of it would slow compilation."""
-    # Said outright, because a helper otherwise takes its first caller's setting.
-    return cast(Function, register_jitable(forceinline=False, **_SETTINGS)(function))
+    return _helper(function, inline=False)
 
 
 def kernel(function: Function) -> Function:

@@ -1,0 +1,1 @@
+"""A package, because Ciw installs one of the same name, which would otherwise be found first."""
