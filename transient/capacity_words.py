@@ -27,7 +27,7 @@ def load_clause(capacity: Capacity) -> str:
     when = wording.spans([(overload.start, overload.end) for overload in overloads], scenario)
     if np.isinf(capacity.load[capacity.load > FULL_LOAD]).all():
         return _closed_clause(capacity, [*throughout, *partly], when)
-    when += " (before overtime)" if _gains_by_overtime(capacity) else ""
+    when += " (not counting jobs finished after a shift)" if _gains_by_overtime(capacity) else ""
     if not throughout:
         return f"{wording.listed(partly)} are overloaded in turn {when}"
     others = f" ({wording.listed(partly, most=2)} for part of that time)" if partly else ""
@@ -54,13 +54,13 @@ def limit_clause(capacity: Capacity, digits: int = 3) -> str:
 
 
 def _gains_by_overtime(capacity: Capacity) -> bool:
-    """Whether some station's jobs are so long that finishing them after a shift adds much to its capacity."""
+    """Whether the busiest station's jobs are so long that finishing them after a shift adds much to its capacity."""
     offer = capacity.offer
     machines = np.where(np.isfinite(offer.machines), offer.machines, 0)
     leaving, on_shift = np.maximum(-np.diff(machines), 0).sum(axis=1), machines @ np.diff(offer.edges)
     batches = np.array([station.largest_batch for station in capacity.scenario.stations])
     job_time = batches * (capacity.mix @ offer.unit_work) / np.maximum(capacity.mix @ offer.visits, 1e-300)
-    return bool((leaving * job_time / 2 > MUCH_OVERTIME * on_shift).any())
+    return bool((leaving * job_time / 2 > MUCH_OVERTIME * on_shift)[capacity.busiest_first[0]])
 
 
 def machine_range(station: Station) -> str:

@@ -175,6 +175,8 @@ def unseen(scenario: Scenario) -> Iterator[str]:
         if any(step.next for step in product.route) and (idle := routing.unreached(product)):
             steps = wording.listed([routing.step_label(product.route, position) for position in idle])
             yield f"No job of {product.name} ever reaches {steps}."
+        if not routing.flow(product).yields[0]:
+            yield f"Every job of {product.name} that is released ends up as scrap."
     times = scenario.times
     for overload in check(scenario).overloads:
         if not ((overload.start < times) & (times <= overload.end)).any():

@@ -9,7 +9,7 @@ from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, ORDERS, PRODUCTS, SET
 from dashboard.factory.tables import draft_table, orders_table
 from dashboard.header import header
 from dashboard.workspace import State, Workspace
-from transient import wording
+from transient import methods, wording
 from transient.capacity_words import limit_clause, load_clause
 from transient.charts.load import MOST_STATIONS, load_figure
 from transient.scenario.capacity import Capacity, check
@@ -29,6 +29,9 @@ def factory_page() -> None:
             markup.notice(_mistakes_summary(work.state))
         else:
             markup.say(_capacity_summary(capacity), "sentence")
+    with st.container():
+        for text in () if work.state.mistakes else methods.unseen(work.scenario):
+            markup.notice(text, "warning")
     _pictures(capacity)
 
     st.header("Stations", anchor=False)

@@ -1,8 +1,10 @@
 """One of the draft's tables on a page, with its mistakes."""
 
+from datetime import datetime, timedelta
+
 import streamlit as st
 
-from dashboard import markup, widgets
+from dashboard import markup, tidings, widgets
 from dashboard.components.field_table import field_table
 from dashboard.components.mounting import Edit
 from dashboard.factory import drafts
@@ -10,7 +12,9 @@ from dashboard.factory.columns import columns
 from dashboard.factory.drafts import MACHINES, ORDERS, PRODUCTS
 from dashboard.factory.edits import MOST_PASTED, edited
 from dashboard.workspace import Workspace
+from transient import wording
 from transient.errors import InputError
+from transient.scenario.schema import Scenario
 
 
 def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None:
@@ -18,10 +22,12 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
     mistakes = [mistake for mistake in work.state.mistakes if mistake.table == table]
 
     def apply(edit: Edit) -> None:
+        before = work.scenario
         try:
             work.set_draft(edited(work.state.draft, table, edit))
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
+        _tell_of_moved_shifts(before, work.scenario)
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             widgets.select("product", work.state.draft.product_ids[-1])
 
@@ -47,3 +53,17 @@ def orders_table(work: Workspace, product: str) -> None:
         markup.notice(f"Its {count:,} orders all count, but are too many to list. Change them in the file.", "news")
     else:
         draft_table(work, ORDERS + product, "Dated orders", "order")
+    scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
+    if product in products and any(time > scenario.horizon for time, _ in products[product].releases.orders):
+        end = wording.moment(scenario.horizon, scenario)
+        markup.notice(f"The plan ends {end}, so the orders after that are not in its results.", "warning")
+
+
+def _tell_of_moved_shifts(before: Scenario, now: Scenario) -> None:
+    """With no start date, the form for shifts takes time 0 to be a Monday."""
+    old, new = (each.start or datetime(2001, 1, 1) for each in (before, now))
+    if now.start and (new - old) % timedelta(weeks=1) and any(each.has_shifts for each in now.stations):
+        tidings.tell_for_now(
+            f"Shifts and downtime count from the start, so they have moved with it: what fell on {old:%A at %H:%M} now "
+            f"falls on {new:%A at %H:%M}. To keep the weekdays, start on a {old:%A}, or set the shifts again."
+        )

@@ -41,7 +41,7 @@ def exact_values(editing: Editing) -> None:
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
         start, finish = (wording.label(time, scenario) if scenario.start else number_text(time) for time in span)
         rows.append({"id": row, "from": start, "to": finish} | cells | typed)
-    with st.container(width=580 if scenario.start else 440):
+    with st.container(width=440):
         what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
         cut = f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
@@ -51,8 +51,12 @@ def exact_values(editing: Editing) -> None:
 
 
 def _columns(editing: Editing) -> list[Column]:
-    unit, width = ("", 2) if editing.scenario.start else (f" {editing.unit}", 1)
-    span = [Column("from", f"From{unit}", "fixed", width=width), Column("to", f"To{unit}", "fixed", width=width)]
+    span = [
+        Column("from", f"From {editing.unit}", "fixed", width=1),
+        Column("to", f"To {editing.unit}", "fixed", width=1),
+    ]
+    if editing.scenario.start:  # two dates would push the values off a phone's screen
+        span = [Column("from", "From", "fixed", width=2)]
     if editing.subject.is_station:
         return [*span, Column("count", "Machines", width=1.5)]
     return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]

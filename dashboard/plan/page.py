@@ -55,7 +55,7 @@ def _choose_subject(work: Workspace) -> Subject:
     # The product is the one that the Factory page shows.
     if widgets.chosen("drawn") not in state.station_ids:
         widgets.select("drawn", widgets.chosen("product"))
-    row = widgets.choose("Draw releases or machines", "drawn", list(subjects), label)
+    row = widgets.choose("Draw releases, machines or shifts", "drawn", list(subjects), label)
     if row in state.product_ids:
         widgets.select("product", row)
     return subjects[row]

@@ -14,7 +14,8 @@ def repeat_form(editing: Editing) -> None:
     with st.container(width=380):
         if (pattern := editing.pattern) is not None:
             every = periods.name(pattern.every, unit)
-            forms.about_or_refusal(scope, f"This repeats every {every}. Stopping that keeps the plan as it is now.")
+            judged = " Overloads are then judged shift by shift." if editing.subject.is_station else ""
+            forms.about_or_refusal(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
             st.button(
                 "Stop repeating",
                 on_click=forms.attempt,

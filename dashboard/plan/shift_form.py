@@ -26,12 +26,9 @@ def shift_form(editing: Editing) -> None:
         if keeping and shift.machines is None and not any(each.has_shifts for each in stations):
             raise InputError("Its machines work round the clock already. Choose “Work only this shift” first.")
         editing.workspace.set_machines({x.name: shifts.with_shift(scenario, x, shift, keeping) for x in stations})
-        tidings.dismiss()
         if dated := [each.name for each in stations if getattr(each.machines, "exceptions", ())]:
-            fate = (
-                "stay as they were, so they do not cover the new shift" if keeping else "are gone with the old shifts"
-            )
-            tidings.tell([f"The changes for single dates at {wording.listed(dated)} {fate}. Downtime sets them again."])
+            fate = "holds for the new shift too, on the same days" if keeping else "is gone with the old shifts"
+            tidings.tell_for_now(f"The downtime at {wording.listed(dated)} {fate}.")
 
     origin = "" if scenario.start else " With no start date, time 0 is Monday at 00:00."
     with st.container(width=560):
@@ -60,7 +57,8 @@ def downtime_form(editing: Editing) -> None:
     week = wording.SECONDS["week"] / wording.SECONDS[scenario.time_unit]
     usual = week if 2 * week <= editing.horizon else float(f"{editing.horizon / 4:.2g}")
     with st.container(width=580):
-        forms.about_or_refusal(scope, f"Take machines of {station.name} out of service, as for planned maintenance.")
+        about = f"Take machines of {station.name} out of service. Give all that are out then, earlier downtime too."
+        forms.about_or_refusal(scope, about)
         with st.form("downtime-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             start = forms.time_field("From", f"{scope}-from", scenario, usual, editing.period_length)
             end = forms.time_field("To", f"{scope}-to", scenario, 2 * usual, editing.period_length)

@@ -10,7 +10,7 @@ from dashboard.plan.patterns import Pattern, Piece
 from transient.errors import InputError
 from transient.scenario import profiles
 from transient.scenario.profiles import Points
-from transient.scenario.repeating import Repeating, as_count, as_number
+from transient.scenario.repeating import Repeating, RepeatingMachines, as_count, as_number
 from transient.scenario.schema import GivenProfile, Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import points_of
@@ -37,7 +37,22 @@ def with_shift(scenario: Scenario, station: Station, shift: Shift, keeping: bool
     length = (_seconds(shift.end) - _seconds(shift.start)) % DAY or DAY
     starts = [(day * DAY + _seconds(shift.start) - origin) % WEEK for day in shift.days]
     week = _weekly(scenario, station) if keeping else Pattern(WEEK / unit, ((0.0, 0.0),))
-    return week.in_every_repeat((start / unit, (start + length) / unit, count) for start in starts).given(as_count)
+    shifted = week.in_every_repeat((start / unit, (start + length) / unit, count) for start in starts)
+    return _with_downtime_carried_over(scenario, week, shifted).given(as_count)
+
+
+def _with_downtime_carried_over(scenario: Scenario, before: Pattern, after: Pattern) -> Pattern:
+    """Machines that are out for a shift stay out for a day from its start, in the time that has been added."""
+    regular = (RepeatingMachines.model_validate(each.given(as_count) | {"exceptions": ()}) for each in (before, after))
+    old, new = (points_of(each, scenario) for each in regular)
+    day, pieces = DAY / SECONDS[scenario.time_unit], list[Piece]()
+    next_starts = [*(start for start, _, _ in before.exceptions[1:]), math.inf]
+    for (start, end, left), following in zip(before.exceptions, next_starts, strict=False):
+        if left < profiles.value_at(old, start) and end < (until := min(start + day, following)):
+            for first, last, had in _pieces(old, end, until):
+                most = max(left, had)
+                pieces += [(a, b, most) for a, b, count in _pieces(new, first, last) if count > most]
+    return after.on_these_dates(pieces)
 
 
 def _seconds(moment: time) -> int:

@@ -45,7 +45,7 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
     if ours is not None and (problem := ours.problems.get("conserving")):
         markup.notice(problem, "warning")
     elif far_off and methods.refusal(scenario, "tfm"):
-        markup.notice("No instant method is close here, so wait for the simulation.", "warning")
+        markup.notice("No instant method is close here, so trust only the simulation.", "warning")
     elif far_off:
         markup.notice("No instant method is close here. A fitted model may be.", "warning")
         tip = "It takes about a minute. The Metamodel page has the options, and shows how good the model is."

@@ -61,6 +61,12 @@ def test_a_night_shift_joins_the_others_and_runs_past_midnight():
     assert counts_at(scenario, machines, 2, 8, 16, 23, 26, 122, 143, 168 + 23) == [0, 3, 1, 3, 3, 3, 0, 3]
 
 
+def test_a_machine_that_is_out_by_day_stays_out_for_a_new_night_shift():
+    scenario = shop_with(DAYS | {"exceptions": [[30, 38, 2]]})
+    machines = with_shift(scenario, scenario.stations[0], NIGHTS, keeping=True)
+    assert counts_at(scenario, machines, 26, 32, 40, 47, 53, 55, 71) == [3, 2, 1, 2, 2, 3, 3]
+
+
 def test_a_shift_keeps_to_the_weekdays_of_the_start_date():
     scenario = shop_with(2, start="2027-01-08 23:00")  # a Friday, an hour into the week's last night shift
     machines = with_shift(scenario, scenario.stations[0], NIGHTS, keeping=False)

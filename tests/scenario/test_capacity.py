@@ -93,4 +93,4 @@ def test_unlimited_machines_in_every_repeat_are_never_overloaded():
 def test_it_says_when_jobs_are_long_enough_for_overtime_to_matter(time, said):
     one_shift = {"repeat_every": 24, "pattern": [[0, 1], [8, 0]]}
     capacity = transient.check(machine(time, rate=0.375 / time, machines=one_shift, horizon=240))
-    assert load_clause(capacity).endswith("(before overtime)") == said
+    assert load_clause(capacity).endswith("finished after a shift)") == said

@@ -13,11 +13,13 @@ _DAY = 1000 * SECONDS["day"]
 _AXIS = {
     "type": "date",
     "title": {"text": ""},
+    "nticks": 9,
     "unifiedhovertitle": {"text": "%{x|%a %-d %b %Y, %H:%M}"},
     "tickformatstops": [
         {"dtickrange": [None, 59_999], "value": "%H:%M:%S\n%a %-d %b"},
         {"dtickrange": [60_000, _DAY - 1], "value": "%H:%M\n%a %-d %b"},
-        {"dtickrange": [_DAY, 27 * _DAY], "value": "%a %-d %b\nweek %V"},  # %V also puts weekly ticks on Mondays
+        {"dtickrange": [_DAY, 6 * _DAY], "value": "%a %-d\n%b"},
+        {"dtickrange": [7 * _DAY, 27 * _DAY], "value": "%-d %b\nW%V"},  # the week number also puts them on Mondays
         {"dtickrange": [28 * _DAY, None], "value": "%b\n%Y"},
     ],
 }

@@ -92,7 +92,7 @@ def run(scenarios: Mapping[str, Scenario], options: Options, watch: Watcher) -> 
             refuse_excess(scenario, options.follow)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-    with closing(growing_samples(CompiledEngine, aligned, options)) as stages:
+    with closing(growing_samples(CompiledEngine, dict(zip(scenarios, aligned, strict=True)), options)) as stages:
         for samples, progress in stages:
             build = partial(_comparison, scenarios, aligned, samples, options)
             if progress.share < 1:

@@ -5,7 +5,7 @@ groups, the same ones for every scenario, keeps the pairing. Unlike a formula, i
 a mean curve, such as its peak.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from transient.arrays import Floats
+from transient.errors import InputError
 from transient.options import Options, Progress
 from transient.pool import in_order
 from transient.scenario.schema import Scenario
@@ -80,15 +81,22 @@ def _weights(groups: int) -> Floats:
 
 
 def growing_samples(
-    engine_type: type[Engine], scenarios: Sequence[Scenario], options: Options
+    engine_type: type[Engine], named: Mapping[str, Scenario], options: Options
 ) -> Generator[tuple[list[Sample], Progress], None, None]:
     """The samples after each block of replications, until all are precise enough or the budget is spent."""
+    scenarios = list(named.values())
     cost = sum(budgeted_work(each, options.follow) for each in scenarios)
     most = runner.most_replications(BUDGET * engine_type.default_work / cost, options)
     engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
 
     def sample_block(replications: range) -> list[Sample]:
-        return [Sample(scenario, engine, replications) for scenario, engine in zip(scenarios, engines, strict=True)]
+        samples = []
+        for (name, scenario), engine in zip(named.items(), engines, strict=True):
+            try:
+                samples.append(Sample(scenario, engine, replications))
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        return samples
 
     tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))
     totals: list[Sample] = []

@@ -51,7 +51,11 @@ class Capacity:
     @cached_property
     def load(self) -> Floats:
         """[station, period]. A station with a shift pattern is judged over each whole repeat of it."""
-        return _over(self._by_repeat(self.work), self._by_repeat(self.offer.machines))
+        return _over(self._by_repeat(self.work), self.machines_by_repeat)
+
+    @cached_property
+    def machines_by_repeat(self) -> Floats:
+        return self._by_repeat(self.offer.machines)
 
     @property
     def has_patterns(self) -> bool:
@@ -132,7 +136,7 @@ class Capacity:
 
     def _mean_while_limited(self, rows: Floats, otherwise: float) -> Floats:
         """Since each station last had unlimited machines, which clear all that came before."""
-        endless = np.isinf(self._by_repeat(self.offer.machines))
+        endless = np.isinf(self.machines_by_repeat)
         lengths = np.diff(self.edges) * ~np.logical_or.accumulate(endless[:, ::-1], axis=1)[:, ::-1]
         sums = (np.where(lengths > 0, rows, 0) * lengths).sum(axis=1)
         return np.where(lengths.any(axis=1), _over(sums, lengths.sum(axis=1)), otherwise)

@@ -83,10 +83,11 @@ def with_times(document: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
-    try:
-        start, seconds = parsed(document.get("start")), SECONDS[str(document.get("time_unit")).strip().lower()]
-    except (ValueError, KeyError):
-        raise ValueError("is a date, so the scenario needs a time_unit and a start such as 2027-01-04.") from None
+    if document.get("start") is None:
+        raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
+    if (seconds := SECONDS.get(str(document.get("time_unit")).strip().lower())) is None:
+        raise ValueError(f"is a date, so time_unit must be one of {', '.join(SECONDS)}.")
+    start = parsed(document["start"])
     if moment < start:
         raise ValueError(f"is before the start, {written(start)}.")
     return (moment - start).total_seconds() / seconds

@@ -127,7 +127,7 @@ def route_problems(route: Sequence[Step]) -> Iterator[tuple[Location, str]]:
     if trapped:
         names = wording.listed([step_label(route, position) for position in trapped])
         remedy = "Give done, scrap or a later step a chance."
-        yield (trapped[-1], "next"), f"leaves no way out: a job at {names} could never leave the factory. {remedy}"
+        yield (trapped[-1], "next"), f"leaves no way out: jobs would go round {names} for ever. {remedy}"
     elif _endless(ways):
         last = max(position for position, options in enumerate(ways) if _loops(position, options))
         yield (last, "next"), f"sends a job round over {MOST_VISITS:,.0f} times. Give the way out a larger chance."

@@ -30,7 +30,8 @@ function stackHeadings(layout) {
   for (const key of Object.keys(layout).filter((key) => key.startsWith("legend"))) {
     Object.assign(layout[key], { xref: "container", font: { size: 11 } });
   }
-  layout.margin.t += 16;
+  for (const axis of Object.values(layout).filter((each) => each?.type === "date")) axis.nticks = 4;
+  layout.margin.t += 34;
 }
 
 class Chart {

@@ -101,13 +101,13 @@ function orderMarks(frame, orders) {
 }
 
 // A level line is labelled where it lies. A stepped one would run through its label, so it gets a key below.
-function limitLabel(frame, { limit, limitLabel: words, onShift, averaged }) {
+function limitLabel(frame, { limit, limitLabel: words, onShift, onShiftLabel, averaged }) {
   const roomy = frame.right > 640;
   const key = (style, right, label) => [
     path(style, [`M${right - 29} ${HEIGHT - 10}H${right}`]),
     text("capacity-label", right - 35, HEIGHT - 5, label),
   ];
-  const shifts = onShift && roomy ? key("on-shift", frame.left + 150, "Capacity on shift") : [];
+  const shifts = onShift && roomy ? key("on-shift", frame.left + 150, onShiftLabel) : [];
   const label = limit.length === 1 ? `${words}: ${format(limit[0][1], 3)}` : words;
   if (limit.length === 1 && !averaged) return [text("capacity-label", frame.right - 4, frame.y(limit[0][1]) - 6, label)];
   return [...shifts, ...key("capacity", frame.right, roomy ? label : words.replace(" left for this product", ""))];

@@ -2,7 +2,7 @@
 
 import { link } from "./plan_link.js";
 
-const [RETRY_MS, BUSY_MS, QUIET_MS] = [700, 100, 300];
+const [RETRY_MS, BUSY_MS, QUIET_MS] = [2000, 100, 300];
 
 let lastInput = 0;
 for (const type of ["pointerdown", "pointerup", "click", "keydown", "keyup"]) {
@@ -21,7 +21,8 @@ export class Refresher {
     this.timer = setTimeout(() => {
       if (busy()) return this.after(BUSY_MS, trigger);
       trigger("refresh", Date.now());
-      this.after(RETRY_MS, trigger); // in case the answer is the same as the last, which Streamlit does not pass on
+      // Again, in case the answer is the same as the last, which Streamlit does not pass on.
+      this.after(Math.max(delay, RETRY_MS), trigger);
     }, delay);
   }
 
