@@ -17,7 +17,7 @@ RETRY = 2.0  # seconds, as in refresher.js
 
 class Visitor:
     def __init__(self, socket: ClientConnection) -> None:
-        self.socket = socket
+        self.socket, self.page = socket, ""
         self.ids: dict[str, str] = {}  # of the components, by key
         self.edits: list[dict[str, Any]] = []
         self.chart: dict[str, Any] = {}
@@ -60,7 +60,7 @@ class Visitor:
     async def _rerun(self, key: str = "", event: str = "", value: Any = None) -> None:
         message = BackMsg()
         states = message.rerun_script.widget_states
-        states.SetInParent()
+        message.rerun_script.page_script_hash = self.page
         if self.edits:
             states.widgets.add(id=self.ids["editor"], json_value=json.dumps({"edits": self.edits}))
         if key:
@@ -71,7 +71,8 @@ class Visitor:
     async def _listen(self) -> None:
         async for received in self.socket:
             assert isinstance(received, bytes)
-            element = ForwardMsg.FromString(received).delta.new_element
+            message = ForwardMsg.FromString(received)
+            element, self.page = message.delta.new_element, message.navigation.page_script_hash or self.page
             if element.HasField("exception"):
                 self.errors.append(element.exception.message)
             elif "notice mistake" in element.html.body or "It stopped with" in element.html.body:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard.background import Job, Snapshots
+from dashboard.background import Job, Snapshots, busy_visitors
 from transient import scoring
 from transient.forecast import Forecast
 from transient.options import DEFAULT_SEED, Progress
@@ -30,7 +30,7 @@ class Status(NamedTuple):
 class Run(Job):
     """One scenario's simulation. Its thread replaces `status` whole, so a reader needs no lock.
 
-    It is held back until `begin`, because the browser usually shares the processor and has the preview to draw first.
+    It is held back until `begin`, because a lone visitor's browser shares the processor and has the preview to draw.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -49,7 +49,7 @@ class Run(Job):
         self._go.set()
 
     def work(self) -> None:
-        self._go.wait(LONGEST_HOLD)
+        self._go.wait(LONGEST_HOLD if busy_visitors() <= 1 else 0)
         if self.cancelled.is_set():
             return
         self.begin()

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import plotly
 
+from dashboard import background
 from dashboard.components.mounting import mount, serve_folder
 from transient.charts.style import Spec
+
+REFRESH_SHARE_MS = 100  # for each other busy visitor, so that a class's refreshes leave time for its previews
 
 
 def chart(
@@ -22,6 +25,8 @@ def chart(
 
     With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn.
     """
+    if refresh_ms is not None:
+        refresh_ms = max(refresh_ms, REFRESH_SHARE_MS * (background.busy_visitors() - 1))
     folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
     mount("chart", key, data | {"plotly": f"{folder}plotly.min.js"}, isolated=False, on_refresh_change=on_refresh)
