@@ -3,13 +3,13 @@
 import os
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from time import monotonic
 from typing import Any
 
 NICENESS = 10  # so that drawing a page, which somebody is waiting for, comes first
@@ -67,14 +67,14 @@ class FairPool:
             future, task = account.waiting.popleft()
             account.running += 1
             self._level = max(self._level, account.used)
-        began = time.monotonic()
+        began = monotonic()
         if future.set_running_or_notify_cancel():
             try:
                 future.set_result(task())
             except BaseException as error:
                 future.set_exception(error)
         with self._changed:
-            account.used += time.monotonic() - began
+            account.used += monotonic() - began
             account.running -= 1
             # An idle visitor's account is kept only while it is in debt.
             self._accounts = {

@@ -1,9 +1,11 @@
+import sys
 from functools import partial
 
 import pytest
 from hypothesis import settings
 
 import transient
+from transient.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -32,3 +34,15 @@ def engine(request):
 def simulate(engine):
     """`predict` on each engine in turn."""
     return partial(transient.predict, method=engine, progress=False)
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["transient", *line.split()])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return command

@@ -10,20 +10,7 @@ import pytest
 
 import transient
 from tests.shops import CASES, error, exponential, machine, product, shop, step, values
-from transient.cli import main
 from transient.sharing import links
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["transient", *line.split()])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, *capsys.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    return command
 
 
 def test_check_names_the_bottleneck_and_the_overload(command):

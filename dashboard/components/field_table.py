@@ -37,11 +37,14 @@ def field_table(
     placeholders: Mapping[tuple[str, str], str] | None = None,
     unused: Callable[[Row], Sequence[str]] = lambda row: (),
     noun: str = "",
+    searchable: bool = False,
+    busiest_first: Sequence[str] = (),
 ) -> None:
     """`mistakes` and `placeholders` are by row id and column key.
 
     With a `noun`, rows can be added, moved and removed. An edit's action is "write" (row, column, and a block of
-    values, more than one if pasted), "add", "remove" (row) or "move" (row, by).
+    values, more than one if pasted), "add", "remove" (row) or "move" (row, by). A searchable table can show its rows
+    `busiest_first`, by id. While it is searched or sorted, a write also names the rows that are shown "below".
     """
     shown = [
         {
@@ -53,5 +56,7 @@ def field_table(
         }
         for row in rows
     ]
+    data: dict[str, object]
     data = {"label": label, "columns": [asdict(column) for column in columns], "rows": shown, "noun": noun}
+    data |= {"searchable": searchable, "busiestFirst": list(busiest_first)}
     mount_editable("field_table", key, data, apply)

@@ -1,5 +1,6 @@
 """What an edit in one of the Factory page's tables does to the draft."""
 
+from collections.abc import Sequence
 from itertools import count
 
 from dashboard.components.field_table import Column, Row
@@ -21,7 +22,7 @@ def edited(draft: Draft, table: str, edit: Edit) -> Draft:
     if index is None:  # a second click on a row that the first one removed
         return draft
     if edit["action"] == "write":
-        return _written(draft, table, index, edit["column"], edit["values"])
+        return _written(draft, table, _places(draft, table, index, edit), edit["column"], edit["values"])
     row = rows.pop(index)
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
@@ -51,17 +52,26 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
     return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
 
 
-def _written(draft: Draft, table: str, top: int, key: str, block: list[list[str]]) -> Draft:
+def _places(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
+    """The rows that a block may fill, which may lie past the end of the table."""
+    if "below" in edit:
+        positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
+        return [top, *(positions[row] for row in edit["below"] if row in positions)]
+    return range(top, len(draft.rows(table)) if table in (SETTINGS, BREAKDOWNS) else top + MOST_PASTED)
+
+
+def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: list[list[str]]) -> Draft:
     every = columns(draft, table)
     targets = every[[column.key for column in every].index(key) :]
-    most_rows = len(draft.rows(table)) - top if table in (SETTINGS, BREAKDOWNS) else MOST_PASTED
-    if max(map(len, block)) > len(targets) or len(block) > most_rows:
-        room = f"{wording.counted(most_rows, 'row')} of {wording.counted(len(targets), 'column')}"
-        raise InputError(f"Nothing was pasted: from that field there is room for {room}.")
-    while len(draft.rows(table)) < top + len(block):
+    if max(map(len, block)) > len(targets) or len(block) > len(places):
+        room = f"{wording.counted(len(places), 'row')} of {wording.counted(len(targets), 'column')}"
+        could_grow = not isinstance(places, range) and table != BREAKDOWNS
+        advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
+        raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
+    while len(draft.rows(table)) <= places[len(block) - 1]:
         draft = _with_new_row(draft, table)
     rows = list(draft.rows(table))
-    for index, line in enumerate(block, start=top):
+    for index, line in zip(places, block, strict=False):
         cells = {column.key: _cell(column, text) for column, text in zip(targets, line, strict=False)}
         rows[index] = _completed({**rows[index], **cells})
     return draft.with_rows(table, rows)

@@ -4,12 +4,12 @@ from datetime import datetime, timedelta
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets
+from dashboard import markup, station_order, tidings, widgets
 from dashboard.components.field_table import field_table
 from dashboard.components.mounting import Edit
 from dashboard.factory import drafts
 from dashboard.factory.columns import columns
-from dashboard.factory.drafts import MACHINES, ORDERS, PRODUCTS
+from dashboard.factory.drafts import BREAKDOWNS, MACHINES, ORDERS, PRODUCTS, STATIONS
 from dashboard.factory.edits import MOST_PASTED, edited
 from dashboard.workspace import Workspace
 from transient import wording
@@ -31,6 +31,8 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             widgets.select("product", work.state.draft.product_ids[-1])
 
+    long = len(draft.rows(table)) > station_order.LONG_LIST and not table.startswith(ORDERS)
+    ranked = station_order.positions(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
     with st.container():
         field_table(
             f"table-{table}",
@@ -42,6 +44,8 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
             placeholders={(row, MACHINES): "as drawn" for row in draft.machines},
             unused=drafts.unused,
             noun=noun,
+            searchable=long,
+            busiest_first=[work.state.station_ids[position] for position in ranked],
         )
         general = [mistake.text for mistake in mistakes if not mistake.row]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):

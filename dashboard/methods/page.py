@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
+from dashboard import markup, station_order, widgets, workspace
 from dashboard.components.chart import chart
 from dashboard.header import about, header
 from dashboard.metamodel.models import models
@@ -70,7 +70,7 @@ def _choose_scope(scenario: Scenario) -> Scope:
     scopes = {"total": (Scope(), "The whole factory")}
     if len(scenario.products) > 1:
         scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
-    scopes |= {f"station {each.name}": (Scope("", each.name), f"Station: {each.name}") for each in scenario.stations}
+    scopes |= {f"station {name}": (Scope("", name), f"Station: {name}") for name in station_order.names(scenario)}
     return scopes[widgets.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
 
 

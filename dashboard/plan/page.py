@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
+from dashboard import markup, station_order, widgets, workspace
 from dashboard.factory.tables import orders_table
 from dashboard.header import about, header
 from dashboard.plan import periods
@@ -45,7 +45,8 @@ def plan_page() -> None:
 def _choose_subject(work: Workspace) -> Subject:
     scenario, state = work.scenario, work.state
     subjects = {row: Subject(each.name) for row, each in zip(state.product_ids, scenario.products, strict=True)}
-    subjects |= {row: Subject(each.name, True) for row, each in zip(state.station_ids, scenario.stations, strict=True)}
+    for position in station_order.positions(scenario):
+        subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, True)
 
     def label(row: str) -> str:
         if subjects[row].is_station:

@@ -20,6 +20,7 @@ from transient.tfm.storage import recall
 FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
 PATIENCE = 1.5  # seconds that a page waits for a better method than that
 INSTANT = 0.5  # seconds
+LONG_ROUTES = 300  # steps in all, at which markov takes about as long as a page would wait
 
 
 class Record(NamedTuple):
@@ -48,7 +49,8 @@ def candidates(scenario: Scenario, has_model: bool, product: str = "") -> list[s
 def ranked(names: Sequence[str], record: Record) -> list[str]:
     """The best first: the closest last time, unless noise could explain that, or a far quicker one was close too."""
     known = {name: record.errors[name] for name in names if name in record.errors}
-    quick = {name: error for name, error in known.items() if record.seconds[name] <= INSTANT}
+    soon = max(INSTANT, max(record.seconds.values(), default=0) / 3)
+    quick = {name: error for name, error in known.items() if record.seconds[name] <= soon}
     choices = quick if min(quick.values(), default=1) <= scoring.CLOSE else known
     least = min(choices.values(), default=0)
     # A method with no record, such as a model just fitted, keeps its place.
@@ -85,6 +87,9 @@ def preload(scenario: Scenario) -> None:
 def _result(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
     if name != "markov":
         return trials().of(scenario, name, model).wait(None)
+    if sum(len(product.route) for product in scenario.products) > LONG_ROUTES:
+        trials().of(scenario, FALLBACK).wait(None)  # first, so that it has the processor to itself
+        return trials().of(scenario, name).wait(0)
     scoring.warm_up(FALLBACK)  # first, because only one thread can compile at a time
     return trials().of(scenario, name).wait(PATIENCE)
 

@@ -5,7 +5,7 @@ from html import escape
 
 import streamlit as st
 
-from dashboard import markup, widgets
+from dashboard import markup, station_order, widgets
 from dashboard.components.chart import chart
 from dashboard.markup import tag
 from dashboard.plan.baseline import ghost_of
@@ -66,8 +66,8 @@ def _time_split(simulated: Forecast | None) -> None:
     if simulated is None or not (split := summary.time_split(simulated)):
         markup.say("Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside")
         return
-    names = [station.name for station in simulated.scenario.stations if station.name in split]
-    whole = "All stations" if len(names) <= MOST_STATIONS else f"The busiest {MOST_STATIONS} stations"
+    names = [name for name in station_order.names(simulated.scenario) if name in split]
+    whole = "All stations" if len(names) <= MOST_STATIONS else f"The {MOST_STATIONS} least idle stations"
     with st.container(width=340):
         station = widgets.choose(
             "Time of", "time-of", ["", *names], lambda name: f"{name}, over time" if name else whole

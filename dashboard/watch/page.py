@@ -72,7 +72,8 @@ def _mean(status: Status) -> dict[str, Any] | None:
 
 
 def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
-    fullest = np.sort(np.argsort(-film.wip.max(axis=1), kind="stable")[:MOST_STATIONS])
+    count = len(scenario.stations)
+    shown = np.argsort(-film.wip.max(axis=1), kind="stable")[:MOST_STATIONS] if count > MOST_STATIONS else range(count)
     return {
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
@@ -81,8 +82,8 @@ def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
         "scrap": film.scrap.tolist(),
         "backlog": film.backlog.tolist(),
         "wip": film.wip.sum(axis=0).tolist(),
-        "allStations": len(scenario.stations),
-        "stations": [_station(scenario.stations[index], film.stations[index]) for index in fullest],
+        "allStations": count,
+        "stations": [_station(scenario.stations[index], film.stations[index]) for index in shown],
     }
 
 

@@ -33,6 +33,7 @@ def test_a_model_does_not_preview_one_product_of_several():
         ({"markov": 0.2, "onbtm": 0.3}, QUICK, "tfm"),  # just fitted
         ({"tfm": 0.2, "markov": 0.001, "onbtm": 0.03}, QUICK | {"markov": 3}, "onbtm"),
         ({"tfm": 0.2, "markov": 0.001, "onbtm": 0.3}, QUICK | {"markov": 3}, "markov"),
+        ({"tfm": 0.2, "markov": 0.001, "onbtm": 0.03}, QUICK | {"markov": 5, "onbtm": 0.8}, "onbtm"),
     ],
 )
 def test_the_last_simulation_decides(errors, seconds, best):

@@ -97,7 +97,11 @@ def test_reported_times(read):
         ("name: Cut}", "name: Cut, machines: unlimited, setup: {dist: constant, mean: 1}}", "cannot be unlimited"),
         ("name: Cut}", "name: Cut, buffer: 2, batch: {max: 3}}", "buffer: is 2, but a batch is loaded from"),
         ("name: Cut}", "name: Cut, discipline: fifo}", "discipline: "),
-        ("station: Cut", "station: Cut, name: cut, next: {cut: 1}", "next: leaves no way out: jobs would go round 'cut'"),
+        (
+            "station: Cut",
+            "station: Cut, name: cut, next: {cut: 1}",
+            "leaves no way out: jobs would go round 'cut'",
+        ),
         ("station: Cut", "station: Cut, next: {scarp: 0.1}", "Did you mean 'scrap'?"),
         ("station: Cut", "station: Cut, next: {Cut: 0.1}", "is a station, not a step."),
         ("station: Cut", "station: Cut, next: {scrap: 10}", "Write 0.1 for 10%."),

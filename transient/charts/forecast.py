@@ -128,8 +128,8 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     wip = summary.station_wip(forecast)
     if not wip:
         return []
-    fullest = list(wip)[:MOST_STATIONS]
-    names = [station.name for station in forecast.scenario.stations if station.name in fullest]
+    in_order = [station.name for station in forecast.scenario.stations if station.name in wip]
+    names = list(wip)[:MOST_STATIONS] if len(wip) > MOST_STATIONS else in_order
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = methods.METHODS[forecast.method].look.rgb

@@ -31,10 +31,10 @@ def _pattern(shape: str) -> Spec:
 
 
 def split_figure(forecast: Forecast) -> Spec:
-    """The least idle stations, in the scenario's order."""
+    """All stations in the scenario's order, or of many the least idle, from the top down."""
     split = summary.time_split(forecast)
-    busiest = set(list(split)[:MOST_STATIONS])
-    names = [station.name for station in forecast.scenario.stations if station.name in busiest]
+    in_order = [station.name for station in forecast.scenario.stations if station.name in split]
+    names = list(split)[:MOST_STATIONS] if len(split) > MOST_STATIONS else in_order
     labels, bars = [plain(name) for name in names], []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]
@@ -50,14 +50,14 @@ def split_figure(forecast: Forecast) -> Spec:
                 "hoverinfo": "all" if shares.any() else "skip",
             }
         )
-    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}
+    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 18)) for name in names]}
     layout = style.layout(
         100 + 30 * len(names),
         margin={"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": 40, "b": 52},
         barmode="stack",
         hovermode="y unified",
         xaxis=style.axis("Share of machine time (%)", range=[0, 100], fixedrange=True),
-        yaxis=style.axis("", type="category", autorange="reversed", fixedrange=True, **ticks),
+        yaxis=style.axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks),
         legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
     )
     return {"data": bars, "layout": layout}

@@ -2,18 +2,23 @@
 
 import { button, html, persistent } from "./dom.js";
 import { Outbox } from "./outbox.js";
+import { RowFinder } from "./row_finder.js";
 
 const SHOWN_ONLY = ["fixed", "label"];
 
 class FieldTable {
   outbox = new Outbox();
+  finder = new RowFinder(() => {
+    this.placeRows();
+    this.table.parentElement.scrollTop = 0;
+  });
   rows = new Map(); // by id: its two table rows, and its fields
 
   constructor(parent) {
     this.table = html("table");
     this.body = html("tbody");
     this.add = button("", () => this.addRow(), { class: "add" });
-    this.root = html("div", {}, html("div", { class: "scroller" }, this.table), this.add);
+    this.root = html("div", {}, this.finder.root, html("div", { class: "scroller" }, this.table), this.add);
     parent.append(this.root);
   }
 
@@ -30,7 +35,7 @@ class FieldTable {
     const headings = JSON.stringify(columns.map(({ title, group, help }) => [title, group, help]));
     if (headings !== this.headings) this.table.tHead.replaceChildren(...this.headRows());
     this.headings = headings;
-    this.placeRows(rows);
+    this.placeRows();
   }
 
   rebuild(keys) {
@@ -64,7 +69,9 @@ class FieldTable {
     return columns.some((column) => column.group) ? [row(groups), row(titles)] : [row(titles)];
   }
 
-  placeRows(rows) {
+  placeRows() {
+    const rows = (this.shown = this.finder.arrange(this.data));
+    const positions = new Map(this.data.rows.map((row, position) => [row.id, position]));
     const ids = new Set(rows.map((row) => row.id));
     for (const [id, { line, note }] of this.rows) {
       if (ids.has(id)) continue;
@@ -74,12 +81,12 @@ class FieldTable {
     }
     const focused = this.root.getRootNode().activeElement;
     let [next, added] = [this.body.firstChild, null];
-    rows.forEach((row, index) => {
+    rows.forEach((row) => {
       if (!this.rows.has(row.id)) this.rows.set(row.id, (added = this.newRow(row.id)));
       const view = this.rows.get(row.id);
       if (view.line === next) next = view.note.nextSibling;
       else for (const part of [view.line, view.note]) this.body.insertBefore(part, next);
-      this.fillRow(view, row, index);
+      this.fillRow(view, row, positions.get(row.id));
     });
     if (this.adding && added) added.fields[0].focus();
     else if (focused?.isConnected) focused.focus({ preventScroll: true }); // moving a row drops the focus
@@ -101,8 +108,11 @@ class FieldTable {
 
   newField(id, kind, index) {
     if (SHOWN_ONLY.includes(kind)) return html("span", { class: kind });
-    const write = (values) =>
-      this.outbox.send({ action: "write", row: id, column: this.data.columns[index].key, values });
+    const write = (values) => {
+      const edit = { action: "write", row: id, column: this.data.columns[index].key, values };
+      const ids = this.shown.map((row) => row.id); // a pasted block goes down the rows as they are shown
+      this.outbox.send(this.finder.rearranged ? { ...edit, below: ids.slice(ids.indexOf(id) + 1) } : edit);
+    };
     const field = html(kind === "choice" ? "select" : "input", {
       class: kind,
       autocomplete: "off",
@@ -135,7 +145,7 @@ class FieldTable {
   step(event, id, index) {
     const by = { Enter: event.shiftKey ? -1 : 1, ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!by || event.isComposing) return;
-    const { rows } = this.data;
+    const rows = this.shown;
     const field = this.rows.get(rows[rows.findIndex((row) => row.id === id) + by]?.id)?.fields[index];
     if (!field || field.disabled) return;
     event.preventDefault();
@@ -158,8 +168,8 @@ class FieldTable {
     const names = columns.map(({ group, title }) => (group ? `${group}: ${title}` : title));
     count.textContent = position + 1;
     actions.forEach((action) => action.setAttribute("aria-label", `${action.title}: ${noun} ${position + 1}`));
-    actions[0].disabled = position === 0;
-    actions[1].disabled = position === rows.length - 1;
+    actions[0].disabled = this.finder.rearranged || position === 0;
+    actions[1].disabled = this.finder.rearranged || position === rows.length - 1;
     columns.forEach(({ key, kind, choices, placeholder }, index) => {
       const [field, unused] = [fields[index], row.unused.includes(key)];
       const value = unused ? "" : row.cells[index];

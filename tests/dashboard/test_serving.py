@@ -1,0 +1,104 @@
+"""One server for many visitors: a fair pool of threads, and runs that they share."""
+
+import threading
+import time
+from itertools import count
+
+import pytest
+
+from dashboard import fair_pool
+from dashboard.fair_pool import FairPool
+from dashboard.simulation import SharedRuns, Simulator
+from tests.shops import exponential, machine
+
+QUEUE = machine(exponential(1), rate=0.5, horizon=20)
+ENDLESS = machine(exponential(1), rate=0.99, horizon=1e7, every=1e5)
+
+
+def served(monkeypatch, tasks):
+    """The order in which one thread serves (visitor, seconds) pairs that all wait at once, on a clock of their own."""
+    clock, order, gate = [0.0], [], threading.Event()
+    monkeypatch.setattr(fair_pool, "monotonic", lambda: clock[0])
+
+    def work(visitor, seconds):
+        clock[0] += seconds
+        order.append(visitor)
+
+    pool = FairPool(1, 1)
+    pool.share_of("first").submit(gate.wait)
+    futures = [pool.share_of(visitor).submit(work, visitor, seconds) for visitor, seconds in tasks]
+    gate.set()
+    for future in futures:
+        future.result(30)
+    return "".join(order)
+
+
+def test_a_long_queue_does_not_hold_up_another_visitor(monkeypatch):
+    assert served(monkeypatch, [("a", 1)] * 5 + [("b", 1)] * 2) == "ababaaa"
+
+
+def test_time_is_shared_and_not_turns(monkeypatch):
+    assert served(monkeypatch, [("a", 3)] * 3 + [("b", 1)] * 6) == "abbbabbba"
+
+
+def test_one_visitor_never_gets_every_thread():
+    pool, gate, begun = FairPool(3, 2), threading.Event(), count()
+    greedy = [pool.share_of("a").submit(lambda: (next(begun), gate.wait())) for _ in range(5)]
+    assert pool.share_of("b").submit(lambda: "done").result(30) == "done"
+    assert next(begun) <= 2
+    gate.set()
+    assert all(each.result(30) for each in greedy)
+
+
+def test_a_failure_reaches_its_owner_and_the_thread_lives_on():
+    share = FairPool(1, 1).share_of("a")
+    with pytest.raises(ZeroDivisionError):
+        share.submit(lambda: 1 / 0).result(30)
+    assert share.submit(lambda: 2).result(30) == 2
+
+
+def finished(run):
+    run.begin()
+    run.thread.join(120)
+    assert run.status.finished
+    return run
+
+
+def test_visitors_share_a_run_by_scenario_and_seed():
+    shared = SharedRuns(1e9)
+    first, second = Simulator(shared), Simulator(shared)
+    run = finished(first.run_for(QUEUE, 1))
+    first.stop()
+    assert second.run_for(machine(exponential(1), rate=0.5, horizon=20), 1) is run
+    assert second.run_for(QUEUE, 2) is not run
+    second.stop()
+
+
+def test_a_run_goes_on_until_its_last_visitor_leaves():
+    shared = SharedRuns(1e9)
+    first, second = Simulator(shared), Simulator(shared)
+    run = first.run_for(ENDLESS)
+    assert second.run_for(ENDLESS) is run
+    run.begin()
+    first.stop()
+    time.sleep(0.2)
+    assert run.thread.is_alive()
+    second.stop()
+    run.thread.join(120)
+    assert not run.thread.is_alive()
+    assert not run.status.finished
+    assert first.run_for(ENDLESS) is not run
+    first.stop()
+
+
+def test_the_least_recently_used_results_make_room():
+    visitor = Simulator(SharedRuns(1e9))
+    runs = [finished(visitor.run_for(QUEUE, seed)) for seed in (0, 1)]
+    visitor.stop()
+    visitor.shared.most_bytes = 1.2 * sum(visitor.shared._kept.values())  # room for two
+    assert visitor.run_for(QUEUE, 0) is runs[0]
+    finished(visitor.run_for(QUEUE, 2))
+    visitor.stop()
+    assert visitor.run_for(QUEUE, 0) is runs[0]
+    assert visitor.run_for(QUEUE, 1) is not runs[1]
+    visitor.stop()
