@@ -17,11 +17,13 @@ test: $(INSTALLED_DEV)
 
 benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines
-	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.responsiveness
+	$(BIN)/python -m benchmarks.classroom
 
 models: $(INSTALLED)
 	$(BIN)/python -m transient.examples

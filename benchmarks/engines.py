@@ -1,48 +1,76 @@
-"""Both engines against a lean SimPy model, on one core: python -m benchmarks.engines"""
+"""Both engines beside lean SimPy, Ciw and the random numbers alone, on one core: python -m benchmarks.engines
 
-import os
+Operations are counted up to the horizon. The engines go through `predict`, so their times include every metric, and
+following the last jobs past the horizon.
+"""
+
 import statistics
-import time
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numba import njit
 
 import transient
-from benchmarks.lean_simpy import replicate
+from benchmarks import lean_ciw, lean_simpy
+from benchmarks.timing import CASES, in_turns, one_core, operations, ratio
+from transient.arrays import Records
+from transient.scenario import timetable
+from transient.simulation.compiled.streams import EXPONENTIAL, STREAM, draw
 
-CASE = Path(__file__).parent.parent / "tests" / "cases" / "line3_slow_sine.yaml"
-ROUNDS = 7
-
-
-def per_second(replications: int, run: Callable[[int], object]) -> float:
-    began = time.perf_counter()
-    run(replications)
-    return replications / (time.perf_counter() - began)
+NAMES, ROUNDS = ("line3_slow_sine", "flowshop2", "jobshop16"), 7
+YARDSTICK = "lean SimPy"
 
 
-def main() -> None:
-    if hasattr(os, "sched_setaffinity"):  # otherwise the statistics would be added up on a second core
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    scenario = transient.load(CASE)
+@njit  # type: ignore[untyped-decorator]
+def _draw(streams: Records, count: int) -> float:
+    total = 0.0
+    for _ in range(count):
+        total += draw(streams[0])
+    return total
 
-    def engine(method: str) -> Callable[[int], object]:
-        return lambda count: transient.predict(scenario, method, replications=count, workers=1, progress=False)
 
-    contestants: dict[str, tuple[int, Callable[[int], object]]] = {
-        "lean SimPy": (30, lambda count: [replicate(scenario, seed) for seed in range(count)]),
-        "simpy": (20, engine("simpy")),
-        "simulation": (4000, engine("simulation")),
+def random_numbers(scenario: transient.Scenario, work: float, replications: int) -> float:
+    """One for each operation and each release, from the compiled engine's generator."""
+    streams = np.zeros(1, dtype=STREAM)
+    streams["family"], streams["a"] = EXPONENTIAL, 1
+    return float(_draw(streams, round(replications * (work + timetable.planned(scenario, scenario.horizon).sum()))))
+
+
+def measure(name: str) -> None:
+    scenario = transient.load(CASES / f"{name}.yaml")
+    work, curves = operations(scenario, 500), dict[str, list[list[int]]]()
+
+    def lean(who: str, replicate: Callable[[int], list[int]], count: int) -> None:
+        seen = curves.setdefault(who, [])
+        seen += [replicate(len(seen) + seed) for seed in range(count)]
+
+    def engine(method: str, count: int) -> None:
+        transient.predict(scenario, method, replications=count, workers=1, progress=False)
+
+    # With the operations that each is given in a round: about a second's worth.
+    contestants: dict[str, tuple[float, Callable[[int], object]]] = {
+        YARDSTICK: (1e5, partial(lean, YARDSTICK, lambda seed: lean_simpy.replicate(scenario, seed)[0])),
+        "Ciw": (3e4, partial(lean, "Ciw", partial(lean_ciw.replicate, scenario))),
+        "simpy": (5e4, partial(engine, "simpy")),
+        "simulation": (2e7, partial(engine, "simulation")),
+        "random numbers": (1e8, partial(random_numbers, scenario, work)),
     }
-    engine("simulation")(1)  # compiles
-    operations = statistics.mean(replicate(scenario, seed)[1] for seed in range(30))
-    # In turns, so that a change in the machine's speed touches all alike.
-    rounds = [{name: per_second(*entry) for name, entry in contestants.items()} for _ in range(ROUNDS)]
-    print(f"{CASE.stem}, one core, {operations:,.0f} operations a replication, median of {ROUNDS} rounds")
-    for name in contestants:
-        speed = operations * statistics.median(each[name] for each in rounds)
-        ratios = sorted(each[name] / each["lean SimPy"] for each in rounds)
-        spread = f"({ratios[0]:.3g} to {ratios[-1]:.3g})"
-        print(f"{name:12}{speed:14,.0f} operations/s {statistics.median(ratios):8.3g} x lean SimPy {spread}")
+    counts = {who: round(share / work) for who, (share, _) in contestants.items()}
+    for _, run in contestants.values():
+        run(1)  # imports and compiles
+    laps = in_turns({who: partial(run, counts[who]) for who, (_, run) in contestants.items()}, ROUNDS)
+    truth = pd.read_csv(CASES / f"{name}.csv")["wip"].mean()
+    print(f"{name}: {work:,.0f} operations a replication, median and range of {ROUNDS} rounds")
+    for who, count in counts.items():
+        speed = work * count / statistics.median(laps[who])
+        against = ratio(laps[YARDSTICK], laps[who], count / counts[YARDSTICK])
+        check = f"; its mean WIP is {np.mean(curves[who]) / truth:.2f} of the reference" if who in curves else ""
+        print(f"  {who:16}{speed:14,.0f} operations/s, {against} x {YARDSTICK}{check}", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    with one_core():
+        for each in NAMES:
+            measure(each)

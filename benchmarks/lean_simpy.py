@@ -1,4 +1,4 @@
-"""The yardstick: a line as a modeller would write it in SimPy, which counts WIP and nothing else."""
+"""The yardstick: a shop as a modeller would write it in SimPy, which counts WIP and nothing else."""
 
 import random
 from bisect import bisect_right
@@ -11,6 +11,13 @@ from transient.scenario.profiles import Profile
 from transient.scenario.timetable import release_rates
 
 Process = Generator[simpy.Event, object, None]
+Route = list[tuple[simpy.Resource, float]]
+
+
+def require_plain(scenario: Scenario) -> None:
+    steps = [step for product in scenario.products for step in product.route]
+    if any(step.time.dist != "exponential" or step.initial_wip or step.next for step in steps):
+        raise ValueError("The yardsticks take only fixed routes with exponential times, in a shop that starts empty.")
 
 
 def poisson_gaps(plan: Profile, chance: random.Random) -> Iterator[float]:
@@ -25,16 +32,13 @@ def poisson_gaps(plan: Profile, chance: random.Random) -> Iterator[float]:
 
 
 def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
-    """WIP at each reported time, and the number of operations, for one product with exponential times."""
-    (product,) = scenario.products
-    if any(step.time.dist != "exponential" for step in product.route):
-        raise ValueError("The lean model takes exponential times only.")
+    """WIP at each reported time, and the number of operations, for a shop that `require_plain` takes."""
+    require_plain(scenario)
     env, chance = simpy.Environment(), random.Random(seed)
     stations = {station.name: simpy.Resource(env, int(station.most_machines)) for station in scenario.stations}
-    route = [(stations[step.station], 1 / step.time.mean) for step in product.route]
     wip = operations = 0
 
-    def job() -> Process:
+    def job(route: Route) -> Process:
         nonlocal wip, operations
         wip += 1
         for station, speed in route:
@@ -44,12 +48,13 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
             operations += 1
         wip -= 1
 
-    def releases() -> Process:
-        for gap in poisson_gaps(release_rates(scenario)[0], chance):
+    def releases(plan: Profile, route: Route) -> Process:
+        for gap in poisson_gaps(plan, chance):
             yield env.timeout(gap)
-            env.process(job())
+            env.process(job(route))
 
-    env.process(releases())
+    for product, plan in zip(scenario.products, release_rates(scenario), strict=True):
+        env.process(releases(plan, [(stations[step.station], 1 / step.time.mean) for step in product.route]))
     observed = [0]
     for time in scenario.times[1:].tolist():
         env.run(until=time)

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, dashboard, editor_point, stroke
-from tests.browser.actions import drawn_wip, open_example, pick, press, saved, saved_rate, type_in
+from tests.browser.actions import drawn_wip, go_to, open_example, pick, press, saved, saved_rate, type_in
 from transient.examples import NAMES
 
 OPENING = ((0, 20), (14, 29), (28, 20))
@@ -31,7 +31,7 @@ def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
 
 
 def test_quick_strokes_all_count_and_zoom_survives_them(page):
-    chart = page.locator(".transient-chart")
+    chart = page.locator(".transient-chart").first
     (left, _), (right, _) = editor_point(page, 0.2, 0), editor_point(page, 0.7, 0)
     middle = chart.bounding_box()["y"] + 120
     page.mouse.move(left, middle)
@@ -100,8 +100,14 @@ def test_the_editor_and_the_wip_chart_fit_a_projector_in_every_example(page):
     for name in reversed(NAMES):
         open_example(page, name)
         page.wait_for_selector(CURVES)
-        lowest = page.locator(CURVES).locator(".xtitle, .xtick").last.bounding_box()  # dates need no title
-        assert page.get_by_label("Release plan editor").bounding_box()["y"] < lowest["y"] < 720 - lowest["height"]
+        # In one call, because a refresh replaces the labels. Dates need no title.
+        top, bottom = page.locator(CURVES).evaluate(
+            """chart => {
+              const { top, bottom } = [...chart.querySelectorAll(".xtitle, .xtick")].at(-1).getBoundingClientRect();
+              return [top, bottom];
+            }"""
+        )
+        assert page.get_by_label("Release plan editor").bounding_box()["y"] < top < bottom < 720
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
@@ -113,3 +119,18 @@ def test_it_opens_the_scenario_given_and_stops_in_the_middle_of_a_simulation(chr
         expect(page.locator(".figures:not(.rough)")).to_be_visible()
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(60) == 0
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="Windows cannot pause a process.")
+def test_a_refresh_does_not_undo_a_move_to_another_page_on_a_slow_server(page, server):
+    stroke(page, 0.1, 0.9, 0.63)
+    page.wait_for_selector(CURVES)  # the simulation now has the page refreshing
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        go_to(page, "Factory")
+        page.wait_for_timeout(3000)
+    finally:
+        server.process.send_signal(signal.SIGCONT)
+    expect(page.get_by_text("The bottleneck is Weld")).to_be_visible(timeout=20_000)
+    page.wait_for_timeout(1000)
+    assert page.url.endswith("/factory")

@@ -13,6 +13,7 @@ from transient.cli.common import (
     Precision,
     Replications,
     ScenarioArgument,
+    Scheduler,
     Seed,
     Workers,
     forecast_for,
@@ -48,6 +49,7 @@ def report(
     precision: Precision = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     model: ModelFile = None,
 ) -> None:
     """Write a report: one HTML file with interactive charts, which opens offline in any browser."""
@@ -55,7 +57,7 @@ def report(
 
     opened = open_scenario(scenario)
     require_usable(out, scenario, "HTML")
-    options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
+    options = Options(replications=replications, precision=precision, seed=seed, workers=workers, scheduler=scheduler)
     forecast = forecast_for(scenario, opened, method, options, model)
     files.write_text(out, forecast_report(forecast))
     print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)

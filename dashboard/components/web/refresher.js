@@ -2,12 +2,21 @@
 
 import { link } from "./plan_link.js";
 
-const [RETRY_MS, BUSY_MS, QUIET_MS] = [2000, 100, 300];
+const [RETRY_MS, BUSY_MS, QUIET_MS, LEAVING_MS] = [2000, 100, 300, 15_000];
 
 let lastInput = 0;
 for (const type of ["pointerdown", "pointerup", "click", "keydown", "keyup"]) {
   addEventListener(type, () => (lastInput = performance.now()), true);
 }
+
+// Until the server has answered a move to another page, a refresh would ask for the old page, and win.
+let leftAt = -Infinity;
+function noteLeaving(event) {
+  const target = event.target.closest?.("a[href]");
+  const elsewhere = target?.origin === location.origin && target.pathname !== location.pathname;
+  if (elsewhere && !(event.ctrlKey || event.metaKey || event.shiftKey)) leftAt = performance.now();
+}
+addEventListener("click", noteLeaving, true);
 
 // A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
 // interrupt Streamlit before the click's callback had run.
@@ -15,11 +24,17 @@ const busy = () =>
   link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
 
 export class Refresher {
+  madeAt = performance.now();
+
+  get leaving() {
+    return leftAt > this.madeAt && performance.now() - leftAt < LEAVING_MS;
+  }
+
   after(delay, trigger) {
     this.stop();
     if (delay === null) return;
     this.timer = setTimeout(() => {
-      if (busy()) return this.after(BUSY_MS, trigger);
+      if (busy() || this.leaving) return this.after(BUSY_MS, trigger);
       trigger("refresh", Date.now());
       // Again, in case the answer is the same as the last, which Streamlit does not pass on.
       this.after(Math.max(delay, RETRY_MS), trigger);
