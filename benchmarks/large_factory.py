@@ -6,6 +6,7 @@ Its reference curve is CASE.csv, with a column named wip.
 import resource
 import statistics
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +21,7 @@ predict = partial(transient.predict, follow=False, progress=False)
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", "Cycle time is left empty")  # as it is with nothing followed
     case = Path(sys.argv[1])
     scenarios = {"line": transient.load(LINE), "large": transient.load(case)}
     forecast, truth = predict(scenarios["large"]), pd.read_csv(case.with_suffix(".csv"))["wip"].to_numpy()

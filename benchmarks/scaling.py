@@ -9,7 +9,7 @@ from benchmarks.timing import LINE, in_turns, ratio
 from transient import methods
 from transient.options import Options, Progress
 
-ROUNDS, REPLICATIONS = 7, 5000
+ROUNDS, REPLICATIONS = 11, 2000
 predict = partial(transient.predict, progress=False)
 
 
@@ -24,7 +24,7 @@ def longer(scenario: transient.Scenario, times: int) -> transient.Scenario:
 def time_taken(scenario: transient.Scenario) -> None:
     run = partial(predict, replications=REPLICATIONS, workers=1)
     tasks = {
-        "base": partial(run, scenario),
+        "base": lambda: [run(scenario) for _ in range(10)],  # as long as the others, so as to meet as much noise
         "horizon": partial(run, longer(scenario, 10)),
         "replications": partial(run, scenario, replications=10 * REPLICATIONS),
         "two workers": partial(run, scenario, replications=10 * REPLICATIONS, workers=2),
@@ -32,7 +32,7 @@ def time_taken(scenario: transient.Scenario) -> None:
     laps = in_turns(tasks, ROUNDS)
     print(f"Two workers are {ratio(laps['replications'], laps['two workers'])} times as fast as one")
     for name in ("horizon", "replications"):
-        print(f"Ten times the {name}: {ratio(laps[name], laps['base'])} times the time")
+        print(f"Ten times the {name}: {ratio(laps[name], laps['base'], 10)} times the time")
 
 
 def memory(scenario: transient.Scenario) -> None:

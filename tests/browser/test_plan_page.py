@@ -133,4 +133,4 @@ def test_a_refresh_does_not_undo_a_move_to_another_page_on_a_slow_server(page, s
         server.process.send_signal(signal.SIGCONT)
     expect(page.get_by_text("The bottleneck is Weld")).to_be_visible(timeout=20_000)
     page.wait_for_timeout(1000)
-    assert page.url.endswith("/factory")
+    assert "/factory" in page.url

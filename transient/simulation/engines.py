@@ -22,6 +22,7 @@ MAX_JOBS = 2e8  # in one replication; at worst all are on the floor at once
 MAX_MACHINES = 200_000
 MOST_BUNDLED = 16
 BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
+USUAL_COHORTS, MOST_STRETCHED = 400, 8
 
 
 class Replicator(Protocol):
@@ -73,7 +74,10 @@ def budgeted_work(scenario: Scenario, follow: bool) -> float:
 
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
     """Replications from `first` on, in blocks that do not depend on the number of workers."""
-    length = max(1, int(min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))))
+    usual = min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))
+    # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
+    stretch = min(max(len(scenario.times) * len(scenario.products) / USUAL_COHORTS, 1), MOST_STRETCHED)
+    length = max(1, int(usual * stretch))
     for start in count(first, length) if end is None else range(first, end, length):
         yield range(start, start + length if end is None else min(start + length, end))
 
