@@ -1,6 +1,7 @@
 """Simulation against workers, horizon and replications, and on Dask: python -m benchmarks.scaling"""
 
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
 import transient
@@ -23,7 +24,7 @@ def longer(scenario: transient.Scenario, times: int) -> transient.Scenario:
 
 def time_taken(scenario: transient.Scenario) -> None:
     run = partial(predict, replications=REPLICATIONS, workers=1)
-    tasks = {
+    tasks: dict[str, Callable[[], object]] = {
         "base": lambda: [run(scenario) for _ in range(10)],  # as long as the others, so as to meet as much noise
         "horizon": partial(run, longer(scenario, 10)),
         "replications": partial(run, scenario, replications=10 * REPLICATIONS),

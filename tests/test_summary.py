@@ -100,3 +100,4 @@ def test_mean_cycle_time_is_weighted_by_jobs_and_admits_to_gaps():
 
 def test_a_slight_overload_never_reads_as_exactly_full():
     assert [wording.percent(load) for load in (1, 1.004, 0.998, 1.21)] == ["100%", "100.4%", "99.8%", "121%"]
+    assert [wording.percent(load) for load in (0.998367, 1.00013)] == ["99.8%", "100.01%"]

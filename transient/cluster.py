@@ -5,11 +5,12 @@ result.
 """
 
 import hashlib
+import logging
 import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -39,7 +40,7 @@ class Cluster:
     def threads(self) -> int:
         """Of all its workers, who may come and go. Raises `InputError` rather than let a run wait for ever."""
         if self.client.status != "running":
-            raise self._lost()
+            raise self.lost()
         if (now := time.monotonic()) > self._asked + 1:
             self._threads, self._asked = sum(self.client.nthreads().values()), now
         if self._threads:
@@ -51,8 +52,8 @@ class Cluster:
             )
         return self._threads
 
-    def _lost(self) -> InputError:
-        return InputError(f"Lost the connection to the scheduler at {self.address}. Start it again, and run again.")
+    def lost(self) -> InputError:
+        return InputError(f"The scheduler at {self.address} was lost or restarted. See that it is up, and run again.")
 
 
 @contextmanager
@@ -65,21 +66,32 @@ def connected(scheduler: object) -> Iterator[Cluster | None]:
         import distributed
     except ImportError:
         raise InputError('scheduler needs Dask. In Transient\'s folder, run: pip install ".[dask]"') from None
-    client = scheduler if isinstance(scheduler, distributed.Client) else _connect(scheduler)
-    if client.status != "running":
-        raise InputError("scheduler is a Client that has been closed. Open another, or give an address.")
-    cluster = Cluster(client)
-    try:
-        yield cluster
-    except distributed.KilledWorker:
-        raise InputError("One worker after another died on the same task. See their logs, and their memory.") from None
-    except (OSError, CancelledError):
-        raise cluster._lost() from None
-    except ModuleNotFoundError as error:
-        raise InputError(f"The cluster lacks {error.name}. Install Transient on all of its machines.") from None
-    finally:
-        if client is not scheduler:
-            client.close(timeout=2)
+    with nullcontext(scheduler) if isinstance(scheduler, distributed.Client) else _own_client(scheduler) as client:
+        if client.status != "running":
+            raise InputError("scheduler is a Client that has been closed. Open another, or give an address.")
+        cluster = Cluster(client)
+        try:
+            yield cluster
+        except distributed.KilledWorker:
+            raise InputError("One worker after another died on one task. See their logs, and their memory.") from None
+        except (OSError, CancelledError):
+            raise cluster.lost() from None
+        except ModuleNotFoundError as error:
+            raise InputError(f"The cluster lacks {error.name}. Install Transient on all of its machines.") from None
+
+
+@contextmanager
+def _own_client(address: object) -> Iterator[Any]:
+    def unsaid(record: logging.LogRecord) -> bool:
+        return False  # whatever ends a run becomes an InputError, which the client's tracebacks would bury
+
+    with ExitStack() as stack:
+        for name in ("distributed.client", "distributed.batched", "tornado.application"):
+            logging.getLogger(name).addFilter(unsaid)
+            stack.callback(logging.getLogger(name).removeFilter, unsaid)
+        client = _connect(address)
+        stack.callback(client.close, timeout=2)
+        yield client
 
 
 def _connect(address: object) -> Any:
@@ -91,6 +103,8 @@ def _connect(address: object) -> Any:
         return distributed.Client(address.strip(), timeout=CONNECTING, set_as_default=False)
     except ValueError:
         raise InputError(f"scheduler '{address}' is not an address such as tcp://127.0.0.1:8786.") from None
+    except TypeError:
+        raise InputError(f"{address} is a worker, or another version of Dask. Give the scheduler's address.") from None
     except (OSError, RuntimeError):
         raise InputError(f"No Dask scheduler answers at {address}. Start one with 'dask scheduler'.") from None
 

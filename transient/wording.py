@@ -36,8 +36,10 @@ def number(value: float, digits: int = 3) -> str:
 
 def percent(share: float) -> str:
     """A share in per cent. A load of 100.4% is an overload, so it never rounds to 100%."""
-    near_one = 1e-6 < abs(share - 1) < 0.005
-    return f"{number(100 * share, 6 if near_one else 2)}%"
+    digits = 2
+    while abs(share - 1) > 1e-6 and number(100 * share, digits) == "100":
+        digits += 1
+    return f"{number(100 * share, digits)}%"
 
 
 def load(share: float) -> str:

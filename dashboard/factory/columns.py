@@ -36,7 +36,7 @@ def _settings(unit: str) -> list[Column]:
     units = tuple((key, f"{name.capitalize()}s") for key, name in UNIT_NAMES.items())
     start = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Drawn plans and shifts move with it."
     return [
-        Column("name", "Name", "text", width=2),
+        Column("name", "Name", "text", width=2.5),
         Column("description", "Description", "text", width=3.5),
         Column("start", "Start date", "text", start, placeholder="none, or YYYY-MM-DD", width=1.9),
         Column("time_unit", "Time unit", "choice", "Of every time and rate.", choices=units, width=1.2),
@@ -51,7 +51,7 @@ def _stations(unit: str) -> list[Column]:
     )
     buffer = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
     return [
-        Column("name", "Name", "text", width=2),
+        Column("name", "Name", "text", width=2.5),
         Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.25),
         Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
         Column("discipline", "Queue order", "choice", "Among jobs of one priority.", choices=_DISCIPLINES, width=2.6),
@@ -65,7 +65,7 @@ def _breakdowns(unit: str) -> list[Column]:
     between = "Time between breakdowns"
     clock = "Whether a machine wears while it is idle or off shift, too."
     return [
-        Column("name", "Station", "label", width=2),
+        Column("name", "Station", "label", width=2.5),
         *_distribution("breakdowns.uptime", between, unit, (("", "Never fails"),)),
         Column("breakdowns.clock", "Counted", "choice", clock, choices=_CLOCKS, width=1.8, group=between),
         *_distribution("breakdowns.repair", "Repair time", unit),

@@ -54,6 +54,14 @@ def test_a_report_has_its_figures_seed_version_and_scenario(forecast):
     assert storage.from_bytes(base64.b64decode(address.partition(",")[2]), "report") == SCENARIO
 
 
+def test_a_report_folds_away_all_but_the_busiest_of_many_stations():
+    line = shop(product("Job", *(step(f"S{n}", n / 40) for n in range(1, 31)), rate=1), horizon=50)
+    load = forecast_report(transient.predict(line, replications=2)).split("Load on the stations")[-1]
+    shown, folded = (re.findall(r"<td>S(\d+)</td>", part) for part in load.split("</details>")[0].split("<details>"))
+    assert [*map(int, shown + folded)] == list(range(30, 0, -1))
+    assert len(shown) == 12
+
+
 def test_a_report_needs_nothing_else_and_keeps_names_as_text(forecast, comparison):
     for page in (Page(forecast_report(forecast)), Page(comparison_report(comparison))):
         assert set(NAMES) <= set(page.texts)

@@ -78,6 +78,13 @@ def test_a_cancelled_run_ends(dask):
         methods.run(QUEUE, "simulation", options)
 
 
+def test_a_worker_s_address_is_not_the_scheduler_s(dask):
+    with Client(dask.address, set_as_default=False) as client:
+        worker = next(iter(client.nthreads()))
+    with pytest.raises(transient.InputError, match="is a worker"):
+        transient.predict(QUEUE, scheduler=worker)
+
+
 def test_workers_with_other_code_are_refused(dask, monkeypatch):
     monkeypatch.setattr(cluster, "_source_digest", lambda: "another")
     with pytest.raises(transient.InputError, match="another version of Transient"):
@@ -106,7 +113,7 @@ def test_neither_no_workers_nor_a_lost_scheduler_leaves_a_run_waiting(monkeypatc
         empty.add_workers(1)
         monkeypatch.setattr(cluster, "CONNECTING", 1.0)
         options = Options(replications=10**9, scheduler=empty.address, report=lambda _: empty.scheduler.kill())
-        with pytest.raises(transient.InputError, match="Lost the connection"):
+        with pytest.raises(transient.InputError, match="was lost or restarted"):
             methods.run(QUEUE, "simulation", options)
 
 

@@ -145,7 +145,9 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "colorscale": [[0, colour(rgb, 0.04)], [0.25, colour(rgb, 0.42)], [1, colour(rgb)]],
         "hovertemplate": "%{y}: %{z:,.3~r} jobs<extra></extra>",
     }
-    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 12)) for name in names]}
+    # The margin is that of the charts above, so long names get smaller type.
+    ticks: Spec = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 15)) for name in names]}
+    ticks |= {"tickfont": {"size": 11}} if max(map(len, names)) > 12 else {}
     axis = style.axis("", type="category", autorange="reversed", showgrid=False, **ticks)
     title = "WIP by station" + (", all products" if product else "")
     title += f" ({forecast.method})" if forecast.replications is None else ""

@@ -50,10 +50,10 @@ def forecast_report(forecast: Forecast) -> str:
         assumptions=[methods.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_stations(scenario),
         split_headings=list(TIME_SPLIT.values()),
-        split={
-            name: [wording.percent(round(share, 4)) for share in shares.values()]
+        split=[
+            [name, *(wording.percent(round(share, 4)) for share in shares.values())]
             for name, shares in summary.time_split(forecast).items()
-        },
+        ],
         made_with=provenance.made_with(forecast),
         files=[_file(scenario.name, scenario)],
     )

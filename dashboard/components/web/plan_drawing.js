@@ -71,6 +71,7 @@ function axes(frame, clock) {
   const times = clock.ticks(frame.from, frame.to, frame.right - frame.left);
   // A date is wide, and would be cut off at the right edge.
   const whole = times.filter(([time]) => !clock.dated || frame.x(time) < frame.right - 20);
+  const middle = Math.min((frame.left + frame.right) / 2, frame.right - 160); // on a phone, clear of the key
   return [
     path(
       "grid",
@@ -79,7 +80,7 @@ function axes(frame, clock) {
     ...frame.levels.map(([level, label]) => text("rate-tick", frame.left - 4, frame.y(level) + 4, label)),
     ...whole.map(([time, label]) => text("time-tick", frame.x(time), frame.bottom + 16, label)),
     upright,
-    text("axis-title", (frame.left + frame.right) / 2, HEIGHT - 5, clock.axisTitle),
+    text("axis-title", middle, HEIGHT - 5, clock.axisTitle),
   ];
 }
 

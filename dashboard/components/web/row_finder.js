@@ -34,9 +34,9 @@ export class RowFinder {
     const words = this.search.value.toLowerCase().split(/\s+/).filter(Boolean);
     if (!this.places.size) {
       const ranks = new Map(busiestFirst.map((id, rank) => [id, rank]));
-      for (const row of rows) {
+      for (const [position, row] of rows.entries()) {
         const text = words.length ? names(row, columns) : "";
-        const found = words.every((word) => text.includes(word));
+        const found = words.every((word) => text.includes(word)) || words.join() === `${position + 1}`;
         this.places.set(row.id, found ? (ranks.get(row.id) ?? rows.length) : null);
       }
     }
