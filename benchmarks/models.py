@@ -25,6 +25,11 @@ def timed_fit(case: Path, folder: str, *flags: str) -> tuple[transient.Model, fl
     return transient.load_model(out), time.perf_counter() - began
 
 
+def fresh_prediction(scenario: transient.Scenario, model: transient.Model) -> None:
+    """Of a copy, since a new plan gains nothing from what was worked out for the last."""
+    transient.predict(scenario.model_copy(), "tfm", model=model)
+
+
 def main() -> None:
     for name, yardstick in (("fab9_sine", lean_fab), ("line3_slow_sine", lean_simpy)):
         case = CASES / f"{name}.yaml"
@@ -35,7 +40,7 @@ def main() -> None:
         print(f"{name}: fitted in {conserving:.1f} s, and the polynomial form in {polynomial:.1f} s")
 
         scenario = transient.load(case)
-        ours = partial(transient.predict, scenario, "tfm", model=model)
+        ours = partial(fresh_prediction, scenario, model)
         lean = partial(yardstick.replicate, scenario, 1)
         ours()
         # In turns, so that a change in the machine's speed touches both alike.

@@ -1,5 +1,6 @@
 """Capacity analysis: the work that a plan offers each station, against what the station can do."""
 
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -187,10 +188,17 @@ class Capacity:
         return f"Capacity(bottleneck={self.bottleneck!r}, max_rate={self.max_rate:.4g}, overloads={self.overloads})"
 
 
+_RECENT: deque[Capacity] = deque(maxlen=4)
+
+
 def check(scenario: Scenario) -> Capacity:
     """Analyse a plan's load on each station, allowing for shifts, rework, scrap, batches, setups and breakdowns."""
     require_scenario(scenario, "check")
-    return Capacity(scenario, offer_of(scenario))
+    # One forecast, or one drawing of a page, asks about the same scenario several times.
+    found = next((each for each in _RECENT.copy() if each.scenario is scenario), None)
+    if found is None:
+        _RECENT.append(found := Capacity(scenario, offer_of(scenario)))
+    return found
 
 
 def _over(work: Floats, machines: Floats) -> Floats:

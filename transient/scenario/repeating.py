@@ -117,7 +117,7 @@ def unrolled(profile: Rate | Machines, until: float) -> Points:
         return _unrolled(profile, until)
     if not isinstance(profile, tuple):
         return ((0.0, as_number(profile)),)
-    if all(type(value) is float for _, value in profile):
+    if type(profile[0][1]) is float:  # rates, which are all floats; counts of machines never are
         return cast(Points, profile)
     return tuple((time, as_number(value)) for time, value in profile)
 
