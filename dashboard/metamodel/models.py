@@ -1,6 +1,5 @@
 """A visitor's fitted models, and the fit that is under way."""
 
-import time
 from dataclasses import replace
 from functools import partial
 from typing import get_args
@@ -29,18 +28,11 @@ class Fitting(Job):
         self.fingerprint = fingerprint(scenario)
         self.progress = Progress("Starting", 0, "loading the statistics library")
         self.problems: dict[str, str] = {}
-        self.began = time.monotonic()
         super().__init__()
 
     @property
     def running(self) -> bool:
         return self.thread.is_alive() and not self.cancelled.is_set()
-
-    def time_left(self) -> str:
-        """Said only of a long fit, once its pace is known."""
-        minutes, share = (time.monotonic() - self.began) / 60, self.progress.share
-        left = minutes * (1 - share) / share if minutes > 0.5 and share else 0
-        return f" At this pace it takes about {left:.0f} more minutes." if left > 1.5 else ""
 
     def work(self) -> None:
         for form in FORMS:

@@ -42,9 +42,7 @@ def metamodel_page() -> None:
         if ours is not None and ours.cancelled.is_set():
             markup.say("The fit was cancelled.", "aside")
         elif not found:
-            markup.say(
-                "This factory has no model yet. Fitting both forms takes a minute, or many for a whole fab.", "aside"
-            )
+            markup.say("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
     if asked:
         shelf.fit(scenario, choices, seed)
         st.rerun()
@@ -56,9 +54,7 @@ def metamodel_page() -> None:
 def _under_way(fitting: Fitting, scenario: Scenario, shelf: Models) -> None:
     activity, share, detail, _ = fitting.progress
     other = "" if fitting.fingerprint == fingerprint(scenario) else " This fit is of the factory that you had before."
-    progress(
-        activity, share, f"{detail.capitalize()}.{fitting.time_left()} You can use the other pages meanwhile.{other}"
-    )
+    progress(activity, share, f"{detail.capitalize()}. You can use the other pages meanwhile.{other}")
     if st.button("Cancel", key="cancel"):
         shelf.stop()
         st.rerun()

@@ -39,7 +39,7 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
             markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
         return False
     if ours is not None and ours.running:
-        st.html(markup.status("Fitting…", f"You can go on drawing meanwhile.{ours.time_left()}", ours.progress.share))
+        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", ours.progress.share))
         st.button("Cancel", key="cancel-fit", on_click=models().stop)
         return True
     if ours is not None and (problem := ours.problems.get("conserving")):
@@ -48,6 +48,6 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
         markup.notice("No instant method is close here, so trust only the simulation.", "warning")
     elif far_off:
         markup.notice("No instant method is close here. A fitted model may be.", "warning")
-        tip = "It takes a minute, or many for a whole fab. The Metamodel page has the options, and the model's errors."
+        tip = "It takes a minute or two. The Metamodel page has the options, and shows how good the model is."
         st.button("Fit a model", key="offer", help=tip, on_click=models().fit, args=(scenario, Choices(), DEFAULT_SEED))
     return False

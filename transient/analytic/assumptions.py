@@ -29,6 +29,16 @@ def _at(test: Callable[[Station, list[Distribution]], bool]) -> Callable[[Scenar
     return lambda scenario: _stations_whose_steps(scenario, test)
 
 
+def _stations(test: Callable[[Station], bool]) -> Callable[[Scenario], list[str]]:
+    """Of those on a route. The routes are searched only for one that passes, since most factories have none."""
+
+    def find(scenario: Scenario) -> list[str]:
+        some = any(map(test, scenario.stations))
+        return _stations_whose_steps(scenario, lambda station, _: test(station)) if some else []
+
+    return find
+
+
 def _long_repairs(station: Station, times: list[Distribution]) -> bool:
     mean_time = fmean(time.mean for time in times) / station.largest_batch
     return station.breakdowns is not None and station.breakdowns.repair.mean > LONG_REPAIR * mean_time
@@ -65,23 +75,25 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "long jobs": _long_jobs,
     "unequal times": _at(lambda _, times: len({time.mean for time in times}) > 1),
     "paced releases": lambda scenario: [each.name for each in scenario.products if each.releases.cv != 1],
-    "breakdowns": _at(lambda station, _: station.breakdowns is not None),
+    "breakdowns": _stations(lambda station: station.breakdowns is not None),
     "long repairs": _at(_long_repairs),
-    "regular failures": _at(lambda each, _: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV),
-    "batches": _at(lambda station, _: station.largest_batch > 1),
-    "overtaking": _at(lambda station, _: station.most_machines * station.largest_batch > 1),
+    "regular failures": _stations(
+        lambda each: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV
+    ),
+    "batches": _stations(lambda station: station.largest_batch > 1),
+    "overtaking": _stations(lambda station: station.most_machines * station.largest_batch > 1),
     "many products": lambda scenario: [each.name for each in scenario.products if len(scenario.products) > 2],
     "initial wip": lambda scenario: [each.name for each in scenario.products if each.initial_wip],
     "stray wip": lambda scenario: [each.name for each in scenario.products if _has_stray_wip(each)],
-    "shifts": _at(lambda station, _: station.has_shifts),
-    "no machines": _at(lambda station, _: station.most_machines == 0),
+    "shifts": _stations(lambda station: station.has_shifts),
+    "no machines": _stations(lambda station: station.most_machines == 0),
     "orders": lambda scenario: [each.name for each in scenario.products if each.has_orders],
-    "busy clock": _at(lambda station, _: station.fails_only_at_work),
+    "busy clock": _stations(lambda station: station.fails_only_at_work),
     "routing": lambda scenario: [each.name for each in scenario.products if not routing.is_straight(each)],
-    "buffers": _at(lambda station, _: station.buffer is not None),
+    "buffers": _stations(lambda station: station.buffer is not None),
     "gates": gates,
     "priorities": _favoured,
-    "disciplines": _at(lambda station, _: station.discipline != "fcfs"),
+    "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": changing_over,
 }
 

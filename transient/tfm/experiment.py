@@ -101,13 +101,14 @@ class Experiment:
         runs = [self._start(scenario, period, seed) for scenario in scenarios]
         counts = np.broadcast_to(replications, len(runs))
         try:
-            done = np.zeros_like(counts)
+            done, spent = np.zeros_like(counts), 0.0
             if precision is not None:
                 done = np.maximum(counts * FIRST_STAGE, LEAST_REPLICATIONS).astype(np.int64)
-                self._extend(runs, 0 * done, done, lambda share: report(FIRST_STAGE * share))
+                # In a large factory, the least that a first stage takes can be all that the allowance has.
+                spent = min(done.sum() / counts.sum(), 1) if capped else FIRST_STAGE
+                self._extend(runs, 0 * done, done, lambda share: report(spent * share))
                 needed = [replications_needed(self._response(run), precision) for run in runs]
                 counts = np.maximum(np.minimum(needed, counts) if capped else needed, done)
-            spent = FIRST_STAGE * (precision is not None)
             self._extend(runs, done, counts, lambda share: report(spent + (1 - spent) * share))
         finally:
             for run in runs:
