@@ -26,6 +26,7 @@ def test_an_example_previews_with_its_model_and_shows_both_forms(page):
 def test_a_new_factory_is_fitted_after_a_cancel_and_then_compared_with_its_model(page):
     press(page, "Open file")
     upload(page, to_yaml(SHOP).encode())
+    expect(page.locator(".sentence")).to_contain_text(OVEN)  # the opening example may preview with markov too
     expect(page.locator(".trust")).to_contain_text("The preview is markov")
     page.keyboard.press("Escape")
     page.wait_for_selector(SIMULATED)
