@@ -12,10 +12,10 @@ from pathlib import Path
 
 import transient
 from benchmarks import lean_simpy
+from benchmarks.timing import CASES
 from transient import methods, verdict
 from transient.options import Options
 
-CASES = Path(__file__).parent.parent / "tests" / "cases"
 ROUNDS = 7
 
 
@@ -38,7 +38,7 @@ def stretched(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -
 
 
 def markov(scenario: transient.Scenario) -> Callable[[], object]:
-    return partial(methods.run, scenario, "markov", Options())
+    return lambda: methods.run(scenario.model_copy(), "markov", Options())  # a copy, since `check` recalls the last
 
 
 def whole_command(case: Path, method: str) -> str:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import transient
 from benchmarks import lean_fab, lean_simpy
+from benchmarks.timing import CASES
 
-CASES = Path(__file__).parent.parent / "tests" / "cases"
 ROUNDS = 7
 
 

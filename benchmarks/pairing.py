@@ -2,14 +2,13 @@
 
 import math
 import warnings
-from pathlib import Path
 
 import transient
+from benchmarks.timing import CASES
 from transient.planning.comparison import Outcome
 from transient.planning.measures import MEASURES
 from transient.scenario.timetable import release_rates
 
-CASES = Path(__file__).parent.parent / "tests" / "cases"
 REPLICATIONS = 5000
 
 

@@ -1,5 +1,6 @@
 """What a forecast comes to: a few headline figures, and one plain sentence."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from transient.capacity_words import load_clause
 from transient.forecast import TIME_SPLIT, Forecast, Key
 from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.schema import Scenario
 from transient.wip_story import wip_clause
 
 
@@ -87,6 +89,13 @@ def station_wip(forecast: Forecast) -> dict[str, Floats]:
     """Each station's WIP, the highest peak first."""
     wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
     return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
+
+
+def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
+    """In the scenario's order if all of them fit, and otherwise the first of the ranking."""
+    if len(ranked) > most:
+        return list(ranked)[:most]
+    return [station.name for station in scenario.stations if station.name in ranked]
 
 
 def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:

@@ -100,7 +100,7 @@ def test_reported_times(read):
         (
             "station: Cut",
             "station: Cut, name: cut, next: {cut: 1}",
-            "leaves no way out: jobs would go round 'cut'",
+            "next: leaves no way out: jobs would go round 'cut'",
         ),
         ("station: Cut", "station: Cut, next: {scarp: 0.1}", "Did you mean 'scrap'?"),
         ("station: Cut", "station: Cut, next: {Cut: 0.1}", "is a station, not a step."),

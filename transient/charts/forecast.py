@@ -128,8 +128,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     wip = summary.station_wip(forecast)
     if not wip:
         return []
-    in_order = [station.name for station in forecast.scenario.stations if station.name in wip]
-    names = list(wip)[:MOST_STATIONS] if len(wip) > MOST_STATIONS else in_order
+    names = summary.stations_to_draw(forecast.scenario, wip, MOST_STATIONS)
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = methods.METHODS[forecast.method].look.rgb

@@ -33,8 +33,7 @@ def _pattern(shape: str) -> Spec:
 def split_figure(forecast: Forecast) -> Spec:
     """All stations in the scenario's order, or of many the least idle, from the top down."""
     split = summary.time_split(forecast)
-    in_order = [station.name for station in forecast.scenario.stations if station.name in split]
-    names = list(split)[:MOST_STATIONS] if len(split) > MOST_STATIONS else in_order
+    names = summary.stations_to_draw(forecast.scenario, split, MOST_STATIONS)
     labels, bars = [plain(name) for name in names], []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]
