@@ -25,9 +25,9 @@ YARDSTICK = "lean SimPy"
 
 @njit  # type: ignore[untyped-decorator]
 def _draw(streams: Records, count: int) -> float:
-    total = 0.0
+    total, observed = 0.0, np.zeros(0)
     for _ in range(count):
-        total += draw(streams[0])
+        total += draw(streams[0], observed)
     return total
 
 

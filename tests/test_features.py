@@ -105,7 +105,8 @@ def test_the_table_has_every_method_and_every_field():
         "cv",
     }
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
-    assert fields - older == {field for field, _, _ in FEATURES.values()}
+    priced = {"demand", "costs"}  # which move no curve
+    assert fields - older - priced == {field for field, _, _ in FEATURES.values()}
 
 
 @pytest.mark.parametrize(("method", "feature", "cell"), CELLS)

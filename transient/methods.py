@@ -171,6 +171,9 @@ def unseen(scenario: Scenario) -> Iterator[str]:
         yield f"Some orders of {wording.listed(late)} come after the horizon. {_ONLY_CYCLE_TIMES}"
     if late := [each.name for each in scenario.stations if _changes_after(each.machines, horizon)]:
         yield f"The machines at {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+    demands = {each.name: each.demand for each in scenario.products if each.demand}
+    if late := [name for name, demand in demands.items() if any(t > horizon and n for t, n in demand.orders)]:
+        yield f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
     for product in scenario.products:
         if any(step.next for step in product.route) and (idle := routing.unreached(product)):
             steps = wording.listed([routing.step_label(product.route, position) for position in idle])

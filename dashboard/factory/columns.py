@@ -1,12 +1,26 @@
 """The columns of the Factory page's tables."""
 
 from dashboard.components.field_table import Column
-from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, MACHINES, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft
+from dashboard.factory.drafts import (
+    BRANCHES,
+    BREAKDOWNS,
+    COSTS,
+    DEMAND,
+    DUE,
+    MACHINES,
+    ORDERS,
+    PRODUCTS,
+    RATE,
+    SETTINGS,
+    STATIONS,
+    Draft,
+)
 from transient.scenario.distributions import FAMILIES
 from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = "Coefficient of variation: the standard deviation divided by the mean."
+_VALUES = "Equally likely times, with spaces between them. Leave the mean empty, or give one to rescale them to it."
 _DISCIPLINES = (
     ("fcfs", "First come, first served"),
     ("lcfs", "Last come, first served"),
@@ -18,6 +32,16 @@ _CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
 
 
 def columns(draft: Draft, table: str) -> list[Column]:
+    """Few tables have empirical times, so the column for their values is there only when it is needed."""
+    empirical = {key for row in draft.rows(table) for key, text in row.items() if text == "empirical"}
+    return [
+        column
+        for column in _all_columns(draft, table)
+        if not column.key.endswith(".values") or column.key.replace(".values", ".dist") in empirical
+    ]
+
+
+def _all_columns(draft: Draft, table: str) -> list[Column]:
     unit = UNIT_NAMES[draft.rows(SETTINGS)[0]["time_unit"]]
     if table == SETTINGS:
         return _settings(unit)
@@ -25,9 +49,11 @@ def columns(draft: Draft, table: str) -> list[Column]:
         return _stations(unit)
     if table == BREAKDOWNS:
         return _breakdowns(unit)
+    if table == COSTS:
+        return _costs(unit)
     if table.startswith(BRANCHES):
         return _branches(draft, table.removeprefix(BRANCHES))
-    if table.startswith(ORDERS):
+    if table.startswith((ORDERS, DUE)):
         return _orders(unit, dated=bool(draft.rows(SETTINGS)[0].get("start", "").strip()))
     return _products(unit) if table == PRODUCTS else _route(draft, unit)
 
@@ -89,6 +115,18 @@ def _products(unit: str) -> list[Column]:
     ]
 
 
+def _costs(unit: str) -> list[Column]:
+    level = "A number here makes the demand level. Draw it on the Plan page; an empty field brings that back."
+    group = f"Cost per job and {unit}"
+    return [
+        Column("name", "Product", "label", width=1.6),
+        Column(DEMAND, f"Demand per {unit}", help=level, placeholder="none", width=1.6),
+        Column("costs.wip", "WIP", help="Of a job on the floor.", placeholder="0", group=group),
+        Column("costs.stock", "Stock", help="Of a job that is done before it is due.", placeholder="0", group=group),
+        Column("costs.late", "Lateness", help="Of a job that is due and not done.", placeholder="0", group=group),
+    ]
+
+
 def _route(draft: Draft, unit: str) -> list[Column]:
     stations = tuple((row["id"], row.get("name") or "(no name)") for row in draft.rows(STATIONS))
     return [
@@ -116,7 +154,9 @@ def _branches(draft: Draft, product: str) -> list[Column]:
 
 
 def _orders(unit: str, dated: bool) -> list[Column]:
-    when = Column("time", unit.capitalize(), help="The time at which all of its jobs are released.", width=2)
+    when = Column(
+        "time", unit.capitalize(), help="The time at which all of its jobs are released, or are due.", width=2
+    )
     if dated:
         when = Column("time", "Date", "text", f"Such as 2027-01-04 06:00, or the {unit}s since the start.", width=2)
     return [when, Column("count", "Jobs")]
@@ -127,4 +167,5 @@ def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str],
         Column(f"{path}.dist", "Distribution", "choice", choices=none + _FAMILIES, width=2.1, group=group),
         Column(f"{path}.mean", f"Mean ({unit}s)", width=1.35, group=group),
         Column(f"{path}.cv", "CV", help=_CV, width=0.8, group=group),
+        Column(f"{path}.values", "Values", "text", _VALUES, width=1.4, group=group),
     ]

@@ -11,15 +11,18 @@ from uuid import uuid4
 
 from dashboard.components.field_table import Row, number_text
 from transient.scenario import dates
-from transient.scenario.distributions import FIXED_CV
+from transient.scenario.distributions import FIXED_CV, Distribution
 from transient.scenario.products import Product
 from transient.scenario.repeating import Machines, Rate, Repeating
 from transient.scenario.schema import Scenario
 
 SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"
 BREAKDOWNS = "breakdowns"  # more columns of the stations' rows
-BRANCHES, ORDERS = "branches:", "orders:"  # followed by a product's id; its route is under the id alone
-RATE, MACHINES = "releases.rate", "machines"
+COSTS = "costs"  # more columns of the products' rows
+# These are followed by a product's id. Its route is under the id alone.
+BRANCHES, ORDERS, DUE = "branches:", "orders:", "due:"
+RATE, DEMAND, MACHINES = "releases.rate", "demand.rate", "machines"
+_ROWS_OF = {BREAKDOWNS: STATIONS, COSTS: PRODUCTS}
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Draft:
     # What was drawn, by row. A number in the row's cell stands in for it, and emptying the cell brings it back.
     rates: Mapping[str, Rate]
     machines: Mapping[str, Machines] = field(default_factory=dict)
+    demands: Mapping[str, Rate] = field(default_factory=dict)
 
     @property
     def product_ids(self) -> tuple[str, ...]:
@@ -38,15 +42,20 @@ class Draft:
         return tuple(row["id"] for row in self.tables[STATIONS])
 
     def rows(self, table: str) -> tuple[Row, ...]:
-        return self.tables.get(STATIONS if table == BREAKDOWNS else table, ())
+        return self.tables.get(_ROWS_OF.get(table, table), ())
 
     def with_rows(self, table: str, rows: Sequence[Row]) -> Self:
-        return replace(self, tables={**self.tables, STATIONS if table == BREAKDOWNS else table: tuple(rows)})
+        return replace(self, tables={**self.tables, _ROWS_OF.get(table, table): tuple(rows)})
 
     def with_rate(self, product: str, rate: Rate) -> Self:
         cell = _rate_cell(rate)
         rates = {**self.rates, product: ((0.0, 0.0),) if cell else rate}
         return replace(self._with_cell(PRODUCTS, product, RATE, cell), rates=rates)
+
+    def with_demand(self, product: str, rate: Rate) -> Self:
+        cell = _rate_cell(rate)
+        drawn = {row: each for row, each in {**self.demands, product: rate}.items() if row != product or not cell}
+        return replace(self._with_cell(PRODUCTS, product, DEMAND, cell), demands=drawn)
 
     def with_machines(self, station: str, machines: Machines) -> Self:
         cell = _machines_cell(machines)
@@ -58,7 +67,7 @@ class Draft:
 
 
 def is_route(table: str) -> bool:
-    return table not in (SETTINGS, STATIONS, PRODUCTS, BREAKDOWNS) and not table.startswith((BRANCHES, ORDERS))
+    return table not in (SETTINGS, STATIONS, PRODUCTS, *_ROWS_OF) and not table.startswith((BRANCHES, ORDERS, DUE))
 
 
 def new_row(cells: Mapping[str, str]) -> Row:
@@ -67,7 +76,7 @@ def new_row(cells: Mapping[str, str]) -> Row:
 
 def from_scenario(scenario: Scenario) -> Draft:
     stations = [_row(each, MACHINES) | {MACHINES: _machines_cell(each.machines)} for each in scenario.stations]
-    products = [_row(each, "route", "releases") | _release_cells(each) for each in scenario.products]
+    products = [_row(each, "route", "releases", "demand") | _plan_cells(each) for each in scenario.products]
     station_ids = {row["name"]: row["id"] for row in stations}
     tables: dict[str, tuple[Row, ...]] = {STATIONS: tuple(stations), PRODUCTS: tuple(products)}
     tables[SETTINGS] = (_row(scenario, "version", "stations", "products"),)
@@ -80,13 +89,20 @@ def from_scenario(scenario: Scenario) -> Draft:
             for source, step in zip(steps, product.route, strict=True)
             for name, chance in step.next.items()
         )
-        tables[ORDERS + row["id"]] = tuple(
-            new_row({"time": time_cell(time, scenario), "count": str(count)}) for time, count in product.releases.orders
-        )
+        for prefix, schedule in ((ORDERS, product.releases), (DUE, product.demand)):
+            orders = schedule.orders if schedule else ()
+            tables[prefix + row["id"]] = tuple(
+                new_row({"time": time_cell(time, scenario), "count": str(count)}) for time, count in orders
+            )
     return Draft(
         tables,
         {row["id"]: each.releases.rate for row, each in zip(products, scenario.products, strict=True) if not row[RATE]},
         {row["id"]: each.machines for row, each in zip(stations, scenario.stations, strict=True) if not row[MACHINES]},
+        {
+            row["id"]: each.demand.rate
+            for row, each in zip(products, scenario.products, strict=True)
+            if each.demand and not row[DEMAND]
+        },
     )
 
 
@@ -102,12 +118,17 @@ def _cells(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
     for name, value in part.items():
         if isinstance(value, Mapping):
             yield from _cells(value, f"{prefix}{name}.")
+        elif name == "values":
+            yield from [(prefix + name, " ".join(map(number_text, value)))] if value else ()
+        elif name == "mean" and part["values"] and Distribution(**part).implies_mean:
+            yield prefix + name, ""
         else:
             yield prefix + name, value if isinstance(value, str) else number_text(value)
 
 
-def _release_cells(product: Product) -> dict[str, str]:
-    return {RATE: _rate_cell(product.releases.rate), "releases.cv": number_text(product.releases.cv)}
+def _plan_cells(product: Product) -> dict[str, str]:
+    demand = _rate_cell(product.demand.rate) if product.demand else ""
+    return {RATE: _rate_cell(product.releases.rate), "releases.cv": number_text(product.releases.cv), DEMAND: demand}
 
 
 def _rate_cell(rate: Rate) -> str:
@@ -120,10 +141,12 @@ def _machines_cell(machines: Machines) -> str:
 
 def unused(row: Row) -> list[str]:
     """The columns that this row's choices leave without a meaning. Their text is kept, but not sent."""
-    keys = [f"{key.removesuffix('dist')}cv" for key, text in row.items() if key.endswith(".dist") and text in FIXED_CV]
+    families = {key.removesuffix("dist"): text for key, text in row.items() if key.endswith(".dist")}
+    keys = [f"{path}cv" for path, family in families.items() if family in (*FIXED_CV, "empirical")]
+    keys += [f"{path}values" for path, family in families.items() if family != "empirical"]
     if not row.get("breakdowns.uptime.dist"):
-        keys += ["breakdowns.uptime.mean", "breakdowns.uptime.cv", "breakdowns.clock"]
-        keys += [f"breakdowns.repair.{name}" for name in ("dist", "mean", "cv")]
+        keys += ["breakdowns.uptime.mean", "breakdowns.uptime.cv", "breakdowns.uptime.values", "breakdowns.clock"]
+        keys += [f"breakdowns.repair.{name}" for name in ("dist", "mean", "cv", "values")]
     if not row.get("setup.dist"):
-        keys += ["setup.mean", "setup.cv"]
+        keys += ["setup.mean", "setup.cv", "setup.values"]
     return keys

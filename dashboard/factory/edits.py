@@ -6,7 +6,19 @@ from itertools import count
 from dashboard.components.field_table import Column, Row
 from dashboard.components.mounting import Edit
 from dashboard.factory.columns import columns
-from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row
+from dashboard.factory.drafts import (
+    BRANCHES,
+    BREAKDOWNS,
+    COSTS,
+    DUE,
+    ORDERS,
+    PRODUCTS,
+    RATE,
+    SETTINGS,
+    STATIONS,
+    Draft,
+    new_row,
+)
 from transient import wording
 from transient.errors import InputError, suggest
 
@@ -41,7 +53,7 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
         taken = {(row["from"], row["to"]) for row in rows}
         row = new_row({"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"})
-    elif table.startswith(ORDERS):
+    elif table.startswith((ORDERS, DUE)):
         row = new_row({"time": rows[-1]["time"] if rows else draft.rows(SETTINGS)[0].get("start") or "0", "count": "0"})
     else:
         # Most routes follow the order of the stations.
@@ -57,7 +69,7 @@ def _places(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
     if "below" in edit:
         positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
         return [top, *(positions[row] for row in edit["below"] if row in positions)]
-    return range(top, len(draft.rows(table)) if table in (SETTINGS, BREAKDOWNS) else top + MOST_PASTED)
+    return range(top, len(draft.rows(table)) if table in (SETTINGS, BREAKDOWNS, COSTS) else top + MOST_PASTED)
 
 
 def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: list[list[str]]) -> Draft:
@@ -65,7 +77,7 @@ def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: l
     targets = every[[column.key for column in every].index(key) :]
     if max(map(len, block)) > len(targets) or len(block) > len(places):
         room = f"{wording.counted(len(places), 'row')} of {wording.counted(len(targets), 'column')}"
-        could_grow = not isinstance(places, range) and table != BREAKDOWNS
+        could_grow = not isinstance(places, range) and table not in (BREAKDOWNS, COSTS)
         advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
     while len(draft.rows(table)) <= places[len(block) - 1]:

@@ -5,9 +5,10 @@ import streamlit as st
 from dashboard import markup, widgets, workspace
 from dashboard.components.chart import chart
 from dashboard.factory import diagram
-from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, ORDERS, PRODUCTS, SETTINGS, STATIONS
+from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, COSTS, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS
 from dashboard.factory.tables import draft_table, orders_table
 from dashboard.header import header
+from dashboard.importing import common
 from dashboard.workspace import State, Workspace
 from transient import methods, wording
 from transient.capacity_words import limit_clause, load_clause
@@ -17,11 +18,18 @@ from transient.scenario.capacity import Capacity, check
 
 def factory_page() -> None:
     work = workspace.current()
+    if common.is_open("log"):
+        from dashboard.importing.log_panel import log_panel  # its readers would slow the dashboard's start
+
+        header(work)
+        log_panel(work)
+        return
     capacity = check(work.scenario)
 
     def history() -> None:
         st.button("Undo", on_click=work.undo, disabled=not work.earlier)
         st.button("Redo", on_click=work.redo, disabled=not work.later)
+        common.opener("log", "Import log")
 
     header(work, history)
     with st.container(key="about"):
@@ -53,8 +61,9 @@ def _capacity_summary(capacity: Capacity) -> str:
 
 def _mistakes_summary(state: State) -> str:
     names = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
+    names[COSTS] = "Demand and costs"
     for row in state.draft.rows(PRODUCTS):
-        for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders")):
+        for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders"), (DUE, "orders due")):
             names[prefix + row["id"]] = f"the {part} of {row.get('name') or 'a product'}"
     places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
     count = wording.counted(len(state.mistakes), "field")
@@ -95,10 +104,19 @@ def _products(work: Workspace) -> None:
         st.header("Rework, scrap and other branches", anchor=False)
         markup.say(f"A job of {name} that takes no branch goes on to the following step.", "aside")
         draft_table(work, BRANCHES + product, "Branches", "branch")
+    due, costs = st.columns((2, 3), gap="medium")
+    with due:
+        st.header("Orders due", anchor=False)
+        markup.say(f"Exact demand for {name}, beside its rate.", "aside")
+        orders_table(work, product, due=True)
+    with costs:
+        st.header("Demand and costs", anchor=False)
+        markup.say("With these, every plan has an expected cost.", "aside")
+        draft_table(work, COSTS, "Demand and costs")
 
 
 def _choose_product(state: State) -> str:
-    faulty = {mistake.table.removeprefix(BRANCHES).removeprefix(ORDERS) for mistake in state.mistakes}
+    faulty = {mistake.table.removeprefix(BRANCHES).removeprefix(ORDERS).removeprefix(DUE) for mistake in state.mistakes}
     names = {
         row["id"]: f"{number}. {row.get('name', '')}" + (" (to put right)" if row["id"] in faulty else "")
         for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)

@@ -8,6 +8,9 @@ from dashboard.components.field_table import Row
 from dashboard.factory.drafts import (
     BRANCHES,
     BREAKDOWNS,
+    COSTS,
+    DEMAND,
+    DUE,
     MACHINES,
     ORDERS,
     PRODUCTS,
@@ -55,6 +58,9 @@ def _product(draft: Draft, row: Row, stations: Mapping[str, str]) -> dict[str, A
     product: dict[str, Any] = {"name": "", "releases": {}} | _part(row)
     product["releases"].setdefault("rate", draft.rates.get(key, 0))
     product["releases"]["orders"] = [[order["time"], order["count"]] for order in draft.rows(ORDERS + key)]
+    due = [[order["time"], order["count"]] for order in draft.rows(DUE + key)]
+    if due or key in draft.demands or "demand" in product:
+        product["demand"] = {"rate": draft.demands.get(key, 0), "orders": due} | product.get("demand", {})
     # A step whose station has been removed is left without one, rather than being given another.
     steps = {step["id"]: _part({**step, "station": stations.get(step["station"], "")}) for step in draft.rows(key)}
     names = _destination_names(draft, key)
@@ -114,13 +120,16 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
             return _at_branch(draft, draft.product_ids[product], index, rest[0] if rest else None, text)
         case ("products", int(product), "route", int(index), *rest):
             table, path = draft.product_ids[product], tuple(rest)
-        case ("products", int(product), "releases", "orders", int(index), int(place)):
-            table, path = ORDERS + draft.product_ids[product], (("time", "count")[place],)
+        case ("products", int(product), schedule, "orders", int(index), int(place)):
+            table = (ORDERS if schedule == "releases" else DUE) + draft.product_ids[product]
+            path = (("time", "count")[place],)
         case ("stations" | "products" as table, int(index), *rest):
             path = tuple(rest)
-            table = BREAKDOWNS if path[:1] == ("breakdowns",) else table
+            table = (
+                {"breakdowns": BREAKDOWNS, "costs": COSTS, "demand": COSTS}.get(str(path[0]), table) if path else table
+            )
     column = ".".join(step for step in path if isinstance(step, str))
-    column = next((profile for profile in (RATE, MACHINES) if column.startswith(profile)), column)
+    column = next((profile for profile in (RATE, DEMAND, MACHINES) if column.startswith(profile)), column)
     return Mistake(table, draft.rows(table)[index]["id"], column, text)
 
 

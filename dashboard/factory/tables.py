@@ -1,5 +1,6 @@
 """One of the draft's tables on a page, with its mistakes."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import streamlit as st
@@ -9,11 +10,12 @@ from dashboard.components.field_table import field_table
 from dashboard.components.mounting import Edit
 from dashboard.factory import drafts
 from dashboard.factory.columns import columns
-from dashboard.factory.drafts import BREAKDOWNS, MACHINES, ORDERS, PRODUCTS, STATIONS
+from dashboard.factory.drafts import BREAKDOWNS, DEMAND, DUE, MACHINES, ORDERS, PRODUCTS, STATIONS
 from dashboard.factory.edits import MOST_PASTED, edited
 from dashboard.workspace import Workspace
 from transient import wording
 from transient.errors import InputError
+from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
 
@@ -31,7 +33,7 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             widgets.select("product", work.state.draft.product_ids[-1])
 
-    long = len(draft.rows(table)) > station_order.LONG_LIST and not table.startswith(ORDERS)
+    long = len(draft.rows(table)) > station_order.LONG_LIST and not table.startswith((ORDERS, DUE))
     ranked = station_order.positions(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
     with st.container():
         field_table(
@@ -41,7 +43,7 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
             draft.rows(table),
             apply,
             mistakes={(mistake.row, mistake.column): mistake.text for mistake in mistakes},
-            placeholders={(row, MACHINES): "as drawn" for row in draft.machines},
+            placeholders=_placeholders(draft, table),
             unused=drafts.unused,
             noun=noun,
             searchable=long,
@@ -52,13 +54,28 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
             markup.notice(text)
 
 
-def orders_table(work: Workspace, product: str) -> None:
-    if (count := len(work.state.draft.rows(ORDERS + product))) > MOST_PASTED:
+def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]:
+    texts = {(row, MACHINES): "as drawn" for row in draft.machines} | {
+        (row, DEMAND): "as drawn" for row in draft.demands
+    }
+    for row in draft.rows(table):
+        for path in (key.removesuffix("dist") for key, text in row.items() if text == "empirical" and "." in key):
+            with suppress(ValueError):  # its mistake is shown beside it
+                mean = Distribution.model_validate({"dist": "empirical", "values": row.get(f"{path}values")}).mean
+                texts[row["id"], f"{path}mean"] = wording.number(mean, 4)
+    return texts
+
+
+def orders_table(work: Workspace, product: str, due: bool = False) -> None:
+    """Its releases, or its demand."""
+    table = (DUE if due else ORDERS) + product
+    if (count := len(work.state.draft.rows(table))) > MOST_PASTED:
         markup.notice(f"Its {count:,} orders all count, but are too many to list. Change them in the file.", "news")
     else:
-        draft_table(work, ORDERS + product, "Dated orders", "order")
+        draft_table(work, table, "Orders due" if due else "Dated orders", "order")
     scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
-    if product in products and any(time > scenario.horizon for time, _ in products[product].releases.orders):
+    schedule = getattr(products.get(product), "demand" if due else "releases", None)
+    if schedule and any(time > scenario.horizon for time, _ in schedule.orders):
         end = wording.moment(scenario.horizon, scenario)
         markup.notice(f"The plan ends {end}, so the orders after that are not in its results.", "warning")
 

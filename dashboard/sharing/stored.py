@@ -4,7 +4,7 @@ from typing import Self, TypeVar
 
 from pydantic import BaseModel, model_validator
 
-from dashboard.factory.drafts import BRANCHES, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
+from dashboard.factory.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
 from transient import files
 from transient.scenario.fields import Part
 from transient.scenario.repeating import Machines, Rate
@@ -26,6 +26,7 @@ class Tables(BaseModel):
     tables: dict[str, tuple[dict[str, str], ...]]
     rates: dict[str, Rate]
     machines: dict[str, Machines] = {}
+    demands: dict[str, Rate] = {}
     product_ids: tuple[str, ...]
     station_ids: tuple[str, ...] = ()
 
@@ -41,13 +42,13 @@ class Tables(BaseModel):
 
     @property
     def draft(self) -> Draft:
-        return Draft(self.tables, self.rates, self.machines)
+        return Draft(self.tables, self.rates, self.machines, self.demands)
 
 
 def _needed_cells(table: str) -> set[str]:
     if table.startswith(BRANCHES):
         return {"id", "from", "to", "chance"}
-    if table.startswith(ORDERS):
+    if table.startswith((ORDERS, DUE)):
         return {"id", "time", "count"}
     return {"id", "station"} if is_route(table) else {"id"}
 

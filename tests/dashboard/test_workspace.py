@@ -41,7 +41,8 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
     draft = drafts.from_scenario(transient.example(name))
     assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
-        shown = columns(draft, table) + (columns(draft, drafts.BREAKDOWNS) if table == drafts.STATIONS else [])
+        more = {drafts.STATIONS: drafts.BREAKDOWNS, drafts.PRODUCTS: drafts.COSTS}
+        shown = columns(draft, table) + columns(draft, more.get(table, table))
         assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
 
 

@@ -38,3 +38,18 @@ def test_a_factory_s_changes_are_told_by_name():
         "Frame, step 4 at Assemble, initial WIP: 4 → 9",
         "Frame, step 5 at Inspect: added",
     ]
+
+
+def test_demand_and_costs_are_told_too():
+    def priced(demand, late=10):
+        fields = SHOP.to_dict()
+        fields["products"][0] |= {"demand": demand, "costs": {"late": late}}
+        return transient.load(fields)
+
+    assert changes(priced(None), priced({"rate": 20})) == ["Demand for Frame: added"]
+    assert changes(priced({"rate": 20}), priced({"rate": [[0, 20], [63, 10]], "orders": [[14, 5]]}, late=12)) == [
+        "Jobs due of Frame from day 63 to 70: 20 → 10 per day",
+        "Jobs due of Frame in all: 1,400 → 1,330",
+        "Order due for Frame on day 14: 0 → 5 jobs",
+        "Frame, costs late: 10 → 12",
+    ]

@@ -39,6 +39,10 @@ TIMES = some.one_of(
     *(_family(name, some.floats(0.001, 50)) for name in ("gamma", "lognormal", "weibull")),
     _family("uniform", some.floats(0.001, 0.577)),
     _family("hyperexponential", some.floats(1.001, 50)),
+    some.fixed_dictionaries(
+        {"dist": some.just("empirical"), "values": some.lists(POSITIVE, min_size=1, max_size=4)},
+        optional={"mean": POSITIVE},
+    ),
 )
 RATE = some.floats(0, 1e15)
 COUNT = some.integers(0, 10**5) | some.just("unlimited")
@@ -67,6 +71,8 @@ ORDERS = some.lists(some.tuples(some.floats(0, 1e15) | some.integers(0, 100), so
 RELEASES = some.fixed_dictionaries(
     {"rate": _profiles(RATE)}, optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS}
 )
+DEMAND = some.fixed_dictionaries({"rate": _profiles(RATE)}, optional={"orders": ORDERS})
+COSTS = some.fixed_dictionaries({}, optional=dict.fromkeys(("wip", "stock", "late"), RATE))
 STARTS = some.sampled_from(["2027-01-04", "1999-12-31 23:59", "2028-02-29 06:00:30"])
 
 
@@ -85,7 +91,7 @@ def scenarios(draw):
     products = draw(
         _named(
             {"route": some.lists(step, min_size=1, max_size=3)},
-            {"releases": RELEASES, "priority": some.integers(-9, 9)},
+            {"releases": RELEASES, "demand": DEMAND, "costs": COSTS, "priority": some.integers(-9, 9)},
         )
     )
     for route in (product["route"] for product in products):

@@ -119,16 +119,9 @@ def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
     assert message in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    ("after", "field"),
-    [
-        *(("name: Frame", f"\n  {field}") for field in ("demand: {rate: 1}", "costs: {wip: 1}")),
-        ("horizon: 100", "\ncontrol: {wip_cap: 3}"),
-    ],
-)
-def test_a_field_that_is_not_built_is_refused(read, after, field):
+def test_a_field_that_is_not_built_is_refused(read):
     with pytest.raises(transient.InputError, match="not supported by this version"):
-        read(TEXT.replace(after, after + field))
+        read(TEXT + "control: {wip_cap: 3}")
 
 
 def test_with_a_start_dates_stand_for_times_and_tables_show_them(read):

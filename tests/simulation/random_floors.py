@@ -1,5 +1,6 @@
 """Small seeded factories with every feature of the format."""
 
+import math
 from random import Random
 
 from tests.shops import constant, product, shop, step
@@ -29,6 +30,8 @@ class _Builder(Random):
     def time(self, most):
         dist, cv = self.choice(SHAPES)
         random = {"dist": dist, "mean": self.length(most), "cv": cv}
+        if dist == "weibull" and random["mean"] > 1:
+            random = {"dist": "empirical", "mean": random["mean"], "values": [0, 0.31, 0.31, 1, math.pi]}
         return random if self.chance and self.maybe(0.6) else constant(random["mean"])
 
     def profile(self, levels):

@@ -22,12 +22,14 @@ ENGINES = ("simulation", "simpy")
 
 def compiled_draws(self, stream, family, parameters):
     """The kernel's random numbers, for the SimPy engine."""
+    observed = np.array(parameters)
+    parameters = (0, len(observed)) if family == "empirical" else parameters
     record = np.rec.array([(0, 0, FAMILIES.index(family), *(*parameters, 0, 0)[:3], stream)], dtype=streams.STREAM)[0]
     with np.errstate(over="ignore"):
-        streams.restart(record, np.uint64(self.seed), self.replication)
+        streams.restart(record, observed, np.uint64(self.seed), self.replication)
     while True:
         with np.errstate(over="ignore"):
-            duration = streams.draw(record)
+            duration = streams.draw(record, observed)
         yield float(duration)
 
 

@@ -10,9 +10,9 @@ from transient.simulation.compiled import streams, ziggurat
 
 @njit
 def _fill(stream_table, samples):
-    streams.restart(stream_table[0], np.uint64(1), 0)
+    streams.restart(stream_table[0], samples, np.uint64(1), 0)
     for index in range(len(samples)):
-        samples[index] = streams.draw(stream_table[0])
+        samples[index] = streams.draw(stream_table[0], samples)
 
 
 def samples_of(family, a, b, count=10_000_000):

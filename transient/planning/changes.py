@@ -12,12 +12,12 @@ from transient import wording
 from transient.scenario.dates import written
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
-from transient.scenario.products import Product, Step
+from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
-from transient.scenario.timetable import orders_of, points_of
+from transient.scenario.timetable import merged, points_of
 
 MOST_PERIODS = 4  # that are listed one by one
 _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
@@ -33,10 +33,11 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _fields(f"{station.name}, ", old_station, station, skip=("machines",))
     found += _membership("Product", before.products, after.products)
     for old, new in products:
-        found += _rates(old, new, before, after)
+        found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
         found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
-        found += _orders(old, new, after)
-        found += _fields(f"{new.name}, ", old, new, skip=("route", "releases"))
+        found += _orders(f"of {new.name}", old.releases, new.releases, after)
+        found += _demand(old, new, before, after)
+        found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
         found += _route(new.name, old.route, new.route)
     return found
 
@@ -67,6 +68,8 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, Distribution) and value.values:
+        return f"empirical {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
     if isinstance(value, Distribution):
         return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
     if isinstance(value, Part):
@@ -100,24 +103,31 @@ def _later(subject: str, profiles: Sequence[Points], horizon: float, clock: Scen
     return [f"{subject} also differ after {wording.instant(horizon, clock)}"] if later[0] != later[1] else []
 
 
-def _rates(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
+def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: Scenario) -> Iterator[str]:
     shorter = min(before, after, key=lambda each: each.horizon)
-    profiles, horizon = [points_of(each.releases.rate, shorter) for each in (old, new)], shorter.horizon
-    subject = f"Releases of {new.name}"
+    profiles, horizon = [points_of(each.rate, shorter) for each in (old, new)], shorter.horizon
     if lines := _periods(subject, profiles, horizon, after, f" per {wording.UNIT_NAMES[after.time_unit]}"):
         was, now = (wording.number(float(integral(each, horizon)), 5) for each in profiles)
         yield from [*lines, f"{subject} in all: " + (f"{was} → {now}" if was != now else f"{now} in both")]
     yield from _later(subject, profiles, horizon, after)
 
 
-def _orders(old: Product, new: Product, clock: Scenario) -> Iterator[str]:
-    was, now = (Counter(dict(orders_of(each))) for each in (old, new))
+def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
+    was, now = (Counter(dict(merged(each.orders))) for each in (old, new))
     times = sorted(time for time in was | now if was[time] != now[time])
     if len(times) > MOST_PERIODS:
         when = wording.span(times[0], times[-1], clock)
-        yield f"Orders of {new.name}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
+        yield f"Orders {whose}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
     else:
-        yield from (f"Order of {new.name} {wording.moment(t, clock)}: {was[t]:,} → {now[t]:,} jobs" for t in times)
+        yield from (f"Order {whose} {wording.moment(t, clock)}: {was[t]:,} → {now[t]:,} jobs" for t in times)
+
+
+def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
+    if old.demand and new.demand:
+        yield from _rates(f"Jobs due of {new.name}", old.demand, new.demand, before, after)
+        yield from _orders(f"due for {new.name}", old.demand, new.demand, after)
+    elif old.demand or new.demand:
+        yield f"Demand for {new.name}: {'added' if new.demand else 'removed'}"
 
 
 def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> Iterator[str]:

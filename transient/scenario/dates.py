@@ -93,7 +93,7 @@ def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
     return (moment - start).total_seconds() / seconds
 
 
-_ON_THE_WAY = ("stations", "products", "releases")
+_ON_THE_WAY = ("stations", "products", "releases", "demand")
 _TIMED = ("machines", "rate", "orders", "exceptions")  # lists of [time, value] or [from, to, value]
 
 

@@ -1,23 +1,73 @@
-"""Random durations, as a family with a mean and a coefficient of variation (cv)."""
+"""Random durations: a family with a mean and a coefficient of variation (cv), or observed values."""
 
 import math
-from typing import Annotated, Literal, Self, get_args
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ValidationInfo, field_validator, model_validator
+import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializationInfo,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from transient.scenario.fields import AnyCase, NotNegative, Part, Positive, refuse
 
-Family = Literal["constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential"]
+Family = Literal["constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential", "empirical"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
 FIXED_CV = {"constant": 0.0, "exponential": 1.0}
 MIN_CV, MAX_CV = 0.001, 50.0
 MAX_UNIFORM_CV = 1 / math.sqrt(3)  # any wider and the lower end would be negative
+MOST_VALUES = 10_000
+
+
+def _as_list(given: Any) -> Any:
+    """A form gives the values as one text. A comma with no space after it may be a decimal mark, so it splits none."""
+    if isinstance(given, str):
+        return re.sub(r";|,\s", " ", given).split()
+    return given.tolist() if isinstance(given, np.ndarray) else given
+
+
+def _mean_of(values: Any) -> float:
+    return math.fsum(map(float, values)) / len(values)
 
 
 class Distribution(Part):
     dist: Annotated[Family, AnyCase]
+    values: Annotated[tuple[NotNegative, ...], BeforeValidator(_as_list), Field(max_length=MOST_VALUES)] = ()
     mean: Positive
     cv: NotNegative | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mean_of_the_values(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or str(given.get("dist")).strip().lower() != "empirical":
+            return given
+        if given.get("mean") not in (None, ""):
+            return given
+        try:
+            mean = _mean_of(_as_list(given["values"]))
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            mean = math.nan
+        return {**given, "mean": mean if 0 < mean < math.inf else 1}  # bad values are refused as such, further on
+
+    @model_serializer(mode="wrap")
+    def _without_implied_mean(self, fields_of: SerializerFunctionWrapHandler, asked: SerializationInfo) -> Any:
+        """Or it would rescale the values of someone who edits them in the saved file."""
+        fields = fields_of(self)
+        if asked.exclude_defaults and self.implies_mean:
+            fields.pop("mean", None)
+        return fields
+
+    @property
+    def implies_mean(self) -> bool:
+        return bool(self.values) and self.mean == _mean_of(self.values)
 
     @field_validator("cv")
     @classmethod
@@ -27,6 +77,10 @@ class Distribution(Part):
 
     @model_validator(mode="after")
     def _cv_suits_family(self) -> Self:
+        if self.dist == "empirical" and not any(self.values):
+            refuse({("values",): "needs the observed times, at least one of them above 0, such as [4, 4.5, 12]."})
+        if self.dist != "empirical" and self.values:
+            refuse({("values",): f"are for empirical times, not {self.dist} ones. Remove them, or choose empirical."})
         if problem := _cv_problem(self.dist, self.cv):
             refuse({("cv",): problem})
         return self
@@ -34,6 +88,8 @@ class Distribution(Part):
     @property
     def scv(self) -> float:
         """The squared coefficient of variation."""
+        if self.values:
+            return float(np.var(np.array(self.values) / _mean_of(self.values)))
         return FIXED_CV.get(self.dist, self.cv or 0.0) ** 2
 
     def parameters(self) -> tuple[float, ...]:
@@ -56,10 +112,15 @@ class Distribution(Part):
             case "hyperexponential":  # chance of the first phase, and the two phases' means
                 chance = (1 + math.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
                 return (chance, mean / (2 * chance), mean / (2 * (1 - chance)))
+            case "empirical":  # its equally likely times
+                return tuple((np.array(self.values) / (_mean_of(self.values) / mean)).tolist())
 
 
 def _cv_problem(family: str, cv: float | None) -> str | None:
-    if family in FIXED_CV:
+    if family == "empirical":
+        if cv is not None:
+            return "follows from the values of empirical times. Leave it out."
+    elif family in FIXED_CV:
         if cv is not None and cv != FIXED_CV[family]:
             return f"is always {FIXED_CV[family]:g} for {family} times. Leave it out, or choose gamma or lognormal."
     elif cv is None:

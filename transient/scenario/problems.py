@@ -114,6 +114,8 @@ _EXAMPLES = {
     "horizon": "'horizon:' with the length of the plan",
     "time": "something like 'time: {dist: exponential, mean: 5}'",
     "releases": "something like 'releases: {rate: 0.5}'",
+    "demand": "something like 'demand: {rate: 0.5}'",
+    "costs": "something like 'costs: {wip: 1, stock: 1.5, late: 10}'",
     "setup": "something like 'setup: {dist: constant, mean: 4}'",
     "repeat_every": "'repeat_every:' with the pattern's length, such as 168 for a week in hours",
     "pattern": "something like 'pattern: [[0, 0], [6, 2], [22, 0]]'",

@@ -1,7 +1,7 @@
-"""A product, as the scenario file gives it: its route and its releases."""
+"""A product, as the scenario file gives it: its route, its releases, and its demand and costs."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
@@ -51,15 +51,20 @@ def _as_orders(given: Any) -> Any:
     return given
 
 
-class Releases(Part):
+class Schedule(Part):
+    """Jobs over time: a rate, dated orders, or both."""
+
     rate: Rate
-    cv: NotNegative = 1.0
     orders: Annotated[tuple[tuple[NotNegative, Count], ...], BeforeValidator(_as_orders)] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _orders_need_no_rate(cls, given: Any) -> Any:
         return {"rate": 0, **given} if isinstance(given, Mapping) and "orders" in given else given
+
+
+class Releases(Schedule):
+    cv: NotNegative = 1.0
 
     @field_validator("cv")
     @classmethod
@@ -69,12 +74,21 @@ class Releases(Part):
         return cv
 
 
+class Costs(Part):
+    """Per job and time unit."""
+
+    wip: NotNegative = 0.0
+    stock: NotNegative = 0.0
+    late: NotNegative = 0.0
+
+
 class Product(Part):
     name: Name
     priority: Annotated[Whole, Field(ge=-(10**6), le=10**6)] = 0
     route: tuple[Step, ...]
     releases: Releases = Releases(rate=((0, 0),))
-    unbuilt: ClassVar = ("demand", "costs")
+    demand: Schedule | None = None
+    costs: Costs = Costs()
 
     @property
     def initial_wip(self) -> int:

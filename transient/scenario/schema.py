@@ -86,6 +86,8 @@ class Scenario(Versioned):
     def _too_many_repeats(self) -> Iterator[tuple[Location, str]]:
         profiles: dict[Location, Any] = {("stations", s, "machines"): x.machines for s, x in enumerate(self.stations)}
         profiles |= {("products", p, "releases", "rate"): each.releases.rate for p, each in enumerate(self.products)}
+        demands = ((p, each.demand) for p, each in enumerate(self.products) if each.demand)
+        profiles |= {("products", p, "demand", "rate"): demand.rate for p, demand in demands}
         until = self.horizon * (1 + FOLLOWED_HORIZONS)
         counts = {where: point_count(each, until) for where, each in profiles.items() if isinstance(each, Repeating)}
         if sum(counts.values()) > MAX_REPEATED_POINTS:

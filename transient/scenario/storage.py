@@ -73,6 +73,7 @@ def laid_out(scenario: Scenario) -> dict[str, Any]:
     for product in document["products"]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
         _run_together(product.get("releases", {}))
+        _run_together(product.get("demand", {}))
     for station in document["stations"]:
         _run_together(station)
     return document

@@ -1,12 +1,13 @@
 """A scenario's plan as plain points in time: release rates, dated orders and counts of machines."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from transient.arrays import Floats
-from transient.scenario.products import Product
+from transient.scenario.products import Product, Schedule
 from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral
 from transient.scenario.repeating import Machines, Rate, unrolled
 from transient.scenario.schema import Scenario
@@ -29,16 +30,24 @@ def machine_counts(scenario: Scenario) -> list[Points]:
 
 
 def orders_of(product: Product) -> list[tuple[float, int]]:
+    return merged(product.releases.orders)
+
+
+def merged(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
     """In order of time, with those of one time added up."""
     counts: Counter[float] = Counter()
-    for time, count in product.releases.orders:
+    for time, count in orders:
         counts[time] += count
     return sorted((+counts).items())
 
 
 def ordered(product: Product, times: ArrayLike) -> Floats:
     """The jobs that its orders release up to and at each time."""
-    dates, counts = np.array(orders_of(product), dtype=float).reshape(-1, 2).T
+    return _up_to(orders_of(product), times)
+
+
+def _up_to(orders: list[tuple[float, int]], times: ArrayLike) -> Floats:
+    dates, counts = np.array(orders, dtype=float).reshape(-1, 2).T
     return np.asarray(np.append(0, counts.cumsum())[np.searchsorted(dates, np.asarray(times), side="right")])
 
 
@@ -49,6 +58,14 @@ def planned(scenario: Scenario, times: ArrayLike) -> Floats:
             integral(rate, times) + (ordered(product, times) if product.releases.orders else 0)
             for product, rate in zip(scenario.products, release_rates(scenario), strict=True)
         ]
+    )
+
+
+def demanded(scenario: Scenario, times: ArrayLike) -> Floats:
+    """[product, time]: the jobs that are due up to and at each time."""
+    demands = (product.demand or Schedule(rate=((0, 0),)) for product in scenario.products)
+    return np.array(
+        [integral(points_of(each.rate, scenario), times) + _up_to(merged(each.orders), times) for each in demands]
     )
 
 

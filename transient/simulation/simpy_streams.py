@@ -47,6 +47,8 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
             return scale * generator.weibull(shape, size)
         case "hyperexponential", (chance, first_mean, second_mean):
             return generator.exponential(np.where(generator.random(size) < chance, first_mean, second_mean))
+        case "empirical", values:
+            return generator.choice(values, size)
     raise NotImplementedError(family)
 
 

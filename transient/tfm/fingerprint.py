@@ -1,4 +1,4 @@
-"""What makes two scenarios the same factory: all but names, the release plan, initial WIP and the time axis."""
+"""What makes two scenarios the same factory: all but names, the plan, its costs, initial WIP and the time axis."""
 
 import hashlib
 import json
@@ -7,11 +7,17 @@ from typing import Any
 
 from transient.scenario import routing
 from transient.scenario.fields import Location
-from transient.scenario.products import Releases
+from transient.scenario.products import Costs, Releases
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-_NOT_OF_A_PRODUCT: Any = {"name": True, "releases": {"rate", "orders"}, "route": {"__all__": {"name", "initial_wip"}}}
+_NOT_OF_A_PRODUCT: Any = {
+    "name": True,
+    "demand": True,
+    "costs": True,
+    "releases": {"rate", "orders"},
+    "route": {"__all__": {"name", "initial_wip"}},
+}
 
 
 def fingerprint(scenario: Scenario) -> str:
@@ -20,11 +26,13 @@ def fingerprint(scenario: Scenario) -> str:
 
 
 def factory_alone(scenario: Scenario) -> Scenario:
-    """The scenario with no releases, no initial WIP and no stations that are never visited."""
+    """The scenario with no releases, demand, costs or initial WIP, and no stations that are never visited."""
     products = [
         product.model_copy(
             update={
                 "releases": Releases(rate=((0, 0),), cv=product.releases.cv),
+                "demand": None,
+                "costs": Costs(),
                 "route": tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route),
             }
         )

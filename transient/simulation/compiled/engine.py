@@ -9,7 +9,7 @@ from transient.errors import Cancelled, InputError
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.kernel import OUT_OF_MACHINES, OUT_OF_ROOM, STOPPED, run_block
 from transient.simulation.compiled.layout import lay_out
-from transient.simulation.compiled.records import ENDLESS, FRAME, Floor
+from transient.simulation.compiled.records import ENDLESS, FRAME, OPERATION, Floor
 from transient.simulation.deadlock import refuse_deadlock
 from transient.simulation.runs import Runs, empty_runs
 
@@ -38,13 +38,21 @@ class CompiledEngine:
         runs, floor = self._run(range(replication, replication + 1), filming=True)
         return runs, floor.film
 
-    def _run(self, replications: range, filming: bool) -> tuple[Runs, Floor]:
+    def logged(self, replication: int, operations: int) -> Floor:
+        """The floor after one replication of so many operations, with each of them in its `journal`."""
+        return self._run(range(replication, replication + 1), filming=False, logged=operations)[1]
+
+    def _run(self, replications: range, filming: bool, logged: int = 0) -> tuple[Runs, Floor]:
         # The kernel cannot allocate. The same random numbers retrace the block, and later blocks keep the room.
         while True:
             room, (ample, template) = self.room, self.layout
             floor = template.private_copy(room)
             if filming:
                 floor = floor._replace(film=np.zeros((len(floor.times), len(floor.stations)), dtype=FRAME))
+            if logged:
+                floor = floor._replace(journal=np.zeros(logged, dtype=OPERATION))
+                for parts in (floor.stations, floor.machines, floor.products):
+                    parts["plain"] = False  # the shortcut keeps no journal
             runs = empty_runs(self.scenario, len(floor.times), len(replications))
             outcome = run_block(floor, runs, self.seed, replications.start, self.stop_flag)
             if outcome == STOPPED:

@@ -62,10 +62,21 @@ def next_step(floor: Floor, step: Record) -> Index:
     floor.ledger[0].operations += 1
     if step.following != BY_CHANCE:
         return np.uint32(step.following)
-    luck, branch = draw(floor.streams[step.next_stream]), step.first_branch
+    luck, branch = draw(floor.streams[step.next_stream], floor.observed), step.first_branch
     while luck >= floor.branches[branch].limit:
         branch = np.uint32(branch + 1)
     return np.uint32(floor.branches[branch].target)
+
+
+@inlined
+def _write_up(floor: Floor, index: Index, machine: Index, target: Index, now: float) -> None:
+    job, line = floor.jobs[index], floor.journal[min(floor.ledger[0].operations, len(floor.journal)) - 1]
+    line.job, line.step, line.target, line.machine = index, job.step, target, machine
+    line.entered, line.began, line.ended = (
+        np.nan if job.cohort == NONE else job.entered,
+        floor.machines[machine].began,
+        now,
+    )
 
 
 @inlined
@@ -74,6 +85,8 @@ def move_on(floor: Floor, runs: Runs, index: Index, machine: Index, now: float) 
     job = floor.jobs[index]
     step = floor.steps[job.step]
     target = next_step(floor, step)
+    if len(floor.journal):
+        _write_up(floor, index, machine, target, now)
     if target < SCRAP:
         job.step, station = target, floor.steps[target].station
         if floor.stations[station].buffer == ENDLESS or station == step.station:

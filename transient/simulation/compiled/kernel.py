@@ -29,7 +29,7 @@ def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
     ledger.stirred = ledger.knocked = ledger.entry = 0
     clear(floor.calendar)
     for stream in floor.streams:
-        restart(stream, seed, replication)
+        restart(stream, floor.observed, seed, replication)
     for lane in floor.lanes:
         lane.length, lane.clock = 0, 0.0
     for meter in floor.meters:
@@ -46,7 +46,9 @@ def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
         product = floor.products[index]
         product.released = product.output = product.scrap = product.backlog = 0
         product.segment, product.mark = product.first_segment, 0.0
-        gap = draw(floor.streams[product.phase_stream]) * draw(floor.streams[product.covering_stream])
+        gap = draw(floor.streams[product.phase_stream], floor.observed) * draw(
+            floor.streams[product.covering_stream], floor.observed
+        )
         schedule_release(floor, index, gap, 0.0)
     if len(floor.timetable) > 1:
         schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[0].time)
@@ -137,7 +139,7 @@ def _take_shortcut(floor: Floor, runs: Runs, slot: Index, now: float) -> bool:
     if index == len(floor.products) or not (floor.products[index].plain and has_room(floor)):
         return False
     shortcut.release(floor, floor.products[index], now)
-    schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
+    schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream], floor.observed), now)
     return True
 
 
@@ -151,7 +153,7 @@ def _handle(floor: Floor, runs: Runs, slot: Index, now: float) -> bool:
         return _follow_timetable(floor, now)
     elif has_room(floor):
         release(floor, floor.products[index], now)
-        schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream]), now)
+        schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream], floor.observed), now)
     else:
         return False
     return True

@@ -44,6 +44,7 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
         segments=segments,
         timetable=entries,
         streams=np.array(streams.rows, dtype=STREAM),
+        observed=np.array(streams.observed, dtype=float),
         jobs=np.zeros(0, dtype=records.JOB),
         calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
         free_machines=np.zeros(words, dtype=np.uint64),
@@ -51,14 +52,19 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
         knocked=np.zeros(len(stations), dtype=records.INDEX),
         times=scenario.times,
         film=np.zeros((0, len(stations)), dtype=records.FRAME),
+        journal=np.zeros(0, dtype=records.OPERATION),
     )
 
 
 class _StreamTable:
     def __init__(self) -> None:
         self.rows: list[tuple[float, ...]] = []
+        self.observed: list[float] = []
 
     def add(self, name: int, family: Family, parameters: tuple[float, ...]) -> int:
+        if family == "empirical":
+            self.observed += parameters
+            parameters = len(self.observed) - len(parameters), len(parameters)
         self.rows.append((0, 0.0, FAMILIES.index(family), *(*parameters, 0.0, 0.0)[:3], name))
         return len(self.rows) - 1
 

@@ -86,7 +86,7 @@ def refresh(floor: Floor, index: Index, now: float) -> None:
 
 @inlined
 def _come_up(floor: Floor, machine: Record, now: float) -> None:
-    machine.up, machine.life = True, draw(floor.streams[machine.uptime_stream])
+    machine.up, machine.life = True, draw(floor.streams[machine.uptime_stream], floor.observed)
     machine.switches = np.inf if machine.wears else now + machine.life
 
 
@@ -142,12 +142,12 @@ def start_work(floor: Floor, now: float) -> None:
 def _begin(floor: Floor, station: Record, machine: Record, now: float) -> None:
     job = floor.jobs[machine.jobs]
     step = floor.steps[job.step]
-    machine.phase = PROCESSING
-    length = abs(job.rank) if station.discipline >= SPT else draw(floor.streams[step.stream])
+    machine.phase, machine.began = PROCESSING, now
+    length = abs(job.rank) if station.discipline >= SPT else draw(floor.streams[step.stream], floor.observed)
     if station.setup_stream != NONE:
         if machine.product != NONE and machine.product != step.product:
             machine.phase, machine.duration = SETTING_UP, length
-            length = draw(floor.streams[station.setup_stream])
+            length = draw(floor.streams[station.setup_stream], floor.observed)
         machine.product = step.product
     machine.due = now + length
 
@@ -184,7 +184,7 @@ def _finish(floor: Floor, runs: Runs, index: Index, now: float) -> None:
 def _switch(floor: Floor, machine: Record, now: float) -> None:
     """Fail, or be repaired. Work that ends as the machine fails is done."""
     if machine.up:
-        machine.up, machine.switches = False, now + draw(floor.streams[machine.repair_stream])
+        machine.up, machine.switches = False, now + draw(floor.streams[machine.repair_stream], floor.observed)
         if machine.due - now > floor.ledger[0].instant:
             machine.remaining, machine.due = machine.due - now, np.inf
     else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transient.arrays import Index, Record, Records
+from transient.arrays import Floats, Index, Record, Records
 from transient.jit import inlined, outlined
 from transient.simulation.compiled.records import FCFS, LCFS, NONE, RANDOM, SPT, Floor
 from transient.simulation.compiled.streams import draw
@@ -73,14 +73,16 @@ def _merged(jobs: Records, one: Index, two: Index) -> Index:
 
 
 @outlined
-def _insert(jobs: Records, streams: Records, station: Record, lane: Record, step: Record, index: Index) -> None:
+def _insert(
+    jobs: Records, streams: Records, observed: Floats, station: Record, lane: Record, step: Record, index: Index
+) -> None:
     job = jobs[index]
     if station.discipline == LCFS:
         job.rank = -job.ticket
     elif station.discipline == RANDOM:  # an exponential forgets, so every waiting job is always as likely to be next
-        job.rank = lane.clock + draw(streams[station.order_stream])
+        job.rank = lane.clock + draw(streams[station.order_stream], observed)
     else:
-        job.rank = draw(streams[step.stream]) * (1 if station.discipline == SPT else -1)
+        job.rank = draw(streams[step.stream], observed) * (1 if station.discipline == SPT else -1)
     job.next = job.other = NONE
     lane.head = _merged(jobs, lane.head, np.uint32(index)) if lane.length else index
     lane.length += 1
@@ -97,7 +99,7 @@ def join(floor: Floor, index: Index) -> None:
     if station.discipline == FCFS:
         append(floor.jobs, lane, index)
     else:
-        _insert(floor.jobs, floor.streams, station, lane, step, index)
+        _insert(floor.jobs, floor.streams, floor.observed, station, lane, step, index)
     station.waiting += 1
     station.wip += 1
     stir(floor, step.station)

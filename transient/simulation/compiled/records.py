@@ -66,6 +66,7 @@ MACHINE = _record(
     remaining=TIME,  # of the setup or the work, while it is down
     life=TIME,  # uptime left, while that is not running
     duration=TIME,  # of the work that follows the setup
+    began=TIME,  # its present jobs, with their setup; not kept up by the shortcut
 )
 # How many of a station's machines are at one activity. `spent` is the times of leaving it less those of taking it up,
 # so adding `machines` times the clock gives the time spent.
@@ -112,6 +113,8 @@ JOB = _record(
 )
 # A station at one moment: how many machines are at each activity, and what the first few hold and do.
 FRAME = _record(waiting="i4", machines=f"{ACTIVITIES}i4", jobs=f"{FILMED_MACHINES}i4", activity=f"{FILMED_MACHINES}u1")
+# A job finishing a step. `job` is its record's place, which another job takes once it has left.
+OPERATION = _record(job=INDEX, step=INDEX, target=INDEX, machine=INDEX, entered=TIME, began=TIME, ended=TIME)
 LEDGER = _record(
     instant=TIME,
     last_time=TIME,
@@ -142,6 +145,7 @@ class Floor(NamedTuple):
     segments: Records
     timetable: Records
     streams: Records
+    observed: Floats  # the values of all the empirical distributions
     jobs: Records
     calendar: Records  # machines' slots, then products', then the timetable's if it has entries
     free_machines: Records  # one bit each, so that the lowest-numbered is found at once
@@ -149,6 +153,7 @@ class Floor(NamedTuple):
     knocked: Records  # stations that may be able to admit a job
     times: Floats
     film: Records  # [point, station]; it has no points unless a run is being watched
+    journal: Records  # [operation]; empty unless a run is being logged
 
     def private_copy(self, jobs: int) -> "Floor":
         """A floor for one thread to work on, with room for this many jobs at once."""

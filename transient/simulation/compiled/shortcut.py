@@ -28,7 +28,7 @@ def can_finish(floor: Floor, machine: Record, now: float) -> bool:
 def _start(floor: Floor, index: Index, job: Index, now: float) -> None:
     machine = floor.machines[index]
     machine.jobs, floor.jobs[job].next = job, NONE
-    machine.due = now + draw(floor.streams[floor.steps[floor.jobs[job].step].stream])
+    machine.due = now + draw(floor.streams[floor.steps[floor.jobs[job].step].stream], floor.observed)
     schedule(floor.calendar, index, min(machine.due, machine.switches))
 
 

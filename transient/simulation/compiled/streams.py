@@ -17,8 +17,9 @@ STREAM = np.dtype(
     [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
     align=True,
 )
-CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL = (
-    FAMILIES.index(name) for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull")
+CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, EMPIRICAL = (
+    FAMILIES.index(name)
+    for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "empirical")
 )
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -115,8 +116,8 @@ def _gamma(stream: Record, shape: float) -> float:
 
 
 @outlined
-def _sample(stream: Record) -> float:
-    """`a`, `b` and `c` are its distribution's `parameters()`."""
+def _sample(stream: Record, observed: Floats) -> float:
+    """`a`, `b` and `c` are its distribution's `parameters()`; or it has `b` empirical values, from `observed[a]` on."""
     if stream.family == EXPONENTIAL:
         return float(stream.a * _exponential(stream))
     if stream.family == CONSTANT:
@@ -129,19 +130,21 @@ def _sample(stream: Record) -> float:
         return float(stream.a + (stream.b - stream.a) * _uniform(stream))
     if stream.family == WEIBULL:
         return float(stream.b * _exponential(stream) ** (1 / stream.a))
+    if stream.family == EMPIRICAL:
+        return float(observed[np.uint32(stream.a + min(stream.b * _uniform(stream), stream.b - 1 / 2))])
     mean = stream.b if _uniform(stream) < stream.a else stream.c
     return float(mean * _exponential(stream))
 
 
 @inlined
-def restart(stream: Record, seed: np.uint64, replication: int) -> None:
+def restart(stream: Record, observed: Floats, seed: np.uint64, replication: int) -> None:
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
-    stream.upcoming = _sample(stream)
+    stream.upcoming = _sample(stream, observed)
 
 
 @inlined
-def draw(stream: Record) -> float:
+def draw(stream: Record, observed: Floats) -> float:
     """The stream's next duration. It is sampled one ahead, so that the next event need not wait for that."""
     duration: float = stream.upcoming
-    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream)
+    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream, observed)
     return duration
