@@ -22,6 +22,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.pairing
+	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 

@@ -6,6 +6,8 @@ The names below are the whole public API. The modules behind them may change in 
 from transient.errors import ForecastWarning, InputError
 from transient.examples import example
 from transient.forecast import Forecast
+from transient.importing.logs.result import LogImport
+from transient.imports import event_log, import_log, import_plan
 from transient.modelling import fit
 from transient.planning.comparing import compare
 from transient.planning.comparison import Comparison
@@ -23,12 +25,16 @@ __all__ = [
     "Forecast",
     "ForecastWarning",
     "InputError",
+    "LogImport",
     "Model",
     "Scenario",
     "check",
     "compare",
+    "event_log",
     "example",
     "fit",
+    "import_log",
+    "import_plan",
     "load",
     "load_model",
     "predict",

@@ -14,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
     """The text, and the names that got an apostrophe to guard them from being run as a formula."""
     guarded: dict[str, str] = {}
-    for column in table.columns.intersection(["scenario", "product", "station"]):
+    for column in table.columns.intersection(["scenario", "product", "station", "activity", "resource"]):
         risky = {name: f"'{name}" for name in table[column].unique() if name.startswith(_FORMULA_STARTS)}
         table = table.assign(**{column: table[column].replace(risky)})
         guarded |= risky

@@ -20,24 +20,29 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, cut just past the size limit so that `decode` can refuse it cheaply."""
     try:
         with path.open("rb") as file:
-            return file.read(MAX_FILE_BYTES + 1)
+            return file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def encoding_of(content: bytes) -> str:
+    """By its first bytes, and UTF-8 if those say nothing."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return encoding
 
 
 def decode(content: bytes, source: str) -> str:
     """Text from UTF-8, UTF-16 or UTF-32. A legacy code page cannot be told from the bytes, so it is refused."""
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{source}: the file is over the limit of {MAX_FILE_BYTES // 10**6} MB. Use a smaller one.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     try:
-        return content.decode(encoding)
+        return content.decode(encoding_of(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{source}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None

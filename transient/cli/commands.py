@@ -25,6 +25,7 @@ from transient.cli.common import (
 )
 from transient.cli.comparing import compare
 from transient.cli.fitting import fit
+from transient.cli.importing import export_log, import_log, import_plan
 from transient.cli.scoring import compare_methods
 from transient.cli.sharing import report, share
 from transient.options import Options
@@ -121,6 +122,9 @@ def run(
     print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
 
 
+app.command()(import_plan)
+app.command()(import_log)
+app.command()(export_log)
 app.command()(compare)
 app.command()(share)
 app.command()(report)

@@ -53,16 +53,16 @@ def open_any(source: str) -> Scenario | sets.ScenarioSet:
     return sets.from_bytes(files.read_bytes(Path(source)), source)
 
 
-def require_usable(out: Path | None, scenario: str, *kinds: str) -> None:
+def require_usable(out: Path | None, scenario: str, *kinds: str, source: str = "scenario", flag: str = "--out") -> None:
     if out is None:
         return
     files.require_writable(out)
     if out.exists() and Path(scenario).exists() and out.samefile(scenario):
-        raise InputError(f"{out}: --out would overwrite the scenario. Choose another name.")
+        raise InputError(f"{out}: {flag} would overwrite the {source}. Choose another name.")
     wanted = [f".{kind.lower()}" for kind in kinds]
     if out.suffix.lower() in _SUFFIXES - set(wanted):
         written, endings = " or ".join(kinds), " or ".join(wanted)
-        raise InputError(f"{out}: --out writes {written}, not {out.suffix}. End the name in {endings}.")
+        raise InputError(f"{out}: {flag} writes {written}, not {out.suffix}. End the name in {endings}.")
 
 
 def forecast_for(source: str, scenario: Scenario, method: str, options: Options, model: Path | None) -> Forecast:
@@ -76,11 +76,11 @@ def forecast_for(source: str, scenario: Scenario, method: str, options: Options,
 
 @contextmanager
 def stoppable(scenario: str) -> Iterator[None]:
-    """Name the file in a method's refusal, and end quietly on Ctrl-C."""
+    """Name the file, if one is given, in a method's refusal, and end quietly on Ctrl-C."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{scenario}: {error}") from None
+        raise InputError(f"{scenario}: {error}" if scenario else str(error)) from None
     except KeyboardInterrupt:
         print("Stopped. Nothing was written.", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -1,5 +1,7 @@
 """The readable summaries that commands print."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from rich import box
 from rich.console import Console
@@ -7,8 +9,10 @@ from rich.table import Table
 
 from transient import methods, scoring, summary, verdict, wording
 from transient.arrays import Floats
-from transient.capacity_words import limit_clause, load_clause
+from transient.capacity_words import limit_clause, load_clause, machine_range
+from transient.charts.log import described
 from transient.forecast import TIME_SPLIT, Forecast, Key
+from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
@@ -17,6 +21,9 @@ from transient.scenario.schema import Scenario
 from transient.tfm import description
 from transient.tfm.model import Model
 from transient.wording import UNIT_NAMES, label, number, percent
+
+if TYPE_CHECKING:
+    from transient.importing.plans.reading import ImportedPlan
 
 MOST_ROWS = 20
 MOST_STATIONS = 8
@@ -109,6 +116,36 @@ def print_comparison(comparison: Comparison) -> None:
         rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
         _print_table(["", baseline, name, "Difference", "95% interval"], rows)
     _say("", findings.KEY)
+
+
+def print_plan(imported: "ImportedPlan") -> None:
+    _say(imported.summary)
+    headings, rows, more = imported.rows(MOST_ROWS)
+    _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows])
+    if more:
+        _say(f"... and {wording.counted(more, 'more row')}.")
+
+
+def print_log_import(imported: LogImport) -> None:
+    scenario = imported.scenario
+    _say(
+        f"{scenario.name}: {wording.counted(len(scenario.stations), 'station')} and "
+        f"{wording.counted(len(scenario.products), 'product')}. {scenario.description}"
+    )
+    machines = {station.name: machine_range(station) for station in scenario.stations}
+    fits = sorted((each for each in imported.fits if each.station), key=lambda each: -len(each.fit.times))
+    rows = [
+        [product, step, machines[station], f"{len(fit.times):,}", described(fit.distribution)]
+        for product, step, station, fit in fits[:MOST_ROWS]
+    ]
+    _print_table(
+        ["Product", "Commonest steps", "Machines", "Visits", f"Time ({UNIT_NAMES[scenario.time_unit]}s)"],
+        rows,
+        words=(0, 1, 4),
+    )
+    rows = [[each.label, number(each.log), number(each.model), f"{each.gap:+z.1%}"] for each in imported.checks()]
+    _print_table(["", "Log", "Model", "Gap"], rows)
+    _say("", imported.summary(), IN_SAMPLE, "--report FILE.html draws both, and each fit against its histogram.")
 
 
 def _peak(wip: Floats) -> str:

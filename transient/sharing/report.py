@@ -12,9 +12,11 @@ from transient.capacity_words import machine_range
 from transient.charts import style
 from transient.charts.comparison import comparison_figure, look
 from transient.charts.forecast import forecast_figure
+from transient.charts.log import fits_figure, log_figure
 from transient.charts.style import Spec
 from transient.files import file_stem
 from transient.forecast import TIME_SPLIT, Forecast
+from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
@@ -74,6 +76,25 @@ def comparison_report(comparison: Comparison) -> str:
         assumptions=provenance.assumptions(baseline.scenario),
         made_with=provenance.made_with(baseline.forecast),
         files=[_file(name, outcome.scenario) for name, outcome in comparison.outcomes.items()],
+    )
+
+
+def log_report(imported: LogImport) -> str:
+    scenario = imported.scenario
+    fits = [(f"Times of {name}", fits_figure(each, scenario)) for name, each in imported.pages_of_fits().items()]
+    return _page(
+        "log.html",
+        scenario.name,
+        [("WIP and output", log_figure(imported.forecast, imported.log_curves)), *fits],
+        description=scenario.description,
+        sentence=imported.summary(),
+        checks=[check.in_words() for check in imported.checks()],
+        trust=IN_SAMPLE,
+        warnings=[note.text for note in imported.remarks if note.warning],
+        assumptions=[note.text for note in imported.remarks if not note.warning],
+        stations=_stations(scenario),
+        made_with=provenance.made_with(imported.forecast),
+        files=[_file(scenario.name, scenario)],
     )
 
 

@@ -1,0 +1,1 @@
+"""Scenarios from the files that a planner already has."""

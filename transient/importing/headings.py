@@ -1,0 +1,54 @@
+"""Names and headings, however they were typed."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from transient.errors import InputError, suggest
+from transient.importing.notes import quoted
+
+TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "totaal", "totale", "average", "mean", "avg"}
+
+
+def folded(name: str) -> str:
+    """The same for two spellings that differ only in case or spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def words(heading: str) -> list[str]:
+    """Of 'StartTime', 'start_time' and 'Start time:' alike."""
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)))
+
+
+def is_total(label: str) -> bool:
+    """Such as 'Grand total' or 'Total 2027', but not 'Target (total orders)'."""
+    found = words(label.partition("(")[0])
+    return bool(found) and len(found) <= 3 and bool({found[0], found[-1]} & TOTALS)
+
+
+def letters(index: int) -> str:
+    """A column as a spreadsheet calls it."""
+    return (letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+def distinct(headings: Sequence[str]) -> list[str]:
+    taken: dict[str, str] = {}
+    for heading in headings:
+        name, number = heading, 1
+        while folded(name) in taken:
+            number += 1
+            name = f"{heading} ({number})"
+        taken[folded(name)] = name
+    return list(taken.values())
+
+
+def position_of(name: str, headings: Sequence[str], source: str) -> int:
+    """By its heading, its number from 1, or the start of its heading if no other starts so."""
+    known, wanted = [folded(each) for each in headings], folded(name)
+    if wanted in known:
+        return known.index(wanted)
+    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(headings):
+        return int(wanted) - 1
+    if wanted and len(starting := [index for index, each in enumerate(known) if each.startswith(wanted)]) == 1:
+        return starting[0]
+    raise InputError(f"{source}: there is no column {quoted(name)}. {suggest(name, headings)}")

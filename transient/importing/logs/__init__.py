@@ -1,0 +1,1 @@
+"""Event logs. `building.py` is the course of an import."""

@@ -1,0 +1,198 @@
+"""From a log to a scenario that runs, and its check against the log."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from transient import methods, wording
+from transient.arrays import Floats
+from transient.errors import Cancelled
+from transient.importing.logs import endings, waiting
+from transient.importing.logs.choices import LogChoices
+from transient.importing.logs.columns import Columns
+from transient.importing.logs.grouping import group
+from transient.importing.logs.machines import STRAY, Machines, find_machines
+from transient.importing.logs.result import LogImport, NamedFit
+from transient.importing.logs.routes import find_route
+from transient.importing.logs.rows import Log, read_log
+from transient.importing.logs.steps import fit_steps, with_waits
+from transient.importing.logs.visits import Visits, find_visits
+from transient.importing.logs.writing import ENTRY, MOST_ORDERS, WAITING, Found, scenario_of
+from transient.importing.notes import Note
+from transient.options import Options, Progress
+from transient.scenario.dates import written
+
+CHECK_WORK = 1e7  # visits to simulate for the check
+
+
+def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
+    def stage(activity: str, share: float) -> None:
+        if options.cancel.is_set():
+            raise Cancelled
+        if options.report:
+            options.report(Progress(activity, share, ""))
+
+    source, quiet = columns.sheet.source, replace(options, report=None)
+    stage("Reading the log", 0.02)
+    log = read_log(columns, choices)
+    stage("Finding stations and routes", 0.35)
+    grouped = group(log, choices.rare, source)
+    visits = find_visits(log, grouped, choices.repeats)
+    pieces = dict(list(visits.pieces.groupby("station")))
+    machines = [
+        find_machines(pieces[at]) if at in pieces else Machines(1, 1, None, np.zeros(0), np.zeros(0))
+        for at in range(len(grouped.stations))
+    ]
+    table, horizon = with_waits(visits, machines, log.tick), _rounded_up(float(visits.cases["left"].max()))
+    table["product"], present = pd.factorize(table["product"], sort=True)
+    cases = visits.cases.assign(outcome=endings.outcomes(visits))
+    routes = [find_route(each, cases["outcome"], horizon) for _, each in table.groupby("product")]
+    cases["was_there"] = cases.index.isin(np.concatenate([route.was_there for route in routes]))
+    steps = fit_steps(table, grouped, routes, log.tick, choices.delays, lambda: stage("Fitting times", 0.55))
+    releases = [np.sort(cases["entered"][(cases["product"] == at) & ~cases["was_there"]].to_numpy()) for at in present]
+    products = [grouped.products[at] for at in present]
+    found = Found(
+        source,
+        _settings(log, source, horizon, len(cases)),
+        grouped.stations,
+        machines,
+        products,
+        routes,
+        steps,
+        releases,
+        visits.has_releases,
+    )
+    stage("Simulating", 0.7)
+    scales = waiting.delay_scales(found, table, quiet)
+    scenario = scenario_of(found, scales)
+    stage("Simulating", 0.85)
+    runs = replace(quiet, replications=int(np.clip(CHECK_WORK / len(table), 20, 1000)), follow=False)
+    left = cases["left"].mask(cases["outcome"] == "open", horizon)
+    return LogImport(
+        scenario=scenario,
+        forecast=methods.run(scenario, "simulation", runs),
+        log_curves=_curves(cases, scenario.times),
+        log_mean_wip=float((left - cases["entered"].mask(cases["was_there"], 0)).sum() / horizon),
+        shares=_shares(table, float(waiting.measured_delays(found) @ scales)),
+        fits=tuple(_fits(found, scales)),
+        remarks=(
+            *log.notes,
+            *grouped.notes,
+            *visits.notes,
+            *_about_stations(found, table),
+            *_about_cases(visits, cases),
+            *_about_the_model(found, scales),
+        ),
+    )
+
+
+def _rounded_up(time: float) -> float:
+    grain = 10.0 ** (math.floor(math.log10(time)) - 3)
+    return float(f"{math.ceil(time / grain - 1e-6) * grain:.6g}")
+
+
+def _settings(log: Log, source: str, horizon: float, cases: int) -> dict[str, object]:
+    name = "".join(filter(str.isprintable, PurePath(source).stem)).replace("_", " ").strip()[:100] or "Event log"
+    about = f"Built from an event log of {wording.counted(log.length, 'row')} and {wording.counted(cases, 'case')}."
+    return {
+        "name": name,
+        "description": about,
+        "time_unit": log.unit,
+        "start": log.start and written(log.start),
+        "horizon": horizon,
+    }
+
+
+def _curves(cases: pd.DataFrame, times: Floats) -> dict[str, Floats]:
+    def so_far(moments: "pd.Series[float]") -> Floats:
+        return np.asarray(np.searchsorted(np.sort(moments), times + 1e-9 * times[-1], "right"), dtype=float)
+
+    released = so_far(cases["entered"][~cases["was_there"]])
+    output, scrap = (so_far(cases["left"][cases["outcome"] == each]) for each in ("done", "scrap"))
+    return {"wip": cases["was_there"].sum() + released - output - scrap, "released": released, "output": output}
+
+
+def _shares(table: pd.DataFrame, delays: float) -> dict[str, float]:
+    whole = max(float(table["stay"].sum()), float(table["busy"].sum()) + delays)
+    processing, unexplained = float(table["busy"].sum()) / whole, delays / whole
+    return {"processing": processing, "queueing": max(1 - processing - unexplained, 0), "unexplained": unexplained}
+
+
+def _fits(found: Found, scales: Floats) -> Iterator[NamedFit]:
+    for product, steps in zip(found.products, found.steps, strict=True):
+        yield from (NamedFit(product, step.name, found.stations[step.station], step.time) for step in steps)
+        yield from (
+            NamedFit(product, step.name, "", step.delay) for step in steps if step.delay and scales[step.station]
+        )
+
+
+def _about_stations(found: Found, table: pd.DataFrame) -> Iterator[Note]:
+    named = list(zip(found.stations, found.machines, strict=True))
+    yield Note(
+        "A station has as many machines as it had jobs in hand at once. Any breakdowns and setups are part of its "
+        "times, and it works around the clock."
+    )
+    if strays := [name for name, each in named if each.most_at_once > each.machines]:
+        yield Note(
+            f"At {wording.listed(strays)}, still more jobs were in hand for under {STRAY:.0%} of the busy time. "
+            f"Those are taken for slips in the booking."
+        )
+    if batches := [f"{name} (up to {each.batch[1]})" for name, each in named if each.batch]:
+        yield Note(f"Jobs start and end together at {wording.listed(batches)}, and are read as batches.")
+    waited = table[table["waited"]].groupby("station")["queued"].any()
+    if unproven := [found.stations[at] for at in waited.index[~waited]]:
+        yield Note(
+            f"No job ever queued at {wording.listed(unproven)}, so there may be more machines than the log shows."
+        )
+
+
+def _about_cases(visits: Visits, cases: pd.DataFrame) -> Iterator[Note]:
+    if not visits.has_releases:
+        text = (
+            "A case is released when its first row starts. The log shows no queue before that, where the model may "
+            "have one."
+        )
+        yield Note(text, "--released names a column of release times.")
+    if count := int(cases["was_there"].sum()):
+        yield Note(f"Initial WIP: {wording.counted(count, 'case')} that joined a route midway, early in the log.")
+    if count := int((cases["outcome"] == "open").sum()):
+        reason = "" if (visits.cases["outcome"] != "").all() else ", going by their last step and how recent it was"
+        yield Note(
+            f"Still on the floor when the log ends: {wording.counted(count, 'case')}{reason}. They count as WIP, not "
+            f"as done."
+        )
+    if not (cases["outcome"] == "scrap").any():
+        yield Note(
+            "No case is marked as scrap, so every one that ends counts as done.",
+            "--outcome names a column that says 'scrap'.",
+        )
+    if len(cases) - cases["was_there"].sum() > MOST_ORDERS:
+        yield Note(
+            f"With over {MOST_ORDERS:,} cases, the releases are a rate for each period rather than dated orders."
+        )
+
+
+def _about_the_model(found: Found, scales: Floats) -> Iterator[Note]:
+    times = [step.time for steps in found.steps for step in steps]
+    if count := sum(math.isnan(fit.gap) and fit.distribution.dist != "constant" for fit in times):
+        yield Note(
+            f"{count:,} of {len(times):,} steps have too few visits to fit. Each has its own mean, and the shape of "
+            f"its station's times."
+        )
+    if count := sum(fit.best_family is not None for fit in times):
+        yield Note(f"No family fits the times of {wording.counted(count, 'step')}, whose distribution is empirical.")
+    if any(len(route.entries) > 1 for route in found.routes):
+        yield Note(
+            f"Cases begin at several steps, so a step at '{ENTRY}', which takes next to no time, shares them out."
+        )
+    if scales.any():
+        text = (
+            f"Waiting that queues do not explain, such as nights, weekends and transport, is a delay at '{WAITING}' "
+            f"before a step. It is sized so that jobs spend as long at each station as in the log, and it stays the "
+            f"same under any other plan."
+        )
+        yield Note(text, "--no-delays leaves it out.")

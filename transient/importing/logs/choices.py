@@ -1,0 +1,38 @@
+"""What a user can say about an event log. Whatever is left out is worked out from the file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+
+from transient.errors import InputError
+from transient.importing.days import ORDERS
+from transient.importing.notes import require_choice
+from transient.importing.numerals import MARKS
+from transient.wording import UNIT_NAMES
+
+ROLES = ("case", "activity", "resource", "station", "product", "start", "end", "released", "outcome")
+NO_COLUMN = "none"
+USUAL_RARE = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogChoices:
+    columns: Mapping[str, str] = field(default_factory=dict)  # by role
+    time_unit: str | None = None
+    repeats: str | None = None
+    rare: int = USUAL_RARE
+    delays: bool = True
+    decimal: str | None = None
+    dates: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            require_choice("A column's role", role, ROLES)
+        require_choice("time_unit", self.time_unit, tuple(UNIT_NAMES))
+        require_choice("repeats", self.repeats, ("merge", "keep"))
+        require_choice("decimal", self.decimal, tuple(MARKS))
+        require_choice("dates", self.dates, tuple(ORDERS))
+        if not isinstance(self.rare, Integral) or self.rare < 0:
+            raise InputError(f"rare must be a whole number of 0 or more, not {self.rare!r}.")

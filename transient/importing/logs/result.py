@@ -1,0 +1,149 @@
+"""A scenario that was built from a log, beside the log's own curves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from transient import wording
+from transient.arrays import Floats
+from transient.forecast import Forecast
+from transient.importing.notes import Note
+from transient.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+    from transient.importing.logs.fitting import Fit
+
+CLOSE, ROUGH = 0.1, 0.25  # gaps in mean WIP
+PAGE = 30  # histograms
+IN_SAMPLE = (
+    "These figures are in-sample: the model was fitted to this very log, so they show that it can repeat the past, "
+    "and not that it predicts another plan."
+)
+
+
+class NamedFit(NamedTuple):
+    product: str
+    step: str
+    station: str  # empty for waiting
+    fit: "Fit"
+
+
+class Check(NamedTuple):
+    label: str
+    log: float
+    model: float
+
+    @property
+    def gap(self) -> float:
+        return self.model / self.log - 1 if self.log else 0.0
+
+    def in_words(self) -> tuple[str, str, str]:
+        return (
+            self.label,
+            wording.number(self.model),
+            f"in the model; {wording.number(self.log)} in the log ({self.gap:+z.1%})",
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LogImport:
+    """A scenario that was built from an event log, and how well it repeats that log."""
+
+    scenario: Scenario
+    forecast: Forecast
+    log_curves: Mapping[str, Floats]  # the log's wip, released and output, at the forecast's times
+    log_mean_wip: float
+    shares: Mapping[str, float]  # of the log's cycle time
+    fits: tuple[NamedFit, ...]
+    remarks: tuple[Note, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was merged, dropped or assumed."""
+        return tuple(map(str, self.remarks))
+
+    @property
+    def unexplained_share(self) -> float:
+        """The share of the log's cycle time that the model has as explicit delays."""
+        return self.shares["unexplained"]
+
+    def checks(self) -> list[Check]:
+        times, model = self.forecast.times, {name: self.forecast.curve(name).value for name in self.log_curves}
+        return [
+            Check("Jobs released", self.log_curves["released"][-1], model["released"][-1]),
+            Check("Jobs done", self.log_curves["output"][-1], model["output"][-1]),
+            Check("Mean WIP", self.log_mean_wip, float(np.trapezoid(model["wip"], times) / times[-1])),
+        ]
+
+    def pages_of_fits(self) -> dict[str, list[NamedFit]]:
+        """By product, and in parts where one chart would be too slow to draw."""
+        pages = {}
+        for product in self.scenario.products:
+            fits = [each for each in self.fits if each.product == product.name]
+            for first in range(0, len(fits), PAGE):
+                part = f", {first + 1} to {min(first + PAGE, len(fits))}" * (len(fits) > PAGE)
+                pages[product.name + part] = fits[first : first + PAGE]
+        return pages
+
+    def summary(self) -> str:
+        """How far to trust the model, in a few sentences."""
+        wip = self.checks()[-1]
+        low, high = (self.forecast.curve(name).value for name in ("wip_p05", "wip_p95"))
+        inside = float(np.mean((low <= self.log_curves["wip"]) & (self.log_curves["wip"] <= high)))
+        close = abs(wip.gap) <= CLOSE and inside >= 0.7
+        verdict = (
+            "repeats the log well"
+            if close
+            else "repeats the log roughly"
+            if abs(wip.gap) <= ROUGH
+            else "does not repeat the log"
+        )
+        processing, queueing, unexplained = (wording.percent(round(each, 3)) for each in self.shares.values())
+        return (
+            f"The model {verdict}. Its mean WIP is {wording.number(wip.model)} against the log's "
+            f"{wording.number(wip.log)}, and "
+            f"the log's WIP is within the band of 9 runs in 10 for {wording.percent(inside)} of the time. Of the log's "
+            f"cycle time, "
+            f"{processing} is processing, {queueing} is left to queues, and {unexplained} is waiting that queues do "
+            f"not explain."
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """time, metric, log, model: the WIP, and the jobs released and done so far."""
+        import pandas as pd
+
+        times = self.forecast.times
+        tables = (
+            pd.DataFrame({"time": times, "metric": name, "log": values, "model": self.forecast.curve(name).value})
+            for name, values in self.log_curves.items()
+        )
+        return pd.concat(tables, ignore_index=True)
+
+    def plot(self) -> "go.Figure":
+        """The log's WIP and output over the model's."""
+        import plotly.graph_objects as go
+
+        from transient.charts.log import log_figure
+        from transient.charts.style import ON_PAPER
+
+        return go.Figure(log_figure(self.forecast, self.log_curves)).update_layout(ON_PAPER)
+
+    def plot_fits(self, product: str | None = None) -> "go.Figure":
+        """Each of a product's fitted times against its histogram."""
+        import plotly.graph_objects as go
+
+        from transient.charts.log import fits_figure
+        from transient.charts.style import ON_PAPER
+
+        name = self.scenario.product(product).name
+        return go.Figure(
+            fits_figure([each for each in self.fits if each.product == name], self.scenario)
+        ).update_layout(ON_PAPER)
+
+    def __repr__(self) -> str:
+        return f"<LogImport of {self.scenario.name!r}>"

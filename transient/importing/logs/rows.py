@@ -1,0 +1,160 @@
+"""A log's usable rows, with names as codes and times as numbers."""
+
+import re
+from datetime import datetime
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from transient import wording
+from transient.arrays import Flags, Integers
+from transient.errors import InputError
+from transient.importing.headings import folded, is_total
+from transient.importing.logs.choices import LogChoices
+from transient.importing.logs.columns import TIMED, Columns, require_roles
+from transient.importing.logs.times import Times, from_zero, read_times
+from transient.importing.notes import Note, quoted
+from transient.importing.numerals import is_number
+
+MOST_ROWS = 5_000_000
+MOST_DROPPED = 0.3  # beyond this share, the columns are more likely wrong than the rows
+NAMED = ("activity", "resource", "station", "product", "outcome")
+LONGEST = 150  # letters of a name, which leaves room to add to it
+MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")
+
+
+class Log(NamedTuple):
+    rows: pd.DataFrame  # by case and start. Columns are roles, and `row`. A name is its place in `names`, or -1
+    names: dict[str, list[str]]
+    unit: str
+    start: datetime | None
+    tick: float  # the clock's resolution
+    length: int  # in rows of the file
+    notes: list[Note]
+
+
+def read_log(columns: Columns, choices: LogChoices) -> Log:
+    require_roles(columns)
+    numbers, texts, notes = _texts(columns)
+    times = read_times({role: texts.pop(role) for role in TIMED if role in texts}, numbers, columns, choices)
+    names: dict[str, list[str]] = {}
+    codes = {"case": _cases(texts.pop("case"))}
+    for role in NAMED:
+        if role in texts:
+            codes[role], names[role] = _coded(texts.pop(role), role, notes)
+    kept = _usable(codes, times, numbers, columns, notes)
+    values, unit, start = from_zero(times, kept, choices.time_unit)
+    rows = pd.DataFrame({role: each[kept] for role, each in codes.items()} | values | {"row": numbers[kept]})
+    rows = rows.sort_values(["case", "start", "end"], ignore_index=True)
+    return Log(rows, names, unit, start, _tick(rows), len(numbers), [*columns.notes, *times.notes, *notes])
+
+
+def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]]:
+    """Only the wanted cells are kept, and names only once, so that a wide log needs little more memory."""
+    texts: dict[str, list[str]] = {role: [] for role in columns.roles}
+    wanted = [(texts[role].append, at, role in TIMED) for role, at in columns.roles.items()]
+    rows = columns.sheet.rows()
+    _, header = next(islice(rows, columns.header, None))
+    width, case, numbers, skipped = len(header), columns.roles["case"], [], []
+    once: dict[str, str] = {}
+    for number, cells in rows:
+        if len(cells) != width:
+            if columns.sheet.delimiter and "".join(cells[width:]).strip():
+                raise InputError(
+                    f"{columns.sheet.source}, row {number}: has more cells than there are headings. If a name or a "
+                    f"number has {quoted(columns.sheet.delimiter)} in it, put it in quotes."
+                )
+            cells += [""] * (width - len(cells))
+        if cells[case] == header[case] or (not cells[columns.roles["end"]][:1].isdigit() and _is_remark(cells)):
+            skipped.append(number)
+            continue
+        numbers.append(number)
+        for role, at in columns.clocks.items():
+            day = cells[columns.roles[role]].removesuffix(" 00:00:00")
+            cells[columns.roles[role]] = f"{day} {cells[at]}" if day.strip() and cells[at].strip() else ""
+        for add, at, timed in wanted:
+            add(cells[at] if timed else once.setdefault(cells[at], cells[at]))
+        if number > MOST_ROWS:
+            raise InputError(f"{columns.sheet.source}: has over {MOST_ROWS:,} rows. Export a shorter period.")
+    if not numbers:
+        raise InputError(f"{columns.sheet.source}: there are no rows below the headings.")
+    for role in TIMED:
+        if role in texts and set(texts[role]) & {
+            spelt for each in MISSING[1:] for spelt in (each, each.upper(), "NaT", "NaN")
+        }:
+            texts[role] = ["" if text.lower() in MISSING else text for text in texts[role]]
+    said = f"Left out: {wording.counted(len(skipped), 'row')} of headings, totals or remarks, starting at row "
+    return np.array(numbers), texts, [Note(f"{said}{skipped[0]}.")] if skipped else []
+
+
+def _is_remark(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return len(filled) == 1 or (is_total(filled[0]) and all(map(is_number, filled[1:])))
+
+
+def _cases(texts: list[str]) -> Integers:
+    codes, spellings = pd.factorize(np.array(texts, dtype=object))
+    return np.asarray(pd.factorize(np.array([each.strip() or None for each in spellings], dtype=object))[0][codes])
+
+
+def _coded(texts: list[str], role: str, notes: list[Note]) -> tuple[Integers, list[str]]:
+    """Spellings that differ only in case or spacing are one name, spelt in the commonest way."""
+    codes, spellings = pd.factorize(np.array(texts, dtype=object))
+    known: dict[str, int] = {}
+    names: list[str] = []
+    renumbered, respelt = np.full(len(spellings), -1), []
+    for index in np.argsort(-np.bincount(codes), kind="stable").tolist():
+        # An apostrophe is how a CSV file keeps a name from being a formula.
+        printable = "".join(
+            each if each.isprintable() else " " for each in re.sub("^'(?=[-=+@])", "", spellings[index])
+        )
+        if name := " ".join(printable.split()):
+            renumbered[index] = known.setdefault(folded(name), len(names))
+            if renumbered[index] == len(names):
+                names.append(name if len(name) <= LONGEST else f"{name[: LONGEST - 1]}…")
+            elif name != names[renumbered[index]]:
+                respelt.append(f"{quoted(name)} as {quoted(names[renumbered[index]])}")
+    if respelt:
+        notes.append(Note(f"Merged spellings of one {role}: {wording.listed(respelt)}."))
+    return renumbered[codes], names
+
+
+def _usable(codes: dict[str, Integers], times: Times, numbers: Integers, columns: Columns, notes: list[Note]) -> Flags:
+    start, end = times.values["start"], times.values["end"]
+    places = [codes[role] for role in ("activity", "resource", "station") if role in codes]
+    faults = {
+        "with no case": codes["case"] < 0,
+        "with no activity or resource": np.max(places, axis=0) < 0,
+        "with no start": np.isnan(start),
+        "with no end": np.isnan(end),
+        "with an end before the start": end < start,
+    }
+    kept = np.ones(len(start), dtype=bool)
+    for fault, found in faults.items():
+        if (dropped := found & kept).any():
+            said = (
+                f"{wording.counted(int(dropped.sum()), 'row')} of {len(kept):,} {fault}, starting at row "
+                f"{numbers[dropped][0]}"
+            )
+            if dropped.sum() > MOST_DROPPED * len(kept):
+                raise InputError(
+                    f"{columns.sheet.source}: has {said}. That is too many to leave out. Check the columns. "
+                    f"{columns.notes[-1 - bool(columns.header)].text}"
+                )
+            notes.append(Note(f"Dropped: {said}.", warning=True))
+            kept &= ~dropped
+    if not (end > start)[kept].any():
+        raise InputError(
+            f"{columns.sheet.source}: no row ends later than it starts, so there are no processing times. Export the "
+            f"log with times of day."
+        )
+    return kept
+
+
+def _tick(rows: pd.DataFrame) -> float:
+    gaps = np.diff(np.unique(rows[["start", "end"]].to_numpy().round(9)))
+    lengths = (rows["end"] - rows["start"]).to_numpy()
+    # In a short or regular log, the smallest gap is far more than a tick.
+    return float(min(gaps.min(initial=np.inf), np.median(lengths[lengths > 0]) / 2))

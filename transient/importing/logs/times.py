@@ -1,0 +1,100 @@
+"""A log's columns of times, on one clock."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from transient.arrays import Flags, Floats, Integers
+from transient.errors import InputError
+from transient.importing import stamps
+from transient.importing.logs.choices import LogChoices
+from transient.importing.logs.columns import Columns
+from transient.importing.notes import Note, quoted
+from transient.importing.numerals import decimal_mark, is_number, number_in
+from transient.importing.plans.labels import unit_in
+from transient.wording import SECONDS, UNIT_NAMES
+
+SAMPLED = 2000
+
+
+class Times(NamedTuple):
+    values: dict[str, Floats]  # by role, NaN where the cell is empty
+    unit: str | None  # of the values; None if they are seconds since 1970
+    notes: list[Note]
+
+
+def read_times(texts: Mapping[str, list[str]], rows: Integers, columns: Columns, choices: LogChoices) -> Times:
+    """All the columns are read together, so that they agree on the order of day and month."""
+    roles, every = list(texts), list(chain.from_iterable(texts.values()))
+
+    def place(at: int) -> str:
+        return columns.place(roles[at // len(rows)], rows[at % len(rows)])
+
+    first = next((text.strip() for text in every if text.strip()), "")
+    unit: str | None = None
+    if is_number(first):
+        values, notes = _numbers(every, choices, columns.sheet.delimiter, place)
+        values, unit, more = _meaning(values, unit_in(f"time {columns.headings[columns.roles['start']]}"), choices)
+        notes += more
+    else:
+        values, notes = stamps.read_stamps(every, choices.dates, place)
+    return Times(dict(zip(roles, values.reshape(len(roles), -1), strict=True)), unit, notes)
+
+
+def _numbers(
+    texts: Sequence[str], choices: LogChoices, delimiter: str, place: stamps.Place
+) -> tuple[Floats, list[Note]]:
+    sample = texts[:: max(len(texts) // SAMPLED, 1)]
+    mark, notes = decimal_mark(sample, choices.decimal, delimiter, lambda text: place(texts.index(text)))
+    try:
+        if mark != ".":
+            raise pa.ArrowInvalid
+        values = pa.array([text or None for text in texts], pa.large_string()).cast(pa.float64()).to_numpy(False)
+    except pa.ArrowInvalid:  # not all are plain, so each is read by itself
+        values = np.array([number_in(text, mark) for text in texts], dtype=float)
+    for at in np.flatnonzero(~(np.abs(values) < 1e15)).tolist():
+        if texts[at].strip():
+            raise InputError(
+                f"{place(at)}: {quoted(texts[at])} is not a number, as the first time is. Write them alike."
+            )
+    return values, notes
+
+
+def _meaning(values: Floats, titled: str | None, choices: LogChoices) -> tuple[Floats, str | None, list[Note]]:
+    low, high = np.nanmin(values), np.nanmax(values)
+    if titled not in SECONDS:
+        for scale, name in ((1, "seconds"), (1000, "milliseconds")):
+            if 6e8 * scale < low <= high < 4e9 * scale:
+                return values / scale, None, [Note(f"The times are read as {name} since 1970.")]
+        if 32_000 < low <= high < min(low + 3000, 70_000) and choices.time_unit is None:
+            days = values + (stamps.SERIAL_EPOCH - stamps.EPOCH).days
+            note = Note("The times are read as a spreadsheet's numbers for dates.", "If not, give --time-unit.", True)
+            return np.round(days * SECONDS["day"], 3), None, [note]
+    if titled in SECONDS and choices.time_unit not in (None, titled):
+        return values * SECONDS[titled] / SECONDS[choices.time_unit], choices.time_unit, []
+    if unit := titled if titled in SECONDS else choices.time_unit:
+        return values, unit, []
+    return (
+        values,
+        "h",
+        [Note(f"The times have no unit, and are read as {UNIT_NAMES['h']}s.", "If not, give --time-unit.", True)],
+    )
+
+
+def from_zero(times: Times, kept: Flags, unit: str | None) -> tuple[dict[str, Floats], str, datetime | None]:
+    """The kept rows' times in the scenario's unit, that unit, and the date of time 0."""
+    values = {role: each[kept] for role, each in times.values.items()}
+    first = min(float(np.nanmin(each, initial=np.inf)) for each in values.values())
+    span = float(values["end"].max()) - first
+    if times.unit is not None:  # a log that starts near 0 keeps its own clock
+        origin = 0 if 0 <= first < 0.05 * span else first
+        return {role: each - origin for role, each in values.items()}, times.unit, None
+    usual = float(np.mean(values["end"] - values["start"]))
+    unit = unit or ("s" if usual < 30 else "min" if usual < 1200 else "h" if usual < 5 * SECONDS["day"] else "day")
+    grain = next((each for each in (SECONDS["day"], SECONDS["h"], SECONDS["min"]) if each < 0.05 * span), 1)
+    origin = first // grain * grain
+    return {role: (each - origin) / SECONDS[unit] for role, each in values.items()}, unit, stamps.moment(origin)

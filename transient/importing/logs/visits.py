@@ -1,0 +1,133 @@
+"""From rows to visits: one job's stay at one step, however many rows it was booked in."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from transient import wording
+from transient.arrays import Flags, Integers
+from transient.importing.logs.grouping import Grouped
+from transient.importing.logs.rows import Log
+from transient.importing.notes import Note, quoted
+
+SCRAPPED = ("scrap", "scrapped")
+REQUEUED = 0.25  # of a station's repeats that other jobs must get ahead of, for them to be rework
+MOST_OVERLAPS = 0.01  # of the rows, in a log that is exact enough to show that
+
+
+class Visits(NamedTuple):
+    """By case and time.
+
+    table: case, product, station, resource, kind, start and end; `busy`, the time that its rows cover; `ready`, when
+        the job was free for it; `stay`, which adds up to the case's cycle time; `first` and `last` of its case.
+    pieces: the rows, cut so that those of one visit do not overlap.
+    cases: product, `entered`, `left`, and `outcome`, which is "done", "scrap", "open", or "" if the log does not say.
+    """
+
+    table: pd.DataFrame
+    pieces: pd.DataFrame
+    cases: pd.DataFrame
+    has_releases: bool
+    notes: list[Note]
+
+
+def positions(table: pd.DataFrame, column: str) -> dict[int, Integers]:
+    """Of the rows that have each code in this column."""
+    return {int(str(code)): np.asarray(here) for code, here in table.groupby(column).indices.items()}
+
+
+def find_visits(log: Log, grouped: Grouped, repeats: str | None) -> Visits:
+    notes: list[Note] = []
+    cases, rows = _cases(log, grouped, notes), grouped.rows
+    has_releases = "released" in rows and bool(rows["released"].notna().any())
+    instant = (rows["end"] - rows["start"]).groupby(rows["kind"]).transform("max") == 0
+    if instant.any():
+        marks = wording.listed(list(dict.fromkeys(quoted(grouped.kinds[at]) for at in rows["kind"][instant].unique())))
+        notes.append(Note(f"{marks} never took any time, and is no step. Its rows only mark when a case came or left."))
+        rows = rows[~instant].reset_index(drop=True)
+        if lost := len(cases) - rows["case"].nunique():
+            notes.append(Note(f"Dropped: {wording.counted(lost, 'case')} with no other rows.", warning=True))
+        cases = cases.loc[rows["case"].unique()]
+        has_releases |= bool((cases["entered"] < rows.groupby("case")["start"].min()).mean() > 0.5)
+    number = np.cumsum(~_continues(rows, grouped.stations, repeats, log.tick, notes)) - 1
+    covered = rows["end"].groupby(number).cummax().groupby(number).shift()
+    pieces = rows[["station", "resource", "end"] if "resource" in rows else ["station", "end"]].assign(
+        start=np.fmax(rows["start"], covered), visit=number
+    )
+    pieces = pieces[pieces["end"] > pieces["start"]]
+    table = rows.groupby(number).agg(
+        {each: "first" for each in ("case", "product", "station", "resource", "kind", "start") if each in rows}
+        | {"end": "max"}
+    )
+    table["busy"] = np.bincount(pieces["visit"], pieces["end"] - pieces["start"], len(table))
+    table["first"], table["last"] = (table["case"] != table["case"].shift(by) for by in (1, -1))
+    reached = table["end"].groupby(table["case"]).cummax()
+    table["ready"] = reached.shift().mask(table["first"], cases["entered"].reindex(table["case"]).to_numpy())
+    table["stay"] = reached - table["ready"]
+    if overlaps := int((table["start"] < table["ready"] - 1e-9).sum()):
+        text = (
+            f"{wording.counted(overlaps, 'visit')} began before the case's previous one had ended. In the model they "
+            f"follow each other, and the overlap is taken off the waiting."
+        )
+        notes.append(Note(text))
+    if empty := int((table["busy"] == 0).sum()):
+        notes.append(
+            Note(f"{wording.counted(empty, 'visit')} took no time. They stay in the routes, and in the mean times.")
+        )
+    return Visits(table, pieces, cases, has_releases, notes)
+
+
+def _cases(log: Log, grouped: Grouped, notes: list[Note]) -> pd.DataFrame:
+    rows = grouped.rows
+    by_case = rows.groupby("case")
+    cases = by_case.agg(product=("product", "first"), entered=("start", "min"), left=("end", "max"))
+    if "released" in rows:
+        released = by_case["released"].min()
+        if late := int((released > cases["entered"] + log.tick).sum()):
+            notes.append(
+                Note(
+                    f"{wording.counted(late, 'case')} began before the release, and so count from the first start.",
+                    warning=True,
+                )
+            )
+        cases["entered"] = np.fmin(released, cases["entered"])
+    said = np.array([*(name.lower() for name in log.names.get("outcome", ())), ""])
+    outcome = said[by_case["outcome"].last()] if "outcome" in rows else np.full(len(cases), "")
+    scrapped = (
+        np.isin(outcome, SCRAPPED) | np.isin([name.lower() for name in grouped.kinds], SCRAPPED)[by_case["kind"].last()]
+    )
+    complete = "done" in said and set(said) <= {"done", "", *SCRAPPED}
+    cases["outcome"] = np.select(
+        [scrapped, complete & (outcome == "done")], ["scrap", "done"], "open" if complete else ""
+    )
+    return cases
+
+
+def _continues(rows: pd.DataFrame, stations: list[str], repeats: str | None, tick: float, notes: list[Note]) -> Flags:
+    """Whether each row goes on with the visit of the row before. A repeat can be a second booking, or rework."""
+    before = rows[["case", "kind", "start", "end"]].shift()
+    same_case = (rows["case"] == before["case"]).to_numpy()
+    again = same_case & (rows["kind"] == before["kind"]).to_numpy()
+    overlaps = same_case & ((rows["start"] < before["end"] - tick / 2) | (rows["start"] == before["start"])).to_numpy()
+    merged = again & overlaps if repeats == "keep" else again.copy()
+    if repeats is None and overlaps.mean() < MOST_OVERLAPS:
+        start, since = rows["start"].to_numpy(), before["end"].to_numpy()
+        for station, here in positions(rows, "station").items():
+            ours, starts = here[(again & ~overlaps)[here]], np.sort(start[here])
+            passed = np.searchsorted(starts, start[ours]) > np.searchsorted(starts, since[ours] - tick / 2)
+            if len(ours) and passed.mean() >= REQUEUED:
+                merged[ours] = False
+                text = (
+                    f"At {stations[station]}, a row that repeats its case's previous step is read as rework, "
+                    f"since other jobs come in between."
+                )
+                notes.append(Note(text, "--repeats merge makes them one visit."))
+    if merged.any():
+        text = (
+            f"Merged: {wording.counted(int(merged.sum()), 'row')} that repeat their case's previous step, which leaves "
+            f"{int((~merged).sum()):,} visits. A visit takes the time that its rows cover, and its pauses count as "
+            f"waiting."
+        )
+        notes.append(Note(text, "--repeats keep reads them as rework."))
+    return merged

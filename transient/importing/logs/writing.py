@@ -1,0 +1,114 @@
+"""What was found in a log, as a scenario."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats
+from transient.importing.headings import distinct
+from transient.importing.logs.fitting import rounded
+from transient.importing.logs.machines import Machines
+from transient.importing.logs.routes import Route
+from transient.importing.logs.steps import FittedStep
+from transient.scenario.distributions import Distribution
+from transient.scenario.routing import DONE, SCRAP
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
+
+WAITING, ENTRY = "Unexplained waiting", "Release"
+MOST_ORDERS = 5000  # cases; more become a rate for each period
+PERIODS = 200
+DIGITS = 6
+
+
+class Found(NamedTuple):
+    source: str
+    settings: dict[str, Any]
+    stations: list[str]
+    machines: list[Machines]
+    products: list[str]
+    routes: list[Route]
+    steps: list[list[FittedStep]]
+    releases: list[Floats]  # by product, sorted
+    waits_at_entry: bool
+
+
+def scenario_of(found: Found, scales: Floats) -> Scenario:
+    """`scales` multiplies the delays before each station."""
+    waiting, entry = distinct([*found.stations, WAITING, ENTRY])[-2:]
+    exact = sum(map(len, found.releases)) <= MOST_ORDERS
+    products: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "route": _route(found, index, scales, waiting, entry),
+            "releases": _orders(times) if exact else _rates(times, found.settings["horizon"]),
+        }
+        for index, (name, times) in enumerate(zip(found.products, found.releases, strict=True))
+    ]
+    visited = dict.fromkeys(step["station"] for product in products for step in product["route"])
+    fields = {name: each.fields() for name, each in zip(found.stations, found.machines, strict=True)}
+    stations = [
+        {"name": name, **fields.get(name, {"machines": "unlimited"})}
+        for name in sorted(visited, key=lambda name: name not in fields)
+    ]
+    return validated(
+        Scenario, {"version": 1, **found.settings, "stations": stations, "products": products}, found.source
+    )
+
+
+def _scaled(distribution: Distribution, scale: float) -> dict[str, Any]:
+    fields = distribution.model_dump(exclude_defaults=True)
+    if distribution.values:
+        return fields | {"values": [rounded(each * scale, 4) for each in distribution.values]}
+    return fields | {"mean": rounded(distribution.mean * scale)}
+
+
+def _route(found: Found, product: int, scales: Floats, waiting: str, entry: str) -> list[dict[str, Any]]:
+    route, steps = found.routes[product], found.steps[product]
+    names = distinct([*(step.name for step in steps), *(f"Before {step.name}" for step in steps), ENTRY])
+    delayed = [step.delay is not None and scales[step.station] > 0 for step in steps]
+    ways_in = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))} | {DONE: "done", SCRAP: "scrap"}
+    listed: list[tuple[dict[str, Any], Counter[str]]] = []
+    for at, step in enumerate(steps):
+        if delayed[at] and step.delay is not None:
+            delay = _scaled(step.delay.distribution, scales[step.station])
+            listed.append(({"station": waiting, "name": ways_in[at], "time": delay}, Counter([step.name])))
+        own = {"station": found.stations[step.station], "name": step.name, "time": step.time.distribution}
+        listed.append(
+            (own | {"initial_wip": route.initial[at]}, Counter({ways_in[to]: n for to, n in route.ways[at].items()}))
+        )
+    entries = Counter({ways_in[at] if found.waits_at_entry else names[at]: n for at, n in route.entries.items()})
+    if len(entries) > 1:  # a route has one first step, so jobs that start at several need one more
+        instant = {"dist": "constant", "mean": rounded(found.settings["horizon"] * 1e-7, 1)}
+        listed.insert(0, ({"station": entry, "name": names[-1], "time": instant}, entries))
+    elif listed[0][0]["name"] not in entries:  # only jobs that come back to the first step wait for it
+        listed.append(listed.pop(0))
+    following = [*(step["name"] for step, _ in listed[1:]), "done"]
+    return [step | {"next": _chances(counts, after)} for (step, counts), after in zip(listed, following, strict=True)]
+
+
+def _chances(counts: Mapping[str, int], following: str) -> dict[str, float]:
+    """They add up to exactly 1, or what is left over would go to the following step."""
+    total, likeliest = sum(counts.values()), max(counts, key=counts.__getitem__)
+    chances = {name: round(count / total, DIGITS) for name, count in counts.items()}
+    chances[likeliest] = round(chances[likeliest] + 1 - sum(chances.values()), DIGITS)
+    return {name: chance for name, chance in chances.items() if name != following}
+
+
+def _orders(times: Sequence[float] | Floats) -> dict[str, Any]:
+    return {"orders": sorted(Counter(rounded(time, 10) for time in times).items())}
+
+
+def _rates(times: Floats, horizon: float) -> dict[str, Any]:
+    """The cv is that of the gaps, once the changes of rate are taken out."""
+    periods = int(np.clip(len(times) // 30, 1, PERIODS))
+    edges = np.array([rounded(each, 8) for each in np.linspace(0, horizon, periods + 1)])
+    counts = np.histogram(np.minimum(times, edges[-1]), edges)[0]
+    gaps = np.diff(np.interp(times, edges, np.append(0, counts.cumsum())))
+    cv = float(gaps.std() / gaps.mean()) if gaps.any() else 1.0
+    rates = [
+        (start, rounded(rate)) for start, rate in zip(edges.tolist(), (counts / np.diff(edges)).tolist(), strict=False)
+    ]
+    return {"rate": rates, "cv": 1 if abs(cv - 1) < 0.05 else 0 if cv < 0.05 else min(round(cv, 2), 10)}

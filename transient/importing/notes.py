@@ -1,0 +1,31 @@
+"""What an import tells its user. The advice names flags, so the dashboard, which has controls, leaves it out."""
+
+from typing import NamedTuple
+
+from transient.errors import InputError
+
+
+class Note(NamedTuple):
+    text: str
+    advice: str = ""
+    warning: bool = False  # something was left out or may be misread, rather than merely understood
+
+    def __str__(self) -> str:
+        return f"{self.text} {self.advice}".strip()
+
+
+class Unclear(InputError):
+    """The file can be read once the user has set `option`."""
+
+    def __init__(self, cause: str, option: str, advice: str) -> None:
+        super().__init__(f"{cause} {advice}")
+        self.cause, self.option = cause, option
+
+
+def quoted(text: str) -> str:
+    return f"'{text if len(text) <= 60 else text[:59] + '…'}'"
+
+
+def require_choice(option: str, given: str | None, choices: tuple[str, ...]) -> None:
+    if given is not None and given not in choices:
+        raise InputError(f"{option} cannot be {quoted(str(given))}. Choose from: {', '.join(choices)}.")

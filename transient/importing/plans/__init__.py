@@ -1,0 +1,1 @@
+"""Plan tables. `reading.py` is the course of an import."""

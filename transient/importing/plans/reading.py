@@ -1,0 +1,279 @@
+"""From a table to a scenario with that plan."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from transient import files, wording
+from transient.arrays import Floats
+from transient.errors import InputError
+from transient.importing.headings import folded
+from transient.importing.notes import Note, quoted
+from transient.importing.numerals import decimal_mark
+from transient.importing.plans import schedules
+from transient.importing.plans.choices import PACINGS, PlanChoices
+from transient.importing.plans.grid import Cell, Grid, find_table
+from transient.importing.plans.labels import Label, label_in
+from transient.importing.plans.roles import Roles, find_roles, records
+from transient.importing.plans.series import (
+    Series,
+    empty_cells,
+    guessed,
+    names_in,
+    read_values,
+    require_settled,
+    wrong_totals,
+)
+from transient.importing.plans.timeline import Timeline, timeline
+from transient.importing.sheets import Sheet, open_sheet
+from transient.scenario import routing, timetable
+from transient.scenario.dates import written
+from transient.scenario.repeating import values_in
+from transient.scenario.schema import LONGEST_DATED, Scenario
+from transient.scenario.storage import validated
+from transient.wording import SECONDS
+
+Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases or its demand
+FEWEST_POINTS, MOST_POINTS = 10, 2000  # beyond which a reporting step no longer suits the new horizon
+
+
+class Table(NamedTuple):
+    """How far a file can be read before anything is asked of it."""
+
+    sheet: Sheet
+    grid: Grid
+    roles: Roles
+    totals: list[list[Cell]]
+
+
+class ImportedPlan(NamedTuple):
+    scenario: Scenario
+    products: list[str]  # that it sets
+    demand: bool
+    orders: bool
+    times: Floats  # of its periods or orders, and the horizon
+    summary: str
+    notes: list[Note]
+
+    def rows(self, most: int) -> tuple[list[str], list[list[str]], int]:
+        """Headings, the first rows of the plan as the scenario now has it, and how many more there are."""
+        scenario = self.scenario
+        chosen = [index for index, each in enumerate(scenario.products) if each.name in self.products]
+        times = self.times[: most + 1]
+        totals = (timetable.demanded if self.demand else timetable.planned)(scenario, times - 1e-12 * scenario.horizon)
+        quantities = np.diff(totals[chosen]).T.round(6).tolist()
+        rows = [
+            [wording.label(time, scenario, 6), *(wording.number(each, 5) for each in jobs)]
+            for time, jobs in zip(times.tolist(), quantities, strict=False)
+        ]
+        when = (
+            ("On" if self.orders else "From")
+            if scenario.start
+            else f"{'At' if self.orders else 'From'} {wording.UNIT_NAMES[scenario.time_unit]}"
+        )
+        return [when, *(scenario.products[index].name for index in chosen)], rows, len(self.times) - 1 - len(rows)
+
+
+def _found(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> tuple[Sheet, Grid]:
+    sheet = open_sheet(content, source, files.MAX_FILE_BYTES, choices.sheet, choices.encoding)
+    return sheet, find_table(sheet, {folded(each.name) for each in scenario.products})
+
+
+def headings_in(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> list[str]:
+    return _found(content, source, scenario, choices)[1].headings
+
+
+def open_table(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> Table:
+    sheet, grid = _found(content, source, scenario, choices)
+    roles = find_roles(grid, choices, {folded(each.name) for each in scenario.products})
+    grid, totals = records(grid, roles)
+    return Table(sheet, grid, roles, totals)
+
+
+def matches_in(table: Table, scenario: Scenario, choices: PlanChoices) -> dict[str, str | None]:
+    names = list(names_in(table.grid, table.roles))
+    return guessed(names, [each.name for each in scenario.products], choices, table.roles.product is not None)
+
+
+def import_table(table: Table, scenario: Scenario, choices: PlanChoices) -> ImportedPlan:
+    sheet, grid, roles, totals = table
+    matches, places = matches_in(table, scenario, choices), names_in(grid, roles)
+    require_settled(matches, [each.name for each in scenario.products], grid.source, roles.product is not None)
+    cells = {name: [grid.rows[at][column] for at in rows] for name, (column, rows) in places.items() if matches[name]}
+    numeric = [*(cell for each in cells.values() for cell in each), *_numeric_times(grid, roles)]
+    mark, marked = decimal_mark((cell.text for cell in numeric), choices.decimal, sheet.delimiter, grid.finder(numeric))
+    series = [Series(name, np.array(places[name][1]), read_values(grid, each, mark)) for name, each in cells.items()]
+    turns = np.zeros(len(grid.rows))
+    for _, rows in places.values():
+        turns[rows] = range(len(rows))
+    line = timeline(grid, roles, choices, scenario, mark, turns)
+    by_product: dict[str, list[Series]] = {}
+    for each in series:
+        by_product.setdefault(matches[each.name] or "", []).append(each)
+    notes = [*sheet.notes, *grid.notes, *_unused(grid, roles, matches), *marked, *line.notes]
+    notes += empty_cells(grid, [cell for each in cells.values() for cell in each])
+    notes += (
+        wrong_totals(grid, totals, sorted({places[name][0] for name in cells}), mark)
+        if choices.values == "quantity"
+        else []
+    )
+    notes += _matched(by_product)
+    orders = schedules.holds_orders(grid, roles, line, series, choices, scenario)
+    plans, horizon, shape = (_orders if orders else _rates)(table, line, by_product, scenario, choices, notes)
+    imported = _put_into(scenario, plans, horizon, line, choices, grid.source, notes)
+    notes += _consequences(scenario, imported, plans, choices, orders)
+    times = np.append(np.unique(line.starts[line.starts < imported.horizon].clip(0)), imported.horizon)
+    return ImportedPlan(
+        imported, list(plans), choices.demand, orders, times, _summary(imported, plans, choices, shape), notes
+    )
+
+
+def _numeric_times(grid: Grid, roles: Roles) -> list[Cell]:
+    """A month such as 01.2027 says nothing of the decimal mark."""
+    if roles.time is None or label_in(grid.rows[0][roles.time].text, grid.headings[roles.time]) != Label("number"):
+        return []
+    return grid.column(roles.time)
+
+
+def _orders(
+    table: Table,
+    line: Timeline,
+    by_product: Mapping[str, list[Series]],
+    scenario: Scenario,
+    choices: PlanChoices,
+    notes: list[Note],
+) -> tuple[Plans, float, str]:
+    if choices.pacing:
+        raise InputError(f"{table.grid.source}: orders are released exactly, so they have no pacing. Leave that out.")
+    orders = {name: schedules.as_orders(table.grid, line, each) for name, each in by_product.items()}
+    every = [each for series in by_product.values() for each in series]
+    _before_the_start(
+        sum(float(each.values[line.starts[each.records] < 0].sum()) for each in every),
+        line.starts.max() < 0,
+        scenario,
+        table,
+        notes,
+    )
+    if choices.layout is None:
+        notes.append(
+            Note(
+                "The rows are read as orders, each whole at its time.",
+                "For quantities per period, give --layout periods.",
+            )
+        )
+    # The last order needs time to get through, and a list of orders does not say when the plan ends.
+    gaps = np.diff(np.unique(line.starts))
+    route = max(routing.flow(each).processing(each.route) for each in scenario.products if each.name in orders)
+    after = max(float(np.median(gaps)), 2 * route) if len(gaps) else scenario.horizon
+    plans = {name: {"rate": 0, "orders": each} for name, each in orders.items()}
+    return plans, float(f"{line.starts.max() + after:.6g}"), wording.counted(sum(map(len, orders.values())), "order")
+
+
+def _rates(
+    table: Table,
+    line: Timeline,
+    by_product: Mapping[str, list[Series]],
+    scenario: Scenario,
+    choices: PlanChoices,
+    notes: list[Note],
+) -> tuple[Plans, float, str]:
+    for series in by_product.values():
+        notes += [note for each in series for note in schedules.repeats(table.grid, table.roles, line, each, choices)]
+    periods = schedules.find_periods(line, choices, scenario, table.grid.source)
+    notes += periods.notes
+    rates = {
+        name: schedules.by_period(periods, line, each, choices.values == "rate") for name, each in by_product.items()
+    }
+    early = np.minimum(periods.ends, 0) - np.minimum(periods.starts, 0)
+    _before_the_start(
+        sum(float(each @ early) for each in rates.values()), periods.ends[-1] <= 0, scenario, table, notes
+    )
+    end = schedules.tidy(periods.ends[-1])
+    horizon = scenario.horizon if choices.keep_horizon else end
+    pacing = {} if choices.pacing is None else {"cv": PACINGS[choices.pacing]}
+    plans = {
+        name: {"rate": schedules.as_profile(periods, each, horizon), "orders": []} | pacing
+        for name, each in rates.items()
+    }
+    if choices.values == "rate":
+        notes.append(Note(f"The values are read as jobs per {wording.UNIT_NAMES[scenario.time_unit]}."))
+    return plans, end, wording.counted(int((periods.ends > 0).sum()), "period")
+
+
+def _before_the_start(jobs: float, everything: bool, scenario: Scenario, table: Table, notes: list[Note]) -> None:
+    start = scenario.start and written(scenario.start)
+    if everything:
+        raise InputError(
+            f"{table.grid.source}: the whole table is before the scenario's start, {start}. Move or remove that start "
+            f"date."
+        )
+    if jobs:
+        notes.append(
+            Note(f"Left out: {wording.counted(jobs, 'job', 5)} before the scenario's start, {start}.", warning=True)
+        )
+
+
+def _put_into(
+    scenario: Scenario, plans: Plans, end: float, line: Timeline, choices: PlanChoices, source: str, notes: list[Note]
+) -> Scenario:
+    document, part = scenario.to_dict(), "demand" if choices.demand else "releases"
+    for product in document["products"]:
+        if product["name"] in plans:
+            product[part] = product.get(part, {}) | plans[product["name"]]
+    horizon = document["horizon"] = scenario.horizon if choices.keep_horizon else end
+    if horizon != scenario.horizon:
+        lengths = (wording.duration(each, scenario.time_unit) for each in (horizon, scenario.horizon))
+        notes.append(
+            Note(
+                f"The horizon follows the table: it is now {next(lengths)}, and was {next(lengths)}.",
+                "--keep-horizon keeps it.",
+            )
+        )
+        if scenario.step and not FEWEST_POINTS <= horizon / scenario.step <= MOST_POINTS:
+            notes.append(Note(f"The reporting step of {scenario.step:g} no longer suits it, and is now automatic."))
+            del document["step"]
+    if scenario.start is None and line.origin is not None:
+        dated = horizon * SECONDS[scenario.time_unit] <= LONGEST_DATED
+        notes.append(Note(f"Time 0 is {written(line.origin)}{', which is now the start date' * dated}."))
+        document |= {"start": written(line.origin)} if dated else {}
+    return validated(Scenario, document, f"{source}, once in the scenario")
+
+
+def _unused(grid: Grid, roles: Roles, matches: Mapping[str, str | None]) -> Iterator[Note]:
+    used = {*roles.values, roles.time, roles.year, roles.product, roles.order}
+    names = [heading for index, heading in enumerate(grid.headings) if index not in used]
+    if names := names + [name for name, product in matches.items() if not product]:
+        yield Note(f"Not used: {wording.listed(list(map(quoted, names)), 6)}.")
+
+
+def _matched(by_product: Mapping[str, Sequence[Series]]) -> Iterator[Note]:
+    for product, series in by_product.items():
+        if [folded(each.name) for each in series] != [folded(product)]:
+            names = wording.listed([quoted(each.name) for each in series], 6)
+            yield Note(f"{product} gets {'the sum of ' * (len(series) > 1)}{names}.")
+
+
+def _consequences(before: Scenario, now: Scenario, plans: Plans, choices: PlanChoices, orders: bool) -> Iterator[Note]:
+    what = "demand" if choices.demand else "releases"
+    if others := [each.name for each in before.products if each.name not in plans]:
+        yield Note(
+            f"The table has nothing for {wording.listed(others)}, whose {what} stay{'s' * choices.demand} the same."
+        )
+    old = {each.name: getattr(each, what) for each in before.products if each.name in plans and getattr(each, what)}
+    if replaced := [name for name, each in old.items() if (any(values_in(each.rate)) if orders else each.orders)]:
+        yield Note(f"The table also replaces the {'rate' if orders else 'dated orders'} of {wording.listed(replaced)}.")
+    if not (orders or choices.demand or choices.pacing) and (random := [name for name, each in old.items() if each.cv]):
+        text = f"Releases of {wording.listed(random)} come at random, so each period's quantity is only its mean."
+        yield Note(text, "For firm quantities, give --pacing even.")
+
+
+def _summary(scenario: Scenario, plans: Plans, choices: PlanChoices, shape: str) -> str:
+    totals = (timetable.demanded if choices.demand else timetable.planned)(scenario, scenario.horizon)
+    jobs = [
+        f"{wording.number(float(total), 5)} of {each.name}"
+        for each, total in zip(scenario.products, totals, strict=True)
+        if each.name in plans
+    ]
+    what = "Demand" if choices.demand else "Releases"
+    return f"{what} in {shape}, {wording.span(0, scenario.horizon, scenario)}: {wording.listed(jobs, 5)}."

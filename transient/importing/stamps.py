@@ -1,0 +1,91 @@
+"""Whole columns of dates with a time of day, fast enough for millions of them."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from transient.arrays import Floats
+from transient.errors import InputError
+from transient.importing import days
+from transient.importing.notes import Note, quoted
+from transient.wording import SECONDS
+
+EPOCH = datetime(1970, 1, 1)
+SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
+CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
+_ZONE = r"(?:Z|UTC|GMT)?(?:([-+])([0-9]{1,2}):?([0-9]{2})?)?"
+_NAMES = iter(("hour", "minute", "second", "half", "sign", "zone_hour", "zone_minute"))
+_TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_NAMES)}>", rf"{CLOCK}\s*{_ZONE}")
+_STAMP = rf"(?s)^(?P<day>.*?)(?:[T\s,]+{_TIME})?$"
+_SPLIT = re.compile(_STAMP)
+Place = Callable[[int], str]  # says where the text at a position stands in the file
+
+
+def is_stamp(text: str) -> bool:
+    found = _SPLIT.match(" ".join(text.split())) if len(text) < 80 else None
+    return bool(found and days.readings(found["day"]))
+
+
+def moment(seconds: float) -> datetime:
+    return EPOCH + timedelta(seconds=seconds)
+
+
+def read_stamps(texts: Sequence[str], order: str | None, place: Place) -> tuple[Floats, list[Note]]:
+    """Seconds since 1970, or NaN for an empty text."""
+    tidy = pc.replace_substring_regex(
+        pc.utf8_trim_whitespace(pa.array(texts, pa.large_string())), "[\u00a0\u202f]", " "
+    )
+    parts = pc.extract_regex(tidy, _STAMP)
+    coded = parts.field("day").dictionary_encode()
+    spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+
+    def first_of(spelling: str) -> int:
+        return int(np.argmax(codes == spellings.index(spelling)))
+
+    for spelling in filter(None, spellings):
+        if not days.readings(spelling):
+            raise InputError(f"{place(first_of(spelling))}: {why_not_a_date(texts[first_of(spelling)])}")
+    known, notes = days.read_days(filter(None, spellings), order, lambda spelling: place(first_of(spelling)))
+    midnights = np.array([_seconds(known[each]) if each else np.nan for each in spellings])[codes]
+
+    def numbers(name: str) -> Floats:
+        digits = pc.replace_substring(pc.utf8_lpad(parts.field(name), 1, "0"), ",", ".")
+        return np.asarray(pc.cast(digits, pa.float64()).to_numpy())
+
+    def among(name: str, *marks: str) -> Floats:
+        return np.asarray(pc.is_in(parts.field(name), pa.array(marks)).to_numpy(zero_copy_only=False), dtype=float)
+
+    hour, minute, second = map(numbers, ("hour", "minute", "second"))
+    afternoon, halved = among("half", "P", "p"), among("half", "") == 0
+    wrong = (minute > 59) | (second >= 61) | (hour + minute / 60 > np.where(halved, 12.99, 24))
+    if wrong.any():
+        raise InputError(f"{place(int(wrong.argmax()))}: {quoted(texts[int(wrong.argmax())])} has no real time of day.")
+    hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
+    zone = (among("sign", "+") - among("sign", "-")) * (60 * numbers("zone_hour") + numbers("zone_minute"))
+    if len(zones := zone[np.isfinite(midnights)]) and np.ptp(zones):
+        notes.append(Note("The times have several offsets from UTC. All are moved to that of the first."))
+        minute = minute - zone + zones[0]
+    return midnights + 3600 * hour + 60 * minute + second, notes
+
+
+def _seconds(day: date) -> float:
+    return float((day - EPOCH.date()).days * SECONDS["day"])
+
+
+def why_not_a_date(text: str) -> str:
+    text = text.strip()
+    if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}[.,][0-9]+", text):
+        return (
+            f"{quoted(text)} has only minutes and seconds. Most likely a spreadsheet showed the timestamps that way, "
+            f"and cut off their dates and hours when it saved the file. Export it again and do not save it from a "
+            f"spreadsheet, or first format the column there as yyyy-mm-dd hh:mm:ss."
+        )
+    if re.fullmatch(CLOCK, text):
+        return f"{quoted(text)} is a time with no date. Export the file again with full timestamps."
+    if re.fullmatch("#+", text):
+        return f"{quoted(text)} is what a spreadsheet shows in a column that is too narrow. Widen it, and save again."
+    return f"{quoted(text)} is not a real date. Write it like 2027-01-04, or 2027-01-04 06:30."
