@@ -6,6 +6,7 @@ import streamlit as st
 
 from dashboard.compare.page import compare_page
 from dashboard.factory.page import factory_page
+from dashboard.importing import common
 from dashboard.lessons.page import lessons_page
 from dashboard.metamodel.page import metamodel_page
 from dashboard.methods.page import methods_page
@@ -28,6 +29,8 @@ pages = {
 page = st.navigation(list(pages.values()), position="top")
 if destination := st.session_state.pop("destination", None):
     st.switch_page(pages[destination])
+if st.session_state.get("page") != page.url_path:
+    common.close()  # Streamlit has forgotten its file by the time that the visitor comes back
 st.session_state.page = page.url_path
 with st.container(key="arrival"):
     ready = arrived()

@@ -11,7 +11,7 @@ from dashboard.sharing.panel import share_panel
 from dashboard.workspace import Workspace
 from transient import examples, wording
 from transient.errors import InputError
-from transient.files import file_stem
+from transient.files import MAX_FILE_BYTES, file_stem
 from transient.planning import sets
 from transient.scenario import storage
 
@@ -90,7 +90,12 @@ def _open_file(workspace: Workspace) -> None:
         st.rerun()
     with st.popover("Open file", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
         st.file_uploader(
-            "A scenario, or a saved set of them", type=["yaml", "yml", "json"], key=key, on_change=receive, width=420
+            "A scenario, or a saved set of them",
+            max_upload_size=MAX_FILE_BYTES // 10**6,
+            type=["yaml", "yml", "json"],
+            key=key,
+            on_change=receive,
+            width=420,
         )
         if refusal := st.session_state.get("refusal"):
             markup.notice(f"{refusal}\nYour scenario is as it was.")

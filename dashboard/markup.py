@@ -1,6 +1,7 @@
 """Text on a page. Streamlit's own text elements read Markdown, which would garble names, or load images from them."""
 
 import re
+from collections.abc import Sequence
 from html import escape
 from itertools import accumulate
 from typing import Literal
@@ -20,6 +21,12 @@ def tag(name: str, text: str, style: str = "") -> str:
 def literal(text: str) -> str:
     """For a widget's label, which Streamlit always reads as Markdown."""
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]], style: str) -> str:
+    body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
+    head = "".join(tag("th", heading) for heading in headings)
+    return f'<div class="{style}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
 def say(text: str, style: str = "") -> None:

@@ -5,6 +5,7 @@ import streamlit as st
 from dashboard import markup, station_order, widgets, workspace
 from dashboard.factory.tables import orders_table
 from dashboard.header import about, header
+from dashboard.importing import common
 from dashboard.plan import periods
 from dashboard.plan.editing import Editing, Subject
 from dashboard.plan.editor import editor
@@ -21,7 +22,13 @@ from transient.scenario import timetable
 def plan_page() -> None:
     work = workspace.current()
     run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run gives up the processor
-    header(work)
+    if common.is_open("plan"):
+        from dashboard.importing.plan_panel import plan_panel  # its readers would slow the dashboard's start
+
+        header(work)
+        plan_panel(work)
+        return
+    header(work, lambda: common.opener("plan", "Import table"))
     about(work, work.scenario.description)
     drawing, tools = st.columns(COLUMNS, gap="medium")
     with tools, st.container(key="plan-tools", gap="xsmall"):

@@ -9,12 +9,14 @@ from dashboard import markup, workspace
 from dashboard.components.clock import clock_data
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
+from dashboard.components.save_button import save_button
 from dashboard.header import about, header
 from dashboard.simulation import Status, simulator
 from dashboard.watch.filming import studio
-from transient import methods
+from transient import export, methods
 from transient.arrays import Records
 from transient.charts.style import numbers
+from transient.files import file_stem
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 ABOUT = "A forecast is the mean of many runs, and your factory will live through only one. This is one of them."
 MOST_STATIONS = 16  # that are drawn
+MOST_LOGGED = 300_000  # rows, which the browser gets in one message
 
 
 def watch_page() -> None:
@@ -31,7 +34,8 @@ def watch_page() -> None:
     filming = studio().filming(scenario, work.seed, number - 1)
     run = simulator().run_for(scenario, work.seed)
     run.begin()
-    header(work)
+    name = f"{file_stem(scenario.name)}-run-{number}.csv"
+    header(work, lambda: save_button("log", "Save run as log", name, lambda: _log(scenario, work.seed, number - 1)))
     about(work, ABOUT)
     status = run.status
     with st.container():
@@ -60,6 +64,12 @@ def watch_page() -> None:
         markup.notice(f"There is no mean of many runs. {status.failure}")
     elif status.forecast:
         markup.say(f"The mean is of {methods.trust(status.forecast)}", "aside")
+
+
+def _log(scenario: Scenario, seed: int, replication: int) -> str:
+    from transient.simulation.journal import event_log  # numba is slow to import
+
+    return export.to_csv(event_log(scenario, seed, replication, MOST_LOGGED))[0]
 
 
 def _mean(status: Status) -> dict[str, Any] | None:

@@ -1,0 +1,84 @@
+"""What the two import panels share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import streamlit as st
+
+from dashboard import markup
+from transient.errors import InputError
+from transient.importing.notes import Note, Unclear
+
+AUTOMATIC = "Automatic"
+_SPELLING = {
+    "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
+    "dates": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
+    "encoding": (
+        "Encoding",
+        {
+            "cp1252": "Western European",
+            "cp1250": "Central European",
+            "cp1251": "Cyrillic",
+            "cp1253": "Greek",
+            "cp1254": "Turkish",
+            "mac_roman": "Old Macintosh",
+            "cp932": "Japanese",
+            "gb18030": "Chinese",
+            "cp949": "Korean",
+        },
+    ),
+}
+_WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING.items()} | {
+    "period": "Type it under “Period length”, such as day or 8 h.",
+    "match": "Choose under “Products”.",
+    "columns": "Choose under “Columns”.",
+    "layout": "If these are quantities per period, say so under “Each row is”.",
+}
+
+
+def is_open(panel: str) -> bool:
+    return st.session_state.get("importing") == panel
+
+
+def opener(panel: str, label: str) -> None:
+    st.button(label, on_click=lambda: st.session_state.update(importing=panel))
+
+
+def close() -> None:
+    st.session_state.pop("importing", None)
+
+
+def optional(label: str, key: str, options: Mapping[str, str], automatic: str = AUTOMATIC) -> str | None:
+    """A choice that is worked out from the file until it is made."""
+    chosen = st.selectbox(label, ["", *options], format_func=lambda each: options.get(each, automatic), key=key)
+    return chosen or None
+
+
+def spelling(scope: str) -> dict[str, Any]:
+    """How the file writes numbers, dates and letters."""
+    columns = st.columns(len(_SPELLING), gap="xsmall")
+    chosen = {}
+    for column, (name, (label, options)) in zip(columns, _SPELLING.items(), strict=True):
+        with column:
+            chosen[name] = optional(label, f"{scope}-{name}", options)
+    return chosen
+
+
+def choose_sheet(scope: str, names: Sequence[str]) -> None:
+    if len(names) > 1:
+        optional("Sheet", f"{scope}-sheet", dict(zip(names, names, strict=True)))
+
+
+def refuse(error: InputError) -> None:
+    if isinstance(error, Unclear):
+        markup.notice(f"{error.cause} {_WHERE[error.option]}", "warning")
+    else:
+        markup.notice(str(error))
+
+
+def tell(notes: Iterable[Note]) -> None:
+    notes = list(notes)
+    for note in notes:
+        if note.warning:
+            markup.notice(note.text, "warning")
+    st.html(f'<ul class="notes">{"".join(markup.tag("li", note.text) for note in notes if not note.warning)}</ul>')

@@ -1,0 +1,189 @@
+"""Importing an event log: its columns, the factory that they give, and how well that repeats the log."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from dashboard import markup, tidings, widgets
+from dashboard.background import Job
+from dashboard.components.chart import chart
+from dashboard.components.progress import progress
+from dashboard.importing import common
+from dashboard.workspace import Workspace
+from transient.capacity_words import machine_range
+from transient.charts.log import fits_figure, log_figure
+from transient.errors import InputError
+from transient.importing.logs.choices import NO_COLUMN, ROLES, USUAL_RARE, LogChoices
+from transient.importing.logs.columns import Columns, find_columns
+from transient.importing.logs.result import IN_SAMPLE, LogImport
+from transient.options import Progress
+from transient.wording import UNIT_NAMES
+
+ABOUT = (
+    "Upload an export from the shop-floor system. Each row needs a case, an activity or a resource, a start and an "
+    "end; a product is optional. You will see how well the factory built from it repeats the log, before you use it. "
+    "The Watch page saves a log to try this with."
+)
+MOST_MEGABYTES = 200
+
+
+class Building(Job):
+    def __init__(self, key: object, columns: Columns, choices: LogChoices) -> None:
+        self.key, self.columns, self.choices = key, columns, choices
+        self.progress = Progress("Starting", 0, "")
+        self.outcome: LogImport | InputError | None = None
+        super().__init__()
+
+    def work(self) -> None:
+        if failure := self.failure_of(self._build):
+            self.outcome = InputError(failure)
+
+    def _build(self) -> None:
+        from transient.importing.logs.building import build  # scipy's optimisers would slow the dashboard's start
+
+        try:
+            self.outcome = build(self.columns, self.choices, self.options(lambda now: setattr(self, "progress", now)))
+        except InputError as error:
+            self.outcome = error
+
+
+class Site:
+    """Where a visitor's one log is being built."""
+
+    def __init__(self) -> None:
+        self.job: Building | None = None
+
+    def building(self, key: object, columns: Columns, choices: LogChoices) -> Building:
+        if self.job is None or self.job.key != key:
+            self.clear()
+            self.job = Building(key, columns, choices)
+        return self.job
+
+    def clear(self) -> None:
+        if self.job is not None:
+            self.job.cancel()
+        self.job = None
+
+
+@st.cache_resource(scope="session", on_release=Site.clear, show_spinner=False)
+def _site() -> Site:
+    return Site()
+
+
+def log_panel(work: Workspace) -> None:
+    controls, preview = st.columns((2, 3), gap="medium")
+    outcome: LogImport | InputError | None = None
+    with controls:
+        st.header("Import an event log", anchor=False)
+        kinds = ["csv", "tsv", "txt", "xlsx"]
+        file = st.file_uploader("A log", kinds, key="log", max_upload_size=MOST_MEGABYTES, label_visibility="collapsed")
+        job = None
+        try:
+            job = file and _start(file.getvalue(), file.name, f"log-{file.file_id}")
+            outcome = job.outcome if job else None
+        except InputError as error:
+            outcome = error
+    with preview:
+        with st.container(horizontal=True, horizontal_alignment="right"):
+            st.button("Cancel", on_click=_close)
+            ready = isinstance(outcome, LogImport)
+            st.button("Use this factory", type="primary", disabled=not ready, on_click=_adopt, args=(work, outcome))
+        if isinstance(outcome, InputError):
+            common.refuse(outcome)
+        elif outcome is not None:
+            _check(outcome)
+        elif job:
+            progress(job.progress.activity, job.progress.share, "")
+        else:
+            markup.say(ABOUT, "aside")
+    if isinstance(outcome, LogImport):
+        _details(outcome)
+
+
+def _start(content: bytes, source: str, scope: str) -> Building:
+    picking, modelling, written = st.container(), st.container(), st.container()
+    with written:
+        choices = LogChoices(sheet=st.session_state.get(f"{scope}-sheet") or None, **common.spelling(scope))
+    found_key = scope, choices.sheet, choices.encoding
+    if st.session_state.get("log-found", (None,))[0] != found_key:  # the page reruns often, and a log can be large
+        st.session_state["log-found"] = found_key, find_columns(content, source, choices), {}
+    _, found, by_roles = st.session_state["log-found"]
+    with written:
+        common.choose_sheet(scope, found.sheet.names)
+    with picking:
+        choices = replace(choices, columns=_roles(str(found_key), found))
+    with modelling:
+        choices = _modelling(scope, choices)
+    if (roles := tuple(choices.columns.items())) and roles not in by_roles:
+        by_roles[roles] = find_columns(content, source, choices)
+    return _site().building((scope, choices), by_roles.get(roles, found), choices)
+
+
+def _roles(scope: str, found: Columns) -> dict[str, str]:
+    """Nothing if they are as detected, and else all of them, so that no change moves another."""
+    st.html("<b>Columns</b>")
+    columns, options = st.columns(3, gap="xsmall"), [NO_COLUMN, *found.headings]
+    detected = {role: options[found.roles.get(role, -1) + 1] for role in ROLES}
+    chosen = {
+        role: columns[index % 3].selectbox(
+            role.capitalize(), options, options.index(detected[role]), key=f"{scope}-{role}"
+        )
+        for index, role in enumerate(ROLES)
+    }
+    return {} if chosen == detected else chosen
+
+
+def _modelling(scope: str, choices: LogChoices) -> LogChoices:
+    left, middle, right = st.columns(3, gap="xsmall")
+    with left:
+        unit = common.optional(
+            "Time unit", f"{scope}-unit", {key: f"{name.capitalize()}s" for key, name in UNIT_NAMES.items()}
+        )
+    with middle:
+        repeats = common.optional("A repeated step is", f"{scope}-repeats", {"merge": "One visit", "keep": "Rework"})
+    tip = "Products and steps with fewer cases are grouped."
+    rare = right.number_input("Rare below", 0, 10**6, USUAL_RARE, key=f"{scope}-rare", help=tip)
+    delays = st.checkbox("Add delays for the waiting that queues do not explain", True, key=f"{scope}-delays")
+    return replace(choices, time_unit=unit, repeats=repeats, rare=rare, delays=delays)
+
+
+def _check(imported: LogImport) -> None:
+    markup.say(imported.summary(), "sentence")
+    cards = (
+        f"<div>{markup.tag('dt', label)}<dd>{markup.tag('b', model)}{markup.tag('span', log)}</dd></div>"
+        for label, model, log in (each.in_words() for each in imported.checks())
+    )
+    st.html(f'<dl class="figures">{"".join(cards)}</dl>')
+    markup.say(IN_SAMPLE, "aside")
+    chart("log-check", log_figure(imported.forecast, imported.log_curves), "The log's WIP and output over the model's")
+
+
+def _details(imported: LogImport) -> None:
+    notes, stations = st.columns((3, 2), gap="medium")
+    with notes:
+        st.header("What was merged, dropped or assumed", anchor=False)
+        common.tell(imported.remarks)
+    with stations:
+        st.header("Stations", anchor=False)
+        rows = [[each.name, machine_range(each)] for each in imported.scenario.stations]
+        st.html(markup.table(["Station", "Machines"], rows, "numbers"))
+    st.header("Fitted times", anchor=False)
+    pages = imported.pages_of_fits()
+    with st.container(width=340):
+        page = widgets.choose("Times of", "times-of", list(pages), str) if len(pages) > 1 else next(iter(pages))
+    markup.say(
+        "The last bar also holds the longest 1%. Waiting is as seen when a machine was free, before sizing.", "aside"
+    )
+    chart("log-fits", fits_figure(pages[page], imported.scenario), "Each fitted time against its histogram")
+
+
+def _close() -> None:
+    _site().clear()
+    st.session_state.pop("log-found", None)
+    common.close()
+
+
+def _adopt(work: Workspace, imported: LogImport) -> None:
+    work.open(imported.scenario, edited=True)
+    tidings.tell_for_now("This factory is from your log. Undo brings back the one that you had.")
+    _close()
