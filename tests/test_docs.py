@@ -18,6 +18,7 @@ def block(page, language):
     [
         ("README.md", "No station is overloaded"),
         ("docs/reference.md", "Weld"),
+        ("docs/importing.md", "The model repeats the log"),
         ("docs/comparing.md", "Level, against Surge"),
     ],
 )

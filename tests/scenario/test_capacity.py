@@ -94,3 +94,10 @@ def test_it_says_when_jobs_are_long_enough_for_overtime_to_matter(time, said):
     one_shift = {"repeat_every": 24, "pattern": [[0, 1], [8, 0]]}
     capacity = transient.check(machine(time, rate=0.375 / time, machines=one_shift, horizon=240))
     assert load_clause(capacity).endswith("finished after a shift)") == said
+
+
+def test_single_jobs_that_happen_to_come_close_together_are_no_overload():
+    pairs = [[time + gap, 1] for time in range(0, 100, 4) for gap in (0, 0.01)]  # two jobs in four hours
+    assert not transient.check(shop(product("Job", step("M", 1), orders=pairs), horizon=100)).overloads
+    (overload,) = transient.check(shop(product("Job", step("M", 2.5), orders=pairs), horizon=100)).overloads
+    assert overload.start == 0

@@ -12,6 +12,9 @@ from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
+# Among many orders, two small ones that happen to come close together are no surge, so they count in groups.
+MANY_ORDERS, LEAST_GROUP = 20, 10
+
 
 class Offer(NamedTuple):
     edges: Floats  # the periods in which nothing below changes
@@ -91,11 +94,26 @@ def _spread_orders(product: Product, horizon: float) -> tuple[Points, Points]:
     orders = [order for order in timetable.orders_of(product) if order[0] <= horizon]
     if not orders or orders[0][0] >= horizon:
         return ((0.0, 0.0),), ((0.0, 0.0),)
-    times = [time for time, _ in orders]
-    times.append(2 * times[-1] - times[-2] if len(orders) > 1 else horizon)
+    groups = _grouped(orders, LEAST_GROUP if len(orders) > MANY_ORDERS else 1)
+    times = [group[0][0] for group in groups]
+    times.append(2 * orders[-1][0] - orders[-2][0] if len(orders) > 1 else horizon)
     lengths = np.maximum(np.diff(times), 1e-12 * horizon)
 
     def profile(amounts: Floats) -> Points:
         return tuple(({0.0: 0.0} | dict(zip(times, [*(amounts / lengths).tolist(), 0.0], strict=True))).items())
 
-    return profile(np.array([count for _, count in orders], dtype=float)), profile(np.ones(len(orders)))
+    jobs, counts = np.array([(sum(count for _, count in group), len(group)) for group in groups], dtype=float).T
+    return profile(jobs), profile(counts)
+
+
+def _grouped(orders: list[tuple[float, int]], least: int) -> list[list[tuple[float, int]]]:
+    """In turn, with at least so many jobs in each. A remainder joins the last."""
+    groups: list[list[tuple[float, int]]] = [[]]
+    jobs = 0
+    for order in orders:
+        groups[-1].append(order)
+        if (jobs := jobs + order[1]) >= least:
+            groups.append([])
+            jobs = 0
+    *full, rest = groups
+    return [*full[:-1], full[-1] + rest] if full else [rest]

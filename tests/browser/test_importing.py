@@ -1,0 +1,34 @@
+from playwright.sync_api import expect
+
+import transient
+from benchmarks.browser import CURVES
+from tests.browser.actions import downloaded, go_to, pick, press, saved
+
+
+def test_a_pasted_table_is_previewed_and_asks_before_it_guesses(page):
+    press(page, "Import table")
+    cells = page.get_by_label("Or paste cells")
+    cells.fill("Date\tframe\n01/02/2027\t140\n08/02/2027\t70")
+    cells.press("Control+Enter")
+    expect(page.get_by_text("could be 1 February 2027 or 2 January 2027")).to_be_visible()
+    expect(page.get_by_role("button", name="Apply")).to_be_disabled()
+    pick(page, "Dates", "Day first")
+    expect(page.get_by_text("Releases in 2 periods").first).to_be_visible()
+    press(page, "Apply")
+    page.wait_for_selector(CURVES)
+    scenario = saved(page)
+    assert (scenario.product().releases.rate, scenario.horizon) == (((0, 20), (7, 10)), 14)
+
+
+def test_a_watched_run_is_saved_as_a_log_and_comes_back_as_a_factory(page):
+    go_to(page, "Watch")
+    log = downloaded(page, "Save run as log").path().read_bytes()
+    go_to(page, "Factory")
+    press(page, "Import log")
+    expect(page.get_by_text("Upload an export")).to_be_visible()
+    page.locator("input[type=file]").last.set_input_files({"name": "run.csv", "mimeType": "text/csv", "buffer": log})
+    expect(page.get_by_text("These figures are in-sample")).to_be_visible()
+    press(page, "Use this factory")
+    expect(page.get_by_role("heading", level=1)).to_have_text("run")
+    machines = {each.name: each.machines for each in saved(page).stations}
+    assert machines.items() >= {(each.name, each.machines) for each in transient.example("bike-frames").stations}
