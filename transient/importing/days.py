@@ -27,6 +27,7 @@ _MONTHS = (
 _WEEKDAY = re.compile(
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?:mo|di|mi|do|fr|sa|so)|[a-z]+(?:tag|woch))\b[.,]*\s*"
 )
+_WEEK_OF = re.compile(r"^(?:w/c|wc|week (?:of|commencing|beginning|starting))\b[.:]?\s*")
 _FILLER = {"st", "nd", "rd", "th", "of", "de", "er"}
 
 
@@ -38,7 +39,12 @@ def month_number(word: str) -> int | None:
 def tokens(text: str) -> list[str]:
     """Its words and numbers, without a weekday."""
     plain = "".join(each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
-    return [each for each in re.findall(r"[^\W\d_]+|[0-9]+", _WEEKDAY.sub("", plain.strip())) if each not in _FILLER]
+    bare = _WEEKDAY.sub("", _WEEK_OF.sub("", plain.strip()))
+    return [each for each in re.findall(r"[^\W\d_]+|[0-9]+", bare) if each not in _FILLER]
+
+
+def is_weekday(text: str) -> bool:
+    return bool(_WEEKDAY.fullmatch(text.casefold()))
 
 
 def full_year(digits: str) -> int:

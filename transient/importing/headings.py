@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from transient.errors import InputError, suggest
 from transient.importing.notes import quoted
 
-TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "totaal", "totale", "average", "mean", "avg"}
+TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "totaal", "totale", "average", "mean", "avg", "ytd"}
 
 
 def folded(name: str) -> str:

@@ -20,13 +20,14 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in MARKS.values()}
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}  # full-width digits and signs
 _PLAIN = {mark: str.maketrans(mark, ".", _GAPS + ("." if mark == "," else ",")) for mark in MARKS.values()}
 
 
 def number_in(text: str, mark: str) -> float | None:
     if isinstance(text, Stored):
         return float(text)
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    text = text.strip() if text.isascii() else text.strip().translate(_NARROW)
     return float(text.translate(_PLAIN[mark])) if len(text) < 60 and _PATTERNS[mark].fullmatch(text) else None
 
 

@@ -6,29 +6,19 @@ from typing import NamedTuple
 
 from transient import wording
 from transient.errors import InputError
+from transient.importing.days import is_weekday
 from transient.importing.headings import distinct, folded, is_total, letters, words
 from transient.importing.notes import Note, quoted
 from transient.importing.numerals import Stored, is_number, number_in
 from transient.importing.plans.labels import label_in, names_a_time
 from transient.importing.sheets import Row, Sheet
+from transient.importing.stamps import is_stamp
 
 MOST_CELLS = 1_000_000
 SEARCHED_ROWS = 50  # for the headings
 PRODUCT_WORDS = {"product", "products", "item", "sku", "part", "article", "artikel", "produkt", "material", "model"}
-QUANTITY_WORDS = {
-    "quantity",
-    "qty",
-    "amount",
-    "units",
-    "count",
-    "volume",
-    "jobs",
-    "lots",
-    "pcs",
-    "menge",
-    "value",
-    "rate",
-}
+COUNT_WORDS = {"quantity", "qty", "units", "count", "jobs", "lots", "pcs", "pieces", "menge", "stück", "stk", "anzahl"}
+QUANTITY_WORDS = COUNT_WORDS | {"amount", "volume", "value", "rate"}  # which may be money instead
 
 
 class Cell(NamedTuple):
@@ -54,9 +44,17 @@ class Grid(NamedTuple):
         return lambda text: self.place(next(cell for cell in cells if cell.text == text))
 
 
+def filled_down(cells: Sequence[Cell]) -> list[Cell]:
+    """Each empty one with the text above it."""
+    filled: list[Cell] = []
+    for cell in cells:
+        filled.append(cell if cell.text or not filled else cell._replace(text=filled[-1].text))
+    return filled
+
+
 def find_table(sheet: Sheet, products: Collection[str]) -> Grid:
     """`products` are folded names, which count as text even where they are part numbers."""
-    rows = _all_rows(sheet)
+    rows = _without_weekdays(_all_rows(sheet))
 
     def is_data(text: str) -> bool:
         return bool(text) and folded(text) not in products and label_in(text) is not None
@@ -64,6 +62,8 @@ def find_table(sheet: Sheet, products: Collection[str]) -> Grid:
     top = _row_of_headings(rows, is_data, products)
     for index, (_, cells) in enumerate(rows[: min(SEARCHED_ROWS, len(rows) - 1)]):
         headed = top is not None and top < index and _filled(rows[top][1]) >= _filled(cells) - 1
+        # A block of particulars above the table can look like headings, but a record does not start with 'Product'.
+        headed &= folded(next(filter(None, cells))) not in PRODUCT_WORDS
         if not headed and _runs_across(cells, rows[index + 1][1], is_data, products):
             return _across(sheet, rows, index, is_data, products)
     return _down(sheet, rows, top, is_data)
@@ -81,6 +81,15 @@ def _all_rows(sheet: Sheet) -> list[Row]:
     if not rows:
         raise InputError(f"{sheet.source}: the file is empty.")
     return [(number, texts + [""] * (widest - len(texts))) for number, texts in rows]
+
+
+def _without_weekdays(rows: list[Row]) -> list[Row]:
+    """Under a row of dates, they are part of the headings."""
+    for index, ((_, above), (_, cells)) in enumerate(pairwise(rows[:SEARCHED_ROWS]), 1):
+        under = [text for day, text in zip(above, cells, strict=True) if is_stamp(day)]
+        if len(under) > 1 and len(set(under)) > 1 and all(map(is_weekday, under)):
+            return rows[:index] + rows[index + 1 :]
+    return rows
 
 
 def _filled(cells: Sequence[str]) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from transient.importing import days
 from transient.importing.headings import words
-from transient.importing.numerals import is_number
+from transient.importing.numerals import Stored, is_number
 from transient.importing.stamps import is_stamp
 
 _SPELLINGS = {
@@ -54,6 +54,11 @@ def label_in(text: str, heading: str = "") -> Label | None:
     unit = unit_in(heading)
     if unit in MOST_IN_A_YEAR and (joined := re.fullmatch(r"((?:19|20)[0-9]{2})([0-9]{2})", text.strip())):
         return _numbered(unit, joined[2], joined[1])
+    if unit == "week" and (joined := re.fullmatch("([2-4][0-9])([0-5][0-9])", text.strip())):
+        return _numbered(unit, joined[2], joined[1])
+    if unit in MOST_IN_A_YEAR and (joined := re.fullmatch(r"((?:19|20)[0-9]{2})\.([0-9]{1,2})", text.strip())):
+        lost_zero = isinstance(text, Stored) and unit != "quarter"  # a workbook stores 2027.10 as 2027.1
+        return _numbered(unit, joined[2].ljust(2 * lost_zero, "0"), joined[1])
     if is_number(text) and not (unit in MOST_IN_A_YEAR and re.fullmatch(r"[0-9]{1,2}\.(19|20)[0-9]{2}", text.strip())):
         return Label("number")
     parts = days.tokens(text)

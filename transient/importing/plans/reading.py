@@ -1,5 +1,6 @@
 """From a table to a scenario with that plan."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,12 +9,12 @@ import numpy as np
 from transient import files, wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.importing.headings import folded
+from transient.importing.headings import folded, words
 from transient.importing.notes import Note, quoted
 from transient.importing.numerals import decimal_mark
 from transient.importing.plans import schedules
 from transient.importing.plans.choices import PACINGS, PlanChoices
-from transient.importing.plans.grid import Cell, Grid, find_table
+from transient.importing.plans.grid import COUNT_WORDS, Cell, Grid, find_table
 from transient.importing.plans.labels import Label, label_in
 from transient.importing.plans.roles import Roles, find_roles, records
 from transient.importing.plans.series import (
@@ -118,7 +119,7 @@ def import_table(table: Table, scenario: Scenario, choices: PlanChoices) -> Impo
         if choices.values == "quantity"
         else []
     )
-    notes += _matched(by_product)
+    notes += [*_about_values(grid, roles, choices), *_matched(by_product)]
     orders = schedules.holds_orders(grid, roles, line, series, choices, scenario)
     plans, horizon, shape = (_orders if orders else _rates)(table, line, by_product, scenario, choices, notes)
     imported = _put_into(scenario, plans, horizon, line, choices, grid.source, notes)
@@ -241,10 +242,22 @@ def _put_into(
 
 
 def _unused(grid: Grid, roles: Roles, matches: Mapping[str, str | None]) -> Iterator[Note]:
-    used = {*roles.values, roles.time, roles.year, roles.product, roles.order}
+    used = {*roles.values, roles.time, roles.year, roles.product, roles.order, roles.clock, roles.until}
     names = [heading for index, heading in enumerate(grid.headings) if index not in used]
     if names := names + [name for name, product in matches.items() if not product]:
         yield Note(f"Not used: {wording.listed(list(map(quoted, names)), 6)}.")
+
+
+def _about_values(grid: Grid, roles: Roles, choices: PlanChoices) -> Iterator[Note]:
+    headings = [grid.headings[index] for index in roles.values]
+    if roles.product is not None and not choices.columns and not COUNT_WORDS & {*words(headings[0])}:
+        yield Note(f"The values are those of {quoted(headings[0])}.", "--column chooses others.")
+    rate = next((each for each in headings if re.search(r"\brate\b|(\bper |/ ?)(day|hour|hr?)\b", folded(each))), None)
+    if rate and choices.values == "quantity":
+        text = f"{quoted(rate)} is read as the quantity of each period, and not as a rate."
+        yield Note(text, "For jobs per time unit, give --values rate.", warning=True)
+    if scaled := next((each for each in headings if re.search(r"(?<![\w-])000s?\b|thousands", folded(each))), None):
+        yield Note(f"{quoted(scaled)} is read as single jobs, and not as thousands.", warning=True)
 
 
 def _matched(by_product: Mapping[str, Sequence[Series]]) -> Iterator[Note]:

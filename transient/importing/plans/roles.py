@@ -1,5 +1,6 @@
 """Which of a table's columns hold its times, its products and its values, and which of its rows are records."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -11,13 +12,17 @@ from transient.importing.headings import folded, is_total, position_of, words
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import is_number, number_in
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.grid import PRODUCT_WORDS, QUANTITY_WORDS, Cell, Grid
+from transient.importing.plans.grid import COUNT_WORDS, PRODUCT_WORDS, QUANTITY_WORDS, Cell, Grid, filled_down
 from transient.importing.plans.labels import MOST_IN_A_YEAR, label_in, names_a_time, unit_in
+from transient.importing.stamps import CLOCK, is_stamp
 
 NO_COLUMN = "none"
 _ORDER_WORDS = {"order", "po", "so", "wo", "auftrag", "job", "lot", "batch"}
 _ID_WORDS = {"id", "no", "nr", "number", "num", "ref", "code", "work", "sales", "customer", "production"}
 _LATER_WORDS = {"to", "end", "until", "ending"}
+_DUE_WORDS = {"due", "delivery", "ship", "need", "needed", "required", "requested", "liefertermin", "lieferdatum"}
+_BOOKED_WORDS = {"order", "ordered", "created", "creation", "entered", "entry", "bestelldatum", "auftragsdatum"}
+_NO_QUANTITY = {"priority", "prio", "price", "preis", "cost", "line", "pos", "position", "shift", "plant", "status"}
 SAMPLED = 200
 
 
@@ -27,6 +32,8 @@ class Roles(NamedTuple):
     product: int | None
     order: int | None  # of order numbers, which mark the table as a list of orders
     values: list[int]
+    clock: int | None = None  # the time of day, beside a column of dates
+    until: int | None = None  # the end of each period, beside its start
 
 
 def _share(grid: Grid, index: int, *, dated: bool) -> float:
@@ -66,7 +73,13 @@ def find_roles(grid: Grid, choices: PlanChoices, products: Collection[str]) -> R
         values = _value_columns(grid, others, known, long=product is not None or order is not None)
     elif time in values or product in values:
         raise InputError(f"{grid.source}: one column cannot hold both the values and their times or products.")
-    return Roles(time, year, product, order, values)
+    if time is None or time + 1 not in free or grid.across or not is_stamp(grid.rows[0][time].text):
+        return Roles(time, year, product, order, values)
+    beside = [row[time + 1].text for row in grid.rows if is_stamp(row[time].text)]
+    timed = ":" not in grid.rows[0][time].text and all(re.fullmatch(f"({CLOCK})?", text) for text in beside)
+    ends = order is None and choices.layout != "orders" and _LATER_WORDS & {*words(grid.headings[time + 1])}
+    clock = time + 1 if timed and any(beside) else None
+    return Roles(time, year, product, order, values, clock, time + 1 if ends and all(map(is_stamp, beside)) else None)
 
 
 def _product_column(grid: Grid, free: list[int], known: Collection[str]) -> int | None:
@@ -94,15 +107,16 @@ def _is_order_number(grid: Grid, index: int) -> bool:
 def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int | None) -> int | None:
     def merit(index: int) -> tuple[bool, ...]:
         heading, found = grid.headings[index], set(words(grid.headings[index]))
-        wanted = {"due", "delivery", "ship"} if choices.demand else {"release", "start"}
+        wanted = _DUE_WORDS if choices.demand else {"release", "start"}
         dated = _share(grid, index, dated=True) > 0.5
         real = dated and any((label := label_in(cell.text)) and label.kind == "date" for cell in grid.column(index)[:9])
         return (
             dated,
             real,
-            names_a_time(heading),
+            names_a_time(heading) or (dated and bool(wanted & found)),
             bool(wanted & found),
             not found & _LATER_WORDS,
+            not found & _BOOKED_WORDS,
             unit_in(heading) != "year",
         )
 
@@ -150,9 +164,12 @@ def _value_columns(grid: Grid, others: list[int], known: Collection[str], long: 
         if folded(grid.headings[i]) in known or not (is_total(grid.headings[i]) or _is_a_time(grid.headings[i]))
     ]
     numeric = parts or numeric
-    titled = [index for index in numeric if QUANTITY_WORDS & {*words(grid.headings[index])}]
-    if long and len(titled) == 1:
-        return titled
+    if long:
+        said = {index: {*words(grid.headings[index])} for index in numeric}
+        numeric = [index for index in numeric if said[index] & COUNT_WORDS or not said[index] & _NO_QUANTITY]
+        for telling in (COUNT_WORDS, QUANTITY_WORDS):
+            if len(titled := [index for index in numeric if said[index] & telling]) == 1:
+                return titled
     if not numeric:
         numeric = [index for index in others if QUANTITY_WORDS & {*words(grid.headings[index])}]
     if not numeric:
@@ -196,7 +213,18 @@ def records(grid: Grid, roles: Roles) -> tuple[Grid, list[list[Cell]]]:
             notes.append(Note(f"Left out: {wording.counted(len(rows), noun)} with {what}, starting {first}."))
     if not kept:
         raise InputError(f"{grid.source}: no row has both a time and a quantity.")
+    if roles.product is not None and _heads_blocks([row[roles.product].text for row in kept]):
+        at = roles.product
+        names = filled_down([row[at] for row in kept])
+        kept = [[*row[:at], name, *row[at + 1 :]] for row, name in zip(kept, names, strict=True)]
+        notes.append(Note("A row with no product is of the product above it."))
     return grid._replace(rows=kept, notes=notes), totals
+
+
+def _heads_blocks(names: list[str]) -> bool:
+    """As merged cells and pivot tables have it: each name once, over empty cells."""
+    given = [folded(name) for name in names if name]
+    return bool(names[0]) and len(set(given)) == len(given) <= len(names) / 2
 
 
 def _sums_up(rows: list[list[Cell]], columns: list[int]) -> bool:

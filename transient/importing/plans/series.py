@@ -8,11 +8,11 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats, Integers
 from transient.errors import InputError, suggest
-from transient.importing.headings import folded
+from transient.importing.headings import folded, words
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import number_in
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.grid import Cell, Grid
+from transient.importing.plans.grid import COUNT_WORDS, Cell, Grid
 from transient.importing.plans.roles import Roles
 from transient.scenario.fields import LARGEST
 
@@ -52,7 +52,7 @@ def guessed(names: Sequence[str], products: Sequence[str], choices: PlanChoices,
             raise InputError(f"{quoted(name)} is not a product of the scenario. {suggest(name, products)}")
         return name if name in exact else known[folded(name)]
 
-    found = {name: name if name in exact else known.get(folded(name)) for name in names}
+    found = {name: name if name in exact else known.get(folded(name), known.get(_without_unit(name))) for name in names}
     wanted = list(map(product, choices.products))
     if wanted and not long and choices.columns and len(wanted) == len(names):
         found = dict(zip(names, wanted, strict=True))
@@ -70,6 +70,12 @@ def guessed(names: Sequence[str], products: Sequence[str], choices: PlanChoices,
             raise InputError(f"The table has no {quoted(name)} to match. {suggest(name, names)}")
         found[spelt[folded(name)]] = product(target) if target.strip() else ""
     return found
+
+
+def _without_unit(name: str) -> str:
+    """Of 'Frame (pcs)' or 'Frame qty', folded."""
+    rest, _, last = folded(name).rpartition(" ")
+    return rest if len(words(last)) == 1 and words(last)[0] in COUNT_WORDS else ""
 
 
 def require_settled(matches: dict[str, str | None], products: Sequence[str], source: str, long: bool) -> None:

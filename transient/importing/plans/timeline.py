@@ -3,21 +3,23 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
 from transient import wording
-from transient.arrays import Floats
+from transient.arrays import Floats, Integers
 from transient.errors import InputError
 from transient.importing import stamps
 from transient.importing.days import spelt
-from transient.importing.headings import words
+from transient.importing.headings import folded, words
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import number_in
+from transient.importing.plans import years
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.grid import Cell, Grid
+from transient.importing.plans.grid import Cell, Grid, filled_down
 from transient.importing.plans.labels import DATE_WORDS, MOST_IN_A_YEAR, UNITS, Label, label_in, unit_in
 from transient.importing.plans.roles import Roles
 from transient.scenario.schema import Scenario
@@ -91,19 +93,19 @@ def _labelled(
 ) -> Timeline:
     assert roles.time is not None
     cells, heading = grid.column(roles.time), grid.headings[roles.time]
-    labels = _labels(grid, cells, heading)
+    heading = _with_its_unit(grid, cells, heading, period)
+    labels, notes = _days_or_years(cells, _labels(grid, cells, heading))
     kind, unit = labels[0].kind, unit_in(heading)
     if kind == "date":
-        seconds, notes = stamps.read_stamps(
-            [each.text for each in cells], choices.dates, lambda at: grid.place(cells[at])
-        )
-        return _dated(list(map(stamps.moment, seconds.tolist())), heading, period, scenario, notes)
+        return _of_dates(grid, roles, choices, scenario, period)
     if kind == "number":
         numbers = np.array([number_in(cell.text, mark) for cell in cells], dtype=float)
         if (wrong := ~(numbers >= 0) | (numbers > 1e15)).any():
             cell = cells[wrong.argmax()]
             raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} is not a time of 0 or more.")
-        if DATE_WORDS & {*words(heading)} and numbers.min() > 20_000 and numbers.max() < 100_000:
+        # Nobody plans from week 46,000, but a time in minutes may well start there.
+        of_days = SECONDS["day"] <= MEAN_SECONDS.get(unit or scenario.time_unit, np.inf)
+        if (of_days or DATE_WORDS & {*words(heading)}) and numbers.min() > 20_000 and numbers.max() < 100_000:
             moments = [stamps.SERIAL_EPOCH + timedelta(days=each) for each in numbers.tolist()]
             note = Note(f"{quoted(cells[0].text)} is read as a spreadsheet's number for {spelt(moments[0])}.")
             return _dated(moments, heading, period, scenario, [note])
@@ -111,13 +113,76 @@ def _labelled(
             return _numbered(numbers, heading, period, scenario)
         kind, labels = unit, [Label(unit, int(each)) for each in numbers]
     if roles.year is not None and kind in MOST_IN_A_YEAR:
-        labels = [
-            label._replace(year=_year(grid, cell)) for label, cell in zip(labels, grid.column(roles.year), strict=True)
-        ]
+        stated = filled_down(grid.column(roles.year))
+        labels = [label._replace(year=_year(grid, cell)) for label, cell in zip(labels, stated, strict=True)]
+    series = _series(grid, roles)
     if kind in (*MOST_IN_A_YEAR, "day of a month") and _in_a_calendar(labels, scenario):
-        return _calendar(grid, cells, labels, heading, period, scenario)
+        line = _calendar(grid, cells, labels, series, heading, period, scenario)
+        return line._replace(notes=[*notes, *line.notes])
     counts = np.array([label.number for label in labels], dtype=float)
-    return _numbered(_unwrapped(counts, kind), kind, period, scenario)
+    return _numbered(_unwrapped(counts, kind, series), kind, period, scenario)
+
+
+def _series(grid: Grid, roles: Roles) -> list[Integers]:
+    """The records of each product."""
+    found: dict[str, list[int]] = {}
+    for record, row in enumerate(grid.rows):
+        found.setdefault("" if roles.product is None else folded(row[roles.product].text), []).append(record)
+    return [np.array(each) for each in found.values()]
+
+
+def _of_dates(grid: Grid, roles: Roles, choices: PlanChoices, scenario: Scenario, period: Length | None) -> Timeline:
+    assert roles.time is not None
+    cells = grid.column(roles.time) + ([] if roles.until is None else grid.column(roles.until))
+    texts = [each.text for each in cells]
+    for record, clock in enumerate([] if roles.clock is None else grid.column(roles.clock)):
+        texts[record] += f" {clock.text}"
+    seconds, notes = stamps.read_stamps(texts, choices.dates, lambda at: grid.place(cells[at]))
+    starts, ends = seconds[: len(grid.rows)], seconds[len(grid.rows) :]
+    line = _dated(list(map(stamps.moment, starts.tolist())), grid.headings[roles.time], period, scenario, notes)
+    if roles.until is None:
+        return line
+    if not (seconds % SECONDS["day"]).any() and not np.isin(ends[ends > starts], starts).any():
+        ends = ends + SECONDS["day"]  # 'to 10 January' takes in that day, unless the next period starts on it
+    spans = np.unique(np.column_stack([starts, ends]), axis=0)
+    if period is not None or (ends <= starts).any() or (spans[:-1, 1] > spans[1:, 0]).any():
+        why = "a period was given" if period else "the periods would overlap, or be empty"
+        return line._replace(notes=[*line.notes, Note(f"Not used: {quoted(grid.headings[roles.until])}, as {why}.")])
+    line = _dated(list(map(stamps.moment, starts.tolist())), "", Length(1.0, "day"), scenario, notes)
+    return line._replace(ends=line.starts + (ends - starts) / SECONDS[scenario.time_unit])
+
+
+def _with_its_unit(grid: Grid, cells: Sequence[Cell], heading: str, period: Length | None) -> str:
+    """202701 is a week or a month, and the heading does not always say which."""
+    if unit_in(heading) not in (None, "period") or not all(re.fullmatch("20[0-9]{2}[0-5][0-9]", c.text) for c in cells):
+        return heading
+    pairs = sorted({divmod(int(cell.text), 100) for cell in cells})
+    if not all(number for _, number in pairs):
+        return heading
+    if period is not None and period.unit in MOST_IN_A_YEAR:
+        return period.unit
+    if any(number > 12 for _, number in pairs):
+        return "week"
+    if any(later == (year + 1, 1) and number == 12 for (year, number), later in pairwise(pairs)):
+        return "month"
+    cause = f"{quoted(cells[0].text)} could be a week or a month of {pairs[0][0]}."
+    raise Unclear(f"{grid.place(cells[0])}: {cause}", "period", "Give --period week or --period month.")
+
+
+def _days_or_years(cells: Sequence[Cell], labels: list[Label]) -> tuple[list[Label], list[Note]]:
+    """'Jan-11' looks like a month and 'Jan 27' like a day, until their neighbours show otherwise."""
+    found = [re.fullmatch(r"[^\W\d_]{3,}\W+([0-9]{2})", cell.text) for cell in cells]
+    pairs = [(label.number, int(each[1])) for label, each in zip(labels, found, strict=True) if each]
+    if len(pairs) < len(cells) or labels[0].kind not in ("month", "day of a month") or labels[0].number > 12:
+        return labels, []
+    steps = list(pairwise(dict.fromkeys(pairs)))
+    if labels[0].kind == "month" and labels[0].year and any(one[0] == other[0] for one, other in steps):
+        labels, meaning = [Label("day of a month", month, day=day) for month, day in pairs], "day"
+    elif labels[0].day >= 20 and steps and all(12 * (b[1] - a[1]) + b[0] - a[0] == 1 for a, b in steps):
+        labels, meaning = [Label("month", month, 2000 + year) for month, year in pairs], "year"
+    else:
+        return labels, []
+    return labels, [Note(f"The number in {quoted(cells[0].text)} is read as the {meaning}.")]
 
 
 def _labels(grid: Grid, cells: Sequence[Cell], heading: str) -> list[Label]:
@@ -160,11 +225,18 @@ def _in_a_calendar(labels: Sequence[Label], scenario: Scenario) -> bool:
     return first.year is not None or first.named or bool(first.day) or later
 
 
-def _unwrapped(counts: Floats, kind: str) -> Floats:
+def _unwrapped(counts: Floats, kind: str, series: Sequence[Integers]) -> Floats:
     """Week 1 after week 52 is week 53."""
-    ends = {"week": (52, 53), "month": (12,), "quarter": (4,)}.get(kind, ())
-    wraps = np.isin(counts[:-1], ends) & (counts[1:] == 1)
-    return counts + np.append(0, (counts[:-1] * wraps).cumsum()) if counts[0] > 1 else counts
+    most = MOST_IN_A_YEAR.get(kind, 0)
+    if not 1 <= counts.min() <= counts.max() <= most:
+        return counts
+    if not any(years.wraps(counts[each], most).any() for each in (np.arange(len(counts)), *series)):
+        return counts
+    passed = years.aligned(counts / most, series, lambda records: years.wraps(counts[records], most))
+    passed -= passed.min()
+    lengths = np.full(passed.max() + 1, 52.0 if kind == "week" else most)
+    np.maximum.at(lengths, passed, counts)
+    return np.asarray(counts + (lengths.cumsum() - lengths)[passed])
 
 
 def _numbered(numbers: Floats, heading: str, period: Length | None, scenario: Scenario) -> Timeline:
@@ -232,11 +304,17 @@ def _dated(
 
 
 def _calendar(
-    grid: Grid, cells: Sequence[Cell], labels: list[Label], heading: str, period: Length | None, scenario: Scenario
+    grid: Grid,
+    cells: Sequence[Cell],
+    labels: list[Label],
+    series: Sequence[Integers],
+    heading: str,
+    period: Length | None,
+    scenario: Scenario,
 ) -> Timeline:
     kind, notes, undated = labels[0].kind, [], labels[0].year is None and scenario.start is None
     if labels[0].year is None:
-        labels = _with_years(labels, scenario)
+        labels = _with_years(labels, series, scenario)
         year = f"to start in {labels[0].year}" if scenario.start else "to be in years of 365 days"
         notes.append(Note(f"The times have no year, and are taken {year}."))
     moments = []
@@ -265,15 +343,12 @@ def _first_day(label: Label) -> datetime:
     return datetime(label.year, 3 * label.number - 2 if label.kind == "quarter" else label.number, label.day or 1)
 
 
-def _with_years(labels: list[Label], scenario: Scenario) -> list[Label]:
+def _with_years(labels: list[Label], series: Sequence[Integers], scenario: Scenario) -> list[Label]:
     """The first as near to the scenario's start as can be, and each of the rest as near to the one before."""
     share = {"week": 52.2, "quarter": 4.0}.get(labels[0].kind, 12.0)
-    start = scenario.start
-    last = start.year + (start.date() - date(start.year, 1, 1)).days / 365 if start else None
-    dated: list[Label] = []
-    for label in labels:
-        within = (label.number - 1 + label.day / 32) / share
-        year = PLAIN_YEAR if last is None else round(last - within + 0.1 * bool(dated))
-        dated.append(label._replace(year=year))
-        last = year + within
-    return dated
+    within = np.array([(label.number - 1 + label.day / 32) / share for label in labels])
+    passed = years.aligned(within, series, lambda records: years.nearest(within[records]))
+    first = PLAIN_YEAR
+    if start := scenario.start:
+        first = round(start.year + (start.date() - date(start.year, 1, 1)).days / 365 - within[0])
+    return [label._replace(year=first + int(each - passed[0])) for label, each in zip(labels, passed, strict=True)]
