@@ -17,16 +17,30 @@ from transient.wording import SECONDS
 EPOCH = datetime(1970, 1, 1)
 SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
 CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
-_ZONE = r"(?:Z|UTC|GMT)?(?:([-+])([0-9]{1,2}):?([0-9]{2})?)?"
+_ZONE = r"(?:Z|UTC|[A-Z]{2,3}T)?(?:([-+])([0-9]{1,2}):?([0-9]{2})?)?"
 _NAMES = iter(("hour", "minute", "second", "half", "sign", "zone_hour", "zone_minute"))
 _TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_NAMES)}>", rf"{CLOCK}\s*{_ZONE}")
 _STAMP = rf"(?s)^(?P<day>.*?)(?:[T\s,]+{_TIME})?$"
 _SPLIT = re.compile(_STAMP)
+# 20270104063000, 202701040630 and Oracle's 04-JAN-27 06.30.00, with what puts colons in their times.
+_RESPELT = (
+    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
+    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})$", r"\1 \2:\3"),
+    (r"([0-9]) ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b", r"\1 \2:\3:\4"),
+)
+# What databases write where there is no date.
+_NO_DAY = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1899|2999|4712|9999)(\D.*)?|99991231")
+SAMPLED = 200
 Place = Callable[[int], str]  # says where the text at a position stands in the file
 
 
 def is_stamp(text: str) -> bool:
-    found = _SPLIT.match(" ".join(text.split())) if len(text) < 80 else None
+    if len(text) >= 80:
+        return False
+    text = " ".join(text.split())
+    for pattern, plain in _RESPELT if len(text) > 11 else ():
+        text = re.sub(pattern, plain, text)
+    found = _SPLIT.match(text)
     return bool(found and days.readings(found["day"]))
 
 
@@ -35,13 +49,18 @@ def moment(seconds: float) -> datetime:
 
 
 def read_stamps(texts: Sequence[str], order: str | None, place: Place) -> tuple[Floats, list[Note]]:
-    """Seconds since 1970, or NaN for an empty text."""
+    """Seconds since 1970, or NaN for an empty text or a database's stand-in for one."""
     tidy = pc.replace_substring_regex(
         pc.utf8_trim_whitespace(pa.array(texts, pa.large_string())), "[\u00a0\u202f]", " "
     )
+    sample = tidy[:: max(len(texts) // SAMPLED, 1)].to_pylist()
+    for pattern, plain in _RESPELT:
+        if any(re.search(pattern, text) for text in sample):
+            tidy = pc.replace_substring_regex(tidy, pattern, plain)
     parts = pc.extract_regex(tidy, _STAMP)
     coded = parts.field("day").dictionary_encode()
     spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    spellings = ["" if ":" not in each and "#" not in each and _NO_DAY.fullmatch(each) else each for each in spellings]
 
     def first_of(spelling: str) -> int:
         return int(np.argmax(codes == spellings.index(spelling)))

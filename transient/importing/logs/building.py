@@ -43,8 +43,11 @@ def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
     grouped = group(log, choices.rare, source)
     visits = find_visits(log, grouped, choices.repeats)
     pieces = dict(list(visits.pieces.groupby("station")))
+    seen = visits.table.loc[~visits.table["first"] | visits.has_releases, ["station", "start", "ready"]]
     machines = [
-        find_machines(pieces[at]) if at in pieces else Machines(1, 1, None, np.zeros(0), np.zeros(0))
+        find_machines(pieces[at], seen[seen["station"] == at], log.tick)
+        if at in pieces
+        else Machines(1, 1, None, np.zeros(0), np.zeros(0))
         for at in range(len(grouped.stations))
     ]
     table, horizon = with_waits(visits, machines, log.tick), _rounded_up(float(visits.cases["left"].max()))

@@ -18,17 +18,39 @@ MOST_BYTES = 500_000_000
 SEARCHED_ROWS = 50
 # The likeliest first. A heading matches if, but for the words in _FILLER, it is one of these.
 _SPELLINGS = {
-    "case": "case caseconcept trace job lot workorder productionorder wo order serial batch auftrag",
-    "activity": "activity concept operation op step task processstep process event vorgang",
-    "resource": "resource orgresource machine equipment tool maschine ressource",
-    "station": "station workstation workcenter workcentre toolgroup machinegroup arbeitsplatz",
+    "case": "case caseconcept trace job lot serial workorder productionorder wo order batch auftrag auftrags",
+    "activity": "activity concept operation op step task processstep process event vorgang vorgangs arbeitsgang",
+    "resource": "resource orgresource machine equipment eqp tool maschine ressource",
+    "station": (
+        "station workstation workcenter workcentre toolgroup machinegroup resourcegroup resourcegrp eqpgroup "
+        "arbeitsplatz"
+    ),
     "product": "product caseproduct part item sku article material productfamily family model artikel produkt",
-    "start": "start started begin began actualstart from in trackin movein beginn",
-    "end": "end ended complete completed completion finish finished stop actualend to out trackout moveout ende",
+    "start": "actualstart iststart start started begin began from in trackin movein clockin beginn",
+    "end": (
+        "actualend actualfinish istende end ended complete completed completion finish finished stop to out trackout "
+        "moveout clockout ende"
+    ),
     "released": "released release",
     "outcome": "outcome",
 }
-_FILLER = {"id", "no", "nr", "number", "name", "desc", "description", "code", "type", "key", "at", "on", "utc", "ts"}
+_FILLER = {
+    "id",
+    "no",
+    "nr",
+    "num",
+    "number",
+    "name",
+    "desc",
+    "description",
+    "code",
+    "type",
+    "key",
+    "at",
+    "on",
+    "utc",
+    "ts",
+}
 _OF_TIMES = {"time", "timestamp", "stamp", "date", "datetime", *UNITS}
 TIMED = ("start", "end", "released")
 
@@ -39,6 +61,7 @@ class Columns(NamedTuple):
     headings: list[str]
     roles: dict[str, int]
     clocks: dict[str, int]  # the time of day, for a role whose own column has only the date
+    days: dict[str, int]  # the date, for a role whose own column has only the time of day
     notes: list[Note]
 
     def place(self, role: str, row: int) -> str:
@@ -48,7 +71,9 @@ class Columns(NamedTuple):
 def _rank(role: str, heading: str) -> int | None:
     spare = _FILLER | (_OF_TIMES if role in TIMED else set())
     core = "".join(word for word in words(heading) if word not in spare)
-    endings = "|".join(("id", "no", "name", *(("time", "timestamp", "date") if role in TIMED else ())))
+    endings = "|".join(
+        ("id", "no", "nummer", "name", *(("time", "timestamp", "date", "zeit", "datum") if role in TIMED else ()))
+    )
     spellings = _SPELLINGS[role].split()
     return next((at for at, each in enumerate(spellings) if re.fullmatch(f"{each}({endings})?", core)), None)
 
@@ -73,35 +98,50 @@ def find_columns(content: bytes, source: str, choices: LogChoices) -> Columns:
     named = {
         role: position_of(name, headings, source) for role, name in choices.columns.items() if folded(name) != NO_COLUMN
     }
-    roles, clocks = dict(named), dict[str, int]()
+    roles, clocks, days = dict(named), dict[str, int](), dict[str, int]()
     for role in _SPELLINGS:
-        ranked = sorted((rank, at) for at, each in enumerate(headings) if (rank := _rank(role, each)) is not None)
-        free = [at for _, at in ranked if at not in roles.values()]
+        # Step 10 is another activity for each product, so a description says more.
+        ranked = sorted(
+            (rank, role == "activity" and is_number(samples[at]), at)
+            for at, each in enumerate(headings)
+            if (rank := _rank(role, each)) is not None
+        )
+        free = [at for *_, at in ranked if at not in roles.values()]
+        free.sort(key=lambda at: role == "case" and not samples[at])
         if role in TIMED:
             free.sort(key=lambda at: not is_stamp(samples[at]))
         if free and role not in choices.columns:
             roles[role] = free.pop(0)
-        if (
-            role in TIMED
-            and role in roles
-            and is_stamp(samples[roles[role]])
-            and not re.search("[1-9].?:|:.?[1-9]", samples[roles[role]])
-        ):
-            clocks.update((role, at) for at in free if re.fullmatch(CLOCK, samples[at]))
-    dated = [at for at, text in enumerate(samples) if is_stamp(text) and at not in roles.values()]
+        if role in TIMED and role in roles and _is_a_day(samples[roles[role]]):
+            clocks.update((role, at) for at in free[::-1] if re.fullmatch(f"{CLOCK}|[0-9]{{6}}", samples[at]))
+        elif role in TIMED and role in roles and re.fullmatch(CLOCK, samples[roles[role]]):
+            days.update((role, at) for at in free[::-1] if _is_a_day(samples[at]))
+    dated = [at for at, text in enumerate(samples) if is_stamp(text) and at not in (*roles.values(), *days.values())]
+    # One date may serve both the start and the end.
+    shared = [roles["start"]] if "start" in clocks else [days["start"]] if "start" in days else dated
+    if len(shared) > 1:
+        shared = [at for at in shared if words(headings[at]) in (["date"], ["datum"], ["day"])]
+    for role in ("start", "end") if len(shared) == 1 and _is_a_day(samples[shared[0]]) else ():
+        if role in roles and re.fullmatch(CLOCK, samples[roles[role]]):
+            days.setdefault(role, shared[0])
+    dated = [at for at in dated if at not in days.values()]
     missing = [role for role in ("start", "end") if role not in roles and role not in choices.columns]
     if len(dated) == len(missing):  # such as a bare 'Timestamp' beside 'Start'
         roles |= dict(zip(missing, dated, strict=True))
-    notes = [*sheet.notes, *_notes(header, headings, roles, clocks)]
-    return Columns(sheet, header, headings, roles, clocks, notes)
+    notes = [*sheet.notes, *_notes(header, headings, roles, clocks | days)]
+    return Columns(sheet, header, headings, roles, clocks, days, notes)
 
 
-def _notes(header: int, headings: list[str], roles: dict[str, int], clocks: dict[str, int]) -> list[Note]:
+def _is_a_day(text: str) -> bool:
+    return is_stamp(text) and not re.search("[1-9].?:|:.?[1-9]|[0-9]{12}", text)
+
+
+def _notes(header: int, headings: list[str], roles: dict[str, int], paired: dict[str, int]) -> list[Note]:
     used = ", ".join(
-        f"{role} {quoted(headings[at])}" + (f" with {quoted(headings[clocks[role]])}" if role in clocks else "")
+        f"{role} {quoted(headings[at])}" + (f" with {quoted(headings[paired[role]])}" if role in paired else "")
         for role, at in roles.items()
     )
-    others = [quoted(each) for at, each in enumerate(headings) if at not in (*roles.values(), *clocks.values())]
+    others = [quoted(each) for at, each in enumerate(headings) if at not in (*roles.values(), *paired.values())]
     text = f"Columns: {used}." + f" Not used: {wording.listed(others, 8)}." * bool(others)
     above = [Note(f"Left out: {wording.counted(header, 'row')} above the headings.")] * bool(header)
     return [Note(text, "Flags such as --product name others."), *above]

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from transient import wording
-from transient.arrays import Integers
+from transient.arrays import Floats, Integers
 from transient.errors import InputError
 from transient.importing.headings import distinct
 from transient.importing.logs.rows import Log
@@ -19,6 +19,7 @@ from transient.importing.notes import Note, quoted
 MOST_PRODUCTS, MOST_STATIONS, MOST_KINDS = 20, 300, 1000
 RARE_SHARE = 0.05  # nothing that so many of the cases have is rare, however short the log
 LEAST_LINK = 0.1  # of both an activity's rows and a resource's, for the one to tie the other to a pool
+SAME_PLACE = 0.9  # of a resource's rows, whose neighbours in the route another must share to be its like
 _ADVICE = "--rare 0 groups as few as it can."
 
 
@@ -91,11 +92,17 @@ def _with_rare_grouped(
 
 def _stations(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
     given = [role for role in ("station", "activity", "resource") if log.names.get(role)]
+    if given == ["resource"]:
+        return _alike_pooled(log, notes)
     if given[0] == "station" or len(given) == 1:
         notes += [Note(f"Each {given[0]} is a station.")] * (given[0] != "station")
         return _filled(log, given[0])
     activities, activity_names = _filled(log, "activity")
     resources, resource_names = _filled(log, "resource")
+    numbered = all(name.isdecimal() for name in log.names["activity"])
+    if numbered and "product" in log.rows:  # step 10 of one product has nothing to do with step 10 of another
+        activities, kinds = pd.factorize((log.rows["product"].to_numpy() + 1) * len(activity_names) + activities)
+        activity_names = [activity_names[at % len(activity_names)] for at in kinds.tolist()]
     # Rows that lack one of the two must not tie unrelated ones together.
     whole = (log.rows["activity"] >= 0).to_numpy() & (log.rows["resource"] >= 0).to_numpy()
     pairs = pd.DataFrame({"activity": activities, "resource": resources})[whole].value_counts().reset_index(name="rows")
@@ -110,6 +117,11 @@ def _stations(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
         (np.ones(len(tied)), (tied["activity"], len(activity_names) + tied["resource"])), (size, size)
     )
     pools = connected_components(links, directed=False)[1]
+    # A spare machine has too few rows for any tie, but all its work is that of one pool.
+    spare = pairs[~pairs["resource"].isin(tied["resource"]) & pairs["activity"].isin(tied["activity"])]
+    served = pd.Series(pools[spare["activity"]]).groupby(spare["resource"].to_numpy()).agg(["min", "max"])
+    served = served[served["min"] == served["max"]]
+    pools[len(activity_names) + served.index.to_numpy(dtype=np.int64)] = served["min"]
     usual = np.arange(len(activity_names))  # where a row with no resource goes
     firsts = pairs.drop_duplicates("activity")
     usual[firsts["activity"]] = len(activity_names) + firsts["resource"]
@@ -120,7 +132,7 @@ def _stations(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
         [[names[at] for at in each] for each in pd.Series(side).groupby(codes).unique()]
         for side, names in ((activities, activity_names), (resources, resource_names))
     ]
-    names = _pool_names(*members)
+    names = _pool_names([[] for _ in members[0]] if numbered else members[0], members[1])
     pooled = [f"{quoted(name)} has {len(each)}" for name, each in zip(names, members[1], strict=True) if len(each) > 1]
     text = (
         f"Resources that share their activities are one station: {wording.listed(pooled)}."
@@ -131,12 +143,52 @@ def _stations(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
     return np.asarray(codes), names
 
 
+def _stem(name: str) -> str:
+    """The same for 'Weld 1' and 'Weld 2'."""
+    return re.sub(r"([\W_]*\d+|[\W_]+\w)$", "", name)
+
+
+def _alike_pooled(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
+    """With no activities to go by, resources are one station if they are named alike and stand in for each other."""
+    codes, names = _filled(log, "resource")
+    pools = np.arange(len(names))
+    if len(names) <= 5 * MOST_STATIONS:
+        resource = pd.Series(codes)
+        before, after = (resource.groupby(log.rows["case"]).shift(by, fill_value=-1) + 1 for by in (1, -1))
+        product = log.rows["product"] + 1 if "product" in log.rows else 0 * before
+        tables = [sparse.csr_array((np.ones(len(codes)), (codes, each))).toarray() for each in (before, after, product)]
+        moves = np.zeros((len(names), len(names) + 1))
+        moves[: len(tables[1]), : tables[1].shape[1]] = tables[1]
+        leaders: dict[str, list[int]] = {}
+        for one in pd.Series(codes).value_counts().index.tolist():
+            alike = leaders.setdefault(_stem(names[one]), [])
+            pools[one] = next((other for other in alike if _stands_in(one, other, tables, moves[:, 1:])), one)
+            alike += [one] * bool(pools[one] == one)
+    stations = np.asarray(pd.factorize(pools[codes])[0])
+    members = [[names[at] for at in each] for each in pd.Series(codes).groupby(stations).unique()]
+    named = _pool_names([[] for _ in members], members)
+    pooled = [f"{quoted(name)} has {len(each)}" for name, each in zip(named, members, strict=True) if len(each) > 1]
+    text = f"Resources with like names and the same place in the routes are one station: {wording.listed(pooled)}."
+    notes.append(
+        Note(text, "--station with their column keeps them apart.") if pooled else Note("Each resource is a station.")
+    )
+    return stations, named
+
+
+def _stands_in(one: int, busier: int, tables: Sequence[Floats], moves: Floats) -> bool:
+    """Its jobs come from, go to and are of what the other's are. They move between the two only as rework would."""
+    rows = tables[0][one].sum()
+    if any(each[one] @ (each[busier] > 0) < SAME_PLACE * rows for each in tables):
+        return False
+    return bool(moves[one, busier] + moves[busier, one] <= 3 * (moves[one, one] + moves[busier, busier]) + 0.02 * rows)
+
+
 def _pool_names(activities: list[list[str]], resources: list[list[str]]) -> list[str]:
     if all(len(each) == 1 for each in activities):
         return [each[0] for each in activities]
     names = []
     for does, has in zip(activities, resources, strict=True):
-        stems = {re.sub(r"([\W_]*\d+|[\W_]+\w)$", "", each) for each in has}  # of 'Weld 1' and 'Weld 2'
+        stems = set(map(_stem, has))
         shared = stems.pop() if len(stems) == 1 else ""
         joined = wording.listed(has, 2)[:150]
         names.append(has[0] if len(has) == 1 else does[0] if len(does) == 1 else shared if len(shared) > 2 else joined)

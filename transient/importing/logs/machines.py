@@ -10,6 +10,7 @@ from transient.arrays import Flags, Floats
 BATCHED = 0.2  # of a station's visits that must share both their start and their end with another
 STRAY = 0.05  # of the busy time: more jobs in hand for less than this are slips in the booking, not more machines
 HANDED_OVER = 0.1  # of the starts that fill a station, which must come as another job ends, to show that it has a limit
+SELDOM, FEWEST_VISITS = 0.01, 100  # of a station's visits that wait, and how many it takes to show that
 
 
 class Machines(NamedTuple):
@@ -45,8 +46,8 @@ def _one_at_a_time(pieces: pd.DataFrame) -> bool:
     return not (same & (ordered["start"] < ordered["end"].shift() - 1e-9)).any()
 
 
-def find_machines(pieces: pd.DataFrame) -> Machines:
-    """From one station's pieces of work."""
+def find_machines(pieces: pd.DataFrame, visits: pd.DataFrame, tick: float) -> Machines:
+    """From one station's pieces of work, and those of its visits for which the log shows the wait."""
     keys = [each for each in ("resource", "start", "end") if each in pieces]
     loads = pieces.groupby(keys).size().reset_index(name="jobs")
     lengths = (loads["end"] - loads["start"]).to_numpy()
@@ -57,7 +58,12 @@ def find_machines(pieces: pd.DataFrame) -> Machines:
     work = loads if batched else pieces
     times, level, has_ceiling = _levels(work)
     count = most = max(int(level.max()), 1)
-    if level.any() and not (has_ceiling or _one_at_a_time(work)):
+    # Where jobs do not wait, a rare peak is no slip, and a named machine is there even if it was never needed at once.
+    waits = visits["start"] - visits["ready"]
+    if len(visits) >= FEWEST_VISITS and (waits.abs() > tick / 2).mean() < SELDOM:
+        if "resource" in work and not has_ceiling and (waits <= tick / 2).all() and _one_at_a_time(work):
+            count = max(count, work["resource"][work["resource"] >= 0].nunique())
+    elif level.any() and not (has_ceiling or _one_at_a_time(work)):
         count = int(
             np.quantile(level[:-1], 1 - STRAY, method="inverted_cdf", weights=np.diff(times) * (level[:-1] > 0))
         )

@@ -1,6 +1,7 @@
 """A log's usable rows, with names as codes and times as numbers."""
 
 import re
+import unicodedata
 from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from transient import wording
-from transient.arrays import Flags, Integers
+from transient.arrays import Flags, Floats, Integers
 from transient.errors import InputError
 from transient.importing.headings import folded, is_total
 from transient.importing.logs.choices import LogChoices
@@ -20,9 +21,12 @@ from transient.importing.numerals import is_number
 
 MOST_ROWS = 5_000_000
 MOST_DROPPED = 0.3  # beyond this share, the columns are more likely wrong than the rows
+STRAYS, FAR = 0.02, 3  # at most this share of rows at either end, so many times the others' span away from them
 NAMED = ("activity", "resource", "station", "product", "outcome")
 LONGEST = 150  # letters of a name, which leaves room to add to it
 MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")
+NO_NAME = ("null", "nan", "n/a", "#n/a", "\\n", "-")  # fewer, since 'NA' or 'None' may be a real one
+_MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
 class Log(NamedTuple):
@@ -40,7 +44,7 @@ def read_log(columns: Columns, choices: LogChoices) -> Log:
     numbers, texts, notes = _texts(columns)
     times = read_times({role: texts.pop(role) for role in TIMED if role in texts}, numbers, columns, choices)
     names: dict[str, list[str]] = {}
-    codes = {"case": _cases(texts.pop("case"))}
+    codes = {"case": _cases(texts.pop("case"), notes)}
     for role in NAMED:
         if role in texts:
             codes[role], names[role] = _coded(texts.pop(role), role, notes)
@@ -58,6 +62,8 @@ def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]
     rows = columns.sheet.rows()
     _, header = next(islice(rows, columns.header, None))
     width, case, numbers, skipped = len(header), columns.roles["case"], [], []
+    paired = [(columns.roles[role], columns.roles[role], at) for role, at in columns.clocks.items()]
+    paired += [(columns.roles[role], at, columns.roles[role]) for role, at in columns.days.items()]
     once: dict[str, str] = {}
     for number, cells in rows:
         if len(cells) != width:
@@ -71,9 +77,9 @@ def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]
             skipped.append(number)
             continue
         numbers.append(number)
-        for role, at in columns.clocks.items():
-            day = cells[columns.roles[role]].removesuffix(" 00:00:00")
-            cells[columns.roles[role]] = f"{day} {cells[at]}" if day.strip() and cells[at].strip() else ""
+        if paired:
+            for at, text in [(at, _joined(cells[day], cells[clock])) for at, day, clock in paired]:
+                cells[at] = text
         for add, at, timed in wanted:
             add(cells[at] if timed else once.setdefault(cells[at], cells[at]))
         if number > MOST_ROWS:
@@ -89,14 +95,29 @@ def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]
     return np.array(numbers), texts, [Note(f"{said}{skipped[0]}.")] if skipped else []
 
 
+def _joined(day: str, clock: str) -> str:
+    day, clock = _MIDNIGHT.sub("", day.strip()), clock.strip()
+    if day.lower() in MISSING or clock.lower() in MISSING:
+        return ""
+    return f"{day} {clock[:2]}:{clock[2:4]}:{clock[4:]}" if len(clock) == 6 and clock.isdigit() else f"{day} {clock}"
+
+
 def _is_remark(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
     return len(filled) == 1 or (is_total(filled[0]) and all(map(is_number, filled[1:])))
 
 
-def _cases(texts: list[str]) -> Integers:
+def _cases(texts: list[str], notes: list[Note]) -> Integers:
     codes, spellings = pd.factorize(np.array(texts, dtype=object))
-    return np.asarray(pd.factorize(np.array([each.strip() or None for each in spellings], dtype=object))[0][codes])
+    names = [None if (name := folded(each)) in ("", *NO_NAME) else name for each in spellings]
+    renumbered, distinct = pd.factorize(np.array(names, dtype=object))
+    if respelt := len({each.strip() for each, name in zip(spellings, names, strict=True) if name}) - len(distinct):
+        notes.append(Note(f"Merged: {wording.counted(respelt, 'spelling')} of cases, such as in small letters."))
+    cases = np.asarray(renumbered[codes])
+    if cases[0] >= 0 and (cases >= 0).sum() == len(distinct) <= len(cases) / 2:  # merged cells, or a grouped report
+        notes.append(Note("Each case is named only once, so a row with no case is of the case above it."))
+        return np.asarray(np.maximum.accumulate(cases))
+    return cases
 
 
 def _coded(texts: list[str], role: str, notes: list[Note]) -> tuple[Integers, list[str]]:
@@ -110,7 +131,9 @@ def _coded(texts: list[str], role: str, notes: list[Note]) -> tuple[Integers, li
         printable = "".join(
             each if each.isprintable() else " " for each in re.sub("^'(?=[-=+@])", "", spellings[index])
         )
-        if name := " ".join(printable.split()):
+        # Composed, as the scenario will have it.
+        name = unicodedata.normalize("NFC", " ".join(printable.split()))
+        if name and name.lower() not in NO_NAME:
             renumbered[index] = known.setdefault(folded(name), len(names))
             if renumbered[index] == len(names):
                 names.append(name if len(name) <= LONGEST else f"{name[: LONGEST - 1]}…")
@@ -130,6 +153,7 @@ def _usable(codes: dict[str, Integers], times: Times, numbers: Integers, columns
         "with no start": np.isnan(start),
         "with no end": np.isnan(end),
         "with an end before the start": end < start,
+        "with a date far from all the others": _strays(start, end) & (times.unit is None),
     }
     kept = np.ones(len(start), dtype=bool)
     for fault, found in faults.items():
@@ -151,6 +175,15 @@ def _usable(codes: dict[str, Integers], times: Times, numbers: Integers, columns
             f"log with times of day."
         )
     return kept
+
+
+def _strays(start: Floats, end: Floats) -> Flags:
+    """Such as a mistyped year, or 1 January 1900 for no date. One of them would stretch the horizon by years."""
+    if not (whole := start <= end).any():
+        return whole
+    low, high = np.quantile(start[whole], STRAYS, method="lower"), np.quantile(end[whole], 1 - STRAYS, method="higher")
+    reach = max(FAR * (high - low), 300 * wording.SECONDS["day"])
+    return np.asarray((start < low - reach) | (end > high + reach))
 
 
 def _tick(rows: pd.DataFrame) -> float:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from transient import wording
 from transient.arrays import Flags, Floats, Integers
 from transient.errors import InputError
 from transient.importing import stamps
@@ -19,6 +20,8 @@ from transient.importing.plans.labels import unit_in
 from transient.wording import SECONDS, UNIT_NAMES
 
 SAMPLED = 2000
+LONGEST_SHIFT = 16 * SECONDS["h"]
+NEVER = 20 * 365 * SECONDS["day"]  # a release so long before the work stands for no date
 
 
 class Times(NamedTuple):
@@ -36,13 +39,45 @@ def read_times(texts: Mapping[str, list[str]], rows: Integers, columns: Columns,
 
     first = next((text.strip() for text in every if text.strip()), "")
     unit: str | None = None
-    if is_number(first):
+    if is_number(first) and not _is_a_date(every, first):
         values, notes = _numbers(every, choices, columns.sheet.delimiter, place)
         values, unit, more = _meaning(values, unit_in(f"time {columns.headings[columns.roles['start']]}"), choices)
         notes += more
     else:
         values, notes = stamps.read_stamps(every, choices.dates, place)
-    return Times(dict(zip(roles, values.reshape(len(roles), -1), strict=True)), unit, notes)
+    by_role = dict(zip(roles, values.reshape(len(roles), -1).copy(), strict=True))
+    if unit is None:
+        notes += _on_the_clock(by_role, columns)
+    return Times(by_role, unit, notes)
+
+
+def _is_a_date(texts: Sequence[str], first: str) -> bool:
+    """Whether 20270104 is one of a column of such dates, rather than a count."""
+    sample = texts[:: max(len(texts) // SAMPLED, 1)]
+    return stamps.is_stamp(first) and sum(map(stamps.is_stamp, sample)) > sum(map(bool, sample)) / 2
+
+
+def _on_the_clock(values: dict[str, Floats], columns: Columns) -> list[Note]:
+    """Mends the dates in place, where the log leaves no doubt about them."""
+    day, start, end, notes = SECONDS["day"], values["start"], values["end"], []
+    both = np.concatenate([start, end])
+    hours = both[np.isfinite(both)] % day / SECONDS["h"]
+    backwards = (end < start) & (start % day >= 12 * SECONDS["h"])
+    if backwards.sum() > 2 and hours.min() >= 1 and hours.max() < 13:
+        raise InputError(
+            f"{columns.sheet.source}: every time is from 1:00 to 12:59, and some rows end before they start. Most "
+            f"likely AM and PM are missing. Export the log again with a 24-hour clock."
+        )
+    if len(hours) and not hours.any():
+        notes.append(Note("The dates have no time of day, so every step takes a whole number of days.", warning=True))
+    late = (end < start) & (end + day - start < LONGEST_SHIFT)
+    if late.any() and columns.days.get("end") == columns.days.get("start", columns.roles["start"]):
+        end[late] += day
+        notes.append(Note(f"Taken to end on the next day: {wording.counted(int(late.sum()), 'row')} past midnight."))
+    if "released" in values and (never := values["released"] < start - NEVER).any():
+        values["released"][never] = np.nan
+        notes.append(Note(f"Left out: {wording.counted(int(never.sum()), 'release date')} decades before the start."))
+    return notes
 
 
 def _numbers(
@@ -65,13 +100,14 @@ def _numbers(
 
 
 def _meaning(values: Floats, titled: str | None, choices: LogChoices) -> tuple[Floats, str | None, list[Note]]:
-    low, high = np.nanmin(values), np.nanmax(values)
+    dated = np.where(values == 0, np.nan, values)  # among dates, 0 stands for none
+    low, high = np.nanmin(dated, initial=np.inf), np.nanmax(values)
     if titled not in SECONDS:
         for scale, name in ((1, "seconds"), (1000, "milliseconds")):
             if 6e8 * scale < low <= high < 4e9 * scale:
-                return values / scale, None, [Note(f"The times are read as {name} since 1970.")]
+                return dated / scale, None, [Note(f"The times are read as {name} since 1970.")]
         if 32_000 < low <= high < min(low + 3000, 70_000) and choices.time_unit is None:
-            days = values + (stamps.SERIAL_EPOCH - stamps.EPOCH).days
+            days = dated + (stamps.SERIAL_EPOCH - stamps.EPOCH).days
             note = Note("The times are read as a spreadsheet's numbers for dates.", "If not, give --time-unit.", True)
             return np.round(days * SECONDS["day"], 3), None, [note]
     if titled in SECONDS and choices.time_unit not in (None, titled):

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from transient import wording
-from transient.arrays import Flags, Integers
+from transient.arrays import Flags, Floats, Integers
 from transient.importing.logs.grouping import Grouped
 from transient.importing.logs.rows import Log
 from transient.importing.notes import Note, quoted
 
-SCRAPPED = ("scrap", "scrapped")
+SCRAPPED = ("scrap", "scrapped", "reject", "rejected", "ausschuss")
 REQUEUED = 0.25  # of a station's repeats that other jobs must get ahead of, for them to be rework
+OVERLONG = 20  # times what nine in ten of a step's rows stay under
+FEWEST_REPEATS = 20  # to compare their times with those of single rows
 MOST_OVERLAPS = 0.01  # of the rows, in a log that is exact enough to show that
 
 
@@ -75,7 +77,23 @@ def find_visits(log: Log, grouped: Grouped, repeats: str | None) -> Visits:
         notes.append(
             Note(f"{wording.counted(empty, 'visit')} took no time. They stay in the routes, and in the mean times.")
         )
+    notes += _overlong(rows, grouped.stations)
     return Visits(table, pieces, cases, has_releases, notes)
+
+
+def _overlong(rows: pd.DataFrame, stations: list[str]) -> list[Note]:
+    """A booking that nobody closed adds to its station's times, and can pass for another machine."""
+    lengths = rows["end"] - rows["start"]
+    by_step, total = lengths.groupby(rows["kind"]), lengths.groupby(rows["station"]).transform("sum")
+    usual = by_step.transform("quantile", 0.9)
+    odd = rows[(lengths > OVERLONG * usual) & (usual > 0) & (lengths > 0.05 * total)]
+    if odd.empty:
+        return []
+    listed = wording.listed(
+        [f"row {row} at {stations[at]}" for row, at in zip(odd["row"], odd["station"], strict=True)]
+    )
+    text = f"Kept, though over {OVERLONG} times as long as is usual for the step: {listed}."
+    return [Note(text, "If a booking was left open, correct it.", warning=True)]
 
 
 def _cases(log: Log, grouped: Grouped, notes: list[Note]) -> pd.DataFrame:
@@ -104,6 +122,12 @@ def _cases(log: Log, grouped: Grouped, notes: list[Note]) -> pd.DataFrame:
     return cases
 
 
+def _take_full_time(*relative: Floats) -> bool:
+    """At a station with no queue, rework follows at once. But it takes a whole visit's time, and a part does not."""
+    known = [each[np.isfinite(each)] for each in relative]
+    return all(len(each) >= FEWEST_REPEATS and 0.8 < each.mean() < 1.25 for each in known)
+
+
 def _continues(rows: pd.DataFrame, stations: list[str], repeats: str | None, tick: float, notes: list[Note]) -> Flags:
     """Whether each row goes on with the visit of the row before. A repeat can be a second booking, or rework."""
     before = rows[["case", "kind", "start", "end"]].shift()
@@ -113,14 +137,19 @@ def _continues(rows: pd.DataFrame, stations: list[str], repeats: str | None, tic
     merged = again & overlaps if repeats == "keep" else again.copy()
     if repeats is None and overlaps.mean() < MOST_OVERLAPS:
         start, since = rows["start"].to_numpy(), before["end"].to_numpy()
+        lengths = rows["end"] - rows["start"]
+        alone = lengths.where(~again & ~np.roll(again, -1)).groupby(rows["kind"])
+        usual = alone.transform("mean").where(alone.transform("count") >= FEWEST_REPEATS)
+        relative = (lengths / usual).to_numpy()
         for station, here in positions(rows, "station").items():
             ours, starts = here[(again & ~overlaps)[here]], np.sort(start[here])
             passed = np.searchsorted(starts, start[ours]) > np.searchsorted(starts, since[ours] - tick / 2)
-            if len(ours) and passed.mean() >= REQUEUED:
+            requeued = len(ours) and passed.mean() >= REQUEUED
+            if requeued or _take_full_time(relative[ours], relative[ours - 1]):
                 merged[ours] = False
                 text = (
                     f"At {stations[station]}, a row that repeats its case's previous step is read as rework, "
-                    f"since other jobs come in between."
+                    f"since {'other jobs come in between' if requeued else 'it takes as long as a whole visit'}."
                 )
                 notes.append(Note(text, "--repeats merge makes them one visit."))
     if merged.any():
