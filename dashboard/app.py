@@ -10,6 +10,7 @@ from dashboard.importing import common
 from dashboard.lessons.page import lessons_page
 from dashboard.metamodel.page import metamodel_page
 from dashboard.methods.page import methods_page
+from dashboard.optimise.page import optimise_page
 from dashboard.plan.page import plan_page
 from dashboard.sharing.arrival import arrived
 from dashboard.sharing.memory import remember
@@ -21,6 +22,7 @@ pages = {
     "Plan": st.Page(plan_page, title="Plan", default=True),
     "Factory": st.Page(factory_page, title="Factory", url_path="factory"),
     "Compare": st.Page(compare_page, title="Compare", url_path="compare"),
+    "Optimise": st.Page(optimise_page, title="Optimise", url_path="optimise"),
     "Watch": st.Page(watch_page, title="Watch", url_path="watch"),
     "Lessons": st.Page(lessons_page, title="Lessons", url_path="lessons"),
     "Methods": st.Page(methods_page, title="Methods", url_path="methods"),

@@ -91,8 +91,17 @@ class Workspace:
     def set_releases(self, product: str, rate: GivenProfile) -> None:
         scenario = self.scenario.with_releases(rate, product)
         if scenario != self.scenario:
-            row = self.state.product_ids[[each.name for each in scenario.products].index(product)]
-            self._adopt(self.state.draft.with_rate(row, scenario.product(product).releases.rate), scenario)
+            self._adopt(
+                self.state.draft.with_rate(self.row_of(product), scenario.product(product).releases.rate), scenario
+            )
+
+    def set_demand(self, product: str, rate: GivenProfile) -> None:
+        scenario = self.scenario.with_demand(rate, product)
+        if scenario != self.scenario and (demand := scenario.product(product).demand):
+            self._adopt(self.state.draft.with_demand(self.row_of(product), demand.rate), scenario)
+
+    def row_of(self, product: str) -> str:
+        return self.state.product_ids[[each.name for each in self.scenario.products].index(product)]
 
     def set_machines(self, machines: Mapping[str, GivenProfile]) -> None:
         """By station, as one step to undo."""

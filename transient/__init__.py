@@ -11,6 +11,8 @@ from transient.imports import event_log, import_log, import_plan
 from transient.modelling import fit
 from transient.planning.comparing import compare
 from transient.planning.comparison import Comparison
+from transient.planning.optimiser.result import BestPlan
+from transient.planning.optimising import optimize
 from transient.prediction import predict
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.schema import Scenario
@@ -20,6 +22,7 @@ from transient.tfm.storage import load_model
 
 __version__ = "0.1.0"
 __all__ = [
+    "BestPlan",
     "Capacity",
     "Comparison",
     "Forecast",
@@ -37,6 +40,7 @@ __all__ = [
     "import_plan",
     "load",
     "load_model",
+    "optimize",
     "predict",
     "save",
 ]

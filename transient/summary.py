@@ -1,6 +1,6 @@
 """What a forecast comes to: a few headline figures, and one plain sentence."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from transient.capacity_words import load_clause
 from transient.forecast import TIME_SPLIT, Forecast, Key
 from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.pricing import COST_PARTS
 from transient.scenario.schema import Scenario
 from transient.wip_story import wip_clause
 
@@ -47,7 +48,31 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
             f"{about}{wording.number(wording.jobs(released[-1]))} released{scrapped}",
         ),
         cycle_figure,
+        *_against_demand(forecast, product),
     ]
+
+
+def on_time_share(forecast: Forecast, chances: Floats, product: str = "") -> Floats:
+    """The mean of chances[..., point] over the time from when the first job is due."""
+    lengths = np.diff(forecast.times, prepend=0) * (forecast.curve("demand", product=product).value > 0)
+    return np.asarray(chances @ lengths / lengths.sum() if lengths.any() else chances[..., -1])
+
+
+def _against_demand(forecast: Forecast, product: str) -> Iterator[Figure]:
+    if Key("cost", product) in forecast.curves:
+        cost, _, high = (float(each[-1]) for each in forecast.curve("cost", product=product))
+        amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in COST_PARTS.items()}
+        parts = (f"{name} {wording.number(amount)}" for name, amount in amounts.items())
+        margin = f"±{wording.number(high - cost, 2)}; " if high > cost else ""
+        yield Figure("Expected cost", wording.number(cost), margin + ", ".join(parts))
+    if Key("on_time", product) in forecast.curves:
+        chances = forecast.curve("on_time", product=product).value
+        when = wording.moment(forecast.times[chances.argmin()], forecast.scenario)
+        worst = f"{wording.percent(round(chances.min(), 3))} {when}"
+        share = wording.percent(round(float(on_time_share(forecast, chances, product)), 3))
+        yield Figure(
+            "On time", f"{share} of the time", f"lowest chance {worst}" if chances.min() < 1 else "in every run"
+        )
 
 
 def _largest(forecast: Forecast, metric: str, product: str = "") -> float:

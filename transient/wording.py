@@ -101,6 +101,13 @@ def spans(stretches: Sequence[Sequence[float]], clock: Clock) -> str:
     return f"{len(stretches)} times, first {texts[0]}" if len(stretches) > 2 else " and ".join(texts)
 
 
+def stretches(ends: Sequence[Sequence[float]], clock: Clock) -> str:
+    """The same for the first and last of some reported points, which may be one and the same."""
+    if len(ends) <= 2:
+        return " and ".join(span(start, end, clock) if start < end else moment(start, clock) for start, end in ends)
+    return f"{len(ends)} times, first {stretches(ends[:1], clock)}"
+
+
 def listed(names: Sequence[str], most: int = 3) -> str:
     """Such as 'Cut, Weld and Paint', or 'Cut, Weld, Paint and 9 more'."""
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most else list(names)

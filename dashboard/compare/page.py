@@ -13,6 +13,7 @@ from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
 from dashboard.header import about, header
 from dashboard.metamodel.models import models
+from dashboard.optimise.searching import searcher
 from dashboard.sharing.downloads import downloads
 from dashboard.workspace import Workspace
 from transient import wording
@@ -78,6 +79,7 @@ def _offer_to_forget() -> None:
         st.session_state.forgetting = False
         models().stop()
         models().shelf = {}
+        searcher().clear()
 
     with st.container(width=320):
         markup.say(

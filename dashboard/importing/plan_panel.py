@@ -9,6 +9,7 @@ import streamlit as st
 from dashboard import markup, tidings, widgets
 from dashboard.components.chart import chart
 from dashboard.components.save_button import save_button
+from dashboard.factory.drafts import DUE
 from dashboard.importing import common
 from dashboard.plan import periods
 from dashboard.workspace import Workspace
@@ -169,8 +170,8 @@ def _preview(imported: ImportedPlan) -> None:
 
 def _apply(work: Workspace, imported: ImportedPlan) -> None:
     work.open(imported.scenario, edited=True)
-    row = work.state.product_ids[[each.name for each in work.scenario.products].index(imported.products[0])]
+    row = work.row_of(imported.products[0])
     widgets.select("product", row)
-    widgets.select("drawn", row)
+    widgets.select("drawn", DUE * imported.demand + row)
     tidings.tell_for_now(f"Imported. {imported.summary} Undo takes it back.")
     common.close()

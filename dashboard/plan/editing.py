@@ -1,4 +1,4 @@
-"""What is being drawn: one product's releases, or one station's machines."""
+"""What is being drawn: one product's releases or demand, or one station's machines."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from dashboard.plan import periods
 from dashboard.plan.patterns import Pattern
 from dashboard.workspace import Workspace
+from transient.scenario.products import NOTHING
 from transient.scenario.profiles import Points, grid
 from transient.scenario.repeating import Machines, Rate, Repeating, as_count
 from transient.scenario.schema import Scenario
@@ -16,11 +17,19 @@ from transient.wording import UNIT_NAMES
 class Subject(NamedTuple):
     name: str
     is_station: bool = False
+    is_demand: bool = False
 
     def profile_in(self, scenario: Scenario) -> Rate | Machines | None:
         if self.is_station:
             return next((each.machines for each in scenario.stations if each.name == self.name), None)
-        return next((each.releases.rate for each in scenario.products if each.name == self.name), None)
+        if (product := next((each for each in scenario.products if each.name == self.name), None)) is None:
+            return None
+        return (product.demand or NOTHING if self.is_demand else product.releases).rate
+
+    def title(self, scenario: Scenario) -> str:
+        if self.is_station:
+            return f"Machines: {self.name}"
+        return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
 
     def written(self, value: float) -> Any:
         return as_count(value) if self.is_station else value
@@ -79,5 +88,7 @@ class Editing(NamedTuple):
         given = profile.given(written) if isinstance(profile, Pattern) else [(t, written(v)) for t, v in profile]
         if self.subject.is_station:
             self.workspace.set_machines({name: given})
+        elif self.subject.is_demand:
+            self.workspace.set_demand(name, given)
         else:
             self.workspace.set_releases(name, given)

@@ -1,4 +1,4 @@
-"""The editor in which releases and machines are drawn."""
+"""The editor in which releases, demand and machines are drawn."""
 
 import math
 from collections.abc import Iterable
@@ -17,9 +17,10 @@ from transient.arrays import Floats, true_runs
 from transient.charts import style
 from transient.errors import InputError
 from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient.scenario.products import NOTHING
 from transient.scenario.profiles import changes_only
 from transient.scenario.repeating import UNLIMITED, as_number
-from transient.scenario.timetable import orders_of, points_of
+from transient.scenario.timetable import merged, orders_of, points_of
 
 
 def editor(editing: Editing) -> None:
@@ -45,6 +46,7 @@ def editor(editing: Editing) -> None:
 
     data = {
         "subject": subject,
+        "title": subject.title(scenario),
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "edges": editing.edges,
@@ -59,7 +61,7 @@ def editor(editing: Editing) -> None:
         "canUndo": bool(workspace.earlier),
         "canRedo": bool(workspace.later),
     }
-    particulars = _for_machines if subject.is_station else _for_releases
+    particulars = _for_machines if subject.is_station else _for_demand if subject.is_demand else _for_releases
     mount_editable("plan_editor", "plan-editor", data | particulars(check(scenario), subject.name), apply)
     if refusal := st.session_state.pop("stroke_refusal", ""):
         markup.notice(refusal)
@@ -69,11 +71,13 @@ def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
     scenario = capacity.scenario
     index = [product.name for product in scenario.products].index(name)
     shared, patterned = len(scenario.products) > 1, capacity.has_patterns
+    demand = scenario.products[index].demand
     label = "Mean capacity" if patterned else "Capacity"
     settled = capacity if patterned else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     return {
-        "title": f"Releases: {name}" if shared else "Releases",
+        "beside": demand and _sent(points_of(demand.rate, scenario), scenario.horizon),
+        "besideLabel": "Demand",
         "limit": _by_period(capacity, capacity.room_for(index)),
         "limitLabel": f"{label} left for this product" if shared else label,
         "onShift": _by_period(capacity, capacity.room_for(index, averaged=False)) if patterned else None,
@@ -85,12 +89,24 @@ def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
     }
 
 
+def _for_demand(capacity: Capacity, name: str) -> dict[str, Any]:
+    """Demand above capacity is no overload, since stock can cover it."""
+    scenario, product = capacity.scenario, capacity.scenario.product(name)
+    orders = merged((product.demand or NOTHING).orders)
+    return _for_releases(capacity, name) | {
+        "beside": _sent(points_of(product.releases.rate, scenario), scenario.horizon),
+        "besideLabel": "Releases",
+        "onShift": None,
+        "overloads": [],
+        "orders": [order for order in orders if order[0] <= scenario.horizon],
+    }
+
+
 def _for_machines(capacity: Capacity, name: str) -> dict[str, Any]:
     index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
     patterned = station.has_shifts and not isinstance(station.machines, tuple)
     runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
     return {
-        "title": f"Machines: {name}",
         "limit": _by_period(capacity, capacity.work[index]),
         "limitLabel": "Needed on average" if patterned else "Needed",
         "onShift": _by_period(capacity, capacity.machines_by_repeat[index]) if patterned else None,

@@ -1,8 +1,9 @@
-"""The Plan page: draw releases and machines, and see what they do."""
+"""The Plan page: draw releases, demand and machines, and see what they do."""
 
 import streamlit as st
 
 from dashboard import markup, station_order, widgets, workspace
+from dashboard.factory.drafts import DUE
 from dashboard.factory.tables import orders_table
 from dashboard.header import about, header
 from dashboard.importing import common
@@ -51,21 +52,20 @@ def plan_page() -> None:
 
 def _choose_subject(work: Workspace) -> Subject:
     scenario, state = work.scenario, work.state
-    subjects = {row: Subject(each.name) for row, each in zip(state.product_ids, scenario.products, strict=True)}
+    products = list(zip(state.product_ids, scenario.products, strict=True))
+    subjects = {row: Subject(each.name) for row, each in products}
+    subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
     for position in station_order.positions(scenario):
         subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, True)
 
-    def label(row: str) -> str:
-        if subjects[row].is_station:
-            return f"Machines: {subjects[row].name}"
-        return f"Releases: {subjects[row].name}" if len(scenario.products) > 1 else "Releases"
-
     # The product is the one that the Factory page shows.
-    if widgets.chosen("drawn") not in state.station_ids:
-        widgets.select("drawn", widgets.chosen("product"))
-    row = widgets.choose("Draw releases, machines or shifts", "drawn", list(subjects), label)
-    if row in state.product_ids:
-        widgets.select("product", row)
+    if (drawn := widgets.chosen("drawn")) not in state.station_ids:
+        widgets.select("drawn", DUE * drawn.startswith(DUE) + widgets.chosen("product"))
+    row = widgets.choose(
+        "Draw releases, demand or shifts", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
+    )
+    if not subjects[row].is_station:
+        widgets.select("product", row.removeprefix(DUE))
     return subjects[row]
 
 
@@ -74,9 +74,12 @@ def _choose_period(work: Workspace, subject: Subject) -> float:
     # Worked out once, because each stroke changes the plan that the lengths are fitted to.
     patterns = {getattr(station.machines, "repeat_every", 0) for station in scenario.stations if subject.is_station}
     scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
+    demands = [timetable.points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
+    scope += "-demand" * subject.is_demand
     if f"{scope}-lengths" not in st.session_state:
         shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
         drawn = timetable.machine_counts(scenario) if shifts else timetable.release_rates(scenario)
+        drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
         st.session_state[f"{scope}-lengths"] = periods.lengths(scenario, drawn), periods.usual_length(scenario, drawn)
     lengths, usual = st.session_state[f"{scope}-lengths"]
     length = widgets.choose(
@@ -90,7 +93,8 @@ def _choose_period(work: Workspace, subject: Subject) -> float:
 
 
 def _orders(editing: Editing) -> None:
-    names = [product.name for product in editing.scenario.products]
+    due = editing.subject.is_demand
     with st.container(width=440):
-        markup.say("Jobs released all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
-        orders_table(editing.workspace, editing.workspace.state.product_ids[names.index(editing.subject.name)])
+        what = "Jobs that fall due" if due else "Jobs released"
+        markup.say(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

@@ -1,19 +1,20 @@
 """Several scenarios overlaid."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from transient.charts import style
+from transient.charts.demand import CHANCE_AXIS
 from transient.charts.panels import ABOVE, PLOT, Panel, stack
-from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, line, plain
+from transient.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Spec, band, line, plain
 from transient.forecast import Curve
 from transient.planning.comparison import Comparison
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import orders_of
+from transient.scenario.timetable import merged
 from transient.wording import UNIT_NAMES
 
 MOST_LABELLED = 20  # orders
@@ -31,7 +32,7 @@ BASELINE = Look(GREY, "", "")
 OTHERS = (
     Look(BLUE, "circle", "●"),
     Look(ORANGE, "square", "■"),
-    Look((0, 158, 115), "triangle-up", "▲"),
+    Look(GREEN, "triangle-up", "▲"),
     Look((160, 95, 215), "diamond", "◆"),
     Look(RED, "triangle-down", "▼"),
     Look((158, 150, 16), "star", "★"),
@@ -43,9 +44,9 @@ def look(position: int) -> Look:
     return OTHERS[(position - 1) % len(OTHERS)] if position else BASELINE
 
 
-def comparison_figure(comparison: Comparison) -> Spec:
+def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
     outcomes = list(comparison.outcomes.values())
-    names = [f"{comparison.baseline} (baseline)", *list(comparison.outcomes)[1:]]
+    names = [f"{comparison.baseline} ({first})", *list(comparison.outcomes)[1:]]
     scenario = outcomes[0].forecast.scenario
     times, unit = scenario.times, UNIT_NAMES[scenario.time_unit]
 
@@ -70,7 +71,7 @@ def comparison_figure(comparison: Comparison) -> Spec:
     panels = [
         Panel("WIP", style.axis("Jobs"), wip, height=PLOT + 25),
         Panel("Releases", style.axis(f"Jobs per {unit}"), plans, height=PLOT - 45),
-        Panel("WIP, less the baseline's", style.axis("Jobs"), overlay(gaps)),
+        Panel(f"WIP, less the {first}{' plan' * (first != 'baseline')}'s", style.axis("Jobs"), overlay(gaps)),
         Panel("Output rate", style.axis(f"Jobs per {unit}"), metric("throughput")),
         Panel("Cumulative output", style.axis("Jobs"), metric("output")),
         Panel(
@@ -80,6 +81,11 @@ def comparison_figure(comparison: Comparison) -> Spec:
             note="" if timed else "No jobs are released, or too few finish.",
         ),
     ]
+    figures = outcomes[0].figures
+    if "on_time" in figures:
+        panels.append(Panel("Chance of being on time", CHANCE_AXIS, metric("on_time")))
+    if "cost" in figures:
+        panels.append(Panel("Expected cost so far", style.axis("Cost"), metric("cost")))
     for name, title in (("backlog", "Backlog outside the factory"), ("scrap", "Cumulative scrap")):
         if any(each.forecast.curve(name).value.any() for each in outcomes):
             panels.append(Panel(title, style.axis("Jobs"), metric(name)))
@@ -95,22 +101,26 @@ def comparison_figure(comparison: Comparison) -> Spec:
 
 
 def plan_line(scenario: Scenario, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
-    """The total release rate, as the steps that it is."""
+    """The total release rate."""
     capacity = check(scenario)
-    rates = capacity.rates.sum(axis=0)
-    trace = line(capacity.edges, np.append(rates, rates[-1]), name, rgb, dash, width)
-    trace["line"]["shape"] = "hv"
-    return trace
+    return style.steps(capacity.edges, capacity.rates.sum(axis=0), name, rgb, dash, width)
 
 
 def order_marks(scenario: Scenario, rgb: tuple[int, int, int]) -> list[Spec]:
+    """Of all its dated releases."""
+    return marks_of(chain(*(each.releases.orders for each in scenario.products)), scenario.horizon, rgb)
+
+
+def marks_of(
+    orders: Iterable[tuple[float, int]], horizon: float, rgb: tuple[int, int, int], name: str = "Order"
+) -> list[Spec]:
     """On the time axis, since a count has no place on an axis of rates."""
-    counts = sum((Counter(dict(orders_of(product))) for product in scenario.products), Counter[float]())
-    times = sorted(time for time in counts if time <= scenario.horizon)
+    counts = dict(merged(orders))
+    times = [time for time in counts if time <= horizon]
     marks = {
         "type": "scatter",
         "mode": "markers+text" if len(times) <= MOST_LABELLED else "markers",
-        "name": "Order",
+        "name": name,
         "x": times,
         "y": [0] * len(times),
         "text": [f"+{counts[time]:,}" for time in times],

@@ -1,4 +1,4 @@
-"""A forecast as five panels on one time axis."""
+"""A forecast as panels on one time axis."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from transient import methods, summary
 from transient.arrays import Floats
 from transient.charts import style
+from transient.charts.demand import demand_panels, on_cumulative
 from transient.charts.panels import PLOT, Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, colour, line, numbers, plain
 from transient.forecast import Forecast, Key
@@ -36,7 +37,8 @@ def forecast_figure(
             line(preview.times, preview.curve("wip", product=product).value, f"Preview ({preview.method})", *look, 2)
         )
     rates = [curves.release_rate(), *curves.mean("throughput", "Output")]
-    totals = [line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2)]
+    totals = on_cumulative(forecast, product)
+    totals.append(line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2))
     cycle_times = [
         *curves.line("cycle_time_p95", "95th percentile", "dashdot", 1.5),
         *curves.mean("cycle_time", "Mean"),
@@ -52,6 +54,7 @@ def forecast_figure(
         Panel(f"WIP{scope}", style.axis("Jobs"), wip, height=PLOT + 25),
         Panel(f"Output rate{scope}", style.axis(f"Jobs per {unit}"), rates),
         Panel(f"Cumulative output{scope}", style.axis("Jobs"), totals),
+        *demand_panels(forecast, product, scope),
         Panel(
             f"Cycle time, by time of release{scope}",
             style.axis(f"{unit.capitalize()}s"),

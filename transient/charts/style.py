@@ -12,6 +12,7 @@ Spec = dict[str, Any]
 # Mid-tones that read on light and dark alike. Blue against orange survives the common kinds of colour blindness,
 # and no two curves of a panel differ by colour alone.
 BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
+GREEN = (0, 158, 115)
 # Fixed, so that the plan editor can put its time axis exactly above the charts'.
 LEFT_MARGIN, RIGHT_MARGIN = 104, 20
 ON_PAPER = {"template": "none", "paper_bgcolor": "white"}  # for a notebook, whose own background is unknown
@@ -68,6 +69,13 @@ def line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], da
         "marker": {"size": 4},
         "hoverlabel": {"namelength": -1},
     }
+
+
+def steps(edges: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
+    """Each value holds from one edge to the next."""
+    trace = line(edges, np.append(values, values[-1]), name, rgb, dash, width)
+    trace["line"]["shape"] = "hv"
+    return trace
 
 
 def band(times: Floats, low: Floats, high: Floats, name: str, rgb: tuple[int, int, int], opacity: float) -> Spec:

@@ -26,6 +26,7 @@ from transient.cli.common import (
 from transient.cli.comparing import compare
 from transient.cli.fitting import fit
 from transient.cli.importing import export_log, import_log, import_plan
+from transient.cli.optimising import optimize
 from transient.cli.scoring import compare_methods
 from transient.cli.sharing import report, share
 from transient.options import Options
@@ -126,6 +127,7 @@ app.command()(import_plan)
 app.command()(import_log)
 app.command()(export_log)
 app.command()(compare)
+app.command()(optimize)
 app.command()(share)
 app.command()(report)
 app.command("methods")(compare_methods)

@@ -89,3 +89,17 @@ def stoppable(scenario: str) -> Iterator[None]:
 def warn(warnings: Iterable[str]) -> None:
     for text in warnings:
         print(f"Warning: {text}", file=sys.stderr)
+
+
+def numbers_by_name(flag: str, pairs: list[str], wanted: str) -> dict[str, float]:
+    """From NAME=NUMBER. A bare number has an empty name."""
+    numbers = {}
+    for pair in pairs:
+        name, _, number = (part.strip() for part in pair.rpartition("="))
+        if name in numbers:
+            raise InputError(f"{flag} gives {name or 'a number'} twice. Keep one.")
+        try:
+            numbers[name] = float(number)
+        except ValueError:
+            raise InputError(f"{flag} takes {wanted}, not '{pair}'.") from None
+    return numbers

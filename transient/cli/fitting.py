@@ -13,6 +13,7 @@ from transient.cli.common import (
     Scheduler,
     Seed,
     Workers,
+    numbers_by_name,
     open_scenario,
     require_usable,
     stoppable,
@@ -65,7 +66,7 @@ def fit(
         form=form,
         engine=engine,
         by_station=by_station,
-        mix=None if mix is None else _shares(mix),
+        mix=None if mix is None else numbers_by_name("--mix", mix, "a product and its share, such as Shaft=0.6"),
         capacity=capacity,
         loads=_numbers("--loads", loads, float, "0.3,1.2"),
         transient_period=transient_period,
@@ -97,16 +98,3 @@ def _numbers(flag: str, text: str | None, kind: Callable[[str], Value], example:
         return None if text is None else [kind(part) for part in text.split(",")]
     except ValueError:
         raise InputError(f"{flag} takes numbers with commas between them, such as {example}, not '{text}'.") from None
-
-
-def _shares(pairs: list[str]) -> dict[str, float]:
-    shares = {}
-    for pair in pairs:
-        name, _, share = (part.strip() for part in pair.rpartition("="))
-        if name in shares:
-            raise InputError(f"--mix gives {name} twice. Keep one.")
-        try:
-            shares[name] = float(share)
-        except ValueError:
-            raise InputError(f"--mix takes a product and its share, such as Shaft=0.6, not '{pair}'.") from None
-    return shares

@@ -1,5 +1,6 @@
 """The readable summaries that commands print."""
 
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
+from transient.planning.optimiser.result import BestPlan
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.schema import Scenario
 from transient.tfm import description
@@ -64,10 +66,17 @@ def print_forecast(forecast: Forecast) -> None:
         Key("output"): "Output",
         Key("scrap"): "Scrap",
         Key("backlog"): "Backlog",
+        Key("demand"): "Demand",
+        Key("on_time"): "On\ntime\n(%)",
         Key("cycle_time"): f"Cycle\ntime\n({unit}s)",
         Key("cycle_time_p95"): "Cycle\ntime\np95",
     }
-    shown = {heading: forecast.curves[key].value for key, heading in columns.items() if key in forecast.curves}
+    scales = {Key("on_time"): 100}
+    shown = {
+        heading: forecast.curves[key].value * scales.get(key, 1)
+        for key, heading in columns.items()
+        if key in forecast.curves
+    }
     shown = {
         heading: values for heading, values in shown.items() if heading not in ("Scrap", "Backlog") or values.any()
     }
@@ -105,17 +114,30 @@ def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Sc
 
 def print_comparison(comparison: Comparison) -> None:
     (baseline, first), *others = comparison.outcomes.items()
-    headings = findings.headings(comparison)
+    keys = list(chain(*findings.tables(comparison)))
+    headings = findings.headings(comparison, keys)
     _say(findings.trust(comparison))
     for (name, outcome), sentence in zip(others, findings.sentences(comparison), strict=True):
         changed = changes(first.scenario, outcome.scenario) or ["Its inputs are the baseline's."]
         _say("", sentence, "", *(f"- {line}" for line in changed[:MOST_ROWS]))
         if len(changed) > MOST_ROWS:
             _say(f"... and {len(changed) - MOST_ROWS:,} more. --out FILE.html or FILE.xlsx lists them all.")
-        pairs = zip(headings, findings.cells(first), findings.cells(outcome), strict=True)
+        pairs = zip(headings, findings.cells(first, keys), findings.cells(outcome, keys), strict=True)
         rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
         _print_table(["", baseline, name, "Difference", "95% interval"], rows)
     _say("", findings.KEY)
+
+
+def print_best_plan(best: BestPlan) -> None:
+    _say(best.scenario.name, best.summary(), best.trust())
+    headings, rows = best.table()
+    _print_table([each.replace(" ", "\n") for each in headings[:6]], [row[:6] for row in rows])
+    _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], words=(0, 3))
+    headings, rows = best.periods()
+    _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows[: 2 * MOST_ROWS]])
+    if len(rows) > 2 * MOST_ROWS or len(headings) > MOST_STATIONS + 1:
+        _say("... and more, which --out saves.")
+    _say("", *[f"{best.emptying} --keep-closing-wip prevents that."] * bool(best.emptying), *best.notes)
 
 
 def print_plan(imported: "ImportedPlan") -> None:

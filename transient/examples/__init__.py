@@ -12,6 +12,7 @@ NAMES = (
     "bike-frames",
     "two-shifts",
     "pump-shop",
+    "valve-shop",
     "three-station-line",
     "flow-shop",
     "job-shop",

@@ -16,7 +16,7 @@ from transient.errors import ForecastWarning, InputError, suggest
 from transient.forecast import Curve
 from transient.options import MIN_REPLICATIONS, Options, Progress
 from transient.planning.comparison import Comparison, Estimate, Outcome
-from transient.planning.measures import MEASURES
+from transient.planning.measures import measures_of
 from transient.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.storage import load
@@ -94,7 +94,7 @@ def run(scenarios: Mapping[str, Scenario], options: Options, watch: Watcher) -> 
             raise InputError(f"{name}: {error}") from None
     with closing(growing_samples(CompiledEngine, dict(zip(scenarios, aligned, strict=True)), options)) as stages:
         for samples, progress in stages:
-            build = partial(_comparison, scenarios, aligned, samples, options)
+            build = partial(comparison_of, scenarios, aligned, samples, options)
             if progress.share < 1:
                 watch(progress, build)
     return build()
@@ -116,26 +116,27 @@ def _aligned(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
     ]
 
 
-def _comparison(
+def comparison_of(
     scenarios: Mapping[str, Scenario], aligned: Sequence[Scenario], samples: Sequence["Sample"], options: Options
 ) -> Comparison:
     from transient.simulation.compiled.engine import CompiledEngine
     from transient.simulation.runner import forecast_of
 
     outcomes: dict[str, Outcome] = {}
+    measures = measures_of(aligned)
     for (name, given), scenario, sample in zip(scenarios.items(), aligned, samples, strict=True):
         forecast = forecast_of(CompiledEngine, scenario, sample.tally, options)
         forecast = replace(forecast, warnings=(*methods.unseen(scenario), *forecast.warnings))
         means = sample.means()
-        rows = {key: measure.of(forecast, means) for key, measure in MEASURES.items()}
-        least = {key: scenario.report_step * measure.on_grid for key, measure in MEASURES.items()}
-        figures = {key: _estimate(sample, rows[key], least[key]) for key in MEASURES}
+        rows = {key: measure.of(forecast, means) for key, measure in measures.items()}
+        least = {key: scenario.report_step * measure.on_grid for key, measure in measures.items()}
+        figures = {key: _estimate(sample, rows[key], least[key]) for key in measures}
         if not outcomes:
             baseline_rows, baseline_wip = rows, means.wip
             outcomes[name] = Outcome(given, forecast, figures, {}, None)
             continue
         with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
-            differences = {key: _estimate(sample, rows[key] - baseline_rows[key], least[key]) for key in MEASURES}
+            differences = {key: _estimate(sample, rows[key] - baseline_rows[key], least[key]) for key in measures}
         gap = means.wip - baseline_wip
         margin = sample.half_width(gap)
         outcomes[name] = Outcome(given, forecast, figures, differences, Curve(gap[0], gap[0] - margin, gap[0] + margin))

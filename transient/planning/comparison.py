@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from transient import wording
 from transient.forecast import Curve, Forecast
 from transient.planning.measures import LEAST_KNOWN
+from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.summary import backlog_sentence, mean_cycle_time
 
@@ -123,6 +124,10 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
         yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared)}."
     if any(outcome.scenario.start != shared.start for outcome in outcomes.values()):
         yield "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
+    for what, has in (("costs", has_costs), ("demand", has_demand)):
+        if 0 < len(without := [name for name, each in outcomes.items() if not has(each.scenario)]) < len(outcomes):
+            figures = "Costs are" if what == "costs" else "Being on time is"
+            yield f"{figures} not compared, for want of {what} in {wording.listed(without)}."
     givers: dict[str, list[str]] = {}
     for name, outcome in outcomes.items():
         texts = list(outcome.forecast.warnings)

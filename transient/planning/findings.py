@@ -1,11 +1,12 @@
 """A comparison in words: its sentences, and the cells of its table."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from transient import methods, wording
 from transient.planning.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome
-from transient.planning.measures import MEASURES
+from transient.planning.measures import EVERY_MEASURE, MEASURES
 
 KEY = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
@@ -32,16 +33,25 @@ def trust(comparison: Comparison) -> str:
     return f"{runs}: each mean WIP is within ±{roughest}, with 95% confidence."
 
 
-def headings(comparison: Comparison) -> list[str]:
+def tables(comparison: Comparison) -> list[list[str]]:
+    """The measures of each: those of the demand and costs, if there are any, and those of the flow."""
+    priced = [key for key in comparison.outcomes[comparison.baseline].figures if key not in MEASURES]
+    return [*filter(None, [priced]), list(MEASURES)]
+
+
+def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
     unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
-    return [f"{measure.label} ({unit if measure.is_time else 'job'}s)" for measure in MEASURES.values()]
+    units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": "", "share": " (% of the time)"}
+    return [EVERY_MEASURE[key].label + units[EVERY_MEASURE[key].unit] for key in keys]
 
 
-def cells(outcome: Outcome) -> list[Cell]:
-    return [_cell(key, figure, outcome.differences.get(key)) for key, figure in outcome.figures.items()]
+def cells(outcome: Outcome, keys: Sequence[str]) -> list[Cell]:
+    return [_cell(key, outcome.figures[key], outcome.differences.get(key)) for key in keys]
 
 
 def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
+    if EVERY_MEASURE[key].unit == "share":
+        figure, change = _per_cent(figure), change and _per_cent(change)
     value = "not by the end" if math.isinf(figure.value) else wording.number(figure.value)
     if key == "time_to_recover" and figure.value == 0:
         value = "none needed"
@@ -59,6 +69,10 @@ def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
         )
     amount, low, high = (_signed(each, change) for each in (change.value, change.low, change.high))
     return Cell(value, amount + (f", {NOISE}" if change.verdict == NOISE else ""), f"{low} to {high}", change.verdict)
+
+
+def _per_cent(share: Estimate) -> Estimate:
+    return Estimate(100 * share.value, 100 * share.margin)
 
 
 def _signed(value: float, change: Estimate) -> str:
@@ -81,11 +95,12 @@ def sentences(comparison: Comparison) -> list[str]:
 def _sentence(outcome: Outcome) -> str:
     unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unsure, neither = [], [], [], []
-    for key, change in outcome.differences.items():
-        measure = MEASURES[key]
+    for key in filter(outcome.differences.__contains__, ("cost", *MEASURES)):
+        measure, change = EVERY_MEASURE[key], outcome.differences[key]
         label = measure.label[0].lower() + measure.label[1:]
         if change.verdict in (LOWER, HIGHER):
-            amount = wording.counted(abs(change.value), unit if measure.is_time else "job", 2)
+            size, noun = abs(change.value), unit if measure.unit == "time" else "job"
+            amount = wording.number(size, 2) if measure.unit == "cost" else wording.counted(size, noun, 2)
             clauses.append(f"{label} is {amount} {measure.lower if change.verdict == LOWER else measure.higher}")
         elif change.verdict == NOISE:
             within_noise.append(label)
@@ -98,10 +113,10 @@ def _sentence(outcome: Outcome) -> str:
     if within_noise:
         many = len(within_noise) > 1
         clauses.append(
-            f"the difference{'s' * many} in {wording.listed(within_noise, 5)} {'are' if many else 'is'} {NOISE}"
+            f"the difference{'s' * many} in {wording.listed(within_noise, 6)} {'are' if many else 'is'} {NOISE}"
         )
     if not clauses and any(change.verdict == SAME for change in outcome.differences.values()):
         clauses.append("there is no difference")
     if unsure:
-        clauses.append(f"{wording.listed(unsure, 5)} cannot be compared")
+        clauses.append(f"{wording.listed(unsure, 6)} cannot be compared")
     return "; ".join(clauses + neither) + "."

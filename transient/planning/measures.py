@@ -1,14 +1,16 @@
 """The figures by which plans are compared, read off mean curves."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.planning.recovery import time_to_recover
-from transient.summary import mean_cycle_time
+from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.schema import Scenario
+from transient.summary import mean_cycle_time, on_time_share
 
 if TYPE_CHECKING:
     from transient.planning.samples import Totals
@@ -27,7 +29,7 @@ def _cycle_time(forecast: Forecast, means: "Totals") -> Floats:
 class Measure(NamedTuple):
     label: str
     of: Callable[[Forecast, "Totals"], Floats]  # one value for each row of the means
-    is_time: bool = False
+    unit: Literal["job", "time", "cost", "share"] = "job"
     lower: str = "lower"
     higher: str = "higher"
     on_grid: bool = False  # read off the reported times, and so no finer than they are
@@ -37,8 +39,27 @@ MEASURES = {
     "peak_wip": Measure("Peak WIP", lambda _, means: means.wip.max(axis=1)),
     "mean_wip": Measure("Average WIP", lambda run, means: np.trapezoid(means.wip, run.times) / run.times[-1]),
     "output": Measure("Output", lambda _, means: means.output[:, -1]),
-    "cycle_time": Measure("Mean cycle time", _cycle_time, True, "shorter", "longer"),
+    "cycle_time": Measure("Mean cycle time", _cycle_time, "time", "shorter", "longer"),
     "time_to_recover": Measure(
-        "Time to recover", lambda run, means: time_to_recover(run, means.wip), True, "shorter", "longer", on_grid=True
+        "Time to recover", lambda run, means: time_to_recover(run, means.wip), "time", "shorter", "longer", on_grid=True
     ),
 }
+COSTS = {
+    "cost": Measure(
+        "Expected cost", lambda _, means: (means.cost_wip + means.cost_stock + means.cost_late)[:, -1], "cost"
+    ),
+    "cost_wip": Measure("Cost of WIP", lambda _, means: means.cost_wip[:, -1], "cost"),
+    "cost_stock": Measure("Cost of stock", lambda _, means: means.cost_stock[:, -1], "cost"),
+    "cost_late": Measure("Cost of lateness", lambda _, means: means.cost_late[:, -1], "cost"),
+}
+SERVICE = {"on_time": Measure("On time", lambda run, means: on_time_share(run, means.on_time), "share")}
+EVERY_MEASURE = MEASURES | COSTS | SERVICE
+
+
+def measures_of(scenarios: Collection[Scenario]) -> dict[str, Measure]:
+    """Those that all of them have."""
+    return (
+        MEASURES
+        | (COSTS if all(map(has_costs, scenarios)) else {})
+        | (SERVICE if all(map(has_demand, scenarios)) else {})
+    )

@@ -17,10 +17,11 @@ from transient.arrays import Floats
 from transient.errors import InputError
 from transient.options import Options, Progress
 from transient.pool import in_order
+from transient.scenario.pricing import COST_PARTS
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner
 from transient.simulation.engines import Engine, blocks, budgeted_work, work
-from transient.simulation.tally import Tally
+from transient.simulation.tally import Tally, against_demand
 
 GROUPS = 100
 RESAMPLES = 1000
@@ -34,6 +35,11 @@ class Totals(NamedTuple):
     output: Floats
     finished: Floats  # by cohort
     cycle_time: Floats  # summed over those jobs
+    # These are 0 where the scenario has no costs, or no demand.
+    cost_wip: Floats
+    cost_stock: Floats
+    cost_late: Floats
+    on_time: Floats
 
 
 class Sample:
@@ -44,8 +50,10 @@ class Sample:
         self.tally = Tally(scenario, runs)
         groups = np.arange(replications.start, replications.stop) % GROUPS
         self.sizes = np.bincount(groups, minlength=GROUPS)
+        curves = [each.sum(axis=1) for each in (runs.station_wip, runs.output, runs.finished, runs.cycle_time)]
+        priced = against_demand(scenario, runs)
         by_run = np.stack(
-            [each.sum(axis=1) for each in (runs.station_wip, runs.output, runs.finished, runs.cycle_time)]
+            [*curves, *(priced[name][:, 0] if name in priced else 0 * curves[0] for name in (*COST_PARTS, "on_time"))]
         )
         self.sums = np.zeros((len(by_run), GROUPS, by_run.shape[2]))  # [curve of Totals, group, point]
         for start in range(0, len(groups), GROUPS):
@@ -62,8 +70,10 @@ class Sample:
 
     def means(self) -> Totals:
         """[row, point]: the means of all the replications in row 0, and of a resample in each other row."""
-        weights = _weights(self.groups)
-        return Totals(*(weights / (weights @ self.sizes[: self.groups])[:, None]) @ self.sums[:, : self.groups])
+        weights, sums = _weights(self.groups), self.sums[:, : self.groups]
+        shares = weights / (weights @ self.sizes[: self.groups])[:, None]
+        nothing = np.broadcast_to(0.0, (len(shares), sums.shape[2]))
+        return Totals(*(shares @ each if each.any() else nothing for each in sums))
 
     def half_width(self, rows: Floats) -> Floats:
         """Of the 95% interval of something that was worked out from each row of `means`."""

@@ -63,6 +63,9 @@ class Schedule(Part):
         return {"rate": 0, **given} if isinstance(given, Mapping) and "orders" in given else given
 
 
+NOTHING = Schedule(rate=((0, 0),))
+
+
 class Releases(Schedule):
     cv: NotNegative = 1.0
 

@@ -12,7 +12,7 @@ from transient.errors import InputError, suggest
 from transient.scenario import dates
 from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
 from transient.scenario.problems import MOST_SHOWN, ScenarioError
-from transient.scenario.products import Product
+from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import FOLLOWED_HORIZONS, grid
 from transient.scenario.repeating import Repeating, point_count
 from transient.scenario.routing import route_problems
@@ -122,6 +122,13 @@ class Scenario(Versioned):
         old = self.products[index]
         fields = {**dict(old), "releases": {**dict(old.releases), "rate": rate}}
         return self._with("products", index, fields, f"Releases of {old.name}")
+
+    def with_demand(self, rate: GivenProfile, product: str | None = None) -> Self:
+        """The same for the rate of its demand."""
+        index = _position(self.products, product, "product")
+        old = self.products[index]
+        fields = {**dict(old), "demand": {**dict(old.demand or NOTHING), "rate": rate}}
+        return self._with("products", index, fields, f"Demand for {old.name}")
 
     def with_machines(self, machines: GivenProfile, station: str | None = None) -> Self:
         """A copy with one station's machines replaced: a count, [[time, count], ...] or a repeating pattern."""

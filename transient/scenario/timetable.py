@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient.arrays import Floats
-from transient.scenario.products import Product, Schedule
+from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral
 from transient.scenario.repeating import Machines, Rate, unrolled
 from transient.scenario.schema import Scenario
@@ -63,10 +63,20 @@ def planned(scenario: Scenario, times: ArrayLike) -> Floats:
 
 def demanded(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the jobs that are due up to and at each time."""
-    demands = (product.demand or Schedule(rate=((0, 0),)) for product in scenario.products)
+    demands = (product.demand or NOTHING for product in scenario.products)
     return np.array(
         [integral(points_of(each.rate, scenario), times) + _up_to(merged(each.orders), times) for each in demands]
     )
+
+
+def released_in(scenario: Scenario, edges: Floats) -> Floats:
+    """[product, period]. An order at an edge is released in the period that starts there."""
+    return np.diff(planned(scenario, np.nextafter(edges, -np.inf)))
+
+
+def due_in(scenario: Scenario, edges: Floats) -> Floats:
+    """[product, period]. An order at an edge is due in the period that ends there, or at time 0 in the first."""
+    return np.diff(demanded(scenario, np.where(edges > 0, edges, -1.0)))
 
 
 def machine_time(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """A report: one HTML file that opens offline, with all that it needs inside."""
 
 from base64 import b64encode
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -98,13 +99,15 @@ def log_report(imported: LogImport) -> str:
     )
 
 
-def comparison_table(comparison: Comparison) -> str:
-    """As the Compare page shows it too."""
+def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
+    """As the Compare page shows it too. By default it has every measure, in two tables if they are many."""
+    if not keys:
+        return "".join(comparison_table(comparison, each) for each in findings.tables(comparison))
     rows = [
-        (name, style.colour(look(index).rgb), look(index).glyph, findings.cells(outcome))
+        (name, style.colour(look(index).rgb), look(index).glyph, findings.cells(outcome, keys))
         for index, (name, outcome) in enumerate(comparison.outcomes.items())
     ]
-    return TEMPLATES.get_template("table.html").render(headings=findings.headings(comparison), rows=rows)
+    return TEMPLATES.get_template("table.html").render(headings=findings.headings(comparison, keys), rows=rows)
 
 
 def changes_list(scenarios: dict[str, Scenario]) -> str:

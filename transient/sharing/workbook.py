@@ -37,6 +37,11 @@ _CURVES = {
     "cycle_time": "Cycle time",
     "scrap": "Scrap",
     "backlog": "Backlog",
+    "demand": "Demand",
+    "stock": "Stock",
+    "late": "Late",
+    "on_time": "Chance of being on time",
+    "cost": "Cost so far",
 }
 _IF_ANY = ("scrap", "backlog")
 Row = Sequence[Any]

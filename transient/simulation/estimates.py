@@ -5,12 +5,15 @@ import numpy as np
 from transient.arrays import Floats
 from transient.forecast import TIME_SPLIT, Curve, Key
 from transient.options import MAX_UNFINISHED_SHARE
+from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_time
 from transient.simulation.activities import BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
 from transient.simulation.histograms import duration_percentile, merge_bins
 from transient.simulation.means import Means
 from transient.simulation.tally import Tally
+
+NORMAL_975 = 1.959963984540054
 
 
 def precision(tally: Tally) -> float:
@@ -39,6 +42,19 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
     def by_station(metric: str, rows: Curve) -> dict[Key, Curve]:
         return {Key(metric, station=each.name): _row(rows, row) for row, each in enumerate(scenario.stations)}
 
+    def against_demand() -> dict[Key, Curve]:
+        found: dict[Key, Curve] = {}
+        if has_demand(scenario):
+            due = Pricing.of(scenario).due
+            found |= by_product("demand", _interval(np.vstack([due.sum(axis=0), due]), np.nan))
+            found |= by_product("stock", mean("stock")) | by_product("late", mean("late"))
+            found |= by_product("on_time", _chance(tally.sums["on_time"], tally.replications))
+            wanted = {"", *(product.name for product in scenario.products if product.demand)}
+            found = {key: Curve(*np.maximum(curve, 0)) for key, curve in found.items() if key.product in wanted}
+        for name in ("cost", *COST_PARTS) if has_costs(scenario) else ():
+            found |= by_product(name, mean(name))
+        return found
+
     return {
         **by_product("wip", wip),
         **by_station("wip", mean("station_wip")),
@@ -54,6 +70,7 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
         **by_station("utilization", Curve(*np.clip(mean("worked", per=on_shift), 0, 1))),
         **_time_split(scenario, tally, installed[:, None] * step_lengths),
+        **against_demand(),
     }
 
 
@@ -101,6 +118,15 @@ def _cycle_time_p95(tally: Tally) -> Curve:
 
 def _interval(mean: Floats, half_width: Floats | float) -> Curve:
     return Curve(mean, np.maximum(mean - half_width, 0), mean + half_width)
+
+
+def _chance(hits: Floats, count: int) -> Curve:
+    """With Wilson's interval, which still has a width where every run agrees."""
+    share, spread = hits / count, NORMAL_975**2 / count
+    middle, half = share + spread / 2, np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    return Curve(
+        share, np.minimum((middle - half) / (1 + spread), share), np.clip((middle + half) / (1 + spread), share, 1)
+    )
 
 
 def _row(rows: Curve, index: int) -> Curve:

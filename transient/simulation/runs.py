@@ -64,6 +64,12 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
     )
 
 
+def product_wip(scenario: Scenario, runs: Runs) -> Floats:
+    """[replication, product, point]"""
+    initial_wip = np.array([product.initial_wip for product in scenario.products])[:, None]
+    return np.asarray(initial_wip + runs.released - (runs.output + runs.scrap if runs.scrap.size else runs.output))
+
+
 def _shortest_route(product: Product) -> float:
     """The processing time up to the first step after which a job might be done."""
     total = 0.0

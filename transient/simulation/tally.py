@@ -3,11 +3,12 @@
 import numpy as np
 
 from transient.arrays import Floats
+from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
 from transient.simulation.controls import ControlSums, Stretches
 from transient.simulation.histograms import CountHistogram, merge_bins
-from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs
+from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, product_wip
 
 
 class Tally:
@@ -18,13 +19,11 @@ class Tally:
     """
 
     def __init__(self, scenario: Scenario, runs: Runs, stretches: Stretches | None = None) -> None:
-        initial_wip = np.array([product.initial_wip for product in scenario.products])[:, None]
         # The total is counted at the stations, not derived from the flows, so that conservation is a real check.
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
         wip = total_wip
-        if len(initial_wip) > 1:
-            left = runs.output + runs.scrap if runs.scrap.size else runs.output
-            wip = np.concatenate([total_wip, initial_wip + runs.released - left], axis=1)
+        if len(scenario.products) > 1:
+            wip = np.concatenate([total_wip, product_wip(scenario, runs)], axis=1)
         output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
         observed = {
             "wip": wip,
@@ -37,6 +36,7 @@ class Tally:
             "cycle_time": cycle_time,
         }
         observed |= {name: _with_total(rows) for name in ("scrap", "backlog") if (rows := getattr(runs, name)).size}
+        observed |= against_demand(scenario, runs)
         self.replications = len(runs.operations)
         self.operations = int(runs.operations.sum())
         self.sums: dict[str, Floats] = {name: values.sum(axis=0) for name, values in observed.items()}
@@ -44,7 +44,8 @@ class Tally:
         self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
         self.controls = None
         if stretches is not None:  # time worked stays as it is, like the rest of the split of a station's time
-            wanted = {name: values for name, values in observed.items() if name not in ("made", "worked")}
+            # So does a chance, which a regression could take past 0 or 1.
+            wanted = {name: values for name, values in observed.items() if name not in ("made", "worked", "on_time")}
             self.controls = ControlSums(stretches, runs, wanted)
             self.controls.products["made"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
@@ -68,6 +69,21 @@ class Tally:
         self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
         merge_bins(self.cycle_time_bins, other.cycle_time_bins)
         self.wip_histogram.merge(other.wip_histogram)
+
+
+def against_demand(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
+    """[replication, row, point]: what only a scenario with a demand, or with costs, has."""
+    if not (has_demand(scenario) or has_costs(scenario)):
+        return {}
+    pricing, found = Pricing.of(scenario), dict[str, Floats]()
+    stock, late = pricing.stock_and_late(runs.output)
+    if has_demand(scenario):
+        found = {"stock": _with_total(stock * pricing.wanted[:, None]), "late": _with_total(late)}
+        found["on_time"] = (found["late"] == 0) * 1.0
+    if has_costs(scenario):
+        parts = pricing.costs(product_wip(scenario, runs), stock, late)
+        found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}
+    return found
 
 
 def _with_total(by_product: Floats) -> Floats:

@@ -9,9 +9,9 @@ const MOST_LABELLED = 20; // orders
 export function drawPlan(canvas, frame, data, profile, selected) {
   const [from, to] = [Math.max(frame.from, 0), Math.min(frame.to, data.horizon)];
   const pieces = stretches([profile, data.limit], from, to);
-  // Shifts are judged over a whole repeat, which is left to Python.
+  // Shifts are judged over a whole repeat, which is left to Python. Demand overloads nothing.
   const exceeded = ([time]) => frame.exceeds(valueAt(profile, time), valueAt(data.limit, time));
-  const over = data.averaged ? [] : pieces.filter(exceeded);
+  const over = data.averaged || data.subject[2] ? [] : pieces.filter(exceeded);
   const steps = (each) =>
     stretches([each], from, to)
       .map(([a, b], i) => `${i ? "V" : `M${frame.x(a)} `}${frame.y(valueAt(each, a))}H${frame.x(b)}`)
@@ -36,6 +36,7 @@ export function drawPlan(canvas, frame, data, profile, selected) {
     path("selected", selected ? [column(selected)] : []),
     path("baseline", data.baseline ? [steps(data.baseline)] : []),
     path("plan-line", [steps(profile)]),
+    path("beside", data.beside ? [steps(data.beside)] : []),
     path("capacity", [steps(data.limit)]),
     ...orderMarks(frame, data.orders.filter(([time]) => time >= from && time <= to)),
     ...limitLabel(frame, data),
@@ -102,16 +103,21 @@ function orderMarks(frame, orders) {
 }
 
 // A level line is labelled where it lies. A stepped one would run through its label, so it gets a key below.
-function limitLabel(frame, { limit, limitLabel: words, onShift, onShiftLabel, averaged }) {
+function limitLabel(frame, { limit, limitLabel: words, onShift, onShiftLabel, averaged, beside, besideLabel }) {
   const roomy = frame.right > 640;
   const key = (style, right, label) => [
     path(style, [`M${right - 29} ${HEIGHT - 10}H${right}`]),
     text("capacity-label", right - 35, HEIGHT - 5, label),
   ];
-  const shifts = onShift && roomy ? key("on-shift", frame.left + 150, onShiftLabel) : [];
+  const keys = [
+    ...(beside && roomy ? key("beside", frame.left - 5, besideLabel) : []),
+    ...(onShift && roomy ? key("on-shift", frame.left + 150, onShiftLabel) : []),
+  ];
   const label = limit.length === 1 ? `${words}: ${format(limit[0][1], 3)}` : words;
-  if (limit.length === 1 && !averaged) return [text("capacity-label", frame.right - 4, frame.y(limit[0][1]) - 6, label)];
-  return [...shifts, ...key("capacity", frame.right, roomy ? label : words.replace(" left for this product", ""))];
+  if (limit.length === 1 && !averaged) {
+    return [...keys, text("capacity-label", frame.right - 4, frame.y(limit[0][1]) - 6, label)];
+  }
+  return [...keys, ...key("capacity", frame.right, roomy ? label : words.replace(" left for this product", ""))];
 }
 
 function overloadLabel(frame, left, right) {

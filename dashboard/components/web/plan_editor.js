@@ -49,7 +49,7 @@ class PlanEditor {
   update(component) {
     this.outbox.settle(component);
     const { data } = component;
-    const profiles = ["profile", "baseline", "limit", "onShift"].map((key) => [key, received(data[key])]);
+    const profiles = ["profile", "baseline", "limit", "onShift", "beside"].map((key) => [key, received(data[key])]);
     this.latest = { ...data, ...Object.fromEntries(profiles), clock: new Clock(data.clock) };
     if (!this.outbox.waiting) this.reach.selectedIndex = data.everyRepeat ? 0 : 1;
     this.draw();
@@ -108,6 +108,7 @@ class PlanEditor {
     if (this.selected > this.data.edges.length - 2) this.selected = null;
     const { data, profile, selected } = this;
     drawPlan(this.canvas, this.frame, data, profile, selected === null ? null : this.span(selected));
+    this.canvas.classList.toggle("demand", data.subject[2]);
     this.title.textContent = data.title;
     this.reach.hidden = !data.repeat;
     this.reach.options[0].text = `Change every ${data.repeat}`;
@@ -121,7 +122,7 @@ class PlanEditor {
   hint(profile) {
     if (this.isStation) return "Drag across the plan to set how many are on shift.";
     const jobs = this.data.orders.reduce((sum, [, count]) => sum + count, total(profile, 0, this.data.horizon));
-    return `${format(jobs, 3)} jobs in all. Drag across the plan to redraw it.`;
+    return `${format(jobs, 3)} jobs in all. Drag across the ${this.data.subject[2] ? "demand" : "plan"} to redraw it.`;
   }
 
   describe(period) {

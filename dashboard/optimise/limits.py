@@ -1,0 +1,82 @@
+"""The fields for the optimiser's limits."""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard import markup
+from dashboard.workspace import Workspace
+from transient.errors import InputError
+from transient.planning.optimiser.choices import ByProduct, Choices
+from transient.wording import UNIT_NAMES
+
+EFFORTS = {"Quick": 0.15, "Usual": 1.0, "Careful": 4.0}
+MOST_PRODUCTS = 3  # that get limits of their own
+
+
+def typed(work: Workspace) -> dict[str, Any]:
+    """Streamlit forgets a widget that is not shown. An adopted plan keeps its limits, and another factory does not."""
+    scenario = work.scenario
+    scope = (scenario.name, scenario.time_unit, *(each.name for each in scenario.products if each.demand))
+    kept: dict[str, Any] = st.session_state.setdefault("limits", {}).setdefault(scope, {"scope": hash(scope)})
+    return kept
+
+
+def limits(work: Workspace, disabled: bool) -> Choices:
+    """Raises `InputError`."""
+    kept, unit = typed(work), UNIT_NAMES[work.scenario.time_unit]
+    names = [each.name for each in work.scenario.products if each.demand]
+
+    def number(place: Any, label: str, key: str, tip: str, empty: str = "no limit", whole: bool = False) -> Any:
+        step, spelling = (1, "%d") if whole else (1.0, "%g")
+        widget = f"limit-{key}-{kept['scope']}"
+        if widget not in st.session_state:
+            st.session_state[widget] = kept.get(key)
+        kept[key] = place.number_input(
+            label, value=None, step=step, format=spelling, key=widget, help=tip, placeholder=empty, disabled=disabled
+        )
+        return kept[key]
+
+    rates: dict[str, dict[str, float]] = {"rate": {}, "change": {}}
+    for name in names if 1 < len(names) <= MOST_PRODUCTS else [""]:
+        tips = f"Jobs per {unit}, of {'this' if name else 'each'} product."
+        for place, kind in zip(st.columns(2, gap="xsmall"), rates, strict=True):
+            label = markup.literal(f"Max {kind}" + f": {name}" * bool(name))
+            tip = tips + " From one period to the next." * (kind == "change")
+            if (value := number(place, label, f"{kind}-{name}", tip)) is not None:
+                rates[kind][name] = value
+    left, right = st.columns(2, gap="xsmall")
+    max_wip = number(left, "Max WIP", "wip", "A ceiling on mean WIP, at every date. A single run can go above it.")
+    level = number(
+        right, "Service level (%)", "service", "Each product's least chance of being on time, at every date."
+    )
+    left, right = st.columns(2, gap="xsmall")
+    period = number(left, f"Period ({unit}s)", "period", "The plan has one rate for each period.", "the demand's")
+    frozen = number(right, "Frozen periods", "frozen", "So many first periods keep their releases.", "none", whole=True)
+    tip = "End with the WIP that the last period's demand needs, rather than running the factory down."
+    widget = closing_key(work)
+    st.session_state.setdefault(widget, kept.get("closing", False))
+    kept["closing"] = st.checkbox("Keep closing WIP", key=widget, help=tip, disabled=disabled)
+    tip = "How much to simulate. For most factories Quick takes seconds, Usual under a minute, and Careful a few."
+    st.session_state.setdefault("limit-effort", kept.get("effort", "Usual"))
+    kept["effort"] = st.radio("Effort", list(EFFORTS), key="limit-effort", horizontal=True, help=tip, disabled=disabled)
+    if level is not None and not 0 < level <= 99.9:
+        raise InputError(f"The service level must be above 0 and at most 99.9%, not {level:g}.")
+    return Choices(
+        period=period,
+        max_rate=_by_product(rates["rate"]),
+        max_change=_by_product(rates["change"]),
+        max_wip=max_wip,
+        frozen=frozen or 0,
+        service_level=level and min(level / 100, 0.999),
+        keep_closing_wip=kept["closing"],
+        effort=EFFORTS[kept["effort"]],
+    )
+
+
+def closing_key(work: Workspace) -> str:
+    return f"limit-closing-{typed(work)['scope']}"
+
+
+def _by_product(rates: dict[str, float]) -> ByProduct:
+    return rates.get("", rates or None)

@@ -1,0 +1,157 @@
+"""The Optimise page: the release plan of the least expected cost, for a demand."""
+
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from dashboard import markup, tidings, widgets, workspace
+from dashboard.components.chart import chart
+from dashboard.components.progress import progress
+from dashboard.components.save_button import save_button
+from dashboard.factory.drafts import COSTS, DUE
+from dashboard.factory.tables import draft_table
+from dashboard.header import about, header
+from dashboard.optimise.limits import closing_key, limits
+from dashboard.optimise.searching import Searching, searcher
+from dashboard.workspace import Workspace
+from transient import examples
+from transient.charts.best_plan import best_plan_figure
+from transient.charts.comparison import comparison_figure
+from transient.errors import InputError
+from transient.files import file_stem
+from transient.planning.optimiser.choices import Choices
+from transient.planning.optimiser.result import BestPlan
+from transient.scenario import storage
+from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.schema import Scenario
+
+ABOUT = "What should you release to meet the demand, at the least cost of WIP, stock and lateness?"
+COLUMNS = (2.7, 1)
+
+
+def optimise_page() -> None:
+    work, job = workspace.current(), searcher().job
+    header(work)
+    about(work, ABOUT)
+    running = job is not None and job.running
+    ready = has_demand(work.scenario) and has_costs(work.scenario)
+    results, side = st.columns(COLUMNS, gap="medium")
+    with side, st.container(gap="xsmall"):
+        start, choices = st.container(), None
+        try:
+            choices = limits(work, disabled=running or not ready)
+        except InputError as error:
+            with start:
+                markup.notice(str(error))
+        if job is not None and running:
+            start.button("Stop, and keep the best", on_click=job.stop.set, disabled=job.stop.is_set(), width="stretch")
+        else:
+            found = job is not None and job.best is not None and _fits(job, work.scenario)
+            asked = start.button(
+                "Find the best plan",
+                type="secondary" if found else "primary",
+                disabled=not (ready and choices),
+                width="stretch",
+            )
+            if asked and choices:
+                searcher().start(work.scenario, choices, work.seed)
+                st.rerun()
+    with results:
+        if job is not None and running:
+            activity, share, detail, _ = job.progress
+            progress(
+                activity, share, f"{detail.capitalize()}. " * bool(detail) + "You can use the other pages meanwhile."
+            )
+        elif job is not None and job.best is not None and _fits(job, work.scenario):
+            _result(work, job, job.best, choices)
+        else:
+            if job is not None and job.failure and (job.scenario, job.choices) == (work.scenario, choices):
+                markup.notice(f"There is no plan. {job.failure}")
+            elif job is not None and job.best is not None and job.scenario.name == work.scenario.name:
+                markup.notice("The factory, demand or costs have changed since the last search.", "news")
+            _inputs(work)
+
+
+def _fits(job: Searching, scenario: Scenario) -> bool:
+    """Whether its plan is still one for this scenario: only the releases that it replaces may differ."""
+
+    def unplanned(each: Scenario) -> object:
+        products = [
+            one.model_copy(update={"releases": one.releases.cv}) if one.demand else one for one in each.products
+        ]
+        return each.model_copy(update={"products": products})
+
+    return unplanned(job.scenario) == unplanned(scenario)
+
+
+def _inputs(work: Workspace) -> None:
+    scenario = work.scenario
+    lacking = [what for what, has in (("a demand", has_demand), ("costs", has_costs)) if not has(scenario)]
+    if lacking:
+        markup.say(f"First give the factory {' and '.join(lacking)}.", "sentence")
+    else:
+        markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
+    draft_table(work, COSTS, "Demand and costs")
+    markup.say("Only the ratios of the costs matter. Lateness is often 5 to 20 times as dear as stock.", "aside")
+    with st.container(horizontal=True):
+        st.button("Draw the demand", on_click=_draw_demand, args=(work,))
+        if not has_demand(scenario):
+            st.button("Take the releases as the demand", on_click=_releases_as_demand, args=(work,))
+        if lacking:
+            st.button("Open an example", on_click=work.open, args=(examples.example("valve-shop"),))
+
+
+def _draw_demand(work: Workspace) -> None:
+    if widgets.chosen("product") not in work.state.product_ids:
+        widgets.select("product", work.state.product_ids[0])
+    widgets.select("drawn", DUE + widgets.chosen("product"))
+    widgets.go_to("Plan")
+
+
+def _releases_as_demand(work: Workspace) -> None:
+    fields = work.scenario.to_dict()
+    for product in fields["products"]:
+        product["demand"] = {"rate": 0} | {
+            key: each for key, each in product.get("releases", {}).items() if key != "cv"
+        }
+    work.open(storage.load(fields), edited=True)
+
+
+def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | None) -> None:
+    markup.say(best.summary(), "sentence")
+    if choices != job.choices:
+        markup.notice("This result is from before you changed the limits. Find the best plan again.", "news")
+    for text in best.warnings:
+        markup.notice(text, "warning")
+    st.html(markup.table(*best.table(), "numbers plans"))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        adopted = work.scenario == best.scenario
+        label = "This is your plan now" if adopted else "Adopt this plan"
+        st.button(label, type="primary", disabled=adopted, on_click=_adopt, args=(work, best))
+        name = f"{file_stem(best.scenario.name)}-best.yaml"
+        save_button("save-best", "Save it as a file", name, partial(storage.to_yaml, best.scenario))
+    if best.emptying:
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            markup.notice(best.emptying, "news")
+            st.button("Keep that WIP", on_click=_keep_closing_wip, args=(work, job))
+    chart("best-plan", best_plan_figure(best.forecast), f"The plan against the demand. {best.summary()}")
+    st.header("How far to trust it", anchor=False)
+    markup.say(best.trust())
+    st.html(f'<ul class="notes">{"".join(markup.tag("li", note) for note in best.notes)}</ul>')
+    st.header("Jobs in each period", anchor=False)
+    st.html(markup.table(*best.periods(), "numbers"))
+    st.header("Beside the other plans", anchor=False)
+    chart("best-compared", comparison_figure(best.comparison, "chosen"), "The plans overlaid")
+
+
+def _keep_closing_wip(work: Workspace, job: Searching) -> None:
+    st.session_state[closing_key(work)] = True
+    searcher().start(job.scenario, replace(job.choices, keep_closing_wip=True), work.seed)
+
+
+def _adopt(work: Workspace, best: BestPlan) -> None:
+    work.open(best.scenario, edited=True)
+    widgets.select("drawn", "")
+    tidings.tell_for_now("These releases are from the Optimise page. Undo brings back yours.")
+    widgets.go_to("Plan")

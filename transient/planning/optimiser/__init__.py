@@ -1,0 +1,1 @@
+"""The release plan of the least expected cost. `course.py` is the order of the work."""

@@ -1,0 +1,66 @@
+"""What a user can ask of the optimiser."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from transient.errors import InputError, suggest
+from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.schema import Scenario
+
+MODELS = ("markov", "tfm")
+ByProduct = float | Mapping[str, float] | None  # one number holds for each product
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    period: float | None = None
+    max_rate: ByProduct = None
+    max_change: ByProduct = None
+    max_wip: float | None = None
+    frozen: int = 0
+    service_level: float | None = None
+    keep_closing_wip: bool = False
+    method: str | None = None
+    effort: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("period", "max_wip"):
+            if (value := getattr(self, name)) is not None and not (_is_number(value) and value > 0):
+                raise InputError(f"{name} must be a number above 0, not {value!r}.")
+        for name in ("max_rate", "max_change"):
+            given = getattr(self, name)
+            for value in given.values() if isinstance(given, Mapping) else [] if given is None else [given]:
+                if not (_is_number(value) and value >= 0):
+                    raise InputError(f"{name} must be a number of jobs per time unit, 0 or more, not {value!r}.")
+        if not (isinstance(self.frozen, Integral) and _is_number(self.frozen) and self.frozen >= 0):
+            raise InputError(f"frozen must be a whole number of periods, 0 or more, not {self.frozen!r}.")
+        if (level := self.service_level) is not None and not (_is_number(level) and 0 < level <= 0.999):
+            raise InputError(f"service_level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}.")
+        if not (_is_number(self.effort) and 0.01 <= self.effort <= 100):
+            raise InputError(f"effort must be from 0.01 to 100, where 1 is the usual, not {self.effort!r}.")
+        if self.method is not None and self.method not in MODELS:
+            raise InputError(f"'{self.method}' is no model to search on. {suggest(str(self.method), MODELS)}")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def refusal(scenario: Scenario) -> str:
+    """What the scenario lacks for there to be a best plan, or nothing."""
+    if not has_demand(scenario):
+        return "No product has a demand, so there is nothing to plan for. Add one, such as demand: {rate: 20}."
+    if not has_costs(scenario):
+        return "No product has costs, so every plan costs 0. Add them, such as costs: {wip: 1, stock: 1.5, late: 10}."
+    return ""
+
+
+def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
+    """Infinite where there is no limit."""
+    if not isinstance(given, Mapping):
+        return [math.inf if given is None else float(given)] * len(names)
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(f"{option}: '{unknown[0]}' is no product with a demand. {suggest(str(unknown[0]), names)}")
+    return [float(given.get(name, math.inf)) for name in names]

@@ -1,0 +1,189 @@
+"""The course of an optimisation: the baselines, the fast model, the search, and the verdict."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from transient import wording
+from transient.arrays import Floats
+from transient.errors import Cancelled, InputError
+from transient.forecast import Forecast
+from transient.options import MIN_REPLICATIONS, Options, Progress
+from transient.planning.optimiser import baselines, guide, shortfall, trials
+from transient.planning.optimiser.budget import Budget
+from transient.planning.optimiser.choices import Choices, refusal
+from transient.planning.optimiser.closing import needed_wip
+from transient.planning.optimiser.goal import Goal
+from transient.planning.optimiser.judging import judge
+from transient.planning.optimiser.result import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
+from transient.planning.optimiser.search import Point, Search
+from transient.planning.optimiser.space import Space
+from transient.scenario import routing
+from transient.scenario.schema import Scenario
+from transient.simulation.deadlock import DeadlockError
+from transient.simulation.engines import refuse_excess
+
+MOST_POINTS, MOST_PRODUCT_POINTS = 1000, 4000  # that the search looks at
+EMPTIED = 0.9  # of the WIP that is needed
+
+
+def optimise(scenario: Scenario, choices: Choices, options: Options, stop: Event) -> BestPlan:
+    """`stop`, or Ctrl-C, ends the search and keeps its best plan. To give up altogether, set `options.cancel` too."""
+    if refused := refusal(scenario):
+        raise InputError(refused)
+    # The matrices are small, and the library's own threads would only take turns with the simulation's.
+    with threadpool_limits(1):
+        return _Course(scenario, choices, options, stop).best_plan()
+
+
+class _Course:
+    def __init__(self, scenario: Scenario, choices: Choices, options: Options, stop: Event) -> None:
+        self.choices, self.options, self.stop = choices, options, stop
+        self.whole = Space.of(scenario, choices)
+        self.space = replace(self.whole, scenario=_with_fewer_points(scenario))
+        self.notes = [*self.whole.notes, *_notes(self.whole, choices, self.space.scenario)]
+        self.rates = {AS_DEMANDED: baselines.as_demanded(self.space), LEVEL: baselines.level(self.space)}
+        self.usual = self.whole.plan(self.rates[AS_DEMANDED])
+        for each in (scenario, self.usual):
+            refuse_excess(each, follow=True)
+        if choices.method == "tfm" and (refused := guide.tfm_refusal(self.usual)):
+            raise InputError(refused)
+        self.budget = Budget.of(self.usual, self.space.ceilings.size, choices)
+        self.share, self.method, self.deadlocking = 0.0, "", list[str]()
+
+    def _report(self, activity: str, share: float, detail: str = "") -> None:
+        self.share = max(self.share, share)
+        if self.options.report:
+            self.options.report(Progress(activity, self.share, detail))
+
+    def best_plan(self) -> BestPlan:
+        self._report("Trying the baselines", 0)
+        needed = needed_wip(self.space, self.budget.replications, self.options)
+        goal = Goal(self.space, self.choices, needed, self.budget.replications)
+        search = Search(
+            self.space, goal, self._start(goal), self.budget.replications, replace(self.options, cancel=self.stop)
+        )
+        try:
+            self._search(search)
+        except (Cancelled, KeyboardInterrupt):
+            self.stop.set()
+        stopped = self.stop.is_set()
+        plans = {name: self.whole.plan(rates) for name, rates in {SEARCHED: search.best.rates, **self.rates}.items()}
+        plans = {CURRENT: self.whole.scenario} | {
+            name: Scenario.model_validate(each.to_dict()) for name, each in plans.items()
+        }
+        plans = {name: each for name, each in plans.items() if name not in self.deadlocking}
+        runs = max(self.budget.judged // (4 if stopped else 1), MIN_REPLICATIONS)
+        begun = self.share
+        comparison, breaches = judge(
+            plans,
+            self.whole,
+            self.choices,
+            needed,
+            replace(self.options, replications=runs),
+            lambda share: self._report("Checking on fresh replications", begun + (1 - begun) * share),
+        )
+        return BestPlan(
+            comparison=comparison,
+            breaches=breaches,
+            method=self.method,
+            stopped=stopped,
+            shortfalls=tuple(shortfall.sentences(shortfall.shortfalls(self.whole), self.whole.scenario)),
+            emptying=""
+            if self.choices.keep_closing_wip
+            else _emptying(comparison.forecasts[comparison.baseline], needed),
+            notes=tuple(self.notes),
+        )
+
+    def _start(self, goal: Goal) -> Point:
+        """The best of the baselines, within the limits on rates. It also settles the linear programme's lead time."""
+        space, runs = self.space, range(self.budget.replications)
+        given = {CURRENT: space.scenario} | {name: space.plan(rates) for name, rates in self.rates.items()}
+        linear = [baselines.linear_programme(space, factor) for factor in baselines.LEAD_FACTORS]
+        starts = [*linear, *(space.within(space.rates_of(each)) for each in given.values())]
+        points: dict[int, Point] = {}
+        for at, trial in enumerate(trials.simulate(map(space.plan, starts), runs, self.options)):
+            self._report("Trying the baselines", 0.1 * at / len(starts))
+            if trial is not None:
+                points[at] = Point(starts[at], trial, goal.score(trial))
+        if not points:
+            raise DeadlockError("Every baseline plan deadlocks. Raise or remove a buffer; transient run says where.")
+        if any(station.buffer is not None for station in space.scenario.stations):
+            found = trials.simulate(given.values(), runs, self.options)
+            self.deadlocking = [name for name, trial in zip(given, found, strict=True) if trial is None]
+        ranked = sorted(points, key=lambda at: points[at].score.rank)
+        if (best := next((at for at in ranked if at < len(linear)), None)) is None:
+            self.deadlocking.append(LINEAR)
+        else:
+            self.rates[LINEAR] = linear[best]
+            self.notes.append(_lead_time(space, baselines.LEAD_FACTORS[best]))
+        self.notes += [f"{name} is left out, because it deadlocks." for name in self.deadlocking]
+        return points[ranked[0]]
+
+    def _search(self, search: Search) -> None:
+        def fitting(progress: Progress) -> None:
+            self._report("Fitting a model", 0.1 + 0.3 * progress.share, progress.detail)
+
+        self._report("Choosing a fast model", 0.1)
+        start, options = self.space.plan(search.best.rates), replace(search.options, report=fitting)
+        model, notes = guide.choose(start, search.best.trial, self.choices.method, options)
+        self.method, begun = model.method, self.share
+        self.notes += notes
+        budget = Budget.of(self.usual, self.space.ceilings.size, self.choices, model.effort(start))
+        if not budget.corrected_rounds:
+            self.notes.append("At this effort, simulation checked each step but not the slopes. More effort may pay.")
+
+        def searching(share: float) -> None:
+            best = f"best so far about {wording.number(search.best.score.cost)}"
+            self._report("Searching", begun + (0.85 - begun) * share, best)
+
+        try:
+            search.run(model, budget, searching)
+        except InputError as error:
+            self.notes.append(f"The search ended early. {error}")
+
+
+def _with_fewer_points(scenario: Scenario) -> Scenario:
+    most = min(MOST_POINTS, max(MOST_PRODUCT_POINTS // len(scenario.products), 50))
+    stride = math.ceil((len(scenario.times) - 1) / most)
+    return scenario if stride == 1 else scenario.model_copy(update={"step": scenario.report_step * stride})
+
+
+def _notes(space: Space, choices: Choices, searched: Scenario) -> Iterator[str]:
+    scenario = space.scenario
+    planned = [scenario.products[at] for at in space.products]
+    if names := [each.name for each in scenario.products if not each.demand]:
+        yield f"The releases of {wording.listed(names)} stay as they are, for want of a demand."
+    if names := [each.name for each in planned if any(t >= space.edges[0] and n for t, n in each.releases.orders)]:
+        yield f"A new plan's rates replace the dated releases of {wording.listed(names)}, but for frozen ones."
+    if choices.service_level is None and (names := [each.name for each in planned if not each.costs.late]):
+        yield f"Lateness of {wording.listed(names)} costs nothing, so the cheapest plan need not release any."
+    if names := [each.name for each in planned if each.releases.cv >= 1]:
+        yield f"Releases of {wording.listed(names)} come at random. Even pacing (cv 0) usually costs less."
+    if searched is not scenario:
+        yield f"The search looked at the costs every {wording.duration(searched.report_step, scenario.time_unit)}."
+
+
+def _lead_time(space: Space, factor: float) -> str:
+    products = [space.scenario.products[at] for at in space.products]
+    lead = f"{factor:g} times each product's processing time"
+    if len(products) == 1:
+        lead = wording.duration(
+            factor * routing.flow(products[0]).processing(products[0].route), space.scenario.time_unit
+        )
+    return f"The linear programme takes a lead time of {lead}, the best of {len(baselines.LEAD_FACTORS)} in simulation."
+
+
+def _emptying(forecast: Forecast, needed: Floats) -> str:
+    planned = [each.name for each in forecast.scenario.products if each.demand]
+    left = float(np.sum([forecast.curve("wip", product=name).value[-1] for name in planned]))
+    if left >= EMPTIED * needed.sum():
+        return ""
+    return (
+        f"Nothing after the horizon counts, so the plan runs the factory down: it ends with WIP of "
+        f"{wording.number(left, 2)}, where the last period's demand needs {wording.number(float(needed.sum()), 2)}."
+    )

@@ -1,0 +1,69 @@
+"""The plan that was found, beside the baselines, on replications that the search never saw."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+
+from transient import wording
+from transient.arrays import Flags, Floats, true_runs
+from transient.forecast import Forecast
+from transient.options import Options
+from transient.planning.comparing import comparison_of
+from transient.planning.comparison import Comparison
+from transient.planning.optimiser.choices import Choices
+from transient.planning.optimiser.result import SEARCHED, Breach
+from transient.planning.optimiser.space import Space
+from transient.planning.samples import growing_samples
+from transient.scenario.schema import Scenario
+from transient.simulation.compiled.engine import CompiledEngine
+
+
+def judge(
+    plans: Mapping[str, Scenario],
+    space: Space,
+    choices: Choices,
+    needed: Floats,
+    options: Options,
+    report: Callable[[float], None],
+) -> tuple[Comparison, dict[str, list[Breach]]]:
+    """The winner comes first, and the differences are from it. With them, the limits that each plan breaks."""
+    with closing(growing_samples(CompiledEngine, plans, options)) as stages:
+        for found, progress in stages:
+            samples = dict(zip(plans, found, strict=True))
+            report(progress.share)
+
+    def compared(names: list[str]) -> Comparison:
+        ordered = {name: plans[name] for name in names}
+        return comparison_of(ordered, list(ordered.values()), [samples[name] for name in names], options)
+
+    outcomes = compared(list(plans)).outcomes
+    breaches = {name: list(_breaches(each.forecast, space, choices, needed)) for name, each in outcomes.items()}
+    # A baseline wins a tie. Where every plan breaks a limit, the search has come nearest to keeping them.
+    by_cost = sorted(plans, key=lambda name: (float(f"{outcomes[name].figures['cost'].value:.9g}"), name == SEARCHED))
+    winner = next((name for name in by_cost if not breaches[name]), SEARCHED)
+    return compared([winner, *(name for name in by_cost if name != winner)]), breaches
+
+
+def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats) -> Iterator[Breach]:
+    """A limit on a mean or a chance is broken where the whole 95% interval is past it."""
+    scenario, times = forecast.scenario, forecast.times
+    yield from (Breach(limit, "") for limit in space.broken_limits(scenario))
+
+    def when(flags: Flags) -> str:
+        return wording.stretches([(times[first], times[after - 1]) for first, after in true_runs(flags)], scenario)
+
+    wip = forecast.curve("wip")
+    if choices.max_wip is not None and (over := (wip.low > choices.max_wip) & (times > 0)).any():
+        yield Breach(
+            "the ceiling on WIP",
+            f"Mean WIP is over it {when(over)}, and reaches {wording.number(wip.value[1:].max())}.",
+        )
+    for at in space.products:
+        name = scenario.products[at].name
+        chance = forecast.curve("on_time", product=name)
+        if choices.service_level is not None and (under := (chance.high < choices.service_level) & (times > 0)).any():
+            lowest = wording.percent(round(chance.value[1:].min(), 3))
+            yield Breach("the service level", f"{name} is under it {when(under)}, with a chance as low as {lowest}.")
+        own = forecast.curve("wip", product=name)
+        if choices.keep_closing_wip and own.high[-1] < needed[at]:
+            has, needs = wording.counted(own.value[-1], "job"), wording.number(needed[at])
+            yield Breach("the closing WIP", f"{name} ends with {has}, and needs {needs}.")

@@ -1,0 +1,78 @@
+"""Demand that no plan can meet, even with no queues and no bad luck."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from transient import wording
+from transient.arrays import Floats, true_runs
+from transient.planning.optimiser.space import Space
+from transient.scenario import routing, timetable
+from transient.scenario.capacity import check
+from transient.scenario.profiles import integral
+from transient.scenario.schema import Scenario
+
+ENDLESS = 1e15  # in place of infinity, which times 0 is no number
+MOST_TOLD = 3
+
+
+class Shortfall(NamedTuple):
+    start: float
+    end: float
+    worst: float  # the time
+    jobs: float  # at that time, at the mix of what is due
+    cause: str
+    left: float  # at the horizon
+
+    def sentence(self, scenario: Scenario) -> str:
+        when, worst = wording.stretches([(self.start, self.end)], scenario), wording.moment(self.worst, scenario)
+        short = f"any plan is at least {wording.counted(wording.jobs(self.jobs), 'job')} short"
+        short += f" {worst}" * (self.start < self.end)
+        ending = f" At the end it is still {wording.number(wording.jobs(self.left))} short."
+        return f"Demand cannot be met {when}: {short}, {self.cause}." + ending * bool(
+            self.left and self.worst < self.end
+        )
+
+
+def shortfalls(space: Space) -> list[Shortfall]:
+    times = space.scenario.times
+    causes, rows = zip(*_bounds(space, times), strict=True)
+    short = np.max(rows, axis=0).round(6)
+    found = []
+    for first, after in true_runs(short >= 1):
+        worst = first + int(short[first:after].argmax())
+        cause = causes[int(np.argmax(np.round([row[worst] for row in rows], 6)))]
+        left = short[-1] if after == len(times) else 0
+        start, end, when = times[[first, after - 1, worst]].tolist()
+        found.append(Shortfall(start, end, when, float(short[worst]), cause, float(left)))
+    return found
+
+
+def sentences(found: list[Shortfall], scenario: Scenario) -> list[str]:
+    told = sorted(sorted(found, key=lambda each: -each.jobs)[:MOST_TOLD])
+    more = [f"It also falls short, by less, {wording.counted(len(found) - len(told), 'more time')}."]
+    return [each.sentence(scenario) for each in told] + more * (len(found) > len(told))
+
+
+def _bounds(space: Space, times: Floats) -> Iterator[tuple[str, Floats]]:
+    """Each cause, and the jobs that it leaves short. Stock can be built from time 0, so only totals count."""
+    scenario, products = space.scenario, [space.scenario.products[at] for at in space.products]
+    needed = np.maximum(timetable.demanded(scenario, times)[space.products] - space.from_initial_wip[:, None], 0)
+    processing = np.array([routing.flow(each).processing(each.route) for each in products])
+    too_soon, held_back = np.zeros((2, *needed.shape))
+    for row, at in enumerate(space.products):
+        each, fixed = space.released_by(times - processing[row])
+        most = space.yields[row] * (fixed[at] + each @ np.minimum(space.ceilings[row], ENDLESS))
+        too_soon[row] = needed[row] * (times < processing[row])
+        held_back[row] = np.maximum(needed[row] - most, 0)
+    yield "because it is due before a new job can get through", too_soon.sum(axis=0)
+    yield "under these limits on releases", held_back.sum(axis=0)
+
+    unit_work = check(scenario).offer.unit_work[space.products] / space.yields[:, None]
+    for station, counts, work in zip(scenario.stations, timetable.machine_counts(scenario), unit_work.T, strict=True):
+        if work.any():
+            elsewhere = np.maximum(processing - work * station.largest_batch, 0)[work > 0].min()
+            on_shift = tuple((time, min(count, ENDLESS)) for time, count in counts)
+            done = integral(on_shift, np.maximum(times - elsewhere, 0)) / np.maximum(work @ needed, 1e-15)
+            yield f"for want of capacity at {station.name}", needed[work > 0].sum(axis=0) * np.maximum(1 - done, 0)

@@ -1,0 +1,46 @@
+"""What a plan's WIP and output come to, against its demand and at its costs."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from transient.arrays import Flags, Floats
+from transient.scenario import timetable
+from transient.scenario.products import Costs
+from transient.scenario.schema import Scenario
+
+# The metrics into which the cost is split, and their names in a sentence.
+COST_PARTS = {"cost_wip": "WIP", "cost_stock": "stock", "cost_late": "lateness"}
+
+
+def has_demand(scenario: Scenario) -> bool:
+    return any(product.demand for product in scenario.products)
+
+
+def has_costs(scenario: Scenario) -> bool:
+    return any(product.costs != Costs() for product in scenario.products)
+
+
+class Pricing(NamedTuple):
+    due: Floats  # [product, point], since time 0
+    wanted: Flags  # [product]: whether it has a demand
+    weights: Floats  # [part of COST_PARTS, product, point]: the cost of one job over the step that ends there
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        times = scenario.times
+        prices = np.array([(each.costs.wip, each.costs.stock, each.costs.late) for each in scenario.products]).T
+        # Rounded, or ten steps of 0.1 jobs would leave one job a hair short.
+        due = timetable.demanded(scenario, times).round(9)
+        wanted = np.array([each.demand is not None for each in scenario.products])
+        return cls(due, wanted, prices[:, :, None] * np.diff(times, prepend=0))
+
+    def stock_and_late(self, output: Floats) -> tuple[Floats, Floats]:
+        """Of each run's own output, [..., product, point]. Those of the mean output would be too low."""
+        ahead = output - self.due
+        return np.maximum(ahead, 0), np.maximum(-ahead, 0)
+
+    def costs(self, wip: Floats, stock: Floats, late: Floats) -> dict[str, Floats]:
+        """[..., product, point]: each part since time 0."""
+        parts = zip(COST_PARTS, self.weights, (wip, stock, late), strict=True)
+        return {name: (weights * jobs).cumsum(axis=-1) for name, weights, jobs in parts}
