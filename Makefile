@@ -23,6 +23,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
+	$(BIN)/python -m benchmarks.optimising
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 

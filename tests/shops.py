@@ -31,6 +31,10 @@ def product(name, *route, rate=0, cv=1, orders=(), priority=0):
     return {"name": name, "priority": priority, "route": list(route), "releases": releases}
 
 
+def priced(item, demand=0, due=(), **costs):
+    return item | {"demand": {"rate": demand, "orders": list(due)}, "costs": costs}
+
+
 def shop(*products, horizon, every=1, **stations):
     """Stations are those that the routes visit, with any fields that are given under their names."""
     names = dict.fromkeys([each["station"] for item in products for each in item["route"]] + list(stations))

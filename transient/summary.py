@@ -34,6 +34,7 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     scrap = _largest(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
+        *_against_demand(forecast, product),
         Figure(
             "Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], forecast.scenario)
         ),
@@ -48,7 +49,6 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
             f"{about}{wording.number(wording.jobs(released[-1]))} released{scrapped}",
         ),
         cycle_figure,
-        *_against_demand(forecast, product),
     ]
 
 

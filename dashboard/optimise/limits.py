@@ -41,7 +41,7 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     for name in names if 1 < len(names) <= MOST_PRODUCTS else [""]:
         tips = f"Jobs per {unit}, of {'this' if name else 'each'} product."
         for place, kind in zip(st.columns(2, gap="xsmall"), rates, strict=True):
-            label = markup.literal(f"Max {kind}" + f": {name}" * bool(name))
+            label = f"Max {kind}" + f": {markup.literal(name)}" * bool(name)
             tip = tips + " From one period to the next." * (kind == "change")
             if (value := number(place, label, f"{kind}-{name}", tip)) is not None:
                 rates[kind][name] = value
@@ -51,7 +51,8 @@ def limits(work: Workspace, disabled: bool) -> Choices:
         right, "Service level (%)", "service", "Each product's least chance of being on time, at every date."
     )
     left, right = st.columns(2, gap="xsmall")
-    period = number(left, f"Period ({unit}s)", "period", "The plan has one rate for each period.", "the demand's")
+    tip = "The plan has one rate for each period. By default they are those of the demand."
+    period = number(left, f"Period ({unit}s)", "period", tip, "auto")
     frozen = number(right, "Frozen periods", "frozen", "So many first periods keep their releases.", "none", whole=True)
     tip = "End with the WIP that the last period's demand needs, rather than running the factory down."
     widget = closing_key(work)

@@ -27,6 +27,10 @@ from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
 ABOUT = "What should you release to meet the demand, at the least cost of WIP, stock and lateness?"
+RATIOS = (
+    "Only the ratios of the costs matter. If lateness costs 9 times as much as stock, and there is capacity to spare, "
+    "the best plan is on time about 9 times in 10."
+)
 COLUMNS = (2.7, 1)
 
 
@@ -93,7 +97,7 @@ def _inputs(work: Workspace) -> None:
     else:
         markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
     draft_table(work, COSTS, "Demand and costs")
-    markup.say("Only the ratios of the costs matter. Lateness is often 5 to 20 times as dear as stock.", "aside")
+    markup.say(RATIOS, "aside")
     with st.container(horizontal=True):
         st.button("Draw the demand", on_click=_draw_demand, args=(work,))
         if not has_demand(scenario):
@@ -135,12 +139,16 @@ def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | 
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             markup.notice(best.emptying, "news")
             st.button("Keep that WIP", on_click=_keep_closing_wip, args=(work, job))
+    if best.periods_note:
+        markup.say(best.periods_note, "aside")
     chart("best-plan", best_plan_figure(best.forecast), f"The plan against the demand. {best.summary()}")
     st.header("How far to trust it", anchor=False)
     markup.say(best.trust())
     st.html(f'<ul class="notes">{"".join(markup.tag("li", note) for note in best.notes)}</ul>')
     st.header("Jobs in each period", anchor=False)
     st.html(markup.table(*best.periods(), "numbers"))
+    st.header("Demand and costs", anchor=False)
+    draft_table(work, COSTS, "Demand and costs")
     st.header("Beside the other plans", anchor=False)
     chart("best-compared", comparison_figure(best.comparison, "chosen"), "The plans overlaid")
 

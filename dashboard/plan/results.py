@@ -17,6 +17,7 @@ from transient import methods, summary
 from transient.charts.forecast import forecast_figure
 from transient.charts.time_split import MOST_STATIONS, split_figure, split_over_time
 from transient.forecast import Forecast
+from transient.scenario.pricing import has_costs
 
 COLUMNS = (3.4, 1)
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
@@ -94,7 +95,12 @@ def _status(run: Run, status: Status, forecast: Forecast) -> str:
 
 def _figures(forecast: Forecast, product: str) -> str:
     cards = []
-    for figure in summary.headline(forecast, product):
+    scenario, figures = forecast.scenario, summary.headline(forecast, product)
+    if forecast.replications is None:  # so that the others keep their places when the simulation comes in
+        demanded = any(each.demand and product in ("", each.name) for each in scenario.products)
+        waiting = ["Expected cost"] * has_costs(scenario) + ["On time"] * demanded
+        figures = [*(summary.Figure(label, "…", "comes with the simulation") for label in waiting), *figures]
+    for figure in figures:
         number, _, unit = figure.value.partition(" ")
         value = f"<div>{tag('b', number)} {escape(unit)}</div>"
         cards.append(f"<div>{tag('dt', figure.label)}<dd>{value}{tag('span', figure.detail)}</dd></div>")

@@ -137,7 +137,8 @@ def print_best_plan(best: BestPlan) -> None:
     _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows[: 2 * MOST_ROWS]])
     if len(rows) > 2 * MOST_ROWS or len(headings) > MOST_STATIONS + 1:
         _say("... and more, which --out saves.")
-    _say("", *[f"{best.emptying} --keep-closing-wip prevents that."] * bool(best.emptying), *best.notes)
+    emptying = best.emptying and f"{best.emptying} --keep-closing-wip prevents that."
+    _say("", *filter(None, [emptying, best.periods_note and f"{best.periods_note} See --period.", *best.notes]))
 
 
 def print_plan(imported: "ImportedPlan") -> None:

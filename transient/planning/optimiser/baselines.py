@@ -28,9 +28,10 @@ def level(space: Space) -> Floats:
     return np.outer(jobs / space.lengths.sum(), np.ones(len(space.lengths)))
 
 
-def linear_programme(space: Space, lead_factor: float) -> Floats:
+def linear_programme(space: Space, lead_factor: float, going_on: bool = False) -> Floats:
     """The textbook plan: every job takes a fixed lead time, and each period's releases must fit its capacity.
 
+    If the factory is `going_on` after the horizon, the last period releases at least its own demand, where it can.
     Its variables are the rates, and then the stock and the lateness at each reported time.
     """
     scenario, chosen = space.scenario, space.products
@@ -48,6 +49,8 @@ def linear_programme(space: Space, lead_factor: float) -> Floats:
     gaps = sparse.eye_array(len(chosen) * len(times))
     rows, most = _rate_limits(space)
     costs = np.concatenate([np.ravel(rate_costs), *map(np.ravel, gap_weights)])
+    least, no_limit = np.zeros(space.ceilings.shape), np.ones(2 * gaps.shape[0])
+    least[:, -1] = going_on * np.minimum(as_demanded(space), space.ceilings)[:, -1]
     idle = sparse.csr_array((len(most), 2 * gaps.shape[0]))
     found = milp(  # with no whole variables, so a linear programme
         costs / costs.max(initial=1e-300) + 1e-6,  # so that what costs nothing is still not made for nothing
@@ -57,8 +60,10 @@ def linear_programme(space: Space, lead_factor: float) -> Floats:
                 sparse.csr_array(sparse.hstack([sparse.block_diag(made), -gaps, gaps])), np.ravel(owed), np.ravel(owed)
             ),
         ],
-        bounds=Bounds(0, np.append(space.ceilings, np.full(2 * gaps.shape[0], np.inf))),
+        bounds=Bounds(np.append(least, no_limit * 0), np.append(space.ceilings, no_limit * np.inf)),
     )
+    if found.x is None and going_on:
+        return linear_programme(space, lead_factor)
     rates = found.x[: space.ceilings.size] if found.x is not None else level(space)
     return space.within(rates.reshape(space.ceilings.shape))
 

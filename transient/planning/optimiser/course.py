@@ -45,7 +45,7 @@ class _Course:
         self.choices, self.options, self.stop = choices, options, stop
         self.whole = Space.of(scenario, choices)
         self.space = replace(self.whole, scenario=_with_fewer_points(scenario))
-        self.notes = [*self.whole.notes, *_notes(self.whole, choices, self.space.scenario)]
+        self.notes = list(_notes(self.whole, choices, self.space.scenario))
         self.rates = {AS_DEMANDED: baselines.as_demanded(self.space), LEVEL: baselines.level(self.space)}
         self.usual = self.whole.plan(self.rates[AS_DEMANDED])
         for each in (scenario, self.usual):
@@ -63,10 +63,8 @@ class _Course:
     def best_plan(self) -> BestPlan:
         self._report("Trying the baselines", 0)
         needed = needed_wip(self.space, self.budget.replications, self.options)
-        goal = Goal(self.space, self.choices, needed, self.budget.replications)
-        search = Search(
-            self.space, goal, self._start(goal), self.budget.replications, replace(self.options, cancel=self.stop)
-        )
+        goal, start = self._start(needed)
+        search = Search(self.space, goal, start, self.budget.replications, replace(self.options, cancel=self.stop))
         try:
             self._search(search)
         except (Cancelled, KeyboardInterrupt):
@@ -96,21 +94,26 @@ class _Course:
             emptying=""
             if self.choices.keep_closing_wip
             else _emptying(comparison.forecasts[comparison.baseline], needed),
+            periods_note=self.whole.note,
             notes=tuple(self.notes),
         )
 
-    def _start(self, goal: Goal) -> Point:
+    def _start(self, needed: Floats) -> tuple[Goal, Point]:
         """The best of the baselines, within the limits on rates. It also settles the linear programme's lead time."""
         space, runs = self.space, range(self.budget.replications)
         given = {CURRENT: space.scenario} | {name: space.plan(rates) for name, rates in self.rates.items()}
-        linear = [baselines.linear_programme(space, factor) for factor in baselines.LEAD_FACTORS]
+        linear = [
+            baselines.linear_programme(space, factor, self.choices.keep_closing_wip)
+            for factor in baselines.LEAD_FACTORS
+        ]
         starts = [*linear, *(space.within(space.rates_of(each)) for each in given.values())]
-        points: dict[int, Point] = {}
+        goal, points = None, dict[int, Point]()
         for at, trial in enumerate(trials.simulate(map(space.plan, starts), runs, self.options)):
             self._report("Trying the baselines", 0.1 * at / len(starts))
             if trial is not None:
+                goal = goal or Goal(space, self.choices, needed, trial)
                 points[at] = Point(starts[at], trial, goal.score(trial))
-        if not points:
+        if goal is None:
             raise DeadlockError("Every baseline plan deadlocks. Raise or remove a buffer; transient run says where.")
         if any(station.buffer is not None for station in space.scenario.stations):
             found = trials.simulate(given.values(), runs, self.options)
@@ -122,7 +125,7 @@ class _Course:
             self.rates[LINEAR] = linear[best]
             self.notes.append(_lead_time(space, baselines.LEAD_FACTORS[best]))
         self.notes += [f"{name} is left out, because it deadlocks." for name in self.deadlocking]
-        return points[ranked[0]]
+        return goal, points[ranked[0]]
 
     def _search(self, search: Search) -> None:
         def fitting(progress: Progress) -> None:

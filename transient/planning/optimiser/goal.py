@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from transient.arrays import Floats
 from transient.planning.optimiser.choices import Choices
+from transient.planning.optimiser.shortfall import out_of_reach
 from transient.planning.optimiser.space import Space
 from transient.planning.optimiser.trials import Trial
 from transient.scenario.pricing import Pricing
@@ -30,13 +32,17 @@ class Score(NamedTuple):
 class Goal:
     """The limits are one vector: the ceiling at each point, the service level at each, and each closing WIP."""
 
-    def __init__(self, space: Space, choices: Choices, closing: Floats, replications: int) -> None:
+    def __init__(self, space: Space, choices: Choices, closing: Floats, usual: Trial) -> None:
+        """`usual` is of any reasonable plan, with as many replications as each step will have."""
         self.pricing, self.choices, self.closing = Pricing.of(space.scenario), choices, closing
-        self.replications = replications
+        self.replications = len(usual.output)
         points = self.pricing.due.shape[1]
         self.capped = np.arange(1, points) if choices.max_wip is not None else np.arange(0)
         self.served = (self.pricing.due > 0) & (choices.service_level is not None)
         self.served[:, 0] = False
+        if choices.service_level is not None:  # chasing a date that capacity rules out would only flood the factory
+            safety = max(float(ndtri(choices.service_level)), 0) * usual.output.std(axis=0)[space.products]
+            self.served[space.products] &= ~out_of_reach(space, safety / 2)
         self.closed = space.products if choices.keep_closing_wip else []
         # What one job costs over the horizon, which bounds what a limit can be worth.
         wip, stock, late = self.pricing.weights.sum(axis=2)
@@ -47,10 +53,8 @@ class Goal:
         )
 
     def score(self, trial: Trial) -> Score:
-        stock, late = (each.mean(axis=0) for each in self.pricing.stock_and_late(trial.output))
-        cost = float(np.sum(self.pricing.weights * [trial.wip, stock, late]))
         broken = 10 * self.worth @ np.maximum(self._excess(trial, ENOUGH), 0)
-        return Score(cost, self._excess(trial, AIM) + 0.01, float(broken))
+        return Score(trial.cost(self.pricing), self._excess(trial, AIM) + 0.01, float(broken))
 
     def _excess(self, trial: Trial, errors: float) -> Floats:
         # Those of a step's replications, also for a trial of fewer.
@@ -62,7 +66,7 @@ class Goal:
         risk = 1 - (self.choices.service_level or 0)
         risk = max(risk - errors * math.sqrt(risk * (1 - risk) / self.replications), risk / (1 + errors))
         sure = _quantile(trial.output, risk) if self.served.any() else 0 * trial.wip
-        return self.towards_limits(trial.wip, sure) - levels
+        return np.asarray(self.towards_limits(trial.wip, sure) - levels)
 
     def towards_limits(self, wip: Floats, output: Floats) -> Floats:
         """[..., limit]: what so much more WIP and output, each [..., product, point], adds to the excess."""

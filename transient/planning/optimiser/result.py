@@ -48,6 +48,7 @@ class BestPlan:
     stopped: bool
     shortfalls: tuple[str, ...]
     emptying: str  # what the plan's end does to WIP, if that is worth saying
+    periods_note: str  # where they are not the demand's, or are few
     notes: tuple[str, ...]
 
     @property

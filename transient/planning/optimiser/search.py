@@ -129,8 +129,3 @@ class Search:
         point = Point(rates, trial, self.goal.score(trial))
         self.best = min(self.best, point, key=lambda each: each.score.rank)
         return point
-
-
-import os
-
-DEBUG = os.environ.get("DBG")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient import wording
-from transient.arrays import Floats, true_runs
+from transient.arrays import Flags, Floats, true_runs
 from transient.planning.optimiser.space import Space
 from transient.scenario import routing, timetable
 from transient.scenario.capacity import check
@@ -37,7 +37,7 @@ class Shortfall(NamedTuple):
 
 def shortfalls(space: Space) -> list[Shortfall]:
     times = space.scenario.times
-    causes, rows = zip(*_bounds(space, times), strict=True)
+    causes, rows = zip(*((cause, short.sum(axis=0)) for cause, short in _bounds(space, 0)), strict=True)
     short = np.max(rows, axis=0).round(6)
     found = []
     for first, after in true_runs(short >= 1):
@@ -55,10 +55,18 @@ def sentences(found: list[Shortfall], scenario: Scenario) -> list[str]:
     return [each.sentence(scenario) for each in told] + more * (len(found) > len(told))
 
 
-def _bounds(space: Space, times: Floats) -> Iterator[tuple[str, Floats]]:
-    """Each cause, and the jobs that it leaves short. Stock can be built from time 0, so only totals count."""
+def out_of_reach(space: Space, extra: Floats) -> Flags:
+    """[product, point]: where no plan makes the demand and so much more."""
+    return np.asarray(np.max([short for _, short in _bounds(space, extra)], axis=0) > 1e-6)
+
+
+def _bounds(space: Space, extra: Floats | float) -> Iterator[tuple[str, Floats]]:
+    """Each cause, and the jobs[product, point] that it leaves short. Stock can be built from time 0 on."""
     scenario, products = space.scenario, [space.scenario.products[at] for at in space.products]
-    needed = np.maximum(timetable.demanded(scenario, times)[space.products] - space.from_initial_wip[:, None], 0)
+    times = scenario.times
+    needed = np.maximum(
+        timetable.demanded(scenario, times)[space.products] + extra - space.from_initial_wip[:, None], 0
+    )
     processing = np.array([routing.flow(each).processing(each.route) for each in products])
     too_soon, held_back = np.zeros((2, *needed.shape))
     for row, at in enumerate(space.products):
@@ -66,8 +74,8 @@ def _bounds(space: Space, times: Floats) -> Iterator[tuple[str, Floats]]:
         most = space.yields[row] * (fixed[at] + each @ np.minimum(space.ceilings[row], ENDLESS))
         too_soon[row] = needed[row] * (times < processing[row])
         held_back[row] = np.maximum(needed[row] - most, 0)
-    yield "because it is due before a new job can get through", too_soon.sum(axis=0)
-    yield "under these limits on releases", held_back.sum(axis=0)
+    yield "because it is due before a new job can get through", too_soon
+    yield "under these limits on releases", held_back
 
     unit_work = check(scenario).offer.unit_work[space.products] / space.yields[:, None]
     for station, counts, work in zip(scenario.stations, timetable.machine_counts(scenario), unit_work.T, strict=True):
@@ -75,4 +83,4 @@ def _bounds(space: Space, times: Floats) -> Iterator[tuple[str, Floats]]:
             elsewhere = np.maximum(processing - work * station.largest_batch, 0)[work > 0].min()
             on_shift = tuple((time, min(count, ENDLESS)) for time, count in counts)
             done = integral(on_shift, np.maximum(times - elsewhere, 0)) / np.maximum(work @ needed, 1e-15)
-            yield f"for want of capacity at {station.name}", needed[work > 0].sum(axis=0) * np.maximum(1 - done, 0)
+            yield f"for want of capacity at {station.name}", needed * (work > 0)[:, None] * np.maximum(1 - done, 0)

@@ -30,7 +30,7 @@ class Space:
     edges: Floats
     max_rate: Floats  # [product]
     max_change: Floats  # [product]
-    notes: tuple[str, ...]
+    note: str  # about the periods
 
     @classmethod
     def of(cls, scenario: Scenario, choices: Choices) -> Self:
@@ -38,12 +38,12 @@ class Space:
         names = [scenario.products[at].name for at in products]
         if lost := [scenario.products[at].name for at in products if not routing.flow(scenario.products[at]).yields[0]]:
             raise InputError(f"Every job of {wording.listed(lost)} ends up as scrap, so no plan meets its demand.")
-        edges, notes = _periods(scenario, choices.period, len(products))
+        edges, note = _periods(scenario, choices.period, len(products))
         if choices.frozen >= len(edges) - 1:
             periods = wording.counted(len(edges) - 1, "period")
             raise InputError(f"frozen is {choices.frozen}, which leaves nothing to plan in {periods}. Lower it.")
         tops, changes = (by_product(getattr(choices, each), names, each) for each in ("max_rate", "max_change"))
-        return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), tuple(notes))
+        return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), note)
 
     @cached_property
     def lengths(self) -> Floats:
@@ -138,12 +138,12 @@ def _rounded(values: Floats, digits: int) -> Floats:
     return np.array([[float(f"{value:.{digits}g}") for value in row] for row in values.tolist()])
 
 
-def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[Floats, list[str]]:
+def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[Floats, str]:
     horizon = scenario.horizon
     if length is not None:
         if (rates := math.ceil(min(horizon / length, 1e15) - 1e-9) * products) > MOST_RATES:
             raise InputError(f"period gives {rates:,} rates to choose; the limit is {MOST_RATES}. Use a longer one.")
-        return np.array(grid(0.0, horizon, float(length))), []
+        return np.array(grid(0.0, horizon, float(length))), ""
     if products * 2 > MOST_RATES:
         raise InputError(f"{products:,} products have a demand; the limit is {MOST_RATES // 2}. Plan them in families.")
     demands = [each.demand for each in scenario.products if each.demand]
@@ -152,10 +152,10 @@ def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[F
     count, most = len(edges) - 1, min(max(USUAL_RATES // products, FEWEST_PERIODS), MOST_RATES // products)
     if count == 1:
         note = f"The demand has only one period, so the plan has {min(most, FEWEST_PERIODS)} equal ones."
-        return np.array(grid(0.0, horizon, horizon / min(most, FEWEST_PERIODS))), [note]
+        return np.array(grid(0.0, horizon, horizon / min(most, FEWEST_PERIODS))), note
     if count > most:
         joined = math.ceil(count / most)
         note = f"The demand has {count:,} periods, so the plan has one for every {joined}. You can set their length."
-        return np.append(edges[:-1:joined], horizon), [note]
+        return np.append(edges[:-1:joined], horizon), note
     few = f"The plan has only the demand's {count} periods. A shorter period length may find a cheaper one."
-    return edges, [few] * (count < FEWEST_PERIODS)
+    return edges, few * (count < FEWEST_PERIODS)

@@ -11,6 +11,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.options import Options
 from transient.pool import in_order
+from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.deadlock import DeadlockError
@@ -24,6 +25,10 @@ class Trial(NamedTuple):
     wip: Floats  # [product, point]: the mean
     output: Floats  # [rank, product, point]: the runs', sorted at each point
     wip_error: Floats  # [point]: the standard error of the total's mean
+
+    def cost(self, pricing: Pricing) -> float:
+        stock, late = (each.mean(axis=0) for each in pricing.stock_and_late(self.output))
+        return float(np.sum(pricing.weights * [self.wip, stock, late]))
 
 
 class _Block(NamedTuple):

@@ -1,0 +1,33 @@
+from playwright.sync_api import expect
+
+from benchmarks.browser import CURVES, SIMULATED, stroke
+from tests.browser.actions import go_to, open_example, press, saved, type_in
+
+
+def test_demand_is_drawn_in_the_plan_editor_and_leaves_the_releases_alone(page):
+    before = saved(page).product()
+    go_to(page, "Optimise")
+    expect(page.get_by_role("button", name="Find the best plan")).to_be_disabled()
+    press(page, "Draw the demand")
+    expect(page.get_by_text("Drag across the demand")).to_be_visible()
+    page.wait_for_selector(CURVES)
+    stroke(page, 0.15, 0.45, 0.5)
+    page.wait_for_selector(SIMULATED)
+    expect(page.locator(".figures")).to_contain_text("of the time")
+    expect(page.locator(CURVES)).to_contain_text("Chance of being on time")
+    after = saved(page).product()
+    assert ([time for time, _ in after.demand.rate], after.releases) == ([0, 7, 35], before.releases)
+
+
+def test_a_search_can_be_stopped_and_its_plan_adopted(page):
+    open_example(page, "valve-shop")
+    go_to(page, "Optimise")
+    type_in(page, "Max rate: Ball valve", "15")
+    press(page, "Find the best plan")
+    expect(page.get_by_text("Best so far")).to_be_visible()
+    press(page, "Stop, and keep the best")
+    expect(page.get_by_role("row", name="Current plan")).to_contain_text("the maximum rate")
+    press(page, "Adopt this plan")
+    expect(page.get_by_text("These releases are from the Optimise page")).to_be_visible()
+    page.wait_for_selector(CURVES)
+    assert max(rate for _, rate in saved(page).product("Ball valve").releases.rate) == 15
