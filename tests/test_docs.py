@@ -19,10 +19,12 @@ def block(page, language):
         ("README.md", "No station is overloaded"),
         ("docs/reference.md", "Weld"),
         ("docs/importing.md", "The model repeats the log"),
+        ("docs/optimising.md", "The best plan found"),
         ("docs/comparing.md", "Level, against Surge"),
     ],
 )
-def test_python_examples(tmp_path, capsys, page, printed):
+def test_python_examples(tmp_path, monkeypatch, capsys, page, printed):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "example.py").write_text(block(page, "python"))
     runpy.run_path(str(tmp_path / "example.py"))
     assert capsys.readouterr().out.startswith(printed)

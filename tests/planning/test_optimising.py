@@ -122,11 +122,15 @@ def test_a_product_with_no_demand_and_frozen_orders_stay_as_they_are():
     ("fields", "limits", "sentence"),
     [
         # 20 an hour are due until hour 10, and 10 an hour can be made.
-        ({}, {}, "from hour 1 to 19: any plan is at least 100 jobs short at hour 10, for want of capacity at M."),
+        (
+            {},
+            {},
+            "from hour 1 to 19: even with no queues, output is 100 jobs short at hour 10, for want of capacity at M.",
+        ),
         (
             AMPLE,
             {"max_rate": 5},
-            "from hour 1 to 30: any plan is at least 150 jobs short at hour 10, under these limits on "
+            "from hour 1 to 30: even with no queues, output is 150 jobs short at hour 10, under these limits on "
             "releases. At the end it is still 50 short.",
         ),
     ],

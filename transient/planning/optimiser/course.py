@@ -85,15 +85,14 @@ class _Course:
             replace(self.options, replications=runs),
             lambda share: self._report("Checking on fresh replications", begun + (1 - begun) * share),
         )
+        emptying = _emptying(comparison.forecasts[comparison.baseline], needed)
         return BestPlan(
             comparison=comparison,
             breaches=breaches,
             method=self.method,
             stopped=stopped,
             shortfalls=tuple(shortfall.sentences(shortfall.shortfalls(self.whole), self.whole.scenario)),
-            emptying=""
-            if self.choices.keep_closing_wip
-            else _emptying(comparison.forecasts[comparison.baseline], needed),
+            emptying="" if self.choices.keep_closing_wip else emptying,
             periods_note=self.whole.note,
             notes=tuple(self.notes),
         )
@@ -133,7 +132,7 @@ class _Course:
 
         self._report("Choosing a fast model", 0.1)
         start, options = self.space.plan(search.best.rates), replace(search.options, report=fitting)
-        model, notes = guide.choose(start, search.best.trial, self.choices.method, options)
+        model, notes = guide.choose(start, search.best.trial, self.choices, options)
         self.method, begun = model.method, self.share
         self.notes += notes
         budget = Budget.of(self.usual, self.space.ceilings.size, self.choices, model.effort(start))

@@ -11,6 +11,7 @@ from transient import methods, wording
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.options import Options
+from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.trials import Trial
 from transient.pool import in_order
 from transient.scenario.schema import Scenario, gates
@@ -19,6 +20,7 @@ from transient.tfm import storage
 from transient.tfm.model import Model
 
 CLOSE = 0.1  # an error in WIP that simulation corrects in less time than a model takes to fit
+LEAST_EFFORT = 0.5  # with less, a fit would take longer than the search
 
 
 class Guide(NamedTuple):
@@ -53,16 +55,17 @@ def tfm_refusal(plan: Scenario) -> str:
     return methods.refusal(plan, "tfm")
 
 
-def choose(plan: Scenario, trial: Trial, asked: str | None, options: Options) -> tuple[Guide, list[str]]:
+def choose(plan: Scenario, trial: Trial, choices: Choices, options: Options) -> tuple[Guide, list[str]]:
     """`markov` needs no fitting, so it serves unless it is far from this plan's simulation and `tfm` can do better."""
-    chains, notes = Guide("markov"), []
+    asked, chains, notes = choices.method, Guide("markov"), []
     try:
         error = chains.error(plan, trial, options) if asked != "tfm" else np.inf
     except InputError as refused:
         if asked:
             raise
         chains, error, notes = Guide("onbtm"), np.inf, [str(refused)]
-    if asked == "markov" or (not asked and ((error <= CLOSE and not gates(plan)) or tfm_refusal(plan))):
+    worth_fitting = (error > CLOSE or gates(plan)) and choices.effort >= LEAST_EFFORT and not tfm_refusal(plan)
+    if asked == "markov" or not (asked or worth_fitting):
         return chains, notes
     try:
         fitted, uncached = _fitted(plan, options)
@@ -78,8 +81,8 @@ def choose(plan: Scenario, trial: Trial, asked: str | None, options: Options) ->
 def _fitted(plan: Scenario, options: Options) -> tuple[Guide, list[str]]:
     if (model := storage.recall(plan)) is not None:
         return Guide("tfm", model), []
-    from transient.tfm.choices import Choices
+    from transient.tfm.choices import Choices as Fit
     from transient.tfm.fitting import fit_and_cache  # statsmodels is slow to import
 
-    model, uncached = fit_and_cache(plan, Choices(), replace(options, seed=None))
+    model, uncached = fit_and_cache(plan, Fit(), replace(options, seed=None))
     return Guide("tfm", model), uncached

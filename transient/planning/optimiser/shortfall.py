@@ -1,4 +1,4 @@
-"""Demand that no plan can meet, even with no queues and no bad luck."""
+"""Demand that no plan can meet, even with no queues, and every job taking its mean time."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,7 +27,7 @@ class Shortfall(NamedTuple):
 
     def sentence(self, scenario: Scenario) -> str:
         when, worst = wording.stretches([(self.start, self.end)], scenario), wording.moment(self.worst, scenario)
-        short = f"any plan is at least {wording.counted(wording.jobs(self.jobs), 'job')} short"
+        short = f"even with no queues, output is {wording.counted(wording.jobs(self.jobs), 'job')} short"
         short += f" {worst}" * (self.start < self.end)
         ending = f" At the end it is still {wording.number(wording.jobs(self.left))} short."
         return f"Demand cannot be met {when}: {short}, {self.cause}." + ending * bool(
@@ -74,7 +74,7 @@ def _bounds(space: Space, extra: Floats | float) -> Iterator[tuple[str, Floats]]
         most = space.yields[row] * (fixed[at] + each @ np.minimum(space.ceilings[row], ENDLESS))
         too_soon[row] = needed[row] * (times < processing[row])
         held_back[row] = np.maximum(needed[row] - most, 0)
-    yield "because it is due before a new job can get through", too_soon
+    yield "because it is due sooner than a new job takes on average", too_soon
     yield "under these limits on releases", held_back
 
     unit_work = check(scenario).offer.unit_work[space.products] / space.yields[:, None]
