@@ -106,25 +106,27 @@ class _Course:
             for factor in baselines.LEAD_FACTORS
         ]
         starts = [*linear, *(space.within(space.rates_of(each)) for each in given.values())]
-        goal, points = None, dict[int, Point]()
+        goal, start, scores = None, None, {}
         for at, trial in enumerate(trials.simulate(map(space.plan, starts), runs, self.options)):
             self._report("Trying the baselines", 0.1 * at / len(starts))
             if trial is not None:
                 goal = goal or Goal(space, self.choices, needed, trial)
-                points[at] = Point(starts[at], trial, goal.score(trial))
-        if goal is None:
+                scores[at] = goal.score(trial)
+                if start is None or scores[at].rank < start.score.rank:  # trials are large, so only one is kept
+                    start = Point(starts[at], trial, scores[at])
+        if goal is None or start is None:
             raise DeadlockError("Every baseline plan deadlocks. Raise or remove a buffer; transient run says where.")
         if any(station.buffer is not None for station in space.scenario.stations):
             found = trials.simulate(given.values(), runs, self.options)
             self.deadlocking = [name for name, trial in zip(given, found, strict=True) if trial is None]
-        ranked = sorted(points, key=lambda at: points[at].score.rank)
+        ranked = sorted(scores, key=lambda at: scores[at].rank)
         if (best := next((at for at in ranked if at < len(linear)), None)) is None:
             self.deadlocking.append(LINEAR)
         else:
             self.rates[LINEAR] = linear[best]
             self.notes.append(_lead_time(space, baselines.LEAD_FACTORS[best]))
         self.notes += [f"{name} is left out, because it deadlocks." for name in self.deadlocking]
-        return goal, points[ranked[0]]
+        return goal, start
 
     def _search(self, search: Search) -> None:
         def fitting(progress: Progress) -> None:
