@@ -72,7 +72,7 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
     if (count := len(work.state.draft.rows(table))) > MOST_PASTED:
         markup.notice(f"Its {count:,} orders all count, but are too many to list. Change them in the file.", "news")
     else:
-        draft_table(work, table, "Orders due" if due else "Dated orders", "order")
+        draft_table(work, table, *(("Orders due", "due order") if due else ("Dated orders", "order")))
     scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
     schedule = getattr(products.get(product), "demand" if due else "releases", None)
     if schedule and any(time > scenario.horizon for time, _ in schedule.orders):

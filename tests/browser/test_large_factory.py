@@ -35,7 +35,8 @@ def paste(page, label, text):
 def test_the_plan_page_puts_the_busiest_first(fab):
     fab.wait_for_selector(SIMULATED)
     fab.get_by_role("combobox", name="Draw releases").click()
-    expect(fab.get_by_role("option").nth(1)).to_have_text("Machines: Wash 29")
+    for position, title in enumerate(("Releases", "Demand", "Machines: Wash 29")):
+        expect(fab.get_by_role("option").nth(position)).to_have_text(title)
     rows = fab.locator(".transient-chart").first.evaluate("chart => chart.data.find(t => t.type == 'heatmap').y")
     assert (len(rows), rows[0]) == (16, "Wash 29")
 
