@@ -202,3 +202,22 @@ def test_the_command_writes_the_scenario_with_its_releases_replaced(command, tmp
     assert transient.load(tmp_path / "best.yaml") == best_of(LINE, max_rate=5).scenario
     code, _, err = command("optimize bike-frames --out none.yaml")
     assert (code, "bike-frames: No product has a demand" in err, (tmp_path / "none.yaml").exists()) == (2, True, False)
+
+
+def crossing(wanted):
+    """Two routes cross with no buffer, so they deadlock once a job of each is in at one time."""
+    there = priced(product("There", step("A", 1), step("B", 1), rate=0.01), wanted, **COSTS)
+    back = product("Back", step("B", 1), step("A", 1), orders=[[0, 1]])
+    return shop(there, back, horizon=16, A={"buffer": 0}, B={"buffer": 0})
+
+
+def test_a_plan_that_deadlocks_only_now_and_then_is_left_out():
+    best = best_of(crossing([[0, 0], [8, 0.5]]), period=4, effort=0.02)
+    assert "Current plan is left out, because it deadlocks." in best.notes
+    assert "Current plan" not in set(best.to_frame()["plan"])
+    assert independent_cost(best.scenario) == pytest.approx(best.cost.value, rel=0.15)
+
+
+def test_it_says_so_where_every_plan_deadlocks():
+    with pytest.raises(transient.InputError, match="Every plan that was tried deadlocks"):
+        best_of(crossing(0.5), period=4, frozen=1, effort=0.02)

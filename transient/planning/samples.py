@@ -20,6 +20,7 @@ from transient.pool import in_order
 from transient.scenario.pricing import COST_PARTS
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner
+from transient.simulation.deadlock import DeadlockError
 from transient.simulation.engines import Engine, blocks, budgeted_work, work
 from transient.simulation.tally import Tally, against_demand
 
@@ -105,7 +106,11 @@ def growing_samples(
             try:
                 samples.append(Sample(scenario, engine, replications))
             except InputError as error:
-                raise InputError(f"{name}: {error}") from None
+                if not isinstance(error, DeadlockError):
+                    raise InputError(f"{name}: {error}") from None
+                deadlock = DeadlockError(f"{name}: {error}")
+                deadlock.plan = name
+                raise deadlock from None
         return samples
 
     tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))

@@ -15,7 +15,7 @@ from transient.simulation.runs import FOR_GOOD, Runs
 
 
 class DeadlockError(InputError):
-    pass
+    plan = ""  # its name, where several are simulated together
 
 
 class Deadlock(NamedTuple):

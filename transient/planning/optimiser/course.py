@@ -18,7 +18,7 @@ from transient.planning.optimiser.budget import Budget
 from transient.planning.optimiser.choices import Choices, refusal
 from transient.planning.optimiser.closing import needed_wip
 from transient.planning.optimiser.goal import Goal
-from transient.planning.optimiser.judging import judge
+from transient.planning.optimiser.judging import EVERY_PLAN_DEADLOCKS, judge
 from transient.planning.optimiser.result import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.planning.optimiser.search import Point, Search
 from transient.planning.optimiser.space import Space
@@ -53,7 +53,7 @@ class _Course:
         if choices.method == "tfm" and (refused := guide.tfm_refusal(self.usual)):
             raise InputError(refused)
         self.budget = Budget.of(self.usual, self.space.ceilings.size, choices)
-        self.share, self.method, self.deadlocking = 0.0, "", list[str]()
+        self.share, self.method = 0.0, ""
 
     def _report(self, activity: str, share: float, detail: str = "") -> None:
         self.share = max(self.share, share)
@@ -74,7 +74,6 @@ class _Course:
         plans = {CURRENT: self.whole.scenario} | {
             name: Scenario.model_validate(each.to_dict()) for name, each in plans.items()
         }
-        plans = {name: each for name, each in plans.items() if name not in self.deadlocking}
         runs = max(self.budget.judged // (4 if stopped else 1), MIN_REPLICATIONS)
         begun = self.share
         comparison, breaches = judge(
@@ -85,6 +84,8 @@ class _Course:
             replace(self.options, replications=runs),
             lambda share: self._report("Checking on fresh replications", begun + (1 - begun) * share),
         )
+        left_out = [name for name in dict.fromkeys([*plans, LINEAR]) if name not in comparison.outcomes]
+        self.notes += [f"{name} is left out, because it deadlocks." for name in left_out]
         emptying = _emptying(comparison.forecasts[comparison.baseline], needed)
         return BestPlan(
             comparison=comparison,
@@ -100,12 +101,12 @@ class _Course:
     def _start(self, needed: Floats) -> tuple[Goal, Point]:
         """The best of the baselines, within the limits on rates. It also settles the linear programme's lead time."""
         space, runs = self.space, range(self.budget.replications)
-        given = {CURRENT: space.scenario} | {name: space.plan(rates) for name, rates in self.rates.items()}
+        given = [space.scenario, *map(space.plan, self.rates.values())]
         linear = [
             baselines.linear_programme(space, factor, self.choices.keep_closing_wip)
             for factor in baselines.LEAD_FACTORS
         ]
-        starts = [*linear, *(space.within(space.rates_of(each)) for each in given.values())]
+        starts = [*linear, *(space.within(space.rates_of(each)) for each in given)]
         goal, start, scores = None, None, {}
         for at, trial in enumerate(trials.simulate(map(space.plan, starts), runs, self.options)):
             self._report("Trying the baselines", 0.1 * at / len(starts))
@@ -115,17 +116,11 @@ class _Course:
                 if start is None or scores[at].rank < start.score.rank:  # trials are large, so only one is kept
                     start = Point(starts[at], trial, scores[at])
         if goal is None or start is None:
-            raise DeadlockError("Every baseline plan deadlocks. Raise or remove a buffer; transient run says where.")
-        if any(station.buffer is not None for station in space.scenario.stations):
-            found = trials.simulate(given.values(), runs, self.options)
-            self.deadlocking = [name for name, trial in zip(given, found, strict=True) if trial is None]
+            raise DeadlockError(EVERY_PLAN_DEADLOCKS)
         ranked = sorted(scores, key=lambda at: scores[at].rank)
-        if (best := next((at for at in ranked if at < len(linear)), None)) is None:
-            self.deadlocking.append(LINEAR)
-        else:
+        if (best := next((at for at in ranked if at < len(linear)), None)) is not None:
             self.rates[LINEAR] = linear[best]
             self.notes.append(_lead_time(space, baselines.LEAD_FACTORS[best]))
-        self.notes += [f"{name} is left out, because it deadlocks." for name in self.deadlocking]
         return goal, start
 
     def _search(self, search: Search) -> None:

@@ -12,9 +12,12 @@ from transient.planning.comparison import Comparison
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.result import SEARCHED, Breach
 from transient.planning.optimiser.space import Space
-from transient.planning.samples import growing_samples
+from transient.planning.samples import Sample, growing_samples
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
+from transient.simulation.deadlock import DeadlockError
+
+EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer; transient run says where."
 
 
 def judge(
@@ -25,22 +28,35 @@ def judge(
     options: Options,
     report: Callable[[float], None],
 ) -> tuple[Comparison, dict[str, list[Breach]]]:
-    """The winner comes first, and the differences are from it. With them, the limits that each plan breaks."""
-    with closing(growing_samples(CompiledEngine, plans, options)) as stages:
-        for found, progress in stages:
-            samples = dict(zip(plans, found, strict=True))
-            report(progress.share)
+    """The winner comes first, and the differences are from it. With them, the limits that each plan breaks.
+
+    A plan that deadlocks is left out.
+    """
+    samples = _samples(plans, options, report)
 
     def compared(names: list[str]) -> Comparison:
         ordered = {name: plans[name] for name in names}
         return comparison_of(ordered, list(ordered.values()), [samples[name] for name in names], options)
 
-    outcomes = compared(list(plans)).outcomes
+    outcomes = compared(list(samples)).outcomes
     breaches = {name: list(_breaches(each.forecast, space, choices, needed)) for name, each in outcomes.items()}
     # A baseline wins a tie. Where every plan breaks a limit, the search has come nearest to keeping them.
-    by_cost = sorted(plans, key=lambda name: (float(f"{outcomes[name].figures['cost'].value:.9g}"), name == SEARCHED))
-    winner = next((name for name in by_cost if not breaches[name]), SEARCHED)
+    by_cost = sorted(samples, key=lambda name: (float(f"{outcomes[name].figures['cost'].value:.9g}"), name == SEARCHED))
+    winner = next((name for name in by_cost if not breaches[name]), SEARCHED if SEARCHED in samples else by_cost[0])
     return compared([winner, *(name for name in by_cost if name != winner)]), breaches
+
+
+def _samples(plans: Mapping[str, Scenario], options: Options, report: Callable[[float], None]) -> dict[str, Sample]:
+    try:
+        with closing(growing_samples(CompiledEngine, plans, options)) as stages:
+            for found, progress in stages:
+                samples = dict(zip(plans, found, strict=True))
+                report(progress.share)
+    except DeadlockError as error:
+        if others := {name: each for name, each in plans.items() if name != error.plan}:
+            return _samples(others, options, report)
+        raise DeadlockError(EVERY_PLAN_DEADLOCKS) from None
+    return samples
 
 
 def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats) -> Iterator[Breach]:
