@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 DEFAULT_SEED = 1
 MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
+UNFINISHED = "Cycle time is left empty"
 
 
 def unfinished_warning(points: int, follow: bool) -> str:
@@ -27,7 +28,7 @@ def unfinished_warning(points: int, follow: bool) -> str:
         else "at the horizon"
     )
     return (
-        f"Cycle time is left empty at {wording.counted(points, 'reported point')}: over "
+        f"{UNFINISHED} at {wording.counted(points, 'reported point')}: over "
         f"{MAX_UNFINISHED_SHARE:.0%} of the jobs that entered there were still on the floor {when}."
     )
 

@@ -61,8 +61,8 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     tip = "How much to simulate. For most factories Quick takes seconds, Usual under a minute, and Careful a few."
     st.session_state.setdefault("limit-effort", kept.get("effort", "Usual"))
     kept["effort"] = st.radio("Effort", list(EFFORTS), key="limit-effort", horizontal=True, help=tip, disabled=disabled)
-    if level is not None and not 0 < level <= 99.9:
-        raise InputError(f"The service level must be above 0 and at most 99.9%, not {level:g}.")
+    if level is not None and not 1 < level <= 99.9:
+        raise InputError(f"The service level is in percent, above 1 and up to 99.9, not {level:g}. Write 95 for 95%.")
     return Choices(
         period=period,
         max_rate=_by_product(rates["rate"]),

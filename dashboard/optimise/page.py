@@ -1,6 +1,5 @@
 """The Optimise page: the release plan of the least expected cost, for a demand."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -15,7 +14,7 @@ from dashboard.header import about, header
 from dashboard.optimise.limits import closing_key, limits
 from dashboard.optimise.searching import Searching, searcher
 from dashboard.workspace import Workspace
-from transient import examples
+from transient import examples, wording
 from transient.charts.best_plan import best_plan_figure
 from transient.charts.comparison import comparison_figure
 from transient.errors import InputError
@@ -58,7 +57,7 @@ def optimise_page() -> None:
                 disabled=not (ready and choices),
                 width="stretch",
             )
-            if asked and choices:
+            if (st.session_state.pop("search-again", False) or asked) and choices:
                 searcher().start(work.scenario, choices, work.seed)
                 st.rerun()
     with results:
@@ -73,12 +72,14 @@ def optimise_page() -> None:
             if job is not None and job.failure and (job.scenario, job.choices) == (work.scenario, choices):
                 markup.notice(f"There is no plan. {job.failure}")
             elif job is not None and job.best is not None and job.scenario.name == work.scenario.name:
-                markup.notice("The factory, demand or costs have changed since the last search.", "news")
+                markup.notice("The scenario has changed since the last search.", "news")
             _inputs(work)
 
 
 def _fits(job: Searching, scenario: Scenario) -> bool:
     """Whether its plan is still one for this scenario: only the releases that it replaces may differ."""
+    if job.choices.frozen:  # its plan holds some of the releases, and would undo a change to them
+        return job.best is not None and scenario in (job.scenario, job.best.scenario)
 
     def unplanned(each: Scenario) -> object:
         products = [
@@ -96,6 +97,9 @@ def _inputs(work: Workspace) -> None:
         markup.say(f"First give the factory {' and '.join(lacking)}.", "sentence")
     else:
         markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
+    if not lacking and (free := [each.name for each in scenario.products if each.demand and not each.costs.late]):
+        advice = "Give it a cost, or set a service level, or the cheapest plan will release none."
+        markup.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")
     markup.say(RATIOS, "aside")
     with st.container(horizontal=True):
@@ -126,6 +130,8 @@ def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | 
     markup.say(best.summary(), "sentence")
     if choices != job.choices:
         markup.notice("This result is from before you changed the limits. Find the best plan again.", "news")
+    if work.scenario not in (job.scenario, best.scenario):
+        markup.notice("You have changed the releases since. “Current plan” is the one from before.", "news")
     for text in best.warnings:
         markup.notice(text, "warning")
     st.html(markup.table(*best.table(), "numbers plans"))
@@ -135,10 +141,11 @@ def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | 
         st.button(label, type="primary", disabled=adopted, on_click=_adopt, args=(work, best))
         name = f"{file_stem(best.scenario.name)}-best.yaml"
         save_button("save-best", "Save it as a file", name, partial(storage.to_yaml, best.scenario))
+        st.button("Compare before and after", on_click=_compare, args=(work, job.scenario, best.scenario))
     if best.emptying:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             markup.notice(best.emptying, "news")
-            st.button("Keep that WIP", on_click=_keep_closing_wip, args=(work, job))
+            st.button("Keep that WIP", on_click=_keep_closing_wip, args=(work,))
     if best.periods_note:
         markup.say(best.periods_note, "aside")
     chart("best-plan", best_plan_figure(best.forecast), f"The plan against the demand. {best.summary()}")
@@ -149,13 +156,24 @@ def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | 
     st.html(markup.table(*best.periods(), "numbers"))
     st.header("Demand and costs", anchor=False)
     draft_table(work, COSTS, "Demand and costs")
+    st.button("Draw the demand", on_click=_draw_demand, args=(work,))
     st.header("Beside the other plans", anchor=False)
     chart("best-compared", comparison_figure(best.comparison, "chosen"), "The plans overlaid")
 
 
-def _keep_closing_wip(work: Workspace, job: Searching) -> None:
-    st.session_state[closing_key(work)] = True
-    searcher().start(job.scenario, replace(job.choices, keep_closing_wip=True), work.seed)
+def _keep_closing_wip(work: Workspace) -> None:
+    """The search starts once the page has read the other limits, which may have just been typed."""
+    st.session_state[closing_key(work)] = st.session_state["search-again"] = True
+
+
+def _compare(work: Workspace, before: Scenario, after: Scenario) -> None:
+    try:
+        for name, scenario in (("Before optimising", before), ("Optimised plan", after)):
+            if not work.kept.holds(scenario):
+                work.kept.keep(work.kept.unused(name), scenario)
+    except InputError as error:
+        tidings.tell([str(error)], "warning")
+    widgets.go_to("Compare")
 
 
 def _adopt(work: Workspace, best: BestPlan) -> None:

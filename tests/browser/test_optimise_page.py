@@ -2,6 +2,8 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import CURVES, SIMULATED, stroke
 from tests.browser.actions import go_to, open_example, press, saved, type_in
+from tests.shops import priced, product, shop, step
+from transient.sharing import links
 
 
 def test_demand_is_drawn_in_the_plan_editor_and_leaves_the_releases_alone(page):
@@ -31,3 +33,29 @@ def test_a_search_can_be_stopped_and_its_plan_adopted(page):
     expect(page.get_by_text("These releases are from the Optimise page")).to_be_visible()
     page.wait_for_selector(CURVES)
     assert max(rate for _, rate in saved(page).product("Ball valve").releases.rate) == 15
+
+
+def test_a_result_follows_the_limits_on_screen_and_never_undoes_a_frozen_change(visit, server):
+    demand = [[0, 0], [10, 4], [20, 4], [30, 4]]
+    job = priced(product("Job", step("M", 10), rate=6, cv=0), demand, wip=1, stock=1.5, late=10)
+    page = visit(links.link(links.View(scenario=shop(job, horizon=40, M={"machines": "unlimited"})), server.url))
+    go_to(page, "Optimise")
+    page.get_by_text("Quick", exact=True).click()
+    type_in(page, "Frozen periods", "1")
+    press(page, "Find the best plan")
+    expect(page.get_by_role("button", name="Keep that WIP")).to_be_visible()
+    page.get_by_label("Max rate", exact=True).fill("5")
+    press(page, "Keep that WIP")
+    expect(page.get_by_role("row", name="Current plan")).to_contain_text("the maximum rate")
+    press(page, "Compare before and after")
+    for name in ("Before optimising", "Optimised plan"):
+        expect(page.get_by_role("listitem", name=name, exact=True)).to_be_visible()
+
+    go_to(page, "Plan")
+    page.wait_for_selector(CURVES)
+    stroke(page, 0.01, 0.2, 0.2)
+    expect(page.get_by_role("button", name="Undo")).to_be_enabled()
+    page.wait_for_selector(SIMULATED)
+    go_to(page, "Optimise")
+    expect(page.get_by_text("The scenario has changed since the last search")).to_be_visible()
+    expect(page.get_by_role("button", name="Adopt this plan")).to_have_count(0)

@@ -96,6 +96,35 @@ def test_a_ceiling_on_wip_holds_and_is_used():
     assert 5.3 < values(best_of(LINE, max_wip=6, effort=0.1).forecast, "wip").max() < 6.1
 
 
+def test_a_ceiling_below_the_initial_wip_holds_from_the_first_reported_point():
+    fields = transient.example("bike-frames").with_demand(20).to_dict()
+    fields["products"][0]["costs"] = COSTS
+    best = best_of(transient.load(fields), max_wip=15, effort=0.15)
+    assert 13.5 < values(transient.predict(best.scenario, replications=1000, seed=99), "wip")[1:].max() < 15
+    assert any(note.startswith("WIP starts at 19") for note in best.notes)
+
+
+def test_an_order_is_made_just_before_it_is_due_however_far_off_that_is():
+    job = priced(product("Job", step("M", 0.1), cv=0), due=[[30, 40]], **COSTS)
+    jobs = 2 * rates(best_of(shop(job, horizon=40)))
+    assert (len(jobs), jobs[13:15].sum(), jobs.sum()) == pytest.approx((20, 40, 40), abs=1.5)
+
+
+@pytest.mark.parametrize(("late", "left", "cause"), [(2, "(7|8)\\d", "after the horizon"), (0, "100", "Its lateness")])
+def test_demand_that_is_cheapest_left_unmade_is_a_warning(late, left, cause):
+    job = priced(product("Job", step("M", 0.1), cv=0), due=[[40, 100]], stock=1, late=late)
+    with pytest.warns(transient.ForecastWarning, match=f"ends with {left} of the 100 jobs of Job not made.*{cause}"):
+        transient.optimize(shop(job, horizon=40), effort=0.05)
+
+
+def test_a_shortfall_names_its_product_and_the_frozen_periods():
+    job = priced(product("Job", step("M", 0.1), rate=1), [[0, 3], [10, 0], [20, 0]], **COSTS)
+    scenario = shop(job, priced(product("Other", step("M", 0.1), rate=2), 1, **COSTS), horizon=30)
+    (said,) = shortfall.sentences(shortfall.shortfalls(Space.of(scenario, Choices(frozen=1))), scenario)
+    assert said.startswith("Demand for Job cannot be met from hour 1 to 10")
+    assert said.endswith("20 jobs short at hour 10, with the frozen periods as they are.")
+
+
 def test_a_service_level_holds_and_is_not_overdone():
     best = best_of(LINE, service_level=0.9, effort=0.2)
     assert 0.89 < values(best.forecast, "on_time").min() < 0.95

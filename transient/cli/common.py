@@ -61,7 +61,7 @@ def require_usable(out: Path | None, scenario: str, *kinds: str, source: str = "
         raise InputError(f"{out}: {flag} would overwrite the {source}. Choose another name.")
     wanted = [f".{kind.lower()}" for kind in kinds]
     if out.suffix.lower() in _SUFFIXES - set(wanted):
-        written, endings = " or ".join(kinds), " or ".join(wanted)
+        written, endings = " or ".join(kind for kind in kinds if kind != "YML"), " or ".join(wanted)
         raise InputError(f"{out}: {flag} writes {written}, not {out.suffix}. End the name in {endings}.")
 
 

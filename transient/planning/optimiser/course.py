@@ -86,14 +86,17 @@ class _Course:
         )
         left_out = [name for name in dict.fromkeys([*plans, LINEAR]) if name not in comparison.outcomes]
         self.notes += [f"{name} is left out, because it deadlocks." for name in left_out]
-        emptying = _emptying(comparison.forecasts[comparison.baseline], needed)
+        chosen, short = comparison.forecasts[comparison.baseline], shortfall.shortfalls(self.whole)
         return BestPlan(
             comparison=comparison,
             breaches=breaches,
             method=self.method,
             stopped=stopped,
-            shortfalls=tuple(shortfall.sentences(shortfall.shortfalls(self.whole), self.whole.scenario)),
-            emptying="" if self.choices.keep_closing_wip else emptying,
+            shortfalls=(
+                *shortfall.sentences(short, self.whole.scenario),
+                *shortfall.left_unmade(chosen, self.whole, short),
+            ),
+            emptying="" if self.choices.keep_closing_wip else _emptying(chosen, needed),
             periods_note=self.whole.note,
             notes=tuple(self.notes),
         )
@@ -163,6 +166,12 @@ def _notes(space: Space, choices: Choices, searched: Scenario) -> Iterator[str]:
         yield f"Lateness of {wording.listed(names)} costs nothing, so the cheapest plan need not release any."
     if names := [each.name for each in planned if each.releases.cv >= 1]:
         yield f"Releases of {wording.listed(names)} come at random. Even pacing (cv 0) usually costs less."
+    initial = sum(step.initial_wip for each in scenario.products for step in each.route)
+    if choices.max_wip is not None and initial > choices.max_wip:
+        yield (
+            f"WIP starts at {initial:,}, over its ceiling, which holds from the next reported point. That holds back "
+            f"the whole first period's releases, so a shorter period may cost much less."
+        )
     if searched is not scenario:
         yield f"The search looked at the costs every {wording.duration(searched.report_step, scenario.time_unit)}."
 

@@ -39,7 +39,10 @@ def judge(
         return comparison_of(ordered, list(ordered.values()), [samples[name] for name in names], options)
 
     outcomes = compared(list(samples)).outcomes
-    breaches = {name: list(_breaches(each.forecast, space, choices, needed)) for name, each in outcomes.items()}
+    breaches = {
+        name: list(_breaches(each.forecast, space, choices, needed, name == SEARCHED))
+        for name, each in outcomes.items()
+    }
     # A baseline wins a tie. Where every plan breaks a limit, the search has come nearest to keeping them.
     by_cost = sorted(samples, key=lambda name: (float(f"{outcomes[name].figures['cost'].value:.9g}"), name == SEARCHED))
     winner = next((name for name in by_cost if not breaches[name]), SEARCHED if SEARCHED in samples else by_cost[0])
@@ -59,8 +62,11 @@ def _samples(plans: Mapping[str, Scenario], options: Options, report: Callable[[
     return samples
 
 
-def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats) -> Iterator[Breach]:
-    """A limit on a mean or a chance is broken where the whole 95% interval is past it."""
+def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats, aimed: bool) -> Iterator[Breach]:
+    """A plan that was `aimed` inside a limit breaks it only where the whole 95% interval is past it.
+
+    A baseline gets no such benefit of the doubt, or it would win by being a little outside.
+    """
     scenario, times = forecast.scenario, forecast.times
     yield from (Breach(limit, "") for limit in space.broken_limits(scenario))
 
@@ -68,7 +74,8 @@ def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats
         return wording.stretches([(times[first], times[after - 1]) for first, after in true_runs(flags)], scenario)
 
     wip = forecast.curve("wip")
-    if choices.max_wip is not None and (over := (wip.low > choices.max_wip) & (times > 0)).any():
+    least_wip = wip.low if aimed else wip.value
+    if choices.max_wip is not None and (over := (least_wip > choices.max_wip) & (times > 0)).any():
         yield Breach(
             "the ceiling on WIP",
             f"Mean WIP is over it {when(over)}, and reaches {wording.number(wip.value[1:].max())}.",
@@ -76,10 +83,11 @@ def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats
     for at in space.products:
         name = scenario.products[at].name
         chance = forecast.curve("on_time", product=name)
-        if choices.service_level is not None and (under := (chance.high < choices.service_level) & (times > 0)).any():
+        most = chance.high if aimed else chance.value
+        if choices.service_level is not None and (under := (most < choices.service_level) & (times > 0)).any():
             lowest = wording.percent(round(chance.value[1:].min(), 3))
             yield Breach("the service level", f"{name} is under it {when(under)}, with a chance as low as {lowest}.")
         own = forecast.curve("wip", product=name)
-        if choices.keep_closing_wip and own.high[-1] < needed[at]:
+        if choices.keep_closing_wip and (own.high if aimed else own.value)[-1] < needed[at]:
             has, needs = wording.counted(own.value[-1], "job"), wording.number(needed[at])
             yield Breach("the closing WIP", f"{name} ends with {has}, and needs {needs}.")

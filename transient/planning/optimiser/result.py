@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from transient import wording
 from transient.arrays import Floats
 from transient.forecast import Forecast
+from transient.options import UNFINISHED
 from transient.planning.comparison import HIGHER, NOISE, SAME, Comparison, Estimate
 from transient.scenario import timetable
 from transient.scenario.pricing import COST_PARTS
@@ -72,7 +73,8 @@ class BestPlan:
     @property
     def warnings(self) -> tuple[str, ...]:
         missed = (f"No plan was found that keeps {each.limit}. {each.detail}" for each in self.breaches[self.winner])
-        return *self.shortfalls, *missed, *self.forecast.warnings
+        others = (each for each in self.forecast.warnings if not each.startswith(UNFINISHED))  # no cost rests on that
+        return *self.shortfalls, *missed, *others
 
     def summary(self) -> str:
         """What it costs, against the current plan and the best other baseline."""
@@ -133,7 +135,7 @@ class BestPlan:
             "Lateness cost",
             "On time",
             "Peak WIP",
-            "Breaks",
+            "Limits broken",
         ]
         width = len(headings) - (not any(self.breaches.values()))
         return headings[:width], [row[:width] for row in rows]

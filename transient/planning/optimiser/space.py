@@ -18,7 +18,8 @@ from transient.scenario.schema import Scenario
 
 USUAL_RATES, MOST_RATES = 80, 400  # to choose, over all products and periods
 FEWEST_PERIODS = 8  # for a level demand, and however many products there are
-DIGITS = 5
+PERIODS_FOR_ORDERS = 20  # in the horizon, so that an order can be made shortly before it is due
+DIGITS, FEWEST_JOBS = 5, 0.01
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Space:
 
     def within(self, rates: Floats) -> Floats:
         """Rounded, and cut to the limits from the first period on."""
-        rates = _rounded(np.where(rates * self.lengths > 1e-4, rates, 0), DIGITS)
+        rates = _rounded(np.where(rates * self.lengths > FEWEST_JOBS, rates, 0), DIGITS)
         last = self.before
         for period, ceiling in enumerate(self.ceilings.T):
             reach = np.fmin(np.fmax(rates[:, period], last - self.max_change), last + self.max_change)
@@ -150,6 +151,12 @@ def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[F
     profiles = [timetable.points_of(each.rate, scenario) for each in demands]
     edges = period_edges([*profiles, *(timetable.merged(each.orders) for each in demands)], horizon)
     count, most = len(edges) - 1, min(max(USUAL_RATES // products, FEWEST_PERIODS), MOST_RATES // products)
+    if any(each.orders for each in demands):
+        parts = np.maximum(np.diff(edges) / horizon * min(PERIODS_FOR_ORDERS, most - count) + 1e-9, 1).astype(int)
+        if parts.sum() > count:
+            starts = [np.linspace(edges[at], edges[at + 1], each, endpoint=False) for at, each in enumerate(parts)]
+            note = f"The long gaps between due dates are split, so the plan has {parts.sum()} periods."
+            return np.append(np.concatenate(starts), horizon), note
     if count == 1:
         note = f"The demand has only one period, so the plan has {min(most, FEWEST_PERIODS)} equal ones."
         return np.array(grid(0.0, horizon, horizon / min(most, FEWEST_PERIODS))), note

@@ -15,6 +15,7 @@ from transient.planning.optimiser.space import Space
 from transient.planning.optimiser.trials import Trial
 
 SLICES = 40  # equally likely outputs that stand for the runs
+FAR = 0.5  # jobs over the ceiling
 
 
 class Slopes(NamedTuple):
@@ -32,6 +33,7 @@ class Pressure:
         self.goal, self.shifts = goal, np.zeros(len(goal.worth))
         self.stiffness = goal.worth * 2 / len(space.lengths) / np.sqrt(space.usual_jobs.sum())
         self.reach = 3 * goal.worth / self.stiffness  # beyond which it is linear, since a limit may be out of reach
+        self.last_excess = np.full(len(goal.worth), np.inf)
 
     def penalty(self, excess: Floats) -> tuple[float, Floats]:
         """With its slopes."""
@@ -46,7 +48,12 @@ class Pressure:
         self.stiffness, self.shifts = 3 * self.stiffness, self.shifts / 3
 
     def adjust(self, score: Score) -> None:
+        """The ceiling gets stiffer where WIP stays far over it, as it does at dates that releases barely reach."""
         self.shifts = np.clip(self.shifts + score.excess, 0, self.reach)
+        stuck = (score.excess > np.maximum(self.last_excess / 2, FAR)) & (self.reach > 3 * score.excess)
+        stuck[len(self.goal.capped) :] = False
+        factor, self.last_excess = np.where(stuck, 3, 1), score.excess
+        self.stiffness, self.shifts, self.reach = self.stiffness * factor, self.shifts / factor, self.reach / factor
 
 
 class Surrogate:
