@@ -23,7 +23,11 @@ def type_in(page, label, text):
 
 
 def pick(page, label, option):
-    page.get_by_role("combobox", name=label).click()
+    box = page.get_by_role("combobox", name=label)
+    # A scroll closes the list, and is reported a frame late, so it must be over before the click.
+    box.hover()  # scrolls to it, and tries again if the page redraws it meanwhile
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    box.click()
     page.get_by_role("option", name=option).click()
 
 
