@@ -19,7 +19,7 @@ from transient.charts.best_plan import best_plan_figure
 from transient.charts.comparison import comparison_figure
 from transient.errors import InputError
 from transient.files import file_stem
-from transient.planning.optimiser.choices import Choices
+from transient.planning.optimiser.choices import Choices, late_for_free
 from transient.planning.optimiser.result import BestPlan
 from transient.scenario import storage
 from transient.scenario.pricing import has_costs, has_demand
@@ -97,7 +97,7 @@ def _inputs(work: Workspace) -> None:
         markup.say(f"First give the factory {' and '.join(lacking)}.", "sentence")
     else:
         markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
-    if not lacking and (free := [each.name for each in scenario.products if each.demand and not each.costs.late]):
+    if not lacking and (free := late_for_free(scenario)):
         advice = "Give it a cost, or set a service level, or the cheapest plan will release none."
         markup.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")

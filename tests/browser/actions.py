@@ -4,8 +4,13 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES
+from transient.sharing import links
 
 expect.set_options(timeout=60_000)
+
+
+def open_at(visit, server, scenario, **how):
+    return visit(links.link(links.View(scenario=scenario), server.url), **how)
 
 
 def press(page, name):

@@ -4,9 +4,8 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import downloaded, go_to, keep, press, saved, saved_rate, type_in, upload
+from tests.browser.actions import downloaded, go_to, keep, open_at, press, saved, saved_rate, type_in, upload
 from tests.shops import exponential, machine, values
-from transient.sharing import links
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 
@@ -16,7 +15,7 @@ def act(page, name, action):
 
 
 def test_keep_change_compare_and_hand_the_set_on(visit, server):
-    page = visit(links.link(links.View(scenario=QUEUE), server.url))
+    page = open_at(visit, server, QUEUE)
     press(page, "Keep")
     keep(page, "<b>x</b>")
     page.keyboard.press("Escape")

@@ -1,9 +1,8 @@
 from playwright.sync_api import expect
 
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import go_to, open_example, press, saved, type_in
+from tests.browser.actions import go_to, open_at, open_example, press, saved, type_in
 from tests.shops import priced, product, shop, step
-from transient.sharing import links
 
 
 def test_demand_is_drawn_in_the_plan_editor_and_leaves_the_releases_alone(page):
@@ -38,7 +37,7 @@ def test_a_search_can_be_stopped_and_its_plan_adopted(page):
 def test_a_result_follows_the_limits_on_screen_and_never_undoes_a_frozen_change(visit, server):
     demand = [[0, 0], [10, 4], [20, 4], [30, 4]]
     job = priced(product("Job", step("M", 10), rate=6, cv=0), demand, wip=1, stock=1.5, late=10)
-    page = visit(links.link(links.View(scenario=shop(job, horizon=40, M={"machines": "unlimited"})), server.url))
+    page = open_at(visit, server, shop(job, horizon=40, M={"machines": "unlimited"}))
     go_to(page, "Optimise")
     page.get_by_text("Quick", exact=True).click()
     type_in(page, "Frozen periods", "1")

@@ -4,14 +4,9 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import go_to, open_example, pick, press, saved, type_in
+from tests.browser.actions import go_to, open_at, open_example, pick, press, saved, type_in
 from tests.shops import exponential, machine, product, shop, step
 from transient.scenario.timetable import machine_counts
-from transient.sharing import links
-
-
-def open_at(visit, server, scenario, **how):
-    return visit(links.link(links.View(scenario=scenario), server.url), **how)
 
 
 def test_machines_are_drawn_like_releases_and_the_capacity_line_follows(visit, server):

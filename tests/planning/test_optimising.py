@@ -107,7 +107,8 @@ def test_a_ceiling_below_the_initial_wip_holds_from_the_first_reported_point():
 def test_an_order_is_made_just_before_it_is_due_however_far_off_that_is():
     job = priced(product("Job", step("M", 0.1), cv=0), due=[[30, 40]], **COSTS)
     jobs = 2 * rates(best_of(shop(job, horizon=40)))
-    assert (len(jobs), jobs[13:15].sum(), jobs.sum()) == pytest.approx((20, 40, 40), abs=1.5)
+    assert len(jobs) == 20
+    assert (jobs[13:15].sum(), jobs.sum()) == pytest.approx((40, 40), abs=1.5)
 
 
 @pytest.mark.parametrize(("late", "left", "cause"), [(2, "(7|8)\\d", "after the horizon"), (0, "100", "Its lateness")])

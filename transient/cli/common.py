@@ -20,6 +20,7 @@ from transient.progress import progress_bar
 from transient.scenario.schema import Scenario
 
 _SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".htm", ".parquet", ".pdf", ".png"}
+_ENDINGS = {"YAML": [".yaml", ".yml"]}  # of the kinds that have more than their name
 _SCENARIO_HELP = f"A YAML or JSON file, or an example: {', '.join(examples.NAMES)}."
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
 _METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
@@ -59,9 +60,9 @@ def require_usable(out: Path | None, scenario: str, *kinds: str, source: str = "
     files.require_writable(out)
     if out.exists() and Path(scenario).exists() and out.samefile(scenario):
         raise InputError(f"{out}: {flag} would overwrite the {source}. Choose another name.")
-    wanted = [f".{kind.lower()}" for kind in kinds]
+    wanted = [ending for kind in kinds for ending in _ENDINGS.get(kind, [f".{kind.lower()}"])]
     if out.suffix.lower() in _SUFFIXES - set(wanted):
-        written, endings = " or ".join(kind for kind in kinds if kind != "YML"), " or ".join(wanted)
+        written, endings = " or ".join(kinds), " or ".join(wanted)
         raise InputError(f"{out}: {flag} writes {written}, not {out.suffix}. End the name in {endings}.")
 
 

@@ -54,7 +54,7 @@ def import_plan(
     from transient.importing.plans.reading import import_table, open_table
 
     scenario = open_scenario(into)
-    require_usable(out, str(table), "YAML", "YML", "JSON", source="table")
+    require_usable(out, str(table), "YAML", "JSON", source="table")
     if wrong := next((pair for pair in match or () if "=" not in pair), None):
         raise InputError(f"--match takes a name from the table and a product, such as 'FR-100=Frame', not '{wrong}'.")
     choices = PlanChoices(
@@ -112,7 +112,7 @@ def import_log(
     from transient.importing.logs.choices import ROLES, LogChoices
     from transient.importing.logs.columns import MOST_BYTES, find_columns
 
-    require_usable(out, str(log), "YAML", "YML", "JSON", source="log")
+    require_usable(out, str(log), "YAML", "JSON", source="log")
     require_usable(report, str(log), "HTML", source="log", flag="--report")
     named = zip(ROLES, (case, activity, resource, station, product, start, end, released, outcome), strict=True)
     columns = {role: heading for role, heading in named if heading is not None}

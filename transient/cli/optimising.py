@@ -51,7 +51,7 @@ def optimize(
     It takes under a minute for most factories. Ctrl-C ends the search, and keeps the best plan so far.
     """
     opened = open_scenario(scenario)
-    require_usable(out, scenario, "YAML", "YML", "JSON")
+    require_usable(out, scenario, "YAML", "JSON")
     choices = Choices(
         period=period,
         max_rate=_by_product("--max-rate", max_rate),

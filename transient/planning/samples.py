@@ -105,12 +105,12 @@ def growing_samples(
         for (name, scenario), engine in zip(named.items(), engines, strict=True):
             try:
                 samples.append(Sample(scenario, engine, replications))
-            except InputError as error:
-                if not isinstance(error, DeadlockError):
-                    raise InputError(f"{name}: {error}") from None
+            except DeadlockError as error:
                 deadlock = DeadlockError(f"{name}: {error}")
                 deadlock.plan = name
                 raise deadlock from None
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
         return samples
 
     tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))

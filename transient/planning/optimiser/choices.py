@@ -57,6 +57,11 @@ def refusal(scenario: Scenario) -> str:
     return ""
 
 
+def late_for_free(scenario: Scenario) -> list[str]:
+    """The products that have a demand, and no cost of missing it."""
+    return [each.name for each in scenario.products if each.demand and not each.costs.late]
+
+
 def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
     """Infinite where there is no limit."""
     if not isinstance(given, Mapping):

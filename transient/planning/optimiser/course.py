@@ -15,7 +15,7 @@ from transient.forecast import Forecast
 from transient.options import MIN_REPLICATIONS, Options, Progress
 from transient.planning.optimiser import baselines, guide, shortfall, trials
 from transient.planning.optimiser.budget import Budget
-from transient.planning.optimiser.choices import Choices, refusal
+from transient.planning.optimiser.choices import Choices, late_for_free, refusal
 from transient.planning.optimiser.closing import needed_wip
 from transient.planning.optimiser.goal import Goal
 from transient.planning.optimiser.judging import EVERY_PLAN_DEADLOCKS, judge
@@ -162,11 +162,11 @@ def _notes(space: Space, choices: Choices, searched: Scenario) -> Iterator[str]:
         yield f"The releases of {wording.listed(names)} stay as they are, for want of a demand."
     if names := [each.name for each in planned if any(t >= space.edges[0] and n for t, n in each.releases.orders)]:
         yield f"A new plan's rates replace the dated releases of {wording.listed(names)}, but for frozen ones."
-    if choices.service_level is None and (names := [each.name for each in planned if not each.costs.late]):
+    if choices.service_level is None and (names := late_for_free(scenario)):
         yield f"Lateness of {wording.listed(names)} costs nothing, so the cheapest plan need not release any."
     if names := [each.name for each in planned if each.releases.cv >= 1]:
         yield f"Releases of {wording.listed(names)} come at random. Even pacing (cv 0) usually costs less."
-    initial = sum(step.initial_wip for each in scenario.products for step in each.route)
+    initial = sum(each.initial_wip for each in scenario.products)
     if choices.max_wip is not None and initial > choices.max_wip:
         yield (
             f"WIP starts at {initial:,}, over its ceiling, which holds from the next reported point. That holds back "
