@@ -1,7 +1,7 @@
 """Text on a page. Streamlit's own text elements read Markdown, which would garble names, or load images from them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import accumulate
 from typing import Literal
@@ -27,6 +27,10 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], style: str) ->
     body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
     head = "".join(tag("th", heading) for heading in headings)
     return f'<div class="{style}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def bullets(texts: Iterable[str]) -> str:
+    return f'<ul class="notes">{"".join(tag("li", text) for text in texts)}</ul>'
 
 
 def say(text: str, style: str = "") -> None:

@@ -1,7 +1,8 @@
 """Every method against every feature of the shop floor: it follows the feature, warns of it, or refuses it."""
 
 import warnings
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 
 import numpy as np
 import pytest
@@ -26,6 +27,12 @@ def with_rate(rate):
     return floor().with_releases(rate, "Usual")
 
 
+def with_memory(*path):
+    fields = floor().to_dict()
+    reduce(getitem, path or ["releases"], fields["products"][0])["autocorrelation"] = 0.7
+    return transient.load(fields)
+
+
 # The field, the factory with it, and what a message about it must name.
 FEATURES = {
     "changing machines": ("machines", floor({"machines": [[0, 1], [60, 0], [100, 2]]}), ("machines", "Mill")),
@@ -45,6 +52,13 @@ FEATURES = {
     "priority": ("priority", floor(priority=1), ("priority", "Rush")),
     "discipline": ("discipline", floor({"discipline": "spt"}), ("discipline", "Mill")),
     "setup": ("setup", floor({"setup": constant(0.5)}), ("setups", "Mill")),
+    "release memory": ("autocorrelation", with_memory(), ("autocorrelation", "Usual")),
+    "time memory": ("autocorrelation", with_memory("route", 1, "time"), ("autocorrelation", "Mill")),
+    "routing memory": (
+        "next_autocorrelation",
+        floor(second={"next": {"saw": 0.2}, "next_autocorrelation": 0.7}),
+        ("next_autocorrelation", "Usual"),
+    ),
 }
 # The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,
 # so 4 in 9 follow a job of the other product.
@@ -70,6 +84,9 @@ buffer            F     F   W      W     W     W   W
 priority          F     W   W      W     W     W   W
 discipline        F     FW  W      W     W     W   W
 setup             F     F   FW     FW    FW    FW  FW
+release memory    F     F   W      W     W     W   W
+time memory       F     F   W      W     W     W   W
+routing memory    F     F   W      W     W     W   W
 """
 _, HEAD, *ROWS = TABLE.splitlines()
 CELLS = [

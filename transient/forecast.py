@@ -1,8 +1,8 @@
 """The one result type: every method returns a Forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -35,6 +35,15 @@ class Key(NamedTuple):
     station: str = ""
 
 
+def refuse_missing(key: Key, present: Collection[Key], owner: str) -> NoReturn:
+    for index, part in enumerate(key):
+        if part and part not in (known := dict.fromkeys(each[index] for each in present if each[index])):
+            remedy = suggest(part, known) if known else "Leave it out."
+            raise InputError(f"{owner} has no {Key._fields[index]} '{part}'. {remedy}")
+    scope = " at ".join(filter(None, [key.product, key.station])) or "the factory as a whole"
+    raise InputError(f"{owner} has no {key.metric} for {scope}. to_frame() shows what it has.")
+
+
 class Curve(NamedTuple):
     """A value at each reported time, with a 95% interval for the mean. NaN where there is none."""
 
@@ -63,6 +72,7 @@ class Forecast:
     replications: int | None = None
     seed: int | None = None
     precision: float | None = None  # half-width of mean WIP's 95% interval over mean WIP, each summed over time
+    warm_up: float | None = None  # that each replication had before time 0, if it started settled
     validation_error: float | None = None  # a fitted model's error in mean WIP, against fresh simulation
 
     def curve(self, metric: str, *, product: str = "", station: str = "") -> Curve:
@@ -70,12 +80,7 @@ class Forecast:
         key = Key(metric, product, station)
         if key in self.curves:
             return self.curves[key]
-        for index, part in enumerate(key):
-            if part and part not in (known := dict.fromkeys(each[index] for each in self.curves if each[index])):
-                remedy = suggest(part, known) if known else "Leave it out."
-                raise InputError(f"This {self.method} forecast has no {Key._fields[index]} '{part}'. {remedy}")
-        scope = " at ".join(filter(None, [product, station])) or "the factory as a whole"
-        raise InputError(f"This {self.method} forecast has no {metric} for {scope}. to_frame() shows what it has.")
+        refuse_missing(key, self.curves, f"This {self.method} forecast")
 
     def to_frame(self) -> "pd.DataFrame":
         """The results table: method, time, metric, product, station, value, low, high; and date, with a start."""

@@ -128,7 +128,8 @@ def _cells(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
 
 def _plan_cells(product: Product) -> dict[str, str]:
     demand = _rate_cell(product.demand.rate) if product.demand else ""
-    return {RATE: _rate_cell(product.releases.rate), "releases.cv": number_text(product.releases.cv), DEMAND: demand}
+    pacing = dict(_cells(product.releases.model_dump(exclude_none=True, exclude={"rate", "orders"}), "releases."))
+    return {RATE: _rate_cell(product.releases.rate), **pacing, DEMAND: demand}
 
 
 def _rate_cell(rate: Rate) -> str:
@@ -143,6 +144,7 @@ def unused(row: Row) -> list[str]:
     """The columns that this row's choices leave without a meaning. Their text is kept, but not sent."""
     families = {key.removesuffix("dist"): text for key, text in row.items() if key.endswith(".dist")}
     keys = [f"{path}cv" for path, family in families.items() if family in (*FIXED_CV, "empirical")]
+    keys += [f"{path}autocorrelation" for path, family in families.items() if family == "constant"]
     keys += [f"{path}values" for path, family in families.items() if family != "empirical"]
     if not row.get("breakdowns.uptime.dist"):
         keys += ["breakdowns.uptime.mean", "breakdowns.uptime.cv", "breakdowns.uptime.values", "breakdowns.clock"]

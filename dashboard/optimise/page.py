@@ -83,7 +83,7 @@ def _fits(job: Searching, scenario: Scenario) -> bool:
 
     def unplanned(each: Scenario) -> object:
         products = [
-            one.model_copy(update={"releases": one.releases.cv}) if one.demand else one for one in each.products
+            one.model_copy(update={"releases": one.releases.at_rate(0)}) if one.demand else one for one in each.products
         ]
         return each.model_copy(update={"products": products})
 
@@ -121,7 +121,7 @@ def _releases_as_demand(work: Workspace) -> None:
     fields = work.scenario.to_dict()
     for product in fields["products"]:
         product["demand"] = {"rate": 0} | {
-            key: each for key, each in product.get("releases", {}).items() if key != "cv"
+            key: each for key, each in product.get("releases", {}).items() if key in ("rate", "orders")
         }
     work.open(storage.load(fields), edited=True)
 
@@ -151,7 +151,7 @@ def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | 
     chart("best-plan", best_plan_figure(best.forecast), f"The plan against the demand. {best.summary()}")
     st.header("How far to trust it", anchor=False)
     markup.say(best.trust())
-    st.html(f'<ul class="notes">{"".join(markup.tag("li", note) for note in best.notes)}</ul>')
+    st.html(markup.bullets(best.notes))
     st.header("Jobs in each period", anchor=False)
     st.html(markup.table(*best.periods(), "numbers"))
     st.header("Demand and costs", anchor=False)

@@ -44,6 +44,9 @@ TIMES = some.one_of(
         optional={"mean": POSITIVE},
     ),
 )
+CORRELATED = some.fixed_dictionaries(
+    {"dist": some.just("exponential"), "mean": POSITIVE, "autocorrelation": some.floats(-0.5, 0.9)}
+)
 RATE = some.floats(0, 1e15)
 COUNT = some.integers(0, 10**5) | some.just("unlimited")
 
@@ -70,7 +73,7 @@ STATION = {
 ORDERS = some.lists(some.tuples(some.floats(0, 1e15) | some.integers(0, 100), some.integers(0, 10**6)), max_size=3)
 RELEASES = some.fixed_dictionaries(
     {"rate": _profiles(RATE)}, optional={"cv": some.just(0) | some.floats(0.001, 50), "orders": ORDERS}
-)
+) | some.fixed_dictionaries({"rate": RATE, "autocorrelation": some.floats(-0.5, 0.9)})
 DEMAND = some.fixed_dictionaries({"rate": _profiles(RATE)}, optional={"orders": ORDERS})
 COSTS = some.fixed_dictionaries({}, optional=dict.fromkeys(("wip", "stock", "late"), RATE))
 STARTS = some.sampled_from(["2027-01-04", "1999-12-31 23:59", "2028-02-29 06:00:30"])
@@ -85,7 +88,7 @@ def _named(required, optional):
 def scenarios(draw):
     stations = draw(_named({}, STATION))
     step = some.fixed_dictionaries(
-        {"station": some.sampled_from([each["name"] for each in stations]), "time": TIMES},
+        {"station": some.sampled_from([each["name"] for each in stations]), "time": TIMES | CORRELATED},
         optional={"name": NAMES, "initial_wip": some.integers(0, 10**7)},
     )
     products = draw(
@@ -97,6 +100,8 @@ def scenarios(draw):
     for route in (product["route"] for product in products):
         targets = some.sampled_from(["done", "scrap", *(each["name"] for each in route if "name" in each)])
         route[-1]["next"] = draw(some.dictionaries(targets, some.floats(0, 0.4), max_size=2))
+        if route[-1]["next"].get("scrap", 0) > 0.01:
+            route[-1]["next_autocorrelation"] = draw(some.floats(0, 0.99))
     horizon = draw(some.floats(1e-9, 1e15) | some.integers(1, 2000))
     settings = some.fixed_dictionaries(
         {"time_unit": some.sampled_from(["s", "min", "h", "day", "week"])},

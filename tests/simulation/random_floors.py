@@ -3,7 +3,9 @@
 import math
 from random import Random
 
+import transient
 from tests.shops import constant, product, shop, step
+from transient.scenario import routing
 from transient.scenario.stations import DISCIPLINES
 
 SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3), ("weibull", 2)]
@@ -11,7 +13,21 @@ HORIZON = 16
 
 
 def random_floor(seed, chance, disciplines=DISCIPLINES):
-    return _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
+    scenario = _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
+    return _with_memory(scenario, Random(seed)) if chance and seed % 2 else scenario
+
+
+def _with_memory(scenario, random):
+    fields = scenario.to_dict()
+    for given, written in zip(scenario.products, fields["products"], strict=True):
+        if given.releases.cv:
+            written.setdefault("releases", {"rate": 0})["autocorrelation"] = random.choice([0, -0.1, 0.6])
+        for each, ways in zip(written["route"], routing.branches(given.route), strict=True):
+            if each["time"]["dist"] not in ("constant", "empirical"):
+                each["time"]["autocorrelation"] = random.choice([0, -0.1, 0.6])
+            if len(ways) > 1:
+                each["next_autocorrelation"] = random.choice([0, -0.1, 0.7])
+    return transient.load(fields)
 
 
 class _Builder(Random):

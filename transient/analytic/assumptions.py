@@ -95,9 +95,20 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "priorities": _favoured,
     "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": changing_over,
+    "correlated releases": lambda scenario: [each.name for each in scenario.products if each.releases.autocorrelation],
+    "correlated times": _at(lambda _, times: any(time.autocorrelation for time in times)),
+    "correlated routing": lambda scenario: [
+        each.name for each in scenario.products if any(step.next_autocorrelation for step in each.route)
+    ],
 }
 
+FORGETFUL = {
+    "correlated releases": "ignores the autocorrelation of the releases of {}",
+    "correlated times": "ignores the autocorrelation of the processing times at {}",
+    "correlated routing": "routes each job of {} afresh, whatever its next_autocorrelation",
+}
 _PLAIN_QUEUES = {
+    **FORGETFUL,
     "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
     "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
     "disciplines": "treats the discipline at {} as first come, first served",

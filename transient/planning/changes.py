@@ -58,7 +58,11 @@ def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[
 def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> Iterator[str]:
     """Goes by the schema, so that no new field is missed."""
     for field in type(after).model_fields:
-        old, new, label = getattr(before, field), getattr(after, field), where + _LABELS.get(field, field)
+        old, new, label = (
+            getattr(before, field),
+            getattr(after, field),
+            where + _LABELS.get(field, field.replace("_", " ")),
+        )
         if field in skip or old == new:
             continue
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
@@ -68,6 +72,9 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, Distribution) and value.autocorrelation:
+        independent = value.model_copy(update={"autocorrelation": None})
+        return f"{_shown(independent)} with autocorrelation {value.autocorrelation:g}"
     if isinstance(value, Distribution) and value.values:
         return f"empirical {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
     if isinstance(value, Distribution):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -17,7 +18,9 @@ from pydantic import (
     model_validator,
 )
 
-from transient.scenario.fields import AnyCase, NotNegative, Part, Positive, refuse
+from transient.arrays import Floats
+from transient.scenario import copula
+from transient.scenario.fields import AnyCase, Autocorrelation, NotNegative, Part, Positive, refuse
 
 Family = Literal["constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential", "empirical"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
@@ -43,6 +46,7 @@ class Distribution(Part):
     values: Annotated[tuple[NotNegative, ...], BeforeValidator(_as_list), Field(max_length=MOST_VALUES)] = ()
     mean: Positive
     cv: NotNegative | None = None
+    autocorrelation: Autocorrelation = None
 
     @model_validator(mode="before")
     @classmethod
@@ -83,6 +87,8 @@ class Distribution(Part):
             refuse({("values",): f"are for empirical times, not {self.dist} ones. Remove them, or choose empirical."})
         if problem := _cv_problem(self.dist, self.cv):
             refuse({("cv",): problem})
+        if self.autocorrelation and (problem := autocorrelation_problem(self, self.autocorrelation, "times")):
+            refuse({("autocorrelation",): problem})
         return self
 
     @property
@@ -114,6 +120,20 @@ class Distribution(Part):
                 return (chance, mean / (2 * chance), mean / (2 * (1 - chance)))
             case "empirical":  # its equally likely times
                 return tuple((np.array(self.values) / (_mean_of(self.values) / mean)).tolist())
+
+
+@lru_cache(maxsize=256)
+def quantile_table(given: Distribution, count: int = copula.FINE) -> Floats:
+    return copula.quantile_table(given.dist, given.parameters(), count)
+
+
+def autocorrelation_problem(given: Distribution, autocorrelation: float, noun: str) -> str | None:
+    if given.scv < MIN_CV**2 / 2:
+        return f"has no meaning for {noun} that never vary. Remove it, or give them a cv."
+    lowest, highest = (math.trunc(100 * end) / 100 for end in copula.reach(quantile_table(given)))
+    if not lowest <= autocorrelation <= highest:
+        return f"is {autocorrelation:g}, which {noun} of this shape cannot have. Choose from {lowest:g} to {highest:g}."
+    return None
 
 
 def _cv_problem(family: str, cv: float | None) -> str | None:

@@ -80,6 +80,15 @@ def _positive(value: float) -> float:
 Positive = Annotated[Number, AfterValidator(_positive)]
 
 
+def _autocorrelation(value: float) -> float | None:
+    if abs(value) > 0.99:
+        raise ValueError(f"must be from -0.99 to 0.99, not {value:g}. 0 means no memory of the one before.")
+    return value or None  # so that a scenario is the same whether or not it spells out 0
+
+
+Autocorrelation = Annotated[Number, AfterValidator(_autocorrelation)] | None
+
+
 class FrozenMapping(Mapping[Key, Value]):
     """For a field of an immutable part, which a dict would leave open to change and unfit for hashing."""
 

@@ -1,13 +1,13 @@
 """A product, as the scenario file gives it: its route, its releases, and its demand and costs."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from transient.scenario.distributions import MAX_CV, MIN_CV, Distribution
-from transient.scenario.fields import Count, FrozenMapping, Name, NotNegative, Part, Whole, refuse
+from transient.scenario.distributions import MAX_CV, MIN_CV, Distribution, autocorrelation_problem
+from transient.scenario.fields import Autocorrelation, Count, FrozenMapping, Name, NotNegative, Part, Whole, refuse
 from transient.scenario.repeating import Rate
 
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
@@ -39,6 +39,7 @@ class Step(Part):
         AfterValidator(_at_most_certain),
         PlainSerializer(lambda chances: dict(chances)),
     ] = FrozenMapping[str, float]({})
+    next_autocorrelation: Autocorrelation = None
 
 
 def _as_orders(given: Any) -> Any:
@@ -68,6 +69,7 @@ NOTHING = Schedule(rate=((0, 0),))
 
 class Releases(Schedule):
     cv: NotNegative = 1.0
+    autocorrelation: Autocorrelation = None
 
     @field_validator("cv")
     @classmethod
@@ -75,6 +77,23 @@ class Releases(Schedule):
         if cv != 0 and not MIN_CV <= cv <= MAX_CV:
             raise ValueError(f"must be 0 (evenly paced), or from {MIN_CV:g} to {MAX_CV:g}, not {cv:g}.")
         return cv
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.autocorrelation and (problem := autocorrelation_problem(self.gaps, self.autocorrelation, "gaps")):
+            refuse({("autocorrelation",): problem})
+        return self
+
+    @property
+    def gaps(self) -> Distribution:
+        """The distribution of one gap, at a rate of 1."""
+        if self.cv in (0, 1):
+            return Distribution(dist="exponential" if self.cv else "constant", mean=1)
+        return Distribution(dist="gamma", mean=1, cv=self.cv)
+
+    def at_rate(self, rate: float) -> Self:
+        """Level, with the same pacing and no orders."""
+        return self.model_copy(update={"rate": ((0.0, float(rate)),), "orders": ()})
 
 
 class Costs(Part):

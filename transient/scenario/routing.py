@@ -1,5 +1,6 @@
 """Where jobs go along a route, and how often they visit each of its steps."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -113,12 +114,13 @@ def step_label(route: Sequence[Step], position: int) -> str:
 
 def route_problems(route: Sequence[Step]) -> Iterator[tuple[Location, str]]:
     """Each is placed at a field of one of the steps."""
-    if not any(step.next for step in route):
+    if not any(step.next or step.next_autocorrelation for step in route):
         return
     if wrong := list(_unknown_destinations(route)):
         yield from wrong
         return
     ways = branches(route)
+    yield from _impossible_runs(route, ways)
     backward: dict[int, list[int]] = {}
     for position, targets in _onward(ways).items():
         for target in targets:
@@ -131,6 +133,16 @@ def route_problems(route: Sequence[Step]) -> Iterator[tuple[Location, str]]:
     elif _endless(ways):
         last = max(position for position, options in enumerate(ways) if _loops(position, options))
         yield (last, "next"), f"sends a job round over {MOST_VISITS:,.0f} times. Give the way out a larger chance."
+
+
+def _impossible_runs(route: Sequence[Step], ways: Sequence[Sequence[Branch]]) -> Iterator[tuple[Location, str]]:
+    for position, (step, options) in enumerate(zip(route, ways, strict=True)):
+        given, rarest = step.next_autocorrelation, min(option.chance for option in options)
+        if given and len(options) == 1:
+            yield (position, "next_autocorrelation"), "needs a choice of ways in next. Add one, or remove it."
+        elif given and given < (lowest := -rarest / (1 - rarest)) - ROUNDING:
+            problem = f"is {given:g}, but with these chances it cannot be below {math.ceil(lowest * 1000) / 1000:g}."
+            yield (position, "next_autocorrelation"), f"{problem} Raise it."
 
 
 def _loops(position: int, options: Sequence[Branch]) -> bool:

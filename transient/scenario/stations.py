@@ -12,6 +12,7 @@ from transient.scenario.repeating import UNLIMITED, Machines, values_in
 
 Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
 DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
+_FAILING = ("uptime", "repair")
 
 
 class Breakdowns(Part):
@@ -52,6 +53,10 @@ class Station(Part):
         return self
 
     def _clashes(self) -> Iterator[tuple[Location, str]]:
+        times = {("setup",): self.setup} | {("breakdowns", x): getattr(self.breakdowns, x, None) for x in _FAILING}
+        for where, given in times.items():
+            if given and given.autocorrelation:
+                yield (*where, "autocorrelation"), "is for processing times and releases only. Remove it."
         if self.buffer is not None and 1 < self.largest_batch > self.buffer:
             remedy = f"Raise it to {self.largest_batch} or more, or lower the largest batch."
             yield ("buffer",), f"is {self.buffer}, but a batch is loaded from the buffer. {remedy}"
@@ -80,6 +85,11 @@ class Station(Part):
     @property
     def fails_only_at_work(self) -> bool:
         return self.breakdowns is not None and self.breakdowns.clock == "busy"
+
+    @property
+    def knows_times_ahead(self) -> bool:
+        """Whether a job's processing time is drawn as it joins the queue."""
+        return self.discipline in ("spt", "lpt")
 
     @property
     def smallest_batch(self) -> int:

@@ -24,6 +24,8 @@ _FEATURES = (
     ),
     (["setups"], "A machine at {} is set up whenever its product changes.", ""),
     (["routing"], "Jobs of {} are reworked, rerouted or scrapped by chance.", "No job is scrapped or reworked."),
+    (["correlated times"], "Successive processing times at {} are autocorrelated.", ""),
+    (["correlated routing"], "The way that a job of {} takes depends on the way that the last one took.", ""),
     (["breakdowns"], "Machines break down at {}, and then resume their work.", "No machine breaks down."),
 )
 
@@ -36,14 +38,17 @@ def made_with(forecast: Forecast) -> dict[str, str]:
     return facts | {"Version": f"Transient {transient.__version__}"}
 
 
-def assumptions(scenario: Scenario) -> list[str]:
+def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     """What the scenario takes for granted, whatever the method."""
     initial = sum(product.initial_wip for product in scenario.products)
     start = f"with {wording.counted(initial, 'job')} waiting" if initial else "empty"
+    start = "from its steady state at the plan's mean rate" if settled else start
     pacing: dict[str, list[str]] = {}
     for product in scenario.products:
         cv = product.releases.cv
         how = {0.0: "are evenly paced", 1.0: "come at random (Poisson)"}.get(cv, f"have gaps with a cv of {cv:g}")
+        if memory := product.releases.autocorrelation:
+            how = f"have gaps with a cv of {cv:g} and an autocorrelation of {memory:g}"
         if any(values_in(product.releases.rate)) or not product.has_orders:
             pacing.setdefault(how, []).append(product.name)
     lines = [f"The factory starts {start}."]

@@ -61,7 +61,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     facts: list[Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
     facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in summary.headline(first)]
     facts += [("How far to trust it", methods.trust(first)), *provenance.made_with(first).items()]
-    facts += [("Assumption", text) for text in provenance.assumptions(scenario)]
+    facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     return _workbook(
         Sheet("Summary", facts, (22, 110)),

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from transient import wording
 from transient.cluster import Cluster, RemoteEngine
 from transient.errors import InputError
 from transient.scenario import routing, timetable
@@ -14,8 +15,9 @@ from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.simulation.deadlock import DeadlockError
 from transient.simulation.rules import last_time
-from transient.simulation.runs import Runs
+from transient.simulation.runs import Runs, after_warm_up
 
 MAX_EVENTS = 2e9  # in one replication
 MAX_JOBS = 2e8  # in one replication; at worst all are on the floor at once
@@ -43,6 +45,24 @@ class Engine(Replicator, Protocol):
     parallel: ClassVar[bool]
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
+
+
+class AfterWarmUp(NamedTuple):
+    """Gives the runs of a `Warmed` scenario as those of the scenario that it leads up to."""
+
+    scenario: Scenario
+    engine: Replicator
+    warm_up: float
+
+    def run(self, replications: range) -> Runs:
+        try:
+            return after_warm_up(self.engine.run(replications), self.warm_up)
+        except DeadlockError as error:
+            warm_up = wording.duration(self.warm_up, self.scenario.time_unit)
+            raise DeadlockError(f"{error} That time counts from the start of a warm-up of {warm_up}.") from None
+
+    def stop(self) -> None:
+        self.engine.stop()
 
 
 def replicator(

@@ -3,13 +3,16 @@
 import hashlib
 import math
 from collections import Counter
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from transient.scenario.distributions import Distribution
-from transient.scenario.products import Product
+from transient.arrays import Floats
+from transient.scenario import copula
+from transient.scenario.distributions import Distribution, quantile_table
+from transient.scenario.products import Product, Step
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.simulation.warming import reported_length
 
 
 def instant(scenario: Scenario) -> float:
@@ -18,7 +21,7 @@ def instant(scenario: Scenario) -> float:
 
 
 def last_time(scenario: Scenario, follow: bool) -> float:
-    return scenario.horizon * (1 + FOLLOWED_HORIZONS * follow) + instant(scenario)
+    return scenario.horizon + reported_length(scenario) * FOLLOWED_HORIZONS * follow + instant(scenario)
 
 
 def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
@@ -27,12 +30,36 @@ def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
     In equilibrium, time 0 falls at a uniform place in its gap, and long gaps are likelier to cover it. For a gamma
     distribution that bias adds one to the shape.
     """
-    cv = product.releases.cv
+    cv, gap = product.releases.cv, product.releases.gaps
     if cv == 0:
-        return Distribution(dist="constant", mean=1), Distribution(dist="constant", mean=1)
-    gap = Distribution(dist="exponential", mean=1) if cv == 1 else Distribution(dist="gamma", mean=1, cv=cv)
+        return gap, gap
     # Not validated, because its cv can fall just below the least that a user may give.
     return gap, Distribution.model_construct(dist="gamma", mean=1 + cv**2, cv=cv / math.sqrt(1 + cv**2))
+
+
+class Correlated(NamedTuple):
+    """A sequence of autocorrelated times. Both tables are read at `copula.scores`."""
+
+    times: Floats
+    first_scores: Floats  # turns a standard normal number into the first time's score
+    memory: float
+
+
+def correlated_times(time: Distribution) -> Correlated:
+    table = quantile_table(time)
+    return Correlated(table, copula.scores(len(table)), copula.memory_for(table, time.autocorrelation or 0.0))
+
+
+def correlated_gaps(product: Product) -> Correlated:
+    """The first is the gap that covers time 0."""
+    table = quantile_table(product.releases.gaps)
+    memory = copula.memory_for(table, product.releases.autocorrelation or 0.0)
+    return Correlated(table, copula.covering_scores(table), memory)
+
+
+def remembers_by_machine(step: Step, station: Station) -> bool:
+    """Whether each machine has its own sequence of this step's times. Otherwise the step has one."""
+    return bool(step.time.autocorrelation) and math.isfinite(station.most_machines) and not station.knows_times_ahead
 
 
 # Streams go by names rather than positions, so that adding a station, machine or product leaves the others' random
@@ -58,6 +85,10 @@ def step_streams(product: Product, purpose: Literal["time", "next"]) -> list[int
         visits[step.station] += 1
         streams.append(_stream(purpose, product.name, step.station, visits[step.station]))
     return streams
+
+
+def machine_stream(time_stream: int, machine: int) -> int:
+    return _stream("time", time_stream, machine)
 
 
 def setup_stream(station: Station) -> int:

@@ -16,17 +16,28 @@ from transient.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
 from transient.simulation.controls import Stretches, stretches_of
-from transient.simulation.engines import Engine, Replicator, blocks, budgeted_work, bundles, refuse_excess, replicator
+from transient.simulation.engines import (
+    AfterWarmUp,
+    Engine,
+    Replicator,
+    blocks,
+    budgeted_work,
+    bundles,
+    refuse_excess,
+    replicator,
+)
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
+from transient.simulation.warming import Warmed
 
 DEFAULT_PRECISION = 0.01
 
 
-def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) -> Forecast:
-    refuse_excess(scenario, options.follow)
-    most = most_replications(engine_type.default_work / budgeted_work(scenario, options.follow), options)
-    with closing(_running_totals(engine_type, scenario, most, options)) as totals:
+def simulate(engine_type: type[Engine], scenario: Scenario, options: Options, warmed: Warmed | None = None) -> Forecast:
+    """With `warmed`, that is what the engine runs, and the scenario is what follows its warm-up."""
+    refuse_excess(run := warmed or scenario, options.follow)
+    most = most_replications(engine_type.default_work / budgeted_work(run, options.follow), options)
+    with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, options)
             if so_far.share >= 1:
@@ -69,13 +80,15 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
 
 
 def _running_totals(
-    engine_type: type[Engine], scenario: Scenario, most: int | None, options: Options
+    engine_type: type[Engine], scenario: Scenario, run: Scenario, most: int | None, options: Options
 ) -> Generator[Tally, None, None]:
     # A given count of replications gets their plain means, so that two plans agree exactly until they part.
     stretches = stretches_of(scenario) if options.replications is None else None
     with connected(options.scheduler) as cluster:
-        engine = replicator(engine_type, scenario, options.chosen_seed, options.follow, cluster)
-        tasks = (partial(_tally, engine, each, stretches) for each in bundles(blocks(engine_type, scenario, 0, most)))
+        engine = replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
+        if isinstance(run, Warmed):
+            engine = AfterWarmUp(scenario, engine, run.warm_up)
+        tasks = (partial(_tally, engine, each, stretches) for each in bundles(blocks(engine_type, run, 0, most)))
         try:
             with closing(in_order(tasks, options, engine_type.parallel, cluster)) as tallies:
                 total = next(tallies)

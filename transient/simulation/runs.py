@@ -13,6 +13,7 @@ from transient.scenario.schema import Scenario, gates
 from transient.simulation.activities import ACTIVITIES
 from transient.simulation.histograms import BIN, add_duration, bin_number
 from transient.simulation.rules import last_time
+from transient.simulation.warming import cohorts
 
 FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
 
@@ -20,6 +21,7 @@ FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a late
 class Runs(NamedTuple):
     """Raw observations. A job's cohort is the reported point that ends the step in which it entered."""
 
+    initial_wip: Floats  # [replication, product]
     station_wip: Floats  # [replication, station, point]
     worked: Floats  # [replication, station, point]: machine time spent working on shift, since time 0
     spent: Floats  # [point, station, activity]: the same for every activity, summed over the replications
@@ -44,8 +46,10 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
     # Cycle times below this share the first bin. A 95th percentile is there only with a cv far beyond practice.
     shortest = min(map(_shortest_route, scenario.products)) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
+    groups = cohorts(scenario, points)
     scrapping = any(map(routing.scraps, scenario.products))
     return Runs(
+        initial_wip=np.tile([float(product.initial_wip) for product in scenario.products], (replications, 1)),
         station_wip=np.zeros((replications, stations, points)),
         worked=np.zeros((replications, stations, points)),
         spent=np.zeros((points, stations, ACTIVITIES)),
@@ -53,10 +57,10 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
         output=np.zeros((replications, products, points)),
         scrap=np.zeros((replications, products * scrapping, points)),
         backlog=np.zeros((replications, products * bool(gates(scenario)), points)),
-        scrapped=np.zeros((products, points)),
-        finished=np.zeros((replications, products, points)),
-        cycle_time=np.zeros((replications, products, points)),
-        cycle_time_bins=np.zeros((products, points, bin_number(longest) - first_bin + 1), dtype=BIN),
+        scrapped=np.zeros((products, groups)),
+        finished=np.zeros((replications, products, groups)),
+        cycle_time=np.zeros((replications, products, groups)),
+        cycle_time_bins=np.zeros((products, groups, bin_number(longest) - first_bin + 1), dtype=BIN),
         first_bin=first_bin,
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
@@ -64,10 +68,24 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
     )
 
 
-def product_wip(scenario: Scenario, runs: Runs) -> Floats:
+def product_wip(runs: Runs) -> Floats:
     """[replication, product, point]"""
-    initial_wip = np.array([product.initial_wip for product in scenario.products])[:, None]
-    return np.asarray(initial_wip + runs.released - (runs.output + runs.scrap if runs.scrap.size else runs.output))
+    left = runs.output + runs.scrap if runs.scrap.size else runs.output
+    return np.asarray(runs.initial_wip[..., None] + runs.released - left)
+
+
+def after_warm_up(runs: Runs, warm_up: float) -> Runs:
+    """Without the first point, which ends a warm-up, and with every total counted from there."""
+    totals = {name: getattr(runs, name) for name in ("worked", "released", "output", "scrap")}
+    others = {name: getattr(runs, name) for name in ("station_wip", "backlog", "scrapped", "finished", "cycle_time")}
+    return runs._replace(
+        initial_wip=product_wip(runs)[..., 0],
+        spent=runs.spent[1:] - runs.spent[:1],
+        cycle_time_bins=runs.cycle_time_bins[:, 1:].copy(),
+        deadlock_time=np.maximum(runs.deadlock_time - warm_up, 0),
+        **{name: values[..., 1:] - values[..., :1] for name, values in totals.items()},
+        **{name: values[..., 1:] for name, values in others.items()},
+    )
 
 
 def _shortest_route(product: Product) -> float:

@@ -17,7 +17,7 @@ from transient.simulation import deadlock, rules
 from transient.simulation.activities import WORKING
 from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, empty_runs, record_cycle_time
 from transient.simulation.simpy_clock import Clock
-from transient.simulation.simpy_machine import Job, Process
+from transient.simulation.simpy_machine import Job, Machine, Process
 from transient.simulation.simpy_station import Station
 from transient.simulation.simpy_streams import Streams, release_times
 
@@ -42,6 +42,7 @@ class Floor:
             for keys, product in zip(engine.time_streams, products, strict=True)
         ]
         self.chances = [[streams.draws(key, "uniform", (0.0, 1.0)) for key in keys] for keys in engine.next_streams]
+        self.last_ways: dict[tuple[int, int], int] = {}  # by product and step
         self.released, self.output, self.scrap, self.backlog = ([0] * len(products) for _ in range(4))
         self.cohort: int | None = 0
         self.followed = 0  # jobs on the floor whose cycle time is wanted
@@ -57,8 +58,14 @@ class Floor:
     def station_of(self, job: Job) -> Station:
         return self.routes[job.product][job.step]
 
-    def draw_time(self, job: Job) -> float:
-        return next(self.durations[job.product][job.step])
+    def draw_time(self, job: Job, machine: Machine | None = None) -> float:
+        step, place = self.scenario.products[job.product].route[job.step], (job.product, job.step)
+        if machine is None or not rules.remembers_by_machine(step, machine.station.spec):
+            return next(self.durations[job.product][job.step])
+        if place not in machine.own_times:
+            stream = rules.machine_stream(self.engine.time_streams[job.product][job.step], machine.number)
+            machine.own_times[place] = self.streams.durations(stream, step.time)
+        return next(machine.own_times[place])
 
     def release_at_rate(self, product: int, times: Iterator[float]) -> Process:
         for time in times:
@@ -103,10 +110,19 @@ class Floor:
             station.stir()
 
     def next_step(self, job: Job) -> int:
-        *options, last = self.engine.branches[job.product][job.step]
-        luck = next(self.chances[job.product][job.step]) if options else 1.0
-        limits = accumulate(option.chance for option in options)
-        return next((option for option, limit in zip(options, limits, strict=True) if luck < limit), last).target
+        """With an autocorrelation, that share of every chance goes to the way that the last job took."""
+        options, place = self.engine.branches[job.product][job.step], (job.product, job.step)
+        if len(options) == 1:
+            return options[0].target
+        luck, last = next(self.chances[job.product][job.step]), self.last_ways.get(place)
+        pull = self.scenario.products[job.product].route[job.step].next_autocorrelation or 0.0
+        limits = accumulate(option.chance for option in options[:-1])
+        if last is not None:
+            limits = accumulate(
+                (1 - pull) * each.chance + pull * (way == last) for way, each in enumerate(options[:-1])
+            )
+        self.last_ways[place] = next((way for way, limit in enumerate(limits) if luck < limit), len(options) - 1)
+        return options[self.last_ways[place]].target
 
     def leave(self, job: Job) -> None:
         (self.output if job.step == routing.DONE else self.scrap)[job.product] += 1
@@ -122,7 +138,7 @@ class Floor:
         """Returns False if it ended in a deadlock before the horizon."""
         self.settle()
         for point, time in enumerate(self.engine.times):
-            self.cohort = point
+            self.cohort = min(point, self.runs.finished.shape[2] - 1)
             while self.clock.peek() <= time + self.clock.instant:
                 self.step()
             if self.runs.deadlock_time[self.row, FOR_GOOD] <= time + self.clock.instant:

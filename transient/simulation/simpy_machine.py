@@ -32,6 +32,7 @@ class Machine:
         self.phase, self.up = EMPTY, True
         self.product: int | None = None  # that it is set up for
         self.held: list[Job] = []  # finished, and waiting for room at their next station
+        self.own_times: dict[tuple[int, int], Iterator[float]] = {}  # by product and step, where they are correlated
         self.task: Timer | None = None
         self.life: Timer | None = None  # until the next breakdown
         self.activity, self.since = activity(self.phase, self.up, self.on_shift), self.clock.now

@@ -42,7 +42,7 @@ class Station:
             self.stir()
 
     def join(self, job: Job) -> None:
-        if self.spec.discipline in ("spt", "lpt"):
+        if self.spec.knows_times_ahead:
             job.time = self.floor.draw_time(job)
         self.queue.append(job)
         self.wip += 1
@@ -74,7 +74,7 @@ class Station:
 
     def start_work(self) -> None:
         while self.queue and (machine := self.free_machine()) and (jobs := self.take_batch()):
-            machine.start(jobs, self.floor.draw_time(jobs[0]) if jobs[0].time is None else jobs[0].time)
+            machine.start(jobs, self.floor.draw_time(jobs[0], machine) if jobs[0].time is None else jobs[0].time)
             if self.blocked or self.backlog:
                 self.stir()
 

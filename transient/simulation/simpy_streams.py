@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from transient.arrays import Floats
+from transient.scenario import copula
 from transient.scenario.distributions import Distribution, Family
 from transient.scenario.products import Product
 from transient.scenario.profiles import Points
@@ -28,7 +29,17 @@ class Streams:
             yield from _sample(generator, family, parameters, DRAWN_AT_ONCE).tolist()
 
     def durations(self, stream: int, distribution: Distribution) -> Iterator[float]:
+        if distribution.autocorrelation:
+            return self.correlated(stream, distribution)
         return self.draws(stream, distribution.dist, distribution.parameters())
+
+    def correlated(self, stream: int, of: Distribution | Product) -> Iterator[float]:
+        given = rules.correlated_gaps(of) if isinstance(of, Product) else rules.correlated_times(of)
+        scores, noises = copula.scores(len(given.times)), map(math.log, self.draws(stream, "lognormal", (0.0, 1.0)))
+        score = np.interp(next(noises), scores, given.first_scores)
+        while True:
+            yield float(np.interp(score, scores, given.times))
+            score = given.memory * score + math.sqrt(1 - given.memory**2) * next(noises)
 
 
 def _sample(generator: np.random.Generator, family: Family, parameters: tuple[float, ...], size: int) -> Floats:
@@ -53,11 +64,14 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
 
 
 def release_times(product: Product, profile: Points, streams: Streams) -> Iterator[float]:
-    """A renewal process of rate 1, stretched: a job is released when the cumulative rate passes its mark."""
+    """A process of rate 1, stretched: a job is released when the cumulative rate passes its mark."""
     gap, covering_gap = rules.release_gaps(product)
     gaps = streams.durations(rules.release_stream(product), gap)
+    covering = streams.durations(rules.covering_stream(product), covering_gap)
+    if product.releases.autocorrelation:
+        gaps = covering = streams.correlated(rules.release_stream(product), product)
     phase = next(streams.draws(rules.phase_stream(product), "uniform", (0.0, 1.0)))
-    mark = phase * next(streams.durations(rules.covering_stream(product), covering_gap))
+    mark = phase * next(covering)
     ends = [*(start for start, _ in profile[1:]), math.inf]
     passed = 0.0
     for (start, rate), end in zip(profile, ends, strict=True):

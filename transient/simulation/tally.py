@@ -23,7 +23,7 @@ class Tally:
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
         wip = total_wip
         if len(scenario.products) > 1:
-            wip = np.concatenate([total_wip, product_wip(scenario, runs)], axis=1)
+            wip = np.concatenate([total_wip, product_wip(runs)], axis=1)
         output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
         observed = {
             "wip": wip,
@@ -81,7 +81,7 @@ def against_demand(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
         found = {"stock": _with_total(stock * pricing.wanted[:, None]), "late": _with_total(late)}
         found["on_time"] = (found["late"] == 0) * 1.0
     if has_costs(scenario):
-        parts = pricing.costs(product_wip(scenario, runs), stock, late)
+        parts = pricing.costs(product_wip(runs), stock, late)
         found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}
     return found
 

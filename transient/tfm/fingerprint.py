@@ -7,7 +7,7 @@ from typing import Any
 
 from transient.scenario import routing
 from transient.scenario.fields import Location
-from transient.scenario.products import Costs, Releases
+from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -30,7 +30,7 @@ def factory_alone(scenario: Scenario) -> Scenario:
     products = [
         product.model_copy(
             update={
-                "releases": Releases(rate=((0, 0),), cv=product.releases.cv),
+                "releases": product.releases.at_rate(0),
                 "demand": None,
                 "costs": Costs(),
                 "route": tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route),

@@ -192,7 +192,7 @@ def _rates(
     )
     end = schedules.tidy(periods.ends[-1])
     horizon = scenario.horizon if choices.keep_horizon else end
-    pacing = {} if choices.pacing is None else {"cv": PACINGS[choices.pacing]}
+    pacing = {} if choices.pacing is None else {"cv": PACINGS[choices.pacing], "autocorrelation": None}
     plans = {
         name: {"rate": schedules.as_profile(periods, each, horizon), "orders": []} | pacing
         for name, each in rates.items()

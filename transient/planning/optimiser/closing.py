@@ -31,7 +31,7 @@ def needed_wip(space: Space, replications: int, options: Options) -> Floats:
 
     def steady(share: float) -> Scenario:
         for at, rate in zip(space.products, rates.tolist(), strict=True):
-            fields["products"][at]["releases"] = {"rate": rate * share, "cv": scenario.products[at].releases.cv}
+            fields["products"][at]["releases"] = scenario.products[at].releases.at_rate(rate * share)
         return Scenario.model_validate(fields)
 
     load = float(check(steady(1)).mean_load.max())

@@ -46,7 +46,7 @@ def simulate(plans: Iterable[Scenario], replications: range, options: Options) -
             runs = engine.run(part)
         except DeadlockError:
             return position, None
-        wip = product_wip(engine.scenario, runs)
+        wip = product_wip(runs)
         return position, _Block(wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
 
     engines = (CompiledEngine(plan, options.chosen_seed, follow=False) for plan in plans)

@@ -63,8 +63,10 @@ def next_step(floor: Floor, step: Record) -> Index:
     if step.following != BY_CHANCE:
         return np.uint32(step.following)
     luck, branch = draw(floor.streams[step.next_stream], floor.observed), step.first_branch
-    while luck >= floor.branches[branch].limit:
+    pull = step.pull * (step.last_branch != NONE)
+    while luck >= (1 - pull) * floor.branches[branch].limit + pull * (branch >= step.last_branch):
         branch = np.uint32(branch + 1)
+    step.last_branch = branch
     return np.uint32(floor.branches[branch].target)
 
 

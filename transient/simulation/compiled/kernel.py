@@ -53,6 +53,7 @@ def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
     if len(floor.timetable) > 1:
         schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[0].time)
     for index in range(len(floor.steps)):
+        floor.steps[index].last_branch = NONE
         for _ in range(floor.steps[index].initial_wip):
             join(floor, new_job(floor, index))
 
@@ -176,7 +177,7 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
                 _observe(floor, runs, point)
                 point += 1
             if point < points:
-                ledger.cohort, report_at = point, floor.times[point] + instant
+                ledger.cohort, report_at = min(point, runs.finished.shape[2] - 1), floor.times[point] + instant
             elif ledger.followed and now <= ledger.last_time:
                 ledger.cohort = NONE
             else:

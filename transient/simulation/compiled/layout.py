@@ -10,6 +10,7 @@ import numpy as np
 from transient.arrays import Records
 from transient.scenario import routing, timetable
 from transient.scenario.distributions import FAMILIES, Distribution, Family
+from transient.scenario.products import Product, Step
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Station
@@ -18,7 +19,7 @@ from transient.simulation.activities import ACTIVITIES
 from transient.simulation.compiled import records
 from transient.simulation.compiled.calendar import empty_calendar
 from transient.simulation.compiled.records import BY_CHANCE, DONE, ENDLESS, NONE, SCRAP, Floor
-from transient.simulation.compiled.streams import STREAM
+from transient.simulation.compiled.streams import CORRELATED, STREAM
 
 Row = dict[str, Any]
 
@@ -69,7 +70,15 @@ class _StreamTable:
         return len(self.rows) - 1
 
     def durations(self, name: int, distribution: Distribution) -> int:
+        if distribution.autocorrelation:
+            return self.correlated([name], rules.correlated_times(distribution))
         return self.add(name, distribution.dist, distribution.parameters())
+
+    def correlated(self, names: list[int], given: rules.Correlated) -> int:
+        """The first of these streams, which share their tables."""
+        self.rows += [(0, 0.0, CORRELATED, len(self.observed), given.memory, 0.0, name) for name in names]
+        self.observed += [*given.times.tolist(), *given.first_scores.tolist()]
+        return len(self.rows) - len(names)
 
 
 def _table(rows: list[Row], dtype: np.dtype[Any]) -> Records:
@@ -89,8 +98,9 @@ def _steps(scenario: Scenario, streams: _StreamTable) -> tuple[list[Row], list[R
         places = {routing.DONE: DONE, routing.SCRAP: SCRAP} | {at: len(steps) + at for at in range(len(product.route))}
         names = rules.step_streams(product, "time"), rules.step_streams(product, "next")
         for step, options, time, luck in zip(product.route, routing.branches(product.route), *names, strict=True):
-            row = {"product": index, "station": position[step.station], "initial_wip": step.initial_wip}
-            row |= {"stream": streams.durations(time, step.time), "following": int(places[options[0].target])}
+            row: Row = {"product": index, "station": position[step.station], "initial_wip": step.initial_wip}
+            row |= _step_times(step, scenario.stations[position[step.station]], time, streams)
+            row |= {"following": int(places[options[0].target]), "pull": step.next_autocorrelation or 0.0}
             if len(options) > 1:
                 row |= {"following": int(BY_CHANCE), "first_branch": len(branches)}
                 row["next_stream"] = streams.add(luck, "uniform", (0.0, 1.0))
@@ -98,6 +108,13 @@ def _steps(scenario: Scenario, streams: _StreamTable) -> tuple[list[Row], list[R
                 branches += [{"target": places[o.target], "limit": at} for o, at in zip(options, limits, strict=True)]
             steps.append(row)
     return steps, branches
+
+
+def _step_times(step: Step, station: Station, name: int, streams: _StreamTable) -> Row:
+    if not rules.remembers_by_machine(step, station):
+        return {"stream": streams.durations(name, step.time), "by_machine": False}
+    names = [rules.machine_stream(name, number) for number in range(max(int(station.most_machines), 1))]
+    return {"stream": streams.correlated(names, rules.correlated_times(step.time)), "by_machine": True}
 
 
 def _stations(
@@ -115,7 +132,8 @@ def _stations(
         most = max(count for _, count in counts)
         slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + ample * math.isinf(most)
         lanes += _lanes(scenario, station, visits[index], len(lanes))
-        row["plain"] = _is_plain(station) and len(lanes) - row["first_lane"] == 1
+        shares_streams = not any(step["by_machine"] for step in visits[index])
+        row["plain"] = _is_plain(station) and len(lanes) - row["first_lane"] == 1 and shares_streams
         own = {"station": index, "plain": row["plain"] and station.name not in blockable}
         machines += [_machine(station, number, streams) | own for number in range(slots)]
         words += math.ceil(slots / 64)
@@ -167,13 +185,13 @@ def _products(scenario: Scenario, streams: _StreamTable) -> tuple[Records, Recor
     products, first_step = [], 0
     segments: list[tuple[float, ...]] = []
     for product, profile in zip(scenario.products, timetable.release_rates(scenario), strict=True):
-        gap, covering_gap = rules.release_gaps(product)
+        gap_stream, covering_stream = _gap_streams(product, streams)
         products.append(
             {
                 "first_step": first_step,
                 "first_segment": len(segments),
-                "gap_stream": streams.durations(rules.release_stream(product), gap),
-                "covering_stream": streams.durations(rules.covering_stream(product), covering_gap),
+                "gap_stream": gap_stream,
+                "covering_stream": covering_stream,
                 "phase_stream": streams.add(rules.phase_stream(product), "uniform", (0.0, 1.0)),
             }
         )
@@ -183,6 +201,16 @@ def _products(scenario: Scenario, streams: _StreamTable) -> tuple[Records, Recor
         # A segment that starts at infinity takes the marks that a plan ending at rate 0 never reaches.
         segments.append((math.inf, 1.0, 0.0, math.inf))
     return _table(products, records.PRODUCT), np.array(segments, dtype=records.SEGMENT)
+
+
+def _gap_streams(product: Product, streams: _StreamTable) -> tuple[int, int]:
+    """Of its gaps, and of the gap that covers time 0."""
+    name = rules.release_stream(product)
+    if product.releases.autocorrelation:
+        both = streams.correlated([name], rules.correlated_gaps(product))
+        return both, both
+    gap, covering_gap = rules.release_gaps(product)
+    return streams.durations(name, gap), streams.durations(rules.covering_stream(product), covering_gap)
 
 
 def _timetable(scenario: Scenario) -> Records:

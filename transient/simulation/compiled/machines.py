@@ -132,18 +132,20 @@ def start_work(floor: Floor, now: float) -> None:
                 break
             index = lowest_free(floor, station)
             take_batch(floor, station, floor.lanes[lane], floor.machines[index])
-            _begin(floor, station, floor.machines[index], now)
+            _begin(floor, station, index, now)
             review(floor, index, now)
             knock(floor, position)
         ledger.cramped |= (station.count == ENDLESS) & (station.free == 0)
 
 
 @inlined
-def _begin(floor: Floor, station: Record, machine: Record, now: float) -> None:
+def _begin(floor: Floor, station: Record, index: Index, now: float) -> None:
+    machine = floor.machines[index]
     job = floor.jobs[machine.jobs]
     step = floor.steps[job.step]
+    stream = floor.streams[np.uint32(step.stream + step.by_machine * (index - station.first_machine))]
     machine.phase, machine.began = PROCESSING, now
-    length = abs(job.rank) if station.discipline >= SPT else draw(floor.streams[step.stream], floor.observed)
+    length = abs(job.rank) if station.discipline >= SPT else draw(stream, floor.observed)
     if station.setup_stream != NONE:
         if machine.product != NONE and machine.product != step.product:
             machine.phase, machine.duration = SETTING_UP, length

@@ -81,6 +81,9 @@ STEP = _record(
     following=INDEX,  # a step, DONE, SCRAP or BY_CHANCE
     first_branch=INDEX,
     next_stream=INDEX,
+    last_branch=INDEX,  # NONE until a job has taken one
+    by_machine=FLAG,  # each machine has its own stream, from `stream` on
+    pull=TIME,  # the share of every chance that goes to the last branch
     initial_wip=COUNT,
 )
 BRANCH = _record(target=INDEX, limit=TIME)  # a job takes the first branch whose limit is above its luck

@@ -10,6 +10,7 @@ import numpy as np
 
 from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
+from transient.scenario.copula import FINE, WIDEST_SCORE
 from transient.scenario.distributions import FAMILIES
 from transient.simulation.compiled import ziggurat
 
@@ -21,6 +22,7 @@ CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, EMPIRICAL = (
     FAMILIES.index(name)
     for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "empirical")
 )
+CORRELATED = len(FAMILIES)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -115,6 +117,24 @@ def _gamma(stream: Record, shape: float) -> float:
                 return scale * offset * cube
 
 
+@inlined
+def _at_score(observed: Floats, table: float, score: float) -> float:
+    place = min(max((score + WIDEST_SCORE) * (FINE - 1) / (2 * WIDEST_SCORE), 0.0), FINE - 1.001)
+    cell = np.uint32(table + np.floor(place))
+    return float(observed[cell] + (place - np.floor(place)) * (observed[np.uint32(cell + 1)] - observed[cell]))
+
+
+@outlined
+def _correlated(stream: Record, observed: Floats) -> float:
+    """The two tables of a `rules.Correlated` lie from `observed[a]` on. `b` is its memory, and `c` its last score."""
+    noise = _normal(stream)
+    if math.isnan(stream.c):
+        stream.c = _at_score(observed, stream.a + FINE, noise)
+    else:
+        stream.c = stream.b * stream.c + math.sqrt(1 - stream.b * stream.b) * noise
+    return _at_score(observed, stream.a, stream.c)
+
+
 @outlined
 def _sample(stream: Record, observed: Floats) -> float:
     """`a`, `b` and `c` are its distribution's `parameters()`; or it has `b` empirical values, from `observed[a]` on."""
@@ -132,6 +152,8 @@ def _sample(stream: Record, observed: Floats) -> float:
         return float(stream.b * _exponential(stream) ** (1 / stream.a))
     if stream.family == EMPIRICAL:
         return float(observed[np.uint32(stream.a + min(stream.b * _uniform(stream), stream.b - 1 / 2))])
+    if stream.family == CORRELATED:
+        return _correlated(stream, observed)
     mean = stream.b if _uniform(stream) < stream.a else stream.c
     return float(mean * _exponential(stream))
 
@@ -139,6 +161,8 @@ def _sample(stream: Record, observed: Floats) -> float:
 @inlined
 def restart(stream: Record, observed: Floats, seed: np.uint64, replication: int) -> None:
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
+    if stream.family == CORRELATED:
+        stream.c = np.nan
     stream.upcoming = _sample(stream, observed)
 
 
