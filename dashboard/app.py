@@ -7,6 +7,7 @@ import streamlit as st
 from dashboard.compare.page import compare_page
 from dashboard.factory.page import factory_page
 from dashboard.importing import common
+from dashboard.lead_time.page import lead_time_page
 from dashboard.lessons.page import lessons_page
 from dashboard.metamodel.page import metamodel_page
 from dashboard.methods.page import methods_page
@@ -23,6 +24,7 @@ pages = {
     "Factory": st.Page(factory_page, title="Factory", url_path="factory"),
     "Compare": st.Page(compare_page, title="Compare", url_path="compare"),
     "Optimise": st.Page(optimise_page, title="Optimise", url_path="optimise"),
+    "Lead time": st.Page(lead_time_page, title="Lead time", url_path="lead-time"),
     "Watch": st.Page(watch_page, title="Watch", url_path="watch"),
     "Lessons": st.Page(lessons_page, title="Lessons", url_path="lessons"),
     "Methods": st.Page(methods_page, title="Methods", url_path="methods"),

@@ -17,6 +17,9 @@ from transient.prediction import predict
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import load, save
+from transient.settling import fewest_machines, steady_state
+from transient.steady.designs import Sizing
+from transient.steady.result import SteadyState
 from transient.tfm.model import Model
 from transient.tfm.storage import load_model
 
@@ -31,10 +34,13 @@ __all__ = [
     "LogImport",
     "Model",
     "Scenario",
+    "Sizing",
+    "SteadyState",
     "check",
     "compare",
     "event_log",
     "example",
+    "fewest_machines",
     "fit",
     "import_log",
     "import_plan",
@@ -43,4 +49,5 @@ __all__ = [
     "optimize",
     "predict",
     "save",
+    "steady_state",
 ]

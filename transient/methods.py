@@ -24,6 +24,10 @@ def _simulate(engine: str, scenario: Scenario, options: Options) -> Forecast:
     from transient.simulation.engines import engine_named
     from transient.simulation.runner import simulate
 
+    if options.settled:
+        from transient.steady import settled_start
+
+        return settled_start.simulate(engine_named(engine), scenario, options)
     return simulate(engine_named(engine), scenario, options)
 
 
@@ -148,6 +152,8 @@ def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     require_known(name)
     if refused := refusal(scenario, name):
         raise InputError(refused)
+    if options.settled and "replications" not in METHODS[name].takes:
+        raise InputError(f"{name} cannot start from the settled state. Use simulation.")
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
     warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)
@@ -207,6 +213,7 @@ def trust(forecast: Forecast) -> str:
     if forecast.replications is None:
         return f"{forecast.method} is {METHODS[forecast.method].about}: check what matters by simulation."
     runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
+    runs += "" if forecast.warm_up is None else ", starting settled"
     if forecast.precision is None:
         return f"{runs}: one run says nothing about precision."
     if forecast.precision == 0:

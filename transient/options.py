@@ -49,6 +49,7 @@ class Options:
     workers: int | None = None
     scheduler: object = None  # of a Dask cluster: its address, or a Client
     follow: bool = True
+    settled: bool = False  # start from the steady state
     model: "Model | None" = None
     report: Callable[[Progress], None] | None = None
     cancel: Event = field(default_factory=Event)

@@ -23,6 +23,7 @@ def predict(
     workers: int | None = None,
     scheduler: object = None,
     follow: bool = True,
+    settled: bool = False,
     model: Model | str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> Forecast:
@@ -38,6 +39,7 @@ def predict(
     workers: threads; by default one for each core.
     scheduler: simulate on a Dask cluster instead: its address, or a `distributed.Client`. The numbers are the same.
     follow: run on past the horizon to finish the last cycle times.
+    settled: start each replication from the steady state at the plan's mean rate, in place of the initial WIP.
     model: for "tfm", a model or its file. Without one, the factory's cached model is used, or else one is fitted
         and cached. With a seed, that must be the cached model's, or it is fitted again.
     progress: show a bar on standard error once a run has taken a second or two.
@@ -54,6 +56,7 @@ def predict(
             workers=workers,
             scheduler=scheduler,
             follow=bool(follow),
+            settled=bool(settled),
             model=model if model is None or isinstance(model, Model) else load_model(model),
             report=report,
         )

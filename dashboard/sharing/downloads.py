@@ -1,6 +1,7 @@
 """The buttons that save results, for a forecast and a comparison alike."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import streamlit as st
@@ -23,17 +24,27 @@ def downloads(
     workbook: Callable[[], bytes],
     table: Callable[[], "pd.DataFrame"],
 ) -> None:
-    def csv() -> str:
-        text, guarded = export.to_csv(table())
-        st.session_state[f"{key}-guarded"] = export.guard_warning("The CSV file", guarded)
-        return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents
-
     with st.container(horizontal=True, gap="xsmall"):
         save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
         save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
-        save_button(f"{key}-table", "CSV", f"{stem}.csv", csv, ready)
+        save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
         mount(
             "picture_button", f"{key}-picture", {"ready": ready, "stem": stem}, width="content", styles=("save_button",)
         )
+    _tell_of_guards(key)
+
+
+def csv_button(key: str, label: str, stem: str, table: Callable[[], "pd.DataFrame"], ready: bool) -> None:
+    save_button(key, label, f"{stem}.csv", partial(_csv, key, table), ready)
+    _tell_of_guards(key)
+
+
+def _csv(key: str, table: Callable[[], "pd.DataFrame"]) -> str:
+    text, guarded = export.to_csv(table())
+    st.session_state[f"{key}-guarded"] = export.guard_warning("The CSV file", guarded)
+    return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents
+
+
+def _tell_of_guards(key: str) -> None:
     for text in st.session_state.get(f"{key}-guarded", ()):
         markup.say(text, "aside")

@@ -29,6 +29,7 @@ from transient.cli.importing import export_log, import_log, import_plan
 from transient.cli.optimising import optimize
 from transient.cli.scoring import compare_methods
 from transient.cli.sharing import report, share
+from transient.cli.steady import steady
 from transient.options import Options
 
 app = typer.Typer(
@@ -93,6 +94,7 @@ def run(
     workers: Workers = None,
     scheduler: Scheduler = None,
     no_follow: Annotated[bool, typer.Option("--no-follow", help="Do not run past the horizon.")] = False,
+    settled: Annotated[bool, typer.Option("--settled", help="Start from the steady state at the mean rate.")] = False,
     model: ModelFile = None,
     out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
 ) -> None:
@@ -109,6 +111,7 @@ def run(
         workers=workers,
         scheduler=scheduler,
         follow=not no_follow,
+        settled=settled,
     )
     forecast = forecast_for(scenario, opened, method, options, model)
     if out is None:
@@ -128,6 +131,7 @@ app.command()(import_log)
 app.command()(export_log)
 app.command()(compare)
 app.command()(optimize)
+app.command()(steady)
 app.command()(share)
 app.command()(report)
 app.command("methods")(compare_methods)

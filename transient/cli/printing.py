@@ -20,6 +20,9 @@ from transient.planning.comparison import Comparison
 from transient.planning.optimiser.result import BestPlan
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.schema import Scenario
+from transient.steady import tables
+from transient.steady import words as steady_words
+from transient.steady.result import SteadyState
 from transient.tfm import description
 from transient.tfm.model import Model
 from transient.wording import UNIT_NAMES, label, number, percent
@@ -222,6 +225,19 @@ def print_capacity(capacity: Capacity) -> None:
         ends = ["From", "To"] if scenario.start else [f"From {unit}", f"To {unit}"]
         _print_table([*ends, "Peak load", "Over capacity"], rows, words=(3,))
         _say_rest(len(capacity.overloads), "overloaded period")
+
+
+def print_steady(state: SteadyState, sentence: str, service_level: float) -> None:
+    _say(f"{state.scenario.name}, settled, by {state.method}", steady_words.trust(state), "", sentence)
+    for (headings, rows), noun in ((tables.quotes(state, service_level), "row"), (tables.stations(state), "station")):
+        _print_table(headings, rows[:MOST_ROWS])
+        _say_rest(len(rows), noun)
+
+
+def print_with_notes(table: tables.Table, notes: list[str], words: tuple[int, ...] = (0,)) -> None:
+    _print_table(*table, words=words)
+    if notes:
+        _say("", *notes)
 
 
 def _strip(edges: Floats, load: Floats) -> str:

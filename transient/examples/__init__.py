@@ -18,6 +18,7 @@ NAMES = (
     "job-shop",
     "wafer-fab",
     "board-line",
+    "lead-time-study",
 )
 # A model takes a fixed product mix, and the flow shop and the job shop are about a mix that shifts.
 WITH_MODELS = ("bike-frames", "three-station-line", "wafer-fab", "board-line")

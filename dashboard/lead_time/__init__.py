@@ -1,0 +1,1 @@
+"""The Lead time page."""

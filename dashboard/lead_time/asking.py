@@ -1,0 +1,49 @@
+"""What the visitor asks of the Lead time page, and each method's answer."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.lead_time.errands import Errand, errands
+from dashboard.workspace import Workspace
+from transient.scenario.schema import Scenario
+from transient.steady import methods
+from transient.steady.result import HIGHEST_SERVICE_LEVEL, USUAL_SERVICE_LEVEL, SteadyState
+
+
+class Asked(NamedTuple):
+    scenario: Scenario
+    seed: int
+    service_level: float
+    product: str
+
+
+def remembered(key: str, default: Any) -> str:
+    """A widget's key, with its last value put back. Streamlit forgets a widget that is not shown."""
+    kept = st.session_state.setdefault("lead-time", {})
+    kept[key] = st.session_state.setdefault(key, kept.get(key, default))
+    return key
+
+
+def ask(work: Workspace) -> Asked:
+    scenario, tip = work.scenario, "The share of the jobs that must be done within the lead time that you quote."
+    key, highest = remembered("lead-level", 100 * USUAL_SERVICE_LEVEL), round(100 * HIGHEST_SERVICE_LEVEL, 1)
+    percent = st.number_input("Service level (%)", 50.0, highest, step=1.0, format="%g", key=key, help=tip)
+    product = ""
+    if len(scenario.products) > 1:
+        options = {"all": "All products"} | {f"product {each.name}": each.name for each in scenario.products}
+        chosen = widgets.choose("Quote for", "lead-product", list(options), options.__getitem__)
+        product = "" if chosen == "all" else options[chosen]
+    return Asked(scenario, work.seed, round(percent / 100, 6), product)
+
+
+def answers(asked: Asked, shape: str = methods.USUAL_SHAPE) -> dict[str, Errand[SteadyState]]:
+    """By method. The instant ones start first, so that they are not held up."""
+    found = {}
+    for name in (*methods.FORMULAS, "simulation"):
+        own, seed = (None, asked.seed) if name == "simulation" else (shape, None)
+        task = partial(methods.run, asked.scenario, name, shape=own)
+        found[name] = errands().of(name, (asked.scenario, own), task, seed)
+    return {name: found[name] for name in methods.METHODS}

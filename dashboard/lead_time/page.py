@@ -1,0 +1,43 @@
+"""The Lead time page: where the factory settles, what can be promised there, and how many machines that takes."""
+
+import streamlit as st
+
+from dashboard import markup, workspace
+from dashboard.header import about, header
+from dashboard.lead_time import machines, views
+from dashboard.lead_time.asking import ask, remembered
+from transient.errors import InputError
+from transient.steady.level import level_of, require_room
+
+ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
+COLUMNS = (3, 1)
+QUOTE, QUEUES, LOAD, MACHINES, START = VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
+
+
+def lead_time_page() -> None:
+    work = workspace.current()
+    header(work)
+    about(work, ABOUT)
+    main, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        asked = ask(work)
+    with main:
+        key = remembered("lead-view", QUOTE)
+        view = st.segmented_control("View", VIEWS, key=key, required=True, label_visibility="collapsed")
+        try:
+            level = level_of(asked.scenario)
+        except InputError as error:
+            markup.notice(str(error))
+            return
+        if view == MACHINES:
+            machines.machines_view(work, asked, side)
+        elif view == LOAD:
+            views.load_view(asked, float(level.loads.max()))
+        else:
+            try:
+                require_room(level)
+            except InputError as error:
+                markup.notice(str(error))
+                st.button("Find the machines needed", on_click=st.session_state.update, args=({key: MACHINES},))
+                return
+            {QUEUES: views.queues_view, START: views.start_view}.get(str(view), views.quote_view)(asked, side)

@@ -1,0 +1,152 @@
+"""The Lead time page's views of the factory as it is."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from dashboard import markup, widgets
+from dashboard.components.chart import chart
+from dashboard.lead_time.asking import Asked, answers
+from dashboard.lead_time.errands import Errand, errands
+from dashboard.sharing.downloads import csv_button
+from dashboard.simulation import simulator
+from transient import methods as transient_methods
+from transient import wording
+from transient.charts import lead_time as charts
+from transient.files import file_stem
+from transient.forecast import Forecast, Key
+from transient.options import Options
+from transient.steady import loading, methods, tables, words
+from transient.steady.loading import AtLoad
+from transient.steady.result import SteadyState
+
+SHAPES = dict[str, str](
+    zip(methods.SHAPES, ("Each station's quantiles", "A gamma for each station", "One gamma"), strict=True)
+)
+
+
+def _ready(found: dict[str, Errand[SteadyState]]) -> list[SteadyState]:
+    """The most trustworthy first."""
+    states = [errand.answer for errand in found.values() if errand.answer]
+    return sorted(states, key=lambda state: ("simulation", "neural", "slqna", "qna").index(state.method))
+
+
+def _wait_for(waiting: Iterable[Errand[SteadyState]] | Iterable[Errand[list[AtLoad]]]) -> bool:
+    """Shows the progress of the first that is still at work, if there is one."""
+    running = next((errand for errand in waiting if errand.running), None)
+    if running:
+        running.show_progress()
+    return running is not None
+
+
+def quote_view(asked: Asked, side: DeltaGenerator) -> None:
+    scenario, level, product = asked.scenario, asked.service_level, asked.product
+    with side:
+        shape = widgets.choose("Shape, for the instant methods", "lead-shape", list(SHAPES), SHAPES.__getitem__)
+        found = answers(asked, shape)
+        waiting, simulation = _wait_for(found.values()), found["simulation"]
+    states = [each for each in _ready(found) if Key("cycle_time", product) in each.figures]
+    if simulation.failure:
+        markup.notice(simulation.failure)
+    if not states:
+        if not (waiting or simulation.failure):
+            markup.notice(f"No job of {product} is released and done, so it has no cycle time.", "news")
+        return
+    best, sentence = states[0], words.sentence(states[0], level, product)
+    lead = "" if best.method == "simulation" else f"By {best.method}{', until the simulation ends' * waiting}: "
+    markup.say(lead + sentence, f"sentence {'' if waiting else 'finished'}")
+    chart("lead-distribution", charts.distribution_figure(states, level, product), f"Cycle times. {sentence}")
+    with side:
+        markup.say(words.trust(best), "aside")
+        for text in best.warnings:
+            markup.notice(text, "warning")
+        csv_button(
+            "lead-table",
+            "Save as CSV",
+            f"{file_stem(scenario.name)}-steady",
+            partial(tables.joined, states),
+            not waiting,
+        )
+    st.header("Other quotes", anchor=False)
+    st.html(markup.table(*tables.quotes(best, level), "numbers"))
+    st.header("The methods beside simulation", anchor=False)
+    st.html(markup.table(*tables.beside(states, level, product), "numbers"))
+    notes = [f"{name}: {method.title.lower()}; {method.about}." for name, method in methods.METHODS.items()]
+    notes += [text for state in states[1:] for text in state.warnings if text not in best.warnings]
+    notes += [errand.failure for name, errand in found.items() if errand.failure and name != "simulation"]
+    st.html(markup.bullets(dict.fromkeys(notes)))
+
+
+def queues_view(asked: Asked, side: DeltaGenerator) -> None:
+    found = answers(asked, widgets.chosen("lead-shape") or methods.USUAL_SHAPE)
+    with side:
+        _wait_for(found.values())
+    if failure := found["simulation"].failure:
+        markup.notice(failure)
+    if not (states := _ready(found)):
+        return
+    table = tables.stations(states[0])
+    with side:
+        station = widgets.choose("Station", "lead-station", [name for name, *_ in table.rows], str)
+        markup.say(words.trust(states[0]), "aside")
+    if known := [each for each in states if each.has_queue_lengths]:
+        sentence = words.queue_sentence(known[0], station)
+        markup.say(sentence, "sentence")
+        chart("lead-queue", charts.queue_figure(known, station), f"Queue lengths. {sentence}")
+    st.header(f"Every station, by {states[0].method}", anchor=False)
+    st.html(markup.table(*table, "numbers"))
+
+
+def load_view(asked: Asked, planned: float) -> None:
+    scenario, level, product = asked.scenario, asked.service_level, asked.product
+
+    def curve(method: str, options: Options) -> list[AtLoad]:
+        return list(loading.against_load(scenario, method, options))
+
+    found = {name: errands().of(f"load-{name}", scenario, partial(curve, name), asked.seed) for name in methods.METHODS}
+    curves = {name: errand.answer for name, errand in found.items() if errand.answer}
+    # One formula beside simulation is enough to read.
+    guide = next((name for name in methods.FORMULAS if name in curves), "")
+    curves = {name: each for name, each in curves.items() if name in (guide, "simulation")}
+    markup.say(f"At the plan's mean rate, the busiest station's load is {wording.load(planned)}.", "sentence")
+    markup.say("All releases are scaled together, so the product mix stays as it is.", "aside")
+    if curves:
+        chart("lead-load", charts.load_figure(scenario, curves, level, product, planned), "Cycle time against load")
+    if not _wait_for(found.values()) and not curves:
+        markup.notice(
+            "There is no curve: no station has a load that can be set, or none of these loads settles.", "news"
+        )
+    if "simulation" in curves:
+        st.html(markup.table(*tables.by_load(scenario, curves["simulation"], level, product), "numbers"))
+        if (missing := len(loading.SIMULATED_LOADS) - len(curves["simulation"])) > 0:
+            markup.say(f"At {wording.counted(missing, 'other load')} the simulation did not settle.", "aside")
+
+
+def start_view(asked: Asked, side: DeltaGenerator) -> None:
+    scenario = asked.scenario
+
+    def settled(options: Options) -> Forecast:
+        return transient_methods.run(scenario, "simulation", replace(options, settled=True))
+
+    usual = simulator().run_for(scenario, asked.seed)
+    usual.begin()
+    errand = errands().of("settled", scenario, settled, asked.seed)
+    markup.say("Your plan as you drew it, in a factory that has been running at the plan's mean rate.", "aside")
+    if failure := errand.failure or usual.status.failure:
+        markup.notice(failure)
+    elif errand.answer is None or not usual.status.finished or usual.status.forecast is None:
+        errand.show_progress()
+    else:
+        forecast = errand.answer
+        markup.say(forecast.summary(), "sentence finished")
+        chart("lead-start", charts.settled_start_figure(usual.status.forecast, forecast), forecast.summary())
+        with side:
+            markup.say(transient_methods.trust(forecast), "aside")
+            for text in forecast.warnings:
+                markup.notice(text, "warning")
+            csv_button(
+                "lead-start-table", "Save as CSV", f"{file_stem(scenario.name)}-settled", forecast.to_frame, True
+            )

@@ -1,0 +1,38 @@
+"""The classical formulas for one station. Waits are in mean processing times, and arguments may be arrays."""
+
+import numpy as np
+from scipy.special import gammaincc, gammaln, xlogy
+
+from transient.arrays import Floats, Integers
+from transient.steady.times import WEIGHTS, Times
+
+Number = float | Floats
+SIZE_ORDER = {"spt": 1, "lpt": -1}
+
+
+def chance_of_waiting(load: Number, machines: Number) -> Floats:
+    """Erlang's, which is exact for Poisson arrivals at exponential machines."""
+    offered = load * machines
+    all_busy = np.exp(xlogy(machines, offered) - offered - gammaln(machines + 1)) / (1 - load)
+    return np.asarray(all_busy / (all_busy + gammaincc(machines, offered)))
+
+
+def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:
+    """Allen and Cunneen's, with the correction of Krämer and Langenbach-Belz for smooth arrivals."""
+    both = np.maximum(arrival_scv + service_scv, 1e-12)
+    smoothness = np.maximum(1 - arrival_scv, 0)
+    correction = np.exp(-2 * (1 - load) * smoothness**2 / (3 * load * both))
+    return np.asarray(both / 2 * correction * chance_of_waiting(load, machines) / (machines * (1 - load)))
+
+
+def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:
+    """Cobham's: each class's wait over that in arrival order, where lower ranks go first and equal ones take turns."""
+    _, group = np.unique(ranks, return_inverse=True)
+    through = np.cumsum(np.bincount(group, loads))
+    ahead = np.append(0, through[:-1])
+    return np.asarray(((1 - through[-1]) / ((1 - ahead) * (1 - through)))[group])
+
+
+def size_factors(service: Times, load: float, discipline: str) -> Floats:
+    """The same for each quantile of the processing time, under a discipline."""
+    return rank_factors(SIZE_ORDER.get(discipline, 0) * service.shape, load * service.shape * WEIGHTS)

@@ -1,0 +1,137 @@
+"""The steady state by simulation. Its intervals come from independent long runs, so they allow for any memory."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import chain
+
+import numpy as np
+from numpy.polynomial.polynomial import polyadd  # adds arrays of unequal lengths
+from scipy.special import stdtrit
+
+from transient import wording
+from transient.arrays import Floats
+from transient.forecast import Key
+from transient.options import Options, Progress
+from transient.scenario.schema import gates
+from transient.simulation.compiled.engine import CompiledEngine
+from transient.simulation.histograms import merge_bins
+from transient.steady import long_runs
+from transient.steady.lattice import Law
+from transient.steady.level import Level
+from transient.steady.long_runs import PILOTS, Run
+from transient.steady.result import Figure, Spread, SteadyState, load_figures
+
+USUAL_PRECISION = 0.005
+LEAST_RUNS = 20  # before a precision counts, since fewer can agree by luck
+
+
+class Ratio:
+    """Of two sums over replications, with its 95% interval."""
+
+    def __init__(self) -> None:
+        self.count, self.sums = 0, np.zeros(())
+
+    def add(self, above: Floats, below: Floats | float = 1.0) -> None:
+        top, bottom = np.broadcast_arrays(above, below)
+        self.count, self.sums = self.count + 1, self.sums + np.array([top, bottom, top**2, top * bottom, bottom**2])
+
+    def estimate(self) -> tuple[Floats, Floats]:
+        top, bottom, top_squares, products, bottom_squares = self.sums
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = top / bottom
+            spread = np.maximum(top_squares - 2 * ratio * products + ratio**2 * bottom_squares, 0)
+            return ratio, stdtrit(self.count - 1, 0.975) * np.sqrt(spread * self.count / (self.count - 1)) / bottom
+
+
+class Totals:
+    def __init__(self, first: Run) -> None:
+        names = ("wip", "station_wip", "backlog", "throughput", "cycle_time", "within")
+        self.ratios = {name: Ratio() for name in names}
+        self.bins = np.zeros_like(first.bins)
+        self.lengths: list[Floats] = [np.zeros(1) for _ in first.lengths]
+        self.trends: list[Run] = []
+
+    def add(self, run: Run) -> None:
+        for name in ("wip", "station_wip", "backlog", "throughput"):
+            self.ratios[name].add(getattr(run, name))
+        self.ratios["cycle_time"].add(run.cycle_time, run.finished)
+        self.ratios["within"].add(run.bins["count"].cumsum(axis=1) * 1.0, (run.finished + run.unfinished)[:, None])
+        merge_bins(self.bins, run.bins)
+        self.lengths = [np.asarray(polyadd(*pair)) for pair in zip(self.lengths, run.lengths, strict=True)]
+        self.trends.append(run._replace(bins=run.bins[:0].copy(), lengths=[]))
+
+    @property
+    def precision(self) -> float:
+        mean, half_width = self.ratios["cycle_time"].estimate()
+        return float(half_width[0] / mean[0])
+
+
+def solve(level: Level, options: Options, work: float) -> SteadyState:
+    """Without a precision in the options, it stops at the usual one or after this share of the usual work."""
+    settled = long_runs.settle(level, options)
+    totals, wanted = Totals(settled.pilots[0]), options.precision or USUAL_PRECISION
+    most = math.inf if options.precision else max(work * CompiledEngine.default_work / settled.events, PILOTS)
+    with closing(long_runs.replications(settled.engine, PILOTS, options)) as later:
+        for count, run in enumerate(chain(settled.pilots, later), start=1):
+            totals.add(run)
+            if count < PILOTS:
+                continue
+            narrowed = (wanted / max(totals.precision, 1e-12)) ** 2
+            if (share := max(count / most, min(narrowed, count / LEAST_RUNS))) >= 1:
+                break
+            if options.report:
+                detail = f"{wording.counted(count, 'long run')}, ±{wording.percent(totals.precision)}"
+                options.report(Progress("Simulating", share, detail))
+    figures, spreads = _figures(level, totals)
+    visited = zip(level.scenario.stations, totals.lengths, level.arrivals, strict=True)
+    return SteadyState(
+        scenario=level.scenario,
+        method="simulation",
+        figures=figures,
+        _spreads=spreads,
+        _lengths={station.name: shares / count for station, shares, rate in visited if rate},
+        warnings=tuple(_warnings(level, totals, figures)),
+        replications=count,
+        seed=options.chosen_seed,
+        warm_up=settled.warm_up,
+        precision=totals.precision,
+    )
+
+
+def _figures(level: Level, totals: Totals) -> tuple[dict[Key, Figure], dict[str, Spread]]:
+    products = ["", *(product.name for product in level.scenario.products)]
+    stations = [station.name for station in level.scenario.stations]
+
+    def found(keys: list[Key], name: str, per: Floats | float = 1.0) -> dict[Key, Figure]:
+        with np.errstate(invalid="ignore"):
+            values, widths = (np.asarray(each / per).tolist() for each in totals.ratios[name].estimate())
+        rows = zip(keys, values, widths, strict=True)
+        return {key: Figure(value, max(value - half, 0), value + half) for key, value, half in rows if value >= 0}
+
+    def by_product(metric: str) -> dict[Key, Figure]:
+        return found([Key(metric, name) for name in products], metric)
+
+    spreads = {}
+    for name, bins, chances, margins in zip(products, totals.bins, *totals.ratios["within"].estimate(), strict=True):
+        if (filled := bins["count"] > 0).any():
+            times = np.column_stack([bins["least"], bins["most"]])[filled].ravel()
+            chances, margins = (np.append(0, np.repeat(each[filled], 2)[:-1]) for each in (chances, margins))
+            spreads[name] = Spread(Law(times, chances), margins)
+    figures = by_product("wip") | found([Key("wip", station=name) for name in stations], "station_wip")
+    figures |= by_product("throughput") | by_product("cycle_time")
+    figures |= found([Key("cycle_time", station=name) for name in stations], "station_wip", per=level.arrivals)
+    figures |= {Key("cycle_time_p95", name): spread.quantile(0.95) for name, spread in spreads.items()}
+    return figures | load_figures(level) | (by_product("backlog") if gates(level.scenario) else {}), spreads
+
+
+def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Iterator[str]:
+    scenario = level.scenario
+    if long_runs.is_drifting(totals.trends):
+        yield "WIP was still rising a little after the warm-up, so the true figures may be above their intervals."
+    if (held := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
+        waited = wording.duration(held / level.rates.sum(), scenario.time_unit)
+        yield f"Releases also wait {waited} on average for room at {wording.listed(gates(scenario))}. Quotes omit it."
+    released = (each.name for each, rate in zip(scenario.products, level.rates, strict=True) if rate)
+    if names := [name for name in released if Key("cycle_time", name) not in figures]:
+        yield f"No job of {wording.listed(names)} was done in these runs, so it has no cycle time."

@@ -1,0 +1,35 @@
+"""python -m transient.steady.training slqna|neural"""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from transient.pool import available_cores
+from transient.steady.training.rebuilding import RECIPES, rebuild
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Rebuild a learned method. Run it again to carry on after a stop.")
+    parser.add_argument("method", choices=RECIPES)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--parts", type=int, help="of about 900 simulated cases each; by default as many as were used")
+    parser.add_argument("--workers", type=int, default=available_cores())
+    parser.add_argument("--folder", type=Path, default=user_cache_path("transient", appauthor=False) / "training")
+    parser.add_argument("--out", type=Path, help="by default the weights that the package uses")
+    given = parser.parse_args()
+    parts = RECIPES[given.method].parts if given.parts is None else given.parts
+    if parts < 2 or given.workers < 1 or not 0 <= given.seed < 2**32:
+        parser.error("--parts must be 2 or more, --workers 1 or more, and --seed from 0 to below 2^32")
+    if given.method == "neural" and not find_spec("sklearn"):
+        parser.error("the networks are fitted with scikit-learn: pip install scikit-learn")
+    out = given.out or Path(__file__).parent.parent / "weights" / f"{given.method}.npz"
+    scores = rebuild(given.method, given.folder / given.method, out, given.seed, parts, given.workers)
+    print(f"Wrote {out}. Mean absolute error of each model's first output, on cases that were held back:")
+    for score in scores:
+        print(f"{score.name:24}{score.cases:7,} cases   formula {score.formula:.3f}   learned {score.learned:.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""A steady state in plain words."""
+
+from transient import wording
+from transient.steady.result import Figure, SteadyState
+
+# Mean errors on factories that no model was trained on: docs/measurements.md has the method.
+_USUAL_ERRORS = {
+    "slqna": "On other factories its mean cycle time was off by about 2%, and its 95% quote by about 4%",
+    "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 4%",
+    "qna": "On other factories its mean cycle time was off by about 8%, and at times by 30% or more",
+}
+
+
+def with_interval(figure: Figure) -> str:
+    """Such as '12.3' or '12.3 ± 0.1'."""
+    half = (figure.high - figure.low) / 2
+    return wording.number(figure.value) + (f" ± {wording.number(half, 1)}" if half > 1e-6 * figure.value else "")
+
+
+def sentence(state: SteadyState, service_level: float, product: str = "") -> str:
+    unit = state.scenario.time_unit
+    wip, mean = (state.figure(metric, product=product).value for metric in ("wip", "cycle_time"))
+    quote = wording.duration(state.quote(service_level, product).value, unit)
+    return (
+        f"{level_words(service_level)} of {f'{product} ' if product else ''}jobs are done within {quote}. The mean is "
+        f"{wording.duration(mean, unit)}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}."
+    )
+
+
+def queue_sentence(state: SteadyState, station: str) -> str:
+    empty, mean = state.queue_lengths(station)[0], state.figure("wip", station=station).value
+    return (
+        f"{station} holds {wording.counted(mean, 'job')} on average, and at most {usual_most(state, station):,} for "
+        f"95% of the time. It is empty for {wording.percent(round(empty, 3))} of the time."
+    )
+
+
+def usual_most(state: SteadyState, station: str) -> int:
+    return int(state.queue_lengths(station).cumsum().searchsorted(0.95))
+
+
+def level_words(service_level: float) -> str:
+    return f"{wording.number(100 * service_level, 4)}%"
+
+
+def trust(state: SteadyState) -> str:
+    """How far to trust it, in a line."""
+    if state.replications is None or state.precision is None or state.warm_up is None:
+        return f"{state.method} is an approximation. {_USUAL_ERRORS[state.method]}: confirm a promise by simulation."
+    warm_up = wording.duration(state.warm_up, state.scenario.time_unit)
+    return (
+        f"{wording.counted(state.replications, 'long run')}, seed {state.seed}, each after a warm-up of {warm_up}: the "
+        f"mean cycle time is within ±{wording.percent(round(state.precision, 6))}, with 95% confidence."
+    )
