@@ -72,10 +72,10 @@ def network(seed: int) -> transient.Scenario:
     """With no loops: several machines, any discipline, memory, batches, delays, branches, and a second product."""
     random = np.random.default_rng([2, seed])
     count, stations, steps = int(random.integers(3, 7)), list[Fields](), list[Fields]()
-    joins = int(random.integers(1, count)) if random.random() < 0.4 else count
+    joined = random.random(count) < random.choice([0, 0.6])  # the stations that the second product visits
     rates = np.append(1.0, np.zeros(count + 1))
     for position in range(count):
-        shared, kind, machines = position >= joins, random.random(), int(random.choice([1, 1, 2, 3, 5, 8]))
+        shared, kind, machines = bool(joined[position]), random.random(), int(random.choice([1, 1, 2, 3, 5, 8]))
         stations.append({"machines": machines, "discipline": str(random.choice([*DISCIPLINES, "fcfs", "fcfs"]))})
         mean = random.uniform(0.4, 0.9) * machines / (rates[position] + 0.5 * shared)
         steps.append({"time": _time(random, mean)})
@@ -92,7 +92,7 @@ def network(seed: int) -> transient.Scenario:
             steps[-1]["next"] = {f"S{position + 3}" if position + 2 < count else "scrap": skipping}
             steps[-1]["next_autocorrelation"] = float(random.choice([0, 0.5]))
         rates[position + 1 : position + 3] += rates[position] * np.array([1 - skipping, skipping])
-    route = [{"station": f"S{at + 1}", "time": steps[at]["time"]} for at in range(joins, count)]
+    route = [{"station": f"S{at + 1}", "time": steps[at]["time"]} for at in range(count) if joined[at]]
     others = [{"name": "Other", "route": route, "releases": {"rate": 0.5} | _releases(random)}] if route else []
     releases = _releases(random)
     if releases["cv"] and random.random() < 0.4:

@@ -85,3 +85,16 @@ def _transitions(rate, service, length, size):
 def error(predicted, truth):
     """The mean absolute error, as a share of the mean."""
     return float(np.abs(np.asarray(predicted) - np.asarray(truth)).sum() / np.sum(truth))
+
+
+def gamma(mean, cv, **fields):
+    return {"dist": "gamma", "mean": mean, "cv": cv, **fields}
+
+
+def line(*times, rate=1, cv=1, autocorrelation=0, horizon=100, **stations):
+    """One product through stations A, B, C and so on. A time may come with its step's other fields."""
+    steps = (each if isinstance(each, tuple) else (each, {}) for each in times)
+    route = [step(name, time, name=name, **fields) for name, (time, fields) in zip("ABCDEFGHIJ", steps, strict=False)]
+    job = product("Job", *route, rate=rate, cv=cv)
+    job["releases"]["autocorrelation"] = autocorrelation
+    return shop(job, horizon=horizon, **stations)

@@ -7,12 +7,14 @@ from dashboard.factory.drafts import (
     COSTS,
     DEMAND,
     DUE,
+    GAP_MEMORY,
     MACHINES,
     ORDERS,
     PRODUCTS,
     RATE,
     SETTINGS,
     STATIONS,
+    STEP_MEMORY,
     Draft,
 )
 from transient.scenario.distributions import FAMILIES
@@ -22,8 +24,7 @@ _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = "Coefficient of variation: the standard deviation divided by the mean."
 _VALUES = "Equally likely times, with spaces between them. Leave the mean empty, or give one to rescale them to it."
 _MEMORY = "Above 0, a long {} tends to follow a long one, which lengthens queues. Below 0, long and short alternate."
-_RUNS = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in runs."
-DISCIPLINES = (
+_DISCIPLINES = (
     ("fcfs", "First come, first served"),
     ("lcfs", "Last come, first served"),
     ("random", "At random"),
@@ -53,11 +54,16 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
         return _breakdowns(unit)
     if table == COSTS:
         return _costs(unit)
+    if table == GAP_MEMORY:
+        gaps = Column("releases.autocorrelation", "Gaps between releases", help=_MEMORY.format("gap"), placeholder="0")
+        return [Column("name", "Product", "label"), gaps]
+    if table.startswith(STEP_MEMORY):
+        return _step_memory(draft, unit)
     if table.startswith(BRANCHES):
         return _branches(draft, table.removeprefix(BRANCHES))
     if table.startswith((ORDERS, DUE)):
         return _orders(unit, dated=bool(draft.rows(SETTINGS)[0].get("start", "").strip()))
-    return _products(unit) if table == PRODUCTS else _route(draft, table, unit)
+    return _products(unit) if table == PRODUCTS else _route(draft, unit)
 
 
 def _settings(unit: str) -> list[Column]:
@@ -82,7 +88,7 @@ def _stations(unit: str) -> list[Column]:
         Column("name", "Name", "text", width=2.5),
         Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.25),
         Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
-        Column("discipline", "Queue order", "choice", "Among jobs of one priority.", choices=DISCIPLINES, width=2.6),
+        Column("discipline", "Queue order", "choice", "Among jobs of one priority.", choices=_DISCIPLINES, width=2.6),
         Column("batch.min", "Smallest", help="A batch waits for this many jobs.", placeholder="1", group="Batch"),
         Column("batch.max", "Largest", help="Jobs that one machine takes at once.", placeholder="1", group="Batch"),
         *_distribution("setup", "Setup for another product", unit, (("", "No setup"),)),
@@ -107,7 +113,6 @@ def _products(unit: str) -> list[Column]:
         Column("name", "Name", "text", width=1.6),
         Column(RATE, f"Releases per {unit}", help=level, placeholder="as drawn", width=1.4),
         Column("releases.cv", "Release CV", help=pacing, placeholder="1", width=1.15),
-        Column("releases.autocorrelation", "Autocorrelation", help=_MEMORY.format("gap"), placeholder="0", width=1.4),
         Column(
             "priority",
             "Priority",
@@ -130,18 +135,22 @@ def _costs(unit: str) -> list[Column]:
     ]
 
 
-def _route(draft: Draft, product: str, unit: str) -> list[Column]:
-    runs = Column("next_autocorrelation", "Branch autocorr.", help=_RUNS, placeholder="0", width=1.3)
-    branching = draft.rows(BRANCHES + product) or any(row.get(runs.key) for row in draft.rows(product))
-    memory = _MEMORY.format("time")
+def _route(draft: Draft, unit: str) -> list[Column]:
     stations = tuple((row["id"], row.get("name") or "(no name)") for row in draft.rows(STATIONS))
     return [
         Column("station", "Station", "choice", choices=stations, width=2),
         *_distribution("time", "Processing time", unit),
-        Column("time.autocorrelation", "Autocorr.", help=memory, placeholder="0", width=0.9, group="Processing time"),
         Column("initial_wip", "Initial WIP", help="Jobs waiting for this step at time 0.", placeholder="0"),
         Column("name", "Step name", "text", placeholder="optional", width=1.2),
-        *([runs] if branching else []),
+    ]
+
+
+def _step_memory(draft: Draft, unit: str) -> list[Column]:
+    runs = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in runs."
+    return [
+        _route(draft, unit)[0],
+        Column("time.autocorrelation", "Processing times", help=_MEMORY.format("time"), placeholder="0", width=1.5),
+        Column("next_autocorrelation", "Branches", help=runs, placeholder="0", width=1.5),
     ]
 
 

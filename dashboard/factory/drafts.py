@@ -18,11 +18,12 @@ from transient.scenario.schema import Scenario
 
 SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"
 BREAKDOWNS = "breakdowns"  # more columns of the stations' rows
-COSTS = "costs"  # more columns of the products' rows
+COSTS, GAP_MEMORY = "costs", "gap-memory"  # more columns of the products' rows
 # These are followed by a product's id. Its route is under the id alone.
 BRANCHES, ORDERS, DUE = "branches:", "orders:", "due:"
+STEP_MEMORY = "step-memory:"  # more columns of its route's rows
 RATE, DEMAND, MACHINES = "releases.rate", "demand.rate", "machines"
-_ROWS_OF = {BREAKDOWNS: STATIONS, COSTS: PRODUCTS}
+_ROWS_OF = {BREAKDOWNS: STATIONS, COSTS: PRODUCTS, GAP_MEMORY: PRODUCTS}
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Draft:
         return tuple(row["id"] for row in self.tables[STATIONS])
 
     def rows(self, table: str) -> tuple[Row, ...]:
-        return self.tables.get(_ROWS_OF.get(table, table), ())
+        return self.tables.get(owner(table), ())
 
     def with_rows(self, table: str, rows: Sequence[Row]) -> Self:
-        return replace(self, tables={**self.tables, _ROWS_OF.get(table, table): tuple(rows)})
+        return replace(self, tables={**self.tables, owner(table): tuple(rows)})
 
     def with_rate(self, product: str, rate: Rate) -> Self:
         cell = _rate_cell(rate)
@@ -66,8 +67,14 @@ class Draft:
         return self.with_rows(table, [{**row, column: text} if row["id"] == key else row for row in self.rows(table)])
 
 
+def owner(table: str) -> str:
+    """The table whose rows this one shows."""
+    return _ROWS_OF.get(table, table).removeprefix(STEP_MEMORY)
+
+
 def is_route(table: str) -> bool:
-    return table not in (SETTINGS, STATIONS, PRODUCTS, *_ROWS_OF) and not table.startswith((BRANCHES, ORDERS, DUE))
+    own_rows = owner(table) == table and table not in (SETTINGS, STATIONS, PRODUCTS)
+    return own_rows and not table.startswith((BRANCHES, ORDERS, DUE))
 
 
 def new_row(cells: Mapping[str, str]) -> Row:

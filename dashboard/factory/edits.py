@@ -8,8 +8,6 @@ from dashboard.components.mounting import Edit
 from dashboard.factory.columns import columns
 from dashboard.factory.drafts import (
     BRANCHES,
-    BREAKDOWNS,
-    COSTS,
     DUE,
     ORDERS,
     PRODUCTS,
@@ -18,6 +16,7 @@ from dashboard.factory.drafts import (
     STATIONS,
     Draft,
     new_row,
+    owner,
 )
 from transient import wording
 from transient.errors import InputError, suggest
@@ -69,7 +68,7 @@ def _places(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
     if "below" in edit:
         positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
         return [top, *(positions[row] for row in edit["below"] if row in positions)]
-    return range(top, len(draft.rows(table)) if table in (SETTINGS, BREAKDOWNS, COSTS) else top + MOST_PASTED)
+    return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MOST_PASTED)
 
 
 def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: list[list[str]]) -> Draft:
@@ -77,7 +76,7 @@ def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: l
     targets = every[[column.key for column in every].index(key) :]
     if max(map(len, block)) > len(targets) or len(block) > len(places):
         room = f"{wording.counted(len(places), 'row')} of {wording.counted(len(targets), 'column')}"
-        could_grow = not isinstance(places, range) and table not in (BREAKDOWNS, COSTS)
+        could_grow = not isinstance(places, range) and owner(table) == table
         advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
     while len(draft.rows(table)) <= places[len(block) - 1]:

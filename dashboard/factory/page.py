@@ -5,7 +5,18 @@ import streamlit as st
 from dashboard import markup, widgets, workspace
 from dashboard.components.chart import chart
 from dashboard.factory import diagram
-from dashboard.factory.drafts import BRANCHES, BREAKDOWNS, COSTS, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS
+from dashboard.factory.drafts import (
+    BRANCHES,
+    BREAKDOWNS,
+    COSTS,
+    DUE,
+    GAP_MEMORY,
+    ORDERS,
+    PRODUCTS,
+    SETTINGS,
+    STATIONS,
+    STEP_MEMORY,
+)
 from dashboard.factory.tables import draft_table, orders_table
 from dashboard.header import header
 from dashboard.importing import common
@@ -61,8 +72,9 @@ def _capacity_summary(capacity: Capacity) -> str:
 
 def _mistakes_summary(state: State) -> str:
     names = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
-    names[COSTS] = "Demand and costs"
+    names |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation"}
     for row in state.draft.rows(PRODUCTS):
+        names[STEP_MEMORY + row["id"]] = "Autocorrelation"
         for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders"), (DUE, "orders due")):
             names[prefix + row["id"]] = f"the {part} of {row.get('name') or 'a product'}"
     places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
@@ -113,10 +125,19 @@ def _products(work: Workspace) -> None:
         st.header("Demand and costs", anchor=False)
         markup.say("With these, every plan has an expected cost.", "aside")
         draft_table(work, COSTS, "Demand and costs")
+    st.header("Autocorrelation", anchor=False)
+    markup.say(
+        "How much each gap, time or branch resembles the one before. Leave these empty if you do not know.", "aside"
+    )
+    gaps, steps = st.columns((2, 3), gap="medium")
+    with gaps:
+        draft_table(work, GAP_MEMORY, "Autocorrelation of releases")
+    with steps:
+        draft_table(work, STEP_MEMORY + product, "Autocorrelation of steps")
 
 
 def _choose_product(state: State) -> str:
-    faulty = {mistake.table.removeprefix(BRANCHES).removeprefix(ORDERS).removeprefix(DUE) for mistake in state.mistakes}
+    faulty = {mistake.table.rpartition(":")[2] for mistake in state.mistakes}
     names = {
         row["id"]: f"{number}. {row.get('name', '')}" + (" (to put right)" if row["id"] in faulty else "")
         for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)

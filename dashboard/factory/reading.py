@@ -11,12 +11,14 @@ from dashboard.factory.drafts import (
     COSTS,
     DEMAND,
     DUE,
+    GAP_MEMORY,
     MACHINES,
     ORDERS,
     PRODUCTS,
     RATE,
     SETTINGS,
     STATIONS,
+    STEP_MEMORY,
     Draft,
     unused,
 )
@@ -130,6 +132,8 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
             )
     column = ".".join(step for step in path if isinstance(step, str))
     column = next((profile for profile in (RATE, DEMAND, MACHINES) if column.startswith(profile)), column)
+    if column.endswith("autocorrelation"):
+        table = GAP_MEMORY if table == PRODUCTS else STEP_MEMORY + table
     return Mistake(table, draft.rows(table)[index]["id"], column, text)
 
 

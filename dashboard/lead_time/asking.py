@@ -12,6 +12,8 @@ from transient.scenario.schema import Scenario
 from transient.steady import methods
 from transient.steady.result import HIGHEST_SERVICE_LEVEL, USUAL_SERVICE_LEVEL, SteadyState
 
+SHAPE = "lead-shape"
+
 
 class Asked(NamedTuple):
     scenario: Scenario
@@ -27,7 +29,10 @@ def remembered(key: str, default: Any) -> str:
     return key
 
 
-def ask(work: Workspace) -> Asked:
+def ask(work: Workspace, quoting: bool) -> Asked:
+    """A view that quotes nothing shows no fields."""
+    if not quoting:
+        return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
     scenario, tip = work.scenario, "The share of the jobs that must be done within the lead time that you quote."
     key, highest = remembered("lead-level", 100 * USUAL_SERVICE_LEVEL), round(100 * HIGHEST_SERVICE_LEVEL, 1)
     percent = st.number_input("Service level (%)", 50.0, highest, step=1.0, format="%g", key=key, help=tip)
@@ -39,9 +44,9 @@ def ask(work: Workspace) -> Asked:
     return Asked(scenario, work.seed, round(percent / 100, 6), product)
 
 
-def answers(asked: Asked, shape: str = methods.USUAL_SHAPE) -> dict[str, Errand[SteadyState]]:
+def answers(asked: Asked) -> dict[str, Errand[SteadyState]]:
     """By method. The instant ones start first, so that they are not held up."""
-    found = {}
+    found, shape = {}, st.session_state[remembered(SHAPE, methods.USUAL_SHAPE)]
     for name in (*methods.FORMULAS, "simulation"):
         own, seed = (None, asked.seed) if name == "simulation" else (shape, None)
         task = partial(methods.run, asked.scenario, name, shape=own)

@@ -45,7 +45,7 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
         markup.say(found.summary(), "sentence finished")
         if errand.question[1] != goal:
             markup.notice("This answer is from before you changed the question. Press Find again.", "news")
-        st.html(markup.table(*tables.tried(found), "numbers"))
+        st.html(markup.table(*tables.tried(found), "numbers designs"))
         for text in found.warnings:
             markup.notice(text, "warning")
         label = "Your factory is like this now" if adopted else "Use these machines"
@@ -58,7 +58,9 @@ def _goal(asked: Asked, possible: list[str]) -> sizing.Goal | None:
     key, tip = remembered(f"lead-wanted-{scope}", None), "From a job's release until it is done."
     lead_time = st.number_input(f"Lead time ({unit}s)", value=None, step=1.0, format="%g", key=key, help=tip)
     key = remembered(f"lead-stations-{scope}", possible[: sizing.MOST_STATIONS])
-    stations = st.multiselect("Stations that may change", possible, key=key, max_selections=sizing.MOST_STATIONS)
+    stations = st.multiselect(
+        "Stations that may change", possible, key=key, max_selections=sizing.MOST_STATIONS, wrap=True
+    )
     tip = "Try first come first served, shortest time first and the others at each of these stations."
     reorder = st.checkbox("Try other queue orders", key=remembered("lead-reorder", True), help=tip)
     if not (lead_time and lead_time > 0 and stations):

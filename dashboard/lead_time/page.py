@@ -19,11 +19,11 @@ def lead_time_page() -> None:
     header(work)
     about(work, ABOUT)
     main, side = st.columns(COLUMNS, gap="medium")
-    with side:
-        asked = ask(work)
     with main:
         key = remembered("lead-view", QUOTE)
         view = st.segmented_control("View", VIEWS, key=key, required=True, label_visibility="collapsed")
+        with side:
+            asked = ask(work, quoting=view not in (QUEUES, START))
         try:
             level = level_of(asked.scenario)
         except InputError as error:

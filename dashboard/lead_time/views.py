@@ -9,7 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboard import markup, widgets
 from dashboard.components.chart import chart
-from dashboard.lead_time.asking import Asked, answers
+from dashboard.lead_time.asking import SHAPE, Asked, answers, remembered
 from dashboard.lead_time.errands import Errand, errands
 from dashboard.sharing.downloads import csv_button
 from dashboard.simulation import simulator
@@ -45,8 +45,7 @@ def _wait_for(waiting: Iterable[Errand[SteadyState]] | Iterable[Errand[list[AtLo
 def quote_view(asked: Asked, side: DeltaGenerator) -> None:
     scenario, level, product = asked.scenario, asked.service_level, asked.product
     with side:
-        shape = widgets.choose("Shape, for the instant methods", "lead-shape", list(SHAPES), SHAPES.__getitem__)
-        found = answers(asked, shape)
+        found = answers(asked)
         waiting, simulation = _wait_for(found.values()), found["simulation"]
     states = [each for each in _ready(found) if Key("cycle_time", product) in each.figures]
     if simulation.failure:
@@ -74,14 +73,21 @@ def quote_view(asked: Asked, side: DeltaGenerator) -> None:
     st.html(markup.table(*tables.quotes(best, level), "numbers"))
     st.header("The methods beside simulation", anchor=False)
     st.html(markup.table(*tables.beside(states, level, product), "numbers"))
-    notes = [f"{name}: {method.title.lower()}; {method.about}." for name, method in methods.METHODS.items()]
+    notes = [f"{name}: {method.about}." for name, method in methods.METHODS.items()]
     notes += [text for state in states[1:] for text in state.warnings if text not in best.warnings]
     notes += [errand.failure for name, errand in found.items() if errand.failure and name != "simulation"]
     st.html(markup.bullets(dict.fromkeys(notes)))
+    tip = (
+        "How the instant methods put the stations' times together. It moves their quotes a little, and not their means."
+    )
+    key = remembered(SHAPE, methods.USUAL_SHAPE)
+    st.radio(
+        "Shape of their distribution", list(SHAPES), format_func=SHAPES.__getitem__, key=key, help=tip, horizontal=True
+    )
 
 
 def queues_view(asked: Asked, side: DeltaGenerator) -> None:
-    found = answers(asked, widgets.chosen("lead-shape") or methods.USUAL_SHAPE)
+    found = answers(asked)
     with side:
         _wait_for(found.values())
     if failure := found["simulation"].failure:

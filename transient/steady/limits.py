@@ -169,4 +169,5 @@ def approximated(network: Network, method: str) -> Iterator[str]:
         node for node in network.nodes.values() if any(each.onward != node.visits[0].onward for each in node.visits)
     ]
     if parting:
-        yield f"{method} sends jobs on from {_names(parting)} at random, though each has its own route."
+        how = "allows only roughly for" if method == "slqna" else "takes as a matter of chance"
+        yield f"{method} {how} how the routes part at {_names(parting)}."

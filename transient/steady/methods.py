@@ -21,15 +21,14 @@ USUAL_SHAPE: Final = "quantile-convolution"
 
 class Method(NamedTuple):
     look: Look
-    title: str
     about: str
 
 
 METHODS = {
-    "simulation": Method(Look(BLUE, "solid"), "Simulation", "long runs of any factory, with their warm-up removed"),
-    "slqna": Method(Look((160, 95, 215), "12px,5px"), "Learned blocks", "instant, for factories with no loops"),
-    "neural": Method(Look((0, 158, 115), "7px,4px"), "Neural line", "instant, for one line of single machines"),
-    "qna": Method(Look(GREY, "2px,3px"), "Classical formulas", "instant and rough, for any network"),
+    "simulation": Method(Look(BLUE, "solid"), "long runs of any factory, with their warm-up removed"),
+    "slqna": Method(Look((160, 95, 215), "12px,5px"), "instant, from learned blocks, for factories with no loops"),
+    "neural": Method(Look((0, 158, 115), "7px,4px"), "instant, from neural networks, for one line of single machines"),
+    "qna": Method(Look(GREY, "2px,3px"), "instant and rough, from classical formulas, for any network"),
 }
 FORMULAS = tuple(name for name in METHODS if name != "simulation")  # the most general of the learned ones first
 

@@ -22,6 +22,7 @@ class Visit(NamedTuple):
     product: int
     position: int
     rate: float
+    share: float  # visits for each job released
     time: Times
     priority: int
     onward: dict[int, float]  # the chance of going to each station
@@ -32,6 +33,7 @@ class Source(NamedTuple):
     station: int
     rate: float
     gaps: Times
+    product: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +132,14 @@ def network_of(level: Level) -> Network:
             continue
         places = [place[step.station] for step in product.route]
         gaps = times_of(product.releases.gaps).with_autocorrelation(product.releases.autocorrelation or 0.0)
-        sources.append(Source(places[0], rate, gaps))
+        sources.append(Source(places[0], rate, gaps, index))
         counts, ways = routing.flow(product).visits.tolist(), routing.branches(product.route)
         for position, (step, at, count) in enumerate(zip(product.route, places, counts, strict=True)):
             if count > 0:
                 time = times_of(step.time).with_autocorrelation(step.time.autocorrelation or 0.0)
                 time = _with_stoppages(time, scenario.stations[at], level.setup_chances[index, at])
                 onward, pull = _onward(ways[position], places), step.next_autocorrelation or 0.0
-                visit = Visit(index, position, rate * count, time, product.priority, onward, pull)
+                visit = Visit(index, position, rate * count, count, time, product.priority, onward, pull)
                 visits.setdefault(at, []).append(visit)
     nodes = {at: Node(scenario.stations[at], tuple(each), float(level.loads[at])) for at, each in visits.items()}
     return Network(level, nodes, tuple(sources))

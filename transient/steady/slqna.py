@@ -1,32 +1,21 @@
 """Khayyati and Tan's SLQNA: each stream goes through learned blocks, from the releases to the last station."""
 
 import math
+from collections.abc import Mapping
 from functools import reduce
 from graphlib import TopologicalSorter
-from typing import NamedTuple
 
 import numpy as np
 
-from transient.arrays import Floats
-from transient.steady import features, learned, limits, stays, traits, waits
+from transient.steady import features, learned, limits, stays, streams, traits, waits
 from transient.steady.assembly import assemble
-from transient.steady.features import Question
 from transient.steady.methods import Shape
 from transient.steady.network import Network, Node, keeps_poisson
 from transient.steady.result import SteadyState
 from transient.steady.stays import Stay
+from transient.steady.streams import POISSON, Stream
 
-POISSON = traits.POISSON[traits.STREAM]
-
-
-class Stream(NamedTuple):
-    rate: float
-    traits: Floats
-
-    @property
-    def is_poisson(self) -> bool:
-        """Known to be, so that exact formulas apply."""
-        return self.traits is POISSON
+OWN_SPAN = 64  # jobs
 
 
 def solve(network: Network, shape: Shape) -> SteadyState:
@@ -38,32 +27,29 @@ def solve(network: Network, shape: Shape) -> SteadyState:
     for source in network.sources:
         given = POISSON if source.gaps.memoryless else source.gaps.traits[traits.STREAM]
         arriving[source.station].append(Stream(source.rate, given))
+    # Each product's dispersion when it last had a stream to itself.
+    own = {source.product: float(traits.dispersion(source.gaps.traits, OWN_SPAN)) for source in network.sources}
     shared = {}
     for at in [*TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).static_order()][::-1]:
         node = network.nodes[at]
-        shared[at], leaving = station(node, reduce(merge, sorted(arriving[at], key=lambda each: each.rate)))
+        shared[at], leaving = station(node, reduce(streams.merge, sorted(arriving[at], key=lambda each: each.rate)))
+        if len(node.visits) == 1:
+            own[node.visits[0].product] = float(traits.dispersion(leaving.traits, OWN_SPAN))
         for target, share in node.onward.items():
-            arriving[target].append(split(leaving, share, node.visits[0].autocorrelation))
+            if len(node.visits) == 1:
+                arriving[target].append(streams.split(leaving, share, node.visits[0].autocorrelation))
+            else:
+                arriving[target].append(streams.part(leaving, share, _kept_apart(node, target, own)))
     return assemble(network, "slqna", shared, shape)
 
 
-def _stream(block: str, question: Question) -> Floats:
-    correction = learned.process(block)(question.inputs)
-    return features.decode_traits(question.guess + np.pad(correction, (0, len(question.guess) - len(correction))))
-
-
-def merge(one: Stream, other: Stream) -> Stream:
-    minor, major = sorted((one, other), key=lambda each: each.rate)
-    rate = one.rate + other.rate
-    if major.is_poisson and minor.is_poisson:
-        return Stream(rate, POISSON)
-    return Stream(rate, _stream("merge", features.merge(major.traits, minor.traits, minor.rate / rate)))
-
-
-def split(stream: Stream, share: float, autocorrelation: float) -> Stream:
-    if math.isclose(share, 1) or (stream.is_poisson and not autocorrelation):
-        return stream._replace(rate=share * stream.rate)
-    return Stream(share * stream.rate, _stream("split", features.split(stream.traits, share, autocorrelation)))
+def _kept_apart(node: Node, target: int, own: Mapping[int, float]) -> float:
+    """What a flow's dispersion gains over a Bernoulli split's, because each product follows its own route."""
+    share, gain = node.onward[target], 0.0
+    for visit in node.visits:
+        excess = (own[visit.product] - 1) * visit.share
+        gain += visit.rate / node.rate * (visit.onward.get(target, 0.0) ** 2 / share - share) * excess
+    return gain
 
 
 def station(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
@@ -71,11 +57,11 @@ def station(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
     if size == 1:
         return _machines(node, arriving)
     limits.require_trained_arrivals("slqna", node, arriving.traits)
-    batches = Stream(arriving.rate / size, _stream("batch", features.batch(arriving.traits, size)))
+    batches = Stream(arriving.rate / size, streams.corrected("batch", features.batch(arriving.traits, size)))
     stay, leaving = _machines(node, batches)
     gathering = stays.batch_wait(arriving.rate, float(traits.dispersion(arriving.traits, max(size / 2, 1))), size)
     return Stay(stay.service, stay.queue, stay.coupling, gathering), Stream(
-        arriving.rate, unbatched(leaving.traits, size)
+        arriving.rate, streams.unbatched(leaving.traits, size)
     )
 
 
@@ -85,7 +71,7 @@ def _machines(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
         if unchanged or service.scv == 0:
             return Stay(service), arriving
         question = features.delay(arriving.traits, service.traits, min(arriving.rate * service.mean, limits.MOST_HELD))
-        return Stay(service), Stream(arriving.rate, _stream("delay", question))
+        return Stay(service), Stream(arriving.rate, streams.corrected("delay", question))
     exact = arriving.is_poisson and stays.has_exact_mean(node)
     if not exact or (node.onward and not unchanged):
         limits.require_trained("slqna", node, arriving.traits)
@@ -104,26 +90,4 @@ def _machines(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
         stay = Stay(service, stays.learned_wait(found, service.mean), coupling)
     if unchanged or not node.onward:
         return stay, arriving
-    return stay, Stream(arriving.rate, _stream(f"{block}-departures", setting.departures()))
-
-
-def unbatched(batches: Floats, size: int) -> Floats:
-    """Jobs that leave together. So many gaps in a row take in one of two numbers of gaps between batches."""
-
-    def between(spans: Floats) -> tuple[Floats, Floats]:
-        fewer, more = np.divmod(spans / size, 1)
-        return np.array([fewer, fewer + 1]), np.array([1 - more, more])
-
-    found = np.zeros(traits.STREAM.stop)
-    found[traits.SCV] = size * (1 + batches[traits.SCV]) - 1
-    found[traits.LAG1] = -1 / found[traits.SCV]
-    counts, chances = between(traits.SPANS * 1.0)
-    variances = (chances * counts * traits.dispersion(batches, np.maximum(counts, 1))).sum(axis=0) + chances.prod(
-        axis=0
-    )
-    found[traits.DISPERSION] = size**2 * variances / traits.SPANS
-    counts, chances = between(traits.BURST_SPANS * 1.0)
-    scvs = np.maximum(traits.burstiness(batches, np.maximum(counts, 1)), 1e-6)
-    transforms = chances * np.exp(-counts * np.log1p(traits.SHARPNESS * size * scvs) / scvs)
-    found[traits.BURSTS] = traits.bursts_from(np.log(transforms.sum(axis=0)))
-    return found
+    return stay, Stream(arriving.rate, streams.corrected(f"{block}-departures", setting.departures()))

@@ -1,0 +1,95 @@
+"""The generator against exact results and the compiled engine, and the fits against known functions."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from tests.shops import ROOT, gamma, line
+from transient.steady import streams, traits, waits
+from transient.steady.times import gamma_times
+from transient.steady.training import cases, measuring, networks, processes, rebuilding, shapes, store, traces
+
+JOBS = 400_000
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(5)
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "lcfs", "random", "spt", "lpt"])
+def test_the_generator_and_the_engine_are_the_same_station(settle, random, discipline):
+    memory = 0.3 * (discipline[-2:] != "pt")
+    station = {"machines": 3, "discipline": discipline}
+    state = settle(line(gamma(2.1, 1.2, autocorrelation=memory), cv=0.7, autocorrelation=0.3, A=station))
+    gaps = traces.draw(gamma_times(1, 0.49).with_autocorrelation(0.3), JOBS, random)
+    work = 2.1 * traces.draw(gamma_times(1, 1.44).with_autocorrelation(memory), JOBS, random)
+    served = traces.serve(gaps, work, 3, discipline, random)
+    stays = served.waits + served.work
+    assert stays.mean() == pytest.approx(state.figure("cycle_time").value, rel=0.03)
+    assert np.quantile(stays, 0.95) == pytest.approx(state.quote().value, rel=0.04)
+
+
+def test_an_exponential_station_is_measured_as_theory_has_it(random):
+    gaps, work = (traces.draw(gamma_times(1, 1), JOBS, random) for _ in range(2))
+    served = traces.serve(gaps, 0.6 * work, 1, "fcfs", random)
+    found = measuring.waits_of(served)
+    assert found[: waits.QUANTILES.start] == pytest.approx([1.5, 0.6, 1, 0], abs=0.04)
+    assert found[waits.QUANTILES] == pytest.approx(-np.log1p(-waits.LEVELS), rel=0.04)
+    assert measuring.lengths_of(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.005)
+    assert measuring.traits_of(traces.gaps_between(served.departures, JOBS)) == pytest.approx(traits.POISSON, abs=0.12)
+
+
+@pytest.mark.parametrize("autocorrelation", [-0.25, 0, 0.5])
+def test_the_traits_of_a_source_are_those_of_its_trace(random, autocorrelation):
+    times = shapes.phase_type(random, most_scv=1.5).with_autocorrelation(autocorrelation)
+    measured = measuring.traits_of(traces.draw(times, 4 * JOBS, random))
+    assert measured == pytest.approx(times.traits, rel=0.08, abs=0.01)
+
+
+def test_jobs_that_leave_in_batches_have_the_traits_of_their_trace(random):
+    times = gamma_times(1, 0.3)
+    measured = measuring.traits_of(traces.unbatch(traces.draw(times, JOBS, random), 5))
+    assert streams.unbatched(times.traits, 5) == pytest.approx(measured[traits.STREAM], rel=0.08)
+
+
+def test_both_learners_find_a_known_function_under_noise(random):
+    inputs = random.uniform(-1, 1, (3500, 4)) * [1, 10, 1, 0]
+    truth = np.column_stack([np.sin(2 * inputs[:, 0] + inputs[:, 1] / 5), 5 + inputs[:, 0] * inputs[:, 2]])
+    seen = inputs[:3000], truth[:3000] + random.normal(0, 0.05, (3000, 2)), np.ones(3000)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(processes, "SAMPLE", 300)
+        models = processes.fit(*seen, 200, random), networks.fit(*seen, np.array([2.0, 3.0]), 1200, 1)
+    for model in models:
+        assert np.abs(model(inputs[3000:]) - truth[3000:]).mean() < 0.02
+
+
+@pytest.mark.parametrize("method", ["slqna", "neural"])
+def test_a_rebuild_is_seeded_and_carries_on_after_a_stop(method, tmp_path, monkeypatch):
+    monkeypatch.setattr(rebuilding, "ProcessPoolExecutor", ThreadPoolExecutor)
+    monkeypatch.setattr(store, "ProcessPoolExecutor", ThreadPoolExecutor)
+    for module, name, value in [
+        (cases, "JOBS", 6000),
+        (cases, "JOBS_IN_HEAVY_TRAFFIC", 6000),
+        (store, "CHAINS_PER_PART", 40),
+        (processes, "ITERATIONS", 3),
+    ]:
+        monkeypatch.setattr(module, name, value)
+    monkeypatch.setattr(rebuilding, "STEPS", 1000)
+
+    def rebuilt():
+        rebuilding.rebuild(method, tmp_path / "work", tmp_path / "out.npz", 7, 3, 1)
+        with np.load(tmp_path / "out.npz") as arrays:
+            return dict(arrays)
+
+    first = rebuilt()
+    parts, fits = sorted((tmp_path / "work").glob("seed-*")), sorted((tmp_path / "work").glob("[!s]*"))
+    parts[0].unlink()
+    fits[0].unlink()
+    kept = {path: path.stat().st_mtime_ns for path in (*parts[1:], *fits[1:])}
+    second = rebuilt()
+    assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
+    assert all(np.isfinite(array).all() and (array == second[name]).all() for name, array in first.items())
+    with np.load(ROOT / "transient" / "steady" / "weights" / f"{method}.npz") as shipped:
+        assert shipped.keys() == first.keys()
