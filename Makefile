@@ -24,6 +24,8 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.optimising
+	$(BIN)/python -m benchmarks.steady_accuracy
+	$(BIN)/python -m benchmarks.steady_papers
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 

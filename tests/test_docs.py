@@ -20,6 +20,7 @@ def block(page, language):
         ("docs/reference.md", "Weld"),
         ("docs/importing.md", "The model repeats the log"),
         ("docs/optimising.md", "The best plan found"),
+        ("docs/lead-time.md", "95% of jobs are done within"),
         ("docs/comparing.md", "Level, against Surge"),
     ],
 )

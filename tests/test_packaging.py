@@ -12,7 +12,9 @@ def test_a_wheel_carries_the_theme_the_examples_and_the_browser_files(tmp_path):
         packed = set(wheel.namelist())
     sources = [path for package in ("transient", "dashboard") for path in (ROOT / package).rglob("*")]
     wanted = [
-        path for path in sources if path.suffix in (".py", ".yaml", ".json", ".js", ".css", ".svg", ".md", ".html")
+        path
+        for path in sources
+        if path.suffix in (".py", ".yaml", ".json", ".js", ".css", ".svg", ".md", ".html", ".npz")
     ]
     assert {path.relative_to(ROOT).as_posix() for path in wanted} <= packed
 

@@ -41,8 +41,8 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
     draft = drafts.from_scenario(transient.example(name))
     assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
-        more = {drafts.STATIONS: drafts.BREAKDOWNS, drafts.PRODUCTS: drafts.COSTS}
-        shown = columns(draft, table) + columns(draft, more.get(table, table))
+        more = {drafts.STATIONS: [drafts.BREAKDOWNS], drafts.PRODUCTS: [drafts.COSTS, drafts.GAP_MEMORY]}
+        shown = [column for each in (table, *more.get(table, ())) for column in columns(draft, each)]
         assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
 
 
@@ -65,6 +65,7 @@ def test_the_tables_hold_any_scenario(scenario):
         ("stations", 3, "buffer", "1", "buffer"),
         ("stations", 0, "setup.dist", "constant", "setup.mean"),
         ("products", 0, "priority", "high", "priority"),
+        ("gap-memory", 0, "releases.autocorrelation", "2", "releases.autocorrelation"),
         ("settings", 0, "start", "4 January", "start"),
         ("products", 0, "releases.rate", "-3", "releases.rate"),
         ("route", 3, "time.dist", "gamma", "time.cv"),

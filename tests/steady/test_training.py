@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.shops import ROOT, gamma, line
 from transient.steady import streams, traits, waits
@@ -58,13 +59,14 @@ def test_both_learners_find_a_known_function_under_noise(random):
     inputs = random.uniform(-1, 1, (3500, 4)) * [1, 10, 1, 0]
     truth = np.column_stack([np.sin(2 * inputs[:, 0] + inputs[:, 1] / 5), 5 + inputs[:, 0] * inputs[:, 2]])
     seen = inputs[:3000], truth[:3000] + random.normal(0, 0.05, (3000, 2)), np.ones(3000)
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setattr(processes, "SAMPLE", 300)
         models = processes.fit(*seen, 200, random), networks.fit(*seen, np.array([2.0, 3.0]), 1200, 1)
     for model in models:
         assert np.abs(model(inputs[3000:]) - truth[3000:]).mean() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Got `batch_size`")  # the traces are far too short
 @pytest.mark.parametrize("method", ["slqna", "neural"])
 def test_a_rebuild_is_seeded_and_carries_on_after_a_stop(method, tmp_path, monkeypatch):
     monkeypatch.setattr(rebuilding, "ProcessPoolExecutor", ThreadPoolExecutor)

@@ -165,6 +165,13 @@ def approximated(network: Network, method: str) -> Iterator[str]:
     yield from (f"{method} {text}." for text in assumptions.stretched(network.level.scenario, _TREATS[method]))
     if network.is_jackson:
         return
+    pacing = {source.product: source.gaps.traits.tobytes() for source in network.sources}
+    unlike = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
+    if unlike := [node for node in unlike if math.isfinite(node.machines)]:
+        yield (
+            f"{method} gives products the same wait at {_names(unlike)} however evenly each is released, so a paced "
+            f"one's cycle time is too long and a bursty one's too short."
+        )
     parting = [
         node for node in network.nodes.values() if any(each.onward != node.visits[0].onward for each in node.visits)
     ]
