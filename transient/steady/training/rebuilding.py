@@ -29,8 +29,8 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "slqna": Recipe(cases.block_cases, tasks.block_tasks, 140),
-    "neural": Recipe(cases.line_cases, tasks.line_tasks, 100),
+    "slqna": Recipe(cases.block_cases, tasks.block_tasks, 100),
+    "neural": Recipe(cases.line_cases, tasks.line_tasks, 60),
 }
 
 
