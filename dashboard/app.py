@@ -5,6 +5,7 @@ from pathlib import Path
 import streamlit as st
 
 from dashboard.compare.page import compare_page
+from dashboard.control.page import control_page
 from dashboard.factory.page import factory_page
 from dashboard.importing import common
 from dashboard.lead_time.page import lead_time_page
@@ -29,6 +30,7 @@ pages = {
     "Lessons": st.Page(lessons_page, title="Lessons", url_path="lessons"),
     "Methods": st.Page(methods_page, title="Methods", url_path="methods"),
     "Metamodel": st.Page(metamodel_page, title="Metamodel", url_path="metamodel"),
+    "Control": st.Page(control_page, title="Control", url_path="control"),
 }
 page = st.navigation(list(pages.values()), position="top")
 if destination := st.session_state.pop("destination", None):

@@ -44,6 +44,12 @@ class Run(Job):
         self.began = self.began or time.monotonic()
         self._go.set()
 
+    def wait_for_curves(self, seconds: float) -> None:
+        self.begin()
+        until = (self.began or 0) + seconds
+        while self.status.forecast is None and self.thread.is_alive() and time.monotonic() < until:
+            self.thread.join(0.02)
+
     def cancel(self) -> None:
         super().cancel()
         self._go.set()

@@ -1,7 +1,7 @@
 """Streamlit widgets with a longer memory."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import streamlit as st
 
@@ -41,6 +41,13 @@ def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[],
         st.rerun()
     st.session_state[key] = shown[key] = value
     return receive
+
+
+def remembered(key: str, default: Any) -> str:
+    """A widget's key, with its last value put back. Streamlit forgets a widget that is not shown."""
+    kept = st.session_state.setdefault("remembered", {})
+    kept[key] = st.session_state.setdefault(key, kept.get(key, default))
+    return key
 
 
 def go_to(title: str) -> None:

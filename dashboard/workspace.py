@@ -17,6 +17,7 @@ from transient.errors import InputError
 from transient.examples import example
 from transient.options import DEFAULT_SEED
 from transient.planning.sets import Kept
+from transient.scenario.control import Control
 from transient.scenario.schema import GivenProfile, Scenario
 from transient.sharing.links import View
 
@@ -112,6 +113,11 @@ class Workspace:
                 draft = draft.with_machines(self.state.station_ids[index], scenario.stations[index].machines)
         if scenario != self.scenario:
             self._adopt(draft, scenario)
+
+    def set_control(self, control: Control | None) -> None:
+        state, scenario = self.state, self.scenario.with_control(control)
+        if scenario != self.scenario:
+            self._adopt(state.draft.with_control(scenario, state.station_ids, state.product_ids), scenario)
 
     def set_draft(self, draft: Draft) -> None:
         if draft != self.state.draft:

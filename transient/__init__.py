@@ -3,6 +3,8 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
+from transient.control.result import BestPolicy
+from transient.controlling import find_policy
 from transient.errors import ForecastWarning, InputError
 from transient.examples import example
 from transient.forecast import Forecast
@@ -26,6 +28,7 @@ from transient.tfm.storage import load_model
 __version__ = "0.1.0"
 __all__ = [
     "BestPlan",
+    "BestPolicy",
     "Capacity",
     "Comparison",
     "Forecast",
@@ -41,6 +44,7 @@ __all__ = [
     "event_log",
     "example",
     "fewest_machines",
+    "find_policy",
     "fit",
     "import_log",
     "import_plan",

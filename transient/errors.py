@@ -19,10 +19,10 @@ class Cancelled(Exception):
     """The caller stopped a run before it ended."""
 
 
-def suggest(word: str, choices: Iterable[str], unlisted: Iterable[str] = ()) -> str:
+def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the list of choices."""
     names = list(choices)
-    known = {name.casefold(): name for name in [*names, *unlisted]}
+    known = {name.casefold(): name for name in names}
     # A full comparison of long, repetitive names is slow, so only the likeliest few get one.
     matcher = SequenceMatcher(b=word[:200].casefold())
 

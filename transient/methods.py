@@ -67,6 +67,7 @@ METHODS = {
         "Simulation",
         "compiled simulation",
         _AS_DESCRIBED,
+        assumptions.REPLAYED,
         takes=_SIMULATING,
     ),
     "simpy": Method(
@@ -75,6 +76,7 @@ METHODS = {
         "SimPy simulation",
         "the same simulation, readable and slow",
         _AS_DESCRIBED,
+        assumptions.REPLAYED,
         takes=_SIMULATING,
     ),
     "tfm": Method(
@@ -84,7 +86,7 @@ METHODS = {
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
         assumptions.FITTED,
-        assumptions.CIRCULATING,
+        assumptions.CIRCULATING | assumptions.UNFITTED,
         takes=("model", "seed", "workers", "scheduler"),
     ),
     "markov": Method(
@@ -95,6 +97,7 @@ METHODS = {
         "Stations affect each other only through the rate and the variability of their flows, and a time matters only "
         "through its mean and cv.",
         assumptions.CHAINS,
+        assumptions.UNCONTROLLED,
     ),
     "onbtm": Method(
         _imported("analytic.onbtm"),
@@ -103,6 +106,7 @@ METHODS = {
         "an instant, rough approximation",
         "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
         assumptions.OPEN_WITH_SHIFTS,
+        assumptions.UNCONTROLLED,
     ),
     "rwbtm": Method(
         _imported("analytic.closed.rwbtm"),

@@ -7,6 +7,7 @@ from dashboard.factory.drafts import (
     COSTS,
     DEMAND,
     DUE,
+    FOLLOWS,
     GAP_MEMORY,
     MACHINES,
     ORDERS,
@@ -17,12 +18,15 @@ from dashboard.factory.drafts import (
     STEP_MEMORY,
     Draft,
 )
-from transient.scenario.distributions import FAMILIES
+from transient.scenario.distributions import FAMILIES, OBSERVED
 from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = "Coefficient of variation: the standard deviation divided by the mean."
-_VALUES = "Equally likely times, with spaces between them. Leave the mean empty, or give one to rescale them to it."
+_VALUES = (
+    "Times with spaces between them: equally likely, or for a trace replayed in order. Leave the mean empty, or give "
+    "one to rescale them to it."
+)
 _MEMORY = "Above 0, a long {} tends to follow a long one, which lengthens queues. Below 0, long and short alternate."
 _DISCIPLINES = (
     ("fcfs", "First come, first served"),
@@ -31,12 +35,13 @@ _DISCIPLINES = (
     ("spt", "Shortest time first"),
     ("lpt", "Longest time first"),
 )
+_NEXT_BY = (("chance", "By chance"), ("dispatch", "By dispatch"))
 _CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
 
 
 def columns(draft: Draft, table: str) -> list[Column]:
     """Few tables have empirical times, so the column for their values is there only when it is needed."""
-    empirical = {key for row in draft.rows(table) for key, text in row.items() if text == "empirical"}
+    empirical = {key for row in draft.rows(table) for key, text in row.items() if text in OBSERVED}
     return [
         column
         for column in _all_columns(draft, table)
@@ -53,7 +58,7 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
     if table == BREAKDOWNS:
         return _breakdowns(unit)
     if table == COSTS:
-        return _costs(unit)
+        return _costs(draft, unit)
     if table == GAP_MEMORY:
         gaps = Column("releases.autocorrelation", "Gaps between releases", help=_MEMORY.format("gap"), placeholder="0")
         return [Column("name", "Product", "label"), gaps]
@@ -123,15 +128,22 @@ def _products(unit: str) -> list[Column]:
     ]
 
 
-def _costs(unit: str) -> list[Column]:
+def _costs(draft: Draft, unit: str) -> list[Column]:
     level = "A number here makes the demand level. Draw it on the Plan page; an empty field brings that back."
     group = f"Cost per job and {unit}"
+    pacing = "Empty for an exact demand. 1 is at random (Poisson), and more is in bursts."
+    others = (("", "Nothing"), *((row["id"], row.get("name") or "(no name)") for row in draft.rows(PRODUCTS)))
+    follows = Column(
+        FOLLOWS, "Demand follows", "choice", "Each job of it that is done makes one due.", choices=others, width=1.6
+    )
     return [
         Column("name", "Product", "label", width=1.6),
         Column(DEMAND, f"Demand per {unit}", help=level, placeholder="none", width=1.6),
         Column("costs.wip", "WIP", help="Of a job on the floor.", placeholder="0", group=group),
         Column("costs.stock", "Stock", help="Of a job that is done before it is due.", placeholder="0", group=group),
         Column("costs.late", "Lateness", help="Of a job that is due and not done.", placeholder="0", group=group),
+        Column("demand.cv", "Demand CV", help=pacing, placeholder="exact", width=1.2),
+        *[follows] * (len(others) > 2 or any(row.get(FOLLOWS) for row in draft.rows(PRODUCTS))),
     ]
 
 
@@ -147,10 +159,12 @@ def _route(draft: Draft, unit: str) -> list[Column]:
 
 def _step_memory(draft: Draft, unit: str) -> list[Column]:
     runs = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in runs."
+    choosing = "By dispatch, a job takes a way that has room, and a control policy can choose which."
     return [
         _route(draft, unit)[0],
         Column("time.autocorrelation", "Processing times", help=_MEMORY.format("time"), placeholder="0", width=1.5),
         Column("next_autocorrelation", "Branches", help=runs, placeholder="0", width=1.5),
+        Column("next_by", "Branch taken", "choice", choosing, choices=_NEXT_BY, width=1.5),
     ]
 
 

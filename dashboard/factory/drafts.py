@@ -11,7 +11,8 @@ from uuid import uuid4
 
 from dashboard.components.field_table import Row, number_text
 from transient.scenario import dates
-from transient.scenario.distributions import FIXED_CV, Distribution
+from transient.scenario.control import NO_CONTROL, Control
+from transient.scenario.distributions import FIXED_CV, OBSERVED, Distribution
 from transient.scenario.products import Product
 from transient.scenario.repeating import Machines, Rate, Repeating
 from transient.scenario.schema import Scenario
@@ -22,6 +23,8 @@ COSTS, GAP_MEMORY = "costs", "gap-memory"  # more columns of the products' rows
 # These are followed by a product's id. Its route is under the id alone.
 BRANCHES, ORDERS, DUE = "branches:", "orders:", "due:"
 STEP_MEMORY = "step-memory:"  # more columns of its route's rows
+CONTROL = "control"  # no table: the Control page sets it, and only its mistakes show here
+FOLLOWS = "demand.follows"
 RATE, DEMAND, MACHINES = "releases.rate", "demand.rate", "machines"
 _ROWS_OF = {BREAKDOWNS: STATIONS, COSTS: PRODUCTS, GAP_MEMORY: PRODUCTS}
 
@@ -33,6 +36,7 @@ class Draft:
     rates: Mapping[str, Rate]
     machines: Mapping[str, Machines] = field(default_factory=dict)
     demands: Mapping[str, Rate] = field(default_factory=dict)
+    control: Control = NO_CONTROL  # with row ids for names
 
     @property
     def product_ids(self) -> tuple[str, ...]:
@@ -63,6 +67,12 @@ class Draft:
         drawn = {row: each for row, each in {**self.machines, station: machines}.items() if row != station or not cell}
         return replace(self._with_cell(STATIONS, station, MACHINES, cell), machines=drawn)
 
+    def with_control(self, scenario: Scenario, station_ids: Sequence[str], product_ids: Sequence[str]) -> Self:
+        """That of the scenario, whose stations and products have these rows."""
+        stations = dict(zip((each.name for each in scenario.stations), station_ids, strict=True))
+        products = dict(zip((each.name for each in scenario.products), product_ids, strict=True))
+        return replace(self, control=scenario.control.renamed(stations.__getitem__, products.__getitem__))
+
     def _with_cell(self, table: str, key: str, column: str, text: str) -> Self:
         return self.with_rows(table, [{**row, column: text} if row["id"] == key else row for row in self.rows(table)])
 
@@ -86,8 +96,11 @@ def from_scenario(scenario: Scenario) -> Draft:
     products = [_row(each, "route", "releases", "demand") | _plan_cells(each) for each in scenario.products]
     station_ids = {row["name"]: row["id"] for row in stations}
     tables: dict[str, tuple[Row, ...]] = {STATIONS: tuple(stations), PRODUCTS: tuple(products)}
-    tables[SETTINGS] = (_row(scenario, "version", "stations", "products"),)
+    tables[SETTINGS] = (_row(scenario, "version", "stations", "products", CONTROL),)
+    product_ids = {row["name"]: row["id"] for row in products}
     for row, product in zip(products, scenario.products, strict=True):
+        if product.demand and product.demand.follows:
+            row[FOLLOWS] = product_ids[product.demand.follows]
         steps = [_row(step, "next") | {"station": station_ids[step.station]} for step in product.route]
         step_ids = {step.get("name"): step["id"] for step in steps}
         tables[row["id"]] = tuple(steps)
@@ -110,7 +123,7 @@ def from_scenario(scenario: Scenario) -> Draft:
             for row, each in zip(products, scenario.products, strict=True)
             if each.demand and not row[DEMAND]
         },
-    )
+    ).with_control(scenario, list(station_ids.values()), list(product_ids.values()))
 
 
 def time_cell(time: float, scenario: Scenario) -> str:
@@ -136,6 +149,8 @@ def _cells(part: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
 def _plan_cells(product: Product) -> dict[str, str]:
     demand = _rate_cell(product.demand.rate) if product.demand else ""
     pacing = dict(_cells(product.releases.model_dump(exclude_none=True, exclude={"rate", "orders"}), "releases."))
+    if product.demand and product.demand.cv is not None:
+        pacing["demand.cv"] = number_text(product.demand.cv)
     return {RATE: _rate_cell(product.releases.rate), **pacing, DEMAND: demand}
 
 
@@ -150,9 +165,9 @@ def _machines_cell(machines: Machines) -> str:
 def unused(row: Row) -> list[str]:
     """The columns that this row's choices leave without a meaning. Their text is kept, but not sent."""
     families = {key.removesuffix("dist"): text for key, text in row.items() if key.endswith(".dist")}
-    keys = [f"{path}cv" for path, family in families.items() if family in (*FIXED_CV, "empirical")]
-    keys += [f"{path}autocorrelation" for path, family in families.items() if family == "constant"]
-    keys += [f"{path}values" for path, family in families.items() if family != "empirical"]
+    keys = [f"{path}cv" for path, family in families.items() if family in (*FIXED_CV, *OBSERVED)]
+    keys += [f"{path}autocorrelation" for path, family in families.items() if family in ("constant", "trace")]
+    keys += [f"{path}values" for path, family in families.items() if family not in OBSERVED]
     if not row.get("breakdowns.uptime.dist"):
         keys += ["breakdowns.uptime.mean", "breakdowns.uptime.cv", "breakdowns.uptime.values", "breakdowns.clock"]
         keys += [f"breakdowns.repair.{name}" for name in ("dist", "mean", "cv", "values")]

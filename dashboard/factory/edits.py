@@ -58,7 +58,14 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
         after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
-        row = new_row({"station": stations[after % len(stations)], "time.dist": "exponential", "time.mean": ""})
+        row = new_row(
+            {
+                "station": stations[after % len(stations)],
+                "time.dist": "exponential",
+                "time.mean": "",
+                "next_by": "chance",
+            }
+        )
     draft = draft.with_rows(table, [*rows, row])
     return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
 

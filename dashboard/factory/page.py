@@ -8,6 +8,7 @@ from dashboard.factory import diagram
 from dashboard.factory.drafts import (
     BRANCHES,
     BREAKDOWNS,
+    CONTROL,
     COSTS,
     DUE,
     GAP_MEMORY,
@@ -51,6 +52,9 @@ def factory_page() -> None:
     with st.container():
         for text in () if work.state.mistakes else methods.unseen(work.scenario):
             markup.notice(text, "warning")
+        if unfit := dict.fromkeys(mistake.text for mistake in work.state.mistakes if mistake.table == CONTROL):
+            markup.notice(" ".join(unfit))
+            st.button("Remove the policy", on_click=work.set_control, args=(None,))
     _pictures(capacity)
 
     st.header("Stations", anchor=False)
@@ -72,9 +76,9 @@ def _capacity_summary(capacity: Capacity) -> str:
 
 def _mistakes_summary(state: State) -> str:
     names = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
-    names |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation"}
+    names |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation", CONTROL: "the control policy"}
     for row in state.draft.rows(PRODUCTS):
-        names[STEP_MEMORY + row["id"]] = "Autocorrelation"
+        names[STEP_MEMORY + row["id"]] = "Autocorrelation and dispatch"
         for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders"), (DUE, "orders due")):
             names[prefix + row["id"]] = f"the {part} of {row.get('name') or 'a product'}"
     places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
@@ -125,9 +129,9 @@ def _products(work: Workspace) -> None:
         st.header("Demand and costs", anchor=False)
         markup.say("With these, every plan has an expected cost.", "aside")
         draft_table(work, COSTS, "Demand and costs")
-    st.header("Autocorrelation", anchor=False)
+    st.header("Autocorrelation and dispatch", anchor=False)
     markup.say(
-        "How much each gap, time or branch resembles the one before. Leave these empty if you do not know.", "aside"
+        "How much each gap, time or branch resembles the one before, and where a policy may choose the way.", "aside"
     )
     gaps, steps = st.columns((2, 3), gap="medium")
     with gaps:

@@ -8,9 +8,11 @@ from dashboard.components.field_table import Row
 from dashboard.factory.drafts import (
     BRANCHES,
     BREAKDOWNS,
+    CONTROL,
     COSTS,
     DEMAND,
     DUE,
+    FOLLOWS,
     GAP_MEMORY,
     MACHINES,
     ORDERS,
@@ -28,6 +30,7 @@ from transient.scenario.schema import FORMAT_VERSION, Scenario
 from transient.scenario.storage import load
 
 _NEEDED = ("mean", "horizon", "station")  # sent even when empty, so that the message is at the field itself
+_GONE = "(removed)"
 _EMPTY = "is empty. Give it a value."
 
 
@@ -39,13 +42,23 @@ class Mistake(NamedTuple):
 
 
 def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
-    stations = {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(STATIONS)}
+    stations, products = (
+        {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(table)}
+        for table in (STATIONS, PRODUCTS)
+    )
+    # The control and a demand that follows take a name's new spelling, and lose one that is removed.
+    rows = [
+        {**row, FOLLOWS: products.get(row[FOLLOWS], _GONE)} if row.get(FOLLOWS) else row for row in draft.rows(PRODUCTS)
+    ]
     document = _part(draft.rows(SETTINGS)[0]) | {
         "version": FORMAT_VERSION,
         "stations": [
             {"name": "", MACHINES: draft.machines.get(row["id"], 1)} | _part(row) for row in draft.rows(STATIONS)
         ],
-        "products": [_product(draft, row, stations) for row in draft.rows(PRODUCTS)],
+        "products": [_product(draft, row, stations) for row in rows],
+        CONTROL: draft.control.renamed(
+            lambda row: stations.get(row, _GONE), lambda row: products.get(row, _GONE)
+        ).model_dump(),
     }
     loose = tuple(mistake for product in draft.product_ids for mistake in _loose_branches(draft, product))
     try:
@@ -114,6 +127,9 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
     text = _EMPTY if problem.text.startswith("is missing") else problem.text
     table, index, path = SETTINGS, 0, problem.location
     match problem.location:
+        case ("control", *_):
+            cause = "names a station or product that has been removed." if _GONE in text else f"no longer fits: {text}"
+            return Mistake(CONTROL, "", "", f"The control policy {cause}")
         case ("products", int(product), "route"):
             return Mistake(draft.product_ids[product], "", "", f"The route {problem.text}")
         case ("stations" | "products" as name,):
@@ -132,7 +148,7 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
             )
     column = ".".join(step for step in path if isinstance(step, str))
     column = next((profile for profile in (RATE, DEMAND, MACHINES) if column.startswith(profile)), column)
-    if column.endswith("autocorrelation"):
+    if column.endswith(("autocorrelation", "next_by")):
         table = GAP_MEMORY if table == PRODUCTS else STEP_MEMORY + table
     return Mistake(table, draft.rows(table)[index]["id"], column, text)
 

@@ -15,7 +15,7 @@ from dashboard.factory.edits import MOST_PASTED, edited
 from dashboard.workspace import Workspace
 from transient import wording
 from transient.errors import InputError
-from transient.scenario.distributions import Distribution
+from transient.scenario.distributions import OBSERVED, Distribution
 from transient.scenario.schema import Scenario
 
 
@@ -59,7 +59,7 @@ def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]
         (row, DEMAND): "as drawn" for row in draft.demands
     }
     for row in draft.rows(table):
-        for path in (key.removesuffix("dist") for key, text in row.items() if text == "empirical" and "." in key):
+        for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it
                 mean = Distribution.model_validate({"dist": "empirical", "values": row.get(f"{path}values")}).mean
                 texts[row["id"], f"{path}mean"] = wording.number(mean, 4)

@@ -1,12 +1,13 @@
 """What the visitor asks of the Lead time page, and each method's answer."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.lead_time.errands import Errand, errands
+from dashboard.errands import Errand, errands
+from dashboard.widgets import remembered
 from dashboard.workspace import Workspace
 from transient.scenario.schema import Scenario
 from transient.steady import methods
@@ -20,13 +21,6 @@ class Asked(NamedTuple):
     seed: int
     service_level: float
     product: str
-
-
-def remembered(key: str, default: Any) -> str:
-    """A widget's key, with its last value put back. Streamlit forgets a widget that is not shown."""
-    kept = st.session_state.setdefault("lead-time", {})
-    kept[key] = st.session_state.setdefault(key, kept.get(key, default))
-    return key
 
 
 def ask(work: Workspace, quoting: bool) -> Asked:

@@ -6,8 +6,9 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dashboard import markup, tidings
-from dashboard.lead_time.asking import Asked, remembered
-from dashboard.lead_time.errands import errands
+from dashboard.errands import errands
+from dashboard.lead_time.asking import Asked
+from dashboard.widgets import remembered
 from dashboard.workspace import Workspace
 from transient.steady import sizing, tables
 from transient.steady.designs import Sizing

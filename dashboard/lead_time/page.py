@@ -5,7 +5,8 @@ import streamlit as st
 from dashboard import markup, workspace
 from dashboard.header import about, header
 from dashboard.lead_time import machines, views
-from dashboard.lead_time.asking import ask, remembered
+from dashboard.lead_time.asking import ask
+from dashboard.widgets import remembered
 from transient.errors import InputError
 from transient.steady.level import level_of, require_room
 

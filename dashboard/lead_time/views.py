@@ -9,10 +9,11 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboard import markup, widgets
 from dashboard.components.chart import chart
-from dashboard.lead_time.asking import SHAPE, Asked, answers, remembered
-from dashboard.lead_time.errands import Errand, errands
+from dashboard.errands import Errand, errands
+from dashboard.lead_time.asking import SHAPE, Asked, answers
 from dashboard.sharing.downloads import csv_button
 from dashboard.simulation import simulator
+from dashboard.widgets import remembered
 from transient import methods as transient_methods
 from transient import wording
 from transient.charts import lead_time as charts

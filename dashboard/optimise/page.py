@@ -19,7 +19,7 @@ from transient.charts.best_plan import best_plan_figure
 from transient.charts.comparison import comparison_figure
 from transient.errors import InputError
 from transient.files import file_stem
-from transient.planning.optimiser.choices import Choices, late_for_free
+from transient.planning.optimiser.choices import Choices, late_for_free, refusal
 from transient.planning.optimiser.result import BestPlan
 from transient.scenario import storage
 from transient.scenario.pricing import has_costs, has_demand
@@ -38,7 +38,7 @@ def optimise_page() -> None:
     header(work)
     about(work, ABOUT)
     running = job is not None and job.running
-    ready = has_demand(work.scenario) and has_costs(work.scenario)
+    ready = not refusal(work.scenario)
     results, side = st.columns(COLUMNS, gap="medium")
     with side, st.container(gap="xsmall"):
         start, choices = st.container(), None
@@ -95,6 +95,8 @@ def _inputs(work: Workspace) -> None:
     lacking = [what for what, has in (("a demand", has_demand), ("costs", has_costs)) if not has(scenario)]
     if lacking:
         markup.say(f"First give the factory {' and '.join(lacking)}.", "sentence")
+    elif refused := refusal(scenario):
+        markup.notice(refused, "warning")
     else:
         markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
     if not lacking and (free := late_for_free(scenario)):

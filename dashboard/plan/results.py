@@ -7,10 +7,11 @@ import streamlit as st
 
 from dashboard import markup, station_order, widgets
 from dashboard.components.chart import chart
+from dashboard.components.progress import progress
 from dashboard.markup import tag
 from dashboard.plan.baseline import ghost_of
 from dashboard.plan.preview import preview_of
-from dashboard.plan.trust import offer_model, trust
+from dashboard.plan.trust import offer_model, trust, under_control
 from dashboard.simulation import Run, Status
 from dashboard.workspace import Workspace
 from transient import methods, summary
@@ -20,14 +21,24 @@ from transient.forecast import Forecast
 from transient.scenario.pricing import has_costs
 
 COLUMNS = (3.4, 1)
+FIRST_CURVES = 1.0  # seconds that a page with no preview waits for them, so that its charts stay in place
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
 def results(workspace: Workspace, run: Run) -> None:
     """Not a fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart, and its zoom with it."""
     scenario, revision = workspace.scenario, workspace.revision
+    controlled = bool(scenario.control.in_force)
+    if controlled:
+        run.wait_for_curves(FIRST_CURVES)
     if (status := run.status).deadlocked:  # a preview knows no buffers, and its healthy curves would mislead
         markup.notice(f"This plan has no forecast. {status.failure}")
+        return
+    if controlled and status.forecast is None:
+        if status.failure:
+            markup.notice(f"This plan cannot be simulated. {status.failure}")
+        else:
+            progress("Simulating", 0, "A control policy has no instant preview.", "first-curves")
         return
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
@@ -35,22 +46,24 @@ def results(workspace: Workspace, run: Run) -> None:
         product = ""
         if len(products) > 2:
             product = widgets.choose("Results for", "results-for", products, lambda name: name or "All products")
-        preview = preview_of(scenario, product, status)
-        forecast = status.forecast or preview.forecast
+        preview = None if controlled else preview_of(scenario, product, status)
+        previewed = preview.forecast if preview else None
+        forecast = status.forecast or previewed
+        assert forecast is not None
         sentence = forecast.summary()
         top.html(_status(run, status, forecast))
         with top:
-            unsettled = offer_model(scenario, preview) or preview.pending
+            unsettled = preview is not None and (offer_model(scenario, preview) or preview.pending)
         st.html(_figures(forecast, product))
         ghost = ghost_of(workspace, run, product)
         with st.container():
             if ghost.note:
                 markup.say(ghost.note, "aside baseline-note")
-        st.html(trust(status, preview))
+        st.html(trust(status, preview) if preview else under_control(forecast))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
-        figure = forecast_figure(forecast, product, preview.forecast, ghost.forecast)
+        figure = forecast_figure(forecast, product, previewed, ghost.forecast)
         figure["layout"]["uirevision"] = workspace.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:

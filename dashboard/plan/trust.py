@@ -8,6 +8,8 @@ from dashboard.metamodel.models import models
 from dashboard.plan.preview import Preview
 from dashboard.simulation import Status
 from transient import methods, scoring, wording
+from transient.control import words
+from transient.forecast import Forecast
 from transient.options import DEFAULT_SEED
 from transient.scenario.schema import Scenario
 from transient.tfm.choices import Choices
@@ -27,6 +29,13 @@ def trust(status: Status, preview: Preview) -> str:
     if not status.forecast:  # the other warnings are about the curves on show
         parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
     return f'<div class="trust of-the-plan">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
+
+
+def under_control(simulated: Forecast) -> str:
+    parts = [tag("p", text, "notice warning") for text in simulated.warnings]
+    parts += [tag("p", text) for text in words.sentences(simulated.scenario)]
+    parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
+    return f'<div class="trust of-the-plan">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
 
 
 def offer_model(scenario: Scenario, preview: Preview) -> bool:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, model_validator
 
 from dashboard.factory.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
 from transient import files
+from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import Part
 from transient.scenario.repeating import Machines, Rate
 from transient.scenario.storage import validated
@@ -27,6 +28,7 @@ class Tables(BaseModel):
     rates: dict[str, Rate]
     machines: dict[str, Machines] = {}
     demands: dict[str, Rate] = {}
+    control: Control = NO_CONTROL
     product_ids: tuple[str, ...]
     station_ids: tuple[str, ...] = ()
 
@@ -42,7 +44,7 @@ class Tables(BaseModel):
 
     @property
     def draft(self) -> Draft:
-        return Draft(self.tables, self.rates, self.machines, self.demands)
+        return Draft(self.tables, self.rates, self.machines, self.demands, self.control)
 
 
 def _needed_cells(table: str) -> set[str]:

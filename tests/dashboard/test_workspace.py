@@ -42,7 +42,11 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
     assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
         more = {drafts.STATIONS: [drafts.BREAKDOWNS], drafts.PRODUCTS: [drafts.COSTS, drafts.GAP_MEMORY]}
-        shown = [column for each in (table, *more.get(table, ())) for column in columns(draft, each)]
+        shown = [
+            column
+            for each in (table, *more.get(table, [drafts.STEP_MEMORY + table] * drafts.is_route(table)))
+            for column in columns(draft, each)
+        ]
         assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
 
 

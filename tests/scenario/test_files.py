@@ -119,11 +119,6 @@ def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
     assert message in str(refusal.value)
 
 
-def test_a_field_that_is_not_built_is_refused(read):
-    with pytest.raises(transient.InputError, match="not supported by this version"):
-        read(TEXT + "control: {wip_cap: 3}")
-
-
 def test_with_a_start_dates_stand_for_times_and_tables_show_them(read):
     scenario = read(
         TEXT.replace("[10, 0.7]]", "[2027-01-05, 2]], orders: [[2027-01-04 08:30, 3]]") + "start: 2027-01-04 06:00"

@@ -6,6 +6,7 @@ from random import Random
 import transient
 from tests.shops import constant, product, shop, step
 from transient.scenario import routing
+from transient.scenario.sources import STATES
 from transient.scenario.stations import DISCIPLINES
 
 SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3), ("weibull", 2)]
@@ -15,6 +16,55 @@ HORIZON = 16
 def random_floor(seed, chance, disciplines=DISCIPLINES):
     scenario = _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
     return _with_memory(scenario, Random(seed)) if chance and seed % 2 else scenario
+
+
+def with_policy(scenario, seed):
+    """Every kind of source, condition and decision, with dispatch, demands and traces."""
+    random, fields = Random(seed), scenario.to_dict()
+    names, stations = [each.name for each in scenario.products], [each.name for each in scenario.stations]
+    holds, ends = ["releases", *(f"{x} releases" for x in names), *(f"{x} starts" for x in stations)], []
+    for item in fields["products"]:
+        item["demand"] = {"rate": random.choice([0.5, 1]), "orders": [[3, 2]], "cv": random.choice([None, 0, 1, 2])}
+        if item["name"] != names[0] and random.random() < 0.3:
+            item["demand"]["follows"] = names[0]
+        first, *later = item["route"]
+        if random.random() < 0.3:
+            first["time"] = {"dist": "trace", "values": [0.5, 2, 0, 1]}
+        if len(later) > 1 and random.random() < 0.7:
+            first |= {"next": {later[-1]["name"]: 0.4}, "next_by": "dispatch", "next_autocorrelation": 0}
+            holds.append(f"{first['station']} dispatch")
+            ends += [later[0]["station"], later[-1]["station"]]
+    counts = ["wip", *(f"{x} {kind}" for x in stations for kind in ("queue", "jobs"))]
+    counts += [f"{x} {kind}" for x in names for kind in ("wip", "stock", "position")]
+    sources = random.sample([*counts, *(f"{x} state" for x in stations)], 3)
+
+    def condition(source):
+        if source.endswith("state"):
+            return random.sample(STATES, random.randint(1, 3))
+        peers = sum(each.split()[-1] == source.split()[-1] for each in sources)
+        return random.choice(["0", "1..", "3..", "..1", "-2..2", *["lowest"] * 3 * (peers > 1)])
+
+    def marking():
+        when = [{each: condition(each) for each in random.sample(sources, random.randint(1, 2))} for _ in range(2)]
+        sent = random.sample(ends, 1) if ends else []
+        return {
+            "when": when[: random.randint(1, 2)],
+            "hold": random.sample(holds, random.randint(0, 2)),
+            "send_to": sent,
+        }
+
+    parts = [
+        {"wip_cap": random.randint(2, 12)},
+        {"base_stock": random.randint(0, 4)},
+        {"thresholds": {random.choice(counts): random.randint(1, 4)}},
+        {"shortest_queue": bool(ends)},
+        *[{"sources": sources, "markings": [marking() for _ in range(random.randint(1, 3))]}] * 3,
+    ]
+    control = {key: value for part in random.sample(parts, random.randint(0, 2)) for key, value in part.items()}
+    try:
+        return transient.load(fields | {"control": control})
+    except transient.InputError:  # dispatch has taken a loop's way out
+        return with_policy(scenario, seed + 10**6)
 
 
 def _with_memory(scenario, random):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import rms_z, standard_errors, values
-from tests.simulation.random_floors import random_floor
+from tests.simulation.random_floors import random_floor, with_policy
 from transient import methods
 from transient.forecast import TIME_SPLIT
 from transient.options import Options
@@ -46,7 +46,7 @@ def assert_same(compiled, readable):
         assert compiled == readable
         return
     assert compiled.curves.keys() == readable.curves.keys()
-    assert compiled.warnings == readable.warnings
+    assert list(compiled.warnings) == [text.replace("simpy", "simulation") for text in readable.warnings]
     for key, curve in compiled.curves.items():
         assert_allclose(curve.value, readable.curves[key].value, atol=1e-8, err_msg=str(key))
 
@@ -87,6 +87,27 @@ def test_the_same_random_numbers_give_the_same_results(monkeypatch):
         # The engines draw lots for a random order in different ways.
         scenario = random_floor(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         assert_same(*(outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES))
+
+
+def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypatch):
+    monkeypatch.setattr(Streams, "draws", compiled_draws)
+    for seed in range(300):
+        floor = random_floor(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        compiled, readable = (outcome(with_policy(floor, seed), method, replications=2) for method in ENGINES)
+        assert_same(compiled, readable)
+        if not isinstance(compiled, str):
+            assert_conserved(compiled)
+
+
+def test_a_cap_that_is_never_reached_changes_nothing():
+    for seed in range(150):
+        free = random_floor(seed, chance=seed % 2)
+        plain, capped = (outcome(x, "simulation", replications=2) for x in (free, free.with_control({"wip_cap": 999})))
+        if isinstance(plain, str):
+            assert plain == capped
+        else:
+            for key, curve in plain.curves.items():
+                assert_allclose(curve.value, capped.curves[key].value, atol=1e-8, err_msg=f"{seed} {key}")
 
 
 def test_jobs_are_conserved_with_every_feature(engine):

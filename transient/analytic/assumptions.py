@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from statistics import fmean
 
 from transient import wording
-from transient.scenario import routing
+from transient.scenario import policy, routing
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
@@ -42,6 +42,11 @@ def _stations(test: Callable[[Station], bool]) -> Callable[[Scenario], list[str]
 def _long_repairs(station: Station, times: list[Distribution]) -> bool:
     mean_time = fmean(time.mean for time in times) / station.largest_batch
     return station.breakdowns is not None and station.breakdowns.repair.mean > LONG_REPAIR * mean_time
+
+
+def _replays(station: Station, times: list[Distribution]) -> bool:
+    failures = (station.breakdowns.uptime, station.breakdowns.repair) if station.breakdowns else ()
+    return any(time and time.dist == "trace" for time in (*times, *failures, station.setup))
 
 
 def _long_jobs(scenario: Scenario) -> list[str]:
@@ -95,6 +100,9 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "priorities": _favoured,
     "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": changing_over,
+    "policy": lambda scenario: [f"control.{field}" for field in scenario.control.in_force],
+    "traces": _at(_replays),
+    "dispatch": lambda scenario: list(dict.fromkeys(fork.station for fork in policy.forks(scenario))),
     "correlated releases": lambda scenario: [each.name for each in scenario.products if each.releases.autocorrelation],
     "correlated times": _at(lambda _, times: any(time.autocorrelation for time in times)),
     "correlated routing": lambda scenario: [
@@ -102,7 +110,13 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     ],
 }
 
+REPLAYED = {
+    "traces": "replays the trace at {} from its first value in every run, and again whenever it ends, so its intervals "
+    "leave out how other times would differ"
+}
+UNORDERED = {"traces": "takes the trace at {} as independent times, whatever their order"}
 FORGETFUL = {
+    **UNORDERED,
     "correlated releases": "ignores the autocorrelation of the releases of {}",
     "correlated times": "ignores the autocorrelation of the processing times at {}",
     "correlated routing": "routes each job of {} afresh, whatever its next_autocorrelation",
@@ -166,12 +180,14 @@ FITTED = {
 }
 
 # What a method cannot take at all.
-UNCHANGING = {
+UNCONTROLLED = {"policy": "the control policy ({})"}
+UNCHANGING = UNCONTROLLED | {
     "shifts": "the machines at {}, whose count changes over time",
     "no machines": "the machines at {}, whose count is 0",
     "orders": "the dated orders of {} (releases.orders)",
 }
 CIRCULATING = UNCHANGING | {"stray wip": "the initial_wip of {} at a step that no released job reaches"}
+UNFITTED = {"traces": "the trace at {}, which would be the same in every run that it learns from"}
 
 
 def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str]:
@@ -183,4 +199,5 @@ def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str
 
 def refusal(scenario: Scenario, method: str, refusals: Mapping[str, str]) -> str:
     found = list(stretched(scenario, refusals))
-    return f"{method} cannot take {', or '.join(found)}. Use simulation, markov or onbtm." if found else ""
+    remedy = "Use simulation." if scenario.control.in_force else "Use simulation, markov or onbtm."
+    return f"{method} cannot take {', or '.join(found)}. {remedy}" if found else ""

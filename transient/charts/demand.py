@@ -8,6 +8,7 @@ from transient.charts.panels import PLOT, Panel
 from transient.charts.style import BLUE, GREEN, GREY, RED, Spec, band, line
 from transient.forecast import Forecast, Key
 from transient.scenario.pricing import Pricing
+from transient.scenario.products import NOTHING
 
 CHANCE_AXIS = style.axis("Chance", range=[0, 1.04], tickformat=".0%", hoverformat=".1%", dtick=0.25)
 
@@ -19,7 +20,8 @@ def _gaps(forecast: Forecast, product: str) -> tuple[Floats, Floats, Floats] | N
     if Key("late", product) in forecast.curves:
         demand, stock, late = (forecast.curves[Key(each, product)].value for each in ("demand", "stock", "late"))
         return demand, stock, late
-    if not chosen or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
+    following = any((products[at].demand or NOTHING).follows for at in chosen)
+    if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
         return None
     due = Pricing.of(forecast.scenario).due[chosen]
     ahead = np.array([forecast.curves[Key("output", products[at].name)].value for at in chosen]) - due

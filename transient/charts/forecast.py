@@ -17,6 +17,7 @@ from transient.scenario.timetable import ordered
 from transient.wording import UNIT_NAMES
 
 MOST_STATIONS = 16  # rows of the heat map
+MOST_BACKLOG = 5  # times the WIP; a larger one would flatten its curve, and so gets a panel of its own
 
 
 def forecast_figure(
@@ -30,7 +31,9 @@ def forecast_figure(
     forecast.curve("wip", product=product)  # refuses an unknown product
     unit = UNIT_NAMES[forecast.scenario.time_unit]
     curves = _Curves(forecast, product)
-    wip = [*curves.run_band(), *curves.mean("wip", "Mean"), *curves.loss("backlog", "Backlog outside")]
+    wip, backlog = [*curves.run_band(), *curves.mean("wip", "Mean")], curves.loss("backlog", "Backlog outside")
+    if not backlog or curves.value("backlog").max() <= MOST_BACKLOG * curves.value("wip").max():
+        wip, backlog = wip + backlog, []
     if preview is not None and preview is not forecast:
         look = methods.METHODS[preview.method].look
         wip.append(
@@ -52,6 +55,7 @@ def forecast_figure(
             )
     panels = [
         Panel(f"WIP{scope}", style.axis("Jobs"), wip, height=PLOT + 25),
+        *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, PLOT - 45)] * len(backlog),
         Panel(f"Output rate{scope}", style.axis(f"Jobs per {unit}"), rates),
         Panel(f"Cumulative output{scope}", style.axis("Jobs"), totals),
         *demand_panels(forecast, product, scope),

@@ -24,6 +24,7 @@ from transient.cli.common import (
     warn,
 )
 from transient.cli.comparing import compare
+from transient.cli.control import control
 from transient.cli.fitting import fit
 from transient.cli.importing import export_log, import_log, import_plan
 from transient.cli.optimising import optimize
@@ -132,6 +133,7 @@ app.command()(export_log)
 app.command()(compare)
 app.command()(optimize)
 app.command()(steady)
+app.command()(control)
 app.command()(share)
 app.command()(report)
 app.command("methods")(compare_methods)

@@ -12,6 +12,8 @@ from transient import methods, scoring, summary, verdict, wording
 from transient.arrays import Floats
 from transient.capacity_words import limit_clause, load_clause, machine_range
 from transient.charts.log import described
+from transient.control import words as policy_words
+from transient.control.result import BestPolicy
 from transient.forecast import TIME_SPLIT, Forecast, Key
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
@@ -232,6 +234,15 @@ def print_steady(state: SteadyState, sentence: str, service_level: float) -> Non
     for (headings, rows), noun in ((tables.quotes(state, service_level), "row"), (tables.stations(state), "station")):
         _print_table(headings, rows[:MOST_ROWS])
         _say_rest(len(rows), noun)
+
+
+def print_policy(found: BestPolicy) -> None:
+    _say(f"{found.scenario.name}: a control policy", "", found.summary(), "", *found.rules)
+    headings, rows = policy_words.table(found.scenario)
+    if rows:
+        _print_table(headings, rows, words=tuple(range(len(headings))))
+    _print_table(*found._table())
+    _say("", found._trust())
 
 
 def print_with_notes(table: tables.Table, notes: list[str], words: tuple[int, ...] = (0,)) -> None:

@@ -19,6 +19,8 @@ NAMES = (
     "wafer-fab",
     "board-line",
     "lead-time-study",
+    "make-to-stock",
+    "three-routes",
 )
 # A model takes a fixed product mix, and the flow shop and the job shop are about a mix that shifts.
 WITH_MODELS = ("bike-frames", "three-station-line", "wafer-fab", "board-line")

@@ -9,6 +9,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from transient import wording
+from transient.control import words
 from transient.scenario.dates import written
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
@@ -25,7 +26,7 @@ _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "repo
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """A line for each difference that can move a result. Stations and products are matched by name."""
-    found = list(_fields("", before, after, skip=("name", "description", "stations", "products")))
+    found = list(_fields("", before, after, skip=("name", "description", "stations", "products", "control")))
     stations, products = _pairs(before.stations, after.stations), _pairs(before.products, after.products)
     found += _membership("Station", before.stations, after.stations)
     for old_station, station in stations:
@@ -39,7 +40,8 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _demand(old, new, before, after)
         found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
         found += _route(new.name, old.route, new.route)
-    return found
+    was, now = (" ".join(words.sentences(each)) or "none" for each in (before, after))
+    return found + [f"Control: {was} → {now}"] * (was != now)
 
 
 def _pairs(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
@@ -76,7 +78,7 @@ def _shown(value: object) -> str:
         independent = value.model_copy(update={"autocorrelation": None})
         return f"{_shown(independent)} with autocorrelation {value.autocorrelation:g}"
     if isinstance(value, Distribution) and value.values:
-        return f"empirical {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
+        return f"{value.dist} {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
     if isinstance(value, Distribution):
         return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
     if isinstance(value, Part):
@@ -132,6 +134,7 @@ def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterat
 def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
     if old.demand and new.demand:
         yield from _rates(f"Jobs due of {new.name}", old.demand, new.demand, before, after)
+        yield from _fields(f"Demand for {new.name}, ", old.demand, new.demand, skip=("rate", "orders"))
         yield from _orders(f"due for {new.name}", old.demand, new.demand, after)
     elif old.demand or new.demand:
         yield f"Demand for {new.name}: {'added' if new.demand else 'removed'}"

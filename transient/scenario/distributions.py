@@ -22,8 +22,11 @@ from transient.arrays import Floats
 from transient.scenario import copula
 from transient.scenario.fields import AnyCase, Autocorrelation, NotNegative, Part, Positive, refuse
 
-Family = Literal["constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential", "empirical"]
+Family = Literal[
+    "constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential", "empirical", "trace"
+]
 FAMILIES: tuple[Family, ...] = get_args(Family)
+OBSERVED = ("empirical", "trace")  # given by their values, which are drawn at random or replayed in order
 FIXED_CV = {"constant": 0.0, "exponential": 1.0}
 MIN_CV, MAX_CV = 0.001, 50.0
 MAX_UNIFORM_CV = 1 / math.sqrt(3)  # any wider and the lower end would be negative
@@ -51,7 +54,7 @@ class Distribution(Part):
     @model_validator(mode="before")
     @classmethod
     def _mean_of_the_values(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or str(given.get("dist")).strip().lower() != "empirical":
+        if not isinstance(given, Mapping) or str(given.get("dist")).strip().lower() not in OBSERVED:
             return given
         if given.get("mean") not in (None, ""):
             return given
@@ -81,10 +84,12 @@ class Distribution(Part):
 
     @model_validator(mode="after")
     def _cv_suits_family(self) -> Self:
-        if self.dist == "empirical" and not any(self.values):
+        if self.dist in OBSERVED and not any(self.values):
             refuse({("values",): "needs the observed times, at least one of them above 0, such as [4, 4.5, 12]."})
-        if self.dist != "empirical" and self.values:
+        if self.dist not in OBSERVED and self.values:
             refuse({("values",): f"are for empirical times, not {self.dist} ones. Remove them, or choose empirical."})
+        if self.dist == "trace" and self.autocorrelation:
+            refuse({("autocorrelation",): "follows from the order of a trace's values. Leave it out."})
         if problem := _cv_problem(self.dist, self.cv):
             refuse({("cv",): problem})
         if self.autocorrelation and (problem := autocorrelation_problem(self, self.autocorrelation, "times")):
@@ -118,7 +123,7 @@ class Distribution(Part):
             case "hyperexponential":  # chance of the first phase, and the two phases' means
                 chance = (1 + math.sqrt((cv**2 - 1) / (cv**2 + 1))) / 2
                 return (chance, mean / (2 * chance), mean / (2 * (1 - chance)))
-            case "empirical":  # its equally likely times
+            case "empirical" | "trace":  # its times
                 return tuple((np.array(self.values) / (_mean_of(self.values) / mean)).tolist())
 
 
@@ -137,9 +142,9 @@ def autocorrelation_problem(given: Distribution, autocorrelation: float, noun: s
 
 
 def _cv_problem(family: str, cv: float | None) -> str | None:
-    if family == "empirical":
+    if family in OBSERVED:
         if cv is not None:
-            return "follows from the values of empirical times. Leave it out."
+            return f"follows from the values of {family} times. Leave it out."
     elif family in FIXED_CV:
         if cv is not None and cv != FIXED_CV[family]:
             return f"is always {FIXED_CV[family]:g} for {family} times. Leave it out, or choose gamma or lognormal."

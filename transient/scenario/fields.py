@@ -116,8 +116,6 @@ class Part(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
 
-    unbuilt: ClassVar[tuple[str, ...]] = ()  # fields of the file format that no engine acts on
-
     @model_validator(mode="before")
     @classmethod
     def _known_fields_only(cls, given: Any) -> Any:
@@ -125,12 +123,10 @@ class Part(BaseModel):
             return given
         problems: dict[Location, str] = {}
         for field in given:
-            if field in cls.unbuilt:
-                problems[field,] = "is not supported by this version of Transient. Remove it."
-            elif str(field).isdigit():
+            if str(field).isdigit():
                 problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
             elif field not in cls.model_fields:
-                problems[str(field),] = f"is not a known field. {suggest(str(field), cls.model_fields, cls.unbuilt)}"
+                problems[str(field),] = f"is not a known field. {suggest(str(field), cls.model_fields)}"
         if problems:
             refuse(problems)
         return dict(given)

@@ -17,6 +17,10 @@ def has_demand(scenario: Scenario) -> bool:
     return any(product.demand for product in scenario.products)
 
 
+def has_random_demand(scenario: Scenario) -> bool:
+    return any(product.demand and product.demand.is_random for product in scenario.products)
+
+
 def has_costs(scenario: Scenario) -> bool:
     return any(product.costs != Costs() for product in scenario.products)
 
@@ -24,6 +28,7 @@ def has_costs(scenario: Scenario) -> bool:
 class Pricing(NamedTuple):
     due: Floats  # [product, point], since time 0
     wanted: Flags  # [product]: whether it has a demand
+    random: Flags  # [product]: whether each run has a demand of its own, in place of `due`
     weights: Floats  # [part of COST_PARTS, product, point]: the cost of one job over the step that ends there
 
     @classmethod
@@ -33,11 +38,16 @@ class Pricing(NamedTuple):
         # Rounded, or ten steps of 0.1 jobs would leave one job a hair short.
         due = timetable.demanded(scenario, times).round(9)
         wanted = np.array([each.demand is not None for each in scenario.products])
-        return cls(due, wanted, prices[:, :, None] * np.diff(times, prepend=0))
+        random = np.array([bool(each.demand and each.demand.is_random) for each in scenario.products])
+        return cls(due, wanted, random, prices[:, :, None] * np.diff(times, prepend=0))
 
-    def stock_and_late(self, output: Floats) -> tuple[Floats, Floats]:
+    def due_in(self, demanded: Floats) -> Floats:
+        """In each run, given what the engine counted, which is nothing if no demand is random."""
+        return np.where(self.random[:, None], demanded, self.due) if demanded.size else self.due
+
+    def stock_and_late(self, output: Floats, due: Floats | None = None) -> tuple[Floats, Floats]:
         """Of each run's own output, [..., product, point]. Those of the mean output would be too low."""
-        ahead = output - self.due
+        ahead = output - (self.due if due is None else due)
         return np.maximum(ahead, 0), np.maximum(-ahead, 0)
 
     def costs(self, wip: Floats, stock: Floats, late: Floats) -> dict[str, Floats]:

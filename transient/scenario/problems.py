@@ -49,8 +49,10 @@ def _path(location: Location, document: Any) -> str:
     """Such as products[Frame].route[2].time.mean: list items go by name, or by position from 1."""
     path, node = "", document
     for key in location:
-        if isinstance(node, str | int | float):  # a bare number that the schema has made into a profile
+        if isinstance(node, str | int | float) or key == "[key]":  # a bare value that the schema has made into a list
             break
+        if isinstance(node, Mapping) and isinstance(key, int):  # and so with a single item
+            continue
         try:
             node = node[key]
         except (LookupError, TypeError):
@@ -82,6 +84,8 @@ def _explain(detail: ErrorDetails) -> str:
             return f"must be a plain number such as 1200 or 0.5, not {shown}."
         case "int_parsing" | "int_type" | "int_from_float" | "int_parsing_size":
             return f"must be a whole number, not {shown}."
+        case "bool_parsing" | "bool_type":
+            return f"must be true or false, not {shown}."
         case "finite_number":
             return f"must be a finite number, not {shown}."
         case "greater_than_equal":
@@ -116,6 +120,7 @@ _EXAMPLES = {
     "releases": "something like 'releases: {rate: 0.5}'",
     "demand": "something like 'demand: {rate: 0.5}'",
     "costs": "something like 'costs: {wip: 1, stock: 1.5, late: 10}'",
+    "control": "something like 'control: {wip_cap: 30}'",
     "setup": "something like 'setup: {dist: constant, mean: 4}'",
     "repeat_every": "'repeat_every:' with the pattern's length, such as 168 for a week in hours",
     "pattern": "something like 'pattern: [[0, 0], [6, 2], [22, 0]]'",

@@ -1,13 +1,23 @@
 """A product, as the scenario file gives it: its route, its releases, and its demand and costs."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from transient.scenario.distributions import MAX_CV, MIN_CV, Distribution, autocorrelation_problem
-from transient.scenario.fields import Autocorrelation, Count, FrozenMapping, Name, NotNegative, Part, Whole, refuse
+from transient.scenario.fields import (
+    AnyCase,
+    Autocorrelation,
+    Count,
+    FrozenMapping,
+    Name,
+    NotNegative,
+    Part,
+    Whole,
+    refuse,
+)
 from transient.scenario.repeating import Rate
 
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
@@ -40,6 +50,11 @@ class Step(Part):
         PlainSerializer(lambda chances: dict(chances)),
     ] = FrozenMapping[str, float]({})
     next_autocorrelation: Autocorrelation = None
+    next_by: Annotated[Literal["chance", "dispatch"], AnyCase] = "chance"
+
+    @property
+    def dispatches(self) -> bool:
+        return self.next_by == "dispatch"
 
 
 def _as_orders(given: Any) -> Any:
@@ -61,22 +76,34 @@ class Schedule(Part):
     @model_validator(mode="before")
     @classmethod
     def _orders_need_no_rate(cls, given: Any) -> Any:
-        return {"rate": 0, **given} if isinstance(given, Mapping) and "orders" in given else given
+        others = isinstance(given, Mapping) and ("orders" in given or "follows" in given)
+        return {"rate": 0, **given} if others else given
 
 
-NOTHING = Schedule(rate=((0, 0),))
+def _usable(cv: float) -> float:
+    if cv != 0 and not MIN_CV <= cv <= MAX_CV:
+        raise ValueError(f"must be 0 (evenly paced), or from {MIN_CV:g} to {MAX_CV:g}, not {cv:g}.")
+    return cv
+
+
+Pacing = Annotated[NotNegative, AfterValidator(_usable)]
+
+
+class Demand(Schedule):
+    cv: Pacing | None = None  # without one, the rate falls due exactly
+    follows: Name | None = None  # a product, each of whose finished jobs makes one of this due
+
+    @property
+    def is_random(self) -> bool:
+        return self.cv is not None or self.follows is not None
+
+
+NOTHING = Demand(rate=((0, 0),))
 
 
 class Releases(Schedule):
-    cv: NotNegative = 1.0
+    cv: Pacing = 1.0
     autocorrelation: Autocorrelation = None
-
-    @field_validator("cv")
-    @classmethod
-    def _usable(cls, cv: float) -> float:
-        if cv != 0 and not MIN_CV <= cv <= MAX_CV:
-            raise ValueError(f"must be 0 (evenly paced), or from {MIN_CV:g} to {MAX_CV:g}, not {cv:g}.")
-        return cv
 
     @model_validator(mode="after")
     def _reachable(self) -> Self:
@@ -109,7 +136,7 @@ class Product(Part):
     priority: Annotated[Whole, Field(ge=-(10**6), le=10**6)] = 0
     route: tuple[Step, ...]
     releases: Releases = Releases(rate=((0, 0),))
-    demand: Schedule | None = None
+    demand: Demand | None = None
     costs: Costs = Costs()
 
     @property

@@ -114,13 +114,14 @@ def step_label(route: Sequence[Step], position: int) -> str:
 
 def route_problems(route: Sequence[Step]) -> Iterator[tuple[Location, str]]:
     """Each is placed at a field of one of the steps."""
-    if not any(step.next or step.next_autocorrelation for step in route):
+    if not any(step.next or step.next_autocorrelation or step.dispatches for step in route):
         return
     if wrong := list(_unknown_destinations(route)):
         yield from wrong
         return
     ways = branches(route)
     yield from _impossible_runs(route, ways)
+    yield from _impossible_dispatch(route, ways)
     backward: dict[int, list[int]] = {}
     for position, targets in _onward(ways).items():
         for target in targets:
@@ -143,6 +144,18 @@ def _impossible_runs(route: Sequence[Step], ways: Sequence[Sequence[Branch]]) ->
         elif given and given < (lowest := -rarest / (1 - rarest)) - ROUNDING:
             problem = f"is {given:g}, but with these chances it cannot be below {math.ceil(lowest * 1000) / 1000:g}."
             yield (position, "next_autocorrelation"), f"{problem} Raise it."
+
+
+def _impossible_dispatch(route: Sequence[Step], ways: Sequence[Sequence[Branch]]) -> Iterator[tuple[Location, str]]:
+    for position, (step, options) in enumerate(zip(route, ways, strict=True)):
+        if step.dispatches and (len(options) == 1 or any(option.target < 0 for option in options)):
+            remedy = "Give chances to two or more steps, and leave none for done or scrap."
+            yield (position, "next_by"), f"is dispatch, which needs a choice of steps in next. {remedy}"
+        elif step.dispatches and step.next_autocorrelation:
+            yield (
+                (position, "next_autocorrelation"),
+                "is for ways that are taken by chance, not by dispatch. Remove it.",
+            )
 
 
 def _loops(position: int, options: Sequence[Branch]) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
-from transient.scenario import dates
+from transient.scenario import dates, policy
+from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
+from transient.scenario.policy_problems import control_problems
 from transient.scenario.problems import MOST_SHOWN, ScenarioError
 from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import FOLLOWED_HORIZONS, grid
@@ -41,7 +43,7 @@ class Scenario(Versioned):
     step: Positive | None = None
     stations: Annotated[tuple[Station, ...], Field(max_length=5000)]
     products: Annotated[tuple[Product, ...], Field(max_length=5000)]
-    unbuilt: ClassVar = ("control",)
+    control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
 
     @model_validator(mode="before")
     @classmethod
@@ -53,7 +55,8 @@ class Scenario(Versioned):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if problems := dict(self._inconsistencies()):
+        # A policy is checked against a factory that is sound.
+        if problems := dict(self._inconsistencies()) or dict(control_problems(self)):
             refuse(problems)
         return self
 
@@ -65,6 +68,7 @@ class Scenario(Versioned):
         for p, product in enumerate(self.products):
             yield from naming_problems(("products", p, "route"), product.route, "step")
             yield from ((("products", p, "route", *at), problem) for at, problem in route_problems(product.route))
+            yield from self._unknown_leader(p)
             for s, step in enumerate(product.route):
                 if stations and step.station not in stations:
                     if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
@@ -82,6 +86,13 @@ class Scenario(Versioned):
         if self.start is not None and self.horizon * SECONDS[self.time_unit] > LONGEST_DATED:
             yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
         yield from self._too_many_repeats()
+
+    def _unknown_leader(self, index: int) -> Iterator[tuple[Location, str]]:
+        if (demand := self.products[index].demand) and demand.follows:
+            others = [each.name for at, each in enumerate(self.products) if at != index]
+            if demand.follows not in others:
+                remedy = suggest(demand.follows, others) if others else "Add one, or remove this."
+                yield ("products", index, "demand", "follows"), f"'{demand.follows}' is no other product. {remedy}"
 
     def _too_many_repeats(self) -> Iterator[tuple[Location, str]]:
         profiles: dict[Location, Any] = {("stations", s, "machines"): x.machines for s, x in enumerate(self.stations)}
@@ -136,9 +147,15 @@ class Scenario(Versioned):
         old = self.stations[index]
         return self._with("stations", index, {**dict(old), "machines": machines}, f"Machines of {old.name}")
 
+    def with_control(self, control: Mapping[str, Any] | Control | None) -> Self:
+        """A copy with its control policy replaced: by fields as in the file, such as {"wip_cap": 30}, or by none."""
+        return self._validated({**dict(self), "control": control}, "The policy")
+
     def _with(self, field: str, index: int, part: Mapping[str, Any], source: str) -> Self:
         parts = getattr(self, field)
-        document = {**dict(self), field: [*parts[:index], part, *parts[index + 1 :]]}
+        return self._validated({**dict(self), field: [*parts[:index], part, *parts[index + 1 :]]}, source)
+
+    def _validated(self, document: Mapping[str, Any], source: str) -> Self:
         try:
             return self.model_validate(document)
         except ValidationError as error:
@@ -160,9 +177,9 @@ def _position(parts: Sequence[Station | Product], name: str | None, kind: str) -
 
 
 def gates(scenario: Scenario) -> list[str]:
-    """The stations at which a route starts and whose buffer is finite, so that releases can be held outside."""
-    firsts = {product.route[0].station for product in scenario.products}
-    return [station.name for station in scenario.stations if station.buffer is not None and station.name in firsts]
+    """The stations at which a route starts, and outside which a full buffer or a policy can hold releases."""
+    firsts, held = {product.route[0].station for product in scenario.products}, policy.holds_releases(scenario)
+    return [each.name for each in scenario.stations if (held or each.buffer is not None) and each.name in firsts]
 
 
 def require_scenario(given: object, function: str) -> None:

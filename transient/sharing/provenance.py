@@ -3,6 +3,7 @@
 import transient
 from transient import methods, wording
 from transient.analytic.assumptions import FEATURES
+from transient.control import words
 from transient.forecast import Forecast
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
@@ -26,6 +27,8 @@ _FEATURES = (
     (["routing"], "Jobs of {} are reworked, rerouted or scrapped by chance.", "No job is scrapped or reworked."),
     (["correlated times"], "Successive processing times at {} are autocorrelated.", ""),
     (["correlated routing"], "The way that a job of {} takes depends on the way that the last one took.", ""),
+    (["dispatch"], "A job that is done at {} takes an open way that has room, and waits if there is none.", ""),
+    (["traces"], "Times at {} are replayed from a trace, the same in every run.", ""),
     (["breakdowns"], "Machines break down at {}, and then resume their work.", "No machine breaks down."),
 )
 
@@ -58,4 +61,7 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         lines.append(with_them.format(wording.listed(names)) if names else without)
     if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
         lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
-    return list(filter(None, lines))
+    for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
+        lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
+        lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
+    return [*filter(None, lines), *(f"Control: {line}" for line in words.sentences(scenario))]

@@ -11,12 +11,12 @@ from transient import wording
 from transient.cluster import Cluster, RemoteEngine
 from transient.errors import InputError
 from transient.scenario import routing, timetable
-from transient.scenario.profiles import FOLLOWED_HORIZONS
+from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.simulation.deadlock import DeadlockError
-from transient.simulation.rules import last_time
+from transient.simulation.rules import demands, last_time
 from transient.simulation.runs import Runs, after_warm_up
 
 MAX_EVENTS = 2e9  # in one replication
@@ -130,6 +130,8 @@ def _expected_events(scenario: Scenario, until: float) -> float:
         # Initial WIP counts as a whole route at least.
         waiting = np.maximum(steps_left, steps_left[0]) @ [step.initial_wip for step in product.route]
         events += float(released * steps_left[0] + waiting)
+    for demand in demands(scenario):
+        events += float(integral(timetable.points_of(demand.stream.releases.rate, scenario), until))
     for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
         failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
         switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0

@@ -46,7 +46,8 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
         found: dict[Key, Curve] = {}
         if has_demand(scenario):
             due = Pricing.of(scenario).due
-            found |= by_product("demand", _interval(np.vstack([due.sum(axis=0), due]), np.nan))
+            exact = _interval(np.vstack([due.sum(axis=0), due]), np.nan)
+            found |= by_product("demand", mean("demand") if "demand" in tally.sums else exact)
             found |= by_product("stock", mean("stock")) | by_product("late", mean("late"))
             found |= by_product("on_time", _chance(tally.sums["on_time"], tally.replications))
             wanted = {"", *(product.name for product in scenario.products if product.demand)}

@@ -6,9 +6,9 @@ from collections import Counter
 from typing import Literal, NamedTuple
 
 from transient.arrays import Floats
-from transient.scenario import copula
+from transient.scenario import copula, policy
 from transient.scenario.distributions import Distribution, quantile_table
-from transient.scenario.products import Product, Step
+from transient.scenario.products import Product, Releases, Step
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
@@ -35,6 +35,35 @@ def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
         return gap, gap
     # Not validated, because its cv can fall just below the least that a user may give.
     return gap, Distribution.model_construct(dist="gamma", mean=1 + cv**2, cv=cv / math.sqrt(1 + cv**2))
+
+
+class Asking(NamedTuple):
+    """A demand that the engines count out job by job."""
+
+    product: int
+    stream: Product  # a stand-in, whose releases are the jobs that fall due
+    exact: bool  # a job then falls due as the cumulative rate reaches each whole number
+
+
+EXACT_PHASE = 1 - 1e-9  # short of 1, or the last job before the rate falls to 0 would never be due
+
+
+def demands(scenario: Scenario) -> list[Asking]:
+    """The random ones, and all if a policy watches stock."""
+    found, watched = [], policy.watches_demand(scenario)
+    for index, product in enumerate(scenario.products):
+        if (demand := product.demand) and (watched or demand.is_random):
+            releases = Releases.model_construct(rate=demand.rate, orders=demand.orders, cv=demand.cv or 0.0)
+            # No product's name has two lines, so its random numbers are its own.
+            stream = product.model_copy(update={"name": f"{product.name}\ndemand", "releases": releases})
+            found.append(Asking(index, stream, demand.cv is None))
+    return found
+
+
+def leaders(scenario: Scenario) -> dict[int, int]:
+    """For each product whose demand follows another's output, that one."""
+    position = {product.name: index for index, product in enumerate(scenario.products)}
+    return {at: position[x.demand.follows] for at, x in enumerate(scenario.products) if x.demand and x.demand.follows}
 
 
 class Correlated(NamedTuple):

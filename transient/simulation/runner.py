@@ -110,6 +110,11 @@ def _tally(engine: Replicator, bundle: list[range], stretches: Stretches | None)
 
 def _deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:
     counts, total = tally.deadlock_counts, wording.counted(tally.replications, "replication")
+    if tally.standstills:
+        yield (
+            f"In {tally.standstills:,} of {total}, jobs waited all through the last quarter of the plan while no "
+            f"machine worked. The control policy may have stopped the factory for good: check what it holds."
+        )
     if first := tally.deadlocks[FOR_GOOD]:
         yield (
             f"{counts[FOR_GOOD]:,} of {total} deadlocked after the horizon, the first "

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from transient.arrays import Floats, Integers, Records
 from transient.jit import inlined
 from transient.scenario import routing
+from transient.scenario.pricing import has_random_demand
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
 from transient.simulation.activities import ACTIVITIES
@@ -27,9 +28,10 @@ class Runs(NamedTuple):
     spent: Floats  # [point, station, activity]: the same for every activity, summed over the replications
     released: Floats  # [replication, product, point], since time 0
     output: Floats  # [replication, product, point], since time 0
-    # These two have no products where the scenario cannot give rise to any.
+    # These three have no products where the scenario cannot give rise to any.
     scrap: Floats  # [replication, product, point], since time 0
     backlog: Floats  # [replication, product, point]
+    demanded: Floats  # [replication, product, point], since time 0; only for a random demand
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
@@ -57,6 +59,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
         output=np.zeros((replications, products, points)),
         scrap=np.zeros((replications, products * scrapping, points)),
         backlog=np.zeros((replications, products * bool(gates(scenario)), points)),
+        demanded=np.zeros((replications, products * has_random_demand(scenario), points)),
         scrapped=np.zeros((products, groups)),
         finished=np.zeros((replications, products, groups)),
         cycle_time=np.zeros((replications, products, groups)),
@@ -76,7 +79,7 @@ def product_wip(runs: Runs) -> Floats:
 
 def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     """Without the first point, which ends a warm-up, and with every total counted from there."""
-    totals = {name: getattr(runs, name) for name in ("worked", "released", "output", "scrap")}
+    totals = {name: getattr(runs, name) for name in ("worked", "released", "output", "scrap", "demanded")}
     others = {name: getattr(runs, name) for name in ("station_wip", "backlog", "scrapped", "finished", "cycle_time")}
     return runs._replace(
         initial_wip=product_wip(runs)[..., 0],

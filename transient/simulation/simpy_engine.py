@@ -2,21 +2,22 @@
 
 Everything due at one instant happens first, in a fixed order: machines in file order, then releases in file order.
 Only then do jobs enter the stations that have a finite buffer, and free machines choose work. So jobs which arrive
-together can share a batch.
+together can share a batch. What a policy controls goes last, one job at a time.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import ClassVar
 
 from transient.errors import Cancelled
-from transient.scenario import routing, timetable
+from transient.scenario import policy, routing, timetable
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, rules
 from transient.simulation.activities import WORKING
 from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, empty_runs, record_cycle_time
 from transient.simulation.simpy_clock import Clock
+from transient.simulation.simpy_control import Controller
 from transient.simulation.simpy_machine import Job, Machine, Process
 from transient.simulation.simpy_station import Station
 from transient.simulation.simpy_streams import Streams, release_times
@@ -43,7 +44,13 @@ class Floor:
         ]
         self.chances = [[streams.draws(key, "uniform", (0.0, 1.0)) for key in keys] for keys in engine.next_streams]
         self.last_ways: dict[tuple[int, int], int] = {}  # by product and step
-        self.released, self.output, self.scrap, self.backlog = ([0] * len(products) for _ in range(4))
+        self.released, self.output, self.scrap, self.backlog, self.asked = ([0] * len(products) for _ in range(5))
+        self.controller = Controller(self, engine.rules)
+        for demand in engine.demands:
+            rate = timetable.points_of(demand.stream.releases.rate, self.scenario)
+            singly = ((time, 1) for time in release_times(demand.stream, rate, streams, demand.exact))
+            for due in (singly, timetable.orders_of(demand.stream)):
+                self.clock.process(self.ask(demand.product, due))
         self.cohort: int | None = 0
         self.followed = 0  # jobs on the floor whose cycle time is wanted
         for station in self.stations:
@@ -78,10 +85,21 @@ class Floor:
             for _ in range(count):
                 self.release(product)
 
+    def ask(self, product: int, due: Iterable[tuple[float, int]]) -> Process:
+        for time, count in due:
+            yield self.clock.alarm(time, (len(self.stations), len(self.routes) + product, 0))
+            self.asked[product] += count
+
+    def due(self, product: int) -> int:
+        leader = self.engine.leaders.get(product)
+        return self.asked[product] + (0 if leader is None else self.output[leader])
+
     def release(self, product: int) -> None:
         job, station = Job(product, 0), self.routes[product][0]
         self.backlog[product] += 1
-        if station.spec.buffer is None:
+        if self.controller.holds_releases:
+            self.controller.hold(job)
+        elif station.spec.buffer is None:
             self.enter(job, station)
         else:
             station.backlog.append(job)
@@ -98,7 +116,11 @@ class Floor:
         """A finished job leaves its machine at once, unless it is bound for another station with a finite buffer."""
         assert job.machine is not None
         self.runs.operations[self.row] += 1
-        job.step, job.time = self.next_step(job), None
+        job.time = None
+        if self.scenario.products[job.product].route[job.step].dispatches:
+            self.controller.finished.append(job)
+            return
+        job.step = self.next_step(job)
         if job.step < 0:
             job.machine.let_go(job)
             self.leave(job)
@@ -157,14 +179,19 @@ class Floor:
 
     def settle(self) -> None:
         """At the end of an instant: admit all that can be admitted, start all that can start, and so on in turn."""
-        if not self.stirred or self.clock.peek() <= self.clock.now + self.clock.instant:
+        controlled, controller = self.engine.controlled, self.controller
+        if not (self.stirred or controlled) or self.clock.peek() <= self.clock.now + self.clock.instant:
             return
-        while self.stirred:
+        while True:
             while any(station.admit() for station in list(self.stirred)):
                 pass
+            if controlled and not controller.reads_late and controller.act(starting=False):
+                continue
             starting, self.stirred = self.stirred, set()
             for station in starting:
                 station.start_work()
+            if not (self.stirred or (controlled and controller.act(starting=True))):
+                break
         self.look_for_deadlock()
 
     def look_for_deadlock(self) -> None:
@@ -188,6 +215,8 @@ class Floor:
         for rows, counts in ((runs.scrap, self.scrap), (runs.backlog, self.backlog)):
             if rows.size:
                 rows[row, :, point] = counts
+        if runs.demanded.size:
+            runs.demanded[row, :, point] = [self.due(product) for product in range(len(self.routes))]
 
 
 class SimpyEngine:
@@ -206,6 +235,12 @@ class SimpyEngine:
         self.time_streams = [rules.step_streams(product, "time") for product in scenario.products]
         self.next_streams = [rules.step_streams(product, "next") for product in scenario.products]
         self.at_risk = deadlock.at_risk(scenario)
+        self.rules, self.demands, self.leaders = (
+            policy.rules_of(scenario),
+            rules.demands(scenario),
+            rules.leaders(scenario),
+        )
+        self.controlled = bool(self.rules or policy.forks(scenario))
         self.stopped = False
 
     def run(self, replications: range) -> Runs:

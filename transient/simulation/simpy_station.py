@@ -22,6 +22,7 @@ class Station:
         self.blocked: deque[Job] = deque()  # on machines of other stations, the longest-blocked first
         self.backlog: deque[Job] = deque()  # released for it, and not yet on the floor
         self.wip = 0
+        self.permits = math.inf  # starts that it may make
         self.spent = [0.0] * ACTIVITIES
         self.count, self.shifts = counts[0][1], deque(counts[1:])
         most = max(count for _, count in counts)
@@ -56,8 +57,8 @@ class Station:
 
     def has_room(self) -> bool:
         """A waiting place, or with no buffer at all a machine to go straight onto."""
-        assert self.spec.buffer is not None
-        return len(self.queue) < self.spec.buffer or (not self.queue and self.free_machine() is not None)
+        buffer = self.spec.buffer
+        return buffer is None or len(self.queue) < buffer or (not self.queue and self.free_machine() is not None)
 
     def admit(self) -> bool:
         """Let in one job, if any is waiting to get in and can. Blocked jobs go first, since they hold up a machine."""
@@ -73,7 +74,8 @@ class Station:
         return True
 
     def start_work(self) -> None:
-        while self.queue and (machine := self.free_machine()) and (jobs := self.take_batch()):
+        while self.permits and self.queue and (machine := self.free_machine()) and (jobs := self.take_batch()):
+            self.permits -= 1
             machine.start(jobs, self.floor.draw_time(jobs[0], machine) if jobs[0].time is None else jobs[0].time)
             if self.blocked or self.backlog:
                 self.stir()
@@ -117,11 +119,13 @@ class Station:
     def is_stuck(self, stuck: set["Station"], for_good: bool) -> bool:
         """Whether it can never make room for the jobs that wait to get in, if these stations never do."""
         most = max([self.count, *(count for _, count in self.shifts)]) if for_good else self.count
-        if not (self.blocked or self.backlog) or most == 0:  # a station that is closed is so by plan
+        controller = self.floor.controller
+        wanted = self.blocked or self.backlog or (controller.waits_for(self) and not self.has_room())
+        if not wanted or most == 0:  # a station that is closed is so by plan
             return False
         if self.queue and not self.ready():
             return all(machine.phase not in (SETTING_UP, PROCESSING) for machine in self.machines)
         return most <= len(self.machines) and all(
-            machine.phase == HOLDING and any(self.floor.station_of(job) in stuck for job in machine.held)
+            machine.phase == HOLDING and any(controller.is_trapped(job, stuck) for job in machine.held)
             for machine in self.machines[: int(most)]
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Streams:
             yield from _sample(generator, family, parameters, DRAWN_AT_ONCE).tolist()
 
     def durations(self, stream: int, distribution: Distribution) -> Iterator[float]:
+        if distribution.dist == "trace":
+            return cycle(distribution.parameters())
         if distribution.autocorrelation:
             return self.correlated(stream, distribution)
         return self.draws(stream, distribution.dist, distribution.parameters())
@@ -63,14 +66,14 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
     raise NotImplementedError(family)
 
 
-def release_times(product: Product, profile: Points, streams: Streams) -> Iterator[float]:
+def release_times(product: Product, profile: Points, streams: Streams, exact: bool = False) -> Iterator[float]:
     """A process of rate 1, stretched: a job is released when the cumulative rate passes its mark."""
     gap, covering_gap = rules.release_gaps(product)
     gaps = streams.durations(rules.release_stream(product), gap)
     covering = streams.durations(rules.covering_stream(product), covering_gap)
     if product.releases.autocorrelation:
         gaps = covering = streams.correlated(rules.release_stream(product), product)
-    phase = next(streams.draws(rules.phase_stream(product), "uniform", (0.0, 1.0)))
+    phase = rules.EXACT_PHASE if exact else next(streams.draws(rules.phase_stream(product), "uniform", (0.0, 1.0)))
     mark = phase * next(covering)
     ends = [*(start for start, _ in profile[1:]), math.inf]
     passed = 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transient.arrays import Floats
+from transient.arrays import Flags, Floats
 from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
@@ -51,6 +51,7 @@ class Tally:
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
+        self.standstills = int(standstills(runs).sum()) if scenario.control.in_force else 0
         self.cycle_time_bins = runs.cycle_time_bins
         self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
 
@@ -65,10 +66,18 @@ class Tally:
             self.controls.merge(other.controls)
         self.spent += other.spent
         self.scrapped += other.scrapped
+        self.standstills += other.standstills
         self.deadlock_counts += other.deadlock_counts
         self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
         merge_bins(self.cycle_time_bins, other.cycle_time_bins)
         self.wip_histogram.merge(other.wip_histogram)
+
+
+def standstills(runs: Runs) -> Flags:
+    """[replication]: whether jobs waited all through the last quarter of the points, and no machine worked."""
+    first = 3 * (runs.worked.shape[2] - 1) // 4
+    waiting = runs.station_wip[..., first:].sum(axis=1) + runs.backlog[..., first:].sum(axis=1)
+    return np.asarray((runs.worked[..., -1] == runs.worked[..., first]).all(axis=1) & (waiting > 0).all(axis=1))
 
 
 def against_demand(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
@@ -76,10 +85,12 @@ def against_demand(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
     if not (has_demand(scenario) or has_costs(scenario)):
         return {}
     pricing, found = Pricing.of(scenario), dict[str, Floats]()
-    stock, late = pricing.stock_and_late(runs.output)
+    due = pricing.due_in(runs.demanded)
+    stock, late = pricing.stock_and_late(runs.output, due)
     if has_demand(scenario):
         found = {"stock": _with_total(stock * pricing.wanted[:, None]), "late": _with_total(late)}
         found["on_time"] = (found["late"] == 0) * 1.0
+        found |= {"demand": _with_total(due)} if runs.demanded.size else {}
     if has_costs(scenario):
         parts = pricing.costs(product_wip(runs), stock, late)
         found |= {name: _with_total(rows) for name, rows in {"cost": sum(parts.values(), 0 * stock), **parts}.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.scenario import routing, timetable
+from transient.scenario import policy, routing, timetable
 from transient.scenario.offered import offer_of
 from transient.scenario.profiles import integral
 from transient.scenario.repeating import Repeating, RepeatingMachines, as_number, values_in
@@ -40,6 +40,11 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
         raise InputError("The plan releases nothing, so the factory settles empty. Give a product a releases.rate.")
     if not any(rate and routing.flow(each).yields[0] for each, rate in zip(scenario.products, rates, strict=True)):
         raise InputError("Every job that is released ends up as scrap, so there is no cycle time. Check next.")
+    if policy.watches_demand(scenario):
+        raise InputError(
+            "The control policy watches stock, so the demand sets the pace, not the plan's mean rate. Simulate the "
+            "plan over a long horizon instead, or remove the policy."
+        )
     products = tuple(
         product.model_copy(
             update={

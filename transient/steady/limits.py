@@ -34,6 +34,8 @@ def _names(nodes: list[Node]) -> str:
 
 
 def require_suitable(network: Network, method: str) -> None:
+    if refused := assumptions.refusal(network.level.scenario, method, assumptions.UNCONTROLLED):
+        raise InputError(refused)
     if nodes := [node for node in network.nodes.values() if node.station.has_shifts]:
         raise InputError(f"{method} cannot take the shifts at {_names(nodes)}. Use simulation.")
     causes = {"slqna": _beyond_blocks, "neural": _beyond_lines}.get(method)
@@ -156,8 +158,8 @@ _TREATS = {
         "batches": "has only a rough formula for the batches at {}",
         **_SHARED,
     },
-    "slqna": _SHARED,
-    "neural": {},
+    "slqna": _SHARED | assumptions.UNORDERED,
+    "neural": assumptions.UNORDERED,
 }
 
 

@@ -175,9 +175,12 @@ def is_drifting(runs: list[Run]) -> bool:
 
 def _never_settles(level: Level, runs: list[Run]) -> str:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
+    cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
+    if level.scenario.control.in_force:
+        cause = "The control policy may waste capacity. Loosen it"
     return (
         f"There is no steady state: {places[int(np.argmax(sum(run.growth for run in runs)))]} keeps growing, though no "
-        f"load reaches 100%. Full buffers, setups or priorities may waste capacity. Raise the buffers, or release less."
+        f"load reaches 100%. {cause}, or release less."
     )
 
 

@@ -38,7 +38,10 @@ def _warmed(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
         scenario.products, level.scenario.products, timetable.release_rates(scenario), strict=True
     ):
         plan = {"rate": (*unrolled(held.releases.rate, 0), *later(rates)), "orders": later(given.releases.orders)}
-        products.append(held.model_copy(update={"releases": held.releases.model_copy(update=plan)}))
+        if demand := given.demand:
+            rate = ((0.0, 0.0), *later(timetable.points_of(demand.rate, scenario)))
+            demand = demand.model_copy(update={"rate": rate, "orders": later(demand.orders)})
+        products.append(held.model_copy(update={"releases": held.releases.model_copy(update=plan), "demand": demand}))
     stations = []
     for station, counts in zip(level.scenario.stations, timetable.machine_counts(scenario), strict=True):
         points = changes_only([*_leading_up(station.machines, warm_up), *later(counts)])

@@ -10,9 +10,11 @@ from numpy.polynomial.polynomial import polyadd  # adds arrays of unequal length
 from scipy.special import stdtrit
 
 from transient import wording
+from transient.analytic import assumptions
 from transient.arrays import Floats
 from transient.forecast import Key
 from transient.options import Options, Progress
+from transient.scenario import policy
 from transient.scenario.schema import gates
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.histograms import merge_bins
@@ -131,7 +133,14 @@ def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Itera
         yield "WIP was still rising a little after the warm-up, so the true figures may be above their intervals."
     if (held := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
         waited = wording.duration(held / level.rates.sum(), scenario.time_unit)
-        yield f"Releases also wait {waited} on average for room at {wording.listed(gates(scenario))}. Quotes omit it."
+        cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
+        yield f"Releases also wait {waited} on average for {cause}. Quotes omit it."
+    yield from (f"simulation {text}." for text in assumptions.stretched(scenario, assumptions.REPLAYED))
+    if forks := assumptions.FEATURES["dispatch"](scenario):
+        yield (
+            f"Stations' loads and times per visit take the jobs from {wording.listed(forks)} to be shared out as in "
+            f"next, which dispatch need not do. WIP and the whole cycle time are as simulated."
+        )
     released = (each.name for each, rate in zip(scenario.products, level.rates, strict=True) if rate)
     if names := [name for name in released if Key("cycle_time", name) not in figures]:
         yield f"No job of {wording.listed(names)} was done in these runs, so it has no cycle time."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from threadpoolctl import threadpool_limits
 
 from transient import wording
-from transient.analytic.assumptions import UNCHANGING, refusal
+from transient.analytic.assumptions import UNCHANGING, UNFITTED, refusal
 from transient.cluster import Cluster, connected
 from transient.errors import Cancelled, InputError
 from transient.options import Options, Progress
@@ -52,7 +52,7 @@ def fit_and_cache(scenario: Scenario, choices: Choices, options: Options) -> tup
 
 def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
     factory = factory_alone(scenario)
-    if refused := refusal(factory, "tfm", UNCHANGING):
+    if refused := refusal(factory, "tfm", UNCHANGING | UNFITTED):
         raise InputError(refused)
     if choices.by_station and not is_line(factory):
         raise InputError(

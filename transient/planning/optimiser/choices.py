@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from transient.errors import InputError, suggest
-from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
 
 MODELS = ("markov", "tfm")
@@ -49,11 +49,15 @@ def _is_number(value: object) -> bool:
 
 
 def refusal(scenario: Scenario) -> str:
-    """What the scenario lacks for there to be a best plan, or nothing."""
+    """Why the scenario has no best plan, or nothing."""
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Add one, such as demand: {rate: 20}."
     if not has_costs(scenario):
         return "No product has costs, so every plan costs 0. Add them, such as costs: {wip: 1, stock: 1.5, late: 10}."
+    if scenario.control.in_force:
+        return "The optimiser cannot take a control policy. Remove it, find the plan, and then search for a policy."
+    if has_random_demand(scenario):
+        return "The optimiser cannot take a random demand (demand.cv or demand.follows). Give it an exact one."
     return ""
 
 

@@ -13,6 +13,12 @@ from transient.simulation.compiled.records import NONE, Floor
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 
 
+@inlined
+def has_place(station: Record) -> bool:
+    """A waiting place, or with no buffer at all a machine to go straight onto."""
+    return bool(station.waiting < station.buffer or (station.free and not station.waiting))
+
+
 @outlined
 def admit(floor: Floor, now: float) -> None:
     """Let in all the jobs that there is room for. Each frees a machine, which may make room at its own station."""
@@ -21,13 +27,13 @@ def admit(floor: Floor, now: float) -> None:
         ledger.knocked -= 1
         station = floor.stations[floor.knocked[ledger.knocked]]
         station.knocked = False
-        while station.outside and (station.waiting < station.buffer or (station.free and not station.waiting)):
+        while station.outside and has_place(station):
             station.outside -= 1
             blocked = floor.lanes[station.end_lane].length > 0
             index = pop_front(floor.jobs, floor.lanes[station.end_lane + (0 if blocked else 1)])
             job = floor.jobs[index]
             if blocked:
-                _let_go(floor, job, now)
+                let_go(floor, job, now)
             else:
                 floor.products[floor.steps[job.step].product].backlog -= 1
                 enter(floor, job, now)
@@ -35,7 +41,7 @@ def admit(floor: Floor, now: float) -> None:
 
 
 @inlined
-def _let_go(floor: Floor, job: Record, now: float) -> None:
+def let_go(floor: Floor, job: Record, now: float) -> None:
     machine = floor.machines[job.other]
     floor.stations[machine.station].wip -= 1
     machine.load -= 1
@@ -45,7 +51,7 @@ def _let_go(floor: Floor, job: Record, now: float) -> None:
 
 
 @inlined
-def _makes_no_batch(floor: Floor, station: Record) -> bool:
+def makes_no_batch(floor: Floor, station: Record) -> bool:
     longest = 0
     for index in range(station.first_lane, station.end_lane):
         longest = max(longest, floor.lanes[index].length)
@@ -54,14 +60,23 @@ def _makes_no_batch(floor: Floor, station: Record) -> bool:
 
 @inlined
 def _could_be_stuck(floor: Floor, station: Record, most: int) -> bool:
-    if not (station.at_risk and station.outside and most):
+    if not (station.at_risk and most and (station.outside or (station.awaited and not has_place(station)))):
         return False
     in_process = holding = 0
     for index in range(station.first_machine, station.end_machine):
         machine = floor.machines[index]
         in_process += machine.jobs != NONE
         holding += machine.phase == HOLDING and index - station.first_machine < most
-    return bool(not in_process if _makes_no_batch(floor, station) else holding == most)
+    return bool(not in_process if makes_no_batch(floor, station) else holding == most)
+
+
+@inlined
+def _leads_nowhere(floor: Floor, step: Record) -> bool:
+    for branch in range(step.first_branch, step.end_branch):
+        end = floor.steps[floor.branches[branch].target].station
+        if end == step.station or not floor.stations[end].stuck:
+            return False
+    return True
 
 
 @inlined
@@ -74,6 +89,11 @@ def _mark_trapped(floor: Floor) -> None:
         job = lane.head
         for _ in range(lane.length if station.stuck else 0):
             floor.machines[floor.jobs[job].other].trapped = True
+            job = floor.jobs[job].next
+    for index in range(floor.ledger[0].first_finished, floor.ledger[0].first_held):
+        job = floor.lanes[index].head
+        for _ in range(floor.lanes[index].length):
+            floor.machines[floor.jobs[job].other].trapped |= _leads_nowhere(floor, floor.steps[floor.jobs[job].step])
             job = floor.jobs[job].next
 
 
@@ -88,7 +108,7 @@ def _is_deadlocked(floor: Floor, kind: int) -> bool:
         before = stuck
         _mark_trapped(floor)
         for station in floor.stations:
-            if station.stuck and not _makes_no_batch(floor, station):
+            if station.stuck and not makes_no_batch(floor, station):
                 for number in range(station.most if kind == FOR_GOOD else station.count):
                     station.stuck &= floor.machines[np.uint32(station.first_machine + number)].trapped
                 stuck -= not station.stuck

@@ -1,5 +1,6 @@
 """The compiled engine as the runner sees it."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from transient.scenario.schema import Scenario
 from transient.simulation.compiled.kernel import OUT_OF_MACHINES, OUT_OF_ROOM, STOPPED, run_block
 from transient.simulation.compiled.layout import lay_out
 from transient.simulation.compiled.records import ENDLESS, FRAME, OPERATION, Floor
+from transient.simulation.compiled.steering import Table, steered
 from transient.simulation.deadlock import refuse_deadlock
 from transient.simulation.runs import Runs, empty_runs
 
@@ -30,8 +32,9 @@ class CompiledEngine:
         # Compiles, if it must, in the caller's thread: a pool's thread could not be interrupted, or left behind.
         run_block(self.layout[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
 
-    def run(self, replications: range) -> Runs:
-        return self._run(replications, filming=False)[0]
+    def run(self, replications: range, policy: Sequence[Table] | None = None) -> Runs:
+        """`policy` takes the place of the scenario's, which must hold releases and watch any stock that it does."""
+        return self._run(replications, filming=False, policy=policy)[0]
 
     def film(self, replication: int) -> tuple[Runs, Records]:
         """One replication, with a `FRAME` for each [point, station]."""
@@ -42,11 +45,13 @@ class CompiledEngine:
         """The floor after one replication of so many operations, with each of them in its `journal`."""
         return self._run(range(replication, replication + 1), filming=False, logged=operations)[1]
 
-    def _run(self, replications: range, filming: bool, logged: int = 0) -> tuple[Runs, Floor]:
+    def _run(
+        self, replications: range, filming: bool, logged: int = 0, policy: Sequence[Table] | None = None
+    ) -> tuple[Runs, Floor]:
         # The kernel cannot allocate. The same random numbers retrace the block, and later blocks keep the room.
         while True:
             room, (ample, template) = self.room, self.layout
-            floor = template.private_copy(room)
+            floor = (template if policy is None else steered(template, self.scenario, policy)).private_copy(room)
             if filming:
                 floor = floor._replace(film=np.zeros((len(floor.times), len(floor.stations)), dtype=FRAME))
             if logged:

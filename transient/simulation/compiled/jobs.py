@@ -6,7 +6,7 @@ from transient.arrays import Index, Record
 from transient.jit import inlined
 from transient.simulation.compiled.calendar import schedule
 from transient.simulation.compiled.queues import append, join, knock
-from transient.simulation.compiled.records import BY_CHANCE, DONE, ENDLESS, NONE, SCRAP, Floor
+from transient.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, Floor
 from transient.simulation.compiled.streams import draw
 from transient.simulation.runs import Runs, record_cycle_time
 
@@ -46,9 +46,35 @@ def _wait_outside(floor: Floor, index: Index, station: Index, lane: Index) -> No
 
 
 @inlined
+def _hand_to_controller(floor: Floor, index: Index, lane: Index) -> None:
+    floor.jobs[index].ticket = floor.ledger[0].tickets
+    floor.ledger[0].tickets += 1
+    append(floor.jobs, floor.lanes[lane], index)
+
+
+@inlined
+def count_awaited(floor: Floor, step: Record, change: int) -> None:
+    for branch in range(step.first_branch, step.end_branch):
+        floor.stations[floor.steps[floor.branches[branch].target].station].awaited += change
+
+
+@inlined
+def due(floor: Floor, product: Record) -> int:
+    return int(product.asked + (0 if product.leader == NONE else floor.products[product.leader].output))
+
+
+@inlined
 def release(floor: Floor, product: Record, now: float) -> None:
-    index, first = new_job(floor, product.first_step), floor.steps[product.first_step].station
-    if floor.stations[first].buffer == ENDLESS:
+    if product.asks_for != NONE:
+        floor.products[product.asks_for].asked += 1
+        return
+    ledger, step = floor.ledger[0], floor.steps[product.first_step]
+    index, first = new_job(floor, product.first_step), step.station
+    if ledger.holds_releases:
+        product.backlog += 1
+        floor.stations[first].awaited += 1
+        _hand_to_controller(floor, index, ledger.first_held + step.product)
+    elif floor.stations[first].buffer == ENDLESS:
         enter(floor, floor.jobs[index], now)
         join(floor, index)
     else:
@@ -89,6 +115,11 @@ def move_on(floor: Floor, runs: Runs, index: Index, machine: Index, now: float) 
     target = next_step(floor, step)
     if len(floor.journal):
         _write_up(floor, index, machine, target, now)
+    if target == BY_DISPATCH:
+        job.other = machine
+        count_awaited(floor, step, 1)
+        _hand_to_controller(floor, index, step.finished_lane)
+        return False
     if target < SCRAP:
         job.step, station = target, floor.steps[target].station
         if floor.stations[station].buffer == ENDLESS or station == step.station:

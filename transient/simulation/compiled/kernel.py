@@ -11,10 +11,11 @@ from transient.simulation.activities import ACTIVITIES, OFF_SHIFT, WORKING
 from transient.simulation.compiled import shortcut
 from transient.simulation.compiled.blocking import admit, look_for_deadlock
 from transient.simulation.compiled.calendar import clear, next_slot, next_time, runner_up, schedule
-from transient.simulation.compiled.jobs import has_room, new_job, release, schedule_release
+from transient.simulation.compiled.control import act
+from transient.simulation.compiled.jobs import due, has_room, new_job, release, schedule_release
 from transient.simulation.compiled.machines import attend, change_shift, install, start_work
 from transient.simulation.compiled.queues import join
-from transient.simulation.compiled.records import FILMED_MACHINES, NONE, Floor
+from transient.simulation.compiled.records import ENDLESS, FILMED_MACHINES, NONE, Floor
 from transient.simulation.compiled.streams import draw, restart
 from transient.simulation.runs import FOR_GOOD, Runs
 
@@ -35,7 +36,8 @@ def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
     for meter in floor.meters:
         meter.machines = meter.spent = 0.0
     for station in floor.stations:
-        station.wip = station.waiting = station.free = station.outside = 0
+        station.wip = station.waiting = station.free = station.outside = station.awaited = 0
+        station.permits = 0 if station.steered else ENDLESS
         station.stirred = station.knocked = False
         station.count, station.most = station.first_count, station.first_most
     for word in range(len(floor.free_machines)):
@@ -44,7 +46,7 @@ def _reset(floor: Floor, seed: np.uint64, replication: int, row: int) -> None:
         install(floor, index)
     for index in range(len(floor.products)):
         product = floor.products[index]
-        product.released = product.output = product.scrap = product.backlog = 0
+        product.released = product.output = product.scrap = product.backlog = product.asked = 0
         product.segment, product.mark = product.first_segment, 0.0
         gap = draw(floor.streams[product.phase_stream], floor.observed) * draw(
             floor.streams[product.covering_stream], floor.observed
@@ -68,13 +70,15 @@ def _observe(floor: Floor, runs: Runs, point: int) -> None:
         for kind in range(OFF_SHIFT):
             meter = floor.meters[np.uint32(index * ACTIVITIES + kind)]
             runs.spent[point, index, kind] += meter.spent + meter.machines * time
-    for index in range(len(floor.products)):
+    for index in range(runs.released.shape[1]):
         product = floor.products[index]
         runs.released[row, index, point], runs.output[row, index, point] = product.released, product.output
         if runs.scrap.size:
             runs.scrap[row, index, point] = product.scrap
         if runs.backlog.size:
             runs.backlog[row, index, point] = product.backlog
+        if runs.demanded.size:
+            runs.demanded[row, index, point] = due(floor, product)
     if point < len(floor.film):
         _photograph(floor, point)
 
@@ -101,6 +105,10 @@ def _follow_timetable(floor: Floor, now: float) -> bool:
     if entry.station != NONE:
         change_shift(floor, entry, now)
         return True
+    wanted = floor.products[entry.product].asks_for
+    if wanted != NONE:
+        floor.products[wanted].asked += entry.count
+        return True
     for _ in range(entry.count):
         if not has_room(floor):
             return False
@@ -115,8 +123,10 @@ def _settle(floor: Floor, runs: Runs, now: float) -> int:
     while True:
         if ledger.knocked:
             admit(floor, now)
+        if ledger.controlled and not ledger.reads_late and act(floor, now, np.bool_(False)):
+            continue
         start_work(floor, now)
-        if not ledger.knocked:
+        if not (ledger.knocked or (ledger.controlled and act(floor, now, np.bool_(True)))):
             break
     if ledger.cramped:
         return OUT_OF_MACHINES

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from transient.arrays import Records
-from transient.scenario import routing, timetable
-from transient.scenario.distributions import FAMILIES, Distribution, Family
+from transient.scenario import policy, routing, timetable
+from transient.scenario.distributions import FAMILIES, OBSERVED, Distribution, Family
 from transient.scenario.products import Product, Step
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
@@ -18,7 +18,8 @@ from transient.simulation import deadlock, rules
 from transient.simulation.activities import ACTIVITIES
 from transient.simulation.compiled import records
 from transient.simulation.compiled.calendar import empty_calendar
-from transient.simulation.compiled.records import BY_CHANCE, DONE, ENDLESS, NONE, SCRAP, Floor
+from transient.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, Floor
+from transient.simulation.compiled.steering import steered, tabulated
 from transient.simulation.compiled.streams import CORRELATED, STREAM
 
 Row = dict[str, Any]
@@ -29,11 +30,21 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
     streams = _StreamTable()
     steps, branches = _steps(scenario, streams)
     stations, machines, lanes, words = _stations(scenario, steps, streams, ample)
-    products, segments = _products(scenario, streams)
-    entries = _timetable(scenario)
+    demands, forks = rules.demands(scenario), policy.forks(scenario)
+    products, segments = _products(scenario, demands, streams)
+    entries = _timetable(scenario, demands)
+    ledger: Row = {"instant": rules.instant(scenario), "last_time": rules.last_time(scenario, follow)}
+    ledger |= {"first_finished": len(lanes), "first_held": len(lanes) + len(forks)}
+    if scenario.control.in_force or forks:
+        ledger |= {"controlled": True, "at_risk": any(station["at_risk"] for station in stations)}
+        for number, fork in enumerate(forks):
+            steps[fork.place]["finished_lane"] = len(lanes) + number
+        lanes += [{}] * (len(forks) + len(scenario.products))
+        for part in (*stations, *machines):
+            part["plain"] = False  # the controller has to see every event
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
-    ledger = {"instant": rules.instant(scenario), "last_time": rules.last_time(scenario, follow)}
-    return Floor(
+    products["plain"] &= products["asks_for"] == NONE
+    floor = Floor(
         ledger=_table([ledger], records.LEDGER),
         stations=_table(stations, records.STATION),
         machines=_table(machines, records.MACHINE),
@@ -51,10 +62,13 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
         free_machines=np.zeros(words, dtype=np.uint64),
         stirred=np.zeros(len(stations) + 1, dtype=records.INDEX),
         knocked=np.zeros(len(stations), dtype=records.INDEX),
+        sensors=np.zeros(0, dtype=records.SENSOR),
+        policy=np.zeros(0, dtype=np.int64),
         times=scenario.times,
         film=np.zeros((0, len(stations)), dtype=records.FRAME),
         journal=np.zeros(0, dtype=records.OPERATION),
     )
+    return steered(floor, scenario, [tabulated(rule) for rule in policy.rules_of(scenario)])
 
 
 class _StreamTable:
@@ -63,7 +77,7 @@ class _StreamTable:
         self.observed: list[float] = []
 
     def add(self, name: int, family: Family, parameters: tuple[float, ...]) -> int:
-        if family == "empirical":
+        if family in OBSERVED:
             self.observed += parameters
             parameters = len(self.observed) - len(parameters), len(parameters)
         self.rows.append((0, 0.0, FAMILIES.index(family), *(*parameters, 0.0, 0.0)[:3], name))
@@ -102,10 +116,14 @@ def _steps(scenario: Scenario, streams: _StreamTable) -> tuple[list[Row], list[R
             row |= _step_times(step, scenario.stations[position[step.station]], time, streams)
             row |= {"following": int(places[options[0].target]), "pull": step.next_autocorrelation or 0.0}
             if len(options) > 1:
-                row |= {"following": int(BY_CHANCE), "first_branch": len(branches)}
+                row |= {"following": int(BY_DISPATCH if step.dispatches else BY_CHANCE)}
+                row |= {"first_branch": len(branches), "end_branch": len(branches) + len(options)}
                 row["next_stream"] = streams.add(luck, "uniform", (0.0, 1.0))
                 limits = [*accumulate(option.chance for option in options[:-1]), math.inf]
-                branches += [{"target": places[o.target], "limit": at} for o, at in zip(options, limits, strict=True)]
+                branches += [
+                    {"target": places[option.target], "limit": limit, "chance": option.chance}
+                    for option, limit in zip(options, limits, strict=True)
+                ]
             steps.append(row)
     return steps, branches
 
@@ -181,21 +199,22 @@ def _lanes(scenario: Scenario, station: Station, visits: list[Row], first: int) 
     return [{"priority": priority} for priority, _ in kinds]
 
 
-def _products(scenario: Scenario, streams: _StreamTable) -> tuple[Records, Records]:
-    products, first_step = [], 0
-    segments: list[tuple[float, ...]] = []
-    for product, profile in zip(scenario.products, timetable.release_rates(scenario), strict=True):
-        gap_stream, covering_stream = _gap_streams(product, streams)
-        products.append(
-            {
-                "first_step": first_step,
-                "first_segment": len(segments),
-                "gap_stream": gap_stream,
-                "covering_stream": covering_stream,
-                "phase_stream": streams.add(rules.phase_stream(product), "uniform", (0.0, 1.0)),
-            }
-        )
+def _products(scenario: Scenario, demands: list[rules.Asking], streams: _StreamTable) -> tuple[Records, Records]:
+    products: list[Row] = []
+    leaders, first_step = rules.leaders(scenario), 0
+    for index, product in enumerate(scenario.products):
+        products.append({"first_step": first_step, "initial_wip": product.initial_wip})
+        products[-1] |= {"asks_for": NONE, "leader": leaders.get(index, NONE)}
         first_step += len(product.route)
+    products += [{"asks_for": demand.product, "leader": NONE} for demand in demands]
+    segments: list[tuple[float, ...]] = []
+    every = [*((each, False) for each in scenario.products), *((each.stream, each.exact) for each in demands)]
+    for row, (product, exact) in zip(products, every, strict=True):
+        profile = timetable.points_of(product.releases.rate, scenario)
+        row["gap_stream"], row["covering_stream"] = _gap_streams(product, streams)
+        phases = (rules.EXACT_PHASE,) * 2 if exact else (0.0, 1.0)
+        row["phase_stream"] = streams.add(rules.phase_stream(product), "uniform", phases)
+        row["first_segment"] = len(segments)
         cumulative = [*integral(profile, [start for start, _ in profile]), math.inf]
         segments += [(*point, *cumulative[index : index + 2]) for index, point in enumerate(profile) if point[1] > 0]
         # A segment that starts at infinity takes the marks that a plan ending at rate 0 never reaches.
@@ -213,12 +232,12 @@ def _gap_streams(product: Product, streams: _StreamTable) -> tuple[int, int]:
     return streams.durations(name, gap), streams.durations(rules.covering_stream(product), covering_gap)
 
 
-def _timetable(scenario: Scenario) -> Records:
+def _timetable(scenario: Scenario, demands: list[rules.Asking]) -> Records:
     """In order of time, and ending with an entry that never comes."""
     entries: list[tuple[float, int, int, int, int]] = []
     for index, counts in enumerate(timetable.machine_counts(scenario)):
         most_ahead = list(accumulate((count for _, count in reversed(counts)), max))[-2::-1]
         entries += [(t, index, 0, _whole(n), _whole(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
-    for index, product in enumerate(scenario.products):
+    for index, product in enumerate([*scenario.products, *(demand.stream for demand in demands)]):
         entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
     return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)

@@ -126,11 +126,12 @@ def start_work(floor: Floor, now: float) -> None:
         position = floor.stirred[ledger.stirred]
         station = floor.stations[position]
         station.stirred = False
-        while station.free:
+        while station.free and station.permits:
             lane = next_lane(floor, station)
             if lane == NONE:
                 break
             index = lowest_free(floor, station)
+            station.permits -= 1
             take_batch(floor, station, floor.lanes[lane], floor.machines[index])
             _begin(floor, station, index, now)
             review(floor, index, now)

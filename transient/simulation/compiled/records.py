@@ -4,16 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transient.arrays import Floats, Records
+from transient.arrays import Floats, Integers, Records
 from transient.scenario.stations import DISCIPLINES
 from transient.simulation.activities import ACTIVITIES
 
 # Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
 INDEX, COUNT, TIME, FLAG, CODE = "u4", "i8", "f8", "?", "u1"
 NONE = np.uint32(2**32 - 1)
-DONE, SCRAP, BY_CHANCE = NONE, np.uint32(NONE - 1), np.uint32(NONE - 2)  # in place of a step to go to
+DONE, SCRAP, BY_CHANCE, BY_DISPATCH = (np.uint32(NONE - each) for each in range(4))  # in place of a step to go to
 ENDLESS = 2**62  # buffer places, or machines
 FCFS, LCFS, RANDOM, SPT, LPT = (DISCIPLINES.index(name) for name in ("fcfs", "lcfs", "random", "spt", "lpt"))
+QUEUE, JOBS, STATE, WIP, STOCK, POSITION, ALL_WIP, LOWEST = range(8)  # what a sensor reads; first the sources' KINDS
 FILMED_MACHINES = 6  # of each station
 
 
@@ -35,6 +36,7 @@ STATION = _record(
     stirred=FLAG,
     knocked=FLAG,
     stuck=FLAG,
+    steered=FLAG,  # a policy can hold its starts
     smallest_batch=COUNT,
     largest_batch=COUNT,
     buffer=COUNT,
@@ -46,6 +48,8 @@ STATION = _record(
     waiting=COUNT,
     free=COUNT,  # machines idle, up and on shift
     outside=COUNT,  # jobs that wait to get in
+    awaited=COUNT,  # jobs that the controller holds, and might send here
+    permits=COUNT,  # starts that it may make
 )
 MACHINE = _record(
     station=INDEX,
@@ -78,16 +82,21 @@ STEP = _record(
     station=INDEX,
     lane=INDEX,
     stream=INDEX,
-    following=INDEX,  # a step, DONE, SCRAP or BY_CHANCE
+    following=INDEX,  # a step, DONE, SCRAP, BY_CHANCE or BY_DISPATCH
     first_branch=INDEX,
+    end_branch=INDEX,
+    finished_lane=INDEX,  # of the jobs that wait to be dispatched
     next_stream=INDEX,
     last_branch=INDEX,  # NONE until a job has taken one
     by_machine=FLAG,  # each machine has its own stream, from `stream` on
     pull=TIME,  # the share of every chance that goes to the last branch
     initial_wip=COUNT,
 )
-BRANCH = _record(target=INDEX, limit=TIME)  # a job takes the first branch whose limit is above its luck
+BRANCH = _record(target=INDEX, limit=TIME, chance=TIME)  # a job takes the first branch whose limit is above its luck
+# The products are followed by the demands that are counted out, which come as releases do.
 PRODUCT = _record(
+    asks_for=INDEX,  # the product, if this is a demand, or else NONE
+    leader=INDEX,  # the product whose output is a demand for this one, or NONE
     first_step=INDEX,
     first_segment=INDEX,
     gap_stream=INDEX,
@@ -100,7 +109,11 @@ PRODUCT = _record(
     output=COUNT,
     scrap=COUNT,
     backlog=COUNT,
+    initial_wip=COUNT,
+    asked=COUNT,
 )
+# The sensors of one rule are in a row, and the last has the place of the rule's table in `Floor.policy`.
+SENSOR = _record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDEX, reading=COUNT)
 # A stretch of a release profile with a rate above 0, and the cumulative rate at its two ends.
 SEGMENT = _record(start=TIME, rate=TIME, passed=TIME, reached=TIME)
 # A change of shift at a station, or else an order of a product.
@@ -128,8 +141,17 @@ LEDGER = _record(
     entry=INDEX,  # the next in the timetable
     stirred=INDEX,
     knocked=INDEX,
+    first_finished=INDEX,  # the lanes of the steps that dispatch
+    first_held=INDEX,  # and then the last lanes, of each product's releases
+    controlled=FLAG,  # by a policy, or by dispatch
+    holds_releases=FLAG,
+    holds_starts=FLAG,
+    reads_late=FLAG,  # what a start changes is read only once every start has been made
+    unread=FLAG,  # the floor has changed since the sensors were read
+    at_risk=FLAG,  # some station is, of deadlock
     suspect=FLAG,  # a deadlock may have formed in this instant
     cramped=FLAG,  # a station with unlimited machines has run out of them
+    readings=COUNT,
     tickets=COUNT,
     followed=COUNT,  # jobs on the floor whose cycle time is wanted
     operations=COUNT,
@@ -154,10 +176,12 @@ class Floor(NamedTuple):
     free_machines: Records  # one bit each, so that the lowest-numbered is found at once
     stirred: Records  # stations that may be able to start work
     knocked: Records  # stations that may be able to admit a job
+    sensors: Records
+    policy: Integers  # see `steering.py`
     times: Floats
     film: Records  # [point, station]; it has no points unless a run is being watched
     journal: Records  # [operation]; empty unless a run is being logged
 
     def private_copy(self, jobs: int) -> "Floor":
         """A floor for one thread to work on, with room for this many jobs at once."""
-        return Floor(*(array.copy() for array in self))._replace(jobs=np.empty(jobs, dtype=JOB))
+        return self._make(array.copy() for array in self)._replace(jobs=np.empty(jobs, dtype=JOB))

@@ -18,9 +18,9 @@ STREAM = np.dtype(
     [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
     align=True,
 )
-CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, EMPIRICAL = (
+CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, EMPIRICAL, TRACE = (
     FAMILIES.index(name)
-    for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "empirical")
+    for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "empirical", "trace")
 )
 CORRELATED = len(FAMILIES)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -137,7 +137,7 @@ def _correlated(stream: Record, observed: Floats) -> float:
 
 @outlined
 def _sample(stream: Record, observed: Floats) -> float:
-    """`a`, `b` and `c` are its distribution's `parameters()`; or it has `b` empirical values, from `observed[a]` on."""
+    """`a`, `b` and `c` are its distribution's `parameters()`; or it has `b` observed values, from `observed[a]` on."""
     if stream.family == EXPONENTIAL:
         return float(stream.a * _exponential(stream))
     if stream.family == CONSTANT:
@@ -152,6 +152,9 @@ def _sample(stream: Record, observed: Floats) -> float:
         return float(stream.b * _exponential(stream) ** (1 / stream.a))
     if stream.family == EMPIRICAL:
         return float(observed[np.uint32(stream.a + min(stream.b * _uniform(stream), stream.b - 1 / 2))])
+    if stream.family == TRACE:  # `c` is the place of its last value
+        stream.c = stream.c + 1 if stream.c + 1 < stream.b else 0.0
+        return float(observed[np.uint32(stream.a + stream.c)])
     if stream.family == CORRELATED:
         return _correlated(stream, observed)
     mean = stream.b if _uniform(stream) < stream.a else stream.c
@@ -161,7 +164,7 @@ def _sample(stream: Record, observed: Floats) -> float:
 @inlined
 def restart(stream: Record, observed: Floats, seed: np.uint64, replication: int) -> None:
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
-    if stream.family == CORRELATED:
+    if stream.family >= TRACE:
         stream.c = np.nan
     stream.upcoming = _sample(stream, observed)
 

@@ -1,7 +1,6 @@
 """python -m transient.steady.training slqna|neural"""
 
 import argparse
-from importlib.util import find_spec
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -22,8 +21,6 @@ def main() -> None:
     parts = RECIPES[given.method].parts if given.parts is None else given.parts
     if parts < 2 or given.workers < 1 or not 0 <= given.seed < 2**32:
         parser.error("--parts must be 2 or more, --workers 1 or more, and --seed from 0 to below 2^32")
-    if given.method == "neural" and not find_spec("sklearn"):
-        parser.error("the networks are fitted with scikit-learn: pip install scikit-learn")
     out = given.out or Path(__file__).parent.parent / "weights" / f"{given.method}.npz"
     scores = rebuild(given.method, given.folder / given.method, out, given.seed, parts, given.workers)
     print(f"Wrote {out}. Mean absolute error of each model's first output, on cases that were held back:")

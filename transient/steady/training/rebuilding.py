@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from transient.arrays import Floats
 from transient.steady.learned import GaussianProcess, NeuralNetwork
-from transient.steady.training import cases, processes, store, tasks
+from transient.steady.training import cases, networks, processes, store, tasks
 from transient.steady.training.cases import Columns
 from transient.steady.training.tasks import Task
 
@@ -73,8 +73,6 @@ def _fit(task: Task, seed: int, effort: float) -> Columns:
     if task.emphasis is None:
         points = min(MOST_POINTS, max(len(task.inputs) // CASES_PER_POINT, 600))
         return processes.fit(task.inputs, task.targets, task.noise, points, np.random.default_rng(seed))._asdict()
-    from transient.steady.training import networks  # the only user of scikit-learn
-
     fitted = networks.fit(task.inputs, task.targets, task.noise, task.emphasis, round(effort * STEPS), seed)
     return {str(depth): layer for depth, layer in enumerate(fitted.layers)}
 

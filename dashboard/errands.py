@@ -1,4 +1,4 @@
-"""The Lead time page's work in the background, kept for as long as its question stays the same."""
+"""A page's work in the background, kept for as long as its question stays the same."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar

@@ -1,0 +1,179 @@
+"""The search, on plants whose best policy is known."""
+
+import json
+from threading import Event
+
+import numpy as np
+import pytest
+from sklearn.ensemble import ExtraTreesRegressor
+
+import transient
+from tests.control.plants import make_to_stock, stock_and_late, two_ways
+from tests.shops import exponential, product, shop, step
+from transient.control import course, experience, selecting, surrogates
+from transient.control.choices import COST, SURROGATES, Choices
+from transient.control.covering import control_of
+from transient.control.levers import Decisions, lever_of
+from transient.control.markings import Guide, MarkingSearch
+from transient.control.plant import Plant, Scorer, policy_of
+from transient.control.sensing import ladder, sensors_for
+from transient.control.space import Space
+from transient.control.surrogates import Evidence
+from transient.errors import Cancelled
+from transient.options import Options
+from transient.scenario.sources import Source
+
+pytestmark = pytest.mark.filterwarnings("ignore:The search could afford", "ignore:lbfgs failed")
+STOCK = make_to_stock(horizon=500, every=5)
+
+
+def space_of(scenario, reaches, *levers, markings=4):
+    reaches = {Source.of(text): top for text, top in reaches.items()}
+    decisions = Decisions(scenario, [lever_of(scenario, name) for name in levers])
+    return Space(sensors_for(scenario, list(reaches), reaches), decisions, markings)
+
+
+def quick(scenario=STOCK, *objective, **options):
+    return transient.find_policy(scenario, *objective, **{"effort": 0.01, "sensors": 1, "progress": False} | options)
+
+
+@pytest.fixture(scope="module")
+def found():
+    return quick(effort=0.1)
+
+
+def test_the_whole_search_finds_the_best_base_stock_of_theory(found):
+    costs = [np.dot(stock_and_late(level, 0.5), [1, 9]) for level in range(10)]
+    assert np.argmin(costs) == 3
+    assert found.rules in (
+        ["Hold releases when the stock of Part is 3 or more."],
+        ["Hold releases when the stock and WIP of Part come to 3 or more."],
+    )
+    table = found.to_frame().set_index(["policy", "measure"])
+    assert table.loc["Policy found", "cost"]["value"] == pytest.approx(500 * costs[3], rel=0.06)
+    assert "less than with no control" in found.summary()
+
+
+def test_its_figures_are_those_of_a_forecast_of_its_scenario(found):
+    _, low, high = found.to_frame().set_index(["policy", "measure"]).loc["Policy found", "cost"]
+    cost = transient.predict(found.scenario, replications=5000, seed=7).curve("cost").value[-1]
+    assert abs(cost - (low + high) / 2) < high - low
+    assert [trace.name for trace in found.plot().data] == ["Random search", "This search"]
+
+
+@pytest.mark.parametrize("surrogate", SURROGATES)
+def test_on_a_plant_small_enough_to_enumerate_the_search_finds_the_optimum(surrogate, enumerated):
+    space, scorer, scores = enumerated
+    search = MarkingSearch(space, scorer, Guide(surrogate, np.zeros(0)), [1])
+    assert len(search.run(150)) == 150
+    assert search.best[0].score == min(scores)
+
+
+@pytest.fixture(scope="module")
+def enumerated():
+    part = product("Part", step("A", exponential(0.8)), step("B", exponential(1)), orders=[[0, 2000]])
+    part |= {"demand": {"rate": 0.4, "cv": 1}, "costs": {"wip": 1, "stock": 1.5, "late": 4}}
+    scenario = shop(part, horizon=1000, every=5, A={"buffer": 0})
+    space = space_of(scenario, {"Part stock": 3, "B queue": 2}, "releases")
+    scorer = Scorer(Plant(scenario, 1, Event(), COST), range(1), COST, None)
+    scores = [scorer.score(space.policy(each)) for each in space.every()]
+    assert len(scores) == 4096
+    return space, scorer, scores
+
+
+def test_dispatch_is_found_to_favour_the_quick_machine_and_keeps_the_throughput():
+    found = quick(two_ways(1, (0.5, 1.6), 300), sources=["A jobs", "B jobs"], levers="Split dispatch", effort=0.05)
+    table = found.to_frame().set_index(["policy", "measure"])["value"]
+    assert table["Policy found", "cycle_time"] < 1.0 < 3 < table["No control", "cycle_time"]
+    assert found.met
+    assert not any(marking.hold for marking in found.scenario.control.markings)
+
+
+def test_a_throughput_out_of_reach_is_reported():
+    found = quick(two_ways(horizon=100), min_throughput=3)
+    assert not found.met
+    assert found.summary().startswith("No policy that was tried reaches a throughput of 3.")
+
+
+def test_a_table_and_its_markings_are_the_same_policy():
+    scenario, random = transient.example("three-routes"), np.random.default_rng(3)
+    space = space_of(scenario, {"A1 state": 0, "B1 queue": 2, "wip": 40}, "releases", "Split dispatch", markings=6)
+    plant = Plant(scenario, 1, Event())
+    for _ in range(25):
+        candidate = space.varied(space.drawn(random), random)
+        control = scenario.with_control(control_of(space, candidate)).control
+        ours, theirs = (plant.runs(each, range(1)) for each in (space.policy(candidate), policy_of(scenario, control)))
+        assert (ours.station_wip == theirs.station_wip).all()
+
+
+def test_a_seed_gives_the_same_search_on_any_number_of_workers_and_any_regressor():
+    one, two = (quick(surrogate=ExtraTreesRegressor(5), workers=workers) for workers in (1, 2))
+    assert one.scenario == two.scenario
+    assert one.convergence().equals(two.convergence())
+
+
+@pytest.mark.parametrize("surrogate", SURROGATES)
+def test_what_other_instances_taught_ranks_this_one_s_choices(surrogate):
+    random = np.random.default_rng(1)
+    choices = selecting.choices_of(8, 2, random)
+    features = selecting.features(choices, 8)
+    past = [
+        Evidence(np.array([size]), features, size * (5 - 2 * features[:, 2] - features[:, 5])) for size in (1, 9, 4)
+    ]
+    assert selecting.next_choices(choices, {}, 8, Guide(surrogate, np.array([3.0]), past))[0] == (2, 5)
+    assert not surrogates.guesses(
+        surrogate, 1, [past[0]._replace(scores=np.full(28, np.inf))], np.ones(1), features
+    ).any()
+
+
+def test_experience_carries_over_through_a_file(found, tmp_path):
+    found.save_experience(path := tmp_path / "plant.json")
+    similar = make_to_stock(load=0.52, horizon=500, every=5)
+    taught, fresh = (quick(similar, learn_from=each).convergence()["search"] for each in (path, ()))
+    assert taught[7] < fresh[7]
+    assert taught[7] < 1.1 * 500 * np.dot(stock_and_late(3, 0.52), [1, 9])
+    with pytest.warns(transient.ForecastWarning, match="Nothing was learned from 1 earlier run"):
+        quick(two_ways(horizon=50), learn_from=found).save_experience(path)
+    assert len(experience.read(path)) == 2
+
+
+def test_damaged_experience_is_refused(found, tmp_path):
+    found.save_experience(path := tmp_path / "plant.json")
+    document = json.loads(path.read_text())
+    document["instances"][0]["trials"][0]["markings"] += "0"
+    for text in (json.dumps(document), "", "[1]", '{"version": 2}'):
+        path.write_text(text)
+        with pytest.raises(transient.InputError, match=r"plant\.json"):
+            quick(learn_from=path)
+
+
+def test_a_search_can_be_cancelled():
+    cancel = Event()
+    with pytest.raises(Cancelled):
+        course.search(
+            STOCK, Choices(), Options(cancel=cancel, report=lambda now: "watch" in now.activity and cancel.set())
+        )
+
+
+def test_a_ladder_has_every_low_number_and_reaches_the_top():
+    assert ladder(4, 9) == (1, 2, 3, 4)
+    assert ladder(81, 5) == (1, 3, 9, 27, 81)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"objective": "cycletime"}, "Did you mean 'cycle-time'"),
+        ({"objective": "cost"}, "releasing nothing would be cheapest"),
+        ({"sensors": 0}, "number of sensors must be"),
+        ({"min_throughput": float("nan")}, "least throughput must be"),
+        ({"sources": ["C queue"]}, "'C' is not a station"),
+        ({"levers": ["everything"]}, "not something to hold"),
+        ({"surrogate": "forest"}, "not a surrogate"),
+        ({"surrogate": ExtraTreesRegressor}, "scikit-learn regressor"),
+        ({"learn_from": 3}, "learn_from takes"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(transient.InputError, match=message):
+        quick(two_ways(), **options)

@@ -1,0 +1,1 @@
+"""The search for a control policy. `course.py` is the order of the work."""

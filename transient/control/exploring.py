@@ -1,0 +1,86 @@
+"""The search proper, over sources, markings and decisions, and a blind one to hold it against."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from transient.control import selecting
+from transient.control.choices import Choices
+from transient.control.experience import Instance, parameters_of
+from transient.control.levers import Decisions, lever_of
+from transient.control.markings import Guide, MarkingSearch, Trial
+from transient.control.plant import Scorer
+from transient.control.selecting import Choice
+from transient.control.sensing import sensors_for
+from transient.control.space import Space
+from transient.scenario.sources import Source
+
+STINT = 52  # evaluations in one task
+FIRST_CHOICES, ROUND = 10, 4  # choices of sources before the first fit, and after each
+BREADTH = 0.6  # the share of the evaluations that goes to new choices; the rest goes to the best so far
+FAVOURITES = 4
+Doing = Callable[[Iterable[Callable[[], list[Trial]]]], list[Trial]]  # runs tasks on a pool, and joins their results
+
+
+class Explorer:
+    def __init__(
+        self, scorer: Scorer, choices: Choices, reaches: Mapping[Source, int], past: Sequence[Instance], seed: int
+    ) -> None:
+        self.scorer, self.choices, self.reaches, self.past, self.seed = scorer, choices, reaches, past, seed
+        self.scenario, self.sources = scorer.plant.scenario, list(reaches)
+        self.decisions = Decisions(self.scenario, [lever_of(self.scenario, name) for name in choices.levers or ()])
+        self.guide = Guide(choices.surrogate, parameters_of(self.scenario))
+        self.pool = selecting.choices_of(len(self.sources), choices.sensors, np.random.default_rng([seed, 0]))
+        self.spaces: dict[Choice, Space] = {}
+        self.searches: dict[Choice, MarkingSearch] = {}
+
+    def space(self, choice: Choice) -> Space:
+        if choice not in self.spaces:
+            sensors = sensors_for(self.scenario, [self.sources[at] for at in choice], self.reaches)
+            self.spaces[choice] = Space(sensors, self.decisions, self.choices.markings)
+        return self.spaces[choice]
+
+    def search(self, choice: Choice) -> MarkingSearch:
+        if choice not in self.searches:
+            space = self.space(choice)
+            lessons = list(filter(None, (instance.on_markings(space) for instance in self.past)))
+            guide = self.guide._replace(past=[evidence for evidence, _ in lessons])
+            starts = [best for _, best in lessons]
+            self.searches[choice] = MarkingSearch(space, self.scorer, guide, [self.seed, 1, *choice], starts)
+        return self.searches[choice]
+
+    def scores(self) -> dict[Choice, float]:
+        return {choice: search.best[0].score for choice, search in self.searches.items()}
+
+    def guided(self, evaluations: int, do: Doing) -> list[Trial]:
+        trials, stint = list[Trial](), min(STINT, max(evaluations // 12, 8))
+        guide = self.guide._replace(past=[each.on_sources(list(map(str, self.sources))) for each in self.past])
+        affordable = max(int(BREADTH * evaluations / stint), 1)
+        while left := selecting.next_choices(self.pool, self.scores(), len(self.sources), guide):
+            count = ROUND if trials or self.past else max(FIRST_CHOICES, len(self.sources) // self.choices.sensors + 1)
+            if not (chosen := left[: min(count, affordable - len(self.searches))]):
+                break
+            trials += do(partial(self.search(choice).run, stint) for choice in chosen)
+        spent = set[Choice]()  # with nothing new left to try
+        while (left_over := evaluations - len(trials)) > 0:
+            ranking = sorted(self.scores().items(), key=lambda pair: pair[1])
+            if not (favourites := [choice for choice, _ in ranking[:FAVOURITES] if choice not in spent]):
+                break
+            share = min(stint, -(-left_over // len(favourites)))
+            before = {choice: len(self.searches[choice].trials) for choice in favourites}
+            trials += do(partial(self.searches[choice].run, share) for choice in favourites)
+            spent |= {choice for choice in favourites if len(self.searches[choice].trials) < before[choice] + share}
+        return trials
+
+    def blind(self, evaluations: int, do: Doing) -> list[Trial]:
+        """Random sources, markings and decisions, drawn as the guided search draws its first."""
+        picks = np.random.default_rng([self.seed, 2]).integers(len(self.pool), size=evaluations).tolist()
+
+        def stint(first: int, spaces: list[Space]) -> list[Trial]:
+            random = np.random.default_rng([self.seed, 3, first])
+            candidates = ((space, space.drawn(random)) for space in spaces)
+            return [Trial(self.scorer.score(space.policy(each)), space, each) for space, each in candidates]
+
+        parts = ((first, picks[first : first + STINT]) for first in range(0, evaluations, STINT))
+        return do(partial(stint, first, [self.space(self.pool[at]) for at in some]) for first, some in parts)

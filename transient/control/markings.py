@@ -1,0 +1,83 @@
+"""The search for the best markings and decisions, with given sources."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from transient.arrays import Floats, Integers
+from transient.control import surrogates
+from transient.control.plant import Scorer
+from transient.control.space import Space
+from transient.control.surrogates import Evidence
+
+FIRST, ROUND = 16, 12  # candidates that are simulated before the first fit, and after each
+PROPOSED = 80  # for the surrogate to rank
+PARENTS = 5
+MOST_LEARNED_FROM = 200  # of its own trials: the best
+
+
+class Trial(NamedTuple):
+    score: float
+    space: Space
+    candidate: Integers
+
+
+class Guide(NamedTuple):
+    surrogate: Any
+    parameters: Floats  # of this instance of the plant
+    past: Sequence[Evidence] = ()  # of others, with the same features
+
+
+class MarkingSearch:
+    """Learns while it optimises, and can be carried on."""
+
+    def __init__(
+        self, space: Space, scorer: Scorer, guide: Guide, seed: Sequence[int], starts: Sequence[Integers] = ()
+    ):
+        self.space, self.scorer, self.guide, self.starts = space, scorer, guide, list(filter(space.allows, starts))
+        self.random = np.random.default_rng(seed)
+        self.trials: dict[bytes, Trial] = {}  # in the order of their simulation
+
+    @property
+    def best(self) -> list[Trial]:
+        return sorted(self.trials.values(), key=lambda trial: trial.score)
+
+    def run(self, evaluations: int) -> list[Trial]:
+        """Returns the new trials, which are fewer if nothing new is left."""
+        before = len(self.trials)
+        wanted = before + evaluations
+        if self.space.has_at_most(wanted):
+            self._simulate(self.space.every())
+        while (left := wanted - len(self.trials)) > 0 and (chosen := self._next()[:left]):
+            self._simulate(chosen)
+        return list(self.trials.values())[before:]
+
+    def _simulate(self, candidates: Iterable[Integers]) -> None:
+        for candidate in self._new(candidates):
+            self.trials[candidate.tobytes()] = Trial(
+                self.scorer.score(self.space.policy(candidate)), self.space, candidate
+            )
+
+    def _new(self, candidates: Iterable[Integers]) -> list[Integers]:
+        fresh = {key: each for each in candidates if (key := each.tobytes()) not in self.trials}
+        return list(filter(self.space.allows, fresh.values()))
+
+    def _next(self) -> list[Integers]:
+        space, random, best = self.space, self.random, self.best[:MOST_LEARNED_FROM]
+        proposed = [*self.starts, *(space.drawn(random) for _ in range(PROPOSED // 4 if best else PROPOSED // 2))]
+        if not best and not self.guide.past:
+            return self._new([np.zeros(space.shape, dtype=np.int64), *proposed])[:FIRST]
+        for rank in np.minimum(random.geometric(0.55, PROPOSED), min(PARENTS, len(best))) if best else ():
+            proposed.append(space.varied(best[rank - 1].candidate, random))
+        if len(proposed := self._new(proposed)) <= ROUND:
+            return proposed
+        surrogate, parameters, known = self.guide
+        if best:
+            features = space.features([trial.candidate for trial in best])
+            known = [*known, Evidence(parameters, features, np.array([trial.score for trial in best]))]
+        order = surrogates.ranked(surrogate, int(random.integers(2**31)), known, parameters, space.features(proposed))
+        # A few that it would not choose show it where it is wrong.
+        others = random.permutation(order[ROUND - 3 :])
+        return [proposed[at] for at in (*order[: ROUND - 3], *islice(others, 3))]

@@ -1,0 +1,185 @@
+"""The policy that a search found, beside the simpler ones."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from transient import wording
+from transient.arrays import Floats
+from transient.control import words
+from transient.control.choices import COST
+from transient.scenario import policy
+from transient.scenario.pricing import has_costs
+from transient.scenario.schema import Scenario
+from transient.steady.result import Figure
+from transient.steady.words import with_interval
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
+
+    from transient.control.experience import Instance
+    from transient.control.plant import Sample
+
+NONE, PRESENT, CAP, FOUND = "No control", "Present policy", "Best WIP cap", "Policy found"
+MEASURES = ("cost", "cycle_time", "throughput", "wip", "backlog")
+
+
+def _figure(values: Floats) -> Figure:
+    from scipy.special import stdtrit  # slow to import
+
+    mean = float(values.mean())
+    half = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
+    return Figure(mean, mean - half, mean + half)
+
+
+class Judged(NamedTuple):
+    scenario: Scenario
+    sample: "Sample | None"  # None if it deadlocks
+
+    def values(self, measure: str) -> Floats | None:
+        """[replication]. For cycle time, which is a ratio, values with the same mean and standard error."""
+        sample = self.sample
+        if sample is None or measure != "cycle_time":
+            return getattr(sample, measure, None)
+        if math.isinf(mean := sample.cycle_time):
+            return None
+        return np.asarray(mean + (sample.time_spent - mean * sample.finished) / sample.finished.mean())
+
+    def figure(self, measure: str) -> Figure:
+        return Figure(math.nan) if (values := self.values(measure)) is None else _figure(values)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BestPolicy:
+    """The best control policy that was found. Its figures are from random numbers that the search never saw."""
+
+    objective: str
+    min_throughput: float | None
+    seed: int
+    warnings: tuple[str, ...]
+    _judged: Mapping[str, Judged]
+    _guided: Floats  # the scores of the candidates, in turn
+    _blind: Floats
+    _choices_tried: int
+    _learned: tuple["Instance", ...]
+    _learned_from: int
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._judged[FOUND].scenario
+
+    @property
+    def capped(self) -> Scenario:
+        """The scenario with the best WIP cap instead."""
+        return self._judged[CAP].scenario
+
+    @property
+    def rules(self) -> list[str]:
+        """The policy in words."""
+        return words.sentences(self.scenario) or ["Hold nothing back."]
+
+    @property
+    def met(self) -> bool:
+        """Whether it keeps up the throughput, to within noise."""
+        return self._keeps_up(FOUND)
+
+    @property
+    def _measure(self) -> str:
+        return "cost" if self.objective == COST else "cycle_time"
+
+    def _keeps_up(self, name: str) -> bool:
+        return self._judged[name].figure("throughput").high >= (self.min_throughput or 0)
+
+    def _label(self, name: str) -> str:
+        return f"{name} ({next(policy.thresholds(self.capped))[1]:,})" if name == CAP else name
+
+    def _against(self, name: str) -> str:
+        """Paired, since all were judged on the same random numbers."""
+        ours, theirs = (self._judged[each].values(self._measure) for each in (FOUND, name))
+        rival = {NONE: "no control", PRESENT: "the present policy", CAP: "the best WIP cap"}[name]
+        if ours is None or theirs is None:
+            return f"while jobs get stuck with {rival}"
+        gap = _figure(ours - theirs)
+        short = "" if self._keeps_up(name) else " (which makes too little)"
+        if gap.low <= 0 <= gap.high:
+            return f"the same as with {rival}{short}, to within noise"
+        size = wording.percent(abs(gap.value) / theirs.mean()) + " " if theirs.any() else ""
+        return f"{size}{'less' if gap.value < 0 else 'more'} than with {rival}{short}"
+
+    def summary(self) -> str:
+        found, unit = self._judged[FOUND], self.scenario.time_unit
+        value, made = found.figure(self._measure).value, found.figure("throughput").value
+        if math.isnan(value):
+            return "No policy that was tried keeps this factory going: it deadlocks, or jobs never finish."
+        pace = f"{wording.counted(made, 'job')} per {wording.UNIT_NAMES[unit]}"
+        if not self.met:
+            wanted = wording.number(self.min_throughput or 0)
+            return f"No policy that was tried reaches a throughput of {wanted}. The nearest makes {pace}."
+        if not self.scenario.control.in_force:
+            return "No policy that was tried does better than no control."
+        figure = f"the expected cost is {wording.number(value)}"
+        if self.objective != COST:
+            figure = f"the mean cycle time is {wording.duration(value, unit)}, at {pace}"
+        rivals = [self._against(name) for name in self._judged if name != FOUND]
+        return f"With the policy found, {figure}: {', '.join(rivals[:-1])}, and {rivals[-1]}."
+
+    def _trust(self) -> str:
+        runs = max(len(each.sample.cost) if each.sample else 0 for each in self._judged.values())
+        tried = f"{len(self._guided):,} candidates on {wording.counted(self._choices_tried, 'choice')} of sources"
+        taught = f", and learned from {wording.counted(self._learned_from, 'earlier run')}" * bool(self._learned_from)
+        return (
+            f"The search tried {tried}{taught}. These figures are from {runs:,} fresh replications of the whole plan, "
+            f"seed {self.seed}, with 95% intervals. Time in the backlog is no part of cycle time or cost."
+        )
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        unit = wording.UNIT_NAMES[self.scenario.time_unit]
+        titles = ("Expected cost", f"Cycle time ({unit}s)", f"Jobs per {unit}", "Mean WIP", "Mean backlog")
+        shown = {each: title for each, title in zip(MEASURES, titles, strict=True) if each in self._measures()}
+        rows = []
+        for name, judged in self._judged.items():
+            figures = (judged.figure(x) if x in MEASURES[:3] else Figure(judged.figure(x).value) for x in shown)
+            unknown = "never done" if judged.sample else "deadlocks"
+            rows.append([self._label(name), *(unknown if math.isnan(x.value) else with_interval(x) for x in figures)])
+        return ["Policy", *shown.values()], rows
+
+    def _measures(self) -> tuple[str, ...]:
+        return MEASURES if has_costs(self.scenario) else MEASURES[1:]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """For no control, the best WIP cap and the policy found: policy, measure, value, low, high."""
+        import pandas as pd
+
+        rows = [(name, each, *x.figure(each)) for name, x in self._judged.items() for each in self._measures()]
+        return pd.DataFrame(rows, columns=["policy", "measure", *Figure._fields])
+
+    def convergence(self) -> "pd.DataFrame":
+        """The best score after each evaluation: evaluations, search, random. Scores include any fine for throughput."""
+        import pandas as pd
+
+        best = {"search": np.minimum.accumulate(self._guided), "random": np.minimum.accumulate(self._blind)}
+        return pd.DataFrame({"evaluations": np.arange(1, len(self._guided) + 1), **best})
+
+    def plot(self) -> "go.Figure":
+        """The convergence of the search, against random search."""
+        import plotly.graph_objects as go
+
+        from transient.charts.control import convergence_figure
+        from transient.charts.style import ON_PAPER
+
+        return go.Figure(convergence_figure(self)).update_layout(ON_PAPER)
+
+    def save_experience(self, path: str | os.PathLike[str]) -> None:
+        """Write what this search learned, with what it was given, as JSON for `learn_from`."""
+        from transient.control import experience
+
+        experience.write(Path(path), self._learned)
+
+    def __repr__(self) -> str:
+        return f"<BestPolicy: {self.summary()}>"

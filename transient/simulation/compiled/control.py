@@ -1,0 +1,162 @@
+"""The controller in the kernel: it reads the floor before each decision, and lets one job through at a time."""
+
+import numpy as np
+
+from transient.arrays import Index, Record
+from transient.jit import inlined, outlined
+from transient.scenario.sources import STATES
+from transient.simulation.activities import ACTIVITIES, BLOCKED, DOWN, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
+from transient.simulation.compiled import records
+from transient.simulation.compiled.blocking import has_place, let_go, makes_no_batch
+from transient.simulation.compiled.jobs import count_awaited, due, enter
+from transient.simulation.compiled.queues import join, pop_front, stir
+from transient.simulation.compiled.records import NONE, Floor
+from transient.simulation.compiled.streams import draw
+
+IS_WORKING, IS_IDLE, IS_BLOCKED, IS_DOWN, IS_OFF = map(STATES.index, ("working", "idle", "blocked", "down", "off"))
+
+
+@inlined
+def _state(floor: Floor, station: Index) -> int:
+    first = np.uint32(station * ACTIVITIES)
+    if floor.meters[np.uint32(first + DOWN)].machines:
+        return IS_DOWN
+    if floor.meters[np.uint32(first + BLOCKED)].machines:
+        return IS_BLOCKED
+    for busy in (WORKING, SETUP, OVERTIME, OVERTIME_SETUP):
+        if floor.meters[np.uint32(first + busy)].machines:
+            return IS_WORKING
+    return IS_IDLE if floor.stations[station].count else IS_OFF
+
+
+@inlined
+def _wip(product: Record) -> int:
+    return int(product.initial_wip + product.released - product.output - product.scrap)
+
+
+@inlined
+def _reading(floor: Floor, index: int) -> int:
+    kind, of = floor.sensors[index].kind, floor.sensors[index].of
+    if kind == records.QUEUE:
+        return int(floor.stations[of].waiting)
+    if kind == records.JOBS:
+        return int(floor.stations[of].wip)
+    if kind == records.STATE:
+        return _state(floor, of)
+    found = 0
+    if kind == records.ALL_WIP:
+        for product in floor.products:
+            found += _wip(product)
+    elif kind == records.LOWEST:  # of so many sensors before it
+        for peer in range(np.int64(of)):
+            if floor.sensors[index - of + peer].reading < floor.sensors[index - of + found].reading:
+                found = peer
+    else:
+        product = floor.products[of]
+        found = (kind != records.STOCK) * _wip(product) + (kind != records.WIP) * (product.output - due(floor, product))
+    return found
+
+
+@inlined
+def _read(floor: Floor) -> None:
+    """Stamp every gate that is shut now with the number of this reading."""
+    ledger, cell = floor.ledger[0], 0
+    ledger.unread = False
+    ledger.readings += 1
+    for index in range(len(floor.sensors)):
+        sensor = floor.sensors[index]
+        sensor.reading = _reading(floor, index)
+        cell *= 1 + sensor.end_cut - sensor.first_cut
+        for cut in range(sensor.first_cut, sensor.end_cut):
+            cell += sensor.reading >= floor.policy[cut]
+        if sensor.table != NONE:
+            shut, cell = np.uint32(floor.policy[np.uint32(sensor.table + cell)]), 0
+            for place in range(shut + 1, shut + 1 + floor.policy[shut]):
+                floor.policy[np.uint32(floor.policy[np.uint32(place)])] = ledger.readings
+
+
+@outlined
+def _is_open(floor: Floor, gate: Index) -> bool:
+    if floor.ledger[0].unread:
+        _read(floor)
+    return bool(floor.policy[np.uint32(gate)] != floor.ledger[0].readings)
+
+
+@inlined
+def _chance(floor: Floor, step: Record, branch: Index) -> float:
+    """Of a way, or 0 if it is full or shut."""
+    end = floor.steps[floor.branches[branch].target].station
+    if (end == step.station or has_place(floor.stations[end])) and _is_open(
+        floor, len(floor.products) + len(floor.stations) + branch
+    ):
+        return float(floor.branches[branch].chance)
+    return 0.0
+
+
+@inlined
+def _dispatch(floor: Floor, now: float) -> bool:
+    ledger, chosen, oldest, total = floor.ledger[0], 0, records.ENDLESS, 0.0
+    for index in range(np.int64(ledger.first_finished), np.int64(ledger.first_held)):
+        lane = floor.lanes[index]
+        if lane.length and floor.jobs[lane.head].ticket < oldest:
+            step, chances = floor.steps[floor.jobs[lane.head].step], 0.0
+            for branch in range(step.first_branch, step.end_branch):
+                chances += _chance(floor, step, branch)
+            if chances:
+                chosen, oldest, total = index, floor.jobs[lane.head].ticket, chances
+    if not total:
+        return False
+    number = pop_front(floor.jobs, floor.lanes[chosen])
+    job, limit = floor.jobs[number], 0.0
+    step = floor.steps[job.step]
+    luck = draw(floor.streams[step.next_stream], floor.observed) * total
+    for branch in range(step.first_branch, step.end_branch):
+        chance = _chance(floor, step, branch)
+        if chance and luck >= limit:
+            job.step, limit = floor.branches[branch].target, limit + chance
+    count_awaited(floor, step, -1)
+    let_go(floor, job, now)
+    join(floor, number)
+    return True
+
+
+@inlined
+def _release(floor: Floor, now: float) -> bool:
+    first, chosen, oldest = np.int64(floor.ledger[0].first_held), -1, records.ENDLESS
+    for product in range(len(floor.lanes) - first):
+        lane = floor.lanes[first + product]
+        if lane.length and floor.jobs[lane.head].ticket < oldest:
+            station = floor.stations[floor.steps[floor.jobs[lane.head].step].station]
+            if has_place(station) and _is_open(floor, product):
+                chosen, oldest = product, floor.jobs[lane.head].ticket
+    if chosen < 0:
+        return False
+    index = pop_front(floor.jobs, floor.lanes[first + chosen])
+    floor.products[chosen].backlog -= 1
+    floor.stations[floor.steps[floor.jobs[index].step].station].awaited -= 1
+    enter(floor, floor.jobs[index], now)
+    join(floor, index)
+    return True
+
+
+@inlined
+def _permit(floor: Floor) -> bool:
+    for index in range(len(floor.stations)):
+        station = floor.stations[index]
+        ready = station.steered and station.free and station.waiting and not makes_no_batch(floor, station)
+        if ready and _is_open(floor, len(floor.products) + index):
+            station.permits = 1
+            stir(floor, np.uint32(index))
+            return True
+    return False
+
+
+@outlined
+def act(floor: Floor, now: float, starting: np.bool_) -> bool:
+    """Dispatch a job; or else release one; or else, if `starting`, allow one start. Returns whether it did."""
+    ledger = floor.ledger[0]
+    ledger.unread = True
+    ledger.suspect |= ledger.at_risk
+    if _dispatch(floor, now) or (ledger.holds_releases and _release(floor, now)):
+        return True
+    return bool(starting and ledger.holds_starts and _permit(floor))
