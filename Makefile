@@ -26,6 +26,8 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.optimising
 	$(BIN)/python -m benchmarks.steady_accuracy
 	$(BIN)/python -m benchmarks.steady_papers
+	$(BIN)/python -m benchmarks.control_checks
+	$(BIN)/python -m benchmarks.control_papers
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 

@@ -106,9 +106,7 @@ def first_experiment() -> None:
     pools = np.array(in_parallel(partial(costs_of, *case) for case in cases)).min(axis=2)
     curves = in_parallel(partial(ranking_curves, *case) for case in cases)
     ranked = np.median((pools <= 2 * pools.min(axis=1, keepdims=True)).sum(axis=1))
-    print(
-        f"Ranking a pool of {POOL:,}, of which {ranked:.0f} are typically within twice the best, on {len(cases)} instances"
-    )
+    print(f"Ranking {POOL:,} candidates, typically {ranked:.0f} within twice the best, on {len(cases)} instances")
     rows = {}
     for name in PAPER[1]:
         every = np.array([each[name] for each in curves])
@@ -151,15 +149,10 @@ def _learning_curves(scores: dict[tuple[int, ...], float]) -> Iterator[tuple[str
 def second_experiment() -> None:
     values, made, tried, seconds = np.array(in_parallel(partial(best_with, each, EVALUATIONS) for each in CHOICES)).T
     sensors, best = plants.route_sensors(plants.three_routes()), int(values.argmin())
-    print(
-        f"{len(CHOICES)} choices of sources, with {tried.min():.0f} to {tried.max():.0f} tables of decisions each, took"
-    )
-    print(
-        f"{seconds.sum() / 60:.1f} minutes of one core. {(made >= plants.LEAST_THROUGHPUT).sum()} keep up the throughput."
-    )
-    print(
-        f"The best, {[str(sensors[at].source) for at in CHOICES[best]]}, has {values[best]:.2f} h at {made[best]:.3f} an hour."
-    )
+    watched, keeping_up = [str(sensors[at].source) for at in CHOICES[best]], (made >= plants.LEAST_THROUGHPUT).sum()
+    print(f"{len(CHOICES)} choices of sources, with {tried.min():.0f} to {tried.max():.0f} tables of decisions each")
+    print(f"They took {seconds.sum() / 60:.1f} minutes of one core, and {keeping_up} keep up the throughput")
+    print(f"The best, {watched}, has {values[best]:.2f} h at {made[best]:.3f} an hour")
     print(f"Learning while optimising, {REPEATS} times")
     show(2, {name: figures(each) for name, each in _learning_curves(dict(zip(CHOICES, values.tolist(), strict=True)))})
 

@@ -7,6 +7,7 @@ import pytest
 
 import transient
 from tests.shops import ROOT
+from transient.scenario.storage import to_yaml
 
 
 def block(page, language):
@@ -21,6 +22,7 @@ def block(page, language):
         ("docs/importing.md", "The model repeats the log"),
         ("docs/optimising.md", "The best plan found"),
         ("docs/lead-time.md", "95% of jobs are done within"),
+        ("docs/control.md", "With the policy found"),
         ("docs/comparing.md", "Level, against Surge"),
     ],
 )
@@ -34,6 +36,11 @@ def test_python_examples(tmp_path, monkeypatch, capsys, page, printed):
 def test_the_scenario_example(tmp_path):
     (tmp_path / "example.yaml").write_text(block("docs/scenario.md", "yaml"))
     assert transient.check(transient.load(tmp_path / "example.yaml")).bottleneck == "Build"
+
+
+def test_the_policy_example(tmp_path):
+    (path := tmp_path / "example.yaml").write_text(to_yaml(transient.example()) + block("docs/control.md", "yaml"))
+    assert transient.load(path).control.markings[0].name == "crowded"
 
 
 def test_every_public_name_is_documented():

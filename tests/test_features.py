@@ -123,7 +123,8 @@ def test_the_table_has_every_method_and_every_field():
     }
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
     priced = {"demand", "costs"}  # which move no curve
-    assert fields - older - priced == {field for field, _, _ in FEATURES.values()}
+    controlled = {"next_by"}  # the same as chance, but with buffers or a policy; tests/control has those
+    assert fields - older - priced - controlled == {field for field, _, _ in FEATURES.values()}
 
 
 @pytest.mark.parametrize(("method", "feature", "cell"), CELLS)

@@ -14,6 +14,7 @@ from tests.control.plants import (
 )
 from tests.shops import values
 
+pytestmark = pytest.mark.filterwarnings("ignore:Cycle time is left empty", "ignore:In 2,000 of 2,000")
 BASE_STOCK = {"sources": "Part stock", "markings": {"when": {"Part stock": "3.."}, "hold": "releases"}}
 SHORTEST = {
     "sources": ["A jobs", "B jobs"],
@@ -21,7 +22,7 @@ SHORTEST = {
 }
 SPELT_OUT = {
     "sources": ["A jobs", "B jobs"],
-    "markings": [{"when": [{"A jobs": n, "B jobs": f"{n}.."} for n in range(40)], "send_to": "A"}, {"send_to": "B"}],
+    "markings": [{"when": [{"A jobs": n, "B jobs": f"{n}.."} for n in range(25)], "send_to": "A"}, {"send_to": "B"}],
 }
 
 

@@ -115,11 +115,12 @@ def test_the_optimiser_refuses_a_policy_and_a_random_demand():
         transient.optimize(make_to_stock())
 
 
+@pytest.mark.filterwarnings("ignore:psa allows")
 def test_a_trace_is_refused_or_warned_of():
     replayed = machine({"dist": "trace", "values": [1, 2]}, rate=0.5, horizon=10)
     with pytest.raises(transient.InputError, match="tfm cannot take the trace at M"):
         transient.fit(replayed)
-    for function, name in ((transient.predict, "markov"), (transient.steady_state, "slqna")):
+    for function, name in ((transient.predict, "psa"), (transient.steady_state, "slqna")):
         with pytest.warns(transient.ForecastWarning, match="takes the trace at M as independent times"):
             function(replayed, name)
 

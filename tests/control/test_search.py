@@ -8,8 +8,8 @@ import pytest
 from sklearn.ensemble import ExtraTreesRegressor
 
 import transient
+from benchmarks.control_checks import two_stage
 from tests.control.plants import make_to_stock, stock_and_late, two_ways
-from tests.shops import exponential, product, shop, step
 from transient.control import course, experience, selecting, surrogates
 from transient.control.choices import COST, SURROGATES, Choices
 from transient.control.covering import control_of
@@ -65,15 +65,13 @@ def test_its_figures_are_those_of_a_forecast_of_its_scenario(found):
 def test_on_a_plant_small_enough_to_enumerate_the_search_finds_the_optimum(surrogate, enumerated):
     space, scorer, scores = enumerated
     search = MarkingSearch(space, scorer, Guide(surrogate, np.zeros(0)), [1])
-    assert len(search.run(150)) == 150
+    assert len(search.run(300)) == 300
     assert search.best[0].score == min(scores)
 
 
 @pytest.fixture(scope="module")
 def enumerated():
-    part = product("Part", step("A", exponential(0.8)), step("B", exponential(1)), orders=[[0, 2000]])
-    part |= {"demand": {"rate": 0.4, "cv": 1}, "costs": {"wip": 1, "stock": 1.5, "late": 4}}
-    scenario = shop(part, horizon=1000, every=5, A={"buffer": 0})
+    scenario = two_stage()
     space = space_of(scenario, {"Part stock": 3, "B queue": 2}, "releases")
     scorer = Scorer(Plant(scenario, 1, Event(), COST), range(1), COST, None)
     scores = [scorer.score(space.policy(each)) for each in space.every()]

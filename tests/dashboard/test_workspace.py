@@ -13,6 +13,7 @@ from dashboard.simulation import Simulator
 from dashboard.workspace import Workspace
 from tests.scenario.any_scenario import scenarios
 from tests.shops import exponential, machine
+from tests.simulation.random_floors import random_floor, with_policy
 from transient.examples import NAMES
 
 
@@ -201,3 +202,28 @@ def test_a_new_plan_cancels_the_old_simulation():
         assert not run.thread.is_alive()
     assert not old.status.finished
     assert new.status.forecast.to_frame().equals(transient.predict(queue).to_frame())
+
+
+def test_the_tables_hold_any_policy():
+    for seed in range(40):
+        scenario = with_policy(random_floor(seed, chance=True), seed)
+        assert to_scenario(drafts.from_scenario(scenario)) == (scenario, ())
+
+
+def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_storage():
+    work = Workspace(
+        transient.example("make-to-stock").with_control({"thresholds": {"Customer queue": 4, "Order wip": 9}})
+    )
+    draft = work.state.draft
+    order, part = draft.rows("products")
+    work.set_draft(draft.with_rows("products", [{**order, "name": "Call"}, part]))
+    assert dict(work.scenario.control.thresholds) == {"Customer queue": 4, "Call wip": 9}
+    assert work.scenario.product("Part").demand.follows == "Call"
+    work.set_draft(draft.with_rows("products", [{**part, "demand.follows": ""}]))
+    assert [each.text for each in work.state.mistakes] == [
+        "The control policy names a station or product that has been removed."
+    ]
+    tables = stored.Tables.model_validate(vars(work.state.draft) | {"product_ids": work.state.product_ids})
+    assert stored.unpack(stored.Tables, stored.pack(tables)).draft == work.state.draft
+    work.set_control(None)
+    assert (work.state.mistakes, len(work.scenario.products)) == ((), 1)

@@ -18,7 +18,7 @@ from transient.arrays import Floats, Integers
 
 WORST_RATIO = 5  # how much worse than the best a candidate is past this does not matter
 NEAR = 0.03  # of the best: differences of about this size are the ones to learn
-MOST_TUNED = 200  # cases from which a Gaussian process takes its scales
+MOST_TUNED = 100  # cases from which a Gaussian process takes its scales
 
 
 class Evidence(NamedTuple):

@@ -61,7 +61,6 @@ def _reading(floor: Floor, index: int) -> int:
 def _read(floor: Floor) -> None:
     """Stamp every gate that is shut now with the number of this reading."""
     ledger, cell = floor.ledger[0], 0
-    ledger.unread = False
     ledger.readings += 1
     for index in range(len(floor.sensors)):
         sensor = floor.sensors[index]
@@ -75,10 +74,8 @@ def _read(floor: Floor) -> None:
                 floor.policy[np.uint32(floor.policy[np.uint32(place)])] = ledger.readings
 
 
-@outlined
+@inlined
 def _is_open(floor: Floor, gate: Index) -> bool:
-    if floor.ledger[0].unread:
-        _read(floor)
     return bool(floor.policy[np.uint32(gate)] != floor.ledger[0].readings)
 
 
@@ -141,7 +138,7 @@ def _release(floor: Floor, now: float) -> bool:
 
 @inlined
 def _permit(floor: Floor) -> bool:
-    for index in range(len(floor.stations)):
+    for index in range(len(floor.stations) * floor.ledger[0].holds_starts):
         station = floor.stations[index]
         ready = station.steered and station.free and station.waiting and not makes_no_batch(floor, station)
         if ready and _is_open(floor, len(floor.products) + index):
@@ -151,12 +148,30 @@ def _permit(floor: Floor) -> bool:
     return False
 
 
-@outlined
-def act(floor: Floor, now: float, starting: np.bool_) -> bool:
-    """Dispatch a job; or else release one; or else, if `starting`, allow one start. Returns whether it did."""
+@inlined
+def _has_a_question(floor: Floor) -> bool:
+    """Whether some job could go, if its gate were open. After most events none could."""
     ledger = floor.ledger[0]
-    ledger.unread = True
-    ledger.suspect |= ledger.at_risk
-    if _dispatch(floor, now) or (ledger.holds_releases and _release(floor, now)):
-        return True
-    return bool(starting and ledger.holds_starts and _permit(floor))
+    for index in range(np.int64(ledger.first_finished), len(floor.lanes)):
+        lane = floor.lanes[index]
+        if lane.length:
+            station = floor.stations[floor.steps[floor.jobs[lane.head].step].station]
+            if index < ledger.first_held or has_place(station):
+                return True
+    return bool(ledger.holds_starts)
+
+
+@inlined
+def act(floor: Floor, now: float, starting: bool) -> bool:
+    """Dispatch a job; or else release one; or else, if `starting`, allow one start. Returns whether it did."""
+    floor.ledger[0].suspect |= floor.ledger[0].at_risk
+    return _has_a_question(floor) and _answer(floor, now, starting)
+
+
+@outlined
+def _answer(floor: Floor, now: float, starting: bool) -> bool:
+    ledger = floor.ledger[0]
+    if ledger.unread:
+        _read(floor)
+    ledger.unread = _dispatch(floor, now) or _release(floor, now) or (starting and _permit(floor))
+    return bool(ledger.unread)

@@ -120,14 +120,21 @@ def _follow_timetable(floor: Floor, now: float) -> bool:
 def _settle(floor: Floor, runs: Runs, now: float) -> int:
     """At the end of an instant: admit all that can be admitted, start all that can start, and so on in turn."""
     ledger = floor.ledger[0]
+    # Unless it reads late, the controller lets in all that it will before any starts.
+    starting = starts_first = bool(ledger.reads_late or not ledger.controlled)
+    ledger.unread = True
     while True:
         if ledger.knocked:
             admit(floor, now)
-        if ledger.controlled and not ledger.reads_late and act(floor, now, np.bool_(False)):
-            continue
-        start_work(floor, now)
-        if not (ledger.knocked or (ledger.controlled and act(floor, now, np.bool_(True)))):
+            ledger.unread = True
+        if starting:
+            start_work(floor, now)
+        if ledger.knocked or (ledger.controlled and act(floor, now, starting)):
+            starting = starts_first
+        elif starting:
             break
+        else:
+            starting = True
     if ledger.cramped:
         return OUT_OF_MACHINES
     if ledger.suspect:
