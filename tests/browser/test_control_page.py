@@ -35,5 +35,5 @@ def test_a_cap_is_set_by_hand_and_every_page_copes(visit, server):
     go_to(page, "Control")
     press(page, "Remove all control")
     expect(page.get_by_text("No control: every release")).to_be_visible()
-    open_example(page, "Make to stock")
+    open_example(page, "make-to-stock")
     expect(page.get_by_text("the stock and WIP of Part come to 3 or more")).to_be_visible()

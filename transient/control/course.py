@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import chain, zip_longest
 from typing import TypeVar
 
 import numpy as np
@@ -78,7 +79,8 @@ class _Course:
         return found
 
     def trials(self, tasks: Iterable[Callable[[], list[Trial]]]) -> list[Trial]:
-        return [trial for some in self.each(tasks, len) for trial in some]
+        """Taken from the tasks in turn, since those run side by side."""
+        return list(filter(None, chain(*zip_longest(*self.each(tasks, len)))))
 
     def scores(self, scorer: Scorer, controls: Sequence[Control]) -> list[float]:
         tasks = (partial(scorer.score, policy_of(self.scenario, control)) for control in controls)

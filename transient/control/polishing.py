@@ -23,7 +23,9 @@ def conditions_of(control: Control) -> dict[Place, str]:
 
 
 def with_price(score: float, control: Control) -> float:
-    return score * (1 + PRICE * len(conditions_of(control)))
+    """A range with two ends counts as two conditions."""
+    conditions = map(Condition.of, conditions_of(control).values())
+    return score * (1 + PRICE * sum(1 + (0 < each.high - each.low < math.inf) for each in conditions))
 
 
 def polished(control: Control, scoring: Scoring, evaluations: int) -> Control:
@@ -62,6 +64,8 @@ def _changes(control: Control) -> Iterator[Conditions]:
 def _nearby(condition: Condition) -> Iterator[Condition]:
     for state in condition.states if len(condition.states) > 1 else ():
         yield Condition(states=tuple(each for each in condition.states if each != state))
+    if math.isfinite(condition.high - condition.low):
+        yield from (Condition(low=condition.low), Condition(high=condition.high))
     for side, end in enumerate((condition.low, condition.high)):
         for step in sorted({1, math.ceil(abs(end) / 8) or 1}) if math.isfinite(end) else ():
             for moved in (end - step, end + step):

@@ -3,7 +3,8 @@
 # exponential uptime at work. Nothing upstream of its first machines ever runs out, so releases outrun both lines.
 version: 1
 name: Make to stock
-description: Orders come off a customer's line, whose first machine fails. When should Maker work? Ask on the Control page.
+description: Orders come off a customer's line, whose first machine fails. When should Maker work? Ask on the Control
+  page. The overload is on purpose, so that material never runs out.
 time_unit: h
 horizon: 400
 step: 2

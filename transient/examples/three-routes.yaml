@@ -4,7 +4,7 @@
 version: 1
 name: Three routes
 description: Which of three unreliable lines should the next job take? On the Control page, ask for the shortest cycle
-  time at 0.6 jobs an hour.
+  time at 0.6 jobs an hour. The overload is on purpose, so that material never runs out.
 time_unit: h
 horizon: 2000
 stations:
