@@ -59,7 +59,7 @@ def figures(curves: Floats) -> dict[str, float]:
 
 
 def show(experiment: int, rows: dict[str, dict[str, Any]]) -> None:
-    table = pd.DataFrame(rows).T.assign(paper=PAPER[experiment])
+    table = pd.DataFrame(rows).T.assign(paper=pd.Series(PAPER[experiment]))
     print(table.to_string(float_format="{:.0f}".format), flush=True)
 
 

@@ -190,6 +190,10 @@ def unseen(scenario: Scenario) -> Iterator[str]:
             yield f"No job of {product.name} ever reaches {steps}."
         if not routing.flow(product).yields[0]:
             yield f"Every job of {product.name} that is released ends up as scrap."
+    if scenario.control.in_force:
+        from transient.control.doubts import doubts
+
+        yield from doubts(scenario)
     times = scenario.times
     for overload in check(scenario).overloads:
         if not ((overload.start < times) & (times <= overload.end)).any():

@@ -116,7 +116,11 @@ def _in_force(work: Workspace) -> None:
     st.header("In force now", anchor=False)
     with st.container():
         if control.in_force:
+            from transient.control.doubts import doubts  # numba would slow the dashboard's start
+
             _policy(work.scenario)
+            for text in doubts(work.scenario):
+                markup.notice(text, "warning")
         else:
             markup.say("No control: every release enters as planned.", "aside")
 

@@ -128,7 +128,11 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
     table, index, path = SETTINGS, 0, problem.location
     match problem.location:
         case ("control", *_):
-            cause = "names a station or product that has been removed." if _GONE in text else f"no longer fits: {text}"
+            cause = (
+                "names a station or product that was removed. Undo brings it back."
+                if _GONE in text
+                else f"no longer fits: {text}"
+            )
             return Mistake(CONTROL, "", "", f"The control policy {cause}")
         case ("products", int(product), "route"):
             return Mistake(draft.product_ids[product], "", "", f"The route {problem.text}")

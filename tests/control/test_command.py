@@ -25,7 +25,7 @@ def test_it_prints_the_policy_writes_it_and_learns_from_the_last_run(control):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--min-throughput 9 --out ruled.yaml", "no policy keeps up the throughput"),
+        ("--min-throughput 9 --out ruled.yaml", "no policy does what was asked"),
         ("--objective profit", "not an objective"),
         ("--source stock", "not something to watch"),
         ("--out ruled.json --experience ruled.json", "the same file"),

@@ -39,6 +39,8 @@ def marked(when, **decisions):
         (marked({"Wedl queue": 3}), "Did you mean 'Weld'?"),
         (marked({"Weld queue": "5..2"}), "Put the lower end first"),
         (marked({"Weld queue": ">4"}), "Write 3, 2..5, 4.. or ..3"),
+        (marked({"Weld queue": [2, 5]}), "is a list of numbers"),
+        (marked({"Weld queue": None}), "is empty"),
         (marked({"Weld queue": "down"}), "this is a number of jobs"),
         (marked({"Weld queue": "lowest"}), "no other queue"),
         (marked({"Weld state": 2}), "a state is one of"),
@@ -99,6 +101,30 @@ def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     assert provenance.assumptions(scenario)[-1] == f"Control: {sentence}"
 
 
+@pytest.mark.parametrize(
+    ("scenario", "warning"),
+    [
+        (BIKES.with_control(marked({"Weld queue": "..-1"}, hold="releases")), "marking 1 never counts"),
+        (BIKES.with_control(marked({"Cut state": "blocked"}, hold="releases")), "marking 1 never counts"),
+        (
+            BIKES.with_control({"sources": "wip", "markings": [{"when": {"wip": f"{n}.."}} for n in (2, 4)]}),
+            "marking 2 never",
+        ),
+        (transient.example("make-to-stock").with_control({"wip_cap": 2}), "also holds Order"),
+        (BIKES.with_control(marked({"Weld queue": "..0"}, hold="releases")), None),
+        (BIKES.with_control({"markings": {"hold": "releases"}}), None),
+        (transient.example("make-to-stock"), None),
+    ],
+)
+def test_a_policy_that_is_unlikely_to_be_meant_draws_a_warning(scenario, warning):
+    assert [warning in text for text in methods.unseen(scenario)] == [True] * bool(warning)
+
+
+def test_two_ways_to_choose_the_way_are_refused():
+    with pytest.raises(transient.InputError, match="both choose the way"):
+        two_ways().with_control({"shortest_queue": True, "markings": {"send_to": "B"}})
+
+
 def test_every_method_but_simulation_refuses_a_policy_by_name():
     capped = machine(exponential(1), rate=0.5, horizon=10).with_control({"wip_cap": 3})
     asked = [(name, transient.predict) for name in methods.METHODS if name not in ("simulation", "simpy")]
@@ -115,7 +141,7 @@ def test_the_optimiser_refuses_a_policy_and_a_random_demand():
         transient.optimize(make_to_stock())
 
 
-@pytest.mark.filterwarnings("ignore:psa allows")
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 def test_a_trace_is_refused_or_warned_of():
     replayed = machine({"dist": "trace", "values": [1, 2]}, rate=0.5, horizon=10)
     with pytest.raises(transient.InputError, match="tfm cannot take the trace at M"):

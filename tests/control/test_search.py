@@ -10,6 +10,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 import transient
 from benchmarks.control_checks import two_stage
 from tests.control.plants import make_to_stock, stock_and_late, two_ways
+from tests.shops import exponential, line, machine
 from transient.control import course, experience, selecting, surrogates
 from transient.control.choices import COST, SURROGATES, Choices
 from transient.control.covering import control_of
@@ -91,6 +92,25 @@ def test_a_throughput_out_of_reach_is_reported():
     found = quick(two_ways(horizon=100), min_throughput=3)
     assert not found.met
     assert found.summary().startswith("No policy that was tried reaches a throughput of 3.")
+    made = found.to_frame().query("measure == 'throughput'").set_index("policy")["value"]
+    assert made["Policy found"] > 0.99 * made["No control"]
+
+
+def test_the_wait_that_moves_to_the_backlog_is_in_the_summary():
+    found = quick(line(exponential(0.8), horizon=300))
+    assert "in the backlog, which cycle time leaves out" in found.summary()
+
+
+def test_a_present_policy_that_is_the_best_stays():
+    found = quick(STOCK.with_control({"base_stock": 3}), sources="Maker state")
+    assert found.summary() == "The search found nothing better than the present policy."
+
+
+def test_jobs_that_never_finish_are_no_answer():
+    found = quick(machine(1, horizon=20, orders=[[0, 30]], batch={"min": 4, "max": 4}), levers="M starts")
+    assert (found.met, "a batch that never fills" in found.summary()) == (False, True)
+    with pytest.raises(transient.InputError, match="releases nothing"):
+        quick(machine(1, horizon=20, waiting=5))
 
 
 def test_a_table_and_its_markings_are_the_same_policy():

@@ -104,6 +104,11 @@ def test_a_policy_that_stops_the_factory_draws_a_warning(simulate):
     assert any("In 2 of 2 replications, jobs waited" in text for text in forecast.warnings)
 
 
+def test_one_that_has_met_the_demand_does_not(simulate):
+    part = product("Part", step("M", 1), orders=[[0, 20]]) | {"demand": {"orders": [[1, 2]]}}
+    assert not run(simulate, shop(part, horizon=12), {"base_stock": 1}).warnings
+
+
 def test_the_event_log_of_a_dispatched_run_has_whole_cases():
     log = transient.event_log(forked().with_control({"shortest_queue": True}))
     assert log.groupby("case")["station"].agg(list).tolist() == [*(["Split", end] for end in "ABA"), ["Split"]]

@@ -221,7 +221,7 @@ def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_st
     assert work.scenario.product("Part").demand.follows == "Call"
     work.set_draft(draft.with_rows("products", [{**part, "demand.follows": ""}]))
     assert [each.text for each in work.state.mistakes] == [
-        "The control policy names a station or product that has been removed."
+        "The control policy names a station or product that was removed. Undo brings it back."
     ]
     tables = stored.Tables.model_validate(vars(work.state.draft) | {"product_ids": work.state.product_ids})
     assert stored.unpack(stored.Tables, stored.pack(tables)).draft == work.state.draft

@@ -63,7 +63,7 @@ def with_policy(scenario, seed):
     control = {key: value for part in random.sample(parts, random.randint(0, 2)) for key, value in part.items()}
     try:
         return transient.load(fields | {"control": control})
-    except transient.InputError:  # dispatch has taken a loop's way out
+    except transient.InputError:  # such as where dispatch has taken a loop's way out
         return with_policy(scenario, seed + 10**6)
 
 

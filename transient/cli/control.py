@@ -75,7 +75,7 @@ def control(
     if convergence is not None:
         warn(export.write_csv(found.convergence(), convergence))
     if out is not None and not found.met:
-        raise InputError(f"{scenario}: no policy keeps up the throughput, so {out} was not written. Ask for less.")
+        raise InputError(f"{scenario}: no policy does what was asked, so {out} was not written.")
     if out is not None:
         transient.save(found.scenario, out)
     print(f"Wrote {out}." if out else "--out FILE.yaml saves the scenario with this policy.", file=sys.stderr)

@@ -241,7 +241,8 @@ def print_policy(found: BestPolicy) -> None:
     headings, rows = policy_words.table(found.scenario)
     if rows:
         _print_table(headings, rows, words=tuple(range(len(headings))))
-    _print_table(*found._table())
+    headings, rows = found._table()
+    _print_table(headings, [[cell.replace(" ± ", "±") for cell in row] for row in rows])  # or figures would wrap
     _say("", found._trust())
 
 

@@ -67,7 +67,11 @@ class Choices:
         sources = _checked(scenario, self.sources, SourceText, "source") or usual_sources(scenario)
         levers = _checked(scenario, self.levers, HoldText, "lever") or usual_levers(scenario, objective)
         if not 0 < len(levers) <= MOST_LEVERS:
-            raise InputError(f"The search takes 1 to {MOST_LEVERS} levers, and there are {len(levers)}. Choose some.")
+            raise InputError(
+                f"The search takes 1 to {MOST_LEVERS} levers, and there are {len(levers)}. Name those to control, "
+                "such as 'releases' "
+                "for all products together."
+            )
         return replace(
             self, objective=objective, sources=sources, levers=levers, sensors=min(self.sensors, len(sources))
         )

@@ -26,6 +26,7 @@ from transient.control.result import CAP, FOUND, NONE, PRESENT, BestPolicy, Judg
 from transient.errors import InputError
 from transient.options import Options, Progress
 from transient.pool import in_order
+from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import TOTAL_WIP, Source
@@ -35,7 +36,7 @@ EVALUATION = 4e4  # events in one evaluation, unless a single replication has mo
 EXPLORING, POLISHING = 0.33, 0.16  # shares of the work; the blind search takes as much as the guided one
 CLOSER, FRESH = 8, 80  # multiples of an evaluation's replications, for finalists and for the judgement
 FINALISTS, CAPS = 10, 14
-LEAST_EXPLORED, LEAST_JUDGED = 24, 8
+LEAST_EXPLORED, FEW_EXPLORED, LEAST_JUDGED = 24, 300, 8
 APART = 10**9  # replications between one stage's random numbers and the next's
 Result = TypeVar("Result")
 
@@ -101,6 +102,8 @@ class _Course:
     def set_throughput(self) -> None:
         (free,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
         self.usual = float(free.throughput.mean()) if free else None
+        if not timetable.planned(self.scenario, self.scenario.horizon).any() and self.objective != COST:
+            raise InputError("The plan releases nothing, and initial WIP has no cycle time. Give a product releases.")
         if free and not self.usual:
             raise InputError("No job is done before the horizon, so there is nothing to control. Check the releases.")
         if self.objective != COST and self.min_throughput is None:
@@ -137,7 +140,8 @@ class _Course:
         explorer = Explorer(self.scorer(3, 1), self.choices, reaches, self.lessons, self.options.chosen_seed)
 
         self.activity = "Choosing what to watch"
-        guided = explorer.guided(max(int(EXPLORING * self.evaluations), LEAST_EXPLORED), self.trials)
+        affordable = max(int(EXPLORING * self.evaluations), LEAST_EXPLORED)
+        guided = explorer.guided(affordable, self.trials)
         self.activity = "Searching at random, to compare"
         blind = explorer.blind(len(guided), self.trials)
         self.activity = "Simplifying the best"
@@ -146,6 +150,9 @@ class _Course:
         winner = finalists[int(np.argmin(list(priced)))]
         budget = max(int(POLISHING * self.evaluations / self.closer), LEAST_JUDGED)
         winner = polishing.polished(winner, partial(self.scores, closer), budget)
+        if scenario.control.in_force:
+            present, new = self.scores(closer, [scenario.control, winner])
+            winner = scenario.control if present <= new else winner
 
         self.activity = "Judging on fresh random numbers"
         rivals = {NONE: NO_CONTROL, PRESENT: scenario.control, CAP: cap, FOUND: winner}
@@ -155,7 +162,7 @@ class _Course:
             objective=self.objective,
             min_throughput=self.min_throughput,
             seed=self.options.chosen_seed,
-            warnings=tuple(self.notes(len(guided))),
+            warnings=tuple(self.notes(len(guided), affordable)),
             _judged={
                 name: Judged(scenario.with_control(rivals[name]), each)
                 for name, each in zip(rivals, samples, strict=True)
@@ -175,12 +182,12 @@ class _Course:
         marking = {"when": {"wip": f"{cap.wip_cap}.."}, "hold": levers}
         return [Control.model_validate({"sources": "wip", "markings": marking})] if levers else []
 
-    def notes(self, explored: int) -> Iterator[str]:
+    def notes(self, explored: int, affordable: int) -> Iterator[str]:
         scenario = self.scenario
         if (others := len(self.past) - len(self.lessons)) > 0:
             earlier = wording.counted(others, "earlier run")
             yield f"Nothing was learned from {earlier} of the search, with another layout, objective or levers."
-        if self.evaluations < 1000:
+        if affordable <= explored < FEW_EXPLORED:
             yield f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
         if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > asking.MOST_PARTS:
             yield f"Only the {asking.MOST_PARTS} busiest stations and first products were watched. Name other sources."

@@ -1,5 +1,6 @@
 """The search proper, over sources, markings and decisions, and a blind one to hold it against."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -16,7 +17,7 @@ from transient.control.sensing import sensors_for
 from transient.control.space import Space
 from transient.scenario.sources import Source
 
-STINT = 52  # evaluations in one task
+LEAST_STINT, STINT = 6, 52  # evaluations in one task
 FIRST_CHOICES, ROUND = 10, 4  # choices of sources before the first fit, and after each
 BREADTH = 0.6  # the share of the evaluations that goes to new choices; the rest goes to the best so far
 FAVOURITES = 4
@@ -54,23 +55,25 @@ class Explorer:
         return {choice: search.best[0].score for choice, search in self.searches.items()}
 
     def guided(self, evaluations: int, do: Doing) -> list[Trial]:
-        trials, stint = list[Trial](), min(STINT, max(evaluations // 12, 8))
+        covering = min(math.ceil(len(self.sources) / self.choices.sensors), len(self.pool))
+        stint = int(np.clip(BREADTH * evaluations / max(covering, FIRST_CHOICES), LEAST_STINT, STINT))
+        affordable = max(int(BREADTH * evaluations / stint), 1 if self.past else covering)
         guide = self.guide._replace(past=[each.on_sources(list(map(str, self.sources))) for each in self.past])
-        affordable = max(int(BREADTH * evaluations / stint), 1)
-        while left := selecting.next_choices(self.pool, self.scores(), len(self.sources), guide):
-            count = ROUND if trials or self.past else max(FIRST_CHOICES, len(self.sources) // self.choices.sensors + 1)
-            if not (chosen := left[: min(count, affordable - len(self.searches))]):
-                break
-            trials += do(partial(self.search(choice).run, stint) for choice in chosen)
-        spent = set[Choice]()  # with nothing new left to try
+        trials, spent = list[Trial](), set[Choice]()  # those with nothing new left to try
         while (left_over := evaluations - len(trials)) > 0:
-            ranking = sorted(self.scores().items(), key=lambda pair: pair[1])
-            if not (favourites := [choice for choice, _ in ranking[:FAVOURITES] if choice not in spent]):
+            scores, share = self.scores(), stint
+            chosen = sorted((each for each in scores if each not in spent), key=scores.__getitem__)[:FAVOURITES]
+            if (room := affordable - len(scores)) > 0 or not chosen:
+                count = ROUND if scores or self.past else max(FIRST_CHOICES, covering)
+                new = selecting.next_choices(self.pool, scores, len(self.sources), guide)
+                chosen = new[: max(min(count, room), 1)] or chosen
+            if not chosen:
                 break
-            share = min(stint, -(-left_over // len(favourites)))
-            before = {choice: len(self.searches[choice].trials) for choice in favourites}
-            trials += do(partial(self.searches[choice].run, share) for choice in favourites)
-            spent |= {choice for choice in favourites if len(self.searches[choice].trials) < before[choice] + share}
+            if chosen[0] in scores:
+                share = min(STINT, math.ceil(left_over / len(chosen)))
+            before = {choice: len(self.search(choice).trials) for choice in chosen}
+            trials += do(partial(self.searches[choice].run, share) for choice in chosen)
+            spent |= {choice for choice in chosen if len(self.searches[choice].trials) < before[choice] + share}
         return trials
 
     def blind(self, evaluations: int, do: Doing) -> list[Trial]:

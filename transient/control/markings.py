@@ -14,7 +14,6 @@ from transient.control.surrogates import Evidence
 
 FIRST, ROUND = 16, 12  # candidates that are simulated before the first fit, and after each
 PROPOSED = 80  # for the surrogate to rank
-PARENTS = 5
 MOST_LEARNED_FROM = 200  # of its own trials: the best
 
 
@@ -64,13 +63,24 @@ class MarkingSearch:
         fresh = {key: each for each in candidates if (key := each.tobytes()) not in self.trials}
         return list(filter(self.space.allows, fresh.values()))
 
+    def _offspring(self) -> list[Integers]:
+        """Of the best few. The longer nothing has improved, the more are parents, and the more they change."""
+        trials, random = list(self.trials.values()), self.random
+        rounds = (len(trials) - 1 - int(np.argmin([trial.score for trial in trials]))) // ROUND
+        # Those with one score differ only in states that never occur, and would crowd out the rest.
+        parents, found = list({trial.score: trial.candidate for trial in self.best}.values()), []
+        for rank in np.minimum(random.geometric(1 / (1.8 + rounds), PROPOSED), len(parents)):
+            found.append(self.space.varied(parents[rank - 1], random))
+            if random.random() < min(rounds / 6, 0.5):
+                found[-1] = self.space.varied(found[-1], random)
+        return found
+
     def _next(self) -> list[Integers]:
         space, random, best = self.space, self.random, self.best[:MOST_LEARNED_FROM]
         proposed = [*self.starts, *(space.drawn(random) for _ in range(PROPOSED // 4 if best else PROPOSED // 2))]
         if not best and not self.guide.past:
             return self._new([np.zeros(space.shape, dtype=np.int64), *proposed])[:FIRST]
-        for rank in np.minimum(random.geometric(0.55, PROPOSED), min(PARENTS, len(best))) if best else ():
-            proposed.append(space.varied(best[rank - 1].candidate, random))
+        proposed += self._offspring() if best else []
         if len(proposed := self._new(proposed)) <= ROUND:
             return proposed
         surrogate, parameters, known = self.guide

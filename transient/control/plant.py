@@ -22,7 +22,7 @@ from transient.simulation.deadlock import DeadlockError
 from transient.simulation.runs import Runs, product_wip
 from transient.simulation.warming import Warmed
 
-PENALTY = 100  # falling 1% short of the throughput doubles a score
+PENALTY = 70  # a power, at which falling 1% short of the throughput doubles a score
 MARGIN, LEAST_FOR_MARGIN = 1.5, 4  # standard errors by which it should be met; replications that give one
 Policy = Sequence[Table]
 
@@ -115,6 +115,6 @@ class Scorer(NamedTuple):
             return value
         made = sample.throughput - self.luck
         doubt = MARGIN * made.std(ddof=1) / math.sqrt(len(made)) if len(made) >= LEAST_FOR_MARGIN else 0.0
-        shortfall = max(1 - float(made.mean() - doubt) / self.min_throughput, 0)
-        # Or a policy could save more by making next to nothing than it is fined.
-        return value * (1 + PENALTY * shortfall) / (1 - shortfall) ** 2 if shortfall < 1 else math.inf
+        if (sure := float(made.mean() - doubt)) <= 0:
+            return math.inf
+        return value * math.exp(min(PENALTY * max(math.log(self.min_throughput / sure), 0), 600))

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from transient.control.plant import Sample
 
 NONE, PRESENT, CAP, FOUND = "No control", "Present policy", "Best WIP cap", "Policy found"
+_RIVALS = {NONE: "no control", PRESENT: "the present policy", CAP: "the best WIP cap"}
 MEASURES = ("cost", "cycle_time", "throughput", "wip", "backlog")
 
 
@@ -86,8 +87,8 @@ class BestPolicy:
 
     @property
     def met(self) -> bool:
-        """Whether it keeps up the throughput, to within noise."""
-        return self._keeps_up(FOUND)
+        """Whether it has a figure for the objective, and keeps up the throughput to within noise."""
+        return self._keeps_up(FOUND) and self._judged[FOUND].values(self._measure) is not None
 
     @property
     def _measure(self) -> str:
@@ -97,37 +98,56 @@ class BestPolicy:
         return self._judged[name].figure("throughput").high >= (self.min_throughput or 0)
 
     def _label(self, name: str) -> str:
-        return f"{name} ({next(policy.thresholds(self.capped))[1]:,})" if name == CAP else name
+        source, level = next(policy.thresholds(self.capped))
+        return f"{name} ({level:,}{' per product' * bool(source.name)})" if name == CAP else name
 
-    def _against(self, name: str) -> str:
-        """Paired, since all were judged on the same random numbers."""
+    def _gap(self, name: str) -> Figure | None:
+        """Ours less its, as a share of its own, and paired. None if it has no such figure."""
         ours, theirs = (self._judged[each].values(self._measure) for each in (FOUND, name))
-        rival = {NONE: "no control", PRESENT: "the present policy", CAP: "the best WIP cap"}[name]
-        if ours is None or theirs is None:
-            return f"while jobs get stuck with {rival}"
-        gap = _figure(ours - theirs)
-        short = "" if self._keeps_up(name) else " (which makes too little)"
+        return None if ours is None or theirs is None else _figure((ours - theirs) / (theirs.mean() or 1))
+
+    def _against(self, name: str, gap: Figure) -> str:
+        rival = _RIVALS[name] + ("" if self._keeps_up(name) else " (which makes too little)")
         if gap.low <= 0 <= gap.high:
-            return f"the same as with {rival}{short}, to within noise"
-        size = wording.percent(abs(gap.value) / theirs.mean()) + " " if theirs.any() else ""
-        return f"{size}{'less' if gap.value < 0 else 'more'} than with {rival}{short}"
+            return f"about the same as with {rival}"
+        return f"{wording.percent(abs(gap.value))} {'less' if gap.value < 0 else 'more'} than with {rival}"
+
+    def _waiting_outside(self) -> str:
+        """By Little's law. Holding releases shortens cycle time largely by moving the wait there."""
+        ours, free = (
+            each.figure("backlog").value / (each.figure("throughput").value or math.nan)
+            for each in (self._judged[FOUND], self._judged[NONE])
+        )
+        if self.objective == COST or not ours > 1.02 * np.nan_to_num(free):
+            return ""
+        before = f", against {wording.number(free)} with no control" if free > 0 else ""
+        waited = wording.duration(ours, self.scenario.time_unit)
+        return f" Releases also wait about {waited} in the backlog{before}, which cycle time leaves out."
 
     def summary(self) -> str:
         found, unit = self._judged[FOUND], self.scenario.time_unit
         value, made = found.figure(self._measure).value, found.figure("throughput").value
+        if found.sample is None:
+            return "Every policy that was tried deadlocks. Raise a buffer, or let the search control the releases."
         if math.isnan(value):
-            return "No policy that was tried keeps this factory going: it deadlocks, or jobs never finish."
+            return (
+                "There is no cycle time to shorten: under every policy that was tried, over 1% of the jobs never "
+                "finish. Lengthen the horizon, or look for a batch that never fills."
+            )
         pace = f"{wording.counted(made, 'job')} per {wording.UNIT_NAMES[unit]}"
         if not self.met:
             wanted = wording.number(self.min_throughput or 0)
             return f"No policy that was tried reaches a throughput of {wanted}. The nearest makes {pace}."
-        if not self.scenario.control.in_force:
-            return "No policy that was tried does better than no control."
+        gaps = {name: self._gap(name) for name in self._judged if name != FOUND}
+        for name in (NONE, PRESENT):
+            if name in gaps and self._judged[name].scenario == self.scenario:
+                better = (gap := gaps[CAP]) and gap.low > 0 and self._keeps_up(CAP)
+                return f"The search found nothing better than {_RIVALS[name]}." + " A WIP cap is better." * bool(better)
         figure = f"the expected cost is {wording.number(value)}"
         if self.objective != COST:
             figure = f"the mean cycle time is {wording.duration(value, unit)}, at {pace}"
-        rivals = [self._against(name) for name in self._judged if name != FOUND]
-        return f"With the policy found, {figure}: {', '.join(rivals[:-1])}, and {rivals[-1]}."
+        rivals = wording.listed([self._against(name, gap) for name, gap in gaps.items() if gap])
+        return f"With the policy found, {figure}{': ' * bool(rivals)}{rivals}.{self._waiting_outside()}"
 
     def _trust(self) -> str:
         runs = max(len(each.sample.cost) if each.sample else 0 for each in self._judged.values())
@@ -140,12 +160,12 @@ class BestPolicy:
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         unit = wording.UNIT_NAMES[self.scenario.time_unit]
-        titles = ("Expected cost", f"Cycle time ({unit}s)", f"Jobs per {unit}", "Mean WIP", "Mean backlog")
+        titles = ("Expected cost", f"Cycle time ({unit}s)", f"Jobs per {unit}", "WIP", "Backlog")
         shown = {each: title for each, title in zip(MEASURES, titles, strict=True) if each in self._measures()}
         rows = []
         for name, judged in self._judged.items():
             figures = (judged.figure(x) if x in MEASURES[:3] else Figure(judged.figure(x).value) for x in shown)
-            unknown = "never done" if judged.sample else "deadlocks"
+            unknown = "unknown" if judged.sample else "deadlocks"
             rows.append([self._label(name), *(unknown if math.isnan(x.value) else with_interval(x) for x in figures)])
         return ["Policy", *shown.values()], rows
 

@@ -48,6 +48,9 @@ def _problems(scenario: "Scenario") -> Problems:
         yield ("thresholds", text), source_problem(scenario, source)
     if control.shortest_queue and not policy.forks(scenario):
         yield ("shortest_queue",), f"has no step to dispatch at. {NO_FORK}"
+    if control.shortest_queue and any(marking.send_to for marking in control.markings):
+        remedy = f"Keep the markings, where a condition can be {LOWEST}."
+        yield ("shortest_queue",), f"and send_to both choose the way, and could shut every one between them. {remedy}"
     if control.sources and not control.markings:
         yield ("sources",), "are watched by no marking. Add markings, or remove them."
     for at, text in enumerate(control.sources):

@@ -101,6 +101,10 @@ class Condition(NamedTuple):
 
 
 def _condition(given: Any) -> str:
+    if given is None or given in ("", []):
+        raise ValueError("is empty. Give it a number of jobs, such as 4.., or a state, such as down.")
+    if isinstance(given, list | tuple) and any(str(each).isdigit() for each in given):
+        raise ValueError("is a list of numbers. Write a range as 2..5, or give each number a case of its own.")
     return str(Condition.of(" or ".join(map(str, given)) if isinstance(given, list | tuple) else str(given)))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from transient.arrays import Flags, Floats
+from transient.scenario import policy
 from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
@@ -51,7 +52,10 @@ class Tally:
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
-        self.standstills = int(standstills(runs).sum()) if scenario.control.in_force else 0
+        self.standstills = 0
+        if scenario.control.in_force:  # one that has met the demand is meant to stop
+            wanting = observed["late"][:, 0, -1] > 0 if policy.watches_demand(scenario) else True
+            self.standstills = int((standstills(runs) & wanting).sum())
         self.cycle_time_bins = runs.cycle_time_bins
         self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
 

@@ -184,4 +184,5 @@ class Floor(NamedTuple):
 
     def private_copy(self, jobs: int) -> "Floor":
         """A floor for one thread to work on, with room for this many jobs at once."""
-        return self._make(array.copy() for array in self)._replace(jobs=np.empty(jobs, dtype=JOB))
+        copies: list[Records] = [array.copy() for array in self]
+        return Floor(*copies)._replace(jobs=np.empty(jobs, dtype=JOB))
