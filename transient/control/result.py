@@ -137,6 +137,7 @@ class BestPolicy:
         pace = f"{wording.counted(made, 'job')} per {wording.UNIT_NAMES[unit]}"
         if not self.met:
             wanted = wording.number(self.min_throughput or 0)
+            wanted += " and also finishes its jobs" * (self._judged[NONE].values(self._measure) is None)
             return f"No policy that was tried reaches a throughput of {wanted}. The nearest makes {pace}."
         gaps = {name: self._gap(name) for name in self._judged if name != FOUND}
         for name in (NONE, PRESENT):
