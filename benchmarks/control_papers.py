@@ -118,13 +118,13 @@ def first_experiment() -> None:
 @remembered
 def best_with(choice: tuple[int, ...], evaluations: int) -> tuple[float, float, int, float]:
     """The best score with these sources, its throughput, the candidates tried, and the seconds taken."""
-    began, scenario = time.perf_counter(), plants.three_routes()
+    began, scenario = time.process_time(), plants.three_routes()
     (decisions, scorer), sensors = plants.routing_problem(scenario, 1), plants.route_sensors(scenario)
     space = Space([sensors[at] for at in choice], decisions, 3)
     search = MarkingSearch(space, scorer, Guide(USUAL_SURROGATE, np.zeros(0)), choice)
     tried, best = len(search.run(evaluations)), search.best[0]
     sample = scorer.plant.sample(space.policy(best.candidate), scorer.replications)
-    return best.score, float(sample.throughput[0]) if sample else 0.0, tried, time.perf_counter() - began
+    return best.score, float(sample.throughput[0]) if sample else 0.0, tried, time.process_time() - began
 
 
 def learning_curve(scores: dict[tuple[int, ...], float], surrogate: str, repeat: int) -> Floats:
