@@ -24,27 +24,30 @@ CORRELATIONS = slice(15, 22)
 COUNT = 22
 
 POISSON = np.array([1, 0, *np.ones(10), *np.log([6, 24, 120]), *np.zeros(len(POWER_LAGS))])
+_LOG_SPANS, _LOG_BURST_SPANS = np.log([1, 2, *SPANS]), np.log([*BURST_SPANS[1:], SPANS[-1]])
 _SCALED = np.append(0, np.geomspace(1e-4, 1e4, 800))  # sharpness times scv
 _SOFTEST = np.append(1, np.log1p(_SCALED[1:]) / _SCALED[1:])
 
 
-def _along(spans: Floats, values: Floats, span: float | Floats) -> Floats:
+def _along(log_spans: Floats, values: Floats, span: float | Floats) -> Floats:
     """Interpolated between the known spans, and level beyond them."""
-    place = np.interp(np.log(span), np.log(spans), np.arange(len(spans)))
-    nearness = np.maximum(1 - np.abs(np.asarray(place)[..., None] - np.arange(len(spans))), 0)
+    if values.ndim == 1:  # one stream, for which this is most of a solution's time
+        return np.asarray(np.interp(np.log(span), log_spans, values))
+    place = np.interp(np.log(span), log_spans, np.arange(len(log_spans)))
+    nearness = np.maximum(1 - np.abs(np.asarray(place)[..., None] - np.arange(len(log_spans))), 0)
     return np.asarray((values * nearness).sum(axis=-1))
 
 
 def dispersion(traits: Floats, span: float | Floats) -> Floats:
     scv = traits[..., SCV, None]
     known = np.concatenate([scv, scv * (1 + traits[..., LAG1, None]), traits[..., DISPERSION]], axis=-1)
-    return _along(np.array([1, 2, *SPANS]), known, span)
+    return _along(_LOG_SPANS, known, span)
 
 
 def burstiness(traits: Floats, span: float | Floats) -> Floats:
     """Over very many jobs a sum is normal, so this and the dispersion meet."""
     known = np.concatenate([traits[..., BURSTS][..., 1:], traits[..., DISPERSION][..., -1:]], axis=-1)
-    return _along(np.array([*BURST_SPANS[1:], SPANS[-1]]), known, span)
+    return _along(_LOG_BURST_SPANS, known, span)
 
 
 def bursts_from(log_transforms: Floats) -> Floats:
