@@ -25,7 +25,7 @@ from transient.control.space import Space
 from transient.control.surrogates import Evidence
 from transient.pool import available_cores
 
-SEEDS, INSTANCES, POOL, LEARNED_FROM = 2, 20, 1000, 200
+SEEDS, INSTANCES, POOL, LEARNED_FROM = 1, 20, 1000, 200
 EVALUATIONS, REPEATS, REFIT_EVERY = 256, 100, 10
 SHUFFLES = 200  # of a pool, for random search
 PAPER = {

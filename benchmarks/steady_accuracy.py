@@ -16,7 +16,7 @@ from transient.options import Options
 from transient.steady import methods
 
 CASES = Path(__file__).parent.parent / "tests" / "cases" / "steady"
-COUNT = 100  # of each kind of random factory
+LINES, NETWORKS = 100, 40
 Truth = dict[str, float]
 METRICS = ("cycle_time", "cycle_time_p95")
 
@@ -59,14 +59,14 @@ def main() -> None:
         "The reference lines": errors([(transient.load(CASES / f"{x}.yaml"), y) for x, y in references.items()], True)
     }
     for title, scenarios in {
-        "Random lines": map(steady_shops.line, range(COUNT)),
-        "Random networks with no loops": map(steady_shops.network, range(COUNT)),
+        "Random lines": map(steady_shops.line, range(LINES)),
+        "Random networks with no loops": map(steady_shops.network, range(NETWORKS)),
         "The examples": map(transient.example, examples.NAMES),
     }.items():
         tables[title] = errors([(each, simulated(each.to_dict())) for each in scenarios])
     for title, rows in tables.items():
         table = pd.DataFrame(rows).groupby("method", sort=False).agg(["mean", "max", "count"])
-        print(f"\n{title}: errors in per cent\n{table.round(2).to_string()}")
+        print(f"\n{title}: errors in per cent\n{table.round(2).to_string()}", flush=True)
 
 
 if __name__ == "__main__":
