@@ -172,7 +172,7 @@ def test_a_list_of_orders_becomes_exact_releases(read):
         "date,Quantity\n17,X,Frame,2027-01-13,5\n18,Y,Frame,2027-01-04,30\n19,Y,Frame,2027-01-13,2\n"
     )
     scenario = read(text, TWO)
-    assert scenario.products[0].releases.model_dump() == {
+    assert scenario.products[0].releases.model_dump(exclude_none=True) == {
         "rate": ((0, 0),),
         "orders": ((0, 30), (9, 2), (9, 5)),
         "cv": 1,

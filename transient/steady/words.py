@@ -5,8 +5,8 @@ from transient.steady.result import Figure, SteadyState
 
 # Mean errors on factories that no model was trained on: docs/measurements.md has the method.
 _USUAL_ERRORS = {
-    "slqna": "On other factories its mean cycle time was off by about 2%, and its 95% quote by about 4%",
-    "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 4%",
+    "slqna": "On other factories its mean cycle time was off by 1% to 2%, and its 95% quote by about 3%",
+    "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 3%",
     "qna": "On other factories its mean cycle time was off by about 8%, and at times by 30% or more",
 }
 
