@@ -40,7 +40,7 @@ def quick(scenario=STOCK, *objective, **options):
 
 @pytest.fixture(scope="module")
 def found():
-    return quick(effort=0.1)
+    return quick(effort=0.06)
 
 
 def test_the_whole_search_finds_the_best_base_stock_of_theory(found):

@@ -31,7 +31,7 @@ from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import TOTAL_WIP, Source
 
-WORK = 2.2e8  # events in a search at an effort of 1
+WORK = 4.2e8  # events in a search at an effort of 1
 EVALUATION = 4e4  # events in one evaluation, unless a single replication has more
 EXPLORING, POLISHING = 0.33, 0.16  # shares of the work; the blind search takes as much as the guided one
 CLOSER, FRESH = 8, 80  # multiples of an evaluation's replications, for finalists and for the judgement

@@ -23,9 +23,9 @@ def conditions_of(control: Control) -> dict[Place, str]:
 
 
 def with_price(score: float, control: Control) -> float:
-    """A range with two ends counts as two conditions."""
+    """A range with two ends, or a single number, counts as two conditions."""
     conditions = map(Condition.of, conditions_of(control).values())
-    return score * (1 + PRICE * sum(1 + (0 < each.high - each.low < math.inf) for each in conditions))
+    return score * (1 + PRICE * sum(1 + math.isfinite(each.high - each.low) for each in conditions))
 
 
 def polished(control: Control, scoring: Scoring, evaluations: int) -> Control:
