@@ -1,8 +1,10 @@
 """What the library raises and warns with."""
 
+import math
 from collections.abc import Iterable
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nlargest
+from numbers import Real
 
 MOST_COMPARED = 30
 
@@ -17,6 +19,11 @@ class ForecastWarning(UserWarning):
 
 class Cancelled(Exception):
     """The caller stopped a run before it ended."""
+
+
+def is_number(value: object) -> bool:
+    """Whether an option is a finite number. True and False are not."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

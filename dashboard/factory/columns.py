@@ -19,6 +19,7 @@ from dashboard.factory.drafts import (
     Draft,
 )
 from transient.scenario.distributions import FAMILIES, OBSERVED
+from transient.scenario.stations import DISCIPLINE_NAMES
 from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
@@ -28,13 +29,7 @@ _VALUES = (
     "one to rescale them to it."
 )
 _MEMORY = "Above 0, a long {} tends to follow a long one, which lengthens queues. Below 0, long and short alternate."
-_DISCIPLINES = (
-    ("fcfs", "First come, first served"),
-    ("lcfs", "Last come, first served"),
-    ("random", "At random"),
-    ("spt", "Shortest time first"),
-    ("lpt", "Longest time first"),
-)
+_DISCIPLINES = tuple((key, name.capitalize()) for key, name in DISCIPLINE_NAMES.items())
 _NEXT_BY = (("chance", "By chance"), ("dispatch", "By dispatch"))
 _CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
 

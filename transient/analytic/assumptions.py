@@ -102,7 +102,7 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "setups": changing_over,
     "policy": lambda scenario: [f"control.{field}" for field in scenario.control.in_force],
     "traces": _at(_replays),
-    "dispatch": lambda scenario: list(dict.fromkeys(fork.station for fork in policy.forks(scenario))),
+    "dispatch": policy.dispatchers,
     "correlated releases": lambda scenario: [each.name for each in scenario.products if each.releases.autocorrelation],
     "correlated times": _at(lambda _, times: any(time.autocorrelation for time in times)),
     "correlated routing": lambda scenario: [

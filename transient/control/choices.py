@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
-from transient.errors import InputError, suggest
+from transient.errors import InputError, is_number, suggest
 from transient.scenario import policy
 from transient.scenario.capacity import check
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, HoldText
@@ -44,7 +44,7 @@ class Choices:
         if self.objective not in (None, *OBJECTIVES):
             raise InputError(f"'{self.objective}' is not an objective. {suggest(str(self.objective), OBJECTIVES)}")
         for name, least, most in (("sensors", 1, MOST_SENSORS), ("markings", 2, MOST_MARKINGS)):
-            if not (isinstance(value := getattr(self, name), Integral) and _within(value, least, most)):
+            if not (_within(value := getattr(self, name), least, most) and isinstance(value, Integral)):
                 raise InputError(f"The number of {name} must be a whole one from {least} to {most}, not {value!r}.")
         if self.min_throughput is not None and not _within(self.min_throughput, 1e-15, 1e15):
             raise InputError(f"The least throughput must be a number of jobs above 0, not {self.min_throughput!r}.")
@@ -69,16 +69,15 @@ class Choices:
         if not 0 < len(levers) <= MOST_LEVERS:
             raise InputError(
                 f"The search takes 1 to {MOST_LEVERS} levers, and there are {len(levers)}. Name those to control, "
-                "such as 'releases' "
-                "for all products together."
+                "such as 'releases' for all products together."
             )
         return replace(
             self, objective=objective, sources=sources, levers=levers, sensors=min(self.sensors, len(sources))
         )
 
 
-def _within(value: object, least: float, most: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) <= most
+def _within(value: float, least: float, most: float) -> bool:
+    return is_number(value) and least <= value <= most
 
 
 def _checked(scenario: Scenario, given: Sequence[str] | None, kind: Any, noun: str) -> tuple[str, ...]:
@@ -137,7 +136,7 @@ def all_sources(scenario: Scenario) -> tuple[str, ...]:
 
 
 def _dispatchers(scenario: Scenario) -> list[Source]:
-    return [Source(name, DISPATCH) for name in dict.fromkeys(fork.station for fork in policy.forks(scenario))]
+    return [Source(name, DISPATCH) for name in policy.dispatchers(scenario)]
 
 
 def usual_levers(scenario: Scenario, objective: str) -> tuple[str, ...]:

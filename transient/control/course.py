@@ -100,10 +100,10 @@ class _Course:
         return scorer
 
     def set_throughput(self) -> None:
-        (free,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
-        self.usual = float(free.throughput.mean()) if free else None
         if not timetable.planned(self.scenario, self.scenario.horizon).any() and self.objective != COST:
             raise InputError("The plan releases nothing, and initial WIP has no cycle time. Give a product releases.")
+        (free,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
+        self.usual = float(free.throughput.mean()) if free else None
         if free and not self.usual:
             raise InputError("No job is done before the horizon, so there is nothing to control. Check the releases.")
         if self.objective != COST and self.min_throughput is None:

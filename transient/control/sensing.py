@@ -49,7 +49,7 @@ def reach(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
 
 def possible_states(scenario: Scenario, name: str) -> list[int]:
     station = next(each for each in scenario.stations if each.name == name)
-    blockable = {source for source, _ in ways_into_buffers(scenario)} | {x.station for x in policy.forks(scenario)}
+    blockable = {source for source, _ in ways_into_buffers(scenario)} | set(policy.dispatchers(scenario))
     possible = {"blocked": name in blockable, "down": station.breakdowns, "off": 0 in values_in(station.machines)}
     return [at for at, state in enumerate(STATES) if possible.get(state, True)]
 

@@ -66,7 +66,7 @@ def _ready_made(scenario: Scenario) -> Iterator[tuple[Source, Condition, Marking
 def sentences(scenario: Scenario) -> list[str]:
     lines = [f"{decision(marking)} when {_case({source: each})}" for source, each, marking in _ready_made(scenario)]
     if scenario.control.shortest_queue:
-        forks = wording.listed(list(dict.fromkeys(fork.station for fork in policy.forks(scenario))))
+        forks = wording.listed(policy.dispatchers(scenario))
         lines.append(f"send each job from {forks} to the station with the fewest jobs")
     for at, marking in enumerate(scenario.control.markings):
         cases = policy.cases_of(marking)

@@ -128,8 +128,8 @@ class Distribution(Part):
 
 
 @lru_cache(maxsize=256)
-def quantile_table(given: Distribution, count: int = copula.FINE) -> Floats:
-    return copula.quantile_table(given.dist, given.parameters(), count)
+def quantile_table(given: Distribution) -> Floats:
+    return copula.quantile_table(given.dist, given.parameters(), copula.FINE)
 
 
 def autocorrelation_problem(given: Distribution, autocorrelation: float, noun: str) -> str | None:

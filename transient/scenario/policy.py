@@ -54,6 +54,11 @@ def forks(scenario: "Scenario") -> list[Fork]:
     return found
 
 
+def dispatchers(scenario: "Scenario") -> list[str]:
+    """The stations from which jobs are dispatched."""
+    return list(dict.fromkeys(fork.station for fork in forks(scenario)))
+
+
 def gates_shut(scenario: "Scenario", marking: Marking, among: Sequence[Fork]) -> frozenset[Gate]:
     held, shut = set(map(Source.of, marking.hold)), set[Gate]()
     parts = {RELEASES: [x.name for x in scenario.products], STARTS: [x.name for x in scenario.stations]}

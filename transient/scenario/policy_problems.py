@@ -26,7 +26,7 @@ def source_problem(scenario: "Scenario", source: Source) -> str:
         return f"'{source.name}' is not a {noun}. {suggest(source.name, known)}"
     if source.needs_demand and not scenario.product(source.name).demand:
         return f"needs a demand for {source.name}, to count its stock against. Add one, such as demand: {{rate: 20}}."
-    if source.kind == DISPATCH and all(fork.station != source.name for fork in policy.forks(scenario)):
+    if source.kind == DISPATCH and source.name not in policy.dispatchers(scenario):
         return f"holds the dispatch at {source.name}, which dispatches nothing. {NO_FORK}"
     return ""
 

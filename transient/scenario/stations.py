@@ -12,6 +12,13 @@ from transient.scenario.repeating import UNLIMITED, Machines, values_in
 
 Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
 DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
+DISCIPLINE_NAMES = {
+    "fcfs": "first come, first served",
+    "lcfs": "last come, first served",
+    "random": "at random",
+    "spt": "shortest time first",
+    "lpt": "longest time first",
+}
 _FAILING = ("uptime", "repair")
 
 

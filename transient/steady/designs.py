@@ -6,20 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import Discipline
+from transient.scenario.stations import DISCIPLINE_NAMES, Discipline
 from transient.steady.result import Figure
 from transient.steady.words import level_words, with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
-
-RULES = {
-    "fcfs": "first come, first served",
-    "lcfs": "last come, first served",
-    "random": "at random",
-    "spt": "shortest time first",
-    "lpt": "longest time first",
-}
 
 
 class Setting(NamedTuple):
@@ -85,7 +77,7 @@ class Sizing:
     def _words(self, trial: Trial) -> str:
         old = {each.name: each.discipline for each in self._before.stations}
         return ", ".join(
-            f"{count} at {name}" + ("" if rule == old[name] else f" ({RULES[rule]})")
+            f"{count} at {name}" + ("" if rule == old[name] else f" ({DISCIPLINE_NAMES[rule]})")
             for name, count, rule in trial.design
         )
 

@@ -136,7 +136,7 @@ def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Itera
         cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
         yield f"Releases also wait {waited} on average for {cause}. Quotes omit it."
     yield from (f"simulation {text}." for text in assumptions.stretched(scenario, assumptions.REPLAYED))
-    if forks := assumptions.FEATURES["dispatch"](scenario):
+    if forks := policy.dispatchers(scenario):
         yield (
             f"Stations' loads and times per visit take the jobs from {wording.listed(forks)} to be shared out as in "
             f"next, which dispatch need not do. WIP and the whole cycle time are as simulated."

@@ -7,13 +7,12 @@ Simulation then walks up or down from the rung that the formulas chose.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from transient import wording
-from transient.errors import Cancelled, InputError, suggest
+from transient.errors import Cancelled, InputError, is_number, suggest
 from transient.options import Options, Progress
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
@@ -55,7 +54,7 @@ def search(scenario: Scenario, goal: Goal, options: Options) -> Sizing:
 
 def _chosen_stations(scenario: Scenario, goal: Goal) -> list[str]:
     require_service_level(goal.service_level)
-    if isinstance(goal.lead_time, bool) or not isinstance(goal.lead_time, Real) or not 0 < goal.lead_time < math.inf:
+    if not (is_number(goal.lead_time) and goal.lead_time > 0):
         raise InputError(f"The lead time must be a number above 0, not {goal.lead_time!r}.")
     possible, every = changeable(scenario), [each.name for each in scenario.stations]
     wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MOST_STATIONS]

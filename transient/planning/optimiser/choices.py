@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
-from transient.errors import InputError, suggest
+from transient.errors import InputError, is_number, suggest
 from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
 
@@ -27,25 +27,21 @@ class Choices:
 
     def __post_init__(self) -> None:
         for name in ("period", "max_wip"):
-            if (value := getattr(self, name)) is not None and not (_is_number(value) and value > 0):
+            if (value := getattr(self, name)) is not None and not (is_number(value) and value > 0):
                 raise InputError(f"{name} must be a number above 0, not {value!r}.")
         for name in ("max_rate", "max_change"):
             given = getattr(self, name)
             for value in given.values() if isinstance(given, Mapping) else [] if given is None else [given]:
-                if not (_is_number(value) and value >= 0):
+                if not (is_number(value) and value >= 0):
                     raise InputError(f"{name} must be a number of jobs per time unit, 0 or more, not {value!r}.")
-        if not (isinstance(self.frozen, Integral) and _is_number(self.frozen) and self.frozen >= 0):
+        if not (isinstance(self.frozen, Integral) and is_number(self.frozen) and self.frozen >= 0):
             raise InputError(f"frozen must be a whole number of periods, 0 or more, not {self.frozen!r}.")
-        if (level := self.service_level) is not None and not (_is_number(level) and 0 < level <= 0.999):
+        if (level := self.service_level) is not None and not (is_number(level) and 0 < level <= 0.999):
             raise InputError(f"service_level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}.")
-        if not (_is_number(self.effort) and 0.01 <= self.effort <= 100):
+        if not (is_number(self.effort) and 0.01 <= self.effort <= 100):
             raise InputError(f"effort must be from 0.01 to 100, where 1 is the usual, not {self.effort!r}.")
         if self.method is not None and self.method not in MODELS:
             raise InputError(f"'{self.method}' is no model to search on. {suggest(str(self.method), MODELS)}")
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def refusal(scenario: Scenario) -> str:
