@@ -59,7 +59,7 @@ def results(workspace: Workspace, run: Run) -> None:
         with st.container():
             if ghost.note:
                 markup.say(ghost.note, "aside baseline-note")
-        st.html(trust(status, preview) if preview else under_control(forecast))
+        st.html(trust(status, preview) if preview else under_control(forecast, status.finished))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')

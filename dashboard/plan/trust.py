@@ -31,8 +31,8 @@ def trust(status: Status, preview: Preview) -> str:
     return f'<div class="trust of-the-plan">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
 
 
-def under_control(simulated: Forecast) -> str:
-    parts = [tag("p", text, "notice warning") for text in simulated.warnings]
+def under_control(simulated: Forecast, finished: bool) -> str:
+    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
     parts += [tag("p", text) for text in words.sentences(simulated.scenario)]
     parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
     return f'<div class="trust of-the-plan">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
