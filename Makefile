@@ -32,7 +32,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.classroom
 
 models: $(INSTALLED)
-	$(BIN)/python -m transient.examples
+	$(BIN)/python -m transient.tfm.bundling
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,7 @@ import transient
 from benchmarks import lean_simpy
 from benchmarks.timing import CASES
 from transient import methods, verdict
-from transient.options import Options
+from transient.running.options import Options
 
 ROUNDS = 7
 

@@ -23,7 +23,7 @@ from transient.control.experience import parameters_of
 from transient.control.markings import Guide, MarkingSearch
 from transient.control.space import Space
 from transient.control.surrogates import Evidence
-from transient.pool import available_cores
+from transient.running.pool import available_cores
 
 SEEDS, INSTANCES, POOL, LEARNED_FROM = 1, 20, 1000, 200
 EVALUATIONS, REPEATS, REFIT_EVERY = 256, 100, 10

@@ -8,12 +8,11 @@ import transient
 from transient.control.choices import COST, CYCLE_TIME
 from transient.control.levers import Decisions, Lever, lever_of
 from transient.control.plant import Plant, Scorer
-from transient.control.sensing import possible_states
 from transient.control.space import Space
 from transient.scenario.distributions import MAX_UNIFORM_CV
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import Source
-from transient.simulation.compiled.steering import Sensor
+from transient.simulation.compiled.steering import Sensor, possible_states
 
 TRACE = 10_000  # jobs
 MOST_STOCK, HIGHEST_LOAD, LEAST_THROUGHPUT = 10, 0.9, 0.6

@@ -12,8 +12,8 @@ import pandas as pd
 import transient
 from benchmarks.random_shops import random_shop
 from transient import methods, scoring
-from transient.forecast import Key
-from transient.options import Options
+from transient.curves import Key
+from transient.running.options import Options
 
 Fields = dict[str, Any]
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 import transient
 from benchmarks.timing import LINE, in_turns, one_core, operations, ratio
-from transient.options import UNFINISHED
+from transient.running.options import UNFINISHED
 
 ROUNDS, OPERATIONS = 7, 2e7
 predict = partial(transient.predict, follow=False, progress=False)

@@ -15,7 +15,7 @@ import pandas as pd
 
 import transient
 from transient import methods, scoring, verdict, wording
-from transient.options import Options
+from transient.running.options import Options
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "measurements.md"

@@ -13,11 +13,11 @@ import numpy as np
 
 import transient
 from benchmarks.timing import CASES
-from transient.options import Options
 from transient.planning.optimiser import trials
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.result import LINEAR
 from transient.planning.optimiser.space import Space
+from transient.running.options import Options
 from transient.scenario.pricing import Pricing
 from transient.simulation.engines import work
 

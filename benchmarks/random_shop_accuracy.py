@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks.random_shops import LAYOUTS, random_shop
 from transient import methods, scoring
-from transient.forecast import Key
-from transient.options import Options
+from transient.curves import Key
+from transient.running.options import Options
 
 
 def errors(seed: int) -> dict[str, float | None]:

@@ -8,7 +8,7 @@ import transient
 from benchmarks.loopback_cluster import loopback_cluster
 from benchmarks.timing import LINE, in_turns, ratio
 from transient import methods
-from transient.options import Options, Progress
+from transient.running.options import Options, Progress
 
 ROUNDS, REPLICATIONS = 11, 2000
 predict = partial(transient.predict, progress=False)

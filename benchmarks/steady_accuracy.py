@@ -12,8 +12,8 @@ import pandas as pd
 import transient
 from benchmarks import steady_shops
 from transient import examples
-from transient.options import Options
-from transient.steady import methods
+from transient.running.options import Options
+from transient.steady import methods, shapes
 
 CASES = Path(__file__).parent.parent / "tests" / "cases" / "steady"
 LINES, NETWORKS = 100, 40
@@ -31,7 +31,7 @@ def simulated(fields: dict[str, Any]) -> Truth:
 
 
 def errors(cases: list[tuple[transient.Scenario, Truth]], simulating: bool = False) -> Iterator[dict[str, Any]]:
-    ways = [("slqna", shape) for shape in methods.SHAPES] + [(name, None) for name in ("neural", "qna")]
+    ways = [("slqna", shape) for shape in shapes.SHAPES] + [(name, None) for name in ("neural", "qna")]
     for scenario, truth in cases:
         for name, shape in [*ways, *[("simulation", None)] * simulating] if truth else ():
             try:

@@ -19,8 +19,8 @@ from transient.arrays import Floats
 from transient.scenario.distributions import Distribution
 from transient.scenario.stations import DISCIPLINES
 from transient.steady.level import level_of
-from transient.steady.methods import USUAL_SHAPE
 from transient.steady.network import Source, network_of
+from transient.steady.shapes import USUAL_SHAPE
 from transient.steady.times import Times, times_of
 from transient.steady.training import traces
 

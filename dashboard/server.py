@@ -12,10 +12,10 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import background
+from dashboard.jobs import background
 from dashboard.lessons.course import Course
 from dashboard.plan.preview import preload
-from dashboard.workspace import Workspace
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.scenario.schema import Scenario
 

@@ -10,7 +10,7 @@ import pytest
 import transient
 from tests.shops import constant, error, exponential, product, shop, step, values
 from transient import methods
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.products import Product, Releases, Step
 from transient.scenario.stations import Breakdowns, Station
 

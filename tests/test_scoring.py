@@ -6,10 +6,11 @@ import pytest
 from tests.shops import exponential, machine
 from transient import scoring, verdict
 from transient.charts.forecast import forecast_figure
+from transient.charts.looks import METHOD_LOOKS
 from transient.charts.methods import methods_figure
-from transient.forecast import Curve, Forecast, Key
-from transient.methods import METHODS
-from transient.options import Options
+from transient.curves import Curve, Key
+from transient.forecast import Forecast
+from transient.running.options import Options
 from transient.scoring import Attempt
 
 SHOP = machine(exponential(1), rate=0.5, horizon=3)
@@ -89,5 +90,5 @@ def test_the_chart_draws_each_error_and_a_method_keeps_its_colour():
 
 
 def test_no_two_approximations_share_a_colour_or_a_dash():
-    for part in zip(*(METHODS[name].look for name in ("simulation", *scoring.APPROXIMATIONS)), strict=True):
+    for part in zip(*(METHOD_LOOKS[name] for name in ("simulation", *scoring.APPROXIMATIONS)), strict=True):
         assert len(set(part)) == len(part)

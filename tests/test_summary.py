@@ -3,8 +3,9 @@ import pytest
 
 import transient
 from tests.shops import machine, product, shop, step
-from transient import Forecast, summary, wording
-from transient.forecast import Curve, Key
+from transient import Forecast, wording
+from transient.curves import Curve, Key
+from transient.summaries import summary
 
 SURGE = [[0, 0.5], [2, 2], [4, 0.5]]
 

@@ -3,29 +3,29 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
+from transient.api.comparing import compare
+from transient.api.controlling import find_policy
+from transient.api.fitting import fit
+from transient.api.importing import event_log, import_log, import_plan
+from transient.api.optimising import optimize
+from transient.api.predicting import predict
+from transient.api.settling import fewest_machines, steady_state
 from transient.control.result import BestPolicy
-from transient.controlling import find_policy
 from transient.errors import ForecastWarning, InputError
 from transient.examples import example
 from transient.forecast import Forecast
 from transient.importing.logs.result import LogImport
-from transient.imports import event_log, import_log, import_plan
-from transient.modelling import fit
-from transient.planning.comparing import compare
 from transient.planning.comparison import Comparison
 from transient.planning.optimiser.result import BestPlan
-from transient.planning.optimising import optimize
-from transient.prediction import predict
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import load, save
-from transient.settling import fewest_machines, steady_state
 from transient.steady.designs import Sizing
 from transient.steady.result import SteadyState
 from transient.tfm.model import Model
 from transient.tfm.storage import load_model
+from transient.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "BestPlan",
     "BestPolicy",

@@ -1,61 +1,20 @@
 """The one result type: every method returns a Forecast."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from transient.arrays import Floats
-from transient.errors import InputError, suggest
+from transient.curves import TIME_SPLIT, Curve, Key, refuse_missing
+from transient.errors import InputError
 from transient.scenario.dates import dates_at
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
-
-
-# The metrics into which a station's time is split, and their names in a chart.
-TIME_SPLIT = {
-    "share_working": "Working",
-    "share_setup": "Setup",
-    "share_blocked": "Blocked",
-    "share_down": "Down",
-    "share_idle": "Idle",
-    "share_off_shift": "Off shift",
-}
-
-
-class Key(NamedTuple):
-    """Which curve. An empty product or station means the total over all."""
-
-    metric: str
-    product: str = ""
-    station: str = ""
-
-
-def refuse_missing(key: Key, present: Collection[Key], owner: str) -> NoReturn:
-    for index, part in enumerate(key):
-        if part and part not in (known := dict.fromkeys(each[index] for each in present if each[index])):
-            remedy = suggest(part, known) if known else "Leave it out."
-            raise InputError(f"{owner} has no {Key._fields[index]} '{part}'. {remedy}")
-    scope = " at ".join(filter(None, [key.product, key.station])) or "the factory as a whole"
-    raise InputError(f"{owner} has no {key.metric} for {scope}. to_frame() shows what it has.")
-
-
-class Curve(NamedTuple):
-    """A value at each reported time, with a 95% interval for the mean. NaN where there is none."""
-
-    value: Floats
-    low: Floats
-    high: Floats
-
-    @classmethod
-    def bare(cls, value: Floats) -> "Curve":
-        """A curve with no interval."""
-        nothing = np.full(len(value), np.nan)
-        return cls(np.asarray(value, dtype=float), nothing, nothing)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +25,7 @@ class Forecast:
     method: str
     times: Floats
     curves: Mapping[Key, Curve]
+    about: str = ""  # the method, in a few words
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()  # those of the warnings that say how the method treats a feature of the factory
     # These three are None unless the method simulates.
@@ -99,7 +59,7 @@ class Forecast:
 
     def summary(self) -> str:
         """What happens, in one plain sentence."""
-        from transient.summary import sentence
+        from transient.summaries.summary import sentence
 
         return sentence(self)
 

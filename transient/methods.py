@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from transient import wording
 from transient.analytic import assumptions
-from transient.charts.style import BLUE, GREY
 from transient.errors import InputError, suggest
 from transient.forecast import Forecast
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.repeating import Machines, Rate, Repeating
@@ -39,16 +38,8 @@ def _imported(module: str) -> Callable[[Scenario, Options], Forecast]:
     return predict
 
 
-class Look(NamedTuple):
-    """Of a method's curves, in every chart. Only simulation is solid, and no two differ by colour alone."""
-
-    rgb: tuple[int, int, int]
-    dash: str  # as Plotly takes it
-
-
 class Method(NamedTuple):
     run: Callable[[Scenario, Options], Forecast]
-    look: Look
     title: str
     about: str
     assumes: str  # of any scenario
@@ -63,7 +54,6 @@ _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
     "simulation": Method(
         partial(_simulate, "simulation"),
-        Look(BLUE, "solid"),
         "Simulation",
         "compiled simulation",
         _AS_DESCRIBED,
@@ -72,7 +62,6 @@ METHODS = {
     ),
     "simpy": Method(
         partial(_simulate, "simpy"),
-        Look(BLUE, "solid"),
         "SimPy simulation",
         "the same simulation, readable and slow",
         _AS_DESCRIBED,
@@ -81,7 +70,6 @@ METHODS = {
     ),
     "tfm": Method(
         _imported("tfm.forecasting"),
-        Look((160, 95, 215), "12px,5px"),
         "Fitted model",
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
@@ -91,7 +79,6 @@ METHODS = {
     ),
     "markov": Method(
         _imported("analytic.markov.method"),
-        Look((0, 158, 115), "7px,4px"),
         "Station chains",
         "an instant approximation that follows each station's queue",
         "Stations affect each other only through the rate and the variability of their flows, and a time matters only "
@@ -101,7 +88,6 @@ METHODS = {
     ),
     "onbtm": Method(
         _imported("analytic.onbtm"),
-        Look((224, 88, 160), "10px,3px,2px,3px"),
         "Open network",
         "an instant, rough approximation",
         "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
@@ -110,7 +96,6 @@ METHODS = {
     ),
     "rwbtm": Method(
         _imported("analytic.closed.rwbtm"),
-        Look((176, 112, 64), "8px,3px,2px,3px,2px,3px"),
         "Closed, by station",
         "a rough approximation by a closed network for each station",
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
@@ -120,7 +105,6 @@ METHODS = {
     ),
     "mva": Method(
         _imported("analytic.closed.basic"),
-        Look((158, 150, 16), "4px,4px"),
         "Basic closed",
         "a very rough approximation by one closed network",
         "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
@@ -130,7 +114,6 @@ METHODS = {
     ),
     "psa": Method(
         _imported("analytic.psa"),
-        Look(GREY, "2px,3px"),
         "Steady state",
         "a baseline that applies steady-state formulas at each moment",
         "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "
@@ -161,7 +144,7 @@ def run(scenario: Scenario, name: str, options: Options) -> Forecast:
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
     warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)
-    return replace(forecast, assumptions=assumed, warnings=warnings)
+    return replace(forecast, about=METHODS[name].about, assumptions=assumed, warnings=warnings)
 
 
 def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
@@ -191,7 +174,7 @@ def unseen(scenario: Scenario) -> Iterator[str]:
         if not routing.flow(product).yields[0]:
             yield f"Every job of {product.name} that is released ends up as scrap."
     if scenario.control.in_force:
-        from transient.control.doubts import doubts
+        from transient.simulation.doubts import doubts
 
         yield from doubts(scenario)
     times = scenario.times
@@ -209,21 +192,3 @@ def _changes_after(profile: Rate | Machines, horizon: float) -> bool:
     if isinstance(profile, Repeating):
         return any(start > horizon for start, _, _ in profile.exceptions)
     return isinstance(profile, tuple) and profile[-1][0] > horizon
-
-
-def trust(forecast: Forecast) -> str:
-    """How far to trust a forecast, in a line."""
-    if forecast.validation_error is not None:
-        return (
-            f"Against fresh simulation of other plans, this model's WIP was off by "
-            f"{wording.percent(forecast.validation_error)}. Its cycle times are rougher."
-        )
-    if forecast.replications is None:
-        return f"{forecast.method} is {METHODS[forecast.method].about}: check what matters by simulation."
-    runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
-    runs += "" if forecast.warm_up is None else ", starting settled"
-    if forecast.precision is None:
-        return f"{runs}: one run says nothing about precision."
-    if forecast.precision == 0:
-        return f"{runs}: all gave the same WIP, so they say nothing of rarer events."
-    return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."

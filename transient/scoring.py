@@ -10,9 +10,10 @@ import numpy as np
 
 from transient import methods, wording
 from transient.arrays import Floats
+from transient.curves import Curve, Key
 from transient.errors import InputError
-from transient.forecast import Curve, Forecast, Key
-from transient.options import Options
+from transient.forecast import Forecast
+from transient.running.options import Options
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
 from transient.tfm.storage import recall

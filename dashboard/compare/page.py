@@ -4,22 +4,24 @@ from importlib.resources import files
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
-from dashboard.compare.kept import CURRENT
-from dashboard.compare.kept_list import kept_list
-from dashboard.comparisons import comparer
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
-from dashboard.header import about, header
-from dashboard.metamodel.models import models
-from dashboard.optimise.searching import searcher
+from dashboard.frame.header import about, header
+from dashboard.frame.kept_list import kept_list
+from dashboard.jobs.comparisons import comparer
+from dashboard.jobs.models import models
+from dashboard.jobs.searching import searcher
 from dashboard.sharing.downloads import downloads
-from dashboard.workspace import Workspace
+from dashboard.work import workspace
+from dashboard.work.kept import CURRENT
+from dashboard.work.workspace import Workspace
 from transient import wording
-from transient.charts.comparison import OTHERS, comparison_figure
+from transient.charts.looks import OTHERS
 from transient.files import file_stem
 from transient.planning import findings
+from transient.planning.charts import comparison_figure
 from transient.planning.comparison import Comparison
 from transient.scenario.schema import Scenario
 from transient.sharing import report

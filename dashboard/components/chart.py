@@ -5,8 +5,8 @@ from pathlib import Path
 
 import plotly
 
-from dashboard import background
 from dashboard.components.mounting import mount, serve_folder
+from dashboard.jobs import background
 from transient.charts.style import Spec
 
 REFRESH_SHARE_MS = 100  # for each other busy visitor, so that a class's refreshes leave time for its previews

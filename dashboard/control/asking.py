@@ -2,17 +2,17 @@
 
 import streamlit as st
 
-from dashboard.widgets import remembered
+from dashboard.components.widgets import remembered
 from transient.control import choices as asking
-from transient.control import words
 from transient.control.choices import COST, CYCLE_TIME, Choices
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import Source
+from transient.summaries import policy_words
 from transient.wording import UNIT_NAMES
 
 _OBJECTIVES = {COST: "Least cost", CYCLE_TIME: "Shortest cycle time"}
 _EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Thorough"}
-_SOURCES = "; ".join(f"{kind}: {meaning}" for kind, meaning in words.MEANINGS.items()) + "."
+_SOURCES = "; ".join(f"{kind}: {meaning}" for kind, meaning in policy_words.MEANINGS.items()) + "."
 _LEVERS = "Releases can be held outside, a station's starts can be held, and dispatch chooses a job's next station."
 
 
@@ -47,7 +47,7 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
             "May watch",
             sources,
             key=key,
-            format_func=lambda text: words.label(Source.of(text)),
+            format_func=lambda text: policy_words.label(Source.of(text)),
             placeholder="The usual sources",
             help=_SOURCES,
             wrap=True,

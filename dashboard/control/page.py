@@ -5,20 +5,22 @@ from typing import Literal
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets, workspace
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
+from dashboard.components.progress import show_progress
 from dashboard.control.asking import ask
-from dashboard.errands import errands
-from dashboard.header import about, header
-from dashboard.workspace import Workspace
-from transient.charts.control import convergence_figure
-from transient.control import words
+from dashboard.frame.header import about, header
+from dashboard.jobs.errands import errands
+from dashboard.work import tidings, workspace
+from dashboard.work.workspace import Workspace
+from transient.control.charts import convergence_figure
 from transient.control.choices import Choices
 from transient.control.result import BestPolicy
 from transient.errors import InputError
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.control import Control
 from transient.scenario.schema import Scenario
+from transient.summaries import policy_words
 
 ABOUT = (
     "A plan is fixed in advance. A policy reacts: it holds releases, or chooses a job's way, by what the floor shows."
@@ -55,7 +57,7 @@ def control_page() -> None:
             st.rerun()
     with main:
         if errand is not None and running:
-            errand.show_progress()
+            show_progress(errand.progress)
         elif errand is None or errand.question[0] != factory:
             markup.say(INTRO, "sentence")
             if errand is not None and errand.answer:
@@ -78,8 +80,8 @@ def _search(scenario: Scenario, choices: Choices, last: BestPolicy | None, optio
 
 
 def _policy(scenario: Scenario) -> None:
-    st.html(markup.bullets(words.sentences(scenario)))
-    headings, rows = words.table(scenario)
+    st.html(markup.bullets(policy_words.sentences(scenario)))
+    headings, rows = policy_words.table(scenario)
     if rows:
         st.html(markup.table(headings, rows, "numbers markings"))
 
@@ -116,7 +118,7 @@ def _in_force(work: Workspace) -> None:
     st.header("In force now", anchor=False)
     with st.container():
         if control.in_force:
-            from transient.control.doubts import doubts  # numba would slow the dashboard's start
+            from transient.simulation.doubts import doubts  # numba would slow the dashboard's start
 
             _policy(work.scenario)
             for text in doubts(work.scenario):

@@ -5,13 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from transient import wording
-from transient.capacity_words import machine_range
 from transient.charts.style import shortened
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.products import Product
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.stations import Station
+from transient.summaries.capacity_words import machine_range
 
 MOST_STATIONS, BUSIEST = 25, 8  # past the first, only the busiest are drawn: a whole fab is a tangle
 MOST_ACROSS = 7  # more stations would be too small side by side, so they run down the page, in brief

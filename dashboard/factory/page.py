@@ -2,10 +2,14 @@
 
 import streamlit as st
 
-from dashboard import markup, widgets, workspace
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.factory import diagram
-from dashboard.factory.drafts import (
+from dashboard.frame.header import header
+from dashboard.importing import common
+from dashboard.tables.tables import draft_table, orders_table
+from dashboard.work import workspace
+from dashboard.work.drafts import (
     BRANCHES,
     BREAKDOWNS,
     CONTROL,
@@ -18,14 +22,11 @@ from dashboard.factory.drafts import (
     STATIONS,
     STEP_MEMORY,
 )
-from dashboard.factory.tables import draft_table, orders_table
-from dashboard.header import header
-from dashboard.importing import common
-from dashboard.workspace import State, Workspace
+from dashboard.work.workspace import State, Workspace
 from transient import methods, wording
-from transient.capacity_words import limit_clause, load_clause
 from transient.charts.load import MOST_STATIONS, load_figure
 from transient.scenario.capacity import Capacity, check
+from transient.summaries.capacity_words import limit_clause, load_clause
 
 
 def factory_page() -> None:

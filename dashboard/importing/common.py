@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import markup
+from dashboard.components import markup
 from transient.errors import InputError
 from transient.importing.notes import Note, Unclear
 

@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets
-from dashboard.background import Job
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.importing import common
-from dashboard.workspace import Workspace
-from transient.capacity_words import machine_range
-from transient.charts.log import fits_figure, log_figure
+from dashboard.jobs.background import Job
+from dashboard.work import tidings
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
+from transient.importing.logs.charts import fits_figure, log_figure
 from transient.importing.logs.choices import NO_COLUMN, ROLES, USUAL_RARE, LogChoices
 from transient.importing.logs.columns import Columns, find_columns
 from transient.importing.logs.result import IN_SAMPLE, LogImport
-from transient.options import Progress
+from transient.running.options import Progress
+from transient.summaries.capacity_words import machine_range
 from transient.wording import UNIT_NAMES
 
 ABOUT = (

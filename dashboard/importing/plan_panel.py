@@ -6,13 +6,13 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.save_button import save_button
-from dashboard.factory.drafts import DUE
 from dashboard.importing import common
-from dashboard.plan import periods
-from dashboard.workspace import Workspace
+from dashboard.work import periods, tidings
+from dashboard.work.drafts import DUE
+from dashboard.work.workspace import Workspace
 from transient import files
 from transient.charts.schedule import schedule_figure
 from transient.errors import InputError

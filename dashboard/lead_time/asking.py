@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard import widgets
-from dashboard.errands import Errand, errands
-from dashboard.widgets import remembered
-from dashboard.workspace import Workspace
+from dashboard.components import widgets
+from dashboard.components.widgets import remembered
+from dashboard.jobs.errands import Errand, errands
+from dashboard.work.workspace import Workspace
 from transient.scenario.schema import Scenario
-from transient.steady import methods
+from transient.steady import methods, shapes
 from transient.steady.result import HIGHEST_SERVICE_LEVEL, USUAL_SERVICE_LEVEL, SteadyState
 
 SHAPE = "lead-shape"
@@ -40,7 +40,7 @@ def ask(work: Workspace, quoting: bool) -> Asked:
 
 def answers(asked: Asked) -> dict[str, Errand[SteadyState]]:
     """By method. The instant ones start first, so that they are not held up."""
-    found, shape = {}, st.session_state[remembered(SHAPE, methods.USUAL_SHAPE)]
+    found, shape = {}, st.session_state[remembered(SHAPE, shapes.USUAL_SHAPE)]
     for name in (*methods.FORMULAS, "simulation"):
         own, seed = (None, asked.seed) if name == "simulation" else (shape, None)
         task = partial(methods.run, asked.scenario, name, shape=own)

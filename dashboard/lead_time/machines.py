@@ -5,11 +5,13 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboard import markup, tidings
-from dashboard.errands import errands
+from dashboard.components import markup
+from dashboard.components.progress import show_progress
+from dashboard.components.widgets import remembered
+from dashboard.jobs.errands import errands
 from dashboard.lead_time.asking import Asked
-from dashboard.widgets import remembered
-from dashboard.workspace import Workspace
+from dashboard.work import tidings
+from dashboard.work.workspace import Workspace
 from transient.steady import sizing, tables
 from transient.steady.designs import Sizing
 from transient.wording import UNIT_NAMES
@@ -38,7 +40,7 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
         errands().drop(SEARCH)
         markup.say(INTRO, "sentence")
     elif errand.running:
-        errand.show_progress()
+        show_progress(errand.progress)
         st.button("Stop", on_click=errands().drop, args=(SEARCH,))
     elif found is None:
         markup.notice(errand.failure)

@@ -2,11 +2,12 @@
 
 import streamlit as st
 
-from dashboard import markup, workspace
-from dashboard.header import about, header
+from dashboard.components import markup
+from dashboard.components.widgets import remembered
+from dashboard.frame.header import about, header
 from dashboard.lead_time import machines, views
 from dashboard.lead_time.asking import ask
-from dashboard.widgets import remembered
+from dashboard.work import workspace
 from transient.errors import InputError
 from transient.steady.level import level_of, require_room
 

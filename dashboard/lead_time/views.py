@@ -7,25 +7,27 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboard import markup, widgets
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
-from dashboard.errands import Errand, errands
+from dashboard.components.progress import show_progress
+from dashboard.components.widgets import remembered
+from dashboard.jobs.errands import Errand, errands
+from dashboard.jobs.simulation import simulator
 from dashboard.lead_time.asking import SHAPE, Asked, answers
 from dashboard.sharing.downloads import csv_button
-from dashboard.simulation import simulator
-from dashboard.widgets import remembered
 from transient import methods as transient_methods
 from transient import wording
-from transient.charts import lead_time as charts
+from transient.curves import Key
 from transient.files import file_stem
-from transient.forecast import Forecast, Key
-from transient.options import Options
-from transient.steady import loading, methods, tables, words
+from transient.forecast import Forecast
+from transient.running.options import Options
+from transient.steady import charts, loading, methods, shapes, tables, words
 from transient.steady.loading import AtLoad
 from transient.steady.result import SteadyState
+from transient.summaries import summary
 
 SHAPES = dict[str, str](
-    zip(methods.SHAPES, ("Each station's quantiles", "A gamma for each station", "One gamma"), strict=True)
+    zip(shapes.SHAPES, ("Each station's quantiles", "A gamma for each station", "One gamma"), strict=True)
 )
 
 
@@ -39,7 +41,7 @@ def _wait_for(waiting: Iterable[Errand[SteadyState]] | Iterable[Errand[list[AtLo
     """Shows the progress of the first that is still at work, if there is one."""
     running = next((errand for errand in waiting if errand.running), None)
     if running:
-        running.show_progress()
+        show_progress(running.progress)
     return running is not None
 
 
@@ -74,14 +76,14 @@ def quote_view(asked: Asked, side: DeltaGenerator) -> None:
     st.html(markup.table(*tables.quotes(best, level), "numbers"))
     st.header("The methods beside simulation", anchor=False)
     st.html(markup.table(*tables.beside(states, level, product), "numbers"))
-    notes = [f"{name}: {method.about}." for name, method in methods.METHODS.items()]
+    notes = [f"{name}: {about}." for name, about in methods.METHODS.items()]
     notes += [text for state in states[1:] for text in state.warnings if text not in best.warnings]
     notes += [errand.failure for name, errand in found.items() if errand.failure and name != "simulation"]
     st.html(markup.bullets(dict.fromkeys(notes)))
     tip = (
         "How the instant methods put the stations' times together. It moves their quotes a little, and not their means."
     )
-    key = remembered(SHAPE, methods.USUAL_SHAPE)
+    key = remembered(SHAPE, shapes.USUAL_SHAPE)
     st.radio(
         "Shape of their distribution", list(SHAPES), format_func=SHAPES.__getitem__, key=key, help=tip, horizontal=True
     )
@@ -145,13 +147,13 @@ def start_view(asked: Asked, side: DeltaGenerator) -> None:
     if failure := errand.failure or usual.status.failure:
         markup.notice(failure)
     elif errand.answer is None or not usual.status.finished or usual.status.forecast is None:
-        errand.show_progress()
+        show_progress(errand.progress)
     else:
         forecast = errand.answer
         markup.say(forecast.summary(), "sentence finished")
         chart("lead-start", charts.settled_start_figure(usual.status.forecast, forecast), forecast.summary())
         with side:
-            markup.say(transient_methods.trust(forecast), "aside")
+            markup.say(summary.trust(forecast), "aside")
             for text in forecast.warnings:
                 markup.notice(text, "warning")
             csv_button(

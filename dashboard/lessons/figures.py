@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from transient import summary, wording
+from transient import wording
 from transient.forecast import Forecast
 from transient.planning.comparison import Outcome
 from transient.planning.measures import MEASURES
 from transient.scenario.capacity import check
+from transient.summaries import summary
 
 NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
 OF_TWO = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in NAMES)

@@ -7,13 +7,14 @@ from urllib.parse import quote
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets, workspace
-from dashboard.lessons.answers import Answer
+from dashboard.components import markup, widgets
 from dashboard.lessons.course import Course
 from dashboard.lessons.lesson import Lesson, filled
 from dashboard.lessons.reveal import reveal
 from dashboard.sharing.panel import share_link
-from dashboard.workspace import Workspace
+from dashboard.work import tidings, workspace
+from dashboard.work.answers import Answer
+from dashboard.work.workspace import Workspace
 from transient.errors import suggest
 
 COLUMNS = (1, 1.45)

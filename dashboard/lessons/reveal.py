@@ -4,20 +4,20 @@ from collections.abc import Mapping
 
 import streamlit as st
 
-from dashboard import markup
-from dashboard.comparisons import Status, comparer
+from dashboard.components import markup
 from dashboard.components.chart import chart
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
+from dashboard.jobs.comparisons import Status, comparer
+from dashboard.jobs.trials import trials
 from dashboard.lessons import figures
-from dashboard.lessons.answers import Answer
 from dashboard.lessons.lesson import Lesson, filled
-from dashboard.trials import trials
+from dashboard.work.answers import Answer
 from transient.charts.lesson import lesson_figure
 from transient.forecast import Forecast
-from transient.options import DEFAULT_SEED
 from transient.planning import findings
 from transient.planning.comparison import Outcome
+from transient.running.options import DEFAULT_SEED
 from transient.scenario.schema import Scenario
 
 PRECISION = 0.03  # enough for a picture, in a ninth of the usual time

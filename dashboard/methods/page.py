@@ -5,13 +5,14 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import markup, station_order, widgets, workspace
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
-from dashboard.header import about, header
-from dashboard.metamodel.models import models
+from dashboard.frame.header import about, header
+from dashboard.jobs.models import models
+from dashboard.jobs.simulation import Status, simulator
+from dashboard.jobs.trials import trials
 from dashboard.methods import tables
-from dashboard.simulation import Status, simulator
-from dashboard.trials import trials
+from dashboard.work import station_order, workspace
 from transient import methods, scoring, verdict
 from transient.charts.methods import MEASURES, methods_figure
 from transient.scenario.schema import Scenario
@@ -23,7 +24,7 @@ HINT = (
     "double-click to go back."
 )
 FITTING = "Its model is being fitted."
-NO_MODEL = "This factory has no model. The Metamodel page fits one."
+NO_MODEL = "This factory has no model. The Fitted model page fits one."
 COLUMNS = (3.4, 1)
 
 

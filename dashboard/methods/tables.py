@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from dashboard import markup
-from dashboard.markup import tag
+from dashboard.components import markup
+from dashboard.components.markup import tag
 from transient import methods, verdict
 from transient.scoring import Attempt, Score
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import markup
-from dashboard.workspace import Workspace
+from dashboard.components import markup
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.planning.optimiser.choices import ByProduct, Choices
 from transient.wording import UNIT_NAMES

@@ -4,21 +4,22 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import markup, tidings, widgets, workspace
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
-from dashboard.factory.drafts import COSTS, DUE
-from dashboard.factory.tables import draft_table
-from dashboard.header import about, header
+from dashboard.frame.header import about, header
+from dashboard.jobs.searching import Searching, searcher
 from dashboard.optimise.limits import closing_key, limits
-from dashboard.optimise.searching import Searching, searcher
-from dashboard.workspace import Workspace
+from dashboard.tables.tables import draft_table
+from dashboard.work import tidings, workspace
+from dashboard.work.drafts import COSTS, DUE
+from dashboard.work.workspace import Workspace
 from transient import examples, wording
-from transient.charts.best_plan import best_plan_figure
-from transient.charts.comparison import comparison_figure
 from transient.errors import InputError
 from transient.files import file_stem
+from transient.planning.charts import comparison_figure
+from transient.planning.optimiser.charts import best_plan_figure
 from transient.planning.optimiser.choices import Choices, late_for_free, refusal
 from transient.planning.optimiser.result import BestPlan
 from transient.scenario import storage

@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from dashboard.simulation import Run, simulator
-from dashboard.workspace import Workspace
-from transient import summary, wording
-from transient.forecast import Forecast, Key
+from dashboard.jobs.simulation import Run, simulator
+from dashboard.work.workspace import Workspace
+from transient import wording
+from transient.curves import Key
+from transient.forecast import Forecast
 from transient.scenario.schema import Scenario
+from transient.summaries import summary
 
 
 class Ghost(NamedTuple):

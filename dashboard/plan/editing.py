@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from dashboard.plan import periods
 from dashboard.plan.patterns import Pattern
-from dashboard.workspace import Workspace
+from dashboard.work import periods
+from dashboard.work.workspace import Workspace
 from transient.scenario.products import NOTHING
 from transient.scenario.profiles import Points, grid
 from transient.scenario.repeating import Machines, Rate, Repeating, as_count

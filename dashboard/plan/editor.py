@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from dashboard import markup
+from dashboard.components import markup
 from dashboard.components.clock import clock_data
 from dashboard.components.mounting import Edit, mount_editable
-from dashboard.plan import periods
 from dashboard.plan.baseline import shown_baseline
 from dashboard.plan.editing import Editing, Subject
+from dashboard.work import periods
 from transient.arrays import Floats, true_runs
 from transient.charts import style
 from transient.errors import InputError

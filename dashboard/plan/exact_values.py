@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import streamlit as st
 
-from dashboard import markup
+from dashboard.components import markup
 from dashboard.components.field_table import Column, field_table, number_text
 from dashboard.components.mounting import Edit
 from dashboard.plan.editing import Editing

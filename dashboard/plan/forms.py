@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import streamlit as st
 
-from dashboard import markup
+from dashboard.components import markup
 from transient.errors import InputError
 from transient.scenario.schema import Scenario
 from transient.wording import SECONDS, UNIT_NAMES

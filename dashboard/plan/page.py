@@ -2,12 +2,10 @@
 
 import streamlit as st
 
-from dashboard import markup, station_order, widgets, workspace
-from dashboard.factory.drafts import DUE
-from dashboard.factory.tables import orders_table
-from dashboard.header import about, header
+from dashboard.components import markup, widgets
+from dashboard.frame.header import about, header
 from dashboard.importing import common
-from dashboard.plan import periods
+from dashboard.jobs.simulation import simulator
 from dashboard.plan.editing import Editing, Subject
 from dashboard.plan.editor import editor
 from dashboard.plan.exact_values import exact_values
@@ -15,8 +13,10 @@ from dashboard.plan.repeat_form import repeat_form
 from dashboard.plan.results import COLUMNS, results
 from dashboard.plan.shape_form import shape_form
 from dashboard.plan.shift_form import downtime_form, shift_form
-from dashboard.simulation import simulator
-from dashboard.workspace import Workspace
+from dashboard.tables.tables import orders_table
+from dashboard.work import periods, station_order, workspace
+from dashboard.work.drafts import DUE
+from dashboard.work.workspace import Workspace
 from transient.scenario import timetable
 
 

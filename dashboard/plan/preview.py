@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard.metamodel.models import models
-from dashboard.simulation import Status
-from dashboard.trials import trials
+from dashboard.jobs.models import models
+from dashboard.jobs.simulation import Status
+from dashboard.jobs.trials import trials
 from transient import scoring
 from transient.forecast import Forecast
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 from transient.scoring import Attempt
 from transient.tfm.fingerprint import fingerprint

@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from dashboard.plan import forms, periods
+from dashboard.plan import forms
 from dashboard.plan.editing import Editing
 from dashboard.plan.patterns import Pattern
+from dashboard.work import periods
 from transient.errors import InputError
 from transient.wording import SECONDS
 

@@ -5,20 +5,21 @@ from html import escape
 
 import streamlit as st
 
-from dashboard import markup, station_order, widgets
+from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
+from dashboard.components.markup import tag
 from dashboard.components.progress import progress
-from dashboard.markup import tag
+from dashboard.jobs.simulation import Run, Status
 from dashboard.plan.baseline import ghost_of
 from dashboard.plan.preview import preview_of
 from dashboard.plan.trust import offer_model, trust, under_control
-from dashboard.simulation import Run, Status
-from dashboard.workspace import Workspace
-from transient import methods, summary
+from dashboard.work import station_order
+from dashboard.work.workspace import Workspace
 from transient.charts.forecast import forecast_figure
 from transient.charts.time_split import MOST_STATIONS, split_figure, split_over_time
 from transient.forecast import Forecast
 from transient.scenario.pricing import has_costs
+from transient.summaries import summary
 
 COLUMNS = (3.4, 1)
 FIRST_CURVES = 1.0  # seconds that a page with no preview waits for them, so that its charts stay in place
@@ -95,7 +96,7 @@ def _status(run: Run, status: Status, forecast: Forecast) -> str:
     if status.failure:
         title, detail = "Preview only", f"This plan cannot be simulated. {status.failure}"
     elif status.finished:
-        title, detail = "Simulated", methods.trust(forecast)
+        title, detail = "Simulated", summary.trust(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
     elif run.began and time.monotonic() - run.began > SLOW_START:

@@ -4,9 +4,9 @@ from datetime import time
 
 import streamlit as st
 
-from dashboard import tidings
 from dashboard.plan import forms, shifts
 from dashboard.plan.editing import Editing
+from dashboard.work import tidings
 from transient import wording
 from transient.errors import InputError
 from transient.scenario.repeating import MOST_MACHINES, UNLIMITED

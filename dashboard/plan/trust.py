@@ -2,16 +2,16 @@
 
 import streamlit as st
 
-from dashboard import markup
-from dashboard.markup import tag
-from dashboard.metamodel.models import models
+from dashboard.components import markup
+from dashboard.components.markup import tag
+from dashboard.jobs.models import models
+from dashboard.jobs.simulation import Status
 from dashboard.plan.preview import Preview
-from dashboard.simulation import Status
 from transient import methods, scoring, wording
-from transient.control import words
 from transient.forecast import Forecast
-from transient.options import DEFAULT_SEED
+from transient.running.options import DEFAULT_SEED
 from transient.scenario.schema import Scenario
+from transient.summaries import policy_words, summary
 from transient.tfm.choices import Choices
 
 
@@ -24,7 +24,7 @@ def trust(status: Status, preview: Preview) -> str:
         when = "On this plan" if simulated else "At this factory's last simulation"
         parts.append(tag("p", f"{when} the preview's total WIP was off by {wording.percent(error)} on average."))
     if forecast.validation_error is not None:
-        parts.append(tag("p", methods.trust(forecast)))
+        parts.append(tag("p", summary.trust(forecast)))
     parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
     if not status.forecast:  # the other warnings are about the curves on show
         parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
@@ -33,7 +33,7 @@ def trust(status: Status, preview: Preview) -> str:
 
 def under_control(simulated: Forecast, finished: bool) -> str:
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
-    parts += [tag("p", text) for text in words.sentences(simulated.scenario)]
+    parts += [tag("p", text) for text in policy_words.sentences(simulated.scenario)]
     parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
     return f'<div class="trust of-the-plan">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
 
@@ -57,6 +57,6 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
         markup.notice("No instant method is close here, so trust only the simulation.", "warning")
     elif far_off:
         markup.notice("No instant method is close here. A fitted model may be.", "warning")
-        tip = "It takes a minute or two. The Metamodel page has the options, and shows how good the model is."
+        tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
         st.button("Fit a model", key="offer", help=tip, on_click=models().fit, args=(scenario, Choices(), DEFAULT_SEED))
     return False

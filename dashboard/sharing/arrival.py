@@ -4,12 +4,13 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import markup, tidings, workspace
+from dashboard.components import markup
 from dashboard.components.mounting import mount
 from dashboard.components.save_button import save_button
-from dashboard.metamodel.models import models
+from dashboard.jobs.models import models
 from dashboard.sharing import weight
 from dashboard.sharing.restoring import restore
+from dashboard.work import tidings, workspace
 from transient.errors import InputError
 from transient.files import file_stem
 from transient.scenario import storage

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
-from dashboard import markup
+from dashboard.components import markup
 from dashboard.components.mounting import mount
 from dashboard.components.save_button import save_button
-from transient import export
+from transient.sharing import export
 
 if TYPE_CHECKING:
     import pandas as pd

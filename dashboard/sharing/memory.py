@@ -9,11 +9,12 @@ from urllib.parse import quote
 import streamlit as st
 from pydantic import BaseModel
 
-from dashboard import markup, workspace
+from dashboard.components import markup
 from dashboard.components.mounting import mount
-from dashboard.metamodel.models import models
+from dashboard.jobs.models import models
 from dashboard.sharing import stored
-from dashboard.workspace import Workspace
+from dashboard.work import workspace
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.sharing import links
 from transient.sharing.links import View

@@ -3,14 +3,14 @@
 import pandas as pd
 import streamlit as st
 
-from dashboard import markup, widgets
+from dashboard.components import markup, widgets
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
-from dashboard.metamodel.models import models
+from dashboard.jobs.models import models
+from dashboard.jobs.simulation import simulator
+from dashboard.jobs.trials import trials
 from dashboard.sharing.downloads import downloads
-from dashboard.simulation import simulator
-from dashboard.trials import trials
-from dashboard.workspace import Workspace
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.files import file_stem
 from transient.forecast import Forecast

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from dashboard import workspace
-from dashboard.lessons.answers import Answer
 from dashboard.sharing import stored
-from dashboard.workspace import Workspace
+from dashboard.work import workspace
+from dashboard.work.answers import Answer
+from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.planning.sets import Kept
 from transient.scenario.schema import Scenario

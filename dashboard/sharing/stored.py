@@ -4,7 +4,7 @@ from typing import Self, TypeVar
 
 from pydantic import BaseModel, model_validator
 
-from dashboard.factory.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
+from dashboard.work.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
 from transient import files
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import Part

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import streamlit as st
 
-from dashboard.background import Job
+from dashboard.jobs.background import Job
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:

@@ -5,20 +5,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import streamlit as st
 
-from dashboard import markup, workspace
+from dashboard.components import markup
 from dashboard.components.clock import clock_data
 from dashboard.components.mounting import mount
 from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
-from dashboard.header import about, header
-from dashboard.simulation import Status, simulator
+from dashboard.frame.header import about, header
+from dashboard.jobs.simulation import Status, simulator
 from dashboard.watch.filming import studio
-from transient import export, methods
+from dashboard.work import workspace
 from transient.arrays import Records
 from transient.charts.style import numbers
 from transient.files import file_stem
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
+from transient.sharing import export
+from transient.summaries import summary
 
 if TYPE_CHECKING:
     from transient.simulation.film import Film
@@ -63,7 +65,7 @@ def watch_page() -> None:
     if status.failure:
         markup.notice(f"There is no mean of many runs. {status.failure}")
     elif status.forecast:
-        markup.say(f"The mean is of {methods.trust(status.forecast)}", "aside")
+        markup.say(f"The mean is of {summary.trust(status.forecast)}", "aside")
 
 
 def _log(scenario: Scenario, seed: int, replication: int) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 from transient import methods
-from transient.options import Options
+from transient.running.options import Options
 
 
 @pytest.fixture

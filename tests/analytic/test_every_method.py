@@ -11,7 +11,7 @@ from tests.shops import constant, error, exponential, line, machine, product, re
 from transient.analytic.assumptions import FEATURES
 from transient.examples import NAMES
 from transient.methods import METHODS
-from transient.options import Options
+from transient.running.options import Options
 
 STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "closed.rwbtm", "mva": "closed.basic"}
 ALL = [*STEPPED, "psa"]

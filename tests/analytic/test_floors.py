@@ -8,7 +8,7 @@ from scipy import linalg
 import transient
 from tests.shops import error, exponential, machine, product, reference, shop, step, values
 from transient import methods
-from transient.options import Options
+from transient.running.options import Options
 
 REWORK = shop(
     product(

@@ -29,7 +29,7 @@ def test_a_cap_is_set_by_hand_and_every_page_copes(visit, server):
     go_to(page, "Control")
     type_in(page, "WIP cap", "2")
     expect(page.get_by_text("Hold releases when WIP is 2 or more.")).to_be_visible()
-    for title in ("Methods", "Metamodel", "Lead time"):
+    for title in ("Methods", "Fitted model", "Lead time"):
         go_to(page, title)
         expect(page.get_by_text("cannot take the control policy").first).to_be_visible()
     go_to(page, "Control")

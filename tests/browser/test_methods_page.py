@@ -6,7 +6,7 @@ from benchmarks.browser import CURVES, SIMULATED, stroke
 from tests.browser.actions import go_to, pick, press, upload
 from tests.shops import error, exponential, machine, product, shop, step, values
 from transient import methods, wording
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.storage import to_yaml
 
 MILL = "**Mill** <b>$x$"

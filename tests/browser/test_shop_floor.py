@@ -48,7 +48,7 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
 
     page.wait_for_selector(SIMULATED)
     expect(page.get_by_role("img", name="The time spent working")).to_contain_text("Off shift")
-    go_to(page, "Metamodel")
+    go_to(page, "Fitted model")
     expect(page.get_by_text("This factory cannot have a model")).to_be_visible()
 
 

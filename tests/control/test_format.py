@@ -9,9 +9,9 @@ from tests.control.plants import make_to_stock, two_ways
 from tests.shops import exponential, machine, product, shop, step
 from tests.simulation.random_floors import random_floor, with_policy
 from transient import methods
-from transient.control import words
 from transient.planning.changes import changes
 from transient.sharing import provenance
+from transient.summaries import policy_words
 
 BIKES = transient.example("bike-frames")
 
@@ -86,14 +86,14 @@ def test_any_policy_is_saved_whole_and_can_be_put_in_words(tmp_path, suffix):
         transient.save(scenario, path := tmp_path / f"policy.{suffix}")
         assert transient.load(path) == scenario
         assert hash(transient.load(path)) == hash(scenario)
-        assert bool(words.sentences(scenario)) == bool(scenario.control.in_force)
+        assert bool(policy_words.sentences(scenario)) == bool(scenario.control.in_force)
 
 
 def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     scenario = BIKES.with_control(marked({"Weld queue": "4+", "Cut state": "Down"}, hold="releases"))
     sentence = "Hold releases when Weld has 4 or more waiting and Cut is down."
-    assert words.sentences(scenario) == [sentence]
-    assert words.table(scenario) == (
+    assert policy_words.sentences(scenario) == [sentence]
+    assert policy_words.table(scenario) == (
         ["Marking", "Weld queue", "Cut state", "Decision"],
         [["1", "4 or more", "down", "hold releases"], ["2", "any", "any", "hold nothing back"]],
     )

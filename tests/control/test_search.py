@@ -21,7 +21,7 @@ from transient.control.sensing import ladder, sensors_for
 from transient.control.space import Space
 from transient.control.surrogates import Evidence
 from transient.errors import Cancelled
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.sources import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search could afford", "ignore:lbfgs failed")

@@ -4,12 +4,12 @@ import pytest
 
 import transient
 from dashboard.compare.page import compared
-from dashboard.factory.edits import edited
-from dashboard.lessons.answers import Answer
 from dashboard.sharing import stored
 from dashboard.sharing.memory import Words, shared_entries, stored_work
 from dashboard.sharing.restoring import restore
-from dashboard.workspace import Workspace
+from dashboard.tables.edits import edited
+from dashboard.work.answers import Answer
+from dashboard.work.workspace import Workspace
 from tests.shops import CASES
 from transient.planning import sets
 from transient.sharing import packing

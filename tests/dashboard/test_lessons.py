@@ -8,8 +8,8 @@ from dashboard.lessons import figures
 from dashboard.lessons.course import Course
 from dashboard.lessons.lesson import LIBRARY, filled, read
 from tests.shops import ROOT, mm1_distribution
-from transient.options import Options
 from transient.planning import comparing
+from transient.running.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 LESSONS = Course().lessons

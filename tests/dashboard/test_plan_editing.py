@@ -1,8 +1,9 @@
 import pytest
 
 import transient
-from dashboard.plan import periods, shapes
+from dashboard.plan import shapes
 from dashboard.plan.exact_values import read_block
+from dashboard.work import periods
 from tests.shops import machine
 from transient.scenario.profiles import grid
 from transient.scenario.timetable import release_rates

@@ -9,7 +9,7 @@ import transient
 from dashboard.plan.editing import Editing, Subject
 from dashboard.plan.exact_values import read_block
 from dashboard.plan.shifts import Shift, with_downtime, with_shift
-from dashboard.workspace import Workspace
+from dashboard.work.workspace import Workspace
 from tests.shops import machine
 from transient.scenario.profiles import value_at
 from transient.scenario.timetable import machine_counts

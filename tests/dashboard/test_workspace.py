@@ -2,15 +2,15 @@ import pytest
 from hypothesis import given, settings
 
 import transient
-from dashboard.factory import drafts
-from dashboard.factory.columns import columns
-from dashboard.factory.edits import edited
-from dashboard.factory.reading import to_scenario
+from dashboard.jobs.simulation import Simulator
 from dashboard.sharing import stored
 from dashboard.sharing.memory import stored_work
 from dashboard.sharing.restoring import restore
-from dashboard.simulation import Simulator
-from dashboard.workspace import Workspace
+from dashboard.tables.columns import columns
+from dashboard.tables.edits import edited
+from dashboard.work import drafts
+from dashboard.work.reading import to_scenario
+from dashboard.work.workspace import Workspace
 from tests.scenario.any_scenario import scenarios
 from tests.shops import exponential, machine
 from tests.simulation.random_floors import random_floor, with_policy

@@ -10,11 +10,11 @@ from scipy import stats
 
 import transient
 from tests.shops import CASES, exponential, priced, product, shop, step, values
-from transient.options import Options
 from transient.planning.optimiser import baselines, shortfall, trials
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.course import optimise
 from transient.planning.optimiser.space import Space
+from transient.running.options import Options
 
 LINE = transient.load(CASES / "plan_line.yaml")
 AMPLE = {"machines": "unlimited"}

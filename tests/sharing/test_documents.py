@@ -11,8 +11,8 @@ import pytest
 
 import transient
 from tests.shops import exponential, product, shop, step
-from transient import export
 from transient.scenario import storage
+from transient.sharing import export
 from transient.sharing.report import comparison_report, forecast_report
 from transient.sharing.workbook import comparison_workbook, forecast_workbook
 

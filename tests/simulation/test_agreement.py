@@ -10,8 +10,8 @@ import transient
 from tests.shops import rms_z, standard_errors, values
 from tests.simulation.random_floors import random_floor, with_policy
 from transient import methods
-from transient.forecast import TIME_SPLIT
-from transient.options import Options
+from transient.curves import TIME_SPLIT
+from transient.running.options import Options
 from transient.scenario.distributions import FAMILIES
 from transient.simulation.compiled import streams
 from transient.simulation.deadlock import DeadlockError

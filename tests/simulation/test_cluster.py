@@ -12,9 +12,10 @@ from pandas.testing import assert_frame_equal
 import transient
 from benchmarks.loopback_cluster import loopback_cluster
 from tests.shops import CASES, exponential, machine, product, shop, step
-from transient import cluster, methods
+from transient import methods
 from transient.errors import Cancelled
-from transient.options import Options
+from transient.running import cluster
+from transient.running.options import Options
 
 QUEUE = machine(exponential(1), rate=0.7, horizon=50, every=5)
 

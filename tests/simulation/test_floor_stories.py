@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import constant, machine, product, shop, step, values
-from transient.forecast import TIME_SPLIT
-from transient.summary import time_split
+from transient.curves import TIME_SPLIT
+from transient.summaries.summary import time_split
 
 NAN = np.nan
 

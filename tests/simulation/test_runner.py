@@ -9,7 +9,7 @@ import transient
 from tests.shops import exponential, machine, product, shop, step, values
 from transient import methods
 from transient.errors import Cancelled
-from transient.options import Options
+from transient.running.options import Options
 from transient.simulation.compiled.engine import CompiledEngine
 
 QUEUE = machine(exponential(1), rate=0.7, horizon=50, every=5)

@@ -1,6 +1,6 @@
 import pytest
 
-from transient.options import Options
+from transient.running.options import Options
 from transient.steady import methods
 
 

@@ -18,7 +18,7 @@ from tests.shops import (
     values,
 )
 from transient import methods
-from transient.options import Options
+from transient.running.options import Options
 from transient.steady import long_runs
 from transient.steady.methods import METHODS
 

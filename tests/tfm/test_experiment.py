@@ -5,7 +5,7 @@ import pytest
 
 import transient
 from tests.shops import exponential, machine, product, reference, shop, step
-from transient.options import Options
+from transient.running.options import Options
 from transient.simulation.engines import engine_named
 from transient.tfm import design, observing
 from transient.tfm.experiment import Experiment

@@ -8,7 +8,7 @@ import pytest
 import transient
 from tests.shops import error, exponential, machine, mm1_distribution, product, reference, shop, step, values
 from transient.errors import Cancelled
-from transient.options import Options
+from transient.running.options import Options
 from transient.tfm.choices import Choices
 from transient.tfm.fitting import fit_model
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 import transient
 from tests.shops import error, exponential, machine, product, reference, shop, step, values
 from transient import methods
-from transient.options import Options
+from transient.running.options import Options
 
 
 def forecast_by(model, scenario):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import transient
 from tests.shops import error, reference, values
 from transient import examples, methods
-from transient.options import Options
+from transient.running.options import Options
 from transient.tfm.storage import recall
 
 LINE = transient.example("three-station-line")

@@ -6,7 +6,7 @@ Jobs of a product are taken to leave in the order that they entered, behind its 
 import numpy as np
 
 from transient.arrays import Floats
-from transient.options import MAX_UNFINISHED_SHARE
+from transient.running.options import MAX_UNFINISHED_SHARE
 
 ROUNDING = 1e-11  # a step with less than this share of the jobs has none: its edge and the plan's differ by rounding
 

@@ -30,7 +30,7 @@ from transient.analytic.stepping import Trace
 from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.jit import kernel, source_digest
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 
 

@@ -14,7 +14,7 @@ from transient.analytic.stepping import initial_station_wip
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.forecast import Forecast
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import value_at
 from transient.scenario.schema import Scenario

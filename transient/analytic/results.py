@@ -6,8 +6,9 @@ import numpy as np
 
 from transient.analytic.stepping import Course, initial_by_product
 from transient.arrays import Floats
-from transient.forecast import Curve, Forecast, Key
-from transient.options import Options, unfinished_warning
+from transient.curves import Curve, Key
+from transient.forecast import Forecast
+from transient.running.options import Options, unfinished_warning
 from transient.scenario import timetable
 from transient.scenario.schema import Scenario
 

@@ -9,7 +9,7 @@ import numpy as np
 from transient.analytic.flows import ROUNDING, cycle_times
 from transient.arrays import Floats, Integers
 from transient.errors import Cancelled
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, period_edges, value_at
 from transient.scenario.schema import Scenario

@@ -1,14 +1,21 @@
 """A forecast against its demand."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.panels import PLOT, Panel
 from transient.charts.style import BLUE, GREEN, GREY, RED, Spec, band, line
-from transient.forecast import Forecast, Key
+from transient.curves import Key
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NOTHING
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
 
 CHANCE_AXIS = style.axis("Chance", range=[0, 1.04], tickformat=".0%", hoverformat=".1%", dtick=0.25)
 

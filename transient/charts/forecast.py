@@ -1,20 +1,26 @@
 """A forecast as panels on one time axis."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from transient import methods, summary
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.demand import demand_panels, on_cumulative
+from transient.charts.looks import METHOD_LOOKS, MethodLook
 from transient.charts.panels import PLOT, Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, colour, line, numbers, plain
-from transient.forecast import Forecast, Key
+from transient.curves import Key
 from transient.scenario.capacity import check
 from transient.scenario.schema import gates
 from transient.scenario.timetable import ordered
+from transient.summaries import summary
 from transient.wording import UNIT_NAMES
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
 
 MOST_STATIONS = 16  # rows of the heat map
 MOST_BACKLOG = 5  # times the WIP; a larger one would flatten its curve, and so gets a panel of its own
@@ -35,7 +41,7 @@ def forecast_figure(
     if not backlog or curves.value("backlog").max() <= MOST_BACKLOG * curves.value("wip").max():
         wip, backlog = wip + backlog, []
     if preview is not None and preview is not forecast:
-        look = methods.METHODS[preview.method].look
+        look = METHOD_LOOKS[preview.method]
         wip.append(
             line(preview.times, preview.curve("wip", product=product).value, f"Preview ({preview.method})", *look, 2)
         )
@@ -74,7 +80,7 @@ def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
     """The same, under a title that says what it shows and how far to trust it."""
     figure = forecast_figure(forecast, product, top=64)
     figure["layout"]["title"] = {
-        "text": f"{plain(forecast.scenario.name)}<br><sub>{plain(methods.trust(forecast))}</sub>",
+        "text": f"{plain(forecast.scenario.name)}<br><sub>{plain(summary.trust(forecast))}</sub>",
         "x": 0,
         "xref": "paper",
         "y": 1 - 26 / figure["layout"]["height"],
@@ -88,8 +94,8 @@ class _Curves(NamedTuple):
     product: str
 
     @property
-    def look(self) -> methods.Look:
-        return methods.METHODS[self.forecast.method].look
+    def look(self) -> MethodLook:
+        return METHOD_LOOKS[self.forecast.method]
 
     def value(self, metric: str) -> Floats:
         return self.forecast.curves[Key(metric, self.product)].value
@@ -138,7 +144,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     names = summary.stations_to_draw(forecast.scenario, wip, MOST_STATIONS)
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
-    rgb = methods.METHODS[forecast.method].look.rgb
+    rgb = METHOD_LOOKS[forecast.method].rgb
     trace = {
         "type": "heatmap",
         "name": "WIP by station",

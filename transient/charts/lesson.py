@@ -1,18 +1,23 @@
 """A lesson's picture: WIP, over the releases that cause it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from transient import methods
 from transient.charts import style
-from transient.charts.comparison import order_marks, plan_line
+from transient.charts.looks import METHOD_LOOKS
 from transient.charts.panels import Panel, stack
+from transient.charts.plans import order_marks, plan_line
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, line, plain
-from transient.forecast import Forecast
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
 
 
 def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, Forecast], note: str) -> Spec:
@@ -21,7 +26,7 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
     wip: list[Spec] = []
     simulated = [name for name, forecast in forecasts.items() if forecast.replications]
     for name, forecast in reversed(list(forecasts.items())):
-        rgb, dash = methods.METHODS[forecast.method].look
+        rgb, dash = METHOD_LOOKS[forecast.method]
         rgb = GREY if name in simulated[1:] else rgb
         value, low, high = forecast.curve("wip")
         wip.append(band(forecast.times, low, high, f"{name} interval", rgb, 0.3) | {"showlegend": False})

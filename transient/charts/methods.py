@@ -1,17 +1,23 @@
 """Several methods over the simulation, and their errors over time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from transient import methods
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.dated import dated
+from transient.charts.looks import METHOD_LOOKS
 from transient.charts.style import BLUE, Spec, band, line, plain
-from transient.forecast import Forecast, Key
+from transient.curves import Key
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
 
 MEASURES = {
     "wip": "WIP",
@@ -79,7 +85,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
 
 
 def _line(method: str, times: Floats, values: Floats) -> Spec:
-    look = methods.METHODS[method].look
+    look = METHOD_LOOKS[method]
     return line(times, values, method, look.rgb, look.dash, 3 if method == "simulation" else 2)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from transient.charts import style
-from transient.charts.comparison import look
+from transient.charts.looks import look
 from transient.charts.panels import Panel, stack
 from transient.charts.style import Spec, line, plain
 from transient.scenario import timetable

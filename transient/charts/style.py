@@ -15,6 +15,9 @@ BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 
 GREEN = (0, 158, 115)
 # Fixed, so that the plan editor can put its time axis exactly above the charts'.
 LEFT_MARGIN, RIGHT_MARGIN = 104, 20
+# For a chart that stands alone.
+MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
+LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
 ON_PAPER = {"template": "none", "paper_bgcolor": "white"}  # for a notebook, whose own background is unknown
 
 

@@ -1,12 +1,19 @@
 """Where the stations' time goes: all of them over the whole plan, or one over time."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from transient import summary
 from transient.charts import style
 from transient.charts.panels import Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
-from transient.forecast import TIME_SPLIT, Forecast
+from transient.curves import TIME_SPLIT
+from transient.summaries import summary
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
 
 MOST_STATIONS = 20
 # A colour, and a hatching for those who cannot tell the colours apart.

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import examples, export, files, methods
+from transient import examples, files
 from transient.cli import printing
 from transient.cli.common import (
     MethodName,
@@ -31,7 +31,9 @@ from transient.cli.optimising import optimize
 from transient.cli.scoring import compare_methods
 from transient.cli.sharing import report, share
 from transient.cli.steady import steady
-from transient.options import Options
+from transient.running.options import Options
+from transient.sharing import export
+from transient.summaries import summary
 
 app = typer.Typer(
     help="Forecast WIP, output and cycle time under a release plan.",
@@ -124,7 +126,7 @@ def run(
         files.write_bytes(out, forecast_workbook([forecast]))
     else:
         warn(export.write_csv(forecast.to_frame(), out))
-    print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
+    print(f"Wrote {out}. {summary.trust(forecast)}", file=sys.stderr)
 
 
 app.command()(import_plan)

@@ -14,9 +14,9 @@ import transient
 from transient import examples, files, methods
 from transient.errors import InputError
 from transient.forecast import Forecast
-from transient.options import Options
 from transient.planning import sets
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario
 
 _SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".htm", ".parquet", ".pdf", ".png"}

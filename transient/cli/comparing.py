@@ -7,15 +7,16 @@ from typing import Annotated
 
 import typer
 
-from transient import export, files
+from transient import files
 from transient.cli import printing
 from transient.cli.common import Precision, Replications, Seed, Workers, open_any, require_usable, stoppable, warn
 from transient.errors import InputError
-from transient.options import Options
 from transient.planning import comparing, findings
 from transient.planning.sets import ScenarioSet, unused_name
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario
+from transient.sharing import export
 
 
 def compare(

@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import export
 from transient.cli import printing
 from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
 from transient.control.choices import OBJECTIVES, SURROGATES, USUAL_MARKINGS, USUAL_SENSORS, USUAL_SURROGATE, Choices
 from transient.errors import InputError
-from transient.options import Options
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
+from transient.sharing import export
 
 
 def control(

@@ -20,8 +20,8 @@ from transient.cli.common import (
     warn,
 )
 from transient.errors import InputError
-from transient.options import Options
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 from transient.tfm.choices import Choices
 
 Value = TypeVar("Value")

@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import export, files, wording
+from transient import files, wording
 from transient.cli import printing
 from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
 from transient.errors import InputError
 from transient.importing.notes import Note
-from transient.options import Options
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
+from transient.sharing import export
 
 Out = Annotated[Path | None, typer.Option(help="Write the scenario. Without it, only say what was understood.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark.")]

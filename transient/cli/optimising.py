@@ -20,9 +20,9 @@ from transient.cli.common import (
     warn,
 )
 from transient.errors import InputError
-from transient.options import Options
 from transient.planning.optimiser.choices import ByProduct, Choices
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 
 _RATE = "RATE|PRODUCT=RATE"
 

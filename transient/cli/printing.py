@@ -8,13 +8,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from transient import methods, scoring, summary, verdict, wording
+from transient import scoring, verdict, wording
 from transient.arrays import Floats
-from transient.capacity_words import limit_clause, load_clause, machine_range
-from transient.charts.log import described
-from transient.control import words as policy_words
 from transient.control.result import BestPolicy
-from transient.forecast import TIME_SPLIT, Forecast, Key
+from transient.curves import TIME_SPLIT, Key
+from transient.forecast import Forecast
+from transient.importing.logs.charts import described
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
 from transient.planning.changes import changes
@@ -25,6 +24,8 @@ from transient.scenario.schema import Scenario
 from transient.steady import tables
 from transient.steady import words as steady_words
 from transient.steady.result import SteadyState
+from transient.summaries import policy_words, summary
+from transient.summaries.capacity_words import limit_clause, load_clause, machine_range
 from transient.tfm import description
 from transient.tfm.model import Model
 from transient.wording import UNIT_NAMES, label, number, percent
@@ -60,7 +61,7 @@ def _print_table(headings: list[str], rows: list[list[str]], words: tuple[int, .
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
     unit = UNIT_NAMES[scenario.time_unit]
-    _say(f"{scenario.name}, by {forecast.method}", methods.trust(forecast), "", forecast.summary(), "")
+    _say(f"{scenario.name}, by {forecast.method}", summary.trust(forecast), "", forecast.summary(), "")
     _say(*(f"{figure.label + ':':17}{figure.value}, {figure.detail}" for figure in summary.headline(forecast)))
 
     columns = {

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import export, methods, scoring, verdict, wording
+from transient import methods, scoring, verdict, wording
 from transient.cli import printing
 from transient.cli.common import (
     Precision,
@@ -22,10 +22,11 @@ from transient.cli.common import (
     warn,
 )
 from transient.errors import InputError, suggest
-from transient.options import Options
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario
 from transient.scoring import Attempt, Scope
+from transient.sharing import export
 from transient.tfm import storage
 
 NO_MODEL = "This factory has no model. --method tfm fits one."

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from transient import files, methods
+from transient import files
 from transient.cli.common import (
     MethodName,
     ModelFile,
@@ -21,9 +21,10 @@ from transient.cli.common import (
     require_usable,
     stoppable,
 )
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.storage import validated
 from transient.sharing import links
+from transient.summaries import summary
 
 
 def share(
@@ -60,4 +61,4 @@ def report(
     options = Options(replications=replications, precision=precision, seed=seed, workers=workers, scheduler=scheduler)
     forecast = forecast_for(scenario, opened, method, options, model)
     files.write_text(out, forecast_report(forecast))
-    print(f"Wrote {out}. {methods.trust(forecast)}", file=sys.stderr)
+    print(f"Wrote {out}. {summary.trust(forecast)}", file=sys.stderr)

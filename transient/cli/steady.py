@@ -8,17 +8,17 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import export
 from transient.cli import printing
 from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
 from transient.errors import InputError
-from transient.options import Options
-from transient.progress import progress_bar
+from transient.running.options import Options
+from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario
-from transient.steady import loading, methods, sizing, tables, words
+from transient.sharing import export
+from transient.steady import loading, methods, shapes, sizing, tables, words
 from transient.steady.result import USUAL_SERVICE_LEVEL, SteadyState, require_service_level
 
-_METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
+_METHOD_HELP = "; ".join(f"{name}: {about}" for name, about in methods.METHODS.items()) + "."
 
 
 def steady(
@@ -27,7 +27,7 @@ def steady(
     service_level: Annotated[
         float, typer.Option(help="The share of jobs that the quote covers.")
     ] = USUAL_SERVICE_LEVEL,
-    shape: Annotated[str | None, typer.Option(help=f"For the instant methods: {', '.join(methods.SHAPES)}.")] = None,
+    shape: Annotated[str | None, typer.Option(help=f"For the instant methods: {', '.join(shapes.SHAPES)}.")] = None,
     precision: Annotated[float | None, typer.Option(help="Simulate until the mean is known to this share.")] = None,
     seed: Seed = None,
     workers: Workers = None,

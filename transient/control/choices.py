@@ -12,6 +12,7 @@ from transient.errors import InputError, is_number, suggest
 from transient.scenario import policy
 from transient.scenario.capacity import check
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, HoldText
+from transient.scenario.policy import own_products
 from transient.scenario.policy_problems import source_problem
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import TOTAL_WIP, Source, SourceText
@@ -99,12 +100,6 @@ def priced(scenario: Scenario) -> list[str]:
 
 def usual_objective(scenario: Scenario) -> str:
     return COST if priced(scenario) else CYCLE_TIME
-
-
-def own_products(scenario: Scenario) -> list[int]:
-    """Without those that only stand for another's customers."""
-    followed = {each.demand.follows for each in scenario.products if each.demand}
-    return [at for at, each in enumerate(scenario.products) if each.demand or each.name not in followed]
 
 
 def _visited(scenario: Scenario) -> list[int]:

@@ -24,10 +24,11 @@ from transient.control.markings import Trial
 from transient.control.plant import Plant, Sample, Scorer, policy_of
 from transient.control.result import CAP, FOUND, NONE, PRESENT, BestPolicy, Judged
 from transient.errors import InputError
-from transient.options import Options, Progress
-from transient.pool import in_order
+from transient.running.options import Options, Progress
+from transient.running.pool import in_order
 from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, Control
+from transient.scenario.policy import own_products
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import TOTAL_WIP, Source
 
@@ -113,7 +114,7 @@ class _Course:
 
     def capped(self, level: int) -> Control:
         """Products that stand for customers are not held."""
-        own = [self.scenario.products[at].name for at in asking.own_products(self.scenario)]
+        own = [self.scenario.products[at].name for at in own_products(self.scenario)]
         if len(own) == len(self.scenario.products):
             return Control(wip_cap=level)
         return Control(thresholds={f"{name} wip": level for name in own})

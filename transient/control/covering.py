@@ -7,11 +7,10 @@ from itertools import permutations
 import numpy as np
 
 from transient.arrays import Flags, Integers
-from transient.control.sensing import possible_states
 from transient.control.space import Space
 from transient.scenario.control import Control, Marking
 from transient.scenario.sources import STATES, Condition
-from transient.simulation.compiled.steering import Sensor
+from transient.simulation.compiled.steering import Sensor, possible_states
 
 Box = tuple[tuple[int, ...], ...]  # the levels of each sensor
 MOST_PERMUTED = 4  # markings

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
-from transient.control.choices import COST, own_products
+from transient.control.choices import COST
 from transient.errors import Cancelled
-from transient.options import MAX_UNFINISHED_SHARE
+from transient.running.options import MAX_UNFINISHED_SHARE
 from transient.scenario import policy
 from transient.scenario.control import Control
+from transient.scenario.policy import own_products
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 from transient.simulation import engines

@@ -11,13 +11,13 @@ import numpy as np
 
 from transient import wording
 from transient.arrays import Floats
-from transient.control import words
 from transient.control.choices import COST
 from transient.scenario import policy
 from transient.scenario.pricing import has_costs
 from transient.scenario.schema import Scenario
 from transient.steady.result import Figure
 from transient.steady.words import with_interval
+from transient.summaries import policy_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ class BestPolicy:
     @property
     def rules(self) -> list[str]:
         """The policy in words."""
-        return words.sentences(self.scenario) or ["Hold nothing back."]
+        return policy_words.sentences(self.scenario) or ["Hold nothing back."]
 
     @property
     def met(self) -> bool:
@@ -191,8 +191,8 @@ class BestPolicy:
         """The convergence of the search, against random search."""
         import plotly.graph_objects as go
 
-        from transient.charts.control import convergence_figure
         from transient.charts.style import ON_PAPER
+        from transient.control.charts import convergence_figure
 
         return go.Figure(convergence_figure(self)).update_layout(ON_PAPER)
 

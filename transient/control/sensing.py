@@ -5,13 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from transient.scenario import policy
 from transient.scenario.pricing import Pricing
-from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
-from transient.scenario.sources import STATES, STATION_KINDS, Source
-from transient.simulation.compiled.steering import Sensor
-from transient.simulation.deadlock import ways_into_buffers
+from transient.scenario.sources import STATION_KINDS, Source
+from transient.simulation.compiled.steering import Sensor, possible_states
 from transient.simulation.runs import Runs, product_wip
 
 MOST_LEVELS, MOST_JOINT_STATES = 24, 2048
@@ -45,13 +42,6 @@ def reach(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
     top = max(*tops, LEAST_STOCK if source.needs_demand else 1)
     buffer = scenario.stations[at].buffer if source.kind == "queue" else None
     return top if buffer is None else max(min(top, buffer), 1)
-
-
-def possible_states(scenario: Scenario, name: str) -> list[int]:
-    station = next(each for each in scenario.stations if each.name == name)
-    blockable = {source for source, _ in ways_into_buffers(scenario)} | set(policy.dispatchers(scenario))
-    possible = {"blocked": name in blockable, "down": station.breakdowns, "off": 0 in values_in(station.machines)}
-    return [at for at, state in enumerate(STATES) if possible.get(state, True)]
 
 
 def sensors_for(scenario: Scenario, sources: Sequence[Source], reaches: Mapping[Source, int]) -> tuple[Sensor, ...]:

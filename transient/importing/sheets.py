@@ -5,25 +5,16 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from transient import files
 from transient.errors import InputError
 from transient.importing.notes import Note, Unclear, quoted
+from transient.importing.rows import Row, Sheet
 
-Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
 DELIMITERS = "\t;|,"  # the first wins a tie, since the last is also a decimal mark
 SAMPLED_ROWS = 200
-
-
-class Sheet(NamedTuple):
-    source: str
-    rows: Callable[[], Iterator[Row]]  # from the top at each call, without the empty ones
-    delimiter: str = ""
-    notes: tuple[Note, ...] = ()
-    names: tuple[str, ...] = ()  # of all the sheets in its workbook
 
 
 def open_sheet(content: bytes, source: str, most_bytes: int, sheet: str | None, encoding: str | None) -> Sheet:

@@ -15,7 +15,7 @@ from transient.errors import InputError, suggest
 from transient.importing.headings import folded, letters
 from transient.importing.notes import Note, quoted
 from transient.importing.numerals import Stored
-from transient.importing.sheets import Row, Sheet
+from transient.importing.rows import Row, Sheet
 
 UNPACKED = 4  # times the limit on the file
 MOST_COLUMNS = 5000

@@ -9,7 +9,6 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from transient import wording
-from transient.control import words
 from transient.scenario.dates import written
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
@@ -19,6 +18,7 @@ from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import merged, points_of
+from transient.summaries import policy_words
 
 MOST_PERIODS = 4  # that are listed one by one
 _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
@@ -40,7 +40,7 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _demand(old, new, before, after)
         found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
         found += _route(new.name, old.route, new.route)
-    was, now = (" ".join(words.sentences(each)) or "none" for each in (before, after))
+    was, now = (" ".join(policy_words.sentences(each)) or "none" for each in (before, after))
     return found + [f"Control: {was} → {now}"] * (was != now)
 
 

@@ -1,8 +1,7 @@
-"""`compare`: several scenarios against a baseline, with paired intervals."""
+"""Runs several scenarios on common random numbers, and pairs their results."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -12,13 +11,13 @@ import numpy as np
 
 from transient import methods, wording
 from transient.arrays import Floats
-from transient.errors import ForecastWarning, InputError, suggest
-from transient.forecast import Curve
-from transient.options import MIN_REPLICATIONS, Options, Progress
-from transient.planning.comparison import Comparison, Estimate, Outcome
+from transient.curves import Curve
+from transient.errors import InputError, suggest
+from transient.planning.comparison import Comparison, Outcome
+from transient.planning.estimates import Estimate
 from transient.planning.measures import measures_of
-from transient.progress import progress_bar
-from transient.scenario.schema import Scenario, require_scenario
+from transient.running.options import MIN_REPLICATIONS, Options, Progress
+from transient.scenario.schema import Scenario
 from transient.scenario.storage import load
 
 if TYPE_CHECKING:
@@ -26,50 +25,6 @@ if TYPE_CHECKING:
 
 MOST_ENDLESS = 0.025  # the share of resamples that may have no value, before an interval has no end
 Watcher = Callable[[Progress, Callable[[], Comparison]], None]
-
-
-def compare(
-    scenarios: Mapping[str, Scenario] | Iterable[Scenario],
-    *,
-    baseline: str | None = None,
-    replications: int | None = None,
-    precision: float | None = None,
-    seed: int | None = None,
-    workers: int | None = None,
-    progress: bool = True,
-) -> Comparison:
-    """Simulate scenarios on common random numbers, and give each one's differences from a baseline.
-
-    scenarios: by the names to show, or a list of scenarios whose own names differ.
-    baseline: one of those names; by default the first.
-    The other options are as for `predict`. Every scenario gets the same number of replications.
-    """
-    named = _named(scenarios)
-    with progress_bar(progress) as report:
-        options = Options(replications=replications, precision=precision, seed=seed, workers=workers)
-        comparison = run(
-            baseline_first(named, None if baseline is None else str(baseline)),
-            options,
-            lambda so_far, _: report(so_far),
-        )
-    for text in comparison.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
-    return comparison
-
-
-def _named(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str, Scenario]:
-    if isinstance(scenarios, Scenario | str) or not isinstance(scenarios, Iterable):
-        raise InputError(f"compare takes a dict or a list of scenarios, not a {type(scenarios).__name__}.")
-    listed = list(scenarios.values() if isinstance(scenarios, Mapping) else scenarios)
-    for each in listed:
-        require_scenario(each, "compare")
-    names = map(str, scenarios) if isinstance(scenarios, Mapping) else (each.name for each in listed)
-    named = dict(zip(names, listed, strict=True))
-    if len(named) < len(listed):
-        raise InputError("Two of the scenarios have the same name. Give a dict, as in {'Now': now, 'Level': level}.")
-    if len(named) < 2:
-        raise InputError("A comparison takes two scenarios or more.")
-    return named
 
 
 def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> dict[str, Scenario]:

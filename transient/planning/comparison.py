@@ -6,41 +6,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from transient import wording
-from transient.forecast import Curve, Forecast
+from transient.curves import Curve
+from transient.forecast import Forecast
+from transient.planning.estimates import Estimate
 from transient.planning.measures import LEAST_KNOWN
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
-from transient.summary import backlog_sentence, mean_cycle_time
+from transient.summaries.summary import backlog_sentence, mean_cycle_time
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
-
-SAME, NOISE, LOWER, HIGHER, UNKNOWN = "no difference", "within noise", "lower", "higher", "unknown"
-
-
-class Estimate(NamedTuple):
-    """A figure, and the half-width of its 95% interval. Either is NaN where there is none."""
-
-    value: float
-    margin: float
-
-    @property
-    def low(self) -> float:
-        return self.value - self.margin
-
-    @property
-    def high(self) -> float:
-        return self.value + self.margin
-
-    @property
-    def verdict(self) -> str:
-        """What to make of it as a difference."""
-        if math.isnan(self.low):
-            return UNKNOWN
-        if self.value == self.margin == 0:
-            return SAME
-        return HIGHER if self.low > 0 else LOWER if self.high < 0 else NOISE
 
 
 class Outcome(NamedTuple):
@@ -106,8 +82,8 @@ class Comparison:
         """The scenarios' WIP, releases, output and cycle time, overlaid."""
         import plotly.graph_objects as go
 
-        from transient.charts.comparison import comparison_figure
         from transient.charts.style import ON_PAPER
+        from transient.planning.charts import comparison_figure
 
         return go.Figure(comparison_figure(self)).update_layout(ON_PAPER)
 

@@ -1,12 +1,18 @@
 """A comparison in words: its sentences, and the cells of its table."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from transient import methods, wording
-from transient.planning.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome
+from transient import wording
+from transient.planning.estimates import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Estimate
 from transient.planning.measures import EVERY_MEASURE, MEASURES
+from transient.summaries import summary
+
+if TYPE_CHECKING:
+    from transient.planning.comparison import Comparison, Outcome
 
 KEY = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
@@ -25,7 +31,7 @@ class Cell(NamedTuple):
 def trust(comparison: Comparison) -> str:
     forecasts = list(comparison.forecasts.values())
     if len(forecasts) == 1:
-        return methods.trust(forecasts[0])
+        return summary.trust(forecasts[0])
     runs = f"{wording.counted(forecasts[0].replications or 0, 'replication')} of each, seed {forecasts[0].seed}"
     if forecasts[0].precision is None:
         return f"{runs}: one run says nothing about noise."

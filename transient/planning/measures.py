@@ -10,7 +10,7 @@ from transient.forecast import Forecast
 from transient.planning.recovery import time_to_recover
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
-from transient.summary import mean_cycle_time, on_time_share
+from transient.summaries.summary import mean_cycle_time, on_time_share
 
 if TYPE_CHECKING:
     from transient.planning.samples import Totals

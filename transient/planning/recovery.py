@@ -8,7 +8,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.scenario.capacity import Overload, check
-from transient.wip_story import MARKED, RECOVERED, Wip, back_to_normal
+from transient.summaries.wip_story import MARKED, RECOVERED, Wip, back_to_normal
 
 BACKLOG = 2  # initial WIP that does not fall by this factor is just the usual work on the floor
 Finder = Callable[[Floats], int | None]  # the point at which a curve has recovered

@@ -15,8 +15,8 @@ from scipy.special import stdtrit
 
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.options import Options, Progress
-from transient.pool import in_order
+from transient.running.options import Options, Progress
+from transient.running.pool import in_order
 from transient.scenario.pricing import COST_PARTS
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner

@@ -117,3 +117,9 @@ def holds_releases(scenario: "Scenario") -> bool:
 def watches_demand(scenario: "Scenario") -> bool:
     watched = (*(source for source, _ in thresholds(scenario)), *map(Source.of, scenario.control.sources))
     return any(source.needs_demand for source in watched)
+
+
+def own_products(scenario: "Scenario") -> list[int]:
+    """Without those that only stand for another's customers."""
+    followed = {each.demand.follows for each in scenario.products if each.demand}
+    return [at for at, each in enumerate(scenario.products) if each.demand or each.name not in followed]

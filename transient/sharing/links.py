@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 
 from transient import scoring
 from transient.errors import InputError, suggest
-from transient.options import DEFAULT_SEED
+from transient.running.options import DEFAULT_SEED
 from transient.scenario.fields import Name, Part, Whole
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated

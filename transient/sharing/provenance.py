@@ -1,12 +1,12 @@
 """What a reader needs to judge results that were sent to them, and to get them again."""
 
-import transient
-from transient import methods, wording
+from transient import wording
 from transient.analytic.assumptions import FEATURES
-from transient.control import words
 from transient.forecast import Forecast
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
+from transient.summaries import policy_words
+from transient.version import __version__
 
 # The features that a line is about, and what it says with them and without.
 _FEATURES = (
@@ -34,11 +34,11 @@ _FEATURES = (
 
 
 def made_with(forecast: Forecast) -> dict[str, str]:
-    facts = {"Method": f"{forecast.method}: {methods.METHODS[forecast.method].about}"}
+    facts = {"Method": f"{forecast.method}: {forecast.about}"}
     if forecast.replications is not None:
         facts["Replications"] = f"{forecast.replications:,}"
     facts["Seed"] = "none: this method draws no random numbers" if forecast.seed is None else str(forecast.seed)
-    return facts | {"Version": f"Transient {transient.__version__}"}
+    return facts | {"Version": f"Transient {__version__}"}
 
 
 def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
@@ -64,4 +64,4 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
         lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
-    return [*filter(None, lines), *(f"Control: {line}" for line in words.sentences(scenario))]
+    return [*filter(None, lines), *(f"Control: {line}" for line in policy_words.sentences(scenario))]

@@ -8,23 +8,26 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from transient import methods, summary, wording
-from transient.capacity_words import machine_range
+from transient import methods, wording
 from transient.charts import style
-from transient.charts.comparison import comparison_figure, look
 from transient.charts.forecast import forecast_figure
-from transient.charts.log import fits_figure, log_figure
+from transient.charts.looks import look
 from transient.charts.style import Spec
+from transient.curves import TIME_SPLIT
 from transient.files import file_stem
-from transient.forecast import TIME_SPLIT, Forecast
+from transient.forecast import Forecast
+from transient.importing.logs.charts import fits_figure, log_figure
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.planning import findings
 from transient.planning.changes import changes
+from transient.planning.charts import comparison_figure
 from transient.planning.comparison import Comparison
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
 from transient.sharing import provenance
+from transient.summaries import summary
+from transient.summaries.capacity_words import machine_range
 
 TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -47,7 +50,7 @@ def forecast_report(forecast: Forecast) -> str:
         description=scenario.description,
         sentence=forecast.summary(),
         headline=summary.headline(forecast),
-        trust=methods.trust(forecast),
+        trust=summary.trust(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[methods.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transient import methods, summary, wording
+from transient import wording
 from transient.arrays import Floats
+from transient.curves import Key
 from transient.errors import InputError
-from transient.forecast import Forecast, Key
+from transient.forecast import Forecast
 from transient.planning import findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
@@ -24,6 +25,7 @@ from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
 from transient.sharing import provenance
+from transient.summaries import summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +62,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     first, scenario = forecasts[0], forecasts[0].scenario
     facts: list[Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
     facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in summary.headline(first)]
-    facts += [("How far to trust it", methods.trust(first)), *provenance.made_with(first).items()]
+    facts += [("How far to trust it", summary.trust(first)), *provenance.made_with(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     return _workbook(

@@ -8,14 +8,15 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from transient import wording
-from transient.cluster import Cluster, RemoteEngine
 from transient.errors import InputError
+from transient.running.cluster import Cluster
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.simulation.deadlock import DeadlockError
+from transient.simulation.remote import RemoteEngine
 from transient.simulation.rules import demands, last_time
 from transient.simulation.runs import Runs, after_warm_up
 

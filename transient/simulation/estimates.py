@@ -3,8 +3,8 @@
 import numpy as np
 
 from transient.arrays import Floats
-from transient.forecast import TIME_SPLIT, Curve, Key
-from transient.options import MAX_UNFINISHED_SHARE
+from transient.curves import TIME_SPLIT, Curve, Key
+from transient.running.options import MAX_UNFINISHED_SHARE
 from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_time

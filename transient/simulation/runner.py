@@ -9,10 +9,10 @@ from contextlib import closing
 from functools import partial
 
 from transient import wording
-from transient.cluster import connected
 from transient.forecast import Forecast
-from transient.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
-from transient.pool import in_order
+from transient.running.cluster import connected
+from transient.running.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
+from transient.running.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
 from transient.simulation.controls import Stretches, stretches_of

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from transient.arrays import Floats
-from transient.forecast import Key
+from transient.curves import Key
 from transient.scenario import routing
 from transient.steady import lattice, routes
-from transient.steady.methods import Shape
 from transient.steady.network import Network
 from transient.steady.result import Figure, Spread, SteadyState, load_figures
+from transient.steady.shapes import Shape
 from transient.steady.stays import Stay, stays_at
 
 

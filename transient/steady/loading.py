@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from transient import wording
 from transient.errors import Cancelled, InputError
-from transient.options import Options, Progress
+from transient.running.options import Options, Progress
 from transient.scenario.schema import Scenario
 from transient.steady import methods
 from transient.steady.level import level_of

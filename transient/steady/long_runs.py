@@ -13,8 +13,8 @@ from scipy.special import stdtrit
 from transient import wording
 from transient.arrays import Floats, Records
 from transient.errors import InputError
-from transient.options import MAX_UNFINISHED_SHARE, Options, Progress
-from transient.pool import in_order
+from transient.running.options import MAX_UNFINISHED_SHARE, Options, Progress
+from transient.running.pool import in_order
 from transient.scenario import routing
 from transient.scenario.repeating import Repeating
 from transient.simulation.compiled.engine import CompiledEngine

@@ -3,32 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
-from typing import Final, Literal, NamedTuple, get_args
 
 from transient import wording
-from transient.charts.style import BLUE, GREY
 from transient.errors import InputError, suggest
-from transient.methods import Look
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 from transient.steady.level import Level, level_of, require_room
 from transient.steady.result import SteadyState
-
-Shape = Literal["quantile-convolution", "gamma-convolution", "gamma-fit"]
-SHAPES: tuple[Shape, ...] = get_args(Shape)
-USUAL_SHAPE: Final = "quantile-convolution"
-
-
-class Method(NamedTuple):
-    look: Look
-    about: str
-
+from transient.steady.shapes import SHAPES, USUAL_SHAPE, Shape
 
 METHODS = {
-    "simulation": Method(Look(BLUE, "solid"), "long runs of any factory, with their warm-up removed"),
-    "slqna": Method(Look((160, 95, 215), "12px,5px"), "instant, from learned blocks, for factories with no loops"),
-    "neural": Method(Look((0, 158, 115), "7px,4px"), "instant, from neural networks, for one line of single machines"),
-    "qna": Method(Look(GREY, "2px,3px"), "instant and rough, from classical formulas, for any network"),
+    "simulation": "long runs of any factory, with their warm-up removed",
+    "slqna": "instant, from learned blocks, for factories with no loops",
+    "neural": "instant, from neural networks, for one line of single machines",
+    "qna": "instant and rough, from classical formulas, for any network",
 }
 FORMULAS = tuple(name for name in METHODS if name != "simulation")  # the most general of the learned ones first
 

@@ -5,9 +5,9 @@ import numpy as np
 from transient.arrays import Floats
 from transient.steady import features, learned, limits, stays, waits
 from transient.steady.assembly import assemble
-from transient.steady.methods import Shape
 from transient.steady.network import Network, Node
 from transient.steady.result import SteadyState
+from transient.steady.shapes import Shape
 from transient.steady.stays import Stay
 
 FAINTEST = 2e-5  # the share of a bin below which the network's answer is noise

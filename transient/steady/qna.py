@@ -8,9 +8,9 @@ from scipy.sparse.linalg import spsolve
 
 from transient.steady import formulas, stays
 from transient.steady.assembly import assemble
-from transient.steady.methods import Shape
 from transient.steady.network import Network, Node
 from transient.steady.result import SteadyState
+from transient.steady.shapes import Shape
 from transient.steady.stays import Stay
 
 LEAST_SERVICE_SCV = 0.2  # in the departures, since steady work smooths a flow less than the formula has it

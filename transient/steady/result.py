@@ -7,8 +7,8 @@ from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 from transient.arrays import Floats
+from transient.curves import Key, refuse_missing
 from transient.errors import InputError, suggest
-from transient.forecast import Key, refuse_missing
 from transient.scenario.schema import Scenario
 from transient.steady.level import Level
 
@@ -125,8 +125,8 @@ class SteadyState:
         """The distribution of the cycle time, with the quote."""
         import plotly.graph_objects as go
 
-        from transient.charts.lead_time import distribution_figure
         from transient.charts.style import ON_PAPER
+        from transient.steady.charts import distribution_figure
 
         return go.Figure(distribution_figure([self], service_level, product)).update_layout(ON_PAPER)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from transient.scenario.routing import DONE, SCRAP, Branch
 from transient.steady.lattice import Lattice, Law
-from transient.steady.methods import Shape
+from transient.steady.shapes import Shape
 from transient.steady.stays import Stay
 from transient.steady.times import LEVELS, gamma_times
 

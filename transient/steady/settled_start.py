@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from transient import wording
 from transient.forecast import Forecast
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, changes_only, value_at
 from transient.scenario.repeating import Machines, Repeating, as_count, unrolled

@@ -12,8 +12,8 @@ from scipy.special import stdtrit
 from transient import wording
 from transient.analytic import assumptions
 from transient.arrays import Floats
-from transient.forecast import Key
-from transient.options import Options, Progress
+from transient.curves import Key
+from transient.running.options import Options, Progress
 from transient.scenario import policy
 from transient.scenario.schema import gates
 from transient.simulation.compiled.engine import CompiledEngine

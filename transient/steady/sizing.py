@@ -13,7 +13,7 @@ import numpy as np
 
 from transient import wording
 from transient.errors import Cancelled, InputError, is_number, suggest
-from transient.options import Options, Progress
+from transient.running.options import Options, Progress
 from transient.scenario.repeating import UNLIMITED
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Discipline

@@ -9,9 +9,9 @@ import numpy as np
 
 from transient.steady import features, learned, limits, stays, streams, traits, waits
 from transient.steady.assembly import assemble
-from transient.steady.methods import Shape
 from transient.steady.network import Network, Node, keeps_poisson
 from transient.steady.result import SteadyState
+from transient.steady.shapes import Shape
 from transient.steady.stays import Stay
 from transient.steady.streams import POISSON, Stream
 

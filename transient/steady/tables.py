@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient import wording
-from transient.forecast import Key
+from transient.curves import Key
 from transient.scenario.schema import Scenario
 from transient.steady.designs import Sizing
 from transient.steady.loading import AtLoad

@@ -1,7 +1,13 @@
 """A steady state in plain words."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from transient import wording
-from transient.steady.result import Figure, SteadyState
+
+if TYPE_CHECKING:
+    from transient.steady.result import Figure, SteadyState
 
 # Mean errors on factories that no model was trained on: docs/measurements.md has the method.
 _USUAL_ERRORS = {

@@ -9,7 +9,7 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from transient.arrays import Floats
-from transient.options import Options
+from transient.running.options import Options
 from transient.tfm import free_run_fit, kernels, regression
 from transient.tfm.experiment import Report
 from transient.tfm.free_run_fit import Solution

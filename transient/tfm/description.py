@@ -1,13 +1,19 @@
 """A model in words, for the command line and the dashboard."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from transient import wording
 from transient.scenario.schema import Scenario
 from transient.tfm.fingerprint import visited_stations
 from transient.tfm.limits import describe_mix
-from transient.tfm.model import Model
 from transient.tfm.records import Residuals, Trial
+
+if TYPE_CHECKING:
+    from transient.tfm.model import Model
 
 
 def facts(model: Model, scenario: Scenario) -> dict[str, str]:

@@ -1,5 +1,7 @@
 """A model's equations, typeset in LaTeX and as a table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
@@ -7,12 +9,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient.tfm.layout import DELAYS, Section
-from transient.tfm.model import Model
 from transient.tfm.records import Estimate, Polynomials, Product, Queue, Terms
 from transient.tfm.signals import POLYNOMIAL_SIGNALS, QUEUE_CONSTANTS, QUEUE_SIGNALS, SPREAD_SIGNALS, Symbol
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from transient.tfm.model import Model
 
 LINE_LENGTH = 44  # characters that fit on a line of half a page
 
@@ -134,7 +137,7 @@ def _powers(signals: Product) -> list[tuple[str, int]]:
     return [(name, len(list(same))) for name, same in groupby(signals)]
 
 
-def coefficient_table(model: Model) -> "pd.DataFrame":
+def coefficient_table(model: Model) -> pd.DataFrame:
     import pandas as pd
     from scipy.special import ndtr
 

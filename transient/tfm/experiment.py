@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats, Integers
-from transient.cluster import Cluster
 from transient.errors import InputError
-from transient.options import Options
-from transient.pool import in_order
+from transient.running.cluster import Cluster
+from transient.running.options import Options
+from transient.running.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation.engines import Engine, Replicator, blocks, refuse_excess, replicator, work
 from transient.tfm import observing

@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from transient import wording
 from transient.analytic.assumptions import UNCHANGING, UNFITTED, refusal
-from transient.cluster import Cluster, connected
 from transient.errors import Cancelled, InputError
-from transient.options import Options, Progress
+from transient.running.cluster import Cluster, connected
+from transient.running.options import Options, Progress
 from transient.scenario.capacity import check
 from transient.scenario.profiles import Points
 from transient.scenario.schema import MAX_POINTS, Scenario, gates

@@ -7,9 +7,10 @@ import numpy as np
 from transient import wording
 from transient.analytic.flows import ROUNDING, cycle_times
 from transient.arrays import Floats
+from transient.curves import Curve, Key
 from transient.errors import InputError
-from transient.forecast import Curve, Forecast, Key
-from transient.options import Options, unfinished_warning
+from transient.forecast import Forecast
+from transient.running.options import Options, unfinished_warning
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates

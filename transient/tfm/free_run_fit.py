@@ -10,8 +10,8 @@ from scipy.optimize import least_squares
 from statsmodels.regression.linear_model import WLS
 
 from transient.arrays import Floats, Integers
-from transient.options import Options
-from transient.pool import in_order
+from transient.running.options import Options
+from transient.running.pool import in_order
 from transient.tfm.regression import Fit
 
 NUDGE = 1e-5

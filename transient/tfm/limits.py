@@ -1,6 +1,9 @@
 """Where a plan takes a model outside what it was trained on."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +13,9 @@ from transient.arrays import Floats, true_runs
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.tfm.layout import initial_wip
-from transient.tfm.model import Model
+
+if TYPE_CHECKING:
+    from transient.tfm.model import Model
 
 DOUBTFUL_ERROR = 0.05
 MIX_SLACK = 0.03  # the share of jobs that may be of other products than the model's mix has

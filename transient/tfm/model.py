@@ -110,7 +110,7 @@ class Model(Part):
         import plotly.graph_objects as go
 
         from transient.charts import style
-        from transient.charts.model import validation_figure
+        from transient.tfm.charts import validation_figure
 
         figure = validation_figure(self)
         return go.Figure(figure | {"layout": figure["layout"] | style.ON_PAPER})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from transient.arrays import Floats
-from transient.options import Options
+from transient.running.options import Options
 from transient.tfm import free_run_fit, running
 from transient.tfm.kernels import Polynomial
 from transient.tfm.observing import Response

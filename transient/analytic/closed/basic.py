@@ -18,7 +18,7 @@ from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
 from transient.jit import inlined, kernel, outlined, source_digest
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
 

@@ -33,7 +33,7 @@ from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
 from transient.jit import inlined, kernel, source_digest
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 
 TICKS_PER_JOB = 100  # its throughput jumps from one population to the next, and WIP overshoots by a tick's worth

@@ -13,9 +13,10 @@ from transient.analytic.markov.layout import new_floor, new_scratch
 from transient.analytic.network import network_of
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats
+from transient.curves import Curve, Key
 from transient.errors import Cancelled, InputError
-from transient.forecast import Curve, Forecast, Key
-from transient.options import Options
+from transient.forecast import Forecast
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 
 MARKS = 400

@@ -23,7 +23,7 @@ from transient.importing.logs.steps import fit_steps, with_waits
 from transient.importing.logs.visits import Visits, find_visits
 from transient.importing.logs.writing import ENTRY, MOST_ORDERS, WAITING, Found, scenario_of
 from transient.importing.notes import Note
-from transient.options import Options, Progress
+from transient.running.options import Options, Progress
 from transient.scenario.dates import written
 
 CHECK_WORK = 1e7  # visits to simulate for the check

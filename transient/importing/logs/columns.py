@@ -11,7 +11,8 @@ from transient.importing.logs.choices import NO_COLUMN, LogChoices
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import is_number
 from transient.importing.plans.labels import UNITS
-from transient.importing.sheets import Sheet, open_sheet
+from transient.importing.rows import Sheet
+from transient.importing.sheets import open_sheet
 from transient.importing.stamps import CLOCK, is_stamp
 
 MOST_BYTES = 500_000_000

@@ -128,8 +128,8 @@ class LogImport:
         """The log's WIP and output over the model's."""
         import plotly.graph_objects as go
 
-        from transient.charts.log import log_figure
         from transient.charts.style import ON_PAPER
+        from transient.importing.logs.charts import log_figure
 
         return go.Figure(log_figure(self.forecast, self.log_curves)).update_layout(ON_PAPER)
 
@@ -137,8 +137,8 @@ class LogImport:
         """Each of a product's fitted times against its histogram."""
         import plotly.graph_objects as go
 
-        from transient.charts.log import fits_figure
         from transient.charts.style import ON_PAPER
+        from transient.importing.logs.charts import fits_figure
 
         name = self.scenario.product(product).name
         return go.Figure(

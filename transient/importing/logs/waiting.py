@@ -9,7 +9,7 @@ from transient import methods
 from transient.arrays import Floats
 from transient.importing.logs.steps import MATERIAL
 from transient.importing.logs.writing import Found, scenario_of
-from transient.options import Options
+from transient.running.options import Options
 from transient.scenario import routing
 from transient.scenario.profiles import overwrite
 from transient.scenario.repeating import unrolled

@@ -11,7 +11,7 @@ from transient.importing.headings import distinct, folded, is_total, letters, wo
 from transient.importing.notes import Note, quoted
 from transient.importing.numerals import Stored, is_number, number_in
 from transient.importing.plans.labels import label_in, names_a_time
-from transient.importing.sheets import Row, Sheet
+from transient.importing.rows import Row, Sheet
 from transient.importing.stamps import is_stamp
 
 MOST_CELLS = 1_000_000

@@ -27,7 +27,8 @@ from transient.importing.plans.series import (
     wrong_totals,
 )
 from transient.importing.plans.timeline import Timeline, timeline
-from transient.importing.sheets import Sheet, open_sheet
+from transient.importing.rows import Sheet
+from transient.importing.sheets import open_sheet
 from transient.scenario import routing, timetable
 from transient.scenario.dates import written
 from transient.scenario.repeating import values_in

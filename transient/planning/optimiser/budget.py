@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from transient.options import MIN_REPLICATIONS
 from transient.planning.optimiser.choices import Choices
+from transient.running.options import MIN_REPLICATIONS
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.engines import work

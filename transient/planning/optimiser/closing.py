@@ -3,9 +3,9 @@
 import numpy as np
 
 from transient.arrays import Floats
-from transient.options import Options
 from transient.planning.optimiser import baselines, trials
 from transient.planning.optimiser.space import Space
+from transient.running.options import Options
 from transient.scenario.capacity import check
 from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, as_count

@@ -12,7 +12,6 @@ from transient import wording
 from transient.arrays import Floats
 from transient.errors import Cancelled, InputError
 from transient.forecast import Forecast
-from transient.options import MIN_REPLICATIONS, Options, Progress
 from transient.planning.optimiser import baselines, guide, shortfall, trials
 from transient.planning.optimiser.budget import Budget
 from transient.planning.optimiser.choices import Choices, late_for_free, refusal
@@ -22,6 +21,7 @@ from transient.planning.optimiser.judging import EVERY_PLAN_DEADLOCKS, judge
 from transient.planning.optimiser.result import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.planning.optimiser.search import Point, Search
 from transient.planning.optimiser.space import Space
+from transient.running.options import MIN_REPLICATIONS, Options, Progress
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
 from transient.simulation.deadlock import DeadlockError

@@ -10,10 +10,10 @@ import numpy as np
 from transient import methods, wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.options import Options
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.trials import Trial
-from transient.pool import in_order
+from transient.running.options import Options
+from transient.running.pool import in_order
 from transient.scenario.schema import Scenario, gates
 from transient.simulation.engines import work
 from transient.tfm import storage

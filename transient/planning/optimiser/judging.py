@@ -6,13 +6,13 @@ from contextlib import closing
 from transient import wording
 from transient.arrays import Flags, Floats, true_runs
 from transient.forecast import Forecast
-from transient.options import Options
 from transient.planning.comparing import comparison_of
 from transient.planning.comparison import Comparison
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.result import SEARCHED, Breach
 from transient.planning.optimiser.space import Space
 from transient.planning.samples import Sample, growing_samples
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.deadlock import DeadlockError

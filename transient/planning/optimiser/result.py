@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from transient import wording
 from transient.arrays import Floats
 from transient.forecast import Forecast
-from transient.options import UNFINISHED
-from transient.planning.comparison import HIGHER, NOISE, SAME, Comparison, Estimate
+from transient.planning.comparison import Comparison
+from transient.planning.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.running.options import UNFINISHED
 from transient.scenario import timetable
 from transient.scenario.pricing import COST_PARTS
 from transient.scenario.profiles import period_edges
@@ -180,8 +181,8 @@ class BestPlan:
         """The plan's releases against the demand, and what it does."""
         import plotly.graph_objects as go
 
-        from transient.charts.best_plan import best_plan_figure
         from transient.charts.style import ON_PAPER
+        from transient.planning.optimiser.charts import best_plan_figure
 
         return go.Figure(best_plan_figure(self.forecast)).update_layout(ON_PAPER)
 

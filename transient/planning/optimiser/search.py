@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
-from transient.options import Options
 from transient.planning.optimiser import trials
 from transient.planning.optimiser.budget import Budget
 from transient.planning.optimiser.goal import Goal, Score
@@ -15,6 +14,7 @@ from transient.planning.optimiser.guide import Guide
 from transient.planning.optimiser.space import Space
 from transient.planning.optimiser.surrogate import Pressure, Slopes, Surrogate, best_step
 from transient.planning.optimiser.trials import Trial
+from transient.running.options import Options
 
 STEPS = 4  # that are tried on one set of slopes
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.03, 1e-4, 3.0

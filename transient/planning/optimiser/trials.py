@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats
-from transient.options import Options
-from transient.pool import in_order
+from transient.running.options import Options
+from transient.running.pool import in_order
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine

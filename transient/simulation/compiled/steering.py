@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Integers
+from transient.scenario import policy
 from transient.scenario.control import DISPATCH, RELEASES, STARTS
 from transient.scenario.policy import Gate, Rule
+from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
-from transient.scenario.sources import KINDS, STATION_KINDS, TOTAL_WIP, Source
+from transient.scenario.sources import KINDS, STATES, STATION_KINDS, TOTAL_WIP, Source
 from transient.simulation.compiled import records
 from transient.simulation.compiled.records import NONE, Floor
+from transient.simulation.deadlock import ways_into_buffers
 
 
 class Sensor(NamedTuple):
@@ -100,3 +103,10 @@ def _wired(scenario: Scenario, source: Source) -> tuple[int, int]:
         return records.ALL_WIP, 0
     parts = scenario.stations if source.kind in STATION_KINDS else scenario.products
     return KINDS.index(source.kind), [each.name for each in parts].index(source.name)
+
+
+def possible_states(scenario: Scenario, name: str) -> list[int]:
+    station = next(each for each in scenario.stations if each.name == name)
+    blockable = {source for source, _ in ways_into_buffers(scenario)} | set(policy.dispatchers(scenario))
+    possible = {"blocked": name in blockable, "down": station.breakdowns, "off": 0 in values_in(station.machines)}
+    return [at for at, state in enumerate(STATES) if possible.get(state, True)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from transient.pool import available_cores
+from transient.running.pool import available_cores
 from transient.steady.training.rebuilding import RECIPES, rebuild
 
 

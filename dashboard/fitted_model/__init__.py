@@ -1,0 +1,1 @@
+"""The Fitted model page."""

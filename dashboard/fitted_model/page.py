@@ -1,0 +1,80 @@
+"""The Fitted model page: fit equations to the factory, and see how far they can be trusted."""
+
+import streamlit as st
+
+from dashboard.components import markup
+from dashboard.components.progress import progress
+from dashboard.fitted_model.sections import sections
+from dashboard.frame.header import about, header
+from dashboard.jobs.models import FORMS, Fitting, Models, models
+from dashboard.work import workspace
+from transient import methods
+from transient.scenario.schema import Scenario
+from transient.tfm.choices import Choices
+from transient.tfm.fingerprint import factory_alone, fingerprint
+from transient.tfm.layout import is_line
+
+ABOUT = (
+    "A model is a few equations, fitted once to simulation of this factory. It then forecasts any plan at once, and "
+    "the Plan page previews with it if it is the closest."
+)
+EFFORTS = {"Quick": 0.1, "Usual": None, "Careful": 4.0}
+STRUCTURES = {"Automatic": None, "Whole factory": False, "By station": True}
+
+
+def fitted_model_page() -> None:
+    work, shelf = workspace.current(), models()
+    scenario, fitting = work.scenario, shelf.fitting
+    header(work)
+    about(work, ABOUT)
+    if fitting is not None and fitting.running:
+        _under_way(fitting, scenario, shelf)
+        return
+    if refused := methods.refusal(factory_alone(scenario), "tfm"):
+        markup.notice(f"This factory cannot have a model. {refused}", "warning")
+        return
+    if refused := methods.refusal(scenario, "tfm"):
+        markup.notice(f"A model of this factory forecasts release rates, but not this plan. {refused}", "warning")
+    found = {form: model for form in FORMS if (model := shelf.find(scenario, form))}
+    ours = shelf.fitting_for(scenario)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        asked = st.button("Fit again" if found else "Fit a model", key="fit", type="secondary" if found else "primary")
+        choices, seed = _options(scenario)
+        if ours is not None and ours.cancelled.is_set():
+            markup.say("The fit was cancelled.", "aside")
+        elif not found:
+            markup.say("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
+    if asked:
+        shelf.fit(scenario, choices, seed)
+        st.rerun()
+    problems = ours.problems if ours else {}
+    if found or any(problems.values()):
+        sections(scenario, found, problems)
+
+
+def _under_way(fitting: Fitting, scenario: Scenario, shelf: Models) -> None:
+    activity, share, detail, _ = fitting.progress
+    other = "" if fitting.fingerprint == fingerprint(scenario) else " This fit is of the factory that you had before."
+    progress(activity, share, f"{detail.capitalize()}. You can use the other pages meanwhile.{other}")
+    if st.button("Cancel", key="cancel"):
+        shelf.stop()
+        st.rerun()
+
+
+def _options(scenario: Scenario) -> tuple[Choices, int]:
+    # Streamlit forgets a widget that is not shown, as these are not during a fit.
+    kept = st.session_state.setdefault("fit-options", {"effort": "Usual", "structure": "Automatic", "seed": 1})
+    line = is_line(factory_alone(scenario))
+    with st.popover("Options"):
+        for name, options, usable, tip in (
+            ("effort", EFFORTS, True, "How much to simulate: a tenth of the usual, the usual, or four times as much."),
+            ("structure", STRUCTURES, line, "A line can have one model for each station, which gives WIP by station."),
+        ):
+            start = list(options).index(kept[name])
+            kept[name] = st.radio(
+                name.capitalize(), list(options), start, key=name, horizontal=True, disabled=not usable, help=tip
+            )
+        tip = "Another seed gives other training data, and so shows how much the model owes to chance."
+        kept["seed"] = st.number_input("Seed", 0, 10**9, kept["seed"], key="seed", help=tip)
+    by_station = STRUCTURES[kept["structure"]] if line else None
+    return Choices(effort=EFFORTS[kept["effort"]], by_station=by_station), kept["seed"]

@@ -1,0 +1,1 @@
+"""Long work in the background, on threads that all visitors share."""

@@ -1,0 +1,56 @@
+"""The instant methods, run in the background: a first run compiles them, and a large factory takes seconds."""
+
+import streamlit as st
+
+from dashboard.jobs.background import Job
+from transient import scoring
+from transient.running.options import Options
+from transient.scenario.schema import Scenario
+from transient.scoring import Attempt
+from transient.tfm.model import Model
+
+
+class Trial(Job):
+    def __init__(self, scenario: Scenario, method: str, model: Model | None) -> None:
+        self.scenario, self.method, self.model = scenario, method, model
+        self.result: Attempt | None = None
+        self._waited = False
+        super().__init__()
+
+    def work(self) -> None:
+        if failure := self.failure_of(self._run):
+            self.result = Attempt(self.method, refusal=failure)
+
+    def _run(self) -> None:
+        self.result = scoring.timed(self.scenario, self.method, Options(model=self.model, cancel=self.cancelled))
+
+    def wait(self, seconds: float | None) -> Attempt | None:
+        """A wait with a limit is made only once, so that a slow method does not hold up every refresh."""
+        if seconds is None or not self._waited:
+            self._waited = True
+            self.thread.join(seconds)
+        return self.result
+
+
+class Trials:
+    def __init__(self) -> None:
+        self.latest: dict[str, Trial] = {}
+
+    def of(self, scenario: Scenario, method: str, model: Model | None = None) -> Trial:
+        """A method's trial on this scenario. Asking for another scenario's cancels it."""
+        trial, model = self.latest.get(method), model if method == "tfm" else None
+        if trial is None or trial.scenario is not scenario or trial.model is not model:
+            if trial is not None:
+                trial.cancel()
+            trial = self.latest[method] = Trial(scenario, method, model)
+        return trial
+
+    def stop(self) -> None:
+        for trial in self.latest.values():
+            trial.cancel()
+
+
+@st.cache_resource(scope="session", on_release=Trials.stop, show_spinner=False)
+def trials() -> Trials:
+    """This visitor's. Streamlit releases them when the tab closes."""
+    return Trials()

@@ -1,1 +1,0 @@
-"""The Metamodel page, and the fitting behind it."""

@@ -1,0 +1,1 @@
+"""The editable tables of a scenario, which several pages show."""

@@ -1,0 +1,105 @@
+"""What an edit in one of the Factory page's tables does to the draft."""
+
+from collections.abc import Sequence
+from itertools import count
+
+from dashboard.components.field_table import Column, Row
+from dashboard.components.mounting import Edit
+from dashboard.tables.columns import columns
+from dashboard.work.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row, owner
+from transient import wording
+from transient.errors import InputError, suggest
+
+MOST_PASTED = 5000  # rows
+
+
+def edited(draft: Draft, table: str, edit: Edit) -> Draft:
+    """Raises `InputError` for a pasted block that does not fit, so that no part of it is dropped unseen."""
+    rows = list(draft.rows(table))
+    if edit["action"] == "add":
+        return _with_new_row(draft, table)
+    index = next((index for index, row in enumerate(rows) if row["id"] == edit["row"]), None)
+    if index is None:  # a second click on a row that the first one removed
+        return draft
+    if edit["action"] == "write":
+        return _written(draft, table, _places(draft, table, index, edit), edit["column"], edit["values"])
+    row = rows.pop(index)
+    if edit["action"] == "move":
+        rows.insert(max(index + edit["by"], 0), row)
+    return draft.with_rows(table, rows)
+
+
+def _with_new_row(draft: Draft, table: str) -> Draft:
+    rows = draft.rows(table)
+    if table in (STATIONS, PRODUCTS):
+        used = {row.get("name") for row in rows}
+        names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
+        name = next(name for name in names if name not in used)
+        row = new_row({"name": name, RATE: "0"} if table == PRODUCTS else {"name": name, "discipline": "fcfs"})
+    elif table.startswith(BRANCHES):
+        # A chance of 0 changes nothing, so that a new row is no mistake.
+        last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
+        taken = {(row["from"], row["to"]) for row in rows}
+        row = new_row({"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"})
+    elif table.startswith((ORDERS, DUE)):
+        row = new_row({"time": rows[-1]["time"] if rows else draft.rows(SETTINGS)[0].get("start") or "0", "count": "0"})
+    else:
+        # Most routes follow the order of the stations.
+        stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
+        after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
+        row = new_row(
+            {
+                "station": stations[after % len(stations)],
+                "time.dist": "exponential",
+                "time.mean": "",
+                "next_by": "chance",
+            }
+        )
+    draft = draft.with_rows(table, [*rows, row])
+    return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
+
+
+def _places(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
+    """The rows that a block may fill, which may lie past the end of the table."""
+    if "below" in edit:
+        positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
+        return [top, *(positions[row] for row in edit["below"] if row in positions)]
+    return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MOST_PASTED)
+
+
+def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: list[list[str]]) -> Draft:
+    every = columns(draft, table)
+    targets = every[[column.key for column in every].index(key) :]
+    if max(map(len, block)) > len(targets) or len(block) > len(places):
+        room = f"{wording.counted(len(places), 'row')} of {wording.counted(len(targets), 'column')}"
+        could_grow = not isinstance(places, range) and owner(table) == table
+        advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
+        raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
+    while len(draft.rows(table)) <= places[len(block) - 1]:
+        draft = _with_new_row(draft, table)
+    rows = list(draft.rows(table))
+    for index, line in zip(places, block, strict=False):
+        cells = {column.key: _cell(column, text) for column, text in zip(targets, line, strict=False)}
+        rows[index] = _completed({**rows[index], **cells})
+    return draft.with_rows(table, rows)
+
+
+def _cell(column: Column, text: str) -> str:
+    """A choice arrives as its value when picked, and as its label when pasted."""
+    if column.kind != "choice" or any(text == value for value, _ in column.choices):
+        return text
+    for spelling in (str.strip, lambda words: words.strip().casefold()):
+        for value, label in column.choices:
+            if spelling(text) in (spelling(label), value):
+                return value
+    remedy = suggest(text, (label for _, label in column.choices))
+    raise InputError(f"Nothing was changed: {column.title} cannot be '{text[:60]}'. {remedy}")
+
+
+def _completed(row: Row) -> Row:
+    """A station that has just been given breakdowns or setups needs the rest of their fields."""
+    needed = {"setup.mean": ""} if row.get("setup.dist") else {}
+    if row.get("breakdowns.uptime.dist"):
+        needed |= {"breakdowns.uptime.mean": "", "breakdowns.clock": "calendar"}
+        needed |= {"breakdowns.repair.dist": "exponential", "breakdowns.repair.mean": ""}
+    return {**needed, **row}

@@ -1,0 +1,1 @@
+"""The functions that `transient` offers. Each checks its arguments, shows progress and issues the warnings."""

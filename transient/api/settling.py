@@ -1,0 +1,79 @@
+"""`steady_state` and `fewest_machines`: the library's ways to ask where a factory settles."""
+
+import warnings
+from collections.abc import Sequence
+
+from transient.errors import ForecastWarning
+from transient.running.options import Options
+from transient.running.progress import progress_bar
+from transient.scenario.schema import Scenario, require_scenario
+from transient.steady import methods, sizing
+from transient.steady.designs import Sizing
+from transient.steady.result import USUAL_SERVICE_LEVEL, SteadyState
+
+
+def steady_state(
+    scenario: Scenario,
+    method: str = "simulation",
+    *,
+    shape: str | None = None,
+    precision: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> SteadyState:
+    """Where the factory settles with each product at its plan's mean rate, and what lead time can be promised there.
+
+    method: "simulation" (any factory), "slqna" (instant, with no loops), "neural" (instant, for one line of single
+        machines), or "qna" (instant and rough, for any network).
+    shape: how the instant methods put the distribution of the cycle time together: "quantile-convolution" (the
+        default), "gamma-convolution" or "gamma-fit".
+    precision: simulate until the mean cycle time's 95% interval is within this share of it. Without it, stop at 0.005
+        or after some ten seconds' work.
+    seed, workers, progress: as in `predict`.
+
+    Raises `InputError` where there is no steady state, or the method cannot take the factory. Whatever is
+    approximated is a `ForecastWarning`, and is kept in the result's `warnings`.
+    """
+    require_scenario(scenario, "steady_state")
+    with progress_bar(progress) as report:
+        options = Options(precision=precision, seed=seed, workers=workers, report=report)
+        state = methods.run(scenario, method, options, shape)
+    for text in state.warnings:
+        warnings.warn(text, ForecastWarning, stacklevel=2)
+    return state
+
+
+def fewest_machines(
+    scenario: Scenario,
+    lead_time: float,
+    *,
+    service_level: float = USUAL_SERVICE_LEVEL,
+    product: str = "",
+    stations: Sequence[str] | None = None,
+    keep_disciplines: bool = False,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Sizing:
+    """The fewest machines, and the best disciplines, with which this share of the jobs meets a lead time.
+
+    product: whose jobs count; by default all.
+    stations: that may change; by default the twelve busiest that have a fixed number of machines.
+    keep_disciplines: change only the machines.
+
+    Formulas guide the search, and simulation confirms it. Raises `InputError` if no number of machines could do it.
+    """
+    require_scenario(scenario, "fewest_machines")
+    goal = sizing.Goal(
+        lead_time=lead_time,
+        service_level=service_level,
+        product=product,
+        stations=stations,
+        keep_disciplines=keep_disciplines,
+    )
+    with progress_bar(progress) as report:
+        found = sizing.search(scenario, goal, Options(seed=seed, workers=workers, report=report))
+    for text in found.warnings:
+        warnings.warn(text, ForecastWarning, stacklevel=2)
+    return found

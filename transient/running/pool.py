@@ -1,0 +1,47 @@
+"""Tasks on a pool of threads or a cluster, with their results in order and a way to stop."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import TypeVar
+
+from transient.errors import Cancelled
+from transient.running.cluster import Cluster
+from transient.running.options import Options
+
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(
+    tasks: Iterable[Callable[[], Result]], options: Options, parallel: bool = True, cluster: Cluster | None = None
+) -> Generator[Result, None, None]:
+    """Few tasks are queued at a time, so `tasks` may be endless, and a shared pool serves its other users too."""
+    workers = int(options.workers or available_cores()) if parallel else 1
+    own = None if cluster or options.executor else ThreadPoolExecutor(workers, thread_name_prefix="transient")
+    pool, remaining = cluster or options.executor or own, iter(tasks)
+    assert pool is not None
+    pending: deque[Future[Result]] = deque()
+    try:
+        while True:
+            # More tasks than workers keeps them busy while a result is used, or is on its way.
+            ahead = (3 * cluster.threads() if cluster else workers) + 1
+            pending.extend(pool.submit(task) for task in islice(remaining, max(ahead - len(pending), 0)))
+            if not pending:
+                return
+            # A short wait, because neither a cancel nor Ctrl-C on Windows can break into a long one.
+            ready = wait([pending[0]], timeout=0.05).done
+            if options.cancel.is_set():
+                raise Cancelled
+            if ready:
+                yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+        if own is not None:
+            own.shutdown(wait=False)

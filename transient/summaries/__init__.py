@@ -1,0 +1,1 @@
+"""Forecasts, loads and policies in figures and plain words."""

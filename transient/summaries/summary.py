@@ -1,0 +1,174 @@
+"""What a forecast comes to: a few headline figures, and one plain sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from transient import wording
+from transient.arrays import Floats
+from transient.curves import TIME_SPLIT, Key
+from transient.scenario import routing
+from transient.scenario.capacity import check
+from transient.scenario.pricing import COST_PARTS
+from transient.scenario.schema import Scenario
+from transient.summaries.capacity_words import load_clause
+from transient.summaries.wip_story import wip_clause
+
+if TYPE_CHECKING:
+    from transient.forecast import Forecast
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    detail: str
+
+
+def headline(forecast: Forecast, product: str = "") -> list[Figure]:
+    times = forecast.times
+    wip, output, released = (forecast.curve(metric, product=product).value for metric in ("wip", "output", "released"))
+    cycle_figure = _cycle_time_figure(forecast, product)
+    if np.isnan(wip).any():
+        return [Figure("Peak WIP", "endless", "a full station has no steady state"), cycle_figure]
+    peak = int(wip.argmax())
+    mean_wip = float(np.trapezoid(wip, times) / times[-1])
+    about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
+    scrap = _largest(forecast, "scrap", product)
+    scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
+    return [
+        *_against_demand(forecast, product),
+        Figure(
+            "Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], forecast.scenario)
+        ),
+        Figure(
+            "Average WIP",
+            wording.counted(wording.jobs(mean_wip), "job"),
+            f"{wording.number(wording.jobs(wip[-1]))} at the end",
+        ),
+        Figure(
+            "Output",
+            wording.counted(wording.jobs(output[-1]), "job"),
+            f"{about}{wording.number(wording.jobs(released[-1]))} released{scrapped}",
+        ),
+        cycle_figure,
+    ]
+
+
+def on_time_share(forecast: Forecast, chances: Floats, product: str = "") -> Floats:
+    """The mean of chances[..., point] over the time from when the first job is due."""
+    lengths = np.diff(forecast.times, prepend=0) * (forecast.curve("demand", product=product).value > 0)
+    return np.asarray(chances @ lengths / lengths.sum() if lengths.any() else chances[..., -1])
+
+
+def _against_demand(forecast: Forecast, product: str) -> Iterator[Figure]:
+    if Key("cost", product) in forecast.curves:
+        cost, _, high = (float(each[-1]) for each in forecast.curve("cost", product=product))
+        amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in COST_PARTS.items()}
+        parts = (f"{name} {wording.number(amount)}" for name, amount in amounts.items())
+        margin = f"±{wording.number(high - cost, 2)}; " if high > cost else ""
+        yield Figure("Expected cost", wording.number(cost), margin + ", ".join(parts))
+    if Key("on_time", product) in forecast.curves:
+        chances = forecast.curve("on_time", product=product).value
+        when = wording.moment(forecast.times[chances.argmin()], forecast.scenario)
+        worst = f"{wording.percent(round(chances.min(), 3))} {when}"
+        share = wording.percent(round(float(on_time_share(forecast, chances, product)), 3))
+        yield Figure(
+            "On time", f"{share} of the time", f"lowest chance {worst}" if chances.min() < 1 else "in every run"
+        )
+
+
+def _largest(forecast: Forecast, metric: str, product: str = "") -> float:
+    curve = forecast.curves.get(Key(metric, product))
+    return 0.0 if curve is None else wording.jobs(np.nan_to_num(curve.value).max())
+
+
+def _entering(forecast: Forecast, product: str) -> Floats:
+    """[point]: the jobs that enter in each step, and will not be scrapped."""
+    chosen = [each for each in forecast.scenario.products if product in ("", each.name)]
+    if any(map(routing.scraps, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):
+        kept = [routing.flow(each).yields[0] * forecast.curves[Key("released", each.name)].value for each in chosen]
+        return np.asarray(np.diff(np.sum(kept, axis=0), prepend=0))
+    return np.diff(forecast.curve("released", product=product).value, prepend=0)
+
+
+def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float]:
+    """Of the jobs that have a cycle time, or NaN if none has; and their share of the jobs released."""
+    cycle_time = forecast.curve("cycle_time", product=product).value
+    entered = _entering(forecast, product)
+    if not (known := np.isfinite(cycle_time)).any():
+        return np.nan, 0.0
+    return float(np.average(cycle_time[known], weights=entered[known])), float(entered[known].sum() / entered.sum())
+
+
+def _cycle_time_figure(forecast: Forecast, product: str) -> Figure:
+    (mean, share), unit = mean_cycle_time(forecast, product), forecast.scenario.time_unit
+    if not share:
+        released = forecast.curve("released", product=product).value.any()
+        return Figure("Mean cycle time", "unknown", "too few jobs finish" if released else "nothing is released")
+    # Leaving out the jobs that did not finish would flatter the mean, so say that it is partial.
+    if share < 0.999:
+        return Figure("Mean cycle time", wording.duration(mean, unit), f"known for only {share:.0%} of the jobs")
+    worst = wording.number(np.nanmax(forecast.curve("cycle_time", product=product).value))
+    return Figure("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
+
+
+def station_wip(forecast: Forecast) -> dict[str, Floats]:
+    """Each station's WIP, the highest peak first."""
+    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
+    return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
+
+
+def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
+    """In the scenario's order if all of them fit, and otherwise the first of the ranking."""
+    if len(ranked) > most:
+        return list(ranked)[:most]
+    return [station.name for station in scenario.stations if station.name in ranked]
+
+
+def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:
+    """Each station's shares of its time over the whole plan, the least idle first. Only a simulation has any."""
+    weights = np.diff(forecast.times) / forecast.times[-1]
+    split = {
+        station.name: {
+            each: float(forecast.curves[Key(each, "", station.name)].value[1:] @ weights) for each in TIME_SPLIT
+        }
+        for station in forecast.scenario.stations
+        if Key("share_idle", "", station.name) in forecast.curves
+    }
+
+    def idleness(shares: dict[str, float]) -> float:
+        return (shares["share_idle"] + 1e-9) / (1 - shares["share_off_shift"] + 1e-9)
+
+    return dict(sorted(split.items(), key=lambda item: idleness(item[1])))
+
+
+def sentence(forecast: Forecast) -> str:
+    capacity = check(forecast.scenario)
+    return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}.{backlog_sentence(forecast)}"
+
+
+def backlog_sentence(forecast: Forecast) -> str:
+    if (most := _largest(forecast, "backlog")) < 0.1:
+        return ""
+    return f" A backlog of up to {wording.counted(most, 'job')} waits outside, and is in neither WIP nor cycle time."
+
+
+def trust(forecast: Forecast) -> str:
+    """How far to trust a forecast, in a line."""
+    if forecast.validation_error is not None:
+        return (
+            f"Against fresh simulation of other plans, this model's WIP was off by "
+            f"{wording.percent(forecast.validation_error)}. Its cycle times are rougher."
+        )
+    if forecast.replications is None:
+        return f"{forecast.method} is {forecast.about}: check what matters by simulation."
+    runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
+    runs += "" if forecast.warm_up is None else ", starting settled"
+    if forecast.precision is None:
+        return f"{runs}: one run says nothing about precision."
+    if forecast.precision == 0:
+        return f"{runs}: all gave the same WIP, so they say nothing of rarer events."
+    return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."
