@@ -28,7 +28,7 @@ _STOPWATCH = """() => {
 
 def start(browser: Browser, name: str, cache: Path, with_strokes: bool) -> None:
     def compiled() -> set[tuple[Path, int]]:
-        return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.nbc")}
+        return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.kernel")}
 
     page = browser.new_context(viewport={"width": 1280, "height": 720}).new_page()
     page.set_default_timeout(120_000)

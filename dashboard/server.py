@@ -17,6 +17,7 @@ from dashboard.lessons.course import Course
 from dashboard.plan.preview import preload
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
+from transient.running.limits import work_multiple
 from transient.scenario.schema import Scenario
 
 HERE = Path(__file__).resolve().parent
@@ -26,6 +27,7 @@ LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
     """Serve until interrupted. Every new visitor starts from `opening`."""
+    work_multiple()  # a mistake in it is the owner's to hear of, not each visitor's
     Course.own_folder = lessons
     if lessons is not None and (problems := Course().problems):
         raise InputError("\n".join(problems))

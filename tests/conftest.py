@@ -8,6 +8,7 @@ import transient
 from transient.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("deep", settings.get_profile("seeded"), max_examples=3000)
 settings.load_profile("seeded")
 
 

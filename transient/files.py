@@ -1,6 +1,7 @@
 """Reading users' text files, and writing files so that a failure loses nothing."""
 
 import codecs
+import hashlib
 import os
 import re
 import secrets
@@ -87,9 +88,30 @@ def write_bytes(path: Path, content: bytes) -> None:
 def _replace(target: Path, content: bytes) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        draft.write_bytes(content)
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_sealed(path: Path, content: bytes, label: bytes = b"") -> None:
+    """For a cache: a first line holds a checksum of the content, and of a label that says what it was made from."""
+    write_bytes(path, _seal(content, label) + b"\n" + content)
+
+
+def read_sealed(path: Path, label: bytes = b"") -> bytes | None:
+    """None if the file is missing, unreadable, damaged or made from something else."""
+    try:
+        seal, _, content = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    return content if seal == _seal(content, label) else None
+
+
+def _seal(content: bytes, label: bytes) -> bytes:
+    return hashlib.sha256(label + content).hexdigest().encode()

@@ -1,12 +1,19 @@
 """How this project compiles with numba."""
 
 import hashlib
+import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.serialize import dumps
 from numba.core.typing.templates import infer_global
+
+from transient import files
+from transient.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,12 +41,37 @@ def outlined(function: Function) -> Function:
     return _helper(function, inline=False)
 
 
+class _SealedCache:
+    """In place of numba's cache files, which it runs unchecked: damage to one crashes, or gives wrong numbers."""
+
+    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
+        path = Path(function.__code__.co_filename)
+        self.folder, self.name, self.source = Path(folder), f"{path.stem}.{function.__name__}", path.read_bytes()
+
+    def _path(self, key: Any) -> Path:
+        """One for each signature and processor, so that a newer copy replaces an older."""
+        return self.folder / f"{self.name}.{hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]}.kernel"
+
+    def _label(self, key: Any) -> bytes:
+        return repr((key, numba.__version__, sys.version)).encode() + self.source
+
+    def load(self, key: Any) -> Any:
+        content = files.read_sealed(self._path(key), self._label(key))
+        return None if content is None else pickle.loads(content)
+
+    def save(self, key: Any, compiled: Any) -> None:
+        with suppress(InputError):  # a full or read-only disk costs only another compilation
+            files.write_sealed(self._path(key), dumps(compiled), self._label(key))
+
+
 def kernel(function: Function) -> Function:
     """An entry point: compiled on first use, kept on disk, and run without the interpreter lock."""
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_SETTINGS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
     except RuntimeError:  # no writable folder for the cache
         return cast(Function, numba.njit(nogil=True, **_SETTINGS)(function))
+    compiled._cache._cache_file = _SealedCache(compiled._cache.cache_path, function)
+    return cast(Function, compiled)
 
 
 def source_digest(folder: Path) -> int:

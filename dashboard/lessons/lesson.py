@@ -143,7 +143,7 @@ def read(path: Path) -> Lesson:
 
 def _require_runnable(lesson: Lesson) -> None:
     """With every setting of the controls: now, and not in front of a class."""
-    from transient.simulation.engines import refuse_excess  # numba would slow the dashboard's start
+    from transient.simulation.limits import refuse_excess  # numba would slow the dashboard's start
 
     controls = lesson.heading.controls
     for options in product(*(each.options for each in controls.values())):

@@ -99,7 +99,7 @@ def test_a_link_costs_no_work_and_a_bad_one_says_why(visit, server):
     expect(page.get_by_role("alert").filter(has_text="The link was cut short")).to_be_visible()
     assert saved(page) == drawn
 
-    page.goto(link(server, QUEUE.with_releases(1e12)))
+    page.goto(link(server, QUEUE.with_releases(1e9)))
     expect(page.get_by_text("Nothing has been run")).to_be_visible()
     press(page, "Leave it")
     page.wait_for_selector(CURVES)

@@ -83,7 +83,7 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
         ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),
         ("{{capacity}}", "{{peak_wip}}", "the question can quote only controls"),
         ("{{peak_time}}", "{{peak time}}", "'peak time' is not known"),
-        ("route.1.time.mean: 0.05", "releases.rate: 1e12", "with 20: One replication could take"),
+        ("route.1.time.mean: 0.05", "releases.rate: 1e9", "with 20: One replication could take"),
         ("## Reveal", "## Answer", "and then '## Reveal'"),
         ("below: 7", "below: 1", "need a rising 'below'"),
         (

@@ -146,7 +146,7 @@ def test_the_chart_has_each_scenario_s_own_numbers():
         ({"A": QUEUE, "B": "shop.yaml"}, {}, "takes a Scenario, not a str"),
         ({"Now": QUEUE, "B": BUSIER}, {"baseline": "now"}, "Did you mean 'Now'"),
         ({"A": QUEUE, "B": transient.example()}, {}, "B is in days, and A in hours"),
-        ({"A": QUEUE, "B": QUEUE.with_releases(1e12)}, {}, "B: One replication could take"),
+        ({"A": QUEUE, "B": QUEUE.with_releases(1e9)}, {}, "B: One replication could take"),
     ],
 )
 def test_bad_input_is_named(scenarios, options, message):

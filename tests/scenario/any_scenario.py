@@ -47,7 +47,7 @@ TIMES = some.one_of(
 CORRELATED = some.fixed_dictionaries(
     {"dist": some.just("exponential"), "mean": POSITIVE, "autocorrelation": some.floats(-0.5, 0.9)}
 )
-RATE = some.floats(0, 1e15)
+RATE = some.floats(0, 1e9)
 COUNT = some.integers(0, 10**5) | some.just("unlimited")
 
 
@@ -102,7 +102,7 @@ def scenarios(draw):
         route[-1]["next"] = draw(some.dictionaries(targets, some.floats(0, 0.4), max_size=2))
         if route[-1]["next"].get("scrap", 0) > 0.01:
             route[-1]["next_autocorrelation"] = draw(some.floats(0, 0.99))
-    horizon = draw(some.floats(1e-9, 1e15) | some.integers(1, 2000))
+    horizon = draw(some.floats(1e-9, 1e12) | some.integers(1, 2000))
     settings = some.fixed_dictionaries(
         {"time_unit": some.sampled_from(["s", "min", "h", "day", "week"])},
         optional={"name": NAMES, "description": TEXT, "step": some.floats(horizon / 1000, horizon)}

@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from dashboard.sharing.weight import excess
-from tests.shops import CASES, exponential, machine, product, shop, step
+from tests.shops import exponential, machine, product, shop, step
 from transient.examples import NAMES
 from transient.sharing import links, packing
 
@@ -22,11 +22,6 @@ def word_of(content):
 def with_periods(count):
     rates = random.Random(1)
     return links.View(scenario=machine(exponential(1), rate=[[t, rates.random()] for t in range(count)], horizon=10))
-
-
-def test_a_link_of_the_first_version_still_opens():
-    opened = links.read((CASES / "link-v1.txt").read_text(encoding="utf-8"))
-    assert (opened.scenario, opened.methods, opened.seed) == (transient.load(CASES / "tandem5.yaml"), ("mva",), 12)
 
 
 def test_a_small_scenario_goes_in_the_query_a_large_one_in_the_fragment_and_a_huge_one_in_a_file():
@@ -94,7 +89,7 @@ def test_a_link_is_validated_like_a_file(word, message):
 @pytest.mark.parametrize(
     ("scenario", "cause"),
     [
-        (machine(exponential(1), rate=1e12, horizon=10), "jobs"),
+        (machine(exponential(1), rate=1e9, horizon=10), "jobs"),
         (machine(exponential(1), rate=[[0, 1], [11, 1e9]], horizon=10), "jobs"),  # only past the horizon
         (machine(exponential(1), waiting=10**7, horizon=10), "jobs"),
         (

@@ -131,7 +131,7 @@ def test_only_an_automatic_fit_is_cached(fits):
 def test_a_damaged_cache_is_fitted_again_and_an_unwritable_one_is_reported(fits, monkeypatch):
     transient.predict(QUEUE, "tfm")
     (cached,) = storage.cache_folder().iterdir()
-    cached.write_text("{")
+    cached.write_text(cached.read_text().replace('"seed": 1', '"seed": 2'))  # which is still a valid model
     transient.predict(QUEUE, "tfm")
     assert (fits, storage.recall(QUEUE).seed) == ([1, 1], 1)
     monkeypatch.setenv("TRANSIENT_CACHE", str(cached))

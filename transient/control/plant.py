@@ -20,6 +20,7 @@ from transient.simulation import engines
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.compiled.steering import Table, tabulated
 from transient.simulation.deadlock import DeadlockError
+from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import Runs, product_wip
 from transient.simulation.warming import Warmed
 
@@ -58,7 +59,7 @@ class Plant:
         points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
         ready_for_any = Control.model_construct(wip_cap=1, sources=stocks)
         run = Warmed.of(scenario, 0.0, points, pooled=True, control=ready_for_any)
-        engines.refuse_excess(run, follow := objective != COST)
+        refuse_excess(run, follow := objective != COST)
         self.scenario, self.cancel, self.own = scenario, cancel, own_products(scenario)
         self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
         self.engine, self.work = CompiledEngine(run, seed, follow), engines.work(run)

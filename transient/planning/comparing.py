@@ -39,7 +39,7 @@ def run(scenarios: Mapping[str, Scenario], options: Options, watch: Watcher) -> 
     """The first is the baseline. `watch` can build the comparison so far, but only during its call."""
     from transient.planning.samples import growing_samples  # numba is slow to import
     from transient.simulation.compiled.engine import CompiledEngine
-    from transient.simulation.engines import refuse_excess
+    from transient.simulation.limits import refuse_excess
 
     aligned = _aligned(scenarios)
     for name, scenario in zip(scenarios, aligned, strict=True):

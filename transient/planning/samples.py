@@ -97,7 +97,7 @@ def growing_samples(
     """The samples after each block of replications, until all are precise enough or the budget is spent."""
     scenarios = list(named.values())
     cost = sum(budgeted_work(each, options.follow) for each in scenarios)
-    most = runner.most_replications(BUDGET * engine_type.default_work / cost, options)
+    most = runner.most_replications(BUDGET * engine_type.default_work, cost, options)
     engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
 
     def sample_block(replications: range) -> list[Sample]:
@@ -122,7 +122,7 @@ def growing_samples(
                     total.merge(sample)
                 totals = totals or samples
                 roughest = max(estimates.precision(total.tally) for total in totals)
-                progress = runner.progress(totals[0].tally.replications, roughest, most, options)
+                progress = runner.progress(totals[0].tally.replications, roughest, most, cost, options)
                 yield totals, progress
                 if progress.share >= 1:
                     return

@@ -1,5 +1,6 @@
 """What every part of the schema shares: strictness, field types, and how a problem is raised."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
@@ -36,6 +37,13 @@ def _not_a_switch(value: Any) -> Any:
     return value
 
 
+def _whole_however_written(value: Any) -> Any:
+    """Such as 1e3, which pydantic takes only for a float."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+\.?\d*[eE][+-]?\d{1,2}\s*", value):
+        return float(value)
+    return _not_a_switch(value)
+
+
 def _composed(value: Any) -> Any:
     """An accent can be stored in two ways that look alike, and names must match however they were typed."""
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
@@ -61,9 +69,9 @@ def _lower_case(value: Any) -> Any:
 LARGEST = 1e15
 Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidator(_not_a_switch)]
 NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_not_a_switch)]
-Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_not_a_switch)]
-PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_not_a_switch)]
-Whole = Annotated[int, BeforeValidator(_not_a_switch)]
+Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_whole_however_written)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_whole_however_written)]
+Whole = Annotated[int, BeforeValidator(_whole_however_written)]
 LONGEST_NAME = 200
 _TIDY = BeforeValidator(_composed), AfterValidator(_printable)
 Text = Annotated[str, Field(max_length=2000), *_TIDY]

@@ -6,6 +6,7 @@ False and leave `1e3` a string.
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import yaml
@@ -15,6 +16,8 @@ from transient.scenario.fields import Location
 
 MAX_DEPTH = 30
 MAX_VALUES = 500_000  # after aliases are expanded
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets."
+_TOO_LARGE = f"over the limit of {MAX_VALUES:,} values, aliases expanded. Make it smaller."
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -23,6 +26,7 @@ def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
     if text.lstrip().startswith("{"):
         try:
             document = json.loads(text, object_pairs_hook=lambda pairs: _json_object(pairs, source))
+            _require_within_limits(document, source)
             json.dumps(document, ensure_ascii=False).encode()  # JSON can spell half a character, which nothing can show
             return document, {}
         except InputError:
@@ -34,10 +38,23 @@ def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
         return reader.document(), reader.lines
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting depth" in str(error.problem):  # the parser reads ahead, and so can meet its own limit first
+            raise InputError(f"{source}, line {line}: {_TOO_DEEP}") from None
         remedy = "Check the indentation (spaces, not tabs), brackets and quotes there."
         raise InputError(f"{source}, line {line}: not valid YAML or JSON ({error.problem}). {remedy}") from None
     except yaml.YAMLError:
         raise InputError(f"{source}: holds characters that are not text. Give a YAML or JSON file.") from None
+
+
+def _require_within_limits(document: Any, source: str) -> None:
+    level, size = [document], 1
+    for _ in range(MAX_DEPTH + 1):
+        nested = [each.values() if isinstance(each, dict) else each for each in level if isinstance(each, dict | list)]
+        if (size := size + sum(map(len, nested))) > MAX_VALUES:
+            raise InputError(f"{source}: {_TOO_LARGE}")
+        if not (level := list(chain.from_iterable(nested))):
+            return
+    raise InputError(f"{source}: {_TOO_DEEP}")
 
 
 def _json_object(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
@@ -72,7 +89,7 @@ class _YamlReader:
 
     def value(self, event: Any, location: Location) -> Any:
         if len(location) > MAX_DEPTH:
-            raise self.error(event, f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets.")
+            raise self.error(event, _TOO_DEEP)
         self.lines.setdefault(location, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
@@ -121,7 +138,7 @@ class _YamlReader:
     def grow(self, event: Any, size: int) -> None:
         self.size += size
         if self.size > MAX_VALUES:
-            raise self.error(event, f"over the limit of {MAX_VALUES:,} values, aliases expanded. Make it smaller.")
+            raise self.error(event, _TOO_LARGE)
 
     def error(self, event: Any, text: str) -> InputError:
         return InputError(f"{self.source}, line {event.start_mark.line + 1}: {text}")

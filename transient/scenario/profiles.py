@@ -14,6 +14,7 @@ from transient.arrays import Floats
 from transient.scenario.fields import NotNegative, refuse
 
 Points = tuple[tuple[float, float], ...]
+MAX_RATE = 1e9  # jobs per time unit
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 
 
@@ -39,8 +40,15 @@ def starts_at_zero_and_rises(points: Points) -> Points:
     return points
 
 
+def _possible(rate: float) -> float:
+    if rate > MAX_RATE:
+        raise ValueError(f"is a rate of {rate:g}; the limit is {MAX_RATE:g}. Check it, or count jobs in larger lots.")
+    return rate
+
+
+RateValue = Annotated[NotNegative, AfterValidator(_possible)]
 Profile = Annotated[
-    tuple[tuple[NotNegative, NotNegative], ...], BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)
+    tuple[tuple[NotNegative, RateValue], ...], BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)
 ]
 
 

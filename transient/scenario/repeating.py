@@ -9,7 +9,7 @@ from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from transient.scenario.fields import NotNegative, Part, Positive, Whole, refuse
-from transient.scenario.profiles import Points, Profile, as_pairs, overlaid, starts_at_zero_and_rises
+from transient.scenario.profiles import Points, Profile, RateValue, as_pairs, overlaid, starts_at_zero_and_rises
 
 UNLIMITED: Final = "unlimited"
 MOST_MACHINES = 10**5
@@ -58,7 +58,7 @@ class Repeating(Part, Generic[Value]):
         return self
 
 
-class RepeatingRate(Repeating[NotNegative]):
+class RepeatingRate(Repeating[RateValue]):
     pass
 
 

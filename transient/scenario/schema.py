@@ -9,25 +9,17 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
-from transient.scenario import dates, policy
+from transient.scenario import dates, limits, policy
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
 from transient.scenario.policy_problems import control_problems
 from transient.scenario.problems import MOST_SHOWN, ScenarioError
 from transient.scenario.products import NOTHING, Product
-from transient.scenario.profiles import FOLLOWED_HORIZONS, grid
-from transient.scenario.repeating import Repeating, point_count
+from transient.scenario.profiles import grid
 from transient.scenario.routing import route_problems
 from transient.scenario.stations import Station
-from transient.wording import SECONDS
 
 FORMAT_VERSION = 1
-# Results take memory per reported point, and cycle-time histograms make a product dearer than a station.
-MAX_POINTS = 20_001
-MAX_PRODUCT_POINTS = 100_000
-MAX_STATION_POINTS = 2_000_000
-MAX_REPEATED_POINTS = 500_000  # of all patterns together, as far as a run may go on
-LONGEST_DATED = 50 * 366 * SECONDS["day"]
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
 
 
@@ -41,8 +33,8 @@ class Scenario(Versioned):
     start: dates.Start | None = None
     horizon: Positive
     step: Positive | None = None
-    stations: Annotated[tuple[Station, ...], Field(max_length=5000)]
-    products: Annotated[tuple[Product, ...], Field(max_length=5000)]
+    stations: Annotated[tuple[Station, ...], Field(max_length=limits.MAX_STATIONS)]
+    products: Annotated[tuple[Product, ...], Field(max_length=limits.MAX_PRODUCTS)]
     control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
 
     @model_validator(mode="before")
@@ -75,17 +67,7 @@ class Scenario(Versioned):
                         remedies[step.station] = suggest(step.station, stations)
                     remedy = remedies.get(step.station, "Add it to the stations.")
                     yield ("products", p, "route", s, "station"), f"'{step.station}' is not a station. {remedy}"
-        points = self.horizon / self.report_step + 1
-        most = min(
-            MAX_POINTS,
-            MAX_PRODUCT_POINTS // max(len(self.products), 1),
-            MAX_STATION_POINTS // max(len(self.stations), 1),
-        )
-        if points > most:
-            yield ("step",), f"gives {points:,.0f} reported points; the limit here is {most:,}. Use a longer step."
-        if self.start is not None and self.horizon * SECONDS[self.time_unit] > LONGEST_DATED:
-            yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
-        yield from self._too_many_repeats()
+        yield from limits.excesses(self)
 
     def _unknown_leader(self, index: int) -> Iterator[tuple[Location, str]]:
         if (demand := self.products[index].demand) and demand.follows:
@@ -93,17 +75,6 @@ class Scenario(Versioned):
             if demand.follows not in others:
                 remedy = suggest(demand.follows, others) if others else "Add one, or remove this."
                 yield ("products", index, "demand", "follows"), f"'{demand.follows}' is no other product. {remedy}"
-
-    def _too_many_repeats(self) -> Iterator[tuple[Location, str]]:
-        profiles: dict[Location, Any] = {("stations", s, "machines"): x.machines for s, x in enumerate(self.stations)}
-        profiles |= {("products", p, "releases", "rate"): each.releases.rate for p, each in enumerate(self.products)}
-        demands = ((p, each.demand) for p, each in enumerate(self.products) if each.demand)
-        profiles |= {("products", p, "demand", "rate"): demand.rate for p, demand in demands}
-        until = self.horizon * (1 + FOLLOWED_HORIZONS)
-        counts = {where: point_count(each, until) for where, each in profiles.items() if isinstance(each, Repeating)}
-        if sum(counts.values()) > MAX_REPEATED_POINTS:
-            total = f"{sum(counts.values()):,.0f} points in all; the limit is {MAX_REPEATED_POINTS:,}"
-            yield max(counts, key=counts.__getitem__), f"repeats to {total}. Check repeat_every against time_unit."
 
     @property
     def report_step(self) -> float:

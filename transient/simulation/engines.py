@@ -8,7 +8,6 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from transient import wording
-from transient.errors import InputError
 from transient.running.cluster import Cluster
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
@@ -20,9 +19,6 @@ from transient.simulation.remote import RemoteEngine
 from transient.simulation.rules import demands, last_time
 from transient.simulation.runs import Runs, after_warm_up
 
-MAX_EVENTS = 2e9  # in one replication
-MAX_JOBS = 2e8  # in one replication; at worst all are on the floor at once
-MAX_MACHINES = 200_000
 MOST_BUNDLED = 16
 BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
 USUAL_COHORTS, MOST_STRETCHED = 400, 8
@@ -158,15 +154,3 @@ class Size(NamedTuple):
 def size(scenario: Scenario, follow: bool) -> Size:
     jobs = _expected_jobs(scenario, last_time(scenario, follow))
     return Size(jobs, _most_events(scenario, follow), sum(map(_machines, scenario.stations)))
-
-
-def refuse_excess(scenario: Scenario, follow: bool) -> None:
-    jobs, events, machines = size(scenario, follow)
-    remedy = "Check horizon, releases and breakdowns against time_unit, and any rework. Or count jobs in larger lots."
-    for amount, limit, what, advice in (
-        (jobs, MAX_JOBS, "jobs", remedy),
-        (events, MAX_EVENTS, "events", remedy),
-        (machines, MAX_MACHINES, "machines", "Lower stations.machines."),
-    ):
-        if amount > limit:
-            raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")

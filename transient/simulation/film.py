@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.arrays import Floats, Integers, Records
-from transient.scenario.schema import MAX_PRODUCT_POINTS, Scenario
+from transient.scenario.limits import MAX_PRODUCT_POINTS
+from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
-from transient.simulation.engines import refuse_excess
+from transient.simulation.limits import refuse_excess
 
 USUAL_FRAMES = 2400
 MOST_CELLS = 500_000  # frames times stations

@@ -10,7 +10,7 @@ from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.compiled.records import DONE, SCRAP
-from transient.simulation.engines import refuse_excess
+from transient.simulation.limits import refuse_excess
 
 MOST_ROWS = 5_000_000
 

@@ -11,21 +11,14 @@ from functools import partial
 from transient import wording
 from transient.forecast import Forecast
 from transient.running.cluster import connected
+from transient.running.limits import refuse_total
 from transient.running.options import MAX_UNFINISHED_SHARE, MIN_REPLICATIONS, Options, Progress, unfinished_warning
 from transient.running.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
 from transient.simulation.controls import Stretches, stretches_of
-from transient.simulation.engines import (
-    AfterWarmUp,
-    Engine,
-    Replicator,
-    blocks,
-    budgeted_work,
-    bundles,
-    refuse_excess,
-    replicator,
-)
+from transient.simulation.engines import AfterWarmUp, Engine, Replicator, blocks, budgeted_work, bundles, replicator
+from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
 from transient.simulation.warming import Warmed
@@ -36,10 +29,11 @@ DEFAULT_PRECISION = 0.01
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options, warmed: Warmed | None = None) -> Forecast:
     """With `warmed`, that is what the engine runs, and the scenario is what follows its warm-up."""
     refuse_excess(run := warmed or scenario, options.follow)
-    most = most_replications(engine_type.default_work / budgeted_work(run, options.follow), options)
+    cost = budgeted_work(run, options.follow)
+    most = most_replications(engine_type.default_work, cost, options)
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
-            so_far = progress(tally.replications, estimates.precision(tally), most, options)
+            so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
             if so_far.share >= 1:
                 break
             if options.report:
@@ -48,12 +42,14 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: Options, wa
     return forecast_of(engine_type, scenario, tally, options)
 
 
-def most_replications(affordable: float, options: Options) -> int | None:
-    """None if only a precision ends the run."""
-    return max(2, int(affordable)) if options.replications is options.precision is None else options.replications
+def most_replications(usual_work: float, cost: float, options: Options) -> int | None:
+    """None if only a precision ends the run. `cost` is one replication's, in events."""
+    most = max(2, int(usual_work / cost)) if options.replications is options.precision is None else options.replications
+    refuse_total(cost * (most or MIN_REPLICATIONS))
+    return most
 
 
-def progress(replications: int, precision: float, most: int | None, options: Options) -> Progress:
+def progress(replications: int, precision: float, most: int | None, cost: float, options: Options) -> Progress:
     """A run ends when the share reaches 1."""
     share, detail = replications / most if most else 0.0, wording.counted(replications, "replication")
     if replications > 1:
@@ -62,6 +58,8 @@ def progress(replications: int, precision: float, most: int | None, options: Opt
             # An interval narrows with the square root of the replications.
             narrowed = ((options.precision or DEFAULT_PRECISION) / precision) ** 2 if precision else 1.0
             share = max(share, min(narrowed, replications / MIN_REPLICATIONS))
+            if most is None and replications >= MIN_REPLICATIONS:
+                refuse_total(cost * replications / max(share, 1e-30))
     return Progress("Simulating", share, detail)
 
 

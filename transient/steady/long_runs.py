@@ -19,8 +19,8 @@ from transient.scenario import routing
 from transient.scenario.repeating import Repeating
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.deadlock import DeadlockError
-from transient.simulation.engines import refuse_excess
 from transient.simulation.histograms import merge_bins
+from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import product_wip
 from transient.simulation.warming import Warmed
 from transient.steady import qna

@@ -13,6 +13,7 @@ from transient import wording
 from transient.analytic import assumptions
 from transient.arrays import Floats
 from transient.curves import Key
+from transient.running.limits import refuse_total
 from transient.running.options import Options, Progress
 from transient.scenario import policy
 from transient.scenario.schema import gates
@@ -82,6 +83,8 @@ def solve(level: Level, options: Options, work: float) -> SteadyState:
             narrowed = (wanted / max(totals.precision, 1e-12)) ** 2
             if (share := max(count / most, min(narrowed, count / LEAST_RUNS))) >= 1:
                 break
+            if options.precision and count >= LEAST_RUNS:
+                refuse_total(settled.events * count / max(share, 1e-30))
             if options.report:
                 detail = f"{wording.counted(count, 'long run')}, ±{wording.percent(totals.precision)}"
                 options.report(Progress("Simulating", share, detail))

@@ -11,10 +11,12 @@ import numpy as np
 from transient.arrays import Floats, Integers
 from transient.errors import InputError
 from transient.running.cluster import Cluster
+from transient.running.limits import refuse_total
 from transient.running.options import Options
 from transient.running.pool import in_order
 from transient.scenario.schema import Scenario
-from transient.simulation.engines import Engine, Replicator, blocks, refuse_excess, replicator, work
+from transient.simulation.engines import Engine, Replicator, blocks, replicator, work
+from transient.simulation.limits import refuse_excess
 from transient.tfm import observing
 from transient.tfm.design import PILOT_LOAD, Episode, episode
 from transient.tfm.layout import Layout, Section
@@ -125,6 +127,7 @@ class Experiment:
         return _Run(scenario, twin, period / scenario.report_step, self.episodes * 10**12, engines)
 
     def _extend(self, runs: Sequence[_Run], done: Integers, wanted: Integers, report: Report) -> None:
+        refuse_total(sum(work(run.scenario) * count for run, count in zip(runs, wanted.tolist(), strict=True)))
         tasks = [task for each in zip(runs, done.tolist(), wanted.tolist(), strict=True) for task in self._tasks(*each)]
         costs = np.cumsum([cost for _, cost, _ in tasks])
         calls = (task for _, _, task in tasks)

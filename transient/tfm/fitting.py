@@ -12,8 +12,9 @@ from transient.errors import Cancelled, InputError
 from transient.running.cluster import Cluster, connected
 from transient.running.options import Options, Progress
 from transient.scenario.capacity import check
+from transient.scenario.limits import MAX_POINTS
 from transient.scenario.profiles import Points
-from transient.scenario.schema import MAX_POINTS, Scenario, gates
+from transient.scenario.schema import Scenario, gates
 from transient.simulation.deadlock import DeadlockError
 from transient.simulation.engines import engine_named, work
 from transient.tfm import design, running, storage, true_capacity, validation

@@ -1,6 +1,7 @@
 """Model files, and the cache that finds a factory's model without being told where it is."""
 
 import os
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -34,14 +35,14 @@ def cache_folder() -> Path:
 
 
 def _cache_file(factory: str, form: str) -> Path:
-    return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.json"
+    return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.model"
 
 
 def remember(model: Model) -> list[str]:
     """Put a model in the cache. Returns a warning if that failed."""
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
-        model.save(_cache_file(model.fingerprint, model.form))
+        files.write_sealed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
     except (OSError, InputError):
         return [f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a folder that is writable."]
     return []
@@ -51,20 +52,16 @@ def recall(scenario: Scenario, form: str = "conserving") -> Model | None:
     """This factory's latest cached model, or else the one that is bundled with an example of the same factory."""
     factory = fingerprint(scenario)
     bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
-    for path in (_cache_file(factory, form), *bundled):
-        try:
-            status = path.stat()
-            model = _read(path, status.st_mtime_ns, status.st_size)
-        except (OSError, InputError):  # a cache holds nothing that cannot be fitted again
-            continue
-        if (model.fingerprint, model.form) == (factory, form):
-            return model
+    for content in filter(None, [files.read_sealed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
+        with suppress(InputError):  # a cache holds nothing that cannot be fitted again
+            if ((model := _parsed(content)).fingerprint, model.form) == (factory, form):
+                return model
     return None
 
 
 @lru_cache(maxsize=32)
-def _read(path: Path, modified: int, size: int) -> Model:
-    return load_model(path)
+def _parsed(content: bytes) -> Model:
+    return from_bytes(content, "The cached model")
 
 
 @lru_cache(maxsize=1)

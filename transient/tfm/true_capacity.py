@@ -8,7 +8,8 @@ from transient.arrays import Floats
 from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
-from transient.simulation.engines import Engine, refuse_excess, work
+from transient.simulation.engines import Engine, work
+from transient.simulation.limits import refuse_excess
 from transient.tfm.design import episode
 from transient.tfm.layout import Layout
 

@@ -11,9 +11,10 @@ from transient.importing.logs.steps import MATERIAL
 from transient.importing.logs.writing import Found, scenario_of
 from transient.running.options import Options
 from transient.scenario import routing
+from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.profiles import overwrite
 from transient.scenario.repeating import unrolled
-from transient.scenario.schema import MAX_PRODUCT_POINTS, Scenario
+from transient.scenario.schema import Scenario
 
 ROUNDS = 2  # delays spread out the arrivals, which changes the queues in turn
 NEAR = 0.05  # a station whose time in the model is this near to the log's keeps its delays as they were measured

@@ -31,8 +31,9 @@ from transient.importing.rows import Sheet
 from transient.importing.sheets import open_sheet
 from transient.scenario import routing, timetable
 from transient.scenario.dates import written
+from transient.scenario.limits import LONGEST_DATED
 from transient.scenario.repeating import values_in
-from transient.scenario.schema import LONGEST_DATED, Scenario
+from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
 from transient.wording import SECONDS
 

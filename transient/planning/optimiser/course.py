@@ -25,7 +25,7 @@ from transient.running.options import MIN_REPLICATIONS, Options, Progress
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
 from transient.simulation.deadlock import DeadlockError
-from transient.simulation.engines import refuse_excess
+from transient.simulation.limits import refuse_excess
 
 MOST_POINTS, MOST_PRODUCT_POINTS = 1000, 4000  # that the search looks at
 EMPTIED = 0.9  # of the WIP that is needed
