@@ -8,14 +8,16 @@ from typing import Literal
 
 import streamlit as st
 
+from dashboard.components.glossary import explained
 from transient.charts.looks import METHOD_LOOKS
 from transient.charts.style import colour
 
 Kind = Literal["mistake", "warning", "news"]
+_EXPLAINED = ("p", "th", "dt")  # the other tags mostly hold names and numbers
 
 
 def tag(name: str, text: str, style: str = "") -> str:
-    return f'<{name} class="{style}">{escape(text)}</{name}>'
+    return f'<{name} class="{style}">{(explained if name in _EXPLAINED else escape)(text)}</{name}>'
 
 
 def literal(text: str) -> str:
@@ -38,7 +40,7 @@ def say(text: str, style: str = "") -> None:
 
 
 def notice(text: str, kind: Kind = "mistake") -> None:
-    st.html(f'<p role="alert" class="notice {kind}">{escape(text)}</p>')
+    st.html(f'<p role="alert" class="notice {kind}">{explained(text)}</p>')
 
 
 def status(title: str, detail: str, share: float, style: str = "") -> str:
@@ -56,4 +58,4 @@ def swatch(method: str) -> str:
 
 
 def method_name(method: str) -> str:
-    return f"{swatch(method)}<b>{method}</b>"
+    return f"{swatch(method)}<b>{explained(method)}</b>"

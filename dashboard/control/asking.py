@@ -11,7 +11,7 @@ from transient.summaries import policy_words
 from transient.wording import UNIT_NAMES
 
 _OBJECTIVES = {COST: "Least cost", CYCLE_TIME: "Shortest cycle time"}
-_EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Thorough"}
+_EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Careful"}
 _SOURCES = "; ".join(f"{kind}: {meaning}" for kind, meaning in policy_words.MEANINGS.items()) + "."
 _LEVERS = "Releases can be held outside, a station's starts can be held, and dispatch chooses a job's next station."
 

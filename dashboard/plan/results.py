@@ -7,6 +7,7 @@ import streamlit as st
 
 from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
+from dashboard.components.glossary import explained
 from dashboard.components.markup import tag
 from dashboard.components.progress import progress
 from dashboard.jobs.simulation import Run, Status
@@ -63,7 +64,9 @@ def results(workspace: Workspace, run: Run) -> None:
         st.html(trust(status, preview) if preview else under_control(forecast, status.finished))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
-        st.html(f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{escape(sentence)}</p>')
+        st.html(
+            f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{explained(sentence)}</p>'
+        )
         figure = forecast_figure(forecast, product, previewed, ghost.forecast)
         figure["layout"]["uirevision"] = workspace.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40

@@ -7,6 +7,9 @@ from benchmarks.browser import CURVES
 from transient.sharing import links
 
 expect.set_options(timeout=60_000)
+MENUS = dict.fromkeys(["Lessons", "Watch"], "Teach") | dict.fromkeys(
+    ["Methods", "Fitted model", "Control"], "Go deeper"
+)
 
 
 def open_at(visit, server, scenario, **how):
@@ -18,7 +21,9 @@ def press(page, name):
 
 
 def go_to(page, title):
-    page.get_by_role("link", name=title).click()
+    if title in MENUS:
+        page.get_by_test_id("stTopNavSection").filter(has_text=MENUS[title]).last.click()
+    page.get_by_role("link", name=title, exact=True).click()
 
 
 def type_in(page, label, text):
