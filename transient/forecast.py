@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from transient.arrays import Floats
+from transient.charts.forecast import standalone_figure
+from transient.charts.style import on_paper
+from transient.charts.time_split import split_figure, split_over_time
 from transient.curves import TIME_SPLIT, Curve, Key, refuse_missing
 from transient.errors import InputError
 from transient.scenario.dates import dates_at
 from transient.scenario.schema import Scenario
+from transient.summaries.summary import sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,32 +59,19 @@ class Forecast:
         )
         return table if self.scenario.start is None else table.assign(date=dates_at(self.scenario, table["time"]))
 
-    # Charts and summaries are built on this type, so these conveniences import them late.
-
     def summary(self) -> str:
         """What happens, in one plain sentence."""
-        from transient.summaries.summary import sentence
-
         return sentence(self)
 
     def plot(self, product: str = "") -> "go.Figure":
         """WIP, output, cycle time and queues by station as one Plotly figure: the total, or one product's."""
-        import plotly.graph_objects as go
-
-        from transient.charts.forecast import standalone_figure
-
-        return go.Figure(standalone_figure(self, product))
+        return on_paper(standalone_figure(self, product))
 
     def plot_time_split(self, station: str = "") -> "go.Figure":
         """Each station's time as working, setup, blocked, down, idle and off shift; or one station's over time."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.charts.time_split import split_figure, split_over_time
-
         if not any(key.metric in TIME_SPLIT for key in self.curves):
             raise InputError("Only a simulation splits a station's time, and not where machines are unlimited.")
-        return go.Figure(split_over_time(self, station) if station else split_figure(self)).update_layout(ON_PAPER)
+        return on_paper(split_over_time(self, station) if station else split_figure(self))
 
     def _ipython_display_(self) -> Any:
         return self.plot().show()

@@ -85,7 +85,6 @@ def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
         "xref": "paper",
         "y": 1 - 26 / figure["layout"]["height"],
     }
-    figure["layout"] |= style.ON_PAPER
     return figure
 
 

@@ -1,11 +1,14 @@
 """What all charts share: colours, axes, and the safe handling of names and numbers."""
 
 import html
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from transient.arrays import Floats, true_runs
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 Spec = dict[str, Any]
 
@@ -18,7 +21,13 @@ LEFT_MARGIN, RIGHT_MARGIN = 104, 20
 # For a chart that stands alone.
 MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
 LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
-ON_PAPER = {"template": "none", "paper_bgcolor": "white"}  # for a notebook, whose own background is unknown
+
+
+def on_paper(figure: Spec) -> "go.Figure":
+    """As Plotly's own type, for a notebook, whose background is unknown."""
+    import plotly.graph_objects as go  # slow to import
+
+    return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
 
 
 def colour(rgb: tuple[int, int, int], opacity: float = 1) -> str:

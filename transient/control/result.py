@@ -11,6 +11,8 @@ import numpy as np
 
 from transient import wording
 from transient.arrays import Floats
+from transient.charts.style import on_paper
+from transient.control.charts import convergence_figure
 from transient.control.choices import COST
 from transient.scenario import policy
 from transient.scenario.pricing import has_costs
@@ -189,16 +191,11 @@ class BestPolicy:
 
     def plot(self) -> "go.Figure":
         """The convergence of the search, against random search."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.control.charts import convergence_figure
-
-        return go.Figure(convergence_figure(self)).update_layout(ON_PAPER)
+        return on_paper(convergence_figure(self))
 
     def save_experience(self, path: str | os.PathLike[str]) -> None:
         """Write what this search learned, with what it was given, as JSON for `learn_from`."""
-        from transient.control import experience
+        from transient.control import experience  # scikit-learn is slow to import
 
         experience.write(Path(path), self._learned)
 

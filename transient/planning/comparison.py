@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from transient import wording
+from transient.charts.style import on_paper
 from transient.curves import Curve
 from transient.forecast import Forecast
+from transient.planning.charts import comparison_figure
 from transient.planning.estimates import Estimate
+from transient.planning.findings import sentences
 from transient.planning.measures import LEAST_KNOWN
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
@@ -70,22 +73,13 @@ class Comparison:
         tables = {name: forecast.to_frame() for name, forecast in self.forecasts.items()}
         return pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True)
 
-    # Charts and sentences are built on this type, so these conveniences import them late.
-
     def summary(self) -> str:
         """How each scenario differs from the baseline, a line each."""
-        from transient.planning.findings import sentences
-
         return "\n".join(sentences(self))
 
     def plot(self) -> "go.Figure":
         """The scenarios' WIP, releases, output and cycle time, overlaid."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.planning.charts import comparison_figure
-
-        return go.Figure(comparison_figure(self)).update_layout(ON_PAPER)
+        return on_paper(comparison_figure(self))
 
     def _ipython_display_(self) -> Any:
         return self.plot().show()

@@ -7,10 +7,13 @@ from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
 from transient.arrays import Floats
+from transient.charts.style import on_paper
 from transient.curves import Key, refuse_missing
 from transient.errors import InputError, suggest
 from transient.scenario.schema import Scenario
+from transient.steady.charts import distribution_figure
 from transient.steady.level import Level
+from transient.steady.words import sentence
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,18 +120,11 @@ class SteadyState:
 
     def summary(self, service_level: float = USUAL_SERVICE_LEVEL) -> str:
         """Where it settles, and what can be promised, in plain words."""
-        from transient.steady.words import sentence
-
         return sentence(self, service_level)
 
     def plot(self, service_level: float = USUAL_SERVICE_LEVEL, product: str = "") -> "go.Figure":
         """The distribution of the cycle time, with the quote."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.steady.charts import distribution_figure
-
-        return go.Figure(distribution_figure([self], service_level, product)).update_layout(ON_PAPER)
+        return on_paper(distribution_figure([self], service_level, product))
 
     def __repr__(self) -> str:
         return f"<SteadyState of {self.scenario.name!r} by {self.method}>"

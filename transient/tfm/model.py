@@ -12,9 +12,12 @@ from pydantic import Field, model_validator
 
 from transient import files, wording
 from transient.analytic.assumptions import UNCHANGING, stretched
+from transient.charts.style import on_paper
 from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse, require_version
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, gates
+from transient.tfm.charts import validation_figure
+from transient.tfm.equations import coefficient_table
 from transient.tfm.fingerprint import fingerprint, visited_stations
 from transient.tfm.layout import Layout, is_line, lay_out
 from transient.tfm.records import Form, Spread, Stage, Trained, Trial
@@ -97,23 +100,13 @@ class Model(Part):
             lines.append(f'"{name}": [\n{text}]' if items is value else f'"{name}": {text}')
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
-    # Tables and charts are built on this type, so these conveniences import them late.
-
     def coefficients(self) -> "pd.DataFrame":
         """One row for each fitted number: station, equation, term, value, standard_error, low, high, p_value."""
-        from transient.tfm.equations import coefficient_table
-
         return coefficient_table(self)
 
     def plot(self) -> "go.Figure":
         """The model against fresh simulation, on its validation plans."""
-        import plotly.graph_objects as go
-
-        from transient.charts import style
-        from transient.tfm.charts import validation_figure
-
-        figure = validation_figure(self)
-        return go.Figure(figure | {"layout": figure["layout"] | style.ON_PAPER})
+        return on_paper(validation_figure(self))
 
     def __repr__(self) -> str:
         error = wording.percent(self.validation_error)

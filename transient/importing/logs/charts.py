@@ -91,7 +91,7 @@ def fits_figure(fits: Sequence["NamedFit"], scenario: Scenario) -> Spec:
 
 def _histogram(fit: "Fit") -> list[Spec]:
     """The last bar also holds the longest 1%, which would else squeeze all the rest into the first."""
-    from transient.importing.logs.fitting import share_below
+    from transient.importing.logs.fitting import share_below  # scipy is slow to import
 
     times = fit.times
     top = 1.001 * max(float(np.quantile(times, 0.99, method="higher")), 1.3 * fit.distribution.mean)

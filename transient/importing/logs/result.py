@@ -8,7 +8,9 @@ import numpy as np
 
 from transient import wording
 from transient.arrays import Floats
+from transient.charts.style import on_paper
 from transient.forecast import Forecast
+from transient.importing.logs.charts import fits_figure, log_figure
 from transient.importing.notes import Note
 from transient.scenario.schema import Scenario
 
@@ -126,24 +128,12 @@ class LogImport:
 
     def plot(self) -> "go.Figure":
         """The log's WIP and output over the model's."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.importing.logs.charts import log_figure
-
-        return go.Figure(log_figure(self.forecast, self.log_curves)).update_layout(ON_PAPER)
+        return on_paper(log_figure(self.forecast, self.log_curves))
 
     def plot_fits(self, product: str | None = None) -> "go.Figure":
         """Each of a product's fitted times against its histogram."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.importing.logs.charts import fits_figure
-
         name = self.scenario.product(product).name
-        return go.Figure(
-            fits_figure([each for each in self.fits if each.product == name], self.scenario)
-        ).update_layout(ON_PAPER)
+        return on_paper(fits_figure([each for each in self.fits if each.product == name], self.scenario))
 
     def __repr__(self) -> str:
         return f"<LogImport of {self.scenario.name!r}>"

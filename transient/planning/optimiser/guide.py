@@ -17,6 +17,7 @@ from transient.running.pool import in_order
 from transient.scenario.schema import Scenario, gates
 from transient.simulation.engines import work
 from transient.tfm import storage
+from transient.tfm.choices import Choices as Fit
 from transient.tfm.model import Model
 
 CLOSE = 0.1  # an error in WIP that simulation corrects in less time than a model takes to fit
@@ -81,7 +82,6 @@ def choose(plan: Scenario, trial: Trial, choices: Choices, options: Options) -> 
 def _fitted(plan: Scenario, options: Options) -> tuple[Guide, list[str]]:
     if (model := storage.recall(plan)) is not None:
         return Guide("tfm", model), []
-    from transient.tfm.choices import Choices as Fit
     from transient.tfm.fitting import fit_and_cache  # statsmodels is slow to import
 
     model, uncached = fit_and_cache(plan, Fit(), replace(options, seed=None))

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from transient import wording
 from transient.arrays import Floats
+from transient.charts.style import on_paper
 from transient.forecast import Forecast
 from transient.planning.comparison import Comparison
 from transient.planning.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.planning.optimiser.charts import best_plan_figure
 from transient.running.options import UNFINISHED
 from transient.scenario import timetable
 from transient.scenario.pricing import COST_PARTS
@@ -179,12 +181,7 @@ class BestPlan:
 
     def plot(self) -> "go.Figure":
         """The plan's releases against the demand, and what it does."""
-        import plotly.graph_objects as go
-
-        from transient.charts.style import ON_PAPER
-        from transient.planning.optimiser.charts import best_plan_figure
-
-        return go.Figure(best_plan_figure(self.forecast)).update_layout(ON_PAPER)
+        return on_paper(best_plan_figure(self.forecast))
 
     def _ipython_display_(self) -> Any:
         return self.plot().show()
