@@ -69,7 +69,7 @@ def forecast_figure(
             f"Cycle time, by time of release{scope}",
             style.axis(f"{unit.capitalize()}s"),
             cycle_times,
-            note="" if np.isfinite(curves.value("cycle_time")).any() else "No jobs are released, or too few finish.",
+            note="" if np.isfinite(curves.value("cycle_time")).any() else style.NO_CYCLE_TIME,
         ),
         *_heat_map(forecast, product),
     ]

@@ -19,7 +19,6 @@ def load_figure(capacity: Capacity) -> Spec:
     peak = {"type": "scatter", "mode": "markers", "name": "Peak"}
     peak_look = {"marker": {"color": colour(ORANGE), "symbol": "diamond", "size": 12}}
     full = {"type": "line", "x0": 100, "x1": 100, "y0": 0, "y1": 1, "yref": "paper"}
-    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 18)) for name in names]}
     widest = max(110, 108 * float(capacity.peak_load.max(initial=0, where=np.isfinite(capacity.peak_load))))
     return {
         "data": [
@@ -30,8 +29,8 @@ def load_figure(capacity: Capacity) -> Spec:
             90 + 28 * len(names),
             margin={"l": 60, "r": style.RIGHT_MARGIN, "t": 34, "b": 50},
             xaxis=style.axis("Load (% of capacity)", range=[0, widest], fixedrange=True),
-            yaxis=style.axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks),
-            legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
+            yaxis=style.names_axis(names),
+            legend=style.LEGEND,
             shapes=[full | {"line": {"color": colour(GREY), "dash": "dash", "width": 2}}],
         ),
     }

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from transient.charts.style import BLUE, GREEN, GREY, ORANGE, RED
+from transient.arrays import Floats
+from transient.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Spec, line
 
 PURPLE, PINK, OLIVE, BROWN = (160, 95, 215), (224, 88, 160), (158, 150, 16), (176, 112, 64)
 
@@ -42,6 +43,11 @@ OTHERS = (
     ScenarioLook(OLIVE, "star", "★"),
     ScenarioLook(PINK, "cross", "✚"),
 )
+
+
+def method_line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
+    """For a chart of several methods, in which simulation stands out."""
+    return line(x, y, name or method, *METHOD_LOOKS[method], 3 if method == "simulation" else 2)
 
 
 def look(position: int) -> ScenarioLook:

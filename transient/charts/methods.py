@@ -10,8 +10,8 @@ import numpy as np
 from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.dated import dated
-from transient.charts.looks import METHOD_LOOKS
-from transient.charts.style import BLUE, Spec, band, line, plain
+from transient.charts.looks import method_line
+from transient.charts.style import BLUE, Spec, band, plain
 from transient.curves import Key
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
@@ -35,7 +35,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
     """Methods that lack the curve are left out. The errors wait for the simulation."""
     times, unit = scenario.times, UNIT_NAMES[scenario.time_unit]
     shown = {each.method: each.curves[key].value for each in forecasts if key in each.curves}
-    curves = [_line(method, times, values) for method, values in shown.items()]
+    curves = [method_line(method, times, values) for method, values in shown.items()]
     errors: list[Spec] = []
     ranges: list[Spec] = [{}, {}]
     if simulated is not None:
@@ -43,11 +43,11 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
         interval = {"showlegend": False, "legendgroup": "simulation"}
         curves = [
             band(times, low, high, "95% interval", BLUE, 0.35) | interval,
-            _line("simulation", times, truth),
+            method_line("simulation", times, truth),
             *curves,
         ]
         errors = [band(times, low - truth, high - truth, "95% interval", BLUE, 0.35) | interval]
-        errors += [_line(method, times, values - truth) for method, values in shown.items()]
+        errors += [method_line(method, times, values - truth) for method, values in shown.items()]
         ranges = _ranges(truth, list(shown.values()))
     lower = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
     data = [*curves, *(each | lower | {"uid": f"error{index}"} for index, each in enumerate(errors))]
@@ -78,15 +78,8 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
     if simulated is None:
         layout["annotations"].append(style.label("The errors wait for the simulation.", 0.5, ERRORS / inner / 2))
     elif not np.isfinite(simulated.curves[key].value).any():
-        layout["annotations"].append(
-            style.label("No jobs are released, or too few finish.", 0.5, 1 - CURVES / inner / 2)
-        )
+        layout["annotations"].append(style.label(style.NO_CYCLE_TIME, 0.5, 1 - CURVES / inner / 2))
     return dated({"data": data, "layout": layout}, scenario)
-
-
-def _line(method: str, times: Floats, values: Floats) -> Spec:
-    look = METHOD_LOOKS[method]
-    return line(times, values, method, look.rgb, look.dash, 3 if method == "simulation" else 2)
 
 
 def _ranges(truth: Floats, others: Sequence[Floats]) -> list[Spec]:

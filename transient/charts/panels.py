@@ -38,7 +38,7 @@ def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overl
         layout[f"xaxis{n}"] |= {"matches": "x"} if index else {}
         placing = {"domain": [floor, ceiling], "anchor": f"x{n}", "fixedrange": True, "rangemode": "tozero"}
         layout[f"yaxis{n}"] = {"hoverformat": ",.4~r"} | panel.axis | placing
-        corner = {"x": 1, "xanchor": "right", "y": ceiling, "yanchor": "bottom", "orientation": "h"}
+        corner = style.LEGEND | {"y": ceiling}
         layout[f"legend{n}"] = corner | {"traceorder": "reversed"}
         layout["annotations"].append(label(f"<b>{panel.title}</b>", 0, ceiling, xanchor="left", yanchor="bottom"))
         if panel.note:

@@ -6,8 +6,10 @@ from itertools import chain
 from transient.charts import style
 from transient.charts.style import Spec
 from transient.scenario.capacity import check
+from transient.scenario.products import Schedule
+from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import merged
+from transient.scenario.timetable import merged, points_of
 
 MOST_LABELLED = 20  # orders
 
@@ -16,6 +18,13 @@ def plan_line(scenario: Scenario, name: str, rgb: tuple[int, int, int], dash: st
     """The total release rate."""
     capacity = check(scenario)
     return style.steps(capacity.edges, capacity.rates.sum(axis=0), name, rgb, dash, width)
+
+
+def rate_line(schedule: Schedule, scenario: Scenario, name: str, rgb: tuple[int, int, int], width: float) -> Spec:
+    """Of one product's releases or demand."""
+    points = points_of(schedule.rate, scenario)
+    edges = period_edges([points], scenario.horizon)
+    return style.steps(edges, value_at(points, edges[:-1]), name, rgb, "solid", width)
 
 
 def order_marks(scenario: Scenario, rgb: tuple[int, int, int]) -> list[Spec]:

@@ -7,9 +7,9 @@ import numpy as np
 from transient.charts import style
 from transient.charts.looks import look
 from transient.charts.panels import Panel, stack
+from transient.charts.plans import rate_line
 from transient.charts.style import Spec, line, plain
 from transient.scenario import timetable
-from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
 
@@ -22,23 +22,14 @@ def schedule_figure(scenario: Scenario, products: Sequence[str], demand: bool, o
     for index, name in enumerate(products[:MOST_PRODUCTS]):
         product = scenario.product(name)
         schedule = product.demand if demand and product.demand else product.releases
+        label, rgb = plain(style.shortened(name, 20)), look(index + 1).rgb
         if orders:
-            times, values = np.array(timetable.merged(schedule.orders), dtype=float).reshape(-1, 2).T
+            times, counts = np.array(timetable.merged(schedule.orders), dtype=float).reshape(-1, 2).T
+            marks = {"mode": "markers", "marker": {"size": 9, "color": style.colour(rgb)}, "cliponaxis": False}
+            trace = line(times, counts, label, rgb, "solid", 2.5) | marks
         else:
-            profile = timetable.points_of(schedule.rate, scenario)
-            times = period_edges([profile], scenario.horizon)
-            values = value_at(profile, np.append(times[:-1], times[-2]))
-        trace = line(times, values, plain(style.shortened(name, 20)), look(index + 1).rgb, "solid", 2.5)
-        trace["line"]["shape"] = "hv"
-        traces.append(
-            trace
-            | {"uid": f"product{index}"}
-            | (
-                {"mode": "markers", "marker": {"size": 9, "color": trace["line"]["color"]}, "cliponaxis": False}
-                if orders
-                else {}
-            )
-        )
+            trace = rate_line(schedule, scenario, label, rgb, 2.5)
+        traces.append(trace | {"uid": f"product{index}"})
     title = "Demand" if demand else "Releases"
     title += f": the first {MOST_PRODUCTS} products" if len(products) > MOST_PRODUCTS else ""
     return stack(

@@ -1,6 +1,7 @@
 """What all charts share: colours, axes, and the safe handling of names and numbers."""
 
 import html
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,8 @@ LEFT_MARGIN, RIGHT_MARGIN = 104, 20
 # For a chart that stands alone.
 MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
 LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
+
+NO_CYCLE_TIME = "No jobs are released, or too few finish."
 
 
 def on_paper(figure: Spec) -> "go.Figure":
@@ -60,6 +63,12 @@ def axis(title: str, **settings: Any) -> Spec:
     # Otherwise Plotly measures every label, which takes a third of its drawing time.
     unmeasured = {"automargin": False, "tickangle": 0, "ticklabeloverflow": "allow"}
     return {"title": heading} | lines | digits | unmeasured | settings
+
+
+def names_axis(names: Sequence[str]) -> Spec:
+    """For a horizontal bar each, from the top down."""
+    ticks = {"tickvals": list(map(plain, names)), "ticktext": [plain(shortened(name, 18)) for name in names]}
+    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks)
 
 
 def layout(height: int, **settings: Any) -> Spec:

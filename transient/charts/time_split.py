@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from transient.charts import style
+from transient.charts.looks import PURPLE
 from transient.charts.panels import Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
 from transient.curves import TIME_SPLIT
@@ -22,7 +23,7 @@ _LOOKS = dict(
         TIME_SPLIT,
         [
             (colour(BLUE), ""),
-            (colour((160, 95, 215)), "."),
+            (colour(PURPLE), "."),
             (colour(ORANGE), "x"),
             (colour(RED), "/"),
             (colour(GREY, 0.25), ""),
@@ -56,15 +57,14 @@ def split_figure(forecast: Forecast) -> Spec:
                 "hoverinfo": "all" if shares.any() else "skip",
             }
         )
-    ticks = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 18)) for name in names]}
     layout = style.layout(
         100 + 30 * len(names),
         margin={"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": 40, "b": 52},
         barmode="stack",
         hovermode="y unified",
         xaxis=style.axis("Share of machine time (%)", range=[0, 100], fixedrange=True),
-        yaxis=style.axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks),
-        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "traceorder": "normal"},
+        yaxis=style.names_axis(names),
+        legend=style.LEGEND | {"traceorder": "normal"},
     )
     return {"data": bars, "layout": layout}
 

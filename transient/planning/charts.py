@@ -54,7 +54,7 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
             "Cycle time, by time of release",
             style.axis(f"{unit.capitalize()}s"),
             metric("cycle_time"),
-            note="" if timed else "No jobs are released, or too few finish.",
+            note="" if timed else style.NO_CYCLE_TIME,
         ),
     ]
     figures = outcomes[0].figures

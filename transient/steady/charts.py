@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from transient import wording
-from transient.arrays import Floats
 from transient.charts import style
-from transient.charts.looks import METHOD_LOOKS
+from transient.charts.looks import METHOD_LOOKS, method_line
 from transient.charts.panels import Panel, stack
 from transient.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, colour
 from transient.curves import Key
@@ -27,11 +26,6 @@ BARS, MOST_LENGTHS = 60, 400
 SHARE = {"tickformat": "~%", "hoverformat": ".1%", "fixedrange": True, "rangemode": "tozero"}
 
 
-def _line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
-    look = METHOD_LOOKS[method]
-    return style.line(x, y, name or method, look.rgb, look.dash, 3 if method == "simulation" else 2)
-
-
 def _layout(height: int, across: Spec, upward: Spec, **settings: object) -> Spec:
     common = {"margin": MARGIN, "hovermode": "x unified", "legend": LEGEND, "showlegend": True}
     return style.layout(height, xaxis=across | {"showline": True}, yaxis=upward, **(common | settings))
@@ -45,11 +39,11 @@ def distribution_figure(states: Sequence[SteadyState], service_level: float, pro
     data = []
     for state in states:
         within = np.array([state.on_time(time, product) for time in times])
-        shares = _line(state.method, (edges[1:] + edges[:-1]) / 2, np.diff(within[::5]))
+        shares = method_line(state.method, (edges[1:] + edges[:-1]) / 2, np.diff(within[::5]))
         shares |= {"yaxis": "y2", "showlegend": False, "legendgroup": state.method, "hoverinfo": "skip"}
         if state is states[0]:
             shares |= {"fill": "tozeroy", "fillcolor": colour(METHOD_LOOKS[state.method].rgb, 0.2)}
-        data += [_line(state.method, times, within) | {"legendgroup": state.method}, shares]
+        data += [method_line(state.method, times, within) | {"legendgroup": state.method}, shares]
     mark = {"type": "line", "line": {"color": colour(ORANGE), "width": 2}}
     text = f"<b>{level_words(service_level)} within {wording.duration(quote, states[0].scenario.time_unit)}</b>"
     side = {"xanchor": "right", "xshift": -6} if quote > end / 2 else {"xanchor": "left", "xshift": 6}
@@ -79,7 +73,9 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
         shares = np.pad(chances, (0, len(starts) * width))[: len(starts) * width].reshape(-1, width).sum(axis=1)
         bars = {"type": "bar", "name": method, "x": starts.tolist(), "y": style.numbers(shares)}
         data.append(
-            bars | {"marker": {"color": colour(BLUE, 0.6)}} if method == "simulation" else _line(method, starts, shares)
+            bars | {"marker": {"color": colour(BLUE, 0.6)}}
+            if method == "simulation"
+            else method_line(method, starts, shares)
         )
     title = "Jobs waiting or in process" + (f", in groups of {width}" if width > 1 else "")
     across = style.axis(title, **({"dtick": 1} if count < 12 else {}))
@@ -98,7 +94,7 @@ def load_figure(
         means = [each.state.figure("cycle_time", product=product) for each in points]
         for name, figures, weight in (("quote", quotes, 3), ("mean", means, 1.5)) if points else ():
             values, lows, highs = np.array(figures).T
-            trace = _line(method, loads, values, f"{method}, {name}")
+            trace = method_line(method, loads, values, f"{method}, {name}")
             trace["line"]["width"] = weight
             if method == "simulation":
                 bars = {"array": style.numbers(highs - values), "arrayminus": style.numbers(values - lows)}

@@ -3,12 +3,10 @@
 from transient.charts import style
 from transient.charts.demand import demand_panels, on_cumulative
 from transient.charts.panels import PLOT, Panel, stack
-from transient.charts.plans import marks_of
+from transient.charts.plans import marks_of, rate_line
 from transient.charts.style import BLUE, GREY, ORANGE, Spec, line, plain
 from transient.forecast import Forecast
-from transient.scenario import timetable
 from transient.scenario.products import Product, Schedule
-from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
 
@@ -33,9 +31,7 @@ def best_plan_figure(forecast: Forecast) -> Spec:
 
 def _releases(scenario: Scenario, product: Product) -> Panel:
     def steps(schedule: Schedule, name: str, rgb: tuple[int, int, int], width: float) -> list[Spec]:
-        points = timetable.points_of(schedule.rate, scenario)
-        edges = period_edges([points], scenario.horizon)
-        trace = style.steps(edges, value_at(points, edges[:-1]), name, rgb, "solid", width)
+        trace = rate_line(schedule, scenario, name, rgb, width)
         return [trace, *marks_of(schedule.orders, scenario.horizon, rgb, f"{name} order")]
 
     assert product.demand is not None
