@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from transient.analytic.erlang import chance_of_waiting
 from transient.arrays import Floats
 from transient.steady import formulas, traits, waits
 from transient.steady.formulas import Number
@@ -117,7 +118,7 @@ class Station(NamedTuple):
         bursts = [burstiness(self.arrivals, span * factor) for factor in (0.3, 1, 4)]
         arrivals = np.sqrt(arrivals * sum(bursts) / 3)
         mean = formulas.two_moment_wait(self.load, self.machines, arrivals, service) * self.size_factor
-        chance, ones = formulas.chance_of_waiting(self.load, self.machines), np.ones_like(mean)
+        chance, ones = chance_of_waiting(self.load, self.machines), np.ones_like(mean)
         guess = encode_waits(_columns(mean, chance, ones, 0 * ones, ones[..., None] * EXPONENTIAL_QUANTILES))
         around = [_level(dispersion(self.arrivals, span * factor)) for factor in (0.2, 1, 6)]
         nearby = encode_traits(self.arrivals)[..., : BURSTS.start + 2]

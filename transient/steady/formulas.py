@@ -1,20 +1,13 @@
 """The classical formulas for one station. Waits are in mean processing times, and arguments may be arrays."""
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, xlogy
 
+from transient.analytic.erlang import chance_of_waiting
 from transient.arrays import Floats, Integers
 from transient.steady.times import WEIGHTS, Times
 
 Number = float | Floats
 SIZE_ORDER = {"spt": 1, "lpt": -1}
-
-
-def chance_of_waiting(load: Number, machines: Number) -> Floats:
-    """Erlang's, which is exact for Poisson arrivals at exponential machines."""
-    offered = load * machines
-    all_busy = np.exp(xlogy(machines, offered) - offered - gammaln(machines + 1)) / (1 - load)
-    return np.asarray(all_busy / (all_busy + gammaincc(machines, offered)))
 
 
 def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:

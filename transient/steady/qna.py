@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from transient.analytic.erlang import chance_of_waiting
 from transient.steady import formulas, stays
 from transient.steady.assembly import assemble
 from transient.steady.network import Network, Node
@@ -65,7 +66,7 @@ def _stay(node: Node, arrival_scv: float) -> Stay:
     busy = node.load * station.largest_batch / size
     # A batch that started short leaves later jobs to wait for the rest of its time.
     short = 1 - station.smallest_batch / station.largest_batch
-    chance = float(formulas.chance_of_waiting(min(busy, 0.999), node.machines))
+    chance = float(chance_of_waiting(min(busy, 0.999), node.machines))
     mean += short * chance * (1 + service.scv) / (2 * node.machines)
     chance **= 1 / math.sqrt(min(max(arrival_scv, 0.1), 10))
     queue = stays.gamma_wait(mean * node.size_factor * service.mean, chance, stays.waiting_scv(node))

@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
+from transient.analytic.erlang import chance_of_waiting
 from transient.arrays import Floats
 from transient.steady import formulas, lattice, times, waits
 from transient.steady.features import EXPONENTIAL_QUANTILES
@@ -79,7 +80,7 @@ def exact_wait(node: Node) -> Wait:
     """In arrival order, where `has_exact_mean`. One machine's is a geometric number of remainders of a job."""
     service, load, mean = node.service, node.load, poisson_mean(node) * node.service.mean
     if service.exponential:
-        return gamma_wait(mean, float(formulas.chance_of_waiting(load, node.machines)), 1)
+        return gamma_wait(mean, float(chance_of_waiting(load, node.machines)), 1)
     scv = waiting_scv(node)
     grid = Lattice(mean / load * (1 + 30 * math.sqrt(scv)))
     longer = 1 - np.cumsum(grid.masses(lattice.refined(service.quantiles)))
