@@ -12,8 +12,9 @@ from dashboard.jobs.background import Job
 from dashboard.work import tidings
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
+from transient.importing.headings import NO_COLUMN
 from transient.importing.logs.charts import fits_figure, log_figure
-from transient.importing.logs.choices import NO_COLUMN, ROLES, USUAL_RARE, LogChoices
+from transient.importing.logs.choices import ROLES, USUAL_RARE, LogChoices
 from transient.importing.logs.columns import Columns, find_columns
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.running.options import Progress

@@ -16,9 +16,9 @@ from dashboard.work.workspace import Workspace
 from transient import files
 from transient.charts.schedule import schedule_figure
 from transient.errors import InputError
+from transient.importing.headings import NO_COLUMN
 from transient.importing.plans.choices import PlanChoices
 from transient.importing.plans.reading import ImportedPlan, Table, headings_in, import_table, matches_in, open_table
-from transient.importing.plans.roles import NO_COLUMN
 from transient.importing.plans.template import template
 from transient.importing.sheets import open_sheet
 from transient.scenario import timetable

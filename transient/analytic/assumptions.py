@@ -121,7 +121,7 @@ FORGETFUL = {
     "correlated times": "ignores the autocorrelation of the processing times at {}",
     "correlated routing": "routes each job of {} afresh, whatever its next_autocorrelation",
 }
-_PLAIN_QUEUES = {
+PLAIN_QUEUES = {
     **FORGETFUL,
     "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
     "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
@@ -132,7 +132,7 @@ _COARSE = {
     "paced releases": "treats the releases of {} as Poisson",
     "breakdowns": "treats the breakdowns at {} as slower work, so it misses the queues behind long repairs",
     "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
-    **_PLAIN_QUEUES,
+    **PLAIN_QUEUES,
 }
 _IN_ORDER = {
     "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
@@ -168,7 +168,7 @@ CHAINS = {
     "batches": "treats the batches at {} as jobs that leave one by one, after the usual wait for a batch, so its band "
     "is too narrow and it only guesses what is left in unfilled batches",
     "busy clock": "runs the uptimes at {} on calendar time, not only while working, so an idle machine fails too",
-    **_PLAIN_QUEUES,
+    **PLAIN_QUEUES,
     **_IN_ORDER,
     **_OVERNIGHT,
 }

@@ -79,11 +79,6 @@ def servers_of(scenario: Scenario, machines: Floats) -> Floats:
     return np.asarray(np.minimum(machines * [each.largest_batch for each in scenario.stations], AMPLE), dtype=float)
 
 
-def initial_wip(scenario: Scenario) -> Floats:
-    """[step]"""
-    return np.array([step.initial_wip for product in scenario.products for step in product.route], dtype=float)
-
-
 def by_product_and_station(network: Network, by_step: Floats) -> Floats:
     """[product, station]: a figure of the route steps, summed over one released job's visits to a station."""
     products = len(network.first_step) - 1

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.analytic import results, stepping
+from transient.analytic.initial import initial_wip
 from transient.analytic.network import (
     AMPLE,
     TINY,
     Network,
     coarse_tick,
     count_by_station,
-    initial_wip,
     network_of,
     send_on,
     servers_of,

@@ -4,14 +4,13 @@ It has no memory, which is why it is here: it shows what a steady-state formula 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from transient import wording
 from transient.analytic import results
 from transient.analytic.erlang import waiting_jobs
-from transient.analytic.network import AMPLE, by_product_and_station, initial_wip, network_of
-from transient.analytic.stepping import initial_station_wip
-from transient.arrays import Floats
+from transient.analytic.initial import initial_station_wip, initial_wip
+from transient.analytic.network import AMPLE, by_product_and_station, network_of
+from transient.arrays import Flags, Floats
 from transient.errors import InputError
 from transient.forecast import Forecast
 from transient.running.options import Options
@@ -92,6 +91,6 @@ def _ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0))
 
 
-def _overloaded(scenario: Scenario, stable: NDArray[np.bool_]) -> str:
+def _overloaded(scenario: Scenario, stable: Flags) -> str:
     names = [station.name for station, points in zip(scenario.stations, stable, strict=True) if not points[1:].all()]
     return f"{wording.listed(names)} {'is' if len(names) == 1 else 'are'}"

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from transient.analytic.stepping import Course, initial_by_product
+from transient.analytic.initial import initial_by_product
+from transient.analytic.stepping import Course
 from transient.arrays import Floats
 from transient.curves import Curve, Key
 from transient.forecast import Forecast

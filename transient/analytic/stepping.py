@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient.analytic.flows import ROUNDING, cycle_times
+from transient.analytic.initial import initial_by_product, initial_output, initial_station_wip
 from transient.arrays import Floats, Integers
 from transient.errors import Cancelled
 from transient.running.options import Options
@@ -62,10 +63,7 @@ def run(
     # A fluid never drains to the last drop, so it is followed until what is left would not show.
     flows = [routing.flow(product) for product in scenario.products]
     kept = np.array([flow.yields[0] for flow in flows])[:, None]
-    waiting = [
-        flow.yields @ [s.initial_wip for s in each.route] for flow, each in zip(flows, scenario.products, strict=True)
-    ]
-    at_start = np.array(waiting if yields is None else yields * initial_by_product(scenario))[:, None]
+    at_start = (initial_output(scenario) if yields is None else yields * initial_by_product(scenario))[:, None]
     so_far = at_start + kept * timetable.planned(scenario, times)
     cohorts = np.diff(so_far, prepend=at_start)
     cohorts[cohorts <= ROUNDING * so_far[:, -1:]] = 0
@@ -148,18 +146,6 @@ class _Plan:
                 self.model.adjust(*changes[first])
             self.model.advance(lengths[first:after], rates[first:after], Trace(*(each[first:after] for each in trace)))
         return trace
-
-
-def initial_by_product(scenario: Scenario) -> Floats:
-    return np.array([product.initial_wip for product in scenario.products], dtype=float)
-
-
-def initial_station_wip(scenario: Scenario) -> Floats:
-    wip = {station.name: 0.0 for station in scenario.stations}
-    for product in scenario.products:
-        for step in product.route:
-            wip[step.station] += step.initial_wip
-    return np.array(list(wip.values()))
 
 
 def _first_stations(scenario: Scenario) -> list[int]:

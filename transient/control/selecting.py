@@ -12,7 +12,7 @@ from transient.control.markings import Guide
 from transient.control.surrogates import Evidence
 
 Choice = tuple[int, ...]  # places among the sources
-MOST_CHOICES = 3000  # that are ranked; with more there are, a random sample
+MOST_CHOICES = 3000  # that are ranked; where there are more, a random sample
 
 
 def choices_of(sources: int, sensors: int, random: np.random.Generator) -> list[Choice]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from transient.errors import InputError, suggest
 from transient.importing.notes import quoted
 
+NO_COLUMN = "none"  # in place of a heading, for a role that no column has
 TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "totaal", "totale", "average", "mean", "avg", "ytd"}
 
 

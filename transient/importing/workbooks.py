@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time
+from itertools import islice
 from typing import Any
 
 import openpyxl
@@ -47,7 +48,7 @@ def open_workbook(content: bytes, source: str, most_bytes: int, wanted: str | No
 
 
 def _has_a_table(rows: Iterator[Row]) -> bool:
-    numeric = (any(cell[:1].isdigit() for cell in cells[1:]) for _, (_, cells) in zip(range(50), rows, strict=False))
+    numeric = (any(cell[:1].isdigit() for cell in cells[1:]) for _, cells in islice(rows, 50))
     return sum(numeric) > 1
 
 

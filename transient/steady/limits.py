@@ -148,13 +148,13 @@ def require_trained_arrivals(method: str, node: Node, arrivals: Floats) -> None:
 
 _SHARED = {
     "breakdowns": "folds the breakdowns at {} into the processing times, so its quote is rough where repairs are long",
-    "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
+    "setups": assumptions.PLAIN_QUEUES["setups"],
     "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
 }
 _TREATS = {
     "qna": {
         **assumptions.FORGETFUL,
-        "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
+        "buffers": assumptions.PLAIN_QUEUES["buffers"],
         "batches": "has only a rough formula for the batches at {}",
         **_SHARED,
     },

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from transient import wording
 from transient.analytic.assumptions import UNCHANGING, UNFITTED, refusal
+from transient.analytic.initial import initial_wip
 from transient.errors import Cancelled, InputError
 from transient.running.cluster import Cluster, connected
 from transient.running.options import Options, Progress
@@ -23,7 +24,7 @@ from transient.tfm.conserving_fit import fit_queue
 from transient.tfm.design import Episode
 from transient.tfm.experiment import LEAST_REPLICATIONS, Experiment, Pilot, Report
 from transient.tfm.fingerprint import factory_alone, fingerprint
-from transient.tfm.layout import Layout, initial_wip, is_line, lay_out
+from transient.tfm.layout import Layout, is_line, lay_out
 from transient.tfm.model import FORMAT, FORMAT_VERSION, Model
 from transient.tfm.observing import Response
 from transient.tfm.polynomial_fit import fit_polynomials

@@ -6,6 +6,7 @@ import numpy as np
 
 from transient import wording
 from transient.analytic.flows import ROUNDING, cycle_times
+from transient.analytic.initial import initial_wip
 from transient.arrays import Floats
 from transient.curves import Curve, Key
 from transient.errors import InputError
@@ -17,7 +18,6 @@ from transient.scenario.timetable import release_rates
 from transient.tfm import running, storage
 from transient.tfm.choices import Choices
 from transient.tfm.fingerprint import changes, fingerprint, visited_stations
-from transient.tfm.layout import initial_wip
 from transient.tfm.limits import departures
 from transient.tfm.model import Model
 from transient.tfm.running import Run

@@ -47,10 +47,6 @@ class Layout:
     exits: Exits
 
 
-def initial_wip(scenario: Scenario) -> Floats:
-    return np.array([step.initial_wip for product in scenario.products for step in product.route], dtype=float)
-
-
 def starting_state(section: Section, waiting: Floats) -> Floats:
     """Initial WIP, which is given by step, as the jobs in each slot and pile."""
     here = section.slots >= 0

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from transient import wording
-from transient.arrays import Floats, true_runs
+from transient.analytic.initial import initial_by_product, initial_wip
+from transient.arrays import Flags, Floats, true_runs
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
-from transient.tfm.layout import initial_wip
 
 if TYPE_CHECKING:
     from transient.tfm.model import Model
@@ -28,7 +27,7 @@ def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> 
     rates = capacity.rates.sum(axis=0)
     loads = rates / model.capacity
 
-    def when(flags: NDArray[np.bool_], edges: Floats = capacity.edges) -> str:
+    def when(flags: Flags, edges: Floats = capacity.edges) -> str:
         return wording.spans(edges[np.minimum(true_runs(flags), len(edges) - 1)].tolist(), scenario)
 
     learned = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
@@ -54,7 +53,7 @@ def departures(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> 
             f"The plan's product mix departs from the model's ({describe_mix(scenario, mix)}) {when(shifted)}. "
             f"The model takes every job at its own mix: check by simulation, or fit it at another."
         )
-    waiting = np.array([[product.initial_wip] for product in scenario.products], dtype=float)
+    waiting = initial_by_product(scenario)[:, None]
     if _departure(waiting, mix)[0] > max(MIX_SLACK * waiting.sum(), len(mix)):  # whole jobs cannot match a mix exactly
         allowed = "but is taken to be" if model.by_station else "so only its work at the bottleneck is allowed for"
         yield f"The initial WIP is not at the model's product mix ({describe_mix(scenario, mix)}), {allowed}."

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transient.analytic.initial import initial_wip
 from transient.arrays import Floats
 from transient.scenario import routing
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Product, Step
 from transient.scenario.schema import Scenario
 from transient.simulation.runs import Runs
-from transient.tfm.layout import Layout, Section, initial_wip, starting_state
+from transient.tfm.layout import Layout, Section, starting_state
 
 MOST_CONTROLS = 6
 LEAST_A_CONTROL = 20  # replications; with fewer, a fitted slope adds more noise than it takes away

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transient.analytic.initial import initial_wip
 from transient.arrays import Floats
 from transient.tfm.design import Episode
-from transient.tfm.layout import Section, initial_wip, starting_state
+from transient.tfm.layout import Section, starting_state
 from transient.tfm.observing import Response
 
 

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from transient import wording
+from transient.analytic.initial import initial_wip
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.scenario.profiles import Points, value_at
 from transient.scenario.timetable import release_rates
 from transient.tfm import running
 from transient.tfm.design import Episode
-from transient.tfm.layout import Layout, initial_wip
+from transient.tfm.layout import Layout
 from transient.tfm.limits import DOUBTFUL_ERROR
 from transient.tfm.observing import Response
 from transient.tfm.records import Polynomials, Queue, Trained, Trial

@@ -13,6 +13,7 @@ from transient.analytic.closed import exact, schweitzer
 from transient.analytic.closed.exact import Table
 from transient.analytic.closed.growing import GrowingTable
 from transient.analytic.closed.schweitzer import Solution, empty_solution
+from transient.analytic.initial import initial_by_product
 from transient.analytic.network import MAX_UPDATES, TINY, Network, by_product_and_station, coarse_tick, network_of
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
@@ -38,7 +39,7 @@ def predict(scenario: Scenario, options: Options, care: float = 1) -> Forecast:
     work = by_product_and_station(network, network.work)
     affordable = scenario.horizon * (4 * len(work) + 4) / MAX_UPDATES
     tick = max(work.sum(axis=1).min() / TICKS_PER_ROUTE, affordable) / care
-    wip = np.array([product.initial_wip for product in scenario.products], dtype=float)
+    wip = initial_by_product(scenario)
     yields = np.array([routing.flow(product).yields[0] for product in scenario.products])
     state = State(wip, yields, empty_solution(*work.shape), empty_solution(*work.shape))
     tables = GrowingTable(scenario, network, partial(_advance, network, state, float(tick)))

@@ -18,12 +18,12 @@ from transient.analytic.closed.nearest import (
     outgrows,
     size_networks,
 )
+from transient.analytic.initial import initial_wip
 from transient.analytic.network import (
     TINY,
     Network,
     coarse_tick,
     count_by_station,
-    initial_wip,
     network_of,
     send_on,
     take_in,

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transient.analytic.initial import initial_wip
 from transient.analytic.markov.visits import link_visits
-from transient.analytic.network import AMPLE, Network, initial_wip, network_of, setup_chances
+from transient.analytic.network import AMPLE, Network, network_of, setup_chances
 from transient.analytic.stepping import machines_in_use
 from transient.arrays import Floats, Integers, Records
 from transient.scenario.schema import Scenario

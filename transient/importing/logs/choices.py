@@ -11,7 +11,6 @@ from transient.importing.numerals import MARKS
 from transient.wording import UNIT_NAMES
 
 ROLES = ("case", "activity", "resource", "station", "product", "start", "end", "released", "outcome")
-NO_COLUMN = "none"
 USUAL_RARE = 10
 
 

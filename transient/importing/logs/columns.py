@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from transient import wording
 from transient.errors import InputError
-from transient.importing.headings import distinct, folded, letters, position_of, words
-from transient.importing.logs.choices import NO_COLUMN, LogChoices
+from transient.importing.headings import NO_COLUMN, distinct, folded, letters, position_of, words
+from transient.importing.logs.choices import LogChoices
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import is_number
 from transient.importing.plans.labels import UNITS

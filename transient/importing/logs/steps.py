@@ -20,7 +20,6 @@ VALUE_BUDGET, MOST_VALUES = 100_000, 100  # of empirical distributions: in a sce
 
 
 class FittedStep(NamedTuple):
-    product: int
     station: int
     name: str
     time: Fit
@@ -66,9 +65,7 @@ def fit_steps(
             if station in usual_delays and unqueued.any():
                 delay = fit_times(unqueued, tick, most, usual_delays[station])
             steps.append(
-                FittedStep(
-                    product, station, grouped.kinds[here["kind"].iloc[0]], time, delay, int(here["waited"].sum())
-                )
+                FittedStep(station, grouped.kinds[here["kind"].iloc[0]], time, delay, int(here["waited"].sum()))
             )
         names = distinct([*EXITS, *(step.name for step in steps)])[len(EXITS) :]
         found.append([step._replace(name=name) for step, name in zip(steps, names, strict=True)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from transient import wording
 from transient.errors import InputError
-from transient.importing.headings import folded, is_total, position_of, words
+from transient.importing.headings import NO_COLUMN, folded, is_total, position_of, words
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import is_number, number_in
 from transient.importing.plans.choices import PlanChoices
@@ -16,7 +16,6 @@ from transient.importing.plans.grid import COUNT_WORDS, PRODUCT_WORDS, QUANTITY_
 from transient.importing.plans.labels import MOST_IN_A_YEAR, label_in, names_a_time, unit_in
 from transient.importing.stamps import CLOCK, is_stamp
 
-NO_COLUMN = "none"
 _ORDER_WORDS = {"order", "po", "so", "wo", "auftrag", "job", "lot", "batch"}
 _ID_WORDS = {"id", "no", "nr", "number", "num", "ref", "code", "work", "sales", "customer", "production"}
 _LATER_WORDS = {"to", "end", "until", "ending"}

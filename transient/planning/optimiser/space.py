@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from transient import wording
+from transient.analytic.initial import initial_output
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.planning.optimiser.choices import Choices, by_product
@@ -57,8 +58,7 @@ class Space:
     @cached_property
     def from_initial_wip(self) -> Floats:
         """[product]: the jobs that it comes to."""
-        products = (self.scenario.products[at] for at in self.products)
-        return np.array([routing.flow(each).yields @ [step.initial_wip for step in each.route] for each in products])
+        return initial_output(self.scenario)[self.products]
 
     @cached_property
     def _frozen(self) -> list[Points]:

@@ -13,11 +13,11 @@ import numpy as np
 from transient.arrays import Floats
 from transient.scenario.stations import DISCIPLINES
 from transient.steady import formulas, traits
+from transient.steady.limits import HIGHEST_LOAD, MOST_HELD, ROUTING_AUTOCORRELATIONS
 from transient.steady.times import WEIGHTS, Times
 from transient.steady.training import measuring, shapes, traces
 
 JOBS, JOBS_IN_HEAVY_TRAFFIC = 200_000, 1_200_000
-HIGHEST_LOAD = 0.97
 LEAST_RELAXATIONS = 120  # of a queue within its trace; with fewer, the mean wait would be biased by over 1%
 Columns = dict[str, Floats]
 Rows = defaultdict[str, list[dict[str, float | Floats]]]  # by block
@@ -75,14 +75,15 @@ class Chain:
         )
 
     def delay(self, service: Times) -> None:
-        held = math.exp(self.random.uniform(math.log(0.05), math.log(500)))
+        held = math.exp(self.random.uniform(math.log(0.05), math.log(MOST_HELD)))
         moments = np.cumsum(self.gaps) + traces.draw(service, len(self.gaps), self.random) * held
         self.record("delay", traces.gaps_between(moments, len(moments)), service=service.traits, held=held)
 
     def split(self) -> None:
         share = self.random.uniform(0.03, 0.99)
-        lowest = max(-min(share / (1 - share), (1 - share) / share), -0.9)
-        autocorrelation = self.random.uniform(lowest, 0.85) if self.random.random() < 0.55 else 0.0
+        lowest, highest = ROUTING_AUTOCORRELATIONS
+        lowest = max(-min(share / (1 - share), (1 - share) / share), lowest)
+        autocorrelation = self.random.uniform(lowest, highest) if self.random.random() < 0.55 else 0.0
         out = traces.split(self.gaps, share, autocorrelation, self.random)
         self.record("split", out, share=share, autocorrelation=autocorrelation)
 

@@ -7,6 +7,7 @@ from scipy.special import gammaincc, ndtri
 
 from transient.scenario import copula
 from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
+from transient.steady.limits import AUTOCORRELATIONS
 from transient.steady.times import SCORES, Times, times_of
 
 PROCESSING = {"gamma": 25, "lognormal": 25, "weibull": 20, "hyperexponential": 12, "exponential": 9, "uniform": 4}
@@ -14,7 +15,6 @@ PROCESSING["constant"] = 5
 RELEASES = {"gamma": 45, "lognormal": 8, "weibull": 22, "hyperexponential": 5, "exponential": 14, "constant": 6}
 USUAL_CV, MOST_CV = 2.1, 3.0
 MOST_PHASE_TYPE_SCV = 15.0
-AUTOCORRELATIONS = (-0.5, 0.6)
 
 
 def named(families: dict[str, int], random: np.random.Generator) -> Times:
