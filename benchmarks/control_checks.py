@@ -47,7 +47,7 @@ def main() -> None:
         found = transient.find_policy(transient.example(name), min_throughput=throughput, progress=False)
         search, blind = found.convergence().iloc[-1][["search", "random"]]
         print(f"\n{name}: {time.perf_counter() - began:.0f} s. Random search's best is {blind / search - 1:+.1%}.")
-        print(found.summary(), *found.rules, found._trust(), found.to_frame().round(3), sep="\n", flush=True)
+        print(found.summary(), *found.rules, found.trust(), found.to_frame().round(3), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

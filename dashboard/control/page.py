@@ -75,7 +75,7 @@ def _search(scenario: Scenario, choices: Choices, last: BestPolicy | None, optio
     from transient.control import course, experience  # scikit-learn would slow the dashboard's start
 
     plant = experience.plant_of(scenario, choices.completed(scenario))
-    past = [each for each in (last._learned if last else ()) if each.plant == plant]
+    past = [each for each in (last.learned if last else ()) if each.plant == plant]
     return course.search(scenario, choices, options, past[-experience.MOST_INSTANCES :])
 
 
@@ -90,7 +90,7 @@ def _found(work: Workspace, found: BestPolicy) -> None:
     markup.say(found.summary(), "sentence finished")
     for text in found.warnings:
         markup.notice(text, "warning")
-    st.html(markup.table(*found._table(), "numbers rivals"))
+    st.html(markup.table(*found.table(), "numbers rivals"))
     with st.container(horizontal=True):
         offers = {"this policy": found.scenario.control, "the WIP cap": found.capped.control}
         for name, control in offers.items():
@@ -104,7 +104,7 @@ def _found(work: Workspace, found: BestPolicy) -> None:
         _policy(found.scenario)
     st.header("How the search went", anchor=False)
     chart("convergence", convergence_figure(found), "The best score after each candidate, beside random search")
-    markup.say(f"{SCORES} {found._trust()}", "aside")
+    markup.say(f"{SCORES} {found.trust()}", "aside")
 
 
 def _apply(work: Workspace, control: Control) -> None:

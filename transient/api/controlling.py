@@ -62,7 +62,7 @@ def find_policy(
     for each in learn_from if isinstance(learn_from, list | tuple) else [learn_from]:
         if not isinstance(each, BestPolicy | str | os.PathLike):
             raise InputError(f"learn_from takes results of find_policy, or their files, not a {type(each).__name__}.")
-        past |= dict.fromkeys(each._learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
+        past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
     with progress_bar(progress) as report:
         found = course.search(scenario, choices, Options(seed=seed, workers=workers, report=report), list(past))
     for text in found.warnings:

@@ -242,9 +242,9 @@ def print_policy(found: BestPolicy) -> None:
     headings, rows = policy_words.table(found.scenario)
     if rows:
         _print_table(headings, rows, words=tuple(range(len(headings))))
-    headings, rows = found._table()
+    headings, rows = found.table()
     _print_table(headings, [[cell.replace(" ± ", "±") for cell in row] for row in rows])  # or figures would wrap
-    _say("", found._trust())
+    _say("", found.trust())
 
 
 def print_with_notes(table: tables.Table, notes: list[str], words: tuple[int, ...] = (0,)) -> None:

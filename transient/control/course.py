@@ -171,7 +171,7 @@ class _Course:
             _guided=np.array([trial.score for trial in guided]),
             _blind=np.array([trial.score for trial in blind]),
             _choices_tried=len(explorer.searches),
-            _learned=(*self.past, Instance.of(scenario, self.choices, guided)),
+            learned=(*self.past, Instance.of(scenario, self.choices, guided)),
             _learned_from=len(self.lessons),
         )
 

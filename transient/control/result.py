@@ -46,7 +46,10 @@ class Judged(NamedTuple):
     sample: "Sample | None"  # None if it deadlocks
 
     def values(self, measure: str) -> Floats | None:
-        """[replication]. For cycle time, which is a ratio, values with the same mean and standard error."""
+        """[replication]. For cycle time, which is a ratio, values with the same mean and standard error.
+
+        Running sums would give the same interval, but could not pair two policies replication by replication.
+        """
         sample = self.sample
         if sample is None or measure != "cycle_time":
             return getattr(sample, measure, None)
@@ -66,11 +69,11 @@ class BestPolicy:
     min_throughput: float | None
     seed: int
     warnings: tuple[str, ...]
+    learned: tuple["Instance", ...]  # what it was given, and then its own
     _judged: Mapping[str, Judged]
     _guided: Floats  # the scores of the candidates, in turn
     _blind: Floats
     _choices_tried: int
-    _learned: tuple["Instance", ...]
     _learned_from: int
 
     @property
@@ -152,7 +155,7 @@ class BestPolicy:
         rivals = wording.listed([self._against(name, gap) for name, gap in gaps.items() if gap])
         return f"With the policy found, {figure}{': ' * bool(rivals)}{rivals}.{self._waiting_outside()}"
 
-    def _trust(self) -> str:
+    def trust(self) -> str:
         runs = max(len(each.sample.cost) if each.sample else 0 for each in self._judged.values())
         tried = f"{len(self._guided):,} candidates on {wording.counted(self._choices_tried, 'choice')} of sources"
         taught = f", and learned from {wording.counted(self._learned_from, 'earlier run')}" * bool(self._learned_from)
@@ -161,7 +164,8 @@ class BestPolicy:
             f"seed {self.seed}, with 95% intervals. Time in the backlog is no part of cycle time or cost."
         )
 
-    def _table(self) -> tuple[list[str], list[list[str]]]:
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """Headings and rows, as a page or a terminal shows them."""
         unit = wording.UNIT_NAMES[self.scenario.time_unit]
         titles = ("Expected cost", f"Cycle time ({unit}s)", f"Jobs per {unit}", "WIP", "Backlog")
         shown = {each: title for each, title in zip(MEASURES, titles, strict=True) if each in self._measures()}
@@ -197,7 +201,7 @@ class BestPolicy:
         """Write what this search learned, with what it was given, as JSON for `learn_from`."""
         from transient.control import experience  # scikit-learn is slow to import
 
-        experience.write(Path(path), self._learned)
+        experience.write(Path(path), self.learned)
 
     def __repr__(self) -> str:
         return f"<BestPolicy: {self.summary()}>"
