@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nlargest
-from numbers import Real
+from numbers import Integral, Real
+from typing import Any
 
 MOST_COMPARED = 30
 
@@ -24,6 +25,18 @@ class Cancelled(Exception):
 def is_number(value: object) -> bool:
     """Whether an option is a finite number. True and False are not."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def is_within(value: Any, least: float, most: float, whole: bool = False) -> bool:
+    """Whether an option is a number in this range, with its ends."""
+    of_kind = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    return of_kind and bool(least <= value <= most)
+
+
+def require_effort(effort: object) -> None:
+    """That of a search."""
+    if not is_within(effort, 0.01, 100):
+        raise InputError(f"The effort must be from 0.01 to 100, where 1 is the usual, not {effort!r}.")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -216,7 +216,7 @@ def test_it_searches_on_a_fitted_model_too():
         (LINE, {"frozen": 16}, "leaves nothing to plan in 16 periods"),
         (LINE, {"period": 1e-9}, "the limit is 400"),
         (LINE, {"max_rate": {"Frme": 1}}, "Did you mean 'Frame'"),
-        (LINE, {"max_wip": float("nan")}, "max_wip must be a number above 0"),
+        (LINE, {"max_wip": float("nan")}, "maximum WIP must be a number above 0"),
         (transient.example("valve-shop"), {"method": "tfm"}, "one fixed mix"),
     ],
 )

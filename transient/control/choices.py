@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
-from transient.errors import InputError, is_number, suggest
+from transient.errors import InputError, is_within, require_effort, suggest
 from transient.scenario import policy
 from transient.scenario.capacity import check
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, HoldText
@@ -45,12 +44,11 @@ class Choices:
         if self.objective not in (None, *OBJECTIVES):
             raise InputError(f"'{self.objective}' is not an objective. {suggest(str(self.objective), OBJECTIVES)}")
         for name, least, most in (("sensors", 1, MOST_SENSORS), ("markings", 2, MOST_MARKINGS)):
-            if not (_within(value := getattr(self, name), least, most) and isinstance(value, Integral)):
+            if not is_within(value := getattr(self, name), least, most, whole=True):
                 raise InputError(f"The number of {name} must be a whole one from {least} to {most}, not {value!r}.")
-        if self.min_throughput is not None and not _within(self.min_throughput, 1e-15, 1e15):
+        if self.min_throughput is not None and not is_within(self.min_throughput, 1e-15, 1e15):
             raise InputError(f"The least throughput must be a number of jobs above 0, not {self.min_throughput!r}.")
-        if not _within(self.effort, 0.01, 100):
-            raise InputError(f"The effort must be from 0.01 to 100, where 1 is the usual, not {self.effort!r}.")
+        require_effort(self.effort)
         if isinstance(name := self.surrogate, str) and name not in SURROGATES:
             raise InputError(f"'{name}' is not a surrogate. {suggest(name, SURROGATES)}")
         regressor = all(hasattr(self.surrogate, each) for each in ("fit", "predict", "get_params"))
@@ -75,10 +73,6 @@ class Choices:
         return replace(
             self, objective=objective, sources=sources, levers=levers, sensors=min(self.sensors, len(sources))
         )
-
-
-def _within(value: float, least: float, most: float) -> bool:
-    return is_number(value) and least <= value <= most
 
 
 def _checked(scenario: Scenario, given: Sequence[str] | None, kind: Any, noun: str) -> tuple[str, ...]:

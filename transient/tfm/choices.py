@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from transient.arrays import Floats
-from transient.errors import InputError, suggest
+from transient.errors import InputError, is_within, suggest
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.tfm.design import CONSERVING_LOADS, PAPER_LOADS
@@ -108,8 +108,7 @@ class Choices:
 
 
 def _require(name: str, value: Any, kind: type, least: float, most: float) -> None:
-    of_kind = isinstance(value, kind) and not isinstance(value, bool)
-    if not (of_kind and least <= value <= most):
+    if not is_within(value, least, most, whole=kind is Integral):
         whole = "a whole number" if kind is Integral else "a number"
         span = "above 0" if math.isclose(least, _POSITIVE[1]) else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {whole} {span}, not {value!r}.")

@@ -1,10 +1,10 @@
 """What a user can say about an event log. Whatever is left out is worked out from the file."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
 
-from transient.errors import InputError
+from transient.errors import InputError, is_within
 from transient.importing.days import ORDERS
 from transient.importing.notes import require_choice
 from transient.importing.numerals import MARKS
@@ -33,5 +33,5 @@ class LogChoices:
         require_choice("repeats", self.repeats, ("merge", "keep"))
         require_choice("decimal", self.decimal, tuple(MARKS))
         require_choice("dates", self.dates, tuple(ORDERS))
-        if not isinstance(self.rare, Integral) or self.rare < 0:
+        if not is_within(self.rare, 0, math.inf, whole=True):
             raise InputError(f"rare must be a whole number of 0 or more, not {self.rare!r}.")

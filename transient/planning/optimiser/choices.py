@@ -3,9 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 
-from transient.errors import InputError, is_number, suggest
+from transient.errors import InputError, is_number, is_within, require_effort, suggest
 from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
 
@@ -26,22 +25,27 @@ class Choices:
     effort: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("period", "max_wip"):
-            if (value := getattr(self, name)) is not None and not (is_number(value) and value > 0):
-                raise InputError(f"{name} must be a number above 0, not {value!r}.")
-        for name in ("max_rate", "max_change"):
-            given = getattr(self, name)
+        for name, value in (("period", self.period), ("maximum WIP", self.max_wip)):
+            if value is not None and not (is_number(value) and value > 0):
+                raise InputError(f"The {name} must be a number above 0, not {value!r}.")
+        for name, given in self.limits_on_rates.items():
             for value in given.values() if isinstance(given, Mapping) else [] if given is None else [given]:
                 if not (is_number(value) and value >= 0):
-                    raise InputError(f"{name} must be a number of jobs per time unit, 0 or more, not {value!r}.")
-        if not (isinstance(self.frozen, Integral) and is_number(self.frozen) and self.frozen >= 0):
-            raise InputError(f"frozen must be a whole number of periods, 0 or more, not {self.frozen!r}.")
+                    raise InputError(f"The {name} must be a number of jobs per time unit, 0 or more, not {value!r}.")
+        if not is_within(self.frozen, 0, math.inf, whole=True):
+            raise InputError(f"The number of frozen periods must be a whole one, 0 or more, not {self.frozen!r}.")
         if (level := self.service_level) is not None and not (is_number(level) and 0 < level <= 0.999):
-            raise InputError(f"service_level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}.")
-        if not (is_number(self.effort) and 0.01 <= self.effort <= 100):
-            raise InputError(f"effort must be from 0.01 to 100, where 1 is the usual, not {self.effort!r}.")
+            raise InputError(
+                f"The service level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}."
+            )
+        require_effort(self.effort)
         if self.method is not None and self.method not in MODELS:
             raise InputError(f"'{self.method}' is no model to search on. {suggest(str(self.method), MODELS)}")
+
+    @property
+    def limits_on_rates(self) -> dict[str, ByProduct]:
+        """By names that read the same to a user of the library, the command line and the dashboard."""
+        return {"maximum rate": self.max_rate, "maximum change": self.max_change}
 
 
 def refusal(scenario: Scenario) -> str:
@@ -67,5 +71,6 @@ def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
     if not isinstance(given, Mapping):
         return [math.inf if given is None else float(given)] * len(names)
     if unknown := [name for name in given if name not in names]:
-        raise InputError(f"{option}: '{unknown[0]}' is no product with a demand. {suggest(str(unknown[0]), names)}")
+        name = str(unknown[0])
+        raise InputError(f"The {option} names '{name}', which is no product with a demand. {suggest(name, names)}")
     return [float(given.get(name, math.inf)) for name in names]

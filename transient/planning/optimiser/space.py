@@ -43,8 +43,8 @@ class Space:
         edges, note = _periods(scenario, choices.period, len(products))
         if choices.frozen >= len(edges) - 1:
             periods = wording.counted(len(edges) - 1, "period")
-            raise InputError(f"frozen is {choices.frozen}, which leaves nothing to plan in {periods}. Lower it.")
-        tops, changes = (by_product(getattr(choices, each), names, each) for each in ("max_rate", "max_change"))
+            raise InputError(f"Freezing {choices.frozen:,} leaves nothing to plan in {periods}. Freeze fewer periods.")
+        tops, changes = (by_product(given, names, limit) for limit, given in choices.limits_on_rates.items())
         return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), note)
 
     @cached_property
@@ -143,7 +143,9 @@ def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[F
     horizon = scenario.horizon
     if length is not None:
         if (rates := math.ceil(min(horizon / length, 1e15) - 1e-9) * products) > MOST_RATES:
-            raise InputError(f"period gives {rates:,} rates to choose; the limit is {MOST_RATES}. Use a longer one.")
+            raise InputError(
+                f"The period gives {rates:,} rates to choose; the limit is {MOST_RATES}. Use a longer one."
+            )
         return np.array(grid(0.0, horizon, float(length))), ""
     if products * 2 > MOST_RATES:
         raise InputError(f"{products:,} products have a demand; the limit is {MOST_RATES // 2}. Plan them in families.")
