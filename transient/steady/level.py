@@ -74,10 +74,15 @@ def require_room(level: Level) -> None:
             f"{stations[full[0]].name} has work but no machines, so there is no steady state. Give it one."
         )
     loads = wording.listed([f"{stations[index].name} ({wording.percent(level.loads[index])})" for index in full])
-    raise InputError(
-        f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}. Add machines there, "
-        f"or release less than {wording.percent(1 / worst)} of the plan."
-    )
+    fitting = f"less than {wording.percent(1 / worst)} of the plan"
+    remedy = f"Add machines there, or release {fitting}."
+    waste = ["full buffers"] * any(each.buffer is not None for each in stations)
+    if waste := waste + ["the control policy"] * bool(level.scenario.control.in_force):  # which no load shows
+        remedy = (
+            f"Capacity may also be lost to {wording.listed(waste)}, so adding machines there, or releasing {fitting}, "
+            f"may not be enough. Simulate the plan to see the output rate that it reaches, and release less than that."
+        )
+    raise InputError(f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}. {remedy}")
 
 
 def _repeated(station: Station, horizon: float) -> Station:
