@@ -280,6 +280,12 @@ def _consequences(before: Scenario, now: Scenario, plans: Plans, choices: PlanCh
     if not (orders or choices.demand or choices.pacing) and (random := [name for name, each in old.items() if each.cv]):
         text = f"Releases of {wording.listed(random)} come at random, so each period's quantity is only its mean."
         yield Note(text, "For firm quantities, give --pacing even.")
+    for name, demand in old.items() if choices.demand else ():
+        if demand.follows:
+            text = f"Each finished job of {demand.follows} still makes one of {name} due, on top of the table's demand."
+            yield Note(text, "If the table is all of it, remove demand.follows.", warning=True)
+        if demand.cv and not orders:
+            yield Note(f"Demand for {name} still comes at random, so each period's quantity is only its mean.")
 
 
 def _summary(scenario: Scenario, plans: Plans, choices: PlanChoices, shape: str) -> str:
