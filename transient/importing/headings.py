@@ -48,7 +48,7 @@ def position_of(name: str, headings: Sequence[str], source: str) -> int:
     known, wanted = [folded(each) for each in headings], folded(name)
     if wanted in known:
         return known.index(wanted)
-    if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(headings):
+    if wanted.isdecimal() and len(wanted) < 10 and 1 <= int(wanted) <= len(headings):
         return int(wanted) - 1
     if wanted and len(starting := [index for index, each in enumerate(known) if each.startswith(wanted)]) == 1:
         return starting[0]

@@ -110,7 +110,8 @@ def _cycle_time_figure(forecast: Forecast, product: str) -> Figure:
         return Figure("Mean cycle time", "unknown", "too few jobs finish" if released else "nothing is released")
     # Leaving out the jobs that did not finish would flatter the mean, so say that it is partial.
     if share < 0.999:
-        return Figure("Mean cycle time", wording.duration(mean, unit), f"known for only {share:.0%} of the jobs")
+        known = f"known for only {wording.percent(share)} of the jobs"
+        return Figure("Mean cycle time", wording.duration(mean, unit), known)
     worst = wording.number(np.nanmax(forecast.curve("cycle_time", product=product).value))
     return Figure("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
 

@@ -10,9 +10,15 @@ from transient.tfm.choices import Choices
 from transient.tfm.fitting import fit_model
 from transient.tfm.records import Form
 
-for name, form in product(examples.WITH_MODELS, get_args(Form)):
-    with progress_bar() as report:
-        model = fit_model(examples.example(name), Choices(form=form), Options(report=report))
-    examples.model_file(name, form).parent.mkdir(exist_ok=True)
-    model.save(examples.model_file(name, form))
-    print(model, *model.notes, sep="\n")
+
+def main() -> None:
+    for name, form in product(examples.WITH_MODELS, get_args(Form)):
+        with progress_bar() as report:
+            model = fit_model(examples.example(name), Choices(form=form), Options(report=report))
+        examples.model_file(name, form).parent.mkdir(exist_ok=True)
+        model.save(examples.model_file(name, form))
+        print(model, *model.notes, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -40,7 +40,7 @@ def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
     stage("Reading the log", 0.02)
     log = read_log(columns, choices)
     stage("Finding stations and routes", 0.35)
-    grouped = group(log, choices.rare, source)
+    grouped = group(log, choices.rare, columns)
     visits = find_visits(log, grouped, choices.repeats)
     pieces = dict(list(visits.pieces.groupby("station")))
     seen = visits.table.loc[~visits.table["first"] | visits.has_releases, ["station", "start", "ready"]]

@@ -65,6 +65,10 @@ class Columns(NamedTuple):
     days: dict[str, int]  # the date, for a role whose own column has only the time of day
     notes: list[Note]
 
+    @property
+    def in_words(self) -> str:
+        return _in_words(self.headings, self.roles, self.clocks | self.days)
+
     def place(self, role: str, row: int) -> str:
         return f"{self.sheet.source}, row {row}, column {quoted(self.headings[self.roles[role]])}"
 
@@ -129,7 +133,8 @@ def find_columns(content: bytes, source: str, choices: LogChoices) -> Columns:
     missing = [role for role in ("start", "end") if role not in roles and role not in choices.columns]
     if len(dated) == len(missing):  # such as a bare 'Timestamp' beside 'Start'
         roles |= dict(zip(missing, dated, strict=True))
-    notes = [*sheet.notes, *_notes(header, headings, roles, clocks | days)]
+    notes = [*sheet.notes, Note(_in_words(headings, roles, clocks | days), "Flags such as --product name others.")]
+    notes += [Note(f"Left out: {wording.counted(header, 'row')} above the headings.")] * bool(header)
     return Columns(sheet, header, headings, roles, clocks, days, notes)
 
 
@@ -137,15 +142,13 @@ def _is_a_day(text: str) -> bool:
     return is_stamp(text) and not re.search("[1-9].?:|:.?[1-9]|[0-9]{12}", text)
 
 
-def _notes(header: int, headings: list[str], roles: dict[str, int], paired: dict[str, int]) -> list[Note]:
+def _in_words(headings: list[str], roles: dict[str, int], paired: dict[str, int]) -> str:
     used = ", ".join(
         f"{role} {quoted(headings[at])}" + (f" with {quoted(headings[paired[role]])}" if role in paired else "")
         for role, at in roles.items()
     )
     others = [quoted(each) for at, each in enumerate(headings) if at not in (*roles.values(), *paired.values())]
-    text = f"Columns: {used}." + f" Not used: {wording.listed(others, 8)}." * bool(others)
-    above = [Note(f"Left out: {wording.counted(header, 'row')} above the headings.")] * bool(header)
-    return [Note(text, "Flags such as --product name others."), *above]
+    return f"Columns: {used}." + f" Not used: {wording.listed(others, 8)}." * bool(others)
 
 
 def require_roles(columns: Columns) -> None:

@@ -13,6 +13,7 @@ from transient import wording
 from transient.arrays import Floats, Integers
 from transient.errors import InputError
 from transient.importing.headings import distinct
+from transient.importing.logs.columns import Columns
 from transient.importing.logs.rows import Log
 from transient.importing.notes import Note, quoted
 
@@ -31,15 +32,15 @@ class Grouped(NamedTuple):
     notes: list[Note]
 
 
-def group(log: Log, rare: int, source: str) -> Grouped:
+def group(log: Log, rare: int, columns: Columns) -> Grouped:
     notes: list[Note] = []
     rows = log.rows.copy()
     rows["product"], products = _products(log, rare, notes)
     stations, names = _stations(log, notes)
     if len(names) > 5 * MOST_STATIONS:
         raise InputError(
-            f"{source}: has {len(names):,} different stations, so their column is probably the wrong one. "
-            f"{log.notes[0].text}"
+            f"{columns.sheet.source}: has {len(names):,} different stations, so their column is probably the wrong "
+            f"one. {columns.in_words}"
         )
     rows["station"], names = _with_rare_grouped(
         stations, names, log.rows["case"].to_numpy(), rare, MOST_STATIONS, "station", notes

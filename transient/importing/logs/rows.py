@@ -25,6 +25,8 @@ STRAYS, FAR = 0.02, 3  # at most this share of rows at either end, so many times
 NAMED = ("activity", "resource", "station", "product", "outcome")
 LONGEST = 150  # letters of a name, which leaves room to add to it
 MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")
+# Most logs have none of these, which spares putting every time in small letters.
+_USUAL_MISSING = {spelt for each in MISSING[1:] for spelt in (each, each.upper(), each.title())} | {"NaT", "NaN"}
 NO_NAME = ("null", "nan", "n/a", "#n/a", "\\n", "-")  # fewer, since 'NA' or 'None' may be a real one
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
@@ -87,9 +89,7 @@ def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]
     if not numbers:
         raise InputError(f"{columns.sheet.source}: there are no rows below the headings.")
     for role in TIMED:
-        if role in texts and set(texts[role]) & {
-            spelt for each in MISSING[1:] for spelt in (each, each.upper(), "NaT", "NaN")
-        }:
+        if role in texts and not _USUAL_MISSING.isdisjoint(texts[role]):
             texts[role] = ["" if text.lower() in MISSING else text for text in texts[role]]
     said = f"Left out: {wording.counted(len(skipped), 'row')} of headings, totals or remarks, starting at row "
     return np.array(numbers), texts, [Note(f"{said}{skipped[0]}.")] if skipped else []
@@ -165,7 +165,7 @@ def _usable(codes: dict[str, Integers], times: Times, numbers: Integers, columns
             if dropped.sum() > MOST_DROPPED * len(kept):
                 raise InputError(
                     f"{columns.sheet.source}: has {said}. That is too many to leave out. Check the columns. "
-                    f"{columns.notes[-1 - bool(columns.header)].text}"
+                    f"{columns.in_words}"
                 )
             notes.append(Note(f"Dropped: {said}.", warning=True))
             kept &= ~dropped

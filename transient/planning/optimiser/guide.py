@@ -75,7 +75,8 @@ def choose(plan: Scenario, trial: Trial, choices: Choices, options: Options) -> 
     except InputError as refused:
         if asked:
             raise
-        notes.append(f"The search used {chains.method}, whose WIP is off by {wording.percent(error)}. {refused}")
+        off = f", whose WIP is off by {wording.percent(error)}" if np.isfinite(error) else ""
+        notes.append(f"The search used {chains.method}{off}. {refused}")
     return chains, notes
 
 
