@@ -1,0 +1,42 @@
+"""An experience file of version 1 stays readable, and keeps its meaning."""
+
+import json
+import math
+
+import pytest
+
+from tests.control.plants import two_ways
+from tests.shops import CASES
+from transient.control import experience
+from transient.control.choices import Choices
+from transient.control.covering import control_of
+from transient.control.levers import Decisions, lever_of
+from transient.control.sensing import sensors_for
+from transient.control.space import Space
+from transient.scenario.sources import Source
+from transient.summaries import policy_words
+
+STORED = CASES / "experience-v1.json"
+
+
+def test_it_is_read_whole(tmp_path):
+    experience.write(again := tmp_path / "again.json", experience.read(STORED))
+    assert json.loads(again.read_text()) == json.loads(STORED.read_text())
+
+
+def test_it_is_still_known_for_its_plant():
+    for instance, rate in zip(experience.read(STORED), (1.4, 1.2), strict=True):
+        scenario = two_ways(rate=rate, horizon=50)
+        assert instance.plant == experience.plant_of(scenario, Choices().completed(scenario))
+        assert instance.parameters == pytest.approx(experience.parameters_of(scenario))
+
+
+def test_its_trials_still_mean_the_same_policies():
+    scenario, reaches = two_ways(horizon=50), {Source.of("A queue"): 11, Source.of("B state"): 1}
+    decisions = Decisions(scenario, [lever_of(scenario, name) for name in Choices().completed(scenario).levers])
+    space = Space(sensors_for(scenario, list(reaches), reaches), decisions, 4)
+    first = experience.read(STORED)[0]
+    evidence, _ = first.on_markings(space)
+    assert evidence.scores == pytest.approx([2.68055, 2.90985, math.inf], abs=1e-5)
+    rules = policy_words.sentences(scenario.with_control(control_of(space, first.trials[1].candidate(space))))
+    assert rules == ["Send jobs to B when A has 7 or more waiting and B is working."]
