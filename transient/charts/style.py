@@ -1,11 +1,15 @@
 """What all charts share: colours, axes, and the safe handling of names and numbers."""
 
 import html
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from transient.arrays import Floats, true_runs
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 Spec = dict[str, Any]
 
@@ -18,7 +22,15 @@ LEFT_MARGIN, RIGHT_MARGIN = 104, 20
 # For a chart that stands alone.
 MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
 LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
-ON_PAPER = {"template": "none", "paper_bgcolor": "white"}  # for a notebook, whose own background is unknown
+
+NO_CYCLE_TIME = "No jobs are released, or too few finish."
+
+
+def on_paper(figure: Spec) -> "go.Figure":
+    """As Plotly's own type, for a notebook, whose background is unknown."""
+    import plotly.graph_objects as go  # slow to import
+
+    return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
 
 
 def colour(rgb: tuple[int, int, int], opacity: float = 1) -> str:
@@ -51,6 +63,12 @@ def axis(title: str, **settings: Any) -> Spec:
     # Otherwise Plotly measures every label, which takes a third of its drawing time.
     unmeasured = {"automargin": False, "tickangle": 0, "ticklabeloverflow": "allow"}
     return {"title": heading} | lines | digits | unmeasured | settings
+
+
+def names_axis(names: Sequence[str]) -> Spec:
+    """For a horizontal bar each, from the top down."""
+    ticks = {"tickvals": list(map(plain, names)), "ticktext": [plain(shortened(name, 18)) for name in names]}
+    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks)
 
 
 def layout(height: int, **settings: Any) -> Spec:
