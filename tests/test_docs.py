@@ -18,12 +18,12 @@ def block(page, language):
     ("page", "printed"),
     [
         ("README.md", "No station is overloaded"),
-        ("docs/reference.md", "Weld"),
-        ("docs/importing.md", "The model repeats the log"),
-        ("docs/optimising.md", "The best plan found"),
-        ("docs/lead-time.md", "95% of jobs are done within"),
-        ("docs/control.md", "With the policy found"),
-        ("docs/comparing.md", "Level, against Surge"),
+        ("docs/reference/python.md", "Weld"),
+        ("docs/guides/importing.md", "The model repeats the log"),
+        ("docs/guides/optimising.md", "The best plan found"),
+        ("docs/guides/lead-time.md", "95% of jobs are done within"),
+        ("docs/guides/control.md", "With the policy found"),
+        ("docs/guides/comparing.md", "Level, against Surge"),
     ],
 )
 def test_python_examples(tmp_path, monkeypatch, capsys, page, printed):
@@ -34,15 +34,15 @@ def test_python_examples(tmp_path, monkeypatch, capsys, page, printed):
 
 
 def test_the_scenario_example(tmp_path):
-    (tmp_path / "example.yaml").write_text(block("docs/scenario.md", "yaml"))
+    (tmp_path / "example.yaml").write_text(block("docs/reference/scenario.md", "yaml"))
     assert transient.check(transient.load(tmp_path / "example.yaml")).bottleneck == "Build"
 
 
 def test_the_policy_example(tmp_path):
-    (path := tmp_path / "example.yaml").write_text(to_yaml(transient.example()) + block("docs/control.md", "yaml"))
+    (path := tmp_path / "example.yaml").write_text(to_yaml(transient.example()) + block("docs/guides/control.md", "yaml"))
     assert transient.load(path).control.markings[0].name == "crowded"
 
 
 def test_every_public_name_is_documented():
-    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert [name for name in transient.__all__ if f"`{name}" not in reference] == []
