@@ -1,1 +1,1 @@
-"""Speed and memory, measured. docs/measurements.md has the figures."""
+"""Speed and memory, measured. docs/background/measurements.md has the figures."""

@@ -1,7 +1,7 @@
 """Every method's error and time on every reference case: python -m benchmarks.method_table [--write] [CASE.yaml ...]
 
 It takes the cases in tests/cases, and any others that have their reference as a CSV file beside them. With --write,
-the table replaces the one in docs/measurements.md.
+the table replaces the one in docs/background/measurements.md.
 """
 
 import os

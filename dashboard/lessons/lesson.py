@@ -1,4 +1,4 @@
-"""A lesson's file: Markdown under a YAML heading. docs/teaching.md is its reference."""
+"""A lesson's file: Markdown under a YAML heading. docs/reference/lessons.md is its reference."""
 
 import math
 import re

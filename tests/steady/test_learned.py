@@ -48,7 +48,7 @@ FACTORIES = {
 @pytest.mark.parametrize("name", FACTORIES)
 def test_each_block_follows_the_engine(settle, name):
     truth, found = settle(FACTORIES[name], precision=0.01), settle(FACTORIES[name], "slqna")
-    part = 0.14 if name in ("lpt", "routes that part") else 0.09  # its two weak spots: docs/measurements.md has them
+    part = 0.14 if name in ("lpt", "routes that part") else 0.09  # weak spots: docs/background/measurements.md
     for key, figure in truth.figures.items():
         within = {"cycle_time": part if key.station or key.product else 0.06, "cycle_time_p95": 0.15}.get(key.metric)
         if within:

@@ -1,4 +1,4 @@
-"""Time to recover, from an overload or from an initial backlog. docs/comparing.md defines it."""
+"""Time to recover, from an overload or from an initial backlog. docs/reference/results.md defines it."""
 
 import math
 from collections.abc import Callable, Sequence

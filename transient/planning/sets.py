@@ -1,4 +1,4 @@
-"""A set of named scenarios as one file, version 1. docs/sharing.md is its reference."""
+"""A set of named scenarios as one file, version 1. docs/reference/formats.md is its reference."""
 
 from collections.abc import Container
 from itertools import chain, count

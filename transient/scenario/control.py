@@ -1,4 +1,4 @@
-"""A control policy, as the scenario file gives it. docs/control.md is its reference."""
+"""A control policy, as the scenario file gives it. docs/reference/policy.md is its reference."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Self

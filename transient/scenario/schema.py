@@ -1,4 +1,4 @@
-"""The scenario format, version 1. docs/scenario.md is its reference."""
+"""The scenario format, version 1. docs/reference/scenario.md is its reference."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

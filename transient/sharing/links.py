@@ -1,4 +1,4 @@
-"""A link that carries a scenario, the chosen methods and the seed. docs/sharing.md is its reference."""
+"""A link that carries a scenario, the chosen methods and the seed. docs/reference/formats.md is its reference."""
 
 from collections.abc import Iterable
 from typing import Annotated

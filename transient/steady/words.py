@@ -9,7 +9,7 @@ from transient import wording
 if TYPE_CHECKING:
     from transient.steady.result import Figure, SteadyState
 
-# Mean errors on factories that no model was trained on: docs/measurements.md has the method.
+# Mean errors on factories that no model was trained on: docs/background/measurements.md has the method.
 _USUAL_ERRORS = {
     "slqna": "On other factories its mean cycle time was off by 1% to 2%, and its 95% quote by about 3%",
     "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 3%",

@@ -1,1 +1,1 @@
-"""Transfer-function models: difference equations fitted to simulation. docs/models.md describes them."""
+"""Transfer-function models: difference equations fitted to simulation. See docs/background/fitted-models.md."""

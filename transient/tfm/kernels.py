@@ -1,4 +1,4 @@
-"""The difference equations, compiled. Amounts are jobs per interval. docs/models.md sets them out.
+"""The difference equations, compiled. Amounts are jobs per interval. docs/background/fitted-models.md sets them out.
 
 They share one file because numba notices a change only in a kernel's own file.
 """

@@ -2,7 +2,7 @@
 
 They were fitted by least squares to simulations of seeded random shops, and rounded. No reference case took part.
 None has any effect where all times are exponential and equal at a station, and releases are Poisson.
-docs/approximations.md describes the shops, and `python -m benchmarks.random_shop_accuracy` tests on others.
+docs/background/approximations.md describes the shops, and `python -m benchmarks.random_shop_accuracy` tests on others.
 """
 
 MEMORY = 3.5  # a queue's memory, over the time that its noise takes to build up its variance
