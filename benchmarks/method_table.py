@@ -18,7 +18,7 @@ from transient import methods, scoring, verdict, wording
 from transient.running.options import Options
 
 ROOT = Path(__file__).parent.parent
-PAGE = ROOT / "docs" / "measurements.md"
+PAGE = ROOT / "docs" / "background" / "measurements.md"
 
 
 def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:

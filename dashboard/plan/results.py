@@ -64,9 +64,8 @@ def results(workspace: Workspace, run: Run) -> None:
         st.html(trust(status, preview) if preview else under_control(forecast, status.finished))
     with curves:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
-        st.html(
-            f'<p class="sentence of-the-plan">{rough}{"All products: " if product else ""}{explained(sentence)}</p>'
-        )
+        told = explained(f"All products: {sentence}" if product else sentence)
+        st.html(f'<p class="sentence of-the-plan">{rough}{told}</p>')
         figure = forecast_figure(forecast, product, previewed, ghost.forecast)
         figure["layout"]["uirevision"] = workspace.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
