@@ -1,4 +1,4 @@
-"""If I release work into my factory like this, what happens to WIP, output and lead time?
+"""If I release work into my factory like this, what happens to WIP, output and cycle time?
 
 The names below are the whole public API. The modules behind them may change in any release.
 """

@@ -157,7 +157,11 @@ def _check(imported: LogImport) -> None:
     )
     st.html(f'<dl class="figures">{"".join(cards)}</dl>')
     markup.say(IN_SAMPLE, "aside")
-    chart("log-check", log_figure(imported.forecast, imported.log_curves), "The log's WIP and output over the model's")
+    chart(
+        "log-check",
+        log_figure(imported.forecast, imported.log_curves),
+        "The log's WIP and output over the simulation's",
+    )
 
 
 def _details(imported: LogImport) -> None:

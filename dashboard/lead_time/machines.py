@@ -58,14 +58,14 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
 def _goal(asked: Asked, possible: list[str]) -> sizing.Goal | None:
     unit = UNIT_NAMES[asked.scenario.time_unit]
     scope = hash((unit, *sorted(possible)))  # another factory starts afresh
-    key, tip = remembered(f"lead-wanted-{scope}", None), "From a job's release until it is done."
+    key, tip = remembered(f"lead-wanted-{scope}", None), "From when a job enters until it is done."
     lead_time = st.number_input(f"Lead time ({unit}s)", value=None, step=1.0, format="%g", key=key, help=tip)
     key = remembered(f"lead-stations-{scope}", possible[: sizing.MOST_STATIONS])
     stations = st.multiselect(
         "Stations that may change", possible, key=key, max_selections=sizing.MOST_STATIONS, wrap=True
     )
     tip = "Try first come first served, shortest time first and the others at each of these stations."
-    reorder = st.checkbox("Try other queue orders", key=remembered("lead-reorder", True), help=tip)
+    reorder = st.checkbox("Try other disciplines", key=remembered("lead-reorder", True), help=tip)
     if not (lead_time and lead_time > 0 and stations):
         return None
     return sizing.Goal(

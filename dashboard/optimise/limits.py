@@ -46,7 +46,9 @@ def limits(work: Workspace, disabled: bool) -> Choices:
             if (value := number(place, label, f"{kind}-{name}", tip)) is not None:
                 rates[kind][name] = value
     left, right = st.columns(2, gap="xsmall")
-    max_wip = number(left, "Max WIP", "wip", "A ceiling on mean WIP, at every date. A single run can go above it.")
+    max_wip = number(
+        left, "Max WIP", "wip", "A ceiling on mean WIP, at every date. A single replication can go above it."
+    )
     level = number(
         right, "Service level (%)", "service", "Each product's least chance of being on time, at every date."
     )

@@ -88,7 +88,14 @@ def _stations(unit: str) -> list[Column]:
         Column("name", "Name", "text", width=2.5),
         Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.25),
         Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
-        Column("discipline", "Queue order", "choice", "Among jobs of one priority.", choices=_DISCIPLINES, width=2.6),
+        Column(
+            "discipline",
+            "Discipline",
+            "choice",
+            "The order of its queue, within one priority.",
+            choices=_DISCIPLINES,
+            width=2.6,
+        ),
         Column("batch.min", "Smallest", help="A batch waits for this many jobs.", placeholder="1", group="Batch"),
         Column("batch.max", "Largest", help="Jobs that one machine takes at once.", placeholder="1", group="Batch"),
         *_distribution("setup", "Setup for another product", unit, (("", "No setup"),)),
@@ -153,7 +160,7 @@ def _route(draft: Draft, unit: str) -> list[Column]:
 
 
 def _step_memory(draft: Draft, unit: str) -> list[Column]:
-    runs = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in runs."
+    runs = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in streaks."
     choosing = "By dispatch, a job takes a way that has room, and a control policy can choose which."
     return [
         _route(draft, unit)[0],

@@ -25,7 +25,7 @@ from transient.summaries import summary
 if TYPE_CHECKING:
     from transient.simulation.film import Film
 
-ABOUT = "A forecast is the mean of many runs, and your factory will live through only one. This is one of them."
+ABOUT = "A forecast is the mean of many replications, and your factory will live through only one. This is one of them."
 MOST_STATIONS = 16  # that are drawn
 MOST_LOGGED = 300_000  # rows, which the browser gets in one message
 
@@ -36,8 +36,8 @@ def watch_page() -> None:
     filming = studio().filming(scenario, work.seed, number - 1)
     run = simulator().run_for(scenario, work.seed)
     run.begin()
-    name = f"{file_stem(scenario.name)}-run-{number}.csv"
-    header(work, lambda: save_button("log", "Save run as log", name, lambda: _log(scenario, work.seed, number - 1)))
+    name = f"{file_stem(scenario.name)}-replication-{number}.csv"
+    header(work, lambda: save_button("log", "Save as event log", name, lambda: _log(scenario, work.seed, number - 1)))
     about(work, ABOUT)
     status = run.status
     with st.container():
@@ -63,7 +63,7 @@ def watch_page() -> None:
         on_refresh_change=lambda: None,
     )
     if status.failure:
-        markup.notice(f"There is no mean of many runs. {status.failure}")
+        markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:
         markup.say(f"The mean is of {summary.trust(status.forecast)}", "aside")
 

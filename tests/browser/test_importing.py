@@ -22,7 +22,7 @@ def test_a_pasted_table_is_previewed_and_asks_before_it_guesses(page):
 
 def test_a_watched_run_is_saved_as_a_log_and_comes_back_as_a_factory(page):
     go_to(page, "Watch")
-    log = downloaded(page, "Save run as log").path().read_bytes()
+    log = downloaded(page, "Save as event log").path().read_bytes()
     go_to(page, "Factory")
     press(page, "Import log")
     expect(page.get_by_text("Upload an export")).to_be_visible()

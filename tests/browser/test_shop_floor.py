@@ -56,7 +56,7 @@ def test_the_factory_page_sets_orders_scrap_and_the_rules_of_a_queue(page):
     go_to(page, "Factory")
     type_in(page, "Start date", "2027-01-04")
     type_in(page, "Buffer of station 2", "6")
-    page.get_by_label("Queue order of station 1").select_option(label="Shortest time first")
+    page.get_by_label("Discipline of station 1").select_option(label="Shortest time first")
     press(page, "Add order")
     type_in(page, "Date of order 1", "2027-01-11")
     type_in(page, "Jobs of order 1", "40")

@@ -43,13 +43,13 @@ def test_one_run_plays_pauses_and_scrubs(visit, server):
     for frame, state in (("250", "7 waiting, 1 of 1 working"), ("500", "6 waiting, 0 of 1 working, 1 down")):
         time.fill(frame)
         expect(page.get_by_role("img", name=f"<b>x</b>: {state}", exact=True)).to_be_visible()
-    expect(page.get_by_text("6 in this run, 6 on average")).to_be_visible()
+    expect(page.get_by_text("6 in this replication, 6 on average")).to_be_visible()
     expect(page.locator(".dots .dot")).to_have_count(6)
 
     page.get_by_role("button", name="Play").click()
     expect(time).not_to_have_value("500")
     press(page, "Pause")
     paused = time.input_value()
-    press(page, "Another run")
-    expect(page.get_by_text("run 2", exact=True)).to_be_visible()
+    press(page, "Another replication")
+    expect(page.get_by_text("replication 2", exact=True)).to_be_visible()
     expect(time).to_have_value(paused)

@@ -17,7 +17,7 @@ def test_it_prints_the_policy_writes_it_and_learns_from_the_last_run(control):
     assert all(words in out for words in ("Hold releases when the stock", "No control", "Best WIP cap", "Decision"))
     assert transient.load("ruled.yaml").control.markings[0].hold == ("releases",)
     curve = pd.read_csv("curve.csv")
-    assert list(curve) == ["evaluations", "search", "random"]
+    assert list(curve) == ["candidates", "search", "random"]
     assert curve["search"].is_monotonic_decreasing
     assert "learned from 1 earlier run" in control("--experience seen.json --surrogate linear")[1]
 

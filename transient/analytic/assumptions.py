@@ -111,8 +111,8 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
 }
 
 REPLAYED = {
-    "traces": "replays the trace at {} from its first value in every run, and again whenever it ends, so its intervals "
-    "leave out how other times would differ"
+    "traces": "replays the trace at {} from its first value in every replication, and again whenever it ends, so its "
+    "intervals leave out how other times would differ"
 }
 UNORDERED = {"traces": "takes the trace at {} as independent times, whatever their order"}
 FORGETFUL = {
@@ -187,7 +187,7 @@ UNCHANGING = UNCONTROLLED | {
     "orders": "the dated orders of {} (releases.orders)",
 }
 CIRCULATING = UNCHANGING | {"stray wip": "the initial_wip of {} at a step that no released job reaches"}
-UNFITTED = {"traces": "the trace at {}, which would be the same in every run that it learns from"}
+UNFITTED = {"traces": "the trace at {}, which would be the same in every replication that it learns from"}
 
 
 def stretched(scenario: Scenario, treatments: Mapping[str, str]) -> Iterator[str]:

@@ -115,7 +115,7 @@ def import_log(
 
 
 def event_log(scenario: Scenario, *, seed: int | None = None) -> "pd.DataFrame":
-    """One simulated run up to the horizon, with a row for each step that a job finished. `import_log` reads it."""
+    """One replication up to the horizon, with a row for each step that a job finished. `import_log` reads it."""
     from transient.simulation import journal
 
     require_scenario(scenario, "event_log")

@@ -32,8 +32,8 @@ def predict(
     method: "simulation" (compiled), "simpy" (the same model, readable and slow), "tfm" (instant, from a fitted
         model), "markov" (instant, with no training), "onbtm", "rwbtm" and "mva" (Askin and Hanumantha's, rougher in
         that order), or "psa" (steady-state formulas, as a baseline).
-    replications, precision: stop after so many runs, or when mean WIP's 95% interval is within this share of it.
-        With neither, stop at 0.01 or after some ten seconds' work.
+    replications, precision: stop after so many replications, or when mean WIP's 95% interval is within this share
+        of it. With neither, stop at 0.01 or after some ten seconds' work.
     seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random
         numbers.
     workers: threads; by default one for each core.

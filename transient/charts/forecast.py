@@ -133,7 +133,7 @@ class _Curves(NamedTuple):
             line(times, values, name, self.look.rgb, "solid", 0) | {"showlegend": False}
             for values, name in ((low, "5th percentile"), (high, "95th percentile"))
         ]
-        return [band(times, low, high, "9 runs in 10", self.look.rgb, 0.23), *edges]
+        return [band(times, low, high, "9 replications in 10", self.look.rgb, 0.23), *edges]
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:

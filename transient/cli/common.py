@@ -25,7 +25,7 @@ _SCENARIO_HELP = f"A YAML or JSON file, or an example: {', '.join(examples.NAMES
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
 _METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
 MethodName = Annotated[str, typer.Option(help=_METHOD_HELP)]
-Replications = Annotated[int | None, typer.Option(help="Stop simulating after this many runs.")]
+Replications = Annotated[int | None, typer.Option(help="Stop simulating after this many replications.")]
 Precision = Annotated[
     float | None, typer.Option(help="Stop simulating when mean WIP is known to within this share, such as 0.005.")
 ]

@@ -35,9 +35,7 @@ def control(
     effort: Annotated[float, typer.Option(help="A multiple of the usual amount of simulation.")] = 1,
     seed: Seed = None,
     workers: Workers = None,
-    convergence: Annotated[
-        Path | None, typer.Option(help="Write the best score after each evaluation, as CSV.")
-    ] = None,
+    convergence: Annotated[Path | None, typer.Option(help="Write the best score after each candidate, as CSV.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with the policy that was found.")] = None,
 ) -> None:
     """Search for a control policy: what to watch, and when to hold releases or where to send jobs.

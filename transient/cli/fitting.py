@@ -48,7 +48,7 @@ def fit(
     transient_period: Annotated[float | None, typer.Option(help="The length that scales the training plans.")] = None,
     interval: Annotated[float | None, typer.Option(help="The equations' time step.")] = None,
     effort: Annotated[float | None, typer.Option(help="A multiple of the usual amount of simulation.")] = None,
-    replications: Annotated[int | None, typer.Option(help="Runs of each training plan.")] = None,
+    replications: Annotated[int | None, typer.Option(help="Replications of each training plan.")] = None,
     precision: Annotated[float | None, typer.Option(help="A relative standard error of mean WIP to reach.")] = None,
     degree: Annotated[int | None, typer.Option(help="The terms' highest degree, from 1 to 3.")] = None,
     lags: Annotated[int | None, typer.Option(help="How far back a polynomial looks, from 1 to 3.")] = None,

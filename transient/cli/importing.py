@@ -146,7 +146,7 @@ def export_log(
     out: Annotated[Path, typer.Option(help="The CSV file to write.")],
     seed: Seed = None,
 ) -> None:
-    """Simulate one run, and write it as an event log that import-log reads."""
+    """Simulate one replication, and write it as an event log that import-log reads."""
     opened = open_scenario(scenario)
     require_usable(out, scenario, "CSV")
     with stoppable(scenario):

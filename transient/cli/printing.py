@@ -173,7 +173,7 @@ def print_log_import(imported: LogImport) -> None:
         words=(0, 1, 4),
     )
     rows = [[each.label, number(each.log), number(each.model), f"{each.gap:+z.1%}"] for each in imported.checks()]
-    _print_table(["", "Log", "Model", "Gap"], rows)
+    _print_table(["", "Log", "Simulated", "Gap"], rows)
     _say("", imported.summary(), IN_SAMPLE, "--report FILE.html draws both, and each fit against its histogram.")
 
 

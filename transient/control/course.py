@@ -76,7 +76,7 @@ class _Course:
                 found.append(result)
                 self.spent += cost(result)
                 if self.options.report:
-                    detail = f"{wording.counted(round(self.spent), 'evaluation')} so far"
+                    detail = f"{wording.counted(round(self.spent), 'candidate')} so far"
                     self.options.report(Progress(self.activity, min(self.spent / self.evaluations, 0.99), detail))
         return found
 
@@ -186,7 +186,7 @@ class _Course:
     def notes(self, explored: int, affordable: int) -> Iterator[str]:
         scenario = self.scenario
         if (others := len(self.past) - len(self.lessons)) > 0:
-            earlier = wording.counted(others, "earlier run")
+            earlier = wording.counted(others, "earlier instance")
             yield f"Nothing was learned from {earlier} of the search, with another layout, objective or levers."
         if affordable <= explored < FEW_EXPLORED:
             yield f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."

@@ -158,7 +158,9 @@ class BestPolicy:
     def trust(self) -> str:
         runs = max(len(each.sample.cost) if each.sample else 0 for each in self._judged.values())
         tried = f"{len(self._guided):,} candidates on {wording.counted(self._choices_tried, 'choice')} of sources"
-        taught = f", and learned from {wording.counted(self._learned_from, 'earlier run')}" * bool(self._learned_from)
+        taught = f", and learned from {wording.counted(self._learned_from, 'earlier instance')}" * bool(
+            self._learned_from
+        )
         return (
             f"The search tried {tried}{taught}. These figures are from {runs:,} fresh replications of the whole plan, "
             f"seed {self.seed}, with 95% intervals. Time in the backlog is no part of cycle time or cost."
@@ -187,11 +189,11 @@ class BestPolicy:
         return pd.DataFrame(rows, columns=["policy", "measure", *Figure._fields])
 
     def convergence(self) -> "pd.DataFrame":
-        """The best score after each evaluation: evaluations, search, random. Scores include any fine for throughput."""
+        """The best score after each candidate: evaluations, search, random. Scores include any fine for throughput."""
         import pandas as pd
 
         best = {"search": np.minimum.accumulate(self._guided), "random": np.minimum.accumulate(self._blind)}
-        return pd.DataFrame({"evaluations": np.arange(1, len(self._guided) + 1), **best})
+        return pd.DataFrame({"candidates": np.arange(1, len(self._guided) + 1), **best})
 
     def plot(self) -> "go.Figure":
         """The convergence of the search, against random search."""

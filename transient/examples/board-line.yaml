@@ -1,7 +1,7 @@
 version: 1
 name: Circuit board line
 description: >-
-  The week starts with a backlog, and releases pause each night. Test breaks down now and then, so one run can stray
+  The week starts with a pile of WIP, and releases pause each night. Test breaks down now and then, so one replication can stray
   far from the mean: see how wide the WIP band is.
 time_unit: h
 horizon: 120

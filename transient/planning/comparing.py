@@ -90,12 +90,17 @@ def comparison_of(
             baseline_rows, baseline_wip = rows, means.wip
             outcomes[name] = Outcome(given, forecast, figures, {}, None)
             continue
-        with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
-            differences = {key: _estimate(sample, rows[key] - baseline_rows[key], least[key]) for key in measures}
+        differences = {key: _estimate(sample, _less(rows[key], baseline_rows[key]), least[key]) for key in measures}
         gap = means.wip - baseline_wip
         margin = sample.half_width(gap)
         outcomes[name] = Outcome(given, forecast, figures, differences, Curve(gap[0], gap[0] - margin, gap[0] + margin))
     return Comparison(outcomes=outcomes)
+
+
+def _less(ours: Floats, baseline: Floats) -> Floats:
+    """Sums of the same whole numbers can differ in their last bits, which must not pass for an effect."""
+    with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
+        return np.where(np.abs(ours - baseline) < 1e-11 * np.abs(baseline), 0.0, ours - baseline)
 
 
 def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
@@ -103,7 +108,6 @@ def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
     if not known[0] or known.mean() < 1 - MOST_ENDLESS:
         return Estimate(float(rows[0]), math.nan)
     margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
-    # Sums of the same whole numbers can differ in their last bits, which must not pass for an effect.
     value, margin = (round(each, 12) + 0.0 for each in (float(rows[0]), margin))
     agree_by_luck = value and not margin and sample.tally.replications < MIN_REPLICATIONS
     return Estimate(value, math.nan if agree_by_luck else margin)

@@ -34,7 +34,7 @@ def trust(comparison: Comparison) -> str:
         return summary.trust(forecasts[0])
     runs = f"{wording.counted(forecasts[0].replications or 0, 'replication')} of each, seed {forecasts[0].seed}"
     if forecasts[0].precision is None:
-        return f"{runs}: one run says nothing about noise."
+        return f"{runs}: one alone says nothing about noise."
     roughest = wording.percent(max(each.precision or 0 for each in forecasts))
     return f"{runs}: each mean WIP is within ±{roughest}, with 95% confidence."
 

@@ -28,7 +28,7 @@ _FEATURES = (
     (["correlated times"], "Successive processing times at {} are autocorrelated.", ""),
     (["correlated routing"], "The way that a job of {} takes depends on the way that the last one took.", ""),
     (["dispatch"], "A job that is done at {} takes an open way that has room, and waits if there is none.", ""),
-    (["traces"], "Times at {} are replayed from a trace, the same in every run.", ""),
+    (["traces"], "Times at {} are replayed from a trace, the same in every replication.", ""),
     (["breakdowns"], "Machines break down at {}, and then resume their work.", "No machine breaks down."),
 )
 

@@ -1,7 +1,7 @@
 """Control variates: the jobs released in each stretch of the plan, whose mean is known exactly.
 
 Every curve is regressed on the same counts, which comes to giving each replication one weight. So jobs stay conserved,
-the parts add up to the totals, and what is 0 in every run stays 0.
+the parts add up to the totals, and what is 0 in every replication stays 0.
 """
 
 import math
@@ -99,5 +99,7 @@ class ControlSums:
         joining = np.equal.outer(np.unique(groups), groups) * 1.0
         scatter = joining @ (self.squares - replications * np.outer(luck, luck)) @ joining.T
         sizes, directions = np.linalg.eigh(scatter)
-        varying = sizes > 1e-3 * replications  # releases that are all but even can have the same count in every run
+        varying = (
+            sizes > 1e-3 * replications
+        )  # releases that are all but even can have the same count in every replication
         return Regression((directions[:, varying] / np.sqrt(sizes[varying])).T @ joining, luck)

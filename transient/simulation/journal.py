@@ -21,7 +21,9 @@ def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: in
     engine = CompiledEngine(scenario, seed, follow=False)
     count = int(engine.run(range(replication, replication + 1)).operations[0])
     if count > most_rows:
-        raise InputError(f"This run's log would have {count:,} rows; the limit is {most_rows:,}. Shorten the horizon.")
+        raise InputError(
+            f"This replication's log would have {count:,} rows; the limit is {most_rows:,}. Shorten the horizon."
+        )
     floor = engine.logged(replication, count)
     lines = floor.journal
     steps = floor.steps[lines["step"]]

@@ -76,7 +76,7 @@ def _against_demand(forecast: Forecast, product: str) -> Iterator[Figure]:
         worst = f"{wording.percent(round(chances.min(), 3))} {when}"
         share = wording.percent(round(float(on_time_share(forecast, chances, product)), 3))
         yield Figure(
-            "On time", f"{share} of the time", f"lowest chance {worst}" if chances.min() < 1 else "in every run"
+            "On time", f"{share} of the time", f"lowest chance {worst}" if chances.min() < 1 else "in every replication"
         )
 
 
@@ -169,7 +169,7 @@ def trust(forecast: Forecast) -> str:
     runs = f"{wording.counted(forecast.replications, 'replication')}, seed {forecast.seed}"
     runs += "" if forecast.warm_up is None else ", starting settled"
     if forecast.precision is None:
-        return f"{runs}: one run says nothing about precision."
+        return f"{runs}: one alone says nothing about precision."
     if forecast.precision == 0:
         return f"{runs}: all gave the same WIP, so they say nothing of rarer events."
     return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."

@@ -163,7 +163,7 @@ def validation_plans(loads: Sequence[float], layout: Layout, typical_wip: float,
     if conserving:
         plans += [
             episode("A surge and a pause", (1.5, 1.2, 2.2, 0.6, 1.5), (0.65, 1.25, 0.7, 0, 0.8)),
-            episode("A backlog at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, (0, 0.5))),
+            episode("A pile at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, (0, 0.5))),
         ]
     return [each._replace(loads=np.clip(each.loads, *_ends(loads))) for each in plans]
 

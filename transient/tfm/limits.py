@@ -71,7 +71,7 @@ def _start(model: Model, waiting: Floats) -> Iterator[str]:
         if (worst := max(backlogs, default=0)) > DOUBTFUL_ERROR:
             yield (
                 f"The initial WIP has {wording.counted(waiting.max(), 'job')} at one step, so the first part of the "
-                f"curves is rough: on other backlogs, the model was off by as much as {wording.percent(worst)}."
+                f"curves is rough: on other piles, the model was off by as much as {wording.percent(worst)}."
             )
 
 

@@ -16,7 +16,7 @@ QUEUE_SIGNALS = {
     "emptiness": Symbol("e", "how near the queue is to empty", r"\frac{n}{q+n}"),
     "queue": Symbol("w", "the queue, beside a typical one", r"\frac{q-Q}{q+Q}"),
     "backlog": Symbol("b", "the queue, beside a very long one", r"\frac{q}{q+8Q}"),
-    "spread": Symbol("c", "how much the queue differs between runs", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
+    "spread": Symbol("c", "how much the queue differs between replications", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
     "log_spread": Symbol(r"\ell", "the same, on a log scale", r"\ln\left(\frac{c+1}{2}+0.01\right)"),
     "load": Symbol(r"\rho", "the load now", r"\frac{a}{\mu}-0.7"),
     "recent_load": Symbol(r"\rho_1", "the recent load", r"L_{\tau_1}\,\rho"),

@@ -80,7 +80,7 @@ def _short(values: Floats, digits: int = 5) -> tuple[float, ...]:
 
 
 def mean_error(checks: Sequence[Trial]) -> float:
-    """Over the plans that start empty. The error from a backlog is told only to a plan that has a large one."""
+    """Over the plans that start empty. The error from a pile is told only to a plan that has a large one."""
     return round(float(np.mean([trial.error for trial in checks if trial.starts_empty])), 5)
 
 

@@ -20,7 +20,7 @@ class Player {
     this.speed = html("select", { "aria-label": "Speed" }, ...Object.keys(SECONDS).map((name) => html("option", {}, name)));
     this.speed.value = "Normal";
     this.clock = html("b", { class: "clock" });
-    const another = button("Another run", () => this.trigger("another", Date.now()));
+    const another = button("Another replication", () => this.trigger("another", Date.now()));
     this.floor = new FloorView();
     this.wip = new WipView((share) => this.seek(Math.round(share * this.last)));
     const bar = html("div", { class: "row bar" }, this.play, this.clock, this.scrubber, this.speed, another);

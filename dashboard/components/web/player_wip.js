@@ -18,7 +18,7 @@ export class WipView {
     };
     this.reading = html("span", { class: "reading" });
     this.thisRun = key("run", "");
-    const legend = html("div", { class: "legend" }, this.thisRun, key("mean", "mean of many"), key("band", "9 runs in 10"));
+    const legend = html("div", { class: "legend" }, this.thisRun, key("mean", "mean of many"), key("band", "9 replications in 10"));
     const heading = html("div", { class: "heading" }, html("b", {}, "WIP"), this.reading);
     this.root = html("div", {}, heading, this.canvas, legend);
   }
@@ -52,7 +52,7 @@ export class WipView {
       this.run,
       this.now,
     );
-    this.thisRun.lastChild.textContent = `run ${data.number}`;
+    this.thisRun.lastChild.textContent = `replication ${data.number}`;
     this.frame = null;
   }
 
@@ -65,6 +65,6 @@ export class WipView {
     this.now.setAttribute("cx", this.x(time));
     this.now.setAttribute("cy", this.y(jobs));
     const usual = this.means ? `, ${format(valueAt(this.means, time), 2)} on average` : "";
-    this.reading.textContent = `${format(jobs, 9)} in this run${usual}`;
+    this.reading.textContent = `${format(jobs, 9)} in this replication${usual}`;
   }
 }

@@ -156,8 +156,8 @@ def _about_stations(found: Found, table: pd.DataFrame) -> Iterator[Note]:
 def _about_cases(visits: Visits, cases: pd.DataFrame) -> Iterator[Note]:
     if not visits.has_releases:
         text = (
-            "A case is released when its first row starts. The log shows no queue before that, where the model may "
-            "have one."
+            "A case is released when its first row starts. The log shows no queue before that, where the simulation "
+            "may have one."
         )
         yield Note(text, "--released names a column of release times.")
     if count := int(cases["was_there"].sum()):

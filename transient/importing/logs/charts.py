@@ -25,13 +25,13 @@ _LOG = (ORANGE, "solid", 2)
 def log_figure(forecast: Forecast, log: Mapping[str, Floats]) -> Spec:
     times, model = forecast.times, {name: forecast.curve(name).value for name in (*log, "wip_p05", "wip_p95")}
     wip = [
-        band(times, model["wip_p05"], model["wip_p95"], "9 runs in 10", BLUE, 0.23),
-        line(times, model["wip"], "Model", BLUE, "dash", 2.5),
+        band(times, model["wip_p05"], model["wip_p95"], "9 replications in 10", BLUE, 0.23),
+        line(times, model["wip"], "Simulated", BLUE, "dash", 2.5),
         line(times, log["wip"], "Log", *_LOG),
     ]
     output = [
         line(times, log["released"], "Released", GREY, "dot", 2),
-        line(times, model["output"], "Model", BLUE, "dash", 2.5),
+        line(times, model["output"], "Simulated", BLUE, "dash", 2.5),
         line(times, log["output"], "Log", *_LOG),
     ]
     panels = [

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 CLOSE, ROUGH = 0.1, 0.25  # gaps in mean WIP
 PAGE = 30  # histograms
 IN_SAMPLE = (
-    "These figures are in-sample: the model was fitted to this very log, so they show that it can repeat the past, "
+    "These figures are in-sample: the factory was built from this very log, so they show that it can repeat the past, "
     "and not that it predicts another plan."
 )
 
@@ -48,7 +48,7 @@ class Check(NamedTuple):
         return (
             self.label,
             wording.number(self.model),
-            f"in the model; {wording.number(self.log)} in the log ({self.gap:+z.1%})",
+            f"simulated; {wording.number(self.log)} in the log ({self.gap:+z.1%})",
         )
 
 
@@ -107,10 +107,9 @@ class LogImport:
         )
         processing, queueing, unexplained = (wording.percent(round(each, 3)) for each in self.shares.values())
         return (
-            f"The model {verdict}. Its mean WIP is {wording.number(wip.model)} against the log's "
-            f"{wording.number(wip.log)}, and "
-            f"the log's WIP is within the band of 9 runs in 10 for {wording.percent(inside)} of the time. Of the log's "
-            f"cycle time, "
+            f"The simulation {verdict}. Its mean WIP is {wording.number(wip.model)} against the log's "
+            f"{wording.number(wip.log)}, and the log's WIP is within the band of 9 replications in 10 for "
+            f"{wording.percent(inside)} of the time. Of the log's cycle time, "
             f"{processing} is processing, {queueing} is left to queues, and {unexplained} is waiting that queues do "
             f"not explain."
         )

@@ -69,8 +69,8 @@ def find_visits(log: Log, grouped: Grouped, repeats: str | None) -> Visits:
     table["stay"] = reached - table["ready"]
     if overlaps := int((table["start"] < table["ready"] - 1e-9).sum()):
         text = (
-            f"{wording.counted(overlaps, 'visit')} began before the case's previous one had ended. In the model they "
-            f"follow each other, and the overlap is taken off the waiting."
+            f"{wording.counted(overlaps, 'visit')} began before the case's previous one had ended. In the simulation "
+            f"they follow each other, and the overlap is taken off the waiting."
         )
         notes.append(Note(text))
     if empty := int((table["busy"] == 0).sum()):

@@ -19,7 +19,7 @@ def best_plan_figure(forecast: Forecast) -> Spec:
     panels = [_releases(scenario, each) for each in planned[:MOST_PRODUCTS]]
     totals = [*on_cumulative(forecast, ""), line(times, forecast.curve("output").value, "Output", BLUE, "solid", 2.5)]
     low, high = (forecast.curve(each).value for each in ("wip_p05", "wip_p95"))
-    wip = [style.band(times, low, high, "9 runs in 10", BLUE, 0.23)]
+    wip = [style.band(times, low, high, "9 replications in 10", BLUE, 0.23)]
     wip.append(line(times, forecast.curve("wip").value, "Mean", BLUE, "solid", 2.5))
     panels += [
         *demand_panels(forecast, "", ""),

@@ -40,7 +40,7 @@ class Choices:
             )
         require_effort(self.effort)
         if self.method is not None and self.method not in MODELS:
-            raise InputError(f"'{self.method}' is no model to search on. {suggest(str(self.method), MODELS)}")
+            raise InputError(f"'{self.method}' is no method to search on. {suggest(str(self.method), MODELS)}")
 
     @property
     def limits_on_rates(self) -> dict[str, ByProduct]:

@@ -61,7 +61,7 @@ class _Course:
             self.options.report(Progress(activity, self.share, detail))
 
     def best_plan(self) -> BestPlan:
-        self._report("Trying the baselines", 0)
+        self._report("Trying the simple plans", 0)
         needed = needed_wip(self.space, self.budget.replications, self.options)
         goal, start = self._start(needed)
         search = Search(self.space, goal, start, self.budget.replications, replace(self.options, cancel=self.stop))
@@ -112,7 +112,7 @@ class _Course:
         starts = [*linear, *(space.within(space.rates_of(each)) for each in given)]
         goal, start, scores = None, None, {}
         for at, trial in enumerate(trials.simulate(map(space.plan, starts), runs, self.options)):
-            self._report("Trying the baselines", 0.1 * at / len(starts))
+            self._report("Trying the simple plans", 0.1 * at / len(starts))
             if trial is not None:
                 goal = goal or Goal(space, self.choices, needed, trial)
                 scores[at] = goal.score(trial)
@@ -130,7 +130,7 @@ class _Course:
         def fitting(progress: Progress) -> None:
             self._report("Fitting a model", 0.1 + 0.3 * progress.share, progress.detail)
 
-        self._report("Choosing a fast model", 0.1)
+        self._report("Choosing a fast method", 0.1)
         start, options = self.space.plan(search.best.rates), replace(search.options, report=fitting)
         model, notes = guide.choose(start, search.best.trial, self.choices, options)
         self.method, begun = model.method, self.share
@@ -183,7 +183,9 @@ def _lead_time(space: Space, factor: float) -> str:
         lead = wording.duration(
             factor * routing.flow(products[0]).processing(products[0].route), space.scenario.time_unit
         )
-    return f"The linear programme takes a lead time of {lead}, the best of {len(baselines.LEAD_FACTORS)} in simulation."
+    return (
+        f"The linear programme assumes a cycle time of {lead}, the best of {len(baselines.LEAD_FACTORS)} in simulation."
+    )
 
 
 def _emptying(forecast: Forecast, needed: Floats) -> str:
