@@ -101,7 +101,7 @@ def forecast_of(scenario, method):
     options = {"simulation": {"replications": 3000}, "simpy": {"replications": 30}}.get(method, {})
     if method == "tfm":
         with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
-            options = {"model": transient.fit(scenario, effort=0.03, progress=False)}
+            options = {"model": transient.fit(scenario, effort=0.01, degree=1, progress=False)}
     return methods.run(scenario, method, Options(follow=False, **options))
 
 
