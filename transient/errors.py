@@ -1,6 +1,7 @@
 """What the library raises and warns with."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nlargest
@@ -54,3 +55,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest := get_close_matches(word[:200].casefold(), likeliest, n=1):
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+
+
+def warn_caller(texts: Iterable[str]) -> None:
+    """From a public function, so that each warning points at the user's own line."""
+    for text in texts:
+        warnings.warn(text, ForecastWarning, stacklevel=3)

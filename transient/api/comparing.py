@@ -1,9 +1,8 @@
 """`compare`: several scenarios against a baseline, with paired intervals."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 
-from transient.errors import ForecastWarning, InputError
+from transient.errors import InputError, warn_caller
 from transient.planning.comparing import baseline_first, run
 from transient.planning.comparison import Comparison
 from transient.running.options import Options
@@ -35,8 +34,7 @@ def compare(
             options,
             lambda so_far, _: report(so_far),
         )
-    for text in comparison.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(comparison.warnings)
     return comparison
 
 

@@ -1,14 +1,13 @@
 """`find_policy`: the library's way to search for a control policy."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from transient.control.choices import USUAL_MARKINGS, USUAL_SENSORS, USUAL_SURROGATE, Choices
 from transient.control.result import BestPolicy
-from transient.errors import ForecastWarning, InputError
+from transient.errors import InputError, warn_caller
 from transient.running.options import Options
 from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
@@ -65,6 +64,5 @@ def find_policy(
         past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
     with progress_bar(progress) as report:
         found = course.search(scenario, choices, Options(seed=seed, workers=workers, report=report), list(past))
-    for text in found.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(found.warnings)
     return found

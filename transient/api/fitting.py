@@ -1,9 +1,8 @@
 """`fit`: the library's way to make a transfer-function model."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
-from transient.errors import ForecastWarning
+from transient.errors import warn_caller
 from transient.running.options import Options
 from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
@@ -77,6 +76,5 @@ def fit(
     with progress_bar(progress) as report:
         options = Options(seed=seed, workers=workers, scheduler=scheduler, report=report)
         model, uncached = fit_and_cache(scenario, choices, options)
-    for text in (*uncached, *model.notes):
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller((*uncached, *model.notes))
     return model

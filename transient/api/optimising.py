@@ -1,10 +1,9 @@
 """`optimize`: the release plan of the least expected cost."""
 
-import warnings
 from collections.abc import Mapping
 from threading import Event
 
-from transient.errors import ForecastWarning
+from transient.errors import warn_caller
 from transient.planning.optimiser.choices import Choices
 from transient.planning.optimiser.result import BestPlan
 from transient.running.options import Options
@@ -48,6 +47,5 @@ def optimize(
     )
     with progress_bar(progress) as report:
         best = optimise(scenario, choices, Options(seed=seed, workers=workers, report=report), Event())
-    for text in best.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(best.warnings)
     return best

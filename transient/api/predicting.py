@@ -1,10 +1,9 @@
 """`predict`: the library's way to run any method."""
 
 import os
-import warnings
 
 from transient import methods
-from transient.errors import ForecastWarning
+from transient.errors import warn_caller
 from transient.forecast import Forecast
 from transient.running.options import Options
 from transient.running.progress import progress_bar
@@ -61,6 +60,5 @@ def predict(
             report=report,
         )
         forecast = methods.run(scenario, method, options)
-    for text in forecast.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(forecast.warnings)
     return forecast

@@ -1,9 +1,8 @@
 """`steady_state` and `fewest_machines`: the library's ways to ask where a factory settles."""
 
-import warnings
 from collections.abc import Sequence
 
-from transient.errors import ForecastWarning
+from transient.errors import warn_caller
 from transient.running.options import Options
 from transient.running.progress import progress_bar
 from transient.scenario.schema import Scenario, require_scenario
@@ -39,8 +38,7 @@ def steady_state(
     with progress_bar(progress) as report:
         options = Options(precision=precision, seed=seed, workers=workers, report=report)
         state = methods.run(scenario, method, options, shape)
-    for text in state.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(state.warnings)
     return state
 
 
@@ -74,6 +72,5 @@ def fewest_machines(
     )
     with progress_bar(progress) as report:
         found = sizing.search(scenario, goal, Options(seed=seed, workers=workers, report=report))
-    for text in found.warnings:
-        warnings.warn(text, ForecastWarning, stacklevel=2)
+    warn_caller(found.warnings)
     return found
