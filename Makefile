@@ -1,9 +1,10 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 
-.PHONY: run test benchmark models
+.PHONY: run test test-slow benchmark models
 
 # Flags go in ARGS, as in: make run ARGS="line.yaml --port 9000"
 run: $(INSTALLED)
@@ -13,7 +14,10 @@ test: $(INSTALLED_DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(INSTALLED_DEV)
+	$(PYTEST) -m slow $(ARGS)
 
 benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines

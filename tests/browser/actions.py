@@ -22,8 +22,8 @@ def press(page, name):
 
 def go_to(page, title):
     if title in MENUS:
-        page.get_by_test_id("stTopNavSection").filter(has_text=MENUS[title]).last.click()
-    page.get_by_role("link", name=title, exact=True).click()
+        press(page, MENUS[title])
+    page.get_by_role("menuitem" if title in MENUS else "link", name=title, exact=True).click()
 
 
 def type_in(page, label, text):

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.actions import go_to, open_at, open_example, pick, press, saved, type_in
@@ -5,6 +6,7 @@ from tests.control.plants import make_to_stock
 from tests.shops import exponential, line
 
 
+@pytest.mark.slow
 def test_a_policy_is_found_read_applied_and_followed_on_the_plan_page(visit, server):
     page = open_at(visit, server, make_to_stock(horizon=200, every=5))
     go_to(page, "Control")

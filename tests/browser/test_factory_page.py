@@ -43,6 +43,7 @@ def test_a_station_is_added_to_a_route(factory):
     assert [each.station for each in saved(factory).products[0].route][-2:] == ["Assemble", "Pack"]
 
 
+@pytest.mark.slow
 def test_a_new_product_s_route_is_shown_and_the_choice_is_kept_across_pages(factory):
     press(factory, "Add product")
     expect(factory.get_by_role("combobox", name="Route of")).to_have_value("2. Product 2 (to put right)")
@@ -52,6 +53,7 @@ def test_a_new_product_s_route_is_shown_and_the_choice_is_kept_across_pages(fact
     expect(factory.get_by_text("Releases: Product 2")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_saving_takes_a_value_that_is_still_being_typed(factory):
     for machines, delay in enumerate((0, 30, 100, 300), start=5):
         factory.get_by_label("Machines of station 1").fill(str(machines))
@@ -61,6 +63,7 @@ def test_saving_takes_a_value_that_is_still_being_typed(factory):
         assert transient.load(download.value.path()).stations[0].machines == machines
 
 
+@pytest.mark.slow
 def test_files_open_and_names_stay_text(factory):
     press(factory, "Open file")
     upload(factory, b"version: 1\nhorizn: 3")

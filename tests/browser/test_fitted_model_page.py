@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 import transient
@@ -23,6 +24,7 @@ def test_an_example_previews_with_its_model_and_shows_both_forms(page):
     expect(page.locator(".katex-error")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_a_new_factory_is_fitted_after_a_cancel_and_then_compared_with_its_model(page):
     press(page, "Open file")
     upload(page, to_yaml(SHOP).encode())

@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 import transient
@@ -20,6 +21,7 @@ def test_a_pasted_table_is_previewed_and_asks_before_it_guesses(page):
     assert (scenario.product().releases.rate, scenario.horizon) == (((0, 20), (7, 10)), 14)
 
 
+@pytest.mark.slow
 def test_a_watched_run_is_saved_as_a_log_and_comes_back_as_a_factory(page):
     go_to(page, "Watch")
     log = downloaded(page, "Save as event log").path().read_bytes()

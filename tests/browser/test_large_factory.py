@@ -41,6 +41,7 @@ def test_the_plan_page_puts_the_busiest_first(fab):
     assert (len(rows), rows[0]) == (16, "Wash 29")
 
 
+@pytest.mark.slow
 def test_stations_are_sorted_searched_and_edited_in_place(fab):
     go_to(fab, "Factory")
     table = fab.get_by_role("table", name="Stations")

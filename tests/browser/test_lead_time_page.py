@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.actions import downloaded, go_to, open_at, press, saved, type_in
@@ -25,6 +26,7 @@ def test_a_quote_follows_the_service_level_and_every_view_draws(visit, server):
     expect(page.locator(".transient-chart")).to_contain_text("From settled")
 
 
+@pytest.mark.slow
 def test_an_overloaded_factory_leads_to_the_machines_that_it_needs(visit, server):
     page = open_at(visit, server, line(exponential(1), rate=2.3))
     go_to(page, "Lead time")

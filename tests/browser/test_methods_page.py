@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import transient
@@ -64,6 +65,7 @@ def test_methods_are_overlaid_scored_and_judged(page):
     assert page.locator(".transient-chart").evaluate(span) == [0, 160]
 
 
+@pytest.mark.slow
 def test_the_preview_remembers_its_error_and_offers_a_model_only_where_it_is_far_off(page):
     open_shop(page, SHOP)
     expect(page.locator(".trust")).to_contain_text("The preview is markov")

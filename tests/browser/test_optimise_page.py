@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import CURVES, SIMULATED, stroke
@@ -20,6 +21,7 @@ def test_demand_is_drawn_in_the_plan_editor_and_leaves_the_releases_alone(page):
     assert ([time for time, _ in after.demand.rate], after.releases) == ([0, 7, 35], before.releases)
 
 
+@pytest.mark.slow
 def test_a_search_can_be_stopped_and_its_plan_adopted(page):
     open_example(page, "valve-shop")
     go_to(page, "Optimise")
@@ -34,6 +36,7 @@ def test_a_search_can_be_stopped_and_its_plan_adopted(page):
     assert max(rate for _, rate in saved(page).product("Ball valve").releases.rate) == 15
 
 
+@pytest.mark.slow
 def test_a_result_follows_the_limits_on_screen_and_never_undoes_a_frozen_change(visit, server):
     demand = [[0, 0], [10, 4], [20, 4], [30, 4]]
     job = priced(product("Job", step("M", 10), rate=6, cv=0), demand, wip=1, stock=1.5, late=10)

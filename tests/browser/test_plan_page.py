@@ -30,6 +30,7 @@ def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
     assert saved_rate(page) == OPENING
 
 
+@pytest.mark.slow
 def test_quick_strokes_all_count_and_zoom_survives_them(page):
     chart = page.locator(".transient-chart").first
     (left, _), (right, _) = editor_point(page, 0.2, 0), editor_point(page, 0.7, 0)
@@ -59,6 +60,7 @@ def test_a_finger_draws(visit):
     expect(page.get_by_test_id("stApp")).to_have_css("background-color", "rgb(18, 22, 29)")
 
 
+@pytest.mark.slow
 def test_keys_shapes_and_exact_values(page):
     editor = page.get_by_label("Release plan editor")
     for key in ("Home", "PageUp", "ArrowDown", "Shift+ArrowRight", "End", "Delete"):
@@ -85,6 +87,7 @@ def test_keys_shapes_and_exact_values(page):
     expect(page.locator(".sentence")).to_contain_text("Weld is overloaded from day 14 to 28")
 
 
+@pytest.mark.slow
 def test_each_product_has_its_own_plan_and_each_visitor_their_own_work(visit):
     page, original = visit(), transient.example("flow-shop")
     open_example(page, "flow-shop")
@@ -96,6 +99,7 @@ def test_each_product_has_its_own_plan_and_each_visitor_their_own_work(visit):
     assert saved(visit()) == transient.example()
 
 
+@pytest.mark.slow
 def test_the_editor_and_the_wip_chart_fit_a_projector_in_every_example(page):
     for name in reversed(NAMES):
         open_example(page, name)
@@ -111,6 +115,7 @@ def test_the_editor_and_the_wip_chart_fit_a_projector_in_every_example(page):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
+@pytest.mark.slow
 def test_it_opens_the_scenario_given_and_stops_in_the_middle_of_a_simulation(chromium):
     with dashboard("wafer-fab") as server, chromium.new_page() as page:
         assert server.url.startswith("http://127.0.0.1:")

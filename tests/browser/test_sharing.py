@@ -41,6 +41,7 @@ def test_a_copied_link_gives_another_visitor_the_same_plan_and_numbers(visit, se
     expect(other).to_have_url(address.replace("/?", "/methods?"))
 
 
+@pytest.mark.slow
 def test_a_reload_keeps_the_work_and_no_other_visitor_sees_it(visit, server):
     page = visit(link(server, QUEUE))
     press(page, "Keep")
@@ -66,6 +67,7 @@ def test_a_reload_keeps_the_work_and_no_other_visitor_sees_it(visit, server):
     expect(other.get_by_role("listitem", name="Mine")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_an_idle_tab_does_not_undo_another_s_work_and_back_returns_to_a_link(visit, server):
     page = visit(link(server, QUEUE))
     idle = page.context.new_page()
@@ -89,6 +91,7 @@ def test_an_idle_tab_does_not_undo_another_s_work_and_back_returns_to_a_link(vis
     assert saved_rate(later) == drawn
 
 
+@pytest.mark.slow
 def test_a_link_costs_no_work_and_a_bad_one_says_why(visit, server):
     page = visit(link(server, QUEUE))
     stroke(page, 0.3, 0.5, 0.8)

@@ -1,5 +1,6 @@
 """Shifts, downtime, orders, rework and buffers, as a planner sets them."""
 
+import pytest
 from playwright.sync_api import expect
 
 import transient
@@ -9,6 +10,7 @@ from tests.shops import exponential, machine, product, shop, step
 from transient.scenario.timetable import machine_counts
 
 
+@pytest.mark.slow
 def test_machines_are_drawn_like_releases_and_the_capacity_line_follows(visit, server):
     page = open_at(visit, server, machine(exponential(1), rate=0.5, machines=2, horizon=100))
     pick(page, "Period length", "10 hours")
@@ -25,6 +27,7 @@ def test_machines_are_drawn_like_releases_and_the_capacity_line_follows(visit, s
     expect(page.get_by_text("Overloaded", exact=True)).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
     open_example(page, "two-shifts")
     expect(page.locator(".sentence")).to_contain_text("Mill is overloaded from Mon 11 Jan")
@@ -52,6 +55,7 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
     expect(page.get_by_text("This factory cannot have a model")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_factory_page_sets_orders_scrap_and_the_rules_of_a_queue(page):
     go_to(page, "Factory")
     type_in(page, "Start date", "2027-01-04")

@@ -67,6 +67,7 @@ def test_the_line_s_plan_is_as_cheap_as_a_long_search_by_simulation_found():
     assert best.scenario.with_releases(LINE.product().releases.rate) == LINE
 
 
+@pytest.mark.slow
 def test_two_products_that_share_a_bottleneck_beat_every_baseline():
     best = best_of(transient.example("valve-shop"), effort=0.1)
     _, *others = best.comparison.outcomes.values()
@@ -96,6 +97,7 @@ def test_a_ceiling_on_wip_holds_and_is_used():
     assert 5.3 < values(best_of(LINE, max_wip=6, effort=0.1).forecast, "wip").max() < 6.1
 
 
+@pytest.mark.slow
 def test_a_ceiling_below_the_initial_wip_holds_from_the_first_reported_point():
     fields = transient.example("bike-frames").with_demand(20).to_dict()
     fields["products"][0]["costs"] = COSTS
@@ -126,6 +128,7 @@ def test_a_shortfall_names_its_product_and_the_frozen_periods():
     assert said.endswith("20 jobs short at hour 10, with the frozen periods as they are.")
 
 
+@pytest.mark.slow
 def test_a_service_level_holds_and_is_not_overdone():
     best = best_of(LINE, service_level=0.9, effort=0.2)
     assert 0.89 < values(best.forecast, "on_time").min() < 0.95

@@ -65,6 +65,10 @@ def assert_conserved(forecast):
             assert_allclose(np.sum(shares, axis=0), 1, atol=1e-7)
 
 
+def seeds(count, quick=60):
+    return pytest.mark.parametrize("chosen", [range(quick), pytest.param(range(quick, count), marks=pytest.mark.slow)])
+
+
 def test_with_no_chance_in_the_scenario_the_engines_agree_exactly_and_conserve_jobs():
     deadlocks = 0
     for seed in range(400):
@@ -81,17 +85,19 @@ def test_with_no_chance_in_the_scenario_the_engines_agree_exactly_and_conserve_j
     assert 10 < deadlocks < 100
 
 
-def test_the_same_random_numbers_give_the_same_results(monkeypatch):
+@seeds(200)
+def test_the_same_random_numbers_give_the_same_results(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
-    for seed in range(200):
+    for seed in chosen:
         # The engines draw lots for a random order in different ways.
         scenario = random_floor(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         assert_same(*(outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES))
 
 
-def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypatch):
+@seeds(300)
+def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
-    for seed in range(300):
+    for seed in chosen:
         floor = random_floor(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         compiled, readable = (outcome(with_policy(floor, seed), method, replications=2) for method in ENGINES)
         assert_same(compiled, readable)

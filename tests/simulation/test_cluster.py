@@ -43,7 +43,9 @@ def test_a_seed_gives_the_same_table_as_on_threads(dask, example, options):
     assert_frame_equal(here.to_frame(), there.to_frame(), check_exact=True)
 
 
-@pytest.mark.parametrize("line", ["run bike-frames --replications 500", "fit bike-frames --effort 0.02"])
+@pytest.mark.parametrize(
+    "line", ["run bike-frames --replications 500", "fit three-station-line --whole --degree 1 --effort 0.005"]
+)
 def test_the_commands_write_the_same_file(dask, command, line):
     ending = "csv" if line.startswith("run") else "json"
     assert command(f"{line} --out here.{ending}")[0] == 0

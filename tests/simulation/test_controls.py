@@ -43,6 +43,7 @@ def test_cycle_time_intervals_still_cover_about_95_percent():
     assert np.mean(np.abs(found[:, 0, 0, 3:] - 2) <= found[:, 1, 0, 3:]) == pytest.approx(0.945, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_run_to_a_precision_is_right_and_narrower_than_plain_means():
     controlled = transient.predict(SURGE, precision=0.001)
     plain = transient.predict(SURGE, replications=controlled.replications)

@@ -24,6 +24,7 @@ def test_transient_mm1(simulate, engine):
         assert np.abs(values(forecast, metric) - (exact.cumsum(axis=1) >= share).argmax(axis=1)).max() <= 1
 
 
+@pytest.mark.slow
 def test_intervals_cover_about_95_percent(simulate, engine):
     seeds, replications = {"simulation": (1000, 500), "simpy": (70, 60)}[engine]
     truth = (mm1_distribution(SURGE, 80) @ np.arange(80))[1:]

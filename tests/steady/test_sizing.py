@@ -33,6 +33,7 @@ def test_the_machine_goes_where_it_helps_and_other_stations_are_left_alone():
     assert machines(transient.fewest_machines(scenario, 8, stations=["A", "B"], keep_disciplines=True)) == [1, 2, 4]
 
 
+@pytest.mark.slow
 def test_a_discipline_can_save_a_machine():
     scenario = line(gamma(0.85, 1.5))
     kept, free = (transient.fewest_machines(scenario, 10, service_level=0.9, keep_disciplines=x) for x in (True, False))

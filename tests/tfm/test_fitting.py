@@ -37,6 +37,7 @@ def test_its_steady_state_is_that_of_the_mm1_queue(mm1_model):
     assert values(settled, "cycle_time")[-1] == pytest.approx(4, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_fab_on_a_plan_with_overload(quick_fit):
     scenario, truth = reference("fab9_stairs")
     forecast = transient.predict(scenario, "tfm", model=quick_fit(scenario, effort=0.25))
@@ -44,6 +45,7 @@ def test_the_fab_on_a_plan_with_overload(quick_fit):
     assert error(values(forecast, "wip_sd"), truth["wip_sd"]) < 0.08
 
 
+@pytest.mark.slow
 def test_the_polynomial_form_on_the_fab_and_its_runaway(quick_fit):
     scenario, truth = reference("fab9_sine")
     model = quick_fit(scenario, effort=0.5, form="polynomial")
@@ -54,6 +56,7 @@ def test_the_polynomial_form_on_the_fab_and_its_runaway(quick_fit):
         transient.predict(scenario.with_releases(0.6), "tfm", model=model)
 
 
+@pytest.mark.slow
 def test_a_balanced_line_gets_wip_by_station(quick_fit):
     route = step("A", exponential(1)), step("B", exponential(0.9), waiting=12)
     scenario = shop(product("Job", *route, rate=0.7), horizon=600, every=3, Spare={})
@@ -66,6 +69,7 @@ def test_a_balanced_line_gets_wip_by_station(quick_fit):
     assert sum(wip.values()) == pytest.approx(values(forecast, "wip"))
 
 
+@pytest.mark.slow
 def test_the_simpy_engine_can_train_a_model(quick_fit):
     model = quick_fit(QUEUE, engine="simpy", effort=0.3, degree=1, transient_period=10)
     scenario = machine(exponential(1), rate=[[0, 0.5], [20, 1.3], [60, 0.3]], horizon=100, every=2)

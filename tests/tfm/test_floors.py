@@ -14,6 +14,7 @@ def forecast_by(model, scenario):
 
 
 @pytest.mark.parametrize("name", ["rework", "priority", "blocking"])
+@pytest.mark.slow
 def test_a_model_follows_the_reference_curve(quick_fit, name):
     scenario, truth = reference(name)
     forecast = forecast_by(quick_fit(scenario, effort=0.1), scenario)
@@ -23,6 +24,7 @@ def test_a_model_follows_the_reference_curve(quick_fit, name):
     assert_allclose(parts, values(forecast, "released"), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_releases_beyond_a_full_first_buffer_are_backlog_and_not_wip(quick_fit, tmp_path):
     scenario = machine(exponential(1), rate=[[0, 2], [50, 0]], buffer=3, horizon=150, every=5)
     quick_fit(scenario, effort=0.1).save(tmp_path / "model.json")
