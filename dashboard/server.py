@@ -22,6 +22,7 @@ from transient.scenario.schema import Scenario
 
 HERE = Path(__file__).resolve().parent
 USUAL_PORTS = range(8501, 8601)
+EVERY_ADDRESS = ("0.0.0.0", "::")
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
@@ -32,7 +33,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
     if lessons is not None and (problems := Course().problems):
         raise InputError("\n".join(problems))
     port = _free_port(host, port)
-    shown_host = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    shown_host = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
     url = f"http://{shown_host}:{port}"
     Workspace.opening = opening
 
@@ -41,6 +42,8 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
         print(f"Transient is at {url} (Ctrl-C stops it).", flush=True)
         if host not in LOOPBACK:
             print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
+        if host in EVERY_ADDRESS:
+            print(f"Others can try http://{socket.gethostname()}:{port}, or this machine's IP address.", flush=True)
         threading.Thread(target=preload, args=(opening,), daemon=True).start()  # while the browser is still starting
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

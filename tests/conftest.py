@@ -1,3 +1,4 @@
+import gc
 import sys
 from functools import partial
 
@@ -10,6 +11,12 @@ from transient.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.register_profile("deep", settings.get_profile("seeded"), max_examples=3000)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The libraries leave many objects, which the garbage collector would go through again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

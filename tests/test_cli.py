@@ -111,7 +111,7 @@ def test_a_port_in_use_is_named(command):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process")
 def test_a_long_run_shows_progress_and_stops_on_ctrl_c(tmp_path, engine):
-    line = [sys.executable, "-m", "transient", "run", "bike-frames", "--method", engine, "--replications", "1000000000"]
+    line = [sys.executable, "-m", "transient", "run", "bike-frames", "--method", engine, "--replications", "10000000"]
     with subprocess.Popen(
         [*line, "--out", "run.csv"],
         cwd=tmp_path,

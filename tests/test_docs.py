@@ -14,7 +14,7 @@ import typer
 
 import transient
 from dashboard.lessons import lesson
-from dashboard.plan import shifts
+from dashboard.work import shifts
 from tests.shops import ROOT
 from transient import examples
 from transient.cli import main

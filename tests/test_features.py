@@ -127,7 +127,10 @@ def test_the_table_has_every_method_and_every_field():
     assert fields - older - priced - controlled == {field for field, _, _ in FEATURES.values()}
 
 
-@pytest.mark.parametrize(("method", "feature", "cell"), CELLS)
+@pytest.mark.parametrize(
+    ("method", "feature", "cell"),
+    [pytest.param(*each, marks=[pytest.mark.slow] * (each[0] == "tfm" and each[2] != "R")) for each in CELLS],
+)
 def test_no_method_ignores_a_feature_silently(method, feature, cell):
     _, scenario, words = FEATURES[feature]
     if cell == "R":

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from transient.arrays import Floats
 from transient.charts.forecast import standalone_figure
-from transient.charts.style import on_paper
+from transient.charts.style import on_paper, show_in_notebook
 from transient.charts.time_split import split_figure, split_over_time
 from transient.curves import TIME_SPLIT, Curve, Key, refuse_missing
 from transient.errors import InputError
@@ -73,8 +73,8 @@ class Forecast:
             raise InputError("Only a simulation splits a station's time, and not where machines are unlimited.")
         return on_paper(split_over_time(self, station) if station else split_figure(self))
 
-    def _ipython_display_(self) -> Any:
-        return self.plot().show()
+    def _ipython_display_(self) -> None:
+        show_in_notebook(self.summary(), self.plot())
 
     def __repr__(self) -> str:
         runs = f", {self.replications:,} replications" if self.replications else ""

@@ -152,7 +152,7 @@ def _unused(scenario: Scenario, name: str, options: Options) -> Iterator[str]:
     if "model" in takes and options.model is not None:  # its other options are for fitting one
         takes, method = ("model",), f"{name} with a given model"
     if idle := [each for each in (*_SIMULATING, "model") if getattr(options, each) is not None and each not in takes]:
-        yield f"{method} has no use for {wording.listed(idle, most=5)}."
+        yield f"{method} has no use for {wording.listed(idle, most=5)}." + " Only tfm does." * (idle == ["model"])
 
 
 def unseen(scenario: Scenario) -> Iterator[str]:

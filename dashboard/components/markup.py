@@ -25,8 +25,12 @@ def literal(text: str) -> str:
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
 
 
+def _cell(text: str, position: int) -> str:
+    return tag("td", text) if position else f"<td>{explained(text)}</td>"
+
+
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], style: str) -> str:
-    body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
+    body = "".join(f"<tr>{''.join(_cell(cell, at) for at, cell in enumerate(row))}</tr>" for row in rows)
     head = "".join(tag("th", heading) for heading in headings)
     return f'<div class="{style}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 

@@ -9,7 +9,7 @@ from transient.charts.style import shortened
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.products import Product
-from transient.scenario.repeating import UNLIMITED
+from transient.scenario.repeating import UNLIMITED, Repeating, as_count
 from transient.scenario.stations import Station
 from transient.summaries.capacity_words import machine_range
 
@@ -74,10 +74,13 @@ def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[
 def _look(station: Station, load: float, in_full: bool) -> str:
     overloaded = load > FULL_LOAD
     lines = [shortened(station.name, 24)]
-    lines += [f"{machine_range(station)} machines"] if station.machines not in (1, UNLIMITED) else []
+    if isinstance(station.machines, Repeating):
+        lines += [f"{as_count(station.most_machines)} in shifts"]
+    elif station.machines not in (1, UNLIMITED):
+        lines += [f"{machine_range(station)} machines"]
     lines += [f"buffer of {station.buffer}"] if station.buffer is not None else []
     lines += [f"batch of {station.largest_batch}"] if station.largest_batch > 1 else []
-    lines += [f"up {100 * station.availability:.3g}%"] if station.breakdowns else []
+    lines += [f"{100 * station.availability:.3g}% uptime"] if station.breakdowns else []
     if load == math.inf:
         lines += ["no machine"]
     elif station.machines == UNLIMITED:

@@ -5,6 +5,7 @@ import streamlit as st
 from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.factory import diagram
+from dashboard.forms.shift_form import shift_form
 from dashboard.frame.header import header
 from dashboard.importing import common
 from dashboard.tables.tables import draft_table, orders_table
@@ -27,6 +28,7 @@ from transient import methods, wording
 from transient.charts.load import MOST_STATIONS, load_figure
 from transient.scenario.capacity import Capacity, check
 from transient.summaries.capacity_words import limit_clause, load_clause
+from transient.summaries.shift_words import by_hours
 
 
 def factory_page() -> None:
@@ -58,14 +60,26 @@ def factory_page() -> None:
             st.button("Remove the policy", on_click=work.set_control, args=(None,))
     _pictures(capacity)
 
+    st.header("Scenario", anchor=False)
+    draft_table(work, SETTINGS, "Scenario")
+    markup.say(
+        "Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.", "aside"
+    )
     st.header("Stations", anchor=False)
     draft_table(work, STATIONS, "Stations", "station")
+    _shifts(work)
     st.header("Breakdowns", anchor=False)
     draft_table(work, BREAKDOWNS, "Breakdowns")
     _products(work)
-    st.header("Scenario", anchor=False)
-    draft_table(work, SETTINGS, "Scenario")
-    markup.say("Changing the time unit converts no numbers. Cells can be pasted from a spreadsheet.", "aside")
+
+
+def _shifts(work: Workspace) -> None:
+    st.header("Shifts", anchor=False)
+    groups = by_hours(work.scenario)
+    lines = [f"{wording.listed(names, 8)}: {hours}" for hours, names in groups.items()]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        widgets.popover("Set shifts", "shifting", lambda: shift_form(work))
+        st.html(markup.bullets(lines))
 
 
 def _capacity_summary(capacity: Capacity) -> str:
@@ -144,7 +158,7 @@ def _products(work: Workspace) -> None:
 def _choose_product(state: State) -> str:
     faulty = {mistake.table.rpartition(":")[2] for mistake in state.mistakes}
     names = {
-        row["id"]: f"{number}. {row.get('name', '')}" + (" (to put right)" if row["id"] in faulty else "")
+        row["id"]: f"{number}. {row.get('name', '')}" + (" (has a mistake)" if row["id"] in faulty else "")
         for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)
     }
     with st.container():

@@ -1,6 +1,6 @@
 """The top of every page: the scenario's name, and the ways to open, keep, share and save one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import streamlit as st
 
@@ -15,12 +15,12 @@ from transient.errors import InputError
 from transient.files import MAX_FILE_BYTES, file_stem
 from transient.planning import sets
 from transient.scenario import storage
+from transient.scenario.schema import Scenario
 
 BLANK = storage.from_bytes(
     b"""
     version: 1
     name: Blank factory
-    description: Add your own stations, products and routes on the Factory page.
     time_unit: day
     horizon: 56
     stations: [{name: Station 1}]
@@ -36,10 +36,8 @@ def header(workspace: Workspace, extras: Callable[[], None] = lambda: None, keep
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
         st.html(markup.tag("h1", scenario.name, "scenario-name"))
         extras()
-        starts = {each.name: each for each in (*map(examples.example, examples.NAMES), BLANK)}
-        st.menu_button(
-            "Examples", starts, key="example", on_click=lambda: workspace.open(starts[st.session_state.example])
-        )
+        starts = {each.name: each for each in (BLANK, *map(examples.example, examples.NAMES))}
+        st.menu_button("Examples", starts, key="example", on_click=lambda: _start(workspace, starts))
         _open_file(workspace)
         save_button("save", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))
         if keeping:
@@ -55,6 +53,12 @@ def about(workspace: Workspace, text: str) -> None:
             markup.notice(f"The Factory page has {mistakes}. This page shows the last factory without any.", "warning")
         else:
             markup.say(text, "aside")
+
+
+def _start(workspace: Workspace, starts: Mapping[str, Scenario]) -> None:
+    workspace.open(chosen := starts[st.session_state.example])
+    if chosen is BLANK and st.session_state.page != "factory":
+        widgets.go_to("Factory")
 
 
 def _keep(workspace: Workspace) -> None:

@@ -60,7 +60,7 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     widget = closing_key(work)
     st.session_state.setdefault(widget, kept.get("closing", False))
     kept["closing"] = st.checkbox("Keep closing WIP", key=widget, help=tip, disabled=disabled)
-    tip = "How much to simulate. For most factories Quick takes seconds, Usual under a minute, and Careful a few."
+    tip = "How much to simulate. Usual takes about a minute, Quick less, and Careful a few. Shifts take longer."
     st.session_state.setdefault("limit-effort", kept.get("effort", "Usual"))
     kept["effort"] = st.radio("Effort", list(EFFORTS), key="limit-effort", horizontal=True, help=tip, disabled=disabled)
     if level is not None and not 1 < level <= 99.9:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from dashboard.plan.patterns import Pattern
 from dashboard.work import periods
+from dashboard.work.patterns import Pattern
 from dashboard.work.workspace import Workspace
 from transient.scenario.products import NOTHING
 from transient.scenario.profiles import Points, grid

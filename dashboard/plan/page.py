@@ -3,16 +3,17 @@
 import streamlit as st
 
 from dashboard.components import markup, widgets
+from dashboard.forms.shift_form import shift_form
 from dashboard.frame.header import about, header
 from dashboard.importing import common
 from dashboard.jobs.simulation import simulator
+from dashboard.plan.downtime_form import downtime_form
 from dashboard.plan.editing import Editing, Subject
 from dashboard.plan.editor import editor
 from dashboard.plan.exact_values import exact_values
 from dashboard.plan.repeat_form import repeat_form
 from dashboard.plan.results import COLUMNS, results
 from dashboard.plan.shape_form import shape_form
-from dashboard.plan.shift_form import downtime_form, shift_form
 from dashboard.tables.tables import orders_table
 from dashboard.work import periods, station_order, workspace
 from dashboard.work.drafts import DUE
@@ -37,7 +38,7 @@ def plan_page() -> None:
         editing = Editing(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
         with st.container(horizontal=True, gap="xsmall"):
             if subject.is_station:
-                widgets.popover("Shifts", "shifting", lambda: shift_form(editing), "stretch")
+                widgets.popover("Shifts", "shifting", lambda: shift_form(work, [subject.name]), "stretch")
                 widgets.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
             else:
                 widgets.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
@@ -62,7 +63,7 @@ def _choose_subject(work: Workspace) -> Subject:
     if (drawn := widgets.chosen("drawn")) not in state.station_ids:
         widgets.select("drawn", DUE * drawn.startswith(DUE) + widgets.chosen("product"))
     row = widgets.choose(
-        "Draw releases, demand or shifts", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
+        "Draw releases, demand or machines", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
     )
     if not subjects[row].is_station:
         widgets.select("product", row.removeprefix(DUE))

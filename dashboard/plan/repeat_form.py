@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from dashboard.plan import forms
+from dashboard.forms import parts
 from dashboard.plan.editing import Editing
-from dashboard.plan.patterns import Pattern
 from dashboard.work import periods
+from dashboard.work.patterns import Pattern
 from transient.errors import InputError
 from transient.wording import SECONDS
 
@@ -16,10 +16,10 @@ def repeat_form(editing: Editing) -> None:
         if (pattern := editing.pattern) is not None:
             every = periods.name(pattern.every, unit)
             judged = " Overloads are then judged shift by shift." if editing.subject.is_station else ""
-            forms.about_or_refusal(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
+            parts.about_or_refusal(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
             st.button(
                 "Stop repeating",
-                on_click=forms.attempt,
+                on_click=parts.attempt,
                 args=(scope, "repeating", lambda: editing.store(editing.points)),
             )
             return
@@ -33,9 +33,9 @@ def repeat_form(editing: Editing) -> None:
         calendar = (SECONDS[name] / SECONDS[unit] for name in ("week", "day"))
         fitting = (length for length in calendar if 2 * editing.period_length <= length <= editing.horizon / 2)
         usual = next(fitting, min(4 * editing.period_length, editing.horizon))
-        forms.about_or_refusal(scope, "The start of the plan repeats in place of the rest. Undo brings that back.")
+        parts.about_or_refusal(scope, "The start of the plan repeats in place of the rest. Undo brings that back.")
         with st.form("repeat-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             st.number_input(f"Repeat every ({editing.unit}s)", value=usual, step=1.0, format="%g", key=scope, width=190)
             st.form_submit_button(
-                "Apply repeat", type="primary", on_click=forms.attempt, args=(scope, "repeating", repeat)
+                "Apply repeat", type="primary", on_click=parts.attempt, args=(scope, "repeating", repeat)
             )

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import streamlit as st
 
-from dashboard.plan import forms, shapes
+from dashboard.forms import parts
+from dashboard.plan import shapes
 from dashboard.plan.editing import Editing
 from transient.errors import InputError
 from transient.scenario.capacity import check
@@ -28,7 +29,7 @@ def shape_form(editing: Editing) -> None:
         scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (length, f"{editing.unit}s")
         usual, step = float(f"{setting.usual * scale:.3g}"), float(f"{scale / 20:.0e}")
         if setting.kind == "moment":
-            return forms.time_field(setting.label, key, scenario, usual, step)
+            return parts.time_field(setting.label, key, scenario, usual, step)
         st.number_input(f"{setting.label} ({unit})", value=usual, step=step, format="%g", key=key, width=150)
         return lambda: float(st.session_state[key])
 
@@ -44,10 +45,10 @@ def shape_form(editing: Editing) -> None:
         settings = {key: read() for key, read in fields.items()}
         editing.draw(shapes.pieces(name, settings, start(), end(), editing.period_length))
 
-    forms.about_or_refusal(scope + name, f"{shape.about} Each period gets the shape's mean rate.")
+    parts.about_or_refusal(scope + name, f"{shape.about} Each period gets the shape's mean rate.")
     with st.form("shape-form", border=False, width=650), st.container(horizontal=True, vertical_alignment="bottom"):
-        start = forms.time_field("From", f"{scope}-from", scenario, 0, editing.period_length)
-        end = forms.time_field("To", f"{scope}-to", scenario, length, editing.period_length)
+        start = parts.time_field("From", f"{scope}-from", scenario, 0, editing.period_length)
+        end = parts.time_field("To", f"{scope}-to", scenario, length, editing.period_length)
         fields = {key: field(f"{scope}-{name}-{key}", setting) for key, setting in shape.settings.items()}
         done = (scope + name, "shaping", apply)
-        st.form_submit_button("Apply shape", type="primary", on_click=forms.attempt, args=done, width=150)
+        st.form_submit_button("Apply shape", type="primary", on_click=parts.attempt, args=done, width=150)

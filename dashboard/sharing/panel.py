@@ -1,6 +1,9 @@
 """What Share offers: a link to the current scenario, and its results as files."""
 
+from urllib.parse import urljoin
+
 import pandas as pd
+import segno
 import streamlit as st
 
 from dashboard.components import markup, widgets
@@ -18,6 +21,7 @@ from transient.sharing import links
 from transient.sharing.report import forecast_report
 from transient.sharing.workbook import forecast_workbook
 
+LONGEST_SCANNED = 1500  # characters; a denser code cannot be read off a projector
 LINKED_PAGES = ("methods", "watch", "factory")  # from any other, a link opens the Plan page
 
 
@@ -43,6 +47,10 @@ def share_panel(work: Workspace) -> None:
 def share_link(key: str, address: str) -> None:
     """`address` is relative, because only the browser knows by what name it reached the server."""
     mount("share_link", key, {"address": address}, styles=("controls",))
+    link = urljoin(st.context.url or "", f"./{address}")
+    if st.context.url and len(link) <= LONGEST_SCANNED and st.toggle("QR code, for phones", key=f"{key}-code"):
+        code = segno.make_qr(link, error="l").png_data_uri(scale=4, border=4)
+        st.html(f'<img class="qr-code" alt="The link as a QR code" src="{code}">')
 
 
 def _results(work: Workspace, with_methods: bool) -> None:

@@ -24,6 +24,10 @@ from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = "Coefficient of variation: the standard deviation divided by the mean."
+_SHAPE = (
+    "How the time varies. Constant never does, and exponential does a lot. For anything between, take lognormal or "
+    "gamma with a CV. Hyperexponential is burstier still. Empirical and trace use times that you measured."
+)
 _VALUES = (
     "Times with spaces between them: equally likely, or for a trace replayed in order. Leave the mean empty, or give "
     "one to rescale them to it."
@@ -80,13 +84,11 @@ def _settings(unit: str) -> list[Column]:
 
 
 def _stations(unit: str) -> list[Column]:
-    machines = (
-        "A count, or 'unlimited' for a pure delay. Draw shifts on the Plan page; an empty field brings them back."
-    )
+    machines = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
     buffer = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
     return [
         Column("name", "Name", "text", width=2.5),
-        Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.25),
+        Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.4),
         Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
         Column(
             "discipline",
@@ -160,12 +162,12 @@ def _route(draft: Draft, unit: str) -> list[Column]:
 
 
 def _step_memory(draft: Draft, unit: str) -> list[Column]:
-    runs = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in streaks."
+    streaks = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in streaks."
     choosing = "By dispatch, a job takes a way that has room, and a control policy can choose which."
     return [
         _route(draft, unit)[0],
         Column("time.autocorrelation", "Processing times", help=_MEMORY.format("time"), placeholder="0", width=1.5),
-        Column("next_autocorrelation", "Branches", help=runs, placeholder="0", width=1.5),
+        Column("next_autocorrelation", "Branches", help=streaks, placeholder="0", width=1.5),
         Column("next_by", "Branch taken", "choice", choosing, choices=_NEXT_BY, width=1.5),
     ]
 
@@ -197,7 +199,7 @@ def _orders(unit: str, dated: bool) -> list[Column]:
 
 def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str], ...] = ()) -> list[Column]:
     return [
-        Column(f"{path}.dist", "Distribution", "choice", choices=none + _FAMILIES, width=2.1, group=group),
+        Column(f"{path}.dist", "Distribution", "choice", _SHAPE, choices=none + _FAMILIES, width=2.1, group=group),
         Column(f"{path}.mean", f"Mean ({unit}s)", width=1.35, group=group),
         Column(f"{path}.cv", "CV", help=_CV, width=0.8, group=group),
         Column(f"{path}.values", "Values", "text", _VALUES, width=1.4, group=group),

@@ -16,6 +16,7 @@ from dashboard.work.workspace import Workspace
 from transient import wording
 from transient.errors import InputError
 from transient.scenario.distributions import OBSERVED, Distribution
+from transient.scenario.repeating import Repeating, as_count, values_in
 from transient.scenario.schema import Scenario
 
 
@@ -30,6 +31,7 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
         _tell_of_moved_shifts(before, work.scenario)
+        _tell_of_levelled_machines(before, work.scenario)
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             widgets.select("product", work.state.draft.product_ids[-1])
 
@@ -55,9 +57,10 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
 
 
 def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]:
-    texts = {(row, MACHINES): "as drawn" for row in draft.machines} | {
-        (row, DEMAND): "as drawn" for row in draft.demands
-    }
+    texts = {(row, DEMAND): "as drawn" for row in draft.demands}
+    for row_id, drawn in draft.machines.items():
+        most = as_count(max(values_in(drawn)))
+        texts[row_id, MACHINES] = f"{most} in shifts" if isinstance(drawn, Repeating) else "as drawn"
     for row in draft.rows(table):
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it
@@ -87,4 +90,12 @@ def _tell_of_moved_shifts(before: Scenario, now: Scenario) -> None:
         tidings.tell_for_now(
             f"Shifts and downtime count from the start, so they have moved with it: what fell on {old:%A at %H:%M} now "
             f"falls on {new:%A at %H:%M}. To keep the weekdays, start on a {old:%A}, or set the shifts again."
+        )
+
+
+def _tell_of_levelled_machines(before: Scenario, now: Scenario) -> None:
+    varied = {each.name for each in before.stations if each.has_shifts}
+    if level := [each.name for each in now.stations if each.name in varied and not each.has_shifts]:
+        tidings.tell_for_now(
+            f"The machines at {wording.listed(level)} no longer change over time. Empty the field to get that back."
         )

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from itertools import count
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter, ValidationError
+
 from dashboard.components.field_table import Row
 from dashboard.work.drafts import (
     BRANCHES,
@@ -24,7 +26,10 @@ from dashboard.work.drafts import (
     Draft,
     unused,
 )
+from dashboard.work.shifts import with_count
+from transient.scenario.fields import PositiveCount
 from transient.scenario.problems import Problem, ScenarioError
+from transient.scenario.repeating import RepeatingMachines
 from transient.scenario.routing import EXITS
 from transient.scenario.schema import FORMAT_VERSION, Scenario
 from transient.scenario.storage import load
@@ -52,9 +57,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
     ]
     document = _part(draft.rows(SETTINGS)[0]) | {
         "version": FORMAT_VERSION,
-        "stations": [
-            {"name": "", MACHINES: draft.machines.get(row["id"], 1)} | _part(row) for row in draft.rows(STATIONS)
-        ],
+        "stations": [_station(draft, row) for row in draft.rows(STATIONS)],
         "products": [_product(draft, row, stations) for row in rows],
         CONTROL: draft.control.renamed(
             lambda row: stations.get(row, _GONE), lambda row: products.get(row, _GONE)
@@ -66,6 +69,23 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
     except ScenarioError as error:
         return None, (*loose, *(_place(problem, draft) for problem in error.problems))
     return None if loose else scenario, loose
+
+
+def _station(draft: Draft, row: Row) -> dict[str, Any]:
+    """A count replaces drawn machines, but keeps their shifts: one more lathe does not work the nights."""
+    drawn = draft.machines.get(row["id"], 1)
+    station = {"name": "", MACHINES: drawn} | _part(row)
+    if isinstance(drawn, RepeatingMachines) and (count := _count_in(row.get(MACHINES, ""))):
+        station[MACHINES] = with_count(drawn, count)
+    return station
+
+
+def _count_in(cell: str) -> int:
+    """0 for anything else, which the scenario then takes or refuses as it stands."""
+    try:
+        return TypeAdapter(PositiveCount).validate_python(cell)
+    except ValidationError:
+        return 0
 
 
 def _product(draft: Draft, row: Row, stations: Mapping[str, str]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def visit(chromium, server):
     pages, faults = [], []
 
     def visit(url=None, ready=driving.CURVES, **device):
-        page = chromium.new_context(viewport={"width": 1280, "height": 720}, **device).new_page()
+        page = chromium.new_context(**{"viewport": {"width": 1280, "height": 720}} | device).new_page()
         pages.append(page)
         page.set_default_timeout(90_000)
         page.on("pageerror", lambda error: faults.append(str(error)))

@@ -14,6 +14,7 @@ def act(page, name, action):
     page.get_by_role("listitem", name=name, exact=True).get_by_role("button", name=action).click()
 
 
+@pytest.mark.slow
 def test_keep_change_compare_and_hand_the_set_on(visit, server):
     page = open_at(visit, server, QUEUE)
     press(page, "Keep")

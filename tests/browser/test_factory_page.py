@@ -33,6 +33,7 @@ def test_a_mistake_shows_at_its_field_and_loses_no_work(factory):
     expect(factory.locator(".sentence")).to_contain_text("No station is overloaded")
 
 
+@pytest.mark.slow
 def test_a_station_is_added_to_a_route(factory):
     press(factory, "Add station")
     type_in(factory, "Name of station 6", "Pack")
@@ -46,7 +47,7 @@ def test_a_station_is_added_to_a_route(factory):
 @pytest.mark.slow
 def test_a_new_product_s_route_is_shown_and_the_choice_is_kept_across_pages(factory):
     press(factory, "Add product")
-    expect(factory.get_by_role("combobox", name="Route of")).to_have_value("2. Product 2 (to put right)")
+    expect(factory.get_by_role("combobox", name="Route of")).to_have_value("2. Product 2 (has a mistake)")
     type_in(factory, "Processing time: Mean (days) of step 1", "0.01")
     expect(factory.get_by_role("combobox", name="Route of")).to_have_value("2. Product 2")
     factory.get_by_role("link", name="Plan").click()
@@ -83,3 +84,18 @@ def test_files_open_and_names_stay_text(factory):
     expect(factory.locator(".sentence")).to_contain_text(name)
     press(factory, "Undo")
     expect(factory.get_by_role("heading", level=1)).to_have_text("Bike frame shop")
+
+
+@pytest.mark.slow
+def test_a_blank_factory_gets_a_day_shift_and_keeps_it_with_more_machines(page):
+    press(page, "Examples")
+    page.get_by_role("menuitem", name="Blank factory").click()
+    expect(page.get_by_text("Station 1: round the clock")).to_be_visible()
+    press(page, "Set shifts")
+    press(page, "Work only this shift")
+    expect(page.get_by_text("Station 1: Mon\N{EN DASH}Fri 06:00\N{EN DASH}14:00")).to_be_visible()
+    type_in(page, "Machines of station 1", "3")
+    expect(page.get_by_text("can sustain 7.14 jobs per day")).to_be_visible()  # 3 machines, 10 a day, 40 hours in 168
+    press(page, "Set shifts")
+    press(page, "Work round the clock")
+    expect(page.get_by_text("can sustain 30 jobs per day")).to_be_visible()

@@ -11,6 +11,7 @@ OVEN = "**Oven** <b>$x$"
 SHOP = shop(product("Job", step(OVEN, exponential(1)), rate=0.8), horizon=200, every=2)
 
 
+@pytest.mark.slow
 def test_an_example_previews_with_its_model_and_shows_both_forms(page):
     open_example(page, "wafer-fab")
     expect(page.locator(".trust")).to_contain_text("The preview is tfm")

@@ -32,6 +32,7 @@ def paste(page, label, text):
     )
 
 
+@pytest.mark.slow
 def test_the_plan_page_puts_the_busiest_first(fab):
     fab.wait_for_selector(SIMULATED)
     fab.get_by_role("combobox", name="Draw releases").click()

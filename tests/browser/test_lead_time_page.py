@@ -9,6 +9,7 @@ def show(page, view):
     page.get_by_role("radio", name=view).click()
 
 
+@pytest.mark.slow
 def test_a_quote_follows_the_service_level_and_every_view_draws(visit, server):
     page = open_at(visit, server, line(exponential(0.5)))
     go_to(page, "Lead time")

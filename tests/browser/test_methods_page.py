@@ -34,6 +34,7 @@ def drawn(page, heading):
     return dict(page.locator(".transient-chart").evaluate("c => c.data.filter(t => !t.yaxis).map(t => [t.name, t.y])"))
 
 
+@pytest.mark.slow
 def test_methods_are_overlaid_scored_and_judged(page):
     open_shop(page, SHOP)
     go_to(page, "Methods")

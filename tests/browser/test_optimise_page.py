@@ -6,6 +6,7 @@ from tests.browser.actions import go_to, open_at, open_example, press, saved, ty
 from tests.shops import priced, product, shop, step
 
 
+@pytest.mark.slow
 def test_demand_is_drawn_in_the_plan_editor_and_leaves_the_releases_alone(page):
     before = saved(page).product()
     go_to(page, "Optimise")

@@ -91,7 +91,7 @@ def test_keys_shapes_and_exact_values(page):
 def test_each_product_has_its_own_plan_and_each_visitor_their_own_work(visit):
     page, original = visit(), transient.example("flow-shop")
     open_example(page, "flow-shop")
-    pick(page, "Draw releases, demand or shifts", "Releases: Gear")
+    pick(page, "Draw releases, demand or machines", "Releases: Gear")
     expect(page.get_by_text("Releases: Gear")).to_be_visible()
     stroke(page, 0.01, 0.99, 0)
     assert saved_rate(page, "Gear") == ((0, 0),)

@@ -122,6 +122,7 @@ def test_a_link_costs_no_work_and_a_bad_one_says_why(visit, server):
     expect(page.get_by_text("The current scenario is kept as “Earlier work”")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_results_are_saved_and_the_report_opens_with_the_network_off(visit, server, chromium, tmp_path):
     parts = shop(*(product(name, step(name, exponential(1)), rate=0.5) for name in NAMES), horizon=10)
     scenario = transient.load(parts.to_dict() | {"name": NAMES[0]})

@@ -14,7 +14,7 @@ from transient.scenario.timetable import machine_counts
 def test_machines_are_drawn_like_releases_and_the_capacity_line_follows(visit, server):
     page = open_at(visit, server, machine(exponential(1), rate=0.5, machines=2, horizon=100))
     pick(page, "Period length", "10 hours")
-    pick(page, "Draw releases, demand or shifts", "Machines: M")
+    pick(page, "Draw releases, demand or machines", "Machines: M")
     expect(page.get_by_text("Needed: 0.5")).to_be_visible()
     stroke(page, 0.22, 0.38, 0)
     expect(page.locator(".sentence")).to_contain_text("from hour 20 to 40")
@@ -23,7 +23,7 @@ def test_machines_are_drawn_like_releases_and_the_capacity_line_follows(visit, s
     page.wait_for_selector(CURVES)
     assert saved(page).stations[0].machines[-1] == (80, "unlimited")
     press(page, "Undo")
-    pick(page, "Draw releases, demand or shifts", "Releases")
+    pick(page, "Draw releases, demand or machines", "Releases")
     expect(page.get_by_text("Overloaded", exact=True)).to_be_visible()
 
 
@@ -32,7 +32,7 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
     open_example(page, "two-shifts")
     expect(page.locator(".sentence")).to_contain_text("Mill is overloaded from Mon 11 Jan")
     expect(page.locator(CURVES).locator(".xtick").first).to_contain_text("Jan")
-    pick(page, "Draw releases, demand or shifts", "Machines: Mill")
+    pick(page, "Draw releases, demand or machines", "Machines: Mill")
     press(page, "Shifts")
     for label, hour in (("From", "22"), ("To", "06")):
         page.get_by_role("group", name=label).get_by_role("spinbutton").first.press_sequentially(hour)

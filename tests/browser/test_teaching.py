@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.actions import go_to, press, saved_rate
@@ -7,6 +8,7 @@ from tests.shops import constant, product, shop, step
 from transient.sharing import links
 
 
+@pytest.mark.slow
 def test_a_lesson_from_its_link_to_the_plan_page(visit, server):
     page = visit(f"{server.url}/lessons?lesson=late-peak", "text=When does WIP peak?")
     verdict = page.locator(".lesson-verdict")

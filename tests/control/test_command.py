@@ -19,7 +19,7 @@ def test_it_prints_the_policy_writes_it_and_learns_from_the_last_run(control):
     curve = pd.read_csv("curve.csv")
     assert list(curve) == ["candidates", "search", "random"]
     assert curve["search"].is_monotonic_decreasing
-    assert "learned from 1 earlier run" in control("--experience seen.json --surrogate linear")[1]
+    assert "learned from 1 earlier instance" in control("--experience seen.json --surrogate linear")[1]
 
 
 @pytest.mark.parametrize(

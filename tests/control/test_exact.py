@@ -24,9 +24,11 @@ SPELT_OUT = {
     "sources": ["A jobs", "B jobs"],
     "markings": [{"when": [{"A jobs": n, "B jobs": f"{n}.."} for n in range(25)], "send_to": "A"}, {"send_to": "B"}],
 }
+BOTH_ENGINES = pytest.mark.parametrize("engine", ["simulation", pytest.param("simpy", marks=pytest.mark.slow)])
 
 
 @pytest.mark.parametrize(("times", "cap"), [((1, 1, 1), 2), ((0.5, 1.2, 0.8), 5)])
+@BOTH_ENGINES
 def test_a_saturated_line_under_a_cap_has_the_throughput_of_mva(simulate, engine, times, cap):
     runs = 2 if engine == "simpy" else 40
     forecast = simulate(saturated_line(times, cap, 25_000), replications=runs, follow=False)
@@ -46,6 +48,7 @@ def test_base_stock_has_its_formula_however_it_is_spelt(simulate, engine):
     assert_array_equal(values(short, "cost"), values(marked, "cost"))
 
 
+@BOTH_ENGINES
 def test_shortest_queue_has_its_markov_chain_however_it_is_spelt(simulate, engine):
     runs, within = (4, 0.15) if engine == "simpy" else (600, 0.015)
     short, *others = (

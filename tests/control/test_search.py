@@ -80,6 +80,7 @@ def enumerated():
     return space, scorer, scores
 
 
+@pytest.mark.slow
 def test_dispatch_is_found_to_favour_the_quick_machine_and_keeps_the_throughput():
     found = quick(two_ways(1, (0.5, 1.6), 300), sources=["A jobs", "B jobs"], levers="Split dispatch", effort=0.05)
     table = found.to_frame().set_index(["policy", "measure"])["value"]
@@ -150,7 +151,7 @@ def test_experience_carries_over_through_a_file(found, tmp_path):
     taught, fresh = (quick(similar, learn_from=each).convergence()["search"] for each in (path, ()))
     assert taught[7] < fresh[7]
     assert taught[7] < 1.1 * 500 * np.dot(stock_and_late(3, 0.52), [1, 9])
-    with pytest.warns(transient.ForecastWarning, match="Nothing was learned from 1 earlier run"):
+    with pytest.warns(transient.ForecastWarning, match="Nothing was learned from 1 earlier instance"):
         quick(two_ways(horizon=50), learn_from=found).save_experience(path)
     assert len(experience.read(path)) == 2
 

@@ -10,13 +10,14 @@ from streamlit.testing.v1 import AppTest
 
 import transient
 from dashboard.jobs import background
+from dashboard.navigation import GROUPS
 from dashboard.work.workspace import Workspace
 from tests.shops import ROOT
 from transient.examples import NAMES
 from transient.simulation.compiled.engine import CompiledEngine
 
 APP = ROOT / "dashboard" / "app.py"
-PAGES = re.findall(r'st\.Page\(\w+, title="(.*?)"', APP.read_text(encoding="utf-8"))
+PAGES = [page.title for group in GROUPS.values() for page in group]
 
 
 def components(app):
@@ -46,7 +47,7 @@ def test_every_page_opens_and_comes_to_an_answer_or_a_reason(name, monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 1e5)
     app, scenario = AppTest.from_file(str(APP), default_timeout=600), transient.example(name)
     app.session_state.workspace = Workspace(scenario)
-    assert len(PAGES) == 10
+    app.session_state.workspace.seed = 77  # finished simulations are shared, and these short ones suit no other test
     for page in PAGES:
         while True:
             app.session_state.destination = page

@@ -59,7 +59,7 @@ def test_the_lessons_figures_are_those_of_exact_queues():
 
 
 def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
-    manual = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "lessons.md").read_text(encoding="utf-8")
     text = re.search("```markdown\n(.*?)```", manual, re.DOTALL)[1]
     (tmp_path / "01 One more welder.md").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     (tmp_path / "broken.md").write_text("# No settings")

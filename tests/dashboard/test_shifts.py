@@ -8,7 +8,8 @@ import pytest
 import transient
 from dashboard.plan.editing import Editing, Subject
 from dashboard.plan.exact_values import read_block
-from dashboard.plan.shifts import Shift, with_downtime, with_shift
+from dashboard.tables.edits import edited
+from dashboard.work.shifts import Shift, with_downtime, with_shift, with_shift_during
 from dashboard.work.workspace import Workspace
 from tests.shops import machine
 from transient.scenario.profiles import value_at
@@ -92,3 +93,22 @@ def test_impossible_downtime_is_refused(start, end, out, message):
     scenario = shop_with(DAYS)
     with pytest.raises(transient.InputError, match=message):
         with_downtime(scenario, scenario.stations[0], start, end, out)
+
+
+def test_an_extra_shift_for_one_week_leaves_the_others_alone():
+    scenario = shop_with(DAYS)
+    machines = with_shift_during(scenario, scenario.stations[0], NIGHTS, True, 168, 336)
+    # Monday at 23:00 in weeks one, two and three; and Saturday at 23:00 and Monday at 15:00 in week two.
+    assert counts_at(scenario, machines, 23, 191, 359, 311, 183) == [0, 3, 0, 0, 1]
+    with pytest.raises(transient.InputError, match="Nothing would change at M"):
+        with_shift_during(scenario, scenario.stations[0], NIGHTS, True, 7, 12)
+    with pytest.raises(transient.InputError, match="Starting must come before Ending"):
+        with_shift_during(scenario, scenario.stations[0], NIGHTS, True, 12, 7)
+
+
+@pytest.mark.parametrize(("typed", "counts"), [("5", [0, 5, 1]), ("1", [0, 1, 1]), ("", [0, 3, 1]), ("0", [0, 0, 0])])
+def test_a_typed_count_of_machines_keeps_their_shifts(typed, counts):
+    work = Workspace(shop_with(DAYS))
+    edit = {"action": "write", "row": work.state.station_ids[0], "column": "machines", "values": [[typed]]}
+    work.set_draft(edited(work.state.draft, "stations", edit))
+    assert value_at(machine_counts(work.scenario)[0], [26, 34, 40]).tolist() == counts

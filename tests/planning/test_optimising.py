@@ -58,6 +58,7 @@ def test_it_builds_ahead_of_a_peak_just_as_late_as_capacity_allows():
     assert rates(best_of(shop(job, horizon=40))) == pytest.approx([0, 5, 10, 10], abs=0.25)
 
 
+@pytest.mark.slow
 def test_the_line_s_plan_is_as_cheap_as_a_long_search_by_simulation_found():
     best = best_of(LINE, effort=0.15)
     assert independent_cost(best.scenario) < 1.02 * 12_330
@@ -93,6 +94,7 @@ def test_limits_on_rates_hold_exactly():
     assert best.to_frame().set_index("plan")["breaks"]["Current plan"] == "the maximum rate and the maximum change"
 
 
+@pytest.mark.slow
 def test_a_ceiling_on_wip_holds_and_is_used():
     assert 5.3 < values(best_of(LINE, max_wip=6, effort=0.1).forecast, "wip").max() < 6.1
 

@@ -124,6 +124,7 @@ def test_jobs_are_conserved_with_every_feature(engine):
 
 
 @pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+@pytest.mark.slow
 def test_their_own_random_numbers_give_results_within_noise():
     scenario = transient.load(transient.example("board-line").to_dict() | {"horizon": 48})
     compiled = transient.predict(scenario, replications=5000)

@@ -46,6 +46,7 @@ def test_a_seed_gives_the_same_table_as_on_threads(dask, example, options):
 @pytest.mark.parametrize(
     "line", ["run bike-frames --replications 500", "fit three-station-line --whole --degree 1 --effort 0.005"]
 )
+@pytest.mark.slow
 def test_the_commands_write_the_same_file(dask, command, line):
     ending = "csv" if line.startswith("run") else "json"
     assert command(f"{line} --out here.{ending}")[0] == 0
@@ -94,6 +95,7 @@ def test_workers_with_other_code_are_refused(dask, monkeypatch):
         transient.predict(QUEUE, replications=5, scheduler=dask.address)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_nothing(dask):
     scenario, shares = transient.load(CASES / "line3_slow_sine.yaml"), []
 

@@ -40,6 +40,7 @@ def test_a_discipline_can_save_a_machine():
     assert (machines(kept), machines(free), free.scenario.stations[0].discipline) == ([2], [1], "spt")
 
 
+@pytest.mark.slow
 def test_simulation_overrules_formulas_that_miss_the_blocking():
     scenario = line(exponential(0.75), exponential(0.75), B={"buffer": 0})
     found = transient.fewest_machines(scenario, 40, keep_disciplines=True)

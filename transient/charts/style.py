@@ -113,3 +113,9 @@ def band(times: Floats, low: Floats, high: Floats, name: str, rgb: tuple[int, in
 def label(text: str, x: float, y: float, **anchors: str) -> Spec:
     place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "yshift": 4}
     return {"text": text, "showarrow": False, "font": {"size": 16}} | place | anchors
+
+
+def show_in_notebook(summary: str, figure: "go.Figure") -> None:
+    """The words also survive an export that drops the chart."""
+    print(summary)
+    figure.show()

@@ -187,7 +187,7 @@ class _Course:
         scenario = self.scenario
         if (others := len(self.past) - len(self.lessons)) > 0:
             earlier = wording.counted(others, "earlier instance")
-            yield f"Nothing was learned from {earlier} of the search, with another layout, objective or levers."
+            yield f"Nothing was learned from {earlier}, with another layout, objective or levers."
         if affordable <= explored < FEW_EXPLORED:
             yield f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
         if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > asking.MOST_PARTS:

@@ -158,9 +158,8 @@ class BestPolicy:
     def trust(self) -> str:
         runs = max(len(each.sample.cost) if each.sample else 0 for each in self._judged.values())
         tried = f"{len(self._guided):,} candidates on {wording.counted(self._choices_tried, 'choice')} of sources"
-        taught = f", and learned from {wording.counted(self._learned_from, 'earlier instance')}" * bool(
-            self._learned_from
-        )
+        earlier = wording.counted(self._learned_from, "earlier instance")
+        taught = f", and learned from {earlier}" * bool(self._learned_from)
         return (
             f"The search tried {tried}{taught}. These figures are from {runs:,} fresh replications of the whole plan, "
             f"seed {self.seed}, with 95% intervals. Time in the backlog is no part of cycle time or cost."

@@ -14,11 +14,12 @@ from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
-from transient.scenario.repeating import UNLIMITED
+from transient.scenario.repeating import UNLIMITED, Repeating
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import merged, points_of
 from transient.summaries import policy_words
+from transient.summaries.shift_words import hours_of
 
 MOST_PERIODS = 4  # that are listed one by one
 _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
@@ -149,6 +150,11 @@ def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> 
     profiles, horizon = [points_of(each.machines, shorter) for each in (old, new)], shorter.horizon
     subject = f"Machines at {new.name}"
     lines = _periods(subject, profiles, horizon, after, "")
+    hours = hours_of(before, old), hours_of(after, new)
+    if lines and isinstance(new.machines, Repeating) and new.machines.pattern != getattr(old.machines, "pattern", None):
+        counts = [f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"]
+        told = counts * (old.most_machines != new.most_machines)
+        lines = told + [f"Shifts at {new.name}: {' → '.join(hours)}"] * (hours[0] != hours[1]) or lines
     # Two patterns that differ before the horizon go on doing so, which needs no saying.
     yield from lines or _later(subject, profiles, horizon, after)
     if lines and math.isfinite(old.most_machines + new.most_machines):

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
-from transient.charts.style import on_paper
+from transient.charts.style import on_paper, show_in_notebook
 from transient.curves import Curve
 from transient.forecast import Forecast
 from transient.planning.charts import comparison_figure
@@ -81,8 +81,8 @@ class Comparison:
         """The scenarios' WIP, releases, output and cycle time, overlaid."""
         return on_paper(comparison_figure(self))
 
-    def _ipython_display_(self) -> Any:
-        return self.plot().show()
+    def _ipython_display_(self) -> None:
+        show_in_notebook(self.summary(), self.plot())
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.outcomes))}>"

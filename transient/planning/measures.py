@@ -48,9 +48,9 @@ COSTS = {
     "cost": Measure(
         "Expected cost", lambda _, means: (means.cost_wip + means.cost_stock + means.cost_late)[:, -1], "cost"
     ),
-    "cost_wip": Measure("Cost of WIP", lambda _, means: means.cost_wip[:, -1], "cost"),
-    "cost_stock": Measure("Cost of stock", lambda _, means: means.cost_stock[:, -1], "cost"),
-    "cost_late": Measure("Cost of lateness", lambda _, means: means.cost_late[:, -1], "cost"),
+    "cost_wip": Measure("WIP cost", lambda _, means: means.cost_wip[:, -1], "cost"),
+    "cost_stock": Measure("Stock cost", lambda _, means: means.cost_stock[:, -1], "cost"),
+    "cost_late": Measure("Lateness cost", lambda _, means: means.cost_late[:, -1], "cost"),
 }
 SERVICE = {"on_time": Measure("On time", lambda run, means: on_time_share(run, means.on_time), "share")}
 EVERY_MEASURE = MEASURES | COSTS | SERVICE

@@ -26,13 +26,14 @@ def progress_bar(enabled: bool = True) -> Iterator[Callable[[Progress], None]]:
 
 
 def _new_bar(enabled: bool) -> "tqdm[NoReturn]":
-    # A log file keeps every redraw, so it gets few of them.
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    # A log file or a saved notebook keeps every redraw, so they get few of them.
+    terminal = sys.stderr is not None and sys.stderr.isatty()
+    watched = terminal or "ipykernel" in sys.modules
     return tqdm(
         total=1.0,
         bar_format="{desc} {percentage:3.0f}% |{bar:24}| [{elapsed}{postfix}]",
         delay=1 if watched else 2,
-        mininterval=0.2 if watched else 5,
+        mininterval=0.2 if terminal else 2 if watched else 5,
         miniters=0,
         leave=False,
         disable=not enabled or sys.stderr is None,

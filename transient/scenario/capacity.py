@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from transient import wording
 from transient.arrays import Floats, Integers, true_runs
 from transient.scenario import timetable
 from transient.scenario.dates import dates_at
@@ -185,7 +186,8 @@ class Capacity:
         return table.assign(**{f"{edge}_date": dates_at(self.scenario, table[edge]) for edge in ("start", "end")})
 
     def __repr__(self) -> str:
-        return f"Capacity(bottleneck={self.bottleneck!r}, max_rate={self.max_rate:.4g}, overloads={self.overloads})"
+        over = wording.spans([each[:2] for each in self.overloads], self.scenario) or "never"
+        return f"<Capacity: bottleneck {self.bottleneck!r}, max_rate {self.max_rate:.4g}, overloaded {over}>"
 
 
 _RECENT: deque[Capacity] = deque(maxlen=4)

@@ -113,3 +113,10 @@ def _converted(node: Any, where: Location, as_time: Callable[[Any, Location], An
         else row
         for index, row in enumerate(node)
     ]
+
+
+def week_second(clock: "Clock") -> int:
+    """How far into a week time 0 is. With no start date, it is the midnight that starts a Monday."""
+    if (start := clock.start) is None:
+        return 0
+    return start.weekday() * SECONDS["day"] + 3600 * start.hour + 60 * start.minute + start.second

@@ -25,6 +25,8 @@ def as_pairs(given: Any) -> Any:
         return [(0, given)]
     if not isinstance(given, list | tuple) or not given:
         raise ValueError("must be a number, or a list of [time, value] pairs such as [[0, 5], [10, 8]].")
+    if not any(isinstance(each, list | tuple | np.ndarray) for each in given):
+        raise ValueError("needs a time with each value, in a list of pairs such as [[0, 5], [10, 8]].")
     for index, pair in enumerate(given):
         if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
             refuse({(index,): "must be a [time, value] pair, with decimal points and no thousands separators."})

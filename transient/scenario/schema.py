@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
 from transient.scenario import dates, limits, policy
@@ -131,6 +132,11 @@ class Scenario(Versioned):
             return self.model_validate(document)
         except ValidationError as error:
             raise ScenarioError.from_validation(error, document, source) from None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """For a notebook, where the full repr would be pages long."""
+        parts = wording.counted(len(self.stations), "station"), wording.counted(len(self.products), "product")
+        printer.text(f"<Scenario {self.name!r}: {', '.join(parts)}, {wording.duration(self.horizon, self.time_unit)}>")
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain lists and dicts, which `transient.load` takes back."""

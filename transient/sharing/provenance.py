@@ -1,13 +1,17 @@
 """What a reader needs to judge results that were sent to them, and to get them again."""
 
+from itertools import islice
+
 from transient import wording
 from transient.analytic.assumptions import FEATURES
 from transient.forecast import Forecast
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.summaries import policy_words
+from transient.summaries.shift_words import by_hours
 from transient.version import __version__
 
+MOST_SHIFT_LINES = 20
 # The features that a line is about, and what it says with them and without.
 _FEATURES = (
     (["orders"], "The dated orders of {} are released whole and on time.", ""),
@@ -59,6 +63,9 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     for features, with_them, without in _FEATURES:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
+    if any(station.has_shifts for station in scenario.stations):
+        shared = islice(by_hours(scenario).items(), MOST_SHIFT_LINES)
+        lines += [f"Shifts at {wording.listed(names, 8)}: {hours}." for hours, names in shared]
     if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
         lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):

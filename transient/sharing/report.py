@@ -28,6 +28,7 @@ from transient.scenario.storage import to_yaml
 from transient.sharing import provenance
 from transient.summaries import summary
 from transient.summaries.capacity_words import machine_range
+from transient.summaries.plan_table import whole_plan
 
 TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -55,6 +56,7 @@ def forecast_report(forecast: Forecast) -> str:
         warnings=forecast.warnings,
         assumptions=[methods.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_stations(scenario),
+        plan=whole_plan(scenario),
         split_headings=list(TIME_SPLIT.values()),
         split=[
             [name, *(wording.percent(round(share, 4)) for share in shares.values())]

@@ -110,6 +110,6 @@ class Model(Part):
 
     def __repr__(self) -> str:
         error = wording.percent(self.validation_error)
-        return f"<Model of {self.factory.name!r}, {self.form} form, validation error {error}>"
+        return f"<Model of {self.factory.name!r}, {self.form} form, validation error {error} from an empty start>"
 
     __str__ = __repr__

@@ -1,5 +1,6 @@
 // Tells Python what only the browser knows: the work that it kept, and the link that it was sent to.
 
+import "./phone_menu.js";
 import { persistent } from "./dom.js";
 import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
 

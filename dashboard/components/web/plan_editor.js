@@ -36,7 +36,8 @@ class PlanEditor {
 
     this.surface.onpointerdown = (event) => this.press(event);
     this.surface.onpointermove = (event) => this.move(event);
-    this.surface.onpointerup = this.surface.onpointercancel = (event) => this.lift(event);
+    this.surface.onpointerup = (event) => this.lift(event);
+    this.surface.onpointercancel = () => this.drop(); // the touch has turned out to be a scroll
     this.surface.onpointerleave = () => this.stroke || this.surface.matches(":focus-visible") || this.select(null);
     this.surface.onfocus = () => this.select(this.selected ?? this.visiblePeriods()[0]);
     this.surface.onblur = () => this.stroke || (this.commit(), this.select(null));
@@ -182,6 +183,12 @@ class PlanEditor {
     if (event.pointerId !== this.stroke?.pointer) return;
     this.stroke = null;
     this.commit();
+  }
+
+  drop() {
+    if (!this.stroke) return;
+    this.stroke = this.draft = null;
+    this.select(null);
   }
 
   type(event) {

@@ -7,7 +7,9 @@ class ShareLink {
     this.field = html("input", { readonly: "", "aria-label": "Link" });
     this.field.onfocus = () => this.field.select();
     this.button = button("Copy link", () => this.copy());
-    const reach = "This address works only where Transient is running. Others need their own, or a shared server.";
+    const reach =
+      "This address works only on this computer. For a class or a team, start Transient with --host 0.0.0.0, and " +
+      "open it at this computer's network address.";
     const note = LOCAL.includes(location.hostname) ? [html("p", {}, reach)] : [];
     this.root = html("div", {}, html("div", { class: "row" }, this.field, this.button), ...note);
     parent.append(this.root);

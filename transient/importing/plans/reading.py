@@ -281,6 +281,11 @@ def _consequences(before: Scenario, now: Scenario, plans: Plans, choices: PlanCh
     if not (orders or choices.demand or choices.pacing) and (random := [name for name, each in old.items() if each.cv]):
         text = f"Releases of {wording.listed(random)} come at random, so each period's quantity is only its mean."
         yield Note(text, "For firm quantities, give --pacing even.")
+    ends = {each.route[-1 if choices.demand else 0].station for each in now.products if each.name in plans}
+    shut = [each.name for each in now.stations if each.name in ends and 0 in values_in(each.machines)]
+    if shut and not orders:
+        effect = "Jobs that fall due then are late unless made ahead" if choices.demand else "Jobs wait then, as WIP"
+        yield Note(f"Each quantity is spread over its period, also while {wording.listed(shut)} is off. {effect}.")
     for name, demand in old.items() if choices.demand else ():
         if demand.follows:
             text = f"Each finished job of {demand.follows} still makes one of {name} due, on top of the table's demand."

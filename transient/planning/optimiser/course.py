@@ -140,7 +140,7 @@ class _Course:
             self.notes.append("At this effort, simulation checked each step but not the slopes. More effort may pay.")
 
         def searching(share: float) -> None:
-            best = f"best so far about {wording.number(search.best.score.cost)}"
+            best = f"best so far costs about {wording.number(search.best.score.cost)}"
             self._report("Searching", begun + (0.85 - begun) * share, best)
 
         try:

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
-from transient.arrays import Floats
-from transient.charts.style import on_paper
+from transient.charts.style import on_paper, show_in_notebook
 from transient.forecast import Forecast
 from transient.planning.comparison import Comparison
 from transient.planning.estimates import HIGHER, NOISE, SAME, Estimate
@@ -16,6 +15,7 @@ from transient.scenario import timetable
 from transient.scenario.pricing import COST_PARTS
 from transient.scenario.profiles import period_edges
 from transient.scenario.schema import Scenario
+from transient.summaries.plan_table import jobs_by_period
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -148,20 +148,7 @@ class BestPlan:
         scenario = self.scenario
         planned = [at for at, each in enumerate(scenario.products) if each.demand]
         rates = timetable.release_rates(scenario)
-        edges = period_edges([rates[at] for at in planned], scenario.horizon)
-        released, due = timetable.released_in(scenario, edges), timetable.due_in(scenario, edges)
-        columns: dict[str, Floats] = {}
-        for at in planned:
-            name = f"{scenario.products[at].name}: " * (len(planned) > 1)
-            columns |= {
-                f"{name}{'release' if name else 'Release'}": released[at],
-                f"{name}{'due' if name else 'Due'}": due[at],
-            }
-        start = "From" if scenario.start else f"From {wording.UNIT_NAMES[scenario.time_unit]}"
-        return [start, *columns], [
-            [wording.label(time, scenario, 6), *(wording.number(round(jobs[period], 2)) for jobs in columns.values())]
-            for period, time in enumerate(edges[:-1].tolist())
-        ]
+        return jobs_by_period(scenario, planned, period_edges([rates[at] for at in planned], scenario.horizon))
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each plan, the winner first: its cost, interval and parts, and the limits that it breaks."""
@@ -183,8 +170,8 @@ class BestPlan:
         """The plan's releases against the demand, and what it does."""
         return on_paper(best_plan_figure(self.forecast))
 
-    def _ipython_display_(self) -> Any:
-        return self.plot().show()
+    def _ipython_display_(self) -> None:
+        show_in_notebook(self.summary(), self.plot())
 
     def __repr__(self) -> str:
         return f"<BestPlan of {self.scenario.name!r}, costing {wording.number(self.cost.value)}>"

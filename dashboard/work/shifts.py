@@ -6,11 +6,12 @@ from datetime import time
 from itertools import pairwise
 from typing import NamedTuple
 
-from dashboard.plan.patterns import Pattern, Piece
+from dashboard.work.patterns import Pattern, Piece
 from transient.errors import InputError
 from transient.scenario import profiles
+from transient.scenario.dates import week_second
 from transient.scenario.profiles import Points
-from transient.scenario.repeating import Repeating, RepeatingMachines, as_count, as_number
+from transient.scenario.repeating import Repeating, RepeatingMachines, as_count, as_number, values_in
 from transient.scenario.schema import GivenProfile, Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import points_of
@@ -27,18 +28,45 @@ class Shift(NamedTuple):
 
 
 def with_shift(scenario: Scenario, station: Station, shift: Shift, keeping: bool) -> GivenProfile:
-    """Without a start date, time 0 is the midnight that starts a Monday."""
     if not shift.days:
         raise InputError("Choose at least one day.")
     unit, count = SECONDS[scenario.time_unit], station.most_machines if shift.machines is None else shift.machines
     if shift.machines is None and not count:
         raise InputError(f"{station.name} has no machines. Say how many work this shift.")
-    origin = 0 if scenario.start is None else scenario.start.weekday() * DAY + _seconds(scenario.start.time())
+    origin = week_second(scenario)
     length = (_seconds(shift.end) - _seconds(shift.start)) % DAY or DAY
     starts = [(day * DAY + _seconds(shift.start) - origin) % WEEK for day in shift.days]
     week = _weekly(scenario, station) if keeping else Pattern(WEEK / unit, ((0.0, 0.0),))
     shifted = week.in_every_repeat((start / unit, (start + length) / unit, count) for start in starts)
     return _with_downtime_carried_over(scenario, week, shifted).given(as_count)
+
+
+def with_shift_during(
+    scenario: Scenario, station: Station, shift: Shift, keeping: bool, start: float, end: float
+) -> GivenProfile:
+    """For less than the whole plan, the shift becomes dated exceptions to what the station has."""
+    if not 0 <= start < end <= scenario.horizon:
+        raise InputError("Starting must come before Ending, and both within the horizon.")
+    throughout = with_shift(scenario, station, shift, keeping)
+    if (start, end) == (0, scenario.horizon):
+        return throughout
+    wanted = points_of(RepeatingMachines.model_validate(throughout), scenario)
+    had = points_of(station.machines, scenario)
+    pieces = [
+        (a, b, count)
+        for first, after, before in _pieces(had, start, end)
+        for a, b, count in _pieces(wanted, first, after)
+        if count != before
+    ]
+    if not pieces:
+        raise InputError(f"Nothing would change at {station.name} in that time.")
+    return _overlaid(scenario, station, pieces)
+
+
+def with_count(machines: RepeatingMachines, count: int) -> GivenProfile:
+    """The same shifts with so many machines: those that had all of them still do, and the others have no more."""
+    most = max(values_in(machines))
+    return Pattern.of(machines).given(lambda had: count if had == most else min(had, count))
 
 
 def _with_downtime_carried_over(scenario: Scenario, before: Pattern, after: Pattern) -> Pattern:
@@ -82,9 +110,13 @@ def with_downtime(scenario: Scenario, station: Station, start: float, end: float
     pieces = [(first, after, most - out) for first, after, count in _pieces(points, start, end) if count > most - out]
     if not pieces:
         raise InputError(f"Nothing would change: {station.name} has no more than {most - out:g} on shift in that time.")
+    return _overlaid(scenario, station, pieces)
+
+
+def _overlaid(scenario: Scenario, station: Station, pieces: Sequence[Piece]) -> GivenProfile:
     if isinstance(station.machines, Repeating):
         return Pattern.of(station.machines).on_these_dates(pieces).given(as_count)
-    return [(at, as_count(count)) for at, count in profiles.overlaid(points, pieces)]
+    return [(at, as_count(count)) for at, count in profiles.overlaid(points_of(station.machines, scenario), pieces)]
 
 
 def _pieces(points: Points, start: float, end: float) -> list[Piece]:

@@ -1,4 +1,4 @@
-"""What the Plan page's forms share: a field for a time, and a button whose refusal stays beside it."""
+"""What forms share: a field for a time, and a button whose refusal stays beside it."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta

@@ -1,0 +1,65 @@
+"""The pages, grouped by what a visitor wants to do, and the way to the one that is asked for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import streamlit as st
+
+from dashboard.compare.page import compare_page
+from dashboard.control.page import control_page
+from dashboard.factory.page import factory_page
+from dashboard.fitted_model.page import fitted_model_page
+from dashboard.importing import common
+from dashboard.lead_time.page import lead_time_page
+from dashboard.lessons.page import lessons_page
+from dashboard.methods.page import methods_page
+from dashboard.optimise.page import optimise_page
+from dashboard.plan.page import plan_page
+from dashboard.sharing.arrival import arrived
+from dashboard.sharing.memory import remember
+from dashboard.watch.page import watch_page
+
+
+class Page(NamedTuple):
+    title: str
+    path: str
+    show: Callable[[], None]
+
+
+# The planning pages stand in the bar itself, and each other group is a menu.
+GROUPS = {
+    "": [
+        Page("Plan", "", plan_page),
+        Page("Factory", "factory", factory_page),
+        Page("Compare", "compare", compare_page),
+        Page("Optimise", "optimise", optimise_page),
+        Page("Lead time", "lead-time", lead_time_page),
+    ],
+    "Teach": [
+        Page("Lessons", "lessons", lessons_page),
+        Page("Watch", "watch", watch_page),
+    ],
+    "Go deeper": [
+        Page("Methods", "methods", methods_page),
+        Page("Fitted model", "fitted-model", fitted_model_page),
+        Page("Control", "control", control_page),
+    ],
+}
+
+
+def show_page() -> None:
+    groups = {
+        name: [st.Page(each.show, title=each.title, url_path=each.path, default=not each.path) for each in pages]
+        for name, pages in GROUPS.items()
+    }
+    page = st.navigation(groups, position="top")
+    if destination := st.session_state.pop("destination", None):
+        st.switch_page(next(each for group in groups.values() for each in group if each.title == destination))
+    if st.session_state.get("page") != page.url_path:
+        common.close()  # Streamlit has forgotten its file by the time that the visitor comes back
+    st.session_state.page = page.url_path
+    with st.container(key="arrival"):
+        ready = arrived()
+    if ready:
+        remember()  # ahead of the page, which may be slow: every change to the work is made in a callback, before this
+        page.run()
