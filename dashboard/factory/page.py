@@ -77,9 +77,10 @@ def _shifts(work: Workspace) -> None:
     st.header("Shifts", anchor=False)
     groups = by_hours(work.scenario)
     lines = [f"{wording.listed(names, 8)}: {hours}" for hours, names in groups.items()]
-    with st.container(horizontal=True, vertical_alignment="center"):
-        widgets.popover("Set shifts", "shifting", lambda: shift_form(work))
-        st.html(markup.bullets(lines))
+    st.html(markup.bullets(lines))
+    if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=600)).open:
+        with form:
+            shift_form(work, "setting-shifts")
 
 
 def _capacity_summary(capacity: Capacity) -> str:

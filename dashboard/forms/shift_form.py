@@ -20,8 +20,8 @@ _CHOICES = (
 )
 
 
-def shift_form(work: Workspace, chosen: Sequence[str] = ()) -> None:
-    """It opens in a popover whose key is "shifting". With no station chosen, it is for all."""
+def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
+    """`box` is the key of the popover or expander that it closes. With no station chosen, it is for all."""
     scenario = work.scenario
     scope = f"shift-{work.time_axis}-{list(chosen)}"
     days, names = wording.WEEKDAYS, station_order.names(scenario)
@@ -45,7 +45,7 @@ def shift_form(work: Workspace, chosen: Sequence[str] = ()) -> None:
         work.set_machines({each.name: as_count(each.most_machines) for each in stations()})
 
     def button(label: str, tip: str, change: Callable[[], None]) -> None:
-        st.form_submit_button(label, help=tip, on_click=parts.attempt, args=(scope, "shifting", change))
+        st.form_submit_button(label, help=tip, on_click=parts.attempt, args=(scope, box, change))
 
     origin = "" if scenario.start else " With no start date, time 0 is Monday at 00:00."
     with st.container(width=560):

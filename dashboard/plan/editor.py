@@ -22,6 +22,8 @@ from transient.scenario.profiles import changes_only
 from transient.scenario.repeating import UNLIMITED, as_number
 from transient.scenario.timetable import merged, orders_of, points_of
 
+MOST_ON_SHIFT = 2.5  # times the mean capacity and the plan; a higher line would flatten both
+
 
 def editor(editing: Editing) -> None:
     workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
@@ -75,12 +77,14 @@ def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
     label = "Mean capacity" if patterned else "Capacity"
     settled = capacity if patterned else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
+    room, on_shift = capacity.room_for(index), capacity.room_for(index, averaged=False)
+    in_scale = on_shift.max() <= MOST_ON_SHIFT * max(room.max(), capacity.rates[index].max())
     return {
         "beside": demand and _sent(points_of(demand.rate, scenario), scenario.horizon),
         "besideLabel": "Demand",
-        "limit": _by_period(capacity, capacity.room_for(index)),
+        "limit": _by_period(capacity, room),
         "limitLabel": f"{label} left for this product" if shared else label,
-        "onShift": _by_period(capacity, capacity.room_for(index, averaged=False)) if patterned else None,
+        "onShift": _by_period(capacity, on_shift) if patterned and in_scale else None,
         "onShiftLabel": "Capacity on shift",
         "averaged": patterned,
         "overloads": [(overload.start, overload.end) for overload in settled.overloads],

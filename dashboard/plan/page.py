@@ -38,7 +38,7 @@ def plan_page() -> None:
         editing = Editing(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
         with st.container(horizontal=True, gap="xsmall"):
             if subject.is_station:
-                widgets.popover("Shifts", "shifting", lambda: shift_form(work, [subject.name]), "stretch")
+                widgets.popover("Shifts", "shifting", lambda: shift_form(work, "shifting", [subject.name]), "stretch")
                 widgets.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
             else:
                 widgets.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")

@@ -1,5 +1,6 @@
 """What Share offers: a link to the current scenario, and its results as files."""
 
+from functools import lru_cache
 from urllib.parse import urljoin
 
 import pandas as pd
@@ -46,11 +47,13 @@ def share_panel(work: Workspace) -> None:
 
 def share_link(key: str, address: str) -> None:
     """`address` is relative, because only the browser knows by what name it reached the server."""
-    mount("share_link", key, {"address": address}, styles=("controls",))
-    link = urljoin(st.context.url or "", f"./{address}")
-    if st.context.url and len(link) <= LONGEST_SCANNED and st.toggle("QR code, for phones", key=f"{key}-code"):
-        code = segno.make_qr(link, error="l").png_data_uri(scale=4, border=4)
-        st.html(f'<img class="qr-code" alt="The link as a QR code" src="{code}">')
+    code = _qr_code(urljoin(st.context.url, f"./{address}")) if st.context.url else ""
+    mount("share_link", key, {"address": address, "code": code}, styles=("controls", "share_link"))
+
+
+@lru_cache(maxsize=64)
+def _qr_code(link: str) -> str:
+    return str(segno.make_qr(link, error="l").png_data_uri(border=4)) if len(link) <= LONGEST_SCANNED else ""
 
 
 def _results(work: Workspace, with_methods: bool) -> None:

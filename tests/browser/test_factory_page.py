@@ -91,11 +91,11 @@ def test_a_blank_factory_gets_a_day_shift_and_keeps_it_with_more_machines(page):
     press(page, "Examples")
     page.get_by_role("menuitem", name="Blank factory").click()
     expect(page.get_by_text("Station 1: round the clock")).to_be_visible()
-    press(page, "Set shifts")
+    page.get_by_text("Set shifts").click()
     press(page, "Work only this shift")
     expect(page.get_by_text("Station 1: Mon\N{EN DASH}Fri 06:00\N{EN DASH}14:00")).to_be_visible()
     type_in(page, "Machines of station 1", "3")
     expect(page.get_by_text("can sustain 7.14 jobs per day")).to_be_visible()  # 3 machines, 10 a day, 40 hours in 168
-    press(page, "Set shifts")
+    page.get_by_text("Set shifts").click()
     press(page, "Work round the clock")
     expect(page.get_by_text("can sustain 30 jobs per day")).to_be_visible()

@@ -16,7 +16,8 @@ def swipe(page, *places):
 def test_a_link_on_a_phone_can_be_drawn_on_scrolled_and_left(visit, server):
     phone = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
     page = open_at(visit, server, machine(exponential(1), rate=0.5, horizon=20), **phone)
-    assert page.locator(CURVES).bounding_box()["y"] + 200 < 844
+    editor, chart = (each.bounding_box() for each in (page.get_by_label("Release plan editor"), page.locator(CURVES)))
+    assert 0 < chart["y"] - (editor["y"] + editor["height"]) < 100
     swipe(page, *(editor_point(page, share, 0) for share in (0.51, 0.7, 0.99)))
     assert saved_rate(page) == ((0, 0.5), (10, 0))
     x, y = editor_point(page, 0.2, 0.1)

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+import segno
 from playwright.sync_api import expect
 
 import transient
@@ -27,6 +28,10 @@ def test_a_copied_link_gives_another_visitor_the_same_plan_and_numbers(visit, se
     press(page, "Copy link")
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     address = page.evaluate("navigator.clipboard.readText()")
+    press(page, "QR code")
+    code = page.get_by_role("img", name="The link as a QR code")
+    assert code.get_attribute("src") == segno.make_qr(address, error="l").png_data_uri(border=4)
+    code.click()
     page.keyboard.press("Escape")
 
     other = visit(address, SIMULATED)

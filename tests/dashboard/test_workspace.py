@@ -110,7 +110,7 @@ def test_a_level_rate_stands_in_for_the_drawn_plan_without_erasing_it(work):
     assert work.scenario == transient.example("bike-frames")
 
 
-def test_a_count_stands_in_for_drawn_shifts_which_outlast_a_mistake_and_a_reload(work):
+def test_a_count_resizes_drawn_shifts_which_outlast_a_mistake_and_a_reload(work):
     shifts = {"repeat_every": 7, "pattern": [[0, 3], [5, 0]]}
     write(work, "stations", 1, "name", "Braze")
     write(work, "stations", 0, "buffer", "x")
@@ -119,7 +119,7 @@ def test_a_count_stands_in_for_drawn_shifts_which_outlast_a_mistake_and_a_reload
     work = restore({stored.WORK: stored.pack(stored_work(work))}).work
     write(work, "stations", 1, "buffer", "")
     write(work, "stations", 0, "machines", "6")
-    assert work.scenario.stations[0].machines == 6
+    assert work.scenario.stations[0].machines.pattern == ((0, 6), (5, 0))
     write(work, "stations", 0, "machines", "")
     assert work.scenario.to_dict()["stations"][0]["machines"] == shifts
 

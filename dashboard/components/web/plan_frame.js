@@ -26,8 +26,7 @@ export class RateFrame extends Frame {
   constructor(data, width, zoom) {
     super(data, width, zoom);
     // Room to draw an overload; and a plan drawn to the top earns more room for the next stroke.
-    // Capacity on shift is left to run off the top: at several times the mean, it would flatten the plan.
-    const drawn = highest(data.profile, data.baseline, data.beside);
+    const drawn = highest(data.profile, data.baseline, data.onShift, data.beside);
     const needed = Math.max(1.5 * highest(data.limit), (highest(data.limit) ? 1.1 : 1.5) * drawn) || data.usualTop;
     this.notch = roundUp(needed / 100);
     this.ceiling = tidy(Math.ceil(needed / this.notch) * this.notch);

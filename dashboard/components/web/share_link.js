@@ -7,17 +7,22 @@ class ShareLink {
     this.field = html("input", { readonly: "", "aria-label": "Link" });
     this.field.onfocus = () => this.field.select();
     this.button = button("Copy link", () => this.copy());
+    this.code = html("img", { popover: "", alt: "The link as a QR code" });
+    this.code.onclick = () => this.code.hidePopover();
+    this.show = button("QR code", () => this.code.showPopover());
     const reach =
       "This address works only on this computer. For a class or a team, start Transient with --host 0.0.0.0, and " +
       "open it at this computer's network address.";
     const note = LOCAL.includes(location.hostname) ? [html("p", {}, reach)] : [];
-    this.root = html("div", {}, html("div", { class: "row" }, this.field, this.button), ...note);
+    this.root = html("div", {}, html("div", { class: "row" }, this.field, this.button, this.show), this.code, ...note);
     parent.append(this.root);
   }
 
   update({ data }) {
     const address = new URL(`./${data.address}`, location.href).href;
     if (address !== this.field.value) [this.field.value, this.button.textContent] = [address, "Copy link"];
+    this.show.hidden = !data.code;
+    if (data.code) this.code.src = data.code;
   }
 
   async copy() {
