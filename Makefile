@@ -24,6 +24,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.model_seeds
 	$(BIN)/python -m benchmarks.approximations
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
@@ -32,6 +33,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.steady_papers
 	$(BIN)/python -m benchmarks.control_checks
 	$(BIN)/python -m benchmarks.control_papers
+	$(BIN)/python -m benchmarks.refusals
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 

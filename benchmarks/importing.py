@@ -1,16 +1,12 @@
 """A log of a million rows, from the command line to a checked scenario: python -m benchmarks.importing"""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
 
 import transient
-from benchmarks.timing import CASES, seconds
+from benchmarks.timing import CASES, seconds, whole_command
 from transient.scenario import timetable
 
 ROWS = 1_000_000
@@ -37,11 +33,7 @@ def main() -> None:
         source = write_log(log)
         transient.predict(transient.example("bike-frames"), replications=2, progress=False)  # compiles the engine
         reading = seconds(lambda: pd.read_csv(log, parse_dates=["start", "end"]))
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "transient", "import-log", str(log), "--out", str(out)]
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        taken, peak = time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        status, taken, peak = whole_command("import-log", str(log), "--out", str(out))
         assert status == 0
         print(
             f"{ROWS:,} rows, {log.stat().st_size / 1e6:.0f} MB, of {len(source.stations)} stations and "

@@ -2,6 +2,8 @@
 
 import os
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -50,3 +52,12 @@ def ratio(over: Sequence[float], under: Sequence[float], scale: float = 1) -> st
 def operations(scenario: transient.Scenario, replications: int) -> float:
     """In a replication, up to the horizon. Compiles the engine."""
     return float(CompiledEngine(scenario, 1, follow=False).run(range(replications)).operations.mean())
+
+
+def whole_command(*arguments: str) -> tuple[int, float, int]:
+    """The exit code, seconds and peak bytes of memory of `transient` in a process of its own."""
+    began, command = time.perf_counter(), [sys.executable, "-m", "transient", *arguments]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return os.waitstatus_to_exitcode(status), time.perf_counter() - began, peak

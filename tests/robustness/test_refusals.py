@@ -1,44 +1,14 @@
 """Bad files, and those past a limit, as the command line meets them."""
 
-import json
 import subprocess
 import sys
 
 import pytest
 
 import transient
+from benchmarks.refusals import BAD, PAST_A_LIMIT
 from tests.shops import exponential, machine, product, shop, step
 
-GOOD = """\
-version: 1
-time_unit: h
-horizon: 100
-stations:
-- {name: Cut}
-products:
-- name: Frame
-  route:
-  - {station: Cut, time: {dist: exponential, mean: 1}}
-  releases: {rate: [[0, 0.5], [10, 0]]}
-"""
-ALIASES = "\n".join(["a0: &a0 [1]", *(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 10)}]" for n in range(1, 10))])
-BAD = {
-    "a misspelt field": (GOOD.replace("horizon", "horizn"), "horizn: is not a known field. Did you mean 'horizon'?"),
-    "a field given twice": (GOOD + "horizon: 5\n", "'horizon' is given twice"),
-    "the same in JSON": ('{"version": 1, "horizon": 1, "horizon": 2}', "'horizon' is given twice"),
-    "an unknown station": (GOOD.replace("station: Cut", "station: Cot"), "'Cot' is not a station"),
-    "a negative rate": (GOOD.replace("0.5", "-0.5"), "must be 0 or more, not -0.5"),
-    "NaN": (GOOD.replace("0.5", "NaN"), "must be a finite number"),
-    "YAML's NaN": (GOOD.replace("mean: 1", "mean: .nan"), "mean: must be a plain number"),
-    "an empty file": ("", "the file is empty"),
-    "a later version": (GOOD.replace("version: 1", "version: 2"), "is 2, but this Transient reads version 1"),
-    "a horizon of 1e13": (GOOD.replace("100", "1e13"), "horizon: is 1e+13; the limit is 1e+12"),
-    "a rate of 1e12": (GOOD.replace("0.5", "1e12"), "is a rate of 1e+12; the limit is 1e+09"),
-    "nested aliases": (ALIASES, "over the limit of 500,000 values"),
-    "open brackets": ("[" * 100_000, "nested deeper than the limit of 30"),
-    "open brackets in JSON": ('{"version": ' + "[" * 100_000, "nested deeper than the limit of 30"),
-    "open braces": ('{"a": ' * 100_000, "nested deeper than the limit of 30"),
-}
 COMMANDS = [
     "run bad.yaml --out old.csv",
     "run bad.yaml --method markov --out old.csv",
@@ -71,27 +41,6 @@ def test_every_command_exits_2_with_the_cause_and_leaves_its_output_alone(comman
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == before
 
 
-def document(stations=1, steps=1, rate=1, **fields):
-    route = [step("0", 1)] * steps
-    parts = {"stations": [{"name": str(n)} for n in range(stations)], "products": [product("P", *route, rate=rate)]}
-    return json.dumps({"version": 1, "time_unit": "h", "horizon": 200_000} | parts | fields)
-
-
-def periods(count):
-    return [[time, time % 2] for time in range(count)]
-
-
-PAST_A_LIMIT = {
-    "the limit of 10 MB": lambda: GOOD + "#" * 10**7,
-    "the limit of 30 levels": lambda: document(name=json.loads("[" * 31 + "]" * 31)),
-    "the limit of 500,000 values": lambda: document(name=[0] * 500_000),
-    "stations: is longer than the limit of 5,000": lambda: document(stations=5001),
-    "20,001 steps in all; the limit is 20,000": lambda: document(steps=20_001),
-    "100,001 profile points and orders in all; the limit is 100,000": lambda: document(rate=periods(100_001)),
-    "the limit for so many stations and products is 10,000": lambda: document(stations=999, rate=periods(10_001)),
-    "200,001 reported points; the limit here is 20,001": lambda: document(step=1),
-    "jobs; the limit is 200,000,000": lambda: document(rate=1000),
-}
 UNDER_A_CAP = """
 import resource, sys
 import transient
