@@ -1,18 +1,13 @@
 """The approximations' speed, scaling and memory: python -m benchmarks.approximations"""
 
-import os
 import statistics
-import subprocess
-import sys
-import time
 import timeit
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import transient
 from benchmarks import lean_simpy
-from benchmarks.timing import CASES
+from benchmarks.timing import CASES, whole_command
 from transient import methods, verdict
 from transient.running.options import Options
 
@@ -41,17 +36,6 @@ def markov(scenario: transient.Scenario) -> Callable[[], object]:
     return lambda: methods.run(scenario.model_copy(), "markov", Options())  # a copy, since `check` recalls the last
 
 
-def whole_command(case: Path, method: str) -> str:
-    """With Python's start and its imports. The memory is an upper bound: a child starts as a copy of this process."""
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "transient", "run", str(case), "--method", method]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{method} failed on {case}")
-    return f"{time.perf_counter() - began:.1f} s and {usage.ru_maxrss / 1024:.0f} MB"
-
-
 def main() -> None:
     line = transient.load(CASES / "line3_slow_sine.yaml")
     print("markov on line3_slow_sine")
@@ -61,8 +45,11 @@ def main() -> None:
         print(f"  with {factor} times the stations:", ratios(markov(stretched(line, lines=factor)), markov(line)))
     print("jobshop16, by the command")
     for method in ("markov", "onbtm", "rwbtm", "mva", "psa"):
-        whole_command(CASES / "jobshop16.yaml", method)  # compiles
-        print(f"  {method}: {whole_command(CASES / 'jobshop16.yaml', method)}")
+        command = "run", str(CASES / "jobshop16.yaml"), "--method", method
+        whole_command(*command)  # compiles
+        code, taken, peak = whole_command(*command)
+        assert code == 0
+        print(f"  {method}: {taken:.1f} s and {peak / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -55,7 +55,10 @@ def operations(scenario: transient.Scenario, replications: int) -> float:
 
 
 def whole_command(*arguments: str) -> tuple[int, float, int]:
-    """The exit code, seconds and peak bytes of memory of `transient` in a process of its own."""
+    """The exit code, seconds and peak bytes of memory of `transient`, with Python's start and its imports.
+
+    The memory is an upper bound: a child starts as a copy of this process.
+    """
     began, command = time.perf_counter(), [sys.executable, "-m", "transient", *arguments]
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import streamlit as st
 
@@ -47,12 +48,18 @@ GROUPS = {
 }
 
 
+def _label(group: str, path: str) -> str:
+    return next((f"{group}: {each.title}" for each in GROUPS[group] if group and each.path == path), group)
+
+
 def show_page() -> None:
     groups = {
         name: [st.Page(each.show, title=each.title, url_path=each.path, default=not each.path) for each in pages]
         for name, pages in GROUPS.items()
     }
-    page = st.navigation(groups, position="top")
+    # Streamlit marks no menu as the open one, so its label says which of its pages is.
+    path = urlsplit(st.context.url or "").path.rpartition("/")[2]
+    page = st.navigation({_label(name, path): pages for name, pages in groups.items()}, position="top")
     if destination := st.session_state.pop("destination", None):
         st.switch_page(next(each for group in groups.values() for each in group if each.title == destination))
     if st.session_state.get("page") != page.url_path:

@@ -31,6 +31,8 @@ MEANINGS = {
     "steady state": "Where the factory ends up if releases stay level for long.",
     "warm-up": "The start of a long simulation, which is left out because the factory is still filling.",
     "marking": "A group of states of the shop floor, in all of which a policy decides the same.",
+    "transient period": "About how long the factory takes to settle after a change. It scales the training plans.",
+    "trained range": "The loads and WIP that the fitted model has seen. Outside them it warns.",
     "residual": "What a model's equations miss: the simulated value, less theirs.",
     "cv": "Coefficient of variation: the standard deviation divided by the mean.",
 }

@@ -15,8 +15,8 @@ from transient.tfm.fingerprint import factory_alone, fingerprint
 from transient.tfm.layout import is_line
 
 ABOUT = (
-    "A model is a few equations, fitted once to simulation of this factory. It then forecasts any plan at once, and "
-    "the Plan page previews with it if it is the closest."
+    "A fitted model is a few equations, learned once from simulation of this factory. It then forecasts any plan at "
+    "once, and the Plan page previews with it if it is the closest."
 )
 EFFORTS = {"Quick": 0.1, "Usual": None, "Careful": 4.0}
 STRUCTURES = {"Automatic": None, "Whole factory": False, "By station": True}

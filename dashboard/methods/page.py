@@ -20,8 +20,8 @@ from transient.scoring import Attempt, Scope
 
 ABOUT = "Each method answers the same plan. Simulation is the yardstick, and the others trade accuracy for speed."
 HINT = (
-    "The band is the simulation's 95% interval, and the error is a method less the simulation. Drag to zoom in, and "
-    "double-click to go back."
+    "The band is the simulation's 95% interval, and the error is a method less the simulation. One that is far off "
+    "leaves the chart. Drag to zoom in, and double-click to go back."
 )
 FITTING = "Its model is being fitted."
 NO_MODEL = "This factory has no model. The Fitted model page fits one."
@@ -61,7 +61,8 @@ def methods_page() -> None:
     with side:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
-                markup.say(f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}", "aside")
+                why = each.refusal or "It has no such curve."
+                markup.say(why if why.startswith(each.method) else f"{each.method} is not drawn. {why}", "aside")
     if rows:
         tables.scores(rows)
     tables.assumptions(attempts)

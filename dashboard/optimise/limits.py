@@ -3,6 +3,7 @@
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.components import markup
 from dashboard.work.workspace import Workspace
@@ -40,19 +41,19 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     rates: dict[str, dict[str, float]] = {"rate": {}, "change": {}}
     for name in names if 1 < len(names) <= MOST_PRODUCTS else [""]:
         tips = f"Jobs per {unit}, of {'this' if name else 'each'} product."
-        for place, kind in zip(st.columns(2, gap="xsmall"), rates, strict=True):
+        for place, kind in zip(_pair(), rates, strict=True):
             label = f"Max {kind}" + f": {markup.literal(name)}" * bool(name)
             tip = tips + " From one period to the next." * (kind == "change")
             if (value := number(place, label, f"{kind}-{name}", tip)) is not None:
                 rates[kind][name] = value
-    left, right = st.columns(2, gap="xsmall")
+    left, right = _pair()
     max_wip = number(
         left, "Max WIP", "wip", "A ceiling on mean WIP, at every date. A single replication can go above it."
     )
     level = number(
         right, "Service level (%)", "service", "Each product's least chance of being on time, at every date."
     )
-    left, right = st.columns(2, gap="xsmall")
+    left, right = _pair()
     tip = "The plan has one rate for each period. By default they are those of the demand."
     period = number(left, f"Period ({unit}s)", "period", tip, "auto")
     frozen = number(right, "Frozen periods", "frozen", "So many first periods keep their releases.", "none", whole=True)
@@ -83,3 +84,8 @@ def closing_key(work: Workspace) -> str:
 
 def _by_product(rates: dict[str, float]) -> ByProduct:
     return rates.get("", rates or None)
+
+
+def _pair() -> list[DeltaGenerator]:
+    """Their fields stay level when a label wraps."""
+    return st.columns(2, gap="xsmall", vertical_alignment="bottom")

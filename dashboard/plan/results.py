@@ -24,6 +24,7 @@ from transient.summaries import summary
 
 COLUMNS = (3.4, 1)
 FIRST_CURVES = 1.0  # seconds that a page with no preview waits for them, so that its charts stay in place
+HOPELESS = 1.0  # a preview's error at which its curve would only flatten the simulation's
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
@@ -66,6 +67,8 @@ def results(workspace: Workspace, run: Run) -> None:
         rough = "" if status.forecast else tag("span", "Preview", "badge")
         told = explained(f"All products: {sentence}" if product else sentence)
         st.html(f'<p class="sentence of-the-plan">{rough}{told}</p>')
+        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > HOPELESS:
+            previewed = None
         figure = forecast_figure(forecast, product, previewed, ghost.forecast)
         figure["layout"]["uirevision"] = workspace.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40

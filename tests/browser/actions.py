@@ -22,7 +22,7 @@ def press(page, name):
 
 def go_to(page, title):
     if title in MENUS:
-        press(page, MENUS[title])
+        page.get_by_role("button", name=MENUS[title]).click()
     page.get_by_role("menuitem" if title in MENUS else "link", name=title, exact=True).click()
 
 

@@ -48,6 +48,7 @@ def test_one_run_plays_pauses_and_scrubs(visit, server):
     expect(page.get_by_text("6 in this replication, 6 on average")).to_be_visible()
     expect(page.locator(".dots .dot")).to_have_count(6)
 
+    expect(page.get_by_role("button", name="Teach: Watch")).to_be_visible()
     page.get_by_role("button", name="Play").click()
     expect(time).not_to_have_value("500")
     press(page, "Pause")

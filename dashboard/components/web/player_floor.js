@@ -64,7 +64,7 @@ export class FloorView {
       [released[frame], "released", true],
       [output[frame], "done", true],
       [scrap[frame], "scrapped", scrap[frame]],
-      [backlog[frame], "outside", backlog[frame]],
+      [backlog[frame], "in the backlog", backlog[frame]],
     ].filter(([, , shown]) => shown);
     this.counts.textContent = counts.map(([count, words]) => `${format(count, 9)} ${words}`).join(", ");
     this.rows.forEach((row) => this.showStation(row, frame));
