@@ -66,6 +66,8 @@ PAST_A_LIMIT: dict[str, Callable[[], str]] = {
     "100,001 profile points and orders in all; the limit is 100,000": lambda: document(rate=periods(100_001)),
     "the limit for so many stations and products is 10,000": lambda: document(stations=999, rate=periods(10_001)),
     "200,001 reported points; the limit here is 20,001": lambda: document(step=1),
+    "field0: is not a known field": lambda: document(**dict.fromkeys(map("field{}".format, range(400_000)), 1)),
+    "rate[1][1]: must be a plain number": lambda: document(rate=[["x", "y"]] * 160_000),
     "jobs; the limit is 200,000,000": lambda: document(rate=1000),
 }
 

@@ -1,5 +1,6 @@
 """The fields for the optimiser's limits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
@@ -86,6 +87,6 @@ def _by_product(rates: dict[str, float]) -> ByProduct:
     return rates.get("", rates or None)
 
 
-def _pair() -> list[DeltaGenerator]:
+def _pair() -> Sequence[DeltaGenerator]:
     """Their fields stay level when a label wraps."""
     return st.columns(2, gap="xsmall", vertical_alignment="bottom")

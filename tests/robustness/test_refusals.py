@@ -51,7 +51,7 @@ for path in sys.argv[1:]:
     try:
         transient.predict(transient.load(path))
     except transient.InputError as error:
-        print(error)
+        print(str(error).splitlines()[0])
 """
 
 

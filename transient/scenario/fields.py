@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -73,9 +74,11 @@ Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_whole_however_wri
 PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_whole_however_written)]
 Whole = Annotated[int, BeforeValidator(_whole_however_written)]
 LONGEST_NAME = 200
+MOST_FIELDS = 50  # that are looked at, which is more than any part has; each unknown one costs a search
 _TIDY = BeforeValidator(_composed), AfterValidator(_printable)
 Text = Annotated[str, Field(max_length=2000), *_TIDY]
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_TIDY, AfterValidator(_one_line)]
+FAIL_FAST = Field(fail_fast=True)  # for long lists, in which one mistake tends to recur at every item
 AnyCase = BeforeValidator(_lower_case)
 
 
@@ -130,7 +133,7 @@ class Part(BaseModel):
         if not isinstance(given, Mapping):
             return given
         problems: dict[Location, str] = {}
-        for field in given:
+        for field in islice(given, MOST_FIELDS):
             if str(field).isdigit():
                 problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
             elif field not in cls.model_fields:

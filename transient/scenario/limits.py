@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from transient.scenario.fields import Location
+from transient.scenario.fields import Location, refuse
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.repeating import Machines, Rate, Repeating, point_count
 from transient.wording import SECONDS
@@ -28,6 +28,14 @@ MAX_LOADS = 10_000_000  # periods times stations and products, since each has a 
 Problems = Iterator[tuple[Location, str]]
 
 
+def require_few_steps(products: object) -> None:
+    """As they are given: explaining a mistake in each of too many would take long."""
+    listed = products if isinstance(products, list | tuple) else ()
+    routes = (each.get("route") if isinstance(each, Mapping) else getattr(each, "route", None) for each in listed)
+    if (steps := sum(len(route) for route in routes if isinstance(route, list | tuple))) > MAX_STEPS:
+        refuse({("products",): f"have {steps:,} steps in all; the limit is {MAX_STEPS:,}. Merge some."})
+
+
 def excesses(scenario: Scenario) -> Problems:
     if scenario.horizon > MAX_HORIZON:
         yield ("horizon",), f"is {scenario.horizon:g}; the limit is {MAX_HORIZON:g}. Check it against time_unit."
@@ -35,8 +43,6 @@ def excesses(scenario: Scenario) -> Problems:
         yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
     else:
         yield from _too_many_profile_points(scenario)
-    if (steps := sum(len(each.route) for each in scenario.products)) > MAX_STEPS:
-        yield ("products",), f"have {steps:,} steps in all; the limit is {MAX_STEPS:,}. Merge products that are alike."
     points = scenario.horizon / scenario.report_step + 1
     most = min(
         MAX_POINTS,

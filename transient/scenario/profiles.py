@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator
 
 from transient.arrays import Floats
-from transient.scenario.fields import NotNegative, refuse
+from transient.scenario.fields import FAIL_FAST, NotNegative, refuse
 
 Points = tuple[tuple[float, float], ...]
 MAX_RATE = 1e9  # jobs per time unit
@@ -50,7 +50,10 @@ def _possible(rate: float) -> float:
 
 RateValue = Annotated[NotNegative, AfterValidator(_possible)]
 Profile = Annotated[
-    tuple[tuple[NotNegative, RateValue], ...], BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)
+    tuple[tuple[NotNegative, RateValue], ...],
+    FAIL_FAST,
+    BeforeValidator(as_pairs),
+    AfterValidator(starts_at_zero_and_rises),
 ]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from transient.scenario.fields import NotNegative, Part, Positive, Whole, refuse
+from transient.scenario.fields import FAIL_FAST, NotNegative, Part, Positive, Whole, refuse
 from transient.scenario.profiles import Points, Profile, RateValue, as_pairs, overlaid, starts_at_zero_and_rises
 
 UNLIMITED: Final = "unlimited"
@@ -38,9 +38,14 @@ def _as_triples(given: Any) -> Any:
 class Repeating(Part, Generic[Value]):
     repeat_every: Positive
     pattern: Annotated[
-        tuple[tuple[NotNegative, Value], ...], BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)
+        tuple[tuple[NotNegative, Value], ...],
+        FAIL_FAST,
+        BeforeValidator(as_pairs),
+        AfterValidator(starts_at_zero_and_rises),
     ]
-    exceptions: Annotated[tuple[tuple[NotNegative, NotNegative, Value], ...], BeforeValidator(_as_triples)] = ()
+    exceptions: Annotated[
+        tuple[tuple[NotNegative, NotNegative, Value], ...], FAIL_FAST, BeforeValidator(_as_triples)
+    ] = ()
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -69,7 +74,7 @@ class RepeatingMachines(Repeating[MachineCount]):
 MachinePoints = tuple[tuple[NotNegative, MachineCount], ...]
 _RATES = TypeAdapter[Points](Profile)
 _MACHINES = TypeAdapter[MachinePoints](
-    Annotated[MachinePoints, BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)]
+    Annotated[MachinePoints, FAIL_FAST, BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)]
 )
 
 # A plain union would report each mistake once for every one of its members.

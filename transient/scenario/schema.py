@@ -44,6 +44,7 @@ class Scenario(Versioned):
         if not isinstance(given, Mapping):
             return given
         require_version(given, cls.readable)
+        limits.require_few_steps(given.get("products"))
         return dates.with_times(given)
 
     @model_validator(mode="after")
