@@ -23,6 +23,7 @@ def test_a_policy_is_found_read_applied_and_followed_on_the_plan_page(visit, ser
     press(page, "Apply this policy")
     expect(page.locator(".trust")).to_contain_text("Hold releases when the stock")
     expect(page.locator(".status.finished")).to_be_visible()
+    expect(page.get_by_role("button", name="Go deeper", exact=True)).to_be_visible()
     assert saved(page).control.markings
 
 
