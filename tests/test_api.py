@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -78,3 +79,13 @@ def test_the_library_starts_without_its_heavy_imports():
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
     assert "transient.cli" in loaded
     assert {"streamlit", "statsmodels", "numba"}.isdisjoint(loaded)
+
+
+def test_a_notebook_gets_words_beside_a_chart_and_a_short_scenario(capsys, monkeypatch):
+    shown = []
+    monkeypatch.setattr("plotly.graph_objects.Figure.show", lambda figure: shown.append(figure))
+    transient.predict(QUEUE, "onbtm")._ipython_display_()
+    assert (capsys.readouterr().out.startswith("No station is overloaded"), len(shown)) == (True, 1)
+    QUEUE._repr_pretty_(SimpleNamespace(text=shown.append), False)
+    assert shown[-1] == "<Scenario 'Untitled scenario': 1 station, 1 product, 10 hours>"
+    assert repr(transient.check(transient.example())).endswith("overloaded from day 14 to 28>")

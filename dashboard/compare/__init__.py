@@ -1,1 +1,1 @@
-"""The Compare page, and the scenarios that a visitor keeps."""
+"""The Compare page."""

@@ -188,7 +188,7 @@ class BestPolicy:
         return pd.DataFrame(rows, columns=["policy", "measure", *Figure._fields])
 
     def convergence(self) -> "pd.DataFrame":
-        """The best score after each candidate: evaluations, search, random. Scores include any fine for throughput."""
+        """The best score after each candidate: candidates, search, random. Scores include any fine for throughput."""
         import pandas as pd
 
         best = {"search": np.minimum.accumulate(self._guided), "random": np.minimum.accumulate(self._blind)}

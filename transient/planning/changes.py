@@ -14,12 +14,12 @@ from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
-from transient.scenario.repeating import UNLIMITED, Repeating
+from transient.scenario.repeating import UNLIMITED, RepeatingMachines
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import merged, points_of
 from transient.summaries import policy_words
-from transient.summaries.shift_words import hours_of
+from transient.summaries.shift_words import hours_of, weekly_shifts
 
 MOST_PERIODS = 4  # that are listed one by one
 _LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
@@ -150,16 +150,25 @@ def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> 
     profiles, horizon = [points_of(each.machines, shorter) for each in (old, new)], shorter.horizon
     subject = f"Machines at {new.name}"
     lines = _periods(subject, profiles, horizon, after, "")
-    hours = hours_of(before, old), hours_of(after, new)
-    if lines and isinstance(new.machines, Repeating) and new.machines.pattern != getattr(old.machines, "pattern", None):
-        counts = [f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"]
-        told = counts * (old.most_machines != new.most_machines)
-        lines = told + [f"Shifts at {new.name}: {' → '.join(hours)}"] * (hours[0] != hours[1]) or lines
     # Two patterns that differ before the horizon go on doing so, which needs no saying.
-    yield from lines or _later(subject, profiles, horizon, after)
+    yield from (lines and _shifts(old, new, before, after)) or lines or _later(subject, profiles, horizon, after)
     if lines and math.isfinite(old.most_machines + new.most_machines):
         was, now = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
         yield f"{subject} on average: " + (f"{was} → {now}" if was != now else f"{now} in both")
+
+
+def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> list[str]:
+    """In place of a list of periods, where the weekly shifts in words say it all."""
+    for station, scenario in ((old, before), (new, after)):
+        machines = station.machines
+        weekly = isinstance(machines, RepeatingMachines) and weekly_shifts(scenario, machines)
+        if station.has_shifts and (not weekly or getattr(machines, "exceptions", ())):
+            return []
+    told = {
+        f"{new.name}, machines": (_shown(old.most_machines), _shown(new.most_machines)),
+        f"Shifts at {new.name}": (hours_of(before, old), hours_of(after, new)),
+    }
+    return [f"{subject}: {was} → {now}" for subject, (was, now) in told.items() if was != now]
 
 
 def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Time to recover, from an overload or from an initial backlog. docs/reference/results.md defines it."""
+"""Time to recover, from an overload or from a pile of initial WIP. docs/reference/results.md defines it."""
 
 import math
 from collections.abc import Callable, Sequence
