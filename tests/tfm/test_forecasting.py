@@ -120,7 +120,9 @@ def test_several_products_get_a_total_and_their_releases():
 
 def test_options_without_effect_are_named():
     assert forecast(LINE, model=recall(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
-    assert methods.run(LINE, "onbtm", Options(model=recall(LINE))).warnings == ("onbtm has no use for model.",)
+    assert methods.run(LINE, "onbtm", Options(model=recall(LINE))).warnings == (
+        "onbtm has no use for model. Only tfm does.",
+    )
 
 
 def test_an_endless_horizon_is_refused():
