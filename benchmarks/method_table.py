@@ -40,7 +40,7 @@ def main() -> None:
     ]
     print(*lines, sep="\n")
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["TRANSIENT_CACHE"] = folder  # so that every model is fitted afresh
+        os.environ["TRANSIENT_CACHE"] = folder  # so that no cached model is used
         for case in [*sorted(each.with_suffix(".yaml") for each in (ROOT / "tests" / "cases").glob("*.csv")), *given]:
             scenario, truth = transient.load(case), pd.read_csv(case.with_suffix(".csv"))
             lines.append(

@@ -159,16 +159,19 @@ def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> 
 
 def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> list[str]:
     """In place of a list of periods, where the weekly shifts in words say it all."""
-    for station, scenario in ((old, before), (new, after)):
-        machines = station.machines
-        weekly = isinstance(machines, RepeatingMachines) and weekly_shifts(scenario, machines)
-        if station.has_shifts and (not weekly or getattr(machines, "exceptions", ())):
-            return []
+    if not (_is_regular(old, before) and _is_regular(new, after)):
+        return []
     told = {
         f"{new.name}, machines": (_shown(old.most_machines), _shown(new.most_machines)),
         f"Shifts at {new.name}": (hours_of(before, old), hours_of(after, new)),
     }
     return [f"{subject}: {was} → {now}" for subject, (was, now) in told.items() if was != now]
+
+
+def _is_regular(station: Station, scenario: Scenario) -> bool:
+    if isinstance(machines := station.machines, RepeatingMachines):
+        return not machines.exceptions and bool(weekly_shifts(scenario, machines))
+    return not station.has_shifts
 
 
 def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:
