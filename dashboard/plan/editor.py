@@ -77,7 +77,8 @@ def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
     label = "Mean capacity" if patterned else "Capacity"
     settled = capacity if patterned else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
-    room, on_shift = capacity.room_for(index), capacity.room_for(index, averaged=False)
+    room = capacity.room_for(index)
+    on_shift = capacity.room_for(index, averaged=False) if patterned else room
     in_scale = on_shift.max() <= MOST_ON_SHIFT * max(room.max(), capacity.rates[index].max())
     return {
         "beside": demand and _sent(points_of(demand.rate, scenario), scenario.horizon),

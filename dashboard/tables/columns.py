@@ -1,6 +1,7 @@
 """The columns of the Factory page's tables."""
 
 from dashboard.components.field_table import Column
+from dashboard.components.glossary import MEANINGS
 from dashboard.work.drafts import (
     BRANCHES,
     BREAKDOWNS,
@@ -23,7 +24,7 @@ from transient.scenario.stations import DISCIPLINE_NAMES
 from transient.wording import UNIT_NAMES
 
 _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
-_CV = "Coefficient of variation: the standard deviation divided by the mean."
+_CV = MEANINGS["cv"]
 _SHAPE = (
     "How the time varies. Constant never does, and exponential does a lot. For anything between, take lognormal or "
     "gamma with a CV. Hyperexponential is burstier still. Empirical and trace use times that you measured."

@@ -35,6 +35,7 @@ from transient.scenario.schema import FORMAT_VERSION, Scenario
 from transient.scenario.storage import load
 
 _NEEDED = ("mean", "horizon", "station")  # sent even when empty, so that the message is at the field itself
+_COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
 _GONE = "(removed)"
 _EMPTY = "is empty. Give it a value."
 
@@ -83,7 +84,7 @@ def _station(draft: Draft, row: Row) -> dict[str, Any]:
 def _count_in(cell: str) -> int:
     """0 for anything else, which the scenario then takes or refuses as it stands."""
     try:
-        return TypeAdapter(PositiveCount).validate_python(cell)
+        return _COUNT.validate_python(cell)
     except ValidationError:
         return 0
 

@@ -12,6 +12,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from transient.errors import suggest
 
 Location = tuple[str | int, ...]
+Problems = Iterator[tuple[Location, str]]
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from transient.scenario.fields import Location, refuse
+from transient.scenario.fields import Location, Problems, refuse
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.repeating import Machines, Rate, Repeating, point_count
 from transient.wording import SECONDS
@@ -24,8 +24,6 @@ MAX_STATION_POINTS = 2_000_000
 MAX_LISTED_POINTS = 100_000  # of all profiles and orders together
 MAX_REPEATED_POINTS = 500_000  # of all patterns together, as far as a run may go on
 MAX_LOADS = 10_000_000  # periods times stations and products, since each has a load or a rate in each
-
-Problems = Iterator[tuple[Location, str]]
 
 
 def require_few_steps(products: object) -> None:

@@ -1,13 +1,12 @@
 """Where a control policy does not fit its factory."""
 
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from transient.errors import suggest
 from transient.scenario import policy
 from transient.scenario.control import DISPATCH, STARTS, Marking
-from transient.scenario.fields import Location
+from transient.scenario.fields import Problems
 from transient.scenario.sources import LOWEST, STATES, STATION_KINDS, Source
 
 if TYPE_CHECKING:
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
 
 MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
 NO_FORK = "Add 'next_by: dispatch' to a step whose next gives its ways."
-Problems = Iterator[tuple[Location, str]]
 
 
 def source_problem(scenario: "Scenario", source: Source) -> str:
