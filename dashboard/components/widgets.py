@@ -43,11 +43,12 @@ def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[],
     return receive
 
 
-def remembered(key: str, default: Any) -> str:
-    """A widget's key, with its last value put back. Streamlit forgets a widget that is not shown."""
-    kept = st.session_state.setdefault("remembered", {})
-    kept[key] = st.session_state.setdefault(key, kept.get(key, default))
-    return key
+def lasting(key: str) -> dict[str, Any]:
+    """The arguments for a widget that keeps its value while it is not shown.
+
+    A value put back through the session state alone is sent once, and lost if the browser skips that run.
+    """
+    return {"key": key, "persist_state": "session"}
 
 
 def go_to(title: str) -> None:

@@ -1,8 +1,11 @@
 """What the visitor asks of the search for a policy."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import streamlit as st
 
-from dashboard.components.widgets import remembered
+from dashboard.components.widgets import lasting
 from transient.control import choices as asking
 from transient.control.choices import COST, CYCLE_TIME, Choices
 from transient.scenario.schema import Scenario
@@ -20,58 +23,47 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
     """Raises `InputError`, once every field is drawn, for a value that cannot be used."""
     sources, levers, usual = asking.all_sources(scenario), asking.all_levers(scenario), asking.usual_objective(scenario)
     scope = hash((sources, levers, usual, scenario.time_unit))  # another factory starts afresh
-    key, tip = remembered(f"control-objective-{scope}", usual), "Cost needs a demand and a cost of lateness."
-    objective = st.radio(
-        "Objective",
-        _OBJECTIVES,
-        format_func=_OBJECTIVES.__getitem__,
-        key=key,
-        help=tip,
-        disabled=disabled or usual != COST,
-    )
+
+    def field(name: str, tip: str | None = None, fixed: bool = False) -> dict[str, Any]:
+        return lasting(f"control-{name}") | {"help": tip, "disabled": disabled or fixed}
+
+    def one_of(options: Mapping[Any, str], first: object) -> dict[str, Any]:
+        return {"options": list(options), "index": list(options).index(first), "format_func": options.__getitem__}
+
+    tip = "Cost needs a demand and a cost of lateness."
+    objective = st.radio("Objective", **one_of(_OBJECTIVES, usual), **field(f"objective-{scope}", tip, usual != COST))
+    tip = "The throughput to keep up, over the whole plan. Without one, releasing little would be quickest."
     least = st.number_input(
         f"Least jobs per {UNIT_NAMES[scenario.time_unit]}",
         value=None,
         step=0.1,
         format="%g",
-        key=remembered(f"control-throughput-{scope}", None),
         placeholder="any" if objective == COST else f"{asking.KEPT_THROUGHPUT:.0%} of no control's",
-        help="The throughput to keep up, over the whole plan. Without one, releasing little would be quickest.",
-        disabled=disabled,
+        **field(f"throughput-{scope}", tip),
     )
-    key, tip = remembered("control-sensors", asking.USUAL_SENSORS), "How many queues, machines or stocks it may watch."
-    sensors = st.number_input("Sensors", 1, asking.MOST_SENSORS, key=key, help=tip, disabled=disabled)
+    tip = "How many queues, machines or stocks it may watch."
+    sensors = st.number_input("Sensors", 1, asking.MOST_SENSORS, asking.USUAL_SENSORS, **field("sensors", tip))
     with st.expander("More options"):
-        key = remembered(f"control-sources-{scope}", [])
         watched = st.multiselect(
             "May watch",
             sources,
-            key=key,
             format_func=lambda text: policy_words.label(Source.of(text)),
             placeholder="The usual sources",
-            help=_SOURCES,
             wrap=True,
-            disabled=disabled,
+            **field(f"sources-{scope}", _SOURCES),
         )
-        key = remembered(f"control-levers-{scope}", [])
         moved = st.multiselect(
-            "May control",
-            levers,
-            key=key,
-            placeholder="Releases and dispatch",
-            help=_LEVERS,
-            wrap=True,
-            disabled=disabled,
+            "May control", levers, placeholder="Releases and dispatch", wrap=True, **field(f"levers-{scope}", _LEVERS)
         )
-        key, tip = remembered("control-markings", asking.USUAL_MARKINGS), "Groups of states, each with one decision."
-        markings = st.number_input("Most markings", 2, asking.MOST_MARKINGS, key=key, help=tip, disabled=disabled)
-        key, names = remembered("control-surrogate", asking.USUAL_SURROGATE), asking.SURROGATES
+        tip = "Groups of states, each with one decision."
+        markings = st.number_input(
+            "Most markings", 2, asking.MOST_MARKINGS, asking.USUAL_MARKINGS, **field("markings", tip)
+        )
         tip = "The regression that guesses which candidates are worth simulating."
         surrogate = st.selectbox(
-            "Surrogate", names, format_func=names.__getitem__, key=key, help=tip, disabled=disabled
+            "Surrogate", **one_of(asking.SURROGATES, asking.USUAL_SURROGATE), **field("surrogate", tip)
         )
-        key = remembered("control-effort", 1.0)
-        effort = st.selectbox("Effort", _EFFORTS, format_func=_EFFORTS.__getitem__, key=key, disabled=disabled)
+        effort = st.selectbox("Effort", **one_of(_EFFORTS, 1.0), **field("effort"))
     return Choices(
         objective=objective,
         min_throughput=least,

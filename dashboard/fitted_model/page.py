@@ -4,6 +4,7 @@ import streamlit as st
 
 from dashboard.components import markup
 from dashboard.components.progress import progress
+from dashboard.components.widgets import lasting
 from dashboard.fitted_model.sections import sections
 from dashboard.frame.header import about, header
 from dashboard.jobs.models import FORMS, Fitting, Models, models
@@ -62,19 +63,13 @@ def _under_way(fitting: Fitting, scenario: Scenario, shelf: Models) -> None:
 
 
 def _options(scenario: Scenario) -> tuple[Choices, int]:
-    # Streamlit forgets a widget that is not shown, as these are not during a fit.
-    kept = st.session_state.setdefault("fit-options", {"effort": "Usual", "structure": "Automatic", "seed": 1})
     line = is_line(factory_alone(scenario))
     with st.popover("Options"):
-        for name, options, usable, tip in (
-            ("effort", EFFORTS, True, "How much to simulate: a tenth of the usual, the usual, or four times as much."),
-            ("structure", STRUCTURES, line, "A line can have one model for each station, which gives WIP by station."),
-        ):
-            start = list(options).index(kept[name])
-            kept[name] = st.radio(
-                name.capitalize(), list(options), start, key=name, horizontal=True, disabled=not usable, help=tip
-            )
+        tip = "How much to simulate: a tenth of the usual, the usual, or four times as much."
+        usual = list(EFFORTS).index("Usual")
+        effort = st.radio("Effort", list(EFFORTS), usual, horizontal=True, help=tip, **lasting("fit-effort"))
+        field, tip = lasting("fit-structure"), "A line can have one model for each station, which gives WIP by station."
+        structure = st.radio("Structure", list(STRUCTURES), horizontal=True, disabled=not line, help=tip, **field)
         tip = "Another seed gives other training data, and so shows how much the model owes to chance."
-        kept["seed"] = st.number_input("Seed", 0, 10**9, kept["seed"], key="seed", help=tip)
-    by_station = STRUCTURES[kept["structure"]] if line else None
-    return Choices(effort=EFFORTS[kept["effort"]], by_station=by_station), kept["seed"]
+        seed = st.number_input("Seed", 0, 10**9, 1, help=tip, **lasting("fit-seed"))
+    return Choices(effort=EFFORTS[effort], by_station=STRUCTURES[structure] if line else None), seed

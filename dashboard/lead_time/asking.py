@@ -6,7 +6,6 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.components import widgets
-from dashboard.components.widgets import remembered
 from dashboard.jobs.errands import Errand, errands
 from dashboard.work.workspace import Workspace
 from transient.scenario.schema import Scenario
@@ -28,8 +27,12 @@ def ask(work: Workspace, quoting: bool) -> Asked:
     if not quoting:
         return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
     scenario, tip = work.scenario, "The share of the jobs that must be done within the lead time that you quote."
-    key, highest = remembered("lead-level", 100 * USUAL_SERVICE_LEVEL), round(100 * HIGHEST_SERVICE_LEVEL, 1)
-    percent = st.number_input("Service level (%)", 50.0, highest, step=1.0, format="%g", key=key, help=tip)
+    field, highest, usual = (
+        widgets.lasting("lead-level"),
+        round(100 * HIGHEST_SERVICE_LEVEL, 1),
+        100 * USUAL_SERVICE_LEVEL,
+    )
+    percent = st.number_input("Service level (%)", 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
     product = ""
     if len(scenario.products) > 1:
         options = {"all": "All products"} | {f"product {each.name}": each.name for each in scenario.products}
@@ -40,7 +43,7 @@ def ask(work: Workspace, quoting: bool) -> Asked:
 
 def answers(asked: Asked) -> dict[str, Errand[SteadyState]]:
     """By method. The instant ones start first, so that they are not held up."""
-    found, shape = {}, st.session_state[remembered(SHAPE, shapes.USUAL_SHAPE)]
+    found, shape = {}, st.session_state.get(SHAPE, shapes.USUAL_SHAPE)
     for name in (*methods.FORMULAS, "simulation"):
         own, seed = (None, asked.seed) if name == "simulation" else (shape, None)
         task = partial(methods.run, asked.scenario, name, shape=own)

@@ -7,7 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.components import markup
 from dashboard.components.progress import show_progress
-from dashboard.components.widgets import remembered
+from dashboard.components.widgets import lasting
 from dashboard.jobs.errands import errands
 from dashboard.lead_time.asking import Asked
 from dashboard.work import tidings
@@ -58,14 +58,14 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
 def _goal(asked: Asked, possible: list[str]) -> sizing.Goal | None:
     unit = UNIT_NAMES[asked.scenario.time_unit]
     scope = hash((unit, *sorted(possible)))  # another factory starts afresh
-    key, tip = remembered(f"lead-wanted-{scope}", None), "From when a job enters until it is done."
-    lead_time = st.number_input(f"Lead time ({unit}s)", value=None, step=1.0, format="%g", key=key, help=tip)
-    key = remembered(f"lead-stations-{scope}", possible[: sizing.MOST_STATIONS])
+    field, tip = lasting(f"lead-wanted-{scope}"), "From when a job enters until it is done."
+    lead_time = st.number_input(f"Lead time ({unit}s)", value=None, step=1.0, format="%g", help=tip, **field)
+    field, most = lasting(f"lead-stations-{scope}"), sizing.MOST_STATIONS
     stations = st.multiselect(
-        "Stations that may change", possible, key=key, max_selections=sizing.MOST_STATIONS, wrap=True
+        "Stations that may change", possible, possible[:most], max_selections=most, wrap=True, **field
     )
     tip = "Try first come first served, shortest time first and the others at each of these stations."
-    reorder = st.checkbox("Try other disciplines", key=remembered("lead-reorder", True), help=tip)
+    reorder = st.checkbox("Try other disciplines", True, help=tip, **lasting("lead-reorder"))
     if not (lead_time and lead_time > 0 and stations):
         return None
     return sizing.Goal(

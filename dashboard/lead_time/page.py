@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dashboard.components import markup
-from dashboard.components.widgets import remembered
+from dashboard.components.widgets import lasting
 from dashboard.frame.header import about, header
 from dashboard.lead_time import machines, views
 from dashboard.lead_time.asking import ask
@@ -13,6 +13,7 @@ from transient.steady.level import level_of, require_room
 
 ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
 COLUMNS = (3, 1)
+VIEW = "lead-view"
 QUOTE, QUEUES, LOAD, MACHINES, START = VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
 
 
@@ -22,8 +23,8 @@ def lead_time_page() -> None:
     about(work, ABOUT)
     main, side = st.columns(COLUMNS, gap="medium")
     with main:
-        key = remembered("lead-view", QUOTE)
-        view = st.segmented_control("View", VIEWS, key=key, required=True, label_visibility="collapsed")
+        st.session_state.setdefault(VIEW, QUOTE)
+        view = st.segmented_control("View", VIEWS, required=True, label_visibility="collapsed", **lasting(VIEW))
         with side:
             asked = ask(work, quoting=view not in (QUEUES, START))
         try:
@@ -40,6 +41,6 @@ def lead_time_page() -> None:
                 require_room(level)
             except InputError as error:
                 markup.notice(str(error))
-                st.button("Find the machines needed", on_click=st.session_state.update, args=({key: MACHINES},))
+                st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: MACHINES},))
                 return
             {QUEUES: views.queues_view, START: views.start_view}.get(str(view), views.quote_view)(asked, side)

@@ -10,7 +10,6 @@ from streamlit.delta_generator import DeltaGenerator
 from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import show_progress
-from dashboard.components.widgets import remembered
 from dashboard.jobs.errands import Errand, errands
 from dashboard.jobs.simulation import simulator
 from dashboard.lead_time.asking import SHAPE, Asked, answers
@@ -83,10 +82,8 @@ def quote_view(asked: Asked, side: DeltaGenerator) -> None:
     tip = (
         "How the instant methods put the stations' times together. It moves their quotes a little, and not their means."
     )
-    key = remembered(SHAPE, shapes.USUAL_SHAPE)
-    st.radio(
-        "Shape of their distribution", list(SHAPES), format_func=SHAPES.__getitem__, key=key, help=tip, horizontal=True
-    )
+    field, usual = widgets.lasting(SHAPE), list(SHAPES).index(shapes.USUAL_SHAPE)
+    st.radio("Shape of their distribution", list(SHAPES), usual, SHAPES.__getitem__, help=tip, horizontal=True, **field)
 
 
 def queues_view(asked: Asked, side: DeltaGenerator) -> None:

@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.components import markup
+from dashboard.components.widgets import lasting
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.planning.optimiser.choices import ByProduct, Choices
@@ -16,28 +17,17 @@ EFFORTS = {"Quick": 0.15, "Usual": 1.0, "Careful": 4.0}
 MOST_PRODUCTS = 3  # that get limits of their own
 
 
-def typed(work: Workspace) -> dict[str, Any]:
-    """Streamlit forgets a widget that is not shown. An adopted plan keeps its limits, and another factory does not."""
-    scenario = work.scenario
-    scope = (scenario.name, scenario.time_unit, *(each.name for each in scenario.products if each.demand))
-    kept: dict[str, Any] = st.session_state.setdefault("limits", {}).setdefault(scope, {"scope": hash(scope)})
-    return kept
-
-
 def limits(work: Workspace, disabled: bool) -> Choices:
     """Raises `InputError`."""
-    kept, unit = typed(work), UNIT_NAMES[work.scenario.time_unit]
+    scope, unit = _scope(work), UNIT_NAMES[work.scenario.time_unit]
     names = [each.name for each in work.scenario.products if each.demand]
 
     def number(place: Any, label: str, key: str, tip: str, empty: str = "no limit", whole: bool = False) -> Any:
         step, spelling = (1, "%d") if whole else (1.0, "%g")
-        widget = f"limit-{key}-{kept['scope']}"
-        if widget not in st.session_state:
-            st.session_state[widget] = kept.get(key)
-        kept[key] = place.number_input(
-            label, value=None, step=step, format=spelling, key=widget, help=tip, placeholder=empty, disabled=disabled
+        field = lasting(f"limit-{key}-{scope}")
+        return place.number_input(
+            label, value=None, step=step, format=spelling, help=tip, placeholder=empty, disabled=disabled, **field
         )
-        return kept[key]
 
     rates: dict[str, dict[str, float]] = {"rate": {}, "change": {}}
     for name in names if 1 < len(names) <= MOST_PRODUCTS else [""]:
@@ -59,12 +49,10 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     period = number(left, f"Period ({unit}s)", "period", tip, "auto")
     frozen = number(right, "Frozen periods", "frozen", "So many first periods keep their releases.", "none", whole=True)
     tip = "End with the WIP that the last period's demand needs, rather than running the factory down."
-    widget = closing_key(work)
-    st.session_state.setdefault(widget, kept.get("closing", False))
-    kept["closing"] = st.checkbox("Keep closing WIP", key=widget, help=tip, disabled=disabled)
+    closing = st.checkbox("Keep closing WIP", help=tip, disabled=disabled, **lasting(closing_key(work)))
     tip = "How much to simulate. Usual takes about a minute, Quick less, and Careful a few. Shifts take longer."
-    st.session_state.setdefault("limit-effort", kept.get("effort", "Usual"))
-    kept["effort"] = st.radio("Effort", list(EFFORTS), key="limit-effort", horizontal=True, help=tip, disabled=disabled)
+    field, usual = lasting("limit-effort"), list(EFFORTS).index("Usual")
+    effort = st.radio("Effort", list(EFFORTS), usual, horizontal=True, help=tip, disabled=disabled, **field)
     if level is not None and not 1 < level <= 99.9:
         raise InputError(f"The service level is in percent, above 1 and up to 99.9, not {level:g}. Write 95 for 95%.")
     return Choices(
@@ -74,13 +62,19 @@ def limits(work: Workspace, disabled: bool) -> Choices:
         max_wip=max_wip,
         frozen=frozen or 0,
         service_level=level and min(level / 100, 0.999),
-        keep_closing_wip=kept["closing"],
-        effort=EFFORTS[kept["effort"]],
+        keep_closing_wip=closing,
+        effort=EFFORTS[effort],
     )
 
 
 def closing_key(work: Workspace) -> str:
-    return f"limit-closing-{typed(work)['scope']}"
+    return f"limit-closing-{_scope(work)}"
+
+
+def _scope(work: Workspace) -> int:
+    """An adopted plan keeps its limits, and another factory does not."""
+    scenario = work.scenario
+    return hash((scenario.name, scenario.time_unit, *(each.name for each in scenario.products if each.demand)))
 
 
 def _by_product(rates: dict[str, float]) -> ByProduct:
