@@ -5,6 +5,7 @@ import pytest
 import transient
 from tests.shops import machine, priced, product, shop, step
 from transient.planning.changes import changes
+from transient.sharing.provenance import assumptions
 from transient.sharing.report import forecast_report
 from transient.summaries.plan_table import whole_plan
 from transient.summaries.shift_words import hours_of
@@ -45,6 +46,14 @@ def test_a_comparison_and_a_report_name_the_shifts():
     report = forecast_report(transient.predict(long, replications=2))
     assert "Shifts at M: Mon\N{EN DASH}Fri 06:00\N{EN DASH}18:00." in report
     assert "<tr><td>168</td><td>16.8</td></tr>" in report
+
+
+def test_a_report_says_whose_shifts_it_leaves_out():
+    stations = {f"M{end}": {"machines": weekdays(1, end)} for end in range(2, 24)}
+    job = product("Job", *(step(name, 1) for name in stations), rate=0.01)
+    lines = assumptions(shop(job, horizon=168, **stations))
+    assert sum(line.startswith("Shifts at") for line in lines) == 20
+    assert any(line.startswith("The hours of M22 and M23 are not listed") for line in lines)
 
 
 def test_a_weekly_plan_has_a_row_for_each_week_and_any_other_one_for_each_of_its_periods():

@@ -1,7 +1,5 @@
 """What a reader needs to judge results that were sent to them, and to get them again."""
 
-from itertools import islice
-
 from transient import wording
 from transient.analytic.assumptions import FEATURES
 from transient.forecast import Forecast
@@ -64,11 +62,18 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
     if any(station.has_shifts for station in scenario.stations):
-        shared = islice(by_hours(scenario).items(), MOST_SHIFT_LINES)
-        lines += [f"Shifts at {wording.listed(names, 8)}: {hours}." for hours, names in shared]
+        lines += _shifts(scenario)
     if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
         lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
         lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
     return [*filter(None, lines), *(f"Control: {line}" for line in policy_words.sentences(scenario))]
+
+
+def _shifts(scenario: Scenario) -> list[str]:
+    shared = list(by_hours(scenario).items())
+    lines = [f"Shifts at {wording.listed(names, 8)}: {hours}." for hours, names in shared[:MOST_SHIFT_LINES]]
+    if others := [name for _, names in shared[MOST_SHIFT_LINES:] for name in names]:
+        lines.append(f"The hours of {wording.listed(others)} are not listed here. The scenario file has them.")
+    return lines
