@@ -7,6 +7,7 @@ from typing import Protocol
 
 UNIT_NAMES = {"s": "second", "min": "minute", "h": "hour", "day": "day", "week": "week"}
 SECONDS = {"week": 604_800, "day": 86_400, "h": 3600, "min": 60, "s": 1}
+DAY, WEEK = SECONDS["day"], SECONDS["week"]
 # Spelt out, so that they do not follow the machine's language.
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

@@ -15,9 +15,7 @@ from transient.scenario.repeating import Repeating, RepeatingMachines, as_count,
 from transient.scenario.schema import GivenProfile, Scenario
 from transient.scenario.stations import Station
 from transient.scenario.timetable import points_of
-from transient.wording import SECONDS
-
-DAY, WEEK = SECONDS["day"], SECONDS["week"]
+from transient.wording import DAY, SECONDS, WEEK
 
 
 class Shift(NamedTuple):

@@ -99,7 +99,6 @@ class ControlSums:
         joining = np.equal.outer(np.unique(groups), groups) * 1.0
         scatter = joining @ (self.squares - replications * np.outer(luck, luck)) @ joining.T
         sizes, directions = np.linalg.eigh(scatter)
-        varying = (
-            sizes > 1e-3 * replications
-        )  # releases that are all but even can have the same count in every replication
+        # Releases that are all but even can have the same count in every replication.
+        varying = sizes > 1e-3 * replications
         return Regression((directions[:, varying] / np.sqrt(sizes[varying])).T @ joining, luck)

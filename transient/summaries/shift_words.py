@@ -9,9 +9,8 @@ from transient.scenario.repeating import RepeatingMachines, as_count, as_number
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.summaries.capacity_words import machine_range
-from transient.wording import SECONDS, WEEKDAYS
+from transient.wording import DAY, SECONDS, WEEK, WEEKDAYS
 
-DAY, WEEK = SECONDS["day"], SECONDS["week"]
 MOST_SHIFTS = 4  # that are spelt out
 TO = "\N{EN DASH}"
 
