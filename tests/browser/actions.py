@@ -77,3 +77,13 @@ def downloaded(page, button):
     with page.expect_download() as download:
         press(page, button)
     return download.value
+
+
+def reload_once_stored(page, holds):
+    """A change is stored up to a tenth of a second after it is shown, and a script is quick enough to get between."""
+    for _ in range(600):
+        entries = page.evaluate("({...localStorage, ...sessionStorage})")
+        if holds({key.removeprefix("transient:"): word for key, word in entries.items()}):
+            return page.reload()
+        page.wait_for_timeout(100)
+    raise AssertionError("The browser never stored the change.")

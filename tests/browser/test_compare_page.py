@@ -4,7 +4,19 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import downloaded, go_to, keep, open_at, press, saved, saved_rate, type_in, upload
+from dashboard.sharing import stored
+from tests.browser.actions import (
+    downloaded,
+    go_to,
+    keep,
+    open_at,
+    press,
+    reload_once_stored,
+    saved,
+    saved_rate,
+    type_in,
+    upload,
+)
 from tests.shops import exponential, machine, values
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
@@ -54,5 +66,5 @@ def test_keep_change_compare_and_hand_the_set_on(visit, server):
     press(other, "Forget")
     press(other, "Forget all my work")
     expect(other.get_by_role("heading", level=1)).to_have_text("Bike frame shop")
-    other.reload()
+    reload_once_stored(other, lambda entries: not any(key.startswith(stored.KEPT) for key in entries))
     expect(other.get_by_text("Keep the current scenario under a name")).to_be_visible()

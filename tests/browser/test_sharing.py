@@ -5,7 +5,18 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import downloaded, drawn_wip, go_to, keep, press, saved, saved_rate, type_in
+from dashboard.sharing import stored
+from tests.browser.actions import (
+    downloaded,
+    drawn_wip,
+    go_to,
+    keep,
+    press,
+    reload_once_stored,
+    saved,
+    saved_rate,
+    type_in,
+)
 from tests.shops import exponential, machine, product, shop, step, values
 from transient.sharing import links
 
@@ -58,7 +69,7 @@ def test_a_reload_keeps_the_work_and_no_other_visitor_sees_it(visit, server):
     type_in(page, "Machines of station 1", "many")
     expect(page.get_by_text("1 field to put right")).to_be_visible()
 
-    page.reload()
+    reload_once_stored(page, lambda entries: stored.unpack(stored.Work, entries[stored.WORK]).unfinished)
     expect(page.get_by_label("Machines of station 1", exact=True)).to_have_value("many")
     go_to(page, "Plan")
     assert saved_rate(page) == drawn

@@ -3,7 +3,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.actions import go_to, press, saved_rate
+from dashboard.sharing import stored
+from dashboard.work.answers import Answer
+from tests.browser.actions import go_to, press, reload_once_stored, saved_rate
 from tests.shops import constant, product, shop, step
 from transient.sharing import links
 
@@ -21,7 +23,10 @@ def test_a_lesson_from_its_link_to_the_plan_page(visit, server):
 
     page.get_by_role("radio", name="12.5").click()
     expect(verdict).to_have_text("With these settings: A few days later.")
-    page.reload()
+    key = f"{stored.ANSWER}late-peak"
+    reload_once_stored(
+        page, lambda entries: key in entries and "12.5" in stored.unpack(Answer, entries[key]).settings.values()
+    )
     expect(verdict).to_have_text("With these settings: A few days later.")
     press(page, "Predict again")
     page.get_by_text("A few days later", exact=True).click()
