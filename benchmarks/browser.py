@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -38,7 +39,10 @@ def chromium() -> Iterator[Browser]:
 
 @contextmanager
 def dashboard(*arguments: str, folder: Path | None = None, env: Mapping[str, str] | None = None) -> Iterator[Server]:
-    command = [sys.executable, "-m", "transient", "dashboard", "--no-browser", *arguments]
+    # Two dashboards that start together would both find the first of the usual ports free.
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "transient", "dashboard", "--no-browser", "--port", str(port), *arguments]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, cwd=folder, env={**os.environ, **(env or {})}
     ) as process:

@@ -1,11 +1,13 @@
 """One server for many visitors: a fair pool of threads, and runs that they share."""
 
+import socket
 import threading
 import time
 from itertools import count
 
 import pytest
 
+from dashboard import server
 from dashboard.jobs import fair_pool
 from dashboard.jobs.fair_pool import FairPool
 from dashboard.jobs.simulation import SharedRuns, Simulator
@@ -102,3 +104,11 @@ def test_the_least_recently_used_results_make_room():
     assert visitor.run_for(QUEUE, 0) is runs[0]
     assert visitor.run_for(QUEUE, 1) is not runs[1]
     visitor.stop()
+
+
+def test_a_usual_port_that_is_taken_is_passed_over(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            free = probe.getsockname()[1]
+        monkeypatch.setattr(server, "USUAL_PORTS", [taken.getsockname()[1], free])
+        assert server._free_port("127.0.0.1", None) == free
