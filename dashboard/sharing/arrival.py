@@ -21,15 +21,18 @@ from transient.sharing.links import View
 def arrived() -> bool:
     """Whether a page can be shown. Until the browser has spoken, it would be of the wrong scenario."""
     state = st.session_state
-    first = "workspace" not in state
     # A trigger lasts for one run, so the browser repeats it until its number is acknowledged.
     greeting = state.get("greeting", {}).get("hello")
     if greeting and greeting["id"] != state.get("greeted"):
+        state.unread_greeting = greeting, "workspace" not in state
         state.greeted = greeting["id"]
-        _receive(greeting, first)
-    data = {"acknowledged": state.get("greeted"), "known": "workspace" in state}
+    data = {"acknowledged": state.get("greeted"), "known": "greeted" in state or "workspace" in state}
     with st.container(key="greeter"):
         mount("greeting", "greeting", data, styles=(), on_hello_change=lambda: None)
+    # Acknowledged first, so that the repeats stop, and dropped last, because any message can interrupt the reading.
+    if unread := state.get("unread_greeting"):
+        _receive(*unread)
+        del state.unread_greeting
     tidings.show()
     if "heavy" in state:
         _ask_first(state.heavy)

@@ -6,11 +6,11 @@ import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
 
 const RETRY_MS = 500;
 
-function hello() {
-  const [query, fragment] = [location.search, location.hash].map((part) => new URLSearchParams(part.slice(1)));
+function hello({ search, hash }) {
+  const [query, fragment] = [search, hash].map((part) => new URLSearchParams(part.slice(1)));
   const own = attempt(() => entriesOf(sessionStorage)) ?? {};
   // The address that this tab wrote itself only repeats its work, which the storage has more of.
-  const wroteIt = attempt(() => sessionStorage.getItem(ADDRESS)) === location.search + location.hash;
+  const wroteIt = attempt(() => sessionStorage.getItem(ADDRESS)) === search + hash;
   return {
     id: `${Date.now()}-${Math.random()}`,
     entries: { ...attempt(() => entriesOf(localStorage)), ...own },
@@ -22,8 +22,10 @@ function hello() {
 class Greeting {
   constructor() {
     // A link that differs only in its fragment does not load the page again. Going back to another page is no new link.
-    this.onHash = ({ oldURL }) =>
-      location.hash.startsWith("#s=") && new URL(oldURL).pathname === location.pathname && this.greet();
+    this.onHash = ({ oldURL, newURL }) => {
+      const asked = new URL(newURL); // the address bar may already hold the current work again
+      if (asked.hash.startsWith("#s=") && new URL(oldURL).pathname === asked.pathname) this.greet(asked);
+    };
     addEventListener("hashchange", this.onHash);
   }
 
@@ -34,12 +36,12 @@ class Greeting {
       this.pending = null;
     } else if (!data.known && !this.pending) {
       written.clear(); // the server has started afresh
-      this.greet();
+      this.greet(location);
     }
   }
 
-  greet() {
-    this.pending = hello();
+  greet(address) {
+    this.pending = hello(address);
     clearInterval(this.timer);
     this.timer = setInterval(() => this.trigger("hello", this.pending), RETRY_MS);
     this.trigger("hello", this.pending);

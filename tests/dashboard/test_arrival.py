@@ -1,0 +1,44 @@
+"""Any message from the browser can interrupt a run, wherever it touches the session state."""
+
+import pytest
+import streamlit as st
+from streamlit.testing.v1 import AppTest
+
+from dashboard.sharing import arrival
+from dashboard.work.workspace import Workspace
+from tests.shops import exponential, machine
+from transient.sharing import links
+
+QUEUE = machine(exponential(1), rate=0.5, horizon=20)
+
+
+def script():
+    import streamlit as st
+
+    from dashboard.sharing.arrival import arrived
+
+    st.session_state.ready = arrived()
+
+
+@pytest.mark.parametrize("working", [False, True], ids=["in a new tab", "over other work"])
+def test_a_link_opens_though_the_run_that_reads_it_is_interrupted(working, monkeypatch):
+    read, interruptions = links.read, [st.rerun]
+
+    def interrupted_once(word):
+        if interruptions:
+            st.session_state.greeting = {}  # a trigger lasts for one run
+            interruptions.pop()()
+        return read(word)
+
+    monkeypatch.setattr(links, "read", interrupted_once)
+    monkeypatch.setattr(arrival, "mount", lambda *given, **options: None)
+    app = AppTest.from_function(script, default_timeout=60)
+    if working:
+        app.session_state.workspace = Workspace(QUEUE.with_releases(0.1))
+    word = links.suffix(links.View(scenario=QUEUE)).partition("s=")[2]
+    app.session_state.greeting = {"hello": {"id": "1", "entries": {}, "link": word, "lesson": None}}
+    app.run()
+    assert not app.exception
+    assert not interruptions
+    assert app.session_state.ready
+    assert app.session_state.workspace.scenario == QUEUE
