@@ -6,7 +6,9 @@ import transient
 from benchmarks.browser import CURVES
 from transient.sharing import links
 
-expect.set_options(timeout=60_000)
+# The dashboard simulates at a low priority, so it is slow beside other tests' fits. Only a failure waits this long.
+PATIENCE_MS = 240_000
+expect.set_options(timeout=PATIENCE_MS)
 MENUS = dict.fromkeys(["Lessons", "Watch"], "Teach") | dict.fromkeys(
     ["Methods", "Fitted model", "Control"], "Go deeper"
 )

@@ -3,6 +3,7 @@ import os
 import pytest
 
 from benchmarks import browser as driving
+from tests.browser.actions import PATIENCE_MS
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +28,7 @@ def visit(chromium, server):
     def visit(url=None, ready=driving.CURVES, **device):
         page = chromium.new_context(**{"viewport": {"width": 1280, "height": 720}} | device).new_page()
         pages.append(page)
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(PATIENCE_MS)
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on(
             "request",

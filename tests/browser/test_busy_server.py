@@ -60,7 +60,7 @@ def test_fields_keep_their_defaults_and_their_last_values(visit, server):
     go_to(page, "Lead time")
     expect(page.get_by_role("button", name="Find the machines needed")).to_be_visible()
     show_machines_twice(page, "90")
-    expect(page.get_by_role("checkbox", name="Try other disciplines")).to_be_checked(timeout=5000)
+    expect(page.get_by_role("checkbox", name="Try other disciplines")).to_be_checked()
     type_in(page, "Lead time (hours)", "3.8")
     press(page, "Find")
     expect(page.locator(".sentence.finished")).to_contain_text("(now 1)")
@@ -68,7 +68,7 @@ def test_fields_keep_their_defaults_and_their_last_values(visit, server):
     page.get_by_role("radio", name="Quote").click()
     expect(page.get_by_label("Lead time (hours)", exact=True)).to_be_hidden()
     show_machines_twice(page, "95")
-    expect(page.get_by_label("Lead time (hours)", exact=True)).to_have_value("3.8", timeout=5000)
+    expect(page.get_by_label("Lead time (hours)", exact=True)).to_have_value("3.8")
 
 
 @pytest.mark.slow

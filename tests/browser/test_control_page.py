@@ -17,7 +17,7 @@ def test_a_policy_is_found_read_applied_and_followed_on_the_plan_page(visit, ser
     pick(page, "Effort", "Quick")
     type_in(page, "Sensors", "1")
     press(page, "Search")
-    expect(page.locator(".sentence.finished")).to_contain_text("less than with no control", timeout=180_000)
+    expect(page.locator(".sentence.finished")).to_contain_text("less than with no control")
     expect(page.get_by_role("cell", name="hold releases")).to_be_visible()
     expect(page.locator(".transient-chart")).to_contain_text("Random search")
     press(page, "Apply this policy")

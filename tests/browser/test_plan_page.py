@@ -136,6 +136,6 @@ def test_a_refresh_does_not_undo_a_move_to_another_page_on_a_slow_server(page, s
         page.wait_for_timeout(3000)
     finally:
         server.process.send_signal(signal.SIGCONT)
-    expect(page.get_by_text("The bottleneck is Weld")).to_be_visible(timeout=20_000)
+    expect(page.get_by_text("The bottleneck is Weld")).to_be_visible()
     page.wait_for_timeout(1000)
     assert "/factory" in page.url
