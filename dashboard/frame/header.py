@@ -71,6 +71,10 @@ def _open_file(workspace: Workspace) -> None:
     # A new key empties the uploader, so that the same file can be opened again once it has been mended.
     key = f"upload-{st.session_state.setdefault('uploads', 0)}"
 
+    def panel() -> str:
+        """A new key closes it. Were it to report being open, a late answer could shut it while a file is chosen."""
+        return f"opening-{st.session_state.get('files_opened', 0)}"
+
     def receive() -> None:
         if (file := st.session_state[key]) is None:
             return
@@ -85,15 +89,15 @@ def _open_file(workspace: Workspace) -> None:
                 widgets.go_to("Compare")
             else:
                 workspace.open(opened)
-            st.session_state.opening = False
+            st.session_state.files_opened = st.session_state.get("files_opened", 0) + 1
         except InputError as error:
-            st.session_state.refusal = str(error)
+            st.session_state.refusal = str(error), (panel(), workspace.revision)
         st.session_state.uploads += 1
 
     if st.session_state.get(key) is not None:  # Streamlit does not repeat a callback that a refresh interrupted
         receive()
         st.rerun()
-    with st.popover("Open file", key="opening", on_change=lambda: st.session_state.pop("refusal", None)):
+    with st.popover("Open file", key=panel()):
         st.file_uploader(
             "A scenario, or a saved set of them",
             max_upload_size=MAX_FILE_BYTES // 10**6,
@@ -102,6 +106,7 @@ def _open_file(workspace: Workspace) -> None:
             on_change=receive,
             width=420,
         )
-        if refusal := st.session_state.get("refusal"):
+        refusal, when = st.session_state.get("refusal", ("", None))
+        if when == (panel(), workspace.revision):
             markup.notice(f"{refusal}\nYour scenario is as it was.")
         st.caption("Undo brings back the scenario that you have now.")

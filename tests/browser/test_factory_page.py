@@ -75,6 +75,10 @@ def test_files_open_and_names_stay_text(factory):
     scenario = transient.load(fields | {"name": name, "description": f"![picture](/none.png) {name}"})
     upload(factory, to_yaml(scenario).encode())
     expect(factory.get_by_role("heading", level=1)).to_have_text(name)
+    expect(factory.get_by_test_id("stPopoverBody")).to_have_count(0)
+    press(factory, "Open file")
+    expect(factory.get_by_test_id("stPopoverBody")).not_to_contain_text("horizn")
+    factory.keyboard.press("Escape")
     expect(factory.get_by_test_id("stGraphVizChart")).to_contain_text(name)
     assert saved(factory) == scenario
 

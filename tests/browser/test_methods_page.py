@@ -78,7 +78,7 @@ def test_the_preview_remembers_its_error_and_offers_a_model_only_where_it_is_far
             window.remembered ||= document.querySelector('.trust')?.textContent.includes("factory's last simulation")
         }).observe(document.body, {subtree: true, childList: true})"""
     )
-    stroke(page, 0.2, 0.4, 0.2)  # clear of Open file, in case a late refresh has opened that again
+    stroke(page, 0.2, 0.4, 0.2)
     page.wait_for_function("window.remembered")
 
     open_shop(page, machine(10, rate=3, horizon=100, every=2, batch={"max": 50}).model_copy(update={"name": "Oven"}))
