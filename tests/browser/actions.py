@@ -1,5 +1,8 @@
 """What a planner does in the browser, and what they can see there."""
 
+from contextlib import suppress
+
+from playwright.sync_api import TimeoutError as TimedOut
 from playwright.sync_api import expect
 
 import transient
@@ -36,11 +39,14 @@ def type_in(page, label, text):
 
 def pick(page, label, option):
     box = page.get_by_role("combobox", name=label)
-    # A scroll closes the list, and is reported a frame late, so it must be over before the click.
-    box.hover()  # scrolls to it, and tries again if the page redraws it meanwhile
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     box.click()
-    page.get_by_role("option", name=option).click()
+    # A scroll closes the list. The one that brought the box into view can end late, as while an expander opens.
+    for _ in range(PATIENCE_MS // 2000):
+        if box.get_attribute("aria-expanded") != "true":
+            box.press("ArrowDown")
+        with suppress(TimedOut):
+            return page.get_by_role("option", name=option).click(timeout=2000)
+    raise AssertionError(f"{label} never offered {option}.")
 
 
 def open_example(page, name):
