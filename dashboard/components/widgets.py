@@ -1,6 +1,6 @@
 """Streamlit widgets with a longer memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import streamlit as st
@@ -49,6 +49,11 @@ def lasting(key: str) -> dict[str, Any]:
     A value put back through the session state alone is sent once, and lost if the browser skips that run.
     """
     return {"key": key, "persist_state": "session"}
+
+
+def one_of(labels: Mapping[Any, str], usual: object) -> dict[str, Any]:
+    """The arguments for a choice among the keys, shown by their labels."""
+    return {"options": list(labels), "index": list(labels).index(usual), "format_func": labels.__getitem__}
 
 
 def go_to(title: str) -> None:

@@ -1,11 +1,10 @@
 """What the visitor asks of the search for a policy."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import streamlit as st
 
-from dashboard.components.widgets import lasting
+from dashboard.components.widgets import lasting, one_of
 from transient.control import choices as asking
 from transient.control.choices import COST, CYCLE_TIME, Choices
 from transient.scenario.schema import Scenario
@@ -26,9 +25,6 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
 
     def field(name: str, tip: str | None = None, fixed: bool = False) -> dict[str, Any]:
         return lasting(f"control-{name}") | {"help": tip, "disabled": disabled or fixed}
-
-    def one_of(options: Mapping[Any, str], first: object) -> dict[str, Any]:
-        return {"options": list(options), "index": list(options).index(first), "format_func": options.__getitem__}
 
     tip = "Cost needs a demand and a cost of lateness."
     objective = st.radio("Objective", **one_of(_OBJECTIVES, usual), **field(f"objective-{scope}", tip, usual != COST))

@@ -27,11 +27,8 @@ def ask(work: Workspace, quoting: bool) -> Asked:
     if not quoting:
         return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
     scenario, tip = work.scenario, "The share of the jobs that must be done within the lead time that you quote."
-    field, highest, usual = (
-        widgets.lasting("lead-level"),
-        round(100 * HIGHEST_SERVICE_LEVEL, 1),
-        100 * USUAL_SERVICE_LEVEL,
-    )
+    highest, usual = round(100 * HIGHEST_SERVICE_LEVEL, 1), 100 * USUAL_SERVICE_LEVEL
+    field = widgets.lasting("lead-level")
     percent = st.number_input("Service level (%)", 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
     product = ""
     if len(scenario.products) > 1:

@@ -82,8 +82,8 @@ def quote_view(asked: Asked, side: DeltaGenerator) -> None:
     tip = (
         "How the instant methods put the stations' times together. It moves their quotes a little, and not their means."
     )
-    field, usual = widgets.lasting(SHAPE), list(SHAPES).index(shapes.USUAL_SHAPE)
-    st.radio("Shape of their distribution", list(SHAPES), usual, SHAPES.__getitem__, help=tip, horizontal=True, **field)
+    field = widgets.one_of(SHAPES, shapes.USUAL_SHAPE) | widgets.lasting(SHAPE)
+    st.radio("Shape of their distribution", help=tip, horizontal=True, **field)
 
 
 def queues_view(asked: Asked, side: DeltaGenerator) -> None:
