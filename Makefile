@@ -26,6 +26,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.model_seeds
 	$(BIN)/python -m benchmarks.approximations
+	$(BIN)/python -m benchmarks.harsh_accuracy
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.optimising

@@ -13,9 +13,9 @@ def random_shop(seed: int) -> transient.Scenario:
     layout = LAYOUTS[seed % len(LAYOUTS)]
     count = int(random.integers(1 if layout == "line" else 3, 8))
     products = 1 if layout in ("line", "re-entrant") else int(random.integers(2, 4))
-    routes = [_route(random, layout, count) for _ in range(products)]
+    routes = [random_route(random, layout, count) for _ in range(products)]
     horizon = float(random.choice([300, 600, 1200, 5000]))
-    rates = [_shape(random) / products for _ in routes]
+    rates = [random_shape(random) / products for _ in routes]
     loads = random.uniform(0.45, 0.85, count)
     loads[random.integers(count)] = random.uniform(0.7, 0.9)
 
@@ -59,7 +59,7 @@ def random_shop(seed: int) -> transient.Scenario:
     return transient.load(scenario | {"stations": stations, "products": described})
 
 
-def _route(random: np.random.Generator, layout: str, count: int) -> list[int]:
+def random_route(random: np.random.Generator, layout: str, count: int) -> list[int]:
     if layout == "job shop":
         return [int(each) for each in random.permutation(count)[: random.integers(2, count + 1)]]
     route = list(range(count))
@@ -68,7 +68,7 @@ def _route(random: np.random.Generator, layout: str, count: int) -> list[int]:
     return route
 
 
-def _shape(random: np.random.Generator) -> np.ndarray:
+def random_shape(random: np.random.Generator) -> np.ndarray:
     """A release rate for each period, near 1."""
     phase, size = np.arange(PERIODS) / PERIODS, random.uniform(0.15, 0.45)
     match random.integers(3):

@@ -68,7 +68,8 @@ SPELT_OUT = {
     "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
     "setup": floor(milling=1 + 0.5 * 4 / 9),
 }
-# F follows it, W warns that it does not, R refuses it. Following and warning of a side effect is FW.
+# F follows it, W warns that it does not, R refuses it, and O follows it by product, for the total does not move.
+# Following and warning of a side effect is FW.
 TABLE = """
                   simpy tfm markov onbtm rwbtm mva psa
 changing machines F     R   F      F     R     R   R
@@ -80,8 +81,8 @@ orders            F     R   F      F     R     R   R
 busy clock        F     F   W      W     W     W   W
 rework            F     FW  FW     FW    FW    FW  F
 scrap             F     FW  FW     FW    FW    FW  F
-buffer            F     F   W      W     W     W   W
-priority          F     W   W      W     W     W   W
+buffer            F     F   FW     W     W     W   W
+priority          F     W   O      W     W     W   W
 discipline        F     FW  W      W     W     W   W
 setup             F     F   FW     FW    FW    FW  FW
 release memory    F     F   W      W     W     W   W
@@ -142,7 +143,10 @@ def test_no_method_ignores_a_feature_silently(method, feature, cell):
         coarse = feature == "busy clock" and method != "markov"  # they warn that they have no clock at all
         words = ("breakdowns", "Mill") if coarse else words
         assert any(all(word in text for word in words) for text in forecast.warnings), forecast.warnings
-    if method in ROUGH and feature in SPELT_OUT:
+    if cell == "O":
+        ours, truth = (values(forecast_of(scenario, each), "wip", product="Rush") for each in (method, "simulation"))
+        assert error(ours, truth) < 0.1
+    elif method in ROUGH and feature in SPELT_OUT:
         ours, same, without = (
             values(forecast_of(each, method), "wip") for each in (scenario, SPELT_OUT[feature], floor())
         )

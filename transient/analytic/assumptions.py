@@ -6,15 +6,14 @@ from statistics import fmean
 
 from transient import wording
 from transient.scenario import policy, routing
+from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
 from transient.scenario.stations import Station
 
 LONG_REPAIR = 10  # jobs that the machine could have done meanwhile
-REGULAR_SCV = 0.5**2  # below this, the first failures show in the mean curves
-LONG_JOB = 0.05  # of the horizon
-WILD_SCV = 2.5**2  # the station chains were calibrated below this
+WILD_SCV = 2.5**2  # above this, the shape of a distribution matters much
 
 
 def _stations_whose_steps(scenario: Scenario, test: Callable[[Station, list[Distribution]], bool]) -> list[str]:
@@ -49,11 +48,16 @@ def _replays(station: Station, times: list[Distribution]) -> bool:
     return any(time and time.dist == "trace" for time in (*times, *failures, station.setup))
 
 
-def _long_jobs(scenario: Scenario) -> list[str]:
-    def test(_: Station, times: list[Distribution]) -> bool:
-        return any(time.mean * abs(1 - time.scv) > LONG_JOB * scenario.horizon for time in times)
+def _overloaded(scenario: Scenario) -> list[str]:
+    """In a factory where a queue could form somewhere else."""
+    if len({step.station for product in scenario.products for step in product.route}) == 1:
+        return []
+    return list(dict.fromkeys(name for overload in check(scenario).overloads for name in overload.stations))
 
-    return _stations_whose_steps(scenario, test)
+
+def _dispatching_to_buffers(scenario: Scenario) -> list[str]:
+    """With no buffer, and no policy, dispatch is chance."""
+    return policy.dispatchers(scenario) if any(each.buffer is not None for each in scenario.stations) else []
 
 
 def _has_stray_wip(product: Product) -> bool:
@@ -77,14 +81,11 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "general times": _at(lambda _, times: any(time.dist != "exponential" for time in times)),
     "wild times": _at(lambda _, times: any(time.scv > WILD_SCV for time in times)),
     "wild releases": lambda scenario: [each.name for each in scenario.products if each.releases.cv**2 > WILD_SCV],
-    "long jobs": _long_jobs,
+    "overloads": _overloaded,
     "unequal times": _at(lambda _, times: len({time.mean for time in times}) > 1),
     "paced releases": lambda scenario: [each.name for each in scenario.products if each.releases.cv != 1],
     "breakdowns": _stations(lambda station: station.breakdowns is not None),
     "long repairs": _at(_long_repairs),
-    "regular failures": _stations(
-        lambda each: each.breakdowns is not None and each.breakdowns.uptime.scv < REGULAR_SCV
-    ),
     "batches": _stations(lambda station: station.largest_batch > 1),
     "overtaking": _stations(lambda station: station.most_machines * station.largest_batch > 1),
     "many products": lambda scenario: [each.name for each in scenario.products if len(scenario.products) > 2],
@@ -103,6 +104,7 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "policy": lambda scenario: [f"control.{field}" for field in scenario.control.in_force],
     "traces": _at(_replays),
     "dispatch": policy.dispatchers,
+    "dispatch to buffers": _dispatching_to_buffers,
     "correlated releases": lambda scenario: [each.name for each in scenario.products if each.releases.autocorrelation],
     "correlated times": _at(lambda _, times: any(time.autocorrelation for time in times)),
     "correlated routing": lambda scenario: [
@@ -121,12 +123,15 @@ FORGETFUL = {
     "correlated times": "ignores the autocorrelation of the processing times at {}",
     "correlated routing": "routes each job of {} afresh, whatever its next_autocorrelation",
 }
-PLAIN_QUEUES = {
+_MIXED_QUEUES = {
     **FORGETFUL,
-    "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
-    "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
     "disciplines": "treats the discipline at {} as first come, first served",
     "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
+}
+PLAIN_QUEUES = {
+    "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
+    "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
+    **_MIXED_QUEUES,
 }
 _COARSE = {
     "paced releases": "treats the releases of {} as Poisson",
@@ -149,6 +154,10 @@ OPEN = {
     **_IN_ORDER,
 }
 OPEN_WITH_SHIFTS = OPEN | _OVERNIGHT
+NEAREST_CLOSED = OPEN | {
+    "overloads": "lets no station outrun the bottleneck, so the queue for the overload at {} forms at the start of "
+    "the route. Its WIP by station may be off by up to 200%",
+}
 CLOSED = OPEN | {
     "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
     "initial wip": "spreads the initial WIP of {} over the route at once",
@@ -161,14 +170,14 @@ STATIONARY = {
 CHAINS = {
     "wild times": "sees only the mean and cv of the very variable times at {}, whose shape matters too",
     "wild releases": "sees only the rate and cv of the very bursty releases of {}, whose shape matters too",
-    "long jobs": "treats the long jobs at {} as free to end at any moment, so it blurs when they leave",
     "long repairs": "treats the waves of work after long repairs at {} as more variable arrivals, so the queues "
     "further on and the band are rough",
-    "regular failures": "treats the regular failures at {} as coming at random times, so it misses their rhythm",
-    "batches": "treats the batches at {} as jobs that leave one by one, after the usual wait for a batch, so its band "
-    "is too narrow and it only guesses what is left in unfilled batches",
+    "batches": "treats the batches at {} as jobs that leave one by one, so it only estimates how long jobs wait for "
+    "a batch",
+    "buffers": "takes the blocking by the buffer at {} as an average loss of machines, and cannot show a deadlock",
+    "dispatch to buffers": "sends the jobs that are done at {} on by chance, not to the way that has room",
     "busy clock": "runs the uptimes at {} on calendar time, not only while working, so an idle machine fails too",
-    **PLAIN_QUEUES,
+    **_MIXED_QUEUES,
     **_IN_ORDER,
     **_OVERNIGHT,
 }

@@ -18,7 +18,7 @@ def forecast(
     scenario: Scenario, method: str, course: Course, options: Options, warnings: Iterable[str] = ()
 ) -> Forecast:
     times = scenario.times
-    released = timetable.planned(scenario, times)
+    released = timetable.planned(scenario, times) - (0 if course.backlog is None else course.backlog)
     left = initial_by_product(scenario)[:, None] + released - course.output - course.scrap
 
     def with_total(rows: Floats) -> Floats:
@@ -38,6 +38,8 @@ def forecast(
         "cycle_time": course.cycle_time,
         "time_in_system": _by_littles_law(wip, per_time(with_total(course.output + course.scrap))),
     }
+    if course.backlog is not None:
+        by_product["backlog"] = with_total(course.backlog)
     on_shift, _ = timetable.machine_time(scenario, times)
     by_station = {
         "wip": course.station_wip,

@@ -26,7 +26,8 @@ class Trace(NamedTuple):
     worked: Floats  # [interval, station]
     output: Floats  # [interval, product]
     scrap: Floats  # [interval, product]
-    cumulants: Floats  # [interval, 2]: the second and third of total WIP at its end, where the model has them
+    backlog: Floats  # [interval, product]: releases that wait outside at its end, where the model has any
+    spread: Floats  # [interval, 3]: total WIP's standard deviation, and its band's reach below and above, if any
 
 
 class Model(NamedTuple):
@@ -34,7 +35,7 @@ class Model(NamedTuple):
     advance: Callable[[Floats, Floats, Trace], None]
     # Gives it these machines[station] from now on, and adds orders[product]. Without it, neither may ever be due.
     adjust: Callable[[Floats, Floats], None] | None = None
-    machines: list[Points] | None = None  # in place of the scenario's
+    buffered: bool = False  # whether releases wait outside a full first station
 
 
 class Course(NamedTuple):
@@ -45,7 +46,8 @@ class Course(NamedTuple):
     worked: Floats  # [station, point], cumulative
     output: Floats  # [product, point], cumulative
     scrap: Floats  # [product, point], cumulative
-    cumulants: Floats  # [2, point]
+    backlog: Floats | None  # [product, point], where the model has buffers
+    spread: Floats  # [3, point]
     cycle_time: Floats  # [total and then product, point]
     unfinished: int  # points whose cycle time is left empty
 
@@ -58,7 +60,7 @@ def run(
     marks = _marks(np.union1d(times, plan.edges(horizon)), horizon / marks_wanted)
     trace = plan.trace(marks)
     reported = np.searchsorted(marks, times)
-    output = _cumulative(trace.output)
+    output, backlog = _cumulative(trace.output), np.pad(trace.backlog, ((1, 0), (0, 0))).T
 
     # A fluid never drains to the last drop, so it is followed until what is left would not show.
     flows = [routing.flow(product) for product in scenario.products]
@@ -72,22 +74,29 @@ def run(
     while options.follow and marks[-1] < (1 + FOLLOWED_HORIZONS) * horizon and (output[:, -1] < wanted).any():
         changes = plan.edges(min(horizon + beyond, (1 + FOLLOWED_HORIZONS) * horizon))
         later = _marks(np.append(marks[-1], changes[changes > marks[-1]]), max(horizon, beyond) / marks_wanted)
-        made = _cumulative(plan.trace(later).output)
+        further = plan.trace(later)
+        made, backlog = _cumulative(further.output), np.hstack([backlog, further.backlog.T])
         marks, output = np.append(marks, later[1:]), np.hstack([output, output[:, -1:] + made[:, 1:]])
         beyond *= 2
 
     processing = np.array([flow.processing(each.route) for flow, each in zip(flows, scenario.products, strict=True)])
     twice, released = plan.with_jumps(marks)
+    if backlog.any():  # an order that waits outside enters as the backlog falls, not at its date
+        entered = timetable.planned(scenario, marks) - plan.orders_at(marks) - backlog
+        let_in = np.diff(entered, append=entered[:, -1:]).clip(0, plan.orders_at(marks))
+        jumped = np.append(False, np.diff(twice) == 0)
+        released = np.maximum.accumulate(entered[:, twice] + let_in[:, twice] * jumped, axis=1)
     cycle_time = cycle_times(times, marks[twice], at_start + kept * released, output[:, twice], processing)
     station_wip = np.vstack([initial_station_wip(scenario), trace.station_wip])[reported].T
-    np.add.at(station_wip, _first_stations(scenario), plan.orders_at(times))
+    backlog = backlog[:, reported] + _let_in(scenario, station_wip, plan.orders_at(times), model.buffered)
     return Course(
         station_wip=np.maximum(station_wip, 0),
         departures=_cumulative(trace.departures)[:, reported],
         worked=_cumulative(trace.worked)[:, reported],
         output=output[:, reported],
         scrap=_cumulative(trace.scrap)[:, reported],
-        cumulants=np.pad(trace.cumulants, ((1, 0), (0, 0)))[reported].T,
+        backlog=backlog if model.buffered else None,
+        spread=np.pad(trace.spread, ((1, 0), (0, 0)))[reported].T,
         cycle_time=cycle_time,
         unfinished=int((np.isnan(cycle_time[1:]) & (cohorts > 0)).any(axis=0).sum()),
     )
@@ -106,7 +115,7 @@ class _Plan:
     def __init__(self, scenario: Scenario, model: Model, options: Options) -> None:
         self.scenario, self.model, self.cancel = scenario, model, options.cancel
         self.rates = timetable.release_rates(scenario)
-        self.machines = model.machines or machines_in_use(scenario)
+        self.machines = machines_in_use(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
         self.sudden = [*self.orders, *(counts[1:] for counts in self.machines)]
 
@@ -131,7 +140,7 @@ class _Plan:
         """What falls on the last mark is left to the next call."""
         lengths, scenario = np.diff(marks), self.scenario
         rates = np.column_stack([value_at(rate, marks[:-1] + lengths / 2) for rate in self.rates])
-        widths = [len(scenario.stations)] * 3 + [len(scenario.products)] * 2 + [2]
+        widths = [len(scenario.stations)] * 3 + [len(scenario.products)] * 3 + [3]
         trace = Trace(*(np.zeros((len(lengths), width)) for width in widths))
         due = np.flatnonzero(np.isin(marks[:-1], [time for points in self.sudden for time, _ in points]))
         changes = {}
@@ -148,9 +157,19 @@ class _Plan:
         return trace
 
 
-def _first_stations(scenario: Scenario) -> list[int]:
+def _let_in(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bool) -> Floats:
+    """Add the orders[product, point] that fall on a reported point to the WIP, and return those with no room."""
     position = {station.name: index for index, station in enumerate(scenario.stations)}
-    return [position[product.route[0].station] for product in scenario.products]
+    outside = np.zeros(orders.shape)
+    for product in np.flatnonzero(orders.any(axis=1)).tolist():
+        index = position[scenario.products[product].route[0].station]
+        station = scenario.stations[index]
+        if buffered and station.buffer is not None:
+            machines = value_at(timetable.points_of(station.machines, scenario), scenario.times)
+            room = station.buffer + machines * station.largest_batch - station_wip[index]
+            outside[product] = np.clip(orders[product] - room, 0, orders[product])
+        station_wip[index] += orders[product] - outside[product]
+    return outside
 
 
 def _marks(fixed: Floats, longest: float) -> Floats:

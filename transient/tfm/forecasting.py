@@ -16,6 +16,7 @@ from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates
 from transient.tfm import running, storage
+from transient.tfm.band import band
 from transient.tfm.choices import Choices
 from transient.tfm.fingerprint import changes, fingerprint, visited_stations
 from transient.tfm.limits import departures
@@ -23,7 +24,6 @@ from transient.tfm.model import Model
 from transient.tfm.running import Run
 
 MOST_INTERVALS = 5_000_000  # over the horizon, in all sections together
-NORMAL_95 = 1.6448536269514722
 
 
 def predict(scenario: Scenario, options: Options) -> Forecast:
@@ -70,8 +70,8 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
     }
     values = {Key(metric): each for metric, each in totals.items()}
     if model.admission is None:  # otherwise the spread is that of WIP and backlog together
-        deviation = np.sqrt(np.interp(times, run.marks, running.wip_variance(model.spread, model.capacity, run)))
-        values |= {Key(metric): each for metric, each in _spread(wip, deviation).items()}
+        edges = band(model.spread, model.capacity, model.settled, run, times, wip)
+        values |= {Key(metric): each for metric, each in edges.items()}
     if len(scenario.products) == 1:
         values |= {Key(metric, scenario.products[0].name): each for metric, each in totals.items()}
     elif model.admission is None:
@@ -127,11 +127,3 @@ def _cycle_time(model: Model, scenario: Scenario, run: Run, times: Floats, waiti
     entered = waiting @ exits.yields + exits.done * jobs.released
     processing = np.array([sum(section.processing for section in model.layout.sections)])
     return np.asarray(cycle_times(times, marks, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
-
-
-def _spread(wip: Floats, deviation: Floats) -> dict[str, Floats]:
-    """Percentiles of a gamma distribution with this mean and deviation, by Wilson and Hilferty's cube root."""
-    deviation = deviation * (wip > 0)
-    third = np.minimum(deviation / np.maximum(wip, 1e-300), 3) / 3
-    low, high = (wip * np.maximum(1 - third**2 + side * NORMAL_95 * third, 0) ** 3 for side in (-1, 1))
-    return {"wip_sd": deviation, "wip_p05": low, "wip_p95": high}

@@ -20,7 +20,7 @@ from transient.tfm.charts import validation_figure
 from transient.tfm.equations import coefficient_table
 from transient.tfm.fingerprint import fingerprint, visited_stations
 from transient.tfm.layout import Layout, is_line, lay_out
-from transient.tfm.records import Form, Spread, Stage, Trained, Trial
+from transient.tfm.records import Form, Settled, Spread, Stage, Trained, Trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,6 +86,13 @@ class Model(Part):
     @cached_property
     def layout(self) -> Layout:
         return lay_out(self.factory, np.array(self.mix), self.by_station, self.capacity)
+
+    @cached_property
+    def settled(self) -> Settled:
+        from transient.tfm.band import settled_band  # it needs numba, which reading a model does without
+
+        time = 2 * self.transient_period
+        return settled_band(self.stages, self.layout.sections, self.spread, self.capacity, self.interval, time)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, which `transient.load_model` reads."""

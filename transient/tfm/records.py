@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -169,3 +169,11 @@ class Trial(Part):
         if self.predicted_output_rate:
             return np.array(self.predicted_output_rate)
         return np.diff(integral(self.rate, self.times) - self.predicted) / np.diff(self.times)
+
+
+class Settled(NamedTuple):
+    """Where a model's equations settle, at rising loads."""
+
+    loads: tuple[float, ...]
+    wip: tuple[float, ...]
+    low: tuple[float, ...]  # the lower edge of its band

@@ -1,9 +1,18 @@
-"""The constants that no formula gives.
+"""The numbers that no formula gives: constants, and the weights that `python -m tools.calibrate_markov` fits.
 
-They were fitted by least squares to simulations of seeded random shops, and rounded. No reference case took part.
-None has any effect where all times are exponential and equal at a station, and releases are Poisson.
-docs/background/approximations.md describes the shops, and `python -m benchmarks.random_shop_accuracy` tests on others.
+The constants down to LUMPS were fitted by least squares to simulations of seeded random shops, and rounded. The rest
+are round values, which were not fitted. The weights were fitted with all of them in place, so a change calls for a new
+fit. No reference case took part.
 """
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from transient.arrays import Floats
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
 
 MEMORY = 3.5  # a queue's memory, over the time that its noise takes to build up its variance
 SMOOTHING_FADE = 0.45  # how soon departures go back to following the arrivals
@@ -16,3 +25,14 @@ BYPASS_POWER = 1.6  # of the correction for several machines, where times are ve
 RETURN_DELAY = 2.0  # how much shorter than a queue's memory a loop must be, for its visits to count as one
 BUNCHING = 0.7  # batch machines start in bunches, so m of them shorten the wait as if they were m to this power
 LUMPS = 1.4  # the weight of jobs that arrive together from a batch
+SCATTER = 0.5  # in standard deviations of a processing time: how far an idle station scatters its jobs
+CLUSTERING = 0.25  # the share of bursty releases' extra variability that acts as jobs arriving together
+FAILURE_MEMORY = 2.0  # the time over which failures add up, over the time that one repair's queue lasts
+UNFILLED = 0.7  # the share of the places that higher priorities seem to leave empty, which is really lost
+COUPLING = 1.0  # how surely a long queue at a blocked station means that the next one is full
+
+
+@cache
+def weights() -> dict[str, Floats]:
+    with np.load(WEIGHTS) as stored:
+        return {name: stored[name].astype(float) for name in stored}

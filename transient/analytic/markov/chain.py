@@ -1,8 +1,9 @@
 """One station's chain: the chance of each queue length, over a window that follows wherever the queue goes."""
 
+from transient.analytic.markov.blocking import room, share_arriving, turns_away
 from transient.analytic.markov.forward import step_forward
 from transient.analytic.markov.layout import Scratch
-from transient.analytic.markov.mix import capacity
+from transient.analytic.markov.mix import usable_places
 from transient.analytic.markov.rates import fill_rates, saturation
 from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
@@ -27,49 +28,92 @@ def _chance(station: Record, chances: Floats, index: int, layer: int, spill: flo
 
 
 @inlined
-def _at_level(station: Record, chances: Floats, index: int) -> float:
+def at_level(station: Record, chances: Floats, index: int) -> float:
     total = 0.0
     for layer in range(station.layers):
         total += chances[index, layer]
     return total
 
 
-@inlined
-def _keep(station: Record, chances: Floats, scratch: Scratch, lowest: int, width: int) -> None:
-    """Store the new window without its empty edges, and take its moments."""
-    first, after = 0, width
-    while first < after - 1 and _at_level(station, scratch.chances, first) < NEGLIGIBLE:
-        first += 1
-    while first < after - 1 and _at_level(station, scratch.chances, after - 1) < NEGLIGIBLE:
-        after -= 1
-    station.base, station.width = lowest + first, after - first
-    excess = station.base + station.offset - saturation(station)
-    total = mean = square = cube = waiting = waiting_square = 0.0
-    floor = max(excess, 0.0)  # taken out of the sums, where it would swamp the variance
-    for index in range(after - first):
-        chance, queue = _at_level(station, scratch.chances, first + index), max(excess + index, 0.0) - floor
-        total += chance
+@outlined
+def take_moments(station: Record, chances: Floats) -> None:
+    lowest = station.base + station.offset
+    queued, spare = lowest - saturation(station), room(station) - lowest
+    floor = max(queued, 0.0)  # taken out of the sums, where it would swamp the variance
+    mean = square = waiting = waiting_square = queueing = station.all_busy = station.excess = station.full = 0.0
+    for index in range(station.width):
+        chance, queue = at_level(station, chances, index), max(queued + index, 0.0) - floor
         mean += chance * index
         square += chance * index * index
-        cube += chance * index * index * index
         waiting += chance * queue
         waiting_square += chance * queue * queue
-    scale = 1 / total
+        station.all_busy += chance * (queued + index >= 0)
+        queueing += chance * min(queue + floor, 1.0)
+        if index > spare - 1:
+            station.excess += chance * max(index - spare, 0.0)
+            station.full += chance * min(index + 1 - spare, 1.0)
+    station.mean, station.variance = lowest + mean, max(square - mean**2, 0.0)
+    station.waiting, station.waiting_variance = floor + waiting, max(waiting_square - waiting**2, 0.0)
+    station.refilling = min(queueing * saturation(station) / (station.mean - station.waiting + 1e-9), 1.0)
+
+
+@inlined
+def _keep(station: Record, chances: Floats, scratch: Scratch, lowest: int, width: int) -> None:
+    """Store the new window without its empty edges."""
+    first, after = 0, width
+    while first < after - 1 and at_level(station, scratch.chances, first) < NEGLIGIBLE:
+        first += 1
+    while first < after - 1 and at_level(station, scratch.chances, after - 1) < NEGLIGIBLE:
+        after -= 1
+    station.base, station.width = lowest + first, after - first
+    total = working = 0.0
+    for index in range(first, after):
+        for layer in range(station.layers):
+            total += scratch.chances[index, layer]
+            working += scratch.chances[index, layer] * scratch.working[index, layer]
     for index in range(after - first):
         for layer in range(station.layers):
-            chances[index, layer] = scratch.chances[first + index, layer] * scale
-    mean, square, waiting = mean * scale, square * scale, waiting * scale
-    station.mean, station.variance = station.base + station.offset + mean, max(square - mean**2, 0.0)
-    station.skew = cube * scale - 3 * mean * square + 2 * mean**3
-    station.waiting, station.waiting_variance = floor + waiting, max(waiting_square * scale - waiting**2, 0.0)
+            chances[index, layer] = scratch.chances[first + index, layer] / total
+    places = usable_places(station) * (1 - station.down)
+    station.load = min(working / (total * places + 1e-9), 1.0)
+
+
+@inlined
+def _sharpen(station: Record, chances: Floats, variance: float) -> None:
+    """Take this much variance out, by moving chance from both neighbours of each level to it. The mean stays."""
+    for layer in range(station.layers):
+        own = chances[1, layer]
+        for index in range(1, station.width - 1):
+            above = chances[index + 1, layer]
+            moved = min(variance / 2 * own, chances[index - 1, layer], above)
+            chances[index - 1, layer] -= moved
+            chances[index, layer] += 2 * moved
+            chances[index + 1, layer] -= moved
+            own = above
+
+
+@inlined
+def _share_arriving(station: Record, chances: Floats) -> float:
+    total = 1e-4
+    for index in range(station.width):
+        total += at_level(station, chances, index) * share_arriving(station, station.base + index)
+    return total
 
 
 @outlined
 def advance_chain(station: Record, chances: Floats, scratch: Scratch, tick: float) -> bool:
-    """Move a station's chances on by a tick. Returns False, having changed nothing, if they outgrow their room."""
+    """Move a station's chances on by a tick. Returns False if they outgrow their room."""
+    limited, before = turns_away(station), station.mean
+    # The flow from blocked machines is already cut, so the chain's states that still take jobs get all of it.
+    taken = _share_arriving(station, chances) if limited else 1.0
+    offered = station.arrival_rate / taken
     # A queue that is far from empty is followed by sliding the window, which adds no variance however long the tick.
-    slide = station.arrival_rate - station.surplus_rate - station.open * capacity(station)
-    sliding = station.clear = clearance(station) + min(slide * tick, 0.0) > 0
+    service = station.open * usable_places(station) * station.availability * station.hazard / station.time
+    slide = offered - station.surplus_rate - service
+    sliding = clearance(station) + min(slide * tick, 0.0) > 0
+    if limited and station.base + 2 * (station.width + MARGIN) + max(slide * tick, 0.0) > station.buffer:
+        sliding = False
+    station.clear = sliding
     moved = station.offset + slide * tick if sliding else 0.0
     slide, spill = (slide, 0.0) if sliding else (0.0, station.offset)
     base = station.base + int(moved // 1)
@@ -79,14 +123,27 @@ def advance_chain(station: Record, chances: Floats, scratch: Scratch, tick: floa
         width = base + station.width + margin - lowest
         if width > len(chances):
             return False
-        fastest = fill_rates(station, scratch, lowest, width, slide)
+        # The trapezoidal rule where the tick is short, leaning backward just enough to keep every chance positive.
+        explicit = min(tick / 2, 1 / max(fill_rates(station, scratch, lowest, width, offered, slide), 1e-300))
         for index in range(width):
             for layer in range(station.layers):
                 scratch.start[index, layer] = _chance(station, chances, index + lowest - base, layer, spill)
-        step_forward(station, scratch, width, tick, fastest)
-        at_bottom = _at_level(station, scratch.chances, 0) if lowest > 0 else 0.0
-        if not max(at_bottom, _at_level(station, scratch.chances, width - 1)) > CROWDED:
-            station.offset = moved % 1
-            _keep(station, chances, scratch, lowest, width)
-            return True
+        step_forward(station, scratch, width, tick, explicit)
+        at_bottom = at_level(station, scratch.chances, 0) if lowest > 0 else 0.0
+        if not max(at_bottom, at_level(station, scratch.chances, width - 1)) > CROWDED:
+            break
         margin *= 3
+    station.offset = moved % 1
+    _keep(station, chances, scratch, lowest, width)
+    if limited:
+        offered *= (explicit * taken + (tick - explicit) * _share_arriving(station, chances)) / tick - 1e-4
+    take_moments(station, chances)
+    change = station.mean - before
+    station.throughput = max(offered - station.surplus_rate - change / tick, 0.0)
+    # Jobs come and go one by one at random, so a queue that moves spreads, even where its real flows are steady.
+    noise = tick * (offered * station.arrival_scv + station.throughput * station.service_scv)
+    too_much = change - noise if change > 0 else -change * (1 - station.service_scv)
+    if too_much > 1e-4 and not sliding:
+        _sharpen(station, chances, too_much)
+        take_moments(station, chances)
+    return True

@@ -92,9 +92,8 @@ def _solve_layered(station: Record, scratch: Scratch, width: int, length: float,
 
 
 @outlined
-def step_forward(station: Record, scratch: Scratch, width: int, tick: float, fastest: float) -> None:
-    """The trapezoidal rule where the tick is short, leaning backward just enough to keep every chance positive."""
-    explicit = min(tick / 2, 1 / max(fastest, 1e-300))
+def step_forward(station: Record, scratch: Scratch, width: int, tick: float, explicit: float) -> None:
+    """Euler's step for the `explicit` part of the tick, and the backward step for the rest."""
     _explicit_part(station, scratch, width, explicit)
     if station.layers == 1:
         _solve_single(scratch, width, tick - explicit)

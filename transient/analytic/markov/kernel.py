@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from transient.analytic.markov.chain import advance_chain, clearance
-from transient.analytic.markov.layout import Floor, Scratch
+from transient.analytic.markov.batches import hold_order
+from transient.analytic.markov.blocking import block_machines, count_kept_out, weigh_links
+from transient.analytic.markov.chain import advance_chain, clearance, take_moments
+from transient.analytic.markov.features import observe
+from transient.analytic.markov.layout import SERVICE, Floor, Scratch
 from transient.analytic.markov.mix import capacity, weigh_mix
 from transient.analytic.markov.queueing import judge_queueing
-from transient.analytic.markov.routes import foresee, move, settle
-from transient.analytic.markov.spread import total_cumulants
+from transient.analytic.markov.queues import join, settle, start_jobs
+from transient.analytic.markov.routes import foresee, move
+from transient.analytic.markov.spread import total_spread
 from transient.analytic.markov.streams import trace_streams
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Record
@@ -39,10 +43,46 @@ def _shorten_for_change(floor: Floor, rates: Floats, care: float) -> None:
 
 
 @inlined
-def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> int:
-    """Returns the station that has outgrown its room, if one has."""
-    longest, wip, turning = GROWTH * floor.next_tick[0], 0.0, 0.0
+def _release_order(floor: Floor, scratch: Scratch, product: int) -> None:
+    """Its jobs take the machines that are idle, then join the queue, and then wait outside."""
+    position, jobs = floor.first_step[product], floor.orders[product]
+    step = floor.steps[position]
+    station = floor.stations[step.station]
+    take_moments(station, floor.chances[step.station])
+    waiting, excess = station.waiting, station.excess
+    station.base, held = station.base + int(jobs), step.held
+    hold_order(station, step, jobs)
+    station.held += step.held - held
+    take_moments(station, floor.chances[step.station])
+    waiting = min(max(station.waiting - waiting, 0.0), jobs)
+    excess = min(max(station.excess - excess, 0.0), waiting) if station.outside >= 0 else 0.0
+    floor.jobs[position, SERVICE] += jobs - waiting
+    join(floor, scratch, step.queue, position, waiting - excess, capacity(station))
+    if station.outside >= 0:
+        join(floor, scratch, station.outside, len(floor.steps) + product, excess, capacity(station))
+    floor.orders[product], station.changed = 0.0, True
+
+
+@inlined
+def _take_changes(floor: Floor, scratch: Scratch) -> None:
+    """Orders and changes of shift. The next tick is short, because its flows cannot be foreseen."""
+    for product in range(len(floor.orders)):
+        if floor.orders[product] > 0:
+            _release_order(floor, scratch, product)
     for index in range(len(floor.stations)):
+        station = floor.stations[index]
+        if station.changed:
+            take_moments(station, floor.chances[index])
+            start_jobs(floor, station)
+            busy = min(max(station.mean, 1.0), station.machines)
+            floor.next_tick[0], station.changed = min(floor.next_tick[0], station.time / busy / 10), False
+
+
+@inlined
+def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float, first: int) -> int:
+    """From this station on. Returns the station that has outgrown its room, if one has."""
+    longest, wip, turning = GROWTH * floor.next_tick[0], 0.0, 0.0
+    for index in range(first, len(floor.stations)):
         station = floor.stations[index]
         if not station.visited:
             continue
@@ -54,7 +94,9 @@ def _tick_stations(floor: Floor, scratch: Scratch, tick: float, care: float) -> 
         judge_queueing(floor, index)
         if not advance_chain(station, floor.chances[index], scratch, tick):
             return index
-        station.throughput = max(arrival_rate - (station.mean - mean) / tick, 0.0)
+        if station.upstream > 0:
+            missed = station.present + station.arriving - tick * station.throughput - station.mean
+            count_kept_out(floor, station, tick, missed)
         settle(floor, index, tick)
         moved = abs(station.mean - mean) / _stride(station)
         remixed = station.load * abs(math.log(station.time / station.last_time)) / MIX_CHANGE
@@ -72,39 +114,58 @@ def _record(floor: Floor, trace: Trace, interval: int) -> None:
     for step in range(len(floor.steps)):
         index = floor.steps[step].station
         trace.station_wip[interval, index] += floor.steps[step].overtime + floor.steps[step].owed
-        for place in range(floor.stations[index].places):
+        for place in range(floor.queues[floor.steps[step].queue].places):
             trace.station_wip[interval, index] += floor.jobs[step, place]
-    total_cumulants(floor, trace.cumulants[interval])
+    for link in floor.links:  # a blocked job counts where it stands
+        trace.station_wip[interval, link.source] += link.blocked
+        trace.station_wip[interval, link.target] -= link.blocked
+    for product in range(len(floor.orders)):
+        if floor.stations[floor.steps[floor.first_step[product]].station].outside >= 0:
+            for jobs in floor.jobs[len(floor.steps) + product]:
+                trace.backlog[interval, product] += jobs
 
 
-def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float, Trace], int]:
+def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float, Trace], tuple[int, int]]:
     @kernel
-    def advance(floor: Floor, scratch: Scratch, lengths: Floats, rates: Floats, care: float, trace: Trace) -> int:
+    def advance(
+        floor: Floor, scratch: Scratch, lengths: Floats, rates: Floats, care: float, trace: Trace
+    ) -> tuple[int, int]:
         """Move through the intervals, in ticks that are `care` times shorter than usual.
 
-        Returns DONE, or the station that has outgrown its room.
+        Returns the intervals done, and DONE or the station that has outgrown its room. The next call goes on from it.
         """
         _ = digest  # ties the cached machine code to the helpers' source
+        paused = floor.paused[0]
+        _take_changes(floor, scratch)
         for interval in range(len(lengths)):
             _shorten_for_change(floor, rates[interval], care)
-            left, shortest = lengths[interval], 0.0
+            left, shortest = paused.left if paused.station >= 0 else lengths[interval], 0.0
             while left > 1e-9 * lengths[interval]:
-                shortest += 2 * lengths[interval] / (care * MOST_TICKS) ** 2  # rises until it forces the end
-                floor.next_tick[0] = max(floor.next_tick[0], shortest)
-                tick = left / math.ceil(left / floor.next_tick[0])
-                foresee(floor, rates[interval], tick)
-                weigh_mix(floor)
-                trace_streams(floor, rates[interval], tick)
-                outgrown = _tick_stations(floor, scratch, tick, care)
-                if outgrown != DONE:
-                    return outgrown
+                if paused.station < 0:
+                    shortest += 2 * lengths[interval] / (care * MOST_TICKS) ** 2  # rises until it forces the end
+                    floor.next_tick[0] = max(floor.next_tick[0], shortest)
+                    paused.left, paused.tick = left, left / math.ceil(left / floor.next_tick[0])
+                    foresee(floor, rates[interval], paused.tick)
+                    weigh_mix(floor)
+                    trace_streams(floor, rates[interval], paused.tick)
+                    if len(floor.links):
+                        weigh_links(floor)
+                tick = paused.tick
+                paused.station = _tick_stations(floor, scratch, tick, care, max(paused.station, 0))
+                if paused.station != DONE:
+                    return interval, paused.station
                 move(floor, rates[interval], tick, trace, interval)
+                if len(floor.links):
+                    block_machines(floor)
                 left -= tick
             floor.next_tick[0] = min(floor.next_tick[0], 1e6 * lengths[interval] + floor.scales[-1])
             for product in range(len(floor.release_scv)):
                 floor.release_variance[0] += lengths[interval] * rates[interval, product] * floor.release_scv[product]
             _record(floor, trace, interval)
-        return DONE
+            if floor.clock[0] - lengths[interval] / 2 < floor.clock[1]:
+                total_spread(floor, trace.spread[interval])
+                observe(floor, lengths[interval])
+        return len(lengths), DONE
 
     return advance
 

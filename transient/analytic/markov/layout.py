@@ -1,20 +1,17 @@
-"""The arrays that the station chains work on, and their state at time 0."""
+"""The arrays that the station chains work on."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from transient.analytic.initial import initial_wip
-from transient.analytic.markov.visits import link_visits
-from transient.analytic.network import AMPLE, Network, network_of, setup_chances
-from transient.analytic.stepping import machines_in_use
 from transient.arrays import Floats, Integers, Records
-from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
 
 MOST_LAYERS = 3  # of a chain: one for each count of machines that are down
 # A station's jobs pass through places, from the back of its queue to its front, and then into service.
 PLACES, SERVICE = 33, 0
+FEATURES, CHANGING_FEATURES = 33, 22  # that describe a station, to estimate its error
+DOWN_POINTS = 256  # times at which the chance that a machine is down is kept
+HISTORY = 16  # earlier counts of its started jobs that a route step keeps
 SCALES, SCALE_RATIO = 12, 3.0  # lengths of time over which the variability of a flow is kept
 
 STATION = np.dtype(
@@ -24,15 +21,36 @@ STATION = np.dtype(
         ("smallest_batch", "f8"),
         ("largest_batch", "f8"),
         ("visited", "?"),
-        ("shared", "?"),  # by several route steps, so that the order of its jobs matters
-        ("places", "i8"),  # in use
-        ("next_places", "i8"),  # once those behind them have emptied
+        ("changed", "?"),  # its machines, since the last tick
+        ("first_queue", "i8"),  # it has one for each priority, the highest first
+        ("end_queue", "i8"),
+        ("outside", "i8"),  # the queue of releases that wait outside its buffer, or -1
+        # Its buffer
+        ("buffer", "f8"),
+        ("upstream", "f8"),  # the jobs that the machines which feed it can hold
+        ("upstream_busy", "f8"),  # and those that they are working on
+        ("entering", "f8"),  # jobs that come from those machines in the tick
+        ("excess", "f8"),  # jobs that its chain counts, but that have no room here
+        ("full", "f8"),  # the chance that it has no room
+        ("kept_out", "f8"),  # those of the excess that are blocked on other stations' machines
+        ("blocked", "f8"),  # finished jobs that stay on its own machines
+        ("stalled", "f8"),  # their share of the jobs on its machines
+        ("stall_scv", "f8"),  # of the pace of the stations that block it
+        ("summed_stall_scv", "f8"),  # the same, as it is summed
+        ("time_blocked", "f8"),  # over its time at work, if it never ran out of work
+        ("saturated", "f8"),  # the share of its machines that would then be unblocked
+        ("first_link", "i8"),  # of those that lead to it
+        ("end_link", "i8"),
         # Breakdowns
         ("layers", "i8"),
         ("lost", "f8"),  # machines down, from one layer to the next
         ("failure_rate", "f8"),
         ("repair_rate", "f8"),
         ("availability", "f8"),
+        ("down", "f8"),  # the chance that a machine is, now
+        ("switching", "f8"),  # the two rates together
+        ("uptime_scv", "f8"),
+        ("repair_scv", "f8"),
         # The window of queue lengths that have any chance: from base + offset, in steps of one job
         ("base", "i8"),
         ("offset", "f8"),
@@ -40,12 +58,16 @@ STATION = np.dtype(
         # The chain's moments
         ("mean", "f8"),
         ("variance", "f8"),
-        ("skew", "f8"),  # the third cumulant
+        ("floor_variance", "f8"),  # without the releases that wait outside
+        ("all_busy", "f8"),  # the chance of it
+        ("refilling", "f8"),  # the chance that a machine which finishes finds another job
         ("waiting", "f8"),
         ("waiting_variance", "f8"),
         # The jobs that are being served, as sums over the route steps and then as means
         ("flow", "f8"),
         ("time", "f8"),
+        ("hazard", "f8"),  # how much sooner they finish, for their age, than jobs with exponential times would
+        ("slowness", "f8"),  # their stay in service, over what time and hazard alone would give
         ("last_time", "f8"),  # a tick earlier
         ("own_scv", "f8"),  # squared cv of the times, within the steps
         ("scv", "f8"),  # and between them too
@@ -53,19 +75,30 @@ STATION = np.dtype(
         ("lump", "f8"),  # how many jobs arrive together
         # The tick at hand
         ("present", "f8"),
+        ("in_service", "f8"),
         ("arriving", "f8"),  # jobs in the tick
         ("arrival_rate", "f8"),
         ("surplus_rate", "f8"),  # at which the chain sheds jobs that the routes no longer have
         ("time_left", "f8"),  # for its machines to work
         ("throughput", "f8"),
-        ("load", "f8"),  # throughput over capacity
+        ("load", "f8"),  # the share of its capacity that is in use
+        ("residual", "f8"),  # the mean wait until a machine is free, for a job that may go first
         ("arrival_scv", "f8"),
         ("queueing", "f8"),  # the queue that variability causes, over that of exponential times and Poisson arrivals
         ("service_scv", "f8"),
         ("haste", "f8"),  # failures and repairs run this much faster, where returning jobs soften them
         ("clear", "?"),  # of the lengths at which a machine can be idle
-        ("batch", "f8"),  # the usual size
+        ("priority_factor", "f8"),  # on the number that waits, over first come, first served
         ("memory", "f8"),  # the time that the queue takes to forget its past, as a position among the scales
+        # Batches
+        ("batch", "f8"),  # the usual size
+        ("together", "f8"),  # as lump, with the jobs of one order
+        ("held", "f8"),  # jobs that wait, on average, for a batch to reach its smallest size
+        ("in_process", "f8"),  # the share of its jobs that is on machines, while they run below full batches
+        ("unfilled", "f8"),  # the share of its places that the small batches of higher priorities leave empty
+        # Up to the horizon
+        ("summed_deviation", "f8"),  # the standard deviation of its WIP, summed over time
+        ("observed", "f8"),  # the same, over the time that it is open
         # Jobs that return, as sums over the route steps
         ("returning", "f8"),  # their share of the jobs served
         ("away", "f8"),  # times how long they are away
@@ -74,12 +107,53 @@ STATION = np.dtype(
     ],
     align=True,
 )
+QUEUE = np.dtype(
+    [
+        ("first_member", "i8"),
+        ("end_member", "i8"),
+        ("places", "i8"),  # in use
+        ("next_places", "i8"),  # once those behind them have emptied
+        # The tick at hand
+        ("arriving", "f8"),
+        ("arriving_work", "f8"),
+        ("admitted", "f8"),  # from outside a buffer, as foreseen
+        ("waiting", "f8"),
+        ("work", "f8"),  # of the jobs that wait
+        ("wait", "f8"),  # in proportion to the other priorities'
+    ],
+    align=True,
+)
+PAUSED = np.dtype(  # the station to go on from, or -1; the time left in the interval; and the tick in hand
+    [("station", "i8"), ("left", "f8"), ("tick", "f8")], align=True
+)
+LINK = np.dtype(  # from a station to another that has a buffer
+    [("source", "i8"), ("target", "i8"), ("weight", "f8"), ("blocked", "f8")], align=True
+)
 STEP = np.dtype(
     [
         ("station", "i8"),
+        ("queue", "i8"),
         ("work", "f8"),  # mean processing time
         ("time", "f8"),  # with its share of setups
         ("scv", "f8"),
+        # That time as a fixed part, and then one of two exponential parts
+        ("fixed", "f8"),
+        ("short", "f8"),
+        ("long", "f8"),
+        ("long_chance", "f8"),
+        # The ages of its jobs on machines
+        ("started", "f8"),  # jobs so far
+        ("past_fixed", "f8"),
+        ("in_short", "f8"),
+        ("in_long", "f8"),
+        ("on_machines", "f8"),  # as the last tick left them
+        ("hazard", "f8"),
+        # Its queue, and where its jobs come from and go
+        ("waiting", "f8"),
+        ("held", "f8"),  # jobs that are too few for a batch
+        ("together", "f8"),  # how many jobs arrive together
+        ("ordered", "f8"),  # the share of its product's releases that come as dated orders
+        ("order_size", "f8"),  # of the order that a job came in, on average, or 0
         ("first_branch", "i8"),
         ("end_branch", "i8"),
         ("arc", "i8"),  # shared by the steps that mostly go from one station to the same next one
@@ -91,6 +165,7 @@ STEP = np.dtype(
         ("loop_start", "i8"),
         ("work_ahead", "f8"),  # of this and the job's later visits
         # The tick at hand
+        ("admitted", "f8"),  # releases that are expected to get in from outside the buffer
         ("inflow", "f8"),  # from earlier steps
         ("sent_back", "f8"),  # to it, from itself or from later steps
         ("next_sent_back", "f8"),
@@ -98,7 +173,6 @@ STEP = np.dtype(
         ("passing", "f8"),  # the share of its arrivals that leaves within the tick
         ("freed", "f8"),  # what leaves even without any
         ("overtime", "f8"),  # jobs in hand on machines that have gone off shift
-        ("residual", "f8"),  # the mean time that they still take
         # The streams that lead to it, as sums weighed by their rates
         ("weight", "f8"),
         ("lump", "f8"),
@@ -114,7 +188,18 @@ STEP = np.dtype(
 
 class Floor(NamedTuple):
     stations: Records
+    queues: Records
     steps: Records
+    links: Records
+    members: Integers  # the rows of `jobs` that each queue has
+    link: Integers  # [branch], or -1
+    orders: Floats  # [product]: due before the next tick
+    paused: Records  # one record: where the kernel stopped, to be given more room
+    clock: Floats  # the time now, and the horizon
+    down: Floats  # [station, point]: the chance that a machine is down, at even times up to the horizon
+    uptime_scv: Floats  # [station, scale]
+    features: Floats  # [station, 2, feature]: now, and summed as `observed` is
+    history: Floats  # [step, count]: of the jobs started, at even times that go round
     first_step: Integers  # [product], and then the number of steps
     target: Integers  # [branch]
     chance: Floats  # [branch]
@@ -123,20 +208,21 @@ class Floor(NamedTuple):
     last_rates: Floats  # [product]
     release_variance: Floats  # one number: of all the releases so far
     next_tick: Floats  # one number
-    jobs: Floats  # [step, place]
-    station_jobs: Floats  # [station, place]
-    stay: Floats  # [station, place]: how long a job spends there
+    jobs: Floats  # [step, place], and then [product, place] for the releases that wait outside
+    queue_jobs: Floats  # [queue, place]
+    stay: Floats  # [queue, place]: how long a job spends there
     chances: Floats  # [station, level in the window, layer]
     scales: Floats  # [scale]
     arrival_scv: Floats  # [station, scale]
-    last_scv: Floats  # the same, a tick earlier
+    last_scv: Floats  # of the work that arrived a tick earlier, but for its own times
+    next_scv: Floats  # the same, as it is summed
     work_scv: Floats  # [station, scale]: of the work that arrives
     smoothing: Floats  # [station, scale]: how far the station's own pace replaces that of its arrivals
     busy_scv: Floats  # [station, scale]: of its departures while it is busy
     waves: Floats  # [station, scale]: what breakdowns add to the variability of its departures
     step_scv: Floats  # [step, scale]: of the streams that lead to it, summed as its `weight` is
     stream_scv: Floats  # [scale]: scratch space
-    arc_flow: Floats  # [arc]
+    arc_flow: Floats  # [arc, 2]: its jobs, and their work
 
 
 class Scratch(NamedTuple):
@@ -144,118 +230,8 @@ class Scratch(NamedTuple):
 
     births: Floats
     deaths: Floats
+    working: Floats  # jobs that are being processed
     start: Floats  # the chances before the tick
     chances: Floats
     inverses: Floats  # [level, layer, layer]
-
-
-def new_floor(scenario: Scenario, room: int) -> Floor:
-    network, counts = network_of(scenario), machines_in_use(scenario)
-    steps, first_step = _steps(scenario, network), network.first_step
-    sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
-    backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
-
-    stations = np.zeros(len(scenario.stations), STATION)
-    for record, station, points in zip(stations, scenario.stations, counts, strict=True):
-        describe(record, station, next((count for _, count in points if count), 1))
-        record["open"] = points[0][1] > 0
-    initial = initial_wip(scenario)
-    visits = np.bincount(steps["station"], minlength=len(stations))
-    stations["visited"], stations["shared"] = visits > 0, visits > 1
-    stations["places"] = stations["next_places"] = PLACES
-    stations["mean"] = stations["base"] = np.bincount(steps["station"], initial, len(stations))
-    stations["waiting"] = np.maximum(stations["mean"] - network.servers, 0)
-    stations["time"] = np.bincount(steps["station"], steps["time"], len(stations)) / np.maximum(visits, 1)
-    stations["width"] = stations["batch"] = stations["haste"] = 1
-    chances = np.zeros((len(stations), room, max(map(_most_layers, scenario.stations))))
-    chances[:, 0, 0] = 1  # machines start up
-    stay = np.zeros((len(stations), PLACES))
-    stay[:] = (stations["waiting"] * stations["time"] / stations["machines"] / (PLACES - 1))[:, None]
-    stay[:, SERVICE] = stations["time"]
-    most = np.array([max((n for _, n in points if 0 < n < np.inf), default=1) for points in counts])
-    shortest = float((steps["time"] / most[steps["station"]]).min())
-    return Floor(
-        stations=stations,
-        steps=steps,
-        first_step=first_step,
-        target=network.target,
-        chance=network.chance,
-        loops=np.add.reduceat(backward, first_step[:-1]).astype(np.int64),
-        release_scv=np.array([product.releases.cv**2 for product in scenario.products]),
-        last_rates=np.zeros(len(scenario.products)),
-        release_variance=np.zeros(1),
-        next_tick=np.array([shortest / 10]),
-        jobs=_placed(stations, steps["station"], initial),
-        station_jobs=np.zeros((len(stations), PLACES)),
-        stay=stay,
-        chances=chances,
-        scales=shortest * SCALE_RATIO ** np.arange(SCALES),
-        arrival_scv=np.ones((len(stations), SCALES)),
-        last_scv=np.ones((len(stations), SCALES)),
-        work_scv=np.ones((len(stations), SCALES)),
-        smoothing=np.zeros((len(stations), SCALES)),
-        busy_scv=np.zeros((len(stations), SCALES)),
-        waves=np.zeros((len(stations), SCALES)),
-        step_scv=np.zeros((len(steps), SCALES)),
-        stream_scv=np.zeros(SCALES),
-        arc_flow=np.zeros(steps["arc"].max() + 1),
-    )
-
-
-def new_scratch(floor: Floor) -> Scratch:
-    _, room, layers = floor.chances.shape
-    births, deaths, start, chances = np.empty((4, room, layers))
-    return Scratch(births, deaths, start, chances, np.empty((room, layers, layers)))
-
-
-def _steps(scenario: Scenario, network: Network) -> Records:
-    steps = np.zeros(len(network.work), STEP)
-    steps["station"], steps["work"] = network.station, network.work
-    steps["first_branch"], steps["end_branch"] = network.first_branch[:-1], network.first_branch[1:]
-    setups = [(each.setup.mean, each.setup.scv) if each.setup else (0, 0) for each in scenario.stations]
-    (setup, setup_scv), chance = np.array(setups)[network.station].T, setup_chances(scenario)
-    scv = np.array([step.time.scv for product in scenario.products for step in product.route])
-    steps["time"] = network.work + chance * setup
-    steps["scv"] = (scv * network.work**2 + chance * (1 + setup_scv - chance) * setup**2) / steps["time"] ** 2
-    steps["residual"] = (1 + steps["scv"]) / 2 / network.speed
-    likeliest = [
-        first + network.chance[first:end].argmax() for first, end in steps[["first_branch", "end_branch"]].tolist()
-    ]
-    following = np.where(network.target[likeliest] >= 0, network.station[network.target[likeliest] % len(steps)], -1)
-    steps["arc"] = np.unique(steps["station"] * (len(scenario.stations) + 1) + following, return_inverse=True)[1]
-    link_visits(scenario, network, steps)
-    return steps
-
-
-def _most_layers(station: Station) -> int:
-    return int(min(max(station.most_machines, 1) + 1, MOST_LAYERS)) if station.breakdowns else 1
-
-
-def describe(record: Records, station: Station, machines: float) -> None:
-    """With this many machines, which is not 0."""
-    record["machines"], record["availability"] = min(machines, AMPLE), station.availability
-    record["smallest_batch"], record["largest_batch"] = station.smallest_batch, station.largest_batch
-    record["layers"] = 1
-    if station.breakdowns is None:
-        return
-    # Exponential uptimes and repairs, at the pace that gives a machine's time up the same long-run variance.
-    uptime, repair = station.breakdowns.uptime, station.breakdowns.repair
-    switching = (1 / uptime.mean + 1 / repair.mean) * 2 / max(uptime.scv + repair.scv, 0.2)
-    # Many machines become a few larger ones, with the same mean and variance of the number that are down.
-    groups, down = min(machines, MOST_LAYERS - 1), 1 - station.availability
-    record["layers"], record["lost"] = groups + 1, 1 - down + machines * down / groups
-    group_down = machines * down / (groups * record["lost"])
-    record["failure_rate"], record["repair_rate"] = switching * group_down, switching * (1 - group_down)
-
-
-def _placed(stations: Records, station_of: Integers, initial: Floats) -> Floats:
-    """[step, place]: the initial WIP, queued in file order."""
-    jobs, ahead = np.zeros((len(initial), PLACES)), np.zeros(len(stations))
-    for step in np.flatnonzero(initial):
-        station = stations[station_of[step]]
-        served = station["mean"] - station["waiting"]
-        bounds = np.append(0, served + np.linspace(0, station["waiting"], PLACES))
-        first = ahead[station_of[step]]
-        jobs[step] = np.diff(np.clip(bounds, first, first + initial[step]))
-        ahead[station_of[step]] += initial[step]
-    return jobs
+    places: Floats  # [place]

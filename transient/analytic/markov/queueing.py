@@ -3,6 +3,8 @@
 import math
 
 from transient.analytic.markov import calibration
+from transient.analytic.markov.batches import form_batches
+from transient.analytic.markov.failures import set_failures, set_haste
 from transient.analytic.markov.layout import SCALE_RATIO, SCALES, Floor
 from transient.analytic.markov.mix import breakdown_scv, capacity
 from transient.analytic.markov.streams import at_memory
@@ -43,10 +45,29 @@ def _from_lumps(station: Record) -> float:
     return float(calibration.LUMPS * together * (1 - station.load) / (2 * max(station.load, LEAST_LOAD)))
 
 
+@inlined
+def _from_priorities(floor: Floor, station: Record) -> float:
+    """Priorities leave as much work waiting, but it is more jobs if the long ones go first."""
+    if station.end_queue - station.first_queue == 1:
+        return 1.0
+    jobs, work = 1e-6, 1e-6 * station.time
+    for queue in floor.queues[station.first_queue : station.end_queue]:
+        jobs, work = jobs + queue.waiting, work + queue.work
+    return float(min(max(station.time * jobs / work, 0.1), 10.0))
+
+
 @outlined
 def judge_queueing(floor: Floor, index: int) -> None:
     station = floor.stations[index]
+    if station.largest_batch > 1:
+        form_batches(floor, station)
+    station.haste = 1.0
+    if station.layers > 1:
+        set_failures(floor, index)
+        set_haste(station, floor.uptime_scv[index])
     work_scv = at_memory(station, floor.work_scv[index])
+    work_scv += station.stalled * (station.stall_scv - station.own_scv)  # a blocked machine keeps the next one's pace
+    work_scv = max(work_scv, 0.0)
     station.arrival_scv = at_memory(station, floor.arrival_scv[index])
     station.service_scv = max(work_scv - station.arrival_scv, 0.0)
     noise = work_scv + breakdown_scv(station) + 0.05  # a queue with no noise at all would never forget
@@ -57,6 +78,8 @@ def judge_queueing(floor: Floor, index: int) -> None:
         # A station that stalls also starves itself of returning jobs. If they return soon, their visits act as one.
         soon = memory / (memory + calibration.RETURN_DELAY * station.away / station.returning)
         work_scv += soon * (station.whole_work_scv / station.work_ahead - work_scv)
-        station.haste = station.work_ahead ** (2 * soon)
+        station.haste *= station.work_ahead ** (2 * soon)
     queueing = work_scv / 2 * _light_traffic(station) * _side_by_side(station, memory) + _from_lumps(station)
-    station.queueing = max(queueing, 1e-3)
+    station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)
+    station.priority_factor = _from_priorities(floor, station)
+    station.queueing = max(queueing * station.priority_factor, 1e-3)

@@ -1,7 +1,7 @@
 """The mean number of jobs at each route step, which says whose jobs a station serves and where they go next."""
 
-import math
-
+from transient.analytic.markov.ageing import age, set_hazard
+from transient.analytic.markov.batches import hold_some
 from transient.analytic.markov.layout import PLACES, SERVICE, Floor
 from transient.analytic.network import TINY, send_out
 from transient.analytic.stepping import Trace
@@ -12,15 +12,55 @@ MOST_SWEEPS = 200  # round a route with loops; what is then still unsettled arri
 
 
 @inlined
-def _stay(floor: Floor, step: int, place: int) -> float:
-    index = floor.steps[step].station
-    longer = floor.steps[step].time / floor.stations[index].time if place == SERVICE else 1.0
-    return float(floor.stay[index, place] * longer)
+def _service_share(floor: Floor, step: Record, tick: float) -> float:
+    """Of a step's jobs in service, those that finish in the tick."""
+    return float(tick / (tick + floor.stations[step.station].slowness * step.time / step.hazard))
 
 
 @inlined
-def _overtime_done(step: Record, tick: float) -> float:
-    return float(step.overtime * -math.expm1(-tick / step.residual)) if step.overtime > TINY else 0.0
+def _overtime_done(floor: Floor, step: Record, tick: float) -> float:
+    done = tick * step.hazard * floor.stations[step.station].availability
+    return float(step.overtime * done / (done + step.time)) if step.overtime > TINY else 0.0
+
+
+@inlined
+def _outside(floor: Floor, product: int) -> int:
+    return int(floor.stations[floor.steps[floor.first_step[product]].station].outside)
+
+
+@inlined
+def _through(floor: Floor, row: int, queue: int, moving: float, tick: float) -> float:
+    """The jobs of one row that would reach the front of their queue in the tick, if so many joined it."""
+    for place in range(floor.queues[queue].places - 1, SERVICE, -1):
+        moving = (moving + floor.jobs[row, place]) * tick / (tick + floor.stay[queue, place])
+    return moving
+
+
+@inlined
+def _count(floor: Floor, row: int, queue: int) -> float:
+    """Add a row's waiting jobs to its queue's, and return them."""
+    total = 0.0
+    for place in range(1, floor.queues[queue].places):
+        floor.queue_jobs[queue, place] += floor.jobs[row, place]
+        total += floor.jobs[row, place]
+    floor.queues[queue].waiting += total
+    return total
+
+
+@inlined
+def _move_through(floor: Floor, row: int, queue: int, moving: float, tick: float) -> float:
+    for place in range(floor.queues[queue].places - 1, SERVICE, -1):
+        at_hand = floor.jobs[row, place] + moving
+        moving = at_hand * (tick / (tick + floor.stay[queue, place]))  # so never more than all
+        floor.jobs[row, place] = at_hand - moving if at_hand - moving > TINY else 0.0
+    return moving
+
+
+@inlined
+def _new_on_machines(floor: Floor, position: int) -> float:
+    """Since the last tick, by an order or at the start of a shift."""
+    step = floor.steps[position]
+    return float(max(floor.jobs[position, SERVICE] + step.overtime - step.on_machines, 0.0))
 
 
 @inlined
@@ -43,11 +83,11 @@ def _foresee_returns(floor: Floor, product: int, released: float, tick: float) -
     first, after = floor.first_step[product], floor.first_step[product + 1]
     for position in range(first, after):
         step = floor.steps[position]
-        step.passing, step.freed = 1.0, 0.0
-        for place in range(floor.stations[step.station].places - 1, -1, -1):
-            share = tick / (tick + _stay(floor, position, place))
-            step.passing, step.freed = step.passing * share, (step.freed + floor.jobs[position, place]) * share
-        step.freed += _overtime_done(step, tick)
+        share, freed = _service_share(floor, step, tick), _through(floor, position, step.queue, 0.0, tick)
+        step.passing = share
+        for place in range(1, floor.queues[step.queue].places):
+            step.passing *= tick / (tick + floor.stay[step.queue, place])
+        step.freed = share * (freed + floor.jobs[position, SERVICE]) + _overtime_done(floor, step, tick)
     for _ in range(MOST_SWEEPS):
         floor.steps[first].inflow += released
         for position in range(first, after):
@@ -68,81 +108,81 @@ def _foresee_returns(floor: Floor, product: int, released: float, tick: float) -
 @outlined
 def foresee(floor: Floor, rates: Floats, tick: float) -> None:
     """Each station's arrivals over the tick, and the mix that it serves, if jobs stay as long as in the last tick."""
-    for index in range(len(floor.stations)):
-        station = floor.stations[index]
-        station.arriving, station.present, station.places = 0.0, 0.0, station.next_places
+    for station in floor.stations:
+        station.arriving = station.entering = station.present = station.in_service = 0.0
+    for index in range(len(floor.queues)):
+        queue = floor.queues[index]
+        queue.arriving = queue.arriving_work = queue.admitted = queue.waiting = queue.work = 0.0
+        queue.places = queue.next_places
         for place in range(PLACES):
-            floor.station_jobs[index, place] = 0.0
+            floor.queue_jobs[index, place] = 0.0
     for product in range(len(rates)):
+        first, outside = floor.steps[floor.first_step[product]], _outside(floor, product)
+        released = tick * rates[product]
+        if outside >= 0:
+            row, station = len(floor.steps) + product, floor.stations[first.station]
+            first.admitted = _through(floor, row, outside, released, tick)
+            floor.queues[outside].arriving += released
+            floor.queues[outside].admitted += first.admitted + TINY
+            floor.queues[first.queue].arriving -= first.admitted  # until the chain has said how many get in
+            station.present += _count(floor, row, outside)
+            station.arriving += released - first.admitted
+            released = first.admitted
         if floor.loops[product]:
-            _foresee_returns(floor, product, tick * rates[product], tick)
-        floor.steps[floor.first_step[product]].inflow += tick * rates[product]
-        for step in range(floor.first_step[product], floor.first_step[product + 1]):
-            index, moving = floor.steps[step].station, _take_inflow(floor.steps[step])
-            floor.stations[index].arriving += moving
-            present = 0.0
-            for place in range(floor.stations[index].places - 1, -1, -1):
-                floor.station_jobs[index, place] += floor.jobs[step, place]
-                present += floor.jobs[step, place]
-                moving = (moving + floor.jobs[step, place]) * tick / (tick + _stay(floor, step, place))
-            floor.stations[index].present += present
-            floor.steps[step].flow = moving + 1e-12 * present + TINY  # an idle station still needs a mix
-            _pass_on(floor, step, moving + _overtime_done(floor.steps[step], tick))
-
-
-@outlined
-def settle(floor: Floor, index: int, tick: float) -> None:
-    """Set how long jobs stay in each place of a station, so that as many leave and are in service as in its chain."""
-    station = floor.stations[index]
-    leaving = tick * station.throughput
-    waiting = max(station.present + station.arriving - leaving - (station.mean - station.waiting), 0.0)
-    # Jobs mix within a place. This many places spread a job's wait as much as the queue's own variance does.
-    parts = station.waiting**2 / (station.waiting_variance + 1e-9) if station.shared else 1.0
-    parts = min(max(parts, 1.0), PLACES - 1.0)
-    station.next_places = 1 + math.ceil(parts)
-    station.places = max(station.places, station.next_places)
-    # A sudden change of mix can defeat the foresight, but no machine works longer than the tick.
-    station.time_left = tick * station.open * station.machines * station.largest_batch
-    moving = station.arriving
-    for place in range(station.places - 1, -1, -1):
-        at_hand = floor.station_jobs[index, place] + moving
-        remaining = at_hand - leaving if place == SERVICE else waiting / parts * min(parts + 1 - place, 1.0)
-        remaining = min(max(remaining, 0.0), at_hand)
-        moving = at_hand - remaining
-        if at_hand > 1e-6:
-            floor.stay[index, place] = tick * remaining / max(moving, 1e-12 * at_hand)
-        else:
-            floor.stay[index, place] = station.time if place == SERVICE else 0.0
+            _foresee_returns(floor, product, released, tick)
+        first.inflow += released
+        for position in range(floor.first_step[product], floor.first_step[product + 1]):
+            step = floor.steps[position]
+            station, queue, moving = floor.stations[step.station], floor.queues[step.queue], _take_inflow(step)
+            waiting, in_service = _count(floor, position, step.queue), floor.jobs[position, SERVICE]
+            station.arriving, queue.arriving = station.arriving + moving, queue.arriving + moving
+            station.present, station.in_service = (
+                station.present + waiting + in_service,
+                station.in_service + in_service,
+            )
+            step.waiting, queue.work = waiting, queue.work + waiting * step.time
+            queue.arriving_work += moving * step.time
+            at_hand, moving = waiting + moving, _through(floor, position, step.queue, moving, tick)
+            set_hazard(floor, position, moving + _new_on_machines(floor, position), at_hand, tick)
+            moving = (moving + in_service) * _service_share(floor, step, tick)
+            step.flow = moving / step.hazard + 1e-12 * (waiting + in_service) + TINY  # an idle station needs a mix too
+            moving += _overtime_done(floor, step, tick)
+            _pass_on(floor, position, moving)
+            for branch in range(step.first_branch, step.end_branch):
+                if floor.link[branch] >= 0:
+                    floor.stations[floor.links[floor.link[branch]].target].entering += moving * floor.chance[branch]
 
 
 @outlined
 def move(floor: Floor, rates: Floats, tick: float, trace: Trace, interval: int) -> None:
     for product in range(len(rates)):
+        released = tick * rates[product]
+        if _outside(floor, product) >= 0:
+            released = _move_through(floor, len(floor.steps) + product, _outside(floor, product), released, tick)
         if floor.loops[product]:
-            _foresee_returns(floor, product, tick * rates[product], tick)
-        floor.steps[floor.first_step[product]].inflow += tick * rates[product]
-        for step in range(floor.first_step[product], floor.first_step[product + 1]):
-            record = floor.steps[step]
-            index, time, station, moving = (
-                record.station,
-                record.time,
-                floor.stations[record.station],
-                _take_inflow(record),
-            )
-            record.owed -= record.sent_back
-            for place in range(station.places - 1, -1, -1):
-                at_hand = floor.jobs[step, place] + moving
-                moving = at_hand * (tick / (tick + _stay(floor, step, place)))  # so never more than all
-                if place == SERVICE:
-                    moving = min(moving, max(station.time_left, 0.0) / time)
-                floor.jobs[step, place] = at_hand - moving if at_hand - moving > TINY else 0.0
+            _foresee_returns(floor, product, released, tick)
+        floor.steps[floor.first_step[product]].inflow += released
+        for position in range(floor.first_step[product], floor.first_step[product + 1]):
+            step = floor.steps[position]
+            station = floor.stations[step.station]
+            arriving = _take_inflow(step)
+            if station.smallest_batch > 1:
+                hold_some(station, step, arriving)
+            starting = _move_through(floor, position, step.queue, arriving, tick)
+            step.owed -= step.sent_back
+            age(floor, position, starting + _new_on_machines(floor, position), tick)
+            at_hand, time = floor.jobs[position, SERVICE] + starting, step.time / step.hazard
+            moving = min(at_hand * _service_share(floor, step, tick), max(station.time_left, 0.0) / time)
+            floor.jobs[position, SERVICE] = at_hand - moving if at_hand - moving > TINY else 0.0
             station.time_left -= moving * time
-            trace.worked[interval, index] += moving * record.work
-            finished = _overtime_done(record, tick)
-            record.overtime, moving = record.overtime - finished, moving + finished
-            trace.departures[interval, index] += moving
-            _pass_on(floor, step, moving)
-            for branch in range(record.first_branch, record.end_branch):
+            trace.worked[interval, step.station] += moving * step.work / step.hazard
+            finished = _overtime_done(floor, step, tick)
+            step.overtime, moving = step.overtime - finished, moving + finished
+            step.on_machines = floor.jobs[position, SERVICE] + step.overtime
+            trace.departures[interval, step.station] += moving
+            _pass_on(floor, position, moving)
+            for branch in range(step.first_branch, step.end_branch):
                 send_out(trace, interval, product, floor.target[branch], moving * floor.chance[branch])
-                if 0 <= floor.target[branch] <= step:
+                if 0 <= floor.target[branch] <= position:
                     floor.steps[floor.target[branch]].owed += moving * floor.chance[branch]
+    floor.clock[0] += tick

@@ -5,6 +5,8 @@ a long one they can only follow its arrivals. So a stream has a squared coeffici
 several time scales.
 """
 
+import math
+
 from transient.analytic.markov import calibration
 from transient.analytic.markov.layout import SCALES, Floor
 from transient.analytic.markov.mix import breakdown_scv, capacity
@@ -12,12 +14,25 @@ from transient.analytic.network import TINY
 from transient.arrays import Floats, Record
 from transient.jit import inlined, outlined
 
+MOST_BY_WORK = 2.0
+
+
+@inlined
+def at_scale(by_scale: Floats, position: float) -> float:
+    below = min(int(position), SCALES - 2)
+    return float(by_scale[below] + (position - below) * (by_scale[below + 1] - by_scale[below]))
+
 
 @inlined
 def at_memory(station: Record, by_scale: Floats) -> float:
     """A station feels the variability at the scale of its own queue."""
-    below = min(int(station.memory), SCALES - 2)
-    return float(by_scale[below] + (station.memory - below) * (by_scale[below + 1] - by_scale[below]))
+    return at_scale(by_scale, station.memory)
+
+
+@inlined
+def _weighed(scv: float, jobs: float, work: float) -> float:
+    """A stream's part in the variability of a station's work. Its waves count by jobs, or a loop would feed on them."""
+    return work**2 * min(scv, MOST_BY_WORK) + jobs**2 * max(scv - MOST_BY_WORK, 0.0)
 
 
 @inlined
@@ -32,10 +47,12 @@ def _shape_departures(floor: Floor, index: int) -> None:
     blur_length = calibration.BLUR_LENGTH * station.time * (1 + station.scv)
     for scale in range(SCALES):
         length = floor.scales[scale]
-        jobs, switches = station.throughput * length, (station.failure_rate + station.repair_rate) * length
+        jobs, switches = station.load * capacity(station) * length, station.switching * length
         noise = jobs * (floor.work_scv[index, scale] + breakdowns)
         floor.smoothing[index, scale] = busy / (1 + calibration.SMOOTHING_FADE * busy * noise / leeway)
-        floor.busy_scv[index, scale] = station.scv * station.batch + blur / (1 + length / blur_length)
+        floor.busy_scv[index, scale] = (
+            station.own_scv + station.scv * (station.batch - 1) + blur / (1 + length / blur_length)
+        )
         unbounded = breakdowns * switches / (switches + 2)
         floor.waves[index, scale] = calibration.WAVES * unbounded / (1 + unbounded * jobs / for_waves)
 
@@ -46,9 +63,11 @@ def _arrive(floor: Floor, step: Record, lump: float) -> None:
     station = floor.stations[step.station]
     share, size, ahead = step.flow / station.flow, step.time / station.time, step.work_ahead / station.time
     station.lump += share * lump
+    step.together = lump
     for scale in range(SCALES):
         floor.arrival_scv[step.station, scale] += share * floor.stream_scv[scale]
         floor.work_scv[step.station, scale] += share * size**2 * floor.stream_scv[scale]
+        floor.next_scv[step.station, scale] += share * _weighed(floor.stream_scv[scale], 1.0, size)
     fresh = at_memory(station, floor.stream_scv)
     if step.last_visit >= 0:  # only what the loop has added is news to the station
         fresh = max(fresh - step.echo * floor.steps[step.last_visit].leaving_scv, 0.0)
@@ -65,11 +84,17 @@ def _arrive(floor: Floor, step: Record, lump: float) -> None:
 def _leave(floor: Floor, step: Record) -> None:
     """Turn the stream into the part of its station's departures that goes to the same next station."""
     index = step.station
-    share = floor.arc_flow[step.arc] / floor.stations[index].flow
+    station = floor.stations[index]
+    share = floor.arc_flow[step.arc, 0] / station.flow
+    work_share = floor.arc_flow[step.arc, 1] / (station.flow * station.time)
+    scatter = calibration.SCATTER * step.time * math.sqrt(step.scv) + 1e-300
     for scale in range(SCALES):
         stream = floor.stream_scv[scale]
-        others = max(floor.last_scv[index, scale] - share * stream, 0.0)
-        when_busy = share * (floor.busy_scv[index, scale] + others) + (1 - share) ** 2 * stream
+        # At a busy station, a burst of other work holds these jobs back, in proportion to its length.
+        others = max(share * floor.last_scv[index, scale] - _weighed(stream, share, work_share), 0.0)
+        when_busy = max(share * floor.busy_scv[index, scale] + others, 0.0) + (1 - work_share) ** 2 * stream
+        # At an idle one, the jobs' own times scatter them.
+        stream += (1 - stream) * (1 - station.load) / (1 + floor.scales[scale] / scatter)
         stream += floor.smoothing[index, scale] * (when_busy - stream)
         floor.stream_scv[scale] = stream + share * floor.waves[index, scale]
 
@@ -105,19 +130,24 @@ def trace_streams(floor: Floor, rates: Floats, tick: float) -> None:
         station = floor.stations[index]
         if station.visited:
             _shape_departures(floor, index)
+            own = station.own_scv * station.largest_batch
             station.lump = station.returning = station.away = station.work_ahead = 0.0
-            station.whole_work_scv = station.own_scv * station.largest_batch
             for scale in range(SCALES):
-                floor.last_scv[index, scale] = floor.arrival_scv[index, scale]
-                floor.arrival_scv[index, scale], floor.work_scv[index, scale] = 0.0, station.whole_work_scv
+                floor.last_scv[index, scale], floor.next_scv[index, scale] = floor.next_scv[index, scale], 0.0
+                floor.arrival_scv[index, scale], floor.work_scv[index, scale] = 0.0, own
+            station.whole_work_scv = own
     for product in range(len(floor.release_scv)):
         for scale in range(SCALES):
             floor.stream_scv[scale] = floor.release_scv[product]
-        _feed(floor, floor.first_step[product], rates[product] + TINY, 1.0, 1.0, 0.0)
+        lump = 1 + calibration.CLUSTERING * max(floor.release_scv[product] - 1, 0.0)
+        _feed(floor, floor.first_step[product], rates[product] + TINY, 1.0, lump, 0.0)
         for position in range(floor.first_step[product], floor.first_step[product + 1]):
             step = floor.steps[position]
             station = floor.stations[step.station]
             _arrive(floor, step, _gather(floor, position))
+            if position == floor.first_step[product]:  # the chains follow each order, so it adds no variability
+                for scale in range(SCALES):
+                    floor.stream_scv[scale] *= 1 - step.ordered
             _leave(floor, step)
             step.left_at = step.came_at + step.time + station.waiting / capacity(station)
             step.leaving_scv = at_memory(station, floor.stream_scv)

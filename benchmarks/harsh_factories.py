@@ -1,0 +1,211 @@
+"""Seeded factories that mix everything an approximation finds hard.
+
+They have dated orders, shifts with no machines, delays, unequal products, batches, buffers, priorities, rework and
+initial WIP. Times, uptimes and repairs have a cv from 0 to 3, and the bottleneck's load is from 20% to 150%.
+"""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+import transient
+from benchmarks.random_shops import LAYOUTS, PERIODS, random_route, random_shape
+
+Fields = dict[str, Any]
+MORE_FEATURES = ("disciplines", "setups", "autocorrelation", "busy clock", "dispatch", "wild times", "traces")
+
+
+def harsh_factory(seed: int) -> transient.Scenario:
+    random = np.random.default_rng([21, seed])
+    layout = LAYOUTS[seed % len(LAYOUTS)]
+    count = int(random.integers(1 if layout in ("line", "flow shop") else 2, 8))
+    products = {"line": 1, "re-entrant": int(random.integers(1, 3))}.get(layout) or int(random.integers(2, 5))
+    routes = [random_route(random, layout, count) for _ in range(products)]
+    horizon = float(random.choice([120, 240, 480, 960]))
+    rates = random.dirichlet(np.full(products, 3.0)) * _spread(random, 60, 3000) / horizon
+    reach = float(random.choice([1.4, 1.4, 3, 8]))  # how unequal the times at one station are
+    sizes = [[_spread(random, 1 / reach, reach) for _ in route] for route in routes]
+    work = sum(
+        np.bincount(route, size, count) * rate for route, size, rate in zip(routes, sizes, rates, strict=True)
+    ) + np.zeros(count)
+    used = np.flatnonzero(work).tolist()
+    loads = random.uniform(0.4, 1, count)
+    loads[random.choice(used)] = 1
+    loads *= random.triangular(0.2, 0.75, 1.5)
+
+    stations = {
+        index: {"name": f"S{index}", "machines": int(random.choice([1, 1, 1, 1, 2, 2, 3, 5, 10]))} for index in used
+    }
+    scales = _equip(random, stations, loads / np.maximum(work, 1e-300), horizon)
+    described = [
+        {
+            "name": f"P{number}",
+            "route": [
+                {"station": f"S{index}", "time": _duration(random, scales[index] * size)}
+                for index, size in zip(routes[number], sizes[number], strict=True)
+            ],
+        }
+        for number in range(products)
+    ]
+    dated = random.random() < 0.35
+    for product, rate in zip(described, rates, strict=True):
+        product["releases"] = (_orders if dated and random.random() < 0.8 else _rate)(random, rate, horizon)
+    if random.random() < 0.25:
+        _add_initial_wip(random, described)
+    if products > 1 and random.random() < 0.35:
+        for product in described:
+            product["priority"] = int(random.integers(3))
+    reworked = random.random() < 0.15
+    if reworked:
+        _add_rework(random, described[0]["route"])
+    if random.random() < 0.25:
+        _add_buffers(random, list(stations.values()), described, layout in ("line", "flow shop") and not reworked)
+    if random.random() < 0.3:
+        _add_delay(random, stations, described, horizon)
+    scenario = {"version": 1, "name": f"{layout} {seed}", "time_unit": "h", "horizon": horizon}
+    return transient.load(scenario | {"stations": list(stations.values()), "products": described})
+
+
+def with_more_features(seed: int) -> transient.Scenario:
+    """A harsh factory with one more feature, which the station chains take roughly or not at all."""
+    fields, random = harsh_factory(seed).to_dict(), np.random.default_rng([22, seed])
+    feature = MORE_FEATURES[seed % len(MORE_FEATURES)]
+    steps = [step for product in fields["products"] for step in product["route"]]
+    stations = [each for each in fields["stations"] if each.get("machines") != "unlimited"]
+    for station in (stations[index] for index in random.permutation(len(stations))[: random.integers(1, 4)]):
+        times = [step["time"] for step in steps if step["station"] == station["name"]]
+        mean = float(np.mean([time["mean"] for time in times]))
+        if feature == "disciplines":
+            station["discipline"] = str(random.choice(["spt", "lpt", "lcfs", "random"]))
+        elif feature == "setups":
+            station["setup"] = _duration(random, mean * _spread(random, 0.1, 2))
+        elif feature == "busy clock":
+            station["breakdowns"] = _breakdowns(random, mean, fields["horizon"])[0] | {"clock": "busy"}
+        elif feature == "dispatch":
+            _add_twin(random, fields, station)
+            break
+        for time in times:
+            if feature == "autocorrelation" and time["dist"] != "constant":
+                time["autocorrelation"] = random.uniform(0.1, 0.7)
+            elif feature == "wild times":
+                time |= {"dist": str(random.choice(["gamma", "lognormal"])), "cv": random.uniform(3, 6)}
+            elif feature == "traces":
+                values = random.gamma(_spread(random, 0.5, 10), size=int(_spread(random, 5, 500)))
+                time |= {"dist": "trace", "cv": None, "values": values.tolist()}
+    for releases in (product["releases"] for product in fields["products"]):
+        if feature == "autocorrelation" and releases.get("cv", 1) > 0 and "rate" in releases and random.random() < 0.4:
+            releases["autocorrelation"] = random.uniform(0.1, 0.6)
+    return transient.load(fields)
+
+
+def _add_twin(random: Generator, fields: Fields, station: Fields) -> None:
+    """Each route ends at one of two copies of a station, whichever has room."""
+    time = next(s["time"] for each in fields["products"] for s in each["route"] if s["station"] == station["name"])
+    buffer, slower = int(random.choice([0, 1, 2, 5])), {"time": time | {"mean": 2 * time["mean"]}}
+    twin = {key: value for key, value in station.items() if key != "batch"} | {"buffer": buffer}
+    slower["time"]["mean"] /= station.get("batch", {"max": 1})["max"]
+    fields["stations"] += [twin | {"name": name} for name in ("Left", "Right")]
+    for route in (product["route"] for product in fields["products"] if "next" not in product["route"][-1]):
+        route[-1] |= {"next": {"left": 0.5, "right": 0.5}, "next_by": "dispatch"}
+        route.append({"station": "Left", "name": "left", "next": {"done": 1}} | slower)
+        route.append({"station": "Right", "name": "right"} | slower)
+
+
+def _spread(random: Generator, low: float, high: float) -> float:
+    """Uniform in the logarithm."""
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def _duration(random: Generator, mean: float) -> Fields:
+    kind = random.choice(["constant", "steady", "exponential", "variable", "wild"], p=[0.15, 0.3, 0.2, 0.2, 0.15])
+    if kind in ("constant", "exponential"):
+        return {"dist": str(kind), "mean": mean}
+    cv = random.uniform(*{"steady": (0.05, 0.5), "variable": (0.5, 1.5), "wild": (1.5, 3)}[kind])
+    families = ["gamma", "lognormal", "weibull", *["hyperexponential"] * (cv > 1), *["uniform"] * (cv < 0.5)]
+    return {"dist": str(random.choice(families)), "mean": mean, "cv": cv}
+
+
+def _breakdowns(random: Generator, time: float, horizon: float) -> tuple[Fields, float]:
+    """With the availability that they leave."""
+    up, repair = random.uniform(0.75, 0.97), min(time * _spread(random, 0.5, 20), horizon / 30)
+    return {"uptime": _duration(random, repair * up / (1 - up)), "repair": _duration(random, repair)}, up
+
+
+def _equip(random: Generator, stations: dict[int, Fields], per_machine: np.ndarray, horizon: float) -> dict[int, float]:
+    """Add shifts, batches and breakdowns, and return the time of a usual job that gives each station its load."""
+    shifts, batches, failures = random.random(3) < [0.3, 0.25, 0.4]
+    start, hours, everywhere = int(random.choice([0, 6, 8])), int(random.choice([8, 8, 12, 16])), random.random() < 0.6
+    scales = {}
+    for index, station in stations.items():
+        scales[index] = per_machine[index] * station["machines"]
+        if shifts and (everywhere or random.random() < 0.5):
+            pattern = {0: 0, start: station["machines"], start + hours: 0}
+            station["machines"] = {"repeat_every": 24, "pattern": [each for each in pattern.items() if each[0] < 24]}
+            scales[index] *= hours / 24
+        if batches and random.random() < 0.4:
+            largest = int(random.choice([2, 3, 4, 6, 10]))
+            station["batch"] = {"min": int(random.choice([1, (largest + 1) // 2, largest])), "max": largest}
+            scales[index] *= largest
+        if failures and random.random() < 0.5:
+            station["breakdowns"], up = _breakdowns(random, scales[index], horizon)
+            scales[index] *= up
+    return scales
+
+
+def _plan(random: Generator, rate: float) -> np.ndarray:
+    """A rate for each period: level, swinging, stepped, surging, or on and off."""
+    kind = random.random()
+    if kind < 0.25:
+        return np.full(PERIODS, rate)
+    if kind < 0.4:
+        return 2.0 * rate * (np.arange(PERIODS) // random.choice([5, 10, 30]) % 2 == 0)
+    return rate * random_shape(random)
+
+
+def _rate(random: Generator, rate: float, horizon: float) -> Fields:
+    points = np.column_stack([np.arange(PERIODS) * horizon / PERIODS, _plan(random, rate)])
+    return {"rate": points.tolist(), "cv": float(random.choice([1, 1, 1, 1, 0, 0, 0.5, 1.5, 2]))}
+
+
+def _orders(random: Generator, rate: float, horizon: float) -> Fields:
+    """Equal lots at the plan's pace, or orders of any size at any time."""
+    so_far = np.append(0, np.cumsum(_plan(random, rate) * horizon / PERIODS))
+    lot = min(int(random.choice([1, 1, 2, 5, 20, 100])), max(round(so_far[-1] / 4), 1))
+    count = max(round(so_far[-1] / lot), 1)
+    if random.random() < 0.6:
+        places, sizes = np.arange(count) + random.choice([0, random.random()]), np.full(count, lot)
+    else:
+        places, sizes = np.sort(random.uniform(0, count, count)), random.integers(1, 2 * lot, count)
+    times = np.interp(places / count * so_far[-1], so_far, np.linspace(0, horizon, PERIODS + 1))
+    return {"orders": [[round(time, 3), size] for time, size in zip(times.tolist(), sizes.tolist(), strict=True)]}
+
+
+def _add_initial_wip(random: Generator, products: list[Fields]) -> None:
+    for step in (step for product in products for step in product["route"]):
+        step["initial_wip"] = int(random.integers(15)) * (random.random() < 0.5)
+
+
+def _add_rework(random: Generator, route: list[Fields]) -> None:
+    end = int(random.integers(len(route)))
+    start, chance = int(random.integers(end + 1)), random.uniform(0.05, 0.3)
+    route[start]["name"], route[end]["next"] = "again", {"again": chance, "scrap": random.uniform(0, 0.1)}
+    for step in route[start : end + 1]:
+        step["time"]["mean"] *= 1 - chance
+
+
+def _add_buffers(random: Generator, stations: list[Fields], products: list[Fields], one_way: bool) -> None:
+    """None that could deadlock: only one where jobs go round, and none where unfilled batches could fill it."""
+    steps = Counter(step["station"] for product in products for step in product["route"])
+    safe = [each for each in stations if each.get("batch", {"min": 1})["min"] == 1 or steps[each["name"]] == 1]
+    for index in random.permutation(len(safe))[: random.integers(1, len(stations) + 1) if one_way else 1]:
+        least = safe[index]["batch"]["max"] if "batch" in safe[index] else 0
+        safe[index]["buffer"] = max(int(random.choice([0, 1, 2, 3, 5, 10, 20])), least)
+
+
+def _add_delay(random: Generator, stations: dict[int, Fields], products: list[Fields], horizon: float) -> None:
+    stations[-1] = {"name": "Delay", "machines": "unlimited"}
+    time, position = _duration(random, horizon * _spread(random, 0.003, 0.08)), random.random()
+    for route in (product["route"] for product in products):
+        route.insert(int(position * (len(route) + 1)), {"station": "Delay", "time": time})

@@ -1,0 +1,79 @@
+"""How far off a forecast's WIP is likely to be, from the errors that were measured on factories like it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from transient import wording
+from transient.analytic.markov import calibration
+from transient.analytic.markov.features import SUMMED
+from transient.analytic.markov.layout import Floor
+from transient.arrays import Floats
+from transient.scenario.schema import Scenario
+
+LEAST_ERROR = 0.004  # which no station explains
+POWER = 1.5  # of the sum of the stations' errors: 1 if they never cancel, and 2 if they are independent
+CAUSE_SHARE = 0.5  # of the largest station's error, from which another station is named too
+
+
+class Description(NamedTuple):
+    features: Floats  # [station, feature]
+    exposure: Floats  # [station]: the standard deviation of its WIP, over the factory's WIP
+
+
+def describe(scenario: Scenario, floor: Floor, station_wip: Floats) -> Description:
+    """Each station as the chains saw it, with its part in the whole and what the chains leave out."""
+    stations, wip = floor.stations, station_wip.mean(axis=1)
+    deviation, total = stations["summed_deviation"] / scenario.horizon, wip.sum() + 1e-9
+    averages = floor.features[:, SUMMED] / (stations["observed"][:, None] + 1e-300)
+    sizes = [np.log((wip + 0.05) / (deviation + 0.3)), np.log(wip / total + 0.02), np.log(deviation + 0.3)]
+    # A station that holds next to nothing has no error, whatever it is like.
+    return Description(np.column_stack([averages, *sizes, _left_out(scenario)]), np.minimum(deviation, 2 * wip) / total)
+
+
+def _left_out(scenario: Scenario) -> Floats:
+    """[station, feature]"""
+    position = {station.name: index for index, station in enumerate(scenario.stations)}
+    by_steps = np.zeros((len(position), 5))
+    for product in scenario.products:
+        memory = abs(product.releases.autocorrelation or 0)
+        chosen = {name for step in product.route if step.dispatches for name in step.next}
+        for step in product.route:
+            own = memory + abs(step.next_autocorrelation or 0), abs(step.time.autocorrelation or 0)
+            found = [*(3 * each for each in own), step.time.dist == "trace", step.dispatches, step.name in chosen]
+            np.maximum(by_steps[position[step.station]], found, out=by_steps[position[step.station]])
+    by_station = [
+        [
+            *(each.discipline == "spt", each.discipline == "lpt", each.discipline != "fcfs"),
+            *(each.setup is not None, each.fails_only_at_work, each.buffer is not None),
+        ]
+        for each in scenario.stations
+    ]
+    return np.column_stack([by_steps, by_station]).astype(float)
+
+
+def expected_errors(description: Description, weights: Floats) -> Floats:
+    """[station]: what each adds to the relative error in total WIP."""
+    sums = description.features @ weights[:, :-2].T + weights[:, -2]
+    units = sums / np.sqrt(1 + sums**2)
+    units[:, 0] = 1
+    return np.asarray(description.exposure * np.exp(units @ weights[:, -1]))
+
+
+def in_all(by_station: Floats) -> float:
+    return float(LEAST_ERROR + (by_station**POWER).sum() ** (1 / POWER))
+
+
+def warnings(scenario: Scenario, description: Description) -> Iterator[str]:
+    weights = calibration.weights()
+    by_station, (threshold, usual, most) = expected_errors(description, weights["errors"]), weights["warning"]
+    if (expected := in_all(by_station)) <= threshold:
+        return
+    order = np.argsort(-by_station)[:3]
+    causes = [scenario.stations[at].name for at in order if by_station[at] >= CAUSE_SHARE * by_station[order[0]]]
+    yield (
+        f"markov's WIP may be off by up to {5 * np.ceil(20 * most * expected):.0f}% here, mostly because of "
+        f"{wording.listed(causes)}. In tests on factories like this one, 19 in 20 were within that, and half were "
+        f"within {usual * expected:.0%}. Simulate before you rely on it."
+    )

@@ -1,0 +1,211 @@
+"""The station chains' arrays for a scenario, at time 0."""
+
+import math
+
+import numpy as np
+
+from transient.analytic.initial import initial_wip
+from transient.analytic.markov import failures
+from transient.analytic.markov.features import fixed_features
+from transient.analytic.markov.layout import (
+    DOWN_POINTS,
+    HISTORY,
+    LINK,
+    MOST_LAYERS,
+    PAUSED,
+    PLACES,
+    QUEUE,
+    SCALE_RATIO,
+    SCALES,
+    STATION,
+    STEP,
+    Floor,
+    Scratch,
+)
+from transient.analytic.markov.visits import link_visits
+from transient.analytic.network import AMPLE, Network, network_of, setup_chances
+from transient.analytic.stepping import machines_in_use
+from transient.arrays import Floats, Integers, Records
+from transient.scenario import timetable
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+
+LEAST_CV = 0.05  # a time that never varied would need ticks of no length
+
+
+def new_floor(scenario: Scenario, room: int) -> Floor:
+    network, counts = network_of(scenario), machines_in_use(scenario)
+    steps, first_step = _steps(scenario, network), network.first_step
+    sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
+    backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
+
+    stations = np.zeros(len(scenario.stations), STATION)
+    for record, station, points in zip(stations, scenario.stations, counts, strict=True):
+        describe(record, station, next((count for _, count in points if count), 1))
+        record["open"] = points[0][1] > 0
+    initial = initial_wip(scenario)
+    visits = np.bincount(steps["station"], minlength=len(stations))
+    stations["visited"] = stations["changed"] = visits > 0
+    stations["base"] = np.bincount(steps["station"], initial, len(stations))
+    stations["time"] = np.bincount(steps["station"], steps["time"], len(stations)) / np.maximum(visits, 1)
+    stations[["width", "batch", "haste", "hazard", "slowness", "in_process", "saturated"]] = 1
+    smallest, largest = (stations[field][steps["station"]] for field in ("smallest_batch", "largest_batch"))
+    steps["held"] = initial % largest * (initial % largest < smallest)
+    stations["held"] = np.bincount(steps["station"], steps["held"], len(stations))
+    planned = _describe_orders(scenario, steps, first_step)
+    queues, members = _queues(scenario, stations, steps, first_step)
+    links, link = _links(stations, steps["station"], sources, network.target)
+    chances = np.zeros((len(stations), room, max(map(_most_layers, scenario.stations))))
+    chances[:, 0, 0] = 1  # machines start up
+    down, uptime_scv = np.zeros((len(stations), DOWN_POINTS)), np.ones((len(stations), SCALES))
+    for index, breakdowns in enumerate(station.breakdowns for station in scenario.stations):
+        if breakdowns:
+            down[index] = failures.chances_of_being_down(breakdowns, scenario.horizon)
+            uptime_scv[index] = failures.uptime_scvs(breakdowns)
+    most = np.array([max((n for _, n in points if 0 < n < np.inf), default=1) for points in counts])
+    shortest = float((steps["time"] / most[steps["station"]]).min())
+    return Floor(
+        stations=stations,
+        queues=queues,
+        steps=steps,
+        links=links,
+        members=members,
+        link=link,
+        orders=np.zeros(len(scenario.products)),
+        paused=np.array([(-1, 0, 0)], PAUSED),
+        clock=np.array([0, scenario.horizon], dtype=float),
+        down=down,
+        uptime_scv=uptime_scv,
+        features=fixed_features(scenario, network, stations, steps, planned),
+        history=np.zeros((len(steps), HISTORY)),
+        first_step=first_step,
+        target=network.target,
+        chance=network.chance,
+        loops=np.add.reduceat(backward, first_step[:-1]).astype(np.int64),
+        release_scv=(steps["ordered"][first_step[:-1]] < 1) * [each.releases.cv**2 for each in scenario.products],
+        last_rates=np.zeros(len(scenario.products)),
+        release_variance=np.zeros(1),
+        next_tick=np.array([shortest / 10]),
+        jobs=np.pad(_placed(steps["queue"], initial), ((0, len(scenario.products)), (0, 0))),
+        queue_jobs=np.zeros((len(queues), PLACES)),
+        stay=np.zeros((len(queues), PLACES)),
+        chances=chances,
+        scales=shortest * SCALE_RATIO ** np.arange(SCALES),
+        arrival_scv=np.ones((len(stations), SCALES)),
+        next_scv=np.ones((len(stations), SCALES)),
+        last_scv=np.ones((len(stations), SCALES)),
+        work_scv=np.ones((len(stations), SCALES)),
+        smoothing=np.zeros((len(stations), SCALES)),
+        busy_scv=np.zeros((len(stations), SCALES)),
+        waves=np.zeros((len(stations), SCALES)),
+        step_scv=np.zeros((len(steps), SCALES)),
+        stream_scv=np.zeros(SCALES),
+        arc_flow=np.zeros((steps["arc"].max() + 1, 2)),
+    )
+
+
+def new_scratch(floor: Floor) -> Scratch:
+    _, room, layers = floor.chances.shape
+    births, deaths, working, start, chances = np.empty((5, room, layers))
+    return Scratch(births, deaths, working, start, chances, np.empty((room, layers, layers)), np.empty(PLACES))
+
+
+def _describe_orders(scenario: Scenario, steps: Records, first_step: Integers) -> Floats:
+    """Returns [product]: the jobs that the plan releases."""
+    planned = timetable.planned(scenario, [scenario.horizon])[:, 0]
+    for product, first, after, jobs in zip(scenario.products, first_step, first_step[1:], planned, strict=False):
+        sizes = np.array([count for time, count in timetable.orders_of(product) if time <= scenario.horizon], float)
+        steps["order_size"][first] = sizes @ sizes / max(jobs, 1)
+        steps["ordered"][first:after] = sizes.sum() / jobs if jobs else 1
+    return planned
+
+
+def _steps(scenario: Scenario, network: Network) -> Records:
+    steps = np.zeros(len(network.work), STEP)
+    steps["station"], steps["work"] = network.station, network.work
+    steps["first_branch"], steps["end_branch"] = network.first_branch[:-1], network.first_branch[1:]
+    setups = [(each.setup.mean, each.setup.scv) if each.setup else (0, 0) for each in scenario.stations]
+    (setup, setup_scv), chance = np.array(setups)[network.station].T, setup_chances(scenario)
+    scv = np.array([step.time.scv for product in scenario.products for step in product.route])
+    steps["time"] = network.work + chance * setup
+    steps["scv"] = (scv * network.work**2 + chance * (1 + setup_scv - chance) * setup**2) / steps["time"] ** 2
+    _split_times(steps)
+    likeliest = [
+        first + network.chance[first:end].argmax() for first, end in steps[["first_branch", "end_branch"]].tolist()
+    ]
+    following = np.where(network.target[likeliest] >= 0, network.station[network.target[likeliest] % len(steps)], -1)
+    steps["arc"] = np.unique(steps["station"] * (len(scenario.stations) + 1) + following, return_inverse=True)[1]
+    link_visits(scenario, network, steps)
+    return steps
+
+
+def _split_times(steps: Records) -> None:
+    """A steady time is a fixed part and an exponential one. A variable time is one of two, with balanced means."""
+    time, scv = steps["time"], steps["scv"]
+    steps["fixed"] = time * (1 - np.clip(np.sqrt(scv), LEAST_CV, 1))
+    steps["long_chance"] = (1 - np.sqrt(np.maximum(scv - 1, 0) / (scv + 1))) / 2
+    steps["short"] = (time - steps["fixed"]) / (2 - 2 * steps["long_chance"])
+    steps["long"] = (time - steps["fixed"]) / (2 * steps["long_chance"])
+    steps["hazard"] = 1
+
+
+def _queues(scenario: Scenario, stations: Records, steps: Records, first_step: Integers) -> tuple[Records, Integers]:
+    """One for each priority at each station, and then one outside each buffer that releases enter."""
+    ranks = np.unique([-product.priority for product in scenario.products], return_inverse=True)[1]
+    keys, steps["queue"] = np.unique(
+        steps["station"] * len(ranks) + np.repeat(ranks, np.diff(first_step)), return_inverse=True
+    )
+    bounds = np.searchsorted(keys // len(ranks), np.arange(len(stations) + 1))
+    stations["first_queue"], stations["end_queue"] = bounds[:-1], bounds[1:]
+    entries = steps["station"][first_step[:-1]]
+    gates = np.unique(entries[np.isfinite(stations["buffer"][entries])])
+    stations["outside"] = -1
+    stations["outside"][gates] = len(keys) + np.arange(len(gates))
+
+    queue_of = np.append(steps["queue"], stations["outside"][entries])
+    members = np.argsort(queue_of, kind="stable")
+    queues = np.zeros(len(keys) + len(gates), QUEUE)
+    bounds = np.searchsorted(queue_of[members], np.arange(len(queues) + 1))
+    queues["first_member"], queues["end_member"] = bounds[:-1], bounds[1:]
+    queues["places"] = queues["next_places"] = PLACES
+    return queues, members
+
+
+def _links(stations: Records, station_of: Integers, sources: Integers, targets: Integers) -> tuple[Records, Integers]:
+    """With each branch's link. A job that stays at its station always gets in."""
+    source, target = station_of[sources], station_of[np.maximum(targets, 0)]
+    blocking = (targets >= 0) & (source != target) & np.isfinite(stations["buffer"][target])
+    link = np.full(len(targets), -1, dtype=np.int64)
+    keys, link[blocking] = np.unique((target * len(stations) + source)[blocking], return_inverse=True)
+    links = np.zeros(len(keys), LINK)
+    links["target"], links["source"] = np.divmod(keys, len(stations))
+    bounds = np.searchsorted(links["target"], np.arange(len(stations) + 1))
+    stations["first_link"], stations["end_link"] = bounds[:-1], bounds[1:]
+    return links, link
+
+
+def _most_layers(station: Station) -> int:
+    return int(min(max(station.most_machines, 1) + 1, MOST_LAYERS)) if station.breakdowns else 1
+
+
+def describe(record: Records, station: Station, machines: float) -> None:
+    """With this many machines, which is not 0."""
+    record["machines"], record["availability"] = min(machines, AMPLE), station.availability
+    record["smallest_batch"], record["largest_batch"] = station.smallest_batch, station.largest_batch
+    record["buffer"] = math.inf if station.buffer is None else station.buffer
+    record["layers"] = 1
+    if station.breakdowns is None:
+        return
+    record["uptime_scv"], record["repair_scv"] = station.breakdowns.uptime.scv, station.breakdowns.repair.scv
+    record["layers"], record["switching"] = min(machines + 1, MOST_LAYERS), failures.switching_rate(station.breakdowns)
+
+
+def _placed(queue_of: Integers, initial: Floats) -> Floats:
+    """[step, place]: the initial WIP, queued in file order."""
+    totals = np.bincount(queue_of, initial)
+    jobs, ahead = np.zeros((len(initial), PLACES)), np.zeros(len(totals))
+    for step in np.flatnonzero(initial):
+        bounds, first = np.linspace(0, totals[queue_of[step]], PLACES), ahead[queue_of[step]]
+        jobs[step, 1:] = np.diff(np.clip(bounds, first, first + initial[step]))
+        ahead[queue_of[step]] += initial[step]
+    return jobs
