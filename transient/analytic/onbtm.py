@@ -3,9 +3,7 @@
 At each moment a station works at the rate that would hold its present WIP in steady state.
 """
 
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +27,7 @@ from transient.analytic.network import (
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats
 from transient.forecast import Forecast
-from transient.jit import kernel, source_digest
+from transient.jit import kernel
 from transient.running.options import Options
 from transient.scenario.schema import Scenario
 
@@ -69,39 +67,32 @@ def _adjust(scenario: Scenario, network: Network, state: State, machines: Floats
     state.wip[network.first_step[:-1]] += orders
 
 
-def _entry_point(digest: int) -> Callable[[Network, State, float, Floats, Floats, Trace], None]:
-    @kernel
-    def advance(network: Network, state: State, longest: float, lengths: Floats, rates: Floats, trace: Trace) -> None:
-        """Move the state through the intervals, in ticks of at most `longest`."""
-        _ = digest  # ties the cached machine code to the helpers' source
-        wip, overtime, arriving, pace = state
-        for interval in range(len(lengths)):
-            ticks = int(np.ceil(lengths[interval] / longest))
-            tick = lengths[interval] / ticks
-            for _tick in range(ticks):
-                count_by_station(network, wip, pace)
-                for station in range(len(pace)):
-                    pace[station] = tick * share_in_service(network, station, pace[station])
-                for product in range(rates.shape[1]):
-                    arriving[network.first_step[product]] += tick * rates[interval, product]
-                    at_hand = tick * rates[interval, product] / 2  # half of a tick's releases can leave in that tick
-                    for step in range(network.first_step[product], network.first_step[product + 1]):
-                        station = network.station[step]
-                        leaving = min(wip[step] * pace[station] * network.speed[step], wip[step] + at_hand)
-                        wip[step] -= leaving
-                        trace.worked[interval, station] += leaving * network.work[step]
-                        if overtime[step] > TINY:
-                            finished = overtime[step] * min(tick * network.speed[step], 1.0)
-                            overtime[step] -= finished
-                            leaving += finished
-                        trace.departures[interval, station] += leaving
-                        send_on(network, step, leaving, arriving, trace, interval, product)
-                        at_hand = 0.0
-                take_in(wip, arriving)
-            for step in range(len(wip)):
-                trace.station_wip[interval, network.station[step]] += wip[step] + overtime[step]
-
-    return advance
-
-
-_advance = _entry_point(source_digest(Path(__file__).parent))
+@kernel
+def _advance(network: Network, state: State, longest: float, lengths: Floats, rates: Floats, trace: Trace) -> None:
+    """Move the state through the intervals, in ticks of at most `longest`."""
+    wip, overtime, arriving, pace = state
+    for interval in range(len(lengths)):
+        ticks = int(np.ceil(lengths[interval] / longest))
+        tick = lengths[interval] / ticks
+        for _tick in range(ticks):
+            count_by_station(network, wip, pace)
+            for station in range(len(pace)):
+                pace[station] = tick * share_in_service(network, station, pace[station])
+            for product in range(rates.shape[1]):
+                arriving[network.first_step[product]] += tick * rates[interval, product]
+                at_hand = tick * rates[interval, product] / 2  # half of a tick's releases can leave in that tick
+                for step in range(network.first_step[product], network.first_step[product + 1]):
+                    station = network.station[step]
+                    leaving = min(wip[step] * pace[station] * network.speed[step], wip[step] + at_hand)
+                    wip[step] -= leaving
+                    trace.worked[interval, station] += leaving * network.work[step]
+                    if overtime[step] > TINY:
+                        finished = overtime[step] * min(tick * network.speed[step], 1.0)
+                        overtime[step] -= finished
+                        leaving += finished
+                    trace.departures[interval, station] += leaving
+                    send_on(network, step, leaving, arriving, trace, interval, product)
+                    at_hand = 0.0
+            take_in(wip, arriving)
+        for step in range(len(wip)):
+            trace.station_wip[interval, network.station[step]] += wip[step] + overtime[step]

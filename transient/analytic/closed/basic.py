@@ -1,9 +1,7 @@
 """Askin and Hanumantha's basic closed model: the factory makes what a closed network with its present WIP would."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +16,7 @@ from transient.analytic.network import MAX_UPDATES, TINY, Network, by_product_an
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
-from transient.jit import inlined, kernel, outlined, source_digest
+from transient.jit import inlined, kernel, outlined
 from transient.running.options import Options
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
@@ -80,44 +78,37 @@ def _outgrows(table: Table, needed: Integers, wip: Floats, rates: Floats, length
     return short and len(table.throughput) > 0
 
 
-def _entry_point(digest: int) -> Callable[[Network, State, float, Table, Integers, Floats, Floats, Trace], int]:
-    @kernel
-    def advance(
-        network: Network,
-        state: State,
-        longest: float,
-        table: Table,
-        needed: Integers,
-        lengths: Floats,
-        rates: Floats,
-        trace: Trace,
-    ) -> int:
-        _ = digest  # ties the cached machine code to the helpers' source
-        wip, yields, below, above = state
-        for interval in range(len(lengths)):
-            if _outgrows(table, needed, wip, rates[interval], lengths[interval]):
-                return interval
-            ticks = math.ceil(lengths[interval] / longest)
-            tick = lengths[interval] / ticks
-            for count in range(ticks + 1):
-                _solve_rounded(network, table, wip, False, below)
-                _solve_rounded(network, table, wip, True, above)
-                for product in range(len(wip) if count < ticks else 0):
-                    part = wip[product] - below.population[product]
-                    throughput = (1 - part) * below.throughput[product] + part * above.throughput[product]
-                    at_hand = wip[product] + tick * rates[interval, product]
-                    made = min(tick * throughput, at_hand)
-                    wip[product] = at_hand - made if at_hand - made > TINY else 0.0
-                    trace.output[interval, product] += made * yields[product]
-                    trace.scrap[interval, product] += made * (1 - yields[product])
-            for product in range(len(wip)):
+@kernel
+def _advance(
+    network: Network,
+    state: State,
+    longest: float,
+    table: Table,
+    needed: Integers,
+    lengths: Floats,
+    rates: Floats,
+    trace: Trace,
+) -> int:
+    wip, yields, below, above = state
+    for interval in range(len(lengths)):
+        if _outgrows(table, needed, wip, rates[interval], lengths[interval]):
+            return interval
+        ticks = math.ceil(lengths[interval] / longest)
+        tick = lengths[interval] / ticks
+        for count in range(ticks + 1):
+            _solve_rounded(network, table, wip, False, below)
+            _solve_rounded(network, table, wip, True, above)
+            for product in range(len(wip) if count < ticks else 0):
                 part = wip[product] - below.population[product]
-                for station in range(len(network.servers)):
-                    jobs = (1 - part) * below.queues[product, station] + part * above.queues[product, station]
-                    trace.station_wip[interval, station] += jobs
-        return len(lengths)
-
-    return advance
-
-
-_advance = _entry_point(source_digest(Path(__file__).parent.parent))
+                throughput = (1 - part) * below.throughput[product] + part * above.throughput[product]
+                at_hand = wip[product] + tick * rates[interval, product]
+                made = min(tick * throughput, at_hand)
+                wip[product] = at_hand - made if at_hand - made > TINY else 0.0
+                trace.output[interval, product] += made * yields[product]
+                trace.scrap[interval, product] += made * (1 - yields[product])
+        for product in range(len(wip)):
+            part = wip[product] - below.population[product]
+            for station in range(len(network.servers)):
+                jobs = (1 - part) * below.queues[product, station] + part * above.queues[product, station]
+                trace.station_wip[interval, station] += jobs
+    return len(lengths)

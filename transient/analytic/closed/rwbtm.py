@@ -1,9 +1,7 @@
 """Askin and Hanumantha's RWBTM: each station works as it would in the closed network whose queue there is nearest."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -32,7 +30,7 @@ from transient.analytic.network import (
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Integers
 from transient.forecast import Forecast
-from transient.jit import inlined, kernel, source_digest
+from transient.jit import inlined, kernel
 from transient.running.options import Options
 from transient.scenario.schema import Scenario
 
@@ -83,40 +81,33 @@ def _move(network: Network, jobs: Floats, search: Search, rates: Floats, tick: f
     take_in(wip, arriving)
 
 
-def _entry_point(digest: int) -> Callable[..., int]:
-    @kernel
-    def advance(
-        network: Network,
-        jobs: Floats,
-        search: Search,
-        longest: float,
-        table: Table,
-        needed: Integers,
-        lengths: Floats,
-        rates: Floats,
-        trace: Trace,
-    ) -> int:
-        _ = digest  # ties the cached machine code to the helpers' source
-        wip, tabled = jobs[0], len(table.throughput) > 0
-        for interval in range(len(lengths)):
+@kernel
+def _advance(
+    network: Network,
+    jobs: Floats,
+    search: Search,
+    longest: float,
+    table: Table,
+    needed: Integers,
+    lengths: Floats,
+    rates: Floats,
+    trace: Trace,
+) -> int:
+    wip, tabled = jobs[0], len(table.throughput) > 0
+    for interval in range(len(lengths)):
+        _count(network, wip, search.jobs)
+        if not tabled:
+            size_networks(network, table.demands, search)
+        elif outgrows(table, search, rates[interval], needed):
+            return interval
+        ticks = math.ceil(lengths[interval] / longest)
+        for _tick in range(ticks):
+            for station in range(len(network.servers)):
+                if tabled:
+                    find_nearest(table, search, station)
+                else:
+                    infer_throughput(network, search, station)
+            _move(network, jobs, search, rates[interval], lengths[interval] / ticks, trace, interval)
             _count(network, wip, search.jobs)
-            if not tabled:
-                size_networks(network, table.demands, search)
-            elif outgrows(table, search, rates[interval], needed):
-                return interval
-            ticks = math.ceil(lengths[interval] / longest)
-            for _tick in range(ticks):
-                for station in range(len(network.servers)):
-                    if tabled:
-                        find_nearest(table, search, station)
-                    else:
-                        infer_throughput(network, search, station)
-                _move(network, jobs, search, rates[interval], lengths[interval] / ticks, trace, interval)
-                _count(network, wip, search.jobs)
-            count_by_station(network, wip, trace.station_wip[interval])
-        return len(lengths)
-
-    return advance
-
-
-_advance = _entry_point(source_digest(Path(__file__).parent.parent))
+        count_by_station(network, wip, trace.station_wip[interval])
+    return len(lengths)

@@ -1,12 +1,9 @@
 """The compiled event loop. It follows the SimPy engine event for event."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 import numpy as np
 
 from transient.arrays import Index, Integers
-from transient.jit import inlined, kernel, outlined, source_digest
+from transient.jit import inlined, kernel, outlined
 from transient.simulation.activities import ACTIVITIES, OFF_SHIFT, WORKING
 from transient.simulation.compiled import shortcut
 from transient.simulation.compiled.blocking import admit, look_for_deadlock
@@ -211,20 +208,13 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
     return STOPPED
 
 
-def _entry_point(digest: int) -> Callable[[Floor, Runs, np.uint64, int, Integers], int]:
-    @kernel
-    def run_block(floor: Floor, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
-        """Fill `runs`, from replication `first` on. `floor.jobs` must have room for the initial WIP."""
-        _ = digest  # ties the cached machine code to the helpers' source
-        for row in range(len(runs.operations)):
-            _reset(floor, seed, first + row, row)
-            outcome = _replicate(floor, runs, stop)
-            if outcome != FINISHED:
-                return outcome
-            runs.operations[row] = floor.ledger[0].operations
-        return FINISHED
-
-    return run_block
-
-
-run_block = _entry_point(source_digest(Path(__file__).parent.parent))
+@kernel
+def run_block(floor: Floor, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
+    """Fill `runs`, from replication `first` on. `floor.jobs` must have room for the initial WIP."""
+    for row in range(len(runs.operations)):
+        _reset(floor, seed, first + row, row)
+        outcome = _replicate(floor, runs, stop)
+        if outcome != FINISHED:
+            return outcome
+        runs.operations[row] = floor.ledger[0].operations
+    return FINISHED
