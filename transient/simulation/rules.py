@@ -3,9 +3,10 @@
 import hashlib
 import math
 from collections import Counter
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, NoReturn
 
 from transient.arrays import Floats
+from transient.errors import InputError
 from transient.scenario import copula, policy
 from transient.scenario.distributions import Distribution, quantile_table
 from transient.scenario.products import Product, Releases, Step
@@ -13,6 +14,11 @@ from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.simulation.warming import reported_length
+
+
+def refuse_unknown(what: str, name: str) -> NoReturn:
+    """For a choice that an engine has no rule for, and which must not run as another."""
+    raise InputError(f"This engine cannot simulate the {what} '{name}'. Choose another {what}.")
 
 
 def instant(scenario: Scenario) -> float:

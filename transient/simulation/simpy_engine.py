@@ -33,7 +33,8 @@ class Floor:
         self.timetable_rank = (len(self.scenario.stations) + 1, 0, 0)
         self.priorities = [product.priority for product in products]
         self.has_priorities = len(set(self.priorities)) > 1
-        self.stirred: set[Station] = set()  # stations that may be able to admit a job or start work
+        # Stations that may be able to admit a job or start work. A set's order would differ from run to run.
+        self.stirred: dict[Station, None] = {}
         self.stations = [Station(self, index, counts) for index, counts in enumerate(engine.machine_counts)]
         named = {station.spec.name: station for station in self.stations}
         self.routes = [[named[step.station] for step in product.route] for product in products]
@@ -187,7 +188,7 @@ class Floor:
                 pass
             if controlled and not controller.reads_late and controller.act(starting=False):
                 continue
-            starting, self.stirred = self.stirred, set()
+            starting, self.stirred = self.stirred, {}
             for station in starting:
                 station.start_work()
             if not (self.stirred or (controlled and controller.act(starting=True))):

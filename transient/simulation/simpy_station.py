@@ -32,7 +32,7 @@ class Station:
         self.lots = streams.draws(rules.order_stream(self.spec), "uniform", (0.0, 1.0))
 
     def stir(self) -> None:
-        self.floor.stirred.add(self)
+        self.floor.stirred[self] = None
 
     def change_shifts(self) -> Process:
         while self.shifts:
@@ -115,6 +115,7 @@ class Station:
                 return min(jobs, key=lambda job: job.time or 0.0)
             case "lpt":
                 return max(jobs, key=lambda job: job.time or 0.0)
+        rules.refuse_unknown("discipline", self.spec.discipline)
 
     def is_stuck(self, stuck: set["Station"], for_good: bool) -> bool:
         """Whether it can never make room for the jobs that wait to get in, if these stations never do."""

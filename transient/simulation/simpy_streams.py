@@ -63,7 +63,7 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
             return generator.exponential(np.where(generator.random(size) < chance, first_mean, second_mean))
         case "empirical", values:
             return generator.choice(values, size)
-    raise NotImplementedError(family)
+    rules.refuse_unknown("distribution", family)
 
 
 def release_times(product: Product, profile: Points, streams: Streams, exact: bool = False) -> Iterator[float]:

@@ -9,18 +9,18 @@ import numpy as np
 
 from transient.arrays import Records
 from transient.scenario import policy, routing, timetable
-from transient.scenario.distributions import FAMILIES, OBSERVED, Distribution, Family
+from transient.scenario.distributions import OBSERVED, Distribution, Family
 from transient.scenario.products import Product, Step
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import DISCIPLINES, Station
+from transient.scenario.stations import Station
 from transient.simulation import deadlock, rules
 from transient.simulation.activities import ACTIVITIES
 from transient.simulation.compiled import records
 from transient.simulation.compiled.calendar import empty_calendar
 from transient.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, Floor
 from transient.simulation.compiled.steering import steered, tabulated
-from transient.simulation.compiled.streams import CORRELATED, STREAM
+from transient.simulation.compiled.streams import CORRELATED, FAMILY_CODES, STREAM
 
 Row = dict[str, Any]
 
@@ -77,10 +77,11 @@ class _StreamTable:
         self.observed: list[float] = []
 
     def add(self, name: int, family: Family, parameters: tuple[float, ...]) -> int:
+        code = records.code_of("distribution", family, FAMILY_CODES)
         if family in OBSERVED:
             self.observed += parameters
             parameters = len(self.observed) - len(parameters), len(parameters)
-        self.rows.append((0, 0.0, FAMILIES.index(family), *(*parameters, 0.0, 0.0)[:3], name))
+        self.rows.append((0, 0.0, code, *(*parameters, 0.0, 0.0)[:3], name))
         return len(self.rows) - 1
 
     def durations(self, name: int, distribution: Distribution) -> int:
@@ -174,7 +175,7 @@ def _station_rules(station: Station, streams: _StreamTable) -> Row:
         "smallest_batch": station.smallest_batch,
         "largest_batch": station.largest_batch,
         "buffer": ENDLESS if station.buffer is None else station.buffer,
-        "discipline": DISCIPLINES.index(station.discipline),
+        "discipline": records.code_of("discipline", station.discipline, records.DISCIPLINE_CODES),
         "setup_stream": streams.durations(rules.setup_stream(station), station.setup) if station.setup else NONE,
         "order_stream": streams.add(rules.order_stream(station), "exponential", (1.0,)) if by_lot else NONE,
     }

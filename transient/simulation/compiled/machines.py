@@ -20,7 +20,7 @@ from transient.simulation.activities import (
 from transient.simulation.compiled.calendar import schedule
 from transient.simulation.compiled.jobs import move_on
 from transient.simulation.compiled.queues import knock, next_lane, stir, take_batch
-from transient.simulation.compiled.records import ENDLESS, NONE, SPT, Floor
+from transient.simulation.compiled.records import ENDLESS, LPT, NONE, SPT, Floor
 from transient.simulation.compiled.streams import draw
 from transient.simulation.runs import Runs
 
@@ -146,7 +146,7 @@ def _begin(floor: Floor, station: Record, index: Index, now: float) -> None:
     step = floor.steps[job.step]
     stream = floor.streams[np.uint32(step.stream + step.by_machine * (index - station.first_machine))]
     machine.phase, machine.began = PROCESSING, now
-    length = abs(job.rank) if station.discipline >= SPT else draw(stream, floor.observed)
+    length = abs(job.rank) if station.discipline in (SPT, LPT) else draw(stream, floor.observed)
     if station.setup_stream != NONE:
         if machine.product != NONE and machine.product != step.product:
             machine.phase, machine.duration = SETTING_UP, length

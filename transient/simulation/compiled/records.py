@@ -1,21 +1,34 @@
 """The kernel's records: its fixed facts, and room for its changing state."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from transient.arrays import Floats, Integers, Records
+from transient.scenario.sources import KINDS
 from transient.scenario.stations import DISCIPLINES
 from transient.simulation.activities import ACTIVITIES
+from transient.simulation.rules import refuse_unknown
 
 # Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
 INDEX, COUNT, TIME, FLAG, CODE = "u4", "i8", "f8", "?", "u1"
 NONE = np.uint32(2**32 - 1)
 DONE, SCRAP, BY_CHANCE, BY_DISPATCH = (np.uint32(NONE - each) for each in range(4))  # in place of a step to go to
 ENDLESS = 2**62  # buffer places, or machines
-FCFS, LCFS, RANDOM, SPT, LPT = (DISCIPLINES.index(name) for name in ("fcfs", "lcfs", "random", "spt", "lpt"))
-QUEUE, JOBS, STATE, WIP, STOCK, POSITION, ALL_WIP, LOWEST = range(8)  # what a sensor reads; first the sources' KINDS
+# Only these have a meaning in the kernel. Their codes are in no order, so compare them only for equality.
+DISCIPLINE_CODES = {name: DISCIPLINES.index(name) for name in ("fcfs", "lcfs", "random", "spt", "lpt")}
+FCFS, LCFS, RANDOM, SPT, LPT = DISCIPLINE_CODES.values()
+SOURCE_CODES = {name: KINDS.index(name) for name in ("queue", "jobs", "state", "wip", "stock", "position")}
+QUEUE, JOBS, STATE, WIP, STOCK, POSITION = SOURCE_CODES.values()
+ALL_WIP, LOWEST = len(KINDS), len(KINDS) + 1  # the other things that a sensor can read
 FILMED_MACHINES = 6  # of each station
+
+
+def code_of(what: str, name: str, codes: Mapping[Any, int]) -> int:
+    if name not in codes:
+        refuse_unknown(what, name)
+    return codes[name]
 
 
 def _record(**fields: str) -> np.dtype[Any]:

@@ -15,7 +15,7 @@ from transient.scenario.control import DISPATCH, RELEASES, STARTS
 from transient.scenario.policy import Gate, Rule
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
-from transient.scenario.sources import KINDS, STATES, STATION_KINDS, TOTAL_WIP, Source
+from transient.scenario.sources import STATES, STATION_KINDS, TOTAL_WIP, Source
 from transient.simulation.compiled import records
 from transient.simulation.compiled.records import NONE, Floor
 from transient.simulation.deadlock import ways_into_buffers
@@ -102,7 +102,8 @@ def _wired(scenario: Scenario, source: Source) -> tuple[int, int]:
     if source == TOTAL_WIP:
         return records.ALL_WIP, 0
     parts = scenario.stations if source.kind in STATION_KINDS else scenario.products
-    return KINDS.index(source.kind), [each.name for each in parts].index(source.name)
+    kind = records.code_of("source", source.kind, records.SOURCE_CODES)
+    return kind, [each.name for each in parts].index(source.name)
 
 
 def possible_states(scenario: Scenario, name: str) -> list[int]:

@@ -18,10 +18,9 @@ STREAM = np.dtype(
     [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
     align=True,
 )
-CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, EMPIRICAL, TRACE = (
-    FAMILIES.index(name)
-    for name in ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "empirical", "trace")
-)
+_PARAMETRIC = ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential")
+FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical", "trace")}
+CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, HYPEREXPONENTIAL, EMPIRICAL, TRACE = FAMILY_CODES.values()
 CORRELATED = len(FAMILIES)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -157,14 +156,16 @@ def _sample(stream: Record, observed: Floats) -> float:
         return float(observed[np.uint32(stream.a + stream.c)])
     if stream.family == CORRELATED:
         return _correlated(stream, observed)
-    mean = stream.b if _uniform(stream) < stream.a else stream.c
-    return float(mean * _exponential(stream))
+    if stream.family == HYPEREXPONENTIAL:
+        mean = stream.b if _uniform(stream) < stream.a else stream.c
+        return float(mean * _exponential(stream))
+    return math.nan  # the layout lets no other family in
 
 
 @inlined
 def restart(stream: Record, observed: Floats, seed: np.uint64, replication: int) -> None:
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
-    if stream.family >= TRACE:
+    if stream.family in (TRACE, CORRELATED):
         stream.c = np.nan
     stream.upcoming = _sample(stream, observed)
 

@@ -1,0 +1,51 @@
+"""A choice that an engine has no rule for never runs as another, and nothing depends on the order of a set."""
+
+import pytest
+
+import transient
+from tests.shops import constant, exponential, gamma, line, machine, values
+from transient.scenario.distributions import FAMILIES
+from transient.scenario.sources import KINDS
+from transient.scenario.stations import DISCIPLINES
+from transient.simulation.compiled import records, streams
+from transient.simulation.simpy_engine import SimpyEngine
+from transient.simulation.simpy_station import Station
+
+QUEUE = machine(exponential(1), rate=0.9, horizon=40)
+
+
+def test_an_unknown_discipline_is_refused(simulate):
+    station = QUEUE.stations[0].model_copy(update={"discipline": "edd"})
+    with pytest.raises(transient.InputError, match="cannot simulate the discipline 'edd'"):
+        simulate(QUEUE.model_copy(update={"stations": (station,)}), replications=2)
+
+
+def test_an_unknown_distribution_is_refused(simulate):
+    (product,) = QUEUE.products
+    step = product.route[0].model_copy(update={"time": product.route[0].time.model_copy(update={"dist": "pareto"})})
+    changed = QUEUE.model_copy(update={"products": (product.model_copy(update={"route": (step,)}),)})
+    with pytest.raises(transient.InputError, match="cannot simulate the distribution 'pareto'"):
+        simulate(changed, replications=2)
+
+
+def test_the_kernel_has_a_code_for_every_choice_of_the_file_format():
+    assert set(records.DISCIPLINE_CODES) == set(DISCIPLINES)
+    assert set(records.SOURCE_CODES) == set(KINDS)
+    assert set(streams.FAMILY_CODES) == set(FAMILIES)
+
+
+def test_no_discipline_runs_as_another(simulate):
+    queues = [machine(gamma(1, 1), rate=0.9, horizon=40, discipline=each) for each in DISCIPLINES]
+    cycle_times = {values(simulate(each, replications=5), "cycle_time").tobytes() for each in queues}
+    assert len(cycle_times) == len(DISCIPLINES)
+
+
+def test_simpy_takes_its_stations_in_an_order_that_their_hashes_do_not_change(monkeypatch):
+    scenario, start_work, orders = line(*[constant(1)] * 3, rate=1, cv=0, horizon=10), Station.start_work, []
+    monkeypatch.setattr(Station, "start_work", lambda self: (orders[-1].append(self.index), start_work(self)))
+    for hashed in (lambda self: self.index, lambda self: 7 - self.index):
+        monkeypatch.setattr(Station, "__hash__", hashed)
+        orders.append([])
+        SimpyEngine(scenario, seed=1, follow=True).run(range(1))
+    assert orders[0] == orders[1]
+    assert set(orders[0]) == {0, 1, 2}
