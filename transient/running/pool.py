@@ -11,6 +11,7 @@ from transient.errors import Cancelled
 from transient.running.cluster import Cluster
 from transient.running.options import Options
 
+MEMORY_FOR_TASKS = 400e6  # bytes, in all the threads of a run
 Result = TypeVar("Result")
 
 
@@ -18,11 +19,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _threads(options: Options, task_bytes: float) -> int:
+    """Fewer for large tasks. Those that were asked for are given, as far as there are cores to run them."""
+    fitting = max(int(MEMORY_FOR_TASKS / max(task_bytes, 1)), 1)
+    if options.workers is None:
+        return min(available_cores(), fitting)
+    return min(int(options.workers), max(available_cores(), fitting))
+
+
 def in_order(
-    tasks: Iterable[Callable[[], Result]], options: Options, parallel: bool = True, cluster: Cluster | None = None
+    tasks: Iterable[Callable[[], Result]],
+    options: Options,
+    parallel: bool = True,
+    cluster: Cluster | None = None,
+    task_bytes: float = 0,
 ) -> Generator[Result, None, None]:
     """Few tasks are queued at a time, so `tasks` may be endless, and a shared pool serves its other users too."""
-    workers = int(options.workers or available_cores()) if parallel else 1
+    workers = _threads(options, task_bytes) if parallel else 1
     own = None if cluster or options.executor else ThreadPoolExecutor(workers, thread_name_prefix="transient")
     pool, remaining = cluster or options.executor or own, iter(tasks)
     assert pool is not None

@@ -10,18 +10,22 @@ import numpy as np
 from transient import wording
 from transient.running.cluster import Cluster
 from transient.scenario import routing, timetable
+from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.simulation.deadlock import DeadlockError
+from transient.simulation.histograms import BIN, PAGE
 from transient.simulation.remote import RemoteEngine
 from transient.simulation.rules import demands, last_time
 from transient.simulation.runs import Runs, after_warm_up
 
 MOST_BUNDLED = 16
+PAGES_PER_COHORT = 16  # of its histogram, where it has many jobs
 BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
 USUAL_COHORTS, MOST_STRETCHED = 400, 8
+MOST_VALUES = 3 * BLOCK_VALUES  # in a block that has been stretched
 
 
 class Replicator(Protocol):
@@ -91,18 +95,31 @@ def budgeted_work(scenario: Scenario, follow: bool) -> float:
 
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
     """Replications from `first` on, in blocks that do not depend on the number of workers."""
-    usual = min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))
-    # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
-    stretch = min(max(len(scenario.times) * len(scenario.products) / USUAL_COHORTS, 1), MOST_STRETCHED)
-    length = max(1, int(usual * stretch))
+    length = _block_length(engine_type, scenario)
     for start in count(first, length) if end is None else range(first, end, length):
         yield range(start, start + length if end is None else min(start + length, end))
 
 
-def bundles(blocks: Iterator[range]) -> Iterator[list[range]]:
+def _block_length(engine_type: type[Engine], scenario: Scenario) -> int:
+    usual = min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))
+    # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
+    stretch = min(max(len(scenario.times) * len(scenario.products) / USUAL_COHORTS, 1), MOST_STRETCHED)
+    return max(1, int(min(usual * stretch, MOST_VALUES / _observations(scenario))))
+
+
+def block_bytes(engine_type: type[Engine], scenario: Scenario) -> float:
+    """Roughly what a block takes while it is run and added up, without the jobs that are on its floor."""
+    length, cohorts = _block_length(engine_type, scenario), len(scenario.times) * len(scenario.products)
+    pages = min(length * _expected_jobs(scenario, scenario.horizon), PAGES_PER_COHORT * cohorts)
+    curves = 2 if has_demand(scenario) or has_costs(scenario) else 1  # stock, lateness and costs double them
+    return 8 * curves * _observations(scenario) * (2 * length + 8) + pages * PAGE * BIN.itemsize
+
+
+def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]]:
     """The blocks of each task. Tasks grow with a long run, so that handing results over stays a small part of it."""
-    done = 0
-    while bundle := list(islice(blocks, min(1 + done // 32, MOST_BUNDLED))):
+    # A bundle holds its totals beside its block's, and large totals would double its memory.
+    done, most = 0, MOST_BUNDLED if _observations(scenario) < BLOCK_VALUES / 4 else 1
+    while bundle := list(islice(blocks, min(1 + done // 32, most))):
         done += len(bundle)
         yield bundle
 

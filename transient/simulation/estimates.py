@@ -9,7 +9,6 @@ from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_deman
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_time
 from transient.simulation.activities import BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
-from transient.simulation.histograms import duration_percentile, merge_bins
 from transient.simulation.means import Means
 from transient.simulation.tally import Tally
 
@@ -60,8 +59,8 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
         **by_product("wip", wip),
         **by_station("wip", mean("station_wip")),
         Key("wip_sd"): Curve.bare(np.sqrt(means.variance("wip")[0])),
-        Key("wip_p05"): Curve.bare(tally.wip_histogram.percentile(0.05)),
-        Key("wip_p95"): Curve.bare(tally.wip_histogram.percentile(0.95)),
+        Key("wip_p05"): Curve.bare(tally.wip_counts.percentile(0.05)),
+        Key("wip_p95"): Curve.bare(tally.wip_counts.percentile(0.95)),
         **by_product("released", mean("released")),
         **by_product("output", mean("output")),
         **by_product("scrap", mean("scrap") if "scrap" in tally.sums else none),
@@ -77,11 +76,22 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
 
 def _time_split(scenario: Scenario, tally: Tally, whole: Floats) -> dict[Key, Curve]:
     """Each step's shares of the time of all the machines that a station ever has. Overtime counts as what it is."""
-    spent = np.diff(tally.spent, axis=0, prepend=np.nan).T / tally.replications / whole  # [activity, station, point]
-    parts = [spent[WORKING] + spent[OVERTIME], spent[SETUP] + spent[OVERTIME_SETUP], *spent[[BLOCKED, DOWN, IDLE]]]
-    shares = np.clip(np.round([*parts, 1 - np.sum(parts, axis=0)], 9), 0, 1) + 0.0
+
+    def spent(activity: int) -> Floats:
+        """[station, point]. One activity at a time, since a large factory's are large."""
+        return np.asarray(np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T / tally.replications / whole)
+
+    shares = [
+        spent(WORKING) + spent(OVERTIME),
+        spent(SETUP) + spent(OVERTIME_SETUP),
+        *map(spent, (BLOCKED, DOWN, IDLE)),
+    ]
+    shares.append(1 - sum(shares[1:], shares[0]))
+    for rows in shares:
+        rows[:] = np.clip(np.round(rows, 9), 0, 1) + 0.0
+    no_interval = np.full(whole.shape[1], np.nan)
     return {
-        Key(metric, station=station.name): Curve.bare(rows[index])
+        Key(metric, station=station.name): Curve(rows[index], no_interval, no_interval)
         for metric, rows in zip(TIME_SPLIT, shares, strict=True)
         for index, station in enumerate(scenario.stations)
         if np.isfinite(whole[index, -1])
@@ -107,14 +117,11 @@ def _has_cycle_time(tally: Tally) -> Floats:
 
 
 def _cycle_time_p95(tally: Tally) -> Curve:
-    bins = list(tally.cycle_time_bins)
-    if len(bins) > 1:
-        total = np.zeros_like(bins[0])
-        for product in bins:
-            merge_bins(total, product)
-        bins.insert(0, total)
-    rows = [duration_percentile(each, jobs, 0.95) for each, jobs in zip(bins, _not_scrapped(tally), strict=True)]
-    return _interval(np.array(rows) * _has_cycle_time(tally), np.nan)
+    histograms, jobs = tally.histograms, _not_scrapped(tally)
+    rows = histograms.percentile(jobs[-len(histograms.places) :], 0.95)
+    if len(rows) > 1:
+        rows = np.vstack([histograms.total().percentile(jobs[:1], 0.95), rows])
+    return _interval(rows * _has_cycle_time(tally), np.nan)
 
 
 def _interval(mean: Floats, half_width: Floats | float) -> Curve:

@@ -1,12 +1,82 @@
-"""Percentiles in memory that does not grow with the number of replications."""
+"""Histograms of cycle times, from which percentiles are read.
+
+There is one for each product and cohort, and most of their bins stay empty. So bins come in small pages, and a page
+takes memory only once a job falls in it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transient.arrays import Floats, Integers, Record, Records
 from transient.jit import inlined, kernel
 
 # A bin keeps its extremes, so a percentile is exact for constant times and close for any smooth distribution.
 BIN = np.dtype([("count", np.int64), ("least", np.float64), ("most", np.float64)])
+PAGE = 8  # bins
+USUAL_PAGES = 2**16  # for a block of replications to start with
+
+
+class Histograms(NamedTuple):
+    places: NDArray[np.uint32]  # [product, cohort, page]: where that page is in `pages`, or 0 if it is empty
+    pages: Records  # [place, bin]. The first stands for every empty page.
+    used: Integers  # one number: the places taken. It passes `len(pages)` if durations were lost for want of room.
+    first_bin: int
+    bins: int  # in each histogram
+
+    @property
+    def overflowed(self) -> bool:
+        return bool(self.used[0] > len(self.pages))
+
+    def in_full(self) -> Records:
+        """[product, cohort, bin], with the empty bins too."""
+        return self.pages[self.places].reshape(*self.places.shape[:2], -1)[..., : self.bins].copy()
+
+    def make_room(self) -> None:
+        """For one more page at least."""
+        if self.used[0] == len(self.pages):
+            # In place, so that two copies are never held. No view of the pages is kept anywhere.
+            self.pages.resize((len(self.pages) * 9 // 8 + 256, PAGE), refcheck=False)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _received, (self.places, self.pages[: self.used[0]], self.used, self.first_bin, self.bins)
+
+    def merge(self, other: "Histograms") -> None:
+        """Add histograms of the same shape, or those of several products to those of one."""
+        done = 0
+        while done < other.places.size:
+            self.make_room()
+            done = _merge_from(self, other, done)
+
+    def total(self) -> "Histograms":
+        """Of all the products together."""
+        total = empty_histograms(1, self.places.shape[1], self.first_bin, self.bins, 1)
+        total.merge(self)
+        return total
+
+    def percentile(self, population: Floats, share: float) -> Floats:
+        """[product, cohort]. Members of the population that are in no bin count as the longest."""
+        found = np.full(population.shape, np.nan)
+        _read_ranks(self, rank_of(population, share), found)
+        return found
+
+
+def _received(places: NDArray[np.uint32], pages: Records, used: Integers, first_bin: int, bins: int) -> Histograms:
+    """An array from a cluster can be a view of the message, which could neither grow nor change."""
+    return Histograms(places.copy(), pages.copy(), used.copy(), first_bin, bins)
+
+
+def empty_histograms(products: int, cohorts: int, first_bin: int, bins: int, room: int) -> Histograms:
+    """With room for so many pages, if they can need as many."""
+    places = np.zeros((products, cohorts, -(-bins // PAGE)), dtype=np.uint32)
+    pages = np.zeros((min(room, places.size) + 1, PAGE), dtype=BIN)
+    return Histograms(places, pages, np.ones(1, dtype=np.int64), first_bin, bins)
+
+
+def rank_of(population: Floats | int, share: float) -> Floats:
+    """Of a percentile, counted from 1."""
+    return np.asarray(np.maximum(np.ceil(share * np.asarray(population) - 1e-9), 1))
 
 
 @inlined
@@ -16,8 +86,19 @@ def bin_number(duration: float) -> int:
 
 
 @inlined
-def add_duration(bins: Records, first_bin: int, duration: float) -> None:
-    entry: Record = bins[min(max(bin_number(duration) - first_bin, 0), len(bins) - 1)]
+def _place(histograms: Histograms, product: int, cohort: int, page: int) -> np.uint32:
+    """Of a page, which is given one if it has none. 0 if there is no room for it."""
+    if not histograms.places[product, cohort, page]:
+        if histograms.used[0] < len(histograms.pages):
+            histograms.places[product, cohort, page] = histograms.used[0]
+        histograms.used[0] += 1
+    return np.uint32(histograms.places[product, cohort, page])
+
+
+@inlined
+def add_duration(histograms: Histograms, product: int, cohort: int, duration: float) -> None:
+    number = min(max(bin_number(duration) - histograms.first_bin, 0), histograms.bins - 1)
+    entry: Record = histograms.pages[_place(histograms, product, cohort, number // PAGE), number % PAGE]
     # With no branch, which would have to wait for a bin that is seldom in the cache.
     entry["least"] = min(entry["least"] + (entry["count"] == 0) * 1e300, duration)
     entry["most"] = max(entry["most"], duration)
@@ -31,6 +112,11 @@ def merge_bins(into: Records, other: Records) -> None:
 
 @kernel
 def _merge_flat(into: Records, other: Records) -> None:
+    _add_bins(into, other)
+
+
+@inlined
+def _add_bins(into: Records, other: Records) -> None:
     for index in range(len(into)):
         ours, theirs = into[index], other[index]
         if theirs["count"]:
@@ -39,45 +125,38 @@ def _merge_flat(into: Records, other: Records) -> None:
             ours["count"] += theirs["count"]
 
 
-def duration_percentile(bins: Records, population: Floats, share: float) -> Floats:
-    """[point]: a percentile from bins[point, bin]. Members of the population in no bin count as the longest."""
-    rank = _rank(population, share)
-    running = bins["count"].cumsum(axis=1)
-    points, index = np.arange(len(bins)), (running >= rank[:, None]).argmax(axis=1)
-    entry = bins[points, index]
-    position = (rank - (running[points, index] - entry["count"]) - 1) / np.maximum(entry["count"] - 1, 1)
-    return np.where(running[:, -1] >= rank, entry["least"] + position * (entry["most"] - entry["least"]), np.nan)
+@kernel
+def _merge_from(into: Histograms, other: Histograms, first: int) -> int:
+    """Returns how many of the other's pages are done, which is fewer than all if the room ran out."""
+    products, cohorts, pages = other.places.shape
+    for cell in range(first // pages, products * cohorts):
+        product, cohort = cell // cohorts, cell % cohorts
+        row = product % len(into.places)
+        for page in range(max(first - cell * pages, 0), pages):
+            theirs = other.places[product, cohort, page]
+            if theirs:
+                if into.used[0] == len(into.pages):
+                    return int(cell * pages + page)
+                _add_bins(into.pages[_place(into, row, cohort, page)], other.pages[theirs])
+    return other.places.size
 
 
-def _rank(population: Floats | int, share: float) -> Floats:
-    return np.asarray(np.maximum(np.ceil(share * np.asarray(population) - 1e-9), 1))
+@kernel
+def _read_ranks(histograms: Histograms, ranks: Floats, found: Floats) -> None:
+    for product in range(ranks.shape[0]):
+        for cohort in range(ranks.shape[1]):
+            found[product, cohort] = _at_rank(
+                histograms.pages, histograms.places[product, cohort], ranks[product, cohort]
+            )
 
 
-class CountHistogram:
-    """How often each whole number was seen at each reported point: exact, and only as wide as the values range."""
-
-    def __init__(self, values: Integers) -> None:
-        """From values[replication, point]."""
-        self.least: Integers = values.min(axis=0)
-        offsets = values - self.least
-        points, width = values.shape[1], int(offsets.max()) + 1
-        cells = offsets + np.arange(points) * width
-        self.counts = np.bincount(cells.ravel(), minlength=points * width).reshape(points, width)
-
-    def merge(self, other: "CountHistogram") -> None:
-        if np.array_equal(self.least, other.least) and other.counts.shape[1] <= self.counts.shape[1]:
-            self.counts[:, : other.counts.shape[1]] += other.counts
-            return
-        least = np.minimum(self.least, other.least)
-        seen = []
-        for part in (self, other):
-            points, offsets = np.nonzero(part.counts)
-            seen.append((points, offsets + (part.least - least)[points], part.counts[points, offsets]))
-        self.least = least
-        self.counts = np.zeros((len(least), max(offsets.max() for _, offsets, _ in seen) + 1), dtype=np.int64)
-        for points, offsets, counts in seen:
-            self.counts[points, offsets] += counts
-
-    def percentile(self, share: float) -> Floats:
-        running = self.counts.cumsum(axis=1)
-        return np.asarray(self.least + (running >= _rank(running[0, -1], share)).argmax(axis=1), dtype=float)
+@inlined
+def _at_rank(pages: Records, places: NDArray[np.uint32], rank: float) -> float:
+    for place in places:
+        for number in range(PAGE if place else 0):
+            entry = pages[place, number]
+            if entry["count"] >= rank:
+                position = (rank - 1) / max(entry["count"] - 1, 1)
+                return float(entry["least"] + position * (entry["most"] - entry["least"]))
+            rank -= entry["count"]
+    return np.nan

@@ -17,7 +17,16 @@ from transient.running.pool import in_order
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, estimates
 from transient.simulation.controls import Stretches, stretches_of
-from transient.simulation.engines import AfterWarmUp, Engine, Replicator, blocks, budgeted_work, bundles, replicator
+from transient.simulation.engines import (
+    AfterWarmUp,
+    Engine,
+    Replicator,
+    block_bytes,
+    blocks,
+    budgeted_work,
+    bundles,
+    replicator,
+)
 from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
@@ -86,13 +95,15 @@ def _running_totals(
         engine = replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
         if isinstance(run, Warmed):
             engine = AfterWarmUp(scenario, engine, run.warm_up)
-        tasks = (partial(_tally, engine, each, stretches) for each in bundles(blocks(engine_type, run, 0, most)))
+        parts, size = bundles(run, blocks(engine_type, run, 0, most)), block_bytes(engine_type, run)
+        tasks = (partial(_tally, engine, each, stretches) for each in parts)
         try:
-            with closing(in_order(tasks, options, engine_type.parallel, cluster)) as tallies:
+            with closing(in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
                 total = next(tallies)
                 yield total
                 for tally in tallies:
                     total.merge(tally)
+                    del tally  # or it would be held until the next is done
                     yield total
         finally:
             engine.stop()

@@ -12,7 +12,7 @@ from transient.scenario.pricing import has_random_demand
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
 from transient.simulation.activities import ACTIVITIES
-from transient.simulation.histograms import BIN, add_duration, bin_number
+from transient.simulation.histograms import USUAL_PAGES, Histograms, add_duration, bin_number, empty_histograms
 from transient.simulation.rules import last_time
 from transient.simulation.warming import cohorts
 
@@ -35,14 +35,18 @@ class Runs(NamedTuple):
     scrapped: Floats  # [product, cohort]: by the end of the run, summed over the replications
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
-    cycle_time_bins: Records  # [product, cohort, bin], pooled over the replications
-    first_bin: int
+    histograms: Histograms  # of those cycle times, pooled over the replications
     operations: Integers  # [replication]: jobs finishing a step
     deadlock_time: Floats  # [replication, kind]: of the first, or infinite if there was none
     deadlocked: NDArray[np.bool_]  # [replication, kind, station]
 
+    @property
+    def cycle_time_bins(self) -> Records:
+        """[product, cohort, bin]. It is large unless the cohorts are few."""
+        return self.histograms.in_full()
 
-def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
+
+def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = USUAL_PAGES) -> Runs:
     stations, products = len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Cycle times below this share the first bin. A 95th percentile is there only with a cv far beyond practice.
@@ -63,8 +67,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int) -> Runs:
         scrapped=np.zeros((products, groups)),
         finished=np.zeros((replications, products, groups)),
         cycle_time=np.zeros((replications, products, groups)),
-        cycle_time_bins=np.zeros((products, groups, bin_number(longest) - first_bin + 1), dtype=BIN),
-        first_bin=first_bin,
+        histograms=empty_histograms(products, groups, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
@@ -84,7 +87,7 @@ def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     return runs._replace(
         initial_wip=product_wip(runs)[..., 0],
         spent=runs.spent[1:] - runs.spent[:1],
-        cycle_time_bins=runs.cycle_time_bins[:, 1:].copy(),
+        histograms=runs.histograms._replace(places=runs.histograms.places[:, 1:].copy()),
         deadlock_time=np.maximum(runs.deadlock_time - warm_up, 0),
         **{name: values[..., 1:] - values[..., :1] for name, values in totals.items()},
         **{name: values[..., 1:] for name, values in others.items()},
@@ -105,4 +108,4 @@ def _shortest_route(product: Product) -> float:
 def record_cycle_time(runs: Runs, row: int, product: int, cohort: int, cycle_time: float) -> None:
     runs.finished[row, product, cohort] += 1
     runs.cycle_time[row, product, cohort] += cycle_time
-    add_duration(runs.cycle_time_bins[product, cohort], runs.first_bin, cycle_time)
+    add_duration(runs.histograms, product, cohort, cycle_time)

@@ -153,6 +153,7 @@ class Floor:
             return
         self.followed -= 1
         if job.step == routing.DONE:
+            self.runs.histograms.make_room()
             record_cycle_time(self.runs, self.row, job.product, job.cohort, self.clock.now - job.entered)
         else:
             self.runs.scrapped[job.product, job.cohort] += 1

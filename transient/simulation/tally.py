@@ -8,8 +8,8 @@ from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
 from transient.simulation.controls import ControlSums, Stretches
-from transient.simulation.histograms import CountHistogram, merge_bins
 from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, product_wip
+from transient.simulation.wip_counts import WipCounts
 
 
 class Tally:
@@ -56,8 +56,8 @@ class Tally:
         if scenario.control.in_force:  # one that has met the demand is meant to stop
             wanting = observed["late"][:, 0, -1] > 0 if policy.watches_demand(scenario) else True
             self.standstills = int((standstills(runs) & wanting).sum())
-        self.cycle_time_bins = runs.cycle_time_bins
-        self.wip_histogram = CountHistogram(total_wip[:, 0].astype(np.int64))
+        self.histograms = runs.histograms
+        self.wip_counts = WipCounts(total_wip[:, 0].astype(np.int64))
 
     def merge(self, other: "Tally") -> None:
         self.replications += other.replications
@@ -73,8 +73,8 @@ class Tally:
         self.standstills += other.standstills
         self.deadlock_counts += other.deadlock_counts
         self.deadlocks = [ours or theirs for ours, theirs in zip(self.deadlocks, other.deadlocks, strict=True)]
-        merge_bins(self.cycle_time_bins, other.cycle_time_bins)
-        self.wip_histogram.merge(other.wip_histogram)
+        self.histograms.merge(other.histograms)
+        self.wip_counts.merge(other.wip_counts)
 
 
 def standstills(runs: Runs) -> Flags:

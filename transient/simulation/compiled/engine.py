@@ -13,6 +13,7 @@ from transient.simulation.compiled.layout import lay_out
 from transient.simulation.compiled.records import ENDLESS, FRAME, OPERATION, Floor
 from transient.simulation.compiled.steering import Table, steered
 from transient.simulation.deadlock import refuse_deadlock
+from transient.simulation.histograms import USUAL_PAGES
 from transient.simulation.runs import Runs, empty_runs
 
 FIRST_AMPLE, MOST_AMPLE = 16, 2**20  # machines that stand for unlimited ones
@@ -28,6 +29,7 @@ class CompiledEngine:
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         self.layout = FIRST_AMPLE, lay_out(scenario, follow, FIRST_AMPLE)  # replaced whole, since threads share it
         self.room = 2 * sum(product.initial_wip for product in scenario.products) + 4096
+        self.pages = USUAL_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Compiles, if it must, in the caller's thread: a pool's thread could not be interrupted, or left behind.
         run_block(self.layout[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
@@ -58,12 +60,15 @@ class CompiledEngine:
                 floor = floor._replace(journal=np.zeros(logged, dtype=OPERATION))
                 for parts in (floor.stations, floor.machines, floor.products):
                     parts["plain"] = False  # the shortcut keeps no journal
-            runs = empty_runs(self.scenario, len(floor.times), len(replications))
+            runs = empty_runs(self.scenario, len(floor.times), len(replications), self.pages)
             outcome = run_block(floor, runs, self.seed, replications.start, self.stop_flag)
             if outcome == STOPPED:
                 raise Cancelled
             if outcome == OUT_OF_ROOM:
                 self.room = max(self.room, 4 * room)
+            elif runs.histograms.overflowed:
+                # Each duration that was lost counts as a page, so this is never too few unless it is capped.
+                self.pages = max(self.pages, min(int(1.25 * runs.histograms.used[0]), 4 * len(runs.histograms.pages)))
             elif outcome != OUT_OF_MACHINES:
                 return refuse_deadlock(self.scenario, runs, replications), floor
             elif self.layout[0] == ample:
