@@ -1,6 +1,7 @@
 """Starts a real Dask scheduler and workers on loopback, for the benchmarks and the tests."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -26,19 +27,22 @@ class LoopbackCluster:
             time.sleep(0.05)
         self.address: str = json.loads(notice.read_text())["address"]
 
-    def add_workers(self, count: int) -> None:
+    def add_workers(self, count: int, code: Path | None = None) -> None:
+        """`code` is a folder with another copy of the package, for them to import."""
         # With no nanny, a killed worker stays dead.
         alone = ["--no-nanny", "--nthreads", "1", "--local-directory", str(self._folder)]
-        self.workers += [self._start("worker", self.address, *alone) for _ in range(count)]
+        self.workers += [self._start("worker", self.address, *alone, code=code) for _ in range(count)]
         with Client(self.address, set_as_default=False) as client:
             client.wait_for_workers(len(self.workers), timeout=120)
 
     def kill_worker(self) -> None:
         self.workers.pop(0).kill()
 
-    def _start(self, *arguments: str) -> subprocess.Popen[bytes]:
+    def _start(self, *arguments: str, code: Path | None = None) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-m", "dask", *arguments, *_LOOPBACK]
-        process = self._stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=self._folder))
+        environment = os.environ | ({"PYTHONPATH": str(code)} if code else {})
+        process = subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=self._folder, env=environment)
+        self._stack.enter_context(process)
         self._stack.callback(process.kill)
         return process
 

@@ -3,29 +3,12 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
-from transient.api.comparing import compare
-from transient.api.controlling import find_policy
-from transient.api.fitting import fit
-from transient.api.importing import event_log, import_log, import_plan
-from transient.api.optimising import optimize
-from transient.api.predicting import predict
-from transient.api.settling import fewest_machines, steady_state
-from transient.control.result import BestPolicy
-from transient.errors import ForecastWarning, InputError
-from transient.examples import example
-from transient.forecast import Forecast
-from transient.importing.logs.result import LogImport
-from transient.planning.comparison import Comparison
-from transient.planning.optimiser.result import BestPlan
-from transient.scenario.capacity import Capacity, check
-from transient.scenario.schema import Scenario
-from transient.scenario.storage import load, save
-from transient.steady.designs import Sizing
-from transient.steady.result import SteadyState
-from transient.tfm.model import Model
-from transient.tfm.storage import load_model
+import importlib.util
+from typing import TYPE_CHECKING
+
 from transient.version import __version__ as __version__
 
+# ruff: noqa: F405
 __all__ = [
     "BestPlan",
     "BestPolicy",
@@ -55,3 +38,18 @@ __all__ = [
     "save",
     "steady_state",
 ]
+
+# They are imported at the first use of one, so that the command line is ready for Ctrl-C before the slow imports.
+if TYPE_CHECKING:
+    from transient.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            return globals().setdefault(name, getattr(importlib.import_module("transient.api"), name))
+        if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"transient.{name}"):
+            return importlib.import_module(f"transient.{name}")
+        raise AttributeError(f"module 'transient' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

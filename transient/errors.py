@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import SequenceMatcher, get_close_matches
 from heapq import nlargest
 from numbers import Integral, Real
@@ -15,12 +16,29 @@ class InputError(ValueError):
     """A scenario, file or option cannot be used. The message names the cause and the remedy."""
 
 
+class OutOfMemory(InputError, MemoryError):
+    """The work is within the limits, but too large for this machine."""
+
+
 class ForecastWarning(UserWarning):
     """A forecast rests on an approximation, or leaves something out."""
 
 
 class Cancelled(Exception):
     """The caller stopped a run before it ended."""
+
+
+@contextmanager
+def memory_explained() -> Iterator[None]:
+    try:
+        yield
+    except OutOfMemory:
+        raise
+    except MemoryError:
+        raise OutOfMemory(
+            "There is not enough memory for this. Use a longer step or fewer workers. If millions of jobs are on the "
+            "floor at once, count them in larger lots."
+        ) from None
 
 
 def is_number(value: object) -> bool:

@@ -6,11 +6,15 @@ import os
 import re
 import secrets
 import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from transient.errors import InputError
 
 MAX_FILE_BYTES = 10_000_000
+Parts = Callable[[], Iterable[bytes]]  # gives a file's content, piece by piece, as often as it is called
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -54,19 +58,53 @@ def file_stem(name: str) -> str:
     return re.sub(r"\W+", "-", name.lower())[:80].strip("-") or "scenario"
 
 
+class WriteError(InputError):
+    """It carries what was not written, so that a caller can keep that elsewhere."""
+
+    def __init__(self, message: str, path: Path, parts: Parts) -> None:
+        super().__init__(message)
+        self.path, self.parts = path, parts
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return InputError, self.args  # the content cannot go to another process
+
+
 def require_writable(path: Path) -> None:
     """Refuse a hopeless output path before any time is spent on what would go there."""
     try:
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder. Give a file name.")
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or choose another.")
+        if target := _target(path):
+            with tempfile.TemporaryFile(dir=target.parent):  # only a trial tells what a disk or a share allows
+                pass
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise InputError(_unwritable(path, error)) from None
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.")
+def _target(path: Path) -> Path | None:
+    """The file to replace. None for a pipe or a device, such as /dev/stdout, which must not be replaced."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give a file name.")
+    if path.exists() and _is_read_only(path):
+        raise InputError(f"{path}: is read-only, and is left as it is. Choose another name, or allow writing to it.")
+    if path.exists() and not path.is_file():
+        return None
+    target = Path(os.path.realpath(path))
+    with suppress(FileNotFoundError, NotADirectoryError):
+        target.stat()  # fails for links that go round in a circle
+    folder = target.parent if path.is_symlink() else path.parent
+    if not folder.is_dir():
+        raise InputError(f"{path}: the folder {folder} does not exist. Create it, or choose another.")
+    if os.name == "posix" and _is_read_only(folder):  # on Windows that mark does not protect a folder
+        raise InputError(f"{path}: cannot be written, since the folder {folder} is read-only. Choose another place.")
+    return target
+
+
+def _is_read_only(path: Path) -> bool:
+    """By its permission bits too, because the system lets an administrator write to anything."""
+    return not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK))
+
+
+def _unwritable(path: Path, error: OSError) -> str:
+    return f"{path}: cannot be written ({error.strerror}). Choose another place."
 
 
 def write_text(path: Path, text: str) -> None:
@@ -74,22 +112,28 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    write_parts(path, lambda: [content])
+
+
+def write_parts(path: Path, parts: Parts) -> None:
     """Replace a file in one step, so that it is never seen, or left, half written."""
-    require_writable(path)
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout, must not be replaced
-            path.write_bytes(content)
+        if target := _target(path):
+            _replace(target, parts())
         else:
-            _replace(Path(os.path.realpath(path)), content)
-    except OSError as error:
-        raise _unwritable(path, error) from None
+            with path.open("wb") as file:
+                file.writelines(parts())
+    except BrokenPipeError as error:  # the reader wants no more
+        raise InputError(_unwritable(path, error)) from None
+    except (OSError, InputError) as error:
+        raise WriteError(_unwritable(path, error) if isinstance(error, OSError) else str(error), path, parts) from None
 
 
-def _replace(target: Path, content: bytes) -> None:
+def _replace(target: Path, parts: Iterable[bytes]) -> None:
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("wb") as file:
-            file.write(content)
+            file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         if target.exists():

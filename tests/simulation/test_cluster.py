@@ -95,6 +95,25 @@ def test_workers_with_other_code_are_refused(dask, monkeypatch):
         transient.predict(QUEUE, replications=5, scheduler=dask.address)
 
 
+@pytest.mark.parametrize(
+    "sources",
+    [
+        {"__init__.py": ""},
+        {"__init__.py": "", "running/cluster.py": "def _source_digest():\n    return 'another'"},
+    ],
+    ids=["without the check", "with the check"],
+)
+def test_a_worker_that_could_not_even_read_a_task_is_refused_for_its_version(tmp_path, sources):
+    for name, text in sources.items():
+        (path := tmp_path / "transient" / name).parent.mkdir(exist_ok=True)
+        path.write_text(text)
+    with loopback_cluster(workers=0) as mixed:
+        mixed.add_workers(1, code=tmp_path)
+        with pytest.raises(transient.InputError, match="another version of Transient"):
+            transient.predict(QUEUE, replications=5, scheduler=mixed.address)
+        assert mixed.workers[0].poll() is None
+
+
 @pytest.mark.slow
 def test_a_killed_worker_changes_nothing(dask):
     scenario, shares = transient.load(CASES / "line3_slow_sine.yaml"), []

@@ -1,1 +1,29 @@
 """The functions that `transient` offers. Each checks its arguments, shows progress and issues the warnings."""
+
+from transient.api.comparing import compare as compare
+from transient.api.controlling import find_policy as find_policy
+from transient.api.fitting import fit as fit
+from transient.api.importing import event_log as event_log
+from transient.api.importing import import_log as import_log
+from transient.api.importing import import_plan as import_plan
+from transient.api.optimising import optimize as optimize
+from transient.api.predicting import predict as predict
+from transient.api.settling import fewest_machines as fewest_machines
+from transient.api.settling import steady_state as steady_state
+from transient.control.result import BestPolicy as BestPolicy
+from transient.errors import ForecastWarning as ForecastWarning
+from transient.errors import InputError as InputError
+from transient.examples import example as example
+from transient.forecast import Forecast as Forecast
+from transient.importing.logs.result import LogImport as LogImport
+from transient.planning.comparison import Comparison as Comparison
+from transient.planning.optimiser.result import BestPlan as BestPlan
+from transient.scenario.capacity import Capacity as Capacity
+from transient.scenario.capacity import check as check
+from transient.scenario.schema import Scenario as Scenario
+from transient.scenario.storage import load as load
+from transient.scenario.storage import save as save
+from transient.steady.designs import Sizing as Sizing
+from transient.steady.result import SteadyState as SteadyState
+from transient.tfm.model import Model as Model
+from transient.tfm.storage import load_model as load_model

@@ -1,24 +1,24 @@
-"""The `transient` command."""
+"""The `transient` command. It imports nothing slow until it is ready for Ctrl-C."""
 
-import atexit
-import gc
 import io
 import sys
 
-from transient.cli.commands import app
-from transient.errors import InputError
+from transient.cli.process import quiet_interrupts, tune_memory
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run
-    # Importing numba makes many objects that all stay. Looking through them for garbage, again and again and once more
-    # at the exit, takes longer than an instant forecast does.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    try:
-        app()
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    with quiet_interrupts():
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run
+        tune_memory()
+        from transient.cli.commands import app
+        from transient.cli.writing import write_each
+        from transient.errors import InputError, memory_explained
+
+        try:
+            with memory_explained():
+                write_each(app)
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)

@@ -1,13 +1,14 @@
 """The commands and their flags."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import transient
-from transient import examples, files
+from transient import examples
 from transient.cli import printing
 from transient.cli.common import (
     MethodName,
@@ -31,6 +32,7 @@ from transient.cli.optimising import optimize
 from transient.cli.scoring import compare_methods
 from transient.cli.sharing import report, share
 from transient.cli.steady import steady
+from transient.cli.writing import write_results, write_workbook
 from transient.running.options import Options
 from transient.sharing import export
 from transient.summaries import summary
@@ -123,9 +125,9 @@ def run(
     if out.suffix.lower() == ".xlsx":
         from transient.sharing.workbook import forecast_workbook
 
-        files.write_bytes(out, forecast_workbook([forecast]))
+        write_workbook(out, partial(forecast_workbook, [forecast]), partial(write_results, forecast))
     else:
-        warn(export.write_csv(forecast.to_frame(), out))
+        warn(write_results(forecast, out))
     print(f"Wrote {out}. {summary.trust(forecast)}", file=sys.stderr)
 
 

@@ -1,7 +1,7 @@
 """What the commands share: their flags, opening a scenario, guarding an output file, and reporting trouble."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
@@ -12,6 +12,7 @@ import typer
 
 import transient
 from transient import examples, files, methods
+from transient.cli.process import INTERRUPTED
 from transient.errors import InputError
 from transient.forecast import Forecast
 from transient.planning import sets
@@ -66,6 +67,14 @@ def require_usable(out: Path | None, scenario: str, *kinds: str, source: str = "
         raise InputError(f"{out}: {flag} writes {written}, not {out.suffix}. End the name in {endings}.")
 
 
+def require_apart(paths: Mapping[str, Path | None]) -> None:
+    """Of a command's outputs, by flag."""
+    flags: dict[Path, str] = {}
+    for flag, path in paths.items():
+        if path is not None and (first := flags.setdefault(path.resolve(), flag)) != flag:
+            raise InputError(f"{path}: {first} and {flag} would write the same file. Give each its own.")
+
+
 def forecast_for(source: str, scenario: Scenario, method: str, options: Options, model: Path | None) -> Forecast:
     """With a progress bar, and its warnings printed."""
     fitted = None if model is None else transient.load_model(model)
@@ -84,7 +93,7 @@ def stoppable(scenario: str) -> Iterator[None]:
         raise InputError(f"{scenario}: {error}" if scenario else str(error)) from None
     except KeyboardInterrupt:
         print("Stopped. Nothing was written.", file=sys.stderr)
-        raise typer.Exit(130) from None
+        raise typer.Exit(INTERRUPTED) from None
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -8,7 +8,17 @@ import typer
 
 import transient
 from transient.cli import printing
-from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
+from transient.cli.common import (
+    ScenarioArgument,
+    Seed,
+    Workers,
+    open_scenario,
+    require_apart,
+    require_usable,
+    stoppable,
+    warn,
+)
+from transient.cli.writing import write_each
 from transient.control.choices import OBJECTIVES, SURROGATES, USUAL_MARKINGS, USUAL_SENSORS, USUAL_SURROGATE, Choices
 from transient.errors import InputError
 from transient.running.options import Options
@@ -46,9 +56,7 @@ def control(
     require_usable(out, scenario, "YAML", "JSON")
     require_usable(experience, scenario, "JSON", flag="--experience")
     require_usable(convergence, scenario, "CSV", flag="--convergence")
-    paths = [path.resolve() for path in (out, experience, convergence) if path]
-    if len(set(paths)) < len(paths):
-        raise InputError("Two of --out, --experience and --convergence would write the same file. Give each its own.")
+    require_apart({"--out": out, "--experience": experience, "--convergence": convergence})
     choices = Choices(
         objective=objective,
         min_throughput=min_throughput,
@@ -68,12 +76,16 @@ def control(
         found = course.search(opened, choices, Options(seed=seed, workers=workers, report=report), past)
     warn(found.warnings)
     printing.print_policy(found)
-    if experience is not None:
-        found.save_experience(experience)
-    if convergence is not None:
-        warn(export.write_csv(found.convergence(), convergence))
-    if out is not None and not found.met:
-        raise InputError(f"{scenario}: no policy does what was asked, so {out} was not written.")
-    if out is not None:
-        transient.save(found.scenario, out)
-    print(f"Wrote {out}." if out else "--out FILE.yaml saves the scenario with this policy.", file=sys.stderr)
+
+    def save_policy() -> None:
+        if out is not None and not found.met:
+            raise InputError(f"{scenario}: no policy does what was asked, so {out} was not written.")
+        if out is not None:
+            transient.save(found.scenario, out)
+        print(f"Wrote {out}." if out else "--out FILE.yaml saves the scenario with this policy.", file=sys.stderr)
+
+    write_each(
+        lambda: found.save_experience(experience) if experience else None,
+        lambda: warn(export.write_csv(found.convergence(), convergence)) if convergence else None,
+        save_policy,
+    )

@@ -10,7 +10,17 @@ import typer
 import transient
 from transient import files, wording
 from transient.cli import printing
-from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
+from transient.cli.common import (
+    ScenarioArgument,
+    Seed,
+    Workers,
+    open_scenario,
+    require_apart,
+    require_usable,
+    stoppable,
+    warn,
+)
+from transient.cli.writing import write_each
 from transient.errors import InputError
 from transient.importing.notes import Note
 from transient.running.options import Options
@@ -115,6 +125,7 @@ def import_log(
 
     require_usable(out, str(log), "YAML", "JSON", source="log")
     require_usable(report, str(log), "HTML", source="log", flag="--report")
+    require_apart({"--out": out, "--report": report})
     named = zip(ROLES, (case, activity, resource, station, product, start, end, released, outcome), strict=True)
     columns = {role: heading for role, heading in named if heading is not None}
     choices = LogChoices(
@@ -133,12 +144,7 @@ def import_log(
         imported = build(find_columns(files.read_bytes(log, MOST_BYTES), str(log), choices), choices, options)
     _tell(imported.remarks)
     printing.print_log_import(imported)
-    if report is not None:
-        from transient.sharing.report import log_report
-
-        files.write_text(report, log_report(imported))
-        print(f"Wrote {report}.", file=sys.stderr)
-    _save(imported.scenario, out)
+    write_each(lambda: _report(imported, report), lambda: _save(imported.scenario, out))
 
 
 def export_log(
@@ -161,6 +167,14 @@ def export_log(
 def _tell(notes: Iterable[Note]) -> None:
     for note in notes:
         print(f"{'Warning' if note.warning else 'Note'}: {note}", file=sys.stderr)
+
+
+def _report(imported: transient.LogImport, report: Path | None) -> None:
+    if report is not None:
+        from transient.sharing.report import log_report
+
+        files.write_text(report, log_report(imported))
+        print(f"Wrote {report}.", file=sys.stderr)
 
 
 def _save(scenario: transient.Scenario, out: Path | None) -> None:

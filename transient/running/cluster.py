@@ -5,7 +5,9 @@ result.
 """
 
 import hashlib
+import importlib
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
@@ -17,6 +19,7 @@ from typing import Any, TypeVar
 from transient.errors import InputError
 
 CONNECTING, PATIENCE = 10.0, 30.0  # seconds: for the scheduler to answer, and for it to have a worker
+OTHER_VERSION = "A worker has another version of Transient. Install this one there, and restart it."
 Result = TypeVar("Result")
 
 
@@ -28,7 +31,7 @@ class Cluster:
 
     def submit(self, task: Callable[[], Result]) -> Future[Result]:
         self.threads()
-        future: Future[Result] = self.executor.submit(_run_task, _source_digest(), task)
+        future: Future[Result] = self.executor.submit(_checked(task))
         return future
 
     def threads(self) -> int:
@@ -72,6 +75,10 @@ def connected(scheduler: object) -> Iterator[Cluster | None]:
             raise cluster.lost() from None
         except ModuleNotFoundError as error:
             raise InputError(f"The cluster lacks {error.name}. Install Transient on all of its machines.") from None
+        except ImportError as error:
+            if error.args != (OTHER_VERSION,):
+                raise
+            raise InputError(OTHER_VERSION) from None
 
 
 @contextmanager
@@ -110,7 +117,24 @@ def _source_digest() -> str:
     return hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in paths).encode()).hexdigest()
 
 
-def _run_task(digest: str, task: Callable[[], Result]) -> Result:
-    if digest != _source_digest():
-        raise InputError("A worker has another version of Transient. Install this one there, and restart it.")
-    return task()
+def _checked(task: Callable[[], Result]) -> Callable[[], Any]:
+    """The task in a form that a worker of any version can read. It is opened only once the versions are seen to match.
+
+    A nested function travels as code, not as a name to import. So it must use nothing of ours from outside itself.
+    """
+    digest, packed, refusal = _source_digest(), pickle.dumps(task), OTHER_VERSION
+
+    def run() -> object:
+        try:  # every version must keep this name
+            found = importlib.import_module("transient.running.cluster")._source_digest()
+        except ModuleNotFoundError as error:
+            if not str(error.name).startswith("transient."):
+                raise
+            found = None
+        except Exception:
+            found = None
+        if found != digest:
+            raise ImportError(refusal)
+        return pickle.loads(packed)()
+
+    return run

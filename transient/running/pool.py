@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import TypeVar
 
-from transient.errors import Cancelled
+from transient.errors import Cancelled, memory_explained
 from transient.running.cluster import Cluster
 from transient.running.options import Options
 
@@ -25,6 +25,11 @@ def _threads(options: Options, task_bytes: float) -> int:
     if options.workers is None:
         return min(available_cores(), fitting)
     return min(int(options.workers), max(available_cores(), fitting))
+
+
+@memory_explained()
+def _result(future: Future[Result]) -> Result:
+    return future.result()
 
 
 def in_order(
@@ -52,7 +57,7 @@ def in_order(
             if options.cancel.is_set():
                 raise Cancelled
             if ready:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
     finally:
         for future in pending:
             future.cancel()

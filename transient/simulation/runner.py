@@ -9,6 +9,7 @@ from contextlib import closing
 from functools import partial
 
 from transient import wording
+from transient.errors import memory_explained
 from transient.forecast import Forecast
 from transient.running.cluster import connected
 from transient.running.limits import refuse_total
@@ -35,6 +36,7 @@ from transient.simulation.warming import Warmed
 DEFAULT_PRECISION = 0.01
 
 
+@memory_explained()
 def simulate(engine_type: type[Engine], scenario: Scenario, options: Options, warmed: Warmed | None = None) -> Forecast:
     """With `warmed`, that is what the engine runs, and the scenario is what follows its warm-up."""
     refuse_excess(run := warmed or scenario, options.follow)
