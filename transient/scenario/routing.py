@@ -1,6 +1,7 @@
 """Where jobs go along a route, and how often they visit each of its steps."""
 
 import math
+import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -60,7 +61,18 @@ class Flow(NamedTuple):
         return float((self.visits * self.yields) @ times / self.yields[0]) if self.yields[0] else 0.0
 
 
+_FLOWS: dict[int, Flow] = {}  # by a product's identity, for as long as it lives: hashing it would read its whole route
+
+
 def flow(product: Product) -> Flow:
+    """Its arrays are shared, and must not be changed."""
+    if id(product) not in _FLOWS:
+        _FLOWS[id(product)] = _flow(product)
+        weakref.finalize(product, _FLOWS.pop, id(product), None)
+    return _FLOWS[id(product)]
+
+
+def _flow(product: Product) -> Flow:
     if not any(step.next for step in product.route):
         ones = np.ones(len(product.route))
         return Flow(ones, ones, np.arange(len(ones), 0.0, -1))
@@ -72,15 +84,16 @@ def solved(ways: tuple[tuple[Branch, ...], ...]) -> Flow:
     from scipy import sparse  # slow to import, and a straight route does without it
     from scipy.sparse.linalg import splu
 
-    moves = sparse.dok_array((len(ways), len(ways)))
+    entries = [(position, position, 1.0) for position in range(len(ways))]
     first, done = np.zeros((2, len(ways)))
     first[0] = 1
     for position, options in enumerate(ways):
         for target, chance in options:
             if target >= 0:
-                moves[position, target] = chance
+                entries.append((position, target, -chance))
             done[position] += chance * (target == DONE)
-    staying = sparse.csc_array(sparse.eye_array(len(ways)) - moves)
+    sources, targets, values = map(np.array, zip(*entries, strict=True))
+    staying = sparse.csc_array((values, (sources, targets)), shape=(len(ways), len(ways)))
     system = splu(staying)
     visits = splu(sparse.csc_array(staying.T)).solve(first) * np.isin(
         np.arange(len(ways)), list(_reached(_onward(ways), [0]))

@@ -38,6 +38,10 @@ def admit(floor: Floor, now: float) -> None:
                 floor.products[floor.steps[job.step].product].backlog -= 1
                 enter(floor, job, now)
             join(floor, index)
+        # A search for a deadlock reads every station. A new one always includes a station that has just changed.
+        if station.at_risk and station.outside and not ledger.suspect:
+            for most in (station.most, station.count):
+                ledger.suspect |= _could_be_stuck(floor, station, most)
 
 
 @inlined

@@ -97,7 +97,8 @@ class _StreamTable:
 
 
 def _table(rows: list[Row], dtype: np.dtype[Any]) -> Records:
-    return np.array([tuple(row.get(field, 0) for field in dtype.names or ()) for row in rows], dtype=dtype)
+    blank = dict.fromkeys(dtype.names or (), 0)
+    return np.array([tuple((blank | row).values()) for row in rows], dtype=dtype)
 
 
 def _whole(count: float) -> int:

@@ -27,7 +27,6 @@ def knock(floor: Floor, index: Index) -> None:
         floor.knocked[ledger.knocked] = index
         ledger.knocked += 1
         station.knocked = True
-        ledger.suspect |= station.at_risk
 
 
 @inlined
