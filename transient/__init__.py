@@ -3,9 +3,6 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
-import importlib.util
-from typing import TYPE_CHECKING
-
 from transient.version import __version__ as __version__
 
 # ruff: noqa: F405
@@ -40,11 +37,14 @@ __all__ = [
 ]
 
 # They are imported at the first use of one, so that the command line is ready for Ctrl-C before the slow imports.
+TYPE_CHECKING = False  # even typing is slow to import
 if TYPE_CHECKING:
     from transient.api import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> object:
+        import importlib.util
+
         if name in __all__:
             return globals().setdefault(name, getattr(importlib.import_module("transient.api"), name))
         if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"transient.{name}"):

@@ -38,15 +38,17 @@ def test_ctrl_c_in_an_import(start, module):
 def test_ctrl_c_that_falls_in_a_finaliser_is_not_lost():
     program = """
 import signal, time
-from transient.cli.process import quiet_interrupts
+from transient.cli import commands, main
 signal.signal(signal.SIGINT, signal.default_int_handler)
 class Dying:
     def __del__(self):
         signal.raise_signal(signal.SIGINT)
-with quiet_interrupts():
+def app():
     Dying()
     for _ in range(3000):
-        time.sleep(0.01)"""
+        time.sleep(0.01)
+commands.app = app
+main()"""
     assert ending(program) == (130, "Stopped.\n")
 
 

@@ -3,11 +3,21 @@
 import io
 import sys
 
-from transient.cli.process import quiet_interrupts, tune_memory
+INTERRUPTED = 130  # the exit code
 
 
 def main() -> None:
-    with quiet_interrupts():
+    try:
+        _run()
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        sys.exit(INTERRUPTED)
+
+
+def _run() -> None:
+    from transient.cli.process import reliable_interrupts, tune_memory
+
+    with reliable_interrupts(INTERRUPTED):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run

@@ -12,7 +12,7 @@ import typer
 
 import transient
 from transient import examples, files, methods
-from transient.cli.process import INTERRUPTED
+from transient.cli import INTERRUPTED
 from transient.errors import InputError
 from transient.forecast import Forecast
 from transient.planning import sets

@@ -9,15 +9,15 @@ import threading
 from _thread import interrupt_main
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from types import FrameType
 
-INTERRUPTED = 130  # the exit code
 _MOST_ARENAS = -8  # M_ARENA_MAX, of glibc's mallopt
 
 
 @contextmanager
-def quiet_interrupts() -> Iterator[None]:
-    """Ctrl-C ends the command with no traceback, wherever it falls."""
+def reliable_interrupts(exit_code: int) -> Iterator[None]:
+    """Wherever Ctrl-C falls, it raises KeyboardInterrupt in the caller, or else ends the process quietly."""
     usual_hook = sys.unraisablehook
 
     def ask_again(ignored: "sys.UnraisableHookArgs") -> None:
@@ -27,29 +27,26 @@ def quiet_interrupts() -> Iterator[None]:
         else:
             usual_hook(ignored)
 
-    ours = threading.current_thread() is threading.main_thread()
-    if ours := ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _interrupt)
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if ours := in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, partial(_interrupt, exit_code))
     sys.unraisablehook = ask_again
     try:
         yield
-    except KeyboardInterrupt:
-        print("Stopped.", file=sys.stderr)
-        sys.exit(INTERRUPTED)
     finally:
         sys.unraisablehook = usual_hook
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def _interrupt(number: int, frame: FrameType | None) -> None:
+def _interrupt(exit_code: int, number: int, frame: FrameType | None) -> None:
     """In an import it ends the process at once. A library would else report it as a broken install, or swallow it."""
     while frame is not None:
         if frame.f_code.co_filename.startswith("<frozen importlib"):
             with suppress(OSError, RuntimeError, AttributeError):
                 sys.stdout.flush()
                 os.write(2, b"Stopped.\n")
-            os._exit(INTERRUPTED)
+            os._exit(exit_code)
         frame = frame.f_back
     raise KeyboardInterrupt
 
