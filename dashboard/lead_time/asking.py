@@ -8,8 +8,10 @@ import streamlit as st
 from dashboard.components import widgets
 from dashboard.jobs.errands import Errand, errands
 from dashboard.work.workspace import Workspace
+from transient.running.options import Options
 from transient.scenario.schema import Scenario
 from transient.steady import methods, shapes
+from transient.steady.level import NoSteadyState
 from transient.steady.result import HIGHEST_SERVICE_LEVEL, USUAL_SERVICE_LEVEL, SteadyState
 
 SHAPE = "lead-shape"
@@ -26,10 +28,10 @@ def ask(work: Workspace, quoting: bool) -> Asked:
     """A view that quotes nothing shows no fields."""
     if not quoting:
         return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
-    scenario, tip = work.scenario, "The share of the jobs that must be done within the lead time that you quote."
+    scenario, tip = work.scenario, "How many of the jobs must be done within the lead time that you quote."
     highest, usual = round(100 * HIGHEST_SERVICE_LEVEL, 1), 100 * USUAL_SERVICE_LEVEL
-    field = widgets.lasting("lead-level")
-    percent = st.number_input("Service level (%)", 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
+    label, field = "Share of jobs within the quote (%)", widgets.lasting("lead-level")
+    percent = st.number_input(label, 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
     product = ""
     if len(scenario.products) > 1:
         options = {"all": "All products"} | {f"product {each.name}": each.name for each in scenario.products}
@@ -38,11 +40,22 @@ def ask(work: Workspace, quoting: bool) -> Asked:
     return Asked(scenario, work.seed, round(percent / 100, 6), product)
 
 
-def answers(asked: Asked) -> dict[str, Errand[SteadyState]]:
+Answers = dict[str, Errand[SteadyState | NoSteadyState]]
+
+
+def _answer(scenario: Scenario, method: str, shape: str | None, options: Options) -> SteadyState | NoSteadyState:
+    """That there is no steady state is an answer too. Any other refusal leaves the other methods' answers standing."""
+    try:
+        return methods.run(scenario, method, options, shape)
+    except NoSteadyState as verdict:
+        return verdict.with_traceback(None)
+
+
+def answers(asked: Asked) -> Answers:
     """By method. The instant ones start first, so that they are not held up."""
     found, shape = {}, st.session_state.get(SHAPE, shapes.USUAL_SHAPE)
     for name in (*methods.FORMULAS, "simulation"):
         own, seed = (None, asked.seed) if name == "simulation" else (shape, None)
-        task = partial(methods.run, asked.scenario, name, shape=own)
+        task = partial(_answer, asked.scenario, name, own)
         found[name] = errands().of(name, (asked.scenario, own), task, seed)
     return {name: found[name] for name in methods.METHODS}

@@ -18,12 +18,13 @@ from transient.wording import UNIT_NAMES
 
 SEARCH = "machines"
 INTRO = "Give a lead time, and press Find. Formulas look for the fewest machines, and simulation confirms them."
+STOPPED = "You stopped the search before it finished, so there is no answer. Press Find to start again."
 
 
 def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
     scenario, possible = asked.scenario, sizing.changeable(asked.scenario)
     if not possible:
-        markup.notice("Every station has shifts or unlimited machines. Try other shifts on the Compare page.", "news")
+        markup.notice(sizing.why_unchangeable(scenario), "news")
         return
     with side:
         goal = _goal(asked, possible)
@@ -41,9 +42,9 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
         markup.say(INTRO, "sentence")
     elif errand.running:
         show_progress(errand.progress)
-        st.button("Stop", on_click=errands().drop, args=(SEARCH,))
+        st.button("Stop", on_click=errand.cancel)
     elif found is None:
-        markup.notice(errand.failure)
+        markup.notice(errand.failure or STOPPED, "mistake" if errand.failure else "news")
     else:
         markup.say(found.summary(), "sentence finished")
         if errand.question[1] != goal:
@@ -51,20 +52,21 @@ def machines_view(work: Workspace, asked: Asked, side: DeltaGenerator) -> None:
         st.html(markup.table(*tables.tried(found), "numbers designs"))
         for text in found.warnings:
             markup.notice(text, "warning")
-        label = "Your factory is like this now" if adopted else "Use these machines"
-        st.button(label, type="primary", disabled=adopted, on_click=_adopt, args=(work, found))
+        if found.met:
+            label = "Your factory is like this now" if adopted else "Use these machines"
+            st.button(label, type="primary", disabled=adopted, on_click=_adopt, args=(work, found))
 
 
 def _goal(asked: Asked, possible: list[str]) -> sizing.Goal | None:
     unit = UNIT_NAMES[asked.scenario.time_unit]
     scope = hash((unit, *sorted(possible)))  # another factory starts afresh
-    field, tip = lasting(f"lead-wanted-{scope}"), "From when a job enters until it is done."
+    field, tip = lasting(f"lead-wanted-{scope}"), "From the release of a job until it is done, with any wait outside."
     lead_time = st.number_input(f"Lead time ({unit}s)", value=None, step=1.0, format="%g", help=tip, **field)
     field, most = lasting(f"lead-stations-{scope}"), sizing.MOST_STATIONS
     stations = st.multiselect(
         "Stations that may change", possible, possible[:most], max_selections=most, wrap=True, **field
     )
-    tip = "Try first come first served, shortest time first and the others at each of these stations."
+    tip = "Change the order of work at these stations, such as to shortest time first, where that saves a machine."
     reorder = st.checkbox("Try other disciplines", True, help=tip, **lasting("lead-reorder"))
     if not (lead_time and lead_time > 0 and stations):
         return None

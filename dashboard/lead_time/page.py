@@ -9,7 +9,7 @@ from dashboard.lead_time import machines, views
 from dashboard.lead_time.asking import ask
 from dashboard.work import workspace
 from transient.errors import InputError
-from transient.steady.level import level_of, require_room
+from transient.steady.level import NoSteadyState, level_of, require_room
 
 ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
 COLUMNS = (3, 1)
@@ -35,12 +35,11 @@ def lead_time_page() -> None:
         if view == MACHINES:
             machines.machines_view(work, asked, side)
         elif view == LOAD:
-            views.load_view(asked, float(level.loads.max()))
+            views.load_view(asked, level)
         else:
             try:
                 require_room(level)
-            except InputError as error:
+                {QUEUES: views.queues_view, START: views.start_view}.get(str(view), views.quote_view)(asked, side)
+            except NoSteadyState as error:
                 markup.notice(str(error))
                 st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: MACHINES},))
-                return
-            {QUEUES: views.queues_view, START: views.start_view}.get(str(view), views.quote_view)(asked, side)

@@ -74,7 +74,11 @@ def test_fields_keep_their_defaults_and_their_last_values(visit, server):
 @pytest.mark.slow
 def test_fields_keep_their_values_while_another_page_is_shown(page):
     open_example(page, "valve-shop")
-    typed = {"Optimise": ("Max WIP", "70"), "Lead time": ("Service level (%)", "80"), "Control": ("Sensors", "3")}
+    typed = {
+        "Optimise": ("Max WIP", "70"),
+        "Lead time": ("Share of jobs within the quote (%)", "80"),
+        "Control": ("Sensors", "3"),
+    }
     for title, (label, text) in typed.items():
         go_to(page, title)
         expect(page.get_by_text(ABOUT[title])).to_be_visible()

@@ -10,11 +10,11 @@ def show(page, view):
 
 
 @pytest.mark.slow
-def test_a_quote_follows_the_service_level_and_every_view_draws(visit, server):
+def test_a_quote_follows_the_share_of_jobs_and_every_view_draws(visit, server):
     page = open_at(visit, server, line(exponential(0.5)))
     go_to(page, "Lead time")
     expect(page.locator(".sentence.finished")).to_contain_text("95% of jobs are done within 3 hours")
-    type_in(page, "Service level (%)", "80")
+    type_in(page, "Share of jobs within the quote (%)", "80")
     expect(page.locator(".transient-chart")).to_contain_text("80% within 1.61 hours")
     for method in ("simulation", "slqna", "neural", "qna"):
         expect(page.get_by_role("cell", name=method, exact=True)).to_be_visible()

@@ -46,7 +46,7 @@ def test_a_lead_time_writes_the_factory_that_meets_it(steady):
     [
         ("--method slnqa", "Did you mean 'slqna'"),
         ("--method qna --shape gama-fit", "Did you mean 'gamma-fit'"),
-        ("--service-level 95", "Write 0.95"),
+        ("--service-level 95", "share of jobs within the quote must be"),
         ("--station A", "--station needs --lead-time"),
         ("--method qna --product Jobs", "Did you mean 'Job'"),
         ("--lead-time 5 --compare", "--compare has no use with --lead-time"),
@@ -65,6 +65,13 @@ def test_an_overload_names_the_file_and_the_station(command):
     assert code == 2
     assert error.startswith("Error: full.yaml: There is no steady state")
     assert "A (110%)" in error
+
+
+def test_a_comparison_gives_no_quote_for_a_factory_that_never_settles(command):
+    transient.save(line(exponential(0.8), exponential(0.8), B={"buffer": 0}), "blocked.yaml")
+    code, out, error = command("steady blocked.yaml --method qna --compare")
+    assert (code, out, "There is no steady state" in error) == (2, "", True)
+    assert "may never settle" in command("steady blocked.yaml --method qna")[2]
 
 
 def test_run_can_start_settled(steady, command):

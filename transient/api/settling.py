@@ -23,12 +23,14 @@ def steady_state(
 ) -> SteadyState:
     """Where the factory settles with each product at its plan's mean rate, and what lead time can be promised there.
 
+    A quote runs from a job's release, so it includes any wait outside. `cycle_time` runs from entering the factory.
+
     method: "simulation" (any factory), "slqna" (instant, with no loops), "neural" (instant, for one line of single
         machines), or "qna" (instant and rough, for any network).
     shape: how the instant methods put the distribution of the cycle time together: "quantile-convolution" (the
         default), "gamma-convolution" or "gamma-fit".
-    precision: simulate until the mean cycle time's 95% interval is within this share of it. Without it, stop at 0.005
-        or after some ten seconds' work.
+    precision: simulate until the 95% intervals of the mean cycle time and lead time are within this share of them.
+        Without it, stop at 0.005 or after some ten seconds' work.
     seed, workers, progress: as in `predict`.
 
     Raises `InputError` where there is no steady state, or the method cannot take the factory. Whatever is
@@ -54,11 +56,12 @@ def fewest_machines(
     workers: int | None = None,
     progress: bool = True,
 ) -> Sizing:
-    """The fewest machines, and the best disciplines, with which this share of the jobs meets a lead time.
+    """The fewest machines with which this share of the jobs is done within a lead time of its release.
 
+    service_level: the share of jobs within the quote.
     product: whose jobs count; by default all.
-    stations: that may change; by default the twelve busiest that have a fixed number of machines.
-    keep_disciplines: change only the machines.
+    stations: that may change; by default the twelve busiest that have no shifts and no unlimited machines.
+    keep_disciplines: change only the machines. Otherwise a discipline changes where that saves a machine.
 
     Formulas guide the search, and simulation confirms it. Raises `InputError` if no number of machines could do it.
     """

@@ -25,15 +25,15 @@ def steady(
     scenario: ScenarioArgument,
     method: Annotated[str | None, typer.Option(help=f"{_METHOD_HELP} By default simulation.")] = None,
     service_level: Annotated[
-        float, typer.Option(help="The share of jobs that the quote covers.")
+        float, typer.Option(help="The share of jobs within the quote, such as 0.95.")
     ] = USUAL_SERVICE_LEVEL,
     shape: Annotated[str | None, typer.Option(help=f"For the instant methods: {', '.join(shapes.SHAPES)}.")] = None,
     precision: Annotated[float | None, typer.Option(help="Simulate until the mean is known to this share.")] = None,
     seed: Seed = None,
     workers: Workers = None,
     compare: Annotated[bool, typer.Option("--compare", help="Show every method beside simulation.")] = False,
-    against_load: Annotated[bool, typer.Option("--against-load", help="Show cycle time at other loads.")] = False,
-    distributions: Annotated[Path | None, typer.Option(help="Write those of cycle time and queues as CSV.")] = None,
+    against_load: Annotated[bool, typer.Option("--against-load", help="Show the quote at other loads.")] = False,
+    distributions: Annotated[Path | None, typer.Option(help="Write those of times and queues as CSV.")] = None,
     lead_time: Annotated[float | None, typer.Option(help="Find the fewest machines that meet this.")] = None,
     station: Annotated[list[str] | None, typer.Option(help="With --lead-time: one that may change.")] = None,
     product: Annotated[str, typer.Option(help="The one whose quote is wanted; by default all together.")] = "",
@@ -76,7 +76,9 @@ def steady(
         refusals = [each for each in answers.values() if isinstance(each, str)]
         printing.print_with_notes(tables.beside(states, service_level, product), refusals)
     if against_load:
-        printing.print_with_notes(tables.by_load(opened, curve, service_level, product), [])
+        printing.print_with_notes(
+            tables.by_load(opened, curve, service_level, product), loading.left_out(curve, state.method)
+        )
     for path, table in ((out, SteadyState.to_frame), (distributions, tables.distributions)):
         if path is not None:
             warn(export.write_csv(tables.joined(states, table), path))
@@ -98,4 +100,6 @@ def _search(source: str, scenario: Scenario, goal: sizing.Goal, options: Options
         raise InputError(f"{source}: no design meets the lead time, so {out} was not written. Allow longer.")
     if out is not None:
         transient.save(found.scenario, out)
-    print(f"Wrote {out}." if out else "Nothing was written. --out FILE.yaml saves the factory.", file=sys.stderr)
+        print(f"Wrote {out}.", file=sys.stderr)
+    elif found.met and found.scenario != scenario:
+        print("Nothing was written. --out FILE.yaml saves the factory.", file=sys.stderr)

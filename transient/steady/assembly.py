@@ -34,7 +34,7 @@ def assemble(
     shares = done[done > 0].tolist()
     total = routes.CycleTime(float(np.average(means, weights=shares)), lattice.mixed(list(laws), shares))
     cycle_times = {"": total} | cycle_times
-    spreads = {name: Spread(each.law) for name, each in cycle_times.items()}
+    spreads = {Key("cycle_time", name): Spread(each.law) for name, each in cycle_times.items()}
     names = ["", *(product.name for product in scenario.products)]
     figures = {Key("wip", name): value for name, value in zip(names, [wip.sum(), *wip.sum(axis=1)], strict=True)}
     figures |= {Key("wip", station=each.name): value for each, value in zip(scenario.stations, wip.sum(0), strict=True)}
@@ -42,6 +42,6 @@ def assemble(
     figures |= {Key("cycle_time", name): each.mean for name, each in cycle_times.items()}
     nodes = sorted(network.nodes.items())
     figures |= {Key("cycle_time", station=node.station.name): wip[:, at].sum() / node.rate for at, node in nodes}
-    figures |= {Key("cycle_time_p95", name): each.quantile(0.95).value for name, each in spreads.items()}
+    figures |= {Key("cycle_time_p95", key.product): each.quantile(0.95).value for key, each in spreads.items()}
     rows = {key: Figure(float(value)) for key, value in figures.items()} | load_figures(level)
     return SteadyState(scenario=scenario, method=method, figures=rows, _spreads=spreads, _lengths=lengths)

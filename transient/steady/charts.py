@@ -1,4 +1,4 @@
-"""Steady states: the distribution of the cycle time, that of a queue's length, and cycle time against load."""
+"""Steady states: the distribution of the lead time, that of a queue's length, and lead time against load."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from transient.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, col
 from transient.curves import Key
 from transient.forecast import Forecast
 from transient.scenario.schema import Scenario
-from transient.steady.words import level_words
+from transient.steady.words import level_words, quoted_time
 from transient.wording import UNIT_NAMES
 
 if TYPE_CHECKING:
@@ -49,7 +49,9 @@ def distribution_figure(states: Sequence[SteadyState], service_level: float, pro
     side = {"xanchor": "right", "xshift": -6} if quote > end / 2 else {"xanchor": "left", "xshift": 6}
     layout = _layout(
         420,
-        style.axis(f"Cycle time ({unit}s)", range=[0, end], anchor="y2", hoverformat=",.3~r"),
+        style.axis(
+            f"{quoted_time(states[0]).capitalize()} ({unit}s)", range=[0, end], anchor="y2", hoverformat=",.3~r"
+        ),
         style.axis("Jobs done by then", domain=[0.42, 1], range=[0, 1.02], **SHARE),
         yaxis2=style.axis("Jobs", domain=[0, 0.34], showticklabels=False, showgrid=False, **SHARE),
         shapes=[
@@ -91,7 +93,7 @@ def load_figure(
         points = [each for each in curve if Key("cycle_time", product) in each.state.figures]
         loads = np.array([each.load for each in points])
         quotes = [each.state.quote(service_level, product) for each in points]
-        means = [each.state.figure("cycle_time", product=product) for each in points]
+        means = [each.state.figure(each.state._quoted, product=product) for each in points]
         for name, figures, weight in (("quote", quotes, 3), ("mean", means, 1.5)) if points else ():
             values, lows, highs = np.array(figures).T
             trace = method_line(method, loads, values, f"{method}, {name}")

@@ -1,7 +1,7 @@
 """The scenario whose steady state is meant: each product at its plan's mean rate, for ever."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError
 from transient.scenario import policy, routing, timetable
+from transient.scenario.capacity import check
 from transient.scenario.offered import offer_of
 from transient.scenario.profiles import integral
 from transient.scenario.repeating import Repeating, RepeatingMachines, as_number, values_in
@@ -17,20 +18,35 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 FULL = 1 - 1e-9  # a plan at exactly capacity is full, whatever the rounding
+LEAST_GAP = 0.01  # between a load here and that of `check`, for it to be explained
+
+
+class NoSteadyState(InputError):
+    """The factory never settles, so no method has a quote for it."""
+
+
+class TooSlow(InputError):
+    """The factory may settle, but only after longer than can be simulated."""
 
 
 class Level(NamedTuple):
+    given: Scenario
     scenario: Scenario  # with no initial WIP, and with shifts that repeat
     rates: Floats  # [product]
     visits: Floats  # [product, station]: by one released job
     setup_chances: Floats  # [product, station]
+    work: Floats  # [station]: the machines that it keeps busy
     loads: Floats  # [station]
-    notes: tuple[str, ...]  # on what was changed to get here
 
     @property
     def arrivals(self) -> Floats:
         """[station]: visits per time unit."""
         return np.asarray(self.rates @ self.visits)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """On what was changed to get here."""
+        return (*_notes(self.given, self.rates), *load_notes(self))
 
 
 def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
@@ -60,8 +76,8 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
     offer = offer_of(level)
     work = offer.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        loads = np.where(work > 0, work / [_mean_machines(station) for station in stations], 0.0)
-    return Level(level, rates, offer.visits, offer.setup_chances(), loads, tuple(_notes(scenario, rates)))
+        loads = np.where(work > 0, work / [mean_machines(each, scenario.horizon) for each in stations], 0.0)
+    return Level(scenario, level, rates, offer.visits, offer.setup_chances(), work, loads)
 
 
 def require_room(level: Level) -> None:
@@ -70,19 +86,51 @@ def require_room(level: Level) -> None:
         return
     stations, worst = level.scenario.stations, level.loads[full[0]]
     if math.isinf(worst):
-        raise InputError(
+        raise NoSteadyState(
             f"{stations[full[0]].name} has work but no machines, so there is no steady state. Give it one."
         )
     loads = wording.listed([f"{stations[index].name} ({wording.percent(level.loads[index])})" for index in full])
     fitting = f"less than {wording.percent(1 / worst)} of the plan"
-    remedy = f"Add machines there, or release {fitting}."
-    waste = ["full buffers"] * any(each.buffer is not None for each in stations)
+    notes = load_notes(level, full)
+    remedy = f"{'For a steady state, add' if notes else 'Add'} machines there, or release {fitting}."
+    waste = ["full buffers"] * has_buffers(level.scenario)
     if waste := waste + ["the control policy"] * bool(level.scenario.control.in_force):  # which no load shows
         remedy = (
             f"Capacity may also be lost to {wording.listed(waste)}, so adding machines there, or releasing {fitting}, "
             f"may not be enough. Simulate the plan to see the output rate that it reaches, and release less than that."
         )
-    raise InputError(f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}. {remedy}")
+    refusal = f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}."
+    raise NoSteadyState(" ".join([refusal, *notes, remedy]))
+
+
+def load_notes(level: Level, among: Sequence[int] | None = None) -> list[str]:
+    """Why `check` gives the plan other loads at these stations, if it does. Only for the plan's own mean rates."""
+    scenario, planned = level.given, check(level.given).mean_load
+    places = np.argsort(-level.loads, kind="stable").tolist() if among is None else among
+    places = [at for at in places if not math.isclose(planned[at], level.loads[at], abs_tol=LEAST_GAP)]
+    if not places:
+        return []
+    pairs = [
+        f"{wording.load(planned[at])} at {scenario.stations[at].name} ({wording.load(level.loads[at])} here)"
+        for at in places
+    ]
+    causes = dict.fromkeys(cause for at in places for cause in _load_causes(level, at))
+    return [
+        f"The plan as it is has a mean load of {wording.listed(pairs)}, as transient check reports. "
+        f"{' '.join(causes)} Simulate the plan to see its own cycle times."
+    ]
+
+
+def _load_causes(level: Level, at: int) -> Iterator[str]:
+    scenario, station, plan = level.given, level.given.stations[at], check(level.given)
+    visiting = level.visits[:, at] > 0
+    if not np.allclose(plan.offer.setup_chances()[visiting, at], level.setup_chances[visiting, at], atol=1e-6):
+        how = "more" if (level.setup_chances - plan.offer.setup_chances())[:, at] @ level.rates > 0 else "fewer"
+        yield f"Level releases mix the products one job at a time, which takes {how} setups than the plan does."
+    if not np.allclose(plan.mean_rates[visiting], level.rates[visiting], rtol=1e-6, atol=0):
+        yield "Level releases count all of the last orders, though part of their work falls after the horizon."
+    if not math.isclose(plan.mean_machines[at], mean_machines(station, scenario.horizon), rel_tol=1e-6):
+        yield "Here the machines are averaged over whole repeats with no exceptions, and not over the horizon."
 
 
 def _repeated(station: Station, horizon: float) -> Station:
@@ -98,11 +146,21 @@ def _repeated(station: Station, horizon: float) -> Station:
     return station.model_copy(update={"machines": repeated})
 
 
-def _mean_machines(station: Station) -> float:
+def mean_machines(station: Station, horizon: float) -> float:
+    station = _repeated(station, horizon)
     if not isinstance(station.machines, Repeating) or math.isinf(station.most_machines):
         return station.most_machines
     pattern = tuple((time, as_number(count)) for time, count in station.machines.pattern)
     return float(integral(pattern, station.machines.repeat_every)) / station.machines.repeat_every
+
+
+def has_buffers(scenario: Scenario) -> bool:
+    return any(each.buffer is not None for each in scenario.stations)
+
+
+def works_in_shifts(station: Station) -> bool:
+    """Whether its machines follow a repeating pattern. An outage or a holiday is a change of machines, not a shift."""
+    return isinstance(station.machines, Repeating) and len({count for _, count in station.machines.pattern}) > 1
 
 
 def _notes(scenario: Scenario, rates: Floats) -> Iterator[str]:
@@ -115,4 +173,4 @@ def _notes(scenario: Scenario, rates: Floats) -> Iterator[str]:
     if names := [each.name for each in scenario.stations if isinstance(each.machines, tuple)]:
         yield f"The changes of machines at {wording.listed(names)} are taken to repeat every horizon."
     if names := [each.name for each in scenario.stations if getattr(each.machines, "exceptions", ())]:
-        yield f"The exceptions to the shifts at {wording.listed(names)} are left out."
+        yield f"The exceptions to the usual machines at {wording.listed(names)} are left out."

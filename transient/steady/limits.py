@@ -11,6 +11,7 @@ from transient.errors import InputError
 from transient.scenario import routing
 from transient.scenario.products import Step
 from transient.steady import traits
+from transient.steady.level import works_in_shifts
 from transient.steady.network import Network, Node
 
 # What the blocks were trained on.
@@ -37,7 +38,9 @@ def require_suitable(network: Network, method: str) -> None:
     if refused := assumptions.refusal(network.level.scenario, method, assumptions.UNCONTROLLED):
         raise InputError(refused)
     if nodes := [node for node in network.nodes.values() if node.station.has_shifts]:
-        raise InputError(f"{method} cannot take the shifts at {_names(nodes)}. Use simulation.")
+        in_shifts = {each.name for each in network.level.given.stations if works_in_shifts(each)}
+        what = "shifts" if all(node.station.name in in_shifts for node in nodes) else "changing number of machines"
+        raise InputError(f"{method} cannot take the {what} at {_names(nodes)}. Use simulation.")
     causes = {"slqna": _beyond_blocks, "neural": _beyond_lines}.get(method)
     if causes and (cause := next(causes(network), "")):
         raise OutOfRange(method, cause)
@@ -154,7 +157,10 @@ _SHARED = {
 _TREATS = {
     "qna": {
         **assumptions.FORGETFUL,
-        "buffers": assumptions.PLAIN_QUEUES["buffers"],
+        "buffers": (
+            "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true quote may be "
+            "far longer, or the factory may never settle: only simulation can tell"
+        ),
         "batches": "has only a rough formula for the batches at {}",
         **_SHARED,
     },

@@ -1,4 +1,4 @@
-"""Cycle time against load: the steady state at other multiples of the plan."""
+"""Lead time against load: the steady state at other multiples of the plan."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -24,10 +24,21 @@ class AtLoad(NamedTuple):
     state: SteadyState
 
 
+def _loads(method: str) -> Sequence[float]:
+    return SIMULATED_LOADS if method == "simulation" else LOADS
+
+
+def left_out(curve: Sequence[AtLoad], method: str) -> list[str]:
+    """A note on the loads that the curve lacks, if there are any."""
+    missing = [wording.percent(load) for load in _loads(method) if all(each.load != load for each in curve)]
+    cause = "the simulation did not settle" if method == "simulation" else f"{method} has no answer"
+    return [f"At a load of {wording.listed(missing, most=6)}, {cause}."] if curve and missing else []
+
+
 def against_load(scenario: Scenario, method: str, options: Options, shape: str | None = None) -> Iterator[AtLoad]:
     """Without the loads at which the method has no answer."""
     busiest = float(level_of(scenario).loads.max())
-    loads: Sequence[float] = SIMULATED_LOADS if method == "simulation" else LOADS
+    loads = _loads(method)
     for done, load in enumerate(loads if 0 < busiest < math.inf else ()):
         if options.cancel.is_set():
             raise Cancelled

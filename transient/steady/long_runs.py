@@ -12,7 +12,6 @@ from scipy.special import stdtrit
 
 from transient import wording
 from transient.arrays import Floats, Records
-from transient.errors import InputError
 from transient.running.options import MAX_UNFINISHED_SHARE, Options, Progress
 from transient.running.pool import in_order
 from transient.scenario import routing
@@ -22,9 +21,9 @@ from transient.simulation.deadlock import DeadlockError
 from transient.simulation.histograms import merge_bins
 from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import product_wip
-from transient.simulation.warming import Warmed
+from transient.simulation.warming import Warmed, keeps_lead_times
 from transient.steady import qna
-from transient.steady.level import Level
+from transient.steady.level import Level, NoSteadyState, TooSlow, has_buffers
 from transient.steady.network import network_of
 
 PILOTS = 8  # replications that show whether a warm-up is long enough
@@ -45,8 +44,8 @@ class Run(NamedTuple):
     throughput: Floats  # [row]
     finished: Floats  # [row]: of the jobs that entered
     unfinished: Floats  # [row]
-    cycle_time: Floats  # [row]: summed over the finished
-    bins: Records  # [row, bin]
+    times: dict[str, Floats]  # [row]: summed over the finished, by metric; lead_time only if releases can be held
+    bins: dict[str, Records]  # [row, bin], by the same metrics
     lengths: list[Floats]  # [station][jobs]: shares of the time
     growth: Floats  # [station, and then the backlog]: the mean in the second half less that in the first
 
@@ -125,14 +124,14 @@ def settle(level: Level, options: Options) -> Settled:
             fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
             return Settled(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
         warm_up *= LONGER
-    raise InputError(_never_settles(level, pilots) if pilots else _too_slow(level, warm_up))
+    raise NoSteadyState(_never_settles(level, pilots)) if pilots else TooSlow(_too_slow(level, warm_up))
 
 
 def replications(engine: CompiledEngine, first: int, options: Options) -> Generator[Run, None, None]:
     try:
         yield from in_order((partial(_replicate, engine, number) for number in count(first)), options)
     except DeadlockError as error:
-        raise InputError(f"There is no steady state, since in a long run the factory stops. {error}") from None
+        raise NoSteadyState(f"There is no steady state, since in a long run the factory stops. {error}") from None
     finally:
         engine.stop()
 
@@ -146,9 +145,7 @@ def _replicate(engine: CompiledEngine, number: int) -> Run:
     waiting, inner = runs.station_wip[0, :, 1:-1], slice(1, -1)
     held = runs.backlog[0, :, inner] if runs.backlog.size else np.zeros_like(runs.released[0, :, inner])
     early, late = np.array_split(np.vstack([waiting, held.sum(axis=0)]), 2, axis=1)
-    bins = np.concatenate([np.zeros_like(runs.cycle_time_bins[:1, 1]), runs.cycle_time_bins[:, 1]])
-    for product in bins[1:]:
-        merge_bins(bins[0], product)
+    cohorts = {"cycle_time": 1} | ({"lead_time": 2} if keeps_lead_times(engine.scenario) else {})
     entered, finished = runs.released[0, :, -1] - runs.released[0, :, 0], runs.finished[0, :, 1]
     return Run(
         wip=rows(product_wip(runs)[0, :, inner].mean(axis=1)),
@@ -157,11 +154,18 @@ def _replicate(engine: CompiledEngine, number: int) -> Run:
         throughput=rows(runs.output[0, :, -1] - runs.output[0, :, 0]) / (times[-1] - times[0]),
         finished=rows(finished),
         unfinished=rows(entered - finished - runs.scrapped[:, 1]),
-        cycle_time=rows(runs.cycle_time[0, :, 1]),
-        bins=bins,
+        times={metric: rows(runs.cycle_time[0, :, at]) for metric, at in cohorts.items()},
+        bins={metric: _with_total(runs.cycle_time_bins[:, at]) for metric, at in cohorts.items()},
         lengths=[np.bincount(each.astype(np.intp)) / len(each) for each in waiting],
         growth=late.mean(axis=1) - early.mean(axis=1),
     )
+
+
+def _with_total(by_product: Records) -> Records:
+    bins = np.concatenate([np.zeros_like(by_product[:1]), by_product])
+    for product in bins[1:]:
+        merge_bins(bins[0], product)
+    return bins
 
 
 def is_drifting(runs: list[Run]) -> bool:
@@ -185,9 +189,10 @@ def _never_settles(level: Level, runs: list[Run]) -> str:
 
 
 def _too_slow(level: Level, warm_up: float) -> str:
-    busiest = int(np.argmax(level.loads))
+    busiest, scenario = int(np.argmax(level.loads)), level.scenario
+    beyond_formulas = scenario.control.in_force or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
     return (
-        f"This factory would need some {wording.duration(warm_up, level.scenario.time_unit)} to settle, which is too "
-        f"long to simulate. Its busiest station is {level.scenario.stations[busiest].name}, at "
-        f"{wording.percent(level.loads[busiest])}. Use qna, or release less."
+        f"This factory would need some {wording.duration(warm_up, scenario.time_unit)} to settle, which is too "
+        f"long to simulate. Its busiest station is {scenario.stations[busiest].name}, at "
+        f"{wording.percent(level.loads[busiest])}. {'Release less' if beyond_formulas else 'Use qna, or release less'}."
     )

@@ -8,7 +8,7 @@ from transient import wording
 from transient.errors import InputError, suggest
 from transient.running.options import Options
 from transient.scenario.schema import Scenario
-from transient.steady.level import Level, level_of, require_room
+from transient.steady.level import Level, NoSteadyState, level_of, require_room
 from transient.steady.result import SteadyState
 from transient.steady.shapes import SHAPES, USUAL_SHAPE, Shape
 
@@ -48,13 +48,15 @@ def at_level(level: Level, name: str, options: Options, shape: str | None = None
 
 
 def beside(state: SteadyState, options: Options, shape: str | None) -> dict[str, SteadyState | str]:
-    """Every method's answer, or why it has none."""
+    """Every method's answer, or why it has none. If simulation finds no steady state, none has an answer."""
     answers: dict[str, SteadyState | str] = {}
     _known_shape(shape)
     for name in METHODS:
         try:
             settings = (options, None) if name == "simulation" else (Options(), shape)
             answers[name] = state if name == state.method else run(state.scenario, name, *settings)
+        except NoSteadyState:
+            raise
         except InputError as refusal:
             answers[name] = str(refusal)
     return answers

@@ -33,7 +33,7 @@ class Figure(NamedTuple):
 
 
 class Spread(NamedTuple):
-    """The distribution of a cycle time."""
+    """The distribution of a cycle time or a lead time."""
 
     law: "Law"
     margin: Floats | None = None  # half-width of the 95% interval of each of its chances
@@ -56,11 +56,11 @@ def load_figures(level: Level) -> dict[Key, Figure]:
 
 def require_service_level(level: object) -> float:
     if isinstance(level, bool) or not isinstance(level, Real):
-        raise InputError(f"The service level must be a number such as 0.95, not {level!r}.")
+        raise InputError(f"The share of jobs within the quote must be a number such as 0.95, not {level!r}.")
     if not LOWEST_SERVICE_LEVEL <= float(level) <= HIGHEST_SERVICE_LEVEL:
         raise InputError(
-            f"The service level must be from {LOWEST_SERVICE_LEVEL:g} to {HIGHEST_SERVICE_LEVEL:g}, not {level}. "
-            f"Write 0.95 for 95%."
+            f"The share of jobs within the quote must be from {LOWEST_SERVICE_LEVEL:g} to {HIGHEST_SERVICE_LEVEL:g}, "
+            f"not {level}. Write 0.95 for 95%."
         )
     return float(level)
 
@@ -72,14 +72,14 @@ class SteadyState:
     scenario: Scenario
     method: str
     figures: Mapping[Key, Figure]
-    _spreads: Mapping[str, Spread]  # by product, and for all under ""
+    _spreads: Mapping[Key, Spread]
     _lengths: Mapping[str, Floats] = field(default_factory=dict)  # by station
     warnings: tuple[str, ...] = ()
     # These four are None unless the method simulates.
     replications: int | None = None
     seed: int | None = None
     warm_up: float | None = None  # left out at the start of each replication
-    precision: float | None = None  # half-width of mean cycle time's 95% interval, over its value
+    precision: float | None = None  # half-width over value, of mean cycle time or lead time: the larger
 
     def figure(self, metric: str, *, product: str = "", station: str = "") -> Figure:
         """One row of `to_frame`, as value, low and high."""
@@ -88,11 +88,11 @@ class SteadyState:
         refuse_missing(key, self.figures, f"This {self.method} steady state")
 
     def quote(self, service_level: float = USUAL_SERVICE_LEVEL, product: str = "") -> Figure:
-        """The lead time that this share of the jobs meets."""
+        """The lead time that this share of the jobs meets. It runs from release, so it includes any wait outside."""
         return self._spread(product).quantile(require_service_level(service_level))
 
     def on_time(self, lead_time: float, product: str = "") -> float:
-        """The share of the jobs that are done within a lead time."""
+        """The share of the jobs that are done within this time of their release."""
         return float(self._spread(product).law.within(lead_time))
 
     @property
@@ -109,7 +109,12 @@ class SteadyState:
 
     def _spread(self, product: str) -> Spread:
         self.figure("cycle_time", product=product)
-        return self._spreads[product]
+        return self._spreads[Key(self._quoted, product)]
+
+    @property
+    def _quoted(self) -> str:
+        """The metric that quotes are read from. Where nothing can hold a release, the two are the same."""
+        return "lead_time" if Key("lead_time") in self.figures else "cycle_time"
 
     def to_frame(self) -> "pd.DataFrame":
         """The results table, without its time: method, metric, product, station, value, low, high."""
@@ -123,7 +128,7 @@ class SteadyState:
         return sentence(self, service_level)
 
     def plot(self, service_level: float = USUAL_SERVICE_LEVEL, product: str = "") -> "go.Figure":
-        """The distribution of the cycle time, with the quote."""
+        """The distribution of the time from release until done, with the quote."""
         return on_paper(distribution_figure([self], service_level, product))
 
     def __repr__(self) -> str:

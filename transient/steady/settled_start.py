@@ -14,7 +14,7 @@ from transient.simulation import runner
 from transient.simulation.engines import Engine
 from transient.simulation.warming import Warmed
 from transient.steady import long_runs
-from transient.steady.level import Level, level_of, require_room
+from transient.steady.level import Level, level_of, load_notes, require_room
 
 JUST_BEFORE = 1e-9  # of the whole run: far longer than an instant, and too short to matter
 
@@ -23,7 +23,7 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: Options) ->
     require_room(level := level_of(scenario))
     warm_up = long_runs.settle(level, options).warm_up
     forecast = runner.simulate(engine_type, scenario, options, _warmed(scenario, level, warm_up))
-    notes = []
+    notes = load_notes(level)
     if names := [product.name for product in scenario.products if product.initial_wip]:
         notes.append(f"The settled state takes the place of the initial WIP of {wording.listed(names)}.")
     return replace(forecast, warm_up=warm_up, warnings=(*notes, *forecast.warnings))

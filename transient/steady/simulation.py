@@ -27,6 +27,7 @@ from transient.steady.result import Figure, Spread, SteadyState, load_figures
 
 USUAL_PRECISION = 0.005
 LEAST_RUNS = 20  # before a precision counts, since fewer can agree by luck
+MEANS = ("wip", "station_wip", "backlog", "throughput")
 
 
 class Ratio:
@@ -49,25 +50,26 @@ class Ratio:
 
 class Totals:
     def __init__(self, first: Run) -> None:
-        names = ("wip", "station_wip", "backlog", "throughput", "cycle_time", "within")
-        self.ratios = {name: Ratio() for name in names}
-        self.bins = np.zeros_like(first.bins)
+        self.ratios = {name: Ratio() for name in (*MEANS, *first.times)}
+        self.within = {metric: Ratio() for metric in first.times}
+        self.bins = {metric: np.zeros_like(bins) for metric, bins in first.bins.items()}
         self.lengths: list[Floats] = [np.zeros(1) for _ in first.lengths]
         self.trends: list[Run] = []
 
     def add(self, run: Run) -> None:
-        for name in ("wip", "station_wip", "backlog", "throughput"):
+        for name in MEANS:
             self.ratios[name].add(getattr(run, name))
-        self.ratios["cycle_time"].add(run.cycle_time, run.finished)
-        self.ratios["within"].add(run.bins["count"].cumsum(axis=1) * 1.0, (run.finished + run.unfinished)[:, None])
-        merge_bins(self.bins, run.bins)
+        for metric, bins in run.bins.items():
+            self.ratios[metric].add(run.times[metric], run.finished)
+            self.within[metric].add(bins["count"].cumsum(axis=1) * 1.0, (run.finished + run.unfinished)[:, None])
+            merge_bins(self.bins[metric], bins)
         self.lengths = [np.asarray(polyadd(*pair)) for pair in zip(self.lengths, run.lengths, strict=True)]
-        self.trends.append(run._replace(bins=run.bins[:0].copy(), lengths=[]))
+        self.trends.append(run._replace(bins={}, lengths=[]))
 
     @property
     def precision(self) -> float:
-        mean, half_width = self.ratios["cycle_time"].estimate()
-        return float(half_width[0] / mean[0])
+        """Of the mean cycle time or the mean lead time, whichever is less well known."""
+        return max(float(half[0] / mean[0]) for mean, half in (self.ratios[x].estimate() for x in self.bins))
 
 
 def solve(level: Level, options: Options, work: float) -> SteadyState:
@@ -104,7 +106,7 @@ def solve(level: Level, options: Options, work: float) -> SteadyState:
     )
 
 
-def _figures(level: Level, totals: Totals) -> tuple[dict[Key, Figure], dict[str, Spread]]:
+def _figures(level: Level, totals: Totals) -> tuple[dict[Key, Figure], dict[Key, Spread]]:
     products = ["", *(product.name for product in level.scenario.products)]
     stations = [station.name for station in level.scenario.stations]
 
@@ -118,16 +120,18 @@ def _figures(level: Level, totals: Totals) -> tuple[dict[Key, Figure], dict[str,
         return found([Key(metric, name) for name in products], metric)
 
     spreads = {}
-    for name, bins, chances, margins in zip(products, totals.bins, *totals.ratios["within"].estimate(), strict=True):
-        if (filled := bins["count"] > 0).any():
-            times = np.column_stack([bins["least"], bins["most"]])[filled].ravel()
-            chances, margins = (np.append(0, np.repeat(each[filled], 2)[:-1]) for each in (chances, margins))
-            spreads[name] = Spread(Law(times, chances), margins)
+    for metric, rows in totals.bins.items():
+        for name, bins, chances, margins in zip(products, rows, *totals.within[metric].estimate(), strict=True):
+            if (filled := bins["count"] > 0).any():
+                times = np.column_stack([bins["least"], bins["most"]])[filled].ravel()
+                chances, margins = (np.append(0, np.repeat(each[filled], 2)[:-1]) for each in (chances, margins))
+                spreads[Key(metric, name)] = Spread(Law(times, chances), margins)
     figures = by_product("wip") | found([Key("wip", station=name) for name in stations], "station_wip")
     figures |= by_product("throughput") | by_product("cycle_time")
     figures |= found([Key("cycle_time", station=name) for name in stations], "station_wip", per=level.arrivals)
-    figures |= {Key("cycle_time_p95", name): spread.quantile(0.95) for name, spread in spreads.items()}
-    return figures | load_figures(level) | (by_product("backlog") if gates(level.scenario) else {}), spreads
+    figures |= {Key(f"{key.metric}_p95", key.product): spread.quantile(0.95) for key, spread in spreads.items()}
+    held = by_product("backlog") | by_product("lead_time") if gates(level.scenario) else {}
+    return figures | load_figures(level) | held, spreads
 
 
 def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Iterator[str]:
@@ -137,7 +141,7 @@ def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Itera
     if (held := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
         waited = wording.duration(held / level.rates.sum(), scenario.time_unit)
         cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
-        yield f"Releases also wait {waited} on average for {cause}. Quotes omit it."
+        yield f"Releases wait {waited} on average for {cause}. Quotes include that wait, and cycle times do not."
     yield from (f"simulation {text}." for text in assumptions.stretched(scenario, assumptions.REPLAYED))
     if forks := policy.dispatchers(scenario):
         yield (

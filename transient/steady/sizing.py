@@ -1,11 +1,12 @@
-"""The fewest machines, and the best disciplines, that meet a lead time.
+"""The fewest machines that meet a lead time, with other disciplines where those save a machine.
 
 Formulas build a ladder of designs, each with one machine more than the last, put where it shortens the quote most.
 Simulation then walks up or down from the rung that the formulas chose.
 """
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,29 +15,60 @@ import numpy as np
 from transient import wording
 from transient.errors import Cancelled, InputError, is_number, suggest
 from transient.running.options import Options, Progress
-from transient.scenario.repeating import UNLIMITED
+from transient.scenario.repeating import MOST_MACHINES
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import DISCIPLINES, Discipline
+from transient.scenario.stations import DISCIPLINES, Discipline, Station
 from transient.steady import methods
-from transient.steady.designs import Design, Setting, Sizing, Trial, applied
-from transient.steady.level import FULL, Level, level_of
+from transient.steady.counts import usual_machines, with_machines
+from transient.steady.designs import Design, Setting, Sizing, Trial, applied, machines_in, within
+from transient.steady.level import (
+    FULL,
+    Level,
+    NoSteadyState,
+    TooSlow,
+    has_buffers,
+    level_of,
+    mean_machines,
+    works_in_shifts,
+)
 from transient.steady.result import Figure, SteadyState, require_service_level
 
 MOST_STATIONS = 12
 MOST_CANDIDATES = 4  # for the next machine: the stations with the most jobs waiting
 MOST_RUNGS, MOST_CONFIRMATIONS = 300, 12
+MOST_UNSETTLED = 4  # machines that are added for each station while the factory still never settles
 LEAST_GAIN = 0.01  # of the quote, for which a discipline is changed
 LEAST_STEP = 1e-4  # of the quote; below this, more machines have stopped helping
-GUIDES = ("slqna", "qna", "simulation")
+FORMULAS = ("slqna", "qna")
 GUIDE_WORK, CONFIRMING_WORK = 0.005, 0.2
+
+
+def _obstacles(scenario: Scenario) -> dict[str, str]:
+    """For each station, the busiest first: why a search cannot count its machines, or nothing if it can."""
+    level, found = level_of(scenario), {}
+    for at in np.argsort(-level.loads, kind="stable").tolist():
+        station = scenario.stations[at]
+        causes = {
+            "has no work": not level.arrivals[at],
+            "has unlimited machines": math.isinf(station.most_machines),
+            "works in shifts": works_in_shifts(station),
+        }
+        found[station.name] = next((cause for cause, holds in causes.items() if holds), "")
+    return found
 
 
 def changeable(scenario: Scenario) -> list[str]:
     """The stations whose machines a search can count, the busiest first."""
-    level = level_of(scenario)
-    order = np.argsort(-level.loads, kind="stable")
-    stations = [scenario.stations[index] for index in order if level.arrivals[index]]
-    return [each.name for each in stations if math.isfinite(each.most_machines) and not each.has_shifts]
+    return [name for name, obstacle in _obstacles(scenario).items() if not obstacle]
+
+
+def why_unchangeable(scenario: Scenario, names: Sequence[str] | None = None) -> str:
+    causes = {name: cause for name, cause in _obstacles(scenario).items() if names is None or name in names}
+    remedy = " To try other shifts, compare plans." * any(
+        works_in_shifts(each) for each in scenario.stations if each.name in causes
+    )
+    reasons = wording.listed([f"{name} {cause}" for name, cause in causes.items()])
+    return f"The search cannot count machines here: {reasons}.{remedy}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,30 +94,35 @@ def _chosen_stations(scenario: Scenario, goal: Goal) -> list[str]:
         if name not in every:
             raise InputError(f"'{name}' is not a station. {suggest(str(name), every)}")
         if name not in possible:
-            raise InputError(
-                f"{name} has shifts, unlimited machines or no work, so the search cannot count its machines."
-            )
-    if not wanted or len(set(wanted)) > MOST_STATIONS:
-        raise InputError(f"The search takes from 1 to {MOST_STATIONS} stations that have a fixed number of machines.")
+            raise InputError(why_unchangeable(scenario, [name]))
+    if not wanted:
+        raise InputError(why_unchangeable(scenario))
+    if len(set(wanted)) > MOST_STATIONS:
+        raise InputError(f"The search takes at most {MOST_STATIONS} stations. Name fewer.")
     return [name for name in every if name in wanted]
 
 
 class _Guess(NamedTuple):
-    quote: float
-    state: SteadyState
+    quote: float  # infinite where there is none
+    method: str
+    state: SteadyState | None = None
 
 
 class _Search:
     def __init__(self, scenario: Scenario, goal: Goal, options: Options) -> None:
         self.scenario, self.goal, self.options = scenario, goal, options
         self.names = _chosen_stations(scenario, goal)
-        self.guesses: dict[tuple[Design, str], _Guess | InputError] = {}
+        self.quiet = replace(options, report=None)
+        self.guesses: dict[tuple[Design, str], _Guess | None] = {}
         self.trials: dict[Design, Trial] = {}
-        given = {each.name: each for each in scenario.stations}
-        single = tuple(Setting(name, 1, given[name].discipline) for name in self.names)
-        loads = dict(zip(given, self.level(single).loads.tolist(), strict=True))
-        self.busy = {name: loads[name] for name in self.names}
-        self.ladder = [tuple(each._replace(machines=int(loads[each.station] / FULL) + 1) for each in single)]
+        self.most_machines, self.stopped = math.inf, False
+        # Formulas see no blocking, so they would put the machines in the wrong places.
+        self.formulas = () if has_buffers(scenario) else FORMULAS
+        given, horizon = {each.name: each for each in scenario.stations}, scenario.horizon
+        self.present = tuple(Setting(x, usual_machines(given[x], horizon), given[x].discipline) for x in self.names)
+        work = dict(zip(given, level_of(scenario).work.tolist(), strict=True))
+        self.busy = np.array([work[name] for name in self.names])
+        self.ladder = [tuple(x._replace(machines=_fewest(given[x[0]], work[x[0]], horizon)) for x in self.present)]
 
     def level(self, design: Design) -> Level:
         return level_of(applied(self.scenario, design))
@@ -94,117 +131,186 @@ class _Search:
         if self.options.cancel.is_set():
             raise Cancelled
         if self.options.report:
-            detail = wording.counted(sum(each.machines for each in design), "machine")
-            self.options.report(Progress(activity, min(0.15 + 0.3 * len(self.trials), 0.9), detail))
+            detail = wording.counted(machines_in(design), "machine")
+            self.options.report(Progress(activity, min(0.15 + 0.2 * len(self.trials), 0.9), detail))
 
     def quote(self, state: SteadyState) -> Figure:
-        return state.quote(self.goal.service_level, self.goal.product)
+        """Infinite if too many jobs were never done."""
+        found = state.quote(self.goal.service_level, self.goal.product)
+        return Figure(math.inf) if math.isnan(found.value) else found
 
-    def guess(self, design: Design, method: str) -> _Guess | InputError:
+    def meets(self, trial: Trial) -> bool:
+        return within(trial.simulated.value, self.goal.lead_time)
+
+    def guess(self, design: Design, method: str) -> _Guess | None:
+        """None if it is a formula that cannot take the design."""
         if (design, method) not in self.guesses:
             self.tell("Searching", design)
             try:
-                quiet = replace(self.options, report=None)
-                state = methods.at_level(self.level(design), method, quiet, work=GUIDE_WORK)
-            except InputError as refusal:
-                self.guesses[design, method] = refusal
+                state = methods.at_level(self.level(design), method, self.quiet, work=GUIDE_WORK)
+            except (NoSteadyState, TooSlow):
+                self.guesses[design, method] = _Guess(math.inf, method)
+            except InputError:
+                if method == "simulation":
+                    raise
+                self.guesses[design, method] = None
             else:
-                self.guesses[design, method] = _Guess(self.quote(state).value, state)
+                self.guesses[design, method] = _Guess(self.quote(state).value, method, state)
         return self.guesses[design, method]
 
-    def alike(self, designs: list[Design]) -> list[_Guess]:
+    def alike(self, designs: list[Design], formulas: Sequence[str] = ()) -> list[_Guess]:
         """All by the first method that takes them all, since two methods' errors would decide a close call."""
-        for method in GUIDES:
-            found = []
-            for design in designs:
-                if isinstance(guess := self.guess(design, method), InputError):
-                    break
-                found.append(guess)
-            else:
-                return found
-        assert isinstance(guess, InputError)
-        raise guess
+        method = next(
+            (x for x in formulas or self.formulas if all(self.guess(each, x) for each in designs)), "simulation"
+        )
+        return [guess for each in designs if (guess := self.guess(each, method))]
 
     def rung(self, number: int) -> Design | None:
-        """None once another machine no longer helps."""
-        while len(self.ladder) <= min(number, MOST_RUNGS):
-            last = self.ladder[-1]
-            (state,) = (each.state for each in self.alike([last]))
-            waiting = [state.figure("wip", station=name).value - self.busy[name] for name in self.names]
-            places = np.argsort(waiting)[::-1][:MOST_CANDIDATES].tolist()
-            options = [_with(last, at, machines=last[at].machines + 1) for at in places]
-            before, *after = (each.quote for each in self.alike([last, *options]))
-            if min(after) > before * (1 - LEAST_STEP):
+        """None once another machine no longer helps, or would be no saving."""
+        while len(self.ladder) <= number and machines_in(last := self.ladder[-1]) < self.most_machines:
+            (now,) = self.alike([last])
+            unsettled = math.isinf(now.quote) and len(self.ladder) > MOST_UNSETTLED * len(last)
+            if unsettled or len(self.ladder) > MOST_RUNGS:
+                self.stopped = True
                 break
-            self.ladder.append(options[int(np.argmin(after))])
+            if (better := self.with_one_more(last, now)) is None:
+                break
+            self.ladder.append(better)
         return self.ladder[number] if number < len(self.ladder) else None
 
+    def with_one_more(self, design: Design, now: _Guess) -> Design | None:
+        """A factory that never settles gets it at the busiest station, if no one machine settles it."""
+        need = self.busy / [each.machines for each in design]
+        # A small buffer hides a station's queue, so then its load is the better sign.
+        if now.state and self.formulas:
+            need = np.array([now.state.figure("wip", station=name).value for name in self.names]) - self.busy
+        options = [_with(design, at, machines=design[at].machines + 1) for at in np.argsort(need)[::-1].tolist()]
+        for some in (options[:MOST_CANDIDATES], options):
+            before, *after = (each.quote for each in self.alike([design, *some]))
+            if min(after) <= before * (1 - LEAST_STEP):
+                return some[int(np.argmin(after))]
+        return None
+
     def tuned(self, design: Design) -> Design:
-        for at in () if self.goal.keep_disciplines else range(len(design)):
+        """By formulas even with buffers, since there are many choices and simulation confirms the last."""
+        for at in range(len(design)):
             others: list[Discipline] = [each for each in DISCIPLINES if each != design[at].discipline]
             options = [_with(design, at, discipline=each) for each in others]
-            before, *after = (each.quote for each in self.alike([design, *options]))
+            before, *after = (each.quote for each in self.alike([design, *options], FORMULAS))
             if min(after) < before * (1 - LEAST_GAIN):
                 design = options[int(np.argmin(after))]
         return design
 
     def simulated(self, design: Design) -> Trial:
         if design not in self.trials:
+            (guess,) = self.alike([design])
             self.tell("Confirming by simulation", design)
-            (guess,), quiet = self.alike([design]), replace(self.options, report=None)
+            trial = Trial(design, guess.method, guess.quote, Figure(math.inf))
             try:
-                found = self.quote(methods.at_level(self.level(design), "simulation", quiet, work=CONFIRMING_WORK))
-            except InputError:  # it has no steady state
-                found = Figure(math.inf)
-            self.trials[design] = Trial(design, guess.state.method, guess.quote, found)
+                state = methods.at_level(self.level(design), "simulation", self.quiet, work=CONFIRMING_WORK)
+            except NoSteadyState:
+                trial = trial._replace(failure="never settles")
+            except TooSlow:
+                trial = trial._replace(failure="settles too slowly to simulate")
+            else:
+                trial = trial._replace(simulated=self.quote(state), warnings=state.warnings)
+            self.trials[design] = trial
         return self.trials[design]
 
     def confirmed(self, design: Design) -> Trial:
-        """The formulas' choice of disciplines has to beat the present ones in simulation too."""
-        return min(map(self.simulated, (design, self.tuned(design))), key=lambda trial: trial.simulated.value)
+        """Other disciplines are tried only where the present ones miss, and have to beat them in simulation too."""
+        plain = self.simulated(design)
+        if self.meets(plain) or plain.failure or self.goal.keep_disciplines:
+            return plain
+        return min(plain, self.simulated(self.tuned(design)), key=lambda trial: trial.simulated.value)
+
+    def plainest(self, trial: Trial) -> Trial:
+        """With each station's present discipline, wherever the lead time is still met with it."""
+        for at, now in enumerate(self.present):
+            if self.meets(other := self.simulated(_with(trial.design, at, discipline=now.discipline))):
+                trial = other
+        return trial
+
+    def walk(self) -> None:
+        """Simulates rungs until one meets the lead time and the one below does not."""
+        number = 0
+        while not within(self.alike([self.ladder[number]])[0].quote, self.goal.lead_time) and self.rung(number + 1):
+            number += 1
+        if self.meets(self.confirmed(self.ladder[number])):
+            while number and self.meets(self.confirmed(self.ladder[number - 1])):
+                number -= 1
+            return
+        for higher in range(number + 1, number + 1 + MOST_CONFIRMATIONS):
+            if (design := self.rung(higher)) is None or self.meets(self.confirmed(design)):
+                return
+        self.stopped = True
 
     def run(self) -> Sizing:
-        lead_time, number = self.goal.lead_time, 0
-        self.require_reachable()
-        while self.alike([self.ladder[number]])[0].quote > lead_time and self.rung(number + 1):
-            number += 1
-        best = self.confirmed(self.ladder[number])
-        climbed = best.simulated.value > lead_time
-        while best.simulated.value > lead_time and len(self.trials) < 2 * MOST_CONFIRMATIONS:
-            number += 1
-            if (design := self.rung(number)) is None:
-                break
-            best = self.confirmed(design)
-        while (
-            number and not climbed and (fewer := self.confirmed(self.ladder[number - 1])).simulated.value <= lead_time
-        ):
-            best, number = fewer, number - 1
-        tried = tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value)))
+        has_room = level_of(self.scenario).loads.max() < FULL
+        if has_room and self.meets(self.simulated(self.present)):
+            self.most_machines = machines_in(self.present) - 1
+        else:
+            self.require_reachable()
+        if machines_in(self.ladder[0]) <= self.most_machines:
+            self.walk()
+        if meeting := [trial for trial in self.trials.values() if self.meets(trial)]:
+            best = self.plainest(min(meeting, key=lambda trial: trial.machines))
+        else:
+            best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.machines))
         return Sizing(
             scenario=applied(self.scenario, best.design),
-            lead_time=float(lead_time),
+            lead_time=float(self.goal.lead_time),
             service_level=float(self.goal.service_level),
-            warnings=level_of(self.scenario).notes,
-            _before=self.scenario,
+            warnings=(*level_of(self.scenario).notes, *self.notes(), *best.warnings),
+            _present=self.present,
             _best=best,
-            _tried=tried,
+            _tried=tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value))),
+            _stopped=self.stopped,
         )
 
-    def require_reachable(self) -> None:
-        """Not if the lead time is clearly missed even with no queue at these stations."""
-        plenty = {"machines": UNLIMITED, "breakdowns": None, "setup": None, "buffer": None}
-        stations = [
-            each.model_copy(update=plenty) if each.name in self.names else each for each in self.scenario.stations
-        ]
-        level = level_of(self.scenario.model_copy(update={"stations": tuple(stations)}))
-        floor = self.quote(methods.at_level(level, "simulation", replace(self.options, report=None), work=GUIDE_WORK))
-        if floor.low > self.goal.lead_time * 1.03:
-            unit = self.scenario.time_unit
-            raise InputError(
-                f"No number of machines meets {wording.duration(self.goal.lead_time, unit)}. With no queue at all at "
-                f"{wording.listed(self.names)}, the quote would still be {wording.duration(floor.value, unit)}. Allow "
-                f"longer, or let other stations change."
+    def notes(self) -> Iterator[str]:
+        if names := [each.name for each in self.scenario.stations if each.name in self.names and each.has_shifts]:
+            yield (
+                f"The search counts the usual number of machines at {wording.listed(names)}. Each change from that "
+                f"number keeps its size, and a time with no machine stays so."
             )
+
+    def require_reachable(self) -> None:
+        """Not if the lead time is missed even with no queue at these stations."""
+        scenario, plenty = self.scenario, {"breakdowns": None, "setup": None, "buffer": None}
+        stations = tuple(
+            with_machines(each, math.inf, scenario.horizon).model_copy(update=plenty)
+            if each.name in self.names
+            else each
+            for each in scenario.stations
+        )
+        level, lead_time = level_of(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
+        refusal = (
+            f"No number of machines meets {wording.duration(lead_time, scenario.time_unit)}. With no queue at all at "
+            f"{wording.listed(self.names)}, "
+        )
+        try:
+            floor = self.quote(methods.at_level(level, "simulation", self.quiet, work=GUIDE_WORK))
+            if floor.low <= lead_time <= floor.high:
+                floor = self.quote(methods.at_level(level, "simulation", self.quiet, work=CONFIRMING_WORK))
+        except NoSteadyState as error:
+            raise NoSteadyState(f"{refusal}the factory would still not settle. {error}") from None
+        if math.isfinite(floor.value) and not within(floor.value, lead_time):
+            digits = next(x for x in range(3, 9) if wording.number(floor.value, x) != wording.number(lead_time, x))
+            least = wording.counted(floor.value, wording.UNIT_NAMES[scenario.time_unit], digits)
+            remedies = ["Allow longer", "quote for a smaller share of the jobs"]
+            remedies += ["let other stations change"] * (len(changeable(scenario)) > len(self.names))
+            remedies += ["loosen the control policy"] * bool(scenario.control.in_force)
+            raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
+
+
+def _fewest(station: Station, work: float, horizon: float) -> int:
+    """That carry this work."""
+
+    def carries(count: int) -> bool:
+        return work < FULL * mean_machines(with_machines(station, count, horizon), horizon)
+
+    return bisect_left(range(MOST_MACHINES), True, lo=1, key=carries)
 
 
 def _with(design: Design, at: int, **changes: int | Discipline) -> Design:

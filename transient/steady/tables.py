@@ -12,7 +12,7 @@ from transient.scenario.schema import Scenario
 from transient.steady.designs import Sizing
 from transient.steady.loading import AtLoad
 from transient.steady.result import Figure, SteadyState
-from transient.steady.words import level_words, usual_most, with_interval
+from transient.steady.words import level_words, quoted_time, usual_most, with_interval
 from transient.wording import UNIT_NAMES
 
 if TYPE_CHECKING:
@@ -42,12 +42,15 @@ def quoted_products(state: SteadyState) -> list[str]:
 
 def quotes(state: SteadyState, service_level: float) -> Table:
     levels, products = sorted({*QUOTED_LEVELS, service_level}), quoted_products(state)
+    means = {state._quoted: "Mean"}
+    means.setdefault("cycle_time", "Mean cycle time")
     rows = [
-        [name or "All", _cell(state.figure("cycle_time", product=name))]
+        [name or "All", *(_cell(state.figure(metric, product=name)) for metric in means)]
         + [wording.number(state.quote(level, name).value) for level in levels]
         for name in (["", *products] if len(products) > 1 else products)
     ]
-    return Table([_in_units("Cycle time", state.scenario), "Mean", *map(level_words, levels)], rows)
+    heading = _in_units(quoted_time(state).capitalize(), state.scenario)
+    return Table([heading, *means.values(), *map(level_words, levels)], rows)
 
 
 def stations(state: SteadyState) -> Table:
@@ -68,7 +71,7 @@ def beside(states: Sequence[SteadyState], service_level: float, product: str) ->
     def figures(state: SteadyState) -> list[Figure]:
         if Key("cycle_time", product) not in state.figures:
             return [NOTHING] * 2
-        return [state.figure("cycle_time", product=product), state.quote(service_level, product)]
+        return [state.figure(state._quoted, product=product), state.quote(service_level, product)]
 
     truth = next((figures(each) for each in states if each.method == "simulation"), [NOTHING] * 2)
     rows = []
@@ -84,7 +87,7 @@ def beside(states: Sequence[SteadyState], service_level: float, product: str) ->
 def by_load(scenario: Scenario, curve: Sequence[AtLoad], service_level: float, product: str) -> Table:
     rows = [
         [wording.percent(load), wording.percent(scale)]
-        + [_cell(each) for each in (state.figure("cycle_time", product=product), state.quote(service_level, product))]
+        + [_cell(each) for each in (state.figure(state._quoted, product=product), state.quote(service_level, product))]
         for load, scale, state in curve
         if Key("cycle_time", product) in state.figures
     ]
@@ -97,9 +100,9 @@ def tried(found: Sizing) -> Table:
         [
             f"{row['machines']:,}",
             row["design"],
-            f"{wording.number(row['predicted'])} by {row['guide']}",
+            f"{_cell(Figure(row['predicted']))} by {row['guide']}",
             _cell(Figure(row["value"], row["low"], row["high"])),
-            row["verdict"] + ", chosen" * row["chosen"],
+            row["verdict"] + (", chosen" if found.met else ", nearest") * row["chosen"],
         ]
         for row in found.to_frame().to_dict("records")
     ]
@@ -115,12 +118,12 @@ def joined(
 
 
 def distributions(state: SteadyState) -> "pd.DataFrame":
-    """Each row is the chance that a cycle time, or the WIP at a station, is at most a value."""
+    """Each row is the chance that a cycle time, a lead time or the WIP at a station, is at most a value."""
     import pandas as pd
 
     rows = [
-        ("cycle_time", name, "", state.quote(level, name).value, level)
-        for name in ["", *quoted_products(state)]
+        (*key, spread.quantile(level).value, level)
+        for key, spread in state._spreads.items()
         for level in WRITTEN_LEVELS.tolist()
     ]
     for name, *_ in stations(state).rows if state.has_queue_lengths else ():

@@ -27,10 +27,18 @@ def sentence(state: SteadyState, service_level: float, product: str = "") -> str
     unit = state.scenario.time_unit
     wip, mean = (state.figure(metric, product=product).value for metric in ("wip", "cycle_time"))
     quote = wording.duration(state.quote(service_level, product).value, unit)
+    whole, means = state.figure(state._quoted, product=product).value, wording.duration(mean, unit)
+    if whole - mean > 0.001 * whole:
+        quote += " of their release"
+        means = f"{wording.duration(whole, unit)}, of which {wording.duration(whole - mean, unit)} is the wait outside"
     return (
         f"{level_words(service_level)} of {f'{product} ' if product else ''}jobs are done within {quote}. The mean is "
-        f"{wording.duration(mean, unit)}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}."
+        f"{means}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}."
     )
+
+
+def quoted_time(state: SteadyState) -> str:
+    return state._quoted.replace("_", " ")
 
 
 def queue_sentence(state: SteadyState, station: str) -> str:
@@ -56,5 +64,5 @@ def trust(state: SteadyState) -> str:
     warm_up = wording.duration(state.warm_up, state.scenario.time_unit)
     return (
         f"{wording.counted(state.replications, 'long run')}, seed {state.seed}, each after a warm-up of {warm_up}: the "
-        f"mean cycle time is within ±{wording.percent(round(state.precision, 6))}, with 95% confidence."
+        f"mean {quoted_time(state)} is within ±{wording.percent(round(state.precision, 6))}, with 95% confidence."
     )
