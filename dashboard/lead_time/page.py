@@ -10,6 +10,7 @@ from dashboard.lead_time.asking import ask
 from dashboard.work import workspace
 from transient.errors import InputError
 from transient.steady.level import NoSteadyState, level_of, require_room
+from transient.steady.sizing import changeable
 
 ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
 COLUMNS = (3, 1)
@@ -42,4 +43,5 @@ def lead_time_page() -> None:
                 {QUEUES: views.queues_view, START: views.start_view}.get(str(view), views.quote_view)(asked, side)
             except NoSteadyState as error:
                 markup.notice(str(error))
-                st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: MACHINES},))
+                if changeable(asked.scenario):
+                    st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: MACHINES},))

@@ -8,11 +8,11 @@ from streamlit.testing.v1 import AppTest
 from dashboard.jobs import background
 from dashboard.lead_time.page import VIEW
 from dashboard.work.workspace import Workspace
-from tests.dashboard.test_every_page import APP, figures, text, waiting
+from tests.dashboard.test_every_page import figures, text, waiting
 from tests.shops import exponential, line, product, shop, step
 from transient.errors import Cancelled
 from transient.simulation.compiled.engine import CompiledEngine
-from transient.steady import sizing
+from transient.steady import long_runs, sizing
 
 BLOCKED = line(exponential(0.8), exponential(0.8), B={"buffer": 0})
 DEADLOCKING = shop(
@@ -27,16 +27,18 @@ DEADLOCKING = shop(
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 1e5)
+    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 5e4)
 
 
 def shown(app):
-    app.session_state.destination = "Lead time"
     assert not app.run().exception
     return app
 
 
 def opened(scenario, view):
-    app = AppTest.from_file(str(APP), default_timeout=600)
+    app = AppTest.from_string(
+        "from dashboard.lead_time.page import lead_time_page; lead_time_page()", default_timeout=600
+    )
     app.session_state.workspace, app.session_state[VIEW] = Workspace(scenario), view
     return shown(app)
 
@@ -72,7 +74,7 @@ def test_a_factory_that_never_settles_gets_no_figure_from_a_formula(scenario, vi
 def test_no_curve_goes_past_the_load_at_which_blocking_overloads_the_line():
     (figure,) = figures(app := finished(opened(BLOCKED, "Other loads")))
     assert max(max(trace["x"]) for trace in figure["data"]) < 2 / 3
-    assert "At a load of 70%, 80%, 90% and 95%, the simulation did not settle" in text(app)
+    assert "of 70%, 80%, 90% and 95%, the simulation did not settle" in text(app)
 
 
 def test_a_design_that_misses_cannot_be_adopted():

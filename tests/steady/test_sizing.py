@@ -92,7 +92,6 @@ def test_a_cap_that_no_machines_can_make_up_for_is_refused():
     ("scenario", "lead_time", "share"),
     [
         (line(exponential(1), rate=2.4, A={"machines": 3}), 4, 0.8),
-        (line(exponential(0.8), exponential(0.79), B={"machines": 2}), 13.8, 0.95),  # 2 at A and 1 at B is quicker
         (line(constant(0.7), cv=0), 0.7, 0.95),
     ],
 )
@@ -100,6 +99,11 @@ def test_a_factory_that_meets_the_lead_time_is_left_alone_unless_a_machine_is_sa
     found = search(scenario, lead_time, share)
     assert (found.scenario == scenario, found.met) == (True, True)
     assert "nothing needs to change" in found.summary()
+
+
+def test_machines_are_not_moved_between_stations_for_nothing():
+    scenario = line(exponential(0.8), exponential(0.7), B={"machines": 2})  # 2 at A and 1 at B would be quicker
+    assert search(scenario, 14, keep_disciplines=True).scenario == scenario
 
 
 def test_no_discipline_changes_where_the_new_machines_are_enough():

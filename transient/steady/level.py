@@ -116,7 +116,7 @@ def load_notes(level: Level, among: Sequence[int] | None = None) -> list[str]:
     ]
     causes = dict.fromkeys(cause for at in places for cause in _load_causes(level, at))
     return [
-        f"The plan as it is has a mean load of {wording.listed(pairs)}, as transient check reports. "
+        f"The plan as it is has a mean load of {wording.listed(pairs)}, as the check command reports. "
         f"{' '.join(causes)} Simulate the plan to see its own cycle times."
     ]
 
