@@ -61,6 +61,16 @@ def test_a_line_that_blocking_overloads_is_refused(settle):
         settle(line(exponential(0.8), exponential(0.8), B={"buffer": 0}))
 
 
+def test_a_loop_of_buffers_is_refused_if_it_deadlocks_and_warned_of_if_it_did_not(settle):
+    def loop(buffer):
+        ways = (product(x + y, step(x, exponential(1)), step(y, exponential(1)), rate=0.2) for x, y in ("AB", "BA"))
+        return shop(*ways, horizon=10, A={"buffer": buffer}, B={"buffer": buffer})
+
+    with pytest.raises(transient.InputError, match=r"no steady state.*Deadlock at A and B"):
+        settle(loop(0))
+    assert any("A and B may be able to deadlock" in text for text in settle(loop(40)).warnings)
+
+
 def test_waiting_outside_is_reported_beside_the_quote(settle):
     state = settle(line(exponential(0.5), A={"buffer": 0}))
     assert [state.figure(each).value for each in ("cycle_time", "backlog")] == pytest.approx([0.5, 0.5], rel=0.03)

@@ -18,6 +18,7 @@ from transient.running.options import Options, Progress
 from transient.scenario import policy
 from transient.scenario.schema import gates
 from transient.simulation.compiled.engine import CompiledEngine
+from transient.simulation.deadlock import at_risk
 from transient.simulation.histograms import merge_bins
 from transient.steady import long_runs
 from transient.steady.lattice import Law
@@ -142,6 +143,11 @@ def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Itera
         waited = wording.duration(held / level.rates.sum(), scenario.time_unit)
         cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
         yield f"Releases wait {waited} on average for {cause}. Quotes include that wait, and cycle times do not."
+    if risky := at_risk(scenario):
+        yield (
+            f"Full buffers at {wording.listed(sorted(risky))} may be able to deadlock. None of these long runs did, "
+            f"and the figures hold only while that does not happen."
+        )
     yield from (f"simulation {text}." for text in assumptions.stretched(scenario, assumptions.REPLAYED))
     if forks := policy.dispatchers(scenario):
         yield (
