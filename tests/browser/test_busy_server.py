@@ -50,7 +50,7 @@ def show_machines_twice(page, service_level):
     with answers_held(page) as sent:
         page.get_by_role("radio", name="Machines needed").click()
         sent("Try other disciplines", 1)
-        type_in(page, "Service level (%)", service_level)
+        type_in(page, "Share of jobs within the quote (%)", service_level)
         sent("Try other disciplines", 2)
 
 
