@@ -50,7 +50,7 @@ def show_machines_twice(page, service_level):
     with answers_held(page) as sent:
         page.get_by_role("radio", name="Machines needed").click()
         sent("Try other disciplines", 1)
-        type_in(page, "Service level (%)", service_level)
+        type_in(page, "Share of jobs within the quote (%)", service_level)
         sent("Try other disciplines", 2)
 
 
@@ -74,7 +74,11 @@ def test_fields_keep_their_defaults_and_their_last_values(visit, server):
 @pytest.mark.slow
 def test_fields_keep_their_values_while_another_page_is_shown(page):
     open_example(page, "valve-shop")
-    typed = {"Optimise": ("Max WIP", "70"), "Lead time": ("Service level (%)", "80"), "Control": ("Sensors", "3")}
+    typed = {
+        "Optimise": ("Max WIP", "70"),
+        "Lead time": ("Share of jobs within the quote (%)", "80"),
+        "Control": ("Sensors", "3"),
+    }
     for title, (label, text) in typed.items():
         go_to(page, title)
         expect(page.get_by_text(ABOUT[title])).to_be_visible()
