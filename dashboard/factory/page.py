@@ -27,7 +27,7 @@ from dashboard.work.workspace import State, Workspace
 from transient import methods, wording
 from transient.charts.load import MOST_STATIONS, load_figure
 from transient.scenario.capacity import Capacity, check
-from transient.summaries.capacity_words import limit_clause, load_clause
+from transient.summaries.capacity_words import limit_clause, load_clause, overtime_warnings
 from transient.summaries.shift_words import by_hours
 
 
@@ -53,7 +53,7 @@ def factory_page() -> None:
         else:
             markup.say(_capacity_summary(capacity), "sentence")
     with st.container():
-        for text in () if work.state.mistakes else methods.unseen(work.scenario):
+        for text in () if work.state.mistakes else (*methods.unseen(work.scenario), *overtime_warnings(work.scenario)):
             markup.notice(text, "warning")
         if unfit := dict.fromkeys(mistake.text for mistake in work.state.mistakes if mistake.table == CONTROL):
             markup.notice(" ".join(unfit))

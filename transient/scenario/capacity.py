@@ -12,6 +12,7 @@ from transient.arrays import Floats, Integers, true_runs
 from transient.scenario import timetable
 from transient.scenario.dates import dates_at
 from transient.scenario.offered import Offer, offer_of, repeat_lengths
+from transient.scenario.overtime import overtime_shares
 from transient.scenario.profiles import grid
 from transient.scenario.schema import Scenario, require_scenario
 
@@ -53,11 +54,11 @@ class Capacity:
     @cached_property
     def load(self) -> Floats:
         """[station, period]. A station with a shift pattern is judged over each whole repeat of it."""
-        return _over(self._by_repeat(self.work), self.machines_by_repeat)
+        return _over(self.by_repeat(self.work), self.machines_by_repeat)
 
     @cached_property
     def machines_by_repeat(self) -> Floats:
-        return self._by_repeat(self.offer.machines)
+        return self.by_repeat(self.offer.machines)
 
     @property
     def has_patterns(self) -> bool:
@@ -85,6 +86,11 @@ class Capacity:
         """While a station has a machine, or its mean if that is higher for what piles up while it has none."""
         return np.asarray(np.maximum(self.load.max(axis=1, initial=0, where=np.isfinite(self.load)), self.mean_load))
 
+    @cached_property
+    def overtime(self) -> Floats:
+        """[station]: an estimate of the share of its work that is done after a shift has ended."""
+        return overtime_shares(self.scenario, self.released, self.offer)
+
     @property
     def busiest_first(self) -> Integers:
         """The stations' positions, by falling peak load."""
@@ -98,7 +104,7 @@ class Capacity:
 
     def load_per_job(self, mix: Floats) -> Floats:
         """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
-        steady = self.offer._replace(jobs=mix[:, None], arrivals=mix[:, None])
+        steady = self.offer._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
         return _over(steady.work()[:, 0], self.mean_machines)
 
     @property
@@ -121,12 +127,12 @@ class Capacity:
     def room_for(self, product: int, averaged: bool = True) -> Floats:
         """[period]: the largest rate of this product that its stations can take beside the rest of the plan."""
         offer = self.offer
-        jobs, arrivals = offer.jobs.copy(), offer.arrivals.copy()
+        rates, jobs, arrivals = offer.rates.copy(), offer.jobs.copy(), offer.arrivals.copy()
         jobs[product] -= offer.rates[product]
-        arrivals[product] = 0
-        rest = offer._replace(jobs=jobs, arrivals=arrivals)
+        rates[product] = arrivals[product] = 0
+        rest = offer._replace(rates=rates, jobs=jobs, arrivals=arrivals)
         spare = offer.machines - rest.work()
-        spare = np.maximum(self._by_repeat(spare) if averaged else spare, 0)
+        spare = np.maximum(self.by_repeat(spare) if averaged else spare, 0)
         visited = offer.visits[product] > 0
         room = _over(spare, offer.unit_work[product, :, None])
         for station in np.flatnonzero(visited & (offer.setup > 0)).tolist():
@@ -143,7 +149,7 @@ class Capacity:
         sums = (np.where(lengths > 0, rows, 0) * lengths).sum(axis=1)
         return np.where(lengths.any(axis=1), _over(sums, lengths.sum(axis=1)), otherwise)
 
-    def _by_repeat(self, rows: Floats) -> Floats:
+    def by_repeat(self, rows: Floats) -> Floats:
         """[station, period], averaged over each repeat of the station's shift pattern."""
         edges, rows = self.edges, rows.copy()
         for station, every in enumerate(repeat_lengths(self.scenario)):

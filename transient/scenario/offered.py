@@ -6,30 +6,34 @@ import numpy as np
 
 from transient.arrays import Floats
 from transient.scenario import routing, timetable
-from transient.scenario.products import Product
+from transient.scenario.orders import Orders
 from transient.scenario.profiles import Points, grid, period_edges, value_at
 from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-# Among many orders, two small ones that happen to come close together are no surge, so they count in groups.
-MANY_ORDERS, LEAST_GROUP = 20, 10
-
 
 class Offer(NamedTuple):
     edges: Floats  # the periods in which nothing below changes
     rates: Floats  # [product, period]: as planned, without the orders
-    jobs: Floats  # [product, period]: per time unit, with each order spread until the next
+    jobs: Floats  # [product, period]: per time unit, with the orders spread over time
     arrivals: Floats  # [product, period]: the same with an order counted as one, since its jobs stay together
     machines: Floats  # [station, period]
     visits: Floats  # [product, station]: by one released job
     unit_work: Floats  # [product, station]: the machine time that one released job takes, but for setups
     setup: Floats  # [station]: the machine time that one setup takes from each job of a full batch
+    changes: Floats  # [product, station]: the share of its orders that follow an order of another product
+    machines_used: Floats  # [product, station]: by one of its orders, on average
 
     def setups(self, station: int) -> Floats:
-        """[product, period]: how often it follows another product at a station, if they arrive well mixed."""
-        own = self.arrivals * self.visits[:, station, None]
-        return np.asarray(own * (1 - own / np.maximum(own.sum(axis=0), 1e-300)))
+        """[product, period]: how often it follows another product at a station.
+
+        Releases by rate arrive well mixed. An order stays together, and needs one setup on each machine that it uses.
+        """
+        own, singly = (each * self.visits[:, station, None] for each in (self.arrivals, self.rates))
+        orders, whole = own - singly, np.maximum(own.sum(axis=0), 1e-300)
+        others = singly.sum(axis=0) - singly + orders.sum(axis=0) * self.changes[:, station, None]
+        return np.asarray(singly * (1 - own / whole) + orders * self.machines_used[:, station, None] * others / whole)
 
     def work(self) -> Floats:
         """[station, period]: the machines that it would keep busy."""
@@ -49,7 +53,9 @@ class Offer(NamedTuple):
 
 def offer_of(scenario: Scenario) -> Offer:
     rates, machines = timetable.release_rates(scenario), timetable.machine_counts(scenario)
-    orders = [_spread_orders(product, scenario.horizon) for product in scenario.products]
+    visits, unit_work = _per_job(scenario)
+    book = Orders(scenario, visits, unit_work)
+    orders = book.spread()
     repeats = [[(time, 0.0) for time in grid(0, scenario.horizon, each)] for each in repeat_lengths(scenario) if each]
     edges = period_edges([*rates, *machines, *(jobs for jobs, _ in orders), *repeats], scenario.horizon)
 
@@ -62,7 +68,7 @@ def offer_of(scenario: Scenario) -> Offer:
     planned = rows(rates)
     jobs, arrivals = (planned + rows(list(each)) for each in zip(*orders, strict=True))
     setup = np.array([_setup_time(station) / station.largest_batch for station in scenario.stations])
-    return Offer(edges, planned, jobs, arrivals, rows(machines), *_per_job(scenario), setup)
+    return Offer(edges, planned, jobs, arrivals, rows(machines), visits, unit_work, setup, *book.setups())
 
 
 def repeat_lengths(scenario: Scenario) -> list[float]:
@@ -87,33 +93,3 @@ def _setup_time(station: Station) -> float:
     if station.setup is None:
         return 0.0
     return station.setup.mean / (1 if station.fails_only_at_work else station.availability)
-
-
-def _spread_orders(product: Product, horizon: float) -> tuple[Points, Points]:
-    """Jobs, and orders, per time unit. The last order gets as long as the one before it, and a lone one the rest."""
-    orders = [order for order in timetable.orders_of(product) if order[0] <= horizon]
-    if not orders or orders[0][0] >= horizon:
-        return ((0.0, 0.0),), ((0.0, 0.0),)
-    groups = _grouped(orders, LEAST_GROUP if len(orders) > MANY_ORDERS else 1)
-    times = [group[0][0] for group in groups]
-    times.append(2 * orders[-1][0] - orders[-2][0] if len(orders) > 1 else horizon)
-    lengths = np.maximum(np.diff(times), 1e-12 * horizon)
-
-    def profile(amounts: Floats) -> Points:
-        return tuple(({0.0: 0.0} | dict(zip(times, [*(amounts / lengths).tolist(), 0.0], strict=True))).items())
-
-    jobs, counts = np.array([(sum(count for _, count in group), len(group)) for group in groups], dtype=float).T
-    return profile(jobs), profile(counts)
-
-
-def _grouped(orders: list[tuple[float, int]], least: int) -> list[list[tuple[float, int]]]:
-    """In turn, with at least so many jobs in each. A remainder joins the last."""
-    groups: list[list[tuple[float, int]]] = [[]]
-    jobs = 0
-    for order in orders:
-        groups[-1].append(order)
-        if (jobs := jobs + order[1]) >= least:
-            groups.append([])
-            jobs = 0
-    *full, rest = groups
-    return [*full[:-1], full[-1] + rest] if full else [rest]

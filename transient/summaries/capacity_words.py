@@ -1,13 +1,17 @@
 """The capacity analysis in words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from transient import wording
-from transient.scenario.capacity import FULL_LOAD, Capacity
+from transient.arrays import Floats
+from transient.scenario.capacity import FULL_LOAD, Capacity, check
 from transient.scenario.repeating import as_count, values_in
+from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-MUCH_OVERTIME = 0.1  # of the time on shift
+MUCH_OVERTIME = 0.1  # of a station's work
 
 
 def load_clause(capacity: Capacity) -> str:
@@ -55,12 +59,19 @@ def limit_clause(capacity: Capacity, digits: int = 3) -> str:
 
 def _gains_by_overtime(capacity: Capacity) -> bool:
     """Whether the busiest station's jobs are so long that finishing them after a shift adds much to its capacity."""
-    offer = capacity.offer
-    machines = np.where(np.isfinite(offer.machines), offer.machines, 0)
-    leaving, on_shift = np.maximum(-np.diff(machines), 0).sum(axis=1), machines @ np.diff(offer.edges)
-    batches = np.array([station.largest_batch for station in capacity.scenario.stations])
-    job_time = batches * (capacity.mix @ offer.unit_work) / np.maximum(capacity.mix @ offer.visits, 1e-300)
-    return bool((leaving * job_time / 2 > MUCH_OVERTIME * on_shift)[capacity.busiest_first[0]])
+    return bool(capacity.overtime[capacity.busiest_first[0]] >= MUCH_OVERTIME)
+
+
+def overtime_warnings(scenario: Scenario, simulated: Floats | None = None) -> Iterator[str]:
+    """`simulated` has each station's share of its work that was done off shift. Without it, that is estimated."""
+    shares = check(scenario).overtime if simulated is None else simulated
+    if much := [at for at in np.argsort(-shares.round(9), kind="stable") if shares[at] >= MUCH_OVERTIME]:
+        parts = [f"{wording.percent(round(shares[at], 2))} of the work at {scenario.stations[at].name}" for at in much]
+        yield (
+            f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because a machine "
+            f"finishes the job in hand when its shift ends. If work really stops then, jobs will be done later than "
+            f"forecast: split long jobs into shorter ones."
+        )
 
 
 def machine_range(station: Station) -> str:
