@@ -15,6 +15,8 @@ from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.repeating import Machines, Rate, Repeating
 from transient.scenario.schema import Scenario
+from transient.summaries.capacity_words import overtime_warnings
+from transient.summaries.lateness_words import due_between_points
 
 # Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
 
@@ -143,7 +145,9 @@ def run(scenario: Scenario, name: str, options: Options) -> Forecast:
         raise InputError(f"{name} cannot start from the settled state. Use simulation.")
     forecast = METHODS[name].run(scenario, options)
     assumed = tuple(f"{name} {text}." for text in assumptions.stretched(scenario, METHODS[name].treats))
-    warnings = (*_unused(scenario, name, options), *unseen(scenario), *assumed, *forecast.warnings)
+    # A simulation measures these two, and has warned if they matter.
+    guessed = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
+    warnings = (*_unused(scenario, name, options), *unseen(scenario), *guessed, *assumed, *forecast.warnings)
     return replace(forecast, about=METHODS[name].about, assumptions=assumed, warnings=warnings)
 
 

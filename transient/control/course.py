@@ -29,8 +29,12 @@ from transient.running.pool import in_order
 from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.policy import own_products
+from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 from transient.scenario.sources import TOTAL_WIP, Source
+from transient.simulation.estimates import overtime
+from transient.simulation.unseen_lateness import UnseenLateness
+from transient.summaries.capacity_words import overtime_warnings
 
 WORK = 4.2e8  # events in a search at an effort of 1
 EVALUATION = 4e4  # events in one evaluation, unless a single replication has more
@@ -163,7 +167,7 @@ class _Course:
             objective=self.objective,
             min_throughput=self.min_throughput,
             seed=self.options.chosen_seed,
-            warnings=tuple(self.notes(len(guided), affordable)),
+            warnings=(*self.notes(len(guided), affordable), *self.misleading(winner, pilot)),
             _judged={
                 name: Judged(scenario.with_control(rivals[name]), each)
                 for name, each in zip(rivals, samples, strict=True)
@@ -182,6 +186,13 @@ class _Course:
         levers = [each for each in self.choices.levers or () if Source.of(each).kind == "releases"]
         marking = {"when": {"wip": f"{cap.wip_cap}.."}, "hold": levers}
         return [Control.model_validate({"sources": "wip", "markings": marking})] if levers else []
+
+    def misleading(self, control: Control, replications: range) -> Iterator[str]:
+        """What a forecast under this policy would warn of."""
+        if runs := self.judge.runs(policy_of(self.scenario, control), replications):
+            yield from overtime_warnings(self.scenario, overtime(runs.spent))
+            if has_demand(self.scenario) and has_costs(self.scenario):
+                yield from UnseenLateness(self.scenario, runs).warnings(self.scenario)
 
     def notes(self, explored: int, affordable: int) -> Iterator[str]:
         scenario = self.scenario

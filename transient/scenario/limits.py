@@ -41,14 +41,16 @@ def excesses(scenario: Scenario) -> Problems:
         yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
     else:
         yield from _too_many_profile_points(scenario)
-    points = scenario.horizon / scenario.report_step + 1
-    most = min(
+    if scenario.step is not None and (points := scenario.horizon / scenario.step + 1) > (most := most_points(scenario)):
+        yield ("step",), f"gives {points:,.0f} reported points; the limit here is {most:,}. Use a longer step."
+
+
+def most_points(scenario: Scenario) -> int:
+    return min(
         MAX_POINTS,
         MAX_PRODUCT_POINTS // max(len(scenario.products), 1),
         MAX_STATION_POINTS // max(len(scenario.stations), 1),
     )
-    if points > most:
-        yield ("step",), f"gives {points:,.0f} reported points; the limit here is {most:,}. Use a longer step."
 
 
 def _profiles(scenario: Scenario) -> Iterator[tuple[Location, Rate | Machines]]:

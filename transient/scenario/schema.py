@@ -1,6 +1,5 @@
 """The scenario format, version 1. docs/reference/scenario.md is its reference."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -10,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError, suggest
-from transient.scenario import dates, limits, policy
+from transient.scenario import dates, limits, policy, steps
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
 from transient.scenario.policy_problems import control_problems
@@ -80,13 +79,8 @@ class Scenario(Versioned):
 
     @property
     def report_step(self) -> float:
-        """The spacing of reported points: `step`, or else a round value near a 200th of the horizon."""
-        if self.step is not None:
-            return self.step
-        target = self.horizon / 200
-        exponent = math.floor(math.log10(target))
-        round_values = (float(f"{digits}e{exponent}") for digits in (1, 2, 2.5, 5, 10))
-        return min(round_values, key=lambda value: abs(math.log(value / target)))
+        """The spacing of reported points: `step`, or else one that suits the horizon and the due dates."""
+        return steps.default_step([self]) if self.step is None else self.step
 
     @property
     def times(self) -> Floats:

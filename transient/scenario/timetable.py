@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from transient.arrays import Floats
 from transient.scenario.products import NOTHING, Product
-from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral
+from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral, period_edges
 from transient.scenario.repeating import Machines, Rate, unrolled
 from transient.scenario.schema import Scenario
 
@@ -64,9 +64,21 @@ def planned(scenario: Scenario, times: ArrayLike) -> Floats:
 def demanded(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the jobs that are due up to and at each time."""
     demands = (product.demand or NOTHING for product in scenario.products)
+    ends = np.add(times, 1e-12 * scenario.horizon)  # a reported time is rounded, and may fall just short of a due date
     return np.array(
-        [integral(points_of(each.rate, scenario), times) + _up_to(merged(each.orders), times) for each in demands]
+        [integral(points_of(each.rate, scenario), times) + _up_to(merged(each.orders), ends) for each in demands]
     )
+
+
+def due_corners(product: Product, scenario: Scenario) -> Floats:
+    """[time or jobs, corner]: its cumulative demand, without what is random. Each time comes twice, for an order."""
+    demand = product.demand or NOTHING
+    rate, orders = NOTHING.rate if demand.is_random else demand.rate, merged(demand.orders)
+    points = points_of(rate, scenario)
+    times = period_edges([points, orders], scenario.horizon)
+    by_rate = integral(points, times)
+    jobs = [by_rate + _up_to(orders, each) for each in (np.nextafter(times, -np.inf), times)]
+    return np.array([times.repeat(2), np.column_stack(jobs).ravel()])
 
 
 def released_in(scenario: Scenario, edges: Floats) -> Floats:
@@ -76,7 +88,7 @@ def released_in(scenario: Scenario, edges: Floats) -> Floats:
 
 def due_in(scenario: Scenario, edges: Floats) -> Floats:
     """[product, period]. An order at an edge is due in the period that ends there, or at time 0 in the first."""
-    return np.diff(demanded(scenario, np.where(edges > 0, edges, -1.0)))
+    return np.diff(demanded(scenario, np.where(edges > 0, edges, -scenario.horizon)))
 
 
 def machine_time(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
