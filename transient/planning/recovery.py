@@ -8,7 +8,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.forecast import Forecast
 from transient.scenario.capacity import Overload, check
-from transient.summaries.wip_story import MARKED, RECOVERED, Wip, back_to_normal
+from transient.summaries.wip_story import MARKED, RECOVERED, Wip, after_surge, back_to_normal
 
 BACKLOG = 2  # initial WIP that does not fall by this factor is just the usual work on the floor
 Finder = Callable[[Floats], int | None]  # the point at which a curve has recovered
@@ -19,12 +19,12 @@ def time_to_recover(forecast: Forecast, curves: Floats) -> Floats:
 
     It is 0 with nothing to recover from, and infinite if the horizon comes first.
     """
-    wip, overloads = Wip(forecast), check(forecast.scenario).overloads
+    wip, overloads = Wip.trend(forecast), check(forecast.scenario).overloads
     onset = wip.point_before(overloads[0].start) if overloads else 0
-    if (overloads or wip.mean[0]) and not wip.precise:
-        return np.full(len(curves), math.nan)
+    if not wip.precise:
+        return np.full(len(curves), math.nan if overloads or wip.mean[0] > BACKLOG * wip.mean.mean() else 0.0)
     if onset and wip.above(wip.highest(onset), onset):
-        return _lengths(wip, curves, overloads, lambda mean: _after_surge(wip, mean, onset))
+        return _lengths(wip, curves, overloads, lambda mean: after_surge(wip, mean, onset))
 
     overloads = () if onset else overloads  # one that came later was too slight to show
     peak, trough = wip.mean.max(), wip.mean[wip.highest() :].min()
@@ -34,8 +34,8 @@ def time_to_recover(forecast: Forecast, curves: Floats) -> Floats:
         return np.full(len(curves), math.inf)
     if trough >= peak * (1 - MARKED if overloads else 1 / BACKLOG):
         return np.full(len(curves), math.inf if overloads else 0.0)
-    if not overloads and _first_rest(wip) > (peak + trough) / 2:  # a later cut in releases may be all that lowers it
-        return np.full(len(curves), math.nan)
+    if not overloads and _is_usual(wip, (peak + trough) / 2):
+        return np.zeros(len(curves))
     return _lengths(wip, curves, overloads, lambda mean: _after_start(wip, mean, bool(overloads)))
 
 
@@ -51,23 +51,34 @@ def _still_falling(wip: Wip) -> bool:
     return wip.above(middle, late) and wip.above(late, wip.last)
 
 
-def _first_rest(wip: Wip) -> float:
-    """The level at which WIP first stops falling from its peak, for a tenth of the horizon."""
-    span = max(wip.last // 10, 1)
-    points = range(wip.highest(), wip.last - span)
-    resting = (point for point in points if not wip.above(point, point + int(wip.mean[point:][: span + 1].argmin())))
-    return float(wip.mean[next(resting, wip.last)])
+def _is_usual(wip: Wip, halfway: float) -> bool:
+    """Whether the initial WIP is just what the first releases keep on the floor, so that only a cut in them lowers it.
+
+    It is if the stations had time to clear it before the cut, and it stayed.
+    """
+    if wip.cycle and wip.reported[0] <= (1 + MARKED) * wip.cycle.last(wip.reported).max():
+        return True
+    capacity, peak = check(wip.forecast.scenario), wip.highest()
+    fallen = wip.forecast.times[peak + int(np.argmax(wip.mean[peak:] <= halfway))]
+    work = capacity.by_repeat(capacity.work)
+    cut = (work.sum(axis=0) < np.maximum.accumulate(work.sum(axis=0)) * (1 - 1e-6)) & (capacity.edges[:-1] < fallen)
+    if (
+        not (periods := int(cut.argmax()))
+        or wip.mean[wip.point_before(capacity.edges[periods])] < wip.mean[0] / BACKLOG
+    ):
+        return False
+    spare = (capacity.offer.machines - capacity.work)[:, :periods] @ np.diff(capacity.edges)[:periods]
+    waiting = np.array([each.initial_wip for each in capacity.scenario.products]) @ capacity.offer.unit_work
+    return bool((spare >= waiting / BACKLOG).all())
 
 
-def _after_surge(wip: Wip, mean: Floats, onset: int) -> int | None:
-    return back_to_normal(mean, wip.noise, onset + int(mean[onset:].argmax()), mean[onset])
-
-
-def _after_start(wip: Wip, mean: Floats, overloaded: bool) -> int | None:
+def _after_start(wip: Wip, reported: Floats, overloaded: bool) -> int | None:
     """Nothing came before the trouble, so normal is the least that comes after it."""
+    mean = wip.levelled(reported)
     peak = int(mean.argmax())
+    normal = mean[peak:].min()
     # A backlog has gone when WIP first comes down. Later waves are the plan's own, and count only after an overload.
-    return back_to_normal(mean, wip.noise if overloaded else mean, peak, mean[peak:].min())
+    return back_to_normal(mean, wip.noise if overloaded else mean, peak, normal, mean[peak] - normal)
 
 
 def _lengths(wip: Wip, curves: Floats, overloads: Sequence[Overload], find: Finder) -> Floats:
