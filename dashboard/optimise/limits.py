@@ -41,9 +41,8 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     max_wip = number(
         left, "Max WIP", "wip", "A ceiling on mean WIP, at every date. A single replication can go above it."
     )
-    level = number(
-        right, "Service level (%)", "service", "Each product's least chance of being on time, at every date."
-    )
+    tip = "Each product's least chance of having nothing late, at every date. It is not a share of the jobs."
+    level = number(right, "On-time chance (%)", "service", tip)
     left, right = _pair()
     tip = "The plan has one rate for each period. By default they are those of the demand."
     period = number(left, f"Period ({unit}s)", "period", tip, "auto")
@@ -54,7 +53,7 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     field, usual = lasting("limit-effort"), list(EFFORTS).index("Usual")
     effort = st.radio("Effort", list(EFFORTS), usual, horizontal=True, help=tip, disabled=disabled, **field)
     if level is not None and not 1 < level <= 99.9:
-        raise InputError(f"The service level is in percent, above 1 and up to 99.9, not {level:g}. Write 95 for 95%.")
+        raise InputError(f"The on-time chance is in percent, above 1 and up to 99.9, not {level:g}. Write 95 for 95%.")
     return Choices(
         period=period,
         max_rate=_by_product(rates["rate"]),

@@ -51,7 +51,7 @@ def optimise_page() -> None:
         if job is not None and running:
             start.button("Stop, and keep the best", on_click=job.stop.set, disabled=job.stop.is_set(), width="stretch")
         else:
-            found = job is not None and job.best is not None and _fits(job, work.scenario)
+            found = job is not None and job.best is not None and not job.best.stopped and _fits(job, work.scenario)
             asked = start.button(
                 "Find the best plan",
                 type="secondary" if found else "primary",
@@ -101,7 +101,7 @@ def _inputs(work: Workspace) -> None:
     else:
         markup.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
     if not lacking and (free := late_for_free(scenario)):
-        advice = "Give it a cost, or set a service level, or the cheapest plan will release none."
+        advice = "Give it a cost, or set an on-time chance, or the cheapest plan will release none."
         markup.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")
     markup.say(RATIOS, "aside")
@@ -131,6 +131,8 @@ def _releases_as_demand(work: Workspace) -> None:
 
 def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | None) -> None:
     markup.say(best.summary(), "sentence")
+    if best.stopped:
+        markup.notice("A full search may find a much cheaper plan. Press Find the best plan to run one.", "warning")
     if choices != job.choices:
         markup.notice("This result is from before you changed the limits. Find the best plan again.", "news")
     if work.scenario not in (job.scenario, best.scenario):

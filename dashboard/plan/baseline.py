@@ -42,7 +42,7 @@ def ghost_of(work: Workspace, current: Run, product: str) -> Ghost:
         return Ghost(note=f"The baseline, {pinned.name}, {doing}", pending=not status.finished)
     if Key("wip", product) not in status.forecast.curves:
         return Ghost(note=f"The baseline, {pinned.name}, has no {product}.")
-    peak = summary.headline(status.forecast, product)[0]
+    peak = summary.peak_wip(status.forecast, product)
     return Ghost(
         status.forecast, f"The baseline, {pinned.name}, peaks at {peak.value} {peak.detail}.", not status.finished
     )

@@ -117,7 +117,7 @@ def _figures(forecast: Forecast, product: str) -> str:
     scenario, figures = forecast.scenario, summary.headline(forecast, product)
     if forecast.replications is None:  # so that the others keep their places when the simulation comes in
         demanded = any(each.demand and product in ("", each.name) for each in scenario.products)
-        waiting = ["Expected cost"] * has_costs(scenario) + ["On time"] * demanded
+        waiting = ["Expected cost"] * has_costs(scenario) + [summary.DEMAND_MET, "On time"] * demanded
         figures = [*(summary.Figure(label, "…", "comes with the simulation") for label in waiting), *figures]
     for figure in figures:
         number, _, unit = figure.value.partition(" ")

@@ -92,6 +92,7 @@ def test_a_backlog_recovers_to_where_it_settles():
         ({"waiting": 100, "rate": 0.95}, math.inf),  # 95 are left
         ({"rate": [[0, 0.2], [30, 0.9]]}, 0),  # a step up, with no overload
         ({"rate": 2}, math.inf),
+        ({"waiting": 40, "rate": [[0, 1], [30, 0]]}, 66),  # a pile holds level at full load, and then 36 jobs leave
         ({"rate": [[0, 3], [10, 0]]}, 18),  # 20 are left at hour 10
         ({"rate": [[0, 0], [10, 3], [20, 0], [50, 3], [60, 0]]}, 18),  # from the later of two equal waves
     ],
@@ -104,9 +105,20 @@ def test_what_there_is_to_recover_from(fields, expected):
 
 
 def test_the_usual_work_on_the_floor_is_no_backlog():
-    plans = (19, [[0, 20], [14, 22], [28, 20]], [[0, 20], [60, 12]])
+    plans = (19, [[0, 20], [14, 22], [28, 20]], [[0, 20], [60, 12]], [[0, 20], [14, 11], [28, 20]])
     table = compare(*map(transient.example().with_releases, plans), replications=300).to_frame()
-    assert list(table[table.measure == "time_to_recover"].value) == pytest.approx([0, 0, math.nan], nan_ok=True)
+    assert list(table[table.measure == "time_to_recover"].value) == [0, 0, 0, 0]
+
+
+def test_a_plan_that_is_never_overloaded_needs_no_recovery_however_few_the_replications():
+    plan = transient.example().with_releases([[0, 20], [14, 11], [28, 20]])
+    assert row(compare(plan, plan, replications=3), "A", "time_to_recover").value == 0
+
+
+def test_a_difference_that_is_certain_has_no_more_digits_than_it_needs():
+    one, two = (machine(exponential(0.1), orders=[[0, jobs]], horizon=100) for jobs in (202, 232))
+    (cell,) = findings.cells(compare(one, two, replications=166).outcomes["B"], ["output"])
+    assert (cell.change, cell.interval) == ("+30.0", "+30.0 to +30.0")
 
 
 def test_two_runs_that_agree_by_luck_give_no_verdict():

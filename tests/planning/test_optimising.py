@@ -184,7 +184,7 @@ def test_a_service_level_that_is_out_of_reach_is_a_warning_and_floods_nothing():
         best = transient.optimize(scenario, service_level=0.9, effort=0.02)
     said = " ".join(str(each.message) for each in caught)
     assert "Demand cannot be met" in said
-    assert "No plan was found that keeps the service level. Job is under it from hour 1" in said
+    assert "No plan was found that keeps the on-time chance. Job is under it from hour 1" in said
     assert values(best.forecast, "released")[-1] < 230
 
 

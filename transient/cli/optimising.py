@@ -36,7 +36,10 @@ def optimize(
     max_wip: Annotated[float | None, typer.Option(help="A ceiling on mean WIP, at every date.")] = None,
     frozen: Annotated[int, typer.Option(help="So many first periods keep their releases.")] = 0,
     service_level: Annotated[
-        float | None, typer.Option(help="The least chance of being on time, such as 0.95.")
+        float | None,
+        typer.Option(
+            help="The on-time chance: each product's least chance of nothing late, at any date, such as 0.95."
+        ),
     ] = None,
     keep_closing_wip: Annotated[
         bool, typer.Option("--keep-closing-wip", help="End with the WIP that the last period's demand needs.")

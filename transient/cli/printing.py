@@ -73,16 +73,17 @@ def print_forecast(forecast: Forecast) -> None:
         Key("scrap"): "Scrap",
         Key("backlog"): "Backlog",
         Key("demand"): "Demand",
+        Key("missed"): "Demand\nmet\n(%)",
         Key("on_time"): "On\ntime\n(%)",
         Key("cycle_time"): f"Cycle\ntime\n({unit}s)",
         Key("cycle_time_p95"): "Cycle\ntime\np95",
     }
-    scales = {Key("on_time"): 100}
-    shown = {
-        heading: forecast.curves[key].value * scales.get(key, 1)
-        for key, heading in columns.items()
-        if key in forecast.curves
-    }
+    curves = {key: forecast.curves[key].value for key in columns if key in forecast.curves}
+    if Key("on_time") in curves:
+        curves[Key("on_time")] = 100 * curves[Key("on_time")]
+        met = summary.fill_rate(curves[Key("missed")], curves[Key("demand")])
+        curves[Key("missed")] = np.where(curves[Key("demand")] > 0, 100 * met, np.nan)
+    shown = {columns[key]: values for key, values in curves.items()}
     shown = {
         heading: values for heading, values in shown.items() if heading not in ("Scrap", "Backlog") or values.any()
     }
@@ -138,7 +139,7 @@ def print_best_plan(best: BestPlan) -> None:
     _say(best.scenario.name, best.summary(), best.trust())
     headings, rows = best.table()
     _print_table([each.replace(" ", "\n") for each in headings[:6]], [row[:6] for row in rows])
-    _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], words=(0, 3))
+    _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], words=(0, 4))
     headings, rows = best.periods()
     _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows[: 2 * MOST_ROWS]])
     if len(rows) > 2 * MOST_ROWS or len(headings) > MOST_STATIONS + 1:
@@ -215,7 +216,11 @@ def print_capacity(capacity: Capacity) -> None:
     if capacity.has_patterns:
         _say("", "A station with a shift pattern is judged over each whole repeat of it.")
     if any(product.has_orders for product in scenario.products):
-        _say("", "An order's work counts as spread until the next order.")
+        _say("", "An order's work counts as spread until the station's next orders, of any product.")
+        if mixing := [each.name for each in scenario.stations if each.setup and each.discipline != "fcfs"]:
+            _say(
+                f"Setups are counted by order. The discipline at {wording.listed(mixing)} may mix orders, and add more."
+            )
     if capacity.overloads:
         rows = [
             [

@@ -18,12 +18,14 @@ from transient.planning.estimates import Estimate
 from transient.planning.measures import measures_of
 from transient.running.options import MIN_REPLICATIONS, Options, Progress
 from transient.scenario.schema import Scenario
+from transient.scenario.steps import shared_step
 from transient.scenario.storage import load
 
 if TYPE_CHECKING:
     from transient.planning.samples import Sample
 
 MOST_ENDLESS = 0.025  # the share of resamples that may have no value, before an interval has no end
+ROUNDING = 1e-9  # of a figure: resamples that differ by less differ only in their last bits
 Watcher = Callable[[Progress, Callable[[], Comparison]], None]
 
 
@@ -62,7 +64,7 @@ def _aligned(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
         if each.time_unit != first.time_unit:  # a working day or week has no fixed number of hours
             ours, theirs = (wording.UNIT_NAMES[one.time_unit] for one in (each, first))
             raise InputError(f"{name} is in {ours}s, and {baseline} in {theirs}s. Compare scenarios of one time_unit.")
-    horizon, step = min(each.horizon for each in scenarios.values()), min(s.report_step for s in scenarios.values())
+    horizon, step = min(each.horizon for each in scenarios.values()), shared_step(list(scenarios.values()))
     return [
         each
         if (each.horizon, each.report_step) == (horizon, step)
@@ -108,6 +110,7 @@ def _estimate(sample: "Sample", rows: Floats, least_margin: float) -> Estimate:
     if not known[0] or known.mean() < 1 - MOST_ENDLESS:
         return Estimate(float(rows[0]), math.nan)
     margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
+    margin = 0.0 if margin < ROUNDING * abs(rows[0]) else margin
     value, margin = (round(each, 12) + 0.0 for each in (float(rows[0]), margin))
     agree_by_luck = value and not margin and sample.tally.replications < MIN_REPLICATIONS
     return Estimate(value, math.nan if agree_by_luck else margin)

@@ -92,6 +92,9 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
     shared = next(iter(outcomes.values())).forecast.scenario
     if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
         yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared)}."
+    if any((outcome.scenario.step or math.inf) < shared.report_step for outcome in outcomes.values()):
+        every = wording.duration(shared.report_step, shared.time_unit)
+        yield f"The shortest step gives one of them too many reported points, so all are compared every {every}."
     if any(outcome.scenario.start != shared.start for outcome in outcomes.values()):
         yield "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
     for what, has in (("costs", has_costs), ("demand", has_demand)):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
 from transient.planning.estimates import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Estimate
-from transient.planning.measures import EVERY_MEASURE, MEASURES
+from transient.planning.measures import EVERY_MEASURE, MEASURES, SERVICE
 from transient.summaries import summary
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ KEY = (
     "interval includes 0. Time to recover runs from the end of an overload until nine tenths of the extra WIP are "
     "gone."
 )
+_IN_A_SENTENCE = {"fill_rate": "demand met by its due date", "on_time": "the share of time with nothing late"}
 
 
 class Cell(NamedTuple):
@@ -47,7 +48,8 @@ def tables(comparison: Comparison) -> list[list[str]]:
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
     unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
-    units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": "", "share": " (% of the time)"}
+    units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": ""}
+    units |= {"share of demand": " (% by its due date)", "share of time": " (% of the time)"}
     return [EVERY_MEASURE[key].label + units[EVERY_MEASURE[key].unit] for key in keys]
 
 
@@ -56,9 +58,13 @@ def cells(outcome: Outcome, keys: Sequence[str]) -> list[Cell]:
 
 
 def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
-    if EVERY_MEASURE[key].unit == "share":
-        figure, change = _per_cent(figure), change and _per_cent(change)
     value = "not by the end" if math.isinf(figure.value) else wording.number(figure.value)
+    if EVERY_MEASURE[key].is_share:
+        if 0.9995 <= figure.value < 1:
+            value = summary.share_words(figure.value).removesuffix("%")
+        else:
+            value = wording.number(100 * round(figure.value, 5))
+        change = change and _per_cent(change)
     if key == "time_to_recover" and figure.value == 0:
         value = "none needed"
     if change is None:
@@ -83,7 +89,7 @@ def _per_cent(share: Estimate) -> Estimate:
 
 def _signed(value: float, change: Estimate) -> str:
     """To the digit that the margin supports, and further if an end of the interval would otherwise read as 0."""
-    finest = change.margin or abs(change.value) / 100 or 2
+    finest = max(change.margin, abs(change.value) / 1000) if change.margin else abs(change.value) / 100 or 2
     if change.verdict in (LOWER, HIGHER):
         finest = min(finest, abs(change.low), abs(change.high), abs(change.value) / 5)
     decimals = min(max(0, -math.floor(math.log10(finest / 2))), 9)
@@ -101,11 +107,13 @@ def sentences(comparison: Comparison) -> list[str]:
 def _sentence(outcome: Outcome) -> str:
     unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unsure, neither = [], [], [], []
-    for key in filter(outcome.differences.__contains__, ("cost", *MEASURES)):
+    for key in filter(outcome.differences.__contains__, ("cost", *SERVICE, *MEASURES)):
         measure, change = EVERY_MEASURE[key], outcome.differences[key]
-        label = measure.label[0].lower() + measure.label[1:]
+        label = _IN_A_SENTENCE.get(key) or measure.label[0].lower() + measure.label[1:]
         if change.verdict in (LOWER, HIGHER):
             size, noun = abs(change.value), unit if measure.unit == "time" else "job"
+            if measure.is_share:
+                size, noun = 100 * size, "percentage point"
             amount = wording.number(size, 2) if measure.unit == "cost" else wording.counted(size, noun, 2)
             clauses.append(f"{label} is {amount} {measure.lower if change.verdict == LOWER else measure.higher}")
         elif change.verdict == NOISE:
@@ -119,10 +127,10 @@ def _sentence(outcome: Outcome) -> str:
     if within_noise:
         many = len(within_noise) > 1
         clauses.append(
-            f"the difference{'s' * many} in {wording.listed(within_noise, 6)} {'are' if many else 'is'} {NOISE}"
+            f"the difference{'s' * many} in {wording.listed(within_noise, 8)} {'are' if many else 'is'} {NOISE}"
         )
     if not clauses and any(change.verdict == SAME for change in outcome.differences.values()):
         clauses.append("there is no difference")
     if unsure:
-        clauses.append(f"{wording.listed(unsure, 6)} cannot be compared")
+        clauses.append(f"{wording.listed(unsure, 8)} cannot be compared")
     return "; ".join(clauses + neither) + "."

@@ -10,7 +10,7 @@ from transient.forecast import Forecast
 from transient.planning.recovery import time_to_recover
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
-from transient.summaries.summary import mean_cycle_time, on_time_share
+from transient.summaries.summary import DEMAND_MET, fill_rate, mean_cycle_time, on_time_share
 
 if TYPE_CHECKING:
     from transient.planning.samples import Totals
@@ -29,10 +29,14 @@ def _cycle_time(forecast: Forecast, means: "Totals") -> Floats:
 class Measure(NamedTuple):
     label: str
     of: Callable[[Forecast, "Totals"], Floats]  # one value for each row of the means
-    unit: Literal["job", "time", "cost", "share"] = "job"
+    unit: Literal["job", "time", "cost", "share of demand", "share of time"] = "job"
     lower: str = "lower"
     higher: str = "higher"
     on_grid: bool = False  # read off the reported times, and so no finer than they are
+
+    @property
+    def is_share(self) -> bool:
+        return self.unit.startswith("share")
 
 
 MEASURES = {
@@ -52,7 +56,10 @@ COSTS = {
     "cost_stock": Measure("Stock cost", lambda _, means: means.cost_stock[:, -1], "cost"),
     "cost_late": Measure("Lateness cost", lambda _, means: means.cost_late[:, -1], "cost"),
 }
-SERVICE = {"on_time": Measure("On time", lambda run, means: on_time_share(run, means.on_time), "share")}
+SERVICE = {
+    "fill_rate": Measure(DEMAND_MET, lambda _, means: fill_rate(means.missed, means.demand)[:, -1], "share of demand"),
+    "on_time": Measure("On time", lambda run, means: on_time_share(run, means.on_time), "share of time"),
+}
 EVERY_MEASURE = MEASURES | COSTS | SERVICE
 
 

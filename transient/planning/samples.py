@@ -17,7 +17,7 @@ from transient.arrays import Floats
 from transient.errors import InputError
 from transient.running.options import Options, Progress
 from transient.running.pool import in_order
-from transient.scenario.pricing import COST_PARTS
+from transient.scenario.pricing import COST_PARTS, Pricing
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner
 from transient.simulation.deadlock import DeadlockError
@@ -41,6 +41,8 @@ class Totals(NamedTuple):
     cost_stock: Floats
     cost_late: Floats
     on_time: Floats
+    missed: Floats  # at the horizon alone, like the next
+    demand: Floats
 
 
 class Sample:
@@ -53,17 +55,20 @@ class Sample:
         self.sizes = np.bincount(groups, minlength=GROUPS)
         curves = [each.sum(axis=1) for each in (runs.station_wip, runs.output, runs.finished, runs.cycle_time)]
         priced = against_demand(scenario, runs)
-        by_run = np.stack(
-            [*curves, *(priced[name][:, 0] if name in priced else 0 * curves[0] for name in (*COST_PARTS, "on_time"))]
-        )
-        self.sums = np.zeros((len(by_run), GROUPS, by_run.shape[2]))  # [curve of Totals, group, point]
-        for start in range(0, len(groups), GROUPS):
-            self.sums[:, groups[start : start + GROUPS]] += by_run[:, start : start + GROUPS]
+        nothing = 0 * curves[0]
+        curves += [priced[name][:, 0] if name in priced else nothing for name in (*COST_PARTS, "on_time")]
+        due = Pricing.of(scenario).due_in(runs.demanded).sum(axis=-2) + nothing
+        curves += [each[:, -1:] for each in (priced["missed"][:, 0] if "missed" in priced else nothing, due)]
+        self.sums = [np.zeros((GROUPS, each.shape[1])) for each in curves]  # [curve of Totals][group, point]
+        for sums, by_run in zip(self.sums, curves, strict=True):
+            for start in range(0, len(groups), GROUPS):
+                sums[groups[start : start + GROUPS]] += by_run[start : start + GROUPS]
 
     def merge(self, other: "Sample") -> None:
         self.tally.merge(other.tally)
         self.sizes += other.sizes
-        self.sums += other.sums
+        for ours, theirs in zip(self.sums, other.sums, strict=True):
+            ours += theirs
 
     @property
     def groups(self) -> int:
@@ -71,10 +76,9 @@ class Sample:
 
     def means(self) -> Totals:
         """[row, point]: the means of all the replications in row 0, and of a resample in each other row."""
-        weights, sums = _weights(self.groups), self.sums[:, : self.groups]
+        weights, sums = _weights(self.groups), [each[: self.groups] for each in self.sums]
         shares = weights / (weights @ self.sizes[: self.groups])[:, None]
-        nothing = np.broadcast_to(0.0, (len(shares), sums.shape[2]))
-        return Totals(*(shares @ each if each.any() else nothing for each in sums))
+        return Totals(*(shares @ x if x.any() else np.broadcast_to(0.0, (len(shares), x.shape[1])) for x in sums))
 
     def half_width(self, rows: Floats) -> Floats:
         """Of the 95% interval of something that was worked out from each row of `means`."""

@@ -42,6 +42,7 @@ _CURVES = {
     "demand": "Demand",
     "stock": "Stock",
     "late": "Late",
+    "missed": "Missed their due date so far",
     "on_time": "Chance of being on time",
     "cost": "Cost so far",
 }

@@ -20,6 +20,8 @@ from transient.summaries.wip_story import wip_clause
 if TYPE_CHECKING:
     from transient.forecast import Forecast
 
+DEMAND_MET = "Demand met"
+
 
 class Figure(NamedTuple):
     label: str
@@ -33,16 +35,13 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     cycle_figure = _cycle_time_figure(forecast, product)
     if np.isnan(wip).any():
         return [Figure("Peak WIP", "endless", "a full station has no steady state"), cycle_figure]
-    peak = int(wip.argmax())
     mean_wip = float(np.trapezoid(wip, times) / times[-1])
     about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
     scrap = _largest(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
         *_against_demand(forecast, product),
-        Figure(
-            "Peak WIP", wording.counted(wording.jobs(wip[peak]), "job"), wording.moment(times[peak], forecast.scenario)
-        ),
+        peak_wip(forecast, product),
         Figure(
             "Average WIP",
             wording.counted(wording.jobs(mean_wip), "job"),
@@ -57,10 +56,36 @@ def headline(forecast: Forecast, product: str = "") -> list[Figure]:
     ]
 
 
+def peak_wip(forecast: Forecast, product: str = "") -> Figure:
+    wip = forecast.curve("wip", product=product).value
+    when = wording.moment(forecast.times[wip.argmax()], forecast.scenario)
+    return Figure("Peak WIP", wording.counted(wording.jobs(wip.max()), "job"), when)
+
+
 def on_time_share(forecast: Forecast, chances: Floats, product: str = "") -> Floats:
     """The mean of chances[..., point] over the time from when the first job is due."""
     lengths = np.diff(forecast.times, prepend=0) * (forecast.curve("demand", product=product).value > 0)
     return np.asarray(chances @ lengths / lengths.sum() if lengths.any() else chances[..., -1])
+
+
+def fill_rate(missed: Floats, demand: Floats) -> Floats:
+    """The share of the demand so far that was met by its due date. It is all of it while none has fallen due."""
+    return np.asarray(np.clip(1 - missed / np.where(demand > 0, demand, np.inf), 0, 1).round(9))
+
+
+def share_words(share: float) -> str:
+    """A share of the demand or of the time. A few late jobs never read as none."""
+    return wording.percent(round(share, 3) if share < 0.9995 else share)
+
+
+def _demand_met(forecast: Forecast, product: str) -> Figure:
+    (missed, _, high), demand = forecast.curve("missed", product=product), forecast.curve("demand", product=product)
+    if not (due := demand.value[-1]):
+        return Figure(DEMAND_MET, "none due", "nothing falls due before the horizon")
+    late = wording.number(round(missed[-1], 6), 2)
+    late += f" ±{wording.number(margin, 2)}" if (margin := round(high[-1] - missed[-1], 6)) > 0 else ""
+    share = share_words(float(fill_rate(missed, demand.value)[-1]))
+    return Figure(DEMAND_MET, f"{share} by its due date", f"{late} of {wording.counted(wording.jobs(due), 'job')} late")
 
 
 def _against_demand(forecast: Forecast, product: str) -> Iterator[Figure]:
@@ -68,16 +93,16 @@ def _against_demand(forecast: Forecast, product: str) -> Iterator[Figure]:
         cost, _, high = (float(each[-1]) for each in forecast.curve("cost", product=product))
         amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in COST_PARTS.items()}
         parts = (f"{name} {wording.number(amount)}" for name, amount in amounts.items())
-        margin = f"±{wording.number(high - cost, 2)}; " if high > cost else ""
+        margin = f"±{wording.number(high - cost, 2)}; " if high > cost * (1 + 1e-7) else ""
         yield Figure("Expected cost", wording.number(cost), margin + ", ".join(parts))
     if Key("on_time", product) in forecast.curves:
+        yield _demand_met(forecast, product)
         chances = forecast.curve("on_time", product=product).value
         when = wording.moment(forecast.times[chances.argmin()], forecast.scenario)
         worst = f"{wording.percent(round(chances.min(), 3))} {when}"
-        share = wording.percent(round(float(on_time_share(forecast, chances, product)), 3))
-        yield Figure(
-            "On time", f"{share} of the time", f"lowest chance {worst}" if chances.min() < 1 else "in every replication"
-        )
+        share = share_words(float(on_time_share(forecast, chances, product)))
+        detail = f"lowest chance {worst}" if chances.min() < 1 else "nothing is late at any reported point"
+        yield Figure("On time", f"{share} of the time", detail)
 
 
 def _largest(forecast: Forecast, metric: str, product: str = "") -> float:

@@ -36,7 +36,8 @@ class Choices:
             raise InputError(f"The number of frozen periods must be a whole one, 0 or more, not {self.frozen!r}.")
         if (level := self.service_level) is not None and not (is_number(level) and 0 < level <= 0.999):
             raise InputError(
-                f"The service level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}."
+                f"The service level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}. Here it is "
+                f"the on-time chance: each product's least chance of having nothing late."
             )
         require_effort(self.effort)
         if self.method is not None and self.method not in MODELS:

@@ -23,6 +23,7 @@ from transient.planning.optimiser.search import Point, Search
 from transient.planning.optimiser.space import Space
 from transient.running.options import MIN_REPLICATIONS, Options, Progress
 from transient.scenario import routing
+from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.simulation.deadlock import DeadlockError
 from transient.simulation.limits import refuse_excess
@@ -46,14 +47,14 @@ class _Course:
         self.whole = Space.of(scenario, choices)
         self.space = replace(self.whole, scenario=_with_fewer_points(scenario))
         self.notes = list(_notes(self.whole, choices, self.space.scenario))
-        self.rates = {AS_DEMANDED: baselines.as_demanded(self.space), LEVEL: baselines.level(self.space)}
+        self.rates = {AS_DEMANDED: baselines.as_demanded(self.whole), LEVEL: baselines.level(self.space)}
         self.usual = self.whole.plan(self.rates[AS_DEMANDED])
         for each in (scenario, self.usual):
             refuse_excess(each, follow=True)
         if choices.method == "tfm" and (refused := guide.tfm_refusal(self.usual)):
             raise InputError(refused)
         self.budget = Budget.of(self.usual, self.space.ceilings.size, choices)
-        self.share, self.method = 0.0, ""
+        self.share, self.method, self.failures = 0.0, "", list[str]()
 
     def _report(self, activity: str, share: float, detail: str = "") -> None:
         self.share = max(self.share, share)
@@ -93,6 +94,7 @@ class _Course:
             method=self.method,
             stopped=stopped,
             shortfalls=(
+                *self.failures,
                 *shortfall.sentences(short, self.whole.scenario),
                 *shortfall.left_unmade(chosen, self.whole, short),
             ),
@@ -146,13 +148,27 @@ class _Course:
         try:
             search.run(model, budget, searching)
         except InputError as error:
-            self.notes.append(f"The search ended early. {error}")
+            self.failures.append(f"The search ended early, so a much cheaper plan may exist. {error}")
 
 
 def _with_fewer_points(scenario: Scenario) -> Scenario:
     most = min(MOST_POINTS, max(MOST_PRODUCT_POINTS // len(scenario.products), 50))
     stride = math.ceil((len(scenario.times) - 1) / most)
-    return scenario if stride == 1 else scenario.model_copy(update={"step": scenario.report_step * stride})
+    if stride == 1:
+        return scenario
+    fewer = scenario.model_copy(update={"step": scenario.report_step * stride})
+    times = fewer.times
+
+    def due_at_points(product: Product) -> Product:
+        """At the point before, or the search would take lateness up to the next one to be free."""
+        if not (demand := product.demand):
+            return product
+        dates = np.array([time for time, _ in demand.orders]) + 1e-12 * scenario.horizon
+        earlier = np.where(dates < times[-1], times[np.searchsorted(times, dates, "right") - 1], np.inf).tolist()
+        orders = tuple((min(time, point), count) for (time, count), point in zip(demand.orders, earlier, strict=True))
+        return product.model_copy(update={"demand": demand.model_copy(update={"orders": orders})})
+
+    return fewer.model_copy(update={"products": tuple(map(due_at_points, scenario.products))})
 
 
 def _notes(space: Space, choices: Choices, searched: Scenario) -> Iterator[str]:
@@ -173,7 +189,9 @@ def _notes(space: Space, choices: Choices, searched: Scenario) -> Iterator[str]:
             f"the whole first period's releases, so a shorter period may cost much less."
         )
     if searched is not scenario:
-        yield f"The search looked at the costs every {wording.duration(searched.report_step, scenario.time_unit)}."
+        every = wording.duration(searched.report_step, scenario.time_unit)
+        moved = ", and took each order as due at the last such time before its date"
+        yield f"The search looked at the costs every {every}{moved * (searched.products != scenario.products)}."
 
 
 def _lead_time(space: Space, factor: float) -> str:

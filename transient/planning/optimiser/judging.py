@@ -86,7 +86,7 @@ def _breaches(forecast: Forecast, space: Space, choices: Choices, needed: Floats
         most = chance.high if aimed else chance.value
         if choices.service_level is not None and (under := (most < choices.service_level) & (times > 0)).any():
             lowest = wording.percent(round(chance.value[1:].min(), 3))
-            yield Breach("the service level", f"{name} is under it {when(under)}, with a chance as low as {lowest}.")
+            yield Breach("the on-time chance", f"{name} is under it {when(under)}, with a chance as low as {lowest}.")
         own = forecast.curve("wip", product=name)
         if choices.keep_closing_wip and (own.high if aimed else own.value)[-1] < needed[at]:
             has, needs = wording.counted(own.value[-1], "job"), wording.number(needed[at])

@@ -9,6 +9,7 @@ from transient.charts.style import on_paper, show_in_notebook
 from transient.forecast import Forecast
 from transient.planning.comparison import Comparison
 from transient.planning.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.planning.measures import SERVICE
 from transient.planning.optimiser.charts import best_plan_figure
 from transient.running.options import UNFINISHED
 from transient.scenario import timetable
@@ -16,6 +17,7 @@ from transient.scenario.pricing import COST_PARTS
 from transient.scenario.profiles import period_edges
 from transient.scenario.schema import Scenario
 from transient.summaries.plan_table import jobs_by_period
+from transient.summaries.summary import DEMAND_MET, share_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +77,8 @@ class BestPlan:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        missed = (f"No plan was found that keeps {each.limit}. {each.detail}" for each in self.breaches[self.winner])
+        none = "The search was stopped before it found a plan" if self.stopped else "No plan was found"
+        missed = (f"{none} that keeps {each.limit}. {each.detail}" for each in self.breaches[self.winner])
         others = (each for each in self.forecast.warnings if not each.startswith(UNFINISHED))  # no cost rests on that
         return *self.shortfalls, *missed, *others
 
@@ -86,9 +89,12 @@ class BestPlan:
         others = [name for name in outcomes if name not in (self.winner, SEARCHED, CURRENT)]
         rival = next((name for name in others if not self.breaches[name]), None)
         against = [name for name in (CURRENT, rival) if name and name in outcomes and name != self.winner]
-        best = "The best plan so far" if self.stopped else "The best plan found"
+        best = "The best plan found"
         if self.winner != SEARCHED:
             best = f"The search did not beat {_IN_A_SENTENCE[self.winner]}, which"
+        if self.stopped:
+            so_far = f" is {_IN_A_SENTENCE[self.winner]}, which" * (self.winner != SEARCHED)
+            best = f"The best plan so far, from a search that was stopped early,{so_far}"
         clauses = ", and ".join(map(self._against, against))
         return f"{best} has an expected cost of {cost}." + (f" That is {clauses}." if clauses else "")
 
@@ -108,9 +114,10 @@ class BestPlan:
     def trust(self) -> str:
         runs = wording.counted(self.forecast.replications or 0, "replication")
         how = f"The search ran on {self.method}, corrected by simulation. " if self.method else ""
+        cheaper = "A search that runs to its end may find a much cheaper plan." if self.stopped else ""
         return (
             f"{how}The figures are from {runs} of each plan that the search never saw, with seed {self.forecast.seed} "
-            f"and 95% intervals. A cheaper plan may exist."
+            f"and 95% intervals. {cheaper or 'A cheaper plan may exist.'}"
         )
 
     def table(self) -> tuple[list[str], list[list[str]]]:
@@ -124,7 +131,7 @@ class BestPlan:
                     _with_margin(figures["cost"]),
                     ("+" if extra.value > 0 else "") + _with_margin(extra) if extra else "chosen",
                     *(wording.number(round(figures[part].value, 2)) for part in COST_PARTS),
-                    wording.percent(round(figures["on_time"].value, 3)),
+                    *(share_words(figures[key].value) for key in SERVICE),
                     wording.number(figures["peak_wip"].value),
                     self._broken(name),
                 ]
@@ -136,6 +143,7 @@ class BestPlan:
             "WIP cost",
             "Stock cost",
             "Lateness cost",
+            DEMAND_MET,
             "On time",
             "Peak WIP",
             "Limits broken",
@@ -162,7 +170,7 @@ class BestPlan:
                 "high": each.figures["cost"].high,
             }
             | {key: each.figures[key].value for key in (*COST_PARTS, "on_time", "peak_wip")}
-            | {"breaks": self._broken(name)}
+            | {"breaks": self._broken(name), "fill_rate": each.figures["fill_rate"].value}
             for name, each in self.comparison.outcomes.items()
         )
 

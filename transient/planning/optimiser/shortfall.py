@@ -74,7 +74,7 @@ def left_unmade(forecast: Forecast, space: Space, found: list[Shortfall]) -> Ite
             whole = wording.counted(wording.jobs(due), "job")
             yield (
                 f"The plan ends with {wording.number(wording.jobs(left))} of the {whole} "
-                f"of {product.name} not made. {advice}, set a service level, or loosen any limits."
+                f"of {product.name} not made. {advice}, set an on-time chance, or loosen any limits."
             )
 
 
