@@ -66,8 +66,8 @@ class Orders:
         times, places = np.unique(self.times[here], return_inverse=True)
         if times[0] >= horizon:
             return times
-        jobs = np.bincount(places, self.counts[here])
-        starts = _starts(times, jobs, np.bincount(places, (self.counts * self.durations[self.products, station])[here]))
+        amounts = self.counts, self.counts * self.durations[self.products, station]
+        starts = _starts(times, *(np.bincount(places, each[here]).astype(float) for each in amounts))
         # The last period is as long as the one before it, and a lone one has the rest of the horizon.
         end = max(2 * starts[-1] - starts[-2], 2 * times[-1] - times[-2]) if len(starts) > 1 else horizon
         return np.array([*starts, end])

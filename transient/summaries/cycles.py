@@ -28,10 +28,10 @@ class Cycle(NamedTuple):
     @property
     def middles(self) -> Floats:
         """The reported times that half a cycle follows."""
-        return self.times[self.times <= self.times[-1] - self.length / 2]
+        return np.asarray(self.times[self.times <= self.times[-1] - self.length / 2])
 
     def last(self, curve: Floats) -> Floats:
-        return curve[self.times >= self.times[-1] - self.length]
+        return np.asarray(curve[self.times >= self.times[-1] - self.length])
 
     def level(self, curve: Floats) -> Floats:
         """[middle]: the mean over the cycle around it, or over as much of one as fits after time 0.
