@@ -9,7 +9,7 @@ from transient.steady.methods import METHODS as STEADY_METHODS
 MEANINGS = {
     "WIP": "Work in process: the jobs on the floor, waiting or on a machine.",
     "cycle time": "The time from when a job enters the factory until it is done.",
-    "lead time": "The cycle time that you promise: one that nearly all jobs stay within.",
+    "lead time": "The time from a job's release until it is done, with any wait outside. You quote one that most meet.",
     "throughput": "Output per unit of time.",
     "backlog": "Releases that wait outside the factory. They are not WIP.",
     "bottleneck": "The station with the highest load, which limits what the factory can make.",
