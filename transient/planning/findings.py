@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from transient import wording
 from transient.planning.estimates import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Estimate
-from transient.planning.measures import EVERY_MEASURE, MEASURES, SERVICE
+from transient.planning.measures import COSTS, EVERY_MEASURE, MEASURES, SERVICE
 from transient.summaries import summary
 
 if TYPE_CHECKING:
@@ -41,9 +41,9 @@ def trust(comparison: Comparison) -> str:
 
 
 def tables(comparison: Comparison) -> list[list[str]]:
-    """The measures of each: those of the demand and costs, if there are any, and those of the flow."""
-    priced = [key for key in comparison.outcomes[comparison.baseline].figures if key not in MEASURES]
-    return [*filter(None, [priced]), list(MEASURES)]
+    """The measures of each: those of the demand and of the costs, if there are any, and those of the flow."""
+    figures = comparison.outcomes[comparison.baseline].figures
+    return [list(group) for group in (SERVICE, COSTS, MEASURES) if group.keys() <= figures.keys()]
 
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:

@@ -105,7 +105,7 @@ def log_report(imported: LogImport) -> str:
 
 
 def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
-    """As the Compare page shows it too. By default it has every measure, in two tables if they are many."""
+    """As the Compare page shows it too. By default it has every measure, in a table for each kind."""
     if not keys:
         return "".join(comparison_table(comparison, each) for each in findings.tables(comparison))
     rows = [
