@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from transient.arrays import Floats
-from transient.scenario.schema import Scenario
+from transient.scenario.schema import Scenario, gates
 
 
 class Warmed(Scenario):
@@ -31,5 +31,10 @@ def reported_length(scenario: Scenario) -> float:
     return scenario.points[-1] if isinstance(scenario, Warmed) else scenario.horizon
 
 
+def keeps_lead_times(scenario: Scenario) -> bool:
+    """Whether one more cohort has the pooled jobs again, timed from their release and not from entering."""
+    return isinstance(scenario, Warmed) and scenario.pooled and bool(gates(scenario))
+
+
 def cohorts(scenario: Scenario, points: int) -> int:
-    return min(points, 2) if isinstance(scenario, Warmed) and scenario.pooled else points
+    return min(points, 2 + keeps_lead_times(scenario)) if isinstance(scenario, Warmed) and scenario.pooled else points

@@ -26,7 +26,7 @@ def new_job(floor: Floor, step: Index) -> Index:
         ledger.jobs_used += 1
     else:
         ledger.spare_job = floor.jobs[index].next
-    floor.jobs[index].step, floor.jobs[index].cohort = step, NONE
+    floor.jobs[index].step, floor.jobs[index].cohort, floor.jobs[index].held_from = step, NONE, np.inf
     return index
 
 
@@ -70,6 +70,7 @@ def release(floor: Floor, product: Record, now: float) -> None:
         return
     ledger, step = floor.ledger[0], floor.steps[product.first_step]
     index, first = new_job(floor, product.first_step), step.station
+    floor.jobs[index].held_from = now
     if ledger.holds_releases:
         product.backlog += 1
         floor.stations[first].awaited += 1
@@ -142,6 +143,9 @@ def leave(floor: Floor, runs: Runs, index: Index, target: Index, now: float) -> 
         ledger.followed -= 1
         if target == DONE:
             record_cycle_time(runs, ledger.row, step.product, job.cohort, now - job.entered)
+            if ledger.keeps_lead_times and job.cohort:
+                lead_time = now - min(job.held_from, job.entered)
+                record_cycle_time(runs, ledger.row, step.product, job.cohort + 1, lead_time)
         else:
             runs.scrapped[step.product, job.cohort] += 1
     job.next = ledger.spare_job

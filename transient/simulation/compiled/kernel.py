@@ -191,7 +191,8 @@ def _replicate(floor: Floor, runs: Runs, stop: Integers) -> int:
                 _observe(floor, runs, point)
                 point += 1
             if point < points:
-                ledger.cohort, report_at = min(point, runs.finished.shape[2] - 1), floor.times[point] + instant
+                ledger.cohort = min(point, runs.finished.shape[2] - 1 - ledger.keeps_lead_times)
+                report_at = floor.times[point] + instant
             elif ledger.followed and now <= ledger.last_time:
                 ledger.cohort = NONE
             else:

@@ -21,6 +21,7 @@ from transient.simulation.compiled.calendar import empty_calendar
 from transient.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, Floor
 from transient.simulation.compiled.steering import steered, tabulated
 from transient.simulation.compiled.streams import CORRELATED, FAMILY_CODES, STREAM
+from transient.simulation.warming import keeps_lead_times
 
 Row = dict[str, Any]
 
@@ -35,6 +36,7 @@ def lay_out(scenario: Scenario, follow: bool, ample: int) -> Floor:
     entries = _timetable(scenario, demands)
     ledger: Row = {"instant": rules.instant(scenario), "last_time": rules.last_time(scenario, follow)}
     ledger |= {"first_finished": len(lanes), "first_held": len(lanes) + len(forks)}
+    ledger["keeps_lead_times"] = keeps_lead_times(scenario)
     if scenario.control.in_force or forks:
         ledger |= {"controlled": True, "at_risk": any(station["at_risk"] for station in stations)}
         for number, fork in enumerate(forks):

@@ -132,6 +132,7 @@ SEGMENT = _record(start=TIME, rate=TIME, passed=TIME, reached=TIME)
 # A change of shift at a station, or else an order of a product.
 ENTRY = _record(time=TIME, station=INDEX, product=INDEX, count=COUNT, most=COUNT)
 JOB = _record(
+    held_from=TIME,  # its release; infinity for initial WIP, and after the shortcut, which holds no job outside
     entered=TIME,
     rank=TIME,  # in its lane, the lowest first
     ticket=COUNT,  # order of joining the present queue
@@ -159,6 +160,7 @@ LEDGER = _record(
     controlled=FLAG,  # by a policy, or by dispatch
     holds_releases=FLAG,
     holds_starts=FLAG,
+    keeps_lead_times=FLAG,  # in the last cohort
     reads_late=FLAG,  # what a start changes is read only once every start has been made
     unread=FLAG,  # the floor has changed since the sensors were read
     at_risk=FLAG,  # some station is, of deadlock
