@@ -1,5 +1,6 @@
 """The functions that `transient` offers. Each checks its arguments, shows progress and issues the warnings."""
 
+from transient.api.checking import check as check
 from transient.api.comparing import compare as compare
 from transient.api.controlling import find_policy as find_policy
 from transient.api.fitting import fit as fit
@@ -19,7 +20,6 @@ from transient.importing.logs.result import LogImport as LogImport
 from transient.planning.comparison import Comparison as Comparison
 from transient.planning.optimiser.result import BestPlan as BestPlan
 from transient.scenario.capacity import Capacity as Capacity
-from transient.scenario.capacity import check as check
 from transient.scenario.schema import Scenario as Scenario
 from transient.scenario.storage import load as load
 from transient.scenario.storage import save as save

@@ -34,8 +34,10 @@ from transient.cli.sharing import report, share
 from transient.cli.steady import steady
 from transient.cli.writing import write_results, write_workbook
 from transient.running.options import Options
+from transient.scenario.capacity import check as check_capacity
 from transient.sharing import export
 from transient.summaries import summary
+from transient.summaries.capacity_words import overtime_warnings
 
 app = typer.Typer(
     help="Forecast WIP, output and cycle time under a release plan.",
@@ -82,7 +84,8 @@ def check(
     """Check a scenario, and show its load on each station."""
     opened = open_scenario(scenario)
     require_usable(out, scenario, "CSV")
-    capacity = transient.check(opened)
+    capacity = check_capacity(opened)
+    warn(overtime_warnings(opened))
     if out is None:
         printing.print_capacity(capacity)
     else:

@@ -48,6 +48,7 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
             exact = _interval(np.vstack([due.sum(axis=0), due]), np.nan)
             found |= by_product("demand", mean("demand") if "demand" in tally.sums else exact)
             found |= by_product("stock", mean("stock")) | by_product("late", mean("late"))
+            found |= by_product("missed", mean("missed"))
             found |= by_product("on_time", _chance(tally.sums["on_time"], tally.replications))
             wanted = {"", *(product.name for product in scenario.products if product.demand)}
             found = {key: Curve(*np.maximum(curve, 0)) for key, curve in found.items() if key.product in wanted}
@@ -96,6 +97,14 @@ def _time_split(scenario: Scenario, tally: Tally, whole: Floats) -> dict[Key, Cu
         for index, station in enumerate(scenario.stations)
         if np.isfinite(whole[index, -1])
     }
+
+
+def overtime(by_point: Floats) -> Floats:
+    """[station]: the share of its work and setups that is done off shift, from the time `spent` in some runs."""
+    spent = by_point[-1]
+    off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]
+    whole = off_shift + spent[:, WORKING] + spent[:, SETUP]
+    return np.asarray(off_shift / np.where(whole > 0, whole, np.inf))
 
 
 def unfinished(tally: Tally) -> Floats:

@@ -32,6 +32,7 @@ from transient.simulation.limits import refuse_excess
 from transient.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.simulation.tally import Tally
 from transient.simulation.warming import Warmed
+from transient.summaries.capacity_words import overtime_warnings
 
 DEFAULT_PRECISION = 0.01
 
@@ -81,7 +82,7 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
         method=engine_type.method,
         times=times,
         curves=estimates.curves(scenario, times, tally),
-        warnings=(*_deadlocks(scenario, tally), *_warnings(engine_type, tally, options)),
+        warnings=(*_deadlocks(scenario, tally), *_misleading(scenario, tally), *_warnings(engine_type, tally, options)),
         replications=tally.replications,
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
@@ -138,6 +139,12 @@ def _deadlocks(scenario: Scenario, tally: Tally) -> Iterator[str]:
             f"{deadlock.where_and_when(scenario, first)}. Those stations stand still until more machines come on, "
             f"and the curves include that. Raise or remove the buffer of one of them."
         )
+
+
+def _misleading(scenario: Scenario, tally: Tally) -> Iterator[str]:
+    yield from overtime_warnings(scenario, estimates.overtime(tally.spent))
+    if tally.unseen_lateness:
+        yield from tally.unseen_lateness.warnings(scenario)
 
 
 def _warnings(engine_type: type[Engine], tally: Tally, options: Options) -> Iterator[str]:

@@ -12,6 +12,7 @@ from transient.scenario.pricing import has_random_demand
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
 from transient.simulation.activities import ACTIVITIES
+from transient.simulation.deliveries import Deliveries, no_deliveries, record_delivery
 from transient.simulation.histograms import USUAL_PAGES, Histograms, add_duration, bin_number, empty_histograms
 from transient.simulation.rules import last_time
 from transient.simulation.warming import cohorts
@@ -36,6 +37,7 @@ class Runs(NamedTuple):
     finished: Floats  # [replication, product, cohort]: jobs done by the end of the run
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
     histograms: Histograms  # of those cycle times, pooled over the replications
+    deliveries: Deliveries
     operations: Integers  # [replication]: jobs finishing a step
     deadlock_time: Floats  # [replication, kind]: of the first, or infinite if there was none
     deadlocked: NDArray[np.bool_]  # [replication, kind, station]
@@ -68,6 +70,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         finished=np.zeros((replications, products, groups)),
         cycle_time=np.zeros((replications, products, groups)),
         histograms=empty_histograms(products, groups, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
+        deliveries=no_deliveries(scenario, points, replications),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
@@ -88,6 +91,7 @@ def after_warm_up(runs: Runs, warm_up: float) -> Runs:
         initial_wip=product_wip(runs)[..., 0],
         spent=runs.spent[1:] - runs.spent[:1],
         histograms=runs.histograms._replace(places=runs.histograms.places[:, 1:].copy()),
+        deliveries=runs.deliveries._replace(overdue=runs.deliveries.overdue[..., 1:]),
         deadlock_time=np.maximum(runs.deadlock_time - warm_up, 0),
         **{name: values[..., 1:] - values[..., :1] for name, values in totals.items()},
         **{name: values[..., 1:] for name, values in others.items()},
@@ -102,6 +106,16 @@ def _shortest_route(product: Product) -> float:
         if step.next:
             break
     return total
+
+
+@inlined
+def record_output(runs: Runs, row: int, product: int, point: int, now: float, output: int, due: int) -> None:
+    """For a scenario with a demand. Both counts are the engine's own, which include any warm-up."""
+    done, asked = float(output), float(due)
+    if runs.deliveries.warmed:
+        done -= runs.output[row, product, 0]
+        asked -= runs.demanded[row, product, 0] if runs.demanded.size else 0.0
+    record_delivery(runs.deliveries, row, product, point, now, done, asked)
 
 
 @inlined

@@ -15,7 +15,7 @@ from transient.scenario import policy, routing, timetable
 from transient.scenario.schema import Scenario
 from transient.simulation import deadlock, rules
 from transient.simulation.activities import WORKING
-from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, empty_runs, record_cycle_time
+from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, empty_runs, record_cycle_time, record_output
 from transient.simulation.simpy_clock import Clock
 from transient.simulation.simpy_control import Controller
 from transient.simulation.simpy_machine import Job, Machine, Process
@@ -149,6 +149,9 @@ class Floor:
 
     def leave(self, job: Job) -> None:
         (self.output if job.step == routing.DONE else self.scrap)[job.product] += 1
+        if self.runs.deliveries.tardiness.size and job.step == routing.DONE and self.cohort is not None:
+            counts = self.output[job.product], self.due(job.product)
+            record_output(self.runs, self.row, job.product, self.cohort, self.clock.now, *counts)
         if job.cohort is None:
             return
         self.followed -= 1

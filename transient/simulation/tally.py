@@ -9,6 +9,7 @@ from transient.scenario.schema import Scenario
 from transient.simulation import deadlock
 from transient.simulation.controls import ControlSums, Stretches
 from transient.simulation.runs import FOR_GOOD, FOR_NOW, Runs, product_wip
+from transient.simulation.unseen_lateness import UnseenLateness
 from transient.simulation.wip_counts import WipCounts
 
 
@@ -46,12 +47,14 @@ class Tally:
         self.controls = None
         if stretches is not None:  # time worked stays as it is, like the rest of the split of a station's time
             # So does a chance, which a regression could take past 0 or 1.
-            wanted = {name: values for name, values in observed.items() if name not in ("made", "worked", "on_time")}
+            plain = ("made", "worked", "on_time", "missed")
+            wanted = {name: values for name, values in observed.items() if name not in plain}
             self.controls = ControlSums(stretches, runs, wanted)
             self.controls.products["made"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
+        self.unseen_lateness = UnseenLateness(scenario, runs) if has_demand(scenario) else None
         self.standstills = 0
         if scenario.control.in_force:  # one that has met the demand is meant to stop
             wanting = observed["late"][:, 0, -1] > 0 if policy.watches_demand(scenario) else True
@@ -68,6 +71,8 @@ class Tally:
         self.cycle_time_by_finished += other.cycle_time_by_finished
         if self.controls and other.controls:
             self.controls.merge(other.controls)
+        if self.unseen_lateness and other.unseen_lateness:
+            self.unseen_lateness.merge(other.unseen_lateness)
         self.spent += other.spent
         self.scrapped += other.scrapped
         self.standstills += other.standstills
@@ -94,6 +99,7 @@ def against_demand(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
     if has_demand(scenario):
         found = {"stock": _with_total(stock * pricing.wanted[:, None]), "late": _with_total(late)}
         found["on_time"] = (found["late"] == 0) * 1.0
+        found["missed"] = _with_total(runs.deliveries.overdue.cumsum(axis=2) + late)
         found |= {"demand": _with_total(due)} if runs.demanded.size else {}
     if has_costs(scenario):
         parts = pricing.costs(product_wip(runs), stock, late)

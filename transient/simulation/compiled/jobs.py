@@ -8,7 +8,7 @@ from transient.simulation.compiled.calendar import schedule
 from transient.simulation.compiled.queues import append, join, knock
 from transient.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, Floor
 from transient.simulation.compiled.streams import draw
-from transient.simulation.runs import Runs, record_cycle_time
+from transient.simulation.runs import Runs, record_cycle_time, record_output
 
 
 @inlined
@@ -139,6 +139,9 @@ def leave(floor: Floor, runs: Runs, index: Index, target: Index, now: float) -> 
     step = floor.steps[job.step]
     floor.products[step.product].output += target == DONE
     floor.products[step.product].scrap += target == SCRAP
+    if runs.deliveries.tardiness.size and target == DONE and ledger.cohort != NONE:
+        product = floor.products[step.product]
+        record_output(runs, ledger.row, step.product, ledger.cohort, now, product.output, due(floor, product))
     if job.cohort != NONE:
         ledger.followed -= 1
         if target == DONE:
