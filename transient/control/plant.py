@@ -87,12 +87,13 @@ class Plant:
         if pricing := self.pricing:
             parts = (wip, *pricing.stock_and_late(runs.output, pricing.due_in(runs.demanded)))
             cost = sum((np.einsum("npt,pt->n", *pair) for pair in zip(parts, pricing.weights, strict=True)), cost)
-        finished = runs.finished[:, own].sum(axis=(1, 2))
+        # A third cohort has the same jobs again, timed from their release.
+        finished = runs.finished[:, own, :2].sum(axis=(1, 2))
         unfinished = runs.released[:, own, -1].sum() - finished.sum() - runs.scrapped[own].sum()
         return Sample(
             cost=cost,
             throughput=runs.output[:, own, -1].sum(axis=1) / self.scenario.horizon,
-            time_spent=runs.cycle_time[:, own].sum(axis=(1, 2)),
+            time_spent=runs.cycle_time[:, own, :2].sum(axis=(1, 2)),
             finished=finished,
             unfinished=np.full(len(finished), unfinished / len(finished)),
             wip=wip[:, own, 1:].sum(axis=1).mean(axis=1),

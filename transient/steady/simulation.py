@@ -25,6 +25,7 @@ from transient.steady.lattice import Law
 from transient.steady.level import Level
 from transient.steady.long_runs import PILOTS, Run
 from transient.steady.result import Figure, Spread, SteadyState, load_figures
+from transient.summaries.capacity_words import overtime_warnings
 
 USUAL_PRECISION = 0.005
 LEAST_RUNS = 20  # before a precision counts, since fewer can agree by luck
@@ -137,6 +138,7 @@ def _figures(level: Level, totals: Totals) -> tuple[dict[Key, Figure], dict[Key,
 
 def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Iterator[str]:
     scenario = level.scenario
+    yield from overtime_warnings(scenario)
     if long_runs.is_drifting(totals.trends):
         yield "WIP was still rising a little after the warm-up, so the true figures may be above their intervals."
     if (held := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
