@@ -10,6 +10,7 @@ import typer
 from transient import files
 from transient.cli import printing
 from transient.cli.common import Precision, Replications, Seed, Workers, open_any, require_usable, stoppable, warn
+from transient.cli.writing import write_workbook
 from transient.errors import InputError
 from transient.planning import comparing, findings
 from transient.planning.sets import ScenarioSet, unused_name
@@ -53,7 +54,9 @@ def compare(
     if out.suffix.lower() == ".html":
         files.write_text(out, comparison_report(comparison))
     elif out.suffix.lower() == ".xlsx":
-        files.write_bytes(out, comparison_workbook(comparison))
+        write_workbook(
+            out, lambda: comparison_workbook(comparison), lambda path: export.write_csv(comparison.to_frame(), path)
+        )
     else:
         warn(export.write_csv(comparison.to_frame(), out))
     print(f"Wrote {out}. {findings.trust(comparison)}", file=sys.stderr)

@@ -1,15 +1,26 @@
 """The steady command: where a factory settles, and what lead time can be promised there."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import transient
 from transient.cli import printing
-from transient.cli.common import ScenarioArgument, Seed, Workers, open_scenario, require_usable, stoppable, warn
+from transient.cli.common import (
+    ScenarioArgument,
+    Seed,
+    Workers,
+    open_scenario,
+    require_apart,
+    require_usable,
+    stoppable,
+    warn,
+)
+from transient.cli.writing import write_each
 from transient.errors import InputError
 from transient.running.options import Options
 from transient.running.progress import progress_bar
@@ -60,8 +71,7 @@ def steady(
     _refuse("needs --lead-time", station=station, keep_disciplines=keep_disciplines)
     require_usable(out, scenario, "CSV")
     require_usable(distributions, scenario, "CSV", flag="--distributions")
-    if out and distributions and out.resolve() == distributions.resolve():
-        raise InputError(f"{out}: --out and --distributions would write the same file. Give each its own.")
+    require_apart({"--out": out, "--distributions": distributions})
     with stoppable(scenario), progress_bar() as report:
         options = replace(options, report=report)
         state = methods.run(opened, method or "simulation", options, None if compare and not method else shape)
@@ -79,10 +89,13 @@ def steady(
         printing.print_with_notes(
             tables.by_load(opened, curve, service_level, product), loading.left_out(curve, state.method)
         )
-    for path, table in ((out, SteadyState.to_frame), (distributions, tables.distributions)):
+
+    def write(path: Path | None, table: Callable[[SteadyState], Any]) -> None:
         if path is not None:
             warn(export.write_csv(tables.joined(states, table), path))
             print(f"Wrote {path}. {words.trust(state)}", file=sys.stderr)
+
+    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, tables.distributions))
 
 
 def _refuse(problem: str, **flags: object) -> None:

@@ -13,9 +13,10 @@ from transient import methods, wording
 from transient.arrays import Floats
 from transient.curves import Curve
 from transient.errors import InputError, suggest
+from transient.forecast import Forecast
 from transient.planning.comparison import Comparison, Outcome
 from transient.planning.estimates import Estimate
-from transient.planning.measures import measures_of
+from transient.planning.measures import Measure, measures_of
 from transient.running.options import MIN_REPLICATIONS, Options, Progress
 from transient.scenario.schema import Scenario
 from transient.scenario.steps import shared_step
@@ -84,19 +85,34 @@ def comparison_of(
     for (name, given), scenario, sample in zip(scenarios.items(), aligned, samples, strict=True):
         forecast = forecast_of(CompiledEngine, scenario, sample.tally, options)
         forecast = replace(forecast, warnings=(*methods.unseen(scenario), *forecast.warnings))
-        means = sample.means()
-        rows = {key: measure.of(forecast, means) for key, measure in measures.items()}
+        rows = _measured(measures, forecast, sample)
         least = {key: scenario.report_step * measure.on_grid for key, measure in measures.items()}
         figures = {key: _estimate(sample, rows[key], least[key]) for key in measures}
         if not outcomes:
-            baseline_rows, baseline_wip = rows, means.wip
+            baseline_rows = rows
             outcomes[name] = Outcome(given, forecast, figures, {}, None)
             continue
         differences = {key: _estimate(sample, _less(rows[key], baseline_rows[key]), least[key]) for key in measures}
-        gap = means.wip - baseline_wip
-        margin = sample.half_width(gap)
-        outcomes[name] = Outcome(given, forecast, figures, differences, Curve(gap[0], gap[0] - margin, gap[0] + margin))
+        outcomes[name] = Outcome(given, forecast, figures, differences, _wip_gap(sample, samples[0]))
     return Comparison(outcomes=outcomes)
+
+
+def _measured(measures: Mapping[str, Measure], forecast: Forecast, sample: "Sample") -> dict[str, Floats]:
+    """Each measure of all the replications, and then of each resample."""
+    rows: dict[str, list[Floats]] = {key: [] for key in measures}
+    for means in map(sample.means, sample.parts()):
+        for key, measure in measures.items():
+            rows[key].append(measure.of(forecast, means)[bool(rows[key]) :].copy())  # a view would keep the means
+    return {key: np.concatenate(each) for key, each in rows.items()}
+
+
+def _wip_gap(sample: "Sample", baseline: "Sample") -> Curve:
+    parts, squares = sample.parts(), []
+    for part in parts:
+        gap = sample.means(part).wip - baseline.means(part).wip
+        squares.append(sample.half_width(gap) ** 2)
+    margin = np.sqrt(np.average(squares, axis=0, weights=[len(part) for part in parts]))
+    return Curve(gap[0].copy(), gap[0] - margin, gap[0] + margin)
 
 
 def _less(ours: Floats, baseline: Floats) -> Floats:

@@ -5,15 +5,16 @@ groups, the same ones for every scenario, keeps the pairing. Unlike a formula, i
 a mean curve, such as its peak.
 """
 
+import math
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from transient.arrays import Floats
+from transient.arrays import Floats, Integers
 from transient.errors import InputError
 from transient.running.options import Options, Progress
 from transient.running.pool import in_order
@@ -21,11 +22,12 @@ from transient.scenario.pricing import COST_PARTS, Pricing
 from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner
 from transient.simulation.deadlock import DeadlockError
-from transient.simulation.engines import Engine, blocks, budgeted_work, work
+from transient.simulation.engines import Engine, block_bytes, blocks, budgeted_work, work
 from transient.simulation.tally import Tally, against_demand
 
 GROUPS = 100
 RESAMPLES = 1000
+MOST_MEANS = 1_000_000  # resamples times reported points, at a time
 BUDGET = 2  # in default simulations, shared by however many scenarios there are
 
 
@@ -59,24 +61,37 @@ class Sample:
         curves += [priced[name][:, 0] if name in priced else nothing for name in (*COST_PARTS, "on_time")]
         due = Pricing.of(scenario).due_in(runs.demanded).sum(axis=-2) + nothing
         curves += [each[:, -1:] for each in (priced["missed"][:, 0] if "missed" in priced else nothing, due)]
-        self.sums = [np.zeros((GROUPS, each.shape[1])) for each in curves]  # [curve of Totals][group, point]
-        for sums, by_run in zip(self.sums, curves, strict=True):
-            for start in range(0, len(groups), GROUPS):
-                sums[groups[start : start + GROUPS]] += by_run[start : start + GROUPS]
+        self._groups, self._curves = groups, [each.copy() for each in curves]  # a view would keep the products' too
+
+    @cached_property
+    def sums(self) -> list[Floats]:
+        """[curve of Totals][group, point]. They can be large, so only a sample that others are added to has them."""
+        return self._added_to([np.zeros((GROUPS, each.shape[1])) for each in self._curves])
+
+    def _added_to(self, totals: list[Floats]) -> list[Floats]:
+        for sums, by_run in zip(totals, self._curves, strict=True):
+            for start in range(0, len(by_run) if by_run.any() else 0, GROUPS):
+                sums[self._groups[start : start + GROUPS]] += by_run[start : start + GROUPS]
+        return totals
 
     def merge(self, other: "Sample") -> None:
+        """Add one block's."""
         self.tally.merge(other.tally)
         self.sizes += other.sizes
-        for ours, theirs in zip(self.sums, other.sums, strict=True):
-            ours += theirs
+        other._added_to(self.sums)
 
     @property
     def groups(self) -> int:
         return min(self.tally.replications, GROUPS)
 
-    def means(self) -> Totals:
-        """[row, point]: the means of all the replications in row 0, and of a resample in each other row."""
-        weights, sums = _weights(self.groups), [each[: self.groups] for each in self.sums]
+    def parts(self) -> list[Integers]:
+        """The resamples, in lots that are small enough to hold at once."""
+        count = math.ceil(RESAMPLES * self.sums[0].shape[1] / MOST_MEANS)
+        return np.array_split(np.arange(1, RESAMPLES + 1), count)
+
+    def means(self, resamples: Integers) -> Totals:
+        """[row, point]: the means of all the replications in row 0, and of one of these resamples in each other row."""
+        weights, sums = _weights(self.groups)[np.append(0, resamples)], [each[: self.groups] for each in self.sums]
         shares = weights / (weights @ self.sizes[: self.groups])[:, None]
         return Totals(*(shares @ x if x.any() else np.broadcast_to(0.0, (len(shares), x.shape[1])) for x in sums))
 
@@ -118,9 +133,10 @@ def growing_samples(
         return samples
 
     tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))
+    size = sum(block_bytes(engine_type, each) for each in scenarios)
     totals: list[Sample] = []
     try:
-        with closing(in_order(tasks, options, engine_type.parallel)) as results:
+        with closing(in_order(tasks, options, engine_type.parallel, task_bytes=size)) as results:
             for samples in results:
                 for total, sample in zip(totals, samples, strict=False):
                     total.merge(sample)

@@ -52,8 +52,10 @@ def quantile_table(family: str, parameters: tuple[float, ...], count: int) -> Fl
             left = chance * np.exp(-times / quick) + (1 - chance) * np.exp(-times / slow)
             hazards = np.where(ended < 0.5, -np.log1p(-np.minimum(ended, 0.5)), -np.log(left))
             table = np.interp(hazard, hazards, times)
-        case _:  # a constant, or equally likely values
+        case "constant" | "empirical" | "trace", _:  # equally likely values
             table = np.sort(parameters)[np.minimum((below * len(parameters)).astype(int), len(parameters) - 1)]
+        case _:
+            raise NotImplementedError(family)
     return np.asarray(table)
 
 

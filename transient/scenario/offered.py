@@ -86,7 +86,8 @@ def _per_job(scenario: Scenario) -> tuple[Floats, Floats]:
         for step, count in zip(product.route, routing.flow(product).visits.tolist(), strict=True):
             visits[index, position[step.station]] += count
             work[index, position[step.station]] += count * step.time.mean
-    return visits, work / [each.largest_batch * each.availability for each in scenario.stations]
+    work /= [each.largest_batch * each.availability for each in scenario.stations]  # in place, since it can be large
+    return visits, work
 
 
 def _setup_time(station: Station) -> float:

@@ -2,8 +2,10 @@
 
 import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
+from itertools import chain
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's own
+MANY_ROWS = 50_000
 _CURVES = {
     "wip": "WIP",
     "released": "Released",
@@ -54,6 +57,7 @@ class Sheet(NamedTuple):
     title: str
     rows: Iterable[Row]  # the first is the heading
     widths: Sequence[int] = (16,)  # the last holds for the other columns
+    large: bool = False
 
 
 def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
@@ -100,7 +104,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
 def _table(title: str, table: "pd.DataFrame") -> Sheet:
     if len(table) >= MOST_ROWS:
         raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
-    return Sheet(title, [list(table.columns), *table.itertuples(index=False)])
+    return Sheet(title, chain([list(table.columns)], table.itertuples(index=False)), large=len(table) > MANY_ROWS)
 
 
 def _curves(forecasts: Mapping[str, Forecast]) -> Sheet:
@@ -146,14 +150,26 @@ def _files(scenarios: Iterable[Scenario]) -> Sheet:
     return Sheet("Scenario", [("The scenario file",), *((line,) for line in text.split("\n"))], (120,))
 
 
+@contextmanager
+def _temporary_files() -> Iterator[None]:
+    from xlsxwriter.exceptions import FileCreateError
+
+    try:
+        yield
+    except (OSError, FileCreateError):
+        raise InputError("The folder for temporary files cannot take so large a workbook. Use CSV.") from None
+
+
 def _workbook(*sheets: Sheet) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+    # A cell in memory takes some 200 bytes, so the rows of a large workbook wait in temporary files.
+    storage = "constant_memory" if any(each.large for each in sheets) else "in_memory"
+    with _temporary_files(), xlsxwriter.Workbook(file, {storage: True}) as book:
         heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
         date = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
-        for title, rows, widths in sheets:
+        for title, rows, widths, _ in sheets:
             sheet = book.add_worksheet(title)
             for column, width in enumerate(widths):
                 sheet.set_column(column, column if column < len(widths) - 1 else MOST_COLUMNS - 1, width)

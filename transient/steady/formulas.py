@@ -7,7 +7,7 @@ from transient.arrays import Floats, Integers
 from transient.steady.times import WEIGHTS, Times
 
 Number = float | Floats
-SIZE_ORDER = {"spt": 1, "lpt": -1}
+SIZE_ORDER = {"fcfs": 0, "lcfs": 0, "random": 0, "spt": 1, "lpt": -1}
 
 
 def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:
@@ -28,4 +28,4 @@ def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:
 
 def size_factors(service: Times, load: float, discipline: str) -> Floats:
     """The same for each quantile of the processing time, under a discipline."""
-    return rank_factors(SIZE_ORDER.get(discipline, 0) * service.shape, load * service.shape * WEIGHTS)
+    return rank_factors(SIZE_ORDER[discipline] * service.shape, load * service.shape * WEIGHTS)

@@ -76,14 +76,14 @@ class Node:
         """[visit, quantile of its time]: the wait over that in arrival order."""
         sizes = np.array([visit.time.quantiles for visit in self.visits])
         work = sizes * WEIGHTS * np.array([[visit.rate] for visit in self.visits])
-        ranks = formulas.SIZE_ORDER.get(self.discipline, 0) * np.unique(sizes, return_inverse=True)[1]
+        ranks = formulas.SIZE_ORDER[self.discipline] * np.unique(sizes, return_inverse=True)[1]
         ranks -= np.array([[priorities * visit.priority * sizes.size] for visit in self.visits])
         return formulas.rank_factors(ranks.ravel(), (self.load * work / work.sum()).ravel()).reshape(sizes.shape)
 
     @cached_property
     def visit_factors(self) -> Floats:
         """[visit]: its mean wait over that in arrival order."""
-        plain = not self.has_priorities and self.discipline not in formulas.SIZE_ORDER
+        plain = not self.has_priorities and not formulas.SIZE_ORDER[self.discipline]
         return np.ones(len(self.visits)) if plain else self.rank_factors(priorities=True) @ WEIGHTS
 
     @cached_property

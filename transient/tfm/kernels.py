@@ -1,7 +1,4 @@
-"""The difference equations, compiled. Amounts are jobs per interval. docs/background/fitted-models.md sets them out.
-
-They share one file because numba notices a change only in a kernel's own file.
-"""
+"""The difference equations, compiled. Amounts are jobs per interval. docs/background/fitted-models.md sets them out."""
 
 import math
 from typing import NamedTuple

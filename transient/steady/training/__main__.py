@@ -5,6 +5,9 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from transient.errors import InputError
+from transient.files import require_writable
+from transient.running.cluster import _source_digest
 from transient.running.pool import available_cores
 from transient.steady.training.rebuilding import RECIPES, rebuild
 
@@ -22,7 +25,13 @@ def main() -> None:
     if parts < 2 or given.workers < 1 or not 0 <= given.seed < 2**32:
         parser.error("--parts must be 2 or more, --workers 1 or more, and --seed from 0 to below 2^32")
     out = given.out or Path(__file__).parent.parent / "weights" / f"{given.method}.npz"
-    scores = rebuild(given.method, given.folder / given.method, out, given.seed, parts, given.workers)
+    try:
+        require_writable(out)
+    except InputError as error:
+        parser.error(str(error))
+    # What was kept holds only for the code that made it.
+    folder = given.folder / f"{given.method}-{_source_digest()[:12]}"
+    scores = rebuild(given.method, folder, out, given.seed, parts, given.workers)
     print(f"Wrote {out}. Mean absolute error of each model's first output, on cases that were held back:")
     for score in scores:
         print(f"{score.name:24}{score.cases:7,} cases   formula {score.formula:.3f}   learned {score.learned:.3f}")
