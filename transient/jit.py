@@ -170,9 +170,3 @@ def _parts(value: Any) -> str | list[Any]:
         fields = getattr(value, "_fields", None), getattr(value, "_field_defaults", None)
         return [getattr(value, "__module__", None), value.__qualname__, *fields]
     return repr(value)  # if this shows an address, the kernel is compiled at every start, which is slow but safe
-
-
-def source_digest(folder: Path) -> int:
-    """A number that changes with any source file below a folder."""
-    sources = b"".join(path.read_bytes() for path in [Path(__file__), *sorted(folder.rglob("*.py"))])
-    return int.from_bytes(hashlib.sha256(sources).digest()[:7])

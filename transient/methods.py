@@ -83,8 +83,8 @@ METHODS = {
         _imported("analytic.markov.method"),
         "Station chains",
         "an instant approximation that follows each station's queue",
-        "Stations affect each other only through the rate and the variability of their flows, and a time matters only "
-        "through its mean and cv.",
+        "Stations affect each other only through the rate and the variability of their flows, and through the average "
+        "blocking. A processing time matters mainly through its mean and cv.",
         assumptions.CHAINS,
         assumptions.UNCONTROLLED,
     ),
@@ -102,7 +102,7 @@ METHODS = {
         "a rough approximation by a closed network for each station",
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
         "bottleneck, and the last fraction of a job never leaves.",
-        assumptions.OPEN,
+        assumptions.NEAREST_CLOSED,
         assumptions.CIRCULATING,
     ),
     "mva": Method(

@@ -1,9 +1,12 @@
 """Hand-worked stories under a policy, on both engines."""
 
+from threading import Event
+
 import pytest
 
 import transient
 from tests.shops import constant, machine, product, shop, step, values
+from transient.control.plant import Plant, policy_of
 from transient.simulation.deadlock import DeadlockError
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -112,3 +115,11 @@ def test_one_that_has_met_the_demand_does_not(simulate):
 def test_the_event_log_of_a_dispatched_run_has_whole_cases():
     log = transient.event_log(forked().with_control({"shortest_queue": True}))
     assert log.groupby("case")["station"].agg(list).tolist() == [*(["Split", end] for end in "ABA"), ["Split"]]
+
+
+def test_the_search_counts_each_held_job_once_and_without_its_wait_outside():
+    scenario = machine(1, orders=[[0, 10]], horizon=20)
+    capped = scenario.with_control({"wip_cap": 1}).control
+    sample = Plant(scenario, 1, Event()).sample(policy_of(scenario, capped), range(2))
+    assert sample.finished.tolist() == [10, 10]
+    assert sample.cycle_time == pytest.approx(1)

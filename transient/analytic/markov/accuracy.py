@@ -28,8 +28,10 @@ def describe(scenario: Scenario, floor: Floor, station_wip: Floats) -> Descripti
     deviation, total = stations["summed_deviation"] / scenario.horizon, wip.sum() + 1e-9
     averages = floor.features[:, SUMMED] / (stations["observed"][:, None] + 1e-300)
     sizes = [np.log((wip + 0.05) / (deviation + 0.3)), np.log(wip / total + 0.02), np.log(deviation + 0.3)]
+    sizes += [2 * np.abs(np.diff(station_wip)).mean(axis=1) / (wip + 0.3), station_wip.std(axis=1) / (wip + 0.3)]
+    features = np.column_stack([averages, *sizes, _left_out(scenario), np.ones(len(wip))])
     # A station that holds next to nothing has no error, whatever it is like.
-    return Description(np.column_stack([averages, *sizes, _left_out(scenario)]), np.minimum(deviation, 2 * wip) / total)
+    return Description(features, np.minimum(deviation, 2 * wip) / total)
 
 
 def _left_out(scenario: Scenario) -> Floats:
@@ -53,12 +55,15 @@ def _left_out(scenario: Scenario) -> Floats:
     return np.column_stack([by_steps, by_station]).astype(float)
 
 
+def units_of(features: Floats, weights: Floats) -> Floats:
+    """[station, unit]: the network's hidden layer. Its weights are [unit, feature], and then each unit's output."""
+    sums = features @ weights[:, :-1].T
+    return np.asarray(sums / np.sqrt(1 + sums**2))
+
+
 def expected_errors(description: Description, weights: Floats) -> Floats:
     """[station]: what each adds to the relative error in total WIP."""
-    sums = description.features @ weights[:, :-2].T + weights[:, -2]
-    units = sums / np.sqrt(1 + sums**2)
-    units[:, 0] = 1
-    return np.asarray(description.exposure * np.exp(units @ weights[:, -1]))
+    return np.asarray(description.exposure * np.exp(units_of(description.features, weights) @ weights[:, -1]))
 
 
 def in_all(by_station: Floats) -> float:

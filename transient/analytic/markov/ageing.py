@@ -5,6 +5,7 @@ and one with a very variable time is slow once it has lasted. So each route step
 and gives its chain their hazard: the rate at which they finish, over that of exponential times.
 """
 
+from transient.analytic.markov import calibration
 from transient.analytic.markov.layout import HISTORY, Floor
 from transient.jit import inlined, outlined
 
@@ -33,7 +34,7 @@ def _past_fixed(floor: Floor, position: int, tick: float) -> float:
 def set_hazard(floor: Floor, position: int, starts: float, waiting: float, tick: float) -> None:
     """For a tick in which about so many jobs start, of so many that could."""
     step = floor.steps[position]
-    if step.scv == 1:
+    if step.whole_scv == 1:
         return
     station, fresh = floor.stations[step.station], _past_fixed(floor, position, tick) - step.past_fixed
     short, long = tick / (tick + step.short), tick / (tick + step.long)
@@ -48,6 +49,9 @@ def set_hazard(floor: Floor, position: int, starts: float, waiting: float, tick:
     ageless = AGELESS * step.on_machines + 1e-9
     finishing = (freed + passing * starts) * step.time / tick
     hazard = (finishing + ageless) / (max(working - freed, 0.0) + staying * starts + ageless)
+    # Where random arrivals queue, the chain's variance already stands for the shape of the times.
+    counted = calibration.AGE_IN_VARIANCE * min(station.arrival_scv, 1.0) * min(2 * station.all_busy, 1.0)
+    hazard += (1 - hazard) * counted * (not station.has_shifts)
     step.hazard = min(max(hazard, LEAST_HAZARD), MOST_HAZARD)
 
 
@@ -55,7 +59,7 @@ def set_hazard(floor: Floor, position: int, starts: float, waiting: float, tick:
 def age(floor: Floor, position: int, starts: float, tick: float) -> None:
     """Move the ages on by a tick in which so many jobs start."""
     step = floor.steps[position]
-    if step.scv == 1:
+    if step.whole_scv == 1:
         return
     past_fixed = _past_fixed(floor, position, tick) + starts * max(1 - step.fixed / tick, 0.0)
     fresh = past_fixed - step.past_fixed

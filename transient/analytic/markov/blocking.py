@@ -70,6 +70,7 @@ def _ahead_of_releases(station: Record, tick: float) -> float:
     pace, free = station.open * capacity(station) * unblocked(station) + 1e-100, max(1 - station.kept_out / most, 1e-3)
     scv = 1 + (station.scv - 1) / station.machines
     jobs = rate / free * station.availability * min(1 + scv, 2.0) / 2 / max(pace - rate * (1 - 1 / most), 1e-3 * pace)
+    jobs *= station.largest_batch  # room opens only when a whole batch is loaded
     long_chance = (1 - math.sqrt(max(scv - 1, 0.0) / (scv + 1))) / 2
     jobs = (_at_most(jobs / (2 * long_chance), most) + _at_most(jobs / (2 - 2 * long_chance), most)) / 2
     if station.layers > 1:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from transient.analytic.initial import initial_wip
-from transient.analytic.markov import failures
+from transient.analytic.markov import failures, tails
 from transient.analytic.markov.features import fixed_features
 from transient.analytic.markov.layout import (
     DOWN_POINTS,
@@ -42,7 +42,7 @@ def new_floor(scenario: Scenario, room: int) -> Floor:
     stations = np.zeros(len(scenario.stations), STATION)
     for record, station, points in zip(stations, scenario.stations, counts, strict=True):
         describe(record, station, next((count for _, count in points if count), 1))
-        record["open"] = points[0][1] > 0
+        record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
     initial = initial_wip(scenario)
     visits = np.bincount(steps["station"], minlength=len(stations))
     stations["visited"] = stations["changed"] = visits > 0
@@ -76,6 +76,8 @@ def new_floor(scenario: Scenario, room: int) -> Floor:
         clock=np.array([0, scenario.horizon], dtype=float),
         down=down,
         uptime_scv=uptime_scv,
+        time_tails=tails.of_steps(scenario),
+        repair_tails=tails.of_repairs(scenario),
         features=fixed_features(scenario, network, stations, steps, planned),
         history=np.zeros((len(steps), HISTORY)),
         first_step=first_step,
@@ -129,6 +131,7 @@ def _steps(scenario: Scenario, network: Network) -> Records:
     scv = np.array([step.time.scv for product in scenario.products for step in product.route])
     steps["time"] = network.work + chance * setup
     steps["scv"] = (scv * network.work**2 + chance * (1 + setup_scv - chance) * setup**2) / steps["time"] ** 2
+    steps["whole_scv"] = steps["scv"]
     _split_times(steps)
     likeliest = [
         first + network.chance[first:end].argmax() for first, end in steps[["first_branch", "end_branch"]].tolist()
@@ -197,6 +200,7 @@ def describe(record: Records, station: Station, machines: float) -> None:
     if station.breakdowns is None:
         return
     record["uptime_scv"], record["repair_scv"] = station.breakdowns.uptime.scv, station.breakdowns.repair.scv
+    record["repair"], record["felt_repair_scv"] = station.breakdowns.repair.mean, record["repair_scv"]
     record["layers"], record["switching"] = min(machines + 1, MOST_LAYERS), failures.switching_rate(station.breakdowns)
 
 

@@ -5,14 +5,12 @@ import numpy as np
 from transient.analytic.markov import calibration
 from transient.analytic.markov.layout import DOWN_POINTS, MOST_LAYERS, SCALE_RATIO, SCALES, Floor
 from transient.analytic.markov.streams import at_scale
+from transient.analytic.markov.tails import sample
 from transient.arrays import Floats, Record
 from transient.jit import inlined
-from transient.scenario import copula
-from transient.scenario.distributions import Distribution
 from transient.scenario.stations import Breakdowns
 
 LEAST_NOISE = 0.2  # in uptimes and repairs together, as a sum of squared cvs
-SAMPLE = 1025
 FINE_POINTS = 8 * DOWN_POINTS
 
 
@@ -20,11 +18,6 @@ def switching_rate(breakdowns: Breakdowns) -> float:
     """Of failures and repairs together, so that a machine's time up has its true variance in the long run."""
     uptime, repair = breakdowns.uptime, breakdowns.repair
     return (1 / uptime.mean + 1 / repair.mean) * 2 / max(uptime.scv + repair.scv, LEAST_NOISE)
-
-
-def sample(given: Distribution) -> tuple[Floats, Floats]:
-    """Values that stand for a distribution, and their chances."""
-    return copula.quantile_table(given.dist, given.parameters(), SAMPLE), copula.score_weights(SAMPLE)
 
 
 def uptime_scvs(breakdowns: Breakdowns) -> Floats:
@@ -78,4 +71,4 @@ def set_haste(station: Record, uptime_scv: Floats) -> None:
     position = min(max(np.log(lasting + 1e-9) / np.log(SCALE_RATIO) + 2, 0.0), SCALES - 1.0)
     felt = at_scale(uptime_scv, position)
     long_run = max(station.uptime_scv + station.repair_scv, LEAST_NOISE)
-    station.haste = long_run / max(felt + station.repair_scv, LEAST_NOISE)
+    station.haste = long_run / max(felt + station.felt_repair_scv, LEAST_NOISE)

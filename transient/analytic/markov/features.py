@@ -10,10 +10,10 @@ import numpy as np
 
 from transient.analytic.initial import initial_wip
 from transient.analytic.markov.blocking import turns_away
-from transient.analytic.markov.failures import sample
 from transient.analytic.markov.layout import CHANGING_FEATURES, FEATURES, SCALE_RATIO, SCALES, Floor
-from transient.analytic.markov.mix import breakdown_scv, capacity
+from transient.analytic.markov.mix import breakdown_scv, capacity, unblocked
 from transient.analytic.markov.streams import at_scale
+from transient.analytic.markov.tails import sample
 from transient.analytic.network import Network
 from transient.arrays import Floats, Records
 from transient.jit import inlined, outlined
@@ -50,6 +50,8 @@ def _changing_features(floor: Floor, index: int, row: Floats) -> None:
     row[19] = math.log(station.priority_factor)
     row[20] = turns_away(station) / math.sqrt(1 + station.buffer / 3)
     row[21] = min(abs(math.log(station.hazard)), 1.0) * 3
+    row[22] = math.log((station.leverage + 1) / math.sqrt(station.floor_variance + 1)) / 2
+    row[23] = 6 * station.unfilled
 
 
 @outlined
@@ -58,6 +60,8 @@ def observe(floor: Floor, length: float) -> None:
     for index in range(len(floor.stations)):
         station = floor.stations[index]
         if station.visited:
+            pace = length * station.open * capacity(station) * unblocked(station)
+            station.leverage = (station.leverage + pace * station.load) / (1 + pace * (1 - station.load) ** 2)
             weight = length * math.sqrt(station.floor_variance + 0.1)
             station.summed_deviation += weight
             weight *= station.open + 1e-6  # a closed station shows nothing of how it works

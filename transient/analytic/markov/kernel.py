@@ -1,8 +1,6 @@
 """A tick of all the chains together, and the choice of its length."""
 
 import math
-from collections.abc import Callable
-from pathlib import Path
 
 from transient.analytic.markov.batches import hold_order
 from transient.analytic.markov.blocking import block_machines, count_kept_out, weigh_links
@@ -15,9 +13,10 @@ from transient.analytic.markov.queues import join, settle, start_jobs
 from transient.analytic.markov.routes import foresee, move
 from transient.analytic.markov.spread import total_spread
 from transient.analytic.markov.streams import trace_streams
+from transient.analytic.markov.tails import feel_tails
 from transient.analytic.stepping import Trace
 from transient.arrays import Floats, Record
-from transient.jit import inlined, kernel, source_digest
+from transient.jit import inlined, kernel
 
 DONE = -1
 LAG = 1e-3  # the share of WIP by which a tick may misplace the flows
@@ -125,49 +124,43 @@ def _record(floor: Floor, trace: Trace, interval: int) -> None:
                 trace.backlog[interval, product] += jobs
 
 
-def _entry_point(digest: int) -> Callable[[Floor, Scratch, Floats, Floats, float, Trace], tuple[int, int]]:
-    @kernel
-    def advance(
-        floor: Floor, scratch: Scratch, lengths: Floats, rates: Floats, care: float, trace: Trace
-    ) -> tuple[int, int]:
-        """Move through the intervals, in ticks that are `care` times shorter than usual.
+@kernel
+def advance(
+    floor: Floor, scratch: Scratch, lengths: Floats, rates: Floats, care: float, trace: Trace
+) -> tuple[int, int]:
+    """Move through the intervals, in ticks that are `care` times shorter than usual.
 
-        Returns the intervals done, and DONE or the station that has outgrown its room. The next call goes on from it.
-        """
-        _ = digest  # ties the cached machine code to the helpers' source
-        paused = floor.paused[0]
-        _take_changes(floor, scratch)
-        for interval in range(len(lengths)):
-            _shorten_for_change(floor, rates[interval], care)
-            left, shortest = paused.left if paused.station >= 0 else lengths[interval], 0.0
-            while left > 1e-9 * lengths[interval]:
-                if paused.station < 0:
-                    shortest += 2 * lengths[interval] / (care * MOST_TICKS) ** 2  # rises until it forces the end
-                    floor.next_tick[0] = max(floor.next_tick[0], shortest)
-                    paused.left, paused.tick = left, left / math.ceil(left / floor.next_tick[0])
-                    foresee(floor, rates[interval], paused.tick)
-                    weigh_mix(floor)
-                    trace_streams(floor, rates[interval], paused.tick)
-                    if len(floor.links):
-                        weigh_links(floor)
-                tick = paused.tick
-                paused.station = _tick_stations(floor, scratch, tick, care, max(paused.station, 0))
-                if paused.station != DONE:
-                    return interval, paused.station
-                move(floor, rates[interval], tick, trace, interval)
+    Returns the intervals done, and DONE or the station that has outgrown its room. The next call goes on from it.
+    """
+    paused = floor.paused[0]
+    _take_changes(floor, scratch)
+    for interval in range(len(lengths)):
+        _shorten_for_change(floor, rates[interval], care)
+        feel_tails(floor, floor.clock[0] + lengths[interval] / 2)
+        left, shortest = paused.left if paused.station >= 0 else lengths[interval], 0.0
+        while left > 1e-9 * lengths[interval]:
+            if paused.station < 0:
+                shortest += 2 * lengths[interval] / (care * MOST_TICKS) ** 2  # rises until it forces the end
+                floor.next_tick[0] = max(floor.next_tick[0], shortest)
+                paused.left, paused.tick = left, left / math.ceil(left / floor.next_tick[0])
+                foresee(floor, rates[interval], paused.tick)
+                weigh_mix(floor)
+                trace_streams(floor, rates[interval], paused.tick)
                 if len(floor.links):
-                    block_machines(floor)
-                left -= tick
-            floor.next_tick[0] = min(floor.next_tick[0], 1e6 * lengths[interval] + floor.scales[-1])
-            for product in range(len(floor.release_scv)):
-                floor.release_variance[0] += lengths[interval] * rates[interval, product] * floor.release_scv[product]
-            _record(floor, trace, interval)
-            if floor.clock[0] - lengths[interval] / 2 < floor.clock[1]:
-                total_spread(floor, trace.spread[interval])
-                observe(floor, lengths[interval])
-        return len(lengths), DONE
-
-    return advance
-
-
-advance = _entry_point(source_digest(Path(__file__).parent.parent))
+                    weigh_links(floor)
+            tick = paused.tick
+            paused.station = _tick_stations(floor, scratch, tick, care, max(paused.station, 0))
+            if paused.station != DONE:
+                return interval, paused.station
+            move(floor, rates[interval], tick, trace, interval)
+            if len(floor.links):
+                block_machines(floor)
+            left -= tick
+        floor.next_tick[0] = min(floor.next_tick[0], 1e6 * lengths[interval] + floor.scales[-1])
+        for product in range(len(floor.release_scv)):
+            floor.release_variance[0] += lengths[interval] * rates[interval, product] * floor.release_scv[product]
+        _record(floor, trace, interval)
+        if floor.clock[0] - lengths[interval] / 2 < floor.clock[1]:
+            total_spread(floor, trace.spread[interval])
+            observe(floor, lengths[interval])
+    return len(lengths), DONE

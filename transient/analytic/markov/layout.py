@@ -9,7 +9,7 @@ from transient.arrays import Floats, Integers, Records
 MOST_LAYERS = 3  # of a chain: one for each count of machines that are down
 # A station's jobs pass through places, from the back of its queue to its front, and then into service.
 PLACES, SERVICE = 33, 0
-FEATURES, CHANGING_FEATURES = 33, 22  # that describe a station, to estimate its error
+FEATURES, CHANGING_FEATURES = 35, 24  # that describe a station, to estimate its error
 DOWN_POINTS = 256  # times at which the chance that a machine is down is kept
 HISTORY = 16  # earlier counts of its started jobs that a route step keeps
 SCALES, SCALE_RATIO = 12, 3.0  # lengths of time over which the variability of a flow is kept
@@ -21,6 +21,7 @@ STATION = np.dtype(
         ("smallest_batch", "f8"),
         ("largest_batch", "f8"),
         ("visited", "?"),
+        ("has_shifts", "?"),
         ("changed", "?"),  # its machines, since the last tick
         ("first_queue", "i8"),  # it has one for each priority, the highest first
         ("end_queue", "i8"),
@@ -50,7 +51,9 @@ STATION = np.dtype(
         ("down", "f8"),  # the chance that a machine is, now
         ("switching", "f8"),  # the two rates together
         ("uptime_scv", "f8"),
+        ("repair", "f8"),
         ("repair_scv", "f8"),
+        ("felt_repair_scv", "f8"),  # the part of it that has had its effect by now
         # The window of queue lengths that have any chance: from base + offset, in steps of one job
         ("base", "i8"),
         ("offset", "f8"),
@@ -97,6 +100,7 @@ STATION = np.dtype(
         ("in_process", "f8"),  # the share of its jobs that is on machines, while they run below full batches
         ("unfilled", "f8"),  # the share of its places that the small batches of higher priorities leave empty
         # Up to the horizon
+        ("leverage", "f8"),  # the jobs that it would gain, over the share of its capacity that it lost
         ("summed_deviation", "f8"),  # the standard deviation of its WIP, summed over time
         ("observed", "f8"),  # the same, over the time that it is open
         # Jobs that return, as sums over the route steps
@@ -135,7 +139,8 @@ STEP = np.dtype(
         ("queue", "i8"),
         ("work", "f8"),  # mean processing time
         ("time", "f8"),  # with its share of setups
-        ("scv", "f8"),
+        ("whole_scv", "f8"),
+        ("scv", "f8"),  # the part of it that has had its effect by now
         # That time as a fixed part, and then one of two exponential parts
         ("fixed", "f8"),
         ("short", "f8"),
@@ -198,6 +203,8 @@ class Floor(NamedTuple):
     clock: Floats  # the time now, and the horizon
     down: Floats  # [station, point]: the chance that a machine is down, at even times up to the horizon
     uptime_scv: Floats  # [station, scale]
+    time_tails: Floats  # [step, scale]: the share of its scv that is in times up to so many means
+    repair_tails: Floats  # [station, scale]: the same
     features: Floats  # [station, 2, feature]: now, and summed as `observed` is
     history: Floats  # [step, count]: of the jobs started, at even times that go round
     first_step: Integers  # [product], and then the number of steps

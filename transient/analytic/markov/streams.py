@@ -100,6 +100,16 @@ def _leave(floor: Floor, step: Record) -> None:
 
 
 @inlined
+def _run_length(floor: Floor, step: Record, target: Record) -> float:
+    """Short jobs that have waited behind a long one leave in a run. To a slower station, they arrive together."""
+    station, following = floor.stations[step.station], floor.stations[target.station]
+    share, shorter = step.flow / station.flow, max(1 - step.time / station.time, 0.0)
+    quicker = max(1 - step.time / station.machines * following.machines / target.time, 0.0)
+    run = min(2 * station.load * share / (1 - share + 1e-9), 2 * station.waiting) / station.machines
+    return float(calibration.RUNS * shorter * quicker * run)
+
+
+@inlined
 def _feed(floor: Floor, target: int, weight: float, chance: float, lump: float, clock: float) -> None:
     """Add this share of the stream, picked at random, to those that lead to a step."""
     step = floor.steps[target]
@@ -155,4 +165,5 @@ def trace_streams(floor: Floor, rates: Floats, tick: float) -> None:
                 target, chance = floor.target[branch], floor.chance[branch]
                 if target >= 0:  # a stream that leads back is felt a tick later, and its time is not added again
                     clock = step.left_at if target > position else floor.steps[target].came_at
-                    _feed(floor, target, step.flow / tick * chance, chance, station.batch, clock)
+                    lump = station.batch + _run_length(floor, step, floor.steps[target])
+                    _feed(floor, target, step.flow / tick * chance, chance, lump, clock)
