@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 import transient
 from benchmarks.random_shops import LAYOUTS, PERIODS, random_route, random_shape
+from transient.arrays import Floats
 
 Fields = dict[str, Any]
 MORE_FEATURES = ("disciplines", "setups", "autocorrelation", "busy clock", "dispatch", "wild times", "traces")
@@ -39,7 +40,7 @@ def harsh_factory(seed: int) -> transient.Scenario:
         index: {"name": f"S{index}", "machines": int(random.choice([1, 1, 1, 1, 2, 2, 3, 5, 10]))} for index in used
     }
     scales = _equip(random, stations, loads / np.maximum(work, 1e-300), horizon)
-    described = [
+    described: list[Fields] = [
         {
             "name": f"P{number}",
             "route": [
@@ -133,7 +134,7 @@ def _breakdowns(random: Generator, time: float, horizon: float) -> tuple[Fields,
     return {"uptime": _duration(random, repair * up / (1 - up)), "repair": _duration(random, repair)}, up
 
 
-def _equip(random: Generator, stations: dict[int, Fields], per_machine: np.ndarray, horizon: float) -> dict[int, float]:
+def _equip(random: Generator, stations: dict[int, Fields], per_machine: Floats, horizon: float) -> dict[int, float]:
     """Add shifts, batches and breakdowns, and return the time of a usual job that gives each station its load."""
     shifts, batches, failures = random.random(3) < [0.3, 0.25, 0.4]
     start, hours, everywhere = int(random.choice([0, 6, 8])), int(random.choice([8, 8, 12, 16])), random.random() < 0.6
@@ -154,14 +155,14 @@ def _equip(random: Generator, stations: dict[int, Fields], per_machine: np.ndarr
     return scales
 
 
-def _plan(random: Generator, rate: float) -> np.ndarray:
+def _plan(random: Generator, rate: float) -> Floats:
     """A rate for each period: level, swinging, stepped, surging, or on and off."""
     kind = random.random()
     if kind < 0.25:
         return np.full(PERIODS, rate)
     if kind < 0.4:
-        return 2.0 * rate * (np.arange(PERIODS) // random.choice([5, 10, 30]) % 2 == 0)
-    return rate * random_shape(random)
+        return np.where(np.arange(PERIODS) // random.choice([5, 10, 30]) % 2 == 0, 2 * rate, 0.0)
+    return np.asarray(rate * random_shape(random))
 
 
 def _rate(random: Generator, rate: float, horizon: float) -> Fields:

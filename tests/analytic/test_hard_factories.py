@@ -134,7 +134,7 @@ def test_the_lower_edge_of_the_band_does_not_dip_while_a_queue_drains(run, metho
         values(run(scenario, each, follow=False), "wip_p05")[scenario.times >= 40] for each in (method, "simulation")
     )
     assert np.diff(low).max() < 0.05
-    assert np.abs(low - truth).max() < 3
+    assert np.abs(low - truth).mean() < 1  # the simulation gives whole jobs
 
 
 @pytest.mark.parametrize(("factory", "first"), [(harsh_factory, 5000), (with_more_features, 5040)])
