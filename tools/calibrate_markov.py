@@ -1,6 +1,6 @@
 """Fits the estimate of markov's error, and writes its weights: python -m tools.calibrate_markov
 
-A small network is fitted to the errors on seeded factories. The warning's threshold and its percentages then come from
+A small network is fitted to the errors on seeded factories. The warning's percentages then come from
 factories that the network has not seen.
 """
 
@@ -25,15 +25,13 @@ from transient.running.options import Options
 
 Case = tuple[Callable[[int], transient.Scenario], int]
 
-TRAINING: list[Case] = [
-    *((harsh_factory, seed) for seed in range(2400)),
-    *((with_more_features, seed) for seed in range(3000, 3210)),
-    *((random_shop, seed) for seed in range(100)),
-]
+HARSH: list[Case] = [(harsh_factory, seed) for seed in range(2400)]
+OTHERS: list[Case] = [(with_more_features, seed) for seed in range(3000, 3210)]
+OTHERS += [(random_shop, seed) for seed in range(100)]
 HELD_OUT: list[Case] = [(harsh_factory, seed) for seed in range(2400, 3000)]
 PRECISION = 0.02  # of the simulations
-NETWORKS, UNITS, DECAY, STEPS = 5, 12, 5e-3, 600
-WARNED = 0.21  # the share of the harsh factories that gets the warning
+NETWORKS, UNITS, DECAY, STEPS = 6, 12, 2.5e-3, 400
+WARNED = 0.22  # the share of the harsh factories that gets the warning
 
 
 class Run(NamedTuple):
@@ -94,10 +92,14 @@ def _fit_one(runs: Sequence[Run], seed: int) -> Floats:
     return weights
 
 
-def warning_of(weights: Floats, runs: Sequence[Run]) -> Floats:
+def _expected(weights: Floats, runs: Sequence[Run]) -> Floats:
+    return np.array([accuracy.in_all(accuracy.expected_errors(each.description, weights)) for each in runs])
+
+
+def warning_of(weights: Floats, harsh: Sequence[Run], held_out: Sequence[Run]) -> Floats:
     """The expected error from which to warn, and the median and 95th percentile of the real error over it."""
-    expected = np.array([accuracy.in_all(accuracy.expected_errors(each.description, weights)) for each in runs])
-    threshold, errors = np.quantile(expected, 1 - WARNED), np.array([each.error for each in runs])
+    threshold = np.quantile(_expected(weights, harsh), 1 - WARNED)
+    expected, errors = _expected(weights, held_out), np.array([each.error for each in held_out])
     missed = np.mean((errors > 0.1) & (expected <= threshold))
     print(f"Held out: {np.mean(errors > 0.1):.1%} over 10% off, and {missed:.1%} with no warning")
     return np.array([threshold, *np.quantile((errors / expected)[expected > threshold], [0.5, 0.95])])
@@ -105,9 +107,9 @@ def warning_of(weights: Floats, runs: Sequence[Run]) -> Floats:
 
 def main() -> None:
     with ProcessPoolExecutor() as pool:
-        training, held_out = (list(pool.map(run, cases, chunksize=20)) for cases in (TRAINING, HELD_OUT))
-    weights = fit(training)
-    np.savez(calibration.WEIGHTS, errors=weights, warning=warning_of(weights, held_out))
+        harsh, others, held_out = (list(pool.map(run, cases, chunksize=20)) for cases in (HARSH, OTHERS, HELD_OUT))
+    weights = fit(harsh + others)
+    np.savez(calibration.WEIGHTS, errors=weights, warning=warning_of(weights, harsh + held_out, held_out))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from transient.scenario.schema import Scenario
 
 LEAST_ERROR = 0.004  # which no station explains
 POWER = 1.5  # of the sum of the stations' errors: 1 if they never cancel, and 2 if they are independent
+MOST_STATIONS = 10  # in the factories that the network has seen
 CAUSE_SHARE = 0.5  # of the largest station's error, from which another station is named too
 
 
@@ -29,9 +30,12 @@ def describe(scenario: Scenario, floor: Floor, station_wip: Floats) -> Descripti
     averages = floor.features[:, SUMMED] / (stations["observed"][:, None] + 1e-300)
     sizes = [np.log((wip + 0.05) / (deviation + 0.3)), np.log(wip / total + 0.02), np.log(deviation + 0.3)]
     sizes += [2 * np.abs(np.diff(station_wip)).mean(axis=1) / (wip + 0.3), station_wip.std(axis=1) / (wip + 0.3)]
-    features = np.column_stack([averages, *sizes, _left_out(scenario), np.ones(len(wip))])
-    # A station that holds next to nothing has no error, whatever it is like.
-    return Description(features, np.minimum(deviation, 2 * wip) / total)
+    own = np.column_stack([averages, *sizes, _left_out(scenario)])
+    exposure = np.minimum(deviation, 2 * wip) / total  # a station that holds next to nothing has no error
+    # An error also comes from the other stations, so each is given the factory's averages too.
+    shares = (exposure + 1e-9) / (exposure + 1e-9).sum()
+    factory = [*(0.7 * shares @ own), np.log(exposure.sum() + 1e-9), np.log(min(len(wip), MOST_STATIONS)) - 1, 1]
+    return Description(np.hstack([own, np.tile(factory, (len(wip), 1))]), exposure)
 
 
 def _left_out(scenario: Scenario) -> Floats:

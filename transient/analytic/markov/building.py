@@ -1,6 +1,7 @@
 """The station chains' arrays for a scenario, at time 0."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from transient.analytic.network import AMPLE, Network, network_of, setup_chances
 from transient.analytic.stepping import machines_in_use
 from transient.arrays import Floats, Integers, Records
 from transient.scenario import timetable
+from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -43,6 +45,7 @@ def new_floor(scenario: Scenario, room: int) -> Floor:
     for record, station, points in zip(stations, scenario.stations, counts, strict=True):
         describe(record, station, next((count for _, count in points if count), 1))
         record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
+        record["shift"] = _shift_length(points)
     initial = initial_wip(scenario)
     visits = np.bincount(steps["station"], minlength=len(stations))
     stations["visited"] = stations["changed"] = visits > 0
@@ -185,6 +188,12 @@ def _links(stations: Records, station_of: Integers, sources: Integers, targets: 
     bounds = np.searchsorted(links["target"], np.arange(len(stations) + 1))
     stations["first_link"], stations["end_link"] = bounds[:-1], bounds[1:]
     return links, link
+
+
+def _shift_length(counts: Points) -> float:
+    lengths = [end - start for (start, count), (end, _) in pairwise(counts) if count]
+    closings = sum(before > after == 0 for (_, before), (_, after) in pairwise(counts))
+    return sum(lengths) / closings if closings else math.inf
 
 
 def _most_layers(station: Station) -> int:

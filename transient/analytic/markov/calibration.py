@@ -1,8 +1,8 @@
 """The numbers that no formula gives: constants, and the weights that `python -m tools.calibrate_markov` fits.
 
 The constants down to LUMPS were fitted by least squares to simulations of seeded random shops, and rounded. The rest
-are round values, which were not fitted. The weights were fitted with all of them in place, so a change calls for a new
-fit. No reference case took part.
+are round values, of which some were compared with one or two others on seeded harsh factories. The weights estimate the
+error that all these leave, so a change calls for a new fit.
 """
 
 from functools import cache
@@ -32,6 +32,7 @@ UNFILLED = 0.7  # the share of the places that higher priorities seem to leave e
 RUNS = 0.7  # the share of a run of short jobs that acts as jobs arriving together
 AGE_IN_VARIANCE = 0.8  # the share of the hazard's effect that the variance of a random queue already has
 TAIL_REACH = 0.1  # over the time so far: the longest job or repair that has had its full effect
+SHIFT_REACH = 1.5  # in shifts: the length of a long job that loses half its effect to overtime
 COUPLING = 1.0  # how surely a long queue at a blocked station means that the next one is full
 
 

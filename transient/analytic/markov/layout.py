@@ -22,6 +22,7 @@ STATION = np.dtype(
         ("largest_batch", "f8"),
         ("visited", "?"),
         ("has_shifts", "?"),
+        ("shift", "f8"),  # its time on shift, over the number of times that it closes
         ("changed", "?"),  # its machines, since the last tick
         ("first_queue", "i8"),  # it has one for each priority, the highest first
         ("end_queue", "i8"),

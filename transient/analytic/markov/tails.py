@@ -60,6 +60,9 @@ def feel_tails(floor: Floor, elapsed: float) -> None:
         step = floor.steps[position]
         if step.whole_scv > 1:
             step.scv = step.whole_scv * _felt(floor.time_tails[position], step.time, elapsed)
+            # A very long job is finished in overtime, so it holds the others up for no more than a shift.
+            shift = calibration.SHIFT_REACH * floor.stations[step.station].shift
+            step.scv = 1 + (step.scv - 1) / (1 + step.long / shift)
     for index in range(len(floor.stations)):
         station = floor.stations[index]
         if station.repair_scv > 1:
