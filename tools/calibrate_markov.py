@@ -69,7 +69,7 @@ def fit(runs: Sequence[Run]) -> Floats:
 
 def _fit_one(runs: Sequence[Run], seed: int) -> Floats:
     """By Adam, on the likelihood of exponentially distributed errors, in total and by station."""
-    features, exposure = (np.concatenate(each) for each in zip(*(each.description for each in runs), strict=True))
+    features, exposure = (np.concatenate(each) for each in zip(*(each.description[:2] for each in runs), strict=True))
     factory = np.repeat(np.arange(len(runs)), [len(each.station_errors) for each in runs])
     errors, own_errors = np.array([each.error for each in runs]), np.concatenate([each.station_errors for each in runs])
     weights = np.random.default_rng(seed).normal(0, 0.1, (UNITS, features.shape[1] + 1))
@@ -109,7 +109,9 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         harsh, others, held_out = (list(pool.map(run, cases, chunksize=20)) for cases in (HARSH, OTHERS, HELD_OUT))
     weights = fit(harsh + others)
-    np.savez(calibration.WEIGHTS, errors=weights, warning=warning_of(weights, harsh + held_out, held_out))
+    ignored = np.quantile([each.error for each in others if accuracy.ignores_much(each.description)], [0.5, 0.95])
+    warning = warning_of(weights, harsh + held_out, held_out)
+    np.savez(calibration.WEIGHTS, errors=weights, warning=warning, ignored=ignored)
 
 
 if __name__ == "__main__":

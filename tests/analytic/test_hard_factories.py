@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import transient
 from benchmarks.harsh_factories import harsh_factory, with_more_features
 from tests.shops import CASES, constant, error, exponential, gamma, machine, product, reference, shop, step, values
+from tests.simulation.random_floors import random_floor
 
 
 def case(name):
@@ -152,6 +153,21 @@ def test_the_warning_names_wip_a_percentage_and_the_station(run):
     forecast = run(scenario, "markov")
     assert any("mostly because of Oven" in text for text in forecast.warnings)
     assert wip_error(run, scenario, forecast) < stated_error(forecast)
+
+
+def test_a_feature_that_is_left_out_draws_the_warning(run):
+    scenario = transient.example("lead-time-study")
+    forecast = run(scenario, "markov")
+    assert 0.1 < wip_error(run, scenario, forecast) < stated_error(forecast)
+
+
+@pytest.mark.parametrize("seed", [39, 48, 102, 149])
+def test_jobs_that_have_entered_never_go_back_outside(run, seed):
+    scenario = random_floor(seed, (0.2, 0.5, 0.8)[seed % 3])
+    forecast = run(scenario, "markov")
+    entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
+    assert np.diff(entered).min() > -1e-6
+    assert_allclose(sum(values(forecast, each) for each in ("wip", "output", "scrap")), entered, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["line3_slow_sine", "flowshop2", "jobshop16", "tandem5"])

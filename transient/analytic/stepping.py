@@ -81,14 +81,16 @@ def run(
 
     processing = np.array([flow.processing(each.route) for flow, each in zip(flows, scenario.products, strict=True)])
     twice, released = plan.with_jumps(marks)
+    let_in = plan.orders_at(marks)
     if backlog.any():  # an order that waits outside enters as the backlog falls, not at its date
-        entered = timetable.planned(scenario, marks) - plan.orders_at(marks) - backlog
-        let_in = np.diff(entered, append=entered[:, -1:]).clip(0, plan.orders_at(marks))
+        entered = timetable.planned(scenario, marks) - let_in - backlog
+        let_in = np.diff(entered, append=np.inf).clip(0, let_in)
         jumped = np.append(False, np.diff(twice) == 0)
         released = np.maximum.accumulate(entered[:, twice] + let_in[:, twice] * jumped, axis=1)
     cycle_time = cycle_times(times, marks[twice], at_start + kept * released, output[:, twice], processing)
     station_wip = np.vstack([initial_station_wip(scenario), trace.station_wip])[reported].T
-    backlog = backlog[:, reported] + _let_in(scenario, station_wip, plan.orders_at(times), model.buffered)
+    admitted = _admit(scenario, station_wip, let_in[:, reported], model.buffered)
+    backlog = backlog[:, reported] + plan.orders_at(times) - admitted
     return Course(
         station_wip=np.maximum(station_wip, 0),
         departures=_cumulative(trace.departures)[:, reported],
@@ -157,19 +159,18 @@ class _Plan:
         return trace
 
 
-def _let_in(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bool) -> Floats:
-    """Add the orders[product, point] that fall on a reported point to the WIP, and return those with no room."""
-    position = {station.name: index for index, station in enumerate(scenario.stations)}
-    outside = np.zeros(orders.shape)
+def _admit(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bool) -> Floats:
+    """Add the orders[product, point] that fall on a reported point to the WIP, and return those that had room."""
+    position, admitted = {station.name: index for index, station in enumerate(scenario.stations)}, orders.copy()
     for product in np.flatnonzero(orders.any(axis=1)).tolist():
         index = position[scenario.products[product].route[0].station]
         station = scenario.stations[index]
         if buffered and station.buffer is not None:
             machines = value_at(timetable.points_of(station.machines, scenario), scenario.times)
             room = station.buffer + machines * station.largest_batch - station_wip[index]
-            outside[product] = np.clip(orders[product] - room, 0, orders[product])
-        station_wip[index] += orders[product] - outside[product]
-    return outside
+            admitted[product] = np.clip(room, 0, orders[product])
+        station_wip[index] += admitted[product]
+    return admitted
 
 
 def _marks(fixed: Floats, longest: float) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient import wording
+from transient.analytic.assumptions import changing_over
 from transient.analytic.markov import calibration
 from transient.analytic.markov.features import SUMMED
 from transient.analytic.markov.layout import Floor
@@ -15,12 +16,14 @@ from transient.scenario.schema import Scenario
 LEAST_ERROR = 0.004  # which no station explains
 POWER = 1.5  # of the sum of the stations' errors: 1 if they never cancel, and 2 if they are independent
 MOST_STATIONS = 10  # in the factories that the network has seen
+IGNORED_SHARE = 0.1  # of the exposure, from which features that are left out always draw the warning
 CAUSE_SHARE = 0.5  # of the largest station's error, from which another station is named too
 
 
 class Description(NamedTuple):
     features: Floats  # [station, feature]
     exposure: Floats  # [station]: the standard deviation of its WIP, over the factory's WIP
+    ignored: Floats  # [station]: its share of all the exposure, if it has a feature that the chains leave out
 
 
 def describe(scenario: Scenario, floor: Floor, station_wip: Floats) -> Description:
@@ -30,16 +33,19 @@ def describe(scenario: Scenario, floor: Floor, station_wip: Floats) -> Descripti
     averages = floor.features[:, SUMMED] / (stations["observed"][:, None] + 1e-300)
     sizes = [np.log((wip + 0.05) / (deviation + 0.3)), np.log(wip / total + 0.02), np.log(deviation + 0.3)]
     sizes += [2 * np.abs(np.diff(station_wip)).mean(axis=1) / (wip + 0.3), station_wip.std(axis=1) / (wip + 0.3)]
-    own = np.column_stack([averages, *sizes, _left_out(scenario)])
+    left_out = _left_out(scenario)
+    others = [[each.discipline != "fcfs", each.buffer is not None] for each in scenario.stations]
+    own = np.column_stack([averages, *sizes, left_out, others])
     exposure = np.minimum(deviation, 2 * wip) / total  # a station that holds next to nothing has no error
     # An error also comes from the other stations, so each is given the factory's averages too.
     shares = (exposure + 1e-9) / (exposure + 1e-9).sum()
     factory = [*(0.7 * shares @ own), np.log(exposure.sum() + 1e-9), np.log(min(len(wip), MOST_STATIONS)) - 1, 1]
-    return Description(np.hstack([own, np.tile(factory, (len(wip), 1))]), exposure)
+    return Description(np.hstack([own, np.tile(factory, (len(wip), 1))]), exposure, shares * left_out.any(axis=1))
 
 
 def _left_out(scenario: Scenario) -> Floats:
-    """[station, feature]"""
+    """[station, feature]: what moves WIP, but not in the chains."""
+    changing = set(changing_over(scenario))
     position = {station.name: index for index, station in enumerate(scenario.stations)}
     by_steps = np.zeros((len(position), 5))
     for product in scenario.products:
@@ -50,10 +56,7 @@ def _left_out(scenario: Scenario) -> Floats:
             found = [*(3 * each for each in own), step.time.dist == "trace", step.dispatches, step.name in chosen]
             np.maximum(by_steps[position[step.station]], found, out=by_steps[position[step.station]])
     by_station = [
-        [
-            *(each.discipline == "spt", each.discipline == "lpt", each.discipline != "fcfs"),
-            *(each.setup is not None, each.fails_only_at_work, each.buffer is not None),
-        ]
+        [each.discipline == "spt", each.discipline == "lpt", each.name in changing, each.fails_only_at_work]
         for each in scenario.stations
     ]
     return np.column_stack([by_steps, by_station]).astype(float)
@@ -74,15 +77,24 @@ def in_all(by_station: Floats) -> float:
     return float(LEAST_ERROR + (by_station**POWER).sum() ** (1 / POWER))
 
 
+def ignores_much(description: Description) -> bool:
+    return bool(description.ignored.sum() > IGNORED_SHARE)
+
+
 def warnings(scenario: Scenario, description: Description) -> Iterator[str]:
     weights = calibration.weights()
-    by_station, (threshold, usual, most) = expected_errors(description, weights["errors"]), weights["warning"]
-    if (expected := in_all(by_station)) <= threshold:
+    by_station, (threshold, *ratios) = expected_errors(description, weights["errors"]), weights["warning"]
+    expected = in_all(by_station)
+    usual, most = np.multiply(ratios, expected * (expected > threshold))
+    # The network has seen few factories with each feature that is left out, so it is not trusted to clear one.
+    if ignores_much(description) and weights["ignored"][1] > most:
+        (usual, most), by_station = weights["ignored"], description.ignored
+    if not most:
         return
     order = np.argsort(-by_station)[:3]
     causes = [scenario.stations[at].name for at in order if by_station[at] >= CAUSE_SHARE * by_station[order[0]]]
     yield (
-        f"markov's WIP may be off by up to {5 * np.ceil(20 * most * expected):.0f}% here, mostly because of "
+        f"markov's WIP may be off by up to {5 * np.ceil(20 * most):.0f}% here, mostly because of "
         f"{wording.listed(causes)}. In tests on factories like this one, 19 in 20 were within that, and half were "
-        f"within {usual * expected:.0%}. Simulate before you rely on it."
+        f"within {usual:.0%}. Simulate before you rely on it."
     )

@@ -116,8 +116,9 @@ def _record(floor: Floor, trace: Trace, interval: int) -> None:
         for place in range(floor.queues[floor.steps[step].queue].places):
             trace.station_wip[interval, index] += floor.jobs[step, place]
     for link in floor.links:  # a blocked job counts where it stands
-        trace.station_wip[interval, link.source] += link.blocked
-        trace.station_wip[interval, link.target] -= link.blocked
+        blocked = min(link.blocked, trace.station_wip[interval, link.target])
+        trace.station_wip[interval, link.source] += blocked
+        trace.station_wip[interval, link.target] -= blocked
     for product in range(len(floor.orders)):
         if floor.stations[floor.steps[floor.first_step[product]].station].outside >= 0:
             for jobs in floor.jobs[len(floor.steps) + product]:
