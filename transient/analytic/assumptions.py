@@ -156,7 +156,7 @@ OPEN = {
 OPEN_WITH_SHIFTS = OPEN | _OVERNIGHT
 NEAREST_CLOSED = OPEN | {
     "overloads": "lets no station outrun the bottleneck, so the queue for the overload at {} forms at the start of "
-    "the route. Its WIP by station may be off by up to 200%",
+    "the route. Its WIP by station is typically 40% off, and can be over 150% off",
 }
 CLOSED = OPEN | {
     "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
