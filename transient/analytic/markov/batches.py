@@ -3,11 +3,12 @@
 import math
 
 from transient.analytic.markov import calibration
-from transient.analytic.markov.layout import SERVICE, Floor
+from transient.analytic.markov.layout import Floor
+from transient.analytic.markov.mix import usable_places
 from transient.arrays import Record
 from transient.jit import inlined, outlined
 
-MOST_UNFILLED = 0.8
+MOST_UNFILLED = 0.95
 
 
 @inlined
@@ -30,14 +31,14 @@ def hold_some(station: Record, step: Record, arriving: float) -> None:
 def _unfilled(floor: Floor, station: Record) -> float:
     """A higher priority takes a whole machine for the few jobs that it has, while a lower one waits."""
     last, empty = floor.queues[station.end_queue - 1], 0.0
+    working = station.load * usable_places(station)
     for member in floor.members[floor.queues[station.first_queue].first_member : last.first_member]:
         step = floor.steps[member]
-        in_service = floor.jobs[member, SERVICE]
-        gathered = max(in_service / step.time * station.time / station.machines, 2 * step.waiting) + 1e-9
-        size = max(gathered / -math.expm1(-gathered), station.smallest_batch, step.together, step.order_size)
+        in_service = working * step.flow * step.time / (station.flow * station.time)
+        gathered = max(in_service / step.time * station.time / station.machines, step.waiting) + 1e-9
+        size = max(station.smallest_batch - 1 + gathered / -math.expm1(-gathered), step.together, step.order_size)
         empty += in_service * max(station.largest_batch / size - 1, 0.0)
     lower = last.waiting / (last.waiting + station.largest_batch)
-    empty *= calibration.UNFILLED
     return float(lower * min(empty / (station.machines * station.largest_batch), MOST_UNFILLED))
 
 

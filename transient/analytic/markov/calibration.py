@@ -28,7 +28,6 @@ LUMPS = 1.4  # the weight of jobs that arrive together from a batch
 SCATTER = 0.5  # in standard deviations of a processing time: how far an idle station scatters its jobs
 CLUSTERING = 0.25  # the share of bursty releases' extra variability that acts as jobs arriving together
 FAILURE_MEMORY = 2.0  # the time over which failures add up, over the time that one repair's queue lasts
-UNFILLED = 0.7  # the share of the places that higher priorities seem to leave empty, which is really lost
 RUNS = 0.7  # the share of a run of short jobs that acts as jobs arriving together
 AGE_IN_VARIANCE = 0.8  # the share of the hazard's effect that the variance of a random queue already has
 TAIL_REACH = 0.1  # over the time so far: the longest job or repair that has had its full effect

@@ -41,6 +41,12 @@ def _share_waiting(floor: Floor, station: Record, waiting: float, tick: float) -
         # A queue far above its usual length does not empty by chance, so it leaves the next priority nothing.
         usual = residual * load / (abs(1 - load) + 1e-3)
         ahead = (residual + work) * math.exp(min(max(work - usual, 0.0) / (usual + 2 * residual), 10.0))
+    if station.kept_out > 0:  # blocked jobs get in by turns, whatever their priority
+        blocked, jobs, pace = min(station.kept_out / (waiting + 1e-9), 1.0), TINY, TINY
+        for queue in floor.queues[station.first_queue : station.end_queue]:
+            jobs, pace = jobs + queue.waiting, pace + queue.waiting / queue.wait
+        for queue in floor.queues[station.first_queue : station.end_queue]:
+            queue.wait += blocked * (jobs / pace - queue.wait)
     factor = 0.0
     for _ in range(60):  # Newton's method, which rises to the root of a concave function
         total = slope = 0.0
