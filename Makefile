@@ -22,6 +22,8 @@ test-slow: $(INSTALLED_DEV)
 benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.engines
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.many_stations
+	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.controls
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.model_seeds

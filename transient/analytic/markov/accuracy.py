@@ -95,6 +95,6 @@ def warnings(scenario: Scenario, description: Description) -> Iterator[str]:
     causes = [scenario.stations[at].name for at in order if by_station[at] >= CAUSE_SHARE * by_station[order[0]]]
     yield (
         f"markov's WIP may be off by up to {5 * np.ceil(20 * most):.0f}% here, mostly because of "
-        f"{wording.listed(causes)}. In tests on factories like this one, 19 in 20 were within that, and half were "
+        f"{wording.listed(causes)}. In tests on factories like this one, 9 in 10 were within that, and half were "
         f"within {usual:.0%}. Simulate before you rely on it."
     )
