@@ -28,7 +28,7 @@ def test_a_friday_s_low_is_no_recovery(week):
 def test_a_level_plan_settles_into_its_cycle():
     sentence = transient.predict(SHOP, "markov").summary()
     low, high = re.search(r"WIP settles into a cycle between ([\d.]+) and (\d+)\.$", sentence).groups()
-    assert (float(low), float(high)) == pytest.approx((1.3, 22), rel=0.1)  # as simulation has them
+    assert (float(low), float(high)) == pytest.approx((1.3, 22), abs=0.11)  # as simulation has them
 
 
 def test_a_surge_that_has_not_cleared_is_not_recovered():

@@ -80,17 +80,18 @@ def run(
         beyond *= 2
 
     processing = np.array([flow.processing(each.route) for flow, each in zip(flows, scenario.products, strict=True)])
-    twice, released = plan.with_jumps(marks)
-    let_in = plan.orders_at(marks)
+    orders, planned = plan.orders_at(marks), timetable.planned(scenario, marks)
+    twice, released = _with_jumps(planned, orders)
+    let_in = orders
     if backlog.any():  # an order that waits outside enters as the backlog falls, not at its date
-        entered = timetable.planned(scenario, marks) - let_in - backlog
-        let_in = np.diff(entered, append=np.inf).clip(0, let_in)
+        entered = planned - orders - backlog
+        let_in = np.diff(entered, append=np.inf).clip(0, orders)
         jumped = np.append(False, np.diff(twice) == 0)
         released = np.maximum.accumulate(entered[:, twice] + let_in[:, twice] * jumped, axis=1)
     cycle_time = cycle_times(times, marks[twice], at_start + kept * released, output[:, twice], processing)
     station_wip = np.vstack([initial_station_wip(scenario), trace.station_wip])[reported].T
     admitted = _admit(scenario, station_wip, let_in[:, reported], model.buffered)
-    backlog = backlog[:, reported] + plan.orders_at(times) - admitted
+    backlog = backlog[:, reported] + orders[:, reported] - admitted
     return Course(
         station_wip=np.maximum(station_wip, 0),
         departures=_cumulative(trace.departures)[:, reported],
@@ -131,13 +132,6 @@ class _Plan:
             [[each.get(t, 0.0) for t in times.tolist()] if each else 0 * times for each in dated], dtype=float
         )
 
-    def with_jumps(self, marks: Floats) -> tuple[Integers, Floats]:
-        """The marks' positions, with those of orders given twice; and [product, each] the jobs released by then."""
-        orders, released = self.orders_at(marks), timetable.planned(self.scenario, marks)
-        jumps = np.flatnonzero(orders.any(axis=0))
-        before = (released - orders)[:, jumps]
-        return np.insert(np.arange(len(marks)), jumps, jumps), np.insert(released, jumps, before, axis=1)
-
     def trace(self, marks: Floats) -> Trace:
         """What falls on the last mark is left to the next call."""
         lengths, scenario = np.diff(marks), self.scenario
@@ -157,6 +151,13 @@ class _Plan:
                 self.model.adjust(*changes[first])
             self.model.advance(lengths[first:after], rates[first:after], Trace(*(each[first:after] for each in trace)))
         return trace
+
+
+def _with_jumps(released: Floats, orders: Floats) -> tuple[Integers, Floats]:
+    """The marks' positions, with those of orders given twice; and [product, each] the jobs released by then."""
+    jumps = np.flatnonzero(orders.any(axis=0))
+    before = (released - orders)[:, jumps]
+    return np.insert(np.arange(orders.shape[1]), jumps, jumps), np.insert(released, jumps, before, axis=1)
 
 
 def _admit(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bool) -> Floats:

@@ -37,9 +37,8 @@ def breakdown_scv(station: Record) -> float:
 def weigh_mix(floor: Floor) -> None:
     for station in floor.stations:
         station.last_time = station.time
-        station.flow = station.time = station.hazard = station.own_scv = station.scv = station.kinds = station.held = (
-            station.together
-        ) = 0.0
+        station.flow = station.time = station.hazard = station.own_scv = station.scv = station.kinds = 0.0
+        station.held = station.together = 0.0
     for arc in range(len(floor.arc_flow)):
         floor.arc_flow[arc, 0] = floor.arc_flow[arc, 1] = 0.0
     for step in floor.steps:
