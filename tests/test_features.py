@@ -41,6 +41,8 @@ FEATURES = {
         floor({"machines": {"repeat_every": 50, "pattern": [[0, 2], [25, 0]]}}),
         ("machines", "Mill"),
     ),
+    "weekly shifts": ("machines", floor({"machines": {"shifts": {"Mon-Fri 00:00-24:00": 2}}}), ("machines", "Mill")),
+    "downtime": ("downtime", floor({"machines": 2, "downtime": [[60, 100, "all"]]}), ("machines", "Mill")),
     "no machines": ("machines", floor({"machines": 0}), ("machines", "Mill")),
     "unlimited": ("machines", floor({"machines": "unlimited"}), ("machines", "Mill")),
     "release pattern": ("rate", with_rate({"repeat_every": 100, "pattern": [[0, 0.55], [50, 0]]}), ("rate", "Usual")),
@@ -74,6 +76,8 @@ TABLE = """
                   simpy tfm markov onbtm rwbtm mva psa
 changing machines F     R   F      F     R     R   R
 shift pattern     F     R   F      F     R     R   R
+weekly shifts     F     R   F      F     R     R   R
+downtime          F     R   F      F     R     R   R
 no machines       F     R   F      F     R     R   R
 unlimited         F     F   F      F     F     F   F
 release pattern   F     F   F      F     F     F   F

@@ -13,7 +13,7 @@ from transient.forecast import Forecast
 from transient.running.options import Options
 from transient.scenario import routing
 from transient.scenario.capacity import check
-from transient.scenario.repeating import Machines, Rate, Repeating
+from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.schema import Scenario
 from transient.summaries.capacity_words import overtime_warnings
 from transient.summaries.lateness_words import due_between_points
@@ -166,8 +166,10 @@ def unseen(scenario: Scenario) -> Iterator[str]:
         yield f"The releases of {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
     if late := [each.name for each in scenario.products if any(t > horizon and n for t, n in each.releases.orders)]:
         yield f"Some orders of {wording.listed(late)} come after the horizon. {_ONLY_CYCLE_TIMES}"
-    if late := [each.name for each in scenario.stations if _changes_after(each.machines, horizon)]:
+    if late := [each.name for each in scenario.stations if _changes_after(each.profile(scenario), horizon)]:
         yield f"The machines at {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+    if late := [each.name for each in scenario.stations if any(start >= horizon for start, _, _ in each.downtime)]:
+        yield f"Some downtime at {wording.listed(late)} comes after the horizon. {_ONLY_CYCLE_TIMES}"
     demands = {each.name: each.demand for each in scenario.products if each.demand}
     if late := [name for name, demand in demands.items() if any(t > horizon and n for t, n in demand.orders)]:
         yield f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
@@ -191,7 +193,7 @@ def unseen(scenario: Scenario) -> Iterator[str]:
             return
 
 
-def _changes_after(profile: Rate | Machines, horizon: float) -> bool:
+def _changes_after(profile: Rate | MachineProfile, horizon: float) -> bool:
     """A pattern is meant to go on."""
     if isinstance(profile, Repeating):
         return any(start > horizon for start, _, _ in profile.exceptions)

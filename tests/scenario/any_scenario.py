@@ -39,6 +39,9 @@ TIMES = some.one_of(
     *(_family(name, some.floats(0.001, 50)) for name in ("gamma", "lognormal", "weibull")),
     _family("uniform", some.floats(0.001, 0.577)),
     _family("hyperexponential", some.floats(1.001, 50)),
+    some.lists(POSITIVE, min_size=3, max_size=3, unique=True).map(
+        lambda times: dict(zip(("min", "mode", "max"), sorted(times), strict=True), dist="triangular")
+    ),
     some.fixed_dictionaries(
         {"dist": some.just("empirical"), "values": some.lists(POSITIVE, min_size=1, max_size=4)},
         optional={"mean": POSITIVE},
@@ -62,8 +65,14 @@ def _profiles(value):
     return value | points | repeating
 
 
+SPANS = some.tuples(some.floats(0, 1), some.floats(2, 1e15), some.integers(1, 9))
+HOURS = some.sampled_from(["Mon-Fri 06:00-14:00", "mon, wed 22:00 to 6:00", "Sunday 00:00-24:00"])
+SHIFTS = some.fixed_dictionaries(
+    {"shifts": some.dictionaries(HOURS, COUNT, min_size=1)}, optional={"exceptions": some.lists(SPANS, max_size=1)}
+)
 STATION = {
-    "machines": _profiles(COUNT),
+    "machines": _profiles(COUNT) | SHIFTS,
+    "downtime": some.lists(SPANS | SPANS.map(lambda span: (*span[:2], "all")), max_size=3),
     "batch": some.fixed_dictionaries({"max": some.integers(5, 99)}, optional={"min": some.integers(1, 5)}),
     "breakdowns": some.fixed_dictionaries({"uptime": TIMES, "repair": TIMES}, optional={"clock": some.just("busy")}),
     "buffer": some.just(0) | some.integers(99, 10**6),

@@ -167,7 +167,7 @@ def _admit(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bo
         index = position[scenario.products[product].route[0].station]
         station = scenario.stations[index]
         if buffered and station.buffer is not None:
-            machines = value_at(timetable.points_of(station.machines, scenario), scenario.times)
+            machines = value_at(timetable.machines_of(station, scenario), scenario.times)
             room = station.buffer + machines * station.largest_batch - station_wip[index]
             admitted[product] = np.clip(room, 0, orders[product])
         station_wip[index] += admitted[product]

@@ -14,10 +14,10 @@ from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
-from transient.scenario.repeating import UNLIMITED, RepeatingMachines
+from transient.scenario.repeating import UNLIMITED, RepeatingMachines, Shifts
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
-from transient.scenario.timetable import merged, points_of
+from transient.scenario.timetable import machines_of, merged, points_of
 from transient.summaries import policy_words
 from transient.summaries.shift_words import hours_of, weekly_shifts
 
@@ -32,7 +32,7 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
     found += _membership("Station", before.stations, after.stations)
     for old_station, station in stations:
         found += _machines(old_station, station, before, after)
-        found += _fields(f"{station.name}, ", old_station, station, skip=("machines",))
+        found += _fields(f"{station.name}, ", old_station, station, skip=("machines", "downtime"))
     found += _membership("Product", before.products, after.products)
     for old, new in products:
         found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
@@ -80,6 +80,8 @@ def _shown(value: object) -> str:
         return f"{_shown(independent)} with autocorrelation {value.autocorrelation:g}"
     if isinstance(value, Distribution) and value.values:
         return f"{value.dist} {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
+    if isinstance(value, Distribution) and value.dist == "triangular":
+        return f"triangular {', '.join(map(_shown, value.parameters()))}"
     if isinstance(value, Distribution):
         return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
     if isinstance(value, Part):
@@ -146,8 +148,8 @@ def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> 
         if old.most_machines != new.most_machines:
             yield f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"
         return
-    shorter = min(before, after, key=lambda each: each.horizon)
-    profiles, horizon = [points_of(each.machines, shorter) for each in (old, new)], shorter.horizon
+    horizon = min(before.horizon, after.horizon)
+    profiles = [machines_of(x, its.model_copy(update={"horizon": horizon})) for x, its in ((old, before), (new, after))]
     subject = f"Machines at {new.name}"
     lines = _periods(subject, profiles, horizon, after, "")
     # Two patterns that differ before the horizon go on doing so, which needs no saying.
@@ -169,8 +171,8 @@ def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> li
 
 
 def _is_regular(station: Station, scenario: Scenario) -> bool:
-    if isinstance(machines := station.machines, RepeatingMachines):
-        return not machines.exceptions and bool(weekly_shifts(scenario, machines))
+    if isinstance(machines := station.machines, RepeatingMachines | Shifts):
+        return not (machines.exceptions or station.downtime) and bool(weekly_shifts(scenario, machines))
     return not station.has_shifts
 
 

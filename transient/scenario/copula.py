@@ -44,6 +44,9 @@ def quantile_table(family: str, parameters: tuple[float, ...], count: int) -> Fl
             table = np.exp(centre + spread * z)
         case "uniform", (low, high):
             table = low + (high - low) * below
+        case "triangular", (low, mode, high):
+            rising = low + np.sqrt(below * (high - low) * (mode - low))
+            table = np.where(rising < mode, rising, high - np.sqrt(above * (high - low) * (high - mode)))
         case "weibull", (shape, scale):
             table = scale * hazard ** (1 / shape)
         case "hyperexponential", (chance, quick, slow):

@@ -1,7 +1,6 @@
-"""The optional start date, and dates that stand in for times."""
+"""The optional start date, and the dates of times."""
 
 import re
-from collections.abc import Callable, Mapping
 from datetime import date, datetime, time, timedelta
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, PlainSerializer
 
-from transient.scenario.fields import Location, refuse
 from transient.wording import SECONDS, is_dated
 
 if TYPE_CHECKING:
@@ -57,62 +55,6 @@ def exact_date(elapsed: float, clock: "Clock") -> str:
     seconds = round(elapsed * SECONDS[clock.time_unit])
     moment = clock.start + timedelta(seconds=seconds)
     return written(moment) if seconds / SECONDS[clock.time_unit] == elapsed and moment.year < LAST_YEAR else ""
-
-
-def with_times(document: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The scenario, with each date in a profile or an order replaced by its time since the start."""
-    problems: dict[Location, str] = {}
-    if document.get("start") is not None:
-        try:
-            parsed(document["start"])
-        except ValueError as error:  # or every date that is counted from it would be blamed
-            refuse({("start",): str(error)})
-
-    def as_time(given: Any, where: Location) -> Any:
-        if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):
-            return given
-        try:
-            return _since_start(parsed(given), document)
-        except ValueError as error:
-            problems[where] = str(error)
-
-    converted = _converted(document, (), as_time)
-    if problems:
-        refuse(problems)
-    return dict(converted)
-
-
-def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
-    if document.get("start") is None:
-        raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
-    if (seconds := SECONDS.get(str(document.get("time_unit")).strip().lower())) is None:
-        raise ValueError(f"is a date, so time_unit must be one of {', '.join(SECONDS)}.")
-    start = parsed(document["start"])
-    if moment < start:
-        raise ValueError(f"is before the start, {written(start)}.")
-    return (moment - start).total_seconds() / seconds
-
-
-_ON_THE_WAY = ("stations", "products", "releases", "demand")
-_TIMED = ("machines", "rate", "orders", "exceptions")  # lists of [time, value] or [from, to, value]
-
-
-def _converted(node: Any, where: Location, as_time: Callable[[Any, Location], Any]) -> Any:
-    if isinstance(node, Mapping):
-        inner = (key for key in (*_ON_THE_WAY, *_TIMED) if key in node and len(where) < 5)
-        return {**node, **{key: _converted(node[key], (*where, key), as_time) for key in inner}}
-    if not isinstance(node, list | tuple):
-        return node
-    if where[-1] in _ON_THE_WAY:
-        return [_converted(item, (*where, index), as_time) for index, item in enumerate(node)]
-    if where[-1] not in _TIMED:
-        return node
-    return [
-        [*(as_time(each, (*where, index, place)) for place, each in enumerate(row[:-1])), *row[-1:]]
-        if isinstance(row, list | tuple)
-        else row
-        for index, row in enumerate(node)
-    ]
 
 
 def week_second(clock: "Clock") -> int:

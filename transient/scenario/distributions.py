@@ -1,9 +1,10 @@
-"""Random durations: a family with a mean and a coefficient of variation (cv), or observed values."""
+"""Random durations: a family with a mean and a coefficient of variation (cv), three estimates, or observed values."""
 
 import math
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from numbers import Real
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -20,13 +21,23 @@ from pydantic import (
 
 from transient.arrays import Floats
 from transient.scenario import copula
-from transient.scenario.fields import AnyCase, Autocorrelation, NotNegative, Part, Positive, refuse
+from transient.scenario.fields import AnyCase, Autocorrelation, NotNegative, Part, Positive, Problems, refuse
 
 Family = Literal[
-    "constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential", "empirical", "trace"
+    "constant",
+    "exponential",
+    "gamma",
+    "lognormal",
+    "uniform",
+    "triangular",
+    "weibull",
+    "hyperexponential",
+    "empirical",
+    "trace",
 ]
 FAMILIES: tuple[Family, ...] = get_args(Family)
 OBSERVED = ("empirical", "trace")  # given by their values, which are drawn at random or replayed in order
+ESTIMATES = ("min", "mode", "max")  # of a triangular time
 FIXED_CV = {"constant": 0.0, "exponential": 1.0}
 MIN_CV, MAX_CV = 0.001, 50.0
 MAX_UNIFORM_CV = 1 / math.sqrt(3)  # any wider and the lower end would be negative
@@ -47,19 +58,24 @@ def _mean_of(values: Any) -> float:
 class Distribution(Part):
     dist: Annotated[Family, AnyCase]
     values: Annotated[tuple[NotNegative, ...], BeforeValidator(_as_list), Field(max_length=MOST_VALUES)] = ()
+    min: NotNegative | None = None
+    mode: NotNegative | None = None
+    max: NotNegative | None = None
     mean: Positive
     cv: NotNegative | None = None
     autocorrelation: Autocorrelation = None
 
     @model_validator(mode="before")
     @classmethod
-    def _mean_of_the_values(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or str(given.get("dist")).strip().lower() not in OBSERVED:
+    def _with_implied_mean(cls, given: Any) -> Any:
+        if isinstance(given, str | Real):
+            return {"dist": "constant", "mean": given}
+        if not isinstance(given, Mapping) or given.get("mean") not in (None, ""):
             return given
-        if given.get("mean") not in (None, ""):
+        if (family := str(given.get("dist")).strip().lower()) not in (*OBSERVED, "triangular"):
             return given
         try:
-            mean = _mean_of(_as_list(given["values"]))
+            mean = _mean_of(_as_list(given["values"]) if family in OBSERVED else [given[name] for name in ESTIMATES])
         except (ArithmeticError, LookupError, TypeError, ValueError):
             mean = math.nan
         return {**given, "mean": mean if 0 < mean < math.inf else 1}  # bad values are refused as such, further on
@@ -68,7 +84,7 @@ class Distribution(Part):
     def _without_implied_mean(self, fields_of: SerializerFunctionWrapHandler, asked: SerializationInfo) -> Any:
         """Or it would rescale the values of someone who edits them in the saved file."""
         fields = fields_of(self)
-        if asked.exclude_defaults and self.implies_mean:
+        if self.dist == "triangular" or (asked.exclude_defaults and self.implies_mean):
             fields.pop("mean", None)
         return fields
 
@@ -88,6 +104,8 @@ class Distribution(Part):
             refuse({("values",): "needs the observed times, at least one of them above 0, such as [4, 4.5, 12]."})
         if self.dist not in OBSERVED and self.values:
             refuse({("values",): f"are for empirical times, not {self.dist} ones. Remove them, or choose empirical."})
+        if problems := dict(self._estimate_problems()):
+            refuse(problems)
         if self.dist == "trace" and self.autocorrelation:
             refuse({("autocorrelation",): "follows from the order of a trace's values. Leave it out."})
         if problem := _cv_problem(self.dist, self.cv):
@@ -96,11 +114,29 @@ class Distribution(Part):
             refuse({("autocorrelation",): problem})
         return self
 
+    def _estimate_problems(self) -> Problems:
+        given = {name: getattr(self, name) for name in ESTIMATES}
+        if self.dist != "triangular":
+            remedy = "Remove it, or choose triangular."
+            extra = (name for name, value in given.items() if value is not None)
+            yield from (((name,), f"is for triangular times, not {self.dist} ones. {remedy}") for name in extra)
+        elif missing := [name for name, value in given.items() if value is None]:
+            remedy = "Give the shortest, the most likely and the longest time."
+            yield from (((name,), f"is needed for triangular times. {remedy}") for name in missing)
+        elif given["max"] - given["min"] <= given["max"] * 1e-9:
+            yield ("max",), f"must be above the shortest time, {self.min:g}. For no variation, choose constant."
+        elif not given["min"] <= given["mode"] <= given["max"]:
+            yield ("mode",), f"is {self.mode:g}, but must be from {self.min:g} to {self.max:g}."
+        elif not math.isclose(self.mean, _mean_of(given.values())):
+            yield ("mean",), "follows from min, mode and max. Leave it out."
+
     @property
     def scv(self) -> float:
         """The squared coefficient of variation."""
         if self.values:
             return float(np.var(np.array(self.values) / _mean_of(self.values)))
+        if self.dist == "triangular":
+            return float(np.var(np.array(self.parameters()) / self.mean)) / 4
         return FIXED_CV.get(self.dist, self.cv or 0.0) ** 2
 
     def parameters(self) -> tuple[float, ...]:
@@ -117,6 +153,8 @@ class Distribution(Part):
             case "uniform":  # ends
                 reach = min(cv / MAX_UNIFORM_CV, 1)
                 return (mean * (1 - reach), mean * (1 + reach))
+            case "triangular":
+                return tuple(getattr(self, name) for name in ESTIMATES)
             case "weibull":  # shape, scale
                 shape = _weibull_shape(cv)
                 return (shape, mean / math.gamma(1 + 1 / shape))
@@ -142,7 +180,7 @@ def autocorrelation_problem(given: Distribution, autocorrelation: float, noun: s
 
 
 def _cv_problem(family: str, cv: float | None) -> str | None:
-    if family in OBSERVED:
+    if family in (*OBSERVED, "triangular"):
         if cv is not None:
             return f"follows from the values of {family} times. Leave it out."
     elif family in FIXED_CV:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from transient.scenario.fields import Location, Problems, refuse
 from transient.scenario.profiles import FOLLOWED_HORIZONS
-from transient.scenario.repeating import Machines, Rate, Repeating, point_count
+from transient.scenario.repeating import MachineProfile, Rate, Repeating, point_count
 from transient.wording import SECONDS
 
 if TYPE_CHECKING:
@@ -53,10 +53,11 @@ def most_points(scenario: Scenario) -> int:
     )
 
 
-def _profiles(scenario: Scenario) -> Iterator[tuple[Location, Rate | Machines]]:
-    """With the orders, which are lists of times too."""
+def _profiles(scenario: Scenario) -> Iterator[tuple[Location, Rate | MachineProfile]]:
+    """With the orders and the downtime, which are lists of times too."""
     for at, station in enumerate(scenario.stations):
-        yield ("stations", at, "machines"), station.machines
+        yield ("stations", at, "machines"), station.profile(scenario)
+        yield ("stations", at, "downtime"), tuple((time, 0) for each in station.downtime for time in each[:2])
     for at, product in enumerate(scenario.products):
         for field, schedule in (("releases", product.releases), ("demand", product.demand)):
             if schedule:

@@ -8,7 +8,7 @@ from transient.arrays import Floats
 from transient.scenario import routing, timetable
 from transient.scenario.orders import Orders
 from transient.scenario.profiles import Points, grid, period_edges, value_at
-from transient.scenario.repeating import Repeating
+from transient.scenario.repeating import Repeating, values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -73,10 +73,8 @@ def offer_of(scenario: Scenario) -> Offer:
 
 def repeat_lengths(scenario: Scenario) -> list[float]:
     """[station]: the length of its shift pattern, or 0 if it has none."""
-    return [
-        each.machines.repeat_every if isinstance(each.machines, Repeating) and each.has_shifts else 0.0
-        for each in scenario.stations
-    ]
+    profiles = (each.profile(scenario) for each in scenario.stations)
+    return [each.repeat_every if isinstance(each, Repeating) and len(values_in(each)) > 1 else 0.0 for each in profiles]
 
 
 def _per_job(scenario: Scenario) -> tuple[Floats, Floats]:

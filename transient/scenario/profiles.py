@@ -110,5 +110,12 @@ def overlaid(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Po
     return changes_only(list(zip(times.tolist(), levels.tolist(), strict=True)))
 
 
+def rotated(pattern: Points, by: float, length: float) -> Points:
+    """A pattern that repeats at this length, counted from `by` in place of 0."""
+    by %= length
+    moved = {0.0: float(value_at(pattern, by))} | {(time - by) % length: value for time, value in pattern}
+    return changes_only(sorted(moved.items()))
+
+
 def changes_only(points: Sequence[tuple[float, float]]) -> Points:
     return (points[0], *(later for earlier, later in pairwise(points) if later[1] != earlier[1]))

@@ -1,18 +1,30 @@
-"""Profiles as a file gives them: points in time, or a pattern that repeats. `timetable` turns both into points."""
+"""Profiles as a file gives them: points in time, a pattern that repeats, or shifts. `timetable` reads them all."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter, model_validator
 
-from transient.scenario.fields import FAIL_FAST, NotNegative, Part, Positive, Whole, refuse
-from transient.scenario.profiles import Points, Profile, RateValue, as_pairs, overlaid, starts_at_zero_and_rises
+from transient.scenario import shifts as weekly
+from transient.scenario.dates import week_second
+from transient.scenario.fields import FAIL_FAST, FrozenMapping, Name, NotNegative, Part, Positive, Whole, refuse
+from transient.scenario.profiles import (
+    Points,
+    Profile,
+    RateValue,
+    as_pairs,
+    overlaid,
+    rotated,
+    starts_at_zero_and_rises,
+)
+from transient.wording import SECONDS, WEEK, Clock
 
 UNLIMITED: Final = "unlimited"
 MOST_MACHINES = 10**5
+MOST_SHIFTS = 2000
 Value = TypeVar("Value")
 _COUNT = TypeAdapter[int](Annotated[Whole, Field(ge=0, le=MOST_MACHINES)])
 
@@ -35,6 +47,24 @@ def _as_triples(given: Any) -> Any:
     return given
 
 
+def _in_order(exceptions: tuple[tuple[float, float, Any], ...]) -> tuple[tuple[float, float, Any], ...]:
+    for index, (start, end, _) in enumerate(exceptions):
+        require_length(start, end, index)
+    for index, (earlier, later) in enumerate(pairwise(exceptions), start=1):
+        if later[0] < earlier[1]:
+            refuse({(index,): "starts before the one above ends. List them in order, with no overlap."})
+    return exceptions
+
+
+def require_length(start: float, end: float, index: int) -> None:
+    if end <= start:
+        remedy = "The end is not included, so one whole day ends at the start of the next."
+        refuse({(index,): f"must end after it starts. {remedy}"})
+
+
+_EXCEPTIONS = FAIL_FAST, BeforeValidator(_as_triples), AfterValidator(_in_order)
+
+
 class Repeating(Part, Generic[Value]):
     repeat_every: Positive
     pattern: Annotated[
@@ -43,23 +73,13 @@ class Repeating(Part, Generic[Value]):
         BeforeValidator(as_pairs),
         AfterValidator(starts_at_zero_and_rises),
     ]
-    exceptions: Annotated[
-        tuple[tuple[NotNegative, NotNegative, Value], ...], FAIL_FAST, BeforeValidator(_as_triples)
-    ] = ()
+    exceptions: Annotated[tuple[tuple[NotNegative, NotNegative, Value], ...], *_EXCEPTIONS] = ()
 
     @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def _within_one_repeat(self) -> Self:
         if (last := self.pattern[-1][0]) >= self.repeat_every:
             problem = f"is at time {last:g}, but the pattern starts again at {self.repeat_every:g}. Remove it."
             refuse({("pattern", len(self.pattern) - 1): problem})
-        for index, (start, end, _) in enumerate(self.exceptions):
-            if end <= start:
-                remedy = "The end is not included, so one whole day ends at the start of the next."
-                refuse({("exceptions", index): f"must end after it starts. {remedy}"})
-        for index, (earlier, later) in enumerate(pairwise(self.exceptions), start=1):
-            if later[0] < earlier[1]:
-                problem = "starts before the one above ends. List them in order, with no overlap."
-                refuse({("exceptions", index): problem})
         return self
 
 
@@ -69,6 +89,44 @@ class RepeatingRate(Repeating[RateValue]):
 
 class RepeatingMachines(Repeating[MachineCount]):
     pass
+
+
+def _as_shifts(given: Any) -> Any:
+    if not isinstance(given, Mapping) or not 0 < len(given) <= MOST_SHIFTS:
+        raise ValueError(f"must give a count for each of 1 to {MOST_SHIFTS:,} shifts, as in {{{weekly.EXAMPLE}: 2}}.")
+    weekly.require_no_overlap([str(text) for text in given])
+    return given
+
+
+class Shifts(Part):
+    """Counts by weekday and hour, which stay on their weekdays when the start date changes."""
+
+    shifts: Annotated[
+        Mapping[Name, MachineCount],
+        BeforeValidator(_as_shifts),
+        AfterValidator(FrozenMapping),
+        PlainSerializer(lambda counts: dict(counts)),
+    ]
+    exceptions: Annotated[tuple[tuple[NotNegative, NotNegative, MachineCount], ...], *_EXCEPTIONS] = ()
+
+    @property
+    def week(self) -> weekly.Week:
+        return _week(self.shifts)
+
+    def as_pattern(self, clock: Clock) -> RepeatingMachines:
+        """Counted from time 0, in the scenario's unit."""
+        return _as_pattern(self, week_second(clock), SECONDS[clock.time_unit])
+
+
+@lru_cache(maxsize=512)
+def _week(counts: Mapping[str, int | str]) -> weekly.Week:
+    return weekly.to_week({text: as_number(count) for text, count in counts.items()})
+
+
+@lru_cache(maxsize=512)
+def _as_pattern(given: Shifts, origin: int, unit: int) -> RepeatingMachines:
+    pattern = [(second / unit, as_count(count)) for second, count in rotated(given.week, origin, WEEK)]
+    return RepeatingMachines(repeat_every=WEEK / unit, pattern=tuple(pattern), exceptions=given.exceptions)
 
 
 MachinePoints = tuple[tuple[NotNegative, MachineCount], ...]
@@ -81,11 +139,17 @@ _MACHINES = TypeAdapter[MachinePoints](
 
 
 def _rate(given: Any) -> Any:
+    if isinstance(given, Mapping) and "shifts" in given:
+        refuse({("shifts",): "are for counts of machines. For a rate, use repeat_every and pattern."})
     repeats = isinstance(given, Mapping | Repeating)
     return RepeatingRate.model_validate(given) if repeats else _RATES.validate_python(given)
 
 
 def _machines(given: Any) -> Any:
+    if isinstance(given, Shifts) or (isinstance(given, Mapping) and not {"repeat_every", "pattern"} & set(given)):
+        return Shifts.model_validate(given)
+    if isinstance(given, Mapping) and "shifts" in given:
+        refuse({("shifts",): "cannot stand beside repeat_every and pattern. Keep one of the two forms."})
     if isinstance(given, Mapping | Repeating):
         return RepeatingMachines.model_validate(given)
     if given is None:
@@ -95,21 +159,35 @@ def _machines(given: Any) -> Any:
 
 
 Rate = Annotated[Points | RepeatingRate, BeforeValidator(_rate)]
-Machines = Annotated[int | Literal["unlimited"] | MachinePoints | RepeatingMachines, BeforeValidator(_machines)]
+MachineProfile = int | Literal["unlimited"] | MachinePoints | RepeatingMachines  # counted from time 0
+Machines = Annotated[MachineProfile | Shifts, BeforeValidator(_machines)]
 
 
 def as_number(value: float | str) -> float:
     return math.inf if value == UNLIMITED else float(value)
 
 
-def as_count(value: float) -> int | str:
+def as_count(value: float) -> int | Literal["unlimited"]:
     return UNLIMITED if math.isinf(value) else round(value)
 
 
 def values_in(profile: Rate | Machines) -> set[float]:
+    if isinstance(profile, Shifts):
+        return {as_number(each[-1]) for each in (*profile.week, *profile.exceptions)}
     if isinstance(profile, Repeating):
         return {as_number(each[-1]) for each in (*profile.pattern, *profile.exceptions)}
     return {as_number(value) for _, value in profile} if isinstance(profile, tuple) else {as_number(profile)}
+
+
+def recounted(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
+    """The same times, with each count changed."""
+
+    def changed(rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
+        return tuple((*row[:-1], as_count(change(as_number(row[-1])))) for row in rows)
+
+    if isinstance(machines, Shifts):
+        return Shifts(shifts=dict(changed(tuple(machines.shifts.items()))), exceptions=changed(machines.exceptions))
+    return machines.model_copy(update={name: changed(getattr(machines, name)) for name in ("pattern", "exceptions")})
 
 
 def point_count(profile: Repeating[Any], until: float) -> float:
@@ -117,7 +195,7 @@ def point_count(profile: Repeating[Any], until: float) -> float:
     return (until / profile.repeat_every + 1) * len(profile.pattern) + 2 * len(profile.exceptions)
 
 
-def unrolled(profile: Rate | Machines, until: float) -> Points:
+def unrolled(profile: Rate | MachineProfile, until: float) -> Points:
     if isinstance(profile, Repeating):
         return _unrolled(profile, until)
     if not isinstance(profile, tuple):

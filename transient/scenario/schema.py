@@ -8,15 +8,17 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from transient import wording
 from transient.arrays import Floats
-from transient.errors import InputError, suggest
-from transient.scenario import dates, limits, policy, steps
+from transient.errors import InputError, suggest, warn_caller
+from transient.scenario import dates, limits, policy, steps, units
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
 from transient.scenario.policy_problems import control_problems
 from transient.scenario.problems import MOST_SHOWN, ScenarioError
 from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import grid
+from transient.scenario.repeating import values_in
 from transient.scenario.routing import route_problems
+from transient.scenario.shifts import EXAMPLE
 from transient.scenario.stations import Station
 
 FORMAT_VERSION = 1
@@ -39,12 +41,12 @@ class Scenario(Versioned):
 
     @model_validator(mode="before")
     @classmethod
-    def _dates_as_times(cls, given: Any) -> Any:
+    def _times_as_numbers(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
         require_version(given, cls.readable)
         limits.require_few_steps(given.get("products"))
-        return dates.with_times(given)
+        return units.with_numbers(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -109,10 +111,16 @@ class Scenario(Versioned):
         return self._with("products", index, fields, f"Demand for {old.name}")
 
     def with_machines(self, machines: GivenProfile, station: str | None = None) -> Self:
-        """A copy with one station's machines replaced: a count, [[time, count], ...] or a repeating pattern."""
-        index = _position(self.stations, station, "station")
-        old = self.stations[index]
-        return self._with("stations", index, {**dict(old), "machines": machines}, f"Machines of {old.name}")
+        """A copy with one station's machines replaced: a count, shifts, [[time, count], ...] or a repeating pattern.
+
+        Its downtime stays. A count removes its shifts, with a warning.
+        """
+        old = self.stations[index := _position(self.stations, station, "station")]
+        changed = self._with("stations", index, {**dict(old), "machines": machines}, f"Machines of {old.name}")
+        if len(values_in(old.machines)) > 1 and isinstance(changed.stations[index].machines, int | str):
+            remedy = f"To keep them, give the machines in that form, such as {{'shifts': {{{EXAMPLE}: 2}}}}."
+            warn_caller([f"A count replaces the shifts of {old.name}, so it now works round the clock. {remedy}"])
+        return changed
 
     def with_control(self, control: Mapping[str, Any] | Control | None) -> Self:
         """A copy with its control policy replaced: by fields as in the file, such as {"wip_cap": 30}, or by none."""

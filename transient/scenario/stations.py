@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import field_validator, model_validator
 
 from transient.scenario.distributions import Distribution
+from transient.scenario.downtime import ALL, Downtime
 from transient.scenario.fields import AnyCase, Count, Location, Name, Part, PositiveCount, refuse
-from transient.scenario.repeating import UNLIMITED, Machines, values_in
+from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, values_in
+from transient.wording import Clock
 
 Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
 DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
@@ -42,6 +44,7 @@ class Batch(Part):
 class Station(Part):
     name: Name
     machines: Machines = 1
+    downtime: Downtime = ()
     batch: Batch | None = None
     breakdowns: Breakdowns | None = None
     buffer: Count | None = None
@@ -71,6 +74,13 @@ class Station(Part):
             what = "breakdowns" if self.breakdowns else "setups"
             remedy = f"Give a count, or remove the {what}."
             yield ("machines",), f"cannot be {UNLIMITED} with {what}: a pure delay has no machines of its own. {remedy}"
+        for index, (_, _, out) in enumerate(self.downtime if math.isinf(self.most_machines) else ()):
+            if out != ALL:
+                yield ("downtime", index), f"takes {out} from {UNLIMITED} machines. Write '{ALL}', or give a count."
+
+    def profile(self, clock: Clock) -> MachineProfile:
+        """Its machines, with any shifts as a pattern from time 0. `timetable.machines_of` allows for downtime too."""
+        return self.machines.as_pattern(clock) if isinstance(self.machines, Shifts) else self.machines
 
     @property
     def most_machines(self) -> float:
@@ -80,7 +90,7 @@ class Station(Part):
     @property
     def has_shifts(self) -> bool:
         """Whether its count of machines ever changes."""
-        return len(values_in(self.machines)) > 1
+        return len(values_in(self.machines)) > 1 or bool(self.downtime)
 
     @property
     def availability(self) -> float:

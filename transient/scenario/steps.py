@@ -12,7 +12,7 @@ import numpy as np
 from transient.arrays import Floats
 from transient.scenario import limits
 from transient.scenario.products import Product
-from transient.scenario.repeating import Machines, Rate, Repeating
+from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.wording import DAY, SECONDS, WEEK
 
 if TYPE_CHECKING:
@@ -103,7 +103,8 @@ def _within_limits(step: float, scenarios: Sequence[Scenario], horizon: float) -
 
 def _needed_steps(scenario: Scenario, horizon: float) -> Iterator[float]:
     """Lateness comes and goes with each order, each change of demand and each shift."""
-    profiles: list[Rate | Machines] = [each.machines for each in scenario.stations]
+    profiles: list[Rate | MachineProfile] = [each.profile(scenario) for each in scenario.stations]
+    yield from ((end - start) / 2 for each in scenario.stations for start, end, _ in each.downtime if start < horizon)
     for product in scenario.products:
         if demand := product.demand:
             profiles.append(demand.rate)

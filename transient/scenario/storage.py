@@ -81,7 +81,9 @@ def laid_out(scenario: Scenario) -> dict[str, Any]:
 
 def _run_together(part: dict[str, Any]) -> None:
     for field, value in part.items():
-        if isinstance(value, dict):
+        if field == "shifts":
+            part[field] = _InlineFields(value) if len(value) <= MOST_INLINE_POINTS else value
+        elif isinstance(value, dict):
             _run_together(value)
         elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * MOST_INLINE_POINTS:
             part[field] = _InlineList(value)

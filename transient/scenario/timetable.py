@@ -7,15 +7,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient.arrays import Floats
+from transient.scenario.downtime import less_downtime
 from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral, period_edges
-from transient.scenario.repeating import Machines, Rate, unrolled
+from transient.scenario.repeating import MachineProfile, Rate, Repeating, as_number, unrolled
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 
-def points_of(profile: Rate | Machines, scenario: Scenario) -> Points:
+def points_of(profile: Rate | MachineProfile, scenario: Scenario) -> Points:
     """A pattern repeats for as long as any run may go on. Unlimited machines are infinitely many."""
     return unrolled(profile, scenario.horizon * (1 + FOLLOWED_HORIZONS))
+
+
+def machines_of(station: Station, scenario: Scenario) -> Points:
+    """The machines that are on shift and in service."""
+    profile = station.profile(scenario)
+    largest_shift = max(as_number(count) for _, count in profile.pattern) if isinstance(profile, Repeating) else 0
+    return less_downtime(points_of(profile, scenario), station.downtime, largest_shift)
 
 
 def release_rates(scenario: Scenario) -> list[Points]:
@@ -25,7 +34,7 @@ def release_rates(scenario: Scenario) -> list[Points]:
 def machine_counts(scenario: Scenario) -> list[Points]:
     """Without the changes that no run can reach, which would else pass for a way out of a deadlock."""
     end = scenario.horizon * (1 + FOLLOWED_HORIZONS)
-    profiles = (points_of(station.machines, scenario) for station in scenario.stations)
+    profiles = (machines_of(station, scenario) for station in scenario.stations)
     return [each if each[-1][0] <= end else tuple(point for point in each if point[0] <= end) for each in profiles]
 
 

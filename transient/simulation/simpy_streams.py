@@ -57,6 +57,8 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
             return generator.lognormal(log_mean, log_sd, size)
         case "uniform", (low, high):
             return generator.uniform(low, high, size)
+        case "triangular", (low, mode, high):
+            return generator.triangular(low, mode, high, size)
         case "weibull", (shape, scale):
             return scale * generator.weibull(shape, size)
         case "hyperexponential", (chance, first_mean, second_mean):

@@ -5,12 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from transient.scenario.repeating import Repeating, as_count, as_number, unrolled
+from transient.scenario.repeating import Repeating, Shifts, as_count, as_number, recounted, unrolled
 from transient.scenario.stations import Station
 
 
 def usual_machines(station: Station, horizon: float) -> int:
     """The count above 0 that it has for longest. The station must have no shifts and no unlimited machines."""
+    if isinstance(station.machines, Shifts):
+        return int(station.machines.week[0][1])
     if isinstance(station.machines, Repeating):
         return int(station.machines.pattern[0][1])
     times, counts = zip(*(each for each in unrolled(station.machines, horizon) if each[0] < horizon), strict=True)
@@ -24,13 +26,12 @@ def with_machines(station: Station, count: float, horizon: float) -> Station:
     """With this usual count, which may be infinite. Each change keeps its size, and a closure stays a closure."""
     usual, given = usual_machines(station, horizon), station.machines
 
-    def moved(old: int | str) -> int | str:
-        return 0 if usual and not old else as_count(max(as_number(old) + count - usual, 0))
+    def moved(old: float) -> float:
+        return 0 if usual and not old else max(old + count - usual, 0)
 
-    if isinstance(given, Repeating):
-        parts = {name: getattr(given, name) for name in ("pattern", "exceptions")}
-        changes = {name: tuple((*row[:-1], moved(row[-1])) for row in rows) for name, rows in parts.items()}
-        return station.model_copy(update={"machines": given.model_copy(update=changes)})
+    if isinstance(given, Repeating | Shifts):
+        return station.model_copy(update={"machines": recounted(given, moved)})
     if isinstance(given, tuple) and (usual or math.isfinite(count)):
-        return station.model_copy(update={"machines": tuple((time, moved(old)) for time, old in given)})
+        points = tuple((time, as_count(moved(as_number(old)))) for time, old in given)
+        return station.model_copy(update={"machines": points})
     return station.model_copy(update={"machines": as_count(count)})

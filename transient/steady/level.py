@@ -13,7 +13,7 @@ from transient.scenario import policy, routing, timetable
 from transient.scenario.capacity import check
 from transient.scenario.offered import offer_of
 from transient.scenario.profiles import integral
-from transient.scenario.repeating import Repeating, RepeatingMachines, as_number, values_in
+from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, as_number, values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -71,12 +71,12 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
         )
         for product, rate in zip(scenario.products, rates, strict=True)
     )
-    stations = tuple(_repeated(station, scenario.horizon) for station in scenario.stations)
+    stations = tuple(_repeated(station, scenario) for station in scenario.stations)
     level = scenario.model_copy(update={"products": products, "stations": stations})
     offer = offer_of(level)
     work = offer.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
-        loads = np.where(work > 0, work / [mean_machines(each, scenario.horizon) for each in stations], 0.0)
+        loads = np.where(work > 0, work / [mean_machines(each, scenario) for each in stations], 0.0)
     return Level(scenario, level, rates, offer.visits, offer.setup_chances(), work, loads)
 
 
@@ -129,25 +129,25 @@ def _load_causes(level: Level, at: int) -> Iterator[str]:
         yield f"Level releases mix the products one job at a time, which takes {how} setups than the plan does."
     if not np.allclose(plan.mean_rates[visiting], level.rates[visiting], rtol=1e-6, atol=0):
         yield "Level releases count all of the last orders, though part of their work falls after the horizon."
-    if not math.isclose(plan.mean_machines[at], mean_machines(station, scenario.horizon), rel_tol=1e-6):
-        yield "Here the machines are averaged over whole repeats with no exceptions, and not over the horizon."
+    if not math.isclose(plan.mean_machines[at], mean_machines(station, scenario), rel_tol=1e-6):
+        yield "Here the machines are averaged over whole repeats with no dated changes, and not over the horizon."
 
 
-def _repeated(station: Station, horizon: float) -> Station:
-    machines = station.machines
+def _repeated(station: Station, scenario: Scenario) -> Station:
+    machines, horizon = station.profile(scenario), scenario.horizon
     if isinstance(machines, int | str):
-        return station
+        return station.model_copy(update={"downtime": ()})
     if isinstance(machines, Repeating):
         every, pattern = machines.repeat_every, machines.pattern
     else:
         every, pattern = horizon, tuple(point for point in machines if point[0] < horizon)
     constant = len({count for _, count in pattern}) == 1
     repeated = pattern[0][1] if constant else RepeatingMachines(repeat_every=every, pattern=pattern)
-    return station.model_copy(update={"machines": repeated})
+    return station.model_copy(update={"machines": repeated, "downtime": ()})
 
 
-def mean_machines(station: Station, horizon: float) -> float:
-    station = _repeated(station, horizon)
+def mean_machines(station: Station, scenario: Scenario) -> float:
+    station = _repeated(station, scenario)
     if not isinstance(station.machines, Repeating) or math.isinf(station.most_machines):
         return station.most_machines
     pattern = tuple((time, as_number(count)) for time, count in station.machines.pattern)
@@ -160,6 +160,8 @@ def has_buffers(scenario: Scenario) -> bool:
 
 def works_in_shifts(station: Station) -> bool:
     """Whether its machines follow a repeating pattern. An outage or a holiday is a change of machines, not a shift."""
+    if isinstance(station.machines, Shifts):
+        return len(station.machines.week) > 1
     return isinstance(station.machines, Repeating) and len({count for _, count in station.machines.pattern}) > 1
 
 
@@ -174,3 +176,5 @@ def _notes(scenario: Scenario, rates: Floats) -> Iterator[str]:
         yield f"The changes of machines at {wording.listed(names)} are taken to repeat every horizon."
     if names := [each.name for each in scenario.stations if getattr(each.machines, "exceptions", ())]:
         yield f"The exceptions to the usual machines at {wording.listed(names)} are left out."
+    if names := [each.name for each in scenario.stations if each.downtime]:
+        yield f"The downtime at {wording.listed(names)} is left out, because it does not repeat."

@@ -8,7 +8,7 @@ from transient.forecast import Forecast
 from transient.running.options import Options
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, changes_only, value_at
-from transient.scenario.repeating import Machines, Repeating, as_count, unrolled
+from transient.scenario.repeating import MachineProfile, Repeating, as_count, unrolled
 from transient.scenario.schema import Scenario
 from transient.simulation import runner
 from transient.simulation.engines import Engine
@@ -44,14 +44,14 @@ def _warmed(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
         products.append(held.model_copy(update={"releases": held.releases.model_copy(update=plan), "demand": demand}))
     stations = []
     for station, counts in zip(level.scenario.stations, timetable.machine_counts(scenario), strict=True):
-        points = changes_only([*_leading_up(station.machines, warm_up), *later(counts)])
+        points = changes_only([*_leading_up(station.profile(scenario), warm_up), *later(counts)])
         stations.append(station.model_copy(update={"machines": tuple((time, as_count(n)) for time, n in points)}))
     # The first point parts the warm-up from what happens at exactly time 0.
     reported = [-JUST_BEFORE * (warm_up + scenario.horizon), *scenario.times.tolist()]
     return Warmed.of(scenario, warm_up, reported, pooled=False, products=tuple(products), stations=tuple(stations))
 
 
-def _leading_up(machines: Machines, warm_up: float) -> Points:
+def _leading_up(machines: MachineProfile, warm_up: float) -> Points:
     """A pattern ends a repeat just as the plan starts."""
     if not isinstance(machines, Repeating):
         return unrolled(machines, warm_up)

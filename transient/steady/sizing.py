@@ -122,7 +122,7 @@ class _Search:
         self.present = tuple(Setting(x, usual_machines(given[x], horizon), given[x].discipline) for x in self.names)
         work = dict(zip(given, level_of(scenario).work.tolist(), strict=True))
         self.busy = np.array([work[name] for name in self.names])
-        self.ladder = [tuple(x._replace(machines=_fewest(given[x[0]], work[x[0]], horizon)) for x in self.present)]
+        self.ladder = [tuple(x._replace(machines=_fewest(given[x[0]], work[x[0]], scenario)) for x in self.present)]
 
     def level(self, design: Design) -> Level:
         return level_of(applied(self.scenario, design))
@@ -304,11 +304,11 @@ class _Search:
             raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
 
 
-def _fewest(station: Station, work: float, horizon: float) -> int:
+def _fewest(station: Station, work: float, scenario: Scenario) -> int:
     """That carry this work."""
 
     def carries(count: int) -> bool:
-        return work < FULL * mean_machines(with_machines(station, count, horizon), horizon)
+        return work < FULL * mean_machines(with_machines(station, count, scenario.horizon), scenario)
 
     return bisect_left(range(MOST_MACHINES), True, lo=1, key=carries)
 

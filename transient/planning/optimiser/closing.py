@@ -20,10 +20,11 @@ def needed_wip(space: Space, replications: int, options: Options) -> Floats:
     scenario, rates = space.scenario, baselines.as_demanded(space)[:, -1]
     fields = scenario.to_dict()
     for station, written in zip(scenario.stations, fields["stations"], strict=True):
-        if isinstance(station.machines, Repeating):
+        written.pop("downtime", None)
+        if isinstance(machines := station.profile(scenario), Repeating):
             written["machines"]["exceptions"] = []
-        elif station.has_shifts:
-            counts = points_of(station.machines, scenario)
+        elif isinstance(machines, tuple):
+            counts = points_of(machines, scenario)
             last = float(value_at(counts, np.nextafter(scenario.horizon, 0)))
             written["machines"] = as_count(last or max(count for _, count in counts))
     for step in (step for product in fields["products"] for step in product["route"]):

@@ -21,6 +21,7 @@ STREAM = np.dtype(
 _PARAMETRIC = ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential")
 FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical", "trace")}
 CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, HYPEREXPONENTIAL, EMPIRICAL, TRACE = FAMILY_CODES.values()
+TRIANGULAR = FAMILY_CODES["triangular"] = FAMILIES.index("triangular")
 CORRELATED = len(FAMILIES)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -159,6 +160,11 @@ def _sample(stream: Record, observed: Floats) -> float:
     if stream.family == HYPEREXPONENTIAL:
         mean = stream.b if _uniform(stream) < stream.a else stream.c
         return float(mean * _exponential(stream))
+    if stream.family == TRIANGULAR:
+        width, share = stream.c - stream.a, _uniform(stream)
+        if share * width < stream.b - stream.a:
+            return float(stream.a + math.sqrt(share * width * (stream.b - stream.a)))
+        return float(stream.c - math.sqrt((1 - share) * width * (stream.c - stream.b)))
     return math.nan  # the layout lets no other family in
 
 

@@ -1,0 +1,75 @@
+"""Keeps a pattern on its weekdays and hours when the start date changes. A pattern itself counts from time 0."""
+
+import math
+from datetime import datetime
+from typing import Any, TypeVar
+
+from transient.scenario import shifts
+from transient.scenario.dates import week_second
+from transient.scenario.profiles import rotated
+from transient.scenario.repeating import MOST_SHIFTS, Repeating, RepeatingMachines, Shifts, as_count, as_number
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
+from transient.wording import SECONDS, WEEK, Clock
+
+Profile = TypeVar("Profile")
+
+
+def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
+    """None, unless the pattern is the same in every week, and changes at times that a clock can show."""
+    every, times = _seconds(machines.repeat_every, clock), [_seconds(time, clock) for time, _ in machines.pattern]
+    if (
+        every < SECONDS["h"]
+        or WEEK % every
+        or any(time % 1 for time in (*times, every))
+        or len({*times, every}) <= len(times)
+    ):
+        return None
+    counts = [as_number(count) for _, count in machines.pattern]
+    week = [(turn + at, n) for turn in range(0, WEEK, int(every)) for at, n in zip(times, counts, strict=True)]
+    found = shifts.from_week(rotated(tuple(week), -week_second(clock), WEEK))
+    if len(found) > MOST_SHIFTS:
+        return None
+    return Shifts(shifts={text: as_count(count) for text, count in found.items()}, exceptions=machines.exceptions)
+
+
+def _seconds(time: float, clock: Clock) -> float:
+    """A file in days gives 06:10 as 0.25694, so what is that near to a whole minute or second is taken as one."""
+    unit = SECONDS[clock.time_unit]
+    exact = time * unit
+    return next(
+        (step * round(exact / step) for step in (60, 1) if abs(math.remainder(exact, step)) < 1e-5 * unit), exact
+    )
+
+
+def on_same_weekdays(profile: Profile, old: Clock, new: Clock) -> Profile | Shifts:
+    """The profile for the new start. Only a pattern of whole weeks, or one that fits into a week, has weekdays."""
+    if not isinstance(profile, Repeating) or len(profile.pattern) == 1:
+        return profile
+    if not (every := _seconds(profile.repeat_every, old)) or (WEEK % every and every % WEEK):
+        return profile
+    moved = (new.start - old.start).total_seconds() if old.start and new.start else week_second(new) - week_second(old)
+    if not moved % every:
+        return profile
+    if isinstance(profile, RepeatingMachines) and (weekly := as_shifts(profile, old)):
+        return weekly
+    points = tuple((_seconds(time, old), as_number(value)) for time, value in profile.pattern)
+    pattern = [(second / SECONDS[old.time_unit], value) for second, value in rotated(points, moved, every)]
+    if isinstance(profile, RepeatingMachines):
+        return profile.model_copy(update={"pattern": tuple((time, as_count(count)) for time, count in pattern)})
+    return profile.model_copy(update={"pattern": tuple(pattern)})
+
+
+def with_first_start(scenario: Scenario, start: datetime, source: str) -> Scenario:
+    """Gives a start date to a scenario that has none. Its patterns keep their weekdays, and all else its times."""
+    dated = scenario.model_copy(update={"start": start})
+
+    def kept(part: Any, field: str) -> Any:
+        return part and {**dict(part), field: on_same_weekdays(getattr(part, field), scenario, dated)}
+
+    products = [
+        {**dict(each), "releases": kept(each.releases, "rate"), "demand": kept(each.demand, "rate")}
+        for each in scenario.products
+    ]
+    stations = [kept(each, "machines") for each in scenario.stations]
+    return validated(Scenario, {**dict(dated), "stations": stations, "products": products}, source)
