@@ -8,16 +8,16 @@ from dashboard.factory import diagram
 from dashboard.forms.shift_form import shift_form
 from dashboard.frame.header import header
 from dashboard.importing import common
-from dashboard.tables.tables import draft_table, orders_table
+from dashboard.tables.tables import dated_table, draft_table, orders_table
 from dashboard.work import workspace
+from dashboard.work.columns import table_title
 from dashboard.work.drafts import (
     BRANCHES,
     BREAKDOWNS,
     CONTROL,
     COSTS,
-    DUE,
+    DATED,
     GAP_MEMORY,
-    ORDERS,
     PRODUCTS,
     SETTINGS,
     STATIONS,
@@ -81,6 +81,24 @@ def _shifts(work: Workspace) -> None:
     if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=600)).open:
         with form:
             shift_form(work, "setting-shifts")
+    faulty = [each.table.removeprefix(DATED) for each in work.state.mistakes if each.table.startswith(DATED)]
+    if faulty:
+        st.session_state["dated-changes"] = True
+    if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=600)).open:
+        with listing:
+            _dated_changes(work, faulty)
+
+
+def _dated_changes(work: Workspace, faulty: list[str]) -> None:
+    draft = work.state.draft
+    names = {
+        row["id"]: row.get("name", "") + (" (has a mistake)" if row["id"] in faulty else "")
+        for row in draft.rows(STATIONS)
+    }
+    if not names:
+        return
+    first = next((key for key in (*faulty, *names) if draft.rows(DATED + key)), "")
+    dated_table(work, widgets.choose("Station", "dated-station", list(names), names.__getitem__, first))
 
 
 def _capacity_summary(capacity: Capacity) -> str:
@@ -91,15 +109,10 @@ def _capacity_summary(capacity: Capacity) -> str:
 
 
 def _mistakes_summary(state: State) -> str:
-    names = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
-    names |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation", CONTROL: "the control policy"}
-    for row in state.draft.rows(PRODUCTS):
-        names[STEP_MEMORY + row["id"]] = "Autocorrelation and dispatch"
-        for prefix, part in (("", "route"), (BRANCHES, "branches"), (ORDERS, "orders"), (DUE, "orders due")):
-            names[prefix + row["id"]] = f"the {part} of {row.get('name') or 'a product'}"
-    places = wording.listed(list(dict.fromkeys(names[mistake.table] for mistake in state.mistakes)))
+    tables = dict.fromkeys(mistake.table for mistake in state.mistakes)
+    places = wording.listed(list(dict.fromkeys(table_title(table, state.draft) for table in tables)))
     count = wording.counted(len(state.mistakes), "field")
-    return f"{count} to put right, in {places}. Until then, the charts and saved files use the last valid factory."
+    return f"{count} to put right, in {places}. Until then, the charts and saved files leave out {state.unfinished}."
 
 
 def _pictures(capacity: Capacity) -> None:

@@ -50,7 +50,8 @@ def about(workspace: Workspace, text: str) -> None:
     with st.container(key="about"):
         if workspace.state.mistakes:
             mistakes = wording.counted(len(workspace.state.mistakes), "mistake")
-            markup.notice(f"The Factory page has {mistakes}. This page shows the last factory without any.", "warning")
+            left_out = workspace.state.unfinished
+            markup.notice(f"The Factory page has {mistakes}, so this page leaves out {left_out}.", "warning")
         else:
             markup.say(text, "aside")
 

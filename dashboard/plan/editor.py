@@ -17,6 +17,7 @@ from transient.arrays import Floats, true_runs
 from transient.charts import style
 from transient.errors import InputError
 from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient.scenario.offered import repeat_lengths
 from transient.scenario.products import NOTHING
 from transient.scenario.profiles import changes_only
 from transient.scenario.repeating import UNLIMITED, as_number
@@ -28,7 +29,7 @@ MOST_ON_SHIFT = 2.5  # times the mean capacity and the plan; a higher line would
 def editor(editing: Editing) -> None:
     workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
     baseline = shown_baseline(workspace)
-    pinned = subject.profile_in(baseline) if baseline else None
+    pinned = subject.shown_in(baseline) if baseline else None
 
     def apply(edit: Edit) -> None:
         match edit["action"]:
@@ -52,10 +53,8 @@ def editor(editing: Editing) -> None:
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "edges": editing.edges,
-        "profile": _sent(editing.points, scenario.horizon),
-        "baseline": None
-        if baseline is None or pinned is None
-        else _sent(points_of(pinned, baseline), scenario.horizon),
+        "profile": _sent(subject.shown_in(scenario) or (), scenario.horizon),
+        "baseline": pinned and _sent(pinned, scenario.horizon),
         "repeat": editing.pattern and periods.name(editing.pattern.every, scenario.time_unit),
         "everyRepeat": editing.every_repeat,
         "margins": (style.LEFT_MARGIN, style.RIGHT_MARGIN),
@@ -109,7 +108,7 @@ def _for_demand(capacity: Capacity, name: str) -> dict[str, Any]:
 
 def _for_machines(capacity: Capacity, name: str) -> dict[str, Any]:
     index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
-    patterned = station.has_shifts and not isinstance(station.machines, tuple)
+    patterned = bool(repeat_lengths(capacity.scenario)[index])
     runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
     return {
         "limit": _by_period(capacity, capacity.work[index]),

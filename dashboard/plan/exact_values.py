@@ -43,8 +43,12 @@ def exact_values(editing: Editing) -> None:
         rows.append({"id": row, "from": start, "to": finish} | cells | typed)
     with st.container(width=440):
         what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
+        station = editing.subject.station_in(scenario)
+        cut = " Downtime is taken from these counts." if station and station.downtime else ""
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
-        cut = f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
+        cut += (
+            f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
+        )
         markup.say(f"Type {what}, or paste a column from a spreadsheet.{repeats}{cut}", "aside")
         mistakes = {cell: problem for cell, (_, problem) in refused.items()}
         field_table(key, "Exact values", _columns(editing), rows, apply, mistakes=mistakes)
@@ -63,14 +67,14 @@ def _columns(editing: Editing) -> list[Column]:
 
 
 def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refused) -> list[tuple[float, float, float]]:
-    """The (start, end, value) that typed or pasted values ask for. What cannot be used goes into `refused`."""
+    """The (start, end, value) that typed or pasted values ask for. Any mistake refuses them all."""
     column, lines = edit["column"], edit["values"]
     rows = list(spans)[list(spans).index(edit["row"]) :] if edit["row"] in spans else []
     if len(lines) > len(rows) or any(len(line) > 1 for line in lines):
         room = f"takes one column of at most {wording.counted(len(rows), 'value')} from here. Nothing was pasted."
         refused[edit["row"], column] = (lines[0][0], room)
         return []
-    pieces = []
+    pieces, wrong = [], {}
     for row, (text,) in zip(rows, lines, strict=False):
         start, end = spans[row]
         for each in ("rate", "jobs", "count"):
@@ -81,8 +85,15 @@ def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refus
             wanted = (
                 f"a whole number or '{UNLIMITED}'" if column == "count" else "a plain number of 0 or more, such as 12.5"
             )
-            refused[row, column] = (text, f"must be {wanted}. The plan is as it was.")
-    return pieces
+            wrong[row] = text, wanted
+    if wrong and len(lines) > 1:
+        # At the first cell, which is in view. The others go on showing the plan.
+        row, (text, wanted) = next(iter(wrong.items()))
+        cause = f"Value {rows.index(row) + 1} of the paste, '{text[:30]}', must be {wanted}."
+        refused[edit["row"], column] = (lines[0][0], f"was not pasted. {cause} The plan is as it was.")
+    elif wrong:
+        refused[edit["row"], column] = (text, f"must be {wanted}. The plan is as it was.")
+    return [] if wrong else pieces
 
 
 def _rate(text: str, length: float, column: str) -> float:

@@ -19,6 +19,7 @@ from dashboard.work import periods, station_order, workspace
 from dashboard.work.drafts import DUE
 from dashboard.work.workspace import Workspace
 from transient.scenario import timetable
+from transient.scenario.offered import repeat_lengths
 
 
 def plan_page() -> None:
@@ -73,7 +74,7 @@ def _choose_subject(work: Workspace) -> Subject:
 def _choose_period(work: Workspace, subject: Subject) -> float:
     scenario = work.scenario
     # Worked out once, because each stroke changes the plan that the lengths are fitted to.
-    patterns = {getattr(station.machines, "repeat_every", 0) for station in scenario.stations if subject.is_station}
+    patterns = set(repeat_lengths(scenario) if subject.is_station else ())
     scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
     demands = [timetable.points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
     scope += "-demand" * subject.is_demand

@@ -25,17 +25,17 @@ def repeat_form(editing: Editing) -> None:
             return
 
         def repeat() -> None:
-            if not 0 < (every := st.session_state[scope]) <= editing.horizon:
+            if not 0 < (every := length()) <= editing.horizon:
                 raise InputError(f"The length must be above 0, and at most the horizon of {editing.horizon:g}.")
             editing.store(Pattern.from_start_of(editing.points, every))
             st.session_state.every_repeat = True
 
         calendar = (SECONDS[name] / SECONDS[unit] for name in ("week", "day"))
-        fitting = (length for length in calendar if 2 * editing.period_length <= length <= editing.horizon / 2)
+        fitting = (each for each in calendar if 2 * editing.period_length <= each <= editing.horizon / 2)
         usual = next(fitting, min(4 * editing.period_length, editing.horizon))
         parts.about_or_refusal(scope, "The start of the plan repeats in place of the rest. Undo brings that back.")
         with st.form("repeat-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
-            st.number_input(f"Repeat every ({editing.unit}s)", value=usual, step=1.0, format="%g", key=scope, width=190)
+            length = parts.number_field("Repeat every", f"{editing.unit}s", scope, usual)
             st.form_submit_button(
                 "Apply repeat", type="primary", on_click=parts.attempt, args=(scope, "repeating", repeat)
             )

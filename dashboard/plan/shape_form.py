@@ -27,17 +27,12 @@ def shape_form(editing: Editing) -> None:
 
     def field(key: str, setting: shapes.Setting) -> Callable[[], float]:
         scale, unit = (mean_rate, f"per {editing.unit}") if setting.kind == "rate" else (length, f"{editing.unit}s")
-        usual, step = float(f"{setting.usual * scale:.3g}"), float(f"{scale / 20:.0e}")
+        usual = float(f"{setting.usual * scale:.3g}")
         if setting.kind == "moment":
-            return parts.time_field(setting.label, key, scenario, usual, step)
-        st.number_input(f"{setting.label} ({unit})", value=usual, step=step, format="%g", key=key, width=150)
-        return lambda: float(st.session_state[key])
+            return parts.time_field(setting.label, key, scenario, usual)
+        return parts.number_field(setting.label, unit, key, usual)
 
     def apply() -> None:
-        if end() > editing.horizon:
-            raise InputError(
-                f"To is past the horizon, {editing.unit} {editing.horizon:g}. The Factory page changes that."
-            )
         if end() - start() > repeat:
             raise InputError(
                 "The shape is longer than one repeat. Shorten it, or have drawing change only these dates."
@@ -47,8 +42,8 @@ def shape_form(editing: Editing) -> None:
 
     parts.about_or_refusal(scope + name, f"{shape.about} Each period gets the shape's mean rate.")
     with st.form("shape-form", border=False, width=650), st.container(horizontal=True, vertical_alignment="bottom"):
-        start = parts.time_field("From", f"{scope}-from", scenario, 0, editing.period_length)
-        end = parts.time_field("To", f"{scope}-to", scenario, length, editing.period_length)
+        start = parts.time_field("From", f"{scope}-from", scenario, 0)
+        end = parts.time_field("To", f"{scope}-to", scenario, length)
         fields = {key: field(f"{scope}-{name}-{key}", setting) for key, setting in shape.settings.items()}
         done = (scope + name, "shaping", apply)
         st.form_submit_button("Apply shape", type="primary", on_click=parts.attempt, args=done, width=150)

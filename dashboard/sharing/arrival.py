@@ -67,8 +67,7 @@ def _receive(greeting: dict[str, Any], first: bool) -> None:
 def _open(view: View) -> None:
     work = workspace.current()
     st.session_state.pop("heavy", None)
-    tidings.tell(work.open_keeping(view.scenario))
-    work.methods, work.seed = view.methods, view.seed
+    tidings.tell(work.open_view(view))
 
 
 def _ask_first(view: View) -> None:

@@ -78,8 +78,7 @@ def shared_entries(work: Workspace, fitted: Iterable[Model], words: Words) -> di
 def stored_work(work: Workspace) -> stored.Work:
     state, unfinished = work.state, None
     if state.mistakes:
-        ids = {"product_ids": state.product_ids, "station_ids": state.station_ids}
-        unfinished = stored.Tables.model_validate(vars(state.draft) | ids)
+        unfinished = stored.Tables.model_validate(vars(state.draft) | {"valid": state.valid.tables})
     return stored.Work(
         view=work.view,
         opening=workspace.opening_digest(),
@@ -93,7 +92,8 @@ def _undo_steps(work: Workspace, words: Words) -> Iterator[str]:
     """The latest first."""
     length = 0
     for state in islice(reversed(work.earlier), MOST_UNDONE):
-        word = words.of(id(state.scenario), state.scenario, partial(stored.pack, state.scenario))
+        step = state.view or state.scenario
+        word = words.of(id(step), step, partial(stored.pack, step))
         if (length := length + len(word)) > LONGEST_UNDO:
             return
         yield word

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 from dashboard.sharing import stored
-from dashboard.work import workspace
+from dashboard.work import drafts, workspace
 from dashboard.work.answers import Answer
+from dashboard.work.drafts import DATED, SETTINGS, Draft, RowIds
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.planning.sets import Kept
 from transient.scenario.schema import Scenario
+from transient.sharing.links import View
 from transient.tfm.model import Model
 
 
@@ -35,9 +38,11 @@ def restore(entries: Mapping[str, str]) -> Restored:
                 work.answers[key.removeprefix(stored.ANSWER)] = stored.unpack(Answer, word)
     work.kept.pinned = entries[stored.PINNED] if entries.get(stored.PINNED) in work.kept.entries else None
     with _reported(found):
-        if steps := [stored.unpack(Scenario, word) for word in entries.get(stored.UNDO, "").split()]:
-            for scenario in reversed(steps):
+        if steps := [stored.unpack_undo_step(word) for word in entries.get(stored.UNDO, "").split()]:
+            for step in reversed(steps):
+                view, scenario = (step, step.scenario) if isinstance(step, View) else (None, step)
                 work.open(scenario, edited=scenario != workspace.opening())
+                work.state = work.state._replace(view=view)
             work.earlier.popleft()
     with _reported(found):
         if last := entries.get(stored.WORK) or entries.get(stored.LATEST):
@@ -53,13 +58,29 @@ def _reported(found: Restored) -> Iterator[None]:
         found.problems.append(str(error))
 
 
+def _drafts(tables: stored.Tables, scenario: Scenario) -> tuple[Draft, Draft]:
+    """As it was typed, and without its unfinished edits."""
+    typed = tables.draft
+    if tables.valid is not None:
+        return typed, replace(typed, tables=tables.valid)
+    # The first release stored only the scenario, and had the exceptions to a station's shifts inside its machines.
+    stations = zip((each.name for each in scenario.stations), tables.station_ids or typed.station_ids, strict=False)
+    products = zip((each.name for each in scenario.products), tables.product_ids, strict=False)
+    steps = {key: [row["id"] for row in typed.rows(key)] for key in typed.product_ids}
+    valid = drafts.from_scenario(scenario, RowIds(typed.rows(SETTINGS)[0]["id"], dict(stations), dict(products), steps))
+    dated = {table: rows for table, rows in valid.tables.items() if table.startswith(DATED)}
+    usual = {key: drafts.usual_machines(each) for key, each in typed.machines.items()}
+    typed = replace(typed, tables={**typed.tables, **dated}, machines=usual)
+    return typed, replace(valid, rates=typed.rates, machines=usual, demands=typed.demands)
+
+
 def _resume(found: Restored, last: stored.Work, same_tab: bool) -> None:
     work, opening = found.work, workspace.opening()
     work.kept.hidden = set(last.hidden)
     work.methods, work.seed = last.view.methods, last.view.seed
     work.resume(last.view.scenario, last.edited)
     if (tables := last.unfinished) is not None:
-        work.resume_draft(tables.draft, tables.product_ids, tables.station_ids or tables.draft.station_ids)
+        work.resume_draft(*_drafts(tables, work.scenario))
     work.restored_revision = work.revision
     if same_tab or work.scenario == opening:
         return

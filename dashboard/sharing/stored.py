@@ -4,11 +4,12 @@ from typing import Self, TypeVar
 
 from pydantic import BaseModel, model_validator
 
-from dashboard.work.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
+from dashboard.work.drafts import BRANCHES, DATED, DUE, ORDERS, PRODUCTS, SETTINGS, STATIONS, Draft, is_route
 from transient import files
 from transient.scenario.control import NO_CONTROL, Control
 from transient.scenario.fields import Part
 from transient.scenario.repeating import Machines, Rate
+from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
 from transient.sharing import packing
 from transient.sharing.links import View
@@ -29,17 +30,20 @@ class Tables(BaseModel):
     machines: dict[str, Machines] = {}
     demands: dict[str, Rate] = {}
     control: Control = NO_CONTROL
-    product_ids: tuple[str, ...]
+    valid: dict[str, tuple[dict[str, str], ...]] | None = None  # the same tables without their unfinished edits
+    # The first release stored these in place of `valid`.
+    product_ids: tuple[str, ...] = ()
     station_ids: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if not (
-            {SETTINGS, STATIONS, PRODUCTS} <= set(self.tables)
-            and len(self.tables[SETTINGS]) == 1
-            and all(_needed_cells(name) <= set(row) for name, rows in self.tables.items() for row in rows)
-        ):
-            raise ValueError("is incomplete.")
+        for tables in (self.tables, self.valid or self.tables):
+            if not (
+                {SETTINGS, STATIONS, PRODUCTS} <= set(tables)
+                and len(tables[SETTINGS]) == 1
+                and all(_needed_cells(name) <= set(row) for name, rows in tables.items() for row in rows)
+            ):
+                raise ValueError("is incomplete.")
         return self
 
     @property
@@ -50,6 +54,8 @@ class Tables(BaseModel):
 def _needed_cells(table: str) -> set[str]:
     if table.startswith(BRANCHES):
         return {"id", "from", "to", "chance"}
+    if table.startswith(DATED):
+        return {"id", "from", "to", "machines", "kind"}
     if table.startswith((ORDERS, DUE)):
         return {"id", "time", "count"}
     return {"id", "station"} if is_route(table) else {"id"}
@@ -65,6 +71,14 @@ class Work(Part):
 
 def pack(part: BaseModel) -> str:
     return packing.pack(part.model_dump(mode="json", exclude_defaults=True))
+
+
+def unpack_undo_step(word: str) -> Scenario | View:
+    """A step at which a link replaced the methods or the seed has those too."""
+    document = packing.unpack(word, SOURCE, files.MAX_FILE_BYTES)
+    if isinstance(document, dict) and "scenario" in document:
+        return validated(View, document, SOURCE)
+    return validated(Scenario, document, SOURCE)
 
 
 def unpack(kind: type[Stored], word: str) -> Stored:

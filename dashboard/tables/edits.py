@@ -5,8 +5,21 @@ from itertools import count
 
 from dashboard.components.field_table import Column, Row
 from dashboard.components.mounting import Edit
-from dashboard.tables.columns import columns
-from dashboard.work.drafts import BRANCHES, DUE, ORDERS, PRODUCTS, RATE, SETTINGS, STATIONS, Draft, new_row, owner
+from dashboard.work.columns import columns
+from dashboard.work.drafts import (
+    BRANCHES,
+    DATED,
+    DUE,
+    ORDERS,
+    OUT,
+    PRODUCTS,
+    RATE,
+    SETTINGS,
+    STATIONS,
+    Draft,
+    new_row,
+    owner,
+)
 from transient import wording
 from transient.errors import InputError, suggest
 
@@ -41,6 +54,8 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
         taken = {(row["from"], row["to"]) for row in rows}
         row = new_row({"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"})
+    elif table.startswith(DATED):
+        row = new_row({"from": "", "to": "", "machines": "1", "kind": OUT})
     elif table.startswith((ORDERS, DUE)):
         row = new_row({"time": rows[-1]["time"] if rows else draft.rows(SETTINGS)[0].get("start") or "0", "count": "0"})
     else:

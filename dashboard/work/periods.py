@@ -8,8 +8,8 @@ import numpy as np
 
 from transient import wording
 from transient.scenario import profiles
+from transient.scenario.offered import repeat_lengths
 from transient.scenario.profiles import Points
-from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
 from transient.wording import SECONDS
 
@@ -52,7 +52,7 @@ def usual_length(scenario: Scenario, drawn: Sequence[Points]) -> float:
         for length in offered
         if scenario.horizon / length >= COMFORTABLE and common and math.isclose(common / length, round(common / length))
     ]
-    if not fitting and (scenario.start or any(isinstance(each.machines, Repeating) for each in scenario.stations)):
+    if not fitting and (scenario.start or any(repeat_lengths(scenario))):
         # Periods of 50 hours would cut across days and shifts.
         calendar = _CALENDAR[scenario.time_unit]
         fitting = [length for length in offered if length in calendar and scenario.horizon / length >= 2 * COMFORTABLE]

@@ -1,6 +1,6 @@
 """The scenario that the Factory page's tables describe, or their mistakes, each at its field."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -8,10 +8,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from dashboard.components.field_table import Row
 from dashboard.work.drafts import (
+    AT_WORK,
     BRANCHES,
     BREAKDOWNS,
     CONTROL,
     COSTS,
+    DATED,
     DEMAND,
     DUE,
     FOLLOWS,
@@ -26,12 +28,13 @@ from dashboard.work.drafts import (
     Draft,
     unused,
 )
-from dashboard.work.shifts import with_count
+from transient.scenario import units
 from transient.scenario.fields import PositiveCount
 from transient.scenario.problems import Problem, ScenarioError
-from transient.scenario.repeating import RepeatingMachines
+from transient.scenario.repeating import RepeatingMachines, Shifts, largest_shift, recounted
 from transient.scenario.routing import EXITS
 from transient.scenario.schema import FORMAT_VERSION, Scenario
+from transient.scenario.shifts import ROUND_THE_CLOCK
 from transient.scenario.storage import load
 
 _NEEDED = ("mean", "horizon", "station")  # sent even when empty, so that the message is at the field itself
@@ -65,6 +68,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
         ).model_dump(),
     }
     loose = tuple(mistake for product in draft.product_ids for mistake in _loose_branches(draft, product))
+    loose += tuple(mistake for row in draft.rows(STATIONS) for mistake in _loose_exceptions(draft, row))
     try:
         scenario = load(document)
     except ScenarioError as error:
@@ -75,18 +79,50 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Mistake, ...]]:
 def _station(draft: Draft, row: Row) -> dict[str, Any]:
     """A count replaces drawn machines, but keeps their shifts: one more lathe does not work the nights."""
     drawn = draft.machines.get(row["id"], 1)
-    station = {"name": "", MACHINES: drawn} | _part(row)
-    if isinstance(drawn, RepeatingMachines) and (count := _count_in(row.get(MACHINES, ""))):
-        station[MACHINES] = with_count(drawn, count)
+    station: dict[str, Any] = {"name": "", MACHINES: drawn} | _part(row)
+    if isinstance(drawn, RepeatingMachines | Shifts) and (count := count_in(row.get(MACHINES, ""))):
+        station[MACHINES] = recounted(drawn, lambda had: resized(had, largest_shift(drawn), count))
+    station["downtime"], exceptions = (
+        [[each["from"], each["to"], each[MACHINES]] for each in _dated(draft, row["id"], at_work)]
+        for at_work in (False, True)
+    )
+    if exceptions and isinstance(usual := station[MACHINES], int | str):
+        station[MACHINES] = {"shifts": {ROUND_THE_CLOCK: usual}, "exceptions": exceptions}
+    elif exceptions and not isinstance(usual, tuple):
+        station[MACHINES] = {**dict(usual), "exceptions": exceptions}
     return station
 
 
-def _count_in(cell: str) -> int:
+def resized(had: float, largest: float, count: float) -> float:
+    """A shift that had all the machines still does, and any other has no more than before."""
+    return count if had == largest else min(had, count)
+
+
+def count_in(cell: str) -> int:
     """0 for anything else, which the scenario then takes or refuses as it stands."""
     try:
         return _COUNT.validate_python(cell)
     except ValidationError:
         return 0
+
+
+def _dated(draft: Draft, station: str, at_work: bool) -> list[Row]:
+    """A station's exceptions or its downtime, in order of time, whatever their order in the table."""
+
+    def start(row: Row) -> float:
+        try:
+            return float(units.as_time(row["from"], clock))
+        except ValueError:  # the scenario names that mistake
+            return 0.0
+
+    clock = {key: text for key, text in draft.rows(SETTINGS)[0].items() if text.strip()}
+    return sorted((row for row in draft.rows(DATED + station) if (row["kind"] == AT_WORK) == at_work), key=start)
+
+
+def _loose_exceptions(draft: Draft, station: Row) -> Iterator[Mistake]:
+    if isinstance(draft.machines.get(station["id"]), tuple) and not station.get(MACHINES, "").strip():
+        text = "is for stations with shifts or one count. The machines here are drawn, so draw this change too."
+        yield from (Mistake(DATED + station["id"], x["id"], "kind", text) for x in _dated(draft, station["id"], True))
 
 
 def _product(draft: Draft, row: Row, stations: Mapping[str, str]) -> dict[str, Any]:
@@ -166,6 +202,12 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
         case ("products", int(product), schedule, "orders", int(index), int(place)):
             table = (ORDERS if schedule == "releases" else DUE) + draft.product_ids[product]
             path = (("time", "count")[place],)
+        case ("stations", int(station), "downtime", int(index), *rest):
+            return _at_dated(draft, draft.station_ids[station], False, index, rest, text)
+        case ("stations", int(station), "machines", "exceptions", int(index), *rest):
+            return _at_dated(draft, draft.station_ids[station], True, index, rest, text)
+        case ("stations", int(station), "machines", "shifts", *_):
+            table, index, path = STATIONS, station, (MACHINES,)
         case ("stations" | "products" as table, int(index), *rest):
             path = tuple(rest)
             table = (
@@ -176,6 +218,15 @@ def _place(problem: Problem, draft: Draft) -> Mistake:
     if column.endswith(("autocorrelation", "next_by")):
         table = GAP_MEMORY if table == PRODUCTS else STEP_MEMORY + table
     return Mistake(table, draft.rows(table)[index]["id"], column, text)
+
+
+def _at_dated(draft: Draft, station: str, at_work: bool, index: int, rest: Sequence[object], text: str) -> Mistake:
+    column = dict[object, str](enumerate(("from", "to", MACHINES)))[rest[0]] if rest else MACHINES
+    if text.startswith("must end"):
+        column, text = "to", "must be after From. One whole day ends at the start of the next."
+    elif text.startswith("starts before"):
+        column, text = "from", "is within another time with a count at work. Give each time one count."
+    return Mistake(DATED + station, _dated(draft, station, at_work)[index]["id"], column, text)
 
 
 def _at_branch(draft: Draft, product: str, position: int, name: object, text: str) -> Mistake:

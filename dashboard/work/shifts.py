@@ -1,120 +1,191 @@
-"""A station's machines with a weekly shift, or with some of them out of service for a time."""
+"""Changes to the stations' calendars: a weekly shift, or machines that are out of service for a time."""
 
 import math
-from collections.abc import Sequence
-from datetime import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any
 
+from dashboard.work.drafts import STATIONS
 from dashboard.work.patterns import Pattern, Piece
+from dashboard.work.workspace import Workspace
+from transient import wording
 from transient.errors import InputError
-from transient.scenario import profiles
-from transient.scenario.dates import week_second
-from transient.scenario.profiles import Points
-from transient.scenario.repeating import Repeating, RepeatingMachines, as_count, as_number, values_in
-from transient.scenario.schema import GivenProfile, Scenario
+from transient.scenario import profiles, shifts
+from transient.scenario.downtime import ALL, Outage
+from transient.scenario.profiles import FOLLOWED_HORIZONS, Points
+from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count, as_number, largest_shift
+from transient.scenario.schema import Scenario
+from transient.scenario.shifts import ROUND_THE_CLOCK, Shift
 from transient.scenario.stations import Station
-from transient.scenario.timetable import points_of
+from transient.scenario.storage import validated
+from transient.scenario.timetable import machine_counts, points_of
+from transient.scenario.weekdays import as_shifts
 from transient.wording import DAY, SECONDS, WEEK
 
-
-class Shift(NamedTuple):
-    days: Sequence[int]  # on which it starts, with 0 for Monday
-    start: time
-    end: time  # on the next day, unless it is after the start
-    machines: int | None = None  # or all that the station has
+Fields = dict[str, Any]  # of a station, as a scenario takes them
 
 
-def with_shift(scenario: Scenario, station: Station, shift: Shift, keeping: bool) -> GivenProfile:
+def set_shift(
+    work: Workspace,
+    chosen: Collection[str],
+    shift: Shift,
+    machines: int | None = None,
+    keeping: bool = True,
+    span: tuple[float, float] | None = None,
+) -> None:
+    """With no station chosen, it is for all that have machines of their own."""
+    before = work.scenario
+    stations = [each for each in before.stations if (each.name in chosen if chosen else each.machines != UNLIMITED)]
+    names = [each.name for each in stations]
+    if keeping and machines is None and all(isinstance(each.machines, int | str) for each in stations):
+        raise InputError("Those machines work round the clock already. Choose “Work only this shift” first.")
+    work.change(with_shift(before, names, shift, machines, keeping, span))
+    pairs = [(old, new) for old, new in zip(before.stations, work.scenario.stations, strict=False) if old != new]
+    if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
+        work.tell(f"The dated times with fewer machines at {wording.listed(moved)} are now listed as downtime.")
+    if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
+        work.tell(
+            f"The dated changes at {wording.listed(dated)} stay, and take the place of the shifts on their dates."
+        )
+    waiting = [
+        row.get("name", "") for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids
+    ]
+    if waiting and not chosen:
+        names = [name.strip() or "(no name)" for name in waiting]
+        work.tell(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
+
+
+def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None) -> None:
+    before = work.scenario
+    work.change(after := with_downtime(before, name, start, end, out))
+    if machine_counts(after) == machine_counts(before):
+        work.tell(f"The downtime is listed, but changes nothing yet: {name} does not need those machines in that time.")
+
+
+def with_shift(
+    scenario: Scenario,
+    names: Collection[str],
+    shift: Shift,
+    machines: int | None = None,
+    keeping: bool = True,
+    span: tuple[float, float] | None = None,
+) -> Scenario:
+    """With no count, all of a station's machines work it. For less than the whole plan, it becomes dated changes."""
     if not shift.days:
         raise InputError("Choose at least one day.")
-    unit, count = SECONDS[scenario.time_unit], station.most_machines if shift.machines is None else shift.machines
-    if shift.machines is None and not count:
-        raise InputError(f"{station.name} has no machines. Say how many work this shift.")
-    origin = week_second(scenario)
-    length = (_seconds(shift.end) - _seconds(shift.start)) % DAY or DAY
-    starts = [(day * DAY + _seconds(shift.start) - origin) % WEEK for day in shift.days]
-    week = _weekly(scenario, station) if keeping else Pattern(WEEK / unit, ((0.0, 0.0),))
-    shifted = week.in_every_repeat((start / unit, (start + length) / unit, count) for start in starts)
-    return _with_downtime_carried_over(scenario, week, shifted).given(as_count)
+    changes = {}
+    for station in (each for each in scenario.stations if each.name in names):
+        count = largest_shift(station.machines) or station.most_machines if machines is None else machines
+        if machines is None and not count:
+            raise InputError(f"{station.name} has no machines. Say how many work this shift.")
+        if span is None:
+            changes[station.name] = _every_week(scenario, station, shift, count, keeping)
+        else:
+            changes[station.name] = _on_dates(scenario, station, shift, count, keeping, span)
+    if (changed := with_stations(scenario, changes)) == scenario and span:
+        raise InputError("Nothing would change in that time.")
+    return changed
 
 
-def with_shift_during(
-    scenario: Scenario, station: Station, shift: Shift, keeping: bool, start: float, end: float
-) -> GivenProfile:
-    """For less than the whole plan, the shift becomes dated exceptions to what the station has."""
-    if not 0 <= start < end <= scenario.horizon:
-        raise InputError("Starting must come before Ending, and both within the horizon.")
-    throughout = with_shift(scenario, station, shift, keeping)
-    if (start, end) == (0, scenario.horizon):
-        return throughout
-    wanted = points_of(RepeatingMachines.model_validate(throughout), scenario)
-    had = points_of(station.machines, scenario)
-    pieces = [
-        (a, b, count)
-        for first, after, before in _pieces(had, start, end)
-        for a, b, count in _pieces(wanted, first, after)
-        if count != before
-    ]
-    if not pieces:
-        raise InputError(f"Nothing would change at {station.name} in that time.")
-    return _overlaid(scenario, station, pieces)
+def with_stations(scenario: Scenario, changes: Mapping[str, Fields]) -> Scenario:
+    stations = [{**dict(each), **changes[each.name]} if each.name in changes else each for each in scenario.stations]
+    return validated(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
 
 
-def with_count(machines: RepeatingMachines, count: int) -> GivenProfile:
-    """The same shifts with so many machines: those that had all of them still do, and the others have no more."""
-    most = max(values_in(machines))
-    return Pattern.of(machines).given(lambda had: count if had == most else min(had, count))
+def _every_week(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
+    counts = _joined(_usual_shifts(scenario, station), shift, count) if keeping else {str(shift): count}
+    usual = Shifts(shifts={text: as_count(each) for text, each in counts.items()})
+    exceptions, downtime = _dated_changes(scenario, station, usual)
+    level = len(usual.week) == 1 and not exceptions
+    machines = as_count(usual.week[0][1]) if level else {"shifts": usual.shifts, "exceptions": exceptions}
+    return {"machines": machines, "downtime": (*station.downtime, *downtime)}
 
 
-def _with_downtime_carried_over(scenario: Scenario, before: Pattern, after: Pattern) -> Pattern:
-    """Machines that are out for a shift stay out for a day from its start, in the time that has been added."""
-    regular = (RepeatingMachines.model_validate(each.given(as_count) | {"exceptions": ()}) for each in (before, after))
-    old, new = (points_of(each, scenario) for each in regular)
-    day, pieces = DAY / SECONDS[scenario.time_unit], list[Piece]()
-    next_starts = [*(start for start, _, _ in before.exceptions[1:]), math.inf]
-    for (start, end, left), following in zip(before.exceptions, next_starts, strict=False):
-        if left < profiles.value_at(old, start) and end < (until := min(start + day, following)):
-            for first, last, had in _pieces(old, end, until):
-                most = max(left, had)
-                pieces += [(a, b, most) for a, b, count in _pieces(new, first, last) if count > most]
-    return after.on_these_dates(pieces)
-
-
-def _seconds(moment: time) -> int:
-    return 3600 * moment.hour + 60 * moment.minute + moment.second
-
-
-def _weekly(scenario: Scenario, station: Station) -> Pattern:
-    week, machines = WEEK / SECONDS[scenario.time_unit], station.machines
+def _usual_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
+    machines = station.machines
     if isinstance(machines, int | str):
-        return Pattern(week, ((0.0, as_number(machines)),))
-    if isinstance(machines, Repeating) and math.isclose(turns := week / machines.repeat_every, round(turns)):
-        own = Pattern.of(machines)
-        points = [(turn * own.every + at, count) for turn in range(round(turns)) for at, count in own.points]
-        return Pattern(week, profiles.changes_only(points), own.exceptions)
-    raise InputError(f"The machines of {station.name} do not repeat every week. Replace its shifts, or draw this one.")
+        return {ROUND_THE_CLOCK: as_number(machines)}
+    weekly = as_shifts(machines, scenario) if isinstance(machines, Repeating) else machines
+    if not isinstance(weekly, Shifts):
+        remedy = "Choose “Work only this shift”, or give dates for this one."
+        raise InputError(f"The machines of {station.name} do not repeat every week. {remedy}")
+    return {text: as_number(count) for text, count in weekly.shifts.items()}
 
 
-def with_downtime(scenario: Scenario, station: Station, start: float, end: float, out: int) -> GivenProfile:
-    """A shift that needs no more machines than are left loses none."""
-    if not 0 <= start < end <= scenario.horizon:
-        raise InputError("From must come before To, and both within the horizon.")
-    if math.isinf(most := station.most_machines):
-        raise InputError(f"{station.name} has unlimited machines. Draw how many are left instead.")
-    if out > most:
-        raise InputError(f"{station.name} has at most {most:g}, so {out} cannot be out of service.")
-    points = points_of(station.machines, scenario)
-    pieces = [(first, after, most - out) for first, after, count in _pieces(points, start, end) if count > most - out]
-    if not pieces:
-        raise InputError(f"Nothing would change: {station.name} has no more than {most - out:g} on shift in that time.")
-    return _overlaid(scenario, station, pieces)
+def _joined(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
+    """The others stay as they are written, unless the new shift takes some of their hours."""
+    taken = [span for text in counts for span in shifts.parsed(text).spans]
+    if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
+        return {**counts, str(shift): count}
+    week = profiles.overlaid(shifts.to_week(counts), [(*span, count) for span in sorted(shift.spans)])
+    return shifts.from_week(week)
 
 
-def _overlaid(scenario: Scenario, station: Station, pieces: Sequence[Piece]) -> GivenProfile:
-    if isinstance(station.machines, Repeating):
-        return Pattern.of(station.machines).on_these_dates(pieces).given(as_count)
-    return [(at, as_count(count)) for at, count in profiles.overlaid(points_of(station.machines, scenario), pieces)]
+def _dated_changes(scenario: Scenario, station: Station, usual: Shifts) -> tuple[list[Any], list[Outage]]:
+    """The exceptions that stay, and the downtime that was written into the machines themselves."""
+    given, most = station.profile(scenario), largest_shift(station.machines)
+    if isinstance(given, tuple):
+        return [], list(_outages_in(points_of(given, scenario), scenario))
+    if not isinstance(given, Repeating):
+        return [], []
+    old = points_of(given.model_copy(update={"exceptions": ()}), scenario)
+    new, exceptions, downtime = points_of(usual.as_pattern(scenario), scenario), [], list[Outage]()
+    for start, end, count in given.exceptions:
+        was, now = (min(each[2] for each in _pieces(points, start, end)) for points in (old, new))
+        # As an exception, what took machines away from the old shifts would put them to work outside the new ones.
+        if now < as_number(count) < was <= most < math.inf:
+            downtime.append((start, end, round(most - as_number(count))))
+        else:
+            exceptions.append((start, end, count))
+    return exceptions, downtime
+
+
+def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
+    """The times with fewer machines, apart from those that recur at the same hours, which were the old shifts."""
+    most, unit = max(count for _, count in points), SECONDS[scenario.time_unit]
+    end = max(scenario.horizon * (1 + FOLLOWED_HORIZONS), 2 * points[-1][0])
+    fewer = [piece for piece in _pieces(points, 0, end) if piece[2] < most]
+    hours = [[(side, round(piece[side] * unit) % DAY) for side in (0, 1)] for piece in fewer]
+    seen = Counter(hour for both in hours for hour in both)
+    # Whole days off also start and end at one hour, so shifts must come at least about once a week.
+    least = max(3, int(scenario.horizon * unit / WEEK))
+    for (start, stop, count), both in zip(fewer, hours, strict=True):
+        if all(seen[hour] < least for hour in both) and (most < math.inf or not count):
+            yield start, stop, round(most - count) if count else ALL
+
+
+def _on_dates(
+    scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool, span: tuple[float, float]
+) -> Fields:
+    start, end = span
+    working = points_of(Shifts(shifts={str(shift): 1}).as_pattern(scenario), scenario)
+    pieces = [(*hours, count if on else 0.0) for *hours, on in _pieces(working, start, end) if on or not keeping]
+    given = station.profile(scenario)
+    had = points_of(given, scenario)
+    changing = [(a, b, new) for first, after, new in pieces for a, b, old in _pieces(had, first, after) if old != new]
+    if not changing:
+        return {}
+    if isinstance(given, tuple):
+        return {"machines": [(at, as_count(each)) for at, each in profiles.overlaid(had, changing)]}
+    usual = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
+    assert isinstance(usual, Shifts | Repeating)
+    pattern = Pattern.of(usual.as_pattern(scenario) if isinstance(usual, Shifts) else usual)
+    return {"machines": {**dict(usual), "exceptions": pattern.on_these_dates(changing).given(as_count)["exceptions"]}}
+
+
+def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:
+    """With no count, all of the station's machines are out."""
+    station = next(each for each in scenario.stations if each.name == name)
+    if start >= end:
+        raise InputError("From must come before To. One whole day ends at the start of the next.")
+    if out is not None and math.isinf(station.most_machines):
+        raise InputError(f"{name} has unlimited machines, so only 'all' of them can be out.")
+    if out is not None and out > station.most_machines:
+        raise InputError(f"{name} has at most {station.most_machines:g}, so {out} cannot be out of service.")
+    if (outage := (start, end, ALL if out is None else out)) in station.downtime:
+        raise InputError(f"{name} has that downtime already. To take more machines out, change it in the list.")
+    return with_stations(scenario, {name: {"downtime": (*station.downtime, outage)}})
 
 
 def _pieces(points: Points, start: float, end: float) -> list[Piece]:

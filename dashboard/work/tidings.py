@@ -12,20 +12,16 @@ def tell(texts: Iterable[str], kind: markup.Kind = "news") -> None:
     st.session_state.tidings = [*st.session_state.get("tidings", ()), *((text, kind) for text in texts)]
 
 
-def tell_for_now(text: str) -> None:
-    """Of the change just made. It goes by itself at the next, which may be an undo."""
-    st.session_state.passing = text, workspace.current().revision
-
-
 def dismiss() -> None:
-    st.session_state.pop("passing", None)
+    if "workspace" in st.session_state:
+        workspace.current().notices.clear()
     st.session_state.pop("tidings", None)
 
 
 def show() -> None:
     news = list(st.session_state.get("tidings", ()))
-    if (passing := st.session_state.get("passing")) and passing[1] == workspace.current().revision:
-        news.append((passing[0], "news"))
+    if "workspace" in st.session_state:
+        news += [(text, "news") for text in workspace.current().notices]
     if not news:
         return
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
@@ -33,3 +29,7 @@ def show() -> None:
             for text, kind in news:
                 markup.notice(text, kind)
         st.button("Dismiss", on_click=dismiss)
+
+
+def tell_for_now(text: str) -> None:
+    workspace.current().tell(text)

@@ -2,14 +2,14 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import streamlit as st
 
-from dashboard.work import drafts
+from dashboard.work import drafts, follow_up, unfinished
 from dashboard.work.answers import Answer
-from dashboard.work.drafts import Draft
+from dashboard.work.differences import applied, between, carried_over, overwritten
+from dashboard.work.drafts import Draft, RowIds
 from dashboard.work.kept import KeptScenarios
 from dashboard.work.reading import Mistake, to_scenario
 from transient import scoring
@@ -25,13 +25,27 @@ MOST_UNDONE = 200
 
 
 class State(NamedTuple):
-    scenario: Scenario  # the last valid one
-    product_ids: tuple[str, ...]  # the draft's row for each of its products, which survives a change of name
-    station_ids: tuple[str, ...]
-    draft: Draft
+    scenario: Scenario  # with every edit that can be used
+    valid: Draft  # that gives the scenario
+    draft: Draft  # as it was typed, with the same row ids
     mistakes: tuple[Mistake, ...] = ()
     document: int = 0  # differs between scenarios that were opened separately
     edited: bool = False  # since it was opened, so that it exists nowhere else
+    view: View | None = None  # of a state in the history whose methods and seed were replaced with it
+
+    @property
+    def product_ids(self) -> tuple[str, ...]:
+        """The draft's row for each of the scenario's products, which survives a change of name."""
+        return self.valid.product_ids
+
+    @property
+    def station_ids(self) -> tuple[str, ...]:
+        return self.valid.station_ids
+
+    @property
+    def unfinished(self) -> str:
+        """The edits that the scenario does not have yet, in words."""
+        return unfinished.named(between(self.valid, self.draft), self.draft, self.valid) if self.mistakes else ""
 
 
 class Workspace:
@@ -40,6 +54,7 @@ class Workspace:
     def __init__(self, scenario: Scenario) -> None:
         self.state = _opened(scenario, 0)
         self.revision = 0
+        self.notices: list[str] = []  # of the last change; they go at the next, which may be an undo
         self.restored_revision: int | None = None  # at which it was as the browser had kept it
         self.earlier: deque[State] = deque(maxlen=MOST_UNDONE)
         self.later: list[State] = []
@@ -67,69 +82,95 @@ class Workspace:
         if scenario == displaced.scenario:
             return []
         self.open(scenario)
-        if not displaced.edited or self.kept.holds(displaced.scenario):
+        if not displaced.edited:
             return []
+        left_out = [f"Only Undo brings back what was unfinished: {displaced.unfinished}."] * bool(displaced.mistakes)
+        if self.kept.holds(displaced.scenario):
+            return left_out
         try:
             key = self.kept.add(Kept(name="Earlier work", scenario=displaced.scenario))
         except InputError:
             return ["Undo brings back what you were working on."]
         self.kept.hidden.add(key)
-        return [f"What you were working on is under Keep, as “{self.kept.entries[key].name}”."]
+        return [f"What you were working on is under Keep, as “{self.kept.entries[key].name}”.", *left_out]
+
+    def open_view(self, view: View) -> list[str]:
+        """The same for a link, whose methods and seed are part of the one step that Undo takes back."""
+        own, revision = self.view, self.revision
+        news = self.open_keeping(view.scenario)
+        if (view.methods, view.seed) != (own.methods, own.seed):
+            if self.revision == revision:
+                self._advance(self.state)
+            self.earlier[-1] = self.earlier[-1]._replace(view=own)
+            self.methods, self.seed = view.methods, view.seed
+        return news
 
     def resume(self, scenario: Scenario, edited: bool) -> None:
         """Go on from work that the browser kept."""
-        if self.earlier or scenario != self.scenario:
+        if self.earlier or self.state.view or scenario != self.scenario:
             self.open(scenario)
         self.state = self.state._replace(edited=edited)
 
-    def resume_draft(self, draft: Draft, product_ids: tuple[str, ...], station_ids: tuple[str, ...]) -> None:
-        if (len(product_ids), len(station_ids)) == (len(self.scenario.products), len(self.scenario.stations)):
-            mistakes = to_scenario(draft)[1]
-            self.state = self.state._replace(
-                draft=draft, product_ids=product_ids, station_ids=station_ids, mistakes=mistakes
-            )
+    def resume_draft(self, draft: Draft, valid: Draft) -> None:
+        if to_scenario(valid)[0] != self.scenario:  # so that damaged tables cannot change it
+            valid = self.state.valid
+        scenario, valid, mistakes = unfinished.usable_part(draft, valid, self.scenario)
+        self.state = self.state._replace(scenario=scenario, valid=valid, draft=draft, mistakes=mistakes)
 
-    def set_releases(self, product: str, rate: GivenProfile) -> None:
-        scenario = self.scenario.with_releases(rate, product)
-        if scenario != self.scenario:
-            self._adopt(
-                self.state.draft.with_rate(self.row_of(product), scenario.product(product).releases.rate), scenario
-            )
-
-    def set_demand(self, product: str, rate: GivenProfile) -> None:
-        scenario = self.scenario.with_demand(rate, product)
-        if scenario != self.scenario and (demand := scenario.product(product).demand):
-            self._adopt(self.state.draft.with_demand(self.row_of(product), demand.rate), scenario)
+    def tell(self, text: str) -> None:
+        """Of the change just made."""
+        self.notices += [text] * (text not in self.notices)
 
     def row_of(self, product: str) -> str:
         return self.state.product_ids[[each.name for each in self.scenario.products].index(product)]
 
-    def set_machines(self, machines: Mapping[str, GivenProfile]) -> None:
-        """By station, as one step to undo."""
-        scenario, draft = self.scenario, self.state.draft
-        for index, station in enumerate(scenario.stations):
-            if station.name in machines:
-                scenario = scenario.with_machines(machines[station.name], station.name)
-                draft = draft.with_machines(self.state.station_ids[index], scenario.stations[index].machines)
-        if scenario != self.scenario:
-            self._adopt(draft, scenario)
+    def set_releases(self, product: str, rate: GivenProfile) -> None:
+        self.change(self.scenario.with_releases(rate, product))
+
+    def set_demand(self, product: str, rate: GivenProfile) -> None:
+        self.change(self.scenario.with_demand(rate, product))
 
     def set_control(self, control: Control | None) -> None:
-        state, scenario = self.state, self.scenario.with_control(control)
-        if scenario != self.scenario:
-            self._adopt(state.draft.with_control(scenario, state.station_ids, state.product_ids), scenario)
+        self.change(self.scenario.with_control(control))
+
+    def change(self, scenario: Scenario) -> None:
+        """Go on with a changed copy of the scenario. Unfinished edits stay, unless the change is to their cells."""
+        state = self.state
+        if scenario == state.scenario:
+            return
+        ids = RowIds.of(state.scenario, state.valid)
+        old, new = (drafts.from_scenario(each, ids) for each in (state.scenario, scenario))
+        valid = carried_over(state.valid, old, new)
+        if to_scenario(valid)[0] != scenario:  # a typed cell can mean something else beside the changed ones
+            valid = new
+        waiting = between(state.valid, state.draft)
+        replaced = overwritten(waiting, state.valid, valid)
+        if len(replaced) < len(waiting):
+            draft = applied(valid, (each for each in waiting if each not in replaced), state.draft)
+            self._take(draft, valid, scenario)
+        else:
+            self._advance(State(scenario, valid, valid, (), state.document, True))
+        if replaced:
+            names = unfinished.named([each for each in waiting if each in replaced], state.draft, state.valid)
+            self.notices.append(f"This took the place of what was unfinished: {names}. Undo brings that back.")
 
     def set_draft(self, draft: Draft) -> None:
+        """The draft is kept even with mistakes in it, and the scenario gets all of its other edits."""
         if draft != self.state.draft:
-            self._adopt(draft, self.scenario)
+            self._take(draft, self.state.valid, self.scenario)
 
-    def _adopt(self, draft: Draft, fallback: Scenario) -> None:
-        """The draft is kept even with mistakes in it, and `fallback` stands in until they are gone."""
-        scenario, mistakes = to_scenario(draft)
-        if scenario is None:
-            self._advance(self.state._replace(scenario=fallback, draft=draft, mistakes=mistakes, edited=True))
-        else:
-            self._advance(State(scenario, draft.product_ids, draft.station_ids, draft, (), self.state.document, True))
+    def _take(self, draft: Draft, valid: Draft, before: Scenario) -> None:
+        found = unfinished.usable_part(draft, valid, before)
+        was = dict(zip(valid.station_ids, before.stations, strict=True))
+        now = dict(zip(found.valid.station_ids, found.scenario.stations, strict=True))
+        typed, valid = (
+            follow_up.with_dated_shifts_resized(follow_up.with_weekdays_kept(each, before, found.scenario), was, now)
+            for each in (draft, found.valid)
+        )
+        if valid != found.valid and (scenario := to_scenario(valid)[0]) is not None:
+            draft, found = typed, unfinished.usable_part(typed, valid, scenario)
+        self._advance(State(found.scenario, found.valid, draft, found.mistakes, self.state.document, True))
+        self.notices += follow_up.notices(before, found.scenario)
 
     def _advance(self, state: State) -> None:
         self.earlier.append(self.state)
@@ -143,22 +184,28 @@ class Workspace:
 
     def undo(self) -> None:
         if self.earlier:
-            self.later.append(self.state)
-            self._show(self.earlier.pop())
+            self.later.append(self._swap(self.earlier.pop()))
 
     def redo(self) -> None:
         if self.later:
-            self.earlier.append(self.state)
-            self._show(self.later.pop())
+            self.earlier.append(self._swap(self.later.pop()))
+
+    def _swap(self, state: State) -> State:
+        """Go to a state of the history. Returns the present one, to take its place there."""
+        present = self.state._replace(view=self.view if state.view else None)
+        if state.view:
+            self.methods, self.seed = state.view.methods, state.view.seed
+        self._show(state._replace(view=None))
+        return present
 
     def _show(self, state: State) -> None:
-        self.state = state
+        self.state, self.notices = state, []
         self.revision += 1
 
 
 def _opened(scenario: Scenario, document: int) -> State:
     draft = drafts.from_scenario(scenario)
-    return State(scenario, draft.product_ids, draft.station_ids, draft, document=document)
+    return State(scenario, draft, draft, document=document)
 
 
 def opening() -> Scenario:

@@ -35,16 +35,22 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
     pick(page, "Draw releases, demand or machines", "Machines: Mill")
     press(page, "Shifts")
     for label, hour in (("From", "22"), ("To", "06")):
-        page.get_by_role("group", name=label).get_by_role("spinbutton").first.press_sequentially(hour)
+        page.get_by_label(label, exact=True).fill(hour)
     press(page, "Add this shift")
     expect(page.locator(".sentence")).to_contain_text("No station is overloaded")
-    assert saved(page).stations[1].machines.pattern == ((0, 0), (6, 3), (126, 0))
+    assert dict(saved(page).stations[1].machines.shifts) == {"Mon-Fri 06:00-22:00": 3, "Mon-Fri 22:00-06:00": 3}
 
     press(page, "Downtime")
     page.get_by_label("Machines out").fill("4")
     press(page, "Apply downtime")
     expect(page.get_by_text("Mill has at most 3")).to_be_visible()
     page.get_by_label("Machines out").fill("3")
+    for typed, cause in (("2031-01-18", "is past the horizon"), ("2027-02-30", "is not a real date"), ("", "is empty")):
+        page.get_by_label("To", exact=True).fill(typed)
+        press(page, "Apply downtime")
+        expect(page.get_by_text(f"To {cause}")).to_be_visible()
+        expect(page.get_by_label("To", exact=True)).to_have_value(typed)
+    page.get_by_label("To", exact=True).fill("2027-01-18")
     press(page, "Apply downtime")
     expect(page.locator(".sentence")).to_contain_text("no machine on shift at Mill from Mon 11 Jan")
     assert [count for time, count in machine_counts(saved(page))[1] if 168 <= time < 336] == []

@@ -70,11 +70,13 @@ def test_an_impossible_shape_is_refused(name, settings, end, message):
 SPANS = {"0": (0, 7), "7": (7, 14), "14": (14, 16)}
 
 
-def test_pasted_quantities_become_rates_and_a_bad_one_is_kept():
+def test_pasted_quantities_become_rates_unless_one_is_bad():
     refused = {}
     edit = {"row": "0", "column": "jobs", "values": [["70"], ["1,5"], ["8"]]}
-    assert read_block(edit, SPANS, refused) == [(0, 7, 10), (14, 16, 4)]
-    assert [(cell, typed) for cell, (typed, _) in refused.items()] == [(("7", "jobs"), "1,5")]
+    assert read_block(edit, SPANS, refused) == []
+    assert "Value 2 of the paste, '1,5'" in refused["0", "jobs"][1]
+    edit["values"][1] = ["7"]
+    assert read_block(edit, SPANS, refused) == [(0, 7, 10), (7, 14, 1), (14, 16, 4)]
 
 
 def test_a_paste_that_does_not_fit_changes_nothing():

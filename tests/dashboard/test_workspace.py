@@ -6,9 +6,9 @@ from dashboard.jobs.simulation import Simulator
 from dashboard.sharing import stored
 from dashboard.sharing.memory import stored_work
 from dashboard.sharing.restoring import restore
-from dashboard.tables.columns import columns
 from dashboard.tables.edits import edited
 from dashboard.work import drafts
+from dashboard.work.columns import columns
 from dashboard.work.reading import to_scenario
 from dashboard.work.workspace import Workspace
 from tests.scenario.any_scenario import scenarios
@@ -87,10 +87,10 @@ def test_a_mistake_is_placed_at_its_field_and_loses_nothing(work, table, row, co
     assert work.scenario == transient.example("bike-frames")
 
 
-def test_work_done_during_a_mistake_counts_once_it_is_put_right(work):
+def test_work_done_during_a_mistake_stays_when_it_is_put_right(work):
     write(work, "stations", 1, "machines", "four")
     write(work, "products", 0, "name", "Fork")
-    work.set_releases("Frame", ((0, 5), (7, 9)))
+    work.set_releases("Fork", ((0, 5), (7, 9)))
     write(work, "stations", 1, "machines", "4")
     assert work.scenario.stations[1].machines == 4
     assert work.scenario.product("Fork").releases.rate == ((0, 5), (7, 9))
@@ -115,7 +115,7 @@ def test_a_count_resizes_drawn_shifts_which_outlast_a_mistake_and_a_reload(work)
     write(work, "stations", 1, "name", "Braze")
     write(work, "stations", 0, "buffer", "x")
     act(work, "stations", "move", 1, by=-1)
-    work.set_machines({"Braze": shifts})
+    work.change(work.scenario.with_machines(shifts, "Braze"))
     work = restore({stored.WORK: stored.pack(stored_work(work))}).work
     write(work, "stations", 1, "buffer", "")
     write(work, "stations", 0, "machines", "6")
@@ -223,7 +223,7 @@ def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_st
     assert [each.text for each in work.state.mistakes] == [
         "The control policy names a station or product that was removed. Undo brings it back."
     ]
-    tables = stored.Tables.model_validate(vars(work.state.draft) | {"product_ids": work.state.product_ids})
+    tables = stored.Tables.model_validate(vars(work.state.draft) | {"valid": work.state.valid.tables})
     assert stored.unpack(stored.Tables, stored.pack(tables)).draft == work.state.draft
     work.set_control(None)
     assert (work.state.mistakes, len(work.scenario.products)) == ((), 1)

@@ -179,6 +179,13 @@ def values_in(profile: Rate | Machines) -> set[float]:
     return {as_number(value) for _, value in profile} if isinstance(profile, tuple) else {as_number(profile)}
 
 
+def largest_shift(machines: Machines) -> float:
+    """The most that work at once, exceptions apart."""
+    if isinstance(machines, Shifts | Repeating):
+        machines = machines.model_copy(update={"exceptions": ()})
+    return max(values_in(machines))
+
+
 def recounted(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
     """The same times, with each count changed."""
 

@@ -10,7 +10,7 @@ from transient.arrays import Floats
 from transient.scenario.downtime import less_downtime
 from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, integral, period_edges
-from transient.scenario.repeating import MachineProfile, Rate, Repeating, as_number, unrolled
+from transient.scenario.repeating import MachineProfile, Rate, Repeating, largest_shift, unrolled
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
@@ -23,8 +23,8 @@ def points_of(profile: Rate | MachineProfile, scenario: Scenario) -> Points:
 def machines_of(station: Station, scenario: Scenario) -> Points:
     """The machines that are on shift and in service."""
     profile = station.profile(scenario)
-    largest_shift = max(as_number(count) for _, count in profile.pattern) if isinstance(profile, Repeating) else 0
-    return less_downtime(points_of(profile, scenario), station.downtime, largest_shift)
+    largest = largest_shift(profile) if station.downtime and isinstance(profile, Repeating) else 0
+    return less_downtime(points_of(profile, scenario), station.downtime, largest)
 
 
 def release_rates(scenario: Scenario) -> list[Points]:

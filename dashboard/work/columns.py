@@ -3,23 +3,29 @@
 from dashboard.components.field_table import Column
 from dashboard.components.glossary import MEANINGS
 from dashboard.work.drafts import (
+    AT_WORK,
     BRANCHES,
     BREAKDOWNS,
+    CONTROL,
     COSTS,
+    DATED,
     DEMAND,
     DUE,
     FOLLOWS,
     GAP_MEMORY,
     MACHINES,
     ORDERS,
+    OUT,
     PRODUCTS,
     RATE,
     SETTINGS,
     STATIONS,
     STEP_MEMORY,
     Draft,
+    fields_of,
+    is_route,
 )
-from transient.scenario.distributions import FAMILIES, OBSERVED
+from transient.scenario.distributions import ESTIMATES, FAMILIES
 from transient.scenario.stations import DISCIPLINE_NAMES
 from transient.wording import UNIT_NAMES
 
@@ -27,30 +33,52 @@ _FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
 _CV = MEANINGS["cv"]
 _SHAPE = (
     "How the time varies. Constant never does, and exponential does a lot. For anything between, take lognormal or "
-    "gamma with a CV. Hyperexponential is burstier still. Empirical and trace use times that you measured."
+    "gamma with a CV, or triangular with three estimates. Hyperexponential is burstier still. Empirical and trace use "
+    "times that you measured."
 )
 _VALUES = (
     "Times with spaces between them: equally likely, or for a trace replayed in order. Leave the mean empty, or give "
     "one to rescale them to it."
 )
+_WITH_UNIT = "A time may have a unit of its own, such as 20 min or 1.5 h."
 _MEMORY = "Above 0, a long {} tends to follow a long one, which lengthens queues. Below 0, long and short alternate."
 _DISCIPLINES = tuple((key, name.capitalize()) for key, name in DISCIPLINE_NAMES.items())
 _NEXT_BY = (("chance", "By chance"), ("dispatch", "By dispatch"))
+_TIMES = ("time", "setup", "breakdowns.uptime", "breakdowns.repair")
+_TITLES = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
+_TITLES |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation", CONTROL: "the control policy"}
+_PARTS = {"": "route", BRANCHES: "branches", ORDERS: "orders", DUE: "orders due", DATED: "dated changes"}
 _CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
 
 
 def columns(draft: Draft, table: str) -> list[Column]:
-    """Few tables have empirical times, so the column for their values is there only when it is needed."""
-    empirical = {key for row in draft.rows(table) for key, text in row.items() if text in OBSERVED}
-    return [
-        column
-        for column in _all_columns(draft, table)
-        if not column.key.endswith(".values") or column.key.replace(".values", ".dist") in empirical
-    ]
+    """Few tables have empirical or triangular times, so their columns are there only when they are needed."""
+    chosen = {(key, text) for row in draft.rows(table) for key, text in row.items() if key.endswith(".dist")}
+    needed = {key.removesuffix("dist") + name for key, family in chosen for name in fields_of(family)}
+    rare = {f"{path}.{name}" for path in _TIMES for name in ("values", *ESTIMATES)} - needed
+    return [column for column in _all_columns(draft, table) if column.key not in rare]
+
+
+def table_title(table: str, *drafts: Draft) -> str:
+    """As a sentence names it. Its station or product is looked for in each of the drafts."""
+    if table in _TITLES or table.startswith(STEP_MEMORY):
+        return _TITLES.get(table, "Autocorrelation and dispatch")
+    prefix, colon, key = table.rpartition(":")
+    rows = (row for draft in drafts for row in (*draft.rows(PRODUCTS), *draft.rows(STATIONS)))
+    name = next((row["name"] for row in rows if row["id"] == key and row.get("name", "").strip()), "(no name)")
+    return f"the {_PARTS[prefix + colon]} of {name}"
+
+
+def column_title(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
+    """That of a cell of this table's rows, wherever it is shown; and the cell's text as it shows."""
+    more = {STATIONS: [BREAKDOWNS], PRODUCTS: [COSTS, GAP_MEMORY]}.get(table, [STEP_MEMORY + table] * is_route(table))
+    column = next(each for shown in (table, *more) for each in _all_columns(draft, shown) if each.key == key)
+    return ": ".join(filter(None, (column.group, column.title))), dict(column.choices).get(text, text)
 
 
 def _all_columns(draft: Draft, table: str) -> list[Column]:
     unit = UNIT_NAMES[draft.rows(SETTINGS)[0]["time_unit"]]
+    dated = bool(draft.rows(SETTINGS)[0].get("start", "").strip())
     if table == SETTINGS:
         return _settings(unit)
     if table == STATIONS:
@@ -67,13 +95,15 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
     if table.startswith(BRANCHES):
         return _branches(draft, table.removeprefix(BRANCHES))
     if table.startswith((ORDERS, DUE)):
-        return _orders(unit, dated=bool(draft.rows(SETTINGS)[0].get("start", "").strip()))
+        return _orders(unit, dated)
+    if table.startswith(DATED):
+        return _dated(unit, dated)
     return _products(unit) if table == PRODUCTS else _route(draft, unit)
 
 
 def _settings(unit: str) -> list[Column]:
     units = tuple((key, f"{name.capitalize()}s") for key, name in UNIT_NAMES.items())
-    start = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Drawn plans and shifts move with it."
+    start = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Shifts keep their weekdays when it changes."
     return [
         Column("name", "Name", "text", width=2.5),
         Column("description", "Description", "text", width=3.5),
@@ -198,10 +228,27 @@ def _orders(unit: str, dated: bool) -> list[Column]:
     return [when, Column("count", "Jobs")]
 
 
+def _dated(unit: str, dated: bool) -> list[Column]:
+    when = "Such as 2027-01-04 06:00." if dated else f"The {unit}s since time 0."
+    kinds = ((OUT, "Out of service"), (AT_WORK, "At work"))
+    kind = "Machines that are out of service miss their shifts. A count at work takes the place of the shifts."
+    suffix = "" if dated else f" {unit}"
+    return [
+        Column("from", f"From{suffix}", "text", when, width=2.2),
+        Column("to", f"To{suffix}", "text", f"{when} The end is not included.", width=2.2),
+        Column(MACHINES, "Machines", "text", "A count, or 'all' for out of service.", width=1.3),
+        Column("kind", "They are", "choice", kind, choices=kinds, width=2),
+    ]
+
+
 def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str], ...] = ()) -> list[Column]:
     return [
         Column(f"{path}.dist", "Distribution", "choice", _SHAPE, choices=none + _FAMILIES, width=2.1, group=group),
-        Column(f"{path}.mean", f"Mean ({unit}s)", width=1.35, group=group),
+        Column(f"{path}.mean", f"Mean ({unit}s)", help=_WITH_UNIT, width=1.35, group=group),
         Column(f"{path}.cv", "CV", help=_CV, width=0.8, group=group),
         Column(f"{path}.values", "Values", "text", _VALUES, width=1.4, group=group),
+        *(
+            Column(f"{path}.{name}", title, help=f"In {unit}s. {_WITH_UNIT}", width=1.1, group=group)
+            for name, title in zip(ESTIMATES, ("Shortest", "Likeliest", "Longest"), strict=True)
+        ),
     ]
