@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 import sys
-from datetime import time
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +19,7 @@ from transient import examples
 from transient.cli import main
 from transient.cli.commands import app
 from transient.planning import sets
+from transient.scenario.shifts import parsed
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 
@@ -144,8 +144,8 @@ def test_no_block_escapes_these_tests():
 def test_the_tutorial_runs_and_tells_the_truth(run_page):
     run_page(TUTORIAL)
     ordered, late, best = map(transient.load, ("ordered.yaml", "docs/tutorial/late-shift.yaml", "best.yaml"))
-    mill = shifts.with_shift(ordered, ordered.stations[2], shifts.Shift(range(5), time(14), time(18)), keeping=True)
-    assert (late.stations, late.products) == (ordered.with_machines(mill, "Mill").stations, ordered.products)
+    longer = shifts.with_shift(ordered, ["Mill"], parsed("Mon-Fri 14:00-18:00"))
+    assert (late.stations, late.products) == (longer.stations, longer.products)
     assert 168 * transient.check(ordered).max_rate == pytest.approx(80)
     assert not transient.check(late).overloads
 

@@ -78,13 +78,13 @@ def _shifts(work: Workspace) -> None:
     groups = by_hours(work.scenario)
     lines = [f"{wording.listed(names, 8)}: {hours}" for hours, names in groups.items()]
     st.html(markup.bullets(lines))
-    if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=600)).open:
+    if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
         with form:
             shift_form(work, "setting-shifts")
     faulty = [each.table.removeprefix(DATED) for each in work.state.mistakes if each.table.startswith(DATED)]
     if faulty:
         st.session_state["dated-changes"] = True
-    if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=600)).open:
+    if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=740)).open:
         with listing:
             _dated_changes(work, faulty)
 
@@ -129,7 +129,10 @@ def _pictures(capacity: Capacity) -> None:
 
 
 def _products(work: Workspace) -> None:
-    products, route = st.columns((2, 3), gap="medium")
+    draft = work.state.draft
+    # Three estimates need the page's whole width.
+    wide = any(step.get("time.dist") == "triangular" for key in draft.product_ids for step in draft.rows(key))
+    products, route = (st.container(width=600), st.container()) if wide else st.columns((2, 3), gap="medium")
     with products:
         st.header("Products", anchor=False)
         draft_table(work, PRODUCTS, "Products", "product")

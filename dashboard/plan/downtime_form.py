@@ -19,7 +19,7 @@ def downtime_form(editing: Editing) -> None:
 
     week = wording.SECONDS["week"] / wording.SECONDS[scenario.time_unit]
     usual = week if 2 * week <= editing.horizon else float(f"{editing.horizon / 4:.2g}")
-    with st.container(width=620):
+    with st.container(width=690):
         parts.about_or_refusal(scope, f"Take machines of {name} out of service. That holds whatever its shifts are.")
         with st.form("downtime-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             start = parts.time_field("From", f"{scope}-from", scenario, usual)

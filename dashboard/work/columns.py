@@ -237,7 +237,7 @@ def _dated(unit: str, dated: bool) -> list[Column]:
         Column("from", f"From{suffix}", "text", when, width=2.2),
         Column("to", f"To{suffix}", "text", f"{when} The end is not included.", width=2.2),
         Column(MACHINES, "Machines", "text", "A count, or 'all' for out of service.", width=1.3),
-        Column("kind", "They are", "choice", kind, choices=kinds, width=2),
+        Column("kind", "They are", "choice", kind, choices=kinds, width=2.3),
     ]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -131,14 +131,33 @@ def _dated_changes(scenario: Scenario, station: Station, usual: Shifts) -> tuple
         return [], []
     old = points_of(given.model_copy(update={"exceptions": ()}), scenario)
     new, exceptions, downtime = points_of(usual.as_pattern(scenario), scenario), [], list[Outage]()
-    for start, end, count in given.exceptions:
-        was, now = (min(each[2] for each in _pieces(points, start, end)) for points in (old, new))
-        # As an exception, what took machines away from the old shifts would put them to work outside the new ones.
-        if now < as_number(count) < was <= most < math.inf:
-            downtime.append((start, end, round(most - as_number(count))))
+    for run in _runs(given.exceptions, old, DAY / SECONDS[scenario.time_unit]):
+        start, end, count = run[0][0], run[-1][1], as_number(run[0][2])
+        # As an exception, what took machines from the old shifts would put them to work outside the new ones.
+        adds_work = _fewest(new, start, end) < count < _fewest(old, start, end)
+        if (len(run) > 1 or adds_work) and math.isfinite(most):
+            downtime.append((start, end, round(most - count) if count else ALL))
         else:
-            exceptions.append((start, end, count))
+            exceptions += run
     return exceptions, downtime
+
+
+def _runs(exceptions: Sequence[Any], usual: Points, day: float) -> list[list[Any]]:
+    """Exceptions that take the same machines from one shift after another are one outage, nights included."""
+    runs: list[list[Any]] = []
+    for each in exceptions:
+        start, end, count = each[0], each[1], as_number(each[2])
+        if runs and (last := runs[-1][-1])[2] == each[2] and last[1] < start < last[1] + day:
+            lowering = count < min(_fewest(usual, *last[:2]), _fewest(usual, start, end))
+            if lowering and all(between <= count for _, _, between in _pieces(usual, last[1], start)):
+                runs[-1].append(each)
+                continue
+        runs.append([each])
+    return runs
+
+
+def _fewest(points: Points, start: float, end: float) -> float:
+    return min(count for _, _, count in _pieces(points, start, end))
 
 
 def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:

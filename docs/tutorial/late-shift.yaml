@@ -7,25 +7,15 @@ horizon: 1344
 step: 8
 stations:
 - name: Saw
-  machines:
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [14, 0], [30, 1], [38, 0], [54, 1], [62, 0], [78, 1], [86, 0], [102, 1], [110, 0]]
+  machines: {shifts: {Mon-Fri 06:00-14:00: 1}}
 - name: Turn
-  machines:
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [14, 0], [30, 1], [38, 0], [54, 1], [62, 0], [78, 1], [86, 0], [102, 1], [110, 0]]
+  machines: {shifts: {Mon-Fri 06:00-14:00: 1}}
 - name: Mill
-  machines:
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [18, 0], [30, 1], [42, 0], [54, 1], [66, 0], [78, 1], [90, 0], [102, 1], [114, 0]]
+  machines: {shifts: {Mon-Fri 06:00-14:00: 1, Mon-Fri 14:00-18:00: 1}}
 - name: Grind
-  machines:
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [14, 0], [30, 1], [38, 0], [54, 1], [62, 0], [78, 1], [86, 0], [102, 1], [110, 0]]
+  machines: {shifts: {Mon-Fri 06:00-14:00: 1}}
 - name: Pack
-  machines:
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [14, 0], [30, 1], [38, 0], [54, 1], [62, 0], [78, 1], [86, 0], [102, 1], [110, 0]]
+  machines: {shifts: {Mon-Fri 06:00-14:00: 1}}
 products:
 - name: Shaft
   route:

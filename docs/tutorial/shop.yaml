@@ -7,9 +7,7 @@ horizon: 1344
 step: 8
 stations:
 - name: Saw
-  machines: &days
-    repeat_every: 168
-    pattern: [[0, 0], [6, 1], [14, 0], [30, 1], [38, 0], [54, 1], [62, 0], [78, 1], [86, 0], [102, 1], [110, 0]]
+  machines: &days {shifts: {Mon-Fri 06:00-14:00: 1}}
 - {name: Turn, machines: *days}
 - {name: Mill, machines: *days}
 - {name: Grind, machines: *days}

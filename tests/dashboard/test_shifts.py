@@ -129,6 +129,13 @@ def test_old_downtime_puts_no_machine_to_work_outside_the_new_shifts():
     assert work.notices == ["The dated times with fewer machines at M are now listed as downtime."]
 
 
+def test_a_mill_that_is_out_for_every_shift_of_a_week_stays_out_for_a_new_night_shift():
+    scenario = with_shift(transient.example("two-shifts"), ["Mill"], NIGHTS)
+    assert scenario.stations[1].downtime == ((174, 286, 1),)
+    stops = shop_with(WEEKDAYS | {"exceptions": [[108, 110, 0], [174, 176, 0]]})  # on Friday, and on Monday
+    assert counts_at(with_shift(stops, ["M"], SATURDAY), 109, 128, 175) == [0, 1, 0]
+
+
 def test_shifts_that_were_written_out_are_replaced_and_not_kept_as_downtime():
     written = [[0, 0], *([24 * day + hour, count] for day in range(14) for hour, count in ((6, 1), (14, 0)))]
     scenario = with_shift(shop_with(written), ["M"], NIGHTS, keeping=False)
