@@ -14,7 +14,7 @@ from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.importing.headings import NO_COLUMN
 from transient.importing.logs.charts import fits_figure, log_figure
-from transient.importing.logs.choices import ROLES, USUAL_RARE, LogChoices
+from transient.importing.logs.choices import DURATION_UNITS, USUAL_RARE, LogChoices
 from transient.importing.logs.columns import Columns, find_columns
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.running.options import Progress
@@ -22,11 +22,29 @@ from transient.summaries.capacity_words import machine_range
 from transient.wording import UNIT_NAMES
 
 ABOUT = (
-    "Upload an export from the shop-floor system. Each row needs a case, an activity or a resource, a start and an "
-    "end; a product is optional. You will see how well the factory built from it repeats the log, before you use it. "
-    "The Watch page saves a log to try this with."
+    "Upload an export from the shop-floor system: a table, a workbook or an XES file. Each row needs a case, an "
+    "activity or a resource, and its times. Those can be a start and an end, one of them with a duration, separate "
+    "rows for start and complete, or an end alone. You will see how well the factory built from it repeats the log, "
+    "before you use it. The Watch page saves a log to try this with."
 )
+KINDS = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "xes", "gz"]
+# In the order in which they are shown, three to a row.
+TIPS = {
+    "case": "The job, lot or order that moves through the shop.",
+    "activity": "The operation that was done.",
+    "resource": "The machine that did it.",
+    "station": "The group of machines, such as a work centre.",
+    "product": "What the case is. Each product gets its own route.",
+    "outcome": "Says done or scrap.",
+    "start": "When the work began. With none and no duration, it is estimated from the ends.",
+    "end": "When the work ended.",
+    "released": "When the case came to the shop floor.",
+    "duration": "How long the work took, if the log lacks its start or its end.",
+    "lifecycle": "Says start or complete, if each of those has a row of its own.",
+    "timestamp": "The time of such a row.",
+}
 MOST_MEGABYTES = 200
+MOST_BYTES = MOST_MEGABYTES * 2**20  # also of a .gz file, once it is unpacked
 
 
 class Building(Job):
@@ -77,8 +95,7 @@ def log_panel(work: Workspace) -> None:
     outcome: LogImport | InputError | None = None
     with controls:
         st.header("Import an event log", anchor=False)
-        kinds = ["csv", "tsv", "txt", "xlsx"]
-        file = st.file_uploader("A log", kinds, key="log", max_upload_size=MOST_MEGABYTES, label_visibility="collapsed")
+        file = st.file_uploader("A log", KINDS, key="log", max_upload_size=MOST_MEGABYTES, label_visibility="collapsed")
         job = None
         try:
             job = file and _start(file.getvalue(), file.name, f"log-{file.file_id}")
@@ -108,7 +125,7 @@ def _start(content: bytes, source: str, scope: str) -> Building:
         choices = LogChoices(sheet=st.session_state.get(f"{scope}-sheet") or None, **common.spelling(scope))
     found_key = scope, choices.sheet, choices.encoding
     if st.session_state.get("log-found", (None,))[0] != found_key:  # the page reruns often, and a log can be large
-        st.session_state["log-found"] = found_key, find_columns(content, source, choices), {}
+        st.session_state["log-found"] = found_key, find_columns(content, source, choices, MOST_BYTES), {}
     _, found, by_roles = st.session_state["log-found"]
     with written:
         common.choose_sheet(scope, found.sheet.names)
@@ -117,20 +134,25 @@ def _start(content: bytes, source: str, scope: str) -> Building:
     with modelling:
         choices = _modelling(scope, choices)
     if (roles := tuple(choices.columns.items())) and roles not in by_roles:
-        by_roles[roles] = find_columns(content, source, choices)
-    return _site().building((scope, choices), by_roles.get(roles, found), choices)
+        by_roles[roles] = find_columns(content, source, choices, MOST_BYTES)
+    found = by_roles.get(roles, found)
+    if "duration" in found.roles:
+        with picking:
+            units = {key: f"{name.capitalize()}s" for key, name in DURATION_UNITS.items()}
+            choices = replace(choices, duration_unit=common.optional("Durations are in", f"{scope}-duration", units))
+    return _site().building((scope, choices), found, choices)
 
 
 def _roles(scope: str, found: Columns) -> dict[str, str]:
     """Nothing if they are as detected, and else all of them, so that no change moves another."""
     st.html("<b>Columns</b>")
     columns, options = st.columns(3, gap="xsmall"), [NO_COLUMN, *found.headings]
-    detected = {role: options[found.roles.get(role, -1) + 1] for role in ROLES}
+    detected = {role: options[found.roles.get(role, -1) + 1] for role in TIPS}
     chosen = {
         role: columns[index % 3].selectbox(
-            role.capitalize(), options, options.index(detected[role]), key=f"{scope}-{role}"
+            role.capitalize(), options, options.index(detected[role]), key=f"{scope}-{role}", help=tip
         )
-        for index, role in enumerate(ROLES)
+        for index, (role, tip) in enumerate(TIPS.items())
     }
     return {} if chosen == detected else chosen
 

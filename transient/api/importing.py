@@ -75,6 +75,7 @@ def import_log(
     *,
     columns: Mapping[str, str] | None = None,
     time_unit: str | None = None,
+    duration_unit: str | None = None,
     repeats: str | None = None,
     rare: int = 10,
     delays: bool = True,
@@ -88,9 +89,10 @@ def import_log(
 ) -> LogImport:
     """Build a scenario from an event log, and check it against that log.
 
+    log: a DataFrame, or the path of delimited text, a workbook or an XES file, which may be packed with gzip.
     columns: headings by role, such as {"case": "Lot", "product": "none"}, where they are not to be detected.
-    The other options are the flags of `transient import-log`. Rows that were dropped are a `ForecastWarning`, and the
-    result's `notes` say all that was merged or assumed.
+    The other options are the flags of `transient import-log`. Dropped rows and estimated starts are a
+    `ForecastWarning`, and the result's `notes` say all that was merged or assumed.
     """
     from transient.importing.logs.building import build
     from transient.importing.logs.choices import LogChoices
@@ -99,6 +101,7 @@ def import_log(
     choices = LogChoices(
         columns=columns or {},
         time_unit=time_unit,
+        duration_unit=duration_unit,
         repeats=repeats,
         rare=rare,
         delays=delays,

@@ -92,7 +92,7 @@ def import_plan(
 
 
 def import_log(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="A .csv, .tsv, .txt or .xlsx file.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a workbook, or .xes or .xes.gz.")],
     out: Out = None,
     report: Annotated[Path | None, typer.Option(help="Write the check and the fits' histograms as HTML.")] = None,
     case: Column = None,
@@ -104,7 +104,11 @@ def import_log(
     end: Column = None,
     released: Column = None,
     outcome: Column = None,
+    duration: Column = None,
+    lifecycle: Column = None,
+    timestamp: Column = None,
     time_unit: Annotated[str | None, typer.Option(help="The scenario's, and that of times that are numbers.")] = None,
+    duration_unit: Annotated[str | None, typer.Option(help="Of durations that are numbers, such as min.")] = None,
     repeats: Annotated[str | None, typer.Option(metavar="merge|keep", help="Rows that repeat a case's step.")] = None,
     rare: Annotated[int, typer.Option(help="Group the products and steps with fewer cases than this.")] = 10,
     no_delays: Annotated[bool, typer.Option("--no-delays", help="Leave out unexplained waiting.")] = False,
@@ -117,7 +121,8 @@ def import_log(
 ) -> None:
     """Build a scenario from an event log, and check it against that log.
 
-    A row needs a case, an activity or a resource, a start and an end. Columns that are not named are detected.
+    A row needs a case, an activity or a resource, and its times. Those are two of a start, an end and a duration; or a
+    timestamp with a lifecycle, such as start or complete; or an end alone. Columns that are not named are detected.
     """
     from transient.importing.logs.building import build
     from transient.importing.logs.choices import ROLES, LogChoices
@@ -126,11 +131,12 @@ def import_log(
     require_usable(out, str(log), "YAML", "JSON", source="log")
     require_usable(report, str(log), "HTML", source="log", flag="--report")
     require_apart({"--out": out, "--report": report})
-    named = zip(ROLES, (case, activity, resource, station, product, start, end, released, outcome), strict=True)
-    columns = {role: heading for role, heading in named if heading is not None}
+    given = (case, activity, resource, station, product, start, end, released, outcome, duration, lifecycle, timestamp)
+    columns = {role: heading for role, heading in zip(ROLES, given, strict=True) if heading is not None}
     choices = LogChoices(
         columns=columns,
         time_unit=time_unit,
+        duration_unit=duration_unit,
         repeats=repeats,
         rare=rare,
         delays=not no_delays,

@@ -8,25 +8,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from transient.arrays import Floats
+from transient.arrays import Flags, Floats
 from transient.errors import InputError
-from transient.importing import days
+from transient.importing import days, zones
 from transient.importing.notes import Note, quoted
 from transient.wording import SECONDS
 
 EPOCH = datetime(1970, 1, 1)
 SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
 CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
-_ZONE = r"(?:Z|UTC|[A-Z]{2,3}T)?(?:([-+])([0-9]{1,2}):?([0-9]{2})?)?"
-_NAMES = iter(("hour", "minute", "second", "half", "sign", "zone_hour", "zone_minute"))
-_TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_NAMES)}>", rf"{CLOCK}\s*{_ZONE}")
+_NAMES = iter(("hour", "minute", "second", "half"))
+_TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_NAMES)}>", CLOCK) + rf"\s*(?P<zone>{zones.ZONE})?"
 _STAMP = rf"(?s)^(?P<day>.*?)(?:[T\s,]+{_TIME})?$"
 _SPLIT = re.compile(_STAMP)
 # 20270104063000, 202701040630 and Oracle's 04-JAN-27 06.30.00, with what puts colons in their times.
+# The last is Java's Mon Jan 04 06:30:00 CET 2027, whose year moves before the time.
 _RESPELT = (
     (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
     (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})$", r"\1 \2:\3"),
     (r"([0-9]) ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b", r"\1 \2:\3:\4"),
+    (r"^(\w{3} \w{3} +[0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})$", r"\1 \3 \2"),
 )
 # What databases write where there is no date.
 _NO_DAY = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1899|2999|4712|9999)(\D.*)?|99991231")
@@ -82,13 +83,24 @@ def read_stamps(texts: Sequence[str], order: str | None, place: Place) -> tuple[
     afternoon, halved = among("half", "P", "p"), among("half", "") == 0
     wrong = (minute > 59) | (second >= 61) | (hour + minute / 60 > np.where(halved, 12.99, 24))
     if wrong.any():
-        raise InputError(f"{place(int(wrong.argmax()))}: {quoted(texts[int(wrong.argmax())])} has no real time of day.")
+        at = int(wrong.argmax())
+        raise InputError(f"{place(at)}: {quoted(texts[at])} has no real time of day. Write it like 06:30 or 18:30.")
     hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
-    zone = (among("sign", "+") - among("sign", "-")) * (60 * numbers("zone_hour") + numbers("zone_minute"))
-    if len(zones := zone[np.isfinite(midnights)]) and np.ptp(zones):
-        notes.append(Note("The times have several offsets from UTC. All are moved to that of the first."))
-        minute = minute - zone + zones[0]
-    return midnights + 3600 * hour + 60 * minute + second, notes
+    clock = 3600 * hour + 60 * minute + second
+    timed = np.isfinite(midnights) & (among("hour", "") == 0)
+    moved, said = _zone_moves(parts.field("zone"), timed, place)
+    if moved.any() and not np.ptp(clock[timed]):  # such as the weeks of a plan, which stay whole in summer time
+        return midnights + clock, [*notes, Note("All times are at the same time of day, so their zones are left out.")]
+    return midnights + clock + moved, notes + said
+
+
+def _zone_moves(written: pa.Array, timed: Flags, place: Place) -> tuple[Floats, list[Note]]:
+    """The seconds to add to each time, which put them all in one zone."""
+    coded = written.dictionary_encode()
+    spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    used = [spellings[code] for code in np.flatnonzero(np.bincount(codes[timed]))]
+    minutes, notes = zones.moves(used, lambda zone: place(int(np.argmax(codes == spellings.index(zone)))))
+    return 60.0 * np.array([minutes.get(each, 0) for each in spellings])[codes], notes
 
 
 def _seconds(day: date) -> float:

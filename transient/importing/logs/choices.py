@@ -10,7 +10,11 @@ from transient.importing.notes import require_choice
 from transient.importing.numerals import MARKS
 from transient.wording import UNIT_NAMES
 
-ROLES = ("case", "activity", "resource", "station", "product", "start", "end", "released", "outcome")
+PLACES = ("activity", "resource", "station")  # a row needs one of them
+ROLES = ("case", *PLACES, "product", "start", "end", "released", "outcome", "duration", "lifecycle", "timestamp")
+TIMED = ("start", "end", "timestamp", "released")
+DURATION_UNITS = {"ms": "millisecond", **UNIT_NAMES}
+MOST_ROWS = 5_000_000
 USUAL_RARE = 10
 
 
@@ -18,6 +22,7 @@ USUAL_RARE = 10
 class LogChoices:
     columns: Mapping[str, str] = field(default_factory=dict)  # by role
     time_unit: str | None = None
+    duration_unit: str | None = None
     repeats: str | None = None
     rare: int = USUAL_RARE
     delays: bool = True
@@ -30,6 +35,7 @@ class LogChoices:
         for role in self.columns:
             require_choice("A column's role", role, ROLES)
         require_choice("time_unit", self.time_unit, tuple(UNIT_NAMES))
+        require_choice("duration_unit", self.duration_unit, tuple(DURATION_UNITS))
         require_choice("repeats", self.repeats, ("merge", "keep"))
         require_choice("decimal", self.decimal, tuple(MARKS))
         require_choice("dates", self.dates, tuple(ORDERS))

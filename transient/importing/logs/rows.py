@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from datetime import datetime
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,28 +11,25 @@ import pandas as pd
 from transient import wording
 from transient.arrays import Flags, Floats, Integers
 from transient.errors import InputError
-from transient.importing.headings import folded, is_total
-from transient.importing.logs.choices import LogChoices
-from transient.importing.logs.columns import TIMED, Columns, require_roles
-from transient.importing.logs.times import Times, from_zero, read_times
+from transient.importing.headings import folded
+from transient.importing.logs import starts
+from transient.importing.logs.blanks import NO_NAME
+from transient.importing.logs.cells import Cells, read_cells
+from transient.importing.logs.choices import PLACES, ROLES, LogChoices
+from transient.importing.logs.columns import Columns, require_roles
+from transient.importing.logs.spans import Spans, find_spans
+from transient.importing.logs.times import from_zero
 from transient.importing.notes import Note, quoted
-from transient.importing.numerals import is_number
 
-MOST_ROWS = 5_000_000
 MOST_DROPPED = 0.3  # beyond this share, the columns are more likely wrong than the rows
 STRAYS, FAR = 0.02, 3  # at most this share of rows at either end, so many times the others' span away from them
-NAMED = ("activity", "resource", "station", "product", "outcome")
+NAMED = (*PLACES, "product", "outcome")
 LONGEST = 150  # letters of a name, which leaves room to add to it
-MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")
-# Most logs have none of these, which spares putting every time in small letters.
-_USUAL_MISSING = {spelt for each in MISSING[1:] for spelt in (each, each.upper(), each.title())} | {"NaT", "NaN"}
-NO_NAME = ("null", "nan", "n/a", "#n/a", "\\n", "-")  # fewer, since 'NA' or 'None' may be a real one
-_MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
 class Log(NamedTuple):
-    rows: pd.DataFrame  # by case and start. Columns are roles, and `row`. A name is its place in `names`, or -1
-    names: dict[str, list[str]]
+    rows: pd.DataFrame  # by case and start. Columns are roles, `row` and `resumed`
+    names: dict[str, list[str]]  # a name in `rows` is its place here, or -1
     unit: str
     start: datetime | None
     tick: float  # the clock's resolution
@@ -43,80 +39,43 @@ class Log(NamedTuple):
 
 def read_log(columns: Columns, choices: LogChoices) -> Log:
     require_roles(columns)
-    numbers, texts, notes = _texts(columns)
-    times = read_times({role: texts.pop(role) for role in TIMED if role in texts}, numbers, columns, choices)
+    cells = read_cells(columns)
+    notes = list(cells.notes)
     names: dict[str, list[str]] = {}
-    codes = {"case": _cases(texts.pop("case"), notes)}
-    for role in NAMED:
-        if role in texts:
-            codes[role], names[role] = _coded(texts.pop(role), role, notes)
-    kept = _usable(codes, times, numbers, columns, notes)
+    codes = {"case": _cases(cells.texts.pop("case"), cells.errors.get("case"), notes)}
+    for role in (*NAMED, "lifecycle"):
+        if role in cells.texts:
+            codes[role], names[role] = _coded(cells.texts.pop(role), role, notes)
+    if "instance" in cells.texts:
+        codes["instance"] = pd.factorize(np.array(cells.texts.pop("instance"), dtype=object))[0]
+    spans = find_spans(cells, codes, names, columns, choices)
+    names.pop("lifecycle", None)
+    kept = _usable(spans, cells, columns, notes)
+    codes = {role: each[kept] for role, each in spans.codes.items() if role in ("case", *NAMED)}
+    times, numbers = spans.times, spans.numbers[kept]
+    if (lacking := spans.lacking[kept]).any():
+        known = {role: each[kept] for role, each in times.values.items()}
+        times.values["start"][kept], guessed = starts.estimate_starts(known, lacking, codes)
+        notes += starts.about_estimates(lacking, guessed, numbers, starts.machine_role(codes))
+    _require_lengths(spans, kept, columns)
     values, unit, start = from_zero(times, kept, choices.time_unit)
-    rows = pd.DataFrame({role: each[kept] for role, each in codes.items()} | values | {"row": numbers[kept]})
+    rows = pd.DataFrame(codes | values | {"row": numbers, "resumed": spans.resumed[kept]})
     rows = rows.sort_values(["case", "start", "end"], ignore_index=True)
-    return Log(rows, names, unit, start, _tick(rows), len(numbers), [*columns.notes, *times.notes, *notes])
+    return Log(rows, names, unit, start, _tick(rows), len(cells.numbers), [*columns.notes, *times.notes, *notes])
 
 
-def _texts(columns: Columns) -> tuple[Integers, dict[str, list[str]], list[Note]]:
-    """Only the wanted cells are kept, and names only once, so that a wide log needs little more memory."""
-    texts: dict[str, list[str]] = {role: [] for role in columns.roles}
-    wanted = [(texts[role].append, at, role in TIMED) for role, at in columns.roles.items()]
-    rows = columns.sheet.rows()
-    _, header = next(islice(rows, columns.header, None))
-    width, case, numbers, skipped = len(header), columns.roles["case"], [], []
-    paired = [(columns.roles[role], columns.roles[role], at) for role, at in columns.clocks.items()]
-    paired += [(columns.roles[role], at, columns.roles[role]) for role, at in columns.days.items()]
-    once: dict[str, str] = {}
-    for number, cells in rows:
-        if len(cells) != width:
-            if columns.sheet.delimiter and "".join(cells[width:]).strip():
-                raise InputError(
-                    f"{columns.sheet.source}, row {number}: has more cells than there are headings. If a name or a "
-                    f"number has {quoted(columns.sheet.delimiter)} in it, put it in quotes."
-                )
-            cells += [""] * (width - len(cells))
-        if cells[case] == header[case] or (not cells[columns.roles["end"]][:1].isdigit() and _is_remark(cells)):
-            skipped.append(number)
-            continue
-        numbers.append(number)
-        if paired:
-            for at, text in [(at, _joined(cells[day], cells[clock])) for at, day, clock in paired]:
-                cells[at] = text
-        for add, at, timed in wanted:
-            add(cells[at] if timed else once.setdefault(cells[at], cells[at]))
-        if number > MOST_ROWS:
-            raise InputError(f"{columns.sheet.source}: has over {MOST_ROWS:,} rows. Export a shorter period.")
-    if not numbers:
-        raise InputError(f"{columns.sheet.source}: there are no rows below the headings.")
-    for role in TIMED:
-        if role in texts and not _USUAL_MISSING.isdisjoint(texts[role]):
-            texts[role] = ["" if text.lower() in MISSING else text for text in texts[role]]
-    said = f"Left out: {wording.counted(len(skipped), 'row')} of headings, totals or remarks, starting at row "
-    return np.array(numbers), texts, [Note(f"{said}{skipped[0]}.")] if skipped else []
-
-
-def _joined(day: str, clock: str) -> str:
-    day, clock = _MIDNIGHT.sub("", day.strip()), clock.strip()
-    if day.lower() in MISSING or clock.lower() in MISSING:
-        return ""
-    return f"{day} {clock[:2]}:{clock[2:4]}:{clock[4:]}" if len(clock) == 6 and clock.isdigit() else f"{day} {clock}"
-
-
-def _is_remark(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip()]
-    return len(filled) == 1 or (is_total(filled[0]) and all(map(is_number, filled[1:])))
-
-
-def _cases(texts: list[str], notes: list[Note]) -> Integers:
+def _cases(texts: list[str], errors: Flags | None, notes: list[Note]) -> Integers:
     codes, spellings = pd.factorize(np.array(texts, dtype=object))
     names = [None if (name := folded(each)) in ("", *NO_NAME) else name for each in spellings]
     renumbered, distinct = pd.factorize(np.array(names, dtype=object))
     if respelt := len({each.strip() for each, name in zip(spellings, names, strict=True) if name}) - len(distinct):
         notes.append(Note(f"Merged: {wording.counted(respelt, 'spelling')} of cases, such as in small letters."))
     cases = np.asarray(renumbered[codes])
-    if cases[0] >= 0 and (cases >= 0).sum() == len(distinct) <= len(cases) / 2:  # merged cells, or a grouped report
+    filled = cases >= 0 if errors is None else (cases >= 0) | errors
+    # Merged cells, or a grouped report.
+    if filled[0] and (cases >= 0).sum() == len(distinct) and filled.sum() <= len(cases) / 2:
         notes.append(Note("Each case is named only once, so a row with no case is of the case above it."))
-        return np.asarray(np.maximum.accumulate(cases))
+        return np.asarray(cases[filled][np.cumsum(filled) - 1])
     return cases
 
 
@@ -144,37 +103,63 @@ def _coded(texts: list[str], role: str, notes: list[Note]) -> tuple[Integers, li
     return renumbered[codes], names
 
 
-def _usable(codes: dict[str, Integers], times: Times, numbers: Integers, columns: Columns, notes: list[Note]) -> Flags:
-    start, end = times.values["start"], times.values["end"]
-    places = [codes[role] for role in ("activity", "resource", "station") if role in codes]
+def _usable(spans: Spans, cells: Cells, columns: Columns, notes: list[Note]) -> Flags:
+    start, end, codes = spans.times.values["start"], spans.times.values["end"], spans.codes
     faults = {
-        "with no case": codes["case"] < 0,
-        "with no activity or resource": np.max(places, axis=0) < 0,
-        "with no start": np.isnan(start),
-        "with no end": np.isnan(end),
-        "with an end before the start": end < start,
-        "with a date far from all the others": _strays(start, end) & (times.unit is None),
+        "case": ("with no case", codes["case"] < 0),
+        "activity": ("with no activity or resource", np.max([codes[at] for at in PLACES if at in codes], axis=0) < 0),
+        "start": ("with no start", np.isnan(start)),
+        "end": ("with no end", np.isnan(end)),
+        "order": ("with an end before the start", end < start),
+        "date": ("with a date far from all the others", _strays(start, end) & (spans.times.unit is None)),
     }
-    kept = np.ones(len(start), dtype=bool)
-    for fault, found in faults.items():
+    kept, total = np.ones(len(start), dtype=bool), len(cells.numbers)
+    for name, (fault, found) in faults.items():
         if (dropped := found & kept).any():
-            said = (
-                f"{wording.counted(int(dropped.sum()), 'row')} of {len(kept):,} {fault}, starting at row "
-                f"{numbers[dropped][0]}"
-            )
-            if dropped.sum() > MOST_DROPPED * len(kept):
-                raise InputError(
-                    f"{columns.sheet.source}: has {said}. That is too many to leave out. Check the columns. "
-                    f"{columns.in_words}"
-                )
-            notes.append(Note(f"Dropped: {said}.", warning=True))
+            fault, remedy, advice = _in_words(name, fault, columns)
+            count, first = int(dropped.sum()), spans.numbers[dropped].min()
+            said = f"{wording.counted(count, 'row')} of {total:,} {fault}, starting at row {first}"
             kept &= ~dropped
-    if not (end > start)[kept].any():
-        raise InputError(
-            f"{columns.sheet.source}: no row ends later than it starts, so there are no processing times. Export the "
-            f"log with times of day."
-        )
+            if count > MOST_DROPPED * total or not kept.any():
+                errors = "".join(f" {note.text}" for note in cells.notes if note.warning)
+                cause = f"has {said}. That is too many to leave out.{errors} {remedy} {columns.in_words}"
+                raise columns.unclear(cause, advice)
+            notes.append(Note(f"Dropped: {said}.", warning=True))
     return kept
+
+
+def _in_words(name: str, fault: str, columns: Columns) -> tuple[str, str, str]:
+    """A fault in the terms of this log's columns, what to do if many rows have it, and the flags for that."""
+    roles, remedy = columns.roles, "Fill them in or remove those rows, unless the column is the wrong one."
+    if name == "order" and "duration" in roles:
+        return "with a negative duration", "Correct them, unless the column is wrong.", "--duration names another."
+    if name == "order":
+        swapped = f"If so, give --start {columns.heading('end')} --end {columns.heading('start')}." * ("end" in roles)
+        return fault, "The two columns may be the wrong way round. Otherwise correct those rows.", swapped
+    if name == "end" and "lifecycle" in roles and "duration" not in roles:
+        return "with a start and no end", "Export the log with its complete events too.", "--lifecycle names another."
+    if name == "start" and "start" in roles and "end" in roles:
+        return fault, f"{remedy} If the start is none, all starts are estimated.", "Give --start, or --start none."
+    if name in ("start", "end") and name not in roles:
+        lacked = [role for role in ("start", "end", "timestamp", "duration") if role in roles]
+        return f"with no {' or no '.join(lacked)}", remedy, f"--{lacked[-1]} names another."
+    return fault, remedy, f"--{name} names another." if name in ROLES else ""
+
+
+def _require_lengths(spans: Spans, kept: Flags, columns: Columns) -> None:
+    if (spans.times.values["end"] > spans.times.values["start"])[kept].any():
+        return
+    cause = "no row ends later than it starts, so there are no processing times."
+    if spans.lacking[kept].all():
+        cause = "the log has only end times, and too few different ones to estimate the starts from."
+        raise columns.unclear(f"{cause} Export a longer period, or the starts too.", "--start names their column.")
+    if "duration" in columns.roles:
+        raise columns.unclear(f"{cause} Fill in the durations, which are all 0.", "--duration names another column.")
+    cause += " Export the log with times of day."
+    if "start" not in columns.roles:
+        raise InputError(f"{columns.sheet.source}: {cause}")
+    cause += " If it has them, but only the ends are true, the start should be none."
+    raise columns.unclear(cause, "For that, give --start none.")
 
 
 def _strays(start: Floats, end: Floats) -> Flags:
