@@ -27,7 +27,7 @@ ABOUT = (
     "rows for start and complete, or an end alone. You will see how well the factory built from it repeats the log, "
     "before you use it. The Watch page saves a log to try this with."
 )
-KINDS = ["csv", "tsv", "txt", "xlsx", "xls", "ods", "xes", "gz"]
+KINDS = ["csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", "xes", "gz"]
 # In the order in which they are shown, three to a row.
 TIPS = {
     "case": "The job, lot or order that moves through the shop.",
@@ -44,7 +44,7 @@ TIPS = {
     "timestamp": "The time of such a row.",
 }
 MOST_MEGABYTES = 200
-MOST_BYTES = MOST_MEGABYTES * 2**20  # also of a .gz file, once it is unpacked
+MOST_BYTES = MOST_MEGABYTES * 10**6  # also of a .gz file, once it is unpacked
 
 
 class Building(Job):
@@ -172,6 +172,9 @@ def _modelling(scope: str, choices: LogChoices) -> LogChoices:
 
 
 def _check(imported: LogImport) -> None:
+    for note in imported.remarks:
+        if note.warning:  # before the check, which cannot show that starts were estimated or rows dropped
+            markup.notice(note.text, "warning")
     markup.say(imported.summary(), "sentence")
     cards = (
         f"<div>{markup.tag('dt', label)}<dd>{markup.tag('b', model)}{markup.tag('span', log)}</dd></div>"
@@ -190,7 +193,7 @@ def _details(imported: LogImport) -> None:
     notes, stations = st.columns((3, 2), gap="medium")
     with notes:
         st.header("What was merged, dropped or assumed", anchor=False)
-        common.tell(imported.remarks)
+        common.tell(note for note in imported.remarks if not note.warning)
     with stations:
         st.header("Stations", anchor=False)
         rows = [[each.name, machine_range(each)] for each in imported.scenario.stations]

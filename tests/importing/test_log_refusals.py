@@ -108,7 +108,7 @@ def test_advice_to_use_the_ends_alone(content, before, message, flags):
         (TEXT, "--sheet Log", "no sheet 'Log'. Leave it out", ""),
         (XES, "--sheet Log", "no sheet 'Log'. Leave it out", ""),
         (BOOK, "--sheet Shet", "Did you mean 'Sheet'", "--sheet Sheet"),
-        (BOOK, "--encoding cp1250", "Leave it out", ""),
+        (BOOK, "--encoding cp1250", "Leave .*out", ""),
         (TEXT, "--encoding nothing", "Give its code page", "--encoding utf-8"),
         (spelt("%d/%m/%Y %T"), "--dates mdy", "change --dates", "--dates dmy"),
         (STARTS.assign(Duration=MINUTES), "--duration-unit m", "Choose from: ms, s, min", "--duration-unit min"),

@@ -146,6 +146,8 @@ SAME_LOG = {
     "from the end": ENDS.assign(Duration=LENGTHS),
     "complete with a duration": events(LOG.assign(Duration=LENGTHS)).query("Lifecycle == 'complete'"),
     "a status and a due date": STARTS.assign(Duration=LENGTHS, Status="Complete", Due="2027-06-01 12:00"),
+    "a date beside the timestamp": events().assign(Date=lambda x: x["Timestamp"].dt.date).iloc[:, ::-1],
+    "an unknown heading for the end": LOG.rename(columns={"End": "Order finished"}).assign(Duration=1),
     "a duration to spare": LOG.assign(Duration=1),
 }
 
@@ -178,6 +180,10 @@ def test_they_read_the_same_however_they_were_saved(name, spelling, separator, d
     log = read(table.to_csv(sep=separator, decimal=decimal, date_format=spelling, index=False).encode(encoding))
     pd.testing.assert_frame_equal(log.rows, read(table).rows)
     assert "Säge" in log.names["activity"]
+
+
+def test_a_duration_that_is_named_takes_the_place_of_the_end():
+    assert_is_the_log(read(LOG.assign(End=LOG["Start"], Net=LENGTHS), columns={"duration": "Net"}))
 
 
 def test_times_that_are_numbers_take_durations_in_their_own_unit_or_another():
@@ -240,6 +246,7 @@ def test_suspended_work_is_one_visit_although_other_jobs_come_in_between():
         *((each, 26.5) for each in ("26:30", "26:30:00", "1 day, 2:30:00", "1 days 02:30:00", "1.02:30:00")),
         *((each, 26.5) for each in ("1:02:30:00", "P1DT2H30M", "1d 2h 30m", "1d 02:30", "1900-01-01 02:30:00")),
         ("1900-01-02", 48),
+        ("1899/12/31 01:30:00", 1.5),
         ("12:30:00 AM", 0.5),
         ("30:36.0", 0.51),
     ],
@@ -300,6 +307,7 @@ def test_ends_alone_give_estimates_and_a_warning():
 @pytest.mark.parametrize("heading", ["End", "Timestamp", "Booked at"])
 def test_a_due_date_is_not_taken_for_the_start(heading):
     log = read(ENDS.rename(columns={"End": heading}).assign(**{"Due date": "2027-06-01 12:00"}))
+    assert hours(log) == hours(read(ENDS.rename(columns={"End": heading}).assign(Date=LOG["End"].dt.date)))
     assert hours(log) == hours(read(ENDS))
 
 

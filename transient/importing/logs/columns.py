@@ -49,6 +49,8 @@ def find_columns(content: bytes, source: str, choices: LogChoices, most_bytes: i
     if not rows:
         raise InputError(f"{source}: the file is empty. Export the log again.")
     header = _header(rows)
+    if len(rows) == 1 and header == 0:
+        raise InputError(f"{source}: there are no rows below the headings. Export a period in which work was done.")
     titles = rows[header] if header >= 0 else [""] * max(map(len, rows))
     headings = distinct([text or f"Column {letters(at)}" for at, text in enumerate(titles)])
     named = {

@@ -8,7 +8,6 @@ from transient.importing.logs import durations, lifecycle
 from transient.importing.logs.blanks import is_blank
 from transient.importing.logs.choices import TIMED
 from transient.importing.numerals import is_number
-from transient.importing.plans.labels import UNITS
 from transient.importing.stamps import CLOCK, is_stamp
 
 # The likeliest first. A heading matches if, but for the words in _FILLER, it is one of these.
@@ -39,13 +38,14 @@ _SPELLINGS = {
 }
 _OF_XES = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
 _FILLER = set("id no nr num number name desc description code type key at on utc ts".split())  # noqa: SIM905
-_OF_TIMES = {"time", "timestamp", "stamp", "date", "datetime", *UNITS}
+_OF_TIMES = {"time", "timestamp", "stamp", "date", "datetime", "period", *durations.UNITS}
 _OF_DURATIONS = {"time", "in", "total", "net", *durations.UNITS}
 _ONLY_WITH_A_TIME = {"process", "machine", "operation", "service", "work", "run", "actual", "length", "cycle"}
 # A column of dates with such a word in its heading says nothing about when the work was done.
-_OTHER_DATES = {"case", "due", "deadline", "promised", "required", "delivery", "ship", "termin", "liefertermin"}
+_OTHER_DATES = {"due", "deadline", "promised", "required", "delivery", "ship", "termin", "liefertermin"}
 _OTHER_DATES |= {"order", "ordered", "created", "modified", "updated", "exported"}
 _FIRST = {"start", "started", "begin", "beginn"}
+_LAST = {"end", "ended", "finish", "finished", "complete", "completed", "completion", "done", "closed"}
 
 
 def rank(role: str, heading: str) -> int | None:
@@ -122,7 +122,9 @@ class Detection:
         if role in TIMED:
             free.sort(key=lambda at: not is_stamp(samples[at]))
         if role in ("duration", "timestamp"):
-            free = [at for at in free if re.search("[0-9]", samples[at]) and (role in TIMED or at in self._free())]
+            free = [at for at in free if re.search(r"\d", "".join(self.cells[at])) and at in self._free()]
+        if role == "timestamp":  # one with a time of day is better than a date alone
+            free.sort(key=lambda at: (not is_stamp(samples[at]), self._has_only_days(at)))
         if free and self._is_open(role):
             self.roles[role] = free.pop(0)
         if role in TIMED and role in self.roles and _is_a_day(samples[self.roles[role]]):
@@ -130,8 +132,12 @@ class Detection:
         elif role in TIMED and role in self.roles and re.fullmatch(CLOCK, samples[self.roles[role]]):
             self.days.update((role, at) for at in free[::-1] if _is_a_day(samples[at]))
 
+    def _has_only_days(self, at: int) -> bool:
+        return all(map(_is_a_day, self.cells[at]))
+
     def _dated(self) -> list[int]:
-        return [at for at in self._free() if is_stamp(self.samples[at])]
+        """A spreadsheet may show a duration as a date in 1900."""
+        return [at for at in self._free() if is_stamp(text := self.samples[at]) and not durations.is_duration(text)]
 
     def _share_a_date(self) -> None:
         """One date may serve both the start and the end."""
@@ -160,13 +166,11 @@ class Detection:
         """For a log whose headings do not name both a start and an end."""
         self._by_heading("instance")
         paired = self._has("lifecycle") and self._share_of(self.roles["lifecycle"], lifecycle.START) > 0
-        if self._has("start") or self._has("end"):
-            self._by_heading("duration")
         if not (paired or "lifecycle" in self.named or "duration" in self.named or "timestamp" in self.named):
             self._by_dates()
         if not (self._has("start") or self._has("end")) or (paired and not self._has("start", "end")):
             self._by_heading("timestamp")
-            dated = [at for at in self._dated() if _OTHER_DATES.isdisjoint(words(self.headings[at]))]
+            dated = [at for at in self._dated() if not _is_another_date(self.headings[at])]
             if len(dated) == 1 and not any(map(self._has, ("start", "end"))) and self._is_open("timestamp"):
                 self.roles["timestamp"] = dated[0]
         self._by_heading("duration")
@@ -174,16 +178,16 @@ class Detection:
     def _by_dates(self) -> None:
         """Columns of dates fill the roles that are left, such as a bare 'Timestamp' beside 'Start'."""
         missing = [role for role in ("start", "end") if self._is_open(role)]
-        known = [self.cells[self.roles[role]] for role in ("start", "end") if role in self.roles]
-        dated = [at for at in self._dated() if self.cells[at] not in known]
+        known = [self.roles[role] for role in ("start", "end") if role in self.roles]
+        dated = [at for at in self._dated() if all(self.cells[at] != self.cells[other] for other in known)]
         plain = [at for at in dated if rank("timestamp", self.headings[at]) is not None]
         if plain or len(missing) == 1:
-            dated = [at for at in dated if _OTHER_DATES.isdisjoint(words(self.headings[at]))]
-        if len(missing) == 1:
-            if any(":" in cell for cells in known for cell in cells):  # a mere day is no match for a time of day
-                dated = [at for at in dated if not all(map(_is_a_day, self.cells[at]))]
-            if self._has("duration") or len(dated) > 1:
-                dated = [at for at in dated if at in plain]
+            dated = [at for at in dated if not _is_another_date(self.headings[at])]
+        # A date alone is no match for a time of day.
+        if any(":" in self.samples[at] and not self._has_only_days(at) for at in (*known, *dated)):
+            dated = [at for at in dated if not self._has_only_days(at)]
+        if len(missing) == 1 < len(dated):
+            dated = [at for at in dated if at in plain]
         if len(dated) == len(missing):
             dated.sort(key=lambda at: _FIRST.isdisjoint(words(self.headings[at])))
             self.roles |= dict(zip(missing, dated, strict=True))
@@ -191,6 +195,8 @@ class Detection:
     def _drop_spare(self) -> None:
         """Leaves one way to each row's times, so that the note on the columns says which are used."""
         roles = self.roles
+        if "duration" in self.named and self._has("start", "end"):  # what the user names comes before what is found
+            self._drop(*[role for role in ("end", "start") if role not in self.named][:1])
         sides = [role for role in ("start", "end") if role in roles]
         if "timestamp" in roles and roles["timestamp"] in map(roles.get, sides):
             self._drop("timestamp")
@@ -219,6 +225,11 @@ class Detection:
         for places in (self.roles, self.clocks, self.days):
             if role in places:
                 places[other] = places.pop(role)
+
+
+def _is_another_date(heading: str) -> bool:
+    found = set(words(heading))
+    return heading.startswith("case:") or bool(found & _OTHER_DATES and not found & (_FIRST | _LAST))
 
 
 def _is_a_day(text: str) -> bool:

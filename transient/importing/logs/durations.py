@@ -81,6 +81,8 @@ def read_durations(
 def _spelt_out(text: str, mark: str, unit: str | None) -> float | None:
     if len(text) > 60:
         return None
+    if text.startswith(("1899/", "1900/")):
+        text = text.replace("/", "-")
     if clock := _CLOCK.fullmatch(f"{text} 0:00:00" if re.fullmatch("1900-..-..", text) else text):
         return _on_a_clock(clock, unit)
     if text.startswith("-") and not text.startswith("--"):

@@ -94,7 +94,7 @@ def pair(kinds: Integers, times: Floats, codes: Mapping[str, Integers], used: Fl
 
 
 def _combined(codes: Mapping[str, Integers], roles: Sequence[str]) -> Integers:
-    return pd.DataFrame({role: codes[role] for role in roles}).groupby(list(roles)).ngroup().to_numpy()
+    return np.asarray(pd.DataFrame({role: codes[role] for role in roles}).groupby(list(roles)).ngroup())
 
 
 class _Events(NamedTuple):
