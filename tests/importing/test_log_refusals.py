@@ -110,7 +110,7 @@ def test_advice_to_use_the_ends_alone(content, before, message, flags):
         (BOOK, "--sheet Shet", "Did you mean 'Sheet'", "--sheet Sheet"),
         (BOOK, "--encoding cp1250", "Leave .*out", ""),
         (TEXT, "--encoding nothing", "Give its code page", "--encoding utf-8"),
-        (spelt("%d/%m/%Y %T"), "--dates mdy", "change --dates", "--dates dmy"),
+        (spelt("%d/%m/%Y %T"), "--dates mdy", "as was asked for.* --dates", "--dates dmy"),
         (STARTS.assign(Duration=MINUTES), "--duration-unit m", "Choose from: ms, s, min", "--duration-unit min"),
     ],
     ids=lambda each: each if isinstance(each, str) and each.startswith("--") else "",
