@@ -32,6 +32,7 @@ _WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING
     "period": "Type it under “Period length”, such as day or 8 h.",
     "match": "Choose under “Products”.",
     "columns": "Choose under “Columns”.",
+    "duration_unit": "Choose under “Durations are in”.",
     "layout": "If these are quantities per period, say so under “Each row is”.",
 }
 

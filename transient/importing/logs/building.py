@@ -99,7 +99,10 @@ def _rounded_up(time: float) -> float:
 
 
 def _settings(log: Log, source: str, horizon: float, cases: int) -> dict[str, object]:
-    name = "".join(filter(str.isprintable, PurePath(source).stem)).replace("_", " ").strip()[:100] or "Event log"
+    name = (
+        "".join(filter(str.isprintable, PurePath(source.removesuffix(".gz")).stem)).replace("_", " ").strip()[:100]
+        or "Event log"
+    )
     about = f"Built from an event log of {wording.counted(log.length, 'row')} and {wording.counted(cases, 'case')}."
     return {
         "name": name,

@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 from transient import wording
 from transient.arrays import Floats, Integers
-from transient.errors import InputError
 from transient.importing.headings import distinct
 from transient.importing.logs.columns import Columns
 from transient.importing.logs.rows import Log
@@ -38,10 +37,8 @@ def group(log: Log, rare: int, columns: Columns) -> Grouped:
     rows["product"], products = _products(log, rare, notes)
     stations, names = _stations(log, notes)
     if len(names) > 5 * MOST_STATIONS:
-        raise InputError(
-            f"{columns.sheet.source}: has {len(names):,} different stations, so their column is probably the wrong "
-            f"one. {columns.in_words}"
-        )
+        cause = f"has {len(names):,} different stations, so their column is probably the wrong one. {columns.in_words}"
+        raise columns.unclear(cause, "Give --station with another column, or none for the column that is wrong.")
     rows["station"], names = _with_rare_grouped(
         stations, names, log.rows["case"].to_numpy(), rare, MOST_STATIONS, "station", notes
     )

@@ -41,7 +41,7 @@ def read_times(texts: Mapping[str, list[str]], rows: Integers, columns: Columns,
     unit: str | None = None
     if is_number(first) and not _is_a_date(every, first):
         values, notes = _numbers(every, choices, columns.sheet.delimiter, place)
-        values, unit, more = _meaning(values, unit_in(f"time {columns.headings[columns.roles['start']]}"), choices)
+        values, unit, more = _meaning(values, unit_in(f"time {columns.headings[columns.roles[roles[0]]]}"), choices)
         notes += more
     else:
         values, notes = stamps.read_stamps(every, choices.dates, place)
@@ -59,7 +59,8 @@ def _is_a_date(texts: Sequence[str], first: str) -> bool:
 
 def _on_the_clock(values: dict[str, Floats], columns: Columns) -> list[Note]:
     """Mends the dates in place, where the log leaves no doubt about them."""
-    day, start, end, notes = SECONDS["day"], values["start"], values["end"], []
+    day, only, notes = SECONDS["day"], next(iter(values.values())), []
+    start, end = values.get("start", only), values.get("end", only)  # a row may have just one time
     both = np.concatenate([start, end])
     hours = both[np.isfinite(both)] % day / SECONDS["h"]
     backwards = (end < start) & (start % day >= 12 * SECONDS["h"])
@@ -69,7 +70,8 @@ def _on_the_clock(values: dict[str, Floats], columns: Columns) -> list[Note]:
             f"likely AM and PM are missing. Export the log again with a 24-hour clock."
         )
     if len(hours) and not hours.any():
-        notes.append(Note("The dates have no time of day, so every step takes a whole number of days.", warning=True))
+        result = "starts or ends at midnight" if "duration" in columns.roles else "takes a whole number of days"
+        notes.append(Note(f"The dates have no time of day, so every step {result}.", warning=True))
     late = (end < start) & (end + day - start < LONGEST_SHIFT)
     if late.any() and columns.days.get("end") == columns.days.get("start", columns.roles["start"]):
         end[late] += day

@@ -134,7 +134,8 @@ def _continues(rows: pd.DataFrame, stations: list[str], repeats: str | None, tic
     same_case = (rows["case"] == before["case"]).to_numpy()
     again = same_case & (rows["kind"] == before["kind"]).to_numpy()
     overlaps = same_case & ((rows["start"] < before["end"] - tick / 2) | (rows["start"] == before["start"])).to_numpy()
-    merged = again & overlaps if repeats == "keep" else again.copy()
+    certain = overlaps | rows["resumed"].to_numpy()  # work that goes on after a suspension is no rework
+    merged = again & certain if repeats == "keep" else again.copy()
     if repeats is None and overlaps.mean() < MOST_OVERLAPS:
         start, since = rows["start"].to_numpy(), before["end"].to_numpy()
         lengths = rows["end"] - rows["start"]
@@ -142,7 +143,7 @@ def _continues(rows: pd.DataFrame, stations: list[str], repeats: str | None, tic
         usual = alone.transform("mean").where(alone.transform("count") >= FEWEST_REPEATS)
         relative = (lengths / usual).to_numpy()
         for station, here in positions(rows, "station").items():
-            ours, starts = here[(again & ~overlaps)[here]], np.sort(start[here])
+            ours, starts = here[(again & ~certain)[here]], np.sort(start[here])
             passed = np.searchsorted(starts, start[ours]) > np.searchsorted(starts, since[ours] - tick / 2)
             requeued = len(ours) and passed.mean() >= REQUEUED
             if requeued or _take_full_time(relative[ours], relative[ours - 1]):
