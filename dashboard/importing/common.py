@@ -8,6 +8,7 @@ import streamlit as st
 from dashboard.components import markup
 from transient.errors import InputError
 from transient.importing.notes import Note, Unclear
+from transient.importing.rows import RECALCULATE
 
 AUTOMATIC = "Automatic"
 _SPELLING = {
@@ -29,11 +30,23 @@ _SPELLING = {
     ),
 }
 _WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING.items()} | {
-    "period": "Type it under “Period length”, such as day or 8 h.",
+    "no encoding": "Set “Encoding” to Automatic.",
+    "sheet": "Choose one under “Sheet”.",
+    "period": "Type a length under “Period length”, such as day or 8 h.",
+    "week or month": "Type week or month under “Period length”.",
+    "shorter period": "Shorten “Period length”, or empty it.",
+    "times": "Type that under “Period length”, such as day or 8 h. Or choose the column under “Times”.",
+    "repeats": "Type that under “Period length”, such as day. Or choose under “Each row is”.",
     "match": "Choose under “Products”.",
     "columns": "Choose under “Columns”.",
+    "values": "Choose it under “Values”, or choose “One job for each row” there.",
+    "one value": "Choose only one under “Values”.",
+    "other values": "Choose another under “Values”.",
     "layout": "If these are quantities per period, say so under “Each row is”.",
+    "orders": "Correct them, or choose “An order” under “Each row is”.",
+    "start": "Change or empty “Start date” on the Factory page.",
 }
+FILE_TYPES = ["csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods"]
 
 
 def is_open(panel: str) -> bool:
@@ -69,16 +82,16 @@ def choose_sheet(scope: str, names: Sequence[str]) -> None:
         optional("Sheet", f"{scope}-sheet", dict(zip(names, names, strict=True)))
 
 
-def refuse(error: InputError) -> None:
+def refuse(error: InputError, more: str = "") -> None:
     if isinstance(error, Unclear):
-        markup.notice(f"{error.cause} {_WHERE[error.option]}", "warning")
+        markup.notice(f"{error.cause} {_WHERE[error.option]} {more}".strip(), "warning")
     else:
-        markup.notice(str(error))
+        markup.notice(f"{error} {more}".strip())
 
 
 def tell(notes: Iterable[Note]) -> None:
     notes = list(notes)
     for note in notes:
         if note.warning:
-            markup.notice(note.text, "warning")
+            markup.notice(str(note) if note.advice == RECALCULATE else note.text, "warning")
     st.html(f'<ul class="notes">{"".join(markup.tag("li", note.text) for note in notes if not note.warning)}</ul>')

@@ -20,7 +20,7 @@ from transient.importing.headings import NO_COLUMN
 from transient.importing.plans.choices import PlanChoices
 from transient.importing.plans.reading import ImportedPlan, Table, headings_in, import_table, matches_in, open_table
 from transient.importing.plans.template import template
-from transient.importing.sheets import open_sheet
+from transient.importing.plans.unseen import Explained, open_plan
 from transient.scenario import timetable
 from transient.scenario.profiles import grid
 from transient.scenario.schema import Scenario
@@ -30,7 +30,7 @@ ABOUT = (
     "of orders will do too. Nothing changes until you apply it."
 )
 MOST_ROWS, MOST_MATCHED = 200, 40
-LEFT_OUT = "(leave out)"
+LEFT_OUT, INCLUDE_HIDDEN = "(leave out)", "Include hidden rows and columns"
 
 
 def plan_panel(work: Workspace) -> None:
@@ -63,7 +63,9 @@ def plan_panel(work: Workspace) -> None:
         with st.container(horizontal=True, horizontal_alignment="right"):
             st.button("Cancel", on_click=common.close)
             st.button("Apply", type="primary", disabled=imported is None, on_click=_apply, args=(work, imported))
-        if refusal is not None:
+        if isinstance(refusal, Explained):
+            common.refuse(refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden)
+        elif refusal is not None:
             common.refuse(refusal)
         elif imported is None:
             markup.say(ABOUT, "aside")
@@ -77,7 +79,7 @@ def _template(scenario: Scenario, demand: bool) -> bytes:
 
 
 def _source() -> tuple[bytes | None, str]:
-    kinds, most = ["csv", "tsv", "txt", "xlsx"], files.MAX_FILE_BYTES // 10**6
+    kinds, most = common.FILE_TYPES, files.MAX_FILE_BYTES // 10**6
     file = st.file_uploader("A table", kinds, key="plan-table", max_upload_size=most, label_visibility="collapsed")
     if file is not None:
         return file.getvalue(), file.name
@@ -93,10 +95,14 @@ def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> Impo
         choices = _meaning(scope, demand)
     with written:
         choices = replace(choices, sheet=st.session_state.get(f"{scope}-sheet") or None, **common.spelling(scope))
-        common.choose_sheet(scope, open_sheet(content, source, files.MAX_FILE_BYTES, None, choices.encoding).names)
-    scope += f"-{choices.sheet}-{choices.encoding}"
+        sheet = open_plan(content, source, choices)
+        common.choose_sheet(scope, sheet.names)
+    if sheet.hidden and meaning.checkbox(INCLUDE_HIDDEN, key=f"{scope}-hidden"):
+        choices = replace(choices, include_hidden=True)
+        sheet = open_plan(content, source, choices)
+    scope += f"-{choices.sheet}-{choices.encoding}-{choices.include_hidden}"
     with picking:
-        choices = _columns(scope, headings_in(content, source, scenario, choices), choices)
+        choices = _columns(scope, headings_in(sheet, scenario, choices), choices)
         table = open_table(content, source, scenario, choices)
         choices = _products(scope, table, scenario, choices)
     return import_table(table, scenario, choices)
@@ -130,7 +136,10 @@ def _columns(scope: str, headings: list[str], choices: PlanChoices) -> PlanChoic
         time = common.optional("Times", f"{scope}-time", options)
     with middle:
         product = common.optional("Product names", f"{scope}-product", options)
-    values = right.multiselect("Values", headings, key=f"{scope}-values", placeholder=common.AUTOMATIC)
+    labels = options | {NO_COLUMN: "One job for each row"}
+    values = right.multiselect(
+        "Values", list(labels), format_func=labels.__getitem__, key=f"{scope}-values", placeholder=common.AUTOMATIC
+    )
     return replace(choices, time_column=time, product_column=product, columns=values)
 
 

@@ -96,7 +96,7 @@ def test_values_that_may_be_no_quantities_are_pointed_out(read, heading, said):
     ("text", "message"),
     [
         ("Period,Frame\n202701,7\n202702,7", "'202701' could be a week or a month"),
-        ("Lot,Item,Date,Priority\nA,Frame,2027-01-04,3\nB,Frame,2027-01-05,1", "no column of quantities"),
+        ("Date,Remark\n2027-01-04,rush\n2027-01-05,late", "no column of quantities"),
         ("Item,Week,Qty\nFrame,1,7\n,2,7\nFrame,3,7\nFrame,4,7", "its quantity has no product"),
     ],
 )

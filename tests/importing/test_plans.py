@@ -242,7 +242,7 @@ def packed(name, content):
         ("Just words\nand more", "no numbers"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "neither text nor"),
-        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"\xd0\xcf\x11\xe0", "damaged, or has a password"),
         (workbook(["Week", "Qty"], [1, 7], [2, "=B2*2"]), "row 3, column B: its formula has no stored result"),
         (workbook(["Week", "Qty"], [1, 7])[:900], "is damaged"),
         (packed("xl/a.xml", b" " * 50_000_000), "unpacks to over 40 MB"),

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import date
 
+from transient.errors import InputError
 from transient.importing.notes import Note, Unclear, quoted
 from transient.scenario.dates import FIRST_YEAR, LAST_YEAR
 
@@ -24,6 +25,7 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+MONTH_NAMES = [names.split()[0].capitalize() for names in _MONTHS]
 _WEEKDAY = re.compile(
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?:mo|di|mi|do|fr|sa|so)|[a-z]+(?:tag|woch))\b[.,]*\s*"
 )
@@ -92,7 +94,9 @@ def read_days(
         if not (left := [order for order in possible if order in found]):
             reason = "as was asked for" if given else "as the dates before it have"
             cause = f"{quoted(text)} is no date with the {ORDERS[possible[0]]}, {reason}."
-            raise Unclear(f"{place(text)}: {cause}", "dates", "Write all the dates alike, or change --dates.")
+            if given and (fitting := [each for each in ORDERS if all(each in found for found in options.values())]):
+                raise Unclear(f"{place(text)}: {cause}", "dates", f"Give --dates {fitting[0]}.")
+            raise InputError(f"{place(text)}: {cause} Write all the dates alike, such as 2027-01-04.")
         possible = left
     doubtful = next((text for text, found in options.items() if len({found[each] for each in possible}) > 1), None)
     if doubtful is None:
@@ -114,4 +118,4 @@ def read_days(
 
 
 def spelt(day: date) -> str:
-    return f"{day.day} {_MONTHS[day.month - 1].split()[0].capitalize()} {day.year}"
+    return f"{day.day} {MONTH_NAMES[day.month - 1]} {day.year}"

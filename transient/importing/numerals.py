@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
+from transient.errors import InputError
 from transient.importing.notes import Note, Unclear, quoted
 
 MARKS = {"point": ".", "comma": ","}
@@ -52,7 +53,7 @@ def decimal_mark(
     advice = "Give --decimal point or --decimal comma."
     if len(proof) > 1:
         clash = f"{quoted(proof[','])} has a decimal comma, but {quoted(proof['.'])} has a decimal point."
-        raise Unclear(f"{place(proof[','])}: {clash}", "decimal", "Write them alike.")
+        raise InputError(f"{place(proof[','])}: {clash} Write them alike.")
     if proof or not doubtful:
         return next(iter(proof), "."), []
     # Spreadsheets put commas between cells where they write decimal points, and semicolons where they write commas.

@@ -11,23 +11,28 @@ from itertools import islice
 from transient import files
 from transient.errors import InputError
 from transient.importing.notes import Note, Unclear, quoted
-from transient.importing.rows import Row, Sheet
+from transient.importing.rows import Reading, Row, Sheet
 
 DELIMITERS = "\t;|,"  # the first wins a tie, since the last is also a decimal mark
 SAMPLED_ROWS = 200
+_USUAL = Reading()
+_WEB_PAGE = re.compile(
+    r"\s*(<\?xml[^>]*>\s*)?(<(!doctype html|html|table|\?mso-application|Workbook)\b|MIME-Version)", re.I
+)
 
 
-def open_sheet(content: bytes, source: str, most_bytes: int, sheet: str | None, encoding: str | None) -> Sheet:
+def open_sheet(
+    content: bytes, source: str, most_bytes: int, sheet: str | None, encoding: str | None, how: Reading = _USUAL
+) -> Sheet:
     if len(content) > most_bytes:
         raise InputError(f"{source}: the file is over the limit of {most_bytes // 10**6} MB. Use a smaller one.")
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from transient.importing.workbooks import open_workbook  # openpyxl is slow to import
 
         if encoding is not None:
-            raise InputError(f"{source}: a workbook has no encoding to choose. Leave it out.")
-        return open_workbook(content, source, most_bytes, sheet)
+            cause = f"{source}: a workbook has no encoding to choose."
+            raise Unclear(cause, "no encoding", "Leave out --encoding.")
+        return open_workbook(content, source, most_bytes, sheet, how)
     if sheet is not None:
         raise InputError(f"{source}: this is text, not a workbook, so it has no sheet {quoted(sheet)}. Leave it out.")
     encoding, notes = _encoding(content, source, encoding)
@@ -37,7 +42,11 @@ def open_sheet(content: bytes, source: str, most_bytes: int, sheet: str | None, 
 
     sample = list(islice(lines(), SAMPLED_ROWS))
     if any("\0" in line for line in sample):
-        raise InputError(f"{source}: this is neither text nor an .xlsx workbook. Save it as one of those.")
+        raise InputError(f"{source}: this is neither text nor a workbook. Save it as .xlsx or CSV.")
+    if _WEB_PAGE.match("".join(sample)):  # some systems export these under the name .xls
+        raise InputError(
+            f"{source}: this is HTML or XML. Open it in a spreadsheet program, and save it as .xlsx or CSV."
+        )
     declared = re.fullmatch(r'"?sep=(.)"?\s*', sample[0]) if sample else None
     delimiter = declared[1] if declared else _delimiter(sample)
     return Sheet(source, lambda: islice(_rows(lines(), delimiter, source), bool(declared), None), delimiter, notes)

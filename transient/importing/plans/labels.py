@@ -1,57 +1,40 @@
 """What a single label of time says: a date, a week, a month, a quarter or a count."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from transient.importing import days
-from transient.importing.headings import words
 from transient.importing.numerals import Stored, is_number
-from transient.importing.stamps import is_stamp
+from transient.importing.plans.spans import span_in
+from transient.importing.plans.vocabulary import CALENDAR_WORDS, UNITS, says, unit_in
 
-_SPELLINGS = {
-    "s": "s sec secs second seconds",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours hourly stunde",
-    "day": "d day days daily tag jour dia",
-    "week": "w wk wks week weeks weekly cw kw ww woche kalenderwoche semaine semana",
-    "month": "m mo month months monthly monat mois mes",
-    "quarter": "q qtr quarter quarters quartal",
-    "year": "y yr year years jahr",
-    "period": "p period periods periode bucket",
-}
-UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
-DATE_WORDS = {"date", "datum", "fecha", "due", "when", "timestamp"}
-TIME_WORDS = {"time", "t", "from", "start", "begin", "zeit", *DATE_WORDS}
+PAIR = re.compile(r"([0-9]{1,2})(?:([-/])|\.)([0-9]{1,2})(?(2)|\.?)")  # a day and a month, or a month and a year
 MOST_IN_A_YEAR = {"week": 53, "month": 12, "quarter": 4}
 
 
 class Label(NamedTuple):
-    kind: str  # "date", "day of a month", "number", or a unit
+    kind: str  # "date", "day of a month", "pair", "number", or a unit
     number: int = 0  # of the week, month or quarter in its year; or else a count
     year: int | None = None
     day: int = 0
     named: bool = False  # "Jan" is in a calendar, where "month 1" may be only the first of a plan
 
 
-def unit_in(heading: str) -> str | None:
-    """Such as that of 'Week no.' or 'Time (h)'."""
-    found = words(heading)
-    timed = bool(TIME_WORDS & set(found))
-    return next((UNITS[word] for word in found if word in UNITS and (len(word) > 1 or timed)), None)
-
-
-def names_a_time(heading: str) -> bool:
-    found = words(heading)
-    return "per" not in found and "/" not in heading and bool(unit_in(heading) or TIME_WORDS & set(found))
+def is_year(text: str) -> bool:
+    return bool(re.fullmatch("(FY ?)?(19|20|21)[0-9]{2}", text))
 
 
 def label_in(text: str, heading: str = "") -> Label | None:
     """`heading` is what stands over it, which can tell 2027-01 as a week from 2027-01 as a month."""
     if len(text) > 80:
         return None
-    if is_stamp(text):
-        return Label("date")
     unit = unit_in(heading)
+    span = None if is_number(text) and len(text.strip()) != 8 and len(text) < 12 else span_in(text)
+    if span and span.has_year:
+        return Label("date")
+    if PAIR.fullmatch(text) and not is_number(text) and all(1 <= int(n) <= 68 for n in re.findall("[0-9]+", text)):
+        return Label("pair")
     if unit in MOST_IN_A_YEAR and (joined := re.fullmatch(r"((?:19|20)[0-9]{2})([0-9]{2})", text.strip())):
         return _numbered(unit, joined[2], joined[1])
     if unit == "week" and (joined := re.fullmatch("([2-4][0-9])([0-5][0-9])", text.strip())):
@@ -61,6 +44,18 @@ def label_in(text: str, heading: str = "") -> Label | None:
         return _numbered(unit, joined[2].ljust(2 * lost_zero, "0"), joined[1])
     if is_number(text) and not (unit in MOST_IN_A_YEAR and re.fullmatch(r"[0-9]{1,2}\.(19|20)[0-9]{2}", text.strip())):
         return Label("number")
+    plain = _in_words(text, unit)
+    return Label("day of a month") if span and (plain is None or span.last or span.week) else plain
+
+
+def are_dotted_pairs(texts: Sequence[str], heading: str) -> bool:
+    """Under 'Date', or beside 04.01, the text 11.01 is no number."""
+    if any(isinstance(text, Stored) or not re.fullmatch(r"(?!00)[0-9]{2}\.(?!00)[0-9]{2}", text) for text in texts):
+        return False
+    return says(heading, CALENDAR_WORDS) or unit_in(heading) in MOST_IN_A_YEAR or any(text[0] == "0" for text in texts)
+
+
+def _in_words(text: str, unit: str | None) -> Label | None:
     parts = days.tokens(text)
     numbers = [each for each in parts if each.isascii() and each.isdigit()]
     names = [each for each in parts if each not in numbers]

@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from transient import files, wording
+from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.importing.headings import folded, words
-from transient.importing.notes import Note, quoted
-from transient.importing.numerals import decimal_mark
-from transient.importing.plans import schedules
+from transient.importing.headings import folded
+from transient.importing.notes import Note, Unclear, quoted
+from transient.importing.numerals import decimal_mark, number_in
+from transient.importing.plans import schedules, unseen
 from transient.importing.plans.choices import PACINGS, PlanChoices
-from transient.importing.plans.grid import COUNT_WORDS, Cell, Grid, find_table
+from transient.importing.plans.finding import find_table
+from transient.importing.plans.grid import Cell, Grid
 from transient.importing.plans.labels import Label, label_in
-from transient.importing.plans.roles import Roles, find_roles, records
+from transient.importing.plans.lengths import Timeline
+from transient.importing.plans.records import records, with_one_job_each
+from transient.importing.plans.roles import Roles, find_roles
 from transient.importing.plans.series import (
     Series,
     empty_cells,
@@ -26,9 +30,10 @@ from transient.importing.plans.series import (
     require_settled,
     wrong_totals,
 )
-from transient.importing.plans.timeline import Timeline, timeline
+from transient.importing.plans.spans import is_date
+from transient.importing.plans.timeline import timeline
+from transient.importing.plans.vocabulary import COUNT_WORDS, DONE_WORDS, END_WORDS, OPEN_WORDS, QUANTITY_WORDS, says
 from transient.importing.rows import Sheet
-from transient.importing.sheets import open_sheet
 from transient.scenario import routing, timetable
 from transient.scenario.dates import written
 from transient.scenario.limits import LONGEST_DATED
@@ -78,19 +83,23 @@ class ImportedPlan(NamedTuple):
         return [when, *(scenario.products[index].name for index in chosen)], rows, len(self.times) - 1 - len(rows)
 
 
-def _found(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> tuple[Sheet, Grid]:
-    sheet = open_sheet(content, source, files.MAX_FILE_BYTES, choices.sheet, choices.encoding)
-    return sheet, find_table(sheet, {folded(each.name) for each in scenario.products})
+def _found(sheet: Sheet, scenario: Scenario) -> Grid:
+    return find_table(sheet, {folded(each.name) for each in scenario.products})
 
 
-def headings_in(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> list[str]:
-    return _found(content, source, scenario, choices)[1].headings
+def headings_in(sheet: Sheet, scenario: Scenario, choices: PlanChoices) -> list[str]:
+    with unseen.explained(sheet, choices):
+        return _found(sheet, scenario).headings
 
 
 def open_table(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> Table:
-    sheet, grid = _found(content, source, scenario, choices)
-    roles = find_roles(grid, choices, {folded(each.name) for each in scenario.products})
-    grid, totals = records(grid, roles)
+    sheet = unseen.open_plan(content, source, choices)
+    with unseen.explained(sheet, choices):
+        grid = _found(sheet, scenario)
+        roles = find_roles(grid, choices, {folded(each.name) for each in scenario.products})
+        grid, totals = records(grid, roles)
+        if not roles.values:
+            grid, roles = with_one_job_each(grid, roles)
     return Table(sheet, grid, roles, totals)
 
 
@@ -100,10 +109,16 @@ def matches_in(table: Table, scenario: Scenario, choices: PlanChoices) -> dict[s
 
 
 def import_table(table: Table, scenario: Scenario, choices: PlanChoices) -> ImportedPlan:
+    with unseen.explained(table.sheet, choices):
+        return _imported(table, scenario, choices)
+
+
+def _imported(table: Table, scenario: Scenario, choices: PlanChoices) -> ImportedPlan:
     sheet, grid, roles, totals = table
     matches, places = matches_in(table, scenario, choices), names_in(grid, roles)
     require_settled(matches, [each.name for each in scenario.products], grid.source, roles.product is not None)
     cells = {name: [grid.rows[at][column] for at in rows] for name, (column, rows) in places.items() if matches[name]}
+    unseen.require_calculated(grid, roles, choices, [cell for each in cells.values() for cell in each])
     numeric = [*(cell for each in cells.values() for cell in each), *_numeric_times(grid, roles)]
     mark, marked = decimal_mark((cell.text for cell in numeric), choices.decimal, sheet.delimiter, grid.finder(numeric))
     series = [Series(name, np.array(places[name][1]), read_values(grid, each, mark)) for name, each in cells.items()]
@@ -111,6 +126,13 @@ def import_table(table: Table, scenario: Scenario, choices: PlanChoices) -> Impo
     for _, rows in places.values():
         turns[rows] = range(len(rows))
     line = timeline(grid, roles, choices, scenario, mark, turns)
+    orders = schedules.holds_orders(grid, roles, line, series, choices, scenario)
+    if orders and choices.demand and roles.until is not None and choices.time_column is None:
+        # They turned out to be orders, each due at its end.
+        roles = roles._replace(time=roles.until, until=None)
+        line = timeline(grid, roles, choices, scenario, mark, turns)
+    elif not orders and roles.time is not None and says(grid.headings[roles.time], END_WORDS):
+        line = timeline(grid, roles, replace(choices, layout="periods"), scenario, mark, turns)
     by_product: dict[str, list[Series]] = {}
     for each in series:
         by_product.setdefault(matches[each.name] or "", []).append(each)
@@ -122,7 +144,7 @@ def import_table(table: Table, scenario: Scenario, choices: PlanChoices) -> Impo
         else []
     )
     notes += [*_about_values(grid, roles, choices), *_matched(by_product)]
-    orders = schedules.holds_orders(grid, roles, line, series, choices, scenario)
+    notes += _about_orders(grid, roles, choices, mark) if orders else []
     plans, horizon, shape = (_orders if orders else _rates)(table, line, by_product, scenario, choices, notes)
     imported = _put_into(scenario, plans, horizon, line, choices, grid.source, notes)
     notes += _consequences(scenario, imported, plans, choices, orders)
@@ -149,15 +171,11 @@ def _orders(
 ) -> tuple[Plans, float, str]:
     if choices.pacing:
         raise InputError(f"{table.grid.source}: orders are released exactly, so they have no pacing. Leave that out.")
-    orders = {name: schedules.as_orders(table.grid, line, each) for name, each in by_product.items()}
+    orders = {name: schedules.as_orders(table.grid, line, each, choices.demand) for name, each in by_product.items()}
     every = [each for series in by_product.values() for each in series]
-    _before_the_start(
-        sum(float(each.values[line.starts[each.records] < 0].sum()) for each in every),
-        line.starts.max() < 0,
-        scenario,
-        table,
-        notes,
-    )
+    if line.starts.max() < 0 and not choices.demand:
+        raise _all_before_the_start(table, scenario)
+    notes += _past_orders(table.grid, line, every, scenario, choices.demand)
     if choices.layout is None:
         notes.append(
             Note(
@@ -168,9 +186,13 @@ def _orders(
     # The last order needs time to get through, and a list of orders does not say when the plan ends.
     gaps = np.diff(np.unique(line.starts))
     route = max(routing.flow(each).processing(each.route) for each in scenario.products if each.name in orders)
-    after = max(float(np.median(gaps)), 2 * route) if len(gaps) else scenario.horizon
+    after = max(float(np.median(gaps)), 2 * route) if len(gaps) and line.starts.max() > 0 else scenario.horizon
     plans = {name: {"rate": 0, "orders": each} for name, each in orders.items()}
-    return plans, float(f"{line.starts.max() + after:.6g}"), wording.counted(sum(map(len, orders.values())), "order")
+    return (
+        plans,
+        float(f"{max(line.starts.max(), 0) + after:.6g}"),
+        wording.counted(sum(map(len, orders.values())), "order"),
+    )
 
 
 def _rates(
@@ -189,9 +211,10 @@ def _rates(
         name: schedules.by_period(periods, line, each, choices.values == "rate") for name, each in by_product.items()
     }
     early = np.minimum(periods.ends, 0) - np.minimum(periods.starts, 0)
-    _before_the_start(
-        sum(float(each @ early) for each in rates.values()), periods.ends[-1] <= 0, scenario, table, notes
-    )
+    if periods.ends[-1] <= 0:
+        raise _all_before_the_start(table, scenario)
+    if jobs := sum(float(each @ early) for each in rates.values()):
+        notes.append(Note(f"Left out: {wording.counted(jobs, 'job', 5)} before {_the_start(scenario)}.", warning=True))
     end = schedules.tidy(periods.ends[-1])
     horizon = scenario.horizon if choices.keep_horizon else end
     pacing = {} if choices.pacing is None else {"cv": PACINGS[choices.pacing], "autocorrelation": None}
@@ -204,17 +227,42 @@ def _rates(
     return plans, end, wording.counted(int((periods.ends > 0).sum()), "period")
 
 
-def _before_the_start(jobs: float, everything: bool, scenario: Scenario, table: Table, notes: list[Note]) -> None:
-    start = scenario.start and written(scenario.start)
-    if everything:
-        raise InputError(
-            f"{table.grid.source}: the whole table is before the scenario's start, {start}. Move or remove that start "
-            f"date."
-        )
-    if jobs:
-        notes.append(
-            Note(f"Left out: {wording.counted(jobs, 'job', 5)} before the scenario's start, {start}.", warning=True)
-        )
+def _the_start(scenario: Scenario) -> str:
+    return f"the scenario's start, {scenario.start and written(scenario.start)}"
+
+
+def _all_before_the_start(table: Table, scenario: Scenario) -> Unclear:
+    cause = f"{table.grid.source}: the whole table is before {_the_start(scenario)}."
+    return Unclear(cause, "start", "Move or remove that start date.")
+
+
+def _past_orders(grid: Grid, line: Timeline, series: list[Series], scenario: Scenario, demand: bool) -> list[Note]:
+    past = [
+        (grid.rows[record][0].row, jobs)
+        for each in series
+        for record, jobs in zip(each.records.tolist(), each.values.tolist(), strict=True)
+        if jobs and line.starts[record] < 0
+    ]
+    if not past:
+        return []
+    rows = [str(row) for row in sorted({row for row, _ in past})]
+    jobs = wording.counted(sum(jobs for _, jobs in past), "job", 5)
+    which = f"{jobs} before {_the_start(scenario)}, in row{'s' * (len(rows) > 1)} {wording.listed(rows, 5)}"
+    if demand:
+        return [Note(f"Overdue, and so due at once: {which}. Remove any that have been delivered.", warning=True)]
+    return [Note(f"Left out: {which}. If any are still to be released, give them that date.", warning=True)]
+
+
+def _about_orders(grid: Grid, roles: Roles, choices: PlanChoices, mark: str) -> Iterator[Note]:
+    if roles.time is not None and sum(is_date(cell.text) for cell in grid.rows[0]) > 1:
+        what = "is due" if choices.demand else "is released"
+        yield Note(f"Each order {what} on its {quoted(grid.headings[roles.time])}.", "--time-column chooses another.")
+    used = grid.headings[roles.values[0]]
+    for index, heading in enumerate(grid.headings if not says(used, OPEN_WORDS) else ()):
+        done = index not in roles.values and says(heading, DONE_WORDS) and says(heading, QUANTITY_WORDS)
+        if done and (jobs := sum(number_in(cell.text, mark) or 0 for cell in grid.column(index))):
+            text = f"{quoted(heading)} adds up to {wording.number(jobs, 5)}, and is not taken off {quoted(used)}."
+            yield Note(text, warning=True)
 
 
 def _put_into(
@@ -244,7 +292,7 @@ def _put_into(
 
 
 def _unused(grid: Grid, roles: Roles, matches: Mapping[str, str | None]) -> Iterator[Note]:
-    used = {*roles.values, roles.time, roles.year, roles.product, roles.order, roles.clock, roles.until}
+    used = {*roles.values, roles.time, roles.year, roles.month, roles.product, roles.order, roles.clock, roles.until}
     names = [heading for index, heading in enumerate(grid.headings) if index not in used]
     if names := names + [name for name, product in matches.items() if not product]:
         yield Note(f"Not used: {wording.listed(list(map(quoted, names)), 6)}.")
@@ -252,7 +300,8 @@ def _unused(grid: Grid, roles: Roles, matches: Mapping[str, str | None]) -> Iter
 
 def _about_values(grid: Grid, roles: Roles, choices: PlanChoices) -> Iterator[Note]:
     headings = [grid.headings[index] for index in roles.values]
-    if roles.product is not None and not choices.columns and not COUNT_WORDS & {*words(headings[0])}:
+    plain = says(headings[0], COUNT_WORDS) and sum(says(each, COUNT_WORDS) for each in grid.headings) == 1
+    if (roles.product is not None or roles.order is not None) and not (choices.columns or roles.one_each or plain):
         yield Note(f"The values are those of {quoted(headings[0])}.", "--column chooses others.")
     rate = next((each for each in headings if re.search(r"\brate\b|(\bper |/ ?)(day|hour|hr?)\b", folded(each))), None)
     if rate and choices.values == "quantity":

@@ -1,27 +1,39 @@
-"""Which of a table's columns hold its times, its products and its values, and which of its rows are records."""
+"""Which of a table's columns hold its times, its products and its values."""
 
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
-from transient import wording
-from transient.errors import InputError
-from transient.importing.headings import NO_COLUMN, folded, is_total, position_of, words
-from transient.importing.notes import Note, Unclear, quoted
-from transient.importing.numerals import is_number, number_in
+from transient.importing.headings import NO_COLUMN, folded, is_total, position_of
+from transient.importing.notes import Unclear
+from transient.importing.numerals import is_number
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.grid import COUNT_WORDS, PRODUCT_WORDS, QUANTITY_WORDS, Cell, Grid, filled_down
-from transient.importing.plans.labels import MOST_IN_A_YEAR, label_in, names_a_time, unit_in
-from transient.importing.stamps import CLOCK, is_stamp
+from transient.importing.plans.grid import Cell, Grid, filled_down
+from transient.importing.plans.labels import MOST_IN_A_YEAR, label_in
+from transient.importing.plans.spans import is_date
+from transient.importing.plans.vocabulary import (
+    BOOKED_WORDS,
+    COUNT_WORDS,
+    DONE_WORDS,
+    DUE_WORDS,
+    END_WORDS,
+    ID_WORDS,
+    NO_QUANTITY_WORDS,
+    OPEN_WORDS,
+    ORDER_WORDS,
+    PRODUCT_WORDS,
+    QUANTITY_WORDS,
+    START_WORDS,
+    is_only_a_time,
+    is_statistic,
+    names_a_time,
+    says,
+    unit_in,
+    words_in,
+)
+from transient.importing.stamps import CLOCK
 
-_ORDER_WORDS = {"order", "po", "so", "wo", "auftrag", "job", "lot", "batch"}
-_ID_WORDS = {"id", "no", "nr", "number", "num", "ref", "code", "work", "sales", "customer", "production"}
-_LATER_WORDS = {"to", "end", "until", "ending"}
-_DUE_WORDS = {"due", "delivery", "ship", "need", "needed", "required", "requested", "liefertermin", "lieferdatum"}
-_BOOKED_WORDS = {"order", "ordered", "created", "creation", "entered", "entry", "bestelldatum", "auftragsdatum"}
-_NO_QUANTITY = {"priority", "prio", "price", "preis", "cost", "line", "pos", "position", "shift", "plant", "status"}
+_FINER = {"year": ("day", "week", "month", "quarter"), "quarter": ("day", "week", "month"), "month": ("day", "week")}
 SAMPLED = 200
 
 
@@ -30,9 +42,11 @@ class Roles(NamedTuple):
     year: int | None  # beside a column of weeks or months
     product: int | None
     order: int | None  # of order numbers, which mark the table as a list of orders
-    values: list[int]
+    values: list[int]  # none if each row is one job
     clock: int | None = None  # the time of day, beside a column of dates
     until: int | None = None  # the end of each period, beside its start
+    month: int | None = None  # beside a column of weeks or days
+    one_each: bool = False  # the column of values was added, with one job in each row
 
 
 def _share(grid: Grid, index: int, *, dated: bool) -> float:
@@ -46,7 +60,8 @@ def find_roles(grid: Grid, choices: PlanChoices, products: Collection[str]) -> R
     def named(name: str) -> int:
         return position_of(name, grid.headings, grid.source)
 
-    values = list(dict.fromkeys(map(named, choices.columns)))
+    one_each = [folded(name) for name in choices.columns] == [NO_COLUMN]
+    values = [] if one_each else list(dict.fromkeys(map(named, choices.columns)))
     known = {*products, *map(folded, choices.match)}
     free = [
         index for index, heading in enumerate(grid.headings) if index not in values and folded(heading) not in known
@@ -60,32 +75,77 @@ def find_roles(grid: Grid, choices: PlanChoices, products: Collection[str]) -> R
     order = next((index for index in free if not grid.across and _is_order_number(grid, index)), None)
     free = [index for index in free if index != order]
     if choices.time_column is None:
-        time = 0 if grid.across else _time_column(grid, free, choices, product)
+        listed = order is not None or choices.layout == "orders"
+        time = 0 if grid.across else _time_column(grid, free, choices, product, listed)
+        time = None if time is None else _finest(grid, free, time)
     else:
         time = None if folded(choices.time_column) == NO_COLUMN else named(choices.time_column)
-    by_year = time is not None and unit_in(grid.headings[time]) in MOST_IN_A_YEAR
-    year = next(
-        (index for index in free if by_year and index != time and unit_in(grid.headings[index]) == "year"), None
-    )
-    if not values:
-        others = [index for index in range(len(grid.headings)) if index not in (time, year, product, order)]
+    roles = Roles(time, None, product, order, values)
+    if time is not None:
+        roles = _with_parts_of_time(grid, [index for index in free if index != time], roles, choices)
+    if not values and not one_each:
+        others = [
+            index for index in range(len(grid.headings)) if index not in (time, roles.year, roles.month, product, order)
+        ]
         values = _value_columns(grid, others, known, long=product is not None or order is not None)
+        if not values and (time is None or (order is None and product is None and choices.layout != "orders")):
+            advice = "Name it with --column, or give --column none if each row is one job."
+            raise Unclear(f"{grid.source}: no column of quantities was found.", "values", advice)
     elif time in values or product in values:
-        raise InputError(f"{grid.source}: one column cannot hold both the values and their times or products.")
-    if time is None or time + 1 not in free or grid.across or not is_stamp(grid.rows[0][time].text):
-        return Roles(time, year, product, order, values)
-    beside = [row[time + 1].text for row in grid.rows if is_stamp(row[time].text)]
+        cause = f"{grid.source}: one column cannot hold both the values and their times or products."
+        raise Unclear(cause, "other values", "Give another --column.")
+    return roles._replace(values=values)
+
+
+def _unit_of(grid: Grid, index: int) -> str | None:
+    """What a column of times counts."""
+    heading = grid.headings[index]
+    label = label_in(next((cell.text for cell in grid.column(index) if cell.text), ""), heading)
+    if label is None or label.kind == "number":
+        return unit_in(heading) if label and (is_only_a_time(heading) or "of" in words_in(heading)) else None
+    return label.kind if label.kind in MOST_IN_A_YEAR else "month" if unit_in(heading) == "month" else "date"
+
+
+def _finest(grid: Grid, free: list[int], time: int) -> int:
+    """Of columns such as Month and Week, the one that tells the rows apart."""
+    finer = _FINER.get(_unit_of(grid, time) or "")
+    coarse = [cell.text for cell in filled_down(grid.column(time))]
+    units = {index: _unit_of(grid, index) for index in free if finer and names_a_time(grid.headings[index])}
+    for unit in finer or ():
+        for index in (index for index in units if units[index] == unit and index != time):
+            of_a_month = "month" in {_unit_of(grid, time), *units.values()} and "week" not in words_in(
+                grid.headings[index]
+            )
+            pairs = {(each, cell.text) for each, cell in zip(coarse, grid.column(index), strict=True) if cell.text}
+            if (unit != "day" or of_a_month) and len(pairs) > len({each for each, _ in pairs}):
+                return index
+    return time
+
+
+def _with_parts_of_time(grid: Grid, free: list[int], roles: Roles, choices: PlanChoices) -> Roles:
+    assert roles.time is not None
+    time, unit = roles.time, _unit_of(grid, roles.time) or unit_in(grid.headings[roles.time])
+    titled = [index for index in free if unit_in(grid.headings[index]) in ("year", "month")]
+    month = next((at for at in titled if unit in ("week", "day") and _unit_of(grid, at) == "month"), None)
+    if unit in MOST_IN_A_YEAR or month is not None:
+        year = next((index for index in titled if unit_in(grid.headings[index]) == "year"), None)
+        return roles._replace(year=year, month=month)
+    if time + 1 not in free or grid.across or not is_date(grid.rows[0][time].text):
+        return roles
+    beside = [row[time + 1].text for row in grid.rows if is_date(row[time].text)]
     timed = ":" not in grid.rows[0][time].text and all(re.fullmatch(f"({CLOCK})?", text) for text in beside)
-    ends = order is None and choices.layout != "orders" and _LATER_WORDS & {*words(grid.headings[time + 1])}
-    clock = time + 1 if timed and any(beside) else None
-    return Roles(time, year, product, order, values, clock, time + 1 if ends and all(map(is_stamp, beside)) else None)
+    ends = roles.order is None and choices.layout != "orders" and says(grid.headings[time + 1], END_WORDS)
+    return roles._replace(
+        clock=time + 1 if timed and any(beside) else None,
+        until=time + 1 if ends and all(map(is_date, beside)) else None,
+    )
 
 
 def _product_column(grid: Grid, free: list[int], known: Collection[str]) -> int | None:
     def merit(index: int) -> tuple[int, bool]:
-        titled = bool(PRODUCT_WORDS & {*words(grid.headings[index])})
+        titled = says(grid.headings[index], PRODUCT_WORDS)
         if _share(grid, index, dated=False) > 0.5 and not (
-            titled and set(words(grid.headings[index])) <= PRODUCT_WORDS | _ID_WORDS
+            titled and set(words_in(grid.headings[index])) <= PRODUCT_WORDS | ID_WORDS
         ):
             return 0, False
         return sum(folded(cell.text) in known for cell in grid.column(index)[:SAMPLED]), titled
@@ -95,27 +155,36 @@ def _product_column(grid: Grid, free: list[int], known: Collection[str]) -> int 
 
 
 def _is_order_number(grid: Grid, index: int) -> bool:
-    found = set(words(grid.headings[index]))
-    if not found & _ORDER_WORDS or not found <= _ORDER_WORDS | _ID_WORDS:
+    found = set(words_in(grid.headings[index]))
+    if not found & ORDER_WORDS or not found <= ORDER_WORDS | ID_WORDS:
         return False
     # A bare 'Order' over numbers may be the quantity.
     has_other_numbers = any(i != index and _share(grid, i, dated=False) > 0.5 for i in range(len(grid.headings)))
     return len(found) > 1 or has_other_numbers or _share(grid, index, dated=False) < 0.5
 
 
-def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int | None) -> int | None:
+def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int | None, listed: bool) -> int | None:
+    """`listed` says that the rows are orders, whose end is when they are due, and not the end of a period."""
+    titled = any(names_a_time(grid.headings[index]) for index in free)
+
     def merit(index: int) -> tuple[bool, ...]:
-        heading, found = grid.headings[index], set(words(grid.headings[index]))
-        wanted = _DUE_WORDS if choices.demand else {"release", "start"}
-        dated = _share(grid, index, dated=True) > 0.5
-        real = dated and any((label := label_in(cell.text)) and label.kind == "date" for cell in grid.column(index)[:9])
+        heading = grid.headings[index]
+        wanted = says(heading, DUE_WORDS if choices.demand else START_WORDS)
+        finish = choices.demand and listed and says(heading, END_WORDS)
+        kinds = {label.kind for cell in grid.column(index)[:9] if (label := label_in(cell.text))}
+        # '10-12' may be a size, so it gives way to a column whose heading names a time.
+        dated = _share(grid, index, dated=True) > 0.5 and (
+            kinds != {"pair"} or not titled or names_a_time(heading) or wanted or finish
+        )
         return (
             dated,
-            real,
-            names_a_time(heading) or (dated and bool(wanted & found)),
-            bool(wanted & found),
-            not found & _LATER_WORDS,
-            not found & _BOOKED_WORDS,
+            dated and bool(kinds & {"date", "day of a month", "pair"}),
+            names_a_time(heading) or (dated and (wanted or finish)) or (listed and wanted),
+            not says(heading, DONE_WORDS) and not is_statistic(heading),
+            wanted,
+            finish,
+            not says(heading, END_WORDS),
+            not says(heading, BOOKED_WORDS),
             unit_in(heading) != "year",
         )
 
@@ -157,76 +226,28 @@ def _value_columns(grid: Grid, others: list[int], known: Collection[str], long: 
             and (grid.across or _share(grid, index, dated=False) >= 0.5)
         )
     ]
-    parts = [
-        i
-        for i in numeric
-        if folded(grid.headings[i]) in known or not (is_total(grid.headings[i]) or _is_a_time(grid.headings[i]))
-    ]
-    numeric = parts or numeric
+    parts = [index for index in numeric if folded(grid.headings[index]) in known or not _is_no_value(grid, index)]
+    numeric = parts or (numeric if not long else [index for index in numeric if is_total(grid.headings[index])])
     if long:
-        said = {index: {*words(grid.headings[index])} for index in numeric}
-        numeric = [index for index in numeric if said[index] & COUNT_WORDS or not said[index] & _NO_QUANTITY]
+        said = {index: {*words_in(grid.headings[index])} for index in numeric}
+        numeric = [
+            index
+            for index in numeric
+            if said[index] & COUNT_WORDS or not (said[index] & NO_QUANTITY_WORDS or _is_an_id(grid.headings[index]))
+        ]
         for telling in (COUNT_WORDS, QUANTITY_WORDS):
-            if len(titled := [index for index in numeric if said[index] & telling]) == 1:
-                return titled
-    if not numeric:
-        numeric = [index for index in others if QUANTITY_WORDS & {*words(grid.headings[index])}]
-    if not numeric:
-        raise Unclear(f"{grid.source}: no column of quantities was found.", "columns", "Name it with --column.")
-    return numeric
+            titled = [index for index in numeric if said[index] & telling]
+            still_open = [index for index in titled if said[index] & OPEN_WORDS]
+            if len(best := still_open or [at for at in titled if not said[at] & DONE_WORDS] or titled) == 1:
+                return best
+    return numeric or [index for index in others if says(grid.headings[index], QUANTITY_WORDS)]
 
 
-def _is_a_time(heading: str) -> bool:
-    return bool(words(heading)) and all(
-        names_a_time(word) or word in _LATER_WORDS | _ID_WORDS for word in words(heading)
-    )
+def _is_an_id(heading: str) -> bool:
+    found = words_in(heading)
+    return len(found) > 1 and found[-1] in ("id", "no", "nr", "number", "code")
 
 
-def records(grid: Grid, roles: Roles) -> tuple[Grid, list[list[Cell]]]:
-    """The table without its totals and remarks, and the rows of totals."""
-    kept, totals, remarks = [], [], []
-    for row in grid.rows:
-        labels = [cell.text for index, cell in enumerate(row) if index not in roles.values and cell.text]
-        label = row[roles.time].text if roles.time is not None else ""
-        timed = roles.time is not None and label_in(label, grid.headings[roles.time]) is not None
-        if any(map(is_total, labels if not timed else [row[roles.product].text] if roles.product is not None else [])):
-            totals.append(row)
-        elif timed or any(is_number(row[index].text) for index in roles.values):
-            kept.append(row)
-        elif (
-            roles.time is None
-            and len(kept)
-            and any(row[index].text for index in roles.values)
-            and row is not grid.rows[-1]
-        ):
-            kept.append(row)  # leaving it out would move every later period
-        else:
-            remarks.append(row)
-    if roles.time is not None and len(kept) > 1 and not kept[-1][roles.time].text and _sums_up(kept, roles.values):
-        totals.append(kept.pop())
-    notes = list(grid.notes)
-    for rows, what in ((totals, "totals"), (remarks, "no time and no number")):
-        if rows:
-            noun = "column" if grid.across else "row"
-            first = quoted(next((cell.text for cell in rows[0] if cell.text), ""))
-            notes.append(Note(f"Left out: {wording.counted(len(rows), noun)} with {what}, starting {first}."))
-    if not kept:
-        raise InputError(f"{grid.source}: no row has both a time and a quantity.")
-    if roles.product is not None and _heads_blocks([row[roles.product].text for row in kept]):
-        at = roles.product
-        names = filled_down([row[at] for row in kept])
-        kept = [[*row[:at], name, *row[at + 1 :]] for row, name in zip(kept, names, strict=True)]
-        notes.append(Note("A row with no product is of the product above it."))
-    return grid._replace(rows=kept, notes=notes), totals
-
-
-def _heads_blocks(names: list[str]) -> bool:
-    """As merged cells and pivot tables have it: each name once, over empty cells."""
-    given = [folded(name) for name in names if name]
-    return bool(names[0]) and len(set(given)) == len(given) <= len(names) / 2
-
-
-def _sums_up(rows: list[list[Cell]], columns: list[int]) -> bool:
-    """Whether the last row is the total of the others, with either decimal mark."""
-    tables = (np.array([[number_in(row[at].text, mark) or 0 for at in columns] for row in rows]) for mark in ".,")
-    return any(np.allclose(table[:-1].sum(axis=0), table[-1], rtol=0.01) for table in tables)
+def _is_no_value(grid: Grid, index: int) -> bool:
+    heading = grid.headings[index]
+    return is_total(heading) or is_statistic(heading) or is_only_a_time(heading)

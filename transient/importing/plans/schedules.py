@@ -8,18 +8,18 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats
 from transient.errors import InputError
-from transient.importing.headings import words
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.plans.choices import PlanChoices
 from transient.importing.plans.grid import Grid
+from transient.importing.plans.lengths import Timeline, usual_gap
 from transient.importing.plans.roles import Roles
 from transient.importing.plans.series import Series
-from transient.importing.plans.timeline import Timeline
+from transient.importing.plans.vocabulary import says, unit_in
 from transient.scenario.profiles import Points, changes_only
 from transient.scenario.schema import Scenario
 from transient.wording import SECONDS
 
-_OF_ORDERS = {"order", "due", "delivery", "ship"}
+_OF_ORDERS = frozenset({"order", "due", "delivery", "ship"})
 
 
 class Periods(NamedTuple):
@@ -35,12 +35,14 @@ def holds_orders(
         return choices.layout == "orders"
     if choices.values == "rate" or choices.period or choices.pacing or grid.across or roles.time is None:
         return False
-    if roles.order is not None:
+    if roles.order is not None or roles.one_each:
         return True
     if not line.by_date or len(roles.values) > 1:
         return False
-    if _OF_ORDERS & {*words(grid.headings[roles.time])}:
+    if says(grid.headings[roles.time], _OF_ORDERS) or (roles.until is not None and line.ends is None):
         return True
+    if unit_in(grid.headings[roles.time]) in ("week", "month", "period"):
+        return False
     if any(len(set(line.starts[each.records])) < len(each.records) for each in series):
         return not _is_even(line.starts) or len(set(line.starts)) < 3
     gaps = _gaps_in_seconds(line.starts, scenario)
@@ -66,10 +68,14 @@ def find_periods(line: Timeline, choices: PlanChoices, scenario: Scenario, sourc
         ends = line.ends[firsts]
     elif not len(gaps):
         raise Unclear(
-            f"{source}: there is only one period, so nothing shows how long it is.", "period", "Give --period."
+            f"{source}: there is only one period, so nothing shows how long it is.",
+            "period",
+            "Give --period, such as week.",
         )
     elif line.by_date and gaps.min() == SECONDS["day"]:
         ends = starts + SECONDS["day"] / SECONDS[scenario.time_unit]
+    elif line.by_date and choices.values == "quantity" and np.ptp(gaps) and (usual := usual_gap(gaps)):
+        ends = starts + usual / SECONDS[scenario.time_unit]
     else:
         ends = np.append(starts[1:], 2 * starts[-1] - starts[-2])
         if np.ptp(gaps) and choices.values == "quantity":
@@ -79,20 +85,27 @@ def find_periods(line: Timeline, choices: PlanChoices, scenario: Scenario, sourc
     if (ends[:-1] > starts[1:] + slack).any():
         raise Unclear(
             f"{source}: the times are closer together than one period is long.",
-            "period",
+            "shorter period",
             "Shorten --period, or leave it out.",
         )
     apart = ends[:-1] < starts[1:] - slack
     ends[:-1] = np.where(apart, ends[:-1], starts[1:])
     if apart.any():
-        gaps_said = wording.counted(int(apart.sum()), "gap")
-        notes.append(
-            Note(
-                f"The table has {gaps_said} between its periods, such as weekends or missing rows. Nothing falls in "
-                f"those."
-            )
-        )
+        notes.append(_about_gaps(ends[:-1][apart], starts[1:][apart], line, scenario))
     return Periods(starts, ends, notes)
+
+
+def _about_gaps(starts: Floats, ends: Floats, line: Timeline, scenario: Scenario) -> Note:
+    """Nights and weekends are usual. A longer gap may be a row that was forgotten, so it is a warning."""
+    days = (ends - starts) * SECONDS[scenario.time_unit] / SECONDS["day"]
+    at = int(days.round(6).argmax())
+    longest = wording.span(starts[at], ends[at], scenario.model_copy(update={"start": line.origin or scenario.start}))
+    which = (
+        f"1 gap between its periods, {longest}"
+        if len(days) == 1
+        else f"{len(days):,} gaps between its periods, the longest {longest}"
+    )
+    return Note(f"The table has {which}. Nothing falls in a gap.", warning=bool(days[at] > 3))
 
 
 def repeats(grid: Grid, roles: Roles, line: Timeline, series: Series, choices: PlanChoices) -> list[Note]:
@@ -105,10 +118,12 @@ def repeats(grid: Grid, roles: Roles, line: Timeline, series: Series, choices: P
                 raise InputError(
                     f"{grid.place(cell)}: {quoted(cell.text)} has a second rate of {series.name}. Keep one."
                 )
-            if line.origin is None and roles.product is None:
+            if line.origin is None and roles.product is None and choices.layout is None:
                 cause = f"{quoted(cell.text)} comes twice. If each row is one period, say how long that is."
                 raise Unclear(
-                    f"{grid.place(cell)}: {cause}", "period", "Give --period, such as day; or --layout orders."
+                    f"{grid.place(cell)}: {cause}",
+                    "repeats",
+                    "Give --period, such as day; or --layout periods to add them up; or --layout orders.",
                 )
             text = (
                 f"{series.name} has several quantities for one period, first for {quoted(cell.text)}. They are added "
@@ -137,7 +152,8 @@ def as_profile(periods: Periods, rates: Floats, horizon: float) -> Points:
     return changes_only(sorted(points.items()))
 
 
-def as_orders(grid: Grid, line: Timeline, series: Sequence[Series]) -> list[tuple[float, int]]:
+def as_orders(grid: Grid, line: Timeline, series: Sequence[Series], demand: bool) -> list[tuple[float, int]]:
+    """Demand from before time 0 is still owed. A release from before then is left out."""
     orders = []
     for each in series:
         for record, value in zip(each.records.tolist(), each.values.tolist(), strict=True):
@@ -148,8 +164,8 @@ def as_orders(grid: Grid, line: Timeline, series: Sequence[Series]) -> list[tupl
                     "layout",
                     "For quantities per period, give --layout periods.",
                 )
-            if value and line.starts[record] >= 0:
-                orders.append((float(line.starts[record]), int(value)))
+            if value and (demand or line.starts[record] >= 0):
+                orders.append((max(float(line.starts[record]), 0.0), int(value)))
     return sorted(orders)
 
 

@@ -1,5 +1,6 @@
 """A table's values as named series, and the product that each is for."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,15 +9,18 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats, Integers
 from transient.errors import InputError, suggest
-from transient.importing.headings import folded, words
+from transient.importing.headings import folded
 from transient.importing.notes import Note, Unclear, quoted
-from transient.importing.numerals import number_in
+from transient.importing.numerals import is_number, number_in
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.grid import COUNT_WORDS, Cell, Grid
+from transient.importing.plans.grid import Cell, Grid
 from transient.importing.plans.roles import Roles
+from transient.importing.plans.vocabulary import COUNT_WORDS, PLAN_WORDS, UNITS, words_in
+from transient.importing.rows import Uncalculated
 from transient.scenario.fields import LARGEST
 
 _NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
+_OF_A_UNIT = {*COUNT_WORDS, *PLAN_WORDS, *UNITS, "per"}
 
 
 class Series(NamedTuple):
@@ -32,7 +36,7 @@ def names_in(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
     if len(roles.values) > 1:
         options = wording.listed([quoted(grid.headings[index]) for index in roles.values], 8)
         raise Unclear(
-            f"{grid.source}: any of {options} could hold the quantities.", "columns", "Choose one with --column."
+            f"{grid.source}: any of {options} could hold the quantities.", "one value", "Choose one with --column."
         )
     spellings: dict[str, str] = {}
     found: dict[str, tuple[int, list[int]]] = {}
@@ -60,7 +64,7 @@ def guessed(names: Sequence[str], products: Sequence[str], choices: PlanChoices,
         found = dict.fromkeys(names, wanted[0])
     elif wanted and any(found.values()):
         if missing := [each for each in wanted if each not in found.values()]:
-            raise InputError(f"The table has nothing for {wording.listed(missing)}.")
+            raise InputError(f"The table has nothing for {wording.listed(missing)}. Leave that out of --product.")
         found = {name: each if each in wanted else "" for name, each in found.items()}
     elif len(products) == 1 and not long and (len(names) == 1 or choices.columns):
         found = dict.fromkeys(names, products[0])
@@ -74,8 +78,11 @@ def guessed(names: Sequence[str], products: Sequence[str], choices: PlanChoices,
 
 def _without_unit(name: str) -> str:
     """Of 'Frame (pcs)' or 'Frame qty', folded."""
-    rest, _, last = folded(name).rpartition(" ")
-    return rest if len(words(last)) == 1 and words(last)[0] in COUNT_WORDS else ""
+    found = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]|(.+) (\S+)", folded(name))
+    if not found:
+        return ""
+    said = {*words_in(found[2] or found[4])}
+    return (found[1] or found[3]) if said & (COUNT_WORDS | PLAN_WORDS) and said <= _OF_A_UNIT else ""
 
 
 def require_settled(matches: dict[str, str | None], products: Sequence[str], source: str, long: bool) -> None:
@@ -83,7 +90,9 @@ def require_settled(matches: dict[str, str | None], products: Sequence[str], sou
     if not unknown and any(matches.values()):
         return
     if not unknown:
-        raise Unclear(f"{source}: everything in the table is left out.", "match", "Match something to a product.")
+        raise Unclear(
+            f"{source}: everything in the table is left out.", "match", "Give --match 'NAME=PRODUCT' for one."
+        )
     listed, advice = (
         wording.listed(list(map(quoted, unknown)), 12),
         "Give --match 'NAME=PRODUCT', or 'NAME=' to leave one out.",
@@ -112,12 +121,12 @@ def read_values(grid: Grid, cells: Sequence[Cell], mark: str) -> Floats:
         value = 0.0 if cell.text in _NOTHING else number_in(cell.text, mark)
         if value is None:
             kind = "comma" if mark == "," else "point"
-            shape = f" with a decimal {kind}" if any(letter.isdigit() for letter in cell.text) else ""
-            raise InputError(
-                f"{grid.place(cell)}: {quoted(cell.text)} is not a number{shape}. Write one, or 0 for none."
-            )
+            if is_number(cell.text):
+                cause = f"{grid.place(cell)}: {quoted(cell.text)} is not a number with a decimal {kind}."
+                raise Unclear(cause, "decimal", "Give the other --decimal.")
+            raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} is not a number. Write one, or 0 for none.")
         if not 0 <= value <= LARGEST:
-            raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} must be from 0 to {LARGEST:g}.")
+            raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} must be from 0 to {LARGEST:g}. Correct it.")
         values.append(value)
     return np.array(values)
 
@@ -138,6 +147,8 @@ def wrong_totals(grid: Grid, totals: Sequence[Sequence[Cell]], columns: Sequence
     for index in columns:
         stated = number_in(totals[0][index].text, mark)
         summed = sum(number_in(cell.text, mark) or 0 for cell in grid.column(index))
+        if isinstance(totals[0][index].text, Uncalculated):
+            continue
         if stated is not None and abs(stated - summed) > 0.01 * summed + 0.5:
             figures = f"is {wording.number(stated, 6)}, but its values add up to {wording.number(summed, 6)}"
             notes.append(Note(f"The table's total of {quoted(grid.headings[index])} {figures}.", warning=True))

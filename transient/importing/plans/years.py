@@ -1,10 +1,30 @@
 """The year that each week or month falls in, where a table leaves that out."""
 
 from collections.abc import Callable, Sequence
+from datetime import date
 
 import numpy as np
 
 from transient.arrays import Floats, Integers
+from transient.importing.notes import Note
+from transient.scenario.schema import Scenario
+
+PLAIN_YEAR = 2001  # for a scenario with no start date: it starts on a Monday, and has 365 days
+
+
+def guessed(within: Floats, series: Sequence[Integers], scenario: Scenario) -> Integers:
+    """The first as near to the scenario's start as can be, and each of the rest as near to the one before."""
+    passed = aligned(within, series, lambda records: nearest(within[records]))
+    first = PLAIN_YEAR
+    if start := scenario.start:
+        first = round(start.year + (start.date() - date(start.year, 1, 1)).days / 365 - within[0])
+    return np.asarray(first + passed - passed[0])
+
+
+def assumed(first: int, scenario: Scenario) -> Note:
+    if scenario.start:
+        return Note(f"The times have no year, and are taken to start in {first}.")
+    return Note("The times have no year, and the scenario has no start date, so the first of them is time 0.")
 
 
 def wraps(numbers: Floats, in_a_year: int) -> Integers:
