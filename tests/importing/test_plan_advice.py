@@ -96,8 +96,8 @@ CASES = [
     Case("Date,Frame\n2027-01-04,21", "only one period", {"period": "week"}),
     Case("Date,Frame\n2027-01-04,7\n2027-01-06,14", "closer", {"period": "day"}, before={"period": "week"}),
     Case("Date,Frame\n2027-01-04,7\n2027-01-05,14", "closer", {"period": None}, before={"period": "week"}),
-    Case("Month,Frame\n2027-01,7\n2027-02,14", "end of the calendar", {"period": None}, before={"period": "99999 years"},
-         into=factory("Frame", start="2027-01-01")),
+    Case("Month,Frame\n2027-01,7\n2027-02,14", "end of the calendar", {"period": None},
+         before={"period": "99999 years"}, into=factory("Frame", start="2027-01-01")),
     Case("Month,Frame\n1,7\n2,7\n999999,7", "Correct the latest", edit=("999999", "3"), into=STARTED),
     *(
         Case(text, "comes twice", options)

@@ -33,6 +33,7 @@ def test_releases_are_on_the_start_date_and_past_ones_are_named(read):
         "ORDERNO,ITEMCODE,ORDERQTY,RELEASEDATE,DUEDATE",
         "Order,Product,Units,Launch,Promised",
         "Customer,Product,Qty,Start date,Finish date",
+        "Customer,Product,Qty,From,To",
     ],
 )
 def test_an_order_is_released_at_its_start_and_due_at_its_end(read, headings):
@@ -41,6 +42,15 @@ def test_an_order_is_released_at_its_start_and_due_at_its_end(read, headings):
     )
     assert read(text, STARTED).product().releases.orders == ((0, 5), (1, 3), (2, 2))
     assert read(text, STARTED, demand=True).product().demand.orders == ((4, 3), (8, 5), (16, 2))
+
+
+def test_orders_with_no_numbers_and_no_dates_are_due_at_their_end_too(read):
+    for text in (
+        "Product,Start,Qty,End\nFrame,2027-01-04,5,2027-01-12\nFrame,2027-01-06,3,2027-01-08\n"
+        "Frame,2027-01-13,0,2027-01-20",
+        "Order,Qty,Start,Finish\nA,5,0,8\nB,3,2,4",
+    ):
+        assert read(text, STARTED, demand=True).product().demand.orders == ((4, 3), (8, 5))
 
 
 def test_an_order_may_have_its_start_and_end_in_one_cell(read):

@@ -87,9 +87,7 @@ def _spans(grid: Grid, roles: Roles, cells: Sequence[Cell]) -> tuple[list[Span],
     for record, cell in enumerate([] if roles.clock is None else grid.column(roles.clock)):
         spans[record] = spans[record]._replace(first=f"{spans[record].first} {cell.text}")
     for record, cell in enumerate([] if roles.until is None else grid.column(roles.until)):
-        if (end := span_in(cell.text)) is None:
-            raise InputError(f"{grid.place(cell)}: {stamps.why_not_a_date(cell.text)}")
-        spans[record] = spans[record]._replace(last=end.first)
+        spans[record] = spans[record]._replace(last=(span_in(cell.text) or Span(cell.text)).first)
     return spans, False
 
 

@@ -1,5 +1,6 @@
 """Finding the table in a sheet: where its headings are, and which way its time runs."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
 from itertools import islice, pairwise
 
@@ -222,7 +223,8 @@ def _across(sheet: Sheet, rows: list[Row], top: int, is_data: Callable[[str], bo
 
     naming = max(range(first), key=merit, default=None)
     if others := [labels[i] or f"Column {letters(i)}" for i in range(first) if i != naming and merit(i)[2]]:
-        notes.append(Note(f"These columns are not used: {wording.listed(list(map(quoted, others)), 8)}."))
+        owed = any(re.search("past.?due|overdue|back(log|order)|rückstand", folded(each)) for each in others)
+        notes.append(Note(f"These columns are not used: {wording.listed(list(map(quoted, others)), 8)}.", warning=owed))
     names = [(cells[naming] if naming is not None else "") or f"Row {row}" for row, cells in body]
     used = [index for index in range(first, len(labels)) if labels[index] or any(cells[index] for _, cells in body)]
     corner = _corner(rows[: top + 1], first, len(used), above.get("Month"))

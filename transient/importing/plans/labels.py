@@ -7,7 +7,9 @@ from typing import NamedTuple
 from transient.importing import days
 from transient.importing.numerals import Stored, is_number
 from transient.importing.plans.spans import span_in
-from transient.importing.plans.vocabulary import CALENDAR_WORDS, UNITS, says, unit_in
+from transient.importing.plans.vocabulary import CALENDAR_WORDS, says
+from transient.importing.plans.vocabulary import UNITS as UNITS
+from transient.importing.plans.vocabulary import unit_in as unit_in
 
 PAIR = re.compile(r"([0-9]{1,2})(?:([-/])|\.)([0-9]{1,2})(?(2)|\.?)")  # a day and a month, or a month and a year
 MOST_IN_A_YEAR = {"week": 53, "month": 12, "quarter": 4}

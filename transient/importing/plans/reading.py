@@ -83,20 +83,20 @@ class ImportedPlan(NamedTuple):
         return [when, *(scenario.products[index].name for index in chosen)], rows, len(self.times) - 1 - len(rows)
 
 
-def _found(sheet: Sheet, scenario: Scenario) -> Grid:
-    return find_table(sheet, {folded(each.name) for each in scenario.products})
+def _names(scenario: Scenario) -> set[str]:
+    return {folded(each.name) for each in scenario.products}
 
 
 def headings_in(sheet: Sheet, scenario: Scenario, choices: PlanChoices) -> list[str]:
     with unseen.explained(sheet, choices):
-        return _found(sheet, scenario).headings
+        return find_table(sheet, _names(scenario)).headings
 
 
 def open_table(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> Table:
     sheet = unseen.open_plan(content, source, choices)
     with unseen.explained(sheet, choices):
-        grid = _found(sheet, scenario)
-        roles = find_roles(grid, choices, {folded(each.name) for each in scenario.products})
+        grid = find_table(sheet, _names(scenario))
+        roles = find_roles(grid, choices, _names(scenario))
         grid, totals = records(grid, roles)
         if not roles.values:
             grid, roles = with_one_job_each(grid, roles)
@@ -127,9 +127,10 @@ def _imported(table: Table, scenario: Scenario, choices: PlanChoices) -> Importe
         turns[rows] = range(len(rows))
     line = timeline(grid, roles, choices, scenario, mark, turns)
     orders = schedules.holds_orders(grid, roles, line, series, choices, scenario)
-    if orders and choices.demand and roles.until is not None and choices.time_column is None:
-        # They turned out to be orders, each due at its end.
-        roles = roles._replace(time=roles.until, until=None)
+    if orders and choices.demand and choices.layout is None and roles.order is None:
+        # They turned out to be orders, so a column of end dates says when each is due.
+        listed = find_roles(grid, replace(choices, layout="orders"), _names(scenario))
+        roles = roles._replace(time=listed.time, clock=listed.clock, until=None)
         line = timeline(grid, roles, choices, scenario, mark, turns)
     elif not orders and roles.time is not None and says(grid.headings[roles.time], END_WORDS):
         line = timeline(grid, roles, replace(choices, layout="periods"), scenario, mark, turns)

@@ -10,12 +10,13 @@ from transient.importing.headings import folded, is_total
 from transient.importing.notes import Note, quoted
 from transient.importing.numerals import is_number, number_in
 from transient.importing.plans.grid import Cell, Grid, filled_down
-from transient.importing.plans.labels import label_in
+from transient.importing.plans.labels import is_year, label_in
 from transient.importing.plans.roles import Roles
 from transient.importing.plans.vocabulary import is_statistic
 from transient.importing.rows import Covered
 
 Rows = list[list[Cell]]
+MOST_SUMMED = 200  # periods, among which subtotals are looked for
 
 
 def records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
@@ -46,8 +47,9 @@ def records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
         and _sums_up(kept, roles.values)
     ):
         totals.append(kept.pop())
+    kept, subtotals = (kept, []) if roles.time is None else _without_subtotals(kept, roles.time, roles.values)
     notes, noun = list(grid.notes), "column" if grid.across else "row"
-    for left, what in ((totals, "totals"), (statistics, "statistics"), (remarks, "no time and no number")):
+    for left, what in ((totals + subtotals, "totals"), (statistics, "statistics"), (remarks, "no time and no number")):
         if left:
             first = quoted(next((cell.text for cell in left[0] if cell.text), ""))
             notes.append(Note(f"Left out: {wording.counted(len(left), noun)} with {what}, starting {first}."))
@@ -73,6 +75,24 @@ def _as_shown(cell: Cell) -> Cell:
 
 def _is_unlabelled(row: list[Cell], roles: Roles) -> bool:
     return not any(row[at].text for at in (roles.time, roles.product) if at is not None)
+
+
+def _without_subtotals(rows: Rows, time: int, values: list[int]) -> tuple[Rows, Rows]:
+    """Such as Q1 after Jan, Feb and Mar, if it is their sum."""
+    kinds = {text: (label := label_in(text)) and label.kind for text in {row[time].text for row in rows}}
+    if len({*kinds.values()}) < 2 or not values:
+        return rows, []
+    kept: Rows = []
+    subtotals, since = [], 0
+    for row in rows:
+        longer = kinds[row[time].text] in ("month", "quarter") or is_year(row[time].text)
+        other = longer and 1 < len(kept) < MOST_SUMMED and kinds[row[time].text] != kinds[kept[0][time].text]
+        if other and any(_sums_up([*kept[first:], row], values) for first in {since, 0} - {len(kept)}):
+            subtotals.append(row)
+            since = len(kept)
+        else:
+            kept.append(row)
+    return kept, subtotals
 
 
 def _drop_last_columns(kept: Rows, time: int) -> list[Note]:
@@ -106,7 +126,7 @@ def _filled_down(rows: Rows, at: int) -> Rows:
 
 def with_one_job_each(grid: Grid, roles: Roles) -> tuple[Grid, Roles]:
     """For a list of lots with no quantity."""
-    note = Note("Each row is read as one job.", "If a column has the quantities, name it with --column.")
+    note = Note("Each row is read as one job.", "If a column has the quantities, name it with --column.", warning=True)
     rows = [[*row, row[0]._replace(text="1")] for row in grid.rows]
     counted = grid._replace(headings=[*grid.headings, "Jobs"], rows=rows, notes=[*grid.notes, note])
     return counted, roles._replace(values=[len(grid.headings)], one_each=True)

@@ -17,6 +17,7 @@ from transient.importing.plans.vocabulary import (
     DONE_WORDS,
     DUE_WORDS,
     END_WORDS,
+    FINISH_WORDS,
     ID_WORDS,
     NO_QUANTITY_WORDS,
     OPEN_WORDS,
@@ -87,7 +88,7 @@ def find_roles(grid: Grid, choices: PlanChoices, products: Collection[str]) -> R
         others = [
             index for index in range(len(grid.headings)) if index not in (time, roles.year, roles.month, product, order)
         ]
-        values = _value_columns(grid, others, known, long=product is not None or order is not None)
+        values = _value_columns(grid, others, known, roles)
         if not values and (time is None or (order is None and product is None and choices.layout != "orders")):
             advice = "Name it with --column, or give --column none if each row is one job."
             raise Unclear(f"{grid.source}: no column of quantities was found.", "values", advice)
@@ -134,7 +135,9 @@ def _with_parts_of_time(grid: Grid, free: list[int], roles: Roles, choices: Plan
         return roles
     beside = [row[time + 1].text for row in grid.rows if is_date(row[time].text)]
     timed = ":" not in grid.rows[0][time].text and all(re.fullmatch(f"({CLOCK})?", text) for text in beside)
-    ends = roles.order is None and choices.layout != "orders" and says(grid.headings[time + 1], END_WORDS)
+    ends = (
+        roles.order is None and choices.layout != "orders" and says(grid.headings[time + 1], END_WORDS - FINISH_WORDS)
+    )
     return roles._replace(
         clock=time + 1 if timed and any(beside) else None,
         until=time + 1 if ends and all(map(is_date, beside)) else None,
@@ -170,7 +173,9 @@ def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int
     def merit(index: int) -> tuple[bool, ...]:
         heading = grid.headings[index]
         wanted = says(heading, DUE_WORDS if choices.demand else START_WORDS)
-        finish = choices.demand and listed and says(heading, END_WORDS)
+        finish = (
+            choices.demand and says(heading, END_WORDS if listed else FINISH_WORDS) and (listed or product is not None)
+        )
         kinds = {label.kind for cell in grid.column(index)[:9] if (label := label_in(cell.text))}
         # '10-12' may be a size, so it gives way to a column whose heading names a time.
         dated = _share(grid, index, dated=True) > 0.5 and (
@@ -179,7 +184,7 @@ def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int
         return (
             dated,
             dated and bool(kinds & {"date", "day of a month", "pair"}),
-            names_a_time(heading) or (dated and (wanted or finish)) or (listed and wanted),
+            names_a_time(heading) or ((dated or listed) and (wanted or finish)),
             not says(heading, DONE_WORDS) and not is_statistic(heading),
             wanted,
             finish,
@@ -216,7 +221,7 @@ def _rises(cells: list[Cell], may_repeat: bool) -> bool:
     return len(numbers) > len(cells) / 2 and firsts == sorted(set(firsts))
 
 
-def _value_columns(grid: Grid, others: list[int], known: Collection[str], long: bool) -> list[int]:
+def _value_columns(grid: Grid, others: list[int], known: Collection[str], roles: Roles) -> list[int]:
     numeric = [
         index
         for index in others
@@ -227,8 +232,10 @@ def _value_columns(grid: Grid, others: list[int], known: Collection[str], long: 
         )
     ]
     parts = [index for index in numeric if folded(grid.headings[index]) in known or not _is_no_value(grid, index)]
-    numeric = parts or (numeric if not long else [index for index in numeric if is_total(grid.headings[index])])
-    if long:
+    if roles.order is not None and not parts:  # an order's second time is not its quantity
+        numeric = [at for at in numeric if not (names_a_time(grid.headings[at]) or says(grid.headings[at], END_WORDS))]
+    numeric = parts or numeric
+    if roles.product is not None or roles.order is not None:
         said = {index: {*words_in(grid.headings[index])} for index in numeric}
         numeric = [
             index
@@ -240,7 +247,14 @@ def _value_columns(grid: Grid, others: list[int], known: Collection[str], long: 
             still_open = [index for index in titled if said[index] & OPEN_WORDS]
             if len(best := still_open or [at for at in titled if not said[at] & DONE_WORDS] or titled) == 1:
                 return best
-    return numeric or [index for index in others if says(grid.headings[index], QUANTITY_WORDS)]
+    return numeric or [
+        index for index in others if says(grid.headings[index], QUANTITY_WORDS) or _has_units(grid, index)
+    ]
+
+
+def _has_units(grid: Grid, index: int) -> bool:
+    """Such as '10 pcs', which must not be taken for one job."""
+    return any(cell.text[:1].isdigit() and says(cell.text, COUNT_WORDS) for cell in grid.column(index)[:SAMPLED])
 
 
 def _is_an_id(heading: str) -> bool:

@@ -14,12 +14,12 @@ from transient.importing.plans.grid import Grid
 from transient.importing.plans.lengths import Timeline, usual_gap
 from transient.importing.plans.roles import Roles
 from transient.importing.plans.series import Series
-from transient.importing.plans.vocabulary import says, unit_in
+from transient.importing.plans.vocabulary import FINISH_WORDS, says, unit_in
 from transient.scenario.profiles import Points, changes_only
 from transient.scenario.schema import Scenario
 from transient.wording import SECONDS
 
-_OF_ORDERS = frozenset({"order", "due", "delivery", "ship"})
+_OF_ORDERS = FINISH_WORDS | {"order", "due", "delivery", "ship"}
 
 
 class Periods(NamedTuple):
@@ -49,7 +49,8 @@ def holds_orders(
     if line.ends is not None or not len(gaps):
         return False
     usual = gaps.min()
-    return bool((gaps % usual).any() or (usual < SECONDS["week"] and np.mean(gaps == usual) < 0.6))
+    sparse = np.mean(gaps == usual) < 0.6 or any(says(heading, FINISH_WORDS) for heading in grid.headings)
+    return bool((gaps % usual).any() or (usual < SECONDS["week"] and sparse))
 
 
 def _is_even(starts: Floats) -> bool:

@@ -15,12 +15,12 @@ from transient.importing.numerals import is_number, number_in
 from transient.importing.plans.choices import PlanChoices
 from transient.importing.plans.grid import Cell, Grid
 from transient.importing.plans.roles import Roles
-from transient.importing.plans.vocabulary import COUNT_WORDS, PLAN_WORDS, UNITS, words_in
+from transient.importing.plans.vocabulary import COUNT_WORDS, UNITS, words_in
 from transient.importing.rows import Uncalculated
 from transient.scenario.fields import LARGEST
 
 _NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
-_OF_A_UNIT = {*COUNT_WORDS, *PLAN_WORDS, *UNITS, "per"}
+_OF_A_QUANTITY = COUNT_WORDS | {"plan", "planned"}
 
 
 class Series(NamedTuple):
@@ -82,7 +82,7 @@ def _without_unit(name: str) -> str:
     if not found:
         return ""
     said = {*words_in(found[2] or found[4])}
-    return (found[1] or found[3]) if said & (COUNT_WORDS | PLAN_WORDS) and said <= _OF_A_UNIT else ""
+    return (found[1] or found[3]) if said & _OF_A_QUANTITY and said <= {*_OF_A_QUANTITY, *UNITS, "per"} else ""
 
 
 def require_settled(matches: dict[str, str | None], products: Sequence[str], source: str, long: bool) -> None:

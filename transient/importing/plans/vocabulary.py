@@ -26,7 +26,8 @@ CALENDAR_WORDS = _set("date datum fecha")
 DATE_WORDS = CALENDAR_WORDS | _set("due when timestamp")
 TIME_WORDS = DATE_WORDS | _set("time t from start begin zeit")
 START_WORDS = _set("release released start launch starttermin eckstarttermin startdatum freigabe")
-END_WORDS = _set("to end ends until ending ended finish completion bis ende endtermin eckendtermin enddatum")
+FINISH_WORDS = _set("finish completion endtermin eckendtermin")  # of an order, and not of a period
+END_WORDS = FINISH_WORDS | _set("to end ends until ending ended bis ende enddatum")
 DUE_WORDS = _set(
     "due delivery ship need needed required requested promise promised deadline liefertermin lieferdatum fällig"
 )
@@ -36,7 +37,7 @@ ORDER_WORDS = _set("order po so wo auftrag job lot batch serial los charge")
 ID_WORDS = _set("id no nr number num nummer ref code name work sales customer production")
 COUNT_WORDS = _set("quantity qty units count jobs lots pcs pieces menge stück stk anzahl")
 QUANTITY_WORDS = COUNT_WORDS | _set("amount volume value rate")  # which may be money instead
-NO_QUANTITY_WORDS = _set("priority prio price preis cost line pos position shift plant status")
+NO_QUANTITY_WORDS = _set("priority prio price preis cost line pos position shift plant status step operation")
 DONE_WORDS = _set("actual ist confirmed delivered shipped received completed produced done scrap scrapped gelieferte")
 OPEN_WORDS = _set("open remaining outstanding balance offen offene rest")
 PLAN_WORDS = _set("plan planned target forecast soll")
