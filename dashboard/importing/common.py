@@ -39,6 +39,7 @@ _WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING
     "repeats": "Type that under “Period length”, such as day. Or choose under “Each row is”.",
     "match": "Choose under “Products”.",
     "columns": "Choose under “Columns”.",
+    "duration_unit": "Choose under “Durations are in”.",
     "values": "Choose it under “Values”, or choose “One job for each row” there.",
     "one value": "Choose only one under “Values”.",
     "other values": "Choose another under “Values”.",
@@ -46,7 +47,6 @@ _WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING
     "orders": "Correct them, or choose “An order” under “Each row is”.",
     "start": "Change or empty “Start date” on the Factory page.",
 }
-FILE_TYPES = ["csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods"]
 
 
 def is_open(panel: str) -> bool:

@@ -85,7 +85,7 @@ def test_headings_may_be_run_together(read):
         ("Product,Start date,Customer no\nFrame,4 Jan 2027,17\nFrame,4 Jan 2027,18\nFrame,6 Jan 2027,17", {}),
         ("Serial number,Release day\nS1,0\nS2,0\nS3,2", {}),
         ("Date\n2027-01-04\n2027-01-04\n2027-01-06", {"layout": "orders"}),
-        ("Lot,Date,Weight\nA,2027-01-04,70\nB,2027-01-04,80\nC,2027-01-06,90", {"columns": "none"}),
+        ("Lot,Date,Weight\nA,2027-01-04,70\nB,2027-01-04,80\nC,2027-01-06,90\nTotal,,240", {"columns": "none"}),
     ],
 )
 def test_a_lot_with_no_quantity_is_one_job(read, text, options):

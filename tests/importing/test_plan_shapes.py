@@ -96,6 +96,8 @@ def test_values_that_may_be_no_quantities_are_pointed_out(read, heading, said):
     ("text", "message"),
     [
         ("Period,Frame\n202701,7\n202702,7", "'202701' could be a week or a month"),
+        ("Order no,Qty,Price\nA,1,9\nB,2,8", "no column of times"),
+        ("Lot,Date,Size\nA,2027-01-04,10 pcs", "'10 pcs' is not a number"),
         ("Date,Remark\n2027-01-04,rush\n2027-01-05,late", "no column of quantities"),
         ("Item,Week,Qty\nFrame,1,7\n,2,7\nFrame,3,7\nFrame,4,7", "its quantity has no product"),
     ],

@@ -64,7 +64,7 @@ def test_three_weeks_down_and_across(read, name, delimiter, encoding):
 @pytest.mark.parametrize(
     "text",
     [
-        "Month,Week,Frame\nDec,53,7\nJan,1,14\n,2,21",
+        "Month,Week,Frame\nDec,53,7\nJan,1,14\n,2,21\nTotal,56,42",
         "Year,Month,Week,Frame\n2026,12,53,7\n2027,1,1,14\n2027,1,2,21",
         "Quarter,Month,Week,Frame\nQ4,Dec 2026,W53,7\nQ1,Jan 2027,W1,14\nQ1,Jan 2027,W2,21",
         "Year,Month,Day,Frame\n2026,12,28,7\n2027,1,4,14\n2027,1,11,21",
@@ -98,6 +98,7 @@ def test_the_same_weeks_in_other_shapes(read, text):
         "Year,Jan,Feb,Nov,Dec,Total\n2026,,,30,62,92\n2027,93,,,,93\nTotal,93,,30,62,185",
         "Sales by year\nProdukt;Jahr;Januar;November;Dezember\nFrame;2026;;30;62\n;2027;93;;",
         "Year,1,2,3,4,5,6,7,8,9,10,11,12\n2027,93,,,,,,,,,,,\n2026,,,,,,,,,,,30,62",
+        "Jan,Nov,Dec,Year\n,30,62,2026.0\n93,,,2027.0",
         "Month,2026,2027\nJan,,93\nNov,30,\nDec,62,\nTotal,92,93",
         ",2026,,2027\nProduct,Nov,Dec,Jan\nFrame,30,62,93",
         "Month,Sales\n26-11,30\n26-12,62\n27-01,93",

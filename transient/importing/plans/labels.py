@@ -24,7 +24,7 @@ class Label(NamedTuple):
 
 
 def is_year(text: str) -> bool:
-    return bool(re.fullmatch("(FY ?)?(19|20|21)[0-9]{2}", text))
+    return bool(re.fullmatch(r"(FY ?)?(19|20|21)[0-9]{2}([.,]0)?", text))
 
 
 def label_in(text: str, heading: str = "") -> Label | None:

@@ -18,7 +18,7 @@ def years_in(grid: Grid, roles: Roles) -> list[int | None]:
     cells = filled_down(grid.column(roles.year))
     if wrong := next((cell for cell in cells if not is_year(cell.text)), None):
         raise InputError(f"{grid.place(wrong)}: {quoted(wrong.text)} is not a year. Write it like 2027.")
-    return [int(cell.text[-4:]) for cell in cells]
+    return [int(cell.text.removeprefix("FY").strip()[:4]) for cell in cells]
 
 
 def _months(grid: Grid, column: int) -> list[Label]:

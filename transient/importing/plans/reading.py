@@ -12,13 +12,14 @@ from transient.arrays import Floats
 from transient.errors import InputError
 from transient.importing.headings import folded
 from transient.importing.notes import Note, Unclear, quoted
-from transient.importing.numerals import decimal_mark, number_in
+from transient.importing.numerals import decimal_mark
 from transient.importing.plans import schedules, unseen
 from transient.importing.plans.choices import PACINGS, PlanChoices
 from transient.importing.plans.finding import find_table
 from transient.importing.plans.grid import Cell, Grid
 from transient.importing.plans.labels import Label, label_in
 from transient.importing.plans.lengths import Timeline
+from transient.importing.plans.order_notes import about_orders, past_orders, the_start
 from transient.importing.plans.records import records, with_one_job_each
 from transient.importing.plans.roles import Roles, find_roles
 from transient.importing.plans.series import (
@@ -30,9 +31,8 @@ from transient.importing.plans.series import (
     require_settled,
     wrong_totals,
 )
-from transient.importing.plans.spans import is_date
 from transient.importing.plans.timeline import timeline
-from transient.importing.plans.vocabulary import COUNT_WORDS, DONE_WORDS, END_WORDS, OPEN_WORDS, QUANTITY_WORDS, says
+from transient.importing.plans.vocabulary import COUNT_WORDS, END_WORDS, says
 from transient.importing.rows import Sheet
 from transient.scenario import routing, timetable
 from transient.scenario.dates import written
@@ -141,11 +141,11 @@ def _imported(table: Table, scenario: Scenario, choices: PlanChoices) -> Importe
     notes += empty_cells(grid, [cell for each in cells.values() for cell in each])
     notes += (
         wrong_totals(grid, totals, sorted({places[name][0] for name in cells}), mark)
-        if choices.values == "quantity"
+        if choices.values == "quantity" and not roles.one_each
         else []
     )
     notes += [*_about_values(grid, roles, choices), *_matched(by_product)]
-    notes += _about_orders(grid, roles, choices, mark) if orders else []
+    notes += about_orders(grid, roles, choices, mark) if orders else []
     plans, horizon, shape = (_orders if orders else _rates)(table, line, by_product, scenario, choices, notes)
     imported = _put_into(scenario, plans, horizon, line, choices, grid.source, notes)
     notes += _consequences(scenario, imported, plans, choices, orders)
@@ -176,7 +176,7 @@ def _orders(
     every = [each for series in by_product.values() for each in series]
     if line.starts.max() < 0 and not choices.demand:
         raise _all_before_the_start(table, scenario)
-    notes += _past_orders(table.grid, line, every, scenario, choices.demand)
+    notes += past_orders(table.grid, line, every, scenario, choices.demand)
     if choices.layout is None:
         notes.append(
             Note(
@@ -215,7 +215,7 @@ def _rates(
     if periods.ends[-1] <= 0:
         raise _all_before_the_start(table, scenario)
     if jobs := sum(float(each @ early) for each in rates.values()):
-        notes.append(Note(f"Left out: {wording.counted(jobs, 'job', 5)} before {_the_start(scenario)}.", warning=True))
+        notes.append(Note(f"Left out: {wording.counted(jobs, 'job', 5)} before {the_start(scenario)}.", warning=True))
     end = schedules.tidy(periods.ends[-1])
     horizon = scenario.horizon if choices.keep_horizon else end
     pacing = {} if choices.pacing is None else {"cv": PACINGS[choices.pacing], "autocorrelation": None}
@@ -228,42 +228,9 @@ def _rates(
     return plans, end, wording.counted(int((periods.ends > 0).sum()), "period")
 
 
-def _the_start(scenario: Scenario) -> str:
-    return f"the scenario's start, {scenario.start and written(scenario.start)}"
-
-
 def _all_before_the_start(table: Table, scenario: Scenario) -> Unclear:
-    cause = f"{table.grid.source}: the whole table is before {_the_start(scenario)}."
+    cause = f"{table.grid.source}: the whole table is before {the_start(scenario)}."
     return Unclear(cause, "start", "Move or remove that start date.")
-
-
-def _past_orders(grid: Grid, line: Timeline, series: list[Series], scenario: Scenario, demand: bool) -> list[Note]:
-    past = [
-        (grid.rows[record][0].row, jobs)
-        for each in series
-        for record, jobs in zip(each.records.tolist(), each.values.tolist(), strict=True)
-        if jobs and line.starts[record] < 0
-    ]
-    if not past:
-        return []
-    rows = [str(row) for row in sorted({row for row, _ in past})]
-    jobs = wording.counted(sum(jobs for _, jobs in past), "job", 5)
-    which = f"{jobs} before {_the_start(scenario)}, in row{'s' * (len(rows) > 1)} {wording.listed(rows, 5)}"
-    if demand:
-        return [Note(f"Overdue, and so due at once: {which}. Remove any that have been delivered.", warning=True)]
-    return [Note(f"Left out: {which}. If any are still to be released, give them that date.", warning=True)]
-
-
-def _about_orders(grid: Grid, roles: Roles, choices: PlanChoices, mark: str) -> Iterator[Note]:
-    if roles.time is not None and sum(is_date(cell.text) for cell in grid.rows[0]) > 1:
-        what = "is due" if choices.demand else "is released"
-        yield Note(f"Each order {what} on its {quoted(grid.headings[roles.time])}.", "--time-column chooses another.")
-    used = grid.headings[roles.values[0]]
-    for index, heading in enumerate(grid.headings if not says(used, OPEN_WORDS) else ()):
-        done = index not in roles.values and says(heading, DONE_WORDS) and says(heading, QUANTITY_WORDS)
-        if done and (jobs := sum(number_in(cell.text, mark) or 0 for cell in grid.column(index))):
-            text = f"{quoted(heading)} adds up to {wording.number(jobs, 5)}, and is not taken off {quoted(used)}."
-            yield Note(text, warning=True)
 
 
 def _put_into(

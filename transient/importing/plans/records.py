@@ -27,7 +27,8 @@ def records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
         labels = [cell.text for index, cell in enumerate(row) if index not in roles.values and cell.text]
         label = row[roles.time].text if roles.time is not None else ""
         timed = roles.time is not None and label_in(label, grid.headings[roles.time]) is not None
-        if any(map(is_total, labels if not timed else [row[roles.product].text] if roles.product is not None else [])):
+        names = [row[at].text for at in (roles.product, roles.month, roles.year) if at is not None]
+        if any(map(is_total, names if timed else labels)):
             totals.append(row)
         elif not timed and roles.time is not None and any(map(is_statistic, [label] if label else labels[:1])):
             statistics.append(row)

@@ -202,6 +202,7 @@ def _time_column(grid: Grid, free: list[int], choices: PlanChoices, product: int
             free[0]
             if free
             and len(grid.headings) > 1 + (product is not None)
+            and not (listed and says(grid.headings[free[0]], COUNT_WORDS))
             and _rises(grid.column(free[0]), product is not None)
             else None
         )

@@ -32,7 +32,13 @@ def by_year(source: str, rows: Sequence[list[Cell]], products: Collection[str]) 
     if len(across) < 2 or not body:
         return None
     headings = [head[at] for at in across]
-    for side in range(across[0]):
+    sides = [
+        at
+        for at in range(len(head))
+        if at not in across
+        and (at < across[0] or unit_in(head[at].text) == "year" or says(head[at].text, PRODUCT_WORDS))
+    ]
+    for side in sides:
         column = filled_down([row[side] for row in body])
         if years(headings):
             unit = _unit_of(column, head[side].text, counted=False)
@@ -44,7 +50,7 @@ def by_year(source: str, rows: Sequence[list[Cell]], products: Collection[str]) 
             break
     else:
         return None
-    others = [at for at in range(across[0]) if at != side and any(row[at].text for row in body)]
+    others = [at for at in sides if at != side and any(row[at].text for row in body)]
     known = {at: sum(folded(row[at].text) in products for row in body) for at in others}
     naming = [at for at in sorted(others, key=lambda at: -known[at]) if known[at] or says(head[at].text, PRODUCT_WORDS)]
     names = [filled_down([row[at] for row in body]) for at in naming[:1]]
