@@ -35,16 +35,17 @@ def import_plan(
     products: str | Sequence[str] = (),
     match: Mapping[str, str] | None = None,
     keep_horizon: bool = False,
+    include_hidden: bool = False,
     decimal: str | None = None,
     dates: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Scenario:
-    """A copy of a scenario with its releases, or its demand, from a table: delimited text, .xlsx or a DataFrame.
+    """A copy of a scenario with its releases, or its demand, from a table: delimited text, a workbook or a DataFrame.
 
     The options are the flags of `transient import-plan`. How the table was read is one `ForecastWarning`.
     """
-    from transient.importing.plans.choices import PlanChoices
+    from transient.importing.plans.choices import PlanChoices, advice_for_python
     from transient.importing.plans.reading import import_table, open_table
 
     require_scenario(into, "import_plan")
@@ -60,12 +61,14 @@ def import_plan(
         products=[products] if isinstance(products, str) else products,
         match=match or {},
         keep_horizon=keep_horizon,
+        include_hidden=include_hidden,
         decimal=decimal,
         dates=dates,
         sheet=sheet,
         encoding=encoding,
     )
-    imported = import_table(open_table(*_content(table, files.MAX_FILE_BYTES), into, choices), into, choices)
+    with advice_for_python():
+        imported = import_table(open_table(*_content(table, files.MAX_FILE_BYTES), into, choices), into, choices)
     _warn(imported.notes)
     return imported.scenario
 

@@ -36,7 +36,7 @@ Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="Its heading 
 
 
 def import_plan(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .csv, .tsv, .txt or .xlsx file.")],
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A .csv, .tsv, .txt, .xlsx, .xls or .ods file.")],
     into: Annotated[str, typer.Option(metavar="SCENARIO", help="The factory: a file, or an example.")],
     out: Out = None,
     demand: Annotated[bool, typer.Option("--demand", help="The table is of demand, not of releases.")] = False,
@@ -52,6 +52,7 @@ def import_plan(
     time_column: Column = None,
     product_column: Column = None,
     keep_horizon: Annotated[bool, typer.Option("--keep-horizon", help="Rather than follow the table.")] = False,
+    include_hidden: Annotated[bool, typer.Option("--include-hidden", help="Read hidden rows and columns.")] = False,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: SheetName = None,
@@ -80,6 +81,7 @@ def import_plan(
         products=product or (),
         match={name: target for name, _, target in (pair.rpartition("=") for pair in match or ())},
         keep_horizon=keep_horizon,
+        include_hidden=include_hidden,
         decimal=decimal,
         dates=dates,
         sheet=sheet,
