@@ -10,7 +10,7 @@ from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.save_button import save_button
 from dashboard.importing import common
-from dashboard.work import periods, tidings
+from dashboard.work import periods
 from dashboard.work.drafts import DUE
 from dashboard.work.workspace import Workspace
 from transient import files
@@ -178,9 +178,9 @@ def _preview(imported: ImportedPlan) -> None:
 
 
 def _apply(work: Workspace, imported: ImportedPlan) -> None:
-    work.open(imported.scenario, edited=True)
+    work.change(imported.scenario)
     row = work.row_of(imported.products[0])
     widgets.select("product", row)
     widgets.select("drawn", DUE * imported.demand + row)
-    tidings.tell_for_now(f"Imported. {imported.summary} Undo takes it back.")
+    work.tell(f"Imported. {imported.summary} Undo takes it back.")
     common.close()

@@ -1,9 +1,13 @@
 """Plan tables in the shapes that planning systems and pivot tables give them."""
 
+from datetime import timedelta
+from pathlib import Path
+
 import pytest
 
 import transient
 from tests.importing.test_plans import DAYS, factory, read, workbook  # noqa: F401
+from transient.scenario.timetable import machine_counts
 
 # ruff: noqa: F811
 
@@ -105,3 +109,17 @@ def test_values_that_may_be_no_quantities_are_pointed_out(read, heading, said):
 def test_what_would_be_a_guess_is_refused(read, text, message):
     with pytest.raises(transient.InputError, match=message):
         read(text)
+
+
+def test_weeks_that_end_on_a_friday_leave_the_shifts_on_their_weekdays(tmp_path):
+    shop = transient.load(Path(__file__).parents[1] / "cases" / "plans" / "weekday-shop.yaml")
+    (table := tmp_path / "weeks.csv").write_text("Week ending,Shaft,Gear\n2027-01-08,50,60\n2027-01-15,50,60\n")
+    with pytest.warns(transient.ForecastWarning):
+        imported = transient.import_plan(table, shop)
+    starts = [imported.start + timedelta(hours=time) for time, count in machine_counts(imported)[0][:11] if count]
+    assert f"{imported.start:%a}" == "Sat"
+    assert [f"{each:%a %H}" for each in starts] == ["Mon 06", "Tue 06", "Wed 06", "Thu 06", "Fri 06"]
+    fields = shop.to_dict()
+    fields["stations"][0]["downtime"] = [[30, 32, 1]]
+    with pytest.warns(transient.ForecastWarning, match="at Saw had no dates"):
+        transient.import_plan(table, transient.load(fields))

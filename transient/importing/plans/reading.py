@@ -35,11 +35,12 @@ from transient.importing.plans.timeline import timeline
 from transient.importing.plans.vocabulary import COUNT_WORDS, END_WORDS, says
 from transient.importing.rows import Sheet
 from transient.scenario import routing, timetable
-from transient.scenario.dates import written
+from transient.scenario.dates import week_second, written
 from transient.scenario.limits import LONGEST_DATED
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
+from transient.scenario.weekdays import with_first_start
 from transient.wording import SECONDS
 
 Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases or its demand
@@ -252,11 +253,32 @@ def _put_into(
         if scenario.step and not FEWEST_POINTS <= horizon / scenario.step <= MOST_POINTS:
             notes.append(Note(f"The reporting step of {scenario.step:g} no longer suits it, and is now automatic."))
             del document["step"]
-    if scenario.start is None and line.origin is not None:
-        dated = horizon * SECONDS[scenario.time_unit] <= LONGEST_DATED
-        notes.append(Note(f"Time 0 is {written(line.origin)}{', which is now the start date' * dated}."))
-        document |= {"start": written(line.origin)} if dated else {}
-    return validated(Scenario, document, f"{source}, once in the scenario")
+    where = f"{source}, once in the scenario"
+    imported = validated(Scenario, document, where)
+    if scenario.start is not None or line.origin is None:
+        return imported
+    dated = horizon * SECONDS[scenario.time_unit] <= LONGEST_DATED
+    notes.append(Note(f"Time 0 is {written(line.origin)}{', which is now the start date' * dated}."))
+    if dated:
+        imported = with_first_start(imported, line.origin, where)
+        notes += _about_weekdays(imported) if week_second(imported) else ()
+    return imported
+
+
+def _about_weekdays(scenario: Scenario) -> Iterator[Note]:
+    """With no start, time 0 was Monday at 00:00."""
+    if any(not isinstance(each.machines, int | str | tuple) for each in scenario.stations):
+        yield Note("Shifts keep their weekdays and hours.")
+    if names := [
+        each.name
+        for each in scenario.stations
+        if each.downtime or isinstance(each.machines, tuple) or getattr(each.machines, "exceptions", ())
+    ]:
+        yield Note(
+            f"The changes of machines at {wording.listed(names)} had no dates. They keep their times since time 0, "
+            f"which is now a {scenario.start:%A at %H:%M} and no longer a Monday at 00:00, so check their weekdays.",
+            warning=True,
+        )
 
 
 def _unused(grid: Grid, roles: Roles, matches: Mapping[str, str | None]) -> Iterator[Note]:
