@@ -17,7 +17,7 @@ from dashboard.methods.page import methods_page
 from dashboard.optimise.page import optimise_page
 from dashboard.plan.page import plan_page
 from dashboard.sharing.arrival import arrived
-from dashboard.sharing.memory import remember
+from dashboard.sharing.memory import remembering
 from dashboard.watch.page import watch_page
 
 
@@ -68,5 +68,5 @@ def show_page() -> None:
     with st.container(key="arrival"):
         ready = arrived()
     if ready:
-        remember()  # ahead of the page, which may be slow: every change to the work is made in a callback, before this
-        page.run()
+        with remembering():  # every change to the work is made in a callback, before this
+            page.run()

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import plotly
 import streamlit as st
 from streamlit.components.v1 import declare_component
 
@@ -17,6 +18,11 @@ Styles = tuple[str, ...] | None
 def serve_folder(folder: Path, name: str) -> str:
     """The folder's relative address. A first-generation component is Streamlit's only way to serve any folder."""
     return f"component/{declare_component(name, path=folder).name}/"
+
+
+def plotly_address() -> str:
+    folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
+    return f"{folder}plotly.min.js"
 
 
 @cache

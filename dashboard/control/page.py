@@ -6,18 +6,17 @@ from typing import Literal
 import streamlit as st
 
 from dashboard.components import markup, widgets
-from dashboard.components.chart import chart
 from dashboard.components.progress import show_progress
+from dashboard.control.answer import CHART, find, fits
 from dashboard.control.asking import ask
 from dashboard.frame.header import about, header
-from dashboard.jobs.errands import errands
+from dashboard.frame.search_notices import found_chart, headline, tell_of_ending
+from dashboard.jobs.searching import searcher
+from dashboard.sharing.findings import POLICY, FoundPolicy
 from dashboard.work import tidings, workspace
 from dashboard.work.workspace import Workspace
-from transient.control.charts import convergence_figure
 from transient.control.choices import Choices
-from transient.control.result import BestPolicy
 from transient.errors import InputError
-from transient.running.options import Options
 from transient.scenario.control import Control
 from transient.scenario.schema import Scenario
 from transient.summaries import policy_words
@@ -30,53 +29,38 @@ SCORES = (
     "The best so far, on the search's own random numbers. Falling short of the throughput counts against a candidate."
 )
 COLUMNS = (3, 1)
-SEARCH, LAST = "policy", "last-policy"
 
 
 def control_page() -> None:
-    work, errand = workspace.current(), errands().latest.get(SEARCH)
+    work, search = workspace.current(), searcher().running(POLICY)
+    scenario, found = work.scenario, searcher().answer(POLICY, FoundPolicy)
     header(work)
     about(work, ABOUT)
-    if errand and errand.answer:
-        st.session_state[LAST] = errand.answer
-    running, factory = errand is not None and errand.running, work.scenario.with_control(None)
     main, side = st.columns(COLUMNS, gap="medium")
     with side, st.container(gap="xsmall"):
         top, choices = st.container(), None
         try:
-            choices = ask(work.scenario, running)
+            choices = ask(scenario, search is not None)
         except InputError as error:
             with top:
                 markup.notice(str(error))
-        if running:
-            top.button("Cancel", on_click=errands().drop, args=(SEARCH,), width="stretch")
+        question = scenario.with_control(None), choices
+        if search:
+            top.button("Cancel", on_click=searcher().cancel, args=(POLICY,), width="stretch")
         elif top.button("Search", type="primary", disabled=choices is None, width="stretch") and choices:
-            errands().drop(SEARCH)
-            task = partial(_search, work.scenario, choices, st.session_state.get(LAST))
-            errands().of(SEARCH, (factory, choices), task, work.seed)
+            searcher().start(POLICY, question, partial(find, scenario, choices, found), work.seed)
             st.rerun()
     with main:
-        if errand is not None and running:
-            show_progress(errand.progress)
-        elif errand is None or errand.question[0] != factory:
-            markup.say(INTRO, "sentence")
-            if errand is not None and errand.answer:
-                markup.notice("The scenario has changed since the last search. The next one learns from it.", "news")
-        elif errand.answer is None:
-            markup.notice(errand.failure)
-        else:
-            if errand.question[1] != choices:
-                markup.notice("This answer is from before you changed the question. Press Search again.", "news")
-            _found(work, errand.answer)
+        with st.container():
+            if search:
+                show_progress(search.progress)
+            else:
+                tell_of_ending(POLICY, question, "Search")
+                if found:
+                    _found(work, found, choices)
+                else:
+                    markup.say(INTRO, "sentence")
         _in_force(work)
-
-
-def _search(scenario: Scenario, choices: Choices, last: BestPolicy | None, options: Options) -> BestPolicy:
-    from transient.control import course, experience  # scikit-learn would slow the dashboard's start
-
-    plant = experience.plant_of(scenario, choices.completed(scenario))
-    past = [each for each in (last.learned if last else ()) if each.plant == plant]
-    return course.search(scenario, choices, options, past[-experience.MOST_INSTANCES :])
 
 
 def _policy(scenario: Scenario) -> None:
@@ -86,28 +70,35 @@ def _policy(scenario: Scenario) -> None:
         st.html(markup.table(headings, rows, "numbers markings"))
 
 
-def _found(work: Workspace, found: BestPolicy) -> None:
-    markup.say(found.summary(), "sentence finished")
-    for text in found.warnings:
-        markup.notice(text, "warning")
-    st.html(markup.table(*found.table(), "numbers rivals"))
+def _found(work: Workspace, found: FoundPolicy, choices: Choices | None) -> None:
+    usable, present = fits(found, work.scenario), work.scenario.control
+    headline(found, work.scenario, usable, choices, "Search")
+    offers = {"this policy": found.after.control, "the WIP cap": found.cap}
+    if usable and present.in_force and present not in (found.before.control, *offers.values()):
+        markup.notice(
+            "You have changed the control since. Applying an answer replaces what is in force now.", "warning"
+        )
+    st.html(markup.table(*found.table, "numbers rivals"))
     with st.container(horizontal=True):
-        offers = {"this policy": found.scenario.control, "the WIP cap": found.capped.control}
         for name, control in offers.items():
             if control.in_force:
-                applied = control == work.scenario.control
-                kind: Literal["primary", "secondary"] = "primary" if control is found.scenario.control else "secondary"
+                applied = control == present
+                kind: Literal["primary", "secondary"] = "primary" if control is found.after.control else "secondary"
                 label = f"{name[0].upper()}{name[1:]} is applied" if applied else f"Apply {name}"
-                st.button(label, type=kind, disabled=applied, on_click=_apply, args=(work, control))
-    if found.scenario.control.in_force:
+                st.button(
+                    label, type=kind, disabled=applied or not usable, on_click=_apply, args=(work, found, control)
+                )
+    if found.after.control.in_force:
         st.header("The policy found", anchor=False)
-        _policy(found.scenario)
+        _policy(found.after)
     st.header("How the search went", anchor=False)
-    chart("convergence", convergence_figure(found), "The best score after each candidate, beside random search")
-    markup.say(f"{SCORES} {found.trust()}", "aside")
+    found_chart(found, CHART, "The best score after each candidate, beside random search")
+    markup.say(f"{SCORES} {found.trust}", "aside")
 
 
-def _apply(work: Workspace, control: Control) -> None:
+def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
+    if not fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
+        return
     work.set_control(control)
     tidings.tell_for_now("These curves are under the policy from the Control page. Undo brings back what you had.")
     widgets.go_to("Plan")

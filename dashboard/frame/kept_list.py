@@ -49,6 +49,8 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
 def _act(work: Workspace, edit: Edit) -> None:
     kept, row = work.kept, edit.get("row", "")
     match edit["action"]:
+        case "keep" if edit.get("suggested") and kept.holds(work.scenario):  # a second press of the button, or of Enter
+            pass
         case "keep":
             kept.keep(edit["name"], work.scenario)
         case "bring back":

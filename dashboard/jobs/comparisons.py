@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import streamlit as st
-
 from dashboard.jobs.background import Job, Snapshots
+from dashboard.jobs.visitors import per_visitor
 from transient.planning import comparing
 from transient.planning.comparison import Comparison
 from transient.running.options import Progress
@@ -68,7 +67,6 @@ class Comparer:
         self.jobs = [job for job in self.jobs if job.status.finished and not job.status.failure]
 
 
-@st.cache_resource(scope="session", on_release=Comparer.stop, show_spinner=False)
+@per_visitor(Comparer.stop)
 def comparer() -> Comparer:
-    """This visitor's. Streamlit releases it when the tab closes."""
     return Comparer()

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-import streamlit as st
-
 from dashboard.jobs.background import Job
+from dashboard.jobs.visitors import per_visitor
 from transient.running.options import Options, Progress
 
 Answer = TypeVar("Answer")
@@ -49,7 +48,6 @@ class Errands:
             self.drop(name)
 
 
-@st.cache_resource(scope="session", on_release=Errands.stop, show_spinner=False)
+@per_visitor(Errands.stop)
 def errands() -> Errands:
-    """This visitor's. Streamlit releases them when the tab closes."""
     return Errands()

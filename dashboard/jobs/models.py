@@ -4,9 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import get_args
 
-import streamlit as st
-
 from dashboard.jobs.background import Job
+from dashboard.jobs.visitors import LONG_WAIT, per_visitor
 from transient.running.options import Progress
 from transient.scenario.schema import Scenario
 from transient.tfm import storage
@@ -75,7 +74,6 @@ class Models:
             self.fitting.cancel()
 
 
-@st.cache_resource(scope="session", on_release=Models.stop, show_spinner=False)
+@per_visitor(Models.stop, LONG_WAIT)
 def models() -> Models:
-    """This visitor's. Streamlit releases them when the tab closes."""
     return Models()

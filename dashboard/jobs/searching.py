@@ -1,57 +1,108 @@
-"""A visitor's search for the best plan, which goes on while they use the other pages."""
+"""A visitor's searches, one for each page that has one. They go on during a visit to another page, and a reload."""
 
+import secrets
+from collections.abc import Callable
 from threading import Event
-
-import streamlit as st
+from typing import NamedTuple, TypeVar
+from weakref import WeakValueDictionary
 
 from dashboard.jobs.background import Job
-from transient.planning.optimiser.choices import Choices
-from transient.planning.optimiser.result import BestPlan
-from transient.running.options import Progress
-from transient.scenario.schema import Scenario
+from dashboard.jobs.visitors import LONG_WAIT, per_visitor
+from transient.running.options import Options, Progress
+
+Answer = TypeVar("Answer")
+Task = Callable[[Options, Event], object]  # the event asks it to end early, with its best so far
+_BY_TOKEN: WeakValueDictionary[str, "Search"] = WeakValueDictionary()
 
 
-class Searching(Job):
-    def __init__(self, scenario: Scenario, choices: Choices, seed: int) -> None:
-        self.scenario, self.choices, self.seed = scenario, choices, seed
+class Search(Job):
+    def __init__(self, question: object, task: Task, seed: int) -> None:
+        self.question, self._task, self.seed = question, task, seed
         self.progress, self.stop = Progress("Starting", 0, ""), Event()
-        self.best: BestPlan | None = None
+        self.answer: object = None
         self.failure = ""
+        self.followers: set[object] = set()
+        self.token = secrets.token_urlsafe(16)  # only its own tab knows this, and finds it by it after a reload
+        _BY_TOKEN[self.token] = self
         super().__init__()
 
-    @property
-    def running(self) -> bool:
-        return self.thread.is_alive()
-
     def work(self) -> None:
-        self.failure = self.failure_of(self._search)
-
-    def _search(self) -> None:
-        from transient.planning.optimiser.course import optimise  # scipy would slow the dashboard's start
-
         options = self.options(lambda now: setattr(self, "progress", now), self.seed)
-        self.best = optimise(self.scenario, self.choices, options, self.stop)
+        self.failure = self.failure_of(lambda: setattr(self, "answer", self._task(options, self.stop)))
 
     def cancel(self) -> None:
         super().cancel()
         self.stop.set()
 
 
-class Searcher:
-    def __init__(self) -> None:
-        self.job: Searching | None = None
+class Ending(NamedTuple):
+    """How a search ended with no answer. With no failure and no request, it was interrupted."""
 
-    def start(self, scenario: Scenario, choices: Choices, seed: int) -> None:
-        self.clear()
-        self.job = Searching(scenario, choices, seed)
+    question: object = None
+    failure: str = ""
+    requested: bool = False
+
+
+class Searcher:
+    """An answer stays until the next search of the same name has one."""
+
+    def __init__(self) -> None:
+        self.searches: dict[str, Search] = {}
+        self.answers: dict[str, object] = {}
+        self.endings: dict[str, Ending] = {}
+        self._identity = object()
+        self._ended: dict[str, Search] = {}  # a reload can come before the browser has stored the answer
+
+    def start(self, name: str, question: object, task: Task, seed: int) -> None:
+        self.cancel(name)
+        self._follow(name, Search(question, task, seed))
+
+    def resume(self, name: str, token: str) -> None:
+        """Follow the search that this tab had before it was reloaded."""
+        if search := _BY_TOKEN.get(token):
+            self._follow(name, search)
+        else:
+            self.endings[name] = Ending()
+
+    def _follow(self, name: str, search: Search) -> None:
+        search.followers.add(self._identity)
+        self.searches[name] = search
+        self.endings.pop(name, None)
+
+    def running(self, name: str) -> Search | None:
+        """Also takes the answer of a search that has ended, so ask this first."""
+        search = self.searches.get(name)
+        if search is None or (search.thread.is_alive() and not search.cancelled.is_set()):
+            return search
+        self._ended[name] = self.searches.pop(name)
+        if search.answer is None:
+            self.endings[name] = Ending(search.question, search.failure)
+        else:
+            self.answers[name] = search.answer
+        return None
+
+    def answer(self, name: str, kind: type[Answer]) -> Answer | None:
+        return answer if isinstance(answer := self.answers.get(name), kind) else None
+
+    def cancel(self, name: str) -> None:
+        if search := self.running(name):
+            search.cancel()
+            del self.searches[name]
+            self.endings[name] = Ending(search.question, requested=True)
+
+    def leave(self) -> None:
+        """Stops each search that no reloaded tab follows."""
+        for search in list(self.searches.values()):
+            search.followers.discard(self._identity)
+            if not search.followers:
+                search.cancel()
 
     def clear(self) -> None:
-        if self.job is not None:
-            self.job.cancel()
-        self.job = None
+        for search in self.searches.values():
+            search.cancel()
+        self.searches, self.answers, self.endings, self._ended = {}, {}, {}, {}
 
 
-@st.cache_resource(scope="session", on_release=Searcher.clear, show_spinner=False)
+@per_visitor(Searcher.leave, LONG_WAIT)
 def searcher() -> Searcher:
-    """This visitor's. Streamlit releases it when the tab closes."""
     return Searcher()

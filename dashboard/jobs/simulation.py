@@ -5,9 +5,8 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-import streamlit as st
-
 from dashboard.jobs.background import Job, Snapshots, busy_visitors
+from dashboard.jobs.visitors import per_visitor
 from transient import scoring
 from transient.forecast import Forecast
 from transient.running.options import DEFAULT_SEED, Progress
@@ -141,7 +140,6 @@ class Simulator:
             self.release(role)
 
 
-@st.cache_resource(scope="session", on_release=Simulator.stop, show_spinner=False)
+@per_visitor(Simulator.stop)
 def simulator() -> Simulator:
-    """This visitor's. Streamlit releases it when the tab closes."""
     return Simulator()

@@ -1,8 +1,7 @@
 """The instant methods, run in the background: a first run compiles them, and a large factory takes seconds."""
 
-import streamlit as st
-
 from dashboard.jobs.background import Job
+from dashboard.jobs.visitors import per_visitor
 from transient import scoring
 from transient.running.options import Options
 from transient.scenario.schema import Scenario
@@ -46,11 +45,11 @@ class Trials:
         return trial
 
     def stop(self) -> None:
-        for trial in self.latest.values():
+        stopped, self.latest = self.latest, {}
+        for trial in stopped.values():
             trial.cancel()
 
 
-@st.cache_resource(scope="session", on_release=Trials.stop, show_spinner=False)
+@per_visitor(Trials.stop)
 def trials() -> Trials:
-    """This visitor's. Streamlit releases them when the tab closes."""
     return Trials()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.components import widgets
+from dashboard.components.stored_fields import stored_field
 from dashboard.jobs.errands import Errand, errands
 from dashboard.work.workspace import Workspace
 from transient.running.options import Options
@@ -30,7 +31,7 @@ def ask(work: Workspace, quoting: bool) -> Asked:
         return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
     scenario, tip = work.scenario, "How many of the jobs must be done within the lead time that you quote."
     highest, usual = round(100 * HIGHEST_SERVICE_LEVEL, 1), 100 * USUAL_SERVICE_LEVEL
-    label, field = "Share of jobs within the quote (%)", widgets.lasting("lead-level")
+    label, field = "Share of jobs within the quote (%)", stored_field("lead-level", float)
     percent = st.number_input(label, 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
     product = ""
     if len(scenario.products) > 1:
@@ -53,6 +54,7 @@ def _answer(scenario: Scenario, method: str, shape: str | None, options: Options
 
 def answers(asked: Asked) -> Answers:
     """By method. The instant ones start first, so that they are not held up."""
+    stored_field(SHAPE, str, shapes.SHAPES)  # the field itself is drawn after the answers
     found, shape = {}, st.session_state.get(SHAPE, shapes.USUAL_SHAPE)
     for name in (*methods.FORMULAS, "simulation"):
         own, seed = (None, asked.seed) if name == "simulation" else (shape, None)

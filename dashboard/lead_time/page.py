@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dashboard.components import markup
-from dashboard.components.widgets import lasting
+from dashboard.components.stored_fields import stored_field
 from dashboard.frame.header import about, header
 from dashboard.lead_time import machines, views
 from dashboard.lead_time.asking import ask
@@ -24,8 +24,9 @@ def lead_time_page() -> None:
     about(work, ABOUT)
     main, side = st.columns(COLUMNS, gap="medium")
     with main:
+        field = stored_field(VIEW, str, VIEWS)
         st.session_state.setdefault(VIEW, QUOTE)
-        view = st.segmented_control("View", VIEWS, required=True, label_visibility="collapsed", **lasting(VIEW))
+        view = st.segmented_control("View", VIEWS, required=True, label_visibility="collapsed", **field)
         with side:
             asked = ask(work, quoting=view not in (QUEUES, START))
         try:

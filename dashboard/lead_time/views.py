@@ -11,6 +11,7 @@ from streamlit.delta_generator import DeltaGenerator
 from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import show_progress
+from dashboard.components.stored_fields import stored_choice
 from dashboard.jobs.errands import Errand, errands
 from dashboard.jobs.simulation import simulator
 from dashboard.lead_time.asking import SHAPE, Answers, Asked, answers
@@ -105,7 +106,7 @@ def queues_view(asked: Asked, side: DeltaGenerator) -> None:
         return
     table = tables.stations(states[0])
     with side:
-        station = widgets.choose("Station", "lead-station", [name for name, *_ in table.rows], str)
+        station = stored_choice("Station", "lead-station", [name for name, *_ in table.rows])
         markup.say(words.trust(states[0]), "aside")
     if known := [each for each in states if each.has_queue_lengths]:
         sentence = words.queue_sentence(known[0], station)

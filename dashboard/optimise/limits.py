@@ -7,7 +7,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.components import markup
-from dashboard.components.widgets import lasting
+from dashboard.components.stored_fields import scope_of, stored_field
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.planning.optimiser.choices import ByProduct, Choices
@@ -24,7 +24,7 @@ def limits(work: Workspace, disabled: bool) -> Choices:
 
     def number(place: Any, label: str, key: str, tip: str, empty: str = "no limit", whole: bool = False) -> Any:
         step, spelling = (1, "%d") if whole else (1.0, "%g")
-        field = lasting(f"limit-{key}-{scope}")
+        field = stored_field(f"limit-{key}-{scope}", int if whole else float)
         return place.number_input(
             label, value=None, step=step, format=spelling, help=tip, placeholder=empty, disabled=disabled, **field
         )
@@ -48,9 +48,9 @@ def limits(work: Workspace, disabled: bool) -> Choices:
     period = number(left, f"Period ({unit}s)", "period", tip, "auto")
     frozen = number(right, "Frozen periods", "frozen", "So many first periods keep their releases.", "none", whole=True)
     tip = "End with the WIP that the last period's demand needs, rather than running the factory down."
-    closing = st.checkbox("Keep closing WIP", help=tip, disabled=disabled, **lasting(closing_key(work)))
+    closing = st.checkbox("Keep closing WIP", help=tip, disabled=disabled, **stored_field(closing_key(work), bool))
     tip = "How much to simulate. Usual takes about a minute, Quick less, and Careful a few. Shifts take longer."
-    field, usual = lasting("limit-effort"), list(EFFORTS).index("Usual")
+    field, usual = stored_field("limit-effort", str, EFFORTS), list(EFFORTS).index("Usual")
     effort = st.radio("Effort", list(EFFORTS), usual, horizontal=True, help=tip, disabled=disabled, **field)
     if level is not None and not 1 < level <= 99.9:
         raise InputError(f"The on-time chance is in percent, above 1 and up to 99.9, not {level:g}. Write 95 for 95%.")
@@ -70,10 +70,10 @@ def closing_key(work: Workspace) -> str:
     return f"limit-closing-{_scope(work)}"
 
 
-def _scope(work: Workspace) -> int:
+def _scope(work: Workspace) -> str:
     """An adopted plan keeps its limits, and another factory does not."""
     scenario = work.scenario
-    return hash((scenario.name, scenario.time_unit, *(each.name for each in scenario.products if each.demand)))
+    return scope_of(scenario.name, scenario.time_unit, *(each.name for each in scenario.products if each.demand))
 
 
 def _by_product(rates: dict[str, float]) -> ByProduct:

@@ -5,12 +5,14 @@ from functools import partial
 import streamlit as st
 
 from dashboard.components import markup, widgets
-from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
 from dashboard.frame.header import about, header
-from dashboard.jobs.searching import Searching, searcher
+from dashboard.frame.search_notices import found_chart, headline, tell_of_ending
+from dashboard.jobs.searching import searcher
+from dashboard.optimise.answer import OTHERS_CHART, PLAN_CHART, find, fits
 from dashboard.optimise.limits import closing_key, limits
+from dashboard.sharing.findings import PLAN, FoundPlan
 from dashboard.tables.tables import draft_table
 from dashboard.work import tidings, workspace
 from dashboard.work.drafts import COSTS, DUE
@@ -18,10 +20,7 @@ from dashboard.work.workspace import Workspace
 from transient import examples, wording
 from transient.errors import InputError
 from transient.files import file_stem
-from transient.planning.charts import comparison_figure
-from transient.planning.optimiser.charts import best_plan_figure
 from transient.planning.optimiser.choices import Choices, late_for_free, refusal
-from transient.planning.optimiser.result import BestPlan
 from transient.scenario import storage
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
@@ -32,63 +31,50 @@ RATIOS = (
     "the best plan is on time about 9 times in 10."
 )
 COLUMNS = (2.7, 1)
+FIND = "Find the best plan"
 
 
 def optimise_page() -> None:
-    work, job = workspace.current(), searcher().job
+    work, search = workspace.current(), searcher().running(PLAN)
+    scenario, found = work.scenario, searcher().answer(PLAN, FoundPlan)
     header(work)
     about(work, ABOUT)
-    running = job is not None and job.running
-    ready = not refusal(work.scenario)
+    ready = not refusal(scenario)
     results, side = st.columns(COLUMNS, gap="medium")
     with side, st.container(gap="xsmall"):
         start, choices = st.container(), None
         try:
-            choices = limits(work, disabled=running or not ready)
+            choices = limits(work, disabled=search is not None or not ready)
         except InputError as error:
             with start:
                 markup.notice(str(error))
-        if job is not None and running:
-            start.button("Stop, and keep the best", on_click=job.stop.set, disabled=job.stop.is_set(), width="stretch")
+        if search:
+            stop = search.stop
+            start.button("Stop, and keep the best", on_click=stop.set, disabled=stop.is_set(), width="stretch")
         else:
-            found = job is not None and job.best is not None and not job.best.stopped and _fits(job, work.scenario)
+            done = found is not None and not found.stopped and fits(found, scenario)
             asked = start.button(
-                "Find the best plan",
-                type="secondary" if found else "primary",
-                disabled=not (ready and choices),
-                width="stretch",
+                FIND, type="secondary" if done else "primary", disabled=not (ready and choices), width="stretch"
             )
             if (st.session_state.pop("search-again", False) or asked) and choices:
-                searcher().start(work.scenario, choices, work.seed)
+                searcher().start(PLAN, (scenario, choices), partial(find, scenario, choices), work.seed)
                 st.rerun()
     with results:
-        if job is not None and running:
-            activity, share, detail, _ = job.progress
+        if search:
+            activity, share, detail, _ = search.progress
             progress(
                 activity, share, f"{detail.capitalize()}. " * bool(detail) + "You can use the other pages meanwhile."
             )
-        elif job is not None and job.best is not None and _fits(job, work.scenario):
-            _result(work, job, job.best, choices)
-        else:
-            if job is not None and job.failure and (job.scenario, job.choices) == (work.scenario, choices):
-                markup.notice(f"There is no plan. {job.failure}")
-            elif job is not None and job.best is not None and job.scenario.name == work.scenario.name:
-                markup.notice("The scenario has changed since the last search.", "news")
-            _inputs(work)
-
-
-def _fits(job: Searching, scenario: Scenario) -> bool:
-    """Whether its plan is still one for this scenario: only the releases that it replaces may differ."""
-    if job.choices.frozen:  # its plan holds some of the releases, and would undo a change to them
-        return job.best is not None and scenario in (job.scenario, job.best.scenario)
-
-    def unplanned(each: Scenario) -> object:
-        products = [
-            one.model_copy(update={"releases": one.releases.at_rate(0)}) if one.demand else one for one in each.products
-        ]
-        return each.model_copy(update={"products": products})
-
-    return unplanned(job.scenario) == unplanned(scenario)
+            return
+        with st.container():
+            tell_of_ending(PLAN, (scenario, choices), FIND, "There is no plan. ")
+        if found and ready and found.before.name == scenario.name:
+            _result(work, found, choices, with_costs=True)
+            return
+        _inputs(work)  # which another factory needs first
+        if found:
+            st.header("The last answer", anchor=False)
+            _result(work, found, choices, with_costs=False)
 
 
 def _inputs(work: Workspace) -> None:
@@ -129,41 +115,41 @@ def _releases_as_demand(work: Workspace) -> None:
     work.open(storage.load(fields), edited=True)
 
 
-def _result(work: Workspace, job: Searching, best: BestPlan, choices: Choices | None) -> None:
-    markup.say(best.summary(), "sentence")
-    if best.stopped:
-        markup.notice("A full search may find a much cheaper plan. Press Find the best plan to run one.", "warning")
-    if choices != job.choices:
-        markup.notice("This result is from before you changed the limits. Find the best plan again.", "news")
-    if work.scenario not in (job.scenario, best.scenario):
-        markup.notice("You have changed the releases since. “Current plan” is the one from before.", "news")
-    for text in best.warnings:
-        markup.notice(text, "warning")
-    st.html(markup.table(*best.table(), "numbers plans"))
+def _result(work: Workspace, found: FoundPlan, choices: Choices | None, with_costs: bool) -> None:
+    usable = fits(found, work.scenario)
+    with st.container():  # so that the table of costs below keeps its place, and its focus, when a notice comes
+        headline(found, work.scenario, usable, choices, FIND)
+        if usable and found.stopped:
+            markup.notice(f"A full search may find a much cheaper plan. Press {FIND} to run one.", "warning")
+        if usable and work.scenario not in (found.before, found.after):
+            changed = "You have changed the releases since. “Current plan” is the one from before."
+            markup.notice(f"{changed} Adopting this plan replaces your new releases.", "warning")
+    st.html(markup.table(*found.table, "numbers plans"))
     with st.container(horizontal=True, vertical_alignment="center"):
-        adopted = work.scenario == best.scenario
+        adopted = work.scenario == found.after
         label = "This is your plan now" if adopted else "Adopt this plan"
-        st.button(label, type="primary", disabled=adopted, on_click=_adopt, args=(work, best))
-        name = f"{file_stem(best.scenario.name)}-best.yaml"
-        save_button("save-best", "Save it as a file", name, partial(storage.to_yaml, best.scenario))
-        st.button("Compare before and after", on_click=_compare, args=(work, job.scenario, best.scenario))
-    if best.emptying:
+        st.button(label, type="primary", disabled=adopted or not usable, on_click=_adopt, args=(work, found))
+        name = f"{file_stem(found.after.name)}-best.yaml"
+        save_button("save-best", "Save it as a file", name, partial(storage.to_yaml, found.after))
+        st.button("Compare before and after", on_click=_compare, args=(work, found.before, found.after))
+    if found.emptying:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            markup.notice(best.emptying, "news")
-            st.button("Keep that WIP", on_click=_keep_closing_wip, args=(work,))
-    if best.periods_note:
-        markup.say(best.periods_note, "aside")
+            markup.notice(found.emptying, "news")
+            st.button("Keep that WIP", disabled=not usable, on_click=_keep_closing_wip, args=(work,))
+    if found.periods_note:
+        markup.say(found.periods_note, "aside")
     st.header("Jobs to release in each period", anchor=False)
-    st.html(markup.table(*best.periods(), "numbers"))
-    chart("best-plan", best_plan_figure(best.forecast), f"The plan against the demand. {best.summary()}")
+    st.html(markup.table(*found.periods, "numbers"))
+    found_chart(found, PLAN_CHART, f"The plan against the demand. {found.summary}")
     st.header("How far to trust it", anchor=False)
-    markup.say(best.trust())
-    st.html(markup.bullets(best.notes))
-    st.header("Demand and costs", anchor=False)
-    draft_table(work, COSTS, "Demand and costs")
-    st.button("Draw the demand", on_click=_draw_demand, args=(work,))
+    markup.say(found.trust)
+    st.html(markup.bullets(found.notes))
+    if with_costs:
+        st.header("Demand and costs", anchor=False)
+        draft_table(work, COSTS, "Demand and costs")
+        st.button("Draw the demand", on_click=_draw_demand, args=(work,))
     st.header("Beside the other plans", anchor=False)
-    chart("best-compared", comparison_figure(best.comparison, "chosen"), "The plans overlaid")
+    found_chart(found, OTHERS_CHART, "The plans overlaid")
 
 
 def _keep_closing_wip(work: Workspace) -> None:
@@ -181,8 +167,10 @@ def _compare(work: Workspace, before: Scenario, after: Scenario) -> None:
     widgets.go_to("Compare")
 
 
-def _adopt(work: Workspace, best: BestPlan) -> None:
-    work.open(best.scenario, edited=True)
+def _adopt(work: Workspace, found: FoundPlan) -> None:
+    if not fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
+        return
+    work.open(found.after, edited=True)
     widgets.select("drawn", "")
     tidings.tell_for_now("These releases are from the Optimise page. Undo brings back yours.")
     widgets.go_to("Plan")

@@ -8,7 +8,7 @@ from dashboard.components import markup
 from dashboard.components.mounting import mount
 from dashboard.components.save_button import save_button
 from dashboard.jobs.models import models
-from dashboard.sharing import weight
+from dashboard.sharing import searches, selection, weight
 from dashboard.sharing.restoring import restore
 from dashboard.work import tidings, workspace
 from transient.errors import InputError
@@ -35,7 +35,7 @@ def arrived() -> bool:
         del state.unread_greeting
     tidings.show()
     if "heavy" in state:
-        _ask_first(state.heavy)
+        _ask_first(*state.heavy)
         return False
     return "workspace" in state
 
@@ -47,11 +47,13 @@ def _receive(greeting: dict[str, Any], first: bool) -> None:
         found = restore(greeting["entries"])
         state.workspace = found.work
         models().shelf |= {(model.fingerprint, model.form): model for model in found.models}
-        tidings.tell(found.problems, "mistake")
+        tidings.tell([*found.problems, *searches.restore(greeting["entries"])], "mistake")
         if greeting["link"] is None and not greeting["lesson"]:
             tidings.tell(found.news)
     workspace.current().lesson = greeting["lesson"] or ""
+    chosen = greeting.get("chosen", {})
     if greeting["link"] is None:
+        tidings.tell(selection.apply(workspace.current(), chosen), "warning")
         return
     try:
         view = links.read(greeting["link"])
@@ -59,19 +61,20 @@ def _receive(greeting: dict[str, Any], first: bool) -> None:
         tidings.tell([f"{error}\nThe scenario below is not the link's."], "mistake")
         return
     if weight.excess(view.scenario):
-        state.heavy = view
+        state.heavy = view, chosen
     else:
-        _open(view)
+        _open(view, chosen)
 
 
-def _open(view: View) -> None:
+def _open(view: View, chosen: dict[str, str]) -> None:
     work = workspace.current()
     st.session_state.pop("heavy", None)
     tidings.tell(work.open_keeping(view.scenario))
     work.methods, work.seed = view.methods, view.seed
+    tidings.tell(selection.apply(work, chosen), "warning")
 
 
-def _ask_first(view: View) -> None:
+def _ask_first(view: View, chosen: dict[str, str]) -> None:
     scenario = view.scenario
     st.html(markup.tag("h1", scenario.name, "scenario-name"))
     markup.notice(
@@ -81,5 +84,5 @@ def _ask_first(view: View) -> None:
     )
     with st.container(horizontal=True):
         st.button("Leave it", type="primary", on_click=st.session_state.pop, args=("heavy", None))
-        st.button("Open it anyway", on_click=_open, args=(view,))
+        st.button("Open it anyway", on_click=_open, args=(view, chosen))
         save_button("save-heavy", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))

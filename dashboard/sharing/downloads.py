@@ -1,14 +1,15 @@
 """The buttons that save results, for a forecast and a comparison alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from dashboard.components import markup
-from dashboard.components.mounting import mount
+from dashboard.components.mounting import mount, plotly_address
 from dashboard.components.save_button import save_button
+from transient.charts.style import Spec
 from transient.sharing import export
 
 if TYPE_CHECKING:
@@ -23,14 +24,16 @@ def downloads(
     report: Callable[[], str],
     workbook: Callable[[], bytes],
     table: Callable[[], "pd.DataFrame"],
+    figure: Spec | None = None,
+    charts: Sequence[str] = (),
 ) -> None:
+    """The picture is of the page's first chart. With a `figure`, it is of that, unless one of `charts` is shown."""
+    picture = {"ready": ready, "stem": stem, "figure": figure, "charts": list(charts), "plotly": plotly_address()}
     with st.container(horizontal=True, gap="xsmall"):
         save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
         save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
         save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
-        mount(
-            "picture_button", f"{key}-picture", {"ready": ready, "stem": stem}, width="content", styles=("save_button",)
-        )
+        mount("picture_button", f"{key}-picture", picture, width="content", styles=("save_button",))
     _tell_of_guards(key)
 
 

@@ -1,7 +1,7 @@
 """Has the browser keep a visitor's work, so that a reload loses none, and the server stores none."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from urllib.parse import quote
@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from dashboard.components import markup
 from dashboard.components.mounting import mount
 from dashboard.jobs.models import models
-from dashboard.sharing import stored
+from dashboard.sharing import searches, selection, stored
 from dashboard.work import workspace
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
@@ -22,6 +22,7 @@ from transient.tfm.model import Model
 
 MOST_UNDONE, LONGEST_UNDO = 20, 40_000  # steps and characters, which go to the browser again at every stroke
 MOST_MODELS = 8
+GROUPS = ("own", "shelf", "choices", "answers")
 
 
 class Words:
@@ -40,7 +41,9 @@ class Words:
         return self.now[key][1]
 
 
-def remember() -> None:
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Around a page. The work is stored ahead of it, as it may be slow, and what is chosen on it afterwards."""
     work = workspace.current()
     words: Words = st.session_state.setdefault("words", Words())
     words.start_run()
@@ -53,18 +56,26 @@ def remember() -> None:
         own[stored.LATEST] = words.of(stored.LATEST, (work, work.revision), lambda: own[stored.WORK])
     shelf = shared_entries(work, list(models().shelf.values())[-MOST_MODELS:], words)
     address = words.of("address", current.view, partial(_address, current.view))
+    # A component for each group, so that Streamlit need not send the larger ones again at every stroke.
+    with (place := st.container(key="memory")):
+        _store("own", own)
+        _store("shelf", shelf)
+    with st.container(key="memory-failure"):
+        if any(st.session_state.get(f"memory-{group}", {}).get("failed") for group in GROUPS):
+            markup.notice("This browser's storage is full or blocked, so a reload would lose work. Save it to a file.")
+    yield
+    address = selection.added_to(address, selection.of(work))
     if st.session_state.page == "lessons":
         address = f"?lesson={quote(work.lesson)}" if work.lesson else ""
-    # Two components, so that Streamlit need not send the larger one again at every stroke.
-    with st.container(key="memory"):
-        for key, data in (
-            ("own", {"entries": own, "address": address, "page": st.session_state.page}),
-            ("shelf", {"entries": shelf}),
-        ):
-            mount("memory", f"memory-{key}", data | {"group": key}, styles=(), on_failed_change=lambda: None)
-    with st.container(key="memory-failure"):
-        if any(st.session_state.get(f"memory-{key}", {}).get("failed") for key in ("own", "shelf")):
-            markup.notice("This browser's storage is full or blocked, so a reload would lose work. Save it to a file.")
+    with place:
+        choices = searches.choice_entries()  # first, because it takes the answers of searches that have ended
+        _store("answers", searches.answer_entries())
+        _store("choices", choices, address=address, page=st.session_state.page)
+
+
+def _store(group: str, entries: dict[str, str], **more: str) -> None:
+    data = {"group": group, "entries": entries} | more
+    mount("memory", f"memory-{group}", data, styles=(), on_failed_change=lambda: None)
 
 
 def shared_entries(work: Workspace, fitted: Iterable[Model], words: Words) -> dict[str, str]:

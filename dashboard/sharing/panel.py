@@ -13,8 +13,10 @@ from dashboard.components.progress import progress
 from dashboard.jobs.models import models
 from dashboard.jobs.simulation import simulator
 from dashboard.jobs.trials import trials
+from dashboard.sharing import selection
 from dashboard.sharing.downloads import downloads
 from dashboard.work.workspace import Workspace
+from transient.charts.forecast import forecast_figure
 from transient.errors import InputError
 from transient.files import file_stem
 from transient.forecast import Forecast
@@ -24,6 +26,7 @@ from transient.sharing.workbook import forecast_workbook
 
 LONGEST_SCANNED = 1500  # characters; a denser code cannot be read off a projector
 LINKED_PAGES = ("methods", "watch", "factory")  # from any other, a link opens the Plan page
+OWN_CHARTS = ("forecast", "methods-chart")  # those that show the current scenario's results
 
 
 def share_panel(work: Workspace) -> None:
@@ -31,10 +34,10 @@ def share_panel(work: Workspace) -> None:
     with st.container(width=460):
         st.html("<b>Link to this scenario</b>")
         try:
-            share_link("scenario-link", (page if page in LINKED_PAGES else "") + links.suffix(work.view))
-            markup.say(
-                "It holds the whole scenario, the chosen methods and the seed. The server stores nothing.", "aside"
-            )
+            suffix = selection.added_to(links.suffix(work.view), selection.of(work))
+            share_link("scenario-link", (page if page in LINKED_PAGES else "") + suffix)
+            held = "the whole scenario, the chosen product, methods and replication, and the seed"
+            markup.say(f"It holds {held}. The server stores nothing.", "aside")
         except InputError as error:
             markup.notice(f"{error} Save file downloads it.", "warning")
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
@@ -59,7 +62,7 @@ def _qr_code(link: str) -> str:
 def _results(work: Workspace, with_methods: bool) -> None:
     run = simulator().run_for(work.scenario, work.seed)
     run.begin()
-    status = run.status
+    status, product = run.status, selection.of(work).get("product", "")
 
     def forecasts() -> list[Forecast]:
         model = models().find(work.scenario)
@@ -74,6 +77,8 @@ def _results(work: Workspace, with_methods: bool) -> None:
         report=lambda: forecast_report(forecasts()[0]),
         workbook=lambda: forecast_workbook(forecasts()),
         table=lambda: pd.concat([each.to_frame() for each in forecasts()]),
+        figure=forecast_figure(status.forecast, product) if status.finished and status.forecast else None,
+        charts=OWN_CHARTS,
     )
     with st.container():
         if status.failure:

@@ -17,6 +17,12 @@ WORK, UNDO = "work", "undo"  # each tab has its own
 # All of a browser's tabs share these. Each is small, so that a tab overwrites only what it has changed.
 LATEST, PINNED = "latest", "pinned"  # the work of the tab that last changed its scenario; the baseline's id
 KEPT, MODEL, ANSWER = "kept:", "model:", "answer:"  # followed by an id
+RUNNING = "running"  # each tab has its own: the searches that are under way
+# A tab has its own of these too, and a new tab starts from the last that any tab wrote.
+FIELDS, FOUND = (
+    "search:fields",
+    "search:found:",
+)  # the choices for the searches; an answer, followed by its search's name
 SOURCE = "The work that this browser kept"
 Stored = TypeVar("Stored", bound=BaseModel)
 

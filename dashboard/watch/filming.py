@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import streamlit as st
-
 from dashboard.jobs.background import Job
+from dashboard.jobs.visitors import per_visitor
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -52,9 +51,9 @@ class Studio:
     def stop(self) -> None:
         if self.latest is not None:
             self.latest.cancel()
+        self.latest = None
 
 
-@st.cache_resource(scope="session", on_release=Studio.stop, show_spinner=False)
+@per_visitor(Studio.stop)
 def studio() -> Studio:
-    """This visitor's. Streamlit releases it when the tab closes."""
     return Studio()

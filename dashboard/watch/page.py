@@ -12,6 +12,7 @@ from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
 from dashboard.frame.header import about, header
 from dashboard.jobs.simulation import Status, simulator
+from dashboard.sharing import selection
 from dashboard.watch.filming import studio
 from dashboard.work import workspace
 from transient.arrays import Records
@@ -32,7 +33,7 @@ MOST_LOGGED = 300_000  # rows, which the browser gets in one message
 
 def watch_page() -> None:
     work = workspace.current()
-    scenario, number = work.scenario, st.session_state.setdefault("watched-run", 1)
+    scenario, number = work.scenario, selection.watched()
     filming = studio().filming(scenario, work.seed, number - 1)
     run = simulator().run_for(scenario, work.seed)
     run.begin()
@@ -59,7 +60,7 @@ def watch_page() -> None:
         "player",
         data | _frames(scenario, filming.film),
         styles=("controls", "player"),
-        on_another_change=lambda: st.session_state.update({"watched-run": number + 1}),
+        on_another_change=lambda: st.session_state.update({selection.WATCHED: number + 1}),
         on_refresh_change=lambda: None,
     )
     if status.failure:

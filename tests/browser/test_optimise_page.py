@@ -63,4 +63,4 @@ def test_a_result_follows_the_limits_on_screen_and_never_undoes_a_frozen_change(
     page.wait_for_selector(SIMULATED)
     go_to(page, "Optimise")
     expect(page.get_by_text("The scenario has changed since the last search")).to_be_visible()
-    expect(page.get_by_role("button", name="Adopt this plan")).to_have_count(0)
+    expect(page.get_by_role("button", name="Adopt this plan")).to_be_disabled()

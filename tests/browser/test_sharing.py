@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 import segno
@@ -11,6 +13,7 @@ from tests.browser.actions import (
     drawn_wip,
     go_to,
     keep,
+    pick,
     press,
     reload_once_stored,
     saved,
@@ -169,3 +172,45 @@ def test_results_are_saved_and_the_report_opens_with_the_network_off(visit, serv
         expect(report.locator(".hoverlayer")).to_contain_text("Mean")
         assert downloaded(report, "Save as PNG").path().read_bytes().startswith(b"\x89PNG")
         assert faults == []
+
+
+@pytest.mark.slow
+def test_a_link_and_a_reload_keep_the_product_and_the_replication(visit, server):
+    scenario = shop(*(product(name, step("M", exponential(1)), rate=0.2) for name in ("A", "B & C")), horizon=10)
+    page = visit(link(server, scenario), SIMULATED)
+    pick(page, "Results for", "B & C")
+    expect(page.locator(CURVES)).to_contain_text("WIP: B & C")
+    go_to(page, "Watch")
+    press(page, "Another replication")
+    expect(page).to_have_url(re.compile("replication=2"))
+    page.reload()
+    press(page, "Share")
+    other = visit(page.get_by_label("Link", exact=True).input_value(), "text=Another replication")
+    assert downloaded(other, "Save as event log").suggested_filename.endswith("replication-2.csv")
+    go_to(other, "Plan")
+    expect(other.locator(CURVES)).to_contain_text("WIP: B & C")
+
+
+@pytest.mark.slow
+def test_a_double_click_counts_once_and_share_s_picture_is_of_the_scenario_alone(visit, server):
+    page = visit(link(server, QUEUE, "factory"), "text=Add station")
+    page.get_by_role("button", name="Add station").dblclick()
+    expect(page.get_by_label("Machines of station 2", exact=True)).to_be_visible()
+    press(page, "Undo")
+    expect(page.get_by_label("Machines of station 2", exact=True)).to_have_count(0)
+    go_to(page, "Compare")
+    page.get_by_role("button", name="Keep", exact=True).dblclick()
+    page.get_by_role("button", name="Duplicate").dblclick()
+    keep(page, "Last")
+    expect(page.get_by_role("list", name="Kept scenarios").get_by_role("listitem")).to_have_count(3)
+
+    expect(page.locator(".transient-chart").first).to_contain_text("Last")
+    page.evaluate("const draw = Plotly.toImage; Plotly.toImage = (x, y) => draw((window.pictured = x), y); 0")
+    press(page, "Share")
+    with page.expect_download() as download:
+        press(page.get_by_test_id("stPopoverBody"), "PNG")
+    assert download.value.path().read_bytes().startswith(b"\x89PNG")
+    traces = page.evaluate("pictured.data")
+    mean = next(trace["y"] for trace in traces if trace.get("name") == "Mean")
+    assert mean == pytest.approx(values(transient.predict(QUEUE), "wip"), abs=1e-5)
+    assert "Last" not in [trace.get("name") for trace in traces]

@@ -1,5 +1,6 @@
 // Tells Python what only the browser knows: the work that it kept, and the link that it was sent to.
 
+import "./double_click.js";
 import "./phone_menu.js";
 import { persistent } from "./dom.js";
 import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
@@ -16,6 +17,7 @@ function hello({ search, hash }) {
     entries: { ...attempt(() => entriesOf(localStorage)), ...own },
     link: wroteIt && "work" in own ? null : (fragment.get("s") ?? query.get("s")),
     lesson: query.get("lesson"),
+    chosen: Object.fromEntries([...query].filter(([name]) => name !== "s")),
   };
 }
 

@@ -58,12 +58,18 @@ class KeptList {
     return this.name.value.trim() || this.data.suggested;
   }
 
+  // With no name of its own, keeping the same scenario again would only add a twin.
+  get needless() {
+    return !this.name.value.trim() && this.data.rows.some((row) => row.current);
+  }
+
   label() {
+    this.button.disabled = this.needless;
     this.button.textContent = this.data.rows.some((row) => row.name === this.wanted) ? "Replace" : "Keep";
   }
 
   keep() {
-    this.send({ action: "keep", name: this.wanted });
+    this.send({ action: "keep", name: this.wanted, suggested: !this.name.value.trim() });
     this.name.value = "";
   }
 

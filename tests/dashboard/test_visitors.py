@@ -1,0 +1,99 @@
+"""Work in the background outlasts a lost connection and a reload, and stops once the tab has gone."""
+
+import gc
+import weakref
+from threading import Event
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from dashboard.jobs import visitors
+from dashboard.jobs.searching import Ending, Searcher
+from dashboard.jobs.trials import Trials
+from dashboard.jobs.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
+from dashboard.watch.filming import Studio
+from tests.shops import ROOT, exponential, machine
+from transient.errors import Cancelled
+
+QUEUE = machine(exponential(1), rate=0.5, horizon=20)
+
+
+def until_stopped(options, stop):
+    stop.wait(120)
+    if options.cancel.is_set():
+        raise Cancelled
+    return "the best so far"
+
+
+def test_only_an_unbroken_absence_stops_work_and_each_kind_has_its_own_wait():
+    visitor, stopped = Visitor(), []
+    visitor.held = {name: Held(name, stopped.append, wait) for name, wait in (("simulation", 10), ("search", 60))}
+    for connected, now in ((False, 0), (False, 9), (True, 10), (False, 11), (False, 20)):
+        visitor.check(connected, now)
+    assert stopped == []
+    visitor.check(False, 21)
+    visitor.check(False, 70)
+    assert stopped == ["simulation"]
+    visitor.check(False, 71)
+    assert stopped == ["simulation", "search"]
+
+
+def test_a_visitor_who_has_gone_is_stopped_and_then_freed(monkeypatch):
+    monkeypatch.setattr(visitors, "_VISITORS", {})
+    app = AppTest.from_string("from dashboard.jobs.searching import searcher; searcher()").run(timeout=60)
+    (held,) = app.session_state.visitor.held.values()
+    held.holder.start("plan", "", until_stopped, 0)
+    search, holder = held.holder.running("plan"), weakref.ref(held.holder)
+    del held
+    for now in (0, SHORT_WAIT, LONG_WAIT - 1):
+        visitors.check_all(lambda _: False, now)
+    assert holder().running("plan") is search
+    visitors.check_all(lambda _: False, LONG_WAIT)
+    search.thread.join(60)
+    assert (holder().running("plan"), holder().endings) == (None, {"plan": Ending("")})
+    visitors.check_all(lambda _: False, 121)
+    gc.collect()
+    assert (holder(), visitors._VISITORS) == (None, {})
+
+
+def test_nothing_is_held_in_a_cache_that_a_disconnect_clears():
+    assert [path for path in (ROOT / "dashboard").rglob("*.py") if 'scope="session"' in path.read_text()] == []
+
+
+@pytest.mark.parametrize(
+    ("holder", "ask"), [(Trials(), lambda x: x.of(QUEUE, "psa")), (Studio(), lambda x: x.filming(QUEUE, 0, 0))]
+)
+def test_work_that_was_stopped_starts_again_for_a_visitor_who_returns(holder, ask):
+    first = ask(holder)
+    holder.stop()
+    again = ask(holder)
+    assert (first.cancelled.is_set(), again.cancelled.is_set()) == (True, False)
+    for job in (first, again):
+        job.thread.join(240)
+
+
+def test_a_reloaded_tab_takes_its_search_over():
+    old, new = Searcher(), Searcher()
+    old.start("plan", "", until_stopped, 0)
+    search = old.running("plan")
+    new.resume("plan", search.token)
+    old.leave()
+    assert new.running("plan") is search
+    search.stop.set()
+    search.thread.join(60)
+    assert (new.running("plan"), new.answer("plan", str)) == (None, "the best so far")
+
+
+def test_an_answer_stays_when_the_next_search_fails_or_is_cancelled():
+    searcher, gate = Searcher(), Event()
+    for task in (lambda *_: gate.wait(60) and "found", lambda *_: gate.wait(60) / 0):
+        gate.clear()
+        searcher.start("plan", "asked", task, 0)
+        search = searcher.running("plan")
+        gate.set()
+        search.thread.join(60)
+    assert searcher.running("plan") is None
+    assert "ZeroDivisionError" in searcher.endings["plan"].failure
+    searcher.start("plan", "again", until_stopped, 0)
+    searcher.cancel("plan")
+    assert (searcher.answer("plan", str), searcher.endings["plan"]) == ("found", Ending("again", requested=True))
