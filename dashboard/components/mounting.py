@@ -32,6 +32,11 @@ def _web_name() -> str:
 
 
 @cache
+def module_names() -> list[str]:
+    return sorted(path.name for path in WEB.glob("*.js"))
+
+
+@cache
 def _style(name: str) -> str:
     return (WEB / f"{name}.css").read_text(encoding="utf-8")
 

@@ -27,8 +27,7 @@ def headline(found: Finding, scenario: Scenario, fits: bool, question: object, b
         cause = "The scenario has changed since the last search."
         if found.before.name != scenario.name:
             cause = f"This answer is for “{found.before.name}”."
-        advice = f"Press {button} for an answer that you can use in the current scenario."
-        markup.notice(f"Out of date. {cause} {advice}", "warning")
+        markup.notice(f"Out of date. {cause} The current scenario needs a new search.", "warning")
     markup.say(found.summary, "sentence finished" if fits else "aside")
     if fits and found.question != repr(question):
         markup.notice(f"This answer is from before you changed the question. Press {button} again.", "news")

@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard.components import markup
-from dashboard.components.mounting import mount
+from dashboard.components.mounting import module_names, mount
 from dashboard.components.save_button import save_button
 from dashboard.jobs.models import models
 from dashboard.sharing import searches, selection, weight
@@ -28,7 +28,7 @@ def arrived() -> bool:
         state.greeted = greeting["id"]
     data = {"acknowledged": state.get("greeted"), "known": "greeted" in state or "workspace" in state}
     with st.container(key="greeter"):
-        mount("greeting", "greeting", data, styles=(), on_hello_change=lambda: None)
+        mount("greeting", "greeting", data | {"modules": module_names()}, styles=(), on_hello_change=lambda: None)
     # Acknowledged first, so that the repeats stop, and dropped last, because any message can interrupt the reading.
     if unread := state.get("unread_greeting"):
         _receive(*unread)

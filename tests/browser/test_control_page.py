@@ -12,7 +12,7 @@ def test_a_policy_is_found_read_applied_and_followed_on_the_plan_page(visit, ser
     go_to(page, "Control")
     press(page, "Search")
     press(page, "Cancel")
-    expect(page.get_by_text("press Search")).to_be_visible()
+    expect(page.get_by_text("You stopped the search")).to_be_visible()
     page.get_by_text("More options").click()
     pick(page, "Effort", "Quick")
     type_in(page, "Sensors", "1")

@@ -12,6 +12,7 @@ import transient
 from benchmarks import browser as driving
 from dashboard.sharing import findings, stored
 from tests.browser.actions import go_to, open_at, press, reload_once_stored, saved, type_in
+from tests.shops import exponential, machine
 
 
 class Proxy:
@@ -108,14 +109,19 @@ def test_a_search_outlasts_a_drop_and_a_reload_and_its_answer_a_restart(visit, p
 
 @pytest.mark.slow
 def test_a_fit_goes_on_through_a_drop_and_its_model_stays(visit, proxy):
-    page = open_at(visit, proxy, transient.example())
+    scenario = machine(exponential(1), rate=0.8, horizon=200, every=2)
+    page = open_at(visit, proxy, scenario)
     go_to(page, "Fitted model")
-    press(page, "Fit again")
-    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
+    press(page, "Options")
+    page.get_by_text("Quick", exact=True).click()
+    page.keyboard.press("Escape")
+    press(page, "Fit a model")
+    expect(page.get_by_role("progressbar", name="Progress")).to_be_visible()
     reconnect(page, proxy, proxy.target)
     stored_model = "Object.keys(localStorage).some((key) => key.startsWith('transient:model:'))"
+    page.wait_for_selector(".facts")
     page.wait_for_function(stored_model)
     reconnect(page, proxy, proxy.target)
     go_to(page, "Factory")
-    assert saved(page) == transient.example()
+    assert saved(page) == scenario
     assert page.evaluate(stored_model)

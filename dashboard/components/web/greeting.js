@@ -5,7 +5,11 @@ import "./phone_menu.js";
 import { persistent } from "./dom.js";
 import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
 
-const RETRY_MS = 500;
+const [RETRY_MS, PRELOAD_MS] = [500, 2000];
+
+// A browser never tries again for a module that it failed to fetch. So all are fetched soon after the first page, and a
+// later drop of the network cannot break a component.
+const preload = (modules) => Promise.allSettled(modules.map((name) => import(`./${name}`)));
 
 function hello({ search, hash }) {
   const [query, fragment] = [search, hash].map((part) => new URLSearchParams(part.slice(1)));
@@ -33,6 +37,7 @@ class Greeting {
 
   update({ data, setTriggerValue }) {
     this.trigger = setTriggerValue;
+    if (data.known) this.preloading ??= setTimeout(preload, PRELOAD_MS, data.modules);
     if (data.acknowledged === this.pending?.id) {
       clearInterval(this.timer);
       this.pending = null;
