@@ -15,6 +15,7 @@ import psutil
 
 from benchmarks.browser import dashboard
 from benchmarks.visitors import Visitor
+from dashboard.jobs.visitors import SHORT_WAIT
 
 GAP = 10.0  # seconds between one visitor's changes
 
@@ -51,8 +52,8 @@ async def lesson(url: str, server: psutil.Process, count: int, seconds: float) -
 
     await asyncio.gather(*(each.stroke(0, 70, 22 + n / 100) for n, each in enumerate(visitors)))
     await asyncio.gather(*(each.leave() for each in visitors))
-    await asyncio.sleep(1)
-    print(f"A second after all closed their tabs mid-run, it uses {server.cpu_percent(1):.0f}% of a core")
+    await asyncio.sleep(wait := SHORT_WAIT + 3)
+    print(f"{wait:g} s after all closed their tabs mid-run, it uses {server.cpu_percent(1):.0f}% of a core")
     await teacher.stroke(0, 70, 23.9)
     await teacher.simulated()
 

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import streamlit as st
 
-from dashboard.components import markup, widgets
+from dashboard.components import markup, stored_fields, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.components.save_button import save_button
@@ -82,6 +82,7 @@ def _offer_to_forget() -> None:
         models().stop()
         models().shelf = {}
         searcher().clear()
+        stored_fields.forget()
 
     with st.container(width=320):
         markup.say(

@@ -1,11 +1,8 @@
 """A Plotly figure that is updated in place. `st.plotly_chart` would redraw it from scratch, and lose the zoom."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-import plotly
-
-from dashboard.components.mounting import mount, serve_folder
+from dashboard.components.mounting import mount, plotly_address
 from dashboard.jobs import background
 from transient.charts.style import Spec
 
@@ -27,6 +24,5 @@ def chart(
     """
     if refresh_ms is not None:
         refresh_ms = max(refresh_ms, REFRESH_SHARE_MS * (background.busy_visitors() - 1))
-    folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
-    mount("chart", key, data | {"plotly": f"{folder}plotly.min.js"}, isolated=False, on_refresh_change=on_refresh)
+    mount("chart", key, data | {"plotly": plotly_address()}, isolated=False, on_refresh_change=on_refresh)

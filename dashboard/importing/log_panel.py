@@ -9,6 +9,7 @@ from dashboard.components.chart import chart
 from dashboard.components.progress import progress
 from dashboard.importing import common
 from dashboard.jobs.background import Job
+from dashboard.jobs.visitors import LONG_WAIT, per_visitor
 from dashboard.work import tidings
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
@@ -67,7 +68,7 @@ class Site:
         self.job = None
 
 
-@st.cache_resource(scope="session", on_release=Site.clear, show_spinner=False)
+@per_visitor(Site.clear, LONG_WAIT)
 def _site() -> Site:
     return Site()
 

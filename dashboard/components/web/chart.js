@@ -2,22 +2,8 @@ import { secondsOf } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
 import { savePicture } from "./picture.js";
 import { link } from "./plan_link.js";
+import { loadPlotly } from "./plotly.js";
 import { Refresher } from "./refresher.js";
-
-let loading;
-
-function loadPlotly(address) {
-  loading ??= new Promise((resolve, reject) => {
-    const script = html("script", { src: address });
-    script.onload = () => resolve(window.Plotly);
-    script.onerror = () => {
-      loading = undefined;
-      reject(new Error("the chart library did not load"));
-    };
-    document.head.append(script);
-  });
-  return loading;
-}
 
 const NARROW = 620; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
