@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import plotly
 import streamlit as st
 from streamlit.components.v1 import declare_component
 
@@ -19,10 +20,20 @@ def serve_folder(folder: Path, name: str) -> str:
     return f"component/{declare_component(name, path=folder).name}/"
 
 
+def plotly_address() -> str:
+    folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
+    return f"{folder}plotly.min.js"
+
+
 @cache
 def _web_name() -> str:
     """Changes with the files, so that a browser never mixes cached modules with new ones."""
     return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(WEB.iterdir()))).hexdigest()[:12]
+
+
+@cache
+def module_names() -> list[str]:
+    return sorted(path.name for path in WEB.glob("*.js"))
 
 
 @cache

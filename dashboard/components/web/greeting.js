@@ -1,10 +1,15 @@
 // Tells Python what only the browser knows: the work that it kept, and the link that it was sent to.
 
+import "./double_click.js";
 import "./phone_menu.js";
 import { persistent } from "./dom.js";
 import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
 
-const RETRY_MS = 500;
+const [RETRY_MS, PRELOAD_MS] = [500, 2000];
+
+// A browser never tries again for a module that it failed to fetch. So all are fetched soon after the first page, and a
+// later drop of the network cannot break a component.
+const preload = (modules) => Promise.allSettled(modules.map((name) => import(`./${name}`)));
 
 function hello({ search, hash }) {
   const [query, fragment] = [search, hash].map((part) => new URLSearchParams(part.slice(1)));
@@ -16,6 +21,7 @@ function hello({ search, hash }) {
     entries: { ...attempt(() => entriesOf(localStorage)), ...own },
     link: wroteIt && "work" in own ? null : (fragment.get("s") ?? query.get("s")),
     lesson: query.get("lesson"),
+    chosen: Object.fromEntries([...query].filter(([name]) => name !== "s")),
   };
 }
 
@@ -31,6 +37,7 @@ class Greeting {
 
   update({ data, setTriggerValue }) {
     this.trigger = setTriggerValue;
+    if (data.known) this.preloading ??= setTimeout(preload, PRELOAD_MS, data.modules);
     if (data.acknowledged === this.pending?.id) {
       clearInterval(this.timer);
       this.pending = null;
