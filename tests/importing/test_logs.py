@@ -143,13 +143,17 @@ def test_transport_becomes_a_delay_of_its_own_and_is_reported():
     assert imported(log, delays=False).checks()[-1].gap < -0.4
 
 
-def test_nights_and_weekends_are_waiting_that_queues_do_not_explain():
+def test_nights_and_weekends_are_shifts_or_else_waiting_that_queues_do_not_explain():
     days = [[24 * day + hour, count] for day in range(5) for hour, count in ((0, 0), (8, 1), (16, 0))]
     shifts = {"machines": {"repeat_every": 168, "pattern": days}}
     job = product("Job", step("A", exponential(0.8)), step("B", exponential(1)), rate=0.12)
-    found = imported(transient.event_log(shop(job, horizon=20_000, every=100, A=shifts, B=shifts)))
-    assert found.unexplained_share > 0.7
-    assert abs(found.checks()[-1].gap) < 0.1
+    log = transient.event_log(shop(job, horizon=20_000, every=100, A=shifts, B=shifts))
+    found, without = imported(log), imported(log, shifts=False)
+    assert [each.machines.shifts for each in found.scenario.stations] == [{"Mon-Fri 08:00-16:00": 1}] * 2
+    assert "count from a Monday" in " ".join(found.notes)
+    assert (found.unexplained_share, machines(without.scenario)["A"]) == (0, 1)
+    assert without.unexplained_share > 0.7
+    assert max(abs(each.checks()[-1].gap) for each in (found, without)) < 0.1
 
 
 STORY = """\

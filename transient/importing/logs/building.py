@@ -1,6 +1,7 @@
 """From a log to a scenario that runs, and its check against the log."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import PurePath
@@ -12,6 +13,7 @@ from transient import methods, wording
 from transient.arrays import Floats
 from transient.errors import Cancelled
 from transient.importing.logs import endings, waiting
+from transient.importing.logs.ahead import Ending
 from transient.importing.logs.choices import LogChoices
 from transient.importing.logs.columns import Columns
 from transient.importing.logs.grouping import group
@@ -21,7 +23,8 @@ from transient.importing.logs.routes import find_route
 from transient.importing.logs.rows import Log, read_log
 from transient.importing.logs.steps import fit_steps, with_waits
 from transient.importing.logs.visits import Visits, find_visits
-from transient.importing.logs.writing import ENTRY, MOST_ORDERS, WAITING, Found, scenario_of
+from transient.importing.logs.working import ALL_DAY, Working, find_working
+from transient.importing.logs.writing import ENTRY, MOST_ORDERS, WAITING, Found, mean_releases, scenario_of
 from transient.importing.notes import Note
 from transient.running.options import Options, Progress
 from transient.scenario.dates import written
@@ -50,6 +53,11 @@ def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
         else Machines(1, 1, None, np.zeros(0), np.zeros(0))
         for at in range(len(grouped.stations))
     ]
+    working = Working({}, visits, [Note(ALL_DAY)])
+    if choices.shifts:
+        working = find_working(log, visits, grouped.stations, machines, lambda: stage("Finding shifts", 0.45))
+    visits = working.visits
+    machines = [each._replace(calendar=working.calendars.get(at)) for at, each in enumerate(machines)]
     table, horizon = with_waits(visits, machines, log.tick), _rounded_up(float(visits.cases["left"].max()))
     table["product"], present = pd.factorize(table["product"], sort=True)
     cases = visits.cases.assign(outcome=endings.outcomes(visits))
@@ -75,11 +83,13 @@ def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
     stage("Simulating", 0.85)
     runs = replace(quiet, replications=int(np.clip(CHECK_WORK / len(table), 20, 1000)), follow=False)
     left = cases["left"].mask(cases["outcome"] == "open", horizon)
+    mean_wip = float((left - cases["entered"].mask(cases["was_there"], 0)).sum() / horizon)
     return LogImport(
         scenario=scenario,
         forecast=methods.run(scenario, "simulation", runs),
         log_curves=_curves(cases, scenario.times),
-        log_mean_wip=float((left - cases["entered"].mask(cases["was_there"], 0)).sum() / horizon),
+        log_mean_wip=mean_wip,
+        ending=_ending(found, table, cases, mean_wip),
         shares=_shares(table, float(waiting.measured_delays(found) @ scales)),
         fits=tuple(_fits(found, scales)),
         remarks=(
@@ -87,6 +97,7 @@ def build(columns: Columns, choices: LogChoices, options: Options) -> LogImport:
             *grouped.notes,
             *visits.notes,
             *_about_stations(found, table),
+            *working.notes,
             *_about_cases(visits, cases),
             *_about_the_model(found, scales),
         ),
@@ -119,6 +130,20 @@ def _curves(cases: pd.DataFrame, times: Floats) -> dict[str, Floats]:
     return {"wip": cases["was_there"].sum() + released - output - scrap, "released": released, "output": output}
 
 
+def _ending(found: Found, table: pd.DataFrame, cases: pd.DataFrame, mean_wip: float) -> Ending:
+    is_open, horizon = cases["outcome"] == "open", found.settings["horizon"]
+    open_cases = {}
+    for name, route, steps, (_, visits) in zip(
+        found.products, found.routes, found.steps, table.groupby("product"), strict=True
+    ):
+        last = visits["last"].to_numpy() & is_open.loc[visits["case"]].to_numpy()
+        open_cases[name] = Counter(steps[at].name for at in route.steps[last].tolist())
+    # A log of finished cases lacks those that were released within a cycle time of its end.
+    span = horizon if is_open.any() else max(horizon - float((cases["left"] - cases["entered"]).mean()), horizon / 2)
+    releases = {name: mean_releases(times, span) for name, times in zip(found.products, found.releases, strict=True)}
+    return Ending(open_cases, releases, mean_wip)
+
+
 def _shares(table: pd.DataFrame, delays: float) -> dict[str, float]:
     whole = max(float(table["stay"].sum()), float(table["busy"].sum()) + delays)
     processing, unexplained = float(table["busy"].sum()) / whole, delays / whole
@@ -137,7 +162,7 @@ def _about_stations(found: Found, table: pd.DataFrame) -> Iterator[Note]:
     named = list(zip(found.stations, found.machines, strict=True))
     yield Note(
         "A station has as many machines as it had jobs in hand at once. Any breakdowns and setups are part of its "
-        "times, and it works around the clock."
+        "times."
     )
     if strays := [name for name, each in named if each.most_at_once > each.machines]:
         yield Note(
@@ -194,7 +219,7 @@ def _about_the_model(found: Found, scales: Floats) -> Iterator[Note]:
         )
     if scales.any():
         text = (
-            f"Waiting that queues do not explain, such as nights, weekends and transport, is a delay at '{WAITING}' "
+            f"Waiting that queues and shifts do not explain, such as transport, is a delay at '{WAITING}' "
             f"before a step. It is sized so that jobs spend as long at each station as in the log, and it stays the "
             f"same under any other plan."
         )

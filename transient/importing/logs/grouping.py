@@ -20,6 +20,7 @@ from transient.importing.notes import Note, quoted
 MOST_PRODUCTS, MOST_STATIONS, MOST_KINDS = 20, 300, 1000
 RARE_SHARE = 0.05  # nothing that so many of the cases have is rare, however short the log
 LEAST_LINK = 0.1  # of both an activity's rows and a resource's, for the one to tie the other to a pool
+LIKE_THE_MOST = 0.25  # or of the rows that each has with its commonest partner
 SAME_PLACE = 0.9  # of a resource's rows, whose neighbours in the route another must share to be its like
 _ADVICE = "--rare 0 groups as few as it can."
 
@@ -108,11 +109,12 @@ def _stations(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
     whole = (log.rows["activity"] >= 0).to_numpy() & (log.rows["resource"] >= 0).to_numpy()
     pairs = pd.DataFrame({"activity": activities, "resource": resources})[whole].value_counts().reset_index(name="rows")
     shares = [pairs["rows"] / pairs.groupby(side)["rows"].transform("sum") for side in ("activity", "resource")]
-    tied = pairs[
-        ((shares[0] >= LEAST_LINK) & (shares[1] >= LEAST_LINK))
-        | (shares[0] > 0.5) & (shares[1] >= LEAST_LINK / 10)
-        | (shares[1] > 0.5)
+    # Among many machines or activities every share is small, so it is also set against the largest.
+    usual_link = [
+        (share >= LEAST_LINK) | (pairs["rows"] >= LIKE_THE_MOST * pairs.groupby(side)["rows"].transform("max"))
+        for share, side in zip(shares, ("activity", "resource"), strict=True)
     ]
+    tied = pairs[usual_link[0] & usual_link[1] | (shares[0] > 0.5) & (shares[1] >= LEAST_LINK / 10) | (shares[1] > 0.5)]
     size = len(activity_names) + len(resource_names)
     links = sparse.coo_array(
         (np.ones(len(tied)), (tied["activity"], len(activity_names) + tied["resource"])), (size, size)
@@ -160,11 +162,15 @@ def _alike_pooled(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
         tables = [sparse.csr_array((np.ones(len(codes)), (codes, each))).toarray() for each in (before, after, product)]
         moves = np.zeros((len(names), len(names) + 1))
         moves[: len(tables[1]), : tables[1].shape[1]] = tables[1]
+        stems = np.append(0, pd.factorize(np.array([_stem(name) for name in names]))[0] + 1)
+        tables += [sparse.csr_array((np.ones(len(codes)), (codes, stems[each]))).toarray() for each in (before, after)]
         leaders: dict[str, list[int]] = {}
         for one in pd.Series(codes).value_counts().index.tolist():
             alike = leaders.setdefault(_stem(names[one]), [])
             pools[one] = next((other for other in alike if _stands_in(one, other, tables, moves[:, 1:])), one)
             alike += [one] * bool(pools[one] == one)
+            for each in tables if pools[one] != one else ():  # the next is set against the whole pool
+                each[pools[one]] += each[one]
     stations = np.asarray(pd.factorize(pools[codes])[0])
     members = [[names[at] for at in each] for each in pd.Series(codes).groupby(stations).unique()]
     named = _pool_names([[] for _ in members], members)
@@ -177,10 +183,21 @@ def _alike_pooled(log: Log, notes: list[Note]) -> tuple[Integers, list[str]]:
 
 
 def _stands_in(one: int, busier: int, tables: Sequence[Floats], moves: Floats) -> bool:
-    """Its jobs come from, go to and are of what the other's are. They move between the two only as rework would."""
+    """Its jobs come from, go to and are of what the other's are. They move between the two only as rework would.
+
+    The tables count its rows by the resource before and after, by product, and by the stems of those resources' names.
+    """
     rows = tables[0][one].sum()
-    if any(each[one] @ (each[busier] > 0) < SAME_PLACE * rows for each in tables):
+    if any(each[one] @ (each[busier] > 0) < SAME_PLACE * rows for each in tables[2:]):
         return False
+    for each in tables[:2]:
+        met = each[busier] > 0
+        if max(one, busier) + 1 < len(met):
+            met[one + 1] |= met[busier + 1]  # a job that stays on its machine
+        # Among many neighbours, some have not been met yet. Those that were seldom met show how many.
+        unmet = 2 * np.isin(each[busier], (1, 2)).sum() / each[busier].sum()
+        if each[one] @ met < (SAME_PLACE - unmet) * rows:
+            return False
     return bool(moves[one, busier] + moves[busier, one] <= 3 * (moves[one, one] + moves[busier, busier]) + 0.02 * rows)
 
 

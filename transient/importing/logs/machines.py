@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transient.arrays import Flags, Floats
+from transient.importing.logs.calendars import Calendar
 
 BATCHED = 0.2  # of a station's visits that must share both their start and their end with another
 STRAY = 0.05  # of the busy time: more jobs in hand for less than this are slips in the booking, not more machines
@@ -18,16 +19,18 @@ class Machines(NamedTuple):
     most_at_once: int
     batch: tuple[int, int] | None
     times: Floats  # at which the number of busy machines changed
-    full: Floats  # [change]: 1 if they were all busy from then on
+    busy: Floats  # [change]: that number from then on
+    calendar: Calendar | None = None
 
     def fields(self) -> dict[str, Any]:
-        return {"machines": self.machines} | (
+        return (self.calendar.fields() if self.calendar else {"machines": self.machines}) | (
             {"batch": {"min": self.batch[0], "max": self.batch[1]}} if self.batch else {}
         )
 
     def full_before(self, times: Floats) -> Flags:
         """Whether a job that started then had just been waiting for a machine."""
-        return np.asarray(np.append(0, self.full)[np.searchsorted(self.times, times)] > 0)
+        on_shift = self.calendar.machines_at(times) if self.calendar else self.machines
+        return np.asarray(np.append(0, self.busy)[np.searchsorted(self.times, times)] >= on_shift)
 
 
 def _levels(pieces: pd.DataFrame) -> tuple[Floats, Floats, bool]:
@@ -68,4 +71,4 @@ def find_machines(pieces: pd.DataFrame, visits: pd.DataFrame, tick: float) -> Ma
             np.quantile(level[:-1], 1 - STRAY, method="inverted_cdf", weights=np.diff(times) * (level[:-1] > 0))
         )
     batch = (int(loads["jobs"].min()) if len(loads) >= 20 else 1, int(loads["jobs"].max())) if batched else None
-    return Machines(count, most, batch, times, (level >= count).astype(float))
+    return Machines(count, most, batch, times, level)

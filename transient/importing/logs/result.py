@@ -1,7 +1,9 @@
 """A scenario that was built from a log, beside the log's own curves."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,7 +11,9 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats
 from transient.charts.style import on_paper
+from transient.errors import ForecastWarning
 from transient.forecast import Forecast
+from transient.importing.logs import ahead
 from transient.importing.logs.charts import fits_figure, log_figure
 from transient.importing.notes import Note
 from transient.scenario.schema import Scenario
@@ -60,6 +64,7 @@ class LogImport:
     forecast: Forecast
     log_curves: Mapping[str, Floats]  # the log's wip, released and output, at the forecast's times
     log_mean_wip: float
+    ending: ahead.Ending
     shares: Mapping[str, float]  # of the log's cycle time
     fits: tuple[NamedFit, ...]
     remarks: tuple[Note, ...]
@@ -73,6 +78,17 @@ class LogImport:
     def unexplained_share(self) -> float:
         """The share of the log's cycle time that the model has as explicit delays."""
         return self.shares["unexplained"]
+
+    def plan_ahead(self, start: str | date | None = None) -> Scenario:
+        """The factory from the log's end on: with its unfinished cases as WIP, and its mean release rates.
+
+        start: a date such as "2027-03-01 06:00"; by default the log's end. Shifts keep their weekdays.
+        """
+        scenario, notes = ahead.plan_ahead(self.scenario, self.ending, start)
+        for note in notes:
+            if note.warning:
+                warnings.warn(str(note), ForecastWarning, stacklevel=2)
+        return scenario
 
     def checks(self) -> list[Check]:
         times, model = self.forecast.times, {name: self.forecast.curve(name).value for name in self.log_curves}
@@ -110,8 +126,8 @@ class LogImport:
             f"The simulation {verdict}. Its mean WIP is {wording.number(wip.model)} against the log's "
             f"{wording.number(wip.log)}, and the log's WIP is within the band of 9 replications in 10 for "
             f"{wording.percent(inside)} of the time. Of the log's cycle time, "
-            f"{processing} is processing, {queueing} is left to queues, and {unexplained} is waiting that queues do "
-            f"not explain."
+            f"{processing} is processing, {queueing} is left to queues and shifts, and {unexplained} is waiting that "
+            f"they do not explain."
         )
 
     def to_frame(self) -> "pd.DataFrame":

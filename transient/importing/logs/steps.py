@@ -31,13 +31,14 @@ def with_waits(visits: Visits, machines: list[Machines], tick: float) -> pd.Data
     """The visits, with `waited` if the log shows the wait before it, and `unqueued`: that wait, if a machine was free.
 
     A job that starts on a machine which was standing free has not been queueing, so all its wait was something else.
+    Time off shift is no part of that.
     """
     table = visits.table.assign(waited=~visits.table["first"] | visits.has_releases)
     queued = np.zeros(len(table), dtype=bool)
     for station, here in positions(table, "station").items():
         queued[here] = machines[station].full_before(table["start"].to_numpy()[here].round(9) - tick / 2)
-    idle = table["stay"] - table["busy"]
-    pauses = table["end"] - table["start"] - table["busy"]
+    idle = table["stay"] - table["busy"] - table["off_before"] - table["off_within"]
+    pauses = table["end"] - table["start"] - table["busy"] - table["off_within"]
     # Queueing cannot explain a pause within a visit either.
     unqueued = idle.mask(queued, pauses.where(pauses > tick / 2)).clip(lower=0).where(table["waited"])
     return table.assign(queued=queued & (idle > tick / 2), unqueued=unqueued.mask(unqueued < 1e-9, 0))

@@ -22,7 +22,8 @@ class Visits(NamedTuple):
     """By case and time.
 
     table: case, product, station, resource, kind, start and end; `busy`, the time that its rows cover; `ready`, when
-        the job was free for it; `stay`, which adds up to the case's cycle time; `first` and `last` of its case.
+        the job was free for it; `stay`, which adds up to the case's cycle time; `first` and `last` of its case;
+        `off_before` and `off_within`, the time that it waited off shift, which is 0 until the shifts are known.
     pieces: the rows, cut so that those of one visit do not overlap.
     cases: product, `entered`, `left`, and `outcome`, which is "done", "scrap", "open", or "" if the log does not say.
     """
@@ -67,6 +68,7 @@ def find_visits(log: Log, grouped: Grouped, repeats: str | None) -> Visits:
     reached = table["end"].groupby(table["case"]).cummax()
     table["ready"] = reached.shift().mask(table["first"], cases["entered"].reindex(table["case"]).to_numpy())
     table["stay"] = reached - table["ready"]
+    table["off_before"] = table["off_within"] = 0.0
     if overlaps := int((table["start"] < table["ready"] - 1e-9).sum()):
         text = (
             f"{wording.counted(overlaps, 'visit')} began before the case's previous one had ended. In the simulation "

@@ -53,7 +53,7 @@ def _time_per_visit(found: Found, scenario: Scenario, counts: Floats, options: O
         scenario = scenario.with_releases(rate, product.name)
     horizon = DRAINING * scenario.horizon
     spacing = horizon / min(1499, MAX_PRODUCT_POINTS // 10 // len(scenario.products))
-    longer = scenario.model_copy(update={"horizon": horizon, "step": spacing, "start": None})
+    longer = scenario.model_copy(update={"horizon": horizon, "step": spacing})
     runs = replace(options, replications=int(np.clip(WORK / counts.sum(), 2, 200)), follow=False)
     forecast = methods.run(longer, "simulation", runs)
     spent = [

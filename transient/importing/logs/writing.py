@@ -112,3 +112,8 @@ def _rates(times: Floats, horizon: float) -> dict[str, Any]:
         (start, rounded(rate)) for start, rate in zip(edges.tolist(), (counts / np.diff(edges)).tolist(), strict=False)
     ]
     return {"rate": rates, "cv": 1 if abs(cv - 1) < 0.05 else 0 if cv < 0.05 else min(round(cv, 2), 10)}
+
+
+def mean_releases(times: Floats, span: float) -> dict[str, float]:
+    """A level rate. It is at most as irregular as random releases, since a log's bursts come from its own orders."""
+    return {"rate": rounded(len(times) / span), "cv": min(_rates(times, span)["cv"], 1) if len(times) >= 30 else 1}

@@ -1,0 +1,106 @@
+"""A station's shifts and holidays on the log's clock, and the work that pauses while it is off shift."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from transient.arrays import Flags, Floats, Integers
+from transient.importing.logs.weeks import HOUR, PER_DAY, PER_WEEK, SLOT
+from transient.scenario.downtime import ALL
+from transient.scenario.shifts import from_week
+
+BREAK = 4 * HOUR  # a shorter time off shift is a break
+FEW_ENDS = 0.25  # of the jobs that would end off shift if work ran on: with fewer, work pauses
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Its methods take and give times on the log's clock, in which a slot is `slot` long."""
+
+    week: Integers  # [slot of the week]: the machines on shift
+    weeks: int  # from the Monday before time 0 until after the log's end
+    slot: float = 1.0
+    zero: float = 0.0  # the slots from that Monday at 00:00 until time 0
+    holidays: tuple[tuple[int, int], ...] = ()  # in slots
+
+    def time_of(self, slots: ArrayLike) -> Floats:
+        return np.round((np.asarray(slots, dtype=float) - self.zero) * self.slot, 9)
+
+    @cached_property
+    def _changes(self) -> tuple[Floats, Integers]:
+        """When the count changes, and what it is from then on."""
+        counts = np.tile(self.week, self.weeks)
+        for first, after in self.holidays:
+            counts[first:after] = 0
+        changes = np.flatnonzero(np.diff(counts, prepend=-1))
+        return self.time_of(np.append(changes, len(counts))), np.append(counts[changes], 0)
+
+    @cached_property
+    def _stood(self) -> Floats:
+        times, counts = self._changes
+        return np.append(0, (np.diff(times) * (counts[:-1] == 0)).cumsum())
+
+    def machines_at(self, times: Floats) -> Integers:
+        return np.asarray(self._changes[1][np.searchsorted(self._changes[0], times, "right") - 1])
+
+    def off_shift(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
+        """How much of each span is outside the shifts."""
+        first, last = (np.interp(np.asarray(each), self._changes[0], self._stood) for each in (starts, ends))
+        return np.asarray(np.maximum(last - first, 0))
+
+    def stops(self) -> Floats:
+        """[stop, start or end]: the times off shift."""
+        times, counts = self._changes
+        return np.column_stack([times[:-1], times[1:]])[counts[:-1] == 0]
+
+    @property
+    def shifts(self) -> dict[str, int]:
+        points = [(slot * SLOT, count) for slot, count in enumerate(self.week.tolist())]
+        return {text: int(count) for text, count in from_week(points).items()}
+
+    def fields(self) -> dict[str, Any]:
+        """Of a station in a scenario."""
+        level = bool((self.week == self.week[0]).all())
+        downtime = [[*np.maximum(self.time_of(each), 0).tolist(), ALL] for each in self.holidays]
+        return {"machines": int(self.week[0]) if level else {"shifts": self.shifts}, "downtime": downtime}
+
+
+def of_flags(on: Flags, slots: int) -> Calendar:
+    """One machine, on a clock that counts slots."""
+    return Calendar(on.astype(np.int64), slots // PER_WEEK)
+
+
+def paused(work: pd.DataFrame, calendar: Calendar) -> Floats:
+    """[row]: the time off shift for which it stood still. Weekends, nights and breaks are judged apart."""
+    stops, total = calendar.stops(), np.zeros(len(work))
+    kinds = np.digitize(np.diff(stops)[:, 0] / calendar.slot, [BREAK, PER_DAY])
+    for kind in (2, 1, 0):
+        total += _paused_in(work, stops[kinds == kind], total, calendar.slot)
+    return total
+
+
+def _paused_in(work: pd.DataFrame, stops: Floats, known: Floats, slot: float) -> Floats:
+    """Work pauses in these stops if few jobs end in them, and if leaving them out makes the times more alike."""
+    starts, ends = work["start"].to_numpy(), work["end"].to_numpy()
+    if not len(stops):
+        return np.zeros(len(work))
+    so_far = np.append(0, np.diff(stops)[:, 0].cumsum())
+    first, after = np.searchsorted(stops[:, 0], starts), np.searchsorted(stops[:, 1], ends, "right")
+    across = np.maximum(so_far[after] - so_far[first], 0)
+    lengths = ends - starts - known
+    # A job may be finished in the first minutes after a shift, even where the others pause.
+    margin = np.minimum(slot, np.diff(stops)[:, 0] / 4)
+    inside = (np.searchsorted(np.sort(ends), stops[:, 1]) - np.searchsorted(np.sort(ends), stops[:, 0] + margin)).sum()
+    expected = across.sum() / max(float((lengths - across).mean()), 1e-12)
+    pauses = inside + 0.5 < FEW_ENDS * expected and spread(lengths - across, work) < spread(lengths, work)
+    return np.asarray(across * pauses)
+
+
+def spread(times: Floats, work: pd.DataFrame) -> float:
+    """Their sum of squares about the mean of each kind of step."""
+    means = pd.Series(times).groupby(work["kind"].to_numpy()).transform("mean").to_numpy()
+    return float(((times - means) ** 2).sum())
