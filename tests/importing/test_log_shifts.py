@@ -125,6 +125,21 @@ def test_a_holiday_is_downtime_and_leaves_its_weekday_alone():
     assert not any(each.downtime for each in found.plan_ahead().stations)
 
 
+def test_a_long_shutdown_does_not_hide_the_weeks_around_it():
+    closed = on(DAYS, downtime=[[168 * 2, 168 * 6, "all"]])
+    found = imported(log_of(line(0.2, 0.5, 0.4), start="2027-01-04", A=closed, B=closed))
+    assert shifts_in(found) == {"A": DAYS, "B": DAYS}
+    assert found.scenario.stations[0].downtime == ((168 * 2, 168 * 5 + 120, "all"),)
+
+
+def test_a_coarse_clock_makes_no_shifts_between_its_ticks():
+    log = log_of(line(0.1, 1.5, 2), weeks=12, A=on(DAYS), B=on(DAYS))
+    hourly = log.assign(start=log["start"].dt.floor("h"), end=log["end"].dt.floor("h"))
+    daily = log.assign(start=log["start"].dt.floor("D"), end=log["end"].dt.ceil("D"))
+    assert shifts_in(imported(hourly)) == {"A": DAYS, "B": DAYS}
+    assert "No shifts are looked for in a log with no times of day" in " ".join(imported(daily).notes)
+
+
 def pausing_log(lengths):
     """One machine with a backlog, which stops at 16:00 and goes on at 08:00 on the next weekday."""
 

@@ -28,7 +28,7 @@ class Calendar:
     holidays: tuple[tuple[int, int], ...] = ()  # in slots
 
     def time_of(self, slots: ArrayLike) -> Floats:
-        return np.round((np.asarray(slots, dtype=float) - self.zero) * self.slot, 9)
+        return np.asarray(np.round((np.asarray(slots) - self.zero) * self.slot, 9))
 
     @cached_property
     def _changes(self) -> tuple[Floats, Integers]:
@@ -55,7 +55,7 @@ class Calendar:
     def stops(self) -> Floats:
         """[stop, start or end]: the times off shift."""
         times, counts = self._changes
-        return np.column_stack([times[:-1], times[1:]])[counts[:-1] == 0]
+        return np.asarray(np.column_stack([times[:-1], times[1:]])[counts[:-1] == 0])
 
     @property
     def shifts(self) -> dict[str, int]:

@@ -5,12 +5,13 @@ import numpy as np
 from transient.arrays import Flags, Integers
 from transient.importing.logs.evidence import Evidence, by_week, hours_with, weight_of_a_miss
 from transient.importing.logs.shifts import SURE
-from transient.importing.logs.weeks import HOUR, PER_WEEK, best_week, stretches
+from transient.importing.logs.weeks import HOUR, PER_DAY, PER_WEEK, best_week, stretches
 
 FILL = 2.5  # the log-likelihood that a start costs if it takes more machines than are on shift
 TRUST = 0.5  # the weight of the evidence, since one idle machine is seen in several slots
 UNEXPLAINED = 0.25  # slots with a job waiting beside a free machine, for each that the counts explain
 MOST_COUNTED = 100  # machines at a station, for each shift to get its own count
+MOST_CHANGES = 3  # different changes of the count within working hours: more are unlikely to be shifts
 NEVER = -1e9
 
 
@@ -40,7 +41,12 @@ def find_counts(station: Evidence, on: Flags, most: int, worked: Flags) -> Integ
     short, full = waiting & (station.busy < most), station.busy >= np.tile(week, weeks)
     explained = (short & ~full).sum() < UNEXPLAINED * (short & full).sum()
     sure = scores[np.arange(PER_WEEK), off][on].sum() > SURE and week.max() == most
-    return _in_one_step(week, float(np.mean(station.ends - station.starts))) if explained and sure else level
+    week = _in_one_step(week, float(np.mean(station.ends - station.starts)))
+    changes = {
+        (slot % PER_DAY, week[slot]) for slot in np.flatnonzero((week != np.roll(week, 1)) & on & np.roll(on, 1))
+    }
+    recurs = (short & full).reshape(weeks, -1).any(1).sum() >= worked.sum() / PER_WEEK / 2
+    return week if explained and sure and recurs and len(changes) <= MOST_CHANGES else level
 
 
 def _in_one_step(week: Integers, usual_time: float) -> Integers:

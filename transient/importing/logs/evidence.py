@@ -5,7 +5,7 @@ import pandas as pd
 
 from transient.arrays import Flags, Floats, Integers
 from transient.importing.logs.calendars import of_flags, paused
-from transient.importing.logs.weeks import HOUR, PER_WEEK
+from transient.importing.logs.weeks import HOUR, PER_DAY, PER_WEEK
 
 START = 5.0  # the log-likelihood that a start off shift costs
 SUREST = 0.8  # the highest chance that a free machine starts a waiting job within a slot
@@ -42,7 +42,7 @@ class Evidence:
     """A hit is a slot in which a job started. A miss is one that the station stood idle through, while a job waited.
 
     `work` has a row for each time that a machine was taken: `start`, `end`, `kind`, and `ready`, which is NaN where
-    the log does not show the wait. `logged` flags the slots that the log covers, in whole weeks. With `pausing`, work
+    the log does not show the wait. `logged` flags the slots of the log that show its usual weeks. With `pausing`, work
     is taken to stop with the shift, so the end of a job is a hit too.
     """
 
@@ -51,15 +51,15 @@ class Evidence:
         self.starts, self.ends = work["start"].to_numpy(), work["end"].to_numpy()
         self.seen = work[work["ready"].notna()]
         self.shows_waits = len(self.seen) > len(work) / 4
+        self._grain = next((each for each in (HOUR, HOUR // 2) if not (self.starts % each).any()), 1)
         slots = self.starts.astype(np.int64)
-        self.start_counts = np.bincount(slots % PER_WEEK, minlength=PER_WEEK)
         self.filled = np.zeros(len(logged), dtype=np.int32)  # the most jobs in hand just after a start
         np.maximum.at(self.filled, slots, self.in_hand_at(self.starts))
         self.busy = np.maximum(self.in_hand_at(np.arange(len(logged), dtype=float)), self.filled).astype(np.int32)
-        self.in_hand, self.weeks = by_week(self.busy > 0), by_week(logged)
+        self.in_hand, self.weeks = by_week((self.busy > 0) & logged), by_week(logged)
         self._find_misses(0)
         self.hits = self._hits()
-        self.is_prompt = by_week(self.missed)[hours_with(self.hits)].sum() < PROMPT * self.hits.sum()
+        self.is_prompt = self._all_misses[hours_with(self.hits)].sum() < PROMPT * self.hits.sum()
         if not self.is_prompt:  # if even the quickest jobs take a while to start, they are on their way for that long
             self._find_misses(min(2 * float((self.seen["start"] - self.seen["ready"]).quantile(0.05)), LONGEST_LAG))
 
@@ -81,8 +81,9 @@ class Evidence:
         ready, starts = self.seen["ready"].to_numpy(), self.seen["start"].to_numpy()
         self.waiting = covered(ready + lag, starts, len(self.logged)) > 0
         self.missed = self.waiting & (self.busy == 0)
+        self._all_misses = by_week(self.missed & self.logged)
         # A holiday or a breakdown leaves misses in a slot that is worked in other weeks.
-        self.misses = np.maximum(by_week(self.missed) - self.in_hand / 2, 0)
+        self.misses = np.maximum(self._all_misses - self.in_hand / 2, 0)
 
     def for_closing(self, on: Flags, quiet: float = QUIET) -> Floats:
         """[slot of the week]: the log-likelihood that it is off shift rather than like the slots that are `on`."""
@@ -92,19 +93,22 @@ class Evidence:
             held += self.in_hand * hits / max(self.in_hand[on].sum(), 1)
         expected = (self.weeks - (1 - BUSY) * self.in_hand) * hits / max(self.weeks[on].sum(), 1)
         absent = np.minimum(expected, quiet) if self.shows_waits else expected
-        return np.asarray(np.maximum(held, absent) - START * self.hits)
+        gains = (np.maximum(held, absent) - START * self.hits).reshape(-1, self._grain)
+        # On a clock of whole hours, a start stands for its hour.
+        return np.repeat(gains.min(1), self._grain)
 
     def times_held(self, on: Flags) -> int:
         """How often a job waited at the idle station until a shift began."""
-        return int(by_week(self.missed)[~on & np.roll(on, -1)].sum())
+        return int(self._all_misses[~on & np.roll(on, -1)].sum())
 
     def openings(self, on: Flags) -> int:
         """How many shifts began in the log."""
         return int(self.weeks[~on & np.roll(on, -1)].sum())
 
     def share_off_shift(self, on: Flags) -> float:
-        """Of its starts."""
-        return float(self.start_counts[~on].sum() / len(self.work))
+        """Of its starts. Those at midnight on the dot are left out, since they may be dates with no time."""
+        timed = self.starts[self.starts % PER_DAY > 0].astype(np.int64)
+        return float((~on[timed % PER_WEEK]).sum() / max(len(timed), 1))
 
     def times_left(self, on: Flags) -> Floats:
         """[row]: its length, less any time for which it paused outside these shifts."""

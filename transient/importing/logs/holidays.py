@@ -44,7 +44,7 @@ def _against(stations: Mapping[int, Evidence], hours: Mapping[int, Flags], first
     total = 0.0
     for at, on in hours.items():
         station, working = stations[at], on[np.arange(first, after) % PER_WEEK]
-        usual = np.tile(on, len(station.missed) // PER_WEEK)
+        usual = np.tile(on, len(station.missed) // PER_WEEK) & station.logged
         usual[first:after] = False
         weight = weight_of_a_miss(station.hits[on].sum(), float(station.missed[usual].sum()))
         total += weight * station.missed[first:after][working].sum()

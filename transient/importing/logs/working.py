@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transient import wording
-from transient.arrays import Floats
+from transient.arrays import Flags, Floats
 from transient.importing.logs.calendars import Calendar, paused
 from transient.importing.logs.counts import find_counts
 from transient.importing.logs.evidence import Evidence
@@ -49,14 +49,18 @@ def find_working(
     times = (pieces[["ready", "start", "end"]] / slot + zero).round(6)
     first, last = np.nanmin(times.to_numpy()), times["end"].max()
     weeks = int(last // PER_WEEK) + 2
-    if last - first < FEWEST_DAYS * PER_DAY or weeks > MOST_WEEKS:
-        cause = "over ten years" if weeks > MOST_WEEKS else f"under {FEWEST_DAYS} days"
-        return Working({}, visits, [Note(f"No shifts are looked for in a log of {cause}. {ALL_DAY}")])
-    slots = np.arange(weeks * PER_WEEK)
-    logged, rows = (slots >= first // 1) & (slots <= last), positions(pieces, "station")
+    unsuitable = {
+        f"of under {FEWEST_DAYS} days": last - first < FEWEST_DAYS * PER_DAY,
+        "of over ten years": weeks > MOST_WEEKS,
+        "with no times of day": not _has_times_of_day(times["start"].to_numpy()),
+    }
+    if cause := next((cause for cause, holds in unsuitable.items() if holds), None):
+        return Working({}, visits, [Note(f"No shifts are looked for in a log {cause}. {ALL_DAY}")])
+    logged, rows = _usual_slots(times["start"].to_numpy(), first, last, weeks), positions(pieces, "station")
     work = times.assign(kind=pieces["kind"])
     stations = {at: Evidence(_loads(work.iloc[here], machines[at]), logged) for at, here in rows.items()}
-    hours = find_hours({at: each for at, each in stations.items() if _has_times_of_day(each)}, check)
+    timed = {at: each for at, each in stations.items() if _has_times_of_day(each.starts)}
+    hours = find_hours(timed, check)
     closing = {at: each.on for at, each in hours.items()} or dict.fromkeys(stations, ALWAYS)
     holidays = tuple(find_holidays(stations, closing))
     worked = logged.copy()
@@ -65,7 +69,8 @@ def find_working(
     calendars = {}
     for at, station in stations.items():
         check()
-        week = find_counts(station, hours[at].on if at in hours else ALWAYS, machines[at].machines, worked)
+        on, most = hours[at].on if at in hours else ALWAYS, machines[at].machines
+        week = find_counts(station, on, most, worked) if at in timed else on * most
         ours = tuple(each for each in holidays if at in closing or _stood_still(station, *each))
         if ours or week.min() < week.max():
             calendars[at] = Calendar(week, weeks, slot, zero, ours)
@@ -77,6 +82,15 @@ def find_working(
         *_about_doubts(stations, hours, names, log),
     ]
     return Working(calendars, visits._replace(table=table), notes)
+
+
+def _usual_slots(starts: Floats, first: float, last: float, weeks: int) -> Flags:
+    """Those that the log covers, without any shutdown of over a week."""
+    slots, started = np.arange(weeks * PER_WEEK), np.unique(starts.astype(np.int64))
+    usual = (slots >= first // 1) & (slots <= last)
+    for gap in np.flatnonzero(np.diff(started) > PER_WEEK).tolist():
+        usual[started[gap] + 1 : started[gap + 1]] = False
+    return np.asarray(usual)
 
 
 def _stood_still(station: Evidence, first: int, after: int) -> bool:
@@ -110,9 +124,9 @@ def _loads(work: pd.DataFrame, machines: Machines) -> pd.DataFrame:
     return work.groupby(["start", "end"], as_index=False).max() if machines.batch else work
 
 
-def _has_times_of_day(station: Evidence) -> bool:
+def _has_times_of_day(starts: Floats) -> bool:
     """A date with no time is read as midnight, which says nothing of shifts."""
-    return bool((station.starts % PER_DAY == 0).mean() < 0.9)
+    return bool((starts % PER_DAY == 0).mean() < 0.9)
 
 
 def _about_doubts(
@@ -125,7 +139,7 @@ def _about_doubts(
     if unseen := [names[at] for at in hours if not stations[at].shows_waits]:
         text = f"The log shows no waits at {wording.listed(unseen)}, so the shifts there may be longer than it shows."
         yield Note(text, "--released names a column of release times.")
-    shares = {names[at]: stations[at].share_off_shift(each.on) for at, each in hours.items()}
+    shares = {names[at]: (~each.on[stations[at].starts.astype(int) % PER_WEEK]).mean() for at, each in hours.items()}
     worst = sorted((name for name in shares if shares[name] >= WORTH_SAYING), key=lambda name: -shares[name])
     if listed := wording.listed([f"{wording.percent(shares[name])} at {name}" for name in worst]):
         yield Note(f"Some work started outside the shifts: {listed}. The simulation does it within them.")
