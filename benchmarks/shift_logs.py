@@ -162,7 +162,7 @@ def scores(seed: int) -> dict[str, list[bool]]:
     return found
 
 
-def main(first: int = 1000, count: int = 200) -> None:
+def main(first: int = 2000, count: int = 100) -> None:
     warnings.simplefilter("ignore", transient.ForecastWarning)
     totals: dict[str, dict[str, list[bool]]] = {kind: defaultdict(list) for kind in KINDS}
     for seed in range(first, first + count):

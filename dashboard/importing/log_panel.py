@@ -7,9 +7,8 @@ import streamlit as st
 from dashboard.components import markup, widgets
 from dashboard.components.chart import chart
 from dashboard.components.progress import progress
-from dashboard.importing import common
+from dashboard.importing import common, log_use
 from dashboard.jobs.background import Job
-from dashboard.work import tidings
 from dashboard.work.workspace import Workspace
 from transient.errors import InputError
 from transient.importing.headings import NO_COLUMN
@@ -18,7 +17,8 @@ from transient.importing.logs.choices import DURATION_UNITS, USUAL_RARE, LogChoi
 from transient.importing.logs.columns import Columns, find_columns
 from transient.importing.logs.result import IN_SAMPLE, LogImport
 from transient.running.options import Progress
-from transient.summaries.capacity_words import machine_range
+from transient.scenario.repeating import as_count
+from transient.summaries.shift_words import hours_of
 from transient.wording import UNIT_NAMES
 
 ABOUT = (
@@ -110,6 +110,7 @@ def log_panel(work: Workspace) -> None:
         if isinstance(outcome, InputError):
             common.refuse(outcome)
         elif outcome is not None:
+            log_use.choose_use(outcome)
             _check(outcome)
         elif job:
             progress(job.progress.activity, job.progress.share, "")
@@ -167,8 +168,9 @@ def _modelling(scope: str, choices: LogChoices) -> LogChoices:
         repeats = common.optional("A repeated step is", f"{scope}-repeats", {"merge": "One visit", "keep": "Rework"})
     tip = "Products and steps with fewer cases are grouped."
     rare = right.number_input("Rare below", 0, 10**6, USUAL_RARE, key=f"{scope}-rare", help=tip)
+    shifts = st.checkbox("Find each station's shifts", True, key=f"{scope}-shifts")
     delays = st.checkbox("Add delays for the waiting that queues do not explain", True, key=f"{scope}-delays")
-    return replace(choices, time_unit=unit, repeats=repeats, rare=rare, delays=delays)
+    return replace(choices, time_unit=unit, repeats=repeats, rare=rare, delays=delays, shifts=shifts)
 
 
 def _check(imported: LogImport) -> None:
@@ -196,8 +198,9 @@ def _details(imported: LogImport) -> None:
         common.tell(note for note in imported.remarks if not note.warning)
     with stations:
         st.header("Stations", anchor=False)
-        rows = [[each.name, machine_range(each)] for each in imported.scenario.stations]
-        st.html(markup.table(["Station", "Machines"], rows, "numbers"))
+        scenario = imported.scenario
+        rows = [[each.name, str(as_count(each.most_machines)), hours_of(scenario, each)] for each in scenario.stations]
+        st.html(markup.table(["Station", "Machines", "Shifts"], rows, "numbers"))
     st.header("Fitted times", anchor=False)
     pages = imported.pages_of_fits()
     with st.container(width=340):
@@ -215,6 +218,5 @@ def _close() -> None:
 
 
 def _adopt(work: Workspace, imported: LogImport) -> None:
-    work.open(imported.scenario, edited=True)
-    tidings.tell_for_now("This factory is from your log. Undo brings back the one that you had.")
+    log_use.adopt(work, imported)
     _close()

@@ -33,6 +33,7 @@ Dates = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="The orde
 SheetName = Annotated[str | None, typer.Option(help="Of a workbook. By default the first with a table.")]
 Encoding = Annotated[str | None, typer.Option(help="Such as cp1250, for text that is neither Unicode nor cp1252.")]
 Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="Its heading or number, or none.")]
+REPLAYS = Note("The scenario replays the log's own orders.", "--ahead plans from the log's end instead.")
 
 
 def import_plan(
@@ -112,6 +113,11 @@ def import_log(
     repeats: Annotated[str | None, typer.Option(metavar="merge|keep", help="Rows that repeat a case's step.")] = None,
     rare: Annotated[int, typer.Option(help="Group the products and steps with fewer cases than this.")] = 10,
     no_delays: Annotated[bool, typer.Option("--no-delays", help="Leave out unexplained waiting.")] = False,
+    no_shifts: Annotated[bool, typer.Option("--no-shifts", help="Have every station work round the clock.")] = False,
+    ahead: Annotated[
+        bool, typer.Option("--ahead", help="Plan ahead from the log's end, and do not replay it.")
+    ] = False,
+    ahead_from: Annotated[str | None, typer.Option(metavar="DATE", help="The same, starting on this date.")] = None,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: SheetName = None,
@@ -124,6 +130,7 @@ def import_log(
     A row needs a case, an activity or a resource, and its times. Those are two of a start, an end and a duration; or a
     timestamp with a lifecycle, such as start or complete; or an end alone. Columns that are not named are detected.
     """
+    from transient.importing.logs.ahead import plan_ahead, read_start
     from transient.importing.logs.building import build
     from transient.importing.logs.choices import ROLES, LogChoices
     from transient.importing.logs.columns import MOST_BYTES, find_columns
@@ -131,6 +138,7 @@ def import_log(
     require_usable(out, str(log), "YAML", "JSON", source="log")
     require_usable(report, str(log), "HTML", source="log", flag="--report")
     require_apart({"--out": out, "--report": report})
+    first_day = read_start(ahead_from)
     given = (case, activity, resource, station, product, start, end, released, outcome, duration, lifecycle, timestamp)
     columns = {role: heading for role, heading in zip(ROLES, given, strict=True) if heading is not None}
     choices = LogChoices(
@@ -140,6 +148,7 @@ def import_log(
         repeats=repeats,
         rare=rare,
         delays=not no_delays,
+        shifts=not no_shifts,
         decimal=decimal,
         dates=dates,
         sheet=sheet,
@@ -150,7 +159,11 @@ def import_log(
         imported = build(find_columns(files.read_bytes(log, MOST_BYTES), str(log), choices), choices, options)
     _tell(imported.remarks)
     printing.print_log_import(imported)
-    write_each(lambda: _report(imported, report), lambda: _save(imported.scenario, out))
+    scenario, notes = imported.scenario, [REPLAYS]
+    if ahead or first_day:
+        scenario, notes = plan_ahead(scenario, imported.ending, first_day)
+    _tell(notes)
+    write_each(lambda: _report(imported, report), lambda: _save(scenario, out))
 
 
 def export_log(

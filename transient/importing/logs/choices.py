@@ -26,6 +26,7 @@ class LogChoices:
     repeats: str | None = None
     rare: int = USUAL_RARE
     delays: bool = True
+    shifts: bool = True
     decimal: str | None = None
     dates: str | None = None
     sheet: str | None = None

@@ -10,6 +10,7 @@ from transient.importing.logs.weeks import HOUR, PER_DAY, PER_WEEK
 START = 5.0  # the log-likelihood that a start off shift costs
 SUREST = 0.8  # the highest chance that a free machine starts a waiting job within a slot
 PROMPT = 0.5  # misses for each hit, at most, in the working hours of a station that starts its jobs at once
+USUALLY = 1 / 3  # of the weeks
 LONGEST_LAG = 8 * HOUR
 QUIET = 0.5  # the most that a slot of the week gains from having no starts, if no job waited in it either
 BUSY = 0.3  # how much a slot with no start counts while a job is in hand, against an idle one
@@ -93,7 +94,9 @@ class Evidence:
             held += self.in_hand * hits / max(self.in_hand[on].sum(), 1)
         expected = (self.weeks - (1 - BUSY) * self.in_hand) * hits / max(self.weeks[on].sum(), 1)
         absent = np.minimum(expected, quiet) if self.shows_waits else expected
-        gains = (np.maximum(held, absent) - START * self.hits).reshape(-1, self._grain)
+        # Where waits show little, a slot that is worked in many weeks is on shift, even if no job starts in it.
+        worked = np.maximum(self.in_hand - USUALLY * self.weeks, 0) * (not self.is_prompt and not self.pausing)
+        gains = (np.maximum(held, absent) - START * self.hits - worked).reshape(-1, self._grain)
         # On a clock of whole hours, a start stands for its hour.
         return np.repeat(gains.min(1), self._grain)
 
