@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import streamlit as st
 
@@ -34,16 +35,16 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
         raise InputError("\n".join(problems))
     port = _free_port(host, port)
     shown_host = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
-    url = f"http://{shown_host}:{port}"
     Workspace.opening = opening
 
     @asynccontextmanager
     async def lifespan(app: st.App) -> AsyncIterator[None]:
+        url = _address(shown_host, port)  # only now has Streamlit read its settings
         print(f"Transient is at {url} (Ctrl-C stops it).", flush=True)
         if host not in LOOPBACK:
             print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
         if host in EVERY_ADDRESS:
-            print(f"Others can try http://{socket.gethostname()}:{port}, or this machine's IP address.", flush=True)
+            print(f"Others can try {_address(socket.gethostname(), port)}, or this machine's IP address.", flush=True)
         threading.Thread(target=preload, args=(opening,), daemon=True).start()  # while the browser is still starting
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
@@ -55,6 +56,11 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
     own = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
     with suppress(KeyboardInterrupt):
         st.App(HERE / "app.py", lifespan=lifespan).run(config=settings() | own)
+
+
+def _address(host: str, port: int) -> str:
+    path = quote(st.get_option("server.baseUrlPath").strip("/"))
+    return f"http://{host}:{port}/{path}".rstrip("/")
 
 
 def settings() -> dict[str, Any]:

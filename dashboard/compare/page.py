@@ -1,5 +1,7 @@
 """The Compare page: the kept scenarios overlaid, and which of their differences are more than noise."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from importlib.resources import files
 
 import streamlit as st
@@ -19,8 +21,9 @@ from dashboard.work.kept import CURRENT
 from dashboard.work.workspace import Workspace
 from transient import wording
 from transient.charts.looks import OTHERS
+from transient.errors import InputError
 from transient.files import file_stem
-from transient.planning import findings
+from transient.planning import best, comparing, findings
 from transient.planning.charts import comparison_figure
 from transient.planning.comparison import Comparison
 from transient.scenario.schema import Scenario
@@ -61,7 +64,8 @@ def compare_page() -> None:
             _nothing_to_compare(work)
             return
         status = comparer().status_of(scenarios, work.seed)
-        with st.container():
+        state, choice = st.columns(COLUMNS)
+        with state:
             if status.failure:
                 markup.notice(f"These cannot be compared. {status.failure}")
             elif not status.finished:
@@ -69,7 +73,12 @@ def compare_page() -> None:
             elif status.comparison:
                 st.html(markup.status("Simulated", findings.trust(status.comparison), 1, "finished"))
         if status.comparison:
-            _results(status.comparison, status.finished)
+            with choice:
+                product = _choose_product(status.comparison)
+            _results(status.comparison.of_product(product))
+        elif not status.failure:
+            with suppress(InputError):  # the comparison itself is about to give the reason
+                _warn(comparing.early_warnings(scenarios))
     if status.comparison:
         with side:
             _downloads_and_changes(status.comparison, status.finished)
@@ -120,13 +129,29 @@ def _nothing_to_compare(work: Workspace) -> None:
     st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
 
 
-def _results(comparison: Comparison, finished: bool) -> None:
+def _warn(warnings: Iterable[str]) -> None:
+    with st.container(key="comparison-warnings"):
+        for text in warnings:
+            markup.notice(text, "warning")
+
+
+def _choose_product(comparison: Comparison) -> str:
+    """The choice is the Plan page's too."""
+    shared, product = comparison.products, ""
+    every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
+    if shared:
+        product = widgets.choose("Results for", "results-for", ["", *shared], lambda name: name or "All products")
+    if len(every) > 1 and (others := [name for name in every if name not in shared]):
+        markup.say(f"Only in the totals, since not every scenario has them: {wording.listed(others)}.", "aside")
+    return product
+
+
+def _results(comparison: Comparison) -> None:
     sentences = findings.sentences(comparison)
+    markup.say(best.conclusion(comparison).text, "sentence conclusion")
+    _warn(comparison.warnings)
     st.html(report.comparison_table(comparison))
-    st.html(
-        "".join(markup.tag("p", text, "notice warning") for text in comparison.warnings if finished)
-        + markup.tag("p", findings.KEY, "aside")
-    )
+    st.html("".join(markup.tag("p", text, "finding") for text in sentences) + markup.tag("p", findings.KEY, "aside"))
     figure = comparison_figure(comparison)
     figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
     chart("comparison", figure, f"The scenarios overlaid. {' '.join(sentences)}")

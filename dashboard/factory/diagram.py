@@ -1,55 +1,122 @@
 """The flow of jobs between stations, in Graphviz's language."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import NamedTuple
 
+from dashboard.factory.rows import ENDS, START, Arrow, folded, main_arrows, rows_of
 from transient import wording
-from transient.charts.style import shortened
+from transient.charts.names import in_two_lines
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.products import Product
 from transient.scenario.repeating import UNLIMITED, Repeating, as_count
+from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.summaries.capacity_words import machine_range
 
-MOST_STATIONS, BUSIEST = 25, 8  # past the first, only the busiest are drawn: a whole fab is a tangle
-MOST_ACROSS = 7  # more stations would be too small side by side, so they run down the page, in brief
+MOST_STATIONS, BUSIEST = 25, 12  # past the first, only the busiest are drawn: a whole fab is a tangle
+MOST_ACROSS, MOST_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
+NAME_LETTERS = 20  # in each of a name's two lines
 _SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
-def shown_stations(capacity: Capacity) -> list[int]:
-    count = len(capacity.scenario.stations)
-    busiest = capacity.busiest_first[: count if count <= MOST_STATIONS else BUSIEST]
-    return sorted(busiest.tolist())
+class Diagram(NamedTuple):
+    source: str
+    title: str
+    note: str  # what it leaves out
 
 
-def flow_diagram(capacity: Capacity) -> str:
+def flow_diagram(capacity: Capacity) -> Diagram:
     """An arrow's width follows the jobs that take it. A dashed one passes through stations that are not drawn."""
     scenario = capacity.scenario
-    shown = shown_stations(capacity)
-    nodes = {scenario.stations[index].name: f"s{index}" for index in shown}
-    flows: dict[tuple[str, str, bool], float] = defaultdict(float)
+    delays = _delays_left_out(scenario)
+    ranked = [index for index in capacity.busiest_first.tolist() if scenario.stations[index].name not in delays]
+    shown = sorted(ranked if len(ranked) <= MOST_STATIONS else ranked[:BUSIEST])
+    stations = {f"s{index}": (scenario.stations[index], capacity.peak_load[index]) for index in shown}
+    some_hidden = len(shown) < len(ranked)
+    nodes = {station.name: box for box, (station, _) in stations.items()}
+    flows: dict[Arrow, float] = defaultdict(float)
     for product, rate in zip(scenario.products, capacity.mean_rates, strict=True):
-        for way, share in _arrows(product, nodes):
-            flows[way] += rate * share
+        for (source, target, indirect), share in _arrows(product, nodes):
+            flows[Arrow(source, target, indirect and some_hidden)] += rate * share
+    arrows = main_arrows(flows)
+    names = in_two_lines(nodes, NAME_LETTERS)
+    labels = {box: [*names[each.name], *_facts(each, load)] for box, (each, load) in stations.items()}
+    across = len(shown) <= MOST_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= MOST_LETTERS
+    if len(shown) > MOST_ACROSS:
+        labels = {box: _in_brief(names[each.name], labels[box][-1]) for box, (each, _) in stations.items()}
+    if across:
+        placing, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
+    else:
+        placing, starts = _down_the_page(list(stations), arrows)
     widest = max(flows.values()) or 1
-    across = len(shown) <= MOST_ACROSS
     lines = [
-        f'rankdir={"LR" if across else "TB"}; bgcolor="transparent"; nodesep=0.3; ranksep={0.3 if across else 0.22}',
-        f"node [height={0.5 if across else 0.25}, margin=0.05]",
+        f'bgcolor="transparent"; nodesep=0.3; node [height={0.5 if across else 0.25}, margin=0.05]',
         'node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=15, fontcolor="#1c2430"]',
         'edge [color="#858c96", arrowsize=0.7]',
         'released [label="Released", shape=oval, fillcolor="#fbe5c4", color="#d97d00", margin=0.02]',
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
-        *([_SCRAP] if any(target == "scrap" for _, target, _ in flows) else []),
-        *(f"s{index} [{_look(scenario.stations[index], capacity.peak_load[index], across)}]" for index in shown),
+        *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
+        *(f"{box} [{_look(labels[box], load)}]" for box, (_, load) in stations.items()),
+        *placing,
         *(
-            f"{source} -> {target} [penwidth={1 + 2 * flow / widest:.2f}, style={'dashed' if indirect else 'solid'}]"
-            for (source, target, indirect), flow in flows.items()
+            f"{start}penwidth={1 + 2 * flows[arrow] / widest:.2f}, style={'dashed' if arrow.indirect else 'solid'}]"
+            for arrow, start in starts.items()
         ),
     ]
-    return "digraph {\n" + "\n".join(lines) + "\n}"
+    notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
+    notes += filter(None, [_thinning(flows, arrows)])
+    if delays:
+        notes.append(f"Pure delays are not drawn: {wording.listed(delays)}.")
+    title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
+    return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
+
+
+def _delays_left_out(scenario: Scenario) -> list[str]:
+    """In a large factory, a delay that comes between many steps would hide which station feeds which."""
+    delays = [station.name for station in scenario.stations if station.machines == UNLIMITED]
+    if not delays or len(delays) == len(scenario.stations) or len(scenario.stations) <= MOST_ACROSS:
+        return []
+    visits = (Counter(step.station for step in product.route) for product in scenario.products)
+    return delays if any(each[name] > 1 for each in visits for name in delays) else []
+
+
+def _down_the_page(boxes: list[str], arrows: list[Arrow]) -> tuple[list[str], dict[Arrow, str]]:
+    """The lines that put the boxes in rows, and the start of each arrow's line."""
+    rows = rows_of(boxes, arrows)
+    is_line = all(len(row) == 1 for row in rows)
+    ends = [end for end in ENDS if end == "done" or any(each.target == end for each in arrows)]
+    rows = folded([[START], *rows, *([end] for end in ends)]) if is_line else [[START], *rows, ends]
+    # Graphviz lays an arrow from left to right or downwards, so these pairs hold the rows in their places.
+    ties = [pair for row in rows for pair in pairwise(row)] if is_line else []
+    for number, (upper, lower) in enumerate(pairwise(rows)):
+        side = -1 if is_line and number % 2 == 0 else 0
+        ties.append((upper[side], lower[side]))
+    order = [box for row in rows for box in row]
+    pairs = {each: tuple(sorted(each[:2], key=order.index)) for each in arrows}
+    lines = ["ranksep=0.22", *(f"{{rank=same; {'; '.join(row)}}}" for row in rows)]
+    unseen = [pair for pair in ties if pair not in pairs.values()]
+    lines += [f"{first} -> {second} [style=invis, weight={int(is_line)}]" for first, second in unseen]
+    return lines, {
+        arrow: f"{first} -> {second} [dir={'forward' if first == arrow.source else 'back'}, "
+        + "constraint=false, " * (is_line and (first, second) not in ties)
+        for arrow, (first, second) in pairs.items()
+    }
+
+
+def _in_brief(name: list[str], load: str) -> list[str]:
+    return [*name, load] if len(name) > 1 or len(name[0]) > 10 else [f"{name[0]}: {load}"]
+
+
+def _thinning(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> str:
+    if len(arrows) == len(flows):
+        return ""
+    kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
+    share = f", which carry {wording.percent(kept / moves)} of the moves" if moves else ""
+    return f"These are the main {len(arrows)} of {len(flows)} arrows{share}."
 
 
 def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[str, str, bool], float]]:
@@ -58,7 +125,7 @@ def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[
     ends = places | {routing.DONE: "done", routing.SCRAP: "scrap"}
     ways, visits = routing.branches(product.route), routing.flow(product).visits
     sources = [(node, {to: visits[at] * chance for to, chance in ways[at]}) for at, node in places.items()]
-    for source, moving in [("released", {0: 1.0}), *sources]:
+    for source, moving in [(START, {0: 1.0}), *sources]:
         for passed in range(2 * len(ways) + 1):  # what still loops among the hidden stations by then is left out
             onward: dict[int, float] = defaultdict(float)
             for position, share in moving.items():
@@ -71,9 +138,9 @@ def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[
                 break
 
 
-def _look(station: Station, load: float, in_full: bool) -> str:
-    overloaded = load > FULL_LOAD
-    lines = [shortened(station.name, 24)]
+def _facts(station: Station, load: float) -> list[str]:
+    """The load comes last."""
+    lines = []
     if isinstance(station.machines, Repeating):
         lines += [f"{as_count(station.most_machines)} in shifts"]
     elif station.machines not in (1, UNLIMITED):
@@ -86,9 +153,12 @@ def _look(station: Station, load: float, in_full: bool) -> str:
     elif station.machines == UNLIMITED:
         lines += ["pure delay"]
     else:
-        lines += [f"{'overload' if overloaded else 'peak'} {wording.percent(load)}"]
-    if not in_full:
-        lines = [lines[0], lines[-1]] if len(lines[0]) > 10 else [f"{lines[0]}: {lines[-1]}"]
+        lines += [f"{'overload' if load > FULL_LOAD else 'peak'} {wording.percent(load)}"]
+    return lines
+
+
+def _look(lines: list[str], load: float) -> str:
+    overloaded = load > FULL_LOAD
     colours = (
         'fillcolor="#fadfe2", color="#d53e4f", penwidth=3' if overloaded else 'fillcolor="#dcecf9", color="#1f86d4"'
     )

@@ -93,6 +93,10 @@ class Lesson:
     question: str
     reveal: str
 
+    @property
+    def folder(self) -> Path:
+        return Path(self.source).parent
+
     def settings(self, moved: Settings) -> dict[str, str]:
         """Every control's option. One that the lesson no longer has gives way to the control's start."""
         return {
@@ -150,7 +154,7 @@ def _require_runnable(lesson: Lesson) -> None:
         scenarios = lesson.scenarios(dict(zip(controls, options, strict=True))).values()
         try:
             if len({each.time_unit for each in scenarios}) > 1:
-                raise InputError("the cases differ in time_unit. Give them the same.")
+                raise InputError("the cases differ in their time unit. Give them the same.")
             for each in scenarios:
                 refuse_excess(each, follow=True)
         except InputError as error:

@@ -10,6 +10,7 @@ import streamlit as st
 from dashboard.components import markup, widgets
 from dashboard.lessons.course import Course
 from dashboard.lessons.lesson import Lesson, filled
+from dashboard.lessons.pictures import show_text
 from dashboard.lessons.reveal import reveal
 from dashboard.sharing.panel import share_link
 from dashboard.work import tidings, workspace
@@ -69,7 +70,8 @@ def _lesson(work: Workspace, course: Course) -> None:
         widgets.popover("Link", "lesson-link", lambda: _link(name))
     asking, showing = st.columns(COLUMNS, gap="large")
     with asking, st.container(key="question"):
-        st.markdown(filled(lesson.question, {control: markup.literal(option) for control, option in settings.items()}))
+        options = {control: markup.literal(option) for control, option in settings.items()}
+        show_text(filled(lesson.question, options), lesson.folder)
         _controls(name, lesson, settings, change)
         _prediction(name, lesson, answer, change)
         if answer.revealed_at is None:

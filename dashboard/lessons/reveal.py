@@ -12,6 +12,7 @@ from dashboard.jobs.comparisons import Status, comparer
 from dashboard.jobs.trials import trials
 from dashboard.lessons import figures
 from dashboard.lessons.lesson import Lesson, filled
+from dashboard.lessons.pictures import show_text
 from dashboard.work.answers import Answer
 from transient.charts.lesson import lesson_figure
 from transient.forecast import Forecast
@@ -85,4 +86,5 @@ def _explain(lesson: Lesson, settings: dict[str, str], answer: Answer, found: di
         verdict = f"Right: {right}." if answer.choice == right else f"Not quite. The answer: {right}."
     markup.say(verdict, "sentence lesson-verdict")
     values = {name: figures.text(name, value) for name, value in found.items()}
-    st.markdown(filled(lesson.reveal, values | {control: markup.literal(each) for control, each in settings.items()}))
+    values |= {control: markup.literal(each) for control, each in settings.items()}
+    show_text(filled(lesson.reveal, values), lesson.folder)

@@ -32,7 +32,7 @@ def test_a_factory_s_changes_are_told_by_name():
         "Station Inspect: added",
         "Weld, machines: 3 → 4",
         "Weld, breakdowns repair: gamma 0.5 (cv 0.6) → gamma 0.25 (cv 0.6)",
-        "Paint, batch: min 4, max 8 → none",
+        "Paint, batch: smallest 4, largest 8 → none",
         "Releases of Frame, cv of the gaps: 1 → 0",
         "Frame, step 3 at Align: removed",
         "Frame, step 4 at Assemble, initial WIP: 4 → 9",
@@ -51,5 +51,5 @@ def test_demand_and_costs_are_told_too():
         "Jobs due of Frame from day 63 to 70: 20 → 10 per day",
         "Jobs due of Frame in all: 1,400 → 1,330",
         "Order due for Frame on day 14: 0 → 5 jobs",
-        "Frame, costs late: 10 → 12",
+        "Frame, costs of lateness: 10 → 12",
     ]

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import transient
-from tests.shops import exponential, product, shop, step
+from tests.shops import ROOT, exponential, priced, product, shop, step
+from transient.curves import METRICS
 from transient.scenario import storage
 from transient.sharing import export
 from transient.sharing.report import comparison_report, forecast_report
@@ -73,11 +74,47 @@ def test_a_report_needs_nothing_else_and_keeps_names_as_text(forecast, compariso
 
 def test_a_workbook_has_the_results_table(forecast):
     sheets = pd.read_excel(io.BytesIO(forecast_workbook([forecast])), sheet_name=None)
-    results = sheets["Results"].fillna({"product": "", "station": ""})
-    pd.testing.assert_frame_equal(results, forecast.to_frame(), check_dtype=False)
-    assert list(sheets["Curves"]["WIP"]) == pytest.approx(forecast.curve("wip").value)
+    results, table = sheets["Results"].fillna({"Product": "", "Station": ""}), forecast.to_frame()
+    headings = ["Method", "Time (hours)", "Measure", "Product", "Station", "Value", "Low (95%)", "High (95%)", "Unit"]
+    assert list(results) == headings
+    same = results.drop(columns="Unit").set_axis(table.columns, axis=1).assign(metric=table.metric)
+    pd.testing.assert_frame_equal(same, table, check_dtype=False)
+    named = set(zip(table.metric, results["Measure"], results["Unit"], strict=True))
+    assert {("throughput", "Output rate", "jobs per hour"), ("cycle_time", "Cycle time", "hours")} <= named
+    assert results["Measure"].nunique() == table.metric.nunique()
+    assert list(sheets["Curves"]["WIP (jobs)"]) == pytest.approx(forecast.curve("wip").value)
     assert list(sheets["Plan"]["Jobs"]) == [2.5] * len(NAMES)
     assert storage.from_bytes("\n".join(sheets["Scenario"].iloc[:, 0].fillna("")).encode(), "sheet") == SCENARIO
+
+
+def test_every_metric_of_the_reference_has_a_plain_name():
+    rows = (ROOT / "docs/reference/results.md").read_text(encoding="utf-8").split("## ")[1].splitlines()
+    metrics = {name for row in rows if row.startswith("| `") for name in re.findall(r"`(\w+)`", row.split("|")[1])}
+    assert metrics == METRICS.keys()
+
+
+def test_a_comparison_s_workbook_has_units_and_words_for_what_is_no_number():
+    calm = shop(priced(product("Job", step("M", 1), rate=0.5, cv=0), 0.25, late=1), horizon=40)
+    comparison = transient.compare({"Calm": calm, "Flood": calm.with_releases(2)}, replications=40)
+    sheets = pd.read_excel(io.BytesIO(comparison_workbook(comparison)), sheet_name=None, dtype=object)
+    figures = sheets["Comparison"].set_index(["Scenario", "Measure"])
+    assert figures.loc[("Flood", "Time to recover (hours)"), "Note"] == "not by the end"
+    assert pd.isna(figures.loc[("Flood", "Time to recover (hours)"), "Value"])
+    assert figures.loc[("Calm", "Mean cycle time (hours)"), ["Value", "Best"]].tolist() == [pytest.approx(1), "best"]
+    met = comparison.to_frame().set_index(["scenario", "measure"]).value["Calm", "fill_rate"]
+    assert figures.loc[("Calm", "Demand met (% by its due date)"), "Value"] == pytest.approx(100 * met)
+    del sheets["Scenario"]  # the file, as it is
+    texts = {str(cell) for sheet in sheets.values() for cell in (*sheet, *sheet.fillna("").to_numpy().ravel())}
+    assert not [text for text in texts if re.search(r"_|\b(inf|nan)\b", text)]
+
+
+def test_a_comparison_s_report_and_workbook_have_each_product(comparison):
+    assert {f"Results for {name}" for name in NAMES} <= set(Page(comparison_report(comparison)).texts)
+    sheet = pd.read_excel(io.BytesIO(comparison_workbook(comparison)), sheet_name="Comparison")
+    output = sheet[sheet["Measure"] == "Output (jobs)"].set_index(["Scenario", "Product"])["Value"]
+    for name, forecast in comparison.forecasts.items():
+        expected = [forecast.curve("output", product=each).value[-1] for each in ("", *NAMES)]
+        assert list(output[name][["All products", *NAMES]]) == pytest.approx(expected)
 
 
 def test_names_stay_text_in_a_workbook(forecast, comparison):

@@ -52,7 +52,7 @@ def forecast_figure(
         *curves.line("cycle_time_p95", "95th percentile", "dashdot", 1.5),
         *curves.mean("cycle_time", "Mean"),
     ]
-    scope = f": {plain(style.shortened(product, 24))}" if product else ""
+    scope = style.scope(product, (each.name for each in forecast.scenario.products))
     totals += [*curves.loss("scrap", "Scrap"), *curves.mean("output", "Output")]
     for metric, traces in (("wip", wip), ("throughput", rates), ("output", totals), ("cycle_time", cycle_times)):
         if baseline is not None and Key(metric, product) in baseline.curves:
@@ -156,11 +156,9 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "colorscale": [[0, colour(rgb, 0.04)], [0.25, colour(rgb, 0.42)], [1, colour(rgb)]],
         "hovertemplate": "%{y}: %{z:,.3~r} jobs<extra></extra>",
     }
-    # The margin is that of the charts above, so long names get smaller type.
-    ticks: Spec = {"tickvals": labels, "ticktext": [plain(style.shortened(name, 15)) for name in names]}
-    ticks |= {"tickfont": {"size": 11}} if max(map(len, names)) > 12 else {}
+    ticks = style.name_ticks(names, 16)  # the margin is that of the charts above
     axis = style.axis("", type="category", autorange="reversed", showgrid=False, **ticks)
     title = "WIP by station" + (", all products" if product else "")
     title += f" ({forecast.method})" if forecast.replications is None else ""
     title += f": the fullest {len(names)} of {len(wip)}" if len(names) < len(wip) else ""
-    return [Panel(title, axis, [trace], height=max(24 * len(names), 96))]
+    return [Panel(title, axis, [trace], height=max((30 if "tickfont" in ticks else 24) * len(names), 96))]

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.looks import METHOD_LOOKS
+from transient.charts.names import shortened
 from transient.charts.panels import Panel, stack
 from transient.charts.plans import order_marks, plan_line
 from transient.charts.style import BLUE, GREY, ORANGE, RED, Spec, band, line, plain
@@ -33,12 +35,12 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
         wip.append(line(forecast.times, value, plain(name), rgb, dash, 3))
     ends = np.array([0, first.horizon])
     unseen = line(ends, np.full(2, np.nan), "", BLUE, "solid", 0) | {"showlegend": False}
-    most = check(first).max_rate
-    capacity = "Mean capacity" if any(each.has_shifts for each in first.stations) else "Capacity"
-    plans = [line(ends, np.full(2, most), capacity, RED, "7px,4px", 1.5)] if np.isfinite(most) else []
+    plans = _capacities(scenarios, ends)
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
             plans.append(plan_line(scenario, plain(name), GREY, "solid", 3))
+        if [each.releases.orders for each in scenario.products] != [each.releases.orders for each in first.products]:
+            plans += [each | {"name": plain(name), "uid": "orders"} for each in order_marks(scenario, GREY)]
     plans.append(plan_line(first, "Releases", ORANGE, "solid", 3))
     plans += order_marks(first, ORANGE)
     panels = [
@@ -48,3 +50,17 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
     figure = stack(first, panels, check(first).overloads)
     figure["layout"]["margin"]["l"] = 64
     return figure
+
+
+def _capacities(scenarios: Mapping[str, Scenario], ends: Floats) -> list[Spec]:
+    """One line if the cases have the same, and otherwise one for each, the second in grey."""
+    rates = [check(each).max_rate for each in scenarios.values()]
+    differ = not np.allclose(rates, rates[0], rtol=1e-6, atol=0)
+    lines = []
+    for (name, scenario), rate, rgb in zip(scenarios.items(), rates, (RED, GREY) if differ else (RED,), strict=False):
+        label = "Mean capacity" if any(each.has_shifts for each in scenario.stations) else "Capacity"
+        label += f": {plain(shortened(name, 20, scenarios))}" * differ
+        if np.isfinite(rate):
+            dash = "7px,4px" if rgb == RED else "2px,3px"
+            lines.append(line(ends, np.full(2, rate), label, rgb, dash, 1.5) | {"uid": f"capacity{len(lines)}"})
+    return lines

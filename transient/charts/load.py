@@ -26,7 +26,7 @@ def load_figure(capacity: Capacity) -> Spec:
             peak | peak_look | common | {"x": numbers(100 * capacity.peak_load[shown])},
         ],
         "layout": style.layout(
-            90 + 28 * len(names),
+            90 + 32 * len(names),
             margin={"l": 60, "r": style.RIGHT_MARGIN, "t": 34, "b": 50},
             xaxis=style.axis("Load (% of capacity)", range=[0, widest], fixedrange=True),
             yaxis=style.names_axis(names),

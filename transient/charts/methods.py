@@ -11,7 +11,7 @@ from transient.arrays import Floats
 from transient.charts import style
 from transient.charts.dated import dated
 from transient.charts.looks import method_line
-from transient.charts.style import BLUE, Spec, band, plain
+from transient.charts.style import BLUE, Spec, band
 from transient.curves import Key
 from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
@@ -61,7 +61,8 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
     }
     upward = {"fixedrange": True, "hoverformat": ",.4~r"}
     title = measure.get(key.metric, "Jobs")
-    scope = f": {plain(style.shortened(name, 24))}" if (name := key.product or key.station) else ""
+    others = scenario.products if key.product else scenario.stations
+    scope = style.scope(key.product or key.station, (each.name for each in others))
     headings = [(f"{MEASURES[key.metric]}{scope}", 1.0), ("Error over time", ERRORS / inner)]
     layout = style.layout(
         inner + MARGIN["t"] + MARGIN["b"],

@@ -6,6 +6,7 @@ import numpy as np
 
 from transient.charts import style
 from transient.charts.looks import look
+from transient.charts.names import shortened
 from transient.charts.panels import Panel, stack
 from transient.charts.plans import rate_line
 from transient.charts.style import Spec, line, plain
@@ -22,7 +23,7 @@ def schedule_figure(scenario: Scenario, products: Sequence[str], demand: bool, o
     for index, name in enumerate(products[:MOST_PRODUCTS]):
         product = scenario.product(name)
         schedule = product.demand if demand and product.demand else product.releases
-        label, rgb = plain(style.shortened(name, 20)), look(index + 1).rgb
+        label, rgb = plain(shortened(name, 24, products)), look(index + 1).rgb
         if orders:
             times, counts = np.array(timetable.merged(schedule.orders), dtype=float).reshape(-1, 2).T
             marks = {"mode": "markers", "marker": {"size": 9, "color": style.colour(rgb)}, "cliponaxis": False}

@@ -1,12 +1,13 @@
 """What all charts share: colours, axes, and the safe handling of names and numbers."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from transient.arrays import Floats, true_runs
+from transient.charts.names import in_two_lines, shortened
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -42,9 +43,16 @@ def plain(text: str) -> str:
     return html.escape(text, quote=False).replace("$", "&#36;")
 
 
-def shortened(name: str, letters: int) -> str:
-    """Cut in the middle, because long names in one factory tend to differ at their ends."""
-    return name if len(name) <= letters else f"{name[: letters // 2]}…{name[-((letters - 1) // 2) :]}"
+def scope(name: str, among: Iterable[str]) -> str:
+    """What follows a heading, if its chart is of one product or station."""
+    return f": {plain(shortened(name, 30, among))}" if name else ""
+
+
+def name_ticks(names: Sequence[str], letters: int) -> Spec:
+    """A long name takes two lines of small type."""
+    lines = in_two_lines(names, letters).values()
+    ticks: Spec = {"tickvals": list(map(plain, names)), "ticktext": ["<br>".join(map(plain, each)) for each in lines]}
+    return ticks | ({"tickfont": {"size": 11}} if max(map(len, names), default=0) > letters - 4 else {})
 
 
 def numbers(values: Floats) -> list[Any]:
@@ -67,8 +75,7 @@ def axis(title: str, **settings: Any) -> Spec:
 
 def names_axis(names: Sequence[str]) -> Spec:
     """For a horizontal bar each, from the top down."""
-    ticks = {"tickvals": list(map(plain, names)), "ticktext": [plain(shortened(name, 18)) for name in names]}
-    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **ticks)
+    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **name_ticks(names, 22))
 
 
 def layout(height: int, **settings: Any) -> Spec:

@@ -16,13 +16,26 @@ from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
 from transient.scenario.repeating import UNLIMITED, RepeatingMachines
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
+from transient.scenario.stations import DISCIPLINE_NAMES, Station
 from transient.scenario.timetable import merged, points_of
 from transient.summaries import policy_words
 from transient.summaries.shift_words import hours_of, weekly_shifts
 
 MOST_PERIODS = 4  # that are listed one by one
-_LABELS = {"initial_wip": "initial WIP", "time_unit": "time unit", "step": "reporting step", "cv": "cv of the gaps"}
+_LABELS = {
+    "initial_wip": "initial WIP",
+    "step": "reporting step",
+    "start": "start date",
+    "cv": "cv of the gaps",
+    "next": "branches",
+    "next_by": "branch taken by",
+    "next_autocorrelation": "autocorrelation of branches",
+    "min": "smallest",
+    "max": "largest",
+    "wip": "of WIP",
+    "stock": "of stock",
+    "late": "of lateness",
+}
 
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
@@ -68,6 +81,8 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
         )
         if field in skip or old == new:
             continue
+        if field == "discipline":
+            old, new = DISCIPLINE_NAMES[old], DISCIPLINE_NAMES[new]
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
             yield from _fields(f"{label} ", old, new)
         else:
@@ -83,7 +98,7 @@ def _shown(value: object) -> str:
     if isinstance(value, Distribution):
         return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
     if isinstance(value, Part):
-        return ", ".join(f"{field} {_shown(each)}" for field, each in value)
+        return ", ".join(f"{_LABELS.get(field, field)} {_shown(each)}" for field, each in value)
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_shown(chance)}" for name, chance in value.items()) or "none"
     if isinstance(value, datetime):

@@ -10,10 +10,12 @@ import numpy as np
 from transient.charts import style
 from transient.charts.demand import CHANCE_AXIS
 from transient.charts.looks import look
+from transient.charts.names import shortened
 from transient.charts.panels import ABOVE, PLOT, Panel, stack
-from transient.charts.plans import order_marks, plan_line
+from transient.charts.plans import marks_of, order_marks, plan_line, rate_line
 from transient.charts.style import Spec, band, line, plain
 from transient.curves import Curve
+from transient.scenario.schema import Scenario
 from transient.wording import UNIT_NAMES
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
     outcomes = list(comparison.outcomes.values())
     names = [f"{comparison.baseline} ({first})", *list(comparison.outcomes)[1:]]
     scenario = outcomes[0].forecast.scenario
+    product = comparison.product
     times, unit = scenario.times, UNIT_NAMES[scenario.time_unit]
 
     def overlay(curves: Sequence[Curve]) -> list[Spec]:
@@ -34,16 +37,18 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
         return [*bands, *(_marked(line(times, each.value, *_pen(names, i)), i) for i, each in enumerate(curves))]
 
     def metric(name: str) -> list[Spec]:
-        return overlay([outcome.forecast.curve(name) for outcome in outcomes])
+        return overlay([outcome.forecast.curve(name, product=product) for outcome in outcomes])
 
     gaps = [outcome.wip_difference or Curve.bare(np.zeros(len(times))) for outcome in outcomes]
-    plans = [plan_line(each.forecast.scenario, *_pen(names, index)) | _of(index) for index, each in enumerate(outcomes)]
-    for index, each in enumerate(outcomes):
-        plans += [trace | _of(index) for trace in order_marks(each.forecast.scenario, look(index).rgb)]
+    plans = [
+        trace | _of(index)
+        for index, each in enumerate(outcomes)
+        for trace in _releases(each.forecast.scenario, product, names, index)
+    ]
     wip = metric("wip")
     for trace in wip[len(outcomes) :]:
         trace["showlegend"] = True
-    timed = any(np.isfinite(each.forecast.curve("cycle_time").value).any() for each in outcomes)
+    timed = any(np.isfinite(each.forecast.curve("cycle_time", product=product).value).any() for each in outcomes)
     panels = [
         Panel("WIP", style.axis("Jobs"), wip, height=PLOT + 25),
         Panel("Releases", style.axis(f"Jobs per {unit}"), plans, height=PLOT - 45),
@@ -63,9 +68,10 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
     if "cost" in figures:
         panels.append(Panel("Expected cost so far", style.axis("Cost"), metric("cost")))
     for name, title in (("backlog", "Backlog outside the factory"), ("scrap", "Cumulative scrap")):
-        if any(each.forecast.curve(name).value.any() for each in outcomes):
+        if any(each.forecast.curve(name, product=product).value.any() for each in outcomes):
             panels.append(Panel(title, style.axis("Jobs"), metric(name)))
-    figure = stack(scenario, panels, top=28)
+    scope = style.scope(product, (each.name for each in scenario.products))
+    figure = stack(scenario, [panel._replace(title=panel.title + scope) for panel in panels], top=28)
     layout = figure["layout"]
     for index, trace in enumerate(figure["data"]):
         trace |= {"legend": "legend", "uid": f"t{index}"}
@@ -76,8 +82,16 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
     return figure
 
 
+def _releases(scenario: Scenario, product: str, names: Sequence[str], index: int) -> list[Spec]:
+    name, rgb, dash, width = _pen(names, index)
+    if not product:
+        return [plan_line(scenario, name, rgb, dash, width), *order_marks(scenario, rgb)]
+    releases = scenario.product(product).releases
+    return [rate_line(releases, scenario, name, rgb, width), *marks_of(releases.orders, scenario.horizon, rgb)]
+
+
 def _pen(names: Sequence[str], index: int) -> tuple[str, tuple[int, int, int], str, float]:
-    return plain(style.shortened(names[index], 44)), look(index).rgb, "solid", 2.2 if index else 3.5
+    return plain(shortened(names[index], 44, names)), look(index).rgb, "solid", 2.2 if index else 3.5
 
 
 def _of(index: int) -> Spec:

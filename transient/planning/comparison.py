@@ -1,7 +1,7 @@
 """The result of comparing scenarios."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,9 +27,12 @@ class Outcome(NamedTuple):
 
     scenario: Scenario  # as it was given; the forecast's has the horizon and the step that all share
     forecast: Forecast
-    figures: Mapping[str, Estimate]
-    differences: Mapping[str, Estimate]
-    wip_difference: Curve | None
+    figures: Mapping[str, Estimate] = {}
+    differences: Mapping[str, Estimate] = {}
+    wip_difference: Curve | None = None
+    marks: Mapping[str, str] = {}  # for each measure on which it is best, or joint best
+    product: str = ""  # that the figures are of, if they are not of all
+    products: Mapping[str, "Outcome"] = {}  # each that all the scenarios have, if any of them has several
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +52,20 @@ class Comparison:
     @property
     def forecasts(self) -> dict[str, Forecast]:
         return {name: outcome.forecast for name, outcome in self.outcomes.items()}
+
+    @property
+    def product(self) -> str:
+        return self.outcomes[self.baseline].product
+
+    @property
+    def products(self) -> list[str]:
+        return list(self.outcomes[self.baseline].products)
+
+    def of_product(self, product: str) -> "Comparison":
+        """The same comparison for one of `products`, or with an empty name for all."""
+        if not product:
+            return self
+        return Comparison(outcomes={name: outcome.products[product] for name, outcome in self.outcomes.items()})
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each scenario and measure: its value and its difference from the baseline, with 95% intervals."""
@@ -89,24 +106,37 @@ class Comparison:
 
 
 def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
-    shared = next(iter(outcomes.values())).forecast.scenario
-    if any(outcome.scenario.horizon != shared.horizon for outcome in outcomes.values()):
+    scenarios = {name: outcome.scenario for name, outcome in outcomes.items()}
+    yield from of_inputs(scenarios, next(iter(outcomes.values())).forecast.scenario)
+    yield from with_names({name: list(_of_results(outcome)) for name, outcome in outcomes.items()})
+
+
+def of_inputs(scenarios: Mapping[str, Scenario], shared: Scenario) -> Iterator[str]:
+    """Warnings of what keeps them from being compared like for like. `shared` has the time axis of all."""
+    if any(each.horizon != shared.horizon for each in scenarios.values()):
         yield f"The horizons differ, so all are compared {wording.span(0, shared.horizon, shared)}."
-    if any((outcome.scenario.step or math.inf) < shared.report_step for outcome in outcomes.values()):
+    if any((each.step or math.inf) < shared.report_step for each in scenarios.values()):
         every = wording.duration(shared.report_step, shared.time_unit)
         yield f"The shortest step gives one of them too many reported points, so all are compared every {every}."
-    if any(outcome.scenario.start != shared.start for outcome in outcomes.values()):
+    if any(each.start != shared.start for each in scenarios.values()):
         yield "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
     for what, has in (("costs", has_costs), ("demand", has_demand)):
-        if 0 < len(without := [name for name, each in outcomes.items() if not has(each.scenario)]) < len(outcomes):
+        if 0 < len(without := [name for name, each in scenarios.items() if not has(each)]) < len(scenarios):
             figures = "Costs are" if what == "costs" else "Being on time is"
             yield f"{figures} not compared, for want of {what} in {wording.listed(without)}."
+
+
+def _of_results(outcome: Outcome) -> Iterator[str]:
+    yield from outcome.forecast.warnings
+    if LEAST_KNOWN <= (share := mean_cycle_time(outcome.forecast, outcome.product)[1]) < 0.999:
+        yield f"The mean cycle time is known for only {wording.percent(share)} of the jobs."
+    yield from filter(None, [backlog_sentence(outcome.forecast).strip()])
+
+
+def with_names(warnings: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each scenario's warnings. One that several have is given once."""
     givers: dict[str, list[str]] = {}
-    for name, outcome in outcomes.items():
-        texts = list(outcome.forecast.warnings)
-        if LEAST_KNOWN <= (share := mean_cycle_time(outcome.forecast)[1]) < 0.999:
-            texts.append(f"The mean cycle time is known for only {wording.percent(share)} of the jobs.")
-        texts += filter(None, [backlog_sentence(outcome.forecast).strip()])
+    for name, texts in warnings.items():
         for text in texts:
             givers.setdefault(text, []).append(name)
-    yield from (f"{wording.listed(names)}: {text}" for text, names in givers.items())
+    return [f"{wording.listed(names)}: {text}" for text, names in givers.items()]

@@ -14,10 +14,14 @@ from transient.summaries import summary
 if TYPE_CHECKING:
     from transient.planning.comparison import Comparison, Outcome
 
-KEY = (
+DIFFERENCES = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
     "interval includes 0. Time to recover runs from the end of an overload until nine tenths of the extra WIP are "
     "gone."
+)
+KEY = (
+    f"{DIFFERENCES} The best figure beats all the others by more than noise. Joint best ones are within noise of each "
+    "other."
 )
 _IN_A_SENTENCE = {"fill_rate": "demand met by its due date", "on_time": "the share of time with nothing late"}
 
@@ -27,6 +31,7 @@ class Cell(NamedTuple):
     change: str = ""  # from the baseline
     interval: str = ""
     verdict: str = ""
+    mark: str = ""
 
 
 def trust(comparison: Comparison) -> str:
@@ -43,7 +48,7 @@ def trust(comparison: Comparison) -> str:
 def tables(comparison: Comparison) -> list[list[str]]:
     """The measures of each: those of the demand and of the costs, if there are any, and those of the flow."""
     figures = comparison.outcomes[comparison.baseline].figures
-    return [list(group) for group in (SERVICE, COSTS, MEASURES) if group.keys() <= figures.keys()]
+    return [keys for group in (SERVICE, COSTS, MEASURES) if (keys := [key for key in group if key in figures])]
 
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
@@ -54,19 +59,28 @@ def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
 
 
 def cells(outcome: Outcome, keys: Sequence[str]) -> list[Cell]:
-    return [_cell(key, outcome.figures[key], outcome.differences.get(key)) for key in keys]
+    return [
+        _cell(key, outcome.figures[key], outcome.differences.get(key))._replace(mark=outcome.marks.get(key, ""))
+        for key in keys
+    ]
+
+
+def in_place_of(key: str, value: float) -> str:
+    """The words for a figure that a number would not tell, or nothing."""
+    if not math.isfinite(value):
+        return "not by the end" if math.isinf(value) else "unknown"
+    return "none needed" if key == "time_to_recover" and value == 0 else ""
 
 
 def _cell(key: str, figure: Estimate, change: Estimate | None) -> Cell:
-    value = "not by the end" if math.isinf(figure.value) else wording.number(figure.value)
+    value = wording.number(figure.value)
     if EVERY_MEASURE[key].is_share:
         if 0.9995 <= figure.value < 1:
             value = summary.share_words(figure.value).removesuffix("%")
         else:
             value = wording.number(100 * round(figure.value, 5))
         change = change and _per_cent(change)
-    if key == "time_to_recover" and figure.value == 0:
-        value = "none needed"
+    value = in_place_of(key, figure.value) or value
     if change is None:
         return Cell(value)
     if change.verdict == SAME:
@@ -104,12 +118,16 @@ def sentences(comparison: Comparison) -> list[str]:
     ]
 
 
+def in_a_sentence(key: str) -> str:
+    label = EVERY_MEASURE[key].label
+    return _IN_A_SENTENCE.get(key) or label[0].lower() + label[1:]
+
+
 def _sentence(outcome: Outcome) -> str:
     unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unsure, neither = [], [], [], []
     for key in filter(outcome.differences.__contains__, ("cost", *SERVICE, *MEASURES)):
-        measure, change = EVERY_MEASURE[key], outcome.differences[key]
-        label = _IN_A_SENTENCE.get(key) or measure.label[0].lower() + measure.label[1:]
+        measure, change, label = EVERY_MEASURE[key], outcome.differences[key], in_a_sentence(key)
         if change.verdict in (LOWER, HIGHER):
             size, noun = abs(change.value), unit if measure.unit == "time" else "job"
             if measure.is_share:

@@ -6,7 +6,7 @@ a mean curve, such as its peak.
 """
 
 import math
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
@@ -23,77 +23,117 @@ from transient.scenario.schema import Scenario
 from transient.simulation import estimates, runner
 from transient.simulation.deadlock import DeadlockError
 from transient.simulation.engines import Engine, block_bytes, blocks, budgeted_work, work
+from transient.simulation.runs import product_wip
 from transient.simulation.tally import Tally, against_demand
 
 GROUPS = 100
+PRODUCT_GROUPS = 20  # fewer, because there may be hundreds of products, each with curves of its own
 RESAMPLES = 1000
 MOST_MEANS = 1_000_000  # resamples times reported points, at a time
 BUDGET = 2  # in default simulations, shared by however many scenarios there are
 
 
 class Totals(NamedTuple):
-    """The whole factory's curves, each [..., point]."""
+    """The curves of the whole factory or of one product, each [..., point]."""
 
     wip: Floats
-    output: Floats
     finished: Floats  # by cohort
     cycle_time: Floats  # summed over those jobs
-    # These are 0 where the scenario has no costs, or no demand.
+    on_time: Floats  # 0 where the scenario has no demand
+    # These are at the horizon alone. They too are 0 where it has no costs, or no demand.
+    output: Floats
     cost_wip: Floats
     cost_stock: Floats
     cost_late: Floats
-    on_time: Floats
-    missed: Floats  # at the horizon alone, like the next
+    missed: Floats
     demand: Floats
 
 
 class Sample:
     """One scenario's replications so far."""
 
-    def __init__(self, scenario: Scenario, engine: Engine, replications: range) -> None:
+    def __init__(self, scenario: Scenario, engine: Engine, replications: range, by_product: bool) -> None:
         runs = engine.run(replications)
         self.tally = Tally(scenario, runs)
-        groups = np.arange(replications.start, replications.stop) % GROUPS
-        self.sizes = np.bincount(groups, minlength=GROUPS)
-        curves = [each.sum(axis=1) for each in (runs.station_wip, runs.output, runs.finished, runs.cycle_time)]
         priced = against_demand(scenario, runs)
-        nothing = 0 * curves[0]
-        curves += [priced[name][:, 0] if name in priced else nothing for name in (*COST_PARTS, "on_time")]
-        due = Pricing.of(scenario).due_in(runs.demanded).sum(axis=-2) + nothing
-        curves += [each[:, -1:] for each in (priced["missed"][:, 0] if "missed" in priced else nothing, due)]
-        self._groups, self._curves = groups, [each.copy() for each in curves]  # a view would keep the products' too
+        due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
 
-    @cached_property
-    def sums(self) -> list[Floats]:
-        """[curve of Totals][group, point]. They can be large, so only a sample that others are added to has them."""
-        return self._added_to([np.zeros((GROUPS, each.shape[1])) for each in self._curves])
+        def totals(rows: slice, wip: Floats, of_products: Callable[[Floats], Floats]) -> Totals:
+            """[replication, row, point]. A row of `priced` is the total, and then each product if there are several."""
+            on_time, missed, *costs = (
+                priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
+            )
+            ends = (each[..., -1:] for each in (of_products(runs.output), *costs, missed, of_products(due)))
+            return Totals(wip, of_products(runs.finished), of_products(runs.cycle_time), on_time, *ends)
 
-    def _added_to(self, totals: list[Floats]) -> list[Floats]:
-        for sums, by_run in zip(totals, self._curves, strict=True):
-            for start in range(0, len(by_run) if by_run.any() else 0, GROUPS):
-                sums[self._groups[start : start + GROUPS]] += by_run[start : start + GROUPS]
-        return totals
+        def added(rows: Floats) -> Floats:
+            return np.asarray(rows.sum(axis=1, keepdims=True))
+
+        self.whole = Groups(totals(slice(1), added(runs.station_wip), added), replications, GROUPS)
+        self.products = None
+        if by_product:
+            curves = totals(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
+            self.products = Groups(curves, replications, PRODUCT_GROUPS)
 
     def merge(self, other: "Sample") -> None:
         """Add one block's."""
         self.tally.merge(other.tally)
+        self.whole.merge(other.whole)
+        if self.products and other.products:
+            self.products.merge(other.products)
+
+
+class Groups:
+    """Curves[replication, row, point], added up in groups of replications."""
+
+    def __init__(self, curves: Totals, replications: range, count: int) -> None:
+        self._groups = np.arange(replications.start, replications.stop) % count
+        self._curves = [each.copy() for each in curves]  # a view would keep all that it was cut from
+        self.sizes = np.bincount(self._groups, minlength=count)
+
+    @cached_property
+    def sums(self) -> list[Floats]:
+        """[curve of Totals][group, row, point]. They can be large, so only those that others are added to have them."""
+        return self._added_to([np.zeros((len(self.sizes), *each.shape[1:])) for each in self._curves])
+
+    def _added_to(self, totals: list[Floats]) -> list[Floats]:
+        count = len(self.sizes)
+        for sums, by_run in zip(totals, self._curves, strict=True):
+            for start in range(0, len(by_run) if by_run.any() else 0, count):
+                sums[self._groups[start : start + count]] += by_run[start : start + count]
+        return totals
+
+    def merge(self, other: "Groups") -> None:
         self.sizes += other.sizes
         other._added_to(self.sums)
 
+    def resampler(self, row: int = 0) -> "Resampler":
+        used = self.sizes > 0
+        return Resampler(Totals(*(each[used, row] for each in self.sums)), self.sizes[used])
+
+
+class Resampler(NamedTuple):
+    sums: Totals  # [group, point]
+    sizes: Integers  # [group]
+
     @property
     def groups(self) -> int:
-        return min(self.tally.replications, GROUPS)
+        return len(self.sizes)
 
     def parts(self) -> list[Integers]:
         """The resamples, in lots that are small enough to hold at once."""
-        count = math.ceil(RESAMPLES * self.sums[0].shape[1] / MOST_MEANS)
+        count = math.ceil(RESAMPLES * self.sums.wip.shape[1] / MOST_MEANS)
         return np.array_split(np.arange(1, RESAMPLES + 1), count)
 
+    def shares(self, resamples: Integers) -> Floats:
+        """[row, group]: each group's part in the mean of all in row 0, and of one of these resamples in each other."""
+        weights = _weights(self.groups)[np.append(0, resamples)]
+        return np.asarray(weights / (weights @ self.sizes)[:, None])
+
     def means(self, resamples: Integers) -> Totals:
-        """[row, point]: the means of all the replications in row 0, and of one of these resamples in each other row."""
-        weights, sums = _weights(self.groups)[np.append(0, resamples)], [each[: self.groups] for each in self.sums]
-        shares = weights / (weights @ self.sizes[: self.groups])[:, None]
-        return Totals(*(shares @ x if x.any() else np.broadcast_to(0.0, (len(shares), x.shape[1])) for x in sums))
+        """[row, point], with the rows of `shares`."""
+        shares = self.shares(resamples)
+        return Totals(*(shares @ x if x.any() else np.broadcast_to(0.0, (len(shares), x.shape[1])) for x in self.sums))
 
     def half_width(self, rows: Floats) -> Floats:
         """Of the 95% interval of something that was worked out from each row of `means`."""
@@ -111,7 +151,7 @@ def _weights(groups: int) -> Floats:
 
 
 def growing_samples(
-    engine_type: type[Engine], named: Mapping[str, Scenario], options: Options
+    engine_type: type[Engine], named: Mapping[str, Scenario], options: Options, by_product: bool = False
 ) -> Generator[tuple[list[Sample], Progress], None, None]:
     """The samples after each block of replications, until all are precise enough or the budget is spent."""
     scenarios = list(named.values())
@@ -123,7 +163,7 @@ def growing_samples(
         samples = []
         for (name, scenario), engine in zip(named.items(), engines, strict=True):
             try:
-                samples.append(Sample(scenario, engine, replications))
+                samples.append(Sample(scenario, engine, replications, by_product))
             except DeadlockError as error:
                 deadlock = DeadlockError(f"{name}: {error}")
                 deadlock.plan = name

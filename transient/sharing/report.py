@@ -18,7 +18,7 @@ from transient.files import file_stem
 from transient.forecast import Forecast
 from transient.importing.logs.charts import fits_figure, log_figure
 from transient.importing.logs.result import IN_SAMPLE, LogImport
-from transient.planning import findings
+from transient.planning import best, findings
 from transient.planning.changes import changes
 from transient.planning.charts import comparison_figure
 from transient.planning.comparison import Comparison
@@ -69,12 +69,16 @@ def forecast_report(forecast: Forecast) -> str:
 
 def comparison_report(comparison: Comparison) -> str:
     baseline = comparison.outcomes[comparison.baseline]
+    products = comparison.products if len(comparison.products) <= MOST_PRODUCTS else []
+    views = {name: comparison.of_product(name) for name in ("", *products)}
     return _page(
         "comparison.html",
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
-        [("", comparison_figure(comparison))],
-        sentences=findings.sentences(comparison),
-        table=Markup(comparison_table(comparison)),
+        [(name or "All products", comparison_figure(each)) for name, each in views.items()],
+        views=[
+            (name, best.conclusion(each).text, Markup(comparison_table(each)), findings.sentences(each))
+            for name, each in views.items()
+        ],
         changes=Markup(changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()})),
         key=findings.KEY,
         trust=findings.trust(comparison),
@@ -108,8 +112,9 @@ def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
     """As the Compare page shows it too. By default it has every measure, in a table for each kind."""
     if not keys:
         return "".join(comparison_table(comparison, each) for each in findings.tables(comparison))
+    winners = best.conclusion(comparison).marks
     rows = [
-        (name, style.colour(look(index).rgb), look(index).glyph, findings.cells(outcome, keys))
+        (name, style.colour(look(index).rgb), look(index).glyph, winners.get(name), findings.cells(outcome, keys))
         for index, (name, outcome) in enumerate(comparison.outcomes.items())
     ]
     return TEMPLATES.get_template("table.html").render(headings=findings.headings(comparison, keys), rows=rows)

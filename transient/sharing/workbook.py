@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike
 
 from transient import wording
 from transient.arrays import Floats
-from transient.curves import Key
+from transient.curves import METRICS, Key
 from transient.errors import InputError
 from transient.forecast import Forecast
-from transient.planning import findings
+from transient.planning import best, findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
+from transient.planning.estimates import Estimate
+from transient.planning.measures import EVERY_MEASURE
 from transient.scenario import timetable
 from transient.scenario.dates import dates_at
 from transient.scenario.profiles import Points, period_edges, value_at
@@ -34,22 +36,12 @@ if TYPE_CHECKING:
 
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's own
 MANY_ROWS = 50_000
-_CURVES = {
-    "wip": "WIP",
-    "released": "Released",
-    "output": "Output",
-    "throughput": "Output rate",
-    "cycle_time": "Cycle time",
-    "scrap": "Scrap",
-    "backlog": "Backlog",
-    "demand": "Demand",
-    "stock": "Stock",
-    "late": "Late",
-    "missed": "Missed their due date so far",
-    "on_time": "Chance of being on time",
-    "cost": "Cost so far",
-}
+_CURVES = (
+    *("wip", "released", "output", "throughput", "cycle_time", "scrap", "backlog"),
+    *("demand", "stock", "late", "missed", "on_time", "cost"),
+)
 _IF_ANY = ("scrap", "backlog")
+_ENDS = ("Low (95%)", "High (95%)")
 Row = Sequence[Any]
 
 
@@ -73,7 +65,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     return _workbook(
         Sheet("Summary", facts, (22, 110)),
         _curves({each.method: each for each in forecasts}),
-        _table("Results", pd.concat([each.to_frame() for each in forecasts])),
+        _results(pd.concat([each.to_frame() for each in forecasts]), scenario),
         *_plans({scenario.name: scenario}),
         _files([scenario]),
     )
@@ -84,6 +76,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
     baseline, forecast = scenarios[comparison.baseline], comparison.forecasts[comparison.baseline]
     facts: list[Row] = [
         ("Baseline", comparison.baseline),
+        ("Which is best", best.conclusion(comparison).text),
         *(("Finding", each) for each in findings.sentences(comparison)),
     ]
     facts += [("How far to trust it", findings.trust(comparison)), ("How to read it", findings.KEY)]
@@ -92,38 +85,68 @@ def comparison_workbook(comparison: Comparison) -> bytes:
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
     return _workbook(
         Sheet("Summary", facts, (22, 110)),
-        _table("Comparison", comparison.to_frame()),
+        Sheet("Comparison", _figures(comparison), (24, 18, 32, 16)),
         Sheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
         _curves(comparison.forecasts),
-        _table("Results", comparison.curves_frame()),
+        _results(comparison.curves_frame(), baseline),
         *_plans(scenarios),
         _files(scenarios.values()),
     )
 
 
-def _table(title: str, table: "pd.DataFrame") -> Sheet:
+def _results(table: "pd.DataFrame", scenario: Scenario) -> Sheet:
+    """The results table, in the words of the pages."""
     if len(table) >= MOST_ROWS:
         raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
-    return Sheet(title, chain([list(table.columns)], table.itertuples(index=False)), large=len(table) > MANY_ROWS)
+    unit = wording.UNIT_NAMES[scenario.time_unit]
+    names, units = ({metric: each[part].format(unit) for metric, each in METRICS.items()} for part in (0, 1))
+    table = table.assign(metric=table["metric"].map(names), unit=table["metric"].map(units))
+    headings = {"time": f"Time ({unit}s)", "metric": "Measure"} | dict(zip(("low", "high"), _ENDS, strict=True))
+    first = [headings.get(each, each.capitalize()) for each in table.columns]
+    return Sheet("Results", chain([first], table.itertuples(index=False)), (20,), len(table) > MANY_ROWS)
+
+
+def _figures(comparison: Comparison) -> Iterator[Row]:
+    """Of all products together, and then of each. Shares are in per cent, as on the page."""
+    against = ("Difference from the baseline", *(f"Difference, {each.lower()}" for each in _ENDS), "Verdict")
+    yield ("Scenario", "Product", "Measure", "Value", *_ENDS, *against, "Best", "Note")
+    for view in map(comparison.of_product, ("", *comparison.products)):
+        keys = list(chain(*findings.tables(view)))
+        for name, outcome in view.outcomes.items():
+            for key, heading in zip(keys, findings.headings(view, keys), strict=True):
+                figure, change = outcome.figures[key], outcome.differences.get(key)
+                scale = 100 if EVERY_MEASURE[key].is_share else 1
+                numbers = [
+                    scale * number if math.isfinite(number) else None
+                    for each in (figure, change or Estimate(math.nan, math.nan))
+                    for number in (each.value, each.low, each.high)
+                ]
+                note = findings.in_place_of(key, figure.value)
+                verdict = change.verdict if change else "baseline"
+                yield (name, view.product or "All products", heading, *numbers, verdict, outcome.marks.get(key), note)
 
 
 def _curves(forecasts: Mapping[str, Forecast]) -> Sheet:
     """The totals side by side, ready for a chart."""
     first = next(iter(forecasts.values()))
-    columns: dict[str, Any] = {f"Time ({wording.UNIT_NAMES[first.scenario.time_unit]}s)": first.times}
+    unit = wording.UNIT_NAMES[first.scenario.time_unit]
+    columns: dict[str, Any] = {f"Time ({unit}s)": first.times}
     columns |= {"Date": _dates(first.scenario, first.times)} if first.scenario.start else {}
-    for metric, label in _CURVES.items():
+    for metric in _CURVES:
+        label = "{} ({})".format(*METRICS[metric]).format(unit)
         for name, forecast in forecasts.items():
             if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
-    return Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)])
+    return Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
 
 
 def _plans(scenarios: Mapping[str, Scenario]) -> list[Sheet]:
     """The releases, in which an order has no length and no rate; and the machines, if they ever change."""
     dated = ("From date", "To date") if any(each.start for each in scenarios.values()) else ()
-    releases: list[Row] = [("Scenario", "Product", "From", "To", "Jobs per time unit", "Jobs", *dated)]
-    machines: list[Row] = [("Scenario", "Station", "From", "To", "Machines", *dated)]
+    unit = wording.UNIT_NAMES[next(iter(scenarios.values())).time_unit]
+    ends = f"From ({unit}s)", f"To ({unit}s)"
+    releases: list[Row] = [("Scenario", "Product", *ends, f"Jobs per {unit}", "Jobs", *dated)]
+    machines: list[Row] = [("Scenario", "Station", *ends, "Machines", *dated)]
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
         edges = period_edges(rates, scenario.horizon)
@@ -167,7 +190,7 @@ def _workbook(*sheets: Sheet) -> bytes:
     # A cell in memory takes some 200 bytes, so the rows of a large workbook wait in temporary files.
     storage = "constant_memory" if any(each.large for each in sheets) else "in_memory"
     with _temporary_files(), xlsxwriter.Workbook(file, {storage: True}) as book:
-        heading, prose = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
+        heading, prose = (book.add_format({"text_wrap": True, "valign": "top", "bold": bold}) for bold in (True, False))
         date = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for title, rows, widths, _ in sheets:
             sheet = book.add_worksheet(title)
@@ -181,6 +204,8 @@ def _workbook(*sheets: Sheet) -> bytes:
                 for column, cell in enumerate(cells):
                     if isinstance(cell, Real) and math.isfinite(cell):
                         sheet.write_number(row, column, cell)
+                    elif isinstance(cell, Real) and math.isinf(cell):
+                        sheet.write_string(row, column, "endless")
                     elif isinstance(cell, datetime) and cell == cell:
                         sheet.write_datetime(row, column, cell, date)
                     elif cell and cell == cell:  # NaN stays empty

@@ -19,7 +19,7 @@ function loadPlotly(address) {
   return loading;
 }
 
-const NARROW = 620; // pixels
+const [NARROW, NARROW_MARGIN, LEGEND_LINE] = [620, 70, 19]; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
 
 // On a narrow screen a panel's heading and its legend cannot share a line.
@@ -32,6 +32,14 @@ function stackHeadings(layout) {
   }
   for (const axis of Object.values(layout).filter((each) => each?.type === "date")) axis.nticks = 4;
   layout.margin.t += 34;
+}
+
+// A legend that serves every panel would push the plots aside, so it becomes a list above them.
+function listLegend(layout, traces) {
+  const room = LEGEND_LINE * (traces.filter((trace) => trace.showlegend).length - 1);
+  Object.assign(layout.legend, { orientation: "v", yref: "container", y: 1, yanchor: "top", tracegroupgap: 0 });
+  Object.assign(layout.margin, { autoexpand: false, l: NARROW_MARGIN, t: layout.margin.t + room });
+  layout.height += room;
 }
 
 class Chart {
@@ -51,7 +59,7 @@ class Chart {
     this.data = data;
     this.trigger = setTriggerValue;
     this.plot.setAttribute("aria-label", data.label);
-    this.plot.style.height = `${data.figure.layout.height}px`;
+    this.plot.style.height ||= `${data.figure.layout.height}px`; // holds its place until it is drawn
     this.draw();
   }
 
@@ -87,7 +95,11 @@ class Chart {
       // A finger on a chart should scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
-    if (layout.meta === "panels" && this.width < NARROW) stackHeadings(layout);
+    if (layout.meta === "panels" && this.width < NARROW) {
+      if (layout.margin.autoexpand) listLegend(layout, figure.data);
+      stackHeadings(layout);
+    }
+    this.plot.style.height = `${layout.height}px`;
     const picture = JSON.stringify([figure.data, layout]);
     if (picture !== this.picture) await this.plotly.react(this.plot, figure.data, layout, CONFIG);
     this.picture = picture;
