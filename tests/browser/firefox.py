@@ -110,7 +110,7 @@ class Page:
     def box(self, css, text=""):
         """Of the first such element that shows, once it has stopped moving."""
         element = f"shown({json.dumps(css)}, {json.dumps(text)})"
-        place = f"({element}?.scrollIntoView({{block: 'nearest'}}), {element}?.getBoundingClientRect())"
+        place = f"({element}?.scrollIntoView({{block: 'center'}}), {element}?.getBoundingClientRect())"
         last = None
         while (box := self.wait_until(place)) != last:
             last = box

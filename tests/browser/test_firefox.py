@@ -50,9 +50,9 @@ def test_draw_simulate_edit_keep_compare_share_and_reload(browser, server):
     page.click("button", "Keep")
     keep(page, "Calm")
     page.press(ESCAPE)
-    area = page.box(".plan-area")
-    page.drag(*((area["x"] + share * area["width"], area["y"] + 0.2 * area["height"]) for share in (0.31, 0.4, 0.49)))
-    page.box("p.sentence", "overloaded")
+    area = page.box(".plan-area")  # as high as the rate of 0.5
+    page.drag(*((area["x"] + share * area["width"], area["y"] - 1.4 * area["height"]) for share in (0.31, 0.4, 0.49)))
+    page.box("p.sentence", "M is overloaded")
 
     page.click("a", "Factory")
     page.type_in("Machines of station 1", "2")
