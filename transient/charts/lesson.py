@@ -56,7 +56,7 @@ def _capacities(scenarios: Mapping[str, Scenario], ends: Floats) -> list[Spec]:
     """One line if the cases have the same, and otherwise one for each, the second in grey."""
     rates = [check(each).max_rate for each in scenarios.values()]
     differ = not np.allclose(rates, rates[0], rtol=1e-6, atol=0)
-    lines = []
+    lines: list[Spec] = []
     for (name, scenario), rate, rgb in zip(scenarios.items(), rates, (RED, GREY) if differ else (RED,), strict=False):
         label = "Mean capacity" if any(each.has_shifts for each in scenario.stations) else "Capacity"
         label += f": {plain(shortened(name, 20, scenarios))}" * differ
