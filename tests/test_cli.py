@@ -86,7 +86,7 @@ def test_names_stay_text_in_a_spreadsheet_and_a_terminal(command):
         ("fit bike-frames --loads 0.5;1 --out new.json", "--loads takes numbers with commas"),
         ("fit flow-shop --mix Shaft --out new.json", "--mix takes a product and its share"),
         ("fit flow-shop --mix Shuft=1 --out new.json", "Did you mean 'Shaft'?"),
-        ("fit wafer-fab --by-station --out new.json", "by_station needs a line"),
+        ("fit wafer-fab --by-station --out new.json", "A model by station needs a line"),
         ("run bike-frames --method tfm --model good.yaml --out old.csv", "good.yaml: format: is not 'transient-model'"),
         ("run bike-frames --method tfm --model missing.json --out old.csv", "missing.json: cannot be read"),
     ],
@@ -171,7 +171,7 @@ def test_compare_prints_what_differs_and_writes_the_table_that_python_gives(comm
 def test_compare_takes_a_saved_set_and_writes_a_workbook_or_a_report(command, tmp_path):
     shutil.copy(CASES / "set-v1.yaml", "set.yaml")
     assert command("compare set.yaml --replications 50 --out c.xlsx")[0] == 0
-    assert list(pd.read_excel("c.xlsx", sheet_name="Comparison").scenario.unique()) == ["Busy", "Calm"]
+    assert list(pd.read_excel("c.xlsx", sheet_name="Comparison")["Scenario"].unique()) == ["Busy", "Calm"]
     assert command("compare set.yaml --replications 50 --out c.html")[0] == 0
     assert "Calm, against Busy" in (tmp_path / "c.html").read_text(encoding="utf-8")
     assert "holds a set of scenarios" in command("run set.yaml")[2]
@@ -189,14 +189,14 @@ def test_report_and_run_write_their_files(command, plans, tmp_path):
     assert "40 replications, seed 6" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert command("run now.yaml --method markov --out r.xlsx")[0] == 0
     expected = values(transient.predict(plans["now.yaml"], "markov"), "wip")
-    assert list(pd.read_excel("r.xlsx", sheet_name="Curves")["WIP"]) == pytest.approx(expected)
+    assert list(pd.read_excel("r.xlsx", sheet_name="Curves")["WIP (jobs)"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("compare now.yaml", "two scenarios or more"),
-        ("compare now.yaml bike-frames --out kept.html", "Compare scenarios of one time_unit"),
+        ("compare now.yaml bike-frames --out kept.html", "Compare scenarios of one time unit"),
         ("compare now.yaml more.yaml --baseline mor.yaml", "Did you mean 'more.yaml'"),
         ("compare now.yaml more.yaml --out now.yaml", "would overwrite the scenario"),
         ("share now.yaml --base-url localhost:8501", "is not a dashboard's address"),

@@ -46,8 +46,8 @@ FEATURES = {
     "release pattern": ("rate", with_rate({"repeat_every": 100, "pattern": [[0, 0.55], [50, 0]]}), ("rate", "Usual")),
     "orders": ("orders", floor(orders=[[50, 30]]), ("orders", "Rush")),
     "busy clock": ("clock", floor({"breakdowns": FAILING | {"clock": "busy"}}), ("only while working", "Mill")),
-    "rework": ("next", floor(second={"next": {"saw": 0.2}}), ("next", "Usual")),
-    "scrap": ("next", floor(second={"next": {"scrap": 0.3}}), ("next", "Usual")),
+    "rework": ("next", floor(second={"next": {"saw": 0.2}}), ("branches", "Usual")),
+    "scrap": ("next", floor(second={"next": {"scrap": 0.3}}), ("branches", "Usual")),
     "buffer": ("buffer", floor({"buffer": 0}), ("buffer", "Mill")),
     "priority": ("priority", floor(priority=1), ("priority", "Rush")),
     "discipline": ("discipline", floor({"discipline": "spt"}), ("discipline", "Mill")),
@@ -57,7 +57,7 @@ FEATURES = {
     "routing memory": (
         "next_autocorrelation",
         floor(second={"next": {"saw": 0.2}, "next_autocorrelation": 0.7}),
-        ("next_autocorrelation", "Usual"),
+        ("autocorrelation of its branches", "Usual"),
     ),
 }
 # The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,

@@ -17,6 +17,32 @@ TIME_SPLIT = {
     "share_idle": "Idle",
     "share_off_shift": "Off shift",
 }
+# Every metric's name for a reader, and its unit, in which {} is the time unit.
+METRICS = {
+    "wip": ("WIP", "jobs"),
+    "wip_sd": ("WIP, standard deviation", "jobs"),
+    "wip_p05": ("WIP, 5th percentile", "jobs"),
+    "wip_p95": ("WIP, 95th percentile", "jobs"),
+    "released": ("Released", "jobs"),
+    "output": ("Output", "jobs"),
+    "scrap": ("Scrap", "jobs"),
+    "backlog": ("Backlog", "jobs"),
+    "throughput": ("Output rate", "jobs per {}"),
+    "cycle_time": ("Cycle time", "{}s"),
+    "cycle_time_p95": ("Cycle time, 95th percentile", "{}s"),
+    "time_in_system": ("WIP over output rate", "{}s"),
+    "utilization": ("Utilization", "0 to 1"),
+    **{metric: (f"Share of time: {name.lower()}", "0 to 1") for metric, name in TIME_SPLIT.items()},
+    "demand": ("Demand", "jobs"),
+    "stock": ("Stock", "jobs"),
+    "late": ("Late", "jobs"),
+    "missed": ("Missed their due date so far", "jobs"),
+    "on_time": ("Chance of being on time", "0 to 1"),
+    "cost": ("Cost so far", "money"),
+    "cost_wip": ("WIP cost so far", "money"),
+    "cost_stock": ("Stock cost so far", "money"),
+    "cost_late": ("Lateness cost so far", "money"),
+}
 
 
 class Key(NamedTuple):
@@ -33,7 +59,9 @@ def refuse_missing(key: Key, present: Collection[Key], owner: str) -> NoReturn:
             remedy = suggest(part, known) if known else "Leave it out."
             raise InputError(f"{owner} has no {Key._fields[index]} '{part}'. {remedy}")
     scope = " at ".join(filter(None, [key.product, key.station])) or "the factory as a whole"
-    raise InputError(f"{owner} has no {key.metric} for {scope}. to_frame() shows what it has.")
+    name = METRICS[key.metric][0] if key.metric in METRICS else key.metric.replace("_", " ")
+    name = name if name.startswith("WIP") else name.lower()
+    raise InputError(f"{owner} has no {name} for {scope}. Its results table shows what it has.")
 
 
 class Curve(NamedTuple):

@@ -103,13 +103,13 @@ def _mistakes_summary(state: State) -> str:
 
 
 def _pictures(capacity: Capacity) -> None:
-    stations, drawn = len(capacity.scenario.stations), len(diagram.shown_stations(capacity))
+    stations, drawn = len(capacity.scenario.stations), diagram.flow_diagram(capacity)
     flow, load = st.columns((2, 1), gap="medium")
     with flow, st.container(key="flow"):
-        st.header("Flow" + (f": the busiest {drawn} of {stations} stations" if drawn < stations else ""), anchor=False)
-        st.graphviz_chart(diagram.flow_diagram(capacity), alt="The flow of jobs between stations")
-        if drawn < stations:
-            markup.say("A dashed arrow passes through stations that are not drawn.", "aside")
+        st.header(drawn.title, anchor=False)
+        st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
+        if drawn.note:
+            markup.say(drawn.note, "aside")
     with load:
         st.header("Load" + (f": the busiest {MOST_STATIONS}" if stations > MOST_STATIONS else ""), anchor=False)
         chart("load", load_figure(capacity), "The mean and peak load of each station")

@@ -90,7 +90,7 @@ def _summary(scenario: Scenario, form: Form, model: Model | None, problem: str) 
         name = f"{file_stem(scenario.name)}-{form}.json"
         # A cached model may have been fitted by another visitor, whose names are not for this one to see.
         own = model.model_copy(update={"factory": factory_alone(scenario)})
-        tip = "For 'transient run --method tfm --model FILE'."
+        tip = "As a file, to forecast with it from the command line or from Python."
         st.download_button("Save model", own.to_json, name, "application/json", f"save-{form}", tip, "ignore")
 
 

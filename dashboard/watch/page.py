@@ -15,6 +15,7 @@ from dashboard.jobs.simulation import Status, simulator
 from dashboard.watch.filming import studio
 from dashboard.work import workspace
 from transient.arrays import Records
+from transient.charts.names import in_two_lines
 from transient.charts.style import numbers
 from transient.files import file_stem
 from transient.scenario.schema import Scenario
@@ -86,6 +87,8 @@ def _mean(status: Status) -> dict[str, Any] | None:
 def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
     count = len(scenario.stations)
     shown = np.argsort(-film.wip.max(axis=1), kind="stable")[:MOST_STATIONS] if count > MOST_STATIONS else range(count)
+    names = in_two_lines((each.name for each in scenario.stations), 20)
+    stations = [_station(scenario.stations[index], film.stations[index]) for index in shown]
     return {
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
@@ -95,7 +98,7 @@ def _frames(scenario: Scenario, film: "Film") -> dict[str, Any]:
         "backlog": film.backlog.tolist(),
         "wip": film.wip.sum(axis=0).tolist(),
         "allStations": count,
-        "stations": [_station(scenario.stations[index], film.stations[index]) for index in shown],
+        "stations": [each | {"lines": names[each["name"]]} for each in stations],
     }
 
 

@@ -49,7 +49,7 @@ def marked(when, **decisions):
         (marked({"wip": 2}, hold="Weld"), "not something to hold"),
         (marked({"wip": 2}, hold="Weld dispatch"), "dispatches nothing"),
         (marked({"wip": 2}, send_to="Weld"), "no job is dispatched to 'Weld'"),
-        ({"markings": {"when": {"wip": 2}}}, "is not among control.sources"),
+        ({"markings": {"when": {"wip": 2}}}, "is not among the policy's sources"),
         ({"markings": [{"hold": "releases"}, {}]}, "those after it would never count"),
         (
             {
@@ -130,7 +130,7 @@ def test_every_method_but_simulation_refuses_a_policy_by_name():
     asked = [(name, transient.predict) for name in methods.METHODS if name not in ("simulation", "simpy")]
     asked += [(name, transient.steady_state) for name in ("qna", "slqna", "neural")]
     for name, function in [*asked, ("tfm", lambda scenario, _: transient.fit(scenario))]:
-        with pytest.raises(transient.InputError, match=rf"{name} cannot take the control policy \(control.wip_cap\)"):
+        with pytest.raises(transient.InputError, match=rf"{name} cannot take the control policy \(a WIP cap\)"):
             function(capped, name)
 
 

@@ -93,7 +93,7 @@ def test_reported_times(read):
         ("name: Cut}", "name: Cut, machines: lots}", "machines: must be a whole number or 'unlimited', not 'lots'."),
         ("name: Cut}", "name: Cut, machines: [[0, 1], [5, -1]]}", "must be 0 or more, not -1."),
         ("name: Cut}", "name: Cut, machines: {repeat_every: 5, pattern: [[0, 1], [5, 0]]}}", "starts again at 5."),
-        ("name: Cut}", "name: Cut, machines: {repeat_every: 1e-6, pattern: 1}}", "Check repeat_every against"),
+        ("name: Cut}", "name: Cut, machines: {repeat_every: 1e-6, pattern: 1}}", "Check the pattern's length against"),
         ("name: Cut}", "name: Cut, machines: unlimited, setup: {dist: constant, mean: 1}}", "cannot be unlimited"),
         ("name: Cut}", "name: Cut, buffer: 2, batch: {max: 3}}", "buffer: is 2, but a batch is loaded from"),
         ("name: Cut}", "name: Cut, discipline: fifo}", "discipline: "),

@@ -44,5 +44,5 @@ def test_a_factory_that_changes_over_time_or_deadlocks_gets_no_model(quick_fit):
 
 def test_initial_wip_where_no_released_job_goes_is_refused():
     route = step("A", exponential(1), next={"done": 1}), step("B", exponential(1), waiting=10)
-    with pytest.raises(transient.InputError, match="tfm cannot take the initial_wip of Job"):
+    with pytest.raises(transient.InputError, match="tfm cannot take the initial WIP of Job"):
         transient.predict(shop(product("Job", *route, rate=0.5), horizon=40), method="tfm")

@@ -114,7 +114,7 @@ def test_a_plan_outside_the_training_is_told_where(scenario, warning):
 def test_several_products_get_a_total_and_their_releases():
     result = forecast(transient.example("board-line"))
     assert values(result, "released", product="Sensor")[-1] == pytest.approx(5 * 16 * 4)
-    with pytest.raises(transient.InputError, match="has no wip for Sensor"):
+    with pytest.raises(transient.InputError, match="has no WIP for Sensor"):
         result.curve("wip", product="Sensor")
 
 

@@ -14,6 +14,13 @@ from transient.scenario.stations import Station
 
 LONG_REPAIR = 10  # jobs that the machine could have done meanwhile
 WILD_SCV = 2.5**2  # above this, the shape of a distribution matters much
+_POLICY_PARTS = {
+    "wip_cap": "a WIP cap",
+    "base_stock": "a base stock",
+    "thresholds": "thresholds",
+    "shortest_queue": "dispatch to the shortest queue",
+    "markings": "rules by the state of the floor",
+}
 
 
 def _stations_whose_steps(scenario: Scenario, test: Callable[[Station, list[Distribution]], bool]) -> list[str]:
@@ -101,7 +108,7 @@ FEATURES: dict[str, Callable[[Scenario], list[str]]] = {
     "priorities": _favoured,
     "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": changing_over,
-    "policy": lambda scenario: [f"control.{field}" for field in scenario.control.in_force],
+    "policy": lambda scenario: [_POLICY_PARTS[field] for field in scenario.control.in_force],
     "traces": _at(_replays),
     "dispatch": policy.dispatchers,
     "dispatch to buffers": _dispatching_to_buffers,
@@ -121,7 +128,7 @@ FORGETFUL = {
     **UNORDERED,
     "correlated releases": "ignores the autocorrelation of the releases of {}",
     "correlated times": "ignores the autocorrelation of the processing times at {}",
-    "correlated routing": "routes each job of {} afresh, whatever its next_autocorrelation",
+    "correlated routing": "routes each job of {} afresh, whatever the autocorrelation of its branches",
 }
 _MIXED_QUEUES = {
     **FORGETFUL,
@@ -142,7 +149,7 @@ _COARSE = {
 _IN_ORDER = {
     "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
     "releases fall",
-    "routing": "reads the cycle times of {} off its curves, as if no job were overtaken on its way through next",
+    "routing": "reads the cycle times of {} off its curves, as if no job were overtaken on its way through branches",
 }
 _OVERNIGHT = {
     "shifts": "follows the shifts at {}, but its cycle times are rough where only some jobs finish before a break"
@@ -193,9 +200,9 @@ UNCONTROLLED = {"policy": "the control policy ({})"}
 UNCHANGING = UNCONTROLLED | {
     "shifts": "the machines at {}, whose count changes over time",
     "no machines": "the machines at {}, whose count is 0",
-    "orders": "the dated orders of {} (releases.orders)",
+    "orders": "the dated orders of {}",
 }
-CIRCULATING = UNCHANGING | {"stray wip": "the initial_wip of {} at a step that no released job reaches"}
+CIRCULATING = UNCHANGING | {"stray wip": "the initial WIP of {} at a step that no released job reaches"}
 UNFITTED = {"traces": "the trace at {}, which would be the same in every replication that it learns from"}
 
 

@@ -15,7 +15,7 @@ from transient.curves import TIME_SPLIT, Key
 from transient.forecast import Forecast
 from transient.importing.logs.charts import described
 from transient.importing.logs.result import IN_SAMPLE, LogImport
-from transient.planning import findings
+from transient.planning import best, findings
 from transient.planning.changes import changes
 from transient.planning.comparison import Comparison
 from transient.planning.optimiser.result import BestPlan
@@ -132,7 +132,7 @@ def print_comparison(comparison: Comparison) -> None:
         pairs = zip(headings, findings.cells(first, keys), findings.cells(outcome, keys), strict=True)
         rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
         _print_table(["", baseline, name, "Difference", "95% interval"], rows)
-    _say("", findings.KEY)
+    _say("", best.conclusion(comparison).text, "", findings.DIFFERENCES)
 
 
 def print_best_plan(best: BestPlan) -> None:

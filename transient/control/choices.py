@@ -61,7 +61,7 @@ class Choices:
         if objective == COST and not priced(scenario):
             raise InputError(
                 "No product has both a demand and a cost of lateness, so releasing nothing would be cheapest. Add "
-                "them, such as demand: {rate: 20} and costs: {wip: 1, late: 10}, or go for cycle-time."
+                "them, or aim for the shortest cycle time."
             )
         sources = _checked(scenario, self.sources, SourceText, "source") or usual_sources(scenario)
         levers = _checked(scenario, self.levers, HoldText, "lever") or usual_levers(scenario, objective)

@@ -86,7 +86,7 @@ def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
     if document.get("start") is None:
         raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
     if (seconds := SECONDS.get(str(document.get("time_unit")).strip().lower())) is None:
-        raise ValueError(f"is a date, so time_unit must be one of {', '.join(SECONDS)}.")
+        raise ValueError(f"is a date, so the time unit must be one of {', '.join(SECONDS)}.")
     start = parsed(document["start"])
     if moment < start:
         raise ValueError(f"is before the start, {written(start)}.")

@@ -36,9 +36,9 @@ def require_few_steps(products: object) -> None:
 
 def excesses(scenario: Scenario) -> Problems:
     if scenario.horizon > MAX_HORIZON:
-        yield ("horizon",), f"is {scenario.horizon:g}; the limit is {MAX_HORIZON:g}. Check it against time_unit."
+        yield ("horizon",), f"is {scenario.horizon:g}; the limit is {MAX_HORIZON:g}. Check it against the time unit."
     elif scenario.start is not None and scenario.horizon * SECONDS[scenario.time_unit] > LONGEST_DATED:
-        yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check horizon and time_unit."
+        yield ("start",), "cannot date a horizon of over 50 years. Remove it, or check the horizon and the time unit."
     else:
         yield from _too_many_profile_points(scenario)
     if scenario.step is not None and (points := scenario.horizon / scenario.step + 1) > (most := most_points(scenario)):
@@ -76,7 +76,10 @@ def _too_many_profile_points(scenario: Scenario) -> Problems:
         yield max(listed, key=listed.__getitem__), f"makes {total}. Use longer periods, or a pattern that repeats."
     elif sum(repeated.values()) > MAX_REPEATED_POINTS:
         total = f"{sum(repeated.values()):,.0f} points in all; the limit is {MAX_REPEATED_POINTS:,}"
-        yield max(repeated, key=repeated.__getitem__), f"repeats to {total}. Check repeat_every against time_unit."
+        yield (
+            max(repeated, key=repeated.__getitem__),
+            f"repeats to {total}. Check the pattern's length against the time unit.",
+        )
     else:
         # Profiles that change at the same times share their periods.
         times = {time for each in lists.values() for time, _ in each}

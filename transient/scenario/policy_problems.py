@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from transient.scenario.schema import Scenario
 
 MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
-NO_FORK = "Add 'next_by: dispatch' to a step whose next gives its ways."
+NO_FORK = "Have a step with branches take them by dispatch."
 
 
 def source_problem(scenario: "Scenario", source: Source) -> str:
@@ -23,7 +23,7 @@ def source_problem(scenario: "Scenario", source: Source) -> str:
     if source.name and source.name not in (known := [each.name for each in names]):
         return f"'{source.name}' is not a {noun}. {suggest(source.name, known)}"
     if source.needs_demand and not scenario.product(source.name).demand:
-        return f"needs a demand for {source.name}, to count its stock against. Add one, such as demand: {{rate: 20}}."
+        return f"needs a demand for {source.name}, to count its stock against. Give it one."
     if source.kind == DISPATCH and source.name not in policy.dispatchers(scenario):
         return f"holds the dispatch at {source.name}, which dispatches nothing. {NO_FORK}"
     return ""
@@ -37,7 +37,7 @@ def control_problems(scenario: "Scenario") -> Problems:
 def _problems(scenario: "Scenario") -> Problems:
     control = scenario.control
     if isinstance(control.base_stock, int) and not any(product.demand for product in scenario.products):
-        yield ("base_stock",), "needs a demand, to count stock against. Add one, such as demand: {rate: 20}."
+        yield ("base_stock",), "needs a demand, to count stock against. Give a product one."
     for name in () if isinstance(control.base_stock, int) else control.base_stock or ():
         yield ("base_stock", name), source_problem(scenario, Source(name, "position"))
     for text in control.thresholds:
@@ -48,7 +48,10 @@ def _problems(scenario: "Scenario") -> Problems:
         yield ("shortest_queue",), f"has no step to dispatch at. {NO_FORK}"
     if control.shortest_queue and any(marking.send_to for marking in control.markings):
         remedy = f"Keep the markings, where a condition can be {LOWEST}."
-        yield ("shortest_queue",), f"and send_to both choose the way, and could shut every one between them. {remedy}"
+        yield (
+            ("shortest_queue",),
+            f"and the markings both choose the way, and could shut every one between them. {remedy}",
+        )
     if control.sources and not control.markings:
         yield ("sources",), "are watched by no marking. Add markings, or remove them."
     for at, text in enumerate(control.sources):
@@ -71,7 +74,7 @@ def _marking_problems(scenario: "Scenario", marking: Marking) -> Problems:
         for source, condition in case.items():
             where = ("when", at, str(source))
             if str(source) not in listed:
-                yield where, "is not among control.sources. Add it there."
+                yield where, "is not among the policy's sources. Add it there."
             elif source.kind == "state" and not condition.states:
                 yield where, f"is {condition}, but a state is one of {', '.join(STATES)}."
             elif source.kind != "state" and condition.states:

@@ -153,7 +153,7 @@ def _impossible_runs(route: Sequence[Step], ways: Sequence[Sequence[Branch]]) ->
     for position, (step, options) in enumerate(zip(route, ways, strict=True)):
         given, rarest = step.next_autocorrelation, min(option.chance for option in options)
         if given and len(options) == 1:
-            yield (position, "next_autocorrelation"), "needs a choice of ways in next. Add one, or remove it."
+            yield (position, "next_autocorrelation"), "needs a choice of ways. Add a branch, or remove it."
         elif given and given < (lowest := -rarest / (1 - rarest)) - ROUNDING:
             problem = f"is {given:g}, but with these chances it cannot be below {math.ceil(lowest * 1000) / 1000:g}."
             yield (position, "next_autocorrelation"), f"{problem} Raise it."

@@ -32,7 +32,9 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
 def from_bytes(content: bytes, source: str) -> Scenario:
     document, lines = read_document(content, source)
     if is_set(document):
-        raise InputError(f"{source}: holds a set of scenarios, not one. Give it to 'transient compare', or Open file.")
+        raise InputError(
+            f"{source}: holds a set of scenarios, not one. Compare them, or open it with Open file on the dashboard."
+        )
     return validated(Scenario, document, source, lines)
 
 

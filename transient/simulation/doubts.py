@@ -18,7 +18,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
     if names := [scenario.products[at].name for at in sorted(held - set(own_products(scenario)))]:
         yield (
             f"The policy also holds {wording.listed(names)}, whose output is another product's demand, so it lowers "
-            f"that demand and flatters the cost. To hold one product alone, give its wip a threshold."
+            f"that demand and flatters the cost. To hold one product alone, give its WIP a threshold."
         )
     if markings := scenario.control.markings:
         table = tabulated(rules[-1])

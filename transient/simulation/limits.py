@@ -13,12 +13,14 @@ MAX_MACHINES = 200_000
 
 def refuse_excess(scenario: Scenario, follow: bool) -> None:
     (jobs, events, machines), multiple = size(scenario, follow), work_multiple()
-    remedy = "Check horizon, releases and breakdowns against time_unit, and any rework. Or count jobs in larger lots."
+    remedy = (
+        "Check the horizon, releases and breakdowns against the time unit, and any rework. Or count in larger lots."
+    )
     for amount, limit, what, advice in (
         (jobs, COUNTABLE_JOBS, "jobs", remedy),
         (jobs, MAX_JOBS * multiple, "jobs", f"{remedy} {RAISING}"),
         (events, MAX_EVENTS * multiple, "events", f"{remedy} {RAISING}"),
-        (machines, MAX_MACHINES, "machines", "Lower stations.machines."),
+        (machines, MAX_MACHINES, "machines", "Give the stations fewer machines."),
     ):
         if amount > limit:
             raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")

@@ -53,7 +53,7 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
     """At this multiple of the plan's mean rates."""
     rates = scale * timetable.planned(scenario, [scenario.horizon])[:, 0] / scenario.horizon
     if not rates.any():
-        raise InputError("The plan releases nothing, so the factory settles empty. Give a product a releases.rate.")
+        raise InputError("The plan releases nothing, so the factory settles empty. Give a product a release rate.")
     if not any(rate and routing.flow(each).yields[0] for each, rate in zip(scenario.products, rates, strict=True)):
         raise InputError("Every job that is released ends up as scrap, so there is no cycle time. Check next.")
     if policy.watches_demand(scenario):

@@ -78,9 +78,9 @@ def _strange_memory(node: Node, steps: list[Step]) -> Iterator[str]:
             yield f"times with an autocorrelation outside {_span(AUTOCORRELATIONS)}"
     if any(visit.autocorrelation and visit.onward for visit in node.visits):
         if len(steps) > 1:
-            yield "a next_autocorrelation beside other steps"
+            yield "autocorrelated branches beside other steps"
         if not _within(steps[0].next_autocorrelation, ROUTING_AUTOCORRELATIONS):
-            yield f"a next_autocorrelation outside {_span(ROUTING_AUTOCORRELATIONS)}"
+            yield f"branches with an autocorrelation outside {_span(ROUTING_AUTOCORRELATIONS)}"
 
 
 def _within(value: float | None, ends: tuple[float, float]) -> bool:

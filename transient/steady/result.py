@@ -108,6 +108,11 @@ class SteadyState:
         raise InputError(f"No job visits a station '{station}'. {suggest(station, self._lengths)}")
 
     def _spread(self, product: str) -> Spread:
+        if Key("cycle_time", product) not in self.figures and any(x.name == product for x in self.scenario.products):
+            raise InputError(
+                f"No job of {product} is released and done, so it has no lead time. Give it releases, or choose "
+                f"another product."
+            )
         self.figure("cycle_time", product=product)
         return self._spreads[Key(self._quoted, product)]
 

@@ -153,8 +153,8 @@ def _warnings(level: Level, totals: Totals, figures: dict[Key, Figure]) -> Itera
     yield from (f"simulation {text}." for text in assumptions.stretched(scenario, assumptions.REPLAYED))
     if forks := policy.dispatchers(scenario):
         yield (
-            f"Stations' loads and times per visit take the jobs from {wording.listed(forks)} to be shared out as in "
-            f"next, which dispatch need not do. WIP and the whole cycle time are as simulated."
+            f"Stations' loads and times per visit take the jobs from {wording.listed(forks)} to be shared out by the "
+            f"chances of the branches, which dispatch need not do. WIP and the whole cycle time are as simulated."
         )
     released = (each.name for each, rate in zip(scenario.products, level.rates, strict=True) if rate)
     if names := [name for name in released if Key("cycle_time", name) not in figures]:

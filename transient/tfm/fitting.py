@@ -58,8 +58,8 @@ def fit_model(scenario: Scenario, choices: Choices, options: Options) -> Model:
         raise InputError(refused)
     if choices.by_station and not is_line(factory):
         raise InputError(
-            "by_station needs a line, in which every product visits the same stations once each and in the same "
-            "order, with no next, buffer or unlimited machines. Leave it out, for one model of the whole factory."
+            "A model by station needs a line, in which every product visits the same stations once each and in the "
+            "same order, with no branch, buffer or unlimited machines. Fit one model of the whole factory instead."
         )
     mix = choices.shares(scenario)
     if choices.capacity is None and not check(factory).load_per_job(mix).any():

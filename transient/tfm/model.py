@@ -58,7 +58,7 @@ class Model(Part):
     @classmethod
     def _readable(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
-            refuse({("format",): f"is not '{FORMAT}', so this is not a model. Make one with 'transient fit'."})
+            refuse({("format",): f"is not '{FORMAT}', so this is not a model. Fit one, and save it."})
         require_version(given, FORMAT_VERSION)
         return given
 

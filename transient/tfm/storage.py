@@ -26,7 +26,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 def from_bytes(content: bytes, source: str) -> Model:
     document, lines = parse_document(files.decode(content, source), source)
     if document is None:
-        raise InputError(f"{source}: the file is empty. Make a model with 'transient fit'.")
+        raise InputError(f"{source}: the file is empty. Fit a model, and save it.")
     return validated(Model, document, source, lines)
 
 

@@ -18,7 +18,8 @@ class KeptList {
     this.shown = box("Compare the current scenario", true, (on) => this.send({ action: "show", row: "current", on }));
     this.name = html("input", { "aria-label": "Name to keep it under", maxlength: 200 });
     this.name.oninput = () => this.label();
-    this.name.onkeydown = (event) => event.key === "Enter" && this.keep();
+    // An `onkeydown` that returned false would swallow the key.
+    this.name.addEventListener("keydown", (event) => event.key === "Enter" && this.keep());
     this.button = button("", () => this.keep(), { class: "primary" });
     this.state = html("p", { class: "state" });
     this.refusal = html("p", { role: "alert" });
@@ -72,7 +73,7 @@ class KeptList {
     const small = (label, onClick, title) => button(label, onClick, { class: "small", title });
     const name = html("input", { title: "Type to rename it", maxlength: 200 });
     name.onchange = () => act("rename", { name: name.value });
-    name.onkeydown = (event) => event.key === "Enter" && name.blur();
+    name.addEventListener("keydown", (event) => event.key === "Enter" && name.blur());
     const shown = box("", true, (on) => act("show", { on }));
     const pin = small("Baseline", () => act("pin", { on: pin.ariaPressed !== "true" }), "Pin it to compare against");
     const actions = [

@@ -16,7 +16,7 @@ class Player {
     this.play = button("Play", () => this.toggle(), { class: "primary play" });
     this.scrubber = html("input", { type: "range", min: 0, value: 0, "aria-label": "Time" });
     this.scrubber.oninput = () => this.seek(this.scrubber.valueAsNumber);
-    this.scrubber.onkeydown = (event) => event.key === " " && (event.preventDefault(), this.toggle());
+    this.scrubber.addEventListener("keydown", (event) => event.key === " " && (event.preventDefault(), this.toggle()));
     this.speed = html("select", { "aria-label": "Speed" }, ...Object.keys(SECONDS).map((name) => html("option", {}, name)));
     this.speed.value = "Normal";
     this.clock = html("b", { class: "clock" });

@@ -16,10 +16,11 @@ export class FloorView {
 
   build(data) {
     this.data = data;
+    const style = data.stations.some(({ lines }) => lines.length > 1) ? "name long" : "name";
     this.rows = data.stations.map((station) => {
       const [dots, waiting] = [html("div", { class: "dots" }), html("span", { class: "waiting" })];
       const boxes = station.activity?.map(() => html("i")) ?? [html("span", { class: "counts" })];
-      const name = html("span", { class: "name", title: station.name }, station.name);
+      const name = html("span", { class: style, title: station.name }, station.lines.join("\n"));
       const machines = html("div", { class: "machines" }, ...boxes);
       const element = html("div", { class: "station", role: "img" }, name, dots, waiting, machines);
       return { station, dots, waiting, boxes, element };

@@ -21,7 +21,7 @@ def link_visits(scenario: Scenario, network: Network, steps: Records) -> None:
             _link_branching(steps[first:after], first, network)
         else:
             raise InputError(
-                f"markov cannot take the route of {product.name}, which has next and over "
+                f"markov cannot take the route of {product.name}, which has branches and over "
                 f"{MOST_VISITING_STEPS:,} steps at one station. Use onbtm or simulation."
             )
 

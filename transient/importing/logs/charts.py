@@ -8,6 +8,7 @@ import numpy as np
 from transient import wording
 from transient.arrays import Floats
 from transient.charts import style
+from transient.charts.names import shortened
 from transient.charts.panels import PLOT, Panel, stack
 from transient.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, line, numbers, plain
 from transient.forecast import Forecast
@@ -54,7 +55,8 @@ def fits_figure(fits: Sequence["NamedFit"], scenario: Scenario) -> Spec:
     layout = style.layout(inner + HEADING + 30 + AXIS, margin=margin, annotations=[], bargap=0.05, font={"size": 12})
     layout["legend"] = {"orientation": "h", "x": 0, "y": 1 + HEADING / inner, "yanchor": "bottom"}
     data: list[Spec] = []
-    for index, (_, step, station, fit) in enumerate(fits):
+    titles = [step if station else f"Waiting before {step}" for _, step, station, _ in fits]
+    for index, (*_, fit) in enumerate(fits):
         n, (row, column) = str(index + 1) if index else "", divmod(index, ACROSS)
         left, top = column / ACROSS + 0.02 * column, 1 - row * (HEIGHT + HEADING + AXIS) / inner
         layout[f"xaxis{n}"] = style.axis(
@@ -70,7 +72,7 @@ def fits_figure(fits: Sequence["NamedFit"], scenario: Scenario) -> Spec:
         layout[f"yaxis{n}"] = style.axis(
             "", anchor=f"x{n}", domain=[max(top - HEIGHT / inner, 0), top], nticks=3, fixedrange=True
         )
-        name = plain(style.shortened(step if station else f"Waiting before {step}", 40))
+        name = plain(shortened(titles[index], 40, titles))
         title = f"<b>{name}</b><br>{len(fit.times):,} seen; {described(fit.distribution)}"
         layout["annotations"].append(
             style.label(title, left, top, xanchor="left", yanchor="bottom", align="left") | {"font": {"size": 12}}

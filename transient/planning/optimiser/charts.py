@@ -4,7 +4,7 @@ from transient.charts import style
 from transient.charts.demand import demand_panels, on_cumulative
 from transient.charts.panels import PLOT, Panel, stack
 from transient.charts.plans import marks_of, rate_line
-from transient.charts.style import BLUE, GREY, ORANGE, Spec, line, plain
+from transient.charts.style import BLUE, GREY, ORANGE, Spec, line
 from transient.forecast import Forecast
 from transient.scenario.products import Product, Schedule
 from transient.scenario.schema import Scenario
@@ -37,5 +37,5 @@ def _releases(scenario: Scenario, product: Product) -> Panel:
     assert product.demand is not None
     traces = [*steps(product.demand, "Demand", GREY, 1.5), *steps(product.releases, "Releases", ORANGE, 3)]
     traces[0] |= {"fill": "tozeroy", "fillcolor": style.colour(GREY, 0.2)}
-    scope = f": {plain(style.shortened(product.name, 24))}" * (len(scenario.products) > 1)
+    scope = style.scope(product.name, (each.name for each in scenario.products)) * (len(scenario.products) > 1)
     return Panel(f"Releases{scope}", style.axis(f"Jobs per {UNIT_NAMES[scenario.time_unit]}"), traces, PLOT - 45)

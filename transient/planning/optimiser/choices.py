@@ -52,13 +52,13 @@ class Choices:
 def refusal(scenario: Scenario) -> str:
     """Why the scenario has no best plan, or nothing."""
     if not has_demand(scenario):
-        return "No product has a demand, so there is nothing to plan for. Add one, such as demand: {rate: 20}."
+        return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
     if not has_costs(scenario):
-        return "No product has costs, so every plan costs 0. Add them, such as costs: {wip: 1, stock: 1.5, late: 10}."
+        return "No product has costs, so every plan costs 0. Add some, such as WIP 1, stock 1.5 and lateness 10."
     if scenario.control.in_force:
         return "The optimiser cannot take a control policy. Remove it, find the plan, and then search for a policy."
     if has_random_demand(scenario):
-        return "The optimiser cannot take a random demand (demand.cv or demand.follows). Give it an exact one."
+        return "The optimiser cannot take a random demand. Give it an exact one, with no CV, that follows no product."
     return ""
 
 

@@ -17,7 +17,7 @@ from transient.scenario.schema import Scenario
 from transient.simulation.compiled.engine import CompiledEngine
 from transient.simulation.deadlock import DeadlockError
 
-EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer; transient run says where."
+EVERY_PLAN_DEADLOCKS = "Every plan that was tried deadlocks. Raise or remove a buffer. Simulating a plan shows where."
 
 
 def judge(
