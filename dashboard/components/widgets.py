@@ -5,6 +5,8 @@ from typing import Any, Literal, TypeVar
 
 import streamlit as st
 
+from transient.errors import InputError
+
 Value = TypeVar("Value")
 
 
@@ -49,6 +51,12 @@ def lasting(key: str) -> dict[str, Any]:
     A value put back through the session state alone is sent once, and lost if the browser skips that run.
     """
     return {"key": key, "persist_state": "session"}
+
+
+def require_within(label: str, value: float, least: float, most: float) -> None:
+    """For a number field with no bounds of its own. One with bounds hands back its last value, which would be used."""
+    if not least <= value <= most:
+        raise InputError(f"{label} must be from {least:,} to {most:,}, not {value:.12g}.")
 
 
 def one_of(labels: Mapping[Any, str], usual: object) -> dict[str, Any]:

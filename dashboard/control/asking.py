@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard.components.stored_fields import scope_of, stored_field
-from dashboard.components.widgets import one_of
+from dashboard.components.widgets import one_of, require_within
 from transient.control import choices as asking
 from transient.control.choices import COST, CYCLE_TIME, Choices
 from transient.scenario.schema import Scenario
@@ -44,7 +44,7 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
         **field(f"throughput-{scope}", float, tip),
     )
     tip = "How many queues, machines or stocks it may watch."
-    sensors = st.number_input("Sensors", 1, asking.MOST_SENSORS, asking.USUAL_SENSORS, **field("sensors", int, tip))
+    sensors = st.number_input("Sensors", value=asking.USUAL_SENSORS, **field("sensors", int, tip))
     with st.expander("More options"):
         watched = st.multiselect(
             "May watch",
@@ -62,9 +62,7 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
             **field(f"levers-{scope}", list, _LEVERS, levers),
         )
         tip = "Groups of states, each with one decision."
-        markings = st.number_input(
-            "Most markings", 2, asking.MOST_MARKINGS, asking.USUAL_MARKINGS, **field("markings", int, tip)
-        )
+        markings = st.number_input("Most markings", value=asking.USUAL_MARKINGS, **field("markings", int, tip))
         tip = "The regression that guesses which candidates are worth simulating."
         surrogate = st.selectbox(
             "Surrogate",
@@ -72,6 +70,8 @@ def ask(scenario: Scenario, disabled: bool) -> Choices:
             **field("surrogate", str, tip, asking.SURROGATES),
         )
         effort = st.selectbox("Effort", **one_of(_EFFORTS, 1.0), **field("effort", float, None, _EFFORTS))
+    require_within("Sensors", sensors, 1, asking.MOST_SENSORS)
+    require_within("Most markings", markings, 2, asking.MOST_MARKINGS)
     return Choices(
         objective=objective,
         min_throughput=least,

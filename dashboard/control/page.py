@@ -13,7 +13,7 @@ from dashboard.frame.header import about, header
 from dashboard.frame.search_notices import found_chart, headline, tell_of_ending
 from dashboard.jobs.searching import searcher
 from dashboard.sharing.findings import POLICY, FoundPolicy
-from dashboard.work import tidings, workspace
+from dashboard.work import workspace
 from dashboard.work.workspace import Workspace
 from transient.control.choices import Choices
 from transient.errors import InputError
@@ -100,7 +100,7 @@ def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
     if not fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.set_control(control)
-    tidings.tell_for_now("These curves are under the policy from the Control page. Undo brings back what you had.")
+    work.tell("These curves are under the policy from the Control page. Undo brings back what you had.")
     widgets.go_to("Plan")
 
 

@@ -12,7 +12,7 @@ from transient.charts.names import in_two_lines
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.products import Product
-from transient.scenario.repeating import UNLIMITED, Repeating, as_count
+from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.summaries.capacity_words import machine_range
@@ -141,7 +141,7 @@ def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[
 def _facts(station: Station, load: float) -> list[str]:
     """The load comes last."""
     lines = []
-    if isinstance(station.machines, Repeating):
+    if isinstance(station.machines, Shifts | Repeating):
         lines += [f"{as_count(station.most_machines)} in shifts"]
     elif station.machines not in (1, UNLIMITED):
         lines += [f"{machine_range(station)} machines"]

@@ -4,12 +4,13 @@ import streamlit as st
 
 from dashboard.components import markup
 from dashboard.components.progress import progress
-from dashboard.components.widgets import lasting
+from dashboard.components.widgets import lasting, require_within
 from dashboard.fitted_model.sections import sections
 from dashboard.frame.header import about, header
 from dashboard.jobs.models import FORMS, Fitting, Models, models
 from dashboard.work import workspace
 from transient import methods
+from transient.errors import InputError
 from transient.scenario.schema import Scenario
 from transient.tfm.choices import Choices
 from transient.tfm.fingerprint import factory_alone, fingerprint
@@ -45,6 +46,11 @@ def fitted_model_page() -> None:
             markup.say("The fit was cancelled.", "aside")
         elif not found:
             markup.say("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
+    try:
+        require_within("The seed under Options", seed, 0, 10**9)
+    except InputError as error:
+        markup.notice(str(error))
+        asked = False
     if asked:
         shelf.fit(scenario, choices, seed)
         st.rerun()
@@ -71,5 +77,5 @@ def _options(scenario: Scenario) -> tuple[Choices, int]:
         field, tip = lasting("fit-structure"), "A line can have one model for each station, which gives WIP by station."
         structure = st.radio("Structure", list(STRUCTURES), horizontal=True, disabled=not line, help=tip, **field)
         tip = "Another seed gives other training data, and so shows how much the model owes to chance."
-        seed = st.number_input("Seed", 0, 10**9, 1, help=tip, **lasting("fit-seed"))
+        seed = st.number_input("Seed", value=1, help=tip, **lasting("fit-seed"))
     return Choices(effort=EFFORTS[effort], by_station=STRUCTURES[structure] if line else None), seed

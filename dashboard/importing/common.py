@@ -11,6 +11,7 @@ from transient.importing.notes import Note, Unclear
 from transient.importing.rows import RECALCULATE
 
 AUTOMATIC = "Automatic"
+TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
 _SPELLING = {
     "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
     "dates": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),

@@ -1,5 +1,6 @@
 """Importing an event log: its columns, the factory that they give, and how well that repeats the log."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import streamlit as st
@@ -28,7 +29,7 @@ ABOUT = (
     "rows for start and complete, or an end alone. You will see how well the factory built from it repeats the log, "
     "before you use it. The Watch page saves a log to try this with."
 )
-KINDS = ["csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods", "xes", "gz"]
+KINDS = (*common.TABLE_KINDS, "xes", "gz")
 # In the order in which they are shown, three to a row.
 TIPS = {
     "case": "The job, lot or order that moves through the shop.",
@@ -104,19 +105,18 @@ def log_panel(work: Workspace) -> None:
         except InputError as error:
             outcome = error
     with preview:
-        with st.container(horizontal=True, horizontal_alignment="right"):
-            st.button("Cancel", on_click=_close)
-            ready = isinstance(outcome, LogImport)
-            st.button("Use this factory", type="primary", disabled=not ready, on_click=_adopt, args=(work, outcome))
+        buttons, ready = st.container(horizontal=True, horizontal_alignment="right"), False
         if isinstance(outcome, InputError):
             common.refuse(outcome)
         elif outcome is not None:
-            log_use.choose_use(outcome)
+            ready = log_use.choose_use(outcome)
             _check(outcome)
         elif job:
             progress(job.progress.activity, job.progress.share, "")
         else:
             markup.say(ABOUT, "aside")
+        buttons.button("Cancel", on_click=_close)
+        buttons.button("Use this factory", type="primary", disabled=not ready, on_click=_adopt, args=(work, outcome))
     if isinstance(outcome, LogImport):
         _details(outcome)
 
@@ -168,9 +168,10 @@ def _modelling(scope: str, choices: LogChoices) -> LogChoices:
     with middle:
         repeats = common.optional("A repeated step is", f"{scope}-repeats", {"merge": "One visit", "keep": "Rework"})
     tip = "Products and steps with fewer cases are grouped."
-    rare = right.number_input("Rare below", 0, 10**6, USUAL_RARE, key=f"{scope}-rare", help=tip)
+    rare = right.number_input("Rare below", value=USUAL_RARE, key=f"{scope}-rare", help=tip)
     shifts = st.checkbox("Find each station's shifts", True, key=f"{scope}-shifts")
     delays = st.checkbox("Add delays for the waiting that queues do not explain", True, key=f"{scope}-delays")
+    widgets.require_within("Rare below", rare, 0, 10**6)
     return replace(choices, time_unit=unit, repeats=repeats, rare=rare, delays=delays, shifts=shifts)
 
 
@@ -219,5 +220,6 @@ def _close() -> None:
 
 
 def _adopt(work: Workspace, imported: LogImport) -> None:
-    log_use.adopt(work, imported)
-    _close()
+    with suppress(InputError):  # a wrong date has arrived together with the click, and the panel will say so
+        log_use.adopt(work, imported)
+        _close()

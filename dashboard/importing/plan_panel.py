@@ -79,7 +79,7 @@ def _template(scenario: Scenario, demand: bool) -> bytes:
 
 
 def _source() -> tuple[bytes | None, str]:
-    kinds, most = ["csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods"], files.MAX_FILE_BYTES // 10**6
+    kinds, most = common.TABLE_KINDS, files.MAX_FILE_BYTES // 10**6
     file = st.file_uploader("A table", kinds, key="plan-table", max_upload_size=most, label_visibility="collapsed")
     if file is not None:
         return file.getvalue(), file.name

@@ -26,18 +26,19 @@ class Asked(NamedTuple):
 
 
 def ask(work: Workspace, quoting: bool) -> Asked:
-    """A view that quotes nothing shows no fields."""
+    """A view that quotes nothing shows no fields. Raises `InputError`."""
     if not quoting:
         return Asked(work.scenario, work.seed, USUAL_SERVICE_LEVEL, "")
     scenario, tip = work.scenario, "How many of the jobs must be done within the lead time that you quote."
     highest, usual = round(100 * HIGHEST_SERVICE_LEVEL, 1), 100 * USUAL_SERVICE_LEVEL
     label, field = "Share of jobs within the quote (%)", stored_field("lead-level", float)
-    percent = st.number_input(label, 50.0, highest, usual, step=1.0, format="%g", help=tip, **field)
+    percent = st.number_input(label, value=usual, step=1.0, format="%g", help=tip, **field)
     product = ""
     if len(scenario.products) > 1:
         options = {"all": "All products"} | {f"product {each.name}": each.name for each in scenario.products}
         chosen = widgets.choose("Quote for", "lead-product", list(options), options.__getitem__)
         product = "" if chosen == "all" else options[chosen]
+    widgets.require_within(label, percent, 50, highest)
     return Asked(scenario, work.seed, round(percent / 100, 6), product)
 
 

@@ -13,7 +13,6 @@ from dashboard.frame.search_notices import headline, tell_of_ending
 from dashboard.jobs.searching import searcher
 from dashboard.lead_time.asking import Asked
 from dashboard.sharing.findings import MACHINES, FoundMachines
-from dashboard.work import tidings
 from dashboard.work.workspace import Workspace
 from transient.running.options import Options
 from transient.scenario.schema import Scenario
@@ -95,5 +94,5 @@ def _goal(asked: Asked, possible: list[str]) -> sizing.Goal | None:
 def _adopt(work: Workspace, found: FoundMachines) -> None:
     if not _fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
-    work.open(found.after, edited=True)
-    tidings.tell_for_now("These machines are from the Lead time page. Undo brings back yours.")
+    work.change(found.after)
+    work.tell("These machines are from the Lead time page. Undo brings back yours.")

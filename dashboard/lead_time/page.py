@@ -27,9 +27,9 @@ def lead_time_page() -> None:
         field = stored_field(VIEW, str, VIEWS)
         st.session_state.setdefault(VIEW, QUOTE)
         view = st.segmented_control("View", VIEWS, required=True, label_visibility="collapsed", **field)
-        with side:
-            asked = ask(work, quoting=view not in (QUEUES, START))
         try:
+            with side:
+                asked = ask(work, quoting=view not in (QUEUES, START))
             level = level_of(asked.scenario)
         except InputError as error:
             markup.notice(str(error))

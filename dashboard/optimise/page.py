@@ -112,7 +112,7 @@ def _releases_as_demand(work: Workspace) -> None:
         product["demand"] = {"rate": 0} | {
             key: each for key, each in product.get("releases", {}).items() if key in ("rate", "orders")
         }
-    work.open(storage.load(fields), edited=True)
+    work.change(storage.load(fields))
 
 
 def _result(work: Workspace, found: FoundPlan, choices: Choices | None, with_costs: bool) -> None:
@@ -170,7 +170,7 @@ def _compare(work: Workspace, before: Scenario, after: Scenario) -> None:
 def _adopt(work: Workspace, found: FoundPlan) -> None:
     if not fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
-    work.open(found.after, edited=True)
+    work.change(found.after)
     widgets.select("drawn", "")
-    tidings.tell_for_now("These releases are from the Optimise page. Undo brings back yours.")
+    work.tell("These releases are from the Optimise page. Undo brings back yours.")
     widgets.go_to("Plan")

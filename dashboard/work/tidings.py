@@ -29,7 +29,3 @@ def show() -> None:
             for text, kind in news:
                 markup.notice(text, kind)
         st.button("Dismiss", on_click=dismiss)
-
-
-def tell_for_now(text: str) -> None:
-    workspace.current().tell(text)

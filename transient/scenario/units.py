@@ -90,5 +90,5 @@ def _as_length(given: Any, document: Mapping[str, Any]) -> Any:
 
 def _seconds_per_unit(document: Mapping[str, Any], cause: str) -> int:
     if (seconds := SECONDS.get(str(document.get("time_unit")).strip().lower())) is None:
-        raise ValueError(f"{cause}, so time_unit must be one of {', '.join(SECONDS)}.")
+        raise ValueError(f"{cause}, so the time unit must be one of {', '.join(SECONDS)}.")
     return seconds
