@@ -189,7 +189,7 @@ def test_report_and_run_write_their_files(command, plans, tmp_path):
     assert "40 replications, seed 6" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert command("run now.yaml --method markov --out r.xlsx")[0] == 0
     expected = values(transient.predict(plans["now.yaml"], "markov"), "wip")
-    assert list(pd.read_excel("r.xlsx", sheet_name="Curves")["WIP (jobs)"]) == pytest.approx(expected)
+    assert list(pd.read_excel("r.xlsx", sheet_name="Curves")["WIP"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ FOR_PROGRAMMERS = (
     "Make one with transient.load",
     "load takes a path",
     "must be True or False",
+    "repeat_every and pattern",  # of a file that was edited by hand
     "is not a dashboard's address",
     "If the table is all of it, remove",  # advice, which the import panel leaves out
 )

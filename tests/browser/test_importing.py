@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES
-from tests.browser.actions import downloaded, go_to, pick, press, saved
+from tests.browser.actions import downloaded, go_to, pick, press, saved, type_in
 
 
 def test_a_pasted_table_is_previewed_and_asks_before_it_guesses(page):
@@ -34,3 +34,23 @@ def test_a_watched_run_is_saved_as_a_log_and_comes_back_as_a_factory(page):
     expect(page.get_by_role("heading", level=1)).to_have_text("run")
     machines = {each.name: each.machines for each in saved(page).stations}
     assert machines.items() >= {(each.name, each.machines) for each in transient.example("bike-frames").stations}
+
+
+@pytest.mark.slow
+def test_an_import_keeps_a_mistyped_cell_and_the_edits_beside_it(page):
+    go_to(page, "Factory")
+    type_in(page, "Machines of station 2", "five")
+    type_in(page, "Name of station 3", "Straighten")
+    go_to(page, "Plan")
+    press(page, "Import table")
+    cells = page.get_by_label("Or paste cells")
+    cells.fill("Date\tframe\n2027-02-01\t140\n2027-02-08\t70")
+    cells.press("Control+Enter")
+    expect(page.get_by_text("Releases in 2 periods").first).to_be_visible()
+    press(page, "Apply")
+    page.wait_for_selector(CURVES)
+    go_to(page, "Factory")
+    expect(page.get_by_label("Machines of station 2")).to_have_value("five")
+    type_in(page, "Machines of station 2", "5")
+    scenario = saved(page)
+    assert (scenario.stations[1].machines, scenario.stations[2].name, scenario.horizon) == (5, "Straighten", 14)

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.actions import go_to, press, saved
+from tests.browser.actions import go_to, press, saved, type_in
 from tests.shops import CASES
 
 
@@ -17,6 +17,14 @@ def test_a_log_shows_its_shifts_and_is_used_to_plan_ahead_or_replayed(page):
         if replay:
             page.get_by_text("Replay the log").click()
             expect(page.get_by_text("The plan is the log's own orders")).to_be_visible()
+        else:
+            type_in(page, "The plan starts", "2027-02-30")
+            expect(page.get_by_role("alert").filter(has_text="The start of the plan")).to_be_visible()
+            expect(page.get_by_role("button", name="Use this factory")).to_be_disabled()
+            type_in(page, "The plan starts", "2027-06-07")
+            expect(page.get_by_text("The plan starts on 2027-06-07")).to_be_visible()
         press(page, "Use this factory")
         expect(page.get_by_text("replays your log" if replay else "plans ahead from the end")).to_be_visible()
-        assert {each.has_orders for each in saved(page).products} == {replay}
+        scenario = saved(page)
+        assert {each.has_orders for each in scenario.products} == {replay}
+        assert (f"{scenario.start:%F}" == "2027-06-07") != replay

@@ -80,3 +80,9 @@ def test_a_job_shop_keeps_its_main_arrows_and_says_what_is_left_out(stations, bo
     assert f"the main {len(arrows)} of" in diagram.note
     assert "Pure delays are not drawn: Wait." in diagram.note
     assert ("dashed" in diagram.source) == ("busiest 12 of 61" in diagram.title) == (stations == 60)
+
+
+def test_a_station_with_weekly_shifts_shows_its_most_machines():
+    shifts = {"shifts": {"Mon-Fri 06:00-22:00": 3, "Sat 06:00-14:00": 1}}
+    scenario = shop(product("Job", step("M", 1), rate=0.5), horizon=168, M={"machines": shifts})
+    assert "3 in shifts" in flow_diagram(check(scenario)).source

@@ -149,7 +149,7 @@ def test_a_damaged_entry_costs_no_other_and_is_reported_once():
 
 
 def test_a_stored_choice_that_its_field_cannot_take_gives_way_to_the_usual_one():
-    values = {"control-sensors": 99, "control-markings": "4", "control-surrogate": "gone", "workspace": 1}
+    values = {"control-sensors": 2.5, "control-markings": "4", "control-surrogate": "gone", "workspace": 1}
     tab = Tab("Control", {stored.FIELDS: packing.pack({"version": 1, "values": values | {"control-effort": 4.0}})})
     shown = [tab.widget(label).value for label in ("Sensors", "Most markings", "Surrogate", "Effort")]
     assert shown == [2, 4, "gaussian-process", 4.0]

@@ -74,15 +74,13 @@ def test_a_report_needs_nothing_else_and_keeps_names_as_text(forecast, compariso
 
 def test_a_workbook_has_the_results_table(forecast):
     sheets = pd.read_excel(io.BytesIO(forecast_workbook([forecast])), sheet_name=None)
-    results, table = sheets["Results"].fillna({"Product": "", "Station": ""}), forecast.to_frame()
-    headings = ["Method", "Time (hours)", "Measure", "Product", "Station", "Value", "Low (95%)", "High (95%)", "Unit"]
-    assert list(results) == headings
-    same = results.drop(columns="Unit").set_axis(table.columns, axis=1).assign(metric=table.metric)
-    pd.testing.assert_frame_equal(same, table, check_dtype=False)
-    named = set(zip(table.metric, results["Measure"], results["Unit"], strict=True))
-    assert {("throughput", "Output rate", "jobs per hour"), ("cycle_time", "Cycle time", "hours")} <= named
-    assert results["Measure"].nunique() == table.metric.nunique()
-    assert list(sheets["Curves"]["WIP (jobs)"]) == pytest.approx(forecast.curve("wip").value)
+    results = sheets["Results"].fillna({"product": "", "station": ""})
+    pd.testing.assert_frame_equal(results, forecast.to_frame(), check_dtype=False)
+    key = sheets["Key"].set_index("In Results")
+    assert set(key.index) == {"time", *results.metric}
+    assert list(key.loc["throughput"]) == ["Output rate", "jobs per hour"]
+    assert list(sheets["Curves"]["WIP"]) == pytest.approx(forecast.curve("wip").value)
+    assert list(sheets["Plan"]) == ["Scenario", "Product", "From", "To", "Jobs per time unit", "Jobs"]
     assert list(sheets["Plan"]["Jobs"]) == [2.5] * len(NAMES)
     assert storage.from_bytes("\n".join(sheets["Scenario"].iloc[:, 0].fillna("")).encode(), "sheet") == SCENARIO
 
@@ -103,6 +101,10 @@ def test_a_comparison_s_workbook_has_units_and_words_for_what_is_no_number():
     assert figures.loc[("Calm", "Mean cycle time (hours)"), ["Value", "Best"]].tolist() == [pytest.approx(1), "best"]
     met = comparison.to_frame().set_index(["scenario", "measure"]).value["Calm", "fill_rate"]
     assert figures.loc[("Calm", "Demand met (% by its due date)"), "Value"] == pytest.approx(100 * met)
+    results, curves = sheets["Results"], comparison.curves_frame()
+    assert list(results["Value"]) == pytest.approx(list(curves.value), nan_ok=True)
+    named = set(zip(curves.metric, results["Measure"], results["Unit"], strict=True))
+    assert {("throughput", "Output rate", "jobs per hour"), ("cycle_time", "Cycle time", "hours")} <= named
     del sheets["Scenario"]  # the file, as it is
     texts = {str(cell) for sheet in sheets.values() for cell in (*sheet, *sheet.fillna("").to_numpy().ravel())}
     assert not [text for text in texts if re.search(r"_|\b(inf|nan)\b", text)]

@@ -86,7 +86,7 @@ def test_each_product_is_held_at_its_mean_rate_with_its_orders(settle):
         ["The", "dated", "orders"],
         ["The", "plan", "releases"],
     ]
-    with pytest.raises(transient.InputError, match="no cycle_time for Idle"):
+    with pytest.raises(transient.InputError, match="No job of Idle is released and done"):
         state.quote(product="Idle")
 
 

@@ -92,7 +92,7 @@ def test_a_file_opens_after_another_program_has_rewritten_it_but_not_once_emptie
     path.write_text(json.dumps(json.loads(LINE_MODEL.read_bytes(), parse_int=float), indent=4), encoding="utf-16")
     assert transient.load_model(path) == transient.load_model(LINE_MODEL)
     path.write_text("\n")
-    with pytest.raises(transient.InputError, match=r"the file is empty\. Make a model"):
+    with pytest.raises(transient.InputError, match=r"the file is empty\. Fit a model"):
         transient.load_model(path)
 
 

@@ -53,7 +53,10 @@ class Sheet(NamedTuple):
 
 
 def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
-    """Of one scenario, by one method or several. The first gives the summary."""
+    """Of one scenario, by one method or several. The first gives the summary.
+
+    Programs read these sheets, so their headings must stay as they are. The sheet Key has the words and the units.
+    """
     import pandas as pd
 
     first, scenario = forecasts[0], forecasts[0].scenario
@@ -62,12 +65,14 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     facts += [("How far to trust it", summary.trust(first)), *provenance.made_with(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
+    table = pd.concat([each.to_frame() for each in forecasts])
     return _workbook(
         Sheet("Summary", facts, (22, 110)),
-        _curves({each.method: each for each in forecasts}),
-        _results(pd.concat([each.to_frame() for each in forecasts]), scenario),
-        *_plans({scenario.name: scenario}),
+        _curves({each.method: each for each in forecasts}, with_units=False),
+        _results(table),
+        *_plans({scenario.name: scenario}, with_units=False),
         _files([scenario]),
+        _key(table["metric"].unique(), scenario),
     )
 
 
@@ -87,23 +92,33 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         Sheet("Summary", facts, (22, 110)),
         Sheet("Comparison", _figures(comparison), (24, 18, 32, 16)),
         Sheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
-        _curves(comparison.forecasts),
-        _results(comparison.curves_frame(), baseline),
-        *_plans(scenarios),
+        _curves(comparison.forecasts, with_units=True),
+        _results(_in_words(comparison.curves_frame(), baseline)),
+        *_plans(scenarios, with_units=True),
         _files(scenarios.values()),
     )
 
 
-def _results(table: "pd.DataFrame", scenario: Scenario) -> Sheet:
-    """The results table, in the words of the pages."""
+def _results(table: "pd.DataFrame") -> Sheet:
     if len(table) >= MOST_ROWS:
         raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
+    return Sheet("Results", chain([list(table.columns)], table.itertuples(index=False)), (20,), len(table) > MANY_ROWS)
+
+
+def _in_words(table: "pd.DataFrame", scenario: Scenario) -> "pd.DataFrame":
+    """The results table, with the names of the pages and their units."""
     unit = wording.UNIT_NAMES[scenario.time_unit]
     names, units = ({metric: each[part].format(unit) for metric, each in METRICS.items()} for part in (0, 1))
     table = table.assign(metric=table["metric"].map(names), unit=table["metric"].map(units))
     headings = {"time": f"Time ({unit}s)", "metric": "Measure"} | dict(zip(("low", "high"), _ENDS, strict=True))
-    first = [headings.get(each, each.capitalize()) for each in table.columns]
-    return Sheet("Results", chain([first], table.itertuples(index=False)), (20,), len(table) > MANY_ROWS)
+    return table.rename(columns=lambda each: headings.get(each, each.capitalize()))
+
+
+def _key(metrics: Iterable[str], scenario: Scenario) -> Sheet:
+    unit = wording.UNIT_NAMES[scenario.time_unit]
+    meanings = {"time": ("Time from the start", "{}s"), **{each: METRICS[each] for each in metrics}}
+    rows = [(name, meaning, measured_in.format(unit)) for name, (meaning, measured_in) in meanings.items()]
+    return Sheet("Key", [("In Results", "Meaning", "Unit"), *rows], (20, 36, 16))
 
 
 def _figures(comparison: Comparison) -> Iterator[Row]:
@@ -126,26 +141,27 @@ def _figures(comparison: Comparison) -> Iterator[Row]:
                 yield (name, view.product or "All products", heading, *numbers, verdict, outcome.marks.get(key), note)
 
 
-def _curves(forecasts: Mapping[str, Forecast]) -> Sheet:
+def _curves(forecasts: Mapping[str, Forecast], with_units: bool) -> Sheet:
     """The totals side by side, ready for a chart."""
     first = next(iter(forecasts.values()))
     unit = wording.UNIT_NAMES[first.scenario.time_unit]
     columns: dict[str, Any] = {f"Time ({unit}s)": first.times}
     columns |= {"Date": _dates(first.scenario, first.times)} if first.scenario.start else {}
     for metric in _CURVES:
-        label = "{} ({})".format(*METRICS[metric]).format(unit)
+        label = "{} ({})".format(*METRICS[metric]).format(unit) if with_units else METRICS[metric][0]
         for name, forecast in forecasts.items():
             if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
     return Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
 
 
-def _plans(scenarios: Mapping[str, Scenario]) -> list[Sheet]:
+def _plans(scenarios: Mapping[str, Scenario], with_units: bool) -> list[Sheet]:
     """The releases, in which an order has no length and no rate; and the machines, if they ever change."""
     dated = ("From date", "To date") if any(each.start for each in scenarios.values()) else ()
     unit = wording.UNIT_NAMES[next(iter(scenarios.values())).time_unit]
-    ends = f"From ({unit}s)", f"To ({unit}s)"
-    releases: list[Row] = [("Scenario", "Product", *ends, f"Jobs per {unit}", "Jobs", *dated)]
+    ends = (f"From ({unit}s)", f"To ({unit}s)") if with_units else ("From", "To")
+    per = f"Jobs per {unit if with_units else 'time unit'}"
+    releases: list[Row] = [("Scenario", "Product", *ends, per, "Jobs", *dated)]
     machines: list[Row] = [("Scenario", "Station", *ends, "Machines", *dated)]
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
