@@ -22,7 +22,7 @@ def weekdays(start, end):
         (2, None, "round the clock"),
         (weekdays(6, 14), None, "Mon-Fri 06:00-14:00"),
         (weekdays(22, 30.5), None, "Mon-Fri 22:00-06:30"),
-        (weekdays(6, 14), "2027-01-07 02:00", "Mon, Thu-Sun 08:00-16:00"),  # a Thursday
+        (weekdays(6, 14), "2027-01-07 02:00", "Thu-Mon 08:00-16:00"),  # a Thursday
         (weekdays(6, 14) | {"exceptions": [[6, 14, 0]]}, None, "Mon-Fri 06:00-14:00, with 1 dated change"),
         ({"repeat_every": 168, "pattern": [[0, 0], [6, 3], [126, 0]]}, None, "Mon-Fri 06:00-06:00"),
         (

@@ -58,7 +58,7 @@ def test_a_second_saw_saves_what_it_does_in_the_factory_that_wrote_the_log():
     [
         ({"Mon-Fri 06:00-22:00": 2, "Sat 06:00-14:00": 1}, 1.6),
         ({"Mon-Fri 06:00-14:00": 3, "Mon-Fri 14:00-22:00": 1}, 1.6),
-        ({"Mon-Thu, Sun 22:00-06:00": 1}, 0.4),
+        ({"Sun-Thu 22:00-06:00": 1}, 0.4),
         ({"Mon-Fri 07:00-12:00": 1, "Mon-Fri 12:30-15:30": 1}, 0.4),
         ({"Mon-Thu 07:30-16:30": 1, "Fri 07:30-13:00": 1}, 0.4),
         ({"Mon-Fri 06:00-06:00": 1}, 1.2),

@@ -32,7 +32,9 @@ class Shift(NamedTuple):
 
     def __str__(self) -> str:
         runs = groupby(enumerate(sorted(self.days)), lambda pair: pair[1] - pair[0])
-        names = ([WEEKDAYS[day] for _, day in run] for _, run in runs)
+        names = [[WEEKDAYS[day] for _, day in run] for _, run in runs]
+        if len(names) > 1 and {0, 6} <= set(self.days):  # a working week may start on Sunday
+            names = [names[-1] + names[0], *names[1:-1]]
         days = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else run[0] for run in names)
         end = self.start + self.length
         return f"{days} {_clock_text(self.start)}-{_clock_text(end if end <= DAY else end - DAY)}"

@@ -122,12 +122,13 @@ class LogImport:
             else "does not repeat the log"
         )
         processing, queueing, unexplained = (wording.percent(round(each, 3)) for each in self.shares.values())
+        waiting = f"{queueing} is left to queues and shifts, and {unexplained} is waiting that they do not explain"
+        if not self.unexplained_share:  # as with no delays, when the queues may explain far less than all the rest
+            waiting = "and the rest is left to queues and shifts"
         return (
             f"The simulation {verdict}. Its mean WIP is {wording.number(wip.model)} against the log's "
             f"{wording.number(wip.log)}, and the log's WIP is within the band of 9 replications in 10 for "
-            f"{wording.percent(inside)} of the time. Of the log's cycle time, "
-            f"{processing} is processing, {queueing} is left to queues and shifts, and {unexplained} is waiting that "
-            f"they do not explain."
+            f"{wording.percent(inside)} of the time. Of the log's cycle time, {processing} is processing, {waiting}."
         )
 
     def to_frame(self) -> "pd.DataFrame":
