@@ -31,6 +31,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.harsh_accuracy
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
+	$(BIN)/python -m benchmarks.shift_logs
 	$(BIN)/python -m benchmarks.optimising
 	$(BIN)/python -m benchmarks.steady_accuracy
 	$(BIN)/python -m benchmarks.steady_papers

@@ -140,7 +140,9 @@ def test_transport_becomes_a_delay_of_its_own_and_is_reported():
     assert found.unexplained_share == pytest.approx(5 / cycle_time, rel=0.02)
     assert "repeats the log well" in found.summary()
     assert found.scenario.start == MONDAY
-    assert imported(log, delays=False).checks()[-1].gap < -0.4
+    without = imported(log, delays=False)
+    assert without.checks()[-1].gap < -0.4
+    assert without.summary().endswith("is processing, and the rest is left to queues and shifts.")
 
 
 def test_nights_and_weekends_are_shifts_or_else_waiting_that_queues_do_not_explain():
