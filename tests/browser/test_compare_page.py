@@ -101,5 +101,7 @@ def test_on_a_phone_one_product_is_compared_and_nothing_is_cut(visit, server):
     expect(heading).to_be_visible()
     legend, plot = (page.locator(each).first.bounding_box() for each in (".infolayer .legend", ".nsewdrag"))
     assert plot["width"] > 250
+    axis_title = page.locator(".ytitle").first.bounding_box()
+    assert 0 <= axis_title["x"] < axis_title["x"] + axis_title["width"] <= plot["x"]
     assert 0 <= legend["x"] < legend["x"] + legend["width"] <= 390
     assert legend["y"] + legend["height"] <= heading.bounding_box()["y"]

@@ -14,7 +14,7 @@ function stackHeadings(layout) {
     Object.assign(heading, { xshift: -layout.margin.l, yshift: 22, font: { size: 15 } });
   }
   for (const key of Object.keys(layout).filter((key) => key.startsWith("legend"))) {
-    Object.assign(layout[key], { xref: "container", font: { size: 11 } });
+    layout[key] = { xref: "container", ...layout[key], font: { size: 11 } };
   }
   for (const axis of Object.values(layout).filter((each) => each?.type === "date")) axis.nticks = 4;
   layout.margin.t += 34;
@@ -26,6 +26,9 @@ function listLegend(layout, traces) {
   Object.assign(layout.legend, { orientation: "v", yref: "container", y: 1, yanchor: "top", tracegroupgap: 0 });
   Object.assign(layout.margin, { autoexpand: false, l: NARROW_MARGIN, t: layout.margin.t + room });
   layout.height += room;
+  // Placed by the container, the list would claim the left margin, and push the axis titles into the plots.
+  const plotWidth = layout.width - layout.margin.l - layout.margin.r;
+  Object.assign(layout.legend, { xref: "paper", x: -layout.margin.l / plotWidth });
 }
 
 class Chart {
