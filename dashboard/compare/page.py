@@ -15,6 +15,7 @@ from dashboard.frame.kept_list import kept_list
 from dashboard.jobs.comparisons import comparer
 from dashboard.jobs.models import models
 from dashboard.jobs.searching import searcher
+from dashboard.sharing import selection
 from dashboard.sharing.downloads import downloads
 from dashboard.work import workspace
 from dashboard.work.kept import CURRENT
@@ -137,11 +138,9 @@ def _warn(warnings: Iterable[str]) -> None:
 
 
 def _choose_product(comparison: Comparison) -> str:
-    """The choice is the Plan page's too."""
-    shared, product = comparison.products, ""
+    shared = comparison.products
     every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
-    if shared:
-        product = widgets.choose("Results for", "results-for", ["", *shared], lambda name: name or "All products")
+    product = selection.choose_product(shared) if shared else ""
     if len(every) > 1 and (others := [name for name in every if name not in shared]):
         markup.say(f"Only in the totals, since not every scenario has them: {wording.listed(others)}.", "aside")
     return product

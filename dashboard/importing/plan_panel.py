@@ -18,7 +18,7 @@ from transient.charts.schedule import schedule_figure
 from transient.errors import InputError
 from transient.importing.headings import NO_COLUMN
 from transient.importing.plans.choices import PlanChoices
-from transient.importing.plans.reading import ImportedPlan, Table, headings_in, import_table, matches_in, open_table
+from transient.importing.plans.reading import ImportedPlan, Table, headings_in, import_table, matches_in, table_in
 from transient.importing.plans.template import template
 from transient.importing.plans.unseen import Explained, open_plan
 from transient.scenario import timetable
@@ -103,7 +103,7 @@ def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> Impo
     scope += f"-{choices.sheet}-{choices.encoding}-{choices.include_hidden}"
     with picking:
         choices = _columns(scope, headings_in(sheet, scenario, choices), choices)
-        table = open_table(content, source, scenario, choices)
+        table = table_in(sheet, scenario, choices)
         choices = _products(scope, table, scenario, choices)
     return import_table(table, scenario, choices)
 

@@ -44,12 +44,10 @@ def exact_values(editing: Editing) -> None:
     with st.container(width=440):
         what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
         station = editing.subject.station_in(scenario)
-        cut = " Downtime is taken from these counts." if station and station.downtime else ""
+        downtime = " Downtime is taken from these counts." if station and station.downtime else ""
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
-        cut += (
-            f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
-        )
-        markup.say(f"Type {what}, or paste a column from a spreadsheet.{repeats}{cut}", "aside")
+        cut = f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
+        markup.say(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}", "aside")
         mistakes = {cell: problem for cell, (_, problem) in refused.items()}
         field_table(key, "Exact values", _columns(editing), rows, apply, mistakes=mistakes)
 

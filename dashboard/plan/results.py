@@ -14,6 +14,7 @@ from dashboard.jobs.simulation import Run, Status
 from dashboard.plan.baseline import ghost_of
 from dashboard.plan.preview import preview_of
 from dashboard.plan.trust import offer_model, trust, under_control
+from dashboard.sharing import selection
 from dashboard.work import station_order
 from dashboard.work.workspace import Workspace
 from transient.charts.forecast import forecast_figure
@@ -45,10 +46,8 @@ def results(workspace: Workspace, run: Run) -> None:
         return
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
-        top, products = st.container(), ["", *(product.name for product in scenario.products)]
-        product = ""
-        if len(products) > 2:
-            product = widgets.choose("Results for", "results-for", products, lambda name: name or "All products")
+        top, products = st.container(), [product.name for product in scenario.products]
+        product = selection.choose_product(products) if len(products) > 1 else ""
         preview = None if controlled else preview_of(scenario, product, status)
         previewed = preview.forecast if preview else None
         forecast = status.forecast or previewed

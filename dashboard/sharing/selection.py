@@ -4,7 +4,7 @@ Each is a parameter of its own in the address, which a Transient that does not k
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from urllib.parse import quote, urlencode
 
 import streamlit as st
@@ -20,6 +20,11 @@ RESULTS = {
 }
 DRAWN, REPLICATION = "drawn", "replication"
 WATCHED = "watched-run"
+
+
+def choose_product(names: Iterable[str]) -> str:
+    """The Plan and Compare pages share this choice. An empty name stands for all products."""
+    return widgets.choose("Results for", RESULTS["product"][0], ["", *names], lambda name: name or "All products")
 
 
 def watched() -> int:

@@ -20,10 +20,8 @@ LATEST, PINNED = "latest", "pinned"  # the work of the tab that last changed its
 KEPT, MODEL, ANSWER = "kept:", "model:", "answer:"  # followed by an id
 RUNNING = "running"  # each tab has its own: the searches that are under way
 # A tab has its own of these too, and a new tab starts from the last that any tab wrote.
-FIELDS, FOUND = (
-    "search:fields",
-    "search:found:",
-)  # the choices for the searches; an answer, followed by its search's name
+FIELDS = "search:fields"  # the choices for the searches
+FOUND = "search:found:"  # an answer, followed by its search's name
 SOURCE = "The work that this browser kept"
 Stored = TypeVar("Stored", bound=BaseModel)
 

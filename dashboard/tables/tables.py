@@ -78,10 +78,8 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
         if (total := sum(counts.values())) > max(count, 1):
             label = f"Remove every product's ({total:,})"
             st.button(label, f"clear-all-{prefix}", on_click=_remove_orders, args=(work, counts))
-    if count > MOST_PASTED:
-        markup.notice(f"Its {count:,} orders all count, but are too many to list. Change them in the file.", "news")
-    else:
-        draft_table(work, table, *(("Orders due", "due order") if due else ("Dated orders", "order")))
+    label, noun = ("Orders due", "due order") if due else ("Dated orders", "order")
+    _table_if_short(work, table, label, noun, "orders")
     scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
     schedule = getattr(products.get(product), "demand" if due else "releases", None)
     if schedule and any(time > scenario.horizon for time, _ in schedule.orders):
@@ -96,9 +94,11 @@ def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
 
 def dated_table(work: Workspace, station: str) -> None:
     """A station's downtime, and the exceptions to its shifts."""
-    if (count := len(work.state.draft.rows(DATED + station))) > MOST_PASTED:
-        markup.notice(
-            f"Its {count:,} dated changes all count, but are too many to list. Change them in the file.", "news"
-        )
+    _table_if_short(work, DATED + station, "Dated changes", "dated change", "dated changes")
+
+
+def _table_if_short(work: Workspace, table: str, label: str, noun: str, plural: str) -> None:
+    if (count := len(work.state.draft.rows(table))) > MOST_PASTED:
+        markup.notice(f"Its {count:,} {plural} all count, but are too many to list. Change them in the file.", "news")
     else:
-        draft_table(work, DATED + station, "Dated changes", "dated change")
+        draft_table(work, table, label, noun)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
+from transient.errors import InputError
+from transient.importing.headings import letters
 from transient.importing.notes import Note
 
 Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
@@ -14,6 +16,14 @@ RECALCULATE = (
 
 class Uncalculated(str):
     """Stands for a formula that has no stored result."""
+
+
+class NoResult(InputError):
+    """Refuses such a formula."""
+
+    def __init__(self, source: str, row: int, column: int) -> None:
+        place = f"{source}, row {row}, column {letters(column)}"
+        super().__init__(f"{place}: its formula has no stored result. {RECALCULATE}")
 
 
 class Covered(str):

@@ -16,7 +16,7 @@ from transient.errors import InputError, suggest
 from transient.importing.headings import folded, letters
 from transient.importing.notes import Note, Unclear, quoted
 from transient.importing.numerals import Stored
-from transient.importing.rows import RECALCULATE, Covered, Reading, Row, Sheet, Uncalculated
+from transient.importing.rows import RECALCULATE, Covered, NoResult, Reading, Row, Sheet, Uncalculated
 from transient.importing.spreadsheets import ods, xls, xlsx
 from transient.importing.spreadsheets.worksheet import MOST_COLUMNS, Layout, Merge, TooLarge, Worksheet
 
@@ -157,8 +157,7 @@ def _rows(sheet: Worksheet, source: str, how: Reading, most_cells: int) -> Itera
             texts = ["" if at in hidden_columns else text for at, text in enumerate(texts)]
         for at in range(len(texts)) if layout.no_result and not how.checks_formulas else ():
             if (number, at) in layout.no_result:
-                place = f"{source}, row {number}, column {letters(at)}"
-                raise InputError(f"{place}: its formula has no stored result. {RECALCULATE}")
+                raise NoResult(source, number, at)
         if "".join(texts).strip():
             yield number, texts
 

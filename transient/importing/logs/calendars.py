@@ -94,7 +94,8 @@ def _paused_in(work: pd.DataFrame, stops: Floats, known: Floats, slot: float) ->
     lengths = ends - starts - known
     # A job may be finished in the first minutes after a shift, even where the others pause.
     margin = np.minimum(slot, np.diff(stops)[:, 0] / 4)
-    inside = (np.searchsorted(np.sort(ends), stops[:, 1]) - np.searchsorted(np.sort(ends), stops[:, 0] + margin)).sum()
+    in_order = np.sort(ends)
+    inside = (in_order.searchsorted(stops[:, 1]) - in_order.searchsorted(stops[:, 0] + margin)).sum()
     expected = across.sum() / max(float((lengths - across).mean()), 1e-12)
     pauses = inside + 0.5 < FEW_ENDS * expected and spread(lengths - across, work) < spread(lengths, work)
     return np.asarray(across * pauses)

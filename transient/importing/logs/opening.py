@@ -9,12 +9,10 @@ from typing import BinaryIO, cast
 from transient import files
 from transient.errors import InputError
 from transient.importing.logs.choices import LogChoices
-from transient.importing.logs.xes import open_xes
+from transient.importing.logs.xes import CHUNK, open_xes
 from transient.importing.notes import quoted
 from transient.importing.rows import Sheet
 from transient.importing.sheets import open_sheet
-
-CHUNK = 1 << 16
 
 
 def open_log(content: bytes, source: str, most_bytes: int, choices: LogChoices) -> Sheet:

@@ -17,7 +17,7 @@ from transient.importing.logs.blanks import NO_NAME
 from transient.importing.logs.cells import Cells, read_cells
 from transient.importing.logs.choices import PLACES, ROLES, LogChoices
 from transient.importing.logs.columns import Columns, require_roles
-from transient.importing.logs.spans import Spans, find_spans
+from transient.importing.logs.spans import Spans, find_spans, has_place
 from transient.importing.logs.times import from_zero
 from transient.importing.notes import Note, quoted
 
@@ -107,7 +107,7 @@ def _usable(spans: Spans, cells: Cells, columns: Columns, notes: list[Note]) -> 
     start, end, codes = spans.times.values["start"], spans.times.values["end"], spans.codes
     faults = {
         "case": ("with no case", codes["case"] < 0),
-        "activity": ("with no activity or resource", np.max([codes[at] for at in PLACES if at in codes], axis=0) < 0),
+        "activity": ("with no activity or resource", ~has_place(codes)),
         "start": ("with no start", np.isnan(start)),
         "end": ("with no end", np.isnan(end)),
         "order": ("with an end before the start", end < start),

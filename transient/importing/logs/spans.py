@@ -51,6 +51,11 @@ def find_spans(
     return Spans(cells.numbers, codes, times, nothing, nothing)
 
 
+def has_place(codes: dict[str, Integers]) -> Flags:
+    """[row]: whether it names an activity, a resource or a station."""
+    return np.asarray(np.max([codes[role] for role in PLACES if role in codes], axis=0) >= 0)
+
+
 def _require_known(kinds: Integers, codes: Integers, names: list[str], columns: Columns) -> None:
     unknown = kinds == lifecycle.UNKNOWN
     if unknown.mean() > 0.5 or not (kinds <= lifecycle.RESUME).any():
@@ -67,8 +72,7 @@ def _paired(events: Spans, kinds: Integers) -> Spans:
     """Rows that cannot be paired stay, with no end, so that they are counted where they are dropped."""
     codes, times = events.codes, events.times.values["timestamp"]
     at_work = kinds <= lifecycle.RESUME
-    whole = (codes["case"] >= 0) & np.isfinite(times)
-    whole &= np.max([codes[role] for role in PLACES if role in codes], axis=0) >= 0
+    whole = (codes["case"] >= 0) & np.isfinite(times) & has_place(codes)
     broken, none = np.flatnonzero(at_work & ~whole), np.zeros(0, dtype=np.int64)
     pairs = (
         lifecycle.pair(kinds, times, codes, at_work & whole) if whole.any() else lifecycle.Pairs(none, none, none > 0)
@@ -111,7 +115,7 @@ def _add_durations(
     # With time reversed, a start follows from its end as an end does from its start.
     known, other, sign = ("start", "end", 1) if "start" in times.values else ("end", "start", -1)
     moved = 0
-    if any(codes[role].max() >= 0 for role in PLACES if role in codes):
+    if has_place(codes).any():
         found, moved = starts.ends_after(sign * times.values[known], seconds, codes, SECONDS[times.unit or "s"])
         times.values[other] = sign * found
     else:

@@ -1,4 +1,4 @@
-"""When each station of a log works: the course from the log's visits to calendars, and what to tell the user."""
+"""Finds each station's calendar from a log's visits, and writes the notes about it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime

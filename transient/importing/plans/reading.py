@@ -94,7 +94,10 @@ def headings_in(sheet: Sheet, scenario: Scenario, choices: PlanChoices) -> list[
 
 
 def open_table(content: bytes, source: str, scenario: Scenario, choices: PlanChoices) -> Table:
-    sheet = unseen.open_plan(content, source, choices)
+    return table_in(unseen.open_plan(content, source, choices), scenario, choices)
+
+
+def table_in(sheet: Sheet, scenario: Scenario, choices: PlanChoices) -> Table:
     with unseen.explained(sheet, choices):
         grid = find_table(sheet, _names(scenario))
         roles = find_roles(grid, choices, _names(scenario))

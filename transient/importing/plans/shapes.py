@@ -99,13 +99,9 @@ def by_subheading(grid: Grid, subheadings: Sequence[Cell], products: Collection[
         found[time.text, kind.text] = row[1:]
 
     def named(row: str, kind: str) -> str:
-        return (
-            row
-            if len(kinds) == 1
-            else kind
-            if folded(kind) in products and len(grid.headings) == 2
-            else f"{row}, {kind}"
-        )
+        if len(kinds) == 1:
+            return row
+        return kind if folded(kind) in products and len(grid.headings) == 2 else f"{row}, {kind}"
 
     nothing = [cell._replace(text="") for cell in grid.rows[0][1:]]
     rows = [

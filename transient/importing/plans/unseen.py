@@ -10,17 +10,10 @@ from transient.importing.plans.choices import PlanChoices
 from transient.importing.plans.grid import Cell, Grid
 from transient.importing.plans.roles import Roles
 from transient.importing.plans.vocabulary import COUNT_WORDS, is_statistic, names_a_time, says
-from transient.importing.rows import RECALCULATE, Reading, Sheet, Uncalculated
+from transient.importing.rows import RECALCULATE, NoResult, Reading, Sheet, Uncalculated
 from transient.importing.sheets import open_sheet
 
 INCLUDE_HIDDEN = "--include-hidden reads them too."
-
-
-class _NoResult(InputError):
-    def __init__(self, source: str, row: int, column: int) -> None:
-        super().__init__(
-            f"{source}, row {row}, column {letters(column)}: its formula has no stored result. {RECALCULATE}"
-        )
 
 
 def open_plan(content: bytes, source: str, choices: PlanChoices) -> Sheet:
@@ -40,7 +33,7 @@ def require_calculated(grid: Grid, roles: Roles, choices: PlanChoices, values: S
             used.add(index)
     for cell in (*values, *(cell for index in used if index is not None for cell in grid.column(index))):
         if isinstance(cell.text, Uncalculated):
-            raise _NoResult(grid.source, cell.row, cell.column)
+            raise NoResult(grid.source, cell.row, cell.column)
 
 
 @contextmanager
@@ -48,7 +41,7 @@ def explained(sheet: Sheet, choices: PlanChoices) -> Iterator[None]:
     """A refusal may be due to what the sheet does not show, so it says that too."""
     try:
         yield
-    except _NoResult:
+    except NoResult:
         raise
     except InputError as error:
         if not sheet.names:
