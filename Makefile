@@ -42,7 +42,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.classroom
 
 models: $(INSTALLED)
-	$(BIN)/python -m transient.tfm.bundling
+	$(BIN)/python -m tools.bundle_models
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -8,8 +8,9 @@ from functools import partial
 import transient
 from benchmarks import lean_simpy
 from benchmarks.timing import CASES, whole_command
-from transient import methods, verdict
-from transient.running.options import Options
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.report.text import methods as verdict
 
 ROUNDS = 7
 
@@ -33,7 +34,7 @@ def stretched(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -
 
 
 def markov(scenario: transient.Scenario) -> Callable[[], object]:
-    return lambda: methods.run(scenario.model_copy(), "markov", Options())  # a copy, since `check` recalls the last
+    return lambda: registry.run(scenario.model_copy(), "markov", RunOptions())  # a copy, since `check` recalls the last
 
 
 def main() -> None:

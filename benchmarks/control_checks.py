@@ -7,13 +7,12 @@ from threading import Event
 import numpy as np
 
 import transient
-from transient.control.choices import COST, SURROGATES
-from transient.control.levers import Decisions, lever_of
-from transient.control.markings import Guide, MarkingSearch
-from transient.control.plant import Plant, Scorer
-from transient.control.space import Space
-from transient.scenario.sources import Source
-from transient.simulation.compiled.steering import Sensor
+from transient.decisions.control.markings import MarkingSearch, SearchPrior
+from transient.decisions.control.options import COST, SURROGATES
+from transient.decisions.control.plant import Plant, Scorer
+from transient.decisions.control.space import Decisions, PolicySpace, lever_of
+from transient.methods.simulation.compiled.layout import Sensor
+from transient.scenario.control import Source
 
 SEEDS, BUDGETS = 10, (100, 300)
 EXAMPLES = {"make-to-stock": None, "three-routes": 0.6, "bike-frames": None}  # with the throughput to keep
@@ -29,11 +28,11 @@ def two_stage() -> transient.Scenario:
 def enumerated() -> None:
     scenario = two_stage()
     sensors = [Sensor(Source("Part", "stock"), (1, 2, 3)), Sensor(Source("B", "queue"), (1, 2))]
-    space = Space(sensors, Decisions(scenario, [lever_of(scenario, "releases")]), 2)
+    space = PolicySpace(sensors, Decisions(scenario, [lever_of(scenario, "releases")]), 2)
     scorer = Scorer(Plant(scenario, 1, Event(), COST), range(1), COST, None)
     best = min(scores := [scorer.score(space.policy(each)) for each in space.every()])
     for name in SURROGATES:
-        searches = (MarkingSearch(space, scorer, Guide(name, np.zeros(0)), [seed]) for seed in range(SEEDS))
+        searches = (MarkingSearch(space, scorer, SearchPrior(name, np.zeros(0)), [seed]) for seed in range(SEEDS))
         curves = [[trial.score for trial in search.run(max(BUDGETS))] for search in searches]
         found = {budget: sum(min(curve[:budget]) == best for curve in curves) for budget in BUDGETS}
         print(f"{name}: of {SEEDS} searches, those that found the best of {len(scores):,}, by evaluations: {found}")

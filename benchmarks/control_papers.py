@@ -16,14 +16,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import control_plants as plants
 from benchmarks.steady_shops import remembered
-from transient.arrays import Floats, Integers
-from transient.control import selecting, surrogates
-from transient.control.choices import SURROGATES, USUAL_SURROGATE
-from transient.control.experience import parameters_of
-from transient.control.markings import Guide, MarkingSearch
-from transient.control.space import Space
-from transient.control.surrogates import Evidence
-from transient.running.pool import available_cores
+from transient._util.arrays import Floats, Integers
+from transient.decisions.control import markings, surrogates
+from transient.decisions.control.experience import parameters_of
+from transient.decisions.control.markings import MarkingSearch, SearchPrior
+from transient.decisions.control.options import SURROGATES, USUAL_SURROGATE
+from transient.decisions.control.space import PolicySpace
+from transient.decisions.control.surrogates import TrainingData
+from transient.methods.parallel import available_cores
 
 SEEDS, INSTANCES, POOL, LEARNED_FROM = 1, 20, 1000, 200
 EVALUATIONS, REPEATS, REFIT_EVERY = 256, 100, 10
@@ -63,7 +63,7 @@ def show(experiment: int, rows: dict[str, dict[str, Any]]) -> None:
     print(table.to_string(float_format="{:.0f}".format), flush=True)
 
 
-def formations(seed: int, instance: int) -> tuple[Space, Any, Floats, Integers]:
+def formations(seed: int, instance: int) -> tuple[PolicySpace, Any, Floats, Integers]:
     """Every state's marking by the toss of a coin, with both ways to decide. At the most stock, Maker always stops."""
     random = np.random.default_rng([seed, instance])
     space, scorer = plants.stock_problem(scenario := plants.make_to_stock(random), 100 * seed + instance)
@@ -89,7 +89,7 @@ def ranking_curves(seed: int, tested: int) -> dict[str, Floats]:
         if instance != tested:
             some = kept[:LEARNED_FROM]
             known.append(
-                Evidence(parameters, space.features(list(tables[some, both[some].argmin(axis=1)])), costs[some])
+                TrainingData(parameters, space.features(list(tables[some, both[some].argmin(axis=1)])), costs[some])
             )
     features, costs = space.features(list(tables[kept].reshape(-1, *space.shape))), costs[kept]
     curves = {
@@ -120,8 +120,8 @@ def best_with(choice: tuple[int, ...], evaluations: int) -> tuple[float, float, 
     """The best score with these sources, its throughput, the candidates tried, and the seconds taken."""
     began, scenario = time.process_time(), plants.three_routes()
     (decisions, scorer), sensors = plants.routing_problem(scenario, 1), plants.route_sensors(scenario)
-    space = Space([sensors[at] for at in choice], decisions, 3)
-    search = MarkingSearch(space, scorer, Guide(USUAL_SURROGATE, np.zeros(0)), choice)
+    space = PolicySpace([sensors[at] for at in choice], decisions, 3)
+    search = MarkingSearch(space, scorer, SearchPrior(USUAL_SURROGATE, np.zeros(0)), choice)
     tried, best = len(search.run(evaluations)), search.best[0]
     sample = scorer.plant.sample(space.policy(best.candidate), scorer.replications)
     return best.score, float(sample.throughput[0]) if sample else 0.0, tried, time.process_time() - began
@@ -131,7 +131,7 @@ def learning_curve(scores: dict[tuple[int, ...], float], surrogate: str, repeat:
     order = [CHOICES[at] for at in np.random.default_rng(repeat).permutation(len(CHOICES))]
     best, tried = min(scores.values()), {choice: scores[choice] for choice in order[:REFIT_EVERY]}
     while min(tried.values()) > best:
-        chosen = selecting.next_choices(order, tried, 13, Guide(surrogate, np.zeros(0)))[:REFIT_EVERY]
+        chosen = markings.next_choices(order, tried, 13, SearchPrior(surrogate, np.zeros(0)))[:REFIT_EVERY]
         tried |= {choice: scores[choice] for choice in chosen}
     return excess(np.array(list(tried.values())), best, len(CHOICES))
 

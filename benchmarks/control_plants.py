@@ -5,14 +5,13 @@ from threading import Event
 import numpy as np
 
 import transient
-from transient.control.choices import COST, CYCLE_TIME
-from transient.control.levers import Decisions, Lever, lever_of
-from transient.control.plant import Plant, Scorer
-from transient.control.space import Space
+from transient.decisions.control.options import COST, CYCLE_TIME
+from transient.decisions.control.plant import Plant, Scorer
+from transient.decisions.control.space import Decisions, Lever, PolicySpace, lever_of
+from transient.methods.simulation.compiled.layout import Sensor, possible_states
+from transient.scenario.control import Source
 from transient.scenario.distributions import MAX_UNIFORM_CV
 from transient.scenario.schema import Scenario
-from transient.scenario.sources import Source
-from transient.simulation.compiled.steering import Sensor, possible_states
 
 TRACE = 10_000  # jobs
 MOST_STOCK, HIGHEST_LOAD, LEAST_THROUGHPUT = 10, 0.9, 0.6
@@ -41,12 +40,12 @@ def make_to_stock(random: np.random.Generator) -> Scenario:
     return transient.load(fields)
 
 
-def stock_problem(scenario: Scenario, seed: int) -> tuple[Space, Scorer]:
+def stock_problem(scenario: Scenario, seed: int) -> tuple[PolicySpace, Scorer]:
     """The paper's 198 joint states. Feeder never runs out, so it is never idle."""
     state = _sensor(scenario, "Feeder state")
     sensors = [state._replace(cuts=state.cuts[1:]), _sensor(scenario, "Customer queue", 5)]
     decisions = Decisions(scenario, [lever_of(scenario, "Part releases")])
-    space = Space([*sensors, _sensor(scenario, "Part stock", MOST_STOCK)], decisions, 2)
+    space = PolicySpace([*sensors, _sensor(scenario, "Part stock", MOST_STOCK)], decisions, 2)
     return space, Scorer(Plant(scenario, seed, Event(), COST), range(1), COST, None)
 
 

@@ -15,9 +15,9 @@ from numba import njit
 import transient
 from benchmarks import lean_ciw, lean_simpy
 from benchmarks.timing import CASES, in_turns, one_core, operations, ratio
-from transient.arrays import Records
+from transient._util.arrays import Records
+from transient.methods.simulation.compiled.streams import EXPONENTIAL, STREAM, draw
 from transient.scenario import timetable
-from transient.simulation.compiled.streams import EXPONENTIAL, STREAM, draw
 
 NAMES, ROUNDS = ("line3_slow_sine", "flowshop2", "jobshop16"), 7
 YARDSTICK = "lean SimPy"

@@ -13,21 +13,21 @@ import pandas as pd
 
 import transient
 from benchmarks.harsh_factories import harsh_factory, with_more_features
-from transient import methods, scoring
-from transient.curves import Key
-from transient.running.options import Options
+from transient.methods import registry, scoring
+from transient.methods.options import RunOptions
+from transient.results.forecast import Key
 
 PRECISION = 0.02
 METRICS = ("wip", "station_wip", "cycle_time", "wip_p95", "wip_sd")
 
 
 def errors(scenario: transient.Scenario) -> dict[str, float | None]:
-    simulated = methods.run(scenario, "simulation", Options(precision=PRECISION, workers=1))
-    markov, onbtm = (methods.run(scenario, name, Options()) for name in ("markov", "onbtm"))
+    simulated = registry.run(scenario, "simulation", RunOptions(precision=PRECISION, workers=1))
+    markov, onbtm = (registry.run(scenario, name, RunOptions()) for name in ("markov", "onbtm"))
     found = {metric: scoring.error(markov, simulated, Key(metric)) for metric in METRICS}
     found |= {"onbtm's wip": scoring.error(onbtm, simulated), "noise": scoring.noise(simulated)}
-    if not methods.refusal(scenario, "rwbtm") and len(scenario.stations) > 1 and transient.check(scenario).overloads:
-        rwbtm = methods.run(scenario, "rwbtm", Options(follow=False))
+    if not registry.refusal(scenario, "rwbtm") and len(scenario.stations) > 1 and transient.check(scenario).overloads:
+        rwbtm = registry.run(scenario, "rwbtm", RunOptions(follow=False))
         found["overloaded rwbtm's station_wip"] = scoring.error(rwbtm, simulated, Key("station_wip"))
     stated = re.search(r"WIP may be off by up to (\d+)%", " ".join(markov.warnings))
     return found | {"stated": int(stated[1]) / 100 if stated else np.nan}

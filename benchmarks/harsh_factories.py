@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 import transient
 from benchmarks.random_shops import LAYOUTS, PERIODS, random_route, random_shape
-from transient.arrays import Floats
+from transient._util.arrays import Floats
 
 Fields = dict[str, Any]
 MORE_FEATURES = ("disciplines", "setups", "autocorrelation", "busy clock", "dispatch", "wild times", "traces")

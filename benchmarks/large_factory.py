@@ -15,14 +15,13 @@ import pandas as pd
 
 import transient
 from benchmarks.timing import LINE, in_turns, one_core, operations, ratio
-from transient.running.options import UNFINISHED
 
 ROUNDS, OPERATIONS = 7, 2e7
 predict = partial(transient.predict, follow=False, progress=False)
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", UNFINISHED)  # as it is with nothing followed
+    warnings.filterwarnings("ignore", "Cycle time is left empty")  # as it is with nothing followed
     case = Path(sys.argv[1])
     scenarios = {"line": transient.load(LINE), "large": transient.load(case)}
     forecast, truth = predict(scenarios["large"]), pd.read_csv(case.with_suffix(".csv"))["wip"].to_numpy()

@@ -14,15 +14,17 @@ import numpy as np
 import pandas as pd
 
 import transient
-from transient import methods, scoring, verdict, wording
-from transient.running.options import Options
+from transient._util import wording
+from transient.methods import registry, scoring
+from transient.methods.options import RunOptions
+from transient.report.text import methods as verdict
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "background" / "measurements.md"
 
 
 def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:
-    tried = scoring.attempt(scenario, method, Options())
+    tried = scoring.attempt(scenario, method, RunOptions())
     if tried.forecast is None:
         return "refused"
     gaps = np.abs(tried.forecast.curve("wip").value - truth["wip"].to_numpy())
@@ -35,8 +37,8 @@ def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:
 def main() -> None:
     given = [Path(each) for each in sys.argv[1:] if each != "--write"]
     lines = [
-        "| Case | " + " | ".join(f"`{name}`" for name in methods.METHODS) + " |",
-        "|---" * (len(methods.METHODS) + 1) + "|",
+        "| Case | " + " | ".join(f"`{name}`" for name in registry.METHODS) + " |",
+        "|---" * (len(registry.METHODS) + 1) + "|",
     ]
     print(*lines, sep="\n")
     with tempfile.TemporaryDirectory() as folder:
@@ -44,7 +46,7 @@ def main() -> None:
         for case in [*sorted(each.with_suffix(".yaml") for each in (ROOT / "tests" / "cases").glob("*.csv")), *given]:
             scenario, truth = transient.load(case), pd.read_csv(case.with_suffix(".csv"))
             lines.append(
-                f"| {case.stem} | " + " | ".join(cell(scenario, name, truth) for name in methods.METHODS) + " |"
+                f"| {case.stem} | " + " | ".join(cell(scenario, name, truth) for name in registry.METHODS) + " |"
             )
             print(lines[-1], flush=True)
     if "--write" in sys.argv:

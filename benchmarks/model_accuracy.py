@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 import transient
-from transient.arrays import Floats
+from transient._util.arrays import Floats
 
 SHARES = (np.arange(40) + 0.5) / 40
 # Loads, in periods of equal length that fill the scenario's horizon.

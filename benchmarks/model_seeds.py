@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import transient
-from transient.arrays import Floats
-from transient.tfm.fingerprint import fingerprint
+from transient._util.arrays import Floats
+from transient.methods.tfm.fingerprint import fingerprint
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 USUAL = ("line3_slow_sine", "line3_fast_sine", "line3_backlog", "single_h2", "tandem5", "fab9_sine", "fab9_stairs")

@@ -13,13 +13,13 @@ import numpy as np
 
 import transient
 from benchmarks.timing import CASES
-from transient.planning.optimiser import trials
-from transient.planning.optimiser.choices import Choices
-from transient.planning.optimiser.result import LINEAR
-from transient.planning.optimiser.space import Space
-from transient.running.options import Options
+from transient.decisions.optimize import trials
+from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.optimize.space import PlanSpace
+from transient.methods.options import RunOptions
+from transient.methods.simulation.engines import work
+from transient.results.best_plan import LINEAR
 from transient.scenario.pricing import Pricing
-from transient.simulation.engines import work
 
 SURGES = (0, 0.5, 0.5, 0.6, 1.2, 1.3, 0.7, 0.5, 0.9, 1.2, 0.6, 0.4)  # of capacity
 USUAL = ("plan_line", "plan_fab", "tandem5", "single_h2", "blocking", "valve-shop")
@@ -43,11 +43,11 @@ def case(name: str) -> transient.Scenario:
 
 def coordinate_search(start: transient.Scenario) -> transient.Scenario:
     """It adds jobs to a period, or moves them in from the next, in steps that halve when none of that helps."""
-    space, runs = Space.of(start, Choices()), range(min(int(YARDSTICK_WORK / work(start)), 4000))
+    space, runs = PlanSpace.of(start, OptimizeOptions()), range(min(int(YARDSTICK_WORK / work(start)), 4000))
     pricing = Pricing.of(start)
 
     def cost(rates: np.ndarray) -> float:
-        (trial,) = trials.simulate([space.plan(rates)], runs, Options())
+        (trial,) = trials.simulate([space.plan(rates)], runs, RunOptions())
         return np.inf if trial is None else trial.cost(pricing)
 
     rates, share = space.rates_of(start), 0.2

@@ -7,8 +7,8 @@ from functools import partial
 import transient
 from benchmarks.loopback_cluster import loopback_cluster
 from benchmarks.timing import LINE, in_turns, ratio
-from transient import methods
-from transient.running.options import Options, Progress
+from transient.methods import registry
+from transient.methods.options import Progress, RunOptions
 
 ROUNDS, REPLICATIONS = 11, 2000
 predict = partial(transient.predict, progress=False)
@@ -56,8 +56,8 @@ def on_dask(scenario: transient.Scenario) -> None:
             if progress.share > 0.3 and len(cluster.workers) == 2:
                 cluster.kill_worker()
 
-        options = Options(replications=10 * REPLICATIONS, scheduler=cluster.address, report=kill_one)
-        tables["Dask, with a worker killed"] = methods.run(scenario, "simulation", options)
+        options = RunOptions(replications=10 * REPLICATIONS, scheduler=cluster.address, report=kill_one)
+        tables["Dask, with a worker killed"] = registry.run(scenario, "simulation", options)
     alone = run(workers=1).to_frame()
     for name, forecast in tables.items():
         print(f"The table from {name} is {'identical to' if forecast.to_frame().equals(alone) else 'NOT'} one thread's")

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 import transient
-from transient.arrays import Floats
+from transient._util.arrays import Floats
+from transient._util.wording import WEEK
 from transient.scenario import shifts, timetable
 from transient.scenario.profiles import value_at
-from transient.wording import WEEK
 
 # For each shift, whether it has all the machines or about half of them.
 CALENDARS: list[dict[str, bool]] = [

@@ -12,8 +12,8 @@ import pandas as pd
 import transient
 from benchmarks import steady_shops
 from transient import examples
-from transient.running.options import Options
-from transient.steady import methods, shapes
+from transient.methods.options import RunOptions
+from transient.methods.steady import registry, shapes
 
 CASES = Path(__file__).parent.parent / "tests" / "cases" / "steady"
 LINES, NETWORKS = 100, 40
@@ -24,7 +24,7 @@ METRICS = ("cycle_time", "cycle_time_p95")
 @steady_shops.remembered
 def simulated(fields: dict[str, Any]) -> Truth:
     try:
-        state = methods.run(transient.load(fields), "simulation", Options(seed=2026))
+        state = registry.run(transient.load(fields), "simulation", RunOptions(seed=2026))
     except transient.InputError:
         return {}
     return {metric: state.figure(metric).value for metric in METRICS}
@@ -35,7 +35,7 @@ def errors(cases: list[tuple[transient.Scenario, Truth]], simulating: bool = Fal
     for scenario, truth in cases:
         for name, shape in [*ways, *[("simulation", None)] * simulating] if truth else ():
             try:
-                state = methods.run(scenario, name, Options(), shape)
+                state = registry.run(scenario, name, RunOptions(), shape)
             except transient.InputError:
                 continue
             found = {metric: 100 * abs(state.figure(metric).value / truth[metric] - 1) for metric in METRICS}
@@ -47,13 +47,13 @@ def milliseconds(method: str) -> float:
     spent = []
     for seed in range(1000, 1021):
         scenario, began = steady_shops.line(seed, length=10), time.perf_counter()
-        methods.run(scenario, method, Options())
+        registry.run(scenario, method, RunOptions())
         spent.append(1000 * (time.perf_counter() - began))
     return statistics.median(spent)
 
 
 def main() -> None:
-    print("Ten stations, in ms:", ", ".join(f"{name} {milliseconds(name):.1f}" for name in methods.FORMULAS))
+    print("Ten stations, in ms:", ", ".join(f"{name} {milliseconds(name):.1f}" for name in registry.FORMULAS))
     references = json.loads((CASES / "reference.json").read_text())
     tables = {
         "The reference lines": errors([(transient.load(CASES / f"{x}.yaml"), y) for x, y in references.items()], True)

@@ -15,14 +15,14 @@ import pandas as pd
 
 import transient
 from benchmarks.steady_shops import remembered, shop_of
-from transient.arrays import Floats
+from tools.training import traces
+from transient._util.arrays import Floats
+from transient.methods.steady.level import level_of
+from transient.methods.steady.network import ReleaseStream, queueing_network
+from transient.methods.steady.shapes import USUAL_SHAPE
+from transient.methods.steady.times import TimeDistribution, times_of
 from transient.scenario.distributions import Distribution
 from transient.scenario.stations import DISCIPLINES
-from transient.steady.level import level_of
-from transient.steady.network import Source, network_of
-from transient.steady.shapes import USUAL_SHAPE
-from transient.steady.times import Times, times_of
-from transient.steady.training import traces
 
 Fields = dict[str, Any]
 PAPERS_SINGLE = {"fcfs": 3.614, "lcfs": 3.614, "random": 3.614, "spt": 0.617, "lpt": 2.354}
@@ -37,7 +37,7 @@ class Stage(NamedTuple):
     discipline: str = "fcfs"
 
 
-def _times(fields: Fields) -> Times:
+def _times(fields: Fields) -> TimeDistribution:
     given = Distribution.model_validate(fields | {"mean": 1})
     return times_of(given).with_autocorrelation(given.autocorrelation or 0)
 
@@ -60,9 +60,9 @@ def predicted(method: str, gaps: Fields, stages: Sequence[Stage]) -> Floats:
     """NaN where the method refuses."""
     stations = [{"machines": each.machines, "discipline": each.discipline} for each in stages]
     scenario = shop_of(stations, [{"time": each.time | {"mean": each.load * each.machines}} for each in stages], {})
-    network = network_of(level_of(scenario))._replace(sources=(Source(0, 1.0, _times(gaps)),))
+    network = queueing_network(level_of(scenario))._replace(sources=(ReleaseStream(0, 1.0, _times(gaps)),))
     try:
-        state = import_module(f"transient.steady.{method}").solve(network, USUAL_SHAPE)
+        state = import_module(f"transient.methods.steady.{method}").solve(network, USUAL_SHAPE)
     except transient.InputError:
         return np.full(len(stages), np.nan)
     return np.array([state.figure("cycle_time", station=each.name).value for each in scenario.stations])

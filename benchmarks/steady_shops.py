@@ -10,7 +10,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 import transient
-from transient.files import write_text
+from transient._util.files import write_text
 from transient.scenario.stations import DISCIPLINES
 
 Fields = dict[str, Any]

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import transient
-from transient.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.compiled.engine import CompiledEngine
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 LINE = CASES / "line3_slow_sine.yaml"

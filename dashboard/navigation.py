@@ -6,19 +6,19 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
-from dashboard.compare.page import compare_page
-from dashboard.control.page import control_page
-from dashboard.factory.page import factory_page
-from dashboard.fitted_model.page import fitted_model_page
-from dashboard.importing import common
-from dashboard.lead_time.page import lead_time_page
-from dashboard.lessons.page import lessons_page
-from dashboard.methods.page import methods_page
-from dashboard.optimise.page import optimise_page
-from dashboard.plan.page import plan_page
-from dashboard.sharing.arrival import arrived
-from dashboard.sharing.memory import remembering
-from dashboard.watch.page import watch_page
+from dashboard.pages.compare import compare_page
+from dashboard.pages.control import control_page
+from dashboard.pages.factory import factory_page
+from dashboard.pages.fitted_model import fitted_model_page
+from dashboard.pages.imports import common
+from dashboard.pages.lead_time import lead_time_page
+from dashboard.pages.lessons.page import lessons_page
+from dashboard.pages.methods import methods_page
+from dashboard.pages.optimise import optimise_page
+from dashboard.pages.plan.page import plan_page
+from dashboard.pages.watch import watch_page
+from dashboard.widgets.arrival import arrived
+from dashboard.widgets.browser_storage import remembering
 
 
 class Page(NamedTuple):

@@ -13,12 +13,12 @@ from urllib.parse import quote
 
 import streamlit as st
 
-from dashboard.jobs import background
-from dashboard.lessons.course import Course
-from dashboard.plan.preview import preload
-from dashboard.work.workspace import Workspace
-from transient.errors import InputError
-from transient.running.limits import work_multiple
+from dashboard.pages.lessons.lesson import LessonLibrary
+from dashboard.pages.plan.preview import preload
+from dashboard.state.workspace import Workspace
+from dashboard.tasks import background
+from transient._util.errors import InputError
+from transient.methods.options import work_multiple
 from transient.scenario.schema import Scenario
 
 HERE = Path(__file__).resolve().parent
@@ -30,8 +30,8 @@ LOOPBACK = ("127.0.0.1", "localhost", "::1")
 def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
     """Serve until interrupted. Every new visitor starts from `opening`."""
     work_multiple()  # a mistake in it is the owner's to hear of, not each visitor's
-    Course.own_folder = lessons
-    if lessons is not None and (problems := Course().problems):
+    LessonLibrary.own_folder = lessons
+    if lessons is not None and (problems := LessonLibrary().problems):
         raise InputError("\n".join(problems))
     port = _free_port(host, port)
     shown_host = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host

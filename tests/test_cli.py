@@ -10,7 +10,7 @@ import pytest
 
 import transient
 from tests.shops import CASES, error, exponential, machine, product, shop, step, values
-from transient.sharing import links
+from transient.io import links
 
 
 def test_check_names_the_bottleneck_and_the_overload(command):

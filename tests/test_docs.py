@@ -12,13 +12,13 @@ import pytest
 import typer
 
 import transient
-from dashboard.lessons import lesson
-from dashboard.work import shifts
+from dashboard.pages.lessons import lesson
+from dashboard.state import shifts
 from tests.shops import ROOT
 from transient import examples
 from transient.cli import main
 from transient.cli.commands import app
-from transient.planning import sets
+from transient.io import scenario_sets
 from transient.scenario.shifts import parsed
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -122,8 +122,10 @@ def test_a_page_runs(page, run_page):
 @pages_with("yaml")
 def test_its_files_load_and_simulate(page):
     for _, text in blocks(page, "yaml"):
-        opened = sets.from_bytes(text.encode(), page.name)
-        scenarios = [each.scenario for each in opened.scenarios] if isinstance(opened, sets.ScenarioSet) else [opened]
+        opened = scenario_sets.from_bytes(text.encode(), page.name)
+        scenarios = (
+            [each.scenario for each in opened.scenarios] if isinstance(opened, scenario_sets.ScenarioSet) else [opened]
+        )
         for scenario in scenarios:
             assert transient.predict(scenario, replications=2, progress=False).curve("output").value[-1] > 0
 

@@ -9,8 +9,8 @@ import pytest
 
 import transient
 from tests.shops import constant, error, exponential, product, shop, step, values
-from transient import methods
-from transient.running.options import Options
+from transient.methods import registry
+from transient.methods.options import RunOptions
 from transient.scenario.products import Product, Releases, Step
 from transient.scenario.stations import Breakdowns, Station
 
@@ -107,11 +107,11 @@ def forecast_of(scenario, method):
     if method == "tfm":
         with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
             options = {"model": transient.fit(scenario, effort=0.01, degree=1, progress=False)}
-    return methods.run(scenario, method, Options(follow=False, **options))
+    return registry.run(scenario, method, RunOptions(follow=False, **options))
 
 
 def test_the_table_has_every_method_and_every_field():
-    assert {"simulation", *HEAD.split()} == methods.METHODS.keys()
+    assert {"simulation", *HEAD.split()} == registry.METHODS.keys()
     assert {feature for _, feature, _ in CELLS} == FEATURES.keys()
     older = {
         "name",
@@ -140,7 +140,7 @@ def test_no_method_ignores_a_feature_silently(method, feature, cell):
     _, scenario, words = FEATURES[feature]
     if cell == "R":
         with pytest.raises(transient.InputError, match=f"{method} cannot take.*{words[0]}.*{words[1]}"):
-            methods.run(scenario, method, Options())
+            registry.run(scenario, method, RunOptions())
         return
     forecast = forecast_of(scenario, method)
     if "W" in cell:

@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import ROOT, exponential, priced, product, shop, step
-from transient.planning.changes import changes
+from transient.decisions.compare.changes import changes
 
 CODE = re.compile(r"\w\(\)|\b[a-z]+_[a-z_]+\b|\b[a-z]{2,}\.[a-z]{2,}\b|\w: \{[a-z]+:|\b(NaN|inf|DataFrame|dict)\b")
 COMMAND = re.compile(r"(?<![\w-])--[a-z]|\btransient (check|compare|control|fit|optimize|report|run|steady)\b")
@@ -16,13 +16,13 @@ FILE_NAME = re.compile(r"\.(csv|html|json|md|ods|xes|xlsx?|yaml|gz)\b")
 NOT_ON_PAGES = (
     "transient/api/",
     "transient/cli/",
-    "transient/steady/training/",
-    "transient/scenario/problems.py",  # spells the lines that a file lacks
-    "transient/tfm/equations.py",  # LaTeX
-    "transient/tfm/records.py",  # the fields of a damaged model's file
+    "transient/scenario/validation.py",  # spells the lines that a file lacks
+    "transient/report/text/model.py",  # LaTeX
+    "transient/results/model_records.py",  # the fields of a damaged model's file
     "dashboard/server.py",
-    "dashboard/components/mounting.py",  # JavaScript
+    "dashboard/widgets/components.py",  # JavaScript
 )
+IMPORTS = ("transient/io/tables/", "transient/io/plans/", "transient/io/logs/")
 FOR_PROGRAMMERS = (
     "ExtraTreesRegressor()",
     "Make one with transient.load",
@@ -50,7 +50,7 @@ def test_no_sentence_in_the_code_names_a_field_a_function_or_a_command():
         name = path.relative_to(ROOT).as_posix()
         for line, text in () if name.startswith(NOT_ON_PAGES) else sentences(path):
             # An import's advice names flags, and its panel has controls in place of that advice.
-            commands = COMMAND.search(text) and not name.startswith("transient/importing/")
+            commands = COMMAND.search(text) and not name.startswith(IMPORTS)
             if (CODE.search(FILE_NAME.sub("", text)) or commands) and not any(x in text for x in FOR_PROGRAMMERS):
                 found.append(f"{name}:{line}: {text}")
     assert not found, "\n".join(found)

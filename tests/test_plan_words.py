@@ -4,11 +4,11 @@ import pytest
 
 import transient
 from tests.shops import machine, priced, product, shop, step
-from transient.planning.changes import changes
-from transient.sharing.provenance import assumptions
-from transient.sharing.report import forecast_report
-from transient.summaries.plan_table import whole_plan
-from transient.summaries.shift_words import hours_of
+from transient.decisions.compare.changes import changes
+from transient.io.html import forecast_report
+from transient.report.text.plan_table import whole_plan
+from transient.report.text.provenance import assumptions
+from transient.report.text.shifts import hours_of
 
 
 def weekdays(start, end):

@@ -6,18 +6,18 @@ import pytest
 
 import transient
 from tests.shops import exponential, machine, product, shop, step
-from transient.curves import Curve, Key
-from transient.errors import is_within
-from transient.importing.headings import position_of
-from transient.importing.logs.choices import LogChoices
-from transient.importing.logs.columns import find_columns
-from transient.importing.logs.grouping import group
-from transient.importing.logs.rows import read_log
-from transient.planning.optimiser import guide
-from transient.planning.optimiser.choices import Choices
-from transient.planning.optimiser.space import Space
-from transient.running.options import Options
-from transient.summaries.summary import headline
+from transient._util.errors import is_within
+from transient.decisions.optimize import metamodel
+from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.optimize.space import PlanSpace
+from transient.io.logs.columns import find_columns
+from transient.io.logs.grouping import group
+from transient.io.logs.options import LogImportOptions
+from transient.io.logs.rows import read_log
+from transient.io.tables.sheet import position_of
+from transient.methods.options import RunOptions
+from transient.report.text.forecast import headline
+from transient.results.forecast import Curve, Key
 
 OVERLOADED = machine(exponential(1), horizon=10, rate=2)
 
@@ -52,7 +52,7 @@ def test_an_overload_s_remedy_allows_for_what_loads_do_not_show(scenario, remedy
 )
 def test_the_optimiser_names_its_options_in_plain_words(options, subject):
     with pytest.raises(transient.InputError, match=subject):
-        Space.of(OVERLOADED.with_demand(1), Choices(**options))
+        PlanSpace.of(OVERLOADED.with_demand(1), OptimizeOptions(**options))
 
 
 def test_only_numbers_are_within_a_range():
@@ -65,9 +65,11 @@ def test_a_model_that_refused_has_no_error_to_quote(monkeypatch):
     def refuse(*_):
         raise transient.InputError("Refused.")
 
-    monkeypatch.setattr(guide.Guide, "error", refuse)
-    monkeypatch.setattr(guide, "_fitted", refuse)
-    assert guide.choose(OVERLOADED, None, Choices(), Options())[1][-1] == "The search used onbtm. Refused."
+    monkeypatch.setattr(metamodel.Metamodel, "error", refuse)
+    monkeypatch.setattr(metamodel, "_fitted", refuse)
+    assert (
+        metamodel.choose(OVERLOADED, None, OptimizeOptions(), RunOptions())[1][-1] == "The search used onbtm. Refused."
+    )
 
 
 def test_a_cycle_time_that_is_nearly_all_known_is_not_said_to_be_all_known():
@@ -93,19 +95,19 @@ def test_an_imported_demand_says_what_it_keeps(demand, note):
 
 
 def columns_of(rows, encoding="utf-8"):
-    return find_columns("\n".join(["Case,Station,Start,End", *rows]).encode(encoding), "log.csv", LogChoices())
+    return find_columns("\n".join(["Case,Station,Start,End", *rows]).encode(encoding), "log.csv", LogImportOptions())
 
 
 @pytest.mark.parametrize("missing", ["None", "Null", "NULL", "NaT"])
 def test_a_missing_time_may_be_spelt_in_any_usual_way(missing):
     rows = [*(f"c{at},Saw,{at},{at + 1}" for at in range(9)), f"c9,Saw,9,{missing}"]
-    assert len(read_log(columns_of(rows), LogChoices()).rows) == 9
+    assert len(read_log(columns_of(rows), LogImportOptions()).rows) == 9
 
 
 def test_too_many_stations_are_refused_with_the_columns_that_were_used():
     columns = columns_of((f"c{at},Säge {at},{at},{at + 1}" for at in range(1600)), "cp1252")
     with pytest.raises(transient.InputError, match=r"the wrong one\. Columns: case 'Case'"):
-        group(read_log(columns, LogChoices()), 10, columns)
+        group(read_log(columns, LogImportOptions()), 10, columns)
 
 
 def test_a_long_number_is_no_column():

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from tests.shops import exponential, machine
-from transient import scoring, verdict
-from transient.charts.forecast import forecast_figure
-from transient.charts.looks import METHOD_LOOKS
-from transient.charts.methods import methods_figure
-from transient.curves import Curve, Key
-from transient.forecast import Forecast
-from transient.running.options import Options
-from transient.scoring import Attempt
+from transient.methods import scoring
+from transient.methods.options import RunOptions
+from transient.methods.scoring import Attempt
+from transient.report.charts.forecast import forecast_figure
+from transient.report.charts.methods import methods_figure
+from transient.report.charts.palette import METHOD_LOOKS
+from transient.report.text import methods
+from transient.results.forecast import Curve, Forecast, Key
 
 SHOP = machine(exponential(1), rate=0.5, horizon=3)
 
@@ -37,11 +37,11 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
         ("psa", 0),
     ]
     assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=1e-3)
-    assert verdict.verdict(rows) == (
+    assert methods.verdict(rows) == (
         "For WIP, trust markov: it is 2% off. onbtm gives only the rough shape. mva would mislead. "
         "psa has no answer for part of the plan."
     )
-    assert verdict.table(rows)[1][-1][-2:] == ["2 ms", "It has no WIP at 1 point, which its errors leave out."]
+    assert methods.table(rows)[1][-1][-2:] == ["2 ms", "It has no WIP at 1 point, which its errors leave out."]
 
 
 @pytest.mark.parametrize(
@@ -60,26 +60,26 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
     ],
 )
 def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves, words):
-    assert words in verdict.verdict(judged(half_width, **curves))
+    assert words in methods.verdict(judged(half_width, **curves))
 
 
 def test_the_verdict_owns_up_to_poor_cycle_times_and_misplaced_jobs():
     best, other = made("markov", [10.2] * 4), made("mva", [10.3] * 4)
     best.forecast.curves[Key("cycle_time")] = Curve.bare(np.full(4, 11.0))
     other.forecast.curves[Key("wip", station="M")] = Curve.bare(np.full(4, 5.0))
-    said = verdict.verdict(scoring.scores(made("simulation", [10] * 4, 0.1), [best, other]))
+    said = methods.verdict(scoring.scores(made("simulation", [10] * 4, 0.1), [best, other]))
     assert said.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
 
 
 def test_a_refusal_becomes_a_row():
-    refused = scoring.attempt(SHOP.with_releases(2), "psa", Options())
+    refused = scoring.attempt(SHOP.with_releases(2), "psa", RunOptions())
     assert "no steady state" in scoring.scores(made("simulation", [10] * 4, 0.1), [refused])[1].note
 
 
 def test_the_chart_draws_each_error_and_a_method_keeps_its_colour():
     simulated, markov = (
         scoring.timed(SHOP, *each).forecast
-        for each in (("simulation", Options(replications=20)), ("markov", Options()))
+        for each in (("simulation", RunOptions(replications=20)), ("markov", RunOptions()))
     )
     curve, gap = (
         each for each in methods_figure(simulated, [markov], Key("wip"), SHOP)["data"] if each["name"] == "markov"

@@ -3,9 +3,10 @@ import pytest
 
 import transient
 from tests.shops import machine, product, shop, step
-from transient import Forecast, wording
-from transient.curves import Curve, Key
-from transient.summaries import summary
+from transient import Forecast
+from transient._util import wording
+from transient.report.text import forecast as summary
+from transient.results.forecast import Curve, Key
 
 SURGE = [[0, 0.5], [2, 2], [4, 0.5]]
 

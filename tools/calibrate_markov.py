@@ -17,11 +17,11 @@ from platformdirs import user_cache_path
 import transient
 from benchmarks.harsh_factories import harsh_factory, with_more_features
 from benchmarks.random_shops import random_shop
-from transient import methods
-from transient.analytic.markov import accuracy, calibration
-from transient.analytic.markov.method import Chains
-from transient.arrays import Floats
-from transient.running.options import Options
+from transient._util.arrays import Floats
+from transient.methods import registry
+from transient.methods.analytic.markov import accuracy, calibration
+from transient.methods.analytic.markov.method import Chains
+from transient.methods.options import RunOptions
 
 Case = tuple[Callable[[int], transient.Scenario], int]
 
@@ -45,7 +45,7 @@ def simulated_wip(scenario: transient.Scenario) -> Floats:
     key = hashlib.sha256(json.dumps([scenario.to_dict(), PRECISION], sort_keys=True).encode()).hexdigest()[:24]
     path = user_cache_path("transient") / "references" / f"{key}.npy"
     if not path.exists():
-        forecast = methods.run(scenario, "simulation", Options(precision=PRECISION, follow=False, workers=1))
+        forecast = registry.run(scenario, "simulation", RunOptions(precision=PRECISION, follow=False, workers=1))
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, [forecast.curve("wip", station=station.name).value for station in scenario.stations])
     return np.asarray(np.load(path), dtype=float)
@@ -54,7 +54,7 @@ def simulated_wip(scenario: transient.Scenario) -> Floats:
 def run(case: Case) -> Run:
     scenario = case[0](case[1])
     truth, chains = simulated_wip(scenario), Chains(scenario, 1, Event())
-    wip = chains.run(Options(follow=False)).station_wip
+    wip = chains.run(RunOptions(follow=False)).station_wip
     gaps = (wip - truth) / truth.sum()
     description = accuracy.describe(scenario, chains.floor, wip)
     return Run(description, float(np.abs(gaps.sum(axis=0)).sum()), np.abs(gaps).sum(axis=1))

@@ -3,7 +3,7 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
-from transient.version import __version__ as __version__
+from transient._util.version import __version__ as __version__
 
 # ruff: noqa: F405
 __all__ = [

@@ -1,10 +1,10 @@
 import pytest
 
-from transient import methods
-from transient.running.options import Options
+from transient.methods import registry
+from transient.methods.options import RunOptions
 
 
 @pytest.fixture
 def run():
     """A method's forecast, with its warnings kept in it rather than raised."""
-    return lambda scenario, method, **options: methods.run(scenario, method, Options(**options))
+    return lambda scenario, method, **options: registry.run(scenario, method, RunOptions(**options))

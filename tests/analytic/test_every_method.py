@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import constant, error, exponential, line, machine, product, reference, shop, step, values
-from transient.analytic.assumptions import FEATURES
 from transient.examples import NAMES
-from transient.methods import METHODS
-from transient.running.options import Options
+from transient.methods.features import FEATURES
+from transient.methods.options import RunOptions
+from transient.methods.registry import METHODS
 
-STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "closed.rwbtm", "mva": "closed.basic"}
+STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "rwbtm", "mva": "basic_closed"}
 ALL = [*STEPPED, "psa"]
 
 
@@ -84,8 +84,8 @@ def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
 )
 @pytest.mark.parametrize("method", STEPPED)
 def test_halving_the_time_step_changes_little(method, name):
-    predict, (scenario, _) = import_module(f"transient.analytic.{STEPPED[method]}").predict, reference(name)
-    usual, careful = (values(predict(scenario, Options(follow=False), care), "wip") for care in (1, 2))
+    predict, (scenario, _) = import_module(f"transient.methods.analytic.{STEPPED[method]}").predict, reference(name)
+    usual, careful = (values(predict(scenario, RunOptions(follow=False), care), "wip") for care in (1, 2))
     assert 0 < error(usual, careful) < 0.006
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import transient
 from benchmarks.random_shops import random_shop
 from tests.shops import constant, error, exponential, machine, mm1_distribution, product, reference, shop, step, values
-from transient.analytic.markov import method
+from transient.methods.analytic.markov import method
 
 
 def gamma(mean, cv):

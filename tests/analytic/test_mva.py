@@ -9,15 +9,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.shops import exponential, product, shop, step
-from transient.analytic.closed import exact, schweitzer
-from transient.analytic.network import network_of
+from transient.methods.analytic import mva
+from transient.methods.analytic.network import exponential_network
 
 
 def solved(demands, servers, population):
     """Throughputs and queues[product, station]."""
-    table = exact.solve(np.array(demands, dtype=float), np.array(servers, dtype=float), np.array(population))
+    table = mva.solve(np.array(demands, dtype=float), np.array(servers, dtype=float), np.array(population))
     row = int(table.strides @ population)
-    queues = [[exact.queue(table, row, each, at) for at in range(len(servers))] for each in range(len(population))]
+    queues = [[mva.queue(table, row, each, at) for at in range(len(servers))] for each in range(len(population))]
     return table.throughput[row], np.array(queues)
 
 
@@ -90,7 +90,7 @@ def test_schweitzers_approximation_is_near_the_exact_answer(population, toleranc
     scenario = shop(
         *(product(name, *route) for name, route in zip("XY", routes, strict=True)), horizon=1, C={"machines": 3}
     )
-    solution = schweitzer.empty_solution(2, 3)
+    solution = mva.empty_solution(2, 3)
     solution.population[:] = population
-    schweitzer.solve(network_of(scenario), demands, solution)
+    mva.solve_schweitzer(exponential_network(scenario), demands, solution)
     assert_allclose(solution.throughput, solved(demands, [1, 1, 3], population)[0], rtol=tolerance)

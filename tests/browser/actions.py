@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES
-from transient.sharing import links
+from transient.io import links
 
 # The dashboard simulates at a low priority, so it is slow beside other tests' fits. Only a failure waits this long.
 PATIENCE_MS = 240_000

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from dashboard.sharing import stored
+from dashboard.state import stored
 from tests.browser.actions import (
     downloaded,
     go_to,

@@ -6,10 +6,10 @@ import pytest
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, dashboard
-from dashboard.sharing import stored
+from dashboard.state import stored
 from tests.browser.firefox import ESCAPE, find_firefox, firefox
 from tests.shops import exponential, machine, values
-from transient.sharing import links
+from transient.io import links
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 

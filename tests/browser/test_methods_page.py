@@ -6,8 +6,9 @@ import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
 from tests.browser.actions import go_to, pick, press, upload
 from tests.shops import error, exponential, machine, product, shop, step, values
-from transient import methods, wording
-from transient.running.options import Options
+from transient._util import wording
+from transient.methods import registry
+from transient.methods.options import RunOptions
 from transient.scenario.storage import to_yaml
 
 MILL = "**Mill** <b>$x$"
@@ -39,7 +40,7 @@ def test_methods_are_overlaid_scored_and_judged(page):
     open_shop(page, SHOP)
     go_to(page, "Methods")
     expect(page.locator(".verdict.finished")).to_contain_text("trust markov")
-    onbtm, simulated = methods.run(SHOP, "onbtm", Options()), transient.predict(SHOP, progress=False)
+    onbtm, simulated = registry.run(SHOP, "onbtm", RunOptions()), transient.predict(SHOP, progress=False)
     off = wording.percent(error(values(onbtm, "wip"), values(simulated, "wip")))
     expect(page.get_by_role("row", name="onbtm").get_by_role("cell").first).to_have_text(off)
     expect(page.get_by_role("row", name="tfm")).to_contain_text("has no model")

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from dashboard.sharing import stored
+from dashboard.state import stored
 from tests.browser.actions import (
     downloaded,
     drawn_wip,
@@ -21,7 +21,7 @@ from tests.browser.actions import (
     type_in,
 )
 from tests.shops import exponential, machine, product, shop, step, values
-from transient.sharing import links
+from transient.io import links
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 NAMES = ["<b>x</b>", "*x*", "=1+1"]

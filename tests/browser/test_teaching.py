@@ -3,11 +3,11 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from dashboard.sharing import stored
-from dashboard.work.answers import Answer
+from dashboard.state import stored
+from dashboard.state.workspace import Answer
 from tests.browser.actions import go_to, press, reload_once_stored, saved_rate
 from tests.shops import constant, product, shop, step
-from transient.sharing import links
+from transient.io import links
 
 
 @pytest.mark.slow

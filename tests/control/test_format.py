@@ -8,10 +8,9 @@ import transient
 from tests.control.plants import make_to_stock, two_ways
 from tests.shops import exponential, machine, product, shop, step
 from tests.simulation.random_floors import random_floor, with_policy
-from transient import methods
-from transient.planning.changes import changes
-from transient.sharing import provenance
-from transient.summaries import policy_words
+from transient.decisions.compare.changes import changes
+from transient.methods import registry
+from transient.report.text import policy, provenance
 
 BIKES = transient.example("bike-frames")
 
@@ -86,14 +85,14 @@ def test_any_policy_is_saved_whole_and_can_be_put_in_words(tmp_path, suffix):
         transient.save(scenario, path := tmp_path / f"policy.{suffix}")
         assert transient.load(path) == scenario
         assert hash(transient.load(path)) == hash(scenario)
-        assert bool(policy_words.sentences(scenario)) == bool(scenario.control.in_force)
+        assert bool(policy.sentences(scenario)) == bool(scenario.control.in_force)
 
 
 def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     scenario = BIKES.with_control(marked({"Weld queue": "4+", "Cut state": "Down"}, hold="releases"))
     sentence = "Hold releases when Weld has 4 or more waiting and Cut is down."
-    assert policy_words.sentences(scenario) == [sentence]
-    assert policy_words.table(scenario) == (
+    assert policy.sentences(scenario) == [sentence]
+    assert policy.table(scenario) == (
         ["Marking", "Weld queue", "Cut state", "Decision"],
         [["1", "4 or more", "down", "hold releases"], ["2", "any", "any", "hold nothing back"]],
     )
@@ -117,7 +116,7 @@ def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     ],
 )
 def test_a_policy_that_is_unlikely_to_be_meant_draws_a_warning(scenario, warning):
-    assert [warning in text for text in methods.unseen(scenario)] == [True] * bool(warning)
+    assert [warning in each.message for each in registry.plan_warnings(scenario)] == [True] * bool(warning)
 
 
 def test_two_ways_to_choose_the_way_are_refused():
@@ -127,7 +126,7 @@ def test_two_ways_to_choose_the_way_are_refused():
 
 def test_every_method_but_simulation_refuses_a_policy_by_name():
     capped = machine(exponential(1), rate=0.5, horizon=10).with_control({"wip_cap": 3})
-    asked = [(name, transient.predict) for name in methods.METHODS if name not in ("simulation", "simpy")]
+    asked = [(name, transient.predict) for name in registry.METHODS if name not in ("simulation", "simpy")]
     asked += [(name, transient.steady_state) for name in ("qna", "slqna", "neural")]
     for name, function in [*asked, ("tfm", lambda scenario, _: transient.fit(scenario))]:
         with pytest.raises(transient.InputError, match=rf"{name} cannot take the control policy \(a WIP cap\)"):

@@ -11,18 +11,16 @@ import transient
 from benchmarks.control_checks import two_stage
 from tests.control.plants import make_to_stock, stock_and_late, two_ways
 from tests.shops import exponential, line, machine
-from transient.control import course, experience, selecting, surrogates
-from transient.control.choices import COST, SURROGATES, Choices
-from transient.control.covering import control_of
-from transient.control.levers import Decisions, lever_of
-from transient.control.markings import Guide, MarkingSearch
-from transient.control.plant import Plant, Scorer, policy_of
-from transient.control.sensing import ladder, sensors_for
-from transient.control.space import Space
-from transient.control.surrogates import Evidence
-from transient.errors import Cancelled
-from transient.running.options import Options
-from transient.scenario.sources import Source
+from transient._util.errors import Cancelled
+from transient.decisions.control import experience, markings, run, surrogates
+from transient.decisions.control.markings import MarkingSearch, SearchPrior
+from transient.decisions.control.options import COST, SURROGATES, ControlOptions
+from transient.decisions.control.plant import Plant, Scorer, policy_of
+from transient.decisions.control.simplify import control_of
+from transient.decisions.control.space import Decisions, PolicySpace, ladder, lever_of, sensors_for
+from transient.decisions.control.surrogates import TrainingData
+from transient.methods.options import RunOptions
+from transient.scenario.control import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search could afford", "ignore:lbfgs failed")
 STOCK = make_to_stock(horizon=500, every=5)
@@ -31,7 +29,7 @@ STOCK = make_to_stock(horizon=500, every=5)
 def space_of(scenario, reaches, *levers, markings=4):
     reaches = {Source.of(text): top for text, top in reaches.items()}
     decisions = Decisions(scenario, [lever_of(scenario, name) for name in levers])
-    return Space(sensors_for(scenario, list(reaches), reaches), decisions, markings)
+    return PolicySpace(sensors_for(scenario, list(reaches), reaches), decisions, markings)
 
 
 def quick(scenario=STOCK, *objective, **options):
@@ -65,7 +63,7 @@ def test_its_figures_are_those_of_a_forecast_of_its_scenario(found):
 @pytest.mark.parametrize("surrogate", SURROGATES)
 def test_on_a_plant_small_enough_to_enumerate_the_search_finds_the_optimum(surrogate, enumerated):
     space, scorer, scores = enumerated
-    search = MarkingSearch(space, scorer, Guide(surrogate, np.zeros(0)), [1])
+    search = MarkingSearch(space, scorer, SearchPrior(surrogate, np.zeros(0)), [1])
     assert len(search.run(300)) == 300
     assert search.best[0].score == min(scores)
 
@@ -134,12 +132,12 @@ def test_a_seed_gives_the_same_search_on_any_number_of_workers_and_any_regressor
 @pytest.mark.parametrize("surrogate", SURROGATES)
 def test_what_other_instances_taught_ranks_this_one_s_choices(surrogate):
     random = np.random.default_rng(1)
-    choices = selecting.choices_of(8, 2, random)
-    features = selecting.features(choices, 8)
+    choices = markings.choices_of(8, 2, random)
+    features = markings.features(choices, 8)
     past = [
-        Evidence(np.array([size]), features, size * (5 - 2 * features[:, 2] - features[:, 5])) for size in (1, 9, 4)
+        TrainingData(np.array([size]), features, size * (5 - 2 * features[:, 2] - features[:, 5])) for size in (1, 9, 4)
     ]
-    assert selecting.next_choices(choices, {}, 8, Guide(surrogate, np.array([3.0]), past))[0] == (2, 5)
+    assert markings.next_choices(choices, {}, 8, SearchPrior(surrogate, np.array([3.0]), past))[0] == (2, 5)
     assert not surrogates.guesses(
         surrogate, 1, [past[0]._replace(scores=np.full(28, np.inf))], np.ones(1), features
     ).any()
@@ -169,8 +167,10 @@ def test_damaged_experience_is_refused(found, tmp_path):
 def test_a_search_can_be_cancelled():
     cancel = Event()
     with pytest.raises(Cancelled):
-        course.search(
-            STOCK, Choices(), Options(cancel=cancel, report=lambda now: "watch" in now.activity and cancel.set())
+        run.search(
+            STOCK,
+            ControlOptions(),
+            RunOptions(cancel=cancel, report=lambda now: "watch" in now.activity and cancel.set()),
         )
 
 

@@ -7,14 +7,12 @@ import pytest
 
 from tests.control.plants import two_ways
 from tests.shops import CASES
-from transient.control import experience
-from transient.control.choices import Choices
-from transient.control.covering import control_of
-from transient.control.levers import Decisions, lever_of
-from transient.control.sensing import sensors_for
-from transient.control.space import Space
-from transient.scenario.sources import Source
-from transient.summaries import policy_words
+from transient.decisions.control import experience
+from transient.decisions.control.options import ControlOptions
+from transient.decisions.control.simplify import control_of
+from transient.decisions.control.space import Decisions, PolicySpace, lever_of, sensors_for
+from transient.report.text import policy
+from transient.scenario.control import Source
 
 STORED = CASES / "experience-v1.json"
 
@@ -27,16 +25,16 @@ def test_it_is_read_whole(tmp_path):
 def test_it_is_still_known_for_its_plant():
     for instance, rate in zip(experience.read(STORED), (1.4, 1.2), strict=True):
         scenario = two_ways(rate=rate, horizon=50)
-        assert instance.plant == experience.plant_of(scenario, Choices().completed(scenario))
+        assert instance.plant == experience.plant_of(scenario, ControlOptions().completed(scenario))
         assert instance.parameters == pytest.approx(experience.parameters_of(scenario))
 
 
 def test_its_trials_still_mean_the_same_policies():
     scenario, reaches = two_ways(horizon=50), {Source.of("A queue"): 11, Source.of("B state"): 1}
-    decisions = Decisions(scenario, [lever_of(scenario, name) for name in Choices().completed(scenario).levers])
-    space = Space(sensors_for(scenario, list(reaches), reaches), decisions, 4)
+    decisions = Decisions(scenario, [lever_of(scenario, name) for name in ControlOptions().completed(scenario).levers])
+    space = PolicySpace(sensors_for(scenario, list(reaches), reaches), decisions, 4)
     first = experience.read(STORED)[0]
     evidence, _ = first.on_markings(space)
     assert evidence.scores == pytest.approx([2.68055, 2.90985, math.inf], abs=1e-5)
-    rules = policy_words.sentences(scenario.with_control(control_of(space, first.trials[1].candidate(space))))
+    rules = policy.sentences(scenario.with_control(control_of(space, first.trials[1].candidate(space))))
     assert rules == ["Send jobs to B when A has 7 or more waiting and B is working."]

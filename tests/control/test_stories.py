@@ -6,8 +6,8 @@ import pytest
 
 import transient
 from tests.shops import constant, machine, product, shop, step, values
-from transient.control.plant import Plant, policy_of
-from transient.simulation.deadlock import DeadlockError
+from transient.decisions.control.plant import Plant, policy_of
+from transient.methods.simulation.deadlock import DeadlockError
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 

@@ -4,10 +4,10 @@ import pytest
 import streamlit as st
 from streamlit.testing.v1 import AppTest
 
-from dashboard.sharing import arrival
-from dashboard.work.workspace import Workspace
+from dashboard.state.workspace import Workspace
+from dashboard.widgets import arrival
 from tests.shops import exponential, machine
-from transient.sharing import links
+from transient.io import links
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 
@@ -15,7 +15,7 @@ QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 def script():
     import streamlit as st
 
-    from dashboard.sharing.arrival import arrived
+    from dashboard.widgets.arrival import arrived
 
     st.session_state.ready = arrived()
 

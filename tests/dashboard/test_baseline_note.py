@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 
 import transient
-from dashboard.plan import baseline
+from dashboard.pages.plan import baseline
 from tests.shops import priced, product, shop, step
 
 

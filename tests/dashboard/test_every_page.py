@@ -9,12 +9,12 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import transient
-from dashboard.jobs import background
 from dashboard.navigation import GROUPS
-from dashboard.work.workspace import Workspace
+from dashboard.state.workspace import Workspace
+from dashboard.tasks import background
 from tests.shops import ROOT
 from transient.examples import NAMES
-from transient.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.compiled.engine import CompiledEngine
 
 APP = ROOT / "dashboard" / "app.py"
 PAGES = [page.title for group in GROUPS.values() for page in group]

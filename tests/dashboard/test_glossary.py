@@ -1,5 +1,5 @@
-from dashboard.components import markup
-from dashboard.components.glossary import MEANINGS, explained
+from dashboard.state.glossary import MEANINGS, explained
+from dashboard.widgets import text
 
 
 def test_a_term_gets_its_tooltip_once_and_only_as_a_whole_word():
@@ -10,6 +10,6 @@ def test_a_term_gets_its_tooltip_once_and_only_as_a_whole_word():
 
 
 def test_a_name_with_a_term_in_it_stays_text():
-    html = markup.table(["<b>WIP</b>"], [['"><img src=x> load']], "")
+    html = text.table(["<b>WIP</b>"], [['"><img src=x> load']], "")
     assert "<img" not in html
     assert "&lt;b&gt;<abbr" in html

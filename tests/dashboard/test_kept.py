@@ -3,16 +3,14 @@
 import pytest
 
 import transient
-from dashboard.compare.page import compared
-from dashboard.sharing import stored
-from dashboard.sharing.memory import Words, shared_entries, stored_work
-from dashboard.sharing.restoring import restore
-from dashboard.tables.edits import edited
-from dashboard.work.answers import Answer
-from dashboard.work.workspace import Workspace
+from dashboard.pages.compare import compared
+from dashboard.state import stored
+from dashboard.state.edits import edited
+from dashboard.state.stored import restore
+from dashboard.state.workspace import Answer, Workspace
+from dashboard.widgets.browser_storage import Words, shared_entries, stored_work
 from tests.shops import CASES
-from transient.planning import sets
-from transient.sharing import packing
+from transient.io import links, scenario_sets
 
 SURGE = transient.example()
 LEVEL = SURGE.with_releases(22)
@@ -58,13 +56,13 @@ def test_an_opened_set_adds_to_what_is_kept(work):
     other.keep("Level", SURGE.with_releases(21))
     other.keep("Surge", SURGE)
     for _ in range(2):
-        work.kept.add_set(sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
+        work.kept.add_set(scenario_sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
     assert names(work.kept) == ["Surge", "Level", "Level (2)"]
     assert work.kept.baseline.name == "Level (2)"
 
 
 def test_a_set_of_the_first_version_still_opens():
-    opened = sets.from_bytes((CASES / "set-v1.yaml").read_bytes(), "set")
+    opened = scenario_sets.from_bytes((CASES / "set-v1.yaml").read_bytes(), "set")
     assert (opened.baseline, [each.scenario.products[0].releases.rate for each in opened.scenarios]) == (
         "Busy",
         [((0, 0.5),), ((0, 0.5), (10, 1.5))],
@@ -82,7 +80,7 @@ def test_a_set_of_the_first_version_still_opens():
 )
 def test_a_mistake_in_a_set_is_named(old, new, message):
     with pytest.raises(transient.InputError, match=r"set\.yaml") as refusal:
-        sets.from_bytes((CASES / "set-v1.yaml").read_text().replace(old, new).encode(), "set.yaml")
+        scenario_sets.from_bytes((CASES / "set-v1.yaml").read_text().replace(old, new).encode(), "set.yaml")
     assert message in str(refusal.value)
 
 
@@ -121,7 +119,7 @@ def test_work_of_the_first_version_still_opens():
 
 
 def test_a_damaged_entry_costs_no_other(work):
-    entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": packing.pack({}), stored.UNDO: "x"}
+    entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": links.pack({}), stored.UNDO: "x"}
     found = restore(entries)
     assert (len(found.problems), names(found.work.kept)) == (3, ["Surge", "Level"])
 

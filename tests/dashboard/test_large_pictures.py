@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as some
 
-from dashboard.factory.diagram import flow_diagram
+from dashboard.pages.flow_diagram import flow_diagram
 from tests.shops import product, shop, step
-from transient.charts.load import load_figure
-from transient.charts.names import in_two_lines, short_names
+from transient.report.charts.stations import load_figure
+from transient.report.charts.style import in_two_lines, short_names
 from transient.scenario.capacity import check
 
 MACHINES = [f"Machine {number} - Round Grinding" for number in (1, 10, 11, 12, 2, 27)]

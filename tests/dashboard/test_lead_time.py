@@ -5,14 +5,15 @@ import time
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.jobs import background
-from dashboard.lead_time.page import VIEW
-from dashboard.work.workspace import Workspace
+from dashboard.pages.lead_time import VIEW
+from dashboard.state.workspace import Workspace
+from dashboard.tasks import background
 from tests.dashboard.test_every_page import figures, text, waiting
 from tests.shops import exponential, line, product, shop, step
-from transient.errors import Cancelled
-from transient.simulation.compiled.engine import CompiledEngine
-from transient.steady import long_runs, sizing
+from transient._util.errors import Cancelled
+from transient.decisions import sizing
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.steady import long_runs
 
 BLOCKED = line(exponential(0.8), exponential(0.8), B={"buffer": 0})
 DEADLOCKING = shop(
@@ -37,7 +38,7 @@ def shown(app):
 
 def opened(scenario, view):
     app = AppTest.from_string(
-        "from dashboard.lead_time.page import lead_time_page; lead_time_page()", default_timeout=600
+        "from dashboard.pages.lead_time import lead_time_page; lead_time_page()", default_timeout=600
     )
     app.session_state.workspace, app.session_state[VIEW] = Workspace(scenario), view
     return shown(app)

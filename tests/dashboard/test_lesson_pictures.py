@@ -2,9 +2,9 @@ from base64 import b64encode
 
 import pytest
 
-from dashboard.lessons.pictures import with_pictures
+from dashboard.pages.lessons.pictures import with_pictures
 from tests.shops import machine
-from transient.charts.lesson import lesson_figure
+from transient.report.charts.plan import lesson_figure
 
 CONTENT = b"\x89PNG\r\n\x1a\n"
 ADDRESS = f"data:image/png;base64,{b64encode(CONTENT).decode()}"

@@ -4,22 +4,21 @@ import numpy as np
 import pytest
 
 import transient
-from dashboard.lessons import figures
-from dashboard.lessons.course import Course
-from dashboard.lessons.lesson import LIBRARY, filled, read
+from dashboard.pages.lessons import lesson as figures
+from dashboard.pages.lessons.lesson import LIBRARY, LessonLibrary, filled, read
 from tests.shops import ROOT, mm1_distribution
-from transient.planning import comparing
-from transient.running.options import Options
+from transient.decisions.compare import run
+from transient.methods.options import RunOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
-LESSONS = Course().lessons
+LESSONS = LessonLibrary().lessons
 TEXT = (LIBRARY / "1-late-peak.md").read_text(encoding="utf-8").replace("season.yaml", str(LIBRARY / "season.yaml"))
 
 
 def revealed(lesson, replications=1000, **moved):
     scenarios, cases = lesson.scenarios(lesson.settings(moved)), lesson.heading.cases
     simulated = {case.name: scenarios[case.name] for case in cases if case.method == "simulation"}
-    outcomes = comparing.run(simulated, Options(replications=replications), lambda *_: None).outcomes
+    outcomes = run.run(simulated, RunOptions(replications=replications), lambda *_: None).outcomes
     return figures.figures([outcomes.get(c.name) or transient.predict(scenarios[c.name], c.method) for c in cases])
 
 
@@ -63,8 +62,8 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
     text = re.search("```markdown\n(.*?)```", manual, re.DOTALL)[1]
     (tmp_path / "01 One more welder.md").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     (tmp_path / "broken.md").write_text("# No settings")
-    monkeypatch.setattr(Course, "own_folder", tmp_path)
-    course = Course()
+    monkeypatch.setattr(LessonLibrary, "own_folder", tmp_path)
+    course = LessonLibrary()
     assert list(course.lessons) == ["one-more-welder", *LESSONS]
     assert [("broken.md" in problem) for problem in course.problems] == [True]
     lesson = course.lessons["one-more-welder"]

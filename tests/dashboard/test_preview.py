@@ -3,7 +3,7 @@
 import pytest
 
 import transient
-from dashboard.plan.preview import Record, candidates, ranked
+from dashboard.pages.plan.preview import Record, candidates, ranked
 
 QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
 

@@ -8,9 +8,9 @@ from itertools import count
 import pytest
 
 from dashboard import server
-from dashboard.jobs import fair_pool
-from dashboard.jobs.fair_pool import FairPool
-from dashboard.jobs.simulation import SharedRuns, Simulator
+from dashboard.tasks import fair_pool
+from dashboard.tasks.fair_pool import FairPool
+from dashboard.tasks.simulation import SharedRuns, Simulator
 from tests.shops import exponential, machine
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)

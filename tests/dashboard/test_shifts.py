@@ -6,11 +6,11 @@ from itertools import permutations
 import pytest
 
 import transient
-from dashboard.plan.editing import Editing, Subject
-from dashboard.plan.exact_values import read_block
-from dashboard.tables.edits import edited
-from dashboard.work.shifts import set_downtime, set_shift, with_downtime, with_shift
-from dashboard.work.workspace import Workspace
+from dashboard.pages.plan.editor import Editing, Subject
+from dashboard.pages.plan.exact_values import read_block
+from dashboard.state.edits import edited
+from dashboard.state.shifts import set_downtime, set_shift, with_downtime, with_shift
+from dashboard.state.workspace import Workspace
 from tests.shops import machine
 from transient.scenario.profiles import value_at
 from transient.scenario.shifts import ROUND_THE_CLOCK, parsed

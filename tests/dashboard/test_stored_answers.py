@@ -7,18 +7,18 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.components.glossary import explained
-from dashboard.frame import kept_list
-from dashboard.jobs import background
-from dashboard.sharing import arrival, findings, selection, stored
-from dashboard.sharing.findings import Extras, FoundMachines
-from dashboard.work.workspace import Workspace
+from dashboard.state import search_results, stored
+from dashboard.state.glossary import explained
+from dashboard.state.search_results import Extras, FoundMachines
+from dashboard.state.workspace import Workspace
+from dashboard.tasks import background
+from dashboard.widgets import arrival, header, selection
 from tests.control.plants import make_to_stock
 from tests.dashboard.test_every_page import APP, figures, text, waiting
 from tests.shops import CASES, exponential, line, priced, product, shop, step
-from transient.sharing import links, packing
-from transient.simulation.compiled.engine import CompiledEngine
-from transient.steady import long_runs
+from transient.io import links
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.steady import long_runs
 
 DELAY = shop(
     priced(product("Job", step("M", 10), rate=6, cv=0), [[0, 0], [10, 4], [20, 4]], wip=1, stock=1.5, late=10),
@@ -121,7 +121,7 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
     # The edit and the click arrive together.
     (summary,) = (
         stored.unpack(kind, word).summary
-        for name, kind in findings.KINDS.items()
+        for name, kind in search_results.KINDS.items()
         if (word := again.entries.get(stored.FOUND + name))
     )
     longer = scenario.model_copy(update={"horizon": 2 * scenario.horizon})
@@ -139,8 +139,8 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
 
 def test_a_damaged_entry_costs_no_other_and_is_reported_once():
     entries = searched("Lead time").entries
-    entries[stored.FOUND + findings.PLAN] = entries[stored.FOUND + findings.MACHINES][:-9] + ".end"
-    entries[stored.FOUND + findings.POLICY] = packing.pack({"version": 2})
+    entries[stored.FOUND + search_results.PLAN] = entries[stored.FOUND + search_results.MACHINES][:-9] + ".end"
+    entries[stored.FOUND + search_results.POLICY] = links.pack({"version": 2})
     tab = Tab("Lead time", entries)
     assert "on the Optimise page could not be read" in text(tab.app)
     assert "Upgrade Transient" in text(tab.app)
@@ -150,7 +150,7 @@ def test_a_damaged_entry_costs_no_other_and_is_reported_once():
 
 def test_a_stored_choice_that_its_field_cannot_take_gives_way_to_the_usual_one():
     values = {"control-sensors": 2.5, "control-markings": "4", "control-surrogate": "gone", "workspace": 1}
-    tab = Tab("Control", {stored.FIELDS: packing.pack({"version": 1, "values": values | {"control-effort": 4.0}})})
+    tab = Tab("Control", {stored.FIELDS: links.pack({"version": 1, "values": values | {"control-effort": 4.0}})})
     shown = [tab.widget(label).value for label in ("Sensors", "Most markings", "Surrogate", "Effort")]
     assert shown == [2, 4, "gaussian-process", 4.0]
 
@@ -169,9 +169,9 @@ def test_a_large_answer_is_kept_without_its_charts_or_not_at_all(monkeypatch):
         return FoundMachines(version=1, before=OVERLOADED, after=OVERLOADED, met=True, extras=extras, **texts)
 
     assert stored.unpack(FoundMachines, found().entry) == found()
-    monkeypatch.setattr(findings, "LONGEST_ENTRY", 2000)
+    monkeypatch.setattr(search_results, "LONGEST_ENTRY", 2000)
     assert stored.unpack(FoundMachines, found().entry) == found().model_copy(update={"extras": Extras()})
-    monkeypatch.setattr(findings, "LONGEST_ENTRY", 100)
+    monkeypatch.setattr(search_results, "LONGEST_ENTRY", 100)
     assert found().entry == ""
 
 
@@ -211,6 +211,6 @@ def test_a_link_says_what_it_cannot_choose():
 def test_the_suggested_name_keeps_a_scenario_once():
     work = Workspace(TWO)
     for name in ("Plan 1", "Plan 2"):
-        kept_list._act(work, {"action": "keep", "name": name, "suggested": True})
-    kept_list._act(work, {"action": "keep", "name": "Mine", "suggested": False})
+        header._act(work, {"action": "keep", "name": name, "suggested": True})
+    header._act(work, {"action": "keep", "name": "Mine", "suggested": False})
     assert [each.name for each in work.kept.entries.values()] == ["Plan 1", "Mine"]

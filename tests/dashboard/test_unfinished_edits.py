@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 import transient
-from dashboard.sharing import stored
-from dashboard.sharing.memory import Words, _undo_steps, shared_entries, stored_work
-from dashboard.sharing.restoring import restore
-from dashboard.tables.edits import edited
-from dashboard.work.reading import to_scenario
-from dashboard.work.shifts import set_downtime, set_shift
-from dashboard.work.workspace import Workspace
+from dashboard.state import stored
+from dashboard.state.edits import edited
+from dashboard.state.shifts import set_downtime, set_shift
+from dashboard.state.stored import restore
+from dashboard.state.validation import to_scenario
+from dashboard.state.workspace import Workspace
+from dashboard.widgets.browser_storage import Words, _undo_steps, shared_entries, stored_work
+from transient.io.links import View
 from transient.scenario.shifts import parsed
-from transient.sharing.links import View
 
 SHOP = {
     "version": 1,
@@ -260,7 +260,7 @@ class Planner:
         assert to_scenario(state.valid)[0] == state.scenario
 
 
-@pytest.mark.filterwarnings("ignore::transient.errors.ForecastWarning")
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 @pytest.mark.parametrize("seed", range(25))
 def test_no_edit_is_lost_in_random_work(seed):
     planner = Planner(seed)

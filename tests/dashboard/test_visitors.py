@@ -7,13 +7,13 @@ from threading import Event
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.jobs import visitors
-from dashboard.jobs.searching import Ending, Searcher
-from dashboard.jobs.trials import Trials
-from dashboard.jobs.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
-from dashboard.watch.filming import Studio
+from dashboard.pages.watch import Studio
+from dashboard.tasks import visitors
+from dashboard.tasks.instant import Trials
+from dashboard.tasks.searches import Ending, Searcher
+from dashboard.tasks.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
 from tests.shops import ROOT, exponential, machine
-from transient.errors import Cancelled
+from transient._util.errors import Cancelled
 
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 
@@ -40,7 +40,7 @@ def test_only_an_unbroken_absence_stops_work_and_each_kind_has_its_own_wait():
 
 def test_a_visitor_who_has_gone_is_stopped_and_then_freed(monkeypatch):
     monkeypatch.setattr(visitors, "_VISITORS", {})
-    app = AppTest.from_string("from dashboard.jobs.searching import searcher; searcher()").run(timeout=60)
+    app = AppTest.from_string("from dashboard.tasks.searches import searcher; searcher()").run(timeout=60)
     (held,) = app.session_state.visitor.held.values()
     held.holder.start("plan", "", until_stopped, 0)
     search, holder = held.holder.running("plan"), weakref.ref(held.holder)

@@ -2,15 +2,14 @@ import pytest
 from hypothesis import given, settings
 
 import transient
-from dashboard.jobs.simulation import Simulator
-from dashboard.sharing import stored
-from dashboard.sharing.memory import stored_work
-from dashboard.sharing.restoring import restore
-from dashboard.tables.edits import edited
-from dashboard.work import drafts
-from dashboard.work.columns import columns
-from dashboard.work.reading import to_scenario
-from dashboard.work.workspace import Workspace
+from dashboard.state import drafts, stored
+from dashboard.state.columns import columns
+from dashboard.state.edits import edited
+from dashboard.state.stored import restore
+from dashboard.state.validation import to_scenario
+from dashboard.state.workspace import Workspace
+from dashboard.tasks.simulation import Simulator
+from dashboard.widgets.browser_storage import stored_work
 from tests.scenario.any_scenario import scenarios
 from tests.shops import exponential, machine
 from tests.simulation.random_floors import random_floor, with_policy

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from tests.importing.test_logs import line_log
-from transient.importing.logs.choices import LogChoices
-from transient.importing.logs.columns import find_columns
-from transient.importing.logs.rows import read_log
-from transient.wording import SECONDS
+from transient._util.wording import SECONDS
+from transient.io.logs.columns import find_columns
+from transient.io.logs.options import LogImportOptions
+from transient.io.logs.rows import read_log
 
 LOG = line_log(150, transport=0)[0].set_axis(["Lot", "Operation", "Machine", "Start", "End"], axis=1)
 LOG = LOG.replace("Saw", "Säge")
@@ -49,7 +49,7 @@ def xes(table, of_trace=""):
 def read(content, source="log.csv", **choices):
     if isinstance(content, pd.DataFrame):
         content = content.to_csv(index=False)
-    content, choices = content.encode() if isinstance(content, str) else content, LogChoices(**choices)
+    content, choices = content.encode() if isinstance(content, str) else content, LogImportOptions(**choices)
     return read_log(find_columns(content, source, choices), choices)
 
 
@@ -58,7 +58,7 @@ def said(log):
 
 
 def warned(log):
-    return " ".join(note.text for note in log.notes if note.warning)
+    return " ".join(note.message for note in log.notes if note.is_warning)
 
 
 def hours(log):

@@ -10,10 +10,10 @@ import pytest
 import transient
 from tests.importing.log_files import LENGTHS, LOG, assert_is_the_log, events, read, xes
 from tests.importing.test_log_times import workbook
-from transient.importing.logs import cells
-from transient.importing.logs import xes as reader
-from transient.importing.logs.choices import ROLES, LogChoices
-from transient.importing.logs.columns import find_columns
+from transient.io.logs import rows
+from transient.io.logs import xes as reader
+from transient.io.logs.columns import find_columns
+from transient.io.logs.options import ROLES, LogImportOptions
 
 STARTS, ENDS = LOG.drop(columns="End"), LOG.drop(columns="Start")
 TEXT, XES, MINUTES = LOG.to_csv(index=False), xes(events()), LENGTHS.dt.total_seconds() / 60
@@ -173,9 +173,9 @@ def test_advice_to_export_a_shorter_period(form, monkeypatch):
     whole, short = form(LOG).encode(), form(LOG[:100]).encode()
     for content in (whole, gzip.compress(whole)):
         with pytest.raises(transient.InputError, match=r"MB\. Export a shorter period"):
-            find_columns(content, "log", LogChoices(), len(short))
-    assert find_columns(gzip.compress(short), "log", LogChoices(), len(short)).roles["case"] == 0
-    for module in (cells, reader):
+            find_columns(content, "log", LogImportOptions(), len(short))
+    assert find_columns(gzip.compress(short), "log", LogImportOptions(), len(short)).roles["case"] == 0
+    for module in (rows, reader):
         monkeypatch.setattr(module, "MOST_ROWS", 200)
     with pytest.raises(transient.InputError, match=r"has over 200 .* Export a shorter period"):
         read(whole)

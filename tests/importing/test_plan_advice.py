@@ -12,7 +12,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import transient
-from dashboard.work.workspace import Workspace
+from dashboard.state.workspace import Workspace
 from tests.importing.test_plan_workbooks import changed, with_formulas
 from tests.importing.test_plans import factory, workbook
 from tests.shops import ROOT
@@ -217,7 +217,7 @@ def test_on_the_command_line(tmp_path, monkeypatch, capsys, case):
 def panel():
     import streamlit as st
 
-    from dashboard.importing.plan_panel import plan_panel
+    from dashboard.pages.imports.plan_panel import plan_panel
 
     plan_panel(st.session_state.workspace)
 

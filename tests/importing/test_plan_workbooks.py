@@ -15,7 +15,7 @@ from hypothesis import strategies as some
 import transient
 from tests.importing.test_plan_times import CASES, case
 from tests.importing.test_plans import DAYS, factory, packed, read, workbook  # noqa: F401
-from transient.importing.sheets import open_sheet
+from transient.io.tables.reader import open_sheet
 
 # ruff: noqa: F811
 
@@ -98,7 +98,7 @@ def test_a_log_keeps_its_hidden_columns_but_not_its_hidden_rows():
 
     sheet = open_sheet(changed(change, ["Case", "Took"], ["A", 1], ["B", timedelta(minutes=90)]), "", 10**6, None, None)
     assert list(sheet.rows()) == [(1, ["Case", "Took"]), (3, ["B", "1:30:00"])]
-    assert [(each.text, each.warning) for each in sheet.notes] == [("Left out: 1 hidden row (2).", True)]
+    assert [(each.message, each.is_warning) for each in sheet.notes] == [("Left out: 1 hidden row (2).", True)]
 
 
 def with_formulas(*rows):

@@ -12,7 +12,7 @@ import pytest
 
 import transient
 from tests.shops import product, shop, step
-from transient.importing.plans.template import template
+from transient.io.plans.template import template
 from transient.scenario import timetable
 
 

@@ -10,9 +10,9 @@ import transient
 from tests.importing.log_files import LENGTHS, LOG, assert_is_the_log, events, hours, read, said, warned, xes
 from tests.importing.test_logs import imported
 from tests.shops import CASES
-from transient.importing.logs import xes as reader
-from transient.importing.logs.choices import LogChoices
-from transient.importing.logs.columns import find_columns
+from transient.io.logs import xes as reader
+from transient.io.logs.columns import find_columns
+from transient.io.logs.options import LogImportOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 TEXT = xes(events())
@@ -135,7 +135,7 @@ def test_oversized_input_is_refused_in_little_memory(cause, monkeypatch):
     tracemalloc.start()
     try:
         with pytest.raises(transient.InputError, match=cause):
-            find_columns(content, "log.xes.gz", LogChoices())
+            find_columns(content, "log.xes.gz", LogImportOptions())
         assert tracemalloc.get_traced_memory()[1] < 20 * MILLION
     finally:
         tracemalloc.stop()

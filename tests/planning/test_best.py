@@ -5,10 +5,10 @@ import pytest
 
 import transient
 from tests.shops import exponential, machine, priced, product, shop, step
-from transient.planning import best, comparing
-from transient.planning.charts import comparison_figure
-from transient.running.options import Options
-from transient.simulation.compiled.engine import CompiledEngine
+from transient.decisions.compare import best, run
+from transient.methods.options import RunOptions
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.report.charts.comparison import comparison_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 QUEUE = machine(exponential(1), rate=0.8, horizon=40)
@@ -101,8 +101,8 @@ def test_one_replication_marks_nothing():
 def test_warnings_come_before_the_run_but_that_of_its_precision_only_at_the_end(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 3e5)
     scenarios = {"Short": QUEUE, "Long": machine(exponential(1), rate=[[0, 0.8], [50, 0.1]], horizon=60)}
-    early, during = comparing.early_warnings(scenarios), []
-    comparison = comparing.run(scenarios, Options(), lambda _, so_far: during.append(so_far().warnings))
+    early, during = run.early_warnings(scenarios), []
+    comparison = run.run(scenarios, RunOptions(), lambda _, so_far: during.append(so_far().warnings))
     assert [text[:22] for text in early] == ["The horizons differ, s", "Long: The releases of "]
     assert set(during) == {tuple(early)}
     assert {"short of the usual" in text for text in comparison.warnings if text not in early} == {True}

@@ -1,5 +1,5 @@
 import transient
-from transient.planning.changes import changes
+from transient.decisions.compare.changes import changes
 
 SHOP = transient.example("bike-frames")
 

@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, machine, mm1_distribution, values
-from transient.planning import findings
+from transient.report.text import comparison as findings
 
 QUEUE = machine(exponential(1), rate=[[0, 0.5], [10, 1.5], [15, 0.5]], horizon=30)
 BUSIER = QUEUE.with_releases([[0, 0.5], [10, 1.7], [15, 0.5]])

@@ -8,14 +8,14 @@ from pandas.testing import assert_frame_equal
 
 import transient
 from tests.shops import exponential, machine
-from transient.sharing import workbook
+from transient.io import workbook
 
 PLANS = {str(rate): machine(exponential(1), rate=rate, horizon=30) for rate in (0.7, 0.9)}
 
 
 def test_resamples_in_parts_give_the_same_intervals(monkeypatch):
     whole = transient.compare(PLANS, replications=50)
-    monkeypatch.setattr("transient.planning.samples.MOST_MEANS", 5000)
+    monkeypatch.setattr("transient.decisions.compare.samples.MOST_MEANS", 5000)
     parts = transient.compare(PLANS, replications=50)
     assert_frame_equal(parts.to_frame(), whole.to_frame())
     assert_allclose(parts.outcomes["0.9"].wip_difference, whole.outcomes["0.9"].wip_difference)

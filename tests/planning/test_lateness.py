@@ -9,13 +9,13 @@ from scipy import stats
 
 import transient
 from tests.shops import exponential, priced, product, shop, step, values
-from transient.control import course
-from transient.control.choices import Choices as PolicyChoices
-from transient.planning.optimiser.choices import Choices
-from transient.planning.optimiser.course import _with_fewer_points, optimise
-from transient.running.options import Options
+from transient.decisions.control import run
+from transient.decisions.control.options import ControlOptions as PolicyChoices
+from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.optimize.run import _with_fewer_points, optimize_plan
+from transient.methods.options import RunOptions
+from transient.report.text.forecast import headline
 from transient.scenario import limits
-from transient.summaries.summary import headline
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 
@@ -174,15 +174,17 @@ def test_both_searches_warn_of_a_step_that_hides_lateness():
     job = priced(product("Job", step("M", 39, waiting=1)), due=[[22, 1]], late=100, wip=1)
     scenario = shop(job, horizon=100, every=20)
     assert "hides lateness" in about_the_step(transient.optimize(scenario, effort=0.01))[0]
-    assert "hides lateness" in about_the_step(course.search(scenario, PolicyChoices(effort=0.01), Options()))[0]
+    assert "hides lateness" in about_the_step(run.search(scenario, PolicyChoices(effort=0.01), RunOptions()))[0]
 
 
 def test_a_search_that_is_stopped_before_it_beats_a_simple_plan_says_so():
     stop = Event()
     stop.set()
-    best = optimise(transient.example("valve-shop"), Choices(effort=0.01, max_wip=0.001), Options(), stop)
+    best = optimize_plan(
+        transient.example("valve-shop"), OptimizeOptions(effort=0.01, max_wip=0.001), RunOptions(), stop
+    )
     assert "stopped early" in best.summary()
     assert "No plan was found" not in " ".join(best.warnings)
-    best = optimise(transient.example("valve-shop"), Choices(effort=0.01), Options(), stop)
+    best = optimize_plan(transient.example("valve-shop"), OptimizeOptions(effort=0.01), RunOptions(), stop)
     assert best.summary().startswith("The best plan so far, from a search that was stopped early, is the")
     assert best.to_frame()["fill_rate"].between(0, 1).all()

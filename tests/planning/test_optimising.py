@@ -10,11 +10,11 @@ from scipy import stats
 
 import transient
 from tests.shops import CASES, exponential, priced, product, shop, step, values
-from transient.planning.optimiser import baselines, shortfall, trials
-from transient.planning.optimiser.choices import Choices
-from transient.planning.optimiser.course import optimise
-from transient.planning.optimiser.space import Space
-from transient.running.options import Options
+from transient.decisions.optimize import baselines, shortfall, trials
+from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.optimize.run import optimize_plan
+from transient.decisions.optimize.space import PlanSpace
+from transient.methods.options import RunOptions
 
 LINE = transient.load(CASES / "plan_line.yaml")
 AMPLE = {"machines": "unlimited"}
@@ -79,7 +79,7 @@ def test_the_reported_cost_is_from_replications_that_the_search_never_saw():
     best = best_of(LINE)
     runs = best.forecast.replications
     assert values(transient.predict(best.scenario, replications=runs), "cost")[-1] == pytest.approx(best.cost.value)
-    (searched,) = trials.simulate([best.scenario], range(runs), Options())
+    (searched,) = trials.simulate([best.scenario], range(runs), RunOptions())
     assert (searched.wip[0] != values(best.forecast, "wip"))[10:].mean() > 0.9
 
 
@@ -125,7 +125,7 @@ def test_demand_that_is_cheapest_left_unmade_is_a_warning(late, left, cause):
 def test_a_shortfall_names_its_product_and_the_frozen_periods():
     job = priced(product("Job", step("M", 0.1), rate=1), [[0, 3], [10, 0], [20, 0]], **COSTS)
     scenario = shop(job, priced(product("Other", step("M", 0.1), rate=2), 1, **COSTS), horizon=30)
-    (said,) = shortfall.sentences(shortfall.shortfalls(Space.of(scenario, Choices(frozen=1))), scenario)
+    (said,) = shortfall.sentences(shortfall.shortfalls(PlanSpace.of(scenario, OptimizeOptions(frozen=1))), scenario)
     assert said.startswith("Demand for Job cannot be met from hour 1 to 10")
     assert said.endswith("20 jobs short at hour 10, with the frozen periods as they are.")
 
@@ -172,7 +172,7 @@ def test_a_product_with_no_demand_and_frozen_orders_stay_as_they_are():
 )
 def test_demand_that_cannot_be_met_is_told_with_when_and_how_much(fields, limits, sentence):
     scenario = shop(priced(product("Job", step("M", 0.1)), [[0, 20], [10, 0]], **COSTS), horizon=30, M=fields)
-    found = shortfall.shortfalls(Space.of(scenario, Choices(**limits)))
+    found = shortfall.shortfalls(PlanSpace.of(scenario, OptimizeOptions(**limits)))
     assert shortfall.sentences(found, scenario) == [f"Demand cannot be met {sentence}"]
 
 
@@ -191,7 +191,7 @@ def test_a_service_level_that_is_out_of_reach_is_a_warning_and_floods_nothing():
 def test_the_baselines_allow_for_scrap_initial_wip_and_capacity():
     route = step("M", 0.1, waiting=10, next={"scrap": 0.5})
     job = priced(product("Job", route), [[0, 1], [10, 1], [20, 8]], **COSTS)
-    space = Space.of(shop(job, horizon=30, every=10), Choices())
+    space = PlanSpace.of(shop(job, horizon=30, every=10), OptimizeOptions())
     assert baselines.as_demanded(space).tolist() == [[2, 2, 16]]
     assert baselines.level(space)[0] == pytest.approx([190 / 30] * 3)
     assert baselines.linear_programme(space, 0)[0] == pytest.approx([1, 8, 10])
@@ -199,7 +199,9 @@ def test_the_baselines_allow_for_scrap_initial_wip_and_capacity():
 
 def test_stopping_keeps_the_best_plan_so_far():
     stop = Event()
-    best = optimise(LINE, Choices(effort=0.1), Options(report=lambda now: now.share > 0.3 and stop.set()), stop)
+    best = optimize_plan(
+        LINE, OptimizeOptions(effort=0.1), RunOptions(report=lambda now: now.share > 0.3 and stop.set()), stop
+    )
     assert best.stopped
     assert best.summary().startswith("The best plan so far")
     assert best.cost.value < 0.9 * best.to_frame().set_index("plan")["cost"]["Linear programme"]

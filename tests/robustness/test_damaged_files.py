@@ -19,11 +19,10 @@ from hypothesis import strategies as some
 import transient
 from tests.robustness.damage import damaged_bytes, damaged_cells, damaged_values
 from tests.shops import CASES, exponential, product, shop, step
-from transient.planning import sets
+from transient.io import links, scenario_sets
+from transient.methods.tfm import storage as models
+from transient.report.text.capacity import load_clause
 from transient.scenario import storage
-from transient.sharing import links
-from transient.summaries.capacity_words import load_clause
-from transient.tfm import storage as models
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 seeded = settings(suppress_health_check=list(HealthCheck))
@@ -74,8 +73,8 @@ def test_a_scenario(content):
 @given(damaged_bytes((CASES / "set-v1.yaml").read_bytes()))
 def test_a_saved_set(content):
     with clearly_refused_or_used("set.yaml"):
-        opened = sets.from_bytes(content, "set.yaml")
-        assert sets.from_bytes(opened.to_yaml().encode(), "") == opened
+        opened = scenario_sets.from_bytes(content, "set.yaml")
+        assert scenario_sets.from_bytes(opened.to_yaml().encode(), "") == opened
 
 
 def packed(content):

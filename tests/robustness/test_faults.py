@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import transient
-from transient import files
+from transient._util import files
 
 
 def fail(*arguments):
@@ -41,7 +41,7 @@ def start(tmp_path):
 
     def start(factor=3):
         path = tmp_path / "small.py"
-        path.write_text(f"from transient.jit import kernel\n@kernel\ndef scaled(x):\n    return {factor} * x\n")
+        path.write_text(f"from transient._util.jit import kernel\n@kernel\ndef scaled(x):\n    return {factor} * x\n")
         spec = importlib.util.spec_from_file_location("small", path)
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
         return module.scaled(14), bool(module.scaled.stats.cache_misses), module.scaled.stats.cache_path

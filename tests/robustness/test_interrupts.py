@@ -56,7 +56,7 @@ def test_the_library_s_names_are_all_there_before_their_first_use():
     program = """
 import transient
 assert set(transient.__all__) <= set(dir(transient)) and not hasattr(transient, "absent")
-assert transient.errors.InputError is transient.InputError
+assert transient.scenario.schema.Scenario is transient.Scenario
 from transient import *
 assert check(example()).overloads"""
     assert ending(program) == (0, "")
@@ -66,7 +66,9 @@ def exhausted(*arguments, **options):
     raise MemoryError
 
 
-@pytest.mark.parametrize("place", ["transient.simulation.runner.Tally", "transient.cli.printing.print_forecast"])
+@pytest.mark.parametrize(
+    "place", ["transient.methods.simulation.runner.Tally", "transient.cli.printing.print_forecast"]
+)
 def test_a_command_that_runs_out_of_memory_says_so(command, monkeypatch, place):
     monkeypatch.setattr(place, exhausted)
     code, _, error = command("run bike-frames --replications 2")
@@ -74,7 +76,7 @@ def test_a_command_that_runs_out_of_memory_says_so(command, monkeypatch, place):
 
 
 def test_the_library_says_so_too_and_it_is_still_a_memory_error(monkeypatch):
-    monkeypatch.setattr("transient.simulation.compiled.engine.CompiledEngine.run", exhausted)
+    monkeypatch.setattr("transient.methods.simulation.compiled.engine.CompiledEngine.run", exhausted)
     scenario = transient.example()
     for work in (lambda: transient.predict(scenario), lambda: transient.compare({"a": scenario, "b": scenario})):
         with pytest.raises(MemoryError, match="not enough memory") as refusal:

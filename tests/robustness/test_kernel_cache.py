@@ -24,7 +24,7 @@ class Pair(NamedTuple):
     "helpers": """
 import facts
 from facts import ORDER, SHAPE
-from transient.jit import inlined, outlined
+from transient._util.jit import inlined, outlined
 PLACE = ORDER.index("b")
 @inlined
 def looked_up(extra=0):
@@ -37,7 +37,7 @@ def uncalled():
 """,
     "entry": """
 import helpers
-from transient.jit import kernel
+from transient._util.jit import kernel
 @kernel
 def answer(pair):
     return helpers.scaled(pair.first)
@@ -128,7 +128,7 @@ import sys
 from transient.scenario import stations
 stations.DISCIPLINES = (*stations.DISCIPLINES[:3], *sys.argv[1:], *stations.DISCIPLINES[3:])
 from transient import jit
-from transient.simulation.compiled.kernel import run_block
+from transient.methods.simulation.compiled.kernel import run_block
 print(jit._Dependencies(run_block, ((), ())).label)"""
 
     def key(hash_seed, *added):

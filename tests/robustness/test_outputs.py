@@ -12,9 +12,9 @@ import pytest
 
 import transient
 from tests.shops import exponential, product, shop, step
-from transient import files
-from transient.cli import writing
-from transient.sharing import export
+from transient._util import files
+from transient.cli import common
+from transient.io import workbook
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="They use permission bits and links.")
 QUICK = "run bike-frames --replications 3"
@@ -42,7 +42,9 @@ OUTPUTS = [
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr("transient.simulation.compiled.engine.run_block", lambda *_: pytest.fail("It simulated."))
+    monkeypatch.setattr(
+        "transient.methods.simulation.compiled.engine.run_block", lambda *_: pytest.fail("It simulated.")
+    )
 
 
 @pytest.fixture
@@ -131,12 +133,12 @@ def test_one_output_that_fails_does_not_lose_the_next(monkeypatch, tmp_path, spa
     fill_disk(monkeypatch, full)
     paths = [full / "a.txt", tmp_path / "b.txt", full / "c.txt"]
     with pytest.raises(transient.InputError) as refusal:
-        writing.write_each(*(lambda path=path: files.write_text(path, path.stem) for path in paths))
+        common.write_each(*(lambda path=path: files.write_text(path, path.stem) for path in paths))
     assert [each.read_text() for each in (*kept_in(str(refusal.value)), paths[1])] == ["a", "c", "b"]
 
 
 def test_a_result_too_large_for_a_workbook_is_kept_as_csv(command, monkeypatch):
-    monkeypatch.setattr("transient.sharing.workbook.MOST_ROWS", 100)
+    monkeypatch.setattr("transient.io.workbook.MOST_ROWS", 100)
     command(f"{QUICK} --out out.csv")
     code, _, error = command(f"{QUICK} --out out.xlsx")
     assert (code, "Excel's limit" in error, kept_in(error)) == (2, True, [Path("out-2.csv")])
@@ -147,7 +149,7 @@ def test_a_table_that_is_written_in_parts_is_the_whole_table(monkeypatch, tmp_pa
     products = (product(name, step("M", exponential(1)), rate=0.3) for name in ("=A", "B"))
     scenario = transient.load(shop(*products, horizon=30).to_dict() | {"start": "2027-01-04"})
     forecast = transient.predict(scenario, replications=3)
-    monkeypatch.setattr(writing, "ROWS_AT_ONCE", 70)
-    (warning,) = writing.write_results(forecast, tmp_path / "out.csv")
-    assert (text := (tmp_path / "out.csv").read_text()) == export.to_csv(forecast.to_frame())[0]
+    monkeypatch.setattr(common, "ROWS_AT_ONCE", 70)
+    (warning,) = common.write_results(forecast, tmp_path / "out.csv")
+    assert (text := (tmp_path / "out.csv").read_text()) == workbook.to_csv(forecast.to_frame())[0]
     assert (len(pd.read_csv(io.StringIO(text))), warning.count("=A")) == (31 * len(forecast.curves), 1)

@@ -44,7 +44,7 @@ def test_every_command_exits_2_with_the_cause_and_leaves_its_output_alone(comman
 UNDER_A_CAP = """
 import resource, sys
 import transient
-from transient.simulation import runner  # address space for the libraries is not what is capped
+from transient.methods.simulation import runner  # address space for the libraries is not what is capped
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 500 * 10**6,) * 2)
 for path in sys.argv[1:]:

@@ -11,8 +11,8 @@ import transient
 from dashboard.navigation import GROUPS
 from tests.shops import CASES
 from transient.cli.commands import app
-from transient.methods import METHODS
-from transient.steady.methods import METHODS as STEADY_METHODS
+from transient.methods.registry import METHODS
+from transient.methods.steady.registry import METHODS as STEADY_METHODS
 
 RELEASED = yaml.safe_load((CASES / "released-interface.yaml").read_text(encoding="utf-8"))
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import exponential, machine, product, shop, step
-from transient.summaries.capacity_words import load_clause
+from transient.report.text.capacity import load_clause
 
 
 def test_load_allows_for_re_entry_batches_machines_and_breakdowns():

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import constant, machine, product, shop, step
-from transient.scenario.offered import offer_of
-from transient.summaries.summary import time_split
+from transient.report.text.forecast import time_split
+from transient.scenario.workload import offer_of
 
 WEEKDAYS = {
     "repeat_every": 168,

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import transient
-from transient.errors import ForecastWarning, InputError
-from transient.scenario import copula, shifts, storage, timetable
+from transient._util.errors import ForecastWarning, InputError
+from transient.scenario import distributions, shifts, storage, timetable
 from transient.scenario.distributions import Distribution
 from transient.scenario.profiles import value_at
 from transient.scenario.weekdays import with_first_start
@@ -74,8 +74,8 @@ def test_a_triangular_time_has_the_moments_and_quantiles_of_scipys(corners):
     given = Distribution(dist="triangular", min=low, mode=mode, max=high)
     truth = stats.triang((mode - low) / (high - low), low, high - low)
     assert (given.mean, given.scv) == pytest.approx((truth.mean(), truth.var() / truth.mean() ** 2))
-    table = copula.quantile_table(given.dist, given.parameters(), 33)
-    assert table == pytest.approx(truth.ppf(stats.norm.cdf(copula.scores(33))), abs=1e-6)
+    table = distributions.quantile_table_copula(given.dist, given.parameters(), 33)
+    assert table == pytest.approx(truth.ppf(stats.norm.cdf(distributions.scores(33))), abs=1e-6)
 
 
 @pytest.mark.parametrize(("method", "replications"), [("simulation", 20_000), ("simpy", 1500)])
@@ -151,7 +151,7 @@ def test_exceptions_set_the_count_and_downtime_takes_machines_away():
     assert scenario.to_dict()["stations"][0]["machines"]["shifts"] == DAYS["shifts"]
 
 
-@pytest.mark.filterwarnings("ignore::transient.errors.ForecastWarning")
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 @pytest.mark.parametrize("method", ["simulation", "simpy", "markov", "onbtm"])
 def test_each_method_answers_a_calendar_as_it_does_the_same_counts_written_out(method):
     calendar = shop(TRIANGLE, {"machines": DAYS, "downtime": [[30, 40, 1]]}, start="2027-01-06 08:00", step=4)

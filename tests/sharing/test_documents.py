@@ -11,11 +11,11 @@ import pytest
 
 import transient
 from tests.shops import ROOT, exponential, priced, product, shop, step
-from transient.curves import METRICS
+from transient.io import workbook
+from transient.io.html import comparison_report, forecast_report
+from transient.io.workbook import comparison_workbook, forecast_workbook
+from transient.results.forecast import METRICS
 from transient.scenario import storage
-from transient.sharing import export
-from transient.sharing.report import comparison_report, forecast_report
-from transient.sharing.workbook import comparison_workbook, forecast_workbook
 
 NAMES = ["<b>x</b>", "*x*", "=1+1", "</script><img src=x>", "https://example.org", "{=A1}"]
 FIELDS = shop(*(product(name, step(name, exponential(1)), rate=0.5) for name in NAMES), horizon=5).to_dict()
@@ -127,7 +127,7 @@ def test_names_stay_text_in_a_workbook(forecast, comparison):
 
 
 def test_no_cell_of_a_csv_file_starts_a_formula(comparison):
-    text, guarded = export.to_csv(comparison.curves_frame())
+    text, guarded = workbook.to_csv(comparison.curves_frame())
     assert guarded == ["=1+1"]
     assert "'=1+1,simulation" in text
     assert not re.search(r'(^|,)"?=', text, re.MULTILINE)

@@ -6,10 +6,10 @@ import zlib
 import pytest
 
 import transient
-from dashboard.sharing.weight import excess
+from dashboard.widgets.arrival import excess
 from tests.shops import exponential, machine, product, shop, step
 from transient.examples import NAMES
-from transient.sharing import links, packing
+from transient.io import links
 
 VIEW = links.View(scenario=transient.example(), methods=("psa", "markov"), seed=7)
 WORD = links.suffix(VIEW).removeprefix("?s=")
@@ -73,10 +73,10 @@ def test_a_link_is_bounded_as_it_is_unpacked():
         (word_of(b"!!python/name:os.getcwd x"), "is not allowed"),
         (word_of(rb'{"scenario": {"version": "\ud800"}}'), "not valid YAML or JSON"),
         (word_of(b"[]"), "must hold 'field: value' pairs"),
-        (packing.pack(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
-        (packing.pack(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
-        (packing.pack(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
-        (packing.pack({"scenario": VIEW.scenario.to_dict() | {"horizon": -1}}), "scenario.horizon: must be above 0"),
+        (links.pack(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
+        (links.pack(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
+        (links.pack(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
+        (links.pack({"scenario": VIEW.scenario.to_dict() | {"horizon": -1}}), "scenario.horizon: must be above 0"),
     ],
     ids=lambda text: text[:30],
 )

@@ -3,10 +3,9 @@ from hypothesis import strategies as some
 
 import transient
 from tests.scenario.any_scenario import scenarios
-from transient import scoring
-from transient.planning import sets
-from transient.planning.changes import changes
-from transient.sharing import links
+from transient.decisions.compare.changes import changes
+from transient.io import links, scenario_sets
+from transient.methods import scoring
 
 
 @settings(max_examples=300)
@@ -16,10 +15,10 @@ def test_any_scenario_survives_files_sets_and_links_unchanged(tmp_path_factory, 
         transient.save(scenario, path := tmp_path_factory.getbasetemp() / name)
         assert transient.load(path) == scenario
 
-    kept = sets.ScenarioSet(
+    kept = scenario_sets.ScenarioSet(
         version=1, baseline=scenario.name, scenarios=[{"name": scenario.name, "scenario": scenario}]
     )
-    assert sets.from_bytes(kept.to_yaml().encode(), "set") == kept
+    assert scenario_sets.from_bytes(kept.to_yaml().encode(), "set") == kept
 
     opened = links.read(links.suffix(links.View(scenario=scenario, methods=methods, seed=seed))[3:])
     assert (opened.scenario, set(opened.methods), opened.seed) == (scenario, methods, seed)

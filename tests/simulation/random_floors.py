@@ -6,7 +6,7 @@ from random import Random
 import transient
 from tests.shops import constant, product, shop, step
 from transient.scenario import routing
-from transient.scenario.sources import STATES
+from transient.scenario.control import STATES
 from transient.scenario.stations import DISCIPLINES
 
 SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3), ("weibull", 2)]

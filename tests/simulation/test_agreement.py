@@ -9,13 +9,13 @@ from numpy.testing import assert_allclose
 import transient
 from tests.shops import rms_z, standard_errors, values
 from tests.simulation.random_floors import random_floor, with_policy
-from transient import methods
-from transient.curves import TIME_SPLIT
-from transient.running.options import Options
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.methods.simulation.compiled import streams
+from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.simpy.streams import Streams
+from transient.results.forecast import TIME_SPLIT
 from transient.scenario.distributions import FAMILIES
-from transient.simulation.compiled import streams
-from transient.simulation.deadlock import DeadlockError
-from transient.simulation.simpy_streams import Streams
 
 ENGINES = ("simulation", "simpy")
 
@@ -36,7 +36,7 @@ def compiled_draws(self, stream, family, parameters):
 def outcome(scenario, method, **options):
     """A forecast, or the words of a deadlock."""
     try:
-        return methods.run(scenario, method, Options(**options))
+        return registry.run(scenario, method, RunOptions(**options))
     except DeadlockError as deadlock:
         return str(deadlock)
 

@@ -4,12 +4,12 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, gamma, line, machine, values
+from transient.methods.simulation.compiled import records, streams
+from transient.methods.simulation.simpy.engine import SimpyEngine
+from transient.methods.simulation.simpy.station import StationResource
+from transient.scenario.control import KINDS
 from transient.scenario.distributions import FAMILIES
-from transient.scenario.sources import KINDS
 from transient.scenario.stations import DISCIPLINES
-from transient.simulation.compiled import records, streams
-from transient.simulation.simpy_engine import SimpyEngine
-from transient.simulation.simpy_station import Station
 
 QUEUE = machine(exponential(1), rate=0.9, horizon=40)
 
@@ -41,10 +41,10 @@ def test_no_discipline_runs_as_another(simulate):
 
 
 def test_simpy_takes_its_stations_in_an_order_that_their_hashes_do_not_change(monkeypatch):
-    scenario, start_work, orders = line(*[constant(1)] * 3, rate=1, cv=0, horizon=10), Station.start_work, []
-    monkeypatch.setattr(Station, "start_work", lambda self: (orders[-1].append(self.index), start_work(self)))
+    scenario, start_work, orders = line(*[constant(1)] * 3, rate=1, cv=0, horizon=10), StationResource.start_work, []
+    monkeypatch.setattr(StationResource, "start_work", lambda self: (orders[-1].append(self.index), start_work(self)))
     for hashed in (lambda self: self.index, lambda self: 7 - self.index):
-        monkeypatch.setattr(Station, "__hash__", hashed)
+        monkeypatch.setattr(StationResource, "__hash__", hashed)
         orders.append([])
         SimpyEngine(scenario, seed=1, follow=True).run(range(1))
     assert orders[0] == orders[1]

@@ -12,10 +12,9 @@ from pandas.testing import assert_frame_equal
 import transient
 from benchmarks.loopback_cluster import loopback_cluster
 from tests.shops import CASES, exponential, machine, product, shop, step
-from transient import methods
-from transient.errors import Cancelled
-from transient.running import cluster
-from transient.running.options import Options
+from transient._util.errors import Cancelled
+from transient.methods import parallel, registry
+from transient.methods.options import RunOptions
 
 QUEUE = machine(exponential(1), rate=0.7, horizon=50, every=5)
 
@@ -55,7 +54,7 @@ def test_the_commands_write_the_same_file(dask, command, line):
 
 
 def test_the_workers_do_the_work_and_a_client_stays_open(dask, monkeypatch):
-    monkeypatch.setattr("transient.simulation.compiled.engine.run_block", None)
+    monkeypatch.setattr("transient.methods.simulation.compiled.engine.run_block", None)
     with Client(dask.address, set_as_default=False) as client:
         assert transient.predict(QUEUE, replications=50, scheduler=client).replications == 50
         assert client.status == "running"
@@ -77,9 +76,9 @@ def test_a_deadlock_on_a_worker_is_reported_as_it_is_here(dask):
 
 def test_a_cancelled_run_ends(dask):
     cancel = threading.Event()
-    options = Options(replications=10**9, scheduler=dask.address, cancel=cancel, report=lambda _: cancel.set())
+    options = RunOptions(replications=10**9, scheduler=dask.address, cancel=cancel, report=lambda _: cancel.set())
     with pytest.raises(Cancelled):
-        methods.run(QUEUE, "simulation", options)
+        registry.run(QUEUE, "simulation", options)
 
 
 def test_a_worker_s_address_is_not_the_scheduler_s(dask):
@@ -90,7 +89,7 @@ def test_a_worker_s_address_is_not_the_scheduler_s(dask):
 
 
 def test_workers_with_other_code_are_refused(dask, monkeypatch):
-    monkeypatch.setattr(cluster, "_source_digest", lambda: "another")
+    monkeypatch.setattr(parallel, "_source_digest", lambda: "another")
     with pytest.raises(transient.InputError, match="another version of Transient"):
         transient.predict(QUEUE, replications=5, scheduler=dask.address)
 
@@ -123,7 +122,7 @@ def test_a_killed_worker_changes_nothing(dask):
             shares.append(progress.share)
             dask.kill_worker()
 
-    there = methods.run(scenario, "simulation", Options(replications=8000, scheduler=dask.address, report=report))
+    there = registry.run(scenario, "simulation", RunOptions(replications=8000, scheduler=dask.address, report=report))
     assert shares[0] < 0.5
     assert_frame_equal(there.to_frame(), transient.predict(scenario, replications=8000).to_frame(), check_exact=True)
 
@@ -131,18 +130,18 @@ def test_a_killed_worker_changes_nothing(dask):
 def test_neither_no_workers_nor_a_lost_scheduler_leaves_a_run_waiting(monkeypatch):
     with loopback_cluster(workers=0) as empty:
         with monkeypatch.context() as patch:
-            patch.setattr(cluster, "PATIENCE", 0.3)
+            patch.setattr(parallel, "PATIENCE", 0.3)
             with pytest.raises(transient.InputError, match="has had no workers"):
                 transient.predict(QUEUE, scheduler=empty.address)
         empty.add_workers(1)
-        monkeypatch.setattr(cluster, "CONNECTING", 1.0)
-        options = Options(replications=10**9, scheduler=empty.address, report=lambda _: empty.scheduler.kill())
+        monkeypatch.setattr(parallel, "CONNECTING", 1.0)
+        options = RunOptions(replications=10**9, scheduler=empty.address, report=lambda _: empty.scheduler.kill())
         with pytest.raises(transient.InputError, match="was lost or restarted"):
-            methods.run(QUEUE, "simulation", options)
+            registry.run(QUEUE, "simulation", options)
 
 
 def test_an_address_where_nothing_listens(monkeypatch, command):
-    monkeypatch.setattr(cluster, "CONNECTING", 0.3)
+    monkeypatch.setattr(parallel, "CONNECTING", 0.3)
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))
         code, _, error = command(f"run bike-frames --scheduler tcp://127.0.0.1:{taken.getsockname()[1]}")

@@ -2,8 +2,8 @@ import numpy as np
 
 import transient
 from tests.shops import constant, machine, values
-from transient.simulation.activities import DOWN, WORKING
-from transient.simulation.film import camera, shoot
+from transient.methods.simulation.rules import DOWN, WORKING
+from transient.methods.simulation.trace import camera, shoot
 
 
 def test_a_batch_that_is_caught_by_a_breakdown():

@@ -9,11 +9,11 @@ from pandas.testing import assert_frame_equal
 
 import transient
 from tests.shops import exponential, product, shop, step, values
-from transient.running import pool
-from transient.running.options import Options
-from transient.simulation import histograms
-from transient.simulation.compiled.engine import CompiledEngine
-from transient.simulation.wip_counts import WipCounts
+from transient.methods import parallel
+from transient.methods.options import RunOptions
+from transient.methods.simulation import histograms
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.histograms import WipCounts
 
 
 def ranked(samples, share):
@@ -64,7 +64,7 @@ def test_a_block_s_histograms_take_a_few_megabytes_for_hundreds_of_products():
 
 def test_a_block_that_outgrows_its_pages_loses_nothing(monkeypatch):
     roomy = transient.predict(many_products(3), replications=20)
-    monkeypatch.setattr("transient.simulation.compiled.engine.USUAL_PAGES", 1)
+    monkeypatch.setattr("transient.methods.simulation.compiled.engine.USUAL_PAGES", 1)
     assert_frame_equal(transient.predict(many_products(3), replications=20).to_frame(), roomy.to_frame())
 
 
@@ -87,8 +87,8 @@ def test_percentiles_of_wip_are_exact_and_small_however_wide_it_ranges(seed):
     [(None, 1e6, 16), (None, 1e8, 4), (None, 1e10, 1), (8, 1e10, 8), (1000, 1e8, 16), (30, 1e6, 30)],
 )
 def test_large_tasks_get_fewer_threads_unless_more_are_asked_for(monkeypatch, workers, task_bytes, threads):
-    monkeypatch.setattr(pool, "available_cores", lambda: 16)
+    monkeypatch.setattr(parallel, "available_cores", lambda: 16)
     handed_out = []
     tasks = (handed_out.append(number) or int for number in range(100))
-    next(pool.in_order(tasks, Options(workers=workers), task_bytes=task_bytes))
+    next(parallel.in_order(tasks, RunOptions(workers=workers), task_bytes=task_bytes))
     assert len(handed_out) == threads + 1

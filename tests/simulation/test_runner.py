@@ -7,10 +7,10 @@ from pandas.testing import assert_frame_equal
 
 import transient
 from tests.shops import exponential, machine, product, shop, step, values
-from transient import methods
-from transient.errors import Cancelled
-from transient.running.options import Options
-from transient.simulation.compiled.engine import CompiledEngine
+from transient._util.errors import Cancelled
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.methods.simulation.compiled.engine import CompiledEngine
 
 QUEUE = machine(exponential(1), rate=0.7, horizon=50, every=5)
 
@@ -70,7 +70,7 @@ def test_a_run_reports_progress_and_can_be_cancelled(engine):
             cancel.set()
 
     with pytest.raises(Cancelled):
-        methods.run(QUEUE, engine, Options(replications=10**9, report=report, cancel=cancel))
+        registry.run(QUEUE, engine, RunOptions(replications=10**9, report=report, cancel=cancel))
     assert [counted == built for counted, built in seen] == [True, True]
     assert seen[1] > seen[0]
 

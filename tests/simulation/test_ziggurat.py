@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 from scipy import stats
 
-from transient.simulation.compiled import streams, ziggurat
+from transient.methods.simulation.compiled import streams
 
 
 @njit
@@ -36,5 +36,5 @@ def test_samples_follow_their_law_and_are_independent(law):
 
 @pytest.mark.parametrize("name", ["EXPONENTIAL", "NORMAL"])
 def test_the_top_layer_closes_with_the_area_of_the_others(name):
-    areas = getattr(ziggurat, f"{name}_WIDTHS")[:-1] * np.diff(getattr(ziggurat, f"{name}_HEIGHTS"))
+    areas = getattr(streams, f"{name}_WIDTHS")[:-1] * np.diff(getattr(streams, f"{name}_HEIGHTS"))
     assert areas == pytest.approx(areas[0], rel=1e-9)

@@ -1,7 +1,7 @@
 import pytest
 
-from transient.running.options import Options
-from transient.steady import methods
+from transient.methods.options import RunOptions
+from transient.methods.steady import registry
 
 
 @pytest.fixture(scope="session")
@@ -10,6 +10,6 @@ def settle():
 
     def settle(scenario, method="simulation", shape=None, **options):
         options = {"precision": 0.02} | options if method == "simulation" else options
-        return methods.run(scenario, method, Options(**options), shape)
+        return registry.run(scenario, method, RunOptions(**options), shape)
 
     return settle

@@ -8,7 +8,7 @@ import pytest
 
 import transient
 from tests.shops import CASES, ROOT, constant, exponential, gamma, line, product, shop, step
-from transient.steady.shapes import SHAPES
+from transient.methods.steady.shapes import SHAPES
 
 REFERENCES = json.loads((CASES / "steady" / "reference.json").read_text())
 

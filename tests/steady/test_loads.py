@@ -4,7 +4,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, line, machine, product, shop, step
-from transient.steady.level import level_of
+from transient.methods.steady.level import level_of
 
 
 def two_products(time, first, second):

@@ -17,10 +17,10 @@ from tests.shops import (
     step,
     values,
 )
-from transient import methods
-from transient.running.options import Options
-from transient.steady import long_runs
-from transient.steady.methods import METHODS
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.methods.steady import long_runs
+from transient.methods.steady.registry import METHODS
 
 
 def test_the_intervals_cover_the_truth_as_often_as_they_claim(settle, monkeypatch):
@@ -103,8 +103,8 @@ def test_a_settled_start_follows_the_exact_chain_from_its_stationary_distributio
         return machine(exponential(1), horizon=20, every=2, rate=[[0, 0.9], [10, 0.1]], waiting=waiting)
 
     truth = sum(0.5 ** (jobs + 1) * mm1_distribution(plan(jobs), 80) @ np.arange(80) for jobs in range(25))
-    options = Options(settled=True, replications=20_000 if engine == "simulation" else 500)
-    forecast = methods.run(plan(7), engine, options)
+    options = RunOptions(settled=True, replications=20_000 if engine == "simulation" else 500)
+    forecast = registry.run(plan(7), engine, options)
     assert rms_z(forecast.curve("wip"), truth) < 2
     wip, released, output = (values(forecast, metric) for metric in ("wip", "released", "output"))
     assert wip[0] + released == pytest.approx(wip + output)
@@ -116,7 +116,7 @@ def test_a_settled_start_keeps_orders_and_shifts_on_their_dates(engine):
     paced = product("Paced", step("M", 0.5), rate=1, cv=0)
     ordered = product("Ordered", step("Oven", 2), orders=[[0, 5]])
     scenario = shop(paced, ordered, horizon=14, M={"machines": nights}, Oven={"machines": "unlimited"})
-    forecast = methods.run(scenario, engine, Options(settled=True, replications=30))
+    forecast = registry.run(scenario, engine, RunOptions(settled=True, replications=30))
     # Four jobs came during the closure that ends at time 0, and are done within the hour.
     assert values(forecast, "wip", product="Paced")[[0, 7, 14]].tolist() == [4, 4, 4]
     assert values(forecast, "wip", product="Paced")[1] < 1

@@ -5,8 +5,9 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, gamma, line
-from transient.running.options import Options
-from transient.steady import counts, long_runs, sizing
+from transient.decisions import machine_counts, sizing
+from transient.methods.options import RunOptions
+from transient.methods.steady import long_runs
 
 
 @pytest.fixture(autouse=True)
@@ -21,7 +22,9 @@ def machines(found):
 
 def search(scenario, lead_time, service_level=0.95, **goal):
     """With its warnings kept, not raised."""
-    return sizing.search(scenario, sizing.Goal(lead_time=lead_time, service_level=service_level, **goal), Options())
+    return sizing.search(
+        scenario, sizing.SizingOptions(lead_time=lead_time, service_level=service_level, **goal), RunOptions()
+    )
 
 
 def share_within(time, rate, count):
@@ -144,7 +147,7 @@ def test_a_station_with_an_outage_is_sized_and_keeps_its_outage():
 )
 def test_changes_of_machines_keep_their_size_and_closures_stay(given, count, changed):
     before, after = (line(1, A={"machines": each}).stations[0] for each in (given, changed))
-    assert counts.with_machines(before, count, 100) == after
+    assert machine_counts.with_machines(before, count, 100) == after
 
 
 @pytest.mark.parametrize("stations", [None, ["A"]])

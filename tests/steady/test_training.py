@@ -7,9 +7,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from tests.shops import ROOT, gamma, line
-from transient.steady import streams, traits, waits
-from transient.steady.times import gamma_times
-from transient.steady.training import cases, measuring, networks, processes, rebuilding, shapes, store, traces
+from tools.training import cases, rebuild, traces
+from tools.training import models as networks
+from tools.training import models as processes
+from transient.methods.steady import slqna, waits
+from transient.methods.steady import times as traits
+from transient.methods.steady.times import gamma_times
 
 JOBS = 400_000
 
@@ -35,24 +38,24 @@ def test_the_generator_and_the_engine_are_the_same_station(settle, random, disci
 def test_an_exponential_station_is_measured_as_theory_has_it(random):
     gaps, work = (traces.draw(gamma_times(1, 1), JOBS, random) for _ in range(2))
     served = traces.serve(gaps, 0.6 * work, 1, "fcfs", random)
-    found = measuring.waits_of(served)
+    found = traces.waits_of(served)
     assert found[: waits.QUANTILES.start] == pytest.approx([1.5, 0.6, 1, 0], abs=0.04)
     assert found[waits.QUANTILES] == pytest.approx(-np.log1p(-waits.LEVELS), rel=0.04)
-    assert measuring.lengths_of(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.005)
-    assert measuring.traits_of(traces.gaps_between(served.departures, JOBS)) == pytest.approx(traits.POISSON, abs=0.12)
+    assert traces.lengths_of(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.005)
+    assert traces.traits_of(traces.gaps_between(served.departures, JOBS)) == pytest.approx(traits.POISSON, abs=0.12)
 
 
 @pytest.mark.parametrize("autocorrelation", [-0.25, 0, 0.5])
 def test_the_traits_of_a_source_are_those_of_its_trace(random, autocorrelation):
-    times = shapes.phase_type(random, most_scv=1.5).with_autocorrelation(autocorrelation)
-    measured = measuring.traits_of(traces.draw(times, 4 * JOBS, random))
+    times = cases.phase_type(random, most_scv=1.5).with_autocorrelation(autocorrelation)
+    measured = traces.traits_of(traces.draw(times, 4 * JOBS, random))
     assert measured == pytest.approx(times.traits, rel=0.08, abs=0.01)
 
 
 def test_jobs_that_leave_in_batches_have_the_traits_of_their_trace(random):
     times = gamma_times(1, 0.3)
-    measured = measuring.traits_of(traces.unbatch(traces.draw(times, JOBS, random), 5))
-    assert streams.unbatched(times.traits, 5) == pytest.approx(measured[traits.STREAM], rel=0.08)
+    measured = traces.traits_of(traces.unbatch(traces.draw(times, JOBS, random), 5))
+    assert slqna.unbatched(times.traits, 5) == pytest.approx(measured[traits.STREAM], rel=0.08)
 
 
 def test_both_learners_find_a_known_function_under_noise(random):
@@ -61,7 +64,7 @@ def test_both_learners_find_a_known_function_under_noise(random):
     seen = inputs[:3000], truth[:3000] + random.normal(0, 0.05, (3000, 2)), np.ones(3000)
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         patch.setattr(processes, "SAMPLE", 300)
-        models = processes.fit(*seen, 200, random), networks.fit(*seen, np.array([2.0, 3.0]), 1200, 1)
+        models = processes.fit_processes(*seen, 200, random), networks.fit(*seen, np.array([2.0, 3.0]), 1200, 1)
     for model in models:
         assert np.abs(model(inputs[3000:]) - truth[3000:]).mean() < 0.02
 
@@ -69,19 +72,19 @@ def test_both_learners_find_a_known_function_under_noise(random):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Got `batch_size`")  # the traces are far too short
 @pytest.mark.parametrize("method", ["slqna", "neural"])
 def test_a_rebuild_is_seeded_and_carries_on_after_a_stop(method, tmp_path, monkeypatch):
-    monkeypatch.setattr(rebuilding, "ProcessPoolExecutor", ThreadPoolExecutor)
-    monkeypatch.setattr(store, "ProcessPoolExecutor", ThreadPoolExecutor)
+    monkeypatch.setattr(rebuild, "ProcessPoolExecutor", ThreadPoolExecutor)
+    monkeypatch.setattr(rebuild, "ProcessPoolExecutor", ThreadPoolExecutor)
     for module, name, value in [
         (cases, "JOBS", 6000),
         (cases, "JOBS_IN_HEAVY_TRAFFIC", 6000),
-        (store, "CHAINS_PER_PART", 40),
+        (rebuild, "CHAINS_PER_PART", 40),
         (processes, "ITERATIONS", 3),
     ]:
         monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(rebuilding, "STEPS", 1000)
+    monkeypatch.setattr(rebuild, "STEPS", 1000)
 
     def rebuilt():
-        rebuilding.rebuild(method, tmp_path / "work", tmp_path / "out.npz", 7, 3, 1)
+        rebuild.rebuild(method, tmp_path / "work", tmp_path / "out.npz", 7, 3, 1)
         with np.load(tmp_path / "out.npz") as arrays:
             return dict(arrays)
 

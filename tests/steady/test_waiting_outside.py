@@ -8,7 +8,8 @@ import pytest
 
 import transient
 from tests.shops import exponential, line, product, shop, step
-from transient.steady import loading, tables
+from transient.methods.steady import registry
+from transient.report.text import steady_state
 
 QUEUE = line(exponential(1), rate=0.75)  # its whole time is exponential, with a mean of 4
 HOLDS = {  # each with the most jobs that it lets in
@@ -68,18 +69,18 @@ def test_a_factory_that_holds_nothing_has_the_same_rows_as_the_formulas(settle):
 
 def test_tables_and_charts_keep_the_two_times_apart(settle):
     state = settle(HOLDS["no buffer"][0])
-    medians = tables.distributions(state).query("chance == 0.5 and product == '' and station == ''")
+    medians = steady_state.distributions(state).query("chance == 0.5 and product == '' and station == ''")
     assert dict(zip(medians.metric, medians.at_most, strict=True)) == pytest.approx(
         {"cycle_time": math.log(2), "lead_time": 4 * math.log(2)}, rel=0.02
     )
-    headings, (row,) = tables.quotes(state, 0.95)
+    headings, (row,) = steady_state.quotes(state, 0.95)
     assert headings[:3] == ["Lead time (hours)", "Mean", "Mean cycle time"]
     assert [float(cell.split()[0]) for cell in row[1:3]] == pytest.approx([4, 1], rel=0.02)
     assert state.plot().layout.xaxis.title.text == "Lead time (hours)"
 
 
 def test_the_command_quotes_the_wait_outside_at_every_load(command, monkeypatch):
-    monkeypatch.setattr(loading, "SIMULATED_LOADS", (0.5,))
+    monkeypatch.setattr(registry, "SIMULATED_LOADS", (0.5,))
     transient.save(HOLDS["a cap"][0], "capped.yaml")
     code, out, _ = command("steady capped.yaml --precision 0.02 --against-load --out out.csv")
     assert code == 0

@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import CASES, reference, values
-from transient.tfm import equations
+from transient.report.text import model as equations
 
 
 @pytest.mark.parametrize("form", ["conserving", "polynomial"])

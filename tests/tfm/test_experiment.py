@@ -5,12 +5,13 @@ import pytest
 
 import transient
 from tests.shops import exponential, machine, product, reference, shop, step
-from transient.running.options import Options
-from transient.simulation.engines import engine_named
-from transient.tfm import design, observing
-from transient.tfm.experiment import Experiment
-from transient.tfm.fingerprint import factory_alone
-from transient.tfm.layout import DELAYS, lay_out, starting_state
+from transient.methods.options import RunOptions
+from transient.methods.simulation.engines import engine_named
+from transient.methods.tfm import design
+from transient.methods.tfm import experiment as observing
+from transient.methods.tfm.experiment import Experiment
+from transient.methods.tfm.fingerprint import factory_alone
+from transient.methods.tfm.sections import DELAYS, lay_out, starting_state
 
 
 def layout_of(scenario, by_station=None):
@@ -18,7 +19,7 @@ def layout_of(scenario, by_station=None):
 
 
 def experiment(scenario, engine="simulation"):
-    return Experiment(layout_of(scenario), engine_named(engine), Options())
+    return Experiment(layout_of(scenario), engine_named(engine), RunOptions())
 
 
 def test_the_fab_is_one_section_with_two_passes_of_its_bottleneck():
@@ -89,7 +90,7 @@ def test_allowing_for_breakdown_luck_cuts_the_noise_without_bias(monkeypatch):
     def means():
         return np.array([each.wip[0, 4:] for each in experiment(FRAIL).observe([FRAIL] * 150, 15, 1, 60)])
 
-    monkeypatch.setattr("transient.tfm.experiment.TWIN_SHARE", 2)
+    monkeypatch.setattr("transient.methods.tfm.experiment.TWIN_SHARE", 2)
     corrected = means()
     monkeypatch.setattr(observing, "breakdown_twin", lambda *_: None)
     plain = means()

@@ -7,10 +7,10 @@ import pytest
 
 import transient
 from tests.shops import error, exponential, machine, mm1_distribution, product, reference, shop, step, values
-from transient.errors import Cancelled
-from transient.running.options import Options
-from transient.tfm.choices import Choices
-from transient.tfm.fitting import fit_model
+from transient._util.errors import Cancelled
+from transient.methods.options import RunOptions
+from transient.methods.tfm.fit import fit_model
+from transient.methods.tfm.options import FitOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 QUEUE = machine(exponential(1), rate=0.5, horizon=20)
@@ -132,6 +132,6 @@ def test_a_fit_reports_progress_and_can_be_cancelled(stage):
             cancel.set()
 
     with pytest.raises(Cancelled):
-        fit_model(QUEUE, Choices(effort=0.005), Options(report=report, cancel=cancel))
+        fit_model(QUEUE, FitOptions(effort=0.005), RunOptions(report=report, cancel=cancel))
     assert seen[-1].detail == stage
     assert [each.share for each in seen] == sorted(each.share for each in seen)

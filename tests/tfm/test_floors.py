@@ -5,12 +5,12 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import error, exponential, machine, product, reference, shop, step, values
-from transient import methods
-from transient.running.options import Options
+from transient.methods import registry
+from transient.methods.options import RunOptions
 
 
 def forecast_by(model, scenario):
-    return methods.run(scenario, "tfm", Options(model=model))
+    return registry.run(scenario, "tfm", RunOptions(model=model))
 
 
 @pytest.mark.parametrize("name", ["rework", "priority", "blocking"])

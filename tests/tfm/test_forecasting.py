@@ -9,15 +9,16 @@ from hypothesis import strategies as st
 
 import transient
 from tests.shops import error, reference, values
-from transient import examples, methods
-from transient.running.options import Options
-from transient.tfm.storage import recall
+from transient import examples
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.methods.tfm.storage import recall
 
 LINE = transient.example("three-station-line")
 
 
 def forecast(scenario, **options):
-    return methods.run(scenario, "tfm", Options(**options))
+    return registry.run(scenario, "tfm", RunOptions(**options))
 
 
 def with_waiting(scenario, *counts):
@@ -56,7 +57,7 @@ def test_each_bundled_model_belongs_to_its_example(name):
     scenario = transient.example(name)
     assert recall(scenario) == transient.load_model(examples.model_file(name, "conserving"))
     assert recall(scenario, "polynomial").form == "polynomial"
-    simulated = methods.run(scenario, "simulation", Options(precision=0.02))
+    simulated = registry.run(scenario, "simulation", RunOptions(precision=0.02))
     result = forecast(scenario)
     assert error(values(result, "wip"), values(simulated, "wip")) < (0.09 if result.warnings else 0.03)
 
@@ -120,7 +121,7 @@ def test_several_products_get_a_total_and_their_releases():
 
 def test_options_without_effect_are_named():
     assert forecast(LINE, model=recall(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
-    assert methods.run(LINE, "onbtm", Options(model=recall(LINE))).warnings == (
+    assert registry.run(LINE, "onbtm", RunOptions(model=recall(LINE))).warnings == (
         "onbtm has no use for model. Only tfm does.",
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from transient.tfm import regression
+from transient.methods.tfm import regression
 
 TRUTH = {"y": 0.7, "x": 0.5, "x*y": -0.2}
 AR, MA = 0.6, 0.3

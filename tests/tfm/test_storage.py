@@ -7,7 +7,7 @@ import pytest
 import transient
 from tests.shops import CASES, error, exponential, machine, reference, values
 from transient import examples
-from transient.tfm import fitting, storage
+from transient.methods.tfm import fit, storage
 
 LINE = transient.example("three-station-line")
 LINE_MODEL = examples.model_file("three-station-line", "conserving")
@@ -105,7 +105,7 @@ def fits(monkeypatch, mm1_model):
         seeds.append(options.seed or 1)
         return mm1_model.model_copy(update={"seed": seeds[-1]})
 
-    monkeypatch.setattr(fitting, "fit_model", fit_model)
+    monkeypatch.setattr(fit, "fit_model", fit_model)
     return seeds
 
 

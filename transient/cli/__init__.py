@@ -22,9 +22,9 @@ def _run() -> None:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run
         tune_memory()
+        from transient._util.errors import InputError, memory_explained
         from transient.cli.commands import app
-        from transient.cli.writing import write_each
-        from transient.errors import InputError, memory_explained
+        from transient.cli.common import write_each
 
         try:
             with memory_explained():

@@ -23,21 +23,19 @@ from transient.cli.common import (
     open_scenario,
     require_usable,
     warn,
+    write_results,
+    write_workbook,
 )
-from transient.cli.comparing import compare
-from transient.cli.control import control
-from transient.cli.fitting import fit
-from transient.cli.importing import export_log, import_log, import_plan
-from transient.cli.optimising import optimize
-from transient.cli.scoring import compare_methods
-from transient.cli.sharing import report, share
+from transient.cli.decisions import compare, control, optimize
+from transient.cli.forecasts import compare_methods, fit
+from transient.cli.imports import export_log, import_log, import_plan
+from transient.cli.share import report, share
 from transient.cli.steady import steady
-from transient.cli.writing import write_results, write_workbook
-from transient.running.options import Options
+from transient.io import workbook
+from transient.methods.options import RunOptions
+from transient.methods.plan_warnings import overtime_warnings
+from transient.report.text import forecast as summary
 from transient.scenario.capacity import check as check_capacity
-from transient.sharing import export
-from transient.summaries import summary
-from transient.summaries.capacity_words import overtime_warnings
 
 app = typer.Typer(
     help="Forecast WIP, output and cycle time under a release plan.",
@@ -89,7 +87,7 @@ def check(
     if out is None:
         printing.print_capacity(capacity)
     else:
-        warn(export.write_csv(capacity.to_frame(), out))
+        warn(workbook.write_csv(capacity.to_frame(), out))
 
 
 @app.command()
@@ -112,7 +110,7 @@ def run(
     """
     opened = open_scenario(scenario)
     require_usable(out, scenario, "CSV", "XLSX")
-    options = Options(
+    options = RunOptions(
         replications=replications,
         precision=precision,
         seed=seed,
@@ -126,7 +124,7 @@ def run(
         printing.print_forecast(forecast)
         return
     if out.suffix.lower() == ".xlsx":
-        from transient.sharing.workbook import forecast_workbook
+        from transient.io.workbook import forecast_workbook
 
         write_workbook(out, partial(forecast_workbook, [forecast]), partial(write_results, forecast))
     else:

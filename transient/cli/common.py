@@ -1,7 +1,10 @@
 """What the commands share: their flags, opening a scenario, guarding an output file, and reporting trouble."""
 
+import itertools
+import shutil
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from difflib import get_close_matches
@@ -11,20 +14,26 @@ from typing import Annotated
 import typer
 
 import transient
-from transient import examples, files, methods
+from transient import examples
+from transient._util import files
+from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError
 from transient.cli import INTERRUPTED
-from transient.errors import InputError
-from transient.forecast import Forecast
-from transient.planning import sets
-from transient.running.options import Options
-from transient.running.progress import progress_bar
+from transient.io import scenario_sets
+from transient.io import workbook as export
+from transient.methods import registry
+from transient.methods.options import RunOptions, progress_bar
+from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
+
+# MERGED common
+# (the main part)
 
 _SUFFIXES = {".csv", ".xlsx", ".xls", ".json", ".yaml", ".yml", ".html", ".htm", ".parquet", ".pdf", ".png"}
 _ENDINGS = {"YAML": [".yaml", ".yml"]}  # of the kinds that have more than their name
 _SCENARIO_HELP = f"A YAML or JSON file, or an example: {', '.join(examples.NAMES)}."
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO_HELP)]
-_METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in methods.METHODS.items()) + "."
+_METHOD_HELP = "; ".join(f"{name}: {method.about}" for name, method in registry.METHODS.items()) + "."
 MethodName = Annotated[str, typer.Option(help=_METHOD_HELP)]
 Replications = Annotated[int | None, typer.Option(help="Stop simulating after this many replications.")]
 Precision = Annotated[
@@ -49,10 +58,10 @@ def open_scenario(source: str) -> Scenario:
     return transient.example(source) if _means_example(source) else transient.load(source)
 
 
-def open_any(source: str) -> Scenario | sets.ScenarioSet:
+def open_any(source: str) -> Scenario | scenario_sets.ScenarioSet:
     if _means_example(source):
         return transient.example(source)
-    return sets.from_bytes(files.read_bytes(Path(source)), source)
+    return scenario_sets.from_bytes(files.read_bytes(Path(source)), source)
 
 
 def require_usable(out: Path | None, scenario: str, *kinds: str, source: str = "scenario", flag: str = "--out") -> None:
@@ -75,11 +84,11 @@ def require_apart(paths: Mapping[str, Path | None]) -> None:
             raise InputError(f"{path}: {first} and {flag} would write the same file. Give each its own.")
 
 
-def forecast_for(source: str, scenario: Scenario, method: str, options: Options, model: Path | None) -> Forecast:
+def forecast_for(source: str, scenario: Scenario, method: str, options: RunOptions, model: Path | None) -> Forecast:
     """With a progress bar, and its warnings printed."""
     fitted = None if model is None else transient.load_model(model)
     with stoppable(source), progress_bar() as report:
-        forecast = methods.run(scenario, method, replace(options, model=fitted, report=report))
+        forecast = registry.run(scenario, method, replace(options, model=fitted, report=report))
     warn(forecast.warnings)
     return forecast
 
@@ -96,7 +105,7 @@ def stoppable(scenario: str) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[Diagnostic | str]) -> None:
     for text in warnings:
         print(f"Warning: {text}", file=sys.stderr)
 
@@ -113,3 +122,73 @@ def numbers_by_name(flag: str, pairs: list[str], wanted: str) -> dict[str, float
         except ValueError:
             raise InputError(f"{flag} takes {wanted}, not '{pair}'.") from None
     return numbers
+
+
+# MERGED writing
+# Writing a command's results so that none is lost, however large it is and whatever goes wrong.
+
+ROWS_AT_ONCE = 50_000
+
+
+def write_each(*writers: Callable[[], object]) -> None:
+    """Call them all, even if one fails. What cannot be written where it was wanted is kept in another place."""
+    problems = []
+    for write in writers:
+        try:
+            write()
+        except files.WriteError as error:
+            problems.append(f"{error} {_keep(error.path.name, error.parts)}")
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _keep(name: str, parts: files.Parts) -> str:
+    """Returns where the result now is, in words."""
+    for place in (None, "."):  # the system's folder for temporary files, and then the present one
+        folder = None
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="transient-result-", dir=place)).absolute()
+            files.write_parts(folder / name, parts)
+            return f"The result is not lost: it is in {folder / name}."
+        except (OSError, InputError):
+            if folder is not None:
+                shutil.rmtree(folder, ignore_errors=True)
+    try:
+        if not (name.lower().endswith(".xlsx") and sys.stdout.isatty()):
+            sys.stdout.flush()
+            sys.stdout.buffer.writelines(parts())
+            sys.stdout.flush()
+            return "No other folder could take the result, so it went to standard output."
+    except OSError:
+        pass
+    return "No other folder could take the result."
+
+
+def write_results(forecast: Forecast, path: Path) -> list[str]:
+    """The results table as CSV, a few curves at a time: all of a large one would take gigabytes. Returns warnings."""
+    curves, count = list(forecast.curves.items()), max(ROWS_AT_ONCE // len(forecast.times), 1)
+    guarded: dict[str, None] = {}
+
+    def parts() -> Iterator[bytes]:
+        for first in range(0, len(curves), count):
+            text, names = export.to_csv(replace(forecast, curves=dict(curves[first : first + count])).to_frame())
+            guarded.update(dict.fromkeys(names))
+            yield (text.partition("\n")[2] if first else text).encode()
+
+    files.write_parts(path, parts)
+    return export.guard_warning(str(path), list(guarded))
+
+
+def write_workbook(path: Path, workbook: Callable[[], bytes], write_csv: Callable[[Path], object]) -> None:
+    """Only the result shows whether it is too large for a workbook. It is then kept as CSV, under an unused name."""
+    try:
+        content = workbook()
+    except InputError as error:
+        other, numbers = path.with_suffix(".csv"), itertools.count(2)
+        while other.exists():
+            other = path.with_name(f"{path.stem}-{next(numbers)}.csv")
+        write_csv(other)
+        raise InputError(f"{path}: {error} The result is not lost: it is in {other}.") from None
+    files.write_bytes(path, content)

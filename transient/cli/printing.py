@@ -8,30 +8,31 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from transient import scoring, verdict, wording
-from transient.arrays import Floats
-from transient.control.result import BestPolicy
-from transient.curves import TIME_SPLIT, Key
-from transient.forecast import Forecast
-from transient.importing.logs.charts import described
-from transient.importing.logs.result import IN_SAMPLE, LogImport
-from transient.planning import best, findings
-from transient.planning.changes import changes
-from transient.planning.comparison import Comparison
-from transient.planning.optimiser.result import BestPlan
+from transient._util import wording
+from transient._util.arrays import Floats
+from transient._util.wording import UNIT_NAMES, label, number, percent
+from transient.decisions.compare import best
+from transient.decisions.compare.changes import changes
+from transient.methods import scoring
+from transient.report.charts.log_import import described
+from transient.report.text import comparison as findings
+from transient.report.text import forecast as summary
+from transient.report.text import methods, policy, steady_state
+from transient.report.text import model as description
+from transient.report.text import steady_state as steady_words
+from transient.report.text.capacity import limit_clause, load_clause, machine_range
+from transient.results.best_plan import BestPlan
+from transient.results.best_policy import BestPolicy
+from transient.results.comparison import Comparison
+from transient.results.forecast import TIME_SPLIT, Forecast, Key
+from transient.results.log_import import IN_SAMPLE, LogImport
+from transient.results.model import Model
+from transient.results.steady_state import SteadyState
 from transient.scenario.capacity import FULL_LOAD, Capacity
 from transient.scenario.schema import Scenario
-from transient.steady import tables
-from transient.steady import words as steady_words
-from transient.steady.result import SteadyState
-from transient.summaries import policy_words, summary
-from transient.summaries.capacity_words import limit_clause, load_clause, machine_range
-from transient.tfm import description
-from transient.tfm.model import Model
-from transient.wording import UNIT_NAMES, label, number, percent
 
 if TYPE_CHECKING:
-    from transient.importing.plans.reading import ImportedPlan
+    from transient.io.plans.read import ImportedPlan
 
 MOST_ROWS = 20
 MOST_STATIONS = 8
@@ -112,11 +113,11 @@ def print_model(model: Model, scenario: Scenario) -> None:
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
 
-def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.Score]) -> None:
-    _say(", ".join(filter(None, [scenario.name, *scope])), verdict.verdict(rows))
-    headings, cells = verdict.table(rows)
+def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.MethodScore]) -> None:
+    _say(", ".join(filter(None, [scenario.name, *scope])), methods.verdict(rows))
+    headings, cells = methods.table(rows)
     _print_table([each.replace(" error", "\nerror") for each in headings[:-1]], [row[:-1] for row in cells])
-    _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", verdict.KEY)
+    _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", methods.KEY)
 
 
 def print_comparison(comparison: Comparison) -> None:
@@ -237,14 +238,17 @@ def print_capacity(capacity: Capacity) -> None:
 
 def print_steady(state: SteadyState, sentence: str, service_level: float) -> None:
     _say(f"{state.scenario.name}, settled, by {state.method}", steady_words.trust(state), "", sentence)
-    for (headings, rows), noun in ((tables.quotes(state, service_level), "row"), (tables.stations(state), "station")):
+    for (headings, rows), noun in (
+        (steady_state.quotes(state, service_level), "row"),
+        (steady_state.stations(state), "station"),
+    ):
         _print_table(headings, rows[:MOST_ROWS])
         _say_rest(len(rows), noun)
 
 
 def print_policy(found: BestPolicy) -> None:
     _say(f"{found.scenario.name}: a control policy", "", found.summary(), "", *found.rules)
-    headings, rows = policy_words.table(found.scenario)
+    headings, rows = policy.table(found.scenario)
     if rows:
         _print_table(headings, rows, words=tuple(range(len(headings))))
     headings, rows = found.table()
@@ -252,7 +256,7 @@ def print_policy(found: BestPolicy) -> None:
     _say("", found.trust())
 
 
-def print_with_notes(table: tables.Table, notes: list[str], words: tuple[int, ...] = (0,)) -> None:
+def print_with_notes(table: steady_state.TextTable, notes: list[str], words: tuple[int, ...] = (0,)) -> None:
     _print_table(*table, words=words)
     if notes:
         _say("", *notes)

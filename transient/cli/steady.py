@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import transient
+from transient._util.errors import InputError
 from transient.cli import printing
 from transient.cli.common import (
     ScenarioArgument,
@@ -19,17 +20,17 @@ from transient.cli.common import (
     require_usable,
     stoppable,
     warn,
+    write_each,
 )
-from transient.cli.writing import write_each
-from transient.errors import InputError
-from transient.running.options import Options
-from transient.running.progress import progress_bar
+from transient.decisions import sizing
+from transient.io import workbook
+from transient.methods.options import RunOptions, progress_bar
+from transient.methods.steady import registry
+from transient.report.text import steady_state
+from transient.results.steady_state import USUAL_SERVICE_LEVEL, SteadyState, require_service_level
 from transient.scenario.schema import Scenario
-from transient.sharing import export
-from transient.steady import loading, methods, shapes, sizing, tables, words
-from transient.steady.result import USUAL_SERVICE_LEVEL, SteadyState, require_service_level
 
-_METHOD_HELP = "; ".join(f"{name}: {about}" for name, about in methods.METHODS.items()) + "."
+_METHOD_HELP = "; ".join(f"{name}: {about}" for name, about in registry.METHODS.items()) + "."
 
 
 def steady(
@@ -38,7 +39,7 @@ def steady(
     service_level: Annotated[
         float, typer.Option(help="The share of jobs within the quote, such as 0.95.")
     ] = USUAL_SERVICE_LEVEL,
-    shape: Annotated[str | None, typer.Option(help=f"For the instant methods: {', '.join(shapes.SHAPES)}.")] = None,
+    shape: Annotated[str | None, typer.Option(help="For the instant registry: ")] = None,
     precision: Annotated[float | None, typer.Option(help="Simulate until the mean is known to this share.")] = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -54,12 +55,12 @@ def steady(
     """Find where a factory settles at its plan's mean rate, and quote a lead time."""
     opened = open_scenario(scenario)
     require_service_level(service_level)
-    options = Options(precision=precision, seed=seed, workers=workers)
+    options = RunOptions(precision=precision, seed=seed, workers=workers)
     if lead_time is not None:
         _refuse("has no use with --lead-time", method=method, shape=shape, precision=precision)
         _refuse("has no use with --lead-time", compare=compare, against_load=against_load, distributions=distributions)
         require_usable(out, scenario, "YAML", "JSON")
-        goal = sizing.Goal(
+        goal = sizing.SizingOptions(
             lead_time=lead_time,
             service_level=service_level,
             product=product,
@@ -74,28 +75,28 @@ def steady(
     require_apart({"--out": out, "--distributions": distributions})
     with stoppable(scenario), progress_bar() as report:
         options = replace(options, report=report)
-        state = methods.run(opened, method or "simulation", options, None if compare and not method else shape)
-        sentence = words.sentence(state, service_level, product)
-        answers = methods.beside(state, options, shape) if compare else {state.method: state}
-        curve = list(loading.against_load(opened, state.method, options, shape)) if against_load else []
+        state = registry.run(opened, method or "simulation", options, None if compare and not method else shape)
+        sentence = steady_state.sentence(state, service_level, product)
+        answers = registry.beside(state, options, shape) if compare else {state.method: state}
+        curve = list(registry.against_load(opened, state.method, options, shape)) if against_load else []
     states = [each for each in answers.values() if isinstance(each, SteadyState)]
     warn(dict.fromkeys(text for each in states for text in each.warnings))
     if out is None:
         printing.print_steady(state, sentence, service_level)
     if compare:
         refusals = [each for each in answers.values() if isinstance(each, str)]
-        printing.print_with_notes(tables.beside(states, service_level, product), refusals)
+        printing.print_with_notes(steady_state.beside(states, service_level, product), refusals)
     if against_load:
         printing.print_with_notes(
-            tables.by_load(opened, curve, service_level, product), loading.left_out(curve, state.method)
+            steady_state.by_load(opened, curve, service_level, product), registry.left_out(curve, state.method)
         )
 
     def write(path: Path | None, table: Callable[[SteadyState], Any]) -> None:
         if path is not None:
-            warn(export.write_csv(tables.joined(states, table), path))
-            print(f"Wrote {path}. {words.trust(state)}", file=sys.stderr)
+            warn(workbook.write_csv(steady_state.joined(states, table), path))
+            print(f"Wrote {path}. {steady_state.trust(state)}", file=sys.stderr)
 
-    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, tables.distributions))
+    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distributions))
 
 
 def _refuse(problem: str, **flags: object) -> None:
@@ -104,11 +105,11 @@ def _refuse(problem: str, **flags: object) -> None:
             raise InputError(f"--{name.replace('_', '-')} {problem}. Leave it out.")
 
 
-def _search(source: str, scenario: Scenario, goal: sizing.Goal, options: Options, out: Path | None) -> None:
+def _search(source: str, scenario: Scenario, goal: sizing.SizingOptions, options: RunOptions, out: Path | None) -> None:
     with stoppable(source), progress_bar() as report:
         found = sizing.search(scenario, goal, replace(options, report=report))
     warn(found.warnings)
-    printing.print_with_notes(tables.tried(found), [found.summary()], words=(1, 4))
+    printing.print_with_notes(steady_state.tried(found), [found.summary()], words=(1, 4))
     if out is not None and not found.met:
         raise InputError(f"{source}: no design meets the lead time, so {out} was not written. Allow longer.")
     if out is not None:

@@ -4,7 +4,7 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from transient.errors import InputError, suggest
+from transient._util.errors import InputError, suggest
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import from_bytes
 

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from transient import wording
-from transient.arrays import Floats, Integers, true_runs
+from transient._util import wording
+from transient._util.arrays import Floats, Integers, true_runs
 from transient.scenario import timetable
-from transient.scenario.dates import dates_at
-from transient.scenario.offered import Offer, offer_of, repeat_lengths
-from transient.scenario.overtime import overtime_shares
 from transient.scenario.profiles import grid
 from transient.scenario.schema import Scenario, require_scenario
+from transient.scenario.times import dates_at
+from transient.scenario.workload import Offer, offer_of, overtime_shares, repeat_lengths
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FULL_LOAD = 1 + 1e-9  # a plan at exactly capacity is not an overload, whatever the rounding
+MUCH_OVERTIME = 0.1  # as a share of a station's work
 
 
 class Overload(NamedTuple):

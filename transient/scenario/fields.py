@@ -9,9 +9,9 @@ from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from transient.errors import suggest
+from transient._util.diagnostics import Location
+from transient._util.errors import suggest
 
-Location = tuple[str | int, ...]
 Problems = Iterator[tuple[Location, str]]
 Key = TypeVar("Key")
 Value = TypeVar("Value")

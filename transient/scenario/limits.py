@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from transient.scenario.fields import Location, Problems, refuse
+from transient._util.diagnostics import Location
+from transient._util.wording import SECONDS
+from transient.scenario.fields import Problems, refuse
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating, point_count
-from transient.wording import SECONDS
 
 if TYPE_CHECKING:
     from transient.scenario.schema import Scenario

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from transient.arrays import Flags, Floats
+from transient._util.arrays import Flags, Floats
 from transient.scenario import timetable
 from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator
 
-from transient.arrays import Floats
+from transient._util.arrays import Floats
 from transient.scenario.fields import FAIL_FAST, NotNegative, refuse
 
 Points = tuple[tuple[float, float], ...]

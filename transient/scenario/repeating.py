@@ -8,8 +8,8 @@ from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter, model_validator
 
+from transient._util.wording import SECONDS, WEEK, Clock
 from transient.scenario import shifts as weekly
-from transient.scenario.dates import week_second
 from transient.scenario.fields import FAIL_FAST, FrozenMapping, Name, NotNegative, Part, Positive, Whole, refuse
 from transient.scenario.profiles import (
     Points,
@@ -20,7 +20,7 @@ from transient.scenario.profiles import (
     rotated,
     starts_at_zero_and_rises,
 )
-from transient.wording import SECONDS, WEEK, Clock
+from transient.scenario.times import week_second
 
 UNLIMITED: Final = "unlimited"
 MOST_MACHINES = 10**5

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transient import wording
-from transient.arrays import Floats
-from transient.errors import suggest
-from transient.scenario.fields import Location
+from transient._util import wording
+from transient._util.arrays import Floats
+from transient._util.diagnostics import Location
+from transient._util.errors import suggest
 from transient.scenario.products import ROUNDING, Product, Step
 
 DONE, SCRAP = -1, -2  # destinations that are not steps

@@ -6,20 +6,21 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from transient import wording
-from transient.arrays import Floats
-from transient.errors import InputError, suggest, warn_caller
-from transient.scenario import dates, limits, policy, steps, units
+from transient._util import wording
+from transient._util.arrays import Floats
+from transient._util.diagnostics import Location
+from transient._util.errors import InputError, suggest, warn_caller
+from transient.scenario import default_step, limits, policy, times
 from transient.scenario.control import NO_CONTROL, Control
-from transient.scenario.fields import AnyCase, Location, Name, Positive, Text, Versioned, refuse, require_version
-from transient.scenario.policy_problems import control_problems
-from transient.scenario.problems import MOST_SHOWN, ScenarioError
+from transient.scenario.fields import AnyCase, Name, Positive, Text, Versioned, refuse, require_version
+from transient.scenario.policy import control_problems
 from transient.scenario.products import NOTHING, Product
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
 from transient.scenario.stations import Station
+from transient.scenario.validation import MOST_SHOWN, ScenarioError
 
 FORMAT_VERSION = 1
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
@@ -32,7 +33,7 @@ class Scenario(Versioned):
     name: Name = "Untitled scenario"
     description: Text = ""
     time_unit: Annotated[Literal["s", "min", "h", "day", "week"], AnyCase]
-    start: dates.Start | None = None
+    start: times.Start | None = None
     horizon: Positive
     step: Positive | None = None
     stations: Annotated[tuple[Station, ...], Field(max_length=limits.MAX_STATIONS)]
@@ -46,7 +47,7 @@ class Scenario(Versioned):
             return given
         require_version(given, cls.readable)
         limits.require_few_steps(given.get("products"))
-        return units.with_numbers(given)
+        return times.with_numbers(given)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -82,7 +83,7 @@ class Scenario(Versioned):
     @property
     def report_step(self) -> float:
         """The spacing of reported points: `step`, or else one that suits the horizon and the due dates."""
-        return steps.default_step([self]) if self.step is None else self.step
+        return default_step.default_step([self]) if self.step is None else self.step
 
     @property
     def times(self) -> Floats:

@@ -6,9 +6,9 @@ from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
+from transient._util.wording import DAY, WEEK, WEEKDAYS
 from transient.scenario.fields import refuse
 from transient.scenario.profiles import Points, changes_only
-from transient.wording import DAY, WEEK, WEEKDAYS
 
 Week = Points  # of seconds since Monday 00:00
 EXAMPLE = '"Mon-Fri 06:00-22:00"'

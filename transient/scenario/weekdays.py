@@ -4,13 +4,13 @@ import math
 from datetime import datetime
 from typing import Any, TypeVar
 
+from transient._util.wording import SECONDS, WEEK, Clock
 from transient.scenario import shifts
-from transient.scenario.dates import week_second
 from transient.scenario.profiles import rotated
 from transient.scenario.repeating import MOST_SHIFTS, Repeating, RepeatingMachines, Shifts, as_count, as_number
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
-from transient.wording import SECONDS, WEEK, Clock
+from transient.scenario.times import week_second
 
 Profile = TypeVar("Profile")
 

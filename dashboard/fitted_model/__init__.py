@@ -1,1 +1,0 @@
-"""The Fitted model page."""

@@ -1,1 +1,0 @@
-"""The Lead time page."""

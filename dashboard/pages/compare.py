@@ -1,0 +1,169 @@
+"""The Compare page: the kept scenarios overlaid, and which of their differences are more than noise."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from importlib.resources import files
+
+import streamlit as st
+
+from dashboard.state import workspace
+from dashboard.state.kept import CURRENT
+from dashboard.state.workspace import Workspace
+from dashboard.tasks.comparisons import comparer
+from dashboard.tasks.models import models
+from dashboard.tasks.searches import searcher
+from dashboard.widgets import fields, selection
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import chart, progress, save_button
+from dashboard.widgets.header import about, header, kept_list
+from dashboard.widgets.share import downloads
+from transient._util import wording
+from transient._util.errors import InputError
+from transient._util.files import file_stem
+from transient.decisions.compare import best, run
+from transient.io import html
+from transient.io.workbook import comparison_workbook
+from transient.report.charts.comparison import comparison_figure
+from transient.report.charts.palette import OTHERS
+from transient.report.text import comparison as findings
+from transient.results.comparison import Comparison
+from transient.scenario.schema import Scenario
+
+ABOUT = "Every scenario meets the same luck, so a difference comes from what you changed."
+FIRST_STEPS = (
+    "Keep the current scenario under a name.",
+    "Change its releases on the Plan page, or its machines on the Factory page.",
+    "Come back here to see both, and keep the new one too if you like it.",
+)
+COLUMNS = (2.6, 1)
+MOST_COMPARED = 1 + len(OTHERS)
+STYLE = files("transient.io").joinpath("templates", "comparison.css").read_text(encoding="utf-8")
+
+
+def compare_page() -> None:
+    work = workspace.current()
+    header(work, keeping=False)
+    about(work, ABOUT)
+    st.html(f"<style>{STYLE}</style>")
+    results, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        kept_list(work, "kept-compared", comparing=True)
+        with st.container(horizontal=True, gap="xsmall"):
+            name = f"{file_stem(work.scenario.name)}-set.yaml"
+            save_button("save-set", "Save set", name, lambda: work.kept.to_set().to_yaml(), bool(work.kept.entries))
+            fields.popover("Forget", "forgetting", _offer_to_forget)
+        markup.say("Your work stays in this browser only. Open file opens a saved set.", "aside")
+    scenarios, left_out = compared(work)
+    with results:
+        with st.container():
+            for text in left_out:
+                markup.notice(text, "warning")
+        if len(scenarios) < 2:
+            comparer().stop()
+            _nothing_to_compare(work)
+            return
+        status = comparer().status_of(scenarios, work.seed)
+        state, choice = st.columns(COLUMNS)
+        with state:
+            if status.failure:
+                markup.notice(f"These cannot be compared. {status.failure}")
+            elif not status.finished:
+                progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
+            elif status.comparison:
+                st.html(markup.status("Simulated", findings.trust(status.comparison), 1, "finished"))
+        if status.comparison:
+            with choice:
+                product = _choose_product(status.comparison)
+            _results(status.comparison.of_product(product))
+        elif not status.failure:
+            with suppress(InputError):  # the comparison itself is about to give the reason
+                _warn(run.early_warnings(scenarios))
+    if status.comparison:
+        with side:
+            _downloads_and_changes(status.comparison, status.finished)
+
+
+def _offer_to_forget() -> None:
+    def forget() -> None:
+        st.session_state.workspace = Workspace(workspace.opening())
+        st.session_state.forgetting = False
+        models().stop()
+        models().shelf = {}
+        searcher().clear()
+        fields.forget()
+
+    with st.container(width=320):
+        markup.say(
+            "For a computer that others use. This deletes your scenarios, models and answers, with no undo. "
+            "Close any other tabs of Transient too."
+        )
+        st.button("Forget all my work", on_click=forget)
+
+
+def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
+    """The scenarios that are ticked, the baseline first, and why any of them is left out."""
+    kept = work.kept
+    shown = sorted((key for key in kept.entries if key not in kept.hidden), key=lambda key: key != kept.pinned)
+    ticked = {kept.entries[key].name: kept.entries[key].scenario for key in shown}
+    if CURRENT not in kept.hidden and not kept.holds(work.scenario):
+        ticked[kept.unused("Current scenario")] = work.scenario
+    if not ticked:
+        return {}, []
+    (baseline, first), *_ = ticked.items()
+    usable = [name for name, each in ticked.items() if each.time_unit == first.time_unit]
+    left_out, unit = [], wording.UNIT_NAMES[first.time_unit]
+    if others := [name for name in ticked if name not in usable]:
+        left_out.append(
+            f"Left out: {wording.listed(others)}. Only scenarios in {unit}s can be compared with {baseline}."
+        )
+    if surplus := usable[MOST_COMPARED:]:
+        left_out.append(f"Left out: {wording.listed(surplus)}. At most {MOST_COMPARED} fit, so untick some.")
+    return {name: ticked[name] for name in usable[:MOST_COMPARED]}, left_out
+
+
+def _nothing_to_compare(work: Workspace) -> None:
+    if len(work.kept.entries) > 1:
+        markup.say("Tick two scenarios or more to compare them.", "sentence")
+        return
+    markup.say("A comparison takes two scenarios.", "sentence")
+    st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    with st.container(key="comparison-warnings"):
+        for text in warnings:
+            markup.notice(text, "warning")
+
+
+def _choose_product(comparison: Comparison) -> str:
+    shared = comparison.products
+    every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
+    product = selection.choose_product(shared) if shared else ""
+    if len(every) > 1 and (others := [name for name in every if name not in shared]):
+        markup.say(f"Only in the totals, since not every scenario has them: {wording.listed(others)}.", "aside")
+    return product
+
+
+def _results(comparison: Comparison) -> None:
+    sentences = findings.sentences(comparison)
+    markup.say(best.conclusion(comparison).text, "sentence conclusion")
+    _warn(comparison.warnings)
+    st.html(html.comparison_table(comparison))
+    st.html("".join(markup.tag("p", text, "finding") for text in sentences) + markup.tag("p", findings.KEY, "aside"))
+    figure = comparison_figure(comparison)
+    figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
+    chart("comparison", figure, f"The scenarios overlaid. {' '.join(sentences)}")
+
+
+def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:
+    st.header("Save the comparison", anchor=False)
+    downloads(
+        "comparison",
+        f"{file_stem(comparison.outcomes[comparison.baseline].scenario.name)}-comparison",
+        ready=finished,
+        report=lambda: html.comparison_report(comparison),
+        workbook=lambda: comparison_workbook(comparison),
+        table=comparison.to_frame,
+    )
+    st.header("What differs", anchor=False)
+    st.html(html.changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))

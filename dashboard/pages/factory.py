@@ -1,0 +1,190 @@
+"""The Factory page: stations, products and routes, with the flow and the load that they make."""
+
+import streamlit as st
+
+from dashboard.pages import flow_diagram
+from dashboard.pages.imports import common
+from dashboard.state import workspace
+from dashboard.state.columns import table_title
+from dashboard.state.drafts import (
+    BRANCHES,
+    BREAKDOWNS,
+    CONTROL,
+    COSTS,
+    DATED,
+    GAP_MEMORY,
+    PRODUCTS,
+    SETTINGS,
+    STATIONS,
+    STEP_MEMORY,
+)
+from dashboard.state.workspace import Revision, Workspace
+from dashboard.widgets import fields
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import chart
+from dashboard.widgets.forms import shift_form
+from dashboard.widgets.header import header
+from dashboard.widgets.tables import dated_table, draft_table, orders_table
+from transient._util import wording
+from transient.methods import registry
+from transient.methods.plan_warnings import overtime_warnings
+from transient.report.charts.stations import MOST_STATIONS_LOAD, load_figure
+from transient.report.text.capacity import limit_clause, load_clause
+from transient.report.text.shifts import by_hours
+from transient.scenario.capacity import Capacity, check
+
+
+def factory_page() -> None:
+    work = workspace.current()
+    if common.is_open("log"):
+        from dashboard.pages.imports.log_panel import log_panel  # its readers would slow the dashboard's start
+
+        header(work)
+        log_panel(work)
+        return
+    capacity = check(work.scenario)
+
+    def history() -> None:
+        st.button("Undo", on_click=work.undo, disabled=not work.earlier)
+        st.button("Redo", on_click=work.redo, disabled=not work.later)
+        common.opener("log", "Import log")
+
+    header(work, history)
+    with st.container(key="about"):
+        if work.state.mistakes:
+            markup.notice(_mistakes_summary(work.state))
+        else:
+            markup.say(_capacity_summary(capacity), "sentence")
+    with st.container():
+        for text in (
+            () if work.state.mistakes else (*registry.plan_warnings(work.scenario), *overtime_warnings(work.scenario))
+        ):
+            markup.notice(str(text), "warning")
+        if unfit := dict.fromkeys(mistake.text for mistake in work.state.mistakes if mistake.table == CONTROL):
+            markup.notice(" ".join(unfit))
+            st.button("Remove the policy", on_click=work.set_control, args=(None,))
+    _pictures(capacity)
+
+    st.header("Scenario", anchor=False)
+    draft_table(work, SETTINGS, "Scenario")
+    markup.say(
+        "Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.", "aside"
+    )
+    st.header("Stations", anchor=False)
+    draft_table(work, STATIONS, "Stations", "station")
+    _shifts(work)
+    st.header("Breakdowns", anchor=False)
+    draft_table(work, BREAKDOWNS, "Breakdowns")
+    _products(work)
+
+
+def _shifts(work: Workspace) -> None:
+    st.header("Shifts", anchor=False)
+    groups = by_hours(work.scenario)
+    lines = [f"{wording.listed(names, 8)}: {hours}" for hours, names in groups.items()]
+    st.html(markup.bullets(lines))
+    if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
+        with form:
+            shift_form(work, "setting-shifts")
+    faulty = [each.table.removeprefix(DATED) for each in work.state.mistakes if each.table.startswith(DATED)]
+    if faulty:
+        st.session_state["dated-changes"] = True
+    if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=740)).open:
+        with listing:
+            _dated_changes(work, faulty)
+
+
+def _dated_changes(work: Workspace, faulty: list[str]) -> None:
+    draft = work.state.draft
+    names = {
+        row["id"]: row.get("name", "") + (" (has a mistake)" if row["id"] in faulty else "")
+        for row in draft.rows(STATIONS)
+    }
+    if not names:
+        return
+    first = next((key for key in (*faulty, *names) if draft.rows(DATED + key)), "")
+    dated_table(work, fields.choose("Station", "dated-station", list(names), names.__getitem__, first))
+
+
+def _capacity_summary(capacity: Capacity) -> str:
+    if not capacity.bottleneck:
+        return "There is no bottleneck: every station on a route has unlimited machines."
+    limit = f"can sustain {limit_clause(capacity)}" if capacity.max_rate else "never has a machine"
+    return f"The bottleneck is {capacity.bottleneck}, which {limit}. {load_clause(capacity)}."
+
+
+def _mistakes_summary(state: Revision) -> str:
+    tables = dict.fromkeys(mistake.table for mistake in state.mistakes)
+    places = wording.listed(list(dict.fromkeys(table_title(table, state.draft) for table in tables)))
+    count = wording.counted(len(state.mistakes), "field")
+    return f"{count} to put right, in {places}. Until then, the charts and saved files leave out {state.unfinished}."
+
+
+def _pictures(capacity: Capacity) -> None:
+    stations, drawn = len(capacity.scenario.stations), flow_diagram.flow_diagram(capacity)
+    flow, load = st.columns((2, 1), gap="medium")
+    with flow, st.container(key="flow"):
+        st.header(drawn.title, anchor=False)
+        st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
+        if drawn.note:
+            markup.say(drawn.note, "aside")
+    with load:
+        st.header(
+            "Load" + (f": the busiest {MOST_STATIONS_LOAD}" if stations > MOST_STATIONS_LOAD else ""), anchor=False
+        )
+        chart("load", load_figure(capacity), "The mean and peak load of each station")
+
+
+def _products(work: Workspace) -> None:
+    draft = work.state.draft
+    # Three estimates need the page's whole width.
+    wide = any(step.get("time.dist") == "triangular" for key in draft.product_ids for step in draft.rows(key))
+    products, route = (st.container(width=600), st.container()) if wide else st.columns((2, 3), gap="medium")
+    with products:
+        st.header("Products", anchor=False)
+        draft_table(work, PRODUCTS, "Products", "product")
+    with route:
+        st.header("Route", anchor=False)
+        if not (product := _choose_product(work.state)):
+            markup.say("Add a product to give it a route.", "aside")
+            return
+        draft_table(work, product, "Route", "step")
+    name = next(row.get("name", "") for row in work.state.draft.rows(PRODUCTS) if row["id"] == product)
+    orders, branches = st.columns((2, 3), gap="medium")
+    with orders:
+        st.header("Dated orders", anchor=False)
+        markup.say(f"Exact releases of {name}, beside its rate.", "aside")
+        orders_table(work, product)
+    with branches:
+        st.header("Rework, scrap and other branches", anchor=False)
+        markup.say(f"A job of {name} that takes no branch goes on to the following step.", "aside")
+        draft_table(work, BRANCHES + product, "Branches", "branch")
+    due, costs = st.columns((2, 3), gap="medium")
+    with due:
+        st.header("Orders due", anchor=False)
+        markup.say(f"Exact demand for {name}, beside its rate.", "aside")
+        orders_table(work, product, due=True)
+    with costs:
+        st.header("Demand and costs", anchor=False)
+        markup.say("With these, every plan has an expected cost.", "aside")
+        draft_table(work, COSTS, "Demand and costs")
+    st.header("Autocorrelation and dispatch", anchor=False)
+    markup.say(
+        "How much each gap, time or branch resembles the one before, and where a policy may choose the way.", "aside"
+    )
+    gaps, steps = st.columns((2, 3), gap="medium")
+    with gaps:
+        draft_table(work, GAP_MEMORY, "Autocorrelation of releases")
+    with steps:
+        draft_table(work, STEP_MEMORY + product, "Autocorrelation of steps")
+
+
+def _choose_product(state: Revision) -> str:
+    faulty = {mistake.table.rpartition(":")[2] for mistake in state.mistakes}
+    names = {
+        row["id"]: f"{number}. {row.get('name', '')}" + (" (has a mistake)" if row["id"] in faulty else "")
+        for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)
+    }
+    with st.container():
+        chosen = fields.choose("Route of", "product", list(names), names.__getitem__) if len(names) > 1 else ""
+    return chosen or next(iter(names), "")

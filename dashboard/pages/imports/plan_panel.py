@@ -1,0 +1,186 @@
+"""Importing a plan table: the file, what was understood of it, and the choices that change that."""
+
+import hashlib
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from dashboard.pages.imports import common
+from dashboard.state import profiles
+from dashboard.state.drafts import DUE
+from dashboard.state.workspace import Workspace
+from dashboard.widgets import fields
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import chart, save_button
+from transient._util import files
+from transient._util.errors import InputError
+from transient.io.plans.hidden import Explained, open_plan
+from transient.io.plans.options import PlanImportOptions
+from transient.io.plans.read import ImportedPlan, PlanTable, headings_in, import_table, matches_in, table_in
+from transient.io.plans.template import template
+from transient.io.tables.sheet import NO_COLUMN
+from transient.report.charts.plan import schedule_figure
+from transient.scenario import timetable
+from transient.scenario.profiles import grid
+from transient.scenario.schema import Scenario
+
+ABOUT = (
+    "Time may run down or across, as numbers, dates, months or weeks, with a column or a row for each product. A list "
+    "of orders will do too. Nothing changes until you apply it."
+)
+MOST_ROWS, MOST_MATCHED = 200, 40
+LEFT_OUT, INCLUDE_HIDDEN = "(leave out)", "Include hidden rows and columns"
+
+
+def plan_panel(work: Workspace) -> None:
+    controls, preview = st.columns((2, 3), gap="medium")
+    with controls:
+        st.header("Import a plan table", anchor=False)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            kinds = ["Releases", "Demand"]
+            demand = (
+                st.segmented_control(
+                    "The table is of", kinds, default=kinds[0], required=True, label_visibility="collapsed"
+                )
+                == "Demand"
+            )
+            save_button(
+                "template",
+                "Template",
+                f"{files.file_stem(work.scenario.name)}-plan.xlsx",
+                partial(_template, work.scenario, demand),
+            )
+        content, source = _source()
+    imported, refusal = None, None
+    if content is not None:
+        try:
+            with controls:
+                imported = _read(content, source, work.scenario, demand)
+        except InputError as error:
+            refusal = error
+    with preview:
+        with st.container(horizontal=True, horizontal_alignment="right"):
+            st.button("Cancel", on_click=common.close)
+            st.button("Apply", type="primary", disabled=imported is None, on_click=_apply, args=(work, imported))
+        if isinstance(refusal, Explained):
+            common.refuse(refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden)
+        elif refusal is not None:
+            common.refuse(refusal)
+        elif imported is None:
+            markup.say(ABOUT, "aside")
+        else:
+            _preview(imported)
+
+
+def _template(scenario: Scenario, demand: bool) -> bytes:
+    length = profiles.usual_length(scenario, timetable.release_rates(scenario))
+    return template(scenario, grid(0, scenario.horizon, length), demand)
+
+
+def _source() -> tuple[bytes | None, str]:
+    kinds, most = common.TABLE_KINDS, files.MAX_FILE_BYTES // 10**6
+    file = st.file_uploader("A table", kinds, key="plan-table", max_upload_size=most, label_visibility="collapsed")
+    if file is not None:
+        return file.getvalue(), file.name
+    text = st.text_area("Or paste cells from a spreadsheet, and press Ctrl+Enter", key="plan-pasted", height=90)
+    return text.encode(errors="replace") if text.strip() else None, "The pasted table"
+
+
+def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> ImportedPlan:
+    """Each control is shown before the step that could fail for want of it."""
+    scope = f"plan-{hashlib.sha256(content).hexdigest()[:12]}"
+    meaning, picking, written = st.container(), st.container(), st.container()
+    with meaning:
+        choices = _meaning(scope, demand)
+    with written:
+        choices = replace(choices, sheet=st.session_state.get(f"{scope}-sheet") or None, **common.spelling(scope))
+        sheet = open_plan(content, source, choices)
+        common.choose_sheet(scope, sheet.names)
+    if sheet.hidden and meaning.checkbox(INCLUDE_HIDDEN, key=f"{scope}-hidden"):
+        choices = replace(choices, include_hidden=True)
+        sheet = open_plan(content, source, choices)
+    scope += f"-{choices.sheet}-{choices.encoding}-{choices.include_hidden}"
+    with picking:
+        choices = _columns(scope, headings_in(sheet, scenario, choices), choices)
+        table = table_in(sheet, scenario, choices)
+        choices = _products(scope, table, scenario, choices)
+    return import_table(table, scenario, choices)
+
+
+def _meaning(scope: str, demand: bool) -> PlanImportOptions:
+    row, length = st.columns((3, 2), gap="xsmall")
+    with row:
+        kinds = {"periods": "A quantity per period", "rate": "A rate per time unit", "orders": "An order"}
+        kind = common.optional("Each row is", f"{scope}-kind", kinds)
+    period = length.text_input("Period length", key=f"{scope}-period", placeholder="as the table has it")
+    with st.container(horizontal=True):
+        tip = "A firm 100 a week, rather than 100 on average at random."
+        even = not demand and kind != "orders" and st.checkbox("Release evenly", key=f"{scope}-even", help=tip)
+        keep = st.checkbox("Keep the horizon", key=f"{scope}-keep")
+    return PlanImportOptions(
+        demand=demand,
+        values="rate" if kind == "rate" else "quantity",
+        layout="periods" if kind == "rate" else kind,
+        pacing="even" if even else None,
+        period=period.strip() or None,
+        keep_horizon=keep,
+    )
+
+
+def _columns(scope: str, headings: list[str], choices: PlanImportOptions) -> PlanImportOptions:
+    options = {heading: heading for heading in headings} | {NO_COLUMN: "None"}
+    st.html("<b>Columns</b>")
+    left, middle, right = st.columns(3, gap="xsmall")
+    with left:
+        time = common.optional("Times", f"{scope}-time", options)
+    with middle:
+        product = common.optional("Product names", f"{scope}-product", options)
+    labels = options | {NO_COLUMN: "One job for each row"}
+    values = right.multiselect(
+        "Values", list(labels), format_func=labels.__getitem__, key=f"{scope}-values", placeholder=common.AUTOMATIC
+    )
+    return replace(choices, time_column=time, product_column=product, columns=values)
+
+
+def _products(scope: str, table: PlanTable, scenario: Scenario, choices: PlanImportOptions) -> PlanImportOptions:
+    guesses = matches_in(table, scenario, choices)
+    options = [*(each.name for each in scenario.products), ""]
+    st.html("<b>Products</b>")
+    unknown = sum(guess is None for guess in guesses.values())
+    skip = unknown > 1 and st.checkbox("Leave out whatever has no product", key=f"{scope}-skip")
+    match = {name: "" for name, guess in guesses.items() if guess is None and skip}
+    columns = st.columns(2, gap="xsmall")
+    shown = sorted(guesses, key=lambda name: guesses[name] is not None)[:MOST_MATCHED]
+    for index, name in enumerate(name for name in guesses if name in shown):
+        guess = guesses[name]
+        chosen = columns[index % 2].selectbox(
+            markup.literal(f"“{name}” is"),
+            options,
+            None if guess is None else options.index(guess),
+            format_func=lambda each: each or LEFT_OUT,
+            key=f"{scope}-match-{name}-{guess}",
+            placeholder=LEFT_OUT if skip else "Choose",
+        )
+        match |= {} if chosen is None or chosen == guess else {name: chosen}
+    return replace(choices, match=match)
+
+
+def _preview(imported: ImportedPlan) -> None:
+    markup.say(imported.summary, "sentence")
+    common.tell(imported.notes)
+    figure = schedule_figure(imported.scenario, imported.products, imported.demand, imported.orders)
+    chart("imported-plan", figure, imported.summary)
+    headings, rows, more = imported.rows(MOST_ROWS)
+    st.html(markup.table([headings[0], *(f"{name} (jobs)" for name in headings[1:])], rows, "numbers"))
+    if more:
+        markup.say(f"And {more:,} more rows.", "aside")
+
+
+def _apply(work: Workspace, imported: ImportedPlan) -> None:
+    work.change(imported.scenario)
+    row = work.row_of(imported.products[0])
+    fields.select("product", row)
+    fields.select("drawn", DUE * imported.demand + row)
+    work.tell(f"Imported. {imported.summary} Undo takes it back.")
+    common.close()

@@ -1,0 +1,148 @@
+"""The Methods page: any of the methods over the simulation, and which to trust."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import streamlit as st
+
+from dashboard.state import workspace
+from dashboard.tasks.instant import trials
+from dashboard.tasks.models import models
+from dashboard.tasks.simulation import SimulationStatus, simulator
+from dashboard.widgets import fields
+from dashboard.widgets import tables as station_order
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import chart
+from dashboard.widgets.header import about, header
+from dashboard.widgets.text import tag
+from transient.methods import registry, scoring
+from transient.methods.scoring import Attempt, MethodScore, Scope
+from transient.report.charts.methods import MEASURES, methods_figure
+from transient.report.text import methods as verdict
+from transient.scenario.schema import Scenario
+
+# MERGED tables
+# The Methods page's table of errors, and its list of assumptions.
+
+
+def scores(rows: Sequence[MethodScore]) -> None:
+    st.header("Error and run time", anchor=False)
+    headings, cells = verdict.table(rows)
+    head = "".join(tag("th", each) for each in headings)
+    body = "".join(
+        f'<tr><th scope="row">{markup.method_name(name)}</th>{"".join(tag("td", each) for each in rest)}</tr>'
+        for name, *rest in cells
+    )
+    st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
+    markup.say(verdict.KEY, "aside")
+
+
+def assumptions(attempts: Sequence[Attempt]) -> None:
+    answered = [each.forecast for each in attempts if each.forecast]
+    if not answered:
+        return
+    st.header("What they assume", anchor=False)
+    items = []
+    for forecast in answered:
+        here = "".join(tag("li", text) for text in forecast.warnings)
+        always = tag("p", registry.METHODS[forecast.method].assumes)
+        items.append(f"<dt>{markup.method_name(forecast.method)}</dt><dd>{always}<ul>{here}</ul></dd>")
+    st.html(f'<dl class="assumptions">{"".join(items)}</dl>')
+
+
+# MERGED page
+# (the main part)
+
+ABOUT = "Each method answers the same plan. Simulation is the yardstick, and the others trade accuracy for speed."
+HINT = (
+    "The band is the simulation's 95% interval, and the error is a method less the simulation. One that is far off "
+    "leaves the chart. Drag to zoom in, and double-click to go back."
+)
+FITTING = "Its model is being fitted."
+NO_MODEL = "This factory has no model. The Fitted model page fits one."
+COLUMNS = (3.4, 1)
+
+
+def methods_page() -> None:
+    work = workspace.current()
+    scenario = work.scenario
+    run = simulator().run_for(scenario, work.seed)
+    run.begin()
+    header(work)
+    about(work, ABOUT)
+    curves, side = st.columns(COLUMNS, gap="medium")
+    with side:
+        scope = _choose_scope(scenario)
+        measures = ["wip", "utilization"] if scope.station else ["wip", "throughput", "output", "cycle_time"]
+        metric = fields.choose("Measure", "methods-measure", measures, MEASURES.__getitem__)
+        _choose_methods(work)
+    fitting = models().fitting_for(scenario)
+    being_fitted = fitting is not None and fitting.running
+    no_model = registry.refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
+    attempts, waiting = _attempts(scenario, work.methods, no_model)
+    status = run.status
+    rows = []
+    if status.forecast is not None:
+        rows = scoring.scores(Attempt("simulation", status.forecast, status.seconds), attempts, scope)
+    with curves:
+        sentence = _sentence(status, rows, waiting)
+        markup.say(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
+        forecasts = [each.forecast for each in attempts if each.forecast]
+        figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
+        figure["layout"]["uirevision"] = work.time_axis
+        wait = None if status.finished and not (waiting or being_fitted) else 700
+        chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
+        markup.say(HINT, "aside")
+    with side:
+        for each in attempts:
+            if each.forecast is None or scope.key(metric) not in each.forecast.curves:
+                why = each.refusal or "It has no such curve."
+                markup.say(why if why.startswith(each.method) else f"{each.method} is not drawn. {why}", "aside")
+    if rows:
+        scores(rows)
+    assumptions(attempts)
+
+
+def _choose_scope(scenario: Scenario) -> Scope:
+    scopes = {"total": (Scope(), "The whole factory")}
+    if len(scenario.products) > 1:
+        scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
+    scopes |= {f"station {name}": (Scope("", name), f"Station: {name}") for name in station_order.names(scenario)}
+    return scopes[fields.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
+
+
+def _choose_methods(work: workspace.Workspace) -> None:
+    """The boxes are the chart's legend too."""
+
+    def choose(name: str, ticked: bool) -> None:
+        chosen = {*work.methods, name} if ticked else set(work.methods) - {name}
+        work.methods = tuple(each for each in scoring.APPROXIMATIONS if each in chosen)
+
+    for name in ("simulation", *scoring.APPROXIMATIONS):
+        method = registry.METHODS[name]
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
+            st.html(markup.swatch(name), width="content")
+            label = f"{name}: {method.title.lower()}"
+            if name == "simulation":
+                markup.say("simulation: the yardstick")
+            else:
+                ticked = fields.bind(f"show-{name}", name in work.methods, partial(choose, name))
+                st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=ticked)
+
+
+def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:
+    """Those that are ready, and the names of the others."""
+    model = models().find(scenario)
+    started = {name: trials().of(scenario, name, model) for name in names if model or name != "tfm"}
+    results = {name: started[name].wait(0.2) if name in started else Attempt(name, refusal=no_model) for name in names}
+    return list(filter(None, results.values())), [name for name, result in results.items() if result is None]
+
+
+def _sentence(status: SimulationStatus, rows: Sequence[scoring.MethodScore], waiting: Sequence[str]) -> str:
+    if status.failure:
+        return f"This plan cannot be simulated, so there is no yardstick. {status.failure}"
+    if waiting:
+        return f"Working on {', '.join(waiting)}… A method's very first run compiles it, once."
+    if not status.finished:
+        return f"Simulating… {status.progress} so far." if status.progress else "The simulation is starting."
+    return verdict.verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."

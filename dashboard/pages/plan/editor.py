@@ -1,0 +1,257 @@
+"""The editor in which releases, demand and machines are drawn."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import streamlit as st
+
+from dashboard.pages.plan.baseline import shown_baseline
+from dashboard.state import profiles
+from dashboard.state.columns import Edit
+from dashboard.state.profiles import Pattern
+from dashboard.state.shifts import with_stations
+from dashboard.state.workspace import Workspace
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import clock_data, mount_editable
+from transient._util import wording
+from transient._util.arrays import Floats, true_runs
+from transient._util.errors import InputError
+from transient._util.wording import UNIT_NAMES
+from transient.report.charts import style
+from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient.scenario.products import NOTHING
+from transient.scenario.profiles import Points, changes_only, grid
+from transient.scenario.repeating import (
+    UNLIMITED,
+    MachineProfile,
+    Rate,
+    Repeating,
+    RepeatingMachines,
+    Shifts,
+    as_count,
+    as_number,
+)
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+from transient.scenario.storage import validated
+from transient.scenario.timetable import machines_of, merged, orders_of, points_of
+from transient.scenario.weekdays import as_shifts
+from transient.scenario.workload import repeat_lengths
+
+# MERGED editing
+# What is being drawn: one product's releases or demand, or one station's machines.
+
+
+class Subject(NamedTuple):
+    name: str
+    is_station: bool = False
+    is_demand: bool = False
+
+    def station_in(self, scenario: Scenario) -> Station | None:
+        return next((each for each in scenario.stations if self.is_station and each.name == self.name), None)
+
+    def shown_in(self, scenario: Scenario) -> Points | None:
+        """With a station's downtime, which is no part of what is drawn."""
+        if station := self.station_in(scenario):
+            return machines_of(station, scenario)
+        return None if (profile := self.profile_in(scenario)) is None else points_of(profile, scenario)
+
+    def profile_in(self, scenario: Scenario) -> Rate | MachineProfile | None:
+        if self.is_station:
+            return station.profile(scenario) if (station := self.station_in(scenario)) else None
+        if (product := next((each for each in scenario.products if each.name == self.name), None)) is None:
+            return None
+        return (product.demand or NOTHING if self.is_demand else product.releases).rate
+
+    def title(self, scenario: Scenario) -> str:
+        if self.is_station:
+            return f"Machines: {self.name}"
+        return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
+
+    def written(self, value: float) -> Any:
+        return as_count(value) if self.is_station else value
+
+
+class Editing(NamedTuple):
+    workspace: Workspace
+    subject: Subject
+    period_length: float
+    every_repeat: bool = True  # whether drawing changes a pattern itself, or makes exceptions to it
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.workspace.scenario
+
+    @property
+    def points(self) -> Points:
+        profile = self.subject.profile_in(self.scenario)
+        assert profile is not None
+        return points_of(profile, self.scenario)
+
+    @property
+    def pattern(self) -> Pattern | None:
+        profile = self.subject.profile_in(self.scenario)
+        return Pattern.of(profile) if isinstance(profile, Repeating) else None
+
+    @property
+    def horizon(self) -> float:
+        return self.scenario.horizon
+
+    @property
+    def unit(self) -> str:
+        return UNIT_NAMES[self.scenario.time_unit]
+
+    @property
+    def edges(self) -> list[float]:
+        return grid(0, self.horizon, self.period_length)
+
+    @property
+    def scope(self) -> str:
+        """For the keys of widgets that must start afresh with another subject."""
+        return f"{self.workspace.state.document}-{self.subject}"
+
+    def draw(self, pieces: Iterable[Sequence[float]]) -> None:
+        """Raises `InputError` if the factory cannot have that."""
+        pieces = list(pieces)
+        if (pattern := self.pattern) is None:
+            self.store(profiles.redrawn(self.points, pieces, self.horizon))
+        elif self.every_repeat:
+            self.store(pattern.without_exceptions_in(pieces).in_every_repeat(pieces))
+        else:
+            self.store(pattern.on_these_dates(pieces))
+        downtime = station.downtime if (station := self.subject.station_in(self.scenario)) else ()
+        if hit := [each[:2] for each in downtime if any(a < each[1] and each[0] < b and n for a, b, n in pieces)]:
+            text = f"{self.subject.name} still has its downtime {wording.spans(hit, self.scenario)}."
+            self.workspace.tell(f"{text} It can be removed under Downtime.")
+
+    def store(self, profile: Points | Pattern) -> None:
+        name, written = self.subject.name, self.subject.written
+        given = profile.given(written) if isinstance(profile, Pattern) else [(t, written(v)) for t, v in profile]
+        if station := self.subject.station_in(self.scenario):
+            self._store_machines(station, given)
+        elif self.subject.is_demand:
+            self.workspace.set_demand(name, given)
+        else:
+            self.workspace.set_releases(name, given)
+
+    def _store_machines(self, station: Station, given: Any) -> None:
+        """Shifts by weekday stay so, and stay as they are written unless their hours change."""
+        if isinstance(old := station.machines, Shifts) and isinstance(given, dict):
+            pattern = validated(RepeatingMachines, given, f"Machines of {station.name}")
+            weekly = as_shifts(pattern, self.scenario)
+            same = weekly and weekly.week == old.week
+            given = {**dict(old), "exceptions": pattern.exceptions} if same else weekly or pattern
+        self.workspace.change(with_stations(self.scenario, {station.name: {"machines": given}}))
+
+
+# MERGED editor
+# (the main part)
+
+MOST_ON_SHIFT = 2.5  # times the mean capacity and the plan; a higher line would flatten both
+
+
+def editor(editing: Editing) -> None:
+    workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
+    baseline = shown_baseline(workspace)
+    pinned = subject.shown_in(baseline) if baseline else None
+
+    def apply(edit: Edit) -> None:
+        match edit["action"]:
+            case "undo":
+                workspace.undo()
+            case "redo":
+                workspace.redo()
+            case "reach":
+                st.session_state.every_repeat = edit["everyRepeat"]
+            # A stroke can arrive just after an undo has brought back a factory without its subject.
+            case "draw" if Subject(*edit["subject"]).profile_in(workspace.scenario) is not None:
+                drawn = editing._replace(subject=Subject(*edit["subject"]), every_repeat=edit["everyRepeat"])
+                try:
+                    drawn.draw((start, end, as_number(value)) for start, end, value in edit["pieces"])
+                except InputError as error:
+                    st.session_state.stroke_refusal = str(error)
+
+    data = {
+        "subject": subject,
+        "title": subject.title(scenario),
+        "clock": clock_data(scenario),
+        "horizon": scenario.horizon,
+        "edges": editing.edges,
+        "profile": _sent(subject.shown_in(scenario) or (), scenario.horizon),
+        "baseline": pinned and _sent(pinned, scenario.horizon),
+        "repeat": editing.pattern and profiles.name(editing.pattern.every, scenario.time_unit),
+        "everyRepeat": editing.every_repeat,
+        "margins": (style.LEFT_MARGIN, style.RIGHT_MARGIN),
+        "revision": workspace.revision,
+        "canUndo": bool(workspace.earlier),
+        "canRedo": bool(workspace.later),
+    }
+    particulars = _for_machines if subject.is_station else _for_demand if subject.is_demand else _for_releases
+    mount_editable("plan_editor", "plan-editor", data | particulars(check(scenario), subject.name), apply)
+    if refusal := st.session_state.pop("stroke_refusal", ""):
+        markup.notice(refusal)
+
+
+def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
+    scenario = capacity.scenario
+    index = [product.name for product in scenario.products].index(name)
+    shared, patterned = len(scenario.products) > 1, capacity.has_patterns
+    demand = scenario.products[index].demand
+    label = "Mean capacity" if patterned else "Capacity"
+    settled = capacity if patterned else check(scenario.with_releases(0, name))
+    alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
+    room = capacity.room_for(index)
+    on_shift = capacity.room_for(index, averaged=False) if patterned else room
+    in_scale = on_shift.max() <= MOST_ON_SHIFT * max(room.max(), capacity.rates[index].max())
+    return {
+        "beside": demand and _sent(points_of(demand.rate, scenario), scenario.horizon),
+        "besideLabel": "Demand",
+        "limit": _by_period(capacity, room),
+        "limitLabel": f"{label} left for this product" if shared else label,
+        "onShift": _by_period(capacity, on_shift) if patterned and in_scale else None,
+        "onShiftLabel": "Capacity on shift",
+        "averaged": patterned,
+        "overloads": [(overload.start, overload.end) for overload in settled.overloads],
+        "orders": [order for order in orders_of(scenario.products[index]) if order[0] <= scenario.horizon],
+        "usualTop": 1 / alone if 0 < alone < math.inf else 1,
+    }
+
+
+def _for_demand(capacity: Capacity, name: str) -> dict[str, Any]:
+    """Demand above capacity is no overload, since stock can cover it."""
+    scenario, product = capacity.scenario, capacity.scenario.product(name)
+    orders = merged((product.demand or NOTHING).orders)
+    return _for_releases(capacity, name) | {
+        "beside": _sent(points_of(product.releases.rate, scenario), scenario.horizon),
+        "besideLabel": "Releases",
+        "onShift": None,
+        "overloads": [],
+        "orders": [order for order in orders if order[0] <= scenario.horizon],
+    }
+
+
+def _for_machines(capacity: Capacity, name: str) -> dict[str, Any]:
+    index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
+    patterned = bool(repeat_lengths(capacity.scenario)[index])
+    runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
+    return {
+        "limit": _by_period(capacity, capacity.work[index]),
+        "limitLabel": "Needed on average" if patterned else "Needed",
+        "onShift": _by_period(capacity, capacity.machines_by_repeat[index]) if patterned else None,
+        "onShiftLabel": "Average on shift",
+        "averaged": patterned,
+        "overloads": [(float(capacity.edges[first]), float(capacity.edges[after])) for first, after in runs],
+        "orders": [],
+        "mayBeUnlimited": not (station.breakdowns or station.setup),
+    }
+
+
+def _by_period(capacity: Capacity, values: Floats) -> list[tuple[float, float | str]]:
+    return _sent(changes_only(list(zip(capacity.edges[:-1].tolist(), values.tolist(), strict=True))), math.inf)
+
+
+def _sent(points: Iterable[tuple[float, float]], until: float) -> list[tuple[float, float | str]]:
+    """JSON has no infinity."""
+    return [(time, UNLIMITED if math.isinf(value) else value) for time, value in points if time < until]

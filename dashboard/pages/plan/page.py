@@ -1,0 +1,99 @@
+"""The Plan page: draw releases, demand and machines, and see what they do."""
+
+import streamlit as st
+
+from dashboard.pages.imports import common
+from dashboard.pages.plan.editor import Editing, Subject, editor
+from dashboard.pages.plan.exact_values import exact_values
+from dashboard.pages.plan.forms import downtime_form, repeat_form, shape_form
+from dashboard.pages.plan.results import COLUMNS, results
+from dashboard.state import profiles, workspace
+from dashboard.state.drafts import DUE
+from dashboard.state.workspace import Workspace
+from dashboard.tasks.simulation import simulator
+from dashboard.widgets import fields, tables, text
+from dashboard.widgets.forms import shift_form
+from dashboard.widgets.header import about, header
+from dashboard.widgets.tables import orders_table
+from transient.scenario import timetable
+from transient.scenario.workload import repeat_lengths
+
+
+def plan_page() -> None:
+    work = workspace.current()
+    run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run gives up the processor
+    if common.is_open("plan"):
+        from dashboard.pages.imports.plan_panel import plan_panel  # its readers would slow the dashboard's start
+
+        header(work)
+        plan_panel(work)
+        return
+    header(work, lambda: common.opener("plan", "Import table"))
+    about(work, work.scenario.description)
+    drawing, tools = st.columns(COLUMNS, gap="medium")
+    with tools, st.container(key="plan-tools", gap="xsmall"):
+        subject = _choose_subject(work)
+        editing = Editing(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
+        with st.container(horizontal=True, gap="xsmall"):
+            if subject.is_station:
+                fields.popover("Shifts", "shifting", lambda: shift_form(work, "shifting", [subject.name]), "stretch")
+                fields.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
+            else:
+                fields.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
+                fields.popover("Orders", "ordering", lambda: _orders(editing), "stretch")
+        with st.container(horizontal=True, gap="xsmall"):
+            fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
+            fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
+    with drawing:
+        editor(editing)
+    results(work, run)
+
+
+def _choose_subject(work: Workspace) -> Subject:
+    scenario, state = work.scenario, work.state
+    products = list(zip(state.product_ids, scenario.products, strict=True))
+    subjects = {row: Subject(each.name) for row, each in products}
+    subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
+    for position in tables.positions(scenario):
+        subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, True)
+
+    # The product is the one that the Factory page shows.
+    if (drawn := fields.chosen("drawn")) not in state.station_ids:
+        fields.select("drawn", DUE * drawn.startswith(DUE) + fields.chosen("product"))
+    row = fields.choose(
+        "Draw releases, demand or machines", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
+    )
+    if not subjects[row].is_station:
+        fields.select("product", row.removeprefix(DUE))
+    return subjects[row]
+
+
+def _choose_period(work: Workspace, subject: Subject) -> float:
+    scenario = work.scenario
+    # Worked out once, because each stroke changes the plan that the lengths are fitted to.
+    patterns = set(repeat_lengths(scenario) if subject.is_station else ())
+    scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
+    demands = [timetable.points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
+    scope += "-demand" * subject.is_demand
+    if f"{scope}-lengths" not in st.session_state:
+        shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
+        drawn = timetable.machine_counts(scenario) if shifts else timetable.release_rates(scenario)
+        drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
+        st.session_state[f"{scope}-lengths"] = profiles.lengths(scenario, drawn), profiles.usual_length(scenario, drawn)
+    lengths, usual = st.session_state[f"{scope}-lengths"]
+    length = fields.choose(
+        "Period length",
+        scope,
+        [repr(length) for length in lengths],
+        lambda length: profiles.label(float(length), scenario.time_unit),
+        default=repr(usual),
+    )
+    return float(length)
+
+
+def _orders(editing: Editing) -> None:
+    due = editing.subject.is_demand
+    with st.container(width=440):
+        what = "Jobs that fall due" if due else "Jobs released"
+        text.say(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

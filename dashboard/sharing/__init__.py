@@ -1,1 +1,0 @@
-"""Work that comes and goes: links, the memory of the browser, and downloads."""

@@ -1,0 +1,105 @@
+"""The scenarios that a visitor has kept, and which of them is the baseline."""
+
+import re
+import secrets
+import time
+
+from transient._util.errors import InputError
+from transient.io.scenario_sets import MOST_KEPT, Kept, ScenarioSet, unused_name
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
+from transient.scenario.validation import ScenarioError
+
+CURRENT = "current"  # stands for the scenario being edited, among the ids
+
+
+class KeptScenarios:
+    def __init__(self) -> None:
+        self.entries: dict[str, Kept] = {}  # by id; ids sort by age, and no two tabs make the same
+        self.pinned: str | None = None
+        self.hidden: set[str] = set()  # from the Compare page
+        self.dropped: list[tuple[str, Kept, bool]] = []  # deleted or replaced: its id, and whether it was pinned
+
+    @property
+    def baseline(self) -> Kept | None:
+        return self.entries.get(self.pinned or "")
+
+    def find(self, name: str) -> str | None:
+        return next((key for key, each in self.entries.items() if each.name == name), None)
+
+    def holds(self, scenario: Scenario) -> bool:
+        return any(each.scenario == scenario for each in self.entries.values())
+
+    def unused(self, name: str) -> str:
+        return unused_name(name, {each.name for each in self.entries.values()})
+
+    def keep(self, name: str, scenario: Scenario) -> None:
+        """Replaces one of the same name. The first to be kept is the baseline."""
+        kept = _named(name, scenario)
+        if (key := self.find(kept.name)) is not None:
+            self.dropped.append((key, self.entries[key], False))
+            self.entries[key] = kept
+        else:
+            key = self.add(kept)
+            self.pinned = key if len(self.entries) == 1 else self.pinned
+
+    def add(self, kept: Kept, key: str = "") -> str:
+        """Under another name, if its own is taken."""
+        self._require_room(1)
+        key = key or f"{time.time_ns():x}{secrets.token_hex(3)}"
+        self.entries[key] = kept.model_copy(update={"name": self.unused(kept.name)})
+        return key
+
+    def rename(self, key: str, name: str) -> None:
+        kept = _named(name, self.entries[key].scenario)
+        if self.find(kept.name) not in (None, key):
+            raise InputError(f"'{kept.name}' is the name of another scenario. Give each its own.")
+        self.entries[key] = kept
+
+    def delete(self, key: str) -> None:
+        self.dropped.append((key, self.entries.pop(key), key == self.pinned))
+        self.pinned = None if key == self.pinned else self.pinned
+
+    def bring_back(self) -> None:
+        """What had replaced it stays too, under another name."""
+        if not self.dropped:
+            return
+        self._require_room(1)
+        key, kept, was_pinned = self.dropped.pop()
+        if key in self.entries:
+            self.add(self.entries[key])
+            del self.entries[key]
+        self.add(kept, key)
+        self.entries = dict(sorted(self.entries.items()))
+        self.pinned = key if was_pinned else self.pinned
+
+    def to_set(self) -> ScenarioSet:
+        baseline = self.baseline.name if self.baseline else None
+        return ScenarioSet(version=1, baseline=baseline, scenarios=tuple(self.entries.values()))
+
+    def add_set(self, opened: ScenarioSet) -> None:
+        """Adds to what is here, so that opening a file loses nothing."""
+        twins = [self._twin(each) for each in opened.scenarios]
+        self._require_room(twins.count(None))
+        for each, twin in zip(opened.scenarios, twins, strict=True):
+            key = twin or self.add(each)
+            self.pinned = key if each.name == opened.baseline else self.pinned
+
+    def _twin(self, kept: Kept) -> str | None:
+        """The same scenario under the same name, or under the number that a clash of names gave it."""
+        name = re.compile(re.escape(kept.name) + r"( \(\d+\))?")
+        same = (
+            key for key, each in self.entries.items() if name.fullmatch(each.name) and each.scenario == kept.scenario
+        )
+        return next(same, None)
+
+    def _require_room(self, more: int) -> None:
+        if len(self.entries) + more > MOST_KEPT:
+            raise InputError(f"At most {MOST_KEPT} scenarios can be kept. Save the set to a file, and delete some.")
+
+
+def _named(name: str, scenario: Scenario) -> Kept:
+    try:
+        return validated(Kept, {"name": name, "scenario": scenario}, "")
+    except ScenarioError as error:
+        raise InputError(f"The name {error.problems[0].message}") from None

@@ -1,0 +1,212 @@
+"""Changes to the stations' calendars: a weekly shift, or machines that are out of service for a time."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from dashboard.state.drafts import STATIONS
+from dashboard.state.profiles import Pattern, Piece
+from dashboard.state.workspace import Workspace
+from transient._util import wording
+from transient._util.errors import InputError
+from transient._util.wording import DAY, SECONDS, WEEK
+from transient.scenario import profiles, shifts
+from transient.scenario.profiles import FOLLOWED_HORIZONS, Points
+from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count, as_number, largest_shift
+from transient.scenario.schema import Scenario
+from transient.scenario.shifts import ROUND_THE_CLOCK, Shift
+from transient.scenario.stations import ALL, Outage, Station
+from transient.scenario.storage import validated
+from transient.scenario.timetable import machine_counts, points_of
+from transient.scenario.weekdays import as_shifts
+
+Fields = dict[str, Any]  # of a station, as a scenario takes them
+
+
+def set_shift(
+    work: Workspace,
+    chosen: Collection[str],
+    shift: Shift,
+    machines: int | None = None,
+    keeping: bool = True,
+    span: tuple[float, float] | None = None,
+) -> None:
+    """With no station chosen, it is for all that have machines of their own."""
+    before = work.scenario
+    stations = [each for each in before.stations if (each.name in chosen if chosen else each.machines != UNLIMITED)]
+    names = [each.name for each in stations]
+    if keeping and machines is None and all(isinstance(each.machines, int | str) for each in stations):
+        raise InputError("Those machines work round the clock already. Choose “Work only this shift” first.")
+    work.change(with_shift(before, names, shift, machines, keeping, span))
+    pairs = [(old, new) for old, new in zip(before.stations, work.scenario.stations, strict=False) if old != new]
+    if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
+        work.tell(f"The dated times with fewer machines at {wording.listed(moved)} are now listed as downtime.")
+    if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
+        work.tell(
+            f"The dated changes at {wording.listed(dated)} stay, and take the place of the shifts on their dates."
+        )
+    waiting = [
+        row.get("name", "") for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids
+    ]
+    if waiting and not chosen:
+        names = [name.strip() or "(no name)" for name in waiting]
+        work.tell(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
+
+
+def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None) -> None:
+    before = work.scenario
+    work.change(after := with_downtime(before, name, start, end, out))
+    if machine_counts(after) == machine_counts(before):
+        work.tell(f"The downtime is listed, but changes nothing yet: {name} does not need those machines in that time.")
+
+
+def with_shift(
+    scenario: Scenario,
+    names: Collection[str],
+    shift: Shift,
+    machines: int | None = None,
+    keeping: bool = True,
+    span: tuple[float, float] | None = None,
+) -> Scenario:
+    """With no count, all of a station's machines work it. For less than the whole plan, it becomes dated changes."""
+    if not shift.days:
+        raise InputError("Choose at least one day.")
+    changes = {}
+    for station in (each for each in scenario.stations if each.name in names):
+        count = largest_shift(station.machines) or station.most_machines if machines is None else machines
+        if machines is None and not count:
+            raise InputError(f"{station.name} has no machines. Say how many work this shift.")
+        if span is None:
+            changes[station.name] = _every_week(scenario, station, shift, count, keeping)
+        else:
+            changes[station.name] = _on_dates(scenario, station, shift, count, keeping, span)
+    if (changed := with_stations(scenario, changes)) == scenario and span:
+        raise InputError("Nothing would change in that time.")
+    return changed
+
+
+def with_stations(scenario: Scenario, changes: Mapping[str, Fields]) -> Scenario:
+    stations = [{**dict(each), **changes[each.name]} if each.name in changes else each for each in scenario.stations]
+    return validated(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
+
+
+def _every_week(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
+    counts = _joined(_usual_shifts(scenario, station), shift, count) if keeping else {str(shift): count}
+    usual = Shifts(shifts={text: as_count(each) for text, each in counts.items()})
+    exceptions, downtime = _dated_changes(scenario, station, usual)
+    level = len(usual.week) == 1 and not exceptions
+    machines = as_count(usual.week[0][1]) if level else {"shifts": usual.shifts, "exceptions": exceptions}
+    return {"machines": machines, "downtime": (*station.downtime, *downtime)}
+
+
+def _usual_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
+    machines = station.machines
+    if isinstance(machines, int | str):
+        return {ROUND_THE_CLOCK: as_number(machines)}
+    weekly = as_shifts(machines, scenario) if isinstance(machines, Repeating) else machines
+    if not isinstance(weekly, Shifts):
+        remedy = "Choose “Work only this shift”, or give dates for this one."
+        raise InputError(f"The machines of {station.name} do not repeat every week. {remedy}")
+    return {text: as_number(count) for text, count in weekly.shifts.items()}
+
+
+def _joined(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
+    """The others stay as they are written, unless the new shift takes some of their hours."""
+    taken = [span for text in counts for span in shifts.parsed(text).spans]
+    if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
+        return {**counts, str(shift): count}
+    week = profiles.overlaid(shifts.to_week(counts), [(*span, count) for span in sorted(shift.spans)])
+    return shifts.from_week(week)
+
+
+def _dated_changes(scenario: Scenario, station: Station, usual: Shifts) -> tuple[list[Any], list[Outage]]:
+    """The exceptions that stay, and the downtime that was written into the machines themselves."""
+    given, most = station.profile(scenario), largest_shift(station.machines)
+    if isinstance(given, tuple):
+        return [], list(_outages_in(points_of(given, scenario), scenario))
+    if not isinstance(given, Repeating):
+        return [], []
+    old = points_of(given.model_copy(update={"exceptions": ()}), scenario)
+    new, exceptions, downtime = points_of(usual.as_pattern(scenario), scenario), [], list[Outage]()
+    for run in _runs(given.exceptions, old, DAY / SECONDS[scenario.time_unit]):
+        start, end, count = run[0][0], run[-1][1], as_number(run[0][2])
+        # As an exception, what took machines from the old shifts would put them to work outside the new ones.
+        adds_work = _fewest(new, start, end) < count < _fewest(old, start, end)
+        if (len(run) > 1 or adds_work) and math.isfinite(most):
+            downtime.append((start, end, round(most - count) if count else ALL))
+        else:
+            exceptions += run
+    return exceptions, downtime
+
+
+def _runs(exceptions: Sequence[Any], usual: Points, day: float) -> list[list[Any]]:
+    """Exceptions that take the same machines from one shift after another are one outage, nights included."""
+    runs: list[list[Any]] = []
+    for each in exceptions:
+        start, end, count = each[0], each[1], as_number(each[2])
+        if runs and (last := runs[-1][-1])[2] == each[2] and last[1] < start < last[1] + day:
+            lowering = count < min(_fewest(usual, *last[:2]), _fewest(usual, start, end))
+            if lowering and all(between <= count for _, _, between in _pieces(usual, last[1], start)):
+                runs[-1].append(each)
+                continue
+        runs.append([each])
+    return runs
+
+
+def _fewest(points: Points, start: float, end: float) -> float:
+    return min(count for _, _, count in _pieces(points, start, end))
+
+
+def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
+    """The times with fewer machines, apart from those that recur at the same hours, which were the old shifts."""
+    most, unit = max(count for _, count in points), SECONDS[scenario.time_unit]
+    end = max(scenario.horizon * (1 + FOLLOWED_HORIZONS), 2 * points[-1][0])
+    fewer = [piece for piece in _pieces(points, 0, end) if piece[2] < most]
+    hours = [[(side, round(piece[side] * unit) % DAY) for side in (0, 1)] for piece in fewer]
+    seen = Counter(hour for both in hours for hour in both)
+    # Whole days off also start and end at one hour, so shifts must come at least about once a week.
+    least = max(3, int(scenario.horizon * unit / WEEK))
+    for (start, stop, count), both in zip(fewer, hours, strict=True):
+        if all(seen[hour] < least for hour in both) and (most < math.inf or not count):
+            yield start, stop, round(most - count) if count else ALL
+
+
+def _on_dates(
+    scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool, span: tuple[float, float]
+) -> Fields:
+    start, end = span
+    working = points_of(Shifts(shifts={str(shift): 1}).as_pattern(scenario), scenario)
+    pieces = [(*hours, count if on else 0.0) for *hours, on in _pieces(working, start, end) if on or not keeping]
+    given = station.profile(scenario)
+    had = points_of(given, scenario)
+    changing = [(a, b, new) for first, after, new in pieces for a, b, old in _pieces(had, first, after) if old != new]
+    if not changing:
+        return {}
+    if isinstance(given, tuple):
+        return {"machines": [(at, as_count(each)) for at, each in profiles.overlaid(had, changing)]}
+    usual = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
+    assert isinstance(usual, Shifts | Repeating)
+    pattern = Pattern.of(usual.as_pattern(scenario) if isinstance(usual, Shifts) else usual)
+    return {"machines": {**dict(usual), "exceptions": pattern.on_these_dates(changing).given(as_count)["exceptions"]}}
+
+
+def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:
+    """With no count, all of the station's machines are out."""
+    station = next(each for each in scenario.stations if each.name == name)
+    if start >= end:
+        raise InputError("From must come before To. One whole day ends at the start of the next.")
+    if out is not None and math.isinf(station.most_machines):
+        raise InputError(f"{name} has unlimited machines, so only 'all' of them can be out.")
+    if out is not None and out > station.most_machines:
+        raise InputError(f"{name} has at most {station.most_machines:g}, so {out} cannot be out of service.")
+    if (outage := (start, end, ALL if out is None else out)) in station.downtime:
+        raise InputError(f"{name} has that downtime already. To take more machines out, change it in the list.")
+    return with_stations(scenario, {name: {"downtime": (*station.downtime, outage)}})
+
+
+def _pieces(points: Points, start: float, end: float) -> list[Piece]:
+    edges = [start, *(at for at, _ in points if start < at < end), end]
+    counts = profiles.value_at(points, edges[:-1]).tolist()
+    return [(*span, count) for span, count in zip(pairwise(edges), counts, strict=True)]

@@ -1,1 +1,0 @@
-"""The editable tables of a scenario, which several pages show."""

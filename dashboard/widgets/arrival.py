@@ -1,0 +1,131 @@
+"""A visitor's arrival: the browser hands over the work that it kept, and the link that it was sent to."""
+
+from typing import Any
+
+import streamlit as st
+
+from dashboard.state import workspace
+from dashboard.state.stored import restore
+from dashboard.state.workspace import current, dismiss
+from dashboard.tasks.models import models
+from dashboard.widgets import browser_storage, selection, text
+from dashboard.widgets.components import module_names, mount, save_button
+from transient._util.errors import InputError
+from transient._util.files import file_stem
+from transient.io import links
+from transient.io.links import View
+from transient.scenario import storage, timetable
+from transient.scenario.schema import Scenario
+
+# MERGED weight
+# How much a link may set going unasked. Anyone can write one, and opening it must never tie up the server.
+
+
+def excess(scenario: Scenario) -> str:
+    """What makes a scenario too heavy to start by itself, or nothing. A whole wafer fab is well within each limit."""
+    from transient.methods.simulation.engines import size  # numba would slow the dashboard's start
+
+    jobs, events, machines = size(scenario, follow=True)
+    products, points = len(scenario.products), len(scenario.times)
+    curves = len(scenario.stations) + products
+    periods = sum(map(len, (*timetable.release_rates(scenario), *timetable.machine_counts(scenario))))
+    periods += sum(len(each.releases.orders) for each in scenario.products)
+    for amount, most, what in (
+        (jobs, 500_000, "jobs in a replication"),
+        (events, 50_000_000, "events in a replication"),
+        (machines, 5_000, "machines"),
+        (curves, 500, "stations and products"),
+        (sum(len(each.route) for each in scenario.products), 5_000, "steps"),
+        (periods, 20_000, "periods in its plan"),
+        (products * points, 10_000, "reported points over all its products"),  # each has a histogram of cycle times
+        (curves * (periods + points), 500_000, "points on its curves"),
+    ):
+        if amount > most:
+            return f"it has up to {amount:,.0f} {what}, and a link starts at most {most:,} unasked"
+    return ""
+
+
+# MERGED arrival
+# (the main part)
+
+
+def arrived() -> bool:
+    """Whether a page can be shown. Until the browser has spoken, it would be of the wrong scenario."""
+    state = st.session_state
+    # A trigger lasts for one run, so the browser repeats it until its number is acknowledged.
+    greeting = state.get("greeting", {}).get("hello")
+    if greeting and greeting["id"] != state.get("greeted"):
+        state.unread_greeting = greeting, "workspace" not in state
+        state.greeted = greeting["id"]
+    data = {"acknowledged": state.get("greeted"), "known": "greeted" in state or "workspace" in state}
+    with st.container(key="greeter"):
+        mount("greeting", "greeting", data | {"modules": module_names()}, styles=(), on_hello_change=lambda: None)
+    # Acknowledged first, so that the repeats stop, and dropped last, because any message can interrupt the reading.
+    if unread := state.get("unread_greeting"):
+        _receive(*unread)
+        del state.unread_greeting
+    show_notifications()
+    if "heavy" in state:
+        _ask_first(*state.heavy)
+        return False
+    return "workspace" in state
+
+
+def _receive(greeting: dict[str, Any], first: bool) -> None:
+    state = st.session_state
+    workspace.dismiss()
+    if first:
+        found = restore(greeting["entries"])
+        state.workspace = found.work
+        models().shelf |= {(model.fingerprint, model.form): model for model in found.models}
+        workspace.tell([*found.problems, *browser_storage.restore(greeting["entries"])], "mistake")
+        if greeting["link"] is None and not greeting["lesson"]:
+            workspace.tell(found.news)
+    workspace.current().lesson = greeting["lesson"] or ""
+    chosen = greeting.get("chosen", {})
+    if greeting["link"] is None:
+        workspace.tell(selection.apply(workspace.current(), chosen), "warning")
+        return
+    try:
+        view = links.read(greeting["link"])
+    except InputError as error:
+        workspace.tell([f"{error}\nThe scenario below is not the link's."], "mistake")
+        return
+    if excess(view.scenario):
+        state.heavy = view, chosen
+    else:
+        _open(view, chosen)
+
+
+def _open(view: View, chosen: dict[str, str]) -> None:
+    work = workspace.current()
+    st.session_state.pop("heavy", None)
+    workspace.tell(work.open_view(view))
+    workspace.tell(selection.apply(work, chosen), "warning")
+
+
+def _ask_first(view: View, chosen: dict[str, str]) -> None:
+    scenario = view.scenario
+    st.html(text.tag("h1", scenario.name, "scenario-name"))
+    text.notice(
+        f"This link's scenario is unusually heavy: {excess(scenario)}. Nothing has been run. It could slow "
+        "this server down for everyone.",
+        "warning",
+    )
+    with st.container(horizontal=True):
+        st.button("Leave it", type="primary", on_click=st.session_state.pop, args=("heavy", None))
+        st.button("Open it anyway", on_click=_open, args=(view, chosen))
+        save_button("save-heavy", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))
+
+
+def show_notifications() -> None:
+    news = list(st.session_state.get("tidings", ()))
+    if "workspace" in st.session_state:
+        news += [(each, "news") for each in current().notices]
+    if not news:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        with st.container():
+            for message, kind in news:
+                text.notice(message, kind)
+        st.button("Dismiss", on_click=dismiss)

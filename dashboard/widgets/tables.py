@@ -1,0 +1,124 @@
+"""One of the draft's tables on a page, with its mistakes."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import streamlit as st
+
+from dashboard.state import drafts
+from dashboard.state.columns import Edit, columns
+from dashboard.state.drafts import BREAKDOWNS, DATED, DEMAND, DUE, MACHINES, ORDERS, PRODUCTS, STATIONS
+from dashboard.state.edits import MOST_PASTED, edited
+from dashboard.state.workspace import Workspace
+from dashboard.widgets import fields
+from dashboard.widgets import text as markup
+from dashboard.widgets.components import field_table
+from transient._util import wording
+from transient._util.errors import InputError
+from transient.scenario.capacity import check
+from transient.scenario.distributions import OBSERVED, Distribution
+from transient.scenario.repeating import as_count, largest_shift
+from transient.scenario.schema import Scenario
+
+# MERGED station_order
+# A small factory's stations are listed as in its file, and a large one's busiest first.
+
+LONG_LIST = 16
+
+
+def positions(scenario: Scenario) -> list[int]:
+    count = len(scenario.stations)
+    return check(scenario).busiest_first.tolist() if count > LONG_LIST else list(range(count))
+
+
+def names(scenario: Scenario) -> list[str]:
+    return [scenario.stations[position].name for position in positions(scenario)]
+
+
+# MERGED tables
+# (the main part)
+
+
+def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None:
+    draft = work.state.draft
+    mistakes = [mistake for mistake in work.state.mistakes if mistake.table == table]
+
+    def apply(edit: Edit) -> None:
+        try:
+            work.set_draft(edited(work.state.draft, table, edit))
+        except InputError as error:
+            st.session_state[f"refusal-{table}"] = str(error)
+        if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
+            fields.select("product", work.state.draft.product_ids[-1])
+
+    long = len(draft.rows(table)) > LONG_LIST and not table.startswith((ORDERS, DUE, DATED))
+    ranked = positions(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
+    with st.container():
+        field_table(
+            f"table-{table}",
+            label,
+            columns(draft, table),
+            draft.rows(table),
+            apply,
+            mistakes={(mistake.row, mistake.column): mistake.text for mistake in mistakes},
+            placeholders=_placeholders(draft, table),
+            unused=drafts.unused,
+            noun=noun,
+            searchable=long,
+            busiest_first=[work.state.station_ids[position] for position in ranked],
+        )
+        general = [mistake.text for mistake in mistakes if not mistake.row]
+        for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
+            markup.notice(text)
+
+
+def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]:
+    texts = {(row, DEMAND): "as drawn" for row in draft.demands}
+    for row_id, drawn in draft.machines.items():
+        most = as_count(largest_shift(drawn))
+        texts[row_id, MACHINES] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
+    for row in draft.rows(table):
+        for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
+            with suppress(ValueError):  # its mistake is shown beside it
+                mean = Distribution.model_validate({"dist": "empirical", "values": row.get(f"{path}values")}).mean
+                texts[row["id"], f"{path}mean"] = wording.number(mean, 4)
+    return texts
+
+
+def orders_table(work: Workspace, product: str, due: bool = False) -> None:
+    """Its releases, or its demand."""
+    draft, prefix = work.state.draft, DUE if due else ORDERS
+    table = prefix + product
+    counts = {prefix + key: len(draft.rows(prefix + key)) for key in draft.product_ids}
+    # Above the table, which can be long.
+    with st.container(horizontal=True):
+        if (count := counts.get(table, 0)) > 1:
+            st.button(f"Remove all {count:,}", f"clear-{prefix}", on_click=_remove_orders, args=(work, {table: count}))
+        if (total := sum(counts.values())) > max(count, 1):
+            label = f"Remove every product's ({total:,})"
+            st.button(label, f"clear-all-{prefix}", on_click=_remove_orders, args=(work, counts))
+    label, noun = ("Orders due", "due order") if due else ("Dated orders", "order")
+    _table_if_short(work, table, label, noun, "orders")
+    scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
+    schedule = getattr(products.get(product), "demand" if due else "releases", None)
+    if schedule and any(time > scenario.horizon for time, _ in schedule.orders):
+        end = wording.moment(scenario.horizon, scenario)
+        markup.notice(f"The plan ends {end}, so the orders after that are not in its results.", "warning")
+
+
+def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
+    work.set_draft(replace(work.state.draft, tables={**work.state.draft.tables, **dict.fromkeys(tables, ())}))
+    work.tell(f"Removed {wording.counted(sum(tables.values()), 'order')}. Undo brings them back.")
+
+
+def dated_table(work: Workspace, station: str) -> None:
+    """A station's downtime, and the exceptions to its shifts."""
+    _table_if_short(work, DATED + station, "Dated changes", "dated change", "dated changes")
+
+
+def _table_if_short(work: Workspace, table: str, label: str, noun: str, plural: str) -> None:
+    if (count := len(work.state.draft.rows(table))) > MOST_PASTED:
+        markup.notice(f"Its {count:,} {plural} all count, but are too many to list. Change them in the file.", "news")
+    else:
+        draft_table(work, table, label, noun)

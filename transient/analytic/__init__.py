@@ -1,1 +1,0 @@
-"""Approximations that answer at once, with no replications."""

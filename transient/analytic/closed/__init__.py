@@ -1,1 +1,0 @@
-"""The models that read their throughput off closed networks, which mean value analysis (MVA) solves."""

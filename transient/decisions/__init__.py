@@ -1,0 +1,1 @@
+"""Questions that take many forecasts: comparing, optimising, sizing and controlling."""

@@ -1,0 +1,202 @@
+"""What differs between two scenarios' inputs."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from difflib import SequenceMatcher
+from itertools import groupby, pairwise
+from typing import Any
+
+from transient._util import wording
+from transient.report.text import policy
+from transient.report.text.shifts import hours_of, weekly_shifts
+from transient.scenario.distributions import Distribution
+from transient.scenario.fields import Part
+from transient.scenario.products import Product, Schedule, Step
+from transient.scenario.profiles import Points, integral, period_edges, value_at
+from transient.scenario.repeating import UNLIMITED, RepeatingMachines, Shifts
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import DISCIPLINE_NAMES, Station
+from transient.scenario.times import written
+from transient.scenario.timetable import machines_of, merged, points_of
+
+MOST_PERIODS = 4  # that are listed one by one
+_LABELS = {
+    "initial_wip": "initial WIP",
+    "step": "reporting step",
+    "start": "start date",
+    "cv": "cv of the gaps",
+    "next": "branches",
+    "next_by": "branch taken by",
+    "next_autocorrelation": "autocorrelation of branches",
+    "min": "smallest",
+    "max": "largest",
+    "wip": "of WIP",
+    "stock": "of stock",
+    "late": "of lateness",
+}
+
+
+def changes(before: Scenario, after: Scenario) -> list[str]:
+    """A line for each difference that can move a result. Stations and products are matched by name."""
+    found = list(_fields("", before, after, skip=("name", "description", "stations", "products", "control")))
+    stations, products = _pairs(before.stations, after.stations), _pairs(before.products, after.products)
+    found += _membership("Station", before.stations, after.stations)
+    for old_station, station in stations:
+        found += _machines(old_station, station, before, after)
+        found += _fields(f"{station.name}, ", old_station, station, skip=("machines", "downtime"))
+    found += _membership("Product", before.products, after.products)
+    for old, new in products:
+        found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
+        found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
+        found += _orders(f"of {new.name}", old.releases, new.releases, after)
+        found += _demand(old, new, before, after)
+        found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
+        found += _route(new.name, old.route, new.route)
+    was, now = (" ".join(policy.sentences(each)) or "none" for each in (before, after))
+    return found + [f"Control: {was} → {now}"] * (was != now)
+
+
+def _pairs(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
+    old = {each.name: each for each in before}
+    return [(old[each.name], each) for each in after if each.name in old]
+
+
+def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[Station | Product]) -> Iterator[str]:
+    old, new = (dict.fromkeys(each.name for each in parts) for parts in (before, after))
+    yield from (f"{kind} {name}: removed" for name in old if name not in new)
+    yield from (f"{kind} {name}: added" for name in new if name not in old)
+    if [name for name in old if name in new] != [name for name in new if name in old]:
+        yield f"{kind}s: in another order, which settles ties"
+
+
+def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> Iterator[str]:
+    """Goes by the schema, so that no new field is missed."""
+    for field in type(after).model_fields:
+        old, new, label = (
+            getattr(before, field),
+            getattr(after, field),
+            where + _LABELS.get(field, field.replace("_", " ")),
+        )
+        if field in skip or old == new:
+            continue
+        if field == "discipline":
+            old, new = DISCIPLINE_NAMES[old], DISCIPLINE_NAMES[new]
+        if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
+            yield from _fields(f"{label} ", old, new)
+        else:
+            yield f"{label if where else label.capitalize()}: {_shown(old)} → {_shown(new)}"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, Distribution) and value.autocorrelation:
+        independent = value.model_copy(update={"autocorrelation": None})
+        return f"{_shown(independent)} with autocorrelation {value.autocorrelation:g}"
+    if isinstance(value, Distribution) and value.values:
+        return f"{value.dist} {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
+    if isinstance(value, Distribution) and value.dist == "triangular":
+        return f"triangular {', '.join(map(_shown, value.parameters()))}"
+    if isinstance(value, Distribution):
+        return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
+    if isinstance(value, Part):
+        return ", ".join(f"{_LABELS.get(field, field)} {_shown(each)}" for field, each in value)
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_shown(chance)}" for name, chance in value.items()) or "none"
+    if isinstance(value, datetime):
+        return written(value)
+    if value == math.inf:
+        return UNLIMITED
+    return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
+
+
+def _periods(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario, unit: str) -> list[str]:
+    """Where two profiles differ before the horizon."""
+    edges = period_edges(profiles, horizon)
+    periods = zip(pairwise(edges.tolist()), *(value_at(each, edges[:-1]).tolist() for each in profiles), strict=True)
+    lines, spans = [], []
+    for (was, now), group in groupby(periods, key=lambda period: period[1:]):
+        if was != now:
+            joined = [span for span, _, _ in group]
+            spans.append((joined[0][0], joined[-1][1]))
+            lines.append(f"{subject} {wording.span(*spans[-1], clock)}: {_shown(was)} → {_shown(now)}{unit}")
+    if len(lines) > MOST_PERIODS:
+        return [f"{subject}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], clock)}"]
+    return lines
+
+
+def _later(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario) -> list[str]:
+    later = [{time: value for time, value in each if time >= horizon} for each in profiles]
+    return [f"{subject} also differ after {wording.instant(horizon, clock)}"] if later[0] != later[1] else []
+
+
+def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: Scenario) -> Iterator[str]:
+    shorter = min(before, after, key=lambda each: each.horizon)
+    profiles, horizon = [points_of(each.rate, shorter) for each in (old, new)], shorter.horizon
+    if lines := _periods(subject, profiles, horizon, after, f" per {wording.UNIT_NAMES[after.time_unit]}"):
+        was, now = (wording.number(float(integral(each, horizon)), 5) for each in profiles)
+        yield from [*lines, f"{subject} in all: " + (f"{was} → {now}" if was != now else f"{now} in both")]
+    yield from _later(subject, profiles, horizon, after)
+
+
+def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
+    was, now = (Counter(dict(merged(each.orders))) for each in (old, new))
+    times = sorted(time for time in was | now if was[time] != now[time])
+    if len(times) > MOST_PERIODS:
+        when = wording.span(times[0], times[-1], clock)
+        yield f"Orders {whose}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
+    else:
+        yield from (f"Order {whose} {wording.moment(t, clock)}: {was[t]:,} → {now[t]:,} jobs" for t in times)
+
+
+def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
+    if old.demand and new.demand:
+        yield from _rates(f"Jobs due of {new.name}", old.demand, new.demand, before, after)
+        yield from _fields(f"Demand for {new.name}, ", old.demand, new.demand, skip=("rate", "orders"))
+        yield from _orders(f"due for {new.name}", old.demand, new.demand, after)
+    elif old.demand or new.demand:
+        yield f"Demand for {new.name}: {'added' if new.demand else 'removed'}"
+
+
+def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> Iterator[str]:
+    if not (old.has_shifts or new.has_shifts):
+        if old.most_machines != new.most_machines:
+            yield f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"
+        return
+    horizon = min(before.horizon, after.horizon)
+    profiles = [machines_of(x, its.model_copy(update={"horizon": horizon})) for x, its in ((old, before), (new, after))]
+    subject = f"Machines at {new.name}"
+    lines = _periods(subject, profiles, horizon, after, "")
+    # Two patterns that differ before the horizon go on doing so, which needs no saying.
+    yield from (lines and _shifts(old, new, before, after)) or lines or _later(subject, profiles, horizon, after)
+    if lines and math.isfinite(old.most_machines + new.most_machines):
+        was, now = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
+        yield f"{subject} on average: " + (f"{was} → {now}" if was != now else f"{now} in both")
+
+
+def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> list[str]:
+    """In place of a list of periods, where the weekly shifts in words say it all."""
+    if not (_is_regular(old, before) and _is_regular(new, after)):
+        return []
+    told = {
+        f"{new.name}, machines": (_shown(old.most_machines), _shown(new.most_machines)),
+        f"Shifts at {new.name}": (hours_of(before, old), hours_of(after, new)),
+    }
+    return [f"{subject}: {was} → {now}" for subject, (was, now) in told.items() if was != now]
+
+
+def _is_regular(station: Station, scenario: Scenario) -> bool:
+    if isinstance(machines := station.machines, RepeatingMachines | Shifts):
+        return not (machines.exceptions or station.downtime) and bool(weekly_shifts(scenario, machines))
+    return not station.has_shifts
+
+
+def _route(product: str, before: Sequence[Step], after: Sequence[Step]) -> Iterator[str]:
+    matcher = SequenceMatcher(None, [step.station for step in before], [step.station for step in after], autojunk=False)
+    for kind, old_first, old_end, first, end in matcher.get_opcodes():
+        if kind == "equal":
+            for old, index in zip(before[old_first:old_end], range(first, end), strict=True):
+                yield from _fields(f"{product}, step {index + 1} at {old.station}, ", old, after[index])
+        else:
+            yield from (f"{product}, step {i + 1} at {before[i].station}: removed" for i in range(old_first, old_end))
+            yield from (f"{product}, step {i + 1} at {after[i].station}: added" for i in range(first, end))

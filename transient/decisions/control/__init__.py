@@ -1,0 +1,1 @@
+"""The search for a control policy. Start reading at `run.py`."""

@@ -1,0 +1,123 @@
+"""The factory as the search sees it: a policy goes in, and each replication's figures come out."""
+
+import math
+from collections.abc import Sequence
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util.arrays import Floats
+from transient._util.errors import Cancelled
+from transient.decisions.control.options import COST
+from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
+from transient.methods.simulation import engines
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.compiled.layout import PolicyTable, tabulated
+from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.engines import refuse_excess
+from transient.methods.simulation.rules import Warmed
+from transient.methods.simulation.runs import Runs, product_wip
+from transient.scenario import policy
+from transient.scenario.control import Control
+from transient.scenario.policy import own_products
+from transient.scenario.pricing import Pricing
+from transient.scenario.schema import Scenario
+
+PENALTY = 70  # a power, at which falling 1% short of the throughput doubles a score
+MARGIN, LEAST_FOR_MARGIN = 1.5, 4  # standard errors by which it should be met; replications that give one
+Policy = Sequence[PolicyTable]
+
+
+class PolicySample(NamedTuple):
+    """[replication]. Products that only stand for customers are in none of these but the cost."""
+
+    cost: Floats
+    throughput: Floats
+    time_spent: Floats  # by the jobs that entered before the horizon, and were done
+    finished: Floats
+    unfinished: Floats  # the same for every replication of a block, as their mean
+    wip: Floats
+    backlog: Floats
+
+    @property
+    def cycle_time(self) -> float:
+        """Infinite where too many jobs never finished."""
+        finished = self.finished.sum()
+        known = finished and self.unfinished.sum() <= MAX_UNFINISHED_SHARE * finished
+        return float(self.time_spent.sum() / finished) if known else math.inf
+
+
+def policy_of(scenario: Scenario, control: Control) -> Policy:
+    return [tabulated(rule) for rule in policy.rules_of(scenario.model_copy(update={"control": control}))]
+
+
+class Plant:
+    def __init__(self, scenario: Scenario, seed: int, cancel: Event, objective: str | None = None) -> None:
+        """With an objective, it measures only what that needs."""
+        stocks = tuple(f"{each.name} stock" for each in scenario.products if each.demand)
+        points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
+        ready_for_any = Control.model_construct(wip_cap=1, sources=stocks)
+        run = Warmed.of(scenario, 0.0, points, pooled=True, control=ready_for_any)
+        refuse_excess(run, follow := objective != COST)
+        self.scenario, self.cancel, self.own = scenario, cancel, own_products(scenario)
+        self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
+        self.engine, self.work = CompiledEngine(run, seed, follow), engines.work(run)
+        self.block = next(engines.blocks(CompiledEngine, run, 0, None))
+
+    def runs(self, policy: Policy, replications: range) -> Runs | None:
+        """None if any of them deadlocks."""
+        if self.cancel.is_set():
+            raise Cancelled
+        try:
+            return self.engine.run(replications, policy)
+        except DeadlockError:
+            return None
+
+    def sample(self, policy: Policy, replications: range) -> PolicySample | None:
+        parts = []
+        for first in range(0, len(replications), len(self.block)):
+            if (runs := self.runs(policy, replications[first : first + len(self.block)])) is None:
+                return None
+            parts.append(self._figures(runs))
+        return PolicySample(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _figures(self, runs: Runs) -> PolicySample:
+        wip, cost, own = product_wip(runs), np.zeros(len(runs.output)), self.own
+        if pricing := self.pricing:
+            parts = (wip, *pricing.stock_and_late(runs.output, pricing.due_in(runs.demanded)))
+            cost = sum((np.einsum("npt,pt->n", *pair) for pair in zip(parts, pricing.weights, strict=True)), cost)
+        # A third cohort has the same jobs again, timed from their release.
+        finished = runs.finished[:, own, :2].sum(axis=(1, 2))
+        unfinished = runs.released[:, own, -1].sum() - finished.sum() - runs.scrapped[own].sum()
+        return PolicySample(
+            cost=cost,
+            throughput=runs.output[:, own, -1].sum(axis=1) / self.scenario.horizon,
+            time_spent=runs.cycle_time[:, own, :2].sum(axis=(1, 2)),
+            finished=finished,
+            unfinished=np.full(len(finished), unfinished / len(finished)),
+            wip=wip[:, own, 1:].sum(axis=1).mean(axis=1),
+            backlog=runs.backlog[:, own, 1:].sum(axis=1).mean(axis=1),
+        )
+
+
+class Scorer(NamedTuple):
+    """Scores policies on the same replications, and so on common random numbers. Lower is better."""
+
+    plant: Plant
+    replications: range
+    objective: str
+    min_throughput: float | None
+    luck: Floats | float = 0.0  # by how much each replication's throughput beats the usual, with no control
+
+    def score(self, policy: Policy) -> float:
+        if (sample := self.plant.sample(policy, self.replications)) is None:
+            return math.inf
+        value = float(sample.cost.mean()) if self.objective == COST else sample.cycle_time
+        if self.min_throughput is None:
+            return value
+        made = sample.throughput - self.luck
+        doubt = MARGIN * made.std(ddof=1) / math.sqrt(len(made)) if len(made) >= LEAST_FOR_MARGIN else 0.0
+        if (sure := float(made.mean() - doubt)) <= 0:
+            return math.inf
+        return value * math.exp(min(PENALTY * max(math.log(self.min_throughput / sure), 0), 600))

@@ -1,0 +1,214 @@
+"""The policies that some sensors allow. A candidate is an array with a decision for each joint state."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util.arrays import Floats, Integers
+from transient.decisions.control.plant import Policy
+from transient.methods.simulation.compiled.layout import PolicyTable, Sensor, possible_states
+from transient.methods.simulation.runs import Runs, product_wip
+from transient.scenario import policy
+from transient.scenario.control import DISPATCH, STATION_KINDS, Marking, Source
+from transient.scenario.policy import Gate
+from transient.scenario.pricing import Pricing
+from transient.scenario.schema import Scenario
+
+# MERGED levers
+# What a search may control, and the decisions that it can take there.
+
+FEW_WAYS = 6  # up to so many, a decision may also be to avoid just one
+
+
+class Lever(NamedTuple):
+    name: str  # as a marking holds it, such as 'releases' or 'Saw dispatch'
+    options: tuple[Marking, ...]
+    openness: Floats  # [option, gate]: the share of the jobs that it lets through there
+
+
+def lever_of(scenario: Scenario, name: str) -> Lever:
+    """Its first option is to leave the factory alone."""
+    station, kind = Source.of(name)
+    if kind != DISPATCH:
+        return Lever(name, (Marking(), Marking(hold=(name,))), np.array([[1.0], [0.0]]))
+    ends = list(dict.fromkeys(end for fork in policy.forks(scenario) if fork.station == station for end in fork.ways))
+    sizes = (1, len(ends) - 1) if 2 < len(ends) <= FEW_WAYS else (1,)
+    choices = [(), *(some for size in sizes for some in combinations(ends, size))]
+    shares = [[(end in (some or ends)) / len(some or ends) for end in ends] for some in choices]
+    return Lever(name, tuple(Marking(send_to=some) for some in choices), np.array(shares))
+
+
+class Decisions:
+    """Every way to set the levers, each as one number."""
+
+    def __init__(self, scenario: Scenario, levers: Sequence[Lever]) -> None:
+        self.scenario, self.levers, self.forks = scenario, tuple(levers), policy.forks(scenario)
+        self.sizes = tuple(len(lever.options) for lever in levers)
+        self.count = math.prod(self.sizes)
+        self._shut: dict[int, frozenset[Gate]] = {}
+
+    def stride(self, lever: int) -> int:
+        return math.prod(self.sizes[lever + 1 :])
+
+    def options(self, decisions: Integers, lever: int) -> Integers:
+        return decisions // self.stride(lever) % self.sizes[lever]
+
+    def marking(self, decision: int) -> Marking:
+        parts = [each.options[self.options(np.array(decision), at)] for at, each in enumerate(self.levers)]
+        sent = dict.fromkeys(name for part in parts for name in part.send_to)
+        return Marking(hold=tuple(name for part in parts for name in part.hold), send_to=tuple(sent))
+
+    def shut(self, decision: int) -> frozenset[Gate]:
+        if decision not in self._shut:
+            self._shut[decision] = policy.gates_shut(self.scenario, self.marking(decision), self.forks)
+        return self._shut[decision]
+
+    def openness(self, decisions: Integers) -> Floats:
+        """[..., gate]"""
+        parts = [lever.openness[self.options(decisions, at)] for at, lever in enumerate(self.levers)]
+        return np.concatenate(parts, axis=-1)
+
+
+# MERGED space
+# (the main part)
+
+MOST_PROBES = 256  # joint states whose own decisions are features
+
+
+class PolicySpace:
+    def __init__(self, sensors: Sequence[Sensor], decisions: Decisions, most_markings: int) -> None:
+        self.sensors, self.decisions, self.most_markings = tuple(sensors), decisions, most_markings
+        self.sources = tuple(sensor.source for sensor in sensors)
+        self.shape = tuple(len(sensor.cuts) + 1 for sensor in sensors)
+        self.states = math.prod(self.shape)
+        self.probes = np.sort(np.random.default_rng(0).permutation(self.states)[:MOST_PROBES])
+
+    def policy(self, candidate: Integers) -> Policy:
+        used, markings = np.unique(candidate, return_inverse=True)
+        return [PolicyTable(self.sensors, markings, [self.decisions.shut(each) for each in used.tolist()])]
+
+    def allows(self, candidate: Integers) -> bool:
+        return self.decisions.count <= self.most_markings or len(np.unique(candidate)) <= self.most_markings
+
+    def has_at_most(self, count: int) -> bool:
+        return self.states * math.log(self.decisions.count) <= math.log(count) + 1e-9
+
+    def every(self) -> Iterator[Integers]:
+        tables = product(range(self.decisions.count), repeat=self.states)
+        return filter(self.allows, (np.reshape(each, self.shape) for each in tables))
+
+    def features(self, candidates: Sequence[Integers]) -> Floats:
+        """How open each gate is: in some joint states, and on average at each level of each sensor.
+
+        These go by decisions, so the markings' own numbers play no part.
+        """
+        openness = self.decisions.openness(np.array(candidates))
+        count, axes = len(openness), range(1, 1 + len(self.shape))
+        means = [3 * openness.mean(axis=tuple(other for other in axes if other != axis)) for axis in axes]
+        parts = (openness.reshape(count, self.states, -1)[:, self.probes], *means)
+        return np.hstack([part.reshape(count, -1) for part in parts])
+
+    def translated(self, cuts: Sequence[Sequence[int]], candidate: Integers) -> Integers:
+        """From a space with the same sources, and other cuts."""
+        levels = (np.searchsorted(old, new.readings, side="right") for old, new in zip(cuts, self.sensors, strict=True))
+        return candidate[np.ix_(*levels)]
+
+    def drawn(self, random: np.random.Generator) -> Integers:
+        """At random, but made of a few boxes: a coin toss in every state would next to never be any good."""
+        while True:
+            candidate = np.full(self.shape, int(random.integers(self.decisions.count)) * (random.random() < 0.4))
+            for _ in range(random.geometric(0.45)):
+                self._paint(candidate, random)
+            if self.allows(candidate):
+                return candidate
+
+    def varied(self, parent: Integers, random: np.random.Generator) -> Integers:
+        """With some states in another marking, or another decision for one marking. It may have too many markings."""
+        candidate, luck = parent.copy(), random.random()
+        if luck < 0.1:
+            self._set(candidate, parent == parent.flat[random.integers(self.states)], random)
+        elif luck < 0.45:
+            self._shift(candidate, random)
+        elif luck < 0.65:
+            candidate.flat[random.integers(self.states)] = parent.flat[random.integers(self.states)]
+        else:
+            self._paint(candidate, random)
+        return candidate
+
+    def _box(self, random: np.random.Generator) -> tuple[slice, ...]:
+        sides = []
+        for sensor, levels, (kind, place) in zip(
+            self.sensors, self.shape, random.random((len(self.shape), 2)), strict=True
+        ):
+            cut, level = 1 + int(place * (levels - 1)), int(place * levels)
+            if kind < 0.35 and len(self.shape) > 1:
+                sides.append(slice(None))
+            elif sensor.source.kind == "state" or kind > 0.92:
+                sides.append(slice(level, level + 1))
+            else:
+                sides.append(slice(cut, None) if kind < 0.72 else slice(cut))
+        return tuple(sides)
+
+    def _paint(self, candidate: Integers, random: np.random.Generator) -> None:
+        self._set(candidate, self._box(random), random)
+
+    def _set(self, candidate: Integers, where: tuple[slice, ...] | np.ndarray, random: np.random.Generator) -> None:
+        """One lever, to an option that the first of these states does not have."""
+        lever = int(random.integers(len(self.decisions.sizes)))
+        now, count = self.decisions.options(candidate[where], lever), self.decisions.sizes[lever]
+        candidate[where] += ((now.flat[0] + random.integers(1, count)) % count - now) * self.decisions.stride(lever)
+
+    def _shift(self, candidate: Integers, random: np.random.Generator) -> None:
+        """Move the borders within a box one level along a sensor."""
+        axis, box = int(random.integers(len(self.shape))), self._box(random) if random.random() < 0.7 else ()
+        levels = np.arange(self.shape[axis]) + (1 if random.random() < 0.5 else -1)
+        candidate[box] = candidate.take(levels, axis, mode="clip")[box]
+
+
+# MERGED sensing
+# The levels at which the search tells a source's readings apart.
+
+MOST_LEVELS, MOST_JOINT_STATES = 24, 2048
+LEAST_STOCK = 10  # that is told apart, since a plan with no control may never build any
+UNSEEN_REACH = 20  # where every pilot run deadlocks
+
+
+def ladder(top: int, rungs: int) -> tuple[int, ...]:
+    """From 1 to `top`: every number at first, and then in equal ratios."""
+    found = [1]
+    while found[-1] < top and len(found) < rungs:
+        found.append(max(round(found[-1] * (top / found[-1]) ** (1 / (rungs - len(found)))), found[-1] + 1))
+    return tuple(found)
+
+
+def reach(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
+    """The highest reading that is worth telling apart."""
+    if not pilots or source.kind == "state":
+        return UNSEEN_REACH
+    parts = scenario.stations if source.kind in STATION_KINDS else scenario.products
+    at = [each.name for each in parts].index(source.name) if source.name else 0
+    tops = []
+    for runs in pilots:
+        if source.kind in STATION_KINDS or not source.name:
+            readings = runs.station_wip[:, at] if source.name else runs.station_wip.sum(axis=1)
+        else:
+            stock = (runs.output - Pricing.of(scenario).due_in(runs.demanded))[:, at]
+            wip = product_wip(runs)[:, at]
+            readings = {"wip": wip, "stock": stock, "position": stock + wip}[source.kind]
+        tops.append(math.ceil(np.quantile(readings, 0.995)))
+    top = max(*tops, LEAST_STOCK if source.needs_demand else 1)
+    buffer = scenario.stations[at].buffer if source.kind == "queue" else None
+    return top if buffer is None else max(min(top, buffer), 1)
+
+
+def sensors_for(scenario: Scenario, sources: Sequence[Source], reaches: Mapping[Source, int]) -> tuple[Sensor, ...]:
+    """As fine as the limit on joint states allows."""
+    states = {each: tuple(possible_states(scenario, each.name)[1:]) for each in sources if each.kind == "state"}
+    for rungs in range(MOST_LEVELS - 1, 0, -1):
+        sensors = tuple(Sensor(each, states.get(each) or ladder(reaches[each], rungs)) for each in sources)
+        if math.prod(len(each.cuts) + 1 for each in sensors) <= MOST_JOINT_STATES:
+            break
+    return sensors

@@ -1,1 +1,0 @@
-"""Scenarios from the files that a planner already has."""

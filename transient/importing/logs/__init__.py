@@ -1,1 +1,0 @@
-"""Event logs. `building.py` is the course of an import."""

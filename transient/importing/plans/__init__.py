@@ -1,1 +1,0 @@
-"""Plan tables. `reading.py` is the course of an import."""

@@ -1,1 +1,0 @@
-"""The formats of workbooks, each read into the same `Worksheet`."""

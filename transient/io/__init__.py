@@ -1,0 +1,1 @@
+"""Files in and out: plan tables, event logs, links, sets, HTML reports and workbooks."""

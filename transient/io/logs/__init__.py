@@ -1,0 +1,1 @@
+"""Event logs. Start reading at `build.py`."""

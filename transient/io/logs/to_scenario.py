@@ -1,0 +1,179 @@
+"""What was found in a log, as a scenario."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from transient._util.arrays import Floats
+from transient.io.logs.distributions import rounded
+from transient.io.logs.machines import Machines
+from transient.io.logs.routes import MATERIAL, FittedStep, Route
+from transient.io.tables.sheet import distinct
+from transient.methods import registry
+from transient.methods.options import RunOptions
+from transient.scenario import routing
+from transient.scenario.distributions import Distribution
+from transient.scenario.limits import MAX_PRODUCT_POINTS
+from transient.scenario.profiles import overwrite
+from transient.scenario.repeating import unrolled
+from transient.scenario.routing import DONE, SCRAP
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
+
+# MERGED writing
+# (the main part)
+
+WAITING, ENTRY = "Unexplained waiting", "Release"
+MOST_ORDERS = 5000  # cases; more become a rate for each period
+PERIODS = 200
+DIGITS = 6
+
+
+class Found(NamedTuple):
+    source: str
+    settings: dict[str, Any]
+    stations: list[str]
+    machines: list[Machines]
+    products: list[str]
+    routes: list[Route]
+    steps: list[list[FittedStep]]
+    releases: list[Floats]  # by product, sorted
+    waits_at_entry: bool
+
+
+def scenario_of(found: Found, scales: Floats) -> Scenario:
+    """`scales` multiplies the delays before each station."""
+    waiting, entry = distinct([*found.stations, WAITING, ENTRY])[-2:]
+    exact = sum(map(len, found.releases)) <= MOST_ORDERS
+    products: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "route": _route(found, index, scales, waiting, entry),
+            "releases": _orders(times) if exact else _rates(times, found.settings["horizon"]),
+        }
+        for index, (name, times) in enumerate(zip(found.products, found.releases, strict=True))
+    ]
+    visited = dict.fromkeys(step["station"] for product in products for step in product["route"])
+    fields = {name: each.fields() for name, each in zip(found.stations, found.machines, strict=True)}
+    stations = [
+        {"name": name, **fields.get(name, {"machines": "unlimited"})}
+        for name in sorted(visited, key=lambda name: name not in fields)
+    ]
+    return validated(
+        Scenario, {"version": 1, **found.settings, "stations": stations, "products": products}, found.source
+    )
+
+
+def _scaled(distribution: Distribution, scale: float) -> dict[str, Any]:
+    fields = distribution.model_dump(exclude_defaults=True)
+    if distribution.values:
+        return fields | {"values": [rounded(each * scale, 4) for each in distribution.values]}
+    return fields | {"mean": rounded(distribution.mean * scale)}
+
+
+def _route(found: Found, product: int, scales: Floats, waiting: str, entry: str) -> list[dict[str, Any]]:
+    route, steps = found.routes[product], found.steps[product]
+    names = distinct([*(step.name for step in steps), *(f"Before {step.name}" for step in steps), ENTRY])
+    delayed = [step.delay is not None and scales[step.station] > 0 for step in steps]
+    ways_in = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))} | {DONE: "done", SCRAP: "scrap"}
+    listed: list[tuple[dict[str, Any], Counter[str]]] = []
+    for at, step in enumerate(steps):
+        if delayed[at] and step.delay is not None:
+            delay = _scaled(step.delay.distribution, scales[step.station])
+            listed.append(({"station": waiting, "name": ways_in[at], "time": delay}, Counter([step.name])))
+        own = {"station": found.stations[step.station], "name": step.name, "time": step.time.distribution}
+        listed.append(
+            (own | {"initial_wip": route.initial[at]}, Counter({ways_in[to]: n for to, n in route.ways[at].items()}))
+        )
+    entries = Counter({ways_in[at] if found.waits_at_entry else names[at]: n for at, n in route.entries.items()})
+    if len(entries) > 1:  # a route has one first step, so jobs that start at several need one more
+        instant = {"dist": "constant", "mean": rounded(found.settings["horizon"] * 1e-7, 1)}
+        listed.insert(0, ({"station": entry, "name": names[-1], "time": instant}, entries))
+    elif listed[0][0]["name"] not in entries:  # only jobs that come back to the first step wait for it
+        listed.append(listed.pop(0))
+    following = [*(step["name"] for step, _ in listed[1:]), "done"]
+    return [step | {"next": _chances(counts, after)} for (step, counts), after in zip(listed, following, strict=True)]
+
+
+def _chances(counts: Mapping[str, int], following: str) -> dict[str, float]:
+    """They add up to exactly 1, or what is left over would go to the following step."""
+    total, likeliest = sum(counts.values()), max(counts, key=counts.__getitem__)
+    chances = {name: round(count / total, DIGITS) for name, count in counts.items()}
+    chances[likeliest] = round(chances[likeliest] + 1 - sum(chances.values()), DIGITS)
+    return {name: chance for name, chance in chances.items() if name != following}
+
+
+def _orders(times: Sequence[float] | Floats) -> dict[str, Any]:
+    return {"orders": sorted(Counter(rounded(time, 10) for time in times).items())}
+
+
+def _rates(times: Floats, horizon: float) -> dict[str, Any]:
+    """The cv is that of the gaps, once the changes of rate are taken out."""
+    periods = int(np.clip(len(times) // 30, 1, PERIODS))
+    edges = np.array([rounded(each, 8) for each in np.linspace(0, horizon, periods + 1)])
+    counts = np.histogram(np.minimum(times, edges[-1]), edges)[0]
+    gaps = np.diff(np.interp(times, edges, np.append(0, counts.cumsum())))
+    cv = float(gaps.std() / gaps.mean()) if gaps.any() else 1.0
+    rates = [
+        (start, rounded(rate)) for start, rate in zip(edges.tolist(), (counts / np.diff(edges)).tolist(), strict=False)
+    ]
+    return {"rate": rates, "cv": 1 if abs(cv - 1) < 0.05 else 0 if cv < 0.05 else min(round(cv, 2), 10)}
+
+
+def mean_releases(times: Floats, span: float) -> dict[str, float]:
+    """A level rate. It is at most as irregular as random releases, since a log's bursts come from its own orders."""
+    return {"rate": rounded(len(times) / span), "cv": min(_rates(times, span)["cv"], 1) if len(times) >= 30 else 1}
+
+
+# MERGED waiting
+# How long the delays must be, for jobs to spend as long at each station as they did in the log.
+
+ROUNDS = 2  # delays spread out the arrivals, which changes the queues in turn
+NEAR = 0.05  # a station whose time in the model is this near to the log's keeps its delays as they were measured
+WORK = 3e6  # visits in a round
+DRAINING = 3  # horizons to simulate, so that nearly every job is done
+
+
+def measured_delays(found: Found) -> Floats:
+    """[station]: in all, before any scaling."""
+    totals = np.zeros(len(found.stations))
+    for step in (step for steps in found.steps for step in steps):
+        totals[step.station] += step.waited * step.delay.distribution.mean if step.delay else 0
+    return totals
+
+
+def delay_scales(found: Found, visits: pd.DataFrame, options: RunOptions) -> Floats:
+    """[station]. A job that waits overnight is also behind others, so the log alone cannot split the two."""
+    measured = measured_delays(found)
+    counts, stays = (
+        np.bincount(visits["station"], weights, len(measured)).astype(float) for weights in (None, visits["stay"])
+    )
+    scales = (measured > 0).astype(float)
+    for _ in range(ROUNDS if scales.any() else 0):
+        lacking = stays - counts * _time_per_visit(found, scenario_of(found, scales), counts, options)
+        wanted = np.where(np.abs(lacking - measured) < NEAR * stays, measured, lacking * (lacking > MATERIAL * stays))
+        scales = np.divide(wanted, measured, out=np.zeros(len(measured)), where=measured > 0)
+    return scales
+
+
+def _time_per_visit(found: Found, scenario: Scenario, counts: Floats, options: RunOptions) -> Floats:
+    expected = dict.fromkeys(found.stations, 0.0)
+    for product, releases in zip(scenario.products, found.releases, strict=True):
+        for step, visits in zip(product.route, routing.flow(product).visits * len(releases), strict=True):
+            expected[step.station] = expected.get(step.station, 0) + visits
+        rate = overwrite(unrolled(product.releases.rate, 0), scenario.horizon, np.inf, 0)
+        scenario = scenario.with_releases(rate, product.name)
+    horizon = DRAINING * scenario.horizon
+    spacing = horizon / min(1499, MAX_PRODUCT_POINTS // 10 // len(scenario.products))
+    longer = scenario.model_copy(update={"horizon": horizon, "step": spacing})
+    runs = replace(options, replications=int(np.clip(WORK / counts.sum(), 2, 200)), follow=False)
+    forecast = registry.run(longer, "simulation", runs)
+    spent = [
+        np.trapezoid(forecast.curve("wip", station=name).value, forecast.times) if count else 0
+        for name, count in zip(found.stations, counts, strict=True)
+    ]
+    return np.asarray(np.array(spent) / np.maximum([expected[name] for name in found.stations], np.maximum(counts, 1)))

@@ -1,0 +1,1 @@
+"""Plan tables. Start reading at `read.py`."""

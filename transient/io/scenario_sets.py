@@ -1,0 +1,51 @@
+"""A set of named scenarios as one file, version 1. docs/reference/formats.md is its reference."""
+
+from collections.abc import Container
+from itertools import chain, count
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from transient._util.errors import suggest
+from transient.scenario import storage
+from transient.scenario.fields import LONGEST_NAME, Name, Part, Versioned, refuse
+from transient.scenario.schema import Scenario, naming_problems
+
+MOST_KEPT = 50
+
+
+class Kept(Part):
+    name: Name
+    scenario: Scenario
+
+
+class ScenarioSet(Versioned):
+    baseline: Name | None = None
+    scenarios: Annotated[tuple[Kept, ...], Field(max_length=MOST_KEPT)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        problems = dict(naming_problems(("scenarios",), self.scenarios, "scenario"))
+        names = [each.name for each in self.scenarios]
+        if names and self.baseline not in (None, *names):
+            problems["baseline",] = f"'{self.baseline}' is not in the set. {suggest(str(self.baseline), names)}"
+        if problems:
+            refuse(problems)
+        return self
+
+    def to_yaml(self) -> str:
+        entries = [{"name": each.name, "scenario": storage.laid_out(each.scenario)} for each in self.scenarios]
+        return storage.dump(self.model_dump(exclude={"scenarios"}, exclude_none=True) | {"scenarios": entries})
+
+
+def from_bytes(content: bytes, source: str) -> Scenario | ScenarioSet:
+    """Whichever of the two a file holds."""
+    document, lines = storage.read_document(content, source)
+    if storage.is_set(document):
+        return storage.validated(ScenarioSet, document, source, lines)
+    return storage.validated(Scenario, document, source, lines)
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    numbered = (f"{wanted[: LONGEST_NAME - 8]} ({number})" for number in count(2))
+    return next(name for name in chain([wanted], numbered) if name not in taken)

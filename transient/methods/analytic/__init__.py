@@ -1,0 +1,1 @@
+"""Analytic approximations, which answer at once and need no replications."""

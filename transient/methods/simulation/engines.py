@@ -1,0 +1,233 @@
+"""What an engine is, which ones there are, and how much work a scenario is for them."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import count, islice
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from transient._util import wording
+from transient._util.errors import InputError
+from transient.methods.options import RAISING, work_multiple
+from transient.methods.parallel import Cluster
+from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.histograms import BIN, PAGE
+from transient.methods.simulation.rules import demands, last_time
+from transient.methods.simulation.runs import Runs, after_warm_up
+from transient.scenario import routing, timetable
+from transient.scenario.pricing import has_costs, has_demand
+from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
+from transient.scenario.repeating import values_in
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+
+# MERGED remote
+# An engine that runs on a cluster's workers.
+
+
+class RemoteEngine:
+    """Stands in for an engine, which each worker builds for itself when it first needs it."""
+
+    def __init__(self, engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool) -> None:
+        self.recipe = pickle.dumps((engine_type, scenario, seed, follow))  # once, and not again for every task
+
+    @property
+    def scenario(self) -> Scenario:
+        return _built(self.recipe).scenario
+
+    def run(self, replications: range) -> Runs:
+        return _built(self.recipe).run(replications)
+
+    def stop(self) -> None:
+        """Tasks are short, so those that have begun are left to end."""
+
+
+@lru_cache(maxsize=16)
+def _built(recipe: bytes) -> Engine:
+    engine_type, *arguments = pickle.loads(recipe)
+    engine: Engine = engine_type(*arguments)
+    return engine
+
+
+# MERGED engines
+# (the main part)
+
+MOST_BUNDLED = 16
+PAGES_PER_COHORT = 16  # of its histogram, where it has many jobs
+BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
+USUAL_COHORTS, MOST_STRETCHED = 400, 8
+MOST_VALUES = 3 * BLOCK_VALUES  # in a block that has been stretched
+
+
+class Replicator(Protocol):
+    @property
+    def scenario(self) -> Scenario: ...
+
+    def run(self, replications: range) -> Runs:
+        """Simulate these replications. Called from several threads at once."""
+
+    def stop(self) -> None:
+        """Make running and later calls of `run` raise Cancelled promptly."""
+
+
+class Engine(Replicator, Protocol):
+    method: ClassVar[str]
+    block_work: ClassVar[float]  # events in a block: some tens of milliseconds
+    default_work: ClassVar[float]  # events before a default run gives up on precision: some ten seconds
+    parallel: ClassVar[bool]
+
+    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
+
+
+class AfterWarmUp(NamedTuple):
+    """Gives the runs of a `Warmed` scenario as those of the scenario that it leads up to."""
+
+    scenario: Scenario
+    engine: Replicator
+    warm_up: float
+
+    def run(self, replications: range) -> Runs:
+        try:
+            return after_warm_up(self.engine.run(replications), self.warm_up)
+        except DeadlockError as error:
+            warm_up = wording.duration(self.warm_up, self.scenario.time_unit)
+            raise DeadlockError(f"{error} That time counts from the start of a warm-up of {warm_up}.") from None
+
+    def stop(self) -> None:
+        self.engine.stop()
+
+
+def replicator(
+    engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool, cluster: Cluster | None
+) -> Replicator:
+    return RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
+
+
+def engine_named(name: str) -> type[Engine]:
+    """Imported late, so that each engine loads without the other."""
+    if name == "simpy":
+        from transient.methods.simulation.simpy.engine import SimpyEngine
+
+        return SimpyEngine
+    from transient.methods.simulation.compiled.engine import CompiledEngine
+
+    return CompiledEngine
+
+
+def work(scenario: Scenario) -> float:
+    """What one replication costs, in events."""
+    return _expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
+
+
+def budgeted_work(scenario: Scenario, follow: bool) -> float:
+    """The same, but more where far more could happen than the horizon shows, as with a flood of releases after it."""
+    return max(work(scenario), _most_events(scenario, follow) / (2 * (1 + FOLLOWED_HORIZONS)))
+
+
+def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
+    """Replications from `first` on, in blocks that do not depend on the number of workers."""
+    length = _block_length(engine_type, scenario)
+    for start in count(first, length) if end is None else range(first, end, length):
+        yield range(start, start + length if end is None else min(start + length, end))
+
+
+def _block_length(engine_type: type[Engine], scenario: Scenario) -> int:
+    usual = min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))
+    # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
+    stretch = min(max(len(scenario.times) * len(scenario.products) / USUAL_COHORTS, 1), MOST_STRETCHED)
+    return max(1, int(min(usual * stretch, MOST_VALUES / _observations(scenario))))
+
+
+def block_bytes(engine_type: type[Engine], scenario: Scenario) -> float:
+    """Roughly what a block takes while it is run and added up, without the jobs that are on its floor."""
+    length, cohorts = _block_length(engine_type, scenario), len(scenario.times) * len(scenario.products)
+    pages = min(length * _expected_jobs(scenario, scenario.horizon), PAGES_PER_COHORT * cohorts)
+    curves = 2 if has_demand(scenario) or has_costs(scenario) else 1  # stock, lateness and costs double them
+    return 8 * curves * _observations(scenario) * (2 * length + 8) + pages * PAGE * BIN.itemsize
+
+
+def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]]:
+    """The blocks of each task. Tasks grow with a long run, so that handing results over stays a small part of it."""
+    # A bundle holds its totals beside its block's, and large totals would double its memory.
+    done, most = 0, MOST_BUNDLED if _observations(scenario) < BLOCK_VALUES / 4 else 1
+    while bundle := list(islice(blocks, min(1 + done // 32, most))):
+        done += len(bundle)
+        yield bundle
+
+
+def _observations(scenario: Scenario) -> int:
+    return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products))
+
+
+def _machines(station: Station) -> int:
+    """That are there from the start. Unlimited ones are made as jobs need them."""
+    return int(max((count for count in values_in(station.machines) if math.isfinite(count)), default=0))
+
+
+def _expected_jobs(scenario: Scenario, until: float) -> float:
+    return float(timetable.planned(scenario, until).sum()) + sum(product.initial_wip for product in scenario.products)
+
+
+def _expected_events(scenario: Scenario, until: float) -> float:
+    events = 0.0
+    for product, released in zip(scenario.products, timetable.planned(scenario, until), strict=True):
+        steps_left = routing.flow(product).steps_left
+        # Initial WIP counts as a whole route at least.
+        waiting = np.maximum(steps_left, steps_left[0]) @ [step.initial_wip for step in product.route]
+        events += float(released * steps_left[0] + waiting)
+    for demand in demands(scenario):
+        events += float(integral(timetable.points_of(demand.stream.releases.rate, scenario), until))
+    for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
+        failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
+        switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
+        events += max(_machines(station), 1) * (shifts + switches)
+    return events
+
+
+def _most_events(scenario: Scenario, follow: bool) -> float:
+    """Very variable breakdowns come in bursts, which add up to a squared cv of them to each machine (Lorden)."""
+    failing = [(_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
+    bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
+    return _expected_events(scenario, last_time(scenario, follow)) + bursts
+
+
+class Size(NamedTuple):
+    """Of one replication that runs for as long as it may."""
+
+    jobs: float
+    events: float
+    machines: int
+
+
+def size(scenario: Scenario, follow: bool) -> Size:
+    jobs = _expected_jobs(scenario, last_time(scenario, follow))
+    return Size(jobs, _most_events(scenario, follow), sum(map(_machines, scenario.stations)))
+
+
+# MERGED limits
+# How large one replication may be.
+
+MAX_JOBS = 2e8  # at worst all are on the floor at once
+MAX_EVENTS = 2e9
+COUNTABLE_JOBS = 2e9  # the compiled engine numbers them in 32 bits
+MAX_MACHINES = 200_000
+
+
+def refuse_excess(scenario: Scenario, follow: bool) -> None:
+    (jobs, events, machines), multiple = size(scenario, follow), work_multiple()
+    remedy = (
+        "Check the horizon, releases and breakdowns against the time unit, and any rework. Or count in larger lots."
+    )
+    for amount, limit, what, advice in (
+        (jobs, COUNTABLE_JOBS, "jobs", remedy),
+        (jobs, MAX_JOBS * multiple, "jobs", f"{remedy} {RAISING}"),
+        (events, MAX_EVENTS * multiple, "events", f"{remedy} {RAISING}"),
+        (machines, MAX_MACHINES, "machines", "Give the stations fewer machines."),
+    ):
+        if amount > limit:
+            raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")

@@ -1,0 +1,1 @@
+"""The SimPy engine, which is the readable statement of what a scenario means."""

@@ -1,0 +1,31 @@
+"""The classical formulas for one station. Waits are in mean processing times, and arguments may be arrays."""
+
+import numpy as np
+
+from transient._util.arrays import Floats, Integers
+from transient.methods.analytic.network import chance_of_waiting
+from transient.methods.steady.times import WEIGHTS, TimeDistribution
+
+Number = float | Floats
+SIZE_ORDER = {"fcfs": 0, "lcfs": 0, "random": 0, "spt": 1, "lpt": -1}
+
+
+def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:
+    """Allen and Cunneen's, with the correction of Krämer and Langenbach-Belz for smooth arrivals."""
+    both = np.maximum(arrival_scv + service_scv, 1e-12)
+    smoothness = np.maximum(1 - arrival_scv, 0)
+    correction = np.exp(-2 * (1 - load) * smoothness**2 / (3 * load * both))
+    return np.asarray(both / 2 * correction * chance_of_waiting(load, machines) / (machines * (1 - load)))
+
+
+def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:
+    """Cobham's: each class's wait over that in arrival order, where lower ranks go first and equal ones take turns."""
+    _, group = np.unique(ranks, return_inverse=True)
+    through = np.cumsum(np.bincount(group, loads))
+    ahead = np.append(0, through[:-1])
+    return np.asarray(((1 - through[-1]) / ((1 - ahead) * (1 - through)))[group])
+
+
+def size_factors(service: TimeDistribution, load: float, discipline: str) -> Floats:
+    """The same for each quantile of the processing time, under a discipline."""
+    return rank_factors(SIZE_ORDER[discipline] * service.shape, load * service.shape * WEIGHTS)

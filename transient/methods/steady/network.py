@@ -1,0 +1,176 @@
+"""A level scenario as a network of queues, with setups and breakdowns folded into the processing times."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util.arrays import Floats
+from transient.methods.steady import formulas
+from transient.methods.steady.level import Level
+from transient.methods.steady.times import WEIGHTS, TimeDistribution, gamma_times, mixture, times_of
+from transient.scenario import routing
+from transient.scenario.routing import Branch
+from transient.scenario.stations import Station
+
+
+class Visit(NamedTuple):
+    """A step that jobs reach."""
+
+    product: int
+    position: int
+    rate: float
+    share: float  # visits for each job released
+    time: TimeDistribution
+    priority: int
+    onward: dict[int, float]  # the chance of going to each station
+    autocorrelation: float  # of that choice
+
+
+class ReleaseStream(NamedTuple):
+    station: int
+    rate: float
+    gaps: TimeDistribution
+    product: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    station: Station
+    visits: tuple[Visit, ...]
+    load: float
+
+    @property
+    def machines(self) -> float:
+        return self.station.most_machines
+
+    @cached_property
+    def rate(self) -> float:
+        return sum(visit.rate for visit in self.visits)
+
+    @cached_property
+    def service(self) -> TimeDistribution:
+        return mixture([visit.time for visit in self.visits], [visit.rate for visit in self.visits])
+
+    @cached_property
+    def onward(self) -> dict[int, float]:
+        """The share of its departures that go to each station."""
+        shares: dict[int, float] = {}
+        for visit in self.visits:
+            for station, chance in visit.onward.items():
+                shares[station] = shares.get(station, 0.0) + chance * visit.rate / self.rate
+        return shares
+
+    @property
+    def discipline(self) -> str:
+        """Where all times are the same, the shortest and the longest are whichever came first."""
+        return "fcfs" if self.station.knows_times_ahead and self.service.scv < 1e-12 else self.station.discipline
+
+    @cached_property
+    def has_priorities(self) -> bool:
+        return len({visit.priority for visit in self.visits}) > 1
+
+    def rank_factors(self, priorities: bool) -> Floats:
+        """[visit, quantile of its time]: the wait over that in arrival order."""
+        sizes = np.array([visit.time.quantiles for visit in self.visits])
+        work = sizes * WEIGHTS * np.array([[visit.rate] for visit in self.visits])
+        ranks = formulas.SIZE_ORDER[self.discipline] * np.unique(sizes, return_inverse=True)[1]
+        ranks -= np.array([[priorities * visit.priority * sizes.size] for visit in self.visits])
+        return formulas.rank_factors(ranks.ravel(), (self.load * work / work.sum()).ravel()).reshape(sizes.shape)
+
+    @cached_property
+    def visit_factors(self) -> Floats:
+        """[visit]: its mean wait over that in arrival order."""
+        plain = not self.has_priorities and not formulas.SIZE_ORDER[self.discipline]
+        return np.ones(len(self.visits)) if plain else self.rank_factors(priorities=True) @ WEIGHTS
+
+    @cached_property
+    def size_factor(self) -> float:
+        """The same for all its jobs, from the discipline alone."""
+        factors = self.rank_factors(priorities=False) @ WEIGHTS if self.has_priorities else self.visit_factors
+        return float(np.average(factors, weights=[visit.rate for visit in self.visits]))
+
+    @property
+    def idle_repair_wait(self) -> float:
+        """The mean wait for machines that failed while they had no job."""
+        failures = self.station.breakdowns
+        if failures is None or self.station.fails_only_at_work:
+            return 0.0
+        repair_left = failures.repair.mean * (1 + failures.repair.scv) / 2 / self.machines
+        return float((1 - self.station.availability) ** self.machines * repair_left)
+
+
+class QueueingNetwork(NamedTuple):
+    level: Level
+    nodes: dict[int, Node]  # by position, for the stations that get work
+    sources: tuple[ReleaseStream, ...]
+
+    @property
+    def is_jackson(self) -> bool:
+        """Whether each station is exactly an M/M/m queue, or a pure delay, whatever the routes."""
+        poisson = all(source.gaps.memoryless for source in self.sources)
+        return poisson and all(keeps_poisson(node) for node in self.nodes.values())
+
+
+def keeps_poisson(node: Node) -> bool:
+    if node.station.largest_batch > 1 or node.station.breakdowns or any(each.autocorrelation for each in node.visits):
+        return False
+    if math.isinf(node.machines):
+        return not node.service.memory
+    return node.service.memoryless and not node.station.knows_times_ahead and not node.has_priorities
+
+
+def queueing_network(level: Level) -> QueueingNetwork:
+    scenario = level.scenario
+    place = {station.name: index for index, station in enumerate(scenario.stations)}
+    visits: dict[int, list[Visit]] = {}
+    sources = []
+    for index, (product, rate) in enumerate(zip(scenario.products, level.rates.tolist(), strict=True)):
+        if not rate:
+            continue
+        places = [place[step.station] for step in product.route]
+        gaps = times_of(product.releases.gaps).with_autocorrelation(product.releases.autocorrelation or 0.0)
+        sources.append(ReleaseStream(places[0], rate, gaps, index))
+        counts, ways = routing.flow(product).visits.tolist(), routing.branches(product.route)
+        for position, (step, at, count) in enumerate(zip(product.route, places, counts, strict=True)):
+            if count > 0:
+                time = times_of(step.time).with_autocorrelation(step.time.autocorrelation or 0.0)
+                time = _with_stoppages(time, scenario.stations[at], level.setup_chances[index, at])
+                onward, pull = _onward(ways[position], places), step.next_autocorrelation or 0.0
+                visit = Visit(index, position, rate * count, count, time, product.priority, onward, pull)
+                visits.setdefault(at, []).append(visit)
+    nodes = {at: Node(scenario.stations[at], tuple(each), float(level.loads[at])) for at, each in visits.items()}
+    return QueueingNetwork(level, nodes, tuple(sources))
+
+
+def _onward(options: list[Branch], places: list[int]) -> dict[int, float]:
+    chances: dict[int, float] = {}
+    for target, chance in options:
+        if target >= 0:
+            chances[places[target]] = chances.get(places[target], 0.0) + chance
+    return chances
+
+
+def _with_stoppages(time: TimeDistribution, station: Station, setup_chance: float) -> TimeDistribution:
+    """Most jobs meet no stoppage, and keep their time. The others share a gamma distribution that makes up the rest."""
+    if not (station.breakdowns or setup_chance):
+        return time
+    mean, variance, untouched = time.mean, time.variance, 1 - setup_chance
+    exposed = mean
+    if station.setup:
+        setup = station.setup.mean * setup_chance
+        mean, variance = mean + setup, variance + setup * station.setup.mean * (1 + station.setup.scv - setup_chance)
+        exposed += setup * (not station.fails_only_at_work)
+    if station.breakdowns:
+        uptime, repair = station.breakdowns.uptime, station.breakdowns.repair
+        failures = exposed / uptime.mean
+        mean += failures * repair.mean
+        variance = variance / station.availability**2 + failures * repair.mean**2 * (repair.scv + uptime.scv)
+        untouched *= float(np.exp(-time.quantiles / uptime.mean) @ WEIGHTS)
+    touched = max(1 - untouched, 1e-12)
+    long_mean = time.mean + (mean - time.mean) / touched
+    long_square = (mean**2 + variance - untouched * (time.mean**2 + time.variance)) / touched
+    longer = gamma_times(long_mean, max(long_square / long_mean**2 - 1, 0))
+    return replace(mixture([time, longer], [untouched, touched]), mean=mean, scv=variance / mean**2)

@@ -1,0 +1,188 @@
+"""What each formula method cannot take, and what it only approximates."""
+
+import math
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+
+from transient._util import wording
+from transient._util.arrays import Floats
+from transient._util.errors import InputError
+from transient.methods import features
+from transient.methods.steady import times
+from transient.methods.steady.level import works_in_shifts
+from transient.methods.steady.network import Node, QueueingNetwork
+from transient.scenario import routing
+from transient.scenario.products import Step
+
+# What the blocks were trained on.
+MOST_MACHINES, MOST_BATCH, MOST_HELD = 10, 20, 500
+HIGHEST_LOAD = 0.97
+MOST_SCV = {"slqna": 9.0, "neural": 15.0}
+MOST_DISPERSION = 40.0
+AUTOCORRELATIONS = (-0.5, 0.6)
+ROUTING_AUTOCORRELATIONS = (-0.9, 0.85)
+
+
+class OutOfRange(InputError):
+    def __init__(self, method: str, cause: str) -> None:
+        remedy = "Use simulation." if method == "qna" else "Use simulation, or qna for a rough answer."
+        super().__init__(f"{method} cannot take {cause}. {remedy}")
+        self.cause = cause
+
+
+def _names(nodes: list[Node]) -> str:
+    return wording.listed([node.station.name for node in nodes])
+
+
+def require_suitable(network: QueueingNetwork, method: str) -> None:
+    if refused := features.refusal(network.level.scenario, method, features.UNCONTROLLED):
+        raise InputError(refused)
+    if nodes := [node for node in network.nodes.values() if node.station.has_shifts]:
+        in_shifts = {each.name for each in network.level.given.stations if works_in_shifts(each)}
+        what = "shifts" if all(node.station.name in in_shifts for node in nodes) else "changing number of machines"
+        raise InputError(f"{method} cannot take the {what} at {_names(nodes)}. Use simulation.")
+    causes = {"slqna": _beyond_blocks, "neural": _beyond_lines}.get(method)
+    if causes and (cause := next(causes(network), "")):
+        raise OutOfRange(method, cause)
+
+
+def _beyond_blocks(network: QueueingNetwork) -> Iterator[str]:
+    def found(cause: str, nodes: list[Node]) -> list[str]:
+        return [cause.format(_names(nodes))] if nodes else []
+
+    nodes = list(network.nodes.values())
+    yield from found("the limited buffer at {}", [node for node in nodes if node.station.buffer is not None])
+    batching = [node for node in nodes if node.station.largest_batch > 1]
+    partial = [node for node in batching if node.station.smallest_batch < node.station.largest_batch]
+    yield from found("batches that may start before they are full, at {}", partial)
+    large = [node for node in batching if node.station.largest_batch > MOST_BATCH]
+    yield from found(f"batches of over {MOST_BATCH} at {{}}", large)
+    yield from found("batches of several steps at {}", [node for node in batching if len(node.visits) > 1])
+    yield from found("batches out of arrival order at {}", [node for node in batching if node.discipline != "fcfs"])
+    for node in nodes:
+        steps = [network.level.scenario.products[each.product].route[each.position] for each in node.visits]
+        yield from (f"{cause} at {node.station.name}" for cause in _strange_memory(node, steps))
+    for product in network.level.scenario.products:
+        if not _within(product.releases.autocorrelation, AUTOCORRELATIONS):
+            yield f"the releases of {product.name}, whose autocorrelation is outside {_span(AUTOCORRELATIONS)}"
+    yield from _wild_releases(network, "slqna")
+
+
+def _strange_memory(node: Node, steps: list[Step]) -> Iterator[str]:
+    if any(step.time.autocorrelation for step in steps):
+        if node.station.knows_times_ahead or math.isinf(node.machines):
+            yield "autocorrelated times with spt, lpt or unlimited machines"
+        if len(steps) > 1 or node.station.breakdowns:
+            yield "autocorrelated times beside other steps or breakdowns"
+        if not _within(steps[0].time.autocorrelation, AUTOCORRELATIONS):
+            yield f"times with an autocorrelation outside {_span(AUTOCORRELATIONS)}"
+    if any(visit.autocorrelation and visit.onward for visit in node.visits):
+        if len(steps) > 1:
+            yield "autocorrelated branches beside other steps"
+        if not _within(steps[0].next_autocorrelation, ROUTING_AUTOCORRELATIONS):
+            yield f"branches with an autocorrelation outside {_span(ROUTING_AUTOCORRELATIONS)}"
+
+
+def _within(value: float | None, ends: tuple[float, float]) -> bool:
+    return ends[0] <= (value or 0) <= ends[1]
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return f"{ends[0]:g} to {ends[1]:g}"
+
+
+def _wild_releases(network: QueueingNetwork, method: str) -> Iterator[str]:
+    for product in network.level.scenario.products:
+        if product.releases.cv**2 > MOST_SCV[method]:
+            yield f"the releases of {product.name}, whose cv is above {wording.number(MOST_SCV[method] ** 0.5)}"
+
+
+def _beyond_lines(network: QueueingNetwork) -> Iterator[str]:
+    scenario, nodes = network.level.scenario, list(network.nodes.values())
+    if len(network.sources) > 1:
+        yield "several products, since it is for one line"
+    if not routing.is_straight(scenario.products[nodes[0].visits[0].product]) or any(len(x.visits) > 1 for x in nodes):
+        yield "a route that branches or comes back to a station, since it is for one line"
+    if several := [node for node in nodes if node.machines != 1]:
+        yield f"more than one machine at {_names(several)}"
+    yield from features.stretched(scenario, _NOT_IN_A_LINE)
+    yield from _wild_releases(network, "neural")
+
+
+_NOT_IN_A_LINE = {
+    "buffers": "the limited buffer at {}",
+    "batches": "the batches at {}",
+    "disciplines": "the discipline at {}, which is not fcfs",
+    "breakdowns": "the breakdowns at {}",
+    "correlated releases": "the autocorrelated releases of {}",
+    "correlated times": "the autocorrelated times at {}",
+}
+
+
+def require_no_loops(network: QueueingNetwork) -> None:
+    try:
+        TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).prepare()
+    except CycleError as loop:
+        nodes = [network.nodes[at] for at in sorted(set(loop.args[1]))]
+        raise OutOfRange(
+            "slqna", f"the loop through {_names(nodes)}, from rework or from routes that come back"
+        ) from None
+
+
+def require_trained(method: str, node: Node, arrivals: Floats) -> None:
+    name, most = node.station.name, MOST_SCV[method]
+    if node.machines > MOST_MACHINES:
+        raise OutOfRange(
+            method, f"the {node.machines:,.0f} machines at {name}: it was trained on up to {MOST_MACHINES}"
+        )
+    if node.load > HIGHEST_LOAD + 1e-9:
+        load = wording.percent(node.load)
+        raise OutOfRange(method, f"the load of {load} at {name}: it was trained on up to {HIGHEST_LOAD:.0%}")
+    if node.service.scv > most + 1e-9:
+        cv, limit = (wording.number(scv**0.5) for scv in (node.service.scv, most))
+        raise OutOfRange(method, f"the times at {name}, whose cv is {cv} all told: it was trained on up to {limit}")
+    require_trained_arrivals(method, node, arrivals)
+
+
+def require_trained_arrivals(method: str, node: Node, arrivals: Floats) -> None:
+    if max(arrivals[times.SCV], *arrivals[times.DISPERSION]) > MOST_DISPERSION:
+        raise OutOfRange(method, f"the arrivals at {node.station.name}, which are burstier than any it was trained on")
+
+
+_SHARED = {
+    "breakdowns": "folds the breakdowns at {} into the processing times, so its quote is rough where repairs are long",
+    "setups": features.PLAIN_QUEUES["setups"],
+    "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
+}
+_TREATS = {
+    "qna": {
+        **features.FORGETFUL,
+        "buffers": (
+            "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true quote may be "
+            "far longer, or the factory may never settle: only simulation can tell"
+        ),
+        "batches": "has only a rough formula for the batches at {}",
+        **_SHARED,
+    },
+    "slqna": _SHARED | features.UNORDERED,
+    "neural": features.UNORDERED,
+}
+
+
+def approximated(network: QueueingNetwork, method: str) -> Iterator[str]:
+    yield from (f"{method} {text}." for text in features.stretched(network.level.scenario, _TREATS[method]))
+    if network.is_jackson:
+        return
+    pacing = {source.product: source.gaps.traits.tobytes() for source in network.sources}
+    unlike = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
+    if unlike := [node for node in unlike if math.isfinite(node.machines)]:
+        yield (
+            f"{method} gives products the same wait at {_names(unlike)} however evenly each is released, so a paced "
+            f"one's cycle time is too long and a bursty one's too short."
+        )
+    parting = [
+        node for node in network.nodes.values() if any(each.onward != node.visits[0].onward for each in node.visits)
+    ]
+    if parting:
+        how = "allows only roughly for" if method == "slqna" else "takes as a matter of chance"
+        yield f"{method} {how} how the routes part at {_names(parting)}."

@@ -1,0 +1,191 @@
+"""The designed inputs: piecewise-constant loads, with lengths counted in transient periods."""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transient._util.arrays import Floats
+from transient.methods.tfm.sections import Decomposition
+from transient.scenario.schema import Scenario
+
+PAPER_LOADS = (0.5, 0.95)
+CONSERVING_LOADS = (0.0, 1.4)
+PILOT_LOAD = sum(PAPER_LOADS) / 2
+PAPER_LEVELS = 5
+PERIODS_A_LEVEL = 2
+POINTS = 120
+# The equations cannot follow these episodes in detail, and fitting them closely would bend the fit to all the others.
+LOOSE_START = 4  # a job's place on the route is known only roughly
+LOOSE_CYCLES = 1.5
+
+# Load and length, twice over. A hold near capacity is long, because that is where WIP is slowest to settle.
+_HOLDS = (
+    (0.1, 1, 0.45, 1),
+    (0.25, 1.5, 0.7, 3),
+    (0.45, 2, 0.12, 1),
+    (0.6, 3, 0.9, 10),
+    (0.72, 5, 0.3, 2),
+    (0.8, 9, 0.55, 3),
+    (0.87, 14, 0.68, 6),
+    (0.93, 20, 0.8, 8),
+    (0.98, 16, 0.4, 4),
+    (1.08, 7, 0.88, 10),
+    (1.15, 1.5, 0.75, 5),
+    (1.25, 14, 0.2, 7),
+    (1.3, 5, 0.6, 9),
+    (1.4, 2, 0, 2),
+)
+_STEP_LENGTHS = (0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 1, 1.5, 2.5)
+# Period, cycles, mean load, amplitude, phase.
+_WAVES = (
+    (0.7, 2.5, 0.7, 0.5, 0),
+    (1.5, 2.5, 0.85, 0.3, 0.5),
+    (2.2, 2.5, 0.9, 0.2, 0.75),
+    (3, 2.5, 0.65, 0.3, 0),
+    (4, 1.5, 0.35, 0.3, 0.5),
+    (5, 1.5, 0.8, 0.2, 0.25),
+    (6.5, 1.25, 0.88, 0.15, 0.7),
+    (8, 1.5, 0.7, 0.4, 0.75),
+    (10, 1.1, 0.82, 0.22, 0.8),
+    (14, 1, 0.75, 0.2, 0.5),
+    (24, 1, 0.7, 0.28, 0.85),
+)
+# Period, cycles, share of each at the first load, and the two loads. An error too small to see in one cycle adds up.
+_CYCLES = (
+    (0.2, 20, 0.55, 1.3, 0.1),
+    (0.35, 12, 0.3, 1.4, 0),
+    (0.55, 14, 0.7, 1.1, 0.2),
+    (0.9, 6, 0.4, 1.15, 0),
+    (1.3, 8, 0.6, 1.35, 0.05),
+)
+# Initial WIP in typical WIPs, the part of the routes that it covers, the length of each of two holds, and their loads.
+_STARTS = (
+    (0.6, (0, 1), 0.5, 0.4, 0),
+    (1, (0, 1), 1, 0.8, 0.5),
+    (1.5, (0, 0), 1.5, 0.65, 1.1),
+    (1.5, (0.7, 0.8), 1, 0.9, 0.4),
+    (2, (0, 0.6), 1, 0, 0.9),
+    (2.5, (0.2, 0.3), 1.5, 0.7, 0.85),
+    (3, (0, 1), 3, 0.85, 0.6),
+    (4, (0, 0.6), 2, 0.6, 1.2),
+    (6, (0, 0.3), 1.5, 0.2, 0.95),
+    (12, (0, 0), 5, 0.7, 0.3),
+)
+
+
+class Episode(NamedTuple):
+    """A plan that is simulated from time 0."""
+
+    name: str
+    lengths: Floats
+    loads: Floats
+    waiting: Floats | None = None  # initial WIP at each step
+    points: int = POINTS
+    looseness: float = 1  # how many times the usual error a fit may leave
+
+    def scenario(self, layout: Decomposition, period: float) -> Scenario:
+        edges = np.cumsum([0, *self.lengths]) * period
+        waiting = iter([] if self.waiting is None else self.waiting)
+        products = []
+        for product, share in zip(layout.factory.products, layout.mix, strict=True):
+            rate = tuple(zip(edges.tolist(), (self.loads * layout.capacity * share).tolist(), strict=False))
+            route = tuple(step.model_copy(update={"initial_wip": int(next(waiting, 0))}) for step in product.route)
+            releases = product.releases.model_copy(update={"rate": rate})
+            products.append(product.model_copy(update={"route": route, "releases": releases}))
+        horizon = float(edges[-1])
+        times = {"horizon": horizon, "step": horizon / self.points}
+        return layout.factory.model_copy(update=times | {"products": tuple(products)})
+
+
+def episode(name: str, lengths: ArrayLike, loads: ArrayLike, waiting: Floats | None = None) -> Episode:
+    loads = np.array(loads, dtype=float, ndmin=1)
+    return Episode(name, np.broadcast_to(np.asarray(lengths, dtype=float), loads.shape), loads, waiting)
+
+
+def largest_smallest_jump(levels: Sequence[float]) -> tuple[float, ...]:
+    """The order, starting from no releases, whose smallest jump is largest. Ties go to the largest total."""
+
+    def jumps(order: tuple[float, ...]) -> tuple[float, float]:
+        sizes = np.abs(np.diff(order, prepend=0))
+        return round(sizes.min(), 9), round(sizes.sum(), 9)
+
+    return max(permutations(sorted(levels)), key=jumps)
+
+
+def paper_levels(loads: Sequence[float]) -> Sequence[float]:
+    """Evenly spaced between two loads, or else as given."""
+    return np.linspace(loads[0], loads[1], PAPER_LEVELS).tolist() if len(loads) == 2 else loads
+
+
+def paper_design(loads: Sequence[float], interval: float) -> list[Episode]:
+    """Yang and Liu's one episode, observed at every interval, and a second on which to choose between equations."""
+    levels = paper_levels(loads)
+    points = round(PERIODS_A_LEVEL / interval)
+    estimation = episode("Levels", points * interval, largest_smallest_jump(levels))
+    estimation = estimation._replace(points=points * len(levels))
+    lengths = (1.5, 0.4, 0.7, 0.3, 1, 0.5, 2, 3, 1, 1, 1, 1.5)
+    shares = (0.85, 0.3, 1, 0.1, 0.55, 0.9, 0.7, 0.9, 0.7, 0.45, 0.2, 0)
+    return [estimation, episode("Steps, for choosing the terms", lengths, np.interp(shares, (0, 1), _ends(loads)))]
+
+
+def conserving_design(loads: Sequence[float], layout: Decomposition, typical_wip: float) -> list[Episode]:
+    """Many short episodes, because every forecast starts at time 0, when all machines are up."""
+    low, high = _ends(loads)
+    # Capacity stays where it is, so that the holds near it remain.
+    anchors = ((0, 1, CONSERVING_LOADS[1]), (low, 1, high)) if low < 1 < high else (CONSERVING_LOADS, (low, high))
+    return [each._replace(loads=np.interp(each.loads, *anchors)) for each in _all_regimes(layout, typical_wip)]
+
+
+def _all_regimes(layout: Decomposition, typical_wip: float) -> Iterator[Episode]:
+    chance = np.random.RandomState(0)  # whose stream numpy has frozen; the design is the same for every seed
+    for load, length, next_load, next_length in _HOLDS:
+        yield episode("Long holds", (length, next_length), (load, next_load))
+    for length in _STEP_LENGTHS:
+        ranks = (chance.permutation(6) + chance.uniform(size=6)) / 6
+        loads = np.interp(ranks, (0, 0.12, 0.13, 0.3, 0.75, 1), (0, 0, 0.1, 0.55, 1, CONSERVING_LOADS[1]))
+        yield episode("Steps", length * np.exp(chance.uniform(-0.7, 0.7, 6)), np.roll(loads, int(loads[0] == 0)))
+    for wave in _WAVES:
+        yield _wave("Waves", *wave)
+    for period, cycles, share, *two_loads in _CYCLES:
+        lengths = np.tile((period * share, period * (1 - share)), cycles)
+        yield episode("Cycles", lengths, np.tile(two_loads, cycles))._replace(looseness=LOOSE_CYCLES)
+    for size, part, length, *two_loads in _STARTS:
+        waiting = _scatter(layout, size * typical_wip, part)
+        yield episode("Initial WIP", length, two_loads, waiting)._replace(looseness=LOOSE_START)
+
+
+def validation_plans(
+    loads: Sequence[float], layout: Decomposition, typical_wip: float, conserving: bool
+) -> list[Episode]:
+    """Plans unlike the training ones, kept inside the trained range. The first is the same for both forms."""
+    plans = [_wave("A swing below capacity", 3.7, 2, 0.74, 0.19, 0.1, steps=24)]
+    if conserving:
+        plans += [
+            episode("A surge and a pause", (1.5, 1.2, 2.2, 0.6, 1.5), (0.65, 1.25, 0.7, 0, 0.8)),
+            episode("A pile at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, (0, 0.5))),
+        ]
+    return [each._replace(loads=np.clip(each.loads, *_ends(loads))) for each in plans]
+
+
+def _ends(loads: Sequence[float]) -> tuple[float, float]:
+    return min(loads), max(loads)
+
+
+def _wave(name: str, period: float, cycles: float, mean: float, swing: float, phase: float, steps: int = 12) -> Episode:
+    turns = (np.arange(round(cycles * steps)) + 0.5) / steps + phase
+    return episode(name, period / steps, mean + swing * np.sin(2 * np.pi * turns))
+
+
+def _scatter(layout: Decomposition, jobs: float, part: tuple[float, float]) -> Floats:
+    """Whole jobs at the model's mix, spread evenly over the steps between these two shares of each route."""
+    shares = []
+    for product, share in zip(layout.factory.products, layout.mix, strict=True):
+        steps = np.arange(len(product.route))
+        first, last = np.floor(np.multiply(part, steps[-1]) + 1e-9)
+        covered = (first <= steps) & (steps <= last)
+        shares.append(share * covered / covered.sum())
+    so_far: Floats = np.round(np.cumsum(np.concatenate(shares)) * np.ceil(jobs))
+    return np.diff(so_far, prepend=0)

@@ -1,0 +1,116 @@
+"""What makes two scenarios the same factory: all but names, the plan, its costs, initial WIP and the time axis."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from transient._util.diagnostics import Location
+from transient.scenario import routing
+from transient.scenario.products import Costs
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+
+_NOT_OF_A_PRODUCT: Any = {
+    "name": True,
+    "demand": True,
+    "costs": True,
+    "releases": {"rate", "orders"},
+    "route": {"__all__": {"name", "initial_wip"}},
+}
+
+
+def fingerprint(scenario: Scenario) -> str:
+    # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
+    return hashlib.sha256(json.dumps(_facts(scenario, defaults=False), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def factory_alone(scenario: Scenario) -> Scenario:
+    """The scenario with no releases, demand, costs or initial WIP, and no stations that are never visited."""
+    products = [
+        product.model_copy(
+            update={
+                "releases": product.releases.at_rate(0),
+                "demand": None,
+                "costs": Costs(),
+                "route": tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route),
+            }
+        )
+        for product in scenario.products
+    ]
+    parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario))}
+    return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
+
+
+def visited_stations(scenario: Scenario) -> list[Station]:
+    """In the order in which the routes first reach them, which does not depend on their names or listing."""
+    stations = {station.name: station for station in scenario.stations}
+    names = dict.fromkeys(step.station for product in scenario.products for step in product.route)
+    return [stations[name] for name in names]
+
+
+def changes(before: Scenario, now: Scenario) -> list[str]:
+    """Such as 'stations[Weld].machines was 1 and is now 2'."""
+    names = {
+        "stations": [each.name for each in visited_stations(now)],
+        "products": [each.name for each in now.products],
+    }
+    found = list(_differences(_facts(before, defaults=True), _facts(now, defaults=True), ()))
+    texts = []
+    # Once a count differs, the positions after it no longer match.
+    for where, old, new in [each for each in found if isinstance(each[1], list)] or found:
+        path = "".join(
+            f".{key}" if isinstance(key, str) else f"[{names[str(where[0])][key] if depth == 1 else key + 1}]"
+            for depth, key in enumerate(where)
+        )[1:]
+        if where[-1] == "station":
+            old, new = visited_stations(before)[old].name, names["stations"][new]
+        if isinstance(old, list):
+            texts.append(f"the number of {'steps in ' if where[-1] == 'route' else ''}{path} was {len(old)}")
+            texts[-1] += f" and is now {len(new)}"
+        else:
+            texts.append(f"{path} was {_shown(old)} and is now {_shown(new)}")
+    return texts
+
+
+def _facts(scenario: Scenario, defaults: bool) -> dict[str, Any]:
+    stations = visited_stations(scenario)
+    position = {station.name: index for index, station in enumerate(stations)}
+    products = [
+        each.model_dump(mode="json", exclude=_NOT_OF_A_PRODUCT, exclude_defaults=not defaults)
+        for each in scenario.products
+    ]
+    for product, given in zip(products, scenario.products, strict=True):
+        product.setdefault("releases", {})
+        for step in product["route"]:
+            step["station"] = position[step["station"]]
+        if any(step.next for step in given.route):
+            for step, options in zip(product["route"], routing.branches(given.route), strict=True):
+                step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
+    return {
+        "time_unit": scenario.time_unit,
+        "products": products,
+        "stations": [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in stations],
+    }
+
+
+def _destination(target: int) -> str:
+    """By position, because a step's name is no part of the factory."""
+    return {routing.DONE: "done", routing.SCRAP: "scrap"}.get(target, f"step {target + 1}:")
+
+
+def _differences(old: Any, new: Any, where: Location) -> Iterator[tuple[Location, Any, Any]]:
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        for field in old:
+            yield from _differences(old[field], new[field], (*where, field))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(*pair, (*where, index))
+    elif old != new:
+        yield where, old, new
+
+
+def _shown(value: Any) -> str:
+    if value is None or isinstance(value, dict):
+        return "present" if value else "absent"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,113 @@
+"""Fits Yang and Liu's polynomials to one section, and chooses among them by free run."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations_with_replacement, permutations, product
+
+import numpy as np
+
+from transient._util.arrays import Floats
+from transient._util.errors import InputError
+from transient.methods.tfm import regression
+from transient.methods.tfm.design import PERIODS_A_LEVEL, paper_levels
+from transient.methods.tfm.experiment import Example, Report, Scales
+from transient.methods.tfm.free_run import marks_until, section_output
+from transient.methods.tfm.options import FitOptions
+from transient.methods.tfm.regression import Regression
+from transient.methods.tfm.sections import Section
+from transient.methods.tfm.validation import SETTLING_LOAD, settled_level
+from transient.results.model_records import MOST_FACTORS, POLYNOMIAL_SIGNALS, Polynomials, Product, Term, factors
+
+HOLD = 30  # transient periods for which the stability check holds a load
+
+
+def fit_polynomials(
+    section: Section,
+    examples: Sequence[Example],
+    scales: Scales,
+    choices: FitOptions,
+    significance: float,
+    report: Report,
+) -> Polynomials:
+    """The first example is regressed on. All of them judge the candidates, by free run."""
+    estimation, lags = examples[0], choices.lags or 1
+    per_interval = section.capacity * scales.interval
+    wip = estimation.wip / scales.typical_wip
+    made = np.diff(estimation.output, prepend=0) / per_interval
+    # The input that acts over an interval is known at its start, so it has the same lag as the WIP there.
+    series = np.column_stack([wip[:-1], made[:-1], np.diff(estimation.arrived) / per_interval])
+    lagged = [np.pad(series, ((lag, 0), (0, 0)))[: len(series)] for lag in range(lags)]
+    signals = np.column_stack([np.ones(len(series)), *lagged])
+    orders = regression.ARMA_ORDERS if choices.arma is None else [(choices.arma[0], choices.arma[1])]
+
+    scored = []
+    degrees = [choices.degree] if choices.degree else range(1, MOST_FACTORS + 1)
+    families = list(dict.fromkeys(_terms(degree, lags, tame) for degree in degrees for tame in (True, False)))
+    for done, terms in enumerate(families):
+        report(done / len(families))
+        values = signals[:, factors(terms, POLYNOMIAL_SIGNALS)].prod(axis=2)
+        paths = (_significant(regression.eliminations(each[1:], values, orders), significance) for each in (wip, made))
+        for pair in zip(*paths, strict=False):
+            stage = _stage(scales.typical_wip, terms, *pair)
+            scored.append((free_run_error(stage, section, examples), stage, pair))
+    levels = paper_levels(choices.trained_loads)
+    for error, stage, pair in sorted(scored, key=lambda each: each[0]):
+        if np.isfinite(error) and is_stable(stage, section, scales, levels):
+            of_wip, of_output = (regression.diagnose(each.fit.resid, each.noise) for each in pair)
+            return stage.model_copy(update={"wip_residuals": of_wip, "output_residuals": of_output})
+    raise InputError(
+        "No polynomial was stable: each ran away, or never settled, at loads that it was trained on. "
+        "Use the conserving form, or try another degree or a longer interval."
+    )
+
+
+def _terms(degree: int, lags: int, tame: bool) -> tuple[Product, ...]:
+    """Products of the signals of one lag, as in the paper.
+
+    `tame` ones leave output out of the products. It is the noisiest signal, and its powers tend to run away.
+    """
+    by_lag = [list(POLYNOMIAL_SIGNALS)[3 * lag : 3 * lag + 3] for lag in range(lags)]
+    terms: list[Product] = [()]
+    for size, names in product(range(1, degree + 1), by_lag):
+        terms += combinations_with_replacement(names[::2] if tame and size > 1 else names, size)
+    return tuple(terms)
+
+
+def _significant(path: Iterator[Regression], significance: float) -> list[Regression]:
+    """The first regression with no insignificant term, and the ones after it, which are often more stable."""
+    steps = list(path)
+    first = next((index for index, step in enumerate(steps) if step.weakest <= significance), len(steps) - 1)
+    return steps[first:]
+
+
+def _stage(typical_wip: float, terms: Sequence[Product], wip: Regression, output: Regression) -> Polynomials:
+    def equation(found: Regression) -> tuple[Term, ...]:
+        rows = zip(found.columns, found.fit.params, np.nan_to_num(found.fit.bse), strict=True)
+        return tuple(Term(signals=terms[column], value=value, standard_error=error) for column, value, error in rows)
+
+    # Its residuals are diagnosed only if it is chosen.
+    return Polynomials.model_construct(
+        form="polynomial", typical_wip=typical_wip, wip=equation(wip), output=equation(output)
+    )
+
+
+def free_run_error(stage: Polynomials, section: Section, examples: Sequence[Example]) -> float:
+    errors = []
+    for each in examples:
+        output = section_output(stage, section, float(each.marks[1]), each.arrived, each.start)
+        if len(output) < len(each.marks):
+            return float("inf")
+        errors.append(np.abs(np.interp(each.times, each.marks, output) - each.output).sum() / each.wip.sum())
+    return float(np.mean(errors))
+
+
+def is_stable(stage: Polynomials, section: Section, scales: Scales, levels: Sequence[float]) -> bool:
+    """Whether WIP stays lawful from empty to each level and on to each other, and settles where it did in training."""
+    period = len(marks_until(scales.period, scales.interval))
+    for first, second in permutations(levels, 2):
+        settles = second <= SETTLING_LOAD
+        lengths = [PERIODS_A_LEVEL * period, (HOLD if settles else PERIODS_A_LEVEL) * period]
+        arrived: Floats = np.append(0, np.repeat([first, second], lengths).cumsum()) * scales.capacity * scales.interval
+        output = section_output(stage, section, scales.interval, arrived, np.zeros(2))
+        if len(output) < len(arrived) or (settles and not settled_level(arrived - output)):
+            return False
+    return True

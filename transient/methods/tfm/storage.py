@@ -1,0 +1,69 @@
+"""Model files, and the cache that finds a factory's model without being told where it is."""
+
+import os
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from transient import examples
+from transient._util import files
+from transient._util.errors import InputError
+from transient.methods.tfm.fingerprint import fingerprint
+from transient.results.model import FORMAT_VERSION, Model
+from transient.scenario.schema import Scenario
+from transient.scenario.storage import parse_document, validated
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model that `transient fit` or `Model.save` wrote. Raises `InputError`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A model is read from a path, not from a {type(path).__name__}.")
+    return from_bytes(files.read_bytes(Path(path)), os.fspath(path))
+
+
+def from_bytes(content: bytes, source: str) -> Model:
+    document, lines = parse_document(files.decode(content, source), source)
+    if document is None:
+        raise InputError(f"{source}: the file is empty. Fit a model, and save it.")
+    return validated(Model, document, source, lines)
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("TRANSIENT_CACHE") or user_cache_path("transient", appauthor=False)) / "models"
+
+
+def _cache_file(factory: str, form: str) -> Path:
+    return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.model"
+
+
+def remember(model: Model) -> list[str]:
+    """Put a model in the cache. Returns a warning if that failed."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        files.write_sealed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
+    except (OSError, InputError):
+        return [f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a folder that is writable."]
+    return []
+
+
+def recall(scenario: Scenario, form: str = "conserving") -> Model | None:
+    """This factory's latest cached model, or else the one that is bundled with an example of the same factory."""
+    factory = fingerprint(scenario)
+    bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
+    for content in filter(None, [files.read_sealed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
+        with suppress(InputError):  # a cache holds nothing that cannot be fitted again
+            if ((model := _parsed(content)).fingerprint, model.form) == (factory, form):
+                return model
+    return None
+
+
+@lru_cache(maxsize=32)
+def _parsed(content: bytes) -> Model:
+    return from_bytes(content, "The cached model")
+
+
+@lru_cache(maxsize=1)
+def _example_fingerprints() -> dict[str, str]:
+    return {name: fingerprint(examples.example(name)) for name in examples.WITH_MODELS}

@@ -1,1 +1,0 @@
-"""What if: sets of named scenarios, how their inputs differ, and how their results do."""

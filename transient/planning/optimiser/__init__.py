@@ -1,1 +1,0 @@
-"""The release plan of the least expected cost. `course.py` is the order of the work."""

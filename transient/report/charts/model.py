@@ -1,0 +1,128 @@
+"""A fitted model: its validation, its training, its residuals and its steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from transient._util.arrays import Floats
+from transient._util.wording import UNIT_NAMES
+from transient.report.charts import style
+from transient.report.charts.palette import METHOD_LOOKS
+from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, line, numbers, plain
+from transient.report.text import model as description
+from transient.results.model_records import Residuals, ValidationRun
+from transient.scenario.profiles import value_at
+
+if TYPE_CHECKING:
+    from transient.results.model import Model
+
+MODEL = METHOD_LOOKS["tfm"]
+MARGIN = {"l": 64, "r": 12, "t": 58, "b": 48, "autoexpand": False}
+LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+
+
+def validation_figure(model: Model) -> Spec:
+    """WIP on each validation plan."""
+    panels = [
+        (f"<b>{plain(trial.name)}</b><br>{description.verdict(trial).capitalize()}", "WIP (jobs)", _wip(trial))
+        for trial in model.validation
+    ]
+    return _stack(model, panels, height=150, gap=100, shared_time=False)
+
+
+def training_figure(model: Model, trial: ValidationRun) -> Spec:
+    """One training plan: the rates in and out, WIP, and what the model's free run misses."""
+    starts = np.array([*(time for time, _ in trial.rate), trial.horizon])
+    releases = line(starts, value_at(trial.rate, starts), "Releases", ORANGE, "dot", 2)
+    releases["line"]["shape"] = "hv"
+    times, missed = trial.times, np.subtract(trial.predicted, trial.simulated)
+    middles = (times[1:] + times[:-1]) / 2
+    panels = [
+        (
+            "<b>Releases and output</b>",
+            f"Jobs per {UNIT_NAMES[model.factory.time_unit]}",
+            [*_pair(middles, np.array(trial.output_rate), trial.predicted_rate), releases],
+        ),
+        ("<b>WIP</b>", "Jobs", _wip(trial)),
+        (
+            "<b>Model less simulation</b>",
+            "Jobs",
+            [line(times, missed, "Error", GREY, "solid", 1.5) | {"showlegend": False}],
+        ),
+    ]
+    return _stack(model, panels, height=120, gap=52, shared_time=True)
+
+
+def _wip(trial: ValidationRun) -> list[Spec]:
+    return _pair(trial.times, np.array(trial.simulated), np.array(trial.predicted))
+
+
+def _pair(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
+    wide = line(times, simulated, "Simulated", BLUE, "solid", 6) | {"opacity": 0.35}
+    return [wide, line(times, predicted, "Model", *MODEL, 2)]
+
+
+def _stack(
+    model: Model, panels: Sequence[tuple[str, str, list[Spec]]], height: int, gap: int, shared_time: bool
+) -> Spec:
+    inner = len(panels) * (height + gap) - gap
+    top = MARGIN["t"] + (0 if shared_time else 20)
+    legend = LEGEND | {"y": 1 + (top - 30) / inner}
+    layout = style.layout(inner + top + MARGIN["b"], margin=MARGIN | {"t": top}, legend=legend, annotations=[])
+    data: list[Spec] = []
+    for index, (title, measure, traces) in enumerate(panels):
+        n, ceiling = str(index + 1) if index else "", 1 - index * (height + gap) / inner
+        titled = not shared_time or index == len(panels) - 1
+        time = f"Time ({UNIT_NAMES[model.factory.time_unit]}s)" if titled else ""
+        layout[f"xaxis{n}"] = style.axis(time, anchor=f"y{n}", showline=True) | (
+            {"matches": "x"} if shared_time and n else {}
+        )
+        place = {"domain": [max(ceiling - height / inner, 0), ceiling], "anchor": f"x{n}"}
+        layout[f"yaxis{n}"] = style.axis(measure, rangemode="tozero", fixedrange=True, hoverformat=",.4~r", **place)
+        heading = style.label(title, 0, ceiling, xanchor="left", yanchor="bottom", align="left")
+        layout["annotations"].append(heading | {"font": {"size": 14}})
+        for trace in traces:
+            placed = {"xaxis": f"x{n}", "yaxis": f"y{n}", "legendgroup": trace["name"], "showlegend": not index}
+            data.append(placed | trace)
+    return {"data": data, "layout": layout | {"hovermode": "x unified"}}
+
+
+def autocorrelation_figure(residuals: Residuals) -> Spec:
+    values = np.array(residuals.autocorrelation)
+    bars = {
+        "type": "bar",
+        "x": list(range(1, len(values) + 1)),
+        "y": numbers(values),
+        "marker": {"color": colour(MODEL.rgb)},
+    }
+    axes = {
+        "xaxis": style.axis("Lag (observations)", fixedrange=True),
+        "yaxis": style.axis("Autocorrelation", range=[-1, 1], fixedrange=True, zeroline=True),
+    }
+    hover = {"hovertemplate": "Lag %{x}: %{y:.2f}<extra></extra>"}
+    return {"data": [bars | hover], "layout": style.layout(200, margin=MARGIN | {"t": 10}, **axes)}
+
+
+def steady_state_figure(models: Sequence[Model]) -> Spec:
+    """Throughput against WIP once a steady load has settled, for models of one factory."""
+    data = []
+    for model in models:
+        loads, wip = np.reshape(model.steady_state, (-1, 2)).T
+        look = MODEL if model.form == "conserving" else (MODEL.rgb, "dot")
+        data.append(line(wip, loads * model.capacity, model.form.capitalize(), *look, 2.5) | {"showlegend": True})
+        data[-1]["hovertemplate"] = "%{y:,.4~r} at a WIP of %{x:,.3~r}"
+    capacity, unit = models[0].capacity, UNIT_NAMES[models[0].factory.time_unit]
+    across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": capacity, "y1": capacity}
+    named = {"label": {"text": "Capacity", "textposition": "start", "yanchor": "bottom"}}
+    layout = style.layout(
+        340,
+        margin=MARGIN | {"t": 34},
+        legend=LEGEND,
+        xaxis=style.axis("WIP (jobs)", rangemode="tozero", showline=True),
+        yaxis=style.axis(f"Throughput (jobs per {unit})", range=[0, 1.12 * capacity], fixedrange=True),
+        shapes=[across | named | {"line": {"color": colour(GREY), "dash": "dot", "width": 2}}],
+    )
+    return {"data": data, "layout": layout}

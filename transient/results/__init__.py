@@ -1,0 +1,1 @@
+"""What methods and decisions return. A result holds numbers, and asks `report` for its charts and sentences."""

@@ -1,0 +1,159 @@
+"""The optional start date, and the dates of times."""
+
+import re
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import BeforeValidator, PlainSerializer
+
+from transient._util.diagnostics import Location
+from transient._util.wording import SECONDS, UNIT_NAMES, is_dated
+from transient.scenario.fields import refuse
+
+if TYPE_CHECKING:
+    from transient._util.wording import Clock
+
+
+# MERGED dates
+# (the main part)
+
+# Year first, because 01/02/2027 is in January for some and in February for others.
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+FIRST_YEAR, LAST_YEAR = 1900, 2200
+
+
+def parsed(given: Any) -> datetime:
+    if isinstance(given, date):
+        given = given.isoformat()
+    if not isinstance(given, str) or not _ISO.fullmatch(given.strip()):
+        shape = "such as 2027-01-04 or 2027-01-04 06:00, with no time zone"
+        raise ValueError(f"must be a date with the year first, {shape}, not '{str(given)[:60]}'.")
+    try:
+        moment = datetime.fromisoformat(given.strip())
+    except ValueError as error:
+        raise ValueError(f"is not a real date: {error}.") from None
+    if not FIRST_YEAR <= moment.year < LAST_YEAR:
+        raise ValueError(f"must be in a year from {FIRST_YEAR} to {LAST_YEAR - 1}, not {moment.year}.")
+    return moment
+
+
+def written(moment: datetime) -> str:
+    if moment.time() == time():
+        return moment.date().isoformat()
+    return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+
+
+Start = Annotated[datetime, BeforeValidator(parsed), PlainSerializer(written)]
+
+
+def dates_at(clock: "Clock", times: ArrayLike) -> NDArray[np.datetime64]:
+    """To the millisecond. The clock must have a start."""
+    elapsed = np.round(np.asarray(times, dtype=float) * SECONDS[clock.time_unit] * 1000)
+    return np.asarray(np.datetime64(clock.start, "ms") + elapsed.astype("timedelta64[ms]"))
+
+
+def exact_date(elapsed: float, clock: "Clock") -> str:
+    """The date that reads back as this very time, or nothing if there is none."""
+    if clock.start is None or not is_dated(elapsed, clock):
+        return ""
+    seconds = round(elapsed * SECONDS[clock.time_unit])
+    moment = clock.start + timedelta(seconds=seconds)
+    return written(moment) if seconds / SECONDS[clock.time_unit] == elapsed and moment.year < LAST_YEAR else ""
+
+
+def week_second(clock: "Clock") -> int:
+    """How far into a week time 0 is. With no start date, it is the midnight that starts a Monday."""
+    if (start := clock.start) is None:
+        return 0
+    return start.weekday() * SECONDS["day"] + 3600 * start.hour + 60 * start.minute + start.second
+
+
+# MERGED units
+# Times that carry their unit, such as "20 min", or that are dates. Both become numbers in the scenario's unit.
+
+_SHORT = {"sec": "s", "secs": "s", "mins": "min", "hr": "h", "hrs": "h", "d": "day", "w": "week", "wk": "week"}
+_UNITS = _SHORT | {word: unit for unit, name in UNIT_NAMES.items() for word in (unit, name, f"{name}s")}
+_AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
+_LONGEST = 60  # characters
+
+# Where a scenario has times. A list of one item stands for each item, and a tuple for the first places of a row.
+_LENGTH, _MOMENT = "length", "moment"
+_SPANS, _POINTS = [(_MOMENT, _MOMENT)], [(_MOMENT,)]
+_PROFILE = {list: _POINTS, "repeat_every": _LENGTH, "pattern": [(_LENGTH,)], "exceptions": _SPANS}
+_RANDOM = {str: _LENGTH, "values": [_LENGTH]} | dict.fromkeys(("mean", "min", "mode", "max"), _LENGTH)
+_SCHEDULE = {"rate": _PROFILE, "orders": _POINTS}
+_STATION = {
+    "machines": _PROFILE,
+    "downtime": _SPANS,
+    "setup": _RANDOM,
+    "breakdowns": {"uptime": _RANDOM, "repair": _RANDOM},
+}
+_PRODUCT = {"route": [{"time": _RANDOM}], "releases": _SCHEDULE, "demand": _SCHEDULE}
+_SCENARIO = {"horizon": _LENGTH, "step": _LENGTH, "stations": [_STATION], "products": [_PRODUCT]}
+
+
+def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario, with each date and each time that has a unit replaced by a number."""
+    if document.get("start") is not None:
+        try:
+            parsed(document["start"])
+        except ValueError as error:  # or every date that is counted from it would be blamed
+            refuse({("start",): str(error)})
+    problems: dict[Location, str] = {}
+
+    def converted(node: Any, shape: Any, where: Location) -> Any:
+        if isinstance(shape, str):
+            try:
+                return as_time(node, document) if shape == _MOMENT else _as_length(node, document)
+            except ValueError as error:
+                problems[where] = str(error)
+        elif isinstance(shape, dict) and isinstance(node, Mapping):
+            return {**node, **{key: converted(node[key], shape[key], (*where, key)) for key in shape if key in node}}
+        elif isinstance(shape, dict) and (kind := list if isinstance(node, tuple) else type(node)) in shape:
+            return converted(node, shape[kind], where)
+        elif isinstance(shape, list | tuple) and isinstance(node, list | tuple):
+            shapes = shape * len(node) if isinstance(shape, list) else shape
+            timed = [converted(*pair, (*where, at)) for at, pair in enumerate(zip(node, shapes, strict=False))]
+            return [*timed, *node[len(timed) :]]
+        return node
+
+    result: dict[str, Any] = converted(document, _SCENARIO, ())
+    if problems:
+        refuse(problems)
+    return result
+
+
+def as_time(given: Any, document: Mapping[str, Any]) -> Any:
+    """The time since the start, if this is a date or has a unit. Anything else is left for the schema to judge."""
+    if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):
+        return _as_length(given, document)
+    moment = parsed(given)
+    if document.get("start") is None:
+        raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
+    unit, start = _seconds_per_unit(document, "is a date"), parsed(document["start"])
+    if moment < start:
+        raise ValueError(f"is before the start, {written(start)}.")
+    return (moment - start).total_seconds() / unit
+
+
+def _as_length(given: Any, document: Mapping[str, Any]) -> Any:
+    if not isinstance(given, str) or len(given) > _LONGEST:
+        return given
+    if not re.fullmatch(f"(?:{_AMOUNT})+", text := given.strip().lower()):
+        return given
+    seconds = 0.0
+    for amount, word in re.findall(_AMOUNT, text):
+        if word not in _UNITS:
+            raise ValueError(f"has the unit '{word}', which is not known. Choose from: {', '.join(UNIT_NAMES)}.")
+        seconds += float(amount) * SECONDS[_UNITS[word]]
+    # Rounded so that 0.1 h is exactly 6 minutes.
+    return round(seconds, 9) / _seconds_per_unit(document, "has a unit")
+
+
+def _seconds_per_unit(document: Mapping[str, Any], cause: str) -> int:
+    if (seconds := SECONDS.get(str(document.get("time_unit")).strip().lower())) is None:
+        raise ValueError(f"{cause}, so the time unit must be one of {', '.join(SECONDS)}.")
+    return seconds

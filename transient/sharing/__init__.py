@@ -1,1 +1,0 @@
-"""Ways to hand work to someone else: links, reports and workbooks."""

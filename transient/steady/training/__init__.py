@@ -1,1 +1,0 @@
-"""Rebuilds the learned blocks: simulates single blocks, and fits the weights that ship."""

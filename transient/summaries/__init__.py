@@ -1,1 +1,0 @@
-"""Forecasts, loads and policies in figures and plain words."""
