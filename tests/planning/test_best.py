@@ -5,10 +5,11 @@ import pytest
 
 import transient
 from tests.shops import exponential, machine, priced, product, shop, step
-from transient.decisions.compare import best, run
+from transient.decisions.compare import run
 from transient.methods.options import RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.report.charts.comparison import comparison_figure
+from transient.report.text.comparison import conclusion
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 QUEUE = machine(exponential(1), rate=0.8, horizon=40)
@@ -59,10 +60,10 @@ def test_products_are_matched_by_name_and_must_be_in_every_scenario():
 def test_more_machines_are_best_and_a_twin_shares_the_mark():
     two = QUEUE.with_machines(2)
     comparison = compare(One=QUEUE, Two=two)
-    assert marks(comparison, "cycle_time") == best.conclusion(comparison).marks == {"Two": "best"}
-    assert "stations would cost is not counted" in best.conclusion(comparison).text
+    assert marks(comparison, "cycle_time") == conclusion(comparison).marks == {"Two": "best"}
+    assert "stations would cost is not counted" in conclusion(comparison).text
     twins = compare(One=QUEUE, Two=two, Twin=two)
-    assert marks(twins, "mean_wip") == best.conclusion(twins).marks == dict.fromkeys(["Two", "Twin"], "joint best")
+    assert marks(twins, "mean_wip") == conclusion(twins).marks == dict.fromkeys(["Two", "Twin"], "joint best")
 
 
 def test_luck_alone_is_seldom_marked_in_the_total_or_in_a_product():
@@ -74,28 +75,28 @@ def test_luck_alone_is_seldom_marked_in_the_total_or_in_a_product():
 
 
 def test_a_trade_between_wip_and_output_has_no_best():
-    conclusion = best.conclusion(compare(Busy=QUEUE, Calm=QUEUE.with_releases(0.4)))
-    assert not conclusion.marks
-    assert "Calm leads on peak WIP, average WIP and mean cycle time; Busy leads on output" in conclusion.text
+    found = conclusion(compare(Busy=QUEUE, Calm=QUEUE.with_releases(0.4)))
+    assert not found.marks
+    assert "Calm leads on peak WIP, average WIP and mean cycle time; Busy leads on output" in found.text
 
 
 def test_the_cost_decides_but_its_parts_and_surplus_output_have_no_best():
     enough = shop(OAK, horizon=40).with_releases(0.6)
     comparison = compare(Starved=enough.with_releases(0.1), Enough=enough)
-    assert best.conclusion(comparison) == ("Enough is best: it has the lowest expected cost.", {"Enough": "best"})
+    assert conclusion(comparison) == ("Enough is best: it has the lowest expected cost.", {"Enough": "best"})
     assert marks(comparison, "mean_wip") == {"Starved": "best"}
     assert not any(marks(comparison, key) for key in ("output", "cost_wip", "cost_stock", "cost_late"))
 
 
 def test_a_lower_price_does_not_make_a_plan_best():
     dear, cheap = (shop(OAK | {"costs": {"wip": 1, "late": late}}, horizon=40) for late in (100, 1))
-    assert not best.conclusion(compare(Dear=dear.with_machines(2), Cheap=cheap.with_releases(0.1))).marks
+    assert not conclusion(compare(Dear=dear.with_machines(2), Cheap=cheap.with_releases(0.1))).marks
 
 
 def test_one_replication_marks_nothing():
     comparison = compare(1, One=QUEUE.with_releases(2), Two=QUEUE.with_machines(2))
     assert not any(each.marks for each in comparison.outcomes.values())
-    assert best.conclusion(comparison) == ("One replication cannot show which is best.", {})
+    assert conclusion(comparison) == ("One replication cannot show which is best.", {})
 
 
 def test_warnings_come_before_the_run_but_that_of_its_precision_only_at_the_end(monkeypatch):

@@ -61,6 +61,6 @@ def test_a_comparison_has_costs_only_if_every_scenario_does():
     assert rows.loc[["cost", "cost_stock", "cost_late"], "difference"].tolist() == pytest.approx([20, 0, 20])
     assert rows.loc["on_time", "value"] == pytest.approx(5 / 6)
     assert "expected cost is 20 higher" in comparison.summary()
-    with pytest.warns(transient.ForecastWarning, match="Costs are not compared, for want of costs in Free"):
+    with pytest.warns(transient.ForecastWarning, match="Costs are not compared, because Free has no costs"):
         mixed = transient.compare(scenarios | {"Free": shop(STORY | {"costs": {}}, horizon=8)}, replications=2)
     assert "cost" not in set(mixed.to_frame()["measure"])

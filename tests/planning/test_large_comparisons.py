@@ -15,7 +15,7 @@ PLANS = {str(rate): machine(exponential(1), rate=rate, horizon=30) for rate in (
 
 def test_resamples_in_parts_give_the_same_intervals(monkeypatch):
     whole = transient.compare(PLANS, replications=50)
-    monkeypatch.setattr("transient.decisions.compare.samples.MOST_MEANS", 5000)
+    monkeypatch.setattr("transient.decisions.compare.samples._MAX_BATCH_VALUES", 5000)
     parts = transient.compare(PLANS, replications=50)
     assert_frame_equal(parts.to_frame(), whole.to_frame())
     assert_allclose(parts.outcomes["0.9"].wip_difference, whole.outcomes["0.9"].wip_difference)

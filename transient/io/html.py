@@ -10,7 +10,6 @@ from markupsafe import Markup
 
 from transient._util import wording
 from transient._util.files import file_stem
-from transient.decisions.compare import best
 from transient.decisions.compare.changes import changes
 from transient.methods import registry
 from transient.report.charts import style
@@ -27,6 +26,7 @@ from transient.report.text.plan_table import whole_plan
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
+from transient.results.measures import time_split
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
@@ -61,7 +61,7 @@ def forecast_report(forecast: Forecast) -> str:
         split_headings=list(TIME_SPLIT.values()),
         split=[
             [name, *(wording.percent(round(share, 4)) for share in shares.values())]
-            for name, shares in summary.time_split(forecast).items()
+            for name, shares in time_split(forecast).items()
         ],
         made_with=provenance.made_with(forecast),
         files=[_file(scenario.name, scenario)],
@@ -77,10 +77,10 @@ def comparison_report(comparison: Comparison) -> str:
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
         [(name or "All products", comparison_figure(each)) for name, each in views.items()],
         views=[
-            (name, best.conclusion(each).text, Markup(comparison_table(each)), findings.sentences(each))
+            (name, findings.conclusion(each).text, Markup(comparison_table(each)), findings.sentences(each))
             for name, each in views.items()
         ],
-        changes=Markup(changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()})),
+        changes=Markup(changes_list(comparison.scenarios)),
         key=findings.KEY,
         trust=findings.trust(comparison),
         warnings=comparison.warnings,
@@ -113,7 +113,7 @@ def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
     """As the Compare page shows it too. By default it has every measure, in a table for each kind."""
     if not keys:
         return "".join(comparison_table(comparison, each) for each in findings.tables(comparison))
-    winners = best.conclusion(comparison).marks
+    winners = findings.conclusion(comparison).marks
     rows = [
         (name, style.colour(look(index).rgb), look(index).glyph, winners.get(name), findings.cells(outcome, keys))
         for index, (name, outcome) in enumerate(comparison.outcomes.items())

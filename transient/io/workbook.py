@@ -16,15 +16,13 @@ from numpy.typing import ArrayLike
 from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
-from transient.decisions.compare import best
 from transient.decisions.compare.changes import changes
-from transient.decisions.compare.measures import EVERY_MEASURE
 from transient.report.text import comparison as findings
 from transient.report.text import forecast as summary
 from transient.report.text import provenance
 from transient.results.comparison import Comparison
-from transient.results.estimates import Estimate
 from transient.results.forecast import METRICS, Forecast, Key
+from transient.results.measures import ALL_MEASURES
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, period_edges, value_at
 from transient.scenario.repeating import as_count
@@ -82,11 +80,11 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
 
 
 def comparison_workbook(comparison: Comparison) -> bytes:
-    scenarios = {name: outcome.scenario for name, outcome in comparison.outcomes.items()}
+    scenarios = comparison.scenarios
     baseline, forecast = scenarios[comparison.baseline], comparison.forecasts[comparison.baseline]
     facts: list[Row] = [
         ("Baseline", comparison.baseline),
-        ("Which is best", best.conclusion(comparison).text),
+        ("Which is best", findings.conclusion(comparison).text),
         *(("Finding", each) for each in findings.sentences(comparison)),
     ]
     facts += [("How far to trust it", findings.trust(comparison)), ("How to read it", findings.KEY)]
@@ -136,15 +134,10 @@ def _figures(comparison: Comparison) -> Iterator[Row]:
         keys = list(chain(*findings.tables(view)))
         for name, outcome in view.outcomes.items():
             for key, heading in zip(keys, findings.headings(view, keys), strict=True):
-                figure, change = outcome.figures[key], outcome.differences.get(key)
-                scale = 100 if EVERY_MEASURE[key].is_share else 1
-                numbers = [
-                    scale * number if math.isfinite(number) else None
-                    for each in (figure, change or Estimate(math.nan, math.nan))
-                    for number in (each.value, each.low, each.high)
-                ]
-                note = findings.in_place_of(key, figure.value)
-                verdict = change.verdict if change else "baseline"
+                values, verdict = outcome.numbers(key)
+                scale = 100 if ALL_MEASURES[key].is_share else 1
+                numbers = [scale * each if math.isfinite(each) else None for each in values]
+                note = findings.special_value(key, values[0])
                 yield (name, view.product or "All products", heading, *numbers, verdict, outcome.marks.get(key), note)
 
 

@@ -1,10 +1,11 @@
-"""Runs several scenarios on common random numbers, and pairs their results."""
+"""Runs several scenarios on common random numbers, and estimates their measures and paired differences."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,23 +13,20 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError, suggest
-from transient.decisions.compare import best
-from transient.decisions.compare.measures import Measure, measures_of
 from transient.methods import registry
 from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions
-from transient.results.comparison import Comparison, Outcome, of_inputs, with_names
-from transient.results.estimates import Estimate
+from transient.results.comparison import HIGHER, LOWER, Comparison, Estimate, Outcome, best_mark, comparison_warnings
 from transient.results.forecast import Curve, Forecast
+from transient.results.measures import Measure, shared_measures
 from transient.scenario.default_step import shared_step
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import load
 
 if TYPE_CHECKING:
-    from transient.decisions.compare.samples import Resampler, Sample
+    from transient.decisions.compare.samples import Bootstrap, Sample
 
-MOST_ENDLESS = 0.025  # the share of resamples that may have no value, before an interval has no end
-ROUNDING = 1e-9  # of a figure: resamples that differ by less differ only in their last bits
-Watcher = Callable[[Progress, Callable[[], Comparison]], None]
+_MAX_MISSING_SHARE = 0.025  # if more of the resamples have no value, the interval is unbounded
+_ROUNDING = 1e-9  # resamples that differ by less than this share of the value differ only by rounding
 
 
 def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> dict[str, Scenario]:
@@ -39,37 +37,37 @@ def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> d
     return {baseline: scenarios[baseline], **scenarios}
 
 
-def run(scenarios: Mapping[str, Scenario], options: RunOptions, watch: Watcher) -> Comparison:
-    """The first is the baseline. `watch` can build the comparison so far, but only during its call."""
-    from transient.decisions.compare.samples import growing_samples  # numba is slow to import
+def run(
+    scenarios: Mapping[str, Scenario], options: RunOptions, watch: Callable[[Progress, Callable[[], Comparison]], None]
+) -> Comparison:
+    """Compares the scenarios with the first. `watch` can build the comparison so far, but only during its call."""
+    from transient.decisions.compare.samples import errors_named, growing_samples  # numba is slow to import
     from transient.methods.simulation.compiled.engine import CompiledEngine
     from transient.methods.simulation.engines import refuse_excess
 
-    aligned = _aligned(scenarios)
-    for name, scenario in zip(scenarios, aligned, strict=True):
-        try:
-            refuse_excess(scenario, options.follow)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+    aligned = _align(scenarios)
     named, by_product = dict(zip(scenarios, aligned, strict=True)), any(len(each.products) > 1 for each in aligned)
+    for name, scenario in named.items():
+        with errors_named(name):
+            refuse_excess(scenario, options.follow)
     with closing(growing_samples(CompiledEngine, named, options, by_product)) as stages:
         for samples, progress in stages:
             if progress.share < 1:
-                # As if no more had been asked for, since it is too early to warn that the precision falls short.
+                # With a fixed count there is no warning about the precision, for which it is too early.
                 so_far = replace(options, replications=samples[0].tally.replications, precision=None)
                 watch(progress, partial(comparison_of, scenarios, aligned, samples, so_far))
     return comparison_of(scenarios, aligned, samples, options)
 
 
 def early_warnings(scenarios: Mapping[str, Scenario]) -> list[str]:
-    """Those of a comparison's warnings that need no simulation."""
-    aligned = _aligned(scenarios)
-    unseen = {name: list(map(str, registry.plan_warnings(each))) for name, each in zip(scenarios, aligned, strict=True)}
-    return [*of_inputs(scenarios, aligned[0]), *with_names(unseen)]
+    """Returns those of a comparison's warnings that need no simulation."""
+    aligned = _align(scenarios)
+    by_scenario = dict(zip(scenarios, map(registry.plan_warnings, aligned), strict=True))
+    return list(map(str, comparison_warnings(scenarios, aligned[0], by_scenario)))
 
 
-def _aligned(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
-    """On one time axis: the shortest horizon, at the finest step."""
+def _align(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
+    """Puts the scenarios on one time axis, with the shortest horizon and the shortest step."""
     (baseline, first), *_ = scenarios.items()
     for name, each in scenarios.items():
         if each.time_unit != first.time_unit:  # a working day or week has no fixed number of hours
@@ -90,39 +88,39 @@ def comparison_of(
     from transient.methods.simulation.compiled.engine import CompiledEngine
     from transient.methods.simulation.runner import forecast_of
 
-    wholes = []
+    totals = []
     for given, scenario, sample in zip(scenarios.values(), aligned, samples, strict=True):
         forecast = forecast_of(CompiledEngine, scenario, sample.tally, options)
         forecast = replace(forecast, diagnostics=(*registry.plan_warnings(scenario), *forecast.diagnostics))
-        wholes.append(Outcome(given, forecast))
+        totals.append(Outcome(given, forecast))
     by_product = {}
     if len(groups := [sample.products for sample in samples if sample.products]) == len(samples):
         rows = [{product.name: row for row, product in enumerate(each.products)} for each in aligned]
         for name in (name for name in rows[0] if all(name in each for each in rows)):
-            resamplers = [each.resampler(row[name]) for each, row in zip(groups, rows, strict=True)]
-            by_product[name] = _paired(wholes, resamplers, name)
+            bootstraps = [each.bootstrap(row[name]) for each, row in zip(groups, rows, strict=True)]
+            by_product[name] = _add_estimates(totals, bootstraps, name)
     outcomes = [
         outcome._replace(products={name: each[index] for name, each in by_product.items()})
-        for index, outcome in enumerate(_paired(wholes, [sample.whole.resampler() for sample in samples]))
+        for index, outcome in enumerate(_add_estimates(totals, [sample.total.bootstrap() for sample in samples]))
     ]
     return Comparison(outcomes=dict(zip(scenarios, outcomes, strict=True)))
 
 
-def _paired(outcomes: Sequence[Outcome], resamplers: Sequence["Resampler"], product: str = "") -> list[Outcome]:
-    """With their figures, their differences from the first, and the measures on which they are best."""
+def _add_estimates(outcomes: Sequence[Outcome], bootstraps: Sequence["Bootstrap"], product: str = "") -> list[Outcome]:
+    """Fills in each outcome's figures, its differences from the first, and the measures on which it is best."""
     forecasts = [each.forecast for each in outcomes]
-    measures = measures_of([each.scenario for each in forecasts], product)
-    rows = [_measured(measures, *each, product) for each in zip(forecasts, resamplers, strict=True)]
+    measures = shared_measures([each.scenario for each in forecasts], product)
+    values = [_resample(measures, *each, product) for each in zip(forecasts, bootstraps, strict=True)]
 
-    def estimate(key: str, values: Floats) -> Estimate:
-        return _estimate(resamplers[0], values, forecasts[0].scenario.report_step * measures[key].on_grid)
+    def estimate(key: str, rows: Floats) -> Estimate:
+        return _estimate(bootstraps[0], rows, forecasts[0].scenario.report_step * measures[key].on_grid)
 
     def difference(key: str, ours: int, theirs: int) -> Estimate:
-        return estimate(key, _less(rows[ours][key], rows[theirs][key]))
+        return estimate(key, _subtract(values[ours][key], values[theirs][key]))
 
-    figures = [{key: estimate(key, values) for key, values in each.items()} for each in rows]
-    marks = {
-        key: best.marks([each[key] for each in figures], partial(difference, key), measure.better)
+    figures = [{key: estimate(key, rows) for key, rows in each.items()} for each in values]
+    leaders = {
+        key: _leaders([each[key] for each in figures], partial(difference, key), measure.better)
         for key, measure in measures.items()
     }
     return [
@@ -130,46 +128,62 @@ def _paired(outcomes: Sequence[Outcome], resamplers: Sequence["Resampler"], prod
             product=product,
             figures=figures[index],
             differences={key: difference(key, index, 0) for key in measures if index},
-            wip_difference=_wip_gap(resamplers[index], resamplers[0]) if index else None,
-            marks={key: each[index] for key, each in marks.items() if index in each},
+            wip_difference=_wip_difference(bootstraps[index], bootstraps[0]) if index else None,
+            marks={key: best_mark(len(each)) for key, each in leaders.items() if index in each},
         )
         for index, outcome in enumerate(outcomes)
     ]
 
 
-def _measured(
-    measures: Mapping[str, Measure], forecast: Forecast, sample: "Resampler", product: str
+def _leaders(figures: Sequence[Estimate], difference: Callable[[int, int], Estimate], better: str) -> set[int]:
+    """Returns the positions of those that no other beats by more than noise. If none is beaten, none leads."""
+    if not better or any(math.isnan(each.value) for each in figures):
+        return set()
+    beaten = set()
+    for first, second in combinations(range(len(figures)), 2):
+        change = difference(first, second)
+        verdict = change.verdict
+        # If one never recovers, it loses only to one that is certain to recover.
+        if math.isinf(change.value) and any(math.isfinite(figures[each].margin) for each in (first, second)):
+            verdict = LOWER if change.value < 0 else HIGHER
+        if verdict in (LOWER, HIGHER):
+            beaten.add(second if verdict == better else first)
+    return set(range(len(figures))) - beaten if beaten else set()
+
+
+def _resample(
+    measures: Mapping[str, Measure], forecast: Forecast, bootstrap: "Bootstrap", product: str
 ) -> dict[str, Floats]:
-    """Each measure of all the replications, and then of each resample."""
+    """Computes each measure for the whole sample, and then for each resample."""
     rows: dict[str, list[Floats]] = {key: [] for key in measures}
-    for means in map(sample.means, sample.parts()):
+    for means in map(bootstrap.means, bootstrap.batches()):
         for key, measure in measures.items():
-            values = measure.of(forecast, means, product)
-            rows[key].append(values[bool(rows[key]) :].copy())  # a view would keep the means
+            values = measure.compute(means, forecast, product)
+            rows[key].append(values[bool(rows[key]) :].copy())  # a view would keep the means in memory
     return {key: np.concatenate(each) for key, each in rows.items()}
 
 
-def _wip_gap(sample: "Resampler", baseline: "Resampler") -> Curve:
-    parts, squares = sample.parts(), []
-    for part in parts:
-        gap = sample.shares(part) @ (sample.sums.wip - baseline.sums.wip)
-        squares.append(sample.half_width(gap) ** 2)
-    margin = np.sqrt(np.average(squares, axis=0, weights=[len(part) for part in parts]))
+def _wip_difference(bootstrap: "Bootstrap", baseline: "Bootstrap") -> Curve:
+    batches, squares = bootstrap.batches(), []
+    for batch in batches:
+        gap = bootstrap.weights(batch) @ (bootstrap.sums.wip - baseline.sums.wip)
+        squares.append(bootstrap.half_width(gap) ** 2)
+    margin = np.sqrt(np.average(squares, axis=0, weights=[len(batch) for batch in batches]))
     return Curve(gap[0].copy(), gap[0] - margin, gap[0] + margin)
 
 
-def _less(ours: Floats, baseline: Floats) -> Floats:
-    """Sums of the same whole numbers can differ in their last bits, which must not pass for an effect."""
+def _subtract(ours: Floats, baseline: Floats) -> Floats:
+    """Sums of the same whole numbers can differ by rounding, which must not count as an effect."""
     with np.errstate(invalid="ignore"):  # two recoveries that are both past the horizon have no difference
         return np.where(np.abs(ours - baseline) < 1e-11 * np.abs(baseline), 0.0, ours - baseline)
 
 
-def _estimate(sample: "Resampler", rows: Floats, least_margin: float) -> Estimate:
+def _estimate(bootstrap: "Bootstrap", rows: Floats, least_margin: float) -> Estimate:
     known = np.isfinite(rows)
-    if not known[0] or known.mean() < 1 - MOST_ENDLESS:
+    if not known[0] or known.mean() < 1 - _MAX_MISSING_SHARE:
         return Estimate(float(rows[0]), math.nan)
-    margin = float(np.maximum(sample.half_width(rows[known]), least_margin * rows.any()))
-    margin = 0.0 if margin < ROUNDING * abs(rows[0]) else margin
+    margin = float(np.maximum(bootstrap.half_width(rows[known]), least_margin * rows.any()))
+    margin = 0.0 if margin < _ROUNDING * abs(rows[0]) else margin
     value, margin = (round(each, 12) + 0.0 for each in (float(rows[0]), margin))
-    agree_by_luck = value and not margin and sample.sizes.sum() < MIN_REPLICATIONS
-    return Estimate(value, math.nan if agree_by_luck else margin)
+    agree_by_chance = value and not margin and bootstrap.sizes.sum() < MIN_REPLICATIONS
+    return Estimate(value, math.nan if agree_by_chance else margin)

@@ -1,13 +1,13 @@
-"""Several scenarios simulated on common random numbers, kept so that their differences get honest intervals.
+"""Simulates scenarios on common random numbers, and keeps the results in groups for a paired bootstrap.
 
-Replication r of every scenario has the same random numbers, and is added to group r modulo `GROUPS`. Resampling whole
-groups, the same ones for every scenario, keeps the pairing. Unlike a formula, it also serves figures that are read off
-a mean curve, such as its peak.
+Replication r of every scenario has the same random numbers, and is added to group r modulo the number of groups. The
+bootstrap draws whole groups, the same ones for every scenario, which keeps the pairing. Unlike a formula, it also gives
+intervals for measures that are read off a mean curve, such as its peak.
 """
 
 import math
-from collections.abc import Callable, Generator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import closing, contextmanager
 from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
@@ -23,30 +23,15 @@ from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Engine, block_bytes, blocks, budgeted_work, work
 from transient.methods.simulation.runs import product_wip
 from transient.methods.simulation.tally import Tally, against_demand
+from transient.results.measures import MeanCurves
 from transient.scenario.pricing import COST_PARTS, Pricing
 from transient.scenario.schema import Scenario
 
-GROUPS = 100
-PRODUCT_GROUPS = 20  # fewer, because there may be hundreds of products, each with curves of its own
-RESAMPLES = 1000
-MOST_MEANS = 1_000_000  # resamples times reported points, at a time
-BUDGET = 2  # in default simulations, shared by however many scenarios there are
-
-
-class MeanCurves(NamedTuple):
-    """The curves of the whole factory or of one product, each [..., point]."""
-
-    wip: Floats
-    finished: Floats  # by cohort
-    cycle_time: Floats  # summed over those jobs
-    on_time: Floats  # 0 where the scenario has no demand
-    # These are at the horizon alone. They too are 0 where it has no costs, or no demand.
-    output: Floats
-    cost_wip: Floats
-    cost_stock: Floats
-    cost_late: Floats
-    missed: Floats
-    demand: Floats
+_GROUPS = 100
+_PRODUCT_GROUPS = 20  # fewer, because there may be hundreds of products, each with curves of its own
+_RESAMPLES = 1000
+_MAX_BATCH_VALUES = 1_000_000  # resamples times reported points, in one batch
+_BUDGET = 2  # times the default work of one simulation, shared by all the scenarios
 
 
 class Sample:
@@ -58,61 +43,61 @@ class Sample:
         priced = against_demand(scenario, runs)
         due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
 
-        def totals(rows: slice, wip: Floats, of_products: Callable[[Floats], Floats]) -> MeanCurves:
-            """[replication, row, point]. A row of `priced` is the total, and then each product if there are several."""
+        def curves(rows: slice, wip: Floats, of_products: Callable[[Floats], Floats]) -> MeanCurves:
+            """[replication, row, point]. Row 0 of `priced` is the total. If there are several products, they follow."""
             on_time, missed, *costs = (
                 priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
             )
             ends = (each[..., -1:] for each in (of_products(runs.output), *costs, missed, of_products(due)))
             return MeanCurves(wip, of_products(runs.finished), of_products(runs.cycle_time), on_time, *ends)
 
-        def added(rows: Floats) -> Floats:
+        def sum_rows(rows: Floats) -> Floats:
             return np.asarray(rows.sum(axis=1, keepdims=True))
 
-        self.whole = Groups(totals(slice(1), added(runs.station_wip), added), replications, GROUPS)
+        self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
         self.products = None
         if by_product:
-            curves = totals(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
-            self.products = Groups(curves, replications, PRODUCT_GROUPS)
+            each_product = curves(slice(-len(scenario.products), None), product_wip(runs), lambda rows: rows)
+            self.products = _Groups(each_product, replications, _PRODUCT_GROUPS)
 
     def merge(self, other: "Sample") -> None:
-        """Add one block's."""
+        """Adds the sample of one block."""
         self.tally.merge(other.tally)
-        self.whole.merge(other.whole)
+        self.total.merge(other.total)
         if self.products and other.products:
             self.products.merge(other.products)
 
 
-class Groups:
+class _Groups:
     """Curves[replication, row, point], added up in groups of replications."""
 
     def __init__(self, curves: MeanCurves, replications: range, count: int) -> None:
         self._groups = np.arange(replications.start, replications.stop) % count
-        self._curves = [each.copy() for each in curves]  # a view would keep all that it was cut from
+        self._curves = [each.copy() for each in curves]  # a view would keep the whole array in memory
         self.sizes = np.bincount(self._groups, minlength=count)
 
     @cached_property
     def sums(self) -> list[Floats]:
-        """[curve of Totals][group, row, point]. They can be large, so only those that others are added to have them."""
-        return self._added_to([np.zeros((len(self.sizes), *each.shape[1:])) for each in self._curves])
+        """[group, row, point] for each curve. They can be large, so only the running total computes them."""
+        return self._add_to([np.zeros((len(self.sizes), *each.shape[1:])) for each in self._curves])
 
-    def _added_to(self, totals: list[Floats]) -> list[Floats]:
+    def _add_to(self, totals: list[Floats]) -> list[Floats]:
         count = len(self.sizes)
         for sums, by_run in zip(totals, self._curves, strict=True):
             for start in range(0, len(by_run) if by_run.any() else 0, count):
                 sums[self._groups[start : start + count]] += by_run[start : start + count]
         return totals
 
-    def merge(self, other: "Groups") -> None:
+    def merge(self, other: "_Groups") -> None:
         self.sizes += other.sizes
-        other._added_to(self.sums)
+        other._add_to(self.sums)
 
-    def resampler(self, row: int = 0) -> "Resampler":
+    def bootstrap(self, row: int = 0) -> "Bootstrap":
         used = self.sizes > 0
-        return Resampler(MeanCurves(*(each[used, row] for each in self.sums)), self.sizes[used])
+        return Bootstrap(MeanCurves(*(each[used, row] for each in self.sums)), self.sizes[used])
 
 
-class Resampler(NamedTuple):
+class Bootstrap(NamedTuple):
     sums: MeanCurves  # [group, point]
     sizes: Integers  # [group]
 
@@ -120,58 +105,66 @@ class Resampler(NamedTuple):
     def groups(self) -> int:
         return len(self.sizes)
 
-    def parts(self) -> list[Integers]:
-        """The resamples, in lots that are small enough to hold at once."""
-        count = math.ceil(RESAMPLES * self.sums.wip.shape[1] / MOST_MEANS)
-        return np.array_split(np.arange(1, RESAMPLES + 1), count)
+    def batches(self) -> list[Integers]:
+        """Splits the resamples into batches that are small enough to hold in memory."""
+        count = math.ceil(_RESAMPLES * self.sums.wip.shape[1] / _MAX_BATCH_VALUES)
+        return np.array_split(np.arange(1, _RESAMPLES + 1), count)
 
-    def shares(self, resamples: Integers) -> Floats:
-        """[row, group]: each group's part in the mean of all in row 0, and of one of these resamples in each other."""
-        weights = _weights(self.groups)[np.append(0, resamples)]
-        return np.asarray(weights / (weights @ self.sizes)[:, None])
+    def weights(self, resamples: Integers) -> Floats:
+        """[row, group]: each group's weight in a mean. Row 0 is the whole sample, and the others are the resamples."""
+        draws = _draws(self.groups)[np.append(0, resamples)]
+        return np.asarray(draws / (draws @ self.sizes)[:, None])
 
     def means(self, resamples: Integers) -> MeanCurves:
-        """[row, point], with the rows of `shares`."""
-        shares = self.shares(resamples)
+        """[row, point], with the rows of `weights`."""
+        weights = self.weights(resamples)
         return MeanCurves(
-            *(shares @ x if x.any() else np.broadcast_to(0.0, (len(shares), x.shape[1])) for x in self.sums)
+            *(weights @ x if x.any() else np.broadcast_to(0.0, (len(weights), x.shape[1])) for x in self.sums)
         )
 
     def half_width(self, rows: Floats) -> Floats:
-        """Of the 95% interval of something that was worked out from each row of `means`."""
+        """Returns the half-width of the 95% interval of a statistic, given its value for each row of `means`."""
         if self.groups < 2:
             return np.full(rows.shape[1:], np.nan)
-        # A resample's variance falls short of the true one by this factor.
+        # The last factor corrects the bias of a bootstrap variance.
         variance = np.mean((rows[1:] - rows[0]) ** 2, axis=0) * self.groups / (self.groups - 1)
         return np.asarray(stdtrit(self.groups - 1, 0.975) * np.sqrt(variance))
 
 
 @lru_cache(maxsize=4)
-def _weights(groups: int) -> Floats:
-    drawn = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), RESAMPLES)
+def _draws(groups: int) -> Floats:
+    """[row, group]: how often each group is drawn. Row 0 has each of them once."""
+    drawn = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
     return np.vstack([np.ones(groups), drawn])
+
+
+@contextmanager
+def errors_named(name: str) -> Iterator[None]:
+    """Puts a scenario's name before the message of an input error."""
+    try:
+        yield
+    except DeadlockError as error:
+        deadlock = DeadlockError(f"{name}: {error}")
+        deadlock.plan = name
+        raise deadlock from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def growing_samples(
     engine_type: type[Engine], named: Mapping[str, Scenario], options: RunOptions, by_product: bool = False
 ) -> Generator[tuple[list[Sample], Progress], None, None]:
-    """The samples after each block of replications, until all are precise enough or the budget is spent."""
+    """Yields the samples after each block of replications, until all are precise enough or the budget is spent."""
     scenarios = list(named.values())
     cost = sum(budgeted_work(each, options.follow) for each in scenarios)
-    most = runner.most_replications(BUDGET * engine_type.default_work, cost, options)
+    most = runner.most_replications(_BUDGET * engine_type.default_work, cost, options)
     engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
 
     def sample_block(replications: range) -> list[Sample]:
         samples = []
         for (name, scenario), engine in zip(named.items(), engines, strict=True):
-            try:
+            with errors_named(name):
                 samples.append(Sample(scenario, engine, replications, by_product))
-            except DeadlockError as error:
-                deadlock = DeadlockError(f"{name}: {error}")
-                deadlock.plan = name
-                raise deadlock from None
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
         return samples
 
     tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))
@@ -183,8 +176,8 @@ def growing_samples(
                 for total, sample in zip(totals, samples, strict=False):
                     total.merge(sample)
                 totals = totals or samples
-                roughest = max(estimates.precision(total.tally) for total in totals)
-                progress = runner.progress(totals[0].tally.replications, roughest, most, cost, options)
+                worst = max(estimates.precision(total.tally) for total in totals)
+                progress = runner.progress(totals[0].tally.replications, worst, most, cost, options)
                 yield totals, progress
                 if progress.share >= 1:
                     return

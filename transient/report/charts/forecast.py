@@ -14,6 +14,7 @@ from transient.report.charts.panels import PLOT, Panel, stack
 from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Spec, band, colour, line, numbers, plain
 from transient.report.text import forecast as summary
 from transient.results.forecast import Key
+from transient.results.measures import station_wip
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NOTHING
@@ -197,10 +198,10 @@ class _Curves(NamedTuple):
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
-    wip = summary.station_wip(forecast)
+    wip = station_wip(forecast)
     if not wip:
         return []
-    names = summary.stations_to_draw(forecast.scenario, wip, MOST_STATIONS)
+    names = style.stations_to_draw(forecast.scenario, wip, MOST_STATIONS)
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = METHOD_LOOKS[forecast.method].rgb

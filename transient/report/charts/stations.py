@@ -10,8 +10,8 @@ from transient.report.charts import style
 from transient.report.charts.palette import PURPLE
 from transient.report.charts.panels import Panel, stack
 from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
-from transient.report.text import forecast as summary
 from transient.results.forecast import TIME_SPLIT
+from transient.results.measures import time_split
 from transient.scenario.capacity import Capacity
 
 if TYPE_CHECKING:
@@ -45,8 +45,8 @@ def _pattern(shape: str) -> Spec:
 
 def split_figure(forecast: Forecast) -> Spec:
     """All stations in the scenario's order, or of many the least idle, from the top down."""
-    split = summary.time_split(forecast)
-    names = summary.stations_to_draw(forecast.scenario, split, MOST_STATIONS)
+    split = time_split(forecast)
+    names = style.stations_to_draw(forecast.scenario, split, MOST_STATIONS)
     labels, bars = [plain(name) for name in names], []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]

@@ -4,7 +4,7 @@ import html
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
@@ -133,6 +133,13 @@ def name_ticks(names: Sequence[str], letters: int) -> Spec:
     lines = in_two_lines(names, letters).values()
     ticks: Spec = {"tickvals": list(map(plain, names)), "ticktext": ["<br>".join(map(plain, each)) for each in lines]}
     return ticks | ({"tickfont": {"size": 11}} if max(map(len, names), default=0) > letters - 4 else {})
+
+
+def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
+    """Returns all the ranked stations in the scenario's order if they fit, and otherwise the top of the ranking."""
+    if len(ranked) > most:
+        return list(ranked)[:most]
+    return [station.name for station in scenario.stations if station.name in ranked]
 
 
 def numbers(values: Floats) -> list[Any]:

@@ -1,26 +1,22 @@
-"""What a forecast comes to: a few headline figures, and one plain sentence."""
+"""A forecast in words: its headline figures, one summary sentence, and how far to trust it."""
 
-from __future__ import annotations
-
-from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from transient._util import wording
-from transient._util.arrays import Floats
 from transient.report.text.capacity import load_clause
-from transient.report.text.wip_trend import wip_clause
-from transient.results.forecast import TIME_SPLIT, Key
-from transient.scenario import routing
-from transient.scenario.capacity import check
+from transient.results.forecast import Forecast, Key
+from transient.results.measures import DEMAND_MET as DEMAND_MET
+from transient.results.measures import NEARLY_ALL, backlog_warnings, on_time_share, peak_jobs, time_average
+from transient.results.measures import fill_rate as fill_rate
+from transient.results.measures import mean_cycle_time as mean_cycle_time
+from transient.results.measures import station_wip as station_wip
+from transient.results.measures import time_split as time_split
+from transient.results.wip_trend import LARGE_CHANGE, WipCurve
+from transient.scenario.capacity import Capacity, check
 from transient.scenario.pricing import COST_PARTS
-from transient.scenario.schema import Scenario
-
-if TYPE_CHECKING:
-    from transient.results.forecast import Forecast
-
-DEMAND_MET = "Demand met"
 
 
 class Headline(NamedTuple):
@@ -30,67 +26,32 @@ class Headline(NamedTuple):
 
 
 def headline(forecast: Forecast, product: str = "") -> list[Headline]:
-    times = forecast.times
     wip, output, released = (forecast.curve(metric, product=product).value for metric in ("wip", "output", "released"))
-    cycle_figure = _cycle_time_figure(forecast, product)
     if np.isnan(wip).any():
-        return [Headline("Peak WIP", "endless", "a full station has no steady state"), cycle_figure]
-    mean_wip = float(np.trapezoid(wip, times) / times[-1])
-    about = "~" if forecast.replications and released[-1] else ""  # a mean over runs strays from the plan's total
-    scrap = _largest(forecast, "scrap", product)
+        return [Headline("Peak WIP", "endless", "a full station has no steady state"), _cycle_time(forecast, product)]
+    about = "~" if forecast.replications and released[-1] else ""  # a simulated mean is not exactly the plan's total
+    scrap = peak_jobs(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
-        *_against_demand(forecast, product),
+        *_cost_and_service(forecast, product),
         peak_wip(forecast, product),
-        Headline(
-            "Average WIP",
-            wording.counted(wording.jobs(mean_wip), "job"),
-            f"{wording.number(wording.jobs(wip[-1]))} at the end",
-        ),
-        Headline(
-            "Output",
-            wording.counted(wording.jobs(output[-1]), "job"),
-            f"{about}{wording.number(wording.jobs(released[-1]))} released{scrapped}",
-        ),
-        cycle_figure,
+        Headline("Average WIP", _jobs(float(time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
+        Headline("Output", _jobs(output[-1]), f"{about}{_count(released[-1])} released{scrapped}"),
+        _cycle_time(forecast, product),
     ]
 
 
 def peak_wip(forecast: Forecast, product: str = "") -> Headline:
     wip = forecast.curve("wip", product=product).value
-    when = wording.moment(forecast.times[wip.argmax()], forecast.scenario)
-    return Headline("Peak WIP", wording.counted(wording.jobs(wip.max()), "job"), when)
-
-
-def on_time_share(forecast: Forecast, chances: Floats, product: str = "") -> Floats:
-    """The mean of chances[..., point] over the time from when the first job is due."""
-    lengths = np.diff(forecast.times, prepend=0) * (forecast.curve("demand", product=product).value > 0)
-    return np.asarray(chances @ lengths / lengths.sum() if lengths.any() else chances[..., -1])
-
-
-def fill_rate(missed: Floats, demand: Floats) -> Floats:
-    """The share of the demand so far that was met by its due date. It is all of it while none has fallen due."""
-    return np.asarray(np.clip(1 - missed / np.where(demand > 0, demand, np.inf), 0, 1).round(9))
+    return Headline("Peak WIP", _jobs(wip.max()), _when(forecast, int(wip.argmax())))
 
 
 def share_words(share: float) -> str:
-    """A share of the demand or of the time. A few late jobs never read as none."""
+    """Formats a share of the demand or of the time. It is never rounded up to 100%."""
     return wording.percent(round(share, 3) if share < 0.9995 else share)
 
 
-def _demand_met(forecast: Forecast, product: str) -> Headline:
-    (missed, _, high), demand = forecast.curve("missed", product=product), forecast.curve("demand", product=product)
-    if not (due := demand.value[-1]):
-        return Headline(DEMAND_MET, "none due", "nothing falls due before the horizon")
-    late = wording.number(round(missed[-1], 6), 2)
-    late += f" ±{wording.number(margin, 2)}" if (margin := round(high[-1] - missed[-1], 6)) > 0 else ""
-    share = share_words(float(fill_rate(missed, demand.value)[-1]))
-    return Headline(
-        DEMAND_MET, f"{share} by its due date", f"{late} of {wording.counted(wording.jobs(due), 'job')} late"
-    )
-
-
-def _against_demand(forecast: Forecast, product: str) -> Iterator[Headline]:
+def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:
     if Key("cost", product) in forecast.curves:
         cost, _, high = (float(each[-1]) for each in forecast.curve("cost", product=product))
         amounts = {name: forecast.curves[Key(part, product)].value[-1] for part, name in COST_PARTS.items()}
@@ -100,92 +61,36 @@ def _against_demand(forecast: Forecast, product: str) -> Iterator[Headline]:
     if Key("on_time", product) in forecast.curves:
         yield _demand_met(forecast, product)
         chances = forecast.curve("on_time", product=product).value
-        when = wording.moment(forecast.times[chances.argmin()], forecast.scenario)
-        worst = f"{wording.percent(round(chances.min(), 3))} {when}"
+        worst = f"{wording.percent(round(chances.min(), 3))} {_when(forecast, int(chances.argmin()))}"
         share = share_words(float(on_time_share(forecast, chances, product)))
         detail = f"lowest chance {worst}" if chances.min() < 1 else "nothing is late at any reported point"
         yield Headline("On time", f"{share} of the time", detail)
 
 
-def _largest(forecast: Forecast, metric: str, product: str = "") -> float:
-    curve = forecast.curves.get(Key(metric, product))
-    return 0.0 if curve is None else wording.jobs(np.nan_to_num(curve.value).max())
+def _demand_met(forecast: Forecast, product: str) -> Headline:
+    (missed, _, high), demand = forecast.curve("missed", product=product), forecast.curve("demand", product=product)
+    if not (due := demand.value[-1]):
+        return Headline(DEMAND_MET, "none due", "nothing falls due before the horizon")
+    late = wording.number(round(missed[-1], 6), 2)
+    late += f" ±{wording.number(margin, 2)}" if (margin := round(high[-1] - missed[-1], 6)) > 0 else ""
+    share = share_words(float(fill_rate(missed, demand.value)[-1]))
+    return Headline(DEMAND_MET, f"{share} by its due date", f"{late} of {_jobs(due)} late")
 
 
-def _entering(forecast: Forecast, product: str) -> Floats:
-    """[point]: the jobs that enter in each step, and will not be scrapped."""
-    chosen = [each for each in forecast.scenario.products if product in ("", each.name)]
-    if any(map(routing.scraps, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):
-        kept = [routing.flow(each).yields[0] * forecast.curves[Key("released", each.name)].value for each in chosen]
-        return np.asarray(np.diff(np.sum(kept, axis=0), prepend=0))
-    return np.diff(forecast.curve("released", product=product).value, prepend=0)
-
-
-def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float]:
-    """Of the jobs that have a cycle time, or NaN if none has; and their share of the jobs released."""
-    cycle_time = forecast.curve("cycle_time", product=product).value
-    entered = _entering(forecast, product)
-    if not (known := np.isfinite(cycle_time)).any():
-        return np.nan, 0.0
-    return float(np.average(cycle_time[known], weights=entered[known])), float(entered[known].sum() / entered.sum())
-
-
-def _cycle_time_figure(forecast: Forecast, product: str) -> Headline:
-    (mean, share), unit = mean_cycle_time(forecast, product), forecast.scenario.time_unit
+def _cycle_time(forecast: Forecast, product: str) -> Headline:
+    mean, share = mean_cycle_time(forecast, product)
     if not share:
         released = forecast.curve("released", product=product).value.any()
         return Headline("Mean cycle time", "unknown", "too few jobs finish" if released else "nothing is released")
-    # Leaving out the jobs that did not finish would flatter the mean, so say that it is partial.
-    if share < 0.999:
-        known = f"known for only {wording.percent(share)} of the jobs"
-        return Headline("Mean cycle time", wording.duration(mean, unit), known)
-    worst = wording.number(np.nanmax(forecast.curve("cycle_time", product=product).value))
-    return Headline("Mean cycle time", wording.duration(mean, unit), f"highest {worst}")
-
-
-def station_wip(forecast: Forecast) -> dict[str, Floats]:
-    """Each station's WIP, the highest peak first."""
-    wip = {key.station: curve.value for key, curve in forecast.curves.items() if key.metric == "wip" and key.station}
-    return dict(sorted(wip.items(), key=lambda item: -np.nan_to_num(item[1], nan=np.inf).max()))
-
-
-def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
-    """In the scenario's order if all of them fit, and otherwise the first of the ranking."""
-    if len(ranked) > most:
-        return list(ranked)[:most]
-    return [station.name for station in scenario.stations if station.name in ranked]
-
-
-def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:
-    """Each station's shares of its time over the whole plan, the least idle first. Only a simulation has any."""
-    weights = np.diff(forecast.times) / forecast.times[-1]
-    split = {
-        station.name: {
-            each: float(forecast.curves[Key(each, "", station.name)].value[1:] @ weights) for each in TIME_SPLIT
-        }
-        for station in forecast.scenario.stations
-        if Key("share_idle", "", station.name) in forecast.curves
-    }
-
-    def idleness(shares: dict[str, float]) -> float:
-        return (shares["share_idle"] + 1e-9) / (1 - shares["share_off_shift"] + 1e-9)
-
-    return dict(sorted(split.items(), key=lambda item: idleness(item[1])))
-
-
-def sentence(forecast: Forecast) -> str:
-    capacity = check(forecast.scenario)
-    return f"{load_clause(capacity)}; {wip_clause(forecast, capacity)}.{backlog_sentence(forecast)}"
-
-
-def backlog_sentence(forecast: Forecast) -> str:
-    if (most := _largest(forecast, "backlog")) < 0.1:
-        return ""
-    return f" A backlog of up to {wording.counted(most, 'job')} waits outside, and is in neither WIP nor cycle time."
+    if share < NEARLY_ALL:  # without the unfinished jobs, the mean is too low
+        detail = f"known for only {wording.percent(share)} of the jobs"
+    else:
+        detail = f"highest {wording.number(np.nanmax(forecast.curve('cycle_time', product=product).value))}"
+    return Headline("Mean cycle time", wording.duration(mean, forecast.scenario.time_unit), detail)
 
 
 def trust(forecast: Forecast) -> str:
-    """How far to trust a forecast, in a line."""
+    """Says in one line how far to trust a forecast."""
     if forecast.validation_error is not None:
         return (
             f"Against fresh simulation of other plans, this model's WIP was off by "
@@ -200,3 +105,106 @@ def trust(forecast: Forecast) -> str:
     if forecast.precision == 0:
         return f"{runs}: all gave the same WIP, so they say nothing of rarer events."
     return f"{runs}: mean WIP is within ±{wording.percent(forecast.precision)}, with 95% confidence."
+
+
+def sentence(forecast: Forecast) -> str:
+    """Says which stations are overloaded, what WIP does, and whether there is a backlog."""
+    capacity = check(forecast.scenario)
+    main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
+    return " ".join([main, *map(str, backlog_warnings(forecast))])
+
+
+def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
+    """Describes how WIP develops. If noise leaves the trend uncertain, it gives only figures."""
+    wip, overloads = WipCurve(forecast), capacity.overloads
+    if np.isnan(wip.mean).any():
+        return "WIP has no steady state then"
+    if not wording.jobs(wip.mean.max()):
+        return "WIP is near 0 at every reported time" if capacity.released.any() else "the factory stays empty"
+    onset, peak, opening = wip.onset(overloads), wip.highest(), "WIP"
+    initial, final = _count(wip.mean[0]), _count(wip.mean[-1])
+    if peak < onset and wip.is_above(wip.highest(onset), onset):
+        opening = f"WIP starts at {initial}," if peak == 0 else f"WIP reaches {_value_and_time(wip, peak)},"
+        peak = wip.highest(onset)
+
+    ends_overloaded = bool(overloads) and overloads[-1].end == forecast.scenario.horizon
+    peaks = f"{opening} peaks{'' if opening == 'WIP' else ' again'} at {_value_and_time(wip, peak)}"
+    if (trend := WipCurve.trend(forecast)).cycle:
+        return _cyclic_wip_clause(wip, trend, capacity, peaks)
+    if not wip.is_above(peak, wip.last):
+        if peak > wip.tail and (wip.is_above(wip.last, wip.tail) or (ends_overloaded and peak == wip.last)):
+            return f"{opening} climbs to {final} at the end{' and is still rising' if _is_still_rising(wip) else ''}"
+        if not overloads and wip.settled:
+            return f"WIP {_dip_clause(wip)}{_settling_clause(wip)}"
+
+    trough = wip.lowest(peak)
+    rebounds = wip.is_above(wip.last, trough, LARGE_CHANGE)
+    rebound = f"{_value_and_time(wip, trough)} and ends at {final}"
+    if opening == "WIP" and onset == 0 and wip.is_above(0, trough) and not wip.is_above(peak, 0):
+        return f"WIP falls from {initial} to {rebound if rebounds else f'{final} at the end'}"
+    if rebounds:
+        return f"{peaks}, falls to {rebound}"
+    if not (wip.precise and 0 < onset < peak < wip.last):
+        return f"{peaks} and ends at {final}"
+    if (recovered := wip.recovery_from_surge(wip.mean, onset)) is not None:
+        return f"{peaks} and is back to normal {_when(forecast, recovered)}"
+    if wip.settled and wip.is_above(peak, wip.last, LARGE_CHANGE):
+        return f"{peaks} and {_settling_clause(wip)}"
+    return f"{peaks} and is still {final} at the end"
+
+
+def _cyclic_wip_clause(wip: WipCurve, trend: WipCurve, capacity: Capacity, peaks: str) -> str:
+    """The peak is that of the reported curve. What follows it is judged by the average over whole cycles."""
+    assert trend.cycle
+    forecast, onset = wip.forecast, trend.onset(capacity.overloads)
+    peak, last_cycle = trend.highest(onset), trend.cycle.last(wip.mean)
+    low, high, final = _count(last_cycle.min()), _count(last_cycle.max()), _count(wip.mean[-1])
+    settles = f"settles {f'into a cycle between {low} and {high}' if low != high else f'near {low}'}"
+    oscillates, ends = trend.settled and low != high, f"ends at {final}"
+    if not trend.is_above(peak, trend.last):
+        if peak > trend.tail and trend.is_above(trend.last, trend.tail):
+            return f"{peaks} and {'is still rising' if _is_still_rising(trend) else ends}"
+        last_peak = wip.highest(wip.last + 1 - len(last_cycle))
+        if not capacity.overloads and trend.settled and not wip.is_above(wip.highest(), last_peak):
+            return f"WIP {settles}"
+    if not onset and not wip.is_above(wip.highest(), 0) and last_cycle.max() < (1 - LARGE_CHANGE) * wip.mean[0]:
+        return f"WIP falls from {_count(wip.mean[0])} " + (f"and {settles}" if oscillates else f"to {final} at the end")
+    trough = trend.lowest(peak)
+    if trend.is_above(trend.last, trough, LARGE_CHANGE) and trend.is_above(peak, trough, LARGE_CHANGE):
+        when = wording.instant(forecast.times[trough], forecast.scenario)
+        return f"{peaks}, falls to a mean of {_count(trend.mean[trough])} around {when} and {ends}"
+    if trend.precise and 0 < onset < peak and (recovered := trend.recovery_from_surge(wip.mean, onset)) is not None:
+        return f"{peaks} and is back to normal {_when(forecast, recovered)}"
+    return f"{peaks} and {settles if oscillates else ends}"
+
+
+def _is_still_rising(wip: WipCurve) -> bool:
+    """Whether WIP rises over the second half of the tail by at least a quarter of its rise over the first half."""
+    middle = (wip.tail + wip.last) // 2
+    return bool(wip.mean[wip.last] - wip.mean[middle] > max(0.25 * (wip.mean[middle] - wip.mean[wip.tail]), 0))
+
+
+def _settling_clause(wip: WipCurve) -> str:
+    return f"settles near {_count(wip.mean[wip.tail :].mean())}"
+
+
+def _dip_clause(wip: WipCurve) -> str:
+    deepest = int((np.maximum.accumulate(wip.mean) - wip.mean).argmax())
+    before = int(wip.mean[: deepest + 1].argmax())
+    return f"dips to {_value_and_time(wip, deepest)} and " if wip.is_above(before, deepest, LARGE_CHANGE) else ""
+
+
+def _value_and_time(wip: WipCurve, point: int) -> str:
+    return f"{_count(wip.mean[point])} {_when(wip.forecast, point)}"
+
+
+def _when(forecast: Forecast, point: int) -> str:
+    return wording.moment(forecast.times[point], forecast.scenario)
+
+
+def _count(jobs: float) -> str:
+    return wording.number(wording.jobs(jobs))
+
+
+def _jobs(jobs: float) -> str:
+    return wording.counted(wording.jobs(jobs), "job")
