@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from playwright.sync_api import Browser, Page, sync_playwright
 
-CURRENT = "body:not(.results-behind-plan)"
+CURRENT = "body:not(.results-outdated)"
 CURVES = f"{CURRENT} .transient-chart[data-revision]"
 SIMULATED = f"{CURRENT} .status.finished"
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -26,7 +26,7 @@ class Server(NamedTuple):
 
 
 def find_chromium() -> str | None:
-    """The headless shell first, which loads a page in two thirds of the time."""
+    """Prefers the headless shell, which loads a page in two thirds of the time."""
     names = (os.environ.get("CHROMIUM", "chromium-headless-shell"), "chromium", "chromium-browser", "google-chrome")
     return next(filter(None, map(shutil.which, names)), None)
 
@@ -70,7 +70,7 @@ def _await_health(url: str) -> None:
 
 
 def editor_point(page: Page, time_share: float, height_share: float) -> tuple[float, float]:
-    """The place in the editor at these shares of its time axis and of its rate axis."""
+    """Returns the pixel in the editor at these shares of its time axis and of its rate axis."""
     surface = page.get_by_label("Release plan editor")
     # In one call, because the drawing is replaced at every change.
     box, axis = surface.evaluate("s => [s, s.querySelector('.plan-area')].map(e => e.getBoundingClientRect().toJSON())")

@@ -26,7 +26,7 @@ _STOPWATCH = """() => {
 }"""
 
 
-def start(browser: Browser, name: str, cache: Path, with_strokes: bool) -> None:
+def time_start(browser: Browser, name: str, cache: Path, with_strokes: bool) -> None:
     def compiled() -> set[tuple[Path, int]]:
         return {(path, path.stat().st_mtime_ns) for path in cache.rglob("*.kernel")}
 
@@ -36,18 +36,18 @@ def start(browser: Browser, name: str, cache: Path, with_strokes: bool) -> None:
     with dashboard(*sys.argv[1:], env={"NUMBA_CACHE_DIR": str(cache)}) as server:
         page.goto(server.url)
         waits = []
-        for sign in (CURVES, f"{CURRENT} .figures:not(.rough)", SIMULATED):
-            page.wait_for_selector(sign)
+        for selector in (CURVES, f"{CURRENT} .figures:not(.preview)", SIMULATED):
+            page.wait_for_selector(selector)
             waits.append(time.perf_counter() - began)
         stages = "curves in {:.1f} s, simulated curves in {:.1f} s, finished in {:.1f} s".format(*waits)
         print(f"{name}: {stages}; kernels compiled: {len(compiled() - before)}")
         if with_strokes:
-            strokes(page, "after the last simulation has finished", SIMULATED)
-            strokes(page, "while the last simulation runs", f"{CURRENT} .figures:not(.rough)")
+            time_strokes(page, "after the last simulation has finished", SIMULATED)
+            time_strokes(page, "while the last simulation runs", f"{CURRENT} .figures:not(.preview)")
     page.close()
 
 
-def strokes(page: Page, name: str, ready: str) -> None:
+def time_strokes(page: Page, name: str, ready: str) -> None:
     laps = []
     for index in range(STROKES):
         page.wait_for_selector(ready)
@@ -59,8 +59,8 @@ def strokes(page: Page, name: str, ready: str) -> None:
 
 def main() -> None:
     with chromium() as browser, tempfile.TemporaryDirectory() as cache:
-        start(browser, "Very first start", Path(cache), with_strokes=False)
-        start(browser, "Later start", Path(cache), with_strokes=True)
+        time_start(browser, "Very first start", Path(cache), with_strokes=False)
+        time_start(browser, "Later start", Path(cache), with_strokes=True)
 
 
 if __name__ == "__main__":

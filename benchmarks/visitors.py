@@ -1,4 +1,4 @@
-"""Visitors to the dashboard without browsers, which would need more processor than the server that they measure.
+"""Simulated visitors to the dashboard. Real browsers would need more processor than the server that they measure.
 
 Each speaks Streamlit's protocol as the page does: it greets, sends strokes, and refreshes when a chart says so.
 """
@@ -12,7 +12,7 @@ from streamlit.proto.BackMsg_pb2 import BackMsg
 from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from websockets.asyncio.client import ClientConnection, connect
 
-RETRY = 2.0  # seconds, as in refresher.js
+RETRY = 2.0  # seconds, as in messages.js
 
 
 class Visitor:
@@ -42,7 +42,7 @@ class Visitor:
         await self.socket.close()
 
     async def stroke(self, start: float, end: float, rate: float) -> float:
-        """Seconds until the new plan's curves have come."""
+        """Returns the seconds until the new plan's curves have arrived."""
         began, before = time.perf_counter(), self.chart["revision"]
         edit = {"action": "draw", "subject": self.subject, "everyRepeat": True, "pieces": [[start, end, rate]]}
         self.edits = [edit | {"id": before + 1}]

@@ -1,4 +1,4 @@
-"""The pages, grouped by what a visitor wants to do, and the way to the one that is asked for."""
+"""Lists the pages in their groups, and shows the one that the visitor asks for."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from dashboard.pages.methods import methods_page
 from dashboard.pages.optimise import optimise_page
 from dashboard.pages.plan.page import plan_page
 from dashboard.pages.watch import watch_page
-from dashboard.widgets.arrival import arrived
-from dashboard.widgets.browser_storage import remembering
+from dashboard.widgets.arrival import receive_visitor
+from dashboard.widgets.browser_storage import storing_work
 
 
 class Page(NamedTuple):
@@ -27,7 +27,7 @@ class Page(NamedTuple):
     show: Callable[[], None]
 
 
-# The planning pages stand in the bar itself, and each other group is a menu.
+# The planning pages are in the bar itself. Each other group is a menu.
 GROUPS = {
     "": [
         Page("Plan", "", plan_page),
@@ -48,7 +48,7 @@ GROUPS = {
 }
 
 
-def _label(group: str, path: str) -> str:
+def _menu_label(group: str, path: str) -> str:
     return next((f"{group}: {each.title}" for each in GROUPS[group] if group and each.path == path), group)
 
 
@@ -57,16 +57,16 @@ def show_page() -> None:
         name: [st.Page(each.show, title=each.title, url_path=each.path, default=not each.path) for each in pages]
         for name, pages in GROUPS.items()
     }
-    # Streamlit marks no menu as the open one, so its label says which of its pages is.
+    # Streamlit does not highlight the menu of the open page, so the menu's label names that page.
     path = urlsplit(st.context.url or "").path.rpartition("/")[2]
-    page = st.navigation({_label(name, path): pages for name, pages in groups.items()}, position="top")
+    page = st.navigation({_menu_label(name, path): pages for name, pages in groups.items()}, position="top")
     if destination := st.session_state.pop("destination", None):
         st.switch_page(next(each for group in groups.values() for each in group if each.title == destination))
     if st.session_state.get("page") != page.url_path:
-        common.close()  # Streamlit has forgotten its file by the time that the visitor comes back
+        common.close()  # Streamlit forgets an uploaded file when the visitor leaves the page
     st.session_state.page = page.url_path
     with st.container(key="arrival"):
-        ready = arrived()
+        ready = receive_visitor()
     if ready:
-        with remembering():  # every change to the work is made in a callback, before this
+        with storing_work():  # every change to the work is made in a callback, before this
             page.run()

@@ -17,19 +17,18 @@ from dashboard.pages.lessons.lesson import LessonLibrary
 from dashboard.pages.plan.preview import preload
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
-from transient._util.errors import InputError
+from transient import InputError, Scenario
 from transient.methods.options import work_multiple
-from transient.scenario.schema import Scenario
 
 HERE = Path(__file__).resolve().parent
-USUAL_PORTS = range(8501, 8601)
+DEFAULT_PORTS = range(8501, 8601)
 EVERY_ADDRESS = ("0.0.0.0", "::")
 LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
-    """Serve until interrupted. Every new visitor starts from `opening`."""
-    work_multiple()  # a mistake in it is the owner's to hear of, not each visitor's
+    """Serves the dashboard until it is interrupted. Every new visitor starts from the scenario `opening`."""
+    work_multiple()  # report a bad limit to the server's owner, and not to each visitor
     LessonLibrary.own_folder = lessons
     if lessons is not None and (problems := LessonLibrary().problems):
         raise InputError("\n".join(problems))
@@ -53,9 +52,9 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
         finally:
             background.stop_all()
 
-    own = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
+    fixed = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
     with suppress(KeyboardInterrupt):
-        st.App(HERE / "app.py", lifespan=lifespan).run(config=settings() | own)
+        st.App(HERE / "app.py", lifespan=lifespan).run(config=settings() | fixed)
 
 
 def _address(host: str, port: int) -> str:
@@ -64,26 +63,26 @@ def _address(host: str, port: int) -> str:
 
 
 def settings() -> dict[str, Any]:
-    """The project's Streamlit settings, from an installed package or else from a clone."""
+    """Returns the project's Streamlit settings, from an installed package or else from a clone."""
     path = next(path for folder in (HERE, HERE.parent) if (path := folder / ".streamlit" / "config.toml").is_file())
-    return dict(_dotted(tomllib.loads(path.read_text(encoding="utf-8"))))
+    return dict(_flatten(tomllib.loads(path.read_text(encoding="utf-8"))))
 
 
-def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flatten(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
-        yield from _dotted(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+        yield from _flatten(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
 
 
 def _free_port(host: str, wanted: int | None) -> int:
-    if not host.strip():  # which to a socket means every address
+    if not host.strip():  # a socket would take it to mean every address
         raise InputError("--host is empty. Give an address of this machine, or leave it out.")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         socket.create_server((host, 0), family=family).close()
     except (OSError, TypeError):
         raise InputError(f"--host {host} is not an address of this machine. Leave it out for 127.0.0.1.") from None
-    for port in [wanted] if wanted else USUAL_PORTS:
+    for port in [wanted] if wanted else DEFAULT_PORTS:
         with suppress(OSError), socket.create_server((host, port), family=family):
             return port
-    taken = f"Port {wanted} is" if wanted else f"Ports {USUAL_PORTS[0]} to {USUAL_PORTS[-1]} are"
+    taken = f"Port {wanted} is" if wanted else f"Ports {DEFAULT_PORTS[0]} to {DEFAULT_PORTS[-1]} are"
     raise InputError(f"{taken} in use or reserved. Choose another with --port.")

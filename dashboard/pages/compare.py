@@ -1,4 +1,4 @@
-"""The Compare page: the kept scenarios overlaid, and which of their differences are more than noise."""
+"""The Compare page: overlays the kept scenarios, and says which of their differences are more than noise."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,7 +9,7 @@ import streamlit as st
 from dashboard.state import workspace
 from dashboard.state.kept import CURRENT
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.comparisons import comparer
+from dashboard.tasks.forecasts import comparison_status, comparisons
 from dashboard.tasks.models import models
 from dashboard.tasks.searches import searcher
 from dashboard.widgets import fields, selection
@@ -17,19 +17,17 @@ from dashboard.widgets import text as markup
 from dashboard.widgets.components import chart, progress, save_button
 from dashboard.widgets.header import about, header, kept_list
 from dashboard.widgets.share import downloads
-from transient._util import wording
-from transient._util.errors import InputError
+from transient import Comparison, InputError, Scenario
 from transient._util.files import file_stem
+from transient._util.wording import UNIT_NAMES, listed
 from transient.decisions.compare import best, run
 from transient.io import html
 from transient.io.workbook import comparison_workbook
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.palette import OTHERS
-from transient.report.text import comparison as findings
-from transient.results.comparison import Comparison
-from transient.scenario.schema import Scenario
+from transient.report.text.comparison import KEY, sentences, trust
 
-ABOUT = "Every scenario meets the same luck, so a difference comes from what you changed."
+ABOUT = "Every scenario gets the same random numbers, so a difference comes from what you changed."
 FIRST_STEPS = (
     "Keep the current scenario under a name.",
     "Change its releases on the Plan page, or its machines on the Factory page.",
@@ -56,13 +54,12 @@ def compare_page() -> None:
     scenarios, left_out = compared(work)
     with results:
         with st.container():
-            for text in left_out:
-                markup.notice(text, "warning")
+            markup.warn(left_out)
         if len(scenarios) < 2:
-            comparer().stop()
+            comparisons().cancel_all()
             _nothing_to_compare(work)
             return
-        status = comparer().status_of(scenarios, work.seed)
+        status = comparison_status(scenarios, work.seed)
         state, choice = st.columns(COLUMNS)
         with state:
             if status.failure:
@@ -70,14 +67,14 @@ def compare_page() -> None:
             elif not status.finished:
                 progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
             elif status.comparison:
-                st.html(markup.status("Simulated", findings.trust(status.comparison), 1, "finished"))
+                st.html(markup.status("Simulated", trust(status.comparison), 1, "finished"))
         if status.comparison:
             with choice:
                 product = _choose_product(status.comparison)
-            _results(status.comparison.of_product(product))
+            _show_results(status.comparison.of_product(product))
         elif not status.failure:
             with suppress(InputError):  # the comparison itself is about to give the reason
-                _warn(run.early_warnings(scenarios))
+                _show_warnings(run.early_warnings(scenarios))
     if status.comparison:
         with side:
             _downloads_and_changes(status.comparison, status.finished)
@@ -88,9 +85,9 @@ def _offer_to_forget() -> None:
         st.session_state.workspace = Workspace(workspace.opening())
         st.session_state.forgetting = False
         models().stop()
-        models().shelf = {}
+        models().fitted = {}
         searcher().clear()
-        fields.forget()
+        fields.forget_values()
 
     with st.container(width=320):
         markup.say(
@@ -101,7 +98,7 @@ def _offer_to_forget() -> None:
 
 
 def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
-    """The scenarios that are ticked, the baseline first, and why any of them is left out."""
+    """Returns the ticked scenarios, the baseline first, and the reasons why any of them are left out."""
     kept = work.kept
     shown = sorted((key for key in kept.entries if key not in kept.hidden), key=lambda key: key != kept.pinned)
     ticked = {kept.entries[key].name: kept.entries[key].scenario for key in shown}
@@ -111,13 +108,11 @@ def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
         return {}, []
     (baseline, first), *_ = ticked.items()
     usable = [name for name, each in ticked.items() if each.time_unit == first.time_unit]
-    left_out, unit = [], wording.UNIT_NAMES[first.time_unit]
+    left_out, unit = [], UNIT_NAMES[first.time_unit]
     if others := [name for name in ticked if name not in usable]:
-        left_out.append(
-            f"Left out: {wording.listed(others)}. Only scenarios in {unit}s can be compared with {baseline}."
-        )
+        left_out.append(f"Left out: {listed(others)}. Only scenarios in {unit}s can be compared with {baseline}.")
     if surplus := usable[MOST_COMPARED:]:
-        left_out.append(f"Left out: {wording.listed(surplus)}. At most {MOST_COMPARED} fit, so untick some.")
+        left_out.append(f"Left out: {listed(surplus)}. At most {MOST_COMPARED} fit, so untick some.")
     return {name: ticked[name] for name in usable[:MOST_COMPARED]}, left_out
 
 
@@ -129,10 +124,9 @@ def _nothing_to_compare(work: Workspace) -> None:
     st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
 
 
-def _warn(warnings: Iterable[str]) -> None:
+def _show_warnings(warnings: Iterable[str]) -> None:
     with st.container(key="comparison-warnings"):
-        for text in warnings:
-            markup.notice(text, "warning")
+        markup.warn(warnings)
 
 
 def _choose_product(comparison: Comparison) -> str:
@@ -140,19 +134,19 @@ def _choose_product(comparison: Comparison) -> str:
     every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
     product = selection.choose_product(shared) if shared else ""
     if len(every) > 1 and (others := [name for name in every if name not in shared]):
-        markup.say(f"Only in the totals, since not every scenario has them: {wording.listed(others)}.", "aside")
+        markup.say(f"Only in the totals, since not every scenario has them: {listed(others)}.", "aside")
     return product
 
 
-def _results(comparison: Comparison) -> None:
-    sentences = findings.sentences(comparison)
+def _show_results(comparison: Comparison) -> None:
+    findings = sentences(comparison)
     markup.say(best.conclusion(comparison).text, "sentence conclusion")
-    _warn(comparison.warnings)
+    _show_warnings(comparison.warnings)
     st.html(html.comparison_table(comparison))
-    st.html("".join(markup.tag("p", text, "finding") for text in sentences) + markup.tag("p", findings.KEY, "aside"))
+    st.html("".join(markup.tag("p", text, "finding") for text in findings) + markup.tag("p", KEY, "aside"))
     figure = comparison_figure(comparison)
     figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
-    chart("comparison", figure, f"The scenarios overlaid. {' '.join(sentences)}")
+    chart("comparison", figure, f"The scenarios overlaid. {' '.join(findings)}")
 
 
 def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:

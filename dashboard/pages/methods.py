@@ -1,4 +1,4 @@
-"""The Methods page: any of the methods over the simulation, and which to trust."""
+"""The Methods page: draws the chosen methods over the simulation, and says which to trust."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,57 +6,24 @@ from functools import partial
 import streamlit as st
 
 from dashboard.state import workspace
-from dashboard.tasks.instant import trials
+from dashboard.tasks.forecasts import instant_result, start_instant
 from dashboard.tasks.models import models
 from dashboard.tasks.simulation import SimulationStatus, simulator
-from dashboard.widgets import fields
-from dashboard.widgets import tables as station_order
+from dashboard.widgets import fields, tables
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import chart
 from dashboard.widgets.header import about, header
 from dashboard.widgets.text import tag
+from transient import Scenario
 from transient.methods import registry, scoring
 from transient.methods.scoring import Attempt, MethodScore, Scope
 from transient.report.charts.methods import MEASURES, methods_figure
-from transient.report.text import methods as verdict
-from transient.scenario.schema import Scenario
+from transient.report.text.methods import KEY, table, verdict
 
-# MERGED tables
-# The Methods page's table of errors, and its list of assumptions.
-
-
-def scores(rows: Sequence[MethodScore]) -> None:
-    st.header("Error and run time", anchor=False)
-    headings, cells = verdict.table(rows)
-    head = "".join(tag("th", each) for each in headings)
-    body = "".join(
-        f'<tr><th scope="row">{markup.method_name(name)}</th>{"".join(tag("td", each) for each in rest)}</tr>'
-        for name, *rest in cells
-    )
-    st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
-    markup.say(verdict.KEY, "aside")
-
-
-def assumptions(attempts: Sequence[Attempt]) -> None:
-    answered = [each.forecast for each in attempts if each.forecast]
-    if not answered:
-        return
-    st.header("What they assume", anchor=False)
-    items = []
-    for forecast in answered:
-        here = "".join(tag("li", text) for text in forecast.warnings)
-        always = tag("p", registry.METHODS[forecast.method].assumes)
-        items.append(f"<dt>{markup.method_name(forecast.method)}</dt><dd>{always}<ul>{here}</ul></dd>")
-    st.html(f'<dl class="assumptions">{"".join(items)}</dl>')
-
-
-# MERGED page
-# (the main part)
-
-ABOUT = "Each method answers the same plan. Simulation is the yardstick, and the others trade accuracy for speed."
+ABOUT = "Each method answers the same plan. Simulation is the reference, and the others trade accuracy for speed."
 HINT = (
-    "The band is the simulation's 95% interval, and the error is a method less the simulation. One that is far off "
-    "leaves the chart. Drag to zoom in, and double-click to go back."
+    "The band is the simulation's 95% interval, and the error is a method minus the simulation. A method that is far "
+    "off leaves the chart. Drag to zoom in, and double-click to go back."
 )
 FITTING = "Its model is being fitted."
 NO_MODEL = "This factory has no model. The Fitted model page fits one."
@@ -96,23 +63,23 @@ def methods_page() -> None:
     with side:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
-                why = each.refusal or "It has no such curve."
-                markup.say(why if why.startswith(each.method) else f"{each.method} is not drawn. {why}", "aside")
+                why = f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}"
+                markup.say(registry.refusal(scenario, each.method) or why, "aside")  # a refusal names its method
     if rows:
-        scores(rows)
-    assumptions(attempts)
+        _show_scores(rows)
+    _show_assumptions(attempts)
 
 
 def _choose_scope(scenario: Scenario) -> Scope:
     scopes = {"total": (Scope(), "The whole factory")}
     if len(scenario.products) > 1:
         scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
-    scopes |= {f"station {name}": (Scope("", name), f"Station: {name}") for name in station_order.names(scenario)}
+    scopes |= {f"station {name}": (Scope("", name), f"Station: {name}") for name in tables.names(scenario)}
     return scopes[fields.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
 
 
 def _choose_methods(work: workspace.Workspace) -> None:
-    """The boxes are the chart's legend too."""
+    """Shows a box for each method. The boxes are the chart's legend too."""
 
     def choose(name: str, ticked: bool) -> None:
         chosen = {*work.methods, name} if ticked else set(work.methods) - {name}
@@ -124,25 +91,53 @@ def _choose_methods(work: workspace.Workspace) -> None:
             st.html(markup.swatch(name), width="content")
             label = f"{name}: {method.title.lower()}"
             if name == "simulation":
-                markup.say("simulation: the yardstick")
+                markup.say("simulation: the reference")
             else:
                 ticked = fields.bind(f"show-{name}", name in work.methods, partial(choose, name))
                 st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=ticked)
 
 
 def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:
-    """Those that are ready, and the names of the others."""
+    """Returns the results that are ready, and the names of the methods that are still running."""
     model = models().find(scenario)
-    started = {name: trials().of(scenario, name, model) for name in names if model or name != "tfm"}
-    results = {name: started[name].wait(0.2) if name in started else Attempt(name, refusal=no_model) for name in names}
+    started = {name: start_instant(scenario, name, model) for name in names if model or name != "tfm"}
+    results = {
+        name: instant_result(scenario, name, model, 0.2) if name in started else Attempt(name, refusal=no_model)
+        for name in names
+    }
     return list(filter(None, results.values())), [name for name, result in results.items() if result is None]
 
 
-def _sentence(status: SimulationStatus, rows: Sequence[scoring.MethodScore], waiting: Sequence[str]) -> str:
+def _sentence(status: SimulationStatus, rows: Sequence[MethodScore], waiting: Sequence[str]) -> str:
     if status.failure:
-        return f"This plan cannot be simulated, so there is no yardstick. {status.failure}"
+        return f"This plan cannot be simulated, so there is no reference. {status.failure}"
     if waiting:
         return f"Working on {', '.join(waiting)}… A method's very first run compiles it, once."
     if not status.finished:
         return f"Simulating… {status.progress} so far." if status.progress else "The simulation is starting."
-    return verdict.verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."
+    return verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."
+
+
+def _show_scores(rows: Sequence[MethodScore]) -> None:
+    st.header("Error and run time", anchor=False)
+    headings, cells = table(rows)
+    head = "".join(tag("th", each) for each in headings)
+    body = "".join(
+        f'<tr><th scope="row">{markup.method_name(name)}</th>{"".join(tag("td", each) for each in rest)}</tr>'
+        for name, *rest in cells
+    )
+    st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
+    markup.say(KEY, "aside")
+
+
+def _show_assumptions(attempts: Sequence[Attempt]) -> None:
+    answered = [each.forecast for each in attempts if each.forecast]
+    if not answered:
+        return
+    st.header("What they assume", anchor=False)
+    items = []
+    for forecast in answered:
+        here = "".join(tag("li", text) for text in forecast.warnings)
+        always = tag("p", registry.METHODS[forecast.method].assumes)
+        items.append(f"<dt>{markup.method_name(forecast.method)}</dt><dd>{always}<ul>{here}</ul></dd>")
+    st.html(f'<dl class="assumptions">{"".join(items)}</dl>')

@@ -1,1 +1,1 @@
-"""Long work in the background, on threads that all visitors share."""
+"""Long work in the background. `background` has the task and its holder, and the other modules build on them."""

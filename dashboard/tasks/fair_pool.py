@@ -1,4 +1,4 @@
-"""A fixed number of threads that all visitors share, each getting as much of their time as any other."""
+"""A thread pool that gives each visitor an equal share of its time."""
 
 import os
 import sys
@@ -18,13 +18,16 @@ CREDIT = 0.2  # seconds: the most that a visitor can save up by leaving the pool
 
 @dataclass
 class _Account:
-    used: float  # seconds, from where the others stood when it was opened
+    used: float  # seconds; a new account starts level with the others
     running: int = 0
     waiting: deque[tuple[Future[Any], Callable[[], Any]]] = field(default_factory=deque)
 
 
 class FairPool:
-    """A free thread serves whoever has used the least. Nobody gets all of them, since a task cannot be interrupted."""
+    """A free thread serves the visitor who has used the least time.
+
+    No visitor gets more than `most_each` threads, because a task that has started cannot be interrupted.
+    """
 
     def __init__(self, threads: int, most_each: int) -> None:
         self._most_each, self._accounts = most_each, dict[Hashable, _Account]()
@@ -34,7 +37,7 @@ class FairPool:
             threading.Thread(target=self._serve, name="transient", daemon=True).start()
 
     def share_of(self, visitor: Hashable) -> Executor:
-        return _Share(partial(self._submit, visitor))
+        return _VisitorExecutor(partial(self._submit, visitor))
 
     def wait_until_idle(self, seconds: float) -> bool:
         with self._changed:
@@ -76,7 +79,7 @@ class FairPool:
         with self._changed:
             account.used += monotonic() - began
             account.running -= 1
-            # An idle visitor's account is kept only while it is in debt.
+            # An idle visitor's account is kept only while it has used more than the others.
             self._accounts = {
                 visitor: each
                 for visitor, each in self._accounts.items()
@@ -85,7 +88,7 @@ class FairPool:
             self._changed.notify_all()
 
 
-class _Share(Executor):
+class _VisitorExecutor(Executor):
     def __init__(self, submit: Callable[[Callable[[], Any]], Future[Any]]) -> None:
         self._submit = submit
 

@@ -1,79 +1,77 @@
-"""A visitor's fitted models, and the fit that is under way."""
+"""Holds a visitor's fitted models, and the fit that is under way."""
 
 from dataclasses import replace
 from functools import partial
 from typing import get_args
 
-from dashboard.tasks.background import BackgroundTask
+from dashboard.tasks.background import Errand
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
+from transient import Model, Scenario
 from transient.methods.options import Progress
-from transient.methods.tfm import storage
 from transient.methods.tfm.fingerprint import fingerprint
 from transient.methods.tfm.options import FitOptions
-from transient.results.model import Model
+from transient.methods.tfm.storage import recall
 from transient.results.model_records import Form
-from transient.scenario.schema import Scenario
 
 FORMS: tuple[Form, ...] = get_args(Form)
-_SHARES = dict(zip(FORMS, ((0.0, 0.7), (0.7, 0.3)), strict=True))  # where each starts on the bar, and its length
-Shelf = dict[tuple[str, str], Model]  # by fingerprint and form
+_BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
+_ModelTable = dict[tuple[str, str], Model]  # by fingerprint and form
 
 
-class Fitting(BackgroundTask):
-    """Fits each form in turn, and shelves it as soon as it is ready."""
+class Fitting:
+    """Fits each form in turn in the background, and adds it to `fitted` as soon as it is ready."""
 
-    def __init__(self, scenario: Scenario, choices: FitOptions, seed: int, shelf: Shelf) -> None:
-        self.scenario, self.choices, self.seed, self.shelf = scenario, choices, seed, shelf
+    def __init__(self, scenario: Scenario, options: FitOptions, seed: int, fitted: _ModelTable) -> None:
         self.fingerprint = fingerprint(scenario)
-        self.progress = Progress("Starting", 0, "loading the statistics library")
-        self.problems: dict[str, str] = {}
-        super().__init__()
+        self.problems: dict[str, str] = {}  # by form
+
+        def fit(task: Errand[None], form: Form, start: float, length: float) -> None:
+            from transient.methods.tfm.fit import fit_and_cache  # statsmodels would slow the dashboard's start
+
+            def report(progress: Progress) -> None:
+                task.progress = progress._replace(share=start + length * progress.share)
+
+            model, warnings = fit_and_cache(scenario, replace(options, form=form), task.options(seed, report))
+            fitted[self.fingerprint, form], self.problems[form] = model, " ".join(map(str, warnings))
+
+        def fit_all(task: Errand[None]) -> None:
+            task.progress = Progress("Starting", 0, "loading the statistics library")
+            for form, bar_part in zip(FORMS, _BAR_PARTS, strict=True):
+                if error := task.catch(partial(fit, task, form, *bar_part)):
+                    self.problems[form] = f"This form could not be fitted. {error}"
+
+        self.task = Errand(fit_all)
+        self.cancelled = self.task.cancelled
 
     @property
     def running(self) -> bool:
-        return self.thread.is_alive() and not self.cancelled.is_set()
+        return self.task.running
 
-    def work(self) -> None:
-        for form in FORMS:
-            if failure := self.failure_of(partial(self._fit, form)):
-                self.problems[form] = f"This form could not be fitted. {failure}"
-
-    def _fit(self, form: Form) -> None:
-        from transient.methods.tfm.fit import fit_and_cache  # statsmodels would slow the dashboard's start
-
-        def report(progress: Progress) -> None:
-            start, length = _SHARES[form]
-            self.progress = progress._replace(share=start + length * progress.share)
-
-        choices = replace(self.choices, form=form)
-        self.shelf[self.fingerprint, form], uncached = fit_and_cache(
-            self.scenario, choices, self.options(report, self.seed)
-        )
-        self.problems[form] = " ".join(uncached)
+    @property
+    def progress(self) -> Progress:
+        return self.task.progress
 
 
 class Models:
     def __init__(self) -> None:
-        self.shelf: Shelf = {}
+        self.fitted: _ModelTable = {}
         self.fitting: Fitting | None = None
 
     def find(self, scenario: Scenario, form: Form = "conserving") -> Model | None:
-        """This visitor's own, or else the cached or bundled one."""
-        return self.shelf.get((fingerprint(scenario), form)) or storage.recall(scenario, form)
+        """Returns this visitor's own model of the factory, or else the cached or bundled one."""
+        return self.fitted.get((fingerprint(scenario), form)) or recall(scenario, form)
 
     def fitting_for(self, scenario: Scenario) -> Fitting | None:
-        """The latest fit, if it is of this factory."""
+        """Returns the latest fit, if it is of this factory."""
         return self.fitting if self.fitting is not None and self.fitting.fingerprint == fingerprint(scenario) else None
 
-    def fit(self, scenario: Scenario, choices: FitOptions, seed: int) -> None:
+    def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()
-        self.fitting = Fitting(scenario, choices, seed, self.shelf)
+        self.fitting = Fitting(scenario, options, seed, self.fitted)
 
     def stop(self) -> None:
         if self.fitting is not None:
-            self.fitting.cancel()
+            self.fitting.task.cancel()
 
 
-@per_visitor(Models.stop, LONG_WAIT)
-def models() -> Models:
-    return Models()
+models = per_visitor(Models, Models.stop, LONG_WAIT)

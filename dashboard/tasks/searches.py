@@ -1,4 +1,4 @@
-"""A visitor's searches, one for each page that has one. They go on during a visit to another page, and a reload."""
+"""Holds a visitor's searches and their answers. A search goes on through a reload and a visit to another page."""
 
 import secrets
 from collections.abc import Callable
@@ -6,37 +6,24 @@ from threading import Event
 from typing import NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from dashboard.tasks.background import BackgroundTask
+from dashboard.tasks.background import Errand
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
-from transient.methods.options import Progress, RunOptions
+from transient.methods.options import RunOptions
 
 Answer = TypeVar("Answer")
-Task = Callable[[RunOptions, Event], object]  # the event asks it to end early, with its best so far
-_BY_TOKEN: WeakValueDictionary[str, "Search"] = WeakValueDictionary()
+_BY_TOKEN: WeakValueDictionary[str, "_Search"] = WeakValueDictionary()
 
 
-class Search(BackgroundTask):
-    def __init__(self, question: object, task: Task, seed: int) -> None:
-        self.question, self._task, self.seed = question, task, seed
-        self.progress, self.stop = Progress("Starting", 0, ""), Event()
-        self.answer: object = None
-        self.failure = ""
-        self.followers: set[object] = set()
-        self.token = secrets.token_urlsafe(16)  # only its own tab knows this, and finds it by it after a reload
+class _Search:
+    """A task that a reloaded tab can find again by its token, which only that tab knows."""
+
+    def __init__(self, task: Errand[object]) -> None:
+        self.task, self.token, self.followers = task, secrets.token_urlsafe(16), set[object]()
         _BY_TOKEN[self.token] = self
-        super().__init__()
-
-    def work(self) -> None:
-        options = self.options(lambda now: setattr(self, "progress", now), self.seed)
-        self.failure = self.failure_of(lambda: setattr(self, "answer", self._task(options, self.stop)))
-
-    def cancel(self) -> None:
-        super().cancel()
-        self.stop.set()
 
 
 class Ending(NamedTuple):
-    """How a search ended with no answer. With no failure and no request, it was interrupted."""
+    """How a search ended without an answer. If it neither failed nor was stopped on request, it was interrupted."""
 
     question: object = None
     failure: str = ""
@@ -44,65 +31,69 @@ class Ending(NamedTuple):
 
 
 class Searcher:
-    """An answer stays until the next search of the same name has one."""
+    """Holds one search for each name. An answer stays until the next search of the same name has one."""
 
     def __init__(self) -> None:
-        self.searches: dict[str, Search] = {}
         self.answers: dict[str, object] = {}
         self.endings: dict[str, Ending] = {}
+        self._searches: dict[str, _Search] = {}
+        self._ended: dict[str, _Search] = {}  # kept because a reload can come before the browser has stored the answer
         self._identity = object()
-        self._ended: dict[str, Search] = {}  # a reload can come before the browser has stored the answer
 
-    def start(self, name: str, question: object, task: Task, seed: int) -> None:
+    def start(self, name: str, question: object, search: Callable[[RunOptions, Event], object], seed: int) -> None:
+        """The event that `search` gets asks it to end early, with the best answer so far."""
         self.cancel(name)
-        self._follow(name, Search(question, task, seed))
+        self._follow(name, _Search(Errand(lambda task: search(task.options(seed), task.stop), question)))
 
     def resume(self, name: str, token: str) -> None:
-        """Follow the search that this tab had before it was reloaded."""
+        """Follows the search that this tab had before it was reloaded."""
         if search := _BY_TOKEN.get(token):
             self._follow(name, search)
         else:
             self.endings[name] = Ending()
 
-    def _follow(self, name: str, search: Search) -> None:
+    def _follow(self, name: str, search: _Search) -> None:
         search.followers.add(self._identity)
-        self.searches[name] = search
+        self._searches[name] = search
         self.endings.pop(name, None)
 
-    def running(self, name: str) -> Search | None:
-        """Also takes the answer of a search that has ended, so ask this first."""
-        search = self.searches.get(name)
-        if search is None or (search.thread.is_alive() and not search.cancelled.is_set()):
-            return search
-        self._ended[name] = self.searches.pop(name)
-        if search.answer is None:
-            self.endings[name] = Ending(search.question, search.failure)
+    def running(self, name: str) -> Errand[object] | None:
+        """Returns the search that is under way. Call this before `answer`: it collects a search that has ended."""
+        if name not in self._searches:
+            return None
+        if (task := self._searches[name].task).running:
+            return task
+        self._ended[name] = self._searches.pop(name)
+        if task.answer is None:
+            self.endings[name] = Ending(task.question, task.failure)
         else:
-            self.answers[name] = search.answer
+            self.answers[name] = task.answer
         return None
+
+    def token(self, name: str) -> str:
+        """Returns what `resume` needs to find the running search, or an empty string if none is running."""
+        return self._searches[name].token if self.running(name) else ""
 
     def answer(self, name: str, kind: type[Answer]) -> Answer | None:
         return answer if isinstance(answer := self.answers.get(name), kind) else None
 
     def cancel(self, name: str) -> None:
-        if search := self.running(name):
-            search.cancel()
-            del self.searches[name]
-            self.endings[name] = Ending(search.question, requested=True)
+        if task := self.running(name):
+            task.cancel()
+            del self._searches[name]
+            self.endings[name] = Ending(task.question, requested=True)
 
     def leave(self) -> None:
-        """Stops each search that no reloaded tab follows."""
-        for search in list(self.searches.values()):
+        """Cancels each search that no reloaded tab follows."""
+        for search in list(self._searches.values()):
             search.followers.discard(self._identity)
             if not search.followers:
-                search.cancel()
+                search.task.cancel()
 
     def clear(self) -> None:
-        for search in self.searches.values():
-            search.cancel()
-        self.searches, self.answers, self.endings, self._ended = {}, {}, {}, {}
+        for search in self._searches.values():
+            search.task.cancel()
+        self._searches, self.answers, self.endings, self._ended = {}, {}, {}, {}
 
 
-@per_visitor(Searcher.leave, LONG_WAIT)
-def searcher() -> Searcher:
-    return Searcher()
+searcher = per_visitor(Searcher, Searcher.leave, LONG_WAIT)

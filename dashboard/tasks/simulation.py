@@ -1,19 +1,19 @@
-"""Simulation in the background: for each visitor, of the current scenario and of its baseline."""
+"""Simulates a visitor's current scenario and baseline in the background. Visitors share equal runs."""
 
 import threading
 import time
 from collections import Counter
 from typing import NamedTuple
 
-from dashboard.tasks.background import BackgroundTask, Snapshots, busy_visitors
+from dashboard.tasks.background import Errand, busy_visitors
 from dashboard.tasks.visitors import per_visitor
-from transient.methods import scoring
+from transient import Forecast, Scenario
+from transient._util.errors import Cancelled
 from transient.methods.options import DEFAULT_SEED, Progress
-from transient.results.forecast import Forecast
-from transient.scenario.schema import Scenario
+from transient.methods.scoring import Attempt, timed
 
-LONGEST_HOLD = 5.0  # seconds
-MOST_KEPT = 200e6  # bytes of finished forecasts that nobody is looking at
+LONGEST_HOLD = 5.0  # seconds that a run waits for `begin`
+MOST_KEPT_BYTES = 200e6  # of finished forecasts that nobody is looking at
 
 
 class SimulationStatus(NamedTuple):
@@ -26,81 +26,78 @@ class SimulationStatus(NamedTuple):
     deadlocked: bool = False
 
 
-class SimulationRun(BackgroundTask):
-    """One scenario's simulation. Its thread replaces `status` whole, so a reader needs no lock.
+class SimulationRun:
+    """One scenario's simulation.
 
-    It is held back until `begin`, because a lone visitor's browser shares the processor and has the preview to draw.
+    It waits for `begin`, because a lone visitor's browser shares the processor and has to draw the preview first.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self.scenario, self.seed, self.status = scenario, seed, SimulationStatus()
+        self.scenario, self.seed = scenario, seed
         self.began: float | None = None
-        self._go = threading.Event()
-        self._snapshots = Snapshots()
-        super().__init__()
+        self._may_begin = threading.Event()
+        self.task = Errand(self._simulate)
+        self.thread = self.task.thread
 
     def begin(self) -> None:
         self.began = self.began or time.monotonic()
-        self._go.set()
+        self._may_begin.set()
 
     def wait_for_curves(self, seconds: float) -> None:
         self.begin()
         until = (self.began or 0) + seconds
-        while self.status.forecast is None and self.thread.is_alive() and time.monotonic() < until:
+        while self.task.partial_result is None and self.thread.is_alive() and time.monotonic() < until:
             self.thread.join(0.02)
 
-    def cancel(self) -> None:
-        super().cancel()
-        self._go.set()
+    @property
+    def status(self) -> SimulationStatus:
+        task, progress, so_far = self.task, self.task.progress, self.task.partial_result
+        if task.answer:
+            return SimulationStatus(task.answer.forecast, share=1.0, finished=True, seconds=task.answer.seconds)
+        if task.error:
+            from transient.methods.simulation.deadlock import DeadlockError  # numba would slow the dashboard's start
 
-    def work(self) -> None:
-        self._go.wait(LONGEST_HOLD if busy_visitors() <= 1 else 0)
-        if self.cancelled.is_set():
-            return
+            deadlocked = isinstance(task.error, DeadlockError)
+            return SimulationStatus(finished=True, failure=task.failure, deadlocked=deadlocked)
+        return SimulationStatus(so_far.forecast if so_far else None, progress.share, progress.detail)
+
+    def _simulate(self, task: Errand[Attempt]) -> Attempt:
+        def report(progress: Progress) -> None:
+            if build := progress.forecast:
+                task.publish(progress, lambda: Attempt("simulation", build()))
+
+        task.on_cancel(self._may_begin.set)
+        self._may_begin.wait(LONGEST_HOLD if busy_visitors() <= 1 else 0)
+        if task.cancelled.is_set():
+            raise Cancelled
         self.begin()
-        if failure := self.failure_of(self._simulate):
-            self.status = SimulationStatus(finished=True, failure=failure)
-
-    def _simulate(self) -> None:
-        from transient.methods.simulation.deadlock import DeadlockError  # numba would slow the dashboard's start
-
-        try:
-            done = scoring.timed(self.scenario, "simulation", self.options(self._publish, self.seed))
-        except DeadlockError as error:
-            self.status = SimulationStatus(finished=True, failure=str(error), deadlocked=True)
-        else:
-            self.status = SimulationStatus(done.forecast, share=1.0, finished=True, seconds=done.seconds)
-
-    def _publish(self, report: Progress) -> None:
-        if report.forecast and (forecast := self._snapshots.take(report.forecast)):
-            self.status = SimulationStatus(forecast, max(report.share, self.status.share), report.detail)
+        return timed(self.scenario, "simulation", task.options(self.seed, report))
 
 
 class SharedRuns:
-    """One run for each scenario and seed, whoever asks. Finished ones are kept while there is room."""
+    """Holds one run for each scenario and seed, for all visitors. Finished runs are kept while there is room."""
 
     def __init__(self, most_bytes: float) -> None:
         self.most_bytes, self._lock = most_bytes, threading.Lock()
         self._runs: dict[tuple[Scenario, int], SimulationRun] = {}
         self._holders: Counter[SimulationRun] = Counter()
-        self._kept: dict[SimulationRun, int] = {}  # that nobody holds, with their sizes; the least recently used first
+        self._kept: dict[SimulationRun, int] = {}  # sizes of the runs that nobody holds, least recently used first
 
     def hold(self, scenario: Scenario, seed: int) -> SimulationRun:
         with self._lock:
-            run = self._runs.get((scenario, seed)) or self._runs.setdefault(
-                (scenario, seed), SimulationRun(scenario, seed)
-            )
+            if (run := self._runs.get((scenario, seed))) is None:
+                run = self._runs[scenario, seed] = SimulationRun(scenario, seed)
             self._holders[run] += 1
             self._kept.pop(run, None)
             return run
 
     def release(self, run: SimulationRun) -> None:
-        """The last holder to go cancels it."""
+        """Lets go of a run. It is cancelled once no visitor holds it."""
         with self._lock:
             self._holders -= Counter([run])
             if run in self._holders:
                 return
-            run.cancel()
+            run.task.cancel()
             if (status := run.status).finished and status.forecast is not None:
                 self._kept[run] = _size(status.forecast)
             else:
@@ -111,37 +108,37 @@ class SharedRuns:
 
 
 def _size(forecast: Forecast) -> int:
-    """In bytes, and on the high side."""
+    """Returns a generous estimate of the size in bytes."""
     curves = sum(600 + 3 * curve.value.nbytes for curve in forecast.curves.values())
     return curves + 20 * len(forecast.scenario.model_dump_json())
 
 
-_SHARED = SharedRuns(MOST_KEPT)
+_SHARED = SharedRuns(MOST_KEPT_BYTES)
 
 
 class Simulator:
+    """Holds the shared runs that one visitor is looking at: one for each role, such as "current" or "baseline"."""
+
     def __init__(self, shared: SharedRuns = _SHARED) -> None:
         self.shared = shared
-        self.wanted: dict[str, SimulationRun] = {}  # by role
+        self._runs: dict[str, SimulationRun] = {}  # by role
 
     def run_for(self, scenario: Scenario, seed: int = DEFAULT_SEED, role: str = "current") -> SimulationRun:
-        """The run of this scenario. Asking for another in the same role lets go of it."""
-        run = self.wanted.get(role)
+        """Returns the run of this scenario, and lets go of the run that had the role before."""
+        run = self._runs.get(role)
         if run is None or run.seed != seed or not (run.scenario is scenario or run.scenario == scenario):
             run = self.shared.hold(scenario, seed)
             self.release(role)
-            self.wanted[role] = run
+            self._runs[role] = run
         return run
 
     def release(self, role: str) -> None:
-        if (run := self.wanted.pop(role, None)) is not None:
+        if (run := self._runs.pop(role, None)) is not None:
             self.shared.release(run)
 
     def stop(self) -> None:
-        for role in list(self.wanted):
+        for role in list(self._runs):
             self.release(role)
 
 
-@per_visitor(Simulator.stop)
-def simulator() -> Simulator:
-    return Simulator()
+simulator = per_visitor(Simulator, Simulator.stop)

@@ -14,11 +14,12 @@ import streamlit as st
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-# Seconds without a connection after which work stops: that which a page starts again by itself, and that which the
-# visitor asked for.
-SHORT_WAIT, LONG_WAIT = 10.0, 60.0
-CHECK_GAP = 1.0
+# Work stops after these seconds without a connection.
+SHORT_WAIT = 10.0  # for work that a page starts again by itself
+LONG_WAIT = 60.0  # for work that the visitor asked for
+CHECK_INTERVAL = 1.0
 Holder = TypeVar("Holder")
+_VISITORS: dict[str, "Visitor"] = {}  # by session
 
 
 class Held(NamedTuple):
@@ -47,31 +48,29 @@ class Visitor:
         return away
 
 
-_VISITORS: dict[str, Visitor] = {}  # by session
-
-
 def per_visitor(
-    stop: Callable[[Holder], None], wait: float = SHORT_WAIT
-) -> Callable[[Callable[[], Holder]], Callable[[], Holder]]:
-    """Has a function make its result once for each visitor. It must still work after `stop`, as they may return."""
+    make: Callable[[], Holder], stop: Callable[[Holder], None], wait: float = SHORT_WAIT
+) -> Callable[[], Holder]:
+    """Returns a function that gives the current visitor's own holder, and makes it at the first call.
 
-    def decorate(make: Callable[[], Holder]) -> Callable[[], Holder]:
-        def own() -> Holder:
-            visitor: Visitor = st.session_state.setdefault("visitor", Visitor())
-            if context := get_script_run_ctx(suppress_warning=True):
-                _VISITORS[context.session_id] = visitor
-            if make not in visitor.held:
-                visitor.held[make] = Held(make(), stop, wait)
-            holder: Holder = visitor.held[make].holder
-            return holder
+    `stop` is called after `wait` seconds without a connection. The holder must still work if the visitor returns.
+    """
 
-        return own
+    def own() -> Holder:
+        visitor: Visitor = st.session_state.setdefault("visitor", Visitor())
+        if context := get_script_run_ctx(suppress_warning=True):
+            _VISITORS[context.session_id] = visitor
+        if own not in visitor.held:
+            visitor.held[own] = Held(make(), stop, wait)
+        holder: Holder = visitor.held[own].holder
+        return holder
 
-    return decorate
+    return own
 
 
 def check_all(connected: Callable[[str], bool], now: float) -> None:
-    # After this Streamlit starts a new session, and the browser hands over what it has kept.
+    """Stops the work of absent visitors, and forgets those who can no longer return."""
+    # After this time Streamlit starts a new session, and the browser hands over what it has kept.
     last_return = max(LONG_WAIT, st.get_option("server.disconnectedSessionTTL"))
     for session, visitor in _VISITORS.copy().items():
         if visitor.check(connected(session), now) > last_return:
@@ -81,7 +80,7 @@ def check_all(connected: Callable[[str], bool], now: float) -> None:
 
 def _watch() -> None:
     while True:
-        time.sleep(CHECK_GAP)
+        time.sleep(CHECK_INTERVAL)
         try:
             if _VISITORS and runtime.exists():
                 check_all(runtime.get_instance().is_active_session, time.monotonic())

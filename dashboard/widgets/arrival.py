@@ -1,4 +1,4 @@
-"""A visitor's arrival: the browser hands over the work that it kept, and the link that it was sent to."""
+"""Receives a visitor: the browser hands over the work that it stored, and the link that it opened."""
 
 from typing import Any
 
@@ -6,51 +6,20 @@ import streamlit as st
 
 from dashboard.state import workspace
 from dashboard.state.stored import restore
-from dashboard.state.workspace import current, dismiss
 from dashboard.tasks.models import models
-from dashboard.widgets import browser_storage, selection, text
+from dashboard.widgets import browser_storage, selection
+from dashboard.widgets import text as markup
 from dashboard.widgets.components import module_names, mount, save_button
-from transient._util.errors import InputError
+from transient import InputError, Scenario
 from transient._util.files import file_stem
 from transient.io import links
 from transient.io.links import View
-from transient.scenario import storage, timetable
-from transient.scenario.schema import Scenario
-
-# MERGED weight
-# How much a link may set going unasked. Anyone can write one, and opening it must never tie up the server.
+from transient.scenario.storage import to_yaml
+from transient.scenario.timetable import machine_counts, release_rates
 
 
-def excess(scenario: Scenario) -> str:
-    """What makes a scenario too heavy to start by itself, or nothing. A whole wafer fab is well within each limit."""
-    from transient.methods.simulation.engines import size  # numba would slow the dashboard's start
-
-    jobs, events, machines = size(scenario, follow=True)
-    products, points = len(scenario.products), len(scenario.times)
-    curves = len(scenario.stations) + products
-    periods = sum(map(len, (*timetable.release_rates(scenario), *timetable.machine_counts(scenario))))
-    periods += sum(len(each.releases.orders) for each in scenario.products)
-    for amount, most, what in (
-        (jobs, 500_000, "jobs in a replication"),
-        (events, 50_000_000, "events in a replication"),
-        (machines, 5_000, "machines"),
-        (curves, 500, "stations and products"),
-        (sum(len(each.route) for each in scenario.products), 5_000, "steps"),
-        (periods, 20_000, "periods in its plan"),
-        (products * points, 10_000, "reported points over all its products"),  # each has a histogram of cycle times
-        (curves * (periods + points), 500_000, "points on its curves"),
-    ):
-        if amount > most:
-            return f"it has up to {amount:,.0f} {what}, and a link starts at most {most:,} unasked"
-    return ""
-
-
-# MERGED arrival
-# (the main part)
-
-
-def arrived() -> bool:
-    """Whether a page can be shown. Until the browser has spoken, it would be of the wrong scenario."""
+def receive_visitor() -> bool:
+    """Returns whether a page can be shown. Until the browser has reported, it would show the wrong scenario."""
     state = st.session_state
     # A trigger lasts for one run, so the browser repeats it until its number is acknowledged.
     greeting = state.get("greeting", {}).get("hello")
@@ -60,24 +29,24 @@ def arrived() -> bool:
     data = {"acknowledged": state.get("greeted"), "known": "greeted" in state or "workspace" in state}
     with st.container(key="greeter"):
         mount("greeting", "greeting", data | {"modules": module_names()}, styles=(), on_hello_change=lambda: None)
-    # Acknowledged first, so that the repeats stop, and dropped last, because any message can interrupt the reading.
+    # Acknowledge first, so that the repeats stop. Delete last, because any message can interrupt the reading.
     if unread := state.get("unread_greeting"):
-        _receive(*unread)
+        _read_greeting(*unread)
         del state.unread_greeting
-    show_notifications()
-    if "heavy" in state:
-        _ask_first(*state.heavy)
+    _show_notifications()
+    if "large_link" in state:
+        _confirm_large_link(*state.large_link)
         return False
     return "workspace" in state
 
 
-def _receive(greeting: dict[str, Any], first: bool) -> None:
+def _read_greeting(greeting: dict[str, Any], first: bool) -> None:
     state = st.session_state
     workspace.dismiss()
     if first:
         found = restore(greeting["entries"])
         state.workspace = found.work
-        models().shelf |= {(model.fingerprint, model.form): model for model in found.models}
+        models().fitted |= {(model.fingerprint, model.form): model for model in found.models}
         workspace.tell([*found.problems, *browser_storage.restore(greeting["entries"])], "mistake")
         if greeting["link"] is None and not greeting["lesson"]:
             workspace.tell(found.news)
@@ -92,40 +61,67 @@ def _receive(greeting: dict[str, Any], first: bool) -> None:
         workspace.tell([f"{error}\nThe scenario below is not the link's."], "mistake")
         return
     if excess(view.scenario):
-        state.heavy = view, chosen
+        state.large_link = view, chosen
     else:
         _open(view, chosen)
 
 
+def excess(scenario: Scenario) -> str:
+    """Says why a scenario is too large for a link to start by itself, or returns an empty string.
+
+    Anyone can write a link, and opening one must never tie up the server. A whole wafer fab is well within each limit.
+    """
+    from transient.methods.simulation.engines import size  # numba would slow the dashboard's start
+
+    jobs, events, machines = size(scenario, follow=True)
+    products, points = len(scenario.products), len(scenario.times)
+    curves = len(scenario.stations) + products
+    periods = sum(map(len, (*release_rates(scenario), *machine_counts(scenario))))
+    periods += sum(len(each.releases.orders) for each in scenario.products)
+    for amount, most, what in (
+        (jobs, 500_000, "jobs in a replication"),
+        (events, 50_000_000, "events in a replication"),
+        (machines, 5_000, "machines"),
+        (curves, 500, "stations and products"),
+        (sum(len(each.route) for each in scenario.products), 5_000, "steps"),
+        (periods, 20_000, "periods in its plan"),
+        (products * points, 10_000, "reported points over all its products"),  # each has a histogram of cycle times
+        (curves * (periods + points), 500_000, "points on its curves"),
+    ):
+        if amount > most:
+            return f"it has up to {amount:,.0f} {what}, and a link starts at most {most:,} without asking"
+    return ""
+
+
 def _open(view: View, chosen: dict[str, str]) -> None:
     work = workspace.current()
-    st.session_state.pop("heavy", None)
+    st.session_state.pop("large_link", None)
     workspace.tell(work.open_view(view))
     workspace.tell(selection.apply(work, chosen), "warning")
 
 
-def _ask_first(view: View, chosen: dict[str, str]) -> None:
+def _confirm_large_link(view: View, chosen: dict[str, str]) -> None:
     scenario = view.scenario
-    st.html(text.tag("h1", scenario.name, "scenario-name"))
-    text.notice(
+    st.html(markup.tag("h1", scenario.name, "scenario-name"))
+    markup.notice(
         f"This link's scenario is unusually heavy: {excess(scenario)}. Nothing has been run. It could slow "
         "this server down for everyone.",
         "warning",
     )
     with st.container(horizontal=True):
-        st.button("Leave it", type="primary", on_click=st.session_state.pop, args=("heavy", None))
+        st.button("Leave it", type="primary", on_click=st.session_state.pop, args=("large_link", None))
         st.button("Open it anyway", on_click=_open, args=(view, chosen))
-        save_button("save-heavy", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))
+        save_button("save-heavy", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: to_yaml(scenario))
 
 
-def show_notifications() -> None:
-    news = list(st.session_state.get("tidings", ()))
+def _show_notifications() -> None:
+    notices = list(st.session_state.get("tidings", ()))
     if "workspace" in st.session_state:
-        news += [(each, "news") for each in current().notices]
-    if not news:
+        notices += [(each, "news") for each in workspace.current().notices]
+    if not notices:
         return
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         with st.container():
-            for message, kind in news:
-                text.notice(message, kind)
-        st.button("Dismiss", on_click=dismiss)
+            for message, kind in notices:
+                markup.notice(message, kind)
+        st.button("Dismiss", on_click=workspace.dismiss)

@@ -1,4 +1,4 @@
-"""Serves the browser's modules, and carries their edits back to Python exactly once."""
+"""Mounts the JavaScript components in `web`, and carries their edits back to Python exactly once."""
 
 import hashlib
 from base64 import b64encode
@@ -15,50 +15,21 @@ from streamlit.components.v1 import declare_component
 from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import Row
 from dashboard.tasks import background
-from transient._util.errors import InputError
+from transient import InputError, Scenario
 from transient._util.wording import SECONDS, UNIT_NAMES
 from transient.methods.options import Progress
 from transient.report.charts.style import Spec
-from transient.scenario.schema import Scenario
 
-# MERGED mounting
-# (the main part)
-
-WEB = Path(__file__).parent / "web"
-Styles = tuple[str, ...] | None
-
-
-def serve_folder(folder: Path, name: str) -> str:
-    """The folder's relative address. A first-generation component is Streamlit's only way to serve any folder."""
-    return f"component/{declare_component(name, path=folder).name}/"
-
-
-def plotly_address() -> str:
-    folder = serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
-    return f"{folder}plotly.min.js"
-
-
-@cache
-def _web_name() -> str:
-    """Changes with the files, so that a browser never mixes cached modules with new ones."""
-    return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(WEB.iterdir()))).hexdigest()[:12]
-
-
-@cache
-def module_names() -> list[str]:
-    return sorted(path.name for path in WEB.glob("*.js"))
-
-
-@cache
-def _style(name: str) -> str:
-    return (WEB / f"{name}.css").read_text(encoding="utf-8")
+_WEB = Path(__file__).parent / "web"
+_Styles = tuple[str, ...] | None
+REFRESH_MS_PER_VISITOR = 100  # for each other busy visitor, so that many refreshes leave time for the previews
 
 
 def mount(
-    name: str, key: str, data: dict[str, Any], *, isolated: bool = True, styles: Styles = None, **options: Any
+    name: str, key: str, data: dict[str, Any], *, isolated: bool = True, styles: _Styles = None, **options: Any
 ) -> None:
-    """Show the component whose code is web/NAME.js. Its style is web/NAME.css, unless others are named."""
-    address = f"{serve_folder(WEB, _web_name())}{name}.js"
+    """Shows the component whose code is web/NAME.js. Its style is web/NAME.css, unless `styles` names others."""
+    address = f"{_serve_folder(_WEB, _web_name())}{name}.js"
     loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
     css = "\n".join(map(_style, (name,) if styles is None else styles)) or None
     component = st.components.v2.component(name, js=loader, css=css, isolate_styles=isolated)
@@ -66,9 +37,9 @@ def mount(
 
 
 def mount_editable(
-    name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None], styles: Styles = None
+    name: str, key: str, data: dict[str, Any], apply: Callable[[Edit], None], styles: _Styles = None
 ) -> None:
-    """The same, for a component with an outbox.
+    """Shows a component that sends edits, and calls `apply` once for each.
 
     Streamlit keeps only the last of several quick messages, so the browser resends each edit until its number has
     been acknowledged.
@@ -90,10 +61,30 @@ def mount_editable(
     mount(name, key, data | {"acknowledged": acknowledged.get(key, 0)}, styles=styles, on_edits_change=receive)
 
 
-# MERGED chart
-# A Plotly figure that is updated in place. `st.plotly_chart` would redraw it from scratch, and lose the zoom.
+def _serve_folder(folder: Path, name: str) -> str:
+    """Returns the folder's relative address. Only a first-generation component can make Streamlit serve a folder."""
+    return f"component/{declare_component(name, path=folder).name}/"
 
-REFRESH_SHARE_MS = 100  # for each other busy visitor, so that a class's refreshes leave time for its previews
+
+@cache
+def _web_name() -> str:
+    """Returns a name that changes with the files, so that a browser never mixes cached modules with new ones."""
+    return "web_" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_WEB.iterdir()))).hexdigest()[:12]
+
+
+@cache
+def _style(name: str) -> str:
+    return (_WEB / f"{name}.css").read_text(encoding="utf-8")
+
+
+@cache
+def module_names() -> list[str]:
+    return sorted(path.name for path in _WEB.glob("*.js"))
+
+
+def plotly_address() -> str:
+    folder = _serve_folder(Path(plotly.__file__).parent / "package_data", f"plotly_{plotly.__version__}")
+    return f"{folder}plotly.min.js"
 
 
 def chart(
@@ -105,21 +96,20 @@ def chart(
     refresh_ms: int | None = None,
     on_refresh: Callable[[], None] = lambda: None,
 ) -> None:
-    """With a `revision`, the chart belongs to the plan editor: it shares its zoom, and is dimmed while behind it.
+    """Shows a Plotly figure that is updated in place. `st.plotly_chart` would redraw it, and lose the zoom.
 
-    With `refresh_ms`, the chart calls `on_refresh` and reruns the page so long after it has been drawn.
+    With a `revision`, the chart shares its zoom with the plan editor, and is dimmed while it shows an older plan.
+    With `refresh_ms`, it calls `on_refresh` and reruns the page that long after it has been drawn.
     """
     if refresh_ms is not None:
-        refresh_ms = max(refresh_ms, REFRESH_SHARE_MS * (background.busy_visitors() - 1))
+        refresh_ms = max(refresh_ms, REFRESH_MS_PER_VISITOR * (background.busy_visitors() - 1))
     data = {"name": key, "figure": figure, "label": label, "revision": revision, "refreshMs": refresh_ms}
-    mount("chart", key, data | {"plotly": plotly_address()}, isolated=False, on_refresh_change=on_refresh)
-
-
-# MERGED clock
-# What web/clock.js needs to know to name a scenario's times.
+    data["plotly"] = plotly_address()
+    mount("chart", key, data, isolated=False, styles=(), on_refresh_change=on_refresh)
 
 
 def clock_data(scenario: Scenario) -> dict[str, Any]:
+    """Returns what web/clock.js needs to label a scenario's times."""
     return {
         "unit": UNIT_NAMES[scenario.time_unit],
         "seconds": SECONDS[scenario.time_unit],
@@ -128,26 +118,21 @@ def clock_data(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-# MERGED progress
-# A progress bar that keeps rerunning the page for as long as it is shown.
-
-
 def progress(title: str, share: float, detail: str, key: str = "progress") -> None:
+    """Shows a progress bar, which keeps rerunning the page for as long as it is shown."""
     data = {"title": title, "share": share, "detail": detail}
-    mount("progress", key, data, isolated=False, on_refresh_change=lambda: None)
+    mount("progress", key, data, isolated=False, styles=(), on_refresh_change=lambda: None)
 
 
-def show_progress(now: Progress) -> None:
-    progress(now.activity, now.share, now.detail or "A very first run compiles the simulator, once.")
-
-
-# MERGED save_button
-# A download that is made after the click.
-#
-# `st.download_button` would miss the value of a field that the same click has just made the user leave.
+def show_progress(report: Progress) -> None:
+    progress(report.activity, report.share, report.detail or "A very first run compiles the simulator, once.")
 
 
 def save_button(key: str, label: str, file_name: str, make: Callable[[], str | bytes], ready: bool = True) -> None:
+    """Shows a button whose file is made after the click.
+
+    `st.download_button` would miss the value of a field that the same click has just made the user leave.
+    """
     wanted = st.session_state.get(key, {}).get("wanted")
     data = {"label": label, "fileName": file_name, "ready": ready, "request": wanted if ready else None}
     if wanted and ready:
@@ -157,10 +142,6 @@ def save_button(key: str, label: str, file_name: str, make: Callable[[], str | b
         except InputError as error:
             data["refusal"] = str(error)
     mount("save_button", key, data, width="content", on_wanted_change=lambda: None)
-
-
-# MERGED field_table
-# A table of input fields. Unlike `st.data_editor`, it keeps what was typed and shows a mistake beside it.
 
 
 def field_table(
@@ -177,11 +158,12 @@ def field_table(
     searchable: bool = False,
     busiest_first: Sequence[str] = (),
 ) -> None:
-    """`mistakes` and `placeholders` are by row id and column key.
+    """Shows a table of input fields. Unlike `st.data_editor`, it keeps what was typed, with any mistake beside it.
 
-    With a `noun`, rows can be added, moved and removed. An edit's action is "write" (row, column, and a block of
-    values, more than one if pasted), "add", "remove" (row) or "move" (row, by). A searchable table can show its rows
-    `busiest_first`, by id. While it is searched or sorted, a write also names the rows that are shown "below".
+    `mistakes` and `placeholders` are keyed by row id and column key. With a `noun`, rows can be added, moved and
+    removed. An edit's action is "write" (row, column, and a block of values, more than one if pasted), "add",
+    "remove" (row) or "move" (row, by). A searchable table can sort its rows by the ids in `busiest_first`. While it
+    is searched or sorted, a write also names the rows that are shown "below".
     """
     shown = [
         {

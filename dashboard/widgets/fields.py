@@ -1,4 +1,4 @@
-"""Streamlit widgets with a longer memory."""
+"""Streamlit widgets that keep their values across pages, interrupted runs and reloads."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -6,16 +6,15 @@ from typing import Any, Literal, TypeVar
 
 import streamlit as st
 
-from transient._util.errors import InputError
-
-# MERGED widgets
-# (the main part)
+from transient import InputError
 
 Value = TypeVar("Value")
+MOST_STORED = 200  # fields whose values the browser stores: those that were shown last
+_STATE = "stored-fields"
 
 
 def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], str], default: str = "") -> str:
-    """A select box that keeps its choice across pages, and follows when its options change or are renamed."""
+    """Shows a select box that keeps its choice across pages, even when its options change or are renamed."""
     choices: dict[str, str] = st.session_state.setdefault("choices", {})
     if choices.get(key) not in options:
         choices[key] = default or options[0]
@@ -26,16 +25,17 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
 
 
 def chosen(key: str) -> str:
+    """Returns the choice in the `choose` box with this key, or an empty string."""
     return str(st.session_state.get("choices", {}).get(key, ""))
 
 
 def select(key: str, option: str) -> None:
-    """Choose an option that has just been added."""
+    """Sets the choice in the `choose` box with this key. The option may be one that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option
 
 
 def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[], None]:
-    """Have the widget with this key show a value that lives elsewhere. Returns its `on_change`."""
+    """Makes the widget with this key show a value that is stored elsewhere. Returns its `on_change`."""
     shown: dict[str, Value] = st.session_state.setdefault("shown", {})
 
     def receive() -> None:
@@ -50,54 +50,50 @@ def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[],
 
 
 def lasting(key: str) -> dict[str, Any]:
-    """The arguments for a widget that keeps its value while it is not shown.
+    """Returns the arguments for a widget that keeps its value while it is not shown.
 
-    A value put back through the session state alone is sent once, and lost if the browser skips that run.
+    A value put back through the session state alone is sent once, and is lost if the browser skips that run.
     """
     return {"key": key, "persist_state": "session"}
 
 
 def require_within(label: str, value: float, least: float, most: float) -> None:
-    """For a number field with no bounds of its own. One with bounds hands back its last value, which would be used."""
+    """Checks a number field that has no bounds. A field with bounds would silently return its last valid value."""
     if not least <= value <= most:
         raise InputError(f"{label} must be from {least:,} to {most:,}, not {value:.12g}.")
 
 
-def one_of(labels: Mapping[Any, str], usual: object) -> dict[str, Any]:
-    """The arguments for a choice among the keys, shown by their labels."""
-    return {"options": list(labels), "index": list(labels).index(usual), "format_func": labels.__getitem__}
+def one_of(labels: Mapping[Any, str], default: object) -> dict[str, Any]:
+    """Returns the arguments for a widget that chooses among the keys, and shows their labels."""
+    return {"options": list(labels), "index": list(labels).index(default), "format_func": labels.__getitem__}
 
 
 def go_to(title: str) -> None:
-    """Show another page. Unlike `st.switch_page`, this can be called from a callback."""
+    """Shows another page. Unlike `st.switch_page`, this can be called from a callback."""
     st.session_state.destination = title
 
 
 def popover(
     label: str, key: str, content: Callable[[], None], width: Literal["content", "stretch"] = "content"
 ) -> None:
-    """A popover whose content is made only while it is open."""
+    """Shows a popover whose content is made only while it is open."""
     box = st.popover(label, key=key, on_change="rerun", width=width)
     if box.open:
         with box:
             content()
 
 
-# MERGED stored_fields
-# Fields whose values the browser stores, so that they come back after a reload.
-
-MOST_STORED = 200  # the ones that were shown last
-_STATE = "stored-fields"
-
-
-class _Fields:
+class _StoredFields:
     def __init__(self) -> None:
-        self.values: dict[str, Any] = {}  # that the session state does not hold, by key
-        self.shown: list[str] = []  # the keys of those that it holds
+        self.values: dict[str, Any] = {}  # by key, for the fields that are not in the session state
+        self.shown: list[str] = []  # the keys of the fields that are in it
 
 
 def stored_field(key: str, kind: type, options: Collection[Any] | None = None) -> dict[str, Any]:
-    """The arguments for such a widget. A stored value is used only if it is of this kind, and among any options."""
+    """Returns the arguments for a widget whose value the browser stores, so that it comes back after a reload.
+
+    A stored value is used only if it has the type `kind` and, where `options` are given, is among them.
+    """
     fields = _fields()
     if type(value := fields.values.get(key)) is kind and key not in st.session_state:
         items: list[Any] = value if isinstance(value, list) else [value]
@@ -109,31 +105,32 @@ def stored_field(key: str, kind: type, options: Collection[Any] | None = None) -
 
 
 def stored_choice(label: str, key: str, options: Sequence[str]) -> str:
-    """A select box whose options can change."""
+    """Shows a select box whose options can change, and whose choice the browser stores."""
     last = _fields().values.get(key, "")
     chosen = _fields().values[key] = choose(label, key, options, str, last if last in options else "")
     return chosen
 
 
 def scope_of(*facts: object) -> str:
-    """For a key that must differ between factories. Python's own hash changes when the server restarts."""
+    """Returns a digest for a key that must differ between factories. Python's own hash changes at a restart."""
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
 
 
-def values() -> dict[str, Any]:
+def stored_values() -> dict[str, Any]:
+    """Returns the values for the browser to store."""
     every = _fields().values | {key: st.session_state.get(key) for key in _fields().shown}
     return dict([(key, value) for key, value in every.items() if value is not None][-MOST_STORED:])
 
 
-def restore(stored: Mapping[str, Any]) -> None:
+def restore_values(stored: Mapping[str, Any]) -> None:
     _fields().values.update(stored)
 
 
-def forget() -> None:
-    for key in st.session_state.pop(_STATE, _Fields()).shown:
+def forget_values() -> None:
+    for key in st.session_state.pop(_STATE, _StoredFields()).shown:
         st.session_state.pop(key, None)
 
 
-def _fields() -> _Fields:
-    fields: _Fields = st.session_state.setdefault(_STATE, _Fields())
+def _fields() -> _StoredFields:
+    fields: _StoredFields = st.session_state.setdefault(_STATE, _StoredFields())
     return fields

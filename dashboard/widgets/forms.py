@@ -1,7 +1,7 @@
-"""What forms share: their fields, and a button whose refusal stays beside it.
+"""The parts that forms share, and the form for a weekly shift, which two pages show.
 
-The fields are text. Streamlit's fields for dates and numbers put another value in place of one that they cannot take,
-and the form would then apply that. Each function here returns a way to read its field from a callback.
+The fields are text, because Streamlit's fields for dates and numbers replace a value that they cannot take, and the
+form would then apply the replacement. Each field function returns a function that reads the field in a callback.
 """
 
 import math
@@ -17,23 +17,23 @@ from dashboard.state.drafts import number_text
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import tables
 from dashboard.widgets import text as markup
-from transient._util import wording
-from transient._util.errors import InputError
-from transient._util.wording import DAY, SECONDS, UNIT_NAMES, WEEKDAYS
+from transient import InputError, Scenario
+from transient._util.wording import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
 from transient.scenario import times
 from transient.scenario.repeating import MOST_MACHINES
-from transient.scenario.schema import Scenario
 from transient.scenario.shifts import ROUND_THE_CLOCK, Shift, parsed
 
-# MERGED parts
-# (the main part)
+_SHIFT_BUTTONS = (
+    ("Add this shift", True, "They work it as well as the shifts that they have."),
+    ("Work only this shift", False, "They are off at all other times. Their downtime stays."),
+)
 
 
-def _typed(key: str) -> str:
+def _typed_text(key: str) -> str:
     return str(st.session_state[key]).strip()
 
 
-def _number(label: str, given: object) -> float:
+def _parse_number(label: str, given: object) -> float:
     try:
         if math.isfinite(number := float(str(given))):
             return number
@@ -43,17 +43,17 @@ def _number(label: str, given: object) -> float:
     raise InputError(f"{label} {cause}.")
 
 
-def number_field(label: str, unit: str, key: str, usual: float) -> Callable[[], float]:
-    st.text_input(f"{label} ({unit})", number_text(usual), key=key, width=150)
-    return lambda: _number(label, _typed(key))
+def number_field(label: str, unit: str, key: str, default: float) -> Callable[[], float]:
+    st.text_input(f"{label} ({unit})", number_text(default), key=key, width=150)
+    return lambda: _parse_number(label, _typed_text(key))
 
 
-def machines_field(label: str, key: str, usual: str, least: int) -> Callable[[], int | None]:
-    """None stands for all of them."""
-    st.text_input(label, usual, key=key, width=110)
+def machines_field(label: str, key: str, default: str, least: int) -> Callable[[], int | None]:
+    """Shows a field for a number of machines. It reads as None for all of them."""
+    st.text_input(label, default, key=key, width=110)
 
     def read() -> int | None:
-        if (text := _typed(key).lower()) == "all":
+        if (text := _typed_text(key).lower()) == "all":
             return None
         if not re.fullmatch("[0-9]{1,6}", text) or not least <= int(text) <= MOST_MACHINES:
             raise InputError(f"{label} must be 'all' or a whole number of {least} or more, not '{text[:30]}'.")
@@ -62,50 +62,51 @@ def machines_field(label: str, key: str, usual: str, least: int) -> Callable[[],
     return read
 
 
-def hour_field(label: str, key: str, usual: str) -> Callable[[], int]:
-    """In seconds since midnight."""
-    st.text_input(label, usual, key=key, width=80)
+def _hour_field(label: str, key: str, default: str) -> Callable[[], int]:
+    """Shows a field for a time of day. It reads as seconds since midnight."""
+    st.text_input(label, default, key=key, width=80)
 
     def read() -> int:
-        match = re.fullmatch(r"([0-9]{1,2})(?:[:.]([0-5][0-9]))?", text := _typed(key))
-        if not match or (seconds := 3600 * int(match[1]) + 60 * int(match[2] or 0)) > wording.DAY:
+        match = re.fullmatch(r"([0-9]{1,2})(?:[:.]([0-5][0-9]))?", text := _typed_text(key))
+        if not match or (seconds := 3600 * int(match[1]) + 60 * int(match[2] or 0)) > DAY:
             raise InputError(f"{label} must be a time on the 24-hour clock, such as 06:00, not '{text[:30]}'.")
-        return seconds % wording.DAY
+        return seconds % DAY
 
     return read
 
 
-def time_field(label: str, key: str, scenario: Scenario, usual: float) -> Callable[[], float]:
-    """A time within the horizon, which is shown as a date if the scenario has a start."""
+def time_field(label: str, key: str, scenario: Scenario, default: float) -> Callable[[], float]:
+    """Shows a field for a time within the horizon, as a date if the scenario has a start date."""
     start, unit = scenario.start, SECONDS[scenario.time_unit]
     key = f"{key}-{start}-{unit}"
-    if start is None or scenario.horizon * unit < wording.DAY:
-        shown = number_text(usual)
+    if start is None or scenario.horizon * unit < DAY:
+        shown = number_text(default)
         st.text_input(f"{label} {UNIT_NAMES[scenario.time_unit]}", shown, key=key, width=150)
     else:
-        shown = (start + timedelta(seconds=round(usual * unit))).isoformat(" ", "minutes")
+        shown = (start + timedelta(seconds=round(default * unit))).isoformat(" ", "minutes")
         st.text_input(label, shown, key=key, placeholder="YYYY-MM-DD hh:mm", width=165)
 
     def read() -> float:
-        if (text := _typed(key)) == shown:  # a date is rounded
-            return usual
+        if (text := _typed_text(key)) == shown:  # a date is rounded
+            return default
         try:
             given = times.as_time(text, {"start": start, "time_unit": scenario.time_unit})
             if start and isinstance(given, str) and not re.fullmatch(r"[-+.0-9eE]*", given):
                 times.parsed(given)
         except ValueError as error:
             raise InputError(f"{label} {error}") from None
-        if (time := _number(label, given if text else "")) < 0:
+        if (time := _parse_number(label, given if text else "")) < 0:
             raise InputError(f"{label} is before the start of the plan.")
         if time > scenario.horizon:
-            end = wording.moment(scenario.horizon, scenario)
+            end = moment(scenario.horizon, scenario)
             raise InputError(f"{label} is past the horizon: the plan ends {end}. The Factory page changes that.")
         return time
 
     return read
 
 
-def about_or_refusal(scope: str, about: str) -> None:
+def describe(scope: str, about: str) -> None:
+    """Shows why the last change was refused, or else the description of the form."""
     refused, refusal = st.session_state.get("form_refusal", ("", ""))
     if refused == scope:
         markup.notice(refusal)
@@ -113,8 +114,8 @@ def about_or_refusal(scope: str, about: str) -> None:
         markup.say(about, "aside")
 
 
-def attempt(scope: str, popover: str, change: Callable[[], None]) -> None:
-    """Make a change and close the popover, or leave it open with the reason why not."""
+def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
+    """Makes a change and closes the popover. If the change is refused, the popover stays open to show why."""
     try:
         change()
     except InputError as error:
@@ -124,17 +125,8 @@ def attempt(scope: str, popover: str, change: Callable[[], None]) -> None:
         st.session_state.pop("form_refusal", None)
 
 
-# MERGED shift_form
-# The form for a weekly shift.
-
-_CHOICES = (
-    ("Add this shift", True, "They work it as well as the shifts that they have."),
-    ("Work only this shift", False, "They are off at all other times. Their downtime stays."),
-)
-
-
 def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
-    """`box` is the key of the popover or expander that it closes. With no station chosen, it is for all."""
+    """`box` is the key of the popover or expander that it closes. If no station is chosen, it changes all."""
     scenario = work.scenario
     scope = f"shift-{work.time_axis}-{list(chosen)}"
 
@@ -143,27 +135,27 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
             raise InputError("Starting must come before Ending.")
         return None if (start(), end()) == (0, scenario.horizon) else (start(), end())
 
-    def apply(keeping: bool) -> None:
+    def apply(keep_others: bool) -> None:
         days = tuple(sorted(map(WEEKDAYS.index, st.session_state["shift-days"])))
         shift = Shift(days, first(), (last() - first()) % DAY or DAY)
-        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keeping, span())
+        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keep_others, span())
 
     def remove() -> None:
         shifts.set_shift(work, st.session_state[f"{scope}-at"], parsed(ROUND_THE_CLOCK), machines(), False, span())
 
     def button(label: str, tip: str, change: Callable[[], None]) -> None:
-        st.form_submit_button(label, help=tip, on_click=attempt, args=(scope, box, change))
+        st.form_submit_button(label, help=tip, on_click=submit, args=(scope, box, change))
 
     origin = "" if scenario.start else " With no start date, time 0 is Monday at 00:00."
     with st.container(width=560):
-        about_or_refusal(scope, f"A shift repeats every week, and may run past midnight.{origin}")
+        describe(scope, f"A shift repeats every week, and may run past midnight.{origin}")
         with st.form("shift-form", border=False):
             st.pills(
                 "Days on which it starts", WEEKDAYS, selection_mode="multi", default=WEEKDAYS[:5], key="shift-days"
             )
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                first = hour_field("From", "shift-start", "06:00")
-                last = hour_field("To", "shift-end", "14:00")
+                first = _hour_field("From", "shift-start", "06:00")
+                last = _hour_field("To", "shift-end", "14:00")
                 machines = machines_field("Machines", "shift-machines", "all", 0)
                 names = tables.names(scenario)
                 st.multiselect("At", names, list(chosen), key=f"{scope}-at", placeholder="All stations", width=230)
@@ -171,6 +163,6 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
                 start = time_field("Starting", f"{scope}-starting", scenario, 0)
                 end = time_field("Ending", f"{scope}-ending", scenario, scenario.horizon)
             with st.container(horizontal=True):
-                for label, keeping, tip in _CHOICES:
-                    button(label, tip, partial(apply, keeping))
+                for label, keep_others, tip in _SHIFT_BUTTONS:
+                    button(label, tip, partial(apply, keep_others))
                 button("Work round the clock", "On all days and at all hours. Their downtime stays.", remove)

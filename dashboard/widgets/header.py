@@ -5,33 +5,128 @@ from itertools import count
 
 import streamlit as st
 
-from dashboard.state import workspace as tidings
 from dashboard.state.columns import Edit
 from dashboard.state.kept import CURRENT
-from dashboard.state.workspace import Workspace
+from dashboard.state.workspace import Workspace, dismiss, tell
 from dashboard.widgets import fields
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import mount_editable, save_button
 from dashboard.widgets.share import share_panel
-from transient import examples
-from transient._util import wording
-from transient._util.errors import InputError
+from transient import InputError, Scenario, examples
 from transient._util.files import MAX_FILE_BYTES, file_stem
+from transient._util.wording import counted
 from transient.io import scenario_sets
-from transient.scenario import storage
-from transient.scenario.schema import Scenario
+from transient.scenario.storage import from_bytes, to_yaml
 
-# MERGED kept_list
-# The list in which scenarios are kept, renamed, pinned and returned to.
+BLANK = from_bytes(
+    b"""
+    version: 1
+    name: Blank factory
+    time_unit: day
+    horizon: 56
+    stations: [{name: Station 1}]
+    products:
+    - {name: Product 1, route: [{station: Station 1, time: {dist: exponential, mean: 0.1}}], releases: {rate: 5}}
+    """,
+    "Blank factory",
+)
+
+
+def header(work: Workspace, extras: Callable[[], None] = lambda: None, keeping: bool = True) -> None:
+    scenario = work.scenario
+    with st.container(horizontal=True, vertical_alignment="center", key="header"):
+        st.html(markup.tag("h1", scenario.name, "scenario-name"))
+        extras()
+        choices = {each.name: each for each in (BLANK, *map(examples.example, examples.NAMES))}
+        st.menu_button("Examples", choices, key="example", on_click=lambda: _open_example(work, choices))
+        _open_file(work)
+        save_button("save", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: to_yaml(scenario))
+        if keeping:
+            fields.popover("Keep", "keeping", lambda: _keep_panel(work))
+        fields.popover("Share", "sharing", lambda: share_panel(work))
+
+
+def about(work: Workspace, text: str) -> None:
+    """Shows a line below the header. A warning replaces it while the Factory page has mistakes."""
+    with st.container(key="about"):
+        if work.state.mistakes:
+            mistakes = counted(len(work.state.mistakes), "mistake")
+            left_out = work.state.unfinished
+            markup.notice(f"The Factory page has {mistakes}, so this page leaves out {left_out}.", "warning")
+        else:
+            markup.say(text, "aside")
+
+
+def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
+    work.open(chosen := choices[st.session_state.example])
+    if chosen is BLANK and st.session_state.page != "factory":
+        fields.go_to("Factory")
+
+
+def _keep_panel(work: Workspace) -> None:
+    with st.container(width=340):
+        kept_list(work, "kept")
+        markup.say("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
+
+
+def _open_file(work: Workspace) -> None:
+    # A new key empties the uploader, so that the same file can be opened again once it has been corrected.
+    key = f"upload-{st.session_state.setdefault('uploads', 0)}"
+
+    def popover_key() -> str:
+        """Returns the popover's key. A new key closes it.
+
+        If it reported being open instead, a late answer from the server could close it while a file is chosen.
+        """
+        return f"opening-{st.session_state.get('files_opened', 0)}"
+
+    def receive() -> None:
+        if (file := st.session_state[key]) is None:
+            return
+        try:
+            opened = scenario_sets.from_bytes(file.getvalue(), file.name)
+            if isinstance(opened, scenario_sets.ScenarioSet):
+                work.kept.add_set(opened)
+                first = next((each for each in opened.scenarios if each.name == opened.baseline), opened.scenarios[0])
+                dismiss()
+                news = f"The set's scenarios are now kept, and the current one is “{first.name}”."
+                tell([" ".join([news, *work.open_keeping(first.scenario)])])
+                fields.go_to("Compare")
+            else:
+                work.open(opened)
+            st.session_state.files_opened = st.session_state.get("files_opened", 0) + 1
+        except InputError as error:
+            st.session_state.refusal = str(error), (popover_key(), work.revision)
+        st.session_state.uploads += 1
+
+    if st.session_state.get(key) is not None:  # Streamlit does not repeat a callback that a refresh interrupted
+        receive()
+        st.rerun()
+    with st.popover("Open file", key=popover_key()):
+        st.file_uploader(
+            "A scenario, or a saved set of them",
+            max_upload_size=MAX_FILE_BYTES // 10**6,
+            type=["yaml", "yml", "json"],
+            key=key,
+            on_change=receive,
+            width=420,
+        )
+        refusal, when = st.session_state.get("refusal", ("", None))
+        if when == (popover_key(), work.revision):
+            markup.notice(f"{refusal}\nYour scenario is as it was.")
+        st.caption("Undo brings back the scenario that you have now.")
 
 
 def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
-    """With `comparing`, each scenario has a box that puts it in the comparison."""
+    """Shows the list in which scenarios are kept, renamed, pinned and reopened.
+
+    With `comparing`, each scenario has a box that puts it in the comparison.
+    """
     kept = work.kept
 
     def apply(edit: Edit) -> None:
         try:
-            _act(work, edit)
+            _apply_edit(work, edit)
             st.session_state[f"{key}-refusal"] = ""
         except InputError as error:
             st.session_state[f"{key}-refusal"] = str(error)
@@ -60,7 +155,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
     mount_editable("kept_list", key, data, apply, styles=("controls", "kept_list"))
 
 
-def _act(work: Workspace, edit: Edit) -> None:
+def _apply_edit(work: Workspace, edit: Edit) -> None:
     kept, row = work.kept, edit.get("row", "")
     match edit["action"]:
         case "keep" if edit.get("suggested") and kept.holds(work.scenario):  # a second press of the button, or of Enter
@@ -83,102 +178,3 @@ def _act(work: Workspace, edit: Edit) -> None:
             kept.add(kept.entries[row])
         case "delete":
             kept.delete(row)
-
-
-# MERGED header
-# (the main part)
-
-BLANK = storage.from_bytes(
-    b"""
-    version: 1
-    name: Blank factory
-    time_unit: day
-    horizon: 56
-    stations: [{name: Station 1}]
-    products:
-    - {name: Product 1, route: [{station: Station 1, time: {dist: exponential, mean: 0.1}}], releases: {rate: 5}}
-    """,
-    "Blank factory",
-)
-
-
-def header(workspace: Workspace, extras: Callable[[], None] = lambda: None, keeping: bool = True) -> None:
-    scenario = workspace.scenario
-    with st.container(horizontal=True, vertical_alignment="center", key="header"):
-        st.html(markup.tag("h1", scenario.name, "scenario-name"))
-        extras()
-        starts = {each.name: each for each in (BLANK, *map(examples.example, examples.NAMES))}
-        st.menu_button("Examples", starts, key="example", on_click=lambda: _start(workspace, starts))
-        _open_file(workspace)
-        save_button("save", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: storage.to_yaml(scenario))
-        if keeping:
-            fields.popover("Keep", "keeping", lambda: _keep(workspace))
-        fields.popover("Share", "sharing", lambda: share_panel(workspace))
-
-
-def about(workspace: Workspace, text: str) -> None:
-    """A line below the header, which gives way to a warning while the Factory page has mistakes."""
-    with st.container(key="about"):
-        if workspace.state.mistakes:
-            mistakes = wording.counted(len(workspace.state.mistakes), "mistake")
-            left_out = workspace.state.unfinished
-            markup.notice(f"The Factory page has {mistakes}, so this page leaves out {left_out}.", "warning")
-        else:
-            markup.say(text, "aside")
-
-
-def _start(workspace: Workspace, starts: Mapping[str, Scenario]) -> None:
-    workspace.open(chosen := starts[st.session_state.example])
-    if chosen is BLANK and st.session_state.page != "factory":
-        fields.go_to("Factory")
-
-
-def _keep(workspace: Workspace) -> None:
-    with st.container(width=340):
-        kept_list(workspace, "kept")
-        markup.say("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
-
-
-def _open_file(workspace: Workspace) -> None:
-    # A new key empties the uploader, so that the same file can be opened again once it has been mended.
-    key = f"upload-{st.session_state.setdefault('uploads', 0)}"
-
-    def panel() -> str:
-        """A new key closes it. Were it to report being open, a late answer could shut it while a file is chosen."""
-        return f"opening-{st.session_state.get('files_opened', 0)}"
-
-    def receive() -> None:
-        if (file := st.session_state[key]) is None:
-            return
-        try:
-            opened = scenario_sets.from_bytes(file.getvalue(), file.name)
-            if isinstance(opened, scenario_sets.ScenarioSet):
-                workspace.kept.add_set(opened)
-                first = next((each for each in opened.scenarios if each.name == opened.baseline), opened.scenarios[0])
-                tidings.dismiss()
-                news = f"The set's scenarios are now kept, and the current one is “{first.name}”."
-                tidings.tell([" ".join([news, *workspace.open_keeping(first.scenario)])])
-                fields.go_to("Compare")
-            else:
-                workspace.open(opened)
-            st.session_state.files_opened = st.session_state.get("files_opened", 0) + 1
-        except InputError as error:
-            st.session_state.refusal = str(error), (panel(), workspace.revision)
-        st.session_state.uploads += 1
-
-    if st.session_state.get(key) is not None:  # Streamlit does not repeat a callback that a refresh interrupted
-        receive()
-        st.rerun()
-    with st.popover("Open file", key=panel()):
-        st.file_uploader(
-            "A scenario, or a saved set of them",
-            max_upload_size=MAX_FILE_BYTES // 10**6,
-            type=["yaml", "yml", "json"],
-            key=key,
-            on_change=receive,
-            width=420,
-        )
-        refusal, when = st.session_state.get("refusal", ("", None))
-        if when == (panel(), workspace.revision):
-            markup.notice(f"{refusal}\nYour scenario is as it was.")
-        st.caption("Undo brings back the scenario that you have now.")

@@ -1,14 +1,14 @@
-"""What every page with a search says about its answer, and about a search that gave none."""
+"""Shows what every page with a search says about its answer, or about a search that gave none."""
 
 from dashboard.state.search_results import Finding
 from dashboard.tasks.searches import searcher
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import chart
-from transient.scenario.schema import Scenario
+from transient import Scenario
 
 
 def tell_of_ending(name: str, question: object, button: str, failed: str = "") -> None:
-    """A failure, or a stop that the visitor asked for, is told only while the question stays the same."""
+    """Says why the last search has no answer. A failure or a requested stop is shown only for the same question."""
     if (ending := searcher().endings.get(name)) is None:
         return
     again = f"Press {button} to start again."
@@ -22,7 +22,7 @@ def tell_of_ending(name: str, question: object, button: str, failed: str = "") -
 
 
 def headline(found: Finding, scenario: Scenario, fits: bool, question: object, button: str) -> None:
-    """The answer's sentence, and whether it is still the answer to what is on the page."""
+    """Shows the answer's sentence, and warns if it no longer answers what is on the page."""
     if not fits:
         cause = "The scenario has changed since the last search."
         if found.before.name != scenario.name:

@@ -1,8 +1,7 @@
-"""What Share offers: a link to the current scenario, and its results as files."""
+"""The Share panel, with a link to the current scenario, and the buttons that save results as files."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
 from urllib.parse import urljoin
 
 import pandas as pd
@@ -10,73 +9,23 @@ import segno
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.instant import trials
+from dashboard.tasks.forecasts import instant_result
 from dashboard.tasks.models import models
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, selection
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import mount, plotly_address, progress, save_button
-from transient._util.errors import InputError
+from transient import Forecast, InputError
 from transient._util.files import file_stem
 from transient.io import links
-from transient.io import workbook as export
 from transient.io.html import forecast_report
-from transient.io.workbook import forecast_workbook
+from transient.io.workbook import forecast_workbook, guard_warning, to_csv
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.style import Spec
-from transient.results.forecast import Forecast
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-# MERGED downloads
-# The buttons that save results, for a forecast and a comparison alike.
-
-
-def downloads(
-    key: str,
-    stem: str,
-    *,
-    ready: bool,
-    report: Callable[[], str],
-    workbook: Callable[[], bytes],
-    table: Callable[[], "pd.DataFrame"],
-    figure: Spec | None = None,
-    charts: Sequence[str] = (),
-) -> None:
-    """The picture is of the page's first chart. With a `figure`, it is of that, unless one of `charts` is shown."""
-    picture = {"ready": ready, "stem": stem, "figure": figure, "charts": list(charts), "plotly": plotly_address()}
-    with st.container(horizontal=True, gap="xsmall"):
-        save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
-        save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
-        save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
-        mount("picture_button", f"{key}-picture", picture, width="content", styles=("save_button",))
-    _tell_of_guards(key)
-
-
-def csv_button(key: str, label: str, stem: str, table: Callable[[], "pd.DataFrame"], ready: bool) -> None:
-    save_button(key, label, f"{stem}.csv", partial(_csv, key, table), ready)
-    _tell_of_guards(key)
-
-
-def _csv(key: str, table: Callable[[], "pd.DataFrame"]) -> str:
-    text, guarded = export.to_csv(table())
-    st.session_state[f"{key}-guarded"] = export.guard_warning("The CSV file", guarded)
-    return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents
-
-
-def _tell_of_guards(key: str) -> None:
-    for text in st.session_state.get(f"{key}-guarded", ()):
-        markup.say(text, "aside")
-
-
-# MERGED panel
-# (the main part)
-
-LONGEST_SCANNED = 1500  # characters; a denser code cannot be read off a projector
-LINKED_PAGES = ("methods", "watch", "factory")  # from any other, a link opens the Plan page
-OWN_CHARTS = ("forecast", "methods-chart")  # those that show the current scenario's results
+LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
+LINKED_PAGES = ("methods", "watch", "factory")  # from any other page, a link opens the Plan page
+OWN_CHARTS = ("forecast", "methods-chart")  # the charts that show the current scenario's results
 
 
 def share_panel(work: Workspace) -> None:
@@ -84,14 +33,14 @@ def share_panel(work: Workspace) -> None:
     with st.container(width=460):
         st.html("<b>Link to this scenario</b>")
         try:
-            suffix = selection.added_to(links.suffix(work.view), selection.of(work))
+            suffix = selection.added_to(links.suffix(work.view), selection.parameters(work))
             share_link("scenario-link", (page if page in LINKED_PAGES else "") + suffix)
             held = "the whole scenario, the chosen product, methods and replication, and the seed"
             markup.say(f"It holds {held}. The server stores nothing.", "aside")
         except InputError as error:
             markup.notice(f"{error} Save file downloads it.", "warning")
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
-        _results(work, with_methods=page == "methods")
+        _result_downloads(work, with_methods=page == "methods")
         markup.say("The report is one file that opens offline, in any browser.", "aside")
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
@@ -99,25 +48,25 @@ def share_panel(work: Workspace) -> None:
 
 
 def share_link(key: str, address: str) -> None:
-    """`address` is relative, because only the browser knows by what name it reached the server."""
+    """Shows a link to copy. `address` is relative, because only the browser knows the name of the server."""
     code = _qr_code(urljoin(st.context.url, f"./{address}")) if st.context.url else ""
     mount("share_link", key, {"address": address, "code": code}, styles=("controls", "share_link"))
 
 
 @lru_cache(maxsize=64)
 def _qr_code(link: str) -> str:
-    return str(segno.make_qr(link, error="l").png_data_uri(border=4)) if len(link) <= LONGEST_SCANNED else ""
+    return str(segno.make_qr(link, error="l").png_data_uri(border=4)) if len(link) <= LONGEST_QR_LINK else ""
 
 
-def _results(work: Workspace, with_methods: bool) -> None:
+def _result_downloads(work: Workspace, with_methods: bool) -> None:
     run = simulator().run_for(work.scenario, work.seed)
     run.begin()
-    status, product = run.status, selection.of(work).get("product", "")
+    status, product = run.status, selection.parameters(work).get("product", "")
 
     def forecasts() -> list[Forecast]:
         model = models().find(work.scenario)
         names = [name for name in work.methods if with_methods and (model or name != "tfm")]
-        attempts = filter(None, (trials().of(work.scenario, name, model).wait(None) for name in names))
+        attempts = filter(None, (instant_result(work.scenario, name, model) for name in names))
         return list(filter(None, [status.forecast, *(each.forecast for each in attempts)]))
 
     downloads(
@@ -135,3 +84,43 @@ def _results(work: Workspace, with_methods: bool) -> None:
             markup.notice(f"This plan cannot be simulated. {status.failure}")
         elif not status.finished:
             progress("Simulating…", status.share, "They can be saved once it has finished.", key="share-progress")
+
+
+def downloads(
+    key: str,
+    stem: str,
+    *,
+    ready: bool,
+    report: Callable[[], str],
+    workbook: Callable[[], bytes],
+    table: Callable[[], pd.DataFrame],
+    figure: Spec | None = None,
+    charts: Sequence[str] = (),
+) -> None:
+    """Shows the buttons that save a forecast or a comparison.
+
+    The PNG is of the page's first chart. With a `figure`, it is of that figure, unless one of `charts` is shown.
+    """
+    picture = {"ready": ready, "stem": stem, "figure": figure, "charts": list(charts), "plotly": plotly_address()}
+    with st.container(horizontal=True, gap="xsmall"):
+        save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
+        save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
+        save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
+        mount("picture_button", f"{key}-picture", picture, width="content", styles=("save_button",))
+    _show_csv_warnings(key)
+
+
+def csv_button(key: str, label: str, stem: str, table: Callable[[], pd.DataFrame], ready: bool) -> None:
+    save_button(key, label, f"{stem}.csv", partial(_csv, key, table), ready)
+    _show_csv_warnings(key)
+
+
+def _csv(key: str, table: Callable[[], pd.DataFrame]) -> str:
+    text, guarded = to_csv(table())
+    st.session_state[f"{key}-warnings"] = guard_warning("The CSV file", guarded)
+    return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents
+
+
+def _show_csv_warnings(key: str) -> None:
+    for text in st.session_state.get(f"{key}-warnings", ()):
+        markup.say(text, "aside")

@@ -1,4 +1,4 @@
-"""Text on a page. Streamlit's own text elements read Markdown, which would garble names, or load images from them."""
+"""Shows text as HTML. Streamlit's own text elements read Markdown, which would garble names or load images."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -12,19 +12,17 @@ from dashboard.state.glossary import explained
 from transient.report.charts.palette import METHOD_LOOKS
 from transient.report.charts.style import colour
 
-# MERGED markup
-# (the main part)
-
 Kind = Literal["mistake", "warning", "news"]
 _EXPLAINED = ("p", "th", "dt")  # the other tags mostly hold names and numbers
 
 
 def tag(name: str, text: str, style: str = "") -> str:
+    """Returns an element that holds the escaped text. In prose, terms of the glossary get a tooltip."""
     return f'<{name} class="{style}">{(explained if name in _EXPLAINED else escape)(text)}</{name}>'
 
 
 def literal(text: str) -> str:
-    """For a widget's label, which Streamlit always reads as Markdown."""
+    """Escapes text for a widget's label, which Streamlit always reads as Markdown."""
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", text)
 
 
@@ -42,6 +40,12 @@ def bullets(texts: Iterable[str]) -> str:
     return f'<ul class="notes">{"".join(tag("li", text) for text in texts)}</ul>'
 
 
+def figure_cards(cards: Iterable[tuple[str, str, str]], style: str = "") -> str:
+    """Returns a card for each key figure. A card is a label, a value in HTML, and a line of detail."""
+    items = (f"<div>{tag('dt', label)}<dd>{value}{tag('span', detail)}</dd></div>" for label, value, detail in cards)
+    return f'<dl class="figures {style}">{"".join(items)}</dl>'
+
+
 def say(text: str, style: str = "") -> None:
     st.html(tag("p", text, style))
 
@@ -50,13 +54,18 @@ def notice(text: str, kind: Kind = "mistake") -> None:
     st.html(f'<p role="alert" class="notice {kind}">{explained(text)}</p>')
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for text in warnings:
+        notice(text, "warning")
+
+
 def status(title: str, detail: str, share: float, style: str = "") -> str:
     bar = f'<progress aria-label="{escape(title)}" value="{share:.3f}"></progress>'
     return f'<div class="status {style}">{tag("b", title)}{bar}{tag("p", detail)}</div>'
 
 
 def swatch(method: str) -> str:
-    """A piece of the method's curve, as every chart draws it."""
+    """Returns a short line in the colour and the dashes of the method's curves."""
     rgb, dash = METHOD_LOOKS[method]
     lengths = [int(each.removesuffix("px")) for each in dash.split(",")] if dash != "solid" else [1, 0]
     ends = list(accumulate(lengths))

@@ -76,7 +76,7 @@ def drawn_wip(page):
 
 
 def keep(page, name):
-    """On the Compare page, or with Keep open."""
+    """Keeps the scenario under a name. The Compare page or the Keep panel must be open."""
     type_in(page, "Name to keep it under", name)
     expect(page.get_by_role("listitem", name=name, exact=True)).to_be_visible()
 
@@ -88,7 +88,7 @@ def downloaded(page, button):
 
 
 def reload_once_stored(page, holds):
-    """A change is stored up to a tenth of a second after it is shown, and a script is quick enough to get between."""
+    """Reloads once the entries pass `holds`. A change is stored up to a tenth of a second after it is shown."""
     for _ in range(600):
         entries = page.evaluate("({...localStorage, ...sessionStorage})")
         if holds({key.removeprefix("transient:"): word for key, word in entries.items()}):

@@ -61,7 +61,7 @@ def firefox(profile):
 def _until(found, what):
     deadline = time.monotonic() + PATIENCE_MS / 1000
     while not (result := found()):
-        assert time.monotonic() < deadline, f"Waited in vain for {what}"
+        assert time.monotonic() < deadline, f"Timed out waiting for {what}"
         time.sleep(0.1)
     return result
 
@@ -82,7 +82,7 @@ class Browser:
         return message["result"]
 
     def visit(self, url):
-        """As a new visitor, with storage of their own."""
+        """Opens the address as a new visitor, with separate storage."""
         visitor = self.send("browser.createUserContext")["userContext"]
         page = Page(self, self.send("browsingContext.create", type="window", userContext=visitor)["context"])
         page.send("browsingContext.setViewport", viewport={"width": 1280, "height": 720})
@@ -108,7 +108,7 @@ class Page:
         return _until(lambda: self.evaluate(expression), expression)
 
     def box(self, css, text=""):
-        """Of the first such element that shows, once it has stopped moving."""
+        """Returns the bounding box of the first such element that is visible, once it has stopped moving."""
         element = f"shown({json.dumps(css)}, {json.dumps(text)})"
         place = f"({element}?.scrollIntoView({{block: 'center'}}), {element}?.getBoundingClientRect())"
         last = None
@@ -127,7 +127,7 @@ class Page:
         self.drag((box["x"] + box["width"] / 2, box["y"] + box["height"] / 2))
 
     def press(self, *chords):
-        """Each is one key, or several that are held together."""
+        """Presses each chord in turn. A chord is one key, or several that are held together."""
         actions = [{"type": kind, "value": key} for chord in chords for kind in ("keyDown", "keyUp") for key in chord]
         self.send("input.performActions", actions=[{"type": "key", "id": "keyboard", "actions": actions}])
 

@@ -31,15 +31,15 @@ window.WebSocket = class extends WebSocket {
 
 
 @contextmanager
-def answers_held(page):
-    """Gives a way to wait until the server has sent a label so many times. All of it then arrives at once."""
+def hold_messages(page):
+    """Holds back the server's messages until the block ends. Yields a function that waits for a label among them."""
     page.evaluate("window.held = []")
     count = "([label, times]) => held.filter((each) => each.text.includes(label)).length >= times"
     yield lambda label, times: page.wait_for_function(count, arg=[label, times])
     page.evaluate("const all = held; held = null; all.forEach((each) => each.pass())")
 
 
-def gated(page):
+def install_gate(page):
     page.add_init_script(GATE)
     page.reload()
     page.wait_for_selector(CURVES)
@@ -47,7 +47,7 @@ def gated(page):
 
 
 def show_machines_twice(page, service_level):
-    with answers_held(page) as sent:
+    with hold_messages(page) as sent:
         page.get_by_role("radio", name="Machines needed").click()
         sent("Try other disciplines", 1)
         type_in(page, "Share of jobs within the quote (%)", service_level)
@@ -56,7 +56,7 @@ def show_machines_twice(page, service_level):
 
 @pytest.mark.slow
 def test_fields_keep_their_defaults_and_their_last_values(visit, server):
-    page = gated(open_at(visit, server, line(exponential(1), rate=2.3)))
+    page = install_gate(open_at(visit, server, line(exponential(1), rate=2.3)))
     go_to(page, "Lead time")
     expect(page.get_by_role("button", name="Find the machines needed")).to_be_visible()
     show_machines_twice(page, "90")

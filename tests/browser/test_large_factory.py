@@ -6,7 +6,7 @@ from tests.browser.actions import go_to, press, saved, type_in, upload
 from tests.shops import product, shop, step
 from transient.scenario.storage import to_yaml
 
-# The later on the line, the busier, but for the last.
+# Each station is busier than the one before, except the last.
 NAMES = [f"{('Etch', 'Litho', 'Wash')[number % 3]} {number}" for number in range(1, 31)]
 STEPS = [step(name, 0.1 + position / 50 * (name != NAMES[-1])) for position, name in enumerate(NAMES)]
 FAB = shop(product("Lot", *STEPS, rate=1), horizon=60, every=2)

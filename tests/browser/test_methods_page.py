@@ -29,7 +29,7 @@ def open_shop(page, scenario):
     page.keyboard.press("Escape")
 
 
-def drawn(page, heading):
+def drawn_curves(page, heading):
     expect(page.locator(".transient-chart")).to_contain_text(heading)
     page.wait_for_selector(".verdict.finished")
     return dict(page.locator(".transient-chart").evaluate("c => c.data.filter(t => !t.yaxis).map(t => [t.name, t.y])"))
@@ -50,10 +50,12 @@ def test_methods_are_overlaid_scored_and_judged(page):
     pick(page, "Results for", "Product: Gear")
     expect(page.locator(".transient-chart")).to_contain_text("WIP: Gear")
     pick(page, "Measure", "Cumulative output")
-    curves = drawn(page, "Cumulative output: Gear")
+    curves = drawn_curves(page, "Cumulative output: Gear")
     assert np.allclose(curves["onbtm"], values(onbtm, "output", product="Gear"), atol=1e-3)
     pick(page, "Results for", f"Station: {MILL}")
-    assert np.allclose(drawn(page, f"WIP: {MILL}")["simulation"], values(simulated, "wip", station=MILL), atol=1e-3)
+    assert np.allclose(
+        drawn_curves(page, f"WIP: {MILL}")["simulation"], values(simulated, "wip", station=MILL), atol=1e-3
+    )
 
     box, span = page.locator(".transient-chart").bounding_box(), "chart => chart.layout.xaxis.range"
     page.mouse.move(box["x"] + 200, box["y"] + 100)

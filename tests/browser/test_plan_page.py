@@ -16,7 +16,7 @@ def test_a_stroke_changes_the_curves_and_the_simulation_follows(page):
     expect(page.get_by_role("heading", level=1)).to_have_text("Bike frame shop")
     before = drawn_wip(page)
     stroke(page, 0.62, 0.78, 33 / 36, lift=False)
-    expect(page.locator(".st-key-forecast")).to_have_css("opacity", "0.25")  # old curves do not pass for new
+    expect(page.locator(".st-key-forecast")).to_have_css("opacity", "0.25")  # the old curves are dimmed
     page.mouse.up()
     assert max(drawn_wip(page)) > 1.5 * max(before)
     expect(page.locator(".sentence")).to_contain_text("from day 14 to 28 and from day 42 to 56")
@@ -121,7 +121,7 @@ def test_it_opens_the_scenario_given_and_stops_in_the_middle_of_a_simulation(chr
         assert server.url.startswith("http://127.0.0.1:")
         page.goto(server.url)
         expect(page.get_by_role("heading", level=1)).to_have_text("Small wafer fab")
-        expect(page.locator(".figures:not(.rough)")).to_be_visible()
+        expect(page.locator(".figures:not(.preview)")).to_be_visible()
         server.process.send_signal(signal.SIGINT)
         assert server.process.wait(60) == 0
 

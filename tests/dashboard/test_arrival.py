@@ -15,9 +15,9 @@ QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 def script():
     import streamlit as st
 
-    from dashboard.widgets.arrival import arrived
+    from dashboard.widgets.arrival import receive_visitor
 
-    st.session_state.ready = arrived()
+    st.session_state.ready = receive_visitor()
 
 
 @pytest.mark.parametrize("working", [False, True], ids=["in a new tab", "over other work"])

@@ -11,7 +11,7 @@ from streamlit.testing.v1 import AppTest
 import transient
 from dashboard.navigation import GROUPS
 from dashboard.state.workspace import Workspace
-from dashboard.tasks import background
+from dashboard.tasks import background, simulation
 from tests.shops import ROOT
 from transient.examples import NAMES
 from transient.methods.simulation.compiled.engine import CompiledEngine
@@ -58,8 +58,8 @@ def test_every_page_opens_and_comes_to_an_answer_or_a_reason(name, monkeypatch):
             if not waiting(app):
                 break
             if page == "Plan":  # a browser starts the simulation once it has drawn the preview
-                for job in background._RUNNING.copy():
-                    getattr(job, "begin", lambda: None)()
+                for run in list(simulation._SHARED._runs.values()):
+                    run.begin()
             while background.busy_visitors():
                 time.sleep(0.02)
         assert all(map(has_curves, figures(app))), page

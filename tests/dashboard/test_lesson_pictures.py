@@ -2,7 +2,7 @@ from base64 import b64encode
 
 import pytest
 
-from dashboard.pages.lessons.pictures import with_pictures
+from dashboard.pages.lessons.pictures import embed_pictures
 from tests.shops import machine
 from transient.report.charts.plan import lesson_figure
 
@@ -33,14 +33,14 @@ def folder(tmp_path):
     ],
 )
 def test_a_picture_in_the_lesson_s_folder_is_put_into_the_text(folder, text):
-    shown, problems = with_pictures(f"Look: {text}", folder)
+    shown, problems = embed_pictures(f"Look: {text}", folder)
     assert shown.startswith(f"Look: ![Shop]({ADDRESS}")
     assert not problems
 
 
 @pytest.mark.parametrize("text", ["`![Shop](shop.png)`", "![Shop](https://example.org/a.png)", "[Shop](shop.png)"])
 def test_code_links_and_pictures_from_elsewhere_stay_as_they_are(folder, text):
-    assert with_pictures(text, folder) == (text, [])
+    assert embed_pictures(text, folder) == (text, [])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_code_links_and_pictures_from_elsewhere_stay_as_they_are(folder, text):
     ],
 )
 def test_any_other_file_is_left_out_with_the_reason(folder, name, cause):
-    shown, (problem,) = with_pictures(f"![Shop]({name.format(folder.parent)})", folder)
+    shown, (problem,) = embed_pictures(f"![Shop]({name.format(folder.parent)})", folder)
     assert shown == "Shop"
     assert cause in problem
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import transient
-from dashboard.pages.lessons import lesson as figures
-from dashboard.pages.lessons.lesson import LIBRARY, LessonLibrary, filled, read
+from dashboard.pages.lessons.lesson import LIBRARY, LessonLibrary, compute_figures, fill_in, format_figure, read
 from tests.shops import ROOT, mm1_distribution
 from transient.decisions.compare import run
 from transient.methods.options import RunOptions
@@ -15,11 +14,11 @@ LESSONS = LessonLibrary().lessons
 TEXT = (LIBRARY / "1-late-peak.md").read_text(encoding="utf-8").replace("season.yaml", str(LIBRARY / "season.yaml"))
 
 
-def revealed(lesson, replications=1000, **moved):
+def reveal(lesson, replications=1000, **moved):
     scenarios, cases = lesson.scenarios(lesson.settings(moved)), lesson.heading.cases
     simulated = {case.name: scenarios[case.name] for case in cases if case.method == "simulation"}
     outcomes = run.run(simulated, RunOptions(replications=replications), lambda *_: None).outcomes
-    return figures.figures([outcomes.get(c.name) or transient.predict(scenarios[c.name], c.method) for c in cases])
+    return compute_figures([outcomes.get(c.name) or transient.predict(scenarios[c.name], c.method) for c in cases])
 
 
 def exact_wip(name):
@@ -40,21 +39,21 @@ def exact_wip(name):
 )
 def test_each_lesson_teaches_what_it_says(name, answer):
     lesson = LESSONS[name]
-    found = revealed(lesson)
+    found = reveal(lesson)
     assert lesson.right_choice(found) == answer
-    values = {key: figures.text(key, value) for key, value in found.items()} | lesson.settings({})
-    assert not re.search("unknown|endless|{", filled(lesson.question + lesson.reveal, values))
+    values = {key: format_figure(key, value) for key, value in found.items()} | lesson.settings({})
+    assert not re.search("unknown|endless|{", fill_in(lesson.question + lesson.reveal, values))
 
 
 def test_the_lessons_figures_are_those_of_exact_queues():
     times, wip = exact_wip("late-peak")
-    assert revealed(LESSONS["late-peak"], 4000)["peak_lag"] == pytest.approx(times[wip.argmax()] - 31.5, abs=1)
-    found = revealed(LESSONS["steady-state"], 20_000)
+    assert reveal(LESSONS["late-peak"], 4000)["peak_lag"] == pytest.approx(times[wip.argmax()] - 31.5, abs=1)
+    found = reveal(LESSONS["steady-state"], 20_000)
     assert (found["peak_wip"], found["second.peak_wip"]) == pytest.approx(
         (19, exact_wip("steady-state")[1].max()), 0.02
     )
     # Pollaczek-Khinchine for constant times at 90%: 1 + 0.9 / (2 * 0.1).
-    assert revealed(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.03)
+    assert reveal(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.03)
 
 
 def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
@@ -63,11 +62,11 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
     (tmp_path / "01 One more welder.md").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     (tmp_path / "broken.md").write_text("# No settings")
     monkeypatch.setattr(LessonLibrary, "own_folder", tmp_path)
-    course = LessonLibrary()
-    assert list(course.lessons) == ["one-more-welder", *LESSONS]
-    assert [("broken.md" in problem) for problem in course.problems] == [True]
-    lesson = course.lessons["one-more-welder"]
-    assert lesson.right_choice(revealed(lesson, 100)) == "It falls by over half"
+    library = LessonLibrary()
+    assert list(library.lessons) == ["one-more-welder", *LESSONS]
+    assert [("broken.md" in problem) for problem in library.problems] == [True]
+    lesson = library.lessons["one-more-welder"]
+    assert lesson.right_choice(reveal(lesson, 100)) == "It falls by over half"
 
 
 @pytest.mark.parametrize(

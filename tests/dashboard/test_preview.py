@@ -3,7 +3,7 @@
 import pytest
 
 import transient
-from dashboard.pages.plan.preview import Record, candidates, ranked
+from dashboard.pages.plan.preview import TrackRecord, candidates, rank
 
 QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
 
@@ -17,7 +17,7 @@ QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
     ],
 )
 def test_the_first_guess_before_any_simulation(example, has_model, product, first):
-    assert ranked(candidates(transient.example(example), has_model, product), Record())[0] == first
+    assert rank(candidates(transient.example(example), has_model, product), TrackRecord())[0] == first
 
 
 def test_a_model_does_not_preview_one_product_of_several():
@@ -37,4 +37,4 @@ def test_a_model_does_not_preview_one_product_of_several():
     ],
 )
 def test_the_last_simulation_decides(errors, seconds, best):
-    assert ranked(["tfm", "markov", "onbtm"], Record(errors, seconds, noise=0.004))[0] == best
+    assert rank(["tfm", "markov", "onbtm"], TrackRecord(errors, seconds, noise=0.004))[0] == best

@@ -17,8 +17,8 @@ QUEUE = machine(exponential(1), rate=0.5, horizon=20)
 ENDLESS = machine(exponential(1), rate=0.99, horizon=1e7, every=1e5)
 
 
-def served(monkeypatch, tasks):
-    """The order in which one thread serves (visitor, seconds) pairs that all wait at once, on a clock of their own."""
+def serving_order(monkeypatch, tasks):
+    """Returns the order in which one thread serves (visitor, seconds) pairs that all wait at once, on a fake clock."""
     clock, order, gate = [0.0], [], threading.Event()
     monkeypatch.setattr(fair_pool, "monotonic", lambda: clock[0])
 
@@ -36,11 +36,11 @@ def served(monkeypatch, tasks):
 
 
 def test_a_long_queue_does_not_hold_up_another_visitor(monkeypatch):
-    assert served(monkeypatch, [("a", 1)] * 5 + [("b", 1)] * 2) == "ababaaa"
+    assert serving_order(monkeypatch, [("a", 1)] * 5 + [("b", 1)] * 2) == "ababaaa"
 
 
 def test_time_is_shared_and_not_turns(monkeypatch):
-    assert served(monkeypatch, [("a", 3)] * 3 + [("b", 1)] * 6) == "abbbabbba"
+    assert serving_order(monkeypatch, [("a", 3)] * 3 + [("b", 1)] * 6) == "abbbabbba"
 
 
 def test_one_visitor_never_gets_every_thread():
@@ -59,7 +59,7 @@ def test_a_failure_reaches_its_owner_and_the_thread_lives_on():
     assert share.submit(lambda: 2).result(30) == 2
 
 
-def finished(run):
+def finish(run):
     run.begin()
     run.thread.join(120)
     assert run.status.finished
@@ -69,7 +69,7 @@ def finished(run):
 def test_visitors_share_a_run_by_scenario_and_seed():
     shared = SharedRuns(1e9)
     first, second = Simulator(shared), Simulator(shared)
-    run = finished(first.run_for(QUEUE, 1))
+    run = finish(first.run_for(QUEUE, 1))
     first.stop()
     assert second.run_for(machine(exponential(1), rate=0.5, horizon=20), 1) is run
     assert second.run_for(QUEUE, 2) is not run
@@ -95,20 +95,20 @@ def test_a_run_goes_on_until_its_last_visitor_leaves():
 
 def test_the_least_recently_used_results_make_room():
     visitor = Simulator(SharedRuns(1e9))
-    runs = [finished(visitor.run_for(QUEUE, seed)) for seed in (0, 1)]
+    runs = [finish(visitor.run_for(QUEUE, seed)) for seed in (0, 1)]
     visitor.stop()
     visitor.shared.most_bytes = 1.2 * sum(visitor.shared._kept.values())  # room for two
     assert visitor.run_for(QUEUE, 0) is runs[0]
-    finished(visitor.run_for(QUEUE, 2))
+    finish(visitor.run_for(QUEUE, 2))
     visitor.stop()
     assert visitor.run_for(QUEUE, 0) is runs[0]
     assert visitor.run_for(QUEUE, 1) is not runs[1]
     visitor.stop()
 
 
-def test_a_usual_port_that_is_taken_is_passed_over(monkeypatch):
+def test_a_default_port_that_is_taken_is_skipped(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             free = probe.getsockname()[1]
-        monkeypatch.setattr(server, "USUAL_PORTS", [taken.getsockname()[1], free])
+        monkeypatch.setattr(server, "DEFAULT_PORTS", [taken.getsockname()[1], free])
         assert server._free_port("127.0.0.1", None) == free

@@ -7,15 +7,15 @@ from threading import Event
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.pages.watch import Studio
+from dashboard.state.workspace import Workspace
 from dashboard.tasks import visitors
-from dashboard.tasks.instant import Trials
+from dashboard.tasks.background import Tasks
 from dashboard.tasks.searches import Ending, Searcher
 from dashboard.tasks.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
 from tests.shops import ROOT, exponential, machine
+from transient import InputError
 from transient._util.errors import Cancelled
-
-QUEUE = machine(exponential(1), rate=0.5, horizon=20)
+from transient.methods.options import Progress
 
 
 def until_stopped(options, stop):
@@ -60,23 +60,62 @@ def test_nothing_is_held_in_a_cache_that_a_disconnect_clears():
     assert [path for path in (ROOT / "dashboard").rglob("*.py") if 'scope="session"' in path.read_text()] == []
 
 
-@pytest.mark.parametrize(
-    ("holder", "ask"), [(Trials(), lambda x: x.of(QUEUE, "psa")), (Studio(), lambda x: x.filming(QUEUE, 0, 0))]
-)
-def test_work_that_was_stopped_starts_again_for_a_visitor_who_returns(holder, ask):
-    first = ask(holder)
-    holder.stop()
-    again = ask(holder)
+@pytest.mark.parametrize("page", ["methods", "watch"])
+def test_work_that_was_stopped_starts_again_for_a_visitor_who_returns(page):
+    app = AppTest.from_string(f"from dashboard.pages.{page} import {page}_page; {page}_page()", default_timeout=240)
+    app.session_state.workspace = Workspace(machine(exponential(1), rate=0.5, horizon=20))
+    app.session_state.workspace.methods = ("psa",)
+    held = app.run().session_state.visitor.held.values()
+    (tasks,) = (each.holder for each in held if isinstance(each.holder, Tasks))
+    (first,) = tasks._latest.values()
+    tasks.cancel_all()
+    assert not app.run().exception
+    (again,) = tasks._latest.values()
     assert (first.cancelled.is_set(), again.cancelled.is_set()) == (True, False)
-    for job in (first, again):
-        job.thread.join(240)
+    for task in (first, again):
+        task.thread.join(240)
+
+
+def test_a_task_is_kept_until_its_question_changes():
+    tasks = Tasks()
+    first = tasks.ask("name", 1, lambda task: task.stop.wait(60))
+    other = tasks.ask("other name", 2, lambda task: task.stop.wait(60))
+    assert tasks.ask("name", 1, lambda _: "unused") is first
+    assert tasks.ask("name", 2, lambda _: "second").wait(None) == "second"
+    assert (first.running, other.running) == (False, True)
+    tasks.cancel_all()
+
+
+def test_only_the_latest_finished_results_are_remembered():
+    tasks = Tasks(remembered=1)
+    assert [tasks.ask("name", question, lambda _: "first").wait(None) for question in "abc"] == ["first"] * 3
+    assert [tasks.ask("name", question, lambda _: "anew").wait(None) for question in "ba"] == ["first", "anew"]
+    assert tasks.ask("name", "d", lambda _: 1 / 0).wait(None) is None
+    assert [tasks.ask("name", question, lambda _: "anew").wait(None) for question in "ed"] == ["anew", "anew"]
+
+
+def test_a_task_shows_its_partial_result_and_then_the_error_that_ended_it():
+    refusal, published = InputError("Too large."), Event()
+
+    def work(task):
+        task.publish(Progress("Simulating", 0.5, "10 replications"), lambda: "so far")
+        published.set()
+        task.stop.wait(60)
+        raise refusal
+
+    task = Tasks().ask("name", None, work)
+    published.wait(60)
+    assert (task.partial_result, task.progress.share, task.running) == ("so far", 0.5, True)
+    task.stop.set()
+    assert task.wait(None) is None
+    assert (task.error, task.failure, task.running) == (refusal, "Too large.", False)
 
 
 def test_a_reloaded_tab_takes_its_search_over():
     old, new = Searcher(), Searcher()
     old.start("plan", "", until_stopped, 0)
     search = old.running("plan")
-    new.resume("plan", search.token)
+    new.resume("plan", old.token("plan"))
     old.leave()
     assert new.running("plan") is search
     search.stop.set()

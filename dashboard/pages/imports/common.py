@@ -1,19 +1,19 @@
-"""What the two import panels share."""
+"""The controls and messages that the two import panels share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import streamlit as st
 
-from dashboard.widgets import text
+from dashboard.widgets import text as markup
+from transient import InputError
 from transient._util.diagnostics import Diagnostic
-from transient._util.errors import InputError
 from transient.io.tables.notes import Unclear
 from transient.io.tables.sheet import RECALCULATE
 
 AUTOMATIC = "Automatic"
 TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
-_SPELLING = {
+_FORMAT_OPTIONS = {
     "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
     "dates": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
     "encoding": (
@@ -31,7 +31,8 @@ _SPELLING = {
         },
     ),
 }
-_WHERE = {name: f"Choose under “{label}”." for name, (label, _) in _SPELLING.items()} | {
+# For each option that an import can ask for, the control that sets it. The library's own advice names flags.
+_ADVICE = {name: f"Choose under “{label}”." for name, (label, _) in _FORMAT_OPTIONS.items()} | {
     "no encoding": "Set “Encoding” to Automatic.",
     "sheet": "Choose one under “Sheet”.",
     "period": "Type a length under “Period length”, such as day or 8 h.",
@@ -63,37 +64,36 @@ def close() -> None:
     st.session_state.pop("importing", None)
 
 
-def optional(label: str, key: str, options: Mapping[str, str], automatic: str = AUTOMATIC) -> str | None:
-    """A choice that is worked out from the file until it is made."""
-    chosen = st.selectbox(label, ["", *options], format_func=lambda each: options.get(each, automatic), key=key)
+def choose_or_detect(label: str, key: str, options: Mapping[str, str]) -> str | None:
+    """Shows a select box that starts at "Automatic". Returns None while the import is to detect the value."""
+    chosen = st.selectbox(label, ["", *options], format_func=lambda each: options.get(each, AUTOMATIC), key=key)
     return chosen or None
 
 
-def spelling(scope: str) -> dict[str, Any]:
-    """How the file writes numbers, dates and letters."""
-    columns = st.columns(len(_SPELLING), gap="xsmall")
+def format_options(scope: str) -> dict[str, Any]:
+    """Shows the options for the decimal mark, the order of dates and the encoding. Returns their values by name."""
+    columns = st.columns(len(_FORMAT_OPTIONS), gap="xsmall")
     chosen = {}
-    for column, (name, (label, options)) in zip(columns, _SPELLING.items(), strict=True):
+    for column, (name, (label, options)) in zip(columns, _FORMAT_OPTIONS.items(), strict=True):
         with column:
-            chosen[name] = optional(label, f"{scope}-{name}", options)
+            chosen[name] = choose_or_detect(label, f"{scope}-{name}", options)
     return chosen
 
 
 def choose_sheet(scope: str, names: Sequence[str]) -> None:
     if len(names) > 1:
-        optional("Sheet", f"{scope}-sheet", dict(zip(names, names, strict=True)))
+        choose_or_detect("Sheet", f"{scope}-sheet", dict(zip(names, names, strict=True)))
 
 
-def refuse(error: InputError, more: str = "") -> None:
+def show_refusal(error: InputError, more: str = "") -> None:
     if isinstance(error, Unclear):
-        text.notice(f"{error.cause} {_WHERE[error.option]} {more}".strip(), "warning")
+        markup.notice(f"{error.cause} {_ADVICE[error.option]} {more}".strip(), "warning")
     else:
-        text.notice(f"{error} {more}".strip())
+        markup.notice(f"{error} {more}".strip())
 
 
-def tell(notes: Iterable[Diagnostic]) -> None:
-    notes = list(notes)
+def show_notes(notes: Sequence[Diagnostic]) -> None:
     for note in notes:
         if note.is_warning:
-            text.notice(str(note) if note.advice == RECALCULATE else note.message, "warning")
-    st.html(f'<ul class="notes">{"".join(text.tag("li", note.message) for note in notes if not note.is_warning)}</ul>')
+            markup.notice(str(note) if note.advice == RECALCULATE else note.message, "warning")
+    st.html(markup.bullets(note.message for note in notes if not note.is_warning))

@@ -1,4 +1,4 @@
-"""Importing a plan table: the file, what was understood of it, and the choices that change that."""
+"""The panel that imports a plan table: the file, how it was understood, and the options that change that."""
 
 import hashlib
 from dataclasses import replace
@@ -13,22 +13,22 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import chart, save_button
-from transient._util import files
-from transient._util.errors import InputError
+from transient import InputError, Scenario
+from transient._util.files import MAX_FILE_BYTES, file_stem
 from transient.io.plans.hidden import Explained, open_plan
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.read import ImportedPlan, PlanTable, headings_in, import_table, matches_in, table_in
 from transient.io.plans.template import template
 from transient.io.tables.sheet import NO_COLUMN
 from transient.report.charts.plan import schedule_figure
-from transient.scenario import timetable
 from transient.scenario.profiles import grid
-from transient.scenario.schema import Scenario
+from transient.scenario.timetable import release_rates
 
 ABOUT = (
     "Time may run down or across, as numbers, dates, months or weeks, with a column or a row for each product. A list "
     "of orders will do too. Nothing changes until you apply it."
 )
+KINDS = ("Releases", "Demand")
 MOST_ROWS, MOST_MATCHED = 200, 40
 LEFT_OUT, INCLUDE_HIDDEN = "(leave out)", "Include hidden rows and columns"
 
@@ -38,19 +38,11 @@ def plan_panel(work: Workspace) -> None:
     with controls:
         st.header("Import a plan table", anchor=False)
         with st.container(horizontal=True, vertical_alignment="center"):
-            kinds = ["Releases", "Demand"]
-            demand = (
-                st.segmented_control(
-                    "The table is of", kinds, default=kinds[0], required=True, label_visibility="collapsed"
-                )
-                == "Demand"
+            kind = st.segmented_control(
+                "The table is of", KINDS, default=KINDS[0], required=True, label_visibility="collapsed"
             )
-            save_button(
-                "template",
-                "Template",
-                f"{files.file_stem(work.scenario.name)}-plan.xlsx",
-                partial(_template, work.scenario, demand),
-            )
+            demand, name = kind == "Demand", f"{file_stem(work.scenario.name)}-plan.xlsx"
+            save_button("template", "Template", name, partial(_template, work.scenario, demand))
         content, source = _source()
     imported, refusal = None, None
     if content is not None:
@@ -64,22 +56,24 @@ def plan_panel(work: Workspace) -> None:
             st.button("Cancel", on_click=common.close)
             st.button("Apply", type="primary", disabled=imported is None, on_click=_apply, args=(work, imported))
         if isinstance(refusal, Explained):
-            common.refuse(refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden)
+            common.show_refusal(
+                refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden
+            )
         elif refusal is not None:
-            common.refuse(refusal)
+            common.show_refusal(refusal)
         elif imported is None:
             markup.say(ABOUT, "aside")
         else:
-            _preview(imported)
+            _show_preview(imported)
 
 
 def _template(scenario: Scenario, demand: bool) -> bytes:
-    length = profiles.usual_length(scenario, timetable.release_rates(scenario))
+    length = profiles.usual_length(scenario, release_rates(scenario))
     return template(scenario, grid(0, scenario.horizon, length), demand)
 
 
 def _source() -> tuple[bytes | None, str]:
-    kinds, most = common.TABLE_KINDS, files.MAX_FILE_BYTES // 10**6
+    kinds, most = common.TABLE_KINDS, MAX_FILE_BYTES // 10**6
     file = st.file_uploader("A table", kinds, key="plan-table", max_upload_size=most, label_visibility="collapsed")
     if file is not None:
         return file.getvalue(), file.name
@@ -88,31 +82,31 @@ def _source() -> tuple[bytes | None, str]:
 
 
 def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> ImportedPlan:
-    """Each control is shown before the step that could fail for want of it."""
+    """Reads the table step by step. Each control is shown before the step that can fail without it."""
     scope = f"plan-{hashlib.sha256(content).hexdigest()[:12]}"
-    meaning, picking, written = st.container(), st.container(), st.container()
-    with meaning:
-        choices = _meaning(scope, demand)
-    with written:
-        choices = replace(choices, sheet=st.session_state.get(f"{scope}-sheet") or None, **common.spelling(scope))
-        sheet = open_plan(content, source, choices)
+    meaning_box, column_box, format_box = st.container(), st.container(), st.container()
+    with meaning_box:
+        options = _meaning_options(scope, demand)
+    with format_box:
+        options = replace(options, sheet=st.session_state.get(f"{scope}-sheet") or None, **common.format_options(scope))
+        sheet = open_plan(content, source, options)
         common.choose_sheet(scope, sheet.names)
-    if sheet.hidden and meaning.checkbox(INCLUDE_HIDDEN, key=f"{scope}-hidden"):
-        choices = replace(choices, include_hidden=True)
-        sheet = open_plan(content, source, choices)
-    scope += f"-{choices.sheet}-{choices.encoding}-{choices.include_hidden}"
-    with picking:
-        choices = _columns(scope, headings_in(sheet, scenario, choices), choices)
-        table = table_in(sheet, scenario, choices)
-        choices = _products(scope, table, scenario, choices)
-    return import_table(table, scenario, choices)
+    if sheet.hidden and meaning_box.checkbox(INCLUDE_HIDDEN, key=f"{scope}-hidden"):
+        options = replace(options, include_hidden=True)
+        sheet = open_plan(content, source, options)
+    scope += f"-{options.sheet}-{options.encoding}-{options.include_hidden}"
+    with column_box:
+        options = _choose_columns(scope, headings_in(sheet, scenario, options), options)
+        table = table_in(sheet, scenario, options)
+        options = _match_products(scope, table, scenario, options)
+    return import_table(table, scenario, options)
 
 
-def _meaning(scope: str, demand: bool) -> PlanImportOptions:
+def _meaning_options(scope: str, demand: bool) -> PlanImportOptions:
     row, length = st.columns((3, 2), gap="xsmall")
     with row:
         kinds = {"periods": "A quantity per period", "rate": "A rate per time unit", "orders": "An order"}
-        kind = common.optional("Each row is", f"{scope}-kind", kinds)
+        kind = common.choose_or_detect("Each row is", f"{scope}-kind", kinds)
     period = length.text_input("Period length", key=f"{scope}-period", placeholder="as the table has it")
     with st.container(horizontal=True):
         tip = "A firm 100 a week, rather than 100 on average at random."
@@ -128,24 +122,24 @@ def _meaning(scope: str, demand: bool) -> PlanImportOptions:
     )
 
 
-def _columns(scope: str, headings: list[str], choices: PlanImportOptions) -> PlanImportOptions:
-    options = {heading: heading for heading in headings} | {NO_COLUMN: "None"}
+def _choose_columns(scope: str, headings: list[str], options: PlanImportOptions) -> PlanImportOptions:
+    names = {heading: heading for heading in headings} | {NO_COLUMN: "None"}
     st.html("<b>Columns</b>")
     left, middle, right = st.columns(3, gap="xsmall")
     with left:
-        time = common.optional("Times", f"{scope}-time", options)
+        time = common.choose_or_detect("Times", f"{scope}-time", names)
     with middle:
-        product = common.optional("Product names", f"{scope}-product", options)
-    labels = options | {NO_COLUMN: "One job for each row"}
+        product = common.choose_or_detect("Product names", f"{scope}-product", names)
+    labels = names | {NO_COLUMN: "One job for each row"}
     values = right.multiselect(
         "Values", list(labels), format_func=labels.__getitem__, key=f"{scope}-values", placeholder=common.AUTOMATIC
     )
-    return replace(choices, time_column=time, product_column=product, columns=values)
+    return replace(options, time_column=time, product_column=product, columns=values)
 
 
-def _products(scope: str, table: PlanTable, scenario: Scenario, choices: PlanImportOptions) -> PlanImportOptions:
-    guesses = matches_in(table, scenario, choices)
-    options = [*(each.name for each in scenario.products), ""]
+def _match_products(scope: str, table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> PlanImportOptions:
+    guesses = matches_in(table, scenario, options)
+    products = [*(each.name for each in scenario.products), ""]
     st.html("<b>Products</b>")
     unknown = sum(guess is None for guess in guesses.values())
     skip = unknown > 1 and st.checkbox("Leave out whatever has no product", key=f"{scope}-skip")
@@ -156,19 +150,19 @@ def _products(scope: str, table: PlanTable, scenario: Scenario, choices: PlanImp
         guess = guesses[name]
         chosen = columns[index % 2].selectbox(
             markup.literal(f"“{name}” is"),
-            options,
-            None if guess is None else options.index(guess),
+            products,
+            None if guess is None else products.index(guess),
             format_func=lambda each: each or LEFT_OUT,
             key=f"{scope}-match-{name}-{guess}",
             placeholder=LEFT_OUT if skip else "Choose",
         )
         match |= {} if chosen is None or chosen == guess else {name: chosen}
-    return replace(choices, match=match)
+    return replace(options, match=match)
 
 
-def _preview(imported: ImportedPlan) -> None:
+def _show_preview(imported: ImportedPlan) -> None:
     markup.say(imported.summary, "sentence")
-    common.tell(imported.notes)
+    common.show_notes(imported.notes)
     figure = schedule_figure(imported.scenario, imported.products, imported.demand, imported.orders)
     chart("imported-plan", figure, imported.summary)
     headings, rows, more = imported.rows(MOST_ROWS)

@@ -1,4 +1,4 @@
-"""A lesson's file: Markdown under a YAML heading. docs/reference/lessons.md is its reference."""
+"""Reads lessons. A lesson is a Markdown file under a YAML heading, as docs/reference/lessons.md describes."""
 
 import math
 import re
@@ -12,123 +12,32 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from transient import examples
-from transient._util import files, wording
+from transient import Forecast, InputError, Scenario, examples
+from transient._util import files
 from transient._util.diagnostics import Location
-from transient._util.errors import InputError, suggest
+from transient._util.errors import suggest
+from transient._util.wording import number
 from transient.decisions.compare.measures import MEASURES
 from transient.methods import scoring
-from transient.report.text import forecast as summary
+from transient.report.text.forecast import mean_cycle_time
 from transient.results.comparison import Outcome
-from transient.results.forecast import Forecast
 from transient.scenario import storage
 from transient.scenario.capacity import check
 from transient.scenario.fields import Name, Number, Part, Versioned, refuse
-from transient.scenario.schema import Scenario, naming_problems
+from transient.scenario.schema import naming_problems
 from transient.scenario.storage import validated
 
-# MERGED figures
-# The figures that a lesson can ask for, and quote in its text.
-
-NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
-OF_TWO = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in NAMES)
-
-
-def figures(results: Sequence[Outcome | Forecast]) -> dict[str, float]:
-    """Of the first case by their plain names, and with a second one also as second.NAME and ratio.NAME."""
-    first, *others = map(_figures, results)
-    found = dict(first)
-    for second in others:
-        found |= {f"second.{name}": value for name, value in second.items()}
-        found |= {f"ratio.{name}": first[name] / value if value else math.nan for name, value in second.items()}
-    return found
-
-
-def _figures(result: Outcome | Forecast) -> dict[str, float]:
-    forecast = result.forecast if isinstance(result, Outcome) else result
-    times = forecast.times
-    wip = np.nan_to_num(forecast.curve("wip").value, nan=math.inf)  # an overload has no steady state
-    capacity = check(forecast.scenario)
-    busiest = int(capacity.rates.sum(axis=0).argmax())
-    peak_time = float(times[wip.argmax()])
-    found = {
-        "peak_wip": float(wip.max()),
-        "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
-        "output": float(forecast.curve("output").value[-1]),
-        "cycle_time": summary.mean_cycle_time(forecast)[0],
-        "time_to_recover": result.figures["time_to_recover"].value if isinstance(result, Outcome) else math.nan,
-        "final_wip": float(wip[-1]),
-        "peak_time": peak_time,
-    }
-    return found | {"peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean())}
-
-
-def text(name: str, value: float) -> str:
-    if math.isinf(value):
-        return "too many" if name.endswith("time_to_recover") else "endless"
-    return wording.number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output") else 2)
-
-
-# MERGED variants
-# A scenario with some of its fields changed, each named by a path such as stations.Press.machines.
-
-Changes = Mapping[str, Any]
-
-
-def changed(scenario: Scenario, changes: Iterable[Changes], source: str) -> Scenario:
-    """A value replaces the field's, and {times: K} scales a number or a profile's rates."""
-    document = scenario.model_dump(mode="json", exclude_none=True)
-    for path, value in (item for each in changes for item in each.items()):
-        try:
-            *parents, last = path.split(".")
-            node = document
-            for part in parents:
-                node = node[_key(node, part)]
-            scaling = isinstance(value, Mapping) and set(value) == {"times"}
-            key = _key(node, last, existing=scaling)
-            node[key] = _scaled(node[key], value["times"]) if scaling else deepcopy(value)
-        except InputError as error:
-            raise InputError(f"{source}: {path}: {error}") from None
-    return validated(Scenario, document, source)
-
-
-def _key(node: Any, part: str, existing: bool = True) -> Any:
-    """A list's item goes by its name, or by its position from 1."""
-    if isinstance(node, dict):
-        if existing and part not in node:
-            raise InputError(f"'{part}' is not a field there. {suggest(part, node)}")
-        return part
-    if not isinstance(node, list):
-        raise InputError(f"'{part}' follows a field that has no parts. Remove it.")
-    known = {str(index + 1): index for index in range(len(node))}
-    named = {each["name"]: index for index, each in enumerate(node) if isinstance(each, dict) and "name" in each}
-    if part not in known | named:
-        raise InputError(f"'{part}' is not in that list. {suggest(part, named | known)}")
-    return (known | named)[part]
-
-
-def _scaled(value: Any, factor: Any) -> Any:
-    try:
-        if isinstance(value, dict) and "pattern" in value:
-            return value | {part: _scaled(value[part], factor) for part in ("pattern", "exceptions")}
-        if isinstance(value, list):
-            return [[*times, float(rate) * float(factor)] for *times, rate in value]
-        return float(value) * float(factor)
-    except (TypeError, ValueError):
-        raise InputError("'times' takes a plain number, and scales only a number or a profile.") from None
-
-
-# MERGED lesson
-# (the main part)
-
+FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
+_TWO_CASE_NAMES = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in FIGURE_NAMES)
+_Changes = Mapping[str, Any]
 LIBRARY = Path(__file__).with_name("library")
-METHODS = ("simulation", *(name for name in scoring.APPROXIMATIONS if name != "tfm"))  # those that need no fit
+METHODS = ("simulation", *(name for name in scoring.APPROXIMATIONS if name != "tfm"))  # the methods that need no fit
 _LAYOUT = re.compile(r"\s*?---[ \t]*\n(?P<head>.*?)\n---[ \t]*\n(?P<body>.*)", re.DOTALL)
 _BODY = re.compile(
     r"\s*#\s+(?P<title>[^\n]+)\n(?P<question>.*?)^##\s+Reveal\s*$(?P<reveal>.*)", re.DOTALL | re.M | re.I
 )
 _PLACEHOLDER = re.compile(r"\{\{\s*([^{}]*?)\s*\}\}")
-Settings = Mapping[str, str]  # the option of each control
+_Settings = Mapping[str, str]  # the option of each control
 
 
 class LessonControl(Part):
@@ -163,11 +72,11 @@ class Heading(Versioned):
 
     @property
     def figure_names(self) -> tuple[str, ...]:
-        """Only simulation gives a time to recover."""
+        """The figures that these cases have. Only simulation gives a time to recover."""
         first, last = (case.method == "simulation" for case in (self.cases[0], self.cases[-1]))
         lacking = {"time_to_recover": not first, "second.time_to_recover": not last}
         lacking["ratio.time_to_recover"] = not (first and last)
-        return tuple(name for name in NAMES + OF_TWO * (len(self.cases) - 1) if not lacking.get(name))
+        return tuple(name for name in FIGURE_NAMES + _TWO_CASE_NAMES * (len(self.cases) - 1) if not lacking.get(name))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -200,18 +109,20 @@ class Lesson:
     def folder(self) -> Path:
         return Path(self.source).parent
 
-    def settings(self, moved: Settings) -> dict[str, str]:
-        """Every control's option. One that the lesson no longer has gives way to the control's start."""
+    def settings(self, moved: _Settings) -> dict[str, str]:
+        """Returns the option of every control. A control whose chosen option is gone returns to its start."""
         return {
             name: moved[name] if moved.get(name) in each.options else each.start or next(iter(each.options))
             for name, each in self.heading.controls.items()
         }
 
-    def scenarios(self, settings: Settings) -> dict[str, Scenario]:
-        """By case. A case's changes come after the controls'."""
-        moves = [control.options[settings[name]] for name, control in self.heading.controls.items()]
+    def scenarios(self, settings: _Settings) -> dict[str, Scenario]:
+        """Returns the scenario of each case. A case's changes are applied after those of the controls."""
+        changes = [control.options[settings[name]] for name, control in self.heading.controls.items()]
         where = f"{self.source}, with {' and '.join(settings.values())}"
-        return {case.name: changed(self.scenario, [*moves, case.changes], where) for case in self.heading.cases}
+        return {
+            case.name: _apply_changes(self.scenario, [*changes, case.changes], where) for case in self.heading.cases
+        }
 
     def right_choice(self, found: Mapping[str, float]) -> str | None:
         if math.isnan(value := found[self.heading.answer]):
@@ -219,8 +130,44 @@ class Lesson:
         return next(each.text for each in self.heading.choices if each.below is None or value < each.below)
 
 
-def filled(text: str, values: Mapping[str, str]) -> str:
-    return _PLACEHOLDER.sub(lambda match: values[match[1]], text)
+class LessonLibrary:
+    """The lessons on offer: a teacher's own, and then the bundled ones.
+
+    They are read again for each visitor, so that a teacher sees an edit by reloading the page.
+    """
+
+    own_folder: ClassVar[Path | None] = None
+
+    def __init__(self) -> None:
+        self.lessons: dict[str, Lesson] = {}
+        self.problems: list[str] = []
+        for folder in filter(None, (self.own_folder, LIBRARY)):
+            try:
+                paths = _lesson_files(folder)
+            except InputError as error:
+                self.problems.append(str(error))
+                continue
+            for name, path in paths.items():
+                try:
+                    self.lessons.setdefault(name, read(path))
+                except InputError as error:
+                    self.problems.append(str(error))
+
+
+def _lesson_files(folder: Path) -> dict[str, Path]:
+    """Returns each lesson's file by the name in its link, which leaves out the number that orders the files."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: is not a folder. Give the folder that holds the lessons.")
+    found: dict[str, Path] = {}
+    paths = (each for each in folder.iterdir() if re.fullmatch(r"(?!\.|readme\.).*\.md", each.name, re.IGNORECASE))
+    for path in sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(9), each.name)):
+        name = files.file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
+        if name in found:
+            raise InputError(f"{path}: would have the same link as {found[name].name}. Rename one.")
+        found[name] = path
+    if not found:
+        raise InputError(f"{folder}: holds no lesson. Add a file that ends in .md.")
+    return found
 
 
 def read(path: Path) -> Lesson:
@@ -232,7 +179,7 @@ def read(path: Path) -> Lesson:
         raise InputError(
             f"{source}: the text needs a '# Title', the question, and then '## Reveal'. Add what is missing."
         )
-    # Blank lines stand in for what comes before, so that an error gives the file's own line.
+    # Blank lines replace the text before the heading, so that an error gives the file's own line.
     padded = "\n" * text.count("\n", 0, parts.start("head")) + parts["head"]
     document, lines = storage.read_document(padded.encode(), source)
     heading = storage.validated(Heading, document, source, lines)
@@ -249,7 +196,7 @@ def read(path: Path) -> Lesson:
 
 
 def _require_runnable(lesson: Lesson) -> None:
-    """With every setting of the controls: now, and not in front of a class."""
+    """Checks every setting of the controls, so that a lesson cannot fail in front of a class."""
     from transient.methods.simulation.engines import refuse_excess  # numba would slow the dashboard's start
 
     controls = lesson.heading.controls
@@ -270,42 +217,89 @@ def _require_known(text: str, names: Iterable[str], where: str) -> None:
             raise InputError(f"{where} '{name}' is not known. {suggest(name, names)}")
 
 
-def lesson_files(folder: Path) -> dict[str, Path]:
-    """By the name in their links, which leaves out the number that orders them."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: is not a folder. Give the folder that holds the lessons.")
-    found: dict[str, Path] = {}
-    paths = (each for each in folder.iterdir() if re.fullmatch(r"(?!\.|readme\.).*\.md", each.name, re.IGNORECASE))
-    for path in sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(9), each.name)):
-        name = files.file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
-        if name in found:
-            raise InputError(f"{path}: would have the same link as {found[name].name}. Rename one.")
-        found[name] = path
-    if not found:
-        raise InputError(f"{folder}: holds no lesson. Add a file that ends in .md.")
+def _apply_changes(scenario: Scenario, changes: Iterable[_Changes], source: str) -> Scenario:
+    """Returns the scenario with some fields changed, each named by a path such as stations.Press.machines.
+
+    A value replaces that of the field, and {times: K} scales a number or a profile's rates.
+    """
+    document = scenario.model_dump(mode="json", exclude_none=True)
+    for path, value in (item for each in changes for item in each.items()):
+        try:
+            *parents, last = path.split(".")
+            node = document
+            for part in parents:
+                node = node[_find_key(node, part)]
+            scaling = isinstance(value, Mapping) and set(value) == {"times"}
+            key = _find_key(node, last, existing=scaling)
+            node[key] = _scale(node[key], value["times"]) if scaling else deepcopy(value)
+        except InputError as error:
+            raise InputError(f"{source}: {path}: {error}") from None
+    return validated(Scenario, document, source)
+
+
+def _find_key(node: Any, part: str, existing: bool = True) -> Any:
+    """Returns the key or index for one part of a path. An item of a list has its name, or its position from 1."""
+    if isinstance(node, dict):
+        if existing and part not in node:
+            raise InputError(f"'{part}' is not a field there. {suggest(part, node)}")
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"'{part}' follows a field that has no parts. Remove it.")
+    known = {str(index + 1): index for index in range(len(node))}
+    named = {each["name"]: index for index, each in enumerate(node) if isinstance(each, dict) and "name" in each}
+    if part not in known | named:
+        raise InputError(f"'{part}' is not in that list. {suggest(part, named | known)}")
+    return (known | named)[part]
+
+
+def _scale(value: Any, factor: Any) -> Any:
+    try:
+        if isinstance(value, dict) and "pattern" in value:
+            return value | {part: _scale(value[part], factor) for part in ("pattern", "exceptions")}
+        if isinstance(value, list):
+            return [[*times, float(rate) * float(factor)] for *times, rate in value]
+        return float(value) * float(factor)
+    except (TypeError, ValueError):
+        raise InputError("'times' takes a plain number, and scales only a number or a profile.") from None
+
+
+def compute_figures(results: Sequence[Outcome | Forecast]) -> dict[str, float]:
+    """Returns the figures that a lesson can ask for and quote.
+
+    Those of the first case have plain names. A second case adds second.NAME and ratio.NAME.
+    """
+    first, *others = map(_case_figures, results)
+    found = dict(first)
+    for second in others:
+        found |= {f"second.{name}": value for name, value in second.items()}
+        found |= {f"ratio.{name}": first[name] / value if value else math.nan for name, value in second.items()}
     return found
 
 
-# MERGED course
-# The lessons on offer: a teacher's own, and then the bundled ones.
+def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
+    forecast = result.forecast if isinstance(result, Outcome) else result
+    times = forecast.times
+    wip = np.nan_to_num(forecast.curve("wip").value, nan=math.inf)  # an overload has no steady state
+    capacity = check(forecast.scenario)
+    busiest = int(capacity.rates.sum(axis=0).argmax())
+    peak_time = float(times[wip.argmax()])
+    found = {
+        "peak_wip": float(wip.max()),
+        "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
+        "output": float(forecast.curve("output").value[-1]),
+        "cycle_time": mean_cycle_time(forecast)[0],
+        "time_to_recover": result.figures["time_to_recover"].value if isinstance(result, Outcome) else math.nan,
+        "final_wip": float(wip[-1]),
+        "peak_time": peak_time,
+    }
+    return found | {"peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean())}
 
 
-class LessonLibrary:
-    """Read for each visitor, so that a teacher sees an edit by reloading the page."""
+def format_figure(name: str, value: float) -> str:
+    if math.isinf(value):
+        return "too many" if name.endswith("time_to_recover") else "endless"
+    return number(value, 3 if name in ("peak_time", "peak_lag", "ratio.output") else 2)
 
-    own_folder: ClassVar[Path | None] = None
 
-    def __init__(self) -> None:
-        self.lessons: dict[str, Lesson] = {}
-        self.problems: list[str] = []
-        for folder in filter(None, (self.own_folder, LIBRARY)):
-            try:
-                paths = lesson_files(folder)
-            except InputError as error:
-                self.problems.append(str(error))
-                continue
-            for name, path in paths.items():
-                try:
-                    self.lessons.setdefault(name, read(path))
-                except InputError as error:
-                    self.problems.append(str(error))
+def fill_in(text: str, values: Mapping[str, str]) -> str:
+    return _PLACEHOLDER.sub(lambda match: values[match[1]], text)

@@ -1,4 +1,4 @@
-"""A lesson's text, with the pictures from its folder put into it, since the server serves no files of that folder."""
+"""Shows a lesson's text with its pictures embedded, because the server serves no files from a lesson's folder."""
 
 import re
 from base64 import b64encode
@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import streamlit as st
 
 from dashboard.widgets import text as markup
-from transient._util.errors import InputError
+from transient import InputError
 
 MOST_MEGABYTES = 5
 KINDS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg", ".gif": "gif", ".webp": "webp", ".svg": "svg+xml"}
@@ -17,29 +17,28 @@ _IMAGE = r"!\[(?P<alt>[^\[\]]*)\](?:\((?P<target>(?:[^()\n]|\([^()\n]*\))*)\)|\[
 _CODE_OR_IMAGE = re.compile(f"{_CODE}|{_IMAGE}", re.DOTALL)
 _DEFINITION = re.compile(r"^ {0,3}\[([^\[\]]+)\]:(.+)$", re.MULTILINE)
 _TITLE = re.compile(r"""\s("[^"]*"|'[^']*')$""")
-_ELSEWHERE = re.compile(r"(https?:|data:|//)", re.IGNORECASE)  # left to the browser
+_EXTERNAL = re.compile(r"(https?:|data:|//)", re.IGNORECASE)  # left to the browser
 
 
 def show_text(text: str, folder: Path) -> None:
-    text, problems = with_pictures(text, folder)
+    text, problems = embed_pictures(text, folder)
     st.markdown(text)
-    for problem in problems:
-        markup.notice(problem, "warning")
+    markup.warn(problems)
 
 
-def with_pictures(text: str, folder: Path) -> tuple[str, list[str]]:
-    """The Markdown, and why any picture is left out. That does not keep the rest of the lesson from a class."""
+def embed_pictures(text: str, folder: Path) -> tuple[str, list[str]]:
+    """Returns the Markdown, and the reason for each picture that is left out. The rest of the lesson still shows."""
     problems = []
     defined = {label.casefold(): target for label, target in _DEFINITION.findall(text)}
 
-    def embedded(found: re.Match[str]) -> str:
-        if found["ticks"] or not (
-            target := found["target"] or defined.get((found["label"] or found["alt"]).casefold())
-        ):
+    def embed(found: re.Match[str]) -> str:
+        if found["ticks"]:
+            return found[0]
+        if not (target := found["target"] or defined.get((found["label"] or found["alt"]).casefold())):
             return found[0]
         title = "".join(f" {each}" for each in _TITLE.findall(target.strip()))
         address = _TITLE.sub("", target.strip()).strip().removeprefix("<").removesuffix(">")
-        if _ELSEWHERE.match(address):
+        if _EXTERNAL.match(address):
             return found[0]
         name = unquote(re.sub(r"\\([!-/:-@\[-`{-~])", r"\1", address)).replace("\\", "/")
         try:
@@ -48,7 +47,7 @@ def with_pictures(text: str, folder: Path) -> tuple[str, list[str]]:
             problems.append(f"The picture '{name[:80]}' {error}")
             return found["alt"]
 
-    return _CODE_OR_IMAGE.sub(embedded, text), problems
+    return _CODE_OR_IMAGE.sub(embed, text), problems
 
 
 def _data_address(folder: Path, name: str) -> str:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import streamlit as st
 
-from dashboard.pages.plan.baseline import shown_baseline
 from dashboard.state import profiles
 from dashboard.state.columns import Edit
 from dashboard.state.profiles import Pattern
@@ -15,12 +14,11 @@ from dashboard.state.shifts import with_stations
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import clock_data, mount_editable
-from transient._util import wording
+from transient import Capacity, InputError, Scenario
 from transient._util.arrays import Floats, true_runs
-from transient._util.errors import InputError
-from transient._util.wording import UNIT_NAMES
-from transient.report.charts import style
-from transient.scenario.capacity import FULL_LOAD, Capacity, check
+from transient._util.wording import UNIT_NAMES, spans
+from transient.report.charts.style import LEFT_MARGIN, RIGHT_MARGIN
+from transient.scenario.capacity import FULL_LOAD, check
 from transient.scenario.products import NOTHING
 from transient.scenario.profiles import Points, changes_only, grid
 from transient.scenario.repeating import (
@@ -33,18 +31,18 @@ from transient.scenario.repeating import (
     as_count,
     as_number,
 )
-from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.storage import validated
 from transient.scenario.timetable import machines_of, merged, orders_of, points_of
 from transient.scenario.weekdays import as_shifts
 from transient.scenario.workload import repeat_lengths
 
-# MERGED editing
-# What is being drawn: one product's releases or demand, or one station's machines.
+HIGHEST_SHIFT_CAPACITY = 2.5  # times the mean capacity or the plan; a higher line would flatten both
 
 
 class Subject(NamedTuple):
+    """What is being drawn: one product's releases or demand, or one station's machines."""
+
     name: str
     is_station: bool = False
     is_demand: bool = False
@@ -53,7 +51,7 @@ class Subject(NamedTuple):
         return next((each for each in scenario.stations if self.is_station and each.name == self.name), None)
 
     def shown_in(self, scenario: Scenario) -> Points | None:
-        """With a station's downtime, which is no part of what is drawn."""
+        """Returns the profile as it is shown. That of a station includes its downtime, which is not drawn."""
         if station := self.station_in(scenario):
             return machines_of(station, scenario)
         return None if (profile := self.profile_in(scenario)) is None else points_of(profile, scenario)
@@ -70,11 +68,13 @@ class Subject(NamedTuple):
             return f"Machines: {self.name}"
         return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
 
-    def written(self, value: float) -> Any:
+    def file_value(self, value: float) -> Any:
         return as_count(value) if self.is_station else value
 
 
 class Editing(NamedTuple):
+    """The profile that is open in the editor, with the ways to change it."""
+
     workspace: Workspace
     subject: Subject
     period_length: float
@@ -109,11 +109,11 @@ class Editing(NamedTuple):
 
     @property
     def scope(self) -> str:
-        """For the keys of widgets that must start afresh with another subject."""
+        """A prefix for the keys of widgets that must be reset when the subject changes."""
         return f"{self.workspace.state.document}-{self.subject}"
 
     def draw(self, pieces: Iterable[Sequence[float]]) -> None:
-        """Raises `InputError` if the factory cannot have that."""
+        """Writes (start, end, value) pieces into the profile. Raises `InputError` if the result is not valid."""
         pieces = list(pieces)
         if (pattern := self.pattern) is None:
             self.store(profiles.redrawn(self.points, pieces, self.horizon))
@@ -122,13 +122,13 @@ class Editing(NamedTuple):
         else:
             self.store(pattern.on_these_dates(pieces))
         downtime = station.downtime if (station := self.subject.station_in(self.scenario)) else ()
-        if hit := [each[:2] for each in downtime if any(a < each[1] and each[0] < b and n for a, b, n in pieces)]:
-            text = f"{self.subject.name} still has its downtime {wording.spans(hit, self.scenario)}."
+        if overlaps := [each[:2] for each in downtime if any(a < each[1] and each[0] < b and n for a, b, n in pieces)]:
+            text = f"{self.subject.name} still has its downtime {spans(overlaps, self.scenario)}."
             self.workspace.tell(f"{text} It can be removed under Downtime.")
 
     def store(self, profile: Points | Pattern) -> None:
-        name, written = self.subject.name, self.subject.written
-        given = profile.given(written) if isinstance(profile, Pattern) else [(t, written(v)) for t, v in profile]
+        name, file_value = self.subject.name, self.subject.file_value
+        given = profile.given(file_value) if isinstance(profile, Pattern) else [(t, file_value(v)) for t, v in profile]
         if station := self.subject.station_in(self.scenario):
             self._store_machines(station, given)
         elif self.subject.is_demand:
@@ -137,7 +137,7 @@ class Editing(NamedTuple):
             self.workspace.set_releases(name, given)
 
     def _store_machines(self, station: Station, given: Any) -> None:
-        """Shifts by weekday stay so, and stay as they are written unless their hours change."""
+        """Shifts by weekday stay in that form, and keep their spelling unless their hours change."""
         if isinstance(old := station.machines, Shifts) and isinstance(given, dict):
             pattern = validated(RepeatingMachines, given, f"Machines of {station.name}")
             weekly = as_shifts(pattern, self.scenario)
@@ -146,15 +146,9 @@ class Editing(NamedTuple):
         self.workspace.change(with_stations(self.scenario, {station.name: {"machines": given}}))
 
 
-# MERGED editor
-# (the main part)
-
-MOST_ON_SHIFT = 2.5  # times the mean capacity and the plan; a higher line would flatten both
-
-
 def editor(editing: Editing) -> None:
     workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
-    baseline = shown_baseline(workspace)
+    baseline = _shown_baseline(workspace)
     pinned = subject.shown_in(baseline) if baseline else None
 
     def apply(edit: Edit) -> None:
@@ -163,7 +157,7 @@ def editor(editing: Editing) -> None:
                 workspace.undo()
             case "redo":
                 workspace.redo()
-            case "reach":
+            case "repeat mode":
                 st.session_state.every_repeat = edit["everyRepeat"]
             # A stroke can arrive just after an undo has brought back a factory without its subject.
             case "draw" if Subject(*edit["subject"]).profile_in(workspace.scenario) is not None:
@@ -179,60 +173,69 @@ def editor(editing: Editing) -> None:
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "edges": editing.edges,
-        "profile": _sent(subject.shown_in(scenario) or (), scenario.horizon),
-        "baseline": pinned and _sent(pinned, scenario.horizon),
+        "profile": _to_json(subject.shown_in(scenario) or (), scenario.horizon),
+        "baseline": pinned and _to_json(pinned, scenario.horizon),
         "repeat": editing.pattern and profiles.name(editing.pattern.every, scenario.time_unit),
         "everyRepeat": editing.every_repeat,
-        "margins": (style.LEFT_MARGIN, style.RIGHT_MARGIN),
+        "margins": (LEFT_MARGIN, RIGHT_MARGIN),
         "revision": workspace.revision,
         "canUndo": bool(workspace.earlier),
         "canRedo": bool(workspace.later),
     }
-    particulars = _for_machines if subject.is_station else _for_demand if subject.is_demand else _for_releases
-    mount_editable("plan_editor", "plan-editor", data | particulars(check(scenario), subject.name), apply)
+    lines = _machine_lines if subject.is_station else _demand_lines if subject.is_demand else _release_lines
+    mount_editable("plan_editor", "plan-editor", data | lines(check(scenario), subject.name), apply)
     if refusal := st.session_state.pop("stroke_refusal", ""):
         markup.notice(refusal)
 
 
-def _for_releases(capacity: Capacity, name: str) -> dict[str, Any]:
+def _shown_baseline(work: Workspace) -> Scenario | None:
+    """Returns the baseline, unless it is the current scenario or has another time unit."""
+    pinned = work.kept.baseline
+    if pinned is None or pinned.scenario.time_unit != work.scenario.time_unit or pinned.scenario == work.scenario:
+        return None
+    return pinned.scenario
+
+
+def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     scenario = capacity.scenario
     index = [product.name for product in scenario.products].index(name)
     shared, patterned = len(scenario.products) > 1, capacity.has_patterns
     demand = scenario.products[index].demand
     label = "Mean capacity" if patterned else "Capacity"
-    settled = capacity if patterned else check(scenario.with_releases(0, name))
+    # Without shifts the browser finds this product's overloads itself, and is sent only those of the other products.
+    judged = capacity if patterned else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     room = capacity.room_for(index)
     on_shift = capacity.room_for(index, averaged=False) if patterned else room
-    in_scale = on_shift.max() <= MOST_ON_SHIFT * max(room.max(), capacity.rates[index].max())
+    in_scale = on_shift.max() <= HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
     return {
-        "beside": demand and _sent(points_of(demand.rate, scenario), scenario.horizon),
-        "besideLabel": "Demand",
+        "counterpart": demand and _to_json(points_of(demand.rate, scenario), scenario.horizon),
+        "counterpartLabel": "Demand",
         "limit": _by_period(capacity, room),
         "limitLabel": f"{label} left for this product" if shared else label,
         "onShift": _by_period(capacity, on_shift) if patterned and in_scale else None,
         "onShiftLabel": "Capacity on shift",
         "averaged": patterned,
-        "overloads": [(overload.start, overload.end) for overload in settled.overloads],
+        "overloads": [(overload.start, overload.end) for overload in judged.overloads],
         "orders": [order for order in orders_of(scenario.products[index]) if order[0] <= scenario.horizon],
-        "usualTop": 1 / alone if 0 < alone < math.inf else 1,
+        "defaultTop": 1 / alone if 0 < alone < math.inf else 1,
     }
 
 
-def _for_demand(capacity: Capacity, name: str) -> dict[str, Any]:
+def _demand_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     """Demand above capacity is no overload, since stock can cover it."""
     scenario, product = capacity.scenario, capacity.scenario.product(name)
     orders = merged((product.demand or NOTHING).orders)
-    return _for_releases(capacity, name) | {
-        "beside": _sent(points_of(product.releases.rate, scenario), scenario.horizon),
-        "besideLabel": "Releases",
+    return _release_lines(capacity, name) | {
+        "counterpart": _to_json(points_of(product.releases.rate, scenario), scenario.horizon),
+        "counterpartLabel": "Releases",
         "onShift": None,
         "overloads": [],
         "orders": [order for order in orders if order[0] <= scenario.horizon],
     }
 
 
-def _for_machines(capacity: Capacity, name: str) -> dict[str, Any]:
+def _machine_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
     patterned = bool(repeat_lengths(capacity.scenario)[index])
     runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
@@ -249,9 +252,9 @@ def _for_machines(capacity: Capacity, name: str) -> dict[str, Any]:
 
 
 def _by_period(capacity: Capacity, values: Floats) -> list[tuple[float, float | str]]:
-    return _sent(changes_only(list(zip(capacity.edges[:-1].tolist(), values.tolist(), strict=True))), math.inf)
+    return _to_json(changes_only(list(zip(capacity.edges[:-1].tolist(), values.tolist(), strict=True))), math.inf)
 
 
-def _sent(points: Iterable[tuple[float, float]], until: float) -> list[tuple[float, float | str]]:
-    """JSON has no infinity."""
+def _to_json(points: Iterable[tuple[float, float]], until: float) -> list[tuple[float, float | str]]:
+    """Returns the points before `until` in a form for JSON, which has no infinity."""
     return [(time, UNLIMITED if math.isinf(value) else value) for time, value in points if time < until]

@@ -1,4 +1,4 @@
-"""A profile as a table, in which a period's rate, its number of jobs or its machines can be typed."""
+"""Shows a profile as a table, in which each period's rate, number of jobs or number of machines can be typed."""
 
 import math
 from itertools import pairwise
@@ -10,25 +10,25 @@ from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import number_text
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import field_table
-from transient._util import wording
-from transient._util.errors import InputError
+from transient import InputError
+from transient._util.wording import counted, label
 from transient.scenario.fields import LARGEST
 from transient.scenario.profiles import value_at
 from transient.scenario.repeating import MOST_MACHINES, UNLIMITED, as_count
 
-Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
+_Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
 MOST_ROWS = 2000
 
 
 def exact_values(editing: Editing) -> None:
     scenario, pattern, points = editing.scenario, editing.pattern, editing.points
     end = min(editing.horizon, pattern.every) if pattern and editing.every_repeat else editing.horizon
-    # Machines keep their count for long. Releases get a row for each part of a period, so that it has one exact rate.
+    # Machine counts change rarely, so they need few rows. A period is split where its value changes.
     regular = editing.edges if not editing.subject.is_station or len(editing.edges) <= 100 else [0.0]
     edges = sorted({time for time in (*regular, *dict(points)) if time < end} | {end})
     spans = {number_text(span[0]): span for span in pairwise(edges[: MOST_ROWS + 1])}
     key = f"exact-{editing.scope}"
-    refused: Refused = st.session_state.setdefault(f"{key}-refused", {})
+    refused: _Refused = st.session_state.setdefault(f"{key}-refused", {})
 
     def apply(edit: Edit) -> None:
         try:
@@ -40,7 +40,7 @@ def exact_values(editing: Editing) -> None:
     for (row, span), value in zip(spans.items(), value_at(points, edges[: len(spans)]).tolist(), strict=True):
         cells = {"rate": f"{value:.12g}", "jobs": f"{value * (span[1] - span[0]):.7g}", "count": str(as_count(value))}
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
-        start, finish = (wording.label(time, scenario) if scenario.start else number_text(time) for time in span)
+        start, finish = (label(time, scenario) if scenario.start else number_text(time) for time in span)
         rows.append({"id": row, "from": start, "to": finish} | cells | typed)
     with st.container(width=440):
         what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
@@ -65,12 +65,14 @@ def _columns(editing: Editing) -> list[Column]:
     return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]
 
 
-def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refused) -> list[tuple[float, float, float]]:
-    """The (start, end, value) that typed or pasted values ask for. Any mistake refuses them all."""
+def read_block(
+    edit: Edit, spans: dict[str, tuple[float, float]], refused: _Refused
+) -> list[tuple[float, float, float]]:
+    """Returns the (start, end, value) pieces for typed or pasted values. One mistake refuses them all."""
     column, lines = edit["column"], edit["values"]
     rows = list(spans)[list(spans).index(edit["row"]) :] if edit["row"] in spans else []
     if len(lines) > len(rows) or any(len(line) > 1 for line in lines):
-        room = f"takes one column of at most {wording.counted(len(rows), 'value')} from here. Nothing was pasted."
+        room = f"takes one column of at most {counted(len(rows), 'value')} from here. Nothing was pasted."
         refused[edit["row"], column] = (lines[0][0], room)
         return []
     pieces, wrong = [], {}
@@ -79,14 +81,16 @@ def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refus
         for each in ("rate", "jobs", "count"):
             refused.pop((row, each), None)
         try:
-            pieces.append((start, end, _count(text) if column == "count" else _rate(text, end - start, column)))
+            pieces.append(
+                (start, end, _parse_count(text) if column == "count" else _parse_rate(text, end - start, column))
+            )
         except ValueError:
             wanted = (
                 f"a whole number or '{UNLIMITED}'" if column == "count" else "a plain number of 0 or more, such as 12.5"
             )
             wrong[row] = text, wanted
     if wrong and len(lines) > 1:
-        # At the first cell, which is in view. The others go on showing the plan.
+        # The message goes at the first cell, which is in view. The other cells keep showing the plan.
         row, (text, wanted) = next(iter(wrong.items()))
         cause = f"Value {rows.index(row) + 1} of the paste, '{text[:30]}', must be {wanted}."
         refused[edit["row"], column] = (lines[0][0], f"was not pasted. {cause} The plan is as it was.")
@@ -95,13 +99,13 @@ def read_block(edit: Edit, spans: dict[str, tuple[float, float]], refused: Refus
     return [] if wrong else pieces
 
 
-def _rate(text: str, length: float, column: str) -> float:
+def _parse_rate(text: str, length: float, column: str) -> float:
     if not 0 <= (rate := float(text) / (length if column == "jobs" else 1)) <= LARGEST:
         raise ValueError(text)
     return rate
 
 
-def _count(text: str) -> float:
+def _parse_count(text: str) -> float:
     if text.strip().lower() == UNLIMITED:
         return math.inf
     if not 0 <= (count := float(text)) <= MOST_MACHINES or count % 1:

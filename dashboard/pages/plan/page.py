@@ -6,22 +6,22 @@ from dashboard.pages.imports import common
 from dashboard.pages.plan.editor import Editing, Subject, editor
 from dashboard.pages.plan.exact_values import exact_values
 from dashboard.pages.plan.forms import downtime_form, repeat_form, shape_form
-from dashboard.pages.plan.results import COLUMNS, results
+from dashboard.pages.plan.results import COLUMNS, show_results
 from dashboard.state import profiles, workspace
 from dashboard.state.drafts import DUE
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import simulator
-from dashboard.widgets import fields, tables, text
+from dashboard.widgets import fields, tables
+from dashboard.widgets import text as markup
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import about, header
-from dashboard.widgets.tables import orders_table
-from transient.scenario import timetable
+from transient.scenario.timetable import machine_counts, points_of, release_rates
 from transient.scenario.workload import repeat_lengths
 
 
 def plan_page() -> None:
     work = workspace.current()
-    run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run gives up the processor
+    run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run frees the processor
     if common.is_open("plan"):
         from dashboard.pages.imports.plan_panel import plan_panel  # its readers would slow the dashboard's start
 
@@ -40,13 +40,13 @@ def plan_page() -> None:
                 fields.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
             else:
                 fields.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
-                fields.popover("Orders", "ordering", lambda: _orders(editing), "stretch")
+                fields.popover("Orders", "ordering", lambda: _orders_panel(editing), "stretch")
         with st.container(horizontal=True, gap="xsmall"):
             fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
         editor(editing)
-    results(work, run)
+    show_results(work, run)
 
 
 def _choose_subject(work: Workspace) -> Subject:
@@ -70,30 +70,30 @@ def _choose_subject(work: Workspace) -> Subject:
 
 def _choose_period(work: Workspace, subject: Subject) -> float:
     scenario = work.scenario
-    # Worked out once, because each stroke changes the plan that the lengths are fitted to.
+    # The lengths are computed once, because each stroke changes the plan that they are chosen for.
     patterns = set(repeat_lengths(scenario) if subject.is_station else ())
     scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
-    demands = [timetable.points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
+    demands = [points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
     scope += "-demand" * subject.is_demand
     if f"{scope}-lengths" not in st.session_state:
         shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
-        drawn = timetable.machine_counts(scenario) if shifts else timetable.release_rates(scenario)
+        drawn = machine_counts(scenario) if shifts else release_rates(scenario)
         drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
         st.session_state[f"{scope}-lengths"] = profiles.lengths(scenario, drawn), profiles.usual_length(scenario, drawn)
-    lengths, usual = st.session_state[f"{scope}-lengths"]
+    lengths, default = st.session_state[f"{scope}-lengths"]
     length = fields.choose(
         "Period length",
         scope,
         [repr(length) for length in lengths],
         lambda length: profiles.label(float(length), scenario.time_unit),
-        default=repr(usual),
+        default=repr(default),
     )
     return float(length)
 
 
-def _orders(editing: Editing) -> None:
+def _orders_panel(editing: Editing) -> None:
     due = editing.subject.is_demand
     with st.container(width=440):
         what = "Jobs that fall due" if due else "Jobs released"
-        text.say(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
-        orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)
+        markup.say(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        tables.orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

@@ -1,42 +1,53 @@
-"""What the plan does to the factory: the preview at once, and then the simulation as it comes in."""
+"""Shows what the plan does to the factory: the preview at once, and then the simulation as its results come in."""
 
 import time
 from html import escape
+from typing import NamedTuple
 
 import streamlit as st
 
-from dashboard.pages.plan.baseline import ghost_of
-from dashboard.pages.plan.preview import offer_model, preview_of, trust, under_control
+from dashboard.pages.plan.preview import offer_model, policy_note, preview_of, trust_note
 from dashboard.state.glossary import explained
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.simulation import SimulationRun, SimulationStatus
-from dashboard.widgets import fields, selection, tables, text
+from dashboard.tasks.simulation import SimulationRun, SimulationStatus, simulator
+from dashboard.widgets import fields, selection, tables
+from dashboard.widgets import text as markup
 from dashboard.widgets.components import chart, progress
 from dashboard.widgets.text import tag
+from transient import Forecast
+from transient._util.wording import UNIT_NAMES
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.stations import MOST_STATIONS, split_figure, split_over_time
-from transient.report.text import forecast as summary
-from transient.results.forecast import Forecast
+from transient.report.text.forecast import DEMAND_MET, Headline, headline, peak_wip, time_split, trust
+from transient.results.forecast import Key
 from transient.scenario.pricing import has_costs
 
 COLUMNS = (3.4, 1)
-FIRST_CURVES = 1.0  # seconds that a page with no preview waits for them, so that its charts stay in place
-HOPELESS = 1.0  # a preview's error at which its curve would only flatten the simulation's
+FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
+HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
 SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
-def results(workspace: Workspace, run: SimulationRun) -> None:
-    """Not a fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart, and its zoom with it."""
-    scenario, revision = workspace.scenario, workspace.revision
+class _Baseline(NamedTuple):
+    """The forecast of the pinned baseline, which is drawn in grey behind the curves, and a note on it."""
+
+    forecast: Forecast | None = None
+    note: str = ""
+    pending: bool = False
+
+
+def show_results(work: Workspace, run: SimulationRun) -> None:
+    """This is no fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart and its zoom."""
+    scenario, revision = work.scenario, work.revision
     controlled = bool(scenario.control.in_force)
     if controlled:
-        run.wait_for_curves(FIRST_CURVES)
-    if (status := run.status).deadlocked:  # a preview knows no buffers, and its healthy curves would mislead
-        text.notice(f"This plan has no forecast. {status.failure}")
+        run.wait_for_curves(FIRST_CURVES_WAIT)
+    if (status := run.status).deadlocked:  # a preview cannot show a deadlock, so its curves would mislead
+        markup.notice(f"This plan has no forecast. {status.failure}")
         return
     if controlled and status.forecast is None:
         if status.failure:
-            text.notice(f"This plan cannot be simulated. {status.failure}")
+            markup.notice(f"This plan cannot be simulated. {status.failure}")
         else:
             progress("Simulating", 0, "A control policy has no instant preview.", "first-curves")
         return
@@ -49,37 +60,60 @@ def results(workspace: Workspace, run: SimulationRun) -> None:
         forecast = status.forecast or previewed
         assert forecast is not None
         sentence = forecast.summary()
-        top.html(_status(run, status, forecast))
+        top.html(_status_bar(run, status, forecast))
         with top:
-            unsettled = preview is not None and (offer_model(scenario, preview) or preview.pending)
-        st.html(_figures(forecast, product))
-        ghost = ghost_of(workspace, run, product)
+            changing = preview is not None and (offer_model(scenario, preview) or preview.pending)
+        st.html(_key_figures(forecast, product))
+        baseline = _baseline_of(work, run, product)
         with st.container():
-            if ghost.note:
-                text.say(ghost.note, "aside baseline-note")
-        st.html(trust(status, preview) if preview else under_control(forecast, status.finished))
+            if baseline.note:
+                markup.say(baseline.note, "aside baseline-note")
+        st.html(trust_note(status, preview) if preview else policy_note(forecast, status.finished))
     with curves:
-        rough = "" if status.forecast else tag("span", "Preview", "badge")
-        told = explained(f"All products: {sentence}" if product else sentence)
-        st.html(f'<p class="sentence of-the-plan">{rough}{told}</p>')
-        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > HOPELESS:
+        badge = "" if status.forecast else tag("span", "Preview", "badge")
+        lead = explained(f"All products: {sentence}" if product else sentence)
+        st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
+        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > HIDDEN_ERROR:
             previewed = None
-        figure = forecast_figure(forecast, product, previewed, ghost.forecast)
-        figure["layout"]["uirevision"] = workspace.time_axis
+        figure = forecast_figure(forecast, product, previewed, baseline.forecast)
+        figure["layout"]["uirevision"] = work.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
-            wait = 1000 if unsettled or ghost.pending else None
+            wait = 1000 if changing or baseline.pending else None
         chart(
             "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
         )
-        text.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
-        _time_split(status.forecast)
+        markup.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
+        _show_time_split(status.forecast)
 
 
-def _time_split(simulated: Forecast | None) -> None:
+def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Baseline:
+    pinned = work.kept.baseline
+    if pinned is None or pinned.scenario.time_unit != work.scenario.time_unit:
+        simulator().release("baseline")
+        unit = pinned and UNIT_NAMES[pinned.scenario.time_unit]
+        return _Baseline(note=f"The baseline, {pinned.name}, is in {unit}s, so it is not drawn." if pinned else "")
+    run = simulator().run_for(pinned.scenario, work.seed, "baseline")
+    if run is current:
+        return _Baseline(note=f"This is the baseline, {pinned.name}. Change the plan, and it stays behind in grey.")
+    if current.began:
+        run.begin()
+    status = run.status
+    if status.forecast is None:
+        doing = f"cannot be simulated. {status.failure}" if status.failure else "is being simulated."
+        return _Baseline(note=f"The baseline, {pinned.name}, {doing}", pending=not status.finished)
+    if Key("wip", product) not in status.forecast.curves:
+        return _Baseline(note=f"The baseline, {pinned.name}, has no {product}.")
+    peak = peak_wip(status.forecast, product)
+    return _Baseline(
+        status.forecast, f"The baseline, {pinned.name}, peaks at {peak.value} {peak.detail}.", not status.finished
+    )
+
+
+def _show_time_split(simulated: Forecast | None) -> None:
     st.header("Where the machines' time goes", anchor=False)
-    if simulated is None or not (split := summary.time_split(simulated)):
-        text.say("Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside")
+    if simulated is None or not (split := time_split(simulated)):
+        markup.say("Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside")
         return
     names = [name for name in tables.names(simulated.scenario) if name in split]
     whole = "All stations" if len(names) <= MOST_STATIONS else f"The {MOST_STATIONS} least idle stations"
@@ -91,12 +125,12 @@ def _time_split(simulated: Forecast | None) -> None:
     chart("time-split", figure, "The time spent working, in setup, blocked, down, idle and off shift")
 
 
-def _status(run: SimulationRun, status: SimulationStatus, forecast: Forecast) -> str:
+def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast) -> str:
     preview = f"Preview by {forecast.method}"
     if status.failure:
         title, detail = "Preview only", f"This plan cannot be simulated. {status.failure}"
     elif status.finished:
-        title, detail = "Simulated", summary.trust(forecast)
+        title, detail = "Simulated", trust(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
     elif run.began and time.monotonic() - run.began > SLOW_START:
@@ -104,18 +138,17 @@ def _status(run: SimulationRun, status: SimulationStatus, forecast: Forecast) ->
     else:
         title, detail = preview, "The simulation is starting."
     style = "failed" if status.failure else "finished" if status.finished else ""
-    return text.status(title, detail, status.share, f"of-the-plan {style}")
+    return markup.status(title, detail, status.share, f"plan-result {style}")
 
 
-def _figures(forecast: Forecast, product: str) -> str:
+def _key_figures(forecast: Forecast, product: str) -> str:
     cards = []
-    scenario, figures = forecast.scenario, summary.headline(forecast, product)
+    scenario, figures = forecast.scenario, headline(forecast, product)
     if forecast.replications is None:  # so that the others keep their places when the simulation comes in
         demanded = any(each.demand and product in ("", each.name) for each in scenario.products)
-        waiting = ["Expected cost"] * has_costs(scenario) + [summary.DEMAND_MET, "On time"] * demanded
-        figures = [*(summary.Headline(label, "…", "comes with the simulation") for label in waiting), *figures]
+        waiting = ["Expected cost"] * has_costs(scenario) + [DEMAND_MET, "On time"] * demanded
+        figures = [*(Headline(label, "…", "comes with the simulation") for label in waiting), *figures]
     for figure in figures:
         number, _, unit = figure.value.partition(" ")
-        value = f"<div>{tag('b', number)} {escape(unit)}</div>"
-        cards.append(f"<div>{tag('dt', figure.label)}<dd>{value}{tag('span', figure.detail)}</dd></div>")
-    return f'<dl class="figures of-the-plan {"" if forecast.replications else "rough"}">{"".join(cards)}</dl>'
+        cards.append((figure.label, f"<div>{tag('b', number)} {escape(unit)}</div>", figure.detail))
+    return markup.figure_cards(cards, "plan-result" if forecast.replications else "plan-result preview")

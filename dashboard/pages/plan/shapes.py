@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from transient import InputError
 from transient._util.arrays import Floats
-from transient._util.errors import InputError
 from transient.scenario.fields import LARGEST
 from transient.scenario.profiles import grid
 
@@ -15,13 +15,13 @@ from transient.scenario.profiles import grid
 class ShapeParameter(NamedTuple):
     label: str
     kind: Literal["rate", "time", "moment"]
-    usual: float  # as a share of the plan's mean rate, or of the horizon
+    default: float  # as a share of the plan's mean rate, or of the horizon
 
 
 class Shape(NamedTuple):
     about: str
-    settings: dict[str, ShapeParameter]
-    # The jobs released from `start` to each time, so that a period gets exactly the shape's quantity.
+    parameters: dict[str, ShapeParameter]
+    # Gives the jobs released from `start` to each time, so that a period gets exactly the shape's quantity.
     released: Callable[..., Floats]
 
 
@@ -94,16 +94,16 @@ SHAPES = {
 
 
 def pieces(
-    name: str, settings: Mapping[str, float], start: float, end: float, length: float
+    name: str, parameters: Mapping[str, float], start: float, end: float, length: float
 ) -> list[tuple[float, float, float]]:
-    """(start, end, rate) for each period of this length: the shape's mean rate in it, to six digits."""
-    if not all(0 <= value <= LARGEST for value in (start, end, *settings.values())):
+    """Returns (start, end, rate) for each period of this length, with the shape's mean rate to six digits."""
+    if not all(0 <= value <= LARGEST for value in (start, end, *parameters.values())):
         raise InputError(f"No rate or time can be negative, or above {LARGEST:g}.")
     if start >= end:
         raise InputError("From must come before To.")
     edges = grid(start, end, length)
     if name == "Step":  # a step keeps its own time, even inside a period
-        edges = sorted({*edges, settings["at"]})
-    rates = np.diff(SHAPES[name].released(np.array(edges), start, end, **settings)) / np.diff(edges)
-    rates[rates < 1e-9 * rates.max()] = 0  # what rounding leaves of a rate of 0
+        edges = sorted({*edges, parameters["at"]})
+    rates = np.diff(SHAPES[name].released(np.array(edges), start, end, **parameters)) / np.diff(edges)
+    rates[rates < 1e-9 * rates.max()] = 0  # rounding errors in a rate of 0
     return [(*span, float(f"{rate:.6g}")) for span, rate in zip(pairwise(edges), rates, strict=True)]

@@ -1,15 +1,12 @@
-// On a phone a result appears below the button that asked for it, out of sight.
+// Scrolls to a new result on a phone, where it would appear out of sight below the button that asked for it.
 
 import { persistent } from "./dom.js";
 
 class BringIntoView {
   constructor(parent) {
-    if (matchMedia("(max-width: 640px)").matches) (parent.host ?? parent).scrollIntoView({ behavior: "smooth", block: "center" });
+    if (!matchMedia("(max-width: 640px)").matches) return;
+    (parent.host ?? parent).scrollIntoView({ behavior: "smooth", block: "center" });
   }
-
-  update() {}
-
-  close() {}
 }
 
 export default persistent(BringIntoView);

@@ -1,9 +1,10 @@
+// A Plotly chart that is updated in place, and keeps its zoom.
+
 import { secondsOf } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
-import { savePicture } from "./picture.js";
+import { Refresher } from "./messages.js";
 import { link } from "./plan_link.js";
-import { loadPlotly } from "./plotly.js";
-import { Refresher } from "./refresher.js";
+import { loadPlotly, savePicture } from "./plotly.js";
 
 const [NARROW, NARROW_MARGIN, LEGEND_LINE] = [620, 70, 19]; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
@@ -32,13 +33,12 @@ function listLegend(layout, traces) {
 }
 
 class Chart {
-  constructor(parent) {
+  constructor() {
     this.plot = html("div", { class: "transient-chart", role: "img" });
     this.failure = html("p", { role: "alert" });
     const names = { "aria-label": "Save this chart as PNG", title: "Save this chart as PNG" };
     const save = button("PNG", () => savePicture(this.plot, this.data.name), names);
-    this.frame = html("div", { class: "chart-frame" }, this.failure, this.plot, save);
-    parent.append(this.frame);
+    this.root = html("div", { class: "chart-frame" }, this.failure, this.plot, save);
     this.refresher = new Refresher();
     this.resizes = new ResizeObserver(() => this.plot.clientWidth !== this.width && this.draw());
     this.resizes.observe(this.plot);
@@ -124,7 +124,6 @@ class Chart {
     this.refresher.stop();
     this.resizes.disconnect();
     this.plotly?.purge(this.plot);
-    this.frame.remove();
     if (this.data.revision !== null) link.update({ chartRevision: null, zoom: null });
   }
 }

@@ -1,11 +1,12 @@
-// Names times, as numbers or as dates. Dates are worked out in UTC, so that no time zone shifts them.
+// Labels times with numbers or dates. Dates are computed in UTC, so that no time zone shifts them.
 
 import { format, ticks } from "./profile.js";
 
 const WEEKDAYS = ["Sun", "Mon", "Tue", "Wed", "Thu", "Fri", "Sat"];
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
-const STEPS = [1, 5, 15, 30, ...[1, 5, 15, 30].map((n) => n * MINUTE), ...[1, 3, 6, 12, 24, 48, 168, 336].map((n) => n * HOUR)];
+const multiples = (unit, counts) => counts.map((count) => count * unit);
+const STEPS = [1, 5, 15, 30, ...multiples(MINUTE, [1, 5, 15, 30]), ...multiples(HOUR, [1, 3, 6, 12, 24, 48, 168, 336])];
 const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120, 600];
 const A_MONDAY = 4 * DAY; // in seconds since 1970
 
@@ -20,7 +21,7 @@ export class Clock {
     this.axisTitle = this.dated ? "" : `Time (${unit}s)`;
   }
 
-  // Such as "Day 20" or "Mon 4 Jan 06:00".
+  // Returns a label such as "Day 20" or "Mon 4 Jan 06:00".
   instant(time) {
     return this.dated ? this.date(time) : `${this.unit[0].toUpperCase()}${this.unit.slice(1)} ${format(time, 9)}`;
   }
@@ -38,7 +39,7 @@ export class Clock {
     return dayOf(date) + year + (this.seconds < DAY || moment % DAY ? ` ${hourOf(date, grain === 1)}` : "");
   }
 
-  // [[time, label], ...] for an axis that is so many pixels wide.
+  // Returns [[time, label], ...] for an axis that is `width` pixels wide.
   ticks(from, to, width) {
     if (!this.dated) return ticks(from, to, Math.max(width / 80, 2)).map((time) => [time, format(time, 7)]);
     const [first, last] = [from, to].map((time) => this.start + time * this.seconds);

@@ -1,10 +1,9 @@
 // A table of input fields. Rows are updated in place, so that an answer from Python never disturbs typing.
 
 import { button, html, persistent } from "./dom.js";
-import { Outbox } from "./outbox.js";
-import { RowFinder } from "./row_finder.js";
+import { Outbox } from "./messages.js";
 
-const SHOWN_ONLY = ["fixed", "label"];
+const READ_ONLY = ["fixed", "label"];
 
 class FieldTable {
   outbox = new Outbox();
@@ -14,16 +13,15 @@ class FieldTable {
   });
   rows = new Map(); // by id: its two table rows, and its fields
 
-  constructor(parent) {
+  constructor() {
     this.table = html("table");
     this.body = html("tbody");
     this.add = button("", () => this.addRow(), { class: "add" });
     this.root = html("div", {}, this.finder.root, html("div", { class: "scroller" }, this.table), this.add);
-    parent.append(this.root);
   }
 
   update(component) {
-    this.outbox.settle(component);
+    this.outbox.receive(component);
     if (this.outbox.waiting) return; // this data is older than what is on screen
     const { label, columns, rows, noun } = (this.data = component.data);
     this.table.setAttribute("aria-label", label);
@@ -107,7 +105,7 @@ class FieldTable {
   }
 
   newField(id, kind, index) {
-    if (SHOWN_ONLY.includes(kind)) return html("span", { class: kind });
+    if (READ_ONLY.includes(kind)) return html("span", { class: kind });
     const write = (values) => {
       const edit = { action: "write", row: id, column: this.data.columns[index].key, values };
       const ids = this.shown.map((row) => row.id); // a pasted block goes down the rows as they are shown
@@ -124,13 +122,13 @@ class FieldTable {
     };
     if (kind === "choice") {
       // A long route through a large factory would have tens of thousands of options, so they are made when needed.
-      field.onfocus = field.onpointerdown = () => this.offer(field, this.data.columns[index].choices, field.value);
+      field.onfocus = field.onpointerdown = () => this.setOptions(field, this.data.columns[index].choices, field.value);
       return field;
     }
     if (kind === "number") field.inputMode = "decimal";
     field.oninput = () => (field.typing = true);
     field.onblur = () => (field.typing = false);
-    field.onkeydown = (event) => this.step(event, id, index);
+    field.onkeydown = (event) => this.moveFocus(event, id, index);
     field.onpaste = (event) => {
       const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
       if (!/[\t\r\n]/.test(text)) return;
@@ -142,7 +140,7 @@ class FieldTable {
   }
 
   // Enter and the arrows move along a column, as in a spreadsheet.
-  step(event, id, index) {
+  moveFocus(event, id, index) {
     const by = { Enter: event.shiftKey ? -1 : 1, ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (!by || event.isComposing) return;
     const rows = this.shown;
@@ -153,7 +151,7 @@ class FieldTable {
     field.select();
   }
 
-  offer(select, choices, value) {
+  setOptions(select, choices, value) {
     const known = choices.some(([choice]) => choice === value) ? choices : [[value, "Choose…"], ...choices];
     const listed = JSON.stringify(known);
     if (select.listed !== listed) select.replaceChildren(...known.map(([choice, label]) => new Option(label, choice)));
@@ -173,7 +171,7 @@ class FieldTable {
     columns.forEach(({ key, kind, choices, placeholder }, index) => {
       const [field, unused] = [fields[index], row.unused.includes(key)];
       const value = unused ? "" : row.cells[index];
-      if (SHOWN_ONLY.includes(kind)) return (field.textContent = value);
+      if (READ_ONLY.includes(kind)) return (field.textContent = value);
       field.disabled = unused;
       field.setAttribute("aria-label", names[index] + whose);
       field.setAttribute("aria-invalid", Boolean(row.mistakes[index]));
@@ -182,16 +180,16 @@ class FieldTable {
         field.placeholder = unused ? "" : (row.placeholders[key] ?? placeholder);
         if (!field.typing && field.value !== value) field.value = value;
       } else if (unused) {
-        this.offer(field, [["", ""]], "");
+        this.setOptions(field, [["", ""]], "");
       } else {
         const all = choices.length * rows.length < 2000 || field.matches(":focus");
-        this.offer(field, all ? choices : choices.filter(([choice]) => choice === value), value);
+        this.setOptions(field, all ? choices : choices.filter(([choice]) => choice === value), value);
       }
     });
     this.showMistakes(note, row, names);
   }
 
-  // Under the first field that is wrong, or as near as leaves room to read.
+  // The message goes under the first wrong field, or as near to it as leaves room to read.
   showMistakes(note, row, names) {
     const first = row.mistakes.findIndex(Boolean);
     note.hidden = first < 0;
@@ -213,10 +211,61 @@ class FieldTable {
     this.adding = true;
     this.outbox.send({ action: "add" });
   }
+}
 
-  close() {
-    this.root.remove();
+// A long table's search box and order. Rows keep their places while they are edited, and move only on request.
+class RowFinder {
+  search = html("input", { type: "search", autocomplete: "off", spellcheck: "false" });
+  order = html("select", {}, new Option("Busiest first", "busiest"), new Option("In the file's order", "file"));
+  count = html("span", { role: "status" });
+  root = html("div", { class: "finder" }, this.search, this.order, this.count);
+  ids = new Set();
+  places = new Map(); // by row id; null for a row that the search leaves out
+
+  constructor(onChange) {
+    this.search.oninput = this.order.onchange = () => {
+      this.places.clear();
+      onChange();
+    };
   }
+
+  // Returns the rows to show, in their order. A new row goes last, and one with a mistake always shows.
+  arrange({ label, columns, rows, searchable, busiestFirst }) {
+    this.root.hidden = !searchable;
+    this.order.hidden = !busiestFirst.length;
+    // A table that becomes long as rows are added keeps its order.
+    if (!searchable || !rows.some((row) => this.ids.has(row.id))) {
+      [this.search.value, this.order.value] = ["", searchable ? "busiest" : "file"];
+      this.places.clear();
+    }
+    this.ids = new Set(rows.map((row) => row.id));
+    this.search.placeholder = `Search ${rows.length} rows`;
+    this.search.ariaLabel = `Search ${label}`;
+    this.order.ariaLabel = `Order of ${label}`;
+    const ranked = busiestFirst.length && this.order.value === "busiest";
+    const words = this.search.value.toLowerCase().split(/\s+/).filter(Boolean);
+    if (!this.places.size) {
+      const ranks = new Map(busiestFirst.map((id, rank) => [id, rank]));
+      for (const [position, row] of rows.entries()) {
+        const text = words.length ? searchText(row, columns) : "";
+        const found = words.every((word) => text.includes(word)) || words.join() === `${position + 1}`;
+        this.places.set(row.id, found ? (ranks.get(row.id) ?? rows.length) : null);
+      }
+    }
+    const shown = rows.filter((row) => this.places.get(row.id) !== null || row.mistakes.some(Boolean));
+    const place = (row) => this.places.get(row.id) ?? rows.length;
+    this.count.textContent = words.length ? `${shown.length} of ${rows.length}` : "";
+    this.rearranged = Boolean(ranked || words.length);
+    return ranked ? shown.sort((first, second) => place(first) - place(second)) : shown;
+  }
+}
+
+function searchText(row, columns) {
+  const texts = columns.map(({ kind, choices }, index) => {
+    const cell = row.cells[index];
+    return kind === "number" ? "" : kind === "choice" ? choices.find(([value]) => value === cell)?.[1] : cell;
+  });
+  return texts.join(" ").toLowerCase();
 }
 
 export default persistent(FieldTable);

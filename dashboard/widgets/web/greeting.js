@@ -1,7 +1,6 @@
-// Tells Python what only the browser knows: the work that it kept, and the link that it was sent to.
+// Tells Python what only the browser knows: the work that it stored, and the link that it opened.
 
-import "./double_click.js";
-import "./phone_menu.js";
+import "./clicks.js";
 import { persistent } from "./dom.js";
 import { ADDRESS, attempt, entriesOf, written } from "./storage.js";
 
@@ -14,7 +13,7 @@ const preload = (modules) => Promise.allSettled(modules.map((name) => import(`./
 function hello({ search, hash }) {
   const [query, fragment] = [search, hash].map((part) => new URLSearchParams(part.slice(1)));
   const own = attempt(() => entriesOf(sessionStorage)) ?? {};
-  // The address that this tab wrote itself only repeats its work, which the storage has more of.
+  // The address that this tab wrote itself only repeats its work, and the storage holds more of that.
   const wroteIt = attempt(() => sessionStorage.getItem(ADDRESS)) === search + hash;
   return {
     id: `${Date.now()}-${Math.random()}`,
@@ -42,7 +41,7 @@ class Greeting {
       clearInterval(this.timer);
       this.pending = null;
     } else if (!data.known && !this.pending) {
-      written.clear(); // the server has started afresh
+      written.clear(); // the server has started a new session
       this.greet(location);
     }
   }

@@ -2,66 +2,66 @@
 
 import { Clock } from "./clock.js";
 import { button, html, persistent, svg } from "./dom.js";
-import { Outbox } from "./outbox.js";
-import { drawPlan } from "./plan_drawing.js";
-import { HEIGHT, MachineFrame, RateFrame } from "./plan_frame.js";
+import { Outbox } from "./messages.js";
+import { drawPlan, HEIGHT, MachineFrame, RateFrame } from "./plan_drawing.js";
 import { link } from "./plan_link.js";
-import { format, overwrite, received, sent, stretches, tidy, total, valueAt } from "./profile.js";
+import { clamp, format, fromJson, intervals, overwrite, tidy, toJson, total, valueAt } from "./profile.js";
 
 const KEYS =
   "Left and right choose a period. Up and down change its value; Page Up and Page Down by more. " +
   "Shift with left or right copies it along. Delete sets it to 0. Control Z undoes.";
+const INCREMENTS = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity };
 const KEY_PAUSE_MS = 250; // a run of key presses is sent, and undone, as one edit
-const GRACE = 8; // pixels outside the plot in which a press still draws
+const MARGIN = 8; // pixels outside the plot in which a press still draws
 
 class PlanEditor {
   outbox = new Outbox();
   draft = null; // value by period, for the stroke or run of keys in progress
   selected = null;
 
-  constructor(parent) {
+  constructor() {
     this.canvas = svg("svg", { height: HEIGHT, width: "100%", "aria-hidden": "true" });
     const names = { role: "application", "aria-label": "Release plan editor", "aria-description": KEYS };
     this.surface = html("div", { class: "surface", tabindex: 0, ...names }, this.canvas);
     this.title = html("strong");
     this.readout = html("span", { class: "readout", "aria-live": "polite" });
-    this.unzoom = button("Reset zoom", () => link.state.resetZoom());
-    this.undo = button("Undo", () => this.travel("undo"), { title: "Ctrl+Z" });
-    this.redo = button("Redo", () => this.travel("redo"), { title: "Ctrl+Shift+Z" });
-    this.reach = html("select", { "aria-label": "Drawing changes" }, new Option(), new Option("Change only these dates"));
-    this.reach.onchange = () => this.outbox.send({ action: "reach", everyRepeat: this.everyRepeat });
-    const bar = html("div", { class: "bar" }, this.title, this.readout, this.reach, this.unzoom, this.undo, this.redo);
-    this.root = html("div", {}, bar, this.surface);
-    parent.append(this.root);
+    this.resetZoom = button("Reset zoom", () => link.state.resetZoom());
+    this.undo = button("Undo", () => this.undoOrRedo("undo"), { title: "Ctrl+Z" });
+    this.redo = button("Redo", () => this.undoOrRedo("redo"), { title: "Ctrl+Shift+Z" });
+    const modes = [new Option(), new Option("Change only these dates")];
+    this.repeatMode = html("select", { "aria-label": "Drawing changes" }, ...modes);
+    this.repeatMode.onchange = () => this.outbox.send({ action: "repeat mode", everyRepeat: this.everyRepeat });
+    const tools = [this.title, this.readout, this.repeatMode, this.resetZoom, this.undo, this.redo];
+    this.root = html("div", {}, html("div", { class: "bar" }, ...tools), this.surface);
 
     this.surface.onpointerdown = (event) => this.press(event);
     this.surface.onpointermove = (event) => this.move(event);
-    this.surface.onpointerup = (event) => this.lift(event);
-    this.surface.onpointercancel = () => this.drop(); // the touch has turned out to be a scroll
+    this.surface.onpointerup = (event) => this.release(event);
+    this.surface.onpointercancel = () => this.cancelStroke(); // the touch has turned out to be a scroll
     this.surface.onpointerleave = () => this.stroke || this.surface.matches(":focus-visible") || this.select(null);
     this.surface.onfocus = () => this.select(this.selected ?? this.visiblePeriods()[0]);
     this.surface.onblur = () => this.stroke || (this.commit(), this.select(null));
-    this.surface.onkeydown = (event) => this.type(event);
+    this.surface.onkeydown = (event) => this.onKey(event);
     this.resizes = new ResizeObserver(() => this.draw());
     this.resizes.observe(this.surface);
     this.unwatch = link.watchZoom(() => this.draw());
   }
 
   update(component) {
-    this.outbox.settle(component);
+    this.outbox.receive(component);
     const { data } = component;
-    const profiles = ["profile", "baseline", "limit", "onShift", "beside"].map((key) => [key, received(data[key])]);
+    const profiles = ["profile", "baseline", "limit", "onShift", "counterpart"].map((key) => [key, fromJson(data[key])]);
     this.latest = { ...data, ...Object.fromEntries(profiles), clock: new Clock(data.clock) };
-    if (!this.outbox.waiting) this.reach.selectedIndex = data.everyRepeat ? 0 : 1;
+    if (!this.outbox.waiting) this.repeatMode.selectedIndex = data.everyRepeat ? 0 : 1;
     this.draw();
   }
 
-  // The plan as Python last sent it, with the edits that it has yet to see on top.
+  // The plan as Python last sent it, with the edits that it has not yet received.
   get profile() {
-    const unseen = this.outbox.pending
+    const pending = this.outbox.pending
       .filter((edit) => String(edit.subject) === String(this.data.subject))
-      .flatMap((edit) => edit.pieces.map(([start, end, value]) => [start, ...received([[end, value]])[0]]));
-    return [...unseen, ...this.draftPieces()].reduce(overwrite, this.data.profile);
+      .flatMap((edit) => edit.pieces.map(([start, end, value]) => [start, ...fromJson([[end, value]])[0]]));
+    return [...pending, ...this.draftPieces()].reduce(overwrite, this.data.profile);
   }
 
   get isStation() {
@@ -69,7 +69,7 @@ class PlanEditor {
   }
 
   get everyRepeat() {
-    return this.reach.selectedIndex === 0;
+    return this.repeatMode.selectedIndex === 0;
   }
 
   draftPieces() {
@@ -82,13 +82,7 @@ class PlanEditor {
 
   periodAt(time) {
     const { edges } = this.data;
-    return Math.min(
-      Math.max(
-        edges.findLastIndex((edge) => edge <= time),
-        0,
-      ),
-      edges.length - 2,
-    );
+    return clamp(edges.findLastIndex((edge) => edge <= time), 0, edges.length - 2);
   }
 
   visiblePeriods() {
@@ -101,7 +95,7 @@ class PlanEditor {
   }
 
   draw() {
-    // The scale and the periods hold still under a stroke.
+    // The scale and the periods do not change during a stroke.
     if (!this.draft) {
       this.data = this.latest;
       this.frame = new (this.isStation ? MachineFrame : RateFrame)(this.data, this.surface.clientWidth, link.state.zoom);
@@ -111,10 +105,10 @@ class PlanEditor {
     drawPlan(this.canvas, this.frame, data, profile, selected === null ? null : this.span(selected));
     this.canvas.classList.toggle("demand", data.subject[2]);
     this.title.textContent = data.title;
-    this.reach.hidden = !data.repeat;
-    this.reach.options[0].text = `Change every ${data.repeat}`;
+    this.repeatMode.hidden = !data.repeat;
+    this.repeatMode.options[0].text = `Change every ${data.repeat}`;
     this.readout.textContent = selected === null ? this.hint(profile) : this.describe(selected);
-    this.unzoom.hidden = !link.state.zoom;
+    this.resetZoom.hidden = !link.state.zoom;
     this.undo.disabled = !data.canUndo && !this.outbox.waiting && !this.draft;
     this.redo.disabled = !data.canRedo;
     link.update({ editing: Boolean(this.draft?.size) || this.outbox.waiting, planRevision: data.revision });
@@ -129,8 +123,9 @@ class PlanEditor {
   describe(period) {
     const [[start, end], value, { clock }, { profile }] = [this.span(period), this.mean(period), this.data, this];
     const when = clock.span(start, end);
-    if (!this.isStation) return `${when}: ${format(value)} per ${clock.unit}, ${format(value * (end - start), 3)} in the period`;
-    const counts = stretches([profile], start, end).map(([time]) => valueAt(profile, time));
+    const jobs = format(value * (end - start), 3);
+    if (!this.isStation) return `${when}: ${format(value)} per ${clock.unit}, ${jobs} in the period`;
+    const counts = intervals([profile], start, end).map(([time]) => valueAt(profile, time));
     const range = new Set([Math.min(...counts), Math.max(...counts)].map((count) => format(count)));
     return `${when}: ${[...range].join(" to ")} on shift`;
   }
@@ -144,8 +139,8 @@ class PlanEditor {
   locate(event) {
     const { left, top } = this.surface.getBoundingClientRect();
     const [x, y, frame] = [event.clientX - left, event.clientY - top, this.frame];
-    const inside = x >= frame.left - GRACE && x <= frame.right + GRACE && y <= frame.bottom + GRACE;
-    const time = frame.time(Math.min(Math.max(x, frame.left), frame.right - 0.01));
+    const inside = x >= frame.left - MARGIN && x <= frame.right + MARGIN && y <= frame.bottom + MARGIN;
+    const time = frame.time(clamp(x, frame.left, frame.right - 0.01));
     return { inside, time, period: this.periodAt(time), value: frame.value(y) };
   }
 
@@ -179,19 +174,19 @@ class PlanEditor {
     }
   }
 
-  lift(event) {
+  release(event) {
     if (event.pointerId !== this.stroke?.pointer) return;
     this.stroke = null;
     this.commit();
   }
 
-  drop() {
+  cancelStroke() {
     if (!this.stroke) return;
     this.stroke = this.draft = null;
     this.select(null);
   }
 
-  type(event) {
+  onKey(event) {
     const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
     if (key === "Escape") {
       this.stroke = this.draft = null;
@@ -199,31 +194,29 @@ class PlanEditor {
       return;
     } else if (event.ctrlKey || event.metaKey) {
       if (key !== "z" && key !== "y") return;
-      this.travel(key === "y" || event.shiftKey ? "redo" : "undo");
-    } else if (!this.steer(key, event.shiftKey)) {
+      this.undoOrRedo(key === "y" || event.shiftKey ? "redo" : "undo");
+    } else if (!this.applyKey(key, event.shiftKey)) {
       return;
     }
     event.preventDefault();
     this.draw();
   }
 
-  steer(key, copying) {
+  applyKey(key, copying) {
     const [first, last] = this.visiblePeriods();
     const period = (this.selected ??= first);
     const target = { ArrowLeft: period - 1, ArrowRight: period + 1, Home: first, End: last }[key];
-    const notches = { ArrowUp: 1, ArrowDown: -1, PageUp: 10, PageDown: -10, Delete: -Infinity, Backspace: -Infinity }[
-      key
-    ];
+    const increments = INCREMENTS[key];
     const value = this.mean(period);
     if (target !== undefined) {
-      this.selected = Math.min(Math.max(target, first), last);
+      this.selected = clamp(target, first, last);
       for (let each = Math.min(period, this.selected); copying && each <= Math.max(period, this.selected); each++) {
         if (each !== period) this.setByKey(each, this.isStation ? Math.round(value) : value);
       }
-    } else if (notches) {
-      this.setByKey(period, this.frame.nudged(value, notches));
+    } else if (increments) {
+      this.setByKey(period, this.frame.step(value, increments));
     }
-    return target !== undefined || notches !== undefined;
+    return target !== undefined || increments !== undefined;
   }
 
   setByKey(period, value) {
@@ -235,14 +228,14 @@ class PlanEditor {
   commit() {
     clearTimeout(this.keyTimer);
     if (this.draft?.size) {
-      const pieces = this.draftPieces().map(([start, end, value]) => [start, end, sent(value)]);
+      const pieces = this.draftPieces().map(([start, end, value]) => [start, end, toJson(value)]);
       this.outbox.send({ action: "draw", subject: this.data.subject, everyRepeat: this.everyRepeat, pieces });
     }
     this.draft = null;
     this.draw();
   }
 
-  travel(action) {
+  undoOrRedo(action) {
     this.commit();
     this.outbox.send({ action });
     this.draw();
@@ -253,7 +246,6 @@ class PlanEditor {
     this.surface.onblur = null;
     this.resizes.disconnect();
     this.unwatch();
-    this.root.remove();
     link.update({ editing: false, planRevision: null });
   }
 }

@@ -1,4 +1,4 @@
-// What the plan editor and the forecast's chart know about each other.
+// The state that the plan editor and the forecast chart share.
 
 const state = { editing: false, planRevision: null, chartRevision: null, zoom: null, resetZoom: null };
 const watchers = new Set();
@@ -8,9 +8,9 @@ export const link = {
 
   update(changes) {
     Object.assign(state, changes);
-    // The page's style dims the results, so that an older plan's curves never pass for this one's.
-    const behind = state.editing || state.planRevision !== state.chartRevision;
-    document.body.classList.toggle("results-behind-plan", behind);
+    // The page's style dims the results, so that an older plan's curves are not mistaken for this plan's.
+    const outdated = state.editing || state.planRevision !== state.chartRevision;
+    document.body.classList.toggle("results-outdated", outdated);
     if ("zoom" in changes) watchers.forEach((watcher) => watcher());
   },
 

@@ -1,10 +1,10 @@
-// Plays one run, frame by frame.
+// Plays one replication, frame by frame.
 
 import { Clock } from "./clock.js";
 import { button, html, persistent } from "./dom.js";
-import { FloorView } from "./player_floor.js";
-import { WipView } from "./player_wip.js";
-import { Refresher } from "./refresher.js";
+import { Refresher } from "./messages.js";
+import { StationsView, WipView } from "./player_views.js";
+import { clamp } from "./profile.js";
 
 const SECONDS = { Slow: 240, Normal: 60, Fast: 15 }; // for the whole horizon
 
@@ -12,7 +12,7 @@ class Player {
   position = 0; // in frames
   refresher = new Refresher();
 
-  constructor(parent) {
+  constructor() {
     this.play = button("Play", () => this.toggle(), { class: "primary play" });
     this.scrubber = html("input", { type: "range", min: 0, value: 0, "aria-label": "Time" });
     this.scrubber.oninput = () => this.seek(this.scrubber.valueAsNumber);
@@ -21,18 +21,17 @@ class Player {
     this.speed.value = "Normal";
     this.clock = html("b", { class: "clock" });
     const another = button("Another replication", () => this.trigger("another", Date.now()));
-    this.floor = new FloorView();
+    this.stations = new StationsView();
     this.wip = new WipView((share) => this.seek(Math.round(share * this.last)));
     const bar = html("div", { class: "row bar" }, this.play, this.clock, this.scrubber, this.speed, another);
-    this.root = html("div", {}, bar, html("div", { class: "stage" }, this.floor.root, this.wip.root));
-    parent.append(this.root);
+    this.root = html("div", {}, bar, html("div", { class: "views" }, this.stations.root, this.wip.root));
     this.resizes = new ResizeObserver(() => this.layOut());
     this.resizes.observe(this.root);
   }
 
   update({ data, setTriggerValue }) {
     this.trigger = setTriggerValue;
-    if (data.identity !== this.data?.identity) this.floor.build(data);
+    if (data.identity !== this.data?.identity) this.stations.build(data);
     this.data = { ...data, clock: new Clock(data.clock) };
     this.scrubber.max = this.last = data.wip.length - 1;
     this.position = Math.min(this.position, this.last);
@@ -41,7 +40,7 @@ class Player {
   }
 
   layOut() {
-    this.floor.layOut();
+    this.stations.layOut();
     this.wip.layOut(this.data);
     this.show();
   }
@@ -65,7 +64,7 @@ class Player {
 
   seek(frame) {
     this.toggle(false);
-    this.position = Math.min(Math.max(frame, 0), this.last);
+    this.position = clamp(frame, 0, this.last);
     this.show();
   }
 
@@ -73,10 +72,11 @@ class Player {
     const [frame, { clock, horizon }] = [Math.floor(this.position), this.data];
     const decimals = Math.max(0, 2 - Math.floor(Math.log10(horizon)));
     const exact = (frame / this.last) * horizon;
-    this.clock.textContent = this.scrubber.ariaValueText = clock.instant(clock.dated ? exact : Number(exact.toFixed(decimals)));
+    const time = clock.dated ? exact : Number(exact.toFixed(decimals));
+    this.clock.textContent = this.scrubber.ariaValueText = clock.instant(time);
     this.clock.classList.toggle("dated", clock.dated);
     this.scrubber.value = frame;
-    this.floor.show(frame);
+    this.stations.show(frame);
     this.wip.show(frame);
   }
 
@@ -84,7 +84,6 @@ class Player {
     this.toggle(false);
     this.refresher.stop();
     this.resizes.disconnect();
-    this.root.remove();
   }
 }
 

@@ -1,8 +1,8 @@
-// A profile is [[time, value], ...], each value holding until the next time.
+// Functions on profiles and numbers. A profile is [[time, value], ...], each value holding until the next time.
 
 // JSON has no infinity.
-export const received = (profile) => profile?.map(([t, value]) => [t, value === "unlimited" ? Infinity : value]);
-export const sent = (value) => (value === Infinity ? "unlimited" : value);
+export const fromJson = (profile) => profile?.map(([t, value]) => [t, value === "unlimited" ? Infinity : value]);
+export const toJson = (value) => (value === Infinity ? "unlimited" : value);
 
 export function valueAt(profile, time) {
   let [low, high] = [0, profile.length - 1];
@@ -19,20 +19,22 @@ export function overwrite(profile, [start, end, value]) {
   return [...before, [start, value], [end, valueAt(profile, end)], ...after];
 }
 
-// [[start, end], ...]: the stretches between two times in which none of the profiles changes.
-export function stretches(profiles, from, to) {
+// Cuts a span of time into [[start, end], ...], so that none of the profiles changes within an interval.
+export function intervals(profiles, from, to) {
   const inside = profiles.flatMap((profile) => profile.map(([time]) => time)).filter((t) => t > from && t < to);
   const edges = [from, ...new Set(inside.sort((a, b) => a - b)), to];
   return edges.slice(1).map((end, index) => [edges[index], end]);
 }
 
 export function total(profile, from, to) {
-  return stretches([profile], from, to).reduce((sum, [start, end]) => sum + valueAt(profile, start) * (end - start), 0);
+  return intervals([profile], from, to).reduce((sum, [start, end]) => sum + valueAt(profile, start) * (end - start), 0);
 }
+
+export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
 export const tidy = (value, digits = 12) => Number(value.toPrecision(digits));
 
-// The least of 1, 2 or 5 times a power of ten that is at least this value.
+// Returns the smallest of 1, 2 or 5 times a power of ten that is at least this value.
 export function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
   return tidy(power * [1, 2, 5, 10].find((factor) => factor * power >= value * (1 - 1e-9)));

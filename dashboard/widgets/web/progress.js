@@ -1,14 +1,15 @@
+// A progress bar that keeps asking for the page to run again.
+
 import { html, persistent } from "./dom.js";
-import { Refresher } from "./refresher.js";
+import { Refresher } from "./messages.js";
 
 const REFRESH_MS = 500;
 
 class Progress {
-  constructor(parent) {
+  constructor() {
     this.parts = [html("b"), html("progress", { "aria-label": "Progress" }), html("p")];
-    this.element = html("div", { class: "status", role: "status" }, ...this.parts);
+    this.root = html("div", { class: "status", role: "status" }, ...this.parts);
     this.refresher = new Refresher();
-    parent.append(this.element);
   }
 
   update({ data, setTriggerValue }) {
@@ -19,7 +20,6 @@ class Progress {
 
   close() {
     this.refresher.stop();
-    this.element.remove();
   }
 }
 

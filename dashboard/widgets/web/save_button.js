@@ -1,17 +1,19 @@
+// A button that asks Python for a file, and downloads it when it arrives.
+
 import { button, download, html, persistent } from "./dom.js";
 
 class SaveButton {
-  constructor(parent) {
+  constructor() {
     this.button = button("", () => {
       this.button.ariaBusy = "true";
-      this.ask("wanted", (this.request = Date.now()));
+      this.setState("wanted", (this.request = Date.now()));
     });
     this.refusal = html("p", { role: "alert", hidden: "" });
-    parent.append(this.button, this.refusal);
+    this.root = html("div", {}, this.button, this.refusal);
   }
 
   update({ data, setStateValue }) {
-    this.ask = setStateValue;
+    this.setState = setStateValue;
     this.button.textContent = data.label;
     this.button.disabled = !data.ready;
     if (data.request !== this.request) return;
@@ -19,12 +21,7 @@ class SaveButton {
     this.button.ariaBusy = null;
     [this.refusal.textContent, this.refusal.hidden] = [data.refusal, !data.refusal];
     if (!data.refusal) download(data.fileName, data.content);
-    this.ask("wanted", null);
-  }
-
-  close() {
-    this.button.remove();
-    this.refusal.remove();
+    this.setState("wanted", null);
   }
 }
 

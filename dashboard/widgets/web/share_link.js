@@ -1,21 +1,22 @@
+// Shows a link, with buttons that copy it and show it as a QR code.
+
 import { button, html, persistent } from "./dom.js";
 
 const LOCAL = ["localhost", "127.0.0.1", "[::1]"];
 
 class ShareLink {
-  constructor(parent) {
+  constructor() {
     this.field = html("input", { readonly: "", "aria-label": "Link" });
     this.field.onfocus = () => this.field.select();
     this.button = button("Copy link", () => this.copy());
     this.code = html("img", { popover: "", alt: "The link as a QR code" });
     this.code.onclick = () => this.code.hidePopover();
     this.show = button("QR code", () => this.code.showPopover());
-    const reach =
+    const localOnly =
       "This address works only on this computer. For a class or a team, start Transient with --host 0.0.0.0, and " +
       "open it at this computer's network address.";
-    const note = LOCAL.includes(location.hostname) ? [html("p", {}, reach)] : [];
+    const note = LOCAL.includes(location.hostname) ? [html("p", {}, localOnly)] : [];
     this.root = html("div", {}, html("div", { class: "row" }, this.field, this.button, this.show), this.code, ...note);
-    parent.append(this.root);
   }
 
   update({ data }) {
@@ -33,10 +34,6 @@ class ShareLink {
       () => document.execCommand("copy"),
     );
     this.button.textContent = copied ? "Copied" : "Press Ctrl+C";
-  }
-
-  close() {
-    this.root.remove();
   }
 }
 

@@ -1,4 +1,4 @@
-// The browser's storage. A tab's own entries outlast a reload; the shared ones outlast the tab.
+// Reads and writes the browser's storage. A tab's own entries survive a reload, and the shared ones its closing.
 
 const PREFIX = "transient:";
 const OWN = ["work", "undo", "running"];
@@ -7,8 +7,9 @@ export const ADDRESS = "transient-address"; // what this tab last put in its own
 
 // What this page has stored, by group. Only changes are written, so that one tab never undoes another's.
 export const written = new Map();
+const failing = new Set(); // the groups that could not be stored
 
-// Even naming a store throws where the browser blocks them.
+// Where the browser blocks storage, even reading `localStorage` throws.
 export function attempt(action) {
   try {
     return action();
@@ -27,6 +28,30 @@ function storesOf(key) {
   return [OWN.includes(key) ? sessionStorage : localStorage];
 }
 
-export const write = (key, value) => storesOf(key).forEach((store) => store.setItem(PREFIX + key, value));
+const write = (key, value) => storesOf(key).forEach((store) => store.setItem(PREFIX + key, value));
 
-export const erase = (key) => storesOf(key).forEach((store) => store.removeItem(PREFIX + key));
+const erase = (key) => storesOf(key).forEach((store) => store.removeItem(PREFIX + key));
+
+function store({ group, entries }) {
+  const before = written.get(group) ?? {};
+  for (const key in before) if (!(key in entries)) erase(key);
+  for (const key in entries) if (entries[key] !== before[key]) write(key, entries[key]);
+  written.set(group, entries);
+  return true;
+}
+
+// Streamlit drops the rest of the address when the page changes. The page is part of the data, so this then runs again.
+function showAddress(address) {
+  if (location.search + location.hash !== address) {
+    attempt(() => history.replaceState(history.state, "", location.pathname + address));
+  }
+  attempt(() => sessionStorage.setItem(ADDRESS, address));
+}
+
+// The component: it stores one group of entries, and keeps a link to the current work in the address bar.
+export default function ({ data, setStateValue }) {
+  const failed = !attempt(() => store(data));
+  if (failed !== failing.has(data.group)) setStateValue("failed", failed);
+  failing[failed ? "add" : "delete"](data.group);
+  if ("address" in data) showAddress(data.address);
+}

@@ -1,18 +1,20 @@
-// The floor at one frame: a row for each station, with its queue and its machines.
+// The player's two views of a replication.
 
-import { html } from "./dom.js";
-import { format, roundUp } from "./profile.js";
+import { html, path, svg, text } from "./dom.js";
+import { clamp, format, roundUp, ticks, valueAt } from "./profile.js";
 
-const [HEIGHT, LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [380, 25, 62, 7, 16]; // pixels
+const [HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [380, 58, 14, 8, 44]; // pixels
+const [LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [25, 62, 7, 16]; // pixels
 
-// In the order of activities.py. Overtime looks like any other work.
+// In the order of the simulation's activity codes. Overtime looks like any other work.
 const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off"];
 const WORDS = { working: "working", setup: "in setup", blocked: "blocked", down: "down", idle: "idle", off: "off shift" };
 
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
-export class FloorView {
-  root = html("div", { class: "floor" });
+// The shop floor at one frame: a row for each station, with its queue and its machines.
+export class StationsView {
+  root = html("div");
 
   build(data) {
     this.data = data;
@@ -29,9 +31,9 @@ export class FloorView {
     this.scale = key("dot", "");
     const some = data.stations.length < data.allStations;
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The floor");
-    const legend = [this.scale, ...statesSeen(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
+    const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
     // Few stations are drawn large, for a projector.
-    this.rowHeight = Math.floor(Math.min(Math.max(HEIGHT / this.rows.length, LOWEST_ROW), HIGHEST_ROW));
+    this.rowHeight = Math.floor(clamp(HEIGHT / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
     this.root.style.setProperty("--row", `${this.rowHeight}px`);
     this.root.replaceChildren(
       html("div", { class: "heading" }, title, this.counts),
@@ -45,7 +47,7 @@ export class FloorView {
     const longest = Math.max(...this.rows.map(({ station }) => Math.max(...station.waiting)));
     const pitchOf = (lines) => Math.floor((0.8 * this.rowHeight) / lines);
     const roomOf = (lines) => Math.max(Math.floor(this.rows[0].dots.clientWidth / pitchOf(lines)), 1) * lines;
-    let lines = 2; // dots shrink for as long as they can be seen, before one stands for several jobs
+    let lines = 2; // dots shrink to the smallest size before one dot stands for several jobs
     while ((roomOf(lines) < longest || pitchOf(lines) > LARGEST_DOT) && pitchOf(lines + 1) >= SMALLEST_DOT) lines++;
     this.root.style.setProperty("--lines", lines);
     this.root.style.setProperty("--pitch", `${pitchOf(lines)}px`);
@@ -85,7 +87,7 @@ export class FloorView {
       boxes[index].textContent = station.jobs[index][frame] || "";
     });
     const all = Object.values(tally).reduce((sum, count) => sum + count);
-    const others = ["setup", "blocked", "down", "off"].filter((state) => tally[state] && !(station.unlimited && state === "off"));
+    const others = ["setup", "blocked", "down", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
     const first = `${tally.working}${station.unlimited ? "" : ` of ${all}`} working`;
     const busy = [first, ...others.map((state) => `${tally[state]} ${WORDS[state]}`)].join(", ");
     if (station.counts) boxes[0].textContent = boxes[0].title = busy;
@@ -93,7 +95,69 @@ export class FloorView {
   }
 }
 
-function statesSeen(stations) {
+function statesThatOccur(stations) {
   const seen = new Set(stations.flatMap((station) => station.activity?.flat() ?? []).map((each) => STATES[each]));
   return Object.keys(WORDS).filter((state) => seen.has(state));
+}
+
+// One replication's WIP up to the current frame, over the mean of many.
+export class WipView {
+  constructor(onSeek) {
+    this.canvas = svg("svg", { height: HEIGHT, width: "100%", role: "img", "aria-label": "WIP over time" });
+    this.canvas.onpointerdown = this.canvas.onpointermove = (event) => {
+      const x = event.clientX - this.canvas.getBoundingClientRect().left;
+      if (event.buttons === 1) onSeek((x - LEFT) / (this.right - LEFT));
+    };
+    this.reading = html("span", { class: "reading" });
+    this.thisRun = key("key run", "");
+    const keys = [this.thisRun, key("key mean", "mean of many"), key("key band", "9 replications in 10")];
+    const heading = html("div", { class: "heading" }, html("b", {}, "WIP"), this.reading);
+    this.root = html("div", {}, heading, this.canvas, html("div", { class: "legend" }, ...keys));
+  }
+
+  layOut(data) {
+    const { wip, mean, horizon, clock } = (this.data = data);
+    this.right = Math.max(this.canvas.clientWidth - RIGHT, LEFT + 1);
+    const top = 1.05 * [...wip, ...(mean?.high ?? [])].reduce((a, b) => Math.max(a, b), 1);
+    const x = (this.x = (time) => LEFT + (time / horizon) * (this.right - LEFT));
+    const y = (this.y = (jobs) => HEIGHT - BOTTOM - (jobs / top) * (HEIGHT - BOTTOM - TOP));
+    const points = (values, times) => values.map((value, i) => `${x(times[i]).toFixed(1)} ${y(value).toFixed(1)}`);
+    this.times = wip.map((_, frame) => (frame / (wip.length - 1)) * horizon);
+    this.points = points(wip, this.times);
+    this.means = mean?.times.map((time, index) => [time, mean.value[index]]);
+    [this.run, this.cursor, this.now] = [path("run"), path("cursor"), svg("circle", { r: 5 })];
+    const levels = ticks(0, top, 6);
+    const yTitle = text("", 0, 0, "Jobs");
+    yTitle.setAttribute("transform", `translate(12 ${HEIGHT / 2 - 20}) rotate(-90)`);
+    const outline = mean && [...points(mean.low, mean.times), ...points(mean.high, mean.times).reverse()];
+    this.canvas.replaceChildren(
+      path("grid", levels.map((level) => `M${LEFT} ${y(level)}H${this.right}`)),
+      ...levels.map((level) => text("level", LEFT - 5, y(level) + 4, format(level))),
+      ...clock
+        .ticks(0, horizon, this.right - LEFT)
+        .filter(([time]) => !clock.dated || x(time) < this.right - 20)
+        .map(([time, label]) => text("", x(time), y(0) + 18, label)),
+      yTitle,
+      text("", (LEFT + this.right) / 2, HEIGHT - 6, clock.axisTitle),
+      path("band", mean ? `M${outline.join("L")}Z` : ""),
+      path("mean", mean ? `M${points(mean.value, mean.times).join("L")}` : ""),
+      this.cursor,
+      this.run,
+      this.now,
+    );
+    this.thisRun.lastChild.textContent = `replication ${data.number}`;
+    this.frame = null;
+  }
+
+  show(frame) {
+    if (frame === this.frame) return;
+    this.frame = frame;
+    const [time, jobs] = [this.times[frame], this.data.wip[frame]];
+    this.run.setAttribute("d", `M${this.points.slice(0, frame + 1).join("L")}`);
+    this.cursor.setAttribute("d", `M${this.x(time)} ${TOP}V${this.y(0)}`);
+    this.now.setAttribute("cx", this.x(time));
+    this.now.setAttribute("cy", this.y(jobs));
+    const average = this.means ? `, ${format(valueAt(this.means, time), 2)} on average` : "";
+    this.reading.textContent = `${format(jobs, 9)} in this replication${average}`;
+  }
 }

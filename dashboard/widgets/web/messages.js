@@ -1,4 +1,4 @@
-// Asks Streamlit to run the page again. Unlike a timer in Python, that cannot pile up work on a slow browser.
+// Messages to Python: edits, and requests to run the page again.
 
 import { link } from "./plan_link.js";
 
@@ -11,18 +11,19 @@ for (const type of ["pointerdown", "pointerup", "click", "keydown", "keyup"]) {
 
 // Until the server has answered a move to another page, a refresh would ask for the old page, and win.
 let leftAt = -Infinity;
-function noteLeaving(event) {
+function recordLeaving(event) {
   const target = event.target.closest?.("a[href]");
   const elsewhere = target?.origin === location.origin && target.pathname !== location.pathname;
   if (elsewhere && !(event.ctrlKey || event.metaKey || event.shiftKey)) leftAt = performance.now();
 }
-addEventListener("click", noteLeaving, true);
+addEventListener("click", recordLeaving, true);
 
 // A refresh would make a stroke stutter, or break off a zoom that is being dragged. Just after a click, it would
 // interrupt Streamlit before the click's callback had run.
 const busy = () =>
   link.state.editing || document.querySelector(".dragcover") || performance.now() - lastInput < QUIET_MS;
 
+// Asks Streamlit to run the page again. Unlike a timer in Python, this cannot pile up work on a slow browser.
 export class Refresher {
   madeAt = performance.now();
 
@@ -36,12 +37,35 @@ export class Refresher {
     this.timer = setTimeout(() => {
       if (busy() || this.leaving) return this.after(BUSY_MS, trigger);
       trigger("refresh", Date.now());
-      // Again, in case the answer is the same as the last, which Streamlit does not pass on.
+      // Ask again later, in case the answer is the same as the last, which Streamlit does not pass on.
       this.after(Math.max(delay, RETRY_MS), trigger);
     }, delay);
   }
 
   stop() {
     clearTimeout(this.timer);
+  }
+}
+
+let lastId = 0;
+
+// Holds edits on their way to Python. Each is resent with the later ones until Python acknowledges its number.
+export class Outbox {
+  pending = [];
+
+  // Called with each run's component, whose data says how far Python has got.
+  receive({ data, setStateValue }) {
+    this.deliver = setStateValue;
+    this.pending = this.pending.filter((edit) => edit.id > data.acknowledged);
+    lastId = Math.max(lastId, data.acknowledged);
+  }
+
+  send(edit) {
+    this.pending = [...this.pending, { ...edit, id: ++lastId }];
+    this.deliver("edits", this.pending);
+  }
+
+  get waiting() {
+    return this.pending.length > 0;
   }
 }

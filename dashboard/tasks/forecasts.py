@@ -1,0 +1,62 @@
+"""Starts the forecasts that belong to one visitor: those of the instant methods, and comparisons.
+
+Even an instant method runs in the background, because its first run compiles it and a large factory takes seconds.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from dashboard.tasks.background import Errand, Tasks, errands
+from dashboard.tasks.visitors import per_visitor
+from transient import Comparison, Model, Scenario
+from transient.decisions.compare import run
+from transient.methods.options import RunOptions
+from transient.methods.scoring import Attempt, timed
+
+REMEMBERED_COMPARISONS = 6
+
+comparisons = per_visitor(partial(Tasks, REMEMBERED_COMPARISONS), Tasks.cancel_all)
+
+
+class ComparisonStatus(NamedTuple):
+    comparison: Comparison | None = None  # from the replications so far
+    share: float = 0.0
+    progress: str = ""
+    finished: bool = False
+    failure: str = ""
+
+
+def start_instant(scenario: Scenario, method: str, model: Model | None = None) -> Errand[Attempt]:
+    """Starts an instant method on a scenario, unless it has started already. Only tfm uses the model."""
+    model = model if method == "tfm" else None
+
+    def work(task: Errand[Attempt]) -> Attempt:
+        return timed(scenario, method, RunOptions(model=model, cancel=task.cancelled))
+
+    return errands().ask(f"instant-{method}", (scenario, model), work)
+
+
+def instant_result(
+    scenario: Scenario, method: str, model: Model | None = None, wait: float | None = None
+) -> Attempt | None:
+    """Returns the method's forecast or refusal, or None if it needs more than `wait` seconds."""
+    task = start_instant(scenario, method, model)
+    return task.wait(wait) or (Attempt(method, refusal=task.failure) if task.error else None)
+
+
+def comparison_status(scenarios: Mapping[str, Scenario], seed: int, precision: float | None = None) -> ComparisonStatus:
+    """Returns the state of this comparison, and starts it if need be. That cancels any other that is under way."""
+
+    def work(task: Errand[Comparison]) -> Comparison:
+        return run.run(scenarios, replace(task.options(seed, lambda _: None), precision=precision), task.publish)
+
+    # The names are no part of the question, so that renaming a scenario does not simulate it again.
+    task = comparisons().ask("comparison", (list(scenarios.values()), seed, precision), work)
+    progress, so_far, final = task.progress, task.partial_result, task.answer
+    if task.error:
+        return ComparisonStatus(finished=True, failure=task.failure)
+    if comparison := final or so_far:
+        comparison = Comparison(outcomes=dict(zip(scenarios, comparison.outcomes.values(), strict=True)))
+    return ComparisonStatus(comparison, progress.share, progress.detail, finished=final is not None)
