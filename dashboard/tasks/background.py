@@ -88,8 +88,8 @@ class Errand(Generic[Result]):
     def publish(self, progress: Progress, build: Callable[[], Result]) -> None:
         """Updates the partial result. Building it is slow for a large factory, so it gets a tenth of the time."""
         if (began := time.monotonic()) >= self._next_publish:
-            self.partial_result = build()
             self.progress = Progress(progress.activity, max(progress.share, self.progress.share), progress.detail)
+            self.partial_result = build()
             self._next_publish = began + max(PUBLISH_INTERVAL, 10 * (time.monotonic() - began))
 
     def catch(self, step: Callable[[], None]) -> InputError | None:

@@ -54,7 +54,7 @@ def comparison_status(scenarios: Mapping[str, Scenario], seed: int, precision: f
 
     # The names are no part of the question, so that renaming a scenario does not simulate it again.
     task = comparisons().ask("comparison", (list(scenarios.values()), seed, precision), work)
-    progress, so_far, final = task.progress, task.partial_result, task.answer
+    so_far, final, progress = task.partial_result, task.answer, task.progress
     if task.error:
         return ComparisonStatus(finished=True, failure=task.failure)
     if comparison := final or so_far:

@@ -51,7 +51,7 @@ class SimulationRun:
 
     @property
     def status(self) -> SimulationStatus:
-        task, progress, so_far = self.task, self.task.progress, self.task.partial_result
+        task, so_far = self.task, self.task.partial_result
         if task.answer:
             return SimulationStatus(task.answer.forecast, share=1.0, finished=True, seconds=task.answer.seconds)
         if task.error:
@@ -59,7 +59,7 @@ class SimulationRun:
 
             deadlocked = isinstance(task.error, DeadlockError)
             return SimulationStatus(finished=True, failure=task.failure, deadlocked=deadlocked)
-        return SimulationStatus(so_far.forecast if so_far else None, progress.share, progress.detail)
+        return SimulationStatus(so_far.forecast if so_far else None, task.progress.share, task.progress.detail)
 
     def _simulate(self, task: Errand[Attempt]) -> Attempt:
         def report(progress: Progress) -> None:

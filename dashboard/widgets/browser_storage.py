@@ -24,11 +24,7 @@ from transient.io.links import View
 from transient.scenario.fields import Versioned
 
 LARGEST_INTEGER = 2**53 - 1  # that a number field takes
-_ANSWER_NAMES = {
-    search_results.PLAN: "The last answer on the Optimise page",
-    search_results.MACHINES: "The last answer on the Lead time page",
-    search_results.POLICY: "The last answer on the Control page",
-}
+_PAGES = {search_results.PLAN: "Optimise", search_results.MACHINES: "Lead time", search_results.POLICY: "Control"}
 _FieldValue = (
     StrictBool
     | Annotated[StrictInt, Field(ge=-LARGEST_INTEGER, le=LARGEST_INTEGER)]
@@ -164,7 +160,7 @@ def restore(entries: Mapping[str, str]) -> list[str]:
             if entry := entries.get(stored.FOUND + name):
                 searcher().answers[name] = stored.unpack(kind, entry)
         except InputError as error:
-            problems.append(f"{_ANSWER_NAMES[name]} could not be read, so search again. {error}")
+            problems.append(f"The last answer on the {_PAGES[name]} page could not be read, so search again. {error}")
             st.session_state.setdefault("unreadable-answers", []).append(stored.FOUND + name)
     try:
         if entry := entries.get(stored.FIELDS):

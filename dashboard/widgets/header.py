@@ -12,9 +12,10 @@ from dashboard.widgets import fields
 from dashboard.widgets import text as markup
 from dashboard.widgets.components import mount_editable, save_button
 from dashboard.widgets.share import share_panel
-from transient import InputError, Scenario, examples
+from transient import InputError, Scenario, example
 from transient._util.files import MAX_FILE_BYTES, file_stem
 from transient._util.wording import counted
+from transient.examples import NAMES
 from transient.io import scenario_sets
 from transient.scenario.storage import from_bytes, to_yaml
 
@@ -37,7 +38,7 @@ def header(work: Workspace, extras: Callable[[], None] = lambda: None, keeping: 
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
         st.html(markup.tag("h1", scenario.name, "scenario-name"))
         extras()
-        choices = {each.name: each for each in (BLANK, *map(examples.example, examples.NAMES))}
+        choices = {each.name: each for each in (BLANK, *map(example, NAMES))}
         st.menu_button("Examples", choices, key="example", on_click=lambda: _open_example(work, choices))
         _open_file(work)
         save_button("save", "Save file", f"{file_stem(scenario.name)}.yaml", lambda: to_yaml(scenario))

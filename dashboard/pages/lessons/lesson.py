@@ -12,26 +12,25 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from transient import Forecast, InputError, Scenario, examples
-from transient._util import files
+from transient import Forecast, InputError, Scenario, example, load
 from transient._util.diagnostics import Location
 from transient._util.errors import suggest
+from transient._util.files import decode, file_stem, read_bytes
 from transient._util.wording import number
 from transient.decisions.compare.measures import MEASURES
-from transient.methods import scoring
+from transient.examples import NAMES
+from transient.methods.scoring import APPROXIMATIONS
 from transient.report.text.forecast import mean_cycle_time
 from transient.results.comparison import Outcome
-from transient.scenario import storage
 from transient.scenario.capacity import check
 from transient.scenario.fields import Name, Number, Part, Versioned, refuse
 from transient.scenario.schema import naming_problems
-from transient.scenario.storage import validated
+from transient.scenario.storage import read_document, validated
 
 FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
 _TWO_CASE_NAMES = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in FIGURE_NAMES)
-_Changes = Mapping[str, Any]
 LIBRARY = Path(__file__).with_name("library")
-METHODS = ("simulation", *(name for name in scoring.APPROXIMATIONS if name != "tfm"))  # the methods that need no fit
+METHODS = ("simulation", *(name for name in APPROXIMATIONS if name != "tfm"))  # the methods that need no fit
 _LAYOUT = re.compile(r"\s*?---[ \t]*\n(?P<head>.*?)\n---[ \t]*\n(?P<body>.*)", re.DOTALL)
 _BODY = re.compile(
     r"\s*#\s+(?P<title>[^\n]+)\n(?P<question>.*?)^##\s+Reveal\s*$(?P<reveal>.*)", re.DOTALL | re.M | re.I
@@ -161,7 +160,7 @@ def _lesson_files(folder: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
     paths = (each for each in folder.iterdir() if re.fullmatch(r"(?!\.|readme\.).*\.md", each.name, re.IGNORECASE))
     for path in sorted(paths, key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(9), each.name)):
-        name = files.file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
+        name = file_stem(re.sub(r"^\d+[-_ ]+", "", path.stem))
         if name in found:
             raise InputError(f"{path}: would have the same link as {found[name].name}. Rename one.")
         found[name] = path
@@ -172,7 +171,7 @@ def _lesson_files(folder: Path) -> dict[str, Path]:
 
 def read(path: Path) -> Lesson:
     source = str(path)
-    text = re.sub(r"\r\n?", "\n", files.decode(files.read_bytes(path), source))
+    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), source))
     if not (parts := _LAYOUT.fullmatch(text)):
         raise InputError(f"{source}: a lesson starts with its settings, between two lines of '---'. Add them.")
     if not (body := _BODY.fullmatch(parts["body"])):
@@ -181,11 +180,11 @@ def read(path: Path) -> Lesson:
         )
     # Blank lines replace the text before the heading, so that an error gives the file's own line.
     padded = "\n" * text.count("\n", 0, parts.start("head")) + parts["head"]
-    document, lines = storage.read_document(padded.encode(), source)
-    heading = storage.validated(Heading, document, source, lines)
+    document, lines = read_document(padded.encode(), source)
+    heading = validated(Heading, document, source, lines)
     named = heading.scenario
     try:
-        scenario = examples.example(named) if named in examples.NAMES else storage.load(path.parent / named)
+        scenario = example(named) if named in NAMES else load(path.parent / named)
     except InputError as error:
         raise InputError(f"{source}: scenario: {error}") from None
     lesson = Lesson(source, heading, scenario, *(body[part].strip() for part in ("title", "question", "reveal")))
@@ -217,7 +216,7 @@ def _require_known(text: str, names: Iterable[str], where: str) -> None:
             raise InputError(f"{where} '{name}' is not known. {suggest(name, names)}")
 
 
-def _apply_changes(scenario: Scenario, changes: Iterable[_Changes], source: str) -> Scenario:
+def _apply_changes(scenario: Scenario, changes: Iterable[Mapping[str, Any]], source: str) -> Scenario:
     """Returns the scenario with some fields changed, each named by a path such as stations.Press.machines.
 
     A value replaces that of the field, and {times: K} scales a number or a profile's rates.

@@ -37,7 +37,7 @@ class _Baseline(NamedTuple):
 
 
 def show_results(work: Workspace, run: SimulationRun) -> None:
-    """This is no fragment: when a fragment's rerun meets the page's, Streamlit can drop the chart and its zoom."""
+    # Not an `st.fragment`: when a fragment's rerun meets the page's, Streamlit can drop the chart and its zoom.
     scenario, revision = work.scenario, work.revision
     controlled = bool(scenario.control.in_force)
     if controlled:
@@ -105,9 +105,8 @@ def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Base
     if Key("wip", product) not in status.forecast.curves:
         return _Baseline(note=f"The baseline, {pinned.name}, has no {product}.")
     peak = peak_wip(status.forecast, product)
-    return _Baseline(
-        status.forecast, f"The baseline, {pinned.name}, peaks at {peak.value} {peak.detail}.", not status.finished
-    )
+    note = f"The baseline, {pinned.name}, peaks at {peak.value} {peak.detail}."
+    return _Baseline(status.forecast, note, pending=not status.finished)
 
 
 def _show_time_split(simulated: Forecast | None) -> None:
