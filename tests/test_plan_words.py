@@ -1,4 +1,4 @@
-"""Shifts and plans, as pages and reports spell them out."""
+"""Shifts and plans, in the words of the pages and the reports."""
 
 import pytest
 
@@ -6,9 +6,8 @@ import transient
 from tests.shops import machine, priced, product, shop, step
 from transient.decisions.compare.changes import changes
 from transient.io.html import forecast_report
-from transient.report.text.plan_table import whole_plan
-from transient.report.text.provenance import assumptions
-from transient.report.text.shifts import hours_of
+from transient.report.text.capacity import hours_of
+from transient.report.text.provenance import assumptions, whole_plan
 
 
 def weekdays(start, end):
@@ -41,8 +40,8 @@ def test_shifts_in_words(machines, start, words):
 
 def test_a_comparison_and_a_report_name_the_shifts():
     early, long = (machine(1, rate=0.1, horizon=1680, every=24, machines=weekdays(6, end)) for end in (14, 18))
-    told = changes(early, long)[0].replace("\N{EN DASH}", "-")
-    assert told == "Shifts at M: Mon-Fri 06:00-14:00 → Mon-Fri 06:00-18:00"
+    line = changes(early, long)[0].replace("\N{EN DASH}", "-")
+    assert line == "Shifts at M: Mon-Fri 06:00-14:00 → Mon-Fri 06:00-18:00"
     report = forecast_report(transient.predict(long, replications=2))
     assert "Shifts at M: Mon\N{EN DASH}Fri 06:00\N{EN DASH}18:00." in report
     assert "<tr><td>168</td><td>16.8</td></tr>" in report

@@ -16,20 +16,22 @@ from transient.results.forecast import Curve, Forecast, Key
 SHOP = machine(exponential(1), rate=0.5, horizon=3)
 
 
-def made(method, wip, half_width=np.nan):
+def attempt_with(method, wip, half_width=np.nan):
     wip = np.array(wip, dtype=float)
     curve = Curve(wip, wip - half_width, wip + half_width)
-    curves = {Key(metric): curve for metric in scoring.WHOLE.metrics} | {Key("wip", station="M"): curve}
+    curves = {Key(metric): curve for metric in scoring.WHOLE_FACTORY.metrics} | {Key("wip", station="M"): curve}
     forecast = Forecast(scenario=SHOP, method=method, times=SHOP.times, curves=curves, replications=100)
     return Attempt(method, forecast, 0.002)
 
 
-def judged(half_width, **curves):
-    return scoring.scores(made("simulation", [10] * 4, half_width), [made(*each) for each in curves.items()])
+def score(half_width, **curves):
+    return scoring.scores(
+        attempt_with("simulation", [10] * 4, half_width), [attempt_with(*each) for each in curves.items()]
+    )
 
 
 def test_methods_are_ranked_by_their_error_with_gaps_last():
-    rows = judged(0.1, psa=[10, 10, np.nan, 10], mva=[5, 5, 5, 5], onbtm=[12, 8, 10, 10], markov=[10, 10, 10, 10.8])
+    rows = score(0.1, psa=[10, 10, np.nan, 10], mva=[5, 5, 5, 5], onbtm=[12, 8, 10, 10], markov=[10, 10, 10, 10.8])
     assert [(row.method, row.errors["wip"]) for row in rows[1:]] == [
         ("markov", pytest.approx(0.02)),
         ("onbtm", 0.1),
@@ -60,20 +62,22 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
     ],
 )
 def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves, words):
-    assert words in methods.verdict(judged(half_width, **curves))
+    assert words in methods.verdict(score(half_width, **curves))
 
 
-def test_the_verdict_owns_up_to_poor_cycle_times_and_misplaced_jobs():
-    best, other = made("markov", [10.2] * 4), made("mva", [10.3] * 4)
+def test_the_verdict_reports_poor_cycle_times_and_misplaced_jobs():
+    best, other = attempt_with("markov", [10.2] * 4), attempt_with("mva", [10.3] * 4)
     best.forecast.curves[Key("cycle_time")] = Curve.bare(np.full(4, 11.0))
     other.forecast.curves[Key("wip", station="M")] = Curve.bare(np.full(4, 5.0))
-    said = methods.verdict(scoring.scores(made("simulation", [10] * 4, 0.1), [best, other]))
-    assert said.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
+    verdict = methods.verdict(scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [best, other]))
+    assert verdict.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
 
 
 def test_a_refusal_becomes_a_row():
     refused = scoring.attempt(SHOP.with_releases(2), "psa", RunOptions())
-    assert "no steady state" in scoring.scores(made("simulation", [10] * 4, 0.1), [refused])[1].note
+    _, row = scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [refused])
+    assert "no steady state" in row.note
+    assert row.diagnostic.code == "refused"
 
 
 def test_the_chart_draws_each_error_and_a_method_keeps_its_colour():

@@ -5,7 +5,8 @@ import transient
 from tests.shops import machine, product, shop, step
 from transient import Forecast
 from transient._util import wording
-from transient.report.text import forecast as summary
+from transient.report.text.capacity import load_clause
+from transient.report.text.forecast import headline
 from transient.results.forecast import Curve, Key
 
 SURGE = [[0, 0.5], [2, 2], [4, 0.5]]
@@ -82,9 +83,9 @@ def test_noise_does_not_hide_a_peak(name, replications):
         ([[0, 1.2], [10, 0]], "A and B are overloaded from hour 0 to 10"),
     ],
 )
-def test_a_station_is_blamed_only_for_its_own_overload(second_rate, clause):
+def test_a_station_is_named_only_for_its_own_overload(second_rate, clause):
     products = product("P", step("A", 1), rate=[[0, 2], [10, 0]]), product("Q", step("B", 1), rate=second_rate)
-    assert summary.load_clause(transient.check(shop(*products, horizon=30))) == clause
+    assert load_clause(transient.check(shop(*products, horizon=30))) == clause
 
 
 def test_an_overload_between_reported_points_is_pointed_out():
@@ -92,9 +93,9 @@ def test_an_overload_between_reported_points_is_pointed_out():
         transient.predict(machine(1, rate=[[0, 0.5], [30, 3], [40, 0]], horizon=100, every=50), replications=2)
 
 
-def test_mean_cycle_time_is_weighted_by_jobs_and_admits_to_gaps():
+def test_mean_cycle_time_is_weighted_by_jobs_and_reports_gaps():
     def figure(cycle_time):
-        return summary.headline(forecast(1, [0, 2, 4], released=[0, 1, 4], output=[0, 0, 0], cycle_time=cycle_time))[-1]
+        return headline(forecast(1, [0, 2, 4], released=[0, 1, 4], output=[0, 0, 0], cycle_time=cycle_time))[-1]
 
     assert figure([np.nan, 2, 6]) == ("Mean cycle time", "5 hours", "highest 6")
     assert figure([np.nan, 2, np.nan]).detail == "known for only 25% of the jobs"

@@ -1,4 +1,4 @@
-"""A comparison by product, its marks on the best, and when its warnings are known."""
+"""A comparison by product, which scenario it marks as best, and when its warnings are known."""
 
 import numpy as np
 import pytest
@@ -66,8 +66,8 @@ def test_more_machines_are_best_and_a_twin_shares_the_mark():
     assert marks(twins, "mean_wip") == conclusion(twins).marks == dict.fromkeys(["Two", "Twin"], "joint best")
 
 
-def test_luck_alone_is_seldom_marked_in_the_total_or_in_a_product():
-    """Another name has other luck, so these are the same factory, unpaired. One mark in 20 is to be expected."""
+def test_noise_alone_is_seldom_marked_in_the_total_or_in_a_product():
+    """Another name gives other random numbers, so this is one factory, unpaired. One mark in 20 is expected."""
     ours, theirs = (shop(ASH, product("Oak", step(name, exponential(1)), rate=0.8), horizon=20) for name in "AB")
     comparisons = [compare(60, seed, Ours=ours, Theirs=theirs) for seed in range(60)]
     for name in ("", "Oak"):
@@ -107,3 +107,10 @@ def test_warnings_come_before_the_run_but_that_of_its_precision_only_at_the_end(
     assert [text[:22] for text in early] == ["The horizons differ, s", "Long: The releases of "]
     assert set(during) == {tuple(early)}
     assert {"short of the usual" in text for text in comparison.warnings if text not in early} == {True}
+
+
+def test_each_warning_keeps_its_code_when_it_is_given_for_several_scenarios():
+    late = machine(exponential(1), rate=[[0, 0.5], [50, 0.1]], horizon=40)
+    comparison = compare(5, One=late, Two=late.with_machines(2), Long=machine(exponential(1), rate=0.5, horizon=60))
+    assert [each.code for each in comparison.diagnostics] == ["horizons-differ", "after-horizon"]
+    assert comparison.warnings[1].startswith("One and Two: The releases of")

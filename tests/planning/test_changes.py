@@ -4,7 +4,7 @@ from transient.decisions.compare.changes import changes
 SHOP = transient.example("bike-frames")
 
 
-def test_a_plan_s_changes_are_told_by_period_and_in_all():
+def test_a_plan_s_changes_are_listed_by_period_and_in_all():
     assert changes(SHOP, SHOP.with_releases([[0, 20], [7, 29], [10, 29], [28, 20], [63, 0], [80, 5]])) == [
         "Releases of Frame from day 7 to 14: 20 → 29 per day",
         "Releases of Frame from day 63 to 70: 20 → 0 per day",
@@ -17,7 +17,7 @@ def test_a_plan_s_changes_are_told_by_period_and_in_all():
     ]
 
 
-def test_a_factory_s_changes_are_told_by_name():
+def test_a_factory_s_changes_are_listed_by_name():
     fields = SHOP.to_dict() | {"name": "Another name", "horizon": 84}
     stations, (frame,) = fields["stations"], fields["products"]
     stations[1]["machines"], stations[1]["breakdowns"]["repair"]["mean"] = 4, 0.25
@@ -40,7 +40,7 @@ def test_a_factory_s_changes_are_told_by_name():
     ]
 
 
-def test_demand_and_costs_are_told_too():
+def test_demand_and_costs_are_listed_too():
     def priced(demand, late=10):
         fields = SHOP.to_dict()
         fields["products"][0] |= {"demand": demand, "costs": {"late": late}}

@@ -1,4 +1,4 @@
-"""Comparisons against exact results and hand-worked stories."""
+"""Comparisons against exact results and cases worked by hand."""
 
 import math
 
@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, machine, mm1_distribution, values
-from transient.report.text import comparison as findings
+from transient.report.text.comparison import cells, sentences, trust
 
 QUEUE = machine(exponential(1), rate=[[0, 0.5], [10, 1.5], [15, 0.5]], horizon=30)
 BUSIER = QUEUE.with_releases([[0, 0.5], [10, 1.7], [15, 0.5]])
@@ -48,7 +48,7 @@ def test_pairing_narrows_the_interval():
     assert outcomes["B"].differences["mean_wip"].margin < unpaired / 2
 
 
-def test_a_change_of_nothing_is_no_difference_and_a_change_of_luck_is_noise():
+def test_a_change_of_nothing_is_no_difference_and_a_change_of_random_numbers_is_noise():
     fields = QUEUE.to_dict()
     fields["products"][0]["name"] = "Renamed"  # which gives it other random numbers
     comparison = compare(QUEUE, QUEUE, transient.load(fields), replications=2000)
@@ -60,7 +60,7 @@ def test_a_change_of_nothing_is_no_difference_and_a_change_of_luck_is_noise():
     assert "are within noise" in noisy
 
 
-def test_a_clockwork_surge_recovers_as_its_spare_capacity_drains_it():
+def test_a_deterministic_surge_recovers_as_its_spare_capacity_drains_it():
     # 100 an hour against 150 for ten hours leaves 500, which 50 or 25 spare jobs an hour clear in 10 or 20 hours.
     def plan(after):
         return machine(constant(0.01), rate=[[0, 50], [10, 150], [20, after]], cv=0, horizon=50, every=0.25)
@@ -71,7 +71,7 @@ def test_a_clockwork_surge_recovers_as_its_spare_capacity_drains_it():
     assert row(comparison, "B", "time_to_recover").difference == pytest.approx(9, abs=0.25)
     assert row(comparison, "B", "output").difference == pytest.approx(750, abs=1)
     assert row(comparison, "C", "time_to_recover").value == math.inf
-    assert "it does not recover by the end" in findings.sentences(comparison)[1]
+    assert "it does not recover by the end" in sentences(comparison)[1]
     assert row(comparison, "D", "time_to_recover").value == 0
     assert row(comparison, "D", "cycle_time").value == pytest.approx(0.01)
 
@@ -92,7 +92,10 @@ def test_a_backlog_recovers_to_where_it_settles():
         ({"waiting": 100, "rate": 0.95}, math.inf),  # 95 are left
         ({"rate": [[0, 0.2], [30, 0.9]]}, 0),  # a step up, with no overload
         ({"rate": 2}, math.inf),
-        ({"waiting": 40, "rate": [[0, 1], [30, 0]]}, 66),  # a pile holds level at full load, and then 36 jobs leave
+        (
+            {"waiting": 40, "rate": [[0, 1], [30, 0]]},
+            66,
+        ),  # the initial WIP stays level at full load, and then 36 jobs leave
         ({"rate": [[0, 3], [10, 0]]}, 18),  # 20 are left at hour 10
         ({"rate": [[0, 0], [10, 3], [20, 0], [50, 3], [60, 0]]}, 18),  # from the later of two equal waves
     ],
@@ -104,7 +107,7 @@ def test_what_there_is_to_recover_from(fields, expected):
     )
 
 
-def test_the_usual_work_on_the_floor_is_no_backlog():
+def test_normal_initial_wip_is_not_a_backlog():
     plans = (19, [[0, 20], [14, 22], [28, 20]], [[0, 20], [60, 12]], [[0, 20], [14, 11], [28, 20]])
     table = compare(*map(transient.example().with_releases, plans), replications=300).to_frame()
     assert list(table[table.measure == "time_to_recover"].value) == [0, 0, 0, 0]
@@ -117,11 +120,11 @@ def test_a_plan_that_is_never_overloaded_needs_no_recovery_however_few_the_repli
 
 def test_a_difference_that_is_certain_has_no_more_digits_than_it_needs():
     one, two = (machine(exponential(0.1), orders=[[0, jobs]], horizon=100) for jobs in (202, 232))
-    (cell,) = findings.cells(compare(one, two, replications=166).outcomes["B"], ["output"])
+    (cell,) = cells(compare(one, two, replications=166).outcomes["B"], ["output"])
     assert (cell.change, cell.interval) == ("+30.0", "+30.0 to +30.0")
 
 
-def test_two_runs_that_agree_by_luck_give_no_verdict():
+def test_two_runs_that_agree_by_chance_give_no_verdict():
     one, two = (machine(constant(0.1), rate=rate, cv=0, horizon=10) for rate in (1, 2))
     assert [row(compare(one, two, replications=n, seed=2), "B", "output").verdict for n in (2, 50)] == [
         "unknown",
@@ -139,7 +142,7 @@ def test_horizons_that_differ_are_cut_to_the_shortest_with_a_warning():
 def test_one_replication_claims_nothing():
     comparison = compare(QUEUE, BUSIER, replications=1)
     assert set(comparison.to_frame().verdict) == {"baseline", "unknown"}
-    assert "says nothing about noise" in findings.trust(comparison)
+    assert "says nothing about noise" in trust(comparison)
 
 
 def test_the_chart_has_each_scenario_s_own_numbers():

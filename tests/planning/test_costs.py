@@ -1,4 +1,4 @@
-"""A plan's cost and its chance of being on time, against stories and exact formulas."""
+"""A plan's cost and its chance of being on time, against cases worked by hand and exact formulas."""
 
 import numpy as np
 import pytest
@@ -9,11 +9,11 @@ import transient
 from tests.shops import exponential, priced, product, rms_z, shop, step, values
 
 # Three jobs are done at hours 2, 4 and 6. Two are due at hour 3, and one at hour 8.
-STORY = priced(product("Job", step("M", 2), orders=[[0, 3]]), due=[[3, 2], [8, 1]], wip=1, stock=2, late=10)
+THREE_JOBS = priced(product("Job", step("M", 2), orders=[[0, 3]]), due=[[3, 2], [8, 1]], wip=1, stock=2, late=10)
 
 
-def test_a_story_worked_by_hand(simulate):
-    forecast = simulate(shop(STORY, horizon=8), replications=2)
+def test_a_case_worked_by_hand(simulate):
+    forecast = simulate(shop(THREE_JOBS, horizon=8), replications=2)
     assert values(forecast, "demand").tolist() == [0, 0, 0, 2, 2, 2, 2, 2, 3]
     assert values(forecast, "stock").tolist() == [0, 0, 1, 0, 0, 0, 1, 1, 0]
     assert values(forecast, "late").tolist() == [0, 0, 0, 1, 0, 0, 0, 0, 0]
@@ -54,13 +54,13 @@ def test_ample_machines_give_poisson_output_and_so_exact_figures(options):
 
 
 def test_a_comparison_has_costs_only_if_every_scenario_does():
-    dearer = STORY | {"costs": STORY["costs"] | {"late": 30}}
-    scenarios = {"Now": shop(STORY, horizon=8), "Dearer": shop(dearer, horizon=8)}
+    dearer = THREE_JOBS | {"costs": THREE_JOBS["costs"] | {"late": 30}}
+    scenarios = {"Now": shop(THREE_JOBS, horizon=8), "Dearer": shop(dearer, horizon=8)}
     comparison = transient.compare(scenarios, replications=30)
     rows = comparison.to_frame().set_index(["scenario", "measure"]).loc["Dearer"]
     assert rows.loc[["cost", "cost_stock", "cost_late"], "difference"].tolist() == pytest.approx([20, 0, 20])
     assert rows.loc["on_time", "value"] == pytest.approx(5 / 6)
     assert "expected cost is 20 higher" in comparison.summary()
     with pytest.warns(transient.ForecastWarning, match="Costs are not compared, because Free has no costs"):
-        mixed = transient.compare(scenarios | {"Free": shop(STORY | {"costs": {}}, horizon=8)}, replications=2)
+        mixed = transient.compare(scenarios | {"Free": shop(THREE_JOBS | {"costs": {}}, horizon=8)}, replications=2)
     assert "cost" not in set(mixed.to_frame()["measure"])

@@ -1,4 +1,4 @@
-"""A comparison of many reported points is worked out, and written, a part at a time."""
+"""A comparison of many reported points is computed, and written, in batches."""
 
 import io
 
@@ -13,7 +13,7 @@ from transient.io import workbook
 PLANS = {str(rate): machine(exponential(1), rate=rate, horizon=30) for rate in (0.7, 0.9)}
 
 
-def test_resamples_in_parts_give_the_same_intervals(monkeypatch):
+def test_resamples_in_batches_give_the_same_intervals(monkeypatch):
     whole = transient.compare(PLANS, replications=50)
     monkeypatch.setattr("transient.decisions.compare.samples._MAX_BATCH_VALUES", 5000)
     parts = transient.compare(PLANS, replications=50)
@@ -23,8 +23,8 @@ def test_resamples_in_parts_give_the_same_intervals(monkeypatch):
 
 def test_a_large_workbook_has_the_same_cells(monkeypatch):
     comparison, books = transient.compare(PLANS, replications=5), []
-    for rows in (workbook.MANY_ROWS, 10):
-        monkeypatch.setattr(workbook, "MANY_ROWS", rows)
+    for rows in (workbook._LARGE_ROWS, 10):
+        monkeypatch.setattr(workbook, "_LARGE_ROWS", rows)
         books.append(pd.read_excel(io.BytesIO(workbook.comparison_workbook(comparison)), sheet_name=None))
     for name in ("Comparison", "Curves", "Results", "Plan", "Scenario"):
         assert_frame_equal(books[0][name], books[1][name])

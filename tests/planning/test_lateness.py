@@ -10,7 +10,7 @@ from scipy import stats
 import transient
 from tests.shops import exponential, priced, product, shop, step, values
 from transient.decisions.control import run
-from transient.decisions.control.options import ControlOptions as PolicyChoices
+from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.run import _with_fewer_points, optimize_plan
 from transient.methods.options import RunOptions
@@ -158,11 +158,11 @@ def test_a_comparison_sees_every_scenario_s_due_dates_and_says_who_is_on_time():
 
 def test_a_comparison_takes_a_step_that_its_largest_scenario_can():
     many = shop(*(product(f"P{n}", step("M", 1)) for n in range(50)), horizon=4368, every=None)
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         comparison = transient.compare({"A": late_order(1), "B": many}, replications=2)
     assert comparison.forecasts["A"].times[1] == 2.5
-    assert any("all are compared every 2.5 hours" in str(each.message) for each in said)
+    assert any("all are compared every 2.5 hours" in str(each.message) for each in caught)
 
 
 def test_a_search_on_fewer_points_never_takes_an_order_as_due_later():
@@ -174,7 +174,7 @@ def test_both_searches_warn_of_a_step_that_hides_lateness():
     job = priced(product("Job", step("M", 39, waiting=1)), due=[[22, 1]], late=100, wip=1)
     scenario = shop(job, horizon=100, every=20)
     assert "hides lateness" in about_the_step(transient.optimize(scenario, effort=0.01))[0]
-    assert "hides lateness" in about_the_step(run.search(scenario, PolicyChoices(effort=0.01), RunOptions()))[0]
+    assert "hides lateness" in about_the_step(run.search(scenario, ControlOptions(effort=0.01), RunOptions()))[0]
 
 
 def test_a_search_that_is_stopped_before_it_beats_a_simple_plan_says_so():

@@ -17,7 +17,7 @@ def recovery(scenario):
 
 
 @pytest.mark.parametrize("week", [1, 2])
-def test_a_friday_s_low_is_no_recovery(week):
+def test_a_friday_s_low_is_not_a_recovery(week):
     # Two weeks of 101 shafts against 80 leave 42, and 21 spare a week clear them in two more.
     surge = SHOP.with_releases([[0, 0.35], [168 * week, 0.6], [168 * (week + 2), 0.35]])
     assert recovery(surge) == pytest.approx(336, abs=40)
@@ -39,7 +39,7 @@ def test_a_surge_that_has_not_cleared_is_not_recovered():
 
 
 @pytest.mark.parametrize(("waiting", "expected"), [(32, 0), (432, 24 * 360 / 32)])
-def test_the_work_of_a_night_is_no_pile(waiting, expected):
+def test_the_releases_of_one_night_are_not_a_backlog(waiting, expected):
     # A day brings 48 jobs and can do 80. The night's 32 are normal, and nine tenths of 400 more take 11 days.
     scenario = machine(0.1, rate=2, cv=0, waiting=waiting, machines=DAYS, horizon=720)
     assert recovery(scenario) == pytest.approx(expected, abs=12)

@@ -12,10 +12,10 @@ from transient.examples import NAMES
 from transient.io import links
 
 VIEW = links.View(scenario=transient.example(), methods=("psa", "markov"), seed=7)
-WORD = links.suffix(VIEW).removeprefix("?s=")
+TOKEN = links.suffix(VIEW).removeprefix("?s=")
 
 
-def word_of(content):
+def token_of(content):
     return f"v1.{base64.urlsafe_b64encode(zlib.compress(content)).decode().rstrip('=')}.end"
 
 
@@ -25,7 +25,7 @@ def with_periods(count):
 
 
 def test_a_small_scenario_goes_in_the_query_a_large_one_in_the_fragment_and_a_huge_one_in_a_file():
-    assert links.link(VIEW, "https://example.org/plans/", "methods") == f"https://example.org/plans/methods?s={WORD}"
+    assert links.link(VIEW, "https://example.org/plans/", "methods") == f"https://example.org/plans/methods?s={TOKEN}"
     large = links.suffix(with_periods(1000))
     assert large.startswith("#s=v1.")
     assert links.read(large[3:]) == with_periods(1000)
@@ -34,26 +34,26 @@ def test_a_small_scenario_goes_in_the_query_a_large_one_in_the_fragment_and_a_hu
 
 
 def test_a_link_that_is_cut_anywhere_says_so():
-    for length in range(len(WORD)):
+    for length in range(len(TOKEN)):
         with pytest.raises(transient.InputError, match="The link was cut short"):
-            links.read(WORD[:length])
+            links.read(TOKEN[:length])
 
 
 def test_what_mail_adds_to_a_link_does_no_harm():
-    assert links.read(f"{WORD[:70]}\r\n {WORD[70:]}).") == VIEW
+    assert links.read(f"{TOKEN[:70]}\r\n {TOKEN[70:]}).") == VIEW
 
 
 def test_a_changed_letter_never_gives_another_scenario():
-    for place in range(len(WORD)):
+    for place in range(len(TOKEN)):
         try:
-            opened = links.read(WORD[:place] + ("A" if WORD[place] != "A" else "B") + WORD[place + 1 :])
+            opened = links.read(TOKEN[:place] + ("A" if TOKEN[place] != "A" else "B") + TOKEN[place + 1 :])
         except transient.InputError:
             continue
         assert opened == VIEW  # the last letter has bits to spare
 
 
 def test_a_link_is_bounded_as_it_is_unpacked():
-    bomb = word_of(b" " * 70_000_000)
+    bomb = token_of(b" " * 70_000_000)
     tracemalloc.start()
     with pytest.raises(transient.InputError, match="unpacks to more than the limit of 1 MB"):
         links.read(bomb)
@@ -63,16 +63,16 @@ def test_a_link_is_bounded_as_it_is_unpacked():
 
 
 @pytest.mark.parametrize(
-    ("word", "message"),
+    ("token", "message"),
     [
-        (WORD.replace("v1.", "v2."), "is of version 2, but this Transient reads 1"),
+        (TOKEN.replace("v1.", "v2."), "is of version 2, but this Transient reads 1"),
         ("<script>", "is damaged"),
         ("v1." + "A" * 300_000 + ".end", "longer than the limit"),
-        (word_of(b"[" * 50), "nested deeper than the limit"),
-        (word_of(b"\xff\xff"), "not UTF-8"),
-        (word_of(b"!!python/name:os.getcwd x"), "is not allowed"),
-        (word_of(rb'{"scenario": {"version": "\ud800"}}'), "not valid YAML or JSON"),
-        (word_of(b"[]"), "must hold 'field: value' pairs"),
+        (token_of(b"[" * 50), "nested deeper than the limit"),
+        (token_of(b"\xff\xff"), "not UTF-8"),
+        (token_of(b"!!python/name:os.getcwd x"), "is not allowed"),
+        (token_of(rb'{"scenario": {"version": "\ud800"}}'), "not valid YAML or JSON"),
+        (token_of(b"[]"), "must hold 'field: value' pairs"),
         (links.pack(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
         (links.pack(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
         (links.pack(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
@@ -80,9 +80,9 @@ def test_a_link_is_bounded_as_it_is_unpacked():
     ],
     ids=lambda text: text[:30],
 )
-def test_a_link_is_validated_like_a_file(word, message):
+def test_a_link_is_validated_like_a_file(token, message):
     with pytest.raises(transient.InputError, match="The link") as refusal:
-        links.read(word)
+        links.read(token)
     assert message in str(refusal.value)
 
 
@@ -100,9 +100,9 @@ def test_a_link_is_validated_like_a_file(word, message):
         (shop(product("P", *(step(f"S{index}", 1) for index in range(600))), horizon=10), "stations"),
     ],
 )
-def test_a_heavy_scenario_does_not_start_unasked(scenario, cause):
+def test_a_heavy_scenario_does_not_start_by_itself(scenario, cause):
     assert cause in excess(scenario)
 
 
-def test_every_example_starts_unasked():
+def test_every_example_starts_by_itself():
     assert [excess(transient.example(name)) for name in NAMES] == [""] * len(NAMES)

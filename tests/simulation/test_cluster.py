@@ -1,4 +1,4 @@
-"""Against a real Dask scheduler and workers on loopback."""
+"""Tests against a real Dask scheduler and workers on loopback."""
 
 import socket
 import sys
@@ -98,7 +98,7 @@ def test_workers_with_other_code_are_refused(dask, monkeypatch):
     "sources",
     [
         {"__init__.py": ""},
-        {"__init__.py": "", "running/cluster.py": "def _source_digest():\n    return 'another'"},
+        {"__init__.py": "", "methods/parallel.py": "def _source_digest():\n    return 'another'"},
     ],
     ids=["without the check", "with the check"],
 )
@@ -130,18 +130,18 @@ def test_a_killed_worker_changes_nothing(dask):
 def test_neither_no_workers_nor_a_lost_scheduler_leaves_a_run_waiting(monkeypatch):
     with loopback_cluster(workers=0) as empty:
         with monkeypatch.context() as patch:
-            patch.setattr(parallel, "PATIENCE", 0.3)
+            patch.setattr(parallel, "_WORKER_TIMEOUT", 0.3)
             with pytest.raises(transient.InputError, match="has had no workers"):
                 transient.predict(QUEUE, scheduler=empty.address)
         empty.add_workers(1)
-        monkeypatch.setattr(parallel, "CONNECTING", 1.0)
+        monkeypatch.setattr(parallel, "_CONNECT_TIMEOUT", 1.0)
         options = RunOptions(replications=10**9, scheduler=empty.address, report=lambda _: empty.scheduler.kill())
         with pytest.raises(transient.InputError, match="was lost or restarted"):
             registry.run(QUEUE, "simulation", options)
 
 
 def test_an_address_where_nothing_listens(monkeypatch, command):
-    monkeypatch.setattr(parallel, "CONNECTING", 0.3)
+    monkeypatch.setattr(parallel, "_CONNECT_TIMEOUT", 0.3)
     with socket.socket() as taken:
         taken.bind(("127.0.0.1", 0))
         code, _, error = command(f"run bike-frames --scheduler tcp://127.0.0.1:{taken.getsockname()[1]}")

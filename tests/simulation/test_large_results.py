@@ -16,12 +16,12 @@ from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.histograms import WipCounts
 
 
-def ranked(samples, share):
+def percentile(samples, share):
     return np.quantile(samples, share, axis=0, method="inverted_cdf")
 
 
 def histograms_of(durations):
-    """From durations[job, product, cohort], starting with no room at all."""
+    """Takes durations[job, product, cohort], and starts with no room at all."""
     made = histograms.empty_histograms(*durations.shape[1:], int(histograms.bin_number(1e-3)), 333, room=0)
     for (_, at, cohort), duration in np.ndenumerate(durations):
         made.make_room()
@@ -34,9 +34,9 @@ def test_percentiles_of_merged_histograms_are_within_a_bin_of_the_true_ones():
     merged = pickle.loads(pickle.dumps(histograms_of(durations[:1]), protocol=5))  # as from a cluster
     for part in np.array_split(durations[1:], 3):
         merged.merge(histograms_of(part))
-    assert_allclose(merged.percentile(np.full((3, 20), 400.0), 0.95), ranked(durations, 0.95), rtol=1 / 16)
+    assert_allclose(merged.percentile(np.full((3, 20), 400.0), 0.95), percentile(durations, 0.95), rtol=1 / 16)
     total = merged.total().percentile(np.full((1, 20), 1200.0), 0.95)[0]
-    assert_allclose(total, ranked(durations.reshape(1200, 20), 0.95), rtol=1 / 16)
+    assert_allclose(total, percentile(durations.reshape(1200, 20), 0.95), rtol=1 / 16)
     bins = merged.in_full()
     assert (bins.shape, set(bins["count"].sum(axis=2).ravel())) == ((3, 20, 333), {400})
     assert_array_equal(bins["most"].max(axis=2), durations.max(axis=0))
@@ -78,7 +78,7 @@ def test_percentiles_of_wip_are_exact_and_small_however_wide_it_ranges(seed):
         counts.merge(WipCounts(block))
         seen = np.concatenate(blocks[:number])
         for share in (0.05, 0.95):
-            assert_array_equal(counts.percentile(share), ranked(seen, share))
+            assert_array_equal(counts.percentile(share), percentile(seen, share))
         assert counts.table.nbytes + sum(each.nbytes for each in counts.listed) <= 4 * seen.size
 
 

@@ -39,7 +39,9 @@ def test_a_run_stops_at_the_precision_asked_for(simulate):
 def test_a_default_run_says_when_its_work_ran_out(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 5000)
     with pytest.warns(transient.ForecastWarning, match="short of the usual 1%"):
-        assert transient.predict(QUEUE).precision > 0.01
+        forecast = transient.predict(QUEUE)
+    assert forecast.precision > 0.01
+    assert [each.code for each in forecast.diagnostics] == ["low-precision"]
 
 
 def test_one_replication_has_no_interval(simulate):
@@ -48,7 +50,7 @@ def test_one_replication_has_no_interval(simulate):
     assert forecast.to_frame().query("metric == 'wip'")["low"].isna().all()
 
 
-def test_two_plans_share_their_random_numbers_until_they_part(simulate):
+def test_two_plans_share_their_random_numbers_until_they_differ(simulate):
     level, surge = (simulate(each, replications=20) for each in (QUEUE, QUEUE.with_releases([[0, 0.7], [25, 0.9]])))
     assert_array_equal(values(level, "wip")[:6], values(surge, "wip")[:6])
     assert (values(surge, "released")[6:] > values(level, "released")[6:]).all()
@@ -56,8 +58,8 @@ def test_two_plans_share_their_random_numbers_until_they_part(simulate):
 
 def test_another_product_and_station_leave_the_random_numbers_alone(simulate):
     old, new = (product(name, step(f"{name} cell", exponential(1)), rate=0.7) for name in ("Old", "New"))
-    alone, beside = (simulate(shop(*each, horizon=30), replications=5) for each in ([old], [new, old]))
-    assert_array_equal(values(alone, "wip"), values(beside, "wip", product="Old"))
+    alone, together = (simulate(shop(*each, horizon=30), replications=5) for each in ([old], [new, old]))
+    assert_array_equal(values(alone, "wip"), values(together, "wip", product="Old"))
 
 
 def test_a_run_reports_progress_and_can_be_cancelled(engine):
@@ -75,6 +77,6 @@ def test_a_run_reports_progress_and_can_be_cancelled(engine):
     assert seen[1] > seen[0]
 
 
-def test_a_hopeless_amount_of_work_is_refused(simulate):
+def test_too_much_work_is_refused(simulate):
     with pytest.raises(transient.InputError, match="jobs; the limit is"):
         simulate(machine(1, rate=1e9, horizon=100))

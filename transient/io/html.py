@@ -1,4 +1,4 @@
-"""A report: one HTML file that opens offline, with all that it needs inside."""
+"""Reports: each is one HTML file that contains all that it needs, and so opens offline."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -18,11 +18,11 @@ from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
 from transient.report.charts.palette import look
 from transient.report.charts.style import Spec
-from transient.report.text import comparison as findings
-from transient.report.text import forecast as summary
+from transient.report.text import comparison as comparison_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range
-from transient.report.text.plan_table import whole_plan
+from transient.report.text.comparison import KEY, cells, conclusion, headings, sentences, tables
+from transient.report.text.forecast import headline, trust
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
@@ -31,69 +31,74 @@ from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
 
-TEMPLATES = Environment(
+_TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
-MOST_PRODUCTS = 12  # that get charts of their own
+_MAX_PRODUCTS = 12  # that get charts of their own
 
 
 def forecast_report(forecast: Forecast) -> str:
     scenario = forecast.scenario
     names = [each.name for each in scenario.products if ("cycle_time", each.name, "") in forecast.curves]
-    products = names if 1 < len(names) <= MOST_PRODUCTS and forecast.method != "tfm" else []
+    products = names if 1 < len(names) <= _MAX_PRODUCTS and forecast.method != "tfm" else []
     figures = [
         ("All products", forecast_figure(forecast)),
         *((name, forecast_figure(forecast, name)) for name in products),
     ]
-    return _page(
+    return _render(
         "forecast.html",
         scenario.name,
         figures,
         description=scenario.description,
         sentence=forecast.summary(),
-        headline=summary.headline(forecast),
-        trust=summary.trust(forecast),
+        headline=headline(forecast),
+        trust=trust(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
-        stations=_stations(scenario),
-        plan=whole_plan(scenario),
+        stations=_station_rows(scenario),
+        plan=provenance.whole_plan(scenario),
         split_headings=list(TIME_SPLIT.values()),
         split=[
             [name, *(wording.percent(round(share, 4)) for share in shares.values())]
             for name, shares in time_split(forecast).items()
         ],
         made_with=provenance.made_with(forecast),
-        files=[_file(scenario.name, scenario)],
+        files=[_scenario_file(scenario.name, scenario)],
     )
 
 
 def comparison_report(comparison: Comparison) -> str:
     baseline = comparison.outcomes[comparison.baseline]
-    products = comparison.products if len(comparison.products) <= MOST_PRODUCTS else []
+    products = comparison.products if len(comparison.products) <= _MAX_PRODUCTS else []
     views = {name: comparison.of_product(name) for name in ("", *products)}
-    return _page(
+    return _render(
         "comparison.html",
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
         [(name or "All products", comparison_figure(each)) for name, each in views.items()],
         views=[
-            (name, findings.conclusion(each).text, Markup(comparison_table(each)), findings.sentences(each))
+            (
+                name,
+                conclusion(each).text,
+                Markup(comparison_table(each)),
+                sentences(each),
+            )
             for name, each in views.items()
         ],
         changes=Markup(changes_list(comparison.scenarios)),
-        key=findings.KEY,
-        trust=findings.trust(comparison),
+        key=KEY,
+        trust=comparison_text.trust(comparison),
         warnings=comparison.warnings,
         assumptions=provenance.assumptions(baseline.scenario),
         made_with=provenance.made_with(baseline.forecast),
-        files=[_file(name, outcome.scenario) for name, outcome in comparison.outcomes.items()],
+        files=[_scenario_file(name, outcome.scenario) for name, outcome in comparison.outcomes.items()],
     )
 
 
 def log_report(imported: LogImport) -> str:
     scenario = imported.scenario
     fits = [(f"Times of {name}", fits_figure(each, scenario)) for name, each in imported.pages_of_fits().items()]
-    return _page(
+    return _render(
         "log.html",
         scenario.name,
         [("WIP and output", log_figure(imported.forecast, imported.log_curves)), *fits],
@@ -103,46 +108,52 @@ def log_report(imported: LogImport) -> str:
         trust=IN_SAMPLE,
         warnings=[note.message for note in imported.remarks if note.is_warning],
         assumptions=[note.message for note in imported.remarks if not note.is_warning],
-        stations=_stations(scenario),
+        stations=_station_rows(scenario),
         made_with=provenance.made_with(imported.forecast),
-        files=[_file(scenario.name, scenario)],
+        files=[_scenario_file(scenario.name, scenario)],
     )
 
 
 def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
-    """As the Compare page shows it too. By default it has every measure, in a table for each kind."""
+    """The Compare page shows it too. By default it has every measure, in a table for each kind."""
     if not keys:
-        return "".join(comparison_table(comparison, each) for each in findings.tables(comparison))
-    winners = findings.conclusion(comparison).marks
+        return "".join(comparison_table(comparison, each) for each in tables(comparison))
+    winners = conclusion(comparison).marks
     rows = [
-        (name, style.colour(look(index).rgb), look(index).glyph, winners.get(name), findings.cells(outcome, keys))
+        (
+            name,
+            style.colour(look(index).rgb),
+            look(index).glyph,
+            winners.get(name),
+            cells(outcome, keys),
+        )
         for index, (name, outcome) in enumerate(comparison.outcomes.items())
     ]
-    return TEMPLATES.get_template("table.html").render(headings=findings.headings(comparison, keys), rows=rows)
+    return _TEMPLATES.get_template("table.html").render(headings=headings(comparison, keys), rows=rows)
 
 
 def changes_list(scenarios: dict[str, Scenario]) -> str:
-    """Of the others from the first."""
+    """Lists how each of the other scenarios differs from the first."""
     (_, baseline), *others = scenarios.items()
-    return TEMPLATES.get_template("changes.html").render(
+    return _TEMPLATES.get_template("changes.html").render(
         rows=[(name, changes(baseline, each)) for name, each in others]
     )
 
 
-def _stations(scenario: Scenario) -> list[tuple[str, str, str, str]]:
+def _station_rows(scenario: Scenario) -> list[tuple[str, str, str, str]]:
     capacity = check(scenario)
     mean, peak = capacity.mean_load, capacity.peak_load
     stations = ((scenario.stations[index], index) for index in capacity.busiest_first)
     return [(each.name, machine_range(each), wording.load(mean[i]), wording.load(peak[i])) for each, i in stations]
 
 
-def _file(name: str, scenario: Scenario) -> dict[str, str]:
+def _scenario_file(name: str, scenario: Scenario) -> dict[str, str]:
     text = to_yaml(scenario)
     return {"name": name, "file": f"{file_stem(name)}.yaml", "text": text, "data": b64encode(text.encode()).decode()}
 
 
-def _page(template: str, title: str, figures: list[tuple[str, Spec]], **parts: Any) -> str:
+def _render(template: str, title: str, figures: list[tuple[str, Spec]], **parts: Any) -> str:
     plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
-    return TEMPLATES.get_template(template).render(
+    return _TEMPLATES.get_template(template).render(
         title=title, figures=figures, picture=file_stem(title), plotly=Markup(plotly), **parts
     )

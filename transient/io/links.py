@@ -1,4 +1,8 @@
-"""A link that carries a scenario, the chosen methods and the seed. docs/reference/formats.md is its reference."""
+"""A link that carries a scenario, the chosen methods and the seed. docs/reference/formats.md is its reference.
+
+A document is packed into a token that is safe in a URL: v1.BASE64URL(zlib(JSON)).end. The ending shows whether a token
+was cut short, and keeps mail and chat programs from trimming a last '-' or '_'.
+"""
 
 import base64
 import json
@@ -17,36 +21,38 @@ from transient.scenario.fields import Name, Part, Whole
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import read_document, validated
 
-# MERGED packing
-# A document as one word that is safe in an address: v1.BASE64URL(zlib(JSON)).end
-#
-# The closing mark shows a word that was cut short, and keeps mail and chat from trimming a last '-' or '_'.
-
-VERSION = "1"
+_VERSION = "1"
+_MAX_QUERY_LENGTH = 4_000  # characters; servers and proxies refuse a request of 8 KB or so, and never see a fragment
+_MAX_LENGTH = 100_000
+_MAX_BYTES = 1_000_000  # unpacked
+LARGEST_SEED = 10**15  # a browser's numbers are exact up to here
+_SOURCE = "The link"
 # Punctuation after the end belongs to the sentence that the link stood in.
-_WORD = re.compile(r"v\d+\.([\w-]+)\.end[.,;:!?)\]>'\"]*", re.ASCII)
-_BEGINNING = re.compile(r"(v(\d+(\.[\w-]*(\.(en?)?)?)?)?)?(\.\.\.|…)?", re.ASCII)
+_TOKEN = re.compile(r"v\d+\.([\w-]+)\.end[.,;:!?)\]>'\"]*", re.ASCII)
+_TRUNCATED_TOKEN = re.compile(r"(v(\d+(\.[\w-]*(\.(en?)?)?)?)?)?(\.\.\.|…)?", re.ASCII)
 
 
-def as_json(document: Any) -> bytes:
+def _as_json(document: Any) -> bytes:
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
 
 
 def pack(document: Any) -> str:
-    body = base64.urlsafe_b64encode(zlib.compress(as_json(document), 9)).decode().rstrip("=")
-    return f"v{VERSION}.{body}.end"
+    body = base64.urlsafe_b64encode(zlib.compress(_as_json(document), 9)).decode().rstrip("=")
+    return f"v{_VERSION}.{body}.end"
 
 
-def unpack(word: str, source: str, most_bytes: int) -> Any:
-    """Never inflates more than `most_bytes`. The caller adds the remedy to an error."""
-    word = "".join(word.split())  # mail breaks long lines
-    if (version := re.match(r"v(\d{1,9})\.", word)) and version[1] != VERSION:
-        raise InputError(f"{source} is of version {version[1]}, but this Transient reads {VERSION}. Upgrade Transient.")
-    if not (whole := _WORD.fullmatch(word)):
-        raise InputError(f"{source} was cut short." if _BEGINNING.fullmatch(word) else f"{source} is damaged.")
+def unpack(token: str, source: str, most_bytes: int) -> Any:
+    """Never decompresses more than `most_bytes`. The caller adds its own advice to an error."""
+    token = "".join(token.split())  # mail breaks long lines
+    if (version := re.match(r"v(\d{1,9})\.", token)) and version[1] != _VERSION:
+        raise InputError(
+            f"{source} is of version {version[1]}, but this Transient reads {_VERSION}. Upgrade Transient."
+        )
+    if not (match := _TOKEN.fullmatch(token)):
+        raise InputError(f"{source} was cut short." if _TRUNCATED_TOKEN.fullmatch(token) else f"{source} is damaged.")
     inflater = zlib.decompressobj()
     try:
-        content = inflater.decompress(base64.urlsafe_b64decode(whole[1] + "=="), most_bytes + 1)
+        content = inflater.decompress(base64.urlsafe_b64decode(match[1] + "=="), most_bytes + 1)
     except (ValueError, zlib.error):
         raise InputError(f"{source} is damaged.") from None
     if len(content) > most_bytes:
@@ -56,17 +62,7 @@ def unpack(word: str, source: str, most_bytes: int) -> Any:
     return read_document(content, source)[0]
 
 
-# MERGED links
-# (the main part)
-
-LONGEST_QUERY = 4_000  # characters; servers and proxies refuse a request of 8 KB or so, and never see a fragment
-LONGEST_LINK = 100_000
-MOST_BYTES = 1_000_000  # unpacked
-LARGEST_SEED = 10**15  # a browser's numbers are exact up to here
-SOURCE = "The link"
-
-
-def _chosen(names: Iterable[str]) -> tuple[str, ...]:
+def _check_methods(names: Iterable[str]) -> tuple[str, ...]:
     wanted = set(names) - {"simulation"}  # which is always shown
     if unknown := sorted(wanted - set(scoring.APPROXIMATIONS)):
         raise ValueError(f"'{unknown[0]}' is not on the Methods page. {suggest(unknown[0], scoring.APPROXIMATIONS)}")
@@ -74,10 +70,10 @@ def _chosen(names: Iterable[str]) -> tuple[str, ...]:
 
 
 class View(Part):
-    """All that decides the curves on a page."""
+    """Everything that determines the curves on a page."""
 
     scenario: Scenario
-    methods: Annotated[tuple[Name, ...], AfterValidator(_chosen)] = scoring.USUAL
+    methods: Annotated[tuple[Name, ...], AfterValidator(_check_methods)] = scoring.USUAL
     seed: Annotated[Whole, Field(ge=0, le=LARGEST_SEED)] = DEFAULT_SEED
 
     def to_dict(self) -> dict[str, object]:
@@ -85,15 +81,15 @@ class View(Part):
 
 
 def suffix(view: View) -> str:
-    """What follows the page's address."""
+    """Returns the part of a link that follows the page's address."""
     document = view.to_dict()
-    word = pack(document)
-    if len(word) > LONGEST_LINK or len(as_json(document)) > MOST_BYTES:
+    token = pack(document)
+    if len(token) > _MAX_LENGTH or len(_as_json(document)) > _MAX_BYTES:
         raise InputError(
-            f"This scenario is too large for a link, which holds {LONGEST_LINK:,} characters and unpacks to "
-            f"{MOST_BYTES / 1e6:g} MB at most. Send its file instead."
+            f"This scenario is too large for a link, which holds {_MAX_LENGTH:,} characters and unpacks to "
+            f"{_MAX_BYTES / 1e6:g} MB at most. Send its file instead."
         )
-    return f"{'?' if len(word) <= LONGEST_QUERY else '#'}s={word}"
+    return f"{'?' if len(token) <= _MAX_QUERY_LENGTH else '#'}s={token}"
 
 
 def link(view: View, base_url: str, page: str = "") -> str:
@@ -107,12 +103,12 @@ def link(view: View, base_url: str, page: str = "") -> str:
     return f"{base_url.rstrip('/')}/{page}{suffix(view)}"
 
 
-def read(word: str) -> View:
-    """From the value of a link's `s`, which anyone may have written."""
+def read(token: str) -> View:
+    """Reads the value of a link's `s`. Anyone may have written it, so it is checked like a file."""
     try:
-        if len(word) > 2 * LONGEST_LINK:  # with room for the line breaks that mail adds
-            raise InputError(f"{SOURCE} is longer than the limit of {LONGEST_LINK:,} characters.")
-        document = unpack(word, SOURCE, MOST_BYTES)
+        if len(token) > 2 * _MAX_LENGTH:  # with room for the line breaks that mail adds
+            raise InputError(f"{_SOURCE} is longer than the limit of {_MAX_LENGTH:,} characters.")
+        document = unpack(token, _SOURCE, _MAX_BYTES)
     except InputError as error:
-        raise InputError(f"{error} Copy the whole link again, or ask for the scenario's file.") from None
-    return validated(View, document, SOURCE)
+        raise InputError(f"{error} Copy the match link again, or ask for the scenario's file.") from None
+    return validated(View, document, _SOURCE)

@@ -24,7 +24,7 @@ class ScenarioSet(Versioned):
     scenarios: Annotated[tuple[Kept, ...], Field(max_length=MOST_KEPT)]
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_names(self) -> Self:
         problems = dict(naming_problems(("scenarios",), self.scenarios, "scenario"))
         names = [each.name for each in self.scenarios]
         if names and self.baseline not in (None, *names):
@@ -39,7 +39,7 @@ class ScenarioSet(Versioned):
 
 
 def from_bytes(content: bytes, source: str) -> Scenario | ScenarioSet:
-    """Whichever of the two a file holds."""
+    """Reads a file that holds either one scenario or a set."""
     document, lines = storage.read_document(content, source)
     if storage.is_set(document):
         return storage.validated(ScenarioSet, document, source, lines)

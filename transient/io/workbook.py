@@ -1,4 +1,4 @@
-"""Results as an Excel workbook. Text is always written as text, so no name can become a formula or a link."""
+"""Results for a spreadsheet, as an Excel workbook or a CSV file. In neither can a name become a formula."""
 
 import io
 import math
@@ -17,9 +17,9 @@ from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient.decisions.compare.changes import changes
-from transient.report.text import comparison as findings
-from transient.report.text import forecast as summary
+from transient.report.text import comparison as comparison_text
 from transient.report.text import provenance
+from transient.report.text.forecast import headline, trust
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
 from transient.results.measures import ALL_MEASURES
@@ -34,84 +34,81 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# MERGED workbook
-# (the main part)
-
-MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384  # Excel's own
-MANY_ROWS = 50_000
+MOST_ROWS, _MAX_COLUMNS = 1_048_576, 16_384  # Excel's limits
+_LARGE_ROWS = 50_000  # a workbook with more is written through temporary files
 _CURVES = (
     *("wip", "released", "output", "throughput", "cycle_time", "scrap", "backlog"),
     *("demand", "stock", "late", "missed", "on_time", "cost"),
 )
-_IF_ANY = ("scrap", "backlog")
+_IF_ANY = ("scrap", "backlog")  # left out if they are 0 throughout
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _ENDS = ("Low (95%)", "High (95%)")
-Row = Sequence[Any]
+_Row = Sequence[Any]
 
 
-class OutputSheet(NamedTuple):
+class _Sheet(NamedTuple):
     title: str
-    rows: Iterable[Row]  # the first is the heading
+    rows: Iterable[_Row]  # the first is the heading
     widths: Sequence[int] = (16,)  # the last holds for the other columns
     large: bool = False
 
 
 def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
-    """Of one scenario, by one method or several. The first gives the summary.
+    """Takes forecasts of one scenario, by one method or several. The first gives the summary.
 
-    Programs read these sheets, so their headings must stay as they are. The sheet Key has the words and the units.
+    Programs read these sheets, so their headings must stay as they are. The Key sheet explains them, with their units.
     """
     import pandas as pd
 
     first, scenario = forecasts[0], forecasts[0].scenario
-    facts: list[Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
-    facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in summary.headline(first)]
-    facts += [("How far to trust it", summary.trust(first)), *provenance.made_with(first).items()]
+    facts: list[_Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
+    facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in headline(first)]
+    facts += [("How far to trust it", trust(first)), *provenance.made_with(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     table = pd.concat([each.to_frame() for each in forecasts])
     return _workbook(
-        OutputSheet("Summary", facts, (22, 110)),
-        _curves({each.method: each for each in forecasts}, with_units=False),
-        _results(table),
-        *_plans({scenario.name: scenario}, with_units=False),
-        _files([scenario]),
-        _key(table["metric"].unique(), scenario),
+        _Sheet("Summary", facts, (22, 110)),
+        _curves_sheet({each.method: each for each in forecasts}, with_units=False),
+        _results_sheet(table),
+        *_plan_sheets({scenario.name: scenario}, with_units=False),
+        _scenario_sheet([scenario]),
+        _key_sheet(table["metric"].unique(), scenario),
     )
 
 
 def comparison_workbook(comparison: Comparison) -> bytes:
     scenarios = comparison.scenarios
     baseline, forecast = scenarios[comparison.baseline], comparison.forecasts[comparison.baseline]
-    facts: list[Row] = [
+    facts: list[_Row] = [
         ("Baseline", comparison.baseline),
-        ("Which is best", findings.conclusion(comparison).text),
-        *(("Finding", each) for each in findings.sentences(comparison)),
+        ("Which is best", comparison_text.conclusion(comparison).text),
+        *(("Finding", each) for each in comparison_text.sentences(comparison)),
     ]
-    facts += [("How far to trust it", findings.trust(comparison)), ("How to read it", findings.KEY)]
+    facts += [("How far to trust it", comparison_text.trust(comparison)), ("How to read it", comparison_text.KEY)]
     facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.made_with(forecast).items()]
     facts += [("Warning", text) for text in comparison.warnings]
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
     return _workbook(
-        OutputSheet("Summary", facts, (22, 110)),
-        OutputSheet("Comparison", _figures(comparison), (24, 18, 32, 16)),
-        OutputSheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
-        _curves(comparison.forecasts, with_units=True),
-        _results(_in_words(comparison.curves_frame(), baseline)),
-        *_plans(scenarios, with_units=True),
-        _files(scenarios.values()),
+        _Sheet("Summary", facts, (22, 110)),
+        _Sheet("Comparison", _measure_rows(comparison), (24, 18, 32, 16)),
+        _Sheet("Changes", [("Scenario", "Change from the baseline"), *changed], (24, 110)),
+        _curves_sheet(comparison.forecasts, with_units=True),
+        _results_sheet(_with_labels(comparison.curves_frame(), baseline)),
+        *_plan_sheets(scenarios, with_units=True),
+        _scenario_sheet(scenarios.values()),
     )
 
 
-def _results(table: "pd.DataFrame") -> OutputSheet:
+def _results_sheet(table: "pd.DataFrame") -> _Sheet:
     if len(table) >= MOST_ROWS:
         raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
-    return OutputSheet(
-        "Results", chain([list(table.columns)], table.itertuples(index=False)), (20,), len(table) > MANY_ROWS
-    )
+    rows = chain([list(table.columns)], table.itertuples(index=False))
+    return _Sheet("Results", rows, (20,), len(table) > _LARGE_ROWS)
 
 
-def _in_words(table: "pd.DataFrame", scenario: Scenario) -> "pd.DataFrame":
-    """The results table, with the names of the pages and their units."""
+def _with_labels(table: "pd.DataFrame", scenario: Scenario) -> "pd.DataFrame":
+    """Returns the results table with the names that the pages use, and with units."""
     unit = wording.UNIT_NAMES[scenario.time_unit]
     names, units = ({metric: each[part].format(unit) for metric, each in METRICS.items()} for part in (0, 1))
     table = table.assign(metric=table["metric"].map(names), unit=table["metric"].map(units))
@@ -119,30 +116,30 @@ def _in_words(table: "pd.DataFrame", scenario: Scenario) -> "pd.DataFrame":
     return table.rename(columns=lambda each: headings.get(each, each.capitalize()))
 
 
-def _key(metrics: Iterable[str], scenario: Scenario) -> OutputSheet:
+def _key_sheet(metrics: Iterable[str], scenario: Scenario) -> _Sheet:
     unit = wording.UNIT_NAMES[scenario.time_unit]
     meanings = {"time": ("Time from the start", "{}s"), **{each: METRICS[each] for each in metrics}}
     rows = [(name, meaning, measured_in.format(unit)) for name, (meaning, measured_in) in meanings.items()]
-    return OutputSheet("Key", [("In Results", "Meaning", "Unit"), *rows], (20, 36, 16))
+    return _Sheet("Key", [("In Results", "Meaning", "Unit"), *rows], (20, 36, 16))
 
 
-def _figures(comparison: Comparison) -> Iterator[Row]:
-    """Of all products together, and then of each. Shares are in per cent, as on the page."""
+def _measure_rows(comparison: Comparison) -> Iterator[_Row]:
+    """Yields the measures of all products together, and then of each. Shares are in per cent, as on the page."""
     against = ("Difference from the baseline", *(f"Difference, {each.lower()}" for each in _ENDS), "Verdict")
     yield ("Scenario", "Product", "Measure", "Value", *_ENDS, *against, "Best", "Note")
     for view in map(comparison.of_product, ("", *comparison.products)):
-        keys = list(chain(*findings.tables(view)))
+        keys = list(chain(*comparison_text.tables(view)))
         for name, outcome in view.outcomes.items():
-            for key, heading in zip(keys, findings.headings(view, keys), strict=True):
+            for key, heading in zip(keys, comparison_text.headings(view, keys), strict=True):
                 values, verdict = outcome.numbers(key)
                 scale = 100 if ALL_MEASURES[key].is_share else 1
                 numbers = [scale * each if math.isfinite(each) else None for each in values]
-                note = findings.special_value(key, values[0])
+                note = comparison_text.special_value(key, values[0])
                 yield (name, view.product or "All products", heading, *numbers, verdict, outcome.marks.get(key), note)
 
 
-def _curves(forecasts: Mapping[str, Forecast], with_units: bool) -> OutputSheet:
-    """The totals side by side, ready for a chart."""
+def _curves_sheet(forecasts: Mapping[str, Forecast], with_units: bool) -> _Sheet:
+    """Puts the total curves side by side, ready for a chart."""
     first = next(iter(forecasts.values()))
     unit = wording.UNIT_NAMES[first.scenario.time_unit]
     columns: dict[str, Any] = {f"Time ({unit}s)": first.times}
@@ -152,17 +149,17 @@ def _curves(forecasts: Mapping[str, Forecast], with_units: bool) -> OutputSheet:
         for name, forecast in forecasts.items():
             if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
-    return OutputSheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
+    return _Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
 
 
-def _plans(scenarios: Mapping[str, Scenario], with_units: bool) -> list[OutputSheet]:
-    """The releases, in which an order has no length and no rate; and the machines, if they ever change."""
+def _plan_sheets(scenarios: Mapping[str, Scenario], with_units: bool) -> list[_Sheet]:
+    """Lists the releases, and the machines if their number ever changes. An order has no length and no rate."""
     dated = ("From date", "To date") if any(each.start for each in scenarios.values()) else ()
     unit = wording.UNIT_NAMES[next(iter(scenarios.values())).time_unit]
     ends = (f"From ({unit}s)", f"To ({unit}s)") if with_units else ("From", "To")
     per = f"Jobs per {unit if with_units else 'time unit'}"
-    releases: list[Row] = [("Scenario", "Product", *ends, per, "Jobs", *dated)]
-    machines: list[Row] = [("Scenario", "Station", *ends, "Machines", *dated)]
+    releases: list[_Row] = [("Scenario", "Product", *ends, per, "Jobs", *dated)]
+    machines: list[_Row] = [("Scenario", "Station", *ends, "Machines", *dated)]
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
         edges = period_edges(rates, scenario.horizon)
@@ -173,10 +170,8 @@ def _plans(scenarios: Mapping[str, Scenario], with_units: bool) -> list[OutputSh
         for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
             for *span, count in _spans(counts, period_edges([counts], scenario.horizon)) if station.has_shifts else ():
                 machines.append((name, station.name, *span, as_count(count), *_dates(scenario, span)))
-    return [
-        OutputSheet("Plan", releases, (24, 18)),
-        *([OutputSheet("Shifts", machines, (24, 18))] if machines[1:] else []),
-    ]
+    plan, shifts = _Sheet("Plan", releases, (24, 18)), _Sheet("Shifts", machines, (24, 18))
+    return [plan, shifts] if machines[1:] else [plan]
 
 
 def _spans(profile: Points, edges: Floats) -> list[tuple[Any, ...]]:
@@ -187,13 +182,13 @@ def _dates(scenario: Scenario, times: ArrayLike) -> list[datetime]:
     return list(dates_at(scenario, times).tolist()) if wording.is_dated(np.max(times), scenario) else []
 
 
-def _files(scenarios: Iterable[Scenario]) -> OutputSheet:
+def _scenario_sheet(scenarios: Iterable[Scenario]) -> _Sheet:
     text = "---\n".join(map(to_yaml, scenarios))
-    return OutputSheet("Scenario", [("The scenario file",), *((line,) for line in text.split("\n"))], (120,))
+    return _Sheet("Scenario", [("The scenario file",), *((line,) for line in text.split("\n"))], (120,))
 
 
 @contextmanager
-def _temporary_files() -> Iterator[None]:
+def _temporary_file_errors() -> Iterator[None]:
     from xlsxwriter.exceptions import FileCreateError
 
     try:
@@ -202,24 +197,24 @@ def _temporary_files() -> Iterator[None]:
         raise InputError("The folder for temporary files cannot take so large a workbook. Use CSV.") from None
 
 
-def _workbook(*sheets: OutputSheet) -> bytes:
+def _workbook(*sheets: _Sheet) -> bytes:
     import xlsxwriter
 
     file = io.BytesIO()
     # A cell in memory takes some 200 bytes, so the rows of a large workbook wait in temporary files.
     storage = "constant_memory" if any(each.large for each in sheets) else "in_memory"
-    with _temporary_files(), xlsxwriter.Workbook(file, {storage: True}) as book:
+    with _temporary_file_errors(), xlsxwriter.Workbook(file, {storage: True}) as book:
         heading, prose = (book.add_format({"text_wrap": True, "valign": "top", "bold": bold}) for bold in (True, False))
         date = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
         for title, rows, widths, _ in sheets:
             sheet = book.add_worksheet(title)
             for column, width in enumerate(widths):
-                sheet.set_column(column, column if column < len(widths) - 1 else MOST_COLUMNS - 1, width)
+                sheet.set_column(column, column if column < len(widths) - 1 else _MAX_COLUMNS - 1, width)
             sheet.freeze_panes(1, 0)
             for row, cells in enumerate(rows):
-                if row >= MOST_ROWS or len(cells) > MOST_COLUMNS:  # the writer would drop the rest unseen
+                if row >= MOST_ROWS or len(cells) > _MAX_COLUMNS:  # the writer would silently drop the rest
                     raise InputError(f"The {title} sheet is over Excel's limits. Use CSV.")
-                look = heading if row == 0 else prose if title == "Summary" else None
+                text_format = heading if row == 0 else prose if title == "Summary" else None
                 for column, cell in enumerate(cells):
                     if isinstance(cell, Real) and math.isfinite(cell):
                         sheet.write_number(row, column, cell)
@@ -228,18 +223,12 @@ def _workbook(*sheets: OutputSheet) -> bytes:
                     elif isinstance(cell, datetime) and cell == cell:
                         sheet.write_datetime(row, column, cell, date)
                     elif cell and cell == cell:  # NaN stays empty
-                        sheet.write_string(row, column, str(cell), look)
+                        sheet.write_string(row, column, str(cell), text_format)
     return file.getvalue()
 
 
-# MERGED export
-# Tables as CSV files that a spreadsheet opens safely.
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
-
-
 def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
-    """The text, and the names that got an apostrophe to guard them from being run as a formula."""
+    """Returns the text, and the names that got an apostrophe so that a spreadsheet does not run them as formulas."""
     guarded: dict[str, str] = {}
     for column in table.columns.intersection(["scenario", "product", "station", "activity", "resource"]):
         risky = {name: f"'{name}" for name in table[column].unique() if name.startswith(_FORMULA_STARTS)}
@@ -249,13 +238,12 @@ def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
 
 
 def guard_warning(file: str, guarded: list[str]) -> list[str]:
-    if not guarded:
-        return []
-    return [f"{file} has an apostrophe before {wording.listed(guarded)}, so that spreadsheets keep it as text."]
+    message = f"{file} has an apostrophe before {wording.listed(guarded)}, so that spreadsheets keep it as text."
+    return [message] if guarded else []
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> list[str]:
-    """Write a table, and return a warning if any name had to be guarded."""
+    """Writes a table, and returns a warning if any name got an apostrophe."""
     text, guarded = to_csv(table)
     files.write_text(path, text)
     return guard_warning(str(path), guarded)

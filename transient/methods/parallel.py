@@ -1,4 +1,8 @@
-"""Tasks on a pool of threads or a cluster, with their results in order and a way to stop."""
+"""Runs tasks on a pool of threads or on a Dask cluster, with their results in order and a way to stop.
+
+A task carries all that it needs, and workers keep only a cache. So Dask can repeat a lost task anywhere, with the same
+result.
+"""
 
 import hashlib
 import importlib
@@ -18,50 +22,46 @@ from typing import Any, TypeVar
 from transient._util.errors import Cancelled, InputError, memory_explained
 from transient.methods.options import RunOptions
 
-# MERGED cluster
-# Replications on a Dask cluster.
-#
-# task carries all that it needs and workers keep only a cache. So Dask can repeat a lost task anywhere, with the same
-# result.
-
 Result = TypeVar("Result")
-CONNECTING, PATIENCE = 10.0, 30.0  # seconds: for the scheduler to answer, and for it to have a worker
-OTHER_VERSION = "A worker has another version of Transient. Install this one there, and restart it."
+_MEMORY_FOR_TASKS = 400e6  # bytes, for all the threads of a run
+_CONNECT_TIMEOUT = 10.0  # seconds for the scheduler to answer
+_WORKER_TIMEOUT = 30.0  # seconds for it to have a worker
+_OTHER_VERSION = "A worker has another version of Transient. Install this one there, and restart it."
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
         self.client, self.address = client, client.scheduler.address
         self.executor = client.get_executor(pure=False)
-        self._threads, self._asked, self._manned = 0, -float("inf"), time.monotonic()
+        self._threads, self._polled_at, self._had_workers_at = 0, -float("inf"), time.monotonic()
 
     def submit(self, task: Callable[[], Result]) -> Future[Result]:
         self.threads()
-        future: Future[Result] = self.executor.submit(_checked(task))
+        future: Future[Result] = self.executor.submit(_with_version_check(task))
         return future
 
     def threads(self) -> int:
-        """Of all its workers, who may come and go. Raises `InputError` rather than let a run wait for ever."""
+        """Counts the threads of all its workers, which may come and go. Raises `InputError` if none comes."""
         if self.client.status != "running":
-            raise self.lost()
-        if (now := time.monotonic()) > self._asked + 1:
-            self._threads, self._asked = sum(self.client.nthreads().values()), now
+            raise self.lost_error()
+        if (now := time.monotonic()) > self._polled_at + 1:
+            self._threads, self._polled_at = sum(self.client.nthreads().values()), now
         if self._threads:
-            self._manned = now
-        elif now > self._manned + PATIENCE:
+            self._had_workers_at = now
+        elif now > self._had_workers_at + _WORKER_TIMEOUT:
             raise InputError(
-                f"The scheduler at {self.address} has had no workers for {PATIENCE:g} s. Start some with "
+                f"The scheduler at {self.address} has had no workers for {_WORKER_TIMEOUT:g} s. Start some with "
                 f"'dask worker {self.address}'."
             )
         return self._threads
 
-    def lost(self) -> InputError:
+    def lost_error(self) -> InputError:
         return InputError(f"The scheduler at {self.address} was lost or restarted. See that it is up, and run again.")
 
 
 @contextmanager
 def connected(scheduler: object) -> Iterator[Cluster | None]:
-    """From an address, or a `distributed.Client`, which is left open. None gives no cluster."""
+    """Connects to an address, or uses a `distributed.Client` and leaves it open. None gives no cluster."""
     if scheduler is None:
         yield None
         return
@@ -78,24 +78,24 @@ def connected(scheduler: object) -> Iterator[Cluster | None]:
         except distributed.KilledWorker:
             raise InputError("One worker after another died on one task. See their logs, and their memory.") from None
         except (OSError, CancelledError):
-            raise cluster.lost() from None
+            raise cluster.lost_error() from None
         except ModuleNotFoundError as error:
             raise InputError(f"The cluster lacks {error.name}. Install Transient on all of its machines.") from None
         except ImportError as error:
-            if error.args != (OTHER_VERSION,):
+            if error.args != (_OTHER_VERSION,):
                 raise
-            raise InputError(OTHER_VERSION) from None
+            raise InputError(_OTHER_VERSION) from None
 
 
 @contextmanager
 def _own_client(address: object) -> Iterator[Any]:
-    def unsaid(record: logging.LogRecord) -> bool:
-        return False  # whatever ends a run becomes an InputError, which the client's tracebacks would bury
+    def drop(record: logging.LogRecord) -> bool:
+        return False  # whatever ends a run becomes an InputError, which the client's tracebacks would hide
 
     with ExitStack() as stack:
         for name in ("distributed.client", "distributed.batched", "tornado.application"):
-            logging.getLogger(name).addFilter(unsaid)
-            stack.callback(logging.getLogger(name).removeFilter, unsaid)
+            logging.getLogger(name).addFilter(drop)
+            stack.callback(logging.getLogger(name).removeFilter, drop)
         client = _connect(address)
         stack.callback(client.close, timeout=2)
         yield client
@@ -107,7 +107,7 @@ def _connect(address: object) -> Any:
     if not isinstance(address, str) or not address.strip():  # with no address, Dask would start a cluster of its own
         raise InputError(f"scheduler must be an address such as tcp://127.0.0.1:8786, or a Client, not {address!r}.")
     try:
-        return distributed.Client(address.strip(), timeout=CONNECTING, set_as_default=False)
+        return distributed.Client(address.strip(), timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except ValueError:
         raise InputError(f"scheduler '{address}' is not an address such as tcp://127.0.0.1:8786.") from None
     except TypeError:
@@ -118,17 +118,17 @@ def _connect(address: object) -> Any:
 
 @cache
 def _source_digest() -> str:
-    """Of the text, so that line endings make no difference."""
+    """Hashes the source as text, so that line endings make no difference."""
     paths = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
     return hashlib.sha256("".join(path.read_text(encoding="utf-8") for path in paths).encode()).hexdigest()
 
 
-def _checked(task: Callable[[], Result]) -> Callable[[], Any]:
-    """The task in a form that a worker of any version can read. It is opened only once the versions are seen to match.
+def _with_version_check(task: Callable[[], Result]) -> Callable[[], Any]:
+    """Wraps a task so that a worker of any version can read it, and unpickles it only if the versions match.
 
-    A nested function travels as code, not as a name to import. So it must use nothing of ours from outside itself.
+    A nested function is sent as code, not as a name to import. So it must not use anything else from this package.
     """
-    digest, packed, refusal = _source_digest(), pickle.dumps(task), OTHER_VERSION
+    digest, packed, refusal = _source_digest(), pickle.dumps(task), _OTHER_VERSION
 
     def run() -> object:
         try:  # every version must keep this name
@@ -146,19 +146,13 @@ def _checked(task: Callable[[], Result]) -> Callable[[], Any]:
     return run
 
 
-# MERGED pool
-# (the main part)
-
-MEMORY_FOR_TASKS = 400e6  # bytes, in all the threads of a run
-
-
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _threads(options: RunOptions, task_bytes: float) -> int:
-    """Fewer for large tasks. Those that were asked for are given, as far as there are cores to run them."""
-    fitting = max(int(MEMORY_FOR_TASKS / max(task_bytes, 1)), 1)
+def _thread_count(options: RunOptions, task_bytes: float) -> int:
+    """Large tasks get fewer threads. A number that the user asks for is reduced only if there are too few cores."""
+    fitting = max(int(_MEMORY_FOR_TASKS / max(task_bytes, 1)), 1)
     if options.workers is None:
         return min(available_cores(), fitting)
     return min(int(options.workers), max(available_cores(), fitting))
@@ -177,7 +171,7 @@ def in_order(
     task_bytes: float = 0,
 ) -> Generator[Result, None, None]:
     """Few tasks are queued at a time, so `tasks` may be endless, and a shared pool serves its other users too."""
-    workers = _threads(options, task_bytes) if parallel else 1
+    workers = _thread_count(options, task_bytes) if parallel else 1
     own = None if cluster or options.executor else ThreadPoolExecutor(workers, thread_name_prefix="transient")
     pool, remaining = cluster or options.executor or own, iter(tasks)
     assert pool is not None
@@ -189,7 +183,7 @@ def in_order(
             pending.extend(pool.submit(task) for task in islice(remaining, max(ahead - len(pending), 0)))
             if not pending:
                 return
-            # A short wait, because neither a cancel nor Ctrl-C on Windows can break into a long one.
+            # A short wait, because neither a cancel nor Ctrl-C on Windows can interrupt a long one.
             ready = wait([pending[0]], timeout=0.05).done
             if options.cancel.is_set():
                 raise Cancelled

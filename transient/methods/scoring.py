@@ -10,6 +10,7 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods import registry
 from transient.methods.options import RunOptions
@@ -18,7 +19,7 @@ from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
 
-CLOSE, ROUGH = 0.05, 0.15  # errors in WIP up to which a method gives the numbers, and the shape
+CLOSE, ROUGH = 0.05, 0.15  # the largest errors in WIP that count as close, and as the rough shape
 APPROXIMATIONS = tuple(name for name, method in registry.METHODS.items() if "replications" not in method.takes)
 USUAL = ("tfm", "markov", "onbtm", "mva")  # shown until others are chosen
 METRIC_NAMES = {
@@ -29,7 +30,7 @@ METRIC_NAMES = {
     "utilization": "Utilization",
 }
 
-_SMALLEST = b"""
+_TINY_SCENARIO = b"""
 version: 1
 time_unit: h
 horizon: 1
@@ -40,6 +41,8 @@ products: [{name: P, route: [{station: A, time: {dist: exponential, mean: 0.1}}]
 
 
 class Attempt(NamedTuple):
+    """A method's forecast and run time, or the reason why it has none."""
+
     method: str
     forecast: Forecast | None = None
     seconds: float | None = None
@@ -47,7 +50,7 @@ class Attempt(NamedTuple):
 
 
 class Scope(NamedTuple):
-    """Whose curves are compared. Both empty means the whole factory's."""
+    """The product or the station whose curves are compared. If both are empty, it is the whole factory."""
 
     product: str = ""
     station: str = ""
@@ -63,26 +66,30 @@ class Scope(NamedTuple):
         return Key(metric, self.product, self.station)
 
 
-WHOLE, TOTAL_WIP = Scope(), Key("wip")
+WHOLE_FACTORY, _TOTAL_WIP = Scope(), Key("wip")
 
 
 class MethodScore(NamedTuple):
     method: str
     errors: dict[str, float | None]  # by metric; for the simulation itself, what its noise alone would give
     seconds: float | None
-    note: str
-    whole: bool = True  # it has a WIP wherever the simulation does
+    diagnostic: Diagnostic | None
+    complete: bool = True  # it has a WIP wherever the simulation does
+
+    @property
+    def note(self) -> str:
+        return str(self.diagnostic or "")
 
 
 @cache
 def warm_up(method: str) -> None:
-    """Import and compile a method that needs no model, which is no part of its run time."""
+    """Imports and compiles a method that needs no model, so that this does not count in its run time."""
     options = RunOptions(replications=1) if method not in APPROXIMATIONS else RunOptions()
-    registry.run(storage.from_bytes(_SMALLEST, "warm-up"), method, options)
+    registry.run(storage.from_bytes(_TINY_SCENARIO, "warm-up"), method, options)
 
 
 def timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
-    """An approximation is timed on its own thread's clock, so that work beside it does not count."""
+    """Runs and times a method. An approximation is timed on its thread's clock, so other work does not count."""
     registry.require_known(method)
     if "model" in registry.METHODS[method].takes:
         registry.run(scenario, method, options)  # fits and caches a model, if there is none
@@ -90,13 +97,13 @@ def timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
     else:
         warm_up(method)
     clock = time.thread_time if method in APPROXIMATIONS else time.perf_counter
-    began = clock()
+    start = clock()
     forecast = registry.run(scenario, method, options)
-    return Attempt(method, forecast, clock() - began)
+    return Attempt(method, forecast, clock() - start)
 
 
 def attempt(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
-    """The same, with a refusal kept as its result."""
+    """Does the same, but returns a refusal instead of raising it."""
     try:
         return timed(scenario, method, options)
     except InputError as refusal:
@@ -104,62 +111,67 @@ def attempt(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
 
 
 def _curve(forecast: Forecast, key: Key) -> Curve | None:
-    """station_wip is all the stations' WIP, end to end."""
+    """The metric station_wip joins the WIP curves of all the stations end to end."""
     if key.metric != "station_wip":
         return forecast.curves.get(key)
     parts = [forecast.curves.get(Key("wip", station=each.name)) for each in forecast.scenario.stations]
     return Curve(*np.concatenate(list(filter(None, parts)), axis=1)) if all(parts) else None
 
 
-def error(forecast: Forecast, simulated: Forecast, key: Key = TOTAL_WIP) -> float | None:
-    """The summed absolute gap over the summed simulated value, at the points that both have."""
+def error(forecast: Forecast, simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
+    """Returns the summed absolute error over the summed simulated value, at the points that both have."""
     ours, truth = _curve(forecast, key), _curve(simulated, key)
-    return _share(np.abs(ours.value - truth.value), truth.value) if ours and truth else None
+    return _relative_error(np.abs(ours.value - truth.value), truth.value) if ours and truth else None
 
 
-def noise(simulated: Forecast, key: Key = TOTAL_WIP) -> float | None:
-    """The error that an exact method would show against this simulation, on average."""
+def noise(simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
+    """Returns the error that an exact method would show against this simulation, on average."""
     truth = _curve(simulated, key)
-    return _share((truth.high - truth.value) / 1.96 * np.sqrt(2 / np.pi), truth.value) if truth else None
+    return _relative_error((truth.high - truth.value) / 1.96 * np.sqrt(2 / np.pi), truth.value) if truth else None
 
 
-def _share(gaps: Floats, truth: Floats) -> float | None:
+def _relative_error(gaps: Floats, truth: Floats) -> float | None:
     known = np.isfinite(gaps)
     return float(gaps[known].sum() / truth[known].sum()) if truth[known].any() else None
 
 
-def scores(simulation: Attempt, attempts: Iterable[Attempt], scope: Scope = WHOLE) -> list[MethodScore]:
-    """The simulation's row, and then the others', the closest first."""
+def scores(simulation: Attempt, attempts: Iterable[Attempt], scope: Scope = WHOLE_FACTORY) -> list[MethodScore]:
+    """Returns the simulation's row, and then those of the other methods, with the closest first."""
     simulated = simulation.forecast
     assert simulated is not None
     noises = {metric: noise(simulated, scope.key(metric)) for metric in scope.metrics}
-    note = f"The yardstick: {wording.counted(simulated.replications or 0, 'replication')}. These errors are its noise."
     if not simulated.curves[scope.key("wip")].value.any():
-        note = "The simulation has no WIP here, so there is nothing to judge by."
+        note = Diagnostic.warning("no-wip", "The simulation has no WIP here, so there is nothing to judge by.")
     elif noises["wip"] is None:
-        note = "One replication says nothing of its noise, so there is nothing to judge by."
+        note = Diagnostic.warning(
+            "one-replication", "One replication says nothing of its noise, so there is nothing to judge by."
+        )
+    else:
+        runs = wording.counted(simulated.replications or 0, "replication")
+        note = Diagnostic.note("reference", f"The reference: {runs}. These errors are its noise.")
     rows = [_score(each, simulated, scope) for each in attempts]
-    rows.sort(key=lambda row: (row.errors["wip"] is None, not row.whole, row.errors["wip"] or 0))
+    rows.sort(key=lambda row: (row.errors["wip"] is None, not row.complete, row.errors["wip"] or 0))
     return [MethodScore(simulation.method, noises, simulation.seconds, note), *rows]
 
 
 def _score(tried: Attempt, simulated: Forecast, scope: Scope) -> MethodScore:
     forecast = tried.forecast
     if forecast is None or scope.key("wip") not in forecast.curves:
-        note = tried.refusal or f"It has no curves by {'station' if scope.station else 'product'}."
-        return MethodScore(tried.method, dict.fromkeys(scope.metrics), tried.seconds, note, whole=False)
+        no_curves = Diagnostic.warning("no-curves", f"It has no curves by {'station' if scope.station else 'product'}.")
+        reason = Diagnostic.error("refused", tried.refusal) if tried.refusal else no_curves
+        return MethodScore(tried.method, dict.fromkeys(scope.metrics), tried.seconds, reason, complete=False)
     errors = {metric: error(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
-    gaps = {metric: _gaps(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
-    return MethodScore(
-        tried.method, errors, tried.seconds, next(filter(None, gaps.values()), ""), whole=not gaps["wip"]
-    )
+    gaps = {metric: _gap_warning(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
+    return MethodScore(tried.method, errors, tried.seconds, next(filter(None, gaps.values()), None), not gaps["wip"])
 
 
-def _gaps(forecast: Forecast, simulated: Forecast, key: Key) -> str:
+def _gap_warning(forecast: Forecast, simulated: Forecast, key: Key) -> Diagnostic | None:
     ours, truth = _curve(forecast, key), _curve(simulated, key)
     name = METRIC_NAMES[key.metric]
     name = name if name.startswith("WIP") else name.lower()
     if ours is None or truth is None:
-        return f"It has no {name} here."
-    points = int((np.isnan(ours.value) & np.isfinite(truth.value)).sum())
-    return f"It has no {name} at {wording.counted(points, 'point')}, which its errors leave out." if points else ""
+        return Diagnostic.warning("no-curves", f"It has no {name} here.")
+    if not (points := int((np.isnan(ours.value) & np.isfinite(truth.value)).sum())):
+        return None
+    where = wording.counted(points, "point")
+    return Diagnostic.warning("missing-points", f"It has no {name} at {where}, which its errors leave out.")

@@ -1,4 +1,4 @@
-"""The one result type: every method returns a Forecast."""
+"""`Forecast`, which every method returns, with its curves and their metrics."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 
-# MERGED curves
-# The curves of a result, and the keys that find them.
-
+ASSUMPTION = "assumption"  # the code of a warning that says how a method treats a feature
 # The metrics into which a station's time is split, and their names in a chart.
 TIME_SPLIT = {
     "share_working": "Working",
@@ -58,7 +56,7 @@ METRICS = {
 
 
 class Key(NamedTuple):
-    """Which curve. An empty product or station means the total over all."""
+    """Identifies a curve. An empty product or station means the total over all."""
 
     metric: str
     product: str = ""
@@ -66,6 +64,7 @@ class Key(NamedTuple):
 
 
 def refuse_missing(key: Key, present: Collection[Key], owner: str) -> NoReturn:
+    """Raises an `InputError` that names the part of the key that a result lacks."""
     for index, part in enumerate(key):
         if part and part not in (known := dict.fromkeys(each[index] for each in present if each[index])):
             remedy = suggest(part, known) if known else "Leave it out."
@@ -77,7 +76,7 @@ def refuse_missing(key: Key, present: Collection[Key], owner: str) -> NoReturn:
 
 
 class Curve(NamedTuple):
-    """A value at each reported time, with a 95% interval for the mean. NaN where there is none."""
+    """A mean at each reported time, with its 95% interval. Any of the three is NaN where it is unknown."""
 
     value: Floats
     low: Floats
@@ -85,21 +84,52 @@ class Curve(NamedTuple):
 
     @classmethod
     def bare(cls, value: Floats) -> "Curve":
-        """A curve with no interval."""
+        """Returns a curve with no interval."""
         nothing = np.full(len(value), np.nan)
         return cls(np.asarray(value, dtype=float), nothing, nothing)
 
 
-# MERGED forecast
-# (the main part)
-
-
-ASSUMPTION = "assumption"  # the code of a warning on how a method treats a feature
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Forecast:
-    """What a method predicts for a scenario, at `times`, in the scenario's time unit."""
+    """WIP, output and cycle time over time, as one method predicts them for a scenario. `predict` returns it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that was forecast.
+    method : str
+        Name of the method, such as "simulation" or "markov".
+    times : numpy.ndarray
+        The reported times, from 0 to the horizon, in the scenario's time unit.
+    warnings : tuple of str
+        Whatever the forecast approximates or leaves out.
+    assumptions : tuple of str
+        Those of the warnings that say how the method treats a feature of the factory.
+    diagnostics : tuple of Diagnostic
+        The warnings, each with a code.
+    replications, seed : int or None
+        The number of replications and their seed, if the method simulates.
+    precision : float or None
+        Half-width of the 95% interval of mean WIP as a share of mean WIP, each summed over time. It needs at least two
+        replications.
+    warm_up : float or None
+        Length of each replication's warm-up before time 0, if it started from the steady state.
+    validation_error : float or None
+        For a fitted model, its relative error in mean WIP against simulation of other plans.
+
+    Examples
+    --------
+    >>> forecast = transient.predict(transient.example("bike-frames"), replications=30, progress=False)
+    >>> forecast.summary().startswith("Weld is overloaded")
+    True
+    >>> wip = forecast.curve("wip", station="Weld")
+    >>> wip.value.shape == forecast.times.shape
+    True
+    >>> list(forecast.to_frame().columns)
+    ['method', 'time', 'metric', 'product', 'station', 'value', 'low', 'high']
+    >>> figure = forecast.plot()
+    >>> figure = forecast.plot_time_split("Weld")
+    """
 
     scenario: Scenario
     method: str
@@ -107,32 +137,48 @@ class Forecast:
     curves: Mapping[Key, Curve]
     about: str = ""  # the method, in a few words
     diagnostics: tuple[Diagnostic | str, ...] = ()
-    # These three are None unless the method simulates.
     replications: int | None = None
     seed: int | None = None
-    precision: float | None = None  # half-width of mean WIP's 95% interval over mean WIP, each summed over time
-    warm_up: float | None = None  # that each replication had before time 0, if it started settled
-    validation_error: float | None = None  # a fitted model's error in mean WIP, against fresh simulation
+    precision: float | None = None
+    warm_up: float | None = None
+    validation_error: float | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """All that the forecast approximates or leaves out, as sentences."""
         return tuple(map(str, self.diagnostics))
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        """Those of the warnings that say how the method treats a feature of the factory."""
         return tuple(str(each) for each in self.diagnostics if getattr(each, "code", "") == ASSUMPTION)
 
     def curve(self, metric: str, *, product: str = "", station: str = "") -> Curve:
-        """One metric as arrays over `times`: the total, or one product's or one station's."""
+        """Get one metric at each of `times`.
+
+        Parameters
+        ----------
+        metric : str
+            A metric of the results table, such as "wip", "output", "throughput" or "cycle_time".
+        product, station : str, optional
+            Name of one product or one station. By default the curve is the total.
+
+        Returns
+        -------
+        Curve
+            The arrays `value`, `low` and `high`: the mean, and the ends of its 95% interval. NaN means unknown.
+        """
         key = Key(metric, product, station)
         if key in self.curves:
             return self.curves[key]
         refuse_missing(key, self.curves, f"This {self.method} forecast")
 
     def to_frame(self) -> "pd.DataFrame":
-        """The results table: method, time, metric, product, station, value, low, high; and date, with a start."""
+        """Give all the curves as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each curve and time. It also has a column of dates if the scenario has a start date.
+        """
         import pandas as pd
 
         labels = np.repeat(np.array(list(self.curves), dtype=object), len(self.times), axis=0)
@@ -145,20 +191,47 @@ class Forecast:
         return table if self.scenario.start is None else table.assign(date=dates_at(self.scenario, table["time"]))
 
     def summary(self) -> str:
-        """What happens, in one plain sentence."""
+        """Say which stations are overloaded, and what happens to WIP.
+
+        Returns
+        -------
+        str
+        """
         from transient.report.text.forecast import sentence
 
         return sentence(self)
 
     def plot(self, product: str = "") -> "go.Figure":
-        """WIP, output, cycle time and queues by station as one Plotly figure: the total, or one product's."""
+        """Draw WIP, output, cycle time and the WIP at each station.
+
+        Parameters
+        ----------
+        product : str, optional
+            Name of one product. By default the curves are totals.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
         from transient.report.charts.forecast import standalone_figure
         from transient.report.charts.style import on_paper
 
         return on_paper(standalone_figure(self, product))
 
     def plot_time_split(self, station: str = "") -> "go.Figure":
-        """Each station's time as working, setup, blocked, down, idle and off shift; or one station's over time."""
+        """Draw the shares of machine time that are working, setup, blocked, down, idle and off shift.
+
+        Only a simulation has them.
+
+        Parameters
+        ----------
+        station : str, optional
+            Name of one station, to draw over time. By default each station has a bar for the whole plan.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
         from transient.report.charts.stations import split_figure, split_over_time
         from transient.report.charts.style import on_paper
 

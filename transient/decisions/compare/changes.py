@@ -1,4 +1,4 @@
-"""What differs between two scenarios' inputs."""
+"""The differences between the inputs of two scenarios, in words."""
 
 import math
 from collections import Counter
@@ -10,7 +10,7 @@ from typing import Any
 
 from transient._util import wording
 from transient.report.text import policy
-from transient.report.text.shifts import hours_of, weekly_shifts
+from transient.report.text.capacity import hours_of, weekly_shifts
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
 from transient.scenario.products import Product, Schedule, Step
@@ -21,7 +21,7 @@ from transient.scenario.stations import DISCIPLINE_NAMES, Station
 from transient.scenario.times import written
 from transient.scenario.timetable import machines_of, merged, points_of
 
-MOST_PERIODS = 4  # that are listed one by one
+_MAX_PERIODS = 4  # that are listed one by one
 _LABELS = {
     "initial_wip": "initial WIP",
     "step": "reporting step",
@@ -39,9 +39,12 @@ _LABELS = {
 
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
-    """A line for each difference that can move a result. Stations and products are matched by name."""
+    """Returns a line for each difference that can change a result. Stations and products are matched by name."""
     found = list(_fields("", before, after, skip=("name", "description", "stations", "products", "control")))
-    stations, products = _pairs(before.stations, after.stations), _pairs(before.products, after.products)
+    stations, products = (
+        _by_name(before.stations, after.stations),
+        _by_name(before.products, after.products),
+    )
     found += _membership("Station", before.stations, after.stations)
     for old_station, station in stations:
         found += _machines(old_station, station, before, after)
@@ -58,12 +61,13 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
     return found + [f"Control: {was} → {now}"] * (was != now)
 
 
-def _pairs(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
+def _by_name(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
     old = {each.name: each for each in before}
     return [(old[each.name], each) for each in after if each.name in old]
 
 
 def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[Station | Product]) -> Iterator[str]:
+    """Lists the stations or products that were added, removed or reordered."""
     old, new = (dict.fromkeys(each.name for each in parts) for parts in (before, after))
     yield from (f"{kind} {name}: removed" for name in old if name not in new)
     yield from (f"{kind} {name}: added" for name in new if name not in old)
@@ -72,13 +76,10 @@ def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[
 
 
 def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> Iterator[str]:
-    """Goes by the schema, so that no new field is missed."""
+    """Compares every field of the schema, so that a new one is not missed."""
     for field in type(after).model_fields:
-        old, new, label = (
-            getattr(before, field),
-            getattr(after, field),
-            where + _LABELS.get(field, field.replace("_", " ")),
-        )
+        old, new = getattr(before, field), getattr(after, field)
+        label = where + _LABELS.get(field, field.replace("_", " "))
         if field in skip or old == new:
             continue
         if field == "discipline":
@@ -86,23 +87,23 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
             yield from _fields(f"{label} ", old, new)
         else:
-            yield f"{label if where else label.capitalize()}: {_shown(old)} → {_shown(new)}"
+            yield f"{label if where else label.capitalize()}: {_format(old)} → {_format(new)}"
 
 
-def _shown(value: object) -> str:
+def _format(value: object) -> str:
     if isinstance(value, Distribution) and value.autocorrelation:
         independent = value.model_copy(update={"autocorrelation": None})
-        return f"{_shown(independent)} with autocorrelation {value.autocorrelation:g}"
+        return f"{_format(independent)} with autocorrelation {value.autocorrelation:g}"
     if isinstance(value, Distribution) and value.values:
-        return f"{value.dist} {_shown(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
+        return f"{value.dist} {_format(value.mean)} ({len(value.values):,} values, cv {wording.number(value.scv**0.5)})"
     if isinstance(value, Distribution) and value.dist == "triangular":
-        return f"triangular {', '.join(map(_shown, value.parameters()))}"
+        return f"triangular {', '.join(map(_format, value.parameters()))}"
     if isinstance(value, Distribution):
-        return f"{value.dist} {_shown(value.mean)}" + ("" if value.cv is None else f" (cv {_shown(value.cv)})")
+        return f"{value.dist} {_format(value.mean)}" + ("" if value.cv is None else f" (cv {_format(value.cv)})")
     if isinstance(value, Part):
-        return ", ".join(f"{_LABELS.get(field, field)} {_shown(each)}" for field, each in value)
+        return ", ".join(f"{_LABELS.get(field, field)} {_format(each)}" for field, each in value)
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} {_shown(chance)}" for name, chance in value.items()) or "none"
+        return ", ".join(f"{name} {_format(chance)}" for name, chance in value.items()) or "none"
     if isinstance(value, datetime):
         return written(value)
     if value == math.inf:
@@ -111,7 +112,7 @@ def _shown(value: object) -> str:
 
 
 def _periods(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario, unit: str) -> list[str]:
-    """Where two profiles differ before the horizon."""
+    """Lists the periods before the horizon in which two profiles differ."""
     edges = period_edges(profiles, horizon)
     periods = zip(pairwise(edges.tolist()), *(value_at(each, edges[:-1]).tolist() for each in profiles), strict=True)
     lines, spans = [], []
@@ -119,10 +120,14 @@ def _periods(subject: str, profiles: Sequence[Points], horizon: float, clock: Sc
         if was != now:
             joined = [span for span, _, _ in group]
             spans.append((joined[0][0], joined[-1][1]))
-            lines.append(f"{subject} {wording.span(*spans[-1], clock)}: {_shown(was)} → {_shown(now)}{unit}")
-    if len(lines) > MOST_PERIODS:
+            lines.append(f"{subject} {wording.span(*spans[-1], clock)}: {_format(was)} → {_format(now)}{unit}")
+    if len(lines) > _MAX_PERIODS:
         return [f"{subject}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], clock)}"]
     return lines
+
+
+def _summary(subject: str, was: str, now: str) -> str:
+    return f"{subject}: {was} → {now}" if was != now else f"{subject}: {now} in both"
 
 
 def _later(subject: str, profiles: Sequence[Points], horizon: float, clock: Scenario) -> list[str]:
@@ -134,15 +139,15 @@ def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: 
     shorter = min(before, after, key=lambda each: each.horizon)
     profiles, horizon = [points_of(each.rate, shorter) for each in (old, new)], shorter.horizon
     if lines := _periods(subject, profiles, horizon, after, f" per {wording.UNIT_NAMES[after.time_unit]}"):
-        was, now = (wording.number(float(integral(each, horizon)), 5) for each in profiles)
-        yield from [*lines, f"{subject} in all: " + (f"{was} → {now}" if was != now else f"{now} in both")]
+        yield from lines
+        yield _summary(f"{subject} in all", *(wording.number(float(integral(each, horizon)), 5) for each in profiles))
     yield from _later(subject, profiles, horizon, after)
 
 
 def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
     was, now = (Counter(dict(merged(each.orders))) for each in (old, new))
     times = sorted(time for time in was | now if was[time] != now[time])
-    if len(times) > MOST_PERIODS:
+    if len(times) > _MAX_PERIODS:
         when = wording.span(times[0], times[-1], clock)
         yield f"Orders {whose}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
     else:
@@ -161,31 +166,32 @@ def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> It
 def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> Iterator[str]:
     if not (old.has_shifts or new.has_shifts):
         if old.most_machines != new.most_machines:
-            yield f"{new.name}, machines: {_shown(old.most_machines)} → {_shown(new.most_machines)}"
+            yield f"{new.name}, machines: {_format(old.most_machines)} → {_format(new.most_machines)}"
         return
     horizon = min(before.horizon, after.horizon)
     profiles = [machines_of(x, its.model_copy(update={"horizon": horizon})) for x, its in ((old, before), (new, after))]
     subject = f"Machines at {new.name}"
     lines = _periods(subject, profiles, horizon, after, "")
-    # Two patterns that differ before the horizon go on doing so, which needs no saying.
-    yield from (lines and _shifts(old, new, before, after)) or lines or _later(subject, profiles, horizon, after)
+    # Patterns that differ before the horizon also differ after it, which is not worth a line.
+    yield from ((lines and _shifts(old, new, before, after)) or lines or _later(subject, profiles, horizon, after))
     if lines and math.isfinite(old.most_machines + new.most_machines):
-        was, now = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
-        yield f"{subject} on average: " + (f"{was} → {now}" if was != now else f"{now} in both")
+        means = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
+        yield _summary(f"{subject} on average", *means)
 
 
 def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> list[str]:
-    """In place of a list of periods, where the weekly shifts in words say it all."""
+    """Describes a change of weekly shifts, which is shorter than a list of periods. It is empty for any other."""
     if not (_is_regular(old, before) and _is_regular(new, after)):
         return []
-    told = {
-        f"{new.name}, machines": (_shown(old.most_machines), _shown(new.most_machines)),
+    values = {
+        f"{new.name}, machines": (_format(old.most_machines), _format(new.most_machines)),
         f"Shifts at {new.name}": (hours_of(before, old), hours_of(after, new)),
     }
-    return [f"{subject}: {was} → {now}" for subject, (was, now) in told.items() if was != now]
+    return [f"{subject}: {was} → {now}" for subject, (was, now) in values.items() if was != now]
 
 
 def _is_regular(station: Station, scenario: Scenario) -> bool:
+    """Whether the station's hours are the same in every week."""
     if isinstance(machines := station.machines, RepeatingMachines | Shifts):
         return not (machines.exceptions or station.downtime) and bool(weekly_shifts(scenario, machines))
     return not station.has_shifts

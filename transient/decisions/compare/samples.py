@@ -22,7 +22,7 @@ from transient.methods.simulation import estimates, runner
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Engine, block_bytes, blocks, budgeted_work, work
 from transient.methods.simulation.runs import product_wip
-from transient.methods.simulation.tally import Tally, against_demand
+from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
 from transient.scenario.pricing import COST_PARTS, Pricing
 from transient.scenario.schema import Scenario
@@ -40,7 +40,7 @@ class Sample:
     def __init__(self, scenario: Scenario, engine: Engine, replications: range, by_product: bool) -> None:
         runs = engine.run(replications)
         self.tally = Tally(scenario, runs)
-        priced = against_demand(scenario, runs)
+        priced = demand_and_cost_curves(scenario, runs)
         due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
 
         def curves(rows: slice, wip: Floats, of_products: Callable[[Floats], Floats]) -> MeanCurves:

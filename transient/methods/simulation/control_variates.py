@@ -1,7 +1,7 @@
-"""Control variates: the jobs released in each stretch of the plan, whose mean is known exactly.
+"""Control variates: the number of jobs released in each period of the plan, whose mean is known exactly.
 
-Every curve is regressed on the same counts, which comes to giving each replication one weight. So jobs stay conserved,
-the parts add up to the totals, and what is 0 in every replication stays 0.
+Every curve is regressed on the same counts, which is the same as giving each replication one weight. So jobs stay
+conserved, the parts add up to the totals, and a value that is 0 in every replication stays 0.
 """
 
 import math
@@ -17,35 +17,35 @@ from transient.scenario import timetable
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 
-MOST_CONTROLS = 32
-MOST_VALUES = 2_000_000  # controls times the points of all curves
-LEAST_JOBS = 5  # expected in a stretch; the counts of fewer are too skewed for honest intervals
-LEAST_REPLICATIONS = 30  # for each control; with fewer, fitting its slope adds about as much noise as it takes away
+_MAX_CONTROLS = 32
+_MAX_VALUES = 2_000_000  # controls times the points of all curves
+_MIN_JOBS = 5  # expected in a period; smaller counts are too skewed for the intervals to keep their coverage
+_MIN_REPLICATIONS = 30  # for each control; with fewer, fitting its slope adds about as much noise as it removes
 
 
-class Stretches(NamedTuple):
+class ControlPeriods(NamedTuple):
     edges: Integers  # reported points
-    planned: Floats  # [stretch]: the mean of the jobs released in it, whether or not they get in
+    planned: Floats  # [period]: the expected releases, including jobs that a full buffer keeps out
 
 
-def stretches_of(scenario: Scenario) -> Stretches | None:
-    """Each has about as many random releases. None if there are too few to learn from."""
-    times, by_chance = scenario.times, np.zeros(len(scenario.times))
+def control_periods(scenario: Scenario) -> ControlPeriods | None:
+    """Splits the plan into periods with about the same number of random releases. Gives None if they are few."""
+    times, random_jobs = scenario.times, np.zeros(len(scenario.times))
     for product, rate in zip(scenario.products, timetable.release_rates(scenario), strict=True):
         if product.releases.cv:
-            by_chance += integral(rate, times) / max(product.releases.cv, 1) ** 2
+            random_jobs += integral(rate, times) / max(product.releases.cv, 1) ** 2
     values = len(times) * (len(scenario.stations) + 7 * (len(scenario.products) + 1))
-    count = int(min(MOST_CONTROLS, by_chance[-1] / LEAST_JOBS, MOST_VALUES / values))
+    count = int(min(_MAX_CONTROLS, random_jobs[-1] / _MIN_JOBS, _MAX_VALUES / values))
     if count < 1:
         return None
-    edges = np.unique(np.searchsorted(by_chance, np.linspace(0, by_chance[-1], count + 1)))
-    return Stretches(edges, np.diff(timetable.planned(scenario, times[edges]).sum(axis=0)))
+    edges = np.unique(np.searchsorted(random_jobs, np.linspace(0, random_jobs[-1], count + 1)))
+    return ControlPeriods(edges, np.diff(timetable.planned(scenario, times[edges]).sum(axis=0)))
 
 
 @kernel
 def _add_products(controls: Floats, values: Floats, sums: Floats) -> None:
-    """sums += controls.T @ values. BLAS would start threads of its own, beside the pool's."""
-    for first in range(0, values.shape[1], 128):  # so that the sums in hand stay in the nearest cache
+    """Does sums += controls.T @ values without BLAS, which would start threads in addition to the pool's."""
+    for first in range(0, values.shape[1], 128):  # so that the current sums stay in the fastest cache
         for row in range(len(values)):
             part = values[row, first : first + 128]
             for control in range(len(sums)):
@@ -54,35 +54,38 @@ def _add_products(controls: Floats, values: Floats, sums: Floats) -> None:
                     into[cell] += weight * part[cell]
 
 
-def _products(controls: Floats, values: Floats) -> Floats:
+def _cross_products(controls: Floats, values: Floats) -> Floats:
     sums = np.zeros((controls.shape[1], values[0].size))
     _add_products(controls, np.ascontiguousarray(values).reshape(len(values), -1), sums)
     return sums.reshape(-1, *values.shape[1:])
 
 
-class ControlRegression(NamedTuple):
-    """In terms of new controls that are uncorrelated, each with a sum of squares of 1."""
+class _Regression(NamedTuple):
+    """The regression in terms of new controls that are uncorrelated, each with a sum of squares of 1."""
 
-    mixing: Floats  # [new control, stretch]
-    luck: Floats  # [stretch]: the mean of its releases, less the plan's
+    whitening: Floats  # [new control, period]
+    deviations: Floats  # [period]: its mean releases over the replications, minus the expected ones
 
     @property
-    def excess(self) -> Floats:
-        return np.asarray(np.einsum("ns,s->n", self.mixing, self.luck))
+    def means(self) -> Floats:
+        """[new control]: its mean, whose expected value is 0."""
+        return np.asarray(np.einsum("ns,s->n", self.whitening, self.deviations))
 
     def slopes(self, products: Floats, sums: Floats) -> Floats:
-        """[new control, ...], from a quantity's sums over replications: times each control, and by itself."""
-        return np.asarray(np.einsum("ns,s...->n...", self.mixing, products - np.multiply.outer(self.luck, sums)))
+        """[new control, ...], from the sums over replications of a curve times each control, and of the curve alone."""
+        return np.asarray(
+            np.einsum("ns,s...->n...", self.whitening, products - np.multiply.outer(self.deviations, sums))
+        )
 
 
 class ControlSums:
     """Sums over replications of the controls, of their products with each other, and with each observed curve."""
 
-    def __init__(self, stretches: Stretches, runs: Runs, observed: Mapping[str, Floats]) -> None:
-        offered = sum(each[..., stretches.edges].sum(axis=1) for each in (runs.released, runs.backlog))
-        controls = np.ascontiguousarray(np.diff(offered) - stretches.planned)
-        self.sums, self.squares = controls.sum(axis=0), _products(controls, controls)
-        self.products = {name: _products(controls, values) for name, values in observed.items()}
+    def __init__(self, periods: ControlPeriods, runs: Runs, observed: Mapping[str, Floats]) -> None:
+        offered = sum(each[..., periods.edges].sum(axis=1) for each in (runs.released, runs.backlog))
+        controls = np.ascontiguousarray(np.diff(offered) - periods.planned)
+        self.sums, self.squares = controls.sum(axis=0), _cross_products(controls, controls)
+        self.products = {name: _cross_products(controls, values) for name, values in observed.items()}
 
     def merge(self, other: "ControlSums") -> None:
         self.sums += other.sums
@@ -90,15 +93,15 @@ class ControlSums:
         for name, products in other.products.items():
             self.products[name] += products
 
-    def regression(self, replications: int) -> ControlRegression | None:
-        """Neighbouring stretches are joined while the replications are few."""
-        if replications < LEAST_REPLICATIONS:
+    def regression(self, replications: int) -> _Regression | None:
+        """Returns None if there are too few replications. While they are few, neighbouring periods are joined."""
+        if replications < _MIN_REPLICATIONS:
             return None
-        stretches, luck = len(self.sums), self.sums / replications
-        groups = np.arange(stretches) // math.ceil(stretches / (replications // LEAST_REPLICATIONS))
+        periods, deviations = len(self.sums), self.sums / replications
+        groups = np.arange(periods) // math.ceil(periods / (replications // _MIN_REPLICATIONS))
         joining = np.equal.outer(np.unique(groups), groups) * 1.0
-        scatter = joining @ (self.squares - replications * np.outer(luck, luck)) @ joining.T
-        sizes, directions = np.linalg.eigh(scatter)
-        # Releases that are all but even can have the same count in every replication.
-        varying = sizes > 1e-3 * replications
-        return ControlRegression((directions[:, varying] / np.sqrt(sizes[varying])).T @ joining, luck)
+        scatter = joining @ (self.squares - replications * np.outer(deviations, deviations)) @ joining.T
+        eigenvalues, eigenvectors = np.linalg.eigh(scatter)
+        # Nearly even releases can have the same count in every replication.
+        varying = eigenvalues > 1e-3 * replications
+        return _Regression((eigenvectors[:, varying] / np.sqrt(eigenvalues[varying])).T @ joining, deviations)

@@ -1,4 +1,4 @@
-"""What an engine is, which ones there are, and how much work a scenario is for them."""
+"""The interface of an engine, the size of a scenario's simulation, and how its replications are split into blocks."""
 
 from __future__ import annotations
 
@@ -20,59 +20,38 @@ from transient.methods.simulation.histograms import BIN, PAGE
 from transient.methods.simulation.rules import demands, last_time
 from transient.methods.simulation.runs import Runs, after_warm_up
 from transient.scenario import routing, timetable
+from transient.scenario.network import network_of
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-# MERGED remote
-# An engine that runs on a cluster's workers.
+_BLOCK_VALUES = 400_000  # observations in a block: few enough to stay in the processor's cache while they are summed
+_USUAL_COHORTS = 400  # with more, a block grows in proportion
+_MAX_SCALE = 8  # the most by which it grows
+_MAX_BLOCK_VALUES = 3 * _BLOCK_VALUES  # in a block that has grown
+_MAX_BUNDLE = 16  # blocks in one task
+_PAGES_PER_COHORT = 16  # in the histogram of a cohort with many jobs
 
-
-class RemoteEngine:
-    """Stands in for an engine, which each worker builds for itself when it first needs it."""
-
-    def __init__(self, engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool) -> None:
-        self.recipe = pickle.dumps((engine_type, scenario, seed, follow))  # once, and not again for every task
-
-    @property
-    def scenario(self) -> Scenario:
-        return _built(self.recipe).scenario
-
-    def run(self, replications: range) -> Runs:
-        return _built(self.recipe).run(replications)
-
-    def stop(self) -> None:
-        """Tasks are short, so those that have begun are left to end."""
-
-
-@lru_cache(maxsize=16)
-def _built(recipe: bytes) -> Engine:
-    engine_type, *arguments = pickle.loads(recipe)
-    engine: Engine = engine_type(*arguments)
-    return engine
-
-
-# MERGED engines
-# (the main part)
-
-MOST_BUNDLED = 16
-PAGES_PER_COHORT = 16  # of its histogram, where it has many jobs
-BLOCK_VALUES = 400_000  # observations in a block: few enough to stay near the processor while they are added up
-USUAL_COHORTS, MOST_STRETCHED = 400, 8
-MOST_VALUES = 3 * BLOCK_VALUES  # in a block that has been stretched
+# The limits on one replication.
+_MAX_JOBS = 2e8  # at worst all are in the factory at once
+_MAX_EVENTS = 2e9
+_COUNTABLE_JOBS = 2e9  # the compiled engine numbers them in 32 bits
+_MAX_MACHINES = 200_000
 
 
 class Replicator(Protocol):
+    """Runs replications of one scenario. It is an engine, or a wrapper around one."""
+
     @property
     def scenario(self) -> Scenario: ...
 
     def run(self, replications: range) -> Runs:
-        """Simulate these replications. Called from several threads at once."""
+        """Simulates these replications. It is called from several threads at once."""
 
     def stop(self) -> None:
-        """Make running and later calls of `run` raise Cancelled promptly."""
+        """Makes running and later calls of `run` raise Cancelled promptly."""
 
 
 class Engine(Replicator, Protocol):
@@ -84,8 +63,32 @@ class Engine(Replicator, Protocol):
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
 
 
+class _RemoteEngine:
+    """Stands for an engine on a cluster. Each worker builds its own when it first needs it."""
+
+    def __init__(self, engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool) -> None:
+        self.pickled = pickle.dumps((engine_type, scenario, seed, follow))  # once, and not again for every task
+
+    @property
+    def scenario(self) -> Scenario:
+        return _build_engine(self.pickled).scenario
+
+    def run(self, replications: range) -> Runs:
+        return _build_engine(self.pickled).run(replications)
+
+    def stop(self) -> None:
+        """Tasks are short, so those that have started are allowed to finish."""
+
+
+@lru_cache(maxsize=16)
+def _build_engine(pickled: bytes) -> Engine:
+    engine_type, *arguments = pickle.loads(pickled)
+    engine: Engine = engine_type(*arguments)
+    return engine
+
+
 class AfterWarmUp(NamedTuple):
-    """Gives the runs of a `Warmed` scenario as those of the scenario that it leads up to."""
+    """Wraps the engine of a `Warmed` scenario, and cuts the warm-up off its runs."""
 
     scenario: Scenario
     engine: Replicator
@@ -105,11 +108,11 @@ class AfterWarmUp(NamedTuple):
 def replicator(
     engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool, cluster: Cluster | None
 ) -> Replicator:
-    return RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
+    return _RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
 
 
 def engine_named(name: str) -> type[Engine]:
-    """Imported late, so that each engine loads without the other."""
+    """Engines are imported late, so that each engine loads without the other."""
     if name == "simpy":
         from transient.methods.simulation.simpy.engine import SimpyEngine
 
@@ -120,41 +123,41 @@ def engine_named(name: str) -> type[Engine]:
 
 
 def work(scenario: Scenario) -> float:
-    """What one replication costs, in events."""
+    """Returns the cost of one replication, in events."""
     return _expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
 
 
 def budgeted_work(scenario: Scenario, follow: bool) -> float:
-    """The same, but more where far more could happen than the horizon shows, as with a flood of releases after it."""
-    return max(work(scenario), _most_events(scenario, follow) / (2 * (1 + FOLLOWED_HORIZONS)))
+    """Returns the same, or more if much could happen after the horizon, such as a large surge of releases."""
+    return max(work(scenario), _max_events(scenario, follow) / (2 * (1 + FOLLOWED_HORIZONS)))
 
 
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
-    """Replications from `first` on, in blocks that do not depend on the number of workers."""
+    """Yields the replications from `first` on, in blocks that do not depend on the number of workers."""
     length = _block_length(engine_type, scenario)
     for start in count(first, length) if end is None else range(first, end, length):
         yield range(start, start + length if end is None else min(start + length, end))
 
 
 def _block_length(engine_type: type[Engine], scenario: Scenario) -> int:
-    usual = min(engine_type.block_work / work(scenario), BLOCK_VALUES / _observations(scenario))
+    usual = min(engine_type.block_work / work(scenario), _BLOCK_VALUES / _observations(scenario))
     # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
-    stretch = min(max(len(scenario.times) * len(scenario.products) / USUAL_COHORTS, 1), MOST_STRETCHED)
-    return max(1, int(min(usual * stretch, MOST_VALUES / _observations(scenario))))
+    scale = min(max(len(scenario.times) * len(scenario.products) / _USUAL_COHORTS, 1), _MAX_SCALE)
+    return max(1, int(min(usual * scale, _MAX_BLOCK_VALUES / _observations(scenario))))
 
 
 def block_bytes(engine_type: type[Engine], scenario: Scenario) -> float:
-    """Roughly what a block takes while it is run and added up, without the jobs that are on its floor."""
+    """Returns roughly the memory that a block needs while it is run and summed, not counting its jobs."""
     length, cohorts = _block_length(engine_type, scenario), len(scenario.times) * len(scenario.products)
-    pages = min(length * _expected_jobs(scenario, scenario.horizon), PAGES_PER_COHORT * cohorts)
+    pages = min(length * _expected_jobs(scenario, scenario.horizon), _PAGES_PER_COHORT * cohorts)
     curves = 2 if has_demand(scenario) or has_costs(scenario) else 1  # stock, lateness and costs double them
     return 8 * curves * _observations(scenario) * (2 * length + 8) + pages * PAGE * BIN.itemsize
 
 
 def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]]:
-    """The blocks of each task. Tasks grow with a long run, so that handing results over stays a small part of it."""
+    """Groups blocks into tasks. Tasks grow during a long run, so that passing results back takes little of its time."""
     # A bundle holds its totals beside its block's, and large totals would double its memory.
-    done, most = 0, MOST_BUNDLED if _observations(scenario) < BLOCK_VALUES / 4 else 1
+    done, most = 0, _MAX_BUNDLE if _observations(scenario) < _BLOCK_VALUES / 4 else 1
     while bundle := list(islice(blocks, min(1 + done // 32, most))):
         done += len(bundle)
         yield bundle
@@ -165,7 +168,7 @@ def _observations(scenario: Scenario) -> int:
 
 
 def _machines(station: Station) -> int:
-    """That are there from the start. Unlimited ones are made as jobs need them."""
+    """Counts the machines that exist from the start. Unlimited ones are created as jobs need them."""
     return int(max((count for count in values_in(station.machines) if math.isfinite(count)), default=0))
 
 
@@ -174,11 +177,13 @@ def _expected_jobs(scenario: Scenario, until: float) -> float:
 
 
 def _expected_events(scenario: Scenario, until: float) -> float:
-    events = 0.0
-    for product, released in zip(scenario.products, timetable.planned(scenario, until), strict=True):
+    events, network = 0.0, network_of(scenario)
+    for product, steps, released in zip(
+        scenario.products, network.routes, timetable.planned(scenario, until), strict=True
+    ):
         steps_left = routing.flow(product).steps_left
-        # Initial WIP counts as a whole route at least.
-        waiting = np.maximum(steps_left, steps_left[0]) @ [step.initial_wip for step in product.route]
+        # A job of the initial WIP counts as at least a whole route.
+        waiting = np.maximum(steps_left, steps_left[0]) @ network.initial_wip[steps]
         events += float(released * steps_left[0] + waiting)
     for demand in demands(scenario):
         events += float(integral(timetable.points_of(demand.stream.releases.rate, scenario), until))
@@ -189,15 +194,15 @@ def _expected_events(scenario: Scenario, until: float) -> float:
     return events
 
 
-def _most_events(scenario: Scenario, follow: bool) -> float:
-    """Very variable breakdowns come in bursts, which add up to a squared cv of them to each machine (Lorden)."""
+def _max_events(scenario: Scenario, follow: bool) -> float:
+    """Very variable breakdowns come in bursts, which add at most a squared cv of events per machine (Lorden)."""
     failing = [(_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
     bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
     return _expected_events(scenario, last_time(scenario, follow)) + bursts
 
 
 class Size(NamedTuple):
-    """Of one replication that runs for as long as it may."""
+    """The size of one replication that runs for as long as it may."""
 
     jobs: float
     events: float
@@ -206,28 +211,20 @@ class Size(NamedTuple):
 
 def size(scenario: Scenario, follow: bool) -> Size:
     jobs = _expected_jobs(scenario, last_time(scenario, follow))
-    return Size(jobs, _most_events(scenario, follow), sum(map(_machines, scenario.stations)))
-
-
-# MERGED limits
-# How large one replication may be.
-
-MAX_JOBS = 2e8  # at worst all are on the floor at once
-MAX_EVENTS = 2e9
-COUNTABLE_JOBS = 2e9  # the compiled engine numbers them in 32 bits
-MAX_MACHINES = 200_000
+    return Size(jobs, _max_events(scenario, follow), sum(map(_machines, scenario.stations)))
 
 
 def refuse_excess(scenario: Scenario, follow: bool) -> None:
+    """Raises `InputError` if one replication would be too large."""
     (jobs, events, machines), multiple = size(scenario, follow), work_multiple()
     remedy = (
         "Check the horizon, releases and breakdowns against the time unit, and any rework. Or count in larger lots."
     )
     for amount, limit, what, advice in (
-        (jobs, COUNTABLE_JOBS, "jobs", remedy),
-        (jobs, MAX_JOBS * multiple, "jobs", f"{remedy} {RAISING}"),
-        (events, MAX_EVENTS * multiple, "events", f"{remedy} {RAISING}"),
-        (machines, MAX_MACHINES, "machines", "Give the stations fewer machines."),
+        (jobs, _COUNTABLE_JOBS, "jobs", remedy),
+        (jobs, _MAX_JOBS * multiple, "jobs", f"{remedy} {RAISING}"),
+        (events, _MAX_EVENTS * multiple, "events", f"{remedy} {RAISING}"),
+        (machines, _MAX_MACHINES, "machines", "Give the stations fewer machines."),
     ):
         if amount > limit:
             raise InputError(f"One replication could take {amount:.3g} {what}; the limit is {limit:,.0f}. {advice}")

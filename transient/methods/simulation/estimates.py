@@ -1,4 +1,4 @@
-"""From a tally to the curves of a forecast, with their 95% intervals."""
+"""Estimates the curves of a forecast, and their 95% intervals, from a tally of replications."""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,45 +12,46 @@ from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_deman
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import machine_time
 
-# MERGED means
-# Means over replications and their 95% intervals, with control variates where the tally has them.
-
-ROUNDING = 1e-12  # of a spread: no regression can be trusted to leave less
+_ROUNDING = 1e-12  # a regression cannot be trusted to leave less than this share of a sum of squares
+_NORMAL_975 = 1.959963984540054  # the 97.5% quantile of the standard normal distribution
 
 
 class Means:
-    """Each array is [row, point], as in the tally."""
+    """Means over replications, with control variates if the tally has them. Arrays are [row, point], as there."""
 
     def __init__(self, tally: Tally) -> None:
         self.tally, self.count = tally, tally.replications
         self.regression = tally.controls.regression(self.count) if tally.controls else None
 
     def variance(self, name: str) -> Floats:
-        """Of a single replication."""
-        return self._spread(name) / (self.count - 1 or np.nan)
+        """Returns the variance of a single replication."""
+        return self._sum_of_squares(name) / (self.count - 1 or np.nan)
 
     def mean(self, name: str) -> tuple[Floats, Floats]:
-        """With its interval's half-width."""
+        """Returns the mean and the half-width of its interval."""
         slopes = self._slopes(name)
-        error, freedom = self._error(self._spread(name), slopes)
-        return self._corrected(name, slopes), stdtrit(freedom, 0.975) * error
+        error, freedom = self._standard_error(self._sum_of_squares(name), slopes)
+        return self._adjusted_mean(name, slopes), stdtrit(freedom, 0.975) * error
 
     def cycle_time(self, known: Floats) -> tuple[Floats, Floats]:
-        """A ratio of two means. Jobs of one run are not independent, but the runs are. `known` is 1 or NaN."""
+        """Returns the same for cycle time. `known` is 1 for the cohorts to estimate, and NaN for the others.
+
+        It is a ratio of two means, because replications are independent, but the jobs within one are not.
+        """
         tally, time_slopes, job_slopes = self.tally, self._slopes("cycle_time"), self._slopes("finished")
-        jobs = self._corrected("finished", job_slopes) * known
-        mean = self._corrected("cycle_time", time_slopes) / jobs
+        jobs = self._adjusted_mean("finished", job_slopes) * known
+        mean = self._adjusted_mean("cycle_time", time_slopes) / jobs
         spread = tally.squares["cycle_time"] - 2 * mean * tally.cycle_time_by_finished
         spread += mean**2 * tally.squares["finished"]
         spread -= (tally.sums["cycle_time"] - mean * tally.sums["finished"]) ** 2 / self.count
-        error, freedom = self._error(np.maximum(spread, 0), time_slopes - mean * job_slopes)
-        # A cohort may be filled in few of the runs, and only those say anything about its spread.
-        witnesses = np.minimum((tally.sums["finished"] * known) ** 2 / tally.squares["finished"], self.count)
-        witnesses = np.where(witnesses > 1 + 1e-9, np.maximum(witnesses, 2), np.nan)
-        small_sample = witnesses / (witnesses - 1) * (1 - 1 / self.count)
-        return mean, stdtrit(np.minimum(witnesses - 1, freedom), 0.975) * error * np.sqrt(small_sample) / jobs
+        error, freedom = self._standard_error(np.maximum(spread, 0), time_slopes - mean * job_slopes)
+        # A cohort may have jobs in only a few replications, and only those say anything about its variance.
+        effective = np.minimum((tally.sums["finished"] * known) ** 2 / tally.squares["finished"], self.count)
+        effective = np.where(effective > 1 + 1e-9, np.maximum(effective, 2), np.nan)
+        small_sample = effective / (effective - 1) * (1 - 1 / self.count)
+        return mean, stdtrit(np.minimum(effective - 1, freedom), 0.975) * error * np.sqrt(small_sample) / jobs
 
-    def _spread(self, name: str) -> Floats:
+    def _sum_of_squares(self, name: str) -> Floats:
         return np.maximum(self.tally.squares[name] - self.tally.sums[name] ** 2 / self.count, 0)
 
     def _slopes(self, name: str) -> Floats:
@@ -58,38 +59,37 @@ class Means:
         sums, controls = self.tally.sums[name], self.tally.controls
         if self.regression is None or controls is None or name not in controls.products:
             return np.zeros((0, *sums.shape))
-        return np.asarray(self.regression.slopes(controls.products[name], sums) * (self._spread(name) > 0))
+        return np.asarray(self.regression.slopes(controls.products[name], sums) * (self._sum_of_squares(name) > 0))
 
-    def _excess(self, slopes: Floats) -> Floats:
-        return self.regression.excess if self.regression and len(slopes) else np.zeros(0)
+    def _control_means(self, slopes: Floats) -> Floats:
+        return self.regression.means if self.regression and len(slopes) else np.zeros(0)
 
-    def _corrected(self, name: str, slopes: Floats) -> Floats:
-        return np.asarray(self.tally.sums[name] / self.count - np.einsum("c,crp->rp", self._excess(slopes), slopes))
+    def _adjusted_mean(self, name: str, slopes: Floats) -> Floats:
+        return np.asarray(
+            self.tally.sums[name] / self.count - np.einsum("c,crp->rp", self._control_means(slopes), slopes)
+        )
 
-    def _error(self, spread: Floats, slopes: Floats) -> tuple[Floats, float]:
-        """The standard error of a regression's intercept, which allows for its slopes being estimates too."""
+    def _standard_error(self, spread: Floats, slopes: Floats) -> tuple[Floats, float]:
+        """Returns the standard error of the regression's intercept, and its degrees of freedom.
+
+        The error allows for the slopes being estimates too.
+        """
         freedom = self.count - 1 - len(slopes) or np.nan
-        unexplained = np.maximum(spread - np.einsum("crp,crp->rp", slopes, slopes), ROUNDING * spread)
-        return np.sqrt(unexplained / freedom * (1 / self.count + np.sum(self._excess(slopes) ** 2))), freedom
-
-
-# MERGED estimates
-# (the main part)
-
-NORMAL_975 = 1.959963984540054
+        unexplained = np.maximum(spread - np.einsum("crp,crp->rp", slopes, slopes), _ROUNDING * spread)
+        return np.sqrt(unexplained / freedom * (1 / self.count + np.sum(self._control_means(slopes) ** 2))), freedom
 
 
 def precision(tally: Tally) -> float:
-    """The half-width of mean WIP's interval as a share of mean WIP, both summed over the reported points."""
+    """Returns the half-width of mean WIP's interval as a share of mean WIP, both summed over the reported points."""
     if tally.replications < 2:
         return float("nan")
     mean, half_width = (rows[0].sum() for rows in Means(tally).mean("wip"))
     return float(half_width / mean) if mean else 0.0
 
 
-def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
-    step_lengths = np.diff(times, prepend=np.nan)  # no step ends at time 0
-    on_shift, installed = machine_time(scenario, times)
+def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
+    step_lengths = np.diff(scenario.times, prepend=np.nan)  # no step ends at time 0
+    on_shift, installed = machine_time(scenario, scenario.times)
     means = Means(tally)
 
     def mean(name: str, per: Floats | float = 1.0) -> Curve:
@@ -105,7 +105,7 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
     def by_station(metric: str, rows: Curve) -> dict[Key, Curve]:
         return {Key(metric, station=each.name): _row(rows, row) for row, each in enumerate(scenario.stations)}
 
-    def against_demand() -> dict[Key, Curve]:
+    def demand_and_costs() -> dict[Key, Curve]:
         found: dict[Key, Curve] = {}
         if has_demand(scenario):
             due = Pricing.of(scenario).due
@@ -113,7 +113,7 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
             found |= by_product("demand", mean("demand") if "demand" in tally.sums else exact)
             found |= by_product("stock", mean("stock")) | by_product("late", mean("late"))
             found |= by_product("missed", mean("missed"))
-            found |= by_product("on_time", _chance(tally.sums["on_time"], tally.replications))
+            found |= by_product("on_time", _probability(tally.sums["on_time"], tally.replications))
             wanted = {"", *(product.name for product in scenario.products if product.demand)}
             found = {key: Curve(*np.maximum(curve, 0)) for key, curve in found.items() if key.product in wanted}
         for name in ("cost", *COST_PARTS) if has_costs(scenario) else ():
@@ -130,21 +130,23 @@ def curves(scenario: Scenario, times: Floats, tally: Tally) -> dict[Key, Curve]:
         **by_product("output", mean("output")),
         **by_product("scrap", mean("scrap") if "scrap" in tally.sums else none),
         **by_product("backlog", mean("backlog") if "backlog" in tally.sums else none),
-        **by_product("throughput", mean("made", per=step_lengths)),
+        **by_product("throughput", mean("step_output", per=step_lengths)),
         **by_product("cycle_time", _interval(*means.cycle_time(_has_cycle_time(tally)))),
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
         **by_station("utilization", Curve(*np.clip(mean("worked", per=on_shift), 0, 1))),
         **_time_split(scenario, tally, installed[:, None] * step_lengths),
-        **against_demand(),
+        **demand_and_costs(),
     }
 
 
-def _time_split(scenario: Scenario, tally: Tally, whole: Floats) -> dict[Key, Curve]:
-    """Each step's shares of the time of all the machines that a station ever has. Overtime counts as what it is."""
+def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key, Curve]:
+    """Splits each step's time of all the machines that a station ever has. Overtime counts as work or setup."""
 
     def spent(activity: int) -> Floats:
-        """[station, point]. One activity at a time, since a large factory's are large."""
-        return np.asarray(np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T / tally.replications / whole)
+        """[station, point]. It takes one activity at a time, to save memory in a large factory."""
+        return np.asarray(
+            np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T / tally.replications / available
+        )
 
     shares = [
         spent(WORKING) + spent(OVERTIME),
@@ -154,25 +156,25 @@ def _time_split(scenario: Scenario, tally: Tally, whole: Floats) -> dict[Key, Cu
     shares.append(1 - sum(shares[1:], shares[0]))
     for rows in shares:
         rows[:] = np.clip(np.round(rows, 9), 0, 1) + 0.0
-    no_interval = np.full(whole.shape[1], np.nan)
+    no_interval = np.full(available.shape[1], np.nan)
     return {
         Key(metric, station=station.name): Curve(rows[index], no_interval, no_interval)
         for metric, rows in zip(TIME_SPLIT, shares, strict=True)
         for index, station in enumerate(scenario.stations)
-        if np.isfinite(whole[index, -1])
+        if np.isfinite(available[index, -1])
     }
 
 
 def overtime(by_point: Floats) -> Floats:
-    """[station]: the share of its work and setups that is done off shift, from the time `spent` in some runs."""
+    """[station]: the share of its work and setups that is done off shift, given `Runs.spent`."""
     spent = by_point[-1]
     off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]
-    whole = off_shift + spent[:, WORKING] + spent[:, SETUP]
-    return np.asarray(off_shift / np.where(whole > 0, whole, np.inf))
+    available = off_shift + spent[:, WORKING] + spent[:, SETUP]
+    return np.asarray(off_shift / np.where(available > 0, available, np.inf))
 
 
-def unfinished(tally: Tally) -> Floats:
-    """[row, cohort]: the share of the jobs that entered which were still on the floor at the end of the run."""
+def unfinished_share(tally: Tally) -> Floats:
+    """[row, cohort]: the share of the jobs that were still in the factory at the end of the run."""
     return (_not_scrapped(tally) - tally.sums["finished"]) / np.maximum(_entered(tally), 1)
 
 
@@ -185,8 +187,8 @@ def _not_scrapped(tally: Tally) -> Floats:
 
 
 def _has_cycle_time(tally: Tally) -> Floats:
-    """1 where a cohort's cycle time can be given, and NaN where it cannot."""
-    return np.where((tally.sums["finished"] > 0) & (unfinished(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
+    """Returns 1 where a cohort's cycle time can be given, and NaN where it cannot."""
+    return np.where((tally.sums["finished"] > 0) & (unfinished_share(tally) <= MAX_UNFINISHED_SHARE), 1.0, np.nan)
 
 
 def _cycle_time_p95(tally: Tally) -> Curve:
@@ -201,13 +203,12 @@ def _interval(mean: Floats, half_width: Floats | float) -> Curve:
     return Curve(mean, np.maximum(mean - half_width, 0), mean + half_width)
 
 
-def _chance(hits: Floats, count: int) -> Curve:
-    """With Wilson's interval, which still has a width where every run agrees."""
-    share, spread = hits / count, NORMAL_975**2 / count
+def _probability(hits: Floats, count: int) -> Curve:
+    """Estimates a probability with Wilson's interval, which has a width even if all replications agree."""
+    share, spread = hits / count, _NORMAL_975**2 / count
     middle, half = share + spread / 2, np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    return Curve(
-        share, np.minimum((middle - half) / (1 + spread), share), np.clip((middle + half) / (1 + spread), share, 1)
-    )
+    low, high = (middle - half) / (1 + spread), (middle + half) / (1 + spread)
+    return Curve(share, np.minimum(low, share), np.clip(high, share, 1))
 
 
 def _row(rows: Curve, index: int) -> Curve:

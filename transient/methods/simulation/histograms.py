@@ -1,7 +1,7 @@
-"""Histograms of cycle times, from which percentiles are read.
+"""Histograms of cycle time and of WIP, from which percentiles are read.
 
-There is one for each product and cohort, and most of their bins stay empty. So bins come in small pages, and a page
-takes memory only once a job falls in it.
+Cycle time has a histogram for each product and cohort, and most of their bins stay empty. So bins come in small pages,
+and a page takes memory only once a job falls in it.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,6 @@ from numpy.typing import NDArray
 from transient._util.arrays import Floats, Integers, Record, Records
 from transient._util.jit import inlined, kernel
 
-# MERGED histograms
-# (the main part)
-
 # A bin keeps its extremes, so a percentile is exact for constant times and close for any smooth distribution.
 BIN = np.dtype([("count", np.int64), ("least", np.float64), ("most", np.float64)])
 PAGE = 8  # bins
@@ -23,8 +20,8 @@ USUAL_PAGES = 2**16  # for a block of replications to start with
 
 class Histograms(NamedTuple):
     places: NDArray[np.uint32]  # [product, cohort, page]: where that page is in `pages`, or 0 if it is empty
-    pages: Records  # [place, bin]. The first stands for every empty page.
-    used: Integers  # one number: the places taken. It passes `len(pages)` if durations were lost for want of room.
+    pages: Records  # [place, bin]. Place 0 stands for every empty page.
+    used: Integers  # one number: the places in use. It exceeds `len(pages)` if values were lost because all were full.
     first_bin: int
     bins: int  # in each histogram
 
@@ -37,23 +34,23 @@ class Histograms(NamedTuple):
         return self.pages[self.places].reshape(*self.places.shape[:2], -1)[..., : self.bins].copy()
 
     def make_room(self) -> None:
-        """For one more page at least."""
+        """Makes room for at least one more page."""
         if self.used[0] == len(self.pages):
             # In place, so that two copies are never held. No view of the pages is kept anywhere.
             self.pages.resize((len(self.pages) * 9 // 8 + 256, PAGE), refcheck=False)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _received, (self.places, self.pages[: self.used[0]], self.used, self.first_bin, self.bins)
+        return _unpickle, (self.places, self.pages[: self.used[0]], self.used, self.first_bin, self.bins)
 
     def merge(self, other: "Histograms") -> None:
-        """Add histograms of the same shape, or those of several products to those of one."""
+        """Adds histograms of the same shape, or those of several products to those of one."""
         done = 0
         while done < other.places.size:
             self.make_room()
             done = _merge_from(self, other, done)
 
     def total(self) -> "Histograms":
-        """Of all the products together."""
+        """Returns the histograms of all the products together."""
         total = empty_histograms(1, self.places.shape[1], self.first_bin, self.bins, 1)
         total.merge(self)
         return total
@@ -61,24 +58,24 @@ class Histograms(NamedTuple):
     def percentile(self, population: Floats, share: float) -> Floats:
         """[product, cohort]. Members of the population that are in no bin count as the longest."""
         found = np.full(population.shape, np.nan)
-        _read_ranks(self, rank_of(population, share), found)
+        _read_ranks(self, _rank(population, share), found)
         return found
 
 
-def _received(places: NDArray[np.uint32], pages: Records, used: Integers, first_bin: int, bins: int) -> Histograms:
+def _unpickle(places: NDArray[np.uint32], pages: Records, used: Integers, first_bin: int, bins: int) -> Histograms:
     """An array from a cluster can be a view of the message, which could neither grow nor change."""
     return Histograms(places.copy(), pages.copy(), used.copy(), first_bin, bins)
 
 
 def empty_histograms(products: int, cohorts: int, first_bin: int, bins: int, room: int) -> Histograms:
-    """With room for so many pages, if they can need as many."""
+    """`room` is the number of pages to allocate, if the histograms can need so many."""
     places = np.zeros((products, cohorts, -(-bins // PAGE)), dtype=np.uint32)
     pages = np.zeros((min(room, places.size) + 1, PAGE), dtype=BIN)
     return Histograms(places, pages, np.ones(1, dtype=np.int64), first_bin, bins)
 
 
-def rank_of(population: Floats | int, share: float) -> Floats:
-    """Of a percentile, counted from 1."""
+def _rank(population: Floats | int, share: float) -> Floats:
+    """Returns the rank of a percentile, counted from 1."""
     return np.asarray(np.maximum(np.ceil(share * np.asarray(population) - 1e-9), 1))
 
 
@@ -90,7 +87,7 @@ def bin_number(duration: float) -> int:
 
 @inlined
 def _place(histograms: Histograms, product: int, cohort: int, page: int) -> np.uint32:
-    """Of a page, which is given one if it has none. 0 if there is no room for it."""
+    """Returns a page's place, and allocates one if it has none. Returns 0 if there is no room."""
     if not histograms.places[product, cohort, page]:
         if histograms.used[0] < len(histograms.pages):
             histograms.places[product, cohort, page] = histograms.used[0]
@@ -102,14 +99,14 @@ def _place(histograms: Histograms, product: int, cohort: int, page: int) -> np.u
 def add_duration(histograms: Histograms, product: int, cohort: int, duration: float) -> None:
     number = min(max(bin_number(duration) - histograms.first_bin, 0), histograms.bins - 1)
     entry: Record = histograms.pages[_place(histograms, product, cohort, number // PAGE), number % PAGE]
-    # With no branch, which would have to wait for a bin that is seldom in the cache.
+    # This avoids a branch, which would have to wait for a bin that is seldom in the cache.
     entry["least"] = min(entry["least"] + (entry["count"] == 0) * 1e300, duration)
     entry["most"] = max(entry["most"], duration)
     entry["count"] += 1
 
 
 def merge_bins(into: Records, other: Records) -> None:
-    """Add one contiguous array of bins to another of the same shape."""
+    """Adds one contiguous array of bins to another of the same shape."""
     _merge_flat(into.reshape(-1), other.reshape(-1))
 
 
@@ -148,9 +145,8 @@ def _merge_from(into: Histograms, other: Histograms, first: int) -> int:
 def _read_ranks(histograms: Histograms, ranks: Floats, found: Floats) -> None:
     for product in range(ranks.shape[0]):
         for cohort in range(ranks.shape[1]):
-            found[product, cohort] = _at_rank(
-                histograms.pages, histograms.places[product, cohort], ranks[product, cohort]
-            )
+            places = histograms.places[product, cohort]
+            found[product, cohort] = _at_rank(histograms.pages, places, ranks[product, cohort])
 
 
 @inlined
@@ -165,21 +161,18 @@ def _at_rank(pages: Records, places: NDArray[np.uint32], rank: float) -> float:
     return np.nan
 
 
-# MERGED wip_counts
-# The WIP of every replication at each reported point, from which exact percentiles are read.
-
-
 class WipCounts:
-    """It lists the values while there are fewer of them than their range is wide, and otherwise counts each value.
+    """The WIP of every replication at each reported point, from which exact percentiles are read.
 
-    So its memory follows the smaller of the two: a table alone would be vast for a WIP that ranges over millions.
+    It keeps either a list of the values or a table of their counts, whichever is smaller. A table alone would be huge
+    for a WIP that ranges over millions.
     """
 
     def __init__(self, values: Integers) -> None:
-        """From values[replication, point]."""
+        """Takes values[replication, point]."""
         self.replications, self.least, self.most = len(values), values.min(axis=0), values.max(axis=0)
         self.listed = [values.astype(np.int32)]  # jobs are numbered in 32 bits
-        self.table = np.zeros((values.shape[1], 0), dtype=np.int64)  # [point, value less the point's least]
+        self.table = np.zeros((values.shape[1], 0), dtype=np.int64)  # [point, value minus the point's least]
         self._arrange([])
 
     def merge(self, other: "WipCounts") -> None:
@@ -190,7 +183,7 @@ class WipCounts:
         self._arrange(tables)
 
     def _arrange(self, tables: list[tuple[Integers, Integers]]) -> None:
-        """Put these tables, each with its least values, and all that is listed into the form that suits."""
+        """Combines these tables, each with its least values, and the listed values into the smaller form."""
         points, width = len(self.least), int((self.most - self.least).max()) + 1
         if 2 * width > self.replications:
             for table, least in tables:
@@ -205,7 +198,7 @@ class WipCounts:
             _count(self.table, np.ascontiguousarray(self.listed.pop()), self.least)
 
     def percentile(self, share: float) -> Floats:
-        rank = int(rank_of(self.replications, share))
+        rank = int(_rank(self.replications, share))
         if self.table.size:
             return np.asarray(self.least + (self.table.cumsum(axis=1) >= rank).argmax(axis=1), dtype=float)
         values = np.concatenate(self.listed)

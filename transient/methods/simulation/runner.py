@@ -11,16 +11,11 @@ from functools import partial
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import memory_explained
-from transient.methods.options import (
-    MIN_REPLICATIONS,
-    Progress,
-    RunOptions,
-    refuse_total,
-)
+from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, refuse_total
 from transient.methods.parallel import connected, in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
 from transient.methods.simulation import deadlock, estimates
-from transient.methods.simulation.control_variates import Stretches, stretches_of
+from transient.methods.simulation.control_variates import ControlPeriods, control_periods
 from transient.methods.simulation.engines import (
     AfterWarmUp,
     Engine,
@@ -38,14 +33,14 @@ from transient.methods.simulation.tally import Tally
 from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
 
-DEFAULT_PRECISION = 0.01
+_DEFAULT_PRECISION = 0.01
 
 
 @memory_explained()
 def simulate(
     engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: Warmed | None = None
 ) -> Forecast:
-    """With `warmed`, that is what the engine runs, and the scenario is what follows its warm-up."""
+    """If `warmed` is given, the engine runs that, and `scenario` is the part after its warm-up."""
     refuse_excess(run := warmed or scenario, options.follow)
     cost = budgeted_work(run, options.follow)
     most = most_replications(engine_type.default_work, cost, options)
@@ -61,20 +56,20 @@ def simulate(
 
 
 def most_replications(usual_work: float, cost: float, options: RunOptions) -> int | None:
-    """None if only a precision ends the run. `cost` is one replication's, in events."""
+    """Returns None if only a precision ends the run. `cost` is that of one replication, in events."""
     most = max(2, int(usual_work / cost)) if options.replications is options.precision is None else options.replications
     refuse_total(cost * (most or MIN_REPLICATIONS))
     return most
 
 
 def progress(replications: int, precision: float, most: int | None, cost: float, options: RunOptions) -> Progress:
-    """A run ends when the share reaches 1."""
+    """Estimates the share of the run that is done. The run ends when it reaches 1."""
     share, detail = replications / most if most else 0.0, wording.counted(replications, "replication")
     if replications > 1:
         detail += f", ±{wording.percent(precision)}"
         if options.replications is None:
             # An interval narrows with the square root of the replications.
-            narrowed = ((options.precision or DEFAULT_PRECISION) / precision) ** 2 if precision else 1.0
+            narrowed = ((options.precision or _DEFAULT_PRECISION) / precision) ** 2 if precision else 1.0
             share = max(share, min(narrowed, replications / MIN_REPLICATIONS))
             if most is None and replications >= MIN_REPLICATIONS:
                 refuse_total(cost * replications / max(share, 1e-30))
@@ -82,17 +77,12 @@ def progress(replications: int, precision: float, most: int | None, cost: float,
 
 
 def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Forecast:
-    times = scenario.times
     return Forecast(
         scenario=scenario,
         method=engine_type.method,
-        times=times,
-        curves=estimates.curves(scenario, times, tally),
-        diagnostics=(
-            *_deadlocks(scenario, tally),
-            *_misleading(scenario, tally),
-            *_warnings(engine_type, tally, options),
-        ),
+        times=scenario.times,
+        curves=estimates.curves(scenario, tally),
+        diagnostics=tuple(_warnings(engine_type, scenario, tally, options)),
         replications=tally.replications,
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
@@ -102,69 +92,71 @@ def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, opt
 def _running_totals(
     engine_type: type[Engine], scenario: Scenario, run: Scenario, most: int | None, options: RunOptions
 ) -> Generator[Tally, None, None]:
-    # A given count of replications gets their plain means, so that two plans agree exactly until they part.
-    stretches = stretches_of(scenario) if options.replications is None else None
+    # A fixed number of replications uses no control variates, so that two plans agree exactly until they differ.
+    periods = control_periods(scenario) if options.replications is None else None
     with connected(options.scheduler) as cluster:
         engine = replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
         if isinstance(run, Warmed):
             engine = AfterWarmUp(scenario, engine, run.warm_up)
         parts, size = bundles(run, blocks(engine_type, run, 0, most)), block_bytes(engine_type, run)
-        tasks = (partial(_tally, engine, each, stretches) for each in parts)
+        tasks = (partial(_run_bundle, engine, each, periods) for each in parts)
         try:
             with closing(in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
                 total = next(tallies)
                 yield total
                 for tally in tallies:
                     total.merge(tally)
-                    del tally  # or it would be held until the next is done
+                    del tally  # or it would stay in memory until the next is done
                     yield total
         finally:
             engine.stop()
 
 
-def _tally(engine: Replicator, bundle: list[range], stretches: Stretches | None) -> Tally:
-    tallies = (Tally(engine.scenario, engine.run(block), stretches) for block in bundle)
+def _run_bundle(engine: Replicator, bundle: list[range], periods: ControlPeriods | None) -> Tally:
+    tallies = (Tally(engine.scenario, engine.run(block), periods) for block in bundle)
     total = next(tallies)
     for tally in tallies:
         total.merge(tally)
     return total
 
 
-def _deadlocks(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic | str]:
+def _deadlock_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]:
     counts, total = tally.deadlock_counts, wording.counted(tally.replications, "replication")
     if tally.standstills:
-        yield (
+        yield Diagnostic.warning(
+            "standstill",
             f"In {tally.standstills:,} of {total}, jobs waited all through the last quarter of the plan while no "
-            f"machine worked. The control policy may have stopped the factory for good: check what it holds."
+            f"machine worked. The control policy may have stopped the factory for good: check what it holds.",
         )
     if first := tally.deadlocks[FOR_GOOD]:
-        yield (
+        yield Diagnostic.warning(
+            "deadlock-after-horizon",
             f"{counts[FOR_GOOD]:,} of {total} deadlocked after the horizon, the first "
             f"{deadlock.where_and_when(scenario, first)}. The jobs that were caught have no cycle time, and a longer "
-            f"horizon or more replications may be refused."
+            f"horizon or more replications may be refused.",
         )
     if first := tally.deadlocks[FOR_NOW]:
-        yield (
+        yield Diagnostic.warning(
+            "temporary-deadlock",
             f"{counts[FOR_NOW]:,} of {total} deadlocked with the machines then on shift, the first "
             f"{deadlock.where_and_when(scenario, first)}. Those stations stand still until more machines come on, "
-            f"and the curves include that. Raise or remove the buffer of one of them."
+            f"and the curves include that. Raise or remove the buffer of one of them.",
         )
 
 
-def _misleading(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic | str]:
+def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Iterator[Diagnostic]:
+    yield from _deadlock_warnings(scenario, tally)
     yield from overtime_warnings(scenario, estimates.overtime(tally.spent))
-    if tally.unseen_lateness:
-        yield from tally.unseen_lateness.warnings(scenario)
-
-
-def _warnings(engine_type: type[Engine], tally: Tally, options: RunOptions) -> Iterator[Diagnostic | str]:
-    if steps := int((estimates.unfinished(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):
+    if tally.lateness_check:
+        yield from tally.lateness_check.warnings(scenario)
+    if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):
         yield unfinished_warning(steps, options.follow)
     reached = estimates.precision(tally)
-    if options.replications is None and options.precision is None and reached > DEFAULT_PRECISION:
-        yield (
+    if options.replications is None and options.precision is None and reached > _DEFAULT_PRECISION:
+        yield Diagnostic.warning(
+            "low-precision",
             f"The default amount of work gave a precision of {wording.percent(reached)}, short of the usual "
-            f"{DEFAULT_PRECISION:.0%}."
+            f"{_DEFAULT_PRECISION:.0%}.",
         )
     if not engine_type.parallel and (options.workers or 1) > 1:
-        yield f"{engine_type.method} runs on one core, whatever the number of workers."
+        yield Diagnostic.warning("one-core", f"{engine_type.method} runs on one core, whatever the number of workers.")

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from transient._util.arrays import Flags, Floats, Integers, Records
 from transient._util.jit import inlined
@@ -15,30 +14,31 @@ from transient.scenario.pricing import has_demand, has_random_demand
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, gates
 
-# MERGED deliveries
-# Each finished job against its due date. The engines count this as it happens, so no step can hide a late job.
-#
-# A product's jobs meet its demand in order: the k-th that is done covers the demand from k - 1 to k.
+FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
 
 
 class Deliveries(NamedTuple):
-    """It has no products where the scenario has no demand."""
+    """Finished jobs against their due dates. Each is recorded when it finishes, so no step can hide a late job.
+
+    A product's jobs meet its demand in order: the k-th job covers the demand from k - 1 to k. If the scenario has no
+    demand, the arrays have no products.
+    """
 
     overdue: Floats  # [replication, product, point]: the jobs done late in the step that ends there
-    tardiness: Floats  # [replication, product]: how late they were, summed. It is 0 for a random demand
+    tardiness: Floats  # [replication, product]: their total tardiness, or 0 for a random demand
     latest: Floats  # [replication, product, 2]: the last instant at which jobs were done, and how many
     # The corners of each product's cumulative demand, one product after another.
     times: Floats
     jobs: Floats
-    lasts: Integers  # [product]
-    corners: Integers  # [replication, product, 2]: those that its time, and its late jobs, have reached
-    random: Flags  # [product]
-    leaders: Integers  # [product]: the one that its demand follows, or -1
-    instant: float
-    warmed: bool  # jobs then count from the first point
+    lasts: Integers  # [product]: its last corner
+    corners: Integers  # [replication, product, 2]: the corners reached so far, by time and by late jobs
+    random: Flags  # [product]: whether its demand is random
+    leaders: Integers  # [product]: the product that its demand follows, or -1
+    instant: float  # times that are closer than this count as the same
+    warmed: bool  # if so, jobs count from the first point, where the warm-up ends
 
 
-def no_deliveries(scenario: Scenario, points: int, replications: int) -> Deliveries:
+def _empty_deliveries(scenario: Scenario, points: int, replications: int) -> Deliveries:
     products = scenario.products if has_demand(scenario) else ()
     corners, leaders = [timetable.due_corners(each, scenario) for each in products], rules.leaders(scenario)
     times, jobs = np.concatenate([np.zeros((2, 0)), *corners], axis=1)
@@ -60,7 +60,7 @@ def no_deliveries(scenario: Scenario, points: int, replications: int) -> Deliver
 
 @inlined
 def _interpolate(xs: Floats, ys: Floats, corner: int, last: int, x: float) -> tuple[float, int]:
-    """Looks onward from a corner, and also returns the one before x. At a jump it gives the value before."""
+    """Searches on from a corner, and returns y and the corner before x. At a jump, y is the value before it."""
     while corner + 1 < last and xs[corner + 1] < x:
         corner += 1
     if x <= xs[corner]:
@@ -71,35 +71,29 @@ def _interpolate(xs: Floats, ys: Floats, corner: int, last: int, x: float) -> tu
 
 
 @inlined
-def record_delivery(book: Deliveries, row: int, product: int, point: int, now: float, done: float, due: float) -> None:
+def _record_delivery(log: Deliveries, row: int, product: int, point: int, now: float, done: float, due: float) -> None:
     """`done` includes this job. `due` is what the engine has counted so far of a random demand."""
-    last, before = book.lasts[product], now - book.instant
-    fixed, corner = _interpolate(book.times, book.jobs, book.corners[row, product, 0], last, before)
-    book.corners[row, product, 0] = corner
-    if book.random[product]:  # what fell due earlier in this same instant is still met on time
-        due -= _interpolate(book.times, book.jobs, corner, last, now)[0] - fixed
-        leader = book.leaders[product]
-        if leader >= 0 and book.latest[row, leader, 0] >= before:
-            due -= book.latest[row, leader, 1]
+    last, before = log.lasts[product], now - log.instant
+    fixed, corner = _interpolate(log.times, log.jobs, log.corners[row, product, 0], last, before)
+    log.corners[row, product, 0] = corner
+    if log.random[product]:  # what fell due earlier in this same instant is still met on time
+        due -= _interpolate(log.times, log.jobs, corner, last, now)[0] - fixed
+        leader = log.leaders[product]
+        if leader >= 0 and log.latest[row, leader, 0] >= before:
+            due -= log.latest[row, leader, 1]
     else:
         due = fixed
-    if book.latest[row, product, 0] < before:
-        book.latest[row, product, 0], book.latest[row, product, 1] = now, 0.0
-    book.latest[row, product, 1] += 1
+    if log.latest[row, product, 0] < before:
+        log.latest[row, product, 0], log.latest[row, product, 1] = now, 0.0
+    log.latest[row, product, 1] += 1
     late = min(due - (done - 1), 1.0)
     if late > 1e-9:
-        book.overdue[row, product, point] += late
-        if not book.random[product]:
+        log.overdue[row, product, point] += late
+        if not log.random[product]:
             middle = done - 1 + late / 2
-            due_at, corner = _interpolate(book.jobs, book.times, book.corners[row, product, 1], last, middle)
-            book.corners[row, product, 1] = corner
-            book.tardiness[row, product] += late * (now - due_at)
-
-
-# MERGED runs
-# (the main part)
-
-FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
+            due_at, corner = _interpolate(log.jobs, log.times, log.corners[row, product, 1], last, middle)
+            log.corners[row, product, 1] = corner
+            log.tardiness[row, product] += late * (now - due_at)
 
 
 class Runs(NamedTuple):
@@ -111,7 +105,7 @@ class Runs(NamedTuple):
     spent: Floats  # [point, station, activity]: the same for every activity, summed over the replications
     released: Floats  # [replication, product, point], since time 0
     output: Floats  # [replication, product, point], since time 0
-    # These three have no products where the scenario cannot give rise to any.
+    # These three have no products if they cannot occur in the scenario.
     scrap: Floats  # [replication, product, point], since time 0
     backlog: Floats  # [replication, product, point]
     demanded: Floats  # [replication, product, point], since time 0; only for a random demand
@@ -121,8 +115,8 @@ class Runs(NamedTuple):
     histograms: Histograms  # of those cycle times, pooled over the replications
     deliveries: Deliveries
     operations: Integers  # [replication]: jobs finishing a step
-    deadlock_time: Floats  # [replication, kind]: of the first, or infinite if there was none
-    deadlocked: NDArray[np.bool_]  # [replication, kind, station]
+    deadlock_time: Floats  # [replication, kind]: of the first deadlock, or infinite if there was none
+    deadlocked: Flags  # [replication, kind, station]
 
     @property
     def cycle_time_bins(self) -> Records:
@@ -133,8 +127,8 @@ class Runs(NamedTuple):
 def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = USUAL_PAGES) -> Runs:
     stations, products = len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
-    # Cycle times below this share the first bin. A 95th percentile is there only with a cv far beyond practice.
-    shortest = min(map(_shortest_route, scenario.products)) / 8
+    # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
+    shortest = min(map(_shortest_route_time, scenario.products)) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
     groups = cohorts(scenario, points)
     scrapping = any(map(routing.scraps, scenario.products))
@@ -152,7 +146,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         finished=np.zeros((replications, products, groups)),
         cycle_time=np.zeros((replications, products, groups)),
         histograms=empty_histograms(products, groups, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
-        deliveries=no_deliveries(scenario, points, replications),
+        deliveries=_empty_deliveries(scenario, points, replications),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
@@ -166,7 +160,7 @@ def product_wip(runs: Runs) -> Floats:
 
 
 def after_warm_up(runs: Runs, warm_up: float) -> Runs:
-    """Without the first point, which ends a warm-up, and with every total counted from there."""
+    """Drops the first point, which ends a warm-up, and counts every total from there."""
     totals = {name: getattr(runs, name) for name in ("worked", "released", "output", "scrap", "demanded")}
     others = {name: getattr(runs, name) for name in ("station_wip", "backlog", "scrapped", "finished", "cycle_time")}
     return runs._replace(
@@ -180,8 +174,8 @@ def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     )
 
 
-def _shortest_route(product: Product) -> float:
-    """The processing time up to the first step after which a job might be done."""
+def _shortest_route_time(product: Product) -> float:
+    """Returns the mean processing time up to the first step after which a job might be done."""
     total = 0.0
     for step in product.route:
         total += step.time.mean
@@ -192,12 +186,12 @@ def _shortest_route(product: Product) -> float:
 
 @inlined
 def record_output(runs: Runs, row: int, product: int, point: int, now: float, output: int, due: int) -> None:
-    """For a scenario with a demand. Both counts are the engine's own, which include any warm-up."""
-    done, asked = float(output), float(due)
+    """Records a finished job against the demand. Both counts are the engine's own, which include any warm-up."""
+    done, demand = float(output), float(due)
     if runs.deliveries.warmed:
         done -= runs.output[row, product, 0]
-        asked -= runs.demanded[row, product, 0] if runs.demanded.size else 0.0
-    record_delivery(runs.deliveries, row, product, point, now, done, asked)
+        demand -= runs.demanded[row, product, 0] if runs.demanded.size else 0.0
+    _record_delivery(runs.deliveries, row, product, point, now, done, demand)
 
 
 @inlined

@@ -1,19 +1,16 @@
 """A forecast as panels on one time axis."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
-from transient.report.charts.palette import METHOD_LOOKS, MethodLook
-from transient.report.charts.panels import PLOT, Panel, stack
-from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Spec, band, colour, line, numbers, plain
-from transient.report.text import forecast as summary
-from transient.results.forecast import Key
+from transient.report.charts.palette import METHOD_LOOKS
+from transient.report.charts.panels import SHORT_PLOT, Panel, metric_panel, stack
+from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Rgb, Spec, band, colour, line, numbers, plain
+from transient.report.text.forecast import trust
+from transient.results.forecast import Forecast, Key
 from transient.results.measures import station_wip
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
@@ -21,70 +18,8 @@ from transient.scenario.products import NOTHING
 from transient.scenario.schema import gates
 from transient.scenario.timetable import ordered
 
-if TYPE_CHECKING:
-    from transient.results.forecast import Forecast
-
-
-# MERGED demand
-# A forecast against its demand.
-
-CHANCE_AXIS = style.axis("Chance", range=[0, 1.04], tickformat=".0%", hoverformat=".1%", dtick=0.25)
-
-
-def _gaps(forecast: Forecast, product: str) -> tuple[Floats, Floats, Floats] | None:
-    """Demand, stock and lateness. A method with no runs has only the gap between the demand and its mean output."""
-    products = forecast.scenario.products
-    chosen = [at for at, each in enumerate(products) if each.demand and product in ("", each.name)]
-    if Key("late", product) in forecast.curves:
-        demand, stock, late = (forecast.curves[Key(each, product)].value for each in ("demand", "stock", "late"))
-        return demand, stock, late
-    following = any((products[at].demand or NOTHING).follows for at in chosen)
-    if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
-        return None
-    due = Pricing.of(forecast.scenario).due[chosen]
-    ahead = np.array([forecast.curves[Key("output", products[at].name)].value for at in chosen]) - due
-    return due.sum(axis=0), np.maximum(ahead, 0).sum(axis=0), np.maximum(-ahead, 0).sum(axis=0)
-
-
-def on_cumulative(forecast: Forecast, product: str) -> list[Spec]:
-    """The demand, with stock shaded above it and lateness below."""
-    if (gaps := _gaps(forecast, product)) is None:
-        return []
-    times, (demand, stock, late) = forecast.times, gaps
-    return [
-        band(times, demand - late, demand, "Late", RED, 0.45),
-        band(times, demand, demand + stock, "Stock", GREEN, 0.4),
-        line(times, demand, "Demand", GREY, "solid", 1.5),
-    ]
-
-
-def demand_panels(forecast: Forecast, product: str, scope: str) -> list[Panel]:
-    """The gaps on a scale of their own, since they are thin beside the totals; and the chance of being on time."""
-    if (gaps := _gaps(forecast, product)) is None:
-        return []
-    times, (_, stock, late) = forecast.times, gaps
-    simulated = Key("on_time", product) in forecast.curves
-    areas = [
-        line(times, values, name, rgb, dash if simulated else "7px,4px", 2)
-        | {"fill": "tozeroy", "fillcolor": style.colour(rgb, 0.2)}
-        for values, name, rgb, dash in ((late, "Late", RED, "dashdot"), (stock, "Stock", GREEN, "solid"))
-    ]
-    value, low, high = forecast.curves.get(Key("on_time", product), np.full((3, len(times)), np.nan))
-    chances = [band(times, low, high, "95% interval", BLUE, 0.35) | {"showlegend": False}]
-    chances.append(line(times, value, "Nothing is late", BLUE, "solid", 2.5))
-    title = "Expected stock and lateness" if simulated else "Stock and lateness of the mean output"
-    note = "" if simulated else "Only a simulation shows this."
-    return [
-        Panel(title + scope, style.axis("Jobs"), areas, PLOT - 45),
-        Panel(f"Chance of being on time{scope}", CHANCE_AXIS, chances, PLOT - 45, note),
-    ]
-
-
-# MERGED forecast
-# (the main part)
-
-MOST_STATIONS = 16  # rows of the heat map
-MOST_BACKLOG = 5  # times the WIP; a larger one would flatten its curve, and so gets a panel of its own
+_MAX_STATIONS = 16  # rows of the heat map
+_MAX_BACKLOG = 5  # times the WIP; a larger backlog would flatten the WIP curve, so it gets its own panel
 
 
 def forecast_figure(
@@ -94,114 +29,96 @@ def forecast_figure(
     baseline: Forecast | None = None,
     top: int = 0,
 ) -> Spec:
-    """The total, or one product's curves. A preview is drawn beside the WIP, and a baseline behind every curve."""
+    """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve."""
     forecast.curve("wip", product=product)  # refuses an unknown product
-    unit = UNIT_NAMES[forecast.scenario.time_unit]
-    curves = _Curves(forecast, product)
-    wip, backlog = [*curves.run_band(), *curves.mean("wip", "Mean")], curves.loss("backlog", "Backlog outside")
-    if not backlog or curves.value("backlog").max() <= MOST_BACKLOG * curves.value("wip").max():
+    scenario, draw = forecast.scenario, _Traces(forecast, product)
+    scope = style.scope(product, (each.name for each in scenario.products))
+
+    def panel(metric: str, *traces: Spec) -> Panel:
+        own = metric_panel(scenario, metric, list(traces), scope)
+        behind = _Traces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
+        return own._replace(traces=behind + own.traces)
+
+    wip, backlog = [*draw.percentile_band(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
+    if not backlog or draw.value("backlog").max() <= _MAX_BACKLOG * draw.value("wip").max():
         wip, backlog = wip + backlog, []
     if preview is not None and preview is not forecast:
-        look = METHOD_LOOKS[preview.method]
-        wip.append(
-            line(preview.times, preview.curve("wip", product=product).value, f"Preview ({preview.method})", *look, 2)
-        )
-    rates = [curves.release_rate(), *curves.mean("throughput", "Output")]
-    totals = on_cumulative(forecast, product)
-    totals.append(line(forecast.times, curves.value("released"), "Releases", ORANGE, "dot", 2))
-    cycle_times = [
-        *curves.line("cycle_time_p95", "95th percentile", "dashdot", 1.5),
-        *curves.mean("cycle_time", "Mean"),
-    ]
-    scope = style.scope(product, (each.name for each in forecast.scenario.products))
-    totals += [*curves.loss("scrap", "Scrap"), *curves.mean("output", "Output")]
-    for metric, traces in (("wip", wip), ("throughput", rates), ("output", totals), ("cycle_time", cycle_times)):
-        if baseline is not None and Key(metric, product) in baseline.curves:
-            traces.insert(
-                0, line(baseline.times, baseline.curves[Key(metric, product)].value, "Baseline", GREY, "solid", 2.5)
-            )
+        values = preview.curve("wip", product=product).value
+        wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
+    cumulative = [*on_cumulative(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
+    percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
     panels = [
-        Panel(f"WIP{scope}", style.axis("Jobs"), wip, height=PLOT + 25),
-        *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, PLOT - 45)] * len(backlog),
-        Panel(f"Output rate{scope}", style.axis(f"Jobs per {unit}"), rates),
-        Panel(f"Cumulative output{scope}", style.axis("Jobs"), totals),
+        panel("wip", *wip),
+        *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, SHORT_PLOT)] * len(backlog),
+        panel("throughput", draw.release_rate(), *draw.mean("throughput", "Output")),
+        panel("output", *cumulative, *draw.loss("scrap", "Scrap"), *draw.mean("output", "Output")),
         *demand_panels(forecast, product, scope),
-        Panel(
-            f"Cycle time, by time of release{scope}",
-            style.axis(f"{unit.capitalize()}s"),
-            cycle_times,
-            note="" if np.isfinite(curves.value("cycle_time")).any() else style.NO_CYCLE_TIME,
-        ),
+        panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
         *_heat_map(forecast, product),
     ]
-    return stack(forecast.scenario, panels, check(forecast.scenario).overloads, top)
+    return stack(scenario, panels, check(scenario).overloads, top)
 
 
 def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
-    """The same, under a title that says what it shows and how far to trust it."""
+    """Draws the same under a title that names the scenario and says how far to trust the forecast."""
     figure = forecast_figure(forecast, product, top=64)
-    figure["layout"]["title"] = {
-        "text": f"{plain(forecast.scenario.name)}<br><sub>{plain(summary.trust(forecast))}</sub>",
-        "x": 0,
-        "xref": "paper",
-        "y": 1 - 26 / figure["layout"]["height"],
-    }
+    title = f"{plain(forecast.scenario.name)}<br><sub>{plain(trust(forecast))}</sub>"
+    figure["layout"]["title"] = {"text": title, "x": 0, "xref": "paper", "y": 1 - 26 / figure["layout"]["height"]}
     return figure
 
 
-class _Curves(NamedTuple):
+class _Traces(NamedTuple):
+    """Draws the curves of one forecast and product. A curve that the forecast lacks gives no traces."""
+
     forecast: Forecast
     product: str
 
-    @property
-    def look(self) -> MethodLook:
-        return METHOD_LOOKS[self.forecast.method]
+    def has(self, metric: str) -> bool:
+        return Key(metric, self.product) in self.forecast.curves
 
     def value(self, metric: str) -> Floats:
         return self.forecast.curves[Key(metric, self.product)].value
 
-    def line(self, metric: str, name: str, dash: str, width: float) -> list[Spec]:
-        if Key(metric, self.product) not in self.forecast.curves:
-            return []
-        return [line(self.forecast.times, self.value(metric), name, self.look.rgb, dash, width)]
+    def line(self, metric: str, name: str, dash: str, width: float, rgb: Rgb | None = None) -> list[Spec]:
+        rgb = rgb or METHOD_LOOKS[self.forecast.method].rgb
+        return [line(self.forecast.times, self.value(metric), name, rgb, dash, width)] if self.has(metric) else []
 
     def mean(self, metric: str, name: str) -> list[Spec]:
-        if self.forecast.replications is None:  # dashes mark an approximation wherever it appears
-            return self.line(metric, f"{name} ({self.forecast.method})", self.look.dash, 2.5)
+        method = self.forecast.method
+        if self.forecast.replications is None:  # an approximation is always dashed
+            return self.line(metric, f"{name} ({method})", METHOD_LOOKS[method].dash, 2.5)
         _, low, high = self.forecast.curves[Key(metric, self.product)]
-        interval = band(self.forecast.times, low, high, "95% interval of the mean", BLUE, 0.35) | {"showlegend": False}
+        interval = style.interval(self.forecast.times, low, high, "95% interval of the mean")
         return [interval, *self.line(metric, name, "solid", 2.5)]
 
     def loss(self, metric: str, name: str) -> list[Spec]:
-        if Key(metric, self.product) not in self.forecast.curves or not np.nan_to_num(self.value(metric)).any():
-            return []
-        return [line(self.forecast.times, self.value(metric), name, RED, "dashdot", 2)]
+        """Draws scrap or backlog, if there is any."""
+        occurs = self.has(metric) and np.nan_to_num(self.value(metric)).any()
+        return self.line(metric, name, "dashdot", 2, RED) if occurs else []
 
     def release_rate(self) -> Spec:
-        """An order would be a spike that flattens all else. Behind a full buffer it enters bit by bit, and stays in."""
+        """Leaves out dated orders, whose spikes would flatten all else, unless a full buffer lets them in slowly."""
         scenario, times = self.forecast.scenario, self.forecast.times
         dated = [each for each in scenario.products if each.has_orders and self.product in ("", each.name)]
         dated = [] if gates(scenario) and self.forecast.replications else dated
         jobs = self.value("released") - sum(ordered(each, times) for each in dated)
         rate = np.maximum(np.diff(jobs, prepend=np.nan), 0) / np.diff(times, prepend=np.nan)
-        return line(times, rate, "Releases, but for orders" if dated else "Releases", ORANGE, "dot", 2)
+        return line(times, rate, "Releases, without orders" if dated else "Releases", ORANGE, "dot", 2)
 
-    def run_band(self) -> list[Spec]:
-        if Key("wip_p95", self.product) not in self.forecast.curves:
+    def percentile_band(self) -> list[Spec]:
+        if not self.has("wip_p95"):
             return []
-        times, low, high = self.forecast.times, self.value("wip_p05"), self.value("wip_p95")
-        edges = [
-            line(times, values, name, self.look.rgb, "solid", 0) | {"showlegend": False}
-            for values, name in ((low, "5th percentile"), (high, "95th percentile"))
-        ]
-        return [band(times, low, high, "9 replications in 10", self.look.rgb, 0.23), *edges]
+        edges = self.line("wip_p05", "5th percentile", "solid", 0) + self.line("wip_p95", "95th percentile", "solid", 0)
+        low, high, rgb = self.value("wip_p05"), self.value("wip_p95"), METHOD_LOOKS[self.forecast.method].rgb
+        area = band(self.forecast.times, low, high, "9 replications in 10", rgb, 0.23)
+        return [area, *(edge | {"showlegend": False} for edge in edges)]
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     wip = station_wip(forecast)
     if not wip:
         return []
-    names = style.stations_to_draw(forecast.scenario, wip, MOST_STATIONS)
+    names = style.stations_to_draw(forecast.scenario, wip, _MAX_STATIONS)
     labels = [plain(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = METHOD_LOOKS[forecast.method].rgb
@@ -217,9 +134,60 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "colorscale": [[0, colour(rgb, 0.04)], [0.25, colour(rgb, 0.42)], [1, colour(rgb)]],
         "hovertemplate": "%{y}: %{z:,.3~r} jobs<extra></extra>",
     }
-    ticks = style.name_ticks(names, 16)  # the margin is that of the charts above
+    ticks = style.name_ticks(names, 16)  # 16 letters fit in the margin of the panels above
     axis = style.axis("", type="category", autorange="reversed", showgrid=False, **ticks)
     title = "WIP by station" + (", all products" if product else "")
     title += f" ({forecast.method})" if forecast.replications is None else ""
     title += f": the fullest {len(names)} of {len(wip)}" if len(names) < len(wip) else ""
     return [Panel(title, axis, [trace], height=max((30 if "tickfont" in ticks else 24) * len(names), 96))]
+
+
+def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Floats] | None:
+    """Returns the demand, stock and late jobs. For an approximation, they come from its mean output."""
+    products = forecast.scenario.products
+    chosen = [at for at, each in enumerate(products) if each.demand and product in ("", each.name)]
+    if Key("late", product) in forecast.curves:
+        demand, stock, late = (forecast.curves[Key(each, product)].value for each in ("demand", "stock", "late"))
+        return demand, stock, late
+    following = any((products[at].demand or NOTHING).follows for at in chosen)
+    if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
+        return None
+    due = Pricing.of(forecast.scenario).due[chosen]
+    ahead = np.array([forecast.curves[Key("output", products[at].name)].value for at in chosen]) - due
+    return due.sum(axis=0), np.maximum(ahead, 0).sum(axis=0), np.maximum(-ahead, 0).sum(axis=0)
+
+
+def on_cumulative(forecast: Forecast, product: str) -> list[Spec]:
+    """Draws the cumulative demand, with stock shaded above it and lateness below."""
+    if (curves := _demand_curves(forecast, product)) is None:
+        return []
+    times, (demand, stock, late) = forecast.times, curves
+    return [
+        band(times, demand - late, demand, "Late", RED, 0.45),
+        band(times, demand, demand + stock, "Stock", GREEN, 0.4),
+        line(times, demand, "Demand", GREY, "solid", 1.5),
+    ]
+
+
+def demand_panels(forecast: Forecast, product: str, scope: str) -> list[Panel]:
+    """Draws stock and lateness, which are too small to read beside the totals, and the chance of being on time."""
+    if (curves := _demand_curves(forecast, product)) is None:
+        return []
+    times, (_, stock, late) = forecast.times, curves
+    simulated = Key("on_time", product) in forecast.curves
+    areas = [
+        line(times, values, name, rgb, dash if simulated else "7px,4px", 2)
+        | {"fill": "tozeroy", "fillcolor": colour(rgb, 0.2)}
+        for values, name, rgb, dash in ((late, "Late", RED, "dashdot"), (stock, "Stock", GREEN, "solid"))
+    ]
+    value, low, high = forecast.curves.get(Key("on_time", product), np.full((3, len(times)), np.nan))
+    chances = [
+        style.interval(times, low, high, "95% interval"),
+        line(times, value, "Nothing is late", BLUE, "solid", 2.5),
+    ]
+    title = "Expected stock and lateness" if simulated else "Stock and lateness of the mean output"
+    note = "" if simulated else "Only a simulation shows this."
+    return [
+        Panel(title + scope, style.axis("Jobs"), areas, SHORT_PLOT),
+        metric_panel(forecast.scenario, "on_time", chances, scope)._replace(height=SHORT_PLOT, note=note),
+    ]

@@ -1,22 +1,15 @@
-"""Several methods over the simulation, and their errors over time."""
-
-from __future__ import annotations
+"""The curves of several methods against simulation, and their errors over time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
 from transient.report.charts.palette import method_line
-from transient.report.charts.style import BLUE, Spec, band, dated
-from transient.results.forecast import Key
+from transient.report.charts.style import BLUE, Spec
+from transient.results.forecast import Forecast, Key
 from transient.scenario.schema import Scenario
-
-if TYPE_CHECKING:
-    from transient.results.forecast import Forecast
 
 MEASURES = {
     "wip": "WIP",
@@ -25,71 +18,62 @@ MEASURES = {
     "cycle_time": "Cycle time",
     "utilization": "Utilization",
 }
-MARGIN = {"l": 76, "r": 12, "t": 34, "b": 50, "autoexpand": False}
-CURVES, GAP, ERRORS = 290, 70, 160  # pixels
-MOST_OVERSHOOT = 2.0  # of the simulation's peak; a wilder curve leaves the chart rather than flatten all the others
+_MARGIN = {"l": 76, "r": 12, "t": 34, "b": 50, "autoexpand": False}
+_CURVES, _GAP, _ERRORS = 290, 70, 160  # heights in pixels
+_MAX_OVERSHOOT = 2.0  # times the simulation's peak; a higher curve is cut off, or it would flatten the others
 
 
 def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], key: Key, scenario: Scenario) -> Spec:
-    """Methods that lack the curve are left out. The errors wait for the simulation."""
-    times, unit = scenario.times, UNIT_NAMES[scenario.time_unit]
+    """Methods that lack the curve are left out. Errors are drawn only once there is a simulation."""
+    times = scenario.times
     shown = {each.method: each.curves[key].value for each in forecasts if key in each.curves}
     curves = [method_line(method, times, values) for method, values in shown.items()]
     errors: list[Spec] = []
     ranges: list[Spec] = [{}, {}]
     if simulated is not None:
         truth, low, high = simulated.curves[key]
-        interval = {"showlegend": False, "legendgroup": "simulation"}
-        curves = [
-            band(times, low, high, "95% interval", BLUE, 0.35) | interval,
-            method_line("simulation", times, truth),
-            *curves,
-        ]
-        errors = [band(times, low - truth, high - truth, "95% interval", BLUE, 0.35) | interval]
+        group = {"legendgroup": "simulation"}
+        curves[:0] = [style.interval(times, low, high, "95% interval") | group, method_line("simulation", times, truth)]
+        errors = [style.interval(times, low - truth, high - truth, "95% interval") | group]
         errors += [method_line(method, times, values - truth) for method, values in shown.items()]
         ranges = _ranges(truth, list(shown.values()))
     lower = {"xaxis": "x2", "yaxis": "y2", "showlegend": False}
     data = [*curves, *(each | lower | {"uid": f"error{index}"} for index, each in enumerate(errors))]
 
-    inner = CURVES + GAP + ERRORS
-    measure = {"throughput": f"Jobs per {unit}", "cycle_time": f"{unit.capitalize()}s", "utilization": "Share of time"}
-    across = {
-        "range": [0, scenario.horizon],
-        "showline": True,
-        "unifiedhovertitle": {"text": unit.capitalize() + " %{x}"},
-    }
-    upward = {"fixedrange": True, "hoverformat": ",.4~r"}
-    title = measure.get(key.metric, "Jobs")
+    inner = _CURVES + _GAP + _ERRORS
     others = scenario.products if key.product else scenario.stations
-    scope = style.scope(key.product or key.station, (each.name for each in others))
-    headings = [(f"{MEASURES[key.metric]}{scope}", 1.0), ("Error over time", ERRORS / inner)]
+    title = MEASURES[key.metric] + style.scope(key.product or key.station, (each.name for each in others))
+    y_axis = style.metric_axis(scenario, key.metric, fixedrange=True, hoverformat=",.4~r")
+    zero_line = {"zeroline": True, "zerolinecolor": style.colour(BLUE)}
     layout = style.layout(
-        inner + MARGIN["t"] + MARGIN["b"],
-        margin=MARGIN,
+        inner + _MARGIN["t"] + _MARGIN["b"],
+        margin=_MARGIN,
         hovermode="x unified",
         showlegend=False,
-        xaxis=style.axis("", anchor="y", **across),
-        xaxis2=style.axis(f"Time ({unit}s)", anchor="y2", matches="x", **across),
-        yaxis=style.axis(title, domain=[1 - CURVES / inner, 1], rangemode="tozero", **upward, **ranges[0]),
-        yaxis2=style.axis(title, domain=[0, ERRORS / inner], anchor="x2", zeroline=True, **upward, **ranges[1]),
-        annotations=[style.label(f"<b>{text}</b>", 0, y, xanchor="left", yanchor="bottom") for text, y in headings],
+        xaxis=style.time_axis(scenario, titled=False, anchor="y"),
+        xaxis2=style.time_axis(scenario, anchor="y2", matches="x"),
+        yaxis=y_axis | {"domain": [1 - _CURVES / inner, 1], "rangemode": "tozero"} | ranges[0],
+        yaxis2=y_axis | {"domain": [0, _ERRORS / inner], "anchor": "x2"} | zero_line | ranges[1],
+        annotations=[style.heading(title, 1.0), style.heading("Error over time", _ERRORS / inner)],
     )
-    layout["yaxis2"]["zerolinecolor"] = style.colour(BLUE)
     if simulated is None:
-        layout["annotations"].append(style.label("The errors wait for the simulation.", 0.5, ERRORS / inner / 2))
+        layout["annotations"].append(
+            style.label("Errors appear when the simulation has run.", 0.5, _ERRORS / inner / 2)
+        )
     elif not np.isfinite(simulated.curves[key].value).any():
-        layout["annotations"].append(style.label(style.NO_CYCLE_TIME, 0.5, 1 - CURVES / inner / 2))
-    return dated({"data": data, "layout": layout}, scenario)
+        layout["annotations"].append(style.label(style.NO_CYCLE_TIME, 0.5, 1 - _CURVES / inner / 2))
+    return style.with_dates({"data": data, "layout": layout}, scenario)
 
 
 def _ranges(truth: Floats, others: Sequence[Floats]) -> list[Spec]:
+    """Returns the range of the curves' axis and of the errors' axis, or leaves both to Plotly."""
     peak = np.nan_to_num(truth).max()
     if not others or peak <= 0:
         return [{}, {}]
     values, gaps = np.nan_to_num(others), np.nan_to_num(np.array(others) - truth)
-    if values.max() <= MOST_OVERSHOOT * peak and values.min() >= 0:
+    if values.max() <= _MAX_OVERSHOOT * peak and values.min() >= 0:
         return [{}, {}]
     return [
-        {"range": [0, 1.05 * float(np.clip(values.max(), peak, MOST_OVERSHOOT * peak))]},
+        {"range": [0, 1.05 * float(np.clip(values.max(), peak, _MAX_OVERSHOOT * peak))]},
         {"range": (1.05 * np.clip([min(gaps.min(), -peak / 20), gaps.max()], -peak, peak)).tolist()},
     ]

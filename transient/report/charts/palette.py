@@ -3,24 +3,24 @@
 from typing import NamedTuple
 
 from transient._util.arrays import Floats
-from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Spec, line
+from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Rgb, Spec, line
 
 PURPLE, PINK, OLIVE, BROWN = (160, 95, 215), (224, 88, 160), (158, 150, 16), (176, 112, 64)
 
 
 class MethodLook(NamedTuple):
-    """Only simulation is solid."""
+    """Only simulation has a solid line."""
 
-    rgb: tuple[int, int, int]
+    rgb: Rgb
     dash: str  # as Plotly takes it
 
 
 class ScenarioLook(NamedTuple):
     """Markers tell scenarios apart where colour cannot, because dashes mean an approximation."""
 
-    rgb: tuple[int, int, int]
+    rgb: Rgb
     symbol: str  # as Plotly names it
-    glyph: str  # the same, as text
+    glyph: str  # the symbol as a character
 
 
 # A method over time may share its look with a steady-state one, since the two never meet in a chart.
@@ -46,10 +46,10 @@ OTHERS = (
 
 
 def method_line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
-    """For a chart of several methods, in which simulation stands out."""
+    """Draws a method's curve for a chart of several methods. Simulation's is the thickest."""
     return line(x, y, name or method, *METHOD_LOOKS[method], 3 if method == "simulation" else 2)
 
 
 def look(position: int) -> ScenarioLook:
-    """The baseline is first."""
+    """The baseline is at position 0."""
     return OTHERS[(position - 1) % len(OTHERS)] if position else _BASELINE

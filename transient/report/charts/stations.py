@@ -1,8 +1,4 @@
-"""Where the stations' time goes: all of them over the whole plan, or one over time."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""Charts of the stations: how their time is split between activities, and their load."""
 
 import numpy as np
 
@@ -10,33 +6,20 @@ from transient.report.charts import style
 from transient.report.charts.palette import PURPLE
 from transient.report.charts.panels import Panel, stack
 from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
-from transient.results.forecast import TIME_SPLIT
+from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.measures import time_split
 from transient.scenario.capacity import Capacity
 
-if TYPE_CHECKING:
-    from transient.results.forecast import Forecast
-
-
-# MERGED time_split
-# (the main part)
-
-MOST_STATIONS = 20
-# A colour, and a hatching for those who cannot tell the colours apart.
-_LOOKS = dict(
-    zip(
-        TIME_SPLIT,
-        [
-            (colour(BLUE), ""),
-            (colour(PURPLE), "."),
-            (colour(ORANGE), "x"),
-            (colour(RED), "/"),
-            (colour(GREY, 0.25), ""),
-            (colour(GREY, 0.7), "\\"),
-        ],
-        strict=True,
-    )
-)
+MOST_STATIONS, MOST_STATIONS_LOAD = 20, 20  # bars in the chart of the time split, and in that of the load
+# Each activity has a colour, and a hatching for readers who cannot tell the colours apart.
+_LOOKS = {
+    "share_working": (colour(BLUE), ""),
+    "share_setup": (colour(PURPLE), "."),
+    "share_blocked": (colour(ORANGE), "x"),
+    "share_down": (colour(RED), "/"),
+    "share_idle": (colour(GREY, 0.25), ""),
+    "share_off_shift": (colour(GREY, 0.7), "\\"),
+}
 
 
 def _pattern(shape: str) -> Spec:
@@ -44,7 +27,7 @@ def _pattern(shape: str) -> Spec:
 
 
 def split_figure(forecast: Forecast) -> Spec:
-    """All stations in the scenario's order, or of many the least idle, from the top down."""
+    """Draws each station's time split over the whole plan. Of many stations, it draws the least idle."""
     split = time_split(forecast)
     names = style.stations_to_draw(forecast.scenario, split, MOST_STATIONS)
     labels, bars = [plain(name) for name in names], []
@@ -78,7 +61,7 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
     areas = []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * forecast.curve(metric, station=station).value, _LOOKS[metric]
-        shares[0] = shares[1]  # each is of the step that ends there
+        shares[0] = shares[1]  # a share is of the step that ends at its point, and no step ends at time 0
         areas.append(
             {
                 "type": "scatter",
@@ -95,14 +78,8 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
     return stack(forecast.scenario, [Panel("", style.axis("Machine time (%)", range=[0, 100]), areas)])
 
 
-# MERGED load
-# The load on each station, as bars.
-
-MOST_STATIONS_LOAD = 20
-
-
 def load_figure(capacity: Capacity) -> Spec:
-    """Mean and peak load of the busiest stations, the busiest first."""
+    """Draws the mean and peak load of the busiest stations, with the busiest first."""
     shown = capacity.busiest_first[:MOST_STATIONS_LOAD]
     names = [capacity.scenario.stations[index].name for index in shown]
     labels = [plain(name) for name in names]

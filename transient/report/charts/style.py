@@ -1,4 +1,4 @@
-"""What all charts share: colours, axes, and the safe handling of names and numbers."""
+"""What all charts share: colours, traces, axes, and labels that are safe and short enough."""
 
 import html
 import re
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from transient._util.arrays import Floats, true_runs
-from transient._util.wording import SECONDS
+from transient._util.wording import SECONDS, UNIT_NAMES
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
@@ -19,21 +19,203 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 
-# MERGED names
-# Long names made to fit a chart, so that they can still be told apart.
+Spec = dict[str, Any]  # a figure, a trace or a part of a layout, as Plotly takes it
+Rgb = tuple[int, int, int]
 
+# These mid-tones show on both light and dark backgrounds. Blue and orange differ for the common kinds of colour
+# blindness, and no two curves of a panel differ by colour alone.
+BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
+GREEN = (0, 158, 115)
+# These are fixed, so that the plan editor can put its time axis exactly above the charts'.
+LEFT_MARGIN, RIGHT_MARGIN = 104, 20
+# For a figure with one plot.
+MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
+LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
+
+NO_CYCLE_TIME = "No jobs are released, or too few finish."
+
+_DAY = 1000 * SECONDS["day"]
+_DATE_AXIS = {
+    "type": "date",
+    "title": {"text": ""},
+    "nticks": 9,
+    "unifiedhovertitle": {"text": "%{x|%a %-d %b %Y, %H:%M}"},
+    "tickformatstops": [
+        {"dtickrange": [None, 59_999], "value": "%H:%M:%S\n%a %-d %b"},
+        {"dtickrange": [60_000, _DAY - 1], "value": "%H:%M\n%a %-d %b"},
+        {"dtickrange": [_DAY, 6 * _DAY], "value": "%a %-d\n%b"},
+        {"dtickrange": [7 * _DAY, 27 * _DAY], "value": "%-d %b\nW%V"},  # the week number also puts them on Mondays
+        {"dtickrange": [28 * _DAY, None], "value": "%b\n%Y"},
+    ],
+}
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[^\W\d_]+")
 
 
+def on_paper(figure: Spec) -> "go.Figure":
+    """Returns a Plotly figure with a white background, because a notebook's own background is unknown."""
+    import plotly.graph_objects as go  # slow to import
+
+    return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
+
+
+def show_in_notebook(summary: str, figure: "go.Figure") -> None:
+    """The summary is printed too, because an export of the notebook may drop the chart."""
+    print(summary)
+    figure.show()
+
+
+def colour(rgb: Rgb, opacity: float = 1) -> str:
+    return f"rgba({rgb[0]},{rgb[1]},{rgb[2]},{opacity})"
+
+
+def plain(text: str) -> str:
+    """Escapes a user's text, in which Plotly would otherwise read tags, and formulas between dollar signs."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
+
+
+def scope(name: str, among: Iterable[str]) -> str:
+    """Returns what follows a heading if its chart is of one product or station."""
+    return f": {plain(shortened(name, 30, among))}" if name else ""
+
+
+def name_ticks(names: Sequence[str], letters: int) -> Spec:
+    """Returns the ticks of an axis of names. A long name takes two lines of small type."""
+    lines = in_two_lines(names, letters).values()
+    ticks: Spec = {"tickvals": list(map(plain, names)), "ticktext": ["<br>".join(map(plain, each)) for each in lines]}
+    return ticks | ({"tickfont": {"size": 11}} if max(map(len, names), default=0) > letters - 4 else {})
+
+
+def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
+    """Returns all the ranked stations in the scenario's order if they fit, and otherwise the top of the ranking."""
+    if len(ranked) > most:
+        return list(ranked)[:most]
+    return [station.name for station in scenario.stations if station.name in ranked]
+
+
+def numbers(values: Floats) -> list[Any]:
+    """Returns nested lists for JSON, with None for NaN and no more digits than a chart can show."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=1e-9)
+    rounded = np.round(values, 6 - int(np.log10(largest))).astype(object)
+    rounded[~np.isfinite(values)] = None
+    return list(rounded.tolist())
+
+
+def axis(title: str, **settings: Any) -> Spec:
+    lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
+    lines |= {"spikecolor": colour(GREY), "spikethickness": 1, "spikedash": "solid"}
+    caption = {"text": title, "standoff": 6, "font": {"size": 15}}
+    digits = {"exponentformat": "none", "separatethousands": True}
+    # Otherwise Plotly measures every label, which takes a third of its drawing time.
+    unmeasured = {"automargin": False, "tickangle": 0, "ticklabeloverflow": "allow"}
+    return {"title": caption} | lines | digits | unmeasured | settings
+
+
+def time_axis(scenario: Scenario, titled: bool = True, **settings: Any) -> Spec:
+    unit = UNIT_NAMES[scenario.time_unit]
+    hover = {"text": unit.capitalize() + " %{x}"}
+    title = f"Time ({unit}s)" if titled else ""
+    return axis(title, range=[0, scenario.horizon], showline=True, unifiedhovertitle=hover, **settings)
+
+
+def metric_axis(scenario: Scenario, metric: str, **settings: Any) -> Spec:
+    """Returns the axis for one of a forecast's metrics, with its unit as the title."""
+    if metric == "on_time":
+        return axis("Chance", range=[0, 1.04], tickformat=".0%", hoverformat=".1%", dtick=0.25, **settings)
+    unit = UNIT_NAMES[scenario.time_unit]
+    titles = {"throughput": f"Jobs per {unit}", "cycle_time": f"{unit.capitalize()}s"}
+    return axis((titles | {"utilization": "Share of time", "cost": "Cost"}).get(metric, "Jobs"), **settings)
+
+
+def names_axis(names: Sequence[str]) -> Spec:
+    """Returns the axis for one horizontal bar for each name, from the top down."""
+    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **name_ticks(names, 22))
+
+
+def layout(height: int, **settings: Any) -> Spec:
+    clear = "rgba(0,0,0,0)"
+    return {"height": height, "paper_bgcolor": clear, "plot_bgcolor": clear, "font": {"size": 14}} | settings
+
+
+def line(times: Floats, values: Floats, name: str, rgb: Rgb, dash: str, width: float) -> Spec:
+    known = np.pad(np.isfinite(values), 1)
+    # A value between two gaps has no line through it, so it needs a marker.
+    isolated = (known[1:-1] & ~known[:-2] & ~known[2:]).any()
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if isolated else "lines",
+        "name": name,
+        "x": times.tolist(),
+        "y": numbers(values),
+        "line": {"color": colour(rgb), "dash": dash, "width": width},
+        "marker": {"size": 4},
+        "hoverlabel": {"namelength": -1},
+    }
+
+
+def steps(edges: Floats, values: Floats, name: str, rgb: Rgb, dash: str, width: float) -> Spec:
+    """Each value holds from one edge to the next."""
+    trace = line(edges, np.append(values, values[-1]), name, rgb, dash, width)
+    trace["line"]["shape"] = "hv"
+    return trace
+
+
+def band(times: Floats, low: Floats, high: Floats, name: str, rgb: Rgb, opacity: float) -> Spec:
+    """Draws one closed outline for each unbroken part, so that a gap in a curve is a gap in its band."""
+    x: list[Any] = []
+    y: list[Any] = []
+    for first, after in true_runs(np.isfinite(high - low)):
+        x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
+        y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
+    look = {"fill": "toself", "fillcolor": colour(rgb, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | look
+
+
+def interval(times: Floats, low: Floats, high: Floats, name: str, rgb: Rgb = BLUE, opacity: float = 0.35) -> Spec:
+    """Draws the confidence interval of a mean. It is left out of the legend."""
+    return band(times, low, high, name, rgb, opacity) | {"showlegend": False}
+
+
+def heading(text: str, top: float) -> Spec:
+    """Returns the title above a plot whose top is at this share of the figure's height."""
+    return label(f"<b>{text}</b>", 0, top, xanchor="left", yanchor="bottom")
+
+
+def label(text: str, x: float, y: float, **anchors: str) -> Spec:
+    place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "yshift": 4}
+    return {"text": text, "showarrow": False, "font": {"size": 16}} | place | anchors
+
+
+def with_dates(figure: Spec, scenario: Scenario) -> Spec:
+    """Turns every x of a figure from a time into a date, if the scenario has a start date.
+
+    Dates are given as text, because Plotly would shift numbers by the time zone.
+    """
+    if scenario.start is None:
+        return figure
+
+    def as_dates(times: list[Any]) -> list[Any]:
+        texts = np.datetime_as_string(dates_at(scenario, [time or 0 for time in times])).tolist()
+        return [None if time is None else text for time, text in zip(times, texts, strict=True)]
+
+    layout = figure["layout"]
+    for trace in figure["data"]:
+        trace["x"] = as_dates(trace["x"])
+    for shape in layout.get("shapes", ()):
+        shape["x0"], shape["x1"] = as_dates([shape["x0"], shape["x1"]])
+    for name in (name for name in layout if name.startswith("xaxis")):
+        layout[name] |= _DATE_AXIS | {"range": as_dates(layout[name]["range"])}
+    return figure
+
+
 def short_names(names: Iterable[str], letters: int) -> dict[str, str]:
-    """By full name. No two are the same: where that cannot be done in so few letters, they stay whole."""
+    """Maps each name to a short one. Names that would become the same are left at their full length."""
     names = list(dict.fromkeys(names))
     uses = Counter(word for name in names for word in set(_WORD.findall(name)))
     short = {name: _without_common_words(name, letters, uses) for name in names}
-    for alike in _alike(short):
-        short |= _differing_parts(alike, letters)
-    while groups := _alike(short):
-        short |= {name: name for alike in groups for name in alike}
+    for group in _collisions(short):
+        short |= _differing_parts(group, letters)
+    while groups := _collisions(short):
+        short |= {name: name for group in groups for name in group}
     return short
 
 
@@ -42,7 +224,7 @@ def shortened(name: str, letters: int, among: Iterable[str]) -> str:
 
 
 def in_two_lines(names: Iterable[str], letters: int) -> dict[str, list[str]]:
-    """By full name: one line of so many letters if that is enough, and otherwise two."""
+    """Maps each name to one line of so many letters if that is enough, and otherwise to two."""
     return {name: _split(short, letters) for name, short in short_names(names, 2 * letters).items()}
 
 
@@ -58,7 +240,7 @@ def _split(name: str, letters: int) -> list[str]:
 
 
 def _without_common_words(name: str, letters: int, uses: Counter[str]) -> str:
-    """The words that most other names have go first, and numbers last, since they often tell machines apart."""
+    """Drops first the words that most other names have, and numbers last, since they often tell machines apart."""
     words = list(_WORD.finditer(name))
     marks, text = list(name), name
     for word in sorted(words, key=lambda word: (word[0].isdigit(), -uses[word[0]], -word.start()))[:-1]:
@@ -74,7 +256,7 @@ def _without_middle(name: str, letters: int) -> str:
 
 
 def _differing_parts(names: list[str], letters: int) -> dict[str, str]:
-    """Their common beginning in brief, and then each from the word at which they part."""
+    """Keeps a little of the common beginning, and then each name from the first word that differs."""
     same = next(at for at, column in enumerate(zip_longest(*names)) if len(set(column)) > 1)
     starts = [word.start() for word in _WORD.finditer(names[0]) if same - letters // 4 <= word.start() <= same]
     start = max(starts, default=same)
@@ -82,172 +264,8 @@ def _differing_parts(names: list[str], letters: int) -> dict[str, str]:
     return {name: head + _without_middle(name[start:], letters - len(head)) for name in names}
 
 
-def _alike(short: dict[str, str]) -> list[list[str]]:
+def _collisions(short: dict[str, str]) -> list[list[str]]:
     groups: dict[str, list[str]] = {}
     for name, text in short.items():
         groups.setdefault(text, []).append(name)
     return [names for names in groups.values() if len(names) > 1]
-
-
-# MERGED style
-# (the main part)
-
-Spec = dict[str, Any]
-
-# Mid-tones that read on light and dark alike. Blue against orange survives the common kinds of colour blindness,
-# and no two curves of a panel differ by colour alone.
-BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
-GREEN = (0, 158, 115)
-# Fixed, so that the plan editor can put its time axis exactly above the charts'.
-LEFT_MARGIN, RIGHT_MARGIN = 104, 20
-# For a chart that stands alone.
-MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
-LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
-
-NO_CYCLE_TIME = "No jobs are released, or too few finish."
-
-
-def on_paper(figure: Spec) -> "go.Figure":
-    """As Plotly's own type, for a notebook, whose background is unknown."""
-    import plotly.graph_objects as go  # slow to import
-
-    return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
-
-
-def colour(rgb: tuple[int, int, int], opacity: float = 1) -> str:
-    return f"rgba({rgb[0]},{rgb[1]},{rgb[2]},{opacity})"
-
-
-def plain(text: str) -> str:
-    """A user's text for Plotly, which would otherwise read tags in it, and formulas between dollar signs."""
-    return html.escape(text, quote=False).replace("$", "&#36;")
-
-
-def scope(name: str, among: Iterable[str]) -> str:
-    """What follows a heading, if its chart is of one product or station."""
-    return f": {plain(shortened(name, 30, among))}" if name else ""
-
-
-def name_ticks(names: Sequence[str], letters: int) -> Spec:
-    """A long name takes two lines of small type."""
-    lines = in_two_lines(names, letters).values()
-    ticks: Spec = {"tickvals": list(map(plain, names)), "ticktext": ["<br>".join(map(plain, each)) for each in lines]}
-    return ticks | ({"tickfont": {"size": 11}} if max(map(len, names), default=0) > letters - 4 else {})
-
-
-def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> list[str]:
-    """Returns all the ranked stations in the scenario's order if they fit, and otherwise the top of the ranking."""
-    if len(ranked) > most:
-        return list(ranked)[:most]
-    return [station.name for station in scenario.stations if station.name in ranked]
-
-
-def numbers(values: Floats) -> list[Any]:
-    """Nested lists for JSON: None for NaN, and no more digits than a chart can use."""
-    largest = np.abs(values[np.isfinite(values)]).max(initial=1e-9)
-    rounded = np.round(values, 6 - int(np.log10(largest))).astype(object)
-    rounded[~np.isfinite(values)] = None
-    return list(rounded.tolist())
-
-
-def axis(title: str, **settings: Any) -> Spec:
-    lines = {"gridcolor": colour(GREY, 0.2), "linecolor": colour(GREY, 0.6), "zeroline": False}
-    lines |= {"spikecolor": colour(GREY), "spikethickness": 1, "spikedash": "solid"}
-    heading = {"text": title, "standoff": 6, "font": {"size": 15}}
-    digits = {"exponentformat": "none", "separatethousands": True}
-    # Otherwise Plotly measures every label, which takes a third of its drawing time.
-    unmeasured = {"automargin": False, "tickangle": 0, "ticklabeloverflow": "allow"}
-    return {"title": heading} | lines | digits | unmeasured | settings
-
-
-def names_axis(names: Sequence[str]) -> Spec:
-    """For a horizontal bar each, from the top down."""
-    return axis("", type="category", autorange="reversed", fixedrange=True, automargin=True, **name_ticks(names, 22))
-
-
-def layout(height: int, **settings: Any) -> Spec:
-    clear = "rgba(0,0,0,0)"
-    return {"height": height, "paper_bgcolor": clear, "plot_bgcolor": clear, "font": {"size": 14}} | settings
-
-
-def line(times: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
-    known = np.pad(np.isfinite(values), 1)
-    # A value between two gaps has no line through it.
-    lonely = (known[1:-1] & ~known[:-2] & ~known[2:]).any()
-    return {
-        "type": "scatter",
-        "mode": "lines+markers" if lonely else "lines",
-        "name": name,
-        "x": times.tolist(),
-        "y": numbers(values),
-        "line": {"color": colour(rgb), "dash": dash, "width": width},
-        "marker": {"size": 4},
-        "hoverlabel": {"namelength": -1},
-    }
-
-
-def steps(edges: Floats, values: Floats, name: str, rgb: tuple[int, int, int], dash: str, width: float) -> Spec:
-    """Each value holds from one edge to the next."""
-    trace = line(edges, np.append(values, values[-1]), name, rgb, dash, width)
-    trace["line"]["shape"] = "hv"
-    return trace
-
-
-def band(times: Floats, low: Floats, high: Floats, name: str, rgb: tuple[int, int, int], opacity: float) -> Spec:
-    """One closed outline for each unbroken stretch, so that a gap in a curve is a gap in its band."""
-    x: list[Any] = []
-    y: list[Any] = []
-    for first, after in true_runs(np.isfinite(high - low)):
-        x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
-        y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
-    look = {"fill": "toself", "fillcolor": colour(rgb, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
-    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | look
-
-
-def label(text: str, x: float, y: float, **anchors: str) -> Spec:
-    place = {"x": x, "y": y, "xref": "paper", "yref": "paper", "yshift": 4}
-    return {"text": text, "showarrow": False, "font": {"size": 16}} | place | anchors
-
-
-def show_in_notebook(summary: str, figure: "go.Figure") -> None:
-    """The words also survive an export that drops the chart."""
-    print(summary)
-    figure.show()
-
-
-# MERGED dated
-# Time axes in real dates, for a scenario with a start.
-
-_DAY = 1000 * SECONDS["day"]
-_AXIS = {
-    "type": "date",
-    "title": {"text": ""},
-    "nticks": 9,
-    "unifiedhovertitle": {"text": "%{x|%a %-d %b %Y, %H:%M}"},
-    "tickformatstops": [
-        {"dtickrange": [None, 59_999], "value": "%H:%M:%S\n%a %-d %b"},
-        {"dtickrange": [60_000, _DAY - 1], "value": "%H:%M\n%a %-d %b"},
-        {"dtickrange": [_DAY, 6 * _DAY], "value": "%a %-d\n%b"},
-        {"dtickrange": [7 * _DAY, 27 * _DAY], "value": "%-d %b\nW%V"},  # the week number also puts them on Mondays
-        {"dtickrange": [28 * _DAY, None], "value": "%b\n%Y"},
-    ],
-}
-
-
-def dated(figure: Spec, scenario: Scenario) -> Spec:
-    """For a figure whose every x is a time. Dates go as text, because Plotly would shift numbers by the time zone."""
-    if scenario.start is None:
-        return figure
-
-    def as_dates(times: list[Any]) -> list[Any]:
-        texts = np.datetime_as_string(dates_at(scenario, [time or 0 for time in times])).tolist()
-        return [None if time is None else text for time, text in zip(times, texts, strict=True)]
-
-    layout = figure["layout"]
-    for trace in figure["data"]:
-        trace["x"] = as_dates(trace["x"])
-    for shape in layout.get("shapes", ()):
-        shape["x0"], shape["x1"] = as_dates([shape["x0"], shape["x1"]])
-    for name in (name for name in layout if name.startswith("xaxis")):
-        layout[name] |= _AXIS | {"range": as_dates(layout[name]["range"])}
-    return figure

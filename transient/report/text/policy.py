@@ -1,7 +1,7 @@
 """A control policy in plain words, and as a small table."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from transient._util import wording
 from transient.scenario import policy
@@ -16,7 +16,7 @@ MEANINGS = {
     "stock": "jobs done, less those due",
     "position": "stock and WIP together",
 }
-_SAYINGS = {
+_CONDITIONS = {
     "queue": "{name} has {amount} waiting",
     "jobs": "the number of jobs at {name} is {amount}",
     "state": "{name} is {amount}",
@@ -24,10 +24,10 @@ _SAYINGS = {
     "stock": "the stock of {name} is {amount}",
     "position": "the stock and WIP of {name} come to {amount}",
 }
-_LEAST = {"queue": "{name} has the fewest waiting", "jobs": "{name} has the fewest jobs"}
+_LOWEST_CONDITIONS = {"queue": "{name} has the fewest waiting", "jobs": "{name} has the fewest jobs"}
 
 
-def amount(source: Source, condition: Condition) -> str:
+def _amount(source: Source, condition: Condition) -> str:
     low, high, states, lowest = condition
     if states or lowest:
         return str(condition).replace("off", "off shift")
@@ -40,14 +40,14 @@ def amount(source: Source, condition: Condition) -> str:
 
 def _case(case: Mapping[Source, Condition]) -> str:
     def clause(source: Source, condition: Condition) -> str:
-        saying = _SAYINGS[source.kind] if source.name else "WIP is {amount}"
-        saying = _LEAST.get(source.kind, saying) if condition.lowest else saying
-        return saying.format(name=source.name, amount=amount(source, condition))
+        template = _CONDITIONS[source.kind] if source.name else "WIP is {amount}"
+        template = _LOWEST_CONDITIONS.get(source.kind, template) if condition.lowest else template
+        return template.format(name=source.name, amount=_amount(source, condition))
 
     return " and ".join(clause(*pair) for pair in case.items())
 
 
-def decision(marking: Marking) -> str:
+def _decision(marking: Marking) -> str:
     parts = []
     for name, kind in map(Source.of, marking.hold):
         whose = f" {'of' if kind == RELEASES else 'at'} {name}" if name else ""
@@ -57,25 +57,23 @@ def decision(marking: Marking) -> str:
     return " and ".join(parts) or "hold nothing back"
 
 
-def _ready_made(scenario: Scenario) -> Iterator[tuple[Source, Condition, Marking]]:
-    for source, level in policy.thresholds(scenario):
-        yield source, Condition(low=level), Marking(hold=(str(policy.held_by(source)),))
-
-
 def sentences(scenario: Scenario) -> list[str]:
-    lines = [f"{decision(marking)} when {_case({source: each})}" for source, each, marking in _ready_made(scenario)]
+    lines = [
+        f"{_decision(Marking(hold=(str(policy.held_by(source)),)))} when {_case({source: Condition(low=level)})}"
+        for source, level in policy.thresholds(scenario)
+    ]
     if scenario.control.shortest_queue:
         forks = wording.listed(policy.dispatchers(scenario))
         lines.append(f"send each job from {forks} to the station with the fewest jobs")
     for at, marking in enumerate(scenario.control.markings):
         cases = policy.cases_of(marking)
         when = " when " + ", or when ".join(map(_case, cases)) if all(cases) else " at all times" * (not at)
-        lines.append(f"{'otherwise, ' if at else ''}{decision(marking)}{when}")
+        lines.append(f"{'otherwise, ' if at else ''}{_decision(marking)}{when}")
     return [f"{line[0].upper()}{line[1:]}." for line in lines]
 
 
 def table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows: of the markings, a row for each case, of which the first that fits counts."""
+    """Returns the headings, and a row for each case of each marking. The first row that matches applies."""
     control = scenario.control
     sources, rows = list(map(Source.of, control.sources)), []
     markings = list(control.markings)
@@ -83,8 +81,8 @@ def table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
         markings.append(Marking())
     for number, marking in enumerate(markings, start=1):
         for case in policy.cases_of(marking):
-            cells = [amount(source, case[source]) if source in case else "any" for source in sources]
-            rows.append([marking.name or str(number), *cells, decision(marking)])
+            cells = [_amount(source, case[source]) if source in case else "any" for source in sources]
+            rows.append([marking.name or str(number), *cells, _decision(marking)])
     return ["Marking", *(label(source) for source in sources), "Decision"], rows
 
 

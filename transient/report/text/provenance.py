@@ -1,16 +1,24 @@
-"""What a reader needs to judge results that were sent to them, and to get them again."""
+"""The inputs behind a result, for its reader: the method and seed, the assumptions, and the plan as a table."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from transient._util import wording
+from transient._util.arrays import Floats
 from transient._util.version import __version__
 from transient.methods.features import FEATURES
 from transient.report.text import policy
-from transient.report.text.shifts import by_hours
+from transient.report.text.capacity import by_hours
 from transient.results.forecast import Forecast
+from transient.scenario import timetable
+from transient.scenario.profiles import grid, period_edges
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 
-MOST_SHIFT_LINES = 20
-# The features that a line is about, and what it says with them and without.
+_Table = tuple[list[str], list[list[str]]]  # headings and rows
+_MAX_SHIFT_LINES, _MAX_PERIODS, _MAX_PRODUCTS = 20, 60, 6
+# For each assumption: its features, the sentence if the scenario has them, and the sentence if it does not.
 _FEATURES = (
     (["orders"], "The dated orders of {} are released whole and on time.", ""),
     (
@@ -44,7 +52,7 @@ def made_with(forecast: Forecast) -> dict[str, str]:
 
 
 def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
-    """What the scenario takes for granted, whatever the method."""
+    """Returns what the scenario assumes, whatever the method."""
     initial = sum(product.initial_wip for product in scenario.products)
     start = f"with {wording.counted(initial, 'job')} waiting" if initial else "empty"
     start = "from its steady state at the plan's mean rate" if settled else start
@@ -52,8 +60,8 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     for product in scenario.products:
         cv = product.releases.cv
         how = {0.0: "are evenly paced", 1.0: "come at random (Poisson)"}.get(cv, f"have gaps with a cv of {cv:g}")
-        if memory := product.releases.autocorrelation:
-            how = f"have gaps with a cv of {cv:g} and an autocorrelation of {memory:g}"
+        if autocorrelation := product.releases.autocorrelation:
+            how = f"have gaps with a cv of {cv:g} and an autocorrelation of {autocorrelation:g}"
         if any(values_in(product.releases.rate)) or not product.has_orders:
             pacing.setdefault(how, []).append(product.name)
     lines = [f"The factory starts {start}."]
@@ -62,7 +70,7 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
     if any(station.has_shifts for station in scenario.stations):
-        lines += _shifts(scenario)
+        lines += _shift_lines(scenario)
     if batching := [station.name for station in scenario.stations if station.smallest_batch > 1]:
         lines.append(f"Jobs wait for the smallest batch at {wording.listed(batching)}.")
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
@@ -71,9 +79,47 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     return [*filter(None, lines), *(f"Control: {line}" for line in policy.sentences(scenario))]
 
 
-def _shifts(scenario: Scenario) -> list[str]:
+def _shift_lines(scenario: Scenario) -> list[str]:
     shared = list(by_hours(scenario).items())
-    lines = [f"Shifts at {wording.listed(names, 8)}: {hours}." for hours, names in shared[:MOST_SHIFT_LINES]]
-    if others := [name for _, names in shared[MOST_SHIFT_LINES:] for name in names]:
+    lines = [f"Shifts at {wording.listed(names, 8)}: {hours}." for hours, names in shared[:_MAX_SHIFT_LINES]]
+    if others := [name for _, names in shared[_MAX_SHIFT_LINES:] for name in names]:
         lines.append(f"The hours of {wording.listed(others)} are not listed here. The scenario file has them.")
     return lines
+
+
+def jobs_by_period(scenario: Scenario, products: Sequence[int], edges: Floats) -> _Table:
+    """Returns the jobs that are released, and those that fall due, in each period."""
+    released, due = timetable.released_in(scenario, edges), timetable.due_in(scenario, edges)
+    columns: dict[str, Floats] = {}
+    for at in products:
+        name = f"{scenario.products[at].name}: " * (len(products) > 1)
+        columns[f"{name}{'release' if name else 'Release'}"] = released[at]
+        if scenario.products[at].demand:
+            columns[f"{name}{'due' if name else 'Due'}"] = due[at]
+    return _table(scenario, edges, columns)
+
+
+def whole_plan(scenario: Scenario) -> _Table:
+    """Uses weeks if every change starts a week, or else the plan's periods if they are few. Sums many products."""
+    demands = [timetable.points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
+    edges = period_edges([*timetable.release_rates(scenario), *demands], scenario.horizon)
+    week = wording.SECONDS["week"] / wording.SECONDS[scenario.time_unit]
+    by_week = len(edges) > _MAX_PERIODS or not (edges[:-1] % week).any()
+    if by_week and 2 <= scenario.horizon / week <= _MAX_PERIODS:
+        edges = np.array(grid(0, scenario.horizon, week))
+    elif len(edges) > _MAX_PERIODS:
+        edges = np.linspace(0, scenario.horizon, 21)
+    if len(scenario.products) <= _MAX_PRODUCTS:
+        return jobs_by_period(scenario, range(len(scenario.products)), edges)
+    columns = {"Release, all products": timetable.released_in(scenario, edges).sum(axis=0)}
+    if demands:
+        columns["Due"] = timetable.due_in(scenario, edges).sum(axis=0)
+    return _table(scenario, edges, columns)
+
+
+def _table(scenario: Scenario, edges: Floats, columns: dict[str, Floats]) -> _Table:
+    start = "From" if scenario.start else f"From {wording.UNIT_NAMES[scenario.time_unit]}"
+    return [start, *columns], [
+        [wording.label(time, scenario, 6), *(wording.number(round(jobs[period], 2)) for jobs in columns.values())]
+        for period, time in enumerate(edges[:-1].tolist())
+    ]

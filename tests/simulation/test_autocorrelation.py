@@ -56,6 +56,6 @@ def test_the_first_job_takes_a_branch_at_its_usual_chance(simulate):
         (lambda: machine(1, horizon=9, setup=gamma(1, 1, autocorrelation=0.2)), "setup.autocorrelation.*only"),
     ],
 )
-def test_an_autocorrelation_that_cannot_be_is_refused(build, words):
+def test_an_autocorrelation_that_is_impossible_is_refused(build, words):
     with pytest.raises(transient.InputError, match=words):
         build()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import transient
 from tests.shops import exponential, machine, mm1_distribution, product, rms_z, shop, step, values
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.control_variates import stretches_of
+from transient.methods.simulation.control_variates import control_periods
 from transient.methods.simulation.estimates import Means
 from transient.methods.simulation.tally import Tally
 
@@ -17,15 +17,15 @@ EXACT = mm1_distribution(SURGE, 100) @ np.arange(100)
 
 def means(scenario, replications, seed=1, controlled=True):
     runs = CompiledEngine(scenario, seed, follow=True).run(range(replications))
-    return Means(Tally(scenario, runs, stretches_of(scenario) if controlled else None)), runs
+    return Means(Tally(scenario, runs, control_periods(scenario) if controlled else None)), runs
 
 
 def test_the_estimate_is_the_intercept_of_a_least_squares_fit():
     import statsmodels.api as sm
 
-    (found, runs), (edges, planned) = means(SURGE, 600), stretches_of(SURGE)
-    luck = np.diff(runs.released[:, 0, edges]) - planned
-    fit = sm.OLS(runs.station_wip[:, 0, 20], sm.add_constant(luck)).fit()
+    (found, runs), (edges, planned) = means(SURGE, 600), control_periods(SURGE)
+    deviations = np.diff(runs.released[:, 0, edges]) - planned
+    fit = sm.OLS(runs.station_wip[:, 0, 20], sm.add_constant(deviations)).fit()
     mean, half_width = (each[0, 20] for each in found.mean("wip"))
     assert_allclose([mean - half_width, mean + half_width], fit.conf_int()[0])
 
@@ -55,7 +55,7 @@ def test_a_run_to_a_precision_is_right_and_narrower_than_plain_means():
 def test_the_known_mean_holds_for_releases_that_are_not_poisson(cv):
     scenario = machine(0.5, rate=[[0, 1], [30, 3], [45, 0.5]], cv=cv, orders=[[12, 7]], buffer=4, horizon=90, every=3)
     found, _ = means(scenario, 20_000)
-    assert np.abs(found.regression.excess).max() < 4 / 20_000  # each has a standard error of 1 over the count
+    assert np.abs(found.regression.means).max() < 4 / 20_000  # each has a standard error of 1 over the count
 
 
 def test_jobs_are_conserved_and_the_parts_add_up():
@@ -70,4 +70,4 @@ def test_jobs_are_conserved_and_the_parts_add_up():
 
 
 def test_even_releases_have_nothing_to_control_for():
-    assert stretches_of(machine(exponential(1), rate=0.7, cv=0, horizon=100)) is None
+    assert control_periods(machine(exponential(1), rate=0.7, cv=0, horizon=100)) is None
