@@ -15,8 +15,8 @@ from transient.report.text import methods as verdict
 ROUNDS = 7
 
 
-def ratios(first: Callable[[], object], second: Callable[[], object]) -> str:
-    """Timed in turns, so that a change in the machine's speed touches both alike."""
+def compare_times(first: Callable[[], object], second: Callable[[], object]) -> str:
+    """Times the two in turns, so that a change in the machine's speed affects both alike."""
     first()
     rounds = [(timeit.timeit(first, number=3) / 3, timeit.timeit(second, number=3) / 3) for _ in range(ROUNDS)]
     found = sorted(mine / theirs for mine, theirs in rounds)
@@ -24,8 +24,8 @@ def ratios(first: Callable[[], object], second: Callable[[], object]) -> str:
     return f"{statistics.median(found):.2f} times (rounds from {found[0]:.2f} to {found[-1]:.2f}), {median}"
 
 
-def stretched(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -> transient.Scenario:
-    """A line's plan repeated so many times, through so many copies of its stations in a row."""
+def enlarge(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -> transient.Scenario:
+    """Returns a line with its plan repeated `horizons` times, and its stations repeated `lines` times in a row."""
     fields, (product,) = scenario.to_dict(), scenario.to_dict()["products"]
     rate = [[time + n * scenario.horizon, each] for n in range(horizons) for time, each in product["releases"]["rate"]]
     route = [step | {"station": f"{step['station']} {n}"} for n in range(lines) for step in product["route"]]
@@ -40,10 +40,12 @@ def markov(scenario: transient.Scenario) -> Callable[[], object]:
 def main() -> None:
     line = transient.load(CASES / "line3_slow_sine.yaml")
     print("markov on line3_slow_sine")
-    print("  against one lean SimPy replication:", ratios(markov(line), partial(lean_simpy.replicate, line, 1)))
+    print("  against one lean SimPy replication:", compare_times(markov(line), partial(lean_simpy.replicate, line, 1)))
     for factor in (4, 16):
-        print(f"  with {factor} times the horizon:", ratios(markov(stretched(line, horizons=factor)), markov(line)))
-        print(f"  with {factor} times the stations:", ratios(markov(stretched(line, lines=factor)), markov(line)))
+        print(
+            f"  with {factor} times the horizon:", compare_times(markov(enlarge(line, horizons=factor)), markov(line))
+        )
+        print(f"  with {factor} times the stations:", compare_times(markov(enlarge(line, lines=factor)), markov(line)))
     print("jobshop16, by the command")
     for method in ("markov", "onbtm", "rwbtm", "mva", "psa"):
         command = "run", str(CASES / "jobshop16.yaml"), "--method", method

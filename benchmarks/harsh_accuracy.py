@@ -1,7 +1,7 @@
 """markov against simulation of harsh factories: python -m benchmarks.harsh_accuracy [FIRST_SEED COUNT] [--more]
 
-Seeds below 4000 calibrated it, so they would flatter it. With --more, each factory also has a feature that the station
-chains take roughly or not at all.
+Seeds below 4000 calibrated it, so their errors would be too low. With --more, each factory also has a feature that the
+station chains treat roughly or ignore.
 """
 
 import re
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import transient
-from benchmarks.harsh_factories import harsh_factory, with_more_features
+from tools.random_factories import harsh_factory, with_more_features
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions
 from transient.results.forecast import Key

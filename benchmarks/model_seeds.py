@@ -16,7 +16,7 @@ USUAL = ("line3_slow_sine", "line3_fast_sine", "line3_backlog", "single_h2", "ta
 
 
 def errors(forecast: transient.Forecast, truth: pd.DataFrame) -> list[float]:
-    """In WIP, at the 95th percentile of WIP and of the output rate, and in wip_sd."""
+    """Returns the error in WIP, the 95th percentiles of the errors in WIP and output rate, and the error in wip_sd."""
     later = forecast.times > forecast.times[-1] / 20
 
     def summed(metric: str) -> float:

@@ -1,4 +1,4 @@
-"""The time to fit a model, and to predict with it beside a lean SimPy model: python -m benchmarks.models"""
+"""The time to fit a model, and to predict with it, against a lean SimPy model: python -m benchmarks.models"""
 
 import os
 import statistics
@@ -18,7 +18,7 @@ ROUNDS = 7
 
 
 def timed_fit(case: Path, folder: str, *flags: str) -> tuple[transient.Model, float]:
-    """By the command, so that Python's start and its imports count too."""
+    """Fits by the command line, so that Python's start and its imports count too."""
     out, began = Path(folder) / "model.json", time.perf_counter()
     command = [sys.executable, "-m", "transient", "fit", str(case), "--out", str(out), *flags]
     subprocess.run(command, check=True, capture_output=True, env=os.environ | {"TRANSIENT_CACHE": folder})
@@ -26,7 +26,7 @@ def timed_fit(case: Path, folder: str, *flags: str) -> tuple[transient.Model, fl
 
 
 def fresh_prediction(scenario: transient.Scenario, model: transient.Model) -> None:
-    """Of a copy, since a new plan gains nothing from what was worked out for the last."""
+    """Predicts for a copy, because a new plan gains nothing from what was cached for the last."""
     transient.predict(scenario.model_copy(), "tfm", model=model)
 
 
@@ -43,7 +43,7 @@ def main() -> None:
         ours = partial(fresh_prediction, scenario, model)
         lean = partial(yardstick.replicate, scenario, 1)
         ours()
-        # In turns, so that a change in the machine's speed touches both alike.
+        # In turns, so that a change in the machine's speed affects both alike.
         rounds = [(timeit.timeit(ours, number=200) / 200, timeit.timeit(lean, number=5) / 5) for _ in range(ROUNDS)]
         predicting, simulating = (1000 * statistics.median(each) for each in zip(*rounds, strict=True))
         ratios = sorted(theirs / mine for mine, theirs in rounds)

@@ -48,7 +48,9 @@ def test_rwbtm_follows_the_slides_steps_with_a_search_of_the_whole_table(run):
         *(product(name, *route, rate=rate) for name, route, rate in zip("XY", routes, rates, strict=True)), horizon=60
     )
     table = mva.solve(times, np.ones(3), np.array([25, 25]))
-    queues = np.array([[[mva.queue(table, row, r, at) for at in range(3)] for r in range(2)] for row in range(26 * 26)])
+    queues = np.array(
+        [[[mva.mean_jobs(table, row, r, at) for at in range(3)] for r in range(2)] for row in range(26 * 26)]
+    )
     wip, tick, expected = np.zeros((2, 3)), 0.02, [0]
     for _ in range(60):
         for _ in range(50):
@@ -74,7 +76,7 @@ def test_the_approximation_takes_over_from_a_table_that_would_be_too_large_and_s
     other = step("A", exponential(0.7)), step("B", exponential(1.2))
     scenario = shop(product("X", *BALANCED, rate=rates), product("Y", *other, rate=rates), horizon=300)
     tabled = run(scenario, method)
-    monkeypatch.setattr(mva, "MOST_WORK", 500)
+    monkeypatch.setattr(mva, "MAX_WORK", 500)
     approximated = run(scenario, method)
     assert not any("approximate" in text for text in tabled.warnings)
     assert any("Schweitzer's approximate MVA from hour" in text for text in approximated.warnings)

@@ -85,8 +85,8 @@ def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
 @pytest.mark.parametrize("method", STEPPED)
 def test_halving_the_time_step_changes_little(method, name):
     predict, (scenario, _) = import_module(f"transient.methods.analytic.{STEPPED[method]}").predict, reference(name)
-    usual, careful = (values(predict(scenario, RunOptions(follow=False), care), "wip") for care in (1, 2))
-    assert 0 < error(usual, careful) < 0.006
+    usual, refined = (values(predict(scenario, RunOptions(follow=False), refinement), "wip") for refinement in (1, 2))
+    assert 0 < error(usual, refined) < 0.006
 
 
 @pytest.mark.parametrize("method", ALL)

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from benchmarks.harsh_factories import harsh_factory, with_more_features
 from tests.shops import CASES, constant, error, exponential, gamma, machine, product, reference, shop, step, values
 from tests.simulation.random_floors import random_floor
+from tools.random_factories import harsh_factory, with_more_features
 
 
 def case(name):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from benchmarks.random_shops import random_shop
 from tests.shops import constant, error, exponential, machine, mm1_distribution, product, reference, shop, step, values
+from tools.random_factories import random_shop
 from transient.methods.analytic.markov import method
 
 
@@ -69,7 +69,7 @@ def test_a_queue_of_thousands_is_not_clipped(run):
 
 
 def test_a_queue_too_wide_to_follow_is_refused_by_name(run, monkeypatch):
-    monkeypatch.setattr(method, "MOST_ROOM", method.FIRST_ROOM)
+    monkeypatch.setattr(method, "MAX_WIDTH", method.INITIAL_WIDTH)
     with pytest.raises(transient.InputError, match="queue at M"):
         run(machine(exponential(1), rate=3, horizon=4000, every=100), "markov")
 

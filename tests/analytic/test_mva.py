@@ -17,7 +17,7 @@ def solved(demands, servers, population):
     """Throughputs and queues[product, station]."""
     table = mva.solve(np.array(demands, dtype=float), np.array(servers, dtype=float), np.array(population))
     row = int(table.strides @ population)
-    queues = [[mva.queue(table, row, each, at) for at in range(len(servers))] for each in range(len(population))]
+    queues = [[mva.mean_jobs(table, row, each, at) for at in range(len(servers))] for each in range(len(population))]
     return table.throughput[row], np.array(queues)
 
 
@@ -92,5 +92,5 @@ def test_schweitzers_approximation_is_near_the_exact_answer(population, toleranc
     )
     solution = mva.empty_solution(2, 3)
     solution.population[:] = population
-    mva.solve_schweitzer(exponential_network(scenario), demands, solution)
+    mva.solve_approximately(exponential_network(scenario), demands, solution)
     assert_allclose(solution.throughput, solved(demands, [1, 1, 3], population)[0], rtol=tolerance)

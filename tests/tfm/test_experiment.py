@@ -8,14 +8,14 @@ from tests.shops import exponential, machine, product, reference, shop, step
 from transient.methods.options import RunOptions
 from transient.methods.simulation.engines import engine_named
 from transient.methods.tfm import design
-from transient.methods.tfm import experiment as observing
+from transient.methods.tfm import experiment as experiment_module
 from transient.methods.tfm.experiment import Experiment
 from transient.methods.tfm.fingerprint import factory_alone
-from transient.methods.tfm.sections import DELAYS, lay_out, starting_state
+from transient.methods.tfm.sections import DELAYS, decompose, starting_state
 
 
 def layout_of(scenario, by_station=None):
-    return lay_out(factory_alone(scenario), transient.check(scenario).mix, by_station)
+    return decompose(factory_alone(scenario), transient.check(scenario).mix, by_station)
 
 
 def experiment(scenario, engine="simulation"):
@@ -35,7 +35,7 @@ def test_the_fab_is_one_section_with_two_passes_of_its_bottleneck():
     # Only the second step is at the bottleneck. The others are first, before the second pass, and last.
     assert (in_slots, in_piles) == ({1: 2}, {0: 1, fab.ahead + 1: 4, DELAYS + 1: 8})
     # They leave at the pace of S1's batches of 4 in 8 minutes, of S2's in 22 minutes, and of S9.
-    assert fab.paces[list(in_piles)] == pytest.approx([4 / 8, 4 / 22, 1 / 5])
+    assert fab.pile_rates[list(in_piles)] == pytest.approx([4 / 8, 4 / 22, 1 / 5])
 
 
 @pytest.mark.parametrize(("second", "sections"), [(0.8, 1), (0.81, 2)])
@@ -75,25 +75,25 @@ def test_the_two_stage_rule():
 
 
 BREAKS = {"uptime": exponential(40), "repair": exponential(10)}
-FRAIL = machine(0.2, rate=2.5, cv=0, horizon=60, every=5, breakdowns=BREAKS)
+UNRELIABLE = machine(0.2, rate=2.5, cv=0, horizon=60, every=5, breakdowns=BREAKS)
 
 
 def test_the_twin_has_the_factorys_breakdowns(engine):
     busy = machine(0.2, waiting=1000, horizon=60, every=5, breakdowns=BREAKS)
-    twin = observing.breakdown_twin(busy, layout_of(busy))
+    twin = experiment_module.breakdown_twin(busy, layout_of(busy))
     worked = [engine_named(engine)(each, 1, False).run(range(5)).worked for each in (busy, twin)]
     assert worked[0] == pytest.approx(worked[1])
     assert worked[0][:, 0, -1].std() > 1
 
 
-def test_allowing_for_breakdown_luck_cuts_the_noise_without_bias(monkeypatch):
+def test_control_variates_for_breakdowns_cut_the_noise_without_bias(monkeypatch):
     def means():
-        return np.array([each.wip[0, 4:] for each in experiment(FRAIL).observe([FRAIL] * 150, 15, 1, 60)])
+        return np.array([each.wip[0, 4:] for each in experiment(UNRELIABLE).observe([UNRELIABLE] * 150, 15, 1, 60)])
 
     monkeypatch.setattr("transient.methods.tfm.experiment.TWIN_SHARE", 2)
     corrected = means()
-    monkeypatch.setattr(observing, "breakdown_twin", lambda *_: None)
+    monkeypatch.setattr(experiment_module, "breakdown_twin", lambda *_: None)
     plain = means()
-    truth = transient.predict(FRAIL, replications=100_000, progress=False).curve("wip").value[4:]
+    truth = transient.predict(UNRELIABLE, replications=100_000, progress=False).curve("wip").value[4:]
     assert corrected.var(axis=0).sum() < 0.5 * plain.var(axis=0).sum()
     assert corrected.mean() == pytest.approx(truth.mean(), rel=0.02)

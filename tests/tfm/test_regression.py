@@ -12,9 +12,9 @@ AR, MA = 0.6, 0.3
 
 def synthetic(seed, count=6000):
     """y[k] = 0.7 y[k-1] + 0.5 x[k-1] - 0.2 x[k-1] y[k-1] + e[k], with e an ARMA(1, 1) process."""
-    chance = np.random.default_rng(seed)
-    x = np.repeat(chance.uniform(0, 2, count // 5), 5)
-    noise = lfilter([1, MA], [1, -AR], chance.normal(0, 0.05, count))
+    random = np.random.default_rng(seed)
+    x = np.repeat(random.uniform(0, 2, count // 5), 5)
+    noise = lfilter([1, MA], [1, -AR], random.normal(0, 0.05, count))
     y = np.zeros(count + 1)
     for k in range(count):
         y[k + 1] = TRUTH["y"] * y[k] + TRUTH["x"] * x[k] + TRUTH["x*y"] * x[k] * y[k] + noise[k]

@@ -1,20 +1,16 @@
-"""A fitted model, which is also its file format, version 1."""
+"""A fitted model. Its fields are also its file format, version 1."""
 
 import json
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Final, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from transient._util import files, wording
-from transient.methods.features import UNCHANGING, stretched
-from transient.methods.tfm.fingerprint import fingerprint, visited_stations
-from transient.methods.tfm.sections import Decomposition, is_line, lay_out
-from transient.results.model_records import Form, Stage, SteadyCurve, Trained, ValidationRun, VarianceEquation
+from transient.methods.tfm.fingerprint import fingerprint, is_line, visited_stations
+from transient.results.model_records import Form, Stage, Trained, ValidationRun, VarianceEquation
 from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse, require_version
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, gates
@@ -28,17 +24,50 @@ FORMAT_VERSION = 1
 
 
 class Model(Part):
-    """Difference equations that stand in for one factory, under any plan. Make one with `transient.fit`."""
+    """A fitted model (a metamodel): difference equations that forecast one factory under any plan.
+
+    Make one with `transient.fit`, or read one with `transient.load_model`. Then pass it to `transient.predict`.
+
+    Attributes
+    ----------
+    form : {"conserving", "polynomial"}
+        The kind of equations.
+    seed : int
+        The seed of the simulations that it was fitted to.
+    capacity : float
+        The most jobs per time unit that the factory can do at the model's product mix. Loads are shares of it.
+    by_station : bool
+        Whether each station has its own equations, so that forecasts give WIP by station.
+    validation_error : float
+        The relative error of mean WIP against fresh simulation, averaged over the validation plans that start empty.
+    notes : tuple of str
+        Warnings from the fit. Every forecast repeats them.
+    trained : Trained
+        The range of the training data: `lowest_load`, `highest_load`, `most_wip` and `most_initial_wip`.
+
+    Examples
+    --------
+    >>> line = transient.example("three-station-line")
+    >>> model = transient.fit(line, effort=0.01, by_station=False, degree=1, progress=False)
+    >>> model.form, model.capacity
+    ('conserving', 0.8)
+    >>> transient.predict(line.with_releases(0.7), "tfm", model=model).method
+    'tfm'
+    >>> list(model.coefficients().columns[:4])
+    ['station', 'equation', 'term', 'value']
+    >>> figure = model.plot()
+    >>> model.save("line.json")
+    """
 
     format: Literal["transient-model"]
     version: int
     form: Form
     fingerprint: Text
-    validation_error: NotNegative  # of mean WIP, averaged over the validation plans that start empty
+    validation_error: NotNegative
     trained: Trained
     engine: Text
     seed: Annotated[int, Field(ge=0)]
-    notes: tuple[Text, ...] = ()  # doubts that the fit raised; every forecast repeats them
+    notes: tuple[Text, ...] = ()
     factory: Scenario
     mix: tuple[NotNegative, ...]
     capacity: Positive
@@ -46,33 +75,33 @@ class Model(Part):
     interval: Positive
     stages: Annotated[tuple[Stage, ...], Field(min_length=1)]  # one, or one for each station of a line
     spread: VarianceEquation
-    admission: Profile | None = None  # where releases can be held outside: see `admission.py`
-    steady_state: tuple[tuple[NotNegative, NotNegative], ...]  # load and WIP
+    admission: Profile | None = None  # splits jobs into WIP and backlog, if releases can be held outside
+    steady_state: tuple[tuple[NotNegative, NotNegative], ...]  # pairs of load and WIP
     validation: Annotated[tuple[ValidationRun, ...], Field(min_length=1)]
     training: Annotated[tuple[ValidationRun, ...], Field(min_length=1)]
 
     @model_validator(mode="before")
     @classmethod
-    def _readable(cls, given: Any) -> Any:
+    def _check_format(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
             refuse({("format",): f"is not '{FORMAT}', so this is not a model. Fit one, and save it."})
         require_version(given, FORMAT_VERSION)
         return given
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         factory = self.factory
-        for field, sound, problem in (
+        for field, holds, problem in (
             ("fingerprint", self.fingerprint == fingerprint(factory), "does not match the factory in this file"),
             ("factory", list(factory.stations) == visited_stations(factory), "lists its stations out of order"),
             ("mix", len(self.mix) == len(factory.products), "does not have one share for each product"),
             ("mix", abs(sum(self.mix) - 1) < 1e-6, "does not add up to 1"),
-            ("factory", not list(stretched(factory, UNCHANGING)), "changes over time"),
+            ("factory", _is_time_invariant(factory), "changes over time"),
             ("admission", (self.admission is None) != bool(gates(factory)), "does not match the buffers"),
             ("stages", all(stage.form == self.form for stage in self.stages), f"are not all of the {self.form} form"),
             ("stages", len(self.stages) in (1, len(factory.stations) * is_line(factory)), "do not match the stations"),
         ):
-            if not sound:
+            if not holds:
                 refuse({(field,): f"{problem}. Fit the model again."})
         return self
 
@@ -80,23 +109,18 @@ class Model(Part):
     def by_station(self) -> bool:
         return len(self.stages) > 1
 
-    @cached_property
-    def layout(self) -> Decomposition:
-        return lay_out(self.factory, np.array(self.mix), self.by_station, self.capacity)
-
-    @cached_property
-    def settled(self) -> SteadyCurve:
-        from transient.methods.tfm.forecast import settled_band  # it needs numba, which reading a model does without
-
-        time = 2 * self.transient_period
-        return settled_band(self.stages, self.layout.sections, self.spread, self.capacity, self.interval, time)
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, which `transient.load_model` reads."""
+        """Write the model as JSON, which `transient.load_model` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write. An existing file is replaced.
+        """
         files.write_text(Path(path), self.to_json())
 
     def to_json(self) -> str:
-        """A field to a line, and a line for each item of a long list, so that the top of the file can be read."""
+        """Returns JSON with a line for each field, and for each item of a long list, so that people can read it."""
         lines = []
         for name, value in self.model_dump(mode="json", exclude_defaults=True).items():
             items = value if name in ("stages", "validation", "training") else [value]
@@ -105,13 +129,26 @@ class Model(Part):
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def coefficients(self) -> "pd.DataFrame":
-        """One row for each fitted number: station, equation, term, value, standard_error, low, high, p_value."""
+        """List the fitted coefficients and constants.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each number, with the columns station, equation, term, value, standard_error, low, high and
+            p_value. `low` and `high` are the ends of its 95% confidence interval.
+        """
         from transient.report.text.model import coefficient_table
 
         return coefficient_table(self)
 
     def plot(self) -> "go.Figure":
-        """The model against fresh simulation, on its validation plans."""
+        """Plot the model's WIP against fresh simulation.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            One panel for each validation plan.
+        """
         from transient.report.charts.model import validation_figure
         from transient.report.charts.style import on_paper
 
@@ -122,3 +159,18 @@ class Model(Part):
         return f"<Model of {self.factory.name!r}, {self.form} form, validation error {error} from an empty start>"
 
     __str__ = __repr__
+
+
+def describe_mix(model: Model, scenario: Scenario) -> str:
+    """Returns the model's product mix in words, with the scenario's names for the products."""
+    shares = zip(scenario.products, model.mix, strict=True)
+    return wording.listed([f"{wording.percent(share)} {product.name}" for product, share in shares], most=4)
+
+
+def _is_time_invariant(factory: Scenario) -> bool:
+    """Returns whether the factory has no policy, shifts, closed stations or dated orders, which no model can follow."""
+    return not (
+        factory.control.in_force
+        or any(station.has_shifts or station.most_machines == 0 for station in factory.stations)
+        or any(product.has_orders for product in factory.products)
+    )

@@ -12,11 +12,13 @@ from transient._util.errors import suggest
 from transient.scenario.fields import LARGEST, NotNegative, Number, Part, Positive, Text, refuse
 from transient.scenario.profiles import Profile, integral
 
-# MERGED signals
-# The named quantities of which a model's equations are made. Each table is in the order that its kernel uses.
-
-MOST_FACTORS = 3
+MOST_FACTORS = 3  # signals in one term
 MOST_LAGS = 3
+NOTABLE_ERROR = 0.05  # a larger error in WIP on a simulated plan gets a warning
+
+Form = Literal["conserving", "polynomial"]
+Real = Annotated[Number, Field(ge=-LARGEST)]
+Monomial = tuple[str, ...]  # a product of signals; the empty one is the constant term
 
 
 class Symbol(NamedTuple):
@@ -25,10 +27,11 @@ class Symbol(NamedTuple):
     definition: str = ""
 
 
+# The named quantities in a model's equations. Each table is in the order that its kernel uses.
 QUEUE_SIGNALS = {
     "emptiness": Symbol("e", "how near the queue is to empty", r"\frac{n}{q+n}"),
-    "queue": Symbol("w", "the queue, beside a typical one", r"\frac{q-Q}{q+Q}"),
-    "backlog": Symbol("b", "the queue, beside a very long one", r"\frac{q}{q+8Q}"),
+    "queue": Symbol("w", "the queue, relative to a typical one", r"\frac{q-Q}{q+Q}"),
+    "backlog": Symbol("b", "the queue, relative to a very long one", r"\frac{q}{q+8Q}"),
     "spread": Symbol("c", "how much the queue differs between replications", r"2\,\frac{v+n^2/20}{v+(q+n)^2}-1"),
     "log_spread": Symbol(r"\ell", "the same, on a log scale", r"\ln\left(\frac{c+1}{2}+0.01\right)"),
     "load": Symbol(r"\rho", "the load now", r"\frac{a}{\mu}-0.7"),
@@ -56,7 +59,7 @@ QUEUE_CONSTANTS = {
     "few_jobs": Symbol("n", "a short queue"),
     "stranded_jobs": Symbol("S", "jobs held back in unfilled batches"),
 }
-TIMES = 8  # the first so many constants are times
+TIME_CONSTANTS = 8  # this many of the constants, from the first on, are times
 
 POLYNOMIAL_SIGNALS = {
     f"{name}_{lag}": Symbol(rf"\tilde {letter}_{{k-{lag}}}", f"{meaning}, {lag} back")
@@ -65,19 +68,11 @@ POLYNOMIAL_SIGNALS = {
 }
 
 SPREAD_SIGNALS = {
-    "wip": Symbol("w", "WIP, beside typical WIP", r"\frac{m-Q}{m+Q}"),
+    "wip": Symbol("w", "WIP, relative to typical WIP", r"\frac{m-Q}{m+Q}"),
     "load": Symbol(r"\rho", "the load", r"\frac{2x}{x+\mu}-0.8"),
-    "use": Symbol("u", "the output, beside capacity", r"\frac{2d}{d+\mu}-0.8"),
-    "spread": Symbol("c", "variance, beside WIP", r"\frac{2\sigma^2}{\sigma^2+(m+1)^2}-1"),
+    "use": Symbol("u", "the output, relative to capacity", r"\frac{2d}{d+\mu}-0.8"),
+    "spread": Symbol("c", "variance, relative to WIP", r"\frac{2\sigma^2}{\sigma^2+(m+1)^2}-1"),
 }
-
-
-# MERGED records
-# (the main part)
-
-Form = Literal["conserving", "polynomial"]
-Real = Annotated[Number, Field(ge=-LARGEST)]
-Product = tuple[str, ...]  # of signals; the empty one is the constant term
 
 
 class Coefficient(Part):
@@ -86,26 +81,26 @@ class Coefficient(Part):
 
 
 class Term(Coefficient):
-    signals: Annotated[Product, Field(max_length=MOST_FACTORS)]
+    signals: Annotated[Monomial, Field(max_length=MOST_FACTORS)]
 
 
 Terms = Annotated[tuple[Term, ...], Field(min_length=1, max_length=500)]
 
 
-def factors(products: Sequence[Product], table: Mapping[str, Symbol]) -> Positions:
-    """[term, factor]: positions in a kernel's signals, of which the first is always 1."""
+def factor_positions(products: Sequence[Monomial], table: Mapping[str, Symbol]) -> Positions:
+    """Returns [term, factor]: the position of each factor among a kernel's signals, of which the first is always 1."""
     return _positions(tuple(products), tuple(table))
 
 
 @lru_cache(maxsize=256)
-def _positions(products: tuple[Product, ...], names: tuple[str, ...]) -> Positions:
+def _positions(products: tuple[Monomial, ...], names: tuple[str, ...]) -> Positions:
     position = {name: index + 1 for index, name in enumerate(names)}
     rows = [[position[name] for name in each] + [0] * (MOST_FACTORS - len(each)) for each in products]
     return np.array(rows, dtype=np.uint8)
 
 
 def as_arrays(terms: Terms, table: Mapping[str, Symbol]) -> tuple[Positions, Floats]:
-    return factors([term.signals for term in terms], table), np.array([term.value for term in terms])
+    return factor_positions([term.signals for term in terms], table), np.array([term.value for term in terms])
 
 
 def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
@@ -115,7 +110,7 @@ def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
 
 
 class Residuals(Part):
-    """Of one equation on its training data, after the ARMA filter if it has one."""
+    """Diagnostics of one equation's residuals on its training data, after the ARMA filter if it has one."""
 
     autocorrelation: tuple[Real, ...]  # from lag 1
     ljung_box_p: NotNegative
@@ -126,7 +121,7 @@ class Residuals(Part):
 
 
 class Queue(Part):
-    """One section in the conserving form."""
+    """The equations of one section, in the conserving form."""
 
     form: Literal["conserving"]
     typical_wip: Positive
@@ -136,7 +131,7 @@ class Queue(Part):
     residuals: Residuals
 
     @model_validator(mode="after")
-    def _runnable(self) -> Self:
+    def _check_signals(self) -> Self:
         _require_known(QUEUE_SIGNALS, terms=self.terms)
         if set(self.constants) != set(QUEUE_CONSTANTS) or min(each.value for each in self.constants.values()) < 0:
             refuse({("constants",): f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}."})
@@ -144,7 +139,7 @@ class Queue(Part):
 
 
 class Polynomials(Part):
-    """One section in the polynomial form. WIP is counted in typical WIPs, and rates in capacities."""
+    """The equations of one section, in the polynomial form. WIP is relative to typical WIP, and rates to capacity."""
 
     form: Literal["polynomial"]
     typical_wip: Positive
@@ -154,7 +149,7 @@ class Polynomials(Part):
     output_residuals: Residuals
 
     @model_validator(mode="after")
-    def _runnable(self) -> Self:
+    def _check_signals(self) -> Self:
         _require_known(POLYNOMIAL_SIGNALS, wip=self.wip, output=self.output)
         return self
 
@@ -171,7 +166,7 @@ class VarianceEquation(Part):
     output_loss: Terms
 
     @model_validator(mode="after")
-    def _runnable(self) -> Self:
+    def _check_signals(self) -> Self:
         _require_known(SPREAD_SIGNALS, gain=self.gain, idle_loss=self.idle_loss, output_loss=self.output_loss)
         return self
 
@@ -186,7 +181,7 @@ class Trained(Part):
 
 
 class ValidationRun(Part):
-    """A simulated plan, with the model's free run beside it, at evenly spaced times."""
+    """A simulated plan and the model's free run of it, at evenly spaced times."""
 
     name: Text
     horizon: Positive
@@ -195,11 +190,11 @@ class ValidationRun(Part):
     simulated: Annotated[tuple[Real, ...], Field(min_length=2)]  # mean WIP
     predicted: tuple[Real, ...]
     output_rate: tuple[Real, ...]  # simulated, over each step
-    predicted_output_rate: tuple[Real, ...] = ()  # where scrap or backlog keeps it from following from the WIP
+    predicted_output_rate: tuple[Real, ...] = ()  # stored only if scrap or backlog means that WIP does not determine it
     noise: NotNegative  # the error that a perfect model would show against so few replications
 
     @model_validator(mode="after")
-    def _aligned(self) -> Self:
+    def _check_lengths(self) -> Self:
         if not len(self.predicted) == len(self.simulated) == len(self.output_rate) + 1:
             refuse({("simulated",): "must have as many values as predicted, and one more than output_rate."})
         if len(self.predicted_output_rate) not in (0, len(self.output_rate)):
@@ -224,11 +219,3 @@ class ValidationRun(Part):
         if self.predicted_output_rate:
             return np.array(self.predicted_output_rate)
         return np.diff(integral(self.rate, self.times) - self.predicted) / np.diff(self.times)
-
-
-class SteadyCurve(NamedTuple):
-    """Where a model's equations settle, at rising loads."""
-
-    loads: tuple[float, ...]
-    wip: tuple[float, ...]
-    low: tuple[float, ...]  # the lower edge of its band

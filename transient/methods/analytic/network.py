@@ -1,5 +1,6 @@
-"""A factory as Askin and Hanumantha's models see it: exponential servers, visited along each product's route."""
+"""A factory as a network of exponential servers, as in Askin and Hanumantha's models, and the M/M/m formulas."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,136 +9,122 @@ from scipy.special import gammaincc, gammaln, xlogy
 
 from transient._util import wording
 from transient._util.arrays import Floats, Integers
+from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined
-from transient.methods.analytic.stepping import Trace, machines_in_use
-from transient.scenario import routing
+from transient.methods.analytic.stepping import IntervalResults, machines_in_use
+from transient.scenario.network import network_of
 from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
 from transient.scenario.workload import offer_of
 
-# MERGED erlang
-# The M/M/m queue in steady state, at loads from 0 to below 1.
-
-
-def chance_of_waiting(load: float | Floats, machines: float | Floats) -> Floats:
-    """Erlang's, which is exact for Poisson arrivals at exponential machines."""
-    offered = load * machines
-    all_busy = np.exp(xlogy(machines, offered) - offered - gammaln(machines + 1)) / (1 - load)
-    return np.asarray(all_busy / (all_busy + gammaincc(machines, offered)))
-
-
-def waiting_jobs(servers: int, load: Floats) -> Floats:
-    """The mean number that wait."""
-    return np.asarray(chance_of_waiting(load, servers) * load / (1 - load))
-
-
-# MERGED network
-# (the main part)
-
 MAX_UPDATES = 2e7  # ticks times route steps, over the horizon: about a tenth of a second
-KNOTS = 513
-AMPLE = 1e12  # servers, which stand for unlimited ones
-TINY = 1e-100  # less than this is taken as nothing: a drained queue would decay into denormal numbers, which are slow
+KNOTS = 513  # points in the table of `shares_in_service`
+UNLIMITED = 1e12  # this many servers stand for unlimited machines
+TINY = 1e-100  # smaller amounts count as 0, or a drained queue would decay into subnormal numbers, which are slow
 
 
 class ExponentialNetwork(NamedTuple):
-    """Each route step is a class of its own, so a job that returns to a station knows where it goes next."""
+    """The arrays that the kernels read. Each route step is its own job class, so routes can revisit a station."""
 
     station: Integers  # [step]
-    speed: Floats  # [step]: jobs per time unit on one server, slowed by breakdowns and setups
+    speed: Floats  # [step]: jobs per time unit on one server, reduced by breakdowns and setups
     work: Floats  # [step]: mean processing time
-    visits: Floats  # [step]: by one released job
     first_step: Integers  # [product], and then the number of steps
     first_branch: Integers  # [step], and then the number of branches
     target: Integers  # [branch]: a step, DONE or SCRAP
     chance: Floats  # [branch]
-    servers: Floats  # [station], as at time 0
+    servers: Floats  # [station], at time 0
     in_service: Floats  # [station, knot]: the share of n jobs that is in service, against n / (n + servers)
 
 
 def exponential_network(scenario: Scenario) -> ExponentialNetwork:
-    station = stations_of_steps(scenario)
-    first_step = np.cumsum([0, *(len(product.route) for product in scenario.products)], dtype=np.int64)
-    work = np.array([step.time.mean for product in scenario.products for step in product.route])
-    branches = [
-        [(target + first * (target >= 0), chance) for target, chance in options]
-        for product, first in zip(scenario.products, first_step.tolist(), strict=False)
-        for options in routing.branches(product.route)
-    ]
-    setups = np.array([each.setup.mean if each.setup else 0.0 for each in scenario.stations])[station]
-    availability = np.array([each.availability for each in scenario.stations])[station]
+    routes = network_of(scenario)
+    branches = [branch for options in routes.branches for branch in options]
+    setups = np.array([each.setup.mean if each.setup else 0.0 for each in scenario.stations])[routes.station]
+    availability = np.array([each.availability for each in scenario.stations])[routes.station]
     servers = servers_of(scenario, np.array([counts[0][1] for counts in machines_in_use(scenario)]))
     return ExponentialNetwork(
-        station=station,
-        speed=availability / (work + setups * setup_chances(scenario)),
-        work=work,
-        visits=np.concatenate([routing.flow(product).visits for product in scenario.products]),
-        first_step=first_step,
-        first_branch=np.cumsum([0, *map(len, branches)], dtype=np.int64),
-        target=np.array([target for options in branches for target, _ in options], dtype=np.int64),
-        chance=np.array([chance for options in branches for _, chance in options]),
+        station=routes.station,
+        speed=availability / (routes.mean_time + setups * setup_chances(scenario)),
+        work=routes.mean_time,
+        first_step=routes.first_step,
+        first_branch=np.cumsum([0, *map(len, routes.branches)], dtype=np.int64),
+        target=np.array([branch.target for branch in branches], dtype=np.int64),
+        chance=np.array([branch.chance for branch in branches]),
         servers=servers,
         in_service=np.array([shares_in_service(int(count)) for count in servers]),
     )
 
 
-def stations_of_steps(scenario: Scenario) -> Integers:
-    position = {station.name: index for index, station in enumerate(scenario.stations)}
-    return np.array([position[step.station] for each in scenario.products for step in each.route], dtype=np.int64)
-
-
 def setup_chances(scenario: Scenario) -> Floats:
-    """[step]: the share of its jobs that need a setup, over the whole plan."""
-    products = np.repeat(np.arange(len(scenario.products)), [len(each.route) for each in scenario.products])
+    """Returns, for each step, the share of its jobs that need a setup over the whole plan."""
+    routes = network_of(scenario)
     if not any(station.setup for station in scenario.stations):
-        return np.zeros(len(products))
-    return offer_of(scenario).setup_chances()[products, stations_of_steps(scenario)]
+        return np.zeros(len(routes.steps))
+    return offer_of(scenario).setup_chances()[routes.product, routes.station]
 
 
 def servers_of(scenario: Scenario, machines: Floats) -> Floats:
-    return np.asarray(np.minimum(machines * [each.largest_batch for each in scenario.stations], AMPLE), dtype=float)
+    """Returns the servers of each station. Each place in a batch counts as one."""
+    return np.asarray(np.minimum(machines * [each.largest_batch for each in scenario.stations], UNLIMITED), dtype=float)
 
 
-def by_product_and_station(network: ExponentialNetwork, by_step: Floats) -> Floats:
-    """[product, station]: a figure of the route steps, summed over one released job's visits to a station."""
-    products = len(network.first_step) - 1
-    sums, amounts = np.zeros((products, len(network.servers))), network.visits * by_step
-    np.add.at(sums, (np.repeat(np.arange(products), np.diff(network.first_step)), network.station), amounts)
-    return sums
+def per_release(scenario: Scenario, by_step: Floats | float) -> Floats:
+    """Returns [product, station]: a value of the steps, summed over the visits of one released job."""
+    routes = network_of(scenario)
+    return routes.by_product_and_station(routes.visits * by_step)
 
 
-def tick_for(scenario: Scenario, network: ExponentialNetwork, ticks_per_job: float = 10, weight: float = 1) -> float:
-    """So many to the shortest mean time, if affordable. `weight` is an update's cost, over one of onbtm."""
+def choose_tick(scenario: Scenario, network: ExponentialNetwork, ticks_per_job: float = 10, weight: float = 1) -> float:
+    """Returns the time step: the shortest mean time over `ticks_per_job`, or longer if that would be too slow.
+
+    `weight` is the cost of one update, relative to an update of onbtm.
+    """
     longest_affordable = weight * scenario.horizon * (len(network.work) + 4) / MAX_UPDATES
     return max(float(network.work.min()) / ticks_per_job, longest_affordable)
 
 
-def coarse_tick(method: str, scenario: Scenario, tick: float) -> str:
-    return (
-        f"{method} moves in ticks of {wording.duration(tick, scenario.time_unit)} to stay quick, which is coarse "
-        f"beside the shortest processing times. It overstates WIP where jobs take less than a tick."
-    )
+def coarse_tick_warnings(method: str, scenario: Scenario, tick: float, shortest_time: float) -> Iterator[Diagnostic]:
+    if tick > shortest_time / 2:
+        yield Diagnostic.warning(
+            "coarse-tick",
+            f"{method} moves in ticks of {wording.duration(tick, scenario.time_unit)} to stay quick, which is long "
+            f"compared with the shortest processing times. It overstates WIP where jobs take less than a tick.",
+        )
+
+
+def chance_of_waiting(load: float | Floats, machines: float | Floats) -> Floats:
+    """Returns Erlang's C formula: the probability that a job waits in an M/M/m queue, at a load below 1."""
+    offered = load * machines
+    all_busy = np.exp(xlogy(machines, offered) - offered - gammaln(machines + 1)) / (1 - load)
+    return np.asarray(all_busy / (all_busy + gammaincc(machines, offered)))
+
+
+def mean_queue_length(servers: int, load: Floats) -> Floats:
+    """Returns the mean number of jobs that wait in an M/M/m queue in steady state."""
+    return np.asarray(chance_of_waiting(load, servers) * load / (1 - load))
 
 
 @lru_cache(maxsize=256)
 def shares_in_service(servers: int) -> Floats:
-    """The M/M/m queue read backwards: the share of its mean n jobs in service, at even steps of n / (n + m).
+    """Tabulates the share of jobs in service in an M/M/m queue that holds n on average, against n / (n + m).
 
-    With one server this is the slides' 1 / (n + 1).
+    With one server, this is Askin and Hanumantha's 1 / (n + 1).
     """
     knots = np.linspace(0, 1, KNOTS)
     if servers <= 1:
         return servers * (1 - knots)
-    if servers >= AMPLE:
+    if servers >= UNLIMITED:
         return np.ones(KNOTS)
     load = 1 / (1 + np.exp(-np.linspace(-16, 16, 4000)))
     busy = servers * load
-    jobs = busy + waiting_jobs(servers, load)
+    jobs = busy + mean_queue_length(servers, load)
     return np.asarray(np.interp(knots, jobs / (jobs + servers), busy / jobs, left=1, right=0))
 
 
 @inlined
 def share_in_service(network: ExponentialNetwork, station: int, jobs: float) -> float:
+    """Returns the share of a station's jobs that are in service, by interpolating in its table."""
     table, servers = network.in_service[station], network.servers[station]
     position = jobs / max(jobs + servers, 1e-300) * (len(table) - 1)
     knot = min(int(position), len(table) - 2)
@@ -153,27 +140,33 @@ def count_by_station(network: ExponentialNetwork, wip: Floats, counts: Floats) -
 
 
 @inlined
-def send_out(trace: Trace, interval: int, product: int, target: int, jobs: float) -> None:
-    """Count jobs that take a branch, if it leads out of the factory."""
+def record_exit(results: IntervalResults, interval: int, product: int, target: int, jobs: float) -> None:
+    """Adds jobs to the output or the scrap, if their branch leads out of the factory."""
     if target == DONE:
-        trace.output[interval, product] += jobs
+        results.output[interval, product] += jobs
     elif target == SCRAP:
-        trace.scrap[interval, product] += jobs
+        results.scrap[interval, product] += jobs
 
 
 @inlined
-def send_on(
-    network: ExponentialNetwork, step: int, jobs: float, arriving: Floats, trace: Trace, at: int, product: int
+def route_jobs(
+    network: ExponentialNetwork,
+    step: int,
+    jobs: float,
+    arriving: Floats,
+    results: IntervalResults,
+    at: int,
+    product: int,
 ) -> None:
-    """Share out the jobs that have finished a step among its branches."""
+    """Splits the jobs that have finished a step among its branches."""
     for branch in range(network.first_branch[step], network.first_branch[step + 1]):
         if network.target[branch] >= 0:
             arriving[network.target[branch]] += jobs * network.chance[branch]
-        send_out(trace, at, product, network.target[branch], jobs * network.chance[branch])
+        record_exit(results, at, product, network.target[branch], jobs * network.chance[branch])
 
 
 @inlined
-def take_in(wip: Floats, arriving: Floats) -> None:
+def add_arrivals(wip: Floats, arriving: Floats) -> None:
     for step in range(len(wip)):
         wip[step] = wip[step] + arriving[step] if wip[step] + arriving[step] > TINY else 0.0
         arriving[step] = 0.0

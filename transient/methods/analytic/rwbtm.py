@@ -1,4 +1,7 @@
-"""Askin and Hanumantha's RWBTM: each station works as it would in the closed network whose queue there is nearest."""
+"""Askin and Hanumantha's RWBTM.
+
+Each station works as it would in the closed network whose mean queue there, product by product, is nearest to its own.
+"""
 
 import math
 from functools import partial
@@ -8,46 +11,65 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
+from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic import stepping
-from transient.methods.analytic.mva import GrowingTable, MvaTable, queue
+from transient.methods.analytic.mva import GrowingTable, MvaTable, mean_jobs
 from transient.methods.analytic.network import (
     TINY,
     ExponentialNetwork,
-    coarse_tick,
+    add_arrivals,
+    choose_tick,
+    coarse_tick_warnings,
     count_by_station,
     exponential_network,
-    send_on,
+    route_jobs,
     share_in_service,
-    take_in,
-    tick_for,
 )
-from transient.methods.analytic.stepping import Trace, initial_wip
+from transient.methods.analytic.stepping import IntervalResults
 from transient.methods.options import RunOptions
 from transient.results.forecast import Forecast
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
-# MERGED nearest
-# For each station, the closed network whose mean queue there is nearest to the station's own, product by product.
-
-MOST_PAIRED = 6  # products; with more, the search changes one count at a time
-SLIGHT_GAIN = 0.1  # of an even share; a station that would get less of one more job has no use for a larger table
+MAX_PAIRED_PRODUCTS = 6  # with more products than this, the search changes one count at a time
+MIN_GAIN = 0.1  # a larger table is of no use to a station that gets under this part of an even share of a job
+TICKS_PER_JOB = 100  # throughput jumps between populations, so WIP overshoots by what one tick moves
 
 
 class NearestSearch(NamedTuple):
+    """The state of each station's search for its nearest closed network."""
+
     jobs: Floats  # [station, product]
     busy: Floats  # [station, product]: servers at work in the nearest network
     counts: Integers  # [station, product]: that network's population
     moves: Integers  # [move, product]: from a population to its neighbours
-    # For the approximation
+    # These are used where there is no table.
     sizes: Floats  # [station, product]: the population
-    most_busy: Floats  # [station]: before another station of that network is full
+    max_busy: Floats  # [station]: its busy servers when another station of that network is saturated
     loads: Floats  # [station]: scratch space
 
 
-def new_search(products: int, stations: int) -> NearestSearch:
+def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> Forecast:
+    """Returns the forecast. Every tick is `refinement` times shorter than usual."""
+    network = exponential_network(scenario)
+    search = _new_search(len(scenario.products), len(scenario.stations))
+    tick = choose_tick(scenario, network, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / refinement
+    jobs = np.array([network_of(scenario).initial_wip, np.zeros(len(network.work))])  # at each step, and arriving there
+    tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
+    trajectory = stepping.run(
+        scenario, stepping.Stepper(tables.advance), options, round(stepping.GRID_INTERVALS * refinement)
+    )
+    warnings = [*tables.warnings("rwbtm"), *coarse_tick_warnings("rwbtm", scenario, tick, network.work.min())]
+    if trajectory.unfinished and options.follow:
+        message = "rwbtm never finishes the last half a job or so at a station, whose nearest network is empty."
+        warnings.append(Diagnostic.warning("never-empties", message))
+    return stepping.forecast(scenario, "rwbtm", trajectory, options, warnings)
+
+
+def _new_search(products: int, stations: int) -> NearestSearch:
     ones = np.eye(products, dtype=np.int64)
-    pairs = combinations(ones, 2) if products <= MOST_PAIRED else ()
+    pairs = combinations(ones, 2) if products <= MAX_PAIRED_PRODUCTS else ()
     moves = np.array([*ones, *(first + sign * second for first, second in pairs for sign in (1, -1))])
     shape = stations, products
     return NearestSearch(
@@ -56,18 +78,18 @@ def new_search(products: int, stations: int) -> NearestSearch:
         counts=np.zeros(shape, dtype=np.int64),
         moves=np.vstack([moves, -moves]),
         sizes=np.ones(shape),
-        most_busy=np.zeros(stations),
+        max_busy=np.zeros(stations),
         loads=np.zeros(stations),
     )
 
 
 @inlined
 def _row(table: MvaTable, search: NearestSearch, station: int, move: int) -> int:
-    """Of the station's population after a move, or as it is for a move of -1. It is -1 outside the table."""
+    """Returns the row of the station's population after a move, or -1 outside the table. Move -1 changes nothing."""
     row = 0
-    for product in range(len(table.most)):
+    for product in range(len(table.max_jobs)):
         count = search.counts[station, product] + (search.moves[move, product] if move >= 0 else 0)
-        if not 0 <= count <= table.most[product]:
+        if not 0 <= count <= table.max_jobs[product]:
             return -1
         row += count * table.strides[product]
     return row
@@ -76,14 +98,14 @@ def _row(table: MvaTable, search: NearestSearch, station: int, move: int) -> int
 @inlined
 def _distance(table: MvaTable, search: NearestSearch, station: int, row: int) -> float:
     total = 0.0
-    for product in range(len(table.most)):
-        total += (queue(table, row, product, station) - search.jobs[station, product]) ** 2
+    for product in range(len(table.max_jobs)):
+        total += (mean_jobs(table, row, product, station) - search.jobs[station, product]) ** 2
     return total
 
 
 @outlined
-def find_nearest(table: MvaTable, search: NearestSearch, station: int) -> None:
-    """Walk from the last tick's population to nearer neighbours, for as long as there are any."""
+def _find_nearest(table: MvaTable, search: NearestSearch, station: int) -> None:
+    """Moves from the last tick's population to nearer neighbours, until there are none."""
     row = _row(table, search, station, -1)
     least = _distance(table, search, station, row)
     while True:
@@ -96,37 +118,37 @@ def find_nearest(table: MvaTable, search: NearestSearch, station: int) -> None:
                     best, least, row = move, distance, neighbour
         if best < 0:
             break
-        for product in range(len(table.most)):
+        for product in range(len(table.max_jobs)):
             search.counts[station, product] += search.moves[best, product]
-    for product in range(len(table.most)):
+    for product in range(len(table.max_jobs)):
         search.busy[station, product] = table.throughput[row, product] * table.demands[product, station]
 
 
 @outlined
-def outgrows(table: MvaTable, search: NearestSearch, rates: Floats, needed: Integers) -> bool:
-    """Whether a station is at the table's edge, and would get a nearer queue beyond it. Raises `needed` if so."""
-    short, stations = False, len(search.jobs)
+def _outgrows(table: MvaTable, search: NearestSearch, rates: Floats, needed: Integers) -> bool:
+    """Returns whether a station is at the table's edge, with a nearer queue beyond it. If so, raises `needed`."""
+    too_small, stations = False, len(search.jobs)
     for product in range(len(rates)):
         wip = 0.0
         for station in range(stations):
             wip += search.jobs[station, product]
-        if wip > table.most[product] - 1 and wip + rates[product] > 0:
-            short, needed[product] = True, int(wip) + 2
-    for station in range(0 if short else stations):
-        find_nearest(table, search, station)
+        if wip > table.max_jobs[product] - 1 and wip + rates[product] > 0:
+            too_small, needed[product] = True, int(wip) + 2
+    for station in range(0 if too_small else stations):
+        _find_nearest(table, search, station)
         row = _row(table, search, station, -1)
         for product in range(len(rates)):
-            if search.counts[station, product] == table.most[product] > 0:
-                jobs = queue(table, row, product, station)
-                gain = jobs - queue(table, row - table.strides[product], product, station)
-                if search.jobs[station, product] > jobs + gain / 2 and gain > SLIGHT_GAIN / stations:
-                    short, needed[product] = True, table.most[product] + 1
-    return short
+            if search.counts[station, product] == table.max_jobs[product] > 0:
+                jobs = mean_jobs(table, row, product, station)
+                gain = jobs - mean_jobs(table, row - table.strides[product], product, station)
+                if search.jobs[station, product] > jobs + gain / 2 and gain > MIN_GAIN / stations:
+                    too_small, needed[product] = True, table.max_jobs[product] + 1
+    return too_small
 
 
 @outlined
-def size_networks(network: ExponentialNetwork, demands: Floats, search: NearestSearch) -> None:
-    """Without a table: roughly how many jobs each station's network has, and how much work the others could take."""
+def _size_networks(network: ExponentialNetwork, demands: Floats, search: NearestSearch) -> None:
+    """Without a table, estimates the population of each station's network, and the most work that it allows."""
     stations, products = search.jobs.shape
     for station in range(stations):
         present = 0.0
@@ -138,13 +160,13 @@ def size_networks(network: ExponentialNetwork, demands: Floats, search: NearestS
                 rounds = search.jobs[station, product] / demands[product, station]  # if all its jobs were in service
                 for other in range(stations):
                     search.loads[other] += rounds * demands[product, other] / network.servers[other]
-        fullest = TINY
+        max_load = TINY
         for other in range(stations):
-            fullest = max(fullest, search.loads[other])
-        search.most_busy[station] = present / fullest if present > 0 else network.servers[station]
-        share = min(share_in_service(network, station, present), 0.999 / fullest)
+            max_load = max(max_load, search.loads[other])
+        search.max_busy[station] = present / max_load if present > 0 else network.servers[station]
+        share = min(share_in_service(network, station, present), 0.999 / max_load)
         for other in range(stations):
-            search.loads[other] = 1 / (1 - (share * search.loads[other]) ** network.servers[other])  # as a stretch
+            search.loads[other] = 1 / (1 - (share * search.loads[other]) ** network.servers[other])  # as a slowdown
         for product in range(products):
             if search.jobs[station, product] > 0:
                 round_trip = 0.0
@@ -155,8 +177,8 @@ def size_networks(network: ExponentialNetwork, demands: Floats, search: NearestS
 
 
 @outlined
-def infer_throughput(network: ExponentialNetwork, search: NearestSearch, station: int) -> None:
-    """Without a table: Schweitzer's equation for the station, solved for the throughput that gives its queue."""
+def _infer_throughput(network: ExponentialNetwork, search: NearestSearch, station: int) -> None:
+    """Without a table, solves Schweitzer's equation for the throughput that gives the station's queue."""
     present = busy = 0.0
     for product in range(search.jobs.shape[1]):
         present += search.jobs[station, product]
@@ -165,35 +187,13 @@ def infer_throughput(network: ExponentialNetwork, search: NearestSearch, station
         found = max(present - jobs / max(search.sizes[station, product], jobs), 0.0)
         search.busy[station, product] = jobs * share_in_service(network, station, found)
         busy += search.busy[station, product]
-    if busy > search.most_busy[station]:
+    if busy > search.max_busy[station]:
         for product in range(search.jobs.shape[1]):
-            search.busy[station, product] *= search.most_busy[station] / busy
-
-
-# MERGED rwbtm
-# (the main part)
-
-TICKS_PER_JOB = 100  # its throughput jumps from one population to the next, and WIP overshoots by a tick's worth
-
-
-def predict(scenario: Scenario, options: RunOptions, care: float = 1) -> Forecast:
-    """`care` shortens every tick by that factor."""
-    network = exponential_network(scenario)
-    search = new_search(len(scenario.products), len(scenario.stations))
-    tick = tick_for(scenario, network, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / care
-    jobs = np.array([initial_wip(scenario), np.zeros(len(network.work))])  # at each step, and on their way to it
-    tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
-    course = stepping.run(scenario, stepping.Stepper(tables.advance), options, round(stepping.MARKS * care))
-    warnings = list(tables.warnings("rwbtm"))
-    if tick > network.work.min() / 2:
-        warnings.append(coarse_tick("rwbtm", scenario, tick))
-    if course.unfinished and options.follow:
-        warnings.append("rwbtm never finishes the last half a job or so at a station, whose nearest network is empty.")
-    return stepping.forecast(scenario, "rwbtm", course, options, warnings)
+            search.busy[station, product] *= search.max_busy[station] / busy
 
 
 @inlined
-def _count(network: ExponentialNetwork, wip: Floats, jobs: Floats) -> None:
+def _count_jobs(network: ExponentialNetwork, wip: Floats, jobs: Floats) -> None:
     for product in range(jobs.shape[1]):
         for step in range(network.first_step[product], network.first_step[product + 1]):
             jobs[network.station[step], product] = 0.0
@@ -203,9 +203,15 @@ def _count(network: ExponentialNetwork, wip: Floats, jobs: Floats) -> None:
 
 @inlined
 def _move(
-    network: ExponentialNetwork, jobs: Floats, search: NearestSearch, rates: Floats, tick: float, trace: Trace, at: int
+    network: ExponentialNetwork,
+    jobs: Floats,
+    search: NearestSearch,
+    rates: Floats,
+    tick: float,
+    results: IntervalResults,
+    at: int,
 ) -> None:
-    """A product's busy servers at a station are shared among its visits there, in proportion to their WIP."""
+    """Moves jobs for one tick. A product's busy servers at a station are split among its steps by their WIP."""
     wip, arriving = jobs[0], jobs[1]
     for product in range(len(rates)):
         released = tick * rates[product]
@@ -215,11 +221,11 @@ def _move(
             busy = search.busy[station, product] * wip[step] / max(search.jobs[station, product], TINY)
             leaving = min(wip[step] + released, tick * busy * network.speed[step])
             wip[step] -= leaving
-            trace.departures[at, station] += leaving
-            trace.worked[at, station] += leaving * network.work[step]
-            send_on(network, step, leaving, arriving, trace, at, product)
+            results.departures[at, station] += leaving
+            results.worked[at, station] += leaving * network.work[step]
+            route_jobs(network, step, leaving, arriving, results, at, product)
             released = 0.0
-    take_in(wip, arriving)
+    add_arrivals(wip, arriving)
 
 
 @kernel
@@ -232,23 +238,23 @@ def _advance(
     needed: Integers,
     lengths: Floats,
     rates: Floats,
-    trace: Trace,
+    results: IntervalResults,
 ) -> int:
-    wip, tabled = jobs[0], len(table.throughput) > 0
+    wip, has_table = jobs[0], len(table.throughput) > 0
     for interval in range(len(lengths)):
-        _count(network, wip, search.jobs)
-        if not tabled:
-            size_networks(network, table.demands, search)
-        elif outgrows(table, search, rates[interval], needed):
+        _count_jobs(network, wip, search.jobs)
+        if not has_table:
+            _size_networks(network, table.demands, search)
+        elif _outgrows(table, search, rates[interval], needed):
             return interval
         ticks = math.ceil(lengths[interval] / longest)
         for _tick in range(ticks):
             for station in range(len(network.servers)):
-                if tabled:
-                    find_nearest(table, search, station)
+                if has_table:
+                    _find_nearest(table, search, station)
                 else:
-                    infer_throughput(network, search, station)
-            _move(network, jobs, search, rates[interval], lengths[interval] / ticks, trace, interval)
-            _count(network, wip, search.jobs)
-        count_by_station(network, wip, trace.station_wip[interval])
+                    _infer_throughput(network, search, station)
+            _move(network, jobs, search, rates[interval], lengths[interval] / ticks, results, interval)
+            _count_jobs(network, wip, search.jobs)
+        count_by_station(network, wip, results.station_wip[interval])
     return len(lengths)

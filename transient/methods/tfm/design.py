@@ -1,4 +1,4 @@
-"""The designed inputs: piecewise-constant loads, with lengths counted in transient periods."""
+"""The design of the experiment: plans with piecewise-constant loads, whose lengths are in transient periods."""
 
 from collections.abc import Iterator, Sequence
 from itertools import permutations
@@ -15,13 +15,13 @@ PAPER_LOADS = (0.5, 0.95)
 CONSERVING_LOADS = (0.0, 1.4)
 PILOT_LOAD = sum(PAPER_LOADS) / 2
 PAPER_LEVELS = 5
-PERIODS_A_LEVEL = 2
+PERIODS_PER_LEVEL = 2
 POINTS = 120
-# The equations cannot follow these episodes in detail, and fitting them closely would bend the fit to all the others.
-LOOSE_START = 4  # a job's place on the route is known only roughly
-LOOSE_CYCLES = 1.5
+# The equations cannot follow these episodes in detail, and a close fit to them would worsen the fit to the rest.
+START_TOLERANCE = 4  # a job's place on the route is known only roughly
+CYCLE_TOLERANCE = 1.5
 
-# Load and length, twice over. A hold near capacity is long, because that is where WIP is slowest to settle.
+# Two pairs of load and length. A hold near capacity is long, because WIP is slowest to settle there.
 _HOLDS = (
     (0.1, 1, 0.45, 1),
     (0.25, 1.5, 0.7, 3),
@@ -84,7 +84,7 @@ class Episode(NamedTuple):
     loads: Floats
     waiting: Floats | None = None  # initial WIP at each step
     points: int = POINTS
-    looseness: float = 1  # how many times the usual error a fit may leave
+    tolerance_factor: float = 1  # the error that the fit tolerates, relative to the usual
 
     def scenario(self, layout: Decomposition, period: float) -> Scenario:
         edges = np.cumsum([0, *self.lengths]) * period
@@ -105,8 +105,8 @@ def episode(name: str, lengths: ArrayLike, loads: ArrayLike, waiting: Floats | N
     return Episode(name, np.broadcast_to(np.asarray(lengths, dtype=float), loads.shape), loads, waiting)
 
 
-def largest_smallest_jump(levels: Sequence[float]) -> tuple[float, ...]:
-    """The order, starting from no releases, whose smallest jump is largest. Ties go to the largest total."""
+def _maximin_order(levels: Sequence[float]) -> tuple[float, ...]:
+    """Returns the order of the levels, from 0, whose smallest jump is largest. Ties go to the largest total."""
 
     def jumps(order: tuple[float, ...]) -> tuple[float, float]:
         sizes = np.abs(np.diff(order, prepend=0))
@@ -116,61 +116,64 @@ def largest_smallest_jump(levels: Sequence[float]) -> tuple[float, ...]:
 
 
 def paper_levels(loads: Sequence[float]) -> Sequence[float]:
-    """Evenly spaced between two loads, or else as given."""
+    """Returns evenly spaced levels if two loads are given, and otherwise the loads themselves."""
     return np.linspace(loads[0], loads[1], PAPER_LEVELS).tolist() if len(loads) == 2 else loads
 
 
 def paper_design(loads: Sequence[float], interval: float) -> list[Episode]:
-    """Yang and Liu's one episode, observed at every interval, and a second on which to choose between equations."""
+    """Returns Yang and Liu's one episode, observed at every interval, and a second one for choosing the terms."""
     levels = paper_levels(loads)
-    points = round(PERIODS_A_LEVEL / interval)
-    estimation = episode("Levels", points * interval, largest_smallest_jump(levels))
+    points = round(PERIODS_PER_LEVEL / interval)
+    estimation = episode("Levels", points * interval, _maximin_order(levels))
     estimation = estimation._replace(points=points * len(levels))
     lengths = (1.5, 0.4, 0.7, 0.3, 1, 0.5, 2, 3, 1, 1, 1, 1.5)
     shares = (0.85, 0.3, 1, 0.1, 0.55, 0.9, 0.7, 0.9, 0.7, 0.45, 0.2, 0)
-    return [estimation, episode("Steps, for choosing the terms", lengths, np.interp(shares, (0, 1), _ends(loads)))]
+    return [
+        estimation,
+        episode("Steps, for choosing the terms", lengths, np.interp(shares, (0, 1), _load_range(loads))),
+    ]
 
 
 def conserving_design(loads: Sequence[float], layout: Decomposition, typical_wip: float) -> list[Episode]:
-    """Many short episodes, because every forecast starts at time 0, when all machines are up."""
-    low, high = _ends(loads)
+    """Returns many short episodes, because every forecast starts at time 0, when all machines are up."""
+    low, high = _load_range(loads)
     # Capacity stays where it is, so that the holds near it remain.
     anchors = ((0, 1, CONSERVING_LOADS[1]), (low, 1, high)) if low < 1 < high else (CONSERVING_LOADS, (low, high))
     return [each._replace(loads=np.interp(each.loads, *anchors)) for each in _all_regimes(layout, typical_wip)]
 
 
 def _all_regimes(layout: Decomposition, typical_wip: float) -> Iterator[Episode]:
-    chance = np.random.RandomState(0)  # whose stream numpy has frozen; the design is the same for every seed
+    random = np.random.RandomState(0)  # numpy never changes this stream, and the design is the same for every seed
     for load, length, next_load, next_length in _HOLDS:
         yield episode("Long holds", (length, next_length), (load, next_load))
     for length in _STEP_LENGTHS:
-        ranks = (chance.permutation(6) + chance.uniform(size=6)) / 6
+        ranks = (random.permutation(6) + random.uniform(size=6)) / 6
         loads = np.interp(ranks, (0, 0.12, 0.13, 0.3, 0.75, 1), (0, 0, 0.1, 0.55, 1, CONSERVING_LOADS[1]))
-        yield episode("Steps", length * np.exp(chance.uniform(-0.7, 0.7, 6)), np.roll(loads, int(loads[0] == 0)))
+        yield episode("Steps", length * np.exp(random.uniform(-0.7, 0.7, 6)), np.roll(loads, int(loads[0] == 0)))
     for wave in _WAVES:
         yield _wave("Waves", *wave)
     for period, cycles, share, *two_loads in _CYCLES:
         lengths = np.tile((period * share, period * (1 - share)), cycles)
-        yield episode("Cycles", lengths, np.tile(two_loads, cycles))._replace(looseness=LOOSE_CYCLES)
+        yield episode("Cycles", lengths, np.tile(two_loads, cycles))._replace(tolerance_factor=CYCLE_TOLERANCE)
     for size, part, length, *two_loads in _STARTS:
-        waiting = _scatter(layout, size * typical_wip, part)
-        yield episode("Initial WIP", length, two_loads, waiting)._replace(looseness=LOOSE_START)
+        waiting = _spread_wip(layout, size * typical_wip, part)
+        yield episode("Initial WIP", length, two_loads, waiting)._replace(tolerance_factor=START_TOLERANCE)
 
 
 def validation_plans(
     loads: Sequence[float], layout: Decomposition, typical_wip: float, conserving: bool
 ) -> list[Episode]:
-    """Plans unlike the training ones, kept inside the trained range. The first is the same for both forms."""
+    """Returns plans that differ from the training plans, within the trained range. Both forms share the first."""
     plans = [_wave("A swing below capacity", 3.7, 2, 0.74, 0.19, 0.1, steps=24)]
     if conserving:
         plans += [
             episode("A surge and a pause", (1.5, 1.2, 2.2, 0.6, 1.5), (0.65, 1.25, 0.7, 0, 0.8)),
-            episode("A pile at the start", (1.3, 2.2), (0.55, 0.85), _scatter(layout, 2.5 * typical_wip, (0, 0.5))),
+            episode("A pile at the start", (1.3, 2.2), (0.55, 0.85), _spread_wip(layout, 2.5 * typical_wip, (0, 0.5))),
         ]
-    return [each._replace(loads=np.clip(each.loads, *_ends(loads))) for each in plans]
+    return [each._replace(loads=np.clip(each.loads, *_load_range(loads))) for each in plans]
 
 
-def _ends(loads: Sequence[float]) -> tuple[float, float]:
+def _load_range(loads: Sequence[float]) -> tuple[float, float]:
     return min(loads), max(loads)
 
 
@@ -179,8 +182,8 @@ def _wave(name: str, period: float, cycles: float, mean: float, swing: float, ph
     return episode(name, period / steps, mean + swing * np.sin(2 * np.pi * turns))
 
 
-def _scatter(layout: Decomposition, jobs: float, part: tuple[float, float]) -> Floats:
-    """Whole jobs at the model's mix, spread evenly over the steps between these two shares of each route."""
+def _spread_wip(layout: Decomposition, jobs: float, part: tuple[float, float]) -> Floats:
+    """Returns initial WIP by step: whole jobs at the model's mix, spread evenly over a part of each route."""
     shares = []
     for product, share in zip(layout.factory.products, layout.mix, strict=True):
         steps = np.arange(len(product.route))

@@ -1,7 +1,8 @@
-"""What makes two scenarios the same factory: all but names, the plan, its costs, initial WIP and the time axis."""
+"""What makes two scenarios the same factory: everything but names, the plan, costs, initial WIP and the time axis."""
 
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-_NOT_OF_A_PRODUCT: Any = {
+_EXCLUDED_FROM_PRODUCT: Any = {
     "name": True,
     "demand": True,
     "costs": True,
@@ -22,11 +23,13 @@ _NOT_OF_A_PRODUCT: Any = {
 
 def fingerprint(scenario: Scenario) -> str:
     # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
-    return hashlib.sha256(json.dumps(_facts(scenario, defaults=False), sort_keys=True).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True).encode()).hexdigest()[
+        :32
+    ]
 
 
 def factory_alone(scenario: Scenario) -> Scenario:
-    """The scenario with no releases, demand, costs or initial WIP, and no stations that are never visited."""
+    """Returns the scenario without releases, demand, costs, initial WIP, and stations that are never visited."""
     products = [
         product.model_copy(
             update={
@@ -43,19 +46,29 @@ def factory_alone(scenario: Scenario) -> Scenario:
 
 
 def visited_stations(scenario: Scenario) -> list[Station]:
-    """In the order in which the routes first reach them, which does not depend on their names or listing."""
+    """Returns the stations in the order of their first visit, which does not depend on their names or listing."""
     stations = {station.name: station for station in scenario.stations}
     names = dict.fromkeys(step.station for product in scenario.products for step in product.route)
     return [stations[name] for name in names]
 
 
+def is_line(factory: Scenario) -> bool:
+    """Returns whether all products visit every station once, in one order, with no buffers or unlimited machines."""
+    names = [station.name for station in factory.stations]
+    if any(each.buffer is not None or math.isinf(each.most_machines) for each in factory.stations):
+        return False
+    if not all(map(routing.is_straight, factory.products)):
+        return False
+    return all([step.station for step in product.route] == names for product in factory.products)
+
+
 def changes(before: Scenario, now: Scenario) -> list[str]:
-    """Such as 'stations[Weld].machines was 1 and is now 2'."""
+    """Lists the differences between two factories, such as 'stations[Weld].machines was 1 and is now 2'."""
     names = {
         "stations": [each.name for each in visited_stations(now)],
         "products": [each.name for each in now.products],
     }
-    found = list(_differences(_facts(before, defaults=True), _facts(now, defaults=True), ()))
+    found = list(_differences(_factory_fields(before, defaults=True), _factory_fields(now, defaults=True), ()))
     texts = []
     # Once a count differs, the positions after it no longer match.
     for where, old, new in [each for each in found if isinstance(each[1], list)] or found:
@@ -69,15 +82,16 @@ def changes(before: Scenario, now: Scenario) -> list[str]:
             texts.append(f"the number of {'steps in ' if where[-1] == 'route' else ''}{path} was {len(old)}")
             texts[-1] += f" and is now {len(new)}"
         else:
-            texts.append(f"{path} was {_shown(old)} and is now {_shown(new)}")
+            texts.append(f"{path} was {_format_value(old)} and is now {_format_value(new)}")
     return texts
 
 
-def _facts(scenario: Scenario, defaults: bool) -> dict[str, Any]:
+def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
+    """Returns the fields that describe the factory, with positions in place of names."""
     stations = visited_stations(scenario)
     position = {station.name: index for index, station in enumerate(stations)}
     products = [
-        each.model_dump(mode="json", exclude=_NOT_OF_A_PRODUCT, exclude_defaults=not defaults)
+        each.model_dump(mode="json", exclude=_EXCLUDED_FROM_PRODUCT, exclude_defaults=not defaults)
         for each in scenario.products
     ]
     for product, given in zip(products, scenario.products, strict=True):
@@ -95,7 +109,7 @@ def _facts(scenario: Scenario, defaults: bool) -> dict[str, Any]:
 
 
 def _destination(target: int) -> str:
-    """By position, because a step's name is no part of the factory."""
+    """Names a step by its position, because its name is not part of the factory."""
     return {routing.DONE: "done", routing.SCRAP: "scrap"}.get(target, f"step {target + 1}:")
 
 
@@ -110,7 +124,7 @@ def _differences(old: Any, new: Any, where: Location) -> Iterator[tuple[Location
         yield where, old, new
 
 
-def _shown(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if value is None or isinstance(value, dict):
         return "present" if value else "absent"
     return f"{value:.15g}" if isinstance(value, float) else str(value)

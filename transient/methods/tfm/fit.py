@@ -1,94 +1,64 @@
-"""The course of a fit: capacity, pilot, design, simulation, equations, spread and validation."""
+"""Fits a model, in this order: capacity, pilot, design, simulation, equations, variance of WIP, and validation."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import lsq_linear
 from threadpoolctl import threadpool_limits
 
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import Cancelled, InputError
-from transient.methods.analytic.stepping import initial_wip
 from transient.methods.features import UNCHANGING, UNFITTED, refusal
 from transient.methods.options import Progress, RunOptions
 from transient.methods.parallel import Cluster, connected
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Engine, engine_named, refuse_excess, work
 from transient.methods.tfm import design, free_run, storage, validation
-from transient.methods.tfm.conserving_fit import fit_queue
 from transient.methods.tfm.design import Episode, episode
-from transient.methods.tfm.experiment import LEAST_REPLICATIONS, Experiment, Pilot, Report, Response, Scales, example
-from transient.methods.tfm.fingerprint import factory_alone, fingerprint
-from transient.methods.tfm.free_run import fit_admission
+from transient.methods.tfm.experiment import (
+    MIN_REPLICATIONS,
+    Experiment,
+    Pilot,
+    Report,
+    Response,
+    Scales,
+    training_data,
+)
+from transient.methods.tfm.fingerprint import factory_alone, fingerprint, is_line
+from transient.methods.tfm.free_run_fit import fit_queue, fit_spread
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.polynomial_fit import fit_polynomials
-from transient.methods.tfm.sections import Decomposition, is_line, lay_out
-from transient.methods.tfm.spread_fit import fit_spread
+from transient.methods.tfm.sections import Decomposition, decompose
 from transient.results.model import FORMAT, FORMAT_VERSION, Model
 from transient.results.model_records import Polynomials, Queue, Trained
-from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.limits import MAX_POINTS
+from transient.scenario.network import network_of
 from transient.scenario.profiles import Points
 from transient.scenario.schema import Scenario, gates
 
-# MERGED true_capacity
-# The capacity that a fit goes by, where the bottleneck analysis does not give it.
-
-EXCESS = 1.05  # enough to keep the factory full; more would crowd out the jobs that return to a station
-ROUNDS, JOBS = 3, 3000
-ROOMY = 4  # a factory with no bottleneck is given a capacity of this many times its plan's peak
-ROOMY_LOADS = (0.0, 0.5)
-
-
-def nominal(scenario: Scenario, mix: Floats) -> float:
-    """For a factory whose machines are all unlimited. It only sets the scale of the training plans."""
-    processing = mix @ [routing.flow(each).visits @ [s.time.mean for s in each.route] for each in scenario.products]
-    return max(ROOMY * float(check(scenario).rates.sum(axis=0).max()), 10 / float(processing))
-
-
-def when_blocked(layout: Decomposition, engine_type: type[Engine], allowance: float) -> float:
-    """By simulation, since blocking takes a part of the capacity that no formula gives."""
-    # In overload, a priority or a discipline would starve some jobs, and so change the mix.
-    factory = layout.factory.model_copy(
-        update={
-            "products": tuple(each.model_copy(update={"priority": 0}) for each in layout.factory.products),
-            "stations": tuple(each.model_copy(update={"discipline": "fcfs"}) for each in layout.factory.stations),
-        }
-    )
-    length, share = JOBS / layout.capacity + 40 * layout.sections[0].processing, 1.0
-    for _ in range(ROUNDS):
-        plan = episode("Saturation", 1, EXCESS * share)._replace(points=4)
-        scenario = plan.scenario(replace(layout, factory=factory), length)
-        refuse_excess(scenario, follow=False)
-        runs = engine_type(scenario, 0, False).run(
-            range(10**12, 10**12 + max(round(allowance / ROUNDS / work(scenario)), 2))
-        )
-        left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
-        passing = (left[-1] - left[1]) / (0.75 * length * layout.capacity) - layout.exits.bypass * EXCESS * share
-        share = float(np.clip(passing / (1 - layout.exits.bypass), 1e-3, 1))
-    return share * layout.capacity
-
-
-# MERGED fitting
-# (the main part)
-
+SATURATING_LOAD = 1.05  # a load that keeps the factory full; more would crowd out the jobs that return to a station
+ROUNDS, JOBS = 3, 3000  # of the simulation that finds the capacity under blocking
+NOMINAL_FACTOR = 4  # a factory with no bottleneck is given a capacity of this many times its plan's peak
+NOMINAL_LOADS = (0.0, 0.5)
+KNOTS = 12  # of the curve that splits jobs into WIP and backlog
 PRECISION = 0.007
 SIGNIFICANCE = 0.05
 # Work, in units of what the engine spends on a default forecast at most.
 PILOT_WORK, TRAINING_WORK = 0.03, {"conserving": 0.78, "polynomial": 0.3}
 VALIDATION_WORK = 0.035  # for each plan
-MOST_WORK = 30
+MAX_WORK = 30
 PAPER_POINTS = 2000  # the paper's interval is lengthened to give no more than these
-MOST_INTERVALS = 500_000  # in all the training episodes together
+MAX_INTERVALS = 500_000  # in all the training episodes together
 
 
 def fit_and_cache(scenario: Scenario, choices: FitOptions, options: RunOptions) -> tuple[Model, list[str]]:
-    """The model, and a warning if it should have been cached and was not.
+    """Returns a new model, and a warning if it should have been cached and could not be.
 
-    A model with choices of its own is not cached, or a rough trial would come to answer for the factory.
+    Only a fit with automatic options is cached. Otherwise a rough trial would be used for later forecasts.
     """
     model = fit_model(scenario, choices, options)
     return model, storage.remember(model) if choices.automatic else []
@@ -105,19 +75,19 @@ def fit_model(scenario: Scenario, choices: FitOptions, options: RunOptions) -> M
         )
     mix = choices.shares(scenario)
     if choices.capacity is None and not check(factory).load_per_job(mix).any():
-        capacity = nominal(scenario, mix)
-        choices = replace(choices, capacity=capacity, loads=choices.loads or ROOMY_LOADS)
-    layout = lay_out(factory, mix, choices.by_station, choices.capacity)
+        capacity = _nominal_capacity(scenario, mix)
+        choices = replace(choices, capacity=capacity, loads=choices.loads or NOMINAL_LOADS)
+    layout = decompose(factory, mix, choices.by_station, choices.capacity)
     try:
-        # The matrices are small, and the library's own threads would only take turns with the fit's.
+        # The matrices are small, so the threads of the BLAS library would only compete with those of the fit.
         with threadpool_limits(1), connected(options.scheduler) as cluster:
-            return _Fit(layout, choices, options, cluster).model()
+            return _ModelFit(layout, choices, options, cluster).model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
 
 @dataclass
-class _Fit:
+class _ModelFit:
     layout: Decomposition
     choices: FitOptions
     options: RunOptions
@@ -125,16 +95,16 @@ class _Fit:
 
     def __post_init__(self) -> None:
         self.seed = self.options.chosen_seed
-        self.reporting(0, 0, "preparing")(0)
+        self.start_phase(0, 0, "preparing")(0)
         engine_type, layout = engine_named(self.choices.engine), self.layout
         self.unit = engine_type.default_work
         self.allowance = self.unit * (self.choices.effort or 1)
         if self.choices.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
-            capacity = when_blocked(layout, engine_type, PILOT_WORK * self.allowance)
-            self.layout = lay_out(layout.factory, layout.mix, False, capacity)
+            capacity = _capacity_with_blocking(layout, engine_type, PILOT_WORK * self.allowance)
+            self.layout = decompose(layout.factory, layout.mix, False, capacity)
         self.experiment = Experiment(self.layout, engine_type, self.options, self.cluster)
 
-    def reporting(self, start: float, end: float, detail: str) -> Report:
+    def start_phase(self, start: float, end: float, detail: str) -> Report:
         def report(share: float) -> None:
             if self.options.cancel.is_set():
                 raise Cancelled
@@ -147,7 +117,7 @@ class _Fit:
 
     def model(self) -> Model:
         layout, choices = self.layout, self.choices
-        searching = self.reporting(0, 0.05, "finding how fast the factory settles")
+        searching = self.start_phase(0, 0.05, "finding how fast the factory settles")
         pilot = self.experiment.pilot(PILOT_WORK * self.allowance, choices.transient_period, searching)
         typical, interval = float(pilot.wip.sum()), self._interval(pilot.period)
         loads = choices.trained_loads
@@ -157,36 +127,36 @@ class _Fit:
             episodes = design.paper_design(loads, interval / pilot.period)
         self._refuse_excess(episodes, pilot.period, interval)
 
-        simulating = self.reporting(0.05, 0.7, "simulating the training plans")
+        simulating = self.start_phase(0.05, 0.7, "simulating the training plans")
         responses = self._observe(episodes, pilot.period, TRAINING_WORK[choices.form], simulating, training=True)
         stages = list(self._stages(episodes, responses, pilot, interval))
-        self.reporting(0.9, 0.9, "fitting the spread of WIP")
-        runs = [validation.run_on(each, stages, layout, interval) for each in responses]
+        self.start_phase(0.9, 0.9, "fitting the spread of WIP")
+        runs = [validation.free_run_of(each, stages, layout, interval) for each in responses]
         spread = fit_spread(runs, responses, layout.capacity, typical, self.options)
 
         plans = design.validation_plans(loads, layout, typical, choices.conserving)
-        checking = self.reporting(0.92, 1, "checking it against fresh simulation")
+        checking = self.start_phase(0.92, 1, "checking it against fresh simulation")
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
         admission = self._admission(responses)
-        fresh_runs = [validation.run_on(each, stages, layout, interval) for each in fresh]
-        trials = validation.trials(layout, admission, plans, fresh, fresh_runs)
+        fresh_runs = [validation.free_run_of(each, stages, layout, interval) for each in fresh]
+        checks = validation.compare_runs(layout, admission, plans, fresh, fresh_runs)
         trained = Trained(
             lowest_load=min(loads),
             highest_load=max(loads),
-            most_wip=max(each.floor_wip.max() for each in responses),
-            most_initial_wip=max(initial_wip(each.scenario).sum() for each in responses),
+            most_wip=max(each.factory_wip.max() for each in responses),
+            most_initial_wip=max(network_of(each.scenario).initial_wip.sum() for each in responses),
         )
-        steady_state, doubts = validation.steady_state(stages, layout, admission, trained, pilot.period, interval)
+        steady_state, notes = validation.steady_state(stages, layout, admission, trained, pilot.period, interval)
         return Model(
             format=FORMAT,
             version=FORMAT_VERSION,
             form="conserving" if choices.conserving else "polynomial",
             fingerprint=fingerprint(layout.factory),
-            validation_error=validation.mean_error(trials),
+            validation_error=validation.mean_error(checks),
             trained=trained,
             engine=choices.engine,
             seed=self.seed,
-            notes=(*doubts, *validation.doubts(trials)),
+            notes=(*notes, *validation.error_notes(checks)),
             factory=layout.factory,
             mix=tuple(layout.mix),
             capacity=layout.capacity,
@@ -196,40 +166,42 @@ class _Fit:
             spread=spread,
             admission=admission or None,
             steady_state=steady_state,
-            validation=trials,
-            training=validation.trials(layout, admission, episodes, responses, runs, 60 if choices.conserving else 400),
+            validation=checks,
+            training=validation.compare_runs(
+                layout, admission, episodes, responses, runs, 60 if choices.conserving else 400
+            ),
         )
 
     def _admission(self, responses: Sequence[Response]) -> Points:
         if not gates(self.layout.factory):
             return ()
-        from_empty = [each for each in responses if not initial_wip(each.scenario).any()]
-        return fit_admission(
-            [each.floor_wip + each.backlog for each in from_empty], [each.backlog for each in from_empty]
+        from_empty = [each for each in responses if not network_of(each.scenario).initial_wip.any()]
+        return _fit_admission(
+            [each.factory_wip + each.backlog for each in from_empty], [each.backlog for each in from_empty]
         )
 
     def _interval(self, period: float) -> float:
         if self.choices.interval is not None:
             return float(self.choices.interval)
         if not self.choices.conserving:  # the paper takes a tenth to a fifth of the time between jobs at capacity
-            length = design.PAPER_LEVELS * design.PERIODS_A_LEVEL * period
+            length = design.PAPER_LEVELS * design.PERIODS_PER_LEVEL * period
             return max(1 / 8 / self.layout.capacity, length / PAPER_POINTS)
-        # A job spends an interval in each pass, so these must be short beside its time on machines.
+        # A job spends an interval in each pass, so intervals must be short compared with its time on machines.
         quickest = min(section.processing / section.passes / 2 for section in self.layout.sections)
         return max(min(period / 30, quickest), period / 300)
 
     def _refuse_excess(self, episodes: Sequence[Episode], period: float, interval: float) -> None:
         intervals = sum(each.lengths.sum() for each in episodes) * period / interval
         unit = self.layout.factory.time_unit
-        if intervals > MOST_INTERVALS or max(each.points for each in episodes) >= MAX_POINTS or interval > period / 4:
+        if intervals > MAX_INTERVALS or max(each.points for each in episodes) >= MAX_POINTS or interval > period / 4:
             fault = "long" if interval > period / 4 else "short"
             raise InputError(
                 f"An interval of {wording.duration(interval, unit)} is too {fault} "
                 f"for a transient period of {wording.duration(period, unit)}. Try {wording.number(period / 30, 2)}."
             )
-        least = LEAST_REPLICATIONS * sum(work(each.scenario(self.layout, period)) for each in episodes)
-        if least > MOST_WORK * max(self.allowance, self.unit):
-            effort = math.ceil(least / MOST_WORK / self.unit)
+        least = MIN_REPLICATIONS * sum(work(each.scenario(self.layout, period)) for each in episodes)
+        if least > MAX_WORK * max(self.allowance, self.unit):
+            effort = math.ceil(least / MAX_WORK / self.unit)
             raise InputError(
                 f"Fitting this factory takes at least {least:.2g} simulated events, some {least / self.unit:.0f} times "
                 f"the usual. Give an effort of {effort} to go ahead, or a shorter transient period."
@@ -241,26 +213,70 @@ class _Fit:
         scenarios = [each.scenario(self.layout, period) for each in episodes]
         if training and self.choices.replications:
             return self.experiment.observe(scenarios, period, self.seed, self.choices.replications, report=report)
-        allowed = self.experiment.allowed(episodes, period, share * self.allowance)
+        allowed = self.experiment.allocate(episodes, period, share * self.allowance)
         wanted = self.choices.precision if training else None
         return self.experiment.observe(scenarios, period, self.seed, allowed, wanted or PRECISION, not wanted, report)
 
     def _stages(
         self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
     ) -> Iterator[Queue | Polynomials]:
-        """Each section in turn, because the model upstream gives the detail of its input."""
-        marks = [free_run.marks_until(each.scenario.horizon, interval) for each in responses]
-        detail = [free_run.released(each.scenario, at) for each, at in zip(responses, marks, strict=True)]
+        """Fits the sections in order, because the model upstream gives the detail of each one's input."""
+        grid = [free_run.grid_until(each.scenario.horizon, interval) for each in responses]
+        detail = [free_run.released(each.scenario, at) for each, at in zip(responses, grid, strict=True)]
         sections, significance = self.layout.sections, self.choices.significance or SIGNIFICANCE
         for index, section in enumerate(sections):
-            examples = [example(index, section, *each) for each in zip(episodes, responses, marks, detail, strict=True)]
+            data = [
+                training_data(index, section, *each) for each in zip(episodes, responses, grid, detail, strict=True)
+            ]
             scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
             start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
-            report = self.reporting(start, end, "fitting the equations")
+            report = self.start_phase(start, end, "fitting the equations")
             stage: Queue | Polynomials
             if self.choices.conserving:
-                stage = fit_queue(section, examples, scales, self.choices.degree, significance, self.options, report)
+                stage = fit_queue(section, data, scales, self.choices.degree, significance, self.options, report)
             else:
-                stage = fit_polynomials(section, examples, scales, self.choices, significance, report)
+                stage = fit_polynomials(section, data, scales, self.choices, significance, report)
             yield stage
-            detail = [free_run.section_output(stage, section, interval, each.arrived, each.start) for each in examples]
+            detail = [free_run.section_output(stage, section, interval, each.arrived, each.start) for each in data]
+
+
+def _nominal_capacity(scenario: Scenario, mix: Floats) -> float:
+    """Returns a capacity for a factory with only unlimited machines. It just sets the scale of the training plans."""
+    network = network_of(scenario)
+    processing = mix @ [network.visits[route] @ network.mean_time[route] for route in network.routes]
+    return max(NOMINAL_FACTOR * float(check(scenario).rates.sum(axis=0).max()), 10 / float(processing))
+
+
+def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], allowance: float) -> float:
+    """Finds the capacity by simulation, because no formula gives the part of it that blocking takes."""
+    # In overload, a priority or a discipline would starve some jobs, and so change the mix.
+    factory = layout.factory.model_copy(
+        update={
+            "products": tuple(each.model_copy(update={"priority": 0}) for each in layout.factory.products),
+            "stations": tuple(each.model_copy(update={"discipline": "fcfs"}) for each in layout.factory.stations),
+        }
+    )
+    length, share = JOBS / layout.capacity + 40 * layout.sections[0].processing, 1.0
+    for _ in range(ROUNDS):
+        plan = episode("Saturation", 1, SATURATING_LOAD * share)._replace(points=4)
+        scenario = plan.scenario(replace(layout, factory=factory), length)
+        refuse_excess(scenario, follow=False)
+        runs = engine_type(scenario, 0, False).run(
+            range(10**12, 10**12 + max(round(allowance / ROUNDS / work(scenario)), 2))
+        )
+        left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
+        passing = (left[-1] - left[1]) / (
+            0.75 * length * layout.capacity
+        ) - layout.exits.bypass * SATURATING_LOAD * share
+        share = float(np.clip(passing / (1 - layout.exits.bypass), 1e-3, 1))
+    return share * layout.capacity
+
+
+def _fit_admission(totals: Sequence[Floats], backlogs: Sequence[Floats]) -> Points:
+    """Returns the share of one more job that waits outside, against the mean jobs inside and outside together."""
+    total, backlog = np.concatenate(totals), np.concatenate(backlogs)
+    knots = np.unique(np.append(0, np.quantile(total, np.linspace(0, 1, KNOTS + 1)[1:-1])).round(6))
+    within = np.clip(total[:, None] - knots, 0, np.diff(knots, append=np.inf))
+    weights = 1 / (total - backlog + 0.15 * np.mean(total - backlog))
+    shares = lsq_linear(within * weights[:, None], backlog * weights, (0, 1), method="bvls").x
+    return tuple(zip(knots.tolist(), shares.round(6).tolist(), strict=True))

@@ -1,87 +1,44 @@
-"""The tfm method: a forecast from a fitted model."""
+"""The tfm method: a forecast from a fitted model, with a band for WIP and warnings where it extrapolates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from transient._util import wording
-from transient._util.arrays import Floats
+from transient._util.arrays import Flags, Floats, true_runs
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.methods.analytic.stepping import ROUNDING, cycle_times, initial_wip
+from transient.methods.analytic.stepping import ROUNDING, cycle_times, initial_by_product
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import unfinished_warning
 from transient.methods.tfm import free_run, storage
 from transient.methods.tfm.fingerprint import changes, fingerprint, visited_stations
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.sections import Section
-from transient.methods.tfm.trained_range import departures
+from transient.methods.tfm.sections import decomposition_of, per_model
 from transient.results.forecast import Curve, Forecast, Key
-from transient.results.model import Model
-from transient.results.model_records import Stage, SteadyCurve, VarianceEquation
+from transient.results.model import Model, describe_mix
+from transient.results.model_records import NOTABLE_ERROR
+from transient.scenario.capacity import check
+from transient.scenario.network import network_of
 from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates
 
-# MERGED band
-# The band of WIP around a fitted model's mean.
-
 NORMAL_95 = 1.6448536269514722
 SETTLED_LOADS = (0.3, 0.5, 0.65, 0.8, 0.9)
-MOST_INTERVALS_BAND = 2000  # to settle at one load
-
-
-def band(
-    spread: VarianceEquation, capacity: float, settled: SteadyCurve, run: FreeRun, times: Floats, wip: Floats
-) -> dict[str, Floats]:
-    deviation = np.sqrt(np.interp(times, run.marks, free_run.wip_variance(spread, capacity, run))) * (wip > 0)
-    low, high = _edges(wip, deviation)
-    # While a queue drains, the runs that have recovered hold what a settled factory does, and no run holds less.
-    loads, settled_wip, settled_low = settled
-    load = np.interp(times, run.marks[1:], np.diff(run.entered) / (capacity * run.marks[1]))
-    least = np.minimum(np.interp(load, loads, settled_low), np.interp(wip, settled_wip, settled_low))
-    return {"wip_sd": deviation, "wip_p05": np.maximum(low, least), "wip_p95": high}
-
-
-def _edges(wip: Floats, deviation: Floats) -> tuple[Floats, Floats]:
-    """Percentiles of a gamma distribution with this mean and deviation, by Wilson and Hilferty's cube root."""
-    third = np.minimum(deviation / np.maximum(wip, 1e-300), 3) / 3
-    low, high = (wip * np.maximum(1 - third**2 + side * NORMAL_95 * third, 0) ** 3 for side in (-1, 1))
-    return low, high
-
-
-def settled_band(
-    stages: Sequence[Stage],
-    sections: Sequence[Section],
-    spread: VarianceEquation,
-    capacity: float,
-    interval: float,
-    time: float,
-) -> SteadyCurve:
-    """After this long at each load."""
-    marks = free_run.marks_until(min(time, MOST_INTERVALS_BAND * interval), interval)
-    found, empty = [(0.0, 0.0, 0.0)], np.zeros(len(sections[0].sizes))
-    for load in SETTLED_LOADS:
-        run = free_run.free_run(stages, sections, marks, load * capacity * marks, empty)
-        if len(run.marks) == len(marks):  # a polynomial can run away
-            found.append((load, run.wip[-1], free_run.wip_variance(spread, capacity, run)[-1]))
-    loads, wip, variance = np.transpose(found)
-    wip = np.maximum.accumulate(wip)
-    return SteadyCurve(tuple(loads), tuple(wip), tuple(np.maximum.accumulate(_edges(wip, np.sqrt(variance))[0])))
-
-
-# MERGED forecasting
-# (the main part)
-
-MOST_INTERVALS = 5_000_000  # over the horizon, in all sections together
+MAX_SETTLING = 2000  # intervals in which to settle at one load
+MAX_INTERVALS = 5_000_000  # over the horizon, in all sections together
+MIX_SLACK = 0.03  # the share of jobs that may be of other products than the model's mix has
+RANGE_SLACK = 1e-3
+LARGE_PILE = 0.75  # of typical WIP; initial WIP that is spread more thinly is predicted about as well as none
 
 
 def predict(scenario: Scenario, options: RunOptions) -> Forecast:
-    """With the given model, or else the factory's cached one, or else one that is fitted now."""
+    """Forecasts with the given model, or else with the factory's cached one, or else with one that is fitted now."""
     if options.model is not None:
-        require_same_factory(options.model, scenario)
+        _require_same_factory(options.model, scenario)
         return _forecast(options.model, scenario, options.follow)
     model, warnings = storage.recall(scenario), list[str]()
     if model is None or options.seed not in (None, model.seed):
@@ -92,7 +49,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     return replace(forecast, diagnostics=(*warnings, *forecast.diagnostics))
 
 
-def require_same_factory(model: Model, scenario: Scenario) -> None:
+def _require_same_factory(model: Model, scenario: Scenario) -> None:
     if fingerprint(scenario) != model.fingerprint:
         raise InputError(
             f"The model was fitted to another factory: {wording.listed(changes(model.factory, scenario), most=5)}. "
@@ -101,18 +58,18 @@ def require_same_factory(model: Model, scenario: Scenario) -> None:
 
 
 def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
-    times, waiting = scenario.times, initial_wip(scenario)
+    times, waiting, layout = scenario.times, network_of(scenario).initial_wip, decomposition_of(model)
     run = _run(model, scenario, waiting, follow)
     planned = np.array([integral(rate, times) for rate in release_rates(scenario)])
     total = planned.sum(axis=0)
-    jobs = free_run.as_jobs(model.layout, model.admission or (), run, times, total, waiting)
+    jobs = free_run.as_jobs(layout, model.admission or (), run, times, total, waiting)
     section_wip = [jobs.wip]
     if model.by_station:
         # Each section passes on no more than has reached it, even where releases start in the middle of an interval.
         arrived, section_wip = total, []
-        for section, cumulative in zip(model.layout.sections, run.outputs, strict=True):
+        for section, cumulative in zip(layout.sections, run.outputs, strict=True):
             entered = arrived + waiting[section.slots >= 0].sum()
-            arrived = np.minimum(np.interp(times, run.marks, cumulative), entered)
+            arrived = np.minimum(np.interp(times, run.grid, cumulative), entered)
             section_wip.append(entered - arrived)
         jobs = jobs._replace(wip=np.sum(section_wip, axis=0), output=arrived)
     wip, cycle_time = jobs.wip, _cycle_time(model, scenario, run, times, waiting)
@@ -122,7 +79,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
     }
     values = {Key(metric): each for metric, each in totals.items()}
     if model.admission is None:  # otherwise the spread is that of WIP and backlog together
-        edges = band(model.spread, model.capacity, model.settled, run, times, wip)
+        edges = _band(model, run, times, wip)
         values |= {Key(metric): each for metric, each in edges.items()}
     if len(scenario.products) == 1:
         values |= {Key(metric, scenario.products[0].name): each for metric, each in totals.items()}
@@ -132,8 +89,9 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
         found = dict(zip((each.name for each in visited_stations(scenario)), section_wip, strict=True))
         values |= {Key("wip", station=each.name): found.get(each.name, 0 * wip) for each in scenario.stations}
 
-    warnings: list[Diagnostic | str] = [*departures(model, scenario, times, wip), *model.notes]
-    entering = model.layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + waiting.sum())
+    warnings = list(_range_warnings(model, scenario, times, wip))
+    warnings += (Diagnostic.warning("model-note", note) for note in model.notes)
+    entering = layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + waiting.sum())
     if points := int((np.isnan(cycle_time[1:]) & entering).sum()):
         warnings.append(unfinished_warning(points, follow))
     return Forecast(
@@ -147,37 +105,136 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
 
 
 def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> FreeRun:
-    """Past the horizon too, if the last jobs are to be followed: first a little, and if that is not enough, in full."""
-    horizon, unit = scenario.horizon, scenario.time_unit
-    if horizon / model.interval * len(model.stages) > MOST_INTERVALS:
-        longest = wording.duration(MOST_INTERVALS * model.interval / len(model.stages), unit)
+    """Runs the model. To follow the last jobs, it goes a little past the horizon, and further if that is not enough."""
+    horizon, unit, sections = scenario.horizon, scenario.time_unit, decomposition_of(model).sections
+    if horizon / model.interval * len(model.stages) > MAX_INTERVALS:
+        longest = wording.duration(MAX_INTERVALS * model.interval / len(model.stages), unit)
         raise InputError(f"horizon is too long for this model, which reaches {longest}. Shorten it.")
     most = FOLLOWED_HORIZONS * horizon * follow
     extra = min(2 * model.transient_period, most)
     while True:
-        marks = free_run.marks_until(horizon + extra, model.interval)
-        arrived = free_run.released(scenario, marks)
+        grid = free_run.grid_until(horizon + extra, model.interval)
+        arrived = free_run.released(scenario, grid)
         if len(model.mix) > 1 and not model.by_station and waiting.any():
-            run = free_run.weighted_run(model.stages[0], model.layout.sections[0], marks, arrived, waiting)
+            run = free_run.weighted_run(model.stages[0], sections[0], grid, arrived, waiting)
         else:
-            run = free_run.free_run(model.stages, model.layout.sections, marks, arrived, waiting)
-        if len(run.marks) < len(marks) and (len(run.marks) < 2 or run.marks[-1] < horizon):
+            run = free_run.free_run(model.stages, sections, grid, arrived, waiting)
+        if len(run.grid) < len(grid) and (len(run.grid) < 2 or run.grid[-1] < horizon):
             remedy = "Use the conserving form" if model.form == "polynomial" else "Fit it again"
             raise InputError(
-                f"The model runs away {wording.moment(marks[len(run.marks)], scenario)} of this plan: its equations "
+                f"The model runs away {wording.moment(grid[len(run.grid)], scenario)} of this plan: its equations "
                 f"give a WIP or an output that no factory could have. {remedy}, or simulate."
             )
-        left = float(np.interp(horizon, run.marks, run.entered) - run.outputs[-1][-1])
-        if left <= 0 or extra == most or len(run.marks) < len(marks):
+        left = float(np.interp(horizon, run.grid, run.entered) - run.outputs[-1][-1])
+        if left <= 0 or extra == most or len(run.grid) < len(grid):
             return run
         extra = min(4 * extra + 2 * left / model.capacity, most)
 
 
 def _cycle_time(model: Model, scenario: Scenario, run: FreeRun, times: Floats, waiting: Floats) -> Floats:
-    marks, exits = np.sort(np.concatenate([run.marks, times]), kind="stable"), model.layout.exits
-    jobs = free_run.as_jobs(
-        model.layout, model.admission or (), run, marks, free_run.released(scenario, marks), waiting
+    grid, layout = np.sort(np.concatenate([run.grid, times]), kind="stable"), decomposition_of(model)
+    jobs = free_run.as_jobs(layout, model.admission or (), run, grid, free_run.released(scenario, grid), waiting)
+    entered = waiting @ layout.exits.yields + layout.exits.done * jobs.released
+    processing = np.array([sum(section.processing for section in layout.sections)])
+    return np.asarray(cycle_times(times, grid, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
+
+
+def _band(model: Model, run: FreeRun, times: Floats, wip: Floats) -> dict[str, Floats]:
+    deviation = np.sqrt(np.interp(times, run.grid, free_run.wip_variance(model.spread, model.capacity, run))) * (
+        wip > 0
     )
-    entered = waiting @ exits.yields + exits.done * jobs.released
-    processing = np.array([sum(section.processing for section in model.layout.sections)])
-    return np.asarray(cycle_times(times, marks, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
+    low, high = _gamma_percentiles(wip, deviation)
+    # While a queue drains, the replications that have recovered hold the steady-state WIP, and none holds less.
+    loads, settled_wip, settled_low = _steady_band(model)
+    load = np.interp(times, run.grid[1:], np.diff(run.entered) / (model.capacity * run.grid[1]))
+    least = np.minimum(np.interp(load, loads, settled_low), np.interp(wip, settled_wip, settled_low))
+    return {"wip_sd": deviation, "wip_p05": np.maximum(low, least), "wip_p95": high}
+
+
+def _gamma_percentiles(wip: Floats, deviation: Floats) -> tuple[Floats, Floats]:
+    """Returns the 5th and 95th percentiles of a gamma distribution, by Wilson and Hilferty's approximation."""
+    third = np.minimum(deviation / np.maximum(wip, 1e-300), 3) / 3
+    low, high = (wip * np.maximum(1 - third**2 + side * NORMAL_95 * third, 0) ** 3 for side in (-1, 1))
+    return low, high
+
+
+@per_model
+def _steady_band(model: Model) -> tuple[Floats, Floats, Floats]:
+    """Returns rising loads, and the mean WIP and the band's lower edge after two transient periods at each."""
+    sections, length = decomposition_of(model).sections, min(2 * model.transient_period, MAX_SETTLING * model.interval)
+    grid = free_run.grid_until(length, model.interval)
+    found, empty = [(0.0, 0.0, 0.0)], np.zeros(len(sections[0].sizes))
+    for load in SETTLED_LOADS:
+        run = free_run.free_run(model.stages, sections, grid, load * model.capacity * grid, empty)
+        if len(run.grid) == len(grid):  # a polynomial can diverge
+            found.append((load, run.wip[-1], free_run.wip_variance(model.spread, model.capacity, run)[-1]))
+    loads, wip, variance = np.transpose(found)
+    wip = np.maximum.accumulate(wip)
+    return loads, wip, np.maximum.accumulate(_gamma_percentiles(wip, np.sqrt(variance))[0])
+
+
+def _range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats) -> Iterator[Diagnostic]:
+    """Yields a warning for each way in which the plan leaves the range that the model was trained on."""
+    capacity, trained = check(scenario), model.trained
+    rates = capacity.rates.sum(axis=0)
+    loads = rates / model.capacity
+
+    def when(flags: Flags, edges: Floats = capacity.edges) -> str:
+        return wording.spans(edges[np.minimum(true_runs(flags), len(edges) - 1)].tolist(), scenario)
+
+    learned = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
+    for outside, moves, extreme in (
+        (loads > trained.highest_load + RANGE_SLACK, "rise", loads.max()),
+        (loads < trained.lowest_load - RANGE_SLACK, "fall", loads.min()),
+    ):
+        if outside.any():
+            yield Diagnostic.warning(
+                "untrained-load",
+                f"The plan leaves the model's trained range of {learned} {when(outside)}: releases {moves} to "
+                f"{wording.percent(extreme)}. Check by simulation, or fit with wider loads.",
+            )
+    yield from _initial_wip_warnings(model, network_of(scenario).initial_wip)
+    if (too_high := wip > max(trained.most_wip * 1.05, wip[0])).any():
+        yield Diagnostic.warning(
+            "untrained-wip",
+            f"WIP leaves the model's trained range of up to {wording.counted(trained.most_wip, 'job')} "
+            f"{when(too_high, times)}. Check by simulation.",
+        )
+
+    mix = np.array(model.mix)
+    if (shifted := _distance_from_mix(capacity.rates, mix) > MIX_SLACK * rates).any():
+        yield Diagnostic.warning(
+            "untrained-mix",
+            f"The plan's product mix departs from the model's ({describe_mix(model, scenario)}) {when(shifted)}. "
+            f"The model takes every job at its own mix: check by simulation, or fit it at another.",
+        )
+    waiting = initial_by_product(scenario)[:, None]
+    if _distance_from_mix(waiting, mix)[0] > max(
+        MIX_SLACK * waiting.sum(), len(mix)
+    ):  # whole jobs cannot match a mix exactly
+        allowed = "but is taken to be" if model.by_station else "so only its work at the bottleneck is allowed for"
+        message = f"The initial WIP is not at the model's product mix ({describe_mix(model, scenario)}), {allowed}."
+        yield Diagnostic.warning("initial-mix", message)
+
+
+def _initial_wip_warnings(model: Model, waiting: Floats) -> Iterator[Diagnostic]:
+    most, typical = model.trained.most_initial_wip, model.spread.typical_wip
+    if waiting.sum() > most:
+        yield Diagnostic.warning(
+            "untrained-initial-wip",
+            f"The initial WIP of {wording.number(waiting.sum())} is outside the model's trained range, which has "
+            f"{f'at most {wording.number(most)}' if most else 'none'}. Check by simulation.",
+        )
+    elif waiting.max() > LARGE_PILE * typical:
+        backlogs = [trial.error for trial in (*model.training, *model.validation) if trial.simulated[0] > typical]
+        if (worst := max(backlogs, default=0)) > NOTABLE_ERROR:
+            yield Diagnostic.warning(
+                "large-pile",
+                f"The initial WIP has {wording.counted(waiting.max(), 'job')} at one step, so the first part of the "
+                f"curves is rough: on other piles, the model was off by as much as {wording.percent(worst)}.",
+            )
+
+
+def _distance_from_mix(amounts: Floats, mix: Floats) -> Floats:
+    """Returns, for each column of [product, column], how much would have to change product to match the mix."""
+    return np.asarray(np.abs(amounts - mix[:, None] * amounts.sum(axis=0)).sum(axis=0) / 2)

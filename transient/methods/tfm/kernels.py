@@ -1,4 +1,4 @@
-"""The difference equations, compiled. Amounts are jobs per interval. docs/background/fitted-models.md sets them out."""
+"""The difference equations, compiled. Amounts are jobs per interval. See docs/background/fitted-models.md."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from transient._util.arrays import Floats, Positions
 from transient._util.jit import inlined, kernel
 
 USUAL_LOAD = 0.7  # signals are centred on it, so that each coefficient means something alone
-TRICKLE = 1e-60  # keeps a drained factory clear of subnormal numbers, which are several times slower
+TINY = 1e-60  # keeps the amounts in a drained factory above subnormal numbers, which are several times slower
 
 
 class Polynomial(NamedTuple):
@@ -22,7 +22,7 @@ class QueueConstants(NamedTuple):
     highest_load: float
     passes: int
     ahead: int
-    paces: Floats
+    pile_rates: Floats
     # The share of the gap that each lag closes in an interval.
     delay: float
     recent_load: float
@@ -52,13 +52,13 @@ def _value(polynomial: Polynomial, signals: Floats) -> float:
 def run_queue(
     c: QueueConstants, logit: Polynomial, jobs: Floats, inflow: Floats, outflow: Floats, signals: Floats
 ) -> None:
-    """The conserving form, from the starting state in `jobs`, which it uses up.
+    """Runs the conserving form from the state in `jobs`, which it overwrites.
 
-    With one row of `signals` it is a free run. With a row for each interval, the bottleneck instead does the work
-    that `outflow` gives, and the signals that follow from that are kept.
+    If `signals` has one row, this is a free run. If it has a row for each interval, the bottleneck does the work that
+    `outflow` gives, and the signals that result are stored.
     """
     forced, passes, first_pass, after_passes = len(signals) > 1, c.passes, c.ahead, c.ahead + c.passes
-    end = len(c.paces)
+    end = len(c.pile_rates)
     queue, piled, at_start = (
         _total(jobs, first_pass, after_passes),
         _total(jobs, end, 2 * end),
@@ -66,17 +66,17 @@ def run_queue(
     )
     initial = at_start / (at_start + c.typical)
     upstream = (_total(jobs, 0, first_pass) + _total(jobs, end, end + first_pass + 1)) / (at_start + c.typical)
-    held = c.stranded * queue / (c.stranded + queue + TRICKLE)
+    held = c.stranded * queue / (c.stranded + queue + TINY)
     for slot in range(first_pass, after_passes):
-        jobs[slot] *= 1 - held / (queue + TRICKLE)
+        jobs[slot] *= 1 - held / (queue + TINY)
     queue -= held
     variance = recent_load = past_load = recent_use = leaving = 0.0
     recent_queue, past_queue, start_up = queue, queue, 1.0
 
     for k in range(len(inflow)):
-        arriving = _delayed(c, jobs, 0, first_pass, inflow[k] + TRICKLE, piled)
+        arriving = _delayed(c, jobs, 0, first_pass, inflow[k] + TINY, piled)
         arriving += _from_pile(c, jobs, first_pass, arriving) if piled else 0.0
-        caught = (c.stranded - held) * arriving / (c.stranded + arriving + TRICKLE)
+        caught = (c.stranded - held) * arriving / (c.stranded + arriving + TINY)
         held += caught
         half = (arriving - caught) / 2  # an interval's arrivals are there for half of it
         jobs[first_pass] += half
@@ -120,26 +120,26 @@ def run_queue(
 
 
 @inlined
-def _total(jobs: Floats, first: int, after: int) -> float:
+def _total(jobs: Floats, first: int, stop: int) -> float:
     total = 0.0
-    for slot in range(first, after):
+    for slot in range(first, stop):
         total += jobs[slot]
     return total
 
 
 @inlined
 def _from_pile(c: QueueConstants, jobs: Floats, slot: int, passing: float) -> float:
-    """Initial WIP away from the bottleneck is worked off with the capacity that the passing jobs leave."""
-    pile = len(c.paces) + slot
-    taken = min(jobs[pile], max(c.paces[slot] - passing, 0.0))
+    """Takes initial WIP from a slot's pile, with the capacity that the passing jobs leave free."""
+    pile = len(c.pile_rates) + slot
+    taken = min(jobs[pile], max(c.pile_rates[slot] - passing, 0.0))
     jobs[pile] -= taken
     return float(taken)
 
 
 @inlined
-def _delayed(c: QueueConstants, jobs: Floats, first: int, after: int, moving: float, piled: float) -> float:
-    """Feed a row of lags, and return what comes out of the last."""
-    for slot in range(first, after):
+def _delayed(c: QueueConstants, jobs: Floats, first: int, stop: int, moving: float, piled: float) -> float:
+    """Feeds a series of lags, and returns what comes out of the last."""
+    for slot in range(first, stop):
         jobs[slot] += moving + (_from_pile(c, jobs, slot, moving) if piled else 0.0)
         moving = c.delay * jobs[slot]
         jobs[slot] -= moving
@@ -148,12 +148,12 @@ def _delayed(c: QueueConstants, jobs: Floats, first: int, after: int, moving: fl
 
 @inlined
 def _fade(value: float, share: float) -> float:
-    return value * (1 - share) if value > TRICKLE else 0.0
+    return value * (1 - share) if value > TINY else 0.0
 
 
 @kernel
 def run_polynomials(wip: Polynomial, output: Polynomial, inflow: Floats, result: Floats, signals: Floats) -> None:
-    """The polynomial form, in scaled units. `signals` starts as 1 and then WIP, output and input at each lag."""
+    """Runs the polynomial form, in scaled units. `signals` holds 1, and then WIP, output and input at each lag."""
     for k in range(len(inflow)):
         signals[3] = inflow[k]
         result[k], made = _value(wip, signals), _value(output, signals)
@@ -171,7 +171,7 @@ def run_spread(
     variance: Floats,
     now: Floats,
 ) -> None:
-    """The variance of WIP at the end of each interval. `flows` is [inflow, outflow, WIP at the end][interval]."""
+    """Computes the variance of WIP at the end of each interval. The rows of `flows` are inflow, outflow and WIP."""
     gain, idle_loss, output_loss = rates
     v = 0.0
     for k in range(len(variance)):

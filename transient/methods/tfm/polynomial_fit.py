@@ -8,28 +8,35 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient.methods.tfm import regression
-from transient.methods.tfm.design import PERIODS_A_LEVEL, paper_levels
-from transient.methods.tfm.experiment import Example, Report, Scales
-from transient.methods.tfm.free_run import marks_until, section_output
+from transient.methods.tfm.design import PERIODS_PER_LEVEL, paper_levels
+from transient.methods.tfm.experiment import Report, Scales, TrainingData
+from transient.methods.tfm.free_run import grid_until, section_output
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.regression import Regression
 from transient.methods.tfm.sections import Section
 from transient.methods.tfm.validation import SETTLING_LOAD, settled_level
-from transient.results.model_records import MOST_FACTORS, POLYNOMIAL_SIGNALS, Polynomials, Product, Term, factors
+from transient.results.model_records import (
+    MOST_FACTORS,
+    POLYNOMIAL_SIGNALS,
+    Monomial,
+    Polynomials,
+    Term,
+    factor_positions,
+)
 
 HOLD = 30  # transient periods for which the stability check holds a load
 
 
 def fit_polynomials(
     section: Section,
-    examples: Sequence[Example],
+    data: Sequence[TrainingData],
     scales: Scales,
     choices: FitOptions,
     significance: float,
     report: Report,
 ) -> Polynomials:
-    """The first example is regressed on. All of them judge the candidates, by free run."""
-    estimation, lags = examples[0], choices.lags or 1
+    """Regresses on the first episode, and returns the stable candidate whose free runs of all episodes are best."""
+    estimation, lags = data[0], choices.lags or 1
     per_interval = section.capacity * scales.interval
     wip = estimation.wip / scales.typical_wip
     made = np.diff(estimation.output, prepend=0) / per_interval
@@ -41,17 +48,21 @@ def fit_polynomials(
 
     scored = []
     degrees = [choices.degree] if choices.degree else range(1, MOST_FACTORS + 1)
-    families = list(dict.fromkeys(_terms(degree, lags, tame) for degree in degrees for tame in (True, False)))
+    families = list(
+        dict.fromkeys(_terms(degree, lags, linear_output) for degree in degrees for linear_output in (True, False))
+    )
     for done, terms in enumerate(families):
         report(done / len(families))
-        values = signals[:, factors(terms, POLYNOMIAL_SIGNALS)].prod(axis=2)
-        paths = (_significant(regression.eliminations(each[1:], values, orders), significance) for each in (wip, made))
+        values = signals[:, factor_positions(terms, POLYNOMIAL_SIGNALS)].prod(axis=2)
+        paths = (
+            _significant_steps(regression.eliminations(each[1:], values, orders), significance) for each in (wip, made)
+        )
         for pair in zip(*paths, strict=False):
             stage = _stage(scales.typical_wip, terms, *pair)
-            scored.append((free_run_error(stage, section, examples), stage, pair))
+            scored.append((_free_run_error(stage, section, data), stage, pair))
     levels = paper_levels(choices.trained_loads)
     for error, stage, pair in sorted(scored, key=lambda each: each[0]):
-        if np.isfinite(error) and is_stable(stage, section, scales, levels):
+        if np.isfinite(error) and _is_stable(stage, section, scales, levels):
             of_wip, of_output = (regression.diagnose(each.fit.resid, each.noise) for each in pair)
             return stage.model_copy(update={"wip_residuals": of_wip, "output_residuals": of_output})
     raise InputError(
@@ -60,26 +71,26 @@ def fit_polynomials(
     )
 
 
-def _terms(degree: int, lags: int, tame: bool) -> tuple[Product, ...]:
-    """Products of the signals of one lag, as in the paper.
+def _terms(degree: int, lags: int, linear_output: bool) -> tuple[Monomial, ...]:
+    """Returns the products of the signals of each lag, as in the paper.
 
-    `tame` ones leave output out of the products. It is the noisiest signal, and its powers tend to run away.
+    If `linear_output`, output is left out of the products. It is the noisiest signal, and its powers tend to diverge.
     """
     by_lag = [list(POLYNOMIAL_SIGNALS)[3 * lag : 3 * lag + 3] for lag in range(lags)]
-    terms: list[Product] = [()]
+    terms: list[Monomial] = [()]
     for size, names in product(range(1, degree + 1), by_lag):
-        terms += combinations_with_replacement(names[::2] if tame and size > 1 else names, size)
+        terms += combinations_with_replacement(names[::2] if linear_output and size > 1 else names, size)
     return tuple(terms)
 
 
-def _significant(path: Iterator[Regression], significance: float) -> list[Regression]:
-    """The first regression with no insignificant term, and the ones after it, which are often more stable."""
+def _significant_steps(path: Iterator[Regression], significance: float) -> list[Regression]:
+    """Returns the first regression with no insignificant term, and those after it, which are often more stable."""
     steps = list(path)
     first = next((index for index, step in enumerate(steps) if step.weakest <= significance), len(steps) - 1)
     return steps[first:]
 
 
-def _stage(typical_wip: float, terms: Sequence[Product], wip: Regression, output: Regression) -> Polynomials:
+def _stage(typical_wip: float, terms: Sequence[Monomial], wip: Regression, output: Regression) -> Polynomials:
     def equation(found: Regression) -> tuple[Term, ...]:
         rows = zip(found.columns, found.fit.params, np.nan_to_num(found.fit.bse), strict=True)
         return tuple(Term(signals=terms[column], value=value, standard_error=error) for column, value, error in rows)
@@ -90,22 +101,22 @@ def _stage(typical_wip: float, terms: Sequence[Product], wip: Regression, output
     )
 
 
-def free_run_error(stage: Polynomials, section: Section, examples: Sequence[Example]) -> float:
+def _free_run_error(stage: Polynomials, section: Section, data: Sequence[TrainingData]) -> float:
     errors = []
-    for each in examples:
-        output = section_output(stage, section, float(each.marks[1]), each.arrived, each.start)
-        if len(output) < len(each.marks):
+    for each in data:
+        output = section_output(stage, section, float(each.grid[1]), each.arrived, each.start)
+        if len(output) < len(each.grid):
             return float("inf")
-        errors.append(np.abs(np.interp(each.times, each.marks, output) - each.output).sum() / each.wip.sum())
+        errors.append(np.abs(np.interp(each.times, each.grid, output) - each.output).sum() / each.wip.sum())
     return float(np.mean(errors))
 
 
-def is_stable(stage: Polynomials, section: Section, scales: Scales, levels: Sequence[float]) -> bool:
-    """Whether WIP stays lawful from empty to each level and on to each other, and settles where it did in training."""
-    period = len(marks_until(scales.period, scales.interval))
+def _is_stable(stage: Polynomials, section: Section, scales: Scales, levels: Sequence[float]) -> bool:
+    """Returns whether flows stay feasible from empty through each pair of levels, and WIP settles at moderate loads."""
+    period = len(grid_until(scales.period, scales.interval))
     for first, second in permutations(levels, 2):
         settles = second <= SETTLING_LOAD
-        lengths = [PERIODS_A_LEVEL * period, (HOLD if settles else PERIODS_A_LEVEL) * period]
+        lengths = [PERIODS_PER_LEVEL * period, (HOLD if settles else PERIODS_PER_LEVEL) * period]
         arrived: Floats = np.append(0, np.repeat([first, second], lengths).cumsum()) * scales.capacity * scales.interval
         output = section_output(stage, section, scales.interval, arrived, np.zeros(2))
         if len(output) < len(arrived) or (settles and not settled_level(arrived - output)):

@@ -1,4 +1,4 @@
-"""Model files, and the cache that finds a factory's model without being told where it is."""
+"""Reads model files, and keeps the cache in which a model is found by its factory's fingerprint."""
 
 import os
 from contextlib import suppress
@@ -17,7 +17,29 @@ from transient.scenario.storage import parse_document, validated
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model that `transient fit` or `Model.save` wrote. Raises `InputError`."""
+    """Read a model that `transient fit` or `Model.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The model's JSON file.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a model, or is damaged.
+
+    Examples
+    --------
+    >>> line = transient.example("three-station-line")
+    >>> transient.fit(line, effort=0.01, by_station=False, degree=1, progress=False).save("line.json")
+    >>> transient.load_model("line.json").form
+    'conserving'
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A model is read from a path, not from a {type(path).__name__}.")
     return from_bytes(files.read_bytes(Path(path)), os.fspath(path))
@@ -39,7 +61,7 @@ def _cache_file(factory: str, form: str) -> Path:
 
 
 def remember(model: Model) -> list[str]:
-    """Put a model in the cache. Returns a warning if that failed."""
+    """Puts a model in the cache. Returns a warning if that failed."""
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
         files.write_sealed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
@@ -49,18 +71,18 @@ def remember(model: Model) -> list[str]:
 
 
 def recall(scenario: Scenario, form: str = "conserving") -> Model | None:
-    """This factory's latest cached model, or else the one that is bundled with an example of the same factory."""
+    """Returns this factory's latest cached model, or else the one bundled with an example of the same factory."""
     factory = fingerprint(scenario)
     bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
     for content in filter(None, [files.read_sealed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
-        with suppress(InputError):  # a cache holds nothing that cannot be fitted again
-            if ((model := _parsed(content)).fingerprint, model.form) == (factory, form):
+        with suppress(InputError):  # a damaged entry is ignored, since the model can be fitted again
+            if ((model := _parse_cached(content)).fingerprint, model.form) == (factory, form):
                 return model
     return None
 
 
 @lru_cache(maxsize=32)
-def _parsed(content: bytes) -> Model:
+def _parse_cached(content: bytes) -> Model:
     return from_bytes(content, "The cached model")
 
 

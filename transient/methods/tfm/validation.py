@@ -1,4 +1,4 @@
-"""How a fitted model is judged: free runs beside simulation, and its behaviour under loads that never change."""
+"""Validates a fitted model: its free runs against simulation, and its behaviour under constant loads."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,86 +7,93 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
-from transient.methods.analytic.stepping import initial_wip
 from transient.methods.tfm import free_run
 from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Response
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.sections import Decomposition
-from transient.methods.tfm.trained_range import DOUBTFUL_ERROR
-from transient.results.model_records import Polynomials, Queue, Trained, ValidationRun
+from transient.results.model_records import NOTABLE_ERROR, Polynomials, Queue, Trained, ValidationRun
+from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, value_at
 from transient.scenario.timetable import release_rates
 
 HIGHEST_STEADY_LOAD = 0.95
-SETTLING_LOAD = 0.85  # above it, the paper's holds end long before WIP settles, so no model is required to
-STEADY_HOLD = 300  # transient periods
-UNSETTLED = 0.02
+SETTLING_LOAD = 0.85  # above this, the paper's holds end long before WIP settles, so a model need not settle
+STEADY_HOLD = 300  # in transient periods
+MAX_DRIFT = 0.02  # the relative drift in WIP that still counts as settled
 
 
-def run_on(seen: Response, stages: Sequence[Queue | Polynomials], layout: Decomposition, interval: float) -> FreeRun:
-    """The free run on the plan that was simulated."""
-    marks = free_run.marks_until(seen.scenario.horizon, interval)
-    arrived, waiting = free_run.released(seen.scenario, marks), initial_wip(seen.scenario)
-    run = free_run.free_run(stages, layout.sections, marks, arrived, waiting)
-    if len(run.marks) < len(marks):
+def free_run_of(
+    response: Response, stages: Sequence[Queue | Polynomials], layout: Decomposition, interval: float
+) -> FreeRun:
+    """Returns the free run of a plan that was simulated."""
+    grid = free_run.grid_until(response.scenario.horizon, interval)
+    arrived, waiting = free_run.released(response.scenario, grid), network_of(response.scenario).initial_wip
+    run = free_run.free_run(stages, layout.sections, grid, arrived, waiting)
+    if len(run.grid) < len(grid):
         raise InputError(
-            "The fitted equations ran away on a plan inside their trained range, so there is no model. "
+            "The fitted equations diverged on a plan inside their trained range, so there is no model. "
             "Use the conserving form, or try another degree or more effort."
         )
     return run
 
 
-def trials(
+def compare_runs(
     layout: Decomposition,
     admission: Points,
     episodes: Sequence[Episode],
     responses: Sequence[Response],
     runs: Sequence[FreeRun],
-    most_points: int = 120,
+    max_points: int = 120,
 ) -> tuple[ValidationRun, ...]:
+    """Returns each simulated plan with its free run, in the form that a model stores."""
     found = []
-    for episode, seen, run in zip(episodes, responses, runs, strict=True):
-        scenario, wip, profiles = seen.scenario, seen.floor_wip, release_rates(seen.scenario)
-        times = np.linspace(0, scenario.horizon, min(episode.points, most_points) + 1)
+    for episode, response, run in zip(episodes, responses, runs, strict=True):
+        scenario, wip, profiles = response.scenario, response.factory_wip, release_rates(response.scenario)
+        times = np.linspace(0, scenario.horizon, min(episode.points, max_points) + 1)
         starts = [time for time, _ in profiles[0]]
         rates = np.sum([value_at(profile, starts) for profile in profiles], axis=0)
         planned = free_run.released(scenario, times)
-        jobs = free_run.as_jobs(layout, admission, run, times, planned, initial_wip(scenario))
+        jobs = free_run.as_jobs(layout, admission, run, times, planned, network_of(scenario).initial_wip)
         plain = not admission and layout.exits.done == 1
         # The mean size of a normal error is 0.8 of its standard deviation.
-        noise = 0.8 * np.sqrt(seen.total_variance / seen.replications).sum() / ((wip + seen.backlog).sum() or 1)
+        noise = (
+            0.8 * np.sqrt(response.total_variance / response.replications).sum() / ((wip + response.backlog).sum() or 1)
+        )
         found.append(
             ValidationRun(
                 name=episode.name,
                 horizon=scenario.horizon,
-                rate=tuple(zip(_short(np.array(starts), 7), _short(rates, 7), strict=True)),
-                replications=seen.replications,
-                simulated=_short(np.interp(times, seen.times, wip)),
-                predicted=_short(jobs.wip),
-                output_rate=_short(
-                    np.diff(np.interp(times, seen.times, seen.output[-1] if plain else seen.done)) / times[1], 3
+                rate=tuple(zip(_round_digits(np.array(starts), 7), _round_digits(rates, 7), strict=True)),
+                replications=response.replications,
+                simulated=_round_digits(np.interp(times, response.times, wip)),
+                predicted=_round_digits(jobs.wip),
+                output_rate=_round_digits(
+                    np.diff(np.interp(times, response.times, response.output[-1] if plain else response.done))
+                    / times[1],
+                    3,
                 ),
-                predicted_output_rate=() if plain else _short(np.diff(jobs.output) / times[1], 3),
+                predicted_output_rate=() if plain else _round_digits(np.diff(jobs.output) / times[1], 3),
                 noise=round(float(noise), 5),
             )
         )
     return tuple(found)
 
 
-def _short(values: Floats, digits: int = 5) -> tuple[float, ...]:
-    """Digits that would only be noise make a model's file three times as large."""
+def _round_digits(values: Floats, digits: int = 5) -> tuple[float, ...]:
+    """Rounds to significant digits. Further digits are noise, and would make a model's file three times as large."""
     return tuple(np.round(values, digits - 1 - int(np.floor(np.log10(np.abs(values).max() or 1)))).tolist())
 
 
 def mean_error(checks: Sequence[ValidationRun]) -> float:
-    """Over the plans that start empty. The error from a pile is told only to a plan that has a large one."""
+    """Averages over the plans that start empty. The error from initial WIP is reported only where there is much."""
     return round(float(np.mean([trial.error for trial in checks if trial.starts_empty])), 5)
 
 
-def doubts(checks: Sequence[ValidationRun]) -> Iterator[str]:
+def error_notes(checks: Sequence[ValidationRun]) -> Iterator[str]:
+    """Yields a note for the model if its worst validation plan has a notable error."""
     worst = max((trial for trial in checks if trial.starts_empty), key=lambda trial: trial.error)
-    if worst.error > DOUBTFUL_ERROR:
+    if worst.error > NOTABLE_ERROR:
         noisy = worst.noise > worst.error / 2
         cause = "Much of that is the simulation's noise: fit with more effort" if noisy else "Check by simulation"
         yield (
@@ -95,11 +102,11 @@ def doubts(checks: Sequence[ValidationRun]) -> Iterator[str]:
         )
 
 
-def settled_level(wip: Floats, ripple: float = UNSETTLED) -> float | None:
-    """The mean of the last tenth, unless WIP is still drifting there, or swings by more than this share of it."""
+def settled_level(wip: Floats, ripple: float = MAX_DRIFT) -> float | None:
+    """Returns the mean of the last tenth, or None if WIP still drifts there or swings by more than `ripple` of it."""
     ending = wip[-len(wip) // 10 :]
     level, (earlier, later) = float(ending.mean()), (half.mean() for half in np.array_split(ending, 2))
-    return level if np.ptp(ending) <= ripple * level and 2 * abs(later - earlier) <= UNSETTLED * level else None
+    return level if np.ptp(ending) <= ripple * level and 2 * abs(later - earlier) <= MAX_DRIFT * level else None
 
 
 def steady_state(
@@ -110,17 +117,17 @@ def steady_state(
     period: float,
     interval: float,
 ) -> tuple[tuple[tuple[float, float], ...], list[str]]:
-    """The WIP at which the model settles under each load, and a warning if there are loads at which it does not."""
-    marks = free_run.marks_until(STEADY_HOLD * period, interval)
+    """Returns the WIP at which the model settles under each load, and a note on any loads at which it does not."""
+    grid = free_run.grid_until(STEADY_HOLD * period, interval)
     loads = np.arange(0.05, HIGHEST_STEADY_LOAD + 0.01, 0.025).round(3)
-    curve, restless = [], []
+    curve, unsettled = [], []
     for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
-        arrived = load * layout.capacity * marks
-        run = free_run.free_run(stages, layout.sections, marks, arrived, initial_wip(layout.factory))
-        if len(run.marks) == len(marks) and settled_level(run.wip, ripple=2 * DOUBTFUL_ERROR):
-            jobs = free_run.as_jobs(layout, admission, run, marks, arrived, initial_wip(layout.factory))
-            curve.append((load, float(f"{jobs.wip[-len(marks) // 10 :].mean():.5g}")))
+        arrived = load * layout.capacity * grid
+        run = free_run.free_run(stages, layout.sections, grid, arrived, network_of(layout.factory).initial_wip)
+        if len(run.grid) == len(grid) and settled_level(run.wip, ripple=2 * NOTABLE_ERROR):
+            jobs = free_run.as_jobs(layout, admission, run, grid, arrived, network_of(layout.factory).initial_wip)
+            curve.append((load, float(f"{jobs.wip[-len(grid) // 10 :].mean():.5g}")))
         elif load <= SETTLING_LOAD:
-            restless.append(wording.percent(load))
-    warning = f"The model's WIP never settles under a steady load of {wording.listed(restless)}. Check by simulation."
-    return tuple(curve), [warning] if restless else []
+            unsettled.append(wording.percent(load))
+    warning = f"The model's WIP never settles under a steady load of {wording.listed(unsettled)}. Check by simulation."
+    return tuple(curve), [warning] if unsettled else []

@@ -1,9 +1,6 @@
-"""A fitted model: its validation, its training, its residuals and its steady state."""
-
-from __future__ import annotations
+"""Charts of a fitted model: its validation, its training, its residuals and its steady state."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +9,10 @@ from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
 from transient.report.charts.palette import METHOD_LOOKS
 from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, line, numbers, plain
-from transient.report.text import model as description
+from transient.report.text.model import describe_error
+from transient.results.model import Model
 from transient.results.model_records import Residuals, ValidationRun
 from transient.scenario.profiles import value_at
-
-if TYPE_CHECKING:
-    from transient.results.model import Model
 
 MODEL = METHOD_LOOKS["tfm"]
 MARGIN = {"l": 64, "r": 12, "t": 58, "b": 48, "autoexpand": False}
@@ -25,42 +20,42 @@ LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
 
 def validation_figure(model: Model) -> Spec:
-    """WIP on each validation plan."""
+    """Plots the WIP of the model and of the simulation on each validation plan."""
     panels = [
-        (f"<b>{plain(trial.name)}</b><br>{description.verdict(trial).capitalize()}", "WIP (jobs)", _wip(trial))
+        (f"<b>{plain(trial.name)}</b><br>{describe_error(trial).capitalize()}", "WIP (jobs)", _wip_traces(trial))
         for trial in model.validation
     ]
     return _stack(model, panels, height=150, gap=100, shared_time=False)
 
 
 def training_figure(model: Model, trial: ValidationRun) -> Spec:
-    """One training plan: the rates in and out, WIP, and what the model's free run misses."""
+    """Plots one training plan: the rates in and out, WIP, and the error of the model's free run."""
     starts = np.array([*(time for time, _ in trial.rate), trial.horizon])
     releases = line(starts, value_at(trial.rate, starts), "Releases", ORANGE, "dot", 2)
     releases["line"]["shape"] = "hv"
-    times, missed = trial.times, np.subtract(trial.predicted, trial.simulated)
+    times, errors = trial.times, np.subtract(trial.predicted, trial.simulated)
     middles = (times[1:] + times[:-1]) / 2
     panels = [
         (
             "<b>Releases and output</b>",
             f"Jobs per {UNIT_NAMES[model.factory.time_unit]}",
-            [*_pair(middles, np.array(trial.output_rate), trial.predicted_rate), releases],
+            [*_paired_traces(middles, np.array(trial.output_rate), trial.predicted_rate), releases],
         ),
-        ("<b>WIP</b>", "Jobs", _wip(trial)),
+        ("<b>WIP</b>", "Jobs", _wip_traces(trial)),
         (
-            "<b>Model less simulation</b>",
+            "<b>Model minus simulation</b>",
             "Jobs",
-            [line(times, missed, "Error", GREY, "solid", 1.5) | {"showlegend": False}],
+            [line(times, errors, "Error", GREY, "solid", 1.5) | {"showlegend": False}],
         ),
     ]
     return _stack(model, panels, height=120, gap=52, shared_time=True)
 
 
-def _wip(trial: ValidationRun) -> list[Spec]:
-    return _pair(trial.times, np.array(trial.simulated), np.array(trial.predicted))
+def _wip_traces(trial: ValidationRun) -> list[Spec]:
+    return _paired_traces(trial.times, np.array(trial.simulated), np.array(trial.predicted))
 
 
-def _pair(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
+def _paired_traces(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
     wide = line(times, simulated, "Simulated", BLUE, "solid", 6) | {"opacity": 0.35}
     return [wide, line(times, predicted, "Model", *MODEL, 2)]
 
@@ -68,6 +63,7 @@ def _pair(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
 def _stack(
     model: Model, panels: Sequence[tuple[str, str, list[Spec]]], height: int, gap: int, shared_time: bool
 ) -> Spec:
+    """Stacks panels, each given as its title, the label of its y axis, and its traces."""
     inner = len(panels) * (height + gap) - gap
     top = MARGIN["t"] + (0 if shared_time else 20)
     legend = LEGEND | {"y": 1 + (top - 30) / inner}
@@ -107,7 +103,7 @@ def autocorrelation_figure(residuals: Residuals) -> Spec:
 
 
 def steady_state_figure(models: Sequence[Model]) -> Spec:
-    """Throughput against WIP once a steady load has settled, for models of one factory."""
+    """Plots steady-state throughput against WIP, for models of one factory."""
     data = []
     for model in models:
         loads, wip = np.reshape(model.steady_state, (-1, 2)).T

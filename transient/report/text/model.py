@@ -1,4 +1,4 @@
-"""A model in words, for the command line and the dashboard."""
+"""A fitted model in words, as LaTeX equations and as a table, for the command line and the dashboard."""
 
 from __future__ import annotations
 
@@ -10,16 +10,16 @@ import numpy as np
 
 from transient._util import wording
 from transient.methods.tfm.fingerprint import visited_stations
-from transient.methods.tfm.sections import DELAYS, Section
-from transient.methods.tfm.trained_range import describe_mix
+from transient.methods.tfm.sections import DELAYS, Section, decomposition_of
+from transient.results.model import Model, describe_mix
 from transient.results.model_records import (
     POLYNOMIAL_SIGNALS,
     QUEUE_CONSTANTS,
     QUEUE_SIGNALS,
     SPREAD_SIGNALS,
     Coefficient,
+    Monomial,
     Polynomials,
-    Product,
     Queue,
     Residuals,
     Symbol,
@@ -31,17 +31,13 @@ from transient.scenario.schema import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-    from transient.results.model import Model
-
-
-# MERGED description
-# (the main part)
+LINE_LENGTH = 44  # characters that fit on a line of half a page
 
 
 def facts(model: Model, scenario: Scenario) -> dict[str, str]:
-    """What the fit chose and saw. Names come from `scenario`, which may have renamed things since."""
+    """Returns labelled facts about the fit. Names come from `scenario`, in which they may have changed since."""
     unit, trained = scenario.time_unit, model.trained
-    tightest = min(model.layout.sections, key=lambda section: section.capacity)
+    tightest = min(decomposition_of(model).sections, key=lambda section: section.capacity)
     bottleneck = visited_stations(scenario)[tightest.bottleneck].name
     runs = [trial.replications for trial in model.training]
     each = wording.number(min(runs)) + ("" if min(runs) == max(runs) else f" to {wording.number(max(runs))}")
@@ -52,8 +48,8 @@ def facts(model: Model, scenario: Scenario) -> dict[str, str]:
     found = {
         "Structure": "one model for each station" if model.by_station else "one model of the whole factory",
         "Capacity": f"{wording.counted(model.capacity, 'job', 4)} per {wording.UNIT_NAMES[unit]}, at {bottleneck}",
-        "Backlog": "modelled together with WIP, and then told apart by a fitted curve" if model.admission else "",
-        "Product mix": describe_mix(scenario, np.array(model.mix)) if len(model.mix) > 1 else "",
+        "Backlog": "modelled together with WIP, and then separated by a fitted curve" if model.admission else "",
+        "Product mix": describe_mix(model, scenario) if len(model.mix) > 1 else "",
         "Transient period": wording.duration(model.transient_period, unit),
         "Interval": wording.duration(model.interval, unit),
         "Training": f"{wording.counted(len(runs), 'plan')}, {each} replications each, seed {model.seed}",
@@ -75,7 +71,7 @@ def headline(model: Model) -> str:
     )
 
 
-def verdict(trial: ValidationRun) -> str:
+def describe_error(trial: ValidationRun) -> str:
     return f"off by {wording.percent(trial.error)}; simulation noise alone gives about {wording.percent(trial.noise)}"
 
 
@@ -83,18 +79,12 @@ def residual_facts(residuals: Residuals) -> str:
     filtered = (
         f"After an ARMA({len(residuals.ar)}, {len(residuals.ma)}) filter: " if residuals.ar + residuals.ma else ""
     )
-    chance = "below 0.001" if residuals.ljung_box_p < 0.001 else wording.number(residuals.ljung_box_p, 2)
+    p_value = "below 0.001" if residuals.ljung_box_p < 0.001 else wording.number(residuals.ljung_box_p, 2)
     pattern = "some pattern is left" if residuals.ljung_box_p < 0.05 else "no pattern is left"
     return (
-        f"{filtered}Ljung-Box p is {chance}, so {pattern}. Skewness is {wording.number(residuals.skewness, 2)} and "
+        f"{filtered}Ljung-Box p is {p_value}, so {pattern}. Skewness is {wording.number(residuals.skewness, 2)} and "
         f"kurtosis {wording.number(residuals.kurtosis, 2)}, against 0 and 3 for normal errors."
     )
-
-
-# MERGED equations
-# A model's equations, typeset in LaTeX and as a table.
-
-LINE_LENGTH = 44  # characters that fit on a line of half a page
 
 
 class Block(NamedTuple):
@@ -103,7 +93,7 @@ class Block(NamedTuple):
 
 
 def stage_blocks(model: Model, index: int) -> list[Block]:
-    stage, section = model.stages[index], model.layout.sections[index]
+    stage, section = model.stages[index], decomposition_of(model).sections[index]
     if isinstance(stage, Polynomials):
         return _polynomial_blocks(stage, section, model.interval)
     return _queue_blocks(stage, section, model.interval)
@@ -131,7 +121,7 @@ def _queue_blocks(stage: Queue, section: Section, interval: float) -> list[Block
     return [
         Block(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
         Block(
-            "What was learned: how the state of the factory speeds the bottleneck or slows it.",
+            "What was learned: how the state of the factory speeds up the bottleneck or slows it down.",
             _sum("z", stage.terms, QUEUE_SIGNALS),
         ),
     ]
@@ -152,18 +142,11 @@ def _polynomial_blocks(stage: Polynomials, section: Section, interval: float) ->
 
 def signal_blocks(stage: Queue) -> list[Block]:
     used = {name for term in stage.terms for name in term.signals} | {"spread"}
-    signals = [
-        rf"{each.latex} &= {each.definition} && \text{{{each.meaning}}}"
-        for name, each in QUEUE_SIGNALS.items()
-        if name in used
-    ]
+    signals = [_define(each, each.definition) for name, each in QUEUE_SIGNALS.items() if name in used]
     variance = (
         r"v_{k+1} = \frac{v'}{1 + \kappa\,\Delta\,(\mu-g_k)/\sqrt{v'}},\quad v' = v_k + \alpha\,\Delta\,(a_k+g_k)"
     )
-    constants = [
-        rf"{each.latex} &= {_number(stage.constants[name].value)} && \text{{{each.meaning}}}"
-        for name, each in QUEUE_CONSTANTS.items()
-    ]
+    constants = [_define(each, _number(stage.constants[name].value)) for name, each in QUEUE_CONSTANTS.items()]
     return [
         Block("The signals in z. L is a first-order lag with the time constant shown.", _aligned(signals)),
         Block("v stands for the variance of the queue.", variance),
@@ -179,12 +162,16 @@ def spread_blocks(model: Model) -> list[Block]:
         r"{1 + \Delta\,\frac{(\mu-d)^+}{\sigma'+1}\exp B + \Delta\,\frac{d}{m+1}\exp C}",
     ]
     rates = zip("ABC", (spread.gain, spread.idle_loss, spread.output_loss), strict=True)
-    signals = [rf"{each.latex} &= {each.definition} && \text{{{each.meaning}}}" for each in SPREAD_SIGNALS.values()]
+    signals = [_define(each, each.definition) for each in SPREAD_SIGNALS.values()]
     return [
-        Block("Each job adds to the variance of WIP. Idleness and output wear it away.", _aligned(update)),
+        Block("Each job adds to the variance of WIP. Idleness and output reduce it.", _aligned(update)),
         Block("", r"\\".join(_sum(letter, terms, SPREAD_SIGNALS) for letter, terms in rates)),
         Block("", _aligned([*signals, rf"Q &= {_number(spread.typical_wip)} && \text{{typical WIP}}"])),
     ]
+
+
+def _define(symbol: Symbol, value: str) -> str:
+    return rf"{symbol.latex} &= {value} && \text{{{symbol.meaning}}}"
 
 
 def _aligned(lines: list[str]) -> str:
@@ -210,7 +197,7 @@ def _sum(left: str, terms: Terms, table: Mapping[str, Symbol], digits: int = 3) 
     return _aligned(lines)
 
 
-def _powers(signals: Product) -> list[tuple[str, int]]:
+def _powers(signals: Monomial) -> list[tuple[str, int]]:
     return [(name, len(list(same))) for name, same in groupby(signals)]
 
 

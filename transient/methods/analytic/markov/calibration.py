@@ -1,8 +1,7 @@
-"""The numbers that no formula gives: constants, and the weights that `python -m tools.calibrate_markov` fits.
+"""The numbers of the station chains that no formula gives.
 
-The constants down to LUMPS were fitted by least squares to simulations of seeded random shops, and rounded. The rest
-are round values, of which some were compared with one or two others on seeded harsh factories. The weights estimate the
-error that all these leave, so a change calls for a new fit.
+The weights estimate the error that the constants leave, so a change to a constant needs new weights:
+`python -m tools.calibrate_markov`.
 """
 
 from functools import cache
@@ -14,25 +13,30 @@ from transient._util.arrays import Floats
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
-MEMORY = 3.5  # a queue's memory, over the time that its noise takes to build up its variance
-SMOOTHING_FADE = 0.45  # how soon departures go back to following the arrivals
-WAVES = 1.15  # the weight of breakdowns in the variability of departures
-BLUR_LENGTH = 1.5  # in processing times: for how long departures look more random than one busy machine's
-BLUR_OF_ONE = 0.75  # the share of that blur that a single machine with very variable times has too
-PEAKEDNESS = 1.4  # how far the arrivals' variability shows in the number of busy machines
-LONG_JOB_BYPASS = 0.7  # in processing times: for how long other machines hide one that has a long job
-BYPASS_POWER = 1.6  # of the correction for several machines, where times are very variable
-RETURN_DELAY = 2.0  # how much shorter than a queue's memory a loop must be, for its visits to count as one
-BUNCHING = 0.7  # batch machines start in bunches, so m of them shorten the wait as if they were m to this power
-LUMPS = 1.4  # the weight of jobs that arrive together from a batch
-SCATTER = 0.5  # in standard deviations of a processing time: how far an idle station scatters its jobs
+# Fitted by least squares to simulations of seeded random shops, and rounded.
+# `python -m tools.fit_markov_constants` makes such a fit, and prints it next to these values.
+RELAXATION_FACTOR = 3.5  # a queue's relaxation time, over the time that its noise takes to build up its variance
+SMOOTHING_FADE = 0.45  # how quickly departures follow the arrivals again as the time scale grows
+OUTAGE_WEIGHT = 1.15  # the weight of breakdowns in the variability of departures
+SUPERPOSITION_TIME = 1.5  # in processing times: how long the merged departures of several machines look random
+SINGLE_MACHINE_SHARE = 0.75  # the share of that effect that a single machine with very variable times has too
+PEAKEDNESS = 1.4  # how much the variability of arrivals affects the number of busy machines
+LONG_JOB_BYPASS = 0.7  # in processing times: how long the other machines make up for one that has a long job
+BYPASS_POWER = 1.6  # the exponent of the correction for several machines, where times are very variable
+RETURN_DELAY = 2.0  # how much shorter than the relaxation time a loop must be for its visits to count as one
+BATCH_POWER = 0.7  # batch machines tend to start together, so m of them shorten the wait like m to this power
+GROUP_WEIGHT = 1.4  # the weight of jobs that arrive together from a batch
+
+# Chosen by judgement, not fitted. Each scales one correction whose size is known only roughly, so it is a round value.
+# Some were compared with one or two other values on seeded harsh factories.
+SCATTER = 0.5  # in standard deviations of a processing time: how far an idle station scatters its departures
 CLUSTERING = 0.25  # the share of bursty releases' extra variability that acts as jobs arriving together
-FAILURE_MEMORY = 2.0  # the time over which failures add up, over the time that one repair's queue lasts
-RUNS = 0.7  # the share of a run of short jobs that acts as jobs arriving together
-AGE_IN_VARIANCE = 0.8  # the share of the hazard's effect that the variance of a random queue already has
-TAIL_REACH = 0.1  # over the time so far: the longest job or repair that has had its full effect
+FAILURE_WINDOW = 2.0  # the time over which failures add up, over the time that the queue behind one repair lasts
+RUN_WEIGHT = 0.7  # the share of a run of short jobs that acts as jobs arriving together
+AGE_IN_VARIANCE = 0.8  # the share of the hazard's effect that the variance of a random queue already includes
+TAIL_REACH = 0.1  # the longest job or repair that has had its full effect, over the time so far
 SHIFT_REACH = 1.5  # in shifts: the length of a long job that loses half its effect to overtime
-COUPLING = 1.0  # how surely a long queue at a blocked station means that the next one is full
+COUPLING = 1.0  # how strongly a long queue at a blocked station implies that the next one is full
 
 
 @cache

@@ -1,8 +1,11 @@
-"""How variable the flow into each route step is.
+"""The variability of the flow into each route step, and of times with heavy tails.
 
-That depends on the length of time over which it is counted. Over a short time, departures keep the station's pace; over
-a long one they can only follow its arrivals. So a stream has a squared coefficient of variation (scv) at each of
-several time scales.
+A flow's variability depends on the length of time over which it is counted. Over a short time, departures follow the
+station's own times. Over a long time, they can only follow its arrivals. So a stream has an scv at each of several time
+scales.
+
+Much of the variance of a heavy-tailed time comes from rare long values, which take long to have their effect. So only a
+part of its scv counts early in a forecast.
 """
 
 import math
@@ -18,71 +21,79 @@ from transient.methods.analytic.markov.state import SCALE_RATIO, SCALES, ChainSt
 from transient.methods.analytic.network import TINY
 from transient.scenario import distributions
 from transient.scenario.distributions import Distribution
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
-# MERGED streams
-# (the main part)
-
-MOST_BY_WORK = 2.0
+MAX_SCV_BY_WORK = 2.0  # the part of an scv up to this is weighted by work, and the rest by jobs
+QUANTILES = 1025  # quantiles that stand for a distribution
+LIGHT_TAIL = np.ones(SCALES)
 
 
 @inlined
 def at_scale(by_scale: Floats, position: float) -> float:
+    """Interpolates between the values at two neighbouring time scales."""
     below = min(int(position), SCALES - 2)
     return float(by_scale[below] + (position - below) * (by_scale[below + 1] - by_scale[below]))
 
 
 @inlined
-def at_memory(station: Record, by_scale: Floats) -> float:
-    """A station feels the variability at the scale of its own queue."""
-    return at_scale(by_scale, station.memory)
+def at_relaxation(station: Record, by_scale: Floats) -> float:
+    """Returns the value at the station's relaxation time, which is the time scale that matters to its queue."""
+    return at_scale(by_scale, station.relaxation)
 
 
 @inlined
-def _weighed(scv: float, jobs: float, work: float) -> float:
-    """A stream's part in the variability of a station's work. Its waves count by jobs, or a loop would feed on them."""
-    return work**2 * min(scv, MOST_BY_WORK) + jobs**2 * max(scv - MOST_BY_WORK, 0.0)
+def _weighted_scv(scv: float, jobs: float, work: float) -> float:
+    """Returns a stream's part in the scv of a station's work. A high scv counts by jobs, or a loop would amplify it."""
+    return work**2 * min(scv, MAX_SCV_BY_WORK) + jobs**2 * max(scv - MAX_SCV_BY_WORK, 0.0)
 
 
 @inlined
-def _shape_departures(floor: ChainState, index: int) -> None:
-    """Departures differ from arrivals by the change in WIP, so its variance bounds all that a station can alter."""
-    station = floor.stations[index]
+def _shape_departures(state: ChainState, index: int) -> None:
+    """Sets how the station changes the variability of the streams that pass through it.
+
+    Departures differ from arrivals by the change in WIP, so the variance of WIP bounds that change.
+    """
+    station = state.stations[index]
     breakdowns, busy = breakdown_scv(station), station.load**2
-    leeway = 2 * station.waiting_variance + station.machines
-    for_waves = leeway * breakdowns / (breakdowns + floor.work_scv[index, 0] + 1e-9) + 1e-9
+    wip_variance = 2 * station.waiting_variance + station.machines
+    outage_variance = wip_variance * breakdowns / (breakdowns + state.work_scv[index, 0] + 1e-9) + 1e-9
     # Machines side by side finish out of step with each other, which looks random over a short time.
-    blur = (1 - station.scv) * (1 - (1 - calibration.BLUR_OF_ONE * (station.scv > 1)) / station.machines)
-    blur_length = calibration.BLUR_LENGTH * station.time * (1 + station.scv)
+    superposition = (1 - station.scv) * (
+        1 - (1 - calibration.SINGLE_MACHINE_SHARE * (station.scv > 1)) / station.machines
+    )
+    superposition_time = calibration.SUPERPOSITION_TIME * station.time * (1 + station.scv)
     for scale in range(SCALES):
-        length = floor.scales[scale]
+        length = state.scales[scale]
         jobs, switches = station.load * capacity(station) * length, station.switching * length
-        noise = jobs * (floor.work_scv[index, scale] + breakdowns)
-        floor.smoothing[index, scale] = busy / (1 + calibration.SMOOTHING_FADE * busy * noise / leeway)
-        floor.busy_scv[index, scale] = (
-            station.own_scv + station.scv * (station.batch - 1) + blur / (1 + length / blur_length)
+        noise = jobs * (state.work_scv[index, scale] + breakdowns)
+        state.smoothing[index, scale] = busy / (1 + calibration.SMOOTHING_FADE * busy * noise / wip_variance)
+        state.busy_scv[index, scale] = (
+            station.own_scv + station.scv * (station.batch - 1) + superposition / (1 + length / superposition_time)
         )
         unbounded = breakdowns * switches / (switches + 2)
-        floor.waves[index, scale] = calibration.WAVES * unbounded / (1 + unbounded * jobs / for_waves)
+        state.outage_scv[index, scale] = (
+            calibration.OUTAGE_WEIGHT * unbounded / (1 + unbounded * jobs / outage_variance)
+        )
 
 
 @inlined
-def _arrive(floor: ChainState, step: Record, lump: float) -> None:
-    """Add the stream to its station's arrivals."""
-    station = floor.stations[step.station]
+def _arrive(state: ChainState, step: Record, group_size: float) -> None:
+    """Adds the stream to its station's arrivals."""
+    station = state.stations[step.station]
     share, size, ahead = step.flow / station.flow, step.time / station.time, step.work_ahead / station.time
-    station.lump += share * lump
-    step.together = lump
+    station.group_size += share * group_size
+    step.together = group_size
     for scale in range(SCALES):
-        floor.arrival_scv[step.station, scale] += share * floor.stream_scv[scale]
-        floor.work_scv[step.station, scale] += share * size**2 * floor.stream_scv[scale]
-        floor.next_scv[step.station, scale] += share * _weighed(floor.stream_scv[scale], 1.0, size)
-    fresh = at_memory(station, floor.stream_scv)
-    if step.last_visit >= 0:  # only what the loop has added is news to the station
-        fresh = max(fresh - step.echo * floor.steps[step.last_visit].leaving_scv, 0.0)
-        away = step.came_at - floor.steps[step.last_visit].left_at
+        state.arrival_scv[step.station, scale] += share * state.stream_scv[scale]
+        state.work_scv[step.station, scale] += share * size**2 * state.stream_scv[scale]
+        state.next_scv[step.station, scale] += share * _weighted_scv(state.stream_scv[scale], 1.0, size)
+    fresh = at_relaxation(station, state.stream_scv)
+    if step.last_visit >= 0:  # only the variability that the loop has added is new to the station
+        fresh = max(fresh - step.feedback * state.steps[step.last_visit].leaving_scv, 0.0)
+        away = step.arrived_at - state.steps[step.last_visit].left_at
         if step.loop_end >= 0:
-            away += floor.steps[step.loop_end].left_at - floor.steps[step.loop_start].came_at
+            away += state.steps[step.loop_end].left_at - state.steps[step.loop_start].arrived_at
         station.returning += share * step.returning
         station.away += share * step.returning * max(away, 0.0)
     station.work_ahead += share * ahead
@@ -90,148 +101,145 @@ def _arrive(floor: ChainState, step: Record, lump: float) -> None:
 
 
 @inlined
-def _leave(floor: ChainState, step: Record) -> None:
-    """Turn the stream into the part of its station's departures that goes to the same next station."""
+def _leave(state: ChainState, step: Record) -> None:
+    """Turns the stream into the part of its station's departures that goes to the same next station."""
     index = step.station
-    station = floor.stations[index]
-    share = floor.arc_flow[step.arc, 0] / station.flow
-    work_share = floor.arc_flow[step.arc, 1] / (station.flow * station.time)
+    station = state.stations[index]
+    share = state.arc_flow[step.arc, 0] / station.flow
+    work_share = state.arc_flow[step.arc, 1] / (station.flow * station.time)
     scatter = calibration.SCATTER * step.time * math.sqrt(step.scv) + 1e-300
     for scale in range(SCALES):
-        stream = floor.stream_scv[scale]
+        stream = state.stream_scv[scale]
         # At a busy station, a burst of other work holds these jobs back, in proportion to its length.
-        others = max(share * floor.last_scv[index, scale] - _weighed(stream, share, work_share), 0.0)
-        when_busy = max(share * floor.busy_scv[index, scale] + others, 0.0) + (1 - work_share) ** 2 * stream
+        others = max(share * state.last_scv[index, scale] - _weighted_scv(stream, share, work_share), 0.0)
+        when_busy = max(share * state.busy_scv[index, scale] + others, 0.0) + (1 - work_share) ** 2 * stream
         # At an idle one, the jobs' own times scatter them.
-        stream += (1 - stream) * (1 - station.load) / (1 + floor.scales[scale] / scatter)
-        stream += floor.smoothing[index, scale] * (when_busy - stream)
-        floor.stream_scv[scale] = stream + share * floor.waves[index, scale]
+        stream += (1 - stream) * (1 - station.load) / (1 + state.scales[scale] / scatter)
+        stream += state.smoothing[index, scale] * (when_busy - stream)
+        state.stream_scv[scale] = stream + share * state.outage_scv[index, scale]
 
 
 @inlined
-def _run_length(floor: ChainState, step: Record, target: Record) -> float:
-    """Short jobs that have waited behind a long one leave in a run. To a slower station, they arrive together."""
-    station, following = floor.stations[step.station], floor.stations[target.station]
+def _run_length(state: ChainState, step: Record, target: Record) -> float:
+    """Returns how many short jobs leave in a run behind a long one. At a slower station, they arrive together."""
+    station, following = state.stations[step.station], state.stations[target.station]
     share, shorter = step.flow / station.flow, max(1 - step.time / station.time, 0.0)
     quicker = max(1 - step.time / station.machines * following.machines / target.time, 0.0)
     run = min(2 * station.load * share / (1 - share + 1e-9), 2 * station.waiting) / station.machines
-    return float(calibration.RUNS * shorter * quicker * run)
+    return float(calibration.RUN_WEIGHT * shorter * quicker * run)
 
 
 @inlined
-def _feed(floor: ChainState, target: int, weight: float, chance: float, lump: float, clock: float) -> None:
-    """Add this share of the stream, picked at random, to those that lead to a step."""
-    step = floor.steps[target]
+def _feed(state: ChainState, target: int, weight: float, chance: float, group_size: float, clock: float) -> None:
+    """Adds a randomly chosen share of the stream to the streams that lead to a step."""
+    step = state.steps[target]
     step.weight += weight
-    step.lump += weight * (1 + chance * (lump - 1))
+    step.group_size += weight * (1 + chance * (group_size - 1))
     step.clock += weight * clock
     for scale in range(SCALES):
-        floor.step_scv[target, scale] += weight * (chance * floor.stream_scv[scale] + (1 - chance))
+        state.step_scv[target, scale] += weight * (chance * state.stream_scv[scale] + (1 - chance))
 
 
 @inlined
-def _gather(floor: ChainState, position: int) -> float:
-    """Make the stream that of all which lead to a step, and return how many of its jobs come together."""
-    step = floor.steps[position]
+def _merge_streams(state: ChainState, position: int) -> float:
+    """Merges all streams that lead to a step into the current stream. Returns how many of its jobs arrive together."""
+    step = state.steps[position]
     if step.weight == 0:  # only initial WIP gets here, or jobs that are yet to be sent back
         return 1.0
     share = 1 / step.weight
     for scale in range(SCALES):
-        floor.stream_scv[scale], floor.step_scv[position, scale] = floor.step_scv[position, scale] * share, 0.0
-    lump, step.came_at = step.lump * share, step.clock * share
-    step.weight = step.lump = step.clock = 0.0
-    return float(lump)
+        state.stream_scv[scale], state.step_scv[position, scale] = state.step_scv[position, scale] * share, 0.0
+    group_size, step.arrived_at = step.group_size * share, step.clock * share
+    step.weight = step.group_size = step.clock = 0.0
+    return float(group_size)
 
 
 @outlined
-def trace_streams(floor: ChainState, rates: Floats, tick: float) -> None:
-    for index in range(len(floor.stations)):
-        station = floor.stations[index]
+def propagate_streams(state: ChainState, rates: Floats, tick: float) -> None:
+    """Follows each product's stream along its route, and sets the scvs of every station's arrivals."""
+    for index in range(len(state.stations)):
+        station = state.stations[index]
         if station.visited:
-            _shape_departures(floor, index)
+            _shape_departures(state, index)
             own = station.own_scv * station.largest_batch
-            station.lump = station.returning = station.away = station.work_ahead = 0.0
+            station.group_size = station.returning = station.away = station.work_ahead = 0.0
             for scale in range(SCALES):
-                floor.last_scv[index, scale], floor.next_scv[index, scale] = floor.next_scv[index, scale], 0.0
-                floor.arrival_scv[index, scale], floor.work_scv[index, scale] = 0.0, own
+                state.last_scv[index, scale], state.next_scv[index, scale] = state.next_scv[index, scale], 0.0
+                state.arrival_scv[index, scale], state.work_scv[index, scale] = 0.0, own
             station.whole_work_scv = own
-    for product in range(len(floor.release_scv)):
+    for product in range(len(state.release_scv)):
         for scale in range(SCALES):
-            floor.stream_scv[scale] = floor.release_scv[product]
-        lump = 1 + calibration.CLUSTERING * max(floor.release_scv[product] - 1, 0.0)
-        _feed(floor, floor.first_step[product], rates[product] + TINY, 1.0, lump, 0.0)
-        for position in range(floor.first_step[product], floor.first_step[product + 1]):
-            step = floor.steps[position]
-            station = floor.stations[step.station]
-            _arrive(floor, step, _gather(floor, position))
-            if position == floor.first_step[product]:  # the chains follow each order, so it adds no variability
+            state.stream_scv[scale] = state.release_scv[product]
+        group_size = 1 + calibration.CLUSTERING * max(state.release_scv[product] - 1, 0.0)
+        _feed(state, state.first_step[product], rates[product] + TINY, 1.0, group_size, 0.0)
+        for position in range(state.first_step[product], state.first_step[product + 1]):
+            step = state.steps[position]
+            station = state.stations[step.station]
+            _arrive(state, step, _merge_streams(state, position))
+            if position == state.first_step[product]:  # the chains follow each order, so it adds no variability
                 for scale in range(SCALES):
-                    floor.stream_scv[scale] *= 1 - step.ordered
-            _leave(floor, step)
-            step.left_at = step.came_at + step.time + station.waiting / capacity(station)
-            step.leaving_scv = at_memory(station, floor.stream_scv)
+                    state.stream_scv[scale] *= 1 - step.ordered
+            _leave(state, step)
+            step.left_at = step.arrived_at + step.time + station.waiting / capacity(station)
+            step.leaving_scv = at_relaxation(station, state.stream_scv)
             for branch in range(step.first_branch, step.end_branch):
-                target, chance = floor.target[branch], floor.chance[branch]
-                if target >= 0:  # a stream that leads back is felt a tick later, and its time is not added again
-                    clock = step.left_at if target > position else floor.steps[target].came_at
-                    lump = station.batch + _run_length(floor, step, floor.steps[target])
-                    _feed(floor, target, step.flow / tick * chance, chance, lump, clock)
+                target, chance = state.target[branch], state.chance[branch]
+                if target >= 0:  # a stream that leads back takes effect a tick later, and adds no further time
+                    clock = step.left_at if target > position else state.steps[target].arrived_at
+                    group_size = station.batch + _run_length(state, step, state.steps[target])
+                    _feed(state, target, step.flow / tick * chance, chance, group_size, clock)
 
 
-# MERGED tails
-# Times with a heavy tail. Much of their variance is in rare long values, which take long to have their effect.
-
-SAMPLE = 1025
-LIGHT = np.ones(SCALES)
-
-
-def sample(given: Distribution) -> tuple[Floats, Floats]:
-    """Values that stand for a distribution, and their chances."""
-    return distributions.quantile_table_copula(given.dist, given.parameters(), SAMPLE), distributions.score_weights(
-        SAMPLE
-    )
+def discretise(given: Distribution) -> tuple[Floats, Floats]:
+    """Returns values that stand for a distribution, and their probabilities."""
+    values = distributions.quantile_table_copula(given.dist, given.parameters(), QUANTILES)
+    return values, distributions.score_weights(QUANTILES)
 
 
 @lru_cache(maxsize=4096)
-def _shares_felt(given: Distribution) -> Floats:
-    """[scale]: of its scv, if values are cut off at so many means. A gamma distribution has it all."""
+def _tail_shares(given: Distribution) -> Floats:
+    """Returns, by scale, the share of the scv left if values are capped at that many means, relative to a gamma."""
     if given.scv <= 1 or given.dist == "gamma":
-        return LIGHT
-    (values, chances), shape, limits = sample(given), 1 / given.scv, SCALE_RATIO ** np.arange(SCALES)
-    own = np.minimum(values / given.mean, limits[:, None]) * values / given.mean @ chances
+        return LIGHT_TAIL
+    (values, weights), shape, limits = discretise(given), 1 / given.scv, SCALE_RATIO ** np.arange(SCALES)
+    own = np.minimum(values / given.mean, limits[:, None]) * values / given.mean @ weights
     below, above = special.gammainc(shape + 2, shape * limits), special.gammaincc(shape + 1, shape * limits)
     share = own / ((1 + given.scv) * below + limits * above)
     return np.asarray(np.clip((share * (1 + given.scv) - 1) / given.scv, 1 / given.scv, 1))
 
 
-def of_steps(scenario: Scenario) -> Floats:
-    """[step, scale]. A hyperexponential time needs none, because the ages of its jobs are followed exactly."""
-    times = (step.time for product in scenario.products for step in product.route)
-    return np.array([LIGHT if time.dist == "hyperexponential" else _shares_felt(time) for time in times])
+def step_tail_shares(scenario: Scenario) -> Floats:
+    """Returns those shares by [step, scale]. A hyperexponential time keeps all: its ages are tracked exactly."""
+    times = (step.time for step in network_of(scenario).steps)
+    return np.array([LIGHT_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times])
 
 
-def of_repairs(scenario: Scenario) -> Floats:
-    """[station, scale]"""
-    return np.array([_shares_felt(each.breakdowns.repair) if each.breakdowns else LIGHT for each in scenario.stations])
+def repair_tail_shares(scenario: Scenario) -> Floats:
+    """Returns those shares for the repairs, by [station, scale]."""
+    return np.array(
+        [_tail_shares(each.breakdowns.repair) if each.breakdowns else LIGHT_TAIL for each in scenario.stations]
+    )
 
 
 @inlined
-def _felt(shares: Floats, mean: float, elapsed: float) -> float:
+def _effective_share(shares: Floats, mean: float, elapsed: float) -> float:
     position = math.log(calibration.TAIL_REACH * elapsed / mean + 1) / math.log(SCALE_RATIO)
     return at_scale(shares, min(position, SCALES - 1.0))
 
 
 @outlined
-def feel_tails(floor: ChainState, elapsed: float) -> None:
-    """Set the scv of each time and repair to the part that has had its effect by now."""
-    for position in range(len(floor.steps)):
-        step = floor.steps[position]
+def set_effective_scvs(state: ChainState, elapsed: float) -> None:
+    """Sets the scv of each time and repair to the part that has had time to take effect."""
+    for position in range(len(state.steps)):
+        step = state.steps[position]
         if step.whole_scv > 1:
-            step.scv = step.whole_scv * _felt(floor.time_tails[position], step.time, elapsed)
+            step.scv = step.whole_scv * _effective_share(state.time_tails[position], step.time, elapsed)
             # A very long job is finished in overtime, so it holds the others up for no more than a shift.
-            shift = calibration.SHIFT_REACH * floor.stations[step.station].shift
+            shift = calibration.SHIFT_REACH * state.stations[step.station].shift
             step.scv = 1 + (step.scv - 1) / (1 + step.long / shift)
-    for index in range(len(floor.stations)):
-        station = floor.stations[index]
+    for index in range(len(state.stations)):
+        station = state.stations[index]
         if station.repair_scv > 1:
-            station.felt_repair_scv = station.repair_scv * _felt(floor.repair_tails[index], station.repair, elapsed)
+            station.effective_repair_scv = station.repair_scv * _effective_share(
+                state.repair_tails[index], station.repair, elapsed
+            )
