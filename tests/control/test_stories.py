@@ -1,4 +1,4 @@
-"""Hand-worked stories under a policy, on both engines."""
+"""Small factories under a policy, whose results can be worked out by hand. They run on both engines."""
 
 from threading import Event
 
@@ -64,7 +64,7 @@ def forked(**stations):
     return shop(product("Job", first, step("A", 3, next={"done": 1}), step("B", 3, name="b")), horizon=8, **stations)
 
 
-def test_a_job_waits_on_its_machine_until_an_open_way_has_room(simulate):
+def test_a_job_waits_on_its_machine_until_an_open_branch_has_room(simulate):
     control = {"markings": {"send_to": "A"}}
     forecast = run(simulate, forked(A={"buffer": 0}), control)
     assert counts(forecast, "wip", station="Split") == [4, 3, 3, 3, 2, 2, 2, 1, 1]
@@ -72,7 +72,7 @@ def test_a_job_waits_on_its_machine_until_an_open_way_has_room(simulate):
     assert not any(counts(forecast, "wip", station="B"))
 
 
-def test_with_no_policy_a_job_takes_whichever_way_has_room(simulate):
+def test_with_no_policy_a_job_takes_whichever_branch_has_room(simulate):
     forecast = run(simulate, forked(A={"buffer": 0}, B={"buffer": 0}))
     assert counts(forecast, "output") == [0, 0, 0, 0, 1, 2, 2, 3, 4]
 
@@ -107,7 +107,7 @@ def test_a_policy_that_stops_the_factory_draws_a_warning(simulate):
     assert any("In 2 of 2 replications, jobs waited" in text for text in forecast.warnings)
 
 
-def test_one_that_has_met_the_demand_does_not(simulate):
+def test_a_policy_that_has_met_the_demand_draws_no_warning(simulate):
     part = product("Part", step("M", 1), orders=[[0, 20]]) | {"demand": {"orders": [[1, 2]]}}
     assert not run(simulate, shop(part, horizon=12), {"base_stock": 1}).warnings
 

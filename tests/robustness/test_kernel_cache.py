@@ -72,7 +72,7 @@ def start(tmp_path, monkeypatch):
 
 
 def called(kernel):
-    """Its answer, and whether it had to be compiled."""
+    """Returns its answer, and whether it had to be compiled."""
     return kernel(sys.modules["facts"].Pair(first=2.0, second=7.0)), bool(kernel.stats.cache_misses)
 
 
@@ -95,7 +95,7 @@ def test_a_change_in_another_module_is_compiled(start, old, new, answer):
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("UNUSED = 1", "UNUSED = 2"), ("return 5", "return 6"), ("@outlined", "# A remark.\n\n@outlined")]
+    ("old", "new"), [("UNUSED = 1", "UNUSED = 2"), ("return 5", "return 6"), ("@outlined", "# A comment.\n\n@outlined")]
 )
 def test_a_change_that_the_kernel_does_not_use_costs_no_compilation(start, old, new):
     assert [called(start().answer), called(start(old, new).answer)] == [(USUAL, True), (USUAL, False)]
@@ -127,7 +127,7 @@ def test_the_engine_s_key_is_the_same_in_every_process_until_a_discipline_moves(
 import sys
 from transient.scenario import stations
 stations.DISCIPLINES = (*stations.DISCIPLINES[:3], *sys.argv[1:], *stations.DISCIPLINES[3:])
-from transient import jit
+from transient._util import jit
 from transient.methods.simulation.compiled.kernel import run_block
 print(jit._Dependencies(run_block, ((), ())).label)"""
 

@@ -15,11 +15,11 @@ HORIZON = 16
 
 def random_floor(seed, chance, disciplines=DISCIPLINES):
     scenario = _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
-    return _with_memory(scenario, Random(seed)) if chance and seed % 2 else scenario
+    return _with_autocorrelation(scenario, Random(seed)) if chance and seed % 2 else scenario
 
 
 def with_policy(scenario, seed):
-    """Every kind of source, condition and decision, with dispatch, demands and traces."""
+    """Adds every kind of source, condition and decision, with dispatch, demands and traces."""
     random, fields = Random(seed), scenario.to_dict()
     names, stations = [each.name for each in scenario.products], [each.name for each in scenario.stations]
     holds, ends = ["releases", *(f"{x} releases" for x in names), *(f"{x} starts" for x in stations)], []
@@ -67,15 +67,15 @@ def with_policy(scenario, seed):
         return with_policy(scenario, seed + 10**6)
 
 
-def _with_memory(scenario, random):
+def _with_autocorrelation(scenario, random):
     fields = scenario.to_dict()
     for given, written in zip(scenario.products, fields["products"], strict=True):
         if given.releases.cv:
             written.setdefault("releases", {"rate": 0})["autocorrelation"] = random.choice([0, -0.1, 0.6])
-        for each, ways in zip(written["route"], routing.branches(given.route), strict=True):
+        for each, branches in zip(written["route"], routing.branches(given.route), strict=True):
             if each["time"]["dist"] not in ("constant", "empirical"):
                 each["time"]["autocorrelation"] = random.choice([0, -0.1, 0.6])
-            if len(ways) > 1:
+            if len(branches) > 1:
                 each["next_autocorrelation"] = random.choice([0, -0.1, 0.7])
     return transient.load(fields)
 
@@ -110,22 +110,22 @@ class _Builder(Random):
         return {"repeat_every": 8, "pattern": [[time, self.choice(levels)] for time in times], "exceptions": exceptions}
 
     def station(self):
-        endless = self.maybe(0.15)
-        fields = {"machines": self.profile(["unlimited"] * 3 + [0, 1] if endless else [0, 1, 1, 1, 2, 2, 3])}
+        unlimited = self.maybe(0.15)
+        fields = {"machines": self.profile(["unlimited"] * 3 + [0, 1] if unlimited else [0, 1, 1, 1, 2, 2, 3])}
         fields["discipline"] = self.choice(self.disciplines)
         if self.maybe(0.3):
             fields["batch"] = {"min": self.randint(1, 3), "max": 3}
         if self.maybe(0.5):
             fields["buffer"] = self.randint(0, 3) + 3 * ("batch" in fields)
-        if not endless and self.maybe():
+        if not unlimited and self.maybe():
             clock = self.choice(["calendar", "busy"])
             fields["breakdowns"] = {"uptime": self.time(4), "repair": self.time(2), "clock": clock}
-        if not endless and self.maybe():
+        if not unlimited and self.maybe():
             fields["setup"] = self.time(1)
         return fields
 
-    def onward(self, position, steps):
-        """With no chance in it, a job can only jump ahead."""
+    def next_steps(self, position, steps):
+        """In a factory with no randomness, a job can only jump ahead."""
         if not self.chance:
             return {self.choice([*(f"s{later}" for later in range(position + 1, steps)), "done", "scrap"]): 1}
         places = [*(f"s{each}" for each in range(steps)), "done", "scrap"]
@@ -135,7 +135,7 @@ class _Builder(Random):
         steps = self.randint(1, 4)
         route = [
             step(self.choice("ABC"), self.time(2), self.choice([0, 0, 1, 4]), name=f"s{position}")
-            | ({"next": self.onward(position, steps)} if self.maybe(0.4 if self.chance else 0.15) else {})
+            | ({"next": self.next_steps(position, steps)} if self.maybe(0.4 if self.chance else 0.15) else {})
             for position in range(steps)
         ]
         orders = [

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from tests.shops import rms_z, standard_errors, values
+from tests.shops import machine, rms_z, standard_errors, values
 from tests.simulation.random_floors import random_floor, with_policy
 from transient.methods import registry
 from transient.methods.options import RunOptions
@@ -34,21 +34,21 @@ def compiled_draws(self, stream, family, parameters):
 
 
 def outcome(scenario, method, **options):
-    """A forecast, or the words of a deadlock."""
+    """Returns a forecast, or the message of a deadlock."""
     try:
         return registry.run(scenario, method, RunOptions(**options))
     except DeadlockError as deadlock:
         return str(deadlock)
 
 
-def assert_same(compiled, readable):
-    if isinstance(compiled, str) or isinstance(readable, str):
-        assert compiled == readable
+def assert_same(compiled, in_simpy):
+    if isinstance(compiled, str) or isinstance(in_simpy, str):
+        assert compiled == in_simpy
         return
-    assert compiled.curves.keys() == readable.curves.keys()
-    assert list(compiled.warnings) == [text.replace("simpy", "simulation") for text in readable.warnings]
+    assert compiled.curves.keys() == in_simpy.curves.keys()
+    assert list(compiled.warnings) == [text.replace("simpy", "simulation") for text in in_simpy.warnings]
     for key, curve in compiled.curves.items():
-        assert_allclose(curve.value, readable.curves[key].value, atol=1e-8, err_msg=str(key))
+        assert_allclose(curve.value, in_simpy.curves[key].value, atol=1e-8, err_msg=str(key))
 
 
 def assert_conserved(forecast):
@@ -69,12 +69,12 @@ def seeds(count, quick=60):
     return pytest.mark.parametrize("chosen", [range(quick), pytest.param(range(quick, count), marks=pytest.mark.slow)])
 
 
-def test_with_no_chance_in_the_scenario_the_engines_agree_exactly_and_conserve_jobs():
+def test_with_no_randomness_the_engines_agree_exactly_and_conserve_jobs():
     deadlocks = 0
     for seed in range(400):
         scenario = random_floor(seed, chance=False)
-        compiled, readable = (outcome(scenario, method, replications=1) for method in ENGINES)
-        assert_same(compiled, readable)
+        compiled, in_simpy = (outcome(scenario, method, replications=1) for method in ENGINES)
+        assert_same(compiled, in_simpy)
         deadlocks += isinstance(compiled, str)
         if not isinstance(compiled, str):
             assert_conserved(compiled)
@@ -85,11 +85,19 @@ def test_with_no_chance_in_the_scenario_the_engines_agree_exactly_and_conserve_j
     assert 10 < deadlocks < 100
 
 
+def test_a_repair_that_takes_no_time_as_the_work_ends():
+    # The machine fails just before each job ends, by rounding. The next uptime of 0 then runs out at once.
+    uptime, repair = ({"dist": "trace", "values": each} for each in ([0.3, 0], [0, 1]))
+    breakdowns = {"uptime": uptime, "repair": repair, "clock": "busy"}
+    scenario = machine(0.1 + 0.2, orders=[[0, 1], [2, 1]], horizon=4, breakdowns=breakdowns)
+    assert_same(*(outcome(scenario, method, replications=1) for method in ENGINES))
+
+
 @seeds(200)
 def test_the_same_random_numbers_give_the_same_results(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
-        # The engines draw lots for a random order in different ways.
+        # The engines use their random numbers for a random order in different ways.
         scenario = random_floor(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         assert_same(*(outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES))
 
@@ -98,9 +106,9 @@ def test_the_same_random_numbers_give_the_same_results(monkeypatch, chosen):
 def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
-        floor = random_floor(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
-        compiled, readable = (outcome(with_policy(floor, seed), method, replications=2) for method in ENGINES)
-        assert_same(compiled, readable)
+        factory = random_floor(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        compiled, in_simpy = (outcome(with_policy(factory, seed), method, replications=2) for method in ENGINES)
+        assert_same(compiled, in_simpy)
         if not isinstance(compiled, str):
             assert_conserved(compiled)
 
@@ -108,11 +116,13 @@ def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypa
 def test_a_cap_that_is_never_reached_changes_nothing():
     for seed in range(150):
         free = random_floor(seed, chance=seed % 2)
-        plain, capped = (outcome(x, "simulation", replications=2) for x in (free, free.with_control({"wip_cap": 999})))
-        if isinstance(plain, str):
-            assert plain == capped
+        uncapped, capped = (
+            outcome(x, "simulation", replications=2) for x in (free, free.with_control({"wip_cap": 999}))
+        )
+        if isinstance(uncapped, str):
+            assert uncapped == capped
         else:
-            for key, curve in plain.curves.items():
+            for key, curve in uncapped.curves.items():
                 assert_allclose(curve.value, capped.curves[key].value, atol=1e-8, err_msg=f"{seed} {key}")
 
 
@@ -128,7 +138,7 @@ def test_jobs_are_conserved_with_every_feature(engine):
 def test_their_own_random_numbers_give_results_within_noise():
     scenario = transient.load(transient.example("board-line").to_dict() | {"horizon": 48})
     compiled = transient.predict(scenario, replications=5000)
-    readable = transient.predict(scenario, "simpy", replications=100, progress=False)
+    in_simpy = transient.predict(scenario, "simpy", replications=100, progress=False)
     for metric in ("wip", "output", "cycle_time"):
         truth = compiled.curve(metric)
-        assert rms_z(readable.curve(metric), truth.value, standard_errors(truth)) < 2.2
+        assert rms_z(in_simpy.curve(metric), truth.value, standard_errors(truth)) < 2.2

@@ -4,9 +4,10 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, gamma, line, machine, values
+from transient.methods.simulation import queue_rules
 from transient.methods.simulation.compiled import records, streams
 from transient.methods.simulation.simpy.engine import SimpyEngine
-from transient.methods.simulation.simpy.station import StationResource
+from transient.methods.simulation.simpy.factory import StationStore
 from transient.scenario.control import KINDS
 from transient.scenario.distributions import FAMILIES
 from transient.scenario.stations import DISCIPLINES
@@ -29,9 +30,16 @@ def test_an_unknown_distribution_is_refused(simulate):
 
 
 def test_the_kernel_has_a_code_for_every_choice_of_the_file_format():
-    assert set(records.DISCIPLINE_CODES) == set(DISCIPLINES)
+    assert set(queue_rules.DISCIPLINE_CODES) == set(DISCIPLINES)
     assert set(records.SOURCE_CODES) == set(KINDS)
     assert set(streams.FAMILY_CODES) == set(FAMILIES)
+
+
+@pytest.mark.parametrize("discipline", DISCIPLINES)
+def test_the_kernel_can_recover_a_time_drawn_on_arrival_from_the_sort_key(discipline):
+    station = QUEUE.stations[0].model_copy(update={"discipline": discipline})
+    key = queue_rules.sort_key(queue_rules.discipline_code(station), arrival=7, time=2.5)
+    assert not station.knows_times_ahead or queue_rules.time_from_key(key) == 2.5
 
 
 def test_no_discipline_runs_as_another(simulate):
@@ -41,10 +49,10 @@ def test_no_discipline_runs_as_another(simulate):
 
 
 def test_simpy_takes_its_stations_in_an_order_that_their_hashes_do_not_change(monkeypatch):
-    scenario, start_work, orders = line(*[constant(1)] * 3, rate=1, cv=0, horizon=10), StationResource.start_work, []
-    monkeypatch.setattr(StationResource, "start_work", lambda self: (orders[-1].append(self.index), start_work(self)))
+    scenario, start_batch, orders = line(*[constant(1)] * 3, rate=1, cv=0, horizon=10), StationStore.start_batch, []
+    monkeypatch.setattr(StationStore, "start_batch", lambda self: orders[-1].append(self.index) or start_batch(self))
     for hashed in (lambda self: self.index, lambda self: 7 - self.index):
-        monkeypatch.setattr(StationResource, "__hash__", hashed)
+        monkeypatch.setattr(StationStore, "__hash__", hashed)
         orders.append([])
         SimpyEngine(scenario, seed=1, follow=True).run(range(1))
     assert orders[0] == orders[1]

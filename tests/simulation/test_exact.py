@@ -86,7 +86,7 @@ def test_times_follow_their_distribution(simulate, engine, dist, cv, survival):
 
 
 def test_the_95th_percentile_of_an_mm1_cycle_time(simulate, engine):
-    replications, tolerance = {"simulation": (5000, 0.015), "simpy": (100, 0.12)}[engine]
+    replications, tolerance = {"simulation": (5000, 0.003), "simpy": (100, 0.07)}[engine]
     forecast = simulate(machine(exponential(1), rate=0.5, horizon=600, every=300), replications=replications)
     assert values(forecast, "cycle_time_p95")[-1] == pytest.approx(np.log(20) / 0.5, rel=tolerance)
 

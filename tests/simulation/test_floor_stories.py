@@ -190,7 +190,7 @@ def test_a_deadlock_that_a_later_machine_ends_is_a_warning(once):
         assert finishes(once(relieved_at(6))) == [7, 8]
 
 
-def test_a_machine_that_no_run_lives_to_see_ends_no_deadlock(once):
+def test_a_machine_that_comes_after_the_run_ends_no_deadlock(once):
     with pytest.raises(transient.InputError, match="Deadlock at A and B at hour 2"):
         once(relieved_at(100))
 
@@ -226,7 +226,7 @@ def test_in_random_order_every_waiting_job_is_as_likely_to_be_next(simulate):
     old = product("Old", step("M", 1, waiting=3))
     scenario = shop(old, product("New", step("M", 1), orders=[[1, 2]]), horizon=5, M={"discipline": "random"})
     # An old job has lost one draw already, and that must not count against it.
-    assert values(simulate(scenario, replications=1500), "output", product="New")[2] == pytest.approx(0.5, abs=0.045)
+    assert values(simulate(scenario, replications=1500), "output", product="New")[2] == pytest.approx(0.5, abs=0.035)
 
 
 def test_down_time_is_split_from_the_work_that_it_interrupts(once):

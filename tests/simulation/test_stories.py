@@ -1,4 +1,4 @@
-"""Small factories whose course can be worked out by hand."""
+"""Small factories whose results can be worked out by hand."""
 
 import numpy as np
 import pytest
@@ -48,7 +48,7 @@ def test_parallel_machines_share_one_queue(simulate):
 
 
 def test_a_returning_job_joins_the_back_of_the_queue(simulate):
-    # The first job is back at hour 3, when the second is in hand and the third has waited longer.
+    # The first job is back at hour 3, when the second is in process and the third has waited longer.
     route = product("Job", step("Mill", 2, waiting=3), step("Wash", 1), step("Mill", 1))
     forecast = simulate(shop(route, horizon=9), replications=1)
     assert values(forecast, "output").tolist() == [0, 0, 0, 0, 0, 0, 0, 1, 2, 3]

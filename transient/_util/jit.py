@@ -1,4 +1,7 @@
-"""How this project compiles with numba, and keeps the machine code on disk."""
+"""Compiles functions with numba, and keeps the machine code on disk.
+
+This is the only module that uses private parts of numba. `tests/robustness/test_numba_internals.py` checks each one.
+"""
 
 import hashlib
 import pickle
@@ -15,14 +18,16 @@ import numba
 import numpy as np
 from numba.core.serialize import dumps
 from numba.core.typing.templates import infer_global
+from numba.cpython.unsafe import numbers
 from numba.extending import is_jitted
 
 from transient._util import files
 from transient._util.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+trailing_zeros = numbers.trailing_zeros  # counts the zero bits at the low end of an integer; only for compiled code
 
-# Kernels allocate nothing, so reference counting (_nrt) can go. With it, every call that takes a tuple of arrays
+# Kernels allocate nothing, so reference counting (_nrt) is off. With it, every call that takes a tuple of arrays
 # pays an atomic increment and decrement for each of them.
 _SETTINGS = {"_nrt": False, "error_model": "numpy"}
 _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DEBUGINFO_DEFAULT")
@@ -32,7 +37,7 @@ _COMPILED: dict[Any, str] = {}  # each function's digest when this process first
 
 
 def _helper(function: Function, inline: bool) -> Function:
-    """Not numba's `register_jitable`, which compiles a helper again for each kind of caller."""
+    """This replaces numba's `register_jitable`, which compiles a helper again for each kind of caller."""
     settings = {"forceinline": inline, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_SETTINGS}
     _HELPERS[function] = numba.njit(**settings)(function)
     infer_global(function, numba.typeof(_HELPERS[function]))
@@ -40,17 +45,17 @@ def _helper(function: Function, inline: bool) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is compiled into the kernels that call it, and stays plain Python for other callers."""
+    """Marks a helper that is compiled into the kernels that call it. It stays plain Python for other callers."""
     return _helper(function, inline=True)
 
 
 def outlined(function: Function) -> Function:
-    """Like `inlined`, for a helper that is large and has many callers: copies of it would slow compilation."""
+    """Marks a helper that is compiled once, because it is large and copies of it would slow the compilation."""
     return _helper(function, inline=False)
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: compiled on first use, kept on disk, and run without the interpreter lock.
+    """Marks an entry point, which is compiled on first use, kept on disk, and run without the interpreter lock.
 
     It is compiled again when anything that it is built from changes, in whichever module.
     """
@@ -58,19 +63,19 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, **_SETTINGS)(function)
     except RuntimeError:  # no writable folder for the cache
         return cast(Function, numba.njit(nogil=True, **_SETTINGS)(function))
-    compiled._cache._cache_file = _SealedCache(compiled)
+    compiled._cache._cache_file = _CheckedCache(compiled)
     return cast(Function, compiled)
 
 
-class _SealedCache:
-    """In place of numba's cache files, which it runs unchecked, and renews only when the kernel's own file changes."""
+class _CheckedCache:
+    """Replaces numba's cache files, which have no checksum and are renewed only when the kernel's own file changes."""
 
     def __init__(self, compiled: Any) -> None:
         self.compiled, self.folder = compiled, Path(compiled._cache.cache_path)
         self.name = f"{Path(compiled.py_func.__code__.co_filename).stem}.{compiled.py_func.__name__}"
 
     def _path(self, key: Any) -> Path:
-        """One for each signature and processor, so that a newer copy replaces an older."""
+        """There is one file for each signature and processor, so that a newer copy replaces an older one."""
         return self.folder / f"{self.name}.{hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]}.kernel"
 
     def load(self, key: Any) -> Any:
@@ -101,7 +106,7 @@ class _Dependencies:
         self.label = repr((sys.version, _VERSIONS, settings, processor, own)).encode()
 
     def _describe(self, value: Any, names: tuple[str, ...] = ()) -> str:
-        """`names` are those in the code that reads the value. Only they can be read from a module."""
+        """`names` are the names in the code that reads the value. That code can read only these from a module."""
         if value is None or type(value) in (bool, int, float, str):
             return repr(value)
         if is_jitted(value):
@@ -119,7 +124,7 @@ class _Dependencies:
         return parts if isinstance(parts, str) else self._describe(parts, names)
 
     def _function(self, function: FunctionType, settings: Mapping[str, Any]) -> str:
-        """A digest of its code and of all that the code reads."""
+        """Returns a digest of its code and of all that the code reads."""
         if function not in self.functions:
             self.functions[function] = name = f"{function.__module__}.{function.__qualname__}"  # it may call itself
             names = _names(function.__code__)
@@ -140,19 +145,19 @@ class _Dependencies:
 
 
 def _names(code: CodeType) -> tuple[str, ...]:
-    """Of the globals and the attributes that it reads."""
+    """Returns the names of the globals and the attributes that the code reads."""
     inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each))
     return (*code.co_names, *inner)
 
 
 def _in_library(value: Any) -> bool:
-    """Whether it changes only with a version that is in the label."""
+    """Whether a value belongs to a library whose version is in the label."""
     package = (getattr(value, "__module__", None) or type(value).__module__).partition(".")[0]
     return package in _VERSIONS or package in sys.stdlib_module_names
 
 
 def _parts(value: Any) -> str | list[Any]:
-    """A value as text, or else the values that make it up."""
+    """Returns a value as text, or else the values that make it up."""
     if isinstance(value, CodeType):
         steps = (value.co_code + value.co_exceptiontable).hex()
         return [steps, value.co_argcount, repr((value.co_names, value.co_varnames, value.co_freevars)), value.co_consts]

@@ -1,7 +1,5 @@
-"""Where full buffers could stop a factory for good, and what is said when they do."""
+"""Finds the stations at which full buffers could cause a deadlock, and reports a deadlock that has happened."""
 
-from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +8,12 @@ from transient._util import wording
 from transient._util.errors import InputError
 from transient.methods.simulation import rules
 from transient.methods.simulation.runs import FOR_GOOD, Runs
-from transient.scenario import routing
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 
 class DeadlockError(InputError):
-    plan = ""  # its name, where several are simulated together
+    plan = ""  # the plan's name, where several are simulated together
 
 
 class Deadlock(NamedTuple):
@@ -23,51 +21,57 @@ class Deadlock(NamedTuple):
     stations: tuple[int, ...]
 
 
-def ways_into_buffers(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Each station from which a job can go to one with a finite buffer, and that one."""
-    finite = {each.name for each in scenario.stations if each.buffer is not None}
-    for product in scenario.products if finite else ():
-        for step, options in zip(product.route, routing.branches(product.route), strict=True):
-            onward = (product.route[target].station for target, _ in options if target >= 0)
-            yield from ((step.station, name) for name in onward if name in finite)
+def _moves_into_buffers(scenario: Scenario) -> list[tuple[int, int]]:
+    """Returns the pairs of stations between which a job can move, where the second has a finite buffer."""
+    network, finite = network_of(scenario), [station.buffer is not None for station in scenario.stations]
+    stations = network.station.tolist()
+    return [
+        (station, stations[target])
+        for station, branches in (zip(stations, network.branches, strict=True) if any(finite) else ())
+        for target, _ in branches
+        if target >= 0 and finite[stations[target]]
+    ]
+
+
+def blockable_stations(scenario: Scenario) -> set[int]:
+    """Returns the stations from which a job can move to a finite buffer."""
+    return {station for station, _ in _moves_into_buffers(scenario)}
 
 
 def at_risk(scenario: Scenario) -> set[str]:
-    """The stations on a loop of finite buffers, and those whose buffer can fill with parts of different batches."""
-    finite = {each.name: each for each in scenario.stations if each.buffer is not None}
-    if not finite:
+    """Returns the stations on a loop of finite buffers, and those whose buffer can fill with incomplete batches."""
+    stations = scenario.stations
+    if all(station.buffer is None for station in stations):
         return set()
     from scipy.sparse import coo_array  # slow to import
     from scipy.sparse.csgraph import connected_components
 
-    position = {name: index for index, name in enumerate(finite)}
-    links = [(0, 0), *((position[one], position[other]) for one, other in ways_into_buffers(scenario) if one in finite)]
-    visits = Counter(step.station for product in scenario.products for step in product.route)
-    steps = np.array([visits[name] for name in finite])
-    sources, targets = np.array(links).T
-    graph = coo_array((np.ones(len(links)), (sources, targets)), shape=(len(finite), len(finite)))
+    sources, targets = np.array([(0, 0), *_moves_into_buffers(scenario)]).T
+    graph = coo_array((np.ones(len(sources)), (sources, targets)), shape=(len(stations), len(stations)))
     loops = connected_components(graph, connection="strong")[1]
-    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & [each.smallest_batch > 1 for each in finite.values()])
-    return {name for name in finite if risky[position[name]]}
+    steps = np.bincount(network_of(scenario).station, minlength=len(stations))
+    risky = (np.bincount(loops)[loops] > 1) | ((steps > 1) & [station.smallest_batch > 1 for station in stations])
+    return {each.name for each, flag in zip(stations, risky, strict=True) if flag and each.buffer is not None}
 
 
-def _found(runs: Runs, row: int, kind: int) -> Deadlock:
+def _deadlock_in(runs: Runs, row: int, kind: int) -> Deadlock:
     return Deadlock(float(runs.deadlock_time[row, kind]), tuple(np.flatnonzero(runs.deadlocked[row, kind]).tolist()))
 
 
 def first_in(runs: Runs, kind: int) -> Deadlock | None:
+    """Returns the deadlock of the first replication that had one of this kind."""
     rows = np.flatnonzero(np.isfinite(runs.deadlock_time[:, kind]))
-    return _found(runs, int(rows[0]), kind) if len(rows) else None
+    return _deadlock_in(runs, int(rows[0]), kind) if len(rows) else None
 
 
 def refuse_deadlock(scenario: Scenario, runs: Runs, replications: range) -> Runs:
-    """One past the horizon spoils only the last cycle times, and is left to a warning."""
+    """Raises for a deadlock within the horizon. A later one affects only the last cycle times, and gets a warning."""
     rows = np.flatnonzero(runs.deadlock_time[:, FOR_GOOD] <= scenario.horizon + rules.instant(scenario))
     if not len(rows):
         return runs
     row = int(rows[0])
-    found = _found(runs, row, FOR_GOOD)
-    # A fit numbers its replications from far beyond a forecast's, and those numbers would mean nothing.
+    found = _deadlock_in(runs, row, FOR_GOOD)
+    # A fit gives its replications huge numbers, which would mean nothing to the user.
     which = f", in replication {replications[row] + 1:,}" if replications[row] < 10**12 else ""
     stations = [scenario.stations[index] for index in found.stations]
     if len(stations) == 1:

@@ -1,9 +1,9 @@
-"""What the two engines must share to mean the same: the clock, the gaps between releases, the random streams."""
+"""The conventions that both engines follow: machine activities, the clock, warm-ups, demand and random streams."""
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -13,17 +13,46 @@ from transient._util.errors import InputError
 from transient._util.jit import inlined
 from transient.scenario import distributions, policy
 from transient.scenario.distributions import Distribution, quantile_table
+from transient.scenario.network import Network
 from transient.scenario.products import Product, Releases, Step
 from transient.scenario.profiles import FOLLOWED_HORIZONS
 from transient.scenario.schema import Scenario, gates
 from transient.scenario.stations import Station
 
-# MERGED warming
-# Runs that are reported on only after a warm-up.
+# A machine's phase with its current jobs. It is HOLDING when they are finished and cannot move on.
+EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
+# The activities among which a machine's time is split.
+WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES := 8)
+# The phase of an exact demand. With 1, the last job before the rate falls to 0 would never be due.
+EXACT_PHASE = 1 - 1e-9
+
+
+@inlined
+def activity(phase: int, up: bool, on_shift: bool) -> int:
+    if up and phase == PROCESSING:
+        return WORKING if on_shift else OVERTIME
+    if up and phase == SETTING_UP:
+        return SETUP if on_shift else OVERTIME_SETUP
+    if not on_shift:
+        return OFF_SHIFT
+    if not up:
+        return DOWN
+    return IDLE if phase == EMPTY else BLOCKED
+
+
+def refuse_unknown(what: str, name: str) -> NoReturn:
+    """Refuses a choice that an engine has no rule for, so that it never runs as another choice."""
+    raise InputError(f"This engine cannot simulate the {what} '{name}'. Choose another {what}.")
+
+
+def code_of(what: str, name: str, codes: Mapping[Any, int]) -> int:
+    if name not in codes:
+        refuse_unknown(what, name)
+    return codes[name]
 
 
 class Warmed(Scenario):
-    """For the engines alone: its times count from the start of the warm-up."""
+    """A scenario with a warm-up before it, for the engines only. Its `times` count from the start of the warm-up."""
 
     warm_up: float
     points: tuple[float, ...]  # counted from the end of the warm-up
@@ -40,26 +69,14 @@ class Warmed(Scenario):
         return np.add(self.warm_up, self.points)
 
 
-def reported_length(scenario: Scenario) -> float:
-    return scenario.points[-1] if isinstance(scenario, Warmed) else scenario.horizon
-
-
 def keeps_lead_times(scenario: Scenario) -> bool:
-    """Whether one more cohort has the pooled jobs again, timed from their release and not from entering."""
+    """Whether an extra cohort holds the pooled jobs again, timed from their release and not from their entry."""
     return isinstance(scenario, Warmed) and scenario.pooled and bool(gates(scenario))
 
 
 def cohorts(scenario: Scenario, points: int) -> int:
+    """Returns the number of cohorts whose cycle times are recorded."""
     return min(points, 2 + keeps_lead_times(scenario)) if isinstance(scenario, Warmed) and scenario.pooled else points
-
-
-# MERGED rules
-# (the main part)
-
-
-def refuse_unknown(what: str, name: str) -> NoReturn:
-    """For a choice that an engine has no rule for, and which must not run as another."""
-    raise InputError(f"This engine cannot simulate the {what} '{name}'. Choose another {what}.")
 
 
 def instant(scenario: Scenario) -> float:
@@ -68,11 +85,13 @@ def instant(scenario: Scenario) -> float:
 
 
 def last_time(scenario: Scenario, follow: bool) -> float:
-    return scenario.horizon + reported_length(scenario) * FOLLOWED_HORIZONS * follow + instant(scenario)
+    """Returns the latest end of a run. With `follow`, it goes on past the horizon to finish the last jobs."""
+    reported = scenario.points[-1] if isinstance(scenario, Warmed) else scenario.horizon
+    return scenario.horizon + reported * FOLLOWED_HORIZONS * follow + instant(scenario)
 
 
 def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
-    """The gap between releases at a rate of 1, and the gap that covers time 0.
+    """Returns the gap between releases at a rate of 1, and the gap that covers time 0.
 
     In equilibrium, time 0 falls at a uniform place in its gap, and long gaps are likelier to cover it. For a gamma
     distribution that bias adds one to the shape.
@@ -84,128 +103,71 @@ def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
     return gap, Distribution.model_construct(dist="gamma", mean=1 + cv**2, cv=cv / math.sqrt(1 + cv**2))
 
 
-class Asking(NamedTuple):
-    """A demand that the engines count out job by job."""
+class SimulatedDemand(NamedTuple):
+    """A demand that the engines generate job by job."""
 
     product: int
-    stream: Product  # a stand-in, whose releases are the jobs that fall due
-    exact: bool  # a job then falls due as the cumulative rate reaches each whole number
+    stream: Product  # a dummy product, whose releases are the jobs that fall due
+    exact: bool  # a job falls due each time that the cumulative rate reaches a whole number
 
 
-EXACT_PHASE = 1 - 1e-9  # short of 1, or the last job before the rate falls to 0 would never be due
-
-
-def demands(scenario: Scenario) -> list[Asking]:
-    """The random ones, and all if a policy watches stock."""
+def demands(scenario: Scenario) -> list[SimulatedDemand]:
+    """Returns the random demands, or all demands if a policy watches stock."""
     found, watched = [], policy.watches_demand(scenario)
     for index, product in enumerate(scenario.products):
         if (demand := product.demand) and (watched or demand.is_random):
             releases = Releases.model_construct(rate=demand.rate, orders=demand.orders, cv=demand.cv or 0.0)
-            # No product's name has two lines, so its random numbers are its own.
+            # No product's name has two lines, so the dummy gets random streams of its own.
             stream = product.model_copy(update={"name": f"{product.name}\ndemand", "releases": releases})
-            found.append(Asking(index, stream, demand.cv is None))
+            found.append(SimulatedDemand(index, stream, demand.cv is None))
     return found
 
 
 def leaders(scenario: Scenario) -> dict[int, int]:
-    """For each product whose demand follows another's output, that one."""
+    """Maps each product whose demand follows the output of another product to that other product."""
     position = {product.name: index for index, product in enumerate(scenario.products)}
     return {at: position[x.demand.follows] for at, x in enumerate(scenario.products) if x.demand and x.demand.follows}
 
 
-class Correlated(NamedTuple):
-    """A sequence of autocorrelated times. Both tables are read at `copula.scores`."""
+class Copula(NamedTuple):
+    """Gives autocorrelated times from an AR(1) normal score. Both tables have a value at each of `scores`."""
 
     times: Floats
     first_scores: Floats  # turns a standard normal number into the first time's score
-    memory: float
+    correlation: float  # of one score with the next
 
 
-def correlated_times(time: Distribution) -> Correlated:
+def time_copula(time: Distribution) -> Copula:
     table = quantile_table(time)
-    return Correlated(
-        table, distributions.scores(len(table)), distributions.memory_for(table, time.autocorrelation or 0.0)
-    )
+    return Copula(table, distributions.scores(len(table)), distributions.memory_for(table, time.autocorrelation or 0.0))
 
 
-def correlated_gaps(product: Product) -> Correlated:
-    """The first is the gap that covers time 0."""
+def gap_copula(product: Product) -> Copula:
+    """Its first time is the gap that covers time 0."""
     table = quantile_table(product.releases.gaps)
-    memory = distributions.memory_for(table, product.releases.autocorrelation or 0.0)
-    return Correlated(table, distributions.covering_scores(table), memory)
+    correlation = distributions.memory_for(table, product.releases.autocorrelation or 0.0)
+    return Copula(table, distributions.covering_scores(table), correlation)
 
 
-def remembers_by_machine(step: Step, station: Station) -> bool:
-    """Whether each machine has its own sequence of this step's times. Otherwise the step has one."""
+def has_machine_streams(step: Step, station: Station) -> bool:
+    """Whether each machine has its own sequence of this step's times. Otherwise the machines share one."""
     return bool(step.time.autocorrelation) and math.isfinite(station.most_machines) and not station.knows_times_ahead
 
 
-# Streams go by names rather than positions, so that adding a station, machine or product leaves the others' random
-# numbers as they were.
+def stream_id(
+    purpose: Literal["releases", "covering gap", "phase", "time", "next", "setup", "order", "uptime", "repair"],
+    *owner: str | int,
+) -> int:
+    """Identifies a random stream by names, so that adding a station or product leaves the other streams unchanged."""
+    return int.from_bytes(hashlib.blake2b("\n".join(map(str, (purpose, *owner))).encode(), digest_size=8).digest())
 
 
-def release_stream(product: Product) -> int:
-    return _stream("releases", product.name)
-
-
-def covering_stream(product: Product) -> int:
-    return _stream("covering gap", product.name)
-
-
-def phase_stream(product: Product) -> int:
-    return _stream("phase", product.name)
-
-
-def step_streams(product: Product, purpose: Literal["time", "next"]) -> list[int]:
-    visits: Counter[str] = Counter()
+def step_streams(network: Network, purpose: Literal["time", "next"]) -> list[int]:
+    """Returns each step's stream of processing times, or of choices of the next step."""
+    visits: Counter[tuple[str, str]] = Counter()
     streams = []
-    for step in product.route:
-        visits[step.station] += 1
-        streams.append(_stream(purpose, product.name, step.station, visits[step.station]))
+    for step, product in zip(network.steps, network.product, strict=True):
+        names = network.products[product].name, step.station
+        visits[names] += 1
+        streams.append(stream_id(purpose, *names, visits[names]))
     return streams
-
-
-def machine_stream(time_stream: int, machine: int) -> int:
-    return _stream("time", time_stream, machine)
-
-
-def setup_stream(station: Station) -> int:
-    return _stream("setup", station.name)
-
-
-def order_stream(station: Station) -> int:
-    """For serving its queue in random order."""
-    return _stream("order", station.name)
-
-
-def uptime_stream(station: Station, machine: int) -> int:
-    return _stream("uptime", station.name, machine)
-
-
-def repair_stream(station: Station, machine: int) -> int:
-    return _stream("repair", station.name, machine)
-
-
-def _stream(*names: str | int) -> int:
-    return int.from_bytes(hashlib.blake2b("\n".join(map(str, names)).encode(), digest_size=8).digest())
-
-
-# MERGED activities
-# What a machine can be doing, as both engines count it.
-
-# How far it is with the jobs in hand. It is holding them once they are done and have nowhere to go.
-EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
-WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES := 8)
-
-
-@inlined
-def activity(phase: int, up: bool, on_shift: bool) -> int:
-    if up and phase == PROCESSING:
-        return WORKING if on_shift else OVERTIME
-    if up and phase == SETTING_UP:
-        return SETUP if on_shift else OVERTIME_SETUP
-    if not on_shift:
-        return OFF_SHIFT
-    if not up:
-        return DOWN
-    return IDLE if phase == EMPTY else BLOCKED

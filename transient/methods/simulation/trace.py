@@ -1,4 +1,4 @@
-"""One replication as an event log: a row for each step that a job finished."""
+"""One replication in detail: as an event log, or as the frames of an animation."""
 
 from typing import NamedTuple
 
@@ -15,27 +15,38 @@ from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
-# MERGED journal
-# (the main part)
+_MOST_ROWS = 5_000_000
+_USUAL_FRAMES = 2400
+_MOST_CELLS = 500_000  # frames times stations
 
-MOST_ROWS = 5_000_000
+
+class Film(NamedTuple):
+    """The state of one replication at each frame of an animation."""
+
+    times: Floats
+    released: Integers  # [frame], since time 0
+    output: Integers  # [frame], since time 0
+    scrap: Integers  # [frame], since time 0
+    backlog: Integers  # [frame]
+    wip: Integers  # [station, frame]
+    stations: Records  # [station, frame], each a `records.FRAME`
 
 
-def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = MOST_ROWS) -> pd.DataFrame:
-    """In order of the steps' ends. The run is that of a forecast with the same seed."""
+def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MOST_ROWS) -> pd.DataFrame:
+    """Returns a row for each finished operation, in order of their ends. A forecast with this seed has the same run."""
     refuse_excess(scenario, follow=False)
-    engine = CompiledEngine(scenario, seed, follow=False)
-    count = int(engine.run(range(replication, replication + 1)).operations[0])
+    engine, replications = CompiledEngine(scenario, seed, follow=False), range(replication, replication + 1)
+    count = int(engine.run(replications).operations[0])
     if count > most_rows:
         raise InputError(
             f"This replication's log would have {count:,} rows; the limit is {most_rows:,}. Shorten the horizon."
         )
-    floor = engine.logged(replication, count)
-    lines = floor.journal
-    steps = floor.steps[lines["step"]]
+    _, state = engine.run_with_state(replications, log=count)
+    lines = state.log
+    steps = state.steps[lines["step"]]
     stations = [station.name for station in scenario.stations]
-    owners = floor.machines["station"]
-    numbers = np.arange(len(owners)) - floor.stations["first_machine"][owners] + 1
+    owners = state.machines["station"]
+    numbers = np.arange(len(owners)) - state.stations["first_machine"][owners] + 1
     machines = [f"{stations[owner]} #{number}" for owner, number in zip(owners, numbers, strict=True)]
     table = {
         "case": _case_numbers(lines),
@@ -55,50 +66,34 @@ def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: in
 
 
 def _case_numbers(lines: Records) -> Integers:
-    """From 1, in order of first appearance."""
+    """Numbers the jobs from 1, in order of first appearance. The kernel reuses the record of a job that has left."""
     order = np.argsort(lines["job"], kind="stable")
-    places, left = lines["job"][order], lines["target"][order] >= SCRAP
-    fresh = np.ones(len(lines), dtype=bool)
-    fresh[1:] = left[:-1] | (places[1:] != places[:-1])
+    records, left = lines["job"][order], lines["target"][order] >= SCRAP
+    is_new = np.ones(len(lines), dtype=bool)
+    is_new[1:] = left[:-1] | (records[1:] != records[:-1])
     cases = np.empty(len(lines), dtype=np.int64)
-    cases[order] = fresh.cumsum()
+    cases[order] = is_new.cumsum()
     return pd.factorize(cases)[0].astype(np.int64) + 1
 
 
 def _step_names(product: Product) -> list[str]:
-    """A step with no name goes by its station, and by its place in the route if that would not tell it apart."""
+    """A step with no name takes its station's name. A repeated name gets the step's number too."""
     names = [step.name or step.station for step in product.route]
     repeated = pd.Index(names).duplicated(keep=False)
     return [f"{name} (step {at + 1})" if repeated[at] else name for at, name in enumerate(names)]
 
 
-# MERGED film
-# One replication, frame by frame, for watching.
-
-USUAL_FRAMES = 2400
-MOST_CELLS = 500_000  # frames times stations
-
-
-class Film(NamedTuple):
-    times: Floats
-    released: Integers  # [frame], since time 0
-    output: Integers  # [frame], since time 0
-    scrap: Integers  # [frame], since time 0
-    backlog: Integers  # [frame]
-    wip: Integers  # [station, frame]
-    stations: Records  # [station, frame], each a `records.FRAME`
-
-
 def camera(scenario: Scenario, seed: int) -> CompiledEngine:
-    """An engine that reports at every frame. Its replications are those of a forecast with the same seed."""
+    """Returns an engine that reports at every frame. A forecast with this seed has the same replications."""
     refuse_excess(scenario, follow=False)
-    frames = min(USUAL_FRAMES, MOST_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
+    frames = min(_USUAL_FRAMES, _MOST_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
     return CompiledEngine(scenario.model_copy(update={"step": scenario.horizon / frames}), seed, follow=False)
 
 
 def shoot(engine: CompiledEngine, replication: int) -> Film:
-    runs, frames = engine.film(replication)
+    runs, state = engine.run_with_state(range(replication, replication + 1), animate=True)
     released, output, scrap, backlog = (
         counts[0].sum(axis=0).astype(np.int64) for counts in (runs.released, runs.output, runs.scrap, runs.backlog)
     )
-    return Film(engine.scenario.times, released, output, scrap, backlog, runs.station_wip[0].astype(np.int64), frames.T)
+    wip = runs.station_wip[0].astype(np.int64)
+    return Film(engine.scenario.times, released, output, scrap, backlog, wip, state.frames.T)

@@ -1,1 +1,1 @@
-"""The compiled engine. `layout` turns a scenario into `records`, and `kernel` steps through events on them."""
+"""The compiled engine. `build` turns a scenario into the arrays of `records`, and `kernel` runs the events on them."""

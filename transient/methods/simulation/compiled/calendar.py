@@ -10,13 +10,13 @@ from transient._util.arrays import Index, Records
 from transient._util.jit import inlined
 
 # A time is kept as its bit pattern. For floats that are not negative it sorts alike, and compares faster.
-NODE = np.dtype([("time", "i8"), ("slot", "i8")])
+_NODE = np.dtype([("time", "i8"), ("slot", "i8")])
 _ONE = np.uint64(1)
 
 
 def empty_calendar(slots: int) -> Records:
-    """Node 1 is the root, node n has the children 2n and 2n + 1, and the second half are the slots."""
-    return np.zeros(2 << (slots - 1).bit_length(), dtype=NODE)
+    """Node 1 is the root, node n has the children 2n and 2n + 1, and the second half holds the slots."""
+    return np.zeros(2 << (slots - 1).bit_length(), dtype=_NODE)
 
 
 @inlined
@@ -28,7 +28,7 @@ def clear(calendar: Records) -> None:
 
 @inlined
 def schedule(calendar: Records, slot: Index, time: float) -> None:
-    """Replace a slot's event. An infinite time means none."""
+    """Replaces a slot's event. An infinite time means that it has no event."""
     index = np.uint64((len(calendar) >> 1) + slot)
     earliest, winner = np.float64(time).view(np.int64), np.int64(slot)
     while True:
@@ -55,8 +55,8 @@ def next_slot(calendar: Records) -> Index:
 
 
 @inlined
-def runner_up(calendar: Records, slot: Index) -> float:
-    """The time of the next event in any other slot."""
+def second_time(calendar: Records, slot: Index) -> float:
+    """Returns the time of the earliest event in any other slot."""
     index = np.uint64((len(calendar) >> 1) + slot)
     earliest = np.float64(np.inf).view(np.int64)
     while index > _ONE:

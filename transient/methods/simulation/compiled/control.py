@@ -1,32 +1,160 @@
-"""The controller in the kernel: it reads the floor before each decision, and lets one job through at a time."""
+"""Shop-floor control in the kernel: admitting jobs to finite buffers, finding a deadlock, and applying a policy.
+
+The controller reads the state before each decision, and lets one job through at a time.
+"""
 
 import numpy as np
 
-from transient._util.arrays import Index, Record
+from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
+from transient.methods.simulation import rules
 from transient.methods.simulation.compiled import records
-from transient.methods.simulation.compiled.blocking import has_place, let_go, makes_no_batch
-from transient.methods.simulation.compiled.jobs import count_awaited, due, enter
-from transient.methods.simulation.compiled.queues import join, pop_front, stir
-from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.jobs import (
+    count_held,
+    enter,
+    join,
+    pop_front,
+    request_dispatch,
+    total_demand,
+)
+from transient.methods.simulation.compiled.machines import update_and_request
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
-from transient.methods.simulation.rules import ACTIVITIES, BLOCKED, DOWN, OVERTIME, OVERTIME_SETUP, SETUP, WORKING
+from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
+from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW
 from transient.scenario.control import STATES
 
-IS_WORKING, IS_IDLE, IS_BLOCKED, IS_DOWN, IS_OFF = map(STATES.index, ("working", "idle", "blocked", "down", "off"))
+_WORKING, _IDLE, _BLOCKED, _DOWN, _OFF = map(STATES.index, ("working", "idle", "blocked", "down", "off"))
 
 
 @inlined
-def _state(floor: SimState, station: Index) -> int:
-    first = np.uint32(station * ACTIVITIES)
-    if floor.meters[np.uint32(first + DOWN)].machines:
-        return IS_DOWN
-    if floor.meters[np.uint32(first + BLOCKED)].machines:
-        return IS_BLOCKED
-    for busy in (WORKING, SETUP, OVERTIME, OVERTIME_SETUP):
-        if floor.meters[np.uint32(first + busy)].machines:
-            return IS_WORKING
-    return IS_IDLE if floor.stations[station].count else IS_OFF
+def _has_room(station: Record) -> bool:
+    return has_room(station.free, station.waiting, station.buffer)
+
+
+@outlined
+def admit(state: SimState, now: float) -> None:
+    """Lets in all the jobs that have room. A blocked job frees a machine, which may make room at that station."""
+    counters = state.counters[0]
+    while counters.admission_requests:
+        counters.admission_requests -= 1
+        station = state.stations[state.requests[counters.admission_requests].admission]
+        station.admission_requested = False
+        while station.waiting_to_enter and _has_room(station):
+            station.waiting_to_enter -= 1
+            blocked = state.queues[station.end_queue].length > 0
+            index = pop_front(state.jobs, state.queues[station.end_queue + (0 if blocked else 1)])
+            job = state.jobs[index]
+            if blocked:
+                _leave_machine(state, job, now)
+            else:
+                state.products[state.steps[job.step].product].backlog -= 1
+                enter(state, job, now)
+            join(state, index)
+        # The search for a deadlock reads every station. A new deadlock always includes a station that has just changed.
+        if station.at_risk and station.waiting_to_enter and not counters.check_deadlock:
+            for most in (station.most_on_shift, station.on_shift):
+                counters.check_deadlock |= _could_be_stuck(state, station, most)
+
+
+@inlined
+def _leave_machine(state: SimState, job: Record, now: float) -> None:
+    machine = state.machines[job.other]
+    state.stations[machine.station].wip -= 1
+    machine.load -= 1
+    if not machine.load:
+        machine.phase = rules.EMPTY
+        update_and_request(state, job.other, now)
+
+
+@inlined
+def _has_only_partial_batches(state: SimState, station: Record) -> bool:
+    longest = 0
+    for index in range(station.first_queue, station.end_queue):
+        longest = max(longest, state.queues[index].length)
+    return longest > 0 and not fills_batch(longest, station.smallest_batch)
+
+
+@inlined
+def _could_be_stuck(state: SimState, station: Record, most: int) -> bool:
+    """Whether jobs wait for room at a station that cannot make any by itself with `most` machines."""
+    if not (station.at_risk and most and (station.waiting_to_enter or (station.held_for and not _has_room(station)))):
+        return False
+    in_process = holding = 0
+    for index in range(station.first_machine, station.end_machine):
+        machine = state.machines[index]
+        in_process += machine.jobs != NONE
+        holding += machine.phase == rules.HOLDING and index - station.first_machine < most
+    return bool(not in_process if _has_only_partial_batches(state, station) else holding == most)
+
+
+@inlined
+def _all_branches_stuck(state: SimState, step: Record) -> bool:
+    for branch in range(step.first_branch, step.end_branch):
+        end = state.steps[state.branches[branch].target].station
+        if end == step.station or not state.stations[end].stuck:
+            return False
+    return True
+
+
+@inlined
+def _mark_trapped(state: SimState) -> None:
+    for station in state.stations:
+        for index in range(station.first_machine, station.end_machine if station.stuck else 0):
+            state.machines[index].trapped = False
+    for station in state.stations:
+        queue = state.queues[station.end_queue]
+        job = queue.head
+        for _ in range(queue.length if station.stuck else 0):
+            state.machines[state.jobs[job].other].trapped = True
+            job = state.jobs[job].next
+    for index in range(state.config[0].first_finished_queue, state.config[0].first_held_queue):
+        job = state.queues[index].head
+        for _ in range(state.queues[index].length):
+            step = state.steps[state.jobs[job].step]
+            state.machines[state.jobs[job].other].trapped |= _all_branches_stuck(state, step)
+            job = state.jobs[job].next
+
+
+@inlined
+def _is_deadlocked(state: SimState, permanently: bool) -> bool:
+    """Marks as `stuck` the largest set of stations of which none can make room unless another of them does."""
+    stuck, before = 0, -1
+    for station in state.stations:
+        station.stuck = _could_be_stuck(state, station, station.most_on_shift if permanently else station.on_shift)
+        stuck += station.stuck
+    while stuck and stuck != before:
+        before = stuck
+        _mark_trapped(state)
+        for station in state.stations:
+            if station.stuck and not _has_only_partial_batches(state, station):
+                for number in range(station.most_on_shift if permanently else station.on_shift):
+                    station.stuck &= state.machines[np.uint32(station.first_machine + number)].trapped
+                stuck -= not station.stuck
+    return stuck > 0
+
+
+@outlined
+def record_deadlock(state: SimState, times: Floats, deadlocked: Flags, now: float) -> None:
+    """Records the time and the stations of a replication's first deadlock of each kind."""
+    for kind in (FOR_GOOD, FOR_NOW):
+        if times[FOR_GOOD] == times[kind] == np.inf and _is_deadlocked(state, kind == FOR_GOOD):
+            times[kind] = now
+            for index in range(len(state.stations)):
+                deadlocked[kind, index] = state.stations[index].stuck
+
+
+@inlined
+def _station_state(state: SimState, station: Index) -> int:
+    first = np.uint32(station * rules.ACTIVITIES)
+    if state.activity_times[np.uint32(first + rules.DOWN)].machines:
+        return _DOWN
+    if state.activity_times[np.uint32(first + rules.BLOCKED)].machines:
+        return _BLOCKED
+    for busy in (rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP):
+        if state.activity_times[np.uint32(first + busy)].machines:
+            return _WORKING
+    return _IDLE if state.stations[station].on_shift else _OFF
 
 
 @inlined
@@ -35,143 +163,144 @@ def _wip(product: Record) -> int:
 
 
 @inlined
-def _reading(floor: SimState, index: int) -> int:
-    kind, of = floor.sensors[index].kind, floor.sensors[index].of
-    if kind == records.QUEUE:
-        return int(floor.stations[of].waiting)
+def _read_sensor(state: SimState, index: int) -> int:
+    kind, of = state.sensors[index].kind, state.sensors[index].of
+    if kind == records.QUEUE_LENGTH:
+        return int(state.stations[of].waiting)
     if kind == records.JOBS:
-        return int(floor.stations[of].wip)
+        return int(state.stations[of].wip)
     if kind == records.STATE:
-        return _state(floor, of)
+        return _station_state(state, of)
     found = 0
     if kind == records.ALL_WIP:
-        for product in floor.products:
+        for product in state.products:
             found += _wip(product)
-    elif kind == records.LOWEST:  # of so many sensors before it
+    elif kind == records.LOWEST:  # among the `of` sensors before this one
         for peer in range(np.int64(of)):
-            if floor.sensors[index - of + peer].reading < floor.sensors[index - of + found].reading:
+            if state.sensors[index - of + peer].reading < state.sensors[index - of + found].reading:
                 found = peer
     else:
-        product = floor.products[of]
-        found = (kind != records.STOCK) * _wip(product) + (kind != records.WIP) * (product.output - due(floor, product))
+        product = state.products[of]
+        stock = product.output - total_demand(state, product)
+        found = (kind != records.STOCK) * _wip(product) + (kind != records.WIP) * stock
     return found
 
 
 @inlined
-def _read(floor: SimState) -> None:
-    """Stamp every gate that is shut now with the number of this reading."""
-    ledger, cell = floor.ledger[0], 0
-    ledger.readings += 1
-    for index in range(len(floor.sensors)):
-        sensor = floor.sensors[index]
-        sensor.reading = _reading(floor, index)
+def _shut_gates(state: SimState) -> None:
+    """Reads all the sensors, and stamps every gate that is shut with the number of this reading."""
+    counters, cell = state.counters[0], 0
+    counters.readings += 1
+    for index in range(len(state.sensors)):
+        sensor = state.sensors[index]
+        sensor.reading = _read_sensor(state, index)
         cell *= 1 + sensor.end_cut - sensor.first_cut
         for cut in range(sensor.first_cut, sensor.end_cut):
-            cell += sensor.reading >= floor.policy[cut]
+            cell += sensor.reading >= state.policy[cut]
         if sensor.table != NONE:
-            shut, cell = np.uint32(floor.policy[np.uint32(sensor.table + cell)]), 0
-            for place in range(shut + 1, shut + 1 + floor.policy[shut]):
-                floor.policy[np.uint32(floor.policy[np.uint32(place)])] = ledger.readings
+            shut, cell = np.uint32(state.policy[np.uint32(sensor.table + cell)]), 0
+            for place in range(shut + 1, shut + 1 + state.policy[shut]):
+                state.policy[np.uint32(state.policy[np.uint32(place)])] = counters.readings
 
 
 @inlined
-def _is_open(floor: SimState, gate: Index) -> bool:
-    return bool(floor.policy[np.uint32(gate)] != floor.ledger[0].readings)
+def _is_open(state: SimState, gate: Index) -> bool:
+    return bool(state.policy[np.uint32(gate)] != state.counters[0].readings)
 
 
 @inlined
-def _chance(floor: SimState, step: Record, branch: Index) -> float:
-    """Of a way, or 0 if it is full or shut."""
-    end = floor.steps[floor.branches[branch].target].station
-    if (end == step.station or has_place(floor.stations[end])) and _is_open(
-        floor, len(floor.products) + len(floor.stations) + branch
-    ):
-        return float(floor.branches[branch].chance)
+def _usable_chance(state: SimState, step: Record, branch: Index) -> float:
+    """Returns a branch's chance, or 0 if its station is full or its gate is shut."""
+    end, gate = state.steps[state.branches[branch].target].station, len(state.products) + len(state.stations) + branch
+    if (end == step.station or _has_room(state.stations[end])) and _is_open(state, gate):
+        return float(state.branches[branch].chance)
     return 0.0
 
 
 @inlined
-def _dispatch(floor: SimState, now: float) -> bool:
-    ledger, chosen, oldest, total = floor.ledger[0], 0, records.ENDLESS, 0.0
-    for index in range(np.int64(ledger.first_finished), np.int64(ledger.first_held)):
-        lane = floor.lanes[index]
-        if lane.length and floor.jobs[lane.head].ticket < oldest:
-            step, chances = floor.steps[floor.jobs[lane.head].step], 0.0
+def _dispatch(state: SimState, now: float) -> bool:
+    """Sends the oldest finished job that can move along a usable branch."""
+    config, chosen, oldest, total = state.config[0], 0, UNLIMITED, 0.0
+    for index in range(np.int64(config.first_finished_queue), np.int64(config.first_held_queue)):
+        queue = state.queues[index]
+        if queue.length and state.jobs[queue.head].arrival < oldest:
+            step, chances = state.steps[state.jobs[queue.head].step], 0.0
             for branch in range(step.first_branch, step.end_branch):
-                chances += _chance(floor, step, branch)
+                chances += _usable_chance(state, step, branch)
             if chances:
-                chosen, oldest, total = index, floor.jobs[lane.head].ticket, chances
+                chosen, oldest, total = index, state.jobs[queue.head].arrival, chances
     if not total:
         return False
-    number = pop_front(floor.jobs, floor.lanes[chosen])
-    job, limit = floor.jobs[number], 0.0
-    step = floor.steps[job.step]
-    luck = draw(floor.streams[step.next_stream], floor.observed) * total
+    number = pop_front(state.jobs, state.queues[chosen])
+    job, limit = state.jobs[number], 0.0
+    step = state.steps[job.step]
+    u = draw(state.streams[step.next_stream], state.tables) * total
     for branch in range(step.first_branch, step.end_branch):
-        chance = _chance(floor, step, branch)
-        if chance and luck >= limit:
-            job.step, limit = floor.branches[branch].target, limit + chance
-    count_awaited(floor, step, -1)
-    let_go(floor, job, now)
-    join(floor, number)
+        chance = _usable_chance(state, step, branch)
+        if chance and u >= limit:
+            job.step, limit = state.branches[branch].target, limit + chance
+    count_held(state, step, -1)
+    _leave_machine(state, job, now)
+    join(state, number)
     return True
 
 
 @inlined
-def _release(floor: SimState, now: float) -> bool:
-    first, chosen, oldest = np.int64(floor.ledger[0].first_held), -1, records.ENDLESS
-    for product in range(len(floor.lanes) - first):
-        lane = floor.lanes[first + product]
-        if lane.length and floor.jobs[lane.head].ticket < oldest:
-            station = floor.stations[floor.steps[floor.jobs[lane.head].step].station]
-            if has_place(station) and _is_open(floor, product):
-                chosen, oldest = product, floor.jobs[lane.head].ticket
+def _release(state: SimState, now: float) -> bool:
+    """Lets in the oldest held job whose product may be released, and whose first station has room."""
+    first, chosen, oldest = np.int64(state.config[0].first_held_queue), -1, UNLIMITED
+    for product in range(len(state.queues) - first):
+        queue = state.queues[first + product]
+        if queue.length and state.jobs[queue.head].arrival < oldest:
+            station = state.stations[state.steps[state.jobs[queue.head].step].station]
+            if _has_room(station) and _is_open(state, product):
+                chosen, oldest = product, state.jobs[queue.head].arrival
     if chosen < 0:
         return False
-    index = pop_front(floor.jobs, floor.lanes[first + chosen])
-    floor.products[chosen].backlog -= 1
-    floor.stations[floor.steps[floor.jobs[index].step].station].awaited -= 1
-    enter(floor, floor.jobs[index], now)
-    join(floor, index)
+    index = pop_front(state.jobs, state.queues[first + chosen])
+    state.products[chosen].backlog -= 1
+    state.stations[state.steps[state.jobs[index].step].station].held_for -= 1
+    enter(state, state.jobs[index], now)
+    join(state, index)
     return True
 
 
 @inlined
-def _permit(floor: SimState) -> bool:
-    for index in range(len(floor.stations) * floor.ledger[0].holds_starts):
-        station = floor.stations[index]
-        ready = station.steered and station.free and station.waiting and not makes_no_batch(floor, station)
-        if ready and _is_open(floor, len(floor.products) + index):
-            station.permits = 1
-            stir(floor, np.uint32(index))
+def _allow_start(state: SimState) -> bool:
+    for index in range(len(state.stations) * state.config[0].holds_starts):
+        station = state.stations[index]
+        ready = station.starts_controlled and can_start(station.free, station.waiting, station.smallest_batch, 1)
+        if ready and not _has_only_partial_batches(state, station) and _is_open(state, len(state.products) + index):
+            station.starts_allowed = 1
+            request_dispatch(state, np.uint32(index))
             return True
     return False
 
 
 @inlined
-def _has_a_question(floor: SimState) -> bool:
-    """Whether some job could go, if its gate were open. After most events none could."""
-    ledger = floor.ledger[0]
-    for index in range(np.int64(ledger.first_finished), len(floor.lanes)):
-        lane = floor.lanes[index]
-        if lane.length:
-            station = floor.stations[floor.steps[floor.jobs[lane.head].step].station]
-            if index < ledger.first_held or has_place(station):
+def _has_decision(state: SimState) -> bool:
+    """Whether some job could go if its gate were open. After most events none could."""
+    config = state.config[0]
+    for index in range(np.int64(config.first_finished_queue), len(state.queues)):
+        queue = state.queues[index]
+        if queue.length:
+            station = state.stations[state.steps[state.jobs[queue.head].step].station]
+            if index < config.first_held_queue or _has_room(station):
                 return True
-    return bool(ledger.holds_starts)
-
-
-@inlined
-def act(floor: SimState, now: float, starting: bool) -> bool:
-    """Dispatch a job; or else release one; or else, if `starting`, allow one start. Returns whether it did."""
-    floor.ledger[0].suspect |= floor.ledger[0].at_risk
-    return _has_a_question(floor) and _answer(floor, now, starting)
+    return bool(config.holds_starts)
 
 
 @outlined
-def _answer(floor: SimState, now: float, starting: bool) -> bool:
-    ledger = floor.ledger[0]
-    if ledger.unread:
-        _read(floor)
-    ledger.unread = _dispatch(floor, now) or _release(floor, now) or (starting and _permit(floor))
-    return bool(ledger.unread)
+def _decide(state: SimState, now: float, may_start: bool) -> bool:
+    counters = state.counters[0]
+    if counters.sensors_stale:
+        _shut_gates(state)
+    counters.sensors_stale = _dispatch(state, now) or _release(state, now) or (may_start and _allow_start(state))
+    return bool(counters.sensors_stale)
+
+
+@inlined
+def apply_policy(state: SimState, now: float, may_start: bool) -> bool:
+    """Dispatches a job, or else releases one, or else allows one start. Returns whether it did any of these."""
+    state.counters[0].check_deadlock |= state.config[0].at_risk
+    return _has_decision(state) and _decide(state, now, may_start)

@@ -1,167 +1,303 @@
-"""Jobs in the kernel: their release, and their way along a route."""
+"""Jobs in the kernel: their queues, their release, and their moves along a route.
+
+A queue is a linked list if it is first come, first served. Otherwise it is a skew heap.
+"""
 
 import numpy as np
 
-from transient._util.arrays import Index, Record
-from transient._util.jit import inlined
+from transient._util.arrays import Floats, Index, Record, Records
+from transient._util.jit import inlined, outlined
 from transient.methods.simulation.compiled.calendar import schedule
-from transient.methods.simulation.compiled.queues import append, join, knock
-from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, ENDLESS, NONE, SCRAP, SimState
+from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
+from transient.methods.simulation.queue_rules import FCFS, RANDOM, fills_batch, sort_key
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 
 
 @inlined
-def has_room(floor: SimState) -> bool:
-    ledger = floor.ledger[0]
-    return bool(ledger.spare_job != NONE or ledger.jobs_used < len(floor.jobs))
+def request_dispatch(state: SimState, index: Index) -> None:
+    """Asks a station to start work at the end of this instant, if it has both a job and a free machine."""
+    counters, station = state.counters[0], state.stations[index]
+    # It is always written, and counted only if needed, because the processor could not predict a branch here.
+    needed = (station.waiting > 0) & (station.free > 0) & (not station.dispatch_requested)
+    state.requests[counters.dispatch_requests].dispatch = index
+    counters.dispatch_requests += needed
+    station.dispatch_requested |= needed
 
 
 @inlined
-def new_job(floor: SimState, step: Index) -> Index:
-    ledger = floor.ledger[0]
-    index: Index = ledger.spare_job
-    if index == NONE:
-        index = ledger.jobs_used
-        ledger.jobs_used += 1
+def request_admission(state: SimState, index: Index) -> None:
+    """Asks a station to admit jobs at the end of this instant, if any wait to enter."""
+    counters, station = state.counters[0], state.stations[index]
+    if station.waiting_to_enter and not station.admission_requested:
+        state.requests[counters.admission_requests].admission = index
+        counters.admission_requests += 1
+        station.admission_requested = True
+
+
+@inlined
+def append(jobs: Records, queue: Record, index: Index) -> None:
+    if queue.length:
+        jobs[queue.tail].next = index
     else:
-        ledger.spare_job = floor.jobs[index].next
-    floor.jobs[index].step, floor.jobs[index].cohort, floor.jobs[index].held_from = step, NONE, np.inf
+        queue.head = index
+    queue.tail = index
+    queue.length += 1
+
+
+@inlined
+def pop_front(jobs: Records, queue: Record) -> Index:
+    index: Index = queue.head
+    queue.head = jobs[index].next
+    queue.length -= 1
     return index
 
 
 @inlined
-def enter(floor: SimState, job: Record, now: float) -> None:
-    ledger = floor.ledger[0]
-    job.entered, job.cohort = now, ledger.cohort
-    ledger.followed += ledger.cohort != NONE
-    floor.products[floor.steps[job.step].product].released += 1
+def _goes_before(first: Record, second: Record) -> bool:
+    return bool(first.key < second.key or (first.key == second.key and first.arrival < second.arrival))
+
+
+@outlined
+def _merge_heaps(jobs: Records, one: Index, two: Index) -> Index:
+    """Returns the new root. Each job on the way down swaps its children, which keeps the paths short."""
+    if one == NONE or two == NONE:
+        return min(one, two)
+    if _goes_before(jobs[two], jobs[one]):
+        one, two = two, one
+    root = one
+    while True:
+        rest, jobs[one].other = jobs[one].other, jobs[one].next
+        if rest == NONE:
+            jobs[one].next = two
+            return root
+        if _goes_before(jobs[two], jobs[rest]):
+            rest, two = two, rest
+        jobs[one].next = rest
+        one = rest
+
+
+@outlined
+def _push_heap(
+    jobs: Records, streams: Records, tables: Floats, station: Record, queue: Record, step: Record, index: Index
+) -> None:
+    job = jobs[index]
+    time = draw(streams[step.stream], tables) if station.knows_times_ahead else 0.0
+    job.key = sort_key(station.discipline, job.arrival, time)
+    if station.discipline == RANDOM:  # an exponential has no memory, so all waiting jobs are equally likely to be next
+        job.key = queue.key_offset + draw(streams[station.order_stream], tables)
+    job.next = job.other = NONE
+    queue.head = _merge_heaps(jobs, queue.head, np.uint32(index)) if queue.length else index
+    queue.length += 1
+
+
+@outlined
+def _pop_heap(jobs: Records, station: Record, queue: Record) -> Index:
+    index: Index = queue.head
+    queue.head = _merge_heaps(jobs, jobs[index].next, jobs[index].other)
+    queue.length -= 1
+    if station.discipline == RANDOM:
+        queue.key_offset = jobs[index].key
+    return index
 
 
 @inlined
-def _wait_outside(floor: SimState, index: Index, station: Index, lane: Index) -> None:
-    append(floor.jobs, floor.lanes[lane], index)
-    floor.stations[station].outside += 1
-    knock(floor, station)
+def join(state: SimState, index: Index) -> None:
+    """Puts a job in the queue for its step."""
+    counters, job = state.counters[0], state.jobs[index]
+    step = state.steps[job.step]
+    queue, station = state.queues[step.queue], state.stations[step.station]
+    job.arrival, job.key = counters.arrivals, 0.0
+    counters.arrivals += 1
+    if station.discipline == FCFS:
+        append(state.jobs, queue, index)
+    else:
+        _push_heap(state.jobs, state.streams, state.tables, station, queue, step, index)
+    station.waiting += 1
+    station.wip += 1
+    request_dispatch(state, step.station)
+
+
+@outlined
+def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
+    """Returns the queue of the first job in order of service whose queue fills a batch, or NONE."""
+    chosen, best = NONE, (0, 0.0, 0)
+    for index in range(station.first_queue, station.end_queue):
+        queue = queues[index]
+        if fills_batch(queue.length, station.smallest_batch):
+            order = (queue.priority_class, jobs[queue.head].key - queue.key_offset, jobs[queue.head].arrival)
+            if chosen == NONE or order < best:
+                chosen, best = np.uint32(index), order
+    if station.discipline == RANDOM:  # the keys of the queues that lost this draw are used up as far as the winner's
+        for index in range(station.first_queue, station.end_queue):
+            if fills_batch(queues[index].length, station.smallest_batch) and queues[index].priority_class == best[0]:
+                queues[index].key_offset += best[1]
+    return chosen
 
 
 @inlined
-def _hand_to_controller(floor: SimState, index: Index, lane: Index) -> None:
-    floor.jobs[index].ticket = floor.ledger[0].tickets
-    floor.ledger[0].tickets += 1
-    append(floor.jobs, floor.lanes[lane], index)
+def take_batch(state: SimState, station: Record, queue: Record, machine: Record) -> None:
+    """Moves as many jobs as fit from the front of a queue onto a machine, each linked to the next."""
+    machine.load = min(queue.length, station.largest_batch)
+    station.waiting -= machine.load
+    last = NONE
+    for _ in range(machine.load):
+        index = pop_front(state.jobs, queue) if station.discipline == FCFS else _pop_heap(state.jobs, station, queue)
+        if last == NONE:
+            machine.jobs = index
+        else:
+            state.jobs[last].next = index
+        last = np.uint32(index)
+    state.jobs[last].next = NONE
 
 
 @inlined
-def count_awaited(floor: SimState, step: Record, change: int) -> None:
+def has_spare_job(state: SimState) -> bool:
+    counters = state.counters[0]
+    return bool(counters.spare_job != NONE or counters.jobs_used < len(state.jobs))
+
+
+@inlined
+def new_job(state: SimState, step: Index) -> Index:
+    counters = state.counters[0]
+    index: Index = counters.spare_job
+    if index == NONE:
+        index = counters.jobs_used
+        counters.jobs_used += 1
+    else:
+        counters.spare_job = state.jobs[index].next
+    state.jobs[index].step, state.jobs[index].cohort, state.jobs[index].released = step, NONE, np.inf
+    return index
+
+
+@inlined
+def enter(state: SimState, job: Record, now: float) -> None:
+    """Counts a released job as having entered the factory."""
+    counters = state.counters[0]
+    job.entered, job.cohort = now, counters.cohort
+    counters.tracked += counters.cohort != NONE
+    state.products[state.steps[job.step].product].released += 1
+
+
+@inlined
+def _wait_to_enter(state: SimState, index: Index, station: Index, queue: Index) -> None:
+    append(state.jobs, state.queues[queue], index)
+    state.stations[station].waiting_to_enter += 1
+    request_admission(state, station)
+
+
+@inlined
+def _hand_to_controller(state: SimState, index: Index, queue: Index) -> None:
+    state.jobs[index].arrival = state.counters[0].arrivals
+    state.counters[0].arrivals += 1
+    append(state.jobs, state.queues[queue], index)
+
+
+@inlined
+def count_held(state: SimState, step: Record, change: int) -> None:
+    """Changes `held_for` at the station at the end of each branch."""
     for branch in range(step.first_branch, step.end_branch):
-        floor.stations[floor.steps[floor.branches[branch].target].station].awaited += change
+        state.stations[state.steps[state.branches[branch].target].station].held_for += change
 
 
 @inlined
-def due(floor: SimState, product: Record) -> int:
-    return int(product.asked + (0 if product.leader == NONE else floor.products[product.leader].output))
+def total_demand(state: SimState, product: Record) -> int:
+    return int(product.demanded + (0 if product.follows == NONE else state.products[product.follows].output))
 
 
 @inlined
-def release(floor: SimState, product: Record, now: float) -> None:
-    if product.asks_for != NONE:
-        floor.products[product.asks_for].asked += 1
+def release(state: SimState, product: Record, now: float) -> None:
+    if product.demand_for != NONE:
+        state.products[product.demand_for].demanded += 1
         return
-    ledger, step = floor.ledger[0], floor.steps[product.first_step]
-    index, first = new_job(floor, product.first_step), step.station
-    floor.jobs[index].held_from = now
-    if ledger.holds_releases:
+    config, step = state.config[0], state.steps[product.first_step]
+    index, first = new_job(state, product.first_step), step.station
+    state.jobs[index].released = now
+    if config.holds_releases:
         product.backlog += 1
-        floor.stations[first].awaited += 1
-        _hand_to_controller(floor, index, ledger.first_held + step.product)
-    elif floor.stations[first].buffer == ENDLESS:
-        enter(floor, floor.jobs[index], now)
-        join(floor, index)
+        state.stations[first].held_for += 1
+        _hand_to_controller(state, index, config.first_held_queue + step.product)
+    elif state.stations[first].buffer == UNLIMITED:
+        enter(state, state.jobs[index], now)
+        join(state, index)
     else:
         product.backlog += 1
-        _wait_outside(floor, index, first, floor.stations[first].end_lane + 1)
+        _wait_to_enter(state, index, first, state.stations[first].end_queue + 1)
 
 
 @inlined
-def next_step(floor: SimState, step: Record) -> Index:
-    """Where a job goes that has just finished this one."""
-    floor.ledger[0].operations += 1
+def schedule_release(state: SimState, index: Index, gap: float, now: float) -> None:
+    """A job is released when the cumulative rate has risen by `gap` since the last release."""
+    product = state.products[index]
+    product.level += gap
+    while product.level >= state.segments[product.segment].at_end:
+        product.segment += 1
+    segment = state.segments[product.segment]
+    time = segment.start + (product.level - segment.at_start) / segment.rate
+    schedule(state.calendar, len(state.machines) + index, max(time, now))
+
+
+@inlined
+def next_step(state: SimState, step: Record) -> Index:
+    """Counts a finished operation, and returns where its job goes next."""
+    state.counters[0].operations += 1
     if step.following != BY_CHANCE:
         return np.uint32(step.following)
-    luck, branch = draw(floor.streams[step.next_stream], floor.observed), step.first_branch
-    pull = step.pull * (step.last_branch != NONE)
-    while luck >= (1 - pull) * floor.branches[branch].limit + pull * (branch >= step.last_branch):
+    u, branch = draw(state.streams[step.next_stream], state.tables), step.first_branch
+    share = step.autocorrelation * (step.last_branch != NONE)
+    while u >= (1 - share) * state.branches[branch].cumulative_chance + share * (branch >= step.last_branch):
         branch = np.uint32(branch + 1)
     step.last_branch = branch
-    return np.uint32(floor.branches[branch].target)
+    return np.uint32(state.branches[branch].target)
 
 
 @inlined
-def _write_up(floor: SimState, index: Index, machine: Index, target: Index, now: float) -> None:
-    job, line = floor.jobs[index], floor.journal[min(floor.ledger[0].operations, len(floor.journal)) - 1]
-    line.job, line.step, line.target, line.machine = index, job.step, target, machine
-    line.entered, line.began, line.ended = (
-        np.nan if job.cohort == NONE else job.entered,
-        floor.machines[machine].began,
-        now,
-    )
-
-
-@inlined
-def move_on(floor: SimState, runs: Runs, index: Index, machine: Index, now: float) -> bool:
-    """Send a job that has finished a step to its next one, or out. Returns False if it stays on its machine."""
-    job = floor.jobs[index]
-    step = floor.steps[job.step]
-    target = next_step(floor, step)
-    if len(floor.journal):
-        _write_up(floor, index, machine, target, now)
+def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: float) -> bool:
+    """Sends a finished job to its next step, or out. Returns False if it must wait on its machine."""
+    job = state.jobs[index]
+    step = state.steps[job.step]
+    target = next_step(state, step)
+    if len(state.log):
+        line = state.log[min(state.counters[0].operations, len(state.log)) - 1]
+        line.job, line.step, line.target, line.machine = index, job.step, target, machine
+        line.entered = np.nan if job.cohort == NONE else job.entered
+        line.began, line.ended = state.machines[machine].began, now
     if target == BY_DISPATCH:
         job.other = machine
-        count_awaited(floor, step, 1)
-        _hand_to_controller(floor, index, step.finished_lane)
+        count_held(state, step, 1)
+        _hand_to_controller(state, index, step.finished_queue)
         return False
     if target < SCRAP:
-        job.step, station = target, floor.steps[target].station
-        if floor.stations[station].buffer == ENDLESS or station == step.station:
-            join(floor, index)
+        job.step, station = target, state.steps[target].station
+        if state.stations[station].buffer == UNLIMITED or station == step.station:
+            join(state, index)
             return True
         job.other = machine
-        _wait_outside(floor, index, station, floor.stations[station].end_lane)
+        _wait_to_enter(state, index, station, state.stations[station].end_queue)
         return False
-    leave(floor, runs, index, target, now)
+    leave(state, runs, index, target, now)
     return True
 
 
 @inlined
-def leave(floor: SimState, runs: Runs, index: Index, target: Index, now: float) -> None:
-    ledger, job = floor.ledger[0], floor.jobs[index]
-    step = floor.steps[job.step]
-    floor.products[step.product].output += target == DONE
-    floor.products[step.product].scrap += target == SCRAP
-    if runs.deliveries.tardiness.size and target == DONE and ledger.cohort != NONE:
-        product = floor.products[step.product]
-        record_output(runs, ledger.row, step.product, ledger.cohort, now, product.output, due(floor, product))
+def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) -> None:
+    """Records a job as DONE or as SCRAP, and frees its record."""
+    counters, job = state.counters[0], state.jobs[index]
+    step = state.steps[job.step]
+    state.products[step.product].output += target == DONE
+    state.products[step.product].scrap += target == SCRAP
+    if runs.deliveries.tardiness.size and target == DONE and counters.cohort != NONE:
+        product = state.products[step.product]
+        demand = total_demand(state, product)
+        record_output(runs, counters.row, step.product, counters.cohort, now, product.output, demand)
     if job.cohort != NONE:
-        ledger.followed -= 1
+        counters.tracked -= 1
         if target == DONE:
-            record_cycle_time(runs, ledger.row, step.product, job.cohort, now - job.entered)
-            if ledger.keeps_lead_times and job.cohort:
-                lead_time = now - min(job.held_from, job.entered)
-                record_cycle_time(runs, ledger.row, step.product, job.cohort + 1, lead_time)
+            record_cycle_time(runs, counters.row, step.product, job.cohort, now - job.entered)
+            if state.config[0].keeps_lead_times and job.cohort:
+                lead_time = now - min(job.released, job.entered)
+                record_cycle_time(runs, counters.row, step.product, job.cohort + 1, lead_time)
         else:
             runs.scrapped[step.product, job.cohort] += 1
-    job.next = ledger.spare_job
-    ledger.spare_job = index
-
-
-@inlined
-def schedule_release(floor: SimState, index: Index, gap: float, now: float) -> None:
-    """A job is released when the cumulative rate has risen by `gap` since the last one."""
-    product = floor.products[index]
-    product.mark += gap
-    while product.mark >= floor.segments[product.segment].reached:
-        product.segment += 1
-    segment = floor.segments[product.segment]
-    time = segment.start + (product.mark - segment.passed) / segment.rate
-    schedule(floor.calendar, len(floor.machines) + index, max(time, now))
+    job.next = counters.spare_job
+    counters.spare_job = index

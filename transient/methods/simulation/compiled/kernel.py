@@ -1,298 +1,271 @@
-"""The compiled event loop. It follows the SimPy engine event for event."""
+"""The compiled event loop. It follows the SimPy engine event for event.
+
+The commonest event is alone in its instant, and at a station that is plain (see `queue_rules.is_plain`). Nothing else
+can then affect which job starts where. So a fast path puts an arriving job straight onto a free machine, and takes a
+machine straight to its next job. The result is the same as on the general path.
+"""
 
 import numpy as np
 
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined
-from transient.methods.simulation.compiled.blocking import admit, look_for_deadlock
-from transient.methods.simulation.compiled.calendar import clear, next_slot, next_time, runner_up, schedule
-from transient.methods.simulation.compiled.control import act
-from transient.methods.simulation.compiled.jobs import (
-    due,
-    enter,
-    has_room,
-    leave,
-    new_job,
-    next_step,
-    release,
-    schedule_release,
-)
-from transient.methods.simulation.compiled.machines import attend, book, change_shift, install, lowest_free, start_work
-from transient.methods.simulation.compiled.queues import append, join, pop_front
-from transient.methods.simulation.compiled.records import ENDLESS, FILMED_MACHINES, NONE, SCRAP, SimState
+from transient.methods.simulation.compiled import calendar, control, jobs, machines
+from transient.methods.simulation.compiled.records import ANIMATED_MACHINES, NONE, SCRAP, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw, restart
+from transient.methods.simulation.queue_rules import can_start
 from transient.methods.simulation.rules import ACTIVITIES, EMPTY, IDLE, OFF_SHIFT, PROCESSING, WORKING
 from transient.methods.simulation.runs import FOR_GOOD, Runs
 
-# MERGED shortcut
-# A short way through the commonest event: one that is alone in its instant, at a plain station.
-#
-# Nothing else can then bear on who starts what so a job goes straight onto a free machine, and a machine straight on to
-# its next job. The outcome is that of the long way. `layout.py` says which stations are plain.
+FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)
+
+
+@kernel
+def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
+    """Fills `runs`, from replication `first` on. `state.jobs` must be long enough for the initial WIP."""
+    for row in range(len(runs.operations)):
+        _reset(state, seed, first + row, row)
+        outcome = _replicate(state, runs, stop)
+        if outcome != FINISHED:
+            return outcome
+        runs.operations[row] = state.counters[0].operations
+    return FINISHED
+
+
+@outlined
+def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None:
+    counters = state.counters[0]
+    counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
+    counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
+    counters.dispatch_requests = counters.admission_requests = counters.next_entry = 0
+    calendar.clear(state.calendar)
+    for stream in state.streams:
+        restart(stream, state.tables, seed, replication)
+    for queue in state.queues:
+        queue.length, queue.key_offset = 0, 0.0
+    for total in state.activity_times:
+        total.machines = total.spent = 0.0
+    for station in state.stations:
+        station.wip = station.waiting = station.free = station.waiting_to_enter = station.held_for = 0
+        station.starts_allowed = 0 if station.starts_controlled else UNLIMITED
+        station.dispatch_requested = station.admission_requested = False
+        station.on_shift, station.most_on_shift = station.initial_on_shift, station.initial_most_on_shift
+    for word in range(len(state.free_machines)):
+        state.free_machines[word] = 0
+    for index in range(len(state.machines)):
+        machines.reset_machine(state, index)
+    for index in range(len(state.products)):
+        product = state.products[index]
+        product.released = product.output = product.scrap = product.backlog = product.demanded = 0
+        product.segment, product.level = product.first_segment, 0.0
+        phase = draw(state.streams[product.phase_stream], state.tables)
+        jobs.schedule_release(state, index, phase * draw(state.streams[product.covering_stream], state.tables), 0.0)
+    if len(state.timetable) > 1:
+        calendar.schedule(state.calendar, len(state.machines) + len(state.products), state.timetable[0].time)
+    for index in range(len(state.steps)):
+        state.steps[index].last_branch = NONE
+        for _ in range(state.steps[index].initial_wip):
+            jobs.join(state, jobs.new_job(state, index))
 
 
 @inlined
-def can_finish(floor: SimState, machine: Record, now: float) -> bool:
-    """Whether its event is the end of a job that cannot be blocked, with no failure or overtime to think of."""
-    return bool(machine.plain & (machine.activity == WORKING) & (machine.switches > now + floor.ledger[0].instant))
+def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
+    config, counters, points = state.config[0], state.counters[0], len(state.times)
+    now, point, report_at, instant = 0.0, 0, config.instant, config.instant
+    instant_ended = took_fast_path = False
+    while not stop[0]:
+        # What the fast path has left is done at once, because it belongs before the events that the fast path started.
+        if not instant_ended and (took_fast_path or calendar.next_time(state.calendar) > now + instant):
+            outcome, instant_ended = _end_instant(state, runs, now), True
+            if outcome != FINISHED:
+                return outcome
+        now = calendar.next_time(state.calendar)
+        if now > report_at:
+            while point < points and now > state.times[point] + instant:
+                _record_point(state, runs, point)
+                point += 1
+            if point < points:
+                counters.cohort = min(point, runs.finished.shape[2] - 1 - config.keeps_lead_times)
+                report_at = state.times[point] + instant
+            elif counters.tracked and now <= config.last_time:
+                counters.cohort = NONE
+            else:
+                return FINISHED
+        slot = calendar.next_slot(state.calendar)
+        alone = instant_ended and calendar.second_time(state.calendar, slot) > now + instant
+        took_fast_path = alone and _try_fast_path(state, runs, slot, now)
+        if took_fast_path:
+            instant_ended = not counters.dispatch_requests
+        elif _handle_event(state, runs, slot, now):
+            instant_ended = False
+        else:
+            return NEEDS_MORE_JOBS
+    return STOPPED
 
 
 @inlined
-def _start(floor: SimState, index: Index, job: Index, now: float) -> None:
-    machine = floor.machines[index]
-    machine.jobs, floor.jobs[job].next = job, NONE
-    machine.due = now + draw(floor.streams[floor.steps[floor.jobs[job].step].stream], floor.observed)
-    schedule(floor.calendar, index, min(machine.due, machine.switches))
+def _handle_event(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
+    """Returns False if there is no record for another job."""
+    index = np.uint32(slot - len(state.machines))
+    if slot < len(state.machines):
+        machines.handle_machine_event(state, runs, slot, now)
+    elif index == len(state.products):
+        return _handle_timetable_entry(state, now)
+    elif jobs.has_spare_job(state):
+        product = state.products[index]
+        jobs.release(state, product, now)
+        jobs.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
+    else:
+        return False
+    return True
+
+
+@outlined
+def _handle_timetable_entry(state: SimState, now: float) -> bool:
+    """Returns False if there are too few records for an order's jobs."""
+    counters, slot = state.counters[0], len(state.machines) + len(state.products)
+    entry = state.timetable[counters.next_entry]
+    counters.next_entry += 1
+    calendar.schedule(state.calendar, slot, state.timetable[counters.next_entry].time)
+    if entry.station != NONE:
+        machines.change_shift(state, entry, now)
+        return True
+    product = state.products[entry.product]
+    if product.demand_for != NONE:
+        state.products[product.demand_for].demanded += entry.count
+        return True
+    for _ in range(entry.count):
+        if not jobs.has_spare_job(state):
+            return False
+        jobs.release(state, product, now)
+    return True
 
 
 @inlined
-def _arrive(floor: SimState, job: Index, step: Record, now: float) -> None:
-    station = floor.stations[step.station]
+def _end_instant(state: SimState, runs: Runs, now: float) -> int:
+    """Admits every job that has room, starts every job that can start, and repeats until nothing changes."""
+    config, counters = state.config[0], state.counters[0]
+    # Unless it reads after the starts, the controller lets in all that it will before anything starts.
+    starting = starts_first = bool(config.reads_after_starts or not config.controlled)
+    counters.sensors_stale = True
+    while True:
+        if counters.admission_requests:
+            control.admit(state, now)
+            counters.sensors_stale = True
+        if starting:
+            machines.start_work(state, now)
+        if counters.admission_requests or (config.controlled and control.apply_policy(state, now, starting)):
+            starting = starts_first
+        elif starting:
+            break
+        else:
+            starting = True
+    if counters.needs_more_machines:
+        return NEEDS_MORE_MACHINES
+    if counters.check_deadlock:
+        counters.check_deadlock = False
+        control.record_deadlock(state, runs.deadlock_time[counters.row], runs.deadlocked[counters.row], now)
+        if runs.deadlock_time[counters.row, FOR_GOOD] <= state.times[-1] + config.instant:
+            return DEADLOCKED
+    return FINISHED
+
+
+@inlined
+def _try_fast_path(state: SimState, runs: Runs, slot: Index, now: float) -> bool:
+    """Returns False, with nothing done, if the event must take the general path."""
+    if slot < len(state.machines):
+        machine = state.machines[slot]
+        # The event must be the end of a job that cannot be blocked, with no overtime and no failure at this instant.
+        if not machine.plain & (machine.activity == WORKING) & (machine.switches_at > now + state.config[0].instant):
+            return False
+        _fast_finish(state, runs, slot, now)
+        return True
+    index = np.uint32(slot - len(state.machines))
+    if index == len(state.products) or not (state.products[index].plain and jobs.has_spare_job(state)):
+        return False
+    product = state.products[index]
+    job = jobs.new_job(state, product.first_step)
+    jobs.enter(state, state.jobs[job], now)
+    _fast_arrive(state, job, state.steps[product.first_step], now)
+    jobs.schedule_release(state, index, draw(state.streams[product.gap_stream], state.tables), now)
+    return True
+
+
+@inlined
+def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
+    machine = state.machines[index]
+    station, job = state.stations[machine.station], machine.jobs
+    station.wip -= 1
+    if can_start(free_machines=1, waiting=station.waiting, smallest_batch=1, starts_allowed=1):
+        station.waiting -= 1
+        _fast_start(state, index, jobs.pop_front(state.jobs, state.queues[station.first_queue]), now)
+    else:
+        machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
+        machines.change_activity(state, index, WORKING, IDLE, now)
+        calendar.schedule(state.calendar, index, machine.switches_at)
+    target = jobs.next_step(state, state.steps[state.jobs[job].step])
+    if target < SCRAP:
+        state.jobs[job].step = target
+        _fast_arrive(state, job, state.steps[target], now)
+    else:
+        jobs.leave(state, runs, job, target, now)
+
+
+@inlined
+def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
+    station = state.stations[step.station]
     if not station.plain:
-        join(floor, job)
+        jobs.join(state, job)
         return
     station.wip += 1
-    if station.free:
-        index = lowest_free(floor, station)
-        machine = floor.machines[index]
+    if can_start(free_machines=station.free, waiting=1, smallest_batch=1, starts_allowed=1):
+        index = machines.lowest_free_machine(state, station)
+        machine = state.machines[index]
         machine.phase, machine.load = PROCESSING, 1
-        book(floor, index, IDLE, WORKING, now)
-        _start(floor, index, job, now)
+        machines.change_activity(state, index, IDLE, WORKING, now)
+        _fast_start(state, index, job, now)
     else:
-        append(floor.jobs, floor.lanes[station.first_lane], job)
+        jobs.append(state.jobs, state.queues[station.first_queue], job)
         station.waiting += 1
 
 
 @inlined
-def finish(floor: SimState, runs: Runs, index: Index, now: float) -> None:
-    machine = floor.machines[index]
-    station, job = floor.stations[machine.station], machine.jobs
-    station.wip -= 1
-    if station.waiting:
-        station.waiting -= 1
-        _start(floor, index, pop_front(floor.jobs, floor.lanes[station.first_lane]), now)
-    else:
-        machine.jobs, machine.phase, machine.load, machine.due = NONE, EMPTY, 0, np.inf
-        book(floor, index, WORKING, IDLE, now)
-        schedule(floor.calendar, index, machine.switches)
-    target = next_step(floor, floor.steps[floor.jobs[job].step])
-    if target < SCRAP:
-        floor.jobs[job].step = target
-        _arrive(floor, job, floor.steps[target], now)
-    else:
-        leave(floor, runs, job, target, now)
+def _fast_start(state: SimState, index: Index, job: Index, now: float) -> None:
+    machine = state.machines[index]
+    machine.jobs, state.jobs[job].next = job, NONE
+    machine.ends_at = now + draw(state.streams[state.steps[state.jobs[job].step].stream], state.tables)
+    calendar.schedule(state.calendar, index, min(machine.ends_at, machine.switches_at))
 
 
 @inlined
-def release_shortcut(floor: SimState, product: Record, now: float) -> None:
-    job = new_job(floor, product.first_step)
-    enter(floor, floor.jobs[job], now)
-    _arrive(floor, job, floor.steps[product.first_step], now)
-
-
-# MERGED kernel
-# (the main part)
-
-FINISHED, OUT_OF_ROOM, OUT_OF_MACHINES, DEADLOCKED, STOPPED = range(5)
-
-
-@outlined
-def _reset(floor: SimState, seed: np.uint64, replication: int, row: int) -> None:
-    ledger = floor.ledger[0]
-    ledger.row, ledger.cohort, ledger.spare_job, ledger.suspect = row, 0, NONE, False
-    ledger.jobs_used = ledger.tickets = ledger.followed = ledger.operations = 0
-    ledger.stirred = ledger.knocked = ledger.entry = 0
-    clear(floor.calendar)
-    for stream in floor.streams:
-        restart(stream, floor.observed, seed, replication)
-    for lane in floor.lanes:
-        lane.length, lane.clock = 0, 0.0
-    for meter in floor.meters:
-        meter.machines = meter.spent = 0.0
-    for station in floor.stations:
-        station.wip = station.waiting = station.free = station.outside = station.awaited = 0
-        station.permits = 0 if station.steered else ENDLESS
-        station.stirred = station.knocked = False
-        station.count, station.most = station.first_count, station.first_most
-    for word in range(len(floor.free_machines)):
-        floor.free_machines[word] = 0
-    for index in range(len(floor.machines)):
-        install(floor, index)
-    for index in range(len(floor.products)):
-        product = floor.products[index]
-        product.released = product.output = product.scrap = product.backlog = product.asked = 0
-        product.segment, product.mark = product.first_segment, 0.0
-        gap = draw(floor.streams[product.phase_stream], floor.observed) * draw(
-            floor.streams[product.covering_stream], floor.observed
-        )
-        schedule_release(floor, index, gap, 0.0)
-    if len(floor.timetable) > 1:
-        schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[0].time)
-    for index in range(len(floor.steps)):
-        floor.steps[index].last_branch = NONE
-        for _ in range(floor.steps[index].initial_wip):
-            join(floor, new_job(floor, index))
-
-
-@inlined
-def _observe(floor: SimState, runs: Runs, point: int) -> None:
-    row, time = floor.ledger[0].row, floor.times[point]
-    for index in range(len(floor.stations)):
-        working = floor.meters[index * ACTIVITIES + WORKING]
-        runs.station_wip[row, index, point] = floor.stations[index].wip
+def _record_point(state: SimState, runs: Runs, point: int) -> None:
+    row, time = state.counters[0].row, state.times[point]
+    for index in range(len(state.stations)):
+        working = state.activity_times[index * ACTIVITIES + WORKING]
+        runs.station_wip[row, index, point] = state.stations[index].wip
         runs.worked[row, index, point] = working.spent + working.machines * time
         for kind in range(OFF_SHIFT):
-            meter = floor.meters[np.uint32(index * ACTIVITIES + kind)]
-            runs.spent[point, index, kind] += meter.spent + meter.machines * time
+            total = state.activity_times[np.uint32(index * ACTIVITIES + kind)]
+            runs.spent[point, index, kind] += total.spent + total.machines * time
     for index in range(runs.released.shape[1]):
-        product = floor.products[index]
+        product = state.products[index]
         runs.released[row, index, point], runs.output[row, index, point] = product.released, product.output
         if runs.scrap.size:
             runs.scrap[row, index, point] = product.scrap
         if runs.backlog.size:
             runs.backlog[row, index, point] = product.backlog
         if runs.demanded.size:
-            runs.demanded[row, index, point] = due(floor, product)
-    if point < len(floor.film):
-        _photograph(floor, point)
+            runs.demanded[row, index, point] = jobs.total_demand(state, product)
+    if point < len(state.frames):
+        _record_frame(state, point)
 
 
 @outlined
-def _photograph(floor: SimState, point: int) -> None:
-    for index in range(len(floor.stations)):
-        frame, station = floor.film[point, index], floor.stations[index]
+def _record_frame(state: SimState, point: int) -> None:
+    for index in range(len(state.stations)):
+        frame, station = state.frames[point, index], state.stations[index]
         frame.waiting = station.waiting
         for kind in range(ACTIVITIES):
-            frame.machines[kind] = floor.meters[index * ACTIVITIES + kind].machines
-        for number in range(min(FILMED_MACHINES, int(station.end_machine) - int(station.first_machine))):
-            machine = floor.machines[station.first_machine + number]
+            frame.machines[kind] = state.activity_times[index * ACTIVITIES + kind].machines
+        for number in range(min(ANIMATED_MACHINES, int(station.end_machine) - int(station.first_machine))):
+            machine = state.machines[station.first_machine + number]
             frame.jobs[number], frame.activity[number] = machine.load, machine.activity
-
-
-@outlined
-def _follow_timetable(floor: SimState, now: float) -> bool:
-    """Returns False if there is no room for an order's jobs."""
-    ledger = floor.ledger[0]
-    entry = floor.timetable[ledger.entry]
-    ledger.entry += 1
-    schedule(floor.calendar, len(floor.machines) + len(floor.products), floor.timetable[ledger.entry].time)
-    if entry.station != NONE:
-        change_shift(floor, entry, now)
-        return True
-    wanted = floor.products[entry.product].asks_for
-    if wanted != NONE:
-        floor.products[wanted].asked += entry.count
-        return True
-    for _ in range(entry.count):
-        if not has_room(floor):
-            return False
-        release(floor, floor.products[entry.product], now)
-    return True
-
-
-@inlined
-def _settle(floor: SimState, runs: Runs, now: float) -> int:
-    """At the end of an instant: admit all that can be admitted, start all that can start, and so on in turn."""
-    ledger = floor.ledger[0]
-    # Unless it reads late, the controller lets in all that it will before any starts.
-    starting = starts_first = bool(ledger.reads_late or not ledger.controlled)
-    ledger.unread = True
-    while True:
-        if ledger.knocked:
-            admit(floor, now)
-            ledger.unread = True
-        if starting:
-            start_work(floor, now)
-        if ledger.knocked or (ledger.controlled and act(floor, now, starting)):
-            starting = starts_first
-        elif starting:
-            break
-        else:
-            starting = True
-    if ledger.cramped:
-        return OUT_OF_MACHINES
-    if ledger.suspect:
-        ledger.suspect = False
-        look_for_deadlock(floor, runs.deadlock_time[ledger.row], runs.deadlocked[ledger.row], now)
-        if runs.deadlock_time[ledger.row, FOR_GOOD] <= floor.times[-1] + ledger.instant:
-            return DEADLOCKED
-    return FINISHED
-
-
-@inlined
-def _take_shortcut(floor: SimState, runs: Runs, slot: Index, now: float) -> bool:
-    """Returns False, with nothing done, if the event has to go the long way."""
-    if slot < len(floor.machines):
-        if not can_finish(floor, floor.machines[slot], now):
-            return False
-        finish(floor, runs, slot, now)
-        return True
-    index = np.uint32(slot - len(floor.machines))
-    if index == len(floor.products) or not (floor.products[index].plain and has_room(floor)):
-        return False
-    release_shortcut(floor, floor.products[index], now)
-    schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream], floor.observed), now)
-    return True
-
-
-@inlined
-def _handle(floor: SimState, runs: Runs, slot: Index, now: float) -> bool:
-    """Returns False if there is no room for another job."""
-    index = np.uint32(slot - len(floor.machines))
-    if slot < len(floor.machines):
-        attend(floor, runs, slot, now)
-    elif index == len(floor.products):
-        return _follow_timetable(floor, now)
-    elif has_room(floor):
-        release(floor, floor.products[index], now)
-        schedule_release(floor, index, draw(floor.streams[floor.products[index].gap_stream], floor.observed), now)
-    else:
-        return False
-    return True
-
-
-@inlined
-def _replicate(floor: SimState, runs: Runs, stop: Integers) -> int:
-    ledger, points = floor.ledger[0], len(floor.times)
-    now, point, report_at, instant = 0.0, 0, ledger.instant, ledger.instant
-    settled = hurried = False
-    while not stop[0]:
-        # What a shortcut has left to do is due at once, as it would have been before its own starts.
-        if not settled and (hurried or next_time(floor.calendar) > now + instant):
-            outcome, settled = _settle(floor, runs, now), True
-            if outcome != FINISHED:
-                return outcome
-        now = next_time(floor.calendar)
-        if now > report_at:
-            while point < points and now > floor.times[point] + instant:
-                _observe(floor, runs, point)
-                point += 1
-            if point < points:
-                ledger.cohort = min(point, runs.finished.shape[2] - 1 - ledger.keeps_lead_times)
-                report_at = floor.times[point] + instant
-            elif ledger.followed and now <= ledger.last_time:
-                ledger.cohort = NONE
-            else:
-                return FINISHED
-        slot = next_slot(floor.calendar)
-        alone = settled and runner_up(floor.calendar, slot) > now + instant
-        hurried = alone and _take_shortcut(floor, runs, slot, now)
-        if hurried:
-            settled = not ledger.stirred
-        elif _handle(floor, runs, slot, now):
-            settled = False
-        else:
-            return OUT_OF_ROOM
-    return STOPPED
-
-
-@kernel
-def run_block(floor: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
-    """Fill `runs`, from replication `first` on. `floor.jobs` must have room for the initial WIP."""
-    for row in range(len(runs.operations)):
-        _reset(floor, seed, first + row, row)
-        outcome = _replicate(floor, runs, stop)
-        if outcome != FINISHED:
-            return outcome
-        runs.operations[row] = floor.ledger[0].operations
-    return FINISHED

@@ -1,196 +1,186 @@
-"""Machines in the kernel: setting up, working, failing, being repaired, and going on and off shift."""
+"""Machines in the kernel: setups, processing, breakdowns and shifts."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from transient._util.arrays import Index, Record
-from transient._util.jit import inlined, outlined
+from transient._util.jit import inlined, outlined, trailing_zeros
+from transient.methods.simulation import rules
 from transient.methods.simulation.compiled.calendar import schedule
-from transient.methods.simulation.compiled.jobs import move_on
-from transient.methods.simulation.compiled.queues import knock, next_lane, stir, take_batch
-from transient.methods.simulation.compiled.records import ENDLESS, LPT, NONE, SPT, SimState
-from transient.methods.simulation.compiled.streams import draw
-from transient.methods.simulation.rules import (
-    ACTIVITIES,
-    EMPTY,
-    HOLDING,
-    IDLE,
-    OFF_SHIFT,
-    OVERTIME,
-    PROCESSING,
-    SETTING_UP,
-    WORKING,
-    activity,
+from transient.methods.simulation.compiled.jobs import (
+    first_ready_queue,
+    move_on,
+    request_admission,
+    request_dispatch,
+    take_batch,
 )
+from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
+from transient.methods.simulation.compiled.streams import draw
+from transient.methods.simulation.queue_rules import NO_PRODUCT, can_start, needs_setup, time_from_key
+from transient.methods.simulation.rules import ACTIVITIES, EMPTY, HOLDING, IDLE, OFF_SHIFT, PROCESSING, SETTING_UP
 from transient.methods.simulation.runs import Runs
 
 
 @inlined
-def lowest_free(floor: SimState, station: Record) -> Index:
+def lowest_free_machine(state: SimState, station: Record) -> Index:
     word = station.first_word
-    while not floor.free_machines[word]:
+    while not state.free_machines[word]:
         word = np.uint32(word + 1)
-    number = 64 * np.int64(word - station.first_word) + np.int64(trailing_zeros(floor.free_machines[word]))
+    number = 64 * np.int64(word - station.first_word) + np.int64(trailing_zeros(state.free_machines[word]))
     return np.uint32(station.first_machine + number)
 
 
 @inlined
-def book(floor: SimState, index: Index, old: int, new: int, now: float) -> None:
-    """Take a machine from one activity to another, and mark whether it is free."""
-    machine = floor.machines[index]
-    station = floor.stations[machine.station]
+def change_activity(state: SimState, index: Index, old: int, new: int, now: float) -> None:
+    """Records that a machine goes from one activity to another, and marks whether it is free."""
+    machine = state.machines[index]
+    station = state.stations[machine.station]
     machine.activity = new
-    ended = floor.meters[np.uint32(machine.station * ACTIVITIES + old)]
+    ended = state.activity_times[np.uint32(machine.station * ACTIVITIES + old)]
     ended.machines -= 1
     ended.spent += now
-    begun = floor.meters[np.uint32(machine.station * ACTIVITIES + new)]
+    begun = state.activity_times[np.uint32(machine.station * ACTIVITIES + new)]
     begun.machines += 1
     begun.spent -= now
     freed, number = np.int64(new == IDLE) - np.int64(old == IDLE), np.uint32(index - station.first_machine)
-    floor.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(freed & 1) << np.uint64(number & 63)
+    state.free_machines[np.uint32(station.first_word + (number >> 6))] ^= np.uint64(freed & 1) << np.uint64(number & 63)
     station.free += freed
 
 
 @inlined
-def review(floor: SimState, index: Index, now: float) -> None:
-    """After any change to a machine: book its activity, and schedule its next event."""
-    machine = floor.machines[index]
-    book(floor, index, machine.activity, activity(*_state(machine)), now)
-    if machine.wears and machine.up:
-        _wear(machine, now, floor.ledger[0].instant)
-    schedule(floor.calendar, index, min(machine.due, machine.switches))
+def _update(state: SimState, index: Index, now: float) -> None:
+    """Records a machine's activity and schedules its next event. Call it after every change."""
+    machine = state.machines[index]
+    change_activity(state, index, machine.activity, rules.activity(machine.phase, machine.up, machine.on_shift), now)
+    if machine.busy_clock and machine.up:
+        _update_busy_clock(machine, now, state.config[0].instant)
+    schedule(state.calendar, index, min(machine.ends_at, machine.switches_at))
 
 
 @inlined
-def _state(machine: Record) -> tuple[int, bool, bool]:
-    return machine.phase, machine.up, machine.on_shift
-
-
-@inlined
-def _wear(machine: Record, now: float, instant: float) -> None:
-    """Run or pause an uptime that counts only work. One that ends with the work ends all the same."""
-    working, paused = machine.activity in (WORKING, OVERTIME), machine.switches == np.inf
+def _update_busy_clock(machine: Record, now: float, instant: float) -> None:
+    """Resumes or pauses an uptime that counts only processing. If it ends just as the work does, the machine fails."""
+    working, paused = machine.activity in (rules.WORKING, rules.OVERTIME), machine.switches_at == np.inf
     if working and paused:
-        machine.switches = now + machine.life
-    elif not working and not paused and machine.switches - now > instant:
-        machine.life, machine.switches = machine.switches - now, np.inf
+        machine.switches_at = now + machine.uptime_left
+    elif not working and not paused and machine.switches_at - now > instant:
+        machine.uptime_left, machine.switches_at = machine.switches_at - now, np.inf
 
 
 @outlined
-def refresh(floor: SimState, index: Index, now: float) -> None:
-    """`review`, for the rarer changes, after which the station may have a free machine."""
-    review(floor, index, now)
-    stir(floor, floor.machines[index].station)
-    knock(floor, floor.machines[index].station)
+def update_and_request(state: SimState, index: Index, now: float) -> None:
+    """Updates a machine after one of the rarer changes, which may have made it free."""
+    _update(state, index, now)
+    request_dispatch(state, state.machines[index].station)
+    request_admission(state, state.machines[index].station)
 
 
 @inlined
-def _come_up(floor: SimState, machine: Record, now: float) -> None:
-    machine.up, machine.life = True, draw(floor.streams[machine.uptime_stream], floor.observed)
-    machine.switches = np.inf if machine.wears else now + machine.life
+def _begin_uptime(state: SimState, machine: Record, now: float) -> None:
+    machine.up, machine.uptime_left = True, draw(state.streams[machine.uptime_stream], state.tables)
+    machine.switches_at = np.inf if machine.busy_clock else now + machine.uptime_left
 
 
 @inlined
-def install(floor: SimState, index: Index) -> None:
-    """Put a machine in its state at time 0: empty and up."""
-    machine = floor.machines[index]
-    station = floor.stations[machine.station]
-    machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NONE, 0, EMPTY, True
-    machine.due = machine.switches = np.inf
-    machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.count
-    floor.meters[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
+def reset_machine(state: SimState, index: Index) -> None:
+    """Puts a machine in its state at time 0, which is empty and up."""
+    machine = state.machines[index]
+    station = state.stations[machine.station]
+    machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NO_PRODUCT, 0, EMPTY, True
+    machine.ends_at = machine.switches_at = np.inf
+    machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.on_shift
+    state.activity_times[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
     if machine.uptime_stream != NONE:
-        _come_up(floor, machine, 0.0)
-    refresh(floor, np.uint32(index), 0.0)
+        _begin_uptime(state, machine, 0.0)
+    update_and_request(state, np.uint32(index), 0.0)
 
 
 @inlined
-def change_shift(floor: SimState, entry: Record, now: float) -> None:
-    station = floor.stations[entry.station]
-    fewer, more = min(station.count, entry.count), max(station.count, entry.count)
-    station.count, station.most = entry.count, entry.most
+def change_shift(state: SimState, entry: Record, now: float) -> None:
+    station = state.stations[entry.station]
+    fewer, more = min(station.on_shift, entry.count), max(station.on_shift, entry.count)
+    station.on_shift, station.most_on_shift = entry.count, entry.most_on_shift
     for number in range(fewer, min(more, np.int64(station.end_machine - station.first_machine))):
         index = np.uint32(station.first_machine + number)
-        floor.machines[index].on_shift = number < entry.count
-        refresh(floor, index, now)
-    floor.ledger[0].cramped |= station.count == ENDLESS and not station.free
-    knock(floor, entry.station)
+        state.machines[index].on_shift = number < entry.count
+        update_and_request(state, index, now)
+    state.counters[0].needs_more_machines |= station.on_shift == UNLIMITED and not station.free
+    request_admission(state, entry.station)
 
 
 @inlined
-def start_work(floor: SimState, now: float) -> None:
-    """Give waiting jobs to the free machines of every stirred station."""
-    ledger = floor.ledger[0]
-    while ledger.stirred:
-        ledger.stirred -= 1
-        position = floor.stirred[ledger.stirred]
-        station = floor.stations[position]
-        station.stirred = False
-        while station.free and station.permits:
-            lane = next_lane(floor, station)
-            if lane == NONE:
-                break
-            index = lowest_free(floor, station)
-            station.permits -= 1
-            take_batch(floor, station, floor.lanes[lane], floor.machines[index])
-            _begin(floor, station, index, now)
-            review(floor, index, now)
-            knock(floor, position)
-        ledger.cramped |= (station.count == ENDLESS) & (station.free == 0)
+def start_work(state: SimState, now: float) -> None:
+    """Gives waiting jobs to free machines, at every station that has requested a dispatch."""
+    counters = state.counters[0]
+    while counters.dispatch_requests:
+        counters.dispatch_requests -= 1
+        position = state.requests[counters.dispatch_requests].dispatch
+        station = state.stations[position]
+        station.dispatch_requested = False
+        while can_start(station.free, station.waiting, station.smallest_batch, station.starts_allowed):
+            queue = station.first_queue
+            if station.end_queue - queue > 1:
+                queue = np.uint32(first_ready_queue(state.jobs, state.queues, station))
+                if queue == NONE:
+                    break
+            index = lowest_free_machine(state, station)
+            station.starts_allowed -= 1
+            take_batch(state, station, state.queues[queue], state.machines[index])
+            _begin_batch(state, station, index, now)
+            _update(state, index, now)
+            request_admission(state, position)
+        counters.needs_more_machines |= (station.on_shift == UNLIMITED) & (station.free == 0)
 
 
 @inlined
-def _begin(floor: SimState, station: Record, index: Index, now: float) -> None:
-    machine = floor.machines[index]
-    job = floor.jobs[machine.jobs]
-    step = floor.steps[job.step]
-    stream = floor.streams[np.uint32(step.stream + step.by_machine * (index - station.first_machine))]
+def _begin_batch(state: SimState, station: Record, index: Index, now: float) -> None:
+    machine = state.machines[index]
+    job = state.jobs[machine.jobs]
+    step = state.steps[job.step]
+    stream = state.streams[np.uint32(step.stream + step.has_machine_streams * (index - station.first_machine))]
     machine.phase, machine.began = PROCESSING, now
-    length = abs(job.rank) if station.discipline in (SPT, LPT) else draw(stream, floor.observed)
+    length = time_from_key(job.key) if station.knows_times_ahead else draw(stream, state.tables)
     if station.setup_stream != NONE:
-        if machine.product != NONE and machine.product != step.product:
+        if needs_setup(machine.product, step.product):
             machine.phase, machine.duration = SETTING_UP, length
-            length = draw(floor.streams[station.setup_stream], floor.observed)
+            length = draw(state.streams[station.setup_stream], state.tables)
         machine.product = step.product
-    machine.due = now + length
+    machine.ends_at = now + length
 
 
 @inlined
-def attend(floor: SimState, runs: Runs, index: Index, now: float) -> None:
-    """Handle a machine's event."""
-    machine = floor.machines[index]
-    if machine.due > machine.switches:
-        _switch(floor, machine, now)
+def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) -> None:
+    machine = state.machines[index]
+    if machine.ends_at > machine.switches_at:
+        _fail_or_repair(state, machine, now)
     elif machine.phase == PROCESSING:
-        _finish(floor, runs, index, now)
-    else:
-        machine.phase, machine.remaining = PROCESSING, machine.duration
-        machine.due = now + machine.duration if machine.up else np.inf
-    review(floor, index, now)
-    stir(floor, machine.station)
-    knock(floor, machine.station)
+        _finish_batch(state, runs, index, now)
+    else:  # a setup ends
+        machine.phase, machine.work_left = PROCESSING, machine.duration
+        machine.ends_at = now + machine.duration if machine.up else np.inf
+    _update(state, index, now)
+    request_dispatch(state, machine.station)
+    request_admission(state, machine.station)
 
 
 @inlined
-def _finish(floor: SimState, runs: Runs, index: Index, now: float) -> None:
-    machine = floor.machines[index]
+def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None:
+    machine = state.machines[index]
     while machine.jobs != NONE:
         job = machine.jobs
-        machine.jobs = floor.jobs[job].next
-        if move_on(floor, runs, job, index, now):
+        machine.jobs = state.jobs[job].next
+        if move_on(state, runs, job, index, now):
             machine.load -= 1
-            floor.stations[machine.station].wip -= 1
-    machine.phase, machine.due = HOLDING if machine.load else EMPTY, np.inf
+            state.stations[machine.station].wip -= 1
+    machine.phase, machine.ends_at = HOLDING if machine.load else EMPTY, np.inf
 
 
 @inlined
-def _switch(floor: SimState, machine: Record, now: float) -> None:
-    """Fail, or be repaired. Work that ends as the machine fails is done."""
+def _fail_or_repair(state: SimState, machine: Record, now: float) -> None:
     if machine.up:
-        machine.up, machine.switches = False, now + draw(floor.streams[machine.repair_stream], floor.observed)
-        if machine.due - now > floor.ledger[0].instant:
-            machine.remaining, machine.due = machine.due - now, np.inf
+        machine.up, machine.switches_at = False, now + draw(state.streams[machine.repair_stream], state.tables)
+        if machine.ends_at - now > state.config[0].instant:  # work that ends just as the machine fails is done
+            machine.work_left, machine.ends_at = machine.ends_at - now, np.inf
     else:
-        _come_up(floor, machine, now)
-        if machine.jobs != NONE and machine.due == np.inf:
-            machine.due = now + machine.remaining
+        _begin_uptime(state, machine, now)
+        if machine.jobs != NONE and machine.ends_at == np.inf:
+            machine.ends_at = now + machine.work_left

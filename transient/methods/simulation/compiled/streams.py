@@ -11,53 +11,77 @@ import numpy as np
 
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
-from transient.scenario.distributions import FAMILIES, FINE, WIDEST_SCORE
+from transient.methods.simulation import rules
+from transient.scenario.distributions import FAMILIES, FINE, OBSERVED, WIDEST_SCORE, Distribution, Family
 
-# MERGED ziggurat
-# The tables of Marsaglia and Tsang's ziggurat, which gives 98 in 100 samples for one multiplication.
-#
-# falling density is covered by 256 layers of equal area. Layer i is `widths[i]` wide and lies between `heights[i]` and
-# `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
-
-LAYERS = 256
-# Where the tails start: the values for which the top layer closes exactly.
-EXPONENTIAL_TAIL, NORMAL_TAIL = 7.69711747013105, 3.654152885361009
-
-
-def _layers(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
-) -> tuple[Floats, Floats]:
-    area = tail * density(tail) + beyond
-    widths = [area / density(tail), tail]
-    while len(widths) < LAYERS:
-        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
-    return np.array([*widths, 0.0]), np.array([0.0, *map(density, widths[1:]), 1.0])
-
-
-EXPONENTIAL_WIDTHS, EXPONENTIAL_HEIGHTS = _layers(
-    lambda x: math.exp(-x), lambda y: -math.log(y), EXPONENTIAL_TAIL, math.exp(-EXPONENTIAL_TAIL)
-)
-NORMAL_WIDTHS, NORMAL_HEIGHTS = _layers(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(NORMAL_TAIL / math.sqrt(2)),
-)
-
-
-# MERGED streams
-# (the main part)
-
+# `upcoming` is the next value. The meaning of `a`, `b` and `c` depends on the family: see `_sample`.
 STREAM = np.dtype(
-    [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("name", "u8")],
+    [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("id", "u8")],
     align=True,
 )
+# A family that is not listed here is refused.
 _PARAMETRIC = ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential")
 FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical", "trace")}
 CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, HYPEREXPONENTIAL, EMPIRICAL, TRACE = FAMILY_CODES.values()
 TRIANGULAR = FAMILY_CODES["triangular"] = FAMILIES.index("triangular")
 CORRELATED = len(FAMILIES)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LAYERS = 256
+# Where the ziggurats' tails start. With these values the top layer has the same area as the others.
+_EXPONENTIAL_TAIL, _NORMAL_TAIL = 7.69711747013105, 3.654152885361009
+
+
+def _ziggurat(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+) -> tuple[Floats, Floats]:
+    """Returns the widths and heights of Marsaglia and Tsang's ziggurat, which gives 98% of samples at the first try.
+
+    It covers a falling density with layers of equal area. Layer i is `widths[i]` wide, and lies between `heights[i]`
+    and `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
+    """
+    area = tail * density(tail) + beyond
+    widths = [area / density(tail), tail]
+    while len(widths) < _LAYERS:
+        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0]), np.array([0.0, *map(density, widths[1:]), 1.0])
+
+
+EXPONENTIAL_WIDTHS, EXPONENTIAL_HEIGHTS = _ziggurat(
+    lambda x: math.exp(-x), lambda y: -math.log(y), _EXPONENTIAL_TAIL, math.exp(-_EXPONENTIAL_TAIL)
+)
+NORMAL_WIDTHS, NORMAL_HEIGHTS = _ziggurat(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    _NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2)),
+)
+
+
+class StreamTable:
+    """Collects a scenario's streams for the kernel. Each method returns the position of the stream that it adds."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[float, ...]] = []
+        self.tables: list[float] = []
+
+    def add(self, stream_id: int, family: Family, parameters: tuple[float, ...]) -> int:
+        code = rules.code_of("distribution", family, FAMILY_CODES)
+        if family in OBSERVED:
+            self.tables += parameters
+            parameters = len(self.tables) - len(parameters), len(parameters)
+        self.rows.append((0, 0.0, code, *(*parameters, 0.0, 0.0)[:3], stream_id))
+        return len(self.rows) - 1
+
+    def durations(self, stream_id: int, distribution: Distribution) -> int:
+        if distribution.autocorrelation:
+            return self.correlated([stream_id], rules.time_copula(distribution))
+        return self.add(stream_id, distribution.dist, distribution.parameters())
+
+    def correlated(self, stream_ids: list[int], copula: rules.Copula) -> int:
+        """Adds streams that share their tables, and returns the position of the first."""
+        self.rows += [(0, 0.0, CORRELATED, len(self.tables), copula.correlation, 0.0, each) for each in stream_ids]
+        self.tables += [*copula.times.tolist(), *copula.first_scores.tolist()]
+        return len(self.rows) - len(stream_ids)
 
 
 @inlined
@@ -68,46 +92,46 @@ def _mix(word: np.uint64) -> np.uint64:
 
 
 @inlined
-def _word(stream: Record) -> np.uint64:
+def _next_word(stream: Record) -> np.uint64:
     stream.state += _GOLDEN
     return _mix(stream.state)
 
 
 @inlined
-def _share(word: np.uint64) -> float:
-    """From all but its lowest 12 bits. Strictly between 0 and 1, so that its logarithm is finite and below 0."""
+def _to_uniform(word: np.uint64) -> float:
+    """Uses all but the lowest 12 bits. The result is strictly between 0 and 1, so that its logarithm is finite."""
     return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined
 def _uniform(stream: Record) -> float:
-    return _share(_word(stream))
+    return _to_uniform(_next_word(stream))
 
 
 @inlined
-def _point(word: np.uint64, widths: Floats) -> tuple[np.uint32, float, bool]:
-    """A layer of a ziggurat, a place along it, and whether all of the layer is under the density there."""
-    layer = np.uint32(word & np.uint64(LAYERS - 1))
-    place = _share(word) * widths[layer]
+def _ziggurat_point(word: np.uint64, widths: Floats) -> tuple[np.uint32, float, bool]:
+    """Returns a layer, a place along it, and whether the whole height of the layer is under the density there."""
+    layer = np.uint32(word & np.uint64(_LAYERS - 1))
+    place = _to_uniform(word) * widths[layer]
     return layer, place, place < widths[np.uint32(layer + 1)]
 
 
 @inlined
-def _height(stream: Record, heights: Floats, layer: np.uint32) -> float:
+def _random_height(stream: Record, heights: Floats, layer: np.uint32) -> float:
     return float(heights[layer] + _uniform(stream) * (heights[layer + 1] - heights[layer]))
 
 
 @inlined
 def _exponential(stream: Record) -> float:
-    layer, place, inside = _point(_word(stream), EXPONENTIAL_WIDTHS)
+    layer, place, inside = _ziggurat_point(_next_word(stream), EXPONENTIAL_WIDTHS)
     return place if inside else _exponential_at_edge(stream, layer, place)
 
 
 @outlined
 def _exponential_at_edge(stream: Record, layer: np.uint32, place: float) -> float:
     if layer == 0:
-        return EXPONENTIAL_TAIL - math.log(_uniform(stream))
-    if _height(stream, EXPONENTIAL_HEIGHTS, layer) < math.exp(-place):
+        return _EXPONENTIAL_TAIL - math.log(_uniform(stream))
+    if _random_height(stream, EXPONENTIAL_HEIGHTS, layer) < math.exp(-place):
         return place
     return -math.log(_uniform(stream))  # a rejected point is tried again, and any exact method will do for that
 
@@ -115,11 +139,11 @@ def _exponential_at_edge(stream: Record, layer: np.uint32, place: float) -> floa
 @inlined
 def _normal(stream: Record) -> float:
     while True:
-        word = _word(stream)
-        layer, place, inside = _point(word, NORMAL_WIDTHS)
+        word = _next_word(stream)
+        layer, place, inside = _ziggurat_point(word, NORMAL_WIDTHS)
         if not inside and layer == 0:
             place = _normal_tail(stream)
-        elif not inside and _height(stream, NORMAL_HEIGHTS, layer) >= math.exp(-place * place / 2):
+        elif not inside and _random_height(stream, NORMAL_HEIGHTS, layer) >= math.exp(-place * place / 2):
             continue
         return place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1))
 
@@ -127,9 +151,9 @@ def _normal(stream: Record) -> float:
 @outlined
 def _normal_tail(stream: Record) -> float:
     while True:
-        excess = -math.log(_uniform(stream)) / NORMAL_TAIL
+        excess = -math.log(_uniform(stream)) / _NORMAL_TAIL
         if -2 * math.log(_uniform(stream)) > excess * excess:
-            return NORMAL_TAIL + excess
+            return _NORMAL_TAIL + excess
 
 
 @inlined
@@ -152,26 +176,26 @@ def _gamma(stream: Record, shape: float) -> float:
 
 
 @inlined
-def _at_score(observed: Floats, table: float, score: float) -> float:
+def _at_score(tables: Floats, table: float, score: float) -> float:
     place = min(max((score + WIDEST_SCORE) * (FINE - 1) / (2 * WIDEST_SCORE), 0.0), FINE - 1.001)
     cell = np.uint32(table + np.floor(place))
-    return float(observed[cell] + (place - np.floor(place)) * (observed[np.uint32(cell + 1)] - observed[cell]))
+    return float(tables[cell] + (place - np.floor(place)) * (tables[np.uint32(cell + 1)] - tables[cell]))
 
 
 @outlined
-def _correlated(stream: Record, observed: Floats) -> float:
-    """The two tables of a `rules.Correlated` lie from `observed[a]` on. `b` is its memory, and `c` its last score."""
+def _correlated(stream: Record, tables: Floats) -> float:
+    """The two tables of a `rules.Copula` start at `tables[a]`. `b` is its correlation, and `c` its last score."""
     noise = _normal(stream)
     if math.isnan(stream.c):
-        stream.c = _at_score(observed, stream.a + FINE, noise)
+        stream.c = _at_score(tables, stream.a + FINE, noise)
     else:
         stream.c = stream.b * stream.c + math.sqrt(1 - stream.b * stream.b) * noise
-    return _at_score(observed, stream.a, stream.c)
+    return _at_score(tables, stream.a, stream.c)
 
 
 @outlined
-def _sample(stream: Record, observed: Floats) -> float:
-    """`a`, `b` and `c` are its distribution's `parameters()`; or it has `b` observed values, from `observed[a]` on."""
+def _sample(stream: Record, tables: Floats) -> float:
+    """`a`, `b` and `c` are the distribution's `parameters()`. Or it has `b` observed values, from `tables[a]` on."""
     if stream.family == EXPONENTIAL:
         return float(stream.a * _exponential(stream))
     if stream.family == CONSTANT:
@@ -185,12 +209,12 @@ def _sample(stream: Record, observed: Floats) -> float:
     if stream.family == WEIBULL:
         return float(stream.b * _exponential(stream) ** (1 / stream.a))
     if stream.family == EMPIRICAL:
-        return float(observed[np.uint32(stream.a + min(stream.b * _uniform(stream), stream.b - 1 / 2))])
+        return float(tables[np.uint32(stream.a + min(stream.b * _uniform(stream), stream.b - 1 / 2))])
     if stream.family == TRACE:  # `c` is the place of its last value
         stream.c = stream.c + 1 if stream.c + 1 < stream.b else 0.0
-        return float(observed[np.uint32(stream.a + stream.c)])
+        return float(tables[np.uint32(stream.a + stream.c)])
     if stream.family == CORRELATED:
-        return _correlated(stream, observed)
+        return _correlated(stream, tables)
     if stream.family == HYPEREXPONENTIAL:
         mean = stream.b if _uniform(stream) < stream.a else stream.c
         return float(mean * _exponential(stream))
@@ -199,20 +223,20 @@ def _sample(stream: Record, observed: Floats) -> float:
         if share * width < stream.b - stream.a:
             return float(stream.a + math.sqrt(share * width * (stream.b - stream.a)))
         return float(stream.c - math.sqrt((1 - share) * width * (stream.c - stream.b)))
-    return math.nan  # the layout lets no other family in
+    return math.nan  # `StreamTable` refuses any other family
 
 
 @inlined
-def restart(stream: Record, observed: Floats, seed: np.uint64, replication: int) -> None:
-    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.name)
+def restart(stream: Record, tables: Floats, seed: np.uint64, replication: int) -> None:
+    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.id)
     if stream.family in (TRACE, CORRELATED):
         stream.c = np.nan
-    stream.upcoming = _sample(stream, observed)
+    stream.upcoming = _sample(stream, tables)
 
 
 @inlined
-def draw(stream: Record, observed: Floats) -> float:
-    """The stream's next duration. It is sampled one ahead, so that the next event need not wait for that."""
+def draw(stream: Record, tables: Floats) -> float:
+    """Returns the stream's next value. It is sampled one ahead, so that the next event need not wait for it."""
     duration: float = stream.upcoming
-    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream, observed)
+    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream, tables)
     return duration

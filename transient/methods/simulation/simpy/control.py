@@ -1,132 +1,209 @@
-"""The SimPy engine's controller: it reads the floor before each decision, and lets one job through at a time."""
+"""Shop-floor control in SimPy: the process that ends each instant by admitting jobs and starting machines.
 
+It also applies the scenario's policy, and looks for a deadlock.
+"""
+
+import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Mapping
 from itertools import accumulate, count
-from typing import TYPE_CHECKING
+from typing import Any
 
-from transient.methods.simulation import rules as activities
-from transient.methods.simulation.simpy.machine import Job
-from transient.methods.simulation.simpy.station import StationResource
+import simpy
+
+from transient.methods.simulation import queue_rules, rules
+from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW
+from transient.methods.simulation.simpy.environment import Events
+from transient.methods.simulation.simpy.factory import Job, Replication, StationStore
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATES, STATION_KINDS, Condition, Source
 from transient.scenario.policy import Gate, Rule
-from transient.scenario.routing import Branch
 
-if TYPE_CHECKING:
-    from transient.methods.simulation.simpy.engine import Replication
-
-_SHOWN = (  # by a station of which any machine is so, the first that fits
-    ("down", {activities.DOWN}),
-    ("blocked", {activities.BLOCKED}),
-    ("working", {activities.WORKING, activities.SETUP, activities.OVERTIME, activities.OVERTIME_SETUP}),
+_STATION_STATES = (  # a station is in the first of these states in which it has a machine
+    ("down", {rules.DOWN}),
+    ("blocked", {rules.BLOCKED}),
+    ("working", {rules.WORKING, rules.SETUP, rules.OVERTIME, rules.OVERTIME_SETUP}),
 )
 
 
+class Dispatcher:
+    def __init__(self, factory: Replication, policy: list[Rule], at_risk: set[str]) -> None:
+        self.factory, self.controller = factory, Controller(factory, policy)
+        self.controlled = bool(policy) or any(step.dispatches for step in factory.steps)
+        self.at_risk = {station for station in factory.stations if station.spec.name in at_risk}
+
+    def run(self) -> Events:
+        """Admits every job that has room, starts every job that can start, and repeats until nothing changes.
+
+        It yields each request that it has served, so that the machine acts before the next decision.
+        """
+        factory, controller, controlled = self.factory, self.controller, self.controlled
+        while True:
+            yield factory.env.end_of_instant()
+            while True:
+                while station := self.admitting_station():
+                    yield from station.admit()
+                if controlled and not controller.reads_after_starts and (yield from controller.act(may_start=False)):
+                    continue
+                changed, factory.changed = factory.changed, {}
+                for station in changed:
+                    while request := station.start_batch():
+                        yield request
+                if not (factory.changed or (controlled and (yield from controller.act(may_start=True)))):
+                    break
+            if self.at_risk:
+                self.record_deadlock()
+
+    def admitting_station(self) -> StationStore | None:
+        """Returns a station that has room for a job which waits to enter it."""
+        for station in self.factory.changed:
+            if (station.put_queue or station.backlog) and station.has_room():
+                return station
+        return None
+
+    def release(self, job: Job) -> None:
+        """A new job enters at once, unless a policy controls releases or its first station has a finite buffer."""
+        station = job.step.station
+        self.factory.backlog[job.step.product] += 1
+        if self.controller.holds_releases:
+            self.controller.hold(job)
+        elif station.buffer == math.inf:
+            self.factory.enter(job)
+        else:
+            station.backlog.append(job)
+            station.request_dispatch()
+
+    def record_deadlock(self) -> None:
+        """Records the time and the stations of the replication's first deadlock of each kind."""
+        runs, row = self.factory.runs, self.factory.row
+        for kind in (FOR_GOOD, FOR_NOW):
+            stuck, times = self.at_risk, runs.deadlock_time[row]
+            while stuck != (still := {each for each in stuck if self.is_stuck(each, stuck, kind == FOR_GOOD)}):
+                stuck = still
+            if stuck and times[FOR_GOOD] == times[kind] == math.inf:
+                times[kind] = self.factory.env.now
+                runs.deadlocked[row, kind, [station.index for station in stuck]] = True
+
+    def is_stuck(self, station: StationStore, stuck: set[StationStore], permanently: bool) -> bool:
+        """Whether a station can never make room for the jobs that wait to enter, if the `stuck` ones never do."""
+        if not (station.put_queue or station.backlog or (self.controller.may_send(station) and not station.has_room())):
+            return False
+        most = max([station.on_shift, *(count for _, count in station.later_shifts if permanently)])
+        if most == 0:  # it is closed by plan
+            return False
+        if station.items and not station.ready_jobs():
+            return all(machine.phase not in (rules.SETTING_UP, rules.PROCESSING) for machine in station.machines)
+        return most <= len(station.machines) and all(
+            any(not move.triggered and self.is_trapped(job, stuck) for job, move in machine.moves.items())
+            for machine in station.machines[: int(most)]
+        )
+
+    def is_trapped(self, job: Job, stuck: set[StationStore]) -> bool:
+        """Whether a finished job can go only to `stuck` stations."""
+        if job in self.factory.awaiting_dispatch:
+            return all(each in stuck and each is not job.station for each in self.controller.destinations(job))
+        return job.step.station in stuck
+
+
 class Controller:
-    def __init__(self, floor: "Replication", rules: list[Rule]) -> None:
-        self.floor, self.rules, products = floor, rules, floor.scenario.products
-        gates = {gate for rule in rules for outcome in rule.outcomes for gate in outcome.shut}
+    """Applies a policy. It reads the factory's state before each decision, and lets one job through at a time."""
+
+    def __init__(self, factory: Replication, policy: list[Rule]) -> None:
+        self.factory, self.policy, self.network = factory, policy, factory.data.network
+        gates = {gate for rule in policy for outcome in rule.outcomes for gate in outcome.shut}
         self.holds_releases = any(gate.kind == RELEASES for gate in gates)
-        self.steered = [station for station in floor.stations if Gate(STARTS, station.index) in gates]
-        # What a start changes is read only once every start has been made.
-        self.reads_late = any(source.changes_at_a_start for rule in rules for source in rule.sources)
-        self.stations = {station.spec.name: station for station in floor.stations}
-        self.products = {product.name: index for index, product in enumerate(products)}
-        self.first_steps = list(accumulate((len(product.route) for product in products), initial=0))
-        self.finished: list[Job] = []  # on their machines until they are dispatched, the longest-waiting first
-        self.backlogs: list[deque[tuple[int, Job]]] = [deque() for _ in products]
-        self.tickets = count()
-        for station in self.steered:
-            station.permits = 0
+        self.controlled_stations = [station for station in factory.stations if Gate(STARTS, station.index) in gates]
+        for station in self.controlled_stations:
+            station.starts_allowed = 0
+        # What a start changes is read only after every start has been made.
+        self.reads_after_starts = any(source.changes_at_a_start for rule in policy for source in rule.sources)
+        self.product_index = {product.name: index for index, product in enumerate(self.network.products)}
+        # Each product's held releases, numbered in order of release.
+        self.held: list[deque[tuple[int, Job]]] = [deque() for _ in self.network.products]
+        self.sequence = count()
 
     def hold(self, job: Job) -> None:
-        self.backlogs[job.product].append((next(self.tickets), job))
+        self.held[job.step.product].append((next(self.sequence), job))
 
-    def reading(self, source: Source) -> int:
-        floor = self.floor
-        if source.kind in STATION_KINDS:
-            station = self.stations[source.name]
-            doing = {machine.activity for machine in station.machines}
-            state = next((name for name, signs in _SHOWN if signs & doing), "idle" if station.count else "off")
-            return {"queue": len(station.queue), "jobs": station.wip, "state": STATES.index(state)}[source.kind]
-        if not source.name:
-            return sum(station.wip for station in floor.stations)
-        at = self.products[source.name]
-        wip = floor.scenario.products[at].initial_wip + floor.released[at] - floor.output[at] - floor.scrap[at]
-        stock = floor.output[at] - floor.due(at)
-        return {"wip": wip, "stock": stock, "position": wip + stock}[source.kind]
+    def act(self, may_start: bool) -> Generator[simpy.Event, Any, bool]:
+        """Dispatches a job, or else releases one, or else allows one start. Returns whether it did any of these."""
+        shut = self.shut_gates()
+        if move := self.dispatch(shut):
+            yield move
+            return True
+        return self.release(shut) or (may_start and self.allow_start(shut))
 
-    def fits(self, rule: Rule, case: Mapping[Source, Condition]) -> bool:
+    def dispatch(self, shut: set[Gate]) -> simpy.Event | None:
+        """Sends the oldest finished job that can move along an open branch with room. Returns the move's event."""
+        for job in self.factory.awaiting_dispatch:
+            usable = [
+                job.step.branches[number]
+                for number, station in enumerate(self.destinations(job))
+                if Gate(DISPATCH, job.step.number, number) not in shut
+                and (station is job.station or station.has_room())
+            ]
+            if usable:
+                limits = list(accumulate(branch.chance for branch in usable))
+                u = next(job.step.uniforms) * limits[-1]
+                job.step = self.factory.steps[usable[sum(u >= limit for limit in limits[:-1])].target]
+                job.step.station.join(job)
+                return self.factory.awaiting_dispatch.pop(job).succeed()
+        return None
+
+    def release(self, shut: set[Gate]) -> bool:
+        """Lets in the oldest held job whose product may be released, and whose first station has room."""
+        queues = [
+            queue
+            for product, queue in enumerate(self.held)
+            if queue and Gate(RELEASES, product) not in shut and queue[0][1].step.station.has_room()
+        ]
+        if queues:
+            _, job = min(queues, key=lambda queue: queue[0][0]).popleft()
+            self.factory.enter(job)
+        return bool(queues)
+
+    def allow_start(self, shut: set[Gate]) -> bool:
+        for station in self.controlled_stations:
+            free, ready = station.free_request() is not None, len(station.ready_jobs())
+            if queue_rules.can_start(free, ready, station.smallest_batch, Gate(STARTS, station.index) not in shut):
+                station.starts_allowed = 1
+                station.request_dispatch()
+                return True
+        return False
+
+    def shut_gates(self) -> set[Gate]:
+        """Each rule shuts the gates of its first outcome that matches the readings."""
+        gates: set[Gate] = set()
+        for rule in self.policy:
+            matching = (each.shut for each in rule.outcomes if any(self.matches(rule, case) for case in each.cases))
+            gates.update(next(matching, ()))
+        return gates
+
+    def matches(self, rule: Rule, case: Mapping[Source, Condition]) -> bool:
         return all(
-            source == min(rule.peers(source.kind), key=self.reading)
-            if each.lowest
-            else each.takes(self.reading(source))
+            source == min(rule.peers(source.kind), key=self.read) if each.lowest else each.takes(self.read(source))
             for source, each in case.items()
         )
 
-    def shut(self) -> set[Gate]:
-        gates: set[Gate] = set()
-        for rule in self.rules:
-            gates.update(next((x.shut for x in rule.outcomes if any(self.fits(rule, case) for case in x.cases)), ()))
-        return gates
+    def read(self, source: Source) -> int:
+        factory = self.factory
+        if source.kind in STATION_KINDS:
+            station = factory.stations[self.network.station_index[source.name]]
+            activities = {machine.activity for machine in station.machines}
+            otherwise = "idle" if station.on_shift else "off"
+            state = next((name for name, signs in _STATION_STATES if signs & activities), otherwise)
+            return {"queue": len(station.items), "jobs": station.wip, "state": STATES.index(state)}[source.kind]
+        if not source.name:
+            return sum(station.wip for station in factory.stations)
+        at = self.product_index[source.name]
+        wip = self.network.products[at].initial_wip + factory.released[at] - factory.output[at] - factory.scrap[at]
+        stock = factory.output[at] - factory.total_demand(at)
+        return {"wip": wip, "stock": stock, "position": wip + stock}[source.kind]
 
-    def act(self, starting: bool) -> bool:
-        """Dispatch a job; or else release one; or else, if `starting`, allow one start. Returns whether it did."""
-        shut = self.shut()
-        return self.dispatch(shut) or self.release(shut) or (starting and self.permit(shut))
+    def destinations(self, job: Job) -> list[StationStore]:
+        """Returns the station at the end of each branch of the job's step."""
+        return [self.factory.steps[branch.target].station for branch in job.step.branches]
 
-    def ways(self, job: Job) -> Iterator[tuple[Branch, StationResource]]:
-        floor = self.floor
-        return ((way, floor.routes[job.product][way.target]) for way in floor.engine.branches[job.product][job.step])
-
-    def dispatch(self, shut: set[Gate]) -> bool:
-        for job in self.finished:
-            here, place = self.floor.station_of(job), self.first_steps[job.product] + job.step
-            usable = [
-                way
-                for number, (way, station) in enumerate(self.ways(job))
-                if Gate(DISPATCH, place, number) not in shut and (station is here or station.has_room())
-            ]
-            if usable:
-                limits = list(accumulate(way.chance for way in usable))
-                luck = next(self.floor.chances[job.product][job.step]) * limits[-1]
-                self.finished.remove(job)
-                assert job.machine is not None
-                job.machine.let_go(job)
-                job.step = usable[sum(luck >= limit for limit in limits[:-1])].target
-                self.floor.station_of(job).join(job)
-                return True
-        return False
-
-    def release(self, shut: set[Gate]) -> bool:
-        waiting = [
-            backlog
-            for product, backlog in enumerate(self.backlogs)
-            if backlog and Gate(RELEASES, product) not in shut and self.floor.routes[product][0].has_room()
-        ]
-        if waiting:
-            _, job = min(waiting, key=lambda backlog: backlog[0][0]).popleft()
-            self.floor.enter(job, self.floor.station_of(job))
-        return bool(waiting)
-
-    def permit(self, shut: set[Gate]) -> bool:
-        for station in self.steered:
-            if Gate(STARTS, station.index) not in shut and station.ready() and station.free_machine():
-                station.permits = 1
-                station.stir()
-                return True
-        return False
-
-    def waits_for(self, station: StationResource) -> bool:
-        """Whether it has a job that might go there."""
-        held = (self.floor.station_of(backlog[0][1]) for backlog in self.backlogs if backlog)
-        return station in held or any(station is end for job in self.finished for _, end in self.ways(job))
-
-    def is_trapped(self, job: Job, stuck: set[StationResource]) -> bool:
-        """Whether a job on a machine has nowhere to go but these stations."""
-        here = self.floor.station_of(job)
-        return (
-            all(end in stuck and end is not here for _, end in self.ways(job))
-            if job in self.finished
-            else here in stuck
-        )
+    def may_send(self, station: StationStore) -> bool:
+        """Whether the controller holds a job that it might send to this station."""
+        first_stations = (queue[0][1].step.station for queue in self.held if queue)
+        return station in first_stations or any(station in self.destinations(x) for x in self.factory.awaiting_dispatch)

@@ -1,7 +1,7 @@
 """The SimPy engine's random numbers, from numpy's generators."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -9,17 +9,18 @@ import numpy as np
 
 from transient._util.arrays import Floats
 from transient.methods.simulation import rules
+from transient.methods.simulation.rules import Copula, stream_id
 from transient.scenario import distributions
 from transient.scenario.distributions import Distribution, Family
 from transient.scenario.products import Product
 from transient.scenario.profiles import Points
 
-DRAWN_AT_ONCE = 64
+_DRAWN_AT_ONCE = 64
 
 
 @dataclass
 class Streams:
-    """One replication's independent streams, each known by a number from `rules`."""
+    """One replication's independent streams, each identified by a `stream_id`."""
 
     seed: int
     replication: int
@@ -27,25 +28,47 @@ class Streams:
     def draws(self, stream: int, family: Family, parameters: tuple[float, ...]) -> Iterator[float]:
         generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.replication, stream)))
         while True:
-            yield from _sample(generator, family, parameters, DRAWN_AT_ONCE).tolist()
+            yield from _sample(generator, family, parameters, _DRAWN_AT_ONCE).tolist()
+
+    def uniforms(self, stream: int) -> Iterator[float]:
+        return self.draws(stream, "uniform", (0.0, 1.0))
 
     def durations(self, stream: int, distribution: Distribution) -> Iterator[float]:
         if distribution.dist == "trace":
             return cycle(distribution.parameters())
         if distribution.autocorrelation:
-            return self.correlated(stream, distribution)
+            return self.correlated(stream, lambda: rules.time_copula(distribution))
         return self.draws(stream, distribution.dist, distribution.parameters())
 
-    def correlated(self, stream: int, of: Distribution | Product) -> Iterator[float]:
-        given = rules.correlated_gaps(of) if isinstance(of, Product) else rules.correlated_times(of)
-        scores, noises = (
-            distributions.scores(len(given.times)),
-            map(math.log, self.draws(stream, "lognormal", (0.0, 1.0))),
-        )
-        score = np.interp(next(noises), scores, given.first_scores)
+    def correlated(self, stream: int, make_copula: Callable[[], Copula]) -> Iterator[float]:
+        """The copula is made at the first draw, because it is slow to make and some streams are never used."""
+        times, first_scores, correlation = make_copula()
+        scores, normals = distributions.scores(len(times)), map(math.log, self.draws(stream, "lognormal", (0.0, 1.0)))
+        score = np.interp(next(normals), scores, first_scores)
         while True:
-            yield float(np.interp(score, scores, given.times))
-            score = given.memory * score + math.sqrt(1 - given.memory**2) * next(noises)
+            yield float(np.interp(score, scores, times))
+            score = correlation * score + math.sqrt(1 - correlation**2) * next(normals)
+
+    def arrivals(self, product: Product, rates: Points, exact: bool = False) -> Iterator[tuple[float, int]]:
+        """Yields the time of each release, with a count of 1.
+
+        The gaps are those of a process of rate 1. A job is released each time the cumulative rate rises by a gap.
+        """
+        gap, covering_gap = rules.release_gaps(product)
+        gaps = self.durations(stream_id("releases", product.name), gap)
+        covering = self.durations(stream_id("covering gap", product.name), covering_gap)
+        if product.releases.autocorrelation:
+            gaps = covering = self.correlated(stream_id("releases", product.name), lambda: rules.gap_copula(product))
+        phase = rules.EXACT_PHASE if exact else next(self.uniforms(stream_id("phase", product.name)))
+        level, at_start = phase * next(covering), 0.0  # the cumulative rate at the next release, and at `start`
+        ends = [*(start for start, _ in rates[1:]), math.inf]
+        for (start, rate), end in zip(rates, ends, strict=True):
+            if rate > 0:
+                at_end = at_start + rate * (end - start)
+                while level < at_end:
+                    yield start + (level - at_start) / rate, 1
+                    level += next(gaps)
+                at_start = at_end
 
 
 def _sample(generator: np.random.Generator, family: Family, parameters: tuple[float, ...], size: int) -> Floats:
@@ -69,23 +92,3 @@ def _sample(generator: np.random.Generator, family: Family, parameters: tuple[fl
         case "empirical", values:
             return generator.choice(values, size)
     rules.refuse_unknown("distribution", family)
-
-
-def release_times(product: Product, profile: Points, streams: Streams, exact: bool = False) -> Iterator[float]:
-    """A process of rate 1, stretched: a job is released when the cumulative rate passes its mark."""
-    gap, covering_gap = rules.release_gaps(product)
-    gaps = streams.durations(rules.release_stream(product), gap)
-    covering = streams.durations(rules.covering_stream(product), covering_gap)
-    if product.releases.autocorrelation:
-        gaps = covering = streams.correlated(rules.release_stream(product), product)
-    phase = rules.EXACT_PHASE if exact else next(streams.draws(rules.phase_stream(product), "uniform", (0.0, 1.0)))
-    mark = phase * next(covering)
-    ends = [*(start for start, _ in profile[1:]), math.inf]
-    passed = 0.0
-    for (start, rate), end in zip(profile, ends, strict=True):
-        if rate > 0:
-            reached = passed + rate * (end - start)
-            while mark < reached:
-                yield start + (mark - passed) / rate
-                mark += next(gaps)
-            passed = reached
