@@ -38,7 +38,7 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
         ("mva", 0.5),
         ("psa", 0),
     ]
-    assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=1e-3)
+    assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=4e-5)
     assert methods.verdict(rows) == (
         "For WIP, trust markov: it is 2% off. onbtm gives only the rough shape. mva would mislead. "
         "psa has no answer for part of the plan."

@@ -47,7 +47,7 @@ def test_ample_machines_give_poisson_output_and_so_exact_figures(options):
     exact = {"stock": stock, "late": late, "cost": np.cumsum(wip + 2 * stock + 7 * late)}
     exact["on_time"] = (chances * (counts >= 2.5 * times)).sum(axis=0)
     for metric, truth in exact.items():
-        assert rms_z(forecast.curve(metric), truth) < 2, metric
+        assert rms_z(forecast.curve(metric), truth) < 1.6, metric
     assert_allclose(
         values(forecast, "stock") - values(forecast, "late"), values(forecast, "output") - 2.5 * times, atol=1e-9
     )

@@ -20,7 +20,7 @@ def recovery(scenario):
 def test_a_friday_s_low_is_not_a_recovery(week):
     # Two weeks of 101 shafts against 80 leave 42, and 21 spare a week clear them in two more.
     surge = SHOP.with_releases([[0, 0.35], [168 * week, 0.6], [168 * (week + 2), 0.35]])
-    assert recovery(surge) == pytest.approx(336, abs=40)
+    assert recovery(surge) == pytest.approx(336, abs=30)
     dates = [f"back to normal on {day} {7 * week + at} Feb" for at, day in enumerate(("Sun", "Mon", "Tue"))]
     assert any(date in transient.predict(surge, "markov").summary() for date in dates)
 

@@ -33,14 +33,14 @@ def test_the_estimate_is_the_intercept_of_a_least_squares_fit():
 @pytest.mark.parametrize("replications", [60, 400])
 def test_intervals_still_cover_about_95_percent(replications):
     found = np.array([means(SURGE, replications, seed)[0].mean("wip") for seed in range(600)])[:, :, 0, 1:]
-    assert np.mean(np.abs(found[:, 0] - EXACT[1:]) <= found[:, 1]) == pytest.approx(0.945, abs=0.015)
+    assert np.mean(np.abs(found[:, 0] - EXACT[1:]) <= found[:, 1]) == pytest.approx(0.945, abs=0.008)
 
 
 def test_cycle_time_intervals_still_cover_about_95_percent():
     scenario = machine(exponential(1), rate=0.5, horizon=200, every=20)  # settles at a cycle time of 2
     with np.errstate(invalid="ignore"):  # no job enters at time 0
         found = np.array([means(scenario, 300, seed)[0].cycle_time(np.ones((1, 11))) for seed in range(200)])
-    assert np.mean(np.abs(found[:, 0, 0, 3:] - 2) <= found[:, 1, 0, 3:]) == pytest.approx(0.945, abs=0.02)
+    assert np.mean(np.abs(found[:, 0, 0, 3:] - 2) <= found[:, 1, 0, 3:]) == pytest.approx(0.945, abs=0.005)
 
 
 @pytest.mark.slow
