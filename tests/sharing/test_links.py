@@ -86,6 +86,11 @@ def test_a_link_is_validated_like_a_file(token, message):
     assert message in str(refusal.value)
 
 
+def test_a_link_that_cannot_be_unpacked_says_what_to_do():
+    with pytest.raises(transient.InputError, match=r"is damaged\. Copy the whole link again"):
+        links.read("<script>")
+
+
 @pytest.mark.parametrize(
     ("scenario", "cause"),
     [

@@ -18,11 +18,10 @@ from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
 from transient.report.charts.palette import look
 from transient.report.charts.style import Spec
-from transient.report.text import comparison as comparison_text
+from transient.report.text import forecast as forecast_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range
-from transient.report.text.comparison import KEY, cells, conclusion, headings, sentences, tables
-from transient.report.text.forecast import headline, trust
+from transient.report.text.comparison import KEY, cells, conclusion, headings, sentences, tables, trust
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
@@ -41,18 +40,14 @@ def forecast_report(forecast: Forecast) -> str:
     scenario = forecast.scenario
     names = [each.name for each in scenario.products if ("cycle_time", each.name, "") in forecast.curves]
     products = names if 1 < len(names) <= _MAX_PRODUCTS and forecast.method != "tfm" else []
-    figures = [
-        ("All products", forecast_figure(forecast)),
-        *((name, forecast_figure(forecast, name)) for name in products),
-    ]
     return _render(
         "forecast.html",
         scenario.name,
-        figures,
+        [(name or "All products", forecast_figure(forecast, name)) for name in ("", *products)],
         description=scenario.description,
         sentence=forecast.summary(),
-        headline=headline(forecast),
-        trust=trust(forecast),
+        headline=forecast_text.headline(forecast),
+        trust=forecast_text.trust(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
@@ -77,17 +72,12 @@ def comparison_report(comparison: Comparison) -> str:
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
         [(name or "All products", comparison_figure(each)) for name, each in views.items()],
         views=[
-            (
-                name,
-                conclusion(each).text,
-                Markup(comparison_table(each)),
-                sentences(each),
-            )
+            (name, conclusion(each).text, Markup(comparison_table(each)), sentences(each))
             for name, each in views.items()
         ],
         changes=Markup(changes_list(comparison.scenarios)),
         key=KEY,
-        trust=comparison_text.trust(comparison),
+        trust=trust(comparison),
         warnings=comparison.warnings,
         assumptions=provenance.assumptions(baseline.scenario),
         made_with=provenance.made_with(baseline.forecast),
@@ -120,13 +110,7 @@ def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
         return "".join(comparison_table(comparison, each) for each in tables(comparison))
     winners = conclusion(comparison).marks
     rows = [
-        (
-            name,
-            style.colour(look(index).rgb),
-            look(index).glyph,
-            winners.get(name),
-            cells(outcome, keys),
-        )
+        (name, style.colour(look(index).rgb), look(index).glyph, winners.get(name), cells(outcome, keys))
         for index, (name, outcome) in enumerate(comparison.outcomes.items())
     ]
     return _TEMPLATES.get_template("table.html").render(headings=headings(comparison, keys), rows=rows)
@@ -135,9 +119,8 @@ def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
 def changes_list(scenarios: dict[str, Scenario]) -> str:
     """Lists how each of the other scenarios differs from the first."""
     (_, baseline), *others = scenarios.items()
-    return _TEMPLATES.get_template("changes.html").render(
-        rows=[(name, changes(baseline, each)) for name, each in others]
-    )
+    rows = [(name, changes(baseline, each)) for name, each in others]
+    return _TEMPLATES.get_template("changes.html").render(rows=rows)
 
 
 def _station_rows(scenario: Scenario) -> list[tuple[str, str, str, str]]:

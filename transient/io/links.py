@@ -110,5 +110,5 @@ def read(token: str) -> View:
             raise InputError(f"{_SOURCE} is longer than the limit of {_MAX_LENGTH:,} characters.")
         document = unpack(token, _SOURCE, _MAX_BYTES)
     except InputError as error:
-        raise InputError(f"{error} Copy the match link again, or ask for the scenario's file.") from None
+        raise InputError(f"{error} Copy the whole link again, or ask for the scenario's file.") from None
     return validated(View, document, _SOURCE)

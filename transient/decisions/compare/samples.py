@@ -40,20 +40,18 @@ class Sample:
     def __init__(self, scenario: Scenario, engine: Engine, replications: range, by_product: bool) -> None:
         runs = engine.run(replications)
         self.tally = Tally(scenario, runs)
-        priced = demand_and_cost_curves(scenario, runs)
+        priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
         due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
 
-        def curves(rows: slice, wip: Floats, of_products: Callable[[Floats], Floats]) -> MeanCurves:
-            """[replication, row, point]. Row 0 of `priced` is the total. If there are several products, they follow."""
+        def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
+            """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
             on_time, missed, *costs = (
                 priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
             )
-            ends = (each[..., -1:] for each in (of_products(runs.output), *costs, missed, of_products(due)))
-            return MeanCurves(wip, of_products(runs.finished), of_products(runs.cycle_time), on_time, *ends)
+            ends = (each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due)))
+            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
 
-        def sum_rows(rows: Floats) -> Floats:
-            return np.asarray(rows.sum(axis=1, keepdims=True))
-
+        sum_rows = partial(np.sum, axis=1, keepdims=True)
         self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
         self.products = None
         if by_product:
@@ -98,6 +96,8 @@ class _Groups:
 
 
 class Bootstrap(NamedTuple):
+    """Resamples the groups of replications of one scenario, for the whole factory or one product."""
+
     sums: MeanCurves  # [group, point]
     sizes: Integers  # [group]
 

@@ -73,9 +73,8 @@ class _Regression(NamedTuple):
 
     def slopes(self, products: Floats, sums: Floats) -> Floats:
         """[new control, ...], from the sums over replications of a curve times each control, and of the curve alone."""
-        return np.asarray(
-            np.einsum("ns,s...->n...", self.whitening, products - np.multiply.outer(self.deviations, sums))
-        )
+        centred = products - np.multiply.outer(self.deviations, sums)
+        return np.asarray(np.einsum("ns,s...->n...", self.whitening, centred))
 
 
 class ControlSums:

@@ -1,7 +1,5 @@
 """The interface of an engine, the size of a scenario's simulation, and how its replications are split into blocks."""
 
-from __future__ import annotations
-
 import math
 import pickle
 from collections.abc import Iterator
@@ -156,7 +154,7 @@ def block_bytes(engine_type: type[Engine], scenario: Scenario) -> float:
 
 def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]]:
     """Groups blocks into tasks. Tasks grow during a long run, so that passing results back takes little of its time."""
-    # A bundle holds its totals beside its block's, and large totals would double its memory.
+    # A bundle holds its totals as well as its block's, and large totals would double its memory.
     done, most = 0, _MAX_BUNDLE if _observations(scenario) < _BLOCK_VALUES / 4 else 1
     while bundle := list(islice(blocks, min(1 + done // 32, most))):
         done += len(bundle)
@@ -177,10 +175,8 @@ def _expected_jobs(scenario: Scenario, until: float) -> float:
 
 
 def _expected_events(scenario: Scenario, until: float) -> float:
-    events, network = 0.0, network_of(scenario)
-    for product, steps, released in zip(
-        scenario.products, network.routes, timetable.planned(scenario, until), strict=True
-    ):
+    events, network, planned = 0.0, network_of(scenario), timetable.planned(scenario, until)
+    for product, steps, released in zip(scenario.products, network.routes, planned, strict=True):
         steps_left = routing.flow(product).steps_left
         # A job of the initial WIP counts as at least a whole route.
         waiting = np.maximum(steps_left, steps_left[0]) @ network.initial_wip[steps]
@@ -195,7 +191,7 @@ def _expected_events(scenario: Scenario, until: float) -> float:
 
 
 def _max_events(scenario: Scenario, follow: bool) -> float:
-    """Very variable breakdowns come in bursts, which add at most a squared cv of events per machine (Lorden)."""
+    """Very variable breakdowns come in bursts, which add up to cv squared failures a machine (Lorden's bound)."""
     failing = [(_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
     bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
     return _expected_events(scenario, last_time(scenario, follow)) + bursts

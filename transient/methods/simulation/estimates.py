@@ -17,7 +17,7 @@ _NORMAL_975 = 1.959963984540054  # the 97.5% quantile of the standard normal dis
 
 
 class Means:
-    """Means over replications, with control variates if the tally has them. Arrays are [row, point], as there."""
+    """Means over replications, with control variates if the tally has them. Arrays are [row, point]."""
 
     def __init__(self, tally: Tally) -> None:
         self.tally, self.count = tally, tally.replications
@@ -52,6 +52,7 @@ class Means:
         return mean, stdtrit(np.minimum(effective - 1, freedom), 0.975) * error * np.sqrt(small_sample) / jobs
 
     def _sum_of_squares(self, name: str) -> Floats:
+        """Returns the sum of squared deviations from the mean."""
         return np.maximum(self.tally.squares[name] - self.tally.sums[name] ** 2 / self.count, 0)
 
     def _slopes(self, name: str) -> Floats:
@@ -65,9 +66,8 @@ class Means:
         return self.regression.means if self.regression and len(slopes) else np.zeros(0)
 
     def _adjusted_mean(self, name: str, slopes: Floats) -> Floats:
-        return np.asarray(
-            self.tally.sums[name] / self.count - np.einsum("c,crp->rp", self._control_means(slopes), slopes)
-        )
+        adjustment = np.einsum("c,crp->rp", self._control_means(slopes), slopes)
+        return np.asarray(self.tally.sums[name] / self.count - adjustment)
 
     def _standard_error(self, spread: Floats, slopes: Floats) -> tuple[Floats, float]:
         """Returns the standard error of the regression's intercept, and its degrees of freedom.
@@ -144,9 +144,8 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
 
     def spent(activity: int) -> Floats:
         """[station, point]. It takes one activity at a time, to save memory in a large factory."""
-        return np.asarray(
-            np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T / tally.replications / available
-        )
+        per_step = np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T
+        return np.asarray(per_step / tally.replications / available)
 
     shares = [
         spent(WORKING) + spent(OVERTIME),
@@ -169,8 +168,8 @@ def overtime(by_point: Floats) -> Floats:
     """[station]: the share of its work and setups that is done off shift, given `Runs.spent`."""
     spent = by_point[-1]
     off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]
-    available = off_shift + spent[:, WORKING] + spent[:, SETUP]
-    return np.asarray(off_shift / np.where(available > 0, available, np.inf))
+    busy = off_shift + spent[:, WORKING] + spent[:, SETUP]
+    return np.asarray(off_shift / np.where(busy > 0, busy, np.inf))
 
 
 def unfinished_share(tally: Tally) -> Floats:

@@ -57,9 +57,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
         annotations=[style.heading(title, 1.0), style.heading("Error over time", _ERRORS / inner)],
     )
     if simulated is None:
-        layout["annotations"].append(
-            style.label("Errors appear when the simulation has run.", 0.5, _ERRORS / inner / 2)
-        )
+        layout["annotations"].append(style.label("Errors appear after the simulation.", 0.5, _ERRORS / inner / 2))
     elif not np.isfinite(simulated.curves[key].value).any():
         layout["annotations"].append(style.label(style.NO_CYCLE_TIME, 0.5, 1 - _CURVES / inner / 2))
     return style.with_dates({"data": data, "layout": layout}, scenario)
