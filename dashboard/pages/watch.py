@@ -55,14 +55,9 @@ def watch_page() -> None:
         "mean": _mean_wip(status),
         "refreshMs": None if status.finished else 1500,
     }
-    mount(
-        "player",
-        "player",
-        data | _frame_data(scenario, recording),
-        styles=("controls", "player"),
-        on_another_change=lambda: st.session_state.update({selection.WATCHED: number + 1}),
-        on_refresh_change=lambda: None,
-    )
+    data |= _frame_data(scenario, recording)
+    show_next = partial(st.session_state.update, {selection.WATCHED: number + 1})
+    mount("player", "player", data, on_another_change=show_next, on_refresh_change=lambda: None)
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:

@@ -28,10 +28,10 @@ REFRESH_MS_PER_VISITOR = 100  # for each other busy visitor, so that many refres
 def mount(
     name: str, key: str, data: dict[str, Any], *, isolated: bool = True, styles: _Styles = None, **options: Any
 ) -> None:
-    """Shows the component whose code is web/NAME.js. Its style is web/NAME.css, unless `styles` names others."""
+    """Shows the component whose code is web/NAME.js. By default its styles are controls.css and NAME.css."""
     address = f"{_serve_folder(_WEB, _web_name())}{name}.js"
     loader = f'const module = await import(new URL("{address}", document.baseURI));\nexport default module.default;\n'
-    css = "\n".join(map(_style, (name,) if styles is None else styles)) or None
+    css = "\n".join(map(_style, ("controls", name) if styles is None else styles)) or None
     component = st.components.v2.component(name, js=loader, css=css, isolate_styles=isolated)
     component(key=key, data=data, **options)
 
@@ -178,4 +178,4 @@ def field_table(
     data: dict[str, object]
     data = {"label": label, "columns": [asdict(column) for column in columns], "rows": shown, "noun": noun}
     data |= {"searchable": searchable, "busiestFirst": list(busiest_first)}
-    mount_editable("field_table", key, data, apply)
+    mount_editable("field_table", key, data, apply, styles=("field_table",))

@@ -153,7 +153,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
         "dropped": kept.dropped[-1][1].name if kept.dropped else None,
         "refusal": st.session_state.get(f"{key}-refusal", ""),
     }
-    mount_editable("kept_list", key, data, apply, styles=("controls", "kept_list"))
+    mount_editable("kept_list", key, data, apply)
 
 
 def _apply_edit(work: Workspace, edit: Edit) -> None:

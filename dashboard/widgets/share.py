@@ -50,7 +50,7 @@ def share_panel(work: Workspace) -> None:
 def share_link(key: str, address: str) -> None:
     """Shows a link to copy. `address` is relative, because only the browser knows the name of the server."""
     code = _qr_code(urljoin(st.context.url, f"./{address}")) if st.context.url else ""
-    mount("share_link", key, {"address": address, "code": code}, styles=("controls", "share_link"))
+    mount("share_link", key, {"address": address, "code": code})
 
 
 @lru_cache(maxsize=64)
@@ -106,7 +106,7 @@ def downloads(
         save_button(f"{key}-report", "Report", f"{stem}.html", report, ready)
         save_button(f"{key}-workbook", "Excel", f"{stem}.xlsx", workbook, ready)
         save_button(f"{key}-table", "CSV", f"{stem}.csv", partial(_csv, key, table), ready)
-        mount("picture_button", f"{key}-picture", picture, width="content", styles=("save_button",))
+        mount("picture_button", f"{key}-picture", picture, width="content", styles=("controls", "save_button"))
     _show_csv_warnings(key)
 
 

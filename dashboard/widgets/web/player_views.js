@@ -30,7 +30,7 @@ export class StationsView {
     this.counts = html("span");
     this.scale = key("dot", "");
     const some = data.stations.length < data.allStations;
-    const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The floor");
+    const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The shop floor");
     const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
     // Few stations are drawn large, for a projector.
     this.rowHeight = Math.floor(clamp(HEIGHT / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
