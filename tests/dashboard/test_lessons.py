@@ -47,13 +47,13 @@ def test_each_lesson_teaches_what_it_says(name, answer):
 
 def test_the_lessons_figures_are_those_of_exact_queues():
     times, wip = exact_wip("late-peak")
-    assert reveal(LESSONS["late-peak"], 4000)["peak_lag"] == pytest.approx(times[wip.argmax()] - 31.5, abs=1)
+    assert reveal(LESSONS["late-peak"], 4000)["peak_lag"] == pytest.approx(times[wip.argmax()] - 31.5, abs=0.5)
     found = reveal(LESSONS["steady-state"], 20_000)
     assert (found["peak_wip"], found["second.peak_wip"]) == pytest.approx(
-        (19, exact_wip("steady-state")[1].max()), 0.02
+        (19, exact_wip("steady-state")[1].max()), 0.006
     )
     # Pollaczek-Khinchine for constant times at 90%: 1 + 0.9 / (2 * 0.1).
-    assert reveal(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.03)
+    assert reveal(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.02)
 
 
 def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
