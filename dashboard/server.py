@@ -54,7 +54,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
 
     fixed = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
     with suppress(KeyboardInterrupt):
-        st.App(HERE / "app.py", lifespan=lifespan).run(config=settings() | fixed)
+        st.App(HERE / "app" / "script.py", lifespan=lifespan).run(config=settings() | fixed)
 
 
 def _address(host: str, port: int) -> str:

@@ -127,7 +127,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
 
     def apply(edit: Edit) -> None:
         try:
-            _apply_edit(work, edit)
+            _act(work, edit)
             st.session_state[f"{key}-refusal"] = ""
         except InputError as error:
             st.session_state[f"{key}-refusal"] = str(error)
@@ -156,7 +156,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
     mount_editable("kept_list", key, data, apply)
 
 
-def _apply_edit(work: Workspace, edit: Edit) -> None:
+def _act(work: Workspace, edit: Edit) -> None:
     kept, row = work.kept, edit.get("row", "")
     match edit["action"]:
         case "keep" if edit.get("suggested") and kept.holds(work.scenario):  # a second press of the button, or of Enter

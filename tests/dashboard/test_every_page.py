@@ -16,7 +16,7 @@ from tests.shops import ROOT
 from transient.examples import NAMES
 from transient.methods.simulation.compiled.engine import CompiledEngine
 
-APP = ROOT / "dashboard" / "app.py"
+APP = ROOT / "dashboard" / "app" / "script.py"
 PAGES = [page.title for group in GROUPS.values() for page in group]
 
 

@@ -18,6 +18,12 @@ from transient._util.errors import Cancelled
 from transient.methods.options import Progress
 
 
+def script():
+    from dashboard.tasks.searches import searcher
+
+    searcher()
+
+
 def until_stopped(options, stop):
     stop.wait(120)
     if options.cancel.is_set():
@@ -40,7 +46,7 @@ def test_only_an_unbroken_absence_stops_work_and_each_kind_has_its_own_wait():
 
 def test_a_visitor_who_has_gone_is_stopped_and_then_freed(monkeypatch):
     monkeypatch.setattr(visitors, "_VISITORS", {})
-    app = AppTest.from_string("from dashboard.tasks.searches import searcher; searcher()").run(timeout=60)
+    app = AppTest.from_function(script).run(timeout=60)
     (held,) = app.session_state.visitor.held.values()
     held.holder.start("plan", "", until_stopped, 0)
     search, holder = held.holder.running("plan"), weakref.ref(held.holder)
@@ -124,15 +130,15 @@ def test_a_reloaded_tab_takes_its_search_over():
 
 
 def test_an_answer_stays_when_the_next_search_fails_or_is_cancelled():
-    searcher, gate = Searcher(), Event()
+    manager, gate = Searcher(), Event()
     for task in (lambda *_: gate.wait(60) and "found", lambda *_: gate.wait(60) / 0):
         gate.clear()
-        searcher.start("plan", "asked", task, 0)
-        search = searcher.running("plan")
+        manager.start("plan", "asked", task, 0)
+        search = manager.running("plan")
         gate.set()
         search.thread.join(60)
-    assert searcher.running("plan") is None
-    assert "ZeroDivisionError" in searcher.endings["plan"].failure
-    searcher.start("plan", "again", until_stopped, 0)
-    searcher.cancel("plan")
-    assert (searcher.answer("plan", str), searcher.endings["plan"]) == ("found", Ending("again", requested=True))
+    assert manager.running("plan") is None
+    assert "ZeroDivisionError" in manager.endings["plan"].failure
+    manager.start("plan", "again", until_stopped, 0)
+    manager.cancel("plan")
+    assert (manager.answer("plan", str), manager.endings["plan"]) == ("found", Ending("again", requested=True))
