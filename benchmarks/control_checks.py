@@ -7,9 +7,9 @@ from threading import Event
 import numpy as np
 
 import transient
-from transient.decisions.control.markings import MarkingSearch, SearchPrior
 from transient.decisions.control.options import COST, SURROGATES
 from transient.decisions.control.plant import Plant, Scorer
+from transient.decisions.control.search import MarkingSearch, SearchPrior
 from transient.decisions.control.space import Decisions, PolicySpace, lever_of
 from transient.methods.simulation.compiled.layout import Sensor
 from transient.scenario.control import Source
@@ -44,8 +44,8 @@ def main() -> None:
     for name, throughput in EXAMPLES.items():
         began = time.perf_counter()
         found = transient.find_policy(transient.example(name), min_throughput=throughput, progress=False)
-        search, blind = found.convergence().iloc[-1][["search", "random"]]
-        print(f"\n{name}: {time.perf_counter() - began:.0f} s. Random search's best is {blind / search - 1:+.1%}.")
+        search, at_random = found.convergence().iloc[-1][["search", "random"]]
+        print(f"\n{name}: {time.perf_counter() - began:.0f} s. Random search's best is {at_random / search - 1:+.1%}.")
         print(found.summary(), *found.rules, found.trust(), found.to_frame().round(3), sep="\n", flush=True)
 
 

@@ -15,12 +15,16 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from benchmarks import control_plants as plants
-from benchmarks.steady_shops import remembered
+from benchmarks.steady_shops import cached_on_disk
 from transient._util.arrays import Floats, Integers
-from transient.decisions.control import markings, surrogates
+from transient.decisions.control import surrogates
 from transient.decisions.control.experience import parameters_of
-from transient.decisions.control.markings import MarkingSearch, SearchPrior
 from transient.decisions.control.options import SURROGATES, USUAL_SURROGATE
+from transient.decisions.control.search import (
+    MarkingSearch,
+    SearchPrior,
+    rank_source_sets,
+)
 from transient.decisions.control.space import PolicySpace
 from transient.decisions.control.surrogates import TrainingData
 from transient.methods.parallel import available_cores
@@ -47,7 +51,7 @@ def in_parallel(tasks: Iterable[Callable[[], Result]]) -> list[Result]:
 
 
 def excess(scores: Floats, best: float, length: int) -> Floats:
-    """In per cent, of the best so far."""
+    """Returns how far the best score so far is above the optimum, in per cent."""
     curve = 100 * (np.minimum.accumulate(scores) / best - 1)
     return np.pad(curve, (0, length - len(curve)), mode="edge")
 
@@ -64,7 +68,7 @@ def show(experiment: int, rows: dict[str, dict[str, Any]]) -> None:
 
 
 def formations(seed: int, instance: int) -> tuple[PolicySpace, Any, Floats, Integers]:
-    """Every state's marking by the toss of a coin, with both ways to decide. At the most stock, Maker always stops."""
+    """Draws each state's marking at random, with both assignments of decisions. At full stock, Maker stops."""
     random = np.random.default_rng([seed, instance])
     space, scorer = plants.stock_problem(scenario := plants.make_to_stock(random), 100 * seed + instance)
     tosses = random.integers(2, size=(POOL, *space.shape))
@@ -73,7 +77,7 @@ def formations(seed: int, instance: int) -> tuple[PolicySpace, Any, Floats, Inte
     return space, scorer, parameters_of(scenario), tables
 
 
-@remembered
+@cached_on_disk
 def costs_of(seed: int, instance: int) -> list[list[float]]:
     space, scorer, _, tables = formations(seed, instance)
     return [[scorer.score(space.policy(table)) for table in pair] for pair in tables]
@@ -96,7 +100,7 @@ def ranking_curves(seed: int, tested: int) -> dict[str, Floats]:
         "random": np.mean([excess(random.permutation(costs), costs.min(), POOL) for _ in range(SHUFFLES)], axis=0)
     }
     for name in SURROGATES:
-        guessed = surrogates.guesses(name, seed, known, parameters, features).reshape(-1, 2).min(axis=1)
+        guessed = surrogates.predict_scores(name, seed, known, parameters, features).reshape(-1, 2).min(axis=1)
         curves[name] = excess(costs[np.argsort(guessed)], costs.min(), POOL)
     return curves
 
@@ -115,7 +119,7 @@ def first_experiment() -> None:
     show(1, rows)
 
 
-@remembered
+@cached_on_disk
 def best_with(choice: tuple[int, ...], evaluations: int) -> tuple[float, float, int, float]:
     """The best score with these sources, its throughput, the candidates tried, and the seconds taken."""
     began, scenario = time.process_time(), plants.three_routes()
@@ -131,7 +135,7 @@ def learning_curve(scores: dict[tuple[int, ...], float], surrogate: str, repeat:
     order = [CHOICES[at] for at in np.random.default_rng(repeat).permutation(len(CHOICES))]
     best, tried = min(scores.values()), {choice: scores[choice] for choice in order[:REFIT_EVERY]}
     while min(tried.values()) > best:
-        chosen = markings.next_choices(order, tried, 13, SearchPrior(surrogate, np.zeros(0)))[:REFIT_EVERY]
+        chosen = rank_source_sets(order, tried, 13, SearchPrior(surrogate, np.zeros(0)))[:REFIT_EVERY]
         tried |= {choice: scores[choice] for choice in chosen}
     return excess(np.array(list(tried.values())), best, len(CHOICES))
 

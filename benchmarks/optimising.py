@@ -13,7 +13,7 @@ import numpy as np
 
 import transient
 from benchmarks.timing import CASES
-from transient.decisions.optimize import trials
+from transient.decisions.optimize import objective
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
@@ -47,7 +47,7 @@ def coordinate_search(start: transient.Scenario) -> transient.Scenario:
     pricing = Pricing.of(start)
 
     def cost(rates: np.ndarray) -> float:
-        (trial,) = trials.simulate([space.plan(rates)], runs, RunOptions())
+        (trial,) = objective.simulate_plans([space.plan(rates)], runs, RunOptions())
         return np.inf if trial is None else trial.cost(pricing)
 
     rates, share = space.rates_of(start), 0.2

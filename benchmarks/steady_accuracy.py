@@ -21,7 +21,7 @@ Truth = dict[str, float]
 METRICS = ("cycle_time", "cycle_time_p95")
 
 
-@steady_shops.remembered
+@steady_shops.cached_on_disk
 def simulated(fields: dict[str, Any]) -> Truth:
     try:
         state = registry.run(transient.load(fields), "simulation", RunOptions(seed=2026))
@@ -31,9 +31,9 @@ def simulated(fields: dict[str, Any]) -> Truth:
 
 
 def errors(cases: list[tuple[transient.Scenario, Truth]], simulating: bool = False) -> Iterator[dict[str, Any]]:
-    ways = [("slqna", shape) for shape in shapes.SHAPES] + [(name, None) for name in ("neural", "qna")]
+    methods = [("slqna", shape) for shape in shapes.SHAPES] + [(name, None) for name in ("neural", "qna")]
     for scenario, truth in cases:
-        for name, shape in [*ways, *[("simulation", None)] * simulating] if truth else ():
+        for name, shape in [*methods, *[("simulation", None)] * simulating] if truth else ():
             try:
                 state = registry.run(scenario, name, RunOptions(), shape)
             except transient.InputError:
@@ -43,7 +43,7 @@ def errors(cases: list[tuple[transient.Scenario, Truth]], simulating: bool = Fal
 
 
 def milliseconds(method: str) -> float:
-    """The median for a ten-station line. Each is new, so nothing about it has been kept."""
+    """Returns the median time for a ten-station line. Each line is new, so nothing about it is cached."""
     spent = []
     for seed in range(1000, 1021):
         scenario, began = steady_shops.line(seed, length=10), time.perf_counter()

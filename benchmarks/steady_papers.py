@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import transient
-from benchmarks.steady_shops import remembered, shop_of
+from benchmarks.steady_shops import cached_on_disk, shop_of
 from tools.training import traces
 from transient._util.arrays import Floats
 from transient.methods.steady.level import level_of
@@ -42,9 +42,9 @@ def _times(fields: Fields) -> TimeDistribution:
     return times_of(given).with_autocorrelation(given.autocorrelation or 0)
 
 
-@remembered
+@cached_on_disk
 def simulated(gaps: Fields, stages: Sequence[Stage], jobs: int, repeats: int = 1) -> list[float]:
-    """Each station's mean cycle time, at a rate of 1."""
+    """Returns each station's mean cycle time, at a release rate of 1."""
     random, found = np.random.default_rng([2026, jobs, *repr((gaps, stages)).encode()]), np.zeros(len(stages))
     for _ in range(repeats):
         trace = traces.draw(_times(gaps), jobs, random)
@@ -57,7 +57,7 @@ def simulated(gaps: Fields, stages: Sequence[Stage], jobs: int, repeats: int = 1
 
 
 def predicted(method: str, gaps: Fields, stages: Sequence[Stage]) -> Floats:
-    """NaN where the method refuses."""
+    """Returns each station's mean cycle time by a method, or NaN if the method refuses."""
     stations = [{"machines": each.machines, "discipline": each.discipline} for each in stages]
     scenario = shop_of(stations, [{"time": each.time | {"mean": each.load * each.machines}} for each in stages], {})
     network = queueing_network(level_of(scenario))._replace(sources=(ReleaseStream(0, 1.0, _times(gaps)),))
@@ -76,13 +76,13 @@ def weibull(cv: float, autocorrelation: float) -> Fields:
 
 
 def single_stations() -> Iterator[Fields]:
-    random, cvs, memories = np.random.default_rng(4), np.arange(1, 15) / 10, np.arange(-4, 5) / 10
+    random, cvs, autocorrelations = np.random.default_rng(4), np.arange(1, 15) / 10, np.arange(-4, 5) / 10
     for several, rule in itertools.product((False, True), DISCIPLINES):
         for _ in range(SAMPLED):
             machines, load = int(random.integers(2, 11)) if several else 1, int(random.integers(1, 10)) / 10
-            (arrival_cv, cv), (arrival_memory, memory) = random.choice(cvs, 2), random.choice(memories, 2)
+            (arrival_cv, cv), (arrival_lag1, lag1) = random.choice(cvs, 2), random.choice(autocorrelations, 2)
             with suppress(ValueError):
-                gaps, time = weibull(arrival_cv, arrival_memory), weibull(cv, memory * (rule[-2:] != "pt"))
+                gaps, time = weibull(arrival_cv, arrival_lag1), weibull(cv, lag1 * (rule[-2:] != "pt"))
                 stages = [Stage(time, load, machines, rule)]
                 (truth,) = simulated(gaps, stages, 1_000_000, 4 if load > 0.85 else 1)
                 errors = {name: 100 * abs(predicted(name, gaps, stages)[0] / truth - 1) for name in ("slqna", "qna")}
@@ -92,11 +92,11 @@ def single_stations() -> Iterator[Fields]:
 
 def serial_lines() -> Iterator[Fields]:
     """Table 8. The first 2 and 5 stations of a line are the shorter lines. Every machine has the given load."""
-    cvs, memories = (0.2, 0.7, 1.2), (-0.4, 0, 0.4)
-    grid = itertools.product((0.2, 0.5, 0.8), cvs, cvs, memories, memories, DISCIPLINES, (1, 2, 5, 10))
-    for load, arrival_cv, cv, arrival_memory, memory, rule, machines in grid:
-        if not (memory and rule in ("spt", "lpt")):
-            gaps, stages = weibull(arrival_cv, arrival_memory), [Stage(weibull(cv, memory), load, machines, rule)] * 10
+    cvs, autocorrelations = (0.2, 0.7, 1.2), (-0.4, 0, 0.4)
+    grid = itertools.product((0.2, 0.5, 0.8), cvs, cvs, autocorrelations, autocorrelations, DISCIPLINES, (1, 2, 5, 10))
+    for load, arrival_cv, cv, arrival_lag1, lag1, rule, machines in grid:
+        if not (lag1 and rule in ("spt", "lpt")):
+            gaps, stages = weibull(arrival_cv, arrival_lag1), [Stage(weibull(cv, lag1), load, machines, rule)] * 10
             truth = np.cumsum(simulated(gaps, stages, 200_000 if load > 0.6 else 40_000))
             errors = {name: 100 * abs(predicted(name, gaps, stages).cumsum() / truth - 1) for name in ("slqna", "qna")}
             for length in (2, 5, 10):

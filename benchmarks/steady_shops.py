@@ -19,8 +19,8 @@ Found = TypeVar("Found")
 STORE = user_cache_path("transient", appauthor=False) / "benchmark-references"
 
 
-def remembered(reference: Callable[Given, Found]) -> Callable[Given, Found]:
-    """So that new weights are scored without simulating again. Empty STORE after a change to the simulators."""
+def cached_on_disk(reference: Callable[Given, Found]) -> Callable[Given, Found]:
+    """Caches a reference run, so that new weights are scored without it. Empty STORE if a simulator changes."""
 
     @wraps(reference)
     def stored(*arguments: Given.args, **named: Given.kwargs) -> Found:
@@ -69,7 +69,7 @@ def line(seed: int, length: int = 0) -> transient.Scenario:
 
 
 def network(seed: int) -> transient.Scenario:
-    """With no loops: several machines, any discipline, memory, batches, delays, branches, and a second product."""
+    """A network with no loops: several machines, any discipline, autocorrelation, batches, delays and branches."""
     random = np.random.default_rng([2, seed])
     count, stations, steps = int(random.integers(3, 7)), list[Fields](), list[Fields]()
     joined = random.random(count) < random.choice([0, 0.6])  # the stations that the second product visits

@@ -40,9 +40,9 @@ def shortest_queue_jobs(rate, size=30):
 def mva_throughput(times, jobs):
     queues = np.zeros(len(times))
     for count in range(1, jobs + 1):
-        stays = np.multiply(times, 1 + queues)
-        queues = count / stays.sum() * stays
-    return jobs / stays.sum()
+        sojourn_times = np.multiply(times, 1 + queues)
+        queues = count / sojourn_times.sum() * sojourn_times
+    return jobs / sojourn_times.sum()
 
 
 def saturated_line(times, cap, horizon):

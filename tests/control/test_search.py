@@ -12,24 +12,31 @@ from benchmarks.control_checks import two_stage
 from tests.control.plants import make_to_stock, stock_and_late, two_ways
 from tests.shops import exponential, line, machine
 from transient._util.errors import Cancelled
-from transient.decisions.control import experience, markings, run, surrogates
-from transient.decisions.control.markings import MarkingSearch, SearchPrior
+from transient.decisions.control import run, surrogates
 from transient.decisions.control.options import COST, SURROGATES, ControlOptions
 from transient.decisions.control.plant import Plant, Scorer, policy_of
+from transient.decisions.control.search import (
+    MarkingSearch,
+    SearchPrior,
+    rank_source_sets,
+    source_features,
+    source_sets,
+)
 from transient.decisions.control.simplify import control_of
-from transient.decisions.control.space import Decisions, PolicySpace, ladder, lever_of, sensors_for
+from transient.decisions.control.space import Decisions, PolicySpace, geometric_levels, lever_of, sensors_for
 from transient.decisions.control.surrogates import TrainingData
 from transient.methods.options import RunOptions
+from transient.results.experience import read
 from transient.scenario.control import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search could afford", "ignore:lbfgs failed")
 STOCK = make_to_stock(horizon=500, every=5)
 
 
-def space_of(scenario, reaches, *levers, markings=4):
-    reaches = {Source.of(text): top for text, top in reaches.items()}
+def space_of(scenario, tops, *levers, markings=4):
+    tops = {Source.of(text): top for text, top in tops.items()}
     decisions = Decisions(scenario, [lever_of(scenario, name) for name in levers])
-    return PolicySpace(sensors_for(scenario, list(reaches), reaches), decisions, markings)
+    return PolicySpace(sensors_for(scenario, list(tops), tops), decisions, markings)
 
 
 def quick(scenario=STOCK, *objective, **options):
@@ -117,7 +124,7 @@ def test_a_table_and_its_markings_are_the_same_policy():
     space = space_of(scenario, {"A1 state": 0, "B1 queue": 2, "wip": 40}, "releases", "Split dispatch", markings=6)
     plant = Plant(scenario, 1, Event())
     for _ in range(25):
-        candidate = space.varied(space.drawn(random), random)
+        candidate = space.mutate(space.draw(random), random)
         control = scenario.with_control(control_of(space, candidate)).control
         ours, theirs = (plant.runs(each, range(1)) for each in (space.policy(candidate), policy_of(scenario, control)))
         assert (ours.station_wip == theirs.station_wip).all()
@@ -130,15 +137,15 @@ def test_a_seed_gives_the_same_search_on_any_number_of_workers_and_any_regressor
 
 
 @pytest.mark.parametrize("surrogate", SURROGATES)
-def test_what_other_instances_taught_ranks_this_one_s_choices(surrogate):
+def test_experience_from_other_instances_ranks_the_sets_of_sources(surrogate):
     random = np.random.default_rng(1)
-    choices = markings.choices_of(8, 2, random)
-    features = markings.features(choices, 8)
+    choices = source_sets(8, 2, random)
+    features = source_features(choices, 8)
     past = [
         TrainingData(np.array([size]), features, size * (5 - 2 * features[:, 2] - features[:, 5])) for size in (1, 9, 4)
     ]
-    assert markings.next_choices(choices, {}, 8, SearchPrior(surrogate, np.array([3.0]), past))[0] == (2, 5)
-    assert not surrogates.guesses(
+    assert rank_source_sets(choices, {}, 8, SearchPrior(surrogate, np.array([3.0]), past))[0] == (2, 5)
+    assert not surrogates.predict_scores(
         surrogate, 1, [past[0]._replace(scores=np.full(28, np.inf))], np.ones(1), features
     ).any()
 
@@ -151,7 +158,7 @@ def test_experience_carries_over_through_a_file(found, tmp_path):
     assert taught[7] < 1.1 * 500 * np.dot(stock_and_late(3, 0.52), [1, 9])
     with pytest.warns(transient.ForecastWarning, match="Nothing was learned from 1 earlier instance"):
         quick(two_ways(horizon=50), learn_from=found).save_experience(path)
-    assert len(experience.read(path)) == 2
+    assert len(read(path)) == 2
 
 
 def test_damaged_experience_is_refused(found, tmp_path):
@@ -174,9 +181,9 @@ def test_a_search_can_be_cancelled():
         )
 
 
-def test_a_ladder_has_every_low_number_and_reaches_the_top():
-    assert ladder(4, 9) == (1, 2, 3, 4)
-    assert ladder(81, 5) == (1, 3, 9, 27, 81)
+def test_geometric_levels_have_every_low_number_and_reach_the_top():
+    assert geometric_levels(4, 9) == (1, 2, 3, 4)
+    assert geometric_levels(81, 5) == (1, 3, 9, 27, 81)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import stats
 
 import transient
 from tests.shops import CASES, exponential, priced, product, shop, step, values
-from transient.decisions.optimize import baselines, shortfall, trials
+from transient.decisions.optimize import baselines, objective, shortfall
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.run import optimize_plan
 from transient.decisions.optimize.space import PlanSpace
@@ -29,6 +29,11 @@ def best_of(scenario, **options):
 
 def rates(best, name=None):
     return np.array([rate for _, rate in best.scenario.product(name).releases.rate])
+
+
+def shortfall_warnings(scenario, **limits):
+    shortfalls = shortfall.find_shortfalls(PlanSpace.of(scenario, OptimizeOptions(**limits)))
+    return [each.message for each in shortfall.warnings(shortfalls, scenario)]
 
 
 def independent_cost(scenario):
@@ -79,7 +84,7 @@ def test_the_reported_cost_is_from_replications_that_the_search_never_saw():
     best = best_of(LINE)
     runs = best.forecast.replications
     assert values(transient.predict(best.scenario, replications=runs), "cost")[-1] == pytest.approx(best.cost.value)
-    (searched,) = trials.simulate([best.scenario], range(runs), RunOptions())
+    (searched,) = objective.simulate_plans([best.scenario], range(runs), RunOptions())
     assert (searched.wip[0] != values(best.forecast, "wip"))[10:].mean() > 0.9
 
 
@@ -125,7 +130,7 @@ def test_demand_that_is_cheapest_left_unmade_is_a_warning(late, left, cause):
 def test_a_shortfall_names_its_product_and_the_frozen_periods():
     job = priced(product("Job", step("M", 0.1), rate=1), [[0, 3], [10, 0], [20, 0]], **COSTS)
     scenario = shop(job, priced(product("Other", step("M", 0.1), rate=2), 1, **COSTS), horizon=30)
-    (said,) = shortfall.sentences(shortfall.shortfalls(PlanSpace.of(scenario, OptimizeOptions(frozen=1))), scenario)
+    (said,) = shortfall_warnings(scenario, frozen=1)
     assert said.startswith("Demand for Job cannot be met from hour 1 to 10")
     assert said.endswith("20 jobs short at hour 10, with the frozen periods as they are.")
 
@@ -160,7 +165,8 @@ def test_a_product_with_no_demand_and_frozen_orders_stay_as_they_are():
         (
             {},
             {},
-            "from hour 1 to 19: even with no queues, output is 100 jobs short at hour 10, for want of capacity at M.",
+            "from hour 1 to 19: even with no queues, output is 100 jobs short at hour 10, because M has too little "
+            "capacity.",
         ),
         (
             AMPLE,
@@ -170,10 +176,9 @@ def test_a_product_with_no_demand_and_frozen_orders_stay_as_they_are():
         ),
     ],
 )
-def test_demand_that_cannot_be_met_is_told_with_when_and_how_much(fields, limits, sentence):
+def test_demand_that_cannot_be_met_is_reported_with_when_and_how_much(fields, limits, sentence):
     scenario = shop(priced(product("Job", step("M", 0.1)), [[0, 20], [10, 0]], **COSTS), horizon=30, M=fields)
-    found = shortfall.shortfalls(PlanSpace.of(scenario, OptimizeOptions(**limits)))
-    assert shortfall.sentences(found, scenario) == [f"Demand cannot be met {sentence}"]
+    assert shortfall_warnings(scenario, **limits) == [f"Demand cannot be met {sentence}"]
 
 
 def test_a_service_level_that_is_out_of_reach_is_a_warning_and_floods_nothing():

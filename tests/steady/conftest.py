@@ -6,7 +6,7 @@ from transient.methods.steady import registry
 
 @pytest.fixture(scope="session")
 def settle():
-    """A steady state whose warnings are kept, not raised. A simulation is as short as its intervals allow."""
+    """Finds a steady state without issuing its warnings. A simulation is as short as its precision allows."""
 
     def settle(scenario, method="simulation", shape=None, **options):
         options = {"precision": 0.02} | options if method == "simulation" else options

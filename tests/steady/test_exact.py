@@ -11,10 +11,10 @@ from tests.shops import constant, exponential, gamma, line, product, shop, step
 FORMULAS = ("qna", "slqna", "neural")
 
 
-def holds(figure, truth, within=1e-6):
-    """To rounding for a formula, and to twice its interval for a simulation."""
-    reach = within * truth if math.isnan(figure.low) else figure.high - figure.low
-    return abs(figure.value - truth) <= reach
+def matches(figure, truth, within=1e-6):
+    """Whether a figure is right: to rounding for a formula, and to twice its half-width for a simulation."""
+    tolerance = within * truth if math.isnan(figure.low) else figure.high - figure.low
+    return abs(figure.value - truth) <= tolerance
 
 
 def erlang_wait(rate, mean, machines):
@@ -36,8 +36,8 @@ def erlang_wait(rate, mean, machines):
 )
 def test_one_machine_with_poisson_releases_waits_as_pollaczek_and_khinchine_say(settle, method, time, scv):
     state, truth = settle(line(time), method), 0.8 + 0.8**2 * (1 + scv) / (2 * 0.2)
-    assert holds(state.figure("cycle_time"), truth)
-    assert holds(state.figure("wip", station="A"), truth)
+    assert matches(state.figure("cycle_time"), truth)
+    assert matches(state.figure("wip", station="A"), truth)
 
 
 @pytest.mark.parametrize("method", [*FORMULAS, "simulation"])
@@ -49,13 +49,13 @@ def test_the_quote_for_constant_times_is_erlangs(settle, method):
 
     state = settle(line(constant(0.7)), method)
     for level in (0.5, 0.95, 0.99):
-        assert holds(state.quote(level), 0.7 + optimize.brentq(lambda t, p=level: waits_at_most(t) - p, 0, 9), 0.003)
+        assert matches(state.quote(level), 0.7 + optimize.brentq(lambda t, p=level: waits_at_most(t) - p, 0, 9), 0.003)
 
 
 @pytest.mark.parametrize("method", [*FORMULAS, "simulation"])
-def test_an_exponential_line_has_independent_exponential_stays(settle, method):
+def test_an_exponential_line_has_independent_exponential_sojourn_times(settle, method):
     state = settle(line(*[exponential(0.75)] * 4), method)
-    assert holds(state.figure("cycle_time_p95"), stats.gamma.ppf(0.95, 4, scale=3), 0.001)
+    assert matches(state.figure("cycle_time_p95"), stats.gamma.ppf(0.95, 4, scale=3), 0.001)
     assert state.on_time(10) == pytest.approx(stats.gamma.cdf(10, 4, scale=3), abs=0.01)
     if method in ("neural", "simulation"):
         assert state.queue_lengths("C")[:8] == pytest.approx(0.25 * 0.75 ** np.arange(8), abs=0.005)
@@ -64,7 +64,7 @@ def test_an_exponential_line_has_independent_exponential_stays(settle, method):
 @pytest.mark.parametrize("shape", ["gamma-fit", "gamma-convolution"])
 def test_the_gamma_shapes_are_exact_where_the_cycle_time_is_gamma(settle, shape):
     state = settle(line(*[exponential(0.75)] * 4), "slqna", shape)
-    assert holds(state.quote(0.95), stats.gamma.ppf(0.95, 4, scale=3), 0.002)
+    assert matches(state.quote(0.95), stats.gamma.ppf(0.95, 4, scale=3), 0.002)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -75,11 +75,11 @@ def test_a_jackson_network_with_rework_scrap_and_two_products(settle, method):
     stations = {"Cut": {"machines": 3, "discipline": "lcfs"}, "Dry": {"machines": "unlimited"}}
     state = settle(shop(first, second, horizon=10, **stations), method)
     cut, testing = 1.6 + erlang_wait(1.5, 1.6, 3), 0.4 / (1 - 1.5 * 0.4)  # both get 0.8 / 0.8 + 0.5 jobs an hour
-    assert holds(state.figure("cycle_time", station="Cut"), cut)
-    assert holds(state.figure("wip"), 1.5 * (cut + testing) + 0.75 * 3)
-    assert holds(state.figure("throughput", product="First"), 0.75)
+    assert matches(state.figure("cycle_time", station="Cut"), cut)
+    assert matches(state.figure("wip"), 1.5 * (cut + testing) + 0.75 * 3)
+    assert matches(state.figure("throughput", product="First"), 0.75)
     if method != "simulation":  # a job that comes back finds the queues as it left them, which is not as usual
-        assert holds(state.figure("cycle_time", product="First"), 1.25 * (cut + testing) + 3)
+        assert matches(state.figure("cycle_time", product="First"), 1.25 * (cut + testing) + 3)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -87,8 +87,8 @@ def test_priorities_share_out_the_wait_as_cobham_says(settle, method):
     rush = product("Rush", step("M", exponential(1)), rate=0.3, priority=1)
     state = settle(shop(rush, product("Usual", step("M", constant(2)), rate=0.25), horizon=10), method)
     left = (0.3 * 2 + 0.25 * 4) / 2
-    assert holds(state.figure("cycle_time", product="Rush"), 1 + left / 0.7)
-    assert holds(state.figure("cycle_time", product="Usual"), 2 + left / (0.7 * 0.2))
+    assert matches(state.figure("cycle_time", product="Rush"), 1 + left / 0.7)
+    assert matches(state.figure("cycle_time", product="Usual"), 2 + left / (0.7 * 0.2))
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -96,7 +96,7 @@ def test_priorities_share_out_the_wait_as_cobham_says(settle, method):
 def test_two_sizes_of_job_are_two_priorities(settle, method, discipline, ahead):
     state = settle(line({"dist": "empirical", "values": [0.4, 1.2]}, A={"discipline": discipline}), method)
     left = (0.4**2 + 1.2**2) / 4
-    assert holds(state.figure("cycle_time"), 0.8 + (left / (1 - ahead) + left / ((1 - ahead) * 0.2)) / 2, 0.01)
+    assert matches(state.figure("cycle_time"), 0.8 + (left / (1 - ahead) + left / ((1 - ahead) * 0.2)) / 2, 0.01)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -105,7 +105,7 @@ def test_random_breakdowns_of_one_machine_lengthen_its_jobs(settle, method, cloc
     failing = {"breakdowns": {"uptime": exponential(8), "repair": exponential(2), "clock": clock}}
     mean, variance = 0.6 / 0.8, 0.6 / 8 * 2 * 2**2
     truth = mean + (mean**2 + variance) / (2 * (1 - mean)) + while_idle
-    assert holds(settle(line(constant(0.6), A=failing), method).figure("cycle_time"), truth)
+    assert matches(settle(line(constant(0.6), A=failing), method).figure("cycle_time"), truth)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -119,8 +119,8 @@ def test_paced_jobs_wait_only_for_their_batch(settle, method):
 def test_the_learned_methods_come_close_to_an_exponential_machine_with_any_releases(settle, method, cv):
     ratio = optimize.brentq(lambda x: (1 + cv**2 * (1 - x) / 0.8) ** (-1 / cv**2) - x, 0.01, 0.99)
     state = settle(line(exponential(0.8), cv=cv), method)
-    assert holds(state.figure("cycle_time"), 0.8 / (1 - ratio), 0.02)
-    assert holds(state.quote(), 0.8 / (1 - ratio) * math.log(20), 0.03)
+    assert matches(state.figure("cycle_time"), 0.8 / (1 - ratio), 0.02)
+    assert matches(state.quote(), 0.8 / (1 - ratio) * math.log(20), 0.03)
     if method == "neural":
         lengths = state.queue_lengths("A")
         truth = np.append(0.2, 0.8 * (1 - ratio) * ratio ** np.arange(len(lengths) - 1))

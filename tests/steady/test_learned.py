@@ -116,7 +116,7 @@ def test_qna_says_what_it_leaves_out(settle, scenario, words):
 
 
 def test_the_weights_are_small_plain_arrays():
-    paths = list((ROOT / "transient" / "steady" / "weights").iterdir())
+    paths = list((ROOT / "transient" / "methods" / "steady" / "weights").iterdir())
     assert sum(path.stat().st_size for path in paths) < 10**7
     for path in paths:
         with np.load(path, allow_pickle=False) as arrays:

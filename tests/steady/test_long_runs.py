@@ -41,7 +41,7 @@ def test_a_seed_gives_the_same_figures_on_any_number_of_workers(settle):
     assert not one.equals(other)
 
 
-def test_a_warm_up_that_is_too_short_is_found_out_and_lengthened(settle, monkeypatch):
+def test_a_warm_up_that_is_too_short_is_detected_and_lengthened(settle, monkeypatch):
     monkeypatch.setattr(long_runs, "first_warm_up", lambda level: 2.0)
     monkeypatch.setattr(long_runs, "USUAL_EVENTS", 1)
     state = settle(line(constant(40), cv=0, A={"machines": "unlimited"}))
@@ -81,10 +81,11 @@ def test_each_product_is_held_at_its_mean_rate_with_its_orders(settle):
     job = product("Job", step("M", exponential(1), 500), rate=[[0, 3], [10, 0], [200, 9]], orders=[[40, 20]])
     state = settle(shop(job, product("Idle", step("Spare", 1)), horizon=100), "qna")
     assert state.figure("wip").value == pytest.approx(1)
-    assert [text.split()[:3] for text in state.warnings] == [
-        ["The", "releases", "of"],
-        ["The", "dated", "orders"],
-        ["The", "plan", "releases"],
+    assert [each.code for each in state.diagnostics] == ["varying-releases", "dated-orders", "no-releases"]
+    assert [" ".join(x.split()[:3]) for x in state.warnings] == [
+        "The releases of",
+        "The dated orders",
+        "The plan releases",
     ]
     with pytest.raises(transient.InputError, match="No job of Idle is released and done"):
         state.quote(product="Idle")

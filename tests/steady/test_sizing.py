@@ -5,7 +5,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, gamma, line
-from transient.decisions import machine_counts, sizing
+from transient.decisions import sizing
 from transient.methods.options import RunOptions
 from transient.methods.steady import long_runs
 
@@ -21,7 +21,7 @@ def machines(found):
 
 
 def search(scenario, lead_time, service_level=0.95, **goal):
-    """With its warnings kept, not raised."""
+    """Searches without issuing the warnings."""
     return sizing.search(
         scenario, sizing.SizingOptions(lead_time=lead_time, service_level=service_level, **goal), RunOptions()
     )
@@ -147,7 +147,7 @@ def test_a_station_with_an_outage_is_sized_and_keeps_its_outage():
 )
 def test_changes_of_machines_keep_their_size_and_closures_stay(given, count, changed):
     before, after = (line(1, A={"machines": each}).stations[0] for each in (given, changed))
-    assert machine_counts.with_machines(before, count, 100) == after
+    assert sizing.with_machines(before, count, 100) == after
 
 
 @pytest.mark.parametrize("stations", [None, ["A"]])
@@ -158,7 +158,7 @@ def test_changes_of_machines_keep_their_size_and_closures_stay(given, count, cha
         ({"repeat_every": 2, "pattern": [[0, 3], [1, 0]]}, "A works in shifts"),
     ],
 )
-def test_a_station_that_cannot_be_sized_is_told_its_own_cause(given, cause, stations):
+def test_a_station_that_cannot_be_sized_is_refused_with_its_own_cause(given, cause, stations):
     with pytest.raises(transient.InputError, match=cause):
         search(line(1, A={"machines": given}), 5, stations=stations)
 
@@ -178,7 +178,7 @@ def test_a_lead_time_just_below_the_least_possible_is_refused(scenario, lead_tim
 
 
 def test_a_search_that_stops_at_its_limit_says_so(monkeypatch):
-    monkeypatch.setattr(sizing, "MOST_RUNGS", 0)
+    monkeypatch.setattr(sizing, "MAX_DESIGNS", 0)
     found = search(line(exponential(1), rate=4.3), 3.2, keep_disciplines=True)
     assert not found.met
     assert found.summary().startswith("The search stopped at its limit")

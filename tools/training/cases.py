@@ -1,7 +1,7 @@
-"""Training cases: random blocks in a chain, each fed what the one before gave out.
+"""Generates training cases from chains of random blocks, each fed with the departures of the one before.
 
-A block in a factory is fed departures, which are bunched in ways that no source of independent or merely
-autocorrelated gaps is. So the blocks train on departures too.
+In a factory a block is fed departures, which bunch in ways that independent or simply autocorrelated gaps do not. So
+the blocks are trained on departures too.
 """
 
 import math
@@ -13,26 +13,27 @@ from scipy.special import gammaincc, ndtri
 
 from tools.training import traces
 from transient._util.arrays import Floats
-from transient.methods.steady import formulas
-from transient.methods.steady import times as traits
+from transient.methods.steady import formulas, times
 from transient.methods.steady.support import AUTOCORRELATIONS, HIGHEST_LOAD, MOST_HELD, ROUTING_AUTOCORRELATIONS
 from transient.methods.steady.times import SCORES, WEIGHTS, TimeDistribution, times_of
 from transient.scenario import distributions
 from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
 from transient.scenario.stations import DISCIPLINES
 
-# MERGED shapes
-# Random distributions to train on.
-
+# How often each family of distributions is drawn, for processing times and for the gaps between releases.
 PROCESSING = {"gamma": 25, "lognormal": 25, "weibull": 20, "hyperexponential": 12, "exponential": 9, "uniform": 4}
 PROCESSING["constant"] = 5
 RELEASES = {"gamma": 45, "lognormal": 8, "weibull": 22, "hyperexponential": 5, "exponential": 14, "constant": 6}
 USUAL_CV, MOST_CV = 2.1, 3.0
 MOST_PHASE_TYPE_SCV = 15.0
+JOBS, JOBS_IN_HEAVY_TRAFFIC = 200_000, 1_200_000
+LEAST_RELAXATIONS = 120  # relaxation times in a trace; with fewer, the mean wait would be biased by over 1%
+Columns = dict[str, Floats]
+Rows = defaultdict[str, list[dict[str, float | Floats]]]  # by block
 
 
-def named(families: dict[str, int], random: np.random.Generator) -> TimeDistribution:
-    """From one of the format's families, in proportion to its weight."""
+def _from_families(families: dict[str, int], random: np.random.Generator) -> TimeDistribution:
+    """Draws a distribution from one of the scenario format's families, in proportion to its weight."""
     weights = np.array(list(families.values()))
     family = str(random.choice(list(families), p=weights / weights.sum()))
     widest = MOST_CV if random.random() < 0.15 else USUAL_CV
@@ -42,7 +43,7 @@ def named(families: dict[str, int], random: np.random.Generator) -> TimeDistribu
 
 
 def phase_type(random: np.random.Generator, most_scv: float = MOST_PHASE_TYPE_SCV) -> TimeDistribution:
-    """A mixture of up to five Erlang distributions of up to 1,000 phases. Such mixtures come near to any shape."""
+    """Draws a mixture of up to five Erlang distributions of up to 1,000 phases, which can approximate any shape."""
     while True:
         count = random.integers(1, 6)
         chances = random.dirichlet(np.full(count, 0.7))
@@ -51,55 +52,47 @@ def phase_type(random: np.random.Generator, most_scv: float = MOST_PHASE_TYPE_SC
         means /= chances @ means
         if chances.min() > 0.002 and chances @ (means**2 * (1 + 1 / phases)) - 1 <= most_scv:
             break
-    times = np.geomspace(1e-5 * means.min(), (means * (1 + 9 / np.sqrt(phases) + 30 / phases)).max(), 1500)
-    left = chances @ gammaincc(phases[:, None], times * (phases / means)[:, None])
-    scores = np.maximum.accumulate(-ndtri(np.clip(left, 1e-16, 1 - 1e-15)))
-    return TimeDistribution.tabulated(np.interp(SCORES, scores, times)).with_mean(1)
+    grid = np.geomspace(1e-5 * means.min(), (means * (1 + 9 / np.sqrt(phases) + 30 / phases)).max(), 1500)
+    survival = chances @ gammaincc(phases[:, None], grid * (phases / means)[:, None])
+    table = np.interp(SCORES, np.maximum.accumulate(-ndtri(np.clip(survival, 1e-16, 1 - 1e-15))), grid)
+    shape = table / float(table @ WEIGHTS)
+    return TimeDistribution(shape, 1, float((shape - 1) ** 2 @ WEIGHTS))
 
 
-def correlated(times: TimeDistribution, random: np.random.Generator) -> TimeDistribution:
-    lowest, highest = distributions.reach(times.shape)
+def _add_autocorrelation(time: TimeDistribution, random: np.random.Generator) -> TimeDistribution:
+    lowest, highest = distributions.reach(time.shape)
     low, high = AUTOCORRELATIONS
-    return times.with_autocorrelation(random.uniform(max(lowest, low), min(highest, high)))
-
-
-# MERGED cases
-# (the main part)
-
-JOBS, JOBS_IN_HEAVY_TRAFFIC = 200_000, 1_200_000
-LEAST_RELAXATIONS = 120  # of a queue within its trace; with fewer, the mean wait would be biased by over 1%
-Columns = dict[str, Floats]
-Rows = defaultdict[str, list[dict[str, float | Floats]]]  # by block
+    return time.with_autocorrelation(random.uniform(max(lowest, low), min(highest, high)))
 
 
 @dataclass
 class Chain:
-    """One trace on its way through blocks, and the cases that they give."""
+    """One trace that passes through blocks, and records a training case at each."""
 
     random: np.random.Generator
     rows: Rows
     heavy: bool
     gaps: Floats = field(init=False)
-    traits: Floats = field(init=False)
+    descriptors: Floats = field(init=False)
 
     @property
     def jobs(self) -> int:
         return JOBS_IN_HEAVY_TRAFFIC if self.heavy else JOBS
 
     def start(self, source: TimeDistribution) -> None:
-        self.gaps, self.traits = traces.draw(source, self.jobs, self.random), source.traits
+        self.gaps, self.descriptors = traces.draw(source, self.jobs, self.random), source.traits
 
-    def carry_on(self, gaps: Floats) -> None:
+    def continue_with(self, gaps: Floats) -> None:
         self.gaps = gaps[: self.jobs] / gaps[: self.jobs].mean()
-        self.traits = traces.traits_of(self.gaps)
+        self.descriptors = traces.measure_descriptors(self.gaps)
 
     def record(self, block: str, out: Floats, **columns: float | Floats) -> None:
-        found = traces.traits_of(out)
-        self.rows[block].append({"arrivals": self.traits, "departures": found, "jobs": len(out), **columns})
+        measured = traces.measure_descriptors(out)
+        self.rows[block].append({"arrivals": self.descriptors, "departures": measured, "jobs": len(out), **columns})
         if len(out) > 1.3 * self.jobs:
-            self.carry_on(out)
-        elif len(out) > 0.4 * self.jobs:  # or else the chain goes on with what it had
-            self.gaps, self.traits = out, found
+            self.continue_with(out)
+        elif len(out) > 0.4 * self.jobs:  # a shorter output is not used, and the chain keeps its last trace
+            self.gaps, self.descriptors = out, measured
 
     def load(self) -> float:
         if self.heavy and self.random.random() < 0.6:
@@ -109,7 +102,7 @@ class Chain:
     def station(
         self, service: TimeDistribution, load: float, machines: int, discipline: str, lengths: bool = False
     ) -> None:
-        variability = self.traits[traits.DISPERSION][-1] + service.traits[traits.DISPERSION][-1]
+        variability = self.descriptors[times.DISPERSION][-1] + service.traits[times.DISPERSION][-1]
         load = min(load, max(1 - math.sqrt(LEAST_RELAXATIONS * variability / len(self.gaps)), 0.3))
         work = traces.draw(service, len(self.gaps), self.random) * (load * machines)
         served = traces.serve(self.gaps, work, machines, discipline, self.random)
@@ -121,8 +114,8 @@ class Chain:
             machines=machines,
             discipline=DISCIPLINES.index(discipline),
             size_factor=formulas.size_factors(service, load, discipline) @ WEIGHTS,
-            waits=traces.waits_of(served),
-            **({"lengths": traces.lengths_of(served)} if lengths else {}),
+            waits=traces.measure_waits(served),
+            **({"lengths": traces.measure_lengths(served)} if lengths else {}),
         )
 
     def delay(self, service: TimeDistribution) -> None:
@@ -140,17 +133,17 @@ class Chain:
 
     def merge(self, other: "Chain") -> None:
         share = self.random.uniform(0.02, 0.5)
-        self.record("merge", traces.merge(self.gaps, other.gaps, share), joining=other.traits, share=share)
+        self.record("merge", traces.merge(self.gaps, other.gaps, share), joining=other.descriptors, share=share)
 
     def batch(self) -> None:
         size = round(math.exp(self.random.uniform(math.log(1.6), math.log(20.4))))
         self.record("batch", traces.batch(self.gaps, size), size=size)
-        if self.random.random() < 0.5 and size * (1 + self.traits[traits.DISPERSION].max()) < 40:
-            self.carry_on(traces.unbatch(self.gaps[: self.jobs // size], size))
+        if self.random.random() < 0.5 and size * (1 + self.descriptors[times.DISPERSION].max()) < 40:
+            self.continue_with(traces.unbatch(self.gaps[: self.jobs // size], size))
 
 
 def block_cases(seed: np.random.SeedSequence, chains: int) -> Columns:
-    """For the Gaussian processes."""
+    """Generates cases for the Gaussian processes of slqna."""
     random, rows, last = np.random.Generator(np.random.SFC64(seed)), Rows(list), None
     for _ in range(chains):
         chain = Chain(random, rows, heavy=random.random() < 0.09)
@@ -161,27 +154,27 @@ def block_cases(seed: np.random.SeedSequence, chains: int) -> Columns:
 
 def _run_blocks(chain: Chain, other: Chain | None) -> None:
     random = chain.random
-    remembers, plain, balanced = random.random(3) < (0.4, 0.25, 0.12)
+    autocorrelated, plain, balanced = random.random(3) < (0.4, 0.25, 0.12)
 
-    def times(families: dict[str, int], may_remember: bool) -> TimeDistribution:
+    def draw_time(families: dict[str, int], may_correlate: bool) -> TimeDistribution:
         mixed = families is PROCESSING and random.random() < 0.15
-        drawn = phase_type(random, MOST_CV**2) if mixed else named(families, random)
-        return correlated(drawn, random) if may_remember and drawn.scv and random.random() < 0.75 else drawn
+        drawn = phase_type(random, MOST_CV**2) if mixed else _from_families(families, random)
+        return _add_autocorrelation(drawn, random) if may_correlate and drawn.scv and random.random() < 0.75 else drawn
 
     def station() -> tuple[TimeDistribution, float, int, str]:
         discipline = "fcfs" if plain else str(random.choice(DISCIPLINES, p=(0.2, 0.16, 0.16, 0.24, 0.24)))
         machines = 1 if plain or random.random() < 0.33 else round(math.exp(random.uniform(0.41, 2.35)))
-        service = times(PROCESSING, remembers and discipline not in ("spt", "lpt"))
+        service = draw_time(PROCESSING, autocorrelated and discipline not in ("spt", "lpt"))
         return service, chain.load(), machines, discipline if service.scv or discipline[-2:] != "pt" else "fcfs"
 
-    chain.start(times(RELEASES, remembers))
+    chain.start(draw_time(RELEASES, autocorrelated))
     repeated = station()
     for _ in range(random.integers(2, 9)):
         kind = 0 if plain or balanced else random.choice(5, p=(0.72, 0.07, 0.08, 0.08, 0.05))
         if kind == 0:
             chain.station(*(repeated if balanced else station()))
         elif kind == 1:
-            chain.delay(times(PROCESSING, False))
+            chain.delay(draw_time(PROCESSING, False))
         elif kind == 2:
             chain.split()
         elif kind == 3 and other:
@@ -191,18 +184,18 @@ def _run_blocks(chain: Chain, other: Chain | None) -> None:
 
 
 def line_cases(seed: np.random.SeedSequence, chains: int) -> Columns:
-    """For the neural networks: single machines in arrival order, with independent times."""
+    """Generates cases for the neural networks: single machines in arrival order, with independent times."""
     random, rows = np.random.Generator(np.random.SFC64(seed)), Rows(list)
 
-    def times(families: dict[str, int]) -> TimeDistribution:
-        return phase_type(random) if random.random() < 0.5 else named(families, random)
+    def draw_time(families: dict[str, int]) -> TimeDistribution:
+        return phase_type(random) if random.random() < 0.5 else _from_families(families, random)
 
     for _ in range(chains):
         chain = Chain(random, rows, heavy=random.random() < 0.12)
-        chain.start(times(RELEASES))
-        repeated = (times(PROCESSING), chain.load()) if random.random() < 0.1 else None
+        chain.start(draw_time(RELEASES))
+        repeated = (draw_time(PROCESSING), chain.load()) if random.random() < 0.1 else None
         for position in range(random.integers(5, 11) if repeated else random.choice([1, 2, 2, 3, 4, 6, 8])):
-            service, load = repeated if repeated and random.random() < 0.8 else (times(PROCESSING), chain.load())
+            service, load = repeated if repeated and random.random() < 0.8 else (draw_time(PROCESSING), chain.load())
             chain.station(service, load, 1, "fcfs", lengths=True)
             rows["station"][-1]["position"] = position
     return _columns(rows)

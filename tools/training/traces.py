@@ -1,7 +1,7 @@
-"""The single-station generator: blocks that turn one long trace of gaps into another.
+"""The single-station simulator: blocks that turn one long trace of gaps into another, and measurements of a trace.
 
-A trace is read as a ring, with a mean of exactly 1. A station starts where that ring leaves it emptiest, so it needs
-no warm-up.
+A trace is circular, with a mean of exactly 1. A station starts at the point where it is emptiest, so it needs no
+warm-up.
 """
 
 import math
@@ -11,20 +11,21 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined, kernel
-from transient.methods.steady import times as traits
-from transient.methods.steady import waits
+from transient.methods.steady import features, times
 from transient.methods.steady.times import TimeDistribution
 from transient.scenario.distributions import WIDEST_SCORE
 from transient.scenario.stations import DISCIPLINES
 
-# MERGED traces
-# (the main part)
-
 FCFS, LCFS, RANDOM, SPT, LPT = range(len(DISCIPLINES))
+# A float's leading bits rise with its logarithm, which makes a quick histogram of 32 bins to the octave.
+_DROPPED_BITS = 47
+_SHORTEST_WAIT = 2.0**-20
+_FIRST_BIN = int(np.float64(_SHORTEST_WAIT).view(np.int64)) >> _DROPPED_BITS
+_WAIT_EDGES = ((_FIRST_BIN + np.arange(32 * 50 + 1)) << _DROPPED_BITS).view(np.float64)
 
 
 class Served(NamedTuple):
-    """By job, in order of arrival."""
+    """The times of each job, in order of arrival."""
 
     arrivals: Floats
     waits: Floats
@@ -35,10 +36,10 @@ class Served(NamedTuple):
         return self.arrivals + self.waits + self.work
 
 
-def draw(times: TimeDistribution, count: int, random: np.random.Generator) -> Floats:
-    """Successive times, scaled to a mean of exactly 1."""
+def draw(time: TimeDistribution, count: int, random: np.random.Generator) -> Floats:
+    """Draws successive times, scaled to a mean of exactly 1."""
     drawn = random.standard_normal(count)
-    _through_quantiles(drawn, times.shape, times.memory)
+    _through_quantiles(drawn, time.shape, time.memory)
     drawn /= drawn.mean()
     return drawn
 
@@ -55,8 +56,8 @@ def _through_quantiles(noise: Floats, table: Floats, memory: float) -> None:
 
 
 def serve(gaps: Floats, work: Floats, machines: int, discipline: str, random: np.random.Generator) -> Served:
-    """Each machine reads its own stretch of `work`, unless the discipline must know a job's time on arrival."""
-    start = _emptiest(gaps, work, machines)
+    """Each machine uses its own part of `work`, unless the discipline must know a job's time on arrival."""
+    start = _emptiest_job(gaps, work, machines)
     arrivals, work = np.cumsum(np.roll(gaps, -start)), np.roll(work, -start)
     served = Served(arrivals, np.empty(len(gaps)), np.empty(len(gaps)))
     if machines == 1 and discipline == "fcfs":
@@ -70,15 +71,15 @@ def serve(gaps: Floats, work: Floats, machines: int, discipline: str, random: np
 
 
 @kernel
-def _emptiest(gaps: Floats, work: Floats, machines: int) -> int:
-    """The job before which the work brought in is furthest behind the time gone by."""
-    level, lowest, found = 0.0, np.inf, 0
+def _emptiest_job(gaps: Floats, work: Floats, machines: int) -> int:
+    """Returns the job at which the cumulative work is furthest below the cumulative capacity."""
+    level, lowest, result = 0.0, np.inf, 0
     for job in range(len(gaps)):
         level -= gaps[job] * machines
         if level < lowest:
-            lowest, found = level, job
+            lowest, result = level, job
         level += work[job]
-    return found
+    return result
 
 
 @kernel
@@ -142,20 +143,20 @@ def _sift_down(heap: Integers, size: int, work: Floats, sign: float) -> None:
         place = child
 
 
-def gaps_between(moments: Floats, ring: float) -> Floats:
-    """The trace of events at these moments. Those past the end of the ring come round to its start."""
-    ordered = np.sort(moments - ring * np.floor(moments / ring), kind="stable")  # quick on what is nearly in order
-    return np.asarray(np.diff(ordered, prepend=ordered[-1] - ring) * (len(moments) / ring))
+def gaps_between(moments: Floats, length: float) -> Floats:
+    """Returns the trace of events at these moments. Moments past the trace's `length` wrap round to its start."""
+    ordered = np.sort(moments - length * np.floor(moments / length), kind="stable")  # fast on nearly sorted input
+    return np.asarray(np.diff(ordered, prepend=ordered[-1] - length) * (len(moments) / length))
 
 
 def split(gaps: Floats, share: float, autocorrelation: float, random: np.random.Generator) -> Floats:
     picks = random.random(len(gaps))
-    _follow(picks, share + autocorrelation * (1 - share), share * (1 - autocorrelation))
+    _markov_choices(picks, share + autocorrelation * (1 - share), share * (1 - autocorrelation))
     return gaps_between(np.cumsum(gaps)[picks > 0], len(gaps))
 
 
 @kernel
-def _follow(picks: Floats, after_taken: float, after_passed: float) -> None:
+def _markov_choices(picks: Floats, after_taken: float, after_passed: float) -> None:
     taken = False
     for job in range(len(picks)):
         taken = picks[job] < (after_taken if taken else after_passed)
@@ -164,7 +165,9 @@ def _follow(picks: Floats, after_taken: float, after_passed: float) -> None:
 
 def merge(major: Floats, minor: Floats, minor_share: float) -> Floats:
     joining = np.resize(minor, round(len(major) * minor_share / (1 - minor_share)))
-    moments = np.cumsum(joining) * (len(major) / joining.sum()) + 1 / math.pi  # so that level streams do not tie
+    moments = (
+        np.cumsum(joining) * (len(major) / joining.sum()) + 1 / math.pi
+    )  # so that two evenly paced streams never tie
     return gaps_between(np.concatenate([np.cumsum(major), moments]), len(major))
 
 
@@ -179,56 +182,46 @@ def unbatch(gaps: Floats, size: int) -> Floats:
     return singles
 
 
-# MERGED measuring
-# Reads a trace's traits, waits and queue lengths.
-
-# A float's leading bits rise with its logarithm, which makes a quick histogram of 32 bins to the octave.
-_DROPPED_BITS = 47
-_SHORTEST_WAIT = 2.0**-20
-_FIRST_BIN = int(np.float64(_SHORTEST_WAIT).view(np.int64)) >> _DROPPED_BITS
-_WAIT_EDGES = ((_FIRST_BIN + np.arange(32 * 50 + 1)) << _DROPPED_BITS).view(np.float64)
-
-
-def traits_of(gaps: Floats) -> Floats:
-    count, found = len(gaps), np.zeros(traits.COUNT)
+def measure_descriptors(gaps: Floats) -> Floats:
+    count, result = len(gaps), np.zeros(times.DESCRIPTORS)
     squares = gaps * gaps
-    found[traits.MOMENTS] = np.log(np.array([squares @ gaps, squares @ squares, (squares * gaps) @ squares]) / count)
+    result[times.MOMENTS] = np.log(np.array([squares @ gaps, squares @ squares, (squares * gaps) @ squares]) / count)
     centred = {1: gaps - 1, 2: squares - squares.mean()}
     sums = {power: max(values @ values, 1e-9 * count) for power, values in centred.items()}
-    found[traits.SCV] = sums[1] / count
-    found[traits.LAG1], *others = (
+    result[times.SCV] = sums[1] / count
+    result[times.LAG1], *others = (
         centred[later][lag:] @ centred[earlier][:-lag] / np.sqrt(sums[later] * sums[earlier])
-        for lag, later, earlier in ((1, 1, 1), *traits.POWER_LAGS)
+        for lag, later, earlier in ((1, 1, 1), *times.POWER_LAGS)
     )
-    found[traits.CORRELATIONS] = others
+    result[times.CORRELATIONS] = others
     drift = np.cumsum(centred[1])
-    # Long sums overlap, so few of them will do; 23 divides no batch size.
-    strides = {span: 23 if span > 20 else 1 for span in traits.SPANS.tolist()}
+    # Long sums overlap, so a sample of them is enough. The stride of 23 divides no batch size.
+    strides = {span: 23 if span > 20 else 1 for span in times.SPANS.tolist()}
     sums_of = {span: drift[span::stride] - drift[:-span:stride] for span, stride in strides.items()} | {1: centred[1]}
     transforms = [
         np.log(np.exp(np.multiply(sums_of[span], -sharpness, dtype=np.float32)).mean()) - sharpness * span
-        for span, sharpness in zip(traits.BURST_SPANS.tolist(), traits.SHARPNESS.tolist(), strict=True)
+        for span, sharpness in zip(times.BURST_SPANS.tolist(), times.SHARPNESS.tolist(), strict=True)
     ]
-    found[traits.BURSTS] = traits.bursts_from(np.array(transforms, dtype=float))
+    result[times.BURSTS] = times.bursts_from(np.array(transforms, dtype=float))
     squared = np.array([sums_of[span] @ sums_of[span] / len(sums_of[span]) for span in strides])
-    found[traits.DISPERSION] = squared / traits.SPANS / (1 - traits.SPANS / count)  # a ring's drift ends at 0
-    return found
+    result[times.DISPERSION] = squared / times.SPANS / (1 - times.SPANS / count)  # a circular trace's drift ends at 0
+    return result
 
 
-def waits_of(served: Served) -> Floats:
+def measure_waits(served: Served) -> Floats:
     counts = np.zeros(len(_WAIT_EDGES), np.int64)
     _count_waits(served.waits.view(np.int64), counts)
-    found = np.zeros(waits.COUNT)
+    result = np.zeros(features.WAIT_OUTPUTS)
     total, waited = len(served.waits), counts[1:].sum()
     mean, square, work = served.waits.mean(), served.waits @ served.waits / total, served.work.mean()
-    found[waits.MEAN], found[waits.CHANCE] = mean / work, waited / total
+    result[features.WAIT_MEAN], result[features.WAIT_CHANCE] = mean / work, waited / total
     if waited > 1:
-        found[waits.SCV] = square * found[waits.CHANCE] / mean**2 - 1
+        result[features.WAIT_SCV] = square * result[features.WAIT_CHANCE] / mean**2 - 1
         spreads = (square - mean**2) * max(served.work @ served.work / total - work**2, 1e-6 * work**2)
-        found[waits.COUPLING] = (served.waits @ served.work / total - mean * work) / np.sqrt(spreads)
-        quantiles = np.interp(waits.LEVELS, np.append(0, np.cumsum(counts[1:])) / waited, _WAIT_EDGES)
-        found[waits.QUANTILES] = quantiles * found[waits.CHANCE] / mean
-    return found
+        result[features.WAIT_CORRELATION] = (served.waits @ served.work / total - mean * work) / np.sqrt(spreads)
+        quantiles = np.interp(features.WAIT_LEVELS, np.append(0, np.cumsum(counts[1:])) / waited, _WAIT_EDGES)
+        result[features.WAIT_QUANTILES] = quantiles * result[features.WAIT_CHANCE] / mean
+    return result
 
 
 @kernel
@@ -237,11 +230,11 @@ def _count_waits(bits: Integers, counts: Integers) -> None:
         counts[min(max((bits[job] >> _DROPPED_BITS) - _FIRST_BIN + 1, 0), len(counts) - 1)] += 1
 
 
-def lengths_of(served: Served) -> Floats:
-    """The share of its busy time for which one machine in arrival order has each of the LENGTH_BINS."""
-    spent = np.zeros(waits.LENGTH_BINS[-1] + 1)
+def measure_lengths(served: Served) -> Floats:
+    """Returns the share of its busy time that one machine in arrival order spends in each of the LENGTH_BINS."""
+    spent = np.zeros(features.LENGTH_BINS[-1] + 1)
     _time_lengths(served.arrivals, served.departures, spent)
-    return np.asarray(np.add.reduceat(spent, waits.LENGTH_BINS) / spent[1:].sum())
+    return np.asarray(np.add.reduceat(spent, features.LENGTH_BINS) / spent[1:].sum())
 
 
 @kernel

@@ -1,11 +1,12 @@
-"""The fewest machines that meet a lead time, with other disciplines where those save a machine.
+"""Finds the fewest machines that meet a lead time, and changes a discipline where that saves a machine.
 
-Formulas build a ladder of designs, each with one machine more than the last, put where it shortens the quote most.
-Simulation then walks up or down from the rung that the formulas chose.
+Formulas build a greedy sequence of designs. Each has one machine more than the last, at the station where it shortens
+the quote most. Simulation then moves up or down that sequence, from the first design that the formulas accept.
 """
 
 import math
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient._util.errors import Cancelled, InputError, is_number, suggest
-from transient.decisions.machine_counts import usual_machines, with_machines
-from transient.methods.options import Progress, RunOptions
+from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError, is_number, suggest
+from transient.decisions.progress import SearchProgress
+from transient.methods.options import RunOptions
 from transient.methods.steady import registry
 from transient.methods.steady.level import (
     FULL,
@@ -27,24 +29,52 @@ from transient.methods.steady.level import (
     mean_machines,
     works_in_shifts,
 )
-from transient.results.sizing import Design, Sizing, StationDesign, TriedDesign, applied, machines_in, within
+from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
 from transient.results.steady_state import Figure, SteadyState, require_service_level
-from transient.scenario.repeating import MOST_MACHINES
+from transient.scenario.repeating import MOST_MACHINES, Repeating, Shifts, as_count, as_number, recounted, unrolled
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Discipline, Station
 
 MOST_STATIONS = 12
-MOST_CANDIDATES = 4  # for the next machine: the stations with the most jobs waiting
-MOST_RUNGS, MOST_CONFIRMATIONS = 300, 12
-MOST_UNSETTLED = 4  # machines that are added for each station while the factory still never settles
-LEAST_GAIN = 0.01  # of the quote, for which a discipline is changed
-LEAST_STEP = 1e-4  # of the quote; below this, more machines have stopped helping
-FORMULAS = ("slqna", "qna")
-GUIDE_WORK, CONFIRMING_WORK = 0.005, 0.2
+_MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
+MAX_DESIGNS, _MAX_CONFIRMATIONS = 300, 12
+_MAX_UNSTABLE = 4  # machines per station that are added while the factory still has no steady state
+_MIN_DISCIPLINE_GAIN = 0.01  # the share of the quote that another discipline must save
+_MIN_MACHINE_GAIN = 1e-4  # the share of the quote that another machine must save
+_FORMULAS = ("slqna", "qna")
+_PREDICTING_WORK, CONFIRMING_WORK = 0.005, 0.2  # as shares of a usual steady-state simulation
+
+
+def _usual_machines(station: Station, horizon: float) -> int:
+    """Returns the count above 0 that holds for longest. The station must have no shifts and no unlimited machines."""
+    if isinstance(station.machines, Shifts):
+        return int(station.machines.week[0][1])
+    if isinstance(station.machines, Repeating):
+        return int(station.machines.pattern[0][1])
+    times, counts = zip(*(each for each in unrolled(station.machines, horizon) if each[0] < horizon), strict=True)
+    lengths = defaultdict[float, float](float)
+    for count, length in zip(counts, np.diff([*times, horizon]).tolist(), strict=True):
+        lengths[count] += length
+    return int(max(lengths, key=lambda count: (count > 0, lengths[count], count)))
+
+
+def with_machines(station: Station, count: float, horizon: float) -> Station:
+    """Sets the usual count, which may be infinite. Each change keeps its size, and a closure stays a closure."""
+    usual, given = _usual_machines(station, horizon), station.machines
+
+    def shift(old: float) -> float:
+        return 0 if usual and not old else max(old + count - usual, 0)
+
+    if isinstance(given, Repeating | Shifts):
+        return station.model_copy(update={"machines": recounted(given, shift)})
+    if isinstance(given, tuple) and (usual or math.isfinite(count)):
+        points = tuple((time, as_count(shift(as_number(old)))) for time, old in given)
+        return station.model_copy(update={"machines": points})
+    return station.model_copy(update={"machines": as_count(count)})
 
 
 def _obstacles(scenario: Scenario) -> dict[str, str]:
-    """For each station, the busiest first: why a search cannot count its machines, or nothing if it can."""
+    """Returns why the search cannot change each station's machines, or "" if it can. The busiest come first."""
     level, found = level_of(scenario), {}
     for at in np.argsort(-level.loads, kind="stable").tolist():
         station = scenario.stations[at]
@@ -58,15 +88,14 @@ def _obstacles(scenario: Scenario) -> dict[str, str]:
 
 
 def changeable(scenario: Scenario) -> list[str]:
-    """The stations whose machines a search can count, the busiest first."""
+    """Returns the stations whose machines the search can change, the busiest first."""
     return [name for name, obstacle in _obstacles(scenario).items() if not obstacle]
 
 
 def why_unchangeable(scenario: Scenario, names: Sequence[str] | None = None) -> str:
     causes = {name: cause for name, cause in _obstacles(scenario).items() if names is None or name in names}
-    remedy = " To try other shifts, compare plans." * any(
-        works_in_shifts(each) for each in scenario.stations if each.name in causes
-    )
+    shifts = any(works_in_shifts(each) for each in scenario.stations if each.name in causes)
+    remedy = " To try other shifts, compare plans." * shifts
     reasons = wording.listed([f"{name} {cause}" for name, cause in causes.items()])
     return f"The search cannot count machines here: {reasons}.{remedy}"
 
@@ -102,186 +131,189 @@ def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
     return [name for name in every if name in wanted]
 
 
-class _Guess(NamedTuple):
-    quote: float  # infinite where there is none
+class _Prediction(NamedTuple):
+    quote: float  # infinite if there is no quote
     method: str
     state: SteadyState | None = None
 
 
 class _Search:
     def __init__(self, scenario: Scenario, goal: SizingOptions, options: RunOptions) -> None:
-        self.scenario, self.goal, self.options = scenario, goal, options
+        self.scenario, self.goal, self.progress = scenario, goal, SearchProgress(options)
         self.names = _chosen_stations(scenario, goal)
         self.quiet = replace(options, report=None)
-        self.guesses: dict[tuple[Design, str], _Guess | None] = {}
-        self.trials: dict[Design, TriedDesign] = {}
+        self.predictions: dict[tuple[Design, str], _Prediction | None] = {}
+        self.trials: dict[Design, SimulatedDesign] = {}
         self.most_machines, self.stopped = math.inf, False
-        # Formulas see no blocking, so they would put the machines in the wrong places.
-        self.formulas = () if has_buffers(scenario) else FORMULAS
+        # The formulas ignore blocking, so they would put the machines in the wrong places.
+        self.formulas = () if has_buffers(scenario) else _FORMULAS
         given, horizon = {each.name: each for each in scenario.stations}, scenario.horizon
         self.present = tuple(
-            StationDesign(x, usual_machines(given[x], horizon), given[x].discipline) for x in self.names
+            StationDesign(x, _usual_machines(given[x], horizon), given[x].discipline) for x in self.names
         )
         work = dict(zip(given, level_of(scenario).work.tolist(), strict=True))
         self.busy = np.array([work[name] for name in self.names])
-        self.ladder = [tuple(x._replace(machines=_fewest(given[x[0]], work[x[0]], scenario)) for x in self.present)]
+        self.sequence = [
+            tuple(x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
+        ]
 
     def level(self, design: Design) -> Level:
-        return level_of(applied(self.scenario, design))
+        return level_of(_apply_design(self.scenario, design))
 
-    def tell(self, activity: str, design: Design) -> None:
-        if self.options.cancel.is_set():
-            raise Cancelled
-        if self.options.report:
-            detail = wording.counted(machines_in(design), "machine")
-            self.options.report(Progress(activity, min(0.15 + 0.2 * len(self.trials), 0.9), detail))
+    def report(self, activity: str, design: Design) -> None:
+        share = min(0.15 + 0.2 * len(self.trials), 0.9)
+        self.progress.report(activity, share, wording.counted(total_machines(design), "machine"))
 
     def quote(self, state: SteadyState) -> Figure:
-        """Infinite if too many jobs were never done."""
+        """Returns an infinite quote if too many jobs never finished."""
         found = state.quote(self.goal.service_level, self.goal.product)
         return Figure(math.inf) if math.isnan(found.value) else found
 
-    def meets(self, trial: TriedDesign) -> bool:
-        return within(trial.simulated.value, self.goal.lead_time)
+    def meets(self, trial: SimulatedDesign) -> bool:
+        return trial.meets(self.goal.lead_time)
 
-    def guess(self, design: Design, method: str) -> _Guess | None:
-        """None if it is a formula that cannot take the design."""
-        if (design, method) not in self.guesses:
-            self.tell("Searching", design)
+    def predict(self, design: Design, method: str) -> _Prediction | None:
+        """Returns None if the method is a formula that cannot take the design."""
+        if (design, method) not in self.predictions:
+            self.report("Searching", design)
             try:
-                state = registry.at_level(self.level(design), method, self.quiet, work=GUIDE_WORK)
+                state = registry.solve_level(self.level(design), method, self.quiet, work=_PREDICTING_WORK)
             except (NoSteadyState, TooSlow):
-                self.guesses[design, method] = _Guess(math.inf, method)
+                self.predictions[design, method] = _Prediction(math.inf, method)
             except InputError:
                 if method == "simulation":
                     raise
-                self.guesses[design, method] = None
+                self.predictions[design, method] = None
             else:
-                self.guesses[design, method] = _Guess(self.quote(state).value, method, state)
-        return self.guesses[design, method]
+                self.predictions[design, method] = _Prediction(self.quote(state).value, method, state)
+        return self.predictions[design, method]
 
-    def alike(self, designs: list[Design], formulas: Sequence[str] = ()) -> list[_Guess]:
-        """All by the first method that takes them all, since two methods' errors would decide a close call."""
-        method = next(
-            (x for x in formulas or self.formulas if all(self.guess(each, x) for each in designs)), "simulation"
-        )
-        return [guess for each in designs if (guess := self.guess(each, method))]
+    def predict_all(self, designs: list[Design], formulas: Sequence[str] = ()) -> list[_Prediction]:
+        """Uses the first method that takes all the designs, because two methods' errors could decide a close call."""
+        usable = (x for x in formulas or self.formulas if all(self.predict(each, x) for each in designs))
+        method = next(usable, "simulation")
+        return [prediction for each in designs if (prediction := self.predict(each, method))]
 
-    def rung(self, number: int) -> Design | None:
-        """None once another machine no longer helps, or would be no saving."""
-        while len(self.ladder) <= number and machines_in(last := self.ladder[-1]) < self.most_machines:
-            (now,) = self.alike([last])
-            unsettled = math.isinf(now.quote) and len(self.ladder) > MOST_UNSETTLED * len(last)
-            if unsettled or len(self.ladder) > MOST_RUNGS:
+    def design_at(self, number: int) -> Design | None:
+        """Returns a design of the sequence, or None if another machine no longer helps or would save nothing."""
+        while len(self.sequence) <= number and total_machines(last := self.sequence[-1]) < self.most_machines:
+            (current,) = self.predict_all([last])
+            unstable = math.isinf(current.quote) and len(self.sequence) > _MAX_UNSTABLE * len(last)
+            if unstable or len(self.sequence) > MAX_DESIGNS:
                 self.stopped = True
                 break
-            if (better := self.with_one_more(last, now)) is None:
+            if (better := self.add_machine(last, current)) is None:
                 break
-            self.ladder.append(better)
-        return self.ladder[number] if number < len(self.ladder) else None
+            self.sequence.append(better)
+        return self.sequence[number] if number < len(self.sequence) else None
 
-    def with_one_more(self, design: Design, now: _Guess) -> Design | None:
-        """A factory that never settles gets it at the busiest station, if no one machine settles it."""
+    def add_machine(self, design: Design, current: _Prediction) -> Design | None:
+        """Adds a machine where it helps most, or at the busiest station if no single one gives a steady state."""
         need = self.busy / [each.machines for each in design]
         # A small buffer hides a station's queue, so then its load is the better sign.
-        if now.state and self.formulas:
-            need = np.array([now.state.figure("wip", station=name).value for name in self.names]) - self.busy
-        options = [_with(design, at, machines=design[at].machines + 1) for at in np.argsort(need)[::-1].tolist()]
-        for some in (options[:MOST_CANDIDATES], options):
-            before, *after = (each.quote for each in self.alike([design, *some]))
-            if min(after) <= before * (1 - LEAST_STEP):
+        if current.state and self.formulas:
+            need = np.array([current.state.figure("wip", station=name).value for name in self.names]) - self.busy
+        options = [
+            _change_station(design, at, machines=design[at].machines + 1) for at in np.argsort(need)[::-1].tolist()
+        ]
+        for some in (options[:_MAX_CANDIDATES], options):
+            before, *after = (each.quote for each in self.predict_all([design, *some]))
+            if min(after) <= before * (1 - _MIN_MACHINE_GAIN):
                 return some[int(np.argmin(after))]
         return None
 
-    def tuned(self, design: Design) -> Design:
-        """By formulas even with buffers, since there are many choices and simulation confirms the last."""
+    def tune_disciplines(self, design: Design) -> Design:
+        """Uses formulas even with buffers, because there are many choices and simulation confirms the last."""
         for at in range(len(design)):
             others: list[Discipline] = [each for each in DISCIPLINES if each != design[at].discipline]
-            options = [_with(design, at, discipline=each) for each in others]
-            before, *after = (each.quote for each in self.alike([design, *options], FORMULAS))
-            if min(after) < before * (1 - LEAST_GAIN):
+            options = [_change_station(design, at, discipline=each) for each in others]
+            before, *after = (each.quote for each in self.predict_all([design, *options], _FORMULAS))
+            if min(after) < before * (1 - _MIN_DISCIPLINE_GAIN):
                 design = options[int(np.argmin(after))]
         return design
 
-    def simulated(self, design: Design) -> TriedDesign:
+    def simulate(self, design: Design) -> SimulatedDesign:
         if design not in self.trials:
-            (guess,) = self.alike([design])
-            self.tell("Confirming by simulation", design)
-            trial = TriedDesign(design, guess.method, guess.quote, Figure(math.inf))
+            (prediction,) = self.predict_all([design])
+            self.report("Confirming by simulation", design)
+            trial = SimulatedDesign(design, prediction.method, prediction.quote, Figure(math.inf))
             try:
-                state = registry.at_level(self.level(design), "simulation", self.quiet, work=CONFIRMING_WORK)
+                state = registry.solve_level(self.level(design), "simulation", self.quiet, work=CONFIRMING_WORK)
             except NoSteadyState:
                 trial = trial._replace(failure="never settles")
             except TooSlow:
                 trial = trial._replace(failure="settles too slowly to simulate")
             else:
-                trial = trial._replace(simulated=self.quote(state), warnings=state.warnings)
+                trial = trial._replace(simulated=self.quote(state), diagnostics=state.diagnostics)
             self.trials[design] = trial
         return self.trials[design]
 
-    def confirmed(self, design: Design) -> TriedDesign:
-        """Other disciplines are tried only where the present ones miss, and have to beat them in simulation too."""
-        plain = self.simulated(design)
+    def confirm(self, design: Design) -> SimulatedDesign:
+        """Simulates a design. If it misses, other disciplines are tried, and they must win in simulation too."""
+        plain = self.simulate(design)
         if self.meets(plain) or plain.failure or self.goal.keep_disciplines:
             return plain
-        return min(plain, self.simulated(self.tuned(design)), key=lambda trial: trial.simulated.value)
+        return min(plain, self.simulate(self.tune_disciplines(design)), key=lambda trial: trial.simulated.value)
 
-    def plainest(self, trial: TriedDesign) -> TriedDesign:
-        """With each station's present discipline, wherever the lead time is still met with it."""
-        for at, now in enumerate(self.present):
-            if self.meets(other := self.simulated(_with(trial.design, at, discipline=now.discipline))):
+    def restore_disciplines(self, trial: SimulatedDesign) -> SimulatedDesign:
+        """Restores each station's present discipline wherever the lead time is still met with it."""
+        for at, current in enumerate(self.present):
+            if self.meets(other := self.simulate(_change_station(trial.design, at, discipline=current.discipline))):
                 trial = other
         return trial
 
     def walk(self) -> None:
-        """Simulates rungs until one meets the lead time and the one below does not."""
+        """Simulates designs until one meets the lead time and the one before it does not."""
         number = 0
-        while not within(self.alike([self.ladder[number]])[0].quote, self.goal.lead_time) and self.rung(number + 1):
+        while not meets_lead_time(
+            self.predict_all([self.sequence[number]])[0].quote, self.goal.lead_time
+        ) and self.design_at(number + 1):
             number += 1
-        if self.meets(self.confirmed(self.ladder[number])):
-            while number and self.meets(self.confirmed(self.ladder[number - 1])):
+        if self.meets(self.confirm(self.sequence[number])):
+            while number and self.meets(self.confirm(self.sequence[number - 1])):
                 number -= 1
             return
-        for higher in range(number + 1, number + 1 + MOST_CONFIRMATIONS):
-            if (design := self.rung(higher)) is None or self.meets(self.confirmed(design)):
+        for higher in range(number + 1, number + 1 + _MAX_CONFIRMATIONS):
+            if (design := self.design_at(higher)) is None or self.meets(self.confirm(design)):
                 return
         self.stopped = True
 
     def run(self) -> Sizing:
         has_room = level_of(self.scenario).loads.max() < FULL
-        if has_room and self.meets(self.simulated(self.present)):
-            self.most_machines = machines_in(self.present) - 1
+        if has_room and self.meets(self.simulate(self.present)):
+            self.most_machines = total_machines(self.present) - 1
         else:
             self.require_reachable()
-        if machines_in(self.ladder[0]) <= self.most_machines:
+        if total_machines(self.sequence[0]) <= self.most_machines:
             self.walk()
         if meeting := [trial for trial in self.trials.values() if self.meets(trial)]:
-            best = self.plainest(min(meeting, key=lambda trial: trial.machines))
+            best = self.restore_disciplines(min(meeting, key=lambda trial: trial.machines))
         else:
             best = min(self.trials.values(), key=lambda trial: (trial.simulated.value, -trial.machines))
         return Sizing(
-            scenario=applied(self.scenario, best.design),
+            scenario=_apply_design(self.scenario, best.design),
             lead_time=float(self.goal.lead_time),
             service_level=float(self.goal.service_level),
-            warnings=(*level_of(self.scenario).notes, *self.notes(), *best.warnings),
-            _present=self.present,
-            _best=best,
-            _tried=tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value))),
-            _stopped=self.stopped,
+            diagnostics=(*level_of(self.scenario).diagnostics, *self.warnings(), *best.diagnostics),
+            present=self.present,
+            best=best,
+            trials=tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value))),
+            stopped=self.stopped,
         )
 
-    def notes(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Diagnostic]:
         if names := [each.name for each in self.scenario.stations if each.name in self.names and each.has_shifts]:
-            yield (
+            yield Diagnostic.warning(
+                "usual-machines",
                 f"The search counts the usual number of machines at {wording.listed(names)}. Each change from that "
-                f"number keeps its size, and a time with no machine stays so."
+                f"number keeps its size, and a time with no machine stays so.",
             )
 
     def require_reachable(self) -> None:
-        """Not if the lead time is missed even with no queue at these stations."""
-        scenario, plenty = self.scenario, {"breakdowns": None, "setup": None, "buffer": None}
+        """Refuses a lead time that is missed even with unlimited machines at the chosen stations."""
+        scenario, unconstrained = self.scenario, {"breakdowns": None, "setup": None, "buffer": None}
         stations = tuple(
-            with_machines(each, math.inf, scenario.horizon).model_copy(update=plenty)
+            with_machines(each, math.inf, scenario.horizon).model_copy(update=unconstrained)
             if each.name in self.names
             else each
             for each in scenario.stations
@@ -292,22 +324,22 @@ class _Search:
             f"{wording.listed(self.names)}, "
         )
         try:
-            floor = self.quote(registry.at_level(level, "simulation", self.quiet, work=GUIDE_WORK))
-            if floor.low <= lead_time <= floor.high:
-                floor = self.quote(registry.at_level(level, "simulation", self.quiet, work=CONFIRMING_WORK))
+            bound = self.quote(registry.solve_level(level, "simulation", self.quiet, work=_PREDICTING_WORK))
+            if bound.low <= lead_time <= bound.high:
+                bound = self.quote(registry.solve_level(level, "simulation", self.quiet, work=CONFIRMING_WORK))
         except NoSteadyState as error:
             raise NoSteadyState(f"{refusal}the factory would still not settle. {error}") from None
-        if math.isfinite(floor.value) and not within(floor.value, lead_time):
-            digits = next(x for x in range(3, 9) if wording.number(floor.value, x) != wording.number(lead_time, x))
-            least = wording.counted(floor.value, wording.UNIT_NAMES[scenario.time_unit], digits)
+        if math.isfinite(bound.value) and not meets_lead_time(bound.value, lead_time):
+            digits = next(x for x in range(3, 9) if wording.number(bound.value, x) != wording.number(lead_time, x))
+            least = wording.counted(bound.value, wording.UNIT_NAMES[scenario.time_unit], digits)
             remedies = ["Allow longer", "quote for a smaller share of the jobs"]
             remedies += ["let other stations change"] * (len(changeable(scenario)) > len(self.names))
             remedies += ["loosen the control policy"] * bool(scenario.control.in_force)
             raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
 
 
-def _fewest(station: Station, work: float, scenario: Scenario) -> int:
-    """That carry this work."""
+def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
+    """Returns the fewest machines with a load below 100%."""
 
     def carries(count: int) -> bool:
         return work < FULL * mean_machines(with_machines(station, count, scenario.horizon), scenario)
@@ -315,5 +347,12 @@ def _fewest(station: Station, work: float, scenario: Scenario) -> int:
     return bisect_left(range(MOST_MACHINES), True, lo=1, key=carries)
 
 
-def _with(design: Design, at: int, **changes: int | Discipline) -> Design:
+def _change_station(design: Design, at: int, **changes: int | Discipline) -> Design:
     return (*design[:at], design[at]._replace(**changes), *design[at + 1 :])  # type: ignore[arg-type]
+
+
+def _apply_design(scenario: Scenario, design: Design) -> Scenario:
+    stations = {each.name: each for each in scenario.stations}
+    for name, count, rule in design:
+        stations[name] = with_machines(stations[name], count, scenario.horizon).model_copy(update={"discipline": rule})
+    return scenario.model_copy(update={"stations": tuple(stations.values())})

@@ -1,56 +1,68 @@
-"""The best plan that was found, and how it stands beside the others."""
+"""The result of the optimiser: the best release plan, compared with the simple plans."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from transient._util import wording
-from transient.decisions.compare.measures import SERVICE
+from transient._util.diagnostics import Diagnostic
 from transient.results.comparison import Comparison
-from transient.results.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.results.estimates import Estimate
 from transient.results.forecast import Forecast
-from transient.scenario import timetable
 from transient.scenario.pricing import COST_PARTS
-from transient.scenario.profiles import period_edges
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-SEARCHED, CURRENT, AS_DEMANDED, LEVEL, LINEAR = (
-    "Searched plan",
-    "Current plan",
-    "Release = demand",
-    "Level plan",
-    "Linear programme",
-)
-_IN_A_SENTENCE = {
-    SEARCHED: "the searched plan",
-    CURRENT: "the current plan",
-    AS_DEMANDED: "releasing the demand as it is",
-    LEVEL: "the level plan",
-    LINEAR: "the linear programme",
-}
+SEARCHED, CURRENT = "Searched plan", "Current plan"
+AS_DEMANDED, LEVEL, LINEAR = "Release = demand", "Level plan", "Linear programme"
+EMPTYING, PERIODS = "emptying", "periods"  # codes of the notes that are shown apart, each beside its option
 
 
-class Breach(NamedTuple):
+class Violation(NamedTuple):
+    """A limit that a plan breaks."""
+
     limit: str
     detail: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BestPlan:
-    """The cheapest release plan that was found, beside the baselines, on fresh replications."""
+    """The cheapest release plan that was found. Its figures come from replications that the search did not use.
 
-    comparison: Comparison  # its baseline is the winner
-    breaches: Mapping[str, Sequence[Breach]]
-    method: str  # that the search ran on, if it got so far
+    Attributes
+    ----------
+    scenario : Scenario
+        The given scenario, with the best plan's releases.
+    forecast : Forecast
+        The simulation of that scenario.
+    cost : Estimate
+        The expected cost as `value`, with the `low` and `high` ends of its 95% interval.
+    winner : str
+        "Searched plan", or the name of a simple plan that the search did not beat.
+    comparison : Comparison
+        All the plans, with the winner as the baseline.
+    stopped : bool
+        Whether the search was stopped early.
+    warnings, notes : tuple of str
+        What cannot be met, and what was assumed. `diagnostics` has both, with a code for each.
+    emptying : str
+        A sentence if the plan ends with less WIP than the last period's demand needs, and otherwise empty.
+
+    Examples
+    --------
+    >>> best = transient.optimize(transient.example("valve-shop"), effort=0.01, progress=False)
+    >>> best.to_frame()["plan"][0] == best.winner
+    True
+    """
+
+    comparison: Comparison
+    violations: Mapping[str, Sequence[Violation]]  # by plan
+    method: str  # the metamodel; empty if the search was stopped before it chose one
     stopped: bool
-    shortfalls: tuple[str, ...]
-    emptying: str  # what the plan's end does to WIP, if that is worth saying
-    periods_note: str  # where they are not the demand's, or are few
-    notes: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
 
     @property
     def winner(self) -> str:
@@ -58,7 +70,6 @@ class BestPlan:
 
     @property
     def scenario(self) -> Scenario:
-        """The given one, with the winner's releases."""
         return self.comparison.outcomes[self.winner].scenario
 
     @property
@@ -67,114 +78,87 @@ class BestPlan:
 
     @property
     def cost(self) -> Estimate:
-        """Its `value`, and the `low` and `high` of its 95% interval."""
         return self.comparison.outcomes[self.winner].figures["cost"]
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        none = "The search was stopped before it found a plan" if self.stopped else "No plan was found"
-        missed = (f"{none} that keeps {each.limit}. {each.detail}" for each in self.breaches[self.winner])
-        others = (str(each) for each in self.forecast.diagnostics if getattr(each, "code", "") != "unfinished")
-        return *self.shortfalls, *missed, *others
+        return tuple(str(each) for each in self.diagnostics if each.is_warning)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(str(x) for x in self.diagnostics if not x.is_warning and x.code not in (EMPTYING, PERIODS))
+
+    @property
+    def emptying(self) -> str:
+        return next((str(each) for each in self.diagnostics if each.code == EMPTYING), "")
+
+    @property
+    def periods_note(self) -> str:
+        """A sentence if the plan's periods are few, or differ from those of the demand."""
+        return next((str(each) for each in self.diagnostics if each.code == PERIODS), "")
+
+    def broken_limits(self, plan: str) -> str:
+        """Lists the limits that a plan breaks."""
+        return wording.listed(list(dict.fromkeys(each.limit for each in self.violations[plan])), 5)
 
     def summary(self) -> str:
-        """What it costs, against the current plan and the best other baseline."""
-        outcomes = self.comparison.outcomes
-        cost = f"{wording.number(self.cost.value)} (±{wording.number(self.cost.margin, 2)})"
-        others = [name for name in outcomes if name not in (self.winner, SEARCHED, CURRENT)]
-        rival = next((name for name in others if not self.breaches[name]), None)
-        against = [name for name in (CURRENT, rival) if name and name in outcomes and name != self.winner]
-        best = "The best plan found"
-        if self.winner != SEARCHED:
-            best = f"The search did not beat {_IN_A_SENTENCE[self.winner]}, which"
-        if self.stopped:
-            so_far = f" is {_IN_A_SENTENCE[self.winner]}, which" * (self.winner != SEARCHED)
-            best = f"The best plan so far, from a search that was stopped early,{so_far}"
-        clauses = ", and ".join(map(self._against, against))
-        return f"{best} has an expected cost of {cost}." + (f" That is {clauses}." if clauses else "")
+        """Describe the result in words.
 
-    def _against(self, name: str) -> str:
-        outcome, other = self.comparison.outcomes[name], _IN_A_SENTENCE[name]
-        extra, whole = outcome.differences["cost"], outcome.figures["cost"].value
-        if extra.verdict in (SAME, NOISE):
-            return f"the same as {other}" + ", within noise" * (extra.verdict == NOISE)
-        if extra.verdict == HIGHER or extra.value > 0:
-            return f"{wording.percent(extra.value / whole)} less than {other}"
-        broken = f", which breaks {self._broken(name)}" if self.breaches[name] else ""
-        return f"{wording.number(-extra.value)} more than {other}{broken}"
+        Returns
+        -------
+        str
+            The plan's cost, compared with the current plan and the best other simple plan.
+        """
+        from transient.report.text.searches import plan_summary
 
-    def _broken(self, name: str) -> str:
-        return wording.listed(list(dict.fromkeys(each.limit for each in self.breaches[name])), 5)
+        return plan_summary(self)
 
     def trust(self) -> str:
-        runs = wording.counted(self.forecast.replications or 0, "replication")
-        how = f"The search ran on {self.method}, corrected by simulation. " if self.method else ""
-        cheaper = "A search that runs to its end may find a much cheaper plan." if self.stopped else ""
-        return (
-            f"{how}The figures are from {runs} of each plan that the search never saw, with seed {self.forecast.seed} "
-            f"and 95% intervals. {cheaper or 'A cheaper plan may exist.'}"
-        )
+        """Says how the plan was found and evaluated."""
+        from transient.report.text.searches import plan_basis
+
+        return plan_basis(self)
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """Headings and rows, as a page or a terminal shows them."""
-        from transient.report.text.forecast import DEMAND_MET, share_words
+        """Returns headings, and a row of text for each plan."""
+        from transient.report.text.searches import plan_table
+
+        return plan_table(self)
+
+    def periods(self) -> tuple[list[str], list[list[str]]]:
+        """Returns headings, and a row for each period with the jobs that are released and that fall due."""
+        from transient.report.text.searches import period_table
+
+        return period_table(self.scenario)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """List all the plans, with the winner first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns plan, cost, low, high, cost_wip, cost_stock, cost_late, on_time, peak_wip, breaks and
+            fill_rate. `breaks` lists the limits that the plan breaks.
+        """
+        import pandas as pd
 
         rows = []
         for name, outcome in self.comparison.outcomes.items():
-            figures, extra = outcome.figures, outcome.differences.get("cost")
+            figures, cost = outcome.figures, outcome.figures["cost"]
             rows.append(
-                [
-                    name,
-                    _with_margin(figures["cost"]),
-                    ("+" if extra.value > 0 else "") + _with_margin(extra) if extra else "chosen",
-                    *(wording.number(round(figures[part].value, 2)) for part in COST_PARTS),
-                    *(share_words(figures[key].value) for key in SERVICE),
-                    wording.number(figures["peak_wip"].value),
-                    self._broken(name),
-                ]
+                {"plan": name, "cost": cost.value, "low": cost.low, "high": cost.high}
+                | {key: figures[key].value for key in (*COST_PARTS, "on_time", "peak_wip")}
+                | {"breaks": self.broken_limits(name), "fill_rate": figures["fill_rate"].value}
             )
-        headings = [
-            "Plan",
-            "Expected cost",
-            "Difference",
-            "WIP cost",
-            "Stock cost",
-            "Lateness cost",
-            DEMAND_MET,
-            "On time",
-            "Peak WIP",
-            "Limits broken",
-        ]
-        width = len(headings) - (not any(self.breaches.values()))
-        return headings[:width], [row[:width] for row in rows]
-
-    def periods(self) -> tuple[list[str], list[list[str]]]:
-        """The same for the jobs that the plan releases, and that fall due, in each of its periods."""
-        from transient.report.text.plan_table import jobs_by_period
-
-        scenario = self.scenario
-        planned = [at for at, each in enumerate(scenario.products) if each.demand]
-        rates = timetable.release_rates(scenario)
-        return jobs_by_period(scenario, planned, period_edges([rates[at] for at in planned], scenario.horizon))
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each plan, the winner first: its cost, interval and parts, and the limits that it breaks."""
-        import pandas as pd
-
-        return pd.DataFrame(
-            {
-                "plan": name,
-                "cost": each.figures["cost"].value,
-                "low": each.figures["cost"].low,
-                "high": each.figures["cost"].high,
-            }
-            | {key: each.figures[key].value for key in (*COST_PARTS, "on_time", "peak_wip")}
-            | {"breaks": self._broken(name), "fill_rate": each.figures["fill_rate"].value}
-            for name, each in self.comparison.outcomes.items()
-        )
+        return pd.DataFrame(rows)
 
     def plot(self) -> "go.Figure":
-        """The plan's releases against the demand, and what it does."""
+        """Draw the plan's releases against the demand, with the stock, WIP and output that follow.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
         from transient.report.charts.searches import best_plan_figure
         from transient.report.charts.style import on_paper
 
@@ -187,8 +171,3 @@ class BestPlan:
 
     def __repr__(self) -> str:
         return f"<BestPlan of {self.scenario.name!r}, costing {wording.number(self.cost.value)}>"
-
-
-def _with_margin(estimate: Estimate) -> str:
-    value = wording.number(estimate.value).replace("-", "\N{MINUS SIGN}")
-    return f"{value} ±{wording.number(estimate.margin, 2)}" if estimate.margin else value

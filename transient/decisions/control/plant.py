@@ -1,4 +1,4 @@
-"""The factory as the search sees it: a policy goes in, and each replication's figures come out."""
+"""Simulates the factory under a policy, and scores the policy."""
 
 import math
 from collections.abc import Sequence
@@ -24,28 +24,38 @@ from transient.scenario.policy import own_products
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 
-PENALTY = 70  # a power, at which falling 1% short of the throughput doubles a score
-MARGIN, LEAST_FOR_MARGIN = 1.5, 4  # standard errors by which it should be met; replications that give one
+_PENALTY = 70  # an exponent, with which a throughput 1% too low doubles the score
+_MARGIN, _MIN_FOR_MARGIN = 1.5, 4  # standard errors above the minimum throughput, and the runs needed for that
 Policy = Sequence[PolicyTable]
 
 
 class PolicySample(NamedTuple):
-    """[replication]. Products that only stand for customers are in none of these but the cost."""
+    """Each field has a value for each replication. Products that represent customers count only in the cost."""
 
     cost: Floats
     throughput: Floats
     time_spent: Floats  # by the jobs that entered before the horizon, and were done
     finished: Floats
-    unfinished: Floats  # the same for every replication of a block, as their mean
+    unfinished: Floats  # the mean over a block of replications, repeated for each
     wip: Floats
     backlog: Floats
 
     @property
     def cycle_time(self) -> float:
-        """Infinite where too many jobs never finished."""
+        """The mean cycle time, which is infinite if too many jobs never finished."""
         finished = self.finished.sum()
         known = finished and self.unfinished.sum() <= MAX_UNFINISHED_SHARE * finished
         return float(self.time_spent.sum() / finished) if known else math.inf
+
+    def measures(self) -> dict[str, Floats]:
+        """Cycle time is a ratio, so it gets linearised values with the same mean and standard error.
+
+        Running sums would give the same interval, but could not pair two policies replication by replication.
+        """
+        values = {"cost": self.cost, "throughput": self.throughput, "wip": self.wip, "backlog": self.backlog}
+        if math.isfinite(mean := self.cycle_time):
+            values["cycle_time"] = mean + (self.time_spent - mean * self.finished) / self.finished.mean()
+        return values
 
 
 def policy_of(scenario: Scenario, control: Control) -> Policy:
@@ -54,11 +64,11 @@ def policy_of(scenario: Scenario, control: Control) -> Policy:
 
 class Plant:
     def __init__(self, scenario: Scenario, seed: int, cancel: Event, objective: str | None = None) -> None:
-        """With an objective, it measures only what that needs."""
+        """If an objective is given, only what that objective needs is measured."""
         stocks = tuple(f"{each.name} stock" for each in scenario.products if each.demand)
         points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
-        ready_for_any = Control.model_construct(wip_cap=1, sources=stocks)
-        run = Warmed.of(scenario, 0.0, points, pooled=True, control=ready_for_any)
+        placeholder = Control.model_construct(wip_cap=1, sources=stocks)  # lays the engine out for any policy
+        run = Warmed.of(scenario, 0.0, points, pooled=True, control=placeholder)
         refuse_excess(run, follow := objective != COST)
         self.scenario, self.cancel, self.own = scenario, cancel, own_products(scenario)
         self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
@@ -66,7 +76,7 @@ class Plant:
         self.block = next(engines.blocks(CompiledEngine, run, 0, None))
 
     def runs(self, policy: Policy, replications: range) -> Runs | None:
-        """None if any of them deadlocks."""
+        """Returns None if any replication deadlocks."""
         if self.cancel.is_set():
             raise Cancelled
         try:
@@ -87,7 +97,7 @@ class Plant:
         if pricing := self.pricing:
             parts = (wip, *pricing.stock_and_late(runs.output, pricing.due_in(runs.demanded)))
             cost = sum((np.einsum("npt,pt->n", *pair) for pair in zip(parts, pricing.weights, strict=True)), cost)
-        # A third cohort has the same jobs again, timed from their release.
+        # The third cohort is left out, because it has the same jobs again, timed from their release.
         finished = runs.finished[:, own, :2].sum(axis=(1, 2))
         unfinished = runs.released[:, own, -1].sum() - finished.sum() - runs.scrapped[own].sum()
         return PolicySample(
@@ -108,7 +118,7 @@ class Scorer(NamedTuple):
     replications: range
     objective: str
     min_throughput: float | None
-    luck: Floats | float = 0.0  # by how much each replication's throughput beats the usual, with no control
+    throughput_noise: Floats | float = 0.0  # control variate: each run's uncontrolled throughput minus its mean
 
     def score(self, policy: Policy) -> float:
         if (sample := self.plant.sample(policy, self.replications)) is None:
@@ -116,8 +126,10 @@ class Scorer(NamedTuple):
         value = float(sample.cost.mean()) if self.objective == COST else sample.cycle_time
         if self.min_throughput is None:
             return value
-        made = sample.throughput - self.luck
-        doubt = MARGIN * made.std(ddof=1) / math.sqrt(len(made)) if len(made) >= LEAST_FOR_MARGIN else 0.0
-        if (sure := float(made.mean() - doubt)) <= 0:
+        throughput = sample.throughput - self.throughput_noise
+        margin = (
+            _MARGIN * throughput.std(ddof=1) / math.sqrt(len(throughput)) if len(throughput) >= _MIN_FOR_MARGIN else 0.0
+        )
+        if (lower_bound := float(throughput.mean() - margin)) <= 0:
             return math.inf
-        return value * math.exp(min(PENALTY * max(math.log(self.min_throughput / sure), 0), 600))
+        return value * math.exp(min(_PENALTY * max(math.log(self.min_throughput / lower_bound), 0), 600))

@@ -1,4 +1,4 @@
-"""The course of a search: baselines, exploration, finalists, polish, and a judgement on fresh random numbers."""
+"""Runs a search for a policy: tries WIP caps, explores, simplifies the best, and evaluates on fresh replications."""
 
 import math
 import warnings
@@ -13,49 +13,50 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from transient._util import wording
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.decisions.control import experience, simplify, space
-from transient.decisions.control import options as asking
-from transient.decisions.control.experience import Instance
-from transient.decisions.control.markings import ScoredPolicy
-from transient.decisions.control.options import COST, KEPT_THROUGHPUT, ControlOptions
+from transient.decisions.control.options import COST, KEPT_THROUGHPUT, MOST_PARTS, ControlOptions
 from transient.decisions.control.plant import Plant, PolicySample, Scorer, policy_of
 from transient.decisions.control.search import Explorer
 from transient.decisions.control.simplify import control_of
+from transient.decisions.control.space import ScoredPolicy
+from transient.decisions.progress import SearchProgress
 from transient.methods import features
-from transient.methods.options import Progress, RunOptions
+from transient.methods.options import RunOptions
 from transient.methods.parallel import in_order
 from transient.methods.plan_warnings import overtime_warnings
 from transient.methods.simulation.estimates import overtime
 from transient.methods.simulation.tally import UnseenLateness
-from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, Judged
+from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, PolicyOutcome
+from transient.results.experience import Instance
 from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, TOTAL_WIP, Control, Source
 from transient.scenario.policy import own_products
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
-WORK = 4.2e8  # events in a search at an effort of 1
-EVALUATION = 4e4  # events in one evaluation, unless a single replication has more
-EXPLORING, POLISHING = 0.33, 0.16  # shares of the work; the blind search takes as much as the guided one
-CLOSER, FRESH = 8, 80  # multiples of an evaluation's replications, for finalists and for the judgement
-FINALISTS, CAPS = 10, 14
-LEAST_EXPLORED, FEW_EXPLORED, LEAST_JUDGED = 24, 300, 8
-APART = 10**9  # replications between one stage's random numbers and the next's
-Result = TypeVar("Result")
+_WORK = 4.2e8  # events in a search at an effort of 1
+_EVALUATION_WORK = 4e4  # events in one evaluation, unless a single replication has more
+_EXPLORING, _SIMPLIFYING = 0.33, 0.16  # shares of the work; the random search takes as much as the exploration
+_FINALIST_RUNS, _FRESH_RUNS = 8, 80  # multiples of an evaluation's replications: for finalists, and at the end
+_FINALISTS, _CAPS = 10, 14
+_MIN_EXPLORED, _FEW_EXPLORED, _MIN_FRESH = 24, 300, 8
+_STAGE_GAP = 10**9  # replications between stages, so that each stage has its own random numbers
+_Result = TypeVar("_Result")
 
 
 def search(
     scenario: Scenario, choices: ControlOptions, options: RunOptions, past: Sequence[Instance] = ()
 ) -> BestPolicy:
-    # The fits are small and run side by side, and one that has not converged still ranks.
+    # The fits are small and run in parallel, and one that has not converged can still rank candidates.
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        course = _PolicySearch(scenario, choices, options, past)
+        policy_search = _PolicySearch(scenario, choices, options, past)
         try:
-            return course.run()
+            return policy_search.run()
         finally:
-            course.plant.engine.stop()
-            course.judge.engine.stop()
+            policy_search.plant.engine.stop()
+            policy_search.final_plant.engine.stop()
 
 
 class _PolicySearch:
@@ -66,154 +67,162 @@ class _PolicySearch:
         self.choices = given.completed(scenario)
         self.objective, self.min_throughput = str(self.choices.objective), given.min_throughput
         self.plant = Plant(scenario, options.chosen_seed, options.cancel, self.objective)
-        self.judge = Plant(scenario, options.chosen_seed, options.cancel)
-        self.replications = math.ceil(EVALUATION / self.plant.work)
-        self.evaluations = given.effort * WORK / (self.replications * self.plant.work)
-        self.fresh = max(int(min(FRESH, self.evaluations / 40) * self.replications), LEAST_JUDGED)
-        self.closer = int(np.clip(self.evaluations / 300, 2, CLOSER))
-        self.activity, self.spent = "Trying WIP caps", 0.0
-        self.usual: float | None = None  # the throughput with no control
+        self.final_plant = Plant(scenario, options.chosen_seed, options.cancel)
+        self.replications = math.ceil(_EVALUATION_WORK / self.plant.work)
+        self.evaluations = given.effort * _WORK / (self.replications * self.plant.work)
+        self.fresh = max(int(min(_FRESH_RUNS, self.evaluations / 40) * self.replications), _MIN_FRESH)
+        self.accurate = int(np.clip(self.evaluations / 300, 2, _FINALIST_RUNS))
+        self.progress, self.activity, self.spent = SearchProgress(options), "Trying WIP caps", 0.0
+        self.free_throughput: float | None = None  # the throughput with no control
         plant, size = experience.plant_of(scenario, self.choices), len(experience.parameters_of(scenario))
-        self.lessons = [each for each in past if (each.plant, len(each.parameters)) == (plant, size)]
+        self.similar = [each for each in past if (each.plant, len(each.parameters)) == (plant, size)]
 
-    def each(self, tasks: Iterable[Callable[[], Result]], cost: Callable[[Result], float]) -> list[Result]:
+    def run_tasks(self, tasks: Iterable[Callable[[], _Result]], cost: Callable[[_Result], float]) -> list[_Result]:
         found = []
         with closing(in_order(tasks, self.options)) as results:
             for result in results:
                 found.append(result)
                 self.spent += cost(result)
-                if self.options.report:
-                    detail = f"{wording.counted(round(self.spent), 'candidate')} so far"
-                    self.options.report(Progress(self.activity, min(self.spent / self.evaluations, 0.99), detail))
+                detail = f"{wording.counted(round(self.spent), 'candidate')} so far"
+                self.progress.report(self.activity, min(self.spent / self.evaluations, 0.99), detail)
         return found
 
     def trials(self, tasks: Iterable[Callable[[], list[ScoredPolicy]]]) -> list[ScoredPolicy]:
-        """Taken from the tasks in turn, since those run side by side."""
-        return list(filter(None, chain(*zip_longest(*self.each(tasks, len)))))
+        """Runs the tasks in parallel, and interleaves their trials."""
+        return list(filter(None, chain(*zip_longest(*self.run_tasks(tasks, len)))))
 
     def scores(self, scorer: Scorer, controls: Sequence[Control]) -> list[float]:
         tasks = (partial(scorer.score, policy_of(self.scenario, control)) for control in controls)
-        return self.each(tasks, lambda _: len(scorer.replications) / self.replications)
+        return self.run_tasks(tasks, lambda _: len(scorer.replications) / self.replications)
 
     def samples(self, plant: Plant, controls: Sequence[Control], stage: int, count: int) -> list[PolicySample | None]:
-        runs = range(stage * APART, stage * APART + count)
+        runs = range(stage * _STAGE_GAP, stage * _STAGE_GAP + count)
         tasks = (partial(plant.sample, policy_of(self.scenario, control), runs) for control in controls)
-        return self.each(tasks, lambda _: count / self.replications)
+        return self.run_tasks(tasks, lambda _: count / self.replications)
 
     def scorer(self, stage: int, size: int) -> Scorer:
-        runs = range(stage * APART, stage * APART + size * self.replications)
+        runs = range(stage * _STAGE_GAP, stage * _STAGE_GAP + size * self.replications)
         scorer = Scorer(self.plant, runs, self.objective, self.min_throughput)
-        if self.min_throughput and self.usual and (free := self.samples(self.plant, [NO_CONTROL], stage, len(runs))[0]):
-            return scorer._replace(luck=free.throughput - self.usual)
+        if (
+            self.min_throughput
+            and self.free_throughput
+            and (uncontrolled := self.samples(self.plant, [NO_CONTROL], stage, len(runs))[0])
+        ):
+            return scorer._replace(throughput_noise=uncontrolled.throughput - self.free_throughput)
         return scorer
 
     def set_throughput(self) -> None:
         if not timetable.planned(self.scenario, self.scenario.horizon).any() and self.objective != COST:
             raise InputError("The plan releases nothing, and initial WIP has no cycle time. Give a product releases.")
-        (free,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
-        self.usual = float(free.throughput.mean()) if free else None
-        if free and not self.usual:
+        (uncontrolled,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
+        self.free_throughput = float(uncontrolled.throughput.mean()) if uncontrolled else None
+        if uncontrolled and not self.free_throughput:
             raise InputError("No job is done before the horizon, so there is nothing to control. Check the releases.")
         if self.objective != COST and self.min_throughput is None:
-            if self.usual is None:
+            if self.free_throughput is None:
                 raise InputError("With no control this factory deadlocks. Give the least throughput to aim for.")
-            self.min_throughput = KEPT_THROUGHPUT * self.usual
+            self.min_throughput = KEPT_THROUGHPUT * self.free_throughput
 
-    def capped(self, level: int) -> Control:
-        """Products that stand for customers are not held."""
+    def cap_policy(self, level: int) -> Control:
+        """Returns a WIP cap that does not hold the products that represent customers."""
         own = [self.scenario.products[at].name for at in own_products(self.scenario)]
         if len(own) == len(self.scenario.products):
             return Control(wip_cap=level)
         return Control(thresholds={f"{name} wip": level for name in own})
 
     def best_cap(self, scorer: Scorer, top: int) -> Control:
-        """On a ladder, and then between the rungs beside the best."""
-        scores, levels = dict[int, float](), space.ladder(min(top, 10**7), CAPS)
+        """Tries a geometric range of caps, and then bisects around the best."""
+        scores, levels = dict[int, float](), space.geometric_levels(min(top, 10**7), _CAPS)
         while new := [level for level in levels if level not in scores]:
-            scores |= dict(zip(new, self.scores(scorer, list(map(self.capped, new))), strict=True))
+            scores |= dict(zip(new, self.scores(scorer, list(map(self.cap_policy, new))), strict=True))
             best = min(sorted(scores), key=scores.__getitem__)
             below = max((level for level in scores if level < best), default=best)
             above = min((level for level in scores if level > best), default=best)
             levels = tuple({(below + best) // 2, (best + above + 1) // 2})
-        return self.capped(best)
+        return self.cap_policy(best)
 
     def run(self) -> BestPolicy:
-        scenario, pilot = self.scenario, range(min(2 * self.replications, len(self.judge.block)))
+        scenario, pilot = self.scenario, range(min(2 * self.replications, len(self.final_plant.block)))
         self.set_throughput()
-        closer, pilots = self.scorer(2, self.closer), list(filter(None, [self.judge.runs([], pilot)]))
-        cap = self.best_cap(closer, 2 * space.reach(scenario, TOTAL_WIP, pilots))
-        pilots += filter(None, [self.judge.runs(policy_of(scenario, cap), pilot)])
+        accurate, pilots = self.scorer(2, self.accurate), list(filter(None, [self.final_plant.runs([], pilot)]))
+        cap = self.best_cap(accurate, 2 * space.highest_reading(scenario, TOTAL_WIP, pilots))
+        pilots += filter(None, [self.final_plant.runs(policy_of(scenario, cap), pilot)])
         sources = map(Source.of, self.choices.sources or ())
-        reaches = {source: space.reach(scenario, source, pilots) for source in sources}
-        explorer = Explorer(self.scorer(3, 1), self.choices, reaches, self.lessons, self.options.chosen_seed)
+        tops = {source: space.highest_reading(scenario, source, pilots) for source in sources}
+        explorer = Explorer(self.scorer(3, 1), self.choices, tops, self.similar, self.options.chosen_seed)
 
         self.activity = "Choosing what to watch"
-        affordable = max(int(EXPLORING * self.evaluations), LEAST_EXPLORED)
-        guided = explorer.guided(affordable, self.trials)
+        affordable = max(int(_EXPLORING * self.evaluations), _MIN_EXPLORED)
+        guided = explorer.guided_search(affordable, self.trials)
         self.activity = "Searching at random, to compare"
-        blind = explorer.blind(len(guided), self.trials)
+        at_random = explorer.random_search(len(guided), self.trials)
         self.activity = "Simplifying the best"
-        finalists = list(dict.fromkeys([NO_CONTROL, *self.as_found(cap), *_finalists([*guided, *blind])]))
-        priced = map(simplify.with_price, self.scores(closer, finalists), finalists)
-        winner = finalists[int(np.argmin(list(priced)))]
-        budget = max(int(POLISHING * self.evaluations / self.closer), LEAST_JUDGED)
-        winner = simplify.polished(winner, partial(self.scores, closer), budget)
+        finalists = list(dict.fromkeys([NO_CONTROL, *self.cap_as_markings(cap), *_finalists([*guided, *at_random])]))
+        penalised = map(simplify.with_penalty, self.scores(accurate, finalists), finalists)
+        winner = finalists[int(np.argmin(list(penalised)))]
+        budget = max(int(_SIMPLIFYING * self.evaluations / self.accurate), _MIN_FRESH)
+        winner = simplify.simplify_policy(winner, partial(self.scores, accurate), budget)
         if scenario.control.in_force:
-            present, new = self.scores(closer, [scenario.control, winner])
+            present, new = self.scores(accurate, [scenario.control, winner])
             winner = scenario.control if present <= new else winner
 
-        self.activity = "Judging on fresh random numbers"
-        rivals = {NONE: NO_CONTROL, PRESENT: scenario.control, CAP: cap, FOUND: winner}
-        rivals = {name: each for name, each in rivals.items() if name != PRESENT or each.in_force}
-        samples = self.samples(self.judge, list(rivals.values()), 4, self.fresh)
+        self.activity = "Checking on fresh replications"
+        policies = {NONE: NO_CONTROL, PRESENT: scenario.control, CAP: cap, FOUND: winner}
+        policies = {name: each for name, each in policies.items() if name != PRESENT or each.in_force}
+        samples = self.samples(self.final_plant, list(policies.values()), 4, self.fresh)
         return BestPolicy(
             objective=self.objective,
             min_throughput=self.min_throughput,
             seed=self.options.chosen_seed,
-            warnings=(*self.notes(len(guided), affordable), *self.misleading(winner, pilot)),
-            _judged={
-                name: Judged(scenario.with_control(rivals[name]), each)
-                for name, each in zip(rivals, samples, strict=True)
+            diagnostics=(*self.search_warnings(len(guided), affordable), *self.forecast_warnings(winner, pilot)),
+            outcomes={
+                name: PolicyOutcome(scenario.with_control(policies[name]), sample.measures() if sample else {})
+                for name, sample in zip(policies, samples, strict=True)
             },
-            _guided=np.array([trial.score for trial in guided]),
-            _blind=np.array([trial.score for trial in blind]),
-            _choices_tried=len(explorer.searches),
-            learned=(*self.past, Instance.of(scenario, self.choices, guided)),
-            _learned_from=len(self.lessons),
+            search_scores=np.array([trial.score for trial in guided]),
+            random_scores=np.array([trial.score for trial in at_random]),
+            source_sets_tried=len(explorer.searches),
+            learned=(*self.past, experience.instance_of(scenario, self.choices, guided)),
+            instances_used=len(self.similar),
         )
 
-    def as_found(self, cap: Control) -> list[Control]:
-        """The WIP cap as markings, if the search could have found it, so that its answer is no worse."""
+    def cap_as_markings(self, cap: Control) -> list[Control]:
+        """Returns the WIP cap as markings if the search could have found it, so that the result is never worse."""
         if cap.wip_cap is None or "wip" not in (self.choices.sources or ()):
             return []
         levers = [each for each in self.choices.levers or () if Source.of(each).kind == "releases"]
         marking = {"when": {"wip": f"{cap.wip_cap}.."}, "hold": levers}
         return [Control.model_validate({"sources": "wip", "markings": marking})] if levers else []
 
-    def misleading(self, control: Control, replications: range) -> Iterator[str]:
-        """What a forecast under this policy would warn of."""
-        if runs := self.judge.runs(policy_of(self.scenario, control), replications):
-            yield from map(str, overtime_warnings(self.scenario, overtime(runs.spent)))
+    def forecast_warnings(self, control: Control, replications: range) -> Iterator[Diagnostic]:
+        """Yields the warnings that a forecast under this policy would give."""
+        if runs := self.final_plant.runs(policy_of(self.scenario, control), replications):
+            yield from overtime_warnings(self.scenario, overtime(runs.spent))
             if has_demand(self.scenario) and has_costs(self.scenario):
-                yield from map(str, UnseenLateness(self.scenario, runs).warnings(self.scenario))
+                yield from UnseenLateness(self.scenario, runs).warnings(self.scenario)
 
-    def notes(self, explored: int, affordable: int) -> Iterator[str]:
-        scenario = self.scenario
-        if (others := len(self.past) - len(self.lessons)) > 0:
+    def search_warnings(self, explored: int, affordable: int) -> Iterator[Diagnostic]:
+        scenario, warning = self.scenario, Diagnostic.warning
+        if (others := len(self.past) - len(self.similar)) > 0:
             earlier = wording.counted(others, "earlier instance")
-            yield f"Nothing was learned from {earlier}, with another layout, objective or levers."
-        if affordable <= explored < FEW_EXPLORED:
-            yield f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
-        if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > asking.MOST_PARTS:
-            yield f"Only the {asking.MOST_PARTS} busiest stations and first products were watched. Name other sources."
+            yield warning(
+                "other-plant", f"Nothing was learned from {earlier}, with another layout, objective or levers."
+            )
+        if affordable <= explored < _FEW_EXPLORED:
+            text = f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
+            yield warning("few-candidates", text)
+        if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > MOST_PARTS:
+            text = f"Only the {MOST_PARTS} busiest stations and first products were watched. Name other sources."
+            yield warning("sources-left-out", text)
         if names := features.FEATURES["traces"](scenario):
-            yield f"The trace at {wording.listed(names)} serves both the search and its judgement, which flatters it."
+            text = f"The search and its evaluation use the same trace at {wording.listed(names)}"
+            yield warning("trace", f"{text}, so the result is optimistic.")
 
 
 def _finalists(trials: Sequence[ScoredPolicy]) -> list[Control]:
-    """The best few, with at most three for one choice of sources."""
+    """Returns the best few policies, with at most three for one set of sources."""
     chosen: list[ScoredPolicy] = []
     for trial in sorted({each.score: each for each in reversed(trials)}.values(), key=lambda each: each.score):
-        if len(chosen) < FINALISTS and sum(each.space is trial.space for each in chosen) < 3:
+        if len(chosen) < _FINALISTS and sum(each.space is trial.space for each in chosen) < 3:
             chosen.append(trial)
     return [control_of(trial.space, trial.candidate) for trial in chosen]

@@ -1,4 +1,4 @@
-"""The policies that some sensors allow. A candidate is an array with a decision for each joint state."""
+"""The space of policies with given sensors and levers. A candidate is an array with a decision for each joint state."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,10 +17,11 @@ from transient.scenario.policy import Gate
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 
-# MERGED levers
-# What a search may control, and the decisions that it can take there.
-
-FEW_WAYS = 6  # up to so many, a decision may also be to avoid just one
+_FEW_BRANCHES = 6  # with up to this many branches, a decision may also be to avoid just one
+_MAX_PROBES = 256  # joint states whose decisions are features for the surrogate
+_MAX_LEVELS, _MAX_JOINT_STATES = 24, 2048
+_MIN_STOCK = 10  # levels reach at least this stock, because a plan with no control may never build any
+_DEFAULT_TOP = 20  # the highest level if every pilot run deadlocks
 
 
 class Lever(NamedTuple):
@@ -30,19 +31,19 @@ class Lever(NamedTuple):
 
 
 def lever_of(scenario: Scenario, name: str) -> Lever:
-    """Its first option is to leave the factory alone."""
+    """A lever's first option is always to do nothing."""
     station, kind = Source.of(name)
     if kind != DISPATCH:
         return Lever(name, (Marking(), Marking(hold=(name,))), np.array([[1.0], [0.0]]))
     ends = list(dict.fromkeys(end for fork in policy.forks(scenario) if fork.station == station for end in fork.ways))
-    sizes = (1, len(ends) - 1) if 2 < len(ends) <= FEW_WAYS else (1,)
+    sizes = (1, len(ends) - 1) if 2 < len(ends) <= _FEW_BRANCHES else (1,)
     choices = [(), *(some for size in sizes for some in combinations(ends, size))]
     shares = [[(end in (some or ends)) / len(some or ends) for end in ends] for some in choices]
     return Lever(name, tuple(Marking(send_to=some) for some in choices), np.array(shares))
 
 
 class Decisions:
-    """Every way to set the levers, each as one number."""
+    """Numbers every combination of the levers' options."""
 
     def __init__(self, scenario: Scenario, levers: Sequence[Lever]) -> None:
         self.scenario, self.levers, self.forks = scenario, tuple(levers), policy.forks(scenario)
@@ -67,15 +68,9 @@ class Decisions:
         return self._shut[decision]
 
     def openness(self, decisions: Integers) -> Floats:
-        """[..., gate]"""
+        """Returns the share of jobs that these decisions let through, as [..., gate]."""
         parts = [lever.openness[self.options(decisions, at)] for at, lever in enumerate(self.levers)]
         return np.concatenate(parts, axis=-1)
-
-
-# MERGED space
-# (the main part)
-
-MOST_PROBES = 256  # joint states whose own decisions are features
 
 
 class PolicySpace:
@@ -84,7 +79,7 @@ class PolicySpace:
         self.sources = tuple(sensor.source for sensor in sensors)
         self.shape = tuple(len(sensor.cuts) + 1 for sensor in sensors)
         self.states = math.prod(self.shape)
-        self.probes = np.sort(np.random.default_rng(0).permutation(self.states)[:MOST_PROBES])
+        self.probes = np.sort(np.random.default_rng(0).permutation(self.states)[:_MAX_PROBES])
 
     def policy(self, candidate: Integers) -> Policy:
         used, markings = np.unique(candidate, return_inverse=True)
@@ -101,9 +96,9 @@ class PolicySpace:
         return filter(self.allows, (np.reshape(each, self.shape) for each in tables))
 
     def features(self, candidates: Sequence[Integers]) -> Floats:
-        """How open each gate is: in some joint states, and on average at each level of each sensor.
+        """Returns how open each gate is in some joint states, and on average at each level of each sensor.
 
-        These go by decisions, so the markings' own numbers play no part.
+        The features depend only on the decisions, so the numbering of the markings has no effect.
         """
         openness = self.decisions.openness(np.array(candidates))
         count, axes = len(openness), range(1, 1 + len(self.shape))
@@ -111,34 +106,34 @@ class PolicySpace:
         parts = (openness.reshape(count, self.states, -1)[:, self.probes], *means)
         return np.hstack([part.reshape(count, -1) for part in parts])
 
-    def translated(self, cuts: Sequence[Sequence[int]], candidate: Integers) -> Integers:
-        """From a space with the same sources, and other cuts."""
+    def convert(self, cuts: Sequence[Sequence[int]], candidate: Integers) -> Integers:
+        """Converts a candidate from a space with the same sources and other cuts."""
         levels = (np.searchsorted(old, new.readings, side="right") for old, new in zip(cuts, self.sensors, strict=True))
         return candidate[np.ix_(*levels)]
 
-    def drawn(self, random: np.random.Generator) -> Integers:
-        """At random, but made of a few boxes: a coin toss in every state would next to never be any good."""
+    def draw(self, random: np.random.Generator) -> Integers:
+        """Draws a candidate made of a few boxes, because independent decisions in every state are almost never good."""
         while True:
             candidate = np.full(self.shape, int(random.integers(self.decisions.count)) * (random.random() < 0.4))
             for _ in range(random.geometric(0.45)):
-                self._paint(candidate, random)
+                self._set_random_box(candidate, random)
             if self.allows(candidate):
                 return candidate
 
-    def varied(self, parent: Integers, random: np.random.Generator) -> Integers:
-        """With some states in another marking, or another decision for one marking. It may have too many markings."""
-        candidate, luck = parent.copy(), random.random()
-        if luck < 0.1:
-            self._set(candidate, parent == parent.flat[random.integers(self.states)], random)
-        elif luck < 0.45:
+    def mutate(self, parent: Integers, random: np.random.Generator) -> Integers:
+        """Moves some states to another marking, or changes one marking's decision. It may give too many markings."""
+        candidate, u = parent.copy(), random.random()
+        if u < 0.1:
+            self._set_lever(candidate, parent == parent.flat[random.integers(self.states)], random)
+        elif u < 0.45:
             self._shift(candidate, random)
-        elif luck < 0.65:
+        elif u < 0.65:
             candidate.flat[random.integers(self.states)] = parent.flat[random.integers(self.states)]
         else:
-            self._paint(candidate, random)
+            self._set_random_box(candidate, random)
         return candidate
 
-    def _box(self, random: np.random.Generator) -> tuple[slice, ...]:
+    def _random_box(self, random: np.random.Generator) -> tuple[slice, ...]:
         sides = []
         for sensor, levels, (kind, place) in zip(
             self.sensors, self.shape, random.random((len(self.shape), 2)), strict=True
@@ -152,42 +147,36 @@ class PolicySpace:
                 sides.append(slice(cut, None) if kind < 0.72 else slice(cut))
         return tuple(sides)
 
-    def _paint(self, candidate: Integers, random: np.random.Generator) -> None:
-        self._set(candidate, self._box(random), random)
+    def _set_random_box(self, candidate: Integers, random: np.random.Generator) -> None:
+        self._set_lever(candidate, self._random_box(random), random)
 
-    def _set(self, candidate: Integers, where: tuple[slice, ...] | np.ndarray, random: np.random.Generator) -> None:
-        """One lever, to an option that the first of these states does not have."""
+    def _set_lever(
+        self, candidate: Integers, where: tuple[slice, ...] | np.ndarray, random: np.random.Generator
+    ) -> None:
+        """Sets one lever in these states, to an option that the first of them does not have."""
         lever = int(random.integers(len(self.decisions.sizes)))
         now, count = self.decisions.options(candidate[where], lever), self.decisions.sizes[lever]
         candidate[where] += ((now.flat[0] + random.integers(1, count)) % count - now) * self.decisions.stride(lever)
 
     def _shift(self, candidate: Integers, random: np.random.Generator) -> None:
-        """Move the borders within a box one level along a sensor."""
-        axis, box = int(random.integers(len(self.shape))), self._box(random) if random.random() < 0.7 else ()
+        """Moves the borders within a box by one level of a sensor."""
+        axis, box = int(random.integers(len(self.shape))), self._random_box(random) if random.random() < 0.7 else ()
         levels = np.arange(self.shape[axis]) + (1 if random.random() < 0.5 else -1)
         candidate[box] = candidate.take(levels, axis, mode="clip")[box]
 
 
-# MERGED sensing
-# The levels at which the search tells a source's readings apart.
-
-MOST_LEVELS, MOST_JOINT_STATES = 24, 2048
-LEAST_STOCK = 10  # that is told apart, since a plan with no control may never build any
-UNSEEN_REACH = 20  # where every pilot run deadlocks
-
-
-def ladder(top: int, rungs: int) -> tuple[int, ...]:
-    """From 1 to `top`: every number at first, and then in equal ratios."""
-    found = [1]
-    while found[-1] < top and len(found) < rungs:
-        found.append(max(round(found[-1] * (top / found[-1]) ** (1 / (rungs - len(found)))), found[-1] + 1))
-    return tuple(found)
+def geometric_levels(top: int, count: int) -> tuple[int, ...]:
+    """Returns levels from 1 to `top`: every number at first, and then in equal ratios."""
+    levels = [1]
+    while levels[-1] < top and len(levels) < count:
+        levels.append(max(round(levels[-1] * (top / levels[-1]) ** (1 / (count - len(levels)))), levels[-1] + 1))
+    return tuple(levels)
 
 
-def reach(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
-    """The highest reading that is worth telling apart."""
+def highest_reading(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
+    """Returns the highest reading of a source that is worth a level of its own."""
     if not pilots or source.kind == "state":
-        return UNSEEN_REACH
+        return _DEFAULT_TOP
     parts = scenario.stations if source.kind in STATION_KINDS else scenario.products
     at = [each.name for each in parts].index(source.name) if source.name else 0
     tops = []
@@ -199,16 +188,22 @@ def reach(scenario: Scenario, source: Source, pilots: Sequence[Runs]) -> int:
             wip = product_wip(runs)[:, at]
             readings = {"wip": wip, "stock": stock, "position": stock + wip}[source.kind]
         tops.append(math.ceil(np.quantile(readings, 0.995)))
-    top = max(*tops, LEAST_STOCK if source.needs_demand else 1)
+    top = max(*tops, _MIN_STOCK if source.needs_demand else 1)
     buffer = scenario.stations[at].buffer if source.kind == "queue" else None
     return top if buffer is None else max(min(top, buffer), 1)
 
 
-def sensors_for(scenario: Scenario, sources: Sequence[Source], reaches: Mapping[Source, int]) -> tuple[Sensor, ...]:
-    """As fine as the limit on joint states allows."""
+def sensors_for(scenario: Scenario, sources: Sequence[Source], tops: Mapping[Source, int]) -> tuple[Sensor, ...]:
+    """Returns sensors with as many levels as the limit on joint states allows."""
     states = {each: tuple(possible_states(scenario, each.name)[1:]) for each in sources if each.kind == "state"}
-    for rungs in range(MOST_LEVELS - 1, 0, -1):
-        sensors = tuple(Sensor(each, states.get(each) or ladder(reaches[each], rungs)) for each in sources)
-        if math.prod(len(each.cuts) + 1 for each in sensors) <= MOST_JOINT_STATES:
+    for count in range(_MAX_LEVELS - 1, 0, -1):
+        sensors = tuple(Sensor(each, states.get(each) or geometric_levels(tops[each], count)) for each in sources)
+        if math.prod(len(each.cuts) + 1 for each in sensors) <= _MAX_JOINT_STATES:
             break
     return sensors
+
+
+class ScoredPolicy(NamedTuple):
+    score: float
+    space: PolicySpace
+    candidate: Integers

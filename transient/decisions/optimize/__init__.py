@@ -1,1 +1,1 @@
-"""The release plan with the least expected cost. Start reading at `run.py`."""
+"""The optimiser, which finds the release plan with the least expected cost. Start reading at `run.py`."""

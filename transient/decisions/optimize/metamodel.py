@@ -1,4 +1,4 @@
-"""The fast model that shows the search which way to go."""
+"""The metamodel: the fast method that gives the search its slopes."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -10,19 +10,19 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
+from transient.decisions.optimize.objective import SimulatedPlan
 from transient.decisions.optimize.options import OptimizeOptions
-from transient.decisions.optimize.trials import SimulatedPlan
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.parallel import in_order
 from transient.methods.simulation.engines import work
 from transient.methods.tfm import storage
-from transient.methods.tfm.options import FitOptions as Fit
+from transient.methods.tfm.options import FitOptions
 from transient.results.model import Model
 from transient.scenario.schema import Scenario, gates
 
-CLOSE = 0.1  # an error in WIP that simulation corrects in less time than a model takes to fit
-LEAST_EFFORT = 0.5  # with less, a fit would take longer than the search
+_TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
+_MIN_FIT_EFFORT = 0.5  # below this effort, a fit would take longer than the search
 
 
 class Metamodel(NamedTuple):
@@ -30,11 +30,11 @@ class Metamodel(NamedTuple):
     model: Model | None = None
 
     def effort(self, scenario: Scenario) -> float:
-        """Of one forecast, roughly, in events of a simulation."""
+        """Returns the rough cost of one forecast, in simulated events."""
         return 3e4 + work(scenario) if self.method == "tfm" else 1e5 + 30 * work(scenario)
 
     def curves(self, plans: list[Scenario], options: RunOptions) -> Floats:
-        """[plan, WIP or output, product, point]"""
+        """Returns the forecasts as [plan, WIP or output, product, point]."""
         quiet = RunOptions(follow=False, model=self.model, cancel=options.cancel)
         with closing(in_order((partial(self._curves, plan, quiet) for plan in plans), options)) as results:
             return np.array(list(results))
@@ -47,7 +47,7 @@ class Metamodel(NamedTuple):
         )
 
     def error(self, plan: Scenario, trial: SimulatedPlan, options: RunOptions) -> float:
-        """In WIP, as a share."""
+        """Returns the relative error in WIP against the plan's simulation."""
         return float(np.abs(self.curves([plan], options)[0, 0] - trial.wip).sum() / max(trial.wip.sum(), 1e-9))
 
 
@@ -60,27 +60,32 @@ def tfm_refusal(plan: Scenario) -> str:
 def choose(
     plan: Scenario, trial: SimulatedPlan, choices: OptimizeOptions, options: RunOptions
 ) -> tuple[Metamodel, list[str]]:
-    """`markov` needs no fitting, so it serves unless it is far from this plan's simulation and `tfm` can do better."""
-    asked, chains, notes = choices.method, Metamodel("markov"), []
+    """Returns a metamodel, and notes on the choice.
+
+    `markov` needs no fitting, so it is used unless it is far from the plan's simulation and `tfm` is closer.
+    """
+    requested, default, notes = choices.method, Metamodel("markov"), []
     try:
-        error = chains.error(plan, trial, options) if asked != "tfm" else np.inf
+        error = default.error(plan, trial, options) if requested != "tfm" else np.inf
     except InputError as refused:
-        if asked:
+        if requested:
             raise
-        chains, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
-    worth_fitting = (error > CLOSE or gates(plan)) and choices.effort >= LEAST_EFFORT and not tfm_refusal(plan)
-    if asked == "markov" or not (asked or worth_fitting):
-        return chains, notes
+        default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
+    worth_fitting = (
+        (error > _TOLERATED_ERROR or gates(plan)) and choices.effort >= _MIN_FIT_EFFORT and not tfm_refusal(plan)
+    )
+    if requested == "markov" or not (requested or worth_fitting):
+        return default, notes
     try:
-        fitted, uncached = _fitted(plan, options)
-        if asked or fitted.error(plan, trial, options) < error:
-            return fitted, uncached
+        fitted, cache_warnings = _fitted(plan, options)
+        if requested or fitted.error(plan, trial, options) < error:
+            return fitted, cache_warnings
     except InputError as refused:
-        if asked:
+        if requested:
             raise
         off = f", whose WIP is off by {wording.percent(error)}" if np.isfinite(error) else ""
-        notes.append(f"The search used {chains.method}{off}. {refused}")
-    return chains, notes
+        notes.append(f"The search used {default.method}{off}. {refused}")
+    return default, notes
 
 
 def _fitted(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
@@ -88,5 +93,5 @@ def _fitted(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
         return Metamodel("tfm", model), []
     from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import
 
-    model, uncached = fit_and_cache(plan, Fit(), replace(options, seed=None))
-    return Metamodel("tfm", model), uncached
+    model, cache_warnings = fit_and_cache(plan, FitOptions(), replace(options, seed=None))
+    return Metamodel("tfm", model), list(map(str, cache_warnings))

@@ -1,6 +1,10 @@
-"""How good a simulated plan is: its cost, and how far it is past each limit on WIP or service."""
+"""Simulates plans on common random numbers, and scores each by its cost and its excess over the limits."""
 
 import math
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from functools import partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,54 +14,110 @@ from transient._util.arrays import Floats
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.shortfall import out_of_reach
 from transient.decisions.optimize.space import PlanSpace
-from transient.decisions.optimize.trials import SimulatedPlan
+from transient.methods.options import RunOptions
+from transient.methods.parallel import in_order
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.engines import blocks
+from transient.methods.simulation.runs import product_wip
 from transient.scenario.pricing import Pricing
+from transient.scenario.schema import Scenario
 
-# Standard errors inside a limit, so that fresh replications keep it too: where steps aim, and what counts as inside.
-AIM, ENOUGH = 2.5, 1.5
-WIP_FIRST = 10  # where the two conflict, a job over the ceiling on WIP counts for so many short of the service level
+_FIRST_REPLICATION = 2**44  # beyond the replications of any forecast, so the final evaluation is independent
+# Safety margins in standard errors, so that a limit holds on fresh replications too: the target, and the least.
+_TARGET_MARGIN, _MIN_MARGIN = 2.5, 1.5
+_WIP_PRIORITY = 10  # a job over the WIP ceiling is penalised this many times as much as one short of the service level
+
+
+class SimulatedPlan(NamedTuple):
+    wip: Floats  # [product, point]: the mean
+    output: Floats  # [rank, product, point]: each replication's output, sorted at each point
+    wip_error: Floats  # [point]: the standard error of the total's mean
+
+    def cost(self, pricing: Pricing) -> float:
+        stock, late = (each.mean(axis=0) for each in pricing.stock_and_late(self.output))
+        return float(np.sum(pricing.weights * [self.wip, stock, late]))
+
+
+class _Block(NamedTuple):
+    wip: Floats  # summed over the runs
+    squares: Floats  # of the total WIP, summed over the runs
+    output: Floats
+
+
+def simulate_plans(
+    plans: Iterable[Scenario], replications: range, options: RunOptions
+) -> Generator[SimulatedPlan | None, None, None]:
+    """Yields the result of each plan in order, or None for a plan that deadlocks."""
+    first, end = _FIRST_REPLICATION + replications.start, _FIRST_REPLICATION + replications.stop
+
+    def block(position: int, engine: CompiledEngine, part: range) -> tuple[int, _Block | None]:
+        try:
+            runs = engine.run(part)
+        except DeadlockError:
+            return position, None
+        wip = product_wip(runs)
+        return position, _Block(wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
+
+    engines = (CompiledEngine(plan, options.chosen_seed, follow=False) for plan in plans)
+    tasks = (
+        partial(block, position, engine, part)
+        for position, engine in enumerate(engines)
+        for part in blocks(CompiledEngine, engine.scenario, first, end)
+    )
+    with closing(in_order(tasks, options)) as results:
+        for _, group in groupby(results, key=lambda result: result[0]):
+            blocks_run = [each for _, each in group]
+            parts = [each for each in blocks_run if each is not None]
+            yield _join_blocks(parts) if len(parts) == len(blocks_run) else None
+
+
+def _join_blocks(parts: list[_Block]) -> SimulatedPlan:
+    output = np.sort(np.concatenate([each.output for each in parts]), axis=0)
+    wip, squares = (np.sum([each[at] for each in parts], axis=0) / len(output) for at in range(2))
+    return SimulatedPlan(wip, output, np.sqrt(np.maximum(squares - wip.sum(axis=0) ** 2, 0) / len(output)))
 
 
 class PlanScore(NamedTuple):
     cost: float
-    excess: Floats  # [limit], in jobs: above 0 where it is past the aim
-    broken: float  # what breaking the limits is worth, in cost
+    excess: Floats  # [limit], in jobs: above 0 where the plan is past its target
+    violation_cost: float  # the penalty for breaking the limits, as a cost
 
     @property
     def rank(self) -> float:
-        """Lower is better. A plan within the limits beats one that is materially past them."""
-        return self.cost + self.broken
+        """Lower is better. A plan within the limits beats one that is clearly past them."""
+        return self.cost + self.violation_cost
 
 
 class Objective:
-    """The limits are one vector: the ceiling at each point, the service level at each, and each closing WIP."""
+    """The limits form one vector: the WIP ceiling at each point, the service level at each, and each closing WIP."""
 
     def __init__(self, space: PlanSpace, choices: OptimizeOptions, closing: Floats, usual: SimulatedPlan) -> None:
-        """`usual` is of any reasonable plan, with as many replications as each step will have."""
+        """`usual` is the simulation of any reasonable plan, with as many replications as each step will have."""
         self.pricing, self.choices, self.closing = Pricing.of(space.scenario), choices, closing
         self.replications = len(usual.output)
         points = self.pricing.due.shape[1]
         self.capped = np.arange(1, points) if choices.max_wip is not None else np.arange(0)
         self.served = (self.pricing.due > 0) & (choices.service_level is not None)
         self.served[:, 0] = False
-        if choices.service_level is not None:  # chasing a date that capacity rules out would only flood the factory
+        if choices.service_level is not None:  # aiming at a due date that capacity rules out would only raise WIP
             safety = max(float(ndtri(choices.service_level)), 0) * usual.output.std(axis=0)[space.products]
             self.served[space.products] &= ~out_of_reach(space, safety / 2)
         self.closed = space.products if choices.keep_closing_wip else []
-        # What one job costs over the horizon, which bounds what a limit can be worth.
+        # The cost of one job over the horizon, which bounds the value of relaxing a limit.
         wip, stock, late = self.pricing.weights.sum(axis=2)
-        anything = float((wip + stock + late).max())
-        holding = max(float((wip + stock).max()), anything / 20)
-        self.worth = np.repeat(
-            [WIP_FIRST * anything, holding], [len(self.capped), self.served.sum() + len(self.closed)]
+        job_cost = float((wip + stock + late).max())
+        holding = max(float((wip + stock).max()), job_cost / 20)
+        self.penalty_weights = np.repeat(
+            [_WIP_PRIORITY * job_cost, holding], [len(self.capped), self.served.sum() + len(self.closed)]
         )
 
     def score(self, trial: SimulatedPlan) -> PlanScore:
-        broken = 10 * self.worth @ np.maximum(self._excess(trial, ENOUGH), 0)
-        return PlanScore(trial.cost(self.pricing), self._excess(trial, AIM) + 0.01, float(broken))
+        violation_cost = 10 * self.penalty_weights @ np.maximum(self._excess(trial, _MIN_MARGIN), 0)
+        return PlanScore(trial.cost(self.pricing), self._excess(trial, _TARGET_MARGIN) + 0.01, float(violation_cost))
 
     def _excess(self, trial: SimulatedPlan, errors: float) -> Floats:
-        # Those of a step's replications, also for a trial of fewer.
+        # The standard errors are those of a step's replications, even if this trial has fewer.
         margin = errors * trial.wip_error * math.sqrt(len(trial.output) / self.replications)
         ceiling = (self.choices.max_wip or 0) - margin[self.capped]
         levels = np.concatenate(
@@ -65,18 +125,20 @@ class Objective:
         )
         risk = 1 - (self.choices.service_level or 0)
         risk = max(risk - errors * math.sqrt(risk * (1 - risk) / self.replications), risk / (1 + errors))
-        sure = _quantile(trial.output, risk) if self.served.any() else 0 * trial.wip
-        return np.asarray(self.towards_limits(trial.wip, sure) - levels)
+        output_quantile = _quantile(trial.output, risk) if self.served.any() else 0 * trial.wip
+        return np.asarray(self.excess_change(trial.wip, output_quantile) - levels)
 
-    def towards_limits(self, wip: Floats, output: Floats) -> Floats:
-        """[..., limit]: what so much more WIP and output, each [..., product, point], adds to the excess."""
+    def excess_change(self, wip: Floats, output: Floats) -> Floats:
+        """Returns the change in excess, as [..., limit], for changes in WIP and output as [..., product, point]."""
         parts = wip.sum(axis=-2)[..., self.capped], -output[..., self.served], -wip[..., self.closed, -1]
         return np.concatenate(parts, axis=-1)
 
 
 def _quantile(output: Floats, share: float) -> Floats:
-    """With each count spread evenly up to the next, so that it moves smoothly, and passes a whole number just when the
-    share of runs below that number does."""
+    """Returns a quantile of whole counts that moves smoothly, by spreading each count evenly up to the next.
+
+    It passes a whole number exactly when the share of runs below that number passes `share`.
+    """
     count = output[min(int(share * len(output)), len(output) - 1)]
     below, equal = (output < count).mean(axis=0), (output == count).mean(axis=0)
     return np.asarray(count + (share - below) / equal)

@@ -1,29 +1,134 @@
-"""The search: steps that scipy proposes on the surrogate, and that simulation accepts or turns down."""
+"""The optimiser's search: scipy proposes steps on a surrogate of the cost, and simulation accepts or rejects them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import LinearConstraint, minimize
 
 from transient._util.arrays import Floats
 from transient.decisions.optimize.metamodel import Metamodel
-from transient.decisions.optimize.objective import Objective, PlanScore
+from transient.decisions.optimize.objective import Objective, PlanScore, SimulatedPlan, simulate_plans
 from transient.decisions.optimize.options import Budget
 from transient.decisions.optimize.space import PlanSpace
-from transient.decisions.optimize.surrogate import Pressure, Slopes, Surrogate, best_step
-from transient.decisions.optimize.trials import SimulatedPlan, simulate
 from transient.methods.options import RunOptions
 
-# MERGED search
-# (the main part)
+_SLICES = 40  # equally likely outputs that represent the replications
+_LARGE_EXCESS = 0.5  # jobs over the WIP ceiling, above which its penalty may be raised
+_STEPS = 4  # steps that are tried with one set of slopes
+_FIRST_DAMPING, _MIN_DAMPING, _MAX_DAMPING = 0.03, 1e-4, 3.0
+_CONVERGED = 0.002  # a relative gain below this ends the rounds on the metamodel's uncorrected slopes
+_BIAS_SMOOTHING = 0.5  # the weight of the earlier bias, which changes slowly and is measured with noise
+_FEASIBILITY_ROUNDS = 3  # final rounds that only bring a cheaper plan inside the limits
+_PERTURBATION = 0.25  # times the square root of a period's jobs, which is the scale of a queue's noise
 
-STEPS = 4  # that are tried on one set of slopes
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.03, 1e-4, 3.0
-SETTLED = 0.002  # a gain of less than this share ends the rounds on the model's own slopes
-MEMORY = 0.5  # of the bias: it changes slowly, and one round's measure of it is noisy
-LAST_PUSHES = 3  # rounds that only bring a cheaper plan inside the limits
-NUDGE = 0.25  # of the square root of a period's jobs, which is the scale of a queue's swings
+
+class _Slopes(NamedTuple):
+    """The effects of releasing one more job of a product in a period."""
+
+    wip_cost: Floats  # [rate]: with any correction to the whole cost
+    output: Floats  # [rate, product, point]
+    excess: Floats  # [rate, limit]
+
+
+class _Lagrangian:
+    """An augmented Lagrangian: a soft penalty for each limit, which is shifted until the plan keeps the limit."""
+
+    def __init__(self, objective: Objective, space: PlanSpace) -> None:
+        self.objective, self.shifts = objective, np.zeros(len(objective.penalty_weights))
+        self.stiffness = objective.penalty_weights * 2 / len(space.lengths) / np.sqrt(space.usual_jobs.sum())
+        self.reach = (
+            3 * objective.penalty_weights / self.stiffness
+        )  # it is linear past this, as a limit may be infeasible
+        self.last_excess = np.full(len(objective.penalty_weights), np.inf)
+
+    def penalty(self, excess: Floats) -> tuple[float, Floats]:
+        """Returns the penalty and its slopes."""
+        past = np.maximum(excess + self.shifts, 0)
+        quadratic = np.minimum(past, self.reach)
+        return float(self.stiffness @ (quadratic * (past - quadratic / 2))), self.stiffness * quadratic
+
+    def merit(self, score: PlanScore) -> float:
+        return score.cost + self.penalty(score.excess)[0]
+
+    def stiffen(self) -> None:
+        self.stiffness, self.shifts = 3 * self.stiffness, self.shifts / 3
+
+    def adjust(self, score: PlanScore) -> None:
+        """Updates the shifts, and stiffens the penalty where WIP stays far too high because releases barely act."""
+        self.shifts = np.clip(self.shifts + score.excess, 0, self.reach)
+        stuck = (score.excess > np.maximum(self.last_excess / 2, _LARGE_EXCESS)) & (self.reach > 3 * score.excess)
+        stuck[len(self.objective.capped) :] = False
+        factor, self.last_excess = np.where(stuck, 3, 1), score.excess
+        self.stiffness, self.shifts, self.reach = self.stiffness * factor, self.shifts / factor, self.reach / factor
+
+
+class _Surrogate:
+    """The cost near one plan, as a smooth function that scipy can minimise in milliseconds.
+
+    It starts from that plan's simulated replications, so the metamodel's bias drops out and the spread of output is the
+    true one. The metamodel gives only the slopes, and simulated slopes correct those where there are any.
+    """
+
+    def __init__(self, objective: Objective, trial: SimulatedPlan, slopes: _Slopes) -> None:
+        self.slopes, (_, self.stock_weights, self.late_weights) = slopes, objective.pricing.weights
+        slices = np.array_split(trial.output, min(_SLICES, len(trial.output)))
+        self.shares = np.array([len(each) for each in slices]) / len(trial.output)
+        self.ahead = np.array([each.mean(axis=0) for each in slices]) - objective.pricing.due
+        self.smoothing = np.maximum(0.1 * trial.output.std(axis=0), 0.25)
+
+    def cost(self, jobs: Floats) -> tuple[float, Floats]:
+        """Returns the cost, up to a constant, with so many more jobs in each period, and its slopes."""
+        ahead = self.ahead + np.tensordot(jobs, self.slopes.output, 1)
+        size = np.sqrt(ahead**2 + self.smoothing**2)  # a smooth absolute value
+        both, tilt = (self.stock_weights + self.late_weights) / 2, (self.stock_weights - self.late_weights) / 2
+        mean_size, mean_ahead, sign = (np.tensordot(self.shares, each, 1) for each in (size, ahead, ahead / size))
+        value = float(np.sum(both * mean_size + tilt * mean_ahead) + self.slopes.wip_cost @ jobs)
+        return value, np.tensordot(self.slopes.output, both * sign + tilt, 2) + self.slopes.wip_cost
+
+
+def _best_step(
+    space: PlanSpace, rates: Floats, score: PlanScore, surrogate: _Surrogate, lagrangian: _Lagrangian, damping: float
+) -> tuple[Floats, float]:
+    """Returns new rates, and their predicted gain in merit. Damping keeps them where the surrogate is accurate.
+
+    The variables are the changes in cumulative releases, which act far more independently than the rates do.
+    """
+    products, periods = rates.shape
+    scale = np.repeat(np.sqrt(space.usual_jobs), periods)
+    to_jobs = np.kron(np.eye(products), np.eye(periods) - np.eye(periods, k=-1)) * scale
+    to_rates = to_jobs / np.tile(space.lengths, products)[:, None]
+    unit = float(lagrangian.objective.pricing.weights.sum(axis=(0, 2)).max() / periods * scale.mean())
+    damping_matrix = damping * (np.eye(rates.size) + (to_jobs / scale).T @ (to_jobs / scale))
+
+    def merit(moves: Floats) -> tuple[float, Floats]:
+        jobs = to_jobs @ moves
+        cost, slopes = surrogate.cost(jobs)
+        penalty, penalty_slopes = lagrangian.penalty(score.excess + jobs @ surrogate.slopes.excess)
+        return cost + penalty, (slopes + surrogate.slopes.excess @ penalty_slopes) @ to_jobs
+
+    here = merit(np.zeros(rates.size))[0]
+
+    def damped(moves: Floats) -> tuple[float, Floats]:
+        value, slopes = merit(moves)
+        return (value - here) / unit + moves @ damping_matrix @ moves / 2, slopes / unit + damping_matrix @ moves
+
+    changes, reach = space.change_limits()
+    rows = np.vstack([-np.eye(rates.size), np.eye(rates.size), changes])
+    room = np.concatenate([np.zeros(rates.size), space.ceilings.ravel(), reach]) - rows @ rates.ravel()
+    rows, room = rows[np.isfinite(room)] @ to_rates, np.maximum(room[np.isfinite(room)], 0)
+    sizes = np.linalg.norm(rows, axis=1)
+    rows, room = rows / sizes[:, None], room / sizes
+    moves = minimize(
+        damped,
+        np.zeros(rates.size),
+        jac=True,
+        method="SLSQP",
+        constraints=LinearConstraint(rows, ub=room),
+        options={"maxiter": 150, "ftol": 1e-6},
+    ).x
+    return space.clip(rates + (to_rates @ moves).reshape(rates.shape)), here - merit(moves)[0]
 
 
 class Point(NamedTuple):
@@ -35,99 +140,103 @@ class Point(NamedTuple):
 class PlanSearch:
     """`best` is always a plan that was simulated, so the search can be stopped at any moment."""
 
-    def __init__(self, space: PlanSpace, goal: Objective, start: Point, replications: int, options: RunOptions) -> None:
-        self.space, self.goal, self.replications, self.options = space, goal, replications, options
-        self.here = self.best = start
-        self.pressure, self.damping = Pressure(goal, space), FIRST_DAMPING
-        self.bias: Floats | None = None  # [rate, the cost and then each limit]: simulated slopes, less the surrogate's
+    def __init__(
+        self, space: PlanSpace, objective: Objective, start: Point, replications: int, options: RunOptions
+    ) -> None:
+        self.space, self.objective, self.replications, self.options = space, objective, replications, options
+        self.current = self.best = start
+        self.lagrangian, self.damping = _Lagrangian(objective, space), _FIRST_DAMPING
+        self.bias: Floats | None = None  # [rate, cost and then each limit]: simulated minus surrogate slopes
 
-    def run(self, guide: Metamodel, budget: Budget, report: Callable[[float], None]) -> None:
+    def run(self, metamodel: Metamodel, budget: Budget, report: Callable[[float], None]) -> None:
         early = 0.2 if budget.corrected_rounds else 1
         for turn in range(budget.rounds):
             report(early * turn / budget.rounds)
-            slopes = self._model_slopes(guide, self._nudges(turn))
-            if self._steps(slopes) < SETTLED * self.here.score.cost:
+            slopes = self._model_slopes(metamodel, self._deltas(turn))
+            if self._take_steps(slopes) < _CONVERGED * self.current.score.cost:
                 break
         for turn in range(budget.corrected_rounds):
 
             def probed(share: float, turn: int = turn) -> None:
                 report(early + (1 - early) * (turn + share) / budget.corrected_rounds)
 
-            nudges, first = self._nudges(turn), self.replications + turn * budget.probes
-            self.damping = min(self.damping, 4 * FIRST_DAMPING)  # it grew on slopes that were wrong
-            slopes = self._model_slopes(guide, nudges)
-            self._correct(slopes, nudges, range(first, first + budget.probes), probed)
+            deltas, first = self._deltas(turn), self.replications + turn * budget.probes
+            self.damping = min(self.damping, 4 * _FIRST_DAMPING)  # it grew while the slopes were wrong
+            slopes = self._model_slopes(metamodel, deltas)
+            self._update_bias(slopes, deltas, range(first, first + budget.probes), probed)
             if self.bias is not None:
-                slopes = Slopes(slopes.wip_cost + self.bias[:, 0], slopes.output, slopes.excess + self.bias[:, 1:])
-            self._steps(slopes)
-        for _ in range(LAST_PUSHES):
-            if self.here.score.broken and self.here.score.cost < self.best.score.rank:
-                self.pressure.stiffen()
-                self.damping = min(self.damping, 4 * FIRST_DAMPING)
-                self._steps(slopes)
+                slopes = _Slopes(slopes.wip_cost + self.bias[:, 0], slopes.output, slopes.excess + self.bias[:, 1:])
+            self._take_steps(slopes)
+        for _ in range(_FEASIBILITY_ROUNDS):
+            if self.current.score.violation_cost and self.current.score.cost < self.best.score.rank:
+                self.lagrangian.stiffen()
+                self.damping = min(self.damping, 4 * _FIRST_DAMPING)
+                self._take_steps(slopes)
 
-    def _nudges(self, turn: int) -> Floats:
-        """[rate], in jobs. They go up and down in turn, so that curvature does not bias every round alike."""
-        sizes = NUDGE * np.sqrt(self.space.usual_jobs)[:, None] * np.ones(self.here.rates.shape)
-        return np.where((turn % 2 == 1) & (self.here.rates * self.space.lengths >= sizes), -sizes, sizes).ravel()
+    def _deltas(self, turn: int) -> Floats:
+        """Returns each rate's finite difference in jobs. Signs alternate by round, so that curvature's bias cancels."""
+        sizes = _PERTURBATION * np.sqrt(self.space.usual_jobs)[:, None] * np.ones(self.current.rates.shape)
+        return np.where((turn % 2 == 1) & (self.current.rates * self.space.lengths >= sizes), -sizes, sizes).ravel()
 
-    def _nudged(self, nudges: Floats) -> Iterator[Floats]:
-        """After the plan itself."""
-        yield self.here.rates
-        for jobs in np.diag(nudges):
-            yield np.maximum(self.here.rates + jobs.reshape(self.here.rates.shape) / self.space.lengths, 0)
+    def _perturbed_rates(self, deltas: Floats) -> Iterator[Floats]:
+        """Yields the current rates, and then the rates with each perturbation."""
+        yield self.current.rates
+        for jobs in np.diag(deltas):
+            yield np.maximum(self.current.rates + jobs.reshape(self.current.rates.shape) / self.space.lengths, 0)
 
-    def _model_slopes(self, guide: Metamodel, nudges: Floats) -> Slopes:
-        curves = guide.curves(list(map(self.space.plan, self._nudged(nudges))), self.options)
-        wip, output = np.moveaxis((curves[1:] - curves[0]) / nudges[:, None, None, None], 1, 0)
-        return Slopes(np.tensordot(wip, self.goal.pricing.weights[0], 2), output, self.goal.towards_limits(wip, output))
+    def _model_slopes(self, metamodel: Metamodel, deltas: Floats) -> _Slopes:
+        curves = metamodel.curves(list(map(self.space.plan, self._perturbed_rates(deltas))), self.options)
+        wip, output = np.moveaxis((curves[1:] - curves[0]) / deltas[:, None, None, None], 1, 0)
+        return _Slopes(
+            np.tensordot(wip, self.objective.pricing.weights[0], 2), output, self.objective.excess_change(wip, output)
+        )
 
-    def _correct(self, slopes: Slopes, nudges: Floats, runs: range, report: Callable[[float], None]) -> None:
-        """Learn how far the surrogate is from simulation, in the effect of each nudge."""
+    def _update_bias(self, slopes: _Slopes, deltas: Floats, runs: range, report: Callable[[float], None]) -> None:
+        """Updates the bias: how far the surrogate is from simulation in the effect of each perturbation."""
         scores, surrogate = list[PlanScore](), None
-        with closing(simulate(map(self.space.plan, self._nudged(nudges)), runs, self.options)) as probes:
+        with closing(simulate_plans(map(self.space.plan, self._perturbed_rates(deltas)), runs, self.options)) as probes:
             for trial in probes:
                 if trial is None:
                     return
-                surrogate = surrogate or Surrogate(self.goal, trial, slopes)
-                scores.append(self.goal.score(trial))
-                report(len(scores) / (len(nudges) + 1))
+                surrogate = surrogate or _Surrogate(self.objective, trial, slopes)
+                scores.append(self.objective.score(trial))
+                report(len(scores) / (len(deltas) + 1))
         assert surrogate is not None
-        moves = (0 * nudges, *np.diag(nudges))
-        missed = np.array(
+        moves = (0 * deltas, *np.diag(deltas))
+        errors = np.array(
             [
                 [score.cost - surrogate.cost(jobs)[0], *(score.excess - jobs @ slopes.excess)]
                 for score, jobs in zip(scores, moves, strict=True)
             ]
         )
-        bias = (missed[1:] - missed[0]) / nudges[:, None]
-        self.bias = bias if self.bias is None else MEMORY * self.bias + (1 - MEMORY) * bias
+        bias = (errors[1:] - errors[0]) / deltas[:, None]
+        self.bias = bias if self.bias is None else _BIAS_SMOOTHING * self.bias + (1 - _BIAS_SMOOTHING) * bias
 
-    def _steps(self, slopes: Slopes) -> float:
-        """Returns the gain in merit."""
-        start, merit = self.here, self.pressure.merit
-        for _ in range(STEPS):
-            here = self.here
-            surrogate = Surrogate(self.goal, here.trial, slopes)
-            rates, hoped = best_step(self.space, here.rates, here.score, surrogate, self.pressure, self.damping)
-            if not hoped > 1e-5 * here.score.cost:
+    def _take_steps(self, slopes: _Slopes) -> float:
+        """Takes a few steps with these slopes, and returns the gain in merit."""
+        start, merit = self.current, self.lagrangian.merit
+        for _ in range(_STEPS):
+            here = self.current
+            surrogate = _Surrogate(self.objective, here.trial, slopes)
+            rates, predicted = _best_step(self.space, here.rates, here.score, surrogate, self.lagrangian, self.damping)
+            if not predicted > 1e-5 * here.score.cost:
                 break
-            point, exhausted = self._tried(rates), self.damping == MOST_DAMPING
+            point, exhausted = self._evaluate(rates), self.damping == _MAX_DAMPING
             gain = merit(here.score) - merit(point.score) if point else -np.inf
-            factor = 4 if gain <= 0 else 1.5 if gain < 0.25 * hoped else 1 if gain < 0.6 * hoped else 0.4
-            self.damping = float(np.clip(self.damping * factor, LEAST_DAMPING, MOST_DAMPING))
+            factor = 4 if gain <= 0 else 1.5 if gain < 0.25 * predicted else 1 if gain < 0.6 * predicted else 0.4
+            self.damping = float(np.clip(self.damping * factor, _MIN_DAMPING, _MAX_DAMPING))
             if point and gain > 0:
-                self.here = point
+                self.current = point
             elif exhausted or here is not start:
                 break
-        gained = merit(start.score) - merit(self.here.score)
-        self.pressure.adjust(self.here.score)
+        gained = merit(start.score) - merit(self.current.score)
+        self.lagrangian.adjust(self.current.score)
         return gained
 
-    def _tried(self, rates: Floats) -> Point | None:
-        (trial,) = simulate([self.space.plan(rates)], range(self.replications), self.options)
+    def _evaluate(self, rates: Floats) -> Point | None:
+        (trial,) = simulate_plans([self.space.plan(rates)], range(self.replications), self.options)
         if trial is None:
             return None
-        point = Point(rates, trial, self.goal.score(trial))
+        point = Point(rates, trial, self.objective.score(trial))
         self.best = min(self.best, point, key=lambda each: each.score.rank)
         return point

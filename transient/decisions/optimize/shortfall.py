@@ -1,4 +1,4 @@
-"""Demand that no plan can meet, even with no queues and mean times, and demand that the chosen plan leaves unmet."""
+"""Finds demand that no plan can meet, even with no queues and mean times, and demand that the best plan misses."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,26 +7,27 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, true_runs
+from transient._util.diagnostics import Diagnostic
 from transient.decisions.optimize.space import PlanSpace
 from transient.results.forecast import Forecast
-from transient.scenario import routing, timetable
+from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 
-ENDLESS = 1e15  # in place of infinity, which times 0 is no number
-MOST_TOLD = 3
-MUCH_LEFT = 0.05  # of a product's demand
+_HUGE = 1e15  # stands for infinity, because infinity times 0 is NaN
+_MAX_REPORTED = 3
+_LARGE_SHARE = 0.05  # a warning is given if more than this share of a product's demand is not made
 
 
 class Shortfall(NamedTuple):
     start: float
     end: float
-    worst: float  # the time
-    jobs: float  # at that time, at the mix of what is due
+    worst: float  # the time of the largest shortfall
+    jobs: float  # short at that time, at the product mix of what is due
     cause: str
     products: list[str]
-    left: float  # at the horizon
+    left: float  # jobs that are still short at the horizon
 
     def sentence(self, scenario: Scenario) -> str:
         when, worst = wording.stretches([(self.start, self.end)], scenario), wording.moment(self.worst, scenario)
@@ -34,12 +35,11 @@ class Shortfall(NamedTuple):
         short += f" {worst}" * (self.start < self.end)
         ending = f" At the end it is still {wording.number(wording.jobs(self.left))} short."
         whose = f" for {wording.listed(self.products)}" * (len(scenario.products) > 1)
-        return f"Demand{whose} cannot be met {when}: {short}, {self.cause}." + ending * bool(
-            self.left and self.worst < self.end
-        )
+        ending *= bool(self.left and self.worst < self.end)
+        return f"Demand{whose} cannot be met {when}: {short}, {self.cause}.{ending}"
 
 
-def shortfalls(space: PlanSpace) -> list[Shortfall]:
+def find_shortfalls(space: PlanSpace) -> list[Shortfall]:
     times = space.scenario.times
     causes, by_product = zip(*_bounds(space, 0), strict=True)
     rows = np.sum(by_product, axis=1)
@@ -56,45 +56,44 @@ def shortfalls(space: PlanSpace) -> list[Shortfall]:
     return found
 
 
-def sentences(found: list[Shortfall], scenario: Scenario) -> list[str]:
-    told = sorted(sorted(found, key=lambda each: -each.jobs)[:MOST_TOLD])
-    more = [f"It also falls short, by less, {wording.counted(len(found) - len(told), 'more time')}."]
-    return [each.sentence(scenario) for each in told] + more * (len(found) > len(told))
+def warnings(found: list[Shortfall], scenario: Scenario) -> list[Diagnostic]:
+    reported = sorted(sorted(found, key=lambda each: -each.jobs)[:_MAX_REPORTED])
+    more = [f"It also falls short, by less, {wording.counted(len(found) - len(reported), 'more time')}."]
+    texts = [each.sentence(scenario) for each in reported] + more * (len(found) > len(reported))
+    return [Diagnostic.warning("shortfall", text) for text in texts]
 
 
-def left_unmade(forecast: Forecast, space: PlanSpace, found: list[Shortfall]) -> Iterator[str]:
-    """The cheapest plan can be to leave an order late for good, which a planner would not expect."""
+def unmade_warnings(forecast: Forecast, space: PlanSpace, found: list[Shortfall]) -> Iterator[Diagnostic]:
+    """Warns where the cheapest plan never makes part of the demand, which a planner would not expect."""
     scenario, explained = space.scenario, {name for each in found if each.left for name in each.products}
     for product, (due,) in zip(scenario.products, timetable.demanded(scenario, [scenario.horizon]), strict=True):
         left = due - forecast.curve("output", product=product.name).value[-1]
-        if product.name not in explained and left > max(MUCH_LEFT * due, 1):
+        if product.name not in explained and left > max(_LARGE_SHARE * due, 1):
             advice = "Lateness after the horizon costs nothing: lengthen the horizon"
             if not product.costs.late:
                 advice = "Its lateness costs nothing: give that a cost"
             whole = wording.counted(wording.jobs(due), "job")
-            yield (
+            yield Diagnostic.warning(
+                "demand-not-made",
                 f"The plan ends with {wording.number(wording.jobs(left))} of the {whole} "
-                f"of {product.name} not made. {advice}, set an on-time chance, or loosen any limits."
+                f"of {product.name} not made. {advice}, set an on-time chance, or loosen any limits.",
             )
 
 
 def out_of_reach(space: PlanSpace, extra: Floats) -> Flags:
-    """[product, point]: where no plan makes the demand and so much more."""
+    """Returns where no plan can make the demand plus `extra`, as [product, point]."""
     return np.asarray(np.max([short for _, short in _bounds(space, extra)], axis=0) > 1e-6)
 
 
 def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floats]]:
-    """Each cause, and the jobs[product, point] that it leaves short. Stock can be built from time 0 on."""
-    scenario, products = space.scenario, [space.scenario.products[at] for at in space.products]
-    times = scenario.times
-    needed = np.maximum(
-        timetable.demanded(scenario, times)[space.products] + extra - space.from_initial_wip[:, None], 0
-    )
-    processing = np.array([routing.flow(each).processing(each.route) for each in products])
+    """Yields each cause, and the jobs that it leaves short as [product, point]. Stock can be built from time 0."""
+    scenario, times, processing = space.scenario, space.scenario.times, space.processing_times
+    demand = timetable.demanded(scenario, times)[space.products]
+    needed = np.maximum(demand + extra - space.from_initial_wip[:, None], 0)
     too_soon, held_back = np.zeros((2, *needed.shape))
     for row, at in enumerate(space.products):
         each, fixed = space.released_by(times - processing[row])
-        most = space.yields[row] * (fixed[at] + each @ np.minimum(space.ceilings[row], ENDLESS))
+        most = space.yields[row] * (fixed[at] + each @ np.minimum(space.ceilings[row], _HUGE))
         too_soon[row] = needed[row] * (times <= processing[row])
         held_back[row] = np.maximum(needed[row] - most, 0)
     yield "because it is due sooner than a new job takes on average", too_soon
@@ -105,6 +104,7 @@ def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floa
     for station, counts, work in zip(scenario.stations, timetable.machine_counts(scenario), unit_work.T, strict=True):
         if work.any():
             elsewhere = np.maximum(processing - work * station.largest_batch, 0)[work > 0].min()
-            on_shift = tuple((time, min(count, ENDLESS)) for time, count in counts)
+            on_shift = tuple((time, min(count, _HUGE)) for time, count in counts)
             done = integral(on_shift, np.maximum(times - elsewhere, 0)) / np.maximum(work @ needed, 1e-15)
-            yield f"for want of capacity at {station.name}", needed * (work > 0)[:, None] * np.maximum(1 - done, 0)
+            short = needed * (work > 0)[:, None] * np.maximum(1 - done, 0)
+            yield f"because {station.name} has too little capacity", short

@@ -7,11 +7,11 @@ from transient.methods.analytic.network import chance_of_waiting
 from transient.methods.steady.times import WEIGHTS, TimeDistribution
 
 Number = float | Floats
-SIZE_ORDER = {"fcfs": 0, "lcfs": 0, "random": 0, "spt": 1, "lpt": -1}
+SIZE_ORDER = {"fcfs": 0, "lcfs": 0, "random": 0, "spt": 1, "lpt": -1}  # 1 if short jobs go first, -1 if long ones do
 
 
 def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:
-    """Allen and Cunneen's, with the correction of Krämer and Langenbach-Belz for smooth arrivals."""
+    """Returns Allen and Cunneen's mean wait, with Krämer and Langenbach-Belz's correction for smooth arrivals."""
     both = np.maximum(arrival_scv + service_scv, 1e-12)
     smoothness = np.maximum(1 - arrival_scv, 0)
     correction = np.exp(-2 * (1 - load) * smoothness**2 / (3 * load * both))
@@ -19,7 +19,7 @@ def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service
 
 
 def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:
-    """Cobham's: each class's wait over that in arrival order, where lower ranks go first and equal ones take turns."""
+    """Returns each class's mean wait over that in arrival order, by Cobham's formula. Lower ranks go first."""
     _, group = np.unique(ranks, return_inverse=True)
     through = np.cumsum(np.bincount(group, loads))
     ahead = np.append(0, through[:-1])
@@ -27,5 +27,5 @@ def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:
 
 
 def size_factors(service: TimeDistribution, load: float, discipline: str) -> Floats:
-    """The same for each quantile of the processing time, under a discipline."""
+    """Returns Cobham's factor for each quantile of the processing time, under a discipline."""
     return rank_factors(SIZE_ORDER[discipline] * service.shape, load * service.shape * WEIGHTS)

@@ -1,4 +1,4 @@
-"""The trained models: plain arrays, evaluated with numpy alone."""
+"""Loads and evaluates the trained models with numpy alone. `python -m tools.training` makes their weights."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -9,13 +9,13 @@ import numpy as np
 
 from transient._util.arrays import Floats
 
-Weights = Mapping[str, Floats]
+_Weights = Mapping[str, Floats]
 
 
 def matern(first: Floats, second: Floats) -> Floats:
-    """[first, second]: Matérn's 5/2 kernel, of points that are already scaled."""
-    reach = distances(first, second)
-    return np.asarray((1 + reach + reach * reach / 3) * np.exp(-reach))
+    """Returns the Matérn 5/2 kernel, as [first, second], of points that are already scaled."""
+    distance = distances(first, second)
+    return np.asarray((1 + distance + distance * distance / 3) * np.exp(-distance))
 
 
 def distances(first: Floats, second: Floats) -> Floats:
@@ -24,9 +24,9 @@ def distances(first: Floats, second: Floats) -> Floats:
 
 
 class GaussianProcess(NamedTuple):
-    """Its posterior mean, through inducing points."""
+    """The posterior mean of a sparse Gaussian process with inducing points."""
 
-    projection: Floats  # [input, direction]: the length scales, in whichever directions suit the data
+    projection: Floats  # [input, direction]: learned directions, divided by their length scales
     points: Floats  # [point, direction]
     weights: Floats  # [point, output]
     offset: Floats  # [output]
@@ -45,16 +45,16 @@ class NeuralNetwork(NamedTuple):
 
 
 @cache
-def _stored(method: str) -> Weights:
+def _load_weights(method: str) -> _Weights:
     with files("transient.methods.steady").joinpath("weights", f"{method}.npz").open("rb") as file:
         return {name: values.astype(float) for name, values in np.load(file, allow_pickle=False).items()}
 
 
 @cache
 def process(name: str) -> GaussianProcess:
-    return GaussianProcess(*(_stored("slqna")[f"{name}.{part}"] for part in GaussianProcess._fields))
+    return GaussianProcess(*(_load_weights("slqna")[f"{name}.{part}"] for part in GaussianProcess._fields))
 
 
 @cache
 def network(name: str) -> NeuralNetwork:
-    return NeuralNetwork(tuple(layer for key, layer in _stored("neural").items() if key.startswith(f"{name}.")))
+    return NeuralNetwork(tuple(layer for key, layer in _load_weights("neural").items() if key.startswith(f"{name}.")))

@@ -1,4 +1,4 @@
-"""The scenario whose steady state is meant: each product at its plan's mean rate, for ever."""
+"""The level scenario, whose steady state the methods find: it releases each product at its plan's mean rate."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,17 +8,29 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.scenario import policy, routing, timetable
+from transient.results.forecast import Key
+from transient.results.steady_state import Figure
+from transient.scenario import policy, timetable
 from transient.scenario.capacity import check
+from transient.scenario.network import network_of
 from transient.scenario.profiles import integral
 from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, as_number, values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.workload import offer_of
 
-FULL = 1 - 1e-9  # a plan at exactly capacity is full, whatever the rounding
-LEAST_GAP = 0.01  # between a load here and that of `check`, for it to be explained
+FULL = 1 - 1e-9  # a load of exactly 100% counts as full, however it is rounded
+_LOAD_TOLERANCE = 0.01  # a load that differs from that of `check` by this much is explained
+_LEVELING_MESSAGES = {
+    "varying-releases": "The releases of {} vary, and are held at their mean. Peaks add to the lead time.",
+    "dated-orders": "The dated orders of {} are spread into a level rate, one job at a time.",
+    "no-releases": "The plan releases no {}, which therefore has no cycle time.",
+    "machine-changes": "The changes of machines at {} are taken to repeat every horizon.",
+    "machine-exceptions": "The exceptions to the usual machines at {} are left out.",
+    "downtime": "The downtime at {} is left out, because it does not repeat.",
+}
 
 
 class NoSteadyState(InputError):
@@ -26,35 +38,45 @@ class NoSteadyState(InputError):
 
 
 class TooSlow(InputError):
-    """The factory may settle, but only after longer than can be simulated."""
+    """The factory may settle, but it would take too long to simulate that."""
 
 
 class Level(NamedTuple):
     given: Scenario
     scenario: Scenario  # with no initial WIP, and with shifts that repeat
     rates: Floats  # [product]
-    visits: Floats  # [product, station]: by one released job
+    visits: Floats  # [product, station]: mean visits by one released job
     setup_chances: Floats  # [product, station]
-    work: Floats  # [station]: the machines that it keeps busy
+    work: Floats  # [station]: the mean number of busy machines
     loads: Floats  # [station]
 
     @property
     def arrivals(self) -> Floats:
-        """[station]: visits per time unit."""
+        """Visits to each station per time unit."""
         return np.asarray(self.rates @ self.visits)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """On what was changed to get here."""
-        return (*_notes(self.given, self.rates), *load_notes(self))
+    def load_figures(self) -> dict[Key, Figure]:
+        loads = zip(self.scenario.stations, self.loads.tolist(), strict=True)
+        return {Key("load", station=x.name): Figure(load) for x, load in loads if math.isfinite(x.most_machines)}
+
+    @property
+    def load_diagnostics(self) -> tuple[Diagnostic, ...]:
+        return tuple(Diagnostic.warning("load-differs", text) for text in load_notes(self))
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Warnings on how this scenario differs from the given one."""
+        return (*_leveling_warnings(self.given, self.rates), *self.load_diagnostics)
 
 
 def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
-    """At this multiple of the plan's mean rates."""
+    """Returns the level scenario at a multiple of the plan's mean rates."""
     rates = scale * timetable.planned(scenario, [scenario.horizon])[:, 0] / scenario.horizon
     if not rates.any():
         raise InputError("The plan releases nothing, so the factory settles empty. Give a product a release rate.")
-    if not any(rate and routing.flow(each).yields[0] for each, rate in zip(scenario.products, rates, strict=True)):
+    network = network_of(scenario)
+    if not network.yields[network.first_step[:-1]][rates > 0].any():
         raise InputError("Every job that is released ends up as scrap, so there is no cycle time. Check next.")
     if policy.watches_demand(scenario):
         raise InputError(
@@ -71,7 +93,7 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
         )
         for product, rate in zip(scenario.products, rates, strict=True)
     )
-    stations = tuple(_repeated(station, scenario) for station in scenario.stations)
+    stations = tuple(_with_repeating_machines(station, scenario) for station in scenario.stations)
     level = scenario.model_copy(update={"products": products, "stations": stations})
     offer = offer_of(level)
     work = offer.work()[:, 0]
@@ -81,6 +103,7 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
 
 
 def require_room(level: Level) -> None:
+    """Raises `NoSteadyState` if any station's load is 100% or more."""
     full = [int(index) for index in np.argsort(-level.loads, kind="stable") if level.loads[index] >= FULL]
     if not full:
         return
@@ -90,13 +113,15 @@ def require_room(level: Level) -> None:
             f"{stations[full[0]].name} has work but no machines, so there is no steady state. Give it one."
         )
     loads = wording.listed([f"{stations[index].name} ({wording.percent(level.loads[index])})" for index in full])
-    fitting = f"less than {wording.percent(1 / worst)} of the plan"
+    feasible = f"less than {wording.percent(1 / worst)} of the plan"
     notes = load_notes(level, full)
-    remedy = f"{'For a steady state, add' if notes else 'Add'} machines there, or release {fitting}."
-    waste = ["full buffers"] * has_buffers(level.scenario)
-    if waste := waste + ["the control policy"] * bool(level.scenario.control.in_force):  # which no load shows
+    remedy = f"{'For a steady state, add' if notes else 'Add'} machines there, or release {feasible}."
+    losses = ["full buffers"] * has_buffers(level.scenario)
+    if losses := losses + ["the control policy"] * bool(
+        level.scenario.control.in_force
+    ):  # loads do not show these losses
         remedy = (
-            f"Capacity may also be lost to {wording.listed(waste)}, so adding machines there, or releasing {fitting}, "
+            f"Capacity may also be lost to {wording.listed(losses)}, so adding machines there, or releasing {feasible}, "
             f"may not be enough. Simulate the plan to see the output rate that it reaches, and release less than that."
         )
     refusal = f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}."
@@ -104,17 +129,17 @@ def require_room(level: Level) -> None:
 
 
 def load_notes(level: Level, among: Sequence[int] | None = None) -> list[str]:
-    """Why `check` gives the plan other loads at these stations, if it does. Only for the plan's own mean rates."""
+    """Explains why `check` gives these stations other loads, if it does. `level` must have a scale of 1."""
     scenario, planned = level.given, check(level.given).mean_load
-    places = np.argsort(-level.loads, kind="stable").tolist() if among is None else among
-    places = [at for at in places if not math.isclose(planned[at], level.loads[at], abs_tol=LEAST_GAP)]
-    if not places:
+    indices = np.argsort(-level.loads, kind="stable").tolist() if among is None else among
+    indices = [at for at in indices if not math.isclose(planned[at], level.loads[at], abs_tol=_LOAD_TOLERANCE)]
+    if not indices:
         return []
     pairs = [
         f"{wording.load(planned[at])} at {scenario.stations[at].name} ({wording.load(level.loads[at])} here)"
-        for at in places
+        for at in indices
     ]
-    causes = dict.fromkeys(cause for at in places for cause in _load_causes(level, at))
+    causes = dict.fromkeys(cause for at in indices for cause in _load_causes(level, at))
     return [
         f"The plan as it is has a mean load of {wording.listed(pairs)}, as the check command reports. "
         f"{' '.join(causes)} Simulate the plan to see its own cycle times."
@@ -133,7 +158,8 @@ def _load_causes(level: Level, at: int) -> Iterator[str]:
         yield "Here the machines are averaged over whole repeats with no dated changes, and not over the horizon."
 
 
-def _repeated(station: Station, scenario: Scenario) -> Station:
+def _with_repeating_machines(station: Station, scenario: Scenario) -> Station:
+    """Returns the station with no downtime, and with its changes of machines as a repeating pattern."""
     machines, horizon = station.profile(scenario), scenario.horizon
     if isinstance(machines, int | str):
         return station.model_copy(update={"downtime": ()})
@@ -147,7 +173,7 @@ def _repeated(station: Station, scenario: Scenario) -> Station:
 
 
 def mean_machines(station: Station, scenario: Scenario) -> float:
-    station = _repeated(station, scenario)
+    station = _with_repeating_machines(station, scenario)
     if not isinstance(station.machines, Repeating) or math.isinf(station.most_machines):
         return station.most_machines
     pattern = tuple((time, as_number(count)) for time, count in station.machines.pattern)
@@ -165,16 +191,16 @@ def works_in_shifts(station: Station) -> bool:
     return isinstance(station.machines, Repeating) and len({count for _, count in station.machines.pattern}) > 1
 
 
-def _notes(scenario: Scenario, rates: Floats) -> Iterator[str]:
-    if names := [each.name for each in scenario.products if len(values_in(each.releases.rate)) > 1]:
-        yield f"The releases of {wording.listed(names)} vary, and are held at their mean. Peaks add to the lead time."
-    if names := [each.name for each in scenario.products if each.has_orders]:
-        yield f"The dated orders of {wording.listed(names)} are spread into a level rate, one job at a time."
-    if names := [each.name for each, rate in zip(scenario.products, rates, strict=True) if not rate]:
-        yield f"The plan releases no {wording.listed(names)}, which therefore has no cycle time."
-    if names := [each.name for each in scenario.stations if isinstance(each.machines, tuple)]:
-        yield f"The changes of machines at {wording.listed(names)} are taken to repeat every horizon."
-    if names := [each.name for each in scenario.stations if getattr(each.machines, "exceptions", ())]:
-        yield f"The exceptions to the usual machines at {wording.listed(names)} are left out."
-    if names := [each.name for each in scenario.stations if each.downtime]:
-        yield f"The downtime at {wording.listed(names)} is left out, because it does not repeat."
+def _leveling_warnings(scenario: Scenario, rates: Floats) -> Iterator[Diagnostic]:
+    products, stations = scenario.products, scenario.stations
+    affected = {
+        "varying-releases": [each.name for each in products if len(values_in(each.releases.rate)) > 1],
+        "dated-orders": [each.name for each in products if each.has_orders],
+        "no-releases": [each.name for each, rate in zip(products, rates, strict=True) if not rate],
+        "machine-changes": [each.name for each in stations if isinstance(each.machines, tuple)],
+        "machine-exceptions": [each.name for each in stations if getattr(each.machines, "exceptions", ())],
+        "downtime": [each.name for each in stations if each.downtime],
+    }
+    for code, names in affected.items():
+        if names:
+            yield Diagnostic.warning(code, _LEVELING_MESSAGES[code].format(wording.listed(names)))

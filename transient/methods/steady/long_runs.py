@@ -1,43 +1,61 @@
-"""Long replications of a level scenario, and the warm-up that they need."""
+"""The steady state by simulation: a warm-up is chosen, and then long replications of the level scenario are run.
 
+The intervals come from independent replications, so they are valid under any autocorrelation.
+"""
+
+import itertools
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyadd
 from scipy.special import stdtrit
 
 from transient._util import wording
 from transient._util.arrays import Floats, Records
-from transient.methods.options import Progress, RunOptions
+from transient._util.diagnostics import Diagnostic
+from transient.methods import features
+from transient.methods.options import Progress, RunOptions, refuse_total
 from transient.methods.parallel import in_order
-from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
+from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.deadlock import DeadlockError
+from transient.methods.simulation.deadlock import DeadlockError, at_risk
 from transient.methods.simulation.engines import refuse_excess
 from transient.methods.simulation.histograms import merge_bins
 from transient.methods.simulation.rules import Warmed, keeps_lead_times
 from transient.methods.simulation.runs import product_wip
 from transient.methods.steady import qna
-from transient.methods.steady.level import Level, NoSteadyState, TooSlow, has_buffers
+from transient.methods.steady.level import (
+    Level,
+    NoSteadyState,
+    TooSlow,
+    has_buffers,
+)
 from transient.methods.steady.network import queueing_network
-from transient.scenario import routing
+from transient.results.forecast import Key
+from transient.results.steady_state import Cdf, Figure, SteadyState
+from transient.scenario import policy
+from transient.scenario.network import network_of
 from transient.scenario.repeating import Repeating
+from transient.scenario.schema import gates
 
-PILOTS = 8  # replications that show whether a warm-up is long enough
-LONGER, MOST_TRIES = 5, 3  # a warm-up that is too short is made so many times as long, so many times
-MOST_EVENTS = 2.5e8  # in one replication
-USUAL_EVENTS = 3e5  # and at least so many, so that starting one costs little
-MOST_SHIFT_POINTS = 25_000
-MOST_POINTS, MOST_CELLS = 10_000, 200_000  # at which the queues are counted, and those times the stations and products
-GOLDEN = (math.sqrt(5) - 1) / 2
+_PILOTS = 8  # replications that show whether a warm-up is long enough
+_WARM_UP_GROWTH, _WARM_UP_TRIES = 5, 3  # a warm-up that is too short is multiplied by the first number
+USUAL_EVENTS, _MAX_EVENTS = 3e5, 2.5e8  # in one replication; with fewer, starting it would cost too much
+_MAX_SHIFT_POINTS = 25_000
+MOST_POINTS = 10_000  # times at which the queues are sampled
+_MAX_CELLS = 200_000  # those times, multiplied by the number of stations and products
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+_USUAL_PRECISION = 0.005
+_MIN_RUNS = 20  # before the precision is trusted, because fewer can agree by chance
+_MEAN_FIELDS = ("wip", "station_wip", "backlog", "throughput")
 
 
-class LongRun(NamedTuple):
-    """One replication after its warm-up. Rows are the total and then the products."""
+class _LongRun(NamedTuple):
+    """The results of one replication after its warm-up. Row 0 is the total, and the other rows are the products."""
 
     wip: Floats  # [row]
     station_wip: Floats  # [station]
@@ -45,42 +63,38 @@ class LongRun(NamedTuple):
     throughput: Floats  # [row]
     finished: Floats  # [row]: of the jobs that entered
     unfinished: Floats  # [row]
-    times: dict[str, Floats]  # [row]: summed over the finished, by metric; lead_time only if releases can be held
+    times: dict[str, Floats]  # by metric, [row]: summed over finished jobs; has lead_time if releases can be held
     bins: dict[str, Records]  # [row, bin], by the same metrics
     lengths: list[Floats]  # [station][jobs]: shares of the time
-    growth: Floats  # [station, and then the backlog]: the mean in the second half less that in the first
+    growth: Floats  # [each station, then the backlog]: mean jobs in the second half minus the first
 
 
 class WarmUp(NamedTuple):
     engine: CompiledEngine
     warm_up: float
     events: float  # in a replication
-    pilots: list[LongRun]
+    pilots: list[_LongRun]
 
 
 def first_warm_up(level: Level) -> float:
-    """Five times what the slowest queue needs to forget its start in heavy traffic, and time for jobs to pass."""
+    """Returns five relaxation times of the slowest queue in heavy traffic, plus time for jobs to pass through."""
     network, scenario = queueing_network(level), level.scenario
     scvs, burstiest = qna.arrival_scvs(network), max(source.gaps.scv for source in network.sources)
-    memories = [each.releases.autocorrelation for each in scenario.products]
-    memories += [
-        x
-        for each in scenario.products
-        for step in each.route
-        for x in (step.time.autocorrelation, step.next_autocorrelation)
-    ]
-    memory = max(0.0, *(each or 0.0 for each in memories))
+    routes = network_of(scenario)
+    autocorrelations = [each.releases.autocorrelation for each in scenario.products]
+    autocorrelations += [x for step in routes.steps for x in (step.time.autocorrelation, step.next_autocorrelation)]
+    autocorrelation = max(0.0, *(each or 0.0 for each in autocorrelations))
     relaxations, queued, cycles = [], 0.0, [0.0]
     for at, node in network.nodes.items():
         size, failures = node.station.largest_batch, node.station.breakdowns
-        variance = (max(scvs[at], burstiest) + size * node.service.scv) * (1 + memory) / (1 - memory)
+        variance = (max(scvs[at], burstiest) + size * node.service.scv) * (1 + autocorrelation) / (1 - autocorrelation)
         relaxations.append(
             variance * (node.load / (1 - node.load)) ** 2 / node.rate + node.service.variance / node.service.mean
         )
         queued += variance / 2 * node.load**2 / (1 - node.load) + (size - 1) * len(node.visits)
         cycles.append(failures.uptime.mean + failures.repair.mean if failures else 0.0)
         cycles.append(node.station.machines.repeat_every if isinstance(node.station.machines, Repeating) else 0.0)
-    processing = max(routing.flow(each).visits @ [step.time.mean for step in each.route] for each in scenario.products)
+    processing = max(routes.visits[steps] @ routes.mean_time[steps] for steps in routes.routes)
     return float(5 * max(relaxations) + 4 * (processing + queued / level.rates.sum()) + 2 * max(cycles))
 
 
@@ -89,55 +103,55 @@ def _events_per_time(level: Level) -> float:
     return float(level.arrivals.sum()) + sum(2 * count / (x.uptime.mean + x.repair.mean) for count, x in failing)
 
 
-def _long_run(level: Level, warm_up: float) -> Warmed | None:
-    """None if it would be too long."""
-    scenario, pace = level.scenario, _events_per_time(level)
+def _replication_scenario(level: Level, warm_up: float) -> Warmed | None:
+    """Returns the scenario of one replication, or None if it would be too long to simulate."""
+    scenario, event_rate = level.scenario, _events_per_time(level)
     patterns = [each.machines for each in scenario.stations if isinstance(each.machines, Repeating)]
-    shift_pace = sum(len(each.pattern) / each.repeat_every for each in patterns)
-    length = max(min(20 * warm_up, 5e6 / pace), USUAL_EVENTS / pace, 3 * warm_up)
+    shift_rate = sum(len(each.pattern) / each.repeat_every for each in patterns)
+    length = max(min(20 * warm_up, 5e6 / event_rate), USUAL_EVENTS / event_rate, 3 * warm_up)
     if patterns:
-        length = max(min(length, MOST_SHIFT_POINTS / shift_pace), 3 * warm_up)
+        length = max(min(length, _MAX_SHIFT_POINTS / shift_rate), 3 * warm_up)
         longest = max(each.repeat_every for each in patterns)
         length = math.ceil(length / longest) * longest
-    if (warm_up + length) * pace > MOST_EVENTS or (warm_up + length) * shift_pace > 20 * MOST_SHIFT_POINTS:
+    if (warm_up + length) * event_rate > _MAX_EVENTS or (warm_up + length) * shift_rate > 20 * _MAX_SHIFT_POINTS:
         return None
-    points = max(min(MOST_POINTS, MOST_CELLS // (len(scenario.stations) + len(scenario.products))), 20)
+    points = max(min(MOST_POINTS, _MAX_CELLS // (len(scenario.stations) + len(scenario.products))), 20)
     # Unevenly spaced, so that they do not fall in step with shifts or with paced releases.
-    inner = (np.arange(points) + (0.5 + GOLDEN * np.arange(points) ** 2) % 1) * (length / points)
+    inner = (np.arange(points) + (0.5 + _GOLDEN_RATIO * np.arange(points) ** 2) % 1) * (length / points)
     return Warmed.of(scenario, warm_up, [0.0, *inner.tolist(), length], pooled=True)
 
 
-def settle(level: Level, options: RunOptions) -> WarmUp:
-    """An engine whose warm-up left no trend in its first replications."""
-    warm_up, pilots = first_warm_up(level), list[LongRun]()
-    for _ in range(MOST_TRIES):
-        if (warmed := _long_run(level, warm_up)) is None:
+def find_warm_up(level: Level, options: RunOptions) -> WarmUp:
+    """Lengthens the warm-up until the pilot replications show no trend."""
+    warm_up, pilots = first_warm_up(level), list[_LongRun]()
+    for _ in range(_WARM_UP_TRIES):
+        if (warmed := _replication_scenario(level, warm_up)) is None:
             break
         refuse_excess(warmed, follow=False)
         engine, pilots = CompiledEngine(warmed, options.chosen_seed, follow=True), []
-        with closing(replications(engine, 0, options)) as runs:
-            for run in islice(runs, PILOTS):
+        with closing(_replications(engine, 0, options)) as runs:
+            for run in itertools.islice(runs, _PILOTS):
                 pilots.append(run)
                 if options.report:
                     options.report(Progress("Warming up", 0.0, wording.counted(len(pilots), "long run")))
-        if not is_drifting(pilots):
-            # The last tasks that were queued have been stopped, and the engine with them.
+        if not _has_trend(pilots):
+            # Closing the replications stopped the engine, so a new one is needed.
             fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
             return WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
-        warm_up *= LONGER
-    raise NoSteadyState(_never_settles(level, pilots)) if pilots else TooSlow(_too_slow(level, warm_up))
+        warm_up *= _WARM_UP_GROWTH
+    raise NoSteadyState(_never_settles_message(level, pilots)) if pilots else TooSlow(_too_slow_message(level, warm_up))
 
 
-def replications(engine: CompiledEngine, first: int, options: RunOptions) -> Generator[LongRun, None, None]:
+def _replications(engine: CompiledEngine, first: int, options: RunOptions) -> Generator[_LongRun, None, None]:
     try:
-        yield from in_order((partial(_replicate, engine, number) for number in count(first)), options)
+        yield from in_order((partial(_replicate, engine, number) for number in itertools.count(first)), options)
     except DeadlockError as error:
         raise NoSteadyState(f"There is no steady state, since in a long run the factory stops. {error}") from None
     finally:
         engine.stop()
 
 
-def _replicate(engine: CompiledEngine, number: int) -> LongRun:
+def _replicate(engine: CompiledEngine, number: int) -> _LongRun:
     runs, times = engine.run(range(number, number + 1)), engine.scenario.times
 
     def rows(by_product: Floats) -> Floats:
@@ -148,7 +162,7 @@ def _replicate(engine: CompiledEngine, number: int) -> LongRun:
     early, late = np.array_split(np.vstack([waiting, held.sum(axis=0)]), 2, axis=1)
     cohorts = {"cycle_time": 1} | ({"lead_time": 2} if keeps_lead_times(engine.scenario) else {})
     entered, finished = runs.released[0, :, -1] - runs.released[0, :, 0], runs.finished[0, :, 1]
-    return LongRun(
+    return _LongRun(
         wip=rows(product_wip(runs)[0, :, inner].mean(axis=1)),
         station_wip=waiting.mean(axis=1),
         backlog=rows(held.mean(axis=1)),
@@ -169,16 +183,16 @@ def _with_total(by_product: Records) -> Records:
     return bins
 
 
-def is_drifting(runs: list[LongRun]) -> bool:
-    """Whether the jobs in and before the factory rose by over 2% and beyond doubt, or some never left it."""
+def _has_trend(runs: list[_LongRun]) -> bool:
+    """Whether WIP and backlog rose significantly and by more than 2%, or too many jobs never finished."""
     growth = np.array([run.growth.sum() for run in runs])
     jobs = np.mean([run.wip[0] + run.backlog[0] for run in runs])
-    doubt = stdtrit(len(runs) - 1, 0.999) * growth.std(ddof=1) / math.sqrt(len(runs))
+    margin = stdtrit(len(runs) - 1, 0.999) * growth.std(ddof=1) / math.sqrt(len(runs))
     stuck = sum(run.unfinished for run in runs) > MAX_UNFINISHED_SHARE * sum(run.finished for run in runs)
-    return bool(growth.mean() > max(doubt, 0.02 * jobs) or np.any(stuck))
+    return bool(growth.mean() > max(margin, 0.02 * jobs) or np.any(stuck))
 
 
-def _never_settles(level: Level, runs: list[LongRun]) -> str:
+def _never_settles_message(level: Level, runs: list[_LongRun]) -> str:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
     cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
     if level.scenario.control.in_force:
@@ -189,7 +203,7 @@ def _never_settles(level: Level, runs: list[LongRun]) -> str:
     )
 
 
-def _too_slow(level: Level, warm_up: float) -> str:
+def _too_slow_message(level: Level, warm_up: float) -> str:
     busiest, scenario = int(np.argmax(level.loads)), level.scenario
     beyond_formulas = scenario.control.in_force or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
     return (
@@ -197,3 +211,137 @@ def _too_slow(level: Level, warm_up: float) -> str:
         f"long to simulate. Its busiest station is {scenario.stations[busiest].name}, at "
         f"{wording.percent(level.loads[busiest])}. {'Release less' if beyond_formulas else 'Use qna, or release less'}."
     )
+
+
+class _Ratio:
+    """Estimates the ratio of two sums over replications, and the half-width of its 95% interval."""
+
+    def __init__(self) -> None:
+        self.count, self.sums = 0, np.zeros(())
+
+    def add(self, numerator: Floats, denominator: Floats | float = 1.0) -> None:
+        top, bottom = np.broadcast_arrays(numerator, denominator)
+        self.count, self.sums = self.count + 1, self.sums + np.array([top, bottom, top**2, top * bottom, bottom**2])
+
+    def estimate(self) -> tuple[Floats, Floats]:
+        top, bottom, top_squares, products, bottom_squares = self.sums
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = top / bottom
+            spread = np.maximum(top_squares - 2 * ratio * products + ratio**2 * bottom_squares, 0)
+            return ratio, stdtrit(self.count - 1, 0.975) * np.sqrt(spread * self.count / (self.count - 1)) / bottom
+
+
+class _Totals:
+    def __init__(self, first: _LongRun) -> None:
+        self.ratios = {name: _Ratio() for name in (*_MEAN_FIELDS, *first.times)}
+        self.cumulative = {metric: _Ratio() for metric in first.times}
+        self.bins = {metric: np.zeros_like(bins) for metric, bins in first.bins.items()}
+        self.lengths: list[Floats] = [np.zeros(1) for _ in first.lengths]
+        self.trends: list[_LongRun] = []
+
+    def add(self, run: _LongRun) -> None:
+        for name in _MEAN_FIELDS:
+            self.ratios[name].add(getattr(run, name))
+        for metric, bins in run.bins.items():
+            self.ratios[metric].add(run.times[metric], run.finished)
+            self.cumulative[metric].add(bins["count"].cumsum(axis=1) * 1.0, (run.finished + run.unfinished)[:, None])
+            merge_bins(self.bins[metric], bins)
+        self.lengths = [np.asarray(polyadd(*pair)) for pair in zip(self.lengths, run.lengths, strict=True)]
+        self.trends.append(run._replace(bins={}, lengths=[]))
+
+    @property
+    def precision(self) -> float:
+        """The relative half-width of the mean cycle time or the mean lead time, whichever is larger."""
+        return max(float(half[0] / mean[0]) for mean, half in (self.ratios[x].estimate() for x in self.bins))
+
+
+def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
+    """If the options give no precision, it stops at the usual precision or after `work` times the usual work."""
+    settled = find_warm_up(level, options)
+    totals, target = _Totals(settled.pilots[0]), options.precision or _USUAL_PRECISION
+    most = math.inf if options.precision else max(work * CompiledEngine.default_work / settled.events, _PILOTS)
+    with closing(_replications(settled.engine, _PILOTS, options)) as later:
+        for count, run in enumerate(itertools.chain(settled.pilots, later), start=1):
+            totals.add(run)
+            if count < _PILOTS:
+                continue
+            precision_share = (target / max(totals.precision, 1e-12)) ** 2
+            if (share := max(count / most, min(precision_share, count / _MIN_RUNS))) >= 1:
+                break
+            if options.precision and count >= _MIN_RUNS:
+                refuse_total(settled.events * count / max(share, 1e-30))
+            if options.report:
+                detail = f"{wording.counted(count, 'long run')}, ±{wording.percent(totals.precision)}"
+                options.report(Progress("Simulating", share, detail))
+    figures, cdfs = _figures(level, totals)
+    visited = zip(level.scenario.stations, totals.lengths, level.arrivals, strict=True)
+    return SteadyState(
+        scenario=level.scenario,
+        method="simulation",
+        figures=figures,
+        cdfs=cdfs,
+        queue_distributions={station.name: shares / count for station, shares, rate in visited if rate},
+        diagnostics=tuple(_warnings(level, totals, figures)),
+        replications=count,
+        seed=options.chosen_seed,
+        warm_up=settled.warm_up,
+        precision=totals.precision,
+    )
+
+
+def _figures(level: Level, totals: _Totals) -> tuple[dict[Key, Figure], dict[Key, Cdf]]:
+    products = ["", *(product.name for product in level.scenario.products)]
+    stations = [station.name for station in level.scenario.stations]
+
+    def estimates(keys: list[Key], name: str, per: Floats | float = 1.0) -> dict[Key, Figure]:
+        with np.errstate(invalid="ignore"):
+            values, widths = (np.asarray(each / per).tolist() for each in totals.ratios[name].estimate())
+        rows = zip(keys, values, widths, strict=True)
+        return {key: Figure(value, max(value - half, 0), value + half) for key, value, half in rows if value >= 0}
+
+    def by_product(metric: str) -> dict[Key, Figure]:
+        return estimates([Key(metric, name) for name in products], metric)
+
+    cdfs = {}
+    for metric, rows in totals.bins.items():
+        for name, bins, chances, margins in zip(products, rows, *totals.cumulative[metric].estimate(), strict=True):
+            if (filled := bins["count"] > 0).any():
+                times = np.column_stack([bins["least"], bins["most"]])[filled].ravel()
+                chances, margins = (np.append(0, np.repeat(each[filled], 2)[:-1]) for each in (chances, margins))
+                cdfs[Key(metric, name)] = Cdf(times, chances, margins)
+    figures = by_product("wip") | estimates([Key("wip", station=name) for name in stations], "station_wip")
+    figures |= by_product("throughput") | by_product("cycle_time")
+    figures |= estimates([Key("cycle_time", station=name) for name in stations], "station_wip", per=level.arrivals)
+    figures |= {Key(f"{key.metric}_p95", key.product): spread.quantile(0.95) for key, spread in cdfs.items()}
+    held = by_product("backlog") | by_product("lead_time") if gates(level.scenario) else {}
+    return figures | level.load_figures | held, cdfs
+
+
+def _warnings(level: Level, totals: _Totals, figures: dict[Key, Figure]) -> Iterator[Diagnostic]:
+    scenario, warning = level.scenario, Diagnostic.warning
+    yield from overtime_warnings(scenario)
+    if _has_trend(totals.trends):
+        text = "WIP was still rising a little after the warm-up, so the true figures may be above their intervals."
+        yield warning("still-rising", text)
+    if (backlog := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
+        wait = wording.duration(backlog / level.rates.sum(), scenario.time_unit)
+        cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
+        text = f"Releases wait {wait} on average for {cause}. Quotes include that wait, and cycle times do not."
+        yield warning("releases-wait", text)
+    if risky := at_risk(scenario):
+        yield warning(
+            "may-deadlock",
+            f"Full buffers at {wording.listed(sorted(risky))} may be able to deadlock. None of these long runs did, "
+            f"and the figures hold only while that does not happen.",
+        )
+    yield from (warning("trace", f"simulation {text}.") for text in features.stretched(scenario, features.REPLAYED))
+    if forks := policy.dispatchers(scenario):
+        yield warning(
+            "dispatch-loads",
+            f"Stations' loads and times per visit take the jobs from {wording.listed(forks)} to be shared out by the "
+            f"chances of the branches, which dispatch need not do. WIP and the whole cycle time are as simulated.",
+        )
+    released = (each.name for each, rate in zip(scenario.products, level.rates, strict=True) if rate)
+    if names := [name for name in released if Key("cycle_time", name) not in figures]:
+        text = f"No job of {wording.listed(names)} was done in these runs, so it has no cycle time."
+        yield warning("none-finished", text)

@@ -11,22 +11,22 @@ from transient._util.arrays import Floats
 from transient.methods.steady import formulas
 from transient.methods.steady.level import Level
 from transient.methods.steady.times import WEIGHTS, TimeDistribution, gamma_times, mixture, times_of
-from transient.scenario import routing
+from transient.scenario.network import network_of
 from transient.scenario.routing import Branch
 from transient.scenario.stations import Station
 
 
 class Visit(NamedTuple):
-    """A step that jobs reach."""
+    """One step of a route that jobs reach, as its station sees it."""
 
     product: int
-    position: int
+    position: int  # in the product's route
     rate: float
     share: float  # visits for each job released
     time: TimeDistribution
     priority: int
-    onward: dict[int, float]  # the chance of going to each station
-    autocorrelation: float  # of that choice
+    onward: dict[int, float]  # the probability of going to each station next
+    autocorrelation: float  # of the choice of the next step
 
 
 class ReleaseStream(NamedTuple):
@@ -38,6 +38,8 @@ class ReleaseStream(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """A station that gets work."""
+
     station: Station
     visits: tuple[Visit, ...]
     load: float
@@ -65,7 +67,7 @@ class Node:
 
     @property
     def discipline(self) -> str:
-        """Where all times are the same, the shortest and the longest are whichever came first."""
+        """If all processing times are equal, spt and lpt are the same as arrival order."""
         return "fcfs" if self.station.knows_times_ahead and self.service.scv < 1e-12 else self.station.discipline
 
     @cached_property
@@ -73,7 +75,7 @@ class Node:
         return len({visit.priority for visit in self.visits}) > 1
 
     def rank_factors(self, priorities: bool) -> Floats:
-        """[visit, quantile of its time]: the wait over that in arrival order."""
+        """Returns the mean wait over that in arrival order, as [visit, quantile of its processing time]."""
         sizes = np.array([visit.time.quantiles for visit in self.visits])
         work = sizes * WEIGHTS * np.array([[visit.rate] for visit in self.visits])
         ranks = formulas.SIZE_ORDER[self.discipline] * np.unique(sizes, return_inverse=True)[1]
@@ -82,19 +84,19 @@ class Node:
 
     @cached_property
     def visit_factors(self) -> Floats:
-        """[visit]: its mean wait over that in arrival order."""
-        plain = not self.has_priorities and not formulas.SIZE_ORDER[self.discipline]
-        return np.ones(len(self.visits)) if plain else self.rank_factors(priorities=True) @ WEIGHTS
+        """Each visit's mean wait over that in arrival order."""
+        same_wait = not self.has_priorities and not formulas.SIZE_ORDER[self.discipline]
+        return np.ones(len(self.visits)) if same_wait else self.rank_factors(priorities=True) @ WEIGHTS
 
     @cached_property
     def size_factor(self) -> float:
-        """The same for all its jobs, from the discipline alone."""
+        """The mean wait of all jobs over that in arrival order, from the discipline alone."""
         factors = self.rank_factors(priorities=False) @ WEIGHTS if self.has_priorities else self.visit_factors
         return float(np.average(factors, weights=[visit.rate for visit in self.visits]))
 
     @property
     def idle_repair_wait(self) -> float:
-        """The mean wait for machines that failed while they had no job."""
+        """The mean wait for machines that failed while they were idle."""
         failures = self.station.breakdowns
         if failures is None or self.station.fails_only_at_work:
             return 0.0
@@ -104,7 +106,7 @@ class Node:
 
 class QueueingNetwork(NamedTuple):
     level: Level
-    nodes: dict[int, Node]  # by position, for the stations that get work
+    nodes: dict[int, Node]  # by station index, for the stations that get work
     sources: tuple[ReleaseStream, ...]
 
     @property
@@ -115,6 +117,7 @@ class QueueingNetwork(NamedTuple):
 
 
 def keeps_poisson(node: Node) -> bool:
+    """Whether Poisson arrivals give Poisson departures."""
     if node.station.largest_batch > 1 or node.station.breakdowns or any(each.autocorrelation for each in node.visits):
         return False
     if math.isinf(node.machines):
@@ -123,41 +126,44 @@ def keeps_poisson(node: Node) -> bool:
 
 
 def queueing_network(level: Level) -> QueueingNetwork:
-    scenario = level.scenario
-    place = {station.name: index for index, station in enumerate(scenario.stations)}
+    routes, rates = network_of(level.scenario), level.rates.tolist()
+    station_of, counts = routes.station.tolist(), routes.visits.tolist()
     visits: dict[int, list[Visit]] = {}
     sources = []
-    for index, (product, rate) in enumerate(zip(scenario.products, level.rates.tolist(), strict=True)):
+    for index, (product, rate, steps) in enumerate(zip(routes.products, rates, routes.routes, strict=True)):
         if not rate:
             continue
-        places = [place[step.station] for step in product.route]
         gaps = times_of(product.releases.gaps).with_autocorrelation(product.releases.autocorrelation or 0.0)
-        sources.append(ReleaseStream(places[0], rate, gaps, index))
-        counts, ways = routing.flow(product).visits.tolist(), routing.branches(product.route)
-        for position, (step, at, count) in enumerate(zip(product.route, places, counts, strict=True)):
+        sources.append(ReleaseStream(station_of[steps.start], rate, gaps, index))
+        for number in range(steps.start, steps.stop):
+            step, at, count = routes.steps[number], station_of[number], counts[number]
             if count > 0:
                 time = times_of(step.time).with_autocorrelation(step.time.autocorrelation or 0.0)
-                time = _with_stoppages(time, scenario.stations[at], level.setup_chances[index, at])
-                onward, pull = _onward(ways[position], places), step.next_autocorrelation or 0.0
-                visit = Visit(index, position, rate * count, count, time, product.priority, onward, pull)
+                time = _with_stoppages(time, routes.stations[at], level.setup_chances[index, at])
+                routing = _next_stations(routes.branches[number], station_of), step.next_autocorrelation or 0.0
+                visit = Visit(index, number - steps.start, rate * count, count, time, product.priority, *routing)
                 visits.setdefault(at, []).append(visit)
-    nodes = {at: Node(scenario.stations[at], tuple(each), float(level.loads[at])) for at, each in visits.items()}
+    nodes = {at: Node(routes.stations[at], tuple(each), float(level.loads[at])) for at, each in visits.items()}
     return QueueingNetwork(level, nodes, tuple(sources))
 
 
-def _onward(options: list[Branch], places: list[int]) -> dict[int, float]:
+def _next_stations(branches: list[Branch], station_of: list[int]) -> dict[int, float]:
     chances: dict[int, float] = {}
-    for target, chance in options:
+    for target, chance in branches:
         if target >= 0:
-            chances[places[target]] = chances.get(places[target], 0.0) + chance
+            chances[station_of[target]] = chances.get(station_of[target], 0.0) + chance
     return chances
 
 
 def _with_stoppages(time: TimeDistribution, station: Station, setup_chance: float) -> TimeDistribution:
-    """Most jobs meet no stoppage, and keep their time. The others share a gamma distribution that makes up the rest."""
+    """Adds setups and repairs to a processing time.
+
+    Jobs that meet no stoppage keep their time. The others get a gamma distribution that gives the right overall mean
+    and variance.
+    """
     if not (station.breakdowns or setup_chance):
         return time
-    mean, variance, untouched = time.mean, time.variance, 1 - setup_chance
+    mean, variance, uninterrupted = time.mean, time.variance, 1 - setup_chance
     exposed = mean
     if station.setup:
         setup = station.setup.mean * setup_chance
@@ -168,9 +174,9 @@ def _with_stoppages(time: TimeDistribution, station: Station, setup_chance: floa
         failures = exposed / uptime.mean
         mean += failures * repair.mean
         variance = variance / station.availability**2 + failures * repair.mean**2 * (repair.scv + uptime.scv)
-        untouched *= float(np.exp(-time.quantiles / uptime.mean) @ WEIGHTS)
-    touched = max(1 - untouched, 1e-12)
-    long_mean = time.mean + (mean - time.mean) / touched
-    long_square = (mean**2 + variance - untouched * (time.mean**2 + time.variance)) / touched
+        uninterrupted *= float(np.exp(-time.quantiles / uptime.mean) @ WEIGHTS)
+    interrupted = max(1 - uninterrupted, 1e-12)
+    long_mean = time.mean + (mean - time.mean) / interrupted
+    long_square = (mean**2 + variance - uninterrupted * (time.mean**2 + time.variance)) / interrupted
     longer = gamma_times(long_mean, max(long_square / long_mean**2 - 1, 0))
-    return replace(mixture([time, longer], [untouched, touched]), mean=mean, scv=variance / mean**2)
+    return replace(mixture([time, longer], [uninterrupted, interrupted]), mean=mean, scv=variance / mean**2)

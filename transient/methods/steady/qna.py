@@ -11,32 +11,32 @@ from transient.methods.steady import formulas, sojourn_times
 from transient.methods.steady.assembly import assemble
 from transient.methods.steady.network import Node, QueueingNetwork
 from transient.methods.steady.shapes import Shape
-from transient.methods.steady.sojourn_times import Stay
+from transient.methods.steady.sojourn_times import Sojourn
 from transient.results.steady_state import SteadyState
 
-LEAST_SERVICE_SCV = 0.2  # in the departures, since steady work smooths a flow less than the formula has it
+_MIN_SERVICE_SCV = 0.2  # Whitt's lower bound, because regular work smooths departures less than his formula says
 
 
 def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     scvs = arrival_scvs(network)
-    return assemble(network, "qna", {at: _stay(node, scvs[at]) for at, node in network.nodes.items()}, shape)
+    return assemble(network, "qna", {at: _sojourn(node, scvs[at]) for at, node in network.nodes.items()}, shape)
 
 
-def batch_size(node: Node) -> float:
-    """On average: what gathers while the last batch is in work, within the station's limits."""
-    least, gathered = node.station.smallest_batch, node.rate * node.service.mean / node.machines
-    return min(gathered + least * math.exp(-gathered / least), node.station.largest_batch)
+def _mean_batch_size(node: Node) -> float:
+    """Returns the mean batch: the jobs that arrive while the last one is in process, within the station's limits."""
+    least, arrived = node.station.smallest_batch, node.rate * node.service.mean / node.machines
+    return min(arrived + least * math.exp(-arrived / least), node.station.largest_batch)
 
 
 def arrival_scvs(network: QueueingNetwork) -> dict[int, float]:
-    """Departures, splits and merges are each linear in the variances, so all the stations are solved at once."""
+    """Solves for all stations at once, because departures, splits and merges are linear in the variances."""
     row = {at: index for index, at in enumerate(network.nodes)}
     feeds: dict[int, list[tuple[float, float, int, float]]] = {at: [] for at in row}  # rate, constant, origin, slope
     for source in network.sources:
         feeds[source.station].append((source.rate, source.gaps.scv, source.station, 0.0))
     for at, node in network.nodes.items():
-        size, busy = batch_size(node), node.load**2
-        work = 1 + (max(node.service.scv, LEAST_SERVICE_SCV) - 1) / math.sqrt(node.machines)
+        size, busy = _mean_batch_size(node), node.load**2
+        work = 1 + (max(node.service.scv, _MIN_SERVICE_SCV) - 1) / math.sqrt(node.machines)
         for target, share in node.onward.items():
             constant = share * (size * busy * work + size - 1) + 1 - share
             feeds[target].append((share * node.rate, constant, at, share * (1 - busy)))
@@ -51,23 +51,23 @@ def arrival_scvs(network: QueueingNetwork) -> dict[int, float]:
     return dict(zip(row, np.atleast_1d(spsolve(system.tocsr(), constants)).tolist(), strict=True))
 
 
-def _stay(node: Node, arrival_scv: float) -> Stay:
+def _sojourn(node: Node, arrival_scv: float) -> Sojourn:
     service, station = node.service, node.station
-    gathering = None
-    if station.smallest_batch > 1:  # each step gathers its own batches
-        gathering = sojourn_times.batch_wait(node.rate / len(node.visits), arrival_scv, station.smallest_batch)
+    batching = None
+    if station.smallest_batch > 1:  # each step forms its own batches
+        batching = sojourn_times.batch_wait(node.rate / len(node.visits), arrival_scv, station.smallest_batch)
     if math.isinf(node.machines):
-        return Stay(service, gathering=gathering)
+        return Sojourn(service, batching=batching)
     single = station.largest_batch == 1
     if single and node.discipline == "fcfs" and math.isclose(arrival_scv, 1) and sojourn_times.has_exact_mean(node):
-        return Stay(service, sojourn_times.exact_wait(node))
-    size = batch_size(node)
+        return Sojourn(service, sojourn_times.exact_wait(node))
+    size = _mean_batch_size(node)
     mean = float(formulas.two_moment_wait(node.load, node.machines, arrival_scv / station.largest_batch, service.scv))
     busy = node.load * station.largest_batch / size
-    # A batch that started short leaves later jobs to wait for the rest of its time.
+    # After a partial batch starts, later jobs wait for the rest of its time.
     short = 1 - station.smallest_batch / station.largest_batch
     chance = float(chance_of_waiting(min(busy, 0.999), node.machines))
     mean += short * chance * (1 + service.scv) / (2 * node.machines)
     chance **= 1 / math.sqrt(min(max(arrival_scv, 0.1), 10))
     queue = sojourn_times.gamma_wait(mean * node.size_factor * service.mean, chance, sojourn_times.waiting_scv(node))
-    return Stay(service, queue, gathering=gathering)
+    return Sojourn(service, queue, batching=batching)

@@ -1,4 +1,4 @@
-"""The table of steady-state methods. A row here is offered by `steady_state`, the command line and the page."""
+"""The table of steady-state methods, and the functions that run them at the plan's load or at other loads."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,15 +7,13 @@ from importlib import import_module
 from typing import NamedTuple
 
 from transient._util import wording
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError, suggest
 from transient.methods.options import Progress, RunOptions
 from transient.methods.steady.level import Level, NoSteadyState, level_of, require_room
 from transient.methods.steady.shapes import SHAPES, USUAL_SHAPE, Shape
 from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
-
-# MERGED methods
-# (the main part)
 
 METHODS = {
     "simulation": "long runs of any factory, with their warm-up removed",
@@ -24,70 +22,67 @@ METHODS = {
     "qna": "instant and rough, from classical formulas, for any network",
 }
 FORMULAS = tuple(name for name in METHODS if name != "simulation")  # the most general of the learned ones first
+_FORMULA_LOADS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.935, 0.95)
+SIMULATED_LOADS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
+_SIMULATED_WORK = 0.05  # at each load, as a share of a usual simulation's work
 
 
 def run(scenario: Scenario, name: str, options: RunOptions, shape: str | None = None) -> SteadyState:
-    """Its warnings also say what was changed to make the plan level, and name any input that had no effect."""
+    """Runs a method. The warnings also say how the plan was made level, and name any option that had no effect."""
     if name not in METHODS:
         raise InputError(f"'{name}' is not a steady-state method. {suggest(str(name), METHODS)}")
     level = level_of(scenario)
-    found = at_level(level, name, options, shape)
-    return replace(found, scenario=scenario, warnings=(*_unused(name, options, shape), *level.notes, *found.warnings))
+    state = solve_level(level, name, options, shape)
+    diagnostics = (*_unused_options(name, options, shape), *level.diagnostics, *state.diagnostics)
+    return replace(state, scenario=scenario, diagnostics=diagnostics)
 
 
-def at_level(level: Level, name: str, options: RunOptions, shape: str | None = None, work: float = 1.0) -> SteadyState:
-    """`work` is a multiple of the most that a simulation usually does. Methods are slow to import, so that is late."""
-    chosen = _known_shape(shape)
+def solve_level(
+    level: Level, name: str, options: RunOptions, shape: str | None = None, work: float = 1.0
+) -> SteadyState:
+    """`work` is a multiple of a usual simulation's work. The methods are imported late, because that is slow."""
+    chosen = _parse_shape(shape)
     require_room(level)
     if name == "simulation":
-        from transient.methods.steady import simulation
+        from transient.methods.steady import long_runs
 
-        return simulation.solve(level, options, work)
+        return long_runs.solve(level, options, work)
     from transient.methods.steady import support
     from transient.methods.steady.network import queueing_network
 
     network = queueing_network(level)
     support.require_suitable(network, name)
-    found: SteadyState = import_module(f"transient.methods.steady.{name}").solve(network, chosen)
-    return replace(found, warnings=tuple(support.approximated(network, name)))
+    state: SteadyState = import_module(f"transient.methods.steady.{name}").solve(network, chosen)
+    return replace(state, diagnostics=tuple(support.approximated(network, name)))
 
 
 def beside(state: SteadyState, options: RunOptions, shape: str | None) -> dict[str, SteadyState | str]:
-    """Every method's answer, or why it has none. If simulation finds no steady state, none has an answer."""
-    answers: dict[str, SteadyState | str] = {}
-    _known_shape(shape)
+    """Returns every method's result, or why it has none. Raises `NoSteadyState` if simulation finds none."""
+    results: dict[str, SteadyState | str] = {}
+    _parse_shape(shape)
     for name in METHODS:
         try:
             settings = (options, None) if name == "simulation" else (RunOptions(), shape)
-            answers[name] = state if name == state.method else run(state.scenario, name, *settings)
+            results[name] = state if name == state.method else run(state.scenario, name, *settings)
         except NoSteadyState:
             raise
         except InputError as refusal:
-            answers[name] = str(refusal)
-    return answers
+            results[name] = str(refusal)
+    return results
 
 
-def _known_shape(shape: str | None) -> Shape:
+def _parse_shape(shape: str | None) -> Shape:
     for known in SHAPES:
         if known == (shape or USUAL_SHAPE):
             return known
     raise InputError(f"'{shape}' is not a shape of the distribution. {suggest(str(shape), SHAPES)}")
 
 
-def _unused(name: str, options: RunOptions, shape: str | None) -> Iterator[str]:
-    given = {each: getattr(options, each) for each in ("precision", "seed", "workers")}
-    if idle := [
-        each for each, value in ({"shape": shape} if name == "simulation" else given).items() if value is not None
-    ]:
-        yield f"{name} has no use for {wording.listed(idle)}."
-
-
-# MERGED loading
-# Lead time against load: the steady state at other multiples of the plan.
-
-LOADS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.935, 0.95)
-SIMULATED_LOADS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
-SIMULATED_WORK = 0.05  # for each, of that of a usual simulation
+def _unused_options(name: str, options: RunOptions, shape: str | None) -> Iterator[Diagnostic]:
+    simulation_only = {"precision": options.precision, "seed": options.seed, "workers": options.workers}
+    foreign = {"shape": shape} if name == "simulation" else simulation_only
+    if unused := [option for option, value in foreign.items() if value is not None]:
+        yield Diagnostic.warning("unused-option", f"{name} has no use for {wording.listed(unused)}.")
 
 
 class AtLoad(NamedTuple):
@@ -97,18 +92,18 @@ class AtLoad(NamedTuple):
 
 
 def _loads(method: str) -> Sequence[float]:
-    return SIMULATED_LOADS if method == "simulation" else LOADS
+    return SIMULATED_LOADS if method == "simulation" else _FORMULA_LOADS
 
 
 def left_out(curve: Sequence[AtLoad], method: str) -> list[str]:
-    """A note on the loads that the curve lacks, if there are any."""
+    """Returns a sentence on the loads that are missing from the curve, if there are any."""
     missing = [wording.percent(load) for load in _loads(method) if all(each.load != load for each in curve)]
     cause = "the simulation did not settle" if method == "simulation" else f"{method} has no answer"
     return [f"At a load of {wording.listed(missing, most=6)}, {cause}."] if curve and missing else []
 
 
 def against_load(scenario: Scenario, method: str, options: RunOptions, shape: str | None = None) -> Iterator[AtLoad]:
-    """Without the loads at which the method has no answer."""
+    """Yields the steady state at a range of loads, and skips those at which the method has no answer."""
     busiest = float(level_of(scenario).loads.max())
     loads = _loads(method)
     for done, load in enumerate(loads if 0 < busiest < math.inf else ()):
@@ -118,7 +113,7 @@ def against_load(scenario: Scenario, method: str, options: RunOptions, shape: st
             options.report(Progress("Trying other loads", done / len(loads), f"{method} at {wording.percent(load)}"))
         try:
             level = level_of(scenario, load / busiest)
-            state = at_level(level, method, replace(options, precision=None, report=None), shape, SIMULATED_WORK)
+            state = solve_level(level, method, replace(options, precision=None, report=None), shape, _SIMULATED_WORK)
         except InputError:
             continue
         yield AtLoad(load, load / busiest, state)

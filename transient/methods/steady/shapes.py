@@ -1,4 +1,4 @@
-"""The ways in which an instant method puts the distribution of a cycle time together."""
+"""The ways in which a formula method builds the distribution of the cycle time."""
 
 from typing import Final, Literal, get_args
 

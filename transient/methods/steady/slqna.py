@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 from graphlib import TopologicalSorter
 from typing import NamedTuple
@@ -9,160 +10,158 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.steady import features, learned, sojourn_times, support, times, waits
+from transient.methods.steady import features, learned, sojourn_times, support, times
 from transient.methods.steady.assembly import assemble
-from transient.methods.steady.features import Question
+from transient.methods.steady.features import ModelQuery
 from transient.methods.steady.network import Node, QueueingNetwork, keeps_poisson
 from transient.methods.steady.shapes import Shape
-from transient.methods.steady.sojourn_times import Stay
+from transient.methods.steady.sojourn_times import Sojourn
 from transient.results.steady_state import SteadyState
 
-# MERGED streams
-# SLQNA's streams, and its blocks in which no job waits.
-
 POISSON = times.POISSON[times.STREAM]
+_PRODUCT_SPAN = 64  # jobs over which a product's own dispersion is measured
 
 
-class Stream(NamedTuple):
+class _Stream(NamedTuple):
     rate: float
-    traits: Floats
+    descriptors: Floats
 
     @property
     def is_poisson(self) -> bool:
-        """Known to be, so that exact formulas apply."""
-        return self.traits is POISSON
+        """Whether it is known to be exactly Poisson, so that exact formulas apply."""
+        return self.descriptors is POISSON
 
 
-def corrected(block: str, question: Question) -> Floats:
-    correction = learned.process(block)(question.inputs)
-    return features.decode_traits(question.guess + np.pad(correction, (0, len(question.guess) - len(correction))))
+def _predict(block: str, query: ModelQuery) -> Floats:
+    """Returns the descriptors of a block's output stream: the formula's estimate plus the learned correction."""
+    correction = learned.process(block)(query.inputs)
+    return features.decode_descriptors(query.estimate + np.pad(correction, (0, len(query.estimate) - len(correction))))
 
 
-def merge(one: Stream, other: Stream) -> Stream:
+def _merge(one: _Stream, other: _Stream) -> _Stream:
     minor, major = sorted((one, other), key=lambda each: each.rate)
     rate = one.rate + other.rate
     if major.is_poisson and minor.is_poisson:
-        return Stream(rate, POISSON)
-    return Stream(rate, corrected("merge", features.merge(major.traits, minor.traits, minor.rate / rate)))
+        return _Stream(rate, POISSON)
+    return _Stream(rate, _predict("merge", features.merge(major.descriptors, minor.descriptors, minor.rate / rate)))
 
 
-def split(stream: Stream, share: float, autocorrelation: float) -> Stream:
+def _split(stream: _Stream, share: float, autocorrelation: float) -> _Stream:
     if math.isclose(share, 1) or (stream.is_poisson and not autocorrelation):
         return stream._replace(rate=share * stream.rate)
-    return Stream(share * stream.rate, corrected("split", features.split(stream.traits, share, autocorrelation)))
+    return _Stream(share * stream.rate, _predict("split", features.split(stream.descriptors, share, autocorrelation)))
 
 
-def part(stream: Stream, share: float, gain: float) -> Stream:
-    """A split with this much more dispersion than Bernoulli's: the nearest Markov split, and then the rest."""
+def _split_by_product(stream: _Stream, share: float, gain: float) -> _Stream:
+    """Splits with `gain` more dispersion than a Bernoulli split: by the nearest Markov split, plus the remainder."""
     if math.isclose(share, 1) or abs(gain) < 1e-9:
-        return split(stream, share, 0)
+        return _split(stream, share, 0)
     wanted, (lowest, highest) = max(1 + gain / (1 - share), 0), support.ROUTING_AUTOCORRELATIONS
-    memory = min(max((wanted - 1) / (wanted + 1), lowest, -share / (1 - share), -(1 - share) / share), highest)
-    found = split(stream, share, memory).traits.copy()
-    rest = gain - (1 - share) * 2 * memory / (1 - memory)
+    autocorrelation = min(max((wanted - 1) / (wanted + 1), lowest, -share / (1 - share), -(1 - share) / share), highest)
+    result = _split(stream, share, autocorrelation).descriptors.copy()
+    rest = gain - (1 - share) * 2 * autocorrelation / (1 - autocorrelation)
     for spans, kind in ((times.SPANS, times.DISPERSION), (times.BURST_SPANS, times.BURSTS)):
-        found[kind] = np.maximum(found[kind] + rest * (1 - 1 / spans), found[kind] / spans)
-    return Stream(share * stream.rate, found)
+        result[kind] = np.maximum(result[kind] + rest * (1 - 1 / spans), result[kind] / spans)
+    return _Stream(share * stream.rate, result)
 
 
-def unbatched(batches: Floats, size: int) -> Floats:
-    """Jobs that leave together. So many gaps in a row take in one of two numbers of gaps between batches."""
+def unbatch(batches: Floats, size: int) -> Floats:
+    """Returns the descriptors of jobs that leave in batches.
+
+    A run of successive gaps between jobs covers one of two neighbouring numbers of gaps between batches.
+    """
 
     def between(spans: Floats) -> tuple[Floats, Floats]:
         fewer, more = np.divmod(spans / size, 1)
         return np.array([fewer, fewer + 1]), np.array([1 - more, more])
 
-    found = np.zeros(times.STREAM.stop)
-    found[times.SCV] = size * (1 + batches[times.SCV]) - 1
-    found[times.LAG1] = -1 / found[times.SCV]
+    result = np.zeros(times.STREAM.stop)
+    result[times.SCV] = size * (1 + batches[times.SCV]) - 1
+    result[times.LAG1] = -1 / result[times.SCV]
     counts, chances = between(times.SPANS * 1.0)
     variances = (chances * counts * times.dispersion(batches, np.maximum(counts, 1))).sum(axis=0) + chances.prod(axis=0)
-    found[times.DISPERSION] = size**2 * variances / times.SPANS
+    result[times.DISPERSION] = size**2 * variances / times.SPANS
     counts, chances = between(times.BURST_SPANS * 1.0)
     scvs = np.maximum(times.burstiness(batches, np.maximum(counts, 1)), 1e-6)
     transforms = chances * np.exp(-counts * np.log1p(times.SHARPNESS * size * scvs) / scvs)
-    found[times.BURSTS] = times.bursts_from(np.log(transforms.sum(axis=0)))
-    return found
-
-
-# MERGED slqna
-# (the main part)
-
-OWN_SPAN = 64  # jobs
+    result[times.BURSTS] = times.bursts_from(np.log(transforms.sum(axis=0)))
+    return result
 
 
 def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     if network.is_jackson:
-        shared = {at: station(node, Stream(node.rate, POISSON))[0] for at, node in network.nodes.items()}
-        return assemble(network, "slqna", shared, shape)
+        sojourns = {at: _station(node, _Stream(node.rate, POISSON))[0] for at, node in network.nodes.items()}
+        return assemble(network, "slqna", sojourns, shape)
     support.require_no_loops(network)
-    arriving: dict[int, list[Stream]] = {at: [] for at in network.nodes}
+    arriving: dict[int, list[_Stream]] = {at: [] for at in network.nodes}
     for source in network.sources:
         given = POISSON if source.gaps.memoryless else source.gaps.traits[times.STREAM]
-        arriving[source.station].append(Stream(source.rate, given))
-    # Each product's dispersion when it last had a stream to itself.
-    own = {source.product: float(times.dispersion(source.gaps.traits, OWN_SPAN)) for source in network.sources}
-    shared = {}
+        arriving[source.station].append(_Stream(source.rate, given))
+    # Each product's dispersion at the last point where it was alone in a stream.
+    dispersions = {
+        source.product: float(times.dispersion(source.gaps.traits, _PRODUCT_SPAN)) for source in network.sources
+    }
+    sojourns = {}
     for at in [*TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).static_order()][::-1]:
         node = network.nodes[at]
-        shared[at], leaving = station(node, reduce(merge, sorted(arriving[at], key=lambda each: each.rate)))
+        sojourns[at], leaving = _station(node, reduce(_merge, sorted(arriving[at], key=lambda each: each.rate)))
         if len(node.visits) == 1:
-            own[node.visits[0].product] = float(times.dispersion(leaving.traits, OWN_SPAN))
+            dispersions[node.visits[0].product] = float(times.dispersion(leaving.descriptors, _PRODUCT_SPAN))
         for target, share in node.onward.items():
             if len(node.visits) == 1:
-                arriving[target].append(split(leaving, share, node.visits[0].autocorrelation))
+                arriving[target].append(_split(leaving, share, node.visits[0].autocorrelation))
             else:
-                arriving[target].append(part(leaving, share, _kept_apart(node, target, own)))
-    return assemble(network, "slqna", shared, shape)
+                arriving[target].append(_split_by_product(leaving, share, _routing_gain(node, target, dispersions)))
+    return assemble(network, "slqna", sojourns, shape)
 
 
-def _kept_apart(node: Node, target: int, own: Mapping[int, float]) -> float:
-    """What a flow's dispersion gains over a Bernoulli split's, because each product follows its own route."""
+def _routing_gain(node: Node, target: int, dispersions: Mapping[int, float]) -> float:
+    """Returns the dispersion that a flow gains over a Bernoulli split, because each product has its own route."""
     share, gain = node.onward[target], 0.0
     for visit in node.visits:
-        excess = (own[visit.product] - 1) * visit.share
+        excess = (dispersions[visit.product] - 1) * visit.share
         gain += visit.rate / node.rate * (visit.onward.get(target, 0.0) ** 2 / share - share) * excess
     return gain
 
 
-def station(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
+def _station(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
+    """Returns a station's sojourn time, and its stream of departures."""
     size = node.station.largest_batch
     if size == 1:
         return _machines(node, arriving)
-    support.require_trained_arrivals("slqna", node, arriving.traits)
-    batches = Stream(arriving.rate / size, corrected("batch", features.batch(arriving.traits, size)))
-    stay, leaving = _machines(node, batches)
-    gathering = sojourn_times.batch_wait(
-        arriving.rate, float(times.dispersion(arriving.traits, max(size / 2, 1))), size
-    )
-    return Stay(stay.service, stay.queue, stay.coupling, gathering), Stream(
-        arriving.rate, unbatched(leaving.traits, size)
-    )
+    support.require_trained_arrivals("slqna", node, arriving.descriptors)
+    batches = _Stream(arriving.rate / size, _predict("batch", features.batch(arriving.descriptors, size)))
+    sojourn, leaving = _machines(node, batches)
+    dispersion = float(times.dispersion(arriving.descriptors, max(size / 2, 1)))
+    sojourn = replace(sojourn, batching=sojourn_times.batch_wait(arriving.rate, dispersion, size))
+    return sojourn, _Stream(arriving.rate, unbatch(leaving.descriptors, size))
 
 
-def _machines(node: Node, arriving: Stream) -> tuple[Stay, Stream]:
+def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     service, unchanged = node.service, arriving.is_poisson and keeps_poisson(node)
     if math.isinf(node.machines):
         if unchanged or service.scv == 0:
-            return Stay(service), arriving
-        question = features.delay(arriving.traits, service.traits, min(arriving.rate * service.mean, support.MOST_HELD))
-        return Stay(service), Stream(arriving.rate, corrected("delay", question))
+            return Sojourn(service), arriving
+        query = features.delay(
+            arriving.descriptors, service.traits, min(arriving.rate * service.mean, support.MOST_HELD)
+        )
+        return Sojourn(service), _Stream(arriving.rate, _predict("delay", query))
     exact = arriving.is_poisson and sojourn_times.has_exact_mean(node)
     if not exact or (node.onward and not unchanged):
-        support.require_trained("slqna", node, arriving.traits)
-    setting = features.StationInputs(arriving.traits, service.traits, node.load, node.machines, node.size_factor)
+        support.require_trained("slqna", node, arriving.descriptors)
+    inputs = features.StationInputs(arriving.descriptors, service.traits, node.load, node.machines, node.size_factor)
     block = features.station_block(node.discipline, node.machines)
     if exact and node.discipline == "fcfs":
-        stay = Stay(service, sojourn_times.exact_wait(node))
+        sojourn = Sojourn(service, sojourn_times.exact_wait(node))
     else:
-        question = setting.waits()
-        corrections = [learned.process(name)(question.inputs) for name in (f"{block}-wait", f"{node.discipline}-shape")]
-        found = features.decode_waits(question.guess + np.concatenate(corrections))
+        query = inputs.waits()
+        corrections = [learned.process(name)(query.inputs) for name in (f"{block}-wait", f"{node.discipline}-shape")]
+        waits = features.decode_waits(query.estimate + np.concatenate(corrections))
         if exact:
-            found[waits.MEAN] = sojourn_times.poisson_mean(node)
-        coupled = node.station.knows_times_ahead or service.memory
-        coupling = float(np.clip(found[waits.COUPLING], -0.9, 0.9)) if coupled else 0.0
-        stay = Stay(service, sojourn_times.learned_wait(found, service.mean), coupling)
+            waits[features.WAIT_MEAN] = sojourn_times.poisson_mean(node)
+        correlated = node.station.knows_times_ahead or service.memory
+        correlation = float(np.clip(waits[features.WAIT_CORRELATION], -0.9, 0.9)) if correlated else 0.0
+        sojourn = Sojourn(service, sojourn_times.learned_wait(waits, service.mean), correlation)
     if unchanged or not node.onward:
-        return stay, arriving
-    return stay, Stream(arriving.rate, corrected(f"{block}-departures", setting.departures()))
+        return sojourn, arriving
+    return sojourn, _Stream(arriving.rate, _predict(f"{block}-departures", inputs.departures()))

@@ -1,40 +1,35 @@
-"""Steady states: the distribution of the lead time, that of a queue's length, and lead time against load."""
-
-from __future__ import annotations
+"""Charts of a steady state: the distributions of lead time and queue length, and lead time against load."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from transient._util import wording
 from transient._util.wording import UNIT_NAMES
+from transient.methods.steady.registry import AtLoad
 from transient.report.charts import style
 from transient.report.charts.palette import METHOD_LOOKS, method_line
 from transient.report.charts.panels import Panel, stack
 from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, colour
-from transient.report.text.steady_state import level_words, quoted_time
+from transient.report.text.steady_state import format_level, quoted_time_name
 from transient.results.forecast import Forecast, Key
+from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
 
-if TYPE_CHECKING:
-    from transient.methods.steady.registry import AtLoad
-    from transient.results.steady_state import SteadyState
-
-BARS, MOST_LENGTHS = 60, 400
-SHARE = {"tickformat": "~%", "hoverformat": ".1%", "fixedrange": True, "rangemode": "tozero"}
+_BINS, _MAX_BARS = 60, 400
+_SHARE_AXIS = {"tickformat": "~%", "hoverformat": ".1%", "fixedrange": True, "rangemode": "tozero"}
 
 
-def _layout(height: int, across: Spec, upward: Spec, **settings: object) -> Spec:
+def _layout(height: int, x_axis: Spec, y_axis: Spec, **settings: object) -> Spec:
     common = {"margin": MARGIN, "hovermode": "x unified", "legend": LEGEND, "showlegend": True}
-    return style.layout(height, xaxis=across | {"showline": True}, yaxis=upward, **(common | settings))
+    return style.layout(height, xaxis=x_axis | {"showline": True}, yaxis=y_axis, **(common | settings))
 
 
 def distribution_figure(states: Sequence[SteadyState], service_level: float, product: str = "") -> Spec:
-    """The quote is the first state's. The share done by each time stands above the share that takes about so long."""
+    """Draws each state's cumulative distribution above its density, and marks the first state's quote."""
     unit, quote = UNIT_NAMES[states[0].scenario.time_unit], states[0].quote(service_level, product).value
     end = 1.08 * states[0].quote(max(0.99, service_level), product).value
-    times, edges = np.linspace(0, end, 5 * BARS + 1).round(9), np.linspace(0, end, BARS + 1)
+    times, edges = np.linspace(0, end, 5 * _BINS + 1).round(9), np.linspace(0, end, _BINS + 1)
     data = []
     for state in states:
         within = np.array([state.on_time(time, product) for time in times])
@@ -44,15 +39,15 @@ def distribution_figure(states: Sequence[SteadyState], service_level: float, pro
             shares |= {"fill": "tozeroy", "fillcolor": colour(METHOD_LOOKS[state.method].rgb, 0.2)}
         data += [method_line(state.method, times, within) | {"legendgroup": state.method}, shares]
     mark = {"type": "line", "line": {"color": colour(ORANGE), "width": 2}}
-    text = f"<b>{level_words(service_level)} within {wording.duration(quote, states[0].scenario.time_unit)}</b>"
+    text = f"<b>{format_level(service_level)} within {wording.duration(quote, states[0].scenario.time_unit)}</b>"
     side = {"xanchor": "right", "xshift": -6} if quote > end / 2 else {"xanchor": "left", "xshift": 6}
     layout = _layout(
         420,
         style.axis(
-            f"{quoted_time(states[0]).capitalize()} ({unit}s)", range=[0, end], anchor="y2", hoverformat=",.3~r"
+            f"{quoted_time_name(states[0]).capitalize()} ({unit}s)", range=[0, end], anchor="y2", hoverformat=",.3~r"
         ),
-        style.axis("Jobs done by then", domain=[0.42, 1], range=[0, 1.02], **SHARE),
-        yaxis2=style.axis("Jobs", domain=[0, 0.34], showticklabels=False, showgrid=False, **SHARE),
+        style.axis("Jobs done by then", domain=[0.42, 1], range=[0, 1.02], **_SHARE_AXIS),
+        yaxis2=style.axis("Jobs", domain=[0, 0.34], showticklabels=False, showgrid=False, **_SHARE_AXIS),
         shapes=[
             mark | {"x0": quote, "x1": quote, "yref": "paper", "y0": 0, "y1": 1},
             mark | {"x0": 0, "x1": quote, "y0": service_level, "y1": service_level, "opacity": 0.5},
@@ -65,10 +60,10 @@ def distribution_figure(states: Sequence[SteadyState], service_level: float, pro
 
 
 def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
-    """Simulation is drawn as bars."""
+    """Draws the distribution of the jobs at a station, as bars for simulation and as lines for other methods."""
     lengths = {state.method: state.queue_lengths(station) for state in states}
     count = max(int(np.searchsorted(each.cumsum(), 0.995)) for each in lengths.values()) + 2
-    width = -(-count // MOST_LENGTHS)
+    width = -(-count // _MAX_BARS)
     starts, data = np.arange(0.0, count, width), []
     for method, chances in lengths.items():
         shares = np.pad(chances, (0, len(starts) * width))[: len(starts) * width].reshape(-1, width).sum(axis=1)
@@ -79,20 +74,20 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
             else method_line(method, starts, shares)
         )
     title = "Jobs waiting or in process" + (f", in groups of {width}" if width > 1 else "")
-    across = style.axis(title, **({"dtick": 1} if count < 12 else {}))
-    return {"data": data, "layout": _layout(300, across, style.axis("Share of the time", **SHARE))}
+    x_axis = style.axis(title, **({"dtick": 1} if count < 12 else {}))
+    return {"data": data, "layout": _layout(300, x_axis, style.axis("Share of the time", **_SHARE_AXIS))}
 
 
 def load_figure(
     scenario: Scenario, curves: Mapping[str, Sequence[AtLoad]], service_level: float, product: str, planned: float
 ) -> Spec:
-    """Each method's mean is thin, and its quote thick. `planned` is the plan's own highest load."""
+    """Draws each method's quote and mean against load. `planned` is the plan's own highest load."""
     data: list[Spec] = []
     for method, curve in curves.items():
         points = [each for each in curve if Key("cycle_time", product) in each.state.figures]
         loads = np.array([each.load for each in points])
         quotes = [each.state.quote(service_level, product) for each in points]
-        means = [each.state.figure(each.state._quoted, product=product) for each in points]
+        means = [each.state.figure(each.state.quoted_metric, product=product) for each in points]
         for name, figures, weight in (("quote", quotes, 3), ("mean", means, 1.5)) if points else ():
             values, lows, highs = np.array(figures).T
             trace = method_line(method, loads, values, f"{method}, {name}")
@@ -102,9 +97,9 @@ def load_figure(
                 marker = {"size": 9, "color": colour(BLUE), "symbol": "circle" if name == "quote" else "diamond-open"}
                 trace |= {"mode": "markers", "marker": marker, "error_y": bars | {"color": colour(BLUE)}}
             data.append(trace)
-    across = style.axis("Load of the busiest station", range=[0.17, 1], tickformat=".0%")
-    upward = style.axis(f"{UNIT_NAMES[scenario.time_unit].capitalize()}s", rangemode="tozero", hoverformat=",.3~r")
-    layout = _layout(340, across, upward | {"fixedrange": True}, legend={"x": 0.01, "y": 1})
+    x_axis = style.axis("Load of the busiest station", range=[0.17, 1], tickformat=".0%")
+    y_axis = style.axis(f"{UNIT_NAMES[scenario.time_unit].capitalize()}s", rangemode="tozero", hoverformat=",.3~r")
+    layout = _layout(340, x_axis, y_axis | {"fixedrange": True}, legend={"x": 0.01, "y": 1})
     if 0.17 < planned < 1:
         line = {"color": colour(ORANGE), "width": 2}
         layout["shapes"] = [
@@ -115,7 +110,7 @@ def load_figure(
 
 
 def settled_start_figure(usual: Forecast, settled: Forecast) -> Spec:
-    """The plan's WIP from the scenario's own start, and from the steady state."""
+    """Draws the plan's WIP from the scenario's own start, and from the steady state."""
     times, (_, low, high) = usual.times, settled.curve("wip")
     start = "From the initial WIP" if any(each.initial_wip for each in usual.scenario.products) else "From empty"
     traces = [

@@ -1,6 +1,4 @@
-"""A steady state in plain words."""
-
-from __future__ import annotations
+"""Sentences and tables for a steady state, shared by the command line and the dashboard."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -19,22 +17,20 @@ from transient.scenario.schema import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-    from transient.results.steady_state import Figure, SteadyState
 
-
-# MERGED words
-# (the main part)
-
-# Mean errors on factories that no model was trained on: docs/background/measurements.md has the method.
+# Mean errors on factories that no model was trained on, from `python -m benchmarks.steady_accuracy`.
 _USUAL_ERRORS = {
     "slqna": "On other factories its mean cycle time was off by 1% to 2%, and its 95% quote by about 3%",
     "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 3%",
     "qna": "On other factories its mean cycle time was off by about 8%, and at times by 30% or more",
 }
+_TABLE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
+_CSV_LEVELS = np.append(np.arange(1, 100) / 100, [0.995, 0.999])
+_MISSING = Figure(math.nan)
 
 
 def with_interval(figure: Figure) -> str:
-    """Such as '12.3' or '12.3 ± 0.1'."""
+    """Formats a figure, such as '12.3' or '12.3 ± 0.1'."""
     half = (figure.high - figure.low) / 2
     return wording.number(figure.value) + (f" ± {wording.number(half, 1)}" if half > 1e-6 * figure.value else "")
 
@@ -43,53 +39,45 @@ def sentence(state: SteadyState, service_level: float, product: str = "") -> str
     unit = state.scenario.time_unit
     wip, mean = (state.figure(metric, product=product).value for metric in ("wip", "cycle_time"))
     quote = wording.duration(state.quote(service_level, product).value, unit)
-    whole, means = state.figure(state._quoted, product=product).value, wording.duration(mean, unit)
-    if whole - mean > 0.001 * whole:
+    total, means = state.figure(state.quoted_metric, product=product).value, wording.duration(mean, unit)
+    if total - mean > 0.001 * total:
         quote += " of their release"
-        means = f"{wording.duration(whole, unit)}, of which {wording.duration(whole - mean, unit)} is the wait outside"
+        means = f"{wording.duration(total, unit)}, of which {wording.duration(total - mean, unit)} is the wait outside"
     return (
-        f"{level_words(service_level)} of {f'{product} ' if product else ''}jobs are done within {quote}. The mean is "
+        f"{format_level(service_level)} of {f'{product} ' if product else ''}jobs are done within {quote}. The mean is "
         f"{means}, and WIP settles at {wording.counted(wording.jobs(wip), 'job')}."
     )
 
 
-def quoted_time(state: SteadyState) -> str:
-    return state._quoted.replace("_", " ")
+def quoted_time_name(state: SteadyState) -> str:
+    return state.quoted_metric.replace("_", " ")
 
 
 def queue_sentence(state: SteadyState, station: str) -> str:
     empty, mean = state.queue_lengths(station)[0], state.figure("wip", station=station).value
     return (
-        f"{station} holds {wording.counted(mean, 'job')} on average, and at most {usual_most(state, station):,} for "
+        f"{station} holds {wording.counted(mean, 'job')} on average, and at most {_queue_p95(state, station):,} for "
         f"95% of the time. It is empty for {wording.percent(round(empty, 3))} of the time."
     )
 
 
-def usual_most(state: SteadyState, station: str) -> int:
+def _queue_p95(state: SteadyState, station: str) -> int:
     return int(state.queue_lengths(station).cumsum().searchsorted(0.95))
 
 
-def level_words(service_level: float) -> str:
+def format_level(service_level: float) -> str:
     return f"{wording.number(100 * service_level, 4)}%"
 
 
 def trust(state: SteadyState) -> str:
-    """How far to trust it, in a line."""
+    """Says how accurate the result is."""
     if state.replications is None or state.precision is None or state.warm_up is None:
         return f"{state.method} is an approximation. {_USUAL_ERRORS[state.method]}: confirm a promise by simulation."
     warm_up = wording.duration(state.warm_up, state.scenario.time_unit)
     return (
         f"{wording.counted(state.replications, 'long run')}, seed {state.seed}, each after a warm-up of {warm_up}: the "
-        f"mean {quoted_time(state)} is within ±{wording.percent(round(state.precision, 6))}, with 95% confidence."
+        f"mean {quoted_time_name(state)} is within ±{wording.percent(round(state.precision, 6))}, with 95% confidence."
     )
-
-
-# MERGED tables
-# Steady states as tables, for the command line and the page alike.
-
-QUOTED_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
-WRITTEN_LEVELS = np.append(np.arange(1, 100) / 100, [0.995, 0.999])
-NOTHING = Figure(math.nan)
 
 
 class TextTable(NamedTuple):
@@ -105,25 +93,25 @@ def _in_units(heading: str, scenario: Scenario) -> str:
     return f"{heading} ({UNIT_NAMES[scenario.time_unit]}s)"
 
 
-def quoted_products(state: SteadyState) -> list[str]:
+def _quoted_products(state: SteadyState) -> list[str]:
     return [key.product for key in state.figures if key.metric == "cycle_time" and key.product]
 
 
 def quotes(state: SteadyState, service_level: float) -> TextTable:
-    levels, products = sorted({*QUOTED_LEVELS, service_level}), quoted_products(state)
-    means = {state._quoted: "Mean"}
+    levels, products = sorted({*_TABLE_LEVELS, service_level}), _quoted_products(state)
+    means = {state.quoted_metric: "Mean"}
     means.setdefault("cycle_time", "Mean cycle time")
     rows = [
         [name or "All", *(_cell(state.figure(metric, product=name)) for metric in means)]
         + [wording.number(state.quote(level, name).value) for level in levels]
         for name in (["", *products] if len(products) > 1 else products)
     ]
-    heading = _in_units(quoted_time(state).capitalize(), state.scenario)
-    return TextTable([heading, *means.values(), *map(level_words, levels)], rows)
+    heading = _in_units(quoted_time_name(state).capitalize(), state.scenario)
+    return TextTable([heading, *means.values(), *map(format_level, levels)], rows)
 
 
 def stations(state: SteadyState) -> TextTable:
-    """The busiest first, without those that no job visits."""
+    """Lists the stations that jobs visit, the busiest first."""
     names = [key.station for key in state.figures if key.metric == "cycle_time" and key.station]
     loads = {name: state.figures.get(Key("load", station=name), Figure(0)).value for name in names}
     rows = []
@@ -131,69 +119,73 @@ def stations(state: SteadyState) -> TextTable:
         figures = (_cell(state.figure(metric, station=name)) for metric in ("cycle_time", "wip"))
         rows.append([name, wording.percent(loads[name]) if loads[name] else "unlimited", *figures])
         if state.has_queue_lengths:
-            rows[-1].append(f"{usual_most(state, name):,}")
+            rows[-1].append(f"{_queue_p95(state, name):,}")
     headings = ["Station", "Load", _in_units("Time per visit", state.scenario), "Mean WIP"]
     return TextTable(headings + ["WIP, 95% of the time"] * state.has_queue_lengths, rows)
 
 
 def beside(states: Sequence[SteadyState], service_level: float, product: str) -> TextTable:
+    """Lists each method's mean and quote, with their errors against simulation."""
+
     def figures(state: SteadyState) -> list[Figure]:
         if Key("cycle_time", product) not in state.figures:
-            return [NOTHING] * 2
-        return [state.figure(state._quoted, product=product), state.quote(service_level, product)]
+            return [_MISSING] * 2
+        return [state.figure(state.quoted_metric, product=product), state.quote(service_level, product)]
 
-    truth = next((figures(each) for each in states if each.method == "simulation"), [NOTHING] * 2)
+    simulated = next((figures(each) for each in states if each.method == "simulation"), [_MISSING] * 2)
     rows = []
     for state in states:
         rows.append([state.method])
-        for ours, theirs in zip(figures(state), truth, strict=True):
+        for ours, theirs in zip(figures(state), simulated, strict=True):
             error = ours.value / theirs.value - 1
             rows[-1] += [_cell(ours), f"{error:+.1%}" if state.method != "simulation" and math.isfinite(error) else ""]
-    mean, quote = (_in_units(each, states[0].scenario) for each in ("Mean", f"{level_words(service_level)} quote"))
+    mean, quote = (_in_units(each, states[0].scenario) for each in ("Mean", f"{format_level(service_level)} quote"))
     return TextTable(["Method", mean, "Error", quote, "Error"], rows)
 
 
 def by_load(scenario: Scenario, curve: Sequence[AtLoad], service_level: float, product: str) -> TextTable:
     rows = [
         [wording.percent(load), wording.percent(scale)]
-        + [_cell(each) for each in (state.figure(state._quoted, product=product), state.quote(service_level, product))]
+        + [
+            _cell(each)
+            for each in (state.figure(state.quoted_metric, product=product), state.quote(service_level, product))
+        ]
         for load, scale, state in curve
         if Key("cycle_time", product) in state.figures
     ]
-    mean, quote = (_in_units(each, scenario) for each in ("Mean", f"{level_words(service_level)} quote"))
+    mean, quote = (_in_units(each, scenario) for each in ("Mean", f"{format_level(service_level)} quote"))
     return TextTable(["Highest load", "Of the plan", mean, quote], rows)
 
 
-def tried(found: Sizing) -> TextTable:
+def tried(sizing: Sizing) -> TextTable:
+    """Lists the designs that a search for machines simulated."""
     rows = [
         [
             f"{row['machines']:,}",
             row["design"],
             f"{_cell(Figure(row['predicted']))} by {row['guide']}",
             _cell(Figure(row["value"], row["low"], row["high"])),
-            row["verdict"] + (", chosen" if found.met else ", nearest") * row["chosen"],
+            row["verdict"] + (", chosen" if sizing.met else ", nearest") * row["chosen"],
         ]
-        for row in found.to_frame().to_dict("records")
+        for row in sizing.to_frame().to_dict("records")
     ]
-    return TextTable(["Machines", "Where", "Predicted quote", _in_units("Simulated", found.scenario), "Verdict"], rows)
+    return TextTable(["Machines", "Where", "Predicted quote", _in_units("Simulated", sizing.scenario), "Verdict"], rows)
 
 
 def joined(
-    states: Sequence[SteadyState], table: Callable[[SteadyState], pd.DataFrame] = SteadyState.to_frame
-) -> pd.DataFrame:
+    states: Sequence[SteadyState], table: Callable[[SteadyState], "pd.DataFrame"] = SteadyState.to_frame
+) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.concat(map(table, states), ignore_index=True)
 
 
-def distributions(state: SteadyState) -> pd.DataFrame:
-    """Each row is the chance that a cycle time, a lead time or the WIP at a station, is at most a value."""
+def distributions(state: SteadyState) -> "pd.DataFrame":
+    """Each row is the probability that a cycle time, a lead time or a station's WIP is at most a value."""
     import pandas as pd
 
     rows = [
-        (*key, spread.quantile(level).value, level)
-        for key, spread in state._spreads.items()
-        for level in WRITTEN_LEVELS.tolist()
+        (*key, cdf.quantile(level).value, level) for key, cdf in state.cdfs.items() for level in _CSV_LEVELS.tolist()
     ]
     for name, *_ in stations(state).rows if state.has_queue_lengths else ():
         rows += [("wip", "", name, *each) for each in enumerate(np.minimum(state.queue_lengths(name).cumsum(), 1))]

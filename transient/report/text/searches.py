@@ -1,0 +1,199 @@
+"""Sentences and tables for the three searches: for machines, for a release plan and for a control policy."""
+
+import math
+
+import numpy as np
+
+from transient._util import wording
+from transient.report.text.forecast import DEMAND_MET, share_words
+from transient.report.text.plan_table import jobs_by_period
+from transient.report.text.steady_state import TextTable, format_level, with_interval
+from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
+from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
+from transient.results.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.results.sizing import SimulatedDesign, Sizing, total_machines
+from transient.results.steady_state import Figure
+from transient.scenario import policy, timetable
+from transient.scenario.pricing import COST_PARTS
+from transient.scenario.profiles import period_edges
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import DISCIPLINE_NAMES
+
+_IN_A_SENTENCE = {
+    SEARCHED: "the searched plan",
+    CURRENT: "the current plan",
+    AS_DEMANDED: "releasing the demand as it is",
+    LEVEL: "the level plan",
+    LINEAR: "the linear programme",
+    NONE: "no control",
+    PRESENT: "the present policy",
+    CAP: "the best WIP cap",
+}
+
+
+def sizing_summary(sizing: Sizing) -> str:
+    return "The search stopped at its limit, so it did not finish. " * sizing.stopped + _sizing_outcome(sizing)
+
+
+def _sizing_outcome(sizing: Sizing) -> str:
+    unit, best, lead_time = sizing.scenario.time_unit, sizing.best, sizing.lead_time
+    target = f"{wording.duration(lead_time, unit)} for {format_level(sizing.service_level)} of jobs"
+    machines = wording.counted(best.machines, "machine")
+    design = f"{machines} (now {total_machines(sizing.present):,}): {describe_trial(sizing, best)[0]}"
+    if best.failure:
+        return f"No design that was tried meets {target}: the factory {best.failure}, even with {design}."
+    quote = f"Simulation gives {with_interval(sizing.quote)} {wording.UNIT_NAMES[unit]}s"
+    if not sizing.met:
+        return f"No design that was tried meets {target}. The nearest takes {design}. {quote}."
+    quote += ", which is too close to be sure of" * best.is_too_close(lead_time)
+    if best.design == sizing.present:
+        return f"The factory already meets {target} with its {machines}, so nothing needs to change. {quote}."
+    if any(x.design == sizing.present and x.meets(lead_time) and not x.is_too_close(lead_time) for x in sizing.trials):
+        return f"The factory already meets {target}, and still would with {design}. {quote}."
+    return f"Meeting {target} takes {design}. {quote}."
+
+
+def describe_trial(sizing: Sizing, trial: SimulatedDesign) -> tuple[str, str]:
+    """Returns the design in words, and the verdict on it."""
+    design = ", ".join(
+        f"{count} at {name}" + f" ({DISCIPLINE_NAMES[discipline]})" * (discipline != present.discipline)
+        for (name, count, discipline), present in zip(trial.design, sizing.present, strict=True)
+    )
+    verdict = "meets it" if trial.meets(sizing.lead_time) else "misses it"
+    return design, trial.failure or ("too close to call" if trial.is_too_close(sizing.lead_time) else verdict)
+
+
+def plan_summary(best: BestPlan) -> str:
+    outcomes, winner = best.comparison.outcomes, _IN_A_SENTENCE[best.winner]
+    subject = "The best plan found" if best.winner == SEARCHED else f"The search did not beat {winner}, which"
+    if best.stopped:
+        subject = "The best plan so far, from a search that was stopped early,"
+        subject += f" is {winner}, which" * (best.winner != SEARCHED)
+    cost = f"{wording.number(best.cost.value)} (±{wording.number(best.cost.margin, 2)})"
+    simple = (name for name in outcomes if name not in (best.winner, SEARCHED, CURRENT) and not best.violations[name])
+    others = [name for name in (CURRENT, next(simple, "")) if name in outcomes and name != best.winner]
+    clauses = ", and ".join(_plan_difference(best, name) for name in others)
+    return f"{subject} has an expected cost of {cost}." + (f" That is {clauses}." if clauses else "")
+
+
+def _plan_difference(best: BestPlan, name: str) -> str:
+    outcome, other = best.comparison.outcomes[name], _IN_A_SENTENCE[name]
+    extra, total = outcome.differences["cost"], outcome.figures["cost"].value
+    if extra.verdict in (SAME, NOISE):
+        return f"the same as {other}" + ", within noise" * (extra.verdict == NOISE)
+    if extra.verdict == HIGHER or extra.value > 0:
+        return f"{wording.percent(extra.value / total)} less than {other}"
+    broken = f", which breaks {best.broken_limits(name)}" if best.violations[name] else ""
+    return f"{wording.number(-extra.value)} more than {other}{broken}"
+
+
+def plan_basis(best: BestPlan) -> str:
+    runs = wording.counted(best.forecast.replications or 0, "replication")
+    method = f"The search ran on {best.method}, corrected by simulation. " if best.method else ""
+    cheaper = "A search that runs to its end may find a much cheaper plan." if best.stopped else ""
+    return (
+        f"{method}The figures are from {runs} of each plan that the search never saw, with seed {best.forecast.seed} "
+        f"and 95% intervals. {cheaper or 'A cheaper plan may exist.'}"
+    )
+
+
+def plan_table(best: BestPlan) -> TextTable:
+    headings = ["Plan", "Expected cost", "Difference", "WIP cost", "Stock cost", "Lateness cost"]
+    headings += [DEMAND_MET, "On time", "Peak WIP", *["Limits broken"] * any(best.violations.values())]
+    rows = []
+    for name, outcome in best.comparison.outcomes.items():
+        figures, extra = outcome.figures, outcome.differences.get("cost")
+        row = [
+            name,
+            _with_margin(figures["cost"]),
+            "+" * (extra.value > 0) + _with_margin(extra) if extra else "chosen",
+            *(wording.number(round(figures[part].value, 2)) for part in COST_PARTS),
+            *(share_words(figures[key].value) for key in ("fill_rate", "on_time")),
+            wording.number(figures["peak_wip"].value),
+            best.broken_limits(name),
+        ]
+        rows.append(row[: len(headings)])
+    return TextTable(headings, rows)
+
+
+def _with_margin(estimate: Estimate) -> str:
+    value = wording.number(estimate.value).replace("-", "\N{MINUS SIGN}")
+    return f"{value} ±{wording.number(estimate.margin, 2)}" if estimate.margin else value
+
+
+def period_table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
+    planned = [at for at, each in enumerate(scenario.products) if each.demand]
+    rates = timetable.release_rates(scenario)
+    return jobs_by_period(scenario, planned, period_edges([rates[at] for at in planned], scenario.horizon))
+
+
+def policy_summary(best: BestPolicy) -> str:
+    found, measure, unit = best.outcomes[FOUND], best.objective_measure, best.scenario.time_unit
+    value = found.figure(measure).value
+    if not found.values:
+        return "Every policy that was tried deadlocks. Raise a buffer, or let the search control the releases."
+    if math.isnan(value):
+        return (
+            "There is no cycle time to shorten: under every policy that was tried, over 1% of the jobs never "
+            "finish. Lengthen the horizon, or look for a batch that never fills."
+        )
+    rate = f"{wording.counted(found.figure('throughput').value, 'job')} per {wording.UNIT_NAMES[unit]}"
+    if not best.met:
+        target = wording.number(best.min_throughput or 0)
+        target += " and also finishes its jobs" * (measure not in best.outcomes[NONE].values)
+        return f"No policy that was tried reaches a throughput of {target}. The nearest makes {rate}."
+    gaps = {name: best.difference_from(name) for name in best.outcomes if name != FOUND}
+    for name in (NONE, PRESENT):
+        if name in gaps and best.outcomes[name].scenario == best.scenario:
+            cap_wins = bool((gap := gaps[CAP]) and gap.low > 0 and best.reaches_throughput(CAP))
+            return f"The search found nothing better than {_IN_A_SENTENCE[name]}." + " A WIP cap is better." * cap_wins
+    others = wording.listed([_policy_difference(best, name, gap) for name, gap in gaps.items() if gap])
+    others = f": {others}" if others else ""
+    if measure == "cost":
+        return f"With the policy found, the expected cost is {wording.number(value)}{others}."
+    mean = wording.duration(value, unit)
+    return f"With the policy found, the mean cycle time is {mean}, at {rate}{others}.{_backlog_wait(best)}"
+
+
+def _policy_difference(best: BestPolicy, name: str, gap: Figure) -> str:
+    other = _IN_A_SENTENCE[name] + ("" if best.reaches_throughput(name) else " (which makes too little)")
+    if gap.low <= 0 <= gap.high:
+        return f"about the same as with {other}"
+    return f"{wording.percent(abs(gap.value))} {'less' if gap.value < 0 else 'more'} than with {other}"
+
+
+def _backlog_wait(best: BestPolicy) -> str:
+    """Holding releases shortens cycle time largely by moving the wait to the backlog. Little's law gives that wait."""
+    controlled, uncontrolled = (
+        each.figure("backlog").value / (each.figure("throughput").value or math.nan)
+        for each in (best.outcomes[FOUND], best.outcomes[NONE])
+    )
+    if not controlled > 1.02 * np.nan_to_num(uncontrolled):
+        return ""
+    before = f", against {wording.number(uncontrolled)} with no control" if uncontrolled > 0 else ""
+    wait = wording.duration(controlled, best.scenario.time_unit)
+    return f" Releases also wait about {wait} in the backlog{before}, which cycle time leaves out."
+
+
+def policy_basis(best: BestPolicy) -> str:
+    runs = max(len(each.values.get("cost", ())) for each in best.outcomes.values())
+    tried = f"{len(best.search_scores):,} candidates on {wording.counted(best.source_sets_tried, 'choice')} of sources"
+    if best.instances_used:
+        tried += f", and learned from {wording.counted(best.instances_used, 'earlier instance')}"
+    return (
+        f"The search tried {tried}. These figures are from {runs:,} fresh replications of the whole plan, "
+        f"seed {best.seed}, with 95% intervals. Time in the backlog is no part of cycle time or cost."
+    )
+
+
+def policy_table(best: BestPolicy) -> TextTable:
+    unit = wording.UNIT_NAMES[best.scenario.time_unit]
+    titles = ("Expected cost", f"Cycle time ({unit}s)", f"Jobs per {unit}", "WIP", "Backlog")
+    source, level = next(policy.thresholds(best.capped))
+    rows = []
+    for name, outcome in best.outcomes.items():
+        label = f"{name} ({level:,}{' per product' * bool(source.name)})" if name == CAP else name
+        figures = (outcome.figure(x) if x in MEASURES[:3] else Figure(outcome.figure(x).value) for x in best.measures)
+        missing = "unknown" if outcome.values else "deadlocks"
+        rows.append([label, *(missing if math.isnan(x.value) else with_interval(x) for x in figures)])
+    return TextTable(["Policy", *(titles[MEASURES.index(each)] for each in best.measures)], rows)
