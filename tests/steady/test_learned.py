@@ -10,6 +10,7 @@ import transient
 from tests.shops import CASES, ROOT, constant, exponential, gamma, line, product, shop, step
 from transient.methods.steady.shapes import SHAPES
 
+# From the Lindley recursion over 1e8 jobs, by an independent program.
 REFERENCES = json.loads((CASES / "steady" / "reference.json").read_text())
 
 

@@ -139,7 +139,7 @@ def fit_process(
     # Rounded as they will be stored, because the weights are fitted to exactly these points.
     projection = (scaling @ directions).astype(np.float32).astype(float)
     projected = inputs @ projection
-    inducing = _spread_out(projected, points, random).astype(np.float32).astype(float)
+    inducing = _inducing_points(projected, points, random).astype(np.float32).astype(float)
     weights = _posterior(projected, standard, level * noise, inducing)
     return GaussianProcess(projection, inducing, weights * scale, offset)
 
@@ -168,8 +168,11 @@ def _fit_kernel(inputs: Floats, targets: Floats, noise: Floats) -> tuple[Floats,
     return best[:-1].reshape(size, size) / 10, float(np.exp(best[-1]))
 
 
-def _spread_out(projected: Floats, count: int, random: np.random.Generator) -> Floats:
-    """Each is drawn in proportion to its squared distance from those before it, which covers the rare corners too."""
+def _inducing_points(projected: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Chooses inducing points by k-means++ seeding, with distances capped at the kernel's length scale of 1.
+
+    scikit-learn's `kmeans_plusplus` has no cap, so it would choose other points than the shipped weights have.
+    """
     chosen, nearest = [], np.ones(len(projected))
     squares = np.einsum("nd,nd->n", projected, projected)
     for _ in range(min(count, len(projected) // 2)):

@@ -153,9 +153,8 @@ class _Search:
         )
         work = dict(zip(given, level_of(scenario).work.tolist(), strict=True))
         self.busy = np.array([work[name] for name in self.names])
-        self.sequence = [
-            tuple(x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
-        ]
+        fewest = (x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
+        self.sequence = [tuple(fewest)]
 
     def level(self, design: Design) -> Level:
         return level_of(_apply_design(self.scenario, design))
@@ -213,9 +212,8 @@ class _Search:
         # A small buffer hides a station's queue, so then its load is the better sign.
         if current.state and self.formulas:
             need = np.array([current.state.figure("wip", station=name).value for name in self.names]) - self.busy
-        options = [
-            _change_station(design, at, machines=design[at].machines + 1) for at in np.argsort(need)[::-1].tolist()
-        ]
+        by_need = np.argsort(need)[::-1].tolist()
+        options = [_change_station(design, at, machines=design[at].machines + 1) for at in by_need]
         for some in (options[:_MAX_CANDIDATES], options):
             before, *after = (each.quote for each in self.predict_all([design, *some]))
             if min(after) <= before * (1 - _MIN_MACHINE_GAIN):
@@ -265,9 +263,10 @@ class _Search:
     def walk(self) -> None:
         """Simulates designs until one meets the lead time and the one before it does not."""
         number = 0
-        while not meets_lead_time(
-            self.predict_all([self.sequence[number]])[0].quote, self.goal.lead_time
-        ) and self.design_at(number + 1):
+        while True:
+            (prediction,) = self.predict_all([self.sequence[number]])
+            if meets_lead_time(prediction.quote, self.goal.lead_time) or not self.design_at(number + 1):
+                break
             number += 1
         if self.meets(self.confirm(self.sequence[number])):
             while number and self.meets(self.confirm(self.sequence[number - 1])):
@@ -313,10 +312,8 @@ class _Search:
         """Refuses a lead time that is missed even with unlimited machines at the chosen stations."""
         scenario, unconstrained = self.scenario, {"breakdowns": None, "setup": None, "buffer": None}
         stations = tuple(
-            with_machines(each, math.inf, scenario.horizon).model_copy(update=unconstrained)
-            if each.name in self.names
-            else each
-            for each in scenario.stations
+            with_machines(x, math.inf, scenario.horizon).model_copy(update=unconstrained) if x.name in self.names else x
+            for x in scenario.stations
         )
         level, lead_time = level_of(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
         refusal = (

@@ -127,9 +127,8 @@ class Scorer(NamedTuple):
         if self.min_throughput is None:
             return value
         throughput = sample.throughput - self.throughput_noise
-        margin = (
-            _MARGIN * throughput.std(ddof=1) / math.sqrt(len(throughput)) if len(throughput) >= _MIN_FOR_MARGIN else 0.0
-        )
+        count = len(throughput)
+        margin = _MARGIN * throughput.std(ddof=1) / math.sqrt(count) if count >= _MIN_FOR_MARGIN else 0.0
         if (lower_bound := float(throughput.mean() - margin)) <= 0:
             return math.inf
         return value * math.exp(min(_PENALTY * max(math.log(self.min_throughput / lower_bound), 0), 600))

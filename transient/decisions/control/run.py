@@ -71,7 +71,7 @@ class _PolicySearch:
         self.replications = math.ceil(_EVALUATION_WORK / self.plant.work)
         self.evaluations = given.effort * _WORK / (self.replications * self.plant.work)
         self.fresh = max(int(min(_FRESH_RUNS, self.evaluations / 40) * self.replications), _MIN_FRESH)
-        self.accurate = int(np.clip(self.evaluations / 300, 2, _FINALIST_RUNS))
+        self.finalist_runs = int(np.clip(self.evaluations / 300, 2, _FINALIST_RUNS))
         self.progress, self.activity, self.spent = SearchProgress(options), "Trying WIP caps", 0.0
         self.free_throughput: float | None = None  # the throughput with no control
         plant, size = experience.plant_of(scenario, self.choices), len(experience.parameters_of(scenario))
@@ -103,13 +103,10 @@ class _PolicySearch:
     def scorer(self, stage: int, size: int) -> Scorer:
         runs = range(stage * _STAGE_GAP, stage * _STAGE_GAP + size * self.replications)
         scorer = Scorer(self.plant, runs, self.objective, self.min_throughput)
-        if (
-            self.min_throughput
-            and self.free_throughput
-            and (uncontrolled := self.samples(self.plant, [NO_CONTROL], stage, len(runs))[0])
-        ):
-            return scorer._replace(throughput_noise=uncontrolled.throughput - self.free_throughput)
-        return scorer
+        if not (self.min_throughput and self.free_throughput):
+            return scorer
+        (sample,) = self.samples(self.plant, [NO_CONTROL], stage, len(runs))
+        return scorer._replace(throughput_noise=sample.throughput - self.free_throughput) if sample else scorer
 
     def set_throughput(self) -> None:
         if not timetable.planned(self.scenario, self.scenario.horizon).any() and self.objective != COST:
@@ -144,7 +141,8 @@ class _PolicySearch:
     def run(self) -> BestPolicy:
         scenario, pilot = self.scenario, range(min(2 * self.replications, len(self.final_plant.block)))
         self.set_throughput()
-        accurate, pilots = self.scorer(2, self.accurate), list(filter(None, [self.final_plant.runs([], pilot)]))
+        accurate = self.scorer(2, self.finalist_runs)
+        pilots = list(filter(None, [self.final_plant.runs([], pilot)]))
         cap = self.best_cap(accurate, 2 * space.highest_reading(scenario, TOTAL_WIP, pilots))
         pilots += filter(None, [self.final_plant.runs(policy_of(scenario, cap), pilot)])
         sources = map(Source.of, self.choices.sources or ())
@@ -160,7 +158,7 @@ class _PolicySearch:
         finalists = list(dict.fromkeys([NO_CONTROL, *self.cap_as_markings(cap), *_finalists([*guided, *at_random])]))
         penalised = map(simplify.with_penalty, self.scores(accurate, finalists), finalists)
         winner = finalists[int(np.argmin(list(penalised)))]
-        budget = max(int(_SIMPLIFYING * self.evaluations / self.accurate), _MIN_FRESH)
+        budget = max(int(_SIMPLIFYING * self.evaluations / self.finalist_runs), _MIN_FRESH)
         winner = simplify.simplify_policy(winner, partial(self.scores, accurate), budget)
         if scenario.control.in_force:
             present, new = self.scores(accurate, [scenario.control, winner])
@@ -205,9 +203,8 @@ class _PolicySearch:
         scenario, warning = self.scenario, Diagnostic.warning
         if (others := len(self.past) - len(self.similar)) > 0:
             earlier = wording.counted(others, "earlier instance")
-            yield warning(
-                "other-plant", f"Nothing was learned from {earlier}, with another layout, objective or levers."
-            )
+            text = f"Nothing was learned from {earlier}, with another layout, objective or levers."
+            yield warning("other-plant", text)
         if affordable <= explored < _FEW_EXPLORED:
             text = f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
             yield warning("few-candidates", text)

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.decisions.control import surrogates
 from transient.decisions.control.experience import marking_data, parameters_of, source_data
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.control.plant import Scorer
 from transient.decisions.control.space import Decisions, PolicySpace, ScoredPolicy, lever_of, sensors_for
-from transient.decisions.control.surrogates import TrainingData
+from transient.decisions.control.surrogates import TrainingData, rank_candidates
 from transient.results.experience import Instance
 from transient.scenario.control import Source
 
@@ -99,9 +98,7 @@ class MarkingSearch:
         if best:
             features = space.features([trial.candidate for trial in best])
             known = [*known, TrainingData(parameters, features, np.array([trial.score for trial in best]))]
-        order = surrogates.rank_candidates(
-            surrogate, int(random.integers(2**31)), known, parameters, space.features(proposed)
-        )
+        order = rank_candidates(surrogate, int(random.integers(2**31)), known, parameters, space.features(proposed))
         # A few random candidates show the surrogate where it is wrong.
         others = random.permutation(order[_ROUND_CANDIDATES - 3 :])
         return [proposed[at] for at in (*order[: _ROUND_CANDIDATES - 3], *islice(others, 3))]
@@ -134,22 +131,15 @@ def rank_source_sets(
     if not left or not (scores or past):
         return left
     own = TrainingData(parameters, source_features(list(scores), sources), np.array(list(scores.values())))
-    return [
-        left[at]
-        for at in surrogates.rank_candidates(
-            surrogate, len(scores), [*past, own], parameters, source_features(left, sources)
-        )
-    ]
+    order = rank_candidates(surrogate, len(scores), [*past, own], parameters, source_features(left, sources))
+    return [left[at] for at in order]
 
 
 class Explorer:
+    """Chooses which sources to watch, and shares the evaluations among a `MarkingSearch` for each set of them."""
+
     def __init__(
-        self,
-        scorer: Scorer,
-        choices: ControlOptions,
-        tops: Mapping[Source, int],
-        past: Sequence[Instance],
-        seed: int,
+        self, scorer: Scorer, choices: ControlOptions, tops: Mapping[Source, int], past: Sequence[Instance], seed: int
     ) -> None:
         self.scorer, self.choices, self.tops, self.past, self.seed = scorer, choices, tops, past, seed
         self.scenario, self.sources = scorer.plant.scenario, list(tops)
@@ -196,11 +186,7 @@ class Explorer:
                 share = min(_MAX_TASK, math.ceil(left_over / len(chosen)))
             before = {source_set: len(self.search(source_set).trials) for source_set in chosen}
             trials += run_tasks(partial(self.searches[source_set].run, share) for source_set in chosen)
-            exhausted |= {
-                source_set
-                for source_set in chosen
-                if len(self.searches[source_set].trials) < before[source_set] + share
-            }
+            exhausted |= {each for each in chosen if len(self.searches[each].trials) < before[each] + share}
         return trials
 
     def random_search(self, evaluations: int, run_tasks: _Runner) -> list[ScoredPolicy]:

@@ -38,9 +38,8 @@ class _Lagrangian:
     def __init__(self, objective: Objective, space: PlanSpace) -> None:
         self.objective, self.shifts = objective, np.zeros(len(objective.penalty_weights))
         self.stiffness = objective.penalty_weights * 2 / len(space.lengths) / np.sqrt(space.usual_jobs.sum())
-        self.reach = (
-            3 * objective.penalty_weights / self.stiffness
-        )  # it is linear past this, as a limit may be infeasible
+        # Past this excess the penalty is linear, because a limit may be infeasible.
+        self.reach = 3 * objective.penalty_weights / self.stiffness
         self.last_excess = np.full(len(objective.penalty_weights), np.inf)
 
     def penalty(self, excess: Floats) -> tuple[float, Floats]:
@@ -187,9 +186,8 @@ class PlanSearch:
     def _model_slopes(self, metamodel: Metamodel, deltas: Floats) -> _Slopes:
         curves = metamodel.curves(list(map(self.space.plan, self._perturbed_rates(deltas))), self.options)
         wip, output = np.moveaxis((curves[1:] - curves[0]) / deltas[:, None, None, None], 1, 0)
-        return _Slopes(
-            np.tensordot(wip, self.objective.pricing.weights[0], 2), output, self.objective.excess_change(wip, output)
-        )
+        wip_cost = np.tensordot(wip, self.objective.pricing.weights[0], 2)
+        return _Slopes(wip_cost, output, self.objective.excess_change(wip, output))
 
     def _update_bias(self, slopes: _Slopes, deltas: Floats, runs: range, report: Callable[[float], None]) -> None:
         """Updates the bias: how far the surrogate is from simulation in the effect of each perturbation."""
@@ -202,13 +200,8 @@ class PlanSearch:
                 scores.append(self.objective.score(trial))
                 report(len(scores) / (len(deltas) + 1))
         assert surrogate is not None
-        moves = (0 * deltas, *np.diag(deltas))
-        errors = np.array(
-            [
-                [score.cost - surrogate.cost(jobs)[0], *(score.excess - jobs @ slopes.excess)]
-                for score, jobs in zip(scores, moves, strict=True)
-            ]
-        )
+        pairs = zip(scores, (0 * deltas, *np.diag(deltas)), strict=True)
+        errors = np.array([[x.cost - surrogate.cost(jobs)[0], *(x.excess - jobs @ slopes.excess)] for x, jobs in pairs])
         bias = (errors[1:] - errors[0]) / deltas[:, None]
         self.bias = bias if self.bias is None else _BIAS_SMOOTHING * self.bias + (1 - _BIAS_SMOOTHING) * bias
 

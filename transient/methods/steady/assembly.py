@@ -35,26 +35,18 @@ def _cycle_time(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], s
     done, mean, variance = _moments(branches, sojourns)
     if shape == "gamma-fit":
         return _CycleTime(mean, Cdf(gamma_times(mean, variance / mean**2).quantiles, LEVELS))
-    parts = (
-        sojourns
-        if shape == "quantile-convolution"
-        else {step: sojourn.as_gamma() for step, sojourn in sojourns.items()}
-    )
+    if shape == "gamma-convolution":
+        sojourns = {step: sojourn.as_gamma() for step, sojourn in sojourns.items()}
     grid = Lattice(1.001 * mean + _REACH * math.sqrt(variance))
-    return _CycleTime(
-        mean, grid.cdf(_route_transform(branches, parts, lambda sojourn: sojourn.spectrum(grid)) / complex(done))
-    )
+    spectrum = _route_transform(branches, sojourns, lambda sojourn: sojourn.spectrum(grid))
+    return _CycleTime(mean, grid.cdf(spectrum / complex(done)))
 
 
 def _moments(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn]) -> tuple[float, float, float]:
     """Returns the yield, mean and variance, from the transform's value, slope and curvature at 0."""
 
     def transform(at: _Transform) -> _Transform:
-        return np.log(
-            _route_transform(
-                branches, sojourns, lambda sojourn: np.exp(at * sojourn.mean + at**2 * sojourn.variance / 2)
-            )
-        )
+        return np.log(_route_transform(branches, sojourns, lambda x: np.exp(at * x.mean + at**2 * x.variance / 2)))
 
     tiny = 1e-30 / max(sojourn.mean for sojourn in sojourns.values())
     slope = transform(np.array([1j * tiny]))[0]
@@ -111,9 +103,8 @@ def assemble(
     }
     means, parts = zip(*cycle_times.values(), strict=True)
     shares = done[done > 0].tolist()
-    cycle_times = {
-        "": _CycleTime(float(np.average(means, weights=shares)), mix_cdfs(list(parts), shares))
-    } | cycle_times
+    total = _CycleTime(float(np.average(means, weights=shares)), mix_cdfs(list(parts), shares))
+    cycle_times = {"": total} | cycle_times
     cdfs = {Key("cycle_time", name): each.cdf for name, each in cycle_times.items()}
     names = ["", *(product.name for product in scenario.products)]
     figures = {Key("wip", name): value for name, value in zip(names, [wip.sum(), *wip.sum(axis=1)], strict=True)}

@@ -32,11 +32,7 @@ _SCV_OFFSET = 0.03  # added before taking a logarithm, so that tiny variances do
 _WAIT_OFFSET = 0.03  # the same for waits, in processing times
 _MIN_CHANCE = 0.002
 EXPONENTIAL_QUANTILES = -np.log1p(-WAIT_LEVELS)
-_SAME_SPANS = [
-    SCV,
-    SCV,
-    *range(DISPERSION.start, DISPERSION.start + 3),
-]  # the variance over the same span as each of BURSTS
+_SAME_SPANS = [SCV, SCV, *range(DISPERSION.start, DISPERSION.start + 3)]  # the variance for each of BURSTS' spans
 
 
 class ModelQuery(NamedTuple):
@@ -138,10 +134,8 @@ class StationInputs(NamedTuple):
         estimate = encode_waits(_columns(mean, chance, ones, 0 * ones, ones[..., None] * EXPONENTIAL_QUANTILES))
         dispersions = [_log_scv(dispersion(self.arrivals, span * factor)) for factor in (0.2, 1, 6)]
         short_range = encode_descriptors(self.arrivals)[..., : BURSTS.start + 2]
-        inputs = _columns(
-            estimate[..., WAIT_MEAN], self._station_columns(service), short_range, *dispersions, *map(_log_scv, bursts)
-        )
-        return ModelQuery(inputs, estimate)
+        columns = self._station_columns(service), short_range, *dispersions, *map(_log_scv, bursts)
+        return ModelQuery(_columns(estimate[..., WAIT_MEAN], *columns), estimate)
 
     def departures(self) -> ModelQuery:
         """Over a few jobs, departures vary as the processing times do. Over many, they vary as the arrivals do."""
@@ -154,9 +148,8 @@ class StationInputs(NamedTuple):
             own = own + overlap * (1 - own) * np.minimum(1, 4 * self.service[..., SCV])
             return np.asarray(busy * own + (1 - busy) * dispersion(self.arrivals, jobs))
 
-        estimate = _gamma_stream(
-            blend(1), (1 - self.load**2) * self.arrivals[..., LAG1], [blend(jobs) for jobs in SPANS]
-        )
+        lag1 = (1 - self.load**2) * self.arrivals[..., LAG1]
+        estimate = _gamma_stream(blend(1), lag1, [blend(jobs) for jobs in SPANS])
         stream = encode_descriptors(self.arrivals)[..., times.STREAM]
         estimate[..., BURSTS] = stream[..., BURSTS] * (1 - np.asarray(self.load)[..., None] ** 2)
         return ModelQuery(_columns(np.log(span), self._station_columns(service), stream), estimate)
@@ -200,9 +193,8 @@ def split(arrivals: Floats, share: Number, autocorrelation: Number) -> ModelQuer
     scv, *rest = (share * dispersion(arrivals, jobs / np.asarray(share)) + chosen for jobs in (1, 2, *SPANS))
     estimate = _gamma_stream(scv, rest[0] / np.maximum(scv, 1e-9) - 1, rest[1:])
     short_range = encode_descriptors(arrivals)[..., : DISPERSION.start + 2]
-    return ModelQuery(
-        _columns(logit(np.clip(share, 0.02, 0.99)), autocorrelation, estimate[..., :2], short_range), estimate
-    )
+    inputs = _columns(logit(np.clip(share, 0.02, 0.99)), autocorrelation, estimate[..., :2], short_range)
+    return ModelQuery(inputs, estimate)
 
 
 def merge(major: Floats, minor: Floats, minor_share: Number) -> ModelQuery:
@@ -213,10 +205,8 @@ def merge(major: Floats, minor: Floats, minor_share: Number) -> ModelQuery:
         return np.asarray(long_run + mixing * (1 - long_run))
 
     estimate = _gamma_stream(blend(1), (1 - minor_share) * major[..., LAG1], [blend(jobs) for jobs in SPANS])
-    short_range = (
-        encode_descriptors(major)[..., : DISPERSION.start + 2],
-        encode_descriptors(minor)[..., : BURSTS.start + 3],
-    )
+    major, minor = encode_descriptors(major), encode_descriptors(minor)
+    short_range = major[..., : DISPERSION.start + 2], minor[..., : BURSTS.start + 3]
     return ModelQuery(_columns(minor_share, *short_range, estimate[..., DISPERSION][..., :3]), estimate)
 
 
@@ -224,6 +214,5 @@ def batch(arrivals: Floats, size: Number) -> ModelQuery:
     scv, *rest = (dispersion(arrivals, jobs * np.asarray(size)) / size for jobs in (1, 2, *SPANS))
     estimate = _gamma_stream(scv, np.clip(rest[0] / np.maximum(scv, 1e-4) - 1, -1, 1), rest[1:])
     short_range = encode_descriptors(arrivals)[..., : DISPERSION.start]
-    return ModelQuery(
-        _columns(np.log(size), short_range, estimate[..., :2], estimate[..., DISPERSION][..., :2]), estimate
-    )
+    inputs = _columns(np.log(size), short_range, estimate[..., :2], estimate[..., DISPERSION][..., :2])
+    return ModelQuery(inputs, estimate)

@@ -42,6 +42,8 @@ class TooSlow(InputError):
 
 
 class Level(NamedTuple):
+    """The given scenario, its level counterpart, and the flows and loads of the latter."""
+
     given: Scenario
     scenario: Scenario  # with no initial WIP, and with shifts that repeat
     rates: Floats  # [product]
@@ -83,18 +85,13 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
             "The control policy watches stock, so the demand sets the pace, not the plan's mean rate. Simulate the "
             "plan over a long horizon instead, or remove the policy."
         )
-    products = tuple(
-        product.model_copy(
-            update={
-                "releases": product.releases.at_rate(rate),
-                "route": tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route),
-                "demand": None,
-            }
-        )
-        for product, rate in zip(scenario.products, rates, strict=True)
-    )
+    products = []
+    for product, rate in zip(scenario.products, rates, strict=True):
+        route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
+        changes = {"releases": product.releases.at_rate(rate), "route": route, "demand": None}
+        products.append(product.model_copy(update=changes))
     stations = tuple(_with_repeating_machines(station, scenario) for station in scenario.stations)
-    level = scenario.model_copy(update={"products": products, "stations": stations})
+    level = scenario.model_copy(update={"products": tuple(products), "stations": stations})
     offer = offer_of(level)
     work = offer.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -116,13 +113,14 @@ def require_room(level: Level) -> None:
     feasible = f"less than {wording.percent(1 / worst)} of the plan"
     notes = load_notes(level, full)
     remedy = f"{'For a steady state, add' if notes else 'Add'} machines there, or release {feasible}."
+    # Loads do not show these losses of capacity.
     losses = ["full buffers"] * has_buffers(level.scenario)
-    if losses := losses + ["the control policy"] * bool(
-        level.scenario.control.in_force
-    ):  # loads do not show these losses
+    losses += ["the control policy"] * bool(level.scenario.control.in_force)
+    if losses:
         remedy = (
-            f"Capacity may also be lost to {wording.listed(losses)}, so adding machines there, or releasing {feasible}, "
-            f"may not be enough. Simulate the plan to see the output rate that it reaches, and release less than that."
+            f"Capacity may also be lost to {wording.listed(losses)}, so adding machines there, or releasing "
+            f"{feasible}, may not be enough. Simulate the plan to see the output rate that it reaches, and release "
+            f"less than that."
         )
     refusal = f"There is no steady state: at the plan's mean rate the load is 100% or more at {loads}."
     raise NoSteadyState(" ".join([refusal, *notes, remedy]))

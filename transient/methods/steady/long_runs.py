@@ -28,12 +28,7 @@ from transient.methods.simulation.histograms import merge_bins
 from transient.methods.simulation.rules import Warmed, keeps_lead_times
 from transient.methods.simulation.runs import product_wip
 from transient.methods.steady import qna
-from transient.methods.steady.level import (
-    Level,
-    NoSteadyState,
-    TooSlow,
-    has_buffers,
-)
+from transient.methods.steady.level import Level, NoSteadyState, TooSlow, has_buffers
 from transient.methods.steady.network import queueing_network
 from transient.results.forecast import Key
 from transient.results.steady_state import Cdf, Figure, SteadyState
@@ -43,8 +38,10 @@ from transient.scenario.repeating import Repeating
 from transient.scenario.schema import gates
 
 _PILOTS = 8  # replications that show whether a warm-up is long enough
-_WARM_UP_GROWTH, _WARM_UP_TRIES = 5, 3  # a warm-up that is too short is multiplied by the first number
-USUAL_EVENTS, _MAX_EVENTS = 3e5, 2.5e8  # in one replication; with fewer, starting it would cost too much
+_WARM_UP_GROWTH = 5  # the factor by which a warm-up that is too short is lengthened
+_WARM_UP_TRIES = 3
+USUAL_EVENTS = 3e5  # the fewest in a replication, so that starting one costs little
+_MAX_EVENTS = 2.5e8  # in a replication
 _MAX_SHIFT_POINTS = 25_000
 MOST_POINTS = 10_000  # times at which the queues are sampled
 _MAX_CELLS = 200_000  # those times, multiplied by the number of stations and products
@@ -69,7 +66,7 @@ class _LongRun(NamedTuple):
     growth: Floats  # [each station, then the backlog]: mean jobs in the second half minus the first
 
 
-class WarmUp(NamedTuple):
+class _WarmUp(NamedTuple):
     engine: CompiledEngine
     warm_up: float
     events: float  # in a replication
@@ -121,7 +118,7 @@ def _replication_scenario(level: Level, warm_up: float) -> Warmed | None:
     return Warmed.of(scenario, warm_up, [0.0, *inner.tolist(), length], pooled=True)
 
 
-def find_warm_up(level: Level, options: RunOptions) -> WarmUp:
+def find_warm_up(level: Level, options: RunOptions) -> _WarmUp:
     """Lengthens the warm-up until the pilot replications show no trend."""
     warm_up, pilots = first_warm_up(level), list[_LongRun]()
     for _ in range(_WARM_UP_TRIES):
@@ -137,7 +134,7 @@ def find_warm_up(level: Level, options: RunOptions) -> WarmUp:
         if not _has_trend(pilots):
             # Closing the replications stopped the engine, so a new one is needed.
             fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
-            return WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
+            return _WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
         warm_up *= _WARM_UP_GROWTH
     raise NoSteadyState(_never_settles_message(level, pilots)) if pilots else TooSlow(_too_slow_message(level, warm_up))
 
@@ -227,8 +224,8 @@ class _Ratio:
         top, bottom, top_squares, products, bottom_squares = self.sums
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = top / bottom
-            spread = np.maximum(top_squares - 2 * ratio * products + ratio**2 * bottom_squares, 0)
-            return ratio, stdtrit(self.count - 1, 0.975) * np.sqrt(spread * self.count / (self.count - 1)) / bottom
+            squares = np.maximum(top_squares - 2 * ratio * products + ratio**2 * bottom_squares, 0)
+            return ratio, stdtrit(self.count - 1, 0.975) * np.sqrt(squares * self.count / (self.count - 1)) / bottom
 
 
 class _Totals:
@@ -257,11 +254,11 @@ class _Totals:
 
 def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
     """If the options give no precision, it stops at the usual precision or after `work` times the usual work."""
-    settled = find_warm_up(level, options)
-    totals, target = _Totals(settled.pilots[0]), options.precision or _USUAL_PRECISION
-    most = math.inf if options.precision else max(work * CompiledEngine.default_work / settled.events, _PILOTS)
-    with closing(_replications(settled.engine, _PILOTS, options)) as later:
-        for count, run in enumerate(itertools.chain(settled.pilots, later), start=1):
+    start = find_warm_up(level, options)
+    totals, target = _Totals(start.pilots[0]), options.precision or _USUAL_PRECISION
+    most = math.inf if options.precision else max(work * CompiledEngine.default_work / start.events, _PILOTS)
+    with closing(_replications(start.engine, _PILOTS, options)) as later:
+        for count, run in enumerate(itertools.chain(start.pilots, later), start=1):
             totals.add(run)
             if count < _PILOTS:
                 continue
@@ -269,7 +266,7 @@ def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
             if (share := max(count / most, min(precision_share, count / _MIN_RUNS))) >= 1:
                 break
             if options.precision and count >= _MIN_RUNS:
-                refuse_total(settled.events * count / max(share, 1e-30))
+                refuse_total(start.events * count / max(share, 1e-30))
             if options.report:
                 detail = f"{wording.counted(count, 'long run')}, ±{wording.percent(totals.precision)}"
                 options.report(Progress("Simulating", share, detail))
@@ -284,7 +281,7 @@ def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
         diagnostics=tuple(_warnings(level, totals, figures)),
         replications=count,
         seed=options.chosen_seed,
-        warm_up=settled.warm_up,
+        warm_up=start.warm_up,
         precision=totals.precision,
     )
 
@@ -312,7 +309,7 @@ def _figures(level: Level, totals: _Totals) -> tuple[dict[Key, Figure], dict[Key
     figures = by_product("wip") | estimates([Key("wip", station=name) for name in stations], "station_wip")
     figures |= by_product("throughput") | by_product("cycle_time")
     figures |= estimates([Key("cycle_time", station=name) for name in stations], "station_wip", per=level.arrivals)
-    figures |= {Key(f"{key.metric}_p95", key.product): spread.quantile(0.95) for key, spread in cdfs.items()}
+    figures |= {Key(f"{key.metric}_p95", key.product): cdf.quantile(0.95) for key, cdf in cdfs.items()}
     held = by_product("backlog") | by_product("lead_time") if gates(level.scenario) else {}
     return figures | level.load_figures | held, cdfs
 

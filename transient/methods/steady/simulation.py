@@ -38,16 +38,14 @@ def _with_warm_up(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
         return tuple((warm_up + time, value) for time, value in points)
 
     products = []
-    for given, leveled, rates in zip(
-        scenario.products, level.scenario.products, timetable.release_rates(scenario), strict=True
-    ):
+    release_rates = timetable.release_rates(scenario)
+    for given, leveled, rates in zip(scenario.products, level.scenario.products, release_rates, strict=True):
         plan = {"rate": (*unrolled(leveled.releases.rate, 0), *shift(rates)), "orders": shift(given.releases.orders)}
         if demand := given.demand:
             rate = ((0.0, 0.0), *shift(timetable.points_of(demand.rate, scenario)))
             demand = demand.model_copy(update={"rate": rate, "orders": shift(demand.orders)})
-        products.append(
-            leveled.model_copy(update={"releases": leveled.releases.model_copy(update=plan), "demand": demand})
-        )
+        releases = leveled.releases.model_copy(update=plan)
+        products.append(leveled.model_copy(update={"releases": releases, "demand": demand}))
     stations = []
     for station, counts in zip(level.scenario.stations, timetable.machine_counts(scenario), strict=True):
         points = changes_only([*_warm_up_machines(station.profile(scenario), warm_up), *shift(counts)])

@@ -98,9 +98,7 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
         given = POISSON if source.gaps.memoryless else source.gaps.traits[times.STREAM]
         arriving[source.station].append(_Stream(source.rate, given))
     # Each product's dispersion at the last point where it was alone in a stream.
-    dispersions = {
-        source.product: float(times.dispersion(source.gaps.traits, _PRODUCT_SPAN)) for source in network.sources
-    }
+    dispersions = {x.product: float(times.dispersion(x.gaps.traits, _PRODUCT_SPAN)) for x in network.sources}
     sojourns = {}
     for at in [*TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).static_order()][::-1]:
         node = network.nodes[at]
@@ -138,13 +136,13 @@ def _station(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
 
 
 def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
+    """Returns the same as `_station`, for a stream of single jobs or of batches that are already formed."""
     service, unchanged = node.service, arriving.is_poisson and keeps_poisson(node)
     if math.isinf(node.machines):
         if unchanged or service.scv == 0:
             return Sojourn(service), arriving
-        query = features.delay(
-            arriving.descriptors, service.traits, min(arriving.rate * service.mean, support.MOST_HELD)
-        )
+        busy = min(arriving.rate * service.mean, support.MOST_HELD)
+        query = features.delay(arriving.descriptors, service.traits, busy)
         return Sojourn(service), _Stream(arriving.rate, _predict("delay", query))
     exact = arriving.is_poisson and sojourn_times.has_exact_mean(node)
     if not exact or (node.onward and not unchanged):
