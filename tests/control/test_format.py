@@ -155,7 +155,7 @@ def test_the_steady_state_under_a_cap_moves_the_queue_outside():
     capped = machine(exponential(1), rate=0.5, horizon=10).with_control({"wip_cap": 1})
     with pytest.warns(transient.ForecastWarning, match="on average for the policy"):
         state = transient.steady_state(capped, precision=0.01)
-    assert [state.figure(each).value for each in ("wip", "backlog")] == pytest.approx([0.5, 0.5], rel=0.03)
+    assert [state.figure(each).value for each in ("wip", "backlog")] == pytest.approx([0.5, 0.5], rel=0.012)
     with pytest.raises(transient.InputError, match="watches stock"):
         transient.steady_state(make_to_stock().with_control({"base_stock": 3}))
     with pytest.warns(transient.ForecastWarning, match="which dispatch need not do"):
@@ -165,4 +165,4 @@ def test_the_steady_state_under_a_cap_moves_the_queue_outside():
 def test_a_settled_start_counts_a_random_demand_from_time_0():
     part = product("Part", step("M", exponential(1)), rate=0.5) | {"demand": {"rate": 2, "cv": 1}}
     forecast = transient.predict(shop(part, horizon=10, every=5), settled=True, replications=2000)
-    assert forecast.curve("demand").value == pytest.approx([0, 10, 20], rel=0.03)
+    assert forecast.curve("demand").value == pytest.approx([0, 10, 20], rel=0.015)

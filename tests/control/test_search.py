@@ -56,7 +56,7 @@ def test_the_whole_search_finds_the_best_base_stock_of_theory(found):
         ["Hold releases when the stock and WIP of Part come to 3 or more."],
     )
     table = found.to_frame().set_index(["policy", "measure"])
-    assert table.loc["Policy found", "cost"]["value"] == pytest.approx(500 * costs[3], rel=0.06)
+    assert table.loc["Policy found", "cost"]["value"] == pytest.approx(500 * costs[3], rel=0.01)
     assert "less than with no control" in found.summary()
 
 

@@ -54,7 +54,7 @@ def test_it_allows_for_the_spread_of_output_as_a_newsvendor_does():
     best = best_of(shop(job, horizon=1, M=AMPLE), period=1, effort=0.3)
     means, counts = np.arange(100, 130, 0.1), np.arange(300)[:, None]
     exact = (stats.poisson.pmf(counts, 0.999 * means) * np.maximum(counts - 100, 9 * (100 - counts))).sum(axis=0)
-    assert rates(best) == pytest.approx([means[exact.argmin()]], abs=1.5)
+    assert rates(best) == pytest.approx([means[exact.argmin()]], abs=0.75)
     assert best.cost.low < exact.min() < best.cost.high
 
 
@@ -65,11 +65,12 @@ def test_it_builds_ahead_of_a_peak_just_as_late_as_capacity_allows():
 
 @pytest.mark.slow
 def test_the_line_s_plan_is_as_cheap_as_a_long_search_by_simulation_found():
+    """The figures are from `python -m benchmarks.optimising --yardstick plan_line`."""
     best = best_of(LINE, effort=0.15)
-    assert independent_cost(best.scenario) < 1.02 * 12_330
+    assert independent_cost(best.scenario) < 1.01 * 12_173
     costs = best.to_frame().set_index("plan")["cost"]
-    assert costs["Release = demand"] == pytest.approx(59_000, rel=0.02)
-    assert costs["Linear programme"] < 1.02 * 15_300
+    assert costs["Release = demand"] == pytest.approx(58_984, rel=0.005)
+    assert costs["Linear programme"] < 1.01 * 14_735
     assert best.scenario.with_releases(LINE.product().releases.rate) == LINE
 
 
@@ -117,7 +118,7 @@ def test_an_order_is_made_just_before_it_is_due_however_far_off_that_is():
     job = priced(product("Job", step("M", 0.1), cv=0), due=[[30, 40]], **COSTS)
     jobs = 2 * rates(best_of(shop(job, horizon=40)))
     assert len(jobs) == 20
-    assert (jobs[13:15].sum(), jobs.sum()) == pytest.approx((40, 40), abs=1.5)
+    assert (jobs[13:15].sum(), jobs.sum()) == pytest.approx((40, 40), abs=0.5)
 
 
 @pytest.mark.parametrize(("late", "left", "cause"), [(2, "(7|8)\\d", "after the horizon"), (0, "100", "Its lateness")])
@@ -257,7 +258,7 @@ def test_a_plan_that_deadlocks_only_now_and_then_is_left_out():
     best = best_of(crossing([[0, 0], [8, 0.5]]), period=4, effort=0.02)
     assert "Current plan is left out, because it deadlocks." in best.notes
     assert "Current plan" not in set(best.to_frame()["plan"])
-    assert independent_cost(best.scenario) == pytest.approx(best.cost.value, rel=0.15)
+    assert independent_cost(best.scenario) == pytest.approx(best.cost.value, rel=0.01)
 
 
 def test_it_says_so_where_every_plan_deadlocks():

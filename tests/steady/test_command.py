@@ -23,7 +23,7 @@ def test_it_writes_the_results_table_without_time(steady, method):
     found = table.set_index(["metric", "product", "station"])["value"]
     truths = {("wip", "", ""): 2, ("cycle_time", "", ""): 2, ("cycle_time", "Job", ""): 2, ("cycle_time", "", "B"): 1}
     for key, truth in (truths | {("cycle_time_p95", "", ""): 4.744}).items():
-        assert found[key] == pytest.approx(truth, rel=0.01)
+        assert found[key] == pytest.approx(truth, rel=0.006)
 
 
 def test_it_prints_the_quote_the_other_methods_and_other_loads(steady):
@@ -76,7 +76,7 @@ def test_a_comparison_gives_no_quote_for_a_factory_that_never_settles(command):
 
 def test_run_can_start_settled(steady, command):
     assert command("run line.yaml --settled --replications 4000 --out run.csv")[0] == 0
-    assert pd.read_csv("run.csv").query("metric == 'wip'")["value"].iloc[0] == pytest.approx(2, rel=0.06)
+    assert pd.read_csv("run.csv").query("metric == 'wip'")["value"].iloc[0] == pytest.approx(2, rel=0.03)
 
 
 def test_the_library_warns_and_draws():

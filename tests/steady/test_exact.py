@@ -49,22 +49,22 @@ def test_the_quote_for_constant_times_is_erlangs(settle, method):
 
     state = settle(line(constant(0.7)), method)
     for level in (0.5, 0.95, 0.99):
-        assert matches(state.quote(level), 0.7 + optimize.brentq(lambda t, p=level: waits_at_most(t) - p, 0, 9), 0.003)
+        assert matches(state.quote(level), 0.7 + optimize.brentq(lambda t, p=level: waits_at_most(t) - p, 0, 9), 0.0008)
 
 
 @pytest.mark.parametrize("method", [*FORMULAS, "simulation"])
 def test_an_exponential_line_has_independent_exponential_sojourn_times(settle, method):
     state = settle(line(*[exponential(0.75)] * 4), method)
-    assert matches(state.figure("cycle_time_p95"), stats.gamma.ppf(0.95, 4, scale=3), 0.001)
+    assert matches(state.figure("cycle_time_p95"), stats.gamma.ppf(0.95, 4, scale=3), 1e-5)
     assert state.on_time(10) == pytest.approx(stats.gamma.cdf(10, 4, scale=3), abs=0.01)
     if method in ("neural", "simulation"):
-        assert state.queue_lengths("C")[:8] == pytest.approx(0.25 * 0.75 ** np.arange(8), abs=0.005)
+        assert state.queue_lengths("C")[:8] == pytest.approx(0.25 * 0.75 ** np.arange(8), abs=0.003)
 
 
 @pytest.mark.parametrize("shape", ["gamma-fit", "gamma-convolution"])
 def test_the_gamma_shapes_are_exact_where_the_cycle_time_is_gamma(settle, shape):
     state = settle(line(*[exponential(0.75)] * 4), "slqna", shape)
-    assert matches(state.quote(0.95), stats.gamma.ppf(0.95, 4, scale=3), 0.002)
+    assert matches(state.quote(0.95), stats.gamma.ppf(0.95, 4, scale=3), 0.0002)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -96,7 +96,7 @@ def test_priorities_share_out_the_wait_as_cobham_says(settle, method):
 def test_two_sizes_of_job_are_two_priorities(settle, method, discipline, ahead):
     state = settle(line({"dist": "empirical", "values": [0.4, 1.2]}, A={"discipline": discipline}), method)
     left = (0.4**2 + 1.2**2) / 4
-    assert matches(state.figure("cycle_time"), 0.8 + (left / (1 - ahead) + left / ((1 - ahead) * 0.2)) / 2, 0.01)
+    assert matches(state.figure("cycle_time"), 0.8 + (left / (1 - ahead) + left / ((1 - ahead) * 0.2)) / 2, 0.005)
 
 
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
@@ -111,7 +111,7 @@ def test_random_breakdowns_of_one_machine_lengthen_its_jobs(settle, method, cloc
 @pytest.mark.parametrize("method", ["qna", "slqna", "simulation"])
 def test_paced_jobs_wait_only_for_their_batch(settle, method):
     state = settle(line(constant(2), constant(0.5), cv=0, A={"batch": {"min": 4, "max": 4}}, B={"machines": 4}), method)
-    assert state.figure("cycle_time", station="A").value == pytest.approx(1.5 + 2, rel=0.01)
+    assert state.figure("cycle_time", station="A").value == pytest.approx(1.5 + 2, rel=0.005)
 
 
 @pytest.mark.parametrize("method", ["slqna", "neural"])
@@ -119,10 +119,10 @@ def test_paced_jobs_wait_only_for_their_batch(settle, method):
 def test_the_learned_methods_come_close_to_an_exponential_machine_with_any_releases(settle, method, cv):
     ratio = optimize.brentq(lambda x: (1 + cv**2 * (1 - x) / 0.8) ** (-1 / cv**2) - x, 0.01, 0.99)
     state = settle(line(exponential(0.8), cv=cv), method)
-    assert matches(state.figure("cycle_time"), 0.8 / (1 - ratio), 0.02)
-    assert matches(state.quote(), 0.8 / (1 - ratio) * math.log(20), 0.03)
+    assert matches(state.figure("cycle_time"), 0.8 / (1 - ratio), 0.01)
+    assert matches(state.quote(), 0.8 / (1 - ratio) * math.log(20), 0.025)
     if method == "neural":
         lengths = state.queue_lengths("A")
         truth = np.append(0.2, 0.8 * (1 - ratio) * ratio ** np.arange(len(lengths) - 1))
-        assert np.abs(lengths - truth).sum() < 0.03
+        assert np.abs(lengths - truth).sum() < 0.018
         assert lengths @ np.arange(len(lengths)) == pytest.approx(state.figure("wip").value, rel=1e-3)

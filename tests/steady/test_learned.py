@@ -16,7 +16,7 @@ REFERENCES = json.loads((CASES / "steady" / "reference.json").read_text())
 
 @pytest.mark.parametrize(
     ("method", "shape", "least", "most", "tail"),
-    [("neural", None, 0, 0.015, 0.05), ("qna", None, 0.05, 0.07, 0.15), *(("slqna", x, 0, 0.02, 0.05) for x in SHAPES)],
+    [("neural", None, 0, 0.01, 0.05), ("qna", None, 0.05, 0.07, 0.15), *(("slqna", x, 0, 0.016, 0.04) for x in SHAPES)],
 )
 def test_the_reference_lines(settle, method, shape, least, most, tail):
     errors = []
@@ -45,13 +45,28 @@ FACTORIES = {
     "routes that part": shop(*PARTING, horizon=10),
 }
 
+# Relative errors that are allowed in the whole mean, the mean of a station or product, and any 95th percentile. The
+# largest are the weak spots in docs/background/measurements.md.
+TOLERANCES = {
+    "lcfs": (0.005, 0.03, 0.005),
+    "random": (0.005, 0.03, 0.014),
+    "spt": (0.015, 0.055, 0.025),
+    "lpt": (0.06, 0.14, 0.13),
+    "correlated releases": (0.015, 0.035, 0.1),
+    "correlated times": (0.035, 0.09, 0.025),
+    "markov split": (0.016, 0.018, 0.025),
+    "delay": (0.02, 0.06, 0.006),
+    "batches": (0.005, 0.02, 0.09),
+    "routes that part": (0.025, 0.14, 0.15),
+}
+
 
 @pytest.mark.parametrize("name", FACTORIES)
 def test_each_block_follows_the_engine(settle, name):
     truth, found = settle(FACTORIES[name], precision=0.01), settle(FACTORIES[name], "slqna")
-    part = 0.14 if name in ("lpt", "routes that part") else 0.09  # weak spots: docs/background/measurements.md
+    whole, part, tail = TOLERANCES[name]
     for key, figure in truth.figures.items():
-        within = {"cycle_time": part if key.station or key.product else 0.06, "cycle_time_p95": 0.15}.get(key.metric)
+        within = {"cycle_time": part if key.station or key.product else whole, "cycle_time_p95": tail}.get(key.metric)
         if within:
             assert found.figures[key].value == pytest.approx(figure.value, rel=within), key
 
@@ -62,7 +77,7 @@ def test_the_networks_give_a_later_station_s_whole_queue(settle):
     for station in "ABC":
         ours, theirs = (state.queue_lengths(station) for state in (found, truth))
         assert ours.sum() == pytest.approx(1, abs=1e-5)
-        assert np.abs(ours[:25].cumsum() - theirs[:25].cumsum()).max() < 0.025
+        assert np.abs(ours[:25].cumsum() - theirs[:25].cumsum()).max() < 0.016
 
 
 USUAL = gamma(0.5, 0.5)

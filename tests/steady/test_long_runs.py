@@ -73,7 +73,7 @@ def test_a_loop_of_buffers_is_refused_if_it_deadlocks_and_warned_of_if_it_did_no
 
 def test_waiting_outside_is_reported_beside_the_quote(settle):
     state = settle(line(exponential(0.5), A={"buffer": 0}))
-    assert [state.figure(each).value for each in ("cycle_time", "backlog")] == pytest.approx([0.5, 0.5], rel=0.03)
+    assert [state.figure(each).value for each in ("cycle_time", "backlog")] == pytest.approx([0.5, 0.5], rel=0.008)
     assert any("for room at A" in text for text in state.warnings)
 
 
@@ -95,7 +95,7 @@ def test_shifts_go_on_repeating(settle):
     # Closed for 6 hours in 10: those jobs wait 3 hours on average, and the longest twentieth of all over 5.5.
     nights = {"repeat_every": 10, "pattern": [[0, 50], [4, 0]]}
     state = settle(line(constant(0.1), A={"machines": nights}))
-    assert [state.figure("cycle_time").value, state.quote().value] == pytest.approx([1.9, 5.6], rel=0.01)
+    assert [state.figure("cycle_time").value, state.quote().value] == pytest.approx([1.9, 5.6], rel=0.002)
     assert state.figure("wip").value == pytest.approx(1.9, rel=0.02)
 
 

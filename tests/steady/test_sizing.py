@@ -75,7 +75,7 @@ def test_the_wait_outside_counts_against_the_lead_time(scenario):
     assert share_within(5, 1.7, 2) < 0.95 < share_within(5, 1.7, 3)
     found = search(scenario, 5, keep_disciplines=True)
     assert machines(found) == [3]
-    assert share_within(found.quote.value, 1.7, 3) == pytest.approx(0.95, abs=0.002)
+    assert share_within(found.quote.value, 1.7, 3) == pytest.approx(0.95, abs=0.0005)
     assert "already meets 5 hours for 95% of jobs, and still would with 3 machines (now 5)" in found.summary()
 
 

@@ -38,7 +38,7 @@ def test_an_exponential_station_is_measured_as_theory_has_it(random):
     found = traces.measure_waits(served)
     assert found[: features.WAIT_QUANTILES.start] == pytest.approx([1.5, 0.6, 1, 0], abs=0.04)
     assert found[features.WAIT_QUANTILES] == pytest.approx(-np.log1p(-features.WAIT_LEVELS), rel=0.04)
-    assert traces.measure_lengths(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.005)
+    assert traces.measure_lengths(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.0025)
     assert traces.measure_descriptors(traces.gaps_between(served.departures, JOBS)) == pytest.approx(
         times.POISSON, abs=0.12
     )
@@ -65,7 +65,7 @@ def test_both_learners_find_a_known_function_under_noise(random):
         patch.setattr(models, "SAMPLE", 300)
         fitted = models.fit_process(*seen, 200, random), models.fit_network(*seen, np.array([2.0, 3.0]), 1200, 1)
     for model in fitted:
-        assert np.abs(model(inputs[3000:]) - truth[3000:]).mean() < 0.02
+        assert np.abs(model(inputs[3000:]) - truth[3000:]).mean() < 0.014
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Got `batch_size`")  # the traces are far too short

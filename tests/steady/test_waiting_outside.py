@@ -28,11 +28,11 @@ HOLDS = {  # each with the most jobs that it lets in
 def test_the_quote_is_that_of_the_whole_queue_and_the_cycle_time_that_of_the_jobs_inside(settle, hold):
     scenario, inside = HOLDS[hold]
     state = settle(scenario)
-    assert [state.quote(x).value for x in (0.5, 0.95)] == pytest.approx(4 * np.log([2, 20]), rel=0.02)
-    assert state.on_time(4) == pytest.approx(1 - 1 / math.e, abs=0.005)
-    assert state.figure("lead_time").value == pytest.approx(4, rel=0.02)
+    assert [state.quote(x).value for x in (0.5, 0.95)] == pytest.approx(4 * np.log([2, 20]), rel=0.003)
+    assert state.on_time(4) == pytest.approx(1 - 1 / math.e, abs=0.0005)
+    assert state.figure("lead_time").value == pytest.approx(4, rel=0.002)
     assert state.figure("lead_time_p95", product="Job") == state.quote()
-    assert state.figure("cycle_time").value == pytest.approx(4 * (1 - 0.75**inside), rel=0.01)
+    assert state.figure("cycle_time").value == pytest.approx(4 * (1 - 0.75**inside), rel=0.0015)
     assert state.figure("cycle_time_p95").value < 0.7 * state.quote().value
     assert "of their release" in state.summary()
 
@@ -43,7 +43,7 @@ def test_products_under_a_cap_of_one_share_the_wait_of_pollaczek_and_khinchine(s
     state = settle(shop(short, long, horizon=10).with_control({"wip_cap": 1}))
     wait = (0.5 * 0.5**2 + 0.2 * 2**2) / (2 * (1 - 0.65))
     for name, work in (("Short", 0.5), ("Long", 2)):
-        assert state.figure("lead_time", product=name).value == pytest.approx(wait + work, rel=0.02)
+        assert state.figure("lead_time", product=name).value == pytest.approx(wait + work, rel=0.003)
         assert state.figure("cycle_time_p95", product=name).value == pytest.approx(work)
 
 
@@ -52,7 +52,7 @@ def test_a_product_that_nothing_holds_has_no_wait_outside_and_scrap_is_not_quote
     free = product("Free", step("B", exponential(1)), rate=0.5)
     state = settle(shop(held, free, horizon=10, A={"buffer": 0}))
     assert state.figure("lead_time", product="Free") == state.figure("cycle_time", product="Free")
-    assert state.quote(product="Held").value == pytest.approx(2 * math.log(20), rel=0.02)
+    assert state.quote(product="Held").value == pytest.approx(2 * math.log(20), rel=0.005)
 
 
 def test_the_precision_holds_for_the_lead_time_even_if_the_cycle_time_is_constant(settle):
@@ -60,7 +60,7 @@ def test_the_precision_holds_for_the_lead_time_even_if_the_cycle_time_is_constan
     value, low, high = state.figure("lead_time")
     assert state.precision == pytest.approx((high - low) / 2 / value)
     assert 0.002 < state.precision <= 0.01
-    assert value == pytest.approx(0.9 + 0.81 / 0.2, rel=0.02)
+    assert value == pytest.approx(0.9 + 0.81 / 0.2, rel=0.007)
 
 
 def test_a_factory_that_holds_nothing_has_the_same_rows_as_the_formulas(settle):
@@ -71,11 +71,11 @@ def test_tables_and_charts_keep_the_two_times_apart(settle):
     state = settle(HOLDS["no buffer"][0])
     medians = steady_state.distributions(state).query("chance == 0.5 and product == '' and station == ''")
     assert dict(zip(medians.metric, medians.at_most, strict=True)) == pytest.approx(
-        {"cycle_time": math.log(2), "lead_time": 4 * math.log(2)}, rel=0.02
+        {"cycle_time": math.log(2), "lead_time": 4 * math.log(2)}, rel=0.003
     )
     headings, (row,) = steady_state.quotes(state, 0.95)
     assert headings[:3] == ["Lead time (hours)", "Mean", "Mean cycle time"]
-    assert [float(cell.split()[0]) for cell in row[1:3]] == pytest.approx([4, 1], rel=0.02)
+    assert [float(cell.split()[0]) for cell in row[1:3]] == pytest.approx([4, 1], rel=0.005)
     assert state.plot().layout.xaxis.title.text == "Lead time (hours)"
 
 
@@ -84,6 +84,6 @@ def test_the_command_quotes_the_wait_outside_at_every_load(command, monkeypatch)
     transient.save(HOLDS["a cap"][0], "capped.yaml")
     code, out, _ = command("steady capped.yaml --precision 0.02 --against-load --out out.csv")
     assert code == 0
-    assert pd.read_csv("out.csv").query("metric == 'lead_time'")["value"].tolist() == pytest.approx([4, 4], rel=0.02)
+    assert pd.read_csv("out.csv").query("metric == 'lead_time'")["value"].tolist() == pytest.approx([4, 4], rel=0.002)
     half_loaded = next(row for row in out.splitlines() if row.startswith("50%")).split()
-    assert [float(half_loaded[at]) for at in (2, 5)] == pytest.approx([2, 2 * math.log(20)], rel=0.02)
+    assert [float(half_loaded[at]) for at in (2, 5)] == pytest.approx([2, 2 * math.log(20)], rel=0.005)
