@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
-from transient.results.comparison import Comparison
-from transient.results.estimates import Estimate
+from transient.results.comparison import Comparison, Estimate
 from transient.results.forecast import Forecast
 from transient.scenario.pricing import COST_PARTS
 from transient.scenario.schema import Scenario

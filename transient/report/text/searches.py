@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from transient._util import wording
-from transient.report.text.forecast import DEMAND_MET, share_words
+from transient.report.text.forecast import share_words
 from transient.report.text.plan_table import jobs_by_period
 from transient.report.text.steady_state import TextTable, format_level, with_interval
 from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
-from transient.results.estimates import HIGHER, NOISE, SAME, Estimate
+from transient.results.comparison import HIGHER, NOISE, SAME, Estimate
+from transient.results.measures import DEMAND_MET
 from transient.results.sizing import SimulatedDesign, Sizing, total_machines
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
