@@ -10,8 +10,8 @@ import pytest
 import transient
 from tests.importing.log_files import LENGTHS, LOG, assert_is_the_log, events, read, xes
 from tests.importing.test_log_times import workbook
-from transient.io.logs import rows
-from transient.io.logs import xes as reader
+from transient.io.logs import columns as table_reader
+from transient.io.logs import xes as xes_reader
 from transient.io.logs.columns import find_columns
 from transient.io.logs.options import ROLES, LogImportOptions
 
@@ -175,7 +175,7 @@ def test_advice_to_export_a_shorter_period(form, monkeypatch):
         with pytest.raises(transient.InputError, match=r"MB\. Export a shorter period"):
             find_columns(content, "log", LogImportOptions(), len(short))
     assert find_columns(gzip.compress(short), "log", LogImportOptions(), len(short)).roles["case"] == 0
-    for module in (rows, reader):
+    for module in (table_reader, xes_reader):
         monkeypatch.setattr(module, "MOST_ROWS", 200)
     with pytest.raises(transient.InputError, match=r"has over 200 .* Export a shorter period"):
         read(whole)

@@ -272,8 +272,9 @@ def test_every_refusal_has_a_case(tmp_path):
         reached |= {(Path(each.filename).name, each.lineno) for each in traceback.extract_tb(caught.tb)}
     refusals = {
         (path.name, node.lineno)
-        for path in (ROOT / "transient" / "importing" / "plans").glob("*.py")
+        for path in (ROOT / "transient" / "io" / "plans").glob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Raise) and node.exc
     }
+    assert refusals
     assert refusals - reached == set()

@@ -181,7 +181,8 @@ def test_a_zero_among_stored_results_is_read_with_a_warning(read):
 
 def test_a_log_gets_no_false_zero():
     sheet = open_sheet(with_formulas(["Case", "Took"], ["A", "=1+1"]), "log", 10**6, None, None)
-    assert (list(sheet.rows())[1], "Never calculated" in sheet.notes[0].text) == ((2, ["A", "#N/A"]), True)
+    assert (list(sheet.rows())[1], "Never calculated" in sheet.notes[0].message) == ((2, ["A", "#N/A"]), True)
+    assert sheet.notes[0].code == "uncalculated-formulas"
     with pytest.raises(transient.InputError, match="row 2, column B: its formula has no stored result"):
         list(open_sheet(workbook(["Case", "Took"], ["A", "=1+1"]), "log", 10**6, None, None).rows())
 

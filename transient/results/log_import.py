@@ -1,6 +1,6 @@
-"""A scenario that was built from a log, beside the log's own curves."""
+"""The result of importing an event log: a scenario, its fitted times, and its check against the log."""
 
-import warnings
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -11,33 +11,65 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
-from transient._util.errors import ForecastWarning
-from transient.io.logs import plan_ahead
+from transient._util.errors import warn_caller
+from transient.io.logs.plan_ahead import LogEnd, plan_ahead
 from transient.results.forecast import Forecast
+from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-    from transient.io.logs.distributions import Fit
-
-CLOSE, ROUGH = 0.1, 0.25  # gaps in mean WIP
-PAGE = 30  # histograms
+_CLOSE, _ROUGH = 0.1, 0.25  # relative gaps in mean WIP, up to which the model repeats the log well, or roughly
+_FITS_PER_PAGE = 30
 IN_SAMPLE = (
     "These figures are in-sample: the factory was built from this very log, so they show that it can repeat the past, "
     "and not that it predicts another plan."
 )
 
 
+class Fit(NamedTuple):
+    """A distribution, and the observed times that it was fitted to."""
+
+    distribution: Distribution
+    times: Floats  # sorted
+    best_family: Distribution | None = None  # the rejected parametric fit, if the distribution is empirical
+    gap: float = math.nan  # the Kolmogorov-Smirnov distance of the best family
+
+
+def cdf(distribution: Distribution, x: Floats) -> Floats:
+    """Returns the distribution function at `x`, for a family that an import can fit."""
+    from scipy import special  # slow to import
+
+    x = np.maximum(x, 1e-300)
+    match distribution.dist, distribution.parameters():
+        case "exponential", (mean,):
+            return np.asarray(-np.expm1(-x / mean))
+        case "gamma", (shape, scale):
+            return np.asarray(special.gammainc(shape, x / scale))
+        case "lognormal", (mu, sigma):
+            return np.asarray(special.ndtr((np.log(x) - mu) / sigma))
+        case "weibull", (shape, scale):
+            return np.asarray(-np.expm1(-np.exp(np.minimum(shape * np.log(x / scale), 200))))
+        case "uniform", (low, high):
+            return np.clip((x - low) / (high - low), 0, 1)
+        case "hyperexponential", (chance, first, second):
+            return np.asarray(1 - chance * np.exp(-x / first) - (1 - chance) * np.exp(-x / second))
+        case _, values:
+            return np.asarray(np.searchsorted(np.sort(values), x, "right") / len(values))
+
+
 class NamedFit(NamedTuple):
     product: str
     step: str
-    station: str  # empty for waiting
-    fit: "Fit"
+    station: str  # empty if the fit is of the waiting before the step
+    fit: Fit
 
 
 class Check(NamedTuple):
+    """One figure, as it is in the log and in the simulation."""
+
     label: str
     log: float
     model: float
@@ -47,23 +79,42 @@ class Check(NamedTuple):
         return self.model / self.log - 1 if self.log else 0.0
 
     def in_words(self) -> tuple[str, str, str]:
-        return (
-            self.label,
-            wording.number(self.model),
-            f"simulated; {wording.number(self.log)} in the log ({self.gap:+z.1%})",
-        )
+        comparison = f"simulated; {wording.number(self.log)} in the log ({self.gap:+z.1%})"
+        return self.label, wording.number(self.model), comparison
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogImport:
-    """A scenario that was built from an event log, and how well it repeats that log."""
+    """A scenario that was built from an event log, and how well it repeats that log.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The factory, with the log's own releases as its plan.
+    forecast : Forecast
+        The simulation of that scenario, which is checked against the log.
+    notes : tuple of str
+        What was merged, dropped or assumed.
+    unexplained_share : float
+        The share of the log's cycle time that queues and shifts do not explain. The scenario has it as delays.
+
+    Examples
+    --------
+    >>> log = transient.event_log(transient.example("bike-frames"), seed=1)
+    >>> imported = transient.import_log(log, delays=False, seed=1, progress=False)
+    >>> list(imported.to_frame().columns)
+    ['time', 'metric', 'log', 'model']
+    >>> summary, figure, histograms = imported.summary(), imported.plot(), imported.plot_fits()
+    >>> imported.plan_ahead("2027-03-01").start.year
+    2027
+    """
 
     scenario: Scenario
     forecast: Forecast
     log_curves: Mapping[str, Floats]  # the log's wip, released and output, at the forecast's times
     log_mean_wip: float
-    ending: plan_ahead.LogEnd
-    shares: Mapping[str, float]  # of the log's cycle time
+    ending: LogEnd
+    shares: Mapping[str, float]  # of the log's cycle time: processing, queueing and unexplained
     fits: tuple[NamedFit, ...]
     remarks: tuple[Diagnostic, ...]
 
@@ -78,14 +129,20 @@ class LogImport:
         return self.shares["unexplained"]
 
     def plan_ahead(self, start: str | date | None = None) -> Scenario:
-        """The factory from the log's end on: with its unfinished cases as WIP, and its mean release rates.
+        """Makes a scenario that starts where the log ends.
 
-        start: a date such as "2027-03-01 06:00"; by default the log's end. Shifts keep their weekdays.
+        Parameters
+        ----------
+        start : str or date, optional
+            A date such as "2027-03-01 06:00". The default is the log's end. Shifts keep their weekdays.
+
+        Returns
+        -------
+        Scenario
+            It has the log's unfinished cases as initial WIP, and releases each product at its mean rate in the log.
         """
-        scenario, notes = plan_ahead.plan_ahead(self.scenario, self.ending, start)
-        for note in notes:
-            if note.is_warning:
-                warnings.warn(str(note), ForecastWarning, stacklevel=2)
+        scenario, notes = plan_ahead(self.scenario, self.ending, start)
+        warn_caller(note for note in notes if note.is_warning)
         return scenario
 
     def checks(self) -> list[Check]:
@@ -97,28 +154,28 @@ class LogImport:
         ]
 
     def pages_of_fits(self) -> dict[str, list[NamedFit]]:
-        """By product, and in parts where one chart would be too slow to draw."""
+        """Groups the fits by product, and splits a group that would be too slow to draw as one chart."""
         pages = {}
         for product in self.scenario.products:
             fits = [each for each in self.fits if each.product == product.name]
-            for first in range(0, len(fits), PAGE):
-                part = f", {first + 1} to {min(first + PAGE, len(fits))}" * (len(fits) > PAGE)
-                pages[product.name + part] = fits[first : first + PAGE]
+            for first in range(0, len(fits), _FITS_PER_PAGE):
+                page = fits[first : first + _FITS_PER_PAGE]
+                pages[product.name + f", {first + 1} to {first + len(page)}" * (len(page) < len(fits))] = page
         return pages
 
     def summary(self) -> str:
-        """How far to trust the model, in a few sentences."""
+        """Says how well the simulation repeats the log.
+
+        Returns
+        -------
+        str
+        """
         wip = self.checks()[-1]
         low, high = (self.forecast.curve(name).value for name in ("wip_p05", "wip_p95"))
         inside = float(np.mean((low <= self.log_curves["wip"]) & (self.log_curves["wip"] <= high)))
-        close = abs(wip.gap) <= CLOSE and inside >= 0.7
-        verdict = (
-            "repeats the log well"
-            if close
-            else "repeats the log roughly"
-            if abs(wip.gap) <= ROUGH
-            else "does not repeat the log"
-        )
+        verdict = "repeats the log roughly" if abs(wip.gap) <= _ROUGH else "does not repeat the log"
+        if abs(wip.gap) <= _CLOSE and inside >= 0.7:
+            verdict = "repeats the log well"
         processing, queueing, unexplained = (wording.percent(round(each, 3)) for each in self.shares.values())
         waiting = f"{queueing} is left to queues and shifts, and {unexplained} is waiting that they do not explain"
         if not self.unexplained_share:  # as with no delays, when the queues may explain far less than all the rest
@@ -130,7 +187,13 @@ class LogImport:
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """time, metric, log, model: the WIP, and the jobs released and done so far."""
+        """Tabulates the WIP, and the jobs released and done so far, in the log and in the simulation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns time, metric, log and model.
+        """
         import pandas as pd
 
         times = self.forecast.times
@@ -141,14 +204,29 @@ class LogImport:
         return pd.concat(tables, ignore_index=True)
 
     def plot(self) -> "go.Figure":
-        """The log's WIP and output over the model's."""
+        """Draws the log's WIP and output over those of the simulation.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
         from transient.report.charts.log_import import log_figure
         from transient.report.charts.style import on_paper
 
         return on_paper(log_figure(self.forecast, self.log_curves))
 
     def plot_fits(self, product: str | None = None) -> "go.Figure":
-        """Each of a product's fitted times against its histogram."""
+        """Draws each fitted distribution of a product over the histogram of its times in the log.
+
+        Parameters
+        ----------
+        product : str, optional
+            Its name, which may be left out if there is only one product.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+        """
         from transient.report.charts.log_import import fits_figure
         from transient.report.charts.style import on_paper
 

@@ -1,170 +1,265 @@
-"""TODO"""
+"""Builds each station's calendar from a log: its shifts, its number of machines in each shift, and its holidays."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import combinations, pairwise
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
-from transient._util.wording import DAY
-from transient.scenario.shifts import from_week
-from transient.scenario.stations import ALL
+from transient._util.wording import SECONDS
+from transient.io.logs import shifts
+from transient.io.logs.machines import HOUR, PER_DAY, PER_WEEK, SLOT, Calendar, Machines, paused_times
+from transient.io.logs.rows import Log
+from transient.io.logs.shifts import ALWAYS, MIN_EVIDENCE, Shifts, StationActivity, best_week, count_weeks, flagged_runs
+from transient.io.logs.visits import Visits, rows_by_code
+from transient.io.tables.notes import Notes
+from transient.scenario.times import week_second
 
-# MERGED weeks
-# The simplest week of shifts that fits some evidence. A week is a count of machines for each quarter of an hour.
-
-SLOT = 900  # seconds
-HOUR, PER_DAY = 3600 // SLOT, DAY // SLOT
-PER_WEEK = 7 * PER_DAY
-# Costs are in units of log-likelihood, as the evidence is.
-CHANGE = (3.0, 6.0, 4.5, 6.0)  # of a change on the hour, at a quarter past, and so on
-OWN_HOURS = 2.0  # of each run of days that has its own hours
-# Every way to split the week into runs of days, each as its first day and its length.
-_SPLITS = [
-    [(first, after - first) for first, after in pairwise((*firsts, firsts[0] + 7))]
-    for count in range(1, 8)
-    for firsts in combinations(range(7), count)
-]
-_USES = np.array([[(first, days) in split for first in range(7) for days in range(1, 8)] for split in _SPLITS], float)
+_MIN_DAYS, _MAX_WEEKS = 4, 530  # of a log in which to look for shifts
+_OVERFILL_COST = 2.5  # the log-likelihood that a start costs if it takes more machines than are on shift
+_EVIDENCE_WEIGHT = 0.5  # below 1, since one idle machine is seen in several slots
+_MAX_UNEXPLAINED = 0.25  # slots with a job waiting beside a free machine, for each that the counts explain
+_MAX_COUNTED = 100  # machines at a station, for each shift to get its own count
+_MAX_CHANGES = 3  # different changes of the count within working hours: more are unlikely to be shifts
+_IMPOSSIBLE = -1e9
+_WHOLE_DAY = 0.9  # of the usual hours of a working day, for a gap to be a holiday
+_NOTABLE_SHARE = 0.01  # of a station's starts that are off shift
+ALL_DAY = "Every station works round the clock."
 
 
-def best_week(scores: Floats) -> Integers:
-    """From [slot, state]: how well each state fits each slot. The result has a state for each slot.
+class _Clock(NamedTuple):
+    start: datetime | None
+    time_unit: str
+    horizon: float
 
-    Days in a row share their hours unless the evidence pays for more. A day may begin at any hour, so that a night
-    shift is within one day.
+
+def find_calendars(
+    log: Log,
+    visits: Visits,
+    names: Sequence[str],
+    machines: Sequence[Machines],
+    notes: Notes,
+    check_cancelled: Callable[[], None],
+) -> tuple[dict[int, Calendar], Visits]:
+    """Returns the calendars of the stations that do not always have all their machines, and the corrected visits.
+
+    In those visits, `busy` leaves out the time for which work paused off shift.
     """
-    days = np.array([np.roll(scores, -hour * HOUR, 0).reshape(7, PER_DAY, -1) for hour in range(24)])
-    runs = np.stack([np.roll(days, -first, 1).cumsum(1) for first in range(7)], 1).reshape(24, 49, PER_DAY, -1)
-    totals = (_best_so_far(runs)[-1].max(-1) - OWN_HOURS) @ _USES.T
-    hour, split = divmod(int(totals.argmax()), len(_SPLITS))
-    week = np.zeros((7, PER_DAY), dtype=np.int64)
-    for first, length in _SPLITS[split]:
-        week[np.arange(first, first + length) % 7] = _best_day(runs[hour, 7 * first + length - 1])
-    return np.roll(week.ravel(), hour * HOUR)
+    clock = _Clock(log.start, log.unit, float(visits.table["end"].max()))
+    slot, zero = SLOT / SECONDS[log.unit], week_second(clock) / SLOT
+    pieces = _pieces_with_ready_times(visits)
+    times = (pieces[["ready", "start", "end"]] / slot + zero).round(6)
+    first, last = np.nanmin(times.to_numpy()), times["end"].max()
+    weeks = int(last // PER_WEEK) + 2
+    unsuitable = {
+        f"of under {_MIN_DAYS} days": last - first < _MIN_DAYS * PER_DAY,
+        "of over ten years": weeks > _MAX_WEEKS,
+        "with no times of day": not _has_times_of_day(times["start"].to_numpy()),
+    }
+    if cause := next((cause for cause, holds in unsuitable.items() if holds), None):
+        notes.note("no-shifts", f"No shifts are looked for in a log {cause}. {ALL_DAY}")
+        return {}, visits
+    logged, rows = _usual_slots(times["start"].to_numpy(), first, last, weeks), rows_by_code(pieces, "station")
+    work = times.assign(kind=pieces["kind"])
+    stations = {at: StationActivity(_merge_batches(work.iloc[here], machines[at]), logged) for at, here in rows.items()}
+    timed = {at: each for at, each in stations.items() if _has_times_of_day(each.starts)}
+    hours = shifts.find_shifts(timed, check_cancelled)
+    closing = {at: each.on for at, each in hours.items()} or dict.fromkeys(stations, ALWAYS)
+    holidays = tuple(_find_holidays(stations, closing))
+    worked = logged.copy()
+    for start, end in holidays:
+        worked[start:end] = False
+    calendars = {}
+    for at, station in stations.items():
+        check_cancelled()
+        on, most = hours[at].on if at in hours else ALWAYS, machines[at].machines
+        week = _count_machines_on_shift(station, on, most, worked) if at in timed else on * most
+        own = tuple(each for each in holidays if at in closing or _was_closed(station, *each))
+        if own or week.min() < week.max():
+            calendars[at] = Calendar(week, weeks, slot, zero, own)
+    table = _add_time_off_shift(visits.table, pieces, calendars)
+    _note_shifts({names[at]: each for at, each in calendars.items()}, notes)
+    if holidays:
+        spans = calendars[min(closing)].time_of(holidays)
+        days = wording.listed([wording.span(start, end, clock) for start, end in spans])
+        notes.note("holidays", f"Read as holidays, since jobs waited and no work started: {days}.")
+    if len(shortened := table[table["busy"] < visits.table["busy"]]):
+        notes.note(
+            "work-pauses",
+            f"Work pauses off shift at {wording.listed([names[at] for at in shortened['station'].unique()])}. That "
+            f"time is left out of the processing times of {wording.counted(len(shortened), 'visit')}. In the "
+            f"simulation, a job that has started is finished after the shift, which adds some capacity.",
+        )
+    _note_uncertainties(stations, hours, names, notes)
+    if hours and log.start is None:
+        notes.note("assumed-weekdays", "The log has no dates, so its weekdays and hours count from a Monday at 00:00.")
+    return calendars, visits._replace(table=table)
 
 
-def _best_so_far(scores: Floats) -> list[Floats]:
-    """The Viterbi algorithm over [..., slot, state]: the best total that is in each state after each slot."""
-    totals = [scores[..., 0, :]]
-    for slot in range(1, PER_DAY):
-        changed = totals[-1].max(-1, keepdims=True) - CHANGE[slot % HOUR]
-        totals.append(np.maximum(totals[-1], changed) + scores[..., slot, :])
-    return totals
+def _pieces_with_ready_times(visits: Visits) -> pd.DataFrame:
+    """Returns the pieces, each with its kind and the time from which it could have started, if the log shows that."""
+    pieces, table = visits.pieces, visits.table
+    ready = table["ready"].where(visits.wait_known).to_numpy()[pieces["visit"]]
+    resumed = pieces.groupby("visit")["end"].shift().to_numpy()
+    ready = np.minimum(np.where(np.isnan(resumed), ready, resumed), pieces["start"].to_numpy())
+    return pieces.assign(ready=ready, kind=table["kind"].to_numpy()[pieces["visit"]])
 
 
-def _best_day(scores: Floats) -> list[int]:
-    totals = _best_so_far(scores)
-    states = [int(totals[-1].argmax())]
-    for slot in range(PER_DAY - 1, 0, -1):
-        before = totals[slot - 1]
-        stays = before[states[-1]] >= before.max() - CHANGE[slot % HOUR]
-        states.append(states[-1] if stays else int(before.argmax()))
-    return states[::-1]
+def _has_times_of_day(starts: Floats) -> bool:
+    """A date with no time is read as midnight, which says nothing of shifts."""
+    return bool((starts % PER_DAY == 0).mean() < 0.9)
 
 
-def stretches(flags: Flags) -> list[Integers]:
-    """The slots of each unbroken stretch of the week that is flagged. One may go on from Sunday to Monday."""
-    slots = np.roll(np.arange(PER_WEEK), -int(flags.argmin()))
-    return [each for each in np.split(slots, np.flatnonzero(np.diff(flags[slots])) + 1) if flags[each[0]]]
+def _usual_slots(starts: Floats, first: float, last: float, weeks: int) -> Flags:
+    """Flags the slots that the log covers, except for any shutdown of over a week."""
+    slots, started = np.arange(weeks * PER_WEEK), np.unique(starts.astype(np.int64))
+    usual = (slots >= first // 1) & (slots <= last)
+    for gap in np.flatnonzero(np.diff(started) > PER_WEEK).tolist():
+        usual[started[gap] + 1 : started[gap + 1]] = False
+    return np.asarray(usual)
 
 
-# MERGED calendars
-# A station's shifts and holidays on the log's clock, and the work that pauses while it is off shift.
-
-BREAK = 4 * HOUR  # a shorter time off shift is a break
-FEW_ENDS = 0.25  # of the jobs that would end off shift if work ran on: with fewer, work pauses
+def _merge_batches(work: pd.DataFrame, machines: Machines) -> pd.DataFrame:
+    """A batch takes one machine, and is ready when its last job is."""
+    return work.groupby(["start", "end"], as_index=False).max() if machines.batch else work
 
 
-@dataclass(frozen=True, eq=False)
-class Calendar:
-    """Its methods take and give times on the log's clock, in which a slot is `slot` long."""
-
-    week: Integers  # [slot of the week]: the machines on shift
-    weeks: int  # from the Monday before time 0 until after the log's end
-    slot: float = 1.0
-    zero: float = 0.0  # the slots from that Monday at 00:00 until time 0
-    holidays: tuple[tuple[int, int], ...] = ()  # in slots
-
-    def time_of(self, slots: ArrayLike) -> Floats:
-        return np.asarray(np.round((np.asarray(slots) - self.zero) * self.slot, 9))
-
-    @cached_property
-    def _changes(self) -> tuple[Floats, Integers]:
-        """When the count changes, and what it is from then on."""
-        counts = np.tile(self.week, self.weeks)
-        for first, after in self.holidays:
-            counts[first:after] = 0
-        changes = np.flatnonzero(np.diff(counts, prepend=-1))
-        return self.time_of(np.append(changes, len(counts))), np.append(counts[changes], 0)
-
-    @cached_property
-    def _stood(self) -> Floats:
-        times, counts = self._changes
-        return np.append(0, (np.diff(times) * (counts[:-1] == 0)).cumsum())
-
-    def machines_at(self, times: Floats) -> Integers:
-        return np.asarray(self._changes[1][np.searchsorted(self._changes[0], times, "right") - 1])
-
-    def off_shift(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
-        """How much of each span is outside the shifts."""
-        first, last = (np.interp(np.asarray(each), self._changes[0], self._stood) for each in (starts, ends))
-        return np.asarray(np.maximum(last - first, 0))
-
-    def stops(self) -> Floats:
-        """[stop, start or end]: the times off shift."""
-        times, counts = self._changes
-        return np.asarray(np.column_stack([times[:-1], times[1:]])[counts[:-1] == 0])
-
-    @property
-    def shifts(self) -> dict[str, int]:
-        points = [(slot * SLOT, count) for slot, count in enumerate(self.week.tolist())]
-        return {text: int(count) for text, count in from_week(points).items()}
-
-    def fields(self) -> dict[str, Any]:
-        """Of a station in a scenario."""
-        level = bool((self.week == self.week[0]).all())
-        downtime = [[*np.maximum(self.time_of(each), 0).tolist(), ALL] for each in self.holidays]
-        return {"machines": int(self.week[0]) if level else {"shifts": self.shifts}, "downtime": downtime}
+def _was_closed(station: StationActivity, first: int, after: int) -> bool:
+    return bool(station.missed[first:after].any() and not station.filled[first:after].any())
 
 
-def of_flags(on: Flags, slots: int) -> Calendar:
-    """One machine, on a clock that counts slots."""
-    return Calendar(on.astype(np.int64), slots // PER_WEEK)
+def _add_time_off_shift(table: pd.DataFrame, pieces: pd.DataFrame, calendars: Mapping[int, Calendar]) -> pd.DataFrame:
+    before, within, pauses_of_pieces, worked_off = (np.zeros(len(each)) for each in (table, table, pieces, pieces))
+    visits_at, pieces_at = rows_by_code(table, "station"), rows_by_code(pieces, "station")
+    for at, calendar in calendars.items():
+        visits, work = table.iloc[visits_at[at]], pieces.iloc[pieces_at[at]]
+        before[visits_at[at]] = calendar.off_shift(visits["ready"], visits["start"])
+        within[visits_at[at]] = calendar.off_shift(visits["start"], visits["end"])
+        pauses_of_pieces[pieces_at[at]] = paused_times(work, calendar)
+        worked_off[pieces_at[at]] = calendar.off_shift(work["start"], work["end"]) - pauses_of_pieces[pieces_at[at]]
+    pauses, overtime = (np.bincount(pieces["visit"], each, len(table)) for each in (pauses_of_pieces, worked_off))
+    return table.assign(busy=np.maximum(table["busy"] - pauses, 0), off_before=before, off_within=within - overtime)
 
 
-def paused(work: pd.DataFrame, calendar: Calendar) -> Floats:
-    """[row]: the time off shift for which it stood still. Weekends, nights and breaks are judged apart."""
-    stops, total = calendar.stops(), np.zeros(len(work))
-    kinds = np.digitize(np.diff(stops)[:, 0] / calendar.slot, [BREAK, PER_DAY])
-    for kind in (2, 1, 0):
-        total += _paused_in(work, stops[kinds == kind], total, calendar.slot)
+def _count_machines_on_shift(station: StationActivity, on: Flags, most: int, worked: Flags) -> Integers:
+    """Returns the machines in each slot of the week: fewer than `most` if jobs wait while the others stay idle.
+
+    `worked` flags the slots of the log that are no holiday.
+    """
+    weeks, level = len(worked) // PER_WEEK, np.asarray(on * most)
+    kept = station.jobs_at(np.arange(0.999, len(worked)))  # the machines that are busy as each slot ends
+    waiting = station.waiting & worked & np.tile(on, weeks) & (kept > 0)
+    if most > _MAX_COUNTED or (waiting & (kept < most)).sum() < MIN_EVIDENCE:
+        return level
+    counts = range(2, most + 1)
+    hits = np.array([count_weeks((station.filled >= count) & (kept >= count)) * on for count in counts])
+    idle = np.array([count_weeks(waiting & (kept < count)) - count_weeks(kept >= count) / 2 for count in counts])
+    misses, known = np.maximum(idle, 0), shifts.flag_hours(hits)
+    for _ in range(2):
+        weights = list(map(shifts.miss_weight, (hits * known).sum(1), (misses * known).sum(1)))
+        # The evidence that each machine is off shift. Where the log shows nothing, it is on.
+        gains = _EVIDENCE_WEIGHT * (np.array(weights)[:, None] * misses - _OVERFILL_COST * hits).T - 1e-3
+        # A state is the number of machines that are off, and the last is for the time between shifts.
+        scores = np.column_stack([np.zeros(PER_WEEK), gains[:, ::-1].cumsum(1), np.full(PER_WEEK, _IMPOSSIBLE)])
+        off = best_week(np.where(on[:, None], scores, np.where(np.arange(most + 1) < most, _IMPOSSIBLE, 0)))
+        known = np.array([most - off >= count for count in counts])
+    week = most - off
+    short, full = waiting & (station.busy < most), station.busy >= np.tile(week, weeks)
+    explained = (short & ~full).sum() < _MAX_UNEXPLAINED * (short & full).sum()
+    sure = scores[np.arange(PER_WEEK), off][on].sum() > MIN_EVIDENCE and week.max() == most
+    week = _merge_late_changes(week, float(np.mean(station.ends - station.starts)))
+    within_hours = np.flatnonzero((week != np.roll(week, 1)) & on & np.roll(on, 1))
+    changes = {(slot % PER_DAY, week[slot]) for slot in within_hours}
+    recurs = (short & full).reshape(weeks, -1).any(1).sum() >= worked.sum() / PER_WEEK / 2
+    return week if explained and sure and recurs and len(changes) <= _MAX_CHANGES else level
+
+
+def _merge_late_changes(week: Integers, usual_time: float) -> Integers:
+    """Machines that go off shift together finish their jobs one by one, which looks like several late changes."""
+    week = week.copy()
+    for count in np.unique(week[week > 1]).tolist():
+        for slots in flagged_runs(week == count):
+            before, after = week[slots[0] - 1], week[(slots[-1] + 1) % PER_WEEK]
+            if before > count > after > 0 and len(slots) <= min(2 * usual_time + 1, 3 * HOUR):
+                week[slots] = after
+    for slot in np.flatnonzero((week > 0) & (week < np.roll(week, 1))).tolist():
+        late = np.arange(slot - slot % HOUR, slot)
+        if len(late) <= max(usual_time / 2, 1) and week[late].all():
+            week[late] = week[slot]
+    return week
+
+
+def _find_holidays(stations: Mapping[int, StationActivity], hours: Mapping[int, Flags]) -> list[tuple[int, int]]:
+    """Returns the ranges of slots in which no station in `hours` started a job, although there was work to do."""
+    size = len(next(iter(stations.values())).logged)
+    on = np.any(list(hours.values()), axis=0)
+    daily = on.reshape(7, -1).sum(1)
+    shortest = _WHOLE_DAY * np.median(daily[daily > 0])
+    working = np.tile(on, size // PER_WEEK)
+    started = np.flatnonzero(np.any([stations[at].filled > 0 for at in hours], axis=0))
+    found = []
+    for gap in np.flatnonzero(np.diff(started) >= _WHOLE_DAY * PER_DAY).tolist():
+        first, after = _align_holiday(int(started[gap]) + 1, int(started[gap + 1]), working)
+        if working[first:after].sum() >= shortest and _holiday_evidence(stations, hours, first, after) > MIN_EVIDENCE:
+            found.append((first, after))
+    return found
+
+
+def _align_holiday(first: int, after: int, working: Flags) -> tuple[int, int]:
+    """Trims a gap to midnights or changes of shift, and leaves out the days that are off anyway."""
+    slots = np.arange(first, after + 1)
+    edges = slots[(slots % PER_DAY == 0) | (working[slots] != working[slots - 1])]
+    if not len(edges) or not len(lost := edges[0] + np.flatnonzero(working[edges[0] : edges[-1]])):
+        return first, first
+    midnights = int(lost[0]) // PER_DAY * PER_DAY, -(-(int(lost[-1]) + 1) // PER_DAY) * PER_DAY
+    whole_days = not working[midnights[0] : lost[0]].any() and not working[lost[-1] + 1 : midnights[1]].any()
+    return midnights if whole_days else (int(lost[0]), int(lost[-1]) + 1)
+
+
+def _holiday_evidence(
+    stations: Mapping[int, StationActivity], hours: Mapping[int, Flags], first: int, after: int
+) -> float:
+    """Returns the log-likelihood against these being working hours: jobs waited, or stayed in process far too long."""
+    total = 0.0
+    for at, on in hours.items():
+        station, working = stations[at], on[np.arange(first, after) % PER_WEEK]
+        usual = np.tile(on, len(station.missed) // PER_WEEK) & station.logged
+        usual[first:after] = False
+        weight = shifts.miss_weight(station.hits[on].sum(), float(station.missed[usual].sum()))
+        total += weight * station.missed[first:after][working].sum()
+        across = (station.starts < first) & (station.ends > after)
+        total += across.sum() * working.sum() / max(float(np.quantile(station.ends - station.starts, 0.75)), HOUR)
     return total
 
 
-def _paused_in(work: pd.DataFrame, stops: Floats, known: Floats, slot: float) -> Floats:
-    """Work pauses in these stops if few jobs end in them, and if leaving them out makes the times more alike."""
-    starts, ends = work["start"].to_numpy(), work["end"].to_numpy()
-    if not len(stops):
-        return np.zeros(len(work))
-    so_far = np.append(0, np.diff(stops)[:, 0].cumsum())
-    first, after = np.searchsorted(stops[:, 0], starts), np.searchsorted(stops[:, 1], ends, "right")
-    across = np.maximum(so_far[after] - so_far[first], 0)
-    lengths = ends - starts - known
-    # A job may be finished in the first minutes after a shift, even where the others pause.
-    margin = np.minimum(slot, np.diff(stops)[:, 0] / 4)
-    in_order = np.sort(ends)
-    inside = (in_order.searchsorted(stops[:, 1]) - in_order.searchsorted(stops[:, 0] + margin)).sum()
-    expected = across.sum() / max(float((lengths - across).mean()), 1e-12)
-    pauses = inside + 0.5 < FEW_ENDS * expected and spread(lengths - across, work) < spread(lengths, work)
-    return np.asarray(across * pauses)
+def _note_shifts(calendars: Mapping[str, Calendar], notes: Notes) -> None:
+    """Stations that share their shifts are named together."""
+    groups: dict[str, list[str]] = {}
+    for name, calendar in calendars.items():
+        if len(counts := set(calendar.week.tolist())) > 1:
+            texts = (text + f" ({count} on)" * (len(counts - {0}) > 1) for text, count in calendar.shifts.items())
+            groups.setdefault("; ".join(texts), []).append(name)
+    if not groups:
+        notes.note("no-shifts", f"The log shows no shifts. {ALL_DAY}")
+    for number, (hours, names) in enumerate(groups.items(), 1):
+        advice = "--no-shifts has every station work round the clock." if number == len(groups) else ""
+        notes.note("shifts", f"Shifts at {wording.listed(names, 8)}: {hours}.", advice)
 
 
-def spread(times: Floats, work: pd.DataFrame) -> float:
-    """Their sum of squares about the mean of each kind of step."""
-    means = pd.Series(times).groupby(work["kind"].to_numpy()).transform("mean").to_numpy()
-    return float(((times - means) ** 2).sum())
+def _note_uncertainties(
+    stations: Mapping[int, StationActivity], hours: Mapping[int, Shifts], names: Sequence[str], notes: Notes
+) -> None:
+    if listed := wording.listed([names[at] for at, each in hours.items() if each.borrowed]):
+        notes.note("borrowed-shifts", f"The log shows little of {listed}, so the shifts of other stations are used.")
+    if hours and (listed := wording.listed([names[at] for at in stations if at not in hours])):
+        notes.note("no-shifts", f"The log shows no shifts at {listed}, so work there goes on round the clock.")
+    if listed := wording.listed([names[at] for at in hours if not stations[at].shows_waits]):
+        text = f"The log shows no waits at {listed}, so the shifts there may be longer than it shows."
+        notes.note("shifts-uncertain", text, "--released names a column of release times.")
+    shares = {names[at]: (~each.on[stations[at].starts.astype(int) % PER_WEEK]).mean() for at, each in hours.items()}
+    worst = sorted((name for name in shares if shares[name] >= _NOTABLE_SHARE), key=lambda name: -shares[name])
+    if listed := wording.listed([f"{wording.percent(shares[name])} at {name}" for name in worst]):
+        notes.note("overtime", f"Some work started outside the shifts: {listed}. The simulation does it within them.")

@@ -1,4 +1,4 @@
-"""Which column of a log has which role, going by its heading and its first cells."""
+"""Detects the role of each column of a log, from its heading and its first cells."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -6,29 +6,17 @@ from collections.abc import Collection, Mapping, Sequence
 from transient.io.logs import durations, lifecycle
 from transient.io.logs.options import TIMED
 from transient.io.tables.numerals import is_number
-from transient.io.tables.sheet import words
-from transient.io.tables.timestamps import CLOCK, is_stamp
+from transient.io.tables.timestamps import TIME_OF_DAY, is_timestamp
+from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
 
-# MERGED blanks
-# What stands in a log's cell in place of a value.
-
-MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")  # in place of a time
-NO_NAME = ("null", "nan", "n/a", "\\n", "-")  # fewer, since 'NA' or 'None' may be a real one
+MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")  # what stands in a cell in place of a time
+NO_NAME = ("null", "nan", "n/a", "\\n", "-")  # in place of a name; 'NA' or 'None' may be a real name
 # In every language most of a spreadsheet's errors look like #DIV/0! or #NAME?. These are the others, mostly for #N/A.
 _UNMARKED = (
     "N/A NV N/D N/B N/V N/DISP I/T I/A YOK HIÁNYZIK NEDOSTUPNÝ NENÍ_K_DISPOZICI Н/Д Δ/Υ GETTING_DATA "  # noqa: RUF001
     "Error Fehler Erreur Deleted"
 )
 ERROR_VALUE = rf"(?i:'?#(?:[^\s#0-9][^#]{{0,28}}[!?]|{'|'.join(_UNMARKED.split())})|(?:Err|Fehler) ?: ?[57][0-9][0-9])"
-
-
-def is_blank(text: str) -> bool:
-    return text.lower() in MISSING or bool(re.fullmatch(ERROR_VALUE, text))
-
-
-# MERGED detection
-# (the main part)
-
 # The likeliest first. A heading matches if, but for the words in _FILLER, it is one of these.
 _SPELLINGS = {
     "case": "case caseconcept trace job lot serial workorder productionorder wo order batch auftrag auftrags",
@@ -55,28 +43,28 @@ _SPELLINGS = {
     "timestamp": "event occurred logged booking booked scan transaction zeitstempel zeitpunkt zeit uhrzeit datum fecha",
     "instance": "conceptinstance activityinstance",
 }
-_OF_XES = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
+_XES_HEADINGS = {"case": "case:concept:name", "activity": "concept:name", "timestamp": "time:timestamp"}
 _FILLER = set("id no nr num number name desc description code type key at on utc ts".split())  # noqa: SIM905
-_OF_TIMES = {"time", "timestamp", "stamp", "date", "datetime", "period", *durations.UNITS}
-_OF_DURATIONS = {"time", "in", "total", "net", *durations.UNITS}
+_TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "period", *LENGTH_UNITS}
+_DURATION_WORDS = {"time", "in", "total", "net", *LENGTH_UNITS}
 _ONLY_WITH_A_TIME = {"process", "machine", "operation", "service", "work", "run", "actual", "length", "cycle"}
 # A column of dates with such a word in its heading says nothing about when the work was done.
 _OTHER_DATES = {"due", "deadline", "promised", "required", "delivery", "ship", "termin", "liefertermin"}
 _OTHER_DATES |= {"order", "ordered", "created", "modified", "updated", "exported"}
-_FIRST = {"start", "started", "begin", "beginn"}
-_LAST = {"end", "ended", "finish", "finished", "complete", "completed", "completion", "done", "closed"}
+_START_WORDS = {"start", "started", "begin", "beginn"}
+_END_WORDS = {"end", "ended", "finish", "finished", "complete", "completed", "completion", "done", "closed"}
 
 
-def rank(role: str, heading: str) -> int | None:
-    """How well a heading fits a role, where less is better."""
-    if heading == _OF_XES.get(role):
+def _rank(role: str, heading: str) -> int | None:
+    """Returns how well a heading fits a role, where less is better. None if it does not fit."""
+    if heading == _XES_HEADINGS.get(role):
         return -1
-    found = words(heading)
+    found = split_words(heading)
     if role in ("product", "released", "outcome") and found[:1] == ["case"]:  # an attribute of a trace
         found = found[1:]
-    spare = _OF_TIMES if role in TIMED else _OF_DURATIONS if role == "duration" else set()
-    core = "".join(word for word in found if word not in spare and word not in _FILLER)
-    spellings, timed = _SPELLINGS[role].split(), not spare.isdisjoint(found)
+    ignored = _TIME_WORDS if role in TIMED else _DURATION_WORDS if role == "duration" else set()
+    core = "".join(word for word in found if word not in ignored and word not in _FILLER)
+    spellings, timed = _SPELLINGS[role].split(), not ignored.isdisjoint(found)
     if role == "timestamp" and not core:  # such as 'Date' or 'Timestamp'
         return 0 if timed or "ts" in found else None
     if role == "duration" and not core:  # such as 'Minutes' or 'Time (h)'
@@ -87,19 +75,22 @@ def rank(role: str, heading: str) -> int | None:
     return next((at for at, each in enumerate(spellings) if re.fullmatch(f"{each}({endings})?", core)), None)
 
 
-def is_known(heading: str) -> bool:
-    return any(rank(role, heading) is not None for role in _SPELLINGS)
+def is_known_heading(heading: str) -> bool:
+    return any(_rank(role, heading) is not None for role in _SPELLINGS)
 
 
 class Detection:
-    """`named` has the columns that the user gave, and `settled` also the roles that are to have none."""
+    """Fills `roles`, `clocks` and `days` with the indices of columns.
+
+    `named` has the columns that the user gave. `settled` has their roles, and also the roles that get no column.
+    """
 
     def __init__(
         self, headings: Sequence[str], rows: Sequence[Sequence[str]], named: Mapping[str, int], settled: Collection[str]
     ) -> None:
         self.headings, self.named, self.settled = headings, named, settled
         self.cells = [
-            [row[at] for row in rows if at < len(row) and not is_blank(row[at]) and row[at] != heading]
+            [row[at] for row in rows if at < len(row) and not _is_blank(row[at]) and row[at] != heading]
             for at, heading in enumerate(headings)
         ]
         self.samples = [next(iter(cells), "") for cells in self.cells]
@@ -107,16 +98,16 @@ class Detection:
         self.clocks: dict[str, int] = {}  # the time of day, for a role whose own column has only the date
         self.days: dict[str, int] = {}  # the date, for a role whose own column has only the time of day
         for role in ("start", "end", "released", "outcome"):
-            self._by_heading(role)
+            self._find_by_heading(role)
         self._share_a_date()
         if not self._has("start", "end"):
-            self._by_heading("lifecycle")
-            self._by_transitions()
+            self._find_by_heading("lifecycle")
+            self._find_lifecycle()
         for role in ("case", "activity", "resource", "station", "product"):
-            self._by_heading(role)
+            self._find_by_heading(role)
         if not self._has("start", "end"):
-            self._other_times()
-        self._drop_spare()
+            self._find_other_times()
+        self._drop_redundant()
 
     def _has(self, *roles: str) -> bool:
         return all(role in self.roles for role in roles)
@@ -124,56 +115,59 @@ class Detection:
     def _is_open(self, role: str) -> bool:
         return role not in self.roles and role not in self.settled
 
-    def _free(self) -> list[int]:
+    def _free_columns(self) -> list[int]:
         taken = {*self.roles.values(), *self.days.values(), *self.clocks.values()}
         return [at for at in range(len(self.headings)) if at not in taken]
 
-    def _by_heading(self, role: str) -> None:
+    def _find_by_heading(self, role: str) -> None:
         samples = self.samples
         # Step 10 is another activity for each product, so a description says more.
         ranked = sorted(
             (fit, role == "activity" and is_number(samples[at]), at)
             for at, each in enumerate(self.headings)
-            if (fit := rank(role, each)) is not None and at not in self.roles.values()
+            if (fit := _rank(role, each)) is not None and at not in self.roles.values()
         )
         free = [at for *_, at in ranked]
         free.sort(key=lambda at: role == "case" and not samples[at])
         if role in TIMED:
-            free.sort(key=lambda at: not is_stamp(samples[at]))
+            free.sort(key=lambda at: not is_timestamp(samples[at]))
         if role in ("duration", "timestamp"):
-            free = [at for at in free if re.search(r"\d", "".join(self.cells[at])) and at in self._free()]
+            free = [at for at in free if re.search(r"\d", "".join(self.cells[at])) and at in self._free_columns()]
         if role == "timestamp":  # one with a time of day is better than a date alone
-            free.sort(key=lambda at: (not is_stamp(samples[at]), self._has_only_days(at)))
+            free.sort(key=lambda at: (not is_timestamp(samples[at]), self._has_only_days(at)))
         if free and self._is_open(role):
             self.roles[role] = free.pop(0)
         if role in TIMED and role in self.roles and _is_a_day(samples[self.roles[role]]):
-            self.clocks.update((role, at) for at in free[::-1] if re.fullmatch(f"{CLOCK}|[0-9]{{6}}", samples[at]))
-        elif role in TIMED and role in self.roles and re.fullmatch(CLOCK, samples[self.roles[role]]):
+            pattern = f"{TIME_OF_DAY}|[0-9]{{6}}"
+            self.clocks.update((role, at) for at in free[::-1] if re.fullmatch(pattern, samples[at]))
+        elif role in TIMED and role in self.roles and re.fullmatch(TIME_OF_DAY, samples[self.roles[role]]):
             self.days.update((role, at) for at in free[::-1] if _is_a_day(samples[at]))
 
     def _has_only_days(self, at: int) -> bool:
         return all(map(_is_a_day, self.cells[at]))
 
-    def _dated(self) -> list[int]:
-        """A spreadsheet may show a duration as a date in 1900."""
-        return [at for at in self._free() if is_stamp(text := self.samples[at]) and not durations.is_duration(text)]
+    def _date_columns(self) -> list[int]:
+        """Leaves out durations, which a spreadsheet may show as dates in 1900."""
+        dated = [at for at in self._free_columns() if is_timestamp(self.samples[at])]
+        return [at for at in dated if not durations.is_duration(self.samples[at])]
 
     def _share_a_date(self) -> None:
         """One date may serve both the start and the end."""
         roles, days = self.roles, self.days
-        shared = [roles["start"]] if "start" in self.clocks else [days["start"]] if "start" in days else self._dated()
+        of_start = roles["start"] if "start" in self.clocks else days.get("start")
+        shared = self._date_columns() if of_start is None else [of_start]
         if len(shared) > 1:
-            shared = [at for at in shared if words(self.headings[at]) in (["date"], ["datum"], ["day"])]
+            shared = [at for at in shared if split_words(self.headings[at]) in (["date"], ["datum"], ["day"])]
         for role in ("start", "end") if len(shared) == 1 and _is_a_day(self.samples[shared[0]]) else ():
-            if role in roles and re.fullmatch(CLOCK, self.samples[roles[role]]):
+            if role in roles and re.fullmatch(TIME_OF_DAY, self.samples[roles[role]]):
                 days.setdefault(role, shared[0])
 
     def _share_of(self, at: int, *kinds: int) -> float:
         return sum(lifecycle.transition(cell) in kinds for cell in self.cells[at]) / max(len(self.cells[at]), 1)
 
-    def _by_transitions(self) -> None:
-        """A column such as 'Event' or 'Status' is known by its words."""
-        for at in self._free():
+    def _find_lifecycle(self) -> None:
+        """Recognises a column such as 'Event' or 'Status' by the words in its cells."""
+        for at in self._free_columns():
             if self._is_open("lifecycle") and self.cells[at] and self._share_of(at, lifecycle.UNKNOWN) < 0.3:
                 starts, ends = (self._share_of(at, kind) for kind in (lifecycle.START, lifecycle.COMPLETE))
                 # Beside a start or an end, it is more likely the state of a step that has just one row.
@@ -181,25 +175,25 @@ class Detection:
                 if min(starts, ends) >= 0.3 or (not timed and starts + ends >= 0.3):
                     self.roles["lifecycle"] = at
 
-    def _other_times(self) -> None:
-        """For a log whose headings do not name both a start and an end."""
-        self._by_heading("instance")
+    def _find_other_times(self) -> None:
+        """Finds the times of a log whose headings do not name both a start and an end."""
+        self._find_by_heading("instance")
         paired = self._has("lifecycle") and self._share_of(self.roles["lifecycle"], lifecycle.START) > 0
         if not (paired or "lifecycle" in self.named or "duration" in self.named or "timestamp" in self.named):
-            self._by_dates()
+            self._find_by_dates()
         if not (self._has("start") or self._has("end")) or (paired and not self._has("start", "end")):
-            self._by_heading("timestamp")
-            dated = [at for at in self._dated() if not _is_another_date(self.headings[at])]
+            self._find_by_heading("timestamp")
+            dated = [at for at in self._date_columns() if not _is_another_date(self.headings[at])]
             if len(dated) == 1 and not any(map(self._has, ("start", "end"))) and self._is_open("timestamp"):
                 self.roles["timestamp"] = dated[0]
-        self._by_heading("duration")
+        self._find_by_heading("duration")
 
-    def _by_dates(self) -> None:
+    def _find_by_dates(self) -> None:
         """Columns of dates fill the roles that are left, such as a bare 'Timestamp' beside 'Start'."""
         missing = [role for role in ("start", "end") if self._is_open(role)]
         known = [self.roles[role] for role in ("start", "end") if role in self.roles]
-        dated = [at for at in self._dated() if all(self.cells[at] != self.cells[other] for other in known)]
-        plain = [at for at in dated if rank("timestamp", self.headings[at]) is not None]
+        dated = [at for at in self._date_columns() if all(self.cells[at] != self.cells[other] for other in known)]
+        plain = [at for at in dated if _rank("timestamp", self.headings[at]) is not None]
         if plain or len(missing) == 1:
             dated = [at for at in dated if not _is_another_date(self.headings[at])]
         # A date alone is no match for a time of day.
@@ -208,11 +202,11 @@ class Detection:
         if len(missing) == 1 < len(dated):
             dated = [at for at in dated if at in plain]
         if len(dated) == len(missing):
-            dated.sort(key=lambda at: _FIRST.isdisjoint(words(self.headings[at])))
+            dated.sort(key=lambda at: _START_WORDS.isdisjoint(split_words(self.headings[at])))
             self.roles |= dict(zip(missing, dated, strict=True))
 
-    def _drop_spare(self) -> None:
-        """Leaves one way to each row's times, so that the note on the columns says which are used."""
+    def _drop_redundant(self) -> None:
+        """Keeps only one source for each row's times, so that the note on the columns says which are used."""
         roles = self.roles
         if "duration" in self.named and self._has("start", "end"):  # what the user names comes before what is found
             self._drop(*[role for role in ("end", "start") if role not in self.named][:1])
@@ -246,10 +240,14 @@ class Detection:
                 places[other] = places.pop(role)
 
 
+def _is_blank(text: str) -> bool:
+    return text.lower() in MISSING or bool(re.fullmatch(ERROR_VALUE, text))
+
+
 def _is_another_date(heading: str) -> bool:
-    found = set(words(heading))
-    return heading.startswith("case:") or bool(found & _OTHER_DATES and not found & (_FIRST | _LAST))
+    found = set(split_words(heading))
+    return heading.startswith("case:") or bool(found & _OTHER_DATES and not found & (_START_WORDS | _END_WORDS))
 
 
 def _is_a_day(text: str) -> bool:
-    return is_stamp(text) and not re.search("[1-9].?:|:.?[1-9]|[0-9]{12}", text)
+    return is_timestamp(text) and not re.search("[1-9].?:|:.?[1-9]|[0-9]{12}", text)

@@ -1,6 +1,5 @@
-"""Logs with a row for each event, such as start and complete, paired into rows with a start and an end."""
+"""Pairs the events of a log that has separate rows for start and complete."""
 
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -10,9 +9,8 @@ import pandas as pd
 
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
-from transient._util.diagnostics import Diagnostic
-from transient.io.tables.notes import quoted
-from transient.io.tables.sheet import words
+from transient.io.tables.notes import Notes, list_quoted
+from transient.io.tables.vocabulary import split_words, strip_accents
 
 # Events at the same moment are taken in this order, so that work ends before the next begins.
 SUSPEND, COMPLETE, ABORT, START, RESUME, OTHER, UNKNOWN = range(7)
@@ -37,82 +35,67 @@ _SPELLINGS = {
 }
 _KINDS = {word: kind for kind, spellings in _SPELLINGS.items() for word in spellings.split()}
 _SUBJECTS = {"job", "lot", "op", "operation", "process", "processing", "step", "task", "activity", "work"}
-MOST_COMPARED = 50  # of the starts that are open at once for one case and step
-
-
-class Pairs(NamedTuple):
-    """Each spell of work, by the positions of its two events. -1 stands for an event that the log lacks."""
-
-    opening: Integers
-    closing: Integers
-    resumed: Flags  # it goes on with work that was suspended
+_MAX_COMPARED = 50  # of the starts that are open at once for one case and step
 
 
 def transition(text: str) -> int:
-    """Such as START for 'start', 'Track In' and 'JOB_STARTED'."""
-    plain = "".join(each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each))
-    return _KINDS.get("".join(word for word in words(plain) if word not in _SUBJECTS), UNKNOWN)
+    """Returns the kind of event, such as START for 'start', 'Track In' and 'JOB_STARTED'."""
+    return _KINDS.get("".join(word for word in split_words(strip_accents(text)) if word not in _SUBJECTS), UNKNOWN)
 
 
-def transitions(codes: Integers, names: Sequence[str], numbers: Integers) -> tuple[Integers, list[Diagnostic]]:
-    """Of each row. One with none is complete, as in XES."""
+def transitions(codes: Integers, names: Sequence[str], numbers: Integers, notes: Notes) -> Integers:
+    """Returns the kind of each row's event. An empty cell means complete, as in XES."""
     known = [*map(transition, names), COMPLETE]
-    kinds, notes = np.array(known)[codes], []
-    for kind, why in ((OTHER, "that neither start nor end work"), (UNKNOWN, "with an unknown word")):
-        if (found := kinds == kind).any():
-            listed = wording.listed([quoted(name) for name, each in zip(names, known, strict=False) if each == kind])
-            text = f"Left out: {_rows(found, numbers, f'{why} ({listed})')}."
-            advice = "If it starts or ends work, replace it with start or complete." * (kind == UNKNOWN)
-            notes.append(Diagnostic("TODO", "warning" if kind == UNKNOWN else "note", text, advice))
+    kinds = np.array(known)[codes]
+
+    def describe(found: Flags, which: str) -> str:
+        return f"{wording.counted(int(found.sum()), 'row')} {which}, starting at row {numbers[found][0]}"
+
+    def left_out(kind: int, why: str) -> str:
+        listed = list_quoted(name for name, each in zip(names, known, strict=False) if each == kind)
+        return f"Left out: {describe(kinds == kind, f'{why} ({listed})')}."
+
+    if OTHER in kinds:
+        notes.note("other-events", left_out(OTHER, "that neither start nor end work"))
+    if UNKNOWN in kinds:
+        advice = "If it starts or ends work, replace it with start or complete."
+        notes.warn("unknown-events", left_out(UNKNOWN, "with an unknown word"), advice)
     if (empty := codes < 0).any():
-        notes.append(Diagnostic.note("TODO", f"Read as complete: {_rows(empty, numbers, 'with an empty lifecycle')}."))
-    if (aborted := kinds == ABORT).any():
-        notes.append(
-            Diagnostic.note(
-                "TODO", f"The time until work is aborted counts as processing: {_rows(aborted, numbers, 'in all')}."
-            )
-        )
-    if (kinds == SUSPEND).any():
-        notes.append(
-            Diagnostic.note("TODO", "The time for which work is suspended counts as waiting, and not as processing.")
-        )
-    return kinds, notes
+        notes.note("empty-lifecycle", f"Read as complete: {describe(empty, 'with an empty lifecycle')}.")
+    if ABORT in kinds:
+        text = f"The time until work is aborted counts as processing: {describe(kinds == ABORT, 'in all')}."
+        notes.note("aborted-work", text)
+    if SUSPEND in kinds:
+        notes.note("suspended-work", "The time for which work is suspended counts as waiting, and not as processing.")
+    return kinds
 
 
-def _rows(found: Flags, numbers: Integers, which: str) -> str:
-    return f"{wording.counted(int(found.sum()), 'row')} {which}, starting at row {numbers[found][0]}"
+def pair_events(kinds: Integers, times: Floats, codes: Mapping[str, Integers], used: Flags) -> Integers:
+    """Returns a row for each piece of work: its opening event, its closing event, and 1 if it resumes suspended work.
 
-
-def pair(kinds: Integers, times: Floats, codes: Mapping[str, Integers], used: Flags) -> Pairs:
-    """Events belong together if they have the same case and step, and then by their instance and their resource."""
+    A missing event is -1. Events are matched by case and step, and then by their instance and their resource.
+    """
+    if not used.any():
+        return np.zeros((0, 3), dtype=np.int64)
     step = next(role for role in ("activity", "station", "resource") if role in codes and codes[role].max() >= 0)
-    work = _combined(codes, ("case", step))
-    hints = [codes[role].tolist() for role in ("instance", "resource", "station") if role in codes and role != step]
+    work = np.asarray(pd.DataFrame({"case": codes["case"], "step": codes[step]}).groupby(["case", "step"]).ngroup())
+    keys = [codes[role].tolist() for role in ("instance", "resource", "station") if role in codes and role != step]
     order = np.lexsort((kinds, times, work))
-    events = _Events(kinds.tolist(), times.tolist(), hints)
-    spells = [
-        spell
-        for _, together in groupby(order[used[order]].tolist(), work.tolist().__getitem__)
-        for spell in events.spells(together)
-    ]
-    table = np.array(spells, dtype=np.int64).reshape(-1, 3)
-    table = table[np.argsort(np.where(table[:, 0] < 0, table[:, 1], table[:, 0]))]
-    return Pairs(table[:, 0], table[:, 1], table[:, 2] > 0)
-
-
-def _combined(codes: Mapping[str, Integers], roles: Sequence[str]) -> Integers:
-    return np.asarray(pd.DataFrame({role: codes[role] for role in roles}).groupby(list(roles)).ngroup())
+    events = _Events(kinds.tolist(), times.tolist(), keys)
+    groups = groupby(order[used[order]].tolist(), work.tolist().__getitem__)
+    table = np.array([pair for _, group in groups for pair in events.pairs(group)], dtype=np.int64).reshape(-1, 3)
+    return table[np.argsort(np.where(table[:, 0] < 0, table[:, 1], table[:, 0]))]
 
 
 class _Events(NamedTuple):
     kinds: list[int]
     times: list[float]
-    hints: list[list[int]]
+    keys: list[list[int]]
 
-    def spells(self, events: Iterator[int]) -> Iterator[tuple[int, int, bool]]:
-        """From the events of one case at one step, in order of time."""
+    def pairs(self, events: Iterator[int]) -> Iterator[tuple[int, int, bool]]:
+        """Pairs the events of one case at one step, which come in order of time."""
         running: list[tuple[int, bool]] = []  # each opening event, and whether it resumed
-        spare: list[tuple[int, bool]] = []  # each closing event that found nothing running, and whether it was a pause
+        unmatched: list[tuple[int, bool]] = []  # each closing event with nothing running, and whether work was paused
         paused = 0
         for event in events:
             kind = self.kinds[event]
@@ -121,21 +104,21 @@ class _Events(NamedTuple):
                 paused += kind == SUSPEND
                 yield opening, event, resumed
             elif kind < START:
-                spare.append((event, paused > 0))
+                unmatched.append((event, paused > 0))
                 paused = max(paused - (kind != SUSPEND), 0)
-            elif spare and self.times[spare[-1][0]] == self.times[event]:  # it took no time
-                closing, resumed = spare.pop()
+            elif unmatched and self.times[unmatched[-1][0]] == self.times[event]:  # it took no time
+                closing, resumed = unmatched.pop()
                 paused += self.kinds[closing] == SUSPEND and not resumed
                 yield event, closing, resumed
             elif kind == START or paused or not running:
                 running.append((event, paused > 0))
                 paused = max(paused - 1, 0)
         yield from ((opening, -1, resumed) for opening, resumed in running)
-        yield from ((-1, event, False) for event, pause in spare if not pause and self.kinds[event] != ABORT)
+        yield from ((-1, event, False) for event, pause in unmatched if not pause and self.kinds[event] != ABORT)
 
     def _match(self, event: int, running: list[tuple[int, bool]]) -> int:
-        """The latest that fits best, so that a start which was never closed spoils no later pair."""
+        """Picks the latest open start that fits best, so that a start which was never closed spoils no later pair."""
         if len(running) == 1:
             return 0
-        latest = range(max(len(running) - MOST_COMPARED, 0), len(running))
-        return max(latest, key=lambda at: ([hint[running[at][0]] == hint[event] for hint in self.hints], at))
+        latest = range(max(len(running) - _MAX_COMPARED, 0), len(running))
+        return max(latest, key=lambda at: ([key[running[at][0]] == key[event] for key in self.keys], at))

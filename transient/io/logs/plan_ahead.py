@@ -1,4 +1,4 @@
-"""From a factory that replays its log to one that plans ahead from the log's end."""
+"""Turns a scenario that replays its log into one that plans ahead from the log's end."""
 
 import math
 from collections import Counter
@@ -20,7 +20,7 @@ from transient.scenario.times import parsed, written
 
 
 class LogEnd(NamedTuple):
-    """How a log ends. Both mappings are by product."""
+    """The state at the end of a log. Both mappings are by product."""
 
     open_cases: Mapping[str, Mapping[str, int]]  # by the name of the last step that they finished
     releases: Mapping[str, Mapping[str, float]]  # the mean `rate`, and its `cv`
@@ -33,7 +33,7 @@ class Ahead(NamedTuple):
 
 
 def usual_start(replay: Scenario) -> datetime | None:
-    """The first whole hour after the log's end."""
+    """Returns the first whole hour after the log's end."""
     if replay.start is None:
         return None
     end = replay.start + timedelta(seconds=round(replay.horizon * SECONDS[replay.time_unit]) + 3599)
@@ -50,58 +50,54 @@ def read_start(start: str | date | None) -> datetime | None:
 
 
 def plan_ahead(replay: Scenario, ending: LogEnd, start: str | date | None) -> Ahead:
-    moment = read_start(start) or usual_start(replay)
+    first_day = read_start(start) or usual_start(replay)
     days = replay.horizon * SECONDS[replay.time_unit] / DAY
     fields: dict[str, Any] = replay.to_dict() | {
         "description": f"{replay.description} It plans ahead from the log's end.",
-        "start": moment and written(moment),
+        "start": first_day and written(first_day),
         "horizon": math.ceil(days) * DAY / SECONDS[replay.time_unit] if days > 1 else replay.horizon,
     }
     for station in fields["stations"]:
         station.pop("downtime", None)
     for product, given in zip(replay.products, fields["products"], strict=True):
-        waiting = _waiting(product, ending.open_cases.get(product.name, {}))
+        waiting = _initial_wip(product, ending.open_cases.get(product.name, {}))
         given["route"] = [step | {"initial_wip": waiting[at]} for at, step in enumerate(given["route"])]
         given["releases"] = dict(ending.releases[product.name])
     scenario = validated(Scenario, fields, replay.name)
-    return Ahead(scenario, _notes(replay, scenario, ending))
+    return Ahead(scenario, _describe_plan(replay, scenario, ending))
 
 
-def _waiting(product: Product, finished: Mapping[str, int]) -> Counter[int]:
-    """By step. The cases are shared out over the steps that may follow, in proportion to their chances."""
+def _initial_wip(product: Product, finished: Mapping[str, int]) -> Counter[int]:
+    """Returns the jobs at each step. Open cases are split over the steps that may follow, by routing probability."""
     waiting: Counter[int] = Counter()
-    for at, (step, ways) in enumerate(zip(product.route, routing.branches(product.route), strict=True)):
+    for at, (step, transitions) in enumerate(zip(product.route, routing.branches(product.route), strict=True)):
         if count := finished.get(step.name or "", 0):
             # If the log shows no way on from a step, the case is still there.
-            onward = [(target, chance) for target, chance in ways if target >= 0 and chance > 0] or [(at, 1.0)]
-            chances = np.array([chance for _, chance in onward])
-            shares = count * chances / chances.sum()
+            onward = [(target, share) for target, share in transitions if target >= 0 and share > 0] or [(at, 1.0)]
+            probabilities = np.array([probability for _, probability in onward])
+            shares = count * probabilities / probabilities.sum()
             whole = np.floor(shares).astype(int)
             whole[np.argsort(whole - shares, kind="stable")[: count - whole.sum()]] += 1
             waiting.update({target: int(each) for (target, _), each in zip(onward, whole, strict=True)})
     return waiting
 
 
-def _notes(replay: Scenario, scenario: Scenario, ending: LogEnd) -> list[Diagnostic]:
+def _describe_plan(replay: Scenario, scenario: Scenario, ending: LogEnd) -> list[Diagnostic]:
     when = f"on {scenario.start:%Y-%m-%d at %H:%M}" if scenario.start else "on a Monday at 00:00"
     if wip := sum(product.initial_wip for product in scenario.products):
-        floor = Diagnostic.note(
-            "TODO",
+        start = Diagnostic.note(
+            "initial-wip",
             f"The plan starts {when}, with the {wording.counted(wip, 'job')} that the log left unfinished, each before "
             f"its next step. Jobs that had not begun their first step are not in the log.",
         )
     else:
-        floor = Diagnostic.warning(
-            "TODO",
+        start = Diagnostic.warning(
+            "empty-start",
             f"The plan starts {when} with an empty factory, because every case in the log is finished. If the export "
             f"left out open cases, add them as initial WIP. The log's mean WIP was {wording.number(ending.mean_wip)}.",
         )
-    notes = [
-        floor,
-        Diagnostic.note(
-            "TODO", "Each product is released at its mean rate in the log, in place of the log's own orders."
-        ),
-    ]
+    text = "Each product is released at its mean rate in the log, in place of the log's own orders."
+    notes = [start, Diagnostic.note("mean-releases", text)]
     if any(station.downtime for station in replay.stations):
-        notes.append(Diagnostic.note("TODO", "The log's holidays are left out of the plan."))
+        notes.append(Diagnostic.note("holidays-left-out", "The log's holidays are left out of the plan."))
     return notes

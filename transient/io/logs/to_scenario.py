@@ -1,4 +1,4 @@
-"""What was found in a log, as a scenario."""
+"""Writes what was found in a log as a scenario, and sizes its delays by simulation."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from transient._util.arrays import Floats
-from transient.io.logs.distributions import rounded
+from transient.io.logs.distributions import round_significant
 from transient.io.logs.machines import Machines
-from transient.io.logs.routes import MATERIAL, FittedStep, Route
-from transient.io.tables.sheet import distinct
+from transient.io.logs.routes import MIN_DELAY_SHARE, FittedStep, Route
+from transient.io.tables.sheet import make_unique
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.scenario import routing
@@ -24,16 +24,17 @@ from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
 
-# MERGED writing
-# (the main part)
+WAITING, ENTRY = "Unexplained waiting", "Release"  # the names of the two stations that an import may add
+MAX_ORDERS = 5000  # cases; more become a rate for each period
+_MAX_PERIODS = 200
+_DIGITS = 6  # of a routing probability
+_ROUNDS = 2  # delays spread out the arrivals, which changes the queues in turn
+_TOLERANCE = 0.05  # a station whose time in the model is this near to the log's keeps its delays as they were measured
+_VISITS_PER_ROUND = 3e6
+_DRAIN_HORIZONS = 3  # horizons to simulate, so that nearly every job is done
 
-WAITING, ENTRY = "Unexplained waiting", "Release"
-MOST_ORDERS = 5000  # cases; more become a rate for each period
-PERIODS = 200
-DIGITS = 6
 
-
-class Found(NamedTuple):
+class Findings(NamedTuple):
     source: str
     settings: dict[str, Any]
     stations: list[str]
@@ -45,15 +46,15 @@ class Found(NamedTuple):
     waits_at_entry: bool
 
 
-def scenario_of(found: Found, scales: Floats) -> Scenario:
+def make_scenario(found: Findings, scales: Floats) -> Scenario:
     """`scales` multiplies the delays before each station."""
-    waiting, entry = distinct([*found.stations, WAITING, ENTRY])[-2:]
-    exact = sum(map(len, found.releases)) <= MOST_ORDERS
+    waiting, entry = make_unique([*found.stations, WAITING, ENTRY])[-2:]
+    exact = sum(map(len, found.releases)) <= MAX_ORDERS
     products: list[dict[str, Any]] = [
         {
             "name": name,
-            "route": _route(found, index, scales, waiting, entry),
-            "releases": _orders(times) if exact else _rates(times, found.settings["horizon"]),
+            "route": _write_route(found, index, scales, waiting, entry),
+            "releases": _as_orders(times) if exact else _as_rates(times, found.settings["horizon"]),
         }
         for index, (name, times) in enumerate(zip(found.products, found.releases, strict=True))
     ]
@@ -63,114 +64,115 @@ def scenario_of(found: Found, scales: Floats) -> Scenario:
         {"name": name, **fields.get(name, {"machines": "unlimited"})}
         for name in sorted(visited, key=lambda name: name not in fields)
     ]
-    return validated(
-        Scenario, {"version": 1, **found.settings, "stations": stations, "products": products}, found.source
-    )
+    document = {"version": 1, **found.settings, "stations": stations, "products": products}
+    return validated(Scenario, document, found.source)
 
 
-def _scaled(distribution: Distribution, scale: float) -> dict[str, Any]:
+def _scale(distribution: Distribution, scale: float) -> dict[str, Any]:
     fields = distribution.model_dump(exclude_defaults=True)
     if distribution.values:
-        return fields | {"values": [rounded(each * scale, 4) for each in distribution.values]}
-    return fields | {"mean": rounded(distribution.mean * scale)}
+        return fields | {"values": [round_significant(each * scale, 4) for each in distribution.values]}
+    return fields | {"mean": round_significant(distribution.mean * scale)}
 
 
-def _route(found: Found, product: int, scales: Floats, waiting: str, entry: str) -> list[dict[str, Any]]:
+def _write_route(found: Findings, product: int, scales: Floats, waiting: str, entry: str) -> list[dict[str, Any]]:
     route, steps = found.routes[product], found.steps[product]
-    names = distinct([*(step.name for step in steps), *(f"Before {step.name}" for step in steps), ENTRY])
+    names = make_unique([*(step.name for step in steps), *(f"Before {step.name}" for step in steps), ENTRY])
     delayed = [step.delay is not None and scales[step.station] > 0 for step in steps]
-    ways_in = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))} | {DONE: "done", SCRAP: "scrap"}
+    first_names = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))} | {
+        DONE: "done",
+        SCRAP: "scrap",
+    }
     listed: list[tuple[dict[str, Any], Counter[str]]] = []
     for at, step in enumerate(steps):
         if delayed[at] and step.delay is not None:
-            delay = _scaled(step.delay.distribution, scales[step.station])
-            listed.append(({"station": waiting, "name": ways_in[at], "time": delay}, Counter([step.name])))
+            delay = _scale(step.delay.distribution, scales[step.station])
+            listed.append(({"station": waiting, "name": first_names[at], "time": delay}, Counter([step.name])))
         own = {"station": found.stations[step.station], "name": step.name, "time": step.time.distribution}
-        listed.append(
-            (own | {"initial_wip": route.initial[at]}, Counter({ways_in[to]: n for to, n in route.ways[at].items()}))
-        )
-    entries = Counter({ways_in[at] if found.waits_at_entry else names[at]: n for at, n in route.entries.items()})
+        onward = Counter({first_names[to]: count for to, count in route.transitions[at].items()})
+        listed.append((own | {"initial_wip": route.initial[at]}, onward))
+    entries = Counter({first_names[at] if found.waits_at_entry else names[at]: n for at, n in route.entries.items()})
     if len(entries) > 1:  # a route has one first step, so jobs that start at several need one more
-        instant = {"dist": "constant", "mean": rounded(found.settings["horizon"] * 1e-7, 1)}
+        instant = {"dist": "constant", "mean": round_significant(found.settings["horizon"] * 1e-7, 1)}
         listed.insert(0, ({"station": entry, "name": names[-1], "time": instant}, entries))
     elif listed[0][0]["name"] not in entries:  # only jobs that come back to the first step wait for it
         listed.append(listed.pop(0))
     following = [*(step["name"] for step, _ in listed[1:]), "done"]
-    return [step | {"next": _chances(counts, after)} for (step, counts), after in zip(listed, following, strict=True)]
+    return [
+        step | {"next": _probabilities(counts, after)} for (step, counts), after in zip(listed, following, strict=True)
+    ]
 
 
-def _chances(counts: Mapping[str, int], following: str) -> dict[str, float]:
-    """They add up to exactly 1, or what is left over would go to the following step."""
+def _probabilities(counts: Mapping[str, int], following: str) -> dict[str, float]:
+    """They must add up to exactly 1, or the remainder would go to the following step."""
     total, likeliest = sum(counts.values()), max(counts, key=counts.__getitem__)
-    chances = {name: round(count / total, DIGITS) for name, count in counts.items()}
-    chances[likeliest] = round(chances[likeliest] + 1 - sum(chances.values()), DIGITS)
+    chances = {name: round(count / total, _DIGITS) for name, count in counts.items()}
+    chances[likeliest] = round(chances[likeliest] + 1 - sum(chances.values()), _DIGITS)
     return {name: chance for name, chance in chances.items() if name != following}
 
 
-def _orders(times: Sequence[float] | Floats) -> dict[str, Any]:
-    return {"orders": sorted(Counter(rounded(time, 10) for time in times).items())}
+def _as_orders(times: Sequence[float] | Floats) -> dict[str, Any]:
+    return {"orders": sorted(Counter(round_significant(time, 10) for time in times).items())}
 
 
-def _rates(times: Floats, horizon: float) -> dict[str, Any]:
-    """The cv is that of the gaps, once the changes of rate are taken out."""
-    periods = int(np.clip(len(times) // 30, 1, PERIODS))
-    edges = np.array([rounded(each, 8) for each in np.linspace(0, horizon, periods + 1)])
+def _as_rates(times: Floats, horizon: float) -> dict[str, Any]:
+    """Returns a rate for each period, and the cv of the gaps once the changes of rate are taken out."""
+    periods = int(np.clip(len(times) // 30, 1, _MAX_PERIODS))
+    edges = np.array([round_significant(each, 8) for each in np.linspace(0, horizon, periods + 1)])
     counts = np.histogram(np.minimum(times, edges[-1]), edges)[0]
     gaps = np.diff(np.interp(times, edges, np.append(0, counts.cumsum())))
     cv = float(gaps.std() / gaps.mean()) if gaps.any() else 1.0
-    rates = [
-        (start, rounded(rate)) for start, rate in zip(edges.tolist(), (counts / np.diff(edges)).tolist(), strict=False)
-    ]
+    rates = list(zip(edges.tolist(), map(round_significant, (counts / np.diff(edges)).tolist()), strict=False))
     return {"rate": rates, "cv": 1 if abs(cv - 1) < 0.05 else 0 if cv < 0.05 else min(round(cv, 2), 10)}
 
 
 def mean_releases(times: Floats, span: float) -> dict[str, float]:
-    """A level rate. It is at most as irregular as random releases, since a log's bursts come from its own orders."""
-    return {"rate": rounded(len(times) / span), "cv": min(_rates(times, span)["cv"], 1) if len(times) >= 30 else 1}
+    """Returns a constant rate. Its cv is at most 1, since a log's bursts come from its own orders."""
+    return {
+        "rate": round_significant(len(times) / span),
+        "cv": min(_as_rates(times, span)["cv"], 1) if len(times) >= 30 else 1,
+    }
 
 
-# MERGED waiting
-# How long the delays must be, for jobs to spend as long at each station as they did in the log.
-
-ROUNDS = 2  # delays spread out the arrivals, which changes the queues in turn
-NEAR = 0.05  # a station whose time in the model is this near to the log's keeps its delays as they were measured
-WORK = 3e6  # visits in a round
-DRAINING = 3  # horizons to simulate, so that nearly every job is done
-
-
-def measured_delays(found: Found) -> Floats:
-    """[station]: in all, before any scaling."""
+def measured_delays(found: Findings) -> Floats:
+    """Returns the total delay before each station, before any scaling."""
     totals = np.zeros(len(found.stations))
     for step in (step for steps in found.steps for step in steps):
         totals[step.station] += step.waited * step.delay.distribution.mean if step.delay else 0
     return totals
 
 
-def delay_scales(found: Found, visits: pd.DataFrame, options: RunOptions) -> Floats:
-    """[station]. A job that waits overnight is also behind others, so the log alone cannot split the two."""
+def delay_scales(found: Findings, visits: pd.DataFrame, run: RunOptions) -> Floats:
+    """Returns the factor on each station's delays with which jobs spend as long there as they did in the log.
+
+    A job that waits overnight is also behind others, so the log alone cannot separate delay from queueing.
+    """
     measured = measured_delays(found)
-    counts, stays = (
-        np.bincount(visits["station"], weights, len(measured)).astype(float) for weights in (None, visits["stay"])
-    )
+    counts = np.bincount(visits["station"], minlength=len(measured)).astype(float)
+    sojourns = np.bincount(visits["station"], visits["sojourn"], len(measured)).astype(float)
     scales = (measured > 0).astype(float)
-    for _ in range(ROUNDS if scales.any() else 0):
-        lacking = stays - counts * _time_per_visit(found, scenario_of(found, scales), counts, options)
-        wanted = np.where(np.abs(lacking - measured) < NEAR * stays, measured, lacking * (lacking > MATERIAL * stays))
+    for _ in range(_ROUNDS if scales.any() else 0):
+        shortfall = sojourns - counts * _time_per_visit(found, make_scenario(found, scales), counts, run)
+        wanted = np.where(
+            np.abs(shortfall - measured) < _TOLERANCE * sojourns,
+            measured,
+            shortfall * (shortfall > MIN_DELAY_SHARE * sojourns),
+        )
         scales = np.divide(wanted, measured, out=np.zeros(len(measured)), where=measured > 0)
     return scales
 
 
-def _time_per_visit(found: Found, scenario: Scenario, counts: Floats, options: RunOptions) -> Floats:
+def _time_per_visit(found: Findings, scenario: Scenario, counts: Floats, run: RunOptions) -> Floats:
     expected = dict.fromkeys(found.stations, 0.0)
     for product, releases in zip(scenario.products, found.releases, strict=True):
         for step, visits in zip(product.route, routing.flow(product).visits * len(releases), strict=True):
             expected[step.station] = expected.get(step.station, 0) + visits
         rate = overwrite(unrolled(product.releases.rate, 0), scenario.horizon, np.inf, 0)
         scenario = scenario.with_releases(rate, product.name)
-    horizon = DRAINING * scenario.horizon
+    horizon = _DRAIN_HORIZONS * scenario.horizon
     spacing = horizon / min(1499, MAX_PRODUCT_POINTS // 10 // len(scenario.products))
     longer = scenario.model_copy(update={"horizon": horizon, "step": spacing})
-    runs = replace(options, replications=int(np.clip(WORK / counts.sum(), 2, 200)), follow=False)
+    runs = replace(run, replications=int(np.clip(_VISITS_PER_ROUND / counts.sum(), 2, 200)), follow=False)
     forecast = registry.run(longer, "simulation", runs)
     spent = [
         np.trapezoid(forecast.curve("wip", station=name).value, forecast.times) if count else 0

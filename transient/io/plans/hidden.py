@@ -1,72 +1,63 @@
-"""What a plan's workbook does not show: its hidden cells, and its formulas with no result."""
+"""Deals with what a plan's workbook does not show: its hidden cells, and its formulas with no result."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 
 from transient._util import files
 from transient._util.errors import InputError
-from transient.io.plans.grid import Cell, Grid
+from transient.io.plans.layout import Cell, Grid
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
-from transient.io.plans.vocabulary import COUNT_WORDS, is_statistic, names_a_time, says
 from transient.io.tables.reader import open_sheet
-from transient.io.tables.sheet import RECALCULATE, NoResult, Reading, Sheet, Uncalculated, is_total, letters
+from transient.io.tables.sheet import RECALCULATE, ReadOptions, Sheet, Uncalculated, UncalculatedError, column_letters
+from transient.io.tables.vocabulary import Words, has_word, is_statistic, is_total, mentions_time
 
-INCLUDE_HIDDEN = "--include-hidden reads them too."
-
-
-def open_plan(content: bytes, source: str, choices: PlanImportOptions) -> Sheet:
-    how = Reading(choices.include_hidden, choices.include_hidden, INCLUDE_HIDDEN, checks_formulas=True)
-    return open_sheet(content, source, files.MAX_FILE_BYTES, choices.sheet, choices.encoding, how)
+_INCLUDE_HIDDEN = "--include-hidden reads them too."
 
 
-def require_calculated(grid: Grid, roles: Roles, choices: PlanImportOptions, values: Sequence[Cell]) -> None:
+class Explained(InputError):
+    """A refusal, with the hidden cells or uncalculated formulas that may have caused it."""
+
+    def __init__(self, refusal: InputError, more: str, hidden: bool) -> None:
+        super().__init__(f"{refusal} {more}{f' {_INCLUDE_HIDDEN}' * hidden}")
+        self.refusal, self.more, self.hidden = refusal, more, hidden
+
+
+def open_plan(content: bytes, source: str, options: PlanImportOptions) -> Sheet:
+    how = ReadOptions(options.include_hidden, options.include_hidden, _INCLUDE_HIDDEN, checks_formulas=True)
+    return open_sheet(content, source, files.MAX_FILE_BYTES, options.sheet, options.encoding, how)
+
+
+def require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[Cell]) -> None:
     """Totals and other columns that the plan does not use may stay uncalculated."""
     used = {roles.time, roles.year, roles.month, roles.product, roles.clock, roles.until}
     for index, heading in enumerate(grid.headings):
         # With its results, such a column might have been the one to use.
-        rival = (names_a_time(heading) and not choices.time_column) or (
-            says(heading, COUNT_WORDS) and not choices.columns
-        )
+        may_be_time = mentions_time(heading) and not options.time_column
+        rival = may_be_time or (has_word(heading, Words.COUNT) and not options.columns)
         if rival and index not in roles.values and not is_total(heading) and not is_statistic(heading):
             used.add(index)
     for cell in (*values, *(cell for index in used if index is not None for cell in grid.column(index))):
         if isinstance(cell.text, Uncalculated):
-            raise NoResult(grid.source, cell.row, cell.column)
+            raise UncalculatedError(grid.source, cell.row, cell.column)
 
 
 @contextmanager
-def explained(sheet: Sheet, choices: PlanImportOptions) -> Iterator[None]:
-    """A refusal may be due to what the sheet does not show, so it says that too."""
+def explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[None]:
+    """Adds to a refusal what the sheet does not show, since that may be the cause."""
     try:
         yield
-    except NoResult:
-        raise
     except InputError as error:
-        if not sheet.names:
+        if isinstance(error, UncalculatedError) or not sheet.names:
             raise
-        causes = []
-        if sheet.hidden and not choices.include_hidden:
+        cells = ((row, at, text) for row, texts in sheet.rows() for at, text in enumerate(texts))
+        causes = [
+            f"The formula in row {row}, column {column_letters(at)} has no stored result. {RECALCULATE}"
+            for row, at, _ in islice((cell for cell in cells if isinstance(cell[2], Uncalculated)), 1)
+        ]
+        if hidden := bool(sheet.hidden and not options.include_hidden):
             causes.append(f"The sheet also has {sheet.hidden}.")
-        if cell := _first_uncalculated(sheet):
-            causes.append(
-                f"The formula in row {cell[0]}, column {letters(cell[1])} has no stored result. {RECALCULATE}"
-            )
         if not causes:
             raise
-        raise Explained(error, " ".join(causes[::-1]), bool(sheet.hidden and not choices.include_hidden)) from None
-
-
-class Explained(InputError):
-    """A refusal, with what else may have caused it."""
-
-    def __init__(self, refusal: InputError, more: str, hidden: bool) -> None:
-        super().__init__(f"{refusal} {more}{f' {INCLUDE_HIDDEN}' * hidden}")
-        self.refusal, self.more, self.hidden = refusal, more, hidden
-
-
-def _first_uncalculated(sheet: Sheet) -> tuple[int, int] | None:
-    found = (
-        (row, at) for row, cells in sheet.rows() for at, text in enumerate(cells) if isinstance(text, Uncalculated)
-    )
-    return next(found, None)
+        raise Explained(error, " ".join(causes), hidden) from None

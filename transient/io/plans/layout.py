@@ -1,357 +1,352 @@
-"""Finding the table in a sheet: where its headings are, and which way its time runs."""
+"""Finds the table in a sheet: where its headings are, and whether its time runs down or across."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
-from itertools import islice, pairwise
+from collections.abc import Collection, Sequence
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 from transient._util import wording
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.io.plans.grid import Cell, Grid, filled_down
-from transient.io.plans.labels import MOST_IN_A_YEAR, are_dotted_pairs, is_year, label_in
-from transient.io.plans.vocabulary import (
-    COUNT_WORDS,
-    DONE_WORDS,
-    END_WORDS,
-    PLAN_WORDS,
-    PRODUCT_WORDS,
-    QUANTITY_WORDS,
-    is_only_a_time,
-    is_statistic,
-    names_a_time,
-    says,
-    unit_in,
-)
+from transient.io.plans.labels import PER_YEAR, are_dotted_pairs, is_year, parse_label
 from transient.io.tables.dates import is_weekday
-from transient.io.tables.notes import quoted
-from transient.io.tables.numerals import Stored, is_number, number_in
-from transient.io.tables.sheet import Covered, Row, Sheet, Uncalculated, distinct, folded, is_total, letters
-from transient.io.tables.timestamps import is_stamp
+from transient.io.tables.notes import Notes, list_quoted, quoted
+from transient.io.tables.numerals import StoredNumber, is_number, parse_number
+from transient.io.tables.sheet import MergedCell, Row, Sheet, Uncalculated, column_letters, fold, make_unique
+from transient.io.tables.timestamps import is_timestamp
+from transient.io.tables.vocabulary import (
+    Words,
+    has_word,
+    heading_unit,
+    is_statistic,
+    is_time_heading,
+    is_total,
+    mentions_time,
+)
 
-# MERGED shapes
-# Tables that have one part of their time across the columns, and another part or a second heading elsewhere.
-
-
-def by_year(source: str, rows: Sequence[list[Cell]], products: Collection[str]) -> Grid | None:
-    """Years down and months across, or the other way round, as one long table. The first row has the headings."""
-    head = rows[0]
-    body = [row for row in rows[1:] if not any(_sums_up(cell.text) for cell in row)]
-
-    def years(cells: Sequence[Cell]) -> bool:
-        return all(is_year(cell.text) and folded(cell.text) not in products for cell in cells)
-
-    across = [at for at, cell in enumerate(head) if label_in(cell.text) or is_year(cell.text)]
-    body = [row for row in body if any(is_number(row[at].text) for at in across)]
-    if len(across) < 2 or not body:
-        return None
-    headings = [head[at] for at in across]
-    sides = [
-        at
-        for at in range(len(head))
-        if at not in across
-        and (at < across[0] or unit_in(head[at].text) == "year" or says(head[at].text, PRODUCT_WORDS))
-    ]
-    for side in sides:
-        column = filled_down([row[side] for row in body])
-        if years(headings):
-            unit = _unit_of(column, head[side].text, counted=False)
-        elif years(column) and (unit_in(head[side].text) == "year" or not says(head[side].text, PRODUCT_WORDS)):
-            unit = _unit_of(headings, head[side].text.rpartition("/")[2], counted=unit_in(head[side].text) == "year")
-        else:
-            continue
-        if unit:
-            break
-    else:
-        return None
-    others = [at for at in sides if at != side and any(row[at].text for row in body)]
-    known = {at: sum(folded(row[at].text) in products for row in body) for at in others}
-    naming = [at for at in sorted(others, key=lambda at: -known[at]) if known[at] or says(head[at].text, PRODUCT_WORDS)]
-    names = [filled_down([row[at] for row in body]) for at in naming[:1]]
-    records = [
-        [*((head[at], column[index])[:: 1 if years(headings) else -1]), *(each[index] for each in names), row[at]]
-        for index, row in enumerate(body)
-        for at in across
-        if row[at].text
-    ]
-    notes = [Diagnostic.note("TODO", f"The table is read by year and {unit}.")]
-    if unused := [cell.text for at, cell in enumerate(head) if cell.text and at not in (side, *across, *naming[:1])]:
-        notes.append(
-            Diagnostic.note("TODO", f"These columns are not used: {wording.listed(list(map(quoted, unused)), 8)}.")
-        )
-    if left_out := len(rows) - 1 - len(body):
-        notes.append(Diagnostic.note("TODO", f"Left out: {wording.counted(left_out, 'row')} with totals or no number."))
-    return Grid(source, ["Year", unit.capitalize(), *["Product"] * len(names), "Quantity"], records, False, notes)
+_MAX_CELLS = 1_000_000
+_HEADER_SEARCH_ROWS = 50
 
 
-def _sums_up(text: str) -> bool:
-    return not is_number(text) and (is_total(text) or is_statistic(text))
+class Cell(NamedTuple):
+    text: str
+    row: int
+    column: int
 
 
-def _unit_of(cells: Sequence[Cell], heading: str, counted: bool) -> str | None:
-    """Week, month or quarter, if that is what all are and none has a year. `counted` lets their number say which."""
-    labels = [label_in(cell.text) for cell in cells]
-    kinds = {label.kind if label and label.year is None else "" for label in labels}
-    if kinds != {"number"}:
-        return kinds.pop() if len(kinds) == 1 and kinds <= {*MOST_IN_A_YEAR} else None
-    if (unit := unit_in(heading)) in MOST_IN_A_YEAR:
-        return unit
-    return {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(len(cells)) if counted else None
+class Grid(NamedTuple):
+    """A table's headings and rows, turned so that time runs down the rows."""
+
+    source: str
+    headings: list[str]
+    rows: list[list[Cell]]
+    across: bool  # the file has time across its columns, so each of these rows is one of those
+    notes: Notes
+
+    def column(self, index: int) -> list[Cell]:
+        return [row[index] for row in self.rows]
+
+    def place(self, cell: Cell) -> str:
+        return f"{self.source}, row {cell.row}, column {column_letters(cell.column)}"
+
+    def quote(self, cell: Cell) -> str:
+        """Returns the cell's place and its text, to begin a refusal with."""
+        return f"{self.place(cell)}: {quoted(cell.text)}"
 
 
-def by_subheading(grid: Grid, subheadings: Sequence[Cell], products: Collection[str]) -> Grid:
-    """For a table across in which each time stands over several columns, such as Plan and Actual."""
-    kinds = list(dict.fromkeys(cell.text for cell in subheadings))
-    planned = [kind for kind in kinds if says(kind, PLAN_WORDS | COUNT_WORDS) and not says(kind, DONE_WORDS)]
-    notes = list(grid.notes)
-    if len(planned) == 1:
-        others = wording.listed([quoted(kind) for kind in kinds if kind != planned[0]])
-        notes.append(Diagnostic.note("TODO", f"Under each time, {quoted(planned[0])} is read, and not {others}."))
-        kinds = planned
-    times: dict[str, Cell] = {}
-    found: dict[tuple[str, str], list[Cell]] = {}
-    for time, kind, row in zip(filled_down(grid.column(0)), subheadings, grid.rows, strict=True):
-        times.setdefault(time.text, time)
-        found[time.text, kind.text] = row[1:]
-
-    def named(row: str, kind: str) -> str:
-        if len(kinds) == 1:
-            return row
-        return kind if folded(kind) in products and len(grid.headings) == 2 else f"{row}, {kind}"
-
-    nothing = [cell._replace(text="") for cell in grid.rows[0][1:]]
-    rows = [
-        [time, *(cell for kind in kinds for cell in found.get((text, kind), nothing))] for text, time in times.items()
-    ]
-    headings = [grid.headings[0], *(named(row, kind) for kind in kinds for row in grid.headings[1:])]
-    return grid._replace(headings=distinct(headings), rows=rows, notes=notes)
-
-
-# MERGED finding
-# (the main part)
-
-MOST_CELLS = 1_000_000
-SEARCHED_ROWS = 50  # for the headings
+def fill_down(cells: Sequence[Cell]) -> list[Cell]:
+    """Gives each empty cell the text above it."""
+    filled: list[Cell] = []
+    for cell in cells:
+        filled.append(cell if cell.text or not filled else cell._replace(text=filled[-1].text))
+    return filled
 
 
 def find_table(sheet: Sheet, products: Collection[str]) -> Grid:
-    """`products` are folded names, which count as text even where they are part numbers."""
-    rows = _without_weekdays(_all_rows(sheet))
-
-    def is_data(text: str) -> bool:
-        return bool(text) and folded(text) not in products and label_in(text) is not None
-
-    top = _row_of_headings(rows, is_data, products)
-    for index, (_, cells) in enumerate(rows[: min(SEARCHED_ROWS, len(rows) - 1)]):
-        headed = top is not None and top < index and _filled(rows[top][1]) >= _filled(cells) - 1
-        # A block of particulars above the table can look like headings, but a record does not start with 'Product'.
-        headed &= folded(next(filter(None, cells))) not in PRODUCT_WORDS
-        if headed:
-            continue
-        if sum(map(is_data, cells)) > 1 and (grid := by_year(sheet.source, _cells(rows[index:]), products)):
-            return grid._replace(notes=[*_titles(rows[:index]), *grid.notes])
-        below = rows[index + 1][1]
-        if index + 2 < len(rows) and _heads_numbered_periods(cells, below, is_data):
-            return _across(sheet, rows, index + 1, is_data, products)
-        if index + 2 < len(rows) and _has_subheadings(cells, below, rows[index + 2][1], is_data):
-            return _subheaded(sheet, rows, index, is_data, products)
-        if _runs_across(cells, below, is_data, products):
-            return _across(sheet, rows, index, is_data, products)
-    return _down(sheet, rows, top, is_data)
+    """`products` has the folded names of the products. They count as text even if they are part numbers."""
+    return _TableFinder(sheet, products).find()
 
 
-def _cells(rows: Sequence[Row]) -> list[list[Cell]]:
-    return [[Cell(text, number, at) for at, text in enumerate(texts)] for number, texts in rows]
+class _TableFinder:
+    """Tries each known layout on the first rows of a sheet. `top` is always an index of `rows`, with the headings."""
+
+    def __init__(self, sheet: Sheet, products: Collection[str]) -> None:
+        self.sheet, self.products, self.notes = sheet, products, Notes()
+        self.rows = _drop_weekday_row(_read_rows(sheet))
+
+    def find(self) -> Grid:
+        rows, top = self.rows, self._find_headings()
+        for index, ((_, cells), (_, below)) in enumerate(pairwise(rows[: _HEADER_SEARCH_ROWS + 1])):
+            under_headings = top is not None and top < index and _count_filled(rows[top][1]) >= _count_filled(cells) - 1
+            # A block of details above the table can look like headings, but a record does not start with 'Product'.
+            if under_headings and fold(next(filter(None, cells))) not in Words.PRODUCT:
+                continue
+            if len(self._data_columns(cells)) > 1 and (grid := self._read_by_year(index)):
+                return grid
+            if index + 2 < len(rows) and self._heads_numbered_periods(cells, below):
+                return self._read_across(rows, index + 1)
+            if index + 2 < len(rows) and self._has_subheadings(cells, below, rows[index + 2][1]):
+                return self._read_with_subheadings(index)
+            if self._runs_across(cells, below):
+                return self._read_across(rows, index)
+        return self._read_down(top)
+
+    def _is_product(self, text: str) -> bool:
+        return fold(text) in self.products
+
+    def _is_data(self, text: str) -> bool:
+        """Whether a cell holds a number or a time."""
+        return bool(text) and not self._is_product(text) and parse_label(text) is not None
+
+    def _data_columns(self, cells: Sequence[str]) -> list[int]:
+        return [at for at, text in enumerate(cells) if self._is_data(text)]
+
+    def _find_headings(self) -> int | None:
+        """Returns the likeliest row of headings for a table whose time runs down."""
+        rows = [cells for _, cells in self.rows[: _HEADER_SEARCH_ROWS + 1]]
+
+        def is_known(text: str) -> bool:
+            return self._is_product(text) or mentions_time(text) or has_word(text, Words.PRODUCT | Words.QUANTITY)
+
+        data = [any(map(self._is_data, cells)) for cells in rows]
+        blank = ["-" in cells or is_total(next(filter(None, cells))) for cells in rows]  # records with no quantities
+        if not (candidates := [at for at in range(len(rows)) if not data[at] and not blank[at] and any(data[at:])]):
+            return None
+        best = max(candidates, key=lambda at: (_count_filled(rows[at]), sum(map(is_known, rows[at]))))
+        cells, below = rows[best], rows[data.index(True, best)]
+        alone = _count_filled(cells) == 1 < _count_filled(below)
+        is_title = alone and cells.index(max(cells)) <= below.index(next(filter(None, below)))
+        return None if is_title else best
+
+    def _runs_across(self, cells: list[str], below: list[str]) -> bool:
+        times = self._data_columns(cells)
+        if len(times) < 2 or not all(is_number(below[at]) or not self._is_data(below[at]) for at in times):
+            return False
+        dotted = are_dotted_pairs([cells[at] for at in times], cells[0] * bool(times[0]))
+        if dotted or sum(not is_number(cells[at]) for at in times) > len(times) / 2:
+            return any(is_number(below[at]) for at in times) or not any(below[at] for at in times)
+        numbers = [parse_number(cells[at], ".") or parse_number(cells[at], ",") or 0 for at in times]
+        falls = sum(later <= earlier for earlier, later in pairwise(numbers))  # as at each new year
+        rising = falls <= len(numbers) // 52 + (len(numbers) > 3)
+        labelled = any(text and not self._is_data(text) for text in below[: times[0]])
+        return rising and labelled and not any(map(self._is_product, cells[: times[0]]))
+
+    def _heads_numbered_periods(self, cells: list[str], below: list[str]) -> bool:
+        """Whether the row has months or years, and the row below numbers their periods, such as weeks."""
+        first = next(iter(self._data_columns(cells)), 0)
+        titled = any(is_time_heading(text) or fold(text) in Words.PRODUCT for text in below[:first])
+        return titled and bool(_year_or_month(cells[first:])) and all(map(is_number, below[first : first + 2]))
+
+    def _has_subheadings(self, cells: list[str], below: list[str], record: list[str]) -> bool:
+        """Whether each time stands over several columns, such as Plan and Actual."""
+        times = self._data_columns(cells)
+        if len(times) < 2 or cells[times[0] + 1] not in ("", cells[times[0]]):
+            return False
+        under = below[times[0] : times[-1] + 1]
+        repeated = 1 < len(set(under)) < len(under)
+        return repeated and all(under) and not self._data_columns(under) and any(map(is_number, record[times[0] :]))
+
+    def _note_titles(self, count: int) -> None:
+        if count:
+            rows = f"{wording.counted(count, 'row')} above the table {'is' if count == 1 else 'are'}"
+            first = quoted(" ".join(filter(None, self.rows[0][1])))
+            self.notes.note("title-rows", f"{rows} left out, from {first}.")
+
+    def _read_down(self, top: int | None) -> Grid:
+        rows, source = self.rows, self.sheet.source
+        first = next((index for index, (_, cells) in enumerate(rows) if any(map(self._is_data, cells))), None)
+        if first is None:
+            raise InputError(f"{source}: there are no numbers in it. A plan has a quantity for each period.")
+        given = [""] * len(rows[0][1]) if top is None else rows[top][1]
+        body = [row for row in rows[first if top is None else top + 1 :] if row[1] != given]  # repeated on each page
+        used = [at for at in range(len(given)) if given[at] or any(cells[at] for _, cells in body)]
+        last_heading = max((at for at, text in enumerate(given) if text), default=len(given))
+        for number, cells in body if self.sheet.delimiter == "," else ():
+            if any(map(is_number, cells[last_heading + 1 :])):
+                raise InputError(
+                    f"{source}, row {number}: has more cells than there are headings. If a number has a comma in it, "
+                    f"put it in quotes, or save the file with semicolons. If not, give every column a heading."
+                )
+        self._note_titles(first if top is None else top)
+        headings = make_unique([given[at] or f"Column {column_letters(at)}" for at in used])
+        table = [[Cell(cells[at], number, at) for at in used] for number, cells in body]
+        return Grid(source, headings, table, False, self.notes)
+
+    def _read_across(self, rows: list[Row], top: int) -> Grid:
+        labels = rows[top][1]
+        first = self._data_columns(labels)[0]
+        above: dict[str, Row] = {}  # the rows of years and of months that stand over the times
+        for row in reversed(rows[:top]):
+            if not row[1][first] or (kind := _year_or_month(row[1][first:])) in ("", *above):
+                break
+            above[kind] = row
+        self._note_titles(top - len(above))
+        body = [row for row in rows[top + 1 :] if row[1] != labels]
+
+        def score(at: int) -> tuple[int, bool, int]:
+            texts = [cells[at] for _, cells in body]
+            return sum(map(self._is_product, texts)), has_word(labels[at], Words.PRODUCT), _count_filled(texts)
+
+        naming = max(range(first), key=score, default=None)
+        if others := [labels[i] or f"Column {column_letters(i)}" for i in range(first) if i != naming and score(i)[2]]:
+            backlog = any(re.search("past.?due|overdue|back(log|order)|rückstand", fold(each)) for each in others)
+            report = self.notes.warn if backlog else self.notes.note
+            report("unused-columns", f"These columns are not used: {list_quoted(others, 8)}.")
+        names = [(cells[naming] if naming is not None else "") or f"Row {row}" for row, cells in body]
+        used = [at for at in range(first, len(labels)) if labels[at] or any(cells[at] for _, cells in body)]
+        heading = _time_heading(rows[: top + 1], first, len(used), above.get("Month"))
+        table = [[Cell(cells[at], row, at) for row, cells in [rows[top], *above.values(), *body]] for at in used]
+        return Grid(self.sheet.source, make_unique([heading, *above, *names]), table, True, self.notes)
+
+    def _read_with_subheadings(self, top: int) -> Grid:
+        (number, upper), (_, lower) = self.rows[top : top + 2]
+        first = self._data_columns(upper)[0]
+        labels = [f"{one} {other}".strip() for one, other in zip(upper[:first], lower, strict=False)] + upper[first:]
+        grid = self._read_across([*self.rows[:top], (number, labels), *self.rows[top + 2 :]], top)
+        subheadings = [lower[cell.column] for cell in grid.column(0)]
+        kinds = list(dict.fromkeys(subheadings))
+        planned = [
+            each for each in kinds if has_word(each, Words.PLAN | Words.COUNT) and not has_word(each, Words.DONE)
+        ]
+        if len(planned) == 1:
+            others = list_quoted(kind for kind in kinds if kind != planned[0])
+            self.notes.note("subheading-chosen", f"Under each time, {quoted(planned[0])} is read, and not {others}.")
+            kinds = planned
+        times: dict[str, Cell] = {}
+        values: dict[tuple[str, str], list[Cell]] = {}
+        for time, kind, row in zip(fill_down(grid.column(0)), subheadings, grid.rows, strict=True):
+            times.setdefault(time.text, time)
+            values[time.text, kind] = row[1:]
+
+        def heading(row: str, kind: str) -> str:
+            if len(kinds) == 1:
+                return row
+            return kind if self._is_product(kind) and len(grid.headings) == 2 else f"{row}, {kind}"
+
+        empty = [cell._replace(text="") for cell in grid.rows[0][1:]]
+        rows = [[time, *chain(*(values.get((time.text, kind), empty) for kind in kinds))] for time in times.values()]
+        headings = [grid.headings[0], *(heading(row, kind) for kind in kinds for row in grid.headings[1:])]
+        return grid._replace(headings=make_unique(headings), rows=rows)
+
+    def _read_by_year(self, top: int) -> Grid | None:
+        """Reads years down and months across, or the other way round, as one long table. None if it is neither."""
+        head, *rows = ([Cell(text, row, at) for at, text in enumerate(cells)] for row, cells in self.rows[top:])
+
+        def are_years(cells: Sequence[Cell]) -> bool:
+            return all(is_year(cell.text) and not self._is_product(cell.text) for cell in cells)
+
+        across = [at for at, cell in enumerate(head) if parse_label(cell.text) or is_year(cell.text)]
+        body = [row for row in rows if not any(map(_is_summary, row)) and any(is_number(row[at].text) for at in across)]
+        if len(across) < 2 or not body:
+            return None
+        headings = [head[at] for at in across]
+        of_years = [heading_unit(cell.text) == "year" for cell in head]
+        of_products = [has_word(cell.text, Words.PRODUCT) for cell in head]
+        sides = [
+            at for at in range(len(head)) if at not in across and (at < across[0] or of_years[at] or of_products[at])
+        ]
+        for side in sides:
+            column, unit = fill_down([row[side] for row in body]), None
+            if are_years(headings):
+                unit = _unit_within_year(column, head[side].text, by_count=False)
+            elif are_years(column) and (of_years[side] or not of_products[side]):
+                unit = _unit_within_year(headings, head[side].text.rpartition("/")[2], by_count=of_years[side])
+            if unit:
+                break
+        else:
+            return None
+        others = [at for at in sides if at != side and any(row[at].text for row in body)]
+        known = {at: sum(self._is_product(row[at].text) for row in body) for at in others}
+        naming = [at for at in sorted(others, key=lambda at: -known[at]) if known[at] or of_products[at]][:1]
+        names = [fill_down([row[at] for row in body]) for at in naming]
+        direction = 1 if are_years(headings) else -1  # the year comes first
+        records = [
+            [*(head[at], column[index])[::direction], *(each[index] for each in names), row[at]]
+            for index, row in enumerate(body)
+            for at in across
+            if row[at].text
+        ]
+        self._note_titles(top)
+        self.notes.note("table-by-year", f"The table is read by year and {unit}.")
+        if unused := [cell.text for at, cell in enumerate(head) if cell.text and at not in (side, *across, *naming)]:
+            self.notes.note("unused-columns", f"These columns are not used: {list_quoted(unused, 8)}.")
+        if left_out := len(rows) - len(body):
+            self.notes.note("rows-left-out", f"Left out: {wording.counted(left_out, 'row')} with totals or no number.")
+        titles = ["Year", unit.capitalize(), *["Product"] * len(names), "Quantity"]
+        return Grid(self.sheet.source, titles, records, False, self.notes)
 
 
-def _tidy(text: str) -> str:
-    if isinstance(text, Covered):
-        return Covered(_tidy(text.shown))
-    if isinstance(text, Uncalculated):
-        return Uncalculated("0")  # it counts as a number until it is known whether it is used
-    return text if isinstance(text, Stored) else " ".join(text.replace("_x000D_", " ").split())
-
-
-def _all_rows(sheet: Sheet) -> list[Row]:
+def _read_rows(sheet: Sheet) -> list[Row]:
     rows, widest = [], 0
     for number, cells in sheet.rows():
-        texts = list(map(_tidy, cells))
+        texts = list(map(_clean_text, cells))
         if not any(texts):
             continue
-        while not texts[-1] and not isinstance(texts[-1], Covered):
+        while not texts[-1] and not isinstance(texts[-1], MergedCell):
             texts.pop()
         rows.append((number, texts))
-        if len(rows) * (widest := max(widest, len(texts))) > MOST_CELLS:
-            raise InputError(f"{sheet.source}: has over {MOST_CELLS:,} cells. Keep only the plan's rows and columns.")
+        if len(rows) * (widest := max(widest, len(texts))) > _MAX_CELLS:
+            raise InputError(f"{sheet.source}: has over {_MAX_CELLS:,} cells. Keep only the plan's rows and columns.")
     if not rows:
         raise InputError(f"{sheet.source}: {'all of it is hidden' if sheet.hidden else 'the file is empty'}.")
     return [(number, texts + [""] * (widest - len(texts))) for number, texts in rows]
 
 
-def _without_weekdays(rows: list[Row]) -> list[Row]:
-    """Under a row of dates, they are part of the headings."""
-    for index, ((_, above), (_, cells)) in enumerate(pairwise(rows[:SEARCHED_ROWS]), 1):
-        under = [text for day, text in zip(above, cells, strict=True) if is_stamp(day)]
+def _clean_text(text: str) -> str:
+    if isinstance(text, MergedCell):
+        return MergedCell(_clean_text(text.shown))
+    if isinstance(text, Uncalculated):
+        return Uncalculated("0")  # it counts as a number until it is known whether it is used
+    return text if isinstance(text, StoredNumber) else " ".join(text.replace("_x000D_", " ").split())
+
+
+def _drop_weekday_row(rows: list[Row]) -> list[Row]:
+    """A row of weekdays under a row of dates is part of the headings."""
+    for index, ((_, above), (_, cells)) in enumerate(pairwise(rows[:_HEADER_SEARCH_ROWS]), 1):
+        under = [text for day, text in zip(above, cells, strict=True) if is_timestamp(day)]
         if len(under) > 1 and len(set(under)) > 1 and all(map(is_weekday, under)):
             return rows[:index] + rows[index + 1 :]
     return rows
 
 
-def _filled(cells: Sequence[str]) -> int:
+def _count_filled(cells: Sequence[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _row_of_headings(rows: list[Row], is_data: Callable[[str], bool], products: Collection[str]) -> int | None:
-    def merit(index: int) -> tuple[int, int, int]:
-        cells = rows[index][1]
-        known = sum(
-            folded(each) in products or names_a_time(each) or says(each, PRODUCT_WORDS | QUANTITY_WORDS)
-            for each in cells
-        )
-        return _filled(cells), known, -index
-
-    data = [any(map(is_data, cells)) for _, cells in rows[: SEARCHED_ROWS + 1]]
-    candidates = [
-        index
-        for index in range(len(data))
-        if not data[index] and any(data[index:]) and not _is_blank_record(rows[index][1])
-    ]
-    if not candidates:
-        return None
-    best = max(candidates, key=merit)
-    cells, below = rows[best][1], rows[data.index(True, best)][1]
-    is_title = _filled(cells) == 1 < _filled(below) and cells.index(max(cells)) <= below.index(
-        next(filter(None, below))
-    )
-    return None if is_title else best
+def _is_summary(cell: Cell) -> bool:
+    return not is_number(cell.text) and (is_total(cell.text) or is_statistic(cell.text))
 
 
-def _is_blank_record(cells: Sequence[str]) -> bool:
-    return "-" in cells or is_total(next(filter(None, cells)))
-
-
-def _runs_across(cells: list[str], below: list[str], is_data: Callable[[str], bool], products: Collection[str]) -> bool:
-    times = [index for index, text in enumerate(cells) if is_data(text)]
-    if len(times) < 2 or not all(is_number(below[index]) or not is_data(below[index]) for index in times):
-        return False
-    dotted = are_dotted_pairs([cells[index] for index in times], cells[0] * bool(times[0]))
-    if dotted or sum(not is_number(cells[index]) for index in times) > len(times) / 2:
-        return any(is_number(below[index]) for index in times) or not any(below[index] for index in times)
-    corner = cells[: times[0]]
-    numbers = [number_in(cells[index], ".") or number_in(cells[index], ",") or 0 for index in times]
-    rising = sum(later <= earlier for earlier, later in pairwise(numbers)) <= len(numbers) // 52 + (len(numbers) > 3)
-    labelled = any(text and not is_data(text) for text in below[: times[0]])
-    return rising and labelled and not any(folded(text) in products for text in corner)
-
-
-def _heads_numbered_periods(cells: list[str], below: list[str], is_data: Callable[[str], bool]) -> bool:
-    """Such as months or years, over the numbers of their weeks."""
-    first = next((at for at, text in enumerate(cells) if is_data(text)), 0)
-    corner = [text for text in below[:first] if text]
-    titled = any(is_only_a_time(text) or folded(text) in PRODUCT_WORDS for text in corner)
-    return titled and bool(_kind_of(cells[first:])) and all(map(is_number, below[first : first + 2]))
-
-
-def _kind_of(texts: Sequence[str]) -> str:
-    """'Year' or 'Month', if a row of headings holds only those."""
+def _year_or_month(texts: Sequence[str]) -> str:
+    """Returns 'Year' or 'Month' if a row of headings holds only those, and otherwise an empty text."""
     given = [text for text in texts if text and not is_total(text)]
     if given and all(map(is_year, given)):
         return "Year"
-    return "Month" if given and all((label := label_in(text)) and label.kind == "month" for text in given) else ""
+    return "Month" if given and all((label := parse_label(text)) and label.kind == "month" for text in given) else ""
 
 
-def _has_subheadings(cells: list[str], below: list[str], record: list[str], is_data: Callable[[str], bool]) -> bool:
-    """Such as Plan and Actual, under each date."""
-    times = [at for at, text in enumerate(cells) if is_data(text)]
-    if len(times) < 2 or cells[times[0] + 1] not in ("", cells[times[0]]):
-        return False
-    under = below[times[0] : times[-1] + 1]
-    repeated = 1 < len(set(under)) < len(under)
-    return repeated and all(text and not is_data(text) for text in under) and any(map(is_number, record[times[0] :]))
+def _unit_within_year(cells: Sequence[Cell], heading: str, by_count: bool) -> str | None:
+    """Returns week, month or quarter, if all cells are such and none has a year.
+
+    With `by_count`, the count of plain numbers may decide: twelve are months.
+    """
+    labels = [parse_label(cell.text) for cell in cells]
+    kinds = {label.kind if label and label.year is None else "" for label in labels}
+    if kinds != {"number"}:
+        return kinds.pop() if len(kinds) == 1 and kinds <= {*PER_YEAR} else None
+    if (unit := heading_unit(heading)) in PER_YEAR:
+        return unit
+    return {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(len(cells)) if by_count else None
 
 
-def _subheaded(
-    sheet: Sheet, rows: list[Row], top: int, is_data: Callable[[str], bool], products: Collection[str]
-) -> Grid:
-    (number, times), (_, below) = rows[top : top + 2]
-    first = next(at for at, text in enumerate(times) if is_data(text))
-    labels = [f"{upper} {lower}".strip() for upper, lower in zip(times[:first], below, strict=False)] + times[first:]
-    grid = _across(sheet, [*rows[:top], (number, labels), *rows[top + 2 :]], top, is_data, products)
-    return by_subheading(grid, [row[0]._replace(text=below[row[0].column]) for row in grid.rows], products)
-
-
-def _titles(rows: Sequence[Row]) -> list[Diagnostic]:
-    if not rows:
-        return []
-    first = quoted(" ".join(filter(None, rows[0][1])))
-    return [
-        Diagnostic.note(
-            "TODO",
-            f"{wording.counted(len(rows), 'row')} above the table {'is' if len(rows) == 1 else 'are'} left out, from "
-            f"{first}.",
-        )
-    ]
-
-
-def _down(sheet: Sheet, rows: list[Row], top: int | None, is_data: Callable[[str], bool]) -> Grid:
-    first = next((index for index, (_, cells) in enumerate(rows) if any(map(is_data, cells))), None)
-    if first is None:
-        raise InputError(f"{sheet.source}: there are no numbers in it. A plan has a quantity for each period.")
-    given = [""] * len(rows[0][1]) if top is None else rows[top][1]
-    body = [row for row in rows[first if top is None else top + 1 :] if row[1] != given]  # repeated on each page
-    used = [index for index in range(len(given)) if given[index] or any(cells[index] for _, cells in body)]
-    last_heading = max((index for index, text in enumerate(given) if text), default=len(given))
-    for number, cells in body if sheet.delimiter == "," else ():
-        if any(map(is_number, cells[last_heading + 1 :])):
-            raise InputError(
-                f"{sheet.source}, row {number}: has more cells than there are headings. If a number has a comma in "
-                f"it, put it in quotes, or save the file with semicolons. If not, give every column a heading."
-            )
-    headings = distinct([given[index] or f"Column {letters(index)}" for index in used])
-    table = [[Cell(cells[index], number, index) for index in used] for number, cells in body]
-    return Grid(sheet.source, headings, table, False, _titles(rows[: first if top is None else top]))
-
-
-def _across(sheet: Sheet, rows: list[Row], top: int, is_data: Callable[[str], bool], products: Collection[str]) -> Grid:
-    labels = rows[top][1]
-    first = next(index for index, text in enumerate(labels) if is_data(text))
-    above: dict[str, Row] = {}  # the years and months that stand over the times
-    for row in reversed(rows[:top]):
-        if not row[1][first] or (kind := _kind_of(row[1][first:])) in ("", *above):
-            break
-        above[kind] = row
-    notes = _titles(rows[: top - len(above)])
-    body = [row for row in rows[top + 1 :] if row[1] != labels]
-
-    def merit(index: int) -> tuple[int, bool, int]:
-        matches = sum(folded(cells[index]) in products for _, cells in body)
-        return matches, says(labels[index], PRODUCT_WORDS), sum(bool(cells[index]) for _, cells in body)
-
-    naming = max(range(first), key=merit, default=None)
-    if others := [labels[i] or f"Column {letters(i)}" for i in range(first) if i != naming and merit(i)[2]]:
-        owed = any(re.search("past.?due|overdue|back(log|order)|rückstand", folded(each)) for each in others)
-        notes.append(
-            Diagnostic(
-                "TODO",
-                "warning" if owed else "note",
-                f"These columns are not used: {wording.listed(list(map(quoted, others)), 8)}.",
-            )
-        )
-    names = [(cells[naming] if naming is not None else "") or f"Row {row}" for row, cells in body]
-    used = [index for index in range(first, len(labels)) if labels[index] or any(cells[index] for _, cells in body)]
-    corner = _corner(rows[: top + 1], first, len(used), above.get("Month"))
-    table = [[Cell(cells[index], row, index) for row, cells in [rows[top], *above.values(), *body]] for index in used]
-    return Grid(sheet.source, distinct([corner, *above, *names]), table, True, notes)
-
-
-def _corner(rows: list[Row], first: int, width: int, months: Row | None) -> str:
-    """The heading of the times in the last row. It stands before them, or else alone over them."""
+def _time_heading(rows: list[Row], first: int, width: int, months: Row | None) -> str:
+    """Returns the heading of the times in the last row. It stands before them, or alone above them."""
     for text in islice(rows[-1][1], first):
         for spelling in (text, text.replace("/", " ")):
-            if names_a_time(spelling) or (says(spelling, END_WORDS) and is_only_a_time(spelling)):
+            if mentions_time(spelling) or (has_word(spelling, Words.END) and is_time_heading(spelling)):
                 return spelling
     over = [text for _, cells in rows[-2:-1] for text in cells if text]
-    if over and unit_in(over[-1]) and is_only_a_time(over[-1]):
+    if over and heading_unit(over[-1]) and is_time_heading(over[-1]):
         return over[-1]
     if months is not None and is_number(rows[-1][1][first]):
-        return "Day" if width > 6 * _filled(months[1][first:]) else "Week"
+        return "Day" if width > 6 * _count_filled(months[1][first:]) else "Week"
     return "Period"

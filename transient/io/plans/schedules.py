@@ -1,225 +1,224 @@
-"""Values at times, as a rate for each period or as dated orders."""
+"""Turns a table's values and times into a rate for each period, or into dated orders."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient._util.wording import SECONDS
-from transient.io.plans.grid import Grid
-from transient.io.plans.labels import is_date
-from transient.io.plans.options import PlanImportOptions
-from transient.io.plans.periods import Timeline, usual_gap
+from transient._util.wording import DAY, SECONDS, UNIT_NAMES
+from transient.io.plans.dated import Timeline, usual_gap
+from transient.io.plans.layout import Grid
+from transient.io.plans.options import PACINGS, PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.plans.series import Series
-from transient.io.plans.vocabulary import DONE_WORDS, FINISH_WORDS, OPEN_WORDS, QUANTITY_WORDS, says, unit_in
-from transient.io.tables.notes import Unclear, quoted
-from transient.io.tables.numerals import number_in
+from transient.io.plans.timeline import SHORTEN_PERIOD
+from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.vocabulary import Words, has_word, heading_unit
+from transient.scenario import routing
 from transient.scenario.profiles import Points, changes_only
 from transient.scenario.schema import Scenario
 from transient.scenario.times import written
 
-# MERGED schedules
-# (the main part)
-
-_OF_ORDERS = FINISH_WORDS | {"order", "due", "delivery", "ship"}
+Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases or its demand
+_ORDER_DATE_WORDS = Words.FINISH | {"order", "due", "delivery", "ship"}
 
 
-class Periods(NamedTuple):
-    starts: Floats
-    ends: Floats
-    notes: list[Diagnostic]
+class Schedule(NamedTuple):
+    plans: Plans
+    end: float
+    size: str  # such as '12 periods'
 
 
-def holds_orders(
-    grid: Grid, roles: Roles, line: Timeline, series: Sequence[Series], choices: PlanImportOptions, scenario: Scenario
-) -> bool:
-    if choices.layout is not None:
-        return choices.layout == "orders"
-    if choices.values == "rate" or choices.period or choices.pacing or grid.across or roles.time is None:
-        return False
-    if roles.order is not None or roles.one_each:
-        return True
-    if not line.by_date or len(roles.values) > 1:
-        return False
-    if says(grid.headings[roles.time], _OF_ORDERS) or (roles.until is not None and line.ends is None):
-        return True
-    if unit_in(grid.headings[roles.time]) in ("week", "month", "period"):
-        return False
-    if any(len(set(line.starts[each.records])) < len(each.records) for each in series):
-        return not _is_even(line.starts) or len(set(line.starts)) < 3
-    gaps = _gaps_in_seconds(line.starts, scenario)
-    if line.ends is not None or not len(gaps):
-        return False
-    usual = gaps.min()
-    sparse = np.mean(gaps == usual) < 0.6 or any(says(heading, FINISH_WORDS) for heading in grid.headings)
-    return bool((gaps % usual).any() or (usual < SECONDS["week"] and sparse))
+class Scheduler(NamedTuple):
+    """A table whose values, times and products have been read."""
 
+    grid: Grid
+    roles: Roles
+    line: Timeline
+    by_product: Mapping[str, list[Series]]
+    scenario: Scenario
+    options: PlanImportOptions
+    notes: Notes
 
-def _is_even(starts: Floats) -> bool:
-    gaps = np.diff(np.unique(starts))
-    return bool(np.allclose(gaps, gaps[:1]))
+    def holds_orders(self) -> bool:
+        """Whether the rows are orders, and not periods."""
+        grid, roles, line, options = self.grid, self.roles, self.line, self.options
+        if options.layout is not None:
+            return options.layout == "orders"
+        if options.values == "rate" or options.period or options.pacing or grid.across or roles.time is None:
+            return False
+        if roles.order is not None or roles.one_job_each:
+            return True
+        if not line.by_date or len(roles.values) > 1:
+            return False
+        if has_word(grid.headings[roles.time], _ORDER_DATE_WORDS) or (roles.until is not None and line.ends is None):
+            return True
+        if heading_unit(grid.headings[roles.time]) in ("week", "month", "period"):
+            return False
+        if any(len(set(line.starts[each.records])) < len(each.records) for each in chain(*self.by_product.values())):
+            steps = np.diff(np.unique(line.starts))
+            return len(steps) < 2 or not np.allclose(steps, steps[:1])
+        gaps = self._gaps_in_seconds()
+        if line.ends is not None or not len(gaps):
+            return False
+        usual = gaps.min()
+        sparse = np.mean(gaps == usual) < 0.6 or any(has_word(heading, Words.FINISH) for heading in grid.headings)
+        return bool((gaps % usual).any() or (usual < SECONDS["week"] and sparse))
 
-
-def _gaps_in_seconds(starts: Floats, scenario: Scenario) -> Floats:
-    return np.round(np.diff(np.unique(starts)) * SECONDS[scenario.time_unit], 6)
-
-
-def find_periods(line: Timeline, choices: PlanImportOptions, scenario: Scenario, source: str) -> Periods:
-    starts, firsts = np.unique(line.starts, return_index=True)
-    gaps, notes = _gaps_in_seconds(starts, scenario), []
-    if line.ends is not None:
-        ends = line.ends[firsts]
-    elif not len(gaps):
-        raise Unclear(
-            f"{source}: there is only one period, so nothing shows how long it is.",
-            "period",
-            "Give --period, such as week.",
-        )
-    elif line.by_date and gaps.min() == SECONDS["day"]:
-        ends = starts + SECONDS["day"] / SECONDS[scenario.time_unit]
-    elif line.by_date and choices.values == "quantity" and np.ptp(gaps) and (usual := usual_gap(gaps)):
-        ends = starts + usual / SECONDS[scenario.time_unit]
-    else:
-        ends = np.append(starts[1:], 2 * starts[-1] - starts[-2])
-        if np.ptp(gaps) and choices.values == "quantity":
-            text = "The periods differ in length. Each lasts until the next, and the last is as long as the one before."
-            notes.append(Diagnostic.warning("TODO", text, "If some are missing instead, give --period."))
-    slack = 1e-9 * (ends - starts).min()
-    if (ends[:-1] > starts[1:] + slack).any():
-        raise Unclear(
-            f"{source}: the times are closer together than one period is long.",
-            "shorter period",
-            "Shorten --period, or leave it out.",
-        )
-    apart = ends[:-1] < starts[1:] - slack
-    ends[:-1] = np.where(apart, ends[:-1], starts[1:])
-    if apart.any():
-        notes.append(_about_gaps(ends[:-1][apart], starts[1:][apart], line, scenario))
-    return Periods(starts, ends, notes)
-
-
-def _about_gaps(starts: Floats, ends: Floats, line: Timeline, scenario: Scenario) -> Diagnostic:
-    """Nights and weekends are usual. A longer gap may be a row that was forgotten, so it is a warning."""
-    days = (ends - starts) * SECONDS[scenario.time_unit] / SECONDS["day"]
-    at = int(days.round(6).argmax())
-    longest = wording.span(starts[at], ends[at], scenario.model_copy(update={"start": line.origin or scenario.start}))
-    which = (
-        f"1 gap between its periods, {longest}"
-        if len(days) == 1
-        else f"{len(days):,} gaps between its periods, the longest {longest}"
-    )
-    return Diagnostic(
-        "TODO", "warning" if bool(days[at] > 3) else "note", f"The table has {which}. Nothing falls in a gap."
-    )
-
-
-def repeats(grid: Grid, roles: Roles, line: Timeline, series: Series, choices: PlanImportOptions) -> list[Diagnostic]:
-    """Two quantities for one period add up, if it is named beyond doubt."""
-    seen: set[float] = set()
-    for record in series.records.tolist():
-        if line.starts[record] in seen:
-            cell = grid.rows[record][roles.time or 0]
-            if choices.values == "rate":
-                raise InputError(
-                    f"{grid.place(cell)}: {quoted(cell.text)} has a second rate of {series.name}. Keep one."
-                )
-            if line.origin is None and roles.product is None and choices.layout is None:
-                cause = f"{quoted(cell.text)} comes twice. If each row is one period, say how long that is."
-                raise Unclear(
-                    f"{grid.place(cell)}: {cause}",
-                    "repeats",
-                    "Give --period, such as day; or --layout periods to add them up; or --layout orders.",
-                )
-            text = (
-                f"{series.name} has several quantities for one period, first for {quoted(cell.text)}. They are added "
-                f"up."
+    def to_orders(self) -> Schedule:
+        scenario, starts = self.scenario, self.line.starts
+        if self.options.pacing:
+            raise InputError(
+                f"{self.grid.source}: orders are released exactly, so they have no pacing. Leave that out."
             )
-            return [Diagnostic.warning("TODO", text, "If they are orders, give --layout orders.")]
-        seen.add(line.starts[record])
-    return []
+        past: list[tuple[int, float]] = []
+        orders = {name: self._read_orders(series, past) for name, series in self.by_product.items()}
+        if starts.max() < 0 and not self.options.demand:
+            raise self._all_before_start()
+        if past:
+            self._warn_of_past_orders(past)
+        if self.options.layout is None:
+            advice = "For quantities per period, give --layout periods."
+            self.notes.note("read-as-orders", "The rows are read as orders, each whole at its time.", advice)
+        # The last order needs time to get through, and a list of orders does not say when the plan ends.
+        gaps = np.diff(np.unique(starts))
+        route = max(routing.flow(each).processing(each.route) for each in scenario.products if each.name in orders)
+        after = max(float(np.median(gaps)), 2 * route) if len(gaps) and starts.max() > 0 else scenario.horizon
+        end = float(f"{max(starts.max(), 0) + after:.6g}")
+        plans = {name: {"rate": 0, "orders": each} for name, each in orders.items()}
+        return Schedule(plans, end, wording.counted(sum(map(len, orders.values())), "order"))
+
+    def _read_orders(self, series: Sequence[Series], past: list[tuple[int, float]]) -> list[tuple[float, int]]:
+        """Adds the row and the jobs of each order before time 0 to `past`. Only demand from then is kept."""
+        orders = []
+        for each in series:
+            for record, jobs in zip(each.records.tolist(), each.values.tolist(), strict=True):
+                row, time = self.grid.rows[record][0].row, float(self.line.starts[record])
+                if jobs % 1:
+                    cause = f"{self.grid.source}, row {row}: an order is of whole jobs, not {jobs:g}."
+                    raise Unclear(cause, "layout", "For quantities per period, give --layout periods.")
+                if jobs and time < 0:
+                    past.append((row, jobs))
+                if jobs and (self.options.demand or time >= 0):
+                    orders.append((max(time, 0.0), int(jobs)))
+        return sorted(orders)
+
+    def _warn_of_past_orders(self, past: list[tuple[int, float]]) -> None:
+        rows = [str(row) for row in sorted({row for row, _ in past})]
+        jobs = wording.counted(sum(jobs for _, jobs in past), "job", 5)
+        which = f"{jobs} {self._before_start()}, in row{'s' * (len(rows) > 1)} {wording.listed(rows, 5)}"
+        if self.options.demand:
+            text = f"Overdue, and so due at once: {which}. Remove any that have been delivered."
+        else:
+            text = f"Left out: {which}. If any are still to be released, give them that date."
+        self.notes.warn("before-start", text)
+
+    def to_rates(self) -> Schedule:
+        scenario, options = self.scenario, self.options
+        for each in chain(*self.by_product.values()):
+            self._check_repeats(each)
+        starts, ends = self._find_periods()
+        if ends[-1] <= 0:
+            raise self._all_before_start()
+        end, early, plans, left_out = _round(ends[-1]), np.minimum(ends, 0) - np.minimum(starts, 0), {}, 0.0
+        horizon = scenario.horizon if options.keep_horizon else end
+        pacing = {} if options.pacing is None else {"cv": PACINGS[options.pacing], "autocorrelation": None}
+        for name, series in self.by_product.items():
+            total = np.zeros(len(starts))
+            for each in series:
+                np.add.at(total, np.searchsorted(starts, self.line.starts[each.records]), each.values)
+            rates = total if options.values == "rate" else total / (ends - starts)
+            left_out += float(rates @ early)
+            plans[name] = {"rate": _to_profile(starts, ends, rates, horizon), "orders": []} | pacing
+        if left_out:
+            self.notes.warn("before-start", f"Left out: {wording.counted(left_out, 'job', 5)} {self._before_start()}.")
+        if options.values == "rate":
+            self.notes.note("read-as-rates", f"The values are read as jobs per {UNIT_NAMES[scenario.time_unit]}.")
+        return Schedule(plans, end, wording.counted(int((ends > 0).sum()), "period"))
+
+    def _check_repeats(self, series: Series) -> None:
+        """Two quantities for one period are added up, but only if the period is named beyond doubt."""
+        seen: set[float] = set()
+        for record in series.records.tolist():
+            if self.line.starts[record] in seen:
+                cell = self.grid.rows[record][self.roles.time or 0]
+                if self.options.values == "rate":
+                    raise InputError(f"{self.grid.quote(cell)} has a second rate of {series.name}. Keep one.")
+                if self.line.origin is None and self.roles.product is None and self.options.layout is None:
+                    cause = f"{self.grid.quote(cell)} comes twice. If each row is one period, say how long that is."
+                    advice = "Give --period, such as day; or --layout periods to add them up; or --layout orders."
+                    raise Unclear(cause, "repeats", advice)
+                text = f"{series.name} has several quantities for one period, first for {quoted(cell.text)}."
+                advice = "If they are orders, give --layout orders."
+                self.notes.warn("repeated-period", f"{text} They are added up.", advice)
+                return
+            seen.add(self.line.starts[record])
+
+    def _find_periods(self) -> tuple[Floats, Floats]:
+        """Returns the start and the end of each period, in order."""
+        line, source, quantities = self.line, self.grid.source, self.options.values == "quantity"
+        starts, firsts = np.unique(line.starts, return_index=True)
+        gaps, seconds = self._gaps_in_seconds(), SECONDS[self.scenario.time_unit]
+        if line.ends is not None:
+            ends = line.ends[firsts]
+        elif not len(gaps):
+            cause = f"{source}: there is only one period, so nothing shows how long it is."
+            raise Unclear(cause, "period", "Give --period, such as week.")
+        elif line.by_date and gaps.min() == DAY:
+            ends = starts + DAY / seconds
+        elif line.by_date and quantities and np.ptp(gaps) and (usual := usual_gap(gaps)):
+            ends = starts + usual / seconds
+        else:
+            ends = np.append(starts[1:], 2 * starts[-1] - starts[-2])
+            if np.ptp(gaps) and quantities:
+                text = "Each lasts until the next, and the last is as long as the one before."
+                advice = "If some are missing instead, give --period."
+                self.notes.warn("uneven-periods", f"The periods differ in length. {text}", advice)
+        slack = 1e-9 * (ends - starts).min()
+        if (ends[:-1] > starts[1:] + slack).any():
+            cause = f"{source}: the times are closer together than one period is long."
+            raise Unclear(cause, "shorter period", SHORTEN_PERIOD)
+        apart = ends[:-1] < starts[1:] - slack
+        ends[:-1] = np.where(apart, ends[:-1], starts[1:])
+        if apart.any():
+            self._note_gaps(ends[:-1][apart], starts[1:][apart])
+        return starts, ends
+
+    def _note_gaps(self, starts: Floats, ends: Floats) -> None:
+        """Nights and weekends are usual. A longer gap may be a row that was forgotten, so it is a warning."""
+        clock = self.scenario.model_copy(update={"start": self.line.origin or self.scenario.start})
+        days = (ends - starts) * SECONDS[clock.time_unit] / DAY
+        at = int(days.round(6).argmax())
+        longest = "the longest " * (len(days) > 1) + wording.span(starts[at], ends[at], clock)
+        text = f"The table has {wording.counted(len(days), 'gap')} between its periods, {longest}."
+        report = self.notes.warn if days[at] > 3 else self.notes.note
+        report("period-gaps", f"{text} Nothing falls in a gap.")
+
+    def _gaps_in_seconds(self) -> Floats:
+        return np.round(np.diff(np.unique(self.line.starts)) * SECONDS[self.scenario.time_unit], 6)
+
+    def _before_start(self) -> str:
+        return f"before the scenario's start, {self.scenario.start and written(self.scenario.start)}"
+
+    def _all_before_start(self) -> Unclear:
+        cause = f"{self.grid.source}: the whole table is {self._before_start()}."
+        return Unclear(cause, "start", "Move or remove that start date.")
 
 
-def by_period(periods: Periods, line: Timeline, series: Sequence[Series], rates: bool) -> Floats:
-    """The rate in each."""
-    total = np.zeros(len(periods.starts))
-    for each in series:
-        np.add.at(total, np.searchsorted(periods.starts, line.starts[each.records]), each.values)
-    return total if rates else total / (periods.ends - periods.starts)
-
-
-def as_profile(periods: Periods, rates: Floats, horizon: float) -> Points:
+def _to_profile(starts: Floats, ends: Floats, rates: Floats, horizon: float) -> Points:
     points = {0.0: 0.0}
-    for start, end, rate in zip(periods.starts.tolist(), periods.ends.tolist(), rates.tolist(), strict=True):
+    for start, end, rate in zip(starts.tolist(), ends.tolist(), rates.tolist(), strict=True):
         if end > 0:
-            points[tidy(max(start, 0))] = tidy(rate)
-            if end < periods.ends[-1] or tidy(end) < horizon:
-                points[tidy(end)] = 0.0
+            points[_round(max(start, 0))] = _round(rate)
+            if end < ends[-1] or _round(end) < horizon:
+                points[_round(end)] = 0.0
     return changes_only(sorted(points.items()))
 
 
-def as_orders(grid: Grid, line: Timeline, series: Sequence[Series], demand: bool) -> list[tuple[float, int]]:
-    """Demand from before time 0 is still owed. A release from before then is left out."""
-    orders = []
-    for each in series:
-        for record, value in zip(each.records.tolist(), each.values.tolist(), strict=True):
-            if value % 1:
-                cause = f"an order is of whole jobs, not {value:g}."
-                raise Unclear(
-                    f"{grid.source}, row {grid.rows[record][0].row}: {cause}",
-                    "layout",
-                    "For quantities per period, give --layout periods.",
-                )
-            if value and (demand or line.starts[record] >= 0):
-                orders.append((max(float(line.starts[record]), 0.0), int(value)))
-    return sorted(orders)
-
-
-def tidy(value: float) -> float:
-    """Without the last bits, which would make 0.3 read as 0.30000000000000004."""
+def _round(value: float) -> float:
+    """Drops the last bits, which would make 0.3 read as 0.30000000000000004."""
     return float(f"{value:.14g}")
-
-
-# MERGED order_notes
-# What an import says of a list of orders: which date it used, and which orders are past or partly done.
-
-
-def the_start(scenario: Scenario) -> str:
-    return f"the scenario's start, {scenario.start and written(scenario.start)}"
-
-
-def past_orders(grid: Grid, line: Timeline, series: list[Series], scenario: Scenario, demand: bool) -> list[Diagnostic]:
-    past = [
-        (grid.rows[record][0].row, jobs)
-        for each in series
-        for record, jobs in zip(each.records.tolist(), each.values.tolist(), strict=True)
-        if jobs and line.starts[record] < 0
-    ]
-    if not past:
-        return []
-    rows = [str(row) for row in sorted({row for row, _ in past})]
-    jobs = wording.counted(sum(jobs for _, jobs in past), "job", 5)
-    which = f"{jobs} before {the_start(scenario)}, in row{'s' * (len(rows) > 1)} {wording.listed(rows, 5)}"
-    if demand:
-        return [
-            Diagnostic.warning("TODO", f"Overdue, and so due at once: {which}. Remove any that have been delivered.")
-        ]
-    return [Diagnostic.warning("TODO", f"Left out: {which}. If any are still to be released, give them that date.")]
-
-
-def about_orders(grid: Grid, roles: Roles, choices: PlanImportOptions, mark: str) -> Iterator[Diagnostic]:
-    if roles.time is not None and sum(is_date(cell.text) for cell in grid.rows[0]) > 1:
-        what = "is due" if choices.demand else "is released"
-        yield Diagnostic.note(
-            "TODO", f"Each order {what} on its {quoted(grid.headings[roles.time])}.", "--time-column chooses another."
-        )
-    used = grid.headings[roles.values[0]]
-    for index, heading in enumerate(grid.headings if not says(used, OPEN_WORDS) else ()):
-        done = index not in roles.values and says(heading, DONE_WORDS) and says(heading, QUANTITY_WORDS)
-        if done and (jobs := sum(number_in(cell.text, mark) or 0 for cell in grid.column(index))):
-            text = f"{quoted(heading)} adds up to {wording.number(jobs, 5)}, and is not taken off {quoted(used)}."
-            yield Diagnostic.warning("TODO", text)

@@ -1,26 +1,21 @@
-"""A table's values as named series, and the product that each is for."""
+"""Splits a table into named series of values, and matches each series to a product of the scenario."""
 
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from transient._util import wording
 from transient._util.arrays import Floats, Integers
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
-from transient.io.plans.grid import Cell, Grid
+from transient.io.plans.layout import Grid
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
-from transient.io.plans.vocabulary import COUNT_WORDS, UNITS, words_in
-from transient.io.tables.notes import Unclear, quoted
-from transient.io.tables.numerals import is_number, number_in
-from transient.io.tables.sheet import Uncalculated, folded
-from transient.scenario.fields import LARGEST
+from transient.io.tables.notes import Unclear, list_quoted, quoted
+from transient.io.tables.sheet import fold
+from transient.io.tables.vocabulary import PERIOD_UNITS, Words, heading_words
 
-_NOTHING = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
-_OF_A_QUANTITY = COUNT_WORDS | {"plan", "planned"}
+Matches = dict[str, str | None]  # each series' product: "" if it is left out, and None if that is still open
+_QUANTITY_SUFFIXES = Words.COUNT | {"plan", "planned"}
 
 
 class Series(NamedTuple):
@@ -29,129 +24,78 @@ class Series(NamedTuple):
     values: Floats
 
 
-def names_in(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
-    """Each series' column and records."""
+def find_series(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
+    """Returns the column and the records of each series, by its name."""
     if roles.product is None:
         return {grid.headings[index]: (index, list(range(len(grid.rows)))) for index in roles.values}
     if len(roles.values) > 1:
-        options = wording.listed([quoted(grid.headings[index]) for index in roles.values], 8)
-        raise Unclear(
-            f"{grid.source}: any of {options} could hold the quantities.", "one value", "Choose one with --column."
-        )
+        cause = f"any of {list_quoted((grid.headings[at] for at in roles.values), 8)} could hold the quantities."
+        raise Unclear(f"{grid.source}: {cause}", "one value", "Choose one with --column.")
     spellings: dict[str, str] = {}
     found: dict[str, tuple[int, list[int]]] = {}
     for record, cell in enumerate(grid.column(roles.product)):
         if not cell.text:
             raise InputError(f"{grid.place(cell)}: is empty, so its quantity has no product. Fill it in.")
-        found.setdefault(spellings.setdefault(folded(cell.text), cell.text), (roles.values[0], []))[1].append(record)
+        found.setdefault(spellings.setdefault(fold(cell.text), cell.text), (roles.values[0], []))[1].append(record)
     return found
 
 
-def guessed(
-    names: Sequence[str], products: Sequence[str], choices: PlanImportOptions, long: bool
-) -> dict[str, str | None]:
-    """Each name's product: "" if it is to be left out, and None if that is still open."""
-    exact, known = set(products), {folded(each): each for each in products}
+def match_products(names: Sequence[str], products: Sequence[str], options: PlanImportOptions, by_rows: bool) -> Matches:
+    """`by_rows` says that a column names each row's product, instead of each product having its own column."""
+    exact, known = set(products), {fold(each): each for each in products}
 
     def product(name: str) -> str:
-        if name not in exact and folded(name) not in known:
+        if name not in exact and fold(name) not in known:
             raise InputError(f"{quoted(name)} is not a product of the scenario. {suggest(name, products)}")
-        return name if name in exact else known[folded(name)]
+        return name if name in exact else known[fold(name)]
 
-    found = {name: name if name in exact else known.get(folded(name), known.get(_without_unit(name))) for name in names}
-    wanted = list(map(product, choices.products))
-    if wanted and not long and choices.columns and len(wanted) == len(names):
+    found = {name: name if name in exact else known.get(fold(name), known.get(_strip_unit(name))) for name in names}
+    wanted = list(map(product, options.products))
+    if wanted and not by_rows and options.columns and len(wanted) == len(names):
         found = dict(zip(names, wanted, strict=True))
-    elif len(wanted) == 1 and (len(names) == 1 or (choices.columns and not long)):
+    elif len(wanted) == 1 and (len(names) == 1 or (options.columns and not by_rows)):
         found = dict.fromkeys(names, wanted[0])
     elif wanted and any(found.values()):
         if missing := [each for each in wanted if each not in found.values()]:
             raise InputError(f"The table has nothing for {wording.listed(missing)}. Leave that out of --product.")
         found = {name: each if each in wanted else "" for name, each in found.items()}
-    elif len(products) == 1 and not long and (len(names) == 1 or choices.columns):
+    elif len(products) == 1 and not by_rows and (len(names) == 1 or options.columns):
         found = dict.fromkeys(names, products[0])
-    spelt = {folded(name): name for name in names}
-    for name, target in choices.match.items():
-        if folded(name) not in spelt:
+    spellings = {fold(name): name for name in names}
+    for name, target in options.match.items():
+        if fold(name) not in spellings:
             raise InputError(f"The table has no {quoted(name)} to match. {suggest(name, names)}")
-        found[spelt[folded(name)]] = product(target) if target.strip() else ""
+        found[spellings[fold(name)]] = product(target) if target.strip() else ""
     return found
 
 
-def _without_unit(name: str) -> str:
-    """Of 'Frame (pcs)' or 'Frame qty', folded."""
-    found = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]|(.+) (\S+)", folded(name))
+def _strip_unit(name: str) -> str:
+    """Returns 'frame' for 'Frame (pcs)' or 'Frame qty', and an empty text if there is no such suffix."""
+    found = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]|(.+) (\S+)", fold(name))
     if not found:
         return ""
-    said = {*words_in(found[2] or found[4])}
-    return (found[1] or found[3]) if said & _OF_A_QUANTITY and said <= {*_OF_A_QUANTITY, *UNITS, "per"} else ""
+    said = {*heading_words(found[2] or found[4])}
+    return (
+        (found[1] or found[3])
+        if said & _QUANTITY_SUFFIXES and said <= {*_QUANTITY_SUFFIXES, *PERIOD_UNITS, "per"}
+        else ""
+    )
 
 
-def require_settled(matches: dict[str, str | None], products: Sequence[str], source: str, long: bool) -> None:
+def require_matched(matches: Matches, products: Sequence[str], source: str, by_rows: bool) -> None:
     unknown = [name for name, product in matches.items() if product is None]
     if not unknown and any(matches.values()):
         return
+    names = list_quoted(unknown, 12)
     if not unknown:
-        raise Unclear(
-            f"{source}: everything in the table is left out.", "match", "Give --match 'NAME=PRODUCT' for one."
-        )
-    listed, advice = (
-        wording.listed(list(map(quoted, unknown)), 12),
-        "Give --match 'NAME=PRODUCT', or 'NAME=' to leave one out.",
-    )
-    if long or any(matches.values()):
-        cause = (
-            f"{listed} {'is no product' if len(unknown) == 1 else 'are no products'} of the scenario. "
-            f"{suggest(unknown[0], products)}"
-        )
-        raise Unclear(f"{source}: {cause}", "match", advice)
-    if len(unknown) == 1:
-        raise Unclear(
-            f"{source}: {listed} could be for any of {wording.listed(products, 8)}.",
-            "match",
-            "Choose one with --product.",
-        )
-    advice = "Choose with --column" + (" and --product." if len(products) > 1 else ".")
-    raise Unclear(
-        f"{source}: any of {listed} could hold the quantities, and none is named after a product.", "match", advice
-    )
-
-
-def read_values(grid: Grid, cells: Sequence[Cell], mark: str) -> Floats:
-    values = []
-    for cell in cells:
-        value = 0.0 if cell.text in _NOTHING else number_in(cell.text, mark)
-        if value is None:
-            kind = "comma" if mark == "," else "point"
-            if is_number(cell.text):
-                cause = f"{grid.place(cell)}: {quoted(cell.text)} is not a number with a decimal {kind}."
-                raise Unclear(cause, "decimal", "Give the other --decimal.")
-            raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} is not a number. Write one, or 0 for none.")
-        if not 0 <= value <= LARGEST:
-            raise InputError(f"{grid.place(cell)}: {quoted(cell.text)} must be from 0 to {LARGEST:g}. Correct it.")
-        values.append(value)
-    return np.array(values)
-
-
-def empty_cells(grid: Grid, cells: Sequence[Cell]) -> list[Diagnostic]:
-    empty = [cell for cell in cells if not cell.text]
-    if not empty:
-        return []
-    first = grid.place(empty[0]).removeprefix(f"{grid.source}, ")
-    return [Diagnostic.note("TODO", f"Read as 0: {wording.counted(len(empty), 'empty cell')}, starting at {first}.")]
-
-
-def wrong_totals(grid: Grid, totals: Sequence[Sequence[Cell]], columns: Sequence[int], mark: str) -> list[Diagnostic]:
-    """A total that differs from the sum is the best sign that a number was misread."""
-    if len(totals) != 1 or any(word in cell.text.lower() for cell in totals[0] for word in ("av", "mean", "sub")):
-        return []
-    notes = []
-    for index in columns:
-        stated = number_in(totals[0][index].text, mark)
-        summed = sum(number_in(cell.text, mark) or 0 for cell in grid.column(index))
-        if isinstance(totals[0][index].text, Uncalculated):
-            continue
-        if stated is not None and abs(stated - summed) > 0.01 * summed + 0.5:
-            figures = f"is {wording.number(stated, 6)}, but its values add up to {wording.number(summed, 6)}"
-            notes.append(Diagnostic.warning("TODO", f"The table's total of {quoted(grid.headings[index])} {figures}."))
-    return notes
+        cause, advice = "everything in the table is left out.", "Give --match 'NAME=PRODUCT' for one."
+    elif by_rows or any(matches.values()):
+        verb = "is no product" if len(unknown) == 1 else "are no products"
+        cause = f"{names} {verb} of the scenario. {suggest(unknown[0], products)}"
+        advice = "Give --match 'NAME=PRODUCT', or 'NAME=' to leave one out."
+    elif len(unknown) == 1:
+        cause, advice = f"{names} could be for any of {wording.listed(products, 8)}.", "Choose one with --product."
+    else:
+        cause = f"any of {names} could hold the quantities, and none is named after a product."
+        advice = "Choose with --column" + (" and --product." if len(products) > 1 else ".")
+    raise Unclear(f"{source}: {cause}", "match", advice)

@@ -1,4 +1,4 @@
-"""A scenario's plan as a table to fill in, which imports as it is."""
+"""Writes a scenario's plan as a workbook to fill in and import again."""
 
 import io
 from collections.abc import Sequence
@@ -12,23 +12,20 @@ from transient.scenario.times import dates_at
 
 
 def template(scenario: Scenario, edges: Sequence[float], demand: bool) -> bytes:
-    """A workbook, in which neither numbers nor dates can be misread. It has the present quantity of each period."""
+    """Returns a workbook with the scenario's quantity for each period. Unlike text, it cannot be misread."""
     # An order at the start of a period belongs to it, and not to the one before.
     times = np.array(edges) - 1e-12 * scenario.horizon
     totals = (timetable.demanded if demand else timetable.planned)(scenario, times)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet("Demand" if demand else "Releases"), book.add_format({"bold": True})
-        headings = [
-            "Date" if scenario.start else f"Time ({scenario.time_unit})",
-            *(each.name for each in scenario.products),
-        ]
+        when = "Date" if scenario.start else f"Time ({scenario.time_unit})"
+        headings = [when, *(each.name for each in scenario.products)]
         for column, heading in enumerate(headings):
             sheet.write_string(0, column, heading, bold)
         if scenario.start:
-            sheet.write_column(
-                1, 0, dates_at(scenario, edges[:-1]).tolist(), book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
-            )
+            date_format = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+            sheet.write_column(1, 0, dates_at(scenario, edges[:-1]).tolist(), date_format)
         else:
             sheet.write_column(1, 0, edges[:-1])
         for column, quantities in enumerate(np.diff(totals).round(6).tolist(), start=1):

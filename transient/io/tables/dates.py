@@ -1,13 +1,13 @@
-"""Calendar days as people write them. A column is read as a whole, since one day above 12 settles all the rest."""
+"""Reads calendar days. A column is read as a whole, since one day above 12 settles the order of day and month."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import date
 
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.io.tables.notes import Unclear, quoted
+from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.numerals import Locate
+from transient.io.tables.vocabulary import strip_accents
 from transient.scenario.times import FIRST_YEAR, LAST_YEAR
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -39,10 +39,9 @@ def month_number(word: str) -> int | None:
     return found.pop() if len(found) == 1 else None
 
 
-def tokens(text: str) -> list[str]:
-    """Its words and numbers, without a weekday."""
-    plain = "".join(each for each in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(each))
-    bare = _WEEKDAY.sub("", _WEEK_OF.sub("", plain.strip()))
+def date_tokens(text: str) -> list[str]:
+    """Splits a date into its words and numbers, and leaves out any weekday."""
+    bare = _WEEKDAY.sub("", _WEEK_OF.sub("", strip_accents(text.casefold()).strip()))
     return [each for each in re.findall(r"[^\W\d_]+|[0-9]+", bare) if each not in _FILLER]
 
 
@@ -63,9 +62,9 @@ def _day(year: str, month: int | str, day: str) -> date | None:
         return None
 
 
-def readings(text: str) -> dict[str, date]:
-    """The day that it is in each order of day, month and year in which it is one."""
-    parts = tokens(text) if len(text) < 60 else []
+def parse_day(text: str) -> dict[str, date]:
+    """Returns the day that the text stands for, in each of the `ORDERS` in which it is a real date."""
+    parts = date_tokens(text) if len(text) < 60 else []
     if len(parts) == 1 and re.fullmatch("[0-9]{8}", text.strip()):
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     numbers = [each for each in parts if each.isascii() and each.isdigit()]
@@ -85,40 +84,35 @@ def readings(text: str) -> dict[str, date]:
     return {order: day for order, day in found.items() if day}
 
 
-def read_days(
-    texts: Iterable[str], given: str | None, place: Callable[[str], str]
-) -> tuple[dict[str, date], list[Diagnostic]]:
-    """By text. Every one must have `readings`. `place` says where a text stands in the file."""
-    options = {text: readings(text) for text in texts}
+def read_days(texts: Iterable[str], given: str | None, place: Locate, notes: Notes) -> dict[str, date]:
+    """Returns the day of each text, with the same order of day, month and year for all. Each must be a date."""
+    readings = {text: parse_day(text) for text in texts}
     possible = [given] if given else list(ORDERS)
-    for text, found in options.items():
-        if not (left := [order for order in possible if order in found]):
+
+    def first_ambiguous() -> str | None:
+        return next((text for text, days in readings.items() if len({days[order] for order in possible}) > 1), None)
+
+    for text, days in readings.items():
+        if not (left := [order for order in possible if order in days]):
             reason = "as was asked for" if given else "as the dates before it have"
-            cause = f"{quoted(text)} is no date with the {ORDERS[possible[0]]}, {reason}."
-            if given and (fitting := [each for each in ORDERS if all(each in found for found in options.values())]):
-                raise Unclear(f"{place(text)}: {cause}", "dates", f"Give --dates {fitting[0]}.")
-            raise InputError(f"{place(text)}: {cause} Write all the dates alike, such as 2027-01-04.")
+            cause = f"{place(text)}: {quoted(text)} is no date with the {ORDERS[possible[0]]}, {reason}."
+            if given and (fitting := [order for order in ORDERS if all(order in each for each in readings.values())]):
+                raise Unclear(cause, "dates", f"Give --dates {fitting[0]}.")
+            raise InputError(f"{cause} Write all the dates alike, such as 2027-01-04.")
         possible = left
-    doubtful = next((text for text, found in options.items() if len({found[each] for each in possible}) > 1), None)
-    if doubtful is None:
-        return {text: found[possible[0]] for text, found in options.items()}, []
-    # Nobody puts the month first between dots, or a short year first except between dashes.
-    unusual = {"mdy", "ymd"} if re.search(r"\d\. ?\d", doubtful) else {"ymd"} if "/" in doubtful else set()
-    possible = [each for each in possible if each not in unusual] or possible
-    for text, found in options.items():
-        if len({found[each] for each in possible}) > 1:
-            days = " or ".join(dict.fromkeys(spelt(found[each]) for each in possible))
-            flags = " or ".join(f"--dates {each} ({ORDERS[each]})" for each in possible)
-            raise Unclear(
-                f"{place(text)}: {quoted(text)} could be {days}, and no other date settles it.",
-                "dates",
-                f"Give {flags}.",
-            )
-    note = Diagnostic.note(
-        "TODO", f"{quoted(doubtful)} is read as {spelt(options[doubtful][possible[0]])}.", "If not, give --dates."
-    )
-    return {text: found[possible[0]] for text, found in options.items()}, [note]
+    if ambiguous := first_ambiguous():
+        # Nobody puts the month first between dots, or a short year first except between dashes.
+        unusual = {"mdy", "ymd"} if re.search(r"\d\. ?\d", ambiguous) else {"ymd"} if "/" in ambiguous else set()
+        possible = [order for order in possible if order not in unusual] or possible
+        if unsettled := first_ambiguous():
+            either = " or ".join(dict.fromkeys(format_day(readings[unsettled][order]) for order in possible))
+            flags = " or ".join(f"--dates {order} ({ORDERS[order]})" for order in possible)
+            cause = f"{place(unsettled)}: {quoted(unsettled)} could be {either}, and no other date settles it."
+            raise Unclear(cause, "dates", f"Give {flags}.")
+        chosen = format_day(readings[ambiguous][possible[0]])
+        notes.note("date-order", f"{quoted(ambiguous)} is read as {chosen}.", "If not, give --dates.")
+    return {text: days[possible[0]] for text, days in readings.items()}
 
 
-def spelt(day: date) -> str:
+def format_day(day: date) -> str:
     return f"{day.day} {MONTH_NAMES[day.month - 1]} {day.year}"

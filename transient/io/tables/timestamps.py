@@ -1,8 +1,8 @@
-"""Whole columns of dates with a time of day, fast enough for millions of them."""
+"""Reads whole columns of dates with a time of day and a time zone, fast enough for millions of rows."""
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -10,20 +10,34 @@ import pyarrow.compute as pc
 
 from transient._util import wording
 from transient._util.arrays import Flags, Floats
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient._util.wording import SECONDS
+from transient._util.wording import DAY
 from transient.io.tables import dates
-from transient.io.tables.notes import quoted
+from transient.io.tables.notes import Notes, quoted
 
-# MERGED zones
-# Time zones, as offsets or as abbreviations. Only the differences between a file's zones matter.
-
+EPOCH = datetime(1970, 1, 1)
+SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
+_SAMPLE_SIZE = 200
+LocateRow = Callable[[int], str]  # says where the text at a position stands in the file
 _OFFSET = r"[-+][0-9]{1,2}(?::?[0-9]{2})?"
-_NAME = "Z|UT|[ECMP]T|[A-Z]{3,5}"
+_ZONE_NAME = "Z|UT|[ECMP]T|[A-Z]{3,5}"
 # Such as EST, +01:00, GMT+1, +0100 (CET) and +01:00[Europe/Berlin].
-ZONE = rf"(?:{_NAME})?\s*{_OFFSET}(?:\s*(?:{_NAME}|\([^)]*\)|\[[^\]]*\]))?|{_NAME}|\((?:{_NAME})\)"
-
+_ZONE = rf"(?:{_ZONE_NAME})?\s*{_OFFSET}(?:\s*(?:{_ZONE_NAME}|\([^)]*\)|\[[^\]]*\]))?|{_ZONE_NAME}|\((?:{_ZONE_NAME})\)"
+TIME_OF_DAY = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
+_GROUP_NAMES = iter(("hour", "minute", "second", "half"))
+_TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_GROUP_NAMES)}>", TIME_OF_DAY) + rf"\s*(?P<zone>{_ZONE})?"
+_TIMESTAMP = rf"(?s)^(?P<day>.*?)(?:[T\s,]+{_TIME})?$"
+_SPLIT = re.compile(_TIMESTAMP)
+# These put colons in the times of 20270104063000, 202701040630 and Oracle's 04-JAN-27 06.30.00.
+# The last moves the year of Java's Mon Jan 04 06:30:00 CET 2027 before the time.
+_REWRITES = (
+    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
+    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})$", r"\1 \2:\3"),
+    (r"([0-9]) ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b", r"\1 \2:\3:\4"),
+    (r"^(\w{3} \w{3} +[0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})$", r"\1 \3 \2"),
+)
+# What databases write where there is no date.
+_NO_DAY = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1899|2999|4712|9999)(\D.*)?|99991231")
 _EUROPE = {"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MET": 1, "MEST": 2, "EET": 2, "EEST": 3, "MSK": 3, "TRT": 3}
 _GERMAN_AND_FRENCH = {"WEZ": 0, "WESZ": 1, "MEZ": 1, "MESZ": 2, "OEZ": 2, "OESZ": 3, "HNEC": 1, "HAEC": 2}
 # Hours ahead of UTC. An abbreviation with several meanings takes that of the region which the file's others are from.
@@ -43,98 +57,30 @@ _REGIONS: tuple[dict[str, float], ...] = (
 )
 
 
-def moves(zones: Sequence[str], place: Callable[[str], str]) -> tuple[dict[str, float], list[Diagnostic]]:
-    """The minutes to add to a time in each of a file's zones, which brings it to the first. "" is no zone."""
-    given = [zone for zone in zones if zone]
-    names = {zone.strip("()") for zone in given}
-    meanings = {zone: _meanings(zone, names) for zone in given}
-    unclear = [zone for zone in given if len(meanings[zone]) != 1]
-    if unclear and len(names) > 1:
-        zone = unclear[0]
-        why = f"could be {' or '.join(map(_spelt, meanings[zone]))}" if meanings[zone] else "is not known"
-        raise InputError(
-            f"{place(zone)}: the time zone {quoted(zone)} {why}, and the file has other zones too. Replace it with "
-            f"its offset from UTC, written like -06:00."
-        )
-    if unclear:
-        text = f"{quoted(unclear[0])} is no clear time zone. It is the only one, so the times are read as they stand."
-        return {}, [Diagnostic.note("TODO", text)]
-    offsets = {zone: meanings[zone][0] for zone in given}
-    notes = []
-    if len(set(offsets.values())) > 1:
-        named = [f"{zone} is {_spelt(offsets[zone])}" for zone in given if zone.strip("()").isalpha()]
-        text = f"The times have several offsets from UTC. All are moved to that of the first, {quoted(given[0])}."
-        notes.append(Diagnostic.note("TODO", text + f" {wording.listed(named, 8)}." * bool(named)))
-    if given and "" in zones:
-        notes.append(
-            Diagnostic.note("TODO", f"Some times have no time zone. They are taken to be in {quoted(given[0])}.")
-        )
-    return {zone: offsets[given[0]] - offset for zone, offset in offsets.items()}, notes
-
-
-def _meanings(zone: str, names: set[str]) -> list[float]:
-    """The offsets that it may stand for, in minutes."""
-    if found := re.search(r"([-+])([0-9]{1,2}?):?([0-9]{2})?(?![0-9:])", zone):
-        return [(60 * int(found[2]) + int(found[3] or 0)) * (-1 if found[1] == "-" else 1)]
-    name = zone.strip("()")
-    regions = [region for region in _REGIONS if name in region]
-    shared = [region for region in regions if len(names & region.keys()) > 1]
-    return sorted({60 * region[name] for region in shared or regions})
-
-
-def _spelt(minutes: float) -> str:
-    hours, rest = divmod(round(abs(minutes)), 60)
-    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"
-
-
-# MERGED stamps
-# (the main part)
-
-EPOCH = datetime(1970, 1, 1)
-SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
-CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}(?:[.,][0-9]+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"
-_NAMES = iter(("hour", "minute", "second", "half"))
-_TIME = re.sub(r"\((?!\?)", lambda _: f"(?P<{next(_NAMES)}>", CLOCK) + rf"\s*(?P<zone>{ZONE})?"
-_STAMP = rf"(?s)^(?P<day>.*?)(?:[T\s,]+{_TIME})?$"
-_SPLIT = re.compile(_STAMP)
-# 20270104063000, 202701040630 and Oracle's 04-JAN-27 06.30.00, with what puts colons in their times.
-# The last is Java's Mon Jan 04 06:30:00 CET 2027, whose year moves before the time.
-_RESPELT = (
-    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})([0-9]{2})(Z?)$", r"\1 \2:\3:\4\5"),
-    (r"^((?:19|20)[0-9]{6})[T ]?([0-9]{2})([0-9]{2})$", r"\1 \2:\3"),
-    (r"([0-9]) ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b", r"\1 \2:\3:\4"),
-    (r"^(\w{3} \w{3} +[0-9]{1,2}) ([0-9:]{8}(?: \S+)?) ([0-9]{4})$", r"\1 \3 \2"),
-)
-# What databases write where there is no date.
-_NO_DAY = re.compile(r"[0\W]+|(.*\D)?(0001|1753|1899|2999|4712|9999)(\D.*)?|99991231")
-SAMPLED = 200
-Place = Callable[[int], str]  # says where the text at a position stands in the file
-
-
-def is_stamp(text: str) -> bool:
+def is_timestamp(text: str) -> bool:
     if len(text) >= 80:
         return False
     text = " ".join(text.split())
-    for pattern, plain in _RESPELT if len(text) > 11 else ():
+    for pattern, plain in _REWRITES if len(text) > 11 else ():
         text = re.sub(pattern, plain, text)
     found = _SPLIT.match(text)
-    return bool(found and dates.readings(found["day"]))
+    return bool(found and dates.parse_day(found["day"]))
 
 
-def moment(seconds: float) -> datetime:
+def to_datetime(seconds: float) -> datetime:
     return EPOCH + timedelta(seconds=seconds)
 
 
-def read_stamps(texts: Sequence[str], order: str | None, place: Place) -> tuple[Floats, list[Diagnostic]]:
-    """Seconds since 1970, or NaN for an empty text or a database's stand-in for one."""
+def read_timestamps(texts: Sequence[str], order: str | None, place: LocateRow, notes: Notes) -> Floats:
+    """Returns seconds since 1970, with NaN for an empty text or a database's placeholder date."""
     tidy = pc.replace_substring_regex(
         pc.utf8_trim_whitespace(pa.array(texts, pa.large_string())), "[\u00a0\u202f]", " "
     )
-    sample = tidy[:: max(len(texts) // SAMPLED, 1)].to_pylist()
-    for pattern, plain in _RESPELT:
+    sample = tidy[:: max(len(texts) // _SAMPLE_SIZE, 1)].to_pylist()
+    for pattern, plain in _REWRITES:
         if any(re.search(pattern, text) for text in sample):
             tidy = pc.replace_substring_regex(tidy, pattern, plain)
-    parts = pc.extract_regex(tidy, _STAMP)
+    parts = pc.extract_regex(tidy, _TIMESTAMP)
     coded = parts.field("day").dictionary_encode()
     spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     spellings = ["" if ":" not in each and "#" not in each and _NO_DAY.fullmatch(each) else each for each in spellings]
@@ -143,50 +89,83 @@ def read_stamps(texts: Sequence[str], order: str | None, place: Place) -> tuple[
         return int(np.argmax(codes == spellings.index(spelling)))
 
     for spelling in filter(None, spellings):
-        if not dates.readings(spelling):
-            raise InputError(f"{place(first_of(spelling))}: {why_not_a_date(texts[first_of(spelling)])}")
-    known, notes = dates.read_days(filter(None, spellings), order, lambda spelling: place(first_of(spelling)))
-    midnights = np.array([_seconds(known[each]) if each else np.nan for each in spellings])[codes]
+        if not dates.parse_day(spelling):
+            raise InputError(f"{place(first_of(spelling))}: {explain_bad_date(texts[first_of(spelling)])}")
+    known = dates.read_days(filter(None, spellings), order, lambda each: place(first_of(each)), notes)
+    midnights = np.array([(known[each] - EPOCH.date()).days if each else np.nan for each in spellings])[codes] * float(
+        DAY
+    )
 
     def numbers(name: str) -> Floats:
         digits = pc.replace_substring(pc.utf8_lpad(parts.field(name), 1, "0"), ",", ".")
         return np.asarray(pc.cast(digits, pa.float64()).to_numpy())
 
-    def among(name: str, *marks: str) -> Floats:
+    def is_in(name: str, *marks: str) -> Floats:
         return np.asarray(pc.is_in(parts.field(name), pa.array(marks)).to_numpy(zero_copy_only=False), dtype=float)
 
     hour, minute, second = map(numbers, ("hour", "minute", "second"))
-    afternoon, halved = among("half", "P", "p"), among("half", "") == 0
-    wrong = (minute > 59) | (second >= 61) | (hour + minute / 60 > np.where(halved, 12.99, 24))
+    afternoon, twelve_hour = is_in("half", "P", "p"), is_in("half", "") == 0
+    wrong = (minute > 59) | (second >= 61) | (hour + minute / 60 > np.where(twelve_hour, 12.99, 24))
     if wrong.any():
         at = int(wrong.argmax())
         raise InputError(f"{place(at)}: {quoted(texts[at])} has no real time of day. Write it like 06:30 or 18:30.")
-    hour = np.where(halved, hour % 12 + 12 * afternoon, hour)
+    hour = np.where(twelve_hour, hour % 12 + 12 * afternoon, hour)
     clock = 3600 * hour + 60 * minute + second
-    timed = np.isfinite(midnights) & (among("hour", "") == 0)
-    moved, said = _zone_moves(parts.field("zone"), timed, place)
-    if moved.any() and not np.ptp(clock[timed]):  # such as the weeks of a plan, which stay whole in summer time
-        return midnights + clock, [
-            *notes,
-            Diagnostic.note("TODO", "All times are at the same time of day, so their zones are left out."),
-        ]
-    return midnights + clock + moved, notes + said
+    timed = np.isfinite(midnights) & (is_in("hour", "") == 0)
+    corrections, zone_notes = _zone_corrections(parts.field("zone"), timed, place)
+    if corrections.any() and not np.ptp(clock[timed]):  # such as the weeks of a plan, which stay whole in summer time
+        notes.note("zones-ignored", "All times are at the same time of day, so their zones are left out.")
+        return np.asarray(midnights + clock)
+    notes += zone_notes
+    return np.asarray(midnights + clock + corrections)
 
 
-def _zone_moves(written: pa.Array, timed: Flags, place: Place) -> tuple[Floats, list[Diagnostic]]:
-    """The seconds to add to each time, which put them all in one zone."""
-    coded = written.dictionary_encode()
+def _zone_corrections(written: pa.Array, timed: Flags, place: LocateRow) -> tuple[Floats, Notes]:
+    """Returns the seconds to add to each time to bring it to the file's first time zone."""
+    coded, notes = written.dictionary_encode(), Notes()
     spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
     used = [spellings[code] for code in np.flatnonzero(np.bincount(codes[timed]))]
-    minutes, notes = moves(used, lambda zone: place(int(np.argmax(codes == spellings.index(zone)))))
-    return 60.0 * np.array([minutes.get(each, 0) for each in spellings])[codes], notes
+    zones = [zone for zone in used if zone]
+    names = {zone.strip("()") for zone in zones}
+    meanings = {zone: _possible_offsets(zone, names) for zone in zones}
+    if unclear := next((zone for zone in zones if len(meanings[zone]) != 1), None):
+        if len(names) > 1:
+            either = " or ".join(map(_format_offset, meanings[unclear]))
+            raise InputError(
+                f"{place(int(np.argmax(codes == spellings.index(unclear))))}: the time zone {quoted(unclear)} "
+                f"{f'could be {either}' if either else 'is not known'}, and the file has other zones too. Replace it "
+                f"with its offset from UTC, written like -06:00."
+            )
+        text = f"{quoted(unclear)} is no clear time zone. It is the only one, so the times are read as they stand."
+        notes.note("unclear-zone", text)
+        return np.zeros(len(codes)), notes
+    offsets = {zone: meanings[zone][0] for zone in zones}
+    if len(set(offsets.values())) > 1:
+        named = [f"{zone} is {_format_offset(offsets[zone])}" for zone in zones if zone.strip("()").isalpha()]
+        text = f"The times have several offsets from UTC. All are moved to that of the first, {quoted(zones[0])}."
+        notes.note("several-zones", text + f" {wording.listed(named, 8)}." * bool(named))
+    if zones and "" in used:
+        notes.note("missing-zone", f"Some times have no time zone. They are taken to be in {quoted(zones[0])}.")
+    minutes = [offsets[zones[0]] - offsets[zone] if zone in offsets else 0 for zone in spellings]
+    return 60.0 * np.array(minutes)[codes], notes
 
 
-def _seconds(day: date) -> float:
-    return float((day - EPOCH.date()).days * SECONDS["day"])
+def _possible_offsets(zone: str, names: set[str]) -> list[float]:
+    """Returns the minutes ahead of UTC that a zone may stand for. `names` has all the file's zones."""
+    if found := re.search(r"([-+])([0-9]{1,2}?):?([0-9]{2})?(?![0-9:])", zone):
+        return [(60 * int(found[2]) + int(found[3] or 0)) * (-1 if found[1] == "-" else 1)]
+    name = zone.strip("()")
+    regions = [region for region in _REGIONS if name in region]
+    shared = [region for region in regions if len(names & region.keys()) > 1]
+    return sorted({60 * region[name] for region in shared or regions})
 
 
-def why_not_a_date(text: str) -> str:
+def _format_offset(minutes: float) -> str:
+    hours, rest = divmod(round(abs(minutes)), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}"
+
+
+def explain_bad_date(text: str) -> str:
     text = text.strip()
     if re.fullmatch(r"[0-9]{1,2}:[0-9]{2}[.,][0-9]+", text):
         return (
@@ -194,7 +173,7 @@ def why_not_a_date(text: str) -> str:
             f"and cut off their dates and hours when it saved the file. Export it again and do not save it from a "
             f"spreadsheet, or first format the column there as yyyy-mm-dd hh:mm:ss."
         )
-    if re.fullmatch(CLOCK, text):
+    if re.fullmatch(TIME_OF_DAY, text):
         return f"{quoted(text)} is a time with no date. Export the file again with full timestamps."
     if re.fullmatch("#+", text):
         return f"{quoted(text)} is what a spreadsheet shows in a column that is too narrow. Widen it, and save again."

@@ -1,43 +1,49 @@
-"""A sheet of a workbook, as the rows of text that it shows.
+"""Turns one sheet of a workbook into the rows of text that a spreadsheet program would show.
 
 A duration comes as hours, minutes and seconds, such as '26:30:00', and an error as its code, such as '#DIV/0!'.
 """
 
-import io
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time, timedelta
 from itertools import islice
 
 from transient._util import wording
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
-from transient.io.tables import excel, ods
-from transient.io.tables.notes import Unclear, quoted
-from transient.io.tables.numerals import Stored
-from transient.io.tables.sheet import RECALCULATE, Covered, NoResult, Reading, Row, Sheet, Uncalculated, folded, letters
-from transient.io.tables.worksheet import MOST_COLUMNS, Merge, SheetLayout, TooLarge, Worksheet
+from transient.io.tables.notes import Notes, Unclear, list_quoted, quoted
+from transient.io.tables.numerals import StoredNumber
+from transient.io.tables.sheet import (
+    RECALCULATE,
+    MergedCell,
+    ReadOptions,
+    Row,
+    Sheet,
+    Uncalculated,
+    UncalculatedError,
+    column_letters,
+    fold,
+)
+from transient.io.tables.workbook_formats import MAX_COLUMNS, Merge, SheetLayout, TooLarge, Worksheet, read_worksheets
 
-UNPACKED = 4  # times the limit on the file
-MOST_ROWS, MOST_CELLS = 2**24, 50_000_000
+_MAX_UNPACKED = 4  # times the limit on the file's size
+_MAX_ROWS, _MAX_CELLS = 2**24, 50_000_000
 
 
-def open_workbook(content: bytes, source: str, most_bytes: int, wanted: str | None, how: Reading) -> Sheet:
-    with _readable(source):
-        sheets = _worksheets(content, source, most_bytes)
+def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | None, how: ReadOptions) -> Sheet:
+    with _refusing_damage(source):
+        sheets = read_worksheets(content, source, _MAX_UNPACKED * max_bytes, min(max_bytes // 5, _MAX_CELLS))
     names = tuple(sheets)
 
-    def rows_of(name: str, how: Reading) -> Iterator[Row]:
-        return _rows(sheets[name], source, how, min(most_bytes, MOST_CELLS))
+    def rows_of(name: str, how: ReadOptions) -> Iterator[Row]:
+        return _visible_rows(sheets[name], source, how, min(max_bytes, _MAX_CELLS))
 
     def every_row(name: str) -> Iterator[Row]:
-        return rows_of(name, Reading(hidden_rows=True, checks_formulas=True))
+        return rows_of(name, ReadOptions(hidden_rows=True, checks_formulas=True))
 
-    notes = []
+    notes = Notes()
     if wanted is not None:
-        chosen = next((name for name in names if folded(name) == folded(wanted)), None)
+        chosen = next((name for name in names if fold(name) == fold(wanted)), None)
         if chosen is None:
             raise InputError(f"{source}: there is no sheet {quoted(wanted)}. {suggest(wanted, names)}")
     else:
@@ -46,34 +52,23 @@ def open_workbook(content: bytes, source: str, most_bytes: int, wanted: str | No
             raise InputError(f"{source}: no sheet has anything in it.")
         shown = [name for name in filled if sheets[name].visible]
         if not shown:
-            return Sheet(source, lambda: _only_hidden(source, filled), names=names)
-        # A sheet of remarks often comes first.
+            return Sheet(source, lambda: _refuse_hidden_sheets(source, filled), names=names)
+        # A sheet of comments often comes first.
         chosen = next((name for name in shown if _has_a_table(every_row(name))), shown[0])
         if others := [quoted(name) + " (hidden)" * (name not in shown) for name in filled if name != chosen]:
             text = f"The sheet {quoted(chosen)} is read, and not {wording.listed(others)}."
-            notes.append(Diagnostic.note("TODO", text, "--sheet chooses another."))
-    with _readable(source):
+            notes.note("sheet-chosen", text, "--sheet chooses another.")
+    with _refusing_damage(source):
         layout = sheets[chosen].layout()
-    rows, columns = _filled_and_hidden(layout, every_row(chosen))
-    if left_out := _in_words([] if how.hidden_rows else rows, [] if how.hidden_columns else columns):
-        notes.append(Diagnostic.warning("TODO", f"Left out: {left_out}.", how.hidden_advice))
-    notes += _about_zeros(layout, how)
-    return Sheet(source, lambda: rows_of(chosen, how), "", tuple(notes), names, _in_words(rows, columns))
-
-
-def _worksheets(content: bytes, source: str, most_bytes: int) -> dict[str, Worksheet]:
-    if not content.startswith(b"PK"):
-        return excel.worksheets_xls(content)
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    if sum(part.file_size for part in archive.infolist()) > UNPACKED * most_bytes:
-        raise InputError(f"{source}: unpacks to over {UNPACKED * most_bytes // 10**6} MB. Save the sheet as CSV.")
-    if "content.xml" in archive.namelist():
-        return ods.worksheets(archive, min(most_bytes // 5, MOST_CELLS))
-    return excel.worksheets(content)
+    rows, columns = _hidden_with_content(layout, every_row(chosen))
+    if left_out := _describe_hidden([] if how.hidden_rows else rows, [] if how.hidden_columns else columns):
+        notes.warn("hidden-cells", f"Left out: {left_out}.", how.hidden_advice)
+    _warn_of_zeros(layout, how, notes)
+    return Sheet(source, lambda: rows_of(chosen, how), "", notes, names, _describe_hidden(rows, columns))
 
 
 @contextmanager
-def _readable(source: str) -> Iterator[None]:
+def _refusing_damage(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and extensions
             yield
@@ -88,8 +83,8 @@ def _readable(source: str) -> Iterator[None]:
         ) from None
 
 
-def _only_hidden(source: str, filled: list[str]) -> Iterator[Row]:
-    cause = f"only hidden sheets have anything in them: {wording.listed(list(map(quoted, filled)))}."
+def _refuse_hidden_sheets(source: str, filled: list[str]) -> Iterator[Row]:
+    cause = f"only hidden sheets have anything in them: {list_quoted(filled)}."
     raise Unclear(f"{source}: {cause}", "sheet", "Choose one with --sheet.")
 
 
@@ -98,8 +93,8 @@ def _has_a_table(rows: Iterator[Row]) -> bool:
     return sum(numeric) > 1
 
 
-def _filled_and_hidden(layout: SheetLayout, rows: Iterator[Row]) -> tuple[list[int], list[int]]:
-    """People often hide the empty rows and columns around a table, which is not worth a note."""
+def _hidden_with_content(layout: SheetLayout, rows: Iterator[Row]) -> tuple[list[int], list[int]]:
+    """Returns the hidden rows and columns that are not empty. Hidden empty ones are not worth a note."""
     hidden_rows, hidden_columns = [], set()
     for number, cells in rows if layout.hidden_rows or layout.hidden_columns else ():
         if number in layout.hidden_rows:
@@ -108,8 +103,8 @@ def _filled_and_hidden(layout: SheetLayout, rows: Iterator[Row]) -> tuple[list[i
     return hidden_rows, sorted(hidden_columns)
 
 
-def _in_words(rows: list[int], columns: list[int]) -> str:
-    parts = {"hidden row": list(map(str, rows)), "hidden column": list(map(letters, columns))}
+def _describe_hidden(rows: list[int], columns: list[int]) -> str:
+    parts = {"hidden row": list(map(str, rows)), "hidden column": list(map(column_letters, columns))}
     return " and ".join(
         f"{wording.counted(len(names), noun)} ({wording.listed(names, 4)})" for noun, names in parts.items() if names
     )
@@ -120,82 +115,80 @@ def _zeros_are_placeholders(layout: SheetLayout) -> bool:
     return layout.needs_calculation and not layout.other_results
 
 
-def _about_zeros(layout: SheetLayout, how: Reading) -> list[Diagnostic]:
+def _warn_of_zeros(layout: SheetLayout, how: ReadOptions, notes: Notes) -> None:
     if not layout.zero_result or (layout.other_results and not layout.needs_calculation):
-        return []
+        return
     row, column = min(layout.zero_result)
-    which = f"{wording.counted(len(layout.zero_result), 'formula')}, starting at row {row}, column {letters(column)}"
+    count = wording.counted(len(layout.zero_result), "formula")
+    which = f"{count}, starting at row {row}, column {column_letters(column)}"
     if not _zeros_are_placeholders(layout):
-        return [Diagnostic.warning("TODO", f"Stored as 0, and perhaps never calculated: {which}.", RECALCULATE)]
-    return (
-        []
-        if how.checks_formulas
-        else [Diagnostic.warning("TODO", f"Never calculated, and read as #N/A: {which}.", RECALCULATE)]
-    )
+        notes.warn("uncalculated-formulas", f"Stored as 0, and perhaps never calculated: {which}.", RECALCULATE)
+    elif not how.checks_formulas:
+        notes.warn("uncalculated-formulas", f"Never calculated, and read as #N/A: {which}.", RECALCULATE)
 
 
-def _rows(sheet: Worksheet, source: str, how: Reading, most_cells: int) -> Iterator[Row]:
-    with _readable(source):
+def _visible_rows(sheet: Worksheet, source: str, how: ReadOptions, max_cells: int) -> Iterator[Row]:
+    with _refusing_damage(source):
         layout, values = sheet.layout(), sheet.values()
     hidden_rows = set() if how.hidden_rows else layout.hidden_rows
     hidden_columns = set() if how.hidden_columns else layout.hidden_columns
     placeholders = layout.zero_result if _zeros_are_placeholders(layout) else set()
-    merges = _Merges(layout.merges, most_cells)
+    merges = _MergeTracker(layout.merges, max_cells)
     while True:
-        with _readable(source):
+        with _refusing_damage(source):
             number, cells = next(values, (0, ()))
-            while number and not cells and number <= MOST_ROWS:
+            while number and not cells and number <= _MAX_ROWS:
                 number, cells = next(values, (0, ()))
             if not number:
                 return
-            if len(cells) > MOST_COLUMNS or number > MOST_ROWS:
-                raise TooLarge(f"{MOST_ROWS:,} rows" if number > MOST_ROWS else f"{MOST_COLUMNS:,} columns")
-            texts = [_text(cell) for cell in cells]
+            if len(cells) > MAX_COLUMNS or number > _MAX_ROWS:
+                raise TooLarge(f"{_MAX_ROWS:,} rows" if number > _MAX_ROWS else f"{MAX_COLUMNS:,} columns")
+            texts = [_cell_text(cell) for cell in cells]
             for at in range(len(texts)) if layout.no_result or placeholders else ():
                 if (number, at) in layout.no_result or (number, at) in placeholders:
                     texts[at] = Uncalculated("#N/A")
-            merges.show(number, texts, number in hidden_rows, hidden_columns)
+            merges.apply(number, texts, number in hidden_rows, hidden_columns)
         if number in hidden_rows:
             continue
         if hidden_columns:
             texts = ["" if at in hidden_columns else text for at, text in enumerate(texts)]
         for at in range(len(texts)) if layout.no_result and not how.checks_formulas else ():
             if (number, at) in layout.no_result:
-                raise NoResult(source, number, at)
+                raise UncalculatedError(source, number, at)
         if "".join(texts).strip():
             yield number, texts
 
 
-class _Merges:
+class _MergeTracker:
     """Follows a sheet's merged cells down its rows."""
 
-    def __init__(self, merges: list[Merge], most_cells: int) -> None:
+    def __init__(self, merges: list[Merge], max_cells: int) -> None:
         self.waiting = sorted(merges, reverse=True)
-        self.texts: dict[Merge, str] = {}  # of those that have begun and not ended
+        self.texts: dict[Merge, str] = {}  # of the merges that have begun and not ended
         self.placed: set[Merge] = set()
-        self.most_cells, self.cells = most_cells, 0
+        self.max_cells, self.cells = max_cells, 0
 
-    def show(self, number: int, texts: list[str], hidden: bool, hidden_columns: set[int]) -> None:
-        """Puts each text in the first of its cells that shows, and makes the others `Covered`."""
+    def apply(self, number: int, texts: list[str], hidden: bool, hidden_columns: set[int]) -> None:
+        """Puts each merged text in the first of its cells that is visible, and a `MergedCell` in the others."""
         while self.waiting and self.waiting[-1].top <= number:
             merge = self.waiting.pop()
             if merge.top == number and merge.left < len(texts) and texts[merge.left]:
                 self.texts[merge] = texts[merge.left]
         self.texts = {merge: text for merge, text in self.texts.items() if merge.bottom >= number}
         for merge, text in self.texts.items():
-            columns = range(merge.left, min(merge.right + 1, MOST_COLUMNS))
+            columns = range(merge.left, min(merge.right + 1, MAX_COLUMNS))
             self.cells += len(columns)
-            if self.cells > self.most_cells:
-                raise TooLarge(f"{self.most_cells:,} merged cells")
+            if self.cells > self.max_cells:
+                raise TooLarge(f"{self.max_cells:,} merged cells")
             texts += [""] * (columns.stop - len(texts))
-            covered = Covered(text)
+            covered = MergedCell(text)
             for at in columns:
                 if not hidden and at not in hidden_columns:
                     texts[at] = covered if merge in self.placed else text
                     self.placed.add(merge)
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, date | time):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, timedelta):
@@ -203,5 +196,5 @@ def _text(value: object) -> str:
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".rstrip("0").rstrip(".")
         return "-" * (value < timedelta()) + clock
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
+        return StoredNumber(repr(value).removesuffix(".0"))
     return "" if value is None else str(value)

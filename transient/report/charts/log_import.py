@@ -1,7 +1,6 @@
-"""An event log against the model that was built from it."""
+"""Charts that compare an event log with the scenario that was built from it."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,14 +10,12 @@ from transient.report.charts import style
 from transient.report.charts.panels import PLOT, Panel, stack
 from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, line, numbers, plain, shortened
 from transient.results.forecast import Forecast
+from transient.results.log_import import Fit, NamedFit, cdf
 from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
-if TYPE_CHECKING:
-    from transient.io.logs.distributions import Fit
-    from transient.results.log_import import NamedFit
-
-ACROSS, HEIGHT, HEADING, AXIS = 3, 95, 50, 34  # histograms in a row; and pixels for each, above it and below it
+_ACROSS = 3  # histograms in a row
+_HEIGHT, _HEADING, _AXIS = 95, 50, 34  # pixels for a histogram, above it and below it
 _LOG = (ORANGE, "solid", 2)
 
 
@@ -46,72 +43,46 @@ def described(distribution: Distribution) -> str:
     return f"{distribution.dist}, mean {wording.number(distribution.mean)}{cv}"
 
 
-def fits_figure(fits: Sequence["NamedFit"], scenario: Scenario) -> Spec:
-    """A histogram for each, with what its distribution expects in each bar."""
-    rows = -(-len(fits) // ACROSS)
-    inner = rows * (HEIGHT + HEADING + AXIS) - HEADING - AXIS
-    margin = {"l": 50, "r": 10, "t": HEADING + 30, "b": AXIS, "autoexpand": False}
-    layout = style.layout(inner + HEADING + 30 + AXIS, margin=margin, annotations=[], bargap=0.05, font={"size": 12})
-    layout["legend"] = {"orientation": "h", "x": 0, "y": 1 + HEADING / inner, "yanchor": "bottom"}
+def fits_figure(fits: Sequence[NamedFit], scenario: Scenario) -> Spec:
+    """Draws a histogram for each fit, with a line for the count that its distribution expects in each bar."""
+    rows = -(-len(fits) // _ACROSS)
+    inner = rows * (_HEIGHT + _HEADING + _AXIS) - _HEADING - _AXIS
+    margin = {"l": 50, "r": 10, "t": _HEADING + 30, "b": _AXIS, "autoexpand": False}
+    layout = style.layout(inner + _HEADING + 30 + _AXIS, margin=margin, annotations=[], bargap=0.05, font={"size": 12})
+    layout["legend"] = {"orientation": "h", "x": 0, "y": 1 + _HEADING / inner, "yanchor": "bottom"}
     data: list[Spec] = []
     titles = [step if station else f"Waiting before {step}" for _, step, station, _ in fits]
     for index, (*_, fit) in enumerate(fits):
-        n, (row, column) = str(index + 1) if index else "", divmod(index, ACROSS)
-        left, top = column / ACROSS + 0.02 * column, 1 - row * (HEIGHT + HEADING + AXIS) / inner
-        layout[f"xaxis{n}"] = style.axis(
-            "",
-            anchor=f"y{n}",
-            domain=[left, left + 0.29],
-            showline=True,
-            showgrid=False,
-            nticks=5,
-            ticksuffix=f" {scenario.time_unit}",
-            showticksuffix="last",
-        )
-        layout[f"yaxis{n}"] = style.axis(
-            "", anchor=f"x{n}", domain=[max(top - HEIGHT / inner, 0), top], nticks=3, fixedrange=True
-        )
+        n, (row, column) = str(index + 1) if index else "", divmod(index, _ACROSS)
+        left, top = column / _ACROSS + 0.02 * column, 1 - row * (_HEIGHT + _HEADING + _AXIS) / inner
+        ticks = {"nticks": 5, "ticksuffix": f" {scenario.time_unit}", "showticksuffix": "last"}
+        across, up = [left, left + 0.29], [max(top - _HEIGHT / inner, 0), top]
+        layout[f"xaxis{n}"] = style.axis("", anchor=f"y{n}", domain=across, showline=True, showgrid=False, **ticks)
+        layout[f"yaxis{n}"] = style.axis("", anchor=f"x{n}", domain=up, nticks=3, fixedrange=True)
         name = plain(shortened(titles[index], 40, titles))
         title = f"<b>{name}</b><br>{len(fit.times):,} seen; {described(fit.distribution)}"
-        layout["annotations"].append(
-            style.label(title, left, top, xanchor="left", yanchor="bottom", align="left") | {"font": {"size": 12}}
-        )
-        named = {trace["name"] for trace in data}
-        data += [
-            trace
-            | {
-                "xaxis": f"x{n}",
-                "yaxis": f"y{n}",
-                "legendgroup": trace["name"],
-                "showlegend": trace["name"] not in named,
-            }
-            for trace in _histogram(fit)
-        ]
+        label = style.label(title, left, top, xanchor="left", yanchor="bottom", align="left")
+        layout["annotations"].append(label | {"font": {"size": 12}})
+        in_legend = {trace["name"] for trace in data}
+        for trace in _histogram(fit):
+            legend = {"legendgroup": trace["name"], "showlegend": trace["name"] not in in_legend}
+            data.append(trace | {"xaxis": f"x{n}", "yaxis": f"y{n}"} | legend)
     return {"data": data, "layout": layout}
 
 
-def _histogram(fit: "Fit") -> list[Spec]:
-    """The last bar also holds the longest 1%, which would else squeeze all the rest into the first."""
-    from transient.io.logs.distributions import share_below  # scipy is slow to import
-
+def _histogram(fit: Fit) -> list[Spec]:
+    """The last bar also holds the longest 1%, which would otherwise squeeze all other times into the first bar."""
     times = fit.times
     top = 1.001 * max(float(np.quantile(times, 0.99, method="higher")), 1.3 * fit.distribution.mean)
     edges = np.linspace(0, top, int(np.clip(2 * np.sqrt(len(times)), 8, 30)) + 1)
     middles, seen = (edges[1:] + edges[:-1]) / 2, np.histogram(np.minimum(times, top), edges)[0]
-    traces = [
-        {
-            "type": "bar",
-            "name": "Log",
-            "x": numbers(middles),
-            "y": seen.tolist(),
-            "marker": {"color": colour(ORANGE, 0.55)},
-        }
-    ]
+    marker = {"color": colour(ORANGE, 0.55)}
+    traces = [{"type": "bar", "name": "Log", "x": numbers(middles), "y": seen.tolist(), "marker": marker}]
     for name, distribution, look in (
         ("Fit", fit.distribution, (BLUE, "solid", 2)),
         ("Best family, refused", fit.best_family, (GREY, "dot", 2)),
     ):
         if distribution is not None:
-            expected = len(times) * np.diff(share_below(distribution, edges[1:-1]), prepend=0, append=1)
+            expected = len(times) * np.diff(cdf(distribution, edges[1:-1]), prepend=0, append=1)
             traces.append(line(middles, expected, name, *look))
     return traces
