@@ -52,7 +52,7 @@ def test_the_zone_may_come_before_the_year():
 @pytest.mark.parametrize("zone", ["IST", "CST", "XYZT", "ET"])
 def test_an_unclear_zone_is_noted_alone_and_refused_among_others(zone):
     log = read(bake(f"01:00 {zone}", f"04:00 {zone}"))
-    assert (hours(log), f"'{zone}' is no clear time zone" in said(log)) == ([[0, 3]], True)
+    assert (hours(log), f"'{zone}' is not a clear time zone" in said(log)) == ([[0, 3]], True)
     with pytest.raises(transient.InputError, match=f"row 2, column 'End': the time zone '{zone}'"):
         read(bake("01:00 UTC", f"04:00 {zone}"))
 

@@ -146,11 +146,11 @@ def _named_fits(found: Findings, scales: Floats) -> Iterator[NamedFit]:
 
 def _note_stations(found: Findings, table: pd.DataFrame, notes: Notes) -> None:
     named = list(zip(found.stations, found.machines, strict=True))
-    text = "A station has as many machines as it had jobs in hand at once."
+    text = "A station has as many machines as it had jobs in process at once."
     notes.note("machines", f"{text} Any breakdowns and setups are part of its times.")
     if names := wording.listed([name for name, each in named if each.peak_jobs > each.machines]):
-        text = f"At {names}, still more jobs were in hand for under {BOOKING_ERRORS:.0%} of the busy time."
-        notes.note("booking-errors", f"{text} Those are taken for slips in the booking.")
+        text = f"At {names}, still more jobs were in process for under {BOOKING_ERRORS:.0%} of the busy time."
+        notes.note("booking-errors", f"{text} Those are treated as booking errors.")
     if names := wording.listed([f"{name} (up to {each.batch[1]})" for name, each in named if each.batch]):
         notes.note("batches", f"Jobs start and end together at {names}, and are read as batches.")
     queued = table[table["waited"]].groupby("station")["queued"].any()
@@ -170,7 +170,7 @@ def _note_cases(visits: Visits, cases: pd.DataFrame, notes: Notes) -> None:
         notes.note("initial-wip", text)
     if count := int((cases["outcome"] == "open").sum()):
         reason = "" if (visits.cases["outcome"] != "").all() else ", going by their last step and how recent it was"
-        text = f"Still on the floor when the log ends: {wording.counted(count, 'case')}{reason}."
+        text = f"Still in process when the log ends: {wording.counted(count, 'case')}{reason}."
         notes.note("open-cases", f"{text} They count as WIP, not as done.")
     if not (cases["outcome"] == "scrap").any():
         text = "No case is marked as scrap, so every one that ends counts as done."
@@ -189,7 +189,7 @@ def _note_model(found: Findings, scales: Floats, notes: Notes) -> None:
         text = f"No family fits the times of {wording.counted(count, 'step')}, whose distribution is empirical."
         notes.note("empirical-times", text)
     if any(len(route.entries) > 1 for route in found.routes):
-        text = f"Cases begin at several steps, so a step at '{ENTRY}', which takes next to no time, shares them out."
+        text = f"Cases begin at several steps, so a step at '{ENTRY}', which takes almost no time, distributes them."
         notes.note("entry-step", text)
     if scales.any():
         text = (

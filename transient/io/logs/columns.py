@@ -218,7 +218,7 @@ def _read_texts(columns: Columns, notes: Notes) -> tuple[Integers, dict[str, lis
         raise InputError(f"{source}: there are no rows below the headings. Export a period in which work was done.")
     if skipped:
         count = wording.counted(len(skipped), "row")
-        notes.note("rows-left-out", f"Left out: {count} of headings, totals or remarks, starting at row {skipped[0]}.")
+        notes.note("rows-left-out", f"Left out: {count} of headings, totals or comments, starting at row {skipped[0]}.")
     return np.array(numbers), texts
 
 

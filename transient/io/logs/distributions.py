@@ -74,10 +74,9 @@ def _empirical(times: Floats, max_values: int) -> Distribution:
     """Takes sorted times. Too many are replaced by the means of equally likely slices, which keeps their mean."""
     count = min(len(times), max_values)
     areas = np.interp(np.linspace(0, len(times), count + 1), np.arange(len(times) + 1), np.append(0, times.cumsum()))
-    values = np.maximum(np.diff(areas) * count / len(times), 0)
-    return Distribution.model_validate(
-        {"dist": "empirical", "values": [round_significant(each, 4) for each in values.tolist()]}
-    )
+    means = np.maximum(np.diff(areas) * count / len(times), 0)
+    values = [round_significant(each, 4) for each in means.tolist()]
+    return Distribution.model_validate({"dist": "empirical", "values": values})
 
 
 def _log_density(distribution: Distribution, x: Floats) -> Floats:

@@ -36,10 +36,9 @@ def group(log: Log, rare: int, columns: Columns) -> Grouped:
     rows["product"], products = _find_products(log, rare)
     stations, names = _pool_by_activity(log)
     if len(names) > 5 * _MAX_STATIONS:
-        cause = (
-            f"has {len(names):,} different stations, so their column is probably the wrong one. {columns.description}"
-        )
-        raise columns.unclear(cause, "Give --station with another column, or none for the column that is wrong.")
+        cause = f"has {len(names):,} different stations, so their column is probably the wrong one."
+        advice = "Give --station with another column, or none for the column that is wrong."
+        raise columns.unclear(f"{cause} {columns.description}", advice)
     rows["station"], names = _group_rare(log, stations, names, rare, _MAX_STATIONS, "station")
     rows["kind"], kinds = _find_kinds(rows, log, names, rare)
     return Grouped(rows, products, names, kinds)
@@ -56,9 +55,8 @@ def _find_products(log: Log, rare: int) -> tuple[Integers, list[str]]:
         return np.zeros(len(log.rows), dtype=np.int64), ["Job"]
     by_case = log.rows["product"].where(log.rows["product"] >= 0).groupby(log.rows["case"])
     if mixed := int((by_case.nunique() > 1).sum()):
-        log.notes.warn(
-            "mixed-products", f"{wording.counted(mixed, 'case')} had several products. Each keeps its first."
-        )
+        text = f"{wording.counted(mixed, 'case')} had several products. Each keeps its first."
+        log.notes.warn("mixed-products", text)
     names = [*log.names["product"], "No product"]
     codes = by_case.transform("first").fillna(len(names) - 1).to_numpy(dtype=np.int64)
     return _group_rare(log, codes, names, rare, _MAX_PRODUCTS, "product")
@@ -164,7 +162,7 @@ def _pool_by_name(log: Log) -> tuple[Integers, list[str]]:
     members = _members(stations, codes, names)
     named = _pool_names([[] for _ in members], members)
     if pooled := _describe_pools(named, members):
-        text = f"Resources with like names and the same place in the routes are one station: {pooled}."
+        text = f"Resources with similar names and the same place in the routes are one station: {pooled}."
         log.notes.note("stations", text, "--station with their column keeps them apart.")
     else:
         log.notes.note("stations", "Each resource is a station.")

@@ -74,7 +74,7 @@ def _encode_cases(texts: list[str], errors: Flags | None, notes: Notes) -> Integ
     renumbered, unique = pd.factorize(np.array(names, dtype=object))
     if variants := len({each.strip() for each, name in zip(spellings, names, strict=True) if name}) - len(unique):
         count = wording.counted(variants, "spelling")
-        notes.note("spellings-merged", f"Merged: {count} of cases, such as in small letters.")
+        notes.note("spellings-merged", f"Merged: {count} of cases, such as in lower case.")
     cases = np.asarray(renumbered[codes])
     filled = cases >= 0 if errors is None else (cases >= 0) | errors
     # Merged cells and grouped reports name each case only once.

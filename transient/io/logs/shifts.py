@@ -134,9 +134,8 @@ class StationActivity:
 
     def net_times(self, on: Flags) -> Floats:
         """Returns the length of each row, less any time for which it paused outside these shifts."""
-        return np.asarray(
-            self.ends - self.starts - paused_times(self.work, single_machine_calendar(on, len(self.logged)))
-        )
+        calendar = single_machine_calendar(on, len(self.logged))
+        return np.asarray(self.ends - self.starts - paused_times(self.work, calendar))
 
 
 def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[[], None]) -> dict[int, Shifts]:
@@ -220,9 +219,8 @@ def _try_pausing(station: StationActivity) -> tuple[StationActivity, Flags] | No
         return None
     pausing = StationActivity(station.work, station.logged, pausing=True)
     left = pausing.net_times(on := _fit_shifts([pausing]))
-    explained = (left < lengths).sum() >= 2 and within_step_squares(left, station.work) < within_step_squares(
-        lengths, station.work
-    ) / 2
+    more_alike = within_step_squares(left, station.work) < within_step_squares(lengths, station.work) / 2
+    explained = (left < lengths).sum() >= 2 and more_alike
     sure = _gain(pausing, on) > MIN_EVIDENCE and station.share_off_shift(on) <= _MAX_OFF_SHIFT
     return (pausing, on) if explained and sure else None
 
@@ -268,9 +266,8 @@ def _largest_group(stations: Mapping[int, StationActivity], own: Mapping[int, Fl
         return [] if on.all() else [at for at, fits in zip(own, gains @ ~on >= least, strict=True) if fits]
 
     busiest = sorted(own, key=lambda at: -len(stations[at].work))
-    best = max(
-        [*(own[at] for at in busiest), _fit_shifts([stations[at] for at in own])], key=lambda on: len(fitted_by(on))
-    )
+    candidates = [*(own[at] for at in busiest), _fit_shifts([stations[at] for at in own])]
+    best = max(candidates, key=lambda on: len(fitted_by(on)))
     members = fitted_by(best)
     together = _fit_shifts([stations[at] for at in members]) if len(members) > 1 else best
     return members, together if set(members) <= set(fitted_by(together)) else best

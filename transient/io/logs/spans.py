@@ -205,7 +205,7 @@ def warn_of_estimates(spans: Spans, kept: Flags, guessed: Flags, notes: Notes) -
     notes.warn("estimated-starts", text, advice)
     if guessed.any() and no_start.all():
         text = (
-            f"Nothing shows when {wording.counted(int(guessed.sum()), 'case')} came, so the first step's time is "
+            f"Nothing shows when {wording.counted(int(guessed.sum()), 'case')} arrived, so the first step's time is "
             f"a guess: the time since the previous job there, but no more than the median. Check it."
         )
         notes.warn("guessed-first-step", text, "--released names a column of release times.")

@@ -169,8 +169,5 @@ def shift_to_zero(times: TimeColumns, kept: Flags, unit: str | None) -> tuple[di
     unit = unit or ("s" if usual < 30 else "min" if usual < 1200 else "h" if usual < 5 * DAY else "day")
     grain = next((each for each in (DAY, SECONDS["h"], SECONDS["min"]) if each < 0.05 * span), 1)
     origin = first // grain * grain
-    return (
-        {role: (each - origin) / SECONDS[unit] for role, each in values.items()},
-        unit,
-        timestamps.to_datetime(origin),
-    )
+    shifted = {role: (each - origin) / SECONDS[unit] for role, each in values.items()}
+    return shifted, unit, timestamps.to_datetime(origin)

@@ -153,11 +153,8 @@ def delay_scales(found: Findings, visits: pd.DataFrame, run: RunOptions) -> Floa
     scales = (measured > 0).astype(float)
     for _ in range(_ROUNDS if scales.any() else 0):
         shortfall = sojourns - counts * _time_per_visit(found, make_scenario(found, scales), counts, run)
-        wanted = np.where(
-            np.abs(shortfall - measured) < _TOLERANCE * sojourns,
-            measured,
-            shortfall * (shortfall > MIN_DELAY_SHARE * sojourns),
-        )
+        close = np.abs(shortfall - measured) < _TOLERANCE * sojourns
+        wanted = np.where(close, measured, shortfall * (shortfall > MIN_DELAY_SHARE * sojourns))
         scales = np.divide(wanted, measured, out=np.zeros(len(measured)), where=measured > 0)
     return scales
 

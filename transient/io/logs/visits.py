@@ -54,7 +54,7 @@ def find_visits(log: Log, grouped: Grouped, repeats: str | None) -> Visits:
     instant = (rows["end"] - rows["start"]).groupby(rows["kind"]).transform("max") == 0
     if instant.any():
         marks = list_quoted(dict.fromkeys(grouped.kinds[at] for at in rows["kind"][instant].unique()))
-        text = f"{marks} never took any time, and is no step. Its rows only mark when a case came or left."
+        text = f"{marks} never took any time, and is not a step. Its rows only mark when a case arrived or left."
         notes.note("instant-steps", text)
         rows = rows[~instant].reset_index(drop=True)
         if lost := len(cases) - rows["case"].nunique():

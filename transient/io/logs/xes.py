@@ -128,9 +128,8 @@ class _XesReader:
         if kind == "trace" and above == "log":
             self.trace_attributes = {}
         elif kind == "event" and above in ("log", "trace"):
-            self.waiting.append(
-                _Event(self.parser.CurrentLineNumber, {}, self.trace_attributes if above == "trace" else {})
-            )
+            of_trace = self.trace_attributes if above == "trace" else {}
+            self.waiting.append(_Event(self.parser.CurrentLineNumber, {}, of_trace))
             self.held += 1
         elif path:
             kind = "other"  # so that nothing inside it passes for a trace, an event or an attribute of theirs

@@ -74,9 +74,8 @@ class TimeColumn(NamedTuple):
     def records_by_product(self) -> list[Integers]:
         found: dict[str, list[int]] = {}
         for record, row in enumerate(self.grid.rows):
-            found.setdefault("" if self.roles.product is None else fold(row[self.roles.product].text), []).append(
-                record
-            )
+            product = "" if self.roles.product is None else fold(row[self.roles.product].text)
+            found.setdefault(product, []).append(record)
         return [np.array(each) for each in found.values()]
 
 
@@ -117,7 +116,7 @@ def place_dates(column: TimeColumn) -> Timeline:
         if wrong := next((cell for cell, a, b in zip(cells, starts, ends, strict=True) if b < a), None):
             raise InputError(f"{grid.quote(wrong)} ends before it starts. Correct it.")
         if not of_orders and period is None:
-            cause = f"{grid.source}: its ranges of dates overlap, so they are no periods."
+            cause = f"{grid.source}: its ranges of dates overlap, so they are not periods."
             raise Unclear(cause, "orders", "Correct them, or give --layout orders.")
     if ranged and (of_orders or period is not None):
         due = of_orders and options.demand
@@ -192,9 +191,8 @@ def place_moments(column: TimeColumn, moments: list[datetime]) -> Timeline:
     if period is not None and (ending or (month_ends and period.unit in MONTHS_PER)):
         whole_days = period.in_time_units(scenario) * SECONDS[scenario.time_unit] >= SECONDS["day"]
         moments = [period.after(each + _ONE_DAY * whole_days, -1) for each in moments]
-        column.notes.note(
-            "period-ends", f"Each date is read as the {'last day' if whole_days else 'end'} of its period."
-        )
+        text = f"Each date is read as the {'last day' if whole_days else 'end'} of its period."
+        column.notes.note("period-ends", text)
     elif ending and len(days) > 1:
         last = _ONE_DAY * all(each.time() == datetime.min.time() for each in days)
         before = dict(zip(days, [days[0] - (days[1] - days[0]), *days[:-1]], strict=True))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 
 from transient._util import files
 from transient._util.errors import InputError
@@ -51,11 +50,11 @@ def explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[No
     except InputError as error:
         if isinstance(error, UncalculatedError) or not sheet.names:
             raise
-        cells = ((row, at, text) for row, texts in sheet.rows() for at, text in enumerate(texts))
-        causes = [
-            f"The formula in row {row}, column {column_letters(at)} has no stored result. {RECALCULATE}"
-            for row, at, _ in islice((cell for cell in cells if isinstance(cell[2], Uncalculated)), 1)
-        ]
+        causes = []
+        for row, texts in sheet.rows():
+            if columns := [column_letters(at) for at, text in enumerate(texts) if isinstance(text, Uncalculated)]:
+                causes.append(f"The formula in row {row}, column {columns[0]} has no stored result. {RECALCULATE}")
+                break
         if hidden := bool(sheet.hidden and not options.include_hidden):
             causes.append(f"The sheet also has {sheet.hidden}.")
         if not causes:

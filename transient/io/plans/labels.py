@@ -78,13 +78,11 @@ def parse_label(text: str, heading: str = "") -> Label | None:
 
 def are_dotted_pairs(texts: Sequence[str], heading: str) -> bool:
     """Whether texts such as 11.01 are dates and not numbers, as they are under 'Date' or beside 04.01."""
-    if any(
-        isinstance(text, StoredNumber) or not re.fullmatch(r"(?!00)[0-9]{2}\.(?!00)[0-9]{2}", text) for text in texts
-    ):
+    dotted = r"(?!00)[0-9]{2}\.(?!00)[0-9]{2}"
+    if any(isinstance(text, StoredNumber) or not re.fullmatch(dotted, text) for text in texts):
         return False
-    return (
-        has_word(heading, Words.CALENDAR) or heading_unit(heading) in PER_YEAR or any(text[0] == "0" for text in texts)
-    )
+    titled = has_word(heading, Words.CALENDAR) or heading_unit(heading) in PER_YEAR
+    return titled or any(text[0] == "0" for text in texts)
 
 
 def _parse_words(text: str, unit: str | None) -> Label | None:

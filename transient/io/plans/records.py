@@ -44,10 +44,8 @@ def find_records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
             comments.append(row)
     subtotals: Rows = []
     if roles.time is not None and roles.values:
-        unlabelled = len(kept) > 1 and not any(
-            kept[-1][at].text for at in (roles.time, roles.product) if at is not None
-        )
-        if unlabelled and _ends_with_total(kept, roles.values):
+        naming = [at for at in (roles.time, roles.product) if at is not None]
+        if len(kept) > 1 and not any(kept[-1][at].text for at in naming) and _ends_with_total(kept, roles.values):
             totals.append(kept.pop())
         kept, subtotals = _split_off_subtotals(kept, roles.time, roles.values)
     notes, noun = Notes(grid.notes), "column" if grid.across else "row"
@@ -58,9 +56,8 @@ def find_records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
     if grid.across and roles.time is not None:
         _drop_last_columns(kept, roles.time, notes)
     if not kept:
-        raise InputError(
-            f"{grid.source}: no row has both a time and a quantity. A plan has a quantity for each period."
-        )
+        cause = "no row has both a time and a quantity."
+        raise InputError(f"{grid.source}: {cause} A plan has a quantity for each period.")
     if roles.product is not None and _heads_blocks([row[roles.product].text for row in kept], 1 / 2):
         kept = _fill_column(kept, roles.product)
         notes.note("product-filled-down", "A row with no product is of the product above it.")
@@ -105,7 +102,7 @@ def _drop_last_columns(kept: Rows, time: int, notes: Notes) -> None:
     while len(kept) > 1 and (name := kept[-1][time].text) and not re.search(r"\d|#", name) and not parse_label(name):
         names.insert(0, kept.pop()[time].text)
     if names:
-        notes.warn("columns-left-out", f"Left out, as they are no periods: {list_quoted(names, 8)}.")
+        notes.warn("columns-left-out", f"Left out, as they are not periods: {list_quoted(names, 8)}.")
 
 
 def _heads_blocks(names: list[str], most: float) -> bool:

@@ -146,10 +146,8 @@ def _is_order_number(grid: Grid, index: int) -> bool:
     if not found & Words.ORDER or not found <= Words.ORDER | Words.ID:
         return False
     # A bare 'Order' over numbers may be the quantity.
-    has_other_numbers = any(
-        i != index and _share_of_kind(grid, i, dated=False) > 0.5 for i in range(len(grid.headings))
-    )
-    return len(found) > 1 or has_other_numbers or _share_of_kind(grid, index, dated=False) < 0.5
+    others = (_share_of_kind(grid, at, dated=False) for at in range(len(grid.headings)) if at != index)
+    return len(found) > 1 or any(share > 0.5 for share in others) or _share_of_kind(grid, index, dated=False) < 0.5
 
 
 def _time_column(
@@ -215,10 +213,8 @@ def _value_columns(grid: Grid, others: list[int], known: Collection[str], roles:
         for words in (Words.COUNT, Words.QUANTITY):
             titled = [at for at in numeric if has_word(headings[at], words)]
             still_open = [at for at in titled if has_word(headings[at], Words.OPEN)]
-            if (
-                len(best := still_open or [at for at in titled if not has_word(headings[at], Words.DONE)] or titled)
-                == 1
-            ):
+            not_done = [at for at in titled if not has_word(headings[at], Words.DONE)]
+            if len(best := still_open or not_done or titled) == 1:
                 return best
     return numeric or [at for at in others if has_word(headings[at], Words.QUANTITY) or _has_units(grid, at)]
 
@@ -230,9 +226,8 @@ def _is_numeric(grid: Grid, index: int) -> bool:
 
 def _has_units(grid: Grid, index: int) -> bool:
     """Whether a column has cells such as '10 pcs', which must not be read as one job."""
-    return any(
-        cell.text[:1].isdigit() and has_word(cell.text, Words.COUNT) for cell in grid.column(index)[:_SAMPLE_SIZE]
-    )
+    texts = (cell.text for cell in grid.column(index)[:_SAMPLE_SIZE])
+    return any(text[:1].isdigit() and has_word(text, Words.COUNT) for text in texts)
 
 
 def _may_be_quantity(heading: str) -> bool:

@@ -72,9 +72,8 @@ class Scheduler(NamedTuple):
     def to_orders(self) -> Schedule:
         scenario, starts = self.scenario, self.line.starts
         if self.options.pacing:
-            raise InputError(
-                f"{self.grid.source}: orders are released exactly, so they have no pacing. Leave that out."
-            )
+            cause = "orders are released exactly, so they have no pacing."
+            raise InputError(f"{self.grid.source}: {cause} Leave that out.")
         past: list[tuple[int, float]] = []
         orders = {name: self._read_orders(series, past) for name, series in self.by_product.items()}
         if starts.max() < 0 and not self.options.demand:

@@ -74,12 +74,9 @@ def _strip_unit(name: str) -> str:
     found = re.fullmatch(r"(.+?) ?[(\[](.+)[)\]]|(.+) (\S+)", fold(name))
     if not found:
         return ""
-    said = {*heading_words(found[2] or found[4])}
-    return (
-        (found[1] or found[3])
-        if said & _QUANTITY_SUFFIXES and said <= {*_QUANTITY_SUFFIXES, *PERIOD_UNITS, "per"}
-        else ""
-    )
+    suffix = {*heading_words(found[2] or found[4])}
+    is_unit = suffix & _QUANTITY_SUFFIXES and suffix <= {*_QUANTITY_SUFFIXES, *PERIOD_UNITS, "per"}
+    return (found[1] or found[3]) if is_unit else ""
 
 
 def require_matched(matches: Matches, products: Sequence[str], source: str, by_rows: bool) -> None:
@@ -90,7 +87,7 @@ def require_matched(matches: Matches, products: Sequence[str], source: str, by_r
     if not unknown:
         cause, advice = "everything in the table is left out.", "Give --match 'NAME=PRODUCT' for one."
     elif by_rows or any(matches.values()):
-        verb = "is no product" if len(unknown) == 1 else "are no products"
+        verb = "is not a product" if len(unknown) == 1 else "are not products"
         cause = f"{names} {verb} of the scenario. {suggest(unknown[0], products)}"
         advice = "Give --match 'NAME=PRODUCT', or 'NAME=' to leave one out."
     elif len(unknown) == 1:

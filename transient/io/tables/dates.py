@@ -95,7 +95,7 @@ def read_days(texts: Iterable[str], given: str | None, place: Locate, notes: Not
     for text, days in readings.items():
         if not (left := [order for order in possible if order in days]):
             reason = "as was asked for" if given else "as the dates before it have"
-            cause = f"{place(text)}: {quoted(text)} is no date with the {ORDERS[possible[0]]}, {reason}."
+            cause = f"{place(text)}: {quoted(text)} is not a date with the {ORDERS[possible[0]]}, {reason}."
             if given and (fitting := [order for order in ORDERS if all(order in each for each in readings.values())]):
                 raise Unclear(cause, "dates", f"Give --dates {fitting[0]}.")
             raise InputError(f"{cause} Write all the dates alike, such as 2027-01-04.")

@@ -136,7 +136,7 @@ def _zone_corrections(written: pa.Array, timed: Flags, place: LocateRow) -> tupl
                 f"{f'could be {either}' if either else 'is not known'}, and the file has other zones too. Replace it "
                 f"with its offset from UTC, written like -06:00."
             )
-        text = f"{quoted(unclear)} is no clear time zone. It is the only one, so the times are read as they stand."
+        text = f"{quoted(unclear)} is not a clear time zone. It is the only one, so the times are read as they stand."
         notes.note("unclear-zone", text)
         return np.zeros(len(codes)), notes
     offsets = {zone: meanings[zone][0] for zone in zones}
