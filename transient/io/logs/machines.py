@@ -135,11 +135,6 @@ def _one_at_a_time(pieces: pd.DataFrame) -> bool:
     return not (same & (ordered["start"] < ordered["end"].shift() - 1e-9)).any()
 
 
-def single_machine_calendar(on: Flags, slots: int) -> Calendar:
-    """Returns the calendar of one machine that works in the flagged slots, on a clock that counts slots."""
-    return Calendar(on.astype(np.int64), slots // PER_WEEK)
-
-
 def paused_times(work: pd.DataFrame, calendar: Calendar) -> Floats:
     """Returns the time for which each row's work paused off shift.
 

@@ -11,15 +11,7 @@ import numpy as np
 import pandas as pd
 
 from transient._util.arrays import Flags, Floats, Integers
-from transient.io.logs.machines import (
-    BREAK,
-    HOUR,
-    PER_DAY,
-    PER_WEEK,
-    paused_times,
-    single_machine_calendar,
-    within_step_squares,
-)
+from transient.io.logs.machines import BREAK, HOUR, PER_DAY, PER_WEEK, Calendar, paused_times, within_step_squares
 
 _CHANGE_COSTS = (3.0, 6.0, 4.5, 6.0)  # of a change of state on the hour, at a quarter past, and so on
 _RUN_COST = 2.0  # of each run of days that has its own hours
@@ -45,6 +37,7 @@ _SPLITS = [
     for count in range(1, 8)
     for firsts in combinations(range(7), count)
 ]
+# [split, run]: whether the split has that run.
 _USES = np.array([[(first, days) in split for first in range(7) for days in range(1, 8)] for split in _SPLITS], float)
 
 
@@ -125,17 +118,17 @@ class StationActivity:
         return int(self.weeks[~on & np.roll(on, -1)].sum())
 
     def share_off_shift(self, on: Flags) -> float:
-        """Returns the share of starts off shift.
-
-        Those exactly at midnight may be dates with no time, and do not count.
-        """
+        """Returns the share of starts off shift, apart from those at midnight, which may be dates with no time."""
         timed = self.starts[self.starts % PER_DAY > 0].astype(np.int64)
         return float((~on[timed % PER_WEEK]).sum() / max(len(timed), 1))
 
     def net_times(self, on: Flags) -> Floats:
         """Returns the length of each row, less any time for which it paused outside these shifts."""
-        calendar = single_machine_calendar(on, len(self.logged))
-        return np.asarray(self.ends - self.starts - paused_times(self.work, calendar))
+        return np.asarray(self.ends - self.starts - paused_times(self.work, self.calendar(on)))
+
+    def calendar(self, on: Flags) -> Calendar:
+        """Returns the calendar of one machine with these shifts, on a clock that counts slots."""
+        return Calendar(on.astype(np.int64), len(self.logged) // PER_WEEK)
 
 
 def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[[], None]) -> dict[int, Shifts]:
@@ -233,7 +226,7 @@ def _gain(station: StationActivity, on: Flags) -> float:
 def _explains_waits(station: StationActivity, on: Flags) -> bool:
     """Jobs that meet time off shift must wait longer than the others. A transport would take equally long for all."""
     ready, starts = station.seen["ready"].to_numpy(), station.seen["start"].to_numpy()
-    waits, off = starts - ready, single_machine_calendar(on, len(station.logged)).off_shift(ready, starts)
+    waits, off = starts - ready, station.calendar(on).off_shift(ready, starts)
     if (met := off > 0).all():
         return bool((waits - off).std() < waits.std())
     return bool(met.any() and waits[met].mean() > _MIN_WAIT_RATIO * waits[~met].mean())
@@ -336,10 +329,7 @@ def count_weeks(slots: Flags) -> Floats:
 
 
 def miss_weight(hits: float, misses: float) -> float:
-    """Returns one miss's log-likelihood against being on shift.
-
-    It is small if jobs often wait beside a free machine.
-    """
+    """Returns the evidence of one miss against being on shift. It is small if misses are common on shift too."""
     return float(-np.log1p(-min(hits / (hits + misses + 1), _MAX_START_CHANCE)))
 
 

@@ -79,10 +79,8 @@ def _write_route(found: Findings, product: int, scales: Floats, waiting: str, en
     route, steps = found.routes[product], found.steps[product]
     names = make_unique([*(step.name for step in steps), *(f"Before {step.name}" for step in steps), ENTRY])
     delayed = [step.delay is not None and scales[step.station] > 0 for step in steps]
-    first_names = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))} | {
-        DONE: "done",
-        SCRAP: "scrap",
-    }
+    first_names = {at: names[at + len(steps) * delayed[at]] for at in range(len(steps))}  # a step's, or its delay's
+    first_names |= {DONE: "done", SCRAP: "scrap"}
     listed: list[tuple[dict[str, Any], Counter[str]]] = []
     for at, step in enumerate(steps):
         if delayed[at] and step.delay is not None:
@@ -128,10 +126,8 @@ def _as_rates(times: Floats, horizon: float) -> dict[str, Any]:
 
 def mean_releases(times: Floats, span: float) -> dict[str, float]:
     """Returns a constant rate. Its cv is at most 1, since a log's bursts come from its own orders."""
-    return {
-        "rate": round_significant(len(times) / span),
-        "cv": min(_as_rates(times, span)["cv"], 1) if len(times) >= 30 else 1,
-    }
+    cv = min(_as_rates(times, span)["cv"], 1) if len(times) >= 30 else 1
+    return {"rate": round_significant(len(times) / span), "cv": cv}
 
 
 def measured_delays(found: Findings) -> Floats:
