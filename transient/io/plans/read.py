@@ -100,7 +100,7 @@ def matches_in(table: PlanTable, scenario: Scenario, options: PlanImportOptions)
 
 def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> ImportedPlan:
     with hidden.explaining_refusals(table.sheet, options):
-        scheduler, orders = _read_table(table, scenario, options)
+        scheduler, orders = _read_contents(table, scenario, options)
         plans, end, size = scheduler.to_orders() if orders else scheduler.to_rates()
         line, notes = scheduler.line, scheduler.notes
         imported = _apply(scheduler, plans, scenario.horizon if options.keep_horizon else end)
@@ -110,7 +110,7 @@ def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOption
     return ImportedPlan(imported, list(plans), options.demand, orders, times, summary, notes)
 
 
-def _read_table(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> tuple[Scheduler, bool]:
+def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> tuple[Scheduler, bool]:
     """Reads the table's products, values and times. Also returns whether its rows are orders."""
     sheet, grid, roles, totals = table
     matches, places = matches_in(table, scenario, options), find_series(grid, roles)
