@@ -34,7 +34,7 @@ class Grouped(NamedTuple):
 def group(log: Log, rare: int, columns: Columns) -> Grouped:
     rows = log.rows.copy()
     rows["product"], products = _find_products(log, rare)
-    stations, names = _pool_by_activity(log)
+    stations, names = _find_stations(log)
     if len(names) > 5 * _MAX_STATIONS:
         cause = f"has {len(names):,} different stations, so their column is probably the wrong one."
         advice = "Give --station with another column, or none for the column that is wrong."

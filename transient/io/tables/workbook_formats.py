@@ -118,7 +118,7 @@ def _xlsx_worksheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Work
             partial(_xlsx_values, sheet),
             cache(partial(_xlsx_layout, archive, sheet._worksheet_path, stale)),
         )
-        for sheet in book._xlsx_worksheets
+        for sheet in book.worksheets
     }
 
 
