@@ -22,7 +22,7 @@ HOURS = LOG.assign(**{each: (LOG[each] - LOG["Start"].min()) / pd.Timedelta("1h"
 BOOK = workbook(list(LOG), *LOG.itertuples(index=False))
 
 
-def spelt(form, log=LOG):
+def formatted(form, log=LOG):
     return log.to_csv(index=False, date_format=form)
 
 
@@ -78,7 +78,7 @@ def test_advice_to_give_a_flag(content, message, flags):
 
 def test_advice_on_the_order_of_dates_and_the_decimal_mark():
     with pytest.raises(transient.InputError, match="Give --dates dmy"):
-        read(text := spelt("%d/%m/%Y %T", FEW))
+        read(text := formatted("%d/%m/%Y %T", FEW))
     assert_is_the_log(read(text, dates="dmy"), FEW)
     with pytest.raises(transient.InputError, match="Give --decimal point"):
         read(text := "Job\tStep\tStart\tHours\n1\tA\t2027-01-04 00:00\t1.250")
@@ -110,7 +110,7 @@ def test_advice_to_use_the_ends_alone(content, before, message, flags):
         (BOOK, "--sheet Shet", "Did you mean 'Sheet'", "--sheet Sheet"),
         (BOOK, "--encoding cp1250", "Leave .*out", ""),
         (TEXT, "--encoding nothing", "Give its code page", "--encoding utf-8"),
-        (spelt("%d/%m/%Y %T"), "--dates mdy", "as was asked for.* --dates", "--dates dmy"),
+        (formatted("%d/%m/%Y %T"), "--dates mdy", "as was asked for.* --dates", "--dates dmy"),
         (STARTS.assign(Duration=MINUTES), "--duration-unit m", "Choose from: ms, s, min", "--duration-unit min"),
     ],
     ids=lambda each: each if isinstance(each, str) and each.startswith("--") else "",
@@ -121,7 +121,7 @@ def test_advice_to_change_a_flag(content, wrong, message, flags):
     assert_is_the_log(read(content, **chosen(flags)))
 
 
-ZONED = spelt("%F %T UTC").replace(f"{LOG['End'][0]} UTC", f"{LOG['End'][0] - pd.Timedelta('6h')} CST", 1)
+ZONED = formatted("%F %T UTC").replace(f"{LOG['End'][0]} UTC", f"{LOG['End'][0] - pd.Timedelta('6h')} CST", 1)
 WORDS = events(start="A", complete="Z")
 CLOCKS = LOG.assign(Start=LOG["Start"].dt.time, End=LOG["End"].dt.time)
 DOCTYPE = XES.replace("<log ", '<!DOCTYPE log [<!ENTITY s "Säge">]><log ').replace('value="Säge"', 'value="&s;"')
@@ -139,11 +139,11 @@ BY_EDITS = [
     (first("End", "########"), "Widen it", TEXT),
     (first("End", "soon", HOURS), "Write them alike", HOURS),
     (first("End", "1,5", HOURS), "decimal comma.* Write them alike", HOURS),
-    (spelt("%M:%S.0"), "format the column there as yyyy-mm-dd hh:mm:ss", spelt("%Y-%m-%d %H:%M:%S")),
-    (spelt("%F %I:%M:%S"), "with a 24-hour clock", spelt("%F %H:%M:%S")),
+    (formatted("%M:%S.0"), "format the column there as yyyy-mm-dd hh:mm:ss", formatted("%Y-%m-%d %H:%M:%S")),
+    (formatted("%F %I:%M:%S"), "with a 24-hour clock", formatted("%F %H:%M:%S")),
     (CLOCKS, "several days.* add a column named Date", CLOCKS.assign(Date=LOG["Start"].dt.date)),
     (first("End", "09:00"), "with full timestamps", TEXT),
-    (spelt("%F", LOG[:2]), "Export the log with times of day", TEXT),
+    (formatted("%F", LOG[:2]), "Export the log with times of day", TEXT),
     (ENDS[:1], "only end times.* Export a longer period, or the starts too", TEXT),
     (ZONED, "'CST' could be UTC-06:00 or UTC.08:00.* like -06:00", ZONED.replace("CST", "-06:00")),
     (WORDS, "has 'A' and 'Z'.* Replace the words", WORDS.replace({"A": "start", "Z": "complete"})),

@@ -15,7 +15,7 @@ LOG = line_log(150, transport=0)[0].set_axis(["Lot", "Operation", "Machine", "St
 NAMES = LOG[["Lot", "Operation", "Machine"]]
 
 
-def spelt(**columns):
+def formatted(**columns):
     """Each from the start or the end, in a format."""
     return NAMES.assign(**{name: LOG[source].dt.strftime(form) for name, (source, form) in columns.items()})
 
@@ -27,18 +27,18 @@ def with_cells(row, log=LOG, **cells):
 
 
 SAME_LOG = {
-    "one date": spelt(Date=("Start", "%F"), Start=("Start", "%T"), End=("End", "%T")),
-    "no end date": spelt(StartDate=("Start", "%F"), StartTime=("Start", "%T"), EndTime=("End", "%T")),
-    "digits only": spelt(Start=("Start", "%Y%m%d%H%M%S"), End=("End", "%Y%m%d%H%M%S")),
-    "digits apart": spelt(
+    "one date": formatted(Date=("Start", "%F"), Start=("Start", "%T"), End=("End", "%T")),
+    "no end date": formatted(StartDate=("Start", "%F"), StartTime=("Start", "%T"), EndTime=("End", "%T")),
+    "digits only": formatted(Start=("Start", "%Y%m%d%H%M%S"), End=("End", "%Y%m%d%H%M%S")),
+    "digits apart": formatted(
         StartDate=("Start", "%Y%m%d"),
         StartTime=("Start", "%H%M%S"),
         EndDate=("End", "%Y%m%d"),
         EndTime=("End", "%H%M%S"),
     ),
-    "dots": spelt(Start=("Start", "%d-%b-%y %I.%M.%S.000 %p"), End=("End", "%d-%b-%y %I.%M.%S.000 %p")),
-    "named zone": spelt(Start=("Start", "%F %T CET"), End=("End", "%F %T CET")),
-    "planned too": spelt(
+    "dots": formatted(Start=("Start", "%d-%b-%y %I.%M.%S.000 %p"), End=("End", "%d-%b-%y %I.%M.%S.000 %p")),
+    "named zone": formatted(Start=("Start", "%F %T CET"), End=("End", "%F %T CET")),
+    "planned too": formatted(
         Start=("Start", "%F"), End=("End", "%F"), ActualStart=("Start", "%F %T"), ActualEnd=("End", "%F %T")
     ),
     "german": LOG.set_axis(["Auftragsnummer", "Arbeitsgang", "Maschine", "Startzeit", "Endzeit"], axis=1),
@@ -83,11 +83,11 @@ def test_a_stand_in_or_a_mistyped_year_drops_only_its_row(log):
     assert "Dropped: 1 row" in " ".join(found.notes)
 
 
-def test_doubtful_times_are_pointed_out():
+def test_suspect_times_are_pointed_out():
     with pytest.raises(transient.InputError, match="AM and PM are missing"):
-        imported(spelt(Start=("Start", "%F %I:%M"), End=("End", "%F %I:%M")))
+        imported(formatted(Start=("Start", "%F %I:%M"), End=("End", "%F %I:%M")))
     with pytest.warns(transient.ForecastWarning, match="no time of day"):
-        imported(spelt(Start=("Start", "%F"), End=("End", "%F")))
+        imported(formatted(Start=("Start", "%F"), End=("End", "%F")))
     with pytest.warns(transient.ForecastWarning, match="as long as is usual for the step: row 52 at Saw"):
         imported(with_cells(50, End=LOG["End"][50] + pd.Timedelta(days=4)))
 
@@ -131,7 +131,7 @@ QUIET = shop(
 def test_a_shop_with_no_queues_keeps_its_rework_and_its_machines(left_out):
     found = imported(transient.event_log(QUIET, seed=1).drop(columns=left_out)).scenario
     assert machines(found) == machines(QUIET)
-    assert flows(found.product()) == pytest.approx(flows(QUIET.product()), abs=0.03)
+    assert flows(found.product()) == pytest.approx(flows(QUIET.product()), abs=0.01)
 
 
 def test_a_visit_that_was_booked_in_two_parts_is_no_rework():

@@ -50,7 +50,7 @@ def test_a_second_saw_saves_what_it_does_in_the_factory_that_wrote_the_log():
     assert found.unexplained_share == 0
     true_saving = saving(truth.with_machines({"shifts": {week: 1}}, "saw"), "saw")[1]
     assert true_saving > 60
-    assert saving(found.scenario, "saw")[1] == pytest.approx(true_saving, rel=0.15)
+    assert saving(found.scenario, "saw")[1] == pytest.approx(true_saving, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_second_saw_saves_what_it_does_in_the_factory_that_wrote_the_log():
 def test_a_calendar_comes_back_from_its_log(shifts, rate):
     found = imported(log_of(line(rate, 0.5), A=on(shifts)), time_unit="min")
     assert shifts_in(found) == {"A": shifts}
-    assert found.scenario.product().route[0].time.mean == pytest.approx(30, rel=0.06)
+    assert found.scenario.product().route[0].time.mean == pytest.approx(30, rel=0.03)
 
 
 def test_each_station_has_its_own_calendar():
@@ -156,7 +156,7 @@ def test_work_that_pauses_overnight_has_the_nights_left_out(mean):
     lengths = np.random.default_rng(5).gamma(9, mean / 9, 150)
     found = imported(pausing_log(lengths), time_unit="h")
     assert shifts_in(found) == {"A": DAYS}
-    assert found.scenario.product().route[0].time.mean == pytest.approx(lengths.mean(), rel=1e-3)
+    assert found.scenario.product().route[0].time.mean == pytest.approx(lengths.mean(), rel=1e-4)
     assert "Work pauses off shift at A" in " ".join(found.notes)
     assert imported(pausing_log(lengths), time_unit="h", shifts=False).scenario.product().route[0].time.mean > 3 * mean
 
@@ -167,7 +167,7 @@ def test_work_that_runs_on_after_the_shift_keeps_its_whole_time(mean):
     found = imported(log, time_unit="h")
     assert [text[:13] for text in shifts_in(found)["A"]] == ["Mon-Fri 08:00"]
     whole = (log["end"] - log["start"]).mean() / pd.Timedelta("1h")
-    assert found.scenario.product().route[0].time.mean == pytest.approx(whole, rel=1e-3)
+    assert found.scenario.product().route[0].time.mean == pytest.approx(whole, rel=1e-4)
 
 
 def test_a_few_bookings_at_midnight_are_no_shift():
@@ -183,7 +183,7 @@ def test_a_few_bookings_at_midnight_are_no_shift():
 def test_twelve_machines_are_one_station():
     found = imported(CASES / "twelve-machines.csv")
     assert list(machines(found.scenario)) == ["CNC"]
-    assert found.checks()[-1].gap == pytest.approx(0, abs=0.01)
+    assert found.checks()[-1].gap == pytest.approx(0, abs=0.001)
 
 
 @pytest.mark.parametrize("left_out", [[], ["activity"]], ids=str)
@@ -206,9 +206,9 @@ def test_planning_ahead_starts_with_the_open_cases_at_their_next_steps():
     assert job.initial_wip > 50
     assert pd.Timedelta(0) <= ahead.start - log["end"].max() < pd.Timedelta("2h")
     assert job.releases.orders == ()
-    assert job.releases.rate[0][1] == pytest.approx(visits["A"] / found.scenario.horizon, rel=1e-3)
+    assert job.releases.rate[0][1] == pytest.approx(visits["A"] / found.scenario.horizon, rel=1e-4)
     drawn = transient.predict(ahead.with_releases(43 / ahead.horizon), replications=400, progress=False)
-    assert drawn.curve("released").value[-1] == pytest.approx(43, abs=1)
+    assert drawn.curve("released").value[-1] == pytest.approx(43, abs=0.35)
 
 
 def test_open_cases_are_shared_out_where_the_route_branches():
@@ -220,7 +220,7 @@ def test_open_cases_are_shared_out_where_the_route_branches():
     still_open = log["case"].nunique() - (log["outcome"] == "done").sum()
     waiting = {each.station: each.initial_wip for each in ahead.product().route}
     assert (sum(waiting.values()), waiting["A"], ahead.start) == (still_open, 0, None)
-    assert waiting["C"] == pytest.approx(still_open / 4, abs=2)
+    assert waiting["C"] == pytest.approx(still_open / 4, abs=1)
 
 
 def test_a_new_start_keeps_the_weekdays_and_finished_cases_leave_no_wip():

@@ -192,7 +192,7 @@ def test_times_that_are_numbers_take_durations_in_their_own_unit_or_another():
     assert hours(read("Job,Step,Event,Time (min)\n1,A,start,0\n1,A,end,90")) == [[0, 1.5]]
 
 
-def story(*rows):
+def event_table(*rows):
     """Each row is a case, a step, a machine, a transition and an hour."""
     lines = (f"{','.join(row.split()[:4])},2027-01-04 {row.split()[4]}:00" for row in rows)
     return "\n".join(["Case,Activity,Resource,Lifecycle,Timestamp", *lines])
@@ -215,14 +215,14 @@ def story(*rows):
 )
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_events_of_one_step(rows, expected, warning, order):
-    log = read(story(*(f"J Saw S1 {row}" for row in rows[::order])))
+    log = read(event_table(*(f"J Saw S1 {row}" for row in rows[::order])))
     assert hours(log) == expected
     assert bool(warned(log)) == bool(warning)
     assert order < 0 or warning in warned(log)
 
 
 def test_a_step_on_two_machines_at_once_is_paired_by_machine_or_by_instance():
-    text = story("J Saw S1 start 1", "J Saw S2 start 2", "J Saw S1 complete 3", "J Saw S2 complete 7")
+    text = event_table("J Saw S1 start 1", "J Saw S2 start 2", "J Saw S1 complete 3", "J Saw S2 complete 7")
     assert hours(read(text)) == hours(read(text.replace("Resource", "concept:instance"))) == [[0, 2], [1, 6]]
 
 
@@ -234,7 +234,7 @@ def test_start_and_complete_rows_through_the_library():
 def test_suspended_work_is_one_visit_although_other_jobs_come_in_between():
     rows = ["A Saw S start 1", "A Saw S suspend 2", "B Saw S start 2", "B Saw S complete 5"]
     rows += ["A Saw S resume 5", "A Saw S complete 7"]
-    (saw,) = imported(pd.read_csv(io.StringIO(story(*rows))), delays=False).scenario.product().route
+    (saw,) = imported(pd.read_csv(io.StringIO(event_table(*rows))), delays=False).scenario.product().route
     assert (saw.time.mean, saw.next) == (3, {})
 
 
@@ -325,7 +325,7 @@ def test_estimated_starts_are_the_true_ones_where_work_starts_as_soon_as_it_can(
 def test_with_no_releases_only_the_first_step_is_a_guess():
     found = imported(transient.event_log(SHOP, seed=1).drop(columns=["start (h)", "released (h)"]), delays=False)
     cut, *later = (each.time.mean for each in found.scenario.product().route)
-    assert (cut, later) == (pytest.approx(1, rel=0.1), pytest.approx([3, 3], rel=0.03))
+    assert (cut, later) == (pytest.approx(1, rel=0.1), pytest.approx([3, 3], rel=0.012))
     assert machines(found.scenario) == machines(SHOP)
     assert "first step's time is a guess" in " ".join(found.notes)
 

@@ -75,11 +75,11 @@ def test_a_known_factory_comes_back_from_its_log(left_out):
     assert found.unexplained_share == 0
     for truth in KNOWN.products:
         back = found.scenario.product(truth.name)
-        assert flows(back) == pytest.approx(flows(truth), abs=0.03)
+        assert flows(back) == pytest.approx(flows(truth), abs=0.005)
         for ours, theirs in zip(back.route, truth.route, strict=True):
             assert (ours.station, ours.time.dist) == (theirs.station, theirs.time.dist)
-            assert ours.time.mean == pytest.approx(theirs.time.mean, rel=0.05)
-    assert found.checks()[0].gap == pytest.approx(0, abs=0.01)
+            assert ours.time.mean == pytest.approx(theirs.time.mean, rel=0.025)
+    assert found.checks()[0].gap == pytest.approx(0, abs=0.001)
     assert "released (h)" in left_out or abs(found.checks()[-1].gap) < 0.1
 
 
@@ -89,7 +89,7 @@ def test_a_route_that_returns_to_its_stations_keeps_its_order_and_its_batches():
     fab = shop(product("Lot", *route, rate=0.4), horizon=8000, every=100, Oven={"batch": {"min": 2, "max": 4}})
     found = imported(transient.event_log(fab).drop(columns=["activity", "resource", "outcome"])).scenario
     assert [(each.station, each.next) for each in found.product().route] == [(each["station"], {}) for each in route]
-    assert [each.time.mean for each in found.product().route] == pytest.approx([4, 0.3, 2, 0.5, 0.2], rel=0.05)
+    assert [each.time.mean for each in found.product().route] == pytest.approx([4, 0.3, 2, 0.5, 0.2], rel=0.03)
     assert found.stations == fab.stations
 
 
@@ -97,11 +97,11 @@ def test_rework_at_the_same_step_is_not_taken_for_a_second_booking():
     job = product("Job", step("M", exponential(1), name="m", next={"m": 0.25}), rate=0.6)
     log = transient.event_log(shop(job, horizon=8000, every=100))
     (kept,), (merged,) = (imported(log, repeats=each).scenario.product().route for each in (None, "merge"))
-    assert (kept.next["m"], kept.time.mean) == pytest.approx((0.25, 1), abs=0.03)
-    assert (merged.next, merged.time.mean) == ({}, pytest.approx(1 / 0.75, rel=0.05))
+    assert (kept.next["m"], kept.time.mean) == pytest.approx((0.25, 1), abs=0.008)
+    assert (merged.next, merged.time.mean) == ({}, pytest.approx(1 / 0.75, rel=0.004))
 
 
-def test_jobs_on_the_floor_at_either_end_of_the_log_make_no_false_routes():
+def test_jobs_in_process_at_either_end_of_the_log_make_no_false_routes():
     job = product("Job", step("A", exponential(0.5)), step("B", exponential(1), 15), step("C", 0.3), rate=1.2)
     log = transient.event_log(shop(job, horizon=1500, every=10)).drop(columns="outcome")
     found = imported(log)
@@ -136,8 +136,8 @@ def test_transport_becomes_a_delay_of_its_own_and_is_reported():
     found = imported(log)
     assert machines(found.scenario) == {"Saw": 1, "Turn": 2, "Unexplained waiting": "unlimited"}
     wait = found.scenario.product().route[1].time
-    assert (wait.dist, wait.mean) == ("constant", pytest.approx(5, rel=0.01))
-    assert found.unexplained_share == pytest.approx(5 / cycle_time, rel=0.02)
+    assert (wait.dist, wait.mean) == ("constant", pytest.approx(5, rel=1e-4))
+    assert found.unexplained_share == pytest.approx(5 / cycle_time, rel=1e-4)
     assert "repeats the log well" in found.summary()
     assert found.scenario.start == MONDAY
     without = imported(log, delays=False)
@@ -199,7 +199,7 @@ def test_rare_products_and_stations_are_grouped_with_their_work():
     log.loc[[3, 5, 7], ["Operation", "Machine"]] = [["Hone", "H"], ["Lap", "P"], ["Bore", "B"]]
     found = imported(log).scenario
     assert {each.name: len(each.releases.orders) for each in found.products} == {"Hub": 392, "Other products": 8}
-    assert flows(found.product("Hub"))["Saw", "Other stations"] == pytest.approx(3 / 392, abs=1e-3)
+    assert flows(found.product("Hub"))["Saw", "Other stations"] == pytest.approx(3 / 392, abs=1e-6)
     assert len(imported(log, rare=0).scenario.products) == 9
 
 
@@ -264,7 +264,7 @@ def test_the_likeliest_family_is_found_with_its_cv(family, source):
     sample = source.rvs(5000, random_state=np.random.default_rng(1))
     fitted = fit_times(sample, 1e-9, 100).distribution
     assert (fitted.dist, fitted.mean) == (family, pytest.approx(sample.mean(), rel=1e-4))
-    assert math.sqrt(fitted.scv) == pytest.approx(source.std() / source.mean(), rel=0.04)
+    assert math.sqrt(fitted.scv) == pytest.approx(source.std() / source.mean(), rel=0.012)
 
 
 def test_times_that_no_family_fits_are_empirical_and_keep_their_mean_and_spread():
@@ -272,16 +272,16 @@ def test_times_that_no_family_fits_are_empirical_and_keep_their_mean_and_spread(
     sample = np.append(random.normal(2, 0.1, 700), random.normal(9, 0.5, 300))
     fitted = fit_times(sample, 1e-9, 100).distribution
     assert fitted.dist == "empirical"
-    assert (fitted.mean, fitted.scv) == pytest.approx((sample.mean(), sample.var() / sample.mean() ** 2), rel=1e-3)
+    assert (fitted.mean, fitted.scv) == pytest.approx((sample.mean(), sample.var() / sample.mean() ** 2), rel=1e-4)
 
 
 def test_empirical_times_are_equally_likely_and_follow_a_given_mean(simulate):
     time = {"dist": "empirical", "values": [1, 1, 2, 8], "mean": 6}  # twice as long
     done = values(simulate(machine(time, waiting=2000, horizon=16, machines="unlimited"), replications=4), "output")
-    assert done[[1, 2, 3, 4, 15, 16]] / 2000 == pytest.approx([0, 0.5, 0.5, 0.75, 0.75, 1], abs=0.02)
+    assert done[[1, 2, 3, 4, 15, 16]] / 2000 == pytest.approx([0, 0.5, 0.5, 0.75, 0.75, 1], abs=0.009)
 
 
-def test_the_exported_log_is_the_story_of_a_run():
+def test_the_exported_log_lists_the_steps_of_a_run():
     job = product("=Job", step("A", 2), step("B", 3, 1), orders=[[1, 2]])
     log = transient.event_log(shop(job, horizon=9))
     assert log[["case", "resource", "start (h)", "end (h)", "outcome"]].to_numpy().tolist() == [
