@@ -165,9 +165,7 @@ def _markov_choices(picks: Floats, after_taken: float, after_passed: float) -> N
 
 def merge(major: Floats, minor: Floats, minor_share: float) -> Floats:
     joining = np.resize(minor, round(len(major) * minor_share / (1 - minor_share)))
-    moments = (
-        np.cumsum(joining) * (len(major) / joining.sum()) + 1 / math.pi
-    )  # so that two evenly paced streams never tie
+    moments = np.cumsum(joining) * (len(major) / joining.sum()) + 1 / math.pi  # offset, so that paced streams never tie
     return gaps_between(np.concatenate([np.cumsum(major), moments]), len(major))
 
 
