@@ -1,4 +1,4 @@
-"""The functions that `transient` offers. Each checks its arguments, shows progress and issues the warnings."""
+"""The public functions. Each checks its arguments, shows progress and issues the warnings."""
 
 from transient._util.errors import ForecastWarning as ForecastWarning
 from transient._util.errors import InputError as InputError

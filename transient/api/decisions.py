@@ -1,4 +1,4 @@
-"""`compare`: several scenarios against a baseline, with paired intervals."""
+"""`compare`, `optimize` and `find_policy`: which plan or policy is best."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,8 +7,10 @@ from threading import Event
 from typing import Any
 
 from transient._util.errors import InputError, warn_caller
-from transient.decisions.compare.run import baseline_first, run
-from transient.decisions.control.options import USUAL_MARKINGS, USUAL_SENSORS, USUAL_SURROGATE, ControlOptions
+from transient._util.options import as_option_error
+from transient.api.docstrings import document_options
+from transient.decisions.compare import run as comparing
+from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.methods.options import RunOptions, progress_bar
 from transient.results.best_plan import BestPlan
@@ -16,10 +18,10 @@ from transient.results.best_policy import BestPolicy
 from transient.results.comparison import Comparison
 from transient.scenario.schema import Scenario, require_scenario
 
-# MERGED comparing
-# (the main part)
+_Experience = BestPolicy | str | os.PathLike[str]
 
 
+@document_options(RunOptions)
 def compare(
     scenarios: Mapping[str, Scenario] | Iterable[Scenario],
     *,
@@ -32,23 +34,37 @@ def compare(
 ) -> Comparison:
     """Simulate scenarios on common random numbers, and give each one's differences from a baseline.
 
-    scenarios: by the names to show, or a list of scenarios whose own names differ.
-    baseline: one of those names; by default the first.
-    The other options are as for `predict`. Every scenario gets the same number of replications.
+    Every scenario gets the same number of replications.
+
+    Parameters
+    ----------
+    scenarios : Mapping[str, Scenario] or Iterable[Scenario]
+        Two or more scenarios by the names to show, or a list of scenarios whose own names differ.
+    baseline : str, optional
+        Name of the scenario that the others are compared with. By default it is the first.
+
+    Returns
+    -------
+    Comparison
+        Each scenario's forecast and figures, and their differences from the baseline with 95% intervals.
+
+    Examples
+    --------
+    >>> now = transient.example("bike-frames")
+    >>> plans = {"Now": now, "Level": now.with_releases(20)}
+    >>> transient.compare(plans, replications=20, progress=False).baseline
+    'Now'
     """
-    named = _named(scenarios)
+    named = _by_name(scenarios)
+    run = RunOptions.from_arguments(locals())
+    ordered = comparing.baseline_first(named, None if baseline is None else str(baseline))
     with progress_bar(progress) as report:
-        options = RunOptions(replications=replications, precision=precision, seed=seed, workers=workers)
-        comparison = run(
-            baseline_first(named, None if baseline is None else str(baseline)),
-            options,
-            lambda so_far, _: report(so_far),
-        )
+        comparison = comparing.run(ordered, run, lambda so_far, _: report(so_far))
     warn_caller(comparison.warnings)
     return comparison
 
 
-def _named(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str, Scenario]:
+def _by_name(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str, Scenario]:
     if isinstance(scenarios, Scenario | str) or not isinstance(scenarios, Iterable):
         raise InputError(f"compare takes a dict or a list of scenarios, not a {type(scenarios).__name__}.")
     listed = list(scenarios.values() if isinstance(scenarios, Mapping) else scenarios)
@@ -63,10 +79,7 @@ def _named(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str, 
     return named
 
 
-# MERGED optimising
-# `optimize`: the release plan of the least expected cost.
-
-
+@document_options(OptimizeOptions, RunOptions)
 def optimize(
     scenario: Scenario,
     *,
@@ -85,45 +98,45 @@ def optimize(
 ) -> BestPlan:
     """Choose a release rate for each period and each product with a demand, for the least expected cost.
 
-    The options are the flags of `transient optimize`. Interrupting the search returns the best plan so far.
+    Interrupting the search returns the best plan so far.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory, with its demand and costs.
+
+    Returns
+    -------
+    BestPlan
+        The scenario with the best releases, and how they compare with the current plan and with simple plans.
+
+    Examples
+    --------
+    >>> best = transient.optimize(transient.example("valve-shop"), period=20, effort=0.01, progress=False)
+    >>> transient.save(best.scenario, "best.yaml")
     """
     from transient.decisions.optimize.run import optimize_plan  # scipy and numba are slow to import
 
     require_scenario(scenario, "optimize")
-    choices = OptimizeOptions(
-        period=period,
-        max_rate=max_rate,
-        max_change=max_change,
-        max_wip=max_wip,
-        frozen=frozen,
-        service_level=service_level,
-        keep_closing_wip=keep_closing_wip,
-        method=method,
-        effort=effort,
-    )
+    options = OptimizeOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        best = optimize_plan(scenario, choices, RunOptions(seed=seed, workers=workers, report=report), Event())
+        best = optimize_plan(scenario, options, RunOptions(seed=seed, workers=workers, report=report), Event())
     warn_caller(best.warnings)
     return best
 
 
-# MERGED controlling
-# `find_policy`: the library's way to search for a control policy.
-
-Earlier = BestPolicy | str | os.PathLike[str]
-
-
+@document_options(ControlOptions, RunOptions)
 def find_policy(
     scenario: Scenario,
     objective: str | None = None,
     *,
     min_throughput: float | None = None,
-    sensors: int = USUAL_SENSORS,
+    sensors: int = ControlOptions.sensors,
     sources: Sequence[str] | None = None,
     levers: Sequence[str] | None = None,
-    markings: int = USUAL_MARKINGS,
-    surrogate: Any = USUAL_SURROGATE,
-    learn_from: Earlier | Sequence[Earlier] = (),
+    markings: int = ControlOptions.markings,
+    surrogate: Any = ControlOptions.surrogate,
+    learn_from: _Experience | Sequence[_Experience] = (),
     effort: float = 1.0,
     seed: int | None = None,
     workers: int | None = None,
@@ -131,37 +144,37 @@ def find_policy(
 ) -> BestPolicy:
     """Search for what to watch on the shop floor, and how to react to it, over the scenario's plan.
 
-    objective: "cost", or "cycle-time". By default cost, if a product has a demand and a cost of lateness.
-    min_throughput: jobs per time unit to keep up. For cycle time, by default 98% of that with no control.
-    sensors: how many sources the policy may watch.
-    sources: those to choose from, such as "Weld queue"; by default the queues, states, WIP and stocks.
-    levers: what it may control, such as "releases", "Saw dispatch" or "Weld starts"; by default releases and dispatch.
-    markings: the most that the policy may have.
-    surrogate: "gaussian-process", "linear", "random-forest", "neural-network", or any scikit-learn regressor.
-    learn_from: results for other instances of the same plant, or files from their `save_experience`.
-    effort: a multiple of the usual work, which is about a minute on two cores.
-    seed, workers, progress: as in `predict`.
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
+    learn_from : BestPolicy or path, or a list of them, optional
+        Results for other instances of the same plant, or the files that their `save_experience` wrote.
+
+    Returns
+    -------
+    BestPolicy
+        The scenario with the best policy, and how that compares with no control and with a WIP cap.
+
+    Examples
+    --------
+    >>> best = transient.find_policy(transient.example("make-to-stock"), sensors=1, effort=0.01, progress=False)
+    >>> best.objective
+    'cost'
     """
-    from transient.decisions.control import experience
-    from transient.decisions.control import run as course  # scikit-learn is slow to import
+    from transient.decisions.control import experience  # scikit-learn is slow to import
+    from transient.decisions.control.run import search
 
     require_scenario(scenario, "find_policy")
-    choices = ControlOptions(
-        objective=objective,
-        min_throughput=min_throughput,
-        sensors=sensors,
-        sources=sources,
-        levers=levers,
-        markings=markings,
-        surrogate=surrogate,
-        effort=effort,
-    )
+    options = ControlOptions.from_arguments(locals())
     past: dict[experience.Instance, None] = {}
-    for each in learn_from if isinstance(learn_from, list | tuple) else [learn_from]:
-        if not isinstance(each, BestPolicy | str | os.PathLike):
-            raise InputError(f"learn_from takes results of find_policy, or their files, not a {type(each).__name__}.")
-        past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
+    with as_option_error():
+        for each in learn_from if isinstance(learn_from, list | tuple) else [learn_from]:
+            if not isinstance(each, BestPolicy | str | os.PathLike):
+                kind = type(each).__name__
+                raise InputError(f"learn_from takes results of find_policy, or their files, not a {kind}.")
+            past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
     with progress_bar(progress) as report:
-        found = course.search(scenario, choices, RunOptions(seed=seed, workers=workers, report=report), list(past))
-    warn_caller(found.warnings)
-    return found
+        best = search(scenario, options, RunOptions(seed=seed, workers=workers, report=report), list(past))
+    warn_caller(best.warnings)
+    return best

@@ -1,9 +1,13 @@
-"""`predict`: the library's way to run any method."""
+"""`predict`, `check` and `fit`: what happens to a factory under a plan."""
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 from transient._util.errors import warn_caller
+from transient._util.options import Option, Options, as_option_error
+from transient.api.docstrings import document_options
 from transient.methods import registry
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.plan_warnings import overtime_warnings
@@ -15,10 +19,26 @@ from transient.scenario import capacity
 from transient.scenario.capacity import Capacity
 from transient.scenario.schema import Scenario, require_scenario
 
-# MERGED predicting
-# (the main part)
+_METHODS = " ".join(f"'{name}' is {method.about}." for name, method in registry.METHODS.items())
 
 
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(Options):
+    """Which method makes a forecast. `RunOptions` has the options for running it."""
+
+    method: Annotated[str, Option(f"Method that makes the forecast. {_METHODS}")] = "simulation"
+    model: Annotated[
+        Model | str | os.PathLike[str] | None,
+        Option(
+            "File of the fitted model for tfm. By default the factory's cached model is used, or else one is fitted "
+            "and cached. A cached model is fitted again if another seed is given.",
+            in_python="It may also be a `Model`.",
+            metavar="FILE",
+        ),
+    ] = None
+
+
+@document_options(MethodOptions, RunOptions)
 def predict(
     scenario: Scenario,
     method: str = "simulation",
@@ -35,60 +55,68 @@ def predict(
 ) -> Forecast:
     """Forecast WIP, output and cycle time under a scenario's release plan.
 
-    method: "simulation" (compiled), "simpy" (the same model, readable and slow), "tfm" (instant, from a fitted
-        model), "markov" (instant, with no training), "onbtm", "rwbtm" and "mva" (Askin and Hanumantha's, rougher in
-        that order), or "psa" (steady-state formulas, as a baseline).
-    replications, precision: stop after so many replications, or when mean WIP's 95% interval is within this share
-        of it. With neither, stop at 0.01 or after some ten seconds' work.
-    seed: 1 by default. A seed gives the same numbers on any number of workers, and gives two plans common random
-        numbers.
-    workers: threads; by default one for each core.
-    scheduler: simulate on a Dask cluster instead: its address, or a `distributed.Client`. The numbers are the same.
-    follow: run on past the horizon to finish the last cycle times.
-    settled: start each replication from the steady state at the plan's mean rate, in place of the initial WIP.
-    model: for "tfm", a model or its file. Without one, the factory's cached model is used, or else one is fitted
-        and cached. With a seed, that must be the cached model's, or it is fitted again.
-    progress: show a bar on standard error once a run has taken a second or two.
+    Whatever is approximated or left out gives a `ForecastWarning`, and is kept in the result's `warnings`.
 
-    Raises `InputError` for bad input. Whatever is approximated or left out is a `ForecastWarning`, and is kept in
-    the result's `warnings`.
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
+
+    Returns
+    -------
+    Forecast
+        The curves over time, in total and for each product and station.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or the method cannot take the scenario.
+
+    Examples
+    --------
+    >>> forecast = transient.predict(transient.example("bike-frames"), replications=20, progress=False)
+    >>> forecast.method, forecast.replications
+    ('simulation', 20)
+    >>> peak_wip = forecast.curve("wip").value.max()
     """
     require_scenario(scenario, "predict")
+    with as_option_error():
+        model = model if model is None or isinstance(model, Model) else load_model(model)
     with progress_bar(progress) as report:
-        options = RunOptions(
-            replications=replications,
-            precision=precision,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            follow=bool(follow),
-            settled=bool(settled),
-            model=model if model is None or isinstance(model, Model) else load_model(model),
-            report=report,
+        run = RunOptions.from_arguments(
+            locals(), follow=bool(follow), settled=bool(settled), model=model, report=report
         )
-        forecast = registry.run(scenario, method, options)
+        forecast = registry.run(scenario, method, run)
     warn_caller(forecast.warnings)
     return forecast
-
-
-# MERGED checking
-# `check`: a plan's load on each station.
 
 
 def check(scenario: Scenario) -> Capacity:
     """Analyse a plan's load on each station, allowing for shifts, rework, scrap, batches, setups and breakdowns.
 
     It gives a `ForecastWarning` where much of a station's work is likely to be overtime.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
+
+    Returns
+    -------
+    Capacity
+        Each station's load over time, the bottleneck and the overloaded periods.
+
+    Examples
+    --------
+    >>> transient.check(transient.example("bike-frames")).bottleneck
+    'Weld'
     """
-    found = capacity.check(scenario)
+    loads = capacity.check(scenario)
     warn_caller(overtime_warnings(scenario))
-    return found
+    return loads
 
 
-# MERGED fitting
-# `fit`: the library's way to make a transfer-function model.
-
-
+@document_options(FitOptions, RunOptions)
 def fit(
     scenario: Scenario,
     *,
@@ -114,46 +142,38 @@ def fit(
 ) -> Model:
     """Simulate a scenario's factory once, and fit equations that forecast any plan for it at once.
 
-    Use the result with `predict(scenario, method="tfm", model=model)`. Whatever is left out is chosen automatically,
-    and a model with nothing chosen but its form and seed is cached, so that `predict` finds it without `model`.
+    Whatever is left out is chosen automatically. A model with nothing chosen but its form and seed is cached, so
+    `predict` finds it without `model`. A reason to distrust the model gives a `ForecastWarning`, and is kept in the
+    model's `notes`.
 
-    form: "conserving", or "polynomial" for Yang and Liu's.
-    engine: "simulation" or "simpy", for the training data.
-    by_station: one model for each station of a line. By default, for a line with no single bottleneck.
-    mix: each product's share of the releases, by name. By default that of the scenario's plan.
-    capacity: jobs per time unit, in place of the bottleneck analysis.
-    loads: the lowest and highest release rate to train on, as shares of capacity; or a polynomial's levels.
-    transient_period, interval: the length that scales the training plans, and the equations' time step.
-    effort, replications, precision: how much to simulate. A multiple of the usual amount, a count for each training
-        plan, or a relative standard error of mean WIP. Give one at most.
-    degree, lags, arma: the terms' highest degree; and for polynomials their lags, and the noise's (AR, MA) orders.
-    significance: terms with a larger p-value are dropped.
-    workers, scheduler: where to simulate, as for `predict`.
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory. Its plan only sets the default product mix.
 
-    Raises `InputError` for bad input. A doubt about the model is a `ForecastWarning`, and is kept in its `notes`.
+    Returns
+    -------
+    Model
+        The fitted model, for `predict` with the method "tfm".
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or the factory cannot have a model.
+
+    Examples
+    --------
+    >>> line = transient.example("three-station-line")
+    >>> model = transient.fit(line, form="polynomial", degree=1, effort=0.02, progress=False)
+    >>> transient.predict(line, "tfm", model=model).method
+    'tfm'
     """
     require_scenario(scenario, "fit")
-    choices = FitOptions(
-        form=form,
-        engine=engine,
-        by_station=by_station,
-        mix=mix,
-        capacity=capacity,
-        loads=loads,
-        transient_period=transient_period,
-        interval=interval,
-        effort=effort,
-        replications=replications,
-        precision=precision,
-        degree=degree,
-        lags=lags,
-        arma=arma,
-        significance=significance,
-    )
+    options = FitOptions.from_arguments(locals())
     from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import
 
     with progress_bar(progress) as report:
-        options = RunOptions(seed=seed, workers=workers, scheduler=scheduler, report=report)
-        model, uncached = fit_and_cache(scenario, choices, options)
-    warn_caller((*uncached, *model.notes))
+        run = RunOptions(seed=seed, workers=workers, scheduler=scheduler, report=report)
+        model, cache_warnings = fit_and_cache(scenario, options, run)
+    warn_caller((*cache_warnings, *model.notes))
     return model

@@ -1,14 +1,17 @@
-"""`import_plan`, `import_log` and `event_log`: the library's ways from and to a planner's own files."""
+"""`import_plan`, `import_log` and `event_log`: reading and writing a planner's own tables."""
 
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import ForecastWarning, InputError
+from transient.api.docstrings import document_options
+from transient.io.logs.options import LogImportOptions
+from transient.io.plans.options import PlanImportOptions, advice_for_python
 from transient.methods.options import RunOptions, progress_bar
 from transient.results.log_import import LogImport
 from transient.scenario.schema import Scenario, require_scenario
@@ -16,9 +19,12 @@ from transient.scenario.schema import Scenario, require_scenario
 if TYPE_CHECKING:
     import pandas as pd
 
+    from transient.io.plans.read import ImportedPlan
+
     Table = str | os.PathLike[str] | pd.DataFrame
 
 
+@document_options(PlanImportOptions)
 def import_plan(
     table: "Table",
     into: Scenario,
@@ -40,38 +46,40 @@ def import_plan(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Scenario:
-    """A copy of a scenario with its releases, or its demand, from a table: delimited text, a workbook or a DataFrame.
+    """Put the releases or the demand of a table into a scenario.
 
-    The options are the flags of `transient import-plan`. How the table was read is one `ForecastWarning`.
+    Time may run down or across, as numbers, dates, months or weeks. Whatever is left out is worked out from the table,
+    and one `ForecastWarning` says how it was read.
+
+    Parameters
+    ----------
+    table : path or DataFrame
+        The table. A file may be delimited text or a workbook.
+    into : Scenario
+        The factory that the plan is for.
+
+    Returns
+    -------
+    Scenario
+        A copy of `into` with the table's plan.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"Week": [1, 2], "Frame": [140, 70]})
+    >>> transient.import_plan(table, transient.example("bike-frames")).horizon
+    14.0
     """
-    from transient.io.plans.options import PlanImportOptions, advice_for_python
-    from transient.io.plans.read import import_table, open_table
-
     require_scenario(into, "import_plan")
-    choices = PlanImportOptions(
-        demand=demand,
-        values=values,
-        layout=layout,
-        pacing=pacing,
-        period=period,
-        time_column=time_column,
-        product_column=product_column,
-        columns=[columns] if isinstance(columns, str) else columns,
-        products=[products] if isinstance(products, str) else products,
-        match=match or {},
-        keep_horizon=keep_horizon,
-        include_hidden=include_hidden,
-        decimal=decimal,
-        dates=dates,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    columns, products = ([names] if isinstance(names, str) else names for names in (columns, products))
+    options = PlanImportOptions.from_arguments(locals(), match=match or {})
     with advice_for_python():
-        imported = import_table(open_table(*_content(table, files.MAX_FILE_BYTES), into, choices), into, choices)
-    _warn(imported.notes)
+        imported = read_plan(table, into, options)
+    _warn_once(imported.notes)
     return imported.scenario
 
 
+@document_options(LogImportOptions, RunOptions)
 def import_log(
     log: "Table",
     *,
@@ -92,55 +100,84 @@ def import_log(
 ) -> LogImport:
     """Build a scenario from an event log, and check it against that log.
 
-    log: a DataFrame, or the path of delimited text, a workbook or an XES file, which may be packed with gzip.
-    columns: headings by role, such as {"case": "Lot", "product": "none"}, where they are not to be detected.
-    The other options are the flags of `transient import-log`. Dropped rows and estimated starts are a
-    `ForecastWarning`, and the result's `notes` say all that was merged or assumed.
-    """
-    from transient.io.logs.build import build
-    from transient.io.logs.columns import MOST_BYTES, find_columns
-    from transient.io.logs.options import LogImportOptions
+    Dropped rows and estimated starts give a `ForecastWarning`. The result's `notes` say all that was merged or assumed.
 
-    choices = LogImportOptions(
-        columns=columns or {},
-        time_unit=time_unit,
-        duration_unit=duration_unit,
-        repeats=repeats,
-        rare=rare,
-        delays=delays,
-        shifts=shifts,
-        decimal=decimal,
-        dates=dates,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    Parameters
+    ----------
+    log : path or DataFrame
+        The log. A file may be delimited text, a workbook, or XES that may be packed with gzip.
+
+    Returns
+    -------
+    LogImport
+        The scenario, and how closely its simulation repeats the log.
+
+    Examples
+    --------
+    >>> log = transient.event_log(transient.example("three-station-line"))
+    >>> imported = transient.import_log(log, time_unit="min", delays=False, progress=False)
+    >>> len(imported.scenario.stations)
+    3
+    """
+    options = LogImportOptions.from_arguments(locals(), columns=columns or {})
     with progress_bar(progress) as report:
-        options = RunOptions(seed=seed, workers=workers, report=report)
-        imported = build(find_columns(*_content(log, MOST_BYTES), choices), choices, options)
-    _warn(note for note in imported.remarks if note.is_warning)
+        imported = read_log(log, options, RunOptions(seed=seed, workers=workers, report=report))
+    _warn_once(note for note in imported.remarks if note.is_warning)
     return imported
 
 
+@document_options(RunOptions)
 def event_log(scenario: Scenario, *, seed: int | None = None) -> "pd.DataFrame":
-    """One replication up to the horizon, with a row for each step that a job finished. `import_log` reads it."""
-    from transient.methods.simulation import trace
+    """Simulate one replication up to the horizon, as an event log that `import_log` reads.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
+
+    Returns
+    -------
+    DataFrame
+        A row for each step that a job finished.
+
+    Examples
+    --------
+    >>> log = transient.event_log(transient.example("bike-frames"))
+    >>> log.to_csv("log.csv", index=False)
+    """
+    from transient.methods.simulation import trace  # numba is slow to import
 
     require_scenario(scenario, "event_log")
     return trace.event_log(scenario, RunOptions(seed=seed).chosen_seed)
 
 
-def _content(table: Any, most_bytes: int) -> tuple[bytes, str]:
+def read_plan(table: "Table", into: Scenario, options: PlanImportOptions) -> "ImportedPlan":
+    """Does the work of `import_plan`. The result keeps the notes, which the command prints."""
+    from transient.io.plans.read import import_table, open_table
+
+    return import_table(open_table(*_content_and_name(table, files.MAX_FILE_BYTES), into, options), into, options)
+
+
+def read_log(log: "Table", options: LogImportOptions, run: RunOptions) -> LogImport:
+    """Does the work of `import_log`, and issues no warning."""
+    from transient.io.logs.build import build
+    from transient.io.logs.columns import MOST_BYTES, find_columns
+
+    return build(find_columns(*_content_and_name(log, MOST_BYTES), options), options, run)
+
+
+def _content_and_name(table: "Table", max_bytes: int) -> tuple[bytes, str]:
+    if isinstance(table, str | os.PathLike):
+        return files.read_bytes(Path(table), max_bytes), os.fspath(table)
     import pandas as pd
 
-    if isinstance(table, pd.DataFrame):
-        return table.to_csv(
-            index=any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)
-        ).encode(), "Table"
-    if not isinstance(table, str | os.PathLike):
+    if not isinstance(table, pd.DataFrame):
         raise InputError(f"A table is a path or a DataFrame, not a {type(table).__name__}.")
-    return files.read_bytes(Path(table), most_bytes), os.fspath(table)
+    index_holds_data = any(table.index.names) or not pd.api.types.is_integer_dtype(table.index)
+    return table.to_csv(index=index_holds_data).encode(), "Table"
 
 
-def _warn(notes: Iterable[Diagnostic]) -> None:
-    if text := "\n".join(map(str, notes)):
+def _warn_once(diagnostics: Iterable[Diagnostic]) -> None:
+    """Issues them all as one warning, which points at the user's own line."""
+    if text := "\n".join(map(str, diagnostics)):
         warnings.warn(text, ForecastWarning, stacklevel=3)

@@ -1,16 +1,82 @@
-"""`steady_state` and `fewest_machines`: the library's ways to ask where a factory settles."""
+"""`steady_state` and `fewest_machines`: where a factory settles, and what lead time it can promise there."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 from transient._util.errors import warn_caller
+from transient._util.options import Option, Options
+from transient.api.docstrings import document_options
 from transient.decisions import sizing
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.steady import registry
+from transient.methods.steady.shapes import SHAPES
 from transient.results.sizing import Sizing
 from transient.results.steady_state import USUAL_SERVICE_LEVEL, SteadyState
 from transient.scenario.schema import Scenario, require_scenario
 
+_METHODS = " ".join(f"'{name}': {about}." for name, about in registry.METHODS.items())
+_SHAPE_LABELS = ("Each station's quantiles", "A gamma for each station", "One gamma")
 
+
+@dataclass(frozen=True, kw_only=True)
+class SteadyOptions(Options):
+    """Which method finds the steady state, and how closely."""
+
+    method: Annotated[str, Option(f"Method that finds the steady state. {_METHODS}")] = "simulation"
+    shape: Annotated[
+        str | None,
+        Option(
+            "How an instant method combines the stations' times into the distribution of the cycle time. This moves "
+            "its quotes a little, and not its means. The first choice is the default.",
+            choices=dict(zip(SHAPES, _SHAPE_LABELS, strict=True)),
+            label="Shape of their distribution",
+        ),
+    ] = None
+    precision: Annotated[
+        float | None,
+        Option(
+            "Simulate until the 95% intervals of the mean cycle time and lead time are within this share of them. By "
+            "default a simulation stops at 0.005 or after about ten seconds of work."
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizingOptions(Options, sizing.SizingOptions):
+    """The lead time to meet, and what the search for the fewest machines may change."""
+
+    lead_time: Annotated[
+        float,
+        Option(
+            "Lead time to meet with the fewest machines. It runs from the release of a job until the job is done, "
+            "with any wait outside.",
+            label="Lead time ({unit}s)",
+        ),
+    ]
+    service_level: Annotated[
+        float,
+        Option(
+            "Share of the jobs that must be done within the quoted lead time.",
+            label="Share of jobs within the quote (%)",
+        ),
+    ] = USUAL_SERVICE_LEVEL
+    product: Annotated[str, Option("Product that the quote is for. By default it is for all products together.")] = ""
+    stations: Annotated[
+        Sequence[str] | None,
+        Option(
+            f"Stations whose machines may change. By default they are the {sizing.MOST_STATIONS} busiest that have no "
+            "shifts and no unlimited machines.",
+            flag="--station",
+            label="Stations that may change",
+        ),
+    ] = None
+    keep_disciplines: Annotated[
+        bool, Option("Change only the machines. Otherwise a station's discipline changes where that saves a machine.")
+    ] = False
+
+
+@document_options(SteadyOptions, RunOptions)
 def steady_state(
     scenario: Scenario,
     method: str = "simulation",
@@ -21,29 +87,40 @@ def steady_state(
     workers: int | None = None,
     progress: bool = True,
 ) -> SteadyState:
-    """Where the factory settles with each product at its plan's mean rate, and what lead time can be promised there.
+    """Find where the factory settles with each product at its plan's mean rate, and what lead time it can promise.
 
-    A quote runs from a job's release, so it includes any wait outside. `cycle_time` runs from entering the factory.
+    A quote runs from a job's release, so it includes any wait outside. The cycle time runs from entering the factory.
+    Whatever is approximated gives a `ForecastWarning`, and is kept in the result's `warnings`.
 
-    method: "simulation" (any factory), "slqna" (instant, with no loops), "neural" (instant, for one line of single
-        machines), or "qna" (instant and rough, for any network).
-    shape: how the instant methods put the distribution of the cycle time together: "quantile-convolution" (the
-        default), "gamma-convolution" or "gamma-fit".
-    precision: simulate until the 95% intervals of the mean cycle time and lead time are within this share of them.
-        Without it, stop at 0.005 or after some ten seconds' work.
-    seed, workers, progress: as in `predict`.
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
 
-    Raises `InputError` where there is no steady state, or the method cannot take the factory. Whatever is
-    approximated is a `ForecastWarning`, and is kept in the result's `warnings`.
+    Returns
+    -------
+    SteadyState
+        The long-run means, and the distributions of the cycle time and the lead time.
+
+    Raises
+    ------
+    InputError
+        If there is no steady state, or the method cannot take the factory.
+
+    Examples
+    --------
+    >>> state = transient.steady_state(transient.example("lead-time-study"), "qna")
+    >>> state.quote(0.95).value > state.figure("cycle_time").value
+    True
     """
     require_scenario(scenario, "steady_state")
     with progress_bar(progress) as report:
-        options = RunOptions(precision=precision, seed=seed, workers=workers, report=report)
-        state = registry.run(scenario, method, options, shape)
+        state = registry.run(scenario, method, RunOptions.from_arguments(locals(), report=report), shape)
     warn_caller(state.warnings)
     return state
 
 
+@document_options(SizingOptions, RunOptions)
 def fewest_machines(
     scenario: Scenario,
     lead_time: float,
@@ -56,24 +133,33 @@ def fewest_machines(
     workers: int | None = None,
     progress: bool = True,
 ) -> Sizing:
-    """The fewest machines with which this share of the jobs is done within a lead time of its release.
+    """Find the fewest machines with which a share of the jobs is done within a lead time.
 
-    service_level: the share of jobs within the quote.
-    product: whose jobs count; by default all.
-    stations: that may change; by default the twelve busiest that have no shifts and no unlimited machines.
-    keep_disciplines: change only the machines. Otherwise a discipline changes where that saves a machine.
+    Formulas guide the search, and simulation confirms its result.
 
-    Formulas guide the search, and simulation confirms it. Raises `InputError` if no number of machines could do it.
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory and its plan.
+
+    Returns
+    -------
+    Sizing
+        The factory that was found, its simulated quote, and the other designs that were tried.
+
+    Raises
+    ------
+    InputError
+        If no number of machines could meet the lead time.
+
+    Examples
+    --------
+    >>> transient.fewest_machines(transient.example("three-station-line"), 60, progress=False).met
+    True
     """
     require_scenario(scenario, "fewest_machines")
-    goal = sizing.SizingOptions(
-        lead_time=lead_time,
-        service_level=service_level,
-        product=product,
-        stations=stations,
-        keep_disciplines=keep_disciplines,
-    )
+    options = SizingOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        found = sizing.search(scenario, goal, RunOptions(seed=seed, workers=workers, report=report))
+        found = sizing.search(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
     warn_caller(found.warnings)
     return found

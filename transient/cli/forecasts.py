@@ -1,71 +1,118 @@
-"""The fit command and its flags."""
+"""The commands that forecast one scenario: check, run, report, share, methods and fit."""
 
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any
 
 import typer
 
-import transient
-from transient._util import wording
+from transient import api
+from transient._util import files, wording
 from transient._util.errors import InputError, suggest
+from transient.api.forecasts import MethodOptions
 from transient.cli import printing
 from transient.cli.common import (
-    Precision,
-    Replications,
+    RUN_LENGTH,
+    SCHEDULER,
+    SEED,
+    WORKERS,
     ScenarioArgument,
-    Scheduler,
-    Seed,
-    Workers,
-    numbers_by_name,
+    check_output,
+    inform,
     open_scenario,
-    require_usable,
-    stoppable,
+    running,
     warn,
+    write_results,
+    write_workbook,
 )
-from transient.io import workbook
+from transient.cli.flags import with_flags
+from transient.io import links, workbook
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.scoring import Attempt, Scope
 from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
-from transient.report.text import methods as verdict
+from transient.report.text.forecast import trust
+from transient.report.text.methods import verdict
 from transient.scenario.schema import Scenario
+from transient.scenario.storage import validated
 
-# MERGED fitting
-# (the main part)
-
-Value = TypeVar("Value")
+_NO_MODEL = "This factory has no model. --method tfm fits one."
 
 
+def check(
+    scenario: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(help="Write each station's load in each period as CSV.")] = None,
+) -> None:
+    """Check a scenario, and show its load on each station."""
+    opened = open_scenario(scenario)
+    check_output(out, scenario, "CSV")
+    with running():
+        capacity = api.check(opened)
+    if out is None:
+        printing.print_capacity(capacity)
+    else:
+        warn(workbook.write_csv(capacity.to_frame(), out))
+
+
+@with_flags(*MethodOptions.declarations(), *RunOptions.declarations())
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
+    **options: Any,
+) -> None:
+    """Forecast a scenario."""
+    opened = open_scenario(scenario)
+    check_output(out, scenario, "CSV", "XLSX")
+    with running(scenario):
+        forecast = api.predict(opened, **options)
+    if out is None:
+        printing.print_forecast(forecast)
+        return
+    if out.suffix.lower() == ".xlsx":
+        write_workbook(out, partial(workbook.forecast_workbook, [forecast]), partial(write_results, forecast))
+    else:
+        warn(write_results(forecast, out))
+    inform(f"Wrote {out}. {trust(forecast)}")
+
+
+@with_flags(*MethodOptions.declarations(), *RUN_LENGTH, SEED, WORKERS, SCHEDULER)
+def report(
+    scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this HTML file.")], **options: Any
+) -> None:
+    """Write a report: one HTML file with interactive charts, which opens offline in any browser."""
+    from transient.io.html import forecast_report
+
+    opened = open_scenario(scenario)
+    check_output(out, scenario, "HTML")
+    with running(scenario):
+        forecast = api.predict(opened, **options)
+    files.write_text(out, forecast_report(forecast))
+    inform(f"Wrote {out}. {trust(forecast)}")
+
+
+@with_flags(SEED)
+def share(
+    scenario: ScenarioArgument,
+    base_url: Annotated[str, typer.Option(help="Address of the dashboard.")] = "http://localhost:8501",
+    method: Annotated[
+        list[str] | None, typer.Option(help="Open the Methods page with this method ticked. It may be repeated.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing."""
+    fields = {"scenario": open_scenario(scenario), **options} | ({"methods": method} if method else {})
+    view = validated(links.View, fields, scenario)
+    with running(scenario):
+        print(links.link(view, base_url, "methods" if method else ""))
+
+
+@with_flags(*FitOptions.declarations(), SEED, WORKERS, SCHEDULER)
 def fit(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the model as JSON.")] = None,
-    form: Annotated[str, typer.Option(help="conserving, or polynomial for Yang and Liu's.")] = "conserving",
-    engine: Annotated[str, typer.Option(help="simulation or simpy, for the training data.")] = "simulation",
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    by_station: Annotated[
-        bool | None, typer.Option("--by-station/--whole", help="A model for each station of a line, or one for all.")
-    ] = None,
-    mix: Annotated[
-        list[str] | None, typer.Option(metavar="PRODUCT=SHARE", help="Once for each product. By default the plan's.")
-    ] = None,
-    capacity: Annotated[float | None, typer.Option(help="Jobs per time unit, in place of the bottleneck's.")] = None,
-    loads: Annotated[
-        str | None, typer.Option(metavar="LOW,HIGH", help="Shares of capacity to train on; or a polynomial's levels.")
-    ] = None,
-    transient_period: Annotated[float | None, typer.Option(help="The length that scales the training plans.")] = None,
-    interval: Annotated[float | None, typer.Option(help="The equations' time step.")] = None,
-    effort: Annotated[float | None, typer.Option(help="A multiple of the usual amount of simulation.")] = None,
-    replications: Annotated[int | None, typer.Option(help="Replications of each training plan.")] = None,
-    precision: Annotated[float | None, typer.Option(help="A relative standard error of mean WIP to reach.")] = None,
-    degree: Annotated[int | None, typer.Option(help="The terms' highest degree, from 1 to 3.")] = None,
-    lags: Annotated[int | None, typer.Option(help="How far back a polynomial looks, from 1 to 3.")] = None,
-    arma: Annotated[str | None, typer.Option(metavar="AR,MA", help="The orders of a polynomial's noise.")] = None,
-    significance: Annotated[float | None, typer.Option(help="Terms with a larger p-value are dropped.")] = None,
+    **options: Any,
 ) -> None:
     """Fit a model that forecasts any plan for this factory at once.
 
@@ -73,85 +120,48 @@ def fit(
     'run --method tfm' finds it without --model.
     """
     opened = open_scenario(scenario)
-    require_usable(out, scenario, "JSON")
-    choices = FitOptions(
-        form=form,
-        engine=engine,
-        by_station=by_station,
-        mix=None if mix is None else numbers_by_name("--mix", mix, "a product and its share, such as Shaft=0.6"),
-        capacity=capacity,
-        loads=_numbers("--loads", loads, float, "0.3,1.2"),
-        transient_period=transient_period,
-        interval=interval,
-        effort=effort,
-        replications=replications,
-        precision=precision,
-        degree=degree,
-        lags=lags,
-        arma=_numbers("--arma", arma, int, "1,1"),
-        significance=significance,
-    )
-    with stoppable(scenario), progress_bar() as report:
-        from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import
-
-        options = RunOptions(seed=seed, workers=workers, scheduler=scheduler, report=report)
-        model, uncached = fit_and_cache(opened, choices, options)
-    warn([*uncached, *model.notes])
+    check_output(out, scenario, "JSON")
+    with running(scenario):
+        model = api.fit(opened, **options)
     printing.print_model(model, opened)
     if out is not None:
         model.save(out)
-        print(f"Wrote {out}.", file=sys.stderr)
-    elif not (choices.automatic and choices.conserving):
+        inform(f"Wrote {out}.")
+    elif FitOptions.from_arguments(options) != FitOptions():
         warn(["'run --method tfm' will not use this model. To keep it, fit with --out; then run with --model."])
 
 
-def _numbers(flag: str, text: str | None, kind: Callable[[str], Value], example: str) -> list[Value] | None:
-    try:
-        return None if text is None else [kind(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} takes numbers with commas between them, such as {example}, not '{text}'.") from None
-
-
-# MERGED scoring
-# The methods command: each method's error and run time on one scenario.
-
-NO_MODEL = "This factory has no model. --method tfm fits one."
-
-
+@with_flags(*RUN_LENGTH, SEED, WORKERS)
 def compare_methods(
     scenario: ScenarioArgument,
     method: Annotated[
-        list[str] | None, typer.Option(help="Once for each method. By default all that answer at once.")
+        list[str] | None,
+        typer.Option(help="Compare this method. It may be repeated. By default all the instant methods are compared."),
     ] = None,
     product: Annotated[str, typer.Option(help="Compare this product's curves, not the total.")] = "",
     station: Annotated[str, typer.Option(help="Compare this station's curves, not the total.")] = "",
-    replications: Replications = None,
-    precision: Precision = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    model: Annotated[Path | None, typer.Option(help="For tfm, in place of the factory's cached model.")] = None,
+    model: Annotated[Path | None, typer.Option(help="Use this model for tfm, in place of the cached one.")] = None,
     out: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
+    **options: Any,
 ) -> None:
     """Compare the methods with simulation, and say which to trust."""
     opened = open_scenario(scenario)
-    require_usable(out, scenario, "CSV")
+    check_output(out, scenario, "CSV")
     names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
     if model is not None and "tfm" not in names:
         raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
-    fitted = storage.recall(opened) if model is None else transient.load_model(model)
-    with stoppable(scenario), progress_bar() as report:
+    fitted = storage.recall(opened) if model is None else api.load_model(model)
+    with running(scenario), progress_bar() as progress:
         scope = _scope(opened, product, station)
         for name in names:
             registry.require_known(name)
-        simulating = RunOptions(
-            replications=replications, precision=precision, seed=seed, workers=workers, report=report
-        )
+        simulating = RunOptions(**options, report=progress)
         simulation = scoring.timed(opened, "simulation", simulating)
-        options = {"simpy": simulating, "tfm": RunOptions(model=fitted, report=report)}
+        by_method = {"simpy": simulating, "tfm": RunOptions(model=fitted, report=progress)}
         attempts = [
-            Attempt(name, refusal=NO_MODEL)
+            Attempt(name, refusal=_NO_MODEL)
             if name == "tfm" and fitted is None and not method
-            else scoring.attempt(opened, name, options.get(name, RunOptions()))
+            else scoring.attempt(opened, name, by_method.get(name, RunOptions()))
             for name in names
         ]
     rows = scoring.scores(simulation, attempts, scope)
@@ -167,7 +177,7 @@ def compare_methods(
         for row in rows
     ]
     warn(workbook.write_csv(pd.DataFrame(records), out))
-    print(f"Wrote {out}. {verdict.verdict(rows)}", file=sys.stderr)
+    inform(f"Wrote {out}. {verdict(rows)}")
 
 
 def _scope(scenario: Scenario, product: str, station: str) -> Scope:
@@ -181,11 +191,13 @@ def _scope(scenario: Scenario, product: str, station: str) -> Scope:
 
 
 def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
-    """Each once, with the methods that gave it."""
-    givers: dict[str, list[str]] = {}
+    """Yields each warning once, with the methods that gave it."""
+    methods: dict[tuple[str, bool], list[str]] = {}
     for each in attempts:
-        for text in each.forecast.warnings if each.forecast else ():
-            givers.setdefault(text.removeprefix(each.method), []).append(each.method)
-    for text, names in givers.items():
-        named = wording.listed(names, most=len(names))
-        yield f"{named}: {text}" if text[0].isupper() else f"{named}{': each' * (len(names) > 1)}{text}"
+        if each.forecast:
+            for text in each.forecast.warnings:
+                assumed = text in each.forecast.assumptions  # such a sentence has the method as its subject
+                methods.setdefault((text.removeprefix(each.method * assumed), assumed), []).append(each.method)
+    for (text, assumed), names in methods.items():
+        listed = wording.listed(names, most=len(names))
+        yield f"{listed}{': each' * (len(names) > 1)}{text}" if assumed else f"{listed}: {text}"

@@ -1,4 +1,4 @@
-"""The readable summaries that commands print."""
+"""Lays out each result for a terminal. The sentences come from `report.text`."""
 
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -15,11 +15,10 @@ from transient.decisions.compare import best
 from transient.decisions.compare.changes import changes
 from transient.methods import scoring
 from transient.report.charts.log_import import described
-from transient.report.text import comparison as findings
-from transient.report.text import forecast as summary
+from transient.report.text import comparison as comparison_text
+from transient.report.text import forecast as forecast_text
 from transient.report.text import methods, policy, steady_state
-from transient.report.text import model as description
-from transient.report.text import steady_state as steady_words
+from transient.report.text import model as model_text
 from transient.report.text.capacity import limit_clause, load_clause, machine_range
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
@@ -34,9 +33,9 @@ from transient.scenario.schema import Scenario
 if TYPE_CHECKING:
     from transient.io.plans.read import ImportedPlan
 
-MOST_ROWS = 20
-MOST_STATIONS = 8
-STRIP_WIDTH = 40
+_MAX_ROWS = 20
+_MAX_STATIONS = 8
+_STRIP_WIDTH = 40
 
 
 def _console() -> Console:
@@ -44,26 +43,26 @@ def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False)
 
 
-def _say(*lines: str) -> None:
+def _print(*lines: str) -> None:
     _console().print("\n".join(lines), soft_wrap=True)
 
 
-def _print_table(headings: list[str], rows: list[list[str]], words: tuple[int, ...] = (0,)) -> None:
-    """The columns in `words` hold text; the others hold numbers."""
+def _print_table(headings: list[str], rows: list[list[str]], text_columns: tuple[int, ...] = (0,)) -> None:
+    """Text is aligned to the left, and numbers to the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=len(headings) > 8)
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if index in words else "right", overflow="fold")
+        table.add_column(heading, justify="left" if index in text_columns else "right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    _say("")
+    _print("")
     _console().print(table)
 
 
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
     unit = UNIT_NAMES[scenario.time_unit]
-    _say(f"{scenario.name}, by {forecast.method}", summary.trust(forecast), "", forecast.summary(), "")
-    _say(*(f"{figure.label + ':':17}{figure.value}, {figure.detail}" for figure in summary.headline(forecast)))
+    _print(f"{scenario.name}, by {forecast.method}", forecast_text.trust(forecast), "", forecast.summary(), "")
+    _print(*(f"{figure.label + ':':17}{figure.value}, {figure.detail}" for figure in forecast_text.headline(forecast)))
 
     columns = {
         Key("wip"): "WIP",
@@ -82,7 +81,7 @@ def print_forecast(forecast: Forecast) -> None:
     curves = {key: forecast.curves[key].value for key in columns if key in forecast.curves}
     if Key("on_time") in curves:
         curves[Key("on_time")] = 100 * curves[Key("on_time")]
-        met = summary.fill_rate(curves[Key("missed")], curves[Key("demand")])
+        met = forecast_text.fill_rate(curves[Key("missed")], curves[Key("demand")])
         curves[Key("missed")] = np.where(curves[Key("demand")] > 0, 100 * met, np.nan)
     shown = {columns[key]: values for key, values in curves.items()}
     shown = {
@@ -93,73 +92,73 @@ def print_forecast(forecast: Forecast) -> None:
     rows = [
         [label(times[point], scenario, 6), *(_cell(values[point]) for values in shown.values())] for point in points
     ]
-    _print_table([when, *shown], rows, words=())
+    _print_table([when, *shown], rows, text_columns=())
 
-    wip = summary.station_wip(forecast)
-    fullest = list(wip)[:MOST_STATIONS]
+    wip = forecast_text.station_wip(forecast)
+    fullest = list(wip)[:_MAX_STATIONS]
     rows = [[name, _peak(wip[name]), label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
     if rows:
         _print_table(["Fullest stations", "Peak WIP", when], rows)
 
-    if split := list(summary.time_split(forecast).items())[:MOST_STATIONS]:
+    if split := list(forecast_text.time_split(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, *(percent(round(share, 4)) for share in shares.values())] for name, shares in split]
         _print_table(["Busiest stations", *TIME_SPLIT.values()], rows)
 
 
 def print_model(model: Model, scenario: Scenario) -> None:
-    _say(f"{scenario.name}, in the {model.form} form", "")
-    _say(*(f"{name + ':':18}{text}" for name, text in description.facts(model, scenario).items()))
+    _print(f"{scenario.name}, in the {model.form} form", "")
+    _print(*(f"{name + ':':18}{text}" for name, text in model_text.facts(model, scenario).items()))
     rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
 
 def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.MethodScore]) -> None:
-    _say(", ".join(filter(None, [scenario.name, *scope])), methods.verdict(rows))
+    _print(", ".join(filter(None, [scenario.name, *scope])), methods.verdict(rows))
     headings, cells = methods.table(rows)
     _print_table([each.replace(" error", "\nerror") for each in headings[:-1]], [row[:-1] for row in cells])
-    _say("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", methods.KEY)
+    _print("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", methods.KEY)
 
 
 def print_comparison(comparison: Comparison) -> None:
     (baseline, first), *others = comparison.outcomes.items()
-    keys = list(chain(*findings.tables(comparison)))
-    headings = findings.headings(comparison, keys)
-    _say(findings.trust(comparison))
-    for (name, outcome), sentence in zip(others, findings.sentences(comparison), strict=True):
+    keys = list(chain(*comparison_text.tables(comparison)))
+    headings = comparison_text.headings(comparison, keys)
+    _print(comparison_text.trust(comparison))
+    for (name, outcome), sentence in zip(others, comparison_text.sentences(comparison), strict=True):
         changed = changes(first.scenario, outcome.scenario) or ["Its inputs are the baseline's."]
-        _say("", sentence, "", *(f"- {line}" for line in changed[:MOST_ROWS]))
-        if len(changed) > MOST_ROWS:
-            _say(f"... and {len(changed) - MOST_ROWS:,} more. --out FILE.html or FILE.xlsx lists them all.")
-        pairs = zip(headings, findings.cells(first, keys), findings.cells(outcome, keys), strict=True)
+        _print("", sentence, "", *(f"- {line}" for line in changed[:_MAX_ROWS]))
+        if len(changed) > _MAX_ROWS:
+            _print(f"... and {len(changed) - _MAX_ROWS:,} more. --out FILE.html or FILE.xlsx lists them all.")
+        pairs = zip(headings, comparison_text.cells(first, keys), comparison_text.cells(outcome, keys), strict=True)
         rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
         _print_table(["", baseline, name, "Difference", "95% interval"], rows)
-    _say("", best.conclusion(comparison).text, "", findings.DIFFERENCES)
+    _print("", best.conclusion(comparison).text, "", comparison_text.DIFFERENCES)
 
 
 def print_best_plan(best: BestPlan) -> None:
-    _say(best.scenario.name, best.summary(), best.trust())
+    _print(best.scenario.name, best.summary(), best.trust())
     headings, rows = best.table()
     _print_table([each.replace(" ", "\n") for each in headings[:6]], [row[:6] for row in rows])
-    _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], words=(0, 4))
+    _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], text_columns=(0, 4))
     headings, rows = best.periods()
-    _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows[: 2 * MOST_ROWS]])
-    if len(rows) > 2 * MOST_ROWS or len(headings) > MOST_STATIONS + 1:
-        _say("... and more, which --out saves.")
+    _print_table(headings[: _MAX_STATIONS + 1], [row[: _MAX_STATIONS + 1] for row in rows[: 2 * _MAX_ROWS]])
+    if len(rows) > 2 * _MAX_ROWS or len(headings) > _MAX_STATIONS + 1:
+        _print("... and more, which --out saves.")
     emptying = best.emptying and f"{best.emptying} --keep-closing-wip prevents that."
-    _say("", *filter(None, [emptying, best.periods_note and f"{best.periods_note} See --period.", *best.notes]))
+    _print("", *filter(None, [emptying, best.periods_note and f"{best.periods_note} See --period.", *best.notes]))
 
 
 def print_plan(imported: "ImportedPlan") -> None:
-    _say(imported.summary)
-    headings, rows, more = imported.rows(MOST_ROWS)
-    _print_table(headings[: MOST_STATIONS + 1], [row[: MOST_STATIONS + 1] for row in rows])
+    _print(imported.summary)
+    headings, rows, more = imported.rows(_MAX_ROWS)
+    _print_table(headings[: _MAX_STATIONS + 1], [row[: _MAX_STATIONS + 1] for row in rows])
     if more:
-        _say(f"... and {wording.counted(more, 'more row')}.")
+        _print(f"... and {wording.counted(more, 'more row')}.")
 
 
 def print_log_import(imported: LogImport) -> None:
     scenario = imported.scenario
-    _say(
+    _print(
         f"{scenario.name}: {wording.counted(len(scenario.stations), 'station')} and "
         f"{wording.counted(len(scenario.products), 'product')}. {scenario.description}"
     )
@@ -167,16 +166,16 @@ def print_log_import(imported: LogImport) -> None:
     fits = sorted((each for each in imported.fits if each.station), key=lambda each: -len(each.fit.times))
     rows = [
         [product, step, machines[station], f"{len(fit.times):,}", described(fit.distribution)]
-        for product, step, station, fit in fits[:MOST_ROWS]
+        for product, step, station, fit in fits[:_MAX_ROWS]
     ]
     _print_table(
         ["Product", "Commonest steps", "Machines", "Visits", f"Time ({UNIT_NAMES[scenario.time_unit]}s)"],
         rows,
-        words=(0, 1, 4),
+        text_columns=(0, 1, 4),
     )
     rows = [[each.label, number(each.log), number(each.model), f"{each.gap:+z.1%}"] for each in imported.checks()]
     _print_table(["", "Log", "Simulated", "Gap"], rows)
-    _say("", imported.summary(), IN_SAMPLE, "--report FILE.html draws both, and each fit against its histogram.")
+    _print("", imported.summary(), IN_SAMPLE, "--report FILE.html draws both, and each fit against its histogram.")
 
 
 def _peak(wip: Floats) -> str:
@@ -192,7 +191,7 @@ def print_capacity(capacity: Capacity) -> None:
     unit = UNIT_NAMES[scenario.time_unit]
     limit = limit_clause(capacity, 4) if capacity.bottleneck else "no limit"
     mean_rate = capacity.released.sum() / scenario.horizon
-    _say(
+    _print(
         scenario.name,
         f"{load_clause(capacity)}.",
         "",
@@ -206,20 +205,20 @@ def print_capacity(capacity: Capacity) -> None:
             scenario.stations[index].name,
             wording.load(capacity.mean_load[index]),
             wording.load(capacity.peak_load[index]),
-            _strip(capacity.edges, capacity.load[index]),
+            _load_strip(capacity.edges, capacity.load[index]),
         ]
-        for index in busiest[:MOST_ROWS]
+        for index in busiest[:_MAX_ROWS]
     ]
     over_time = f"Load, {wording.instant(0, scenario)} to {label(scenario.horizon, scenario, 6)}"
     over_time += "\n(tenths of capacity; ! is over)"
-    _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, words=(0, 3))
-    _say_rest(len(busiest), "station")
+    _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
+    _print_remainder(len(busiest), "station")
     if capacity.has_patterns:
-        _say("", "A station with a shift pattern is judged over each whole repeat of it.")
+        _print("", "A station with a shift pattern is judged over each whole repeat of it.")
     if any(product.has_orders for product in scenario.products):
-        _say("", "An order's work counts as spread until the station's next orders, of any product.")
+        _print("", "An order's work counts as spread until the station's next orders, of any product.")
         if mixing := [each.name for each in scenario.stations if each.setup and each.discipline != "fcfs"]:
-            _say(
+            _print(
                 f"Setups are counted by order. The discipline at {wording.listed(mixing)} may mix orders, and add more."
             )
     if capacity.overloads:
@@ -229,48 +228,48 @@ def print_capacity(capacity: Capacity) -> None:
                 wording.load(each.peak_load),
                 wording.listed(each.stations),
             ]
-            for each in capacity.overloads[:MOST_ROWS]
+            for each in capacity.overloads[:_MAX_ROWS]
         ]
         ends = ["From", "To"] if scenario.start else [f"From {unit}", f"To {unit}"]
-        _print_table([*ends, "Peak load", "Over capacity"], rows, words=(3,))
-        _say_rest(len(capacity.overloads), "overloaded period")
+        _print_table([*ends, "Peak load", "Over capacity"], rows, text_columns=(3,))
+        _print_remainder(len(capacity.overloads), "overloaded period")
 
 
 def print_steady(state: SteadyState, sentence: str, service_level: float) -> None:
-    _say(f"{state.scenario.name}, settled, by {state.method}", steady_words.trust(state), "", sentence)
+    _print(f"{state.scenario.name}, settled, by {state.method}", steady_state.trust(state), "", sentence)
     for (headings, rows), noun in (
         (steady_state.quotes(state, service_level), "row"),
         (steady_state.stations(state), "station"),
     ):
-        _print_table(headings, rows[:MOST_ROWS])
-        _say_rest(len(rows), noun)
+        _print_table(headings, rows[:_MAX_ROWS])
+        _print_remainder(len(rows), noun)
 
 
 def print_policy(found: BestPolicy) -> None:
-    _say(f"{found.scenario.name}: a control policy", "", found.summary(), "", *found.rules)
+    _print(f"{found.scenario.name}: a control policy", "", found.summary(), "", *found.rules)
     headings, rows = policy.table(found.scenario)
     if rows:
-        _print_table(headings, rows, words=tuple(range(len(headings))))
+        _print_table(headings, rows, text_columns=tuple(range(len(headings))))
     headings, rows = found.table()
     _print_table(headings, [[cell.replace(" ± ", "±") for cell in row] for row in rows])  # or figures would wrap
-    _say("", found.trust())
+    _print("", found.trust())
 
 
-def print_with_notes(table: steady_state.TextTable, notes: list[str], words: tuple[int, ...] = (0,)) -> None:
-    _print_table(*table, words=words)
+def print_with_notes(table: steady_state.TextTable, notes: list[str], text_columns: tuple[int, ...] = (0,)) -> None:
+    _print_table(*table, text_columns=text_columns)
     if notes:
-        _say("", *notes)
+        _print("", *notes)
 
 
-def _strip(edges: Floats, load: Floats) -> str:
-    """A character for each equal slice of the horizon, showing the highest load in it."""
-    cuts = np.linspace(0, edges[-1], STRIP_WIDTH + 1)
+def _load_strip(edges: Floats, load: Floats) -> str:
+    """Returns a character for each equal slice of the horizon, showing the highest load in it."""
+    cuts = np.linspace(0, edges[-1], _STRIP_WIDTH + 1)
     slack = edges[-1] * 1e-9
     firsts, afters = np.searchsorted(edges, cuts[:-1] + slack) - 1, np.searchsorted(edges, cuts[1:] - slack)
     peaks = (load[first:after].max() for first, after in zip(firsts, afters, strict=True))
     return "".join("!" if peak > FULL_LOAD else str(min(int(10 * peak + 1e-9), 9)) for peak in peaks)
 
 
-def _say_rest(count: int, noun: str) -> None:
-    if count > MOST_ROWS:
-        _say(f"... and {wording.counted(count - MOST_ROWS, f'more {noun}')}. --out FILE.csv writes them all.")
+def _print_remainder(count: int, noun: str) -> None:
+    if count > _MAX_ROWS:
+        _print(f"... and {wording.counted(count - _MAX_ROWS, f'more {noun}')}. --out FILE.csv writes them all.")

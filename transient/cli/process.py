@@ -1,4 +1,4 @@
-"""What a command sets for its whole process, and a library must not: Ctrl-C, and how memory is managed."""
+"""Settings for the whole process, which a command may make and a library must not: Ctrl-C and memory."""
 
 import atexit
 import gc
@@ -12,35 +12,35 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from types import FrameType
 
-_MOST_ARENAS = -8  # M_ARENA_MAX, of glibc's mallopt
+_M_ARENA_MAX = -8  # a parameter of glibc's mallopt
 
 
 @contextmanager
 def reliable_interrupts(exit_code: int) -> Iterator[None]:
-    """Wherever Ctrl-C falls, it raises KeyboardInterrupt in the caller, or else ends the process quietly."""
-    usual_hook = sys.unraisablehook
+    """Makes Ctrl-C, whenever it comes, raise KeyboardInterrupt in the caller or else end the process quietly."""
+    previous_hook = sys.unraisablehook
 
-    def ask_again(ignored: "sys.UnraisableHookArgs") -> None:
-        """Python would print it and go on, if it falls in a finaliser or in one of the compiler's callbacks."""
+    def repeat_interrupt(ignored: "sys.UnraisableHookArgs") -> None:
+        """Python would print and ignore an interrupt in a finaliser, or in one of the compiler's callbacks."""
         if isinstance(ignored.exc_value, KeyboardInterrupt):
             threading.Timer(0.05, interrupt_main).start()
         else:
-            usual_hook(ignored)
+            previous_hook(ignored)
 
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if ours := in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    if installed := in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, partial(_interrupt, exit_code))
-    sys.unraisablehook = ask_again
+    sys.unraisablehook = repeat_interrupt
     try:
         yield
     finally:
-        sys.unraisablehook = usual_hook
-        if ours:
+        sys.unraisablehook = previous_hook
+        if installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _interrupt(exit_code: int, number: int, frame: FrameType | None) -> None:
-    """In an import it ends the process at once. A library would else report it as a broken install, or swallow it."""
+    """During an import it ends the process at once, since a library would hide it or report a broken install."""
     while frame is not None:
         if frame.f_code.co_filename.startswith("<frozen importlib"):
             with suppress(OSError, RuntimeError, AttributeError):
@@ -52,8 +52,8 @@ def _interrupt(exit_code: int, number: int, frame: FrameType | None) -> None:
 
 
 def tune_memory() -> None:
-    # Importing numba makes many objects that all stay. Looking through them for garbage, again and again and once more
-    # at the exit, takes longer than an instant forecast does.
+    # Importing numba makes many long-lived objects. Searching them for garbage, repeatedly and again at the exit, takes
+    # longer than an instant forecast does.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
@@ -62,4 +62,4 @@ def tune_memory() -> None:
         # Each thread would have a heap of its own, whose free space no other can use. Kernels allocate nothing, so
         # the threads do not have to wait for a shared one.
         with suppress(AttributeError, OSError):
-            ctypes.CDLL(None).mallopt(_MOST_ARENAS, 1)
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -1,4 +1,4 @@
-"""How a method is asked to run, how it reports progress, and how it is stopped."""
+"""What every run shares: its options, the limit on its work, and the report of its progress."""
 
 import math
 import os
@@ -8,103 +8,127 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from numbers import Integral, Real
 from threading import Event
-from typing import TYPE_CHECKING, NamedTuple, NoReturn
+from typing import TYPE_CHECKING, Annotated, NamedTuple, NoReturn
 
 from tqdm import tqdm
 
 from transient._util.errors import InputError
+from transient._util.options import POSITIVE, Option, OptionError, Options, Range
 from transient.results.forecast import Forecast
 
 if TYPE_CHECKING:
     from transient.results.model import Model
 
-
-# MERGED options
-# (the main part)
-
 DEFAULT_SEED = 1
-MIN_REPLICATIONS = 30  # fewer can agree by luck, and so pass for precise
+MIN_REPLICATIONS = 30  # fewer can agree by chance, and so seem precise
+
+# Only the owner of the machine can change the limit on work. A scenario or a link cannot.
+_LIMIT_VARIABLE = "TRANSIENT_WORK_LIMIT"  # multiplies the limit below, and the limits on one replication
+_MAX_TOTAL_EVENTS = 2e11  # in all the replications of one result: about two hours on two cores
+RAISING = f"The machine's owner can raise the limit, as with {_LIMIT_VARIABLE}=10 for ten times the work."
+
+# The effort of a search for a plan or a policy.
+SearchEffort = Annotated[
+    float,
+    Option(
+        "How much to simulate, as a multiple of the usual amount, which takes about a minute on two cores.",
+        within=Range(0.01, 100, advice="The usual effort is 1."),
+        subject="The effort",
+        label="Effort",
+    ),
+]
 
 
 class Progress(NamedTuple):
     activity: str
     share: float  # an estimate, from 0 to 1
     detail: str
-    # The result so far, where there is one. It is built on demand, and only during the report.
+    # Builds the result so far, where there is one. It can be called only during the report.
     forecast: Callable[[], Forecast] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    replications: int | None = None
-    precision: float | None = None
-    seed: int | None = None
-    workers: int | None = None
-    scheduler: object = None  # of a Dask cluster: its address, or a Client
-    follow: bool = True
-    settled: bool = False  # start from the steady state
+class RunOptions(Options):
+    """How much a method simulates and where, how it reports progress, and how it is cancelled."""
+
+    replications: Annotated[
+        int | None, Option("Stop simulating after this many replications.", within=Range(1, 10**12))
+    ] = None
+    precision: Annotated[
+        float | None,
+        Option(
+            "Stop simulating when the 95% interval of mean WIP is within this share of it. With neither a precision "
+            "nor a number of replications, a simulation stops at 0.01 or after about ten seconds of work.",
+            within=Range(POSITIVE.least, math.nextafter(1, 0), "between 0 and 1", "Write 0.01 for 1%."),
+        ),
+    ] = None
+    seed: Annotated[
+        int | None,
+        Option(
+            f"Seed of the random numbers, which is {DEFAULT_SEED} by default. A seed gives the same results on any "
+            "number of workers, and gives two plans common random numbers.",
+            within=Range(0, 2**64 - 1),
+        ),
+    ] = None
+    workers: Annotated[
+        int | None, Option("Number of threads. By default there is one for each core.", within=Range(1, 1024))
+    ] = None
+    scheduler: Annotated[
+        object,
+        Option(
+            "Simulate on the Dask cluster at this address, such as tcp://127.0.0.1:8786. The results are the same.",
+            in_python="It may also be a `distributed.Client`.",
+            metavar="ADDRESS",
+        ),
+    ] = None
+    follow: Annotated[bool, Option("Simulate past the horizon to finish the last cycle times.")] = True
+    settled: Annotated[
+        bool, Option("Start from the steady state at the plan's mean rate, in place of the initial WIP.")
+    ] = False
     model: "Model | None" = None
     report: Callable[[Progress], None] | None = None
     cancel: Event = field(default_factory=Event)
-    executor: Executor | None = None  # a pool to share; otherwise a run makes its own
+    executor: Executor | None = None  # a pool to share; without one, a run makes its own
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.workers is not None and self.scheduler is not None:
+            raise OptionError("workers and scheduler each say where to simulate. Give one of them, not both.")
+        if self.precision is not None and self.replications is not None:
+            raise OptionError("replications and precision each say when to stop. Give one of them, not both.")
 
     @property
     def chosen_seed(self) -> int:
         return DEFAULT_SEED if self.seed is None else int(self.seed)
 
-    def __post_init__(self) -> None:
-        for name, least, most in (("replications", 1, 10**12), ("workers", 1, 1024), ("seed", 0, 2**64 - 1)):
-            value = getattr(self, name)
-            whole = isinstance(value, Integral) and not isinstance(value, bool)
-            if value is not None and not (whole and least <= value <= most):
-                raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-        if self.workers is not None and self.scheduler is not None:
-            raise InputError("workers and scheduler each say where to simulate. Give one of them, not both.")
-        if self.precision is not None:
-            if not isinstance(self.precision, Real) or not 0 < float(self.precision) < 1:
-                raise InputError(f"precision must be between 0 and 1, such as 0.01 for 1%, not {self.precision!r}.")
-            if self.replications is not None:
-                raise InputError("replications and precision each say when to stop. Give one of them, not both.")
-
-
-# MERGED limits
-# The limit on simulated work. It is the machine's owner's to change, and no scenario's or link's.
-
-VARIABLE = "TRANSIENT_WORK_LIMIT"  # a multiple of this limit, and of those on one replication
-MAX_TOTAL_EVENTS = 2e11  # in all the replications of one answer: some two hours on two cores
-RAISING = f"The machine's owner can raise the limit, as with {VARIABLE}=10 for ten times the work."
-
 
 def work_multiple() -> float:
-    given = os.environ.get(VARIABLE, "").strip() or "1"
+    """Returns the factor by which the environment multiplies the limits on simulated work."""
+    given = os.environ.get(_LIMIT_VARIABLE, "").strip() or "1"
     try:
         multiple = float(given)
     except ValueError:
         multiple = math.nan
     if not 0 < multiple < math.inf:
-        raise InputError(f"{VARIABLE} must be a multiple of the usual limit, such as 10 or 0.1, not '{given}'.")
+        raise InputError(f"{_LIMIT_VARIABLE} must be a multiple of the usual limit, such as 10 or 0.1, not '{given}'.")
     return multiple
 
 
 def refuse_total(events: float) -> None:
-    """`events` are those of all the replications that were asked for, or that a precision is seen to need."""
-    if events > (limit := MAX_TOTAL_EVENTS * work_multiple()):
+    """Raises `InputError` if the events of all the replications that a run needs are over the limit."""
+    if events > (limit := _MAX_TOTAL_EVENTS * work_multiple()):
         raise InputError(
             f"This would take about {events:.2g} simulated events in all; the limit is {limit:.2g}. Ask for fewer "
             f"replications, or a rougher precision. {RAISING}"
         )
 
 
-# MERGED progress
-# A progress bar on standard error, for runs that take long enough to need one.
-
-
 @contextmanager
 def progress_bar(enabled: bool = True) -> Iterator[Callable[[Progress], None]]:
+    """Yields a function that shows progress on standard error, once the run has taken long enough to need a bar."""
     with ExitStack() as stack:
-        # Made at the first report, because that takes a tenth of the time of an instant forecast.
+        # The bar is made at the first report, because making it takes a tenth of the time of an instant forecast.
         bar = cache(lambda: stack.enter_context(_new_bar(enabled)))
 
         def report(progress: Progress) -> None:

@@ -1,71 +1,128 @@
-"""What a user can ask of the search for a policy, and what it does where they do not say."""
+"""The options of the search for a policy, and the sources and levers that a factory offers it."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
-from transient._util.errors import InputError, is_within, require_effort, suggest
+from transient._util.errors import InputError, suggest
+from transient._util.options import Option, OptionError, Options, Range
+from transient.methods.options import SearchEffort
 from transient.scenario import policy
 from transient.scenario.capacity import check
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, TOTAL_WIP, HoldText, Source, SourceText
-from transient.scenario.policy import own_products, source_problem
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
-COST, CYCLE_TIME = OBJECTIVES = ("cost", "cycle-time")
+COST, CYCLE_TIME = "cost", "cycle-time"
 SURROGATES = {
     "gaussian-process": "Gaussian process",
     "linear": "Linear regression",
     "random-forest": "Random forest",
     "neural-network": "Neural network",
 }
-USUAL_SURROGATE, USUAL_SENSORS, USUAL_MARKINGS = "gaussian-process", 2, 4
-MOST_SENSORS, MOST_MARKINGS, MOST_LEVERS = 5, 12, 8
-MOST_PARTS = 12  # stations, and products, that are watched unless the sources are given
-KEPT_THROUGHPUT = 0.98  # of that with no control, unless another is asked for
+USUAL_SURROGATE = "gaussian-process"
+MOST_MARKINGS = 12
+MOST_PARTS = 12  # the number of stations, and of products, that are watched unless the sources are given
+KEPT_THROUGHPUT = 0.98  # the default least throughput, as a share of the throughput with no control
+_MAX_LEVERS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class ControlOptions:
-    objective: str | None = None
-    min_throughput: float | None = None
-    sensors: int = USUAL_SENSORS
-    sources: Sequence[str] | None = None
-    levers: Sequence[str] | None = None
-    markings: int = USUAL_MARKINGS
-    surrogate: Any = USUAL_SURROGATE  # a name, or a scikit-learn regressor
-    effort: float = 1.0
+class ControlOptions(Options):
+    objective: Annotated[
+        str | None,
+        Option(
+            "What to minimise. Cost needs a product with a demand and a cost of lateness, and is then the default.",
+            choices={COST: "Least cost", CYCLE_TIME: "Shortest cycle time"},
+            label="Objective",
+        ),
+    ] = None
+    min_throughput: Annotated[
+        float | None,
+        Option(
+            "Throughput to keep up over the whole plan, in jobs per time unit. Releasing little would give the "
+            f"shortest cycle time, so that objective keeps {KEPT_THROUGHPUT:.0%} of the throughput with no control by "
+            "default.",
+            within=Range(1e-15, 1e15, "of jobs above 0"),
+            subject="The least throughput",
+            label="Least jobs per {unit}",
+        ),
+    ] = None
+    sensors: Annotated[
+        int,
+        Option(
+            "Number of sources that the policy may watch, such as queues, machines or stocks.",
+            within=Range(1, 5),
+            subject="The number of sensors",
+            label="Sensors",
+        ),
+    ] = 2
+    sources: Annotated[
+        Sequence[str] | None,
+        Option(
+            "Sources that the search may choose from, such as 'Weld queue'. By default they are the queues, the "
+            "machines' states, WIP and the stocks.",
+            flag="--source",
+            label="May watch",
+            placeholder="The usual sources",
+        ),
+    ] = None
+    levers: Annotated[
+        Sequence[str] | None,
+        Option(
+            "What the policy may control. It can hold releases outside ('releases'), hold a station's starts ('Weld "
+            "starts') and choose a job's next station ('Saw dispatch'). By default it controls releases and dispatch.",
+            flag="--lever",
+            label="May control",
+            placeholder="Releases and dispatch",
+        ),
+    ] = None
+    markings: Annotated[
+        int,
+        Option(
+            "Largest number of markings in the policy. A marking is a group of states with one decision.",
+            within=Range(2, MOST_MARKINGS),
+            subject="The number of markings",
+            label="Most markings",
+        ),
+    ] = 4
+    surrogate: Annotated[
+        Any,
+        Option(
+            "Regression that predicts which candidate policies are worth simulating.",
+            choices=SURROGATES,
+            in_python="It may also be any scikit-learn regressor.",
+            label="Surrogate",
+        ),
+    ] = USUAL_SURROGATE
+    effort: SearchEffort = 1.0
 
     def __post_init__(self) -> None:
-        if self.objective not in (None, *OBJECTIVES):
-            raise InputError(f"'{self.objective}' is not an objective. {suggest(str(self.objective), OBJECTIVES)}")
-        for name, least, most in (("sensors", 1, MOST_SENSORS), ("markings", 2, MOST_MARKINGS)):
-            if not is_within(value := getattr(self, name), least, most, whole=True):
-                raise InputError(f"The number of {name} must be a whole one from {least} to {most}, not {value!r}.")
-        if self.min_throughput is not None and not is_within(self.min_throughput, 1e-15, 1e15):
-            raise InputError(f"The least throughput must be a number of jobs above 0, not {self.min_throughput!r}.")
-        require_effort(self.effort)
+        super().__post_init__()
         if isinstance(name := self.surrogate, str) and name not in SURROGATES:
-            raise InputError(f"'{name}' is not a surrogate. {suggest(name, SURROGATES)}")
+            raise OptionError(f"'{name}' is not a surrogate. {suggest(name, SURROGATES)}")
         regressor = all(hasattr(self.surrogate, each) for each in ("fit", "predict", "get_params"))
         if isinstance(self.surrogate, type) or not (regressor or isinstance(self.surrogate, str)):
-            raise InputError("The surrogate must be a name, or a scikit-learn regressor such as ExtraTreesRegressor().")
+            raise OptionError(
+                "The surrogate must be a name, or a scikit-learn regressor such as ExtraTreesRegressor()."
+            )
 
     def completed(self, scenario: Scenario) -> Self:
-        """With the objective, the sources and the levers spelt out, and checked against the factory."""
-        objective = self.objective or usual_objective(scenario)
-        if objective == COST and not priced(scenario):
+        """Returns a copy with the objective, the sources and the levers filled in, and checked against the factory."""
+        objective = self.objective or default_objective(scenario)
+        if objective == COST and not _products_with_late_cost(scenario):
             raise InputError(
                 "No product has both a demand and a cost of lateness, so releasing nothing would be cheapest. Add "
                 "them, or aim for the shortest cycle time."
             )
-        sources = _checked(scenario, self.sources, SourceText, "source") or usual_sources(scenario)
-        levers = _checked(scenario, self.levers, HoldText, "lever") or usual_levers(scenario, objective)
-        if not 0 < len(levers) <= MOST_LEVERS:
+        sources = _validate_names(scenario, self.sources, SourceText, "source") or _default_sources(scenario)
+        levers = _validate_names(scenario, self.levers, HoldText, "lever") or _default_levers(scenario, objective)
+        if not 0 < len(levers) <= _MAX_LEVERS:
             raise InputError(
-                f"The search takes 1 to {MOST_LEVERS} levers, and there are {len(levers)}. Name those to control, "
+                f"The search takes 1 to {_MAX_LEVERS} levers, and there are {len(levers)}. Name those to control, "
                 "such as 'releases' for all products together."
             )
         return replace(
@@ -73,30 +130,29 @@ class ControlOptions:
         )
 
 
-def _checked(scenario: Scenario, given: Sequence[str] | None, kind: Any, noun: str) -> tuple[str, ...]:
+def _validate_names(scenario: Scenario, given: Sequence[str] | None, kind: Any, noun: str) -> tuple[str, ...]:
     found: dict[str, None] = {}
     for text in [given] if isinstance(given, str) else given or ():
         try:
-            spelt = TypeAdapter(kind).validate_python(str(text).strip())
+            name = TypeAdapter(kind).validate_python(str(text).strip())
         except ValidationError as error:
             raise InputError(f"The {noun} {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
-        if problem := source_problem(scenario, Source.of(spelt)):
-            raise InputError(f"The {noun} '{spelt}': {problem}")
-        found[spelt] = None
+        if problem := policy.source_problem(scenario, Source.of(name)):
+            raise InputError(f"The {noun} '{name}': {problem}")
+        found[name] = None
     return tuple(found)
 
 
-def priced(scenario: Scenario) -> list[str]:
+def _products_with_late_cost(scenario: Scenario) -> list[str]:
     return [each.name for each in scenario.products if each.demand and each.costs.late]
 
 
-def usual_objective(scenario: Scenario) -> str:
-    return COST if priced(scenario) else CYCLE_TIME
+def default_objective(scenario: Scenario) -> str:
+    return COST if _products_with_late_cost(scenario) else CYCLE_TIME
 
 
-def _visited(scenario: Scenario) -> list[int]:
-    names = {step.station for product in scenario.products for step in product.route}
-    return [at for at, station in enumerate(scenario.stations) if station.name in names]
+def _visited_stations(scenario: Scenario) -> list[int]:
+    return sorted(set(network_of(scenario).station.tolist()))
 
 
 def _sources(scenario: Scenario, stations: Sequence[int], products: Sequence[int]) -> Iterator[Source]:
@@ -109,34 +165,32 @@ def _sources(scenario: Scenario, stations: Sequence[int], products: Sequence[int
         yield from (Source(station.name, kind) for kind in kinds)
 
 
-def usual_sources(scenario: Scenario) -> tuple[str, ...]:
+def _default_sources(scenario: Scenario) -> tuple[str, ...]:
     loads = check(scenario).peak_load
-    busiest = sorted(sorted(_visited(scenario), key=lambda at: -loads[at])[:MOST_PARTS])
-    return tuple(map(str, _sources(scenario, busiest, own_products(scenario)[:MOST_PARTS])))
+    busiest = sorted(sorted(_visited_stations(scenario), key=lambda at: -loads[at])[:MOST_PARTS])
+    return tuple(map(str, _sources(scenario, busiest, policy.own_products(scenario)[:MOST_PARTS])))
 
 
 def all_sources(scenario: Scenario) -> tuple[str, ...]:
-    jobs = (Source(scenario.stations[at].name, "jobs") for at in _visited(scenario))
-    return tuple(
-        map(str, dict.fromkeys([*_sources(scenario, _visited(scenario), range(len(scenario.products))), *jobs]))
-    )
+    stations = _visited_stations(scenario)
+    jobs = (Source(scenario.stations[at].name, "jobs") for at in stations)
+    return tuple(map(str, dict.fromkeys([*_sources(scenario, stations, range(len(scenario.products))), *jobs])))
 
 
-def _dispatchers(scenario: Scenario) -> list[Source]:
+def _dispatch_levers(scenario: Scenario) -> list[Source]:
     return [Source(name, DISPATCH) for name in policy.dispatchers(scenario)]
 
 
-def usual_levers(scenario: Scenario, objective: str) -> tuple[str, ...]:
-    """For cycle time all releases go together, since holding back the slow products would flatter it."""
-    own = [scenario.products[at].name for at in own_products(scenario)]
-    names = priced(scenario) if objective == COST else own
+def _default_levers(scenario: Scenario, objective: str) -> tuple[str, ...]:
+    """For cycle time all releases share one lever, since holding back only the slow products would seem to cut it."""
+    own = [scenario.products[at].name for at in policy.own_products(scenario)]
+    names = _products_with_late_cost(scenario) if objective == COST else own
     together = len(names) == len(scenario.products) and (objective != COST or len(names) == 1)
-    return tuple(
-        map(str, [*(Source(name, RELEASES) for name in ([""] if together else names)), *_dispatchers(scenario)])
-    )
+    releases = [Source(name, RELEASES) for name in ([""] if together else names)]
+    return tuple(map(str, releases + _dispatch_levers(scenario)))
 
 
 def all_levers(scenario: Scenario) -> tuple[str, ...]:
     names = ["", *(each.name for each in scenario.products if len(scenario.products) > 1)]
-    starts = (Source(scenario.stations[at].name, STARTS) for at in _visited(scenario))
-    return tuple(map(str, [*(Source(name, RELEASES) for name in names), *_dispatchers(scenario), *starts]))
+    starts = (Source(scenario.stations[at].name, STARTS) for at in _visited_stations(scenario))
+    return tuple(map(str, [*(Source(name, RELEASES) for name in names), *_dispatch_levers(scenario), *starts]))

@@ -1,65 +1,122 @@
-"""What a user can ask of the optimiser."""
+"""The options of the optimiser, what it needs of a scenario, and how much it simulates."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from transient._util.errors import InputError, is_number, is_within, require_effort, suggest
-from transient.methods.options import MIN_REPLICATIONS
-from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.engines import work
+from transient._util.errors import InputError, suggest
+from transient._util.options import POSITIVE, Option, Options, Range
+from transient.methods.options import MIN_REPLICATIONS, SearchEffort
 from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
 
-# MERGED choices
-# (the main part)
-
-MODELS = ("markov", "tfm")
 ByProduct = float | Mapping[str, float] | None  # one number holds for each product
+
+# The work of each part of a search, as multiples of the most that a default forecast simulates.
+_STEP_WORK, _PROBE_WORK, _MODEL_WORK, _FINAL_WORK = 0.02, 1.15, 0.9, 0.08
+_MAX_ROUNDS = 10
+_MIN_PROBES = 60  # replications; with fewer, the noise of a simulated slope exceeds the error of the metamodel's
+_SLOW_EVENT_COST = 2.3  # relative cost of an event at a machine that has no fast path
+_MAX_OUTPUTS = 4e6  # values that a trial keeps
+
+
+def _rate_limit(text: str, subject: str, label: str) -> Option:
+    return Option(
+        text,
+        within=Range(0, words="of jobs per time unit, 0 or more"),
+        subject=subject,
+        in_python="One number holds for each product, and a mapping gives products their own limits by name.",
+        metavar="RATE|PRODUCT=RATE",
+        syntax="a rate, or a product and its rate such as Shaft=20",
+        label=label,
+        placeholder="no limit",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class OptimizeOptions:
-    period: float | None = None
-    max_rate: ByProduct = None
-    max_change: ByProduct = None
-    max_wip: float | None = None
-    frozen: int = 0
-    service_level: float | None = None
-    keep_closing_wip: bool = False
-    method: str | None = None
-    effort: float = 1.0
-
-    def __post_init__(self) -> None:
-        for name, value in (("period", self.period), ("maximum WIP", self.max_wip)):
-            if value is not None and not (is_number(value) and value > 0):
-                raise InputError(f"The {name} must be a number above 0, not {value!r}.")
-        for name, given in self.limits_on_rates.items():
-            for value in given.values() if isinstance(given, Mapping) else [] if given is None else [given]:
-                if not (is_number(value) and value >= 0):
-                    raise InputError(f"The {name} must be a number of jobs per time unit, 0 or more, not {value!r}.")
-        if not is_within(self.frozen, 0, math.inf, whole=True):
-            raise InputError(f"The number of frozen periods must be a whole one, 0 or more, not {self.frozen!r}.")
-        if (level := self.service_level) is not None and not (is_number(level) and 0 < level <= 0.999):
-            raise InputError(
-                f"The service level must be above 0 and at most 0.999, such as 0.95 for 95%, not {level!r}. Here it is "
-                f"the on-time chance: each product's least chance of having nothing late."
-            )
-        require_effort(self.effort)
-        if self.method is not None and self.method not in MODELS:
-            raise InputError(f"'{self.method}' is no method to search on. {suggest(str(self.method), MODELS)}")
+class OptimizeOptions(Options):
+    period: Annotated[
+        float | None,
+        Option(
+            "Length of each period. The plan has one rate for each period. By default the periods are the demand's.",
+            within=POSITIVE,
+            subject="The period",
+            label="Period ({unit}s)",
+            placeholder="auto",
+        ),
+    ] = None
+    max_rate: Annotated[
+        ByProduct,
+        _rate_limit("Highest release rate of a product, in jobs per time unit.", "The maximum rate", "Max rate"),
+    ] = None
+    max_change: Annotated[
+        ByProduct,
+        _rate_limit(
+            "Largest change in a product's release rate from one period to the next, in jobs per time unit.",
+            "The maximum change",
+            "Max change",
+        ),
+    ] = None
+    max_wip: Annotated[
+        float | None,
+        Option(
+            "Highest mean WIP at any date. A single replication can go above it.",
+            within=POSITIVE,
+            subject="The maximum WIP",
+            label="Max WIP",
+            placeholder="no limit",
+        ),
+    ] = None
+    frozen: Annotated[
+        int,
+        Option(
+            "Number of periods at the start that keep their releases.",
+            within=Range(0),
+            subject="The number of frozen periods",
+            label="Frozen periods",
+            placeholder="none",
+        ),
+    ] = 0
+    service_level: Annotated[
+        float | None,
+        Option(
+            "The on-time chance: each product's least chance of having nothing late, at every date. This is not a "
+            "share of the jobs.",
+            within=Range(
+                POSITIVE.least, 0.999, "above 0 and at most 0.999", "It is the on-time chance, such as 0.95 for 95%."
+            ),
+            subject="The service level",
+            label="On-time chance (%)",
+            placeholder="no limit",
+        ),
+    ] = None
+    keep_closing_wip: Annotated[
+        bool,
+        Option(
+            "End with the WIP that the last period's demand needs, rather than running the factory down.",
+            label="Keep closing WIP",
+        ),
+    ] = False
+    method: Annotated[
+        str | None,
+        Option(
+            "Fast method that guides the search. By default it is chosen to suit the factory.",
+            choices=("markov", "tfm"),
+        ),
+    ] = None
+    effort: SearchEffort = 1.0
 
     @property
     def limits_on_rates(self) -> dict[str, ByProduct]:
-        """By names that read the same to a user of the library, the command line and the dashboard."""
+        """The two limits on rates, by their names in a message."""
         return {"maximum rate": self.max_rate, "maximum change": self.max_change}
 
 
 def refusal(scenario: Scenario) -> str:
-    """Why the scenario has no best plan, or nothing."""
+    """Returns why the scenario cannot be optimised, or an empty text if it can."""
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
     if not has_costs(scenario):
@@ -72,12 +129,12 @@ def refusal(scenario: Scenario) -> str:
 
 
 def late_for_free(scenario: Scenario) -> list[str]:
-    """The products that have a demand, and no cost of missing it."""
+    """Returns the products that have a demand and no cost of lateness."""
     return [each.name for each in scenario.products if each.demand and not each.costs.late]
 
 
 def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
-    """Infinite where there is no limit."""
+    """Returns the limit for each of these products, which is infinite where none is given."""
     if not isinstance(given, Mapping):
         return [math.inf if given is None else float(given)] * len(names)
     if unknown := [name for name in given if name not in names]:
@@ -86,45 +143,39 @@ def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
     return [float(given.get(name, math.inf)) for name in names]
 
 
-# MERGED budget
-# How much the optimiser simulates. It is counted in events, not seconds, so a seed gives one plan on any machine.
-
-# In units of what a default forecast spends at most.
-STEP_WORK, PROBE_WORK, MODEL_WORK, JUDGING_WORK = 0.02, 1.15, 0.9, 0.08
-MOST_ROUNDS = 10
-LEAST_PROBES = 60  # replications; with fewer, a simulated slope is noisier than the model's is wrong
-DEARER = 2.3  # an event at a machine that the engine has no shortcut for
-MOST_OUTPUTS = 4e6  # that a trial keeps
-
-
 class Budget(NamedTuple):
-    replications: int  # of each step
-    judged: int  # replications of each plan at the end
-    rounds: int  # on the model's own slopes, at most
-    corrected_rounds: int
+    """How much the optimiser simulates. It counts events, not seconds, so a seed gives one plan on any machine."""
+
+    replications: int  # of each step of the search
+    judged: int  # replications of each plan in the final comparison
+    rounds: int  # the most rounds that use the metamodel's own slopes
+    corrected_rounds: int  # rounds that use simulated slopes
     probes: int  # replications for each simulated slope
 
     @classmethod
     def of(cls, plan: Scenario, rates: int, choices: OptimizeOptions, model_work: float = 1) -> Self:
-        """`model_work` is that of one of the fast model's forecasts, in events."""
+        """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
+        from transient.methods.simulation.compiled.engine import CompiledEngine  # numba is slow to import
+        from transient.methods.simulation.engines import work
+
         effort = choices.effort
         unit = CompiledEngine.default_work * effort
         plain = float(CompiledEngine(plan, 0, follow=False).layout[1].machines["plain"].mean())
-        runs = unit / work(plan) / (plain + (1 - plain) * DEARER)
-        most = min(4000 * effort, MOST_OUTPUTS / len(plan.times) / len(plan.products))
-        slopes, probes = MODEL_WORK * unit / model_work / (rates + 1), PROBE_WORK * runs / (rates + 1)
+        runs = unit / work(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
+        most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
+        slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)
         more = max(effort, 1) ** 0.5
-        # A fast model says how the mean moves, which is a poor guide to the unlucky runs that set a service level.
+        # A metamodel predicts the mean, which says little about the worst replications. Those set the service level.
         rounds, corrected_rounds = (2, 10) if choices.service_level else (5, 7)
-        corrected = int(min(corrected_rounds * more, probes / LEAST_PROBES, slopes / 2))
+        corrected = int(min(corrected_rounds * more, probes / _MIN_PROBES, slopes / 2))
         return cls(
-            replications=_clipped(STEP_WORK * runs / more, most),
-            judged=_clipped(JUDGING_WORK * runs, 20_000 * effort),
-            rounds=int(np.clip(slopes - corrected, 2, rounds * more if corrected else MOST_ROUNDS)),
+            replications=_clip(_STEP_WORK * runs / more, most),
+            judged=_clip(_FINAL_WORK * runs, 20_000 * effort),
+            rounds=int(np.clip(slopes - corrected, 2, rounds * more if corrected else _MAX_ROUNDS)),
             corrected_rounds=corrected,
-            probes=_clipped(probes / max(corrected, 1), most),
+            probes=_clip(probes / max(corrected, 1), most),
         )
 
 
-def _clipped(replications: float, most: float) -> int:
+def _clip(replications: float, most: float) -> int:
     return max(int(min(replications, most)), MIN_REPLICATIONS)

@@ -1,16 +1,16 @@
-"""What a user can say about a plan table. Whatever is left out is worked out from the file."""
+"""The options for reading a plan table. Whatever is left out is worked out from the file."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Annotated
 
 from transient._util.errors import InputError
-from transient.io.tables.dates import ORDERS
-from transient.io.tables.notes import require_choice
-from transient.io.tables.numerals import MARKS
+from transient._util.options import Option, OptionError
+from transient.io.tables.options import TableOptions
 
-PACINGS = {"even": 0.0, "random": 1.0}
+PACINGS = {"even": 0.0, "random": 1.0}  # the CV of the times between releases
 # The flags whose arguments in Python have another name or form.
 _IN_PYTHON = {
     "--column": "columns=[...]",
@@ -22,39 +22,59 @@ _IN_PYTHON = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanImportOptions:
-    demand: bool = False
-    values: str = "quantity"
-    layout: str | None = None
-    pacing: str | None = None
-    period: str | None = None
-    time_column: str | None = None  # "none" if the rows simply follow each other
-    product_column: str | None = None
-    columns: Sequence[str] = ()
-    products: Sequence[str] = ()
-    match: Mapping[str, str] = field(default_factory=dict)  # from the table's name to a product, or to "" for none
-    keep_horizon: bool = False
-    include_hidden: bool = False
-    decimal: str | None = None
-    dates: str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
+class PlanImportOptions(TableOptions):
+    demand: Annotated[bool, Option("Read the table as demand, and not as releases.")] = False
+    values: Annotated[
+        str, Option("Whether a value is a quantity per period or a rate per time unit.", choices=("quantity", "rate"))
+    ] = "quantity"
+    layout: Annotated[
+        str | None, Option("Whether a row stands for a period or for an order.", choices=("periods", "orders"))
+    ] = None
+    pacing: Annotated[
+        str | None,
+        Option(
+            "How the releases are spaced. Even pacing makes the quantities firm. By default a product keeps its CV.",
+            choices=tuple(PACINGS),
+        ),
+    ] = None
+    period: Annotated[str | None, Option("Length of each period, such as 'day' or '8 h'.", metavar="LENGTH")] = None
+    time_column: Annotated[
+        str | None,
+        Option("Heading or number of the column of times, or 'none' if the rows follow each other.", metavar="COLUMN"),
+    ] = None
+    product_column: Annotated[
+        str | None, Option("Heading or number of the column of product names, or 'none'.", metavar="COLUMN")
+    ] = None
+    columns: Annotated[
+        Sequence[str],
+        Option("Headings or numbers of the columns of values. With 'none', each row is one job.", flag="--column"),
+    ] = ()
+    products: Annotated[
+        Sequence[str],
+        Option("The product of each column of values in turn, or else the only products to take.", flag="--product"),
+    ] = ()
+    match: Annotated[
+        Mapping[str, str],
+        Option(
+            "The product that a name in the table stands for. A name with an empty product is left out.",
+            metavar="NAME=PRODUCT",
+            syntax="a name from the table and a product, such as 'FR-100=Frame'",
+        ),
+    ] = field(default_factory=dict)
+    keep_horizon: Annotated[bool, Option("Keep the scenario's horizon, rather than fitting it to the table.")] = False
+    include_hidden: Annotated[bool, Option("Read a workbook's hidden rows and columns too.")] = False
 
     def __post_init__(self) -> None:
-        require_choice("values", self.values, ("quantity", "rate"))
-        require_choice("layout", self.layout, ("periods", "orders"))
-        require_choice("pacing", self.pacing, tuple(PACINGS))
-        require_choice("decimal", self.decimal, tuple(MARKS))
-        require_choice("dates", self.dates, tuple(ORDERS))
+        super().__post_init__()
         if self.layout == "orders" and self.values == "rate":
-            raise InputError("Orders are quantities, not rates. Choose one or the other.")
+            raise OptionError("Orders are quantities, not rates. Choose one or the other.")
         if self.demand and self.pacing:
-            raise InputError("Demand is exact, so it has no pacing. Leave that out.")
+            raise OptionError("Demand is exact, so it has no pacing. Leave that out.")
 
 
 @contextmanager
 def advice_for_python() -> Iterator[None]:
-    """A refusal's advice names flags, so this adds the arguments that a caller could not guess from them."""
+    """Adds to a refusal that names flags the arguments in Python that cannot be guessed from them."""
     try:
         yield
     except InputError as error:
