@@ -1,249 +1,178 @@
 """The Control page: the factory's policy, and the search for a better one."""
 
-from collections.abc import Collection
 from contextlib import suppress
 from functools import partial
 from threading import Event
-from typing import Any, Literal
+from typing import Literal
 
 import streamlit as st
 
 from dashboard.state import stored, workspace
 from dashboard.state.search_results import POLICY, Extras, FoundPolicy
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.searches import searcher
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
-from dashboard.widgets.components import show_progress
-from dashboard.widgets.fields import one_of, require_within, scope_of, stored_field
+from dashboard.widgets import fields, text
 from dashboard.widgets.header import about, header
-from dashboard.widgets.search_notices import found_chart, headline, tell_of_ending
-from transient._util.errors import InputError
-from transient._util.wording import UNIT_NAMES
-from transient.decisions.control import options as asking
-from transient.decisions.control.options import COST, CYCLE_TIME, ControlOptions
+from dashboard.widgets.option_form import OptionForm
+from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
+from transient import InputError, Scenario
+from transient.decisions.control.options import (
+    COST,
+    KEPT_THROUGHPUT,
+    ControlOptions,
+    all_levers,
+    all_sources,
+    default_objective,
+)
 from transient.methods.options import RunOptions
 from transient.report.charts.searches import convergence_figure
 from transient.report.text import policy
 from transient.scenario.control import Control, Source
-from transient.scenario.schema import Scenario
 
-# MERGED asking
-# What the visitor asks of the search for a policy.
-
-_OBJECTIVES = {COST: "Least cost", CYCLE_TIME: "Shortest cycle time"}
+_ABOUT = (
+    "A plan is fixed in advance. A policy reacts to the state of the factory: it holds releases, or chooses a job's "
+    "next station."
+)
+_INTRO = "Choose an objective and a number of sensors, and press Search. It takes about a minute."
+_ABOUT_SCORES = (
+    "The chart shows the best score so far, on the search's own random numbers. Falling short of the throughput counts "
+    "against a candidate."
+)
+_ABOUT_SOURCES = (
+    "The kinds of source are " + "; ".join(f"{kind}: {each}" for kind, each in policy.MEANINGS.items()) + "."
+)
 _EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Careful"}
-_SOURCES = "; ".join(f"{kind}: {meaning}" for kind, meaning in policy.MEANINGS.items()) + "."
-_LEVERS = "Releases can be held outside, a station's starts can be held, and dispatch chooses a job's next station."
+_CHART = "convergence"
 
 
-def ask(scenario: Scenario, disabled: bool) -> ControlOptions:
-    """Raises `InputError`, once every field is drawn, for a value that cannot be used."""
-    sources, levers, usual = asking.all_sources(scenario), asking.all_levers(scenario), asking.usual_objective(scenario)
-    scope = scope_of(sources, levers, usual, scenario.time_unit)  # another factory starts afresh
+def control_page() -> None:
+    work, panel = workspace.current(), SearchPanel(POLICY, FoundPolicy, "Search", "Cancel")
+    scenario, found = work.scenario, panel.answer
+    header(work)
+    about(work, _ABOUT)
+    main, side = st.columns((3, 1), gap="medium")
+    with side, st.container(gap="xsmall"):
+        form, search = partial(_form, scenario, panel.running), partial(_search, scenario, found)
+        panel.controls(st.container(), form, search, scenario.with_control(None), work.seed)
+    with main:
+        with st.container():
+            panel.show_status()
+            if found and not panel.running:
+                _show_answer(work, panel, found)
+            elif not panel.running:
+                text.say(_INTRO, "sentence")
+        _show_current_control(work)
 
-    def field(
-        name: str, kind: type, tip: str | None, options: Collection[Any] | None = None, fixed: bool = False
-    ) -> dict[str, Any]:
-        return stored_field(f"control-{name}", kind, options) | {"help": tip, "disabled": disabled or fixed}
 
-    tip = "Cost needs a demand and a cost of lateness."
-    objective = st.radio(
-        "Objective", **one_of(_OBJECTIVES, usual), **field(f"objective-{scope}", str, tip, _OBJECTIVES, usual != COST)
-    )
-    tip = "The throughput to keep up, over the whole plan. Without one, releasing little would be quickest."
-    least = st.number_input(
-        f"Least jobs per {UNIT_NAMES[scenario.time_unit]}",
-        value=None,
-        step=0.1,
-        format="%g",
-        placeholder="any" if objective == COST else f"{asking.KEPT_THROUGHPUT:.0%} of no control's",
-        **field(f"throughput-{scope}", float, tip),
-    )
-    tip = "How many queues, machines or stocks it may watch."
-    sensors = st.number_input("Sensors", value=asking.USUAL_SENSORS, **field("sensors", int, tip))
+def _form(scenario: Scenario, disabled: bool) -> ControlOptions:
+    sources, levers, default = all_sources(scenario), all_levers(scenario), default_objective(scenario)
+    scope = fields.scope_of(sources, levers, default, scenario.time_unit)  # another factory starts afresh
+    form = OptionForm(ControlOptions, "control", scenario, disabled)
+    objective = form.field("objective", f"objective-{scope}", default=default, disabled=default != COST)
+    placeholder = "any" if objective == COST else f"{KEPT_THROUGHPUT:.0%} of no control's"
+    form.field("min_throughput", f"throughput-{scope}", step=0.1, placeholder=placeholder)
+    form.field("sensors")
     with st.expander("More options"):
-        watched = st.multiselect(
-            "May watch",
-            sources,
-            format_func=lambda text: policy.label(Source.of(text)),
-            placeholder="The usual sources",
-            wrap=True,
-            **field(f"sources-{scope}", list, _SOURCES, sources),
-        )
-        moved = st.multiselect(
-            "May control",
-            levers,
-            placeholder="Releases and dispatch",
-            wrap=True,
-            **field(f"levers-{scope}", list, _LEVERS, levers),
-        )
-        tip = "Groups of states, each with one decision."
-        markings = st.number_input("Most markings", value=asking.USUAL_MARKINGS, **field("markings", int, tip))
-        tip = "The regression that guesses which candidates are worth simulating."
-        surrogate = st.selectbox(
-            "Surrogate",
-            **one_of(asking.SURROGATES, asking.USUAL_SURROGATE),
-            **field("surrogate", str, tip, asking.SURROGATES),
-        )
-        effort = st.selectbox("Effort", **one_of(_EFFORTS, 1.0), **field("effort", float, None, _EFFORTS))
-    require_within("Sensors", sensors, 1, asking.MOST_SENSORS)
-    require_within("Most markings", markings, 2, asking.MOST_MARKINGS)
-    return ControlOptions(
-        objective=objective,
-        min_throughput=least,
-        sensors=sensors,
-        sources=tuple(watched),
-        levers=tuple(moved),
-        markings=markings,
-        surrogate=surrogate,
-        effort=effort,
-    )
+        labels = {each: policy.label(Source.of(each)) for each in sources}
+        form.field("sources", f"sources-{scope}", choices=labels, note=_ABOUT_SOURCES)
+        form.field("levers", f"levers-{scope}", choices={each: each for each in levers})
+        form.field("markings")
+        form.field("surrogate", dropdown=True)
+        form.field("effort", choices=_EFFORTS, dropdown=True)
+        form.remaining_fields()
+    return form.options()
 
 
-# MERGED answer
-# The search for a policy, and whether its answer suits a scenario.
-
-CHART = "convergence"
-
-
-def find(
-    scenario: Scenario, choices: ControlOptions, last: FoundPolicy | None, options: RunOptions, _: Event
+def _search(
+    scenario: Scenario, last: FoundPolicy | None, options: ControlOptions, run: RunOptions, _: Event
 ) -> FoundPolicy:
-    from transient.decisions.control import experience, run  # scikit-learn would slow the dashboard's start
+    """The search learns from the experience that the last answer holds, if that is of the same plant."""
+    from transient.decisions.control import experience  # scikit-learn would slow the dashboard's start
+    from transient.decisions.control.run import search
 
-    plant, past = experience.plant_of(scenario, choices.completed(scenario)), []
+    plant, past = experience.plant_of(scenario, options.completed(scenario)), []
     if last and last.extras.experience:
         with suppress(InputError):  # the search then starts afresh, and its answer does not say that it has learned
             learned = stored.unpack(experience.Experience, last.extras.experience)
             past = [each for each in learned.instances if each.plant == plant]
-    best = run.search(scenario, choices, options, past)
+    best = search(scenario, options, run, past)
     learned = experience.Experience(version=1, instances=best.learned[-experience.MOST_INSTANCES :])
     return FoundPolicy(
         version=1,
         before=scenario,
         after=best.scenario,
-        question=repr(choices),
+        question=repr(options),
         summary=best.summary(),
         warnings=best.warnings,
         table=best.table(),
-        extras=Extras(figures={CHART: convergence_figure(best)}, experience=stored.pack(learned)),
+        extras=Extras(figures={_CHART: convergence_figure(best)}, experience=stored.pack(learned)),
         cap=best.capped.control,
         trust=best.trust(),
     )
 
 
-def fits(found: FoundPolicy, scenario: Scenario) -> bool:
-    """Only the control, which it replaces, may differ."""
+def _is_current(found: FoundPolicy, scenario: Scenario) -> bool:
+    """Whether the answer still holds for this scenario. Only the control, which it replaces, may differ."""
     return found.before.with_control(None) == scenario.with_control(None)
 
 
-# MERGED page
-# (the main part)
-
-ABOUT = (
-    "A plan is fixed in advance. A policy reacts: it holds releases, or chooses a job's way, by what the floor shows."
-)
-INTRO = "Choose an objective and a number of sensors, and press Search. It takes about a minute."
-SCORES = (
-    "The best so far, on the search's own random numbers. Falling short of the throughput counts against a candidate."
-)
-COLUMNS = (3, 1)
-
-
-def control_page() -> None:
-    work, search = workspace.current(), searcher().running(POLICY)
-    scenario, found = work.scenario, searcher().answer(POLICY, FoundPolicy)
-    header(work)
-    about(work, ABOUT)
-    main, side = st.columns(COLUMNS, gap="medium")
-    with side, st.container(gap="xsmall"):
-        top, choices = st.container(), None
-        try:
-            choices = ask(scenario, search is not None)
-        except InputError as error:
-            with top:
-                markup.notice(str(error))
-        question = scenario.with_control(None), choices
-        if search:
-            top.button("Cancel", on_click=searcher().cancel, args=(POLICY,), width="stretch")
-        elif top.button("Search", type="primary", disabled=choices is None, width="stretch") and choices:
-            searcher().start(POLICY, question, partial(find, scenario, choices, found), work.seed)
-            st.rerun()
-    with main:
-        with st.container():
-            if search:
-                show_progress(search.progress)
-            else:
-                tell_of_ending(POLICY, question, "Search")
-                if found:
-                    _found(work, found, choices)
-                else:
-                    markup.say(INTRO, "sentence")
-        _in_force(work)
-
-
-def _policy(scenario: Scenario) -> None:
-    st.html(markup.bullets(policy.sentences(scenario)))
+def _show_policy(scenario: Scenario) -> None:
+    st.html(text.bullets(policy.sentences(scenario)))
     headings, rows = policy.table(scenario)
     if rows:
-        st.html(markup.table(headings, rows, "numbers markings"))
+        st.html(text.table(headings, rows, "numbers markings"))
 
 
-def _found(work: Workspace, found: FoundPolicy, choices: ControlOptions | None) -> None:
-    usable, present = fits(found, work.scenario), work.scenario.control
-    headline(found, work.scenario, usable, choices, "Search")
+def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundPolicy) -> None:
+    current, existing = _is_current(found, work.scenario), work.scenario.control
+    panel.show_summary(found, work.scenario, current)
     offers = {"this policy": found.after.control, "the WIP cap": found.cap}
-    if usable and present.in_force and present not in (found.before.control, *offers.values()):
-        markup.notice(
-            "You have changed the control since. Applying an answer replaces what is in force now.", "warning"
-        )
-    st.html(markup.table(*found.table, "numbers rivals"))
+    if current and existing.in_force and existing not in (found.before.control, *offers.values()):
+        text.notice("You have changed the control since. Applying an answer replaces what is in force now.", "warning")
+    st.html(text.table(*found.table, "numbers rivals"))
     with st.container(horizontal=True):
         for name, control in offers.items():
             if control.in_force:
-                applied = control == present
+                applied = control == existing
                 kind: Literal["primary", "secondary"] = "primary" if control is found.after.control else "secondary"
                 label = f"{name[0].upper()}{name[1:]} is applied" if applied else f"Apply {name}"
                 st.button(
-                    label, type=kind, disabled=applied or not usable, on_click=_apply, args=(work, found, control)
+                    label, type=kind, disabled=applied or not current, on_click=_apply, args=(work, found, control)
                 )
     if found.after.control.in_force:
         st.header("The policy found", anchor=False)
-        _policy(found.after)
+        _show_policy(found.after)
     st.header("How the search went", anchor=False)
-    found_chart(found, CHART, "The best score after each candidate, beside random search")
-    markup.say(f"{SCORES} {found.trust}", "aside")
+    show_stored_chart(found, _CHART, "The best score after each candidate, beside random search")
+    text.say(f"{_ABOUT_SCORES} {found.trust}", "aside")
 
 
 def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
-    if not fits(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
+    if not _is_current(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.set_control(control)
     work.tell("These curves are under the policy from the Control page. Undo brings back what you had.")
     fields.go_to("Plan")
 
 
-def _in_force(work: Workspace) -> None:
+def _show_current_control(work: Workspace) -> None:
     control = work.scenario.control
     st.header("In force now", anchor=False)
     with st.container():
         if control.in_force:
-            from transient.methods.simulation.policy_warnings import (
-                policy_warnings,  # numba would slow the dashboard's start
-            )
+            # numba would slow the dashboard's start.
+            from transient.methods.simulation.policy_warnings import policy_warnings
 
-            _policy(work.scenario)
-            for text in policy_warnings(work.scenario):
-                markup.notice(str(text), "warning")
+            _show_policy(work.scenario)
+            for warning in policy_warnings(work.scenario):
+                text.notice(str(warning), "warning")
         else:
-            markup.say("No control: every release enters as planned.", "aside")
+            text.say("No control: every release enters as planned.", "aside")
 
     def set_cap(cap: int | None) -> None:
         work.set_control(work.scenario.control.model_copy(update={"wip_cap": cap}))
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        tip = "A release enters only while there are fewer jobs than this on the floor. The others wait in the backlog."
+        tip = "A release enters only while there are fewer jobs than this in the factory. Others wait in the backlog."
         changed = fields.bind("wip-cap", control.wip_cap, set_cap)
         st.number_input(
             "WIP cap", 1, 10**7, None, key="wip-cap", placeholder="none", help=tip, on_change=changed, width=170

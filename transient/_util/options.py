@@ -101,7 +101,7 @@ class Declaration(NamedTuple):
     def check(self, value: Any) -> None:
         subject = self.option.subject or self.name
         if self.option.within is not None:
-            by_name = isinstance(value, Mapping) and Mapping in map(get_origin, self.kinds)
+            by_name = isinstance(value, Mapping) and any(get_origin(kind) is Mapping for kind in self.kinds)
             for number in value.values() if by_name else [value]:
                 self.option.within.require(subject, number, whole=int in self.kinds)
         if self.option.choices and self.kinds == (str,):
