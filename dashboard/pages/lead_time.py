@@ -251,7 +251,7 @@ def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -
     stations = sizing.changeable(scenario)
     if stations or panel.running:
         with side:
-            form = partial(_machines_form, question, stations, panel.running)
+            form = partial(_machines_form, question, stations)
             panel.controls(side, form, partial(_search, scenario), scenario, question.seed)
     if not stations:
         text.notice(sizing.why_unchangeable(scenario), "news")
@@ -269,16 +269,15 @@ def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -
         text.say(_INTRO, "sentence")
 
 
-def _machines_form(question: _Question, stations: list[str], disabled: bool) -> SizingOptions:
+def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
     scenario, most = question.scenario, sizing.MOST_STATIONS
     scope = fields.scope_of(wording.UNIT_NAMES[scenario.time_unit], *sorted(stations))  # another factory starts afresh
-    form = OptionForm(SizingOptions, "lead", scenario, disabled)
+    form = OptionForm(SizingOptions, "lead", scenario)
     lead_time = form.field("lead_time", f"wanted-{scope}")
     labels = {name: name for name in stations}
     chosen = form.field("stations", f"stations-{scope}", choices=labels, default=stations[:most], max_selections=most)
     tip = "Change the order of work at these stations, such as to shortest time first, where that saves a machine."
-    field = fields.stored_field("lead-reorder", bool)
-    reorder = st.checkbox("Try other disciplines", True, help=tip, disabled=disabled, **field)
+    reorder = st.checkbox("Try other disciplines", True, help=tip, **fields.stored_field("lead-reorder", bool))
     if not (lead_time and lead_time > 0 and chosen):
         raise IncompleteForm("Give a lead time above 0, and at least one station that may change.")
     return form.options(

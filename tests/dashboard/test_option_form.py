@@ -42,8 +42,8 @@ def test_a_stored_answer_stays_current_whatever_its_options_class_is_called():
 
 def test_an_empty_lead_time_is_refused_only_when_find_is_pressed():
     tab = Tab("Lead time", address=suffix(OVERLOADED)).set("View", "Machines needed")
-    assert "Give a lead time above 0" not in text(tab.app)
-    assert "Give a lead time above 0" in text(tab.press("Find").app)
+    assert "at least one station that may change" not in text(tab.app)
+    assert "at least one station that may change" in text(tab.press("Find").app)
 
 
 def new_options_page():
