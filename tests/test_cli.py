@@ -138,6 +138,15 @@ def test_methods_prints_the_table_and_which_to_trust(command):
     assert (rows[0], set(rows[1:3]), rows[3:5]) == ("simulation", {"tfm", "markov"}, ["onbtm", "psa"])
 
 
+def test_methods_gives_each_warning_once_with_the_methods_that_gave_it(command):
+    transient.save(machine(exponential(1), rate=[[0, 0.5], [30, 0.2]], horizon=20), "late.yaml")
+    _, _, err = command("methods late.yaml --method onbtm --method psa --replications 30")
+    assert err.count("change after the horizon") == 1
+    assert "(From simulation, onbtm and psa.)" in err
+    _, _, err = command("methods bike-frames --method mva --method rwbtm --replications 30")
+    assert "Warning: mva and rwbtm: each " in err
+
+
 def test_methods_writes_the_errors_that_the_forecasts_have(command):
     assert (
         command("methods flow-shop --method mva --method markov --product Gear --replications 200 --out m.csv")[0] == 0

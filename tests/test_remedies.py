@@ -1,4 +1,4 @@
-"""What a refusal or a note says is true, and in words that every kind of user knows."""
+"""What a refusal or a note says is true, and is in words that every kind of user knows."""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ OVERLOADED = machine(exponential(1), horizon=10, rate=2)
         (OVERLOADED.with_control({"wip_cap": 1}), "lost to the control policy, so"),
     ],
 )
-def test_an_overload_s_remedy_allows_for_what_loads_do_not_show(scenario, remedy):
+def test_the_remedy_for_an_overload_allows_for_what_loads_do_not_show(scenario, remedy):
     with pytest.raises(transient.InputError, match=remedy):
         transient.steady_state(scenario, progress=False)
 

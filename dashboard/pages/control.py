@@ -26,6 +26,7 @@ from transient.decisions.control.options import (
 from transient.methods.options import RunOptions
 from transient.report.charts.searches import convergence_figure
 from transient.report.text import policy
+from transient.results import experience
 from transient.scenario.control import Control, Source
 
 _ABOUT = (
@@ -86,10 +87,10 @@ def _search(
     scenario: Scenario, last: FoundPolicy | None, options: ControlOptions, run: RunOptions, _: Event
 ) -> FoundPolicy:
     """The search learns from the experience that the last answer holds, if that is of the same plant."""
-    from transient.decisions.control import experience  # scikit-learn would slow the dashboard's start
+    from transient.decisions.control.experience import plant_of  # scikit-learn would slow the dashboard's start
     from transient.decisions.control.run import search
 
-    plant, past = experience.plant_of(scenario, options.completed(scenario)), []
+    plant, past = plant_of(scenario, options.completed(scenario)), []
     if last and last.extras.experience:
         with suppress(InputError):  # the search then starts afresh, and its answer does not say that it has learned
             learned = stored.unpack(experience.Experience, last.extras.experience)

@@ -18,9 +18,8 @@ from transient import InputError, Model, Scenario
 from transient._util import wording
 from transient._util.files import file_stem
 from transient.methods.registry import refusal
-from transient.methods.tfm.fingerprint import factory_alone, visited_stations
+from transient.methods.tfm.fingerprint import factory_alone, is_line, visited_stations
 from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.sections import is_line
 from transient.report.charts import model as charts
 from transient.report.text import model as model_text
 from transient.results.model_records import Form, Queue

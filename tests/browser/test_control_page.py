@@ -28,7 +28,7 @@ def test_a_policy_is_found_read_applied_and_followed_on_the_plan_page(visit, ser
 
 
 @pytest.mark.slow
-def test_a_cap_is_set_by_hand_and_every_page_copes(visit, server):
+def test_a_cap_is_set_by_hand_and_the_other_pages_say_what_it_rules_out(visit, server):
     page = open_at(visit, server, line(exponential(0.5)))
     go_to(page, "Control")
     type_in(page, "WIP cap", "2")

@@ -162,8 +162,8 @@ def find_policy(
     >>> best.objective
     'cost'
     """
-    from transient.decisions.control import experience  # scikit-learn is slow to import
-    from transient.decisions.control.run import search
+    from transient.decisions.control.run import search  # scikit-learn is slow to import
+    from transient.results import experience
 
     require_scenario(scenario, "find_policy")
     options = ControlOptions.from_arguments(locals())

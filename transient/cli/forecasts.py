@@ -191,13 +191,16 @@ def _scope(scenario: Scenario, product: str, station: str) -> Scope:
 
 
 def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
-    """Yields each warning once, with the methods that gave it."""
-    methods: dict[tuple[str, bool], list[str]] = {}
-    for each in attempts:
-        if each.forecast:
-            for text in each.forecast.warnings:
-                assumed = text in each.forecast.assumptions  # such a sentence has the method as its subject
-                methods.setdefault((text.removeprefix(each.method * assumed), assumed), []).append(each.method)
-    for (text, assumed), names in methods.items():
-        listed = wording.listed(names, most=len(names))
-        yield f"{listed}{': each' * (len(names) > 1)}{text}" if assumed else f"{listed}: {text}"
+    """Yields each warning once, with the methods that gave it. An assumption has its method as the subject."""
+    assumed_by: dict[str, list[str]] = {}
+    given_by: dict[str, list[str]] = {}
+    for forecast in (each.forecast for each in attempts if each.forecast):
+        for text in forecast.warnings:
+            if text in forecast.assumptions:
+                assumed_by.setdefault(text.removeprefix(forecast.method), []).append(forecast.method)
+            else:
+                given_by.setdefault(text, []).append(forecast.method)
+    for predicate, names in assumed_by.items():
+        yield f"{wording.listed(names, most=len(names))}{': each' if len(names) > 1 else ''}{predicate}"
+    for text, names in given_by.items():
+        yield f"{text} (From {wording.listed(names, most=len(names))}.)"
