@@ -9,7 +9,6 @@ from dashboard.widgets import text as markup
 from transient import InputError
 from transient._util.diagnostics import Diagnostic
 from transient.io.tables.notes import Unclear
-from transient.io.tables.sheet import RECALCULATE
 
 AUTOMATIC = "Automatic"
 TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
@@ -95,5 +94,6 @@ def show_refusal(error: InputError, more: str = "") -> None:
 def show_notes(notes: Sequence[Diagnostic]) -> None:
     for note in notes:
         if note.is_warning:
-            markup.notice(str(note) if note.advice == RECALCULATE else note.message, "warning")
+            # Other advice names flags, for which the panel has controls.
+            markup.notice(str(note) if note.code == "uncalculated-formulas" else note.message, "warning")
     st.html(markup.bullets(note.message for note in notes if not note.is_warning))
