@@ -5,18 +5,20 @@ import streamlit as st
 from dashboard.pages import flow_diagram
 from dashboard.pages.imports import common
 from dashboard.state import workspace
-from dashboard.state.columns import table_title
 from dashboard.state.drafts import (
     BRANCHES,
     BREAKDOWNS,
     CONTROL,
     COSTS,
     DATED,
-    GAP_MEMORY,
+    GAP_AUTOCORRELATION,
     PRODUCTS,
     SETTINGS,
     STATIONS,
-    STEP_MEMORY,
+    STEP_AUTOCORRELATION,
+    Cell,
+    split_name,
+    table_title,
 )
 from dashboard.state.workspace import Revision, Workspace
 from dashboard.widgets import fields
@@ -56,14 +58,13 @@ def factory_page() -> None:
         else:
             markup.say(_capacity_summary(capacity), "sentence")
     with st.container():
-        for text in (
-            () if work.state.mistakes else (*registry.plan_warnings(work.scenario), *overtime_warnings(work.scenario))
-        ):
-            markup.notice(str(text), "warning")
-        if unfit := dict.fromkeys(mistake.text for mistake in work.state.mistakes if mistake.table == CONTROL):
-            markup.notice(" ".join(unfit))
+        if not work.state.mistakes:
+            for warning in (*registry.plan_warnings(work.scenario), *overtime_warnings(work.scenario)):
+                markup.notice(str(warning), "warning")
+        if messages := dict.fromkeys(each.message for each in work.state.mistakes if Cell.of(each).table == CONTROL):
+            markup.notice(" ".join(messages))
             st.button("Remove the policy", on_click=work.set_control, args=(None,))
-    _pictures(capacity)
+    _flow_and_load(capacity)
 
     st.header("Scenario", anchor=False)
     draft_table(work, SETTINGS, "Scenario")
@@ -86,7 +87,7 @@ def _shifts(work: Workspace) -> None:
     if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
         with form:
             shift_form(work, "setting-shifts")
-    faulty = [each.table.removeprefix(DATED) for each in work.state.mistakes if each.table.startswith(DATED)]
+    faulty = [station for kind, station in map(split_name, _faulty_tables(work.state)) if kind == DATED]
     if faulty:
         st.session_state["dated-changes"] = True
     if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=740)).open:
@@ -113,14 +114,17 @@ def _capacity_summary(capacity: Capacity) -> str:
     return f"The bottleneck is {capacity.bottleneck}, which {limit}. {load_clause(capacity)}."
 
 
+def _faulty_tables(state: Revision) -> list[str]:
+    return list(dict.fromkeys(Cell.of(mistake).table for mistake in state.mistakes))
+
+
 def _mistakes_summary(state: Revision) -> str:
-    tables = dict.fromkeys(mistake.table for mistake in state.mistakes)
-    places = wording.listed(list(dict.fromkeys(table_title(table, state.draft) for table in tables)))
+    places = wording.listed(list(dict.fromkeys(table_title(table, state.draft) for table in _faulty_tables(state))))
     count = wording.counted(len(state.mistakes), "field")
     return f"{count} to put right, in {places}. Until then, the charts and saved files leave out {state.unfinished}."
 
 
-def _pictures(capacity: Capacity) -> None:
+def _flow_and_load(capacity: Capacity) -> None:
     stations, drawn = len(capacity.scenario.stations), flow_diagram.flow_diagram(capacity)
     flow, load = st.columns((2, 1), gap="medium")
     with flow, st.container(key="flow"):
@@ -153,7 +157,7 @@ def _products(work: Workspace) -> None:
     orders, branches = st.columns((2, 3), gap="medium")
     with orders:
         st.header("Dated orders", anchor=False)
-        markup.say(f"Exact releases of {name}, beside its rate.", "aside")
+        markup.say(f"Exact releases of {name}, on top of its rate.", "aside")
         orders_table(work, product)
     with branches:
         st.header("Rework, scrap and other branches", anchor=False)
@@ -162,7 +166,7 @@ def _products(work: Workspace) -> None:
     due, costs = st.columns((2, 3), gap="medium")
     with due:
         st.header("Orders due", anchor=False)
-        markup.say(f"Exact demand for {name}, beside its rate.", "aside")
+        markup.say(f"Exact demand for {name}, on top of its rate.", "aside")
         orders_table(work, product, due=True)
     with costs:
         st.header("Demand and costs", anchor=False)
@@ -170,17 +174,17 @@ def _products(work: Workspace) -> None:
         draft_table(work, COSTS, "Demand and costs")
     st.header("Autocorrelation and dispatch", anchor=False)
     markup.say(
-        "How much each gap, time or branch resembles the one before, and where a policy may choose the way.", "aside"
+        "How much each gap, time or branch resembles the one before, and where a policy may choose the branch.", "aside"
     )
     gaps, steps = st.columns((2, 3), gap="medium")
     with gaps:
-        draft_table(work, GAP_MEMORY, "Autocorrelation of releases")
+        draft_table(work, GAP_AUTOCORRELATION, "Autocorrelation of releases")
     with steps:
-        draft_table(work, STEP_MEMORY + product, "Autocorrelation of steps")
+        draft_table(work, STEP_AUTOCORRELATION + product, "Autocorrelation of steps")
 
 
 def _choose_product(state: Revision) -> str:
-    faulty = {mistake.table.rpartition(":")[2] for mistake in state.mistakes}
+    faulty = {split_name(table)[1] for table in _faulty_tables(state)}
     names = {
         row["id"]: f"{number}. {row.get('name', '')}" + (" (has a mistake)" if row["id"] in faulty else "")
         for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)

@@ -1,4 +1,4 @@
-"""The flow of jobs between stations, in Graphviz's language."""
+"""The flow of jobs between stations, as a diagram in Graphviz's language."""
 
 import math
 from collections import Counter, defaultdict
@@ -12,75 +12,26 @@ from transient.report.charts.style import in_two_lines
 from transient.report.text.capacity import machine_range
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
-from transient.scenario.products import Product
+from transient.scenario.network import Network, network_of
 from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-# MERGED rows
-# Which arrows a large flow diagram keeps, and the rows in which its boxes stand.
-
 MOST_IN_A_ROW = 4
-FEW_ARROWS = 40  # so many can always be followed
+FEW_ARROWS = 40  # up to this many, all are drawn
 ARROWS_PER_BOX = 2
-MAIN_SHARE = 0.1  # of the jobs released: a way into or out of the factory that is always drawn
+MAIN_SHARE = 0.1  # an arrow into or out of the factory is always drawn if it carries this share of the jobs
 START, ENDS = "released", ("done", "scrap")
+MOST_STATIONS, BUSIEST = 25, 12  # with more than the first number, only the busiest stations are drawn
+MOST_ACROSS, MOST_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
+NAME_LETTERS = 20  # in each of a name's two lines
+_SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
 class Arrow(NamedTuple):
     source: str
     target: str
     indirect: bool  # it passes a station that is not drawn
-
-
-def main_arrows(flows: Mapping[Arrow, float]) -> list[Arrow]:
-    """The heaviest first. Every box keeps its heaviest way in and its heaviest way out."""
-    ranked = sorted(flows, key=lambda arrow: -flows[arrow])
-    if len(ranked) <= FEW_ARROWS:
-        return ranked
-    onward = [arrow for arrow in reversed(ranked) if arrow.source != arrow.target]
-    ways_in, ways_out = {each.target: each for each in onward}, {each.source: each for each in onward}
-    kept = {*ways_in.values(), *ways_out.values()}
-    least = MAIN_SHARE * sum(flow for arrow, flow in flows.items() if arrow.source == START)
-    kept.update(each for each in ranked if (each.source == START or each.target in ENDS) and flows[each] > least)
-    room = ARROWS_PER_BOX * len(ways_in) - len(kept)
-    kept.update([arrow for arrow in ranked if arrow not in kept][: max(room, 0)])
-    return [arrow for arrow in ranked if arrow in kept]
-
-
-def rows_of(boxes: list[str], arrows: list[Arrow]) -> list[list[str]]:
-    """From the top down, so that the heavier arrows, which come first, point down."""
-    before: dict[str, set[str]] = {box: set() for box in boxes}  # all that lead to it, by any way
-    for source, target, _ in arrows:
-        if source in before and target in before and target != source and target not in before[source]:
-            for box in boxes:
-                if box == target or target in before[box]:
-                    before[box] |= {source, *before[source]}
-    rows: dict[int, list[str]] = defaultdict(list)
-    row_of: dict[str, int] = {}
-    for box in TopologicalSorter({box: sorted(earlier) for box, earlier in before.items()}).static_order():
-        row = max((row_of[each] + 1 for each in before[box]), default=0)
-        while len(rows[row]) == MOST_IN_A_ROW:
-            row += 1
-        rows[row].append(box)
-        row_of[box] = row
-    return [rows[row] for row in sorted(rows)]
-
-
-def folded(rows: list[list[str]]) -> list[list[str]]:
-    """A line of single boxes, to and fro across the page, each row from left to right."""
-    line = [box for (box,) in rows]
-    parts = [line[first : first + MOST_IN_A_ROW] for first in range(0, len(line), MOST_IN_A_ROW)]
-    return [part[::-1] if number % 2 else part for number, part in enumerate(parts)]
-
-
-# MERGED diagram
-# (the main part)
-
-MOST_STATIONS, BUSIEST = 25, 12  # past the first, only the busiest are drawn: a whole fab is a tangle
-MOST_ACROSS, MOST_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
-NAME_LETTERS = 20  # in each of a name's two lines
-_SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
 class Diagram(NamedTuple):
@@ -99,19 +50,20 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     some_hidden = len(shown) < len(ranked)
     nodes = {station.name: box for box, (station, _) in stations.items()}
     flows: dict[Arrow, float] = defaultdict(float)
-    for product, rate in zip(scenario.products, capacity.mean_rates, strict=True):
-        for (source, target, indirect), share in _arrows(product, nodes):
+    network = network_of(scenario)
+    for route, rate in zip(network.routes, capacity.mean_rates, strict=True):
+        for (source, target, indirect), share in _arrows(network, route, nodes):
             flows[Arrow(source, target, indirect and some_hidden)] += rate * share
-    arrows = main_arrows(flows)
+    arrows = _main_arrows(flows)
     names = in_two_lines(nodes, NAME_LETTERS)
-    labels = {box: [*names[each.name], *_facts(each, load)] for box, (each, load) in stations.items()}
+    labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
     across = len(shown) <= MOST_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= MOST_LETTERS
     if len(shown) > MOST_ACROSS:
-        labels = {box: _in_brief(names[each.name], labels[box][-1]) for box, (each, _) in stations.items()}
+        labels = {box: _short_label(names[each.name], labels[box][-1]) for box, (each, _) in stations.items()}
     if across:
-        placing, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
+        layout, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
     else:
-        placing, starts = _down_the_page(list(stations), arrows)
+        layout, starts = _vertical_layout(list(stations), arrows)
     widest = max(flows.values()) or 1
     lines = [
         f'bgcolor="transparent"; nodesep=0.3; node [height={0.5 if across else 0.25}, margin=0.05]',
@@ -120,15 +72,15 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         'released [label="Released", shape=oval, fillcolor="#fbe5c4", color="#d97d00", margin=0.02]',
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
         *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
-        *(f"{box} [{_look(labels[box], load)}]" for box, (_, load) in stations.items()),
-        *placing,
+        *(f"{box} [{_box_attributes(labels[box], load)}]" for box, (_, load) in stations.items()),
+        *layout,
         *(
             f"{start}penwidth={1 + 2 * flows[arrow] / widest:.2f}, style={'dashed' if arrow.indirect else 'solid'}]"
             for arrow, start in starts.items()
         ),
     ]
     notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
-    notes += filter(None, [_thinning(flows, arrows)])
+    notes += filter(None, [_omitted_arrows_note(flows, arrows)])
     if delays:
         notes.append(f"Pure delays are not drawn: {wording.listed(delays)}.")
     title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
@@ -144,34 +96,75 @@ def _delays_left_out(scenario: Scenario) -> list[str]:
     return delays if any(each[name] > 1 for each in visits for name in delays) else []
 
 
-def _down_the_page(boxes: list[str], arrows: list[Arrow]) -> tuple[list[str], dict[Arrow, str]]:
-    """The lines that put the boxes in rows, and the start of each arrow's line."""
-    rows = rows_of(boxes, arrows)
+def _main_arrows(flows: Mapping[Arrow, float]) -> list[Arrow]:
+    """Returns the arrows to draw, the heaviest first. Every box keeps its heaviest arrow in and out."""
+    ranked = sorted(flows, key=lambda arrow: -flows[arrow])
+    if len(ranked) <= FEW_ARROWS:
+        return ranked
+    onward = [arrow for arrow in reversed(ranked) if arrow.source != arrow.target]
+    ways_in, ways_out = {each.target: each for each in onward}, {each.source: each for each in onward}
+    kept = {*ways_in.values(), *ways_out.values()}
+    least = MAIN_SHARE * sum(flow for arrow, flow in flows.items() if arrow.source == START)
+    kept.update(each for each in ranked if (each.source == START or each.target in ENDS) and flows[each] > least)
+    room = ARROWS_PER_BOX * len(ways_in) - len(kept)
+    kept.update([arrow for arrow in ranked if arrow not in kept][: max(room, 0)])
+    return [arrow for arrow in ranked if arrow in kept]
+
+
+def _arrange_in_rows(boxes: list[str], arrows: list[Arrow]) -> list[list[str]]:
+    """Returns rows of boxes from the top down, so that the heavier arrows, which come first, point down."""
+    before: dict[str, set[str]] = {box: set() for box in boxes}  # all boxes that lead to it, by any path
+    for source, target, _ in arrows:
+        if source in before and target in before and target != source and target not in before[source]:
+            for box in boxes:
+                if box == target or target in before[box]:
+                    before[box] |= {source, *before[source]}
+    rows: dict[int, list[str]] = defaultdict(list)
+    row_of: dict[str, int] = {}
+    for box in TopologicalSorter({box: sorted(earlier) for box, earlier in before.items()}).static_order():
+        row = max((row_of[each] + 1 for each in before[box]), default=0)
+        while len(rows[row]) == MOST_IN_A_ROW:
+            row += 1
+        rows[row].append(box)
+        row_of[box] = row
+    return [rows[row] for row in sorted(rows)]
+
+
+def _fold_line(rows: list[list[str]]) -> list[list[str]]:
+    """Folds a line of single boxes back and forth across the page. Each row is listed from left to right."""
+    line = [box for (box,) in rows]
+    parts = [line[first : first + MOST_IN_A_ROW] for first in range(0, len(line), MOST_IN_A_ROW)]
+    return [part[::-1] if number % 2 else part for number, part in enumerate(parts)]
+
+
+def _vertical_layout(boxes: list[str], arrows: list[Arrow]) -> tuple[list[str], dict[Arrow, str]]:
+    """Returns the Graphviz lines that put the boxes in rows, and the start of each arrow's line."""
+    rows = _arrange_in_rows(boxes, arrows)
     is_line = all(len(row) == 1 for row in rows)
     ends = [end for end in ENDS if end == "done" or any(each.target == end for each in arrows)]
-    rows = folded([[START], *rows, *([end] for end in ends)]) if is_line else [[START], *rows, ends]
+    rows = _fold_line([[START], *rows, *([end] for end in ends)]) if is_line else [[START], *rows, ends]
     # Graphviz lays an arrow from left to right or downwards, so these pairs hold the rows in their places.
-    ties = [pair for row in rows for pair in pairwise(row)] if is_line else []
+    links = [pair for row in rows for pair in pairwise(row)] if is_line else []
     for number, (upper, lower) in enumerate(pairwise(rows)):
         side = -1 if is_line and number % 2 == 0 else 0
-        ties.append((upper[side], lower[side]))
+        links.append((upper[side], lower[side]))
     order = [box for row in rows for box in row]
     pairs = {each: tuple(sorted(each[:2], key=order.index)) for each in arrows}
     lines = ["ranksep=0.22", *(f"{{rank=same; {'; '.join(row)}}}" for row in rows)]
-    unseen = [pair for pair in ties if pair not in pairs.values()]
-    lines += [f"{first} -> {second} [style=invis, weight={int(is_line)}]" for first, second in unseen]
+    invisible = [pair for pair in links if pair not in pairs.values()]
+    lines += [f"{first} -> {second} [style=invis, weight={int(is_line)}]" for first, second in invisible]
     return lines, {
         arrow: f"{first} -> {second} [dir={'forward' if first == arrow.source else 'back'}, "
-        + "constraint=false, " * (is_line and (first, second) not in ties)
+        + "constraint=false, " * (is_line and (first, second) not in links)
         for arrow, (first, second) in pairs.items()
     }
 
 
-def _in_brief(name: list[str], load: str) -> list[str]:
+def _short_label(name: list[str], load: str) -> list[str]:
     return [*name, load] if len(name) > 1 or len(name[0]) > 10 else [f"{name[0]}: {load}"]
 
 
-def _thinning(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> str:
+def _omitted_arrows_note(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> str:
     if len(arrows) == len(flows):
         return ""
     kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
@@ -179,27 +172,27 @@ def _thinning(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> str:
     return f"These are the main {len(arrows)} of {len(flows)} arrows{share}."
 
 
-def _arrows(product: Product, nodes: Mapping[str, str]) -> Iterator[tuple[tuple[str, str, bool], float]]:
-    """Each is (source, target, whether it passes a station that is not drawn), with its uses by one released job."""
-    places = {position: nodes[step.station] for position, step in enumerate(product.route) if step.station in nodes}
-    ends = places | {routing.DONE: "done", routing.SCRAP: "scrap"}
-    ways, visits = routing.branches(product.route), routing.flow(product).visits
-    sources = [(node, {to: visits[at] * chance for to, chance in ways[at]}) for at, node in places.items()]
-    for source, moving in [(START, {0: 1.0}), *sources]:
-        for passed in range(2 * len(ways) + 1):  # what still loops among the hidden stations by then is left out
+def _arrows(network: Network, route: slice, boxes: Mapping[str, str]) -> Iterator[tuple[Arrow, float]]:
+    """Yields the arrows of one product, each with its mean number of uses by one released job."""
+    steps, branches = range(route.start, route.stop), network.branches
+    drawn = {step: boxes[station] for step in steps if (station := network.steps[step].station) in boxes}
+    ends = drawn | {routing.DONE: "done", routing.SCRAP: "scrap"}
+    sources = [(box, {to: network.visits[at] * chance for to, chance in branches[at]}) for at, box in drawn.items()]
+    for source, moving in [(START, {route.start: 1.0}), *sources]:
+        for passed in range(2 * len(steps) + 1):  # jobs that still loop among hidden stations by then are left out
             onward: dict[int, float] = defaultdict(float)
             for position, share in moving.items():
                 if position in ends:
-                    yield (source, ends[position], passed > 0), share
+                    yield Arrow(source, ends[position], passed > 0), share
                 elif share > 1e-4:
-                    for target, chance in ways[position]:
+                    for target, chance in branches[position]:
                         onward[target] += share * chance
             if not (moving := onward):
                 break
 
 
-def _facts(station: Station, load: float) -> list[str]:
-    """The load comes last."""
+def _label_lines(station: Station, load: float) -> list[str]:
+    """Returns the lines under a station's name. The load comes last."""
     lines = []
     if isinstance(station.machines, Shifts | Repeating):
         lines += [f"{as_count(station.most_machines)} in shifts"]
@@ -217,13 +210,13 @@ def _facts(station: Station, load: float) -> list[str]:
     return lines
 
 
-def _look(lines: list[str], load: float) -> str:
+def _box_attributes(lines: list[str], load: float) -> str:
     overloaded = load > FULL_LOAD
     colours = (
         'fillcolor="#fadfe2", color="#d53e4f", penwidth=3' if overloaded else 'fillcolor="#dcecf9", color="#1f86d4"'
     )
-    return 'label="' + r"\n".join(map(_escaped, lines)) + f'", {colours}'
+    return 'label="' + r"\n".join(map(_escape, lines)) + f'", {colours}'
 
 
-def _escaped(text: str) -> str:
+def _escape(text: str) -> str:
     return text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")

@@ -1,44 +1,61 @@
-"""The columns of the Factory page's tables."""
+"""The columns of the Factory page's tables, and the conversion between a part of a scenario and a row of cells.
 
-from dataclasses import dataclass
-from typing import Any, Literal
+Both come from the schema's fields and their `Label`s, so a new number, text, choice or distribution needs no code here.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from dashboard.state.drafts import (
     AT_WORK,
     BRANCHES,
-    BREAKDOWNS,
-    CONTROL,
-    COSTS,
     DATED,
-    DEMAND,
-    DUE,
+    FIRST_TABLES,
     FOLLOWS,
-    GAP_MEMORY,
     MACHINES,
-    ORDERS,
     OUT,
-    PRODUCTS,
-    RATE,
-    SETTINGS,
     STATIONS,
-    STEP_MEMORY,
+    TABLES,
     Draft,
-    fields_of,
-    is_route,
+    Row,
+    kind_of,
+    number_text,
+    split_name,
 )
-from dashboard.state.glossary import MEANINGS
 from transient._util.wording import UNIT_NAMES
-from transient.scenario.distributions import ESTIMATES, FAMILIES
-from transient.scenario.stations import DISCIPLINE_NAMES
+from transient.scenario import times
+from transient.scenario.distributions import ESTIMATES, Distribution, defining_fields
+from transient.scenario.fields import Label, Part
+from transient.scenario.products import Product, Step
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 
 Edit = dict[str, Any]
+Lookup = Mapping[str, Mapping[str, str]]  # for "stations" and "products": row ids by name, or names by row id
+
+REMOVED_NAME = "(removed)"  # for a reference to a row that is gone
+_RARE = ("values", *ESTIMATES)  # fields of a distribution that have a column only where a row needs them
+_PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
+# These fields have a table of their own, or cannot be given.
+_WITHOUT_CELL: dict[type[Part], set[str]] = {
+    Scenario: {"version", "stations", "products", "control"},
+    Station: {"downtime", *(f"{time}.autocorrelation" for time in ("setup", "breakdowns.uptime", "breakdowns.repair"))},
+    Product: {"route", "releases.orders", "demand.orders"},
+    Step: {"next"},
+}
 
 
 @dataclass(frozen=True)
 class Column:
     key: str
     title: str
-    kind: Literal["text", "number", "choice", "fixed", "label"] = "number"  # the last two are only shown
+    kind: Literal["text", "number", "choice", "fixed", "label"] = "number"  # the last two are read-only
     help: str = ""
     placeholder: str = ""
     choices: tuple[tuple[str, str], ...] = ()  # value and label
@@ -46,226 +63,244 @@ class Column:
     group: str = ""  # a heading over neighbouring columns
 
 
-_FAMILIES = tuple((family, family.capitalize()) for family in FAMILIES)
-_CV = MEANINGS["cv"]
-_SHAPE = (
-    "How the time varies. Constant never does, and exponential does a lot. For anything between, take lognormal or "
-    "gamma with a CV, or triangular with three estimates. Hyperexponential is burstier still. Empirical and trace use "
-    "times that you measured."
-)
-_VALUES = (
-    "Times with spaces between them: equally likely, or for a trace replayed in order. Leave the mean empty, or give "
-    "one to rescale them to it."
-)
-_WITH_UNIT = "A time may have a unit of its own, such as 20 min or 1.5 h."
-_MEMORY = "Above 0, a long {} tends to follow a long one, which lengthens queues. Below 0, long and short alternate."
-_DISCIPLINES = tuple((key, name.capitalize()) for key, name in DISCIPLINE_NAMES.items())
-_NEXT_BY = (("chance", "By chance"), ("dispatch", "By dispatch"))
-_TIMES = ("time", "setup", "breakdowns.uptime", "breakdowns.repair")
-_TITLES = {STATIONS: "Stations", BREAKDOWNS: "Breakdowns", PRODUCTS: "Products", SETTINGS: "Scenario"}
-_TITLES |= {COSTS: "Demand and costs", GAP_MEMORY: "Autocorrelation", CONTROL: "the control policy"}
-_PARTS = {"": "route", BRANCHES: "branches", ORDERS: "orders", DUE: "orders due", DATED: "dated changes"}
-_CLOCKS = (("calendar", "All the time"), ("busy", "Only at work"))
+class _CellField(NamedTuple):
+    column: Column
+    required: bool
+    initial: str  # the choice that a new row starts with
+    refers_to: str  # the table whose row ids the cell holds, if any
+    switch: str = ""  # the key of a choice that, while it is empty, leaves out the optional part with this field
 
 
 def columns(draft: Draft, table: str) -> list[Column]:
-    """Few tables have empirical or triangular times, so their columns are there only when they are needed."""
-    chosen = {(key, text) for row in draft.rows(table) for key, text in row.items() if key.endswith(".dist")}
-    needed = {key.removesuffix("dist") + name for key, family in chosen for name in fields_of(family)}
-    rare = {f"{path}.{name}" for path in _TIMES for name in ("values", *ESTIMATES)} - needed
-    return [column for column in _all_columns(draft, table) if column.key not in rare]
+    """Returns the columns that the table shows. Those that few factories use are left out until a row needs them."""
+    every, rows = _all_columns(draft, table), draft.rows(table)
+    hidden = set()
+    for key in (column.key for column in every if column.key.endswith(".dist")):
+        needed = {name for family in {row.get(key, "") for row in rows} for name in defining_fields(family)}
+        hidden |= {key.removesuffix("dist") + name for name in _RARE if name not in needed}
+    if len(rows) < 2 and not any(row.get(FOLLOWS) for row in rows):  # there is no other product to follow
+        hidden.add(FOLLOWS)
+    return [column for column in every if column.key not in hidden]
 
 
-def table_title(table: str, *drafts: Draft) -> str:
-    """As a sentence names it. Its station or product is looked for in each of the drafts."""
-    if table in _TITLES or table.startswith(STEP_MEMORY):
-        return _TITLES.get(table, "Autocorrelation and dispatch")
-    prefix, colon, key = table.rpartition(":")
-    rows = (row for draft in drafts for row in (*draft.rows(PRODUCTS), *draft.rows(STATIONS)))
-    name = next((row["name"] for row in rows if row["id"] == key and row.get("name", "").strip()), "(no name)")
-    return f"the {_PARTS[prefix + colon]} of {name}"
-
-
-def column_title(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
-    """That of a cell of this table's rows, wherever it is shown; and the cell's text as it shows."""
-    more = {STATIONS: [BREAKDOWNS], PRODUCTS: [COSTS, GAP_MEMORY]}.get(table, [STEP_MEMORY + table] * is_route(table))
-    column = next(each for shown in (table, *more) for each in _all_columns(draft, shown) if each.key == key)
+def describe_cell(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
+    """Returns the full title of a cell's column, and the cell's text as it is shown."""
+    every = _all_columns(draft, locate(table, key)[0])
+    column = next((each for each in every if each.key == key), Column(key, key))
     return ": ".join(filter(None, (column.group, column.title))), dict(column.choices).get(text, text)
 
 
+def locate(table: str, path: str) -> tuple[str, str]:
+    """Returns the table and the column that show a field of this table's rows. The path may lead inside the field."""
+    if (part := kind_of(table).part) is None:
+        return table, path
+    key = next((key for key in _cell_fields(part) if _is_within(path, key)), path)
+    return _position(part, key)[0] + split_name(table)[1], key
+
+
+def to_cells(part: Part, ids: Lookup) -> dict[str, str]:
+    """Returns the text of each field that has a value. A profile that changes over time has an empty cell."""
+    fields, cells = _cell_fields(type(part)), {}
+
+    def add(holder: Part, prefix: str) -> None:
+        for name, value in vars(holder).items():
+            if (field := fields.get(key := prefix + name)) is None:
+                if isinstance(value, Part):
+                    add(value, f"{key}.")
+            elif value is not None and value != ():
+                cells[key] = ids[field.refers_to][value] if field.refers_to else _to_text(value)
+        if isinstance(holder, Distribution) and (holder.implies_mean or holder.dist == "triangular"):
+            cells[f"{prefix}mean"] = ""
+
+    add(part, "")
+    return cells
+
+
+def from_cells(part: type[Part], row: Row, names: Lookup) -> dict[str, Any]:
+    """Returns the row as the nested fields of a scenario file, without its empty and its unused cells."""
+    fields, skipped = _cell_fields(part), {"id", *unused_cells(part, row)}
+    document: dict[str, Any] = {}
+    for key, text in row.items():
+        if key in skipped or not text.strip():
+            continue
+        if (field := fields.get(key)) and field.refers_to:
+            # A reference to a removed row must be a mistake, and not quietly become no reference.
+            text = names[field.refers_to].get(text, "" if field.required else REMOVED_NAME)
+        *parents, name = key.split(".")
+        holder = document
+        for parent in parents:
+            holder = holder.setdefault(parent, {})
+        holder[name] = text
+    return document
+
+
+def unused_cells(part: type[Part] | None, row: Row) -> list[str]:
+    """Returns the keys of the cells that the row's choices make meaningless. Their text is kept, but not used."""
+    keys = [key for key, field in _cell_fields(part).items() if field.switch and not row.get(field.switch)]
+    for key, family in row.items():
+        if key.endswith(".dist"):
+            path, needed = key.removesuffix("dist"), defining_fields(family)
+            keys += [path + name for name in _PARAMETERS if name not in needed]
+            keys += [f"{path}autocorrelation"] if family in ("constant", "trace") else []
+    return keys
+
+
+def with_initial_choices(part: type[Part] | None, row: Row) -> Row:
+    """Fills in the choices that a row lacks, because it is new or has just been given a part such as breakdowns."""
+    active = (each for each in _cell_fields(part).values() if not each.switch or row.get(each.switch))
+    return {**{each.column.key: each.initial for each in active if each.initial}, **row}
+
+
+def _to_text(value: Any) -> str:
+    match value:
+        case str():
+            return value
+        case bool():
+            return str(value).lower()
+        case int() | float():
+            return number_text(value)
+        case datetime():
+            return times.written(value)
+        case (float(), *_):  # observed times
+            return " ".join(map(number_text, value))
+        case ((_, level),):  # a profile that never changes
+            return _to_text(level)
+    return ""
+
+
+@cache
+def _cell_fields(part: type[Part] | None) -> dict[str, _CellField]:
+    found = _read_fields(part, "", "", _WITHOUT_CELL.get(part, set())) if part else ()
+    return {each.column.key: each for each in found}
+
+
+def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -> Iterator[_CellField]:
+    order = ("dist", *_PARAMETERS) if part is Distribution else ()
+    for name in dict.fromkeys([*order, *part.model_fields]):
+        if (key := prefix + name) in skipped:
+            continue
+        info = part.model_fields[name]
+        types = [each for each in _alternatives(info.annotation) if each is not NoneType]
+        label = next((each for each in info.metadata if isinstance(each, Label)), None)
+        if label is None and any(get_origin(each) not in (None, Literal) for each in types):
+            raise TypeError(f"{part.__name__}.{name} does not fit in a cell, and so needs a table of its own.")
+        label = label or Label(info.title or _capitalize(name), info.description or "", width=1.4)
+        if len(types) == 1 and isinstance(types[0], type) and issubclass(types[0], Part):
+            first, *others = _read_fields(types[0], f"{key}.", label.title, skipped)
+            if info.default is None and first.required and first.column.choices:  # this choice switches the part on
+                column = replace(first.column, choices=(("", label.placeholder or "None"), *first.column.choices))
+                first = first._replace(column=column, initial="")
+                others = [each._replace(switch=each.switch or column.key) for each in others]
+            yield from (first, *others)
+        else:
+            yield _read_field(key, info, types, label, group if label.group is None else label.group)
+
+
+def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group: str) -> _CellField:
+    default = "" if info.is_required() else _to_text(info.default)
+    column, initial = Column(key, label.title, help=label.help, width=label.width, group=group), ""
+    if label.refers_to or all(each is bool or get_origin(each) is Literal for each in types):
+        given = (get_args(each) or (False, True) for each in types if not label.refers_to)
+        names = {"false": "no", "true": "yes", **(label.choices or {})}
+        choices = [(text, _capitalize(names.get(text, text))) for each in given for text in map(_to_text, each)]
+        empty = [("", label.placeholder or "None")] if info.default is None else []
+        column = replace(column, kind="choice", choices=(*empty, *choices))
+        initial = "exponential" if key.endswith(".dist") else default
+    elif all((get_origin(each) or each) in (str, datetime, tuple) for each in types):
+        column = replace(column, kind="text", placeholder=label.placeholder)
+    else:
+        column = replace(column, placeholder=label.placeholder or default)
+    return _CellField(column, info.is_required(), initial, label.refers_to)
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    """Returns the members of a union, or else the one type, without `Annotated`."""
+    if get_origin(annotation) is Annotated:
+        return _alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [each for member in get_args(annotation) for each in _alternatives(member)]
+    return [annotation]
+
+
+def _capitalize(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _is_within(path: str, parent: str) -> bool:
+    return f"{path}.".startswith(f"{parent}.")
+
+
+def _position(part: type[Part], key: str) -> tuple[str, int]:
+    """Returns the kind of table that shows a field, and the field's rank among its columns."""
+    matches = [
+        (len(parent), name, rank)
+        for name, kind in TABLES.items()
+        for rank, parent in enumerate(kind.keys)
+        if kind.part is part and _is_within(key, parent)
+    ]
+    first = FIRST_TABLES[part]
+    return max(matches)[1:] if matches else (first, len(TABLES[first].keys))
+
+
+@cache
+def _fields_shown_in(name: str, part: type[Part]) -> list[_CellField]:
+    fields = _cell_fields(part)
+    positions = {key: _position(part, key) for key in fields}
+    shown = [fields[key] for key in sorted(fields, key=positions.__getitem__) if positions[key][0] == name]
+    if name == FIRST_TABLES[part]:
+        return shown
+    # A further table of the same rows starts with the column that identifies them.
+    first = _fields_shown_in(FIRST_TABLES[part], part)[0]
+    if first.column.key == "name":
+        first = first._replace(column=replace(first.column, title=part.__name__, kind="label"))
+    return [first, *shown]
+
+
 def _all_columns(draft: Draft, table: str) -> list[Column]:
-    unit = UNIT_NAMES[draft.rows(SETTINGS)[0]["time_unit"]]
-    dated = bool(draft.rows(SETTINGS)[0].get("start", "").strip())
-    if table == SETTINGS:
-        return _settings(unit)
-    if table == STATIONS:
-        return _stations(unit)
-    if table == BREAKDOWNS:
-        return _breakdowns(unit)
-    if table == COSTS:
-        return _costs(draft, unit)
-    if table == GAP_MEMORY:
-        gaps = Column("releases.autocorrelation", "Gaps between releases", help=_MEMORY.format("gap"), placeholder="0")
-        return [Column("name", "Product", "label"), gaps]
-    if table.startswith(STEP_MEMORY):
-        return _step_memory(draft, unit)
-    if table.startswith(BRANCHES):
-        return _branches(draft, table.removeprefix(BRANCHES))
-    if table.startswith((ORDERS, DUE)):
-        return _orders(unit, dated)
-    if table.startswith(DATED):
-        return _dated(unit, dated)
-    return _products(unit) if table == PRODUCTS else _route(draft, unit)
+    (name, row), unit = split_name(table), UNIT_NAMES[draft.settings["time_unit"]]
+    if part := TABLES[name].part:
+        return [_column_in(draft, field, unit) for field in _fields_shown_in(name, part)]
+    if name == BRANCHES:
+        return _branch_columns(draft, row)
+    has_start = bool(draft.settings.get("start", "").strip())
+    return _dated_columns(unit, has_start) if name == DATED else _order_columns(unit, has_start)
 
 
-def _settings(unit: str) -> list[Column]:
-    units = tuple((key, f"{name.capitalize()}s") for key, name in UNIT_NAMES.items())
-    start = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Shifts keep their weekdays when it changes."
-    return [
-        Column("name", "Name", "text", width=2.5),
-        Column("description", "Description", "text", width=3.5),
-        Column("start", "Start date", "text", start, placeholder="none, or YYYY-MM-DD", width=1.9),
-        Column("time_unit", "Time unit", "choice", "Of every time and rate.", choices=units, width=1.2),
-        Column("horizon", f"Horizon ({unit}s)", help="How far ahead to forecast.", width=1.4),
-        Column("step", f"Report every ({unit}s)", help="The spacing of points.", placeholder="automatic", width=1.7),
-    ]
+def _column_in(draft: Draft, field: _CellField, unit: str) -> Column:
+    """Returns the field's column with this draft's time unit, and with its rows to choose from."""
+    column, rows = field.column, draft.rows(field.refers_to) if field.refers_to else ()
+    texts = {name: getattr(column, name).replace("{unit}", unit) for name in ("title", "help", "group")}
+    choices = (*column.choices, *((row["id"], row.get("name") or "(no name)") for row in rows))
+    return replace(column, choices=choices, **texts)
 
 
-def _stations(unit: str) -> list[Column]:
-    machines = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
-    buffer = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
-    return [
-        Column("name", "Name", "text", width=2.5),
-        Column(MACHINES, "Machines", help=machines, placeholder="1", width=1.4),
-        Column("buffer", "Buffer", help=buffer, placeholder="unlimited", width=1.25),
-        Column(
-            "discipline",
-            "Discipline",
-            "choice",
-            "The order of its queue, within one priority.",
-            choices=_DISCIPLINES,
-            width=2.6,
-        ),
-        Column("batch.min", "Smallest", help="A batch waits for this many jobs.", placeholder="1", group="Batch"),
-        Column("batch.max", "Largest", help="Jobs that one machine takes at once.", placeholder="1", group="Batch"),
-        *_distribution("setup", "Setup for another product", unit, (("", "No setup"),)),
-    ]
-
-
-def _breakdowns(unit: str) -> list[Column]:
-    between = "Time between breakdowns"
-    clock = "Whether a machine wears while it is idle or off shift, too."
-    return [
-        Column("name", "Station", "label", width=2.5),
-        *_distribution("breakdowns.uptime", between, unit, (("", "Never fails"),)),
-        Column("breakdowns.clock", "Counted", "choice", clock, choices=_CLOCKS, width=1.8, group=between),
-        *_distribution("breakdowns.repair", "Repair time", unit),
-    ]
-
-
-def _products(unit: str) -> list[Column]:
-    level = "A number here makes the plan level. Empty the field to get the drawn plan back."
-    pacing = "0 is evenly paced, 1 is at random (Poisson), and more is in bursts."
-    return [
-        Column("name", "Name", "text", width=1.6),
-        Column(RATE, f"Releases per {unit}", help=level, placeholder="as drawn", width=1.4),
-        Column("releases.cv", "Release CV", help=pacing, placeholder="1", width=1.15),
-        Column(
-            "priority",
-            "Priority",
-            help="A higher one goes first, and never interrupts a job.",
-            width=1.1,
-            placeholder="0",
-        ),
-    ]
-
-
-def _costs(draft: Draft, unit: str) -> list[Column]:
-    level = "A number here makes the demand level. Draw it on the Plan page; an empty field brings that back."
-    group = f"Cost per job and {unit}"
-    pacing = "Empty for an exact demand. 1 is at random (Poisson), and more is in bursts."
-    others = (("", "Nothing"), *((row["id"], row.get("name") or "(no name)") for row in draft.rows(PRODUCTS)))
-    follows = Column(
-        FOLLOWS, "Demand follows", "choice", "Each job of it that is done makes one due.", choices=others, width=1.6
-    )
-    return [
-        Column("name", "Product", "label", width=1.6),
-        Column(DEMAND, f"Demand per {unit}", help=level, placeholder="none", width=1.6),
-        Column("costs.wip", "WIP", help="Of a job on the floor.", placeholder="0", group=group),
-        Column("costs.stock", "Stock", help="Of a job that is done before it is due.", placeholder="0", group=group),
-        Column("costs.late", "Lateness", help="Of a job that is due and not done.", placeholder="0", group=group),
-        Column("demand.cv", "Demand CV", help=pacing, placeholder="exact", width=1.2),
-        *[follows] * (len(others) > 2 or any(row.get(FOLLOWS) for row in draft.rows(PRODUCTS))),
-    ]
-
-
-def _route(draft: Draft, unit: str) -> list[Column]:
-    stations = tuple((row["id"], row.get("name") or "(no name)") for row in draft.rows(STATIONS))
-    return [
-        Column("station", "Station", "choice", choices=stations, width=2),
-        *_distribution("time", "Processing time", unit),
-        Column("initial_wip", "Initial WIP", help="Jobs waiting for this step at time 0.", placeholder="0"),
-        Column("name", "Step name", "text", placeholder="optional", width=1.2),
-    ]
-
-
-def _step_memory(draft: Draft, unit: str) -> list[Column]:
-    streaks = "Above 0, a job tends to go the way that the last one went, so that rework or scrap comes in streaks."
-    choosing = "By dispatch, a job takes a way that has room, and a control policy can choose which."
-    return [
-        _route(draft, unit)[0],
-        Column("time.autocorrelation", "Processing times", help=_MEMORY.format("time"), placeholder="0", width=1.5),
-        Column("next_autocorrelation", "Branches", help=streaks, placeholder="0", width=1.5),
-        Column("next_by", "Branch taken", "choice", choosing, choices=_NEXT_BY, width=1.5),
-    ]
-
-
-def _branches(draft: Draft, product: str) -> list[Column]:
+def _branch_columns(draft: Draft, product: str) -> list[Column]:
     stations = {row["id"]: row.get("name", "") for row in draft.rows(STATIONS)}
-    steps = tuple(
-        (
-            step["id"],
-            f"{number}. {stations.get(step['station'], '')}" + (f" ({step['name']})" if step.get("name") else ""),
-        )
-        for number, step in enumerate(draft.rows(product), start=1)
-    )
+    steps = []
+    for number, step in enumerate(draft.rows(product), start=1):
+        name = f" ({step['name']})" if step.get("name") else ""
+        steps.append((step["id"], f"{number}. {stations.get(step['station'], '')}{name}"))
     return [
-        Column("from", "After step", "choice", choices=steps, width=2),
+        Column("from", "After step", "choice", choices=tuple(steps), width=2),
         Column("to", "Jobs go to", "choice", choices=(("scrap", "Scrap"), ("done", "Done"), *steps), width=2),
         Column("chance", "Chance", help="From 0 to 1, such as 0.1 for one job in ten."),
     ]
 
 
-def _orders(unit: str, dated: bool) -> list[Column]:
-    when = Column(
-        "time", unit.capitalize(), help="The time at which all of its jobs are released, or are due.", width=2
-    )
-    if dated:
-        when = Column("time", "Date", "text", f"Such as 2027-01-04 06:00, or the {unit}s since the start.", width=2)
-    return [when, Column("count", "Jobs")]
+def _order_columns(unit: str, has_start: bool) -> list[Column]:
+    if has_start:
+        when = Column("time", "Date", "text", f"Such as 2027-01-04 06:00, or the {unit}s since the start.")
+    else:
+        when = Column("time", unit.capitalize(), help="The time at which all of its jobs are released, or are due.")
+    return [replace(when, width=2), Column("count", "Jobs")]
 
 
-def _dated(unit: str, dated: bool) -> list[Column]:
-    when = "Such as 2027-01-04 06:00." if dated else f"The {unit}s since time 0."
-    kinds = ((OUT, "Out of service"), (AT_WORK, "At work"))
+def _dated_columns(unit: str, has_start: bool) -> list[Column]:
+    when, suffix = ("Such as 2027-01-04 06:00.", "") if has_start else (f"The {unit}s since time 0.", f" {unit}")
     kind = "Machines that are out of service miss their shifts. A count at work takes the place of the shifts."
-    suffix = "" if dated else f" {unit}"
     return [
         Column("from", f"From{suffix}", "text", when, width=2.2),
         Column("to", f"To{suffix}", "text", f"{when} The end is not included.", width=2.2),
         Column(MACHINES, "Machines", "text", "A count, or 'all' for out of service.", width=1.3),
-        Column("kind", "They are", "choice", kind, choices=kinds, width=2.3),
-    ]
-
-
-def _distribution(path: str, group: str, unit: str, none: tuple[tuple[str, str], ...] = ()) -> list[Column]:
-    return [
-        Column(f"{path}.dist", "Distribution", "choice", _SHAPE, choices=none + _FAMILIES, width=2.1, group=group),
-        Column(f"{path}.mean", f"Mean ({unit}s)", help=_WITH_UNIT, width=1.35, group=group),
-        Column(f"{path}.cv", "CV", help=_CV, width=0.8, group=group),
-        Column(f"{path}.values", "Values", "text", _VALUES, width=1.4, group=group),
-        *(
-            Column(f"{path}.{name}", title, help=f"In {unit}s. {_WITH_UNIT}", width=1.1, group=group)
-            for name, title in zip(ESTIMATES, ("Shortest", "Likeliest", "Longest"), strict=True)
-        ),
+        Column("kind", "They are", "choice", kind, choices=((OUT, "Out of service"), (AT_WORK, "At work")), width=2.3),
     ]

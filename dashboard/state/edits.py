@@ -1,11 +1,12 @@
-"""What an edit in one of the Factory page's tables does to the draft."""
+"""Applies an edit in one of the Factory page's tables to the draft, with its side effects on the calendars."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from dashboard.state.columns import Column, Edit, columns
+from dashboard.state.columns import Column, Edit, columns, with_initial_choices
+from dashboard.state.conversion import parse_count, resize_shift
 from dashboard.state.drafts import (
     AT_WORK,
     BRANCHES,
@@ -19,11 +20,10 @@ from dashboard.state.drafts import (
     SETTINGS,
     STATIONS,
     Draft,
-    Row,
+    kind_of,
     new_row,
     owner,
 )
-from dashboard.state.validation import count_in, resized
 from transient._util import wording
 from transient._util.errors import InputError, suggest
 from transient.scenario.repeating import Repeating, largest_shift
@@ -31,14 +31,11 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.weekdays import on_same_weekdays
 
-# MERGED edits
-# (the main part)
-
 MOST_PASTED = 5000  # rows
 
 
 def edited(draft: Draft, table: str, edit: Edit) -> Draft:
-    """Raises `InputError` for a pasted block that does not fit, so that no part of it is dropped unseen."""
+    """Returns the edited draft. Raises `InputError` for a pasted block that does not fit, rather than drop a part."""
     rows = list(draft.rows(table))
     if edit["action"] == "add":
         return _with_new_row(draft, table)
@@ -46,7 +43,7 @@ def edited(draft: Draft, table: str, edit: Edit) -> Draft:
     if index is None:  # a second click on a row that the first one removed
         return draft
     if edit["action"] == "write":
-        return _written(draft, table, _places(draft, table, index, edit), edit["column"], edit["values"])
+        return _write_block(draft, table, _rows_to_fill(draft, table, index, edit), edit["column"], edit["values"])
     row = rows.pop(index)
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
@@ -59,58 +56,52 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         used = {row.get("name") for row in rows}
         names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
         name = next(name for name in names if name not in used)
-        row = new_row({"name": name, RATE: "0"} if table == PRODUCTS else {"name": name, "discipline": "fcfs"})
+        cells = {"name": name, RATE: "0"} if table == PRODUCTS else {"name": name}
     elif table.startswith(BRANCHES):
-        # A chance of 0 changes nothing, so that a new row is no mistake.
+        # A chance of 0 changes nothing, so a new row is valid.
         last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
         taken = {(row["from"], row["to"]) for row in rows}
-        row = new_row({"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"})
+        cells = {"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"}
     elif table.startswith(DATED):
-        row = new_row({"from": "", "to": "", "machines": "1", "kind": OUT})
+        cells = {"from": "", "to": "", "machines": "1", "kind": OUT}
     elif table.startswith((ORDERS, DUE)):
-        row = new_row({"time": rows[-1]["time"] if rows else draft.rows(SETTINGS)[0].get("start") or "0", "count": "0"})
+        cells = {"time": rows[-1]["time"] if rows else draft.settings.get("start") or "0", "count": "0"}
     else:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
         after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
-        row = new_row(
-            {
-                "station": stations[after % len(stations)],
-                "time.dist": "exponential",
-                "time.mean": "",
-                "next_by": "chance",
-            }
-        )
+        cells = {"station": stations[after % len(stations)]}
+    row = new_row(with_initial_choices(kind_of(table).part, cells))
     draft = draft.with_rows(table, [*rows, row])
     return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
 
 
-def _places(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
-    """The rows that a block may fill, which may lie past the end of the table."""
+def _rows_to_fill(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
+    """Returns the indices of the rows that a pasted block may fill. They may lie past the end of the table."""
     if "below" in edit:
         positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
         return [top, *(positions[row] for row in edit["below"] if row in positions)]
     return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MOST_PASTED)
 
 
-def _written(draft: Draft, table: str, places: Sequence[int], key: str, block: list[list[str]]) -> Draft:
+def _write_block(draft: Draft, table: str, indices: Sequence[int], key: str, block: list[list[str]]) -> Draft:
     every = columns(draft, table)
-    targets = every[[column.key for column in every].index(key) :]
-    if max(map(len, block)) > len(targets) or len(block) > len(places):
-        room = f"{wording.counted(len(places), 'row')} of {wording.counted(len(targets), 'column')}"
-        could_grow = not isinstance(places, range) and owner(table) == table
+    shown = every[[column.key for column in every].index(key) :]
+    if max(map(len, block)) > len(shown) or len(block) > len(indices):
+        room = f"{wording.counted(len(indices), 'row')} of {wording.counted(len(shown), 'column')}"
+        could_grow = not isinstance(indices, range) and owner(table) == table
         advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
-    while len(draft.rows(table)) <= places[len(block) - 1]:
+    while len(draft.rows(table)) <= indices[len(block) - 1]:
         draft = _with_new_row(draft, table)
     rows = list(draft.rows(table))
-    for index, line in zip(places, block, strict=False):
-        cells = {column.key: _cell(column, text) for column, text in zip(targets, line, strict=False)}
-        rows[index] = _completed({**rows[index], **cells})
+    for index, line in zip(indices, block, strict=False):
+        cells = {column.key: _cell_text(column, text) for column, text in zip(shown, line, strict=False)}
+        rows[index] = with_initial_choices(kind_of(table).part, {**rows[index], **cells})
     return draft.with_rows(table, rows)
 
 
-def _cell(column: Column, text: str) -> str:
+def _cell_text(column: Column, text: str) -> str:
     """A choice arrives as its value when picked, and as its label when pasted."""
     if column.kind != "choice" or any(text == value for value, _ in column.choices):
         return text
@@ -122,20 +113,8 @@ def _cell(column: Column, text: str) -> str:
     raise InputError(f"Nothing was changed: {column.title} cannot be '{text[:60]}'. {remedy}")
 
 
-def _completed(row: Row) -> Row:
-    """A station that has just been given breakdowns or setups needs the rest of their fields."""
-    needed = {"setup.mean": ""} if row.get("setup.dist") else {}
-    if row.get("breakdowns.uptime.dist"):
-        needed |= {"breakdowns.uptime.mean": "", "breakdowns.clock": "calendar"}
-        needed |= {"breakdowns.repair.dist": "exponential", "breakdowns.repair.mean": ""}
-    return {**needed, **row}
-
-
-# MERGED follow_up
-# What an edit of the tables changes beside its own cell, so that a calendar keeps its meaning.
-
-
 def with_weekdays_kept(draft: Draft, before: Scenario, now: Scenario) -> Draft:
+    """Keeps the drawn patterns on their weekdays when the start date has changed."""
     if before.start == now.start:
         return draft
     old = now.model_copy(update={"start": before.start})
@@ -146,13 +125,13 @@ def with_weekdays_kept(draft: Draft, before: Scenario, now: Scenario) -> Draft:
 
 
 def with_dated_shifts_resized(draft: Draft, before: Mapping[str, Station], now: Mapping[str, Station]) -> Draft:
-    """A new count of machines holds for a station's extra shifts as it does for its usual ones. Both are by row id."""
+    """Applies a new count of machines to a station's extra shifts too. The stations are keyed by row id."""
     for key, station in now.items():
         if key in before and draft.rows(DATED + key) and station.machines != before[key].machines:
             was, count = largest_shift(before[key].machines), largest_shift(station.machines)
             rows = [
-                {**row, "machines": f"{resized(had, was, count):g}"}
-                if row["kind"] == AT_WORK and 0 < (had := count_in(row["machines"])) <= was
+                {**row, "machines": f"{resize_shift(had, was, count):g}"}
+                if row["kind"] == AT_WORK and 0 < (had := parse_count(row["machines"])) <= was
                 else row
                 for row in draft.rows(DATED + key)
             ]
@@ -160,8 +139,8 @@ def with_dated_shifts_resized(draft: Draft, before: Mapping[str, Station], now: 
     return draft
 
 
-def notices(before: Scenario, now: Scenario) -> list[str]:
-    """Of what such an edit has done that its cell does not show."""
+def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
+    """Returns a notification for each effect of an edit that its cell does not show."""
     texts = []
     if before.start != now.start:
         rates = [each.rate for product in now.products for each in (product.releases, product.demand) if each]

@@ -1,13 +1,11 @@
-"""TODO"""
+"""The meanings of technical terms, which the pages show as tooltips."""
 
 import re
 from html import escape
 
 from transient.methods.registry import METHODS
 from transient.methods.steady.registry import METHODS as STEADY_METHODS
-
-# MERGED glossary
-# The trade's words, explained where they stand.
+from transient.scenario.distributions import CV_HELP
 
 MEANINGS = {
     "WIP": "Work in process: the jobs on the floor, waiting or on a machine.",
@@ -25,40 +23,40 @@ MEANINGS = {
     "on time": "With nothing late: output has kept up with all that has fallen due. It counts time, not jobs.",
     "on-time chance": "The chance that a product has nothing late at a date. The optimiser keeps it at every date.",
     "share of jobs within the quote": "The share of the jobs that are done within the lead time that you quote.",
-    "overtime": "Work after a shift has ended. A machine always finishes the job in hand.",
-    "linear programme": "The best plan if nothing were random and cycle time were fixed, as classical planning has it.",
+    "overtime": "Work after a shift has ended. A machine always finishes the job that it has started.",
+    "linear programme": "The best plan if nothing were random and cycle time were fixed, as in classical planning.",
     "level plan": "The same release rate throughout.",
     "searched plan": "The plan that the optimiser's own search found. The others are simple plans for it to beat.",
     "baseline": "The scenario that the others are measured against.",
-    "replication": "One simulated history of the plan, with its own luck. A forecast is the mean of many.",
-    "seed": "The number that fixes the luck. The same seed gives the same results.",
-    "noise": "What is left of chance in a mean of replications. More of them shrink it.",
+    "replication": "One simulated run of the plan, with its own random numbers. A forecast is the mean of many.",
+    "seed": "The number that fixes the random numbers. The same seed gives the same results.",
+    "noise": "The random error in a mean of replications. More replications reduce it.",
     "95% interval": "The range that holds the true mean, 19 times in 20. It covers chance, not mistakes in the inputs.",
-    "common random numbers": "Every scenario meets the same luck, so differences show sooner.",
+    "common random numbers": "Every scenario uses the same random numbers, so differences show sooner.",
     "steady state": "Where the factory ends up if releases stay level for long.",
     "warm-up": "The start of a long simulation, which is left out because the factory is still filling.",
     "marking": "A group of states of the shop floor, in all of which a policy decides the same.",
     "transient period": "About how long the factory takes to settle after a change. It scales the training plans.",
     "trained range": "The loads and WIP that the fitted model has seen. Outside them it warns.",
-    "residual": "What a model's equations miss: the simulated value, less theirs.",
-    "cv": "Coefficient of variation: the standard deviation divided by the mean.",
+    "residual": "The simulated value minus the value from a model's equations.",
+    "cv": CV_HELP,
 }
 MEANINGS |= {
     name: f"A method: {about}."
     for name, about in ({name: each.about for name, each in METHODS.items()} | STEADY_METHODS).items()
     if name != "simulation"
 }
-_BY_SMALL_LETTERS = {term.lower(): meaning for term, meaning in MEANINGS.items()}
+_BY_LOWER_CASE = {term.lower(): meaning for term, meaning in MEANINGS.items()}
 _TERM = re.compile(rf"\b({'|'.join(map(re.escape, MEANINGS))})s?\b", re.IGNORECASE | re.ASCII)
 
 
 def explained(text: str) -> str:
-    """The text as HTML, with a tooltip at the first use of each term."""
-    unexplained = dict(_BY_SMALL_LETTERS)
+    """Returns the text as HTML, with a tooltip at the first use of each term."""
+    unexplained = dict(_BY_LOWER_CASE)
 
     def with_tip(found: re.Match[str]) -> str:
         meaning = unexplained.pop(found[1].lower(), "")
-        # Focus is what a finger gives it, and -1 keeps it out of the Tab key's way.
+        # On a touch screen the tooltip shows on focus. The -1 allows focus, but the Tab key skips it.
         return f'<abbr title="{escape(meaning)}" tabindex="-1">{found[0]}</abbr>' if meaning else found[0]
 
     return _TERM.sub(with_tip, escape(text))

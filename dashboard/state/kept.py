@@ -34,8 +34,8 @@ class KeptScenarios:
         return unused_name(name, {each.name for each in self.entries.values()})
 
     def keep(self, name: str, scenario: Scenario) -> None:
-        """Replaces one of the same name. The first to be kept is the baseline."""
-        kept = _named(name, scenario)
+        """Keeps a scenario, replacing any of the same name. The first one kept becomes the baseline."""
+        kept = _validate_entry(name, scenario)
         if (key := self.find(kept.name)) is not None:
             self.dropped.append((key, self.entries[key], False))
             self.entries[key] = kept
@@ -44,14 +44,14 @@ class KeptScenarios:
             self.pinned = key if len(self.entries) == 1 else self.pinned
 
     def add(self, kept: Kept, key: str = "") -> str:
-        """Under another name, if its own is taken."""
+        """Adds an entry, under another name if its own is taken. Returns its id."""
         self._require_room(1)
         key = key or f"{time.time_ns():x}{secrets.token_hex(3)}"
         self.entries[key] = kept.model_copy(update={"name": self.unused(kept.name)})
         return key
 
     def rename(self, key: str, name: str) -> None:
-        kept = _named(name, self.entries[key].scenario)
+        kept = _validate_entry(name, self.entries[key].scenario)
         if self.find(kept.name) not in (None, key):
             raise InputError(f"'{kept.name}' is the name of another scenario. Give each its own.")
         self.entries[key] = kept
@@ -61,7 +61,7 @@ class KeptScenarios:
         self.pinned = None if key == self.pinned else self.pinned
 
     def bring_back(self) -> None:
-        """What had replaced it stays too, under another name."""
+        """Restores the last entry that was deleted or replaced. One that replaced it stays, under another name."""
         if not self.dropped:
             return
         self._require_room(1)
@@ -78,15 +78,15 @@ class KeptScenarios:
         return ScenarioSet(version=1, baseline=baseline, scenarios=tuple(self.entries.values()))
 
     def add_set(self, opened: ScenarioSet) -> None:
-        """Adds to what is here, so that opening a file loses nothing."""
-        twins = [self._twin(each) for each in opened.scenarios]
-        self._require_room(twins.count(None))
-        for each, twin in zip(opened.scenarios, twins, strict=True):
-            key = twin or self.add(each)
+        """Adds a set to the kept scenarios, so that opening a file loses nothing."""
+        duplicates = [self._find_duplicate(each) for each in opened.scenarios]
+        self._require_room(duplicates.count(None))
+        for each, duplicate in zip(opened.scenarios, duplicates, strict=True):
+            key = duplicate or self.add(each)
             self.pinned = key if each.name == opened.baseline else self.pinned
 
-    def _twin(self, kept: Kept) -> str | None:
-        """The same scenario under the same name, or under the number that a clash of names gave it."""
+    def _find_duplicate(self, kept: Kept) -> str | None:
+        """Returns the id of an equal scenario with the same name, or with that name and a number."""
         name = re.compile(re.escape(kept.name) + r"( \(\d+\))?")
         same = (
             key for key, each in self.entries.items() if name.fullmatch(each.name) and each.scenario == kept.scenario
@@ -98,7 +98,7 @@ class KeptScenarios:
             raise InputError(f"At most {MOST_KEPT} scenarios can be kept. Save the set to a file, and delete some.")
 
 
-def _named(name: str, scenario: Scenario) -> Kept:
+def _validate_entry(name: str, scenario: Scenario) -> Kept:
     try:
         return validated(Kept, {"name": name, "scenario": scenario}, "")
     except ScenarioError as error:

@@ -1,4 +1,7 @@
-"""Changes to a profile that repeats, or is to. Values are numbers here, and unlimited machines infinitely many."""
+"""Drawing in a profile: the periods that can be drawn in, and how a drawing changes a profile or a pattern.
+
+All values here are numbers, so unlimited machines are infinite.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -15,13 +18,20 @@ from transient.scenario.repeating import Repeating, as_number
 from transient.scenario.schema import Scenario
 from transient.scenario.workload import repeat_lengths
 
-# MERGED patterns
-# (the main part)
-
 Piece = tuple[float, float, float]  # start, end, value
+FEWEST_PERIODS, ENOUGH_PERIODS, MOST_PERIODS = 3, 8, 400  # in the horizon
+_CALENDAR = {
+    "s": (1, 5, 10, 30, 60, 300, 900, 1800, 3600, 28800, 86400),
+    "min": (1, 5, 15, 30, 60, 120, 240, 480, 1440, 10080),
+    "h": (0.25, 0.5, 1, 2, 4, 8, 12, 24, 168),
+    "day": (0.25, 0.5, 1, 2, 7, 14, 28),
+    "week": (0.2, 1, 2, 4, 13),
+}
 
 
 class Pattern(NamedTuple):
+    """A repeating profile that is being edited."""
+
     every: float
     points: Points
     exceptions: tuple[Piece, ...] = ()
@@ -37,7 +47,7 @@ class Pattern(NamedTuple):
         return cls(every, tuple(point for point in points if point[0] < every))
 
     def given(self, written: Callable[[float], Any]) -> dict[str, Any]:
-        """As a scenario takes it."""
+        """Returns the fields for a scenario, with `written` applied to each value."""
         return {
             "repeat_every": self.every,
             "pattern": [(time, written(value)) for time, value in self.points],
@@ -45,15 +55,15 @@ class Pattern(NamedTuple):
         }
 
     def in_every_repeat(self, pieces: Iterable[Sequence[float]]) -> Self:
-        """Each piece is written into the pattern itself, and the exceptions stay."""
+        """Writes each piece into the pattern itself. The exceptions stay."""
         points = self.points
         for start, end, value in pieces:
-            for first, after in self._folded(start, end):
+            for first, after in self._fold(start, end):
                 points = profiles.overwrite(points, first, after if after < self.every else math.inf, value)
         return self._replace(points=points)
 
     def on_these_dates(self, pieces: Iterable[Sequence[float]]) -> Self:
-        """Each piece becomes an exception, unless it only puts the pattern back."""
+        """Makes each piece an exception, unless it only restores the pattern."""
         pieces = list(pieces)
         exceptions = list(self.without_exceptions_in(pieces).exceptions)
         exceptions += [(start, end, value) for start, end, value in pieces if self._values_in(start, end) != {value}]
@@ -72,75 +82,68 @@ class Pattern(NamedTuple):
         return self._replace(exceptions=left)
 
     def _values_in(self, start: float, end: float) -> set[float]:
-        spans = self._folded(start, end)
+        spans = self._fold(start, end)
         inside = {value for time, value in self.points if any(first < time < after for first, after in spans)}
         return inside | set(profiles.value_at(self.points, [first for first, _ in spans]).tolist())
 
-    def _folded(self, start: float, end: float) -> list[tuple[float, float]]:
-        """The parts of one repeat that a stretch of time covers."""
+    def _fold(self, start: float, end: float) -> list[tuple[float, float]]:
+        """Returns the parts of one repeat that an interval covers."""
         if end - start >= self.every:
             return [(0.0, self.every)]
         passed = math.floor(start / self.every + 1e-9) * self.every
-        first, after = (self._tidy(time - passed) for time in (start, end))
-        return [(first, after)] if after <= self.every else [(first, self.every), (0.0, self._tidy(after - self.every))]
+        first, after = (self._snap(time - passed) for time in (start, end))
+        return [(first, after)] if after <= self.every else [(first, self.every), (0.0, self._snap(after - self.every))]
 
-    def _tidy(self, offset: float) -> float:
-        """Subtracting leaves rounding, which would put slivers between the pattern's own points."""
+    def _snap(self, offset: float) -> float:
+        """Removes the rounding error of a subtraction, which would leave tiny gaps at the pattern's own points."""
         near = (time for time in (*dict(self.points), self.every) if abs(time - offset) < 1e-9 * self.every)
         return next(near, float(f"{offset:.12g}"))
 
 
-# MERGED periods
-# The periods in which a plan is drawn, and how drawing in them changes a profile.
-
-FEWEST, COMFORTABLE, MOST = 3, 8, 400  # periods in the horizon
-_CALENDAR = {
-    "s": (1, 5, 10, 30, 60, 300, 900, 1800, 3600, 28800, 86400),
-    "min": (1, 5, 15, 30, 60, 120, 240, 480, 1440, 10080),
-    "h": (0.25, 0.5, 1, 2, 4, 8, 12, 24, 168),
-    "day": (0.25, 0.5, 1, 2, 7, 14, 28),
-    "week": (0.2, 1, 2, 4, 13),
-}
-
-
 def label(length: float, unit: str) -> str:
-    """Such as '480 minutes (8 hours)'."""
+    """Returns a text such as '480 minutes (8 hours)'."""
     text, seconds = wording.counted(length, wording.UNIT_NAMES[unit], 8), length * SECONDS[unit]
     larger = next((name for name, size in SECONDS.items() if size > SECONDS[unit] and seconds % size == 0), None)
     return f"{text} ({wording.duration(seconds / SECONDS[larger], larger)})" if larger else text
 
 
 def name(length: float, unit: str) -> str:
-    """Such as 'week' or '10 hours', to follow 'every'."""
+    """Returns a text such as 'week' or '10 hours', to follow 'every'."""
     whole = (each for each, size in SECONDS.items() if math.isclose(length * SECONDS[unit], size))
     return wording.UNIT_NAMES.get(next(whole, "")) or wording.counted(length, wording.UNIT_NAMES[unit], 8)
 
 
 def lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
-    """The period lengths on offer: those of the calendar, round numbers, and the plan's own."""
+    """Returns the period lengths to choose from: calendar periods, round numbers, and the plan's own period."""
     exponent = math.floor(math.log10(scenario.horizon))
     round_numbers = [float(f"{digit}e{exponent - shift}") for digit in (1, 5) for shift in range(4)]
     candidates = {*map(float, _CALENDAR[scenario.time_unit]), *round_numbers, _common_length(drawn, scenario.horizon)}
-    return sorted(length for length in candidates if length and FEWEST <= scenario.horizon / length <= MOST)
+    return sorted(
+        length for length in candidates if length and FEWEST_PERIODS <= scenario.horizon / length <= MOST_PERIODS
+    )
 
 
 def usual_length(scenario: Scenario, drawn: Sequence[Points]) -> float:
-    """The longest that shows every change of the plan and leaves enough periods to draw in."""
+    """Returns the longest period that shows every change of the plan and leaves enough periods to draw in."""
     common, offered = _common_length(drawn, scenario.horizon), lengths(scenario, drawn)
     fitting = [
         length
         for length in offered
-        if scenario.horizon / length >= COMFORTABLE and common and math.isclose(common / length, round(common / length))
+        if scenario.horizon / length >= ENOUGH_PERIODS
+        and common
+        and math.isclose(common / length, round(common / length))
     ]
     if not fitting and (scenario.start or any(repeat_lengths(scenario))):
         # Periods of 50 hours would cut across days and shifts.
         calendar = _CALENDAR[scenario.time_unit]
-        fitting = [length for length in offered if length in calendar and scenario.horizon / length >= 2 * COMFORTABLE]
+        fitting = [
+            length for length in offered if length in calendar and scenario.horizon / length >= 2 * ENOUGH_PERIODS
+        ]
     return max(fitting) if fitting else min(offered, key=lambda length: abs(math.log(scenario.horizon / length / 25)))
 
 
 def _common_length(drawn: Sequence[Points], horizon: float) -> float:
-    """The longest period at whose edges all changes fall, or 0 if there are none."""
+    """Returns the longest period at whose edges all changes fall, or 0 if there are none."""
     changes = profiles.period_edges(drawn, horizon)[1:-1]
     times = [Fraction(f"{time:.12g}") for time in changes]
     scale = math.lcm(*(time.denominator for time in times))
@@ -148,9 +151,9 @@ def _common_length(drawn: Sequence[Points], horizon: float) -> float:
 
 
 def redrawn(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -> Points:
-    """The profile with each (start, end, value) written over it.
+    """Returns the profile with each (start, end, value) written over it.
 
-    The last value holds on past the horizon, where it bears on the last cycle times. So drawing in the last period
+    The last value continues past the horizon, where it affects the last cycle times. So drawing in the last period
     changes it there too, unless the plan says what comes after.
     """
     open_ended = profile[-1][0] < horizon

@@ -1,4 +1,4 @@
-"""The answers of the searches, in the form in which the pages show them and the browser keeps them."""
+"""The results of the searches, in the form in which the pages show them and the browser stores them."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -19,7 +19,7 @@ LONGEST_ENTRY = 400_000  # characters, of the five million or so that a browser 
 Table = tuple[list[str], list[list[str]]]  # headings and rows
 
 
-def _drawable(figure: Spec) -> Spec:
+def _require_chart(figure: Spec) -> Spec:
     layout = figure.get("layout")
     if not (isinstance(figure.get("data"), list) and isinstance(layout, dict) and "height" in layout):
         raise ValueError("is not a chart.")
@@ -27,16 +27,16 @@ def _drawable(figure: Spec) -> Spec:
 
 
 class Extras(Part):
-    """What is left out of an answer that would be too large to keep."""
+    """The parts of a result that are left out when it is too large to store."""
 
-    figures: dict[str, Annotated[dict[str, Any], AfterValidator(_drawable)]] = Field(default_factory=dict)
+    figures: dict[str, Annotated[dict[str, Any], AfterValidator(_require_chart)]] = Field(default_factory=dict)
     experience: str = ""  # what the searches for a policy have learned, packed
 
 
 class Finding(Versioned):
-    before: Scenario  # that was searched
-    after: Scenario  # with the answer in it
-    question: str  # the choices, to tell whether they have changed
+    before: Scenario  # the scenario that was searched
+    after: Scenario  # the scenario with the result applied
+    question: str  # the options, to tell whether they have changed
     summary: str
     warnings: tuple[str, ...]
     table: Table
@@ -44,13 +44,13 @@ class Finding(Versioned):
 
     @cached_property
     def entry(self) -> str:
-        """For the browser. It is empty if the answer is too large even without its extras."""
+        """The packed entry for the browser. It is empty if the result is too large even without its extras."""
         for left_out in (set(), {"extras"}):
-            word = links.pack(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
-            if len(word) <= LONGEST_ENTRY:
+            packed = links.pack(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
+            if len(packed) <= LONGEST_ENTRY:
                 with suppress(InputError):  # it has too many values to be read again
-                    links.unpack(word, stored.SOURCE, files.MAX_FILE_BYTES)
-                    return word
+                    links.unpack(packed, stored.SOURCE, files.MAX_FILE_BYTES)
+                    return packed
         return ""
 
 

@@ -33,7 +33,7 @@ def set_shift(
     keeping: bool = True,
     span: tuple[float, float] | None = None,
 ) -> None:
-    """With no station chosen, it is for all that have machines of their own."""
+    """Gives the chosen stations a shift. If none is chosen, all stations with limited machines get it."""
     before = work.scenario
     stations = [each for each in before.stations if (each.name in chosen if chosen else each.machines != UNLIMITED)]
     names = [each.name for each in stations]
@@ -47,11 +47,11 @@ def set_shift(
         work.tell(
             f"The dated changes at {wording.listed(dated)} stay, and take the place of the shifts on their dates."
         )
-    waiting = [
+    unfinished = [
         row.get("name", "") for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids
     ]
-    if waiting and not chosen:
-        names = [name.strip() or "(no name)" for name in waiting]
+    if unfinished and not chosen:
+        names = [name.strip() or "(no name)" for name in unfinished]
         work.tell(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
 
 
@@ -70,7 +70,10 @@ def with_shift(
     keeping: bool = True,
     span: tuple[float, float] | None = None,
 ) -> Scenario:
-    """With no count, all of a station's machines work it. For less than the whole plan, it becomes dated changes."""
+    """Returns the scenario with this shift at the named stations, added to their other shifts if `keeping`.
+
+    With no count, all of a station's machines work the shift. With a `span` of time, it becomes dated changes.
+    """
     if not shift.days:
         raise InputError("Choose at least one day.")
     changes = {}
@@ -79,9 +82,9 @@ def with_shift(
         if machines is None and not count:
             raise InputError(f"{station.name} has no machines. Say how many work this shift.")
         if span is None:
-            changes[station.name] = _every_week(scenario, station, shift, count, keeping)
+            changes[station.name] = _weekly_shift_fields(scenario, station, shift, count, keeping)
         else:
-            changes[station.name] = _on_dates(scenario, station, shift, count, keeping, span)
+            changes[station.name] = _dated_shift_fields(scenario, station, shift, count, keeping, span)
     if (changed := with_stations(scenario, changes)) == scenario and span:
         raise InputError("Nothing would change in that time.")
     return changed
@@ -92,16 +95,16 @@ def with_stations(scenario: Scenario, changes: Mapping[str, Fields]) -> Scenario
     return validated(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
 
 
-def _every_week(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
-    counts = _joined(_usual_shifts(scenario, station), shift, count) if keeping else {str(shift): count}
-    usual = Shifts(shifts={text: as_count(each) for text, each in counts.items()})
-    exceptions, downtime = _dated_changes(scenario, station, usual)
-    level = len(usual.week) == 1 and not exceptions
-    machines = as_count(usual.week[0][1]) if level else {"shifts": usual.shifts, "exceptions": exceptions}
+def _weekly_shift_fields(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
+    counts = _add_shift(_regular_shifts(scenario, station), shift, count) if keeping else {str(shift): count}
+    regular = Shifts(shifts={text: as_count(each) for text, each in counts.items()})
+    exceptions, downtime = _dated_changes(scenario, station, regular)
+    level = len(regular.week) == 1 and not exceptions
+    machines = as_count(regular.week[0][1]) if level else {"shifts": regular.shifts, "exceptions": exceptions}
     return {"machines": machines, "downtime": (*station.downtime, *downtime)}
 
 
-def _usual_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
+def _regular_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
     machines = station.machines
     if isinstance(machines, int | str):
         return {ROUND_THE_CLOCK: as_number(machines)}
@@ -112,8 +115,8 @@ def _usual_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
     return {text: as_number(count) for text, count in weekly.shifts.items()}
 
 
-def _joined(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
-    """The others stay as they are written, unless the new shift takes some of their hours."""
+def _add_shift(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
+    """The other shifts stay as they are written, unless the new shift takes some of their hours."""
     taken = [span for text in counts for span in shifts.parsed(text).spans]
     if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
         return {**counts, str(shift): count}
@@ -121,19 +124,19 @@ def _joined(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str
     return shifts.from_week(week)
 
 
-def _dated_changes(scenario: Scenario, station: Station, usual: Shifts) -> tuple[list[Any], list[Outage]]:
-    """The exceptions that stay, and the downtime that was written into the machines themselves."""
+def _dated_changes(scenario: Scenario, station: Station, regular: Shifts) -> tuple[list[Any], list[Outage]]:
+    """Returns the exceptions that stay, and the downtime that was written into the machine profile."""
     given, most = station.profile(scenario), largest_shift(station.machines)
     if isinstance(given, tuple):
         return [], list(_outages_in(points_of(given, scenario), scenario))
     if not isinstance(given, Repeating):
         return [], []
     old = points_of(given.model_copy(update={"exceptions": ()}), scenario)
-    new, exceptions, downtime = points_of(usual.as_pattern(scenario), scenario), [], list[Outage]()
-    for run in _runs(given.exceptions, old, DAY / SECONDS[scenario.time_unit]):
+    new, exceptions, downtime = points_of(regular.as_pattern(scenario), scenario), [], list[Outage]()
+    for run in _group_outages(given.exceptions, old, DAY / SECONDS[scenario.time_unit]):
         start, end, count = run[0][0], run[-1][1], as_number(run[0][2])
-        # As an exception, what took machines from the old shifts would put them to work outside the new ones.
-        adds_work = _fewest(new, start, end) < count < _fewest(old, start, end)
+        # An exception that took machines out of the old shifts would put machines to work outside the new ones.
+        adds_work = _fewest_machines(new, start, end) < count < _fewest_machines(old, start, end)
         if (len(run) > 1 or adds_work) and math.isfinite(most):
             downtime.append((start, end, round(most - count) if count else ALL))
         else:
@@ -141,26 +144,26 @@ def _dated_changes(scenario: Scenario, station: Station, usual: Shifts) -> tuple
     return exceptions, downtime
 
 
-def _runs(exceptions: Sequence[Any], usual: Points, day: float) -> list[list[Any]]:
-    """Exceptions that take the same machines from one shift after another are one outage, nights included."""
+def _group_outages(exceptions: Sequence[Any], regular: Points, day: float) -> list[list[Any]]:
+    """Groups the exceptions that take the same machines from consecutive shifts, since they are one outage."""
     runs: list[list[Any]] = []
     for each in exceptions:
         start, end, count = each[0], each[1], as_number(each[2])
         if runs and (last := runs[-1][-1])[2] == each[2] and last[1] < start < last[1] + day:
-            lowering = count < min(_fewest(usual, *last[:2]), _fewest(usual, start, end))
-            if lowering and all(between <= count for _, _, between in _pieces(usual, last[1], start)):
+            lowering = count < min(_fewest_machines(regular, *last[:2]), _fewest_machines(regular, start, end))
+            if lowering and all(between <= count for _, _, between in _pieces(regular, last[1], start)):
                 runs[-1].append(each)
                 continue
         runs.append([each])
     return runs
 
 
-def _fewest(points: Points, start: float, end: float) -> float:
+def _fewest_machines(points: Points, start: float, end: float) -> float:
     return min(count for _, _, count in _pieces(points, start, end))
 
 
 def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
-    """The times with fewer machines, apart from those that recur at the same hours, which were the old shifts."""
+    """Yields the times with fewer machines, except those that recur at the same hours and so are the old shifts."""
     most, unit = max(count for _, count in points), SECONDS[scenario.time_unit]
     end = max(scenario.horizon * (1 + FOLLOWED_HORIZONS), 2 * points[-1][0])
     fewer = [piece for piece in _pieces(points, 0, end) if piece[2] < most]
@@ -173,7 +176,7 @@ def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
             yield start, stop, round(most - count) if count else ALL
 
 
-def _on_dates(
+def _dated_shift_fields(
     scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool, span: tuple[float, float]
 ) -> Fields:
     start, end = span
@@ -186,10 +189,10 @@ def _on_dates(
         return {}
     if isinstance(given, tuple):
         return {"machines": [(at, as_count(each)) for at, each in profiles.overlaid(had, changing)]}
-    usual = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
-    assert isinstance(usual, Shifts | Repeating)
-    pattern = Pattern.of(usual.as_pattern(scenario) if isinstance(usual, Shifts) else usual)
-    return {"machines": {**dict(usual), "exceptions": pattern.on_these_dates(changing).given(as_count)["exceptions"]}}
+    regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
+    assert isinstance(regular, Shifts | Repeating)
+    pattern = Pattern.of(regular.as_pattern(scenario) if isinstance(regular, Shifts) else regular)
+    return {"machines": {**dict(regular), "exceptions": pattern.on_these_dates(changing).given(as_count)["exceptions"]}}
 
 
 def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:

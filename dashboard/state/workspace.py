@@ -1,4 +1,4 @@
-"""One visitor's work: the scenario, the Factory page's tables, the way back through their changes, and the rest."""
+"""One visitor's work: the scenario, its draft, the undo history, the kept scenarios and the notifications."""
 
 import hashlib
 from collections import deque
@@ -8,11 +8,11 @@ from typing import ClassVar, Literal, NamedTuple
 import streamlit as st
 from pydantic import Field
 
-from dashboard.state import drafts, edits, unfinished
+from dashboard.state import edits, unfinished
+from dashboard.state.conversion import from_scenario, to_scenario
 from dashboard.state.drafts import Draft, RowIds
 from dashboard.state.kept import KeptScenarios
-from dashboard.state.unfinished import applied, between, carried_over, overwritten
-from dashboard.state.validation import Mistake, to_scenario
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.examples import example
 from transient.io.links import View
@@ -23,34 +23,33 @@ from transient.scenario.control import Control
 from transient.scenario.fields import Part
 from transient.scenario.schema import GivenProfile, Scenario
 
-# MERGED answers
-# How far a visitor has got with a lesson.
+MOST_UNDONE = 200
+_NOTIFICATIONS = "tidings"  # the key in the session state
+NotificationKind = Literal["news", "warning", "mistake"]
 
 
 class Answer(Part):
-    settings: dict[str, str] = Field(default_factory=dict)  # each control's option, where it has been moved
+    """A visitor's progress in one lesson."""
+
+    settings: dict[str, str] = Field(default_factory=dict)  # the option of each control that has been changed
     choice: str | None = None  # the prediction
-    revealed_at: dict[str, str] | None = None  # the settings that it was made for, once the answer has been shown
-
-
-# MERGED workspace
-# (the main part)
-
-MOST_UNDONE = 200
+    revealed_at: dict[str, str] | None = None  # the settings at the time when the answer was shown
 
 
 class Revision(NamedTuple):
+    """One state in the undo history."""
+
     scenario: Scenario  # with every edit that can be used
-    valid: Draft  # that gives the scenario
+    valid: Draft  # the draft that gives the scenario
     draft: Draft  # as it was typed, with the same row ids
-    mistakes: tuple[Mistake, ...] = ()
+    mistakes: tuple[Diagnostic, ...] = ()  # of the typed draft, each placed at a `Cell`
     document: int = 0  # differs between scenarios that were opened separately
-    edited: bool = False  # since it was opened, so that it exists nowhere else
-    view: View | None = None  # of a state in the history whose methods and seed were replaced with it
+    edited: bool = False  # whether it has changed since it was opened, and so exists nowhere else
+    view: View | None = None  # the methods and seed to restore with this state, if a link replaced them
 
     @property
     def product_ids(self) -> tuple[str, ...]:
-        """The draft's row for each of the scenario's products, which survives a change of name."""
+        """The row id of each of the scenario's products. It stays the same when the product is renamed."""
         return self.valid.product_ids
 
     @property
@@ -60,17 +59,18 @@ class Revision(NamedTuple):
     @property
     def unfinished(self) -> str:
         """The edits that the scenario does not have yet, in words."""
-        return unfinished.named(between(self.valid, self.draft), self.draft, self.valid) if self.mistakes else ""
+        pending = unfinished.compare(self.valid, self.draft) if self.mistakes else []
+        return unfinished.describe(pending, self.draft, self.valid)
 
 
 class Workspace:
     opening: ClassVar[Scenario | None] = None
 
     def __init__(self, scenario: Scenario) -> None:
-        self.state = _opened(scenario, 0)
+        self.state = _first_revision(scenario, 0)
         self.revision = 0
-        self.notices: list[str] = []  # of the last change; they go at the next, which may be an undo
-        self.restored_revision: int | None = None  # at which it was as the browser had kept it
+        self.notices: list[str] = []  # notifications about the last change; any further change or undo clears them
+        self.restored_revision: int | None = None  # the revision that was restored from the browser's storage
         self.earlier: deque[Revision] = deque(maxlen=MOST_UNDONE)
         self.later: list[Revision] = []
         self.kept = KeptScenarios()
@@ -87,12 +87,17 @@ class Workspace:
     def view(self) -> View:
         return View(scenario=self.scenario, methods=self.methods, seed=self.seed)
 
+    @property
+    def time_axis(self) -> str:
+        """A chart keeps its zoom for as long as this stays the same."""
+        return f"{self.state.document}-{self.scenario.horizon}-{self.scenario.start}-{self.scenario.time_unit}"
+
     def open(self, scenario: Scenario, edited: bool = False) -> None:
-        """Replace everything. Undo brings the earlier work back."""
-        self._advance(_opened(scenario, self.revision + 1)._replace(edited=edited))
+        """Replaces everything. Undo brings the earlier work back."""
+        self._advance(_first_revision(scenario, self.revision + 1)._replace(edited=edited))
 
     def open_keeping(self, scenario: Scenario) -> list[str]:
-        """Open a scenario that came from elsewhere, and keep the edits that it displaces. Returns what to say."""
+        """Opens a scenario from elsewhere, and keeps the edited one that it replaces. Returns notifications."""
         displaced = self.state
         if scenario == displaced.scenario:
             return []
@@ -110,18 +115,18 @@ class Workspace:
         return [f"What you were working on is under Keep, as “{self.kept.entries[key].name}”.", *left_out]
 
     def open_view(self, view: View) -> list[str]:
-        """The same for a link, whose methods and seed are part of the one step that Undo takes back."""
+        """Does the same for a link. One Undo also restores the methods and the seed that the link replaced."""
         own, revision = self.view, self.revision
-        news = self.open_keeping(view.scenario)
+        notifications = self.open_keeping(view.scenario)
         if (view.methods, view.seed) != (own.methods, own.seed):
             if self.revision == revision:
                 self._advance(self.state)
             self.earlier[-1] = self.earlier[-1]._replace(view=own)
             self.methods, self.seed = view.methods, view.seed
-        return news
+        return notifications
 
     def resume(self, scenario: Scenario, edited: bool) -> None:
-        """Go on from work that the browser kept."""
+        """Continues from work that the browser stored."""
         if self.earlier or self.state.view or scenario != self.scenario:
             self.open(scenario)
         self.state = self.state._replace(edited=edited)
@@ -133,7 +138,7 @@ class Workspace:
         self.state = self.state._replace(scenario=scenario, valid=valid, draft=draft, mistakes=mistakes)
 
     def tell(self, text: str) -> None:
-        """Of the change just made."""
+        """Adds a notification about the change that was just made."""
         self.notices += [text] * (text not in self.notices)
 
     def row_of(self, product: str) -> str:
@@ -149,32 +154,32 @@ class Workspace:
         self.change(self.scenario.with_control(control))
 
     def change(self, scenario: Scenario) -> None:
-        """Go on with a changed copy of the scenario. Unfinished edits stay, unless the change is to their cells."""
+        """Continues with a changed copy of the scenario. Unfinished edits stay, unless the change is to their cells."""
         state = self.state
         if scenario == state.scenario:
             return
         ids = RowIds.of(state.scenario, state.valid)
-        old, new = (drafts.from_scenario(each, ids) for each in (state.scenario, scenario))
-        valid = carried_over(state.valid, old, new)
-        if to_scenario(valid)[0] != scenario:  # a typed cell can mean something else beside the changed ones
+        old, new = (from_scenario(each, ids) for each in (state.scenario, scenario))
+        valid = unfinished.carry_over(state.valid, old, new)
+        if to_scenario(valid)[0] != scenario:  # a typed cell can change its meaning when other cells change
             valid = new
-        waiting = between(state.valid, state.draft)
-        replaced = overwritten(waiting, state.valid, valid)
-        if len(replaced) < len(waiting):
-            draft = applied(valid, (each for each in waiting if each not in replaced), state.draft)
-            self._take(draft, valid, scenario)
+        pending = unfinished.compare(state.valid, state.draft)
+        replaced = unfinished.overwritten_edits(pending, state.valid, valid)
+        if len(replaced) < len(pending):
+            draft = unfinished.apply(valid, (each for each in pending if each not in replaced), state.draft)
+            self._apply_draft(draft, valid, scenario)
         else:
             self._advance(Revision(scenario, valid, valid, (), state.document, True))
         if replaced:
-            names = unfinished.named([each for each in waiting if each in replaced], state.draft, state.valid)
+            names = unfinished.describe([each for each in pending if each in replaced], state.draft, state.valid)
             self.notices.append(f"This took the place of what was unfinished: {names}. Undo brings that back.")
 
     def set_draft(self, draft: Draft) -> None:
-        """The draft is kept even with mistakes in it, and the scenario gets all of its other edits."""
+        """Keeps the draft even if it has mistakes, and applies all its other edits to the scenario."""
         if draft != self.state.draft:
-            self._take(draft, self.state.valid, self.scenario)
+            self._apply_draft(draft, self.state.valid, self.scenario)
 
-    def _take(self, draft: Draft, valid: Draft, before: Scenario) -> None:
+    def _apply_draft(self, draft: Draft, valid: Draft, before: Scenario) -> None:
         found = unfinished.usable_part(draft, valid, before)
         was = dict(zip(valid.station_ids, before.stations, strict=True))
         now = dict(zip(found.valid.station_ids, found.scenario.stations, strict=True))
@@ -185,17 +190,12 @@ class Workspace:
         if valid != found.valid and (scenario := to_scenario(valid)[0]) is not None:
             draft, found = typed, unfinished.usable_part(typed, valid, scenario)
         self._advance(Revision(found.scenario, found.valid, draft, found.mistakes, self.state.document, True))
-        self.notices += edits.notices(before, found.scenario)
+        self.notices += edits.describe_side_effects(before, found.scenario)
 
     def _advance(self, state: Revision) -> None:
         self.earlier.append(self.state)
         self.later.clear()
         self._show(state)
-
-    @property
-    def time_axis(self) -> str:
-        """A chart keeps its zoom for as long as this stays the same."""
-        return f"{self.state.document}-{self.scenario.horizon}-{self.scenario.start}-{self.scenario.time_unit}"
 
     def undo(self) -> None:
         if self.earlier:
@@ -206,7 +206,7 @@ class Workspace:
             self.earlier.append(self._swap(self.later.pop()))
 
     def _swap(self, state: Revision) -> Revision:
-        """Go to a state of the history. Returns the present one, to take its place there."""
+        """Goes to a state of the history, and returns the present state to take its place there."""
         present = self.state._replace(view=self.view if state.view else None)
         if state.view:
             self.methods, self.seed = state.view.methods, state.view.seed
@@ -218,13 +218,13 @@ class Workspace:
         self.revision += 1
 
 
-def _opened(scenario: Scenario, document: int) -> Revision:
-    draft = drafts.from_scenario(scenario)
+def _first_revision(scenario: Scenario, document: int) -> Revision:
+    draft = from_scenario(scenario)
     return Revision(scenario, draft, draft, document=document)
 
 
 def opening() -> Scenario:
-    """What a new visitor starts from."""
+    """Returns the scenario that a new visitor starts with."""
     return Workspace.opening or example()
 
 
@@ -237,15 +237,12 @@ def current() -> Workspace:
     return workspace
 
 
-# MERGED tidings
-# News for the visitor, at the top of every page until it is dismissed.
-
-
-def tell(texts: Iterable[str], kind: Literal["news", "warning", "mistake"] = "news") -> None:
-    st.session_state.tidings = [*st.session_state.get("tidings", ()), *((text, kind) for text in texts)]
+def tell(messages: Iterable[Diagnostic | str], kind: NotificationKind = "news") -> None:
+    """Shows notifications at the top of every page, until the visitor dismisses them."""
+    st.session_state.setdefault(_NOTIFICATIONS, []).extend((str(each), kind) for each in messages)
 
 
 def dismiss() -> None:
     if "workspace" in st.session_state:
         current().notices.clear()
-    st.session_state.pop("tidings", None)
+    st.session_state.pop(_NOTIFICATIONS, None)

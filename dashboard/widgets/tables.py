@@ -1,14 +1,25 @@
-"""One of the draft's tables on a page, with its mistakes."""
+"""Shows a table of the draft with its mistakes, and gives the order in which pages list stations."""
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
-from dashboard.state import drafts
-from dashboard.state.columns import Edit, columns
-from dashboard.state.drafts import BREAKDOWNS, DATED, DEMAND, DUE, MACHINES, ORDERS, PRODUCTS, STATIONS
+from dashboard.state.columns import Edit, columns, unused_cells
+from dashboard.state.drafts import (
+    BREAKDOWNS,
+    DATED,
+    DEMAND,
+    DUE,
+    MACHINES,
+    ORDERS,
+    PRODUCTS,
+    STATIONS,
+    Cell,
+    Draft,
+    kind_of,
+)
 from dashboard.state.edits import MOST_PASTED, edited
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields
@@ -21,13 +32,11 @@ from transient.scenario.distributions import OBSERVED, Distribution
 from transient.scenario.repeating import as_count, largest_shift
 from transient.scenario.schema import Scenario
 
-# MERGED station_order
-# A small factory's stations are listed as in its file, and a large one's busiest first.
-
-LONG_LIST = 16
+LONG_LIST = 16  # a table with more rows can be searched
 
 
 def positions(scenario: Scenario) -> list[int]:
+    """Returns the stations' indices: in the order of the file for a small factory, and otherwise busiest first."""
     count = len(scenario.stations)
     return check(scenario).busiest_first.tolist() if count > LONG_LIST else list(range(count))
 
@@ -36,13 +45,10 @@ def names(scenario: Scenario) -> list[str]:
     return [scenario.stations[position].name for position in positions(scenario)]
 
 
-# MERGED tables
-# (the main part)
-
-
 def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None:
+    """Shows an editable table. With a `noun` for its rows, they can be added, moved and removed."""
     draft = work.state.draft
-    mistakes = [mistake for mistake in work.state.mistakes if mistake.table == table]
+    mistakes = [(cell, each.message) for each in work.state.mistakes if (cell := Cell.of(each)).table == table]
 
     def apply(edit: Edit) -> None:
         try:
@@ -61,19 +67,19 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
             columns(draft, table),
             draft.rows(table),
             apply,
-            mistakes={(mistake.row, mistake.column): mistake.text for mistake in mistakes},
+            mistakes={(cell.row, cell.column): message for cell, message in mistakes},
             placeholders=_placeholders(draft, table),
-            unused=drafts.unused,
+            unused=partial(unused_cells, kind_of(table).part),
             noun=noun,
             searchable=long,
             busiest_first=[work.state.station_ids[position] for position in ranked],
         )
-        general = [mistake.text for mistake in mistakes if not mistake.row]
+        general = [message for cell, message in mistakes if not cell.row]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
             markup.notice(text)
 
 
-def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]:
+def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
     texts = {(row, DEMAND): "as drawn" for row in draft.demands}
     for row_id, drawn in draft.machines.items():
         most = as_count(largest_shift(drawn))
@@ -87,11 +93,11 @@ def _placeholders(draft: drafts.Draft, table: str) -> dict[tuple[str, str], str]
 
 
 def orders_table(work: Workspace, product: str, due: bool = False) -> None:
-    """Its releases, or its demand."""
+    """Shows the dated orders that a product releases, or with `due` those of its demand."""
     draft, prefix = work.state.draft, DUE if due else ORDERS
     table = prefix + product
     counts = {prefix + key: len(draft.rows(prefix + key)) for key in draft.product_ids}
-    # Above the table, which can be long.
+    # The buttons go above the table, which can be long.
     with st.container(horizontal=True):
         if (count := counts.get(table, 0)) > 1:
             st.button(f"Remove all {count:,}", f"clear-{prefix}", on_click=_remove_orders, args=(work, {table: count}))
@@ -108,12 +114,12 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
 
 
 def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
-    work.set_draft(replace(work.state.draft, tables={**work.state.draft.tables, **dict.fromkeys(tables, ())}))
+    work.set_draft(work.state.draft.with_tables(dict.fromkeys(tables, ())))
     work.tell(f"Removed {wording.counted(sum(tables.values()), 'order')}. Undo brings them back.")
 
 
 def dated_table(work: Workspace, station: str) -> None:
-    """A station's downtime, and the exceptions to its shifts."""
+    """Shows a station's downtime, and the exceptions to its shifts."""
     _table_if_short(work, DATED + station, "Dated changes", "dated change", "dated changes")
 
 

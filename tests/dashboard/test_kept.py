@@ -5,6 +5,7 @@ import pytest
 import transient
 from dashboard.pages.compare import compared
 from dashboard.state import stored
+from dashboard.state.drafts import Cell
 from dashboard.state.edits import edited
 from dashboard.state.stored import restore
 from dashboard.state.workspace import Answer, Workspace
@@ -111,14 +112,14 @@ def test_work_of_the_first_version_still_opens():
     entries = dict(line.split(" ", 1) for line in (CASES / "browser-v1.txt").read_text().splitlines())
     work, _, _, problems = restore(entries)
     assert (problems, names(work.kept), work.kept.baseline.name, work.seed) == ([], ["Calm", "Busy"], "Busy", 4)
-    assert [mistake.column for mistake in work.state.mistakes] == ["machines"]
+    assert [Cell.of(mistake).column for mistake in work.state.mistakes] == ["machines"]
     assert work.answers["late-peak"].choice == "Later still"
     work.undo()
     assert work.state.edited  # so that a link would not displace it unkept
     assert work.scenario == work.kept.entries[work.kept.find("Calm")].scenario
 
 
-def test_a_damaged_entry_costs_no_other(work):
+def test_a_damaged_entry_does_not_affect_the_others(work):
     entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": links.pack({}), stored.UNDO: "x"}
     found = restore(entries)
     assert (len(found.problems), names(found.work.kept)) == (3, ["Surge", "Level"])

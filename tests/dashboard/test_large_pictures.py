@@ -55,7 +55,7 @@ def drawn(scenario):
     return diagram, rows, {(a, b) if way == "forward" else (b, a) for a, b, way in found}
 
 
-def test_a_long_line_runs_to_and_fro_with_every_arrow():
+def test_a_long_line_runs_back_and_forth_with_every_arrow():
     diagram, rows, arrows = drawn(shop(product("Job", *(step(f"S{n}", 1) for n in range(18)), rate=0.5), horizon=9))
     boxes = ["released", *(f"s{n}" for n in range(18)), "done"]
     assert rows[:2] == [boxes[:4], boxes[7:3:-1]]
@@ -65,8 +65,8 @@ def test_a_long_line_runs_to_and_fro_with_every_arrow():
 
 @pytest.mark.parametrize(("stations", "boxes"), [(18, 18), (25, 25), (60, 12)])
 def test_a_job_shop_keeps_its_main_arrows_and_says_what_is_left_out(stations, boxes):
-    names, luck = [f"S{n}" for n in range(stations)], random.Random(1)
-    routes = [luck.sample(names, stations) for _ in range(8)]
+    names, rng = [f"S{n}" for n in range(stations)], random.Random(1)
+    routes = [rng.sample(names, stations) for _ in range(8)]
     products = [
         product(f"P{at}", *(step(each, 0.1) for name in route for each in (name, "Wait")), rate=0.1 * (at + 1))
         for at, route in enumerate(routes)

@@ -96,16 +96,16 @@ def test_a_shift_is_not_added_to_machines_that_do_not_repeat_weekly():
         with_shift(shop_with([[0, 1], [50, 2]]), ["M"], NIGHTS)
 
 
-def test_two_hours_of_downtime_and_a_saturday_shift_give_the_hand_worked_wip_in_either_order():
+def test_two_hours_of_downtime_and_a_saturday_shift_give_the_exact_wip_in_either_order():
     route = [{"station": "Saw", "time": 0.1}, {"station": "Mill", "time": 0.5, "initial_wip": 100}]
-    hand = shop_with(
+    base = shop_with(
         1,
         horizon=672,
         stations=[{"name": name, "machines": WEEKDAYS} for name in ("Saw", "Mill")],
         products=[{"name": "Shaft", "route": route, "releases": {"rate": 0.625, "cv": 0}}],
     )
     changes = lambda x: with_downtime(x, "Mill", 276, 278, 1), lambda x: with_shift(x, ["Saw", "Mill"], SATURDAY)
-    (scenario,) = {second(first(hand)) for first, second in permutations(changes)}
+    (scenario,) = {second(first(base)) for first, second in permutations(changes)}
     # 100 are there and 420 come. Mill makes two an hour, in four weeks of 48 hours less the two.
     assert transient.predict(scenario, replications=5).curve("wip").value[-1] == 100 + 420 - 2 * (4 * 48 - 2)
 
@@ -181,7 +181,7 @@ def test_dated_changes_are_listed_and_can_be_changed_and_removed():
         ["2027-01-09 06:00", "2027-01-09 14:00", "3", "work"],
     ]
     write(work, "dated", 0, "to", "2027-01-05")
-    assert [(each.column, each.text[:19]) for each in work.state.mistakes] == [("to", "must be after From.")]
+    assert [(each.place[-1], each.message[:19]) for each in work.state.mistakes] == [("to", "must be after From.")]
     write(work, "dated", 0, "to", "2027-01-06")
     assert counts_at(work.scenario, 29, 47, 48, 128) == [2, 0, 2, 3]
     for row in work.state.draft.rows(table):

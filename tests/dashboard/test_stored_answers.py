@@ -1,4 +1,4 @@
-"""The answers of the searches, and what was chosen, come back from the browser in a new session."""
+"""The results and the options of the searches come back from the browser in a new session."""
 
 import json
 import time
@@ -137,7 +137,7 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
     assert again.run().press(adopt).work.scenario == first.press(adopt).work.scenario != scenario
 
 
-def test_a_damaged_entry_costs_no_other_and_is_reported_once():
+def test_a_damaged_entry_does_not_affect_the_others_and_is_reported_once():
     entries = searched("Lead time").entries
     entries[stored.FOUND + search_results.PLAN] = entries[stored.FOUND + search_results.MACHINES][:-9] + ".end"
     entries[stored.FOUND + search_results.POLICY] = links.pack({"version": 2})

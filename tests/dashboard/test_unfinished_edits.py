@@ -1,4 +1,4 @@
-"""A field with a mistake costs no other edit, whatever is done next."""
+"""A field with a mistake never causes another edit to be lost."""
 
 import random
 from copy import deepcopy
@@ -9,10 +9,10 @@ import pytest
 
 import transient
 from dashboard.state import stored
+from dashboard.state.conversion import to_scenario
 from dashboard.state.edits import edited
 from dashboard.state.shifts import set_downtime, set_shift
 from dashboard.state.stored import restore
-from dashboard.state.validation import to_scenario
 from dashboard.state.workspace import Workspace
 from dashboard.widgets.browser_storage import Words, _undo_steps, shared_entries, stored_work
 from transient.io.links import View
@@ -66,7 +66,7 @@ def test_valid_edits_count_at_once_beside_a_mistake(work):
     )
 
 
-def test_a_station_that_is_still_on_a_route_stays_until_the_route_is_mended(work):
+def test_a_station_that_is_still_on_a_route_stays_until_the_route_is_corrected(work):
     act(work, "stations", "remove", 1)
     write(work, "stations", 1, "buffer", "4")
     assert [(each.name, each.buffer) for each in work.scenario.stations] == [
@@ -216,10 +216,12 @@ class Planner:
     def link(self):
         work, scenario = self.work, transient.load(SHOP | {"name": f"Link {self.random.random()}"})
         displaced = work.state
-        news = " ".join(work.open_view(View(scenario=scenario, seed=self.random.randint(2, 99))))
+        notifications = " ".join(work.open_view(View(scenario=scenario, seed=self.random.randint(2, 99))))
         assert not displaced.edited or work.kept.holds(displaced.scenario)
         named = [f"“{text}”" if text else "(empty)" for text in self.record["mistyped"].values()]
-        assert " more." in news or all(each in news for each in [*named, self.record.get("new product", "")])
+        assert " more." in notifications or all(
+            each in notifications for each in [*named, self.record.get("new product", "")]
+        )
         self.record = self.fresh()
 
     def undo(self):
@@ -271,22 +273,20 @@ def test_no_edit_is_lost_in_random_work(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_shifts_and_downtime_give_the_same_scenario_in_any_order(seed):
-    chance, names = random.Random(seed), ["Saw", "Mill", "Paint"]
+    rng, names = random.Random(seed), ["Saw", "Mill", "Paint"]
     base = {"shifts": {"Wed 02:00-04:00": 2}}
     fields = SHOP | {"stations": [{"name": name, "machines": base} for name in names], "start": "2027-01-07 10:00"}
-    changes = [
-        partial(set_shift, chosen=chance.sample(names, 2), shift=x, machines=chance.randint(1, 2)) for x in SHIFTS
-    ]
+    changes = [partial(set_shift, chosen=rng.sample(names, 2), shift=x, machines=rng.randint(1, 2)) for x in SHIFTS]
     for _ in range(6):
-        start, out = chance.randint(0, 600), chance.choice([1, 2, None])
-        changes.append(partial(set_downtime, name=chance.choice(names), start=start, end=start + 50, out=out))
+        start, out = rng.randint(0, 600), rng.choice([1, 2, None])
+        changes.append(partial(set_downtime, name=rng.choice(names), start=start, end=start + 50, out=out))
     changes.append(lambda work: write(work, "stations", 0, "buffer", "x"))
     found = set()
     for _ in range(6):
         work = Workspace(transient.load(fields))
-        for change in chance.sample(changes, len(changes)):
+        for change in rng.sample(changes, len(changes)):
             change(work)
-            work = reloaded(work) if chance.random() < 0.2 else work
+            work = reloaded(work) if rng.random() < 0.2 else work
         found.add(work.scenario)
     (scenario,) = found
     assert sum(len(each.downtime) for each in scenario.stations) == 6

@@ -4,9 +4,10 @@ from hypothesis import given, settings
 import transient
 from dashboard.state import drafts, stored
 from dashboard.state.columns import columns
+from dashboard.state.conversion import from_scenario, to_scenario
+from dashboard.state.drafts import Cell
 from dashboard.state.edits import edited
 from dashboard.state.stored import restore
-from dashboard.state.validation import to_scenario
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import Simulator
 from dashboard.widgets.browser_storage import stored_work
@@ -38,13 +39,13 @@ def write(work, table, row, column, *lines):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
-    draft = drafts.from_scenario(transient.example(name))
+    draft = from_scenario(transient.example(name))
     assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
-        more = {drafts.STATIONS: [drafts.BREAKDOWNS], drafts.PRODUCTS: [drafts.COSTS, drafts.GAP_MEMORY]}
+        more = {drafts.STATIONS: [drafts.BREAKDOWNS], drafts.PRODUCTS: [drafts.COSTS, drafts.GAP_AUTOCORRELATION]}
         shown = [
             column
-            for each in (table, *more.get(table, [drafts.STEP_MEMORY + table] * drafts.is_route(table)))
+            for each in (table, *more.get(table, [drafts.STEP_AUTOCORRELATION + table] * (table in draft.product_ids)))
             for column in columns(draft, each)
         ]
         assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
@@ -53,11 +54,11 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
 @settings(max_examples=60)
 @given(scenarios())
 def test_the_tables_hold_any_scenario(scenario):
-    assert to_scenario(drafts.from_scenario(scenario)) == (scenario, ())
+    assert to_scenario(from_scenario(scenario)) == (scenario, ())
 
 
 @pytest.mark.parametrize(
-    ("table", "row", "column", "text", "blamed"),
+    ("table", "row", "column", "text", "wrong"),
     [
         ("stations", 1, "machines", "two", "machines"),
         ("stations", 2, "name", "Cut", "name"),
@@ -78,10 +79,10 @@ def test_the_tables_hold_any_scenario(scenario):
         ("settings", 0, "horizon", "1e9", "step"),
     ],
 )
-def test_a_mistake_is_placed_at_its_field_and_loses_nothing(work, table, row, column, text, blamed):
+def test_a_mistake_is_placed_at_its_field_and_loses_nothing(work, table, row, column, text, wrong):
     write(work, table, row, column, text)
     typed = work.state.draft.rows(table_key(work, table))[row]
-    assert [mistake[:3] for mistake in work.state.mistakes] == [(table_key(work, table), typed["id"], blamed)]
+    assert [mistake.place for mistake in work.state.mistakes] == [(table_key(work, table), typed["id"], wrong)]
     assert typed[column] == text
     assert work.scenario == transient.example("bike-frames")
 
@@ -99,10 +100,10 @@ def test_routes_follow_a_renamed_station_and_miss_a_removed_one(work):
     write(work, "stations", 1, "name", "Braze")
     assert work.scenario.products[0].route[1].station == "Braze"
     act(work, "stations", "remove", 1)
-    assert [mistake.column for mistake in work.state.mistakes] == ["station"]
+    assert [Cell.of(mistake).column for mistake in work.state.mistakes] == ["station"]
 
 
-def test_a_level_rate_stands_in_for_the_drawn_plan_without_erasing_it(work):
+def test_a_level_rate_overrides_the_drawn_plan_without_erasing_it(work):
     write(work, "products", 0, "releases.rate", "12")
     assert work.scenario.products[0].releases.rate == ((0, 12),)
     write(work, "products", 0, "releases.rate", "")
@@ -130,7 +131,9 @@ def test_a_branch_names_its_step_and_follows_it(work):
     route = work.scenario.products[0].route
     assert (route[0].station, dict(route[2].next)) == ("Weld", {route[0].name: 0.1, "scrap": 0.02})
     act(work, "route", "remove", 0)
-    assert [(mistake.table, mistake.column) for mistake in work.state.mistakes] == [(table_key(work, "branches"), "to")]
+    assert [(Cell.of(mistake).table, Cell.of(mistake).column) for mistake in work.state.mistakes] == [
+        (table_key(work, "branches"), "to")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -146,14 +149,28 @@ def test_a_wrong_branch_is_a_mistake_in_its_table(work, lines, column, message):
     act(work, "branches", "add")
     write(work, "branches", 0, "from", *lines)
     (mistake,) = work.state.mistakes
-    assert (mistake.table, mistake.column) == (table_key(work, "branches"), column)
-    assert message in mistake.text
+    assert (Cell.of(mistake).table, Cell.of(mistake).column) == (table_key(work, "branches"), column)
+    assert message in mistake.message
+
+
+def test_a_step_that_is_named_like_an_exit_is_a_mistake_in_the_branch_s_destination(work):
+    act(work, "branches", "add")
+    write(work, "route", 0, "name", "scrap")
+    assert [(each.code, Cell.of(each).column) for each in work.state.mistakes] == [("ambiguous-destination", "to")]
+
+
+def test_overlapping_counts_at_work_are_a_mistake_in_the_later_start(work):
+    table = drafts.DATED + work.state.station_ids[0]
+    act(work, table, "add")
+    write(work, table, 0, "from", "3\t6\t1\tAt work", "1\t4\t1\tAt work")
+    later = work.state.draft.rows(table)[0]["id"]
+    assert [(each.code, each.place) for each in work.state.mistakes] == [("overlap", (table, later, "from"))]
 
 
 def test_orders_take_dates_once_there_is_a_start(work):
     act(work, "orders", "add")
     write(work, "orders", 0, "time", "2027-01-11\t40", "2.5\t10")
-    assert [mistake.column for mistake in work.state.mistakes] == ["time"]
+    assert [Cell.of(mistake).column for mistake in work.state.mistakes] == ["time"]
     write(work, "settings", 0, "start", "2027-01-04")
     assert work.scenario.products[0].releases.orders == ((7, 40), (2.5, 10))
 
@@ -206,7 +223,7 @@ def test_a_new_plan_cancels_the_old_simulation():
 def test_the_tables_hold_any_policy():
     for seed in range(40):
         scenario = with_policy(random_floor(seed, chance=True), seed)
-        assert to_scenario(drafts.from_scenario(scenario)) == (scenario, ())
+        assert to_scenario(from_scenario(scenario)) == (scenario, ())
 
 
 def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_storage():
@@ -219,7 +236,7 @@ def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_st
     assert dict(work.scenario.control.thresholds) == {"Customer queue": 4, "Call wip": 9}
     assert work.scenario.product("Part").demand.follows == "Call"
     work.set_draft(draft.with_rows("products", [{**part, "demand.follows": ""}]))
-    assert [each.text for each in work.state.mistakes] == [
+    assert [each.message for each in work.state.mistakes] == [
         "The control policy names a station or product that was removed. Undo brings it back."
     ]
     tables = stored.Tables.model_validate(vars(work.state.draft) | {"valid": work.state.valid.tables})

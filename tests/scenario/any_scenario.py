@@ -1,4 +1,4 @@
-"""Any valid scenario, with the names and numbers that are hardest to carry."""
+"""Any valid scenario, with the names and numbers that are hardest to save and read back."""
 
 from hypothesis import assume
 from hypothesis import strategies as some

@@ -119,6 +119,28 @@ def test_a_mistake_is_named_with_its_file_and_field(read, old, new, message):
     assert message in str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "code", "place"),
+    [
+        ("horizon", "horizen", "unknown-field", ("horizen",)),
+        ("horizon: 100", "", "missing", ("horizon",)),
+        ("horizon: 100", "horizon: -1", "invalid-value", ("horizon",)),
+        ("name: Cut}", "name: Cut, buffer: x}", "int-parsing", ("stations", 0, "buffer")),
+        ("name: Cut}", "name: Cut, downtime: [[2, 1, 1]]}", "end-before-start", ("stations", 0, "downtime", 0)),
+        ("station: Cut", "station: Saw", "unknown-name", ("products", 0, "route", 0, "station")),
+        ("name: Säge", "control: {thresholds: {Saw jobs: 1}}", "unknown-name", ("control", "thresholds", "Saw jobs")),
+    ],
+)
+def test_a_mistake_has_a_code_and_a_place(read, old, new, code, place):
+    with pytest.raises(transient.InputError) as refusal:
+        read(TEXT.replace(old, new))
+    assert [(each.code, each.severity, each.place) for each in refusal.value.problems] == [(code, "error", place)]
+
+
+def test_the_help_of_example_names_every_example():
+    assert all(name in transient.example.__doc__ for name in NAMES)
+
+
 def test_with_a_start_dates_stand_for_times_and_tables_show_them(read):
     scenario = read(
         TEXT.replace("[10, 0.7]]", "[2027-01-05, 2]], orders: [[2027-01-04 08:30, 3]]") + "start: 2027-01-04 06:00"

@@ -40,7 +40,7 @@ def test_a_product_for_each_order_hides_no_overload():
     [[(0, 168, 75), (24, 168, 75)], [(0, 168, 75), (0.1, 168, 75)], [(0, 168, 52), (0, 24, 14)]],
     ids=["Mondays and Tuesdays", "minutes apart", "weekly and daily"],
 )
-def test_products_that_take_turns_are_judged_over_their_common_rhythm(rhythms):
+def test_products_that_take_turns_are_judged_over_their_common_period(rhythms):
     orders = [[[time, jobs] for time in np.arange(first, 840, every)] for first, every, jobs in rhythms]
     capacity = transient.check(
         shop(*(product(f"P{n}", step("M", 1), orders=x) for n, x in enumerate(orders)), horizon=840)
@@ -48,7 +48,7 @@ def test_products_that_take_turns_are_judged_over_their_common_rhythm(rhythms):
     assert_allclose(capacity.load, 150 / 168)
 
 
-def test_another_line_s_orders_have_no_say():
+def test_another_line_s_orders_do_not_change_the_load():
     daily = product("Daily", step("A", 1), orders=[[24 * day, 20] for day in range(14)])
     weekly = product("Weekly", step("B", 1), orders=[[0, 84], [168, 84]])
     assert_allclose(transient.check(shop(daily, weekly, horizon=336)).peak_load, [20 / 24, 0.5])
@@ -76,9 +76,8 @@ def test_check_warns_of_overtime_at_a_station_that_is_no_bottleneck(command):
     scenario = shop(job, horizon=1680, every=168, M={"machines": WEEKDAYS})
     with pytest.warns(transient.ForecastWarning, match="of the work at M,"):
         capacity = transient.check(scenario)
-    assert capacity.overtime == pytest.approx(
-        [0, 3 / 8], abs=0.01
-    )  # a start in the last six hours, by three on average
+    # A job that starts in the last six hours of a shift runs over by three hours on average.
+    assert capacity.overtime == pytest.approx([0, 3 / 8], abs=0.01)
     transient.save(scenario, "shop.yaml")
     assert "Warning: Overtime may be" in command("check shop.yaml")[2]
 

@@ -1,4 +1,4 @@
-"""The bundled scenarios, and where their models are."""
+"""The bundled scenarios, and the paths of their fitted models."""
 
 from functools import cache
 from importlib.resources import files
@@ -28,7 +28,23 @@ WITH_MODELS = ("bike-frames", "three-station-line", "wafer-fab", "board-line")
 
 @cache
 def example(name: str = NAMES[0]) -> Scenario:
-    """A bundled scenario, such as bike-frames or two-shifts. An unknown name gets the list of them."""
+    """Return one of the bundled scenarios.
+
+    Parameters
+    ----------
+    name : str, default "bike-frames"
+        One of bike-frames, two-shifts, pump-shop, valve-shop, three-station-line, flow-shop, job-shop, wafer-fab,
+        board-line, lead-time-study, make-to-stock and three-routes.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> transient.example("bike-frames").name
+    'Bike frame shop'
+    """
     if name not in NAMES:
         raise InputError(f"'{name}' is not an example. {suggest(str(name), NAMES)}")
     return from_bytes(files(__name__).joinpath(f"{name}.yaml").read_bytes(), name)

@@ -23,7 +23,7 @@ MUCH_OVERTIME = 0.1  # as a share of a station's work
 
 
 class Overload(NamedTuple):
-    """An unbroken stretch of time in which some station is offered more than it can do."""
+    """An interval in which some station is offered more than it can do."""
 
     start: float
     end: float
@@ -33,7 +33,28 @@ class Overload(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Capacity:
-    """Each station's load over a plan. A load of 1 takes all of its up time, in full batches."""
+    """The load that a plan puts on each station. `transient.check` returns it.
+
+    A load of 1 takes all of a station's up time, in full batches.
+
+    Attributes
+    ----------
+    bottleneck : str
+        Name of the station that limits the plan's overall product mix. Empty if all have unlimited machines.
+    max_rate : float
+        Largest total release rate that can be sustained at that mix, in jobs per time unit, if nothing is blocked.
+    overloads : tuple of Overload
+        The intervals in which the plan exceeds capacity, in order. Each has `start`, `end`, `stations` (names, the
+        most loaded first) and `peak_load`.
+
+    Examples
+    --------
+    >>> capacity = transient.check(transient.example("bike-frames"))
+    >>> capacity.bottleneck, capacity.overloads[0].stations
+    ('Weld', ('Weld',))
+    >>> list(capacity.to_frame().columns)
+    ['station', 'start', 'end', 'load', 'machines']
+    """
 
     scenario: Scenario
     offer: Offer
@@ -44,7 +65,7 @@ class Capacity:
 
     @property
     def rates(self) -> Floats:
-        """[product, period]: without the orders."""
+        """[product, period]: the release rates, without the orders."""
         return self.offer.rates
 
     @cached_property
@@ -53,8 +74,8 @@ class Capacity:
 
     @cached_property
     def load(self) -> Floats:
-        """[station, period]. A station with a shift pattern is judged over each whole repeat of it."""
-        return _over(self.by_repeat(self.work), self.machines_by_repeat)
+        """[station, period]. The load of a station with a shift pattern is averaged over each repeat of it."""
+        return _divide(self.by_repeat(self.work), self.machines_by_repeat)
 
     @cached_property
     def machines_by_repeat(self) -> Floats:
@@ -70,7 +91,7 @@ class Capacity:
 
     @cached_property
     def released(self) -> Floats:
-        """[product]: by the horizon. `mean_rates` leaves out the part of an order that is spread beyond it."""
+        """[product]: the jobs released by the horizon. `mean_rates` omits the part of an order spread beyond it."""
         return timetable.planned(self.scenario, [self.scenario.horizon])[:, 0]
 
     @cached_property
@@ -79,11 +100,11 @@ class Capacity:
 
     @cached_property
     def mean_load(self) -> Floats:
-        return _over(self._mean_while_limited(self.work, 0), self.mean_machines)
+        return _divide(self._mean_while_limited(self.work, 0), self.mean_machines)
 
     @cached_property
     def peak_load(self) -> Floats:
-        """While a station has a machine, or its mean if that is higher for what piles up while it has none."""
+        """[station]: the highest load while it has a machine, or the mean load if time with none makes that higher."""
         return np.asarray(np.maximum(self.load.max(axis=1, initial=0, where=np.isfinite(self.load)), self.mean_load))
 
     @cached_property
@@ -105,27 +126,25 @@ class Capacity:
     def load_per_job(self, mix: Floats) -> Floats:
         """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
         steady = self.offer._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
-        return _over(steady.work()[:, 0], self.mean_machines)
+        return _divide(steady.work()[:, 0], self.mean_machines)
 
     @property
     def _load_per_job_of_plan(self) -> Floats:
         if not self.mean_rates.any():
             return self.load_per_job(self.mix)
-        return np.asarray(_over(self._mean(self.work), self.mean_machines) / self.mean_rates.sum())
+        return np.asarray(_divide(self._mean(self.work), self.mean_machines) / self.mean_rates.sum())
 
     @property
     def bottleneck(self) -> str:
-        """The station that limits the plan's overall product mix. It is empty if all have unlimited machines."""
         loads = self._load_per_job_of_plan
         return self.scenario.stations[int(loads.argmax())].name if loads.any() else ""
 
     @property
     def max_rate(self) -> float:
-        """The largest sustainable total release rate at the plan's overall product mix, if nothing is blocked."""
-        return float(_over(np.ones(1), self._load_per_job_of_plan.max(keepdims=True))[0])
+        return float(_divide(np.ones(1), self._load_per_job_of_plan.max(keepdims=True))[0])
 
     def room_for(self, product: int, averaged: bool = True) -> Floats:
-        """[period]: the largest rate of this product that its stations can take beside the rest of the plan."""
+        """[period]: the largest rate of this product that its stations can take on top of the rest of the plan."""
         offer = self.offer
         rates, jobs, arrivals = offer.rates.copy(), offer.jobs.copy(), offer.arrivals.copy()
         jobs[product] -= offer.rates[product]
@@ -134,7 +153,7 @@ class Capacity:
         spare = offer.machines - rest.work()
         spare = np.maximum(self.by_repeat(spare) if averaged else spare, 0)
         visited = offer.visits[product] > 0
-        room = _over(spare, offer.unit_work[product, :, None])
+        room = _divide(spare, offer.unit_work[product, :, None])
         for station in np.flatnonzero(visited & (offer.setup > 0)).tolist():
             room[station] = _room_with_setups(rest, product, station, spare[station])
         return np.asarray(room[visited].min(axis=0))
@@ -143,28 +162,27 @@ class Capacity:
         return np.asarray((rows * np.diff(self.edges)).sum(axis=1) / self.scenario.horizon)
 
     def _mean_while_limited(self, rows: Floats, otherwise: float) -> Floats:
-        """Since each station last had unlimited machines, which clear all that came before."""
-        endless = np.isinf(self.machines_by_repeat)
-        lengths = np.diff(self.edges) * ~np.logical_or.accumulate(endless[:, ::-1], axis=1)[:, ::-1]
+        """[station]: the mean since it last had unlimited machines, because those clear all earlier work."""
+        unlimited = np.isinf(self.machines_by_repeat)
+        lengths = np.diff(self.edges) * ~np.logical_or.accumulate(unlimited[:, ::-1], axis=1)[:, ::-1]
         sums = (np.where(lengths > 0, rows, 0) * lengths).sum(axis=1)
-        return np.where(lengths.any(axis=1), _over(sums, lengths.sum(axis=1)), otherwise)
+        return np.where(lengths.any(axis=1), _divide(sums, lengths.sum(axis=1)), otherwise)
 
     def by_repeat(self, rows: Floats) -> Floats:
-        """[station, period], averaged over each repeat of the station's shift pattern."""
+        """[station, period]: the values averaged over each repeat of the station's shift pattern."""
         edges, rows = self.edges, rows.copy()
         for station, every in enumerate(repeat_lengths(self.scenario)):
             if every:
                 ends = np.array(grid(0, self.scenario.horizon, every)[1:])
-                starts = np.maximum(ends - every, 0)  # a last part of a repeat is made up from the one before
-                endless = np.isinf(rows[station])
-                means = _means_between(edges, np.where(endless, 0, rows[station]), starts, ends)
-                means[_means_between(edges, endless * 1.0, starts, ends) > 0] = np.inf
+                starts = np.maximum(ends - every, 0)  # an incomplete last repeat borrows from the one before
+                unlimited = np.isinf(rows[station])
+                means = _means_between(edges, np.where(unlimited, 0, rows[station]), starts, ends)
+                means[_means_between(edges, unlimited * 1.0, starts, ends) > 0] = np.inf
                 rows[station] = means[np.searchsorted(ends, edges[:-1], side="right")]
         return rows
 
     @cached_property
     def overloads(self) -> tuple[Overload, ...]:
-        """The stretches of time in which the plan exceeds capacity, in order."""
         found = []
         for first, after in true_runs(self.load.max(axis=0) > FULL_LOAD):
             peaks = self.load[:, first:after].max(axis=1)
@@ -174,7 +192,14 @@ class Capacity:
         return tuple(found)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row per station and period, with the columns station, start, end, load and machines."""
+        """Return the loads as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each station and period, with the columns station, start, end, load and machines. A scenario
+            with a start date also gives start_date and end_date.
+        """
         import pandas as pd
 
         stations, periods = self.load.shape
@@ -209,8 +234,8 @@ def check(scenario: Scenario) -> Capacity:
     return found
 
 
-def _over(work: Floats, machines: Floats) -> Floats:
-    """No work is no load, even on no machines."""
+def _divide(work: Floats, machines: Floats) -> Floats:
+    """Divides so that zero work gives zero load, even with zero machines."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(work > 0, work / machines, 0.0)
 
@@ -223,8 +248,8 @@ def _means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) 
 
 
 def _room_with_setups(rest: Offer, product: int, station: int, spare: Floats) -> Floats:
-    """x visits beside the others' n add x (n + Σ n² / n) / (x + n) setups, so the room is a quadratic's root."""
+    """Solves a quadratic: x visits on top of the other products' n add x (n + Σ n² / n) / (x + n) setups."""
     visits, others = rest.visits[product, station], rest.arrivals * rest.visits[:, station, None]
     time, total = rest.unit_work[product, station] / visits, others.sum(axis=0)
-    linear = time * total + rest.setup[station] * (total + _over((others**2).sum(axis=0), total)) - spare
+    linear = time * total + rest.setup[station] * (total + _divide((others**2).sum(axis=0), total)) - spare
     return np.asarray((np.sqrt(linear**2 + 4 * time * spare * total) - linear) / (2 * time * visits))

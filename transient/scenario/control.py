@@ -1,4 +1,7 @@
-"""A control policy, as the scenario file gives it. docs/reference/policy.md is its reference."""
+"""The schema of a control policy: what it watches, its conditions and its decisions.
+
+docs/reference/policy.md is its reference.
+"""
 
 import math
 import re
@@ -8,21 +11,23 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter
 
 from transient._util.errors import suggest
-from transient.scenario.fields import Count, FrozenMapping, Name, Part, Text, Whole
-
-# MERGED sources
-# What a control policy can watch, and the conditions that it can put on a reading.
+from transient.scenario.fields import FROZEN, Count, FrozenMapping, Name, Part, Text, Whole
 
 STATION_KINDS = ("queue", "jobs", "state")
 PRODUCT_KINDS = ("wip", "stock", "position")
 KINDS = (*STATION_KINDS, *PRODUCT_KINDS)
-STATES = ("working", "idle", "blocked", "down", "off")  # a state's reading is its place here
+STATES = ("working", "idle", "blocked", "down", "off")  # a state is read as its index here
 LOWEST = "lowest"
+RELEASES, STARTS, DISPATCH = HOLDS = ("releases", "starts", "dispatch")
+MOST_SOURCES, MOST_MARKINGS = 20, 1000
 _NUMBER = r"(-?[0-9]{1,9})"
 
 
 class Source(NamedTuple):
-    """Written as 'Weld queue'. A bare 'wip' has no name, and is the whole factory's."""
+    """Something that a policy watches, such as 'Weld queue', or holds, such as 'Weld starts'.
+
+    One without a name, such as 'wip', is of the whole factory.
+    """
 
     name: str
     kind: str
@@ -36,6 +41,10 @@ class Source(NamedTuple):
         return f"{self.name} {self.kind}".lstrip()
 
     @property
+    def is_at_station(self) -> bool:
+        return self.kind in (*STATION_KINDS, STARTS, DISPATCH)
+
+    @property
     def needs_demand(self) -> bool:
         return self.kind in ("stock", "position")
 
@@ -44,10 +53,10 @@ class Source(NamedTuple):
         return self.kind in ("queue", "state")
 
 
-TOTAL_WIP = Source("", "wip")
+TOTAL_WIP, ALL_RELEASES = Source("", "wip"), Source("", RELEASES)
 
 
-def _source(text: str) -> str:
+def _check_source(text: str) -> str:
     source = Source.of(text)
     if source.kind not in KINDS or not (source.name or source == TOTAL_WIP):
         raise ValueError(
@@ -57,16 +66,16 @@ def _source(text: str) -> str:
     return str(source)
 
 
-SourceText = Annotated[Text, AfterValidator(_source)]
+SourceText = Annotated[Text, AfterValidator(_check_source)]
 
 
 class Condition(NamedTuple):
-    """Written as '3', '2..5', '4..', '..0', 'down or blocked', or 'lowest'."""
+    """A test of a source's reading, written as '3', '2..5', '4..', '..0', 'down or blocked', or 'lowest'."""
 
     low: float = -math.inf
     high: float = math.inf
     states: tuple[str, ...] = ()
-    lowest: bool = False  # the first of the lowest, among the sources of its kind
+    lowest: bool = False  # true of the lowest among the sources of its kind; the first wins a tie
 
     @classmethod
     def of(cls, text: str) -> Self:
@@ -98,13 +107,13 @@ class Condition(NamedTuple):
 
     @property
     def cuts(self) -> set[int]:
-        """The readings at which its answer may differ from that for the one below."""
+        """The readings at which the result may differ from the result for one less."""
         if self.states:
             return set(range(1, len(STATES)))
         return {int(end) for end in (self.low, self.high + 1) if math.isfinite(end)}
 
 
-def _condition(given: Any) -> str:
+def _check_condition(given: Any) -> str:
     if given is None or given in ("", []):
         raise ValueError("is empty. Give it a number of jobs, such as 4.., or a state, such as down.")
     if isinstance(given, list | tuple) and any(str(each).isdigit() for each in given):
@@ -112,24 +121,14 @@ def _condition(given: Any) -> str:
     return str(Condition.of(" or ".join(map(str, given)) if isinstance(given, list | tuple) else str(given)))
 
 
-ConditionText = Annotated[str, BeforeValidator(_condition)]
-
-
-# MERGED control
-# (the main part)
-
-RELEASES, STARTS, DISPATCH = HOLDS = ("releases", "starts", "dispatch")
-ALL_RELEASES = Source("", RELEASES)  # what is held is spelt as a source is
-MOST_SOURCES, MOST_MARKINGS = 20, 1000
-_FROZEN = AfterValidator(FrozenMapping), PlainSerializer(lambda items: dict(items))
-Level = Annotated[Whole, Field(ge=-(10**7), le=10**7)]
+ConditionText = Annotated[str, BeforeValidator(_check_condition)]
 
 
 def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | Mapping) else given or ()
 
 
-def _pairs(example: str) -> BeforeValidator:
+def _require_pairs(example: str) -> BeforeValidator:
     def check(given: Any) -> Any:
         if given is not None and not isinstance(given, Mapping):
             raise ValueError(f"must hold pairs, such as {example}.")
@@ -140,7 +139,7 @@ def _pairs(example: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def _hold(text: str) -> str:
+def _check_hold(text: str) -> str:
     held = Source.of(text)
     if held.kind not in HOLDS or not (held.name or held == ALL_RELEASES):
         raise ValueError(
@@ -150,24 +149,25 @@ def _hold(text: str) -> str:
     return str(held)
 
 
-HoldText = Annotated[Text, AfterValidator(_hold)]
-Case = Annotated[Mapping[SourceText, ConditionText], _pairs("{Weld queue: 4.., Cut state: down}"), *_FROZEN]
+Level = Annotated[Whole, Field(ge=-(10**7), le=10**7)]
+HoldText = Annotated[Text, AfterValidator(_check_hold)]
+Case = Annotated[Mapping[SourceText, ConditionText], _require_pairs("{Weld queue: 4.., Cut state: down}"), *FROZEN]
 
 
 class Marking(Part):
     """A group of the sources' joint states, and what is decided in them."""
 
     name: Name | None = None
-    when: Annotated[tuple[Case, ...], BeforeValidator(_as_list)] = ()  # any one will do; with none, it always holds
+    when: Annotated[tuple[Case, ...], BeforeValidator(_as_list)] = ()  # any one case; no case means always
     hold: Annotated[tuple[HoldText, ...], BeforeValidator(_as_list)] = ()
     send_to: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
 
 
-_ByProduct = Annotated[Mapping[Name, Count], *_FROZEN]
+_ByProduct = Annotated[Mapping[Name, Count], *FROZEN]
 _LEVELS: dict[bool, TypeAdapter[Any]] = {True: TypeAdapter(_ByProduct), False: TypeAdapter(Count | None)}
 
 
-def _base_stock(given: Any) -> Any:
+def _check_base_stock(given: Any) -> Any:
     """A plain union would report a mistake once for each of its members."""
     return None if given == {} else _LEVELS[isinstance(given, Mapping)].validate_python(given)
 
@@ -176,37 +176,46 @@ class Control(Part):
     wip_cap: Annotated[Whole, Field(ge=1, le=10**7)] | None = None
     base_stock: Annotated[
         int | Annotated[Mapping[str, int], AfterValidator(FrozenMapping)] | None,
-        BeforeValidator(_base_stock),
+        BeforeValidator(_check_base_stock),
         PlainSerializer(lambda given: dict(given) if isinstance(given, Mapping) else given),
     ] = None
-    thresholds: Annotated[Mapping[SourceText, Level], _pairs("{Weld queue: 4}"), *_FROZEN] = FrozenMapping[str, int]({})
+    thresholds: Annotated[Mapping[SourceText, Level], _require_pairs("{Weld queue: 4}"), *FROZEN] = FrozenMapping[
+        str, int
+    ]({})
     shortest_queue: bool = False
     sources: Annotated[tuple[SourceText, ...], BeforeValidator(_as_list), Field(max_length=MOST_SOURCES)] = ()
     markings: Annotated[tuple[Marking, ...], BeforeValidator(_as_list), Field(max_length=MOST_MARKINGS)] = ()
 
     @property
     def in_force(self) -> list[str]:
-        """The fields that decide anything."""
+        """The names of the fields that affect the factory."""
         given = [field for field in ("wip_cap", "base_stock") if getattr(self, field) is not None]
         return given + [field for field in ("thresholds", "shortest_queue", "markings") if getattr(self, field)]
 
     def renamed(self, station: Callable[[str], str], product: Callable[[str], str]) -> Self:
-        def spelt(text: str) -> str:
-            name, kind = Source.of(text)
-            rename = station if kind in (*STATION_KINDS, STARTS, DISPATCH) else product
-            return str(Source(name and rename(name), kind))
+        """Returns a copy with these functions applied to the names of stations and of products."""
 
-        def keyed(items: Mapping[str, Any], rename: Callable[[str], str]) -> Mapping[str, Any]:
+        def rename_source(text: str) -> str:
+            source = Source.of(text)
+            rename = station if source.is_at_station else product
+            return str(Source(source.name and rename(source.name), source.kind))
+
+        def rename_keys(items: Mapping[str, Any], rename: Callable[[str], str]) -> Mapping[str, Any]:
             return FrozenMapping({rename(key): value for key, value in items.items()})
 
-        def moved(marking: Marking) -> Marking:
-            when = tuple(keyed(case, spelt) for case in marking.when)
-            decisions = {"hold": tuple(map(spelt, marking.hold)), "send_to": tuple(map(station, marking.send_to))}
-            return marking.model_copy(update={"when": when, **decisions})
+        def rename_marking(marking: Marking) -> Marking:
+            when = tuple(rename_keys(case, rename_source) for case in marking.when)
+            hold, send_to = tuple(map(rename_source, marking.hold)), tuple(map(station, marking.send_to))
+            return marking.model_copy(update={"when": when, "hold": hold, "send_to": send_to})
 
-        stock = keyed(self.base_stock, product) if isinstance(self.base_stock, Mapping) else self.base_stock
-        lists = {"sources": tuple(map(spelt, self.sources)), "markings": tuple(map(moved, self.markings))}
-        return self.model_copy(update={"base_stock": stock, "thresholds": keyed(self.thresholds, spelt), **lists})
+        stock = rename_keys(self.base_stock, product) if isinstance(self.base_stock, Mapping) else self.base_stock
+        fields = {
+            "base_stock": stock,
+            "thresholds": rename_keys(self.thresholds, rename_source),
+            "sources": tuple(map(rename_source, self.sources)),
+            "markings": tuple(map(rename_marking, self.markings)),
+        }
+        return self.model_copy(update=fields)
 
 
 NO_CONTROL = Control()

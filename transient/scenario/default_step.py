@@ -1,28 +1,23 @@
-"""The spacing of reported points, where a scenario leaves it out."""
-
-from __future__ import annotations
+"""Chooses the time between reported points for a scenario that does not give one."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from transient._util.arrays import Floats
 from transient._util.wording import DAY, SECONDS, WEEK
 from transient.scenario import limits
+from transient.scenario.definition import Definition
 from transient.scenario.products import Product
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 
-if TYPE_CHECKING:
-    from transient.scenario.schema import Scenario
-
 USUAL_POINTS = 200
 POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
-# To keep a forecast quick: the most points, and the same times products and times stations.
-QUICK = 5000, 10_000, 200_000
-FOR_DUE_DATES = 4  # times as many, if that puts every due date on a point
+# A forecast stays quick up to so many points, points times products, and points times stations.
+QUICK_POINTS = 5000, 10_000, 200_000
+DUE_DATE_FACTOR = 4  # so many times more points are allowed, if that puts every due date on a point
 _DIGITS = (1, 2, 2.5, 5)
 _CLOCK_SECONDS = (
     *(count * SECONDS[unit] for unit in ("s", "min") for count in (1, 2, 5, 10, 15, 30)),
@@ -32,32 +27,33 @@ _CLOCK_SECONDS = (
 )
 
 
-def shared_step(scenarios: Sequence[Scenario]) -> float:
-    """For one time axis, up to the shortest horizon: the finest that any of them asks for and all can take."""
+def shared_step(scenarios: Sequence[Definition]) -> float:
+    """Returns one step for all, up to the shortest horizon: the finest that any asks for and all limits allow."""
     steps = [each.step for each in scenarios if each.step is not None]
     if automatic := [each for each in scenarios if each.step is None]:
         steps.append(default_step(automatic, min(each.horizon for each in scenarios)))
-    return _within_limits(min(steps), scenarios, min(each.horizon for each in scenarios))
+    return _coarsen_to_limits(min(steps), scenarios, min(each.horizon for each in scenarios))
 
 
-def default_step(scenarios: Sequence[Scenario], horizon: float | None = None) -> float:
-    """A round value near a 200th of the horizon, or a finer one where that could miss lateness.
+def default_step(scenarios: Sequence[Definition], horizon: float | None = None) -> float:
+    """Returns a round value near a 200th of the horizon, or a finer one where that could miss lateness.
 
-    The releases have no say, so that every plan for a factory has the same points.
+    It does not depend on the releases, so that every plan for a factory has the same points.
     """
     horizon = horizon or scenarios[0].horizon
     target = min(each.horizon for each in scenarios) / USUAL_POINTS
     usual = min(_round_values(target, 10 * target), key=lambda value: abs(math.log(value / target)))
-    usual = _within_limits(usual, scenarios, horizon)
+    usual = _coarsen_to_limits(usual, scenarios, horizon)
     if not (products := [product for each in scenarios for product in each.products if product.demand]):
         return usual
-    needed = min(min(_needed_steps(each, horizon), default=usual) for each in scenarios if _has_demand(each))
+    with_demand = (each for each in scenarios if any(product.demand for product in each.products))
+    needed = min(min(_needed_steps(each, horizon), default=usual) for each in with_demand)
     due = due_dates(products, horizon)
     if needed >= usual and on_points(due, usual, horizon):
         return usual
 
     quick = horizon / min(_quick_steps(each) for each in scenarios)
-    finest = max(quick / FOR_DUE_DATES, horizon / max(min(map(limits.most_points, scenarios)) - 1, 1))
+    finest = max(quick / DUE_DATE_FACTOR, horizon / max(min(map(limits.most_points, scenarios)) - 1, 1))
     on_the_clock = (seconds / SECONDS[scenarios[0].time_unit] for seconds in _CLOCK_SECONDS)
     steps = sorted(
         {usual} | {each for each in (*_round_values(finest, usual), *on_the_clock) if finest <= each < usual}
@@ -74,26 +70,23 @@ def due_dates(products: Iterable[Product], horizon: float) -> Floats:
 
 
 def on_points(times: Floats, step: float, horizon: float) -> bool:
+    """Returns whether each of the times is a reported point."""
     gaps = np.minimum(np.abs(times - np.round(times / step) * step), horizon - times)
     return bool((gaps <= 1e-13 * horizon).all())
 
 
-def _has_demand(scenario: Scenario) -> bool:
-    return any(each.demand for each in scenario.products)
-
-
-def _quick_steps(scenario: Scenario) -> float:
-    points, by_product, by_station = QUICK
+def _quick_steps(scenario: Definition) -> float:
+    points, by_product, by_station = QUICK_POINTS
     return max(min(points, by_product // len(scenario.products), by_station // (len(scenario.stations) or 1)) - 1, 1)
 
 
 def _round_values(low: float, high: float) -> list[float]:
-    """From the power of ten at or below `low`, to the first at or above `high`."""
+    """Returns round numbers from the power of ten at or below `low` to the first at or above `high`."""
     exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     return [float(f"{digits}e{exponent}") for exponent in exponents for digits in _DIGITS]
 
 
-def _within_limits(step: float, scenarios: Sequence[Scenario], horizon: float) -> float:
+def _coarsen_to_limits(step: float, scenarios: Sequence[Definition], horizon: float) -> float:
     most = min(map(limits.most_points, scenarios))
     if horizon / step + 1 <= most:
         return step
@@ -101,8 +94,8 @@ def _within_limits(step: float, scenarios: Sequence[Scenario], horizon: float) -
     return next(each for each in _round_values(shortest, 2 * shortest) if horizon / each + 1 <= max(most, 2))
 
 
-def _needed_steps(scenario: Scenario, horizon: float) -> Iterator[float]:
-    """Lateness comes and goes with each order, each change of demand and each shift."""
+def _needed_steps(scenario: Definition, horizon: float) -> Iterator[float]:
+    """Yields steps that are short enough to show lateness, which changes with each order, demand rate and shift."""
     profiles: list[Rate | MachineProfile] = [each.profile(scenario) for each in scenario.stations]
     yield from ((end - start) / 2 for each in scenario.stations for start, end, _ in each.downtime if start < horizon)
     for product in scenario.products:

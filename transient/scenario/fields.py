@@ -1,63 +1,119 @@
-"""What every part of the schema shares: strictness, field types, and how a problem is raised."""
+"""What all parts of the schema share: base classes, field types, field labels, and how a problem is raised."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from transient._util.diagnostics import Location
+from transient._util.diagnostics import Diagnostic, Location
 from transient._util.errors import suggest
 
-Problems = Iterator[tuple[Location, str]]
+LARGEST = 1e15  # keeps sums and squares of accepted values far from overflow
+LONGEST_NAME = 200
+MOST_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
+
+Problems = Iterator[Diagnostic]
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-def refuse(problems: Mapping[Location, str]) -> NoReturn:
-    """Fail validation, with each message placed at a field below the part being validated."""
+@dataclass(frozen=True, eq=False)
+class Label:
+    """How a field is presented in a table. Put it in the field's outermost `Annotated`.
+
+    The dashboard makes its columns from these. A field without one gets a title from its name. In a title or a help
+    text, "{unit}" stands for the scenario's time unit. The title of a nested part is a heading over its columns.
+    """
+
+    title: str
+    help: str = ""
+    placeholder: str = ""  # what an empty cell means, where that is not a default number
+    width: float = 1  # relative to the other columns
+    choices: Mapping[str, str] | None = None  # names for the values of a Literal, where the values are not plain words
+    refers_to: str = ""  # the list in which the value is a name, such as "stations"
+    group: str | None = None  # replaces the heading of the enclosing part
+
+
+def invalid(code: str, message: str, *place: str | int) -> Diagnostic:
+    """Returns an error at a field. The message continues the field's name, as in "is empty"."""
+    return Diagnostic.error(code, message, place)
+
+
+def placed_under(problems: Iterable[Diagnostic], *parent: str | int) -> Problems:
+    """Yields the problems of a part, with the path to that part in front of their places."""
+    return (each._replace(place=(*parent, *each.place)) for each in problems)
+
+
+def refuse(*problems: Diagnostic | Mapping[Location, str]) -> NoReturn:
+    """Fails validation. Places are relative to the part being validated, and each keeps only its last problem.
+
+    A mapping gives messages by place, all with the code "invalid-value".
+    """
+    by_place: dict[Location, tuple[str, str]] = {}
+    for each in problems:
+        if isinstance(each, Diagnostic):
+            by_place[each.place] = each.code, each.message
+        else:
+            by_place |= {place: ("invalid-value", message) for place, message in each.items()}
     details = [
-        InitErrorDetails(type=PydanticCustomError("scenario", "{text}", {"text": text}), loc=location, input=None)
-        for location, text in problems.items()
+        InitErrorDetails(type=PydanticCustomError(code, "{text}", {"text": message}), loc=place, input=None)
+        for place, (code, message) in by_place.items()
     ]
     raise ValidationError.from_exception_data("Scenario", details)
 
 
+def refuse_any(problems: Iterable[Diagnostic]) -> None:
+    """Fails validation if there is any problem."""
+    if found := list(problems):
+        refuse(*found)
+
+
 def require_version(given: Mapping[str, Any], readable: int) -> None:
-    """Check this ahead of all else, because a later version's fields would only show up as unknown ones."""
+    """Call this before other checks, which would report a later version's fields as unknown."""
     if str(version := given.get("version", readable)).strip() not in (str(readable), f"{readable}.0"):
-        remedy = "Upgrade Transient to open a later one."
-        refuse({("version",): f"is {version}, but this Transient reads version {readable}. {remedy}"})
+        message = f"is {version}, but this Transient reads version {readable}. Upgrade Transient to open a later one."
+        refuse(invalid("unsupported-version", message, "version"))
 
 
-def _not_a_switch(value: Any) -> Any:
+def _refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {str(value).lower()}.")
     return value
 
 
-def _whole_however_written(value: Any) -> Any:
-    """Such as 1e3, which pydantic takes only for a float."""
+def _parse_whole(value: Any) -> Any:
+    """Accepts scientific notation such as 1e3, which pydantic accepts only for a float."""
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d+\.?\d*[eE][+-]?\d{1,2}\s*", value):
         return float(value)
-    return _not_a_switch(value)
+    return _refuse_bool(value)
 
 
-def _composed(value: Any) -> Any:
+def _normalize_accents(value: Any) -> Any:
     """An accent can be stored in two ways that look alike, and names must match however they were typed."""
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
-def _printable(text: str) -> str:
+def _require_printable(text: str) -> str:
     if any(unicodedata.category(letter) in ("Cc", "Cs") and letter not in "\n\t" for letter in text):
         raise ValueError("holds a control character. Remove it.")
     return text
 
 
-def _one_line(text: str) -> str:
+def _require_one_line(text: str) -> str:
     if "\n" in text:
         raise ValueError("must fit on one line.")
     return text
@@ -67,42 +123,34 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-# The bounds keep sums and squares of any accepted values far from overflow.
-LARGEST = 1e15
-Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidator(_not_a_switch)]
-NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_not_a_switch)]
-Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_whole_however_written)]
-PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_whole_however_written)]
-Whole = Annotated[int, BeforeValidator(_whole_however_written)]
-LONGEST_NAME = 200
-MOST_FIELDS = 50  # that are looked at, which is more than any part has; each unknown one costs a search
-_TIDY = BeforeValidator(_composed), AfterValidator(_printable)
-Text = Annotated[str, Field(max_length=2000), *_TIDY]
-Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_TIDY, AfterValidator(_one_line)]
-FAIL_FAST = Field(fail_fast=True)  # for long lists, in which one mistake tends to recur at every item
-AnyCase = BeforeValidator(_lower_case)
-
-
-def _positive(value: float) -> float:
+def _require_positive(value: float) -> float:
     if value < 1 / LARGEST:
         raise ValueError(f"must be {'above 0' if value <= 0 else f'at least {1 / LARGEST:g}'}, not {value:g}.")
     return value
 
 
-Positive = Annotated[Number, AfterValidator(_positive)]
-
-
-def _autocorrelation(value: float) -> float | None:
+def _check_autocorrelation(value: float) -> float | None:
     if abs(value) > 0.99:
         raise ValueError(f"must be from -0.99 to 0.99, not {value:g}. 0 means no memory of the one before.")
     return value or None  # so that a scenario is the same whether or not it spells out 0
 
 
-Autocorrelation = Annotated[Number, AfterValidator(_autocorrelation)] | None
+Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidator(_refuse_bool)]
+NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_refuse_bool)]
+Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_parse_whole)]
+PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_parse_whole)]
+Whole = Annotated[int, BeforeValidator(_parse_whole)]
+Positive = Annotated[Number, AfterValidator(_require_positive)]
+Autocorrelation = Annotated[Number, AfterValidator(_check_autocorrelation)] | None
+_CLEAN_TEXT = BeforeValidator(_normalize_accents), AfterValidator(_require_printable)
+Text = Annotated[str, Field(max_length=2000), *_CLEAN_TEXT]
+Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_CLEAN_TEXT, AfterValidator(_require_one_line)]
+FAIL_FAST = Field(fail_fast=True)  # for long lists, in which one mistake tends to recur at every item
+AnyCase = BeforeValidator(_lower_case)
 
 
 class FrozenMapping(Mapping[Key, Value]):
-    """For a field of an immutable part, which a dict would leave open to change and unfit for hashing."""
+    """An immutable, hashable mapping, for the fields of immutable parts."""
 
     def __init__(self, items: Mapping[Key, Value]) -> None:
         self._items = dict(items)
@@ -123,8 +171,11 @@ class FrozenMapping(Mapping[Key, Value]):
         return repr(self._items)
 
 
+FROZEN = AfterValidator(FrozenMapping), PlainSerializer(lambda items: dict(items))  # for a Mapping field
+
+
 class Part(BaseModel):
-    """A part of a scenario: immutable, and closed to fields that it does not act on."""
+    """A part of a scenario. It is immutable, and refuses unknown fields."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
 
@@ -133,19 +184,21 @@ class Part(BaseModel):
     def _known_fields_only(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        problems: dict[Location, str] = {}
-        for field in islice(given, MOST_FIELDS):
-            if str(field).isdigit():
-                problems[str(field),] = "is not a field. If it is part of a number, write a decimal point, not a comma."
-            elif field not in cls.model_fields:
-                problems[str(field),] = f"is not a known field. {suggest(str(field), cls.model_fields)}"
-        if problems:
-            refuse(problems)
+        refuse_any(cls._unknown_fields(given))
         return dict(given)
+
+    @classmethod
+    def _unknown_fields(cls, given: Mapping[Any, Any]) -> Problems:
+        for field in map(str, islice(given, MOST_FIELDS)):
+            if field.isdigit():
+                message = "is not a field. If it is part of a number, write a decimal point, not a comma."
+                yield invalid("decimal-comma", message, field)
+            elif field not in cls.model_fields:
+                yield invalid("unknown-field", f"is not a known field. {suggest(field, cls.model_fields)}", field)
 
 
 class Versioned(Part):
-    """The top of a stored document."""
+    """The top level of a stored document, which states its format version."""
 
     version: int
     readable: ClassVar[int] = 1

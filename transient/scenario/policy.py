@@ -1,9 +1,10 @@
-"""What a scenario's control comes to: rules, each of which shuts some gates in each of its markings."""
+"""Turns a control policy into rules that close gates, and checks that the policy fits its factory."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import suggest
 from transient.scenario import routing
 from transient.scenario.control import (
@@ -13,43 +14,43 @@ from transient.scenario.control import (
     RELEASES,
     STARTS,
     STATES,
-    STATION_KINDS,
     TOTAL_WIP,
     Condition,
     Marking,
     Source,
 )
-from transient.scenario.fields import Problems
+from transient.scenario.definition import Definition
+from transient.scenario.fields import Problems, invalid, placed_under
 
-if TYPE_CHECKING:
-    from transient.scenario.schema import Scenario
-
-
-# MERGED policy
-# (the main part)
+MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
+NO_FORK = "Have a step with branches take them by dispatch."
 
 
 class Gate(NamedTuple):
+    """A point at which a policy can stop jobs."""
+
     kind: str  # RELEASES, STARTS or DISPATCH
-    place: int  # a product, a station, or a step counted through all the routes
-    way: int = 0  # among that step's branches
+    place: int  # the index of a product or a station, or a step's number in the network
+    way: int = 0  # the index among that step's branches
 
 
 class Fork(NamedTuple):
     """A step whose jobs are dispatched."""
 
-    place: int  # counted through all the routes
+    place: int  # the step's number in the network
     station: str
-    ways: tuple[str, ...]  # the station at the end of each
+    ways: tuple[str, ...]  # the station that each branch leads to
 
 
 class GateSetting(NamedTuple):
-    cases: tuple[Mapping[Source, Condition], ...]  # any one will do
+    """The gates that are closed when any one of the cases holds."""
+
+    cases: tuple[Mapping[Source, Condition], ...]
     shut: frozenset[Gate]
 
 
 class Rule(NamedTuple):
-    """The first outcome that fits the readings counts. A gate is open unless some rule shuts it."""
+    """The first outcome that fits the readings applies. A gate is open unless some rule closes it."""
 
     sources: tuple[Source, ...]
     outcomes: tuple[GateSetting, ...]
@@ -58,7 +59,7 @@ class Rule(NamedTuple):
         return [source for source in self.sources if source.kind == kind]
 
 
-def forks(scenario: "Scenario") -> list[Fork]:
+def forks(scenario: Definition) -> list[Fork]:
     found, first = [], 0
     for product in scenario.products:
         route = product.route
@@ -72,12 +73,12 @@ def forks(scenario: "Scenario") -> list[Fork]:
     return found
 
 
-def dispatchers(scenario: "Scenario") -> list[str]:
-    """The stations from which jobs are dispatched."""
+def dispatchers(scenario: Definition) -> list[str]:
+    """Returns the stations from which jobs are dispatched."""
     return list(dict.fromkeys(fork.station for fork in forks(scenario)))
 
 
-def gates_shut(scenario: "Scenario", marking: Marking, among: Sequence[Fork]) -> frozenset[Gate]:
+def gates_shut(scenario: Definition, marking: Marking, among: Sequence[Fork]) -> frozenset[Gate]:
     held, shut = set(map(Source.of, marking.hold)), set[Gate]()
     parts = {RELEASES: [x.name for x in scenario.products], STARTS: [x.name for x in scenario.stations]}
     for kind, every in parts.items():
@@ -90,8 +91,8 @@ def gates_shut(scenario: "Scenario", marking: Marking, among: Sequence[Fork]) ->
     return frozenset(shut)
 
 
-def thresholds(scenario: "Scenario") -> Iterator[tuple[Source, int]]:
-    """With the WIP cap and the base stocks, which are thresholds too."""
+def thresholds(scenario: Definition) -> Iterator[tuple[Source, int]]:
+    """Yields each source with its threshold. The WIP cap and the base stocks are thresholds too."""
     control = scenario.control
     if control.wip_cap is not None:
         yield TOTAL_WIP, control.wip_cap
@@ -102,11 +103,11 @@ def thresholds(scenario: "Scenario") -> Iterator[tuple[Source, int]]:
 
 
 def held_by(source: Source) -> Source:
-    """A threshold on a product holds that product, and any other holds all."""
+    """Returns what a threshold holds: the releases of its product, or all releases if it is not of a product."""
     return Source(source.name if source.kind in PRODUCT_KINDS else "", RELEASES)
 
 
-def rules_of(scenario: "Scenario") -> list[Rule]:
+def rules_of(scenario: Definition) -> list[Rule]:
     control, rules = scenario.control, list[Rule]()
     for source, level in thresholds(scenario):
         shut = gates_shut(scenario, Marking(hold=(str(held_by(source)),)), ())
@@ -114,9 +115,9 @@ def rules_of(scenario: "Scenario") -> list[Rule]:
     every = forks(scenario) if control.shortest_queue or control.markings else []
     for fork in every if control.shortest_queue else ():
         sources = tuple(Source(name, "jobs") for name in dict.fromkeys(fork.ways))
-        shuts = (gates_shut(scenario, Marking(send_to=(each.name,)), [fork]) for each in sources)
+        closed = (gates_shut(scenario, Marking(send_to=(each.name,)), [fork]) for each in sources)
         cases = (({each: Condition(lowest=True)},) for each in sources)
-        rules.append(Rule(sources, tuple(map(GateSetting, cases, shuts))))
+        rules.append(Rule(sources, tuple(map(GateSetting, cases, closed))))
     if control.markings:
         outcomes = (GateSetting(cases_of(each), gates_shut(scenario, each, every)) for each in control.markings)
         rules.append(Rule(tuple(map(Source.of, control.sources)), tuple(outcomes)))
@@ -127,103 +128,106 @@ def cases_of(marking: Marking) -> tuple[dict[Source, Condition], ...]:
     return tuple({Source.of(key): Condition.of(text) for key, text in case.items()} for case in marking.when or ({},))
 
 
-def holds_releases(scenario: "Scenario") -> bool:
+def holds_releases(scenario: Definition) -> bool:
     held = (Source.of(text) for marking in scenario.control.markings for text in marking.hold)
     return any(thresholds(scenario)) or any(each.kind == RELEASES for each in held)
 
 
-def watches_demand(scenario: "Scenario") -> bool:
+def watches_demand(scenario: Definition) -> bool:
     watched = (*(source for source, _ in thresholds(scenario)), *map(Source.of, scenario.control.sources))
     return any(source.needs_demand for source in watched)
 
 
-def own_products(scenario: "Scenario") -> list[int]:
-    """Without those that only stand for another's customers."""
+def own_products(scenario: Definition) -> list[int]:
+    """Returns the indices of the products, except those that only model the customers of another."""
     followed = {each.demand.follows for each in scenario.products if each.demand}
     return [at for at, each in enumerate(scenario.products) if each.demand or each.name not in followed]
 
 
-# MERGED policy_problems
-# Where a control policy does not fit its factory.
-
-MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
-NO_FORK = "Have a step with branches take them by dispatch."
-
-
-def source_problem(scenario: "Scenario", source: Source) -> str:
-    """For what is watched, and for what is held."""
-    at_station = source.kind in (*STATION_KINDS, STARTS, DISPATCH)
-    noun, names = ("station", scenario.stations) if at_station else ("product", scenario.products)
-    if source.name and source.name not in (known := [each.name for each in names]):
-        return f"'{source.name}' is not a {noun}. {suggest(source.name, known)}"
+def source_problem(scenario: Definition, source: Source, *place: str | int) -> Diagnostic | None:
+    """Returns the reason why this cannot be watched or held in the scenario, if there is one."""
+    noun, parts = ("station", scenario.stations) if source.is_at_station else ("product", scenario.products)
+    if source.name and source.name not in (known := [each.name for each in parts]):
+        return invalid("unknown-name", f"'{source.name}' is not a {noun}. {suggest(source.name, known)}", *place)
     if source.needs_demand and not scenario.product(source.name).demand:
-        return f"needs a demand for {source.name}, to count its stock against. Give it one."
+        message = f"needs a demand for {source.name}, to count its stock against. Give it one."
+        return invalid("needs-demand", message, *place)
     if source.kind == DISPATCH and source.name not in dispatchers(scenario):
-        return f"holds the dispatch at {source.name}, which dispatches nothing. {NO_FORK}"
-    return ""
+        message = f"holds the dispatch at {source.name}, which dispatches nothing. {NO_FORK}"
+        return invalid("needs-dispatch", message, *place)
+    return None
 
 
-def control_problems(scenario: "Scenario") -> Problems:
-    """Each is placed at a field of `control`."""
-    yield from ((("control", *where), problem) for where, problem in _problems(scenario) if problem)
+def control_problems(scenario: Definition) -> Problems:
+    """Yields the problems of the policy, placed relative to `control`."""
+    return filter(None, _control_checks(scenario))
 
 
-def _problems(scenario: "Scenario") -> Problems:
+def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
     control = scenario.control
     if isinstance(control.base_stock, int) and not any(product.demand for product in scenario.products):
-        yield ("base_stock",), "needs a demand, to count stock against. Give a product one."
+        yield invalid("needs-demand", "needs a demand, to count stock against. Give a product one.", "base_stock")
     for name in () if isinstance(control.base_stock, int) else control.base_stock or ():
-        yield ("base_stock", name), source_problem(scenario, Source(name, "position"))
+        yield source_problem(scenario, Source(name, "position"), "base_stock", name)
     for text in control.thresholds:
         if (source := Source.of(text)).kind == "state":
-            yield ("thresholds", text), "is a state, which has no threshold. Use markings."
-        yield ("thresholds", text), source_problem(scenario, source)
+            yield invalid("wrong-condition", "is a state, which has no threshold. Use markings.", "thresholds", text)
+        yield source_problem(scenario, source, "thresholds", text)
     if control.shortest_queue and not forks(scenario):
-        yield ("shortest_queue",), f"has no step to dispatch at. {NO_FORK}"
+        yield invalid("needs-dispatch", f"has no step to dispatch at. {NO_FORK}", "shortest_queue")
     if control.shortest_queue and any(marking.send_to for marking in control.markings):
+        cause = "and the markings both choose the way, and together could close every branch."
         remedy = f"Keep the markings, where a condition can be {LOWEST}."
-        yield (
-            ("shortest_queue",),
-            f"and the markings both choose the way, and could shut every one between them. {remedy}",
-        )
+        yield invalid("conflicting-dispatch", f"{cause} {remedy}", "shortest_queue")
     if control.sources and not control.markings:
-        yield ("sources",), "are watched by no marking. Add markings, or remove them."
+        yield invalid("unused-sources", "are watched by no marking. Add markings, or remove them.", "sources")
     for at, text in enumerate(control.sources):
-        twice = "is listed twice. Keep one." * (text in control.sources[:at])
-        yield ("sources", at), twice or source_problem(scenario, Source.of(text))
+        if text in control.sources[:at]:
+            yield invalid("duplicate-source", "is listed twice. Keep one.", "sources", at)
+        else:
+            yield source_problem(scenario, Source.of(text), "sources", at)
     if (count := sum(len(each.when) + len(each.hold) + len(each.send_to) for each in control.markings)) > MOST_CASES:
-        yield ("markings",), f"have {count:,} cases and decisions; the limit is {MOST_CASES:,}. Join some."
+        message = f"have {count:,} cases and decisions; the limit is {MOST_CASES:,}. Join some."
+        yield invalid("too-many-cases", message, "markings")
         return
     for at, marking in enumerate(control.markings):
-        yield from ((("markings", at, *where), problem) for where, problem in _marking_problems(scenario, marking))
+        yield from placed_under(filter(None, _marking_checks(scenario, marking)), "markings", at)
         if not all(marking.when or [{}]) and at + 1 < len(control.markings):
-            yield ("markings", at), "takes every state, so those after it would never count. Move it to the end."
-    if (count := _joint_states(scenario)) > MOST_JOINT_STATES:
-        yield ("markings",), f"tell {count:,} joint states apart; the limit is {MOST_JOINT_STATES:,}. Watch less."
+            message = "takes every state, so those after it would never count. Move it to the end."
+            yield invalid("unreachable-markings", message, "markings", at)
+    if (count := _count_joint_states(scenario)) > MOST_JOINT_STATES:
+        message = f"tell {count:,} joint states apart; the limit is {MOST_JOINT_STATES:,}. Watch less."
+        yield invalid("too-many-states", message, "markings")
 
 
-def _marking_problems(scenario: "Scenario", marking: Marking) -> Problems:
-    listed = scenario.control.sources
+def _marking_checks(scenario: Definition, marking: Marking) -> Iterator[Diagnostic | None]:
     for at, case in enumerate(cases_of(marking)):
         for source, condition in case.items():
-            where = ("when", at, str(source))
-            if str(source) not in listed:
-                yield where, "is not among the policy's sources. Add it there."
-            elif source.kind == "state" and not condition.states:
-                yield where, f"is {condition}, but a state is one of {', '.join(STATES)}."
-            elif source.kind != "state" and condition.states:
-                yield where, f"is {condition}, but this is a number of jobs. Write 3, 2..5, 4.., ..3 or {LOWEST}."
-            elif condition.lowest and sum(Source.of(each).kind == source.kind for each in listed) < 2:
-                yield where, f"is {LOWEST}, but no other {source.kind} is among the sources to compare it with."
+            if message := _condition_problem(source, condition, scenario.control.sources):
+                yield invalid("wrong-condition", message, "when", at, str(source))
     for at, text in enumerate(marking.hold):
-        yield ("hold", at), source_problem(scenario, Source.of(text))
-    ends = dict.fromkeys(name for fork in forks(scenario) for name in fork.ways) if marking.send_to else {}
+        yield source_problem(scenario, Source.of(text), "hold", at)
+    targets = dict.fromkeys(name for fork in forks(scenario) for name in fork.ways) if marking.send_to else {}
     for at, name in enumerate(marking.send_to):
-        if name not in ends:
-            yield ("send_to", at), f"no job is dispatched to '{name}'. {suggest(name, ends) if ends else NO_FORK}"
+        if name not in targets:
+            code = "needs-dispatch" if any(each.name == name for each in scenario.stations) else "unknown-name"
+            remedy = suggest(name, targets) if targets else NO_FORK
+            yield invalid(code, f"no job is dispatched to '{name}'. {remedy}", "send_to", at)
 
 
-def _joint_states(scenario: "Scenario") -> int:
+def _condition_problem(source: Source, condition: Condition, listed: Sequence[str]) -> str | None:
+    if str(source) not in listed:
+        return "is not among the policy's sources. Add it there."
+    if source.kind == "state" and not condition.states:
+        return f"is {condition}, but a state is one of {', '.join(STATES)}."
+    if source.kind != "state" and condition.states:
+        return f"is {condition}, but this is a number of jobs. Write 3, 2..5, 4.., ..3 or {LOWEST}."
+    if condition.lowest and sum(Source.of(each).kind == source.kind for each in listed) < 2:
+        return f"is {LOWEST}, but no other {source.kind} is among the sources to compare it with."
+    return None
+
+
+def _count_joint_states(scenario: Definition) -> int:
     cuts: dict[Source | str, set[int]] = {}
     for source, condition in (x for each in scenario.control.markings for y in cases_of(each) for x in y.items()):
         if condition.lowest:

@@ -1,4 +1,4 @@
-"""What a plan's WIP and output come to, against its demand and at its costs."""
+"""Computes stock, lateness and costs from a plan's WIP and output."""
 
 from typing import NamedTuple, Self
 
@@ -26,7 +26,7 @@ def has_costs(scenario: Scenario) -> bool:
 
 
 class Pricing(NamedTuple):
-    due: Floats  # [product, point], since time 0
+    due: Floats  # [product, point]: the jobs due since time 0
     wanted: Flags  # [product]: whether it has a demand
     random: Flags  # [product]: whether each run has a demand of its own, in place of `due`
     weights: Floats  # [part of COST_PARTS, product, point]: the cost of one job over the step that ends there
@@ -35,22 +35,22 @@ class Pricing(NamedTuple):
     def of(cls, scenario: Scenario) -> Self:
         times = scenario.times
         prices = np.array([(each.costs.wip, each.costs.stock, each.costs.late) for each in scenario.products]).T
-        # Rounded, or ten steps of 0.1 jobs would leave one job a hair short.
+        # Rounded, or ten steps of 0.1 jobs would leave one job slightly short.
         due = timetable.demanded(scenario, times).round(9)
         wanted = np.array([each.demand is not None for each in scenario.products])
         random = np.array([bool(each.demand and each.demand.is_random) for each in scenario.products])
         return cls(due, wanted, random, prices[:, :, None] * np.diff(times, prepend=0))
 
     def due_in(self, demanded: Floats) -> Floats:
-        """In each run, given what the engine counted, which is nothing if no demand is random."""
+        """Returns the jobs due in each run. `demanded` is the engine's count, and is empty unless demand is random."""
         return np.where(self.random[:, None], demanded, self.due) if demanded.size else self.due
 
     def stock_and_late(self, output: Floats, due: Floats | None = None) -> tuple[Floats, Floats]:
-        """Of each run's own output, [..., product, point]. Those of the mean output would be too low."""
+        """[..., product, point]. Pass each run's own output, because the mean output gives values that are too low."""
         ahead = output - (self.due if due is None else due)
         return np.maximum(ahead, 0), np.maximum(-ahead, 0)
 
     def costs(self, wip: Floats, stock: Floats, late: Floats) -> dict[str, Floats]:
-        """[..., product, point]: each part since time 0."""
+        """[..., product, point]: each part of the cost since time 0."""
         parts = zip(COST_PARTS, self.weights, (wip, stock, late), strict=True)
         return {name: (weights * jobs).cumsum(axis=-1) for name, weights, jobs in parts}

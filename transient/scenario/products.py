@@ -1,26 +1,44 @@
-"""A product, as the scenario file gives it: its route, its releases, and its demand and costs."""
+"""The schema of a product: its route, releases, demand and costs."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from transient.scenario.distributions import MAX_CV, MIN_CV, Distribution, autocorrelation_problem
+from transient.scenario.distributions import (
+    AUTOCORRELATION_HELP,
+    MAX_CV,
+    MIN_CV,
+    Distribution,
+    require_possible_autocorrelation,
+)
 from transient.scenario.fields import (
+    FROZEN,
     AnyCase,
     Autocorrelation,
     Count,
     FrozenMapping,
+    Label,
     Name,
     NotNegative,
     Part,
     Whole,
+    invalid,
     refuse,
 )
 from transient.scenario.repeating import Rate
 
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
+
+_NEXT_BY = {"chance": "by chance", "dispatch": "by dispatch"}
+_STREAKS_HELP = "Above 0, a job tends to take the same branch as the last, so that rework or scrap comes in streaks."
+_DISPATCH_HELP = "By dispatch, a job takes a branch that has room, and a control policy can choose which."
+_RELEASES_HELP = "A number here makes the plan level. Empty the field to get the drawn plan back."
+_RELEASE_CV_HELP = "0 is evenly paced, 1 is at random (Poisson), and more is in bursts."
+_DEMAND_HELP = "A number here makes the demand level. Draw it on the Plan page; an empty field brings that back."
+_DEMAND_CV_HELP = "Empty for an exact demand. 1 is at random (Poisson), and more is in bursts."
+_FOLLOWS_HELP = "Each finished job of that product makes one job of this product due."
 
 
 def _as_chances(given: Any) -> Any:
@@ -29,28 +47,27 @@ def _as_chances(given: Any) -> Any:
     return given or {}
 
 
-def _at_most_certain(chances: Mapping[str, float]) -> Mapping[str, float]:
+def _check_chances(chances: Mapping[str, float]) -> Mapping[str, float]:
     for name, chance in chances.items():
         if chance > 1:
-            refuse({(name,): f"is {chance:g}, but a chance is from 0 to 1. Write 0.1 for 10%."})
+            refuse(invalid("chance-above-1", f"is {chance:g}, but a chance is from 0 to 1. Write 0.1 for 10%.", name))
     if (total := sum(chances.values())) > 1 + ROUNDING:
         raise ValueError(f"has chances that add up to {total:.10g}. Lower them to 1 or less in all.")
-    return FrozenMapping(chances)
+    return chances
 
 
 class Step(Part):
-    station: Name
-    name: Name | None = None
-    time: Distribution
-    initial_wip: Count = 0
+    station: Annotated[Name, Label("Station", width=2, refers_to="stations")]
+    name: Annotated[Name | None, Label("Step name", placeholder="optional", width=1.2)] = None
+    time: Annotated[Distribution, Label("Processing time")]
+    initial_wip: Annotated[Count, Label("Initial WIP", "Jobs waiting for this step at time 0.")] = 0
     next: Annotated[
-        Mapping[Name, NotNegative],
-        BeforeValidator(_as_chances),
-        AfterValidator(_at_most_certain),
-        PlainSerializer(lambda chances: dict(chances)),
+        Mapping[Name, NotNegative], BeforeValidator(_as_chances), AfterValidator(_check_chances), *FROZEN
     ] = FrozenMapping[str, float]({})
-    next_autocorrelation: Autocorrelation = None
-    next_by: Annotated[Literal["chance", "dispatch"], AnyCase] = "chance"
+    next_autocorrelation: Annotated[Autocorrelation, Label("Branches", _STREAKS_HELP, "0", width=1.5)] = None
+    next_by: Annotated[
+        Literal["chance", "dispatch"], AnyCase, Label("Branch taken", _DISPATCH_HELP, width=1.5, choices=_NEXT_BY)
+    ] = "chance"
 
     @property
     def dispatches(self) -> bool:
@@ -63,7 +80,8 @@ def _as_orders(given: Any) -> Any:
         raise ValueError("must be a list of [time, count] pairs, such as [[0, 100], [168, 80]].")
     for index, pair in enumerate(given):
         if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-            refuse({(index,): "must be a [time, count] pair inside the list, as in [[0, 100], [168, 80]]."})
+            message = "must be a [time, count] pair inside the list, as in [[0, 100], [168, 80]]."
+            refuse(invalid("malformed-row", message, index))
     return given
 
 
@@ -80,18 +98,21 @@ class Schedule(Part):
         return {"rate": 0, **given} if others else given
 
 
-def _usable(cv: float) -> float:
+def _check_gap_cv(cv: float) -> float:
     if cv != 0 and not MIN_CV <= cv <= MAX_CV:
         raise ValueError(f"must be 0 (evenly paced), or from {MIN_CV:g} to {MAX_CV:g}, not {cv:g}.")
     return cv
 
 
-Pacing = Annotated[NotNegative, AfterValidator(_usable)]
+_GapCV = Annotated[NotNegative, AfterValidator(_check_gap_cv)]
 
 
 class Demand(Schedule):
-    cv: Pacing | None = None  # without one, the rate falls due exactly
-    follows: Name | None = None  # a product, each of whose finished jobs makes one of this due
+    rate: Annotated[Rate, Label("Demand per {unit}", _DEMAND_HELP, "none", width=1.6)]
+    cv: Annotated[_GapCV | None, Label("Demand CV", _DEMAND_CV_HELP, "exact", width=1.2)] = None
+    follows: Annotated[
+        Name | None, Label("Demand follows", _FOLLOWS_HELP, "Nothing", width=1.6, refers_to="products")
+    ] = None
 
     @property
     def is_random(self) -> bool:
@@ -102,13 +123,16 @@ NOTHING = Demand(rate=((0, 0),))
 
 
 class Releases(Schedule):
-    cv: Pacing = 1.0
-    autocorrelation: Autocorrelation = None
+    rate: Annotated[Rate, Label("Releases per {unit}", _RELEASES_HELP, "as drawn", width=1.4)]
+    cv: Annotated[_GapCV, Label("Release CV", _RELEASE_CV_HELP, width=1.15)] = 1.0
+    autocorrelation: Annotated[
+        Autocorrelation, Label("Gaps between releases", AUTOCORRELATION_HELP.format("gap"), "0", width=1.6)
+    ] = None
 
     @model_validator(mode="after")
-    def _reachable(self) -> Self:
-        if self.autocorrelation and (problem := autocorrelation_problem(self.gaps, self.autocorrelation, "gaps")):
-            refuse({("autocorrelation",): problem})
+    def _check_gaps(self) -> Self:
+        if self.autocorrelation:
+            require_possible_autocorrelation(self.gaps, self.autocorrelation, "gaps")
         return self
 
     @property
@@ -119,25 +143,29 @@ class Releases(Schedule):
         return Distribution(dist="gamma", mean=1, cv=self.cv)
 
     def at_rate(self, rate: float) -> Self:
-        """Level, with the same pacing and no orders."""
+        """Returns releases at a constant rate, with the same variability and no orders."""
         return self.model_copy(update={"rate": ((0.0, float(rate)),), "orders": ()})
 
 
 class Costs(Part):
-    """Per job and time unit."""
+    """Costs per job and time unit."""
 
-    wip: NotNegative = 0.0
-    stock: NotNegative = 0.0
-    late: NotNegative = 0.0
+    wip: Annotated[NotNegative, Label("WIP", "The cost of a job in the factory.")] = 0.0
+    stock: Annotated[NotNegative, Label("Stock", "The cost of a job that is done before it is due.")] = 0.0
+    late: Annotated[NotNegative, Label("Lateness", "The cost of a job that is due and not done.")] = 0.0
 
 
 class Product(Part):
-    name: Name
-    priority: Annotated[Whole, Field(ge=-(10**6), le=10**6)] = 0
+    name: Annotated[Name, Label("Name", width=1.6)]
+    priority: Annotated[
+        Whole,
+        Field(ge=-(10**6), le=10**6),
+        Label("Priority", "A higher one goes first, and never interrupts a job.", width=1.1),
+    ] = 0
     route: tuple[Step, ...]
-    releases: Releases = Releases(rate=((0, 0),))
-    demand: Demand | None = None
-    costs: Costs = Costs()
+    releases: Annotated[Releases, Label("")] = Releases(rate=((0, 0),))
+    demand: Annotated[Demand | None, Label("")] = None
+    costs: Annotated[Costs, Label("Cost per job and {unit}")] = Costs()
 
     @property
     def initial_wip(self) -> int:

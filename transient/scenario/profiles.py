@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator
 
 from transient._util.arrays import Floats
-from transient.scenario.fields import FAIL_FAST, NotNegative, refuse
+from transient.scenario.fields import FAIL_FAST, NotNegative, invalid, refuse
 
 Points = tuple[tuple[float, float], ...]
 MAX_RATE = 1e9  # jobs per time unit
 FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 
 
-def as_pairs(given: Any) -> Any:
+def _as_pairs(given: Any) -> Any:
     if isinstance(given, np.ndarray | np.generic):
         given = given.tolist()
     if isinstance(given, int | float | str):
@@ -29,36 +29,35 @@ def as_pairs(given: Any) -> Any:
         raise ValueError("needs a time with each value, in a list of pairs such as [[0, 5], [10, 8]].")
     for index, pair in enumerate(given):
         if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-            refuse({(index,): "must be a [time, value] pair, with decimal points and no thousands separators."})
+            message = "must be a [time, value] pair, with decimal points and no thousands separators."
+            refuse(invalid("malformed-row", message, index))
     return given
 
 
-def starts_at_zero_and_rises(points: Points) -> Points:
+def _check_times(points: Points) -> Points:
     if points[0][0] != 0:
-        refuse({(0,): f"must be at time 0, not {points[0][0]:g}. Put [0, 0] first to start with nothing."})
+        message = f"must be at time 0, not {points[0][0]:g}. Put [0, 0] first to start with nothing."
+        refuse(invalid("not-at-time-0", message, 0))
     for index, ((earlier, _), (later, _)) in enumerate(pairwise(points), start=1):
         if later <= earlier:
-            refuse({(index,): f"is at time {later:g}, which is not after {earlier:g}. Times must rise."})
+            message = f"is at time {later:g}, which is not after {earlier:g}. Times must rise."
+            refuse(invalid("out-of-order", message, index))
     return points
 
 
-def _possible(rate: float) -> float:
+def _check_rate(rate: float) -> float:
     if rate > MAX_RATE:
         raise ValueError(f"is a rate of {rate:g}; the limit is {MAX_RATE:g}. Check it, or count jobs in larger lots.")
     return rate
 
 
-RateValue = Annotated[NotNegative, AfterValidator(_possible)]
-Profile = Annotated[
-    tuple[tuple[NotNegative, RateValue], ...],
-    FAIL_FAST,
-    BeforeValidator(as_pairs),
-    AfterValidator(starts_at_zero_and_rises),
-]
+RateValue = Annotated[NotNegative, AfterValidator(_check_rate)]
+POINT_CHECKS = FAIL_FAST, BeforeValidator(_as_pairs), AfterValidator(_check_times)  # for any list of points
+Profile = Annotated[tuple[tuple[NotNegative, RateValue], ...], *POINT_CHECKS]
 
 
 def _columns(profile: Points) -> Floats:
-    return np.fromiter(chain.from_iterable(profile), dtype=float).reshape(-1, 2).T  # thrice as fast as np.array
+    return np.fromiter(chain.from_iterable(profile), dtype=float).reshape(-1, 2).T  # three times as fast as np.array
 
 
 def value_at(profile: Points, times: ArrayLike) -> Floats:
@@ -67,7 +66,7 @@ def value_at(profile: Points, times: ArrayLike) -> Floats:
 
 
 def integral(profile: Points, times: ArrayLike) -> Floats:
-    """The area under the profile from 0 to each time."""
+    """Returns the area under the profile from 0 to each time."""
     starts, values = _columns(profile)
     before = np.concatenate([[0], np.cumsum(values[:-1] * np.diff(starts))])
     times = np.asarray(times, dtype=float)
@@ -75,23 +74,23 @@ def integral(profile: Points, times: ArrayLike) -> Floats:
 
 
 def period_edges(profiles: Iterable[Sequence[tuple[float, float]]], horizon: float) -> Floats:
-    """0, every time before the horizon at which any of the profiles has a point, and the horizon."""
+    """Returns 0, every time before the horizon at which any of the profiles has a point, and the horizon."""
     return np.array(sorted({time for profile in profiles for time, _ in profile if time < horizon} | {horizon}))
 
 
 def grid(start: float, end: float, length: float) -> list[float]:
-    """`start`, every multiple of `length` after it, and `end`."""
+    """Returns `start`, every multiple of `length` after it, and `end`."""
     return [start, *_multiples(length, math.floor(start / length + 1e-9) + 1, math.ceil(end / length - 1e-9)), end]
 
 
 @lru_cache(maxsize=8)
 def _multiples(length: float, first: int, after: int) -> tuple[float, ...]:
-    """Rounded so that three steps of 0.1 are 0.3. That is slow, and every plan of a sweep asks for the same."""
+    """Rounds so that three steps of 0.1 are 0.3. That is slow, and is cached because a sweep repeats the call."""
     return tuple(float(f"{index * length:.14g}") for index in range(first, after))
 
 
 def overwrite(profile: Points, start: float, end: float, value: float) -> Points:
-    """The profile with one value from `start` until `end`, which may be infinite, and the rest as it was."""
+    """Returns the profile with one value from `start` until `end`, which may be infinite."""
     points = [point for point in profile if point[0] < start] + [(start, value)]
     if np.isfinite(end):
         points += [(end, float(value_at(profile, end)))] + [point for point in profile if point[0] > end]
@@ -99,7 +98,7 @@ def overwrite(profile: Points, start: float, end: float, value: float) -> Points
 
 
 def overlaid(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Points:
-    """The same for many (start, end, value) at once, which are finite, in order and do not overlap."""
+    """Overwrites many (start, end, value) at once. They must be finite, in order and without overlap."""
     if not spans:
         return changes_only(profile)
     starts, ends, values = np.array(spans).T
@@ -111,11 +110,12 @@ def overlaid(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Po
 
 
 def rotated(pattern: Points, by: float, length: float) -> Points:
-    """A pattern that repeats at this length, counted from `by` in place of 0."""
+    """Returns a pattern that repeats at this length, moved so that it starts at its time `by`."""
     by %= length
     moved = {0.0: float(value_at(pattern, by))} | {(time - by) % length: value for time, value in pattern}
     return changes_only(sorted(moved.items()))
 
 
 def changes_only(points: Sequence[tuple[float, float]]) -> Points:
+    """Drops the points that repeat the value before them."""
     return (points[0], *(later for earlier, later in pairwise(points) if later[1] != earlier[1]))

@@ -1,4 +1,7 @@
-"""Profiles as a file gives them: points in time, a pattern that repeats, or shifts. `timetable` reads them all."""
+"""The schema of rates and machine counts: points in time, a repeating pattern, or shifts.
+
+Methods read all three forms through `timetable`.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -6,20 +9,12 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from transient._util.wording import SECONDS, WEEK, Clock
-from transient.scenario import shifts as weekly
-from transient.scenario.fields import FAIL_FAST, FrozenMapping, Name, NotNegative, Part, Positive, Whole, refuse
-from transient.scenario.profiles import (
-    Points,
-    Profile,
-    RateValue,
-    as_pairs,
-    overlaid,
-    rotated,
-    starts_at_zero_and_rises,
-)
+from transient.scenario.fields import FAIL_FAST, FROZEN, Name, NotNegative, Part, Positive, Whole, invalid, refuse
+from transient.scenario.profiles import POINT_CHECKS, Points, Profile, RateValue, overlaid, rotated
+from transient.scenario.shifts import EXAMPLE, Week, require_no_overlap, to_week
 from transient.scenario.times import week_second
 
 UNLIMITED: Final = "unlimited"
@@ -43,43 +38,38 @@ MachineCount = Annotated[int | Literal["unlimited"], BeforeValidator(_machine_co
 def _as_triples(given: Any) -> Any:
     for index, span in enumerate(given if isinstance(given, list | tuple) else ()):
         if not isinstance(span, list | tuple) or len(span) != 3:
-            refuse({(index,): "must be [from, to, value], such as [168, 336, 0]."})
+            refuse(invalid("malformed-row", "must be [from, to, value], such as [168, 336, 0].", index))
     return given
 
 
-def _in_order(exceptions: tuple[tuple[float, float, Any], ...]) -> tuple[tuple[float, float, Any], ...]:
+def _check_order(exceptions: tuple[tuple[float, float, Any], ...]) -> tuple[tuple[float, float, Any], ...]:
     for index, (start, end, _) in enumerate(exceptions):
         require_length(start, end, index)
     for index, (earlier, later) in enumerate(pairwise(exceptions), start=1):
         if later[0] < earlier[1]:
-            refuse({(index,): "starts before the one above ends. List them in order, with no overlap."})
+            refuse(invalid("overlap", "starts before the one above ends. List them in order, with no overlap.", index))
     return exceptions
 
 
 def require_length(start: float, end: float, index: int) -> None:
     if end <= start:
         remedy = "The end is not included, so one whole day ends at the start of the next."
-        refuse({(index,): f"must end after it starts. {remedy}"})
+        refuse(invalid("end-before-start", f"must end after it starts. {remedy}", index))
 
 
-_EXCEPTIONS = FAIL_FAST, BeforeValidator(_as_triples), AfterValidator(_in_order)
+_EXCEPTIONS = FAIL_FAST, BeforeValidator(_as_triples), AfterValidator(_check_order)
 
 
 class Repeating(Part, Generic[Value]):
     repeat_every: Positive
-    pattern: Annotated[
-        tuple[tuple[NotNegative, Value], ...],
-        FAIL_FAST,
-        BeforeValidator(as_pairs),
-        AfterValidator(starts_at_zero_and_rises),
-    ]
+    pattern: Annotated[tuple[tuple[NotNegative, Value], ...], *POINT_CHECKS]
     exceptions: Annotated[tuple[tuple[NotNegative, NotNegative, Value], ...], *_EXCEPTIONS] = ()
 
     @model_validator(mode="after")
     def _within_one_repeat(self) -> Self:
         if (last := self.pattern[-1][0]) >= self.repeat_every:
             problem = f"is at time {last:g}, but the pattern starts again at {self.repeat_every:g}. Remove it."
-            refuse({("pattern", len(self.pattern) - 1): problem})
+            refuse(invalid("outside-pattern", problem, "pattern", len(self.pattern) - 1))
         return self
 
 
@@ -93,34 +83,29 @@ class RepeatingMachines(Repeating[MachineCount]):
 
 def _as_shifts(given: Any) -> Any:
     if not isinstance(given, Mapping) or not 0 < len(given) <= MOST_SHIFTS:
-        raise ValueError(f"must give a count for each of 1 to {MOST_SHIFTS:,} shifts, as in {{{weekly.EXAMPLE}: 2}}.")
-    weekly.require_no_overlap([str(text) for text in given])
+        raise ValueError(f"must give a count for each of 1 to {MOST_SHIFTS:,} shifts, as in {{{EXAMPLE}: 2}}.")
+    require_no_overlap([str(text) for text in given])
     return given
 
 
 class Shifts(Part):
     """Counts by weekday and hour, which stay on their weekdays when the start date changes."""
 
-    shifts: Annotated[
-        Mapping[Name, MachineCount],
-        BeforeValidator(_as_shifts),
-        AfterValidator(FrozenMapping),
-        PlainSerializer(lambda counts: dict(counts)),
-    ]
+    shifts: Annotated[Mapping[Name, MachineCount], BeforeValidator(_as_shifts), *FROZEN]
     exceptions: Annotated[tuple[tuple[NotNegative, NotNegative, MachineCount], ...], *_EXCEPTIONS] = ()
 
     @property
-    def week(self) -> weekly.Week:
+    def week(self) -> Week:
         return _week(self.shifts)
 
     def as_pattern(self, clock: Clock) -> RepeatingMachines:
-        """Counted from time 0, in the scenario's unit."""
+        """Returns the shifts as a weekly pattern from time 0, in the scenario's unit."""
         return _as_pattern(self, week_second(clock), SECONDS[clock.time_unit])
 
 
 @lru_cache(maxsize=512)
-def _week(counts: Mapping[str, int | str]) -> weekly.Week:
-    return weekly.to_week({text: as_number(count) for text, count in counts.items()})
+def _week(counts: Mapping[str, int | str]) -> Week:
+    return to_week({text: as_number(count) for text, count in counts.items()})
 
 
 @lru_cache(maxsize=512)
@@ -131,25 +116,24 @@ def _as_pattern(given: Shifts, origin: int, unit: int) -> RepeatingMachines:
 
 MachinePoints = tuple[tuple[NotNegative, MachineCount], ...]
 _RATES = TypeAdapter[Points](Profile)
-_MACHINES = TypeAdapter[MachinePoints](
-    Annotated[MachinePoints, FAIL_FAST, BeforeValidator(as_pairs), AfterValidator(starts_at_zero_and_rises)]
-)
+_MACHINES = TypeAdapter[MachinePoints](Annotated[MachinePoints, *POINT_CHECKS])
 
-# A plain union would report each mistake once for every one of its members.
+# These two choose the form first, because a plain union would report a mistake once for each of its members.
 
 
-def _rate(given: Any) -> Any:
+def _validate_rate(given: Any) -> Any:
     if isinstance(given, Mapping) and "shifts" in given:
-        refuse({("shifts",): "are for counts of machines. For a rate, use repeat_every and pattern."})
+        refuse(invalid("wrong-form", "are for counts of machines. For a rate, use repeat_every and pattern.", "shifts"))
     repeats = isinstance(given, Mapping | Repeating)
     return RepeatingRate.model_validate(given) if repeats else _RATES.validate_python(given)
 
 
-def _machines(given: Any) -> Any:
+def _validate_machines(given: Any) -> Any:
     if isinstance(given, Shifts) or (isinstance(given, Mapping) and not {"repeat_every", "pattern"} & set(given)):
         return Shifts.model_validate(given)
     if isinstance(given, Mapping) and "shifts" in given:
-        refuse({("shifts",): "cannot stand beside repeat_every and pattern. Keep one of the two forms."})
+        message = "cannot be combined with repeat_every and pattern. Keep one of the two forms."
+        refuse(invalid("wrong-form", message, "shifts"))
     if isinstance(given, Mapping | Repeating):
         return RepeatingMachines.model_validate(given)
     if given is None:
@@ -158,9 +142,9 @@ def _machines(given: Any) -> Any:
     return points[0][1] if len({count for _, count in points}) == 1 else points
 
 
-Rate = Annotated[Points | RepeatingRate, BeforeValidator(_rate)]
+Rate = Annotated[Points | RepeatingRate, BeforeValidator(_validate_rate)]
 MachineProfile = int | Literal["unlimited"] | MachinePoints | RepeatingMachines  # counted from time 0
-Machines = Annotated[MachineProfile | Shifts, BeforeValidator(_machines)]
+Machines = Annotated[MachineProfile | Shifts, BeforeValidator(_validate_machines)]
 
 
 def as_number(value: float | str) -> float:
@@ -180,31 +164,31 @@ def values_in(profile: Rate | Machines) -> set[float]:
 
 
 def largest_shift(machines: Machines) -> float:
-    """The most that work at once, exceptions apart."""
+    """Returns the most machines that work at once, not counting exceptions."""
     if isinstance(machines, Shifts | Repeating):
         machines = machines.model_copy(update={"exceptions": ()})
     return max(values_in(machines))
 
 
 def recounted(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
-    """The same times, with each count changed."""
+    """Returns the machines with the same times, and with `change` applied to each count."""
 
-    def changed(rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
+    def change_rows(rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
         return tuple((*row[:-1], as_count(change(as_number(row[-1])))) for row in rows)
 
     if isinstance(machines, Shifts):
-        return Shifts(shifts=dict(changed(tuple(machines.shifts.items()))), exceptions=changed(machines.exceptions))
-    return machines.model_copy(update={name: changed(getattr(machines, name)) for name in ("pattern", "exceptions")})
-
-
-def point_count(profile: Repeating[Any], until: float) -> float:
-    """At most, once it is unrolled."""
-    return (until / profile.repeat_every + 1) * len(profile.pattern) + 2 * len(profile.exceptions)
+        return Shifts(
+            shifts=dict(change_rows(tuple(machines.shifts.items()))), exceptions=change_rows(machines.exceptions)
+        )
+    return machines.model_copy(
+        update={name: change_rows(getattr(machines, name)) for name in ("pattern", "exceptions")}
+    )
 
 
 def unrolled(profile: Rate | MachineProfile, until: float) -> Points:
+    """Returns the profile as plain points. A pattern is repeated up to `until`."""
     if isinstance(profile, Repeating):
-        return _unrolled(profile, until)
+        return _unroll_pattern(profile, until)
     if not isinstance(profile, tuple):
         return ((0.0, as_number(profile)),)
     if type(profile[0][1]) is float:  # rates, which are all floats; counts of machines never are
@@ -213,10 +197,10 @@ def unrolled(profile: Rate | MachineProfile, until: float) -> Points:
 
 
 @lru_cache(maxsize=512)
-def _unrolled(profile: Repeating[Any], until: float) -> Points:
+def _unroll_pattern(profile: Repeating[Any], until: float) -> Points:
     every, pattern = profile.repeat_every, [(time, as_number(value)) for time, value in profile.pattern]
-    turns = range(math.floor(until / every + 1e-9) + 1)
+    repeats = range(math.floor(until / every + 1e-9) + 1)
     # Rounded as the reported times are, so that the third repeat of 0.1 starts at 0.3.
-    regular = {float(f"{turn * every + time:.14g}"): value for turn in turns for time, value in pattern}
+    regular = {float(f"{repeat * every + time:.14g}"): value for repeat in repeats for time, value in pattern}
     exceptions = [(start, end, as_number(value)) for start, end, value in profile.exceptions]
     return overlaid(tuple(sorted(regular.items())), exceptions)

@@ -1,44 +1,65 @@
-"""The scenario format, version 1. docs/reference/scenario.md is its reference."""
+"""`Scenario`: a definition whose parts have been checked against each other, with its public methods."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
 from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.diagnostics import Location
+from transient._util.diagnostics import Diagnostic, Location
 from transient._util.errors import InputError, suggest, warn_caller
-from transient.scenario import default_step, limits, policy, times
-from transient.scenario.control import NO_CONTROL, Control
-from transient.scenario.fields import AnyCase, Name, Positive, Text, Versioned, refuse, require_version
-from transient.scenario.policy import control_problems
-from transient.scenario.products import NOTHING, Product
+from transient.scenario import limits, policy, times
+from transient.scenario.control import Control
+from transient.scenario.default_step import default_step
+from transient.scenario.definition import Definition, position_of
+from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
+from transient.scenario.products import NOTHING
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
-from transient.scenario.stations import Station
 from transient.scenario.validation import MOST_SHOWN, ScenarioError
 
-FORMAT_VERSION = 1
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
 
 
-class Scenario(Versioned):
-    """A factory and a release plan. Immutable; make one with `transient.load`."""
+class Scenario(Definition):
+    """A factory and a release plan. Make one with `transient.load` or `transient.example`.
 
-    readable: ClassVar = FORMAT_VERSION
-    name: Name = "Untitled scenario"
-    description: Text = ""
-    time_unit: Annotated[Literal["s", "min", "h", "day", "week"], AnyCase]
-    start: times.Start | None = None
-    horizon: Positive
-    step: Positive | None = None
-    stations: Annotated[tuple[Station, ...], Field(max_length=limits.MAX_STATIONS)]
-    products: Annotated[tuple[Product, ...], Field(max_length=limits.MAX_PRODUCTS)]
-    control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
+    A scenario is immutable. Its `with_` methods return changed copies, and raise `InputError` for an invalid change.
+
+    Attributes
+    ----------
+    version : int
+        Version of the file format.
+    name, description : str
+        Text for titles and reports.
+    time_unit : {"s", "min", "h", "day", "week"}
+        Unit of every time and rate.
+    start : datetime or None
+        Date of time 0.
+    horizon : float
+        Length of the plan.
+    step : float or None
+        Time between reported points. None chooses it automatically.
+    stations : tuple of Station
+        The stations, with their machines, shifts, buffers, setups and breakdowns.
+    products : tuple of Product
+        The products, with their routes, releases, demand and costs.
+    control : Control
+        The control policy, such as a WIP cap.
+
+    Examples
+    --------
+    >>> scenario = transient.example("bike-frames")
+    >>> [station.name for station in scenario.stations]
+    ['Cut', 'Weld', 'Align', 'Paint', 'Assemble']
+    >>> changed = scenario.with_machines(5, "Weld").with_releases([[0, 20], [10, 25]])
+    >>> changed.stations[1].machines, changed.products[0].releases.rate
+    (5, ((0.0, 20.0), (10.0, 25.0)))
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -50,115 +71,137 @@ class Scenario(Versioned):
         return times.with_numbers(given)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        # A policy is checked against a factory that is sound.
-        if problems := dict(self._inconsistencies()) or dict(control_problems(self)):
-            refuse(problems)
+    def _check_consistency(self) -> Self:
+        refuse_any(_factory_problems(self))
+        refuse_any(placed_under(policy.control_problems(self), "control"))  # this needs a valid factory
         return self
-
-    def _inconsistencies(self) -> Iterator[tuple[Location, str]]:
-        yield from naming_problems(("stations",), self.stations, "station")
-        yield from naming_problems(("products",), self.products, "product")
-        stations = dict.fromkeys(station.name for station in self.stations)
-        remedies: dict[str, str] = {}
-        for p, product in enumerate(self.products):
-            yield from naming_problems(("products", p, "route"), product.route, "step")
-            yield from ((("products", p, "route", *at), problem) for at, problem in route_problems(product.route))
-            yield from self._unknown_leader(p)
-            for s, step in enumerate(product.route):
-                if stations and step.station not in stations:
-                    if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
-                        remedies[step.station] = suggest(step.station, stations)
-                    remedy = remedies.get(step.station, "Add it to the stations.")
-                    yield ("products", p, "route", s, "station"), f"'{step.station}' is not a station. {remedy}"
-        yield from limits.excesses(self)
-
-    def _unknown_leader(self, index: int) -> Iterator[tuple[Location, str]]:
-        if (demand := self.products[index].demand) and demand.follows:
-            others = [each.name for at, each in enumerate(self.products) if at != index]
-            if demand.follows not in others:
-                remedy = suggest(demand.follows, others) if others else "Add one, or remove this."
-                yield ("products", index, "demand", "follows"), f"'{demand.follows}' is no other product. {remedy}"
 
     @property
     def report_step(self) -> float:
-        """The spacing of reported points: `step`, or else one that suits the horizon and the due dates."""
-        return default_step.default_step([self]) if self.step is None else self.step
+        """Time between reported points: `step`, or else one that suits the horizon and the due dates."""
+        return default_step([self]) if self.step is None else self.step
 
     @property
     def times(self) -> Floats:
         """The reported times: 0, step, ..., and the horizon whether or not the step divides it."""
         return np.array(grid(0.0, self.horizon, self.report_step))
 
-    def product(self, name: str | None = None) -> Product:
-        """The product with this name, or the only one."""
-        return self.products[_position(self.products, name, "product")]
-
     def with_releases(self, rate: GivenProfile, product: str | None = None) -> Self:
-        """A copy with one product's release rate replaced: a number, [[time, rate], ...] or a repeating pattern.
+        """Return a copy with one product's release rate replaced. Its dated orders stay.
 
-        Its dated orders stay as they are.
+        Parameters
+        ----------
+        rate : float, list or dict
+            Jobs per time unit: a number, ``[[time, rate], ...]``, or a repeating pattern as in a scenario file.
+        product : str, optional
+            Name of the product. It is needed if there are several.
+
+        Returns
+        -------
+        Scenario
         """
-        index = _position(self.products, product, "product")
-        old = self.products[index]
-        fields = {**dict(old), "releases": {**dict(old.releases), "rate": rate}}
-        return self._with("products", index, fields, f"Releases of {old.name}")
+        old = self.products[index := position_of(self.products, product, "product")]
+        return self._with("products", index, f"Releases of {old.name}", releases={**dict(old.releases), "rate": rate})
 
     def with_demand(self, rate: GivenProfile, product: str | None = None) -> Self:
-        """The same for the rate of its demand."""
-        index = _position(self.products, product, "product")
-        old = self.products[index]
-        fields = {**dict(old), "demand": {**dict(old.demand or NOTHING), "rate": rate}}
-        return self._with("products", index, fields, f"Demand for {old.name}")
+        """Return a copy with one product's demand rate replaced. Its orders due stay.
+
+        Parameters
+        ----------
+        rate : float, list or dict
+            Jobs due per time unit, in any form that `with_releases` takes.
+        product : str, optional
+            Name of the product. It is needed if there are several.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> transient.example("bike-frames").with_demand(18).products[0].demand.rate
+        ((0.0, 18.0),)
+        """
+        old = self.products[index := position_of(self.products, product, "product")]
+        demand = {**dict(old.demand or NOTHING), "rate": rate}
+        return self._with("products", index, f"Demand for {old.name}", demand=demand)
 
     def with_machines(self, machines: GivenProfile, station: str | None = None) -> Self:
-        """A copy with one station's machines replaced: a count, shifts, [[time, count], ...] or a repeating pattern.
+        """Return a copy with one station's machines replaced. Its downtime stays.
 
-        Its downtime stays. A count removes its shifts, with a warning.
+        Parameters
+        ----------
+        machines : int, str, list or dict
+            A count, ``"unlimited"``, ``[[time, count], ...]``, or shifts or a repeating pattern as in a scenario file.
+            A count removes the station's shifts, with a `ForecastWarning`.
+        station : str, optional
+            Name of the station. It is needed if there are several.
+
+        Returns
+        -------
+        Scenario
         """
-        old = self.stations[index := _position(self.stations, station, "station")]
-        changed = self._with("stations", index, {**dict(old), "machines": machines}, f"Machines of {old.name}")
+        old = self.stations[index := position_of(self.stations, station, "station")]
+        changed = self._with("stations", index, f"Machines of {old.name}", machines=machines)
         if len(values_in(old.machines)) > 1 and isinstance(changed.stations[index].machines, int | str):
-            remedy = f"To keep them, give the machines in that form, such as {{'shifts': {{{EXAMPLE}: 2}}}}."
-            warn_caller([f"A count replaces the shifts of {old.name}, so it now works round the clock. {remedy}"])
+            message = f"A count replaces the shifts of {old.name}, so it now works round the clock."
+            advice = f"To keep them, give the machines in that form, such as {{'shifts': {{{EXAMPLE}: 2}}}}."
+            warn_caller([Diagnostic.warning("shifts-replaced", message, advice)])
         return changed
 
     def with_control(self, control: Mapping[str, Any] | Control | None) -> Self:
-        """A copy with its control policy replaced: by fields as in the file, such as {"wip_cap": 30}, or by none."""
-        return self._validated({**dict(self), "control": control}, "The policy")
+        """Return a copy with the control policy replaced.
 
-    def _with(self, field: str, index: int, part: Mapping[str, Any], source: str) -> Self:
-        parts = getattr(self, field)
-        return self._validated({**dict(self), field: [*parts[:index], part, *parts[index + 1 :]]}, source)
+        Parameters
+        ----------
+        control : dict, Control or None
+            The fields of ``control`` as in a scenario file, or another scenario's `control`. None removes the policy.
 
-    def _validated(self, document: Mapping[str, Any], source: str) -> Self:
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> transient.example("bike-frames").with_control({"wip_cap": 30}).control.wip_cap
+        30
+        """
+        return self._validate({**dict(self), "control": control}, "The policy")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the scenario as plain lists and dicts.
+
+        Returns
+        -------
+        dict
+            The fields of a scenario file, without those at their defaults. `transient.load` accepts it.
+
+        Examples
+        --------
+        >>> transient.load(transient.example("bike-frames").to_dict() | {"horizon": 90}).horizon
+        90.0
+        """
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    def _with(self, field: str, index: int, source: str, **changes: Any) -> Self:
+        parts = list(getattr(self, field))
+        parts[index] = dict(parts[index]) | changes
+        return self._validate({**dict(self), field: parts}, source)
+
+    def _validate(self, document: Mapping[str, Any], source: str) -> Self:
         try:
             return self.model_validate(document)
         except ValidationError as error:
             raise ScenarioError.from_validation(error, document, source) from None
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """For a notebook, where the full repr would be pages long."""
+        """Shows one line in a notebook, where the full repr would be pages long."""
         parts = wording.counted(len(self.stations), "station"), wording.counted(len(self.products), "product")
         printer.text(f"<Scenario {self.name!r}: {', '.join(parts)}, {wording.duration(self.horizon, self.time_unit)}>")
 
-    def to_dict(self) -> dict[str, Any]:
-        """The scenario as plain lists and dicts, which `transient.load` takes back."""
-        return self.model_dump(mode="json", exclude_defaults=True)
-
-
-def _position(parts: Sequence[Station | Product], name: str | None, kind: str) -> int:
-    names = [part.name for part in parts]
-    if name is None and len(names) == 1:
-        return 0
-    if name not in names:
-        cause = f"There are several {kind}s" if name is None else f"'{name}' is not a {kind}"
-        raise InputError(f"{cause}. {suggest(name or '', names)}")
-    return names.index(name)
-
 
 def gates(scenario: Scenario) -> list[str]:
-    """The stations at which a route starts, and outside which a full buffer or a policy can hold releases."""
+    """Returns the first stations of routes outside which a full buffer or a policy can hold releases."""
     firsts, held = {product.route[0].station for product in scenario.products}, policy.holds_releases(scenario)
     return [each.name for each in scenario.stations if (held or each.buffer is not None) and each.name in firsts]
 
@@ -168,11 +211,42 @@ def require_scenario(given: object, function: str) -> None:
         raise InputError(f"{function} takes a Scenario, not a {type(given).__name__}. Make one with transient.load.")
 
 
-def naming_problems(where: Location, parts: Sequence[Any], kind: str) -> Iterator[tuple[Location, str]]:
+def name_problems(parts: Sequence[Any], kind: str, *place: str | int) -> Problems:
+    """Checks that a list has at least one part, and that no two share a name."""
     if not parts:
-        yield where, f"is empty. Add a {kind}."
+        yield invalid("empty-list", f"is empty. Add a {kind}.", *place)
     seen = set()
     for index, part in enumerate(parts):
         if part.name is not None and part.name in seen:
-            yield (*where, index, "name"), f"'{part.name}' is the name of another {kind}. Give each its own."
+            message = f"'{part.name}' is the name of another {kind}. Give each its own."
+            yield invalid("duplicate-name", message, *place, index, "name")
         seen.add(part.name)
+
+
+def naming_problems(where: Location, parts: Sequence[Any], kind: str) -> Iterator[tuple[Location, str]]:
+    """Yields the place and the message of each of `name_problems`."""
+    return ((each.place, each.message) for each in name_problems(parts, kind, *where))
+
+
+def _factory_problems(scenario: Definition) -> Problems:
+    yield from name_problems(scenario.stations, "station", "stations")
+    yield from name_problems(scenario.products, "product", "products")
+    stations = dict.fromkeys(station.name for station in scenario.stations)
+    remedies: dict[str, str] = {}
+    for index, product in enumerate(scenario.products):
+        route = "products", index, "route"
+        yield from name_problems(product.route, "step", *route)
+        yield from placed_under(route_problems(product.route), *route)
+        if product.demand and (followed := product.demand.follows):
+            others = [each.name for at, each in enumerate(scenario.products) if at != index]
+            if followed not in others:
+                remedy = suggest(followed, others) if others else "Add one, or remove this."
+                message = f"'{followed}' is no other product. {remedy}"
+                yield invalid("unknown-name", message, "products", index, "demand", "follows")
+        for position, step in enumerate(product.route):
+            if stations and step.station not in stations:
+                if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
+                    remedies[step.station] = suggest(step.station, stations)
+                message = f"'{step.station}' is not a station. {remedies.get(step.station, 'Add it to the stations.')}"
+                yield invalid("unknown-name", message, *route, position, "station")
+    yield from limits.size_problems(scenario)

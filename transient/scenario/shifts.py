@@ -7,10 +7,10 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from transient._util.wording import DAY, WEEK, WEEKDAYS
-from transient.scenario.fields import refuse
+from transient.scenario.fields import invalid, refuse
 from transient.scenario.profiles import Points, changes_only
 
-Week = Points  # of seconds since Monday 00:00
+Week = Points  # with times in seconds since Monday 00:00
 EXAMPLE = '"Mon-Fri 06:00-22:00"'
 ROUND_THE_CLOCK = "Mon-Sun 00:00-24:00"
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -26,7 +26,7 @@ class Shift(NamedTuple):
 
     @property
     def spans(self) -> list[tuple[int, int]]:
-        """In seconds since Monday 00:00. One that passes the end of the week goes on at its start."""
+        """Start and end on each day, in seconds since Monday 00:00. Past Sunday it continues at the week's start."""
         whole = [(day * DAY + self.start, day * DAY + self.start + self.length) for day in self.days]
         return [(start, min(end, WEEK)) for start, end in whole] + [(0, end - WEEK) for _, end in whole if end > WEEK]
 
@@ -46,7 +46,7 @@ def _clock_text(seconds: int) -> str:
 
 @lru_cache(maxsize=1024)
 def parsed(text: str) -> Shift:
-    """A shift that does not end after its start ends on the next day."""
+    """Reads a shift. If its end is not after its start, it ends on the next day."""
     if not (match := _SHIFT.fullmatch(text.strip().lower())):
         raise ValueError(f"is not a shift. Write its days and its hours on the 24-hour clock, such as {EXAMPLE}.")
     numbers = [int(each or 0) for each in match.groups()[1:]]
@@ -75,31 +75,31 @@ def _day(word: str) -> int:
 
 
 def require_no_overlap(texts: Sequence[str]) -> None:
-    """Two counts at one time could be meant to add up or not, so neither is assumed."""
+    """Refuses overlapping shifts, because it is not clear whether their counts should add up."""
     spans = []
     for text in texts:
         try:
             spans += [(start, end, text) for start, end in parsed(text).spans]
         except ValueError as error:
-            refuse({(text,): str(error)})
+            refuse(invalid("malformed-shift", str(error), text))
     for (_, end, earlier), (start, _, later) in pairwise(sorted(spans)):
         if start < end:
             when = f"{WEEKDAYS[start // DAY]} at {_clock_text(start % DAY)}"
             remedy = "Give each hour once, with the whole count for that hour."
-            refuse({(later,): f"overlaps '{earlier}' on {when}. {remedy}"})
+            refuse(invalid("overlap", f"overlaps '{earlier}' on {when}. {remedy}", later))
 
 
 def to_week(counts: Mapping[str, float]) -> Week:
-    """The shifts must not overlap."""
+    """Returns the count over one week. The shifts must not overlap."""
     spans = [(start, end, count) for text, count in counts.items() for start, end in parsed(text).spans]
     points = {0: 0.0} | {end: 0.0 for _, end, _ in spans if end < WEEK} | {start: count for start, _, count in spans}
     return changes_only(sorted(points.items()))
 
 
 def from_week(week: Sequence[tuple[float, float]]) -> dict[str, float]:
-    """The shifts that make this week. Its times are rounded to seconds."""
+    """Returns the shifts that make this week. Times are rounded to seconds."""
     points = sorted({round(time): count for time, count in week if round(time) < WEEK}.items())
-    changes = [point for at, point in enumerate(points) if point[1] != points[at - 1][1]]  # the last leads to the first
+    changes = [point for at, point in enumerate(points) if point[1] != points[at - 1][1]]  # the week wraps round
     if not changes:
         return {ROUND_THE_CLOCK: points[0][1]}
     days: dict[tuple[int, int, float], list[int]] = {}

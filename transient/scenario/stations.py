@@ -1,34 +1,47 @@
-"""A station, as the scenario file gives it."""
+"""The schema of a station: its machines, downtime, batches, breakdowns, buffer, queue discipline and setups."""
 
 import math
-from collections.abc import Iterator
 from typing import Annotated, Any, Final, Literal, Self, get_args
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationError, field_validator, model_validator
 
-from transient._util.diagnostics import Location
 from transient._util.wording import Clock
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import (
     FAIL_FAST,
     AnyCase,
     Count,
+    Label,
     Name,
     NotNegative,
     Part,
     PositiveCount,
+    Problems,
+    invalid,
     refuse,
+    refuse_any,
 )
-from transient.scenario.profiles import Points, changes_only, value_at
 from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, require_length, values_in
 
-# MERGED downtime
-# Machines that are out of service between two times. They are kept apart from the shifts, and apply to any.
-
+Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
+DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
+DISCIPLINE_NAMES = {
+    "fcfs": "first come, first served",
+    "lcfs": "last come, first served",
+    "random": "at random",
+    "spt": "shortest time first",
+    "lpt": "longest time first",
+}
 ALL: Final = "all"
 Outage = tuple[float, float, int | Literal["all"]]  # from, to, and the machines that are out
 _COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
+
+_UPTIME = "Time between breakdowns"
+_CLOCKS = {"calendar": "all the time", "busy": "only at work"}
+_CLOCK_HELP = "Whether a machine wears while it is idle or off shift, too."
+_MACHINES_HELP = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
+_BUFFER_HELP = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
+_DISCIPLINE_HELP = "The order of its queue, within one priority."
 
 
 def _machines_out(given: Any) -> int | str:
@@ -46,12 +59,12 @@ def _as_rows(given: Any) -> Any:
         raise ValueError(f"must be a list of [from, to, machines out], {example}.")
     for index, row in enumerate(given):
         if not isinstance(row, list | tuple) or len(row) != 3:
-            refuse({(index,): f"must be [from, to, machines out] inside the list, {example}."})
+            refuse(invalid("malformed-row", f"must be [from, to, machines out] inside the list, {example}.", index))
     return given
 
 
-def _sorted(outages: tuple[Outage, ...]) -> tuple[Outage, ...]:
-    """So that a scenario is the same in whatever order they were entered."""
+def _sort_outages(outages: tuple[Outage, ...]) -> tuple[Outage, ...]:
+    """Sorts them, so that scenarios are equal in whatever order the outages were entered."""
     for index, (start, end, _) in enumerate(outages):
         require_length(start, end, index)
     return tuple(sorted(outages, key=lambda each: (*each[:2], str(each[2]))))
@@ -59,65 +72,44 @@ def _sorted(outages: tuple[Outage, ...]) -> tuple[Outage, ...]:
 
 _Out = Annotated[int | Literal["all"], BeforeValidator(_machines_out)]
 Downtime = Annotated[
-    tuple[tuple[NotNegative, NotNegative, _Out], ...], FAIL_FAST, BeforeValidator(_as_rows), AfterValidator(_sorted)
+    tuple[tuple[NotNegative, NotNegative, _Out], ...],
+    FAIL_FAST,
+    BeforeValidator(_as_rows),
+    AfterValidator(_sort_outages),
 ]
 
 
-def less_downtime(counts: Points, downtime: tuple[Outage, ...], largest_shift: float) -> Points:
-    """Outages that overlap add up. A smaller shift has machines to spare, and those go first."""
-    if not downtime:
-        return counts
-    times = np.union1d([time for time, _ in counts], [time for each in downtime for time in each[:2]])
-    changes = np.zeros((2, len(times)))  # in the machines that are out, and in the closures that are under way
-    for start, end, out in downtime:
-        changes[int(out == ALL), times.searchsorted([start, end])] += np.array([1, -1]) * (1 if out == ALL else out)
-    missing, closed = changes.cumsum(axis=1)
-    on_shift = value_at(counts, times)
-    left = np.where(closed > 0, 0, np.maximum(np.maximum(on_shift, largest_shift) - missing, 0))
-    return changes_only(list(zip(times.tolist(), np.minimum(on_shift, left).tolist(), strict=True)))
-
-
-# MERGED stations
-# (the main part)
-
-Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
-DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
-DISCIPLINE_NAMES = {
-    "fcfs": "first come, first served",
-    "lcfs": "last come, first served",
-    "random": "at random",
-    "spt": "shortest time first",
-    "lpt": "longest time first",
-}
-_FAILING = ("uptime", "repair")
-
-
 class Breakdowns(Part):
-    uptime: Distribution
-    repair: Distribution
-    clock: Annotated[Literal["calendar", "busy"], AnyCase] = "calendar"
+    uptime: Annotated[Distribution, Label(_UPTIME)]
+    repair: Annotated[Distribution, Label("Repair time")]
+    clock: Annotated[
+        Literal["calendar", "busy"], AnyCase, Label("Counted", _CLOCK_HELP, width=1.8, choices=_CLOCKS, group=_UPTIME)
+    ] = "calendar"
 
 
 class Batch(Part):
-    min: PositiveCount = 1
-    max: PositiveCount
+    min: Annotated[PositiveCount, Label("Smallest", "A batch waits for this many jobs.")] = 1
+    max: Annotated[PositiveCount, Label("Largest", "Jobs that one machine takes at once.", "1")]
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _check_order(self) -> Self:
         if self.min > self.max:
-            refuse({("min",): f"is {self.min}, above the largest batch of {self.max}. Lower it, or raise that."})
+            message = f"is {self.min}, above the largest batch of {self.max}. Lower it, or raise that."
+            refuse(invalid("out-of-order", message, "min"))
         return self
 
 
 class Station(Part):
-    name: Name
-    machines: Machines = 1
-    downtime: Downtime = ()
+    name: Annotated[Name, Label("Name", width=2.5)]
+    machines: Annotated[Machines, Label("Machines", _MACHINES_HELP, width=1.4)] = 1
+    downtime: Downtime = ()  # kept apart from the machines, so that it applies to any shifts
     batch: Batch | None = None
-    breakdowns: Breakdowns | None = None
-    buffer: Count | None = None
-    discipline: Annotated[Discipline, AnyCase] = "fcfs"
-    setup: Distribution | None = None
+    breakdowns: Annotated[Breakdowns | None, Label("", placeholder="Never fails")] = None
+    buffer: Annotated[Count | None, Label("Buffer", _BUFFER_HELP, UNLIMITED, width=1.25)] = None
+    discipline: Annotated[
+        Discipline, AnyCase, Label("Discipline", _DISCIPLINE_HELP, width=2.6, choices=DISCIPLINE_NAMES)
+    ] = "fcfs"
+    setup: Annotated[Distribution | None, Label("Setup for another product", placeholder="No setup")] = None
 
     @field_validator("buffer", mode="before")
     @classmethod
@@ -125,34 +117,36 @@ class Station(Part):
         return None if isinstance(given, str) and given.strip().lower() == UNLIMITED else given
 
     @model_validator(mode="after")
-    def _workable(self) -> Self:
-        if problems := dict(self._clashes()):
-            refuse(problems)
+    def _check_consistency(self) -> Self:
+        refuse_any(self._conflicts())
         return self
 
-    def _clashes(self) -> Iterator[tuple[Location, str]]:
-        times = {("setup",): self.setup} | {("breakdowns", x): getattr(self.breakdowns, x, None) for x in _FAILING}
-        for where, given in times.items():
+    def _conflicts(self) -> Problems:
+        times = {("breakdowns", name): getattr(self.breakdowns, name, None) for name in ("uptime", "repair")}
+        for place, given in ({("setup",): self.setup} | times).items():
             if given and given.autocorrelation:
-                yield (*where, "autocorrelation"), "is for processing times and releases only. Remove it."
+                message = "is for processing times and releases only. Remove it."
+                yield invalid("impossible-autocorrelation", message, *place, "autocorrelation")
         if self.buffer is not None and 1 < self.largest_batch > self.buffer:
             remedy = f"Raise it to {self.largest_batch} or more, or lower the largest batch."
-            yield ("buffer",), f"is {self.buffer}, but a batch is loaded from the buffer. {remedy}"
+            message = f"is {self.buffer}, but a batch is loaded from the buffer. {remedy}"
+            yield invalid("buffer-below-batch", message, "buffer")
         if math.isinf(self.most_machines) and (self.breakdowns or self.setup):
             what = "breakdowns" if self.breakdowns else "setups"
-            remedy = f"Give a count, or remove the {what}."
-            yield ("machines",), f"cannot be {UNLIMITED} with {what}: a pure delay has no machines of its own. {remedy}"
+            cause = f"cannot be {UNLIMITED} with {what}: a pure delay has no machines of its own."
+            yield invalid("needs-machine-count", f"{cause} Give a count, or remove the {what}.", "machines")
         for index, (_, _, out) in enumerate(self.downtime if math.isinf(self.most_machines) else ()):
             if out != ALL:
-                yield ("downtime", index), f"takes {out} from {UNLIMITED} machines. Write '{ALL}', or give a count."
+                message = f"takes {out} from {UNLIMITED} machines. Write '{ALL}', or give a count."
+                yield invalid("needs-machine-count", message, "downtime", index)
 
     def profile(self, clock: Clock) -> MachineProfile:
-        """Its machines, with any shifts as a pattern from time 0. `timetable.machines_of` allows for downtime too."""
+        """Returns the machines, with any shifts as a pattern from time 0. `timetable.machines_of` deducts downtime."""
         return self.machines.as_pattern(clock) if isinstance(self.machines, Shifts) else self.machines
 
     @property
     def most_machines(self) -> float:
-        """At any time. Unlimited is infinite."""
+        """The largest number of machines at any time. Unlimited is infinite."""
         return max(values_in(self.machines))
 
     @property

@@ -1,4 +1,8 @@
-"""Scenarios from and to files."""
+"""Reads and writes scenario files, in YAML or JSON.
+
+YAML scalars are read as text, and the schema converts them. YAML's own rules would turn a station named `No` into
+False, and leave `1e3` a string.
+"""
 
 import json
 import os
@@ -16,26 +20,153 @@ from transient._util.errors import InputError
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.validation import ScenarioError
 
-# MERGED parsing
-# YAML or JSON text to plain lists, dicts and strings, within limits.
-#
-# YAML scalars stay text, and the schema converts them. YAML's own guesses would turn a station named `No` into
-# False and leave `1e3` a string.
-
 MAX_DEPTH = 30
 MAX_VALUES = 500_000  # after aliases are expanded
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets."
 _TOO_LARGE = f"over the limit of {MAX_VALUES:,} values, aliases expanded. Make it smaller."
 _NULLS = ("", "~", "null", "Null", "NULL")
+MOST_INLINE_POINTS = 6  # a longer profile is written with one point on each line
+Valid = TypeVar("Valid", bound=BaseModel)
+
+
+def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """Read a scenario from a file or a dict.
+
+    Parameters
+    ----------
+    source : str, path or dict
+        Path of a YAML or JSON file, or a dict with the fields of such a file.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or the scenario is invalid. The message names each wrong field.
+
+    Examples
+    --------
+    >>> pin = {"name": "Pin", "route": [{"station": "Mill", "time": "30 min"}], "releases": {"rate": 1.5}}
+    >>> fields = {"version": 1, "time_unit": "h", "horizon": 40, "stations": [{"name": "Mill"}], "products": [pin]}
+    >>> transient.load(fields).products[0].route[0].time.mean
+    0.5
+    """
+    if isinstance(source, Mapping):
+        return validated(Scenario, source, "Scenario")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"load takes a path or a dict, not a {type(source).__name__}.")
+    return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
+
+
+def from_bytes(content: bytes, source: str) -> Scenario:
+    document, lines = read_document(content, source)
+    if is_set(document):
+        raise InputError(
+            f"{source}: holds a set of scenarios, not one. Compare them, or open it with Open file on the dashboard."
+        )
+    return validated(Scenario, document, source, lines)
+
+
+def read_document(content: bytes, source: str) -> tuple[Any, dict[Location, int]]:
+    document, lines = parse_document(files.decode(content, source), source)
+    if document is None:
+        raise InputError(f"{source}: the file is empty. A scenario starts with 'version: 1'.")
+    return document, lines
+
+
+def is_set(document: Any) -> bool:
+    """Returns whether the document holds a set of scenarios."""
+    return isinstance(document, Mapping) and "scenarios" in document
+
+
+def validated(kind: type[Valid], document: Any, source: str, lines: Mapping[Location, int] | None = None) -> Valid:
+    """Returns the document as a model of this kind. Raises `ScenarioError`, with messages that start with `source`."""
+    try:
+        return kind.model_validate(document)
+    except ValidationError as failure:
+        raise ScenarioError.from_validation(failure, document, source, lines) from None
+
+
+def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a scenario to a file.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario to write.
+    path : str or path
+        The file, which is replaced if it exists. It is JSON if its name ends in ``.json``, and YAML otherwise.
+
+    Examples
+    --------
+    >>> transient.save(transient.example("job-shop"), "shop.yaml")
+    >>> transient.load("shop.yaml") == transient.example("job-shop")
+    True
+    """
+    require_scenario(scenario, "save")
+    path = Path(path)
+    as_json = path.suffix.lower() == ".json"
+    text = json.dumps(scenario.to_dict(), indent=1, ensure_ascii=False) + "\n" if as_json else to_yaml(scenario)
+    files.write_text(path, text)
+
+
+def to_yaml(scenario: Scenario) -> str:
+    return dump(laid_out(scenario))
+
+
+def laid_out(scenario: Scenario) -> dict[str, Any]:
+    """Returns the document for `dump`, which then writes each step and each short profile on one line."""
+    document = scenario.to_dict()
+    for product in document["products"]:
+        product["route"] = [_InlineFields(step) for step in product["route"]]
+        _inline_short_lists(product.get("releases", {}))
+        _inline_short_lists(product.get("demand", {}))
+    for station in document["stations"]:
+        _inline_short_lists(station)
+    return document
+
+
+def _inline_short_lists(part: dict[str, Any]) -> None:
+    for field, value in part.items():
+        if field == "shifts":
+            part[field] = _InlineFields(value) if len(value) <= MOST_INLINE_POINTS else value
+        elif isinstance(value, dict):
+            _inline_short_lists(value)
+        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * MOST_INLINE_POINTS:
+            part[field] = _InlineList(value)
+
+
+def dump(document: Mapping[str, Any]) -> str:
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+
+class _InlineFields(dict[str, Any]):
+    pass
+
+
+class _InlineList(list[Any]):
+    pass
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_number(self, value: float) -> yaml.Node:
+        return self.represent_int(int(value)) if value.is_integer() else self.represent_float(value)
+
+
+_Dumper.add_representer(float, _Dumper.represent_number)
+_Dumper.add_representer(_InlineFields, lambda to, fields: to.represent_mapping("tag:yaml.org,2002:map", fields, True))
+_Dumper.add_representer(_InlineList, lambda to, items: to.represent_sequence("tag:yaml.org,2002:seq", items, True))
 
 
 def parse_document(text: str, source: str) -> tuple[Any, dict[Location, int]]:
-    """The document, or None if there is none, and the line of each field where the format gives one."""
+    """Returns plain lists, dicts and strings (None for an empty text), and for YAML the line of each field."""
     if text.lstrip().startswith("{"):
         try:
             document = json.loads(text, object_pairs_hook=lambda pairs: _json_object(pairs, source))
             _require_within_limits(document, source)
-            json.dumps(document, ensure_ascii=False).encode()  # JSON can spell half a character, which nothing can show
+            json.dumps(document, ensure_ascii=False).encode()  # fails on a lone surrogate, which nothing can show
             return document, {}
         except InputError:
             raise
@@ -75,7 +206,7 @@ def _json_object(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
 
 
 class _YamlReader:
-    """Builds from the parser's events, so that the limits apply before any memory or stack is spent."""
+    """Builds a document from the parser's events, so that the limits apply before any memory or stack is spent."""
 
     def __init__(self, text: str, source: str) -> None:
         self.events: Iterator[Any] = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
@@ -150,103 +281,3 @@ class _YamlReader:
 
     def error(self, event: Any, text: str) -> InputError:
         return InputError(f"{self.source}, line {event.start_mark.line + 1}: {text}")
-
-
-# MERGED storage
-# (the main part)
-
-MOST_INLINE_POINTS = 6
-Valid = TypeVar("Valid", bound=BaseModel)
-
-
-def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
-    """Read a scenario from a YAML or JSON file, or from a dict of the same shape. Raises `InputError`."""
-    if isinstance(source, Mapping):
-        return validated(Scenario, source, "Scenario")
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"load takes a path or a dict, not a {type(source).__name__}.")
-    return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
-
-
-def from_bytes(content: bytes, source: str) -> Scenario:
-    document, lines = read_document(content, source)
-    if is_set(document):
-        raise InputError(
-            f"{source}: holds a set of scenarios, not one. Compare them, or open it with Open file on the dashboard."
-        )
-    return validated(Scenario, document, source, lines)
-
-
-def read_document(content: bytes, source: str) -> tuple[Any, dict[Location, int]]:
-    document, lines = parse_document(files.decode(content, source), source)
-    if document is None:
-        raise InputError(f"{source}: the file is empty. A scenario starts with 'version: 1'.")
-    return document, lines
-
-
-def is_set(document: Any) -> bool:
-    return isinstance(document, Mapping) and "scenarios" in document
-
-
-def validated(kind: type[Valid], document: Any, source: str, lines: Mapping[Location, int] | None = None) -> Valid:
-    try:
-        return kind.model_validate(document)
-    except ValidationError as failure:
-        raise ScenarioError.from_validation(failure, document, source, lines) from None
-
-
-def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Write a scenario: as JSON if the name ends in .json, and as YAML otherwise."""
-    require_scenario(scenario, "save")
-    path = Path(path)
-    as_json = path.suffix.lower() == ".json"
-    text = json.dumps(scenario.to_dict(), indent=1, ensure_ascii=False) + "\n" if as_json else to_yaml(scenario)
-    files.write_text(path, text)
-
-
-def to_yaml(scenario: Scenario) -> str:
-    return dump(laid_out(scenario))
-
-
-def laid_out(scenario: Scenario) -> dict[str, Any]:
-    """As a person would type it: a step to a line, and a short profile run together."""
-    document = scenario.to_dict()
-    for product in document["products"]:
-        product["route"] = [_InlineFields(step) for step in product["route"]]
-        _run_together(product.get("releases", {}))
-        _run_together(product.get("demand", {}))
-    for station in document["stations"]:
-        _run_together(station)
-    return document
-
-
-def _run_together(part: dict[str, Any]) -> None:
-    for field, value in part.items():
-        if field == "shifts":
-            part[field] = _InlineFields(value) if len(value) <= MOST_INLINE_POINTS else value
-        elif isinstance(value, dict):
-            _run_together(value)
-        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * MOST_INLINE_POINTS:
-            part[field] = _InlineList(value)
-
-
-def dump(document: Mapping[str, Any]) -> str:
-    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
-
-
-class _InlineFields(dict[str, Any]):
-    pass
-
-
-class _InlineList(list[Any]):
-    pass
-
-
-class _Dumper(yaml.SafeDumper):
-    def represent_number(self, value: float) -> yaml.Node:
-        return self.represent_int(int(value)) if value.is_integer() else self.represent_float(value)
-
-
-_Dumper.add_representer(float, _Dumper.represent_number)
-_Dumper.add_representer(_InlineFields, lambda to, fields: to.represent_mapping("tag:yaml.org,2002:map", fields, True))
-_Dumper.add_representer(_InlineList, lambda to, items: to.represent_sequence("tag:yaml.org,2002:seq", items, True))

@@ -1,28 +1,41 @@
-"""The optional start date, and the dates of times."""
+"""Dates, and times with a unit such as "20 min". A scenario holds both as numbers in its own time unit."""
 
 import re
 from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, PlainSerializer
 
-from transient._util.diagnostics import Location
-from transient._util.wording import SECONDS, UNIT_NAMES, is_dated
-from transient.scenario.fields import refuse
-
-if TYPE_CHECKING:
-    from transient._util.wording import Clock
-
-
-# MERGED dates
-# (the main part)
+from transient._util.diagnostics import Diagnostic, Location
+from transient._util.wording import SECONDS, UNIT_NAMES, Clock, is_dated
+from transient.scenario.fields import invalid, refuse, refuse_any
 
 # Year first, because 01/02/2027 is in January for some and in February for others.
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 FIRST_YEAR, LAST_YEAR = 1900, 2200
+
+_SHORT = {"sec": "s", "secs": "s", "mins": "min", "hr": "h", "hrs": "h", "d": "day", "w": "week", "wk": "week"}
+_UNITS = _SHORT | {word: unit for unit, name in UNIT_NAMES.items() for word in (unit, name, f"{name}s")}
+_AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
+_LONGEST = 60  # characters
+
+# Where a scenario has times. A list of one item stands for each item, and a tuple for the first places of a row.
+_LENGTH, _MOMENT = "length", "moment"
+_SPANS, _POINTS = [(_MOMENT, _MOMENT)], [(_MOMENT,)]
+_PROFILE = {list: _POINTS, "repeat_every": _LENGTH, "pattern": [(_LENGTH,)], "exceptions": _SPANS}
+_DISTRIBUTION = {str: _LENGTH, "values": [_LENGTH]} | dict.fromkeys(("mean", "min", "mode", "max"), _LENGTH)
+_SCHEDULE = {"rate": _PROFILE, "orders": _POINTS}
+_STATION = {
+    "machines": _PROFILE,
+    "downtime": _SPANS,
+    "setup": _DISTRIBUTION,
+    "breakdowns": {"uptime": _DISTRIBUTION, "repair": _DISTRIBUTION},
+}
+_PRODUCT = {"route": [{"time": _DISTRIBUTION}], "releases": _SCHEDULE, "demand": _SCHEDULE}
+_SCENARIO = {"horizon": _LENGTH, "step": _LENGTH, "stations": [_STATION], "products": [_PRODUCT]}
 
 
 def parsed(given: Any) -> datetime:
@@ -49,14 +62,14 @@ def written(moment: datetime) -> str:
 Start = Annotated[datetime, BeforeValidator(parsed), PlainSerializer(written)]
 
 
-def dates_at(clock: "Clock", times: ArrayLike) -> NDArray[np.datetime64]:
-    """To the millisecond. The clock must have a start."""
+def dates_at(clock: Clock, times: ArrayLike) -> NDArray[np.datetime64]:
+    """Returns the dates of the times, to the millisecond. The clock must have a start."""
     elapsed = np.round(np.asarray(times, dtype=float) * SECONDS[clock.time_unit] * 1000)
     return np.asarray(np.datetime64(clock.start, "ms") + elapsed.astype("timedelta64[ms]"))
 
 
-def exact_date(elapsed: float, clock: "Clock") -> str:
-    """The date that reads back as this very time, or nothing if there is none."""
+def exact_date(elapsed: float, clock: Clock) -> str:
+    """Returns the date that reads back as exactly this time, or "" if there is none."""
     if clock.start is None or not is_dated(elapsed, clock):
         return ""
     seconds = round(elapsed * SECONDS[clock.time_unit])
@@ -64,70 +77,45 @@ def exact_date(elapsed: float, clock: "Clock") -> str:
     return written(moment) if seconds / SECONDS[clock.time_unit] == elapsed and moment.year < LAST_YEAR else ""
 
 
-def week_second(clock: "Clock") -> int:
-    """How far into a week time 0 is. With no start date, it is the midnight that starts a Monday."""
+def week_second(clock: Clock) -> int:
+    """Returns the seconds from Monday 00:00 to time 0. Without a start date, time 0 is Monday 00:00."""
     if (start := clock.start) is None:
         return 0
     return start.weekday() * SECONDS["day"] + 3600 * start.hour + 60 * start.minute + start.second
 
 
-# MERGED units
-# Times that carry their unit, such as "20 min", or that are dates. Both become numbers in the scenario's unit.
-
-_SHORT = {"sec": "s", "secs": "s", "mins": "min", "hr": "h", "hrs": "h", "d": "day", "w": "week", "wk": "week"}
-_UNITS = _SHORT | {word: unit for unit, name in UNIT_NAMES.items() for word in (unit, name, f"{name}s")}
-_AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
-_LONGEST = 60  # characters
-
-# Where a scenario has times. A list of one item stands for each item, and a tuple for the first places of a row.
-_LENGTH, _MOMENT = "length", "moment"
-_SPANS, _POINTS = [(_MOMENT, _MOMENT)], [(_MOMENT,)]
-_PROFILE = {list: _POINTS, "repeat_every": _LENGTH, "pattern": [(_LENGTH,)], "exceptions": _SPANS}
-_RANDOM = {str: _LENGTH, "values": [_LENGTH]} | dict.fromkeys(("mean", "min", "mode", "max"), _LENGTH)
-_SCHEDULE = {"rate": _PROFILE, "orders": _POINTS}
-_STATION = {
-    "machines": _PROFILE,
-    "downtime": _SPANS,
-    "setup": _RANDOM,
-    "breakdowns": {"uptime": _RANDOM, "repair": _RANDOM},
-}
-_PRODUCT = {"route": [{"time": _RANDOM}], "releases": _SCHEDULE, "demand": _SCHEDULE}
-_SCENARIO = {"horizon": _LENGTH, "step": _LENGTH, "stations": [_STATION], "products": [_PRODUCT]}
-
-
 def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
-    """The scenario, with each date and each time that has a unit replaced by a number."""
+    """Returns the document with each date and each time that has a unit replaced by a number."""
     if document.get("start") is not None:
         try:
             parsed(document["start"])
-        except ValueError as error:  # or every date that is counted from it would be blamed
-            refuse({("start",): str(error)})
-    problems: dict[Location, str] = {}
+        except ValueError as error:  # stop here, or every date that depends on it would be reported too
+            refuse(invalid("invalid-date", str(error), "start"))
+    problems: list[Diagnostic] = []
 
-    def converted(node: Any, shape: Any, where: Location) -> Any:
+    def convert(node: Any, shape: Any, where: Location) -> Any:
         if isinstance(shape, str):
             try:
                 return as_time(node, document) if shape == _MOMENT else _as_length(node, document)
             except ValueError as error:
-                problems[where] = str(error)
+                problems.append(invalid("invalid-time", str(error), *where))
         elif isinstance(shape, dict) and isinstance(node, Mapping):
-            return {**node, **{key: converted(node[key], shape[key], (*where, key)) for key in shape if key in node}}
+            return {**node, **{key: convert(node[key], shape[key], (*where, key)) for key in shape if key in node}}
         elif isinstance(shape, dict) and (kind := list if isinstance(node, tuple) else type(node)) in shape:
-            return converted(node, shape[kind], where)
+            return convert(node, shape[kind], where)
         elif isinstance(shape, list | tuple) and isinstance(node, list | tuple):
             shapes = shape * len(node) if isinstance(shape, list) else shape
-            timed = [converted(*pair, (*where, at)) for at, pair in enumerate(zip(node, shapes, strict=False))]
+            timed = [convert(*pair, (*where, at)) for at, pair in enumerate(zip(node, shapes, strict=False))]
             return [*timed, *node[len(timed) :]]
         return node
 
-    result: dict[str, Any] = converted(document, _SCENARIO, ())
-    if problems:
-        refuse(problems)
+    result: dict[str, Any] = convert(document, _SCENARIO, ())
+    refuse_any(problems)
     return result
 
 
 def as_time(given: Any, document: Mapping[str, Any]) -> Any:
-    """The time since the start, if this is a date or has a unit. Anything else is left for the schema to judge."""
+    """Returns the time since the start, for a date or a time with a unit. Anything else is returned unchanged."""
     if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):
         return _as_length(given, document)
     moment = parsed(given)

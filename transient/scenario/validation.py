@@ -1,4 +1,4 @@
-"""Validation failures in a user's words: where the mistake is, what it is, and what to do."""
+"""Turns pydantic's validation errors into messages that say where a mistake is, what it is, and what to do."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,22 @@ from pydantic_core import ErrorDetails
 from transient._util.diagnostics import Diagnostic, Location
 from transient._util.errors import InputError, suggest
 
-MOST_SHOWN = 8
+MOST_SHOWN = 8  # problems in one error message
+_EXAMPLES = {
+    "version": "'version: 1'",
+    "time_unit": "'time_unit:' with s, min, h, day or week",
+    "horizon": "'horizon:' with the length of the plan",
+    "time": "something like 'time: 20 min' or 'time: {dist: exponential, mean: 5}'",
+    "releases": "something like 'releases: {rate: 0.5}'",
+    "demand": "something like 'demand: {rate: 0.5}'",
+    "costs": "something like 'costs: {wip: 1, stock: 1.5, late: 10}'",
+    "control": "something like 'control: {wip_cap: 30}'",
+    "setup": "something like 'setup: {dist: constant, mean: 4}'",
+    "repeat_every": "'repeat_every:' with the pattern's length, such as 168 for a week in hours",
+    "shifts": "something like 'shifts: {Mon-Fri 06:00-22:00: 2}', or repeat_every and pattern",
+    "pattern": "something like 'pattern: [[0, 0], [6, 2], [22, 0]]'",
+    "batch": "something like 'batch: {min: 2, max: 4}'",
+}
 
 
 class ScenarioError(InputError):
@@ -22,9 +37,7 @@ class ScenarioError(InputError):
     def from_validation(
         cls, failure: ValidationError, document: Any, source: str, lines: Mapping[Location, int] | None = None
     ) -> Self:
-        problems = [
-            Diagnostic.error(each["type"], _explain(each), each["loc"]) for each in failure.errors(include_url=False)
-        ]
+        problems = [Diagnostic.error(_code(x), _explain(x), x["loc"]) for x in failure.errors(include_url=False)]
         messages = [
             f"{source}{_line(problem.place, lines or {})}: {_path(problem.place, document)}: {problem.message}"
             for problem in problems[:MOST_SHOWN]
@@ -36,19 +49,24 @@ class ScenarioError(InputError):
         return error
 
 
+def _code(detail: ErrorDetails) -> str:
+    """Returns the code given to `refuse`, or else pydantic's type of error, such as "missing" or "int-parsing"."""
+    return "invalid-value" if detail["type"] == "value_error" else detail["type"].replace("_", "-")
+
+
 def _line(location: Location, lines: Mapping[Location, int]) -> str:
-    """A missing field has no line of its own, so it gets that of the nearest part around it."""
+    """A missing field has no line of its own, so it gets the line of the nearest enclosing part."""
     known = (location[:length] for length in range(len(location), 0, -1))
     return next((f", line {lines[place]}" for place in known if place in lines), "")
 
 
 def _path(location: Location, document: Any) -> str:
-    """Such as products[Frame].route[2].time.mean: list items go by name, or by position from 1."""
+    """Returns a path such as products[Frame].route[2].time.mean. An item without a name is numbered from 1."""
     path, node = "", document
     for key in location:
         if isinstance(node, str | int | float) or key == "[key]":  # a bare value that the schema has made into a list
             break
-        if isinstance(node, Mapping) and isinstance(key, int):  # and so with a single item
+        if isinstance(node, Mapping) and isinstance(key, int):  # a single item that the schema has made into a list
             continue
         try:
             node = node[key]
@@ -64,9 +82,9 @@ def _path(location: Location, document: Any) -> str:
 
 def _explain(detail: ErrorDetails) -> str:
     given, context = detail["input"], detail.get("ctx", {})
-    shown = _shown(given)
+    shown = _quote(given)
     match detail["type"]:
-        case "scenario":
+        case _ if "text" in context:  # from `refuse`
             return detail["msg"]
         case "value_error":
             return str(context["error"])
@@ -101,26 +119,9 @@ def _explain(detail: ErrorDetails) -> str:
     return f"{detail['msg']}."
 
 
-def _shown(value: Any) -> str:
+def _quote(value: Any) -> str:
     if isinstance(value, Mapping):
         return "a set of fields"
     if isinstance(value, list | tuple):
         return "a list"
     return f"'{str(value)[:60]}'"
-
-
-_EXAMPLES = {
-    "version": "'version: 1'",
-    "time_unit": "'time_unit:' with s, min, h, day or week",
-    "horizon": "'horizon:' with the length of the plan",
-    "time": "something like 'time: 20 min' or 'time: {dist: exponential, mean: 5}'",
-    "releases": "something like 'releases: {rate: 0.5}'",
-    "demand": "something like 'demand: {rate: 0.5}'",
-    "costs": "something like 'costs: {wip: 1, stock: 1.5, late: 10}'",
-    "control": "something like 'control: {wip_cap: 30}'",
-    "setup": "something like 'setup: {dist: constant, mean: 4}'",
-    "repeat_every": "'repeat_every:' with the pattern's length, such as 168 for a week in hours",
-    "shifts": "something like 'shifts: {Mon-Fri 06:00-22:00: 2}', or repeat_every and pattern",
-    "pattern": "something like 'pattern: [[0, 0], [6, 2], [22, 0]]'",
-    "batch": "something like 'batch: {min: 2, max: 4}'",
-}

@@ -12,11 +12,11 @@ from transient.scenario.schema import Scenario
 from transient.scenario.storage import validated
 from transient.scenario.times import week_second
 
-Profile = TypeVar("Profile")
+_Profile = TypeVar("_Profile")
 
 
 def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
-    """None, unless the pattern is the same in every week, and changes at times that a clock can show."""
+    """Returns the pattern as shifts, or None unless it is the same every week and changes at whole seconds."""
     every, times = _seconds(machines.repeat_every, clock), [_seconds(time, clock) for time, _ in machines.pattern]
     if (
         every < SECONDS["h"]
@@ -26,7 +26,7 @@ def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
     ):
         return None
     counts = [as_number(count) for _, count in machines.pattern]
-    week = [(turn + at, n) for turn in range(0, WEEK, int(every)) for at, n in zip(times, counts, strict=True)]
+    week = [(start + at, n) for start in range(0, WEEK, int(every)) for at, n in zip(times, counts, strict=True)]
     found = shifts.from_week(rotated(tuple(week), -week_second(clock), WEEK))
     if len(found) > MOST_SHIFTS:
         return None
@@ -34,7 +34,7 @@ def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
 
 
 def _seconds(time: float, clock: Clock) -> float:
-    """A file in days gives 06:10 as 0.25694, so what is that near to a whole minute or second is taken as one."""
+    """Converts to seconds, rounded to a close minute or second, because a file in days gives 06:10 as 0.25694."""
     unit = SECONDS[clock.time_unit]
     exact = time * unit
     return next(
@@ -42,8 +42,8 @@ def _seconds(time: float, clock: Clock) -> float:
     )
 
 
-def on_same_weekdays(profile: Profile, old: Clock, new: Clock) -> Profile | Shifts:
-    """The profile for the new start. Only a pattern of whole weeks, or one that fits into a week, has weekdays."""
+def on_same_weekdays(profile: _Profile, old: Clock, new: Clock) -> _Profile | Shifts:
+    """Returns the profile for the new start. Only a pattern of whole weeks, or one that divides a week, changes."""
     if not isinstance(profile, Repeating) or len(profile.pattern) == 1:
         return profile
     if not (every := _seconds(profile.repeat_every, old)) or (WEEK % every and every % WEEK):
@@ -61,15 +61,15 @@ def on_same_weekdays(profile: Profile, old: Clock, new: Clock) -> Profile | Shif
 
 
 def with_first_start(scenario: Scenario, start: datetime, source: str) -> Scenario:
-    """Gives a start date to a scenario that has none. Its patterns keep their weekdays, and all else its times."""
+    """Gives a start date to a scenario that has none. Patterns keep their weekdays, and all other times stay."""
     dated = scenario.model_copy(update={"start": start})
 
-    def kept(part: Any, field: str) -> Any:
+    def keep_weekdays(part: Any, field: str) -> Any:
         return part and {**dict(part), field: on_same_weekdays(getattr(part, field), scenario, dated)}
 
     products = [
-        {**dict(each), "releases": kept(each.releases, "rate"), "demand": kept(each.demand, "rate")}
+        {**dict(each), "releases": keep_weekdays(each.releases, "rate"), "demand": keep_weekdays(each.demand, "rate")}
         for each in scenario.products
     ]
-    stations = [kept(each, "machines") for each in scenario.stations]
+    stations = [keep_weekdays(each, "machines") for each in scenario.stations]
     return validated(Scenario, {**dict(dated), "stations": stations, "products": products}, source)
