@@ -104,11 +104,12 @@ def to_cells(part: Part, ids: Lookup) -> dict[str, str]:
 
     def add(holder: Part, prefix: str) -> None:
         for name, value in vars(holder).items():
-            if (field := fields.get(key := prefix + name)) is None:
-                if isinstance(value, Part):
-                    add(value, f"{key}.")
-            elif value is not None and value != ():
+            if value is None or value == ():
+                continue
+            if field := fields.get(key := prefix + name):
                 cells[key] = ids[field.refers_to][value] if field.refers_to else _to_text(value)
+            elif isinstance(value, Part):
+                add(value, f"{key}.")
         if isinstance(holder, Distribution) and (holder.implies_mean or holder.dist == "triangular"):
             cells[f"{prefix}mean"] = ""
 
@@ -157,7 +158,7 @@ def _to_text(value: Any) -> str:
             return value
         case bool():
             return str(value).lower()
-        case int() | float():
+        case float() | int():
             return number_text(value)
         case datetime():
             return times.written(value)

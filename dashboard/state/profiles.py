@@ -19,7 +19,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.workload import repeat_lengths
 
 Piece = tuple[float, float, float]  # start, end, value
-FEWEST_PERIODS, ENOUGH_PERIODS, MOST_PERIODS = 3, 8, 400  # in the horizon
+_FEWEST_PERIODS, _ENOUGH_PERIODS, _MOST_PERIODS = 3, 8, 400  # in the horizon
 _CALENDAR = {
     "s": (1, 5, 10, 30, 60, 300, 900, 1800, 3600, 28800, 86400),
     "min": (1, 5, 15, 30, 60, 120, 240, 480, 1440, 10080),
@@ -119,7 +119,7 @@ def lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
     round_numbers = [float(f"{digit}e{exponent - shift}") for digit in (1, 5) for shift in range(4)]
     candidates = {*map(float, _CALENDAR[scenario.time_unit]), *round_numbers, _common_length(drawn, scenario.horizon)}
     return sorted(
-        length for length in candidates if length and FEWEST_PERIODS <= scenario.horizon / length <= MOST_PERIODS
+        length for length in candidates if length and _FEWEST_PERIODS <= scenario.horizon / length <= _MOST_PERIODS
     )
 
 
@@ -129,7 +129,7 @@ def usual_length(scenario: Scenario, drawn: Sequence[Points]) -> float:
     fitting = [
         length
         for length in offered
-        if scenario.horizon / length >= ENOUGH_PERIODS
+        if scenario.horizon / length >= _ENOUGH_PERIODS
         and common
         and math.isclose(common / length, round(common / length))
     ]
@@ -137,7 +137,7 @@ def usual_length(scenario: Scenario, drawn: Sequence[Points]) -> float:
         # Periods of 50 hours would cut across days and shifts.
         calendar = _CALENDAR[scenario.time_unit]
         fitting = [
-            length for length in offered if length in calendar and scenario.horizon / length >= 2 * ENOUGH_PERIODS
+            length for length in offered if length in calendar and scenario.horizon / length >= 2 * _ENOUGH_PERIODS
         ]
     return max(fitting) if fitting else min(offered, key=lambda length: abs(math.log(scenario.horizon / length / 25)))
 

@@ -23,7 +23,7 @@ from transient.scenario.control import Control
 from transient.scenario.fields import Part
 from transient.scenario.schema import GivenProfile, Scenario
 
-MOST_UNDONE = 200
+_MOST_UNDONE = 200
 _NOTIFICATIONS = "tidings"  # the key in the session state
 NotificationKind = Literal["news", "warning", "mistake"]
 
@@ -71,7 +71,7 @@ class Workspace:
         self.revision = 0
         self.notices: list[str] = []  # notifications about the last change; any further change or undo clears them
         self.restored_revision: int | None = None  # the revision that was restored from the browser's storage
-        self.earlier: deque[Revision] = deque(maxlen=MOST_UNDONE)
+        self.earlier: deque[Revision] = deque(maxlen=_MOST_UNDONE)
         self.later: list[Revision] = []
         self.kept = KeptScenarios()
         self.methods: tuple[str, ...] = scoring.USUAL

@@ -32,13 +32,13 @@ from transient.scenario.distributions import OBSERVED, Distribution
 from transient.scenario.repeating import as_count, largest_shift
 from transient.scenario.schema import Scenario
 
-LONG_LIST = 16  # a table with more rows can be searched
+_LONG_LIST = 16  # a table with more rows can be searched
 
 
 def positions(scenario: Scenario) -> list[int]:
     """Returns the stations' indices: in the order of the file for a small factory, and otherwise busiest first."""
     count = len(scenario.stations)
-    return check(scenario).busiest_first.tolist() if count > LONG_LIST else list(range(count))
+    return check(scenario).busiest_first.tolist() if count > _LONG_LIST else list(range(count))
 
 
 def names(scenario: Scenario) -> list[str]:
@@ -58,7 +58,7 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             fields.select("product", work.state.draft.product_ids[-1])
 
-    long = len(draft.rows(table)) > LONG_LIST and not table.startswith((ORDERS, DUE, DATED))
+    long = len(draft.rows(table)) > _LONG_LIST and not table.startswith((ORDERS, DUE, DATED))
     ranked = positions(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
     with st.container():
         field_table(

@@ -13,11 +13,11 @@ from transient.scenario.definition import Definition
 from transient.scenario.products import Product
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 
-USUAL_POINTS = 200
-POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
+_USUAL_POINTS = 200
+_POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
 # A forecast stays quick up to so many points, points times products, and points times stations.
-QUICK_POINTS = 5000, 10_000, 200_000
-DUE_DATE_FACTOR = 4  # so many times more points are allowed, if that puts every due date on a point
+_QUICK_POINTS = 5000, 10_000, 200_000
+_DUE_DATE_FACTOR = 4  # so many times more points are allowed, if that puts every due date on a point
 _DIGITS = (1, 2, 2.5, 5)
 _CLOCK_SECONDS = (
     *(count * SECONDS[unit] for unit in ("s", "min") for count in (1, 2, 5, 10, 15, 30)),
@@ -41,7 +41,7 @@ def default_step(scenarios: Sequence[Definition], horizon: float | None = None) 
     It does not depend on the releases, so that every plan for a factory has the same points.
     """
     horizon = horizon or scenarios[0].horizon
-    target = min(each.horizon for each in scenarios) / USUAL_POINTS
+    target = min(each.horizon for each in scenarios) / _USUAL_POINTS
     usual = min(_round_values(target, 10 * target), key=lambda value: abs(math.log(value / target)))
     usual = _coarsen_to_limits(usual, scenarios, horizon)
     if not (products := [product for each in scenarios for product in each.products if product.demand]):
@@ -53,7 +53,7 @@ def default_step(scenarios: Sequence[Definition], horizon: float | None = None) 
         return usual
 
     quick = horizon / min(_quick_steps(each) for each in scenarios)
-    finest = max(quick / DUE_DATE_FACTOR, horizon / max(min(map(limits.most_points, scenarios)) - 1, 1))
+    finest = max(quick / _DUE_DATE_FACTOR, horizon / max(min(map(limits.most_points, scenarios)) - 1, 1))
     on_the_clock = (seconds / SECONDS[scenarios[0].time_unit] for seconds in _CLOCK_SECONDS)
     steps = sorted(
         {usual} | {each for each in (*_round_values(finest, usual), *on_the_clock) if finest <= each < usual}
@@ -76,7 +76,7 @@ def on_points(times: Floats, step: float, horizon: float) -> bool:
 
 
 def _quick_steps(scenario: Definition) -> float:
-    points, by_product, by_station = QUICK_POINTS
+    points, by_product, by_station = _QUICK_POINTS
     return max(min(points, by_product // len(scenario.products), by_station // (len(scenario.stations) or 1)) - 1, 1)
 
 
@@ -102,7 +102,7 @@ def _needed_steps(scenario: Definition, horizon: float) -> Iterator[float]:
         if demand := product.demand:
             profiles.append(demand.rate)
             if counts := [count for time, count in demand.orders if count and time <= horizon]:
-                yield min(counts) * sum(step.time.mean for step in product.route) / POINTS_PER_ORDER
+                yield min(counts) * sum(step.time.mean for step in product.route) / _POINTS_PER_ORDER
     for profile in profiles:
         times = [time for time, _ in profile if time < horizon] if isinstance(profile, tuple) else []
         if isinstance(profile, Repeating) and len(profile.pattern) > 1:

@@ -58,8 +58,8 @@ MAX_UNIFORM_CV = 1 / math.sqrt(3)  # any wider and the lower end would be negati
 MOST_VALUES = 10_000
 
 WIDEST_SCORE = 8.0
-MOST_MEMORY = 0.95  # nearer to 1 or -1, a run would be too short to become independent of its start
-HERMITE_TERMS = 24
+_MOST_MEMORY = 0.95  # nearer to 1 or -1, a run would be too short to become independent of its start
+_HERMITE_TERMS = 24
 FINE = 4097  # the number of scores in the tables that the engines sample from
 
 CV_HELP = "Coefficient of variation: the standard deviation divided by the mean."
@@ -310,8 +310,8 @@ def quantile_table_copula(family: str, parameters: tuple[float, ...], count: int
 @cache
 def _hermite(count: int) -> Floats:
     """[term, score]: the orthonormal polynomials from degree 1 on, times the scores' weights."""
-    polynomials = np.polynomial.hermite_e.hermevander(scores(count), HERMITE_TERMS).T
-    norms = np.sqrt([float(math.factorial(degree)) for degree in range(HERMITE_TERMS + 1)])
+    polynomials = np.polynomial.hermite_e.hermevander(scores(count), _HERMITE_TERMS).T
+    norms = np.sqrt([float(math.factorial(degree)) for degree in range(_HERMITE_TERMS + 1)])
     return np.asarray(polynomials / norms[:, None] * score_weights(count))[1:]
 
 
@@ -320,7 +320,7 @@ def series(table: Floats) -> Floats:
     weights = score_weights(len(table))
     centred = table - table @ weights
     spread = math.sqrt(centred**2 @ weights)
-    return _hermite(len(table)) @ centred / spread if table[-1] > table[0] else np.zeros(HERMITE_TERMS)
+    return _hermite(len(table)) @ centred / spread if table[-1] > table[0] else np.zeros(_HERMITE_TERMS)
 
 
 def correlation(products: Floats, memory: float | Floats) -> Floats:
@@ -333,7 +333,7 @@ def correlation(products: Floats, memory: float | Floats) -> Floats:
 
 def reach(table: Floats) -> tuple[float, float]:
     """Returns the lowest and highest lag-1 autocorrelation that these times can have."""
-    low, high = correlation(series(table) ** 2, np.array([-MOST_MEMORY, MOST_MEMORY]))
+    low, high = correlation(series(table) ** 2, np.array([-_MOST_MEMORY, _MOST_MEMORY]))
     return float(low), float(high)
 
 
@@ -341,7 +341,7 @@ def memory_for(table: Floats, autocorrelation: float) -> float:
     """Returns the correlation of the scores that gives the times this lag-1 autocorrelation. It must be possible."""
     if not autocorrelation:
         return 0.0
-    memories = np.linspace(-MOST_MEMORY, MOST_MEMORY, 951)
+    memories = np.linspace(-_MOST_MEMORY, _MOST_MEMORY, 951)
     return float(np.interp(autocorrelation, np.maximum.accumulate(correlation(series(table) ** 2, memories)), memories))
 
 

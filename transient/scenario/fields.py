@@ -24,7 +24,7 @@ from transient._util.errors import suggest
 
 LARGEST = 1e15  # keeps sums and squares of accepted values far from overflow
 LONGEST_NAME = 200
-MOST_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
+_MOST_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
 
 Problems = Iterator[Diagnostic]
 Key = TypeVar("Key")
@@ -184,12 +184,13 @@ class Part(BaseModel):
     def _known_fields_only(cls, given: Any) -> Any:
         if not isinstance(given, Mapping):
             return given
-        refuse_any(cls._unknown_fields(given))
+        if not given.keys() <= cls.model_fields.keys():
+            refuse_any(cls._unknown_fields(given))
         return dict(given)
 
     @classmethod
     def _unknown_fields(cls, given: Mapping[Any, Any]) -> Problems:
-        for field in map(str, islice(given, MOST_FIELDS)):
+        for field in map(str, islice(given, _MOST_FIELDS)):
             if field.isdigit():
                 message = "is not a field. If it is part of a number, write a decimal point, not a comma."
                 yield invalid("decimal-comma", message, field)

@@ -23,7 +23,7 @@ from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, placed_under
 
 MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
-NO_FORK = "Have a step with branches take them by dispatch."
+_NO_FORK = "Have a step with branches take them by dispatch."
 
 
 class Gate(NamedTuple):
@@ -153,7 +153,7 @@ def source_problem(scenario: Definition, source: Source, *place: str | int) -> D
         message = f"needs a demand for {source.name}, to count its stock against. Give it one."
         return invalid("needs-demand", message, *place)
     if source.kind == DISPATCH and source.name not in dispatchers(scenario):
-        message = f"holds the dispatch at {source.name}, which dispatches nothing. {NO_FORK}"
+        message = f"holds the dispatch at {source.name}, which dispatches nothing. {_NO_FORK}"
         return invalid("needs-dispatch", message, *place)
     return None
 
@@ -174,7 +174,7 @@ def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
             yield invalid("wrong-condition", "is a state, which has no threshold. Use markings.", "thresholds", text)
         yield source_problem(scenario, source, "thresholds", text)
     if control.shortest_queue and not forks(scenario):
-        yield invalid("needs-dispatch", f"has no step to dispatch at. {NO_FORK}", "shortest_queue")
+        yield invalid("needs-dispatch", f"has no step to dispatch at. {_NO_FORK}", "shortest_queue")
     if control.shortest_queue and any(marking.send_to for marking in control.markings):
         cause = "and the markings both choose the way, and together could close every branch."
         remedy = f"Keep the markings, where a condition can be {LOWEST}."
@@ -211,7 +211,7 @@ def _marking_checks(scenario: Definition, marking: Marking) -> Iterator[Diagnost
     for at, name in enumerate(marking.send_to):
         if name not in targets:
             code = "needs-dispatch" if any(each.name == name for each in scenario.stations) else "unknown-name"
-            remedy = suggest(name, targets) if targets else NO_FORK
+            remedy = suggest(name, targets) if targets else _NO_FORK
             yield invalid(code, f"no job is dispatched to '{name}'. {remedy}", "send_to", at)
 
 

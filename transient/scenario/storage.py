@@ -25,7 +25,7 @@ MAX_VALUES = 500_000  # after aliases are expanded
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets."
 _TOO_LARGE = f"over the limit of {MAX_VALUES:,} values, aliases expanded. Make it smaller."
 _NULLS = ("", "~", "null", "Null", "NULL")
-MOST_INLINE_POINTS = 6  # a longer profile is written with one point on each line
+_MOST_INLINE_POINTS = 6  # a longer profile is written with one point on each line
 Valid = TypeVar("Valid", bound=BaseModel)
 
 
@@ -131,10 +131,10 @@ def laid_out(scenario: Scenario) -> dict[str, Any]:
 def _inline_short_lists(part: dict[str, Any]) -> None:
     for field, value in part.items():
         if field == "shifts":
-            part[field] = _InlineFields(value) if len(value) <= MOST_INLINE_POINTS else value
+            part[field] = _InlineFields(value) if len(value) <= _MOST_INLINE_POINTS else value
         elif isinstance(value, dict):
             _inline_short_lists(value)
-        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * MOST_INLINE_POINTS:
+        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * _MOST_INLINE_POINTS:
             part[field] = _InlineList(value)
 
 

@@ -13,15 +13,15 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 # Among many orders, two small ones that happen to be close together are not an overload, so they are grouped.
-MANY_ORDERS, LEAST_GROUP = 20, 10
-SMALL_ORDER = 1 / 3  # as a share of the work of the large orders
-SHORT_GAP = 0.75  # as a share of the usual time between large orders
-NO_ORDERS: Points = ((0.0, 0.0),)
+_MANY_ORDERS, _LEAST_GROUP = 20, 10
+_SMALL_ORDER = 1 / 3  # as a share of the work of the large orders
+_SHORT_GAP = 0.75  # as a share of the usual time between large orders
+_NO_ORDERS: Points = ((0.0, 0.0),)
 
 # Start times for estimating overtime, as shares of the time on shift. The golden ratio spreads them evenly, but at no
 # fixed distance that a shift pattern could match.
 _STARTS = (np.arange(1, 378) * (np.sqrt(5) - 1) / 2) % 1
-SAMPLED_MACHINES, SAMPLED_LENGTHS = 8, 16  # so many machines, and lengths of jobs, represent all
+_SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # so many machines, and lengths of jobs, represent all
 
 
 class Offer(NamedTuple):
@@ -118,7 +118,7 @@ class _OrderBook:
 
     def spread(self) -> list[tuple[Points, Points]]:
         """[product]: its jobs, and its orders, per time unit. They follow the periods of its busiest station."""
-        found = [(NO_ORDERS, NO_ORDERS)] * len(self.visits)
+        found = [(_NO_ORDERS, _NO_ORDERS)] * len(self.visits)
         if not self.times.size:
             return found
         busy = np.bincount(self.products, self.counts, len(self.visits)) @ self.durations
@@ -160,14 +160,14 @@ class _OrderBook:
 
 def _period_starts(times: Floats, jobs: Floats, durations: Floats) -> list[float]:
     """An order starts a period unless it belongs with the one before: it comes soon after that, or is much smaller."""
-    large = durations >= SMALL_ORDER * np.sort(durations)[-3:][0] * (1 - 1e-9)
+    large = durations >= _SMALL_ORDER * np.sort(durations)[-3:][0] * (1 - 1e-9)
     gaps = np.sort(np.diff(times[large]))[:-1]  # the longest may be a pause, and not a usual interval
     usual, longest = (gaps @ gaps / gaps.sum(), gaps[-1]) if gaps.size else (0.0, 0.0)
-    least_jobs = LEAST_GROUP if len(times) > MANY_ORDERS else 1
+    least_jobs = _LEAST_GROUP if len(times) > _MANY_ORDERS else 1
     starts, held, shortest = [float(times[0])], 0.0, 0.0
     for time, count, duration, is_large in zip(*(x.tolist() for x in (times, jobs, durations, large)), strict=True):
         since = time - starts[-1]
-        if held >= least_jobs and since >= max(SHORT_GAP * usual, shortest) and (is_large or since > longest):
+        if held >= least_jobs and since >= max(_SHORT_GAP * usual, shortest) and (is_large or since > longest):
             starts.append(time)
             held = shortest = 0.0
         held, shortest = held + count, max(shortest, duration / 2)
@@ -217,7 +217,7 @@ def _machine_shifts(counts: Points, horizon: float) -> list[Points]:
     """Returns a profile for each of a sample of the machines, which is 1 while that machine is on shift."""
     before = [count for time, count in counts if time < horizon]
     most = max((count for count in before if np.isfinite(count)), default=0) + np.isinf(before).any()
-    numbers = np.linspace(1, most, int(min(most, SAMPLED_MACHINES))).round()
+    numbers = np.linspace(1, most, int(min(most, _SAMPLED_MACHINES))).round()
     return [tuple((time, float(count >= number)) for time, count in counts) for number in numbers]
 
 
@@ -227,7 +227,7 @@ def _time_off_shift(shift: Points, starts: Floats, lengths: Floats) -> Floats:
 
 def _share_with_random_starts(shifts: list[Points], steps: list[tuple[float, float]], horizon: float) -> float:
     work, lengths = np.array(steps).T
-    quantiles = (np.arange(SAMPLED_LENGTHS) + 0.5) / SAMPLED_LENGTHS
+    quantiles = (np.arange(_SAMPLED_LENGTHS) + 0.5) / _SAMPLED_LENGTHS
     lengths = np.quantile(lengths, quantiles, weights=work, method="inverted_cdf")[:, None]
     off = whole = 0.0
     for shift in shifts:
