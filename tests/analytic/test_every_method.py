@@ -1,4 +1,4 @@
-"""What all the approximations owe their users."""
+"""Properties that every approximation must have."""
 
 from importlib import import_module
 
@@ -86,7 +86,7 @@ def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
 def test_halving_the_time_step_changes_little(method, name):
     predict, (scenario, _) = import_module(f"transient.methods.analytic.{STEPPED[method]}").predict, reference(name)
     usual, refined = (values(predict(scenario, RunOptions(follow=False), refinement), "wip") for refinement in (1, 2))
-    assert 0 < error(usual, refined) < 0.006
+    assert 0 < error(usual, refined) < (0.006 if name == "single_h2" else 0.0008)
 
 
 @pytest.mark.parametrize("method", ALL)
@@ -101,7 +101,7 @@ def test_an_empty_plan_and_an_unused_station_stay_empty(run, method):
 def test_an_overloaded_station_works_at_its_capacity(run, method):
     breakdowns = {"uptime": exponential(3), "repair": exponential(1)}
     scenario = machine(2, rate=20, horizon=50, machines=2, batch={"max": 4}, breakdowns=breakdowns)
-    assert values(run(scenario, method), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.01)
+    assert values(run(scenario, method), "throughput")[-1] == pytest.approx(2 * 4 * 0.75 / 2, rel=0.002)
 
 
 @pytest.mark.parametrize("method", STEPPED)

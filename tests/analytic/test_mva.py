@@ -50,6 +50,7 @@ def by_balance_equations(demands, servers, population):
 
 
 def test_the_example_of_lazowska_and_others():
+    """From Lazowska, Zahorjan, Graham and Sevcik, Quantitative System Performance."""
     assert_allclose(solved([[1, 3], [2, 4]], [1, 1], [1, 1])[0], [3 / 19, 2 / 19], rtol=1e-12)
 
 

@@ -12,22 +12,23 @@ quietly = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 def test_one_machine_follows_its_differential_equation():
     scenario = machine(exponential(2), rate=0.4, waiting=10, horizon=100, every=5)
     exact = solve_ivp(lambda _, n: 0.4 - n / (n + 1) / 2, (0, 100), [10], t_eval=scenario.times, rtol=1e-9).y[0]
-    assert_allclose(values(transient.predict(scenario, "onbtm"), "wip"), exact, rtol=0.003)
+    assert_allclose(values(transient.predict(scenario, "onbtm"), "wip"), exact, rtol=2e-4)
 
 
 @quietly
 @pytest.mark.parametrize(("machines", "wip"), [(1, 4), (2, 40 / 9), (3, 444 / 89)])
 def test_it_settles_where_an_mmm_queue_does(machines, wip):
+    """The expected WIP is from Erlang's C formula, at a load of 0.8."""
     forecast = transient.predict(machine(exponential(1), rate=0.8 * machines, machines=machines, horizon=400), "onbtm")
-    assert values(forecast, "wip")[-1] == pytest.approx(wip, rel=0.002)
-    assert values(forecast, "cycle_time")[-1] == pytest.approx(wip / (0.8 * machines), rel=0.002)
-    assert values(forecast, "utilization", station="M")[-1] == pytest.approx(0.8, rel=0.002)
+    assert values(forecast, "wip")[-1] == pytest.approx(wip, rel=1e-5)
+    assert values(forecast, "cycle_time")[-1] == pytest.approx(wip / (0.8 * machines), rel=1e-5)
+    assert values(forecast, "utilization", station="M")[-1] == pytest.approx(0.8, rel=1e-5)
 
 
 def test_a_re_entrant_route_settles_where_a_jackson_network_does():
     route = product("Job", step("A", exponential(1)), step("B", exponential(2)), step("A", exponential(1)), rate=0.25)
     forecast = transient.predict(shop(route, horizon=500), "onbtm")
-    assert [values(forecast, "wip", station=name)[-1] for name in "AB"] == pytest.approx([1, 1], rel=0.002)
+    assert [values(forecast, "wip", station=name)[-1] for name in "AB"] == pytest.approx([1, 1], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -41,8 +42,9 @@ def test_a_re_entrant_route_settles_where_a_jackson_network_does():
     ],
 )
 def test_it_is_as_far_off_as_an_independent_implementation(run, name, percent):
+    """`python -m tools.make_references` prints these errors."""
     scenario, truth = reference(name)
-    assert 100 * error(values(run(scenario, "onbtm"), "wip"), truth["wip"]) == pytest.approx(percent, abs=0.15)
+    assert 100 * error(values(run(scenario, "onbtm"), "wip"), truth["wip"]) == pytest.approx(percent, abs=0.08)
 
 
 def test_rounding_gives_no_cycle_time_to_a_step_without_releases():

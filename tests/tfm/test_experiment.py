@@ -62,14 +62,14 @@ def test_the_transient_period_of_ample_machines():
     # With no queue, mean WIP rises as 1 - exp(-t / 5).
     pilot = experiment(machine(exponential(5), machines=400, horizon=1)).pilot(2e6, None, lambda share: None)
     assert pilot.period == pytest.approx(5 * np.log(10), rel=0.1)
-    assert pilot.wip == pytest.approx([0.725 * 400], rel=0.02)
+    assert pilot.wip == pytest.approx([0.725 * 400], rel=0.005)
 
 
 def test_the_two_stage_rule():
     # WIP is Poisson with mean 25, so a relative standard error of 0.4% takes (0.2 / 0.004)^2 runs.
     ample = machine(1, machines=200, rate=25, horizon=2)
     (seen,) = experiment(ample).observe([ample], 1, 1, 10_000, precision=0.004)
-    assert seen.replications == pytest.approx(2500, rel=0.15)
+    assert seen.replications == pytest.approx(2500, rel=0.05)
     (capped,) = experiment(ample).observe([ample], 1, 1, 1000, precision=0.004)
     assert capped.replications == 1000
 
@@ -96,4 +96,4 @@ def test_control_variates_for_breakdowns_cut_the_noise_without_bias(monkeypatch)
     plain = means()
     truth = transient.predict(UNRELIABLE, replications=100_000, progress=False).curve("wip").value[4:]
     assert corrected.var(axis=0).sum() < 0.5 * plain.var(axis=0).sum()
-    assert corrected.mean() == pytest.approx(truth.mean(), rel=0.02)
+    assert corrected.mean() == pytest.approx(truth.mean(), rel=0.008)

@@ -25,24 +25,24 @@ def test_one_machine_against_its_forward_equations(mm1_model, rate, waiting):
     forecast = transient.predict(scenario, "tfm", model=mm1_model)
     exact, jobs = mm1_distribution(scenario, 160), np.arange(160)
     mean = exact @ jobs
-    assert error(values(forecast, "wip"), mean) < 0.03
+    assert error(values(forecast, "wip"), mean) < 0.02
     assert error(values(forecast, "wip_sd"), np.sqrt(exact @ jobs**2 - mean**2)) < 0.08
-    assert error(values(forecast, "wip_p95"), (exact.cumsum(axis=1) >= 0.95).argmax(axis=1)) < 0.12
+    assert error(values(forecast, "wip_p95"), (exact.cumsum(axis=1) >= 0.95).argmax(axis=1)) < 0.08
 
 
 def test_its_steady_state_is_that_of_the_mm1_queue(mm1_model):
     load, wip = np.array(mm1_model.steady_state).T
     assert wip[load <= 0.9] == pytest.approx((load / (1 - load))[load <= 0.9], rel=0.05, abs=0.02)
     settled = transient.predict(machine(exponential(1), rate=0.75, horizon=2000, every=100), "tfm", model=mm1_model)
-    assert values(settled, "cycle_time")[-1] == pytest.approx(4, rel=0.03)
+    assert values(settled, "cycle_time")[-1] == pytest.approx(4, rel=0.015)
 
 
 @pytest.mark.slow
 def test_the_fab_on_a_plan_with_overload(quick_fit):
     scenario, truth = reference("fab9_stairs")
     forecast = transient.predict(scenario, "tfm", model=quick_fit(scenario, effort=0.25))
-    assert error(values(forecast, "wip"), truth["wip"]) < 0.025
-    assert error(values(forecast, "wip_sd"), truth["wip_sd"]) < 0.08
+    assert error(values(forecast, "wip"), truth["wip"]) < 0.016
+    assert error(values(forecast, "wip_sd"), truth["wip_sd"]) < 0.045
 
 
 @pytest.mark.slow
@@ -51,7 +51,7 @@ def test_the_polynomial_form_on_the_fab_and_its_runaway(quick_fit):
     model = quick_fit(scenario, effort=0.5, form="polynomial")
     forecast = transient.predict(scenario, "tfm", model=model)
     assert forecast.warnings == ()
-    assert error(values(forecast, "wip"), truth["wip"]) < 0.05
+    assert error(values(forecast, "wip"), truth["wip"]) < 0.03
     with pytest.raises(transient.InputError, match="runs away at minute"):
         transient.predict(scenario.with_releases(0.6), "tfm", model=model)
 
@@ -65,7 +65,7 @@ def test_a_balanced_line_gets_wip_by_station(quick_fit):
     wip = {name: values(forecast, "wip", station=name) for name in ("A", "B", "Spare")}
     assert [each[0] for each in wip.values()] == [0, 12, 0]
     # Jackson: each station settles as an M/M/1 queue.
-    assert [each[-1] for each in wip.values()] == pytest.approx([0.7 / 0.3, 0.63 / 0.37, 0], rel=0.04)
+    assert [each[-1] for each in wip.values()] == pytest.approx([0.7 / 0.3, 0.63 / 0.37, 0], rel=0.015)
     assert sum(wip.values()) == pytest.approx(values(forecast, "wip"))
 
 
@@ -75,7 +75,7 @@ def test_the_simpy_engine_can_train_a_model(quick_fit):
     scenario = machine(exponential(1), rate=[[0, 0.5], [20, 1.3], [60, 0.3]], horizon=100, every=2)
     predicted = values(transient.predict(scenario, "tfm", model=model), "wip")
     assert model.engine == "simpy"
-    assert error(predicted, mm1_distribution(scenario, 80) @ np.arange(80)) < 0.15
+    assert error(predicted, mm1_distribution(scenario, 80) @ np.arange(80)) < 0.11
 
 
 def test_a_model_depends_on_the_seed_and_not_on_the_plan_or_the_workers(quick_fit):

@@ -1,4 +1,4 @@
-"""Forecasts from the bundled models: the laws that they keep, their accuracy, and their warnings."""
+"""Forecasts from the bundled models: their conservation laws, their accuracy, and their warnings."""
 
 import re
 
@@ -65,7 +65,7 @@ def test_each_bundled_model_belongs_to_its_example(name):
 def test_initial_wip_after_the_bottleneck_leaves_at_its_own_stations_pace():
     # Paint takes 0.9 minutes, so with nothing released it has done 10 of its 30 jobs in 9 minutes.
     scenario = with_waiting(transient.load(LINE.to_dict() | {"horizon": 18, "step": 9}), 0, 0, 30).with_releases(0)
-    assert values(forecast(scenario), "wip") == pytest.approx([30, 20, 10], abs=1)
+    assert values(forecast(scenario), "wip") == pytest.approx([30, 20, 10], abs=0.4)
 
 
 def test_initial_wip_counts_for_the_work_that_its_product_needs():
@@ -77,7 +77,7 @@ def test_initial_wip_counts_for_the_work_that_its_product_needs():
         document["products"][product]["route"][-1]["initial_wip"] = 100
         result = forecast(transient.load(document))
         assert values(result, "wip")[0] == 100
-        assert values(result, "throughput")[-1] == pytest.approx(2 * 30 / 34 / hours, rel=0.05)
+        assert values(result, "throughput")[-1] == pytest.approx(2 * 30 / 34 / hours, rel=1e-5)
 
 
 def test_no_cycle_time_where_nothing_enters_or_too_little_finishes():

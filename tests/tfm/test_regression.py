@@ -28,9 +28,9 @@ def test_known_coefficients_are_recovered_under_arma_noise(seed):
     path = regression.eliminations(response, np.column_stack(list(terms.values())), regression.ARMA_ORDERS)
     found = next(step for step in path if step.weakest <= 0.001)
     assert [list(terms)[column] for column in found.columns] == list(TRUTH)
-    assert found.fit.params == pytest.approx(list(TRUTH.values()), abs=0.02)
+    assert found.fit.params == pytest.approx(list(TRUTH.values()), abs=0.01)
     assert (np.abs(found.fit.params - list(TRUTH.values())) < 4 * found.fit.bse).all()
-    assert found.noise == (pytest.approx((AR,), abs=0.06), pytest.approx((MA,), abs=0.06))
+    assert found.noise == (pytest.approx((AR,), abs=0.016), pytest.approx((MA,), abs=0.04))
     assert regression.diagnose(found.fit.resid).ljung_box_p > 0.001
 
 

@@ -8,6 +8,7 @@ import transient
 from tests.shops import CASES, error, exponential, machine, reference, values
 from transient import examples
 from transient.methods.tfm import fit, storage
+from transient.methods.tfm.fingerprint import fingerprint
 
 LINE = transient.example("three-station-line")
 LINE_MODEL = examples.model_file("three-station-line", "conserving")
@@ -27,7 +28,7 @@ def test_a_saved_model_comes_back_whole(mm1_model, tmp_path):
     assert 0 < stored["validation_error"] < 0.04
 
 
-@pytest.mark.parametrize(("form", "most"), [("conserving", 0.015), ("polynomial", 0.03)])
+@pytest.mark.parametrize(("form", "most"), [("conserving", 0.015), ("polynomial", 0.017)])
 def test_version_1_files_still_open_and_predict(form, most):
     """These files are never rebuilt: they stand for what users have stored."""
     scenario, truth = reference("fab9_sine")
@@ -85,6 +86,22 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, change, message):
     (tmp_path / "model.json").write_text(json.dumps(document))
     with pytest.raises(transient.InputError, match=message):
         transient.load_model(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d["stations"][0].update(machines=[[0, 1], [0.5, 2]]),
+        lambda d: d["products"][0]["releases"].update(orders=[[0, 5]]),
+        lambda d: d.update(control={"wip_cap": 5}),
+    ],
+)
+def test_a_file_whose_factory_changes_over_time_is_refused(change):
+    document = json.loads(LINE_MODEL.read_bytes())
+    change(document["factory"])
+    document["fingerprint"] = fingerprint(transient.load(document["factory"]))
+    with pytest.raises(transient.InputError, match="factory: changes over time"):
+        storage.from_bytes(json.dumps(document).encode(), "model.json")
 
 
 def test_a_file_opens_after_another_program_has_rewritten_it_but_not_once_emptied(tmp_path):

@@ -42,7 +42,7 @@ class Model(Part):
         The relative error of mean WIP against fresh simulation, averaged over the validation plans that start empty.
     notes : tuple of str
         Warnings from the fit. Every forecast repeats them.
-    trained : Trained
+    trained : object
         The range of the training data: `lowest_load`, `highest_load`, `most_wip` and `most_initial_wip`.
 
     Examples

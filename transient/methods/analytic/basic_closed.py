@@ -44,9 +44,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     wip, yields = stepping.initial_by_product(scenario), stepping.release_yields(scenario)
     state = ClosedState(wip, yields, empty_solution(*work.shape), empty_solution(*work.shape))
     tables = GrowingTable(scenario, network, partial(_advance, network, state, float(tick)))
-    trajectory = stepping.run(
-        scenario, stepping.Stepper(tables.advance), options, round(stepping.GRID_INTERVALS * refinement), yields
-    )
+    trajectory = stepping.run(scenario, stepping.Stepper(tables.advance), options, refinement, yields)
     # In a closed network all jobs circulate together, so each station's flow is proportional to the output.
     visits = per_release(scenario, 1.0)
     left = trajectory.output + trajectory.scrap
@@ -75,7 +73,7 @@ def _solve_rounded(network: ExponentialNetwork, table: MvaTable, wip: Floats, up
 
 @inlined
 def _outgrows(table: MvaTable, needed: Integers, wip: Floats, rates: Floats, length: float) -> bool:
-    """Returns whether WIP could outgrow the table in an interval of this length. Raises `needed` to match."""
+    """Returns whether WIP could outgrow the table in an interval of this length. Increases `needed` to match."""
     too_small = False
     for product in range(len(wip)):
         needed[product] = max(needed[product], math.ceil((wip[product] + rates[product] * length) * (1 + 1e-9)))

@@ -49,10 +49,8 @@ def mean_jobs(table: MvaTable, row: int, product: int, station: int) -> float:
 
 def _is_affordable(servers: Floats, max_jobs: Integers) -> bool:
     """Returns whether a table with these largest counts is quick enough to build."""
-    rows, multiserver = (
-        math.prod(int(count) + 1 for count in max_jobs),
-        np.minimum(servers[servers > 1], max_jobs.sum() + 1),
-    )
+    rows = math.prod(int(count) + 1 for count in max_jobs)
+    multiserver = np.minimum(servers[servers > 1], max_jobs.sum() + 1)
     # A convolution works in logarithms, so each of its steps costs about eight steps of MVA.
     convolving = 8 * (len(servers) + multiserver.sum() * (1 + math.log2(len(multiserver)))) if len(multiserver) else 0
     return rows <= float(MAX_WORK / (len(max_jobs) * (len(servers) + convolving)))
@@ -203,7 +201,7 @@ def solve_approximately(network: ExponentialNetwork, demands: Floats, solution: 
             return
 
 
-# Runs intervals as `Stepper.advance` does, and returns how many it ran. It stops early after it has raised
+# Runs intervals as `Stepper.advance` does, and returns how many it ran. It stops early after it has increased
 # needed[product] above the table's largest count. A table with no rows asks for the approximation.
 Attempt = Callable[[MvaTable, Integers, Floats, Floats, IntervalResults], int]
 
@@ -223,7 +221,7 @@ class GrowingTable:
             needed = self.table.max_jobs.copy()
             done = self.attempt(self.table, needed, lengths, rates, results)
             self.clock += lengths[:done].sum()
-            lengths, rates, results = lengths[done:], rates[done:], IntervalResults(*(each[done:] for each in results))
+            lengths, rates, results = lengths[done:], rates[done:], results.part(slice(done, None))
             if len(lengths):
                 self._grow(needed)
 

@@ -45,7 +45,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     tick = choose_tick(scenario, network) / refinement
     state = OpenState(wip, np.zeros(len(wip)), np.zeros(len(wip)), np.zeros(len(scenario.stations)))
     model = stepping.Stepper(partial(_advance, network, state, tick), partial(_adjust, scenario, network, state))
-    trajectory = stepping.run(scenario, model, options, round(stepping.GRID_INTERVALS * refinement))
+    trajectory = stepping.run(scenario, model, options, refinement)
     warnings = coarse_tick_warnings("onbtm", scenario, tick, network.work.min())
     return stepping.forecast(scenario, "onbtm", trajectory, options, warnings)
 

@@ -11,7 +11,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.analytic import stepping
 from transient.methods.analytic.network import UNLIMITED, exponential_network, mean_queue_length, per_release
-from transient.methods.analytic.stepping import initial_station_wip
+from transient.methods.analytic.stepping import divide_where, with_total
 from transient.methods.options import RunOptions
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
@@ -44,7 +44,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     queue = np.array(
         [mean_queue_length(int(count), each) for count, each in zip(network.servers, load * stable, strict=True)]
     )
-    wait = queue * _ratio(squares.T @ rates, 2 * busy**2)
+    wait = queue * divide_where(busy**2 > 0, squares.T @ rates, 2 * busy**2, 0.0)
     station_wip = np.where(stable, busy + wait * arrivals, np.nan)
 
     def wip_of(share: Floats) -> Floats:
@@ -56,11 +56,11 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     wip, good_wip, release_yield = wip_of(np.ones(len(yields))), wip_of(yields), yields[network.first_step[:-1], None]
     released, waiting = timetable.planned(scenario, times), routes.initial_wip
     wip[:, 0], good_wip[:, 0] = (np.add.reduceat(each, network.first_step[:-1]) for each in (waiting, waiting * yields))
-    station_wip[:, 0], rates[:, 0] = initial_station_wip(scenario), 0
+    station_wip[:, 0], rates[:, 0] = routes.by_station(waiting), 0
     output = good_wip[:, :1] + release_yield * released - good_wip
     scrap = (wip - good_wip)[:, :1] + (1 - release_yield) * released - (wip - good_wip)
     wip, good_wip, released, output, scrap, good_rates = (
-        stepping.with_total(rows) for rows in (wip, good_wip, released, output, scrap, release_yield * rates)
+        with_total(rows) for rows in (wip, good_wip, released, output, scrap, release_yield * rates)
     )
     by_product = {
         "wip": wip,
@@ -68,7 +68,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
         "output": output,
         "scrap": scrap,
         "throughput": np.diff(output, prepend=np.nan) / np.diff(times, prepend=np.nan),
-        "cycle_time": _ratio(good_wip, good_rates, np.nan),
+        "cycle_time": divide_where(good_rates > 0, good_wip, good_rates),
     }
     finite = network.servers[:, None] < UNLIMITED
     utilization = np.where(stable & finite & (times > 0), work.T @ rates / network.servers[:, None], np.nan)
@@ -85,10 +85,6 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
         message = "psa lets WIP jump, at the start and as releases change. Its output balances that, so it can fall."
         warnings.append(Diagnostic.warning("falling-output", message))
     return Forecast(scenario=scenario, method="psa", times=times, curves=curves, diagnostics=tuple(warnings))
-
-
-def _ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0))
 
 
 def _name_overloaded(scenario: Scenario, stable: Flags) -> str:

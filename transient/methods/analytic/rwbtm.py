@@ -57,9 +57,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     tick = choose_tick(scenario, network, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / refinement
     jobs = np.array([network_of(scenario).initial_wip, np.zeros(len(network.work))])  # at each step, and arriving there
     tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
-    trajectory = stepping.run(
-        scenario, stepping.Stepper(tables.advance), options, round(stepping.GRID_INTERVALS * refinement)
-    )
+    trajectory = stepping.run(scenario, stepping.Stepper(tables.advance), options, refinement)
     warnings = [*tables.warnings("rwbtm"), *coarse_tick_warnings("rwbtm", scenario, tick, network.work.min())]
     if trajectory.unfinished and options.follow:
         message = "rwbtm never finishes the last half a job or so at a station, whose nearest network is empty."
@@ -126,7 +124,7 @@ def _find_nearest(table: MvaTable, search: NearestSearch, station: int) -> None:
 
 @outlined
 def _outgrows(table: MvaTable, search: NearestSearch, rates: Floats, needed: Integers) -> bool:
-    """Returns whether a station is at the table's edge, with a nearer queue beyond it. If so, raises `needed`."""
+    """Returns whether a station is at the table's edge, with a nearer queue beyond it. If so, increases `needed`."""
     too_small, stations = False, len(search.jobs)
     for product in range(len(rates)):
         wip = 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transient._util.arrays import Floats, Integers
+from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled
 from transient.methods.options import RunOptions
@@ -32,6 +32,9 @@ class IntervalResults(NamedTuple):
     backlog: Floats  # [interval, product]: releases that wait outside at its end, if the model has buffers
     spread: Floats  # [interval, 3]: the sd of total WIP, and the distances from its mean to the band's edges
 
+    def part(self, intervals: slice) -> "IntervalResults":
+        return IntervalResults(*(each[intervals] for each in self))
+
 
 class Stepper(NamedTuple):
     """The functions through which `run` drives a model."""
@@ -41,6 +44,7 @@ class Stepper(NamedTuple):
     # Sets machines[station] and releases orders[product]. If it is None, the plan must have neither shifts nor orders.
     adjust: Callable[[Floats, Floats], None] | None = None
     buffered: bool = False  # whether releases wait outside a full first station
+    intervals: int = GRID_INTERVALS
 
 
 class Trajectory(NamedTuple):
@@ -58,17 +62,15 @@ class Trajectory(NamedTuple):
 
 
 def run(
-    scenario: Scenario,
-    model: Stepper,
-    options: RunOptions,
-    intervals: int = GRID_INTERVALS,
-    yields: Floats | None = None,
+    scenario: Scenario, model: Stepper, options: RunOptions, refinement: float, yields: Floats | None = None
 ) -> Trajectory:
     """Runs a model over the plan, and on past the horizon until the last jobs have left.
 
-    If `yields` is given by product, the initial WIP has that yield, at whichever step it waits.
+    The time grid is `refinement` times finer than usual. If `yields` is given by product, the initial WIP has that
+    yield, at whichever step it waits.
     """
     times, horizon, plan = scenario.times, scenario.horizon, _Plan(scenario, model, options)
+    intervals = round(model.intervals * refinement)
     grid = _refine_grid(np.union1d(times, plan.edges(horizon)), horizon / intervals)
     results = plan.advance(grid)
     reported = np.searchsorted(grid, times)
@@ -92,17 +94,16 @@ def run(
 
     processing = np.array([routing.flow(product).processing(product.route) for product in scenario.products])
     orders, planned = plan.orders_at(grid), timetable.planned(scenario, grid)
-    with_orders, released = _with_jumps(planned, orders)
+    indices, released = _with_jumps(planned, orders)
     admitted_orders = orders
     if backlog.any():  # an order that waits outside enters as the backlog falls, not at its date
         entered = planned - orders - backlog
         admitted_orders = np.diff(entered, append=np.inf).clip(0, orders)
-        jumped = np.append(False, np.diff(with_orders) == 0)
-        released = np.maximum.accumulate(entered[:, with_orders] + admitted_orders[:, with_orders] * jumped, axis=1)
-    cycle_time = cycle_times(
-        times, grid[with_orders], at_start + release_yield * released, output[:, with_orders], processing
-    )
-    station_wip = np.vstack([initial_station_wip(scenario), results.station_wip])[reported].T
+        jumped = np.append(False, np.diff(indices) == 0)
+        released = np.maximum.accumulate(entered[:, indices] + admitted_orders[:, indices] * jumped, axis=1)
+    cycle_time = cycle_times(times, grid[indices], at_start + release_yield * released, output[:, indices], processing)
+    network = network_of(scenario)
+    station_wip = np.vstack([network.by_station(network.initial_wip), results.station_wip])[reported].T
     admitted = _admit(scenario, station_wip, admitted_orders[:, reported], model.buffered)
     backlog = backlog[:, reported] + orders[:, reported] - admitted
     return Trajectory(
@@ -155,9 +156,7 @@ class _Plan:
             if first in changes:
                 assert self.model.adjust is not None
                 self.model.adjust(*changes[first])
-            self.model.advance(
-                lengths[first:end], rates[first:end], IntervalResults(*(each[first:end] for each in results))
-            )
+            self.model.advance(lengths[first:end], rates[first:end], results.part(slice(first, end)))
         return results
 
 
@@ -165,15 +164,10 @@ def initial_by_product(scenario: Scenario) -> Floats:
     return np.array([product.initial_wip for product in scenario.products], dtype=float)
 
 
-def initial_station_wip(scenario: Scenario) -> Floats:
-    routes = network_of(scenario)
-    return routes.by_station(routes.initial_wip)
-
-
 def release_yields(scenario: Scenario) -> Floats:
     """Returns, for each product, the share of its releases that is not scrapped."""
-    routes = network_of(scenario)
-    return routes.yields[routes.first_step[:-1]]
+    network = network_of(scenario)
+    return network.yields[network.first_step[:-1]]
 
 
 def initial_output(scenario: Scenario) -> Floats:
@@ -197,9 +191,9 @@ def _with_jumps(released: Floats, orders: Floats) -> tuple[Integers, Floats]:
 
 def _admit(scenario: Scenario, station_wip: Floats, orders: Floats, buffered: bool) -> Floats:
     """Adds to the WIP the orders[product, point] that fall on a reported point, and returns those that had room."""
-    routes, admitted = network_of(scenario), orders.copy()
+    network, admitted = network_of(scenario), orders.copy()
     for product in np.flatnonzero(orders.any(axis=1)).tolist():
-        index = routes.station[routes.first_step[product]]
+        index = network.station[network.first_step[product]]
         station = scenario.stations[index]
         if buffered and station.buffer is not None:
             machines = value_at(timetable.machines_of(station, scenario), scenario.times)
@@ -261,6 +255,10 @@ def forecast(
     )
 
 
+def divide_where(where: Flags, top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:
+    return np.asarray(np.divide(top, bottom, out=np.full(top.shape, otherwise), where=where))
+
+
 def with_total(rows: Floats) -> Floats:
     return np.vstack([rows.sum(axis=0), rows])
 
@@ -285,7 +283,7 @@ def _by_littles_law(wip: Floats, throughput: Floats) -> Floats:
     """Returns the mean WIP of each step over its throughput, or NaN where almost nothing leaves."""
     mean_wip = np.hstack([wip[:, :1], (wip[:, 1:] + wip[:, :-1]) / 2])
     flowing = throughput > 1e-6 * np.nan_to_num(throughput).max(axis=1, keepdims=True)
-    return np.asarray(np.divide(mean_wip, throughput, out=np.full(wip.shape, np.nan), where=flowing))
+    return divide_where(flowing, mean_wip, throughput)
 
 
 def cycle_times(times: Floats, grid: Floats, entered: Floats, output: Floats, min_time: Floats) -> Floats:
@@ -302,7 +300,7 @@ def cycle_times(times: Floats, grid: Floats, entered: Floats, output: Floats, mi
     rows[:, 2] = np.maximum(rows[:, 2], rows[:, 1] * min_time[:, None])
     jobs, finished, time_spent = np.concatenate([rows.sum(axis=0, keepdims=True), rows]).transpose(1, 0, 2)
     known = (finished > 0) & (finished >= (1 - MAX_UNFINISHED_SHARE) * jobs)
-    return np.asarray(np.divide(time_spent, finished, out=np.full(jobs.shape, np.nan), where=known))
+    return divide_where(known, time_spent, finished)
 
 
 def _cohorts(times: Floats, grid: Floats, entered: Floats, output: Floats) -> Floats:
@@ -320,5 +318,5 @@ def _summed_times(grid: Floats, cumulative: Floats, jobs: Floats) -> Floats:
     areas = rises * (grid[1:] + grid[:-1]) / 2
     index = np.searchsorted(cumulative[1:-1], jobs)
     extra, rise, start = np.maximum(jobs - cumulative[index], 0), rises[index], grid[index]
-    share = np.divide(extra, rise, out=np.zeros(len(jobs)), where=rise > 0)
+    share = divide_where(rise > 0, extra, rise, 0.0)
     return np.asarray(np.append(0, areas.cumsum())[index] + extra * (start + share * (grid[index + 1] - start) / 2))

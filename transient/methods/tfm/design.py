@@ -82,17 +82,17 @@ class Episode(NamedTuple):
     name: str
     lengths: Floats
     loads: Floats
-    waiting: Floats | None = None  # initial WIP at each step
+    initial: Floats | None = None  # initial WIP at each step
     points: int = POINTS
     tolerance_factor: float = 1  # the error that the fit tolerates, relative to the usual
 
     def scenario(self, layout: Decomposition, period: float) -> Scenario:
         edges = np.cumsum([0, *self.lengths]) * period
-        waiting = iter([] if self.waiting is None else self.waiting)
+        initial = iter([] if self.initial is None else self.initial)
         products = []
         for product, share in zip(layout.factory.products, layout.mix, strict=True):
             rate = tuple(zip(edges.tolist(), (self.loads * layout.capacity * share).tolist(), strict=False))
-            route = tuple(step.model_copy(update={"initial_wip": int(next(waiting, 0))}) for step in product.route)
+            route = tuple(step.model_copy(update={"initial_wip": int(next(initial, 0))}) for step in product.route)
             releases = product.releases.model_copy(update={"rate": rate})
             products.append(product.model_copy(update={"route": route, "releases": releases}))
         horizon = float(edges[-1])
@@ -100,9 +100,9 @@ class Episode(NamedTuple):
         return layout.factory.model_copy(update=times | {"products": tuple(products)})
 
 
-def episode(name: str, lengths: ArrayLike, loads: ArrayLike, waiting: Floats | None = None) -> Episode:
+def episode(name: str, lengths: ArrayLike, loads: ArrayLike, initial: Floats | None = None) -> Episode:
     loads = np.array(loads, dtype=float, ndmin=1)
-    return Episode(name, np.broadcast_to(np.asarray(lengths, dtype=float), loads.shape), loads, waiting)
+    return Episode(name, np.broadcast_to(np.asarray(lengths, dtype=float), loads.shape), loads, initial)
 
 
 def _maximin_order(levels: Sequence[float]) -> tuple[float, ...]:
@@ -156,8 +156,8 @@ def _all_regimes(layout: Decomposition, typical_wip: float) -> Iterator[Episode]
         lengths = np.tile((period * share, period * (1 - share)), cycles)
         yield episode("Cycles", lengths, np.tile(two_loads, cycles))._replace(tolerance_factor=CYCLE_TOLERANCE)
     for size, part, length, *two_loads in _STARTS:
-        waiting = _spread_wip(layout, size * typical_wip, part)
-        yield episode("Initial WIP", length, two_loads, waiting)._replace(tolerance_factor=START_TOLERANCE)
+        initial = _spread_wip(layout, size * typical_wip, part)
+        yield episode("Initial WIP", length, two_loads, initial)._replace(tolerance_factor=START_TOLERANCE)
 
 
 def validation_plans(

@@ -62,7 +62,7 @@ class Pilot(NamedTuple):
     variance: Floats
 
 
-class TrainingData(NamedTuple):
+class SectionData(NamedTuple):
     """One episode at one section. `arrived` is on the grid, and the other curves are at the observed times."""
 
     grid: Floats
@@ -132,7 +132,7 @@ class Experiment:
     def allocate(self, episodes: Sequence[Episode], period: float, allowance: float) -> Integers:
         """Splits this much work into replications of each episode. Long and busy episodes get more, being noisier."""
         shares = np.sqrt([each.lengths @ np.clip(each.loads, 0.1, 1) ** 2 for each in episodes])
-        shares *= [1 if each.waiting is None else 0.5 for each in episodes]
+        shares *= [1 if each.initial is None else 0.5 for each in episodes]
         costs = np.array([work(each.scenario(self.layout, period)) for each in episodes])
         return np.array(np.maximum(allowance * shares / shares.sum() / costs, MIN_REPLICATIONS), dtype=np.int64)
 
@@ -203,13 +203,13 @@ class Experiment:
         return _mean_response(run.scenario, self.layout, run.sums, usual)
 
 
-def training_data(
+def section_data(
     index: int, section: Section, episode: Episode, response: Response, grid: Floats, detail: Floats
-) -> TrainingData:
+) -> SectionData:
     """Returns a section's training data. Its input is simulated, and filled in from `detail` between observations."""
     times, arrived = response.times, response.output[index - 1] if index else response.released
     corrected = detail + np.interp(grid, times, arrived - np.interp(times, grid, detail))
-    return TrainingData(
+    return SectionData(
         grid=grid,
         arrived=np.maximum.accumulate(corrected),
         start=starting_state(section, network_of(response.scenario).initial_wip),
@@ -291,12 +291,12 @@ def _mean_response(scenario: Scenario, layout: Decomposition, sums: Sums, mean_u
     variances = variance("wip²", wip), variance("made²", made), variance("total²", wip.sum(axis=0))[0]
     if mean_uptime is not None and count >= 2 * MIN_PER_CONTROL * len(mean_uptime):
         wip = np.maximum(wip - _control_correction(sums["moments"], mean_uptime) / count, 0)
-    waiting, exits, backlog = network_of(scenario).initial_wip, layout.exits, sums["backlog"] / count
+    initial, exits, backlog = network_of(scenario).initial_wip, layout.exits, sums["backlog"] / count
     factory_jobs = np.maximum(wip.sum(axis=0) - backlog, 0), backlog, sums["done"] / count
-    at_start = np.cumsum([starting_state(each, waiting).sum() for each in layout.sections])[:, None]
+    at_start = np.cumsum([starting_state(each, initial).sum() for each in layout.sections])[:, None]
     if exits.bypass:
         times = np.linspace(0, scenario.horizon, len(released))
-        passed = exits.to_model_output(waiting.sum() + released - wip[0], times, released, waiting)
+        passed = exits.to_model_output(initial.sum() + released - wip[0], times, released, initial)
         wip, scale = np.maximum(at_start + released - passed, 0), (1 - exits.bypass) ** -2
         variances = scale * variances[0], scale * variances[1], variances[2]
     return Response(scenario, count, released, *factory_jobs, wip, at_start + released - wip.cumsum(axis=0), *variances)

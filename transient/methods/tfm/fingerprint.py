@@ -23,9 +23,8 @@ _EXCLUDED_FROM_PRODUCT: Any = {
 
 def fingerprint(scenario: Scenario) -> str:
     # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
-    return hashlib.sha256(json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True).encode()).hexdigest()[
-        :32
-    ]
+    text = json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def factory_alone(scenario: Scenario) -> Scenario:

@@ -18,15 +18,7 @@ from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Engine, engine_named, refuse_excess, work
 from transient.methods.tfm import design, free_run, storage, validation
 from transient.methods.tfm.design import Episode, episode
-from transient.methods.tfm.experiment import (
-    MIN_REPLICATIONS,
-    Experiment,
-    Pilot,
-    Report,
-    Response,
-    Scales,
-    training_data,
-)
+from transient.methods.tfm.experiment import MIN_REPLICATIONS, Experiment, Pilot, Report, Response, Scales, section_data
 from transient.methods.tfm.fingerprint import factory_alone, fingerprint, is_line
 from transient.methods.tfm.free_run_fit import fit_queue, fit_spread
 from transient.methods.tfm.options import FitOptions
@@ -55,33 +47,33 @@ PAPER_POINTS = 2000  # the paper's interval is lengthened to give no more than t
 MAX_INTERVALS = 500_000  # in all the training episodes together
 
 
-def fit_and_cache(scenario: Scenario, choices: FitOptions, options: RunOptions) -> tuple[Model, list[str]]:
+def fit_and_cache(scenario: Scenario, settings: FitOptions, options: RunOptions) -> tuple[Model, list[str]]:
     """Returns a new model, and a warning if it should have been cached and could not be.
 
     Only a fit with automatic options is cached. Otherwise a rough trial would be used for later forecasts.
     """
-    model = fit_model(scenario, choices, options)
-    return model, storage.remember(model) if choices.automatic else []
+    model = fit_model(scenario, settings, options)
+    return model, storage.remember(model) if settings.automatic else []
 
 
-def fit_model(scenario: Scenario, choices: FitOptions, options: RunOptions) -> Model:
+def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> Model:
     factory = factory_alone(scenario)
     if refused := refusal(factory, "tfm", UNCHANGING | UNFITTED):
         raise InputError(refused)
-    if choices.by_station and not is_line(factory):
+    if settings.by_station and not is_line(factory):
         raise InputError(
             "A model by station needs a line, in which every product visits the same stations once each and in the "
             "same order, with no branch, buffer or unlimited machines. Fit one model of the whole factory instead."
         )
-    mix = choices.shares(scenario)
-    if choices.capacity is None and not check(factory).load_per_job(mix).any():
+    mix = settings.shares(scenario)
+    if settings.capacity is None and not check(factory).load_per_job(mix).any():
         capacity = _nominal_capacity(scenario, mix)
-        choices = replace(choices, capacity=capacity, loads=choices.loads or NOMINAL_LOADS)
-    layout = decompose(factory, mix, choices.by_station, choices.capacity)
+        settings = replace(settings, capacity=capacity, loads=settings.loads or NOMINAL_LOADS)
+    layout = decompose(factory, mix, settings.by_station, settings.capacity)
     try:
         # The matrices are small, so the threads of the BLAS library would only compete with those of the fit.
         with threadpool_limits(1), connected(options.scheduler) as cluster:
-            return _ModelFit(layout, choices, options, cluster).model()
+            return _ModelFit(layout, settings, options, cluster).model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
@@ -89,17 +81,17 @@ def fit_model(scenario: Scenario, choices: FitOptions, options: RunOptions) -> M
 @dataclass
 class _ModelFit:
     layout: Decomposition
-    choices: FitOptions
+    settings: FitOptions
     options: RunOptions
     cluster: Cluster | None
 
     def __post_init__(self) -> None:
         self.seed = self.options.chosen_seed
         self.start_phase(0, 0, "preparing")(0)
-        engine_type, layout = engine_named(self.choices.engine), self.layout
+        engine_type, layout = engine_named(self.settings.engine), self.layout
         self.unit = engine_type.default_work
-        self.allowance = self.unit * (self.choices.effort or 1)
-        if self.choices.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
+        self.allowance = self.unit * (self.settings.effort or 1)
+        if self.settings.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
             capacity = _capacity_with_blocking(layout, engine_type, PILOT_WORK * self.allowance)
             self.layout = decompose(layout.factory, layout.mix, False, capacity)
         self.experiment = Experiment(self.layout, engine_type, self.options, self.cluster)
@@ -109,35 +101,35 @@ class _ModelFit:
             if self.options.cancel.is_set():
                 raise Cancelled
             if self.options.report:
-                activity = f"Fitting the {self.choices.form} form"
+                activity = f"Fitting the {self.settings.form} form"
                 self.options.report(Progress(activity, start + (end - start) * share, detail))
 
         report(0)
         return report
 
     def model(self) -> Model:
-        layout, choices = self.layout, self.choices
+        layout, settings = self.layout, self.settings
         searching = self.start_phase(0, 0.05, "finding how fast the factory settles")
-        pilot = self.experiment.pilot(PILOT_WORK * self.allowance, choices.transient_period, searching)
+        pilot = self.experiment.pilot(PILOT_WORK * self.allowance, settings.transient_period, searching)
         typical, interval = float(pilot.wip.sum()), self._interval(pilot.period)
-        loads = choices.trained_loads
-        if choices.conserving:
+        loads = settings.trained_loads
+        if settings.conserving:
             episodes = design.conserving_design(loads, layout, typical)
         else:
             episodes = design.paper_design(loads, interval / pilot.period)
         self._refuse_excess(episodes, pilot.period, interval)
 
         simulating = self.start_phase(0.05, 0.7, "simulating the training plans")
-        responses = self._observe(episodes, pilot.period, TRAINING_WORK[choices.form], simulating, training=True)
+        responses = self._observe(episodes, pilot.period, TRAINING_WORK[settings.form], simulating, training=True)
         stages = list(self._stages(episodes, responses, pilot, interval))
         self.start_phase(0.9, 0.9, "fitting the spread of WIP")
         runs = [validation.free_run_of(each, stages, layout, interval) for each in responses]
         spread = fit_spread(runs, responses, layout.capacity, typical, self.options)
 
-        plans = design.validation_plans(loads, layout, typical, choices.conserving)
+        plans = design.validation_plans(loads, layout, typical, settings.conserving)
         checking = self.start_phase(0.92, 1, "checking it against fresh simulation")
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
-        admission = self._admission(responses)
+        admission = _fit_admission(responses) if gates(layout.factory) else ()
         fresh_runs = [validation.free_run_of(each, stages, layout, interval) for each in fresh]
         checks = validation.compare_runs(layout, admission, plans, fresh, fresh_runs)
         trained = Trained(
@@ -147,14 +139,15 @@ class _ModelFit:
             most_initial_wip=max(network_of(each.scenario).initial_wip.sum() for each in responses),
         )
         steady_state, notes = validation.steady_state(stages, layout, admission, trained, pilot.period, interval)
+        training_points = 60 if settings.conserving else 400
         return Model(
             format=FORMAT,
             version=FORMAT_VERSION,
-            form="conserving" if choices.conserving else "polynomial",
+            form="conserving" if settings.conserving else "polynomial",
             fingerprint=fingerprint(layout.factory),
             validation_error=validation.mean_error(checks),
             trained=trained,
-            engine=choices.engine,
+            engine=settings.engine,
             seed=self.seed,
             notes=(*notes, *validation.error_notes(checks)),
             factory=layout.factory,
@@ -167,23 +160,13 @@ class _ModelFit:
             admission=admission or None,
             steady_state=steady_state,
             validation=checks,
-            training=validation.compare_runs(
-                layout, admission, episodes, responses, runs, 60 if choices.conserving else 400
-            ),
-        )
-
-    def _admission(self, responses: Sequence[Response]) -> Points:
-        if not gates(self.layout.factory):
-            return ()
-        from_empty = [each for each in responses if not network_of(each.scenario).initial_wip.any()]
-        return _fit_admission(
-            [each.factory_wip + each.backlog for each in from_empty], [each.backlog for each in from_empty]
+            training=validation.compare_runs(layout, admission, episodes, responses, runs, training_points),
         )
 
     def _interval(self, period: float) -> float:
-        if self.choices.interval is not None:
-            return float(self.choices.interval)
-        if not self.choices.conserving:  # the paper takes a tenth to a fifth of the time between jobs at capacity
+        if self.settings.interval is not None:
+            return float(self.settings.interval)
+        if not self.settings.conserving:  # the paper takes a tenth to a fifth of the time between jobs at capacity
             length = design.PAPER_LEVELS * design.PERIODS_PER_LEVEL * period
             return max(1 / 8 / self.layout.capacity, length / PAPER_POINTS)
         # A job spends an interval in each pass, so intervals must be short compared with its time on machines.
@@ -211,31 +194,31 @@ class _ModelFit:
         self, episodes: Sequence[Episode], period: float, share: float, report: Report, training: bool
     ) -> list[Response]:
         scenarios = [each.scenario(self.layout, period) for each in episodes]
-        if training and self.choices.replications:
-            return self.experiment.observe(scenarios, period, self.seed, self.choices.replications, report=report)
+        if training and self.settings.replications:
+            return self.experiment.observe(scenarios, period, self.seed, self.settings.replications, report=report)
         allowed = self.experiment.allocate(episodes, period, share * self.allowance)
-        wanted = self.choices.precision if training else None
+        wanted = self.settings.precision if training else None
         return self.experiment.observe(scenarios, period, self.seed, allowed, wanted or PRECISION, not wanted, report)
 
     def _stages(
         self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
     ) -> Iterator[Queue | Polynomials]:
         """Fits the sections in order, because the model upstream gives the detail of each one's input."""
-        grid = [free_run.grid_until(each.scenario.horizon, interval) for each in responses]
-        detail = [free_run.released(each.scenario, at) for each, at in zip(responses, grid, strict=True)]
-        sections, significance = self.layout.sections, self.choices.significance or SIGNIFICANCE
+        grids = [free_run.grid_until(each.scenario.horizon, interval) for each in responses]
+        detail = [free_run.released(each.scenario, at) for each, at in zip(responses, grids, strict=True)]
+        sections, significance = self.layout.sections, self.settings.significance or SIGNIFICANCE
         for index, section in enumerate(sections):
             data = [
-                training_data(index, section, *each) for each in zip(episodes, responses, grid, detail, strict=True)
+                section_data(index, section, *each) for each in zip(episodes, responses, grids, detail, strict=True)
             ]
             scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
             start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
             report = self.start_phase(start, end, "fitting the equations")
             stage: Queue | Polynomials
-            if self.choices.conserving:
-                stage = fit_queue(section, data, scales, self.choices.degree, significance, self.options, report)
+            if self.settings.conserving:
+                stage = fit_queue(section, data, scales, self.settings.degree, significance, self.options, report)
             else:
-                stage = fit_polynomials(section, data, scales, self.choices, significance, report)
+                stage = fit_polynomials(section, data, scales, self.settings, significance, report)
             yield stage
             detail = [free_run.section_output(stage, section, interval, each.arrived, each.start) for each in data]
 
@@ -265,16 +248,17 @@ def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], al
             range(10**12, 10**12 + max(round(allowance / ROUNDS / work(scenario)), 2))
         )
         left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
-        passing = (left[-1] - left[1]) / (
-            0.75 * length * layout.capacity
-        ) - layout.exits.bypass * SATURATING_LOAD * share
+        leaving = (left[-1] - left[1]) / (0.75 * length * layout.capacity)
+        passing = leaving - layout.exits.bypass * SATURATING_LOAD * share
         share = float(np.clip(passing / (1 - layout.exits.bypass), 1e-3, 1))
     return share * layout.capacity
 
 
-def _fit_admission(totals: Sequence[Floats], backlogs: Sequence[Floats]) -> Points:
+def _fit_admission(responses: Sequence[Response]) -> Points:
     """Returns the share of one more job that waits outside, against the mean jobs inside and outside together."""
-    total, backlog = np.concatenate(totals), np.concatenate(backlogs)
+    from_empty = [each for each in responses if not network_of(each.scenario).initial_wip.any()]
+    backlog = np.concatenate([each.backlog for each in from_empty])
+    total = np.concatenate([each.factory_wip for each in from_empty]) + backlog
     knots = np.unique(np.append(0, np.quantile(total, np.linspace(0, 1, KNOTS + 1)[1:-1])).round(6))
     within = np.clip(total[:, None] - knots, 0, np.diff(knots, append=np.inf))
     weights = 1 / (total - backlog + 0.15 * np.mean(total - backlog))

@@ -58,21 +58,21 @@ def _require_same_factory(model: Model, scenario: Scenario) -> None:
 
 
 def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
-    times, waiting, layout = scenario.times, network_of(scenario).initial_wip, decomposition_of(model)
-    run = _run(model, scenario, waiting, follow)
+    times, initial, layout = scenario.times, network_of(scenario).initial_wip, decomposition_of(model)
+    run = _run(model, scenario, initial, follow)
     planned = np.array([integral(rate, times) for rate in release_rates(scenario)])
     total = planned.sum(axis=0)
-    jobs = free_run.as_jobs(layout, model.admission or (), run, times, total, waiting)
+    jobs = free_run.as_jobs(layout, model.admission or (), run, times, total, initial)
     section_wip = [jobs.wip]
     if model.by_station:
         # Each section passes on no more than has reached it, even where releases start in the middle of an interval.
         arrived, section_wip = total, []
         for section, cumulative in zip(layout.sections, run.outputs, strict=True):
-            entered = arrived + waiting[section.slots >= 0].sum()
+            entered = arrived + initial[section.slots >= 0].sum()
             arrived = np.minimum(np.interp(times, run.grid, cumulative), entered)
             section_wip.append(entered - arrived)
         jobs = jobs._replace(wip=np.sum(section_wip, axis=0), output=arrived)
-    wip, cycle_time = jobs.wip, _cycle_time(model, scenario, run, times, waiting)
+    wip, cycle_time = jobs.wip, _cycle_time(model, scenario, run, times, initial)
     totals = jobs._asdict() | {
         "throughput": np.append(np.nan, np.diff(jobs.output) / np.diff(times)),
         "cycle_time": cycle_time,
@@ -91,7 +91,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
 
     warnings = list(_range_warnings(model, scenario, times, wip))
     warnings += (Diagnostic.warning("model-note", note) for note in model.notes)
-    entering = layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + waiting.sum())
+    entering = layout.exits.done * np.diff(jobs.released) > ROUNDING * (total[-1] + initial.sum())
     if points := int((np.isnan(cycle_time[1:]) & entering).sum()):
         warnings.append(unfinished_warning(points, follow))
     return Forecast(
@@ -104,7 +104,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
     )
 
 
-def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> FreeRun:
+def _run(model: Model, scenario: Scenario, initial: Floats, follow: bool) -> FreeRun:
     """Runs the model. To follow the last jobs, it goes a little past the horizon, and further if that is not enough."""
     horizon, unit, sections = scenario.horizon, scenario.time_unit, decomposition_of(model).sections
     if horizon / model.interval * len(model.stages) > MAX_INTERVALS:
@@ -115,10 +115,10 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Fre
     while True:
         grid = free_run.grid_until(horizon + extra, model.interval)
         arrived = free_run.released(scenario, grid)
-        if len(model.mix) > 1 and not model.by_station and waiting.any():
-            run = free_run.weighted_run(model.stages[0], sections[0], grid, arrived, waiting)
+        if len(model.mix) > 1 and not model.by_station and initial.any():
+            run = free_run.weighted_run(model.stages[0], sections[0], grid, arrived, initial)
         else:
-            run = free_run.free_run(model.stages, sections, grid, arrived, waiting)
+            run = free_run.free_run(model.stages, sections, grid, arrived, initial)
         if len(run.grid) < len(grid) and (len(run.grid) < 2 or run.grid[-1] < horizon):
             remedy = "Use the conserving form" if model.form == "polynomial" else "Fit it again"
             raise InputError(
@@ -131,18 +131,17 @@ def _run(model: Model, scenario: Scenario, waiting: Floats, follow: bool) -> Fre
         extra = min(4 * extra + 2 * left / model.capacity, most)
 
 
-def _cycle_time(model: Model, scenario: Scenario, run: FreeRun, times: Floats, waiting: Floats) -> Floats:
+def _cycle_time(model: Model, scenario: Scenario, run: FreeRun, times: Floats, initial: Floats) -> Floats:
     grid, layout = np.sort(np.concatenate([run.grid, times]), kind="stable"), decomposition_of(model)
-    jobs = free_run.as_jobs(layout, model.admission or (), run, grid, free_run.released(scenario, grid), waiting)
-    entered = waiting @ layout.exits.yields + layout.exits.done * jobs.released
+    jobs = free_run.as_jobs(layout, model.admission or (), run, grid, free_run.released(scenario, grid), initial)
+    entered = initial @ layout.exits.yields + layout.exits.done * jobs.released
     processing = np.array([sum(section.processing for section in layout.sections)])
     return np.asarray(cycle_times(times, grid, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
 
 
 def _band(model: Model, run: FreeRun, times: Floats, wip: Floats) -> dict[str, Floats]:
-    deviation = np.sqrt(np.interp(times, run.grid, free_run.wip_variance(model.spread, model.capacity, run))) * (
-        wip > 0
-    )
+    variance = free_run.wip_variance(model.spread, model.capacity, run)
+    deviation = np.sqrt(np.interp(times, run.grid, variance)) * (wip > 0)
     low, high = _gamma_percentiles(wip, deviation)
     # While a queue drains, the replications that have recovered hold the steady-state WIP, and none holds less.
     loads, settled_wip, settled_low = _steady_band(model)
@@ -208,29 +207,28 @@ def _range_warnings(model: Model, scenario: Scenario, times: Floats, wip: Floats
             f"The plan's product mix departs from the model's ({describe_mix(model, scenario)}) {when(shifted)}. "
             f"The model takes every job at its own mix: check by simulation, or fit it at another.",
         )
-    waiting = initial_by_product(scenario)[:, None]
-    if _distance_from_mix(waiting, mix)[0] > max(
-        MIX_SLACK * waiting.sum(), len(mix)
-    ):  # whole jobs cannot match a mix exactly
+    initial = initial_by_product(scenario)[:, None]
+    # Whole jobs cannot match a mix exactly, so one job of each product is tolerated.
+    if _distance_from_mix(initial, mix)[0] > max(MIX_SLACK * initial.sum(), len(mix)):
         allowed = "but is taken to be" if model.by_station else "so only its work at the bottleneck is allowed for"
         message = f"The initial WIP is not at the model's product mix ({describe_mix(model, scenario)}), {allowed}."
         yield Diagnostic.warning("initial-mix", message)
 
 
-def _initial_wip_warnings(model: Model, waiting: Floats) -> Iterator[Diagnostic]:
+def _initial_wip_warnings(model: Model, initial: Floats) -> Iterator[Diagnostic]:
     most, typical = model.trained.most_initial_wip, model.spread.typical_wip
-    if waiting.sum() > most:
+    if initial.sum() > most:
         yield Diagnostic.warning(
             "untrained-initial-wip",
-            f"The initial WIP of {wording.number(waiting.sum())} is outside the model's trained range, which has "
+            f"The initial WIP of {wording.number(initial.sum())} is outside the model's trained range, which has "
             f"{f'at most {wording.number(most)}' if most else 'none'}. Check by simulation.",
         )
-    elif waiting.max() > LARGE_PILE * typical:
+    elif initial.max() > LARGE_PILE * typical:
         backlogs = [trial.error for trial in (*model.training, *model.validation) if trial.simulated[0] > typical]
         if (worst := max(backlogs, default=0)) > NOTABLE_ERROR:
             yield Diagnostic.warning(
                 "large-pile",
-                f"The initial WIP has {wording.counted(waiting.max(), 'job')} at one step, so the first part of the "
+                f"The initial WIP has {wording.counted(initial.max(), 'job')} at one step, so the first part of the "
                 f"curves is rough: on other piles, the model was off by as much as {wording.percent(worst)}.",
             )
 

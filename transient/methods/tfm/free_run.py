@@ -52,12 +52,12 @@ class Jobs(NamedTuple):
 
 
 def as_jobs(
-    layout: Decomposition, admission: Points, run: FreeRun, times: Floats, planned: Floats, waiting: Floats
+    layout: Decomposition, admission: Points, run: FreeRun, times: Floats, planned: Floats, initial: Floats
 ) -> Jobs:
     """Returns the run at these times, by which the plan has released `planned` jobs."""
-    passed = np.minimum(np.interp(times, run.grid, run.outputs[-1]), planned + waiting @ layout.exits.sizes)
-    left, done = layout.exits.to_factory_jobs(passed, times, planned, waiting)
-    total = np.maximum(waiting.sum() + planned - left, 0)
+    passed = np.minimum(np.interp(times, run.grid, run.outputs[-1]), planned + initial @ layout.exits.sizes)
+    left, done = layout.exits.to_factory_jobs(passed, times, planned, initial)
+    total = np.maximum(initial.sum() + planned - left, 0)
     backlog = np.minimum(_backlog(admission, total, planned), total)
     return Jobs(total - backlog, backlog, planned - backlog, done, left - done)
 
@@ -81,23 +81,23 @@ def grid_until(end: float, interval: float) -> Floats:
 
 
 def free_run(
-    stages: Sequence[Queue | Polynomials], sections: Sequence[Section], grid: Floats, arrived: Floats, waiting: Floats
+    stages: Sequence[Queue | Polynomials], sections: Sequence[Section], grid: Floats, arrived: Floats, initial: Floats
 ) -> FreeRun:
-    """Runs the sections in series. `arrived` is cumulative releases on the grid, and `waiting` the initial WIP."""
-    entered, outputs = arrived + waiting @ sections[0].sizes, []
+    """Runs the sections in series. `arrived` is cumulative releases on the grid, and `initial` the initial WIP."""
+    entered, outputs = arrived + initial @ sections[0].sizes, []
     for stage, section in zip(stages, sections, strict=True):
-        arrived = section_output(stage, section, float(grid[1]), arrived, starting_state(section, waiting))
+        arrived = section_output(stage, section, float(grid[1]), arrived, starting_state(section, initial))
         outputs.append(arrived)
     kept = len(arrived)
     return FreeRun(grid[:kept], entered[:kept], [output[:kept] for output in outputs])
 
 
 def weighted_run(
-    stage: Queue | Polynomials, section: Section, grid: Floats, arrived: Floats, waiting: Floats
+    stage: Queue | Polynomials, section: Section, grid: Floats, arrived: Floats, initial: Floats
 ) -> FreeRun:
     """Runs with initial WIP that is not at the model's mix. It enters as its amount of work, and leaves first."""
-    jobs, work = float(waiting @ section.sizes), float(waiting * section.sizes @ section.weights)
-    run = free_run([stage], [section], grid, arrived, waiting * section.weights)
+    jobs, work = float(initial @ section.sizes), float(initial * section.sizes @ section.weights)
+    run = free_run([stage], [section], grid, arrived, initial * section.weights)
     output = run.outputs[0] + np.interp(run.outputs[0], (0, work), (0, jobs - work))
     return FreeRun(run.grid, run.entered + jobs - work, [output])
 
@@ -158,6 +158,7 @@ def spread_inputs(run: FreeRun) -> Floats:
 
 
 def variance_under(rates: Sequence[Polynomial], capacity: float, typical: float, flows: Floats) -> Floats:
+    """Returns the variance of total WIP for these three rates of its equation, and `flows` from `spread_inputs`."""
     variance, signals = np.zeros(flows.shape[1] + 1), np.zeros(len(SPREAD_SIGNALS) + 1)
     kernels.run_spread((rates[0], rates[1], rates[2]), capacity, typical, flows, variance[1:], signals)
     return variance

@@ -17,7 +17,7 @@ from transient._util.arrays import Floats, Integers
 from transient.methods.options import RunOptions
 from transient.methods.parallel import in_order
 from transient.methods.tfm import free_run, kernels
-from transient.methods.tfm.experiment import Report, Response, Scales, TrainingData
+from transient.methods.tfm.experiment import Report, Response, Scales, SectionData
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.kernels import Polynomial, QueueConstants
 from transient.methods.tfm.regression import RegressionResults, diagnose
@@ -35,7 +35,7 @@ from transient.results.model_records import (
 )
 
 DEGREE = 2
-MAX_STEPS = 24  # of the search, at most
+MAX_STEPS = 24  # of the search
 TOLERANCE = 0.007  # of WIP: the error that is tolerated however many replications there are
 RATE_WEIGHT = 0.12  # of errors in output, relative to those in WIP; a larger weight makes WIP drift
 PRIOR_WEIGHT = 3.0  # of the priors that draw coefficients to 0, and constants to their first guesses
@@ -63,7 +63,7 @@ class _LeastSquaresFit(NamedTuple):
 
 def fit_queue(
     section: Section,
-    data: Sequence[TrainingData],
+    data: Sequence[SectionData],
     scales: Scales,
     degree: int | None,
     significance: float,
@@ -147,7 +147,7 @@ def _candidate_terms(section: Section, degree: int) -> list[Monomial]:
 
 
 def _best_start(
-    section: Section, data: Sequence[TrainingData], scales: Scales, options: RunOptions
+    section: Section, data: Sequence[SectionData], scales: Scales, options: RunOptions
 ) -> tuple["_Problem", Floats]:
     """Tries a short and a long delay. With many machines or large batches, much of the bottleneck's time is a delay."""
     short = max(0.6 * section.delay, 0.3 * scales.interval)
@@ -163,7 +163,7 @@ def _best_start(
 class _Problem:
     """The fit of one section. All episodes are joined end to end, so that a free run of them makes few numpy calls."""
 
-    def __init__(self, section: Section, data: Sequence[TrainingData], scales: Scales, delay: float) -> None:
+    def __init__(self, section: Section, data: Sequence[SectionData], scales: Scales, delay: float) -> None:
         self.section, self.data, self.scales = section, data, scales
         interval, period, _, typical, variance = scales
         self.inflows = [np.diff(each.arrived) for each in data]

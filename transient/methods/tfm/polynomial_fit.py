@@ -9,10 +9,10 @@ from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient.methods.tfm import regression
 from transient.methods.tfm.design import PERIODS_PER_LEVEL, paper_levels
-from transient.methods.tfm.experiment import Report, Scales, TrainingData
+from transient.methods.tfm.experiment import Report, Scales, SectionData
 from transient.methods.tfm.free_run import grid_until, section_output
 from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.regression import Regression
+from transient.methods.tfm.regression import EliminationStep
 from transient.methods.tfm.sections import Section
 from transient.methods.tfm.validation import SETTLING_LOAD, settled_level
 from transient.results.model_records import (
@@ -29,14 +29,14 @@ HOLD = 30  # transient periods for which the stability check holds a load
 
 def fit_polynomials(
     section: Section,
-    data: Sequence[TrainingData],
+    data: Sequence[SectionData],
     scales: Scales,
-    choices: FitOptions,
+    settings: FitOptions,
     significance: float,
     report: Report,
 ) -> Polynomials:
     """Regresses on the first episode, and returns the stable candidate whose free runs of all episodes are best."""
-    estimation, lags = data[0], choices.lags or 1
+    estimation, lags = data[0], settings.lags or 1
     per_interval = section.capacity * scales.interval
     wip = estimation.wip / scales.typical_wip
     made = np.diff(estimation.output, prepend=0) / per_interval
@@ -44,10 +44,10 @@ def fit_polynomials(
     series = np.column_stack([wip[:-1], made[:-1], np.diff(estimation.arrived) / per_interval])
     lagged = [np.pad(series, ((lag, 0), (0, 0)))[: len(series)] for lag in range(lags)]
     signals = np.column_stack([np.ones(len(series)), *lagged])
-    orders = regression.ARMA_ORDERS if choices.arma is None else [(choices.arma[0], choices.arma[1])]
+    orders = regression.ARMA_ORDERS if settings.arma is None else [(settings.arma[0], settings.arma[1])]
 
     scored = []
-    degrees = [choices.degree] if choices.degree else range(1, MOST_FACTORS + 1)
+    degrees = [settings.degree] if settings.degree else range(1, MOST_FACTORS + 1)
     families = list(
         dict.fromkeys(_terms(degree, lags, linear_output) for degree in degrees for linear_output in (True, False))
     )
@@ -60,7 +60,7 @@ def fit_polynomials(
         for pair in zip(*paths, strict=False):
             stage = _stage(scales.typical_wip, terms, *pair)
             scored.append((_free_run_error(stage, section, data), stage, pair))
-    levels = paper_levels(choices.trained_loads)
+    levels = paper_levels(settings.trained_loads)
     for error, stage, pair in sorted(scored, key=lambda each: each[0]):
         if np.isfinite(error) and _is_stable(stage, section, scales, levels):
             of_wip, of_output = (regression.diagnose(each.fit.resid, each.noise) for each in pair)
@@ -83,15 +83,15 @@ def _terms(degree: int, lags: int, linear_output: bool) -> tuple[Monomial, ...]:
     return tuple(terms)
 
 
-def _significant_steps(path: Iterator[Regression], significance: float) -> list[Regression]:
+def _significant_steps(path: Iterator[EliminationStep], significance: float) -> list[EliminationStep]:
     """Returns the first regression with no insignificant term, and those after it, which are often more stable."""
     steps = list(path)
     first = next((index for index, step in enumerate(steps) if step.weakest <= significance), len(steps) - 1)
     return steps[first:]
 
 
-def _stage(typical_wip: float, terms: Sequence[Monomial], wip: Regression, output: Regression) -> Polynomials:
-    def equation(found: Regression) -> tuple[Term, ...]:
+def _stage(typical_wip: float, terms: Sequence[Monomial], wip: EliminationStep, output: EliminationStep) -> Polynomials:
+    def equation(found: EliminationStep) -> tuple[Term, ...]:
         rows = zip(found.columns, found.fit.params, np.nan_to_num(found.fit.bse), strict=True)
         return tuple(Term(signals=terms[column], value=value, standard_error=error) for column, value, error in rows)
 
@@ -101,7 +101,7 @@ def _stage(typical_wip: float, terms: Sequence[Monomial], wip: Regression, outpu
     )
 
 
-def _free_run_error(stage: Polynomials, section: Section, data: Sequence[TrainingData]) -> float:
+def _free_run_error(stage: Polynomials, section: Section, data: Sequence[SectionData]) -> float:
     errors = []
     for each in data:
         output = section_output(stage, section, float(each.grid[1]), each.arrived, each.start)

@@ -32,7 +32,7 @@ class Arma(NamedTuple):
         return np.asarray(lfilter(np.append(1, np.negative(self.ar)), np.append(1, self.ma), series, axis=0))
 
 
-class Regression(NamedTuple):
+class EliminationStep(NamedTuple):
     columns: list[int]  # the terms that were kept
     fit: RegressionResults  # on whitened data
     noise: Arma
@@ -79,7 +79,7 @@ def independent_columns(terms: Floats) -> list[int]:
     return sorted(qr(directions[:rank], pivoting=True)[2][:rank].tolist())
 
 
-def eliminations(response: Floats, terms: Floats, orders: Sequence[tuple[int, int]]) -> Iterator[Regression]:
+def eliminations(response: Floats, terms: Floats, orders: Sequence[tuple[int, int]]) -> Iterator[EliminationStep]:
     """Yields the steps of backward elimination. Each drops the term that was least significant in the one before."""
     columns = independent_columns(terms)
     _, noise = fit_with_noise(response, terms[:, columns], orders)
@@ -89,7 +89,7 @@ def eliminations(response: Floats, terms: Floats, orders: Sequence[tuple[int, in
         # The F-test for dropping one term is the square of its t-test, with the same p-value.
         with np.errstate(all="ignore"):
             weakest = int(np.argmin(np.abs(np.nan_to_num(fit.tvalues))))
-            yield Regression(list(columns), fit, noise, float(np.nan_to_num(fit.pvalues[weakest], nan=1)))
+            yield EliminationStep(list(columns), fit, noise, float(np.nan_to_num(fit.pvalues[weakest], nan=1)))
         del columns[weakest]
 
 

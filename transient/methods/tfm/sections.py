@@ -41,20 +41,20 @@ class Exits(NamedTuple):
     yields: Floats  # [step]
     sizes: Floats  # [step]: how much a job of the initial WIP counts for in the equations
 
-    def to_model_output(self, left: Floats, times: Floats, released: Floats, waiting: Floats) -> Floats:
+    def to_model_output(self, left: Floats, times: Floats, released: Floats, initial: Floats) -> Floats:
         """Converts the cumulative jobs that have left the factory to the output of the equations."""
-        passed, jobs = np.maximum(left - self.bypass * self._lagged(times, released), 0), float(waiting.sum())
-        first = np.interp(passed, (0, jobs), (0, float(waiting @ self.sizes)))  # the initial WIP is the first to leave
+        passed, jobs = np.maximum(left - self.bypass * self._lagged(times, released), 0), float(initial.sum())
+        first = np.interp(passed, (0, jobs), (0, float(initial @ self.sizes)))  # the initial WIP is the first to leave
         return np.asarray(first + np.maximum(passed - jobs, 0) / (1 - self.bypass))
 
     def to_factory_jobs(
-        self, output: Floats, times: Floats, released: Floats, waiting: Floats
+        self, output: Floats, times: Floats, released: Floats, initial: Floats
     ) -> tuple[Floats, Floats]:
         """Converts the output of the equations to the jobs that have left, and those of them that are done."""
-        counted, lagged = float(waiting @ self.sizes), self._lagged(times, released)
+        counted, lagged = float(initial @ self.sizes), self._lagged(times, released)
         first, later = np.minimum(output, counted) / (counted or 1), np.maximum(output - counted, 0)
-        left = first * waiting.sum() + (1 - self.bypass) * later + self.bypass * lagged
-        done = first * (waiting @ self.yields) + (self.done - self.bypass_done) * later + self.bypass_done * lagged
+        left = first * initial.sum() + (1 - self.bypass) * later + self.bypass * lagged
+        done = first * (initial @ self.yields) + (self.done - self.bypass_done) * later + self.bypass_done * lagged
         return left, np.minimum(done, left)
 
     def _lagged(self, times: Floats, released: Floats) -> Floats:
@@ -90,11 +90,11 @@ class Decomposition:
     exits: Exits
 
 
-def starting_state(section: Section, waiting: Floats) -> Floats:
+def starting_state(section: Section, initial: Floats) -> Floats:
     """Converts the initial WIP by step to the jobs in each slot and pile."""
     here = section.slots >= 0
     return np.asarray(
-        np.bincount(section.slots[here], (waiting * section.sizes)[here], 2 * len(section.pile_rates)), dtype=float
+        np.bincount(section.slots[here], (initial * section.sizes)[here], 2 * len(section.pile_rates)), dtype=float
     )
 
 
@@ -198,9 +198,7 @@ def _slowest_ahead(route: Integers, loads: Floats, bottleneck: int) -> Floats:
 
 def _exits(factory: Scenario, mix: Floats, bottleneck: str) -> Exits:
     network = network_of(factory)
-    skipping, done, lags = zip(
-        *(_skipping_bottleneck(product, bottleneck) for product in factory.products), strict=True
-    )
+    skipping, done, lags = zip(*(_bypassing(product, bottleneck) for product in factory.products), strict=True)
     shares = mix * [each[0] for each in skipping]
     bypass = float(shares.sum())
     return Exits(
@@ -213,7 +211,7 @@ def _exits(factory: Scenario, mix: Floats, bottleneck: str) -> Exits:
     )
 
 
-def _skipping_bottleneck(product: Product, bottleneck: str) -> tuple[Floats, float, float]:
+def _bypassing(product: Product, bottleneck: str) -> tuple[Floats, float, float]:
     """Describes the jobs that skip the bottleneck.
 
     Returns each step's probability of leaving without a visit there, a release's probability of being done without one,

@@ -28,8 +28,8 @@ def free_run_of(
 ) -> FreeRun:
     """Returns the free run of a plan that was simulated."""
     grid = free_run.grid_until(response.scenario.horizon, interval)
-    arrived, waiting = free_run.released(response.scenario, grid), network_of(response.scenario).initial_wip
-    run = free_run.free_run(stages, layout.sections, grid, arrived, waiting)
+    arrived, initial = free_run.released(response.scenario, grid), network_of(response.scenario).initial_wip
+    run = free_run.free_run(stages, layout.sections, grid, arrived, initial)
     if len(run.grid) < len(grid):
         raise InputError(
             "The fitted equations diverged on a plan inside their trained range, so there is no model. "
@@ -56,10 +56,10 @@ def compare_runs(
         planned = free_run.released(scenario, times)
         jobs = free_run.as_jobs(layout, admission, run, times, planned, network_of(scenario).initial_wip)
         plain = not admission and layout.exits.done == 1
+        output = np.interp(times, response.times, response.output[-1] if plain else response.done)
         # The mean size of a normal error is 0.8 of its standard deviation.
-        noise = (
-            0.8 * np.sqrt(response.total_variance / response.replications).sum() / ((wip + response.backlog).sum() or 1)
-        )
+        standard_errors = np.sqrt(response.total_variance / response.replications)
+        noise = 0.8 * standard_errors.sum() / ((wip + response.backlog).sum() or 1)
         found.append(
             ValidationRun(
                 name=episode.name,
@@ -68,11 +68,7 @@ def compare_runs(
                 replications=response.replications,
                 simulated=_round_digits(np.interp(times, response.times, wip)),
                 predicted=_round_digits(jobs.wip),
-                output_rate=_round_digits(
-                    np.diff(np.interp(times, response.times, response.output[-1] if plain else response.done))
-                    / times[1],
-                    3,
-                ),
+                output_rate=_round_digits(np.diff(output) / times[1], 3),
                 predicted_output_rate=() if plain else _round_digits(np.diff(jobs.output) / times[1], 3),
                 noise=round(float(noise), 5),
             )

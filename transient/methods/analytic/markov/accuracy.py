@@ -121,10 +121,9 @@ def accumulate_features(state: ChainState, length: float) -> None:
     for index in range(len(state.stations)):
         station = state.stations[index]
         if station.visited:
-            service_rate = length * station.open * capacity(station) * unblocked_share(station)
-            station.sensitivity = (station.sensitivity + service_rate * station.load) / (
-                1 + service_rate * (1 - station.load) ** 2
-            )
+            services = length * station.open * capacity(station) * unblocked_share(station)
+            station.sensitivity += services * station.load
+            station.sensitivity /= 1 + services * (1 - station.load) ** 2
             weight = length * math.sqrt(station.wip_variance + 0.1)
             station.summed_deviation += weight
             weight *= station.open + 1e-6  # a closed station shows nothing of how it works

@@ -78,19 +78,11 @@ def _ahead_of_releases(station: Record, tick: float) -> float:
     Blocked jobs enter before releases, so they form a short queue, which is longer behind a long job or a repair.
     """
     most, rate = station.upstream, station.entering / tick
-    service_rate, free = (
-        station.open * capacity(station) * unblocked_share(station) + 1e-100,
-        max(1 - station.blocked_upstream / most, 1e-3),
-    )
+    service_rate = station.open * capacity(station) * unblocked_share(station) + 1e-100
+    free = max(1 - station.blocked_upstream / most, 1e-3)
     scv = 1 + (station.scv - 1) / station.machines
-    jobs = (
-        rate
-        / free
-        * station.availability
-        * min(1 + scv, 2.0)
-        / 2
-        / max(service_rate - rate * (1 - 1 / most), 1e-3 * service_rate)
-    )
+    spare = max(service_rate - rate * (1 - 1 / most), 1e-3 * service_rate)
+    jobs = rate / free * station.availability * min(1 + scv, 2.0) / 2 / spare
     jobs *= station.largest_batch  # space opens only when a whole batch is loaded
     long_chance = (1 - math.sqrt(max(scv - 1, 0.0) / (scv + 1))) / 2
     jobs = (_capped_mean(jobs / (2 * long_chance), most) + _capped_mean(jobs / (2 - 2 * long_chance), most)) / 2
@@ -155,9 +147,7 @@ def block_machines(state: ChainState) -> None:
         source.time_blocked += _time_blocked(source, target, link)
     for link in state.links:
         source = state.stations[link.source]
-        source.saturated_share, source.blocker_scv = (
-            1 / (1 + source.time_blocked),
-            source.summed_blocker_scv / (source.blocked + 1e-300),
-        )
+        source.saturated_share = 1 / (1 + source.time_blocked)
+        source.blocker_scv = source.summed_blocker_scv / (source.blocked + 1e-300)
         blocked = 1 - unblocked_share(source)
         source.blocked_share = blocked / (blocked + source.load * (1 - blocked) + 1e-9)

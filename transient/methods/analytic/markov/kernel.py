@@ -104,9 +104,7 @@ def _tick_stations(state: ChainState, scratch: Scratch, tick: float, refinement:
         set_sojourn_times(state, index, tick)
         moved = abs(station.mean - mean) / _max_move(station)
         mix_change = station.load * abs(math.log(station.time / station.last_time)) / MIX_CHANGE
-        mix_change = min(
-            mix_change, 5 * tick / station.time
-        )  # the mix need not be followed within a fraction of one job
+        mix_change = min(mix_change, 5 * tick / station.time)  # changes within a fraction of one job do not matter
         longest = min(longest, tick / (refinement * max(moved, mix_change) + 1e-300))
         wip += station.mean
         flow_change += abs(station.throughput - throughput) * tick / 2
@@ -181,11 +179,9 @@ def _station_spread(station: Record, pmf: Floats) -> tuple[float, float, float]:
 
     The tail is the standard deviation of a normal distribution with the same density at the lower edge.
     """
-    most = (
-        full_level(station) + station.blocked_upstream - station.base - station.offset
-        if station.outside >= 0
-        else math.inf
-    )
+    most = math.inf
+    if station.outside >= 0:
+        most = full_level(station) + station.blocked_upstream - station.base - station.offset
     mean = square = cumulative = low = high = tail = 0.0
     for index in range(station.width):
         chance, jobs = at_level(station, pmf, index), min(index, most)

@@ -29,10 +29,8 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     chains = Chains(scenario, refinement, options.cancel)
     trajectory = chains.run(options)
-    warnings = accuracy.error_warnings(
-        scenario, accuracy.error_features(scenario, chains.state, trajectory.station_wip)
-    )
-    forecast = stepping.forecast(scenario, "markov", trajectory, options, warnings)
+    features = accuracy.error_features(scenario, chains.state, trajectory.station_wip)
+    forecast = stepping.forecast(scenario, "markov", trajectory, options, accuracy.error_warnings(scenario, features))
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
     return replace(forecast, curves={**forecast.curves, **{Key(name): Curve.bare(row) for name, row in band.items()}})
@@ -48,8 +46,8 @@ class Chains:
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
 
     def run(self, options: RunOptions) -> stepping.Trajectory:
-        model = stepping.Stepper(self.advance, self.adjust, buffered=True)
-        return stepping.run(self.scenario, model, options, round(GRID_INTERVALS * self.refinement))
+        model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=GRID_INTERVALS)
+        return stepping.run(self.scenario, model, options, self.refinement)
 
     def adjust(self, machines: Floats, orders: Floats) -> None:
         counts = np.minimum(machines, UNLIMITED)
@@ -67,7 +65,7 @@ class Chains:
             if self.cancel.is_set():
                 raise Cancelled
             part = slice(done, done + CHUNK)
-            own = IntervalResults(*(each[part] for each in results))
+            own = results.part(part)
             intervals, outgrown = kernel.advance(
                 self.state, self.scratch, lengths[part], rates[part], self.refinement, own
             )

@@ -30,22 +30,22 @@ def _share_waiting(state: ChainState, station: Record, waiting: float, tick: flo
 
     Each priority's load is derived from the work that waits, so the formula holds in an overload too.
     """
-    residual, service_rate = station.residual + 1e-6 * station.time, capacity(station) * station.time
+    residual, servers = station.residual + 1e-6 * station.time, capacity(station) * station.time
     ahead = residual
     work = load = 0.0
     for index in range(station.first_queue, station.end_queue):
         queue = state.queues[index]
-        work, load = work + queue.work / service_rate, load + queue.arriving_work / (service_rate * tick)
+        work, load = work + queue.work / servers, load + queue.arriving_work / (servers * tick)
         queue.wait = ahead * (residual + work) / tick
         # A queue far above its usual length does not empty by chance, so it leaves the next priority nothing.
         usual = residual * load / (abs(1 - load) + 1e-3)
         ahead = (residual + work) * math.exp(min(max(work - usual, 0.0) / (usual + 2 * residual), 10.0))
     if station.blocked_upstream > 0:  # blocked jobs enter in turn, whatever their priority
-        blocked, jobs, service_rate = min(station.blocked_upstream / (waiting + 1e-9), 1.0), TINY, TINY
+        blocked, jobs, rate = min(station.blocked_upstream / (waiting + 1e-9), 1.0), TINY, TINY
         for queue in state.queues[station.first_queue : station.end_queue]:
-            jobs, service_rate = jobs + queue.waiting, service_rate + queue.waiting / queue.wait
+            jobs, rate = jobs + queue.waiting, rate + queue.waiting / queue.wait
         for queue in state.queues[station.first_queue : station.end_queue]:
-            queue.wait += blocked * (jobs / service_rate - queue.wait)
+            queue.wait += blocked * (jobs / rate - queue.wait)
     factor = 0.0
     for _ in range(60):  # Newton's method, which rises to the root of a concave function
         total = slope = 0.0

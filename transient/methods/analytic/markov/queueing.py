@@ -66,9 +66,7 @@ def _unfilled_share(state: ChainState, station: Record) -> float:
 @outlined
 def _form_batches(state: ChainState, station: Record) -> None:
     """Sets the share of jobs in process. Small batches soon occupy all machines, and then jobs wait for larger ones."""
-    station.unfilled += (
-        _unfilled_share(state, station) - station.unfilled
-    ) / 2  # damped, or long ticks would oscillate
+    station.unfilled += (_unfilled_share(state, station) - station.unfilled) / 2  # damped against oscillation
     smallest = min(max(station.smallest_batch, station.together), station.largest_batch)
     running = min(station.load * station.largest_batch / smallest, 1.0) ** math.sqrt(station.machines)
     scv = 1 + (station.own_scv - 1) / math.sqrt(station.machines) if station.own_scv > 1 else station.own_scv
@@ -191,9 +189,8 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
         _set_failures(state, index)
         _set_speedup(station, state.uptime_scv[index])
     work_scv = at_relaxation(station, state.work_scv[index])
-    work_scv += station.blocked_share * (
-        station.blocker_scv - station.own_scv
-    )  # a blocked machine has the next one's rate
+    # A blocked machine releases its jobs at the times of the next station.
+    work_scv += station.blocked_share * (station.blocker_scv - station.own_scv)
     work_scv = max(work_scv, 0.0)
     station.arrival_scv = at_relaxation(station, state.arrival_scv[index])
     station.service_scv = max(work_scv - station.arrival_scv, 0.0)
@@ -206,9 +203,8 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
         merged = relaxation / (relaxation + calibration.RETURN_DELAY * station.away / station.returning)
         work_scv += merged * (station.whole_work_scv / station.work_ahead - work_scv)
         station.speedup *= station.work_ahead ** (2 * merged)
-    queueing = work_scv / 2 * _light_traffic_factor(station) * _multiserver_factor(
-        station, relaxation
-    ) + _group_queueing(station)
+    queueing = work_scv / 2 * _light_traffic_factor(station) * _multiserver_factor(station, relaxation)
+    queueing += _group_queueing(station)
     station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)
     station.priority_factor = _priority_factor(state, station)
     station.queueing = max(queueing * station.priority_factor, 1e-3)

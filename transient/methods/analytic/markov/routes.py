@@ -205,10 +205,8 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             station, queue, moving = state.stations[step.station], state.queues[step.queue], _take_inflow(step)
             waiting, in_service = _count_waiting(state, position, step.queue), state.jobs[position, SERVICE]
             station.arriving, queue.arriving = station.arriving + moving, queue.arriving + moving
-            station.present, station.in_service = (
-                station.present + waiting + in_service,
-                station.in_service + in_service,
-            )
+            station.present = station.present + waiting + in_service
+            station.in_service += in_service
             step.waiting, queue.work = waiting, queue.work + waiting * step.time
             queue.arriving_work += moving * step.time
             available, moving = waiting + moving, _predict_through(state, position, step.queue, moving, tick)

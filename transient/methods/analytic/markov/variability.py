@@ -26,7 +26,7 @@ from transient.scenario.schema import Scenario
 
 MAX_SCV_BY_WORK = 2.0  # the part of an scv up to this is weighted by work, and the rest by jobs
 QUANTILES = 1025  # quantiles that stand for a distribution
-LIGHT_TAIL = np.ones(SCALES)
+NO_TAIL = np.ones(SCALES)
 
 
 @inlined
@@ -57,11 +57,10 @@ def _shape_departures(state: ChainState, index: int) -> None:
     station = state.stations[index]
     breakdowns, busy = breakdown_scv(station), station.load**2
     wip_variance = 2 * station.waiting_variance + station.machines
-    outage_variance = wip_variance * breakdowns / (breakdowns + state.work_scv[index, 0] + 1e-9) + 1e-9
+    outage_part = wip_variance * breakdowns / (breakdowns + state.work_scv[index, 0] + 1e-9) + 1e-9
     # Machines side by side finish out of step with each other, which looks random over a short time.
-    superposition = (1 - station.scv) * (
-        1 - (1 - calibration.SINGLE_MACHINE_SHARE * (station.scv > 1)) / station.machines
-    )
+    of_one = calibration.SINGLE_MACHINE_SHARE * (station.scv > 1)
+    superposition = (1 - station.scv) * (1 - (1 - of_one) / station.machines)
     superposition_time = calibration.SUPERPOSITION_TIME * station.time * (1 + station.scv)
     for scale in range(SCALES):
         length = state.scales[scale]
@@ -72,9 +71,7 @@ def _shape_departures(state: ChainState, index: int) -> None:
             station.own_scv + station.scv * (station.batch - 1) + superposition / (1 + length / superposition_time)
         )
         unbounded = breakdowns * switches / (switches + 2)
-        state.outage_scv[index, scale] = (
-            calibration.OUTAGE_WEIGHT * unbounded / (1 + unbounded * jobs / outage_variance)
-        )
+        state.outage_scv[index, scale] = calibration.OUTAGE_WEIGHT * unbounded / (1 + unbounded * jobs / outage_part)
 
 
 @inlined
@@ -200,7 +197,7 @@ def discretise(given: Distribution) -> tuple[Floats, Floats]:
 def _tail_shares(given: Distribution) -> Floats:
     """Returns, by scale, the share of the scv left if values are capped at that many means, relative to a gamma."""
     if given.scv <= 1 or given.dist == "gamma":
-        return LIGHT_TAIL
+        return NO_TAIL
     (values, weights), shape, limits = discretise(given), 1 / given.scv, SCALE_RATIO ** np.arange(SCALES)
     own = np.minimum(values / given.mean, limits[:, None]) * values / given.mean @ weights
     below, above = special.gammainc(shape + 2, shape * limits), special.gammaincc(shape + 1, shape * limits)
@@ -211,13 +208,13 @@ def _tail_shares(given: Distribution) -> Floats:
 def step_tail_shares(scenario: Scenario) -> Floats:
     """Returns those shares by [step, scale]. A hyperexponential time keeps all: its ages are tracked exactly."""
     times = (step.time for step in network_of(scenario).steps)
-    return np.array([LIGHT_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times])
+    return np.array([NO_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times])
 
 
 def repair_tail_shares(scenario: Scenario) -> Floats:
     """Returns those shares for the repairs, by [station, scale]."""
     return np.array(
-        [_tail_shares(each.breakdowns.repair) if each.breakdowns else LIGHT_TAIL for each in scenario.stations]
+        [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in scenario.stations]
     )
 
 
@@ -240,6 +237,5 @@ def set_effective_scvs(state: ChainState, elapsed: float) -> None:
     for index in range(len(state.stations)):
         station = state.stations[index]
         if station.repair_scv > 1:
-            station.effective_repair_scv = station.repair_scv * _effective_share(
-                state.repair_tails[index], station.repair, elapsed
-            )
+            share = _effective_share(state.repair_tails[index], station.repair, elapsed)
+            station.effective_repair_scv = station.repair_scv * share

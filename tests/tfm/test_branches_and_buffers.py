@@ -18,8 +18,8 @@ def forecast_by(model, scenario):
 def test_a_model_follows_the_reference_curve(quick_fit, name):
     scenario, truth = reference(name)
     forecast = forecast_by(quick_fit(scenario, effort=0.1), scenario)
-    assert error(values(forecast, "wip"), truth["wip"]) < 0.06
-    assert values(forecast, "output")[-1] == pytest.approx(truth["output"].iloc[-1], rel=0.02)
+    assert error(values(forecast, "wip"), truth["wip"]) < 0.018
+    assert values(forecast, "output")[-1] == pytest.approx(truth["output"].iloc[-1], rel=0.002)
     parts = sum(values(forecast, metric) for metric in ("wip", "output", "scrap"))
     assert_allclose(parts, values(forecast, "released"), atol=1e-6)
 
@@ -30,7 +30,7 @@ def test_releases_beyond_a_full_first_buffer_are_backlog_and_not_wip(quick_fit, 
     quick_fit(scenario, effort=0.1).save(tmp_path / "model.json")
     forecast = forecast_by(transient.load_model(tmp_path / "model.json"), scenario)
     assert values(forecast, "wip").max() < 4.2
-    assert values(forecast, "backlog")[10] == pytest.approx(50 * (2 - 1) - 3, rel=0.1)
+    assert values(forecast, "backlog")[10] == pytest.approx(50 * (2 - 1) - 3, rel=0.02)
     assert any("backlog is rough" in text for text in forecast.warnings)
 
 
