@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from transient._util import wording
 from transient._util.arrays import Floats
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError
 from transient.methods.features import UNCHANGING, UNFITTED, refusal
 from transient.methods.options import Progress, RunOptions
@@ -47,7 +48,7 @@ PAPER_POINTS = 2000  # the paper's interval is lengthened to give no more than t
 MAX_INTERVALS = 500_000  # in all the training episodes together
 
 
-def fit_and_cache(scenario: Scenario, settings: FitOptions, options: RunOptions) -> tuple[Model, list[str]]:
+def fit_and_cache(scenario: Scenario, settings: FitOptions, options: RunOptions) -> tuple[Model, list[Diagnostic]]:
     """Returns a new model, and a warning if it should have been cached and could not be.
 
     Only a fit with automatic options is cached. Otherwise a rough trial would be used for later forecasts.

@@ -40,7 +40,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     if options.model is not None:
         _require_same_factory(options.model, scenario)
         return _forecast(options.model, scenario, options.follow)
-    model, warnings = storage.recall(scenario), list[str]()
+    model, warnings = storage.recall(scenario), list[Diagnostic]()
     if model is None or options.seed not in (None, model.seed):
         from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import, and a forecast needs none
 

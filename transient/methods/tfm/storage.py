@@ -9,6 +9,7 @@ from platformdirs import user_cache_path
 
 from transient import examples
 from transient._util import files
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.tfm.fingerprint import fingerprint
 from transient.results.model import FORMAT_VERSION, Model
@@ -60,13 +61,14 @@ def _cache_file(factory: str, form: str) -> Path:
     return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.model"
 
 
-def remember(model: Model) -> list[str]:
+def remember(model: Model) -> list[Diagnostic]:
     """Puts a model in the cache. Returns a warning if that failed."""
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
         files.write_sealed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
     except (OSError, InputError):
-        return [f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a folder that is writable."]
+        message = f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a writable folder."
+        return [Diagnostic.warning("not-cached", message)]
     return []
 
 

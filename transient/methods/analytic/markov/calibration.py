@@ -14,7 +14,8 @@ from transient._util.arrays import Floats
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
 # Fitted by least squares to simulations of seeded random shops, and rounded.
-# `python -m tools.fit_markov_constants` makes such a fit, and prints it next to these values.
+# `python -m tools.fit_markov_constants` makes such a fit on shops of the same kinds, and prints it next to these
+# values. The error depends only weakly on them, so another sample of shops can give quite different values.
 RELAXATION_FACTOR = 3.5  # a queue's relaxation time, over the time that its noise takes to build up its variance
 SMOOTHING_FADE = 0.45  # how quickly departures follow the arrivals again as the time scale grows
 OUTAGE_WEIGHT = 1.15  # the weight of breakdowns in the variability of departures

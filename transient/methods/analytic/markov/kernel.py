@@ -120,7 +120,7 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
         results.station_wip[interval, index] += state.steps[step].overtime + state.steps[step].carried_over
         for place in range(state.queues[state.steps[step].queue].places):
             results.station_wip[interval, index] += state.jobs[step, place]
-    for link in state.links:  # a blocked job counts where it stands
+    for link in state.links:  # a blocked job counts at the station that it blocks
         blocked = min(link.blocked, results.station_wip[interval, link.target])
         results.station_wip[interval, link.source] += blocked
         results.station_wip[interval, link.target] -= blocked
@@ -147,7 +147,9 @@ def advance(
         left, shortest = paused.left if paused.station >= 0 else lengths[interval], 0.0
         while left > 1e-9 * lengths[interval]:
             if paused.station < 0:
-                shortest += 2 * lengths[interval] / (refinement * MAX_TICKS) ** 2  # rises until it forces the end
+                shortest += (
+                    2 * lengths[interval] / (refinement * MAX_TICKS) ** 2
+                )  # a rising minimum caps the tick count
                 state.next_tick[0] = max(state.next_tick[0], shortest)
                 paused.left, paused.tick = left, left / math.ceil(left / state.next_tick[0])
                 predict_flows(state, rates[interval], paused.tick)

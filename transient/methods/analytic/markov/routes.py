@@ -120,7 +120,7 @@ def _count_waiting(state: ChainState, row: int, queue: int) -> float:
 def _move_through(state: ChainState, row: int, queue: int, moving: float, tick: float) -> float:
     for place in range(state.queues[queue].places - 1, SERVICE, -1):
         available = state.jobs[row, place] + moving
-        moving = available * (tick / (tick + state.sojourn[queue, place]))  # so never more than all
+        moving = available * (tick / (tick + state.sojourn[queue, place]))  # in this order, never above `available`
         state.jobs[row, place] = available - moving if available - moving > TINY else 0.0
     return moving
 
@@ -193,7 +193,7 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             first.admitted = _predict_through(state, row, outside, released, tick)
             state.queues[outside].arriving += released
             state.queues[outside].admitted += first.admitted + TINY
-            state.queues[first.queue].arriving -= first.admitted  # until the chain has said how many get in
+            state.queues[first.queue].arriving -= first.admitted  # added again once the chain gives admissions
             station.present += _count_waiting(state, row, outside)
             station.arriving += released - first.admitted
             released = first.admitted
