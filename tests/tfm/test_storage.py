@@ -92,7 +92,7 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, change, message):
     "change",
     [
         lambda d: d["stations"][0].update(machines=[[0, 1], [0.5, 2]]),
-        lambda d: d["products"][0]["releases"].update(orders=[[0, 5]]),
+        lambda d: d["products"][0].update(releases={"orders": [[0, 5]]}),
         lambda d: d.update(control={"wip_cap": 5}),
     ],
 )

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.methods.tfm.fingerprint import is_line as is_line
+from transient.methods.tfm.fingerprint import is_line
 from transient.results.model import Model
 from transient.scenario import routing
 from transient.scenario.capacity import check
