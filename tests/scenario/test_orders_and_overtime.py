@@ -77,7 +77,7 @@ def test_check_warns_of_overtime_at_a_station_that_is_no_bottleneck(command):
     with pytest.warns(transient.ForecastWarning, match="of the work at M,"):
         capacity = transient.check(scenario)
     # A job that starts in the last six hours of a shift runs over by three hours on average.
-    assert capacity.overtime == pytest.approx([0, 3 / 8], abs=0.01)
+    assert capacity.overtime == pytest.approx([0, 3 / 8], abs=0.003)
     transient.save(scenario, "shop.yaml")
     assert "Warning: Overtime may be" in command("check shop.yaml")[2]
 

@@ -75,7 +75,7 @@ def test_a_triangular_time_has_the_moments_and_quantiles_of_scipys(corners):
     truth = stats.triang((mode - low) / (high - low), low, high - low)
     assert (given.mean, given.scv) == pytest.approx((truth.mean(), truth.var() / truth.mean() ** 2))
     table = distributions.quantile_table_copula(given.dist, given.parameters(), 33)
-    assert table == pytest.approx(truth.ppf(stats.norm.cdf(distributions.scores(33))), abs=1e-6)
+    assert table == pytest.approx(truth.ppf(stats.norm.cdf(distributions.scores(33))), abs=1e-8)
 
 
 @pytest.mark.parametrize(("method", "replications"), [("simulation", 20_000), ("simpy", 1500)])
@@ -83,7 +83,7 @@ def test_both_engines_draw_triangular_times(method, replications):
     scenario = shop(TRIANGLE, releases={"orders": [[0, 1]]}, horizon=6, step=0.5)
     frame = transient.predict(scenario, method=method, replications=replications, seed=1).to_frame()
     wip = frame[(frame.metric == "wip") & frame.station.fillna("").eq("")].groupby("time").value.first()
-    assert wip.to_numpy() == pytest.approx(stats.triang(0.2, 1, 5).sf(wip.index), abs=2 / replications**0.5)
+    assert wip.to_numpy() == pytest.approx(stats.triang(0.2, 1, 5).sf(wip.index), abs=1.25 / replications**0.5)
 
 
 def test_shifts_follow_the_weekdays_of_the_start():
