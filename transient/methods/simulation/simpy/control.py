@@ -41,7 +41,8 @@ class Dispatcher:
             yield factory.env.end_of_instant()
             while True:
                 while station := self.admitting_station():
-                    yield from station.admit()
+                    if request := station.admit():
+                        yield request
                 if controlled and not controller.reads_after_starts and (yield from controller.act(may_start=False)):
                     continue
                 changed, factory.changed = factory.changed, {}

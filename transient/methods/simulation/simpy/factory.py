@@ -61,13 +61,16 @@ class Machine:
             self.product = step.product
             yield from self.work(PROCESSING, duration)
 
-            self.moves = {job: move for job in batch if (move := self.factory.move_on(job))}
+            self.moves = {}
+            for job in batch:
+                if move := self.factory.move_on(job):
+                    self.moves[job] = move
             if self.moves:  # the machine is blocked until the last of these jobs has left it
-                self.set_phase(HOLDING)
+                self.update(HOLDING)
                 station.request_dispatch()
                 for move in self.moves.values():
                     yield move
-            self.set_phase(EMPTY)
+            self.update(EMPTY)
             station.request_dispatch()
 
     def work(self, phase: int, duration: float) -> Events:
@@ -77,7 +80,7 @@ class Machine:
         list, where it could move the end of an instant.
         """
         env = self.env
-        self.set_phase(phase)
+        self.update(phase)
         if not self.up:
             yield self.breakdown
         while True:
@@ -95,10 +98,10 @@ class Machine:
     def break_down(self) -> Events:
         yield self.env.timeout(self.uptime)
         self.up = False
-        self.record_activity()
+        self.update(self.phase)
         yield self.env.timeout(next(self.repairs))
         self.up = True
-        self.record_activity()
+        self.update(self.phase)
         self.station.request_dispatch()
         self.begin_uptime()
 
@@ -119,13 +122,9 @@ class Machine:
             self.fails_at, number = fails_at, 2 * self.number + 1  # it ranks just after the machine's own work
             self.breakdown = RankedProcess(self.env, self.break_down(), MACHINES, self.station.index, number)
 
-    def set_phase(self, phase: int) -> None:
-        self.phase = phase
-        self.record_activity()
-
-    def record_activity(self) -> None:
-        """Adds the time since the last change to the station's totals. Call it after every change."""
-        station, now = self.station, self.env.now
+    def update(self, phase: int) -> None:
+        """Sets the phase, and adds the time since the last update to the station's totals. It follows every change."""
+        self.phase, station, now = phase, self.station, self.env.now
         station.spent[self.activity] += now - self.since
         self.activity, self.since = rules.activity(self.phase, self.up, self.number < station.on_shift), now
 
@@ -187,7 +186,7 @@ class StationStore(simpy.Store):
             yield from self.factory.env.wait_until(self.later_shifts[0][0])
             _, self.on_shift = self.later_shifts.popleft()
             for machine in self.machines:
-                machine.record_activity()
+                machine.update(machine.phase)
             self.keep_a_machine_free()
             self.request_dispatch()
 
@@ -221,14 +220,14 @@ class StationStore(simpy.Store):
     def has_room(self) -> bool:
         return queue_rules.has_room(self.free_request() is not None, len(self.items), self.buffer)
 
-    def admit(self) -> Events:
-        """Lets one job in. The longest-blocked job goes before the backlog, because it holds up a machine."""
+    def admit(self) -> simpy.Event | None:
+        """Lets in the longest-blocked job, and returns its request. Only if none is blocked does the backlog go."""
         if self.put_queue:
             request = self.put_queue.pop(0)
             self.join(request.item)
-            yield request.succeed()
-        else:
-            self.factory.enter(self.backlog.popleft())
+            return request.succeed()
+        self.factory.enter(self.backlog.popleft())
+        return None
 
     def ready_jobs(self) -> list[Job]:
         """Returns the waiting jobs whose step has enough of them for a batch."""
@@ -354,7 +353,7 @@ class Replication:
             station.join(job)
             return None
         station.request_dispatch()
-        return station.put(job)
+        return StorePut(station, job)
 
     def leave(self, job: Job, done: bool) -> None:
         runs, product, now = self.runs, job.step.product, self.env.now
