@@ -82,10 +82,12 @@ def _push_heap(
     jobs: Records, streams: Records, tables: Floats, station: Record, queue: Record, step: Record, index: Index
 ) -> None:
     job = jobs[index]
-    time = draw(streams[step.stream], tables) if station.knows_times_ahead else 0.0
-    job.key = sort_key(station.discipline, job.arrival, time)
-    if station.discipline == RANDOM:  # an exponential has no memory, so all waiting jobs are equally likely to be next
+    if station.knows_times_ahead:
+        job.key = sort_key(station.discipline, job.arrival, draw(streams[step.stream], tables))
+    elif station.discipline == RANDOM:  # an exponential has no memory, so every waiting job is as likely to be next
         job.key = queue.key_offset + draw(streams[station.order_stream], tables)
+    else:
+        job.key = sort_key(station.discipline, job.arrival, 0.0)
     job.next = job.other = NONE
     queue.head = _merge_heaps(jobs, queue.head, np.uint32(index)) if queue.length else index
     queue.length += 1

@@ -223,7 +223,7 @@ class StationStore(simpy.Store):
     def admit(self) -> simpy.Event | None:
         """Lets in the longest-blocked job, and returns its request. Only if none is blocked does the backlog go."""
         if self.put_queue:
-            request = self.put_queue.pop(0)
+            request: StorePut = self.put_queue.pop(0)
             self.join(request.item)
             return request.succeed()
         self.factory.enter(self.backlog.popleft())
