@@ -12,11 +12,9 @@ from transient._util.arrays import Floats, Integers
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.control.space import PolicySpace, ScoredPolicy
 from transient.decisions.control.surrogates import TrainingData
-from transient.results.experience import MOST_INSTANCES, Experience, Instance, PastChoice, PastTrial, read
+from transient.results.experience import Instance, PastChoice, PastTrial
 from transient.scenario import routing, timetable
 from transient.scenario.schema import Scenario
-
-__all__ = ["MOST_INSTANCES", "Experience", "Instance", "read"]
 
 _MAX_TRIALS = 200  # that are stored for an instance, sampled most densely among the best
 
