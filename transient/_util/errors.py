@@ -15,7 +15,16 @@ MOST_COMPARED = 30
 
 
 class InputError(ValueError):
-    """A scenario, file or option cannot be used. The message names the cause and the remedy."""
+    """A scenario, file or option cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     transient.example("bike-frame")
+    ... except transient.InputError as error:
+    ...     print("Did you mean 'bike-frames'?" in str(error))
+    True
+    """
 
 
 class OutOfMemory(InputError, MemoryError):
@@ -23,7 +32,13 @@ class OutOfMemory(InputError, MemoryError):
 
 
 class ForecastWarning(UserWarning):
-    """A forecast rests on an approximation, or leaves something out."""
+    """A forecast rests on an approximation, or leaves something out. The result's `warnings` has the same text.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", transient.ForecastWarning)
+    """
 
 
 class Cancelled(Exception):
@@ -32,6 +47,7 @@ class Cancelled(Exception):
 
 @contextmanager
 def memory_explained() -> Iterator[None]:
+    """Turns a MemoryError into an error that says what to reduce."""
     try:
         yield
     except OutOfMemory:
@@ -55,7 +71,7 @@ def is_within(value: Any, least: float, most: float, whole: bool = False) -> boo
 
 
 def require_effort(effort: object) -> None:
-    """That of a search."""
+    """Checks the effort of a search."""
     if not is_within(effort, 0.01, 100):
         raise InputError(f"The effort must be from 0.01 to 100, where 1 is the usual, not {effort!r}.")
 
@@ -78,6 +94,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def warn_caller(diagnostics: Iterable[Diagnostic | str]) -> None:
-    """From a public function, so that each warning points at the user's own line."""
+    """Call this from a public function, so that each warning points at the user's own line."""
     for each in diagnostics:
         warnings.warn(str(each), ForecastWarning, stacklevel=3)

@@ -35,7 +35,7 @@ def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
 
 
 def encoding_of(content: bytes) -> str:
-    """By its first bytes, and UTF-8 if those say nothing."""
+    """Tells the encoding from the first bytes. It is UTF-8 if they do not show another."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:2]:
         return "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -59,7 +59,7 @@ def file_stem(name: str) -> str:
 
 
 class WriteError(InputError):
-    """It carries what was not written, so that a caller can keep that elsewhere."""
+    """A file could not be written. The error carries the content, so that a caller can save it elsewhere."""
 
     def __init__(self, message: str, path: Path, parts: Parts) -> None:
         super().__init__(message)
@@ -70,7 +70,7 @@ class WriteError(InputError):
 
 
 def require_writable(path: Path) -> None:
-    """Refuse a hopeless output path before any time is spent on what would go there."""
+    """Refuses an output path that cannot be written, before any time is spent on the work."""
     try:
         if target := _target(path):
             with tempfile.TemporaryFile(dir=target.parent):  # only a trial tells what a disk or a share allows
@@ -99,7 +99,7 @@ def _target(path: Path) -> Path | None:
 
 
 def _is_read_only(path: Path) -> bool:
-    """By its permission bits too, because the system lets an administrator write to anything."""
+    """Reads the permission bits too, because the system lets an administrator write to anything."""
     return not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK))
 
 
@@ -130,32 +130,32 @@ def write_parts(path: Path, parts: Parts) -> None:
 
 
 def _replace(target: Path, parts: Iterable[bytes]) -> None:
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("wb") as file:
+        with temporary.open("wb") as file:
             file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_sealed(path: Path, content: bytes, label: bytes = b"") -> None:
     """For a cache: a first line holds a checksum of the content, and of a label that says what it was made from."""
-    write_bytes(path, _seal(content, label) + b"\n" + content)
+    write_bytes(path, _checksum(content, label) + b"\n" + content)
 
 
 def read_sealed(path: Path, label: bytes = b"") -> bytes | None:
-    """None if the file is missing, unreadable, damaged or made from something else."""
+    """Returns None if the file is missing, unreadable, damaged or made from something else."""
     try:
-        seal, _, content = path.read_bytes().partition(b"\n")
+        checksum, _, content = path.read_bytes().partition(b"\n")
     except OSError:
         return None
-    return content if seal == _seal(content, label) else None
+    return content if checksum == _checksum(content, label) else None
 
 
-def _seal(content: bytes, label: bytes) -> bytes:
+def _checksum(content: bytes, label: bytes) -> bytes:
     return hashlib.sha256(label + content).hexdigest().encode()

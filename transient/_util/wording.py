@@ -25,7 +25,7 @@ class Clock(Protocol):
 
 
 def number(value: float, digits: int = 3) -> str:
-    """A value to so many significant digits, with no exponent and with its whole part intact."""
+    """Rounds to significant digits, but never the whole part, and writes no exponent."""
     if not math.isfinite(value):
         return "unknown"
     if value == 0:
@@ -53,7 +53,7 @@ def counted(count: float, noun: str, digits: int = 3) -> str:
 
 
 def jobs(count: float) -> float:
-    """Whole jobs, unless there are so few that the fraction matters."""
+    """Rounds to whole jobs, unless there are so few that the fraction matters."""
     return round(float(count), 0 if count >= 10 else 1 if count >= 1 else 2)
 
 
@@ -62,7 +62,7 @@ def duration(length: float, unit: str) -> str:
 
 
 def is_dated(time: float, clock: Clock) -> bool:
-    """An order may be for any time at all, and the calendar ends."""
+    """Whether a time is shown as a date. One that is too far ahead for the calendar is not."""
     return clock.start is not None and time * SECONDS[clock.time_unit] < 1000 * 365 * SECONDS["day"]
 
 
@@ -103,7 +103,7 @@ def spans(stretches: Sequence[Sequence[float]], clock: Clock) -> str:
 
 
 def stretches(ends: Sequence[Sequence[float]], clock: Clock) -> str:
-    """The same for the first and last of some reported points, which may be one and the same."""
+    """Like `spans`, for ranges of reported points. A range of one point is given as a moment."""
     if len(ends) <= 2:
         return " and ".join(span(start, end, clock) if start < end else moment(start, clock) for start, end in ends)
     return f"{len(ends)} times, first {stretches(ends[:1], clock)}"

@@ -1,6 +1,6 @@
-"""The one table of methods. A row here is offered by `predict`, the command line and the Methods page."""
+"""The table of forecasting methods. `predict`, the command line and the Methods page offer each row."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -9,10 +9,10 @@ from typing import NamedTuple
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
-from transient.methods import features
+from transient.methods import support
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import due_between_points, overtime_warnings
-from transient.results.forecast import ASSUMPTION, Forecast
+from transient.results.forecast import Forecast
 from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
@@ -32,7 +32,7 @@ def _simulate(engine: str, scenario: Scenario, options: RunOptions) -> Forecast:
     return simulate(engine_named(engine), scenario, options)
 
 
-def _imported(module: str) -> Callable[[Scenario, RunOptions], Forecast]:
+def _imported_late(module: str) -> Callable[[Scenario, RunOptions], Forecast]:
     def predict(scenario: Scenario, options: RunOptions) -> Forecast:
         forecast: Forecast = import_module(f"transient.methods.{module}").predict(scenario, options)
         return forecast
@@ -44,14 +44,12 @@ class Method(NamedTuple):
     run: Callable[[Scenario, RunOptions], Forecast]
     title: str
     about: str
-    assumes: str  # of any scenario
-    treats: Mapping[str, str] = {}  # what it makes of each of `assumptions.FEATURES` that it cannot take as it is
-    refuses: Mapping[str, str] = {}  # the same features, where it has no answer at all
-    takes: tuple[str, ...] = ()  # the options that it has a use for
+    assumes: str  # what it assumes of every scenario
+    takes: tuple[str, ...] = ()  # the options that it uses
 
 
 _SIMULATING = ("replications", "precision", "seed", "workers", "scheduler")
-_ONLY_CYCLE_TIMES = "That is not shown, and bears only on the last cycle times."
+_ONLY_CYCLE_TIMES = "That is not shown, and affects only the last cycle times."
 _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
     "simulation": Method(
@@ -59,7 +57,6 @@ METHODS = {
         "Simulation",
         "compiled simulation",
         _AS_DESCRIBED,
-        features.REPLAYED,
         takes=_SIMULATING,
     ),
     "simpy": Method(
@@ -67,61 +64,48 @@ METHODS = {
         "SimPy simulation",
         "the same simulation, readable and slow",
         _AS_DESCRIBED,
-        features.REPLAYED,
         takes=_SIMULATING,
     ),
     "tfm": Method(
-        _imported("tfm.forecast"),
+        _imported_late("tfm.forecast"),
         "Fitted model",
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
-        features.FITTED,
-        features.CIRCULATING | features.UNFITTED,
         takes=("model", "seed", "workers", "scheduler"),
     ),
     "markov": Method(
-        _imported("analytic.markov.method"),
+        _imported_late("analytic.markov.method"),
         "Station chains",
         "an instant approximation that follows each station's queue",
         "Stations affect each other only through the rate and the variability of their flows, and through the average "
         "blocking. A processing time matters mainly through its mean and cv.",
-        features.CHAINS,
-        features.UNCONTROLLED,
     ),
     "onbtm": Method(
-        _imported("analytic.onbtm"),
+        _imported_late("analytic.onbtm"),
         "Open network",
         "an instant, rough approximation",
         "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
-        features.OPEN_WITH_SHIFTS,
-        features.UNCONTROLLED,
     ),
     "rwbtm": Method(
-        _imported("analytic.rwbtm"),
+        _imported_late("analytic.rwbtm"),
         "Closed, by station",
         "a rough approximation by a closed network for each station",
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
         "bottleneck, and the last fraction of a job never leaves.",
-        features.NEAREST_CLOSED,
-        features.CIRCULATING,
     ),
     "mva": Method(
-        _imported("analytic.basic_closed"),
+        _imported_late("analytic.basic_closed"),
         "Basic closed",
         "a very rough approximation by one closed network",
         "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
         "factory does, so its WIP is low, unless there are many products.",
-        features.CLOSED,
-        features.CIRCULATING,
     ),
     "psa": Method(
-        _imported("analytic.psa"),
+        _imported_late("analytic.psa"),
         "Steady state",
         "a baseline that applies steady-state formulas at each moment",
         "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "
         "under overload.",
-        features.STATIONARY,
-        features.UNCHANGING,
     ),
 }
 
@@ -131,41 +115,38 @@ def require_known(name: str) -> None:
         raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
 
 
-def refusal(scenario: Scenario, name: str) -> str:
-    """Why a method cannot take the scenario's features, or nothing."""
-    return features.refusal(scenario, name, METHODS[name].refuses)
-
-
 def run(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
-    """A forecast, whose warnings also name any input that had no effect, or whose effect is not shown."""
+    """Runs a method. The forecast also warns of any input that had no effect, or whose effect is not shown."""
     require_known(name)
-    if refused := refusal(scenario, name):
-        raise InputError(refused)
+    support.require_supported(scenario, name)
     if options.settled and "replications" not in METHODS[name].takes:
         raise InputError(f"{name} cannot start from the settled state. Use simulation.")
     forecast = METHODS[name].run(scenario, options)
-    assumed = tuple(
-        Diagnostic.warning(ASSUMPTION, f"{name} {text}.") for text in features.stretched(scenario, METHODS[name].treats)
-    )
     # A simulation measures these two, and has warned if they matter.
-    guessed = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
-    warnings = (*_unused(scenario, name, options), *plan_warnings(scenario), *guessed, *assumed, *forecast.diagnostics)
+    estimated = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
+    warnings = (
+        *_unused_options(scenario, name, options),
+        *plan_warnings(scenario),
+        *estimated,
+        *support.assumptions(scenario, name),
+        *forecast.diagnostics,
+    )
     return replace(forecast, about=METHODS[name].about, diagnostics=warnings)
 
 
-def _unused(scenario: Scenario, name: str, options: RunOptions) -> Iterator[Diagnostic]:
+def _unused_options(scenario: Scenario, name: str, options: RunOptions) -> Iterator[Diagnostic]:
     takes, method = METHODS[name].takes, name
     if "model" in takes and options.model is not None:  # its other options are for fitting one
         takes, method = ("model",), f"{name} with a given model"
-    if idle := [each for each in (*_SIMULATING, "model") if getattr(options, each) is not None and each not in takes]:
+    if unused := [each for each in (*_SIMULATING, "model") if getattr(options, each) is not None and each not in takes]:
         yield Diagnostic.warning(
             "unused-option",
-            f"{method} has no use for {wording.listed(idle, most=5)}." + " Only tfm does." * (idle == ["model"]),
+            f"{method} has no use for {wording.listed(unused, most=5)}." + " Only tfm does." * (unused == ["model"]),
         )
 
 
 def plan_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
-    """What the plan does that no reported point shows."""
+    """Warns of whatever the plan does that no reported point shows."""
     horizon = scenario.horizon
     if late := [each.name for each in scenario.products if _changes_after(each.releases.rate, horizon)]:
         yield Diagnostic.warning(
@@ -189,8 +170,8 @@ def plan_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             "after-horizon", f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
         )
     for product in scenario.products:
-        if any(step.next for step in product.route) and (idle := routing.unreached(product)):
-            steps = wording.listed([routing.step_label(product.route, position) for position in idle])
+        if any(step.next for step in product.route) and (unreached := routing.unreached(product)):
+            steps = wording.listed([routing.step_label(product.route, position) for position in unreached])
             yield Diagnostic.warning("unreached-step", f"No job of {product.name} ever reaches {steps}.")
         if not routing.flow(product).yields[0]:
             yield Diagnostic.warning("all-scrap", f"Every job of {product.name} that is released ends up as scrap.")
@@ -210,7 +191,7 @@ def plan_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
 
 
 def _changes_after(profile: Rate | MachineProfile, horizon: float) -> bool:
-    """A pattern is meant to go on."""
+    """A repeating pattern always goes on after the horizon, so only its exceptions count."""
     if isinstance(profile, Repeating):
         return any(start > horizon for start, _, _ in profile.exceptions)
     return isinstance(profile, tuple) and profile[-1][0] > horizon

@@ -1,4 +1,4 @@
-"""What each formula method cannot take, and what it only approximates."""
+"""The limits of the steady-state formulas that depend on a factory's flows, or on what a model was trained on."""
 
 import math
 from collections.abc import Iterator
@@ -6,15 +6,16 @@ from graphlib import CycleError, TopologicalSorter
 
 from transient._util import wording
 from transient._util.arrays import Floats
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.methods import features
 from transient.methods.steady import times
 from transient.methods.steady.level import works_in_shifts
 from transient.methods.steady.network import Node, QueueingNetwork
+from transient.methods.support import assumptions, describe, require_supported
 from transient.scenario import routing
 from transient.scenario.products import Step
 
-# What the blocks were trained on.
+# The ranges that the models were trained on.
 MOST_MACHINES, MOST_BATCH, MOST_HELD = 10, 20, 500
 HIGHEST_LOAD = 0.97
 MOST_SCV = {"slqna": 9.0, "neural": 15.0}
@@ -35,18 +36,17 @@ def _names(nodes: list[Node]) -> str:
 
 
 def require_suitable(network: QueueingNetwork, method: str) -> None:
-    if refused := features.refusal(network.level.scenario, method, features.UNCONTROLLED):
-        raise InputError(refused)
+    require_supported(network.level.scenario, method)
     if nodes := [node for node in network.nodes.values() if node.station.has_shifts]:
         in_shifts = {each.name for each in network.level.given.stations if works_in_shifts(each)}
         what = "shifts" if all(node.station.name in in_shifts for node in nodes) else "changing number of machines"
         raise InputError(f"{method} cannot take the {what} at {_names(nodes)}. Use simulation.")
-    causes = {"slqna": _beyond_blocks, "neural": _beyond_lines}.get(method)
+    causes = {"slqna": _slqna_refusals, "neural": _neural_refusals}.get(method)
     if causes and (cause := next(causes(network), "")):
         raise OutOfRange(method, cause)
 
 
-def _beyond_blocks(network: QueueingNetwork) -> Iterator[str]:
+def _slqna_refusals(network: QueueingNetwork) -> Iterator[str]:
     def found(cause: str, nodes: list[Node]) -> list[str]:
         return [cause.format(_names(nodes))] if nodes else []
 
@@ -61,14 +61,14 @@ def _beyond_blocks(network: QueueingNetwork) -> Iterator[str]:
     yield from found("batches out of arrival order at {}", [node for node in batching if node.discipline != "fcfs"])
     for node in nodes:
         steps = [network.level.scenario.products[each.product].route[each.position] for each in node.visits]
-        yield from (f"{cause} at {node.station.name}" for cause in _strange_memory(node, steps))
+        yield from (f"{cause} at {node.station.name}" for cause in _untrained_correlations(node, steps))
     for product in network.level.scenario.products:
         if not _within(product.releases.autocorrelation, AUTOCORRELATIONS):
             yield f"the releases of {product.name}, whose autocorrelation is outside {_span(AUTOCORRELATIONS)}"
-    yield from _wild_releases(network, "slqna")
+    yield from _bursty_releases(network, "slqna")
 
 
-def _strange_memory(node: Node, steps: list[Step]) -> Iterator[str]:
+def _untrained_correlations(node: Node, steps: list[Step]) -> Iterator[str]:
     if any(step.time.autocorrelation for step in steps):
         if node.station.knows_times_ahead or math.isinf(node.machines):
             yield "autocorrelated times with spt, lpt or unlimited machines"
@@ -91,13 +91,13 @@ def _span(ends: tuple[float, float]) -> str:
     return f"{ends[0]:g} to {ends[1]:g}"
 
 
-def _wild_releases(network: QueueingNetwork, method: str) -> Iterator[str]:
+def _bursty_releases(network: QueueingNetwork, method: str) -> Iterator[str]:
     for product in network.level.scenario.products:
         if product.releases.cv**2 > MOST_SCV[method]:
             yield f"the releases of {product.name}, whose cv is above {wording.number(MOST_SCV[method] ** 0.5)}"
 
 
-def _beyond_lines(network: QueueingNetwork) -> Iterator[str]:
+def _neural_refusals(network: QueueingNetwork) -> Iterator[str]:
     scenario, nodes = network.level.scenario, list(network.nodes.values())
     if len(network.sources) > 1:
         yield "several products, since it is for one line"
@@ -105,8 +105,8 @@ def _beyond_lines(network: QueueingNetwork) -> Iterator[str]:
         yield "a route that branches or comes back to a station, since it is for one line"
     if several := [node for node in nodes if node.machines != 1]:
         yield f"more than one machine at {_names(several)}"
-    yield from features.stretched(scenario, _NOT_IN_A_LINE)
-    yield from _wild_releases(network, "neural")
+    yield from describe(scenario, _NOT_IN_A_LINE)
+    yield from _bursty_releases(network, "neural")
 
 
 _NOT_IN_A_LINE = {
@@ -140,7 +140,7 @@ def require_trained(method: str, node: Node, arrivals: Floats) -> None:
         raise OutOfRange(method, f"the load of {load} at {name}: it was trained on up to {HIGHEST_LOAD:.0%}")
     if node.service.scv > most + 1e-9:
         cv, limit = (wording.number(scv**0.5) for scv in (node.service.scv, most))
-        raise OutOfRange(method, f"the times at {name}, whose cv is {cv} all told: it was trained on up to {limit}")
+        raise OutOfRange(method, f"the times at {name}, whose cv is {cv} in all: it was trained on up to {limit}")
     require_trained_arrivals(method, node, arrivals)
 
 
@@ -149,40 +149,21 @@ def require_trained_arrivals(method: str, node: Node, arrivals: Floats) -> None:
         raise OutOfRange(method, f"the arrivals at {node.station.name}, which are burstier than any it was trained on")
 
 
-_SHARED = {
-    "breakdowns": "folds the breakdowns at {} into the processing times, so its quote is rough where repairs are long",
-    "setups": features.PLAIN_QUEUES["setups"],
-    "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
-}
-_TREATS = {
-    "qna": {
-        **features.FORGETFUL,
-        "buffers": (
-            "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true quote may be "
-            "far longer, or the factory may never settle: only simulation can tell"
-        ),
-        "batches": "has only a rough formula for the batches at {}",
-        **_SHARED,
-    },
-    "slqna": _SHARED | features.UNORDERED,
-    "neural": features.UNORDERED,
-}
-
-
-def approximated(network: QueueingNetwork, method: str) -> Iterator[str]:
-    yield from (f"{method} {text}." for text in features.stretched(network.level.scenario, _TREATS[method]))
+def approximated(network: QueueingNetwork, method: str) -> Iterator[Diagnostic]:
+    yield from assumptions(network.level.scenario, method)
     if network.is_jackson:
         return
     pacing = {source.product: source.gaps.traits.tobytes() for source in network.sources}
-    unlike = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
-    if unlike := [node for node in unlike if math.isfinite(node.machines)]:
-        yield (
-            f"{method} gives products the same wait at {_names(unlike)} however evenly each is released, so a paced "
-            f"one's cycle time is too long and a bursty one's too short."
+    mixed = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
+    if mixed := [node for node in mixed if math.isfinite(node.machines)]:
+        yield Diagnostic.warning(
+            "mixed-pacing",
+            f"{method} gives products the same wait at {_names(mixed)} however evenly each is released, so a paced "
+            f"one's cycle time is too long and a bursty one's too short.",
         )
-    parting = [
+    diverging = [
         node for node in network.nodes.values() if any(each.onward != node.visits[0].onward for each in node.visits)
     ]
-    if parting:
+    if diverging:
         how = "allows only roughly for" if method == "slqna" else "takes as a matter of chance"
-        yield f"{method} {how} how the routes part at {_names(parting)}."
+        yield Diagnostic.warning("diverging-routes", f"{method} {how} how the routes part at {_names(diverging)}.")

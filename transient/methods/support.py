@@ -1,0 +1,240 @@
+"""What each method declares that it supports. A field or a choice that a method has not declared is refused."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from transient._util import wording
+from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError
+from transient.methods.features import FEATURES, SchemaField, schema_fields, used_fields
+from transient.results.forecast import ASSUMPTION
+from transient.scenario.schema import Scenario
+
+
+class Support(NamedTuple):
+    """The keys of `approximates` and `refuses` are `features.FEATURES`. In their texts, {} stands for the names."""
+
+    fields: frozenset[SchemaField]  # all that the method allows for: exactly, unless it says otherwise below
+    approximates: Mapping[str, str] = {}
+    refuses: Mapping[str, str] = {}
+
+
+def declare(*lines: str) -> frozenset[SchemaField]:
+    """Each line names a part and its fields, as in "Batch: min max", or a field and its choices."""
+    fields = set()
+    for line in lines:
+        owner, _, names = line.partition(":")
+        part, _, field = owner.partition(".")
+        fields |= {SchemaField(part, field, each) if field else SchemaField(part, each) for each in names.split()}
+    return frozenset(fields)
+
+
+# Every method allows for these. Declare a new field in the rows of `SUPPORT` whose methods take it, and not here.
+_COMMON = declare(
+    "Scenario: version name description time_unit start horizon step stations products control",
+    "Scenario.time_unit: s min h day week",
+    "Station: name machines downtime batch breakdowns buffer discipline setup",
+    "Station.discipline: fcfs lcfs random spt lpt",
+    "RepeatingMachines: repeat_every pattern exceptions",
+    "Shifts: shifts exceptions",
+    "Batch: min max",
+    "Breakdowns: uptime repair clock",
+    "Breakdowns.clock: calendar busy",
+    "Product: name priority route releases demand costs",
+    "Step: station name time initial_wip next next_autocorrelation next_by",
+    "Step.next_by: chance dispatch",
+    "Distribution: dist values min mode max mean cv autocorrelation",
+    "Distribution.dist: constant exponential gamma lognormal uniform triangular weibull hyperexponential",
+    "Distribution.dist: empirical trace",
+    "Releases: rate orders cv autocorrelation",
+    "RepeatingRate: repeat_every pattern exceptions",
+    "Demand: rate orders cv follows",
+    "Costs: wip stock late",
+    "Control: wip_cap base_stock thresholds shortest_queue sources markings",
+    "Marking: name when hold send_to",
+)
+
+_REPLAYED_TRACES = {
+    "traces": "replays the trace at {} from its first value in every replication, and again whenever it ends, so its "
+    "intervals leave out how other times would differ"
+}
+_UNORDERED_TRACES = {"traces": "takes the trace at {} as independent times, whatever their order"}
+_NO_CORRELATION = {
+    **_UNORDERED_TRACES,
+    "correlated releases": "ignores the autocorrelation of the releases of {}",
+    "correlated times": "ignores the autocorrelation of the processing times at {}",
+    "correlated routing": "routes each job of {} afresh, whatever the autocorrelation of its branches",
+}
+_MIXED_QUEUES = {
+    **_NO_CORRELATION,
+    "disciplines": "treats the discipline at {} as first come, first served",
+    "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
+}
+_SIMPLE_STATIONS = {
+    "paced releases": "treats the releases of {} as Poisson",
+    "breakdowns": "treats the breakdowns at {} as slower work, so it misses the queues behind long repairs",
+    "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
+    "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
+    "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
+    **_MIXED_QUEUES,
+}
+_NO_OVERTAKING = {
+    "overtaking": "assumes that jobs never overtake each other at {}, which overstates the cycle times just before "
+    "releases fall",
+    "routing": "reads the cycle times of {} off its curves, as if no job were overtaken on its way through branches",
+}
+_ROUGH_SHIFTS = {
+    "shifts": "follows the shifts at {}, but its cycle times are rough where only some jobs finish before a break"
+}
+_EXPONENTIAL = {
+    "general times": "treats the processing times at {} as exponential",
+    "unequal times": "shares the time at {} among all the jobs there, so short ones do not wait behind long ones",
+    **_SIMPLE_STATIONS,
+    **_NO_OVERTAKING,
+}
+_EFFECTIVE_TIMES = {
+    "breakdowns": "includes the breakdowns at {} in the processing times, so its quote is rough where repairs are long",
+    "setups": _MIXED_QUEUES["setups"],
+    "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
+}
+
+_POLICY = {"policy": "the control policy ({})"}
+_CHANGES = _POLICY | {
+    "shifts": "the machines at {}, whose count changes over time",
+    "no machines": "the machines at {}, whose count is 0",
+    "orders": "the dated orders of {}",
+}
+_UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
+
+SUPPORT = {
+    # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
+    "simulation": Support(_COMMON, _REPLAYED_TRACES),
+    "tfm": Support(
+        _COMMON,
+        {
+            "gates": "only estimates how many releases wait outside the buffer at {}, so its backlog is rough",
+            "priorities": "reads cycle times off its total curves, as if the priority of {} let no job overtake "
+            "another",
+            "disciplines": "reads cycle times off its total curves, as if the discipline at {} let no job overtake "
+            "another",
+            "routing": _NO_OVERTAKING["routing"],
+        },
+        {
+            **_CHANGES,
+            **_UNREACHED_WIP,
+            "traces": "the trace at {}, which would be the same in every replication that it learns from",
+        },
+    ),
+    "markov": Support(
+        _COMMON,
+        {
+            "highly variable times": "sees only the mean and cv of the very variable times at {}, whose shape matters "
+            "too",
+            "bursty releases": "sees only the rate and cv of the very bursty releases of {}, whose shape matters too",
+            "long repairs": "treats the waves of work after long repairs at {} as more variable arrivals, so the "
+            "queues further on and the band are rough",
+            "batches": "treats the batches at {} as jobs that leave one by one, so it only estimates how long jobs "
+            "wait for a batch",
+            "buffers": "takes the blocking by the buffer at {} as an average loss of machines, and cannot show a "
+            "deadlock",
+            "dispatch to buffers": "sends the jobs that are done at {} on by chance, not to the way that has room",
+            "busy clock": "runs the uptimes at {} on calendar time, not only while working, so an idle machine fails "
+            "too",
+            **_MIXED_QUEUES,
+            **_NO_OVERTAKING,
+            **_ROUGH_SHIFTS,
+        },
+        _POLICY,
+    ),
+    "onbtm": Support(_COMMON, _EXPONENTIAL | _ROUGH_SHIFTS, _POLICY),
+    "rwbtm": Support(
+        _COMMON,
+        {
+            **_EXPONENTIAL,
+            "overloads": "lets no station outrun the bottleneck, so the queue for the overload at {} forms at the "
+            "start of the route. Its WIP by station is typically 40% off, and can be over 150% off",
+        },
+        _CHANGES | _UNREACHED_WIP,
+    ),
+    "mva": Support(
+        _COMMON,
+        {
+            **_EXPONENTIAL,
+            "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
+            "initial wip": "spreads the initial WIP of {} over the route at once",
+        },
+        _CHANGES | _UNREACHED_WIP,
+    ),
+    "psa": Support(
+        _COMMON,
+        {
+            "general times": "allows for the times at {} in the queue there, but not in the arrivals that follow",
+            **_SIMPLE_STATIONS,
+            "initial wip": "drops the initial WIP of {} at once",
+        },
+        _CHANGES,
+    ),
+    # The steady-state formulas. `steady/support.py` adds the limits that depend on loads and on their training.
+    "qna": Support(
+        _COMMON,
+        {
+            **_NO_CORRELATION,
+            "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true "
+            "quote may be far longer, or the factory may never settle: only simulation can tell",
+            "batches": "has only a rough formula for the batches at {}",
+            **_EFFECTIVE_TIMES,
+        },
+        _POLICY,
+    ),
+    "slqna": Support(_COMMON, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _POLICY),
+    "neural": Support(_COMMON, _UNORDERED_TRACES, _POLICY),
+}
+
+
+def _support_of(method: str) -> Support:
+    return SUPPORT["simulation" if method == "simpy" else method]
+
+
+def describe(scenario: Scenario, texts: Mapping[str, str]) -> Iterator[str]:
+    """The text of each feature that the scenario has, with the names of its stations or products filled in."""
+    for feature, text in texts.items():
+        if names := FEATURES[feature](scenario):
+            yield text.format(wording.listed(names))
+
+
+def assumptions(scenario: Scenario, method: str) -> Iterator[Diagnostic]:
+    """A warning for each feature of the scenario that the method only approximates."""
+    for text in describe(scenario, _support_of(method).approximates):
+        yield Diagnostic.warning(ASSUMPTION, f"{method} {text}.")
+
+
+def _undeclared(scenario: Scenario, method: str) -> list[str]:
+    missing = schema_fields() - _support_of(method).fields
+    owners: dict[SchemaField, dict[str, None]] = {}
+    for field, owner in used_fields(scenario) if missing else ():  # reading a large scenario takes time
+        if field in missing and not (field.choice and field._replace(choice="") in missing):
+            owners.setdefault(field, {})[owner] = None
+    return [
+        (f"the {name} '{choice}'" if choice else f"the field '{name}'") + f" of {wording.listed(list(names))}"
+        for (_, name, choice), names in owners.items()
+    ]
+
+
+def _refused(scenario: Scenario, method: str) -> list[str]:
+    return [*_undeclared(scenario, method), *describe(scenario, _support_of(method).refuses)]
+
+
+def refusal(scenario: Scenario, method: str) -> str:
+    """Why the method cannot take the scenario, and which methods can. It is empty if the method can."""
+    if not (causes := _refused(scenario, method)):
+        return ""
+    # The steady state has no markov or onbtm.
+    others = ["simulation"] if method in ("qna", "slqna", "neural") else ["simulation", "markov", "onbtm"]
+    able = [each for each in others if not _refused(scenario, each)]
+    remedy = f"Use {' or '.join(filter(None, [', '.join(able[:-1]), able[-1]]))}." if able else "Remove it."
+    return f"{method} cannot take {', or '.join(causes)}. {remedy}"
+
+
+def require_supported(scenario: Scenario, method: str) -> None:
+    if refused := refusal(scenario, method):
+        raise InputError(refused)
