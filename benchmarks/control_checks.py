@@ -11,7 +11,7 @@ from transient.decisions.control.options import COST, SURROGATES
 from transient.decisions.control.plant import Plant, Scorer
 from transient.decisions.control.search import MarkingSearch, SearchPrior
 from transient.decisions.control.space import Decisions, PolicySpace, lever_of
-from transient.methods.simulation.compiled.layout import Sensor
+from transient.methods.simulation.policy_tables import Sensor
 from transient.scenario.control import Source
 
 SEEDS, BUDGETS = 10, (100, 300)
@@ -46,7 +46,7 @@ def main() -> None:
         found = transient.find_policy(transient.example(name), min_throughput=throughput, progress=False)
         search, at_random = found.convergence().iloc[-1][["search", "random"]]
         print(f"\n{name}: {time.perf_counter() - began:.0f} s. Random search's best is {at_random / search - 1:+.1%}.")
-        print(found.summary(), *found.rules, found.trust(), found.to_frame().round(3), sep="\n", flush=True)
+        print(found.summary(), *found.rules, found.basis(), found.to_frame().round(3), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from benchmarks.steady_shops import cached_on_disk
 from transient._util.arrays import Floats, Integers
 from transient.decisions.control import surrogates
 from transient.decisions.control.experience import parameters_of
-from transient.decisions.control.options import SURROGATES, USUAL_SURROGATE
+from transient.decisions.control.options import DEFAULT_SURROGATE, SURROGATES
 from transient.decisions.control.search import (
     MarkingSearch,
     SearchPrior,
@@ -125,7 +125,7 @@ def best_with(choice: tuple[int, ...], evaluations: int) -> tuple[float, float, 
     began, scenario = time.process_time(), plants.three_routes()
     (decisions, scorer), sensors = plants.routing_problem(scenario, 1), plants.route_sensors(scenario)
     space = PolicySpace([sensors[at] for at in choice], decisions, 3)
-    search = MarkingSearch(space, scorer, SearchPrior(USUAL_SURROGATE, np.zeros(0)), choice)
+    search = MarkingSearch(space, scorer, SearchPrior(DEFAULT_SURROGATE, np.zeros(0)), choice)
     tried, best = len(search.run(evaluations)), search.best[0]
     sample = scorer.plant.sample(space.policy(best.candidate), scorer.replications)
     return best.score, float(sample.throughput[0]) if sample else 0.0, tried, time.process_time() - began
@@ -153,7 +153,7 @@ def _learning_curves(scores: dict[tuple[int, ...], float]) -> Iterator[tuple[str
 def second_experiment() -> None:
     values, made, tried, seconds = np.array(in_parallel(partial(best_with, each, EVALUATIONS) for each in CHOICES)).T
     sensors, best = plants.route_sensors(plants.three_routes()), int(values.argmin())
-    watched, keeping_up = [str(sensors[at].source) for at in CHOICES[best]], (made >= plants.LEAST_THROUGHPUT).sum()
+    watched, keeping_up = [str(sensors[at].source) for at in CHOICES[best]], (made >= plants.MIN_THROUGHPUT).sum()
     print(f"{len(CHOICES)} choices of sources, with {tried.min():.0f} to {tried.max():.0f} tables of decisions each")
     print(f"They took {seconds.sum() / 60:.1f} minutes of one core, and {keeping_up} keep up the throughput")
     print(f"The best, {watched}, has {values[best]:.2f} h at {made[best]:.3f} an hour")

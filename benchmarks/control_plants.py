@@ -8,13 +8,13 @@ import transient
 from transient.decisions.control.options import COST, CYCLE_TIME
 from transient.decisions.control.plant import Plant, Scorer
 from transient.decisions.control.space import Decisions, Lever, PolicySpace, lever_of
-from transient.methods.simulation.compiled.layout import Sensor, possible_states
+from transient.methods.simulation.policy_tables import Sensor, possible_states
 from transient.scenario.control import Source
 from transient.scenario.distributions import MAX_UNIFORM_CV
 from transient.scenario.schema import Scenario
 
 TRACE = 10_000  # jobs
-MOST_STOCK, HIGHEST_LOAD, LEAST_THROUGHPUT = 10, 0.9, 0.6
+MAX_STOCK, HIGHEST_LOAD, MIN_THROUGHPUT = 10, 0.9, 0.6
 
 
 def _sensor(scenario: Scenario, text: str, top: int = 0) -> Sensor:
@@ -45,12 +45,12 @@ def stock_problem(scenario: Scenario, seed: int) -> tuple[PolicySpace, Scorer]:
     state = _sensor(scenario, "Feeder state")
     sensors = [state._replace(cuts=state.cuts[1:]), _sensor(scenario, "Customer queue", 5)]
     decisions = Decisions(scenario, [lever_of(scenario, "Part releases")])
-    space = PolicySpace([*sensors, _sensor(scenario, "Part stock", MOST_STOCK)], decisions, 2)
+    space = PolicySpace([*sensors, _sensor(scenario, "Part stock", MAX_STOCK)], decisions, 2)
     return space, Scorer(Plant(scenario, seed, Event(), COST), range(1), COST, None)
 
 
 def three_routes() -> Scenario:
-    return transient.load(transient.example("three-routes").to_dict() | {"horizon": TRACE / LEAST_THROUGHPUT})
+    return transient.load(transient.example("three-routes").to_dict() | {"horizon": TRACE / MIN_THROUGHPUT})
 
 
 def route_sensors(scenario: Scenario) -> list[Sensor]:
@@ -63,5 +63,5 @@ def route_sensors(scenario: Scenario) -> list[Sensor]:
 def routing_problem(scenario: Scenario, seed: int) -> tuple[Decisions, Scorer]:
     """As in the paper, each marking opens exactly one route."""
     name, options, openness = lever_of(scenario, "Split dispatch")
-    scorer = Scorer(Plant(scenario, seed, Event(), CYCLE_TIME), range(1), CYCLE_TIME, LEAST_THROUGHPUT)
+    scorer = Scorer(Plant(scenario, seed, Event(), CYCLE_TIME), range(1), CYCLE_TIME, MIN_THROUGHPUT)
     return Decisions(scenario, [Lever(name, options[1:4], openness[1:4])]), scorer

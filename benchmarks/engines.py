@@ -35,7 +35,9 @@ def random_numbers(scenario: transient.Scenario, work: float, replications: int)
     """One for each operation and each release, from the compiled engine's generator."""
     streams = np.zeros(1, dtype=STREAM)
     streams["family"], streams["a"] = EXPONENTIAL, 1
-    return float(_draw(streams, round(replications * (work + timetable.planned(scenario, scenario.horizon).sum()))))
+    return float(
+        _draw(streams, round(replications * (work + timetable.cumulative_releases(scenario, scenario.horizon).sum())))
+    )
 
 
 def measure(name: str) -> None:

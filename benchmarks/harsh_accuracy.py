@@ -13,7 +13,7 @@ import pandas as pd
 
 import transient
 from tools.random_factories import harsh_factory, with_more_features
-from transient.methods import registry, scoring
+from transient.methods import registry, scoring, support
 from transient.methods.options import RunOptions
 from transient.results.forecast import Key
 
@@ -26,7 +26,7 @@ def errors(scenario: transient.Scenario) -> dict[str, float | None]:
     markov, onbtm = (registry.run(scenario, name, RunOptions()) for name in ("markov", "onbtm"))
     found = {metric: scoring.error(markov, simulated, Key(metric)) for metric in METRICS}
     found |= {"onbtm's wip": scoring.error(onbtm, simulated), "noise": scoring.noise(simulated)}
-    if not registry.refusal(scenario, "rwbtm") and len(scenario.stations) > 1 and transient.check(scenario).overloads:
+    if not support.refusal(scenario, "rwbtm") and len(scenario.stations) > 1 and transient.check(scenario).overloads:
         rwbtm = registry.run(scenario, "rwbtm", RunOptions(follow=False))
         found["overloaded rwbtm's station_wip"] = scoring.error(rwbtm, simulated, Key("station_wip"))
     stated = re.search(r"WIP may be off by up to (\d+)%", " ".join(markov.warnings))

@@ -17,7 +17,9 @@ def write_log(path: Path) -> transient.Scenario:
     fields = transient.load(CASES / "jobshop16.yaml").to_dict() | {"start": "2027-01-04", "time_unit": "min"}
     fields.pop("step", None)
     sample = transient.load(fields)
-    for product, total in zip(sample.products, timetable.planned(sample, [sample.horizon])[:, 0], strict=True):
+    for product, total in zip(
+        sample.products, timetable.cumulative_releases(sample, [sample.horizon])[:, 0], strict=True
+    ):
         sample = sample.with_releases(total / sample.horizon, product.name)
     horizon = 1.1 * sample.horizon * ROWS / len(transient.event_log(sample))
     scenario = transient.load(sample.to_dict() | {"horizon": horizon})

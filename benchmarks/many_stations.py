@@ -30,7 +30,7 @@ def line(stations: int, horizon: float = 100, **fields: Any) -> dict[str, Any]:
 
 
 def forecast(document: dict[str, Any], method: str, **options: Any) -> None:
-    routing.solved.cache_clear()
+    routing.solve_flow.cache_clear()
     transient.predict(transient.load(document), method, progress=False, **options)
 
 

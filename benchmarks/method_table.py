@@ -24,7 +24,7 @@ PAGE = ROOT / "docs" / "background" / "measurements.md"
 
 
 def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:
-    tried = scoring.attempt(scenario, method, RunOptions())
+    tried = scoring.try_method(scenario, method, RunOptions())
     if tried.forecast is None:
         return "refused"
     gaps = np.abs(tried.forecast.curve("wip").value - truth["wip"].to_numpy())

@@ -9,7 +9,7 @@ import pandas as pd
 
 import transient
 from transient._util.arrays import Floats
-from transient.methods.tfm.fingerprint import fingerprint
+from transient.scenario.fingerprint import fingerprint
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 USUAL = ("line3_slow_sine", "line3_fast_sine", "line3_backlog", "single_h2", "tandem5", "fab9_sine", "fab9_stairs")

@@ -17,7 +17,7 @@ from transient.decisions.optimize import objective
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
-from transient.methods.simulation.engines import work
+from transient.methods.simulation.engines import replication_cost
 from transient.results.best_plan import LINEAR
 from transient.scenario.pricing import Pricing
 
@@ -43,7 +43,10 @@ def case(name: str) -> transient.Scenario:
 
 def coordinate_search(start: transient.Scenario) -> transient.Scenario:
     """It adds jobs to a period, or moves them in from the next, in steps that halve when none of that helps."""
-    space, runs = PlanSpace.of(start, OptimizeOptions()), range(min(int(YARDSTICK_WORK / work(start)), 4000))
+    space, runs = (
+        PlanSpace.of(start, OptimizeOptions()),
+        range(min(int(YARDSTICK_WORK / replication_cost(start)), 4000)),
+    )
     pricing = Pricing.of(start)
 
     def cost(rates: np.ndarray) -> float:
@@ -75,7 +78,7 @@ def main() -> None:
         del plans[best.winner]
         if "--yardstick" in sys.argv:
             plans["Coordinate search"] = coordinate_search(plans[LINEAR])
-        runs = min(int(CHECK_WORK / work(best.scenario)), 40_000)
+        runs = min(int(CHECK_WORK / replication_cost(best.scenario)), 40_000)
         print(f"{name}: {taken:.0f} s on {best.method}. Costs over {runs:,} other replications:")
         for key, each in transient.compare(plans, replications=runs, seed=CHECK_SEED, progress=False).outcomes.items():
             cost = each.figures["cost"]

@@ -5,8 +5,8 @@ import warnings
 
 import transient
 from benchmarks.timing import CASES
-from transient.decisions.compare.measures import MEASURES
 from transient.results.comparison import Outcome
+from transient.results.measures import MEASURES
 from transient.scenario.timetable import release_rates
 
 REPLICATIONS = 5000

@@ -32,7 +32,7 @@ CALENDARS: list[dict[str, bool]] = [
 KINDS = ("shifts", "mixed", "pausing", "round the clock", "round the clock, orders by day")
 HOURS = np.arange(0, WEEK, 900) + 450.0
 AGREEING = 0.95  # of the week, in which a calendar must have the right count
-FEWEST_HELD = 5
+MIN_HELD = 5
 NEAR, MATERIAL = 0.25, 0.1  # of the what-if's true saving; and of the cycle time, for a saving to be scored
 
 
@@ -146,7 +146,7 @@ def scores(seed: int) -> dict[str, list[bool]]:
             found["false shifts"].append(bool(np.ptp(ours)))
         else:
             found["shifts found"].append(bool(np.ptp(ours)))
-            if times_held(case.log[case.log["station"] == station.name], truth) >= FEWEST_HELD:
+            if times_held(case.log[case.log["station"] == station.name], truth) >= MIN_HELD:
                 found["shifts found where jobs waited for them"].append(bool(np.ptp(ours)))
             found["hours right"].append(bool(((truth > 0) == (ours > 0)).mean() >= AGREEING))
             found["hours and counts right"].append(bool((truth == ours).mean() >= AGREEING))

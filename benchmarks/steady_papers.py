@@ -17,9 +17,9 @@ import transient
 from benchmarks.steady_shops import cached_on_disk, shop_of
 from tools.training import traces
 from transient._util.arrays import Floats
-from transient.methods.steady.level import level_of
+from transient.methods.steady.level import level_scenario
 from transient.methods.steady.network import ReleaseStream, queueing_network
-from transient.methods.steady.shapes import USUAL_SHAPE
+from transient.methods.steady.shapes import DEFAULT_SHAPE
 from transient.methods.steady.times import TimeDistribution, times_of
 from transient.scenario.distributions import Distribution
 from transient.scenario.stations import DISCIPLINES
@@ -60,9 +60,9 @@ def predicted(method: str, gaps: Fields, stages: Sequence[Stage]) -> Floats:
     """Returns each station's mean cycle time by a method, or NaN if the method refuses."""
     stations = [{"machines": each.machines, "discipline": each.discipline} for each in stages]
     scenario = shop_of(stations, [{"time": each.time | {"mean": each.load * each.machines}} for each in stages], {})
-    network = queueing_network(level_of(scenario))._replace(sources=(ReleaseStream(0, 1.0, _times(gaps)),))
+    network = queueing_network(level_scenario(scenario))._replace(sources=(ReleaseStream(0, 1.0, _times(gaps)),))
     try:
-        state = import_module(f"transient.methods.steady.{method}").solve(network, USUAL_SHAPE)
+        state = import_module(f"transient.methods.steady.{method}").solve(network, DEFAULT_SHAPE)
     except transient.InputError:
         return np.full(len(stages), np.nan)
     return np.array([state.figure("cycle_time", station=each.name).value for each in scenario.stations])

@@ -18,7 +18,7 @@ from dashboard.pages.plan.preview import preload
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from transient import InputError, Scenario
-from transient.methods.options import work_multiple
+from transient.methods.options import work_limit_factor
 
 HERE = Path(__file__).resolve().parent
 DEFAULT_PORTS = range(8501, 8601)
@@ -28,13 +28,13 @@ LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, lessons: Path | None = None) -> None:
     """Serves the dashboard until it is interrupted. Every new visitor starts from the scenario `opening`."""
-    work_multiple()  # report a bad limit to the server's owner, and not to each visitor
+    work_limit_factor()  # report a bad limit to the server's owner, and not to each visitor
     LessonLibrary.own_folder = lessons
     if lessons is not None and (problems := LessonLibrary().problems):
         raise InputError("\n".join(problems))
     port = _free_port(host, port)
     shown_host = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
-    Workspace.opening = opening
+    Workspace.initial = opening
 
     @asynccontextmanager
     async def lifespan(app: st.App) -> AsyncIterator[None]:

@@ -19,7 +19,7 @@ from transient import examples
 from transient.cli import main
 from transient.cli.commands import app
 from transient.io import scenario_sets
-from transient.scenario.shifts import parsed
+from transient.scenario.shifts import parse_shift
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
 
@@ -146,7 +146,7 @@ def test_no_block_escapes_these_tests():
 def test_the_tutorial_runs_and_tells_the_truth(run_page):
     run_page(TUTORIAL)
     ordered, late, best = map(transient.load, ("ordered.yaml", "docs/tutorial/late-shift.yaml", "best.yaml"))
-    longer = shifts.with_shift(ordered, ["Mill"], parsed("Mon-Fri 14:00-18:00"))
+    longer = shifts.with_shift(ordered, ["Mill"], parse_shift("Mon-Fri 14:00-18:00"))
     assert (late.stations, late.products) == (longer.stations, longer.products)
     assert 168 * transient.check(ordered).max_rate == pytest.approx(80)
     assert not transient.check(late).overloads
@@ -161,7 +161,7 @@ def test_the_tutorial_runs_and_tells_the_truth(run_page):
 
 def test_the_tutorial_names_real_controls():
     code = "".join(read(path) for path in (ROOT / "dashboard").rglob("*.py"))
-    code += read(ROOT / "dashboard" / "components" / "web" / "kept_list.js")
+    code += read(ROOT / "dashboard" / "widgets" / "web" / "kept_list.js")
     labels = re.findall(r"\*\*(.+?)\*\*", squeezed(prose(TUTORIAL)))
     assert labels
     assert [label for label in labels if f'"{label}"' not in code] == []

@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import ROOT, exponential, priced, product, shop, step
-from transient.decisions.compare.changes import changes
+from transient.report.text.changes import changes
 
 CODE = re.compile(r"\w\(\)|\b[a-z]+_[a-z_]+\b|\b[a-z]{2,}\.[a-z]{2,}\b|\w: \{[a-z]+:|\b(NaN|inf|DataFrame|dict)\b")
 COMMAND = re.compile(r"(?<![\w-])--[a-z]|\btransient (check|compare|control|fit|optimize|report|run|steady)\b")

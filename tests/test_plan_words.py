@@ -4,9 +4,9 @@ import pytest
 
 import transient
 from tests.shops import machine, priced, product, shop, step
-from transient.decisions.compare.changes import changes
 from transient.io.html import forecast_report
 from transient.report.text.capacity import hours_of
+from transient.report.text.changes import changes
 from transient.report.text.provenance import assumptions, whole_plan
 
 

@@ -11,10 +11,10 @@ from transient.decisions.optimize import metamodel
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.space import PlanSpace
 from transient.io.logs.columns import find_columns
-from transient.io.logs.grouping import group
+from transient.io.logs.grouping import group_rows
 from transient.io.logs.options import LogImportOptions
 from transient.io.logs.rows import read_log
-from transient.io.tables.sheet import position_of
+from transient.io.tables.sheet import column_index
 from transient.methods.options import RunOptions
 from transient.report.text.forecast import headline
 from transient.results.forecast import Curve, Key
@@ -66,7 +66,7 @@ def test_a_model_that_refused_has_no_error_to_quote(monkeypatch):
         raise transient.InputError("Refused.")
 
     monkeypatch.setattr(metamodel.Metamodel, "error", refuse)
-    monkeypatch.setattr(metamodel, "_fitted", refuse)
+    monkeypatch.setattr(metamodel, "_fit_or_recall", refuse)
     assert (
         metamodel.choose(OVERLOADED, None, OptimizeOptions(), RunOptions())[1][-1] == "The search used onbtm. Refused."
     )
@@ -75,7 +75,7 @@ def test_a_model_that_refused_has_no_error_to_quote(monkeypatch):
 def test_a_cycle_time_that_is_nearly_all_known_is_not_said_to_be_all_known():
     curves = {"wip": [0, 1, 1], "output": [0, 995, 999], "released": [0, 996, 1000], "cycle_time": [np.nan, 1, np.nan]}
     scenario = machine(1, horizon=2)
-    bare = {Key(metric): Curve.bare(np.array(values, dtype=float)) for metric, values in curves.items()}
+    bare = {Key(metric): Curve.without_interval(np.array(values, dtype=float)) for metric, values in curves.items()}
     forecast = transient.Forecast(scenario=scenario, method="markov", times=scenario.times, curves=bare)
     assert headline(forecast)[-1].detail == "known for only 99.6% of the jobs"
 
@@ -107,9 +107,9 @@ def test_a_missing_time_may_be_spelt_in_any_usual_way(missing):
 def test_too_many_stations_are_refused_with_the_columns_that_were_used():
     columns = columns_of((f"c{at},Säge {at},{at},{at + 1}" for at in range(1600)), "cp1252")
     with pytest.raises(transient.InputError, match=r"the wrong one\. Columns: case 'Case'"):
-        group(read_log(columns, LogImportOptions()), 10, columns)
+        group_rows(read_log(columns, LogImportOptions()), 10, columns)
 
 
 def test_a_long_number_is_no_column():
     with pytest.raises(transient.InputError, match="there is no column"):
-        position_of("0000000012345", ["Case", "Start"], "log.csv")
+        column_index("0000000012345", ["Case", "Start"], "log.csv")

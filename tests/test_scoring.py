@@ -67,14 +67,14 @@ def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves
 
 def test_the_verdict_reports_poor_cycle_times_and_misplaced_jobs():
     best, other = attempt_with("markov", [10.2] * 4), attempt_with("mva", [10.3] * 4)
-    best.forecast.curves[Key("cycle_time")] = Curve.bare(np.full(4, 11.0))
-    other.forecast.curves[Key("wip", station="M")] = Curve.bare(np.full(4, 5.0))
+    best.forecast.curves[Key("cycle_time")] = Curve.without_interval(np.full(4, 11.0))
+    other.forecast.curves[Key("wip", station="M")] = Curve.without_interval(np.full(4, 5.0))
     verdict = methods.verdict(scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [best, other]))
     assert verdict.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
 
 
 def test_a_refusal_becomes_a_row():
-    refused = scoring.attempt(SHOP.with_releases(2), "psa", RunOptions())
+    refused = scoring.try_method(SHOP.with_releases(2), "psa", RunOptions())
     _, row = scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [refused])
     assert "no steady state" in row.note
     assert row.diagnostic.code == "refused"
@@ -82,7 +82,7 @@ def test_a_refusal_becomes_a_row():
 
 def test_the_chart_draws_each_error_and_a_method_keeps_its_colour():
     simulated, markov = (
-        scoring.timed(SHOP, *each).forecast
+        scoring.run_timed(SHOP, *each).forecast
         for each in (("simulation", RunOptions(replications=20)), ("markov", RunOptions()))
     )
     curve, gap = (

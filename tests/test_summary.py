@@ -15,7 +15,8 @@ SURGE = [[0, 0.5], [2, 2], [4, 0.5]]
 def forecast(rate, wip, **others):
     scenario = machine(1, rate=rate, horizon=len(wip) - 1)
     curves = {
-        Key(metric): Curve.bare(np.array(row)) for metric, row in ({"wip": wip, "released": wip} | others).items()
+        Key(metric): Curve.without_interval(np.array(row))
+        for metric, row in ({"wip": wip, "released": wip} | others).items()
     }
     return Forecast(scenario=scenario, method="onbtm", times=scenario.times, curves=curves)
 

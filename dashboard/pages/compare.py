@@ -10,21 +10,21 @@ from dashboard.state import workspace
 from dashboard.state.kept import CURRENT
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.forecasts import comparison_status, comparisons
-from dashboard.tasks.models import models
-from dashboard.tasks.searches import searcher
-from dashboard.widgets import fields, selection
-from dashboard.widgets import text as markup
+from dashboard.tasks.models import model_store
+from dashboard.tasks.searches import search_manager
+from dashboard.widgets import fields, markup, selection
 from dashboard.widgets.components import chart, progress, save_button
-from dashboard.widgets.header import about, header, kept_list
+from dashboard.widgets.header import header, kept_list, subtitle
 from dashboard.widgets.share import downloads
 from transient import Comparison, InputError, Scenario
 from transient._util.files import file_stem
 from transient._util.wording import UNIT_NAMES, listed
-from transient.decisions.compare import best, run
+from transient.decisions.compare import run
 from transient.io import html
-from transient.io.workbook import comparison_workbook
+from transient.io.spreadsheets import comparison_workbook
 from transient.report.charts.comparison import comparison_figure
-from transient.report.charts.palette import OTHERS
+from transient.report.charts.palette import SCENARIO_LOOKS
+from transient.report.text import comparison as best
 from transient.report.text.comparison import KEY, sentences, trust
 
 ABOUT = "Every scenario gets the same random numbers, so a difference comes from what you changed."
@@ -34,14 +34,14 @@ FIRST_STEPS = (
     "Come back here to see both, and keep the new one too if you like it.",
 )
 COLUMNS = (2.6, 1)
-MOST_COMPARED = 1 + len(OTHERS)
+MAX_COMPARED = 1 + len(SCENARIO_LOOKS)
 STYLE = files("transient.io").joinpath("templates", "comparison.css").read_text(encoding="utf-8")
 
 
 def compare_page() -> None:
     work = workspace.current()
     header(work, keeping=False)
-    about(work, ABOUT)
+    subtitle(work, ABOUT)
     st.html(f"<style>{STYLE}</style>")
     results, side = st.columns(COLUMNS, gap="medium")
     with side:
@@ -50,8 +50,8 @@ def compare_page() -> None:
             name = f"{file_stem(work.scenario.name)}-set.yaml"
             save_button("save-set", "Save set", name, lambda: work.kept.to_set().to_yaml(), bool(work.kept.entries))
             fields.popover("Forget", "forgetting", _offer_to_forget)
-        markup.say("Your work stays in this browser only. Open file opens a saved set.", "aside")
-    scenarios, left_out = compared(work)
+        markup.paragraph("Your work stays in this browser only. Open file opens a saved set.", "aside")
+    scenarios, left_out = scenarios_to_compare(work)
     with results:
         with st.container():
             markup.warn(left_out)
@@ -82,28 +82,28 @@ def compare_page() -> None:
 
 def _offer_to_forget() -> None:
     def forget() -> None:
-        st.session_state.workspace = Workspace(workspace.opening())
+        st.session_state.workspace = Workspace(workspace.initial_scenario())
         st.session_state.forgetting = False
-        models().stop()
-        models().fitted = {}
-        searcher().clear()
+        model_store().stop()
+        model_store().fitted = {}
+        search_manager().clear()
         fields.forget_values()
 
     with st.container(width=320):
-        markup.say(
+        markup.paragraph(
             "For a computer that others use. This deletes your scenarios, models and answers, with no undo. "
             "Close any other tabs of Transient too."
         )
         st.button("Forget all my work", on_click=forget)
 
 
-def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
+def scenarios_to_compare(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
     """Returns the ticked scenarios, the baseline first, and the reasons why any of them are left out."""
     kept = work.kept
     shown = sorted((key for key in kept.entries if key not in kept.hidden), key=lambda key: key != kept.pinned)
     ticked = {kept.entries[key].name: kept.entries[key].scenario for key in shown}
     if CURRENT not in kept.hidden and not kept.holds(work.scenario):
-        ticked[kept.unused("Current scenario")] = work.scenario
+        ticked[kept.unused_name("Current scenario")] = work.scenario
     if not ticked:
         return {}, []
     (baseline, first), *_ = ticked.items()
@@ -111,16 +111,16 @@ def compared(work: Workspace) -> tuple[dict[str, Scenario], list[str]]:
     left_out, unit = [], UNIT_NAMES[first.time_unit]
     if others := [name for name in ticked if name not in usable]:
         left_out.append(f"Left out: {listed(others)}. Only scenarios in {unit}s can be compared with {baseline}.")
-    if surplus := usable[MOST_COMPARED:]:
-        left_out.append(f"Left out: {listed(surplus)}. At most {MOST_COMPARED} fit, so untick some.")
-    return {name: ticked[name] for name in usable[:MOST_COMPARED]}, left_out
+    if surplus := usable[MAX_COMPARED:]:
+        left_out.append(f"Left out: {listed(surplus)}. At most {MAX_COMPARED} fit, so untick some.")
+    return {name: ticked[name] for name in usable[:MAX_COMPARED]}, left_out
 
 
 def _nothing_to_compare(work: Workspace) -> None:
     if len(work.kept.entries) > 1:
-        markup.say("Tick two scenarios or more to compare them.", "sentence")
+        markup.paragraph("Tick two scenarios or more to compare them.", "sentence")
         return
-    markup.say("A comparison takes two scenarios.", "sentence")
+    markup.paragraph("A comparison takes two scenarios.", "sentence")
     st.html(f"<ol>{''.join(markup.tag('li', step) for step in FIRST_STEPS[len(work.kept.entries) :])}</ol>")
 
 
@@ -134,13 +134,13 @@ def _choose_product(comparison: Comparison) -> str:
     every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
     product = selection.choose_product(shared) if shared else ""
     if len(every) > 1 and (others := [name for name in every if name not in shared]):
-        markup.say(f"Only in the totals, since not every scenario has them: {listed(others)}.", "aside")
+        markup.paragraph(f"Only in the totals, since not every scenario has them: {listed(others)}.", "aside")
     return product
 
 
 def _show_results(comparison: Comparison) -> None:
     findings = sentences(comparison)
-    markup.say(best.conclusion(comparison).text, "sentence conclusion")
+    markup.paragraph(best.conclusion(comparison).text, "sentence conclusion")
     _show_warnings(comparison.warnings)
     st.html(html.comparison_table(comparison))
     st.html("".join(markup.tag("p", text, "finding") for text in findings) + markup.tag("p", KEY, "aside"))

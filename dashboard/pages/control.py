@@ -8,16 +8,16 @@ from typing import Literal
 import streamlit as st
 
 from dashboard.state import stored, workspace
-from dashboard.state.search_results import POLICY, Extras, FoundPolicy
+from dashboard.state.stored import POLICY, Extras, FoundPolicy
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import fields, text
-from dashboard.widgets.header import about, header
+from dashboard.widgets import fields, markup
+from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from transient import InputError, Scenario
 from transient.decisions.control.options import (
     COST,
-    KEPT_THROUGHPUT,
+    DEFAULT_THROUGHPUT_SHARE,
     ControlOptions,
     all_levers,
     all_sources,
@@ -49,7 +49,7 @@ def control_page() -> None:
     work, panel = workspace.current(), SearchPanel(POLICY, FoundPolicy, "Search", "Cancel")
     scenario, found = work.scenario, panel.answer
     header(work)
-    about(work, _ABOUT)
+    subtitle(work, _ABOUT)
     main, side = st.columns((3, 1), gap="medium")
     with side, st.container(gap="xsmall"):
         form, search = partial(_form, scenario, panel.running), partial(_search, scenario, found)
@@ -60,16 +60,16 @@ def control_page() -> None:
             if found and not panel.running:
                 _show_answer(work, panel, found)
             elif not panel.running:
-                text.say(_INTRO, "sentence")
+                markup.paragraph(_INTRO, "sentence")
         _show_current_control(work)
 
 
 def _form(scenario: Scenario, disabled: bool) -> ControlOptions:
     sources, levers, default = all_sources(scenario), all_levers(scenario), default_objective(scenario)
-    scope = fields.scope_of(sources, levers, default, scenario.time_unit)  # another factory starts afresh
+    scope = fields.stable_digest(sources, levers, default, scenario.time_unit)  # another factory starts afresh
     form = OptionForm(ControlOptions, "control", scenario, disabled)
     objective = form.field("objective", f"objective-{scope}", default=default, disabled=default != COST)
-    placeholder = "any" if objective == COST else f"{KEPT_THROUGHPUT:.0%} of no control's"
+    placeholder = "any" if objective == COST else f"{DEFAULT_THROUGHPUT_SHARE:.0%} of no control's"
     form.field("min_throughput", f"throughput-{scope}", step=0.1, placeholder=placeholder)
     form.field("sensors")
     with st.expander("More options"):
@@ -90,13 +90,13 @@ def _search(
     from transient.decisions.control.experience import plant_of  # scikit-learn would slow the dashboard's start
     from transient.decisions.control.run import search
 
-    plant, past = plant_of(scenario, options.completed(scenario)), []
+    plant, past = plant_of(scenario, options.resolve(scenario)), []
     if last and last.extras.experience:
         with suppress(InputError):  # the search then starts afresh, and its answer does not say that it has learned
             learned = stored.unpack(experience.Experience, last.extras.experience)
             past = [each for each in learned.instances if each.plant == plant]
     best = search(scenario, options, run, past)
-    learned = experience.Experience(version=1, instances=best.learned[-experience.MOST_INSTANCES :])
+    learned = experience.Experience(version=1, instances=best.learned[-experience.MAX_INSTANCES :])
     return FoundPolicy(
         version=1,
         before=scenario,
@@ -107,7 +107,7 @@ def _search(
         table=best.table(),
         extras=Extras(figures={_CHART: convergence_figure(best)}, experience=stored.pack(learned)),
         cap=best.capped.control,
-        trust=best.trust(),
+        trust=best.basis(),
     )
 
 
@@ -117,10 +117,10 @@ def _is_current(found: FoundPolicy, scenario: Scenario) -> bool:
 
 
 def _show_policy(scenario: Scenario) -> None:
-    st.html(text.bullets(policy.sentences(scenario)))
+    st.html(markup.bullets(policy.sentences(scenario)))
     headings, rows = policy.table(scenario)
     if rows:
-        st.html(text.table(headings, rows, "numbers markings"))
+        st.html(markup.table(headings, rows, "numbers markings"))
 
 
 def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundPolicy) -> None:
@@ -128,8 +128,10 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundP
     panel.show_summary(found, work.scenario, current)
     offers = {"this policy": found.after.control, "the WIP cap": found.cap}
     if current and existing.in_force and existing not in (found.before.control, *offers.values()):
-        text.notice("You have changed the control since. Applying an answer replaces what is in force now.", "warning")
-    st.html(text.table(*found.table, "numbers rivals"))
+        markup.notice(
+            "You have changed the control since. Applying an answer replaces what is in force now.", "warning"
+        )
+    st.html(markup.table(*found.table, "numbers rivals"))
     with st.container(horizontal=True):
         for name, control in offers.items():
             if control.in_force:
@@ -144,14 +146,14 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundP
         _show_policy(found.after)
     st.header("How the search went", anchor=False)
     show_stored_chart(found, _CHART, "The best score after each candidate, beside random search")
-    text.say(f"{_ABOUT_SCORES} {found.trust}", "aside")
+    markup.paragraph(f"{_ABOUT_SCORES} {found.trust}", "aside")
 
 
 def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
     if not _is_current(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.set_control(control)
-    work.tell("These curves are under the policy from the Control page. Undo brings back what you had.")
+    work.notify("These curves are under the policy from the Control page. Undo brings back what you had.")
     fields.go_to("Plan")
 
 
@@ -161,13 +163,13 @@ def _show_current_control(work: Workspace) -> None:
     with st.container():
         if control.in_force:
             # numba would slow the dashboard's start.
-            from transient.methods.simulation.policy_warnings import policy_warnings
+            from transient.methods.simulation.policy_tables import policy_warnings
 
             _show_policy(work.scenario)
             for warning in policy_warnings(work.scenario):
-                text.notice(str(warning), "warning")
+                markup.notice(str(warning), "warning")
         else:
-            text.say("No control: every release enters as planned.", "aside")
+            markup.paragraph("No control: every release enters as planned.", "aside")
 
     def set_cap(cap: int | None) -> None:
         work.set_control(work.scenario.control.model_copy(update={"wip_cap": cap}))

@@ -21,8 +21,7 @@ from dashboard.state.drafts import (
     table_title,
 )
 from dashboard.state.workspace import Revision, Workspace
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header
@@ -30,9 +29,8 @@ from dashboard.widgets.tables import dated_table, draft_table, orders_table
 from transient._util import wording
 from transient.methods import registry
 from transient.methods.plan_warnings import overtime_warnings
-from transient.report.charts.stations import MOST_STATIONS_LOAD, load_figure
-from transient.report.text.capacity import limit_clause, load_clause
-from transient.report.text.shifts import by_hours
+from transient.report.charts.stations import MAX_LOAD_BARS, load_figure
+from transient.report.text.capacity import by_hours, limit_clause, load_clause
 from transient.scenario.capacity import Capacity, check
 
 
@@ -49,14 +47,14 @@ def factory_page() -> None:
     def history() -> None:
         st.button("Undo", on_click=work.undo, disabled=not work.earlier)
         st.button("Redo", on_click=work.redo, disabled=not work.later)
-        common.opener("log", "Import log")
+        common.open_button("log", "Import log")
 
     header(work, history)
     with st.container(key="about"):
         if work.state.mistakes:
             markup.notice(_mistakes_summary(work.state))
         else:
-            markup.say(_capacity_summary(capacity), "sentence")
+            markup.paragraph(_capacity_summary(capacity), "sentence")
     with st.container():
         if not work.state.mistakes:
             for warning in (*registry.plan_warnings(work.scenario), *overtime_warnings(work.scenario)):
@@ -68,7 +66,7 @@ def factory_page() -> None:
 
     st.header("Scenario", anchor=False)
     draft_table(work, SETTINGS, "Scenario")
-    markup.say(
+    markup.paragraph(
         "Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.", "aside"
     )
     st.header("Stations", anchor=False)
@@ -131,11 +129,9 @@ def _flow_and_load(capacity: Capacity) -> None:
         st.header(drawn.title, anchor=False)
         st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
         if drawn.note:
-            markup.say(drawn.note, "aside")
+            markup.paragraph(drawn.note, "aside")
     with load:
-        st.header(
-            "Load" + (f": the busiest {MOST_STATIONS_LOAD}" if stations > MOST_STATIONS_LOAD else ""), anchor=False
-        )
+        st.header("Load" + (f": the busiest {MAX_LOAD_BARS}" if stations > MAX_LOAD_BARS else ""), anchor=False)
         chart("load", load_figure(capacity), "The mean and peak load of each station")
 
 
@@ -150,30 +146,30 @@ def _products(work: Workspace) -> None:
     with route:
         st.header("Route", anchor=False)
         if not (product := _choose_product(work.state)):
-            markup.say("Add a product to give it a route.", "aside")
+            markup.paragraph("Add a product to give it a route.", "aside")
             return
         draft_table(work, product, "Route", "step")
     name = next(row.get("name", "") for row in work.state.draft.rows(PRODUCTS) if row["id"] == product)
     orders, branches = st.columns((2, 3), gap="medium")
     with orders:
         st.header("Dated orders", anchor=False)
-        markup.say(f"Exact releases of {name}, on top of its rate.", "aside")
+        markup.paragraph(f"Exact releases of {name}, on top of its rate.", "aside")
         orders_table(work, product)
     with branches:
         st.header("Rework, scrap and other branches", anchor=False)
-        markup.say(f"A job of {name} that takes no branch goes on to the following step.", "aside")
+        markup.paragraph(f"A job of {name} that takes no branch goes on to the following step.", "aside")
         draft_table(work, BRANCHES + product, "Branches", "branch")
     due, costs = st.columns((2, 3), gap="medium")
     with due:
         st.header("Orders due", anchor=False)
-        markup.say(f"Exact demand for {name}, on top of its rate.", "aside")
+        markup.paragraph(f"Exact demand for {name}, on top of its rate.", "aside")
         orders_table(work, product, due=True)
     with costs:
         st.header("Demand and costs", anchor=False)
-        markup.say("With these, every plan has an expected cost.", "aside")
+        markup.paragraph("With these, every plan has an expected cost.", "aside")
         draft_table(work, COSTS, "Demand and costs")
     st.header("Autocorrelation and dispatch", anchor=False)
-    markup.say(
+    markup.paragraph(
         "How much each gap, time or branch resembles the one before, and where a policy may choose the branch.", "aside"
     )
     gaps, steps = st.columns((2, 3), gap="medium")

@@ -8,21 +8,21 @@ import numpy as np
 import streamlit as st
 
 from dashboard.state import workspace
-from dashboard.tasks.models import FORMS, models
-from dashboard.widgets import fields, text
+from dashboard.tasks.models import FORMS, model_store
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
-from dashboard.widgets.header import about, header
+from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import show_long_progress
 from transient import InputError, Model, Scenario
 from transient._util import wording
 from transient._util.files import file_stem
-from transient.methods.registry import refusal
-from transient.methods.tfm.fingerprint import factory_alone, is_line, visited_stations
+from transient.methods.support import refusal
 from transient.methods.tfm.options import FitOptions
 from transient.report.charts import model as charts
 from transient.report.text import model as model_text
-from transient.results.model_records import Form, Queue
+from transient.results.model_records import ConservingStage, Form
+from transient.scenario.fingerprint import is_line, visited_stations, without_plan
 
 _ABOUT = (
     "A fitted model is a few equations, learned once from simulation of this factory. It then forecasts any plan at "
@@ -44,34 +44,34 @@ _COEFFICIENT_COLUMNS: dict[str, Any] = {
 
 
 def fitted_model_page() -> None:
-    work, store = workspace.current(), models()
+    work, store = workspace.current(), model_store()
     scenario, last_fit = work.scenario, store.fitting_for(work.scenario)
     header(work)
-    about(work, _ABOUT)
+    subtitle(work, _ABOUT)
     if store.fitting is not None and store.fitting.running:
         show_long_progress(
             store.fitting.progress, "" if last_fit else "This fit is of the factory that you had before."
         )
         st.button("Cancel", key="cancel", on_click=store.stop)
         return
-    if refused := refusal(factory_alone(scenario), "tfm"):
-        text.notice(f"This factory cannot have a model. {refused}", "warning")
+    if refused := refusal(without_plan(scenario), "tfm"):
+        markup.notice(f"This factory cannot have a model. {refused}", "warning")
         return
     if refused := refusal(scenario, "tfm"):
-        text.notice(f"A model of this factory forecasts release rates, but not this plan. {refused}", "warning")
+        markup.notice(f"A model of this factory forecasts release rates, but not this plan. {refused}", "warning")
     found = {form: model for form in FORMS if (model := store.find(scenario, form))}
     with st.container(horizontal=True, vertical_alignment="center"):
         label = "Fit again" if found else "Fit a model"
         pressed = st.button(label, key="fit", type="secondary" if found else "primary")
         options, seed = _form(scenario)
         if last_fit is not None and last_fit.cancelled.is_set():
-            text.say("The fit was cancelled.", "aside")
+            markup.paragraph("The fit was cancelled.", "aside")
         elif not found:
-            text.say("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
+            markup.paragraph("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
     try:
         fields.require_within("The seed under Options", seed, 0, 10**9)
     except InputError as error:
-        text.notice(str(error))
+        markup.notice(str(error))
         pressed = False
     if pressed:
         store.fit(scenario, options, seed)
@@ -83,7 +83,7 @@ def fitted_model_page() -> None:
 
 def _form(scenario: Scenario) -> tuple[FitOptions, int]:
     """Returns the options and the seed."""
-    form, line = OptionForm(FitOptions, "fit", scenario, stored=False), is_line(factory_alone(scenario))
+    form, line = OptionForm(FitOptions, "fit", scenario, stored=False), is_line(without_plan(scenario))
     with st.popover("Options"):
         efforts, note = {each: each for each in _EFFORTS}, "Quick is a tenth of it, and Careful four times as much."
         effort = form.field("effort", choices=efforts, default="Usual", note=note, horizontal=True)
@@ -91,7 +91,7 @@ def _form(scenario: Scenario) -> tuple[FitOptions, int]:
         structure = form.field("by_station", "structure", choices=structures, disabled=not line, horizontal=True)
         form.remaining_fields()
         tip = "Another seed gives other training data, and so shows how much the model depends on chance."
-        seed = st.number_input("Seed", value=1, help=tip, **fields.lasting("fit-seed"))
+        seed = st.number_input("Seed", value=1, help=tip, **fields.persistent_field("fit-seed"))
     return form.options(effort=_EFFORTS[effort], by_station=_STRUCTURES[structure] if line else None), seed
 
 
@@ -100,11 +100,11 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
 
     def side_by_side(title: str, caption: str, show: Callable[[Model], None]) -> None:
         st.header(title, anchor=False)
-        text.say(caption, "aside")
+        markup.paragraph(caption, "aside")
         for form, column in zip(FORMS, st.columns(2, gap="large"), strict=True):
             if form in found:
                 with column:
-                    text.say(form.capitalize(), "form")
+                    markup.paragraph(form.capitalize(), "form")
                     show(found[form])
 
     for form, column in zip(FORMS, st.columns(2, gap="large"), strict=True):
@@ -119,7 +119,9 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
         "Training", "The simulated plans that the equations were fitted to, with their free run.", _show_training
     )
     st.header("Steady state", anchor=False)
-    text.say("Where the model settles under a steady load: the last few per cent of output cost the most WIP.", "aside")
+    markup.paragraph(
+        "Where the model settles under a steady load: the last few per cent of output cost the most WIP.", "aside"
+    )
     chart("steady", charts.steady_state_figure(list(found.values())), "Throughput against WIP in steady state")
 
     station = 0
@@ -139,22 +141,22 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
 
 def _show_summary(scenario: Scenario, form: Form, model: Model | None, problem: str) -> None:
     st.header(f"{form.capitalize()} form", anchor=False)
-    text.say(_ABOUT_FORMS[form], "aside")
+    markup.paragraph(_ABOUT_FORMS[form], "aside")
     if model is not None:
-        text.say(model_text.headline(model), "sentence")
+        markup.paragraph(model_text.headline(model), "sentence")
     elif not problem:
-        text.say("Not fitted yet.", "sentence")
+        markup.paragraph("Not fitted yet.", "sentence")
     for note in filter(None, [problem, *(model.notes if model else ())]):
-        text.notice(note, "warning")
+        markup.notice(note, "warning")
     if model is not None:
         rows = (
-            f"{text.tag('dt', label)}<dd>{escape(fact)}</dd>"
+            f"{markup.tag('dt', label)}<dd>{escape(fact)}</dd>"
             for label, fact in model_text.facts(model, scenario).items()
         )
         st.html(f'<dl class="facts">{"".join(rows)}</dl>')
         name = f"{file_stem(scenario.name)}-{form}.json"
         # A cached model may have been fitted by another visitor, whose names this visitor must not see.
-        own = model.model_copy(update={"factory": factory_alone(scenario)})
+        own = model.model_copy(update={"factory": without_plan(scenario)})
         tip = "Save it as a file, to forecast with it from the command line or from Python."
         st.download_button("Save model", own.to_json, name, "application/json", f"save-{form}", tip, "ignore")
 
@@ -176,16 +178,16 @@ def _show_training(model: Model) -> None:
     chart(f"training-chart-{model.form}", figure, f"A training plan of the {model.form} form, and the response to it")
 
 
-def _show_latex(blocks: list[model_text.Block]) -> None:
+def _show_latex(blocks: list[model_text.EquationBlock]) -> None:
     for caption, latex in blocks:
         if caption:
-            text.say(caption, "aside")
+            markup.paragraph(caption, "aside")
         st.latex(latex)
 
 
 def _show_equations(model: Model, station: int) -> None:
     _show_latex(model_text.stage_blocks(model, station))
-    if isinstance(stage := model.stages[station], Queue):
+    if isinstance(stage := model.stages[station], ConservingStage):
         with st.expander("What the symbols mean"):
             _show_latex(model_text.signal_blocks(stage))
     with st.expander("The spread of WIP"):
@@ -206,7 +208,7 @@ def _show_coefficients(model: Model, station: int) -> None:
 
 def _show_residuals(model: Model, station: int) -> None:
     stage = model.stages[station]
-    if isinstance(stage, Queue):
+    if isinstance(stage, ConservingStage):
         measured = {"Output in each observed step, on the free run": stage.residuals}
     else:
         measured = {
@@ -214,6 +216,6 @@ def _show_residuals(model: Model, station: int) -> None:
             "Output, one interval ahead": stage.output_residuals,
         }
     for index, (title, residuals) in enumerate(measured.items()):
-        text.say(f"{title}. {model_text.residual_facts(residuals)}")
+        markup.paragraph(f"{title}. {model_text.residual_facts(residuals)}")
         figure = charts.autocorrelation_figure(residuals)
         chart(f"residuals-{model.form}-{index}", figure, f"Autocorrelation of the residuals. {title}")

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from transient._util import wording
-from transient.report.charts.style import in_two_lines
+from transient.report.charts.style import wrap_names
 from transient.report.text.capacity import machine_range
 from transient.scenario import routing
 from transient.scenario.capacity import FULL_LOAD, Capacity
@@ -17,13 +17,13 @@ from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-_MOST_IN_A_ROW = 4
+_MAX_IN_A_ROW = 4
 _FEW_ARROWS = 40  # up to this many, all are drawn
 _ARROWS_PER_BOX = 2
 _MAIN_SHARE = 0.1  # an arrow into or out of the factory is always drawn if it carries this share of the jobs
 START, ENDS = "released", ("done", "scrap")
-_MOST_STATIONS, _BUSIEST = 25, 12  # with more than the first number, only the busiest stations are drawn
-_MOST_ACROSS, _MOST_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
+_MAX_STATIONS, _BUSIEST = 25, 12  # with more than the first number, only the busiest stations are drawn
+_MAX_ACROSS, _MAX_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
 _NAME_LETTERS = 20  # in each of a name's two lines
 _SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
@@ -45,7 +45,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     scenario = capacity.scenario
     delays = _delays_left_out(scenario)
     ranked = [index for index in capacity.busiest_first.tolist() if scenario.stations[index].name not in delays]
-    shown = sorted(ranked if len(ranked) <= _MOST_STATIONS else ranked[:_BUSIEST])
+    shown = sorted(ranked if len(ranked) <= _MAX_STATIONS else ranked[:_BUSIEST])
     stations = {f"s{index}": (scenario.stations[index], capacity.peak_load[index]) for index in shown}
     some_hidden = len(shown) < len(ranked)
     nodes = {station.name: box for box, (station, _) in stations.items()}
@@ -55,10 +55,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         for (source, target, indirect), share in _arrows(network, route, nodes):
             flows[Arrow(source, target, indirect and some_hidden)] += rate * share
     arrows = _main_arrows(flows)
-    names = in_two_lines(nodes, _NAME_LETTERS)
+    names = wrap_names(nodes, _NAME_LETTERS)
     labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
-    across = len(shown) <= _MOST_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= _MOST_LETTERS
-    if len(shown) > _MOST_ACROSS:
+    across = len(shown) <= _MAX_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= _MAX_LETTERS
+    if len(shown) > _MAX_ACROSS:
         labels = {box: _short_label(names[each.name], labels[box][-1]) for box, (each, _) in stations.items()}
     if across:
         layout, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
@@ -90,7 +90,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
 def _delays_left_out(scenario: Scenario) -> list[str]:
     """In a large factory, a delay that comes between many steps would hide which station feeds which."""
     delays = [station.name for station in scenario.stations if station.machines == UNLIMITED]
-    if not delays or len(delays) == len(scenario.stations) or len(scenario.stations) <= _MOST_ACROSS:
+    if not delays or len(delays) == len(scenario.stations) or len(scenario.stations) <= _MAX_ACROSS:
         return []
     visits = (Counter(step.station for step in product.route) for product in scenario.products)
     return delays if any(each[name] > 1 for each in visits for name in delays) else []
@@ -123,7 +123,7 @@ def _arrange_in_rows(boxes: list[str], arrows: list[Arrow]) -> list[list[str]]:
     row_of: dict[str, int] = {}
     for box in TopologicalSorter({box: sorted(earlier) for box, earlier in before.items()}).static_order():
         row = max((row_of[each] + 1 for each in before[box]), default=0)
-        while len(rows[row]) == _MOST_IN_A_ROW:
+        while len(rows[row]) == _MAX_IN_A_ROW:
             row += 1
         rows[row].append(box)
         row_of[box] = row
@@ -133,7 +133,7 @@ def _arrange_in_rows(boxes: list[str], arrows: list[Arrow]) -> list[list[str]]:
 def _fold_line(rows: list[list[str]]) -> list[list[str]]:
     """Folds a line of single boxes back and forth across the page. Each row is listed from left to right."""
     line = [box for (box,) in rows]
-    parts = [line[first : first + _MOST_IN_A_ROW] for first in range(0, len(line), _MOST_IN_A_ROW)]
+    parts = [line[first : first + _MAX_IN_A_ROW] for first in range(0, len(line), _MAX_IN_A_ROW)]
     return [part[::-1] if number % 2 else part for number, part in enumerate(parts)]
 
 

@@ -10,26 +10,34 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.state import workspace
-from dashboard.state.search_results import MACHINES, FoundMachines
+from dashboard.state.stored import MACHINES, FoundMachines
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.background import Errand, errands
+from dashboard.tasks.background import BackgroundTask, page_tasks
 from dashboard.tasks.simulation import simulator
-from dashboard.widgets import fields, text
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, show_progress
-from dashboard.widgets.header import about, header
+from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import IncompleteForm, SearchPanel
 from dashboard.widgets.share import csv_button
 from transient import Forecast, InputError, Scenario, SteadyState
 from transient._util import wording
 from transient._util.files import file_stem
-from transient.api.steady import SizingOptions, SteadyOptions
+from transient.api.steady import SteadyOptions
 from transient.decisions import sizing
+from transient.decisions.sizing import SizingOptions
 from transient.methods import registry as forecast_methods
 from transient.methods.options import RunOptions
 from transient.methods.steady import registry as steady_methods
-from transient.methods.steady.level import Level, NoSteadyState, has_buffers, level_of, load_notes, require_room
-from transient.methods.steady.shapes import SHAPES, USUAL_SHAPE
+from transient.methods.steady.level import (
+    LevelScenario,
+    NoSteadyState,
+    has_buffers,
+    level_scenario,
+    load_notes,
+    require_stable,
+)
+from transient.methods.steady.shapes import DEFAULT_SHAPE, SHAPES
 from transient.report.charts import steady_state as charts
 from transient.report.text import forecast as forecast_text
 from transient.report.text import steady_state as steady_text
@@ -46,8 +54,8 @@ _QUOTE, _QUEUES, _LOADS, _MACHINES, _START = _VIEWS = (
 )
 _ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
 _INTRO = "Give a lead time, and press Find. Formulas look for the fewest machines, and simulation confirms them."
-_MOST_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
-_Tasks = dict[str, Errand[SteadyState]]  # by method
+_MAX_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
+_Tasks = dict[str, BackgroundTask[SteadyState]]  # by method
 
 
 class _Question(NamedTuple):
@@ -60,7 +68,7 @@ class _Question(NamedTuple):
 def lead_time_page() -> None:
     work = workspace.current()
     header(work)
-    about(work, _ABOUT)
+    subtitle(work, _ABOUT)
     main, side = st.columns((3, 1), gap="medium")
     with main:
         field = fields.stored_field(VIEW, str, _VIEWS)
@@ -69,9 +77,9 @@ def lead_time_page() -> None:
         try:
             with side:
                 question = _Question(work.scenario, work.seed) if view in (_QUEUES, _START) else _quote_form(work)
-            level = level_of(work.scenario)
+            level = level_scenario(work.scenario)
         except InputError as error:
-            text.notice(str(error))
+            markup.notice(str(error))
             return
         if view == _MACHINES:
             _machines_view(work, question, side)
@@ -79,11 +87,11 @@ def lead_time_page() -> None:
             _load_view(question, level)
         else:
             try:
-                require_room(level)
+                require_stable(level)
                 {_QUEUES: _queues_view, _START: _start_view}.get(str(view), _quote_view)(question, side)
             except NoSteadyState as error:
-                text.notice(str(error))
-                if sizing.changeable(work.scenario):
+                markup.notice(str(error))
+                if sizing.changeable_stations(work.scenario):
                     st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: _MACHINES},))
 
 
@@ -102,11 +110,11 @@ def _quote_form(work: Workspace) -> _Question:
 def _start_methods(question: _Question) -> _Tasks:
     """The instant methods start first, so that simulation does not hold them up."""
     fields.stored_field("lead-shape", str, SHAPES)  # its field is drawn later, below the answers
-    tasks, chosen_shape = {}, st.session_state.get("lead-shape", USUAL_SHAPE)
+    tasks, chosen_shape = {}, st.session_state.get("lead-shape", DEFAULT_SHAPE)
     for name in (*steady_methods.FORMULAS, "simulation"):
         shape, seed = (None, question.seed) if name == "simulation" else (chosen_shape, None)
         run = partial(steady_methods.run, question.scenario, name, shape=shape)
-        tasks[name] = errands().of(name, (question.scenario, shape), run, seed)
+        tasks[name] = page_tasks().run(name, (question.scenario, shape), run, seed)
     return {name: tasks[name] for name in steady_methods.METHODS}
 
 
@@ -115,13 +123,13 @@ def _finished_states(scenario: Scenario, tasks: _Tasks) -> list[SteadyState]:
     simulation = tasks["simulation"]
     if isinstance(simulation.error, NoSteadyState):
         raise NoSteadyState(simulation.failure)
-    if simulation.answer is None and has_buffers(scenario):
+    if simulation.result is None and has_buffers(scenario):
         return []  # formulas ignore blocking, so only simulation can show that this factory settles
-    states = [task.answer for task in tasks.values() if task.answer is not None]
-    return sorted(states, key=lambda state: _MOST_ACCURATE_FIRST.index(state.method))
+    states = [task.result for task in tasks.values() if task.result is not None]
+    return sorted(states, key=lambda state: _MAX_ACCURATE_FIRST.index(state.method))
 
 
-def _show_waiting(tasks: Iterable[Errand[Any]]) -> bool:
+def _show_waiting(tasks: Iterable[BackgroundTask[Any]]) -> bool:
     """Shows the progress of the first task that is still running. Returns whether there is one."""
     running = next((task for task in tasks if task.running), None)
     if running:
@@ -136,32 +144,32 @@ def _quote_view(question: _Question, side: DeltaGenerator) -> None:
         waiting, simulation = _show_waiting(tasks.values()), tasks["simulation"]
     states = [each for each in _finished_states(scenario, tasks) if Key("cycle_time", product) in each.figures]
     if simulation.failure:
-        text.notice(simulation.failure)
+        markup.notice(simulation.failure)
     if not states:
         if waiting:
-            text.say("The quote follows once simulation has shown where the factory settles.", "sentence")
+            markup.paragraph("The quote follows once simulation has shown where the factory settles.", "sentence")
         elif not simulation.failure:
-            text.notice(f"No job of {product} is released and done, so it has no cycle time.", "news")
+            markup.notice(f"No job of {product} is released and done, so it has no cycle time.", "news")
         return
-    best, sentence = states[0], steady_text.sentence(states[0], service_level, product)
+    best, sentence = states[0], steady_text.steady_summary(states[0], service_level, product)
     prefix = "" if best.method == "simulation" else f"By {best.method}{', until the simulation ends' * waiting}: "
-    text.say(prefix + sentence, f"sentence {'' if waiting else 'finished'}")
+    markup.paragraph(prefix + sentence, f"sentence {'' if waiting else 'finished'}")
     figure = charts.distribution_figure(states, service_level, product)
     chart("lead-distribution", figure, f"Times until done. {sentence}")
     with side:
-        text.say(steady_text.trust(best), "aside")
+        markup.paragraph(steady_text.accuracy_sentence(best), "aside")
         for note in best.warnings:
-            text.notice(note, "warning")
+            markup.notice(note, "warning")
         name = f"{file_stem(scenario.name)}-steady"
-        csv_button("lead-table", "Save as CSV", name, partial(steady_text.joined, states), not waiting)
+        csv_button("lead-table", "Save as CSV", name, partial(steady_text.combined_frame, states), not waiting)
     st.header("Other quotes", anchor=False)
-    st.html(text.table(*steady_text.quotes(best, service_level), "numbers"))
+    st.html(markup.table(*steady_text.quote_table(best, service_level), "numbers"))
     st.header("The methods beside simulation", anchor=False)
-    st.html(text.table(*steady_text.beside(states, service_level, product), "numbers"))
+    st.html(markup.table(*steady_text.method_table(states, service_level, product), "numbers"))
     notes = [f"{name}: {description}." for name, description in steady_methods.METHODS.items()]
     notes += [note for state in states[1:] for note in state.warnings if note not in best.warnings]
     notes += [task.failure for name, task in tasks.items() if task.failure and name != "simulation"]
-    st.html(text.bullets(dict.fromkeys(notes)))
+    st.html(markup.bullets(dict.fromkeys(notes)))
     OptionForm(SteadyOptions, "lead", scenario).field("shape", horizontal=True)
 
 
@@ -171,53 +179,57 @@ def _queues_view(question: _Question, side: DeltaGenerator) -> None:
         _show_waiting(tasks.values())
     states = _finished_states(question.scenario, tasks)
     if failure := tasks["simulation"].failure:
-        text.notice(failure)
+        markup.notice(failure)
     if not states:
         return
-    table = steady_text.stations(states[0])
+    table = steady_text.station_table(states[0])
     with side:
         station = fields.stored_choice("Station", "lead-station", [name for name, *_ in table.rows])
-        text.say(steady_text.trust(states[0]), "aside")
+        markup.paragraph(steady_text.accuracy_sentence(states[0]), "aside")
     if known := [each for each in states if each.has_queue_lengths]:
         sentence = steady_text.queue_sentence(known[0], station)
-        text.say(sentence, "sentence")
+        markup.paragraph(sentence, "sentence")
         chart("lead-queue", charts.queue_figure(known, station), f"Queue lengths. {sentence}")
     st.header(f"Every station, by {states[0].method}", anchor=False)
-    st.html(text.table(*table, "numbers"))
+    st.html(markup.table(*table, "numbers"))
 
 
-def _load_view(question: _Question, at_plan: Level) -> None:
+def _load_view(question: _Question, at_plan: LevelScenario) -> None:
     scenario, seed, service_level, product = question
     planned = float(at_plan.loads.max())
 
-    def run_loads(method: str, options: RunOptions) -> list[steady_methods.AtLoad]:
-        return list(steady_methods.against_load(scenario, method, options))
+    def run_loads(method: str, options: RunOptions) -> list[steady_methods.LoadPoint]:
+        return list(steady_methods.load_curve(scenario, method, options))
 
     names = ["simulation"] if has_buffers(scenario) else steady_methods.METHODS
-    tasks = {name: errands().of(f"load-{name}", scenario, partial(run_loads, name), seed) for name in names}
-    curves = {name: task.answer for name, task in tasks.items() if task.answer}
+    tasks = {name: page_tasks().run(f"load-{name}", scenario, partial(run_loads, name), seed) for name in names}
+    curves = {name: task.result for name, task in tasks.items() if task.result}
     # One formula beside simulation is enough to read.
     formula = next((name for name in steady_methods.FORMULAS if name in curves), "")
     curves = {name: each for name, each in curves.items() if name in (formula, "simulation")}
-    simulated = tasks["simulation"].answer
+    simulated = tasks["simulation"].result
     if formula and simulated is not None and len(simulated) < len(steady_methods.SIMULATED_LOADS):
         # A formula has an answer even at loads at which the factory never settles.
         highest = max((each.load for each in simulated), default=0)
         curves[formula] = [each for each in curves[formula] if each.load <= highest]
         curves = {name: each for name, each in curves.items() if each}
-    text.say(f"At the plan's mean rate, the busiest station's load is {wording.load(planned)}.", "sentence")
-    text.say("All releases are scaled together, so the product mix stays as it is.", "aside")
+    markup.paragraph(f"At the plan's mean rate, the busiest station's load is {wording.load(planned)}.", "sentence")
+    markup.paragraph("All releases are scaled together, so the product mix stays as it is.", "aside")
     for note in load_notes(at_plan):
-        text.notice(note, "warning")
+        markup.notice(note, "warning")
     if curves:
         figure = charts.load_figure(scenario, curves, service_level, product, planned)
         chart("lead-load", figure, "Lead time against load")
     if not _show_waiting(tasks.values()) and not curves:
-        text.notice("There is no curve: no station has a load that can be set, or none of these loads settles.", "news")
+        markup.notice(
+            "There is no curve: no station has a load that can be set, or none of these loads settles.", "news"
+        )
     if "simulation" in curves:
-        st.html(text.table(*steady_text.by_load(scenario, curves["simulation"], service_level, product), "numbers"))
-        for note in steady_methods.left_out(curves["simulation"], "simulation"):
-            text.notice(note, "news")
+        st.html(
+            markup.table(*steady_text.load_table(scenario, curves["simulation"], service_level, product), "numbers")
+        )
+        for note in steady_methods.missing_loads_note(curves["simulation"], "simulation"):
+            markup.notice(note, "news")
 
 
 def _start_view(question: _Question, side: DeltaGenerator) -> None:
@@ -228,50 +240,52 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
 
     as_drawn = simulator().run_for(scenario, question.seed)
     as_drawn.begin()
-    task = errands().of("settled", scenario, run_settled, question.seed)
-    text.say("This is your plan, in a factory that has been running at the plan's mean rate.", "aside")
+    task = page_tasks().run("settled", scenario, run_settled, question.seed)
+    markup.paragraph("This is your plan, in a factory that has been running at the plan's mean rate.", "aside")
     if failure := task.failure or as_drawn.status.failure:
-        text.notice(failure)
-    elif task.answer is None or not as_drawn.status.finished or as_drawn.status.forecast is None:
+        markup.notice(failure)
+    elif task.result is None or not as_drawn.status.finished or as_drawn.status.forecast is None:
         show_progress(task.progress)
     else:
-        forecast = task.answer
-        text.say(forecast.summary(), "sentence finished")
+        forecast = task.result
+        markup.paragraph(forecast.summary(), "sentence finished")
         chart("lead-start", charts.settled_start_figure(as_drawn.status.forecast, forecast), forecast.summary())
         with side:
-            text.say(forecast_text.trust(forecast), "aside")
+            markup.paragraph(forecast_text.trust(forecast), "aside")
             for note in forecast.warnings:
-                text.notice(note, "warning")
+                markup.notice(note, "warning")
             name = f"{file_stem(scenario.name)}-settled"
             csv_button("lead-start-table", "Save as CSV", name, forecast.to_frame, True)
 
 
 def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -> None:
     scenario, panel = question.scenario, SearchPanel(MACHINES, FoundMachines, "Find", "Stop")
-    stations = sizing.changeable(scenario)
+    stations = sizing.changeable_stations(scenario)
     if stations or panel.running:
         with side:
             form = partial(_machines_form, question, stations)
             panel.controls(side, form, partial(_search, scenario), scenario, question.seed)
     if not stations:
-        text.notice(sizing.why_unchangeable(scenario), "news")
+        markup.notice(sizing.why_unchangeable(scenario), "news")
     panel.show_status()
     if panel.running:
         return
     if found := panel.answer:
         current, adopted = _is_current(found, scenario), found.after == scenario
         panel.show_summary(found, scenario, current)
-        st.html(text.table(*found.table, "numbers designs"))
+        st.html(markup.table(*found.table, "numbers designs"))
         if found.met:
             label = "Your factory is like this now" if adopted else "Use these machines"
             st.button(label, type="primary", disabled=adopted or not current, on_click=_adopt, args=(work, found))
     elif stations:
-        text.say(_INTRO, "sentence")
+        markup.paragraph(_INTRO, "sentence")
 
 
 def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
-    scenario, most = question.scenario, sizing.MOST_STATIONS
-    scope = fields.scope_of(wording.UNIT_NAMES[scenario.time_unit], *sorted(stations))  # another factory starts afresh
+    scenario, most = question.scenario, sizing.MAX_STATIONS
+    scope = fields.stable_digest(
+        wording.UNIT_NAMES[scenario.time_unit], *sorted(stations)
+    )  # another factory starts afresh
     form = OptionForm(SizingOptions, "lead", scenario)
     lead_time = form.field("lead_time", f"wanted-{scope}")
     labels = {name: name for name in stations}
@@ -297,7 +311,7 @@ def _search(scenario: Scenario, options: SizingOptions, run: RunOptions, _: Even
         question=repr(options),
         summary=found.summary(),
         warnings=found.warnings,
-        table=steady_text.tried(found),
+        table=steady_text.design_table(found),
         met=found.met,
     )
 
@@ -310,4 +324,4 @@ def _adopt(work: Workspace, found: FoundMachines) -> None:
     if not _is_current(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.change(found.after)
-    work.tell("These machines are from the Lead time page. Undo brings back yours.")
+    work.notify("These machines are from the Lead time page. Undo brings back yours.")

@@ -7,17 +7,16 @@ import streamlit as st
 
 from dashboard.state import workspace
 from dashboard.tasks.forecasts import instant_result, start_instant
-from dashboard.tasks.models import models
+from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import SimulationStatus, simulator
-from dashboard.widgets import fields, tables
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup, tables
 from dashboard.widgets.components import chart
-from dashboard.widgets.header import about, header
-from dashboard.widgets.text import tag
+from dashboard.widgets.header import header, subtitle
+from dashboard.widgets.markup import tag
 from transient import Scenario
-from transient.methods import registry, scoring
+from transient.methods import registry, scoring, support
 from transient.methods.scoring import Attempt, MethodScore, Scope
-from transient.report.charts.methods import MEASURES, methods_figure
+from transient.report.charts.methods import CURVE_TITLES, methods_figure
 from transient.report.text.methods import KEY, table, verdict
 
 ABOUT = "Each method answers the same plan. Simulation is the reference, and the others trade accuracy for speed."
@@ -36,16 +35,16 @@ def methods_page() -> None:
     run = simulator().run_for(scenario, work.seed)
     run.begin()
     header(work)
-    about(work, ABOUT)
+    subtitle(work, ABOUT)
     curves, side = st.columns(COLUMNS, gap="medium")
     with side:
         scope = _choose_scope(scenario)
         measures = ["wip", "utilization"] if scope.station else ["wip", "throughput", "output", "cycle_time"]
-        metric = fields.choose("Measure", "methods-measure", measures, MEASURES.__getitem__)
+        metric = fields.choose("Measure", "methods-measure", measures, CURVE_TITLES.__getitem__)
         _choose_methods(work)
-    fitting = models().fitting_for(scenario)
+    fitting = model_store().fitting_for(scenario)
     being_fitted = fitting is not None and fitting.running
-    no_model = registry.refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
+    no_model = support.refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
     attempts, waiting = _attempts(scenario, work.methods, no_model)
     status = run.status
     rows = []
@@ -53,18 +52,18 @@ def methods_page() -> None:
         rows = scoring.scores(Attempt("simulation", status.forecast, status.seconds), attempts, scope)
     with curves:
         sentence = _sentence(status, rows, waiting)
-        markup.say(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
+        markup.paragraph(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
         forecasts = [each.forecast for each in attempts if each.forecast]
         figure = methods_figure(status.forecast, forecasts, scope.key(metric), scenario)
         figure["layout"]["uirevision"] = work.time_axis
         wait = None if status.finished and not (waiting or being_fitted) else 700
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
-        markup.say(HINT, "aside")
+        markup.paragraph(HINT, "aside")
     with side:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
                 why = f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}"
-                markup.say(registry.refusal(scenario, each.method) or why, "aside")  # a refusal names its method
+                markup.paragraph(support.refusal(scenario, each.method) or why, "aside")  # a refusal names its method
     if rows:
         _show_scores(rows)
     _show_assumptions(attempts)
@@ -74,7 +73,9 @@ def _choose_scope(scenario: Scenario) -> Scope:
     scopes = {"total": (Scope(), "The whole factory")}
     if len(scenario.products) > 1:
         scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
-    scopes |= {f"station {name}": (Scope("", name), f"Station: {name}") for name in tables.names(scenario)}
+    scopes |= {
+        f"station {name}": (Scope("", name), f"Station: {name}") for name in tables.ordered_station_names(scenario)
+    }
     return scopes[fields.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
 
 
@@ -91,7 +92,7 @@ def _choose_methods(work: workspace.Workspace) -> None:
             st.html(markup.swatch(name), width="content")
             label = f"{name}: {method.title.lower()}"
             if name == "simulation":
-                markup.say("simulation: the reference")
+                markup.paragraph("simulation: the reference")
             else:
                 ticked = fields.bind(f"show-{name}", name in work.methods, partial(choose, name))
                 st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=ticked)
@@ -99,7 +100,7 @@ def _choose_methods(work: workspace.Workspace) -> None:
 
 def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:
     """Returns the results that are ready, and the names of the methods that are still running."""
-    model = models().find(scenario)
+    model = model_store().find(scenario)
     started = {name: start_instant(scenario, name, model) for name in names if model or name != "tfm"}
     results = {
         name: instant_result(scenario, name, model, 0.2) if name in started else Attempt(name, refusal=no_model)
@@ -127,7 +128,7 @@ def _show_scores(rows: Sequence[MethodScore]) -> None:
         for name, *rest in cells
     )
     st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
-    markup.say(KEY, "aside")
+    markup.paragraph(KEY, "aside")
 
 
 def _show_assumptions(attempts: Sequence[Attempt]) -> None:

@@ -10,18 +10,23 @@ from streamlit.delta_generator import DeltaGenerator
 import transient
 from dashboard.state import workspace
 from dashboard.state.drafts import COSTS, DUE
-from dashboard.state.search_results import PLAN, Extras, FoundPlan
+from dashboard.state.stored import PLAN, Extras, FoundPlan
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import fields, text
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import save_button
-from dashboard.widgets.header import about, header
+from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from dashboard.widgets.tables import draft_table
 from transient import InputError, Scenario
 from transient._util import wording
 from transient._util.files import file_stem
-from transient.decisions.optimize.options import ByProduct, OptimizeOptions, late_for_free, refusal
+from transient.decisions.optimize.options import (
+    ByProduct,
+    OptimizeOptions,
+    products_without_late_cost,
+    why_not_optimizable,
+)
 from transient.methods.options import RunOptions
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.searches import best_plan_figure
@@ -43,8 +48,8 @@ def optimise_page() -> None:
     work, panel = workspace.current(), SearchPanel(PLAN, FoundPlan, _FIND, "Stop, and keep the best")
     scenario, found = work.scenario, panel.answer
     header(work)
-    about(work, _ABOUT)
-    ready = not refusal(scenario)
+    subtitle(work, _ABOUT)
+    ready = not why_not_optimizable(scenario)
     answered = found is not None and not found.stopped and _is_current(found, scenario)
     main, side = st.columns((2.7, 1), gap="medium")
     with side, st.container(gap="xsmall"):
@@ -79,7 +84,7 @@ def _form(scenario: Scenario, disabled: bool) -> OptimizeOptions:
     limits: dict[str, dict[str, float]] = {"max_rate": {}, "max_change": {}}
     for name in names if 1 < len(names) <= _MAX_PRODUCTS else [""]:
         for place, option, key in zip(_two_columns(), limits, ("rate", "change"), strict=True):
-            label = f"{form.label(option)}: {text.literal(name)}" if name else form.label(option)
+            label = f"{form.label(option)}: {markup.escape_markdown(name)}" if name else form.label(option)
             if (value := form.field(option, f"{key}-{name}-{scope}", place=place, label=label)) is not None:
                 limits[option][name] = value
     left, right = _two_columns()
@@ -109,7 +114,7 @@ def _form(scenario: Scenario, disabled: bool) -> OptimizeOptions:
 def _scope(scenario: Scenario) -> str:
     """An adopted plan keeps its limits, and another factory does not."""
     names = (each.name for each in scenario.products if each.demand)
-    return fields.scope_of(scenario.name, scenario.time_unit, *names)
+    return fields.stable_digest(scenario.name, scenario.time_unit, *names)
 
 
 def _by_product(limits: dict[str, float]) -> ByProduct:
@@ -144,7 +149,7 @@ def _search(scenario: Scenario, options: OptimizeOptions, run: RunOptions, stop:
         emptying=best.emptying,
         periods_note=best.periods_note,
         periods=best.periods(),
-        trust=best.trust(),
+        trust=best.basis(),
         notes=best.notes,
     )
 
@@ -167,16 +172,16 @@ def _show_inputs(work: Workspace) -> None:
     scenario = work.scenario
     missing = [what for what, has in (("a demand", has_demand), ("costs", has_costs)) if not has(scenario)]
     if missing:
-        text.say(f"First give the factory {' and '.join(missing)}.", "sentence")
-    elif refused := refusal(scenario):
-        text.notice(refused, "warning")
+        markup.paragraph(f"First give the factory {' and '.join(missing)}.", "sentence")
+    elif refused := why_not_optimizable(scenario):
+        markup.notice(refused, "warning")
     else:
-        text.say("Check the costs, set any limits, and press Find the best plan.", "sentence")
-    if not missing and (free := late_for_free(scenario)):
+        markup.paragraph("Check the costs, set any limits, and press Find the best plan.", "sentence")
+    if not missing and (free := products_without_late_cost(scenario)):
         advice = "Give it a cost, or set an on-time chance, or the cheapest plan will release none."
-        text.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
+        markup.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")
-    text.say(_ABOUT_COSTS, "aside")
+    markup.paragraph(_ABOUT_COSTS, "aside")
     with st.container(horizontal=True):
         st.button("Draw the demand", on_click=_draw_demand, args=(work,))
         if not has_demand(scenario):
@@ -186,9 +191,9 @@ def _show_inputs(work: Workspace) -> None:
 
 
 def _draw_demand(work: Workspace) -> None:
-    if fields.chosen("product") not in work.state.product_ids:
-        fields.select("product", work.state.product_ids[0])
-    fields.select("drawn", DUE + fields.chosen("product"))
+    if fields.get_choice("product") not in work.state.product_ids:
+        fields.set_choice("product", work.state.product_ids[0])
+    fields.set_choice("drawn", DUE + fields.get_choice("product"))
     fields.go_to("Plan")
 
 
@@ -206,11 +211,11 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPlan], found: FoundPla
     with st.container():  # so that the table of costs below keeps its place, and its focus, when a notice comes
         panel.show_summary(found, work.scenario, current)
         if current and found.stopped:
-            text.notice(f"A full search may find a much cheaper plan. Press {_FIND} to run one.", "warning")
+            markup.notice(f"A full search may find a much cheaper plan. Press {_FIND} to run one.", "warning")
         if current and work.scenario not in (found.before, found.after):
             changed = "You have changed the releases since. “Current plan” is the one from before."
-            text.notice(f"{changed} Adopting this plan replaces your new releases.", "warning")
-    st.html(text.table(*found.table, "numbers plans"))
+            markup.notice(f"{changed} Adopting this plan replaces your new releases.", "warning")
+    st.html(markup.table(*found.table, "numbers plans"))
     with st.container(horizontal=True, vertical_alignment="center"):
         adopted = work.scenario == found.after
         label = "This is your plan now" if adopted else "Adopt this plan"
@@ -220,16 +225,16 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPlan], found: FoundPla
         st.button("Compare before and after", on_click=_compare, args=(work, found.before, found.after))
     if found.emptying:
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-            text.notice(found.emptying, "news")
+            markup.notice(found.emptying, "news")
             st.button("Keep that WIP", disabled=not current, on_click=_keep_closing_wip, args=(work,))
     if found.periods_note:
-        text.say(found.periods_note, "aside")
+        markup.paragraph(found.periods_note, "aside")
     st.header("Jobs to release in each period", anchor=False)
-    st.html(text.table(*found.periods, "numbers"))
+    st.html(markup.table(*found.periods, "numbers"))
     show_stored_chart(found, _PLAN_CHART, f"The plan against the demand. {found.summary}")
     st.header("How far to trust it", anchor=False)
-    text.say(found.trust)
-    st.html(text.bullets(found.notes))
+    markup.paragraph(found.trust)
+    st.html(markup.bullets(found.notes))
     if with_costs:
         st.header("Demand and costs", anchor=False)
         draft_table(work, COSTS, "Demand and costs")
@@ -247,9 +252,9 @@ def _compare(work: Workspace, before: Scenario, after: Scenario) -> None:
     try:
         for name, scenario in (("Before optimising", before), ("Optimised plan", after)):
             if not work.kept.holds(scenario):
-                work.kept.keep(work.kept.unused(name), scenario)
+                work.kept.keep(work.kept.unused_name(name), scenario)
     except InputError as error:
-        workspace.tell([str(error)], "warning")
+        workspace.notify([str(error)], "warning")
     fields.go_to("Compare")
 
 
@@ -257,6 +262,6 @@ def _adopt(work: Workspace, found: FoundPlan) -> None:
     if not _is_current(found, work.scenario):  # an edit has arrived together with the click, and the page will say so
         return
     work.change(found.after)
-    fields.select("drawn", "")
-    work.tell("These releases are from the Optimise page. Undo brings back yours.")
+    fields.set_choice("drawn", "")
+    work.notify("These releases are from the Optimise page. Undo brings back yours.")
     fields.go_to("Plan")

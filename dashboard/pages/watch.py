@@ -7,40 +7,39 @@ import numpy as np
 import streamlit as st
 
 from dashboard.state import workspace
-from dashboard.tasks.background import Errand, errands
+from dashboard.tasks.background import BackgroundTask, page_tasks
 from dashboard.tasks.simulation import SimulationStatus, simulator
-from dashboard.widgets import selection
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup, selection
 from dashboard.widgets.components import clock_data, mount, progress, save_button
-from dashboard.widgets.header import about, header
+from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util.arrays import Records
 from transient._util.files import file_stem
-from transient.io.workbook import to_csv
-from transient.report.charts.style import in_two_lines, numbers
+from transient.io.spreadsheets import to_csv
+from transient.report.charts.style import json_numbers, wrap_names
 from transient.report.text.forecast import trust
 from transient.scenario.stations import Station
 
 if TYPE_CHECKING:
-    from transient.methods.simulation.trace import Film
+    from transient.methods.simulation.trace import Animation
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
-MOST_STATIONS = 16  # that are drawn
-MOST_LOGGED = 300_000  # rows, which the browser gets in one message
+MAX_STATIONS = 16  # that are drawn
+MAX_LOGGED = 300_000  # rows, which the browser gets in one message
 
 
 def watch_page() -> None:
     work = workspace.current()
     scenario, number = work.scenario, selection.watched_replication()
-    task = errands().ask("watch", (scenario, work.seed, number), partial(_record, scenario, work.seed, number - 1))
+    task = page_tasks().ask("watch", (scenario, work.seed, number), partial(_record, scenario, work.seed, number - 1))
     recording = task.wait(FIRST_WAIT)
     run = simulator().run_for(scenario, work.seed)
     run.begin()
     name = f"{file_stem(scenario.name)}-replication-{number}.csv"
     log = partial(_event_log_csv, scenario, work.seed, number - 1)
     header(work, lambda: save_button("log", "Save as event log", name, log))
-    about(work, ABOUT)
+    subtitle(work, ABOUT)
     status = run.status
     with st.container():
         if task.failure:
@@ -56,26 +55,29 @@ def watch_page() -> None:
         "refreshMs": None if status.finished else 1500,
     }
     data |= _frame_data(scenario, recording)
-    show_next = partial(st.session_state.update, {selection.WATCHED: number + 1})
+    show_next = partial(st.session_state.update, {selection.REPLICATION_KEY: number + 1})
     mount("player", "player", data, on_another_change=show_next, on_refresh_change=lambda: None)
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:
-        markup.say(f"The mean is of {trust(status.forecast)}", "aside")
+        markup.paragraph(f"The mean is of {trust(status.forecast)}", "aside")
 
 
-def _record(scenario: Scenario, seed: int, replication: int, task: Errand["Film"]) -> "Film":
-    from transient.methods.simulation.trace import camera, shoot  # numba would slow the dashboard's start
+def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask["Animation"]) -> "Animation":
+    from transient.methods.simulation.trace import (  # numba would slow the dashboard's start
+        animation_engine,
+        record_animation,
+    )
 
-    engine = camera(scenario, seed)
+    engine = animation_engine(scenario, seed)
     task.on_cancel(engine.stop)
-    return shoot(engine, replication)
+    return record_animation(engine, replication)
 
 
 def _event_log_csv(scenario: Scenario, seed: int, replication: int) -> str:
     from transient.methods.simulation.trace import event_log  # numba is slow to import
 
-    return to_csv(event_log(scenario, seed, replication, MOST_LOGGED))[0]
+    return to_csv(event_log(scenario, seed, replication, MAX_LOGGED))[0]
 
 
 def _mean_wip(status: SimulationStatus) -> dict[str, Any] | None:
@@ -83,14 +85,14 @@ def _mean_wip(status: SimulationStatus) -> dict[str, Any] | None:
         return None
     curves = {"value": "wip", "low": "wip_p05", "high": "wip_p95"}
     return {"times": forecast.times.tolist()} | {
-        key: numbers(forecast.curve(name).value) for key, name in curves.items()
+        key: json_numbers(forecast.curve(name).value) for key, name in curves.items()
     }
 
 
-def _frame_data(scenario: Scenario, recording: "Film") -> dict[str, Any]:
+def _frame_data(scenario: Scenario, recording: "Animation") -> dict[str, Any]:
     count, peaks = len(scenario.stations), recording.wip.max(axis=1)
-    shown = np.argsort(-peaks, kind="stable")[:MOST_STATIONS] if count > MOST_STATIONS else range(count)
-    names = in_two_lines((each.name for each in scenario.stations), 20)
+    shown = np.argsort(-peaks, kind="stable")[:MAX_STATIONS] if count > MAX_STATIONS else range(count)
+    names = wrap_names((each.name for each in scenario.stations), 20)
     stations = [_station_data(scenario.stations[index], recording.stations[index]) for index in shown]
     return {
         "clock": clock_data(scenario),

@@ -161,7 +161,7 @@ def _to_text(value: Any) -> str:
         case float() | int():
             return number_text(value)
         case datetime():
-            return times.written(value)
+            return times.format_date(value)
         case (float(), *_):  # observed times
             return " ".join(map(number_text, value))
         case ((_, level),):  # a profile that never changes

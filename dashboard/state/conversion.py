@@ -35,7 +35,7 @@ from transient.scenario import times
 from transient.scenario.definition import FORMAT_VERSION
 from transient.scenario.fields import PositiveCount, invalid
 from transient.scenario.products import Product, Step
-from transient.scenario.repeating import Machines, Rate, Repeating, RepeatingMachines, Shifts, largest_shift, recounted
+from transient.scenario.repeating import Machines, Rate, Repeating, RepeatingMachines, Shifts, largest_shift, map_counts
 from transient.scenario.routing import EXITS
 from transient.scenario.schema import Scenario
 from transient.scenario.shifts import ROUND_THE_CLOCK
@@ -77,7 +77,7 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
             tables[prefix + key] = tuple(
                 new_row({"time": _time_text(time, scenario), "count": str(jobs)}) for time, jobs in orders
             )
-    control = scenario.control.renamed(station_ids.__getitem__, product_ids.__getitem__)
+    control = scenario.control.with_names(station_ids.__getitem__, product_ids.__getitem__)
     return Draft(tables | {STATIONS: tuple(stations), PRODUCTS: tuple(products)}, rates, machines, demands, control)
 
 
@@ -122,7 +122,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
         table: {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(table)}
         for table in (STATIONS, PRODUCTS)
     }
-    control = draft.control.renamed(
+    control = draft.control.with_names(
         lambda row: names[STATIONS].get(row, REMOVED_NAME), lambda row: names[PRODUCTS].get(row, REMOVED_NAME)
     )
     document = from_cells(Scenario, draft.settings, names) | {
@@ -159,7 +159,7 @@ def _station_fields(draft: Draft, row: Row, names: Lookup) -> dict[str, Any]:
     drawn = draft.machines.get(row["id"], 1)
     station: dict[str, Any] = {MACHINES: drawn} | from_cells(Station, row, names)
     if isinstance(drawn, RepeatingMachines | Shifts) and (typed := parse_count(row.get(MACHINES, ""))):
-        station[MACHINES] = recounted(drawn, lambda had: resize_shift(had, largest_shift(drawn), typed))
+        station[MACHINES] = map_counts(drawn, lambda had: resize_shift(had, largest_shift(drawn), typed))
     station["downtime"], exceptions = (
         [[each["from"], each["to"], each[MACHINES]] for each in _dated_changes(draft, row["id"], at_work)]
         for at_work in (False, True)

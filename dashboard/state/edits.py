@@ -31,10 +31,10 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.weekdays import on_same_weekdays
 
-MOST_PASTED = 5000  # rows
+MAX_PASTED = 5000  # rows
 
 
-def edited(draft: Draft, table: str, edit: Edit) -> Draft:
+def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
     """Returns the edited draft. Raises `InputError` for a pasted block that does not fit, rather than drop a part."""
     rows = list(draft.rows(table))
     if edit["action"] == "add":
@@ -81,7 +81,7 @@ def _rows_to_fill(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[in
     if "below" in edit:
         positions = {row["id"]: position for position, row in enumerate(draft.rows(table))}
         return [top, *(positions[row] for row in edit["below"] if row in positions)]
-    return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MOST_PASTED)
+    return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MAX_PASTED)
 
 
 def _write_block(draft: Draft, table: str, indices: Sequence[int], key: str, block: list[list[str]]) -> Draft:

@@ -5,9 +5,9 @@ import secrets
 import time
 
 from transient._util.errors import InputError
-from transient.io.scenario_sets import MOST_KEPT, Kept, ScenarioSet, unused_name
+from transient.io.scenario_sets import MAX_SCENARIOS, NamedScenario, ScenarioSet, unused_name
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 from transient.scenario.validation import ScenarioError
 
 CURRENT = "current"  # stands for the scenario being edited, among the ids
@@ -15,13 +15,15 @@ CURRENT = "current"  # stands for the scenario being edited, among the ids
 
 class KeptScenarios:
     def __init__(self) -> None:
-        self.entries: dict[str, Kept] = {}  # by id; ids sort by age, and no two tabs make the same
+        self.entries: dict[str, NamedScenario] = {}  # by id; ids sort by age, and no two tabs make the same
         self.pinned: str | None = None
         self.hidden: set[str] = set()  # from the Compare page
-        self.dropped: list[tuple[str, Kept, bool]] = []  # deleted or replaced: its id, and whether it was pinned
+        self.dropped: list[
+            tuple[str, NamedScenario, bool]
+        ] = []  # deleted or replaced: its id, and whether it was pinned
 
     @property
-    def baseline(self) -> Kept | None:
+    def baseline(self) -> NamedScenario | None:
         return self.entries.get(self.pinned or "")
 
     def find(self, name: str) -> str | None:
@@ -30,7 +32,7 @@ class KeptScenarios:
     def holds(self, scenario: Scenario) -> bool:
         return any(each.scenario == scenario for each in self.entries.values())
 
-    def unused(self, name: str) -> str:
+    def unused_name(self, name: str) -> str:
         return unused_name(name, {each.name for each in self.entries.values()})
 
     def keep(self, name: str, scenario: Scenario) -> None:
@@ -43,11 +45,11 @@ class KeptScenarios:
             key = self.add(kept)
             self.pinned = key if len(self.entries) == 1 else self.pinned
 
-    def add(self, kept: Kept, key: str = "") -> str:
+    def add(self, kept: NamedScenario, key: str = "") -> str:
         """Adds an entry, under another name if its own is taken. Returns its id."""
         self._require_room(1)
         key = key or f"{time.time_ns():x}{secrets.token_hex(3)}"
-        self.entries[key] = kept.model_copy(update={"name": self.unused(kept.name)})
+        self.entries[key] = kept.model_copy(update={"name": self.unused_name(kept.name)})
         return key
 
     def rename(self, key: str, name: str) -> None:
@@ -60,7 +62,7 @@ class KeptScenarios:
         self.dropped.append((key, self.entries.pop(key), key == self.pinned))
         self.pinned = None if key == self.pinned else self.pinned
 
-    def bring_back(self) -> None:
+    def restore_last(self) -> None:
         """Restores the last entry that was deleted or replaced. One that replaced it stays, under another name."""
         if not self.dropped:
             return
@@ -85,7 +87,7 @@ class KeptScenarios:
             key = duplicate or self.add(each)
             self.pinned = key if each.name == opened.baseline else self.pinned
 
-    def _find_duplicate(self, kept: Kept) -> str | None:
+    def _find_duplicate(self, kept: NamedScenario) -> str | None:
         """Returns the id of an equal scenario with the same name, or with that name and a number."""
         name = re.compile(re.escape(kept.name) + r"( \(\d+\))?")
         same = (
@@ -94,12 +96,12 @@ class KeptScenarios:
         return next(same, None)
 
     def _require_room(self, more: int) -> None:
-        if len(self.entries) + more > MOST_KEPT:
-            raise InputError(f"At most {MOST_KEPT} scenarios can be kept. Save the set to a file, and delete some.")
+        if len(self.entries) + more > MAX_SCENARIOS:
+            raise InputError(f"At most {MAX_SCENARIOS} scenarios can be kept. Save the set to a file, and delete some.")
 
 
-def _validate_entry(name: str, scenario: Scenario) -> Kept:
+def _validate_entry(name: str, scenario: Scenario) -> NamedScenario:
     try:
-        return validated(Kept, {"name": name, "scenario": scenario}, "")
+        return validate_document(NamedScenario, {"name": name, "scenario": scenario}, "")
     except ScenarioError as error:
         raise InputError(f"The name {error.problems[0].message}") from None

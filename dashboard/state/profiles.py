@@ -19,7 +19,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.workload import repeat_lengths
 
 Piece = tuple[float, float, float]  # start, end, value
-_FEWEST_PERIODS, _ENOUGH_PERIODS, _MOST_PERIODS = 3, 8, 400  # in the horizon
+_MIN_PERIODS, _ENOUGH_PERIODS, _MAX_PERIODS = 3, 8, 400  # in the horizon
 _CALENDAR = {
     "s": (1, 5, 10, 30, 60, 300, 900, 1800, 3600, 28800, 86400),
     "min": (1, 5, 15, 30, 60, 120, 240, 480, 1440, 10080),
@@ -46,7 +46,7 @@ class Pattern(NamedTuple):
     def from_start_of(cls, points: Points, every: float) -> Self:
         return cls(every, tuple(point for point in points if point[0] < every))
 
-    def given(self, written: Callable[[float], Any]) -> dict[str, Any]:
+    def to_fields(self, written: Callable[[float], Any]) -> dict[str, Any]:
         """Returns the fields for a scenario, with `written` applied to each value."""
         return {
             "repeat_every": self.every,
@@ -100,32 +100,32 @@ class Pattern(NamedTuple):
         return next(near, float(f"{offset:.12g}"))
 
 
-def label(length: float, unit: str) -> str:
+def period_label(length: float, unit: str) -> str:
     """Returns a text such as '480 minutes (8 hours)'."""
     text, seconds = wording.counted(length, wording.UNIT_NAMES[unit], 8), length * SECONDS[unit]
     larger = next((name for name, size in SECONDS.items() if size > SECONDS[unit] and seconds % size == 0), None)
     return f"{text} ({wording.duration(seconds / SECONDS[larger], larger)})" if larger else text
 
 
-def name(length: float, unit: str) -> str:
+def period_name(length: float, unit: str) -> str:
     """Returns a text such as 'week' or '10 hours', to follow 'every'."""
     whole = (each for each, size in SECONDS.items() if math.isclose(length * SECONDS[unit], size))
     return wording.UNIT_NAMES.get(next(whole, "")) or wording.counted(length, wording.UNIT_NAMES[unit], 8)
 
 
-def lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
+def period_lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
     """Returns the period lengths to choose from: calendar periods, round numbers, and the plan's own period."""
     exponent = math.floor(math.log10(scenario.horizon))
     round_numbers = [float(f"{digit}e{exponent - shift}") for digit in (1, 5) for shift in range(4)]
     candidates = {*map(float, _CALENDAR[scenario.time_unit]), *round_numbers, _common_length(drawn, scenario.horizon)}
     return sorted(
-        length for length in candidates if length and _FEWEST_PERIODS <= scenario.horizon / length <= _MOST_PERIODS
+        length for length in candidates if length and _MIN_PERIODS <= scenario.horizon / length <= _MAX_PERIODS
     )
 
 
-def usual_length(scenario: Scenario, drawn: Sequence[Points]) -> float:
+def default_period(scenario: Scenario, drawn: Sequence[Points]) -> float:
     """Returns the longest period that shows every change of the plan and leaves enough periods to draw in."""
-    common, offered = _common_length(drawn, scenario.horizon), lengths(scenario, drawn)
+    common, offered = _common_length(drawn, scenario.horizon), period_lengths(scenario, drawn)
     fitting = [
         length
         for length in offered
@@ -150,7 +150,7 @@ def _common_length(drawn: Sequence[Points], horizon: float) -> float:
     return math.gcd(*(int(time * scale) for time in times)) / scale
 
 
-def redrawn(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -> Points:
+def redraw(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -> Points:
     """Returns the profile with each (start, end, value) written over it.
 
     The last value continues past the horizon, where it affects the last cycle times. So drawing in the last period

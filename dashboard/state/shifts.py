@@ -13,12 +13,12 @@ from transient._util import wording
 from transient._util.errors import InputError
 from transient._util.wording import DAY, SECONDS, WEEK
 from transient.scenario import profiles, shifts
-from transient.scenario.profiles import FOLLOWED_HORIZONS, Points
+from transient.scenario.profiles import EXTRA_HORIZONS, Points
 from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count, as_number, largest_shift
 from transient.scenario.schema import Scenario
 from transient.scenario.shifts import ROUND_THE_CLOCK, Shift
 from transient.scenario.stations import ALL, Outage, Station
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 from transient.scenario.timetable import machine_counts, points_of
 from transient.scenario.weekdays import as_shifts
 
@@ -42,9 +42,9 @@ def set_shift(
     work.change(with_shift(before, names, shift, machines, keeping, span))
     pairs = [(old, new) for old, new in zip(before.stations, work.scenario.stations, strict=False) if old != new]
     if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
-        work.tell(f"The dated times with fewer machines at {wording.listed(moved)} are now listed as downtime.")
+        work.notify(f"The dated times with fewer machines at {wording.listed(moved)} are now listed as downtime.")
     if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
-        work.tell(
+        work.notify(
             f"The dated changes at {wording.listed(dated)} stay, and take the place of the shifts on their dates."
         )
     unfinished = [
@@ -52,14 +52,16 @@ def set_shift(
     ]
     if unfinished and not chosen:
         names = [name.strip() or "(no name)" for name in unfinished]
-        work.tell(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
+        work.notify(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
 
 
 def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None) -> None:
     before = work.scenario
     work.change(after := with_downtime(before, name, start, end, out))
     if machine_counts(after) == machine_counts(before):
-        work.tell(f"The downtime is listed, but changes nothing yet: {name} does not need those machines in that time.")
+        work.notify(
+            f"The downtime is listed, but changes nothing yet: {name} does not need those machines in that time."
+        )
 
 
 def with_shift(
@@ -92,7 +94,7 @@ def with_shift(
 
 def with_stations(scenario: Scenario, changes: Mapping[str, Fields]) -> Scenario:
     stations = [{**dict(each), **changes[each.name]} if each.name in changes else each for each in scenario.stations]
-    return validated(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
+    return validate_document(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
 
 
 def _weekly_shift_fields(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
@@ -117,10 +119,10 @@ def _regular_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
 
 def _add_shift(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
     """The other shifts stay as they are written, unless the new shift takes some of their hours."""
-    taken = [span for text in counts for span in shifts.parsed(text).spans]
+    taken = [span for text in counts for span in shifts.parse_shift(text).spans]
     if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
         return {**counts, str(shift): count}
-    week = profiles.overlaid(shifts.to_week(counts), [(*span, count) for span in sorted(shift.spans)])
+    week = profiles.overwrite_spans(shifts.to_week(counts), [(*span, count) for span in sorted(shift.spans)])
     return shifts.from_week(week)
 
 
@@ -165,7 +167,7 @@ def _fewest_machines(points: Points, start: float, end: float) -> float:
 def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
     """Yields the times with fewer machines, except those that recur at the same hours and so are the old shifts."""
     most, unit = max(count for _, count in points), SECONDS[scenario.time_unit]
-    end = max(scenario.horizon * (1 + FOLLOWED_HORIZONS), 2 * points[-1][0])
+    end = max(scenario.horizon * (1 + EXTRA_HORIZONS), 2 * points[-1][0])
     fewer = [piece for piece in _pieces(points, 0, end) if piece[2] < most]
     hours = [[(side, round(piece[side] * unit) % DAY) for side in (0, 1)] for piece in fewer]
     seen = Counter(hour for both in hours for hour in both)
@@ -188,11 +190,13 @@ def _dated_shift_fields(
     if not changing:
         return {}
     if isinstance(given, tuple):
-        return {"machines": [(at, as_count(each)) for at, each in profiles.overlaid(had, changing)]}
+        return {"machines": [(at, as_count(each)) for at, each in profiles.overwrite_spans(had, changing)]}
     regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
     assert isinstance(regular, Shifts | Repeating)
     pattern = Pattern.of(regular.as_pattern(scenario) if isinstance(regular, Shifts) else regular)
-    return {"machines": {**dict(regular), "exceptions": pattern.on_these_dates(changing).given(as_count)["exceptions"]}}
+    return {
+        "machines": {**dict(regular), "exceptions": pattern.on_these_dates(changing).to_fields(as_count)["exceptions"]}
+    }
 
 
 def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:

@@ -4,11 +4,12 @@ Each entry is packed like a link.
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import NamedTuple, Self, TypeVar
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
-from pydantic import BaseModel, model_validator
+from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from dashboard.state import workspace
 from dashboard.state.conversion import from_scenario, without_exceptions
@@ -18,14 +19,15 @@ from transient._util import files
 from transient._util.errors import InputError
 from transient.io import links
 from transient.io.links import View
-from transient.io.scenario_sets import Kept
+from transient.io.scenario_sets import NamedScenario
+from transient.report.charts.style import Spec
 from transient.results.model import Model
 from transient.scenario.control import NO_CONTROL, Control
-from transient.scenario.fields import Part
+from transient.scenario.fields import Part, Versioned
 from transient.scenario.products import Step
 from transient.scenario.repeating import Machines, Rate
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 
 WORK, UNDO = "work", "undo"  # each tab has its own
 # All of a browser's tabs share these. Each is small, so that a tab overwrites only what it has changed.
@@ -90,12 +92,12 @@ def _unpack_undo_step(packed: str) -> Scenario | View:
     """Returns a view for a step at which a link replaced the methods or the seed, and otherwise a scenario."""
     document = links.unpack(packed, SOURCE, files.MAX_FILE_BYTES)
     if isinstance(document, dict) and "scenario" in document:
-        return validated(View, document, SOURCE)
-    return validated(Scenario, document, SOURCE)
+        return validate_document(View, document, SOURCE)
+    return validate_document(Scenario, document, SOURCE)
 
 
 def unpack(kind: type[Stored], packed: str) -> Stored:
-    return validated(kind, links.unpack(packed, SOURCE, files.MAX_FILE_BYTES), SOURCE)
+    return validate_document(kind, links.unpack(packed, SOURCE, files.MAX_FILE_BYTES), SOURCE)
 
 
 class Restored(NamedTuple):
@@ -107,12 +109,12 @@ class Restored(NamedTuple):
 
 def restore(entries: Mapping[str, str]) -> Restored:
     """Restores the work. An entry that cannot be read is reported, and the others are still used."""
-    found = Restored(Workspace(workspace.opening()), [], [], [])
+    found = Restored(Workspace(workspace.initial_scenario()), [], [], [])
     work = found.work
     for key, packed in sorted(entries.items()):
         with _collect_problem(found):
             if key.startswith(KEPT):
-                work.kept.add(unpack(Kept, packed), key.removeprefix(KEPT))
+                work.kept.add(unpack(NamedScenario, packed), key.removeprefix(KEPT))
             elif key.startswith(MODEL):
                 found.models.append(unpack(Model, packed))
             elif key.startswith(ANSWER):
@@ -122,7 +124,7 @@ def restore(entries: Mapping[str, str]) -> Restored:
         if steps := [_unpack_undo_step(packed) for packed in entries.get(UNDO, "").split()]:
             for step in reversed(steps):
                 view, scenario = (step, step.scenario) if isinstance(step, View) else (None, step)
-                work.open(scenario, edited=scenario != workspace.opening())
+                work.open(scenario, edited=scenario != workspace.initial_scenario())
                 work.state = work.state._replace(view=view)
             work.earlier.popleft()
     with _collect_problem(found):
@@ -140,7 +142,7 @@ def _collect_problem(found: Restored) -> Iterator[None]:
 
 
 def _resume(found: Restored, last: Work, same_tab: bool) -> None:
-    work, opening = found.work, workspace.opening()
+    work, opening = found.work, workspace.initial_scenario()
     work.kept.hidden = set(last.hidden)
     work.methods, work.seed = last.view.methods, last.view.seed
     work.resume(last.view.scenario, last.edited)
@@ -149,7 +151,7 @@ def _resume(found: Restored, last: Work, same_tab: bool) -> None:
     work.restored_revision = work.revision
     if same_tab or work.scenario == opening:
         return
-    if last.opening == workspace.opening_digest():
+    if last.opening == workspace.initial_digest():
         found.news.append("This is where you left off. Undo goes back to the scenario that the dashboard starts with.")
     else:  # the dashboard was started with another file, which is then what its owner wants to see
         found.news.extend(work.open_keeping(opening))
@@ -169,3 +171,65 @@ def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     regular = {key: without_exceptions(each) for key, each in typed.machines.items()}
     typed = replace(typed.with_tables(dated), machines=regular)
     return typed, replace(valid, rates=typed.rates, machines=regular, demands=typed.demands)
+
+
+LONGEST_ENTRY = 400_000  # characters, of the five million or so that a browser stores
+Table = tuple[list[str], list[list[str]]]  # headings and rows
+
+
+def _require_chart(figure: Spec) -> Spec:
+    layout = figure.get("layout")
+    if not (isinstance(figure.get("data"), list) and isinstance(layout, dict) and "height" in layout):
+        raise ValueError("is not a chart.")
+    return figure
+
+
+class Extras(Part):
+    """The parts of a result that are left out when it is too large to store."""
+
+    figures: dict[str, Annotated[dict[str, Any], AfterValidator(_require_chart)]] = Field(default_factory=dict)
+    experience: str = ""  # what the searches for a policy have learned, packed
+
+
+class SearchResult(Versioned):
+    before: Scenario  # the scenario that was searched
+    after: Scenario  # the scenario with the result applied
+    question: str  # the options, to tell whether they have changed
+    summary: str
+    warnings: tuple[str, ...]
+    table: Table
+    extras: Extras = Extras()
+
+    @cached_property
+    def entry(self) -> str:
+        """The packed entry for the browser. It is empty if the result is too large even without its extras."""
+        for left_out in (set(), {"extras"}):
+            packed = links.pack(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
+            if len(packed) <= LONGEST_ENTRY:
+                with suppress(InputError):  # it has too many values to be read again
+                    links.unpack(packed, SOURCE, files.MAX_FILE_BYTES)
+                    return packed
+        return ""
+
+
+class FoundPlan(SearchResult):
+    frozen: bool  # some of its releases are those of `before`
+    stopped: bool
+    emptying: str
+    periods_note: str
+    periods: Table
+    trust: str
+    notes: tuple[str, ...]
+
+
+class FoundMachines(SearchResult):
+    met: bool
+
+
+class FoundPolicy(SearchResult):
+    cap: Control
+    trust: str
+
+
+PLAN, MACHINES, POLICY = "plan", "machines", "policy"
+KINDS: dict[str, type[SearchResult]] = {PLAN: FoundPlan, MACHINES: FoundMachines, POLICY: FoundPolicy}

@@ -13,7 +13,7 @@ from transient._util.diagnostics import Diagnostic
 from transient.scenario.schema import Scenario
 
 ADDED, REMOVED, MOVED = "(added)", "(removed)", "(moved)"  # in place of a column
-_MOST_RETRIED = 20  # edits; each retry validates the whole scenario
+_MAX_RETRIED = 20  # edits; each retry validates the whole scenario
 _LONGEST_QUOTED = 30  # characters of a cell
 
 
@@ -146,7 +146,7 @@ def usable_part(draft: Draft, valid: Draft, scenario: Scenario) -> Usable:
         found, left = to_scenario(apply(valid, filter(kept.__contains__, edits), draft)) if kept else (scenario, ())
     # A mistake does not always show at the edit that caused it, so retry those that were left out.
     new_rows = {each[:2] for each in edits if each.column == ADDED and each not in kept}
-    for edit in [each for each in edits if each not in kept and each[:2] not in new_rows][:_MOST_RETRIED]:
+    for edit in [each for each in edits if each not in kept and each[:2] not in new_rows][:_MAX_RETRIED]:
         trial = apply(valid, (each for each in edits if each in kept or each == edit), draft)
         if len(edits) > 1 and (better := to_scenario(trial)[0]) is not None:
             found, kept = better, kept | {edit}

@@ -16,15 +16,15 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.examples import example
 from transient.io.links import View
-from transient.io.scenario_sets import Kept
+from transient.io.scenario_sets import NamedScenario
 from transient.methods import scoring
 from transient.methods.options import DEFAULT_SEED
 from transient.scenario.control import Control
 from transient.scenario.fields import Part
 from transient.scenario.schema import GivenProfile, Scenario
 
-_MOST_UNDONE = 200
-_NOTIFICATIONS = "tidings"  # the key in the session state
+_MAX_UNDONE = 200
+_NOTIFICATIONS = "notifications"  # the key in the session state
 NotificationKind = Literal["news", "warning", "mistake"]
 
 
@@ -64,17 +64,19 @@ class Revision(NamedTuple):
 
 
 class Workspace:
-    opening: ClassVar[Scenario | None] = None
+    initial: ClassVar[Scenario | None] = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.state = _first_revision(scenario, 0)
         self.revision = 0
-        self.notices: list[str] = []  # notifications about the last change; any further change or undo clears them
+        self.notifications: list[
+            str
+        ] = []  # notifications about the last change; any further change or undo clears them
         self.restored_revision: int | None = None  # the revision that was restored from the browser's storage
-        self.earlier: deque[Revision] = deque(maxlen=_MOST_UNDONE)
+        self.earlier: deque[Revision] = deque(maxlen=_MAX_UNDONE)
         self.later: list[Revision] = []
         self.kept = KeptScenarios()
-        self.methods: tuple[str, ...] = scoring.USUAL
+        self.methods: tuple[str, ...] = scoring.DEFAULT_METHODS
         self.seed = DEFAULT_SEED
         self.lesson = ""
         self.answers: dict[str, Answer] = {}  # by lesson
@@ -108,7 +110,7 @@ class Workspace:
         if self.kept.holds(displaced.scenario):
             return left_out
         try:
-            key = self.kept.add(Kept(name="Earlier work", scenario=displaced.scenario))
+            key = self.kept.add(NamedScenario(name="Earlier work", scenario=displaced.scenario))
         except InputError:
             return ["Undo brings back what you were working on."]
         self.kept.hidden.add(key)
@@ -137,9 +139,9 @@ class Workspace:
         scenario, valid, mistakes = unfinished.usable_part(draft, valid, self.scenario)
         self.state = self.state._replace(scenario=scenario, valid=valid, draft=draft, mistakes=mistakes)
 
-    def tell(self, text: str) -> None:
+    def notify(self, text: str) -> None:
         """Adds a notification about the change that was just made."""
-        self.notices += [text] * (text not in self.notices)
+        self.notifications += [text] * (text not in self.notifications)
 
     def row_of(self, product: str) -> str:
         return self.state.product_ids[[each.name for each in self.scenario.products].index(product)]
@@ -172,7 +174,7 @@ class Workspace:
             self._advance(Revision(scenario, valid, valid, (), state.document, True))
         if replaced:
             names = unfinished.describe([each for each in pending if each in replaced], state.draft, state.valid)
-            self.notices.append(f"This took the place of what was unfinished: {names}. Undo brings that back.")
+            self.notifications.append(f"This took the place of what was unfinished: {names}. Undo brings that back.")
 
     def set_draft(self, draft: Draft) -> None:
         """Keeps the draft even if it has mistakes, and applies all its other edits to the scenario."""
@@ -190,7 +192,7 @@ class Workspace:
         if valid != found.valid and (scenario := to_scenario(valid)[0]) is not None:
             draft, found = typed, unfinished.usable_part(typed, valid, scenario)
         self._advance(Revision(found.scenario, found.valid, draft, found.mistakes, self.state.document, True))
-        self.notices += edits.describe_side_effects(before, found.scenario)
+        self.notifications += edits.describe_side_effects(before, found.scenario)
 
     def _advance(self, state: Revision) -> None:
         self.earlier.append(self.state)
@@ -214,7 +216,7 @@ class Workspace:
         return present
 
     def _show(self, state: Revision) -> None:
-        self.state, self.notices = state, []
+        self.state, self.notifications = state, []
         self.revision += 1
 
 
@@ -223,13 +225,13 @@ def _first_revision(scenario: Scenario, document: int) -> Revision:
     return Revision(scenario, draft, draft, document=document)
 
 
-def opening() -> Scenario:
+def initial_scenario() -> Scenario:
     """Returns the scenario that a new visitor starts with."""
-    return Workspace.opening or example()
+    return Workspace.initial or example()
 
 
-def opening_digest() -> str:
-    return hashlib.sha256(opening().model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+def initial_digest() -> str:
+    return hashlib.sha256(initial_scenario().model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
 
 
 def current() -> Workspace:
@@ -237,12 +239,12 @@ def current() -> Workspace:
     return workspace
 
 
-def tell(messages: Iterable[Diagnostic | str], kind: NotificationKind = "news") -> None:
+def notify(messages: Iterable[Diagnostic | str], kind: NotificationKind = "news") -> None:
     """Shows notifications at the top of every page, until the visitor dismisses them."""
     st.session_state.setdefault(_NOTIFICATIONS, []).extend((str(each), kind) for each in messages)
 
 
-def dismiss() -> None:
+def dismiss_notifications() -> None:
     if "workspace" in st.session_state:
-        current().notices.clear()
+        current().notifications.clear()
     st.session_state.pop(_NOTIFICATIONS, None)

@@ -21,17 +21,17 @@ FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progr
 Result = TypeVar("Result")
 
 _POOL = FairPool(2 * available_cores(), available_cores())
-_RUNNING: set["Errand[Any]"] = set()
+_RUNNING: set["BackgroundTask[Any]"] = set()
 
 
-class Errand(Generic[Result]):
+class BackgroundTask(Generic[Result]):
     """Calls `work` on a new thread at once, with this task as its argument. `question` says what is computed."""
 
-    def __init__(self, work: Callable[["Errand[Result]"], Result], question: object = None) -> None:
+    def __init__(self, work: Callable[["BackgroundTask[Result]"], Result], question: object = None) -> None:
         self.question = question
         self.progress = Progress("Starting", 0, "")
         self.partial_result: Result | None = None
-        self.answer: Result | None = None
+        self.result: Result | None = None
         self.error: InputError | None = None
         self.cancelled = threading.Event()
         self.stop = threading.Event()  # asks the work to end early, with the best result so far
@@ -44,7 +44,7 @@ class Errand(Generic[Result]):
         self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self.thread.start()
 
-    def _run(self, work: Callable[["Errand[Result]"], Result]) -> None:
+    def _run(self, work: Callable[["BackgroundTask[Result]"], Result]) -> None:
         try:
             self.error = self.catch(lambda: setattr(self, "answer", work(self)))
         finally:
@@ -65,7 +65,7 @@ class Errand(Generic[Result]):
         if seconds is None or not self._has_waited:
             self._has_waited = True
             self.thread.join(seconds)
-        return self.answer
+        return self.result
 
     def cancel(self) -> None:
         self.cancelled.set()
@@ -111,29 +111,33 @@ class Tasks:
     """Holds a visitor's latest task for each name. It also keeps the last `remembered` results that were replaced."""
 
     def __init__(self, remembered: int = 0) -> None:
-        self._latest: dict[str, Errand[Any]] = {}
-        self._replaced: deque[Errand[Any]] = deque(maxlen=remembered)
+        self._latest: dict[str, BackgroundTask[Any]] = {}
+        self._replaced: deque[BackgroundTask[Any]] = deque(maxlen=remembered)
 
-    def ask(self, name: str, question: object, work: Callable[[Errand[Result]], Result]) -> Errand[Result]:
+    def ask(
+        self, name: str, question: object, work: Callable[[BackgroundTask[Result]], Result]
+    ) -> BackgroundTask[Result]:
         """Returns the task for this question, and starts it if need be. A new question cancels the name's last task."""
         task = self._latest.get(name)
         if task is None or task.question != question:
             if task := next((each for each in self._replaced if each.question == question), None):
                 self._replaced.remove(task)
             self.cancel(name)
-            task = self._latest[name] = task or Errand(work, question)
+            task = self._latest[name] = task or BackgroundTask(work, question)
         return task
 
-    def of(self, name: str, question: object, run: Callable[[RunOptions], Result], seed: int | None) -> Errand[Result]:
+    def run(
+        self, name: str, question: object, run: Callable[[RunOptions], Result], seed: int | None
+    ) -> BackgroundTask[Result]:
         """Like `ask`, for a function of the run options alone. It waits a moment for the result."""
-        task: Errand[Result] = self.ask(name, (question, seed), lambda task: run(task.options(seed)))
+        task: BackgroundTask[Result] = self.ask(name, (question, seed), lambda task: run(task.options(seed)))
         task.wait(FIRST_WAIT)
         return task
 
     def cancel(self, name: str) -> None:
         if task := self._latest.pop(name, None):
             task.cancel()
-            if task.answer is not None:
+            if task.result is not None:
                 self._replaced.append(task)
 
     def cancel_all(self) -> None:
@@ -141,7 +145,7 @@ class Tasks:
             self.cancel(name)
 
 
-errands = per_visitor(Tasks, Tasks.cancel_all)  # work that a page starts by itself
+page_tasks = per_visitor(Tasks, Tasks.cancel_all)  # work that a page starts by itself
 requested_tasks = per_visitor(Tasks, Tasks.cancel_all, LONG_WAIT)  # work that the visitor asked for
 
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from dashboard.tasks.background import Errand, Tasks, errands
+from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks
 from dashboard.tasks.visitors import per_visitor
 from transient import Comparison, Model, Scenario
 from transient.decisions.compare import run
 from transient.methods.options import RunOptions
-from transient.methods.scoring import Attempt, timed
+from transient.methods.scoring import Attempt, run_timed
 
 REMEMBERED_COMPARISONS = 6
 
@@ -28,14 +28,14 @@ class ComparisonStatus(NamedTuple):
     failure: str = ""
 
 
-def start_instant(scenario: Scenario, method: str, model: Model | None = None) -> Errand[Attempt]:
+def start_instant(scenario: Scenario, method: str, model: Model | None = None) -> BackgroundTask[Attempt]:
     """Starts an instant method on a scenario, unless it has started already. Only tfm uses the model."""
     model = model if method == "tfm" else None
 
-    def work(task: Errand[Attempt]) -> Attempt:
-        return timed(scenario, method, RunOptions(model=model, cancel=task.cancelled))
+    def work(task: BackgroundTask[Attempt]) -> Attempt:
+        return run_timed(scenario, method, RunOptions(model=model, cancel=task.cancelled))
 
-    return errands().ask(f"instant-{method}", (scenario, model), work)
+    return page_tasks().ask(f"instant-{method}", (scenario, model), work)
 
 
 def instant_result(
@@ -49,12 +49,12 @@ def instant_result(
 def comparison_status(scenarios: Mapping[str, Scenario], seed: int, precision: float | None = None) -> ComparisonStatus:
     """Returns the state of this comparison, and starts it if need be. That cancels any other that is under way."""
 
-    def work(task: Errand[Comparison]) -> Comparison:
+    def work(task: BackgroundTask[Comparison]) -> Comparison:
         return run.run(scenarios, replace(task.options(seed, lambda _: None), precision=precision), task.publish)
 
     # The names are no part of the question, so that renaming a scenario does not simulate it again.
     task = comparisons().ask("comparison", (list(scenarios.values()), seed, precision), work)
-    so_far, final, progress = task.partial_result, task.answer, task.progress
+    so_far, final, progress = task.partial_result, task.result, task.progress
     if task.error:
         return ComparisonStatus(finished=True, failure=task.failure)
     if comparison := final or so_far:

@@ -4,28 +4,28 @@ from dataclasses import replace
 from functools import partial
 from typing import get_args
 
-from dashboard.tasks.background import Errand
+from dashboard.tasks.background import BackgroundTask
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
 from transient import Model, Scenario
 from transient.methods.options import Progress
-from transient.methods.tfm.fingerprint import fingerprint
 from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.storage import recall
+from transient.methods.tfm.storage import find_model
 from transient.results.model_records import Form
+from transient.scenario.fingerprint import fingerprint
 
 FORMS: tuple[Form, ...] = get_args(Form)
 _BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
 _ModelTable = dict[tuple[str, str], Model]  # by fingerprint and form
 
 
-class Fitting:
+class ModelFit:
     """Fits each form in turn in the background, and adds it to `fitted` as soon as it is ready."""
 
     def __init__(self, scenario: Scenario, options: FitOptions, seed: int, fitted: _ModelTable) -> None:
         self.fingerprint = fingerprint(scenario)
         self.problems: dict[str, str] = {}  # by form
 
-        def fit(task: Errand[None], form: Form, start: float, length: float) -> None:
+        def fit(task: BackgroundTask[None], form: Form, start: float, length: float) -> None:
             from transient.methods.tfm.fit import fit_and_cache  # statsmodels would slow the dashboard's start
 
             def report(progress: Progress) -> None:
@@ -34,13 +34,13 @@ class Fitting:
             model, warnings = fit_and_cache(scenario, replace(options, form=form), task.options(seed, report))
             fitted[self.fingerprint, form], self.problems[form] = model, " ".join(map(str, warnings))
 
-        def fit_all(task: Errand[None]) -> None:
+        def fit_all(task: BackgroundTask[None]) -> None:
             task.progress = Progress("Starting", 0, "loading the statistics library")
             for form, bar_part in zip(FORMS, _BAR_PARTS, strict=True):
                 if error := task.catch(partial(fit, task, form, *bar_part)):
                     self.problems[form] = f"This form could not be fitted. {error}"
 
-        self.task = Errand(fit_all)
+        self.task = BackgroundTask(fit_all)
         self.cancelled = self.task.cancelled
 
     @property
@@ -52,26 +52,26 @@ class Fitting:
         return self.task.progress
 
 
-class Models:
+class ModelStore:
     def __init__(self) -> None:
         self.fitted: _ModelTable = {}
-        self.fitting: Fitting | None = None
+        self.fitting: ModelFit | None = None
 
     def find(self, scenario: Scenario, form: Form = "conserving") -> Model | None:
         """Returns this visitor's own model of the factory, or else the cached or bundled one."""
-        return self.fitted.get((fingerprint(scenario), form)) or recall(scenario, form)
+        return self.fitted.get((fingerprint(scenario), form)) or find_model(scenario, form)
 
-    def fitting_for(self, scenario: Scenario) -> Fitting | None:
+    def fitting_for(self, scenario: Scenario) -> ModelFit | None:
         """Returns the latest fit, if it is of this factory."""
         return self.fitting if self.fitting is not None and self.fitting.fingerprint == fingerprint(scenario) else None
 
     def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()
-        self.fitting = Fitting(scenario, options, seed, self.fitted)
+        self.fitting = ModelFit(scenario, options, seed, self.fitted)
 
     def stop(self) -> None:
         if self.fitting is not None:
             self.fitting.task.cancel()
 
 
-models = per_visitor(Models, Models.stop, LONG_WAIT)
+model_store = per_visitor(ModelStore, ModelStore.stop, LONG_WAIT)

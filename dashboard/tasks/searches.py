@@ -6,7 +6,7 @@ from threading import Event
 from typing import NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from dashboard.tasks.background import Errand
+from dashboard.tasks.background import BackgroundTask
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
 from transient.methods.options import RunOptions
 
@@ -17,12 +17,12 @@ _BY_TOKEN: WeakValueDictionary[str, "_Search"] = WeakValueDictionary()
 class _Search:
     """A task that a reloaded tab can find again by its token, which only that tab knows."""
 
-    def __init__(self, task: Errand[object]) -> None:
+    def __init__(self, task: BackgroundTask[object]) -> None:
         self.task, self.token, self.followers = task, secrets.token_urlsafe(16), set[object]()
         _BY_TOKEN[self.token] = self
 
 
-class Ending(NamedTuple):
+class SearchEnd(NamedTuple):
     """How a search ended without an answer. If it neither failed nor was stopped on request, it was interrupted."""
 
     question: object = None
@@ -30,12 +30,12 @@ class Ending(NamedTuple):
     requested: bool = False
 
 
-class Searcher:
+class SearchManager:
     """Holds one search for each name. An answer stays until the next search of the same name has one."""
 
     def __init__(self) -> None:
         self.answers: dict[str, object] = {}
-        self.endings: dict[str, Ending] = {}
+        self.endings: dict[str, SearchEnd] = {}
         self._searches: dict[str, _Search] = {}
         self._ended: dict[str, _Search] = {}  # kept because a reload can come before the browser has stored the answer
         self._identity = object()
@@ -43,31 +43,31 @@ class Searcher:
     def start(self, name: str, question: object, search: Callable[[RunOptions, Event], object], seed: int) -> None:
         """The event that `search` gets asks it to end early, with the best answer so far."""
         self.cancel(name)
-        self._follow(name, _Search(Errand(lambda task: search(task.options(seed), task.stop), question)))
+        self._follow(name, _Search(BackgroundTask(lambda task: search(task.options(seed), task.stop), question)))
 
     def resume(self, name: str, token: str) -> None:
         """Follows the search that this tab had before it was reloaded."""
         if search := _BY_TOKEN.get(token):
             self._follow(name, search)
         else:
-            self.endings[name] = Ending()
+            self.endings[name] = SearchEnd()
 
     def _follow(self, name: str, search: _Search) -> None:
         search.followers.add(self._identity)
         self._searches[name] = search
         self.endings.pop(name, None)
 
-    def running(self, name: str) -> Errand[object] | None:
+    def running(self, name: str) -> BackgroundTask[object] | None:
         """Returns the search that is under way. Call this before `answer`: it collects a search that has ended."""
         if name not in self._searches:
             return None
         if (task := self._searches[name].task).running:
             return task
         self._ended[name] = self._searches.pop(name)
-        if task.answer is None:
-            self.endings[name] = Ending(task.question, task.failure)
+        if task.result is None:
+            self.endings[name] = SearchEnd(task.question, task.failure)
         else:
-            self.answers[name] = task.answer
+            self.answers[name] = task.result
         return None
 
     def token(self, name: str) -> str:
@@ -81,7 +81,7 @@ class Searcher:
         if task := self.running(name):
             task.cancel()
             del self._searches[name]
-            self.endings[name] = Ending(task.question, requested=True)
+            self.endings[name] = SearchEnd(task.question, requested=True)
 
     def leave(self) -> None:
         """Cancels each search that no reloaded tab follows."""
@@ -96,4 +96,4 @@ class Searcher:
         self._searches, self.answers, self.endings, self._ended = {}, {}, {}, {}
 
 
-searcher = per_visitor(Searcher, Searcher.leave, LONG_WAIT)
+search_manager = per_visitor(SearchManager, SearchManager.leave, LONG_WAIT)

@@ -5,15 +5,15 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-from dashboard.tasks.background import Errand, busy_visitors
+from dashboard.tasks.background import BackgroundTask, busy_visitors
 from dashboard.tasks.visitors import per_visitor
 from transient import Forecast, Scenario
 from transient._util.errors import Cancelled
 from transient.methods.options import DEFAULT_SEED, Progress
-from transient.methods.scoring import Attempt, timed
+from transient.methods.scoring import Attempt, run_timed
 
 LONGEST_HOLD = 5.0  # seconds that a run waits for `begin`
-MOST_KEPT_BYTES = 200e6  # of finished forecasts that nobody is looking at
+MAX_KEPT_BYTES = 200e6  # of finished forecasts that nobody is looking at
 
 
 class SimulationStatus(NamedTuple):
@@ -36,7 +36,7 @@ class SimulationRun:
         self.scenario, self.seed = scenario, seed
         self.began: float | None = None
         self._may_begin = threading.Event()
-        self.task = Errand(self._simulate)
+        self.task = BackgroundTask(self._simulate)
         self.thread = self.task.thread
 
     def begin(self) -> None:
@@ -52,8 +52,8 @@ class SimulationRun:
     @property
     def status(self) -> SimulationStatus:
         task, so_far = self.task, self.task.partial_result
-        if task.answer:
-            return SimulationStatus(task.answer.forecast, share=1.0, finished=True, seconds=task.answer.seconds)
+        if task.result:
+            return SimulationStatus(task.result.forecast, share=1.0, finished=True, seconds=task.result.seconds)
         if task.error:
             from transient.methods.simulation.deadlock import DeadlockError  # numba would slow the dashboard's start
 
@@ -61,7 +61,7 @@ class SimulationRun:
             return SimulationStatus(finished=True, failure=task.failure, deadlocked=deadlocked)
         return SimulationStatus(so_far.forecast if so_far else None, task.progress.share, task.progress.detail)
 
-    def _simulate(self, task: Errand[Attempt]) -> Attempt:
+    def _simulate(self, task: BackgroundTask[Attempt]) -> Attempt:
         def report(progress: Progress) -> None:
             if build := progress.forecast:
                 task.publish(progress, lambda: Attempt("simulation", build()))
@@ -71,7 +71,7 @@ class SimulationRun:
         if task.cancelled.is_set():
             raise Cancelled
         self.begin()
-        return timed(self.scenario, "simulation", task.options(self.seed, report))
+        return run_timed(self.scenario, "simulation", task.options(self.seed, report))
 
 
 class SharedRuns:
@@ -113,7 +113,7 @@ def _size(forecast: Forecast) -> int:
     return curves + 20 * len(forecast.scenario.model_dump_json())
 
 
-_SHARED = SharedRuns(MOST_KEPT_BYTES)
+_SHARED = SharedRuns(MAX_KEPT_BYTES)
 
 
 class Simulator:

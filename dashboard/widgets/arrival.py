@@ -6,9 +6,8 @@ import streamlit as st
 
 from dashboard.state import workspace
 from dashboard.state.stored import restore
-from dashboard.tasks.models import models
-from dashboard.widgets import browser_storage, selection
-from dashboard.widgets import text as markup
+from dashboard.tasks.models import model_store
+from dashboard.widgets import browser_storage, markup, selection
 from dashboard.widgets.components import module_names, mount, save_button
 from transient import InputError, Scenario
 from transient._util.files import file_stem
@@ -42,38 +41,38 @@ def receive_visitor() -> bool:
 
 def _read_greeting(greeting: dict[str, Any], first: bool) -> None:
     state = st.session_state
-    workspace.dismiss()
+    workspace.dismiss_notifications()
     if first:
         found = restore(greeting["entries"])
         state.workspace = found.work
-        models().fitted |= {(model.fingerprint, model.form): model for model in found.models}
-        workspace.tell([*found.problems, *browser_storage.restore(greeting["entries"])], "mistake")
+        model_store().fitted |= {(model.fingerprint, model.form): model for model in found.models}
+        workspace.notify([*found.problems, *browser_storage.restore(greeting["entries"])], "mistake")
         if greeting["link"] is None and not greeting["lesson"]:
-            workspace.tell(found.news)
+            workspace.notify(found.news)
     workspace.current().lesson = greeting["lesson"] or ""
     chosen = greeting.get("chosen", {})
     if greeting["link"] is None:
-        workspace.tell(selection.apply(workspace.current(), chosen), "warning")
+        workspace.notify(selection.apply(workspace.current(), chosen), "warning")
         return
     try:
         view = links.read(greeting["link"])
     except InputError as error:
-        workspace.tell([f"{error}\nThe scenario below is not the link's."], "mistake")
+        workspace.notify([f"{error}\nThe scenario below is not the link's."], "mistake")
         return
-    if excess(view.scenario):
+    if link_size_problem(view.scenario):
         state.large_link = view, chosen
     else:
         _open(view, chosen)
 
 
-def excess(scenario: Scenario) -> str:
+def link_size_problem(scenario: Scenario) -> str:
     """Says why a scenario is too large for a link to start by itself, or returns an empty string.
 
     Anyone can write a link, and opening one must never tie up the server. A whole wafer fab is well within each limit.
     """
-    from transient.methods.simulation.engines import size  # numba would slow the dashboard's start
+    from transient.methods.simulation.engines import replication_size  # numba would slow the dashboard's start
 
-    jobs, events, machines = size(scenario, follow=True)
+    jobs, events, machines = replication_size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)
     curves = len(scenario.stations) + products
     periods = sum(map(len, (*release_rates(scenario), *machine_counts(scenario))))
@@ -96,15 +95,15 @@ def excess(scenario: Scenario) -> str:
 def _open(view: View, chosen: dict[str, str]) -> None:
     work = workspace.current()
     st.session_state.pop("large_link", None)
-    workspace.tell(work.open_view(view))
-    workspace.tell(selection.apply(work, chosen), "warning")
+    workspace.notify(work.open_view(view))
+    workspace.notify(selection.apply(work, chosen), "warning")
 
 
 def _confirm_large_link(view: View, chosen: dict[str, str]) -> None:
     scenario = view.scenario
     st.html(markup.tag("h1", scenario.name, "scenario-name"))
     markup.notice(
-        f"This link's scenario is unusually heavy: {excess(scenario)}. Nothing has been run. It could slow "
+        f"This link's scenario is unusually heavy: {link_size_problem(scenario)}. Nothing has been run. It could slow "
         "this server down for everyone.",
         "warning",
     )
@@ -115,13 +114,13 @@ def _confirm_large_link(view: View, chosen: dict[str, str]) -> None:
 
 
 def _show_notifications() -> None:
-    notices = list(st.session_state.get("tidings", ()))
+    notices = list(st.session_state.get("notifications", ()))
     if "workspace" in st.session_state:
-        notices += [(each, "news") for each in workspace.current().notices]
+        notices += [(each, "news") for each in workspace.current().notifications]
     if not notices:
         return
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         with st.container():
             for message, kind in notices:
                 markup.notice(message, kind)
-        st.button("Dismiss", on_click=workspace.dismiss)
+        st.button("Dismiss", on_click=workspace.dismiss_notifications)

@@ -10,13 +10,12 @@ from urllib.parse import quote
 import streamlit as st
 from pydantic import BaseModel, Field, StrictBool, StrictFloat, StrictInt, StrictStr
 
-from dashboard.state import search_results, stored, workspace
-from dashboard.state.search_results import Finding
+from dashboard.state import stored, workspace
+from dashboard.state.stored import SearchResult
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.models import models
-from dashboard.tasks.searches import searcher
-from dashboard.widgets import fields, selection
-from dashboard.widgets import text as markup
+from dashboard.tasks.models import model_store
+from dashboard.tasks.searches import search_manager
+from dashboard.widgets import fields, markup, selection
 from dashboard.widgets.components import mount
 from transient import InputError, Model
 from transient.io import links
@@ -24,7 +23,7 @@ from transient.io.links import View
 from transient.scenario.fields import Versioned
 
 LARGEST_INTEGER = 2**53 - 1  # that a number field takes
-_PAGES = {search_results.PLAN: "Optimise", search_results.MACHINES: "Lead time", search_results.POLICY: "Control"}
+_PAGES = {stored.PLAN: "Optimise", stored.MACHINES: "Lead time", stored.POLICY: "Control"}
 _FieldValue = (
     StrictBool
     | Annotated[StrictInt, Field(ge=-LARGEST_INTEGER, le=LARGEST_INTEGER)]
@@ -32,16 +31,16 @@ _FieldValue = (
     | StrictStr
     | list[StrictStr]
 )
-MOST_UNDONE, LONGEST_UNDO = 20, 40_000  # steps and characters; they are sent to the browser at every edit
-MOST_MODELS = 8
+MAX_UNDONE, LONGEST_UNDO = 20, 40_000  # steps and characters; they are sent to the browser at every edit
+MAX_MODELS = 8
 GROUPS = ("own", "shared", "choices", "answers")
 
 
 class _StoredFields(Versioned):
-    values: Annotated[dict[str, _FieldValue], Field(max_length=fields.MOST_STORED)]
+    values: Annotated[dict[str, _FieldValue], Field(max_length=fields.MAX_STORED)]
 
 
-class Words:
+class PackCache:
     """Caches packed entries, because packing is too slow to repeat at every run of the page."""
 
     def __init__(self) -> None:
@@ -61,7 +60,7 @@ class Words:
 def storing_work() -> Iterator[None]:
     """Wraps a page. The work is stored before the page, which may be slow, and the choices made on it afterwards."""
     work = workspace.current()
-    cache: Words = st.session_state.setdefault("pack-cache", Words())
+    cache: PackCache = st.session_state.setdefault("pack-cache", PackCache())
     cache.start_run()
     current = stored_work(work)
     own = {
@@ -70,7 +69,7 @@ def storing_work() -> Iterator[None]:
     }
     if work.revision != work.restored_revision:
         own[stored.LATEST] = cache.get(stored.LATEST, (work, work.revision), lambda: own[stored.WORK])
-    shared = shared_entries(work, list(models().fitted.values())[-MOST_MODELS:], cache)
+    shared = shared_entries(work, list(model_store().fitted.values())[-MAX_MODELS:], cache)
     address = cache.get("address", current.view, partial(_address, current.view))
     # A component for each group, so that Streamlit need not send the larger ones again at every edit.
     with (place := st.container(key="storage")):
@@ -80,7 +79,7 @@ def storing_work() -> Iterator[None]:
         if any(st.session_state.get(f"storage-{group}", {}).get("failed") for group in GROUPS):
             markup.notice("This browser's storage is full or blocked, so a reload would lose work. Save it to a file.")
     yield
-    address = selection.added_to(address, selection.parameters(work))
+    address = selection.add_parameters(address, selection.parameters(work))
     if st.session_state.page == "lessons":
         address = f"?lesson={quote(work.lesson)}" if work.lesson else ""
     with place:
@@ -94,7 +93,7 @@ def _store(group: str, entries: dict[str, str], **more: str) -> None:
     mount("storage", f"storage-{group}", data, styles=(), on_failed_change=lambda: None)
 
 
-def shared_entries(work: Workspace, fitted: Iterable[Model], cache: Words) -> dict[str, str]:
+def shared_entries(work: Workspace, fitted: Iterable[Model], cache: PackCache) -> dict[str, str]:
     """Returns the entries that all of a browser's tabs share."""
     parts: dict[str, BaseModel] = {stored.KEPT + key: each for key, each in work.kept.entries.items()}
     parts |= {f"{stored.MODEL}{model.fingerprint}-{model.form}": model for model in fitted}
@@ -109,17 +108,17 @@ def stored_work(work: Workspace) -> stored.Work:
         unfinished = stored.Tables.model_validate(vars(state.draft) | {"valid": state.valid.tables})
     return stored.Work(
         view=work.view,
-        opening=workspace.opening_digest(),
+        opening=workspace.initial_digest(),
         edited=state.edited,
         unfinished=unfinished,
         hidden=frozenset(work.kept.hidden),
     )
 
 
-def _undo_steps(work: Workspace, cache: Words) -> Iterator[str]:
+def _undo_steps(work: Workspace, cache: PackCache) -> Iterator[str]:
     """Yields the packed undo steps, the latest first."""
     length = 0
-    for state in islice(reversed(work.earlier), MOST_UNDONE):
+    for state in islice(reversed(work.earlier), MAX_UNDONE):
         step = state.view or state.scenario
         entry = cache.get(id(step), step, partial(stored.pack, step))
         if (length := length + len(entry)) > LONGEST_UNDO:
@@ -130,14 +129,14 @@ def _undo_steps(work: Workspace, cache: Words) -> Iterator[str]:
 def _address(view: View) -> str:
     """Returns a link to the current work for the address bar, or nothing if the bare address shows the same."""
     with suppress(InputError):  # Share says why there is no link
-        if view != View(scenario=workspace.opening()):
+        if view != View(scenario=workspace.initial_scenario()):
             return links.suffix(view)
     return ""
 
 
 def _choice_entries() -> dict[str, str]:
     """Returns the small entries that change often: the running searches, and the options typed for searches."""
-    running = (f"{name}:{token}" for name in search_results.KINDS if (token := searcher().token(name)))
+    running = (f"{name}:{token}" for name in stored.KINDS if (token := search_manager().token(name)))
     entries = {stored.RUNNING: " ".join(running)}
     if values := fields.stored_values():
         entries[stored.FIELDS] = stored.pack(_StoredFields.model_construct(version=1, values=values))
@@ -146,7 +145,7 @@ def _choice_entries() -> dict[str, str]:
 
 def _answer_entries() -> dict[str, str]:
     """Returns the entries that hold the answers of the searches."""
-    answers = {stored.FOUND + name: searcher().answer(name, Finding) for name in search_results.KINDS}
+    answers = {stored.FOUND + name: search_manager().answer(name, SearchResult) for name in stored.KINDS}
     # An entry that could not be read is emptied, so that it is reported only once.
     unreadable = dict.fromkeys(st.session_state.get("unreadable-answers", ()), "")
     return unreadable | {key: answer.entry for key, answer in answers.items() if answer}
@@ -155,10 +154,10 @@ def _answer_entries() -> dict[str, str]:
 def restore(entries: Mapping[str, str]) -> list[str]:
     """Restores the searches' answers, options and running tasks. Returns a message for each unreadable entry."""
     problems = []
-    for name, kind in search_results.KINDS.items():
+    for name, kind in stored.KINDS.items():
         try:
             if entry := entries.get(stored.FOUND + name):
-                searcher().answers[name] = stored.unpack(kind, entry)
+                search_manager().answers[name] = stored.unpack(kind, entry)
         except InputError as error:
             problems.append(f"The last answer on the {_PAGES[name]} page could not be read, so search again. {error}")
             st.session_state.setdefault("unreadable-answers", []).append(stored.FOUND + name)
@@ -168,6 +167,6 @@ def restore(entries: Mapping[str, str]) -> list[str]:
     except InputError as error:
         problems.append(f"The choices on the Optimise, Lead time and Control pages could not be read. {error}")
     for name, _, token in (each.partition(":") for each in entries.get(stored.RUNNING, "").split()):
-        if name in search_results.KINDS:
-            searcher().resume(name, token)
+        if name in stored.KINDS:
+            search_manager().resume(name, token)
     return problems

@@ -9,7 +9,7 @@ import streamlit as st
 from transient import InputError
 
 Value = TypeVar("Value")
-MOST_STORED = 200  # fields whose values the browser stores: those that were shown last
+MAX_STORED = 200  # fields whose values the browser stores: those that were shown last
 _STATE = "stored-fields"
 
 
@@ -24,12 +24,12 @@ def choose(label: str, key: str, options: Sequence[str], names: Callable[[str], 
     return choices[key]
 
 
-def chosen(key: str) -> str:
+def get_choice(key: str) -> str:
     """Returns the choice in the `choose` box with this key, or an empty string."""
     return str(st.session_state.get("choices", {}).get(key, ""))
 
 
-def select(key: str, option: str) -> None:
+def set_choice(key: str, option: str) -> None:
     """Sets the choice in the `choose` box with this key. The option may be one that has just been added."""
     st.session_state.setdefault("choices", {})[key] = option
 
@@ -49,7 +49,7 @@ def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[],
     return receive
 
 
-def lasting(key: str) -> dict[str, Any]:
+def persistent_field(key: str) -> dict[str, Any]:
     """Returns the arguments for a widget that keeps its value while it is not shown.
 
     A value put back through the session state alone is sent once, and is lost if the browser skips that run.
@@ -63,7 +63,7 @@ def require_within(label: str, value: float, least: float, most: float) -> None:
         raise InputError(f"{label} must be from {least:,} to {most:,}, not {value:.12g}.")
 
 
-def one_of(labels: Mapping[Any, str], default: object) -> dict[str, Any]:
+def choice_arguments(labels: Mapping[Any, str], default: object) -> dict[str, Any]:
     """Returns the arguments for a widget that chooses among the keys, and shows their labels."""
     return {"options": list(labels), "index": list(labels).index(default), "format_func": labels.__getitem__}
 
@@ -101,7 +101,7 @@ def stored_field(key: str, kind: type, options: Collection[Any] | None = None) -
             st.session_state[key] = value
     fields.values.pop(key, None)
     fields.shown = [*(each for each in fields.shown if each != key), key]
-    return lasting(key)
+    return persistent_field(key)
 
 
 def stored_choice(label: str, key: str, options: Sequence[str]) -> str:
@@ -111,7 +111,7 @@ def stored_choice(label: str, key: str, options: Sequence[str]) -> str:
     return chosen
 
 
-def scope_of(*facts: object) -> str:
+def stable_digest(*facts: object) -> str:
     """Returns a digest for a key that must differ between factories. Python's own hash changes at a restart."""
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
 
@@ -119,7 +119,7 @@ def scope_of(*facts: object) -> str:
 def stored_values() -> dict[str, Any]:
     """Returns the values for the browser to store."""
     every = _fields().values | {key: st.session_state.get(key) for key in _fields().shown}
-    return dict([(key, value) for key, value in every.items() if value is not None][-MOST_STORED:])
+    return dict([(key, value) for key, value in every.items() if value is not None][-MAX_STORED:])
 
 
 def restore_values(stored: Mapping[str, Any]) -> None:

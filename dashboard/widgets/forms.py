@@ -15,13 +15,12 @@ import streamlit as st
 from dashboard.state import shifts
 from dashboard.state.drafts import number_text
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import tables
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup, tables
 from transient import InputError, Scenario
 from transient._util.wording import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
 from transient.scenario import times
-from transient.scenario.repeating import MOST_MACHINES
-from transient.scenario.shifts import ROUND_THE_CLOCK, Shift, parsed
+from transient.scenario.repeating import MAX_MACHINES
+from transient.scenario.shifts import ROUND_THE_CLOCK, Shift, parse_shift
 
 _SHIFT_BUTTONS = (
     ("Add this shift", True, "They work it as well as the shifts that they have."),
@@ -55,7 +54,7 @@ def machines_field(label: str, key: str, default: str, least: int) -> Callable[[
     def read() -> int | None:
         if (text := _typed_text(key).lower()) == "all":
             return None
-        if not re.fullmatch("[0-9]{1,6}", text) or not least <= int(text) <= MOST_MACHINES:
+        if not re.fullmatch("[0-9]{1,6}", text) or not least <= int(text) <= MAX_MACHINES:
             raise InputError(f"{label} must be 'all' or a whole number of {least} or more, not '{text[:30]}'.")
         return int(text)
 
@@ -92,7 +91,7 @@ def time_field(label: str, key: str, scenario: Scenario, default: float) -> Call
         try:
             given = times.as_time(text, {"start": start, "time_unit": scenario.time_unit})
             if start and isinstance(given, str) and not re.fullmatch(r"[-+.0-9eE]*", given):
-                times.parsed(given)
+                times.parse_date(given)
         except ValueError as error:
             raise InputError(f"{label} {error}") from None
         if (time := _parse_number(label, given if text else "")) < 0:
@@ -111,7 +110,7 @@ def describe(scope: str, about: str) -> None:
     if refused == scope:
         markup.notice(refusal)
     else:
-        markup.say(about, "aside")
+        markup.paragraph(about, "aside")
 
 
 def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
@@ -141,7 +140,7 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
         shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keep_others, span())
 
     def remove() -> None:
-        shifts.set_shift(work, st.session_state[f"{scope}-at"], parsed(ROUND_THE_CLOCK), machines(), False, span())
+        shifts.set_shift(work, st.session_state[f"{scope}-at"], parse_shift(ROUND_THE_CLOCK), machines(), False, span())
 
     def button(label: str, tip: str, change: Callable[[], None]) -> None:
         st.form_submit_button(label, help=tip, on_click=submit, args=(scope, box, change))
@@ -157,7 +156,7 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
                 first = _hour_field("From", "shift-start", "06:00")
                 last = _hour_field("To", "shift-end", "14:00")
                 machines = machines_field("Machines", "shift-machines", "all", 0)
-                names = tables.names(scenario)
+                names = tables.ordered_station_names(scenario)
                 st.multiselect("At", names, list(chosen), key=f"{scope}-at", placeholder="All stations", width=230)
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 start = time_field("Starting", f"{scope}-starting", scenario, 0)

@@ -7,9 +7,8 @@ import streamlit as st
 
 from dashboard.state.columns import Edit
 from dashboard.state.kept import CURRENT
-from dashboard.state.workspace import Workspace, dismiss, tell
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.state.workspace import Workspace, dismiss_notifications, notify
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import mount_editable, save_button
 from dashboard.widgets.share import share_panel
 from transient import InputError, Scenario, example
@@ -47,7 +46,7 @@ def header(work: Workspace, extras: Callable[[], None] = lambda: None, keeping: 
         fields.popover("Share", "sharing", lambda: share_panel(work))
 
 
-def about(work: Workspace, text: str) -> None:
+def subtitle(work: Workspace, text: str) -> None:
     """Shows a line below the header. A warning replaces it while the Factory page has mistakes."""
     with st.container(key="about"):
         if work.state.mistakes:
@@ -55,7 +54,7 @@ def about(work: Workspace, text: str) -> None:
             left_out = work.state.unfinished
             markup.notice(f"The Factory page has {mistakes}, so this page leaves out {left_out}.", "warning")
         else:
-            markup.say(text, "aside")
+            markup.paragraph(text, "aside")
 
 
 def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
@@ -67,7 +66,7 @@ def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
 def _keep_panel(work: Workspace) -> None:
     with st.container(width=340):
         kept_list(work, "kept")
-        markup.say("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
+        markup.paragraph("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
 
 
 def _open_file(work: Workspace) -> None:
@@ -89,9 +88,9 @@ def _open_file(work: Workspace) -> None:
             if isinstance(opened, scenario_sets.ScenarioSet):
                 work.kept.add_set(opened)
                 first = next((each for each in opened.scenarios if each.name == opened.baseline), opened.scenarios[0])
-                dismiss()
+                dismiss_notifications()
                 news = f"The set's scenarios are now kept, and the current one is “{first.name}”."
-                tell([" ".join([news, *work.open_keeping(first.scenario)])])
+                notify([" ".join([news, *work.open_keeping(first.scenario)])])
                 fields.go_to("Compare")
             else:
                 work.open(opened)
@@ -127,7 +126,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
 
     def apply(edit: Edit) -> None:
         try:
-            _act(work, edit)
+            _apply_kept_edit(work, edit)
             st.session_state[f"{key}-refusal"] = ""
         except InputError as error:
             st.session_state[f"{key}-refusal"] = str(error)
@@ -156,7 +155,7 @@ def kept_list(work: Workspace, key: str, comparing: bool = False) -> None:
     mount_editable("kept_list", key, data, apply)
 
 
-def _act(work: Workspace, edit: Edit) -> None:
+def _apply_kept_edit(work: Workspace, edit: Edit) -> None:
     kept, row = work.kept, edit.get("row", "")
     match edit["action"]:
         case "keep" if edit.get("suggested") and kept.holds(work.scenario):  # a second press of the button, or of Enter
@@ -164,7 +163,7 @@ def _act(work: Workspace, edit: Edit) -> None:
         case "keep":
             kept.keep(edit["name"], work.scenario)
         case "bring back":
-            kept.bring_back()
+            kept.restore_last()
         case "show":
             kept.hidden = kept.hidden - {row} if edit["on"] else kept.hidden | {row}
         case _ if row not in kept.entries:  # a second click on a row that the first one deleted

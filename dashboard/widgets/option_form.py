@@ -66,7 +66,7 @@ class OptionForm(Generic[_Options]):
         elif choices is not None:
             draw = place.selectbox if dropdown else place.radio
             default = next(iter(choices)) if default is None else default
-            own = fields.one_of(choices, default) | self._memory(key, type(default), choices)
+            own = fields.choice_arguments(choices, default) | self._memory(key, type(default), choices)
         elif kind is bool:
             draw, own = place.checkbox, {"value": default} | self._memory(key, bool)
         else:
@@ -91,7 +91,7 @@ class OptionForm(Generic[_Options]):
         return self._kind(**values)
 
     def _memory(self, key: str, kind: type, choices: Collection[Any] | None = None) -> dict[str, Any]:
-        return fields.stored_field(key, kind, choices) if self._stored else fields.lasting(key)
+        return fields.stored_field(key, kind, choices) if self._stored else fields.persistent_field(key)
 
     def _require_within(self, declaration: Declaration, value: Any) -> None:
         """A count with an upper limit is refused under its label. The options class checks all the rest."""

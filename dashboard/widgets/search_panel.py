@@ -8,13 +8,13 @@ from typing import Any, Generic, TypeVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboard.state.search_results import Finding
-from dashboard.tasks.searches import searcher
-from dashboard.widgets import components, text
+from dashboard.state.stored import SearchResult
+from dashboard.tasks.searches import search_manager
+from dashboard.widgets import components, markup
 from transient import InputError, Scenario
 from transient.methods.options import Progress, RunOptions
 
-_Answer = TypeVar("_Answer", bound=Finding)
+_Answer = TypeVar("_Answer", bound=SearchResult)
 _Options = TypeVar("_Options")
 
 
@@ -27,9 +27,9 @@ class SearchPanel(Generic[_Answer]):
 
     def __init__(self, name: str, kind: type[_Answer], start_label: str, stop_label: str) -> None:
         self._name, self._start_label, self._stop_label = name, start_label, stop_label
-        self._task = searcher().running(name)
+        self._task = search_manager().running(name)
         self.running = self._task is not None
-        self.answer = searcher().answer(name, kind)  # of the last search that had one
+        self.answer = search_manager().answer(name, kind)  # of the last search that had one
         self._options: object = None  # None if the fields cannot be used
         self._question: object = None
 
@@ -59,34 +59,34 @@ class SearchPanel(Generic[_Answer]):
         blocked = mistake is not None and not isinstance(mistake, IncompleteForm)
         with place:
             if blocked:
-                text.notice(str(mistake))
+                markup.notice(str(mistake))
             if self._task:
-                stop = self._task.stop.set if keeps_best else partial(searcher().cancel, self._name)
+                stop = self._task.stop.set if keeps_best else partial(search_manager().cancel, self._name)
                 st.button(self._stop_label, on_click=stop, disabled=self._task.stop.is_set(), width="stretch")
                 return
             button = {"type": "primary"} | button | {"disabled": blocked or button.get("disabled", False)}
             pressed = st.button(self._start_label, width="stretch", **button) or pressed
             if pressed and options is not None:
-                searcher().start(self._name, self._question, partial(search, options), seed)
+                search_manager().start(self._name, self._question, partial(search, options), seed)
                 st.rerun()
             if pressed and not blocked:
-                text.notice(str(mistake))
+                markup.notice(str(mistake))
 
     def show_status(self, failure_prefix: str = "") -> None:
         """Shows the progress, or why the last search has no answer. Only an interruption outlasts its question."""
         if self._task:
             show_long_progress(self._task.progress)
             return
-        if (ending := searcher().endings.get(self._name)) is None:
+        if (ending := search_manager().endings.get(self._name)) is None:
             return
         again = f"Press {self._start_label} to start again."
         if not (ending.failure or ending.requested):
             cause = "this tab was away for too long or the server was restarted"
-            text.notice(f"The last search was stopped, because {cause}. {again}", "warning")
+            markup.notice(f"The last search was stopped, because {cause}. {again}", "warning")
         elif ending.question == self._question and ending.failure:
-            text.notice(failure_prefix + ending.failure)
+            markup.notice(failure_prefix + ending.failure)
         elif ending.question == self._question:
-            text.notice(f"You stopped the search before it finished. {again}", "news")
+            markup.notice(f"You stopped the search before it finished. {again}", "news")
 
     def show_summary(self, answer: _Answer, scenario: Scenario, is_current: bool) -> None:
         """Shows the answer's sentence and warnings, and says if it no longer answers what is on the page."""
@@ -94,16 +94,16 @@ class SearchPanel(Generic[_Answer]):
             cause = "The scenario has changed since the last search."
             if answer.before.name != scenario.name:
                 cause = f"This answer is for “{answer.before.name}”."
-            text.notice(f"Out of date. {cause} The current scenario needs a new search.", "warning")
-        text.say(answer.summary, "sentence finished" if is_current else "aside")
+            markup.notice(f"Out of date. {cause} The current scenario needs a new search.", "warning")
+        markup.paragraph(answer.summary, "sentence finished" if is_current else "aside")
         # The stored question is the repr of the options. The name of their class is no part of the stored format.
         if is_current and answer.question.partition("(")[2] != repr(self._options).partition("(")[2]:
             advice = f"Press {self._start_label} again."
-            text.notice(f"This answer is from before you changed the question. {advice}", "news")
+            markup.notice(f"This answer is from before you changed the question. {advice}", "news")
         if not answer.entry:
-            text.notice("This answer is too large for the browser to keep, so a reload would lose it.", "warning")
+            markup.notice("This answer is too large for the browser to keep, so a reload would lose it.", "warning")
         for warning in answer.warnings:
-            text.notice(warning, "warning")
+            markup.notice(warning, "warning")
 
 
 def show_long_progress(progress: Progress, note: str = "") -> None:
@@ -113,8 +113,8 @@ def show_long_progress(progress: Progress, note: str = "") -> None:
     components.progress(progress.activity, progress.share, sentences.strip())
 
 
-def show_stored_chart(answer: Finding, key: str, label: str) -> None:
+def show_stored_chart(answer: SearchResult, key: str, label: str) -> None:
     if figure := answer.extras.figures.get(key):
         components.chart(key, figure, label)
     else:
-        text.say("This chart was too large for the browser to keep. Search again to see it.", "aside")
+        markup.paragraph("This chart was too large for the browser to keep. Search again to see it.", "aside")

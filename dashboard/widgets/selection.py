@@ -19,7 +19,7 @@ _BOXES = {
     "quote-product": ("lead-product", "product "),
 }
 _DRAWN, _REPLICATION = "drawn", "replication"
-WATCHED = "watched-run"
+REPLICATION_KEY = "watched-run"
 
 
 def choose_product(names: Iterable[str]) -> str:
@@ -29,21 +29,23 @@ def choose_product(names: Iterable[str]) -> str:
 
 def watched_replication() -> int:
     """Returns the number of the replication on the Watch page, counted from 1."""
-    return int(st.session_state.get(WATCHED, 1))
+    return int(st.session_state.get(REPLICATION_KEY, 1))
 
 
 def parameters(work: Workspace) -> dict[str, str]:
     """Returns the parameters for the choices that differ from those of a first visit."""
     names = [each.name for each in work.scenario.products]
-    found = {key: name for key, (box, start) in _BOXES.items() for name in names if fields.chosen(box) == start + name}
-    if (row := fields.chosen("product")) in work.state.product_ids[1:]:
+    found = {
+        key: name for key, (box, start) in _BOXES.items() for name in names if fields.get_choice(box) == start + name
+    }
+    if (row := fields.get_choice("product")) in work.state.product_ids[1:]:
         found[_DRAWN] = names[work.state.product_ids.index(row)]
     if watched_replication() > 1:
         found[_REPLICATION] = str(watched_replication())
     return found
 
 
-def added_to(suffix: str, chosen: Mapping[str, str]) -> str:
+def add_parameters(suffix: str, chosen: Mapping[str, str]) -> str:
     """Adds the parameters before the scenario, so that the scenario's end mark still reveals a link that was cut."""
     if not chosen:
         return suffix
@@ -61,13 +63,13 @@ def apply(work: Workspace, chosen: Mapping[str, str]) -> list[str]:
         if name not in names
     ]
     for parameter, (box, prefix) in _BOXES.items():
-        fields.select(box, prefix + known[parameter] if parameter in known else "")
+        fields.set_choice(box, prefix + known[parameter] if parameter in known else "")
     row = work.row_of(known.get(_DRAWN, names[0]))
-    fields.select("product", row)
-    fields.select("drawn", row)
+    fields.set_choice("product", row)
+    fields.set_choice("drawn", row)
     number = chosen.get(_REPLICATION, "1")
     if not re.fullmatch("[1-9][0-9]{0,8}", number):
         problems.append(f"The link's replication is '{number[:20]}', but must be a whole number from 1. Watch shows 1.")
         number = "1"
-    st.session_state[WATCHED] = int(number)
+    st.session_state[REPLICATION_KEY] = int(number)
     return problems

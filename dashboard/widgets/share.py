@@ -10,16 +10,15 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.forecasts import instant_result
-from dashboard.tasks.models import models
+from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import simulator
-from dashboard.widgets import fields, selection
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup, selection
 from dashboard.widgets.components import mount, plotly_address, progress, save_button
 from transient import Forecast, InputError
 from transient._util.files import file_stem
 from transient.io import links
 from transient.io.html import forecast_report
-from transient.io.workbook import forecast_workbook, guard_warning, to_csv
+from transient.io.spreadsheets import apostrophe_warning, forecast_workbook, to_csv
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.style import Spec
 
@@ -33,18 +32,18 @@ def share_panel(work: Workspace) -> None:
     with st.container(width=460):
         st.html("<b>Link to this scenario</b>")
         try:
-            suffix = selection.added_to(links.suffix(work.view), selection.parameters(work))
+            suffix = selection.add_parameters(links.suffix(work.view), selection.parameters(work))
             share_link("scenario-link", (page if page in LINKED_PAGES else "") + suffix)
             held = "the whole scenario, the chosen product, methods and replication, and the seed"
-            markup.say(f"It holds {held}. The server stores nothing.", "aside")
+            markup.paragraph(f"It holds {held}. The server stores nothing.", "aside")
         except InputError as error:
             markup.notice(f"{error} Save file downloads it.", "warning")
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _result_downloads(work, with_methods=page == "methods")
-        markup.say("The report is one file that opens offline, in any browser.", "aside")
+        markup.paragraph("The report is one file that opens offline, in any browser.", "aside")
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
-        st.number_input("Seed", 0, links.LARGEST_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
+        st.number_input("Seed", 0, links.MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
 
 
 def share_link(key: str, address: str) -> None:
@@ -64,7 +63,7 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
     status, product = run.status, selection.parameters(work).get("product", "")
 
     def forecasts() -> list[Forecast]:
-        model = models().find(work.scenario)
+        model = model_store().find(work.scenario)
         names = [name for name in work.methods if with_methods and (model or name != "tfm")]
         attempts = filter(None, (instant_result(work.scenario, name, model) for name in names))
         return list(filter(None, [status.forecast, *(each.forecast for each in attempts)]))
@@ -117,10 +116,10 @@ def csv_button(key: str, label: str, stem: str, table: Callable[[], pd.DataFrame
 
 def _csv(key: str, table: Callable[[], pd.DataFrame]) -> str:
     text, guarded = to_csv(table())
-    st.session_state[f"{key}-warnings"] = guard_warning("The CSV file", guarded)
+    st.session_state[f"{key}-warnings"] = apostrophe_warning("The CSV file", guarded)
     return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents
 
 
 def _show_csv_warnings(key: str) -> None:
     for text in st.session_state.get(f"{key}-warnings", ()):
-        markup.say(text, "aside")
+        markup.paragraph(text, "aside")

@@ -20,10 +20,9 @@ from dashboard.state.drafts import (
     Draft,
     kind_of,
 )
-from dashboard.state.edits import MOST_PASTED, edited
+from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import field_table
 from transient._util import wording
 from transient._util.errors import InputError
@@ -35,14 +34,14 @@ from transient.scenario.schema import Scenario
 _LONG_LIST = 16  # a table with more rows can be searched
 
 
-def positions(scenario: Scenario) -> list[int]:
+def station_order(scenario: Scenario) -> list[int]:
     """Returns the stations' indices: in the order of the file for a small factory, and otherwise busiest first."""
     count = len(scenario.stations)
     return check(scenario).busiest_first.tolist() if count > _LONG_LIST else list(range(count))
 
 
-def names(scenario: Scenario) -> list[str]:
-    return [scenario.stations[position].name for position in positions(scenario)]
+def ordered_station_names(scenario: Scenario) -> list[str]:
+    return [scenario.stations[position].name for position in station_order(scenario)]
 
 
 def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None:
@@ -52,14 +51,14 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
 
     def apply(edit: Edit) -> None:
         try:
-            work.set_draft(edited(work.state.draft, table, edit))
+            work.set_draft(apply_edit(work.state.draft, table, edit))
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
         if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
-            fields.select("product", work.state.draft.product_ids[-1])
+            fields.set_choice("product", work.state.draft.product_ids[-1])
 
     long = len(draft.rows(table)) > _LONG_LIST and not table.startswith((ORDERS, DUE, DATED))
-    ranked = positions(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
+    ranked = station_order(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
     with st.container():
         field_table(
             f"table-{table}",
@@ -115,7 +114,7 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
 
 def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
     work.set_draft(work.state.draft.with_tables(dict.fromkeys(tables, ())))
-    work.tell(f"Removed {wording.counted(sum(tables.values()), 'order')}. Undo brings them back.")
+    work.notify(f"Removed {wording.counted(sum(tables.values()), 'order')}. Undo brings them back.")
 
 
 def dated_table(work: Workspace, station: str) -> None:
@@ -124,7 +123,7 @@ def dated_table(work: Workspace, station: str) -> None:
 
 
 def _table_if_short(work: Workspace, table: str, label: str, noun: str, plural: str) -> None:
-    if (count := len(work.state.draft.rows(table))) > MOST_PASTED:
+    if (count := len(work.state.draft.rows(table))) > MAX_PASTED:
         markup.notice(f"Its {count:,} {plural} all count, but are too many to list. Change them in the file.", "news")
     else:
         draft_table(work, table, label, noun)

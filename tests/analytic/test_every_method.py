@@ -11,7 +11,7 @@ from tests.shops import constant, error, exponential, line, machine, product, re
 from transient.examples import NAMES
 from transient.methods.features import FEATURES
 from transient.methods.options import RunOptions
-from transient.methods.registry import METHODS
+from transient.methods.support import SUPPORT
 
 STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "rwbtm", "mva": "basic_closed"}
 ALL = [*STEPPED, "psa"]
@@ -27,8 +27,8 @@ def failing(uptime, repair):
 
 WITH_FEATURE = {
     "general times": plain(constant(1)),
-    "wild times": plain({"dist": "gamma", "mean": 1, "cv": 3}),
-    "wild releases": plain(cv=3),
+    "highly variable times": plain({"dist": "gamma", "mean": 1, "cv": 3}),
+    "bursty releases": plain(cv=3),
     "overloads": shop(product("Job", step("A", exponential(0.1)), step("M", exponential(1)), rate=2), horizon=100),
     "unequal times": shop(product("Job", step("M", exponential(1)), step("M", exponential(2)), rate=0.1), horizon=100),
     "paced releases": plain(cv=0),
@@ -63,7 +63,7 @@ WITH_FEATURE = {
 
 
 def takes(method, name):
-    return not any(FEATURES[feature](transient.example(name)) for feature in METHODS[method].refuses)
+    return not any(FEATURES[feature](transient.example(name)) for feature in SUPPORT[method].refuses)
 
 
 @pytest.mark.parametrize(("method", "name"), [(each, name) for each in ALL for name in NAMES if takes(each, name)])
@@ -120,20 +120,22 @@ def test_a_rate_that_changes_after_the_horizon_holds_from_then(run, method):
 
 
 @pytest.mark.parametrize("method", ALL)
-def test_a_plain_factory_stretches_no_assumption(run, method):
+def test_a_plain_factory_has_no_assumption(run, method):
     assert run(plain(), method).assumptions == ()
 
 
-@pytest.mark.parametrize(("method", "feature"), [(method, each) for method in ALL for each in METHODS[method].treats])
-def test_each_stretched_assumption_is_a_warning_that_names_its_station_or_product(method, feature):
+@pytest.mark.parametrize(
+    ("method", "feature"), [(method, each) for method in ALL for each in SUPPORT[method].approximates]
+)
+def test_each_assumption_is_a_warning_that_names_its_station_or_product(method, feature):
     with pytest.warns(transient.ForecastWarning) as caught:
         forecast = transient.predict(WITH_FEATURE[feature], method)
-    texts = {f"{method} {METHODS[method].treats[feature].format(name)}." for name in ("M", "Job", "X, Y and Z")}
+    texts = {f"{method} {SUPPORT[method].approximates[feature].format(name)}." for name in ("M", "Job", "X, Y and Z")}
     assert texts & set(forecast.assumptions) & {str(each.message) for each in caught}
 
 
 def test_every_feature_is_named_by_some_method():
-    named = {feature for each in METHODS.values() for feature in (*each.treats, *each.refuses)}
+    named = {feature for each in SUPPORT.values() for feature in (*each.approximates, *each.refuses)}
     assert FEATURES.keys() - named == {"dispatch"}  # which is chance, but for buffers and policies
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import CASES, constant, error, exponential, gamma, machine, product, reference, shop, step, values
-from tests.simulation.random_floors import random_floor
+from tests.simulation.random_factories import random_factory
 from tools.random_factories import harsh_factory, with_more_features
 
 
@@ -164,7 +164,7 @@ def test_a_feature_that_is_ignored_gets_the_warning(run):
 
 @pytest.mark.parametrize("seed", [39, 48, 102, 149])
 def test_jobs_that_have_entered_never_go_back_outside(run, seed):
-    scenario = random_floor(seed, (0.2, 0.5, 0.8)[seed % 3])
+    scenario = random_factory(seed, (0.2, 0.5, 0.8)[seed % 3])
     forecast = run(scenario, "markov")
     entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
     assert np.diff(entered).min() > -1e-6

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks import browser as driving
-from dashboard.state import search_results, stored
+from dashboard.state import stored
 from tests.browser.actions import go_to, open_at, press, reload_once_stored, saved, type_in
 from tests.shops import exponential, machine
 
@@ -86,7 +86,7 @@ def test_a_search_outlasts_a_drop_and_a_reload_and_its_answer_a_restart(visit, p
     sentence = page.locator(".sentence.finished")
     expect(sentence).to_contain_text("stopped early")
     answer = sentence.inner_text()
-    reload_once_stored(page, lambda entries: entries.get(stored.FOUND + search_results.PLAN))
+    reload_once_stored(page, lambda entries: entries.get(stored.FOUND + stored.PLAN))
     expect(sentence).to_have_text(answer)
 
     press(page, "Find the best plan")

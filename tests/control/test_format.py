@@ -7,10 +7,10 @@ import pytest
 import transient
 from tests.control.plants import make_to_stock, two_ways
 from tests.shops import exponential, machine, product, shop, step
-from tests.simulation.random_floors import random_floor, with_policy
-from transient.decisions.compare.changes import changes
+from tests.simulation.random_factories import random_factory, with_policy
 from transient.methods import registry
 from transient.report.text import policy, provenance
+from transient.report.text.changes import changes
 
 BIKES = transient.example("bike-frames")
 
@@ -81,7 +81,7 @@ def test_a_mistake_in_a_plant_is_named(fields, message):
 @pytest.mark.parametrize("suffix", ["yaml", "json"])
 def test_any_policy_is_saved_whole_and_can_be_put_in_words(tmp_path, suffix):
     for seed in range(60):
-        scenario = with_policy(random_floor(seed, chance=True), seed)
+        scenario = with_policy(random_factory(seed, chance=True), seed)
         transient.save(scenario, path := tmp_path / f"policy.{suffix}")
         assert transient.load(path) == scenario
         assert hash(transient.load(path)) == hash(scenario)

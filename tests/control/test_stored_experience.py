@@ -26,13 +26,13 @@ def test_it_is_read_whole(tmp_path):
 def test_it_is_still_known_for_its_plant():
     for instance, rate in zip(read(STORED), (1.4, 1.2), strict=True):
         scenario = two_ways(rate=rate, horizon=50)
-        assert instance.plant == experience.plant_of(scenario, ControlOptions().completed(scenario))
+        assert instance.plant == experience.plant_of(scenario, ControlOptions().resolve(scenario))
         assert instance.parameters == pytest.approx(experience.parameters_of(scenario))
 
 
 def test_its_trials_still_mean_the_same_policies():
     scenario, tops = two_ways(horizon=50), {Source.of("A queue"): 11, Source.of("B state"): 1}
-    decisions = Decisions(scenario, [lever_of(scenario, name) for name in ControlOptions().completed(scenario).levers])
+    decisions = Decisions(scenario, [lever_of(scenario, name) for name in ControlOptions().resolve(scenario).levers])
     space = PolicySpace(sensors_for(scenario, list(tops), tops), decisions, 4)
     first = read(STORED)[0]
     data, _ = experience.marking_data(first, space)

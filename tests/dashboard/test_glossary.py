@@ -1,15 +1,15 @@
-from dashboard.state.glossary import MEANINGS, explained
-from dashboard.widgets import text
+from dashboard.widgets import markup
+from dashboard.widgets.markup import MEANINGS, with_tooltips
 
 
 def test_a_term_gets_its_tooltip_once_and_only_as_a_whole_word():
-    html = explained("Replications reload WIP, and WIP")
+    html = with_tooltips("Replications reload WIP, and WIP")
     assert html.count("<abbr") == 2
     assert f'title="{MEANINGS["WIP"]}" tabindex="-1">WIP</abbr>, and WIP' in html
     assert ">Replications</abbr> reload " in html
 
 
 def test_a_name_with_a_term_in_it_stays_text():
-    html = text.table(["<b>WIP</b>"], [['"><img src=x> load']], "")
+    html = markup.table(["<b>WIP</b>"], [['"><img src=x> load']], "")
     assert "<img" not in html
     assert "&lt;b&gt;<abbr" in html

@@ -3,13 +3,13 @@
 import pytest
 
 import transient
-from dashboard.pages.compare import compared
+from dashboard.pages.compare import scenarios_to_compare
 from dashboard.state import stored
 from dashboard.state.drafts import Cell
-from dashboard.state.edits import edited
+from dashboard.state.edits import apply_edit
 from dashboard.state.stored import restore
 from dashboard.state.workspace import Answer, Workspace
-from dashboard.widgets.browser_storage import Words, shared_entries, stored_work
+from dashboard.widgets.browser_storage import PackCache, shared_entries, stored_work
 from tests.shops import CASES
 from transient.io import links, scenario_sets
 
@@ -30,7 +30,7 @@ def names(kept):
 
 
 def entries_of(work, own=stored.WORK):
-    return shared_entries(work, [], Words()) | {own: stored.pack(stored_work(work))}
+    return shared_entries(work, [], PackCache()) | {own: stored.pack(stored_work(work))}
 
 
 def test_the_first_kept_is_the_baseline_and_nothing_deleted_or_replaced_is_lost(work):
@@ -39,8 +39,8 @@ def test_the_first_kept_is_the_baseline_and_nothing_deleted_or_replaced_is_lost(
     kept.delete(kept.find("Surge"))
     kept.keep(" Level ", SURGE.with_releases(1))
     assert (names(kept), kept.baseline) == (["Level"], None)
-    kept.bring_back()
-    kept.bring_back()
+    kept.restore_last()
+    kept.restore_last()
     assert names(kept) == ["Surge", "Level", "Level (2)"]
     assert (kept.entries[kept.find("Level")].scenario, kept.baseline.scenario) == (LEVEL, SURGE)
 
@@ -89,7 +89,7 @@ def test_what_is_compared(work):
     work.kept.keep("Fab", transient.example("wafer-fab"))
     work.kept.pinned = work.kept.find("Level")
     work.set_releases("Frame", ((0, 1),))
-    scenarios, (left_out,) = compared(work)
+    scenarios, (left_out,) = scenarios_to_compare(work)
     assert list(scenarios) == ["Level", "Surge", "Current scenario"]
     assert left_out.startswith("Left out: Fab")
 
@@ -98,7 +98,7 @@ def test_the_browser_keeps_all_of_the_work_even_a_mistake(work):
     work.set_releases("Frame", ((0, 1), (5, 2)))
     row = work.state.draft.rows("stations")[1]["id"]
     edit = {"action": "write", "row": row, "column": "machines", "values": [["many"]]}
-    work.set_draft(edited(work.state.draft, "stations", edit))
+    work.set_draft(apply_edit(work.state.draft, "stations", edit))
     work.seed, work.methods, work.answers = 8, ("psa",), {"late-peak": Answer(choice="Later still", revealed_at={})}
 
     found = restore(entries_of(work))
@@ -134,7 +134,7 @@ def test_a_server_that_starts_with_another_file_shows_it_and_keeps_the_earlier_w
     work.set_releases("Frame", ((0, 1),))
     entries = entries_of(work, stored.LATEST)
     assert restore(entries).work.scenario == work.scenario
-    monkeypatch.setattr(Workspace, "opening", transient.example("wafer-fab"))
+    monkeypatch.setattr(Workspace, "initial", transient.example("wafer-fab"))
     again = restore(entries).work
     assert again.scenario == transient.example("wafer-fab")
     assert again.kept.entries[again.kept.find("Earlier work")].scenario == work.scenario

@@ -11,7 +11,7 @@ from hypothesis import strategies as some
 from dashboard.pages.flow_diagram import flow_diagram
 from tests.shops import product, shop, step
 from transient.report.charts.stations import load_figure
-from transient.report.charts.style import in_two_lines, short_names
+from transient.report.charts.style import short_names, wrap_names
 from transient.scenario.capacity import check
 
 MACHINES = [f"Machine {number} - Round Grinding" for number in (1, 10, 11, 12, 2, 27)]
@@ -39,7 +39,7 @@ def test_no_two_names_are_ever_cut_alike(names, letters):
     short = short_names(names, letters)
     assert len(set(short.values())) == len(set(names))
     assert all(short[name] == name for name in names if len(name) <= letters and "…" not in name)
-    assert all(1 <= len(lines) <= 2 for lines in in_two_lines(names, letters).values())
+    assert all(1 <= len(lines) <= 2 for lines in wrap_names(names, letters).values())
 
 
 def test_the_load_chart_has_whole_names_in_two_lines():

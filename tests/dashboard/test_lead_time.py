@@ -28,7 +28,7 @@ DEADLOCKING = shop(
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 1e5)
-    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 5e4)
+    monkeypatch.setattr(long_runs, "DEFAULT_EVENTS", 5e4)
 
 
 def shown(app):

@@ -4,7 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import transient
-from dashboard.state import search_results, stored
+from dashboard.state import stored
 from tests.dashboard.test_every_page import text
 from tests.dashboard.test_stored_answers import OVERLOADED, Tab, searched, suffix
 from tests.dashboard.test_stored_answers import short_runs as short_runs
@@ -31,8 +31,8 @@ def test_the_fields_keep_their_keys(page):
 
 
 def test_a_stored_answer_stays_current_whatever_its_options_class_is_called():
-    entries, key = searched("Lead time").entries, stored.FOUND + search_results.MACHINES
-    found = stored.unpack(search_results.FoundMachines, entries[key])
+    entries, key = searched("Lead time").entries, stored.FOUND + stored.MACHINES
+    found = stored.unpack(stored.FoundMachines, entries[key])
     question = "Goal(lead_time=3.8, service_level=0.95, product='', stations=('A',), keep_disciplines=False)"
     tab = Tab("Lead time", entries | {key: stored.pack(found.model_copy(update={"question": question}))})
     assert "takes 4 machines" in text(tab.app)

@@ -11,15 +11,15 @@ from transient.scenario.timetable import release_rates
 
 @pytest.mark.parametrize(("name", "length"), [("bike-frames", 7), ("three-station-line", 50), ("board-line", 8)])
 def test_the_first_period_length_fits_the_plan(name, length):
-    assert profiles.usual_length(transient.example(name), release_rates(transient.example(name))) == length
+    assert profiles.default_period(transient.example(name), release_rates(transient.example(name))) == length
 
 
 @pytest.mark.parametrize("horizon", [0.003, 1, 37.5, 1e9])
 @pytest.mark.parametrize("change", [1 / 3, 0.5, 2])
 def test_any_plan_has_periods_to_draw_in(horizon, change):
     scenario = machine(1, rate=[[0, 1], [change * horizon, 2]], horizon=horizon, every=horizon / 10)
-    usual = profiles.usual_length(scenario, release_rates(scenario))
-    assert usual in profiles.lengths(scenario, release_rates(scenario))
+    usual = profiles.default_period(scenario, release_rates(scenario))
+    assert usual in profiles.period_lengths(scenario, release_rates(scenario))
     assert 8 <= len(grid(0, horizon, usual)) <= 401
 
 
@@ -29,12 +29,12 @@ def test_the_last_period_may_be_short():
 
 
 def test_drawing_changes_only_the_periods_drawn_in():
-    assert profiles.redrawn(((0, 1), (3, 2), (9, 4)), [(2, 4, 7), (4, 6, 7)], 10) == ((0, 1), (2, 7), (6, 2), (9, 4))
+    assert profiles.redraw(((0, 1), (3, 2), (9, 4)), [(2, 4, 7), (4, 6, 7)], 10) == ((0, 1), (2, 7), (6, 2), (9, 4))
 
 
 def test_the_last_period_holds_past_the_horizon_unless_the_plan_goes_on():
-    assert profiles.redrawn(((0, 1),), [(8, 10, 0)], 10) == ((0, 1), (8, 0))
-    assert profiles.redrawn(((0, 1), (15, 3)), [(8, 10, 0)], 10) == ((0, 1), (8, 0), (10, 1), (15, 3))
+    assert profiles.redraw(((0, 1),), [(8, 10, 0)], 10) == ((0, 1), (8, 0))
+    assert profiles.redraw(((0, 1), (15, 3)), [(8, 10, 0)], 10) == ((0, 1), (8, 0), (10, 1), (15, 3))
 
 
 @pytest.mark.parametrize(

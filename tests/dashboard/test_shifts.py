@@ -6,18 +6,18 @@ from itertools import permutations
 import pytest
 
 import transient
-from dashboard.pages.plan.editor import Editing, Subject
+from dashboard.pages.plan.editor import OpenProfile, Subject
 from dashboard.pages.plan.exact_values import read_block
-from dashboard.state.edits import edited
+from dashboard.state.edits import apply_edit
 from dashboard.state.shifts import set_downtime, set_shift, with_downtime, with_shift
 from dashboard.state.workspace import Workspace
 from tests.shops import machine
 from transient.scenario.profiles import value_at
-from transient.scenario.shifts import ROUND_THE_CLOCK, parsed
+from transient.scenario.shifts import ROUND_THE_CLOCK, parse_shift
 from transient.scenario.timetable import machine_counts
 
 DAYS = {"repeat_every": 24, "pattern": [[0, 0], [6, 3], [14, 1], [22, 0]]}
-NIGHTS, EARLY, SATURDAY = map(parsed, ("Mon-Fri 22:00-06:00", "Mon-Fri 06:00-14:00", "Sat 06:00-14:00"))
+NIGHTS, EARLY, SATURDAY = map(parse_shift, ("Mon-Fri 22:00-06:00", "Mon-Fri 06:00-14:00", "Sat 06:00-14:00"))
 WEEKDAYS = {
     "repeat_every": 168,
     "pattern": [[0, 0], *([24 * d + h, n] for d in range(5) for h, n in ((6, 1), (14, 0)))],
@@ -31,7 +31,7 @@ def shop_with(machines, **fields):
 def drawn(machines, *strokes):
     work = Workspace(shop_with(machines))
     for every_repeat, *pieces in strokes:
-        Editing(work, Subject("M", is_station=True), 2, every_repeat).draw(pieces)
+        OpenProfile(work, Subject("M", is_station=True), 2, every_repeat).draw(pieces)
     return work.scenario.to_dict()["stations"][0].get("machines", 1)
 
 
@@ -42,7 +42,7 @@ def counts_at(scenario, *times):
 def write(work, table, row, column, text):
     table = {"dated": "dated:" + work.state.station_ids[0]}.get(table, table)
     edit = {"action": "write", "row": work.state.draft.rows(table)[row]["id"], "column": column, "values": [[text]]}
-    work.set_draft(edited(work.state.draft, table, edit))
+    work.set_draft(apply_edit(work.state.draft, table, edit))
 
 
 def test_machines_are_drawn_like_releases():
@@ -63,11 +63,11 @@ def test_a_stroke_on_single_dates_is_one_exception_until_it_is_drawn_away():
 def test_drawing_keeps_shifts_by_weekday_and_leaves_downtime_alone():
     shifts = {"Mon-Fri 06:00-14:00": 2, "Mon-Fri 14:00-22:00": 2}
     work = Workspace(with_downtime(shop_with({"shifts": shifts}, start="2027-01-06"), "M", 8, 10, None))
-    Editing(work, Subject("M", is_station=True), 2, False).draw([(6, 14, 3)])
+    OpenProfile(work, Subject("M", is_station=True), 2, False).draw([(6, 14, 3)])
     assert work.scenario.to_dict()["stations"][0]["machines"] == {"shifts": shifts, "exceptions": [[6, 14, 3]]}
     assert counts_at(work.scenario, 7, 9) == [3, 0]
-    assert "still has its downtime" in work.notices[0]
-    Editing(work, Subject("M", is_station=True), 2, True).draw([(78, 86, 1)])
+    assert "still has its downtime" in work.notifications[0]
+    OpenProfile(work, Subject("M", is_station=True), 2, True).draw([(78, 86, 1)])
     assert dict(work.scenario.stations[0].machines.shifts) == {"Mon-Fri 06:00-22:00": 2, "Sat 06:00-14:00": 1}
 
 
@@ -110,7 +110,7 @@ def test_two_hours_of_downtime_and_a_saturday_shift_give_the_exact_wip_in_either
     assert transient.predict(scenario, replications=5).curve("wip").value[-1] == 100 + 420 - 2 * (4 * 48 - 2)
 
 
-@pytest.mark.parametrize("shift", [EARLY, parsed(ROUND_THE_CLOCK)])
+@pytest.mark.parametrize("shift", [EARLY, parse_shift(ROUND_THE_CLOCK)])
 @pytest.mark.parametrize(
     "machines",
     [
@@ -126,7 +126,7 @@ def test_old_downtime_puts_no_machine_to_work_outside_the_new_shifts():
     work = Workspace(shop_with({"shifts": {"Mon-Fri 06:00-22:00": 3}, "exceptions": [[30, 46, 1]]}))
     set_shift(work, [], EARLY, keeping=False)
     assert counts_at(work.scenario, 32, 40) == [1, 0]
-    assert work.notices == ["The dated times with fewer machines at M are now listed as downtime."]
+    assert work.notifications == ["The dated times with fewer machines at M are now listed as downtime."]
 
 
 def test_a_mill_that_is_out_for_every_shift_of_a_week_stays_out_for_a_new_night_shift():
@@ -158,7 +158,7 @@ def test_impossible_downtime_is_refused(start, end, out, message):
 def test_downtime_off_shift_is_kept_for_a_later_shift():
     work = Workspace(shop_with(WEEKDAYS))
     set_downtime(work, "M", 126, 130, None)
-    assert "changes nothing yet" in work.notices[0]
+    assert "changes nothing yet" in work.notifications[0]
     set_shift(work, [], SATURDAY)
     assert counts_at(work.scenario, 128, 132) == [0, 1]
 
@@ -185,7 +185,7 @@ def test_dated_changes_are_listed_and_can_be_changed_and_removed():
     write(work, "dated", 0, "to", "2027-01-06")
     assert counts_at(work.scenario, 29, 47, 48, 128) == [2, 0, 2, 3]
     for row in work.state.draft.rows(table):
-        work.set_draft(edited(work.state.draft, table, {"action": "remove", "row": row["id"]}))
+        work.set_draft(apply_edit(work.state.draft, table, {"action": "remove", "row": row["id"]}))
     assert work.scenario == start
 
 

@@ -7,12 +7,12 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from dashboard.state import search_results, stored
-from dashboard.state.glossary import explained
-from dashboard.state.search_results import Extras, FoundMachines
+from dashboard.state import stored
+from dashboard.state.stored import Extras, FoundMachines
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from dashboard.widgets import arrival, header, selection
+from dashboard.widgets.markup import with_tooltips
 from tests.control.plants import make_to_stock
 from tests.dashboard.test_every_page import APP, figures, text, waiting
 from tests.shops import CASES, exponential, line, priced, product, shop, step
@@ -38,7 +38,7 @@ SEARCHES = {
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     monkeypatch.setattr(CompiledEngine, "default_work", 1e5)
-    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 5e4)
+    monkeypatch.setattr(long_runs, "DEFAULT_EVENTS", 5e4)
     monkeypatch.setattr(arrival, "mount", lambda *given, **options: None)
 
 
@@ -121,7 +121,7 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
     # The edit and the click arrive together.
     (summary,) = (
         stored.unpack(kind, word).summary
-        for name, kind in search_results.KINDS.items()
+        for name, kind in stored.KINDS.items()
         if (word := again.entries.get(stored.FOUND + name))
     )
     longer = scenario.model_copy(update={"horizon": 2 * scenario.horizon})
@@ -130,7 +130,7 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
     for tab in (again, Tab(page, again.entries)):
         assert tab.work.scenario == longer
         assert "Out of date. The scenario has changed" in text(tab.app)
-        assert explained(summary) in text(tab.app)
+        assert with_tooltips(summary) in text(tab.app)
         assert tab.widget(adopt).disabled
 
     again.work.undo()
@@ -139,8 +139,8 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
 
 def test_a_damaged_entry_does_not_affect_the_others_and_is_reported_once():
     entries = searched("Lead time").entries
-    entries[stored.FOUND + search_results.PLAN] = entries[stored.FOUND + search_results.MACHINES][:-9] + ".end"
-    entries[stored.FOUND + search_results.POLICY] = links.pack({"version": 2})
+    entries[stored.FOUND + stored.PLAN] = entries[stored.FOUND + stored.MACHINES][:-9] + ".end"
+    entries[stored.FOUND + stored.POLICY] = links.pack({"version": 2})
     tab = Tab("Lead time", entries)
     assert "on the Optimise page could not be read" in text(tab.app)
     assert "Upgrade Transient" in text(tab.app)
@@ -169,9 +169,9 @@ def test_a_large_answer_is_kept_without_its_charts_or_not_at_all(monkeypatch):
         return FoundMachines(version=1, before=OVERLOADED, after=OVERLOADED, met=True, extras=extras, **texts)
 
     assert stored.unpack(FoundMachines, found().entry) == found()
-    monkeypatch.setattr(search_results, "LONGEST_ENTRY", 2000)
+    monkeypatch.setattr(stored, "LONGEST_ENTRY", 2000)
     assert stored.unpack(FoundMachines, found().entry) == found().model_copy(update={"extras": Extras()})
-    monkeypatch.setattr(search_results, "LONGEST_ENTRY", 100)
+    monkeypatch.setattr(stored, "LONGEST_ENTRY", 100)
     assert found().entry == ""
 
 
@@ -185,7 +185,7 @@ def test_a_link_carries_the_chosen_products_and_the_replication():
     name = TWO.products[1].name
     sender = Tab("Plan", address=suffix(TWO))
     assert sender.address == suffix(TWO)
-    sender.app.session_state[selection.WATCHED] = 3
+    sender.app.session_state[selection.REPLICATION_KEY] = 3
     sender.set("Results for", name).set("Draw releases, demand or machines", sender.work.row_of(name))
     assert sender.address.endswith(f"&{suffix(TWO)[1:]}")  # which is all that earlier versions read
 
@@ -198,11 +198,11 @@ def test_a_link_carries_the_chosen_products_and_the_replication():
 
 
 def test_a_long_link_keeps_its_scenario_in_the_fragment():
-    assert selection.added_to("#s=v1.x.end", {"product": "A B"}) == "?product=A%20B#s=v1.x.end"
+    assert selection.add_parameters("#s=v1.x.end", {"product": "A B"}) == "?product=A%20B#s=v1.x.end"
 
 
 def test_a_link_says_what_it_cannot_choose():
-    tab = Tab("Control", address=selection.added_to(suffix(TWO), {"product": "C", "replication": "-1"}))
+    tab = Tab("Control", address=selection.add_parameters(suffix(TWO), {"product": "C", "replication": "-1"}))
     assert "which this scenario does not have" in text(tab.app)
     assert "must be a whole number from 1" in text(tab.app)
     assert (tab.work.scenario, tab.address) == (TWO, suffix(TWO))
@@ -211,6 +211,6 @@ def test_a_link_says_what_it_cannot_choose():
 def test_the_suggested_name_keeps_a_scenario_once():
     work = Workspace(TWO)
     for name in ("Plan 1", "Plan 2"):
-        header._act(work, {"action": "keep", "name": name, "suggested": True})
-    header._act(work, {"action": "keep", "name": "Mine", "suggested": False})
+        header._apply_kept_edit(work, {"action": "keep", "name": name, "suggested": True})
+    header._apply_kept_edit(work, {"action": "keep", "name": "Mine", "suggested": False})
     assert [each.name for each in work.kept.entries.values()] == ["Plan 1", "Mine"]

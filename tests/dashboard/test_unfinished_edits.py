@@ -10,13 +10,13 @@ import pytest
 import transient
 from dashboard.state import stored
 from dashboard.state.conversion import to_scenario
-from dashboard.state.edits import edited
+from dashboard.state.edits import apply_edit
 from dashboard.state.shifts import set_downtime, set_shift
 from dashboard.state.stored import restore
 from dashboard.state.workspace import Workspace
-from dashboard.widgets.browser_storage import Words, _undo_steps, shared_entries, stored_work
+from dashboard.widgets.browser_storage import PackCache, _undo_steps, shared_entries, stored_work
 from transient.io.links import View
-from transient.scenario.shifts import parsed
+from transient.scenario.shifts import parse_shift
 
 SHOP = {
     "version": 1,
@@ -28,7 +28,9 @@ SHOP = {
         for name in ("Shaft", "Gear")
     ],
 }
-SHIFTS = [parsed(text) for text in ("Mon-Fri 06:00-14:00", "Mon-Fri 14:00-22:00", "Sat 06:00-14:00", "Sun 22:00-06:00")]
+SHIFTS = [
+    parse_shift(text) for text in ("Mon-Fri 06:00-14:00", "Mon-Fri 14:00-22:00", "Sat 06:00-14:00", "Sun 22:00-06:00")
+]
 
 
 @pytest.fixture
@@ -38,7 +40,7 @@ def work():
 
 def act(work, table, action, row=None, **details):
     key = None if row is None else work.state.draft.rows(table)[row]["id"]
-    work.set_draft(edited(work.state.draft, table, {"action": action, "row": key, **details}))
+    work.set_draft(apply_edit(work.state.draft, table, {"action": action, "row": key, **details}))
 
 
 def write(work, table, row, column, *lines):
@@ -46,8 +48,8 @@ def write(work, table, row, column, *lines):
 
 
 def reloaded(work):
-    entries = {stored.WORK: stored.pack(stored_work(work)), stored.UNDO: " ".join(_undo_steps(work, Words()))}
-    found = restore(entries | shared_entries(work, [], Words()))
+    entries = {stored.WORK: stored.pack(stored_work(work)), stored.UNDO: " ".join(_undo_steps(work, PackCache()))}
+    found = restore(entries | shared_entries(work, [], PackCache()))
     assert found.problems == []
     return found.work
 
@@ -87,7 +89,7 @@ def test_a_change_keeps_what_was_typed_and_names_what_it_replaces(work):
     work.set_releases("Shaft", [[0, 1], [24, 0]])
     assert work.state.draft.rows(work.row_of("Gear"))[0]["time.mean"] == "20 min"
     assert work.state.unfinished == "Buffer of Saw (“x”)"
-    assert work.notices == [
+    assert work.notifications == [
         "This took the place of what was unfinished: Releases per hour of Shaft (“lots”). Undo brings that back."
     ]
 
@@ -97,7 +99,7 @@ def test_a_shift_for_all_reaches_a_new_station_or_names_it(work):
     write(work, "stations", 2, "name", "Paint", "Drill", "Saw")
     set_shift(work, [], SHIFTS[0], keeping=False)
     assert [each.name for each in work.scenario.stations if each.has_shifts] == ["Saw", "Mill", "Paint", "Drill"]
-    assert work.notices == ["The new station Saw has a mistake in its row, and so did not get this shift."]
+    assert work.notifications == ["The new station Saw has a mistake in its row, and so did not get this shift."]
 
 
 @pytest.mark.parametrize("name", ["Elsewhere", "Untitled scenario"])
@@ -182,7 +184,7 @@ class Planner:
     def replaced(self, key):
         """A mistyped cell may go only if a notice quotes it."""
         if key in self.record["mistyped"] and self.typed(key) != self.record["mistyped"][key]:
-            assert f"of {key[1]} (“{self.record['mistyped'].pop(key)}”)" in " ".join(self.work.notices)
+            assert f"of {key[1]} (“{self.record['mistyped'].pop(key)}”)" in " ".join(self.work.notifications)
 
     def typed(self, key):
         table, row, column = self.cell(*key)

@@ -10,7 +10,7 @@ from streamlit.testing.v1 import AppTest
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import visitors
 from dashboard.tasks.background import Tasks
-from dashboard.tasks.searches import Ending, Searcher
+from dashboard.tasks.searches import SearchEnd, SearchManager
 from dashboard.tasks.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
 from tests.shops import ROOT, exponential, machine
 from transient import InputError
@@ -19,9 +19,9 @@ from transient.methods.options import Progress
 
 
 def script():
-    from dashboard.tasks.searches import searcher
+    from dashboard.tasks.searches import search_manager
 
-    searcher()
+    search_manager()
 
 
 def until_stopped(options, stop):
@@ -56,7 +56,7 @@ def test_a_visitor_who_has_gone_is_stopped_and_then_freed(monkeypatch):
     assert holder().running("plan") is search
     visitors.check_all(lambda _: False, LONG_WAIT)
     search.thread.join(60)
-    assert (holder().running("plan"), holder().endings) == (None, {"plan": Ending("")})
+    assert (holder().running("plan"), holder().endings) == (None, {"plan": SearchEnd("")})
     visitors.check_all(lambda _: False, 121)
     gc.collect()
     assert (holder(), visitors._VISITORS) == (None, {})
@@ -118,7 +118,7 @@ def test_a_task_shows_its_partial_result_and_then_the_error_that_ended_it():
 
 
 def test_a_reloaded_tab_takes_its_search_over():
-    old, new = Searcher(), Searcher()
+    old, new = SearchManager(), SearchManager()
     old.start("plan", "", until_stopped, 0)
     search = old.running("plan")
     new.resume("plan", old.token("plan"))
@@ -130,7 +130,7 @@ def test_a_reloaded_tab_takes_its_search_over():
 
 
 def test_an_answer_stays_when_the_next_search_fails_or_is_cancelled():
-    manager, gate = Searcher(), Event()
+    manager, gate = SearchManager(), Event()
     for task in (lambda *_: gate.wait(60) and "found", lambda *_: gate.wait(60) / 0):
         gate.clear()
         manager.start("plan", "asked", task, 0)
@@ -141,4 +141,4 @@ def test_an_answer_stays_when_the_next_search_fails_or_is_cancelled():
     assert "ZeroDivisionError" in manager.endings["plan"].failure
     manager.start("plan", "again", until_stopped, 0)
     manager.cancel("plan")
-    assert (manager.answer("plan", str), manager.endings["plan"]) == ("found", Ending("again", requested=True))
+    assert (manager.answer("plan", str), manager.endings["plan"]) == ("found", SearchEnd("again", requested=True))

@@ -6,14 +6,14 @@ from dashboard.state import drafts, stored
 from dashboard.state.columns import columns
 from dashboard.state.conversion import from_scenario, to_scenario
 from dashboard.state.drafts import Cell
-from dashboard.state.edits import edited
+from dashboard.state.edits import apply_edit
 from dashboard.state.stored import restore
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import Simulator
 from dashboard.widgets.browser_storage import stored_work
 from tests.scenario.any_scenario import scenarios
 from tests.shops import exponential, machine
-from tests.simulation.random_floors import random_floor, with_policy
+from tests.simulation.random_factories import random_factory, with_policy
 from transient.examples import NAMES
 
 
@@ -30,7 +30,7 @@ def table_key(work, table):
 def act(work, table, action, row=None, **details):
     key = table_key(work, table)
     edit = {"action": action, "row": None if row is None else work.state.draft.rows(key)[row]["id"], **details}
-    work.set_draft(edited(work.state.draft, key, edit))
+    work.set_draft(apply_edit(work.state.draft, key, edit))
 
 
 def write(work, table, row, column, *lines):
@@ -222,7 +222,7 @@ def test_a_new_plan_cancels_the_old_simulation():
 
 def test_the_tables_hold_any_policy():
     for seed in range(40):
-        scenario = with_policy(random_floor(seed, chance=True), seed)
+        scenario = with_policy(random_factory(seed, chance=True), seed)
         assert to_scenario(from_scenario(scenario)) == (scenario, ())
 
 

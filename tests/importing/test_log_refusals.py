@@ -176,7 +176,7 @@ def test_advice_to_export_a_shorter_period(form, monkeypatch):
             find_columns(content, "log", LogImportOptions(), len(short))
     assert find_columns(gzip.compress(short), "log", LogImportOptions(), len(short)).roles["case"] == 0
     for module in (table_reader, xes_reader):
-        monkeypatch.setattr(module, "MOST_ROWS", 200)
+        monkeypatch.setattr(module, "MAX_ROWS", 200)
     with pytest.raises(transient.InputError, match=r"has over 200 .* Export a shorter period"):
         read(whole)
     assert_is_the_log(read(short), LOG[:100])

@@ -165,7 +165,7 @@ def attempts(case):
 
 
 def frames(scenario):
-    return float(timetable.planned(scenario, scenario.horizon)[0])
+    return float(timetable.cumulative_releases(scenario, scenario.horizon)[0])
 
 
 def flag(name):

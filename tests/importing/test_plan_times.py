@@ -204,6 +204,6 @@ SHAFTS = [40, 55, 62, 0, 48, 71, 35, 50]
 )
 def test_the_jobs_of_each_period_in_planners_files(read, name, into, edges, jobs):
     scenario = case(read, name, into)
-    planned = timetable.planned(scenario, list(edges))[0]
+    planned = timetable.cumulative_releases(scenario, list(edges))[0]
     assert (planned[1:] - planned[:-1], scenario.horizon) == (pytest.approx(jobs), edges[-1])
     assert scenario.start in (None, datetime(2027, 1, 4), datetime(2026, 1, 1))

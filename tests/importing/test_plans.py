@@ -12,7 +12,7 @@ import pytest
 
 import transient
 from tests.shops import product, shop, step
-from transient.io.plans.template import template
+from transient.io.plans.template import plan_template
 from transient.scenario import timetable
 
 
@@ -258,9 +258,11 @@ def test_what_is_unclear_or_wrong_is_refused_with_its_place(read, content, messa
 def test_the_template_imports_as_the_plan_that_it_was_made_from(read, name):
     scenario = transient.example(name)
     edges = np.linspace(0, scenario.horizon, 9)
-    back = read(template(scenario, edges.tolist(), demand=False), scenario)
+    back = read(plan_template(scenario, edges.tolist(), demand=False), scenario)
     assert back.horizon == pytest.approx(scenario.horizon)
-    assert timetable.planned(back, edges - 1e-9) == pytest.approx(timetable.planned(scenario, edges - 1e-9), abs=1e-4)
+    assert timetable.cumulative_releases(back, edges - 1e-9) == pytest.approx(
+        timetable.cumulative_releases(scenario, edges - 1e-9), abs=1e-4
+    )
 
 
 def test_a_data_frame_is_a_table():

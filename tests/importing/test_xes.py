@@ -130,7 +130,7 @@ HOSTILE = {
 @pytest.mark.parametrize("cause", HOSTILE)
 def test_oversized_input_is_refused_in_little_memory(cause, monkeypatch):
     monkeypatch.setattr(reader, "_MAX_TRACE_SIZE", 20_000)
-    monkeypatch.setattr(reader, "MOST_ROWS", 50_000)
+    monkeypatch.setattr(reader, "MAX_ROWS", 50_000)
     content = HOSTILE[cause]()
     tracemalloc.start()
     try:

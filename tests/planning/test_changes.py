@@ -1,5 +1,5 @@
 import transient
-from transient.decisions.compare.changes import changes
+from transient.report.text.changes import changes
 
 SHOP = transient.example("bike-frames")
 

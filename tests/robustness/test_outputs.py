@@ -14,7 +14,7 @@ import transient
 from tests.shops import exponential, product, shop, step
 from transient._util import files
 from transient.cli import common
-from transient.io import workbook
+from transient.io import spreadsheets
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="They use permission bits and links.")
 QUICK = "run bike-frames --replications 3"
@@ -138,7 +138,7 @@ def test_one_output_that_fails_does_not_lose_the_next(monkeypatch, tmp_path, spa
 
 
 def test_a_result_too_large_for_a_workbook_is_kept_as_csv(command, monkeypatch):
-    monkeypatch.setattr("transient.io.workbook.MOST_ROWS", 100)
+    monkeypatch.setattr("transient.io.spreadsheets.MAX_ROWS", 100)
     command(f"{QUICK} --out out.csv")
     code, _, error = command(f"{QUICK} --out out.xlsx")
     assert (code, "Excel's limit" in error, kept_in(error)) == (2, True, [Path("out-2.csv")])
@@ -151,5 +151,5 @@ def test_a_table_that_is_written_in_parts_is_the_whole_table(monkeypatch, tmp_pa
     forecast = transient.predict(scenario, replications=3)
     monkeypatch.setattr(common, "ROWS_AT_ONCE", 70)
     (warning,) = common.write_results(forecast, tmp_path / "out.csv")
-    assert (text := (tmp_path / "out.csv").read_text()) == workbook.to_csv(forecast.to_frame())[0]
+    assert (text := (tmp_path / "out.csv").read_text()) == spreadsheets.to_csv(forecast.to_frame())[0]
     assert (len(pd.read_csv(io.StringIO(text))), warning.count("=A")) == (31 * len(forecast.curves), 1)

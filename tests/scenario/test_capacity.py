@@ -22,8 +22,8 @@ def test_products_share_a_station():
     second = product("Second", step("Shared", 0.5), step("Own", 1), rate=0.5)
     capacity = transient.check(shop(first, second, horizon=10))
     assert capacity.max_rate == pytest.approx(1 / 0.75)
-    assert_allclose(capacity.room_for(0), [0.75, 0.75])
-    assert_allclose(capacity.room_for(1), [1, 0.4])
+    assert_allclose(capacity.max_rate_of(0), [0.75, 0.75])
+    assert_allclose(capacity.max_rate_of(1), [1, 0.4])
     assert [(each.start, each.end) for each in capacity.overloads] == [(5, 10)]
 
 
@@ -41,7 +41,7 @@ def test_rework_adds_visits_and_scrap_spares_the_later_stations():
 
 def test_capacity_follows_the_count_of_machines():
     capacity = transient.check(machine(1, rate=1.5, horizon=40, machines=[[0, 2], [10, 1], [20, 0], [30, "unlimited"]]))
-    assert capacity.room_for(0).tolist() == [2, 1, 0, math.inf]
+    assert capacity.max_rate_of(0).tolist() == [2, 1, 0, math.inf]
     assert capacity.to_frame()["load"].tolist() == [0.75, 1.5, math.inf, 0]
     assert capacity.overloads == ((10, 30, ("M",), math.inf),)
 
@@ -50,8 +50,8 @@ def test_a_shift_pattern_is_judged_over_each_whole_repeat():
     days = {"repeat_every": 24, "pattern": [[0, 3], [8, 0]], "exceptions": [[24, 32, 2]]}
     capacity = transient.check(machine(1, rate=0.8, horizon=72, machines=days))
     assert capacity.overloads == ((24, 48, ("M",), pytest.approx(1.2)),)
-    assert capacity.room_for(0)[0] == pytest.approx(1)
-    assert capacity.room_for(0, averaged=False)[:2].tolist() == [3, 0]
+    assert capacity.max_rate_of(0)[0] == pytest.approx(1)
+    assert capacity.max_rate_of(0, averaged=False)[:2].tolist() == [3, 0]
 
 
 def test_an_order_s_work_is_spread_until_the_next():
@@ -64,7 +64,7 @@ def test_setups_take_their_share_of_a_mixed_stream():
     scenario = shop(red, blue, horizon=10, M={"setup": exponential(2)})
     capacity = transient.check(scenario)
     assert capacity.peak_load[0] == pytest.approx(0.4 * (1 + 2 * 2 * 0.75 * 0.25))
-    filled = scenario.with_releases(capacity.room_for(1)[0], "Blue")
+    filled = scenario.with_releases(capacity.max_rate_of(1)[0], "Blue")
     assert transient.check(filled).peak_load[0] == pytest.approx(1)
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import constant, machine, product, shop, step
-from transient.report.text.forecast import time_split
-from transient.scenario.workload import offer_of
+from transient.results.measures import time_split
+from transient.scenario.workload import workload_of
 
 WEEKDAYS = {
     "repeat_every": 168,
@@ -57,7 +57,7 @@ def test_another_line_s_orders_do_not_change_the_load():
 @pytest.mark.parametrize(("products", "machines", "setups"), [(2, 1, 5), (6, 1, 5), (3, 2, 10), (1, 2, 0)])
 def test_an_order_needs_one_setup_on_each_machine_as_in_simulation(products, machines, setups):
     scenario = grouped([[100 * n, 10] for n in range(6)], products, setup=constant(3), machines=machines)
-    offer = offer_of(scenario)
+    offer = workload_of(scenario)
     assert offer.setup_chances()[:, 0] @ offer.jobs @ np.diff(offer.edges) == pytest.approx(setups)
     simulated = time_split(transient.predict(scenario, replications=2))["M"]["share_setup"]
     assert simulated * 840 * machines == pytest.approx(3 * setups, abs=1e-4)

@@ -74,8 +74,8 @@ def test_a_triangular_time_has_the_moments_and_quantiles_of_scipys(corners):
     given = Distribution(dist="triangular", min=low, mode=mode, max=high)
     truth = stats.triang((mode - low) / (high - low), low, high - low)
     assert (given.mean, given.scv) == pytest.approx((truth.mean(), truth.var() / truth.mean() ** 2))
-    table = distributions.quantile_table_copula(given.dist, given.parameters(), 33)
-    assert table == pytest.approx(truth.ppf(stats.norm.cdf(distributions.scores(33))), abs=1e-8)
+    table = distributions.family_quantiles(given.dist, given.parameters(), 33)
+    assert table == pytest.approx(truth.ppf(stats.norm.cdf(distributions.normal_scores(33))), abs=1e-8)
 
 
 @pytest.mark.parametrize(("method", "replications"), [("simulation", 20_000), ("simpy", 1500)])

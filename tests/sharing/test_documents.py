@@ -11,9 +11,9 @@ import pytest
 
 import transient
 from tests.shops import ROOT, exponential, priced, product, shop, step
-from transient.io import workbook
+from transient.io import spreadsheets
 from transient.io.html import comparison_report, forecast_report
-from transient.io.workbook import comparison_workbook, forecast_workbook
+from transient.io.spreadsheets import comparison_workbook, forecast_workbook
 from transient.results.forecast import METRICS
 from transient.scenario import storage
 
@@ -127,7 +127,7 @@ def test_names_stay_text_in_a_workbook(forecast, comparison):
 
 
 def test_no_cell_of_a_csv_file_starts_a_formula(comparison):
-    text, guarded = workbook.to_csv(comparison.curves_frame())
+    text, guarded = spreadsheets.to_csv(comparison.curves_frame())
     assert guarded == ["=1+1"]
     assert "'=1+1,simulation" in text
     assert not re.search(r'(^|,)"?=', text, re.MULTILINE)

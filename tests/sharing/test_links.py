@@ -6,7 +6,7 @@ import zlib
 import pytest
 
 import transient
-from dashboard.widgets.arrival import excess
+from dashboard.widgets.arrival import link_size_problem
 from tests.shops import exponential, machine, product, shop, step
 from transient.examples import NAMES
 from transient.io import links
@@ -106,8 +106,8 @@ def test_a_link_that_cannot_be_unpacked_says_what_to_do():
     ],
 )
 def test_a_heavy_scenario_does_not_start_by_itself(scenario, cause):
-    assert cause in excess(scenario)
+    assert cause in link_size_problem(scenario)
 
 
 def test_every_example_starts_by_itself():
-    assert [excess(transient.example(name)) for name in NAMES] == [""] * len(NAMES)
+    assert [link_size_problem(transient.example(name)) for name in NAMES] == [""] * len(NAMES)

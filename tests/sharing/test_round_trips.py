@@ -3,13 +3,13 @@ from hypothesis import strategies as some
 
 import transient
 from tests.scenario.any_scenario import scenarios
-from transient.decisions.compare.changes import changes
 from transient.io import links, scenario_sets
 from transient.methods import scoring
+from transient.report.text.changes import changes
 
 
 @settings(max_examples=300)
-@given(scenarios(), some.sets(some.sampled_from(scoring.APPROXIMATIONS)), some.integers(0, links.LARGEST_SEED))
+@given(scenarios(), some.sets(some.sampled_from(scoring.APPROXIMATIONS)), some.integers(0, links.MAX_SEED))
 def test_any_scenario_survives_files_sets_and_links_unchanged(tmp_path_factory, scenario, methods, seed):
     for name in ("copy.yaml", "copy.json"):
         transient.save(scenario, path := tmp_path_factory.getbasetemp() / name)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import machine, rms_z, standard_errors, values
-from tests.simulation.random_floors import random_floor, with_policy
+from tests.simulation.random_factories import random_factory, with_policy
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.simulation.compiled import streams
@@ -72,7 +72,7 @@ def seeds(count, quick=60):
 def test_with_no_randomness_the_engines_agree_exactly_and_conserve_jobs():
     deadlocks = 0
     for seed in range(400):
-        scenario = random_floor(seed, chance=False)
+        scenario = random_factory(seed, chance=False)
         compiled, in_simpy = (outcome(scenario, method, replications=1) for method in ENGINES)
         assert_same(compiled, in_simpy)
         deadlocks += isinstance(compiled, str)
@@ -98,7 +98,7 @@ def test_the_same_random_numbers_give_the_same_results(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
         # The engines use their random numbers for a random order in different ways.
-        scenario = random_floor(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        scenario = random_factory(seed, chance=True, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         assert_same(*(outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES))
 
 
@@ -106,7 +106,7 @@ def test_the_same_random_numbers_give_the_same_results(monkeypatch, chosen):
 def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypatch, chosen):
     monkeypatch.setattr(Streams, "draws", compiled_draws)
     for seed in chosen:
-        factory = random_floor(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        factory = random_factory(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         compiled, in_simpy = (outcome(with_policy(factory, seed), method, replications=2) for method in ENGINES)
         assert_same(compiled, in_simpy)
         if not isinstance(compiled, str):
@@ -115,7 +115,7 @@ def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypa
 
 def test_a_cap_that_is_never_reached_changes_nothing():
     for seed in range(150):
-        free = random_floor(seed, chance=seed % 2)
+        free = random_factory(seed, chance=seed % 2)
         uncapped, capped = (
             outcome(x, "simulation", replications=2) for x in (free, free.with_control({"wip_cap": 999}))
         )
@@ -127,7 +127,7 @@ def test_a_cap_that_is_never_reached_changes_nothing():
 
 
 def test_jobs_are_conserved_with_every_feature(engine):
-    forecasts = [outcome(random_floor(seed, chance=True), engine, replications=2) for seed in range(1000, 1150)]
+    forecasts = [outcome(random_factory(seed, chance=True), engine, replications=2) for seed in range(1000, 1150)]
     for forecast in (results := [each for each in forecasts if not isinstance(each, str)]):
         assert_conserved(forecast)
     assert sum(values(each, "scrap").any() for each in results) > 30

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import constant, machine, product, shop, step, values
-from transient.report.text.forecast import time_split
 from transient.results.forecast import TIME_SPLIT
+from transient.results.measures import time_split
 
 NAN = np.nan
 

@@ -64,7 +64,7 @@ def test_a_block_s_histograms_take_a_few_megabytes_for_hundreds_of_products():
 
 def test_a_block_that_outgrows_its_pages_loses_nothing(monkeypatch):
     roomy = transient.predict(many_products(3), replications=20)
-    monkeypatch.setattr("transient.methods.simulation.compiled.engine.USUAL_PAGES", 1)
+    monkeypatch.setattr("transient.methods.simulation.compiled.engine.DEFAULT_PAGES", 1)
     assert_frame_equal(transient.predict(many_products(3), replications=20).to_frame(), roomy.to_frame())
 
 
@@ -90,5 +90,5 @@ def test_large_tasks_get_fewer_threads_unless_more_are_asked_for(monkeypatch, wo
     monkeypatch.setattr(parallel, "available_cores", lambda: 16)
     handed_out = []
     tasks = (handed_out.append(number) or int for number in range(100))
-    next(parallel.in_order(tasks, RunOptions(workers=workers), task_bytes=task_bytes))
+    next(parallel.run_in_order(tasks, RunOptions(workers=workers), task_bytes=task_bytes))
     assert len(handed_out) == threads + 1

@@ -4,7 +4,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, line, machine, product, shop, step
-from transient.methods.steady.level import level_of
+from transient.methods.steady.level import level_scenario
 
 
 def two_products(time, first, second):
@@ -45,12 +45,12 @@ def test_an_answer_warns_of_it_too(settle, scenario):
     ],
 )
 def test_machines_that_differ_over_the_horizon_are_named_as_the_cause(machines, horizon):
-    note = level_of(machine(1, horizon=horizon, rate=0.4, machines=machines)).diagnostics[-1].message
+    note = level_scenario(machine(1, horizon=horizon, rate=0.4, machines=machines)).diagnostics[-1].message
     assert "80% at M (40% here)" in note
     assert "whole repeats" in note
     assert "setups" not in note
 
 
 def test_equal_loads_need_no_warning():
-    assert level_of(line(exponential(0.5))).diagnostics == ()
-    assert level_of(two_products(1, {"rate": 0.25}, {"rate": 0.25})).diagnostics == ()
+    assert level_scenario(line(exponential(0.5))).diagnostics == ()
+    assert level_scenario(two_products(1, {"rate": 0.25}, {"rate": 0.25})).diagnostics == ()

@@ -24,8 +24,8 @@ from transient.methods.steady.registry import METHODS
 
 
 def test_the_intervals_cover_the_truth_as_often_as_they_claim(settle, monkeypatch):
-    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 1000)
-    monkeypatch.setattr(long_runs, "MOST_POINTS", 200)
+    monkeypatch.setattr(long_runs, "DEFAULT_EVENTS", 1000)
+    monkeypatch.setattr(long_runs, "MAX_POINTS", 200)
     truths, hits = {"cycle_time": 4, "wip": 4, "cycle_time_p95": 4 * np.log(20)}, []
     for seed in range(100):
         state = settle(line(exponential(0.8)), seed=seed, precision=0.5)
@@ -43,7 +43,7 @@ def test_a_seed_gives_the_same_figures_on_any_number_of_workers(settle):
 
 def test_a_warm_up_that_is_too_short_is_detected_and_lengthened(settle, monkeypatch):
     monkeypatch.setattr(long_runs, "first_warm_up", lambda level: 2.0)
-    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 1)
+    monkeypatch.setattr(long_runs, "DEFAULT_EVENTS", 1)
     state = settle(line(constant(40), cv=0, A={"machines": "unlimited"}))
     assert (state.warm_up, state.figure("wip").value) == (50, 40)
 

@@ -13,7 +13,7 @@ from transient.methods.steady import long_runs
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     monkeypatch.setattr(sizing, "CONFIRMING_WORK", 0.02)
-    monkeypatch.setattr(long_runs, "USUAL_EVENTS", 1e5)
+    monkeypatch.setattr(long_runs, "DEFAULT_EVENTS", 1e5)
 
 
 def machines(found):

@@ -48,13 +48,13 @@ def test_an_exponential_station_is_measured_as_theory_has_it(random):
 def test_the_descriptors_of_a_source_are_those_of_its_trace(random, autocorrelation):
     time = cases.phase_type(random, most_scv=1.5).with_autocorrelation(autocorrelation)
     measured = traces.measure_descriptors(traces.draw(time, 4 * JOBS, random))
-    assert measured == pytest.approx(time.traits, rel=0.08, abs=0.01)
+    assert measured == pytest.approx(time.descriptors, rel=0.08, abs=0.01)
 
 
 def test_jobs_that_leave_in_batches_have_the_descriptors_of_their_trace(random):
     time = gamma_times(1, 0.3)
     measured = traces.measure_descriptors(traces.unbatch(traces.draw(time, JOBS, random), 5))
-    assert slqna.unbatch(time.traits, 5) == pytest.approx(measured[times.STREAM], rel=0.08)
+    assert slqna.unbatch(time.descriptors, 5) == pytest.approx(measured[times.STREAM], rel=0.08)
 
 
 def test_both_learners_find_a_known_function_under_noise(random):

@@ -69,11 +69,11 @@ def test_a_factory_that_holds_nothing_has_the_same_rows_as_the_formulas(settle):
 
 def test_tables_and_charts_keep_the_two_times_apart(settle):
     state = settle(HOLDS["no buffer"][0])
-    medians = steady_state.distributions(state).query("chance == 0.5 and product == '' and station == ''")
+    medians = steady_state.distribution_frame(state).query("chance == 0.5 and product == '' and station == ''")
     assert dict(zip(medians.metric, medians.at_most, strict=True)) == pytest.approx(
         {"cycle_time": math.log(2), "lead_time": 4 * math.log(2)}, rel=0.003
     )
-    headings, (row,) = steady_state.quotes(state, 0.95)
+    headings, (row,) = steady_state.quote_table(state, 0.95)
     assert headings[:3] == ["Lead time (hours)", "Mean", "Mean cycle time"]
     assert [float(cell.split()[0]) for cell in row[1:3]] == pytest.approx([4, 1], rel=0.005)
     assert state.plot().layout.xaxis.title.text == "Lead time (hours)"

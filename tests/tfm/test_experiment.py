@@ -10,12 +10,12 @@ from transient.methods.simulation.engines import engine_named
 from transient.methods.tfm import design
 from transient.methods.tfm import experiment as experiment_module
 from transient.methods.tfm.experiment import Experiment
-from transient.methods.tfm.fingerprint import factory_alone
 from transient.methods.tfm.sections import DELAYS, decompose, starting_state
+from transient.scenario.fingerprint import without_plan
 
 
 def layout_of(scenario, by_station=None):
-    return decompose(factory_alone(scenario), transient.check(scenario).mix, by_station)
+    return decompose(without_plan(scenario), transient.check(scenario).mix, by_station)
 
 
 def experiment(scenario, engine="simulation"):

@@ -12,7 +12,7 @@ from tests.shops import error, reference, values
 from transient import examples
 from transient.methods import registry
 from transient.methods.options import RunOptions
-from transient.methods.tfm.storage import recall
+from transient.methods.tfm.storage import find_model
 
 LINE = transient.example("three-station-line")
 
@@ -55,8 +55,8 @@ def test_the_bundled_line_model_against_the_reference(name):
 @pytest.mark.parametrize("name", examples.WITH_MODELS)
 def test_each_bundled_model_belongs_to_its_example(name):
     scenario = transient.example(name)
-    assert recall(scenario) == transient.load_model(examples.model_file(name, "conserving"))
-    assert recall(scenario, "polynomial").form == "polynomial"
+    assert find_model(scenario) == transient.load_model(examples.model_file(name, "conserving"))
+    assert find_model(scenario, "polynomial").form == "polynomial"
     simulated = registry.run(scenario, "simulation", RunOptions(precision=0.02))
     result = forecast(scenario)
     assert error(values(result, "wip"), values(simulated, "wip")) < (0.09 if result.warnings else 0.03)
@@ -120,8 +120,8 @@ def test_several_products_get_a_total_and_their_releases():
 
 
 def test_options_without_effect_are_named():
-    assert forecast(LINE, model=recall(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
-    assert registry.run(LINE, "onbtm", RunOptions(model=recall(LINE))).warnings == (
+    assert forecast(LINE, model=find_model(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
+    assert registry.run(LINE, "onbtm", RunOptions(model=find_model(LINE))).warnings == (
         "onbtm has no use for model. Only tfm does.",
     )
 

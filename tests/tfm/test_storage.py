@@ -8,7 +8,7 @@ import transient
 from tests.shops import CASES, error, exponential, machine, reference, values
 from transient import examples
 from transient.methods.tfm import fit, storage
-from transient.methods.tfm.fingerprint import fingerprint
+from transient.scenario.fingerprint import fingerprint
 
 LINE = transient.example("three-station-line")
 LINE_MODEL = examples.model_file("three-station-line", "conserving")
@@ -140,9 +140,9 @@ def test_a_factory_is_fitted_once_for_all_plans_and_again_for_another_seed(fits)
 
 def test_only_an_automatic_fit_is_cached(fits):
     transient.fit(QUEUE, effort=0.01)
-    assert storage.recall(QUEUE) is None
+    assert storage.find_model(QUEUE) is None
     transient.fit(QUEUE, seed=5)
-    assert storage.recall(QUEUE).seed == 5
+    assert storage.find_model(QUEUE).seed == 5
 
 
 def test_a_damaged_cache_is_fitted_again_and_an_unwritable_one_is_reported(fits, monkeypatch):
@@ -150,7 +150,7 @@ def test_a_damaged_cache_is_fitted_again_and_an_unwritable_one_is_reported(fits,
     (cached,) = storage.cache_folder().iterdir()
     cached.write_text(cached.read_text().replace('"seed": 1', '"seed": 2'))  # which is still a valid model
     transient.predict(QUEUE, "tfm")
-    assert (fits, storage.recall(QUEUE).seed) == ([1, 1], 1)
+    assert (fits, storage.find_model(QUEUE).seed) == ([1, 1], 1)
     monkeypatch.setenv("TRANSIENT_CACHE", str(cached))
     with pytest.warns(transient.ForecastWarning, match="could not be cached"):
         transient.predict(QUEUE, "tfm")

@@ -14,7 +14,7 @@ from scipy.special import gammaincc, ndtri
 from tools.training import traces
 from transient._util.arrays import Floats
 from transient.methods.steady import formulas, times
-from transient.methods.steady.support import AUTOCORRELATIONS, HIGHEST_LOAD, MOST_HELD, ROUTING_AUTOCORRELATIONS
+from transient.methods.steady.limits import AUTOCORRELATIONS, HIGHEST_LOAD, MAX_HELD, ROUTING_AUTOCORRELATIONS
 from transient.methods.steady.times import SCORES, WEIGHTS, TimeDistribution, times_of
 from transient.scenario import distributions
 from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
@@ -24,10 +24,10 @@ from transient.scenario.stations import DISCIPLINES
 PROCESSING = {"gamma": 25, "lognormal": 25, "weibull": 20, "hyperexponential": 12, "exponential": 9, "uniform": 4}
 PROCESSING["constant"] = 5
 RELEASES = {"gamma": 45, "lognormal": 8, "weibull": 22, "hyperexponential": 5, "exponential": 14, "constant": 6}
-USUAL_CV, MOST_CV = 2.1, 3.0
-MOST_PHASE_TYPE_SCV = 15.0
+DEFAULT_CV, MAX_CV = 2.1, 3.0
+MAX_PHASE_TYPE_SCV = 15.0
 JOBS, JOBS_IN_HEAVY_TRAFFIC = 200_000, 1_200_000
-LEAST_RELAXATIONS = 120  # relaxation times in a trace; with fewer, the mean wait would be biased by over 1%
+MIN_RELAXATIONS = 120  # relaxation times in a trace; with fewer, the mean wait would be biased by over 1%
 Columns = dict[str, Floats]
 Rows = defaultdict[str, list[dict[str, float | Floats]]]  # by block
 
@@ -36,13 +36,13 @@ def _from_families(families: dict[str, int], random: np.random.Generator) -> Tim
     """Draws a distribution from one of the scenario format's families, in proportion to its weight."""
     weights = np.array(list(families.values()))
     family = str(random.choice(list(families), p=weights / weights.sum()))
-    widest = MOST_CV if random.random() < 0.15 else USUAL_CV
+    widest = MAX_CV if random.random() < 0.15 else DEFAULT_CV
     ends = {"hyperexponential": (1.01, widest), "uniform": (0.03, MAX_UNIFORM_CV)}.get(family, (0.03, widest))
     cv = None if family in ("constant", "exponential") else random.uniform(*ends)
     return times_of(Distribution.model_validate({"dist": family, "mean": 1, "cv": cv}))
 
 
-def phase_type(random: np.random.Generator, most_scv: float = MOST_PHASE_TYPE_SCV) -> TimeDistribution:
+def phase_type(random: np.random.Generator, most_scv: float = MAX_PHASE_TYPE_SCV) -> TimeDistribution:
     """Draws a mixture of up to five Erlang distributions of up to 1,000 phases, which can approximate any shape."""
     while True:
         count = random.integers(1, 6)
@@ -60,7 +60,7 @@ def phase_type(random: np.random.Generator, most_scv: float = MOST_PHASE_TYPE_SC
 
 
 def _add_autocorrelation(time: TimeDistribution, random: np.random.Generator) -> TimeDistribution:
-    lowest, highest = distributions.reach(time.shape)
+    lowest, highest = distributions.autocorrelation_range(time.shape)
     low, high = AUTOCORRELATIONS
     return time.with_autocorrelation(random.uniform(max(lowest, low), min(highest, high)))
 
@@ -80,7 +80,7 @@ class Chain:
         return JOBS_IN_HEAVY_TRAFFIC if self.heavy else JOBS
 
     def start(self, source: TimeDistribution) -> None:
-        self.gaps, self.descriptors = traces.draw(source, self.jobs, self.random), source.traits
+        self.gaps, self.descriptors = traces.draw(source, self.jobs, self.random), source.descriptors
 
     def continue_with(self, gaps: Floats) -> None:
         self.gaps = gaps[: self.jobs] / gaps[: self.jobs].mean()
@@ -102,14 +102,14 @@ class Chain:
     def station(
         self, service: TimeDistribution, load: float, machines: int, discipline: str, lengths: bool = False
     ) -> None:
-        variability = self.descriptors[times.DISPERSION][-1] + service.traits[times.DISPERSION][-1]
-        load = min(load, max(1 - math.sqrt(LEAST_RELAXATIONS * variability / len(self.gaps)), 0.3))
+        variability = self.descriptors[times.DISPERSION][-1] + service.descriptors[times.DISPERSION][-1]
+        load = min(load, max(1 - math.sqrt(MIN_RELAXATIONS * variability / len(self.gaps)), 0.3))
         work = traces.draw(service, len(self.gaps), self.random) * (load * machines)
         served = traces.serve(self.gaps, work, machines, discipline, self.random)
         self.record(
             "station",
             traces.gaps_between(served.departures, len(work)),
-            service=service.traits,
+            service=service.descriptors,
             load=served.work.mean() / machines,
             machines=machines,
             discipline=DISCIPLINES.index(discipline),
@@ -119,9 +119,9 @@ class Chain:
         )
 
     def delay(self, service: TimeDistribution) -> None:
-        held = math.exp(self.random.uniform(math.log(0.05), math.log(MOST_HELD)))
+        held = math.exp(self.random.uniform(math.log(0.05), math.log(MAX_HELD)))
         moments = np.cumsum(self.gaps) + traces.draw(service, len(self.gaps), self.random) * held
-        self.record("delay", traces.gaps_between(moments, len(moments)), service=service.traits, held=held)
+        self.record("delay", traces.gaps_between(moments, len(moments)), service=service.descriptors, held=held)
 
     def split(self) -> None:
         share = self.random.uniform(0.03, 0.99)
@@ -158,7 +158,7 @@ def _run_blocks(chain: Chain, other: Chain | None) -> None:
 
     def draw_time(families: dict[str, int], may_correlate: bool) -> TimeDistribution:
         mixed = families is PROCESSING and random.random() < 0.15
-        drawn = phase_type(random, MOST_CV**2) if mixed else _from_families(families, random)
+        drawn = phase_type(random, MAX_CV**2) if mixed else _from_families(families, random)
         return _add_autocorrelation(drawn, random) if may_correlate and drawn.scv and random.random() < 0.75 else drawn
 
     def station() -> tuple[TimeDistribution, float, int, str]:

@@ -17,7 +17,7 @@ from transient.methods.steady.learned import GaussianProcess, NeuralNetwork, dis
 from transient.methods.steady.times import DISPERSION
 from transient.scenario.stations import DISCIPLINES
 
-LEAST_WAITS = 500  # jobs that must wait in a case, for the distribution of the wait to be known
+MIN_WAITS = 500  # jobs that must wait in a case, for the distribution of the wait to be known
 # The number of descriptors that these blocks learn. Over longer spans their formulas are exact.
 _LEARNED_OUTPUTS = {"split": DISPERSION.start + 1, "batch": DISPERSION.start + 1, "merge": DISPERSION.start + 3}
 # For the neural networks.
@@ -61,7 +61,7 @@ def block_tasks(blocks: Mapping[str, Columns]) -> Iterator[Task]:
     for name in np.unique(names):
         yield _task(f"{name}-wait", *waiting, names == name, slice(0, 1))
         yield _task(f"{name}-departures", *leaving, names == name, slice(None))
-    enough_waits = cases["waits"][:, features.WAIT_CHANCE] * cases["jobs"] >= LEAST_WAITS
+    enough_waits = cases["waits"][:, features.WAIT_CHANCE] * cases["jobs"] >= MIN_WAITS
     for discipline in DISCIPLINES:
         yield _task(f"{discipline}-shape", *waiting, (disciplines == discipline) & enough_waits, slice(1, None))
     delay, split, merge, batch = (blocks[name] for name in ("delay", "split", "merge", "batch"))
@@ -92,7 +92,7 @@ def line_tasks(blocks: Mapping[str, Columns]) -> Iterator[Task]:
     yield _task("later", *leaving, noise > 0, slice(None))._replace(emphasis=emphasis)
     query, waits = _station_inputs(cases).line_waits(), cases["waits"]
     corrections = features.encode_waits(waits) - query.estimate
-    corrections[waits[:, features.WAIT_CHANCE] * cases["jobs"] < LEAST_WAITS, features.WAIT_SCV :] = 0
+    corrections[waits[:, features.WAIT_CHANCE] * cases["jobs"] < MIN_WAITS, features.WAIT_SCV :] = 0
     lengths = np.sqrt(cases["lengths"]) - features.geometric_roots(1 + waits[:, features.WAIT_MEAN])
     emphasis = np.concatenate([[12, 2], np.ones(features.WAIT_OUTPUTS - 2), np.full(len(features.LENGTH_BINS), 8)])
     yield Task("queue", query.inputs, np.hstack([corrections, lengths]), noise, emphasis)

@@ -25,7 +25,7 @@ from transient.methods.steady.learned import GaussianProcess, NeuralNetwork
 CaseGenerator = Callable[[np.random.SeedSequence, int], Columns]
 CHAINS_PER_PART = 200
 HELD_OUT = 0.04  # as a share of the parts
-MOST_POINTS, CASES_PER_POINT = 3500, 7  # inducing points of a Gaussian process
+MAX_POINTS, CASES_PER_POINT = 3500, 7  # inducing points of a Gaussian process
 STEPS = 160_000  # of a network's optimiser, with the usual number of parts
 
 
@@ -110,7 +110,7 @@ def _cached_fit(folder: Path, seed: int, effort: float, task: Task) -> Columns:
 
 def _fit(task: Task, seed: int, effort: float) -> Columns:
     if task.emphasis is None:
-        points = min(MOST_POINTS, max(len(task.inputs) // CASES_PER_POINT, 600))
+        points = min(MAX_POINTS, max(len(task.inputs) // CASES_PER_POINT, 600))
         return models.fit_process(task.inputs, task.targets, task.noise, points, np.random.default_rng(seed))._asdict()
     fitted = models.fit_network(task.inputs, task.targets, task.noise, task.emphasis, round(effort * STEPS), seed)
     return {str(depth): layer for depth, layer in enumerate(fitted.layers)}

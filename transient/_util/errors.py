@@ -11,7 +11,7 @@ from typing import Any
 
 from transient._util.diagnostics import Diagnostic
 
-MOST_COMPARED = 30
+MAX_COMPARED = 30
 
 
 class InputError(ValueError):
@@ -46,7 +46,7 @@ class Cancelled(Exception):
 
 
 @contextmanager
-def memory_explained() -> Iterator[None]:
+def explain_memory_errors() -> Iterator[None]:
     """Turns a MemoryError into an error that says what to reduce."""
     try:
         yield
@@ -70,12 +70,6 @@ def is_within(value: Any, least: float, most: float, whole: bool = False) -> boo
     return of_kind and bool(least <= value <= most)
 
 
-def require_effort(effort: object) -> None:
-    """Checks the effort of a search."""
-    if not is_within(effort, 0.01, 100):
-        raise InputError(f"The effort must be from 0.01 to 100, where 1 is the usual, not {effort!r}.")
-
-
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the list of choices."""
     names = list(choices)
@@ -87,7 +81,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         matcher.set_seq1(name)
         return matcher.quick_ratio()
 
-    likeliest = nlargest(MOST_COMPARED, known, shared_letters) if len(known) > MOST_COMPARED else known
+    likeliest = nlargest(MAX_COMPARED, known, shared_letters) if len(known) > MAX_COMPARED else known
     if nearest := get_close_matches(word[:200].casefold(), likeliest, n=1):
         return f"Did you mean '{known[nearest[0]]}'?"
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."

@@ -143,12 +143,12 @@ def _replace(target: Path, parts: Iterable[bytes]) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def write_sealed(path: Path, content: bytes, label: bytes = b"") -> None:
+def write_checksummed(path: Path, content: bytes, label: bytes = b"") -> None:
     """For a cache: a first line holds a checksum of the content, and of a label that says what it was made from."""
     write_bytes(path, _checksum(content, label) + b"\n" + content)
 
 
-def read_sealed(path: Path, label: bytes = b"") -> bytes | None:
+def read_checksummed(path: Path, label: bytes = b"") -> bytes | None:
     """Returns None if the file is missing, unreadable, damaged or made from something else."""
     try:
         checksum, _, content = path.read_bytes().partition(b"\n")

@@ -79,7 +79,7 @@ class _CheckedCache:
         return self.folder / f"{self.name}.{hashlib.sha256(repr(key[:2]).encode()).hexdigest()[:16]}.kernel"
 
     def load(self, key: Any) -> Any:
-        content = files.read_sealed(self._path(key), _Dependencies(self.compiled, key).label)
+        content = files.read_checksummed(self._path(key), _Dependencies(self.compiled, key).label)
         return None if content is None else pickle.loads(content)
 
     def save(self, key: Any, compiled: Any) -> None:
@@ -88,7 +88,7 @@ class _CheckedCache:
         changed = [each for each, text in found.functions.items() if _COMPILED.setdefault(each, text) != text]
         if not changed:
             with suppress(InputError):  # a full or read-only disk costs only another compilation
-                files.write_sealed(self._path(key), dumps(compiled), found.label)
+                files.write_checksummed(self._path(key), dumps(compiled), found.label)
 
 
 class _Dependencies:

@@ -102,11 +102,11 @@ def spans(stretches: Sequence[Sequence[float]], clock: Clock) -> str:
     return f"{len(stretches)} times, first {texts[0]}" if len(stretches) > 2 else " and ".join(texts)
 
 
-def stretches(ends: Sequence[Sequence[float]], clock: Clock) -> str:
+def point_ranges(ends: Sequence[Sequence[float]], clock: Clock) -> str:
     """Like `spans`, for ranges of reported points. A range of one point is given as a moment."""
     if len(ends) <= 2:
         return " and ".join(span(start, end, clock) if start < end else moment(start, clock) for start, end in ends)
-    return f"{len(ends)} times, first {stretches(ends[:1], clock)}"
+    return f"{len(ends)} times, first {point_ranges(ends[:1], clock)}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:

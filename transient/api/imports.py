@@ -122,7 +122,7 @@ def import_log(
     options = LogImportOptions.from_arguments(locals(), columns=columns or {})
     with progress_bar(progress) as report:
         imported = read_log(log, options, RunOptions(seed=seed, workers=workers, report=report))
-    _warn_once(note for note in imported.remarks if note.is_warning)
+    _warn_once(note for note in imported.diagnostics if note.is_warning)
     return imported
 
 
@@ -160,10 +160,10 @@ def read_plan(table: "Table", into: Scenario, options: PlanImportOptions) -> "Im
 
 def read_log(log: "Table", options: LogImportOptions, run: RunOptions) -> LogImport:
     """Does the work of `import_log`, and issues no warning."""
-    from transient.io.logs.build import build
-    from transient.io.logs.columns import MOST_BYTES, find_columns
+    from transient.io.logs.build import build_from_log
+    from transient.io.logs.columns import MAX_LOG_BYTES, find_columns
 
-    return build(find_columns(*_content_and_name(log, MOST_BYTES), options), options, run)
+    return build_from_log(find_columns(*_content_and_name(log, MAX_LOG_BYTES), options), options, run)
 
 
 def _content_and_name(table: "Table", max_bytes: int) -> tuple[bytes, str]:

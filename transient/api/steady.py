@@ -8,11 +8,12 @@ from transient._util.errors import warn_caller
 from transient._util.options import Option, Options
 from transient.api.docstrings import document_options
 from transient.decisions import sizing
+from transient.decisions.sizing import SizingOptions
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.steady import registry
 from transient.methods.steady.shapes import SHAPES
 from transient.results.sizing import Sizing
-from transient.results.steady_state import USUAL_SERVICE_LEVEL, SteadyState
+from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, SteadyState
 from transient.scenario.schema import Scenario, require_scenario
 
 _METHODS = " ".join(f"'{name}': {about}." for name, about in registry.METHODS.items())
@@ -40,40 +41,6 @@ class SteadyOptions(Options):
             "default a simulation stops at 0.005 or after about ten seconds of work."
         ),
     ] = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class SizingOptions(Options, sizing.SizingOptions):
-    """The lead time to meet, and what the search for the fewest machines may change."""
-
-    lead_time: Annotated[
-        float,
-        Option(
-            "Lead time to meet with the fewest machines. It runs from the release of a job until the job is done, "
-            "with any wait outside.",
-            label="Lead time ({unit}s)",
-        ),
-    ]
-    service_level: Annotated[
-        float,
-        Option(
-            "Share of the jobs that must be done within the quoted lead time.",
-            label="Share of jobs within the quote (%)",
-        ),
-    ] = USUAL_SERVICE_LEVEL
-    product: Annotated[str, Option("Product that the quote is for. By default it is for all products together.")] = ""
-    stations: Annotated[
-        Sequence[str] | None,
-        Option(
-            f"Stations whose machines may change. By default they are the {sizing.MOST_STATIONS} busiest that have no "
-            "shifts and no unlimited machines.",
-            flag="--station",
-            label="Stations that may change",
-        ),
-    ] = None
-    keep_disciplines: Annotated[
-        bool, Option("Change only the machines. Otherwise a station's discipline changes where that saves a machine.")
-    ] = False
 
 
 @document_options(SteadyOptions, RunOptions)
@@ -125,7 +92,7 @@ def fewest_machines(
     scenario: Scenario,
     lead_time: float,
     *,
-    service_level: float = USUAL_SERVICE_LEVEL,
+    service_level: float = DEFAULT_SERVICE_LEVEL,
     product: str = "",
     stations: Sequence[str] | None = None,
     keep_disciplines: bool = False,

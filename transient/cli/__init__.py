@@ -22,12 +22,12 @@ def _run() -> None:
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run
         tune_memory()
-        from transient._util.errors import InputError, memory_explained
+        from transient._util.errors import InputError, explain_memory_errors
         from transient.cli.commands import app
         from transient.cli.common import write_each
 
         try:
-            with memory_explained():
+            with explain_memory_errors():
                 write_each(app)
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)

@@ -19,7 +19,7 @@ from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import ForecastWarning, InputError
 from transient._util.options import OptionError
-from transient.io import scenario_sets, workbook
+from transient.io import scenario_sets, spreadsheets
 from transient.methods.options import RunOptions
 from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
@@ -154,12 +154,12 @@ def write_results(forecast: Forecast, path: Path) -> list[str]:
 
     def parts() -> Iterator[bytes]:
         for first in range(0, len(curves), count):
-            text, names = workbook.to_csv(replace(forecast, curves=dict(curves[first : first + count])).to_frame())
+            text, names = spreadsheets.to_csv(replace(forecast, curves=dict(curves[first : first + count])).to_frame())
             escaped.update(dict.fromkeys(names))
             yield (text.partition("\n")[2] if first else text).encode()
 
     files.write_parts(path, parts)
-    return workbook.guard_warning(str(path), list(escaped))
+    return spreadsheets.apostrophe_warning(str(path), list(escaped))
 
 
 def write_workbook(path: Path, build: Callable[[], bytes], write_csv: Callable[[Path], object]) -> None:

@@ -30,7 +30,7 @@ from transient.cli.common import (
 from transient.cli.flags import with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
-from transient.io import workbook
+from transient.io import spreadsheets
 from transient.io.scenario_sets import ScenarioSet, unused_name
 from transient.report.text.comparison import trust
 from transient.scenario.schema import Scenario
@@ -46,7 +46,7 @@ def compare(
         typer.Option(help="Name or file of the baseline. By default it is a set's own, or else the first scenario."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write the table (.csv), a workbook (.xlsx) or a report (.html).")
+        Path | None, typer.Option(help="Write the table (.csv), a spreadsheets (.xlsx) or a report (.html).")
     ] = None,
     **options: Any,
 ) -> None:
@@ -61,13 +61,13 @@ def compare(
     if out is None:
         printing.print_comparison(comparison)
         return
-    write_csv = partial(workbook.write_csv, comparison.to_frame())
+    write_csv = partial(spreadsheets.write_csv, comparison.to_frame())
     if out.suffix.lower() == ".html":
         from transient.io.html import comparison_report
 
         files.write_text(out, comparison_report(comparison))
     elif out.suffix.lower() == ".xlsx":
-        write_workbook(out, partial(workbook.comparison_workbook, comparison), write_csv)
+        write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
     else:
         warn(write_csv(out))
     inform(f"Wrote {out}. {trust(comparison)}")
@@ -148,6 +148,6 @@ def control(
 
     write_each(
         lambda: best.save_experience(experience) if experience else None,
-        lambda: warn(workbook.write_csv(best.convergence(), convergence)) if convergence else None,
+        lambda: warn(spreadsheets.write_csv(best.convergence(), convergence)) if convergence else None,
         save_policy,
     )

@@ -27,7 +27,7 @@ from transient.cli.common import (
     write_workbook,
 )
 from transient.cli.flags import with_flags
-from transient.io import links, workbook
+from transient.io import links, spreadsheets
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.scoring import Attempt, Scope
@@ -36,7 +36,7 @@ from transient.methods.tfm.options import FitOptions
 from transient.report.text.forecast import trust
 from transient.report.text.methods import verdict
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 
 _NO_MODEL = "This factory has no model. --method tfm fits one."
 
@@ -53,13 +53,13 @@ def check(
     if out is None:
         printing.print_capacity(capacity)
     else:
-        warn(workbook.write_csv(capacity.to_frame(), out))
+        warn(spreadsheets.write_csv(capacity.to_frame(), out))
 
 
 @with_flags(*MethodOptions.declarations(), *RunOptions.declarations())
 def run(
     scenario: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a spreadsheets (.xlsx).")] = None,
     **options: Any,
 ) -> None:
     """Forecast a scenario."""
@@ -71,7 +71,7 @@ def run(
         printing.print_forecast(forecast)
         return
     if out.suffix.lower() == ".xlsx":
-        write_workbook(out, partial(workbook.forecast_workbook, [forecast]), partial(write_results, forecast))
+        write_workbook(out, partial(spreadsheets.forecast_workbook, [forecast]), partial(write_results, forecast))
     else:
         warn(write_results(forecast, out))
     inform(f"Wrote {out}. {trust(forecast)}")
@@ -103,7 +103,7 @@ def share(
 ) -> None:
     """Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing."""
     fields = {"scenario": open_scenario(scenario), **options} | ({"methods": method} if method else {})
-    view = validated(links.View, fields, scenario)
+    view = validate_document(links.View, fields, scenario)
     with running(scenario):
         print(links.link(view, base_url, "methods" if method else ""))
 
@@ -150,18 +150,18 @@ def compare_methods(
     names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
     if model is not None and "tfm" not in names:
         raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
-    fitted = storage.recall(opened) if model is None else api.load_model(model)
+    fitted = storage.find_model(opened) if model is None else api.load_model(model)
     with running(scenario), progress_bar() as progress:
         scope = _scope(opened, product, station)
         for name in names:
             registry.require_known(name)
         simulating = RunOptions(**options, report=progress)
-        simulation = scoring.timed(opened, "simulation", simulating)
+        simulation = scoring.run_timed(opened, "simulation", simulating)
         by_method = {"simpy": simulating, "tfm": RunOptions(model=fitted, report=progress)}
         attempts = [
             Attempt(name, refusal=_NO_MODEL)
             if name == "tfm" and fitted is None and not method
-            else scoring.attempt(opened, name, by_method.get(name, RunOptions()))
+            else scoring.try_method(opened, name, by_method.get(name, RunOptions()))
             for name in names
         ]
     rows = scoring.scores(simulation, attempts, scope)
@@ -176,7 +176,7 @@ def compare_methods(
         | {"seconds": row.seconds, "note": row.note}
         for row in rows
     ]
-    warn(workbook.write_csv(pd.DataFrame(records), out))
+    warn(spreadsheets.write_csv(pd.DataFrame(records), out))
     inform(f"Wrote {out}. {verdict(rows)}")
 
 

@@ -27,7 +27,7 @@ from transient.cli.common import (
     write_each,
 )
 from transient.cli.flags import with_flags
-from transient.io import workbook
+from transient.io import spreadsheets
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
 from transient.methods.options import RunOptions, progress_bar
@@ -65,7 +65,7 @@ def import_plan(
 
 @with_flags(*_ROLE_FLAGS, *_LOG_FLAGS, SEED, WORKERS)
 def import_log(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a workbook, or .xes or .xes.gz.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a spreadsheets, or .xes or .xes.gz.")],
     out: _Out = None,
     report: Annotated[Path | None, typer.Option(help="Write the check and the fits' histograms as HTML.")] = None,
     ahead: Annotated[
@@ -80,7 +80,7 @@ def import_log(
     timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a heading, a number or 'none'.
     Columns that are not named are detected.
     """
-    from transient.io.logs.plan_ahead import plan_ahead, read_start
+    from transient.results.plan_ahead import plan_ahead, read_start
 
     check_output(out, str(log), "YAML", "JSON", noun="log")
     check_output(report, str(log), "HTML", noun="log", flag="--report")
@@ -90,11 +90,11 @@ def import_log(
     with running(), progress_bar() as progress:
         run = RunOptions.from_arguments(options, report=progress)
         imported = read_log(log, LogImportOptions.from_arguments(options, columns=columns), run)
-    _print_diagnostics(imported.remarks)
+    _print_diagnostics(imported.diagnostics)
     printing.print_log_import(imported)
     scenario, notes = imported.scenario, [_REPLAY_NOTE]
     if ahead or first_day:
-        scenario, notes = plan_ahead(scenario, imported.ending, first_day)
+        scenario, notes = plan_ahead(scenario, imported.log_end, first_day)
     _print_diagnostics(notes)
     write_each(lambda: _write_report(imported, report), lambda: save_scenario(scenario, out, "the scenario"))
 
@@ -108,7 +108,7 @@ def export_log(
     check_output(out, scenario, "CSV")
     with running(scenario):
         log = api.event_log(opened, **options)
-    warn(workbook.write_csv(log, out))
+    warn(spreadsheets.write_csv(log, out))
     inform(f"Wrote {out}: {counted(len(log), 'row')} of {counted(log['case'].nunique(), 'case')}.")
 
 

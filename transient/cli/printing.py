@@ -11,15 +11,16 @@ from rich.table import Table
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.wording import UNIT_NAMES, label, number, percent
-from transient.decisions.compare import best
-from transient.decisions.compare.changes import changes
 from transient.methods import scoring
-from transient.report.charts.log_import import described
+from transient.report.charts.log_import import describe_distribution
+from transient.report.text import comparison as best
 from transient.report.text import comparison as comparison_text
 from transient.report.text import forecast as forecast_text
 from transient.report.text import methods, policy, steady_state
 from transient.report.text import model as model_text
 from transient.report.text.capacity import limit_clause, load_clause, machine_range
+from transient.report.text.changes import changes
+from transient.results import measures
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
 from transient.results.comparison import Comparison
@@ -81,7 +82,7 @@ def print_forecast(forecast: Forecast) -> None:
     curves = {key: forecast.curves[key].value for key in columns if key in forecast.curves}
     if Key("on_time") in curves:
         curves[Key("on_time")] = 100 * curves[Key("on_time")]
-        met = forecast_text.fill_rate(curves[Key("missed")], curves[Key("demand")])
+        met = measures.fill_rate(curves[Key("missed")], curves[Key("demand")])
         curves[Key("missed")] = np.where(curves[Key("demand")] > 0, 100 * met, np.nan)
     shown = {columns[key]: values for key, values in curves.items()}
     shown = {
@@ -94,13 +95,13 @@ def print_forecast(forecast: Forecast) -> None:
     ]
     _print_table([when, *shown], rows, text_columns=())
 
-    wip = forecast_text.station_wip(forecast)
+    wip = measures.station_wip(forecast)
     fullest = list(wip)[:_MAX_STATIONS]
     rows = [[name, _peak(wip[name]), label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
     if rows:
         _print_table(["Fullest stations", "Peak WIP", when], rows)
 
-    if split := list(forecast_text.time_split(forecast).items())[:_MAX_STATIONS]:
+    if split := list(measures.time_split(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, *(percent(round(share, 4)) for share in shares.values())] for name, shares in split]
         _print_table(["Busiest stations", *TIME_SPLIT.values()], rows)
 
@@ -136,7 +137,7 @@ def print_comparison(comparison: Comparison) -> None:
 
 
 def print_best_plan(best: BestPlan) -> None:
-    _print(best.scenario.name, best.summary(), best.trust())
+    _print(best.scenario.name, best.summary(), best.basis())
     headings, rows = best.table()
     _print_table([each.replace(" ", "\n") for each in headings[:6]], [row[:6] for row in rows])
     _print_table([headings[0], *headings[6:]], [[row[0], *row[6:]] for row in rows], text_columns=(0, 4))
@@ -165,7 +166,7 @@ def print_log_import(imported: LogImport) -> None:
     machines = {station.name: machine_range(station) for station in scenario.stations}
     fits = sorted((each for each in imported.fits if each.station), key=lambda each: -len(each.fit.times))
     rows = [
-        [product, step, machines[station], f"{len(fit.times):,}", described(fit.distribution)]
+        [product, step, machines[station], f"{len(fit.times):,}", describe_distribution(fit.distribution)]
         for product, step, station, fit in fits[:_MAX_ROWS]
     ]
     _print_table(
@@ -236,10 +237,10 @@ def print_capacity(capacity: Capacity) -> None:
 
 
 def print_steady(state: SteadyState, sentence: str, service_level: float) -> None:
-    _print(f"{state.scenario.name}, settled, by {state.method}", steady_state.trust(state), "", sentence)
+    _print(f"{state.scenario.name}, settled, by {state.method}", steady_state.accuracy_sentence(state), "", sentence)
     for (headings, rows), noun in (
-        (steady_state.quotes(state, service_level), "row"),
-        (steady_state.stations(state), "station"),
+        (steady_state.quote_table(state, service_level), "row"),
+        (steady_state.station_table(state), "station"),
     ):
         _print_table(headings, rows[:_MAX_ROWS])
         _print_remainder(len(rows), noun)
@@ -252,7 +253,7 @@ def print_policy(found: BestPolicy) -> None:
         _print_table(headings, rows, text_columns=tuple(range(len(headings))))
     headings, rows = found.table()
     _print_table(headings, [[cell.replace(" ± ", "±") for cell in row] for row in rows])  # or figures would wrap
-    _print("", found.trust())
+    _print("", found.basis())
 
 
 def print_with_notes(table: steady_state.TextTable, notes: list[str], text_columns: tuple[int, ...] = (0,)) -> None:

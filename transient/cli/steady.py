@@ -8,7 +8,7 @@ import typer
 
 from transient import api
 from transient._util.errors import InputError
-from transient.api.steady import SizingOptions, SteadyOptions
+from transient.api.steady import SteadyOptions
 from transient.cli import printing
 from transient.cli.common import (
     SEED,
@@ -24,7 +24,8 @@ from transient.cli.common import (
     write_each,
 )
 from transient.cli.flags import flag_of, with_flags
-from transient.io import workbook
+from transient.decisions.sizing import SizingOptions
+from transient.io import spreadsheets
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.steady import registry
 from transient.report.text import steady_state
@@ -64,26 +65,26 @@ def steady(
     with running(scenario), progress_bar() as report:
         run = RunOptions.from_arguments(options, report=report)
         state = registry.run(opened, method or SteadyOptions.method, run, None if compare and not method else shape)
-        sentence = steady_state.sentence(state, service_level, product)
-        answers = registry.beside(state, run, shape) if compare else {state.method: state}
-        curve = list(registry.against_load(opened, state.method, run, shape)) if against_load else []
+        sentence = steady_state.steady_summary(state, service_level, product)
+        answers = registry.run_all(state, run, shape) if compare else {state.method: state}
+        curve = list(registry.load_curve(opened, state.method, run, shape)) if against_load else []
     states = [each for each in answers.values() if isinstance(each, SteadyState)]
     warn(dict.fromkeys(text for each in states for text in each.warnings))
     if out is None:
         printing.print_steady(state, sentence, service_level)
     if compare:
         refusals = [each for each in answers.values() if isinstance(each, str)]
-        printing.print_with_notes(steady_state.beside(states, service_level, product), refusals)
+        printing.print_with_notes(steady_state.method_table(states, service_level, product), refusals)
     if against_load:
-        table = steady_state.by_load(opened, curve, service_level, product)
-        printing.print_with_notes(table, registry.left_out(curve, state.method))
+        table = steady_state.load_table(opened, curve, service_level, product)
+        printing.print_with_notes(table, registry.missing_loads_note(curve, state.method))
 
     def write(path: Path | None, to_frame: Callable[[SteadyState], Any]) -> None:
         if path is not None:
-            warn(workbook.write_csv(steady_state.joined(states, to_frame), path))
-            inform(f"Wrote {path}. {steady_state.trust(state)}")
+            warn(spreadsheets.write_csv(steady_state.combined_frame(states, to_frame), path))
+            inform(f"Wrote {path}. {steady_state.accuracy_sentence(state)}")
 
-    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distributions))
+    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distribution_frame))
 
 
 def _refuse_flags(given: dict[str, bool], problem: str) -> None:
@@ -96,7 +97,7 @@ def _find_machines(source: str, scenario: Scenario, options: dict[str, Any], out
     check_output(out, source, "YAML", "JSON")
     with running(source):
         found = api.fewest_machines(scenario, **options)
-    printing.print_with_notes(steady_state.tried(found), [found.summary()], text_columns=(1, 4))
+    printing.print_with_notes(steady_state.design_table(found), [found.summary()], text_columns=(1, 4))
     if out is not None and not found.met:
         raise InputError(f"{source}: no design meets the lead time, so {out} was not written. Allow longer.")
     if out is not None or (found.met and found.scenario != scenario):

@@ -9,33 +9,34 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, is_number, suggest
+from transient._util.options import Option, Options
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
 from transient.methods.steady import registry
 from transient.methods.steady.level import (
     FULL,
-    Level,
+    LevelScenario,
     NoSteadyState,
-    TooSlow,
+    SettlesTooSlowly,
     has_buffers,
-    level_of,
+    level_scenario,
     mean_machines,
     works_in_shifts,
 )
 from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
-from transient.results.steady_state import Figure, SteadyState, require_service_level
-from transient.scenario.repeating import MOST_MACHINES, Repeating, Shifts, as_count, as_number, recounted, unrolled
+from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
+from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_count, as_number, map_counts, unroll
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Discipline, Station
 
-MOST_STATIONS = 12
+MAX_STATIONS = 12
 _MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
 MAX_DESIGNS, _MAX_CONFIRMATIONS = 300, 12
 _MAX_UNSTABLE = 4  # machines per station that are added while the factory still has no steady state
@@ -51,7 +52,7 @@ def _usual_machines(station: Station, horizon: float) -> int:
         return int(station.machines.week[0][1])
     if isinstance(station.machines, Repeating):
         return int(station.machines.pattern[0][1])
-    times, counts = zip(*(each for each in unrolled(station.machines, horizon) if each[0] < horizon), strict=True)
+    times, counts = zip(*(each for each in unroll(station.machines, horizon) if each[0] < horizon), strict=True)
     lengths = defaultdict[float, float](float)
     for count, length in zip(counts, np.diff([*times, horizon]).tolist(), strict=True):
         lengths[count] += length
@@ -66,7 +67,7 @@ def with_machines(station: Station, count: float, horizon: float) -> Station:
         return 0 if usual and not old else max(old + count - usual, 0)
 
     if isinstance(given, Repeating | Shifts):
-        return station.model_copy(update={"machines": recounted(given, shift)})
+        return station.model_copy(update={"machines": map_counts(given, shift)})
     if isinstance(given, tuple) and (usual or math.isfinite(count)):
         points = tuple((time, as_count(shift(as_number(old)))) for time, old in given)
         return station.model_copy(update={"machines": points})
@@ -75,7 +76,7 @@ def with_machines(station: Station, count: float, horizon: float) -> Station:
 
 def _obstacles(scenario: Scenario) -> dict[str, str]:
     """Returns why the search cannot change each station's machines, or "" if it can. The busiest come first."""
-    level, found = level_of(scenario), {}
+    level, found = level_scenario(scenario), {}
     for at in np.argsort(-level.loads, kind="stable").tolist():
         station = scenario.stations[at]
         causes = {
@@ -87,7 +88,7 @@ def _obstacles(scenario: Scenario) -> dict[str, str]:
     return found
 
 
-def changeable(scenario: Scenario) -> list[str]:
+def changeable_stations(scenario: Scenario) -> list[str]:
     """Returns the stations whose machines the search can change, the busiest first."""
     return [name for name, obstacle in _obstacles(scenario).items() if not obstacle]
 
@@ -101,12 +102,37 @@ def why_unchangeable(scenario: Scenario, names: Sequence[str] | None = None) -> 
 
 
 @dataclass(frozen=True, kw_only=True)
-class SizingOptions:
-    lead_time: float
-    service_level: float
-    product: str = ""
-    stations: Sequence[str] | None = None  # by default the busiest that can change
-    keep_disciplines: bool = False
+class SizingOptions(Options):
+    """The lead time to meet, and what the search for the fewest machines may change."""
+
+    lead_time: Annotated[
+        float,
+        Option(
+            "Lead time to meet with the fewest machines. It runs from the release of a job until the job is done, "
+            "with any wait outside.",
+            label="Lead time ({unit}s)",
+        ),
+    ]
+    service_level: Annotated[
+        float,
+        Option(
+            "Share of the jobs that must be done within the quoted lead time.",
+            label="Share of jobs within the quote (%)",
+        ),
+    ] = DEFAULT_SERVICE_LEVEL
+    product: Annotated[str, Option("Product that the quote is for. By default it is for all products together.")] = ""
+    stations: Annotated[
+        Sequence[str] | None,
+        Option(
+            f"Stations whose machines may change. By default they are the {MAX_STATIONS} busiest that have no "
+            "shifts and no unlimited machines.",
+            flag="--station",
+            label="Stations that may change",
+        ),
+    ] = None
+    keep_disciplines: Annotated[
+        bool, Option("Change only the machines. Otherwise a station's discipline changes where that saves a machine.")
+    ] = False
 
 
 def search(scenario: Scenario, goal: SizingOptions, options: RunOptions) -> Sizing:
@@ -117,8 +143,8 @@ def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
     require_service_level(goal.service_level)
     if not (is_number(goal.lead_time) and goal.lead_time > 0):
         raise InputError(f"The lead time must be a number above 0, not {goal.lead_time!r}.")
-    possible, every = changeable(scenario), [each.name for each in scenario.stations]
-    wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MOST_STATIONS]
+    possible, every = changeable_stations(scenario), [each.name for each in scenario.stations]
+    wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MAX_STATIONS]
     for name in wanted:
         if name not in every:
             raise InputError(f"'{name}' is not a station. {suggest(str(name), every)}")
@@ -126,8 +152,8 @@ def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
             raise InputError(why_unchangeable(scenario, [name]))
     if not wanted:
         raise InputError(why_unchangeable(scenario))
-    if len(set(wanted)) > MOST_STATIONS:
-        raise InputError(f"The search takes at most {MOST_STATIONS} stations. Name fewer.")
+    if len(set(wanted)) > MAX_STATIONS:
+        raise InputError(f"The search takes at most {MAX_STATIONS} stations. Name fewer.")
     return [name for name in every if name in wanted]
 
 
@@ -151,13 +177,13 @@ class _Search:
         self.present = tuple(
             StationDesign(x, _usual_machines(given[x], horizon), given[x].discipline) for x in self.names
         )
-        work = dict(zip(given, level_of(scenario).work.tolist(), strict=True))
+        work = dict(zip(given, level_scenario(scenario).work.tolist(), strict=True))
         self.busy = np.array([work[name] for name in self.names])
         fewest = (x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
         self.sequence = [tuple(fewest)]
 
-    def level(self, design: Design) -> Level:
-        return level_of(_apply_design(self.scenario, design))
+    def level(self, design: Design) -> LevelScenario:
+        return level_scenario(_apply_design(self.scenario, design))
 
     def report(self, activity: str, design: Design) -> None:
         share = min(0.15 + 0.2 * len(self.trials), 0.9)
@@ -177,7 +203,7 @@ class _Search:
             self.report("Searching", design)
             try:
                 state = registry.solve_level(self.level(design), method, self.quiet, work=_PREDICTING_WORK)
-            except (NoSteadyState, TooSlow):
+            except (NoSteadyState, SettlesTooSlowly):
                 self.predictions[design, method] = _Prediction(math.inf, method)
             except InputError:
                 if method == "simulation":
@@ -239,7 +265,7 @@ class _Search:
                 state = registry.solve_level(self.level(design), "simulation", self.quiet, work=CONFIRMING_WORK)
             except NoSteadyState:
                 trial = trial._replace(failure="never settles")
-            except TooSlow:
+            except SettlesTooSlowly:
                 trial = trial._replace(failure="settles too slowly to simulate")
             else:
                 trial = trial._replace(simulated=self.quote(state), diagnostics=state.diagnostics)
@@ -278,7 +304,7 @@ class _Search:
         self.stopped = True
 
     def run(self) -> Sizing:
-        has_room = level_of(self.scenario).loads.max() < FULL
+        has_room = level_scenario(self.scenario).loads.max() < FULL
         if has_room and self.meets(self.simulate(self.present)):
             self.most_machines = total_machines(self.present) - 1
         else:
@@ -293,7 +319,7 @@ class _Search:
             scenario=_apply_design(self.scenario, best.design),
             lead_time=float(self.goal.lead_time),
             service_level=float(self.goal.service_level),
-            diagnostics=(*level_of(self.scenario).diagnostics, *self.warnings(), *best.diagnostics),
+            diagnostics=(*level_scenario(self.scenario).diagnostics, *self.warnings(), *best.diagnostics),
             present=self.present,
             best=best,
             trials=tuple(sorted(self.trials.values(), key=lambda trial: (trial.machines, trial.simulated.value))),
@@ -315,7 +341,7 @@ class _Search:
             with_machines(x, math.inf, scenario.horizon).model_copy(update=unconstrained) if x.name in self.names else x
             for x in scenario.stations
         )
-        level, lead_time = level_of(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
+        level, lead_time = level_scenario(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
         refusal = (
             f"No number of machines meets {wording.duration(lead_time, scenario.time_unit)}. With no queue at all at "
             f"{wording.listed(self.names)}, "
@@ -330,7 +356,7 @@ class _Search:
             digits = next(x for x in range(3, 9) if wording.number(bound.value, x) != wording.number(lead_time, x))
             least = wording.counted(bound.value, wording.UNIT_NAMES[scenario.time_unit], digits)
             remedies = ["Allow longer", "quote for a smaller share of the jobs"]
-            remedies += ["let other stations change"] * (len(changeable(scenario)) > len(self.names))
+            remedies += ["let other stations change"] * (len(changeable_stations(scenario)) > len(self.names))
             remedies += ["loosen the control policy"] * bool(scenario.control.in_force)
             raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
 
@@ -341,7 +367,7 @@ def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
     def carries(count: int) -> bool:
         return work < FULL * mean_machines(with_machines(station, count, scenario.horizon), scenario)
 
-    return bisect_left(range(MOST_MACHINES), True, lo=1, key=carries)
+    return bisect_left(range(MAX_MACHINES), True, lo=1, key=carries)
 
 
 def _change_station(design: Design, at: int, **changes: int | Discipline) -> Design:

@@ -10,17 +10,17 @@ from markupsafe import Markup
 
 from transient._util import wording
 from transient._util.files import file_stem
-from transient.decisions.compare.changes import changes
 from transient.methods import registry
 from transient.report.charts import style
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.charts.palette import look
+from transient.report.charts.palette import scenario_look
 from transient.report.charts.style import Spec
 from transient.report.text import forecast as forecast_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range
+from transient.report.text.changes import changes
 from transient.report.text.comparison import KEY, cells, conclusion, headings, sentences, tables, trust
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
@@ -58,7 +58,7 @@ def forecast_report(forecast: Forecast) -> str:
             [name, *(wording.percent(round(share, 4)) for share in shares.values())]
             for name, shares in time_split(forecast).items()
         ],
-        made_with=provenance.made_with(forecast),
+        made_with=provenance.run_details(forecast),
         files=[_scenario_file(scenario.name, scenario)],
     )
 
@@ -80,7 +80,7 @@ def comparison_report(comparison: Comparison) -> str:
         trust=trust(comparison),
         warnings=comparison.warnings,
         assumptions=provenance.assumptions(baseline.scenario),
-        made_with=provenance.made_with(baseline.forecast),
+        made_with=provenance.run_details(baseline.forecast),
         files=[_scenario_file(name, outcome.scenario) for name, outcome in comparison.outcomes.items()],
     )
 
@@ -94,12 +94,12 @@ def log_report(imported: LogImport) -> str:
         [("WIP and output", log_figure(imported.forecast, imported.log_curves)), *fits],
         description=scenario.description,
         sentence=imported.summary(),
-        checks=[check.in_words() for check in imported.checks()],
+        checks=[check.as_text() for check in imported.checks()],
         trust=IN_SAMPLE,
-        warnings=[note.message for note in imported.remarks if note.is_warning],
-        assumptions=[note.message for note in imported.remarks if not note.is_warning],
+        warnings=[note.message for note in imported.diagnostics if note.is_warning],
+        assumptions=[note.message for note in imported.diagnostics if not note.is_warning],
         stations=_station_rows(scenario),
-        made_with=provenance.made_with(imported.forecast),
+        made_with=provenance.run_details(imported.forecast),
         files=[_scenario_file(scenario.name, scenario)],
     )
 
@@ -110,7 +110,13 @@ def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
         return "".join(comparison_table(comparison, each) for each in tables(comparison))
     winners = conclusion(comparison).marks
     rows = [
-        (name, style.colour(look(index).rgb), look(index).glyph, winners.get(name), cells(outcome, keys))
+        (
+            name,
+            style.colour(scenario_look(index).rgb),
+            scenario_look(index).glyph,
+            winners.get(name),
+            cells(outcome, keys),
+        )
         for index, (name, outcome) in enumerate(comparison.outcomes.items())
     ]
     return _TEMPLATES.get_template("table.html").render(headings=headings(comparison, keys), rows=rows)

@@ -19,13 +19,13 @@ from transient.methods import scoring
 from transient.methods.options import DEFAULT_SEED
 from transient.scenario.fields import Name, Part, Whole
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import read_document, validated
+from transient.scenario.storage import read_document, validate_document
 
 _VERSION = "1"
 _MAX_QUERY_LENGTH = 4_000  # characters; servers and proxies refuse a request of 8 KB or so, and never see a fragment
 _MAX_LENGTH = 100_000
 _MAX_BYTES = 1_000_000  # unpacked
-LARGEST_SEED = 10**15  # a browser's numbers are exact up to here
+MAX_SEED = 10**15  # a browser's numbers are exact up to here
 _SOURCE = "The link"
 # Punctuation after the end belongs to the sentence that the link stood in.
 _TOKEN = re.compile(r"v\d+\.([\w-]+)\.end[.,;:!?)\]>'\"]*", re.ASCII)
@@ -73,8 +73,8 @@ class View(Part):
     """Everything that determines the curves on a page."""
 
     scenario: Scenario
-    methods: Annotated[tuple[Name, ...], AfterValidator(_check_methods)] = scoring.USUAL
-    seed: Annotated[Whole, Field(ge=0, le=LARGEST_SEED)] = DEFAULT_SEED
+    methods: Annotated[tuple[Name, ...], AfterValidator(_check_methods)] = scoring.DEFAULT_METHODS
+    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = DEFAULT_SEED
 
     def to_dict(self) -> dict[str, object]:
         return {"scenario": self.scenario.to_dict(), "methods": self.methods, "seed": self.seed}
@@ -111,4 +111,4 @@ def read(token: str) -> View:
         document = unpack(token, _SOURCE, _MAX_BYTES)
     except InputError as error:
         raise InputError(f"{error} Copy the whole link again, or ask for the scenario's file.") from None
-    return validated(View, document, _SOURCE)
+    return validate_document(View, document, _SOURCE)

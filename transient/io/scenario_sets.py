@@ -8,33 +8,33 @@ from pydantic import Field, model_validator
 
 from transient._util.errors import suggest
 from transient.scenario import storage
-from transient.scenario.fields import LONGEST_NAME, Name, Part, Versioned, refuse
-from transient.scenario.schema import Scenario, naming_problems
+from transient.scenario.fields import LONGEST_NAME, Name, Part, Versioned, invalid, refuse_any
+from transient.scenario.schema import Scenario, name_problems
 
-MOST_KEPT = 50
+MAX_SCENARIOS = 50
 
 
-class Kept(Part):
+class NamedScenario(Part):
     name: Name
     scenario: Scenario
 
 
 class ScenarioSet(Versioned):
     baseline: Name | None = None
-    scenarios: Annotated[tuple[Kept, ...], Field(max_length=MOST_KEPT)]
+    scenarios: Annotated[tuple[NamedScenario, ...], Field(max_length=MAX_SCENARIOS)]
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        problems = dict(naming_problems(("scenarios",), self.scenarios, "scenario"))
+        problems = list(name_problems(self.scenarios, "scenario", "scenarios"))
         names = [each.name for each in self.scenarios]
         if names and self.baseline not in (None, *names):
-            problems["baseline",] = f"'{self.baseline}' is not in the set. {suggest(str(self.baseline), names)}"
-        if problems:
-            refuse(problems)
+            message = f"'{self.baseline}' is not in the set. {suggest(str(self.baseline), names)}"
+            problems.append(invalid("unknown-baseline", message, "baseline"))
+        refuse_any(problems)
         return self
 
     def to_yaml(self) -> str:
-        entries = [{"name": each.name, "scenario": storage.laid_out(each.scenario)} for each in self.scenarios]
+        entries = [{"name": each.name, "scenario": storage.yaml_document(each.scenario)} for each in self.scenarios]
         return storage.dump(self.model_dump(exclude={"scenarios"}, exclude_none=True) | {"scenarios": entries})
 
 
@@ -42,8 +42,8 @@ def from_bytes(content: bytes, source: str) -> Scenario | ScenarioSet:
     """Reads a file that holds either one scenario or a set."""
     document, lines = storage.read_document(content, source)
     if storage.is_set(document):
-        return storage.validated(ScenarioSet, document, source, lines)
-    return storage.validated(Scenario, document, source, lines)
+        return storage.validate_document(ScenarioSet, document, source, lines)
+    return storage.validate_document(Scenario, document, source, lines)
 
 
 def unused_name(wanted: str, taken: Container[str]) -> str:

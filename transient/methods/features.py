@@ -13,7 +13,7 @@ from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
 from transient.scenario.products import Product
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
 
 LONG_REPAIR = 10  # in mean processing times
@@ -108,7 +108,7 @@ FEATURES: dict[str, Finder] = {
     "busy clock": _stations(lambda station: station.fails_only_at_work),
     "routing": _products(lambda product: not routing.is_straight(product)),
     "buffers": _stations(lambda station: station.buffer is not None),
-    "gates": gates,
+    "gates": stations_with_backlog,
     "priorities": _priority_products,
     "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": stations_with_setups,

@@ -26,7 +26,7 @@ MIN_REPLICATIONS = 30  # fewer can agree by chance, and so seem precise
 # Only the owner of the machine can change the limit on work. A scenario or a link cannot.
 _LIMIT_VARIABLE = "TRANSIENT_WORK_LIMIT"  # multiplies the limit below, and the limits on one replication
 _MAX_TOTAL_EVENTS = 2e11  # in all the replications of one result: about two hours on two cores
-RAISING = f"The machine's owner can raise the limit, as with {_LIMIT_VARIABLE}=10 for ten times the work."
+HOW_TO_RAISE_LIMIT = f"The machine's owner can raise the limit, as with {_LIMIT_VARIABLE}=10 for ten times the work."
 
 # The effort of a search for a plan or a policy.
 SearchEffort = Annotated[
@@ -103,7 +103,7 @@ class RunOptions(Options):
         return DEFAULT_SEED if self.seed is None else int(self.seed)
 
 
-def work_multiple() -> float:
+def work_limit_factor() -> float:
     """Returns the factor by which the environment multiplies the limits on simulated work."""
     given = os.environ.get(_LIMIT_VARIABLE, "").strip() or "1"
     try:
@@ -115,12 +115,12 @@ def work_multiple() -> float:
     return multiple
 
 
-def refuse_total(events: float) -> None:
+def check_total_work(events: float) -> None:
     """Raises `InputError` if the events of all the replications that a run needs are over the limit."""
-    if events > (limit := _MAX_TOTAL_EVENTS * work_multiple()):
+    if events > (limit := _MAX_TOTAL_EVENTS * work_limit_factor()):
         raise InputError(
             f"This would take about {events:.2g} simulated events in all; the limit is {limit:.2g}. Ask for fewer "
-            f"replications, or a rougher precision. {RAISING}"
+            f"replications, or a rougher precision. {HOW_TO_RAISE_LIMIT}"
         )
 
 

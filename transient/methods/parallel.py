@@ -19,7 +19,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from transient._util.errors import Cancelled, InputError, memory_explained
+from transient._util.errors import Cancelled, InputError, explain_memory_errors
 from transient.methods.options import RunOptions
 
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ class Cluster:
 
 
 @contextmanager
-def connected(scheduler: object) -> Iterator[Cluster | None]:
+def connect_cluster(scheduler: object) -> Iterator[Cluster | None]:
     """Connects to an address, or uses a `distributed.Client` and leaves it open. None gives no cluster."""
     if scheduler is None:
         yield None
@@ -158,12 +158,12 @@ def _thread_count(options: RunOptions, task_bytes: float) -> int:
     return min(int(options.workers), max(available_cores(), fitting))
 
 
-@memory_explained()
+@explain_memory_errors()
 def _result(future: Future[Result]) -> Result:
     return future.result()
 
 
-def in_order(
+def run_in_order(
     tasks: Iterable[Callable[[], Result]],
     options: RunOptions,
     parallel: bool = True,

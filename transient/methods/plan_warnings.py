@@ -10,7 +10,7 @@ from transient._util.arrays import Flags, Floats
 from transient._util.diagnostics import Diagnostic
 from transient.scenario import default_step, limits
 from transient.scenario.capacity import MUCH_OVERTIME, check
-from transient.scenario.profiles import FOLLOWED_HORIZONS
+from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.schema import Scenario
 
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
@@ -18,7 +18,7 @@ MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, it
 
 def unfinished_warning(points: int, follow: bool) -> Diagnostic:
     when = (
-        f"{FOLLOWED_HORIZONS} horizons later, in a long queue, an unfilled batch or a closed station"
+        f"{EXTRA_HORIZONS} horizons later, in a long queue, an unfilled batch or a closed station"
         if follow
         else "at the horizon"
     )

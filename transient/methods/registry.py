@@ -26,9 +26,9 @@ def _simulate(engine: str, scenario: Scenario, options: RunOptions) -> Forecast:
     from transient.methods.simulation.runner import simulate
 
     if options.settled:
-        from transient.methods.steady import simulation
+        from transient.methods.steady import settled_start
 
-        return simulation.simulate(engine_named(engine), scenario, options)
+        return settled_start.simulate(engine_named(engine), scenario, options)
     return simulate(engine_named(engine), scenario, options)
 
 
@@ -170,13 +170,13 @@ def plan_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             "after-horizon", f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
         )
     for product in scenario.products:
-        if any(step.next for step in product.route) and (unreached := routing.unreached(product)):
+        if any(step.next for step in product.route) and (unreached := routing.unreachable_steps(product)):
             steps = wording.listed([routing.step_label(product.route, position) for position in unreached])
             yield Diagnostic.warning("unreached-step", f"No job of {product.name} ever reaches {steps}.")
         if not routing.flow(product).yields[0]:
             yield Diagnostic.warning("all-scrap", f"Every job of {product.name} that is released ends up as scrap.")
     if scenario.control.in_force:
-        from transient.methods.simulation.policy_warnings import policy_warnings
+        from transient.methods.simulation.policy_tables import policy_warnings
 
         yield from policy_warnings(scenario)
     times = scenario.times

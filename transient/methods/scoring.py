@@ -14,14 +14,14 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods import registry
 from transient.methods.options import RunOptions
-from transient.methods.tfm.storage import recall
+from transient.methods.tfm.storage import find_model
 from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
 
 CLOSE, ROUGH = 0.05, 0.15  # the largest errors in WIP that count as close, and as the rough shape
 APPROXIMATIONS = tuple(name for name, method in registry.METHODS.items() if "replications" not in method.takes)
-USUAL = ("tfm", "markov", "onbtm", "mva")  # shown until others are chosen
+DEFAULT_METHODS = ("tfm", "markov", "onbtm", "mva")  # shown until others are chosen
 METRIC_NAMES = {
     "wip": "WIP",
     "station_wip": "WIP by station",
@@ -82,30 +82,30 @@ class MethodScore(NamedTuple):
 
 
 @cache
-def warm_up(method: str) -> None:
+def preload(method: str) -> None:
     """Imports and compiles a method that needs no model, so that this does not count in its run time."""
     options = RunOptions(replications=1) if method not in APPROXIMATIONS else RunOptions()
     registry.run(storage.from_bytes(_TINY_SCENARIO, "warm-up"), method, options)
 
 
-def timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
+def run_timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
     """Runs and times a method. An approximation is timed on its thread's clock, so other work does not count."""
     registry.require_known(method)
     if "model" in registry.METHODS[method].takes:
         registry.run(scenario, method, options)  # fits and caches a model, if there is none
-        options = replace(options, model=options.model or recall(scenario))
+        options = replace(options, model=options.model or find_model(scenario))
     else:
-        warm_up(method)
+        preload(method)
     clock = time.thread_time if method in APPROXIMATIONS else time.perf_counter
     start = clock()
     forecast = registry.run(scenario, method, options)
     return Attempt(method, forecast, clock() - start)
 
 
-def attempt(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
+def try_method(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
     """Does the same, but returns a refusal instead of raising it."""
     try:
-        return timed(scenario, method, options)
+        return run_timed(scenario, method, options)
     except InputError as refusal:
         return Attempt(method, refusal=str(refusal))
 

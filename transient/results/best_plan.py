@@ -112,7 +112,7 @@ class BestPlan:
 
         return plan_summary(self)
 
-    def trust(self) -> str:
+    def basis(self) -> str:
         """Says how the plan was found and evaluated."""
         from transient.report.text.searches import plan_basis
 
@@ -159,9 +159,9 @@ class BestPlan:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.searches import best_plan_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(best_plan_figure(self.forecast))
+        return to_plotly(best_plan_figure(self.forecast))
 
     def _ipython_display_(self) -> None:
         from transient.report.charts.style import show_in_notebook

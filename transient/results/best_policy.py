@@ -132,7 +132,7 @@ class BestPolicy:
 
         return policy_summary(self)
 
-    def trust(self) -> str:
+    def basis(self) -> str:
         """Says how the policy was found and evaluated."""
         from transient.report.text.searches import policy_basis
 
@@ -179,9 +179,9 @@ class BestPolicy:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.searches import convergence_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(convergence_figure(self))
+        return to_plotly(convergence_figure(self))
 
     def save_experience(self, path: str | os.PathLike[str]) -> None:
         """Save what this search learned, with the experience that it was given, for `learn_from` of `find_policy`.

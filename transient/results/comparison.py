@@ -180,9 +180,9 @@ class Comparison:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.comparison import comparison_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(comparison_figure(self))
+        return to_plotly(comparison_figure(self))
 
     def _ipython_display_(self) -> None:
         from transient.report.charts.style import show_in_notebook
@@ -194,7 +194,7 @@ class Comparison:
 
 
 def comparison_warnings(
-    scenarios: Mapping[str, Scenario], aligned: Scenario, by_scenario: Mapping[str, Iterable[Diagnostic | str]]
+    scenarios: Mapping[str, Scenario], aligned: Scenario, by_scenario: Mapping[str, Iterable[Diagnostic]]
 ) -> tuple[Diagnostic, ...]:
     """Returns what makes the scenarios unlike, and then their own warnings, each once with the names that share it.
 
@@ -203,7 +203,7 @@ def comparison_warnings(
     owners: dict[Diagnostic, list[str]] = {}
     for name, warnings in by_scenario.items():
         for each in warnings:
-            owners.setdefault(Diagnostic.warning("forecast", each) if isinstance(each, str) else each, []).append(name)
+            owners.setdefault(each, []).append(name)
     named = (each._replace(message=f"{wording.listed(names)}: {each.message}") for each, names in owners.items())
     return (*_input_warnings(scenarios, aligned), *named)
 
@@ -229,7 +229,7 @@ def _input_warnings(scenarios: Mapping[str, Scenario], aligned: Scenario) -> Ite
             yield Diagnostic.warning(f"missing-{what}", f"{subject} not compared, because {reason}.")
 
 
-def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic | str]:
+def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic]:
     yield from outcome.forecast.diagnostics
     if MIN_KNOWN_SHARE <= (share := mean_cycle_time(outcome.forecast, outcome.product)[1]) < NEARLY_ALL:
         yield Diagnostic.warning(

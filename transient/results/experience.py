@@ -11,10 +11,10 @@ from pydantic import Field, model_validator
 from transient._util import files
 from transient.scenario.control import Level, SourceText
 from transient.scenario.fields import NotNegative, Number, Part, Text, Versioned
-from transient.scenario.storage import parse_document, validated
+from transient.scenario.storage import parse_document, validate_document
 
-MOST_INSTANCES = 20  # the latest are kept
-MOST_DECISIONS = 12  # in one policy
+MAX_INSTANCES = 20  # the latest are kept
+MAX_DECISIONS = 12  # in one policy
 
 
 class PastChoice(Part):
@@ -28,7 +28,7 @@ class PastTrial(PastChoice):
     """One policy that was simulated, and its score."""
 
     cuts: tuple[tuple[Level, ...], ...]
-    decisions: Annotated[tuple[Annotated[int, Field(ge=0, lt=2**62)], ...], Field(max_length=MOST_DECISIONS)]
+    decisions: Annotated[tuple[Annotated[int, Field(ge=0, lt=2**62)], ...], Field(max_length=MAX_DECISIONS)]
     markings: str  # for each joint state, the index of its decision as a hexadecimal digit
 
     @property
@@ -54,13 +54,13 @@ class Instance(Part):
 
 
 class Experience(Versioned):
-    instances: Annotated[tuple[Instance, ...], Field(max_length=MOST_INSTANCES)]
+    instances: Annotated[tuple[Instance, ...], Field(max_length=MAX_INSTANCES)]
 
 
 def read(path: Path) -> tuple[Instance, ...]:
     document, lines = parse_document(files.decode(files.read_bytes(path), str(path)), str(path))
-    return validated(Experience, document, str(path), lines).instances
+    return validate_document(Experience, document, str(path), lines).instances
 
 
 def write(path: Path, instances: Sequence[Instance]) -> None:
-    files.write_text(path, Experience(version=1, instances=tuple(instances[-MOST_INSTANCES:])).model_dump_json())
+    files.write_text(path, Experience(version=1, instances=tuple(instances[-MAX_INSTANCES:])).model_dump_json())

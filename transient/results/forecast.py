@@ -83,7 +83,7 @@ class Curve(NamedTuple):
     high: Floats
 
     @classmethod
-    def bare(cls, value: Floats) -> "Curve":
+    def without_interval(cls, value: Floats) -> "Curve":
         """Returns a curve with no interval."""
         nothing = np.full(len(value), np.nan)
         return cls(np.asarray(value, dtype=float), nothing, nothing)
@@ -136,7 +136,7 @@ class Forecast:
     times: Floats
     curves: Mapping[Key, Curve]
     about: str = ""  # the method, in a few words
-    diagnostics: tuple[Diagnostic | str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     replications: int | None = None
     seed: int | None = None
     precision: float | None = None
@@ -149,7 +149,7 @@ class Forecast:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return tuple(str(each) for each in self.diagnostics if getattr(each, "code", "") == ASSUMPTION)
+        return tuple(str(each) for each in self.diagnostics if each.code == ASSUMPTION)
 
     def curve(self, metric: str, *, product: str = "", station: str = "") -> Curve:
         """Get one metric at each of `times`.
@@ -214,9 +214,9 @@ class Forecast:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.forecast import standalone_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(standalone_figure(self, product))
+        return to_plotly(standalone_figure(self, product))
 
     def plot_time_split(self, station: str = "") -> "go.Figure":
         """Draw the shares of machine time that are working, setup, blocked, down, idle and off shift.
@@ -233,11 +233,11 @@ class Forecast:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.stations import split_figure, split_over_time
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
         if not any(key.metric in TIME_SPLIT for key in self.curves):
             raise InputError("Only a simulation splits a station's time, and not where machines are unlimited.")
-        return on_paper(split_over_time(self, station) if station else split_figure(self))
+        return to_plotly(split_over_time(self, station) if station else split_figure(self))
 
     def _ipython_display_(self) -> None:
         from transient.report.charts.style import show_in_notebook

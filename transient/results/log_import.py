@@ -12,8 +12,8 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import warn_caller
-from transient.io.logs.plan_ahead import LogEnd, plan_ahead
 from transient.results.forecast import Forecast
+from transient.results.plan_ahead import LogEnd, plan_ahead
 from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
@@ -78,7 +78,7 @@ class Check(NamedTuple):
     def gap(self) -> float:
         return self.model / self.log - 1 if self.log else 0.0
 
-    def in_words(self) -> tuple[str, str, str]:
+    def as_text(self) -> tuple[str, str, str]:
         comparison = f"simulated; {wording.number(self.log)} in the log ({self.gap:+z.1%})"
         return self.label, wording.number(self.model), comparison
 
@@ -113,15 +113,15 @@ class LogImport:
     forecast: Forecast
     log_curves: Mapping[str, Floats]  # the log's wip, released and output, at the forecast's times
     log_mean_wip: float
-    ending: LogEnd
+    log_end: LogEnd
     shares: Mapping[str, float]  # of the log's cycle time: processing, queueing and unexplained
     fits: tuple[NamedFit, ...]
-    remarks: tuple[Diagnostic, ...]
+    diagnostics: tuple[Diagnostic, ...]
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was merged, dropped or assumed."""
-        return tuple(map(str, self.remarks))
+        return tuple(map(str, self.diagnostics))
 
     @property
     def unexplained_share(self) -> float:
@@ -141,7 +141,7 @@ class LogImport:
         Scenario
             It has the log's unfinished cases as initial WIP, and releases each product at its mean rate in the log.
         """
-        scenario, notes = plan_ahead(self.scenario, self.ending, start)
+        scenario, notes = plan_ahead(self.scenario, self.log_end, start)
         warn_caller(note for note in notes if note.is_warning)
         return scenario
 
@@ -211,9 +211,9 @@ class LogImport:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.log_import import log_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(log_figure(self.forecast, self.log_curves))
+        return to_plotly(log_figure(self.forecast, self.log_curves))
 
     def plot_fits(self, product: str | None = None) -> "go.Figure":
         """Draws each fitted distribution of a product over the histogram of its times in the log.
@@ -228,10 +228,10 @@ class LogImport:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.log_import import fits_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
         name = self.scenario.product(product).name
-        return on_paper(fits_figure([each for each in self.fits if each.product == name], self.scenario))
+        return to_plotly(fits_figure([each for each in self.fits if each.product == name], self.scenario))
 
     def __repr__(self) -> str:
         return f"<LogImport of {self.scenario.name!r}>"

@@ -46,7 +46,7 @@ def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float
 def _good_releases(forecast: Forecast, product: str) -> Floats:
     """[point]: the jobs that are released in each step, less those that will be scrapped."""
     chosen = [each for each in forecast.scenario.products if product in ("", each.name)]
-    if any(map(routing.scraps, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):
+    if any(map(routing.has_scrap, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):
         kept = [routing.flow(each).yields[0] * forecast.curves[Key("released", each.name)].value for each in chosen]
         return np.asarray(np.diff(np.sum(kept, axis=0), prepend=0))
     return np.diff(forecast.curve("released", product=product).value, prepend=0)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Final, Literal, Self
 from pydantic import Field, model_validator
 
 from transient._util import files, wording
-from transient.methods.tfm.fingerprint import fingerprint, is_line, visited_stations
-from transient.results.model_records import Form, Stage, Trained, ValidationRun, VarianceEquation
-from transient.scenario.fields import NotNegative, Part, Positive, Text, refuse, require_version
+from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation
+from transient.scenario.fields import NotNegative, Part, Positive, Text, invalid, refuse, require_version
+from transient.scenario.fingerprint import fingerprint, is_line, visited_stations
 from transient.scenario.profiles import Profile
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.schema import Scenario, stations_with_backlog
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +64,7 @@ class Model(Part):
     form: Form
     fingerprint: Text
     validation_error: NotNegative
-    trained: Trained
+    trained: TrainedRange
     engine: Text
     seed: Annotated[int, Field(ge=0)]
     notes: tuple[Text, ...] = ()
@@ -84,7 +84,9 @@ class Model(Part):
     @classmethod
     def _check_format(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
-            refuse({("format",): f"is not '{FORMAT}', so this is not a model. Fit one, and save it."})
+            refuse(
+                invalid("damaged-model", f"is not '{FORMAT}', so this is not a model. Fit one, and save it.", "format")
+            )
         require_version(given, FORMAT_VERSION)
         return given
 
@@ -97,12 +99,16 @@ class Model(Part):
             ("mix", len(self.mix) == len(factory.products), "does not have one share for each product"),
             ("mix", abs(sum(self.mix) - 1) < 1e-6, "does not add up to 1"),
             ("factory", _is_time_invariant(factory), "changes over time"),
-            ("admission", (self.admission is None) != bool(gates(factory)), "does not match the buffers"),
+            (
+                "admission",
+                (self.admission is None) != bool(stations_with_backlog(factory)),
+                "does not match the buffers",
+            ),
             ("stages", all(stage.form == self.form for stage in self.stages), f"are not all of the {self.form} form"),
             ("stages", len(self.stages) in (1, len(factory.stations) * is_line(factory)), "do not match the stations"),
         ):
             if not holds:
-                refuse({(field,): f"{problem}. Fit the model again."})
+                refuse(invalid("damaged-model", f"{problem}. Fit the model again.", field))
         return self
 
     @property
@@ -150,9 +156,9 @@ class Model(Part):
             One panel for each validation plan.
         """
         from transient.report.charts.model import validation_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(validation_figure(self))
+        return to_plotly(validation_figure(self))
 
     def __repr__(self) -> str:
         error = wording.percent(self.validation_error)

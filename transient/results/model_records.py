@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 
 from transient._util.arrays import Floats, Positions
 from transient._util.errors import suggest
-from transient.scenario.fields import LARGEST, NotNegative, Number, Part, Positive, Text, refuse
+from transient.scenario.fields import LARGEST, NotNegative, Number, Part, Positive, Text, invalid, refuse
 from transient.scenario.profiles import Profile, integral
 
-MOST_FACTORS = 3  # signals in one term
-MOST_LAGS = 3
+MAX_FACTORS = 3  # signals in one term
+MAX_LAGS = 3
 NOTABLE_ERROR = 0.05  # a larger error in WIP on a simulated plan gets a warning
 
 Form = Literal["conserving", "polynomial"]
@@ -63,7 +63,7 @@ TIME_CONSTANTS = 8  # this many of the constants, from the first on, are times
 
 POLYNOMIAL_SIGNALS = {
     f"{name}_{lag}": Symbol(rf"\tilde {letter}_{{k-{lag}}}", f"{meaning}, {lag} back")
-    for lag in range(1, MOST_LAGS + 1)
+    for lag in range(1, MAX_LAGS + 1)
     for name, letter, meaning in (("wip", "m", "WIP"), ("output", "d", "output rate"), ("input", "x", "release rate"))
 }
 
@@ -81,7 +81,7 @@ class Coefficient(Part):
 
 
 class Term(Coefficient):
-    signals: Annotated[Monomial, Field(max_length=MOST_FACTORS)]
+    signals: Annotated[Monomial, Field(max_length=MAX_FACTORS)]
 
 
 Terms = Annotated[tuple[Term, ...], Field(min_length=1, max_length=500)]
@@ -95,7 +95,7 @@ def factor_positions(products: Sequence[Monomial], table: Mapping[str, Symbol]) 
 @lru_cache(maxsize=256)
 def _positions(products: tuple[Monomial, ...], names: tuple[str, ...]) -> Positions:
     position = {name: index + 1 for index, name in enumerate(names)}
-    rows = [[position[name] for name in each] + [0] * (MOST_FACTORS - len(each)) for each in products]
+    rows = [[position[name] for name in each] + [0] * (MAX_FACTORS - len(each)) for each in products]
     return np.array(rows, dtype=np.uint8)
 
 
@@ -106,7 +106,9 @@ def as_arrays(terms: Terms, table: Mapping[str, Symbol]) -> tuple[Positions, Flo
 def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
     for field, terms in equations.items():
         for name in (name for term in terms for name in term.signals if name not in table):
-            refuse({(field,): f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}"})
+            refuse(
+                invalid("damaged-model", f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}", field)
+            )
 
 
 class Residuals(Part):
@@ -120,7 +122,7 @@ class Residuals(Part):
     ma: tuple[Real, ...] = ()
 
 
-class Queue(Part):
+class ConservingStage(Part):
     """The equations of one section, in the conserving form."""
 
     form: Literal["conserving"]
@@ -134,11 +136,17 @@ class Queue(Part):
     def _check_signals(self) -> Self:
         _require_known(QUEUE_SIGNALS, terms=self.terms)
         if set(self.constants) != set(QUEUE_CONSTANTS) or min(each.value for each in self.constants.values()) < 0:
-            refuse({("constants",): f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}."})
+            refuse(
+                invalid(
+                    "damaged-model",
+                    f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}.",
+                    "constants",
+                )
+            )
         return self
 
 
-class Polynomials(Part):
+class PolynomialStage(Part):
     """The equations of one section, in the polynomial form. WIP is relative to typical WIP, and rates to capacity."""
 
     form: Literal["polynomial"]
@@ -154,7 +162,7 @@ class Polynomials(Part):
         return self
 
 
-Stage = Annotated[Queue | Polynomials, Field(discriminator="form")]
+Stage = Annotated[ConservingStage | PolynomialStage, Field(discriminator="form")]
 
 
 class VarianceEquation(Part):
@@ -171,7 +179,7 @@ class VarianceEquation(Part):
         return self
 
 
-class Trained(Part):
+class TrainedRange(Part):
     """The range of the training data."""
 
     lowest_load: NotNegative
@@ -196,9 +204,15 @@ class ValidationRun(Part):
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         if not len(self.predicted) == len(self.simulated) == len(self.output_rate) + 1:
-            refuse({("simulated",): "must have as many values as predicted, and one more than output_rate."})
+            refuse(
+                invalid(
+                    "damaged-model",
+                    "must have as many values as predicted, and one more than output_rate.",
+                    "simulated",
+                )
+            )
         if len(self.predicted_output_rate) not in (0, len(self.output_rate)):
-            refuse({("predicted_output_rate",): "must have as many values as output_rate."})
+            refuse(invalid("damaged-model", "must have as many values as output_rate.", "predicted_output_rate"))
         return self
 
     @property

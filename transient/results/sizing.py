@@ -36,7 +36,7 @@ class SimulatedDesign(NamedTuple):
     predicted: float
     simulated: Figure  # infinite if there is no quote
     failure: str = ""  # why there is no quote
-    diagnostics: tuple[Diagnostic | str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def machines(self) -> int:
@@ -78,7 +78,7 @@ class Sizing:
     scenario: Scenario
     lead_time: float
     service_level: float
-    diagnostics: tuple[Diagnostic | str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     present: Design  # the factory before the search
     best: SimulatedDesign
     trials: tuple[SimulatedDesign, ...]

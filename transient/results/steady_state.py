@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-USUAL_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL = 0.95, 0.01, 0.999
+DEFAULT_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL = 0.95, 0.01, 0.999
 
 
 class Figure(NamedTuple):
@@ -100,7 +100,7 @@ class SteadyState:
     figures: Mapping[Key, Figure]
     cdfs: Mapping[Key, Cdf]  # of cycle times and lead times
     queue_distributions: Mapping[str, Floats] = field(default_factory=dict)  # by station
-    diagnostics: tuple[Diagnostic | str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     replications: int | None = None
     seed: int | None = None
     warm_up: float | None = None
@@ -139,7 +139,7 @@ class SteadyState:
             return self.figures[key]
         refuse_missing(key, self.figures, f"This {self.method} steady state")
 
-    def quote(self, service_level: float = USUAL_SERVICE_LEVEL, product: str = "") -> Figure:
+    def quote(self, service_level: float = DEFAULT_SERVICE_LEVEL, product: str = "") -> Figure:
         """Find the lead time that a share of the jobs meets. It includes any wait outside the factory.
 
         Parameters
@@ -205,7 +205,7 @@ class SteadyState:
         rows = [(self.method, *key, *figure) for key, figure in self.figures.items()]
         return pd.DataFrame(rows, columns=["method", *Key._fields, *Figure._fields])
 
-    def summary(self, service_level: float = USUAL_SERVICE_LEVEL) -> str:
+    def summary(self, service_level: float = DEFAULT_SERVICE_LEVEL) -> str:
         """Describe the steady state in words.
 
         Parameters
@@ -218,11 +218,11 @@ class SteadyState:
         str
             The quote, the mean time and the mean WIP.
         """
-        from transient.report.text.steady_state import sentence
+        from transient.report.text.steady_state import steady_summary
 
-        return sentence(self, service_level)
+        return steady_summary(self, service_level)
 
-    def plot(self, service_level: float = USUAL_SERVICE_LEVEL, product: str = "") -> "go.Figure":
+    def plot(self, service_level: float = DEFAULT_SERVICE_LEVEL, product: str = "") -> "go.Figure":
         """Draw the distribution of the time from release until done, and mark the quote.
 
         Parameters
@@ -237,9 +237,9 @@ class SteadyState:
         plotly.graph_objects.Figure
         """
         from transient.report.charts.steady_state import distribution_figure
-        from transient.report.charts.style import on_paper
+        from transient.report.charts.style import to_plotly
 
-        return on_paper(distribution_figure([self], service_level, product))
+        return to_plotly(distribution_figure([self], service_level, product))
 
     def _quoted_cdf(self, product: str) -> Cdf:
         if Key("cycle_time", product) not in self.figures and any(x.name == product for x in self.scenario.products):

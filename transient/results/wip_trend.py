@@ -208,6 +208,6 @@ def _initial_wip_is_normal(wip: WipCurve, halfway: float) -> bool:
     cut = int(((work < np.maximum.accumulate(work) * (1 - 1e-6)) & (capacity.edges[:-1] < fallen)).argmax())
     if not cut or wip.mean[wip.point_before(capacity.edges[cut])] < wip.mean[0] / _BACKLOG_FACTOR:
         return False
-    spare = (capacity.offer.machines - capacity.work)[:, :cut] @ np.diff(capacity.edges)[:cut]
-    waiting = np.array([each.initial_wip for each in capacity.scenario.products]) @ capacity.offer.unit_work
+    spare = (capacity.workload.machines - capacity.work)[:, :cut] @ np.diff(capacity.edges)[:cut]
+    waiting = np.array([each.initial_wip for each in capacity.scenario.products]) @ capacity.workload.unit_work
     return bool((spare >= waiting / _BACKLOG_FACTOR).all())

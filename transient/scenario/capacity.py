@@ -13,7 +13,7 @@ from transient.scenario import timetable
 from transient.scenario.profiles import grid
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.times import dates_at
-from transient.scenario.workload import Offer, offer_of, overtime_shares, repeat_lengths
+from transient.scenario.workload import Workload, overtime_shares, repeat_lengths, workload_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,20 +57,20 @@ class Capacity:
     """
 
     scenario: Scenario
-    offer: Offer
+    workload: Workload
 
     @property
     def edges(self) -> Floats:
-        return self.offer.edges
+        return self.workload.edges
 
     @property
     def rates(self) -> Floats:
         """[product, period]: the release rates, without the orders."""
-        return self.offer.rates
+        return self.workload.rates
 
     @cached_property
     def work(self) -> Floats:
-        return self.offer.work()
+        return self.workload.work()
 
     @cached_property
     def load(self) -> Floats:
@@ -79,7 +79,7 @@ class Capacity:
 
     @cached_property
     def machines_by_repeat(self) -> Floats:
-        return self.by_repeat(self.offer.machines)
+        return self.by_repeat(self.workload.machines)
 
     @property
     def has_patterns(self) -> bool:
@@ -87,16 +87,16 @@ class Capacity:
 
     @cached_property
     def mean_rates(self) -> Floats:
-        return self._mean(self.offer.jobs)
+        return self._mean(self.workload.jobs)
 
     @cached_property
     def released(self) -> Floats:
         """[product]: the jobs released by the horizon. `mean_rates` omits the part of an order spread beyond it."""
-        return timetable.planned(self.scenario, [self.scenario.horizon])[:, 0]
+        return timetable.cumulative_releases(self.scenario, [self.scenario.horizon])[:, 0]
 
     @cached_property
     def mean_machines(self) -> Floats:
-        return self._mean_while_limited(self.offer.machines, np.inf)
+        return self._mean_while_limited(self.workload.machines, np.inf)
 
     @cached_property
     def mean_load(self) -> Floats:
@@ -110,7 +110,7 @@ class Capacity:
     @cached_property
     def overtime(self) -> Floats:
         """[station]: an estimate of the share of its work that is done after a shift has ended."""
-        return overtime_shares(self.scenario, self.released, self.offer)
+        return overtime_shares(self.scenario, self.released, self.workload)
 
     @property
     def busiest_first(self) -> Integers:
@@ -125,7 +125,7 @@ class Capacity:
 
     def load_per_job(self, mix: Floats) -> Floats:
         """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
-        steady = self.offer._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
+        steady = self.workload._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
         return _divide(steady.work()[:, 0], self.mean_machines)
 
     @property
@@ -143,9 +143,9 @@ class Capacity:
     def max_rate(self) -> float:
         return float(_divide(np.ones(1), self._load_per_job_of_plan.max(keepdims=True))[0])
 
-    def room_for(self, product: int, averaged: bool = True) -> Floats:
+    def max_rate_of(self, product: int, averaged: bool = True) -> Floats:
         """[period]: the largest rate of this product that its stations can take on top of the rest of the plan."""
-        offer = self.offer
+        offer = self.workload
         rates, jobs, arrivals = offer.rates.copy(), offer.jobs.copy(), offer.arrivals.copy()
         jobs[product] -= offer.rates[product]
         rates[product] = arrivals[product] = 0
@@ -209,7 +209,7 @@ class Capacity:
                 "start": np.tile(self.edges[:-1], stations),
                 "end": np.tile(self.edges[1:], stations),
                 "load": self.load.ravel(),
-                "machines": self.offer.machines.ravel(),
+                "machines": self.workload.machines.ravel(),
             }
         )
         if self.scenario.start is None:
@@ -230,7 +230,7 @@ def check(scenario: Scenario) -> Capacity:
     # One forecast, or one drawing of a page, asks about the same scenario several times.
     found = next((each for each in _RECENT.copy() if each.scenario is scenario), None)
     if found is None:
-        _RECENT.append(found := Capacity(scenario, offer_of(scenario)))
+        _RECENT.append(found := Capacity(scenario, workload_of(scenario)))
     return found
 
 
@@ -247,7 +247,7 @@ def _means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) 
     return np.array([float(f"{mean:.11g}") for mean in means])  # or equal repeats would differ in their last digits
 
 
-def _room_with_setups(rest: Offer, product: int, station: int, spare: Floats) -> Floats:
+def _room_with_setups(rest: Workload, product: int, station: int, spare: Floats) -> Floats:
     """Solves a quadratic: x visits on top of the other products' n add x (n + Σ n² / n) / (x + n) setups."""
     visits, others = rest.visits[product, station], rest.arrivals * rest.visits[:, station, None]
     time, total = rest.unit_work[product, station] / visits, others.sum(axis=0)

@@ -19,7 +19,7 @@ KINDS = (*STATION_KINDS, *PRODUCT_KINDS)
 STATES = ("working", "idle", "blocked", "down", "off")  # a state is read as its index here
 LOWEST = "lowest"
 RELEASES, STARTS, DISPATCH = HOLDS = ("releases", "starts", "dispatch")
-MOST_SOURCES, MOST_MARKINGS = 20, 1000
+MAX_SOURCES, MAX_MARKINGS = 20, 1000
 _NUMBER = r"(-?[0-9]{1,9})"
 
 
@@ -102,7 +102,7 @@ class Condition(NamedTuple):
         low, high = (f"{end:.0f}" if math.isfinite(end) else "" for end in (self.low, self.high))
         return low if low == high else f"{low}..{high}"
 
-    def takes(self, reading: float) -> bool:
+    def accepts(self, reading: float) -> bool:
         return STATES[int(reading)] in self.states if self.states else self.low <= reading <= self.high
 
     @property
@@ -183,8 +183,8 @@ class Control(Part):
         str, int
     ]({})
     shortest_queue: bool = False
-    sources: Annotated[tuple[SourceText, ...], BeforeValidator(_as_list), Field(max_length=MOST_SOURCES)] = ()
-    markings: Annotated[tuple[Marking, ...], BeforeValidator(_as_list), Field(max_length=MOST_MARKINGS)] = ()
+    sources: Annotated[tuple[SourceText, ...], BeforeValidator(_as_list), Field(max_length=MAX_SOURCES)] = ()
+    markings: Annotated[tuple[Marking, ...], BeforeValidator(_as_list), Field(max_length=MAX_MARKINGS)] = ()
 
     @property
     def in_force(self) -> list[str]:
@@ -192,7 +192,7 @@ class Control(Part):
         given = [field for field in ("wip_cap", "base_stock") if getattr(self, field) is not None]
         return given + [field for field in ("thresholds", "shortest_queue", "markings") if getattr(self, field)]
 
-    def renamed(self, station: Callable[[str], str], product: Callable[[str], str]) -> Self:
+    def with_names(self, station: Callable[[str], str], product: Callable[[str], str]) -> Self:
         """Returns a copy with these functions applied to the names of stations and of products."""
 
         def rename_source(text: str) -> str:

@@ -13,7 +13,7 @@ from transient.scenario.definition import Definition
 from transient.scenario.products import Product
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 
-_USUAL_POINTS = 200
+_DEFAULT_POINTS = 200
 _POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
 # A forecast stays quick up to so many points, points times products, and points times stations.
 _QUICK_POINTS = 5000, 10_000, 200_000
@@ -41,7 +41,7 @@ def default_step(scenarios: Sequence[Definition], horizon: float | None = None) 
     It does not depend on the releases, so that every plan for a factory has the same points.
     """
     horizon = horizon or scenarios[0].horizon
-    target = min(each.horizon for each in scenarios) / _USUAL_POINTS
+    target = min(each.horizon for each in scenarios) / _DEFAULT_POINTS
     usual = min(_round_values(target, 10 * target), key=lambda value: abs(math.log(value / target)))
     usual = _coarsen_to_limits(usual, scenarios, horizon)
     if not (products := [product for each in scenarios for product in each.products if product.demand]):

@@ -55,12 +55,12 @@ ESTIMATES = ("min", "mode", "max")  # of a triangular time
 FIXED_CV = {"constant": 0.0, "exponential": 1.0}
 MIN_CV, MAX_CV = 0.001, 50.0
 MAX_UNIFORM_CV = 1 / math.sqrt(3)  # any wider and the lower end would be negative
-MOST_VALUES = 10_000
+MAX_VALUES = 10_000
 
 WIDEST_SCORE = 8.0
-_MOST_MEMORY = 0.95  # nearer to 1 or -1, a run would be too short to become independent of its start
+_MAX_MEMORY = 0.95  # nearer to 1 or -1, a run would be too short to become independent of its start
 _HERMITE_TERMS = 24
-FINE = 4097  # the number of scores in the tables that the engines sample from
+TABLE_SIZE = 4097  # the number of scores in the tables that the engines sample from
 
 CV_HELP = "Coefficient of variation: the standard deviation divided by the mean."
 AUTOCORRELATION_HELP = (
@@ -95,7 +95,7 @@ class Distribution(Part):
     values: Annotated[
         tuple[NotNegative, ...],
         BeforeValidator(_as_list),
-        Field(max_length=MOST_VALUES),
+        Field(max_length=MAX_VALUES),
         Label("Values", _VALUES_HELP, width=1.4),
     ] = ()
     min: Annotated[NotNegative | None, Label("Shortest", _ESTIMATE_HELP, width=1.1)] = None
@@ -220,7 +220,7 @@ def require_possible_autocorrelation(given: Distribution, autocorrelation: float
     if given.scv < MIN_CV**2 / 2:
         message = f"has no meaning for {noun} that never vary. Remove it, or give them a cv."
         refuse(invalid("impossible-autocorrelation", message, "autocorrelation"))
-    lowest, highest = (math.trunc(100 * end) / 100 for end in reach(quantile_table(given)))
+    lowest, highest = (math.trunc(100 * end) / 100 for end in autocorrelation_range(quantile_table(given)))
     if not lowest <= autocorrelation <= highest:
         cause = f"is {autocorrelation:g}, which {noun} of this shape cannot have."
         refuse(
@@ -257,26 +257,26 @@ def _weibull_shape(cv: float) -> float:
 
 @lru_cache(maxsize=256)
 def quantile_table(given: Distribution) -> Floats:
-    return quantile_table_copula(given.dist, given.parameters(), FINE)
+    return family_quantiles(given.dist, given.parameters(), TABLE_SIZE)
 
 
 @cache
-def scores(count: int) -> Floats:
+def normal_scores(count: int) -> Floats:
     """Returns evenly spaced standard normal scores. A quantile table has one time for each."""
     return np.linspace(-WIDEST_SCORE, WIDEST_SCORE, count)
 
 
 @cache
 def score_weights(count: int) -> Floats:
-    density = np.exp(-(scores(count) ** 2) / 2)
+    density = np.exp(-(normal_scores(count) ** 2) / 2)
     return np.asarray(density / density.sum())
 
 
-def quantile_table_copula(family: str, parameters: tuple[float, ...], count: int) -> Floats:
+def family_quantiles(family: str, parameters: tuple[float, ...], count: int) -> Floats:
     """Returns the times at `count` normal scores. The parameters are those of `Distribution.parameters`."""
     from scipy import special  # slow to import, and few scenarios need it
 
-    z = scores(count)
+    z = normal_scores(count)
     below, above = special.ndtr(z), special.ndtr(-z)
     hazard = -special.log_ndtr(-z)
     match family, parameters:
@@ -310,12 +310,12 @@ def quantile_table_copula(family: str, parameters: tuple[float, ...], count: int
 @cache
 def _hermite(count: int) -> Floats:
     """[term, score]: the orthonormal polynomials from degree 1 on, times the scores' weights."""
-    polynomials = np.polynomial.hermite_e.hermevander(scores(count), _HERMITE_TERMS).T
+    polynomials = np.polynomial.hermite_e.hermevander(normal_scores(count), _HERMITE_TERMS).T
     norms = np.sqrt([float(math.factorial(degree)) for degree in range(_HERMITE_TERMS + 1)])
     return np.asarray(polynomials / norms[:, None] * score_weights(count))[1:]
 
 
-def series(table: Floats) -> Floats:
+def hermite_coefficients(table: Floats) -> Floats:
     """Returns the Hermite coefficients of the standardised times. Products of two such series give correlations."""
     weights = score_weights(len(table))
     centred = table - table @ weights
@@ -331,9 +331,9 @@ def correlation(products: Floats, memory: float | Floats) -> Floats:
     return np.asarray(np.polynomial.polynomial.polyval(memory, np.append(0, products)))
 
 
-def reach(table: Floats) -> tuple[float, float]:
+def autocorrelation_range(table: Floats) -> tuple[float, float]:
     """Returns the lowest and highest lag-1 autocorrelation that these times can have."""
-    low, high = correlation(series(table) ** 2, np.array([-_MOST_MEMORY, _MOST_MEMORY]))
+    low, high = correlation(hermite_coefficients(table) ** 2, np.array([-_MAX_MEMORY, _MAX_MEMORY]))
     return float(low), float(high)
 
 
@@ -341,14 +341,20 @@ def memory_for(table: Floats, autocorrelation: float) -> float:
     """Returns the correlation of the scores that gives the times this lag-1 autocorrelation. It must be possible."""
     if not autocorrelation:
         return 0.0
-    memories = np.linspace(-_MOST_MEMORY, _MOST_MEMORY, 951)
-    return float(np.interp(autocorrelation, np.maximum.accumulate(correlation(series(table) ** 2, memories)), memories))
+    memories = np.linspace(-_MAX_MEMORY, _MAX_MEMORY, 951)
+    return float(
+        np.interp(
+            autocorrelation, np.maximum.accumulate(correlation(hermite_coefficients(table) ** 2, memories)), memories
+        )
+    )
 
 
-def covering_scores(table: Floats) -> Floats:
+def length_biased_scores(table: Floats) -> Floats:
     """Returns the quantiles of the score of the gap that covers a given moment. Long gaps are likelier to cover it."""
     from scipy.special import ndtri
 
     mass = table * score_weights(len(table))
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
-    return np.asarray(np.interp(scores(len(table)), ndtri(np.clip(below, 1e-300, 1 - 1e-16)), scores(len(table))))
+    return np.asarray(
+        np.interp(normal_scores(len(table)), ndtri(np.clip(below, 1e-300, 1 - 1e-16)), normal_scores(len(table)))
+    )

@@ -19,12 +19,12 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from transient._util.diagnostics import Diagnostic, Location
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import suggest
 
 LARGEST = 1e15  # keeps sums and squares of accepted values far from overflow
 LONGEST_NAME = 200
-_MOST_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
+_MAX_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
 
 Problems = Iterator[Diagnostic]
 Key = TypeVar("Key")
@@ -58,20 +58,12 @@ def placed_under(problems: Iterable[Diagnostic], *parent: str | int) -> Problems
     return (each._replace(place=(*parent, *each.place)) for each in problems)
 
 
-def refuse(*problems: Diagnostic | Mapping[Location, str]) -> NoReturn:
-    """Fails validation. Places are relative to the part being validated, and each keeps only its last problem.
-
-    A mapping gives messages by place, all with the code "invalid-value".
-    """
-    by_place: dict[Location, tuple[str, str]] = {}
-    for each in problems:
-        if isinstance(each, Diagnostic):
-            by_place[each.place] = each.code, each.message
-        else:
-            by_place |= {place: ("invalid-value", message) for place, message in each.items()}
+def refuse(*problems: Diagnostic) -> NoReturn:
+    """Fails validation. Places are relative to the part being validated, and each keeps only its last problem."""
+    by_place = {each.place: each for each in problems}
     details = [
-        InitErrorDetails(type=PydanticCustomError(code, "{text}", {"text": message}), loc=place, input=None)
-        for place, (code, message) in by_place.items()
+        InitErrorDetails(type=PydanticCustomError(each.code, "{text}", {"text": each.message}), loc=place, input=None)
+        for place, each in by_place.items()
     ]
     raise ValidationError.from_exception_data("Scenario", details)
 
@@ -190,7 +182,7 @@ class Part(BaseModel):
 
     @classmethod
     def _unknown_fields(cls, given: Mapping[Any, Any]) -> Problems:
-        for field in map(str, islice(given, _MOST_FIELDS)):
+        for field in map(str, islice(given, _MAX_FIELDS)):
             if field.isdigit():
                 message = "is not a field. If it is part of a number, write a decimal point, not a comma."
                 yield invalid("decimal-comma", message, field)

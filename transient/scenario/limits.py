@@ -6,7 +6,7 @@ from transient._util.diagnostics import Location
 from transient._util.wording import SECONDS
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, refuse
-from transient.scenario.profiles import FOLLOWED_HORIZONS
+from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 
 MAX_STEPS = 20_000  # of all routes together
@@ -66,7 +66,7 @@ def _profiles(scenario: Definition) -> Iterator[tuple[Location, Rate | MachinePr
 
 
 def _profile_size_problems(scenario: Definition) -> Problems:
-    profiles, until = dict(_profiles(scenario)), scenario.horizon * (1 + FOLLOWED_HORIZONS)
+    profiles, until = dict(_profiles(scenario)), scenario.horizon * (1 + EXTRA_HORIZONS)
     lists = {where: each for where, each in profiles.items() if isinstance(each, tuple)}
     patterns = {where: each for where, each in profiles.items() if isinstance(each, Repeating)}
     listed = {where: len(each) for where, each in lists.items()}

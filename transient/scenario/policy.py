@@ -22,7 +22,7 @@ from transient.scenario.control import (
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, placed_under
 
-MOST_CASES, MOST_JOINT_STATES = 2000, 100_000
+MAX_CASES, MAX_JOINT_STATES = 2000, 100_000
 _NO_FORK = "Have a step with branches take them by dispatch."
 
 
@@ -31,22 +31,22 @@ class Gate(NamedTuple):
 
     kind: str  # RELEASES, STARTS or DISPATCH
     place: int  # the index of a product or a station, or a step's number in the network
-    way: int = 0  # the index among that step's branches
+    branch: int = 0  # the index among that step's branches
 
 
-class Fork(NamedTuple):
+class DispatchStep(NamedTuple):
     """A step whose jobs are dispatched."""
 
     place: int  # the step's number in the network
     station: str
-    ways: tuple[str, ...]  # the station that each branch leads to
+    targets: tuple[str, ...]  # the station that each branch leads to
 
 
 class GateSetting(NamedTuple):
     """The gates that are closed when any one of the cases holds."""
 
     cases: tuple[Mapping[Source, Condition], ...]
-    shut: frozenset[Gate]
+    closed: frozenset[Gate]
 
 
 class Rule(NamedTuple):
@@ -59,13 +59,13 @@ class Rule(NamedTuple):
         return [source for source in self.sources if source.kind == kind]
 
 
-def forks(scenario: Definition) -> list[Fork]:
+def dispatch_steps(scenario: Definition) -> list[DispatchStep]:
     found, first = [], 0
     for product in scenario.products:
         route = product.route
         if any(step.dispatches for step in route):
             found += [
-                Fork(first + at, step.station, tuple(route[way.target].station for way in ways))
+                DispatchStep(first + at, step.station, tuple(route[way.target].station for way in ways))
                 for at, (step, ways) in enumerate(zip(route, routing.branches(route), strict=True))
                 if step.dispatches
             ]
@@ -75,18 +75,18 @@ def forks(scenario: Definition) -> list[Fork]:
 
 def dispatchers(scenario: Definition) -> list[str]:
     """Returns the stations from which jobs are dispatched."""
-    return list(dict.fromkeys(fork.station for fork in forks(scenario)))
+    return list(dict.fromkeys(fork.station for fork in dispatch_steps(scenario)))
 
 
-def gates_shut(scenario: Definition, marking: Marking, among: Sequence[Fork]) -> frozenset[Gate]:
+def closed_gates(scenario: Definition, marking: Marking, among: Sequence[DispatchStep]) -> frozenset[Gate]:
     held, shut = set(map(Source.of, marking.hold)), set[Gate]()
     parts = {RELEASES: [x.name for x in scenario.products], STARTS: [x.name for x in scenario.stations]}
     for kind, every in parts.items():
         if names := {name for name, each in held if each == kind}:
             shut |= {Gate(kind, at) for at, name in enumerate(every) if "" in names or name in names}
     for fork in among:
-        stopped, chosen = (fork.station, DISPATCH) in held, set(marking.send_to) & set(fork.ways)
-        ways = (at for at, name in enumerate(fork.ways) if stopped or (chosen and name not in chosen))
+        stopped, chosen = (fork.station, DISPATCH) in held, set(marking.send_to) & set(fork.targets)
+        ways = (at for at, name in enumerate(fork.targets) if stopped or (chosen and name not in chosen))
         shut |= {Gate(DISPATCH, fork.place, way) for way in ways}
     return frozenset(shut)
 
@@ -110,16 +110,16 @@ def held_by(source: Source) -> Source:
 def rules_of(scenario: Definition) -> list[Rule]:
     control, rules = scenario.control, list[Rule]()
     for source, level in thresholds(scenario):
-        shut = gates_shut(scenario, Marking(hold=(str(held_by(source)),)), ())
+        shut = closed_gates(scenario, Marking(hold=(str(held_by(source)),)), ())
         rules.append(Rule((source,), (GateSetting(({source: Condition(low=level)},), shut),)))
-    every = forks(scenario) if control.shortest_queue or control.markings else []
+    every = dispatch_steps(scenario) if control.shortest_queue or control.markings else []
     for fork in every if control.shortest_queue else ():
-        sources = tuple(Source(name, "jobs") for name in dict.fromkeys(fork.ways))
-        closed = (gates_shut(scenario, Marking(send_to=(each.name,)), [fork]) for each in sources)
+        sources = tuple(Source(name, "jobs") for name in dict.fromkeys(fork.targets))
+        closed = (closed_gates(scenario, Marking(send_to=(each.name,)), [fork]) for each in sources)
         cases = (({each: Condition(lowest=True)},) for each in sources)
         rules.append(Rule(sources, tuple(map(GateSetting, cases, closed))))
     if control.markings:
-        outcomes = (GateSetting(cases_of(each), gates_shut(scenario, each, every)) for each in control.markings)
+        outcomes = (GateSetting(cases_of(each), closed_gates(scenario, each, every)) for each in control.markings)
         rules.append(Rule(tuple(map(Source.of, control.sources)), tuple(outcomes)))
     return rules
 
@@ -138,7 +138,7 @@ def watches_demand(scenario: Definition) -> bool:
     return any(source.needs_demand for source in watched)
 
 
-def own_products(scenario: Definition) -> list[int]:
+def manufactured_products(scenario: Definition) -> list[int]:
     """Returns the indices of the products, except those that only model the customers of another."""
     followed = {each.demand.follows for each in scenario.products if each.demand}
     return [at for at, each in enumerate(scenario.products) if each.demand or each.name not in followed]
@@ -173,7 +173,7 @@ def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
         if (source := Source.of(text)).kind == "state":
             yield invalid("wrong-condition", "is a state, which has no threshold. Use markings.", "thresholds", text)
         yield source_problem(scenario, source, "thresholds", text)
-    if control.shortest_queue and not forks(scenario):
+    if control.shortest_queue and not dispatch_steps(scenario):
         yield invalid("needs-dispatch", f"has no step to dispatch at. {_NO_FORK}", "shortest_queue")
     if control.shortest_queue and any(marking.send_to for marking in control.markings):
         cause = "and the markings both choose the way, and together could close every branch."
@@ -186,8 +186,8 @@ def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
             yield invalid("duplicate-source", "is listed twice. Keep one.", "sources", at)
         else:
             yield source_problem(scenario, Source.of(text), "sources", at)
-    if (count := sum(len(each.when) + len(each.hold) + len(each.send_to) for each in control.markings)) > MOST_CASES:
-        message = f"have {count:,} cases and decisions; the limit is {MOST_CASES:,}. Join some."
+    if (count := sum(len(each.when) + len(each.hold) + len(each.send_to) for each in control.markings)) > MAX_CASES:
+        message = f"have {count:,} cases and decisions; the limit is {MAX_CASES:,}. Join some."
         yield invalid("too-many-cases", message, "markings")
         return
     for at, marking in enumerate(control.markings):
@@ -195,8 +195,8 @@ def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
         if not all(marking.when or [{}]) and at + 1 < len(control.markings):
             message = "takes every state, so those after it would never count. Move it to the end."
             yield invalid("unreachable-markings", message, "markings", at)
-    if (count := _count_joint_states(scenario)) > MOST_JOINT_STATES:
-        message = f"tell {count:,} joint states apart; the limit is {MOST_JOINT_STATES:,}. Watch less."
+    if (count := _count_joint_states(scenario)) > MAX_JOINT_STATES:
+        message = f"tell {count:,} joint states apart; the limit is {MAX_JOINT_STATES:,}. Watch less."
         yield invalid("too-many-states", message, "markings")
 
 
@@ -207,7 +207,9 @@ def _marking_checks(scenario: Definition, marking: Marking) -> Iterator[Diagnost
                 yield invalid("wrong-condition", message, "when", at, str(source))
     for at, text in enumerate(marking.hold):
         yield source_problem(scenario, Source.of(text), "hold", at)
-    targets = dict.fromkeys(name for fork in forks(scenario) for name in fork.ways) if marking.send_to else {}
+    targets = (
+        dict.fromkeys(name for fork in dispatch_steps(scenario) for name in fork.targets) if marking.send_to else {}
+    )
     for at, name in enumerate(marking.send_to):
         if name not in targets:
             code = "needs-dispatch" if any(each.name == name for each in scenario.stations) else "unknown-name"

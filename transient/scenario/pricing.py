@@ -27,7 +27,7 @@ def has_costs(scenario: Scenario) -> bool:
 
 class Pricing(NamedTuple):
     due: Floats  # [product, point]: the jobs due since time 0
-    wanted: Flags  # [product]: whether it has a demand
+    has_demand: Flags  # [product]: whether it has a demand
     random: Flags  # [product]: whether each run has a demand of its own, in place of `due`
     weights: Floats  # [part of COST_PARTS, product, point]: the cost of one job over the step that ends there
 
@@ -36,7 +36,7 @@ class Pricing(NamedTuple):
         times = scenario.times
         prices = np.array([(each.costs.wip, each.costs.stock, each.costs.late) for each in scenario.products]).T
         # Rounded, or ten steps of 0.1 jobs would leave one job slightly short.
-        due = timetable.demanded(scenario, times).round(9)
+        due = timetable.cumulative_demand(scenario, times).round(9)
         wanted = np.array([each.demand is not None for each in scenario.products])
         random = np.array([bool(each.demand and each.demand.is_random) for each in scenario.products])
         return cls(due, wanted, random, prices[:, :, None] * np.diff(times, prepend=0))

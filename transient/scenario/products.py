@@ -119,7 +119,7 @@ class Demand(Schedule):
         return self.cv is not None or self.follows is not None
 
 
-NOTHING = Demand(rate=((0, 0),))
+NO_DEMAND = Demand(rate=((0, 0),))
 
 
 class Releases(Schedule):

@@ -15,7 +15,7 @@ from transient.scenario.fields import FAIL_FAST, NotNegative, invalid, refuse
 
 Points = tuple[tuple[float, float], ...]
 MAX_RATE = 1e9  # jobs per time unit
-FOLLOWED_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
+EXTRA_HORIZONS = 3  # how long a run may go on past the horizon, to finish the last cycle times
 
 
 def _as_pairs(given: Any) -> Any:
@@ -94,28 +94,28 @@ def overwrite(profile: Points, start: float, end: float, value: float) -> Points
     points = [point for point in profile if point[0] < start] + [(start, value)]
     if np.isfinite(end):
         points += [(end, float(value_at(profile, end)))] + [point for point in profile if point[0] > end]
-    return changes_only(points)
+    return drop_repeats(points)
 
 
-def overlaid(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Points:
+def overwrite_spans(profile: Points, spans: Sequence[tuple[float, float, float]]) -> Points:
     """Overwrites many (start, end, value) at once. They must be finite, in order and without overlap."""
     if not spans:
-        return changes_only(profile)
+        return drop_repeats(profile)
     starts, ends, values = np.array(spans).T
     times = np.union1d(_columns(profile)[0], np.append(starts, ends))
     latest = np.searchsorted(starts, times, side="right") - 1
     covered = (latest >= 0) & (times < ends[latest])
     levels = np.where(covered, values[latest], value_at(profile, times))
-    return changes_only(list(zip(times.tolist(), levels.tolist(), strict=True)))
+    return drop_repeats(list(zip(times.tolist(), levels.tolist(), strict=True)))
 
 
-def rotated(pattern: Points, by: float, length: float) -> Points:
+def rotate(pattern: Points, by: float, length: float) -> Points:
     """Returns a pattern that repeats at this length, moved so that it starts at its time `by`."""
     by %= length
     moved = {0.0: float(value_at(pattern, by))} | {(time - by) % length: value for time, value in pattern}
-    return changes_only(sorted(moved.items()))
+    return drop_repeats(sorted(moved.items()))
 
 
-def changes_only(points: Sequence[tuple[float, float]]) -> Points:
+def drop_repeats(points: Sequence[tuple[float, float]]) -> Points:
     """Drops the points that repeat the value before them."""
     return (points[0], *(later for earlier, later in pairwise(points) if later[1] != earlier[1]))

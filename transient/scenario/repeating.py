@@ -13,15 +13,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_
 
 from transient._util.wording import SECONDS, WEEK, Clock
 from transient.scenario.fields import FAIL_FAST, FROZEN, Name, NotNegative, Part, Positive, Whole, invalid, refuse
-from transient.scenario.profiles import POINT_CHECKS, Points, Profile, RateValue, overlaid, rotated
+from transient.scenario.profiles import POINT_CHECKS, Points, Profile, RateValue, overwrite_spans, rotate
 from transient.scenario.shifts import EXAMPLE, Week, require_no_overlap, to_week
 from transient.scenario.times import week_second
 
 UNLIMITED: Final = "unlimited"
-MOST_MACHINES = 10**5
-MOST_SHIFTS = 2000
+MAX_MACHINES = 10**5
+MAX_SHIFTS = 2000
 Value = TypeVar("Value")
-_COUNT = TypeAdapter[int](Annotated[Whole, Field(ge=0, le=MOST_MACHINES)])
+_COUNT = TypeAdapter[int](Annotated[Whole, Field(ge=0, le=MAX_MACHINES)])
 
 
 def _machine_count(given: Any) -> int | str:
@@ -82,8 +82,8 @@ class RepeatingMachines(Repeating[MachineCount]):
 
 
 def _as_shifts(given: Any) -> Any:
-    if not isinstance(given, Mapping) or not 0 < len(given) <= MOST_SHIFTS:
-        raise ValueError(f"must give a count for each of 1 to {MOST_SHIFTS:,} shifts, as in {{{EXAMPLE}: 2}}.")
+    if not isinstance(given, Mapping) or not 0 < len(given) <= MAX_SHIFTS:
+        raise ValueError(f"must give a count for each of 1 to {MAX_SHIFTS:,} shifts, as in {{{EXAMPLE}: 2}}.")
     require_no_overlap([str(text) for text in given])
     return given
 
@@ -110,7 +110,7 @@ def _week(counts: Mapping[str, int | str]) -> Week:
 
 @lru_cache(maxsize=512)
 def _as_pattern(given: Shifts, origin: int, unit: int) -> RepeatingMachines:
-    pattern = [(second / unit, as_count(count)) for second, count in rotated(given.week, origin, WEEK)]
+    pattern = [(second / unit, as_count(count)) for second, count in rotate(given.week, origin, WEEK)]
     return RepeatingMachines(repeat_every=WEEK / unit, pattern=tuple(pattern), exceptions=given.exceptions)
 
 
@@ -170,7 +170,7 @@ def largest_shift(machines: Machines) -> float:
     return max(values_in(machines))
 
 
-def recounted(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
+def map_counts(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
     """Returns the machines with the same times, and with `change` applied to each count."""
 
     def change_rows(rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
@@ -185,7 +185,7 @@ def recounted(machines: RepeatingMachines | Shifts, change: Callable[[float], fl
     )
 
 
-def unrolled(profile: Rate | MachineProfile, until: float) -> Points:
+def unroll(profile: Rate | MachineProfile, until: float) -> Points:
     """Returns the profile as plain points. A pattern is repeated up to `until`."""
     if isinstance(profile, Repeating):
         return _unroll_pattern(profile, until)
@@ -203,4 +203,4 @@ def _unroll_pattern(profile: Repeating[Any], until: float) -> Points:
     # Rounded as the reported times are, so that the third repeat of 0.1 starts at 0.3.
     regular = {float(f"{repeat * every + time:.14g}"): value for repeat in repeats for time, value in pattern}
     exceptions = [(start, end, as_number(value)) for start, end, value in profile.exceptions]
-    return overlaid(tuple(sorted(regular.items())), exceptions)
+    return overwrite_spans(tuple(sorted(regular.items())), exceptions)

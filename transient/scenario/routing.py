@@ -16,7 +16,7 @@ from transient.scenario.products import ROUNDING, Product, Step
 
 DONE, SCRAP = -1, -2  # destinations that are not steps
 EXITS = {"done": DONE, "scrap": SCRAP}
-MOST_VISITS = 1e9  # by one job to one step
+MAX_VISITS = 1e9  # by one job to one step
 
 
 class Branch(NamedTuple):
@@ -46,7 +46,7 @@ def is_straight(product: Product) -> bool:
     return targets == [*([position] for position in range(1, len(product.route))), [DONE]]
 
 
-def scraps(product: Product) -> bool:
+def has_scrap(product: Product) -> bool:
     return any(step.next.get("scrap") for step in product.route)
 
 
@@ -76,11 +76,11 @@ def _compute_flow(product: Product) -> Flow:
     if not any(step.next for step in product.route):
         ones = np.ones(len(product.route))
         return Flow(ones, ones, np.arange(len(ones), 0.0, -1))
-    return solved(tuple(map(tuple, branches(product.route))))
+    return solve_flow(tuple(map(tuple, branches(product.route))))
 
 
 @lru_cache(maxsize=256)
-def solved(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
+def solve_flow(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
     """Solves the traffic equations of a route, given the branches of each step."""
     from scipy import sparse  # slow to import, and a straight route does without it
     from scipy.sparse.linalg import splu
@@ -101,7 +101,7 @@ def solved(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
     return Flow(np.maximum(visits, 0), np.clip(system.solve(done), 0, 1), system.solve(np.ones(len(by_step))))
 
 
-def unreached(product: Product) -> list[int]:
+def unreachable_steps(product: Product) -> list[int]:
     """Returns the steps that no job reaches, from its release or from where the initial WIP waits."""
     starts = [0, *(position for position, step in enumerate(product.route) if step.initial_wip)]
     return sorted(set(range(len(product.route))) - _reachable(_successors(branches(product.route)), starts))
@@ -146,7 +146,7 @@ def route_problems(route: Sequence[Step]) -> Problems:
         yield invalid("endless-loop", message, trapped[-1], "next")
     elif _is_endless(by_step):
         last = max(at for at, options in enumerate(by_step) if any(0 <= each.target <= at for each in options))
-        message = f"sends a job round over {MOST_VISITS:,.0f} times. Give the way out a larger chance."
+        message = f"sends a job round over {MAX_VISITS:,.0f} times. Give the way out a larger chance."
         yield invalid("endless-loop", message, last, "next")
 
 
@@ -174,10 +174,10 @@ def _dispatch_problems(route: Sequence[Step], by_step: Sequence[Sequence[Branch]
 
 def _is_endless(by_step: Sequence[Sequence[Branch]]) -> bool:
     try:
-        steps_left = solved(tuple(map(tuple, by_step))).steps_left
+        steps_left = solve_flow(tuple(map(tuple, by_step))).steps_left
     except RuntimeError:  # the way out is lost in rounding
         return True
-    return not ((steps_left > 0.5) & (steps_left < MOST_VISITS)).all()
+    return not ((steps_left > 0.5) & (steps_left < MAX_VISITS)).all()
 
 
 def _unknown_destinations(route: Sequence[Step]) -> Problems:

@@ -1,6 +1,6 @@
 """`Scenario`: a definition whose parts have been checked against each other, with its public methods."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,19 +8,19 @@ from pydantic import ValidationError, model_validator
 
 from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.diagnostics import Diagnostic, Location
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest, warn_caller
 from transient.scenario import limits, policy, times
 from transient.scenario.control import Control
 from transient.scenario.default_step import default_step
 from transient.scenario.definition import Definition, position_of
 from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
-from transient.scenario.products import NOTHING
+from transient.scenario.products import NO_DEMAND
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
-from transient.scenario.validation import MOST_SHOWN, ScenarioError
+from transient.scenario.validation import MAX_SHOWN, ScenarioError
 
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
 
@@ -123,7 +123,7 @@ class Scenario(Definition):
         ((0.0, 18.0),)
         """
         old = self.products[index := position_of(self.products, product, "product")]
-        demand = {**dict(old.demand or NOTHING), "rate": rate}
+        demand = {**dict(old.demand or NO_DEMAND), "rate": rate}
         return self._with("products", index, f"Demand for {old.name}", demand=demand)
 
     def with_machines(self, machines: GivenProfile, station: str | None = None) -> Self:
@@ -200,7 +200,7 @@ class Scenario(Definition):
         printer.text(f"<Scenario {self.name!r}: {', '.join(parts)}, {wording.duration(self.horizon, self.time_unit)}>")
 
 
-def gates(scenario: Scenario) -> list[str]:
+def stations_with_backlog(scenario: Scenario) -> list[str]:
     """Returns the first stations of routes outside which a full buffer or a policy can hold releases."""
     firsts, held = {product.route[0].station for product in scenario.products}, policy.holds_releases(scenario)
     return [each.name for each in scenario.stations if (held or each.buffer is not None) and each.name in firsts]
@@ -223,11 +223,6 @@ def name_problems(parts: Sequence[Any], kind: str, *place: str | int) -> Problem
         seen.add(part.name)
 
 
-def naming_problems(where: Location, parts: Sequence[Any], kind: str) -> Iterator[tuple[Location, str]]:
-    """Yields the place and the message of each of `name_problems`."""
-    return ((each.place, each.message) for each in name_problems(parts, kind, *where))
-
-
 def _factory_problems(scenario: Definition) -> Problems:
     yield from name_problems(scenario.stations, "station", "stations")
     yield from name_problems(scenario.products, "product", "products")
@@ -245,7 +240,7 @@ def _factory_problems(scenario: Definition) -> Problems:
                 yield invalid("unknown-name", message, "products", index, "demand", "follows")
         for position, step in enumerate(product.route):
             if stations and step.station not in stations:
-                if step.station not in remedies and len(remedies) < MOST_SHOWN:  # each search reads every name
+                if step.station not in remedies and len(remedies) < MAX_SHOWN:  # each search reads every name
                     remedies[step.station] = suggest(step.station, stations)
                 message = f"'{step.station}' is not a station. {remedies.get(step.station, 'Add it to the stations.')}"
                 yield invalid("unknown-name", message, *route, position, "station")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from transient._util.wording import DAY, WEEK, WEEKDAYS
 from transient.scenario.fields import invalid, refuse
-from transient.scenario.profiles import Points, changes_only
+from transient.scenario.profiles import Points, drop_repeats
 
 Week = Points  # with times in seconds since Monday 00:00
 EXAMPLE = '"Mon-Fri 06:00-22:00"'
@@ -45,7 +45,7 @@ def _clock_text(seconds: int) -> str:
 
 
 @lru_cache(maxsize=1024)
-def parsed(text: str) -> Shift:
+def parse_shift(text: str) -> Shift:
     """Reads a shift. If its end is not after its start, it ends on the next day."""
     if not (match := _SHIFT.fullmatch(text.strip().lower())):
         raise ValueError(f"is not a shift. Write its days and its hours on the 24-hour clock, such as {EXAMPLE}.")
@@ -79,7 +79,7 @@ def require_no_overlap(texts: Sequence[str]) -> None:
     spans = []
     for text in texts:
         try:
-            spans += [(start, end, text) for start, end in parsed(text).spans]
+            spans += [(start, end, text) for start, end in parse_shift(text).spans]
         except ValueError as error:
             refuse(invalid("malformed-shift", str(error), text))
     for (_, end, earlier), (start, _, later) in pairwise(sorted(spans)):
@@ -91,9 +91,9 @@ def require_no_overlap(texts: Sequence[str]) -> None:
 
 def to_week(counts: Mapping[str, float]) -> Week:
     """Returns the count over one week. The shifts must not overlap."""
-    spans = [(start, end, count) for text, count in counts.items() for start, end in parsed(text).spans]
+    spans = [(start, end, count) for text, count in counts.items() for start, end in parse_shift(text).spans]
     points = {0: 0.0} | {end: 0.0 for _, end, _ in spans if end < WEEK} | {start: count for start, _, count in spans}
-    return changes_only(sorted(points.items()))
+    return drop_repeats(sorted(points.items()))
 
 
 def from_week(week: Sequence[tuple[float, float]]) -> dict[str, float]:

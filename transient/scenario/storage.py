@@ -25,7 +25,7 @@ MAX_VALUES = 500_000  # after aliases are expanded
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets."
 _TOO_LARGE = f"over the limit of {MAX_VALUES:,} values, aliases expanded. Make it smaller."
 _NULLS = ("", "~", "null", "Null", "NULL")
-_MOST_INLINE_POINTS = 6  # a longer profile is written with one point on each line
+_MAX_INLINE_POINTS = 6  # a longer profile is written with one point on each line
 Valid = TypeVar("Valid", bound=BaseModel)
 
 
@@ -54,7 +54,7 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
     0.5
     """
     if isinstance(source, Mapping):
-        return validated(Scenario, source, "Scenario")
+        return validate_document(Scenario, source, "Scenario")
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"load takes a path or a dict, not a {type(source).__name__}.")
     return from_bytes(files.read_bytes(Path(source)), os.fspath(source))
@@ -66,7 +66,7 @@ def from_bytes(content: bytes, source: str) -> Scenario:
         raise InputError(
             f"{source}: holds a set of scenarios, not one. Compare them, or open it with Open file on the dashboard."
         )
-    return validated(Scenario, document, source, lines)
+    return validate_document(Scenario, document, source, lines)
 
 
 def read_document(content: bytes, source: str) -> tuple[Any, dict[Location, int]]:
@@ -81,7 +81,9 @@ def is_set(document: Any) -> bool:
     return isinstance(document, Mapping) and "scenarios" in document
 
 
-def validated(kind: type[Valid], document: Any, source: str, lines: Mapping[Location, int] | None = None) -> Valid:
+def validate_document(
+    kind: type[Valid], document: Any, source: str, lines: Mapping[Location, int] | None = None
+) -> Valid:
     """Returns the document as a model of this kind. Raises `ScenarioError`, with messages that start with `source`."""
     try:
         return kind.model_validate(document)
@@ -113,10 +115,10 @@ def save(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
 
 def to_yaml(scenario: Scenario) -> str:
-    return dump(laid_out(scenario))
+    return dump(yaml_document(scenario))
 
 
-def laid_out(scenario: Scenario) -> dict[str, Any]:
+def yaml_document(scenario: Scenario) -> dict[str, Any]:
     """Returns the document for `dump`, which then writes each step and each short profile on one line."""
     document = scenario.to_dict()
     for product in document["products"]:
@@ -131,10 +133,10 @@ def laid_out(scenario: Scenario) -> dict[str, Any]:
 def _inline_short_lists(part: dict[str, Any]) -> None:
     for field, value in part.items():
         if field == "shifts":
-            part[field] = _InlineFields(value) if len(value) <= _MOST_INLINE_POINTS else value
+            part[field] = _InlineFields(value) if len(value) <= _MAX_INLINE_POINTS else value
         elif isinstance(value, dict):
             _inline_short_lists(value)
-        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * _MOST_INLINE_POINTS:
+        elif isinstance(value, list) and len(value) <= (2 if field == "pattern" else 1) * _MAX_INLINE_POINTS:
             part[field] = _InlineList(value)
 
 

@@ -38,7 +38,7 @@ _PRODUCT = {"route": [{"time": _DISTRIBUTION}], "releases": _SCHEDULE, "demand":
 _SCENARIO = {"horizon": _LENGTH, "step": _LENGTH, "stations": [_STATION], "products": [_PRODUCT]}
 
 
-def parsed(given: Any) -> datetime:
+def parse_date(given: Any) -> datetime:
     if isinstance(given, date):
         given = given.isoformat()
     if not isinstance(given, str) or not _ISO.fullmatch(given.strip()):
@@ -53,13 +53,13 @@ def parsed(given: Any) -> datetime:
     return moment
 
 
-def written(moment: datetime) -> str:
+def format_date(moment: datetime) -> str:
     if moment.time() == time():
         return moment.date().isoformat()
     return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
-Start = Annotated[datetime, BeforeValidator(parsed), PlainSerializer(written)]
+Start = Annotated[datetime, BeforeValidator(parse_date), PlainSerializer(format_date)]
 
 
 def dates_at(clock: Clock, times: ArrayLike) -> NDArray[np.datetime64]:
@@ -74,7 +74,7 @@ def exact_date(elapsed: float, clock: Clock) -> str:
         return ""
     seconds = round(elapsed * SECONDS[clock.time_unit])
     moment = clock.start + timedelta(seconds=seconds)
-    return written(moment) if seconds / SECONDS[clock.time_unit] == elapsed and moment.year < LAST_YEAR else ""
+    return format_date(moment) if seconds / SECONDS[clock.time_unit] == elapsed and moment.year < LAST_YEAR else ""
 
 
 def week_second(clock: Clock) -> int:
@@ -88,7 +88,7 @@ def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
     """Returns the document with each date and each time that has a unit replaced by a number."""
     if document.get("start") is not None:
         try:
-            parsed(document["start"])
+            parse_date(document["start"])
         except ValueError as error:  # stop here, or every date that depends on it would be reported too
             refuse(invalid("invalid-date", str(error), "start"))
     problems: list[Diagnostic] = []
@@ -118,12 +118,12 @@ def as_time(given: Any, document: Mapping[str, Any]) -> Any:
     """Returns the time since the start, for a date or a time with a unit. Anything else is returned unchanged."""
     if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):
         return _as_length(given, document)
-    moment = parsed(given)
+    moment = parse_date(given)
     if document.get("start") is None:
         raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
-    unit, start = _seconds_per_unit(document, "is a date"), parsed(document["start"])
+    unit, start = _seconds_per_unit(document, "is a date"), parse_date(document["start"])
     if moment < start:
-        raise ValueError(f"is before the start, {written(start)}.")
+        raise ValueError(f"is before the start, {format_date(start)}.")
     return (moment - start).total_seconds() / unit
 
 

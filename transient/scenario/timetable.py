@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
-from transient.scenario.products import NOTHING, Product
-from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, changes_only, integral, period_edges, value_at
-from transient.scenario.repeating import MachineProfile, Rate, Repeating, largest_shift, unrolled
+from transient.scenario.products import NO_DEMAND, Product
+from transient.scenario.profiles import EXTRA_HORIZONS, Points, drop_repeats, integral, period_edges, value_at
+from transient.scenario.repeating import MachineProfile, Rate, Repeating, largest_shift, unroll
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import ALL, Outage, Station
 
 
 def points_of(profile: Rate | MachineProfile, scenario: Scenario) -> Points:
     """Returns plain points, with a pattern repeated for as long as any run may last. Unlimited is infinite."""
-    return unrolled(profile, scenario.horizon * (1 + FOLLOWED_HORIZONS))
+    return unroll(profile, scenario.horizon * (1 + EXTRA_HORIZONS))
 
 
 def machines_of(station: Station, scenario: Scenario) -> Points:
@@ -37,7 +37,7 @@ def _deduct_downtime(counts: Points, downtime: tuple[Outage, ...], largest: floa
     missing, closed = changes.cumsum(axis=1)
     on_shift = value_at(counts, times)
     left = np.where(closed > 0, 0, np.maximum(np.maximum(on_shift, largest) - missing, 0))
-    return changes_only(list(zip(times.tolist(), np.minimum(on_shift, left).tolist(), strict=True)))
+    return drop_repeats(list(zip(times.tolist(), np.minimum(on_shift, left).tolist(), strict=True)))
 
 
 def release_rates(scenario: Scenario) -> list[Points]:
@@ -46,16 +46,16 @@ def release_rates(scenario: Scenario) -> list[Points]:
 
 def machine_counts(scenario: Scenario) -> list[Points]:
     """[station]: its machines. Changes that no run reaches are dropped, or they would seem to end a deadlock."""
-    end = scenario.horizon * (1 + FOLLOWED_HORIZONS)
+    end = scenario.horizon * (1 + EXTRA_HORIZONS)
     profiles = (machines_of(station, scenario) for station in scenario.stations)
     return [each if each[-1][0] <= end else tuple(point for point in each if point[0] <= end) for each in profiles]
 
 
 def orders_of(product: Product) -> list[tuple[float, int]]:
-    return merged(product.releases.orders)
+    return merge_orders(product.releases.orders)
 
 
-def merged(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
+def merge_orders(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
     """Returns the orders sorted by time, with those at the same time added up."""
     counts: Counter[float] = Counter()
     for time, count in orders:
@@ -63,7 +63,7 @@ def merged(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
     return sorted((+counts).items())
 
 
-def ordered(product: Product, times: ArrayLike) -> Floats:
+def cumulative_orders(product: Product, times: ArrayLike) -> Floats:
     """Returns the jobs that the product's orders release up to and at each time."""
     return _count_up_to(orders_of(product), times)
 
@@ -73,29 +73,32 @@ def _count_up_to(orders: list[tuple[float, int]], times: ArrayLike) -> Floats:
     return np.asarray(np.append(0, counts.cumsum())[np.searchsorted(dates, np.asarray(times), side="right")])
 
 
-def planned(scenario: Scenario, times: ArrayLike) -> Floats:
+def cumulative_releases(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the mean number of jobs that the plan releases up to and at each time."""
     return np.array(
         [
-            integral(rate, times) + (ordered(product, times) if product.releases.orders else 0)
+            integral(rate, times) + (cumulative_orders(product, times) if product.releases.orders else 0)
             for product, rate in zip(scenario.products, release_rates(scenario), strict=True)
         ]
     )
 
 
-def demanded(scenario: Scenario, times: ArrayLike) -> Floats:
+def cumulative_demand(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the jobs that are due up to and at each time."""
-    demands = (product.demand or NOTHING for product in scenario.products)
+    demands = (product.demand or NO_DEMAND for product in scenario.products)
     ends = np.add(times, 1e-12 * scenario.horizon)  # a reported time is rounded, and may fall just short of a due date
     return np.array(
-        [integral(points_of(each.rate, scenario), times) + _count_up_to(merged(each.orders), ends) for each in demands]
+        [
+            integral(points_of(each.rate, scenario), times) + _count_up_to(merge_orders(each.orders), ends)
+            for each in demands
+        ]
     )
 
 
-def due_corners(product: Product, scenario: Scenario) -> Floats:
+def demand_breakpoints(product: Product, scenario: Scenario) -> Floats:
     """[time or jobs, corner]: the cumulative demand that is not random. Each time comes twice, to show jumps."""
-    demand = product.demand or NOTHING
-    rate, orders = NOTHING.rate if demand.is_random else demand.rate, merged(demand.orders)
+    demand = product.demand or NO_DEMAND
+    rate, orders = NO_DEMAND.rate if demand.is_random else demand.rate, merge_orders(demand.orders)
     points = points_of(rate, scenario)
     times = period_edges([points, orders], scenario.horizon)
     by_rate = integral(points, times)
@@ -105,12 +108,12 @@ def due_corners(product: Product, scenario: Scenario) -> Floats:
 
 def released_in(scenario: Scenario, edges: Floats) -> Floats:
     """[product, period]: the jobs released. An order at an edge counts in the period that starts there."""
-    return np.diff(planned(scenario, np.nextafter(edges, -np.inf)))
+    return np.diff(cumulative_releases(scenario, np.nextafter(edges, -np.inf)))
 
 
 def due_in(scenario: Scenario, edges: Floats) -> Floats:
     """[product, period]: the jobs due. An order at an edge counts in the period that ends there, or in the first."""
-    return np.diff(demanded(scenario, np.where(edges > 0, edges, -scenario.horizon)))
+    return np.diff(cumulative_demand(scenario, np.where(edges > 0, edges, -scenario.horizon)))
 
 
 def machine_time(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:

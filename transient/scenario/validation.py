@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from transient._util.diagnostics import Diagnostic, Location
 from transient._util.errors import InputError, suggest
 
-MOST_SHOWN = 8  # problems in one error message
+MAX_SHOWN = 8  # problems in one error message
 _EXAMPLES = {
     "version": "'version: 1'",
     "time_unit": "'time_unit:' with s, min, h, day or week",
@@ -40,10 +40,10 @@ class ScenarioError(InputError):
         problems = [Diagnostic.error(_code(x), _explain(x), x["loc"]) for x in failure.errors(include_url=False)]
         messages = [
             f"{source}{_line(problem.place, lines or {})}: {_path(problem.place, document)}: {problem.message}"
-            for problem in problems[:MOST_SHOWN]
+            for problem in problems[:MAX_SHOWN]
         ]
-        if len(problems) > MOST_SHOWN:
-            messages.append(f"... and {len(problems) - MOST_SHOWN} more.")
+        if len(problems) > MAX_SHOWN:
+            messages.append(f"... and {len(problems) - MAX_SHOWN} more.")
         error = cls("\n".join(messages))
         error.problems = problems
         return error

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from transient._util.wording import SECONDS, WEEK, Clock
 from transient.scenario import shifts
-from transient.scenario.profiles import rotated
-from transient.scenario.repeating import MOST_SHIFTS, Repeating, RepeatingMachines, Shifts, as_count, as_number
+from transient.scenario.profiles import rotate
+from transient.scenario.repeating import MAX_SHIFTS, Repeating, RepeatingMachines, Shifts, as_count, as_number
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 from transient.scenario.times import week_second
 
 _Profile = TypeVar("_Profile")
@@ -27,8 +27,8 @@ def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
         return None
     counts = [as_number(count) for _, count in machines.pattern]
     week = [(start + at, n) for start in range(0, WEEK, int(every)) for at, n in zip(times, counts, strict=True)]
-    found = shifts.from_week(rotated(tuple(week), -week_second(clock), WEEK))
-    if len(found) > MOST_SHIFTS:
+    found = shifts.from_week(rotate(tuple(week), -week_second(clock), WEEK))
+    if len(found) > MAX_SHIFTS:
         return None
     return Shifts(shifts={text: as_count(count) for text, count in found.items()}, exceptions=machines.exceptions)
 
@@ -54,7 +54,7 @@ def on_same_weekdays(profile: _Profile, old: Clock, new: Clock) -> _Profile | Sh
     if isinstance(profile, RepeatingMachines) and (weekly := as_shifts(profile, old)):
         return weekly
     points = tuple((_seconds(time, old), as_number(value)) for time, value in profile.pattern)
-    pattern = [(second / SECONDS[old.time_unit], value) for second, value in rotated(points, moved, every)]
+    pattern = [(second / SECONDS[old.time_unit], value) for second, value in rotate(points, moved, every)]
     if isinstance(profile, RepeatingMachines):
         return profile.model_copy(update={"pattern": tuple((time, as_count(count)) for time, count in pattern)})
     return profile.model_copy(update={"pattern": tuple(pattern)})
@@ -72,4 +72,4 @@ def with_first_start(scenario: Scenario, start: datetime, source: str) -> Scenar
         for each in scenario.products
     ]
     stations = [keep_weekdays(each, "machines") for each in scenario.stations]
-    return validated(Scenario, {**dict(dated), "stations": stations, "products": products}, source)
+    return validate_document(Scenario, {**dict(dated), "stations": stations, "products": products}, source)

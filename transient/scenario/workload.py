@@ -13,7 +13,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 # Among many orders, two small ones that happen to be close together are not an overload, so they are grouped.
-_MANY_ORDERS, _LEAST_GROUP = 20, 10
+_MANY_ORDERS, _MIN_GROUP = 20, 10
 _SMALL_ORDER = 1 / 3  # as a share of the work of the large orders
 _SHORT_GAP = 0.75  # as a share of the usual time between large orders
 _NO_ORDERS: Points = ((0.0, 0.0),)
@@ -24,7 +24,7 @@ _STARTS = (np.arange(1, 378) * (np.sqrt(5) - 1) / 2) % 1
 _SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # so many machines, and lengths of jobs, represent all
 
 
-class Offer(NamedTuple):
+class Workload(NamedTuple):
     """The offered work of a plan. The edges cut the horizon into periods in which none of it changes."""
 
     edges: Floats
@@ -64,7 +64,7 @@ class Offer(NamedTuple):
         return chances
 
 
-def offer_of(scenario: Scenario) -> Offer:
+def workload_of(scenario: Scenario) -> Workload:
     rates, machines = timetable.release_rates(scenario), timetable.machine_counts(scenario)
     network = network_of(scenario)
     visits = network.by_product_and_station(network.visits)
@@ -84,7 +84,7 @@ def offer_of(scenario: Scenario) -> Offer:
     planned = rows(rates)
     jobs, arrivals = (planned + rows(list(each)) for each in zip(*orders, strict=True))
     setup = np.array([_setup_time(station) / station.largest_batch for station in scenario.stations])
-    return Offer(edges, planned, jobs, arrivals, rows(machines), visits, unit_work, setup, *book.setups())
+    return Workload(edges, planned, jobs, arrivals, rows(machines), visits, unit_work, setup, *book.setups())
 
 
 def repeat_lengths(scenario: Scenario) -> list[float]:
@@ -163,7 +163,7 @@ def _period_starts(times: Floats, jobs: Floats, durations: Floats) -> list[float
     large = durations >= _SMALL_ORDER * np.sort(durations)[-3:][0] * (1 - 1e-9)
     gaps = np.sort(np.diff(times[large]))[:-1]  # the longest may be a pause, and not a usual interval
     usual, longest = (gaps @ gaps / gaps.sum(), gaps[-1]) if gaps.size else (0.0, 0.0)
-    least_jobs = _LEAST_GROUP if len(times) > _MANY_ORDERS else 1
+    least_jobs = _MIN_GROUP if len(times) > _MANY_ORDERS else 1
     starts, held, shortest = [float(times[0])], 0.0, 0.0
     for time, count, duration, is_large in zip(*(x.tolist() for x in (times, jobs, durations, large)), strict=True):
         since = time - starts[-1]
@@ -182,7 +182,7 @@ def _rates(edges: Floats, places: Integers, amounts: Floats) -> Points:
     return tuple(sorted(points.items()))
 
 
-def overtime_shares(scenario: Scenario, released: Floats, offer: Offer) -> Floats:
+def overtime_shares(scenario: Scenario, released: Floats, offer: Workload) -> Floats:
     """[station]: the share of its work that is likely to be done after a shift has ended.
 
     A job may start at any time on shift, but the first job of an order starts as soon as it can.

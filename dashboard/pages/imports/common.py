@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup
 from transient import InputError
 from transient._util.diagnostics import Diagnostic
-from transient.io.tables.notes import Unclear
+from transient.io.tables.notes import NeedsOptionError
 
 AUTOMATIC = "Automatic"
 TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
@@ -55,7 +55,7 @@ def is_open(panel: str) -> bool:
     return st.session_state.get("importing") == panel
 
 
-def opener(panel: str, label: str) -> None:
+def open_button(panel: str, label: str) -> None:
     st.button(label, on_click=lambda: st.session_state.update(importing=panel))
 
 
@@ -85,7 +85,7 @@ def choose_sheet(scope: str, names: Sequence[str]) -> None:
 
 
 def show_refusal(error: InputError, more: str = "") -> None:
-    if isinstance(error, Unclear):
+    if isinstance(error, NeedsOptionError):
         markup.notice(f"{error.cause} {_ADVICE[error.option]} {more}".strip(), "warning")
     else:
         markup.notice(f"{error} {more}".strip())

@@ -10,19 +10,18 @@ import streamlit as st
 
 from dashboard.pages.imports import common
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.background import Errand, requested_tasks
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.tasks.background import BackgroundTask, requested_tasks
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress
 from transient import InputError, LogImport
 from transient._util.wording import UNIT_NAMES
 from transient.io.logs.columns import Columns, find_columns
-from transient.io.logs.options import DURATION_UNITS, USUAL_RARE, LogImportOptions
-from transient.io.logs.plan_ahead import Ahead, plan_ahead, usual_start
+from transient.io.logs.options import DEFAULT_RARE, DURATION_UNITS, LogImportOptions
 from transient.io.tables.sheet import NO_COLUMN
 from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.text.shifts import hours_of
+from transient.report.text.capacity import hours_of
 from transient.results.log_import import IN_SAMPLE
+from transient.results.plan_ahead import PlanAhead, default_start, plan_ahead
 from transient.scenario.repeating import as_count
 
 AHEAD, REPLAY = "Plan ahead from the log's end", "Replay the log"
@@ -50,8 +49,8 @@ TIPS = {
     "lifecycle": "Says start or complete, if each of those has a row of its own.",
     "timestamp": "The time of such a row.",
 }
-MOST_MEGABYTES = 200
-MOST_BYTES = MOST_MEGABYTES * 10**6  # also of a .gz file, once it is unpacked
+MAX_MEGABYTES = 200
+MAX_BYTES = MAX_MEGABYTES * 10**6  # also of a .gz file, once it is unpacked
 
 
 def log_panel(work: Workspace) -> None:
@@ -59,11 +58,11 @@ def log_panel(work: Workspace) -> None:
     outcome: LogImport | InputError | None = None
     with controls:
         st.header("Import an event log", anchor=False)
-        file = st.file_uploader("A log", KINDS, key="log", max_upload_size=MOST_MEGABYTES, label_visibility="collapsed")
+        file = st.file_uploader("A log", KINDS, key="log", max_upload_size=MAX_MEGABYTES, label_visibility="collapsed")
         task = None
         try:
             task = file and _start_import(file.getvalue(), file.name, f"log-{file.file_id}")
-            outcome = (task.answer or task.error) if task else None
+            outcome = (task.result or task.error) if task else None
         except InputError as error:
             outcome = error
     with preview:
@@ -76,21 +75,21 @@ def log_panel(work: Workspace) -> None:
         elif task:
             progress(task.progress.activity, task.progress.share, "")
         else:
-            markup.say(ABOUT, "aside")
+            markup.paragraph(ABOUT, "aside")
         buttons.button("Cancel", on_click=_close)
         buttons.button("Use this factory", type="primary", disabled=not ready, on_click=_adopt, args=(work, outcome))
     if isinstance(outcome, LogImport):
         _show_details(outcome)
 
 
-def _start_import(content: bytes, source: str, scope: str) -> Errand[LogImport]:
+def _start_import(content: bytes, source: str, scope: str) -> BackgroundTask[LogImport]:
     """Shows the options for this log, and returns the task that builds its factory."""
     column_box, model_box, format_box = st.container(), st.container(), st.container()
     with format_box:
         options = LogImportOptions(sheet=st.session_state.get(f"{scope}-sheet") or None, **common.format_options(scope))
     found_key = scope, options.sheet, options.encoding
     if st.session_state.get("log-found", (None,))[0] != found_key:  # the page reruns often, and a log can be large
-        st.session_state["log-found"] = found_key, find_columns(content, source, options, MOST_BYTES), {}
+        st.session_state["log-found"] = found_key, find_columns(content, source, options, MAX_BYTES), {}
     _, found, by_roles = st.session_state["log-found"]
     with format_box:
         common.choose_sheet(scope, found.sheet.names)
@@ -99,7 +98,7 @@ def _start_import(content: bytes, source: str, scope: str) -> Errand[LogImport]:
     with model_box:
         options = _model_options(scope, options)
     if (roles := tuple(options.columns.items())) and roles not in by_roles:
-        by_roles[roles] = find_columns(content, source, options, MOST_BYTES)
+        by_roles[roles] = find_columns(content, source, options, MAX_BYTES)
     found = by_roles.get(roles, found)
     if "duration" in found.roles:
         with column_box:
@@ -108,10 +107,10 @@ def _start_import(content: bytes, source: str, scope: str) -> Errand[LogImport]:
     return requested_tasks().ask(TASK, (scope, options), partial(_build, found, options))
 
 
-def _build(columns: Columns, options: LogImportOptions, task: Errand[LogImport]) -> LogImport:
-    from transient.io.logs.build import build  # scipy's optimisers would slow the dashboard's start
+def _build(columns: Columns, options: LogImportOptions, task: BackgroundTask[LogImport]) -> LogImport:
+    from transient.io.logs.build import build_from_log  # scipy's optimisers would slow the dashboard's start
 
-    return build(columns, options, task.options())
+    return build_from_log(columns, options, task.options())
 
 
 def _choose_columns(scope: str, found: Columns) -> dict[str, str]:
@@ -137,7 +136,7 @@ def _model_options(scope: str, options: LogImportOptions) -> LogImportOptions:
             "A repeated step is", f"{scope}-repeats", {"merge": "One visit", "keep": "Rework"}
         )
     tip = "Products and steps with fewer cases are grouped."
-    rare = right.number_input("Rare below", value=USUAL_RARE, key=f"{scope}-rare", help=tip)
+    rare = right.number_input("Rare below", value=DEFAULT_RARE, key=f"{scope}-rare", help=tip)
     shifts = st.checkbox("Find each station's shifts", True, key=f"{scope}-shifts")
     delays = st.checkbox("Add delays for the waiting that queues do not explain", True, key=f"{scope}-delays")
     fields.require_within("Rare below", rare, 0, 10**6)
@@ -150,11 +149,11 @@ def _choose_unit(label: str, key: str, units: Mapping[Any, str]) -> str | None:
 
 def _show_check(imported: LogImport) -> None:
     # The warnings come first, because the check cannot show that starts were estimated or rows dropped.
-    markup.warn(note.message for note in imported.remarks if note.is_warning)
-    markup.say(imported.summary(), "sentence")
-    checks = (each.in_words() for each in imported.checks())
+    markup.warn(note.message for note in imported.diagnostics if note.is_warning)
+    markup.paragraph(imported.summary(), "sentence")
+    checks = (each.as_text() for each in imported.checks())
     st.html(markup.figure_cards((label, markup.tag("b", model), log) for label, model, log in checks))
-    markup.say(IN_SAMPLE, "aside")
+    markup.paragraph(IN_SAMPLE, "aside")
     figure = log_figure(imported.forecast, imported.log_curves)
     chart("log-check", figure, "The log's WIP and output over the simulation's")
 
@@ -163,7 +162,7 @@ def _show_details(imported: LogImport) -> None:
     notes, stations = st.columns((3, 2), gap="medium")
     with notes:
         st.header("What was merged, dropped or assumed", anchor=False)
-        common.show_notes([note for note in imported.remarks if not note.is_warning])
+        common.show_notes([note for note in imported.diagnostics if not note.is_warning])
     with stations:
         st.header("Stations", anchor=False)
         scenario = imported.scenario
@@ -173,7 +172,7 @@ def _show_details(imported: LogImport) -> None:
     pages = imported.pages_of_fits()
     with st.container(width=340):
         page = fields.choose("Times of", "times-of", list(pages), str) if len(pages) > 1 else next(iter(pages))
-    markup.say(
+    markup.paragraph(
         "The last bar also holds the longest 1%. Waiting is as seen when a machine was free, before sizing.", "aside"
     )
     chart("log-fits", fits_figure(pages[page], imported.scenario), "Each fitted time against its histogram")
@@ -183,11 +182,11 @@ def _choose_use(imported: LogImport) -> bool:
     """Shows the choice between planning ahead from the log's end and replaying it. Returns whether it is valid."""
     with st.container(horizontal=True, vertical_alignment="center"):
         use = st.radio("Use it to", [AHEAD, REPLAY], key=USE, horizontal=True, label_visibility="collapsed")
-        if use == AHEAD and (default := usual_start(imported.scenario)):
+        if use == AHEAD and (default := default_start(imported.scenario)):
             shown = default.isoformat(" ", "minutes")
             st.text_input("The plan starts", shown, key=_start_key(imported), placeholder=shown, width=165)
     if use == REPLAY:
-        markup.say(REPLAYING, "aside")
+        markup.paragraph(REPLAYING, "aside")
         return True
     try:
         notes = _plan_ahead(imported).notes
@@ -195,18 +194,18 @@ def _choose_use(imported: LogImport) -> bool:
         markup.notice(str(error))
         return False
     markup.warn(note.message for note in notes if note.is_warning)
-    markup.say(" ".join(note.message for note in notes if not note.is_warning), "aside")
+    markup.paragraph(" ".join(note.message for note in notes if not note.is_warning), "aside")
     return True
 
 
-def _plan_ahead(imported: LogImport) -> Ahead:
+def _plan_ahead(imported: LogImport) -> PlanAhead:
     start = st.session_state.get(_start_key(imported), "").strip()
-    return plan_ahead(imported.scenario, imported.ending, start or None)
+    return plan_ahead(imported.scenario, imported.log_end, start or None)
 
 
 def _start_key(imported: LogImport) -> str:
     """A log that ends on another date gets a field of its own."""
-    return f"log-start-{usual_start(imported.scenario)}"
+    return f"log-start-{default_start(imported.scenario)}"
 
 
 def _adopt(work: Workspace, imported: LogImport) -> None:
@@ -215,7 +214,7 @@ def _adopt(work: Workspace, imported: LogImport) -> None:
         if st.session_state.get(USE, AHEAD) == AHEAD:
             scenario, does = _plan_ahead(imported).scenario, "plans ahead from the end of your log"
         work.open(scenario, edited=True)
-        work.tell(f"This factory {does}. Undo brings back the one that you had.")
+        work.notify(f"This factory {does}. Undo brings back the one that you had.")
         _close()
 
 

@@ -10,15 +10,14 @@ from dashboard.pages.imports import common
 from dashboard.state import profiles
 from dashboard.state.drafts import DUE
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, save_button
 from transient import InputError, Scenario
 from transient._util.files import MAX_FILE_BYTES, file_stem
-from transient.io.plans.hidden import Explained, open_plan
+from transient.io.plans.hidden import HiddenCellsError, open_plan
 from transient.io.plans.options import PlanImportOptions
-from transient.io.plans.read import ImportedPlan, PlanTable, headings_in, import_table, matches_in, table_in
-from transient.io.plans.template import template
+from transient.io.plans.read import ImportedPlan, PlanTable, guess_products, import_table, read_headings, read_table
+from transient.io.plans.template import plan_template
 from transient.io.tables.sheet import NO_COLUMN
 from transient.report.charts.plan import schedule_figure
 from transient.scenario.profiles import grid
@@ -29,7 +28,7 @@ ABOUT = (
     "of orders will do too. Nothing changes until you apply it."
 )
 KINDS = ("Releases", "Demand")
-MOST_ROWS, MOST_MATCHED = 200, 40
+MAX_ROWS, MAX_MATCHED = 200, 40
 LEFT_OUT, INCLUDE_HIDDEN = "(leave out)", "Include hidden rows and columns"
 
 
@@ -55,21 +54,21 @@ def plan_panel(work: Workspace) -> None:
         with st.container(horizontal=True, horizontal_alignment="right"):
             st.button("Cancel", on_click=common.close)
             st.button("Apply", type="primary", disabled=imported is None, on_click=_apply, args=(work, imported))
-        if isinstance(refusal, Explained):
+        if isinstance(refusal, HiddenCellsError):
             common.show_refusal(
                 refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden
             )
         elif refusal is not None:
             common.show_refusal(refusal)
         elif imported is None:
-            markup.say(ABOUT, "aside")
+            markup.paragraph(ABOUT, "aside")
         else:
             _show_preview(imported)
 
 
 def _template(scenario: Scenario, demand: bool) -> bytes:
-    length = profiles.usual_length(scenario, release_rates(scenario))
-    return template(scenario, grid(0, scenario.horizon, length), demand)
+    length = profiles.default_period(scenario, release_rates(scenario))
+    return plan_template(scenario, grid(0, scenario.horizon, length), demand)
 
 
 def _source() -> tuple[bytes | None, str]:
@@ -96,8 +95,8 @@ def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> Impo
         sheet = open_plan(content, source, options)
     scope += f"-{options.sheet}-{options.encoding}-{options.include_hidden}"
     with column_box:
-        options = _choose_columns(scope, headings_in(sheet, scenario, options), options)
-        table = table_in(sheet, scenario, options)
+        options = _choose_columns(scope, read_headings(sheet, scenario, options), options)
+        table = read_table(sheet, scenario, options)
         options = _match_products(scope, table, scenario, options)
     return import_table(table, scenario, options)
 
@@ -138,18 +137,18 @@ def _choose_columns(scope: str, headings: list[str], options: PlanImportOptions)
 
 
 def _match_products(scope: str, table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> PlanImportOptions:
-    guesses = matches_in(table, scenario, options)
+    guesses = guess_products(table, scenario, options)
     products = [*(each.name for each in scenario.products), ""]
     st.html("<b>Products</b>")
     unknown = sum(guess is None for guess in guesses.values())
     skip = unknown > 1 and st.checkbox("Leave out whatever has no product", key=f"{scope}-skip")
     match = {name: "" for name, guess in guesses.items() if guess is None and skip}
     columns = st.columns(2, gap="xsmall")
-    shown = sorted(guesses, key=lambda name: guesses[name] is not None)[:MOST_MATCHED]
+    shown = sorted(guesses, key=lambda name: guesses[name] is not None)[:MAX_MATCHED]
     for index, name in enumerate(name for name in guesses if name in shown):
         guess = guesses[name]
         chosen = columns[index % 2].selectbox(
-            markup.literal(f"“{name}” is"),
+            markup.escape_markdown(f"“{name}” is"),
             products,
             None if guess is None else products.index(guess),
             format_func=lambda each: each or LEFT_OUT,
@@ -161,20 +160,20 @@ def _match_products(scope: str, table: PlanTable, scenario: Scenario, options: P
 
 
 def _show_preview(imported: ImportedPlan) -> None:
-    markup.say(imported.summary, "sentence")
+    markup.paragraph(imported.summary, "sentence")
     common.show_notes(imported.notes)
     figure = schedule_figure(imported.scenario, imported.products, imported.demand, imported.orders)
     chart("imported-plan", figure, imported.summary)
-    headings, rows, more = imported.rows(MOST_ROWS)
+    headings, rows, more = imported.rows(MAX_ROWS)
     st.html(markup.table([headings[0], *(f"{name} (jobs)" for name in headings[1:])], rows, "numbers"))
     if more:
-        markup.say(f"And {more:,} more rows.", "aside")
+        markup.paragraph(f"And {more:,} more rows.", "aside")
 
 
 def _apply(work: Workspace, imported: ImportedPlan) -> None:
     work.change(imported.scenario)
     row = work.row_of(imported.products[0])
-    fields.select("product", row)
-    fields.select("drawn", DUE * imported.demand + row)
-    work.tell(f"Imported. {imported.summary} Undo takes it back.")
+    fields.set_choice("product", row)
+    fields.set_choice("drawn", DUE * imported.demand + row)
+    work.notify(f"Imported. {imported.summary} Undo takes it back.")
     common.close()

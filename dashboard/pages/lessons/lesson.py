@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -13,19 +13,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from transient import Forecast, InputError, Scenario, example, load
-from transient._util.diagnostics import Location
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import suggest
 from transient._util.files import decode, file_stem, read_bytes
 from transient._util.wording import number
-from transient.decisions.compare.measures import MEASURES
 from transient.examples import NAMES
 from transient.methods.scoring import APPROXIMATIONS
-from transient.report.text.forecast import mean_cycle_time
 from transient.results.comparison import Outcome
+from transient.results.measures import MEASURES, mean_cycle_time
 from transient.scenario.capacity import check
-from transient.scenario.fields import Name, Number, Part, Versioned, refuse
-from transient.scenario.schema import naming_problems
-from transient.scenario.storage import read_document, validated
+from transient.scenario.fields import Name, Number, Part, Versioned, invalid, refuse, refuse_any
+from transient.scenario.schema import name_problems
+from transient.scenario.storage import read_document, validate_document
 
 FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
 _TWO_CASE_NAMES = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in FIGURE_NAMES)
@@ -47,7 +46,11 @@ class LessonControl(Part):
     @model_validator(mode="after")
     def _starts_at_an_option(self) -> Self:
         if self.start not in (None, *self.options):
-            refuse({("start",): f"is not one of the options. {suggest(str(self.start), self.options)}"})
+            refuse(
+                invalid(
+                    "unknown-option", f"is not one of the options. {suggest(str(self.start), self.options)}", "start"
+                )
+            )
         return self
 
 
@@ -79,20 +82,23 @@ class Heading(Versioned):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        problems: dict[Location, str] = dict(naming_problems(("cases",), self.cases, "case"))
+        refuse_any(self._problems())
+        return self
+
+    def _problems(self) -> Iterator[Diagnostic]:
+        yield from name_problems(self.cases, "case", "cases")
         for index, case in enumerate(self.cases):
             if case.method not in METHODS:
-                problems["cases", index, "method"] = f"cannot be '{case.method}'. {suggest(case.method, METHODS)}"
+                message = f"cannot be '{case.method}'. {suggest(case.method, METHODS)}"
+                yield invalid("unknown-method", message, "cases", index, "method")
         if self.answer not in self.figure_names:
-            problems["answer",] = f"'{self.answer}' is not a figure here. {suggest(self.answer, self.figure_names)}"
+            message = f"'{self.answer}' is not a figure here. {suggest(self.answer, self.figure_names)}"
+            yield invalid("unknown-figure", message, "answer")
         limits = [math.inf if each.below is None else each.below for each in self.choices]
         if limits[-1] != math.inf or any(later <= earlier for earlier, later in pairwise(limits)):
-            problems["choices",] = "need a rising 'below' on each but the last, which takes the rest."
+            yield invalid("not-rising", "need a rising 'below' on each but the last, which takes the rest.", "choices")
         if len({each.text for each in self.choices}) < len(self.choices):
-            problems["choices",] = "repeat a text. Give each its own."
-        if problems:
-            refuse(problems)
-        return self
+            yield invalid("duplicate-text", "repeat a text. Give each its own.", "choices")
 
 
 @dataclass(frozen=True)
@@ -181,7 +187,7 @@ def read(path: Path) -> Lesson:
     # Blank lines replace the text before the heading, so that an error gives the file's own line.
     padded = "\n" * text.count("\n", 0, parts.start("head")) + parts["head"]
     document, lines = read_document(padded.encode(), source)
-    heading = validated(Heading, document, source, lines)
+    heading = validate_document(Heading, document, source, lines)
     named = heading.scenario
     try:
         scenario = example(named) if named in NAMES else load(path.parent / named)
@@ -196,7 +202,7 @@ def read(path: Path) -> Lesson:
 
 def _require_runnable(lesson: Lesson) -> None:
     """Checks every setting of the controls, so that a lesson cannot fail in front of a class."""
-    from transient.methods.simulation.engines import refuse_excess  # numba would slow the dashboard's start
+    from transient.methods.simulation.engines import check_size_limits  # numba would slow the dashboard's start
 
     controls = lesson.heading.controls
     for options in product(*(each.options for each in controls.values())):
@@ -205,7 +211,7 @@ def _require_runnable(lesson: Lesson) -> None:
             if len({each.time_unit for each in scenarios}) > 1:
                 raise InputError("the cases differ in their time unit. Give them the same.")
             for each in scenarios:
-                refuse_excess(each, follow=True)
+                check_size_limits(each, follow=True)
         except InputError as error:
             raise InputError(f"{lesson.source}, with {' and '.join(options)}: {error}") from None
 
@@ -233,7 +239,7 @@ def _apply_changes(scenario: Scenario, changes: Iterable[Mapping[str, Any]], sou
             node[key] = _scale(node[key], value["times"]) if scaling else deepcopy(value)
         except InputError as error:
             raise InputError(f"{source}: {path}: {error}") from None
-    return validated(Scenario, document, source)
+    return validate_document(Scenario, document, source)
 
 
 def _find_key(node: Any, part: str, existing: bool = True) -> Any:

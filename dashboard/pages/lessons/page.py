@@ -12,8 +12,7 @@ from dashboard.pages.lessons.pictures import show_text
 from dashboard.state import workspace
 from dashboard.state.workspace import Answer, Workspace
 from dashboard.tasks.forecasts import ComparisonStatus, comparison_status, instant_result
-from dashboard.widgets import fields
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, mount, progress
 from dashboard.widgets.share import share_link
 from transient import Forecast, Scenario
@@ -46,11 +45,11 @@ def lessons_page() -> None:
 
 def _show_contents(work: Workspace, library: LessonLibrary) -> None:
     st.html(markup.tag("h1", "Lessons", "scenario-name"))
-    markup.say("Each asks one question. Predict the answer, and then let the simulation settle it.", "aside")
+    markup.paragraph("Each asks one question. Predict the answer, and then let the simulation settle it.", "aside")
     listed = st.container(key="lesson-list")
     for number, (name, lesson) in enumerate(library.lessons.items(), start=1):
         done = name in work.answers and work.answers[name].revealed_at is not None
-        label = markup.literal(f"{number}. {lesson.title}{'  ✓' if done else ''}")
+        label = markup.escape_markdown(f"{number}. {lesson.title}{'  ✓' if done else ''}")
         listed.button(label, key=f"lesson-entry-{name}", on_click=setattr, args=(work, "lesson", name), width=560)
 
 
@@ -64,7 +63,7 @@ def _show_lesson(work: Workspace, library: LessonLibrary) -> None:
         work.answers[name] = work.answers.get(name, Answer()).model_copy(update=changes)
 
     def open_plan() -> None:
-        workspace.tell(work.open_keeping(next(iter(lesson.scenarios(settings).values()))))
+        workspace.notify(work.open_keeping(next(iter(lesson.scenarios(settings).values()))))
         fields.go_to("Plan")
 
     with st.container(horizontal=True, vertical_alignment="center", key="header"):
@@ -77,7 +76,7 @@ def _show_lesson(work: Workspace, library: LessonLibrary) -> None:
         fields.popover("Link", "lesson-link", lambda: _link(name))
     left, right = st.columns(COLUMNS, gap="large")
     with left, st.container(key="question"):
-        options = {control: markup.literal(option) for control, option in settings.items()}
+        options = {control: markup.escape_markdown(option) for control, option in settings.items()}
         show_text(fill_in(lesson.question, options), lesson.folder)
         _show_controls(name, lesson, settings, change)
         _show_prediction(name, lesson, answer, change)
@@ -101,15 +100,17 @@ def _show_controls(name: str, lesson: Lesson, settings: dict[str, str], change: 
     for control, spec in lesson.heading.controls.items():
         key = f"control-{name}-{control}"
         moved = fields.bind(key, settings[control], partial(move, control))
-        label, options = markup.literal(spec.label), list(spec.options)
-        st.segmented_control(label, options, format_func=markup.literal, key=key, required=True, on_change=moved)
+        label, options = markup.escape_markdown(spec.label), list(spec.options)
+        st.segmented_control(
+            label, options, format_func=markup.escape_markdown, key=key, required=True, on_change=moved
+        )
 
 
 def _show_prediction(name: str, lesson: Lesson, answer: Answer, change: Callable[..., None]) -> None:
     key, choices = f"choice-{name}", [each.text for each in lesson.heading.choices]
     chosen = fields.bind(key, answer.choice if answer.choice in choices else None, lambda text: change(choice=text))
     locked = answer.revealed_at is not None
-    st.radio("Your prediction", choices, format_func=markup.literal, key=key, disabled=locked, on_change=chosen)
+    st.radio("Your prediction", choices, format_func=markup.escape_markdown, key=key, disabled=locked, on_change=chosen)
 
 
 def _show_answer(name: str, lesson: Lesson, settings: dict[str, str], answer: Answer) -> None:
@@ -132,7 +133,7 @@ def _show_answer(name: str, lesson: Lesson, settings: dict[str, str], answer: An
     if status.finished and not status.failure:
         notes = [trust(status.comparison), *status.comparison.warnings] if status.comparison else []
         notes += [text for each in results.values() if isinstance(each, Forecast) for text in each.assumptions]
-        markup.say(" ".join(notes), "aside")
+        markup.paragraph(" ".join(notes), "aside")
 
 
 def _scenarios(lesson: Lesson, settings: dict[str, str]) -> dict[str, Scenario]:
@@ -173,7 +174,7 @@ def _explain(lesson: Lesson, settings: dict[str, str], answer: Answer, found: di
         verdict = f"The answer: {right}."
     else:
         verdict = f"Right: {right}." if answer.choice == right else f"Not quite. The answer: {right}."
-    markup.say(verdict, "sentence lesson-verdict")
+    markup.paragraph(verdict, "sentence lesson-verdict")
     values = {name: format_figure(name, value) for name, value in found.items()}
-    values |= {control: markup.literal(each) for control, each in settings.items()}
+    values |= {control: markup.escape_markdown(each) for control, each in settings.items()}
     show_text(fill_in(lesson.reveal, values), lesson.folder)

@@ -7,10 +7,10 @@ from urllib.parse import unquote
 
 import streamlit as st
 
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup
 from transient import InputError
 
-MOST_MEGABYTES = 5
+MAX_MEGABYTES = 5
 KINDS = {".png": "png", ".jpg": "jpeg", ".jpeg": "jpeg", ".gif": "gif", ".webp": "webp", ".svg": "svg+xml"}
 _CODE = r"(?P<ticks>`+).*?(?P=ticks)"
 _IMAGE = r"!\[(?P<alt>[^\[\]]*)\](?:\((?P<target>(?:[^()\n]|\([^()\n]*\))*)\)|\[(?P<label>[^\[\]]*)\])?"
@@ -59,8 +59,8 @@ def _data_address(folder: Path, name: str) -> str:
             raise InputError("is outside the lesson's folder. Put it beside the lesson's file.")
         if not path.is_file():
             raise InputError("is not in the lesson's folder. Check its name, with its capital letters.")
-        if path.stat().st_size > MOST_MEGABYTES * 1e6:
-            raise InputError(f"is over {MOST_MEGABYTES} MB. Make it smaller.")
+        if path.stat().st_size > MAX_MEGABYTES * 1e6:
+            raise InputError(f"is over {MAX_MEGABYTES} MB. Make it smaller.")
         return f"data:image/{kind};base64,{b64encode(path.read_bytes()).decode()}"
     except InputError:
         raise

@@ -12,15 +12,15 @@ from dashboard.state.columns import Edit
 from dashboard.state.profiles import Pattern
 from dashboard.state.shifts import with_stations
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup
 from dashboard.widgets.components import clock_data, mount_editable
 from transient import Capacity, InputError, Scenario
 from transient._util.arrays import Floats, true_runs
 from transient._util.wording import UNIT_NAMES, spans
 from transient.report.charts.style import LEFT_MARGIN, RIGHT_MARGIN
 from transient.scenario.capacity import FULL_LOAD, check
-from transient.scenario.products import NOTHING
-from transient.scenario.profiles import Points, changes_only, grid
+from transient.scenario.products import NO_DEMAND
+from transient.scenario.profiles import Points, drop_repeats, grid
 from transient.scenario.repeating import (
     UNLIMITED,
     MachineProfile,
@@ -32,8 +32,8 @@ from transient.scenario.repeating import (
     as_number,
 )
 from transient.scenario.stations import Station
-from transient.scenario.storage import validated
-from transient.scenario.timetable import machines_of, merged, orders_of, points_of
+from transient.scenario.storage import validate_document
+from transient.scenario.timetable import machines_of, merge_orders, orders_of, points_of
 from transient.scenario.weekdays import as_shifts
 from transient.scenario.workload import repeat_lengths
 
@@ -61,7 +61,7 @@ class Subject(NamedTuple):
             return station.profile(scenario) if (station := self.station_in(scenario)) else None
         if (product := next((each for each in scenario.products if each.name == self.name), None)) is None:
             return None
-        return (product.demand or NOTHING if self.is_demand else product.releases).rate
+        return (product.demand or NO_DEMAND if self.is_demand else product.releases).rate
 
     def title(self, scenario: Scenario) -> str:
         if self.is_station:
@@ -72,7 +72,7 @@ class Subject(NamedTuple):
         return as_count(value) if self.is_station else value
 
 
-class Editing(NamedTuple):
+class OpenProfile(NamedTuple):
     """The profile that is open in the editor, with the ways to change it."""
 
     workspace: Workspace
@@ -116,7 +116,7 @@ class Editing(NamedTuple):
         """Writes (start, end, value) pieces into the profile. Raises `InputError` if the result is not valid."""
         pieces = list(pieces)
         if (pattern := self.pattern) is None:
-            self.store(profiles.redrawn(self.points, pieces, self.horizon))
+            self.store(profiles.redraw(self.points, pieces, self.horizon))
         elif self.every_repeat:
             self.store(pattern.without_exceptions_in(pieces).in_every_repeat(pieces))
         else:
@@ -124,11 +124,13 @@ class Editing(NamedTuple):
         downtime = station.downtime if (station := self.subject.station_in(self.scenario)) else ()
         if overlaps := [each[:2] for each in downtime if any(a < each[1] and each[0] < b and n for a, b, n in pieces)]:
             text = f"{self.subject.name} still has its downtime {spans(overlaps, self.scenario)}."
-            self.workspace.tell(f"{text} It can be removed under Downtime.")
+            self.workspace.notify(f"{text} It can be removed under Downtime.")
 
     def store(self, profile: Points | Pattern) -> None:
         name, file_value = self.subject.name, self.subject.file_value
-        given = profile.given(file_value) if isinstance(profile, Pattern) else [(t, file_value(v)) for t, v in profile]
+        given = (
+            profile.to_fields(file_value) if isinstance(profile, Pattern) else [(t, file_value(v)) for t, v in profile]
+        )
         if station := self.subject.station_in(self.scenario):
             self._store_machines(station, given)
         elif self.subject.is_demand:
@@ -139,14 +141,14 @@ class Editing(NamedTuple):
     def _store_machines(self, station: Station, given: Any) -> None:
         """Shifts by weekday stay in that form, and keep their spelling unless their hours change."""
         if isinstance(old := station.machines, Shifts) and isinstance(given, dict):
-            pattern = validated(RepeatingMachines, given, f"Machines of {station.name}")
+            pattern = validate_document(RepeatingMachines, given, f"Machines of {station.name}")
             weekly = as_shifts(pattern, self.scenario)
             same = weekly and weekly.week == old.week
             given = {**dict(old), "exceptions": pattern.exceptions} if same else weekly or pattern
         self.workspace.change(with_stations(self.scenario, {station.name: {"machines": given}}))
 
 
-def editor(editing: Editing) -> None:
+def show_editor(editing: OpenProfile) -> None:
     workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
     baseline = _shown_baseline(workspace)
     pinned = subject.shown_in(baseline) if baseline else None
@@ -175,7 +177,7 @@ def editor(editing: Editing) -> None:
         "edges": editing.edges,
         "profile": _to_json(subject.shown_in(scenario) or (), scenario.horizon),
         "baseline": pinned and _to_json(pinned, scenario.horizon),
-        "repeat": editing.pattern and profiles.name(editing.pattern.every, scenario.time_unit),
+        "repeat": editing.pattern and profiles.period_name(editing.pattern.every, scenario.time_unit),
         "everyRepeat": editing.every_repeat,
         "margins": (LEFT_MARGIN, RIGHT_MARGIN),
         "revision": workspace.revision,
@@ -205,8 +207,8 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     # Without shifts the browser finds this product's overloads itself, and is sent only those of the other products.
     judged = capacity if patterned else check(scenario.with_releases(0, name))
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
-    room = capacity.room_for(index)
-    on_shift = capacity.room_for(index, averaged=False) if patterned else room
+    room = capacity.max_rate_of(index)
+    on_shift = capacity.max_rate_of(index, averaged=False) if patterned else room
     in_scale = on_shift.max() <= HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
     return {
         "counterpart": demand and _to_json(points_of(demand.rate, scenario), scenario.horizon),
@@ -225,7 +227,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
 def _demand_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     """Demand above capacity is no overload, since stock can cover it."""
     scenario, product = capacity.scenario, capacity.scenario.product(name)
-    orders = merged((product.demand or NOTHING).orders)
+    orders = merge_orders((product.demand or NO_DEMAND).orders)
     return _release_lines(capacity, name) | {
         "counterpart": _to_json(points_of(product.releases.rate, scenario), scenario.horizon),
         "counterpartLabel": "Releases",
@@ -252,7 +254,7 @@ def _machine_lines(capacity: Capacity, name: str) -> dict[str, Any]:
 
 
 def _by_period(capacity: Capacity, values: Floats) -> list[tuple[float, float | str]]:
-    return _to_json(changes_only(list(zip(capacity.edges[:-1].tolist(), values.tolist(), strict=True))), math.inf)
+    return _to_json(drop_repeats(list(zip(capacity.edges[:-1].tolist(), values.tolist(), strict=True))), math.inf)
 
 
 def _to_json(points: Iterable[tuple[float, float]], until: float) -> list[tuple[float, float | str]]:

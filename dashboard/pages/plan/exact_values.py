@@ -5,28 +5,28 @@ from itertools import pairwise
 
 import streamlit as st
 
-from dashboard.pages.plan.editor import Editing
+from dashboard.pages.plan.editor import OpenProfile
 from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import number_text
-from dashboard.widgets import text as markup
+from dashboard.widgets import markup
 from dashboard.widgets.components import field_table
 from transient import InputError
 from transient._util.wording import counted, label
 from transient.scenario.fields import LARGEST
 from transient.scenario.profiles import value_at
-from transient.scenario.repeating import MOST_MACHINES, UNLIMITED, as_count
+from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, as_count
 
 _Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
-MOST_ROWS = 2000
+MAX_ROWS = 2000
 
 
-def exact_values(editing: Editing) -> None:
+def exact_values(editing: OpenProfile) -> None:
     scenario, pattern, points = editing.scenario, editing.pattern, editing.points
     end = min(editing.horizon, pattern.every) if pattern and editing.every_repeat else editing.horizon
     # Machine counts change rarely, so they need few rows. A period is split where its value changes.
     regular = editing.edges if not editing.subject.is_station or len(editing.edges) <= 100 else [0.0]
     edges = sorted({time for time in (*regular, *dict(points)) if time < end} | {end})
-    spans = {number_text(span[0]): span for span in pairwise(edges[: MOST_ROWS + 1])}
+    spans = {number_text(span[0]): span for span in pairwise(edges[: MAX_ROWS + 1])}
     key = f"exact-{editing.scope}"
     refused: _Refused = st.session_state.setdefault(f"{key}-refused", {})
 
@@ -47,13 +47,13 @@ def exact_values(editing: Editing) -> None:
         station = editing.subject.station_in(scenario)
         downtime = " Downtime is taken from these counts." if station and station.downtime else ""
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
-        cut = f" These are the first {MOST_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MOST_ROWS else ""
-        markup.say(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}", "aside")
+        cut = f" These are the first {MAX_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MAX_ROWS else ""
+        markup.paragraph(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}", "aside")
         mistakes = {cell: problem for cell, (_, problem) in refused.items()}
         field_table(key, "Exact values", _columns(editing), rows, apply, mistakes=mistakes)
 
 
-def _columns(editing: Editing) -> list[Column]:
+def _columns(editing: OpenProfile) -> list[Column]:
     span = [
         Column("from", f"From {editing.unit}", "fixed", width=1),
         Column("to", f"To {editing.unit}", "fixed", width=1),
@@ -108,6 +108,6 @@ def _parse_rate(text: str, length: float, column: str) -> float:
 def _parse_count(text: str) -> float:
     if text.strip().lower() == UNLIMITED:
         return math.inf
-    if not 0 <= (count := float(text)) <= MOST_MACHINES or count % 1:
+    if not 0 <= (count := float(text)) <= MAX_MACHINES or count % 1:
         raise ValueError(text)
     return count

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import streamlit as st
 
 from dashboard.pages.plan import shapes
-from dashboard.pages.plan.editor import Editing
+from dashboard.pages.plan.editor import OpenProfile
 from dashboard.state import profiles, shifts
 from dashboard.state.drafts import DATED, RowIds
 from dashboard.state.profiles import Pattern
@@ -18,7 +18,7 @@ from transient.scenario.capacity import check
 from transient.scenario.profiles import integral
 
 
-def downtime_form(editing: Editing) -> None:
+def downtime_form(editing: OpenProfile) -> None:
     """Shows the form that takes machines out of service, above the list of the station's dated changes."""
     work, scenario, name = editing.workspace, editing.scenario, editing.subject.name
     scope = f"downtime-{editing.scope}-{editing.horizon}"
@@ -41,12 +41,12 @@ def downtime_form(editing: Editing) -> None:
             dated_table(work, row)
 
 
-def repeat_form(editing: Editing) -> None:
+def repeat_form(editing: OpenProfile) -> None:
     """Shows the form that makes the start of a profile repeat, or stops it repeating."""
     scope, unit = f"repeat-{editing.scope}", editing.scenario.time_unit
     with st.container(width=380):
         if (pattern := editing.pattern) is not None:
-            every = profiles.name(pattern.every, unit)
+            every = profiles.period_name(pattern.every, unit)
             judged = " Overloads are then judged shift by shift." if editing.subject.is_station else ""
             forms.describe(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
             args = (scope, "repeating", lambda: editing.store(editing.points))
@@ -69,7 +69,7 @@ def repeat_form(editing: Editing) -> None:
             st.form_submit_button("Apply repeat", type="primary", on_click=forms.submit, args=args)
 
 
-def shape_form(editing: Editing) -> None:
+def shape_form(editing: OpenProfile) -> None:
     names = list(shapes.SHAPES)
     name = st.segmented_control("Shape", names, default=names[0], required=True, label_visibility="collapsed")
     shape, scenario, pattern = shapes.SHAPES[name], editing.scenario, editing.pattern

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dashboard.pages.imports import common
-from dashboard.pages.plan.editor import Editing, Subject, editor
+from dashboard.pages.plan.editor import OpenProfile, Subject, show_editor
 from dashboard.pages.plan.exact_values import exact_values
 from dashboard.pages.plan.forms import downtime_form, repeat_form, shape_form
 from dashboard.pages.plan.results import COLUMNS, show_results
@@ -11,10 +11,9 @@ from dashboard.state import profiles, workspace
 from dashboard.state.drafts import DUE
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import simulator
-from dashboard.widgets import fields, tables
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup, tables
 from dashboard.widgets.forms import shift_form
-from dashboard.widgets.header import about, header
+from dashboard.widgets.header import header, subtitle
 from transient.scenario.timetable import machine_counts, points_of, release_rates
 from transient.scenario.workload import repeat_lengths
 
@@ -28,12 +27,12 @@ def plan_page() -> None:
         header(work)
         plan_panel(work)
         return
-    header(work, lambda: common.opener("plan", "Import table"))
-    about(work, work.scenario.description)
+    header(work, lambda: common.open_button("plan", "Import table"))
+    subtitle(work, work.scenario.description)
     drawing, tools = st.columns(COLUMNS, gap="medium")
     with tools, st.container(key="plan-tools", gap="xsmall"):
         subject = _choose_subject(work)
-        editing = Editing(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
+        editing = OpenProfile(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
         with st.container(horizontal=True, gap="xsmall"):
             if subject.is_station:
                 fields.popover("Shifts", "shifting", lambda: shift_form(work, "shifting", [subject.name]), "stretch")
@@ -45,7 +44,7 @@ def plan_page() -> None:
             fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
-        editor(editing)
+        show_editor(editing)
     show_results(work, run)
 
 
@@ -54,17 +53,17 @@ def _choose_subject(work: Workspace) -> Subject:
     products = list(zip(state.product_ids, scenario.products, strict=True))
     subjects = {row: Subject(each.name) for row, each in products}
     subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
-    for position in tables.positions(scenario):
+    for position in tables.station_order(scenario):
         subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, True)
 
     # The product is the one that the Factory page shows.
-    if (drawn := fields.chosen("drawn")) not in state.station_ids:
-        fields.select("drawn", DUE * drawn.startswith(DUE) + fields.chosen("product"))
+    if (drawn := fields.get_choice("drawn")) not in state.station_ids:
+        fields.set_choice("drawn", DUE * drawn.startswith(DUE) + fields.get_choice("product"))
     row = fields.choose(
         "Draw releases, demand or machines", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
     )
     if not subjects[row].is_station:
-        fields.select("product", row.removeprefix(DUE))
+        fields.set_choice("product", row.removeprefix(DUE))
     return subjects[row]
 
 
@@ -79,21 +78,24 @@ def _choose_period(work: Workspace, subject: Subject) -> float:
         shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
         drawn = machine_counts(scenario) if shifts else release_rates(scenario)
         drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
-        st.session_state[f"{scope}-lengths"] = profiles.lengths(scenario, drawn), profiles.usual_length(scenario, drawn)
+        st.session_state[f"{scope}-lengths"] = (
+            profiles.period_lengths(scenario, drawn),
+            profiles.default_period(scenario, drawn),
+        )
     lengths, default = st.session_state[f"{scope}-lengths"]
     length = fields.choose(
         "Period length",
         scope,
         [repr(length) for length in lengths],
-        lambda length: profiles.label(float(length), scenario.time_unit),
+        lambda length: profiles.period_label(float(length), scenario.time_unit),
         default=repr(default),
     )
     return float(length)
 
 
-def _orders_panel(editing: Editing) -> None:
+def _orders_panel(editing: OpenProfile) -> None:
     due = editing.subject.is_demand
     with st.container(width=440):
         what = "Jobs that fall due" if due else "Jobs released"
-        markup.say(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        markup.paragraph(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
         tables.orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.tasks.forecasts import instant_result
-from dashboard.tasks.models import models
+from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import SimulationStatus
-from dashboard.widgets import text as markup
-from dashboard.widgets.text import tag
+from dashboard.widgets import markup
+from dashboard.widgets.markup import tag
 from transient import Forecast, Model, Scenario
 from transient._util.wording import percent
-from transient.methods import registry, scoring
+from transient.methods import registry, scoring, support
 from transient.methods.options import DEFAULT_SEED, RunOptions
 from transient.methods.scoring import Attempt
-from transient.methods.tfm.fingerprint import fingerprint
 from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.storage import recall
+from transient.methods.tfm.storage import find_model
 from transient.report.text.forecast import trust
 from transient.report.text.policy import sentences
+from transient.scenario.fingerprint import fingerprint
 
 FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
 LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
@@ -65,7 +65,7 @@ def rank(names: Sequence[str], record: TrackRecord) -> list[str]:
 
 
 def preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> Preview:
-    model = models().find(scenario)
+    model = model_store().find(scenario)
     records: dict[str, TrackRecord] = st.session_state.setdefault("preview-records", {})
     factory, pending = fingerprint(scenario), False
     if status.finished and status.forecast:
@@ -83,12 +83,12 @@ def preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> Pr
 
 def preload(scenario: Scenario) -> None:
     """Loads or compiles the method that a scenario's first preview will use."""
-    model = recall(scenario)
+    model = find_model(scenario)
     if candidates(scenario, model is not None)[0] == "tfm":
-        scoring.attempt(scenario, "tfm", RunOptions(model=model))
+        scoring.try_method(scenario, "tfm", RunOptions(model=model))
     else:
-        scoring.warm_up(FALLBACK)
-        scoring.warm_up("markov")
+        scoring.preload(FALLBACK)
+        scoring.preload("markov")
 
 
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
@@ -97,7 +97,7 @@ def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt |
     if sum(len(product.route) for product in scenario.products) > LONG_ROUTES:
         instant_result(scenario, FALLBACK)  # first, so that it has the processor to itself
         return instant_result(scenario, name, wait=0)
-    scoring.warm_up(FALLBACK)  # first, because only one thread can compile at a time
+    scoring.preload(FALLBACK)  # first, because only one thread can compile at a time
     return instant_result(scenario, name, wait=LONGEST_WAIT)
 
 
@@ -137,7 +137,7 @@ def policy_note(simulated: Forecast, finished: bool) -> str:
 
 def offer_model(scenario: Scenario, preview: Preview) -> bool:
     """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
-    fitting, record = models().fitting_for(scenario), preview.record
+    fitting, record = model_store().fitting_for(scenario), preview.record
     far_off = not preview.pending and min(record.errors.values(), default=0) > scoring.CLOSE + record.noise
     if preview.has_model:
         if far_off and "tfm" in record.errors:
@@ -146,16 +146,20 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
         return False
     if fitting is not None and fitting.running:
         st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", fitting.progress.share))
-        st.button("Cancel", key="cancel-fit", on_click=models().stop)
+        st.button("Cancel", key="cancel-fit", on_click=model_store().stop)
         return True
     if fitting is not None and (problem := fitting.problems.get("conserving")):
         markup.notice(problem, "warning")
-    elif far_off and registry.refusal(scenario, "tfm"):
+    elif far_off and support.refusal(scenario, "tfm"):
         markup.notice("No instant method is close here, so trust only the simulation.", "warning")
     elif far_off:
         markup.notice("No instant method is close here. A fitted model may be.", "warning")
         tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
         st.button(
-            "Fit a model", key="offer", help=tip, on_click=models().fit, args=(scenario, FitOptions(), DEFAULT_SEED)
+            "Fit a model",
+            key="offer",
+            help=tip,
+            on_click=model_store().fit,
+            args=(scenario, FitOptions(), DEFAULT_SEED),
         )
     return False

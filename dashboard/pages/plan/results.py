@@ -7,19 +7,18 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.pages.plan.preview import offer_model, policy_note, preview_of, trust_note
-from dashboard.state.glossary import explained
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import SimulationRun, SimulationStatus, simulator
-from dashboard.widgets import fields, selection, tables
-from dashboard.widgets import text as markup
+from dashboard.widgets import fields, markup, selection, tables
 from dashboard.widgets.components import chart, progress
-from dashboard.widgets.text import tag
+from dashboard.widgets.markup import tag, with_tooltips
 from transient import Forecast
 from transient._util.wording import UNIT_NAMES
 from transient.report.charts.forecast import forecast_figure
-from transient.report.charts.stations import MOST_STATIONS, split_figure, split_over_time
-from transient.report.text.forecast import DEMAND_MET, Headline, headline, peak_wip, time_split, trust
+from transient.report.charts.stations import MAX_SPLIT_BARS, split_figure, split_over_time
+from transient.report.text.forecast import Headline, headline, peak_wip, trust
 from transient.results.forecast import Key
+from transient.results.measures import DEMAND_MET, time_split
 from transient.scenario.pricing import has_costs
 
 COLUMNS = (3.4, 1)
@@ -67,11 +66,11 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         baseline = _baseline_of(work, run, product)
         with st.container():
             if baseline.note:
-                markup.say(baseline.note, "aside baseline-note")
+                markup.paragraph(baseline.note, "aside baseline-note")
         st.html(trust_note(status, preview) if preview else policy_note(forecast, status.finished))
     with curves:
         badge = "" if status.forecast else tag("span", "Preview", "badge")
-        lead = explained(f"All products: {sentence}" if product else sentence)
+        lead = with_tooltips(f"All products: {sentence}" if product else sentence)
         st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
         if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > HIDDEN_ERROR:
             previewed = None
@@ -83,7 +82,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         chart(
             "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
         )
-        markup.say("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
+        markup.paragraph("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
         _show_time_split(status.forecast)
 
 
@@ -112,10 +111,12 @@ def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Base
 def _show_time_split(simulated: Forecast | None) -> None:
     st.header("Where the machines' time goes", anchor=False)
     if simulated is None or not (split := time_split(simulated)):
-        markup.say("Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside")
+        markup.paragraph(
+            "Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside"
+        )
         return
-    names = [name for name in tables.names(simulated.scenario) if name in split]
-    whole = "All stations" if len(names) <= MOST_STATIONS else f"The {MOST_STATIONS} least idle stations"
+    names = [name for name in tables.ordered_station_names(simulated.scenario) if name in split]
+    whole = "All stations" if len(names) <= MAX_SPLIT_BARS else f"The {MAX_SPLIT_BARS} least idle stations"
     with st.container(width=340):
         station = fields.choose(
             "Time of", "time-of", ["", *names], lambda name: f"{name}, over time" if name else whole

@@ -41,22 +41,22 @@ def run(
     scenarios: Mapping[str, Scenario], options: RunOptions, watch: Callable[[Progress, Callable[[], Comparison]], None]
 ) -> Comparison:
     """Compares the scenarios with the first. `watch` can build the comparison so far, but only during its call."""
-    from transient.decisions.compare.samples import errors_named, growing_samples  # numba is slow to import
+    from transient.decisions.compare.samples import accumulate_samples, errors_named  # numba is slow to import
     from transient.methods.simulation.compiled.engine import CompiledEngine
-    from transient.methods.simulation.engines import refuse_excess
+    from transient.methods.simulation.engines import check_size_limits
 
     aligned = _align(scenarios)
     named, by_product = dict(zip(scenarios, aligned, strict=True)), any(len(each.products) > 1 for each in aligned)
     for name, scenario in named.items():
         with errors_named(name):
-            refuse_excess(scenario, options.follow)
-    with closing(growing_samples(CompiledEngine, named, options, by_product)) as stages:
+            check_size_limits(scenario, options.follow)
+    with closing(accumulate_samples(CompiledEngine, named, options, by_product)) as stages:
         for samples, progress in stages:
             if progress.share < 1:
                 # With a fixed count there is no warning about the precision, for which it is too early.
                 so_far = replace(options, replications=samples[0].tally.replications, precision=None)
-                watch(progress, partial(comparison_of, scenarios, aligned, samples, so_far))
-    return comparison_of(scenarios, aligned, samples, options)
+                watch(progress, partial(build_comparison, scenarios, aligned, samples, so_far))
+    return build_comparison(scenarios, aligned, samples, options)
 
 
 def early_warnings(scenarios: Mapping[str, Scenario]) -> list[str]:
@@ -82,15 +82,15 @@ def _align(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
     ]
 
 
-def comparison_of(
+def build_comparison(
     scenarios: Mapping[str, Scenario], aligned: Sequence[Scenario], samples: Sequence["Sample"], options: RunOptions
 ) -> Comparison:
     from transient.methods.simulation.compiled.engine import CompiledEngine
-    from transient.methods.simulation.runner import forecast_of
+    from transient.methods.simulation.runner import build_forecast
 
     totals = []
     for given, scenario, sample in zip(scenarios.values(), aligned, samples, strict=True):
-        forecast = forecast_of(CompiledEngine, scenario, sample.tally, options)
+        forecast = build_forecast(CompiledEngine, scenario, sample.tally, options)
         forecast = replace(forecast, diagnostics=(*registry.plan_warnings(scenario), *forecast.diagnostics))
         totals.append(Outcome(given, forecast))
     by_product = {}

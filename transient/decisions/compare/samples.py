@@ -17,10 +17,10 @@ from scipy.special import stdtrit
 from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
 from transient.methods.options import Progress, RunOptions
-from transient.methods.parallel import in_order
+from transient.methods.parallel import run_in_order
 from transient.methods.simulation import estimates, runner
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import Engine, block_bytes, blocks, budgeted_work, work
+from transient.methods.simulation.engines import Engine, block_bytes, blocks, budgeted_cost, replication_cost
 from transient.methods.simulation.runs import product_wip
 from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
@@ -151,13 +151,13 @@ def errors_named(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def growing_samples(
+def accumulate_samples(
     engine_type: type[Engine], named: Mapping[str, Scenario], options: RunOptions, by_product: bool = False
 ) -> Generator[tuple[list[Sample], Progress], None, None]:
     """Yields the samples after each block of replications, until all are precise enough or the budget is spent."""
     scenarios = list(named.values())
-    cost = sum(budgeted_work(each, options.follow) for each in scenarios)
-    most = runner.most_replications(_BUDGET * engine_type.default_work, cost, options)
+    cost = sum(budgeted_cost(each, options.follow) for each in scenarios)
+    most = runner.max_replications(_BUDGET * engine_type.default_work, cost, options)
     engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
 
     def sample_block(replications: range) -> list[Sample]:
@@ -167,11 +167,11 @@ def growing_samples(
                 samples.append(Sample(scenario, engine, replications, by_product))
         return samples
 
-    tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=work), 0, most))
+    tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=replication_cost), 0, most))
     size = sum(block_bytes(engine_type, each) for each in scenarios)
     totals: list[Sample] = []
     try:
-        with closing(in_order(tasks, options, engine_type.parallel, task_bytes=size)) as results:
+        with closing(run_in_order(tasks, options, engine_type.parallel, task_bytes=size)) as results:
             for samples in results:
                 for total, sample in zip(totals, samples, strict=False):
                     total.merge(sample)

@@ -91,7 +91,7 @@ def parameters_of(scenario: Scenario) -> Floats:
         for product in scenario.products:
             yield from (step.time.mean for step in product.route)
             yield from (product.costs.wip, product.costs.stock, product.costs.late)
-        for totals in (timetable.planned, timetable.demanded):
+        for totals in (timetable.cumulative_releases, timetable.cumulative_demand):
             yield from totals(scenario, [scenario.horizon])[:, 0] / scenario.horizon
 
     return np.log(np.maximum(list(numbers()), 1e-15))

@@ -23,10 +23,10 @@ SURROGATES = {
     "random-forest": "Random forest",
     "neural-network": "Neural network",
 }
-USUAL_SURROGATE = "gaussian-process"
-MOST_MARKINGS = 12
-MOST_PARTS = 12  # the number of stations, and of products, that are watched unless the sources are given
-KEPT_THROUGHPUT = 0.98  # the default least throughput, as a share of the throughput with no control
+DEFAULT_SURROGATE = "gaussian-process"
+MAX_MARKINGS = 12
+MAX_WATCHED = 12  # the number of stations, and of products, that are watched unless the sources are given
+DEFAULT_THROUGHPUT_SHARE = 0.98  # the default least throughput, as a share of the throughput with no control
 _MAX_LEVERS = 8
 
 
@@ -44,8 +44,8 @@ class ControlOptions(Options):
         float | None,
         Option(
             "Throughput to keep up over the whole plan, in jobs per time unit. Releasing little would give the "
-            f"shortest cycle time, so that objective keeps {KEPT_THROUGHPUT:.0%} of the throughput with no control by "
-            "default.",
+            f"shortest cycle time, so that objective keeps {DEFAULT_THROUGHPUT_SHARE:.0%} of the throughput with no "
+            "control by default.",
             within=Range(1e-15, 1e15, "of jobs above 0"),
             subject="The least throughput",
             label="Least jobs per {unit}",
@@ -84,7 +84,7 @@ class ControlOptions(Options):
         int,
         Option(
             "Largest number of markings in the policy. A marking is a group of states with one decision.",
-            within=Range(2, MOST_MARKINGS),
+            within=Range(2, MAX_MARKINGS),
             subject="The number of markings",
             label="Most markings",
         ),
@@ -97,7 +97,7 @@ class ControlOptions(Options):
             in_python="It may also be any scikit-learn regressor.",
             label="Surrogate",
         ),
-    ] = USUAL_SURROGATE
+    ] = DEFAULT_SURROGATE
     effort: SearchEffort = 1.0
 
     def __post_init__(self) -> None:
@@ -110,7 +110,7 @@ class ControlOptions(Options):
                 "The surrogate must be a name, or a scikit-learn regressor such as ExtraTreesRegressor()."
             )
 
-    def completed(self, scenario: Scenario) -> Self:
+    def resolve(self, scenario: Scenario) -> Self:
         """Returns a copy with the objective, the sources and the levers filled in, and checked against the factory."""
         objective = self.objective or default_objective(scenario)
         if objective == COST and not _products_with_late_cost(scenario):
@@ -167,8 +167,8 @@ def _sources(scenario: Scenario, stations: Sequence[int], products: Sequence[int
 
 def _default_sources(scenario: Scenario) -> tuple[str, ...]:
     loads = check(scenario).peak_load
-    busiest = sorted(sorted(_visited_stations(scenario), key=lambda at: -loads[at])[:MOST_PARTS])
-    return tuple(map(str, _sources(scenario, busiest, policy.own_products(scenario)[:MOST_PARTS])))
+    busiest = sorted(sorted(_visited_stations(scenario), key=lambda at: -loads[at])[:MAX_WATCHED])
+    return tuple(map(str, _sources(scenario, busiest, policy.manufactured_products(scenario)[:MAX_WATCHED])))
 
 
 def all_sources(scenario: Scenario) -> tuple[str, ...]:
@@ -183,7 +183,7 @@ def _dispatch_levers(scenario: Scenario) -> list[Source]:
 
 def _default_levers(scenario: Scenario, objective: str) -> tuple[str, ...]:
     """For cycle time all releases share one lever, since holding back only the slow products would seem to cut it."""
-    own = [scenario.products[at].name for at in policy.own_products(scenario)]
+    own = [scenario.products[at].name for at in policy.manufactured_products(scenario)]
     names = _products_with_late_cost(scenario) if objective == COST else own
     together = len(names) == len(scenario.products) and (objective != COST or len(names) == 1)
     releases = [Source(name, RELEASES) for name in ([""] if together else names)]

@@ -16,7 +16,7 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.decisions.control import experience, simplify, space
-from transient.decisions.control.options import COST, KEPT_THROUGHPUT, MOST_PARTS, ControlOptions
+from transient.decisions.control.options import COST, DEFAULT_THROUGHPUT_SHARE, MAX_WATCHED, ControlOptions
 from transient.decisions.control.plant import Plant, PolicySample, Scorer, policy_of
 from transient.decisions.control.search import Explorer
 from transient.decisions.control.simplify import control_of
@@ -24,15 +24,15 @@ from transient.decisions.control.space import ScoredPolicy
 from transient.decisions.progress import SearchProgress
 from transient.methods import features
 from transient.methods.options import RunOptions
-from transient.methods.parallel import in_order
+from transient.methods.parallel import run_in_order
 from transient.methods.plan_warnings import overtime_warnings
-from transient.methods.simulation.estimates import overtime
-from transient.methods.simulation.tally import UnseenLateness
+from transient.methods.simulation.estimates import overtime_share
+from transient.methods.simulation.tally import LatenessCheck
 from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, PolicyOutcome
 from transient.results.experience import Instance
 from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, TOTAL_WIP, Control, Source
-from transient.scenario.policy import own_products
+from transient.scenario.policy import manufactured_products
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
@@ -64,7 +64,7 @@ class _PolicySearch:
         self, scenario: Scenario, given: ControlOptions, options: RunOptions, past: Sequence[Instance]
     ) -> None:
         self.scenario, self.given, self.options, self.past = scenario, given, options, past
-        self.choices = given.completed(scenario)
+        self.choices = given.resolve(scenario)
         self.objective, self.min_throughput = str(self.choices.objective), given.min_throughput
         self.plant = Plant(scenario, options.chosen_seed, options.cancel, self.objective)
         self.final_plant = Plant(scenario, options.chosen_seed, options.cancel)
@@ -79,7 +79,7 @@ class _PolicySearch:
 
     def run_tasks(self, tasks: Iterable[Callable[[], _Result]], cost: Callable[[_Result], float]) -> list[_Result]:
         found = []
-        with closing(in_order(tasks, self.options)) as results:
+        with closing(run_in_order(tasks, self.options)) as results:
             for result in results:
                 found.append(result)
                 self.spent += cost(result)
@@ -109,7 +109,7 @@ class _PolicySearch:
         return scorer._replace(throughput_noise=sample.throughput - self.free_throughput) if sample else scorer
 
     def set_throughput(self) -> None:
-        if not timetable.planned(self.scenario, self.scenario.horizon).any() and self.objective != COST:
+        if not timetable.cumulative_releases(self.scenario, self.scenario.horizon).any() and self.objective != COST:
             raise InputError("The plan releases nothing, and initial WIP has no cycle time. Give a product releases.")
         (uncontrolled,) = self.samples(self.plant, [NO_CONTROL], 1, self.fresh)
         self.free_throughput = float(uncontrolled.throughput.mean()) if uncontrolled else None
@@ -118,11 +118,11 @@ class _PolicySearch:
         if self.objective != COST and self.min_throughput is None:
             if self.free_throughput is None:
                 raise InputError("With no control this factory deadlocks. Give the least throughput to aim for.")
-            self.min_throughput = KEPT_THROUGHPUT * self.free_throughput
+            self.min_throughput = DEFAULT_THROUGHPUT_SHARE * self.free_throughput
 
     def cap_policy(self, level: int) -> Control:
         """Returns a WIP cap that does not hold the products that represent customers."""
-        own = [self.scenario.products[at].name for at in own_products(self.scenario)]
+        own = [self.scenario.products[at].name for at in manufactured_products(self.scenario)]
         if len(own) == len(self.scenario.products):
             return Control(wip_cap=level)
         return Control(thresholds={f"{name} wip": level for name in own})
@@ -195,9 +195,9 @@ class _PolicySearch:
     def forecast_warnings(self, control: Control, replications: range) -> Iterator[Diagnostic]:
         """Yields the warnings that a forecast under this policy would give."""
         if runs := self.final_plant.runs(policy_of(self.scenario, control), replications):
-            yield from overtime_warnings(self.scenario, overtime(runs.spent))
+            yield from overtime_warnings(self.scenario, overtime_share(runs.spent))
             if has_demand(self.scenario) and has_costs(self.scenario):
-                yield from UnseenLateness(self.scenario, runs).warnings(self.scenario)
+                yield from LatenessCheck(self.scenario, runs).warnings(self.scenario)
 
     def search_warnings(self, explored: int, affordable: int) -> Iterator[Diagnostic]:
         scenario, warning = self.scenario, Diagnostic.warning
@@ -208,8 +208,8 @@ class _PolicySearch:
         if affordable <= explored < _FEW_EXPLORED:
             text = f"The search could afford only {explored:,} candidates, and may miss much. Raise the effort."
             yield warning("few-candidates", text)
-        if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > MOST_PARTS:
-            text = f"Only the {MOST_PARTS} busiest stations and first products were watched. Name other sources."
+        if not self.given.sources and max(len(scenario.stations), len(scenario.products)) > MAX_WATCHED:
+            text = f"Only the {MAX_WATCHED} busiest stations and first products were watched. Name other sources."
             yield warning("sources-left-out", text)
         if names := features.FEATURES["traces"](scenario):
             text = f"The search and its evaluation use the same trace at {wording.listed(names)}"

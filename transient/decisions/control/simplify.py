@@ -9,7 +9,7 @@ import numpy as np
 
 from transient._util.arrays import Flags, Integers
 from transient.decisions.control.space import PolicySpace
-from transient.methods.simulation.compiled.layout import Sensor, possible_states
+from transient.methods.simulation.policy_tables import Sensor, possible_states
 from transient.scenario.control import STATES, Condition, Control, Marking
 
 _Box = tuple[tuple[int, ...], ...]  # the levels of each sensor

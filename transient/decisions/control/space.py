@@ -9,7 +9,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient.decisions.control.plant import Policy
-from transient.methods.simulation.compiled.layout import PolicyTable, Sensor, possible_states
+from transient.methods.simulation.policy_tables import PolicyTable, Sensor, possible_states
 from transient.methods.simulation.runs import Runs, product_wip
 from transient.scenario import policy
 from transient.scenario.control import DISPATCH, STATION_KINDS, Marking, Source
@@ -35,7 +35,11 @@ def lever_of(scenario: Scenario, name: str) -> Lever:
     station, kind = Source.of(name)
     if kind != DISPATCH:
         return Lever(name, (Marking(), Marking(hold=(name,))), np.array([[1.0], [0.0]]))
-    ends = list(dict.fromkeys(end for fork in policy.forks(scenario) if fork.station == station for end in fork.ways))
+    ends = list(
+        dict.fromkeys(
+            end for fork in policy.dispatch_steps(scenario) if fork.station == station for end in fork.targets
+        )
+    )
     sizes = (1, len(ends) - 1) if 2 < len(ends) <= _FEW_BRANCHES else (1,)
     choices = [(), *(some for size in sizes for some in combinations(ends, size))]
     shares = [[(end in (some or ends)) / len(some or ends) for end in ends] for some in choices]
@@ -46,7 +50,7 @@ class Decisions:
     """Numbers every combination of the levers' options."""
 
     def __init__(self, scenario: Scenario, levers: Sequence[Lever]) -> None:
-        self.scenario, self.levers, self.forks = scenario, tuple(levers), policy.forks(scenario)
+        self.scenario, self.levers, self.forks = scenario, tuple(levers), policy.dispatch_steps(scenario)
         self.sizes = tuple(len(lever.options) for lever in levers)
         self.count = math.prod(self.sizes)
         self._shut: dict[int, frozenset[Gate]] = {}
@@ -64,7 +68,7 @@ class Decisions:
 
     def shut(self, decision: int) -> frozenset[Gate]:
         if decision not in self._shut:
-            self._shut[decision] = policy.gates_shut(self.scenario, self.marking(decision), self.forks)
+            self._shut[decision] = policy.closed_gates(self.scenario, self.marking(decision), self.forks)
         return self._shut[decision]
 
     def openness(self, decisions: Integers) -> Floats:

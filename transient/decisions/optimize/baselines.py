@@ -30,7 +30,9 @@ def as_demanded(space: PlanSpace) -> Floats:
 def level(space: PlanSpace) -> Floats:
     """Returns one rate for all periods, which covers the demand that initial WIP and frozen releases do not."""
     end = space.edges[-1:]
-    needed = (timetable.demanded(space.scenario, end)[space.products, 0] - space.from_initial_wip) / space.yields
+    needed = (
+        timetable.cumulative_demand(space.scenario, end)[space.products, 0] - space.from_initial_wip
+    ) / space.yields
     jobs = np.maximum(needed - space.released_by(end)[1][space.products, 0], 0)
     return np.outer(jobs / space.lengths.sum(), np.ones(len(space.lengths)))
 
@@ -76,7 +78,7 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
 def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
     """Returns the limits of capacity and of the maximum change, as `rows @ rates <= most`."""
     lowest = space.clip(np.zeros(space.ceilings.shape))
-    offer = check(space.plan(0 * lowest)).offer
+    offer = check(space.plan(0 * lowest)).workload
     periods = np.searchsorted(space.edges, offer.edges[:-1], "right") - 1
     spare = (offer.machines - offer.work()) * np.diff(offer.edges)
     room = np.column_stack([spare[:, periods == each].sum(axis=1) for each in range(len(space.lengths))])

@@ -12,14 +12,14 @@ from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient.decisions.optimize.objective import SimulatedPlan
 from transient.decisions.optimize.options import OptimizeOptions
-from transient.methods import registry
+from transient.methods import registry, support
 from transient.methods.options import RunOptions
-from transient.methods.parallel import in_order
-from transient.methods.simulation.engines import work
+from transient.methods.parallel import run_in_order
+from transient.methods.simulation.engines import replication_cost
 from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
 from transient.results.model import Model
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.schema import Scenario, stations_with_backlog
 
 _TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
 _MIN_FIT_EFFORT = 0.5  # below this effort, a fit would take longer than the search
@@ -31,12 +31,12 @@ class Metamodel(NamedTuple):
 
     def effort(self, scenario: Scenario) -> float:
         """Returns the rough cost of one forecast, in simulated events."""
-        return 3e4 + work(scenario) if self.method == "tfm" else 1e5 + 30 * work(scenario)
+        return 3e4 + replication_cost(scenario) if self.method == "tfm" else 1e5 + 30 * replication_cost(scenario)
 
     def curves(self, plans: list[Scenario], options: RunOptions) -> Floats:
         """Returns the forecasts as [plan, WIP or output, product, point]."""
         quiet = RunOptions(follow=False, model=self.model, cancel=options.cancel)
-        with closing(in_order((partial(self._curves, plan, quiet) for plan in plans), options)) as results:
+        with closing(run_in_order((partial(self._curves, plan, quiet) for plan in plans), options)) as results:
             return np.array(list(results))
 
     def _curves(self, plan: Scenario, options: RunOptions) -> Floats:
@@ -54,7 +54,7 @@ class Metamodel(NamedTuple):
 def tfm_refusal(plan: Scenario) -> str:
     if len(plan.products) > 1:
         return "tfm takes several products only at one fixed mix, and the optimiser changes the mix. Use markov."
-    return registry.refusal(plan, "tfm")
+    return support.refusal(plan, "tfm")
 
 
 def choose(
@@ -72,12 +72,14 @@ def choose(
             raise
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
     worth_fitting = (
-        (error > _TOLERATED_ERROR or gates(plan)) and choices.effort >= _MIN_FIT_EFFORT and not tfm_refusal(plan)
+        (error > _TOLERATED_ERROR or stations_with_backlog(plan))
+        and choices.effort >= _MIN_FIT_EFFORT
+        and not tfm_refusal(plan)
     )
     if requested == "markov" or not (requested or worth_fitting):
         return default, notes
     try:
-        fitted, cache_warnings = _fitted(plan, options)
+        fitted, cache_warnings = _fit_or_recall(plan, options)
         if requested or fitted.error(plan, trial, options) < error:
             return fitted, cache_warnings
     except InputError as refused:
@@ -88,8 +90,8 @@ def choose(
     return default, notes
 
 
-def _fitted(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
-    if (model := storage.recall(plan)) is not None:
+def _fit_or_recall(plan: Scenario, options: RunOptions) -> tuple[Metamodel, list[str]]:
+    if (model := storage.find_model(plan)) is not None:
         return Metamodel("tfm", model), []
     from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import
 

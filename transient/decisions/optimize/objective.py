@@ -15,7 +15,7 @@ from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.shortfall import out_of_reach
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
-from transient.methods.parallel import in_order
+from transient.methods.parallel import run_in_order
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import blocks
@@ -65,7 +65,7 @@ def simulate_plans(
         for position, engine in enumerate(engines)
         for part in blocks(CompiledEngine, engine.scenario, first, end)
     )
-    with closing(in_order(tasks, options)) as results:
+    with closing(run_in_order(tasks, options)) as results:
         for _, group in groupby(results, key=lambda result: result[0]):
             blocks_run = [each for _, each in group]
             parts = [each for each in blocks_run if each is not None]

@@ -1,26 +1,17 @@
-"""The options of the optimiser, what it needs of a scenario, and how much it simulates."""
+"""The options of the optimiser, and what it needs of a scenario."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, Self
-
-import numpy as np
+from typing import Annotated
 
 from transient._util.errors import InputError, suggest
 from transient._util.options import POSITIVE, Option, Options, Range
-from transient.methods.options import MIN_REPLICATIONS, SearchEffort
+from transient.methods.options import SearchEffort
 from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
 
 ByProduct = float | Mapping[str, float] | None  # one number holds for each product
-
-# The work of each part of a search, as multiples of the most that a default forecast simulates.
-_STEP_WORK, _PROBE_WORK, _MODEL_WORK, _FINAL_WORK = 0.02, 1.15, 0.9, 0.08
-_MAX_ROUNDS = 10
-_MIN_PROBES = 60  # replications; with fewer, the noise of a simulated slope exceeds the error of the metamodel's
-_SLOW_EVENT_COST = 2.3  # relative cost of an event at a machine that has no fast path
-_MAX_OUTPUTS = 4e6  # values that a trial keeps
 
 
 def _rate_limit(text: str, subject: str, label: str) -> Option:
@@ -115,7 +106,7 @@ class OptimizeOptions(Options):
         return {"maximum rate": self.max_rate, "maximum change": self.max_change}
 
 
-def refusal(scenario: Scenario) -> str:
+def why_not_optimizable(scenario: Scenario) -> str:
     """Returns why the scenario cannot be optimised, or an empty text if it can."""
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
@@ -128,12 +119,12 @@ def refusal(scenario: Scenario) -> str:
     return ""
 
 
-def late_for_free(scenario: Scenario) -> list[str]:
+def products_without_late_cost(scenario: Scenario) -> list[str]:
     """Returns the products that have a demand and no cost of lateness."""
     return [each.name for each in scenario.products if each.demand and not each.costs.late]
 
 
-def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
+def limits_by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
     """Returns the limit for each of these products, which is infinite where none is given."""
     if not isinstance(given, Mapping):
         return [math.inf if given is None else float(given)] * len(names)
@@ -141,41 +132,3 @@ def by_product(given: ByProduct, names: list[str], option: str) -> list[float]:
         name = str(unknown[0])
         raise InputError(f"The {option} names '{name}', which is no product with a demand. {suggest(name, names)}")
     return [float(given.get(name, math.inf)) for name in names]
-
-
-class Budget(NamedTuple):
-    """How much the optimiser simulates. It counts events, not seconds, so a seed gives one plan on any machine."""
-
-    replications: int  # of each step of the search
-    judged: int  # replications of each plan in the final comparison
-    rounds: int  # the most rounds that use the metamodel's own slopes
-    corrected_rounds: int  # rounds that use simulated slopes
-    probes: int  # replications for each simulated slope
-
-    @classmethod
-    def of(cls, plan: Scenario, rates: int, choices: OptimizeOptions, model_work: float = 1) -> Self:
-        """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
-        from transient.methods.simulation.compiled.engine import CompiledEngine  # numba is slow to import
-        from transient.methods.simulation.engines import work
-
-        effort = choices.effort
-        unit = CompiledEngine.default_work * effort
-        plain = float(CompiledEngine(plan, 0, follow=False).layout[1].machines["plain"].mean())
-        runs = unit / work(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
-        most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
-        slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)
-        more = max(effort, 1) ** 0.5
-        # A metamodel predicts the mean, which says little about the worst replications. Those set the service level.
-        rounds, corrected_rounds = (2, 10) if choices.service_level else (5, 7)
-        corrected = int(min(corrected_rounds * more, probes / _MIN_PROBES, slopes / 2))
-        return cls(
-            replications=_clip(_STEP_WORK * runs / more, most),
-            judged=_clip(_FINAL_WORK * runs, 20_000 * effort),
-            rounds=int(np.clip(slopes - corrected, 2, rounds * more if corrected else _MAX_ROUNDS)),
-            corrected_rounds=corrected,
-            probes=_clip(probes / max(corrected, 1), most),
-        )
-
-
-def _clip(replications: float, most: float) -> int:
-    return max(int(min(replications, most)), MIN_REPLICATIONS)

@@ -13,18 +13,18 @@ from transient._util import wording
 from transient._util.arrays import Flags, Floats, true_runs
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError
-from transient.decisions.compare.run import comparison_of
-from transient.decisions.compare.samples import Sample, growing_samples
+from transient.decisions.compare.run import build_comparison
+from transient.decisions.compare.samples import Sample, accumulate_samples
 from transient.decisions.optimize import baselines, metamodel, shortfall
 from transient.decisions.optimize.objective import Objective, simulate_plans
-from transient.decisions.optimize.options import Budget, OptimizeOptions, late_for_free, refusal
-from transient.decisions.optimize.search import PlanSearch, Point
+from transient.decisions.optimize.options import OptimizeOptions, products_without_late_cost, why_not_optimizable
+from transient.decisions.optimize.search import Budget, PlanSearch, Point
 from transient.decisions.optimize.space import PlanSpace
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import refuse_excess
+from transient.methods.simulation.engines import check_size_limits
 from transient.results.best_plan import (
     AS_DEMANDED,
     CURRENT,
@@ -48,7 +48,7 @@ _EMPTIED = 0.9  # a plan that ends with less than this share of the needed WIP g
 
 def optimize_plan(scenario: Scenario, choices: OptimizeOptions, options: RunOptions, stop: Event) -> BestPlan:
     """`stop` or Ctrl-C ends the search and keeps its best plan. To get no result at all, set `options.cancel` too."""
-    if refused := refusal(scenario):
+    if refused := why_not_optimizable(scenario):
         raise InputError(refused)
     # The matrices are small, so BLAS threads would only compete with the simulation's.
     with threadpool_limits(1):
@@ -64,7 +64,7 @@ class _Optimization:
         self.rates = {AS_DEMANDED: baselines.as_demanded(self.full_space), LEVEL: baselines.level(self.space)}
         self.usual = self.full_space.plan(self.rates[AS_DEMANDED])
         for each in (scenario, self.usual):
-            refuse_excess(each, follow=True)
+            check_size_limits(each, follow=True)
         if choices.method == "tfm" and (refused := metamodel.tfm_refusal(self.usual)):
             raise InputError(refused)
         self.budget, self.method = Budget.of(self.usual, self.space.ceilings.size, choices), ""
@@ -83,7 +83,7 @@ class _Optimization:
         for name, rates in {SEARCHED: search.best.rates, **self.rates}.items():
             plans[name] = Scenario.model_validate(space.plan(rates).to_dict())
         comparison, violations = self._evaluate(
-            plans, max(self.budget.judged // (4 if stopped else 1), MIN_REPLICATIONS)
+            plans, max(self.budget.final_replications // (4 if stopped else 1), MIN_REPLICATIONS)
         )
         for name in dict.fromkeys([*plans, LINEAR]):
             if name not in comparison.outcomes:
@@ -150,7 +150,7 @@ class _Optimization:
 
         def compare(names: list[str]) -> Comparison:
             ordered = {name: plans[name] for name in names}
-            return comparison_of(ordered, list(ordered.values()), [samples[name] for name in names], options)
+            return build_comparison(ordered, list(ordered.values()), [samples[name] for name in names], options)
 
         outcomes = compare(list(samples)).outcomes
         violations = {name: list(self._violations(x.forecast, name == SEARCHED)) for name, x in outcomes.items()}
@@ -168,7 +168,9 @@ class _Optimization:
         yield from (Violation(limit, "") for limit in self.full_space.broken_limits(scenario))
 
         def when(flags: Flags) -> str:
-            return wording.stretches([(times[first], times[after - 1]) for first, after in true_runs(flags)], scenario)
+            return wording.point_ranges(
+                [(times[first], times[after - 1]) for first, after in true_runs(flags)], scenario
+            )
 
         wip = forecast.curve("wip")
         least_wip = wip.low if searched else wip.value
@@ -193,7 +195,7 @@ def _samples(
 ) -> dict[str, Sample]:
     """Simulates the plans, and leaves out those that deadlock."""
     try:
-        with closing(growing_samples(CompiledEngine, plans, options)) as stages:
+        with closing(accumulate_samples(CompiledEngine, plans, options)) as stages:
             for found, progress in stages:
                 samples = dict(zip(plans, found, strict=True))
                 report(progress.share, "")
@@ -233,7 +235,7 @@ def _notes(space: PlanSpace, choices: OptimizeOptions, searched: Scenario) -> It
         yield note("no-demand", f"The releases of {listed(names)} stay as they are, because no demand is given.")
     if names := [each.name for each in planned if any(t >= space.edges[0] and n for t, n in each.releases.orders)]:
         yield note("orders", f"A new plan's rates replace the dated releases of {listed(names)}, except frozen ones.")
-    if choices.service_level is None and (names := late_for_free(scenario)):
+    if choices.service_level is None and (names := products_without_late_cost(scenario)):
         text = f"Lateness of {listed(names)} costs nothing, so the cheapest plan need not release any."
         yield note("no-lateness-cost", text)
     if names := [each.name for each in planned if each.releases.cv >= 1]:
@@ -259,9 +261,7 @@ def _warnings(forecast: Forecast, space: PlanSpace, violations: list[Violation],
     no_plan = "The search was stopped before it found a plan" if stopped else "No plan was found"
     for limit, detail in violations:
         yield Diagnostic.warning("limit-broken", f"{no_plan} that keeps {limit}. {detail}")
-    for each in forecast.diagnostics:
-        if (code := getattr(each, "code", "forecast")) != "unfinished":
-            yield Diagnostic.warning(code, str(each))
+    yield from (each for each in forecast.diagnostics if each.code != "unfinished")  # no cost rests on cycle times
 
 
 def _assumed_cycle_time(space: PlanSpace, factor: float) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
@@ -10,9 +10,12 @@ from scipy.optimize import LinearConstraint, minimize
 from transient._util.arrays import Floats
 from transient.decisions.optimize.metamodel import Metamodel
 from transient.decisions.optimize.objective import Objective, PlanScore, SimulatedPlan, simulate_plans
-from transient.decisions.optimize.options import Budget
+from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.space import PlanSpace
-from transient.methods.options import RunOptions
+from transient.methods.options import MIN_REPLICATIONS, RunOptions
+from transient.methods.simulation.compiled.engine import CompiledEngine
+from transient.methods.simulation.engines import replication_cost
+from transient.scenario.schema import Scenario
 
 _SLICES = 40  # equally likely outputs that represent the replications
 _LARGE_EXCESS = 0.5  # jobs over the WIP ceiling, above which its penalty may be raised
@@ -22,6 +25,47 @@ _CONVERGED = 0.002  # a relative gain below this ends the rounds on the metamode
 _BIAS_SMOOTHING = 0.5  # the weight of the earlier bias, which changes slowly and is measured with noise
 _FEASIBILITY_ROUNDS = 3  # final rounds that only bring a cheaper plan inside the limits
 _PERTURBATION = 0.25  # times the square root of a period's jobs, which is the scale of a queue's noise
+# The work of each part of a search, as multiples of the most that a default forecast simulates.
+_STEP_WORK, _PROBE_WORK, _MODEL_WORK, _FINAL_WORK = 0.02, 1.15, 0.9, 0.08
+_MAX_ROUNDS = 10
+_MIN_PROBES = 60  # replications; with fewer, the noise of a simulated slope exceeds the error of the metamodel's
+_SLOW_EVENT_COST = 2.3  # relative cost of an event at a machine that has no fast path
+_MAX_OUTPUTS = 4e6  # values that a trial keeps
+
+
+class Budget(NamedTuple):
+    """How much the optimiser simulates. It counts events, not seconds, so a seed gives one plan on any machine."""
+
+    replications: int  # of each step of the search
+    final_replications: int  # replications of each plan in the final comparison
+    rounds: int  # the most rounds that use the metamodel's own slopes
+    corrected_rounds: int  # rounds that use simulated slopes
+    probes: int  # replications for each simulated slope
+
+    @classmethod
+    def of(cls, plan: Scenario, rates: int, choices: OptimizeOptions, model_work: float = 1) -> Self:
+        """`rates` is the number of rates to choose, and `model_work` the cost of a metamodel's forecast, in events."""
+        effort = choices.effort
+        unit = CompiledEngine.default_work * effort
+        plain = float(CompiledEngine(plan, 0, follow=False).spares_and_state[1].machines["plain"].mean())
+        runs = unit / replication_cost(plan) / (plain + (1 - plain) * _SLOW_EVENT_COST)
+        most = min(4000 * effort, _MAX_OUTPUTS / len(plan.times) / len(plan.products))
+        slopes, probes = _MODEL_WORK * unit / model_work / (rates + 1), _PROBE_WORK * runs / (rates + 1)
+        more = max(effort, 1) ** 0.5
+        # A metamodel predicts the mean, which says little about the worst replications. Those set the service level.
+        rounds, corrected_rounds = (2, 10) if choices.service_level else (5, 7)
+        corrected = int(min(corrected_rounds * more, probes / _MIN_PROBES, slopes / 2))
+        return cls(
+            replications=_clip(_STEP_WORK * runs / more, most),
+            final_replications=_clip(_FINAL_WORK * runs, 20_000 * effort),
+            rounds=int(np.clip(slopes - corrected, 2, rounds * more if corrected else _MAX_ROUNDS)),
+            corrected_rounds=corrected,
+            probes=_clip(probes / max(corrected, 1), most),
+        )
+
+
+def _clip(replications: float, most: float) -> int:
+    return max(int(min(replications, most)), MIN_REPLICATIONS)
 
 
 class _Slopes(NamedTuple):

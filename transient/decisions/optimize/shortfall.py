@@ -30,7 +30,7 @@ class Shortfall(NamedTuple):
     left: float  # jobs that are still short at the horizon
 
     def sentence(self, scenario: Scenario) -> str:
-        when, worst = wording.stretches([(self.start, self.end)], scenario), wording.moment(self.worst, scenario)
+        when, worst = wording.point_ranges([(self.start, self.end)], scenario), wording.moment(self.worst, scenario)
         short = f"even with no queues, output is {wording.counted(wording.jobs(self.jobs), 'job')} short"
         short += f" {worst}" * (self.start < self.end)
         ending = f" At the end it is still {wording.number(wording.jobs(self.left))} short."
@@ -66,7 +66,9 @@ def warnings(found: list[Shortfall], scenario: Scenario) -> list[Diagnostic]:
 def unmade_warnings(forecast: Forecast, space: PlanSpace, found: list[Shortfall]) -> Iterator[Diagnostic]:
     """Warns where the cheapest plan never makes part of the demand, which a planner would not expect."""
     scenario, explained = space.scenario, {name for each in found if each.left for name in each.products}
-    for product, (due,) in zip(scenario.products, timetable.demanded(scenario, [scenario.horizon]), strict=True):
+    for product, (due,) in zip(
+        scenario.products, timetable.cumulative_demand(scenario, [scenario.horizon]), strict=True
+    ):
         left = due - forecast.curve("output", product=product.name).value[-1]
         if product.name not in explained and left > max(_LARGE_SHARE * due, 1):
             advice = "Lateness after the horizon costs nothing: lengthen the horizon"
@@ -88,7 +90,7 @@ def out_of_reach(space: PlanSpace, extra: Floats) -> Flags:
 def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floats]]:
     """Yields each cause, and the jobs that it leaves short as [product, point]. Stock can be built from time 0."""
     scenario, times, processing = space.scenario, space.scenario.times, space.processing_times
-    demand = timetable.demanded(scenario, times)[space.products]
+    demand = timetable.cumulative_demand(scenario, times)[space.products]
     needed = np.maximum(demand + extra - space.from_initial_wip[:, None], 0)
     too_soon, held_back = np.zeros((2, *needed.shape))
     for row, at in enumerate(space.products):
@@ -100,7 +102,7 @@ def _bounds(space: PlanSpace, extra: Floats | float) -> Iterator[tuple[str, Floa
     yield "with the frozen periods as they are", held_back * (times - processing[:, None] <= space.edges[0])
     yield "under these limits on releases", held_back
 
-    unit_work = check(scenario).offer.unit_work[space.products] / space.yields[:, None]
+    unit_work = check(scenario).workload.unit_work[space.products] / space.yields[:, None]
     for station, counts, work in zip(scenario.stations, timetable.machine_counts(scenario), unit_work.T, strict=True):
         if work.any():
             elsewhere = np.maximum(processing - work * station.largest_batch, 0)[work > 0].min()

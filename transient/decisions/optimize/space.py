@@ -11,14 +11,14 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
-from transient.decisions.optimize.options import OptimizeOptions, by_product
+from transient.decisions.optimize.options import OptimizeOptions, limits_by_product
 from transient.methods.analytic.stepping import initial_output
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, grid, period_edges, value_at
 from transient.scenario.schema import Scenario
 
-_USUAL_RATES, _MAX_RATES = 80, 400  # decision variables, over all products and periods
+_DEFAULT_RATES, _MAX_RATES = 80, 400  # decision variables, over all products and periods
 _MIN_PERIODS = 8  # with a level demand, and with any number of products
 _PERIODS_FOR_ORDERS = 20  # in the horizon, so that an order can be made shortly before it is due
 _DIGITS, _MIN_JOBS = 5, 0.01
@@ -45,7 +45,7 @@ class PlanSpace:
         if choices.frozen >= len(edges) - 1:
             periods = wording.counted(len(edges) - 1, "period")
             raise InputError(f"Freezing {choices.frozen:,} leaves nothing to plan in {periods}. Freeze fewer periods.")
-        tops, changes = (by_product(given, names, limit) for limit, given in choices.limits_on_rates.items())
+        tops, changes = (limits_by_product(given, names, limit) for limit, given in choices.limits_on_rates.items())
         return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), note)
 
     @cached_property
@@ -90,7 +90,7 @@ class PlanSpace:
     @cached_property
     def usual_jobs(self) -> Floats:
         """Each product's typical number of releases in one period, for use as a scale."""
-        due = timetable.demanded(self.scenario, [self.scenario.horizon])[self.products, 0]
+        due = timetable.cumulative_demand(self.scenario, [self.scenario.horizon])[self.products, 0]
         return np.asarray(np.maximum(due / self.yields * self.lengths.mean() / self.scenario.horizon, 1))
 
     def clip(self, rates: Floats) -> Floats:
@@ -143,7 +143,7 @@ class PlanSpace:
         The first array is [time, period]. The second is [product, time], for all the scenario's products.
         """
         each = np.clip(times[:, None] - self.edges[:-1], 0, self.lengths)
-        return each, timetable.planned(self.plan(np.zeros(self.ceilings.shape)), times)
+        return each, timetable.cumulative_releases(self.plan(np.zeros(self.ceilings.shape)), times)
 
 
 def _yields(scenario: Scenario) -> Floats:
@@ -168,8 +168,8 @@ def _periods(scenario: Scenario, length: float | None, products: int) -> tuple[F
         raise InputError(f"{products:,} products have a demand; the limit is {_MAX_RATES // 2}. Plan them in families.")
     demands = [each.demand for each in scenario.products if each.demand]
     profiles = [timetable.points_of(each.rate, scenario) for each in demands]
-    edges = period_edges([*profiles, *(timetable.merged(each.orders) for each in demands)], horizon)
-    count, most = len(edges) - 1, min(max(_USUAL_RATES // products, _MIN_PERIODS), _MAX_RATES // products)
+    edges = period_edges([*profiles, *(timetable.merge_orders(each.orders) for each in demands)], horizon)
+    count, most = len(edges) - 1, min(max(_DEFAULT_RATES // products, _MIN_PERIODS), _MAX_RATES // products)
     if any(each.orders for each in demands):
         parts = np.maximum(np.diff(edges) / horizon * min(_PERIODS_FOR_ORDERS, most - count) + 1e-9, 1).astype(int)
         if parts.sum() > count:

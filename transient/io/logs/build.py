@@ -16,10 +16,9 @@ from transient._util.errors import Cancelled
 from transient.io.logs import to_scenario
 from transient.io.logs.calendars import ALL_DAY, find_calendars
 from transient.io.logs.columns import Columns
-from transient.io.logs.grouping import group
+from transient.io.logs.grouping import group_rows
 from transient.io.logs.machines import BOOKING_ERRORS, Machines, find_machines
 from transient.io.logs.options import LogImportOptions
-from transient.io.logs.plan_ahead import LogEnd
 from transient.io.logs.routes import add_waits, find_route, fit_steps
 from transient.io.logs.rows import Log, read_log
 from transient.io.logs.to_scenario import ENTRY, MAX_ORDERS, WAITING, Findings
@@ -28,12 +27,13 @@ from transient.io.tables.notes import Notes
 from transient.methods import registry
 from transient.methods.options import Progress, RunOptions
 from transient.results.log_import import LogImport, NamedFit
-from transient.scenario.times import written
+from transient.results.plan_ahead import LogEnd
+from transient.scenario.times import format_date
 
 _CHECK_VISITS = 1e7  # to simulate for the check
 
 
-def build(columns: Columns, options: LogImportOptions, run: RunOptions) -> LogImport:
+def build_from_log(columns: Columns, options: LogImportOptions, run: RunOptions) -> LogImport:
     def report(activity: str, share: float) -> None:
         if run.cancel.is_set():
             raise Cancelled
@@ -45,7 +45,7 @@ def build(columns: Columns, options: LogImportOptions, run: RunOptions) -> LogIm
     log = read_log(columns, options)
 
     report("Finding stations and routes", 0.35)
-    grouped = group(log, options.rare, columns)
+    grouped = group_rows(log, options.rare, columns)
     stations, visits = grouped.stations, find_visits(log, grouped, options.repeats)
     machines, shift_notes = _find_all_machines(visits, len(stations), log.tick), Notes()
     if options.shifts:
@@ -80,10 +80,10 @@ def build(columns: Columns, options: LogImportOptions, run: RunOptions) -> LogIm
         forecast=registry.run(scenario, "simulation", check),
         log_curves=_log_curves(cases, scenario.times),
         log_mean_wip=mean_wip,
-        ending=_log_end(found, table, cases, mean_wip),
+        log_end=_log_end(found, table, cases, mean_wip),
         shares=_cycle_time_shares(table, float(to_scenario.measured_delays(found) @ scales)),
         fits=tuple(_named_fits(found, scales)),
-        remarks=tuple(log.notes),
+        diagnostics=tuple(log.notes),
     )
 
 
@@ -106,7 +106,7 @@ def _settings(log: Log, source: str, horizon: float, cases: int) -> dict[str, ob
     stem = "".join(filter(str.isprintable, PurePath(source.removesuffix(".gz")).stem))
     name = stem.replace("_", " ").strip()[:100] or "Event log"
     about = f"Built from an event log of {wording.counted(log.length, 'row')} and {wording.counted(cases, 'case')}."
-    start = log.start and written(log.start)
+    start = log.start and format_date(log.start)
     return {"name": name, "description": about, "time_unit": log.unit, "start": start, "horizon": horizon}
 
 

@@ -16,20 +16,23 @@ from transient._util.arrays import Flags, Integers
 from transient._util.errors import InputError
 from transient.io.logs.detection import ERROR_VALUE, MISSING, Detection, is_known_heading
 from transient.io.logs.durations import is_duration
-from transient.io.logs.options import MOST_ROWS, PLACES, ROLES, TIMED, LogImportOptions
+from transient.io.logs.options import MAX_ROWS, PLACE_ROLES, ROLES, TIME_ROLES, LogImportOptions
 from transient.io.logs.xes import CHUNK, open_xes
-from transient.io.tables.notes import Notes, Unclear, list_quoted, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
 from transient.io.tables.numerals import is_number
 from transient.io.tables.reader import open_sheet
-from transient.io.tables.sheet import NO_COLUMN, Sheet, column_letters, fold, make_unique, position_of
+from transient.io.tables.sheet import NO_COLUMN, Sheet, column_index, column_letters, fold, make_unique
 from transient.io.tables.timestamps import LocateRow, is_timestamp
 from transient.io.tables.vocabulary import is_total
 
-MOST_BYTES = 500_000_000
+MAX_LOG_BYTES = 500_000_000
 _HEADER_SEARCH_ROWS = 50
-_MEASURED = (*TIMED, "duration")
+_MEASURED = (*TIME_ROLES, "duration")
 # Most logs have none of these, and then no time has to be put in lower case.
-_USUAL_MISSING = {spelling for each in MISSING[1:] for spelling in (each, each.upper(), each.title())} | {"NaT", "NaN"}
+_DEFAULT_MISSING = {spelling for each in MISSING[1:] for spelling in (each, each.upper(), each.title())} | {
+    "NaT",
+    "NaN",
+}
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
@@ -62,9 +65,9 @@ class Columns(NamedTuple):
     def locator(self, role: str, rows: Integers) -> LocateRow:
         return lambda at: self.place(role, rows[at])
 
-    def unclear(self, cause: str, advice: str) -> Unclear:
+    def unclear(self, cause: str, advice: str) -> NeedsOptionError:
         """Returns a refusal that another choice of columns can settle."""
-        return Unclear(f"{self.sheet.source}: {cause}", "columns", advice)
+        return NeedsOptionError(f"{self.sheet.source}: {cause}", "columns", advice)
 
 
 class Cells(NamedTuple):
@@ -75,7 +78,7 @@ class Cells(NamedTuple):
     errors: dict[str, Flags]  # the cells that had a spreadsheet's error value, for the roles that had any
 
 
-def find_columns(content: bytes, source: str, options: LogImportOptions, max_bytes: int = MOST_BYTES) -> Columns:
+def find_columns(content: bytes, source: str, options: LogImportOptions, max_bytes: int = MAX_LOG_BYTES) -> Columns:
     """Roles may still be missing, so that a user has the chance to give them. `require_roles` checks that."""
     sheet = _open_log(content, source, max_bytes, options)
     rows = [[" ".join(cell.split()) for cell in cells] for _, cells in islice(sheet.rows(), _HEADER_SEARCH_ROWS)]
@@ -87,7 +90,7 @@ def find_columns(content: bytes, source: str, options: LogImportOptions, max_byt
     titles = rows[header] if header >= 0 else [""] * max(map(len, rows))
     headings = make_unique([text or f"Column {column_letters(at)}" for at, text in enumerate(titles)])
     given = {role: name for role, name in options.columns.items() if fold(name) != NO_COLUMN}
-    named = {role: position_of(name, headings, source) for role, name in given.items()}
+    named = {role: column_index(name, headings, source) for role, name in given.items()}
     found = Detection(headings, rows[header + 1 :], named, options.columns)
     roles = {role: found.roles[role] for role in (*ROLES, "instance") if role in found.roles}
     return Columns(sheet, header, headings, roles, found.clocks, found.days)
@@ -137,7 +140,7 @@ def _find_header(rows: list[list[str]]) -> int:
 
 def require_roles(columns: Columns) -> None:
     roles = columns.roles
-    missing = ["case"] * ("case" not in roles) + ["activity"] * roles.keys().isdisjoint(PLACES)
+    missing = ["case"] * ("case" not in roles) + ["activity"] * roles.keys().isdisjoint(PLACE_ROLES)
     if "timestamp" not in roles and "lifecycle" in roles:
         missing.append("timestamp")
     elif roles.keys().isdisjoint(("start", "end", "timestamp")):
@@ -178,7 +181,7 @@ def read_cells(columns: Columns, notes: Notes) -> Cells:
             notes.warn("error-cells", f"Read as empty: {what} in {where}. Correct the formula to use it.")
             for at in places:
                 column[at] = ""
-        if role in _MEASURED and not _USUAL_MISSING.isdisjoint(column):
+        if role in _MEASURED and not _DEFAULT_MISSING.isdisjoint(column):
             column[:] = ["" if text.lower() in MISSING else text for text in column]
     return Cells(numbers, texts, errors)
 
@@ -212,8 +215,8 @@ def _read_texts(columns: Columns, notes: Notes) -> tuple[Integers, dict[str, lis
                 cells[at] = text
         for add, at, measured in wanted:
             add(cells[at] if measured else once.setdefault(cells[at], cells[at]))
-        if len(numbers) > MOST_ROWS:
-            raise InputError(f"{source}: has over {MOST_ROWS:,} rows. Export a shorter period.")
+        if len(numbers) > MAX_ROWS:
+            raise InputError(f"{source}: has over {MAX_ROWS:,} rows. Export a shorter period.")
     if not numbers:
         raise InputError(f"{source}: there are no rows below the headings. Export a period in which work was done.")
     if skipped:

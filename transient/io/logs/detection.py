@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from transient.io.logs import durations, lifecycle
-from transient.io.logs.options import TIMED
+from transient.io.logs.options import TIME_ROLES
 from transient.io.tables.numerals import is_number
 from transient.io.tables.timestamps import TIME_OF_DAY, is_timestamp
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
@@ -62,7 +62,7 @@ def _rank(role: str, heading: str) -> int | None:
     found = split_words(heading)
     if role in ("product", "released", "outcome") and found[:1] == ["case"]:  # an attribute of a trace
         found = found[1:]
-    ignored = _TIME_WORDS if role in TIMED else _DURATION_WORDS if role == "duration" else set()
+    ignored = _TIME_WORDS if role in TIME_ROLES else _DURATION_WORDS if role == "duration" else set()
     core = "".join(word for word in found if word not in ignored and word not in _FILLER)
     spellings, timed = _SPELLINGS[role].split(), not ignored.isdisjoint(found)
     if role == "timestamp" and not core:  # such as 'Date' or 'Timestamp'
@@ -71,7 +71,7 @@ def _rank(role: str, heading: str) -> int | None:
         return len(spellings) if durations.unit_of(heading) and (len(found) > 1 or found[0][-1] in "sn") else None
     if (role == "duration" and core in _ONLY_WITH_A_TIME and not timed) or (role == "timestamp" and found == ["event"]):
         return None
-    endings = "id|no|nummer|name" + "|time|timestamp|date|zeit|datum" * (role in TIMED)
+    endings = "id|no|nummer|name" + "|time|timestamp|date|zeit|datum" * (role in TIME_ROLES)
     return next((at for at, each in enumerate(spellings) if re.fullmatch(f"{each}({endings})?", core)), None)
 
 
@@ -129,7 +129,7 @@ class Detection:
         )
         free = [at for *_, at in ranked]
         free.sort(key=lambda at: role == "case" and not samples[at])
-        if role in TIMED:
+        if role in TIME_ROLES:
             free.sort(key=lambda at: not is_timestamp(samples[at]))
         if role in ("duration", "timestamp"):
             free = [at for at in free if re.search(r"\d", "".join(self.cells[at])) and at in self._free_columns()]
@@ -137,10 +137,10 @@ class Detection:
             free.sort(key=lambda at: (not is_timestamp(samples[at]), self._has_only_days(at)))
         if free and self._is_open(role):
             self.roles[role] = free.pop(0)
-        if role in TIMED and role in self.roles and _is_a_day(samples[self.roles[role]]):
+        if role in TIME_ROLES and role in self.roles and _is_a_day(samples[self.roles[role]]):
             pattern = f"{TIME_OF_DAY}|[0-9]{{6}}"
             self.clocks.update((role, at) for at in free[::-1] if re.fullmatch(pattern, samples[at]))
-        elif role in TIMED and role in self.roles and re.fullmatch(TIME_OF_DAY, samples[self.roles[role]]):
+        elif role in TIME_ROLES and role in self.roles and re.fullmatch(TIME_OF_DAY, samples[self.roles[role]]):
             self.days.update((role, at) for at in free[::-1] if _is_a_day(samples[at]))
 
     def _has_only_days(self, at: int) -> bool:

@@ -10,7 +10,7 @@ from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS
 from transient.io.logs.options import DURATION_UNITS
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.numerals import find_decimal_mark, is_number, parse_number
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
@@ -54,7 +54,9 @@ def read_durations(
         if text in bare and seconds:
             if unit is None:
                 cause = f"{place(texts.index(text))}: the duration {quoted(text)} has no unit, nor has its heading."
-                raise Unclear(cause, "duration_unit", f"Give --duration-unit with one of {', '.join(DURATION_UNITS)}.")
+                raise NeedsOptionError(
+                    cause, "duration_unit", f"Give --duration-unit with one of {', '.join(DURATION_UNITS)}."
+                )
             seconds *= _SECONDS[unit]
         if seconds is None or abs(seconds) > _MAX_SECONDS:
             why = "is not a duration" if seconds is None else "is over a hundred years"

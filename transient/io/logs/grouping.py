@@ -31,7 +31,7 @@ class Grouped(NamedTuple):
     kinds: list[str]  # an activity at a station, of one product
 
 
-def group(log: Log, rare: int, columns: Columns) -> Grouped:
+def group_rows(log: Log, rare: int, columns: Columns) -> Grouped:
     rows = log.rows.copy()
     rows["product"], products = _find_products(log, rare)
     stations, names = _find_stations(log)

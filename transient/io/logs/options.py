@@ -24,11 +24,11 @@ ROLE_MEANINGS = {
     "timestamp": "the time of a row that has a lifecycle",
 }
 ROLES = tuple(ROLE_MEANINGS)
-PLACES = ("activity", "resource", "station")  # a row needs one of these roles
-TIMED = ("start", "end", "timestamp", "released")  # the roles that hold a point in time
+PLACE_ROLES = ("activity", "resource", "station")  # a row needs one of these roles
+TIME_ROLES = ("start", "end", "timestamp", "released")  # the roles that hold a point in time
 DURATION_UNITS = {"ms": "millisecond", **UNIT_NAMES}
-MOST_ROWS = 5_000_000
-USUAL_RARE = 10
+MAX_ROWS = 5_000_000
+DEFAULT_RARE = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class LogImportOptions(TableOptions):
     ] = None
     rare: Annotated[
         int, Option("Products, stations and steps with fewer cases than this are grouped.", within=Range(0))
-    ] = USUAL_RARE
+    ] = DEFAULT_RARE
     delays: Annotated[bool, Option("Add delays for the waiting that queues cannot explain.")] = True
     shifts: Annotated[bool, Option("Look for shifts. A station with no shifts works round the clock.")] = True
 

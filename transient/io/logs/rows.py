@@ -14,7 +14,7 @@ from transient._util.errors import InputError
 from transient._util.wording import DAY
 from transient.io.logs.columns import Columns, read_cells, require_roles
 from transient.io.logs.detection import NO_NAME
-from transient.io.logs.options import PLACES, ROLES, LogImportOptions
+from transient.io.logs.options import PLACE_ROLES, ROLES, LogImportOptions
 from transient.io.logs.spans import Spans, estimate_starts, find_spans, has_place, warn_of_estimates
 from transient.io.logs.times import shift_to_zero
 from transient.io.tables.notes import Notes, quoted
@@ -23,7 +23,7 @@ from transient.io.tables.sheet import fold
 _MAX_DROPPED = 0.3  # beyond this share, the columns are more likely wrong than the rows
 _OUTLIER_SHARE = 0.02  # of the rows at either end of the log, at most
 _OUTLIER_DISTANCE = 3  # times the span of the other rows
-_NAMED_ROLES = (*PLACES, "product", "outcome")
+_NAMED_ROLES = (*PLACE_ROLES, "product", "outcome")
 _MAX_NAME = 150  # characters, which leaves room to add to a name
 
 

@@ -18,7 +18,7 @@ _RUN_COST = 2.0  # of each run of days that has its own hours
 _START_COST = 5.0  # of a job that starts off shift
 _MAX_START_CHANCE = 0.8  # the highest chance that a free machine starts a waiting job within a slot
 _MAX_PROMPT_MISSES = 0.5  # misses for each hit, at most, in the working hours of a station that starts its jobs at once
-_USUAL_SHARE = 1 / 3  # of the weeks
+_DEFAULT_SHARE = 1 / 3  # of the weeks
 _MAX_LAG = 8 * HOUR
 _MAX_QUIET_GAIN = 0.5  # the most that a slot of the week gains from having no starts, if no job waited in it either
 _BUSY_WEIGHT = 0.3  # of a slot with no start while a job is in process, against an idle slot
@@ -104,7 +104,9 @@ class StationActivity:
         expected = (self.weeks - (1 - _BUSY_WEIGHT) * self.busy_weeks) * hits / max(self.weeks[on].sum(), 1)
         absent = np.minimum(expected, quiet) if self.shows_waits else expected
         # Where waits show little, a slot that is worked in many weeks is on shift, even if no job starts in it.
-        worked = np.maximum(self.busy_weeks - _USUAL_SHARE * self.weeks, 0) * (not self.is_prompt and not self.pausing)
+        worked = np.maximum(self.busy_weeks - _DEFAULT_SHARE * self.weeks, 0) * (
+            not self.is_prompt and not self.pausing
+        )
         gains = (np.maximum(held, absent) - _START_COST * self.hits - worked).reshape(-1, self._grain)
         # On a clock of whole hours, a start stands for its hour.
         return np.repeat(gains.min(1), self._grain)

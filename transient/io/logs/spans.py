@@ -12,7 +12,7 @@ from transient._util.arrays import Flags, Floats, Integers
 from transient._util.wording import SECONDS
 from transient.io.logs import durations, lifecycle
 from transient.io.logs.columns import Cells, Columns
-from transient.io.logs.options import DURATION_UNITS, PLACES, LogImportOptions
+from transient.io.logs.options import DURATION_UNITS, PLACE_ROLES, LogImportOptions
 from transient.io.logs.times import TimeColumns, read_times
 from transient.io.tables.notes import Notes, quoted
 
@@ -60,7 +60,7 @@ def find_spans(
 
 def has_place(codes: dict[str, Integers]) -> Flags:
     """Flags the rows that name an activity, a resource or a station."""
-    return np.asarray(np.max([codes[role] for role in PLACES if role in codes], axis=0) >= 0)
+    return np.asarray(np.max([codes[role] for role in PLACE_ROLES if role in codes], axis=0) >= 0)
 
 
 def _machine_role(codes: Mapping[str, Integers]) -> str:

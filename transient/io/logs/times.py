@@ -16,7 +16,7 @@ from transient._util.errors import InputError
 from transient._util.wording import DAY, SECONDS
 from transient.io.logs import durations
 from transient.io.logs.columns import Cells, Columns
-from transient.io.logs.options import TIMED, LogImportOptions
+from transient.io.logs.options import TIME_ROLES, LogImportOptions
 from transient.io.tables import timestamps
 from transient.io.tables.notes import Notes, quoted
 from transient.io.tables.numerals import find_decimal_mark, is_number, parse_number
@@ -35,7 +35,7 @@ class TimeColumns(NamedTuple):
 
 def read_times(cells: Cells, cases: Integers, columns: Columns, options: LogImportOptions, notes: Notes) -> TimeColumns:
     """All the columns are read together, so that they agree on the order of day and month."""
-    texts = {role: cells.texts.pop(role) for role in TIMED if role in cells.texts}
+    texts = {role: cells.texts.pop(role) for role in TIME_ROLES if role in cells.texts}
     roles, every, rows = list(texts), list(chain.from_iterable(texts.values())), cells.numbers
 
     def place(at: int) -> str:

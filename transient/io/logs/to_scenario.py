@@ -19,10 +19,10 @@ from transient.scenario import routing
 from transient.scenario.distributions import Distribution
 from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.profiles import overwrite
-from transient.scenario.repeating import unrolled
+from transient.scenario.repeating import unroll
 from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
+from transient.scenario.storage import validate_document
 
 WAITING, ENTRY = "Unexplained waiting", "Release"  # the names of the two stations that an import may add
 MAX_ORDERS = 5000  # cases; more become a rate for each period
@@ -65,7 +65,7 @@ def make_scenario(found: Findings, scales: Floats) -> Scenario:
         for name in sorted(visited, key=lambda name: name not in fields)
     ]
     document = {"version": 1, **found.settings, "stations": stations, "products": products}
-    return validated(Scenario, document, found.source)
+    return validate_document(Scenario, document, found.source)
 
 
 def _scale(distribution: Distribution, scale: float) -> dict[str, Any]:
@@ -160,7 +160,7 @@ def _time_per_visit(found: Findings, scenario: Scenario, counts: Floats, run: Ru
     for product, releases in zip(scenario.products, found.releases, strict=True):
         for step, visits in zip(product.route, routing.flow(product).visits * len(releases), strict=True):
             expected[step.station] = expected.get(step.station, 0) + visits
-        rate = overwrite(unrolled(product.releases.rate, 0), scenario.horizon, np.inf, 0)
+        rate = overwrite(unroll(product.releases.rate, 0), scenario.horizon, np.inf, 0)
         scenario = scenario.with_releases(rate, product.name)
     horizon = _DRAIN_HORIZONS * scenario.horizon
     spacing = horizon / min(1499, MAX_PRODUCT_POINTS // 10 // len(scenario.products))

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, NoReturn
 from xml.parsers import expat
 
 from transient._util.errors import InputError
-from transient.io.logs.options import MOST_ROWS
+from transient.io.logs.options import MAX_ROWS
 from transient.io.tables.notes import Notes, quoted
 from transient.io.tables.reader import find_encoding
 from transient.io.tables.sheet import Row, Sheet
@@ -41,8 +41,8 @@ def open_xes(stream: Stream, source: str, encoding: str | None) -> Sheet:
         keys |= event.trace_attributes
         keys |= event.attributes
         line, by_lines = event.line, by_lines and event.line > line
-        if count > MOST_ROWS:
-            raise InputError(f"{source}: has over {MOST_ROWS:,} events. Export a shorter period.")
+        if count > MAX_ROWS:
+            raise InputError(f"{source}: has over {MAX_ROWS:,} events. Export a shorter period.")
     if not count or not keys:
         raise InputError(f"{source}: this XES log has no events. Export a period in which work was done.")
     headings = list(keys)

@@ -19,7 +19,7 @@ from transient.io.plans.layout import Cell, Grid
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.sheet import fold
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
@@ -117,7 +117,7 @@ def place_dates(column: TimeColumn) -> Timeline:
             raise InputError(f"{grid.quote(wrong)} ends before it starts. Correct it.")
         if not of_orders and period is None:
             cause = f"{grid.source}: its ranges of dates overlap, so they are not periods."
-            raise Unclear(cause, "orders", "Correct them, or give --layout orders.")
+            raise NeedsOptionError(cause, "orders", "Correct them, or give --layout orders.")
     if ranged and (of_orders or period is not None):
         due = of_orders and options.demand
         notes.note("one-date-of-range", f"Only the {'last' if due else 'first'} date of each range is used.")
@@ -155,8 +155,8 @@ def _read_dates(texts: list[str], has_year: bool, order: str | None, place: Loca
     found = Notes()
     try:
         seconds = timestamps.read_timestamps(texts, "mdy" if order == "ymd" and not has_year else order, place, found)
-    except Unclear as error:
-        raise Unclear(as_written(error.cause), error.option, error.advice) from None
+    except NeedsOptionError as error:
+        raise NeedsOptionError(as_written(error.cause), error.option, error.advice) from None
     except InputError as error:
         raise InputError(as_written(str(error))) from None
     notes += [each._replace(message=as_written(each.message)) for each in found]

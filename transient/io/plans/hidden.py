@@ -15,7 +15,7 @@ from transient.io.tables.vocabulary import Words, has_word, is_statistic, is_tot
 _INCLUDE_HIDDEN = "--include-hidden reads them too."
 
 
-class Explained(InputError):
+class HiddenCellsError(InputError):
     """A refusal, with the hidden cells or uncalculated formulas that may have caused it."""
 
     def __init__(self, refusal: InputError, more: str, hidden: bool) -> None:
@@ -59,4 +59,4 @@ def explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[No
             causes.append(f"The sheet also has {sheet.hidden}.")
         if not causes:
             raise
-        raise Explained(error, " ".join(causes), hidden) from None
+        raise HiddenCellsError(error, " ".join(causes), hidden) from None

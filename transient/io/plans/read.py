@@ -29,8 +29,8 @@ from transient.scenario import timetable
 from transient.scenario.limits import LONGEST_DATED
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
-from transient.scenario.times import week_second, written
+from transient.scenario.storage import validate_document
+from transient.scenario.times import format_date, week_second
 from transient.scenario.weekdays import with_first_start
 
 _MIN_POINTS, _MAX_POINTS = 10, 2000  # reported points, outside which the step no longer suits the new horizon
@@ -59,7 +59,9 @@ class ImportedPlan(NamedTuple):
         scenario = self.scenario
         chosen = [index for index, each in enumerate(scenario.products) if each.name in self.products]
         times = self.times[: most + 1]
-        totals = (timetable.demanded if self.demand else timetable.planned)(scenario, times - 1e-12 * scenario.horizon)
+        totals = (timetable.cumulative_demand if self.demand else timetable.cumulative_releases)(
+            scenario, times - 1e-12 * scenario.horizon
+        )
         quantities = np.diff(totals[chosen]).T.round(6).tolist()
         rows = [
             [wording.label(time, scenario, 6), *(wording.number(each, 5) for each in jobs)]
@@ -74,16 +76,16 @@ def _product_names(scenario: Scenario) -> set[str]:
     return {fold(each.name) for each in scenario.products}
 
 
-def headings_in(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> list[str]:
+def read_headings(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> list[str]:
     with hidden.explaining_refusals(sheet, options):
         return find_table(sheet, _product_names(scenario)).headings
 
 
 def open_table(content: bytes, source: str, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
-    return table_in(hidden.open_plan(content, source, options), scenario, options)
+    return read_table(hidden.open_plan(content, source, options), scenario, options)
 
 
-def table_in(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
+def read_table(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
     with hidden.explaining_refusals(sheet, options):
         grid = find_table(sheet, _product_names(scenario))
         roles = find_roles(grid, options, _product_names(scenario))
@@ -93,7 +95,7 @@ def table_in(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> Pl
     return PlanTable(sheet, grid, roles, totals)
 
 
-def matches_in(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> Matches:
+def guess_products(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> Matches:
     names = list(find_series(table.grid, table.roles))
     return match_products(names, [each.name for each in scenario.products], options, table.roles.product is not None)
 
@@ -113,7 +115,7 @@ def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOption
 def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> tuple[Scheduler, bool]:
     """Reads the table's products, values and times. Also returns whether its rows are orders."""
     sheet, grid, roles, totals = table
-    matches, places = matches_in(table, scenario, options), find_series(grid, roles)
+    matches, places = guess_products(table, scenario, options), find_series(grid, roles)
     require_matched(matches, [each.name for each in scenario.products], grid.source, roles.product is not None)
     cells = {name: [grid.rows[at][column] for at in rows] for name, (column, rows) in places.items() if matches[name]}
     values = list(chain(*cells.values()))
@@ -181,11 +183,11 @@ def _apply(scheduler: Scheduler, plans: Plans, horizon: float) -> Scenario:
             notes.note("step-changed", text)
             del document["step"]
     where = f"{scheduler.grid.source}, once in the scenario"
-    imported = validated(Scenario, document, where)
+    imported = validate_document(Scenario, document, where)
     if scenario.start is not None or origin is None:
         return imported
     dated = horizon * SECONDS[scenario.time_unit] <= LONGEST_DATED
-    notes.note("start-date", f"Time 0 is {written(origin)}{', which is now the start date' * dated}.")
+    notes.note("start-date", f"Time 0 is {format_date(origin)}{', which is now the start date' * dated}.")
     if dated and week_second(imported := with_first_start(imported, origin, where)):
         _note_weekdays(imported, notes)
     return imported
@@ -270,7 +272,7 @@ def _note_consequences(
 
 
 def _summarise(scenario: Scenario, plans: Plans, demand: bool, size: str) -> str:
-    totals = (timetable.demanded if demand else timetable.planned)(scenario, scenario.horizon)
+    totals = (timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, scenario.horizon)
     jobs = [
         f"{wording.number(float(total), 5)} of {each.name}"
         for each, total in zip(scenario.products, totals, strict=True)

@@ -11,7 +11,7 @@ from transient._util.errors import InputError
 from transient.io.plans.labels import is_year, parse_label
 from transient.io.plans.layout import Cell, Grid, fill_down
 from transient.io.plans.roles import Roles
-from transient.io.tables.notes import Notes, Unclear, list_quoted, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
 from transient.io.tables.numerals import is_number, parse_number
 from transient.io.tables.sheet import MergedCell, Uncalculated, fold
 from transient.io.tables.vocabulary import is_statistic, is_total
@@ -146,7 +146,7 @@ def read_values(grid: Grid, cells: Sequence[Cell], mark: str) -> Floats:
             kind = "comma" if mark == "," else "point"
             if is_number(cell.text):
                 cause = f"{grid.quote(cell)} is not a number with a decimal {kind}."
-                raise Unclear(cause, "decimal", "Give the other --decimal.")
+                raise NeedsOptionError(cause, "decimal", "Give the other --decimal.")
             raise InputError(f"{grid.quote(cell)} is not a number. Write one, or 0 for none.")
         if not 0 <= value <= LARGEST:
             raise InputError(f"{grid.quote(cell)} must be from 0 to {LARGEST:g}. Correct it.")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from transient.io.plans.labels import PER_YEAR, is_date, parse_label
 from transient.io.plans.layout import Cell, Grid, fill_down
 from transient.io.plans.options import PlanImportOptions
-from transient.io.tables.notes import Unclear
+from transient.io.tables.notes import NeedsOptionError
 from transient.io.tables.numerals import is_number
-from transient.io.tables.sheet import NO_COLUMN, fold, position_of
+from transient.io.tables.sheet import NO_COLUMN, column_index, fold
 from transient.io.tables.timestamps import TIME_OF_DAY
 from transient.io.tables.vocabulary import (
     Words,
@@ -42,7 +42,7 @@ class Roles(NamedTuple):
 
 def find_roles(grid: Grid, options: PlanImportOptions, products: Collection[str]) -> Roles:
     def named(name: str) -> int:
-        return position_of(name, grid.headings, grid.source)
+        return column_index(name, grid.headings, grid.source)
 
     one_job_each = [fold(name) for name in options.columns] == [NO_COLUMN]
     values = [] if one_job_each else list(dict.fromkeys(map(named, options.columns)))
@@ -70,10 +70,10 @@ def find_roles(grid: Grid, options: PlanImportOptions, products: Collection[str]
         values = _value_columns(grid, others, known, roles)
         if not values and (time is None or (order is None and product is None and options.layout != "orders")):
             advice = "Name it with --column, or give --column none if each row is one job."
-            raise Unclear(f"{grid.source}: no column of quantities was found.", "values", advice)
+            raise NeedsOptionError(f"{grid.source}: no column of quantities was found.", "values", advice)
     elif time in values or product in values:
         cause = f"{grid.source}: one column cannot hold both the values and their times or products."
-        raise Unclear(cause, "other values", "Give another --column.")
+        raise NeedsOptionError(cause, "other values", "Give another --column.")
     return roles._replace(values=values)
 
 

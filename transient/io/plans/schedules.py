@@ -16,12 +16,12 @@ from transient.io.plans.options import PACINGS, PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.plans.series import Series
 from transient.io.plans.timeline import SHORTEN_PERIOD
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
 from transient.scenario import routing
-from transient.scenario.profiles import Points, changes_only
+from transient.scenario.profiles import Points, drop_repeats
 from transient.scenario.schema import Scenario
-from transient.scenario.times import written
+from transient.scenario.times import format_date
 
 Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases or its demand
 _ORDER_DATE_WORDS = Words.FINISH | {"order", "due", "delivery", "ship"}
@@ -99,7 +99,7 @@ class Scheduler(NamedTuple):
                 row, time = self.grid.rows[record][0].row, float(self.line.starts[record])
                 if jobs % 1:
                     cause = f"{self.grid.source}, row {row}: an order is of whole jobs, not {jobs:g}."
-                    raise Unclear(cause, "layout", "For quantities per period, give --layout periods.")
+                    raise NeedsOptionError(cause, "layout", "For quantities per period, give --layout periods.")
                 if jobs and time < 0:
                     past.append((row, jobs))
                 if jobs and (self.options.demand or time >= 0):
@@ -150,7 +150,7 @@ class Scheduler(NamedTuple):
                 if self.line.origin is None and self.roles.product is None and self.options.layout is None:
                     cause = f"{self.grid.quote(cell)} comes twice. If each row is one period, say how long that is."
                     advice = "Give --period, such as day; or --layout periods to add them up; or --layout orders."
-                    raise Unclear(cause, "repeats", advice)
+                    raise NeedsOptionError(cause, "repeats", advice)
                 text = f"{series.name} has several quantities for one period, first for {quoted(cell.text)}."
                 advice = "If they are orders, give --layout orders."
                 self.notes.warn("repeated-period", f"{text} They are added up.", advice)
@@ -166,7 +166,7 @@ class Scheduler(NamedTuple):
             ends = line.ends[firsts]
         elif not len(gaps):
             cause = f"{source}: there is only one period, so nothing shows how long it is."
-            raise Unclear(cause, "period", "Give --period, such as week.")
+            raise NeedsOptionError(cause, "period", "Give --period, such as week.")
         elif line.by_date and gaps.min() == DAY:
             ends = starts + DAY / seconds
         elif line.by_date and quantities and np.ptp(gaps) and (usual := usual_gap(gaps)):
@@ -180,7 +180,7 @@ class Scheduler(NamedTuple):
         slack = 1e-9 * (ends - starts).min()
         if (ends[:-1] > starts[1:] + slack).any():
             cause = f"{source}: the times are closer together than one period is long."
-            raise Unclear(cause, "shorter period", SHORTEN_PERIOD)
+            raise NeedsOptionError(cause, "shorter period", SHORTEN_PERIOD)
         apart = ends[:-1] < starts[1:] - slack
         ends[:-1] = np.where(apart, ends[:-1], starts[1:])
         if apart.any():
@@ -201,11 +201,11 @@ class Scheduler(NamedTuple):
         return np.round(np.diff(np.unique(self.line.starts)) * SECONDS[self.scenario.time_unit], 6)
 
     def _before_start(self) -> str:
-        return f"before the scenario's start, {self.scenario.start and written(self.scenario.start)}"
+        return f"before the scenario's start, {self.scenario.start and format_date(self.scenario.start)}"
 
-    def _all_before_start(self) -> Unclear:
+    def _all_before_start(self) -> NeedsOptionError:
         cause = f"{self.grid.source}: the whole table is {self._before_start()}."
-        return Unclear(cause, "start", "Move or remove that start date.")
+        return NeedsOptionError(cause, "start", "Move or remove that start date.")
 
 
 def _to_profile(starts: Floats, ends: Floats, rates: Floats, horizon: float) -> Points:
@@ -215,7 +215,7 @@ def _to_profile(starts: Floats, ends: Floats, rates: Floats, horizon: float) -> 
             points[_round(max(start, 0))] = _round(rate)
             if end < ends[-1] or _round(end) < horizon:
                 points[_round(end)] = 0.0
-    return changes_only(sorted(points.items()))
+    return drop_repeats(sorted(points.items()))
 
 
 def _round(value: float) -> float:

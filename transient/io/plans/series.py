@@ -10,7 +10,7 @@ from transient._util.errors import InputError, suggest
 from transient.io.plans.layout import Grid
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
-from transient.io.tables.notes import Unclear, list_quoted, quoted
+from transient.io.tables.notes import NeedsOptionError, list_quoted, quoted
 from transient.io.tables.sheet import fold
 from transient.io.tables.vocabulary import PERIOD_UNITS, Words, heading_words
 
@@ -30,7 +30,7 @@ def find_series(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
         return {grid.headings[index]: (index, list(range(len(grid.rows)))) for index in roles.values}
     if len(roles.values) > 1:
         cause = f"any of {list_quoted((grid.headings[at] for at in roles.values), 8)} could hold the quantities."
-        raise Unclear(f"{grid.source}: {cause}", "one value", "Choose one with --column.")
+        raise NeedsOptionError(f"{grid.source}: {cause}", "one value", "Choose one with --column.")
     spellings: dict[str, str] = {}
     found: dict[str, tuple[int, list[int]]] = {}
     for record, cell in enumerate(grid.column(roles.product)):
@@ -95,4 +95,4 @@ def require_matched(matches: Matches, products: Sequence[str], source: str, by_r
     else:
         cause = f"any of {names} could hold the quantities, and none is named after a product."
         advice = "Choose with --column" + (" and --product." if len(products) > 1 else ".")
-    raise Unclear(f"{source}: {cause}", "match", advice)
+    raise NeedsOptionError(f"{source}: {cause}", "match", advice)

@@ -11,11 +11,11 @@ from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
 
-def template(scenario: Scenario, edges: Sequence[float], demand: bool) -> bytes:
+def plan_template(scenario: Scenario, edges: Sequence[float], demand: bool) -> bytes:
     """Returns a workbook with the scenario's quantity for each period. Unlike text, it cannot be misread."""
     # An order at the start of a period belongs to it, and not to the one before.
     times = np.array(edges) - 1e-12 * scenario.horizon
-    totals = (timetable.demanded if demand else timetable.planned)(scenario, times)
+    totals = (timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, times)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet("Demand" if demand else "Releases"), book.add_format({"bold": True})

@@ -30,7 +30,7 @@ from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
 from transient.io.tables.dates import MONTH_NAMES, format_day, full_year
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.numerals import parse_number
 from transient.io.tables.vocabulary import PERIOD_UNITS, Words, has_word, heading_unit
 from transient.scenario.schema import Scenario
@@ -56,7 +56,7 @@ def read_timeline(
         elif period is None:
             cause = f"{grid.source}: no column of times was found. If each row is one period, say how long that is."
             advice = "Give its length, such as --period day or --period '8 h'. Or name the column with --time-column."
-            raise Unclear(cause, "times", advice)
+            raise NeedsOptionError(cause, "times", advice)
         text = f"Each row is one period of {period}, with no gaps between them."
         return _place_counts(column, positions, period, text), column.notes
     except InputError:
@@ -64,7 +64,7 @@ def read_timeline(
     except (OverflowError, ValueError):
         cause = f"{grid.source}: its times run past the end of the calendar."
         if period is not None:
-            raise Unclear(cause, "shorter period", SHORTEN_PERIOD) from None
+            raise NeedsOptionError(cause, "shorter period", SHORTEN_PERIOD) from None
         raise InputError(f"{cause} Correct the latest of them.") from None
 
 
@@ -75,7 +75,7 @@ def _parse_period(text: str | None, scenario: Scenario) -> Length | None:
     unit = found and (PERIOD_UNITS.get(found[2]) if found[2] else found[1] and scenario.time_unit)
     if not found or not unit or unit not in MEAN_SECONDS or not float(found[1] or 1):
         advice = "Give --period a length: day, '2 weeks' or '8 h'."
-        raise Unclear(f"The period cannot be {quoted(str(text))}.", "period", advice)
+        raise NeedsOptionError(f"The period cannot be {quoted(str(text))}.", "period", advice)
     return Length(float(found[1] or 1), unit)
 
 
@@ -125,7 +125,7 @@ def _infer_heading(column: TimeColumn) -> str:
     if any(later == (year + 1, 1) and number == 12 for (year, number), later in pairwise(pairs)):
         return "month"
     cause = f"{column.grid.quote(cells[0])} could be a week or a month of {pairs[0][0]}."
-    raise Unclear(cause, "week or month", "Give --period week or --period month.")
+    raise NeedsOptionError(cause, "week or month", "Give --period week or --period month.")
 
 
 def _parse_labels(column: TimeColumn) -> list[Label]:

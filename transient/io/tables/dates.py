@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from transient._util.errors import InputError
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.numerals import Locate
 from transient.io.tables.vocabulary import strip_accents
 from transient.scenario.times import FIRST_YEAR, LAST_YEAR
@@ -97,7 +97,7 @@ def read_days(texts: Iterable[str], given: str | None, place: Locate, notes: Not
             reason = "as was asked for" if given else "as the dates before it have"
             cause = f"{place(text)}: {quoted(text)} is not a date with the {ORDERS[possible[0]]}, {reason}."
             if given and (fitting := [order for order in ORDERS if all(order in each for each in readings.values())]):
-                raise Unclear(cause, "dates", f"Give --dates {fitting[0]}.")
+                raise NeedsOptionError(cause, "dates", f"Give --dates {fitting[0]}.")
             raise InputError(f"{cause} Write all the dates alike, such as 2027-01-04.")
         possible = left
     if ambiguous := first_ambiguous():
@@ -108,7 +108,7 @@ def read_days(texts: Iterable[str], given: str | None, place: Locate, notes: Not
             either = " or ".join(dict.fromkeys(format_day(readings[unsettled][order]) for order in possible))
             flags = " or ".join(f"--dates {order} ({ORDERS[order]})" for order in possible)
             cause = f"{place(unsettled)}: {quoted(unsettled)} could be {either}, and no other date settles it."
-            raise Unclear(cause, "dates", f"Give {flags}.")
+            raise NeedsOptionError(cause, "dates", f"Give {flags}.")
         chosen = format_day(readings[ambiguous][possible[0]])
         notes.note("date-order", f"{quoted(ambiguous)} is read as {chosen}.", "If not, give --dates.")
     return {text: days[possible[0]] for text, days in readings.items()}

@@ -17,7 +17,7 @@ class Notes(list[Diagnostic]):
         self.append(Diagnostic.warning(code, message, advice))
 
 
-class Unclear(InputError):
+class NeedsOptionError(InputError):
     """The file can be read once the user has set `option`. `advice` says how to do that with flags."""
 
     def __init__(self, cause: str, option: str, advice: str) -> None:
@@ -31,8 +31,3 @@ def quoted(text: str) -> str:
 
 def list_quoted(texts: Iterable[str], most: int = 3) -> str:
     return wording.listed(list(map(quoted, texts)), most)
-
-
-def require_choice(option: str, given: str | None, choices: tuple[str, ...]) -> None:
-    if given is not None and given not in choices:
-        raise InputError(f"{option} cannot be {quoted(str(given))}. Choose from: {', '.join(choices)}.")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from transient._util.errors import InputError
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 
 Locate = Callable[[str], str]  # says where a text stands in the file
 MARKS = {"point": ".", "comma": ","}
@@ -59,7 +59,7 @@ def find_decimal_mark(cells: Iterable[str], given: str | None, delimiter: str, p
     if not mark:
         small, large = sorted(parse_number(ambiguous, each) or 0 for each in _PATTERNS)
         cause = f"{quoted(ambiguous)} could be about {small:.0f} or {large:.0f}, and no other number settles it."
-        raise Unclear(f"{place(ambiguous)}: {cause}", "decimal", "Give --decimal point or --decimal comma.")
+        raise NeedsOptionError(f"{place(ambiguous)}: {cause}", "decimal", "Give --decimal point or --decimal comma.")
     advice = f"If not, give --decimal {'comma' if mark == '.' else 'point'}."
     notes.note("decimal-mark", f"{quoted(ambiguous)} is read as {parse_number(ambiguous, mark):g}.", advice)
     return mark

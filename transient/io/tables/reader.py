@@ -11,7 +11,7 @@ from itertools import chain, islice
 
 from transient._util import files
 from transient._util.errors import InputError
-from transient.io.tables.notes import Notes, Unclear, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, quoted
 from transient.io.tables.sheet import ReadOptions, Row, Sheet
 
 _DELIMITERS = "\t;|,"  # the first wins a tie, since the last is also a decimal mark
@@ -32,7 +32,9 @@ def open_sheet(
         from transient.io.tables.workbooks import open_workbook  # openpyxl is slow to import
 
         if encoding is not None:
-            raise Unclear(f"{source}: a workbook has no encoding to choose.", "no encoding", "Leave out --encoding.")
+            raise NeedsOptionError(
+                f"{source}: a workbook has no encoding to choose.", "no encoding", "Leave out --encoding."
+            )
         return open_workbook(content, source, max_bytes, sheet, how)
     if sheet is not None:
         raise InputError(f"{source}: this is text, not a workbook, so it has no sheet {quoted(sheet)}. Leave it out.")
@@ -64,14 +66,16 @@ def find_encoding(head: bytes, decode: Callable[[str], object], source: str, giv
         decode(encoding)
         return encoding
     except LookupError:
-        raise Unclear(f"{source}: {quoted(given or '')} is not a known encoding.", "encoding", advice) from None
+        raise NeedsOptionError(
+            f"{source}: {quoted(given or '')} is not a known encoding.", "encoding", advice
+        ) from None
     except UnicodeError:
         if given is None and encoding == "utf-8-sig":
             with suppress(UnicodeError):
                 decode("cp1252")
                 notes.note("encoding", "The file is not UTF-8, so it is read as Western European (cp1252).", advice)
                 return "cp1252"
-        raise Unclear(f"{source}: this is not {given or 'UTF-8'} text.", "encoding", advice) from None
+        raise NeedsOptionError(f"{source}: this is not {given or 'UTF-8'} text.", "encoding", advice) from None
 
 
 def _find_delimiter(sample: list[str]) -> str:

@@ -79,7 +79,7 @@ def make_unique(headings: Sequence[str]) -> list[str]:
     return list(taken.values())
 
 
-def position_of(name: str, headings: Sequence[str], source: str) -> int:
+def column_index(name: str, headings: Sequence[str], source: str) -> int:
     """Finds a column by its heading, its number from 1, or a prefix that only one heading has."""
     known, wanted = [fold(each) for each in headings], fold(name)
     if wanted in known:

@@ -11,7 +11,7 @@ from itertools import islice
 
 from transient._util import wording
 from transient._util.errors import InputError, suggest
-from transient.io.tables.notes import Notes, Unclear, list_quoted, quoted
+from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
 from transient.io.tables.numerals import StoredNumber
 from transient.io.tables.sheet import (
     RECALCULATE,
@@ -85,7 +85,7 @@ def _refusing_damage(source: str) -> Iterator[None]:
 
 def _refuse_hidden_sheets(source: str, filled: list[str]) -> Iterator[Row]:
     cause = f"only hidden sheets have anything in them: {list_quoted(filled)}."
-    raise Unclear(f"{source}: {cause}", "sheet", "Choose one with --sheet.")
+    raise NeedsOptionError(f"{source}: {cause}", "sheet", "Choose one with --sheet.")
 
 
 def _has_a_table(rows: Iterator[Row]) -> bool:

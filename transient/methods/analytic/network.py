@@ -5,17 +5,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, xlogy
 
 from transient._util import wording
 from transient._util.arrays import Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined
+from transient.methods.analytic.erlang import mean_queue_length
 from transient.methods.analytic.stepping import IntervalResults, machines_in_use
 from transient.scenario.network import network_of
 from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
-from transient.scenario.workload import offer_of
+from transient.scenario.workload import workload_of
 
 MAX_UPDATES = 2e7  # ticks times route steps, over the horizon: about a tenth of a second
 KNOTS = 513  # points in the table of `shares_in_service`
@@ -61,7 +61,7 @@ def setup_chances(scenario: Scenario) -> Floats:
     routes = network_of(scenario)
     if not any(station.setup for station in scenario.stations):
         return np.zeros(len(routes.steps))
-    return offer_of(scenario).setup_chances()[routes.product, routes.station]
+    return workload_of(scenario).setup_chances()[routes.product, routes.station]
 
 
 def servers_of(scenario: Scenario, machines: Floats) -> Floats:
@@ -91,18 +91,6 @@ def coarse_tick_warnings(method: str, scenario: Scenario, tick: float, shortest_
             f"{method} moves in ticks of {wording.duration(tick, scenario.time_unit)} to stay quick, which is long "
             f"compared with the shortest processing times. It overstates WIP where jobs take less than a tick.",
         )
-
-
-def chance_of_waiting(load: float | Floats, machines: float | Floats) -> Floats:
-    """Returns Erlang's C formula: the probability that a job waits in an M/M/m queue, at a load below 1."""
-    offered = load * machines
-    all_busy = np.exp(xlogy(machines, offered) - offered - gammaln(machines + 1)) / (1 - load)
-    return np.asarray(all_busy / (all_busy + gammaincc(machines, offered)))
-
-
-def mean_queue_length(servers: int, load: Floats) -> Floats:
-    """Returns the mean number of jobs that wait in an M/M/m queue in steady state."""
-    return np.asarray(chance_of_waiting(load, servers) * load / (1 - load))
 
 
 @lru_cache(maxsize=256)

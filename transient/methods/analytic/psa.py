@@ -10,7 +10,8 @@ from transient._util.arrays import Flags, Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.analytic import stepping
-from transient.methods.analytic.network import UNLIMITED, exponential_network, mean_queue_length, per_release
+from transient.methods.analytic.erlang import mean_queue_length
+from transient.methods.analytic.network import UNLIMITED, exponential_network, per_release
 from transient.methods.analytic.stepping import divide_where, with_total
 from transient.methods.options import RunOptions
 from transient.results.forecast import Forecast
@@ -54,7 +55,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
 
     yields = routes.yields
     wip, good_wip, release_yield = wip_of(np.ones(len(yields))), wip_of(yields), yields[network.first_step[:-1], None]
-    released, waiting = timetable.planned(scenario, times), routes.initial_wip
+    released, waiting = timetable.cumulative_releases(scenario, times), routes.initial_wip
     wip[:, 0], good_wip[:, 0] = (np.add.reduceat(each, network.first_step[:-1]) for each in (waiting, waiting * yields))
     station_wip[:, 0], rates[:, 0] = routes.by_station(waiting), 0
     output = good_wip[:, :1] + release_yield * released - good_wip

@@ -14,7 +14,7 @@ from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, unfinished_war
 from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
-from transient.scenario.profiles import FOLLOWED_HORIZONS, Points, period_edges, value_at
+from transient.scenario.profiles import EXTRA_HORIZONS, Points, period_edges, value_at
 from transient.scenario.schema import Scenario
 
 ROUNDING = 1e-11  # a step with a smaller share of the jobs has none: its edge differs from the plan's by rounding
@@ -79,13 +79,13 @@ def run(
     # A fluid model never drains completely, so it is followed until the remainder is too small to matter.
     release_yield = release_yields(scenario)[:, None]
     at_start = (initial_output(scenario) if yields is None else yields * initial_by_product(scenario))[:, None]
-    due_out = at_start + release_yield * timetable.planned(scenario, times)
+    due_out = at_start + release_yield * timetable.cumulative_releases(scenario, times)
     cohorts = np.diff(due_out, prepend=at_start)
     cohorts[cohorts <= ROUNDING * due_out[:, -1:]] = 0
     enough = due_out[:, -1] - 1e-4 * np.where(cohorts > 0, cohorts, np.inf).min(axis=1)
     extension = horizon / 32
-    while options.follow and grid[-1] < (1 + FOLLOWED_HORIZONS) * horizon and (output[:, -1] < enough).any():
-        changes = plan.edges(min(horizon + extension, (1 + FOLLOWED_HORIZONS) * horizon))
+    while options.follow and grid[-1] < (1 + EXTRA_HORIZONS) * horizon and (output[:, -1] < enough).any():
+        changes = plan.edges(min(horizon + extension, (1 + EXTRA_HORIZONS) * horizon))
         later = _refine_grid(np.append(grid[-1], changes[changes > grid[-1]]), max(horizon, extension) / intervals)
         further = plan.advance(later)
         later_output, backlog = _running_totals(further.output), np.hstack([backlog, further.backlog.T])
@@ -93,7 +93,7 @@ def run(
         extension *= 2
 
     processing = np.array([routing.flow(product).processing(product.route) for product in scenario.products])
-    orders, planned = plan.orders_at(grid), timetable.planned(scenario, grid)
+    orders, planned = plan.orders_at(grid), timetable.cumulative_releases(scenario, grid)
     indices, released = _with_jumps(planned, orders)
     admitted_orders = orders
     if backlog.any():  # an order that waits outside enters as the backlog falls, not at its date
@@ -219,7 +219,9 @@ def forecast(
     scenario: Scenario, method: str, trajectory: Trajectory, options: RunOptions, warnings: Iterable[Diagnostic] = ()
 ) -> Forecast:
     times = scenario.times
-    released = timetable.planned(scenario, times) - (0 if trajectory.backlog is None else trajectory.backlog)
+    released = timetable.cumulative_releases(scenario, times) - (
+        0 if trajectory.backlog is None else trajectory.backlog
+    )
     left = initial_by_product(scenario)[:, None] + released - trajectory.output - trajectory.scrap
 
     def per_time(rows: Floats) -> Floats:
@@ -267,11 +269,11 @@ def curves(scenario: Scenario, by_product: dict[str, Floats], by_station: dict[s
     """Labels the rows of each metric. They are the total and then the products, or else the stations."""
     products = ["", *(product.name for product in scenario.products)]
     return {
-        Key(metric, name): Curve.bare(row)
+        Key(metric, name): Curve.without_interval(row)
         for metric, rows in by_product.items()
         for name, row in zip(products, rows, strict=True)
     } | {
-        Key(metric, station=station.name): Curve.bare(row)
+        Key(metric, station=station.name): Curve.without_interval(row)
         for metric, rows in by_station.items()
         for station, row in zip(scenario.stations, rows, strict=True)
         # No approximation knows how full a batch is, so none can say how long a batch machine ran.

@@ -39,7 +39,7 @@ def control_periods(scenario: Scenario) -> ControlPeriods | None:
     if count < 1:
         return None
     edges = np.unique(np.searchsorted(random_jobs, np.linspace(0, random_jobs[-1], count + 1)))
-    return ControlPeriods(edges, np.diff(timetable.planned(scenario, times[edges]).sum(axis=0)))
+    return ControlPeriods(edges, np.diff(timetable.cumulative_releases(scenario, times[edges]).sum(axis=0)))
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from transient._util import wording
 from transient._util.errors import InputError
 from transient.methods.simulation import rules
-from transient.methods.simulation.runs import FOR_GOOD, Runs
+from transient.methods.simulation.runs import PERMANENT, Runs
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
@@ -38,7 +38,7 @@ def blockable_stations(scenario: Scenario) -> set[int]:
     return {station for station, _ in _moves_into_buffers(scenario)}
 
 
-def at_risk(scenario: Scenario) -> set[str]:
+def stations_at_risk(scenario: Scenario) -> set[str]:
     """Returns the stations on a loop of finite buffers, and those whose buffer can fill with incomplete batches."""
     stations = scenario.stations
     if all(station.buffer is None for station in stations):
@@ -58,7 +58,7 @@ def _deadlock_in(runs: Runs, row: int, kind: int) -> Deadlock:
     return Deadlock(float(runs.deadlock_time[row, kind]), tuple(np.flatnonzero(runs.deadlocked[row, kind]).tolist()))
 
 
-def first_in(runs: Runs, kind: int) -> Deadlock | None:
+def first_deadlock(runs: Runs, kind: int) -> Deadlock | None:
     """Returns the deadlock of the first replication that had one of this kind."""
     rows = np.flatnonzero(np.isfinite(runs.deadlock_time[:, kind]))
     return _deadlock_in(runs, int(rows[0]), kind) if len(rows) else None
@@ -66,11 +66,11 @@ def first_in(runs: Runs, kind: int) -> Deadlock | None:
 
 def refuse_deadlock(scenario: Scenario, runs: Runs, replications: range) -> Runs:
     """Raises for a deadlock within the horizon. A later one affects only the last cycle times, and gets a warning."""
-    rows = np.flatnonzero(runs.deadlock_time[:, FOR_GOOD] <= scenario.horizon + rules.instant(scenario))
+    rows = np.flatnonzero(runs.deadlock_time[:, PERMANENT] <= scenario.horizon + rules.instant(scenario))
     if not len(rows):
         return runs
     row = int(rows[0])
-    found = _deadlock_in(runs, row, FOR_GOOD)
+    found = _deadlock_in(runs, row, PERMANENT)
     # A fit gives its replications huge numbers, which would mean nothing to the user.
     which = f", in replication {replications[row] + 1:,}" if replications[row] < 10**12 else ""
     stations = [scenario.stations[index] for index in found.stations]
@@ -80,9 +80,9 @@ def refuse_deadlock(scenario: Scenario, runs: Runs, replications: range) -> Runs
     else:
         cause = "their buffers are full, and each waits for room at another"
         remedy = "Raise or remove the buffer of one of them, or release less."
-    raise DeadlockError(f"Deadlock {where_and_when(scenario, found)}{which}: {cause}. {remedy}")
+    raise DeadlockError(f"Deadlock {describe_deadlock(scenario, found)}{which}: {cause}. {remedy}")
 
 
-def where_and_when(scenario: Scenario, deadlock: Deadlock) -> str:
+def describe_deadlock(scenario: Scenario, deadlock: Deadlock) -> str:
     names = [scenario.stations[index].name for index in deadlock.stations]
     return f"at {wording.listed(names, most=12)} {wording.moment(deadlock.time, scenario)}"

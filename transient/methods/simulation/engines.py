@@ -11,22 +11,22 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.errors import InputError
-from transient.methods.options import RAISING, work_multiple
+from transient.methods.options import HOW_TO_RAISE_LIMIT, work_limit_factor
 from transient.methods.parallel import Cluster
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.histograms import BIN, PAGE
-from transient.methods.simulation.rules import demands, last_time
+from transient.methods.simulation.rules import last_time, simulated_demands
 from transient.methods.simulation.runs import Runs, after_warm_up
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
 from transient.scenario.pricing import has_costs, has_demand
-from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
+from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 _BLOCK_VALUES = 400_000  # observations in a block: few enough to stay in the processor's cache while they are summed
-_USUAL_COHORTS = 400  # with more, a block grows in proportion
+_DEFAULT_COHORTS = 400  # with more, a block grows in proportion
 _MAX_SCALE = 8  # the most by which it grows
 _MAX_BLOCK_VALUES = 3 * _BLOCK_VALUES  # in a block that has grown
 _MAX_BUNDLE = 16  # blocks in one task
@@ -103,7 +103,7 @@ class AfterWarmUp(NamedTuple):
         self.engine.stop()
 
 
-def replicator(
+def make_replicator(
     engine_type: type[Engine], scenario: Scenario, seed: int, follow: bool, cluster: Cluster | None
 ) -> Replicator:
     return _RemoteEngine(engine_type, scenario, seed, follow) if cluster else engine_type(scenario, seed, follow)
@@ -120,14 +120,14 @@ def engine_named(name: str) -> type[Engine]:
     return CompiledEngine
 
 
-def work(scenario: Scenario) -> float:
+def replication_cost(scenario: Scenario) -> float:
     """Returns the cost of one replication, in events."""
     return _expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
 
 
-def budgeted_work(scenario: Scenario, follow: bool) -> float:
+def budgeted_cost(scenario: Scenario, follow: bool) -> float:
     """Returns the same, or more if much could happen after the horizon, such as a large surge of releases."""
-    return max(work(scenario), _max_events(scenario, follow) / (2 * (1 + FOLLOWED_HORIZONS)))
+    return max(replication_cost(scenario), _max_events(scenario, follow) / (2 * (1 + EXTRA_HORIZONS)))
 
 
 def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int | None) -> Iterator[range]:
@@ -138,9 +138,9 @@ def blocks(engine_type: type[Engine], scenario: Scenario, first: int, end: int |
 
 
 def _block_length(engine_type: type[Engine], scenario: Scenario) -> int:
-    usual = min(engine_type.block_work / work(scenario), _BLOCK_VALUES / _observations(scenario))
+    usual = min(engine_type.block_work / replication_cost(scenario), _BLOCK_VALUES / _observations(scenario))
     # Every block clears and merges a histogram for each cohort, so many cohorts need longer blocks to pay for that.
-    scale = min(max(len(scenario.times) * len(scenario.products) / _USUAL_COHORTS, 1), _MAX_SCALE)
+    scale = min(max(len(scenario.times) * len(scenario.products) / _DEFAULT_COHORTS, 1), _MAX_SCALE)
     return max(1, int(min(usual * scale, _MAX_BLOCK_VALUES / _observations(scenario))))
 
 
@@ -171,18 +171,20 @@ def _machines(station: Station) -> int:
 
 
 def _expected_jobs(scenario: Scenario, until: float) -> float:
-    return float(timetable.planned(scenario, until).sum()) + sum(product.initial_wip for product in scenario.products)
+    return float(timetable.cumulative_releases(scenario, until).sum()) + sum(
+        product.initial_wip for product in scenario.products
+    )
 
 
 def _expected_events(scenario: Scenario, until: float) -> float:
-    events, network, planned = 0.0, network_of(scenario), timetable.planned(scenario, until)
+    events, network, planned = 0.0, network_of(scenario), timetable.cumulative_releases(scenario, until)
     for product, steps, released in zip(scenario.products, network.routes, planned, strict=True):
         steps_left = routing.flow(product).steps_left
         # A job of the initial WIP counts as at least a whole route.
         waiting = np.maximum(steps_left, steps_left[0]) @ network.initial_wip[steps]
         events += float(released * steps_left[0] + waiting)
-    for demand in demands(scenario):
-        events += float(integral(timetable.points_of(demand.stream.releases.rate, scenario), until))
+    for demand in simulated_demands(scenario):
+        events += float(integral(timetable.points_of(demand.dummy_product.releases.rate, scenario), until))
     for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
         failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
         switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
@@ -205,21 +207,21 @@ class Size(NamedTuple):
     machines: int
 
 
-def size(scenario: Scenario, follow: bool) -> Size:
+def replication_size(scenario: Scenario, follow: bool) -> Size:
     jobs = _expected_jobs(scenario, last_time(scenario, follow))
     return Size(jobs, _max_events(scenario, follow), sum(map(_machines, scenario.stations)))
 
 
-def refuse_excess(scenario: Scenario, follow: bool) -> None:
+def check_size_limits(scenario: Scenario, follow: bool) -> None:
     """Raises `InputError` if one replication would be too large."""
-    (jobs, events, machines), multiple = size(scenario, follow), work_multiple()
+    (jobs, events, machines), multiple = replication_size(scenario, follow), work_limit_factor()
     remedy = (
         "Check the horizon, releases and breakdowns against the time unit, and any rework. Or count in larger lots."
     )
     for amount, limit, what, advice in (
         (jobs, _COUNTABLE_JOBS, "jobs", remedy),
-        (jobs, _MAX_JOBS * multiple, "jobs", f"{remedy} {RAISING}"),
-        (events, _MAX_EVENTS * multiple, "events", f"{remedy} {RAISING}"),
+        (jobs, _MAX_JOBS * multiple, "jobs", f"{remedy} {HOW_TO_RAISE_LIMIT}"),
+        (events, _MAX_EVENTS * multiple, "events", f"{remedy} {HOW_TO_RAISE_LIMIT}"),
         (machines, _MAX_MACHINES, "machines", "Give the stations fewer machines."),
     ):
         if amount > limit:

@@ -123,9 +123,9 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
     return {
         **by_product("wip", wip),
         **by_station("wip", mean("station_wip")),
-        Key("wip_sd"): Curve.bare(np.sqrt(means.variance("wip")[0])),
-        Key("wip_p05"): Curve.bare(tally.wip_counts.percentile(0.05)),
-        Key("wip_p95"): Curve.bare(tally.wip_counts.percentile(0.95)),
+        Key("wip_sd"): Curve.without_interval(np.sqrt(means.variance("wip")[0])),
+        Key("wip_p05"): Curve.without_interval(tally.wip_counts.percentile(0.05)),
+        Key("wip_p95"): Curve.without_interval(tally.wip_counts.percentile(0.95)),
         **by_product("released", mean("released")),
         **by_product("output", mean("output")),
         **by_product("scrap", mean("scrap") if "scrap" in tally.sums else none),
@@ -164,7 +164,7 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
     }
 
 
-def overtime(by_point: Floats) -> Floats:
+def overtime_share(by_point: Floats) -> Floats:
     """[station]: the share of its work and setups that is done off shift, given `Runs.spent`."""
     spent = by_point[-1]
     off_shift = spent[:, OVERTIME] + spent[:, OVERTIME_SETUP]

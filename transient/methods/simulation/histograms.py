@@ -15,7 +15,7 @@ from transient._util.jit import inlined, kernel
 # A bin keeps its extremes, so a percentile is exact for constant times and close for any smooth distribution.
 BIN = np.dtype([("count", np.int64), ("least", np.float64), ("most", np.float64)])
 PAGE = 8  # bins
-USUAL_PAGES = 2**16  # for a block of replications to start with
+DEFAULT_PAGES = 2**16  # for a block of replications to start with
 
 
 class Histograms(NamedTuple):

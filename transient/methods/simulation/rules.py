@@ -15,8 +15,8 @@ from transient.scenario import distributions, policy
 from transient.scenario.distributions import Distribution, quantile_table
 from transient.scenario.network import Network
 from transient.scenario.products import Product, Releases, Step
-from transient.scenario.profiles import FOLLOWED_HORIZONS
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.profiles import EXTRA_HORIZONS
+from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
 
 # A machine's phase with its current jobs. It is HOLDING when they are finished and cannot move on.
@@ -51,7 +51,7 @@ def code_of(what: str, name: str, codes: Mapping[Any, int]) -> int:
     return codes[name]
 
 
-class Warmed(Scenario):
+class WarmUpScenario(Scenario):
     """A scenario with a warm-up before it, for the engines only. Its `times` count from the start of the warm-up."""
 
     warm_up: float
@@ -71,12 +71,16 @@ class Warmed(Scenario):
 
 def keeps_lead_times(scenario: Scenario) -> bool:
     """Whether an extra cohort holds the pooled jobs again, timed from their release and not from their entry."""
-    return isinstance(scenario, Warmed) and scenario.pooled and bool(gates(scenario))
+    return isinstance(scenario, WarmUpScenario) and scenario.pooled and bool(stations_with_backlog(scenario))
 
 
-def cohorts(scenario: Scenario, points: int) -> int:
+def cohort_count(scenario: Scenario, points: int) -> int:
     """Returns the number of cohorts whose cycle times are recorded."""
-    return min(points, 2 + keeps_lead_times(scenario)) if isinstance(scenario, Warmed) and scenario.pooled else points
+    return (
+        min(points, 2 + keeps_lead_times(scenario))
+        if isinstance(scenario, WarmUpScenario) and scenario.pooled
+        else points
+    )
 
 
 def instant(scenario: Scenario) -> float:
@@ -86,8 +90,8 @@ def instant(scenario: Scenario) -> float:
 
 def last_time(scenario: Scenario, follow: bool) -> float:
     """Returns the latest end of a run. With `follow`, it goes on past the horizon to finish the last jobs."""
-    reported = scenario.points[-1] if isinstance(scenario, Warmed) else scenario.horizon
-    return scenario.horizon + reported * FOLLOWED_HORIZONS * follow + instant(scenario)
+    reported = scenario.points[-1] if isinstance(scenario, WarmUpScenario) else scenario.horizon
+    return scenario.horizon + reported * EXTRA_HORIZONS * follow + instant(scenario)
 
 
 def release_gaps(product: Product) -> tuple[Distribution, Distribution]:
@@ -107,11 +111,11 @@ class SimulatedDemand(NamedTuple):
     """A demand that the engines generate job by job."""
 
     product: int
-    stream: Product  # a dummy product, whose releases are the jobs that fall due
+    dummy_product: Product  # a dummy product, whose releases are the jobs that fall due
     exact: bool  # a job falls due each time that the cumulative rate reaches a whole number
 
 
-def demands(scenario: Scenario) -> list[SimulatedDemand]:
+def simulated_demands(scenario: Scenario) -> list[SimulatedDemand]:
     """Returns the random demands, or all demands if a policy watches stock."""
     found, watched = [], policy.watches_demand(scenario)
     for index, product in enumerate(scenario.products):
@@ -123,7 +127,7 @@ def demands(scenario: Scenario) -> list[SimulatedDemand]:
     return found
 
 
-def leaders(scenario: Scenario) -> dict[int, int]:
+def followed_products(scenario: Scenario) -> dict[int, int]:
     """Maps each product whose demand follows the output of another product to that other product."""
     position = {product.name: index for index, product in enumerate(scenario.products)}
     return {at: position[x.demand.follows] for at, x in enumerate(scenario.products) if x.demand and x.demand.follows}
@@ -139,14 +143,16 @@ class Copula(NamedTuple):
 
 def time_copula(time: Distribution) -> Copula:
     table = quantile_table(time)
-    return Copula(table, distributions.scores(len(table)), distributions.memory_for(table, time.autocorrelation or 0.0))
+    return Copula(
+        table, distributions.normal_scores(len(table)), distributions.memory_for(table, time.autocorrelation or 0.0)
+    )
 
 
 def gap_copula(product: Product) -> Copula:
     """Its first time is the gap that covers time 0."""
     table = quantile_table(product.releases.gaps)
     correlation = distributions.memory_for(table, product.releases.autocorrelation or 0.0)
-    return Copula(table, distributions.covering_scores(table), correlation)
+    return Copula(table, distributions.length_biased_scores(table), correlation)
 
 
 def has_machine_streams(step: Step, station: Station) -> bool:

@@ -10,9 +10,9 @@ from functools import partial
 
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
-from transient._util.errors import memory_explained
-from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, refuse_total
-from transient.methods.parallel import connected, in_order
+from transient._util.errors import explain_memory_errors
+from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, check_total_work
+from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
 from transient.methods.simulation import deadlock, estimates
 from transient.methods.simulation.control_variates import ControlPeriods, control_periods
@@ -22,13 +22,13 @@ from transient.methods.simulation.engines import (
     Replicator,
     block_bytes,
     blocks,
-    budgeted_work,
+    budgeted_cost,
     bundles,
-    refuse_excess,
-    replicator,
+    check_size_limits,
+    make_replicator,
 )
-from transient.methods.simulation.rules import Warmed
-from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW
+from transient.methods.simulation.rules import WarmUpScenario
+from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import Tally
 from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
@@ -36,29 +36,29 @@ from transient.scenario.schema import Scenario
 _DEFAULT_PRECISION = 0.01
 
 
-@memory_explained()
+@explain_memory_errors()
 def simulate(
-    engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: Warmed | None = None
+    engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: WarmUpScenario | None = None
 ) -> Forecast:
     """If `warmed` is given, the engine runs that, and `scenario` is the part after its warm-up."""
-    refuse_excess(run := warmed or scenario, options.follow)
-    cost = budgeted_work(run, options.follow)
-    most = most_replications(engine_type.default_work, cost, options)
+    check_size_limits(run := warmed or scenario, options.follow)
+    cost = budgeted_cost(run, options.follow)
+    most = max_replications(engine_type.default_work, cost, options)
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
             if so_far.share >= 1:
                 break
             if options.report:
-                forecast = partial(forecast_of, engine_type, scenario, tally, options)
+                forecast = partial(build_forecast, engine_type, scenario, tally, options)
                 options.report(so_far._replace(forecast=forecast if tally.replications > 1 else None))
-    return forecast_of(engine_type, scenario, tally, options)
+    return build_forecast(engine_type, scenario, tally, options)
 
 
-def most_replications(usual_work: float, cost: float, options: RunOptions) -> int | None:
+def max_replications(usual_work: float, cost: float, options: RunOptions) -> int | None:
     """Returns None if only a precision ends the run. `cost` is that of one replication, in events."""
     most = max(2, int(usual_work / cost)) if options.replications is options.precision is None else options.replications
-    refuse_total(cost * (most or MIN_REPLICATIONS))
+    check_total_work(cost * (most or MIN_REPLICATIONS))
     return most
 
 
@@ -72,11 +72,11 @@ def progress(replications: int, precision: float, most: int | None, cost: float,
             narrowed = ((options.precision or _DEFAULT_PRECISION) / precision) ** 2 if precision else 1.0
             share = max(share, min(narrowed, replications / MIN_REPLICATIONS))
             if most is None and replications >= MIN_REPLICATIONS:
-                refuse_total(cost * replications / max(share, 1e-30))
+                check_total_work(cost * replications / max(share, 1e-30))
     return Progress("Simulating", share, detail)
 
 
-def forecast_of(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Forecast:
+def build_forecast(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Forecast:
     return Forecast(
         scenario=scenario,
         method=engine_type.method,
@@ -94,14 +94,14 @@ def _running_totals(
 ) -> Generator[Tally, None, None]:
     # A fixed number of replications uses no control variates, so that two plans agree exactly until they differ.
     periods = control_periods(scenario) if options.replications is None else None
-    with connected(options.scheduler) as cluster:
-        engine = replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
-        if isinstance(run, Warmed):
+    with connect_cluster(options.scheduler) as cluster:
+        engine = make_replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
+        if isinstance(run, WarmUpScenario):
             engine = AfterWarmUp(scenario, engine, run.warm_up)
         parts, size = bundles(run, blocks(engine_type, run, 0, most)), block_bytes(engine_type, run)
         tasks = (partial(_run_bundle, engine, each, periods) for each in parts)
         try:
-            with closing(in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
+            with closing(run_in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
                 total = next(tallies)
                 yield total
                 for tally in tallies:
@@ -128,25 +128,25 @@ def _deadlock_warnings(scenario: Scenario, tally: Tally) -> Iterator[Diagnostic]
             f"In {tally.standstills:,} of {total}, jobs waited all through the last quarter of the plan while no "
             f"machine worked. The control policy may have stopped the factory for good: check what it holds.",
         )
-    if first := tally.deadlocks[FOR_GOOD]:
+    if first := tally.deadlocks[PERMANENT]:
         yield Diagnostic.warning(
             "deadlock-after-horizon",
-            f"{counts[FOR_GOOD]:,} of {total} deadlocked after the horizon, the first "
-            f"{deadlock.where_and_when(scenario, first)}. The jobs that were caught have no cycle time, and a longer "
-            f"horizon or more replications may be refused.",
+            f"{counts[PERMANENT]:,} of {total} deadlocked after the horizon, the first "
+            f"{deadlock.describe_deadlock(scenario, first)}. The jobs that were caught have no cycle time, and a "
+            f"longer horizon or more replications may be refused.",
         )
-    if first := tally.deadlocks[FOR_NOW]:
+    if first := tally.deadlocks[TEMPORARY]:
         yield Diagnostic.warning(
             "temporary-deadlock",
-            f"{counts[FOR_NOW]:,} of {total} deadlocked with the machines then on shift, the first "
-            f"{deadlock.where_and_when(scenario, first)}. Those stations stand still until more machines come on, "
+            f"{counts[TEMPORARY]:,} of {total} deadlocked with the machines then on shift, the first "
+            f"{deadlock.describe_deadlock(scenario, first)}. Those stations stand still until more machines come on, "
             f"and the curves include that. Raise or remove the buffer of one of them.",
         )
 
 
 def _warnings(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Iterator[Diagnostic]:
     yield from _deadlock_warnings(scenario, tally)
-    yield from overtime_warnings(scenario, estimates.overtime(tally.spent))
+    yield from overtime_warnings(scenario, estimates.overtime_share(tally.spent))
     if tally.lateness_check:
         yield from tally.lateness_check.warnings(scenario)
     if steps := int((estimates.unfinished_share(tally) > MAX_UNFINISHED_SHARE).any(axis=0).sum()):

@@ -7,14 +7,20 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Integers, Records
 from transient._util.jit import inlined
 from transient.methods.simulation import rules
-from transient.methods.simulation.histograms import USUAL_PAGES, Histograms, add_duration, bin_number, empty_histograms
-from transient.methods.simulation.rules import ACTIVITIES, Warmed, cohorts, last_time
+from transient.methods.simulation.histograms import (
+    DEFAULT_PAGES,
+    Histograms,
+    add_duration,
+    bin_number,
+    empty_histograms,
+)
+from transient.methods.simulation.rules import ACTIVITIES, WarmUpScenario, cohort_count, last_time
 from transient.scenario import routing, timetable
 from transient.scenario.pricing import has_demand, has_random_demand
 from transient.scenario.products import Product
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.schema import Scenario, stations_with_backlog
 
-FOR_GOOD, FOR_NOW = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
+PERMANENT, TEMPORARY = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
 
 
 class Deliveries(NamedTuple):
@@ -40,11 +46,14 @@ class Deliveries(NamedTuple):
 
 def _empty_deliveries(scenario: Scenario, points: int, replications: int) -> Deliveries:
     products = scenario.products if has_demand(scenario) else ()
-    corners, leaders = [timetable.due_corners(each, scenario) for each in products], rules.leaders(scenario)
+    corners, leaders = (
+        [timetable.demand_breakpoints(each, scenario) for each in products],
+        rules.followed_products(scenario),
+    )
     times, jobs = np.concatenate([np.zeros((2, 0)), *corners], axis=1)
     firsts = np.cumsum([0, *(each.shape[1] for each in corners)], dtype=np.int64)
     return Deliveries(
-        overdue=np.zeros((replications, len(products), cohorts(scenario, points))),
+        overdue=np.zeros((replications, len(products), cohort_count(scenario, points))),
         tardiness=np.zeros((replications, len(products))),
         latest=np.zeros((replications, len(products), 2)),
         times=np.ascontiguousarray(times),
@@ -54,7 +63,7 @@ def _empty_deliveries(scenario: Scenario, points: int, replications: int) -> Del
         random=np.array([bool(each.demand and each.demand.is_random) for each in products], dtype=np.bool_),
         leaders=np.array([leaders.get(at, -1) for at in range(len(products))], dtype=np.int64),
         instant=float(rules.instant(scenario)),
-        warmed=isinstance(scenario, Warmed) and scenario.warm_up > 0,
+        warmed=isinstance(scenario, WarmUpScenario) and scenario.warm_up > 0,
     )
 
 
@@ -124,14 +133,14 @@ class Runs(NamedTuple):
         return self.histograms.in_full()
 
 
-def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = USUAL_PAGES) -> Runs:
+def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = DEFAULT_PAGES) -> Runs:
     stations, products = len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
     shortest = min(map(_shortest_route_time, scenario.products)) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
-    groups = cohorts(scenario, points)
-    scrapping = any(map(routing.scraps, scenario.products))
+    groups = cohort_count(scenario, points)
+    scrapping = any(map(routing.has_scrap, scenario.products))
     return Runs(
         initial_wip=np.tile([float(product.initial_wip) for product in scenario.products], (replications, 1)),
         station_wip=np.zeros((replications, stations, points)),
@@ -140,7 +149,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         released=np.zeros((replications, products, points)),
         output=np.zeros((replications, products, points)),
         scrap=np.zeros((replications, products * scrapping, points)),
-        backlog=np.zeros((replications, products * bool(gates(scenario)), points)),
+        backlog=np.zeros((replications, products * bool(stations_with_backlog(scenario)), points)),
         demanded=np.zeros((replications, products * has_random_demand(scenario), points)),
         scrapped=np.zeros((products, groups)),
         finished=np.zeros((replications, products, groups)),

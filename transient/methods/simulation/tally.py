@@ -11,7 +11,7 @@ from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.control_variates import ControlPeriods, ControlSums
 from transient.methods.simulation.histograms import WipCounts
-from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW, Runs, product_wip
+from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, product_wip
 from transient.scenario import policy
 from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
@@ -60,8 +60,8 @@ class Tally:
             self.controls.products["step_output"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
-        self.deadlocks = [deadlock.first_in(runs, kind) for kind in (FOR_GOOD, FOR_NOW)]
-        self.lateness_check = UnseenLateness(scenario, runs) if has_demand(scenario) else None
+        self.deadlocks = [deadlock.first_deadlock(runs, kind) for kind in (PERMANENT, TEMPORARY)]
+        self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
         self.standstills = 0
         if scenario.control.in_force:  # a factory that has met its demand is meant to stop
             behind = observed["late"][:, 0, -1] > 0 if policy.watches_demand(scenario) else True
@@ -88,7 +88,7 @@ class Tally:
         self.wip_counts.merge(other.wip_counts)
 
 
-class UnseenLateness:
+class LatenessCheck:
     """Compares the lateness that the reported points count with the true lateness, to warn of too long a step.
 
     It holds sums over replications for each product. Lateness is in jobs times time.
@@ -106,7 +106,7 @@ class UnseenLateness:
         self.cost = sum(float((weights * jobs.sum(axis=0)).sum()) for weights, jobs in parts)
         self.replications = len(gaps)
 
-    def merge(self, other: "UnseenLateness") -> None:
+    def merge(self, other: "LatenessCheck") -> None:
         self.sums += other.sums
         self.cost += other.cost
         self.replications += other.replications
@@ -142,7 +142,7 @@ def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:
     due = pricing.due_in(runs.demanded)
     stock, late = pricing.stock_and_late(runs.output, due)
     if has_demand(scenario):
-        found = {"stock": _with_total(stock * pricing.wanted[:, None]), "late": _with_total(late)}
+        found = {"stock": _with_total(stock * pricing.has_demand[:, None]), "late": _with_total(late)}
         found["on_time"] = (found["late"] == 0) * 1.0
         found["missed"] = _with_total(runs.deliveries.overdue.cumsum(axis=2) + late)
         found |= {"demand": _with_total(due)} if runs.demanded.size else {}

@@ -9,18 +9,18 @@ from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.compiled.records import DONE, SCRAP
-from transient.methods.simulation.engines import refuse_excess
+from transient.methods.simulation.engines import check_size_limits
 from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
-_MOST_ROWS = 5_000_000
-_USUAL_FRAMES = 2400
-_MOST_CELLS = 500_000  # frames times stations
+_MAX_ROWS = 5_000_000
+_DEFAULT_FRAMES = 2400
+_MAX_CELLS = 500_000  # frames times stations
 
 
-class Film(NamedTuple):
+class Animation(NamedTuple):
     """The state of one replication at each frame of an animation."""
 
     times: Floats
@@ -32,9 +32,9 @@ class Film(NamedTuple):
     stations: Records  # [station, frame], each a `records.FRAME`
 
 
-def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MOST_ROWS) -> pd.DataFrame:
+def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MAX_ROWS) -> pd.DataFrame:
     """Returns a row for each finished operation, in order of their ends. A forecast with this seed has the same run."""
-    refuse_excess(scenario, follow=False)
+    check_size_limits(scenario, follow=False)
     engine, replications = CompiledEngine(scenario, seed, follow=False), range(replication, replication + 1)
     count = int(engine.run(replications).operations[0])
     if count > most_rows:
@@ -83,17 +83,17 @@ def _step_names(product: Product) -> list[str]:
     return [f"{name} (step {at + 1})" if repeated[at] else name for at, name in enumerate(names)]
 
 
-def camera(scenario: Scenario, seed: int) -> CompiledEngine:
+def animation_engine(scenario: Scenario, seed: int) -> CompiledEngine:
     """Returns an engine that reports at every frame. A forecast with this seed has the same replications."""
-    refuse_excess(scenario, follow=False)
-    frames = min(_USUAL_FRAMES, _MOST_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
+    check_size_limits(scenario, follow=False)
+    frames = min(_DEFAULT_FRAMES, _MAX_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
     return CompiledEngine(scenario.model_copy(update={"step": scenario.horizon / frames}), seed, follow=False)
 
 
-def shoot(engine: CompiledEngine, replication: int) -> Film:
+def record_animation(engine: CompiledEngine, replication: int) -> Animation:
     runs, state = engine.run_with_state(range(replication, replication + 1), animate=True)
     released, output, scrap, backlog = (
         counts[0].sum(axis=0).astype(np.int64) for counts in (runs.released, runs.output, runs.scrap, runs.backlog)
     )
     wip = runs.station_wip[0].astype(np.int64)
-    return Film(engine.scenario.times, released, output, scrap, backlog, wip, state.frames.T)
+    return Animation(engine.scenario.times, released, output, scrap, backlog, wip, state.frames.T)

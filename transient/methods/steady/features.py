@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from transient._util.arrays import Floats
-from transient.methods.analytic.network import chance_of_waiting
+from transient.methods.analytic.erlang import erlang_c
 from transient.methods.steady import formulas, times
 from transient.methods.steady.formulas import Number
 from transient.methods.steady.times import BURSTS, DISPERSION, LAG1, MOMENTS, SCV, SPANS, burstiness, dispersion
@@ -130,7 +130,7 @@ class StationInputs(NamedTuple):
         bursts = [burstiness(self.arrivals, span * factor) for factor in (0.3, 1, 4)]
         arrivals = np.sqrt(arrivals * sum(bursts) / 3)
         mean = formulas.two_moment_wait(self.load, self.machines, arrivals, service) * self.size_factor
-        chance, ones = chance_of_waiting(self.load, self.machines), np.ones_like(mean)
+        chance, ones = erlang_c(self.load, self.machines), np.ones_like(mean)
         estimate = encode_waits(_columns(mean, chance, ones, 0 * ones, ones[..., None] * EXPONENTIAL_QUANTILES))
         dispersions = [_log_scv(dispersion(self.arrivals, span * factor)) for factor in (0.2, 1, 6)]
         short_range = encode_descriptors(self.arrivals)[..., : BURSTS.start + 2]

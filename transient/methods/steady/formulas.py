@@ -3,7 +3,7 @@
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.methods.analytic.network import chance_of_waiting
+from transient.methods.analytic.erlang import erlang_c
 from transient.methods.steady.times import WEIGHTS, TimeDistribution
 
 Number = float | Floats
@@ -15,7 +15,7 @@ def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service
     both = np.maximum(arrival_scv + service_scv, 1e-12)
     smoothness = np.maximum(1 - arrival_scv, 0)
     correction = np.exp(-2 * (1 - load) * smoothness**2 / (3 * load * both))
-    return np.asarray(both / 2 * correction * chance_of_waiting(load, machines) / (machines * (1 - load)))
+    return np.asarray(both / 2 * correction * erlang_c(load, machines) / (machines * (1 - load)))
 
 
 def rank_factors(ranks: Floats | Integers, loads: Floats) -> Floats:

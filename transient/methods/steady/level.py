@@ -19,7 +19,7 @@ from transient.scenario.profiles import integral
 from transient.scenario.repeating import Repeating, RepeatingMachines, Shifts, as_number, values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
-from transient.scenario.workload import offer_of
+from transient.scenario.workload import workload_of
 
 FULL = 1 - 1e-9  # a load of exactly 100% counts as full, however it is rounded
 _LOAD_TOLERANCE = 0.01  # a load that differs from that of `check` by this much is explained
@@ -37,11 +37,11 @@ class NoSteadyState(InputError):
     """The factory never settles, so no method has a quote for it."""
 
 
-class TooSlow(InputError):
+class SettlesTooSlowly(InputError):
     """The factory may settle, but it would take too long to simulate that."""
 
 
-class Level(NamedTuple):
+class LevelScenario(NamedTuple):
     """The given scenario, its level counterpart, and the flows and loads of the latter."""
 
     given: Scenario
@@ -72,9 +72,9 @@ class Level(NamedTuple):
         return (*_leveling_warnings(self.given, self.rates), *self.load_diagnostics)
 
 
-def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
+def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     """Returns the level scenario at a multiple of the plan's mean rates."""
-    rates = scale * timetable.planned(scenario, [scenario.horizon])[:, 0] / scenario.horizon
+    rates = scale * timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0] / scenario.horizon
     if not rates.any():
         raise InputError("The plan releases nothing, so the factory settles empty. Give a product a release rate.")
     network = network_of(scenario)
@@ -92,14 +92,14 @@ def level_of(scenario: Scenario, scale: float = 1.0) -> Level:
         products.append(product.model_copy(update=changes))
     stations = tuple(_with_repeating_machines(station, scenario) for station in scenario.stations)
     level = scenario.model_copy(update={"products": tuple(products), "stations": stations})
-    offer = offer_of(level)
+    offer = workload_of(level)
     work = offer.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         loads = np.where(work > 0, work / [mean_machines(each, scenario) for each in stations], 0.0)
-    return Level(scenario, level, rates, offer.visits, offer.setup_chances(), work, loads)
+    return LevelScenario(scenario, level, rates, offer.visits, offer.setup_chances(), work, loads)
 
 
-def require_room(level: Level) -> None:
+def require_stable(level: LevelScenario) -> None:
     """Raises `NoSteadyState` if any station's load is 100% or more."""
     full = [int(index) for index in np.argsort(-level.loads, kind="stable") if level.loads[index] >= FULL]
     if not full:
@@ -126,7 +126,7 @@ def require_room(level: Level) -> None:
     raise NoSteadyState(" ".join([refusal, *notes, remedy]))
 
 
-def load_notes(level: Level, among: Sequence[int] | None = None) -> list[str]:
+def load_notes(level: LevelScenario, among: Sequence[int] | None = None) -> list[str]:
     """Explains why `check` gives these stations other loads, if it does. `level` must have a scale of 1."""
     scenario, planned = level.given, check(level.given).mean_load
     indices = np.argsort(-level.loads, kind="stable").tolist() if among is None else among
@@ -144,11 +144,11 @@ def load_notes(level: Level, among: Sequence[int] | None = None) -> list[str]:
     ]
 
 
-def _load_causes(level: Level, at: int) -> Iterator[str]:
+def _load_causes(level: LevelScenario, at: int) -> Iterator[str]:
     scenario, station, plan = level.given, level.given.stations[at], check(level.given)
     visiting = level.visits[:, at] > 0
-    if not np.allclose(plan.offer.setup_chances()[visiting, at], level.setup_chances[visiting, at], atol=1e-6):
-        how = "more" if (level.setup_chances - plan.offer.setup_chances())[:, at] @ level.rates > 0 else "fewer"
+    if not np.allclose(plan.workload.setup_chances()[visiting, at], level.setup_chances[visiting, at], atol=1e-6):
+        how = "more" if (level.setup_chances - plan.workload.setup_chances())[:, at] @ level.rates > 0 else "fewer"
         yield f"Level releases mix the products one job at a time, which takes {how} setups than the plan does."
     if not np.allclose(plan.mean_rates[visiting], level.rates[visiting], rtol=1e-6, atol=0):
         yield "Level releases count all of the last orders, though part of their work falls after the horizon."

@@ -17,36 +17,36 @@ from scipy.special import stdtrit
 from transient._util import wording
 from transient._util.arrays import Floats, Records
 from transient._util.diagnostics import Diagnostic
-from transient.methods import features
-from transient.methods.options import Progress, RunOptions, refuse_total
-from transient.methods.parallel import in_order
+from transient.methods.options import Progress, RunOptions, check_total_work
+from transient.methods.parallel import run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.deadlock import DeadlockError, at_risk
-from transient.methods.simulation.engines import refuse_excess
+from transient.methods.simulation.deadlock import DeadlockError, stations_at_risk
+from transient.methods.simulation.engines import check_size_limits
 from transient.methods.simulation.histograms import merge_bins
-from transient.methods.simulation.rules import Warmed, keeps_lead_times
+from transient.methods.simulation.rules import WarmUpScenario, keeps_lead_times
 from transient.methods.simulation.runs import product_wip
 from transient.methods.steady import qna
-from transient.methods.steady.level import Level, NoSteadyState, TooSlow, has_buffers
+from transient.methods.steady.level import LevelScenario, NoSteadyState, SettlesTooSlowly, has_buffers
 from transient.methods.steady.network import queueing_network
+from transient.methods.support import assumptions
 from transient.results.forecast import Key
 from transient.results.steady_state import Cdf, Figure, SteadyState
 from transient.scenario import policy
 from transient.scenario.network import network_of
 from transient.scenario.repeating import Repeating
-from transient.scenario.schema import gates
+from transient.scenario.schema import stations_with_backlog
 
 _PILOTS = 8  # replications that show whether a warm-up is long enough
 _WARM_UP_GROWTH = 5  # the factor by which a warm-up that is too short is lengthened
 _WARM_UP_TRIES = 3
-USUAL_EVENTS = 3e5  # the fewest in a replication, so that starting one costs little
+DEFAULT_EVENTS = 3e5  # the fewest in a replication, so that starting one costs little
 _MAX_EVENTS = 2.5e8  # in a replication
 _MAX_SHIFT_POINTS = 25_000
-MOST_POINTS = 10_000  # times at which the queues are sampled
+MAX_POINTS = 10_000  # times at which the queues are sampled
 _MAX_CELLS = 200_000  # those times, multiplied by the number of stations and products
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
-_USUAL_PRECISION = 0.005
+_DEFAULT_PRECISION = 0.005
 _MIN_RUNS = 20  # before the precision is trusted, because fewer can agree by chance
 _MEAN_FIELDS = ("wip", "station_wip", "backlog", "throughput")
 
@@ -73,7 +73,7 @@ class _WarmUp(NamedTuple):
     pilots: list[_LongRun]
 
 
-def first_warm_up(level: Level) -> float:
+def first_warm_up(level: LevelScenario) -> float:
     """Returns five relaxation times of the slowest queue in heavy traffic, plus time for jobs to pass through."""
     network, scenario = queueing_network(level), level.scenario
     scvs, burstiest = qna.arrival_scvs(network), max(source.gaps.scv for source in network.sources)
@@ -95,36 +95,36 @@ def first_warm_up(level: Level) -> float:
     return float(5 * max(relaxations) + 4 * (processing + queued / level.rates.sum()) + 2 * max(cycles))
 
 
-def _events_per_time(level: Level) -> float:
+def _events_per_time(level: LevelScenario) -> float:
     failing = [(each.most_machines, each.breakdowns) for each in level.scenario.stations if each.breakdowns]
     return float(level.arrivals.sum()) + sum(2 * count / (x.uptime.mean + x.repair.mean) for count, x in failing)
 
 
-def _replication_scenario(level: Level, warm_up: float) -> Warmed | None:
+def _replication_scenario(level: LevelScenario, warm_up: float) -> WarmUpScenario | None:
     """Returns the scenario of one replication, or None if it would be too long to simulate."""
     scenario, event_rate = level.scenario, _events_per_time(level)
     patterns = [each.machines for each in scenario.stations if isinstance(each.machines, Repeating)]
     shift_rate = sum(len(each.pattern) / each.repeat_every for each in patterns)
-    length = max(min(20 * warm_up, 5e6 / event_rate), USUAL_EVENTS / event_rate, 3 * warm_up)
+    length = max(min(20 * warm_up, 5e6 / event_rate), DEFAULT_EVENTS / event_rate, 3 * warm_up)
     if patterns:
         length = max(min(length, _MAX_SHIFT_POINTS / shift_rate), 3 * warm_up)
         longest = max(each.repeat_every for each in patterns)
         length = math.ceil(length / longest) * longest
     if (warm_up + length) * event_rate > _MAX_EVENTS or (warm_up + length) * shift_rate > 20 * _MAX_SHIFT_POINTS:
         return None
-    points = max(min(MOST_POINTS, _MAX_CELLS // (len(scenario.stations) + len(scenario.products))), 20)
+    points = max(min(MAX_POINTS, _MAX_CELLS // (len(scenario.stations) + len(scenario.products))), 20)
     # Unevenly spaced, so that they do not fall in step with shifts or with paced releases.
     inner = (np.arange(points) + (0.5 + _GOLDEN_RATIO * np.arange(points) ** 2) % 1) * (length / points)
-    return Warmed.of(scenario, warm_up, [0.0, *inner.tolist(), length], pooled=True)
+    return WarmUpScenario.of(scenario, warm_up, [0.0, *inner.tolist(), length], pooled=True)
 
 
-def find_warm_up(level: Level, options: RunOptions) -> _WarmUp:
+def find_warm_up(level: LevelScenario, options: RunOptions) -> _WarmUp:
     """Lengthens the warm-up until the pilot replications show no trend."""
     warm_up, pilots = first_warm_up(level), list[_LongRun]()
     for _ in range(_WARM_UP_TRIES):
         if (warmed := _replication_scenario(level, warm_up)) is None:
             break
-        refuse_excess(warmed, follow=False)
+        check_size_limits(warmed, follow=False)
         engine, pilots = CompiledEngine(warmed, options.chosen_seed, follow=True), []
         with closing(_replications(engine, 0, options)) as runs:
             for run in itertools.islice(runs, _PILOTS):
@@ -136,12 +136,16 @@ def find_warm_up(level: Level, options: RunOptions) -> _WarmUp:
             fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
             return _WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
         warm_up *= _WARM_UP_GROWTH
-    raise NoSteadyState(_never_settles_message(level, pilots)) if pilots else TooSlow(_too_slow_message(level, warm_up))
+    raise (
+        NoSteadyState(_never_settles_message(level, pilots))
+        if pilots
+        else SettlesTooSlowly(_too_slow_message(level, warm_up))
+    )
 
 
 def _replications(engine: CompiledEngine, first: int, options: RunOptions) -> Generator[_LongRun, None, None]:
     try:
-        yield from in_order((partial(_replicate, engine, number) for number in itertools.count(first)), options)
+        yield from run_in_order((partial(_replicate, engine, number) for number in itertools.count(first)), options)
     except DeadlockError as error:
         raise NoSteadyState(f"There is no steady state, since in a long run the factory stops. {error}") from None
     finally:
@@ -189,7 +193,7 @@ def _has_trend(runs: list[_LongRun]) -> bool:
     return bool(growth.mean() > max(margin, 0.02 * jobs) or np.any(stuck))
 
 
-def _never_settles_message(level: Level, runs: list[_LongRun]) -> str:
+def _never_settles_message(level: LevelScenario, runs: list[_LongRun]) -> str:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
     cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
     if level.scenario.control.in_force:
@@ -200,7 +204,7 @@ def _never_settles_message(level: Level, runs: list[_LongRun]) -> str:
     )
 
 
-def _too_slow_message(level: Level, warm_up: float) -> str:
+def _too_slow_message(level: LevelScenario, warm_up: float) -> str:
     busiest, scenario = int(np.argmax(level.loads)), level.scenario
     beyond_formulas = scenario.control.in_force or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
     return (
@@ -252,10 +256,10 @@ class _Totals:
         return max(float(half[0] / mean[0]) for mean, half in (self.ratios[x].estimate() for x in self.bins))
 
 
-def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
+def solve(level: LevelScenario, options: RunOptions, work: float) -> SteadyState:
     """If the options give no precision, it stops at the usual precision or after `work` times the usual work."""
     start = find_warm_up(level, options)
-    totals, target = _Totals(start.pilots[0]), options.precision or _USUAL_PRECISION
+    totals, target = _Totals(start.pilots[0]), options.precision or _DEFAULT_PRECISION
     most = math.inf if options.precision else max(work * CompiledEngine.default_work / start.events, _PILOTS)
     with closing(_replications(start.engine, _PILOTS, options)) as later:
         for count, run in enumerate(itertools.chain(start.pilots, later), start=1):
@@ -266,7 +270,7 @@ def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
             if (share := max(count / most, min(precision_share, count / _MIN_RUNS))) >= 1:
                 break
             if options.precision and count >= _MIN_RUNS:
-                refuse_total(start.events * count / max(share, 1e-30))
+                check_total_work(start.events * count / max(share, 1e-30))
             if options.report:
                 detail = f"{wording.counted(count, 'long run')}, ±{wording.percent(totals.precision)}"
                 options.report(Progress("Simulating", share, detail))
@@ -286,7 +290,7 @@ def solve(level: Level, options: RunOptions, work: float) -> SteadyState:
     )
 
 
-def _figures(level: Level, totals: _Totals) -> tuple[dict[Key, Figure], dict[Key, Cdf]]:
+def _figures(level: LevelScenario, totals: _Totals) -> tuple[dict[Key, Figure], dict[Key, Cdf]]:
     products = ["", *(product.name for product in level.scenario.products)]
     stations = [station.name for station in level.scenario.stations]
 
@@ -310,11 +314,11 @@ def _figures(level: Level, totals: _Totals) -> tuple[dict[Key, Figure], dict[Key
     figures |= by_product("throughput") | by_product("cycle_time")
     figures |= estimates([Key("cycle_time", station=name) for name in stations], "station_wip", per=level.arrivals)
     figures |= {Key(f"{key.metric}_p95", key.product): cdf.quantile(0.95) for key, cdf in cdfs.items()}
-    held = by_product("backlog") | by_product("lead_time") if gates(level.scenario) else {}
+    held = by_product("backlog") | by_product("lead_time") if stations_with_backlog(level.scenario) else {}
     return figures | level.load_figures | held, cdfs
 
 
-def _warnings(level: Level, totals: _Totals, figures: dict[Key, Figure]) -> Iterator[Diagnostic]:
+def _warnings(level: LevelScenario, totals: _Totals, figures: dict[Key, Figure]) -> Iterator[Diagnostic]:
     scenario, warning = level.scenario, Diagnostic.warning
     yield from overtime_warnings(scenario)
     if _has_trend(totals.trends):
@@ -322,16 +326,20 @@ def _warnings(level: Level, totals: _Totals, figures: dict[Key, Figure]) -> Iter
         yield warning("still-rising", text)
     if (backlog := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
         wait = wording.duration(backlog / level.rates.sum(), scenario.time_unit)
-        cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(gates(scenario))}"
+        cause = (
+            "the policy"
+            if policy.holds_releases(scenario)
+            else f"room at {wording.listed(stations_with_backlog(scenario))}"
+        )
         text = f"Releases wait {wait} on average for {cause}. Quotes include that wait, and cycle times do not."
         yield warning("releases-wait", text)
-    if risky := at_risk(scenario):
+    if risky := stations_at_risk(scenario):
         yield warning(
             "may-deadlock",
             f"Full buffers at {wording.listed(sorted(risky))} may be able to deadlock. None of these long runs did, "
             f"and the figures hold only while that does not happen.",
         )
-    yield from (warning("trace", f"simulation {text}.") for text in features.stretched(scenario, features.REPLAYED))
+    yield from assumptions(scenario, "simulation")
     if forks := policy.dispatchers(scenario):
         yield warning(
             "dispatch-loads",

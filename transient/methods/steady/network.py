@@ -9,7 +9,7 @@ import numpy as np
 
 from transient._util.arrays import Floats
 from transient.methods.steady import formulas
-from transient.methods.steady.level import Level
+from transient.methods.steady.level import LevelScenario
 from transient.methods.steady.times import WEIGHTS, TimeDistribution, gamma_times, mixture, times_of
 from transient.scenario.network import network_of
 from transient.scenario.routing import Branch
@@ -25,7 +25,7 @@ class Visit(NamedTuple):
     share: float  # visits for each job released
     time: TimeDistribution
     priority: int
-    onward: dict[int, float]  # the probability of going to each station next
+    next_stations: dict[int, float]  # the probability of going to each station next
     autocorrelation: float  # of the choice of the next step
 
 
@@ -57,11 +57,11 @@ class Node:
         return mixture([visit.time for visit in self.visits], [visit.rate for visit in self.visits])
 
     @cached_property
-    def onward(self) -> dict[int, float]:
+    def next_stations(self) -> dict[int, float]:
         """The share of its departures that go to each station."""
         shares: dict[int, float] = {}
         for visit in self.visits:
-            for station, chance in visit.onward.items():
+            for station, chance in visit.next_stations.items():
                 shares[station] = shares.get(station, 0.0) + chance * visit.rate / self.rate
         return shares
 
@@ -105,7 +105,7 @@ class Node:
 
 
 class QueueingNetwork(NamedTuple):
-    level: Level
+    level: LevelScenario
     nodes: dict[int, Node]  # by station index, for the stations that get work
     sources: tuple[ReleaseStream, ...]
 
@@ -125,7 +125,7 @@ def keeps_poisson(node: Node) -> bool:
     return node.service.memoryless and not node.station.knows_times_ahead and not node.has_priorities
 
 
-def queueing_network(level: Level) -> QueueingNetwork:
+def queueing_network(level: LevelScenario) -> QueueingNetwork:
     routes, rates = network_of(level.scenario), level.rates.tolist()
     station_of, counts = routes.station.tolist(), routes.visits.tolist()
     visits: dict[int, list[Visit]] = {}

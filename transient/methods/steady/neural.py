@@ -3,7 +3,7 @@
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.steady import features, learned, sojourn_times, support
+from transient.methods.steady import features, learned, limits, sojourn_times
 from transient.methods.steady.assembly import assemble
 from transient.methods.steady.network import Node, QueueingNetwork
 from transient.methods.steady.shapes import Shape
@@ -16,21 +16,21 @@ _TAIL_CUTOFF = 1e-7  # the probability that is cut off the end of a distribution
 
 def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     (source,) = network.sources
-    arrivals, poisson, at = source.gaps.traits, source.gaps.memoryless, source.station
+    arrivals, poisson, at = source.gaps.descriptors, source.gaps.memoryless, source.station
     sojourns: dict[int, Sojourn] = {}
     lengths: dict[str, Floats] = {}
     while True:
         node = network.nodes[at]
         if not (poisson and node.service.memoryless):
-            support.require_trained("neural", node, arrivals)
-        inputs = features.StationInputs(arrivals, node.service.traits, node.load, 1.0)
+            limits.require_trained("neural", node, arrivals)
+        inputs = features.StationInputs(arrivals, node.service.descriptors, node.load, 1.0)
         sojourns[at], lengths[node.station.name] = _queue(node, inputs, poisson)
-        if not node.onward:
+        if not node.next_stations:
             return assemble(network, "neural", sojourns, shape, lengths)
         if not (poisson := poisson and node.service.memoryless):
             query, model = inputs.line_departures(), learned.network("first" if at == source.station else "later")
             arrivals = features.decode_descriptors(query.estimate + model(query.inputs))
-        (at,) = node.onward
+        (at,) = node.next_stations
 
 
 def _queue(node: Node, inputs: features.StationInputs, poisson: bool) -> tuple[Sojourn, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from transient.methods.analytic.network import chance_of_waiting
+from transient.methods.analytic.erlang import erlang_c
 from transient.methods.steady import formulas, sojourn_times
 from transient.methods.steady.assembly import assemble
 from transient.methods.steady.network import Node, QueueingNetwork
@@ -37,7 +37,7 @@ def arrival_scvs(network: QueueingNetwork) -> dict[int, float]:
     for at, node in network.nodes.items():
         size, busy = _mean_batch_size(node), node.load**2
         work = 1 + (max(node.service.scv, _MIN_SERVICE_SCV) - 1) / math.sqrt(node.machines)
-        for target, share in node.onward.items():
+        for target, share in node.next_stations.items():
             constant = share * (size * busy * work + size - 1) + 1 - share
             feeds[target].append((share * node.rate, constant, at, share * (1 - busy)))
     system, constants = sparse.eye_array(len(row), format="lil"), np.zeros(len(row))
@@ -66,7 +66,7 @@ def _sojourn(node: Node, arrival_scv: float) -> Sojourn:
     busy = node.load * station.largest_batch / size
     # After a partial batch starts, later jobs wait for the rest of its time.
     short = 1 - station.smallest_batch / station.largest_batch
-    chance = float(chance_of_waiting(min(busy, 0.999), node.machines))
+    chance = float(erlang_c(min(busy, 0.999), node.machines))
     mean += short * chance * (1 + service.scv) / (2 * node.machines)
     chance **= 1 / math.sqrt(min(max(arrival_scv, 0.1), 10))
     queue = sojourn_times.gamma_wait(mean * node.size_factor * service.mean, chance, sojourn_times.waiting_scv(node))

@@ -10,8 +10,8 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError, suggest
 from transient.methods.options import Progress, RunOptions
-from transient.methods.steady.level import Level, NoSteadyState, level_of, require_room
-from transient.methods.steady.shapes import SHAPES, USUAL_SHAPE, Shape
+from transient.methods.steady.level import LevelScenario, NoSteadyState, level_scenario, require_stable
+from transient.methods.steady.shapes import DEFAULT_SHAPE, SHAPES, Shape
 from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
 
@@ -31,32 +31,32 @@ def run(scenario: Scenario, name: str, options: RunOptions, shape: str | None = 
     """Runs a method. The warnings also say how the plan was made level, and name any option that had no effect."""
     if name not in METHODS:
         raise InputError(f"'{name}' is not a steady-state method. {suggest(str(name), METHODS)}")
-    level = level_of(scenario)
+    level = level_scenario(scenario)
     state = solve_level(level, name, options, shape)
     diagnostics = (*_unused_options(name, options, shape), *level.diagnostics, *state.diagnostics)
     return replace(state, scenario=scenario, diagnostics=diagnostics)
 
 
 def solve_level(
-    level: Level, name: str, options: RunOptions, shape: str | None = None, work: float = 1.0
+    level: LevelScenario, name: str, options: RunOptions, shape: str | None = None, work: float = 1.0
 ) -> SteadyState:
     """`work` is a multiple of a usual simulation's work. The methods are imported late, because that is slow."""
     chosen = _parse_shape(shape)
-    require_room(level)
+    require_stable(level)
     if name == "simulation":
         from transient.methods.steady import long_runs
 
         return long_runs.solve(level, options, work)
-    from transient.methods.steady import support
+    from transient.methods.steady import limits
     from transient.methods.steady.network import queueing_network
 
     network = queueing_network(level)
-    support.require_suitable(network, name)
+    limits.require_suitable(network, name)
     state: SteadyState = import_module(f"transient.methods.steady.{name}").solve(network, chosen)
-    return replace(state, diagnostics=tuple(support.approximated(network, name)))
+    return replace(state, diagnostics=tuple(limits.approximations(network, name)))
 
 
-def beside(state: SteadyState, options: RunOptions, shape: str | None) -> dict[str, SteadyState | str]:
+def run_all(state: SteadyState, options: RunOptions, shape: str | None) -> dict[str, SteadyState | str]:
     """Returns every method's result, or why it has none. Raises `NoSteadyState` if simulation finds none."""
     results: dict[str, SteadyState | str] = {}
     _parse_shape(shape)
@@ -73,7 +73,7 @@ def beside(state: SteadyState, options: RunOptions, shape: str | None) -> dict[s
 
 def _parse_shape(shape: str | None) -> Shape:
     for known in SHAPES:
-        if known == (shape or USUAL_SHAPE):
+        if known == (shape or DEFAULT_SHAPE):
             return known
     raise InputError(f"'{shape}' is not a shape of the distribution. {suggest(str(shape), SHAPES)}")
 
@@ -85,7 +85,7 @@ def _unused_options(name: str, options: RunOptions, shape: str | None) -> Iterat
         yield Diagnostic.warning("unused-option", f"{name} has no use for {wording.listed(unused)}.")
 
 
-class AtLoad(NamedTuple):
+class LoadPoint(NamedTuple):
     load: float  # of the busiest station
     scale: float  # of the plan's mean rates
     state: SteadyState
@@ -95,16 +95,16 @@ def _loads(method: str) -> Sequence[float]:
     return SIMULATED_LOADS if method == "simulation" else _FORMULA_LOADS
 
 
-def left_out(curve: Sequence[AtLoad], method: str) -> list[str]:
+def missing_loads_note(curve: Sequence[LoadPoint], method: str) -> list[str]:
     """Returns a sentence on the loads that are missing from the curve, if there are any."""
     missing = [wording.percent(load) for load in _loads(method) if all(each.load != load for each in curve)]
     cause = "the simulation did not settle" if method == "simulation" else f"{method} has no answer"
     return [f"At a load of {wording.listed(missing, most=6)}, {cause}."] if curve and missing else []
 
 
-def against_load(scenario: Scenario, method: str, options: RunOptions, shape: str | None = None) -> Iterator[AtLoad]:
+def load_curve(scenario: Scenario, method: str, options: RunOptions, shape: str | None = None) -> Iterator[LoadPoint]:
     """Yields the steady state at a range of loads, and skips those at which the method has no answer."""
-    busiest = float(level_of(scenario).loads.max())
+    busiest = float(level_scenario(scenario).loads.max())
     loads = _loads(method)
     for done, load in enumerate(loads if 0 < busiest < math.inf else ()):
         if options.cancel.is_set():
@@ -112,8 +112,8 @@ def against_load(scenario: Scenario, method: str, options: RunOptions, shape: st
         if options.report:
             options.report(Progress("Trying other loads", done / len(loads), f"{method} at {wording.percent(load)}"))
         try:
-            level = level_of(scenario, load / busiest)
+            level = level_scenario(scenario, load / busiest)
             state = solve_level(level, method, replace(options, precision=None, report=None), shape, _SIMULATED_WORK)
         except InputError:
             continue
-        yield AtLoad(load, load / busiest, state)
+        yield LoadPoint(load, load / busiest, state)

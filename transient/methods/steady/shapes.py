@@ -4,4 +4,4 @@ from typing import Final, Literal, get_args
 
 Shape = Literal["quantile-convolution", "gamma-convolution", "gamma-fit"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
-USUAL_SHAPE: Final = "quantile-convolution"
+DEFAULT_SHAPE: Final = "quantile-convolution"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.steady import features, learned, sojourn_times, support, times
+from transient.methods.steady import features, learned, limits, sojourn_times, times
 from transient.methods.steady.assembly import assemble
 from transient.methods.steady.features import ModelQuery
 from transient.methods.steady.network import Node, QueueingNetwork, keeps_poisson
@@ -56,7 +56,7 @@ def _split_by_product(stream: _Stream, share: float, gain: float) -> _Stream:
     """Splits with `gain` more dispersion than a Bernoulli split: by the nearest Markov split, plus the remainder."""
     if math.isclose(share, 1) or abs(gain) < 1e-9:
         return _split(stream, share, 0)
-    wanted, (lowest, highest) = max(1 + gain / (1 - share), 0), support.ROUTING_AUTOCORRELATIONS
+    wanted, (lowest, highest) = max(1 + gain / (1 - share), 0), limits.ROUTING_AUTOCORRELATIONS
     autocorrelation = min(max((wanted - 1) / (wanted + 1), lowest, -share / (1 - share), -(1 - share) / share), highest)
     result = _split(stream, share, autocorrelation).descriptors.copy()
     rest = gain - (1 - share) * 2 * autocorrelation / (1 - autocorrelation)
@@ -92,20 +92,20 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     if network.is_jackson:
         sojourns = {at: _station(node, _Stream(node.rate, POISSON))[0] for at, node in network.nodes.items()}
         return assemble(network, "slqna", sojourns, shape)
-    support.require_no_loops(network)
+    limits.require_no_loops(network)
     arriving: dict[int, list[_Stream]] = {at: [] for at in network.nodes}
     for source in network.sources:
-        given = POISSON if source.gaps.memoryless else source.gaps.traits[times.STREAM]
+        given = POISSON if source.gaps.memoryless else source.gaps.descriptors[times.STREAM]
         arriving[source.station].append(_Stream(source.rate, given))
     # Each product's dispersion at the last point where it was alone in a stream.
-    dispersions = {x.product: float(times.dispersion(x.gaps.traits, _PRODUCT_SPAN)) for x in network.sources}
+    dispersions = {x.product: float(times.dispersion(x.gaps.descriptors, _PRODUCT_SPAN)) for x in network.sources}
     sojourns = {}
-    for at in [*TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).static_order()][::-1]:
+    for at in [*TopologicalSorter({at: node.next_stations for at, node in network.nodes.items()}).static_order()][::-1]:
         node = network.nodes[at]
         sojourns[at], leaving = _station(node, reduce(_merge, sorted(arriving[at], key=lambda each: each.rate)))
         if len(node.visits) == 1:
             dispersions[node.visits[0].product] = float(times.dispersion(leaving.descriptors, _PRODUCT_SPAN))
-        for target, share in node.onward.items():
+        for target, share in node.next_stations.items():
             if len(node.visits) == 1:
                 arriving[target].append(_split(leaving, share, node.visits[0].autocorrelation))
             else:
@@ -115,10 +115,10 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
 
 def _routing_gain(node: Node, target: int, dispersions: Mapping[int, float]) -> float:
     """Returns the dispersion that a flow gains over a Bernoulli split, because each product has its own route."""
-    share, gain = node.onward[target], 0.0
+    share, gain = node.next_stations[target], 0.0
     for visit in node.visits:
         excess = (dispersions[visit.product] - 1) * visit.share
-        gain += visit.rate / node.rate * (visit.onward.get(target, 0.0) ** 2 / share - share) * excess
+        gain += visit.rate / node.rate * (visit.next_stations.get(target, 0.0) ** 2 / share - share) * excess
     return gain
 
 
@@ -127,7 +127,7 @@ def _station(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     size = node.station.largest_batch
     if size == 1:
         return _machines(node, arriving)
-    support.require_trained_arrivals("slqna", node, arriving.descriptors)
+    limits.require_trained_arrivals("slqna", node, arriving.descriptors)
     batches = _Stream(arriving.rate / size, _predict("batch", features.batch(arriving.descriptors, size)))
     sojourn, leaving = _machines(node, batches)
     dispersion = float(times.dispersion(arriving.descriptors, max(size / 2, 1)))
@@ -141,13 +141,15 @@ def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     if math.isinf(node.machines):
         if unchanged or service.scv == 0:
             return Sojourn(service), arriving
-        busy = min(arriving.rate * service.mean, support.MOST_HELD)
-        query = features.delay(arriving.descriptors, service.traits, busy)
+        busy = min(arriving.rate * service.mean, limits.MAX_HELD)
+        query = features.delay(arriving.descriptors, service.descriptors, busy)
         return Sojourn(service), _Stream(arriving.rate, _predict("delay", query))
     exact = arriving.is_poisson and sojourn_times.has_exact_mean(node)
-    if not exact or (node.onward and not unchanged):
-        support.require_trained("slqna", node, arriving.descriptors)
-    inputs = features.StationInputs(arriving.descriptors, service.traits, node.load, node.machines, node.size_factor)
+    if not exact or (node.next_stations and not unchanged):
+        limits.require_trained("slqna", node, arriving.descriptors)
+    inputs = features.StationInputs(
+        arriving.descriptors, service.descriptors, node.load, node.machines, node.size_factor
+    )
     block = features.station_block(node.discipline, node.machines)
     if exact and node.discipline == "fcfs":
         sojourn = Sojourn(service, sojourn_times.exact_wait(node))
@@ -160,6 +162,6 @@ def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
         correlated = node.station.knows_times_ahead or service.memory
         correlation = float(np.clip(waits[features.WAIT_CORRELATION], -0.9, 0.9)) if correlated else 0.0
         sojourn = Sojourn(service, sojourn_times.learned_wait(waits, service.mean), correlation)
-    if unchanged or not node.onward:
+    if unchanged or not node.next_stations:
         return sojourn, arriving
     return sojourn, _Stream(arriving.rate, _predict(f"{block}-departures", inputs.departures()))

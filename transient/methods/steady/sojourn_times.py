@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 
 from transient._util.arrays import Floats
-from transient.methods.analytic.network import chance_of_waiting
+from transient.methods.analytic.erlang import erlang_c
 from transient.methods.steady import features, formulas, times
 from transient.methods.steady.features import EXPONENTIAL_QUANTILES
 from transient.methods.steady.network import Node
@@ -24,7 +24,10 @@ from transient.scenario import distributions
 _Spectrum = NDArray[np.complex128]
 _POINTS = 8192
 _DAMPING = np.exp(-12 * np.arange(_POINTS) / _POINTS)  # keeps the tail from wrapping round to 0
-_SCORES, WEIGHTS = distributions.scores(distributions.FINE), distributions.score_weights(distributions.FINE)
+_SCORES, WEIGHTS = (
+    distributions.normal_scores(distributions.TABLE_SIZE),
+    distributions.score_weights(distributions.TABLE_SIZE),
+)
 _HAZARDS: Floats = -log_ndtr(-_SCORES)
 _NEGLIGIBLE = 1e-9  # the least probability of waiting
 
@@ -39,7 +42,7 @@ def mix_cdfs(cdfs: list[Cdf], weights: list[float]) -> Cdf:
 
 def _refine(quantiles: Floats) -> Floats:
     """Interpolates a table of quantiles at the lattice's scores, and keeps its mean."""
-    fine = np.interp(_SCORES, distributions.scores(len(quantiles)), quantiles)
+    fine = np.interp(_SCORES, distributions.normal_scores(len(quantiles)), quantiles)
     return np.asarray(fine * (quantiles @ distributions.score_weights(len(quantiles)) / (fine @ WEIGHTS)))
 
 
@@ -126,7 +129,7 @@ def exact_wait(node: Node) -> Wait:
     """Returns the wait in arrival order. Needs `has_exact_mean`. In M/G/1 it is a geometric sum of residual times."""
     service, load, mean = node.service, node.load, poisson_mean(node) * node.service.mean
     if service.exponential:
-        return gamma_wait(mean, float(chance_of_waiting(load, node.machines)), 1)
+        return gamma_wait(mean, float(erlang_c(load, node.machines)), 1)
     scv = waiting_scv(node)
     grid = Lattice(mean / load * (1 + 30 * math.sqrt(scv)))
     survival = 1 - np.cumsum(grid.masses(_refine(service.quantiles)))

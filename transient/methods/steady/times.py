@@ -38,7 +38,7 @@ _LOG_SPANS, _LOG_BURST_SPANS = np.log([1, 2, *SPANS]), np.log([*BURST_SPANS[1:],
 _SCALED = np.append(0, np.geomspace(1e-4, 1e4, 800))  # sharpness times scv
 _GAMMA_LOG_RATIOS = np.append(1, np.log1p(_SCALED[1:]) / _SCALED[1:])
 _POINTS = 513
-SCORES, WEIGHTS = distributions.scores(_POINTS), distributions.score_weights(_POINTS)
+SCORES, WEIGHTS = distributions.normal_scores(_POINTS), distributions.score_weights(_POINTS)
 LEVELS: Floats = ndtr(SCORES)
 
 
@@ -100,14 +100,14 @@ class TimeDistribution:
         return np.asarray(ndtr(np.interp(times, self.quantiles, SCORES, left=-np.inf, right=np.inf)))
 
     @cached_property
-    def traits(self) -> Floats:
+    def descriptors(self) -> Floats:
         """Its descriptors."""
         result = np.zeros(DESCRIPTORS)
         result[SCV] = result[DISPERSION] = self.scv
         result[BURSTS] = bursts_from(self._log_transforms())
         result[MOMENTS] = np.log([self.shape**power @ WEIGHTS for power in (3, 4, 5)])
         if self.memory:
-            series = {power: distributions.series(self.shape**power) for power in (1, 2)}
+            series = {power: distributions.hermite_coefficients(self.shape**power) for power in (1, 2)}
             lags = np.arange(1, SPANS[-1])
             by_lag = distributions.correlation(series[1] ** 2, self.memory**lags)
             result[LAG1] = by_lag[0]
@@ -137,7 +137,7 @@ class TimeDistribution:
 
 @lru_cache(maxsize=4096)
 def times_of(given: Distribution) -> TimeDistribution:
-    table = distributions.quantile_table_copula(given.dist, given.parameters(), _POINTS)
+    table = distributions.family_quantiles(given.dist, given.parameters(), _POINTS)
     exponential = given.dist == "exponential" or (given.dist in ("gamma", "weibull") and given.cv == 1)
     return TimeDistribution(table / (table @ WEIGHTS), given.mean, given.scv, exponential=exponential)
 
@@ -145,7 +145,7 @@ def times_of(given: Distribution) -> TimeDistribution:
 def gamma_times(mean: float, scv: float) -> TimeDistribution:
     if scv < 1e-8:
         return TimeDistribution(np.ones(_POINTS), mean, 0.0)
-    table = distributions.quantile_table_copula("gamma", (1 / scv, scv), _POINTS)
+    table = distributions.family_quantiles("gamma", (1 / scv, scv), _POINTS)
     return TimeDistribution(table / (table @ WEIGHTS), mean, scv, exponential=scv == 1)
 
 

@@ -10,9 +10,16 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
-from transient.methods.options import RunOptions, refuse_total
-from transient.methods.parallel import Cluster, in_order
-from transient.methods.simulation.engines import Engine, Replicator, blocks, refuse_excess, replicator, work
+from transient.methods.options import RunOptions, check_total_work
+from transient.methods.parallel import Cluster, run_in_order
+from transient.methods.simulation.engines import (
+    Engine,
+    Replicator,
+    blocks,
+    check_size_limits,
+    make_replicator,
+    replication_cost,
+)
 from transient.methods.simulation.runs import Runs
 from transient.methods.tfm.design import PILOT_LOAD, Episode, episode
 from transient.methods.tfm.sections import Decomposition, Section, starting_state
@@ -113,7 +120,7 @@ class Experiment:
             scenario = plan.scenario(layout, length)
             # A cheap run finds the length, and only then is the whole allowance spent.
             for share in (0.15, 1):
-                count = max(MIN_REPLICATIONS, round(share * allowance / work(scenario)))
+                count = max(MIN_REPLICATIONS, round(share * allowance / replication_cost(scenario)))
                 (response,) = self.observe([scenario], length / 8, PILOT_SEED, replications=count)
                 settles = _settling_point(response.wip.sum(axis=0))
                 if period is None and settles > PILOT_POINTS / 5:
@@ -133,7 +140,7 @@ class Experiment:
         """Splits this much work into replications of each episode. Long and busy episodes get more, being noisier."""
         shares = np.sqrt([each.lengths @ np.clip(each.loads, 0.1, 1) ** 2 for each in episodes])
         shares *= [1 if each.initial is None else 0.5 for each in episodes]
-        costs = np.array([work(each.scenario(self.layout, period)) for each in episodes])
+        costs = np.array([replication_cost(each.scenario(self.layout, period)) for each in episodes])
         return np.array(np.maximum(allowance * shares / shares.sum() / costs, MIN_REPLICATIONS), dtype=np.int64)
 
     def observe(
@@ -170,29 +177,33 @@ class Experiment:
         return [self._response(run) for run in runs]
 
     def _start(self, scenario: Scenario, period: float, seed: int) -> _EpisodeRun:
-        refuse_excess(scenario, follow=False)
+        check_size_limits(scenario, follow=False)
         twin = breakdown_twin(scenario, self.layout)
-        engines = [replicator(self.engine_type, each, seed, False, self.cluster) for each in (scenario, twin) if each]
+        engines = [
+            make_replicator(self.engine_type, each, seed, False, self.cluster) for each in (scenario, twin) if each
+        ]
         # Each episode has replications of its own, and none is one that a forecast would use.
         self.episodes += 1
         return _EpisodeRun(scenario, twin, period / scenario.report_step, self.episodes * 10**12, engines)
 
     def _extend(self, runs: Sequence[_EpisodeRun], done: Integers, wanted: Integers, report: Report) -> None:
-        refuse_total(sum(work(run.scenario) * count for run, count in zip(runs, wanted.tolist(), strict=True)))
+        check_total_work(
+            sum(replication_cost(run.scenario) * count for run, count in zip(runs, wanted.tolist(), strict=True))
+        )
         tasks = [task for each in zip(runs, done.tolist(), wanted.tolist(), strict=True) for task in self._tasks(*each)]
         costs = np.cumsum([cost for _, cost, _ in tasks])
         calls = (task for _, _, task in tasks)
-        with closing(in_order(calls, self.options, self.engine_type.parallel, self.cluster)) as results:
+        with closing(run_in_order(calls, self.options, self.engine_type.parallel, self.cluster)) as results:
             for (total, _, _), spent, sums in zip(tasks, costs, results, strict=True):
                 _add_sums(total, sums)
                 report(spent / costs[-1])
 
     def _tasks(self, run: _EpisodeRun, done: int, wanted: int) -> Iterator[tuple[Sums, float, Callable[[], Sums]]]:
-        cost = work(run.scenario)
+        cost = replication_cost(run.scenario)
         for block in blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
             yield run.sums, cost * len(block), partial(_simulate, run.engines, self.layout.sections, run.memory, block)
         if run.twin:
-            twin_cost = work(run.twin)
+            twin_cost = replication_cost(run.twin)
             # The first of these are the factory's own replications, so a few more can only help.
             start, end = (run.first + round(each * max(1, TWIN_SHARE * cost / twin_cost)) for each in (done, wanted))
             for block in blocks(self.engine_type, run.twin, start, end):

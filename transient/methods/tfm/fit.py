@@ -12,26 +12,26 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError
-from transient.methods.features import UNCHANGING, UNFITTED, refusal
 from transient.methods.options import Progress, RunOptions
-from transient.methods.parallel import Cluster, connected
+from transient.methods.parallel import Cluster, connect_cluster
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import Engine, engine_named, refuse_excess, work
+from transient.methods.simulation.engines import Engine, check_size_limits, engine_named, replication_cost
+from transient.methods.support import require_supported
 from transient.methods.tfm import design, free_run, storage, validation
 from transient.methods.tfm.design import Episode, episode
 from transient.methods.tfm.experiment import MIN_REPLICATIONS, Experiment, Pilot, Report, Response, Scales, section_data
-from transient.methods.tfm.fingerprint import factory_alone, fingerprint, is_line
 from transient.methods.tfm.free_run_fit import fit_queue, fit_spread
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.polynomial_fit import fit_polynomials
 from transient.methods.tfm.sections import Decomposition, decompose
 from transient.results.model import FORMAT, FORMAT_VERSION, Model
-from transient.results.model_records import Polynomials, Queue, Trained
+from transient.results.model_records import ConservingStage, PolynomialStage, TrainedRange
 from transient.scenario.capacity import check
+from transient.scenario.fingerprint import fingerprint, is_line, without_plan
 from transient.scenario.limits import MAX_POINTS
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points
-from transient.scenario.schema import Scenario, gates
+from transient.scenario.schema import Scenario, stations_with_backlog
 
 SATURATING_LOAD = 1.05  # a load that keeps the factory full; more would crowd out the jobs that return to a station
 ROUNDS, JOBS = 3, 3000  # of the simulation that finds the capacity under blocking
@@ -54,13 +54,12 @@ def fit_and_cache(scenario: Scenario, settings: FitOptions, options: RunOptions)
     Only a fit with automatic options is cached. Otherwise a rough trial would be used for later forecasts.
     """
     model = fit_model(scenario, settings, options)
-    return model, storage.remember(model) if settings.automatic else []
+    return model, storage.cache_model(model) if settings.automatic else []
 
 
 def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> Model:
-    factory = factory_alone(scenario)
-    if refused := refusal(factory, "tfm", UNCHANGING | UNFITTED):
-        raise InputError(refused)
+    factory = without_plan(scenario)
+    require_supported(factory, "tfm")
     if settings.by_station and not is_line(factory):
         raise InputError(
             "A model by station needs a line, in which every product visits the same stations once each and in the "
@@ -73,7 +72,7 @@ def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> 
     layout = decompose(factory, mix, settings.by_station, settings.capacity)
     try:
         # The matrices are small, so the threads of the BLAS library would only compete with those of the fit.
-        with threadpool_limits(1), connected(options.scheduler) as cluster:
+        with threadpool_limits(1), connect_cluster(options.scheduler) as cluster:
             return _ModelFit(layout, settings, options, cluster).model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
@@ -130,10 +129,10 @@ class _ModelFit:
         plans = design.validation_plans(loads, layout, typical, settings.conserving)
         checking = self.start_phase(0.92, 1, "checking it against fresh simulation")
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
-        admission = _fit_admission(responses) if gates(layout.factory) else ()
+        admission = _fit_admission(responses) if stations_with_backlog(layout.factory) else ()
         fresh_runs = [validation.free_run_of(each, stages, layout, interval) for each in fresh]
         checks = validation.compare_runs(layout, admission, plans, fresh, fresh_runs)
-        trained = Trained(
+        trained = TrainedRange(
             lowest_load=min(loads),
             highest_load=max(loads),
             most_wip=max(each.factory_wip.max() for each in responses),
@@ -183,7 +182,7 @@ class _ModelFit:
                 f"An interval of {wording.duration(interval, unit)} is too {fault} "
                 f"for a transient period of {wording.duration(period, unit)}. Try {wording.number(period / 30, 2)}."
             )
-        least = MIN_REPLICATIONS * sum(work(each.scenario(self.layout, period)) for each in episodes)
+        least = MIN_REPLICATIONS * sum(replication_cost(each.scenario(self.layout, period)) for each in episodes)
         if least > MAX_WORK * max(self.allowance, self.unit):
             effort = math.ceil(least / MAX_WORK / self.unit)
             raise InputError(
@@ -203,7 +202,7 @@ class _ModelFit:
 
     def _stages(
         self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
-    ) -> Iterator[Queue | Polynomials]:
+    ) -> Iterator[ConservingStage | PolynomialStage]:
         """Fits the sections in order, because the model upstream gives the detail of each one's input."""
         grids = [free_run.grid_until(each.scenario.horizon, interval) for each in responses]
         detail = [free_run.released(each.scenario, at) for each, at in zip(responses, grids, strict=True)]
@@ -215,7 +214,7 @@ class _ModelFit:
             scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
             start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
             report = self.start_phase(start, end, "fitting the equations")
-            stage: Queue | Polynomials
+            stage: ConservingStage | PolynomialStage
             if self.settings.conserving:
                 stage = fit_queue(section, data, scales, self.settings.degree, significance, self.options, report)
             else:
@@ -244,9 +243,9 @@ def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], al
     for _ in range(ROUNDS):
         plan = episode("Saturation", 1, SATURATING_LOAD * share)._replace(points=4)
         scenario = plan.scenario(replace(layout, factory=factory), length)
-        refuse_excess(scenario, follow=False)
+        check_size_limits(scenario, follow=False)
         runs = engine_type(scenario, 0, False).run(
-            range(10**12, 10**12 + max(round(allowance / ROUNDS / work(scenario)), 2))
+            range(10**12, 10**12 + max(round(allowance / ROUNDS / replication_cost(scenario)), 2))
         )
         left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
         leaving = (left[-1] - left[1]) / (0.75 * length * layout.capacity)

@@ -13,7 +13,6 @@ from transient.methods.analytic.stepping import ROUNDING, cycle_times, initial_b
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import unfinished_warning
 from transient.methods.tfm import free_run, storage
-from transient.methods.tfm.fingerprint import changes, fingerprint, visited_stations
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.sections import decomposition_of, per_model
@@ -21,8 +20,9 @@ from transient.results.forecast import Curve, Forecast, Key
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import NOTABLE_ERROR
 from transient.scenario.capacity import check
+from transient.scenario.fingerprint import describe_changes, fingerprint, visited_stations
 from transient.scenario.network import network_of
-from transient.scenario.profiles import FOLLOWED_HORIZONS, integral
+from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates
 
@@ -40,7 +40,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     if options.model is not None:
         _require_same_factory(options.model, scenario)
         return _forecast(options.model, scenario, options.follow)
-    model, warnings = storage.recall(scenario), list[Diagnostic]()
+    model, warnings = storage.find_model(scenario), list[Diagnostic]()
     if model is None or options.seed not in (None, model.seed):
         from transient.methods.tfm.fit import fit_and_cache  # statsmodels is slow to import, and a forecast needs none
 
@@ -51,10 +51,8 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
 
 def _require_same_factory(model: Model, scenario: Scenario) -> None:
     if fingerprint(scenario) != model.fingerprint:
-        raise InputError(
-            f"The model was fitted to another factory: {wording.listed(changes(model.factory, scenario), most=5)}. "
-            f"Fit a model to this one."
-        )
+        changes = wording.listed(describe_changes(model.factory, scenario), most=5)
+        raise InputError(f"The model was fitted to another factory: {changes}. Fit a model to this one.")
 
 
 def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
@@ -98,7 +96,7 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
         scenario=scenario,
         method="tfm",
         times=times,
-        curves={key: Curve.bare(each) for key, each in values.items()},
+        curves={key: Curve.without_interval(each) for key, each in values.items()},
         diagnostics=tuple(warnings),
         validation_error=model.validation_error,
     )
@@ -110,7 +108,7 @@ def _run(model: Model, scenario: Scenario, initial: Floats, follow: bool) -> Fre
     if horizon / model.interval * len(model.stages) > MAX_INTERVALS:
         longest = wording.duration(MAX_INTERVALS * model.interval / len(model.stages), unit)
         raise InputError(f"horizon is too long for this model, which reaches {longest}. Shorten it.")
-    most = FOLLOWED_HORIZONS * horizon * follow
+    most = EXTRA_HORIZONS * horizon * follow
     extra = min(2 * model.transient_period, most)
     while True:
         grid = free_run.grid_until(horizon + extra, model.interval)

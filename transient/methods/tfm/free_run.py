@@ -17,8 +17,8 @@ from transient.results.model_records import (
     QUEUE_SIGNALS,
     SPREAD_SIGNALS,
     TIME_CONSTANTS,
-    Polynomials,
-    Queue,
+    ConservingStage,
+    PolynomialStage,
     VarianceEquation,
     as_arrays,
 )
@@ -81,7 +81,11 @@ def grid_until(end: float, interval: float) -> Floats:
 
 
 def free_run(
-    stages: Sequence[Queue | Polynomials], sections: Sequence[Section], grid: Floats, arrived: Floats, initial: Floats
+    stages: Sequence[ConservingStage | PolynomialStage],
+    sections: Sequence[Section],
+    grid: Floats,
+    arrived: Floats,
+    initial: Floats,
 ) -> FreeRun:
     """Runs the sections in series. `arrived` is cumulative releases on the grid, and `initial` the initial WIP."""
     entered, outputs = arrived + initial @ sections[0].sizes, []
@@ -93,7 +97,7 @@ def free_run(
 
 
 def weighted_run(
-    stage: Queue | Polynomials, section: Section, grid: Floats, arrived: Floats, initial: Floats
+    stage: ConservingStage | PolynomialStage, section: Section, grid: Floats, arrived: Floats, initial: Floats
 ) -> FreeRun:
     """Runs with initial WIP that is not at the model's mix. It enters as its amount of work, and leaves first."""
     jobs, work = float(initial @ section.sizes), float(initial * section.sizes @ section.weights)
@@ -103,10 +107,10 @@ def weighted_run(
 
 
 def section_output(
-    stage: Queue | Polynomials, section: Section, interval: float, arrived: Floats, start: Floats
+    stage: ConservingStage | PolynomialStage, section: Section, interval: float, arrived: Floats, start: Floats
 ) -> Floats:
     """Returns a section's cumulative output on the grid, up to where its equations diverge."""
-    if isinstance(stage, Polynomials):
+    if isinstance(stage, PolynomialStage):
         return _polynomial_output(stage, section, interval, arrived, float(start.sum()))
     values = np.array([stage.constants[name].value for name in QUEUE_CONSTANTS])
     constants = queue_constants(section, interval, stage.typical_wip, stage.highest_load, values)
@@ -126,7 +130,9 @@ def queue_constants(
     return QueueConstants(*fixed, *route, *(interval / (interval + times)).tolist(), *values[TIME_CONSTANTS:].tolist())
 
 
-def _polynomial_output(stage: Polynomials, section: Section, interval: float, arrived: Floats, jobs: float) -> Floats:
+def _polynomial_output(
+    stage: PolynomialStage, section: Section, interval: float, arrived: Floats, jobs: float
+) -> Floats:
     level = jobs / stage.typical_wip
     # The equations need an output rate to go with the initial WIP: that of the pilot, or less with less WIP.
     signals = np.array([1, *(level, min(level, 1) * PILOT_LOAD, 0) * (len(POLYNOMIAL_SIGNALS) // 3)], dtype=float)

@@ -15,7 +15,7 @@ from statsmodels.regression.linear_model import WLS
 
 from transient._util.arrays import Floats, Integers
 from transient.methods.options import RunOptions
-from transient.methods.parallel import in_order
+from transient.methods.parallel import run_in_order
 from transient.methods.tfm import free_run, kernels
 from transient.methods.tfm.experiment import Report, Response, Scales, SectionData
 from transient.methods.tfm.free_run import FreeRun
@@ -27,8 +27,8 @@ from transient.results.model_records import (
     QUEUE_SIGNALS,
     SPREAD_SIGNALS,
     Coefficient,
+    ConservingStage,
     Monomial,
-    Queue,
     Term,
     VarianceEquation,
     factor_positions,
@@ -69,7 +69,7 @@ def fit_queue(
     significance: float,
     options: RunOptions,
     report: Report,
-) -> Queue:
+) -> ConservingStage:
     """Fits the conserving form to one section. A binomial GLM gives the starting values."""
     count = len(QUEUE_CONSTANTS)
     problem, parameters = _best_start(section, data, scales, options)
@@ -87,7 +87,7 @@ def fit_queue(
 
     errors = _linearise(solution, np.arange(len(kept))).bse
     constants = problem.constants(solution.parameters)
-    return Queue(
+    return ConservingStage(
         form="conserving",
         typical_wip=scales.typical_wip,
         highest_load=problem.highest_load,
@@ -250,7 +250,7 @@ def _least_squares(
         shifted = (
             partial(residuals, each) for each in [parameters, *parameters + DIFFERENCE_STEP * np.eye(len(parameters))]
         )
-        with closing(in_order(shifted, options)) as results:
+        with closing(run_in_order(shifted, options)) as results:
             here, *nearby = results
         return np.asarray((np.array(nearby) - here).T / DIFFERENCE_STEP)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from transient._util.arrays import Floats, Positions
 from transient._util.jit import inlined, kernel
 
-USUAL_LOAD = 0.7  # signals are centred on it, so that each coefficient means something alone
+DEFAULT_LOAD = 0.7  # signals are centred on it, so that each coefficient means something alone
 TINY = 1e-60  # keeps the amounts in a drained factory above subnormal numbers, which are several times slower
 
 
@@ -87,10 +87,10 @@ def run_queue(
         now[0], now[1] = 1, c.few / (q + c.few)
         now[2], now[3] = (q - c.typical) / (q + c.typical), q / (q + 8 * c.typical)
         now[4], now[5] = 2 * spread - 1, math.log(spread + 0.01)
-        now[6] = min(load, c.highest_load) - USUAL_LOAD
-        now[7] = min(recent_load, c.highest_load) - USUAL_LOAD
-        now[8] = min(past_load, c.highest_load) - USUAL_LOAD
-        now[9] = recent_use - USUAL_LOAD
+        now[6] = min(load, c.highest_load) - DEFAULT_LOAD
+        now[7] = min(recent_load, c.highest_load) - DEFAULT_LOAD
+        now[8] = min(past_load, c.highest_load) - DEFAULT_LOAD
+        now[9] = recent_use - DEFAULT_LOAD
         now[10] = (q - recent_queue) / (q + recent_queue + c.few)
         now[11] = (q - past_queue) / (q + past_queue + c.few)
         now[12], now[13], now[14], now[15] = start_up, passes * jobs[after_passes - 1] / q - 1, initial, upstream

@@ -9,7 +9,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.options import Option, OptionError, Options, Range
 from transient.methods.tfm.design import CONSERVING_LOADS, PAPER_LOADS
-from transient.results.model_records import MOST_FACTORS, MOST_LAGS, Form
+from transient.results.model_records import MAX_FACTORS, MAX_LAGS, Form
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 
@@ -71,9 +71,9 @@ class FitOptions(Options):
         float | None,
         Option("Relative standard error of mean WIP to reach, in place of an effort.", within=Range(0.0001, 0.5)),
     ] = None
-    degree: Annotated[int | None, Option("Highest degree of a term.", within=Range(1, MOST_FACTORS))] = None
+    degree: Annotated[int | None, Option("Highest degree of a term.", within=Range(1, MAX_FACTORS))] = None
     lags: Annotated[
-        int | None, Option("Number of time steps that the polynomial form looks back.", within=Range(1, MOST_LAGS))
+        int | None, Option("Number of time steps that the polynomial form looks back.", within=Range(1, MAX_LAGS))
     ] = None
     arma: Annotated[
         Sequence[int] | None,

@@ -16,10 +16,10 @@ from transient.methods.tfm.regression import EliminationStep
 from transient.methods.tfm.sections import Section
 from transient.methods.tfm.validation import SETTLING_LOAD, settled_level
 from transient.results.model_records import (
-    MOST_FACTORS,
+    MAX_FACTORS,
     POLYNOMIAL_SIGNALS,
     Monomial,
-    Polynomials,
+    PolynomialStage,
     Term,
     factor_positions,
 )
@@ -34,7 +34,7 @@ def fit_polynomials(
     settings: FitOptions,
     significance: float,
     report: Report,
-) -> Polynomials:
+) -> PolynomialStage:
     """Regresses on the first episode, and returns the stable candidate whose free runs of all episodes are best."""
     estimation, lags = data[0], settings.lags or 1
     per_interval = section.capacity * scales.interval
@@ -47,7 +47,7 @@ def fit_polynomials(
     orders = regression.ARMA_ORDERS if settings.arma is None else [(settings.arma[0], settings.arma[1])]
 
     scored = []
-    degrees = [settings.degree] if settings.degree else range(1, MOST_FACTORS + 1)
+    degrees = [settings.degree] if settings.degree else range(1, MAX_FACTORS + 1)
     families = list(
         dict.fromkeys(_terms(degree, lags, linear_output) for degree in degrees for linear_output in (True, False))
     )
@@ -90,18 +90,20 @@ def _significant_steps(path: Iterator[EliminationStep], significance: float) -> 
     return steps[first:]
 
 
-def _stage(typical_wip: float, terms: Sequence[Monomial], wip: EliminationStep, output: EliminationStep) -> Polynomials:
+def _stage(
+    typical_wip: float, terms: Sequence[Monomial], wip: EliminationStep, output: EliminationStep
+) -> PolynomialStage:
     def equation(found: EliminationStep) -> tuple[Term, ...]:
         rows = zip(found.columns, found.fit.params, np.nan_to_num(found.fit.bse), strict=True)
         return tuple(Term(signals=terms[column], value=value, standard_error=error) for column, value, error in rows)
 
     # Its residuals are diagnosed only if it is chosen.
-    return Polynomials.model_construct(
+    return PolynomialStage.model_construct(
         form="polynomial", typical_wip=typical_wip, wip=equation(wip), output=equation(output)
     )
 
 
-def _free_run_error(stage: Polynomials, section: Section, data: Sequence[SectionData]) -> float:
+def _free_run_error(stage: PolynomialStage, section: Section, data: Sequence[SectionData]) -> float:
     errors = []
     for each in data:
         output = section_output(stage, section, float(each.grid[1]), each.arrived, each.start)
@@ -111,7 +113,7 @@ def _free_run_error(stage: Polynomials, section: Section, data: Sequence[Section
     return float(np.mean(errors))
 
 
-def _is_stable(stage: Polynomials, section: Section, scales: Scales, levels: Sequence[float]) -> bool:
+def _is_stable(stage: PolynomialStage, section: Section, scales: Scales, levels: Sequence[float]) -> bool:
     """Returns whether flows stay feasible from empty through each pair of levels, and WIP settles at moderate loads."""
     period = len(grid_until(scales.period, scales.interval))
     for first, second in permutations(levels, 2):

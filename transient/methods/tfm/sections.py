@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.methods.tfm.fingerprint import is_line
 from transient.results.model import Model
 from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.fingerprint import is_line
 from transient.scenario.network import network_of
 from transient.scenario.products import Product
 from transient.scenario.routing import DONE, SCRAP, Branch
@@ -103,7 +103,7 @@ def decompose(factory: Scenario, mix: Floats, by_station: bool | None, capacity:
     analysis = check(factory)
     loads = analysis.load_per_job(mix)
     if not loads.any():  # all are unlimited, and the capacity is a nominal one
-        loads = mix @ analysis.offer.unit_work
+        loads = mix @ analysis.workload.unit_work
     if by_station is None:
         rivals = (loads > DOMINANT_SHARE * loads.max() * (1 + 1e-9)).sum()
         by_station = bool(is_line(factory) and rivals > 1 and len(loads) <= MAX_SECTIONS)
@@ -229,5 +229,5 @@ def _bypassing(product: Product, bottleneck: str) -> tuple[Floats, float, float]
         else tuple(Branch(max(target, DONE), chance) for target, chance in options)
         for step, options in zip(product.route, ways, strict=True)
     ]
-    leaving = routing.solved(tuple(any_way_out))
-    return leaving.yields, float(routing.solved(tuple(ways)).yields[0]), leaving.processing(product.route)
+    leaving = routing.solve_flow(tuple(any_way_out))
+    return leaving.yields, float(routing.solve_flow(tuple(ways)).yields[0]), leaving.processing(product.route)

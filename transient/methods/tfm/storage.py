@@ -11,10 +11,10 @@ from transient import examples
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.methods.tfm.fingerprint import fingerprint
 from transient.results.model import FORMAT_VERSION, Model
+from transient.scenario.fingerprint import fingerprint
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import parse_document, validated
+from transient.scenario.storage import parse_document, validate_document
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -50,7 +50,7 @@ def from_bytes(content: bytes, source: str) -> Model:
     document, lines = parse_document(files.decode(content, source), source)
     if document is None:
         raise InputError(f"{source}: the file is empty. Fit a model, and save it.")
-    return validated(Model, document, source, lines)
+    return validate_document(Model, document, source, lines)
 
 
 def cache_folder() -> Path:
@@ -61,22 +61,22 @@ def _cache_file(factory: str, form: str) -> Path:
     return cache_folder() / f"{factory}-{form}-v{FORMAT_VERSION}.model"
 
 
-def remember(model: Model) -> list[Diagnostic]:
+def cache_model(model: Model) -> list[Diagnostic]:
     """Puts a model in the cache. Returns a warning if that failed."""
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
-        files.write_sealed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
+        files.write_checksummed(_cache_file(model.fingerprint, model.form), model.to_json().encode())
     except (OSError, InputError):
         message = f"The model could not be cached in {cache_folder()}. Set TRANSIENT_CACHE to a writable folder."
         return [Diagnostic.warning("not-cached", message)]
     return []
 
 
-def recall(scenario: Scenario, form: str = "conserving") -> Model | None:
+def find_model(scenario: Scenario, form: str = "conserving") -> Model | None:
     """Returns this factory's latest cached model, or else the one bundled with an example of the same factory."""
     factory = fingerprint(scenario)
     bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
-    for content in filter(None, [files.read_sealed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
+    for content in filter(None, [files.read_checksummed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
         with suppress(InputError):  # a damaged entry is ignored, since the model can be fitted again
             if ((model := _parse_cached(content)).fingerprint, model.form) == (factory, form):
                 return model

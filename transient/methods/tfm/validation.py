@@ -12,7 +12,7 @@ from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Response
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.sections import Decomposition
-from transient.results.model_records import NOTABLE_ERROR, Polynomials, Queue, Trained, ValidationRun
+from transient.results.model_records import NOTABLE_ERROR, ConservingStage, PolynomialStage, TrainedRange, ValidationRun
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, value_at
 from transient.scenario.timetable import release_rates
@@ -24,7 +24,7 @@ MAX_DRIFT = 0.02  # the relative drift in WIP that still counts as settled
 
 
 def free_run_of(
-    response: Response, stages: Sequence[Queue | Polynomials], layout: Decomposition, interval: float
+    response: Response, stages: Sequence[ConservingStage | PolynomialStage], layout: Decomposition, interval: float
 ) -> FreeRun:
     """Returns the free run of a plan that was simulated."""
     grid = free_run.grid_until(response.scenario.horizon, interval)
@@ -106,10 +106,10 @@ def settled_level(wip: Floats, ripple: float = MAX_DRIFT) -> float | None:
 
 
 def steady_state(
-    stages: Sequence[Queue | Polynomials],
+    stages: Sequence[ConservingStage | PolynomialStage],
     layout: Decomposition,
     admission: Points,
-    trained: Trained,
+    trained: TrainedRange,
     period: float,
     interval: float,
 ) -> tuple[tuple[tuple[float, float], ...], list[str]]:

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from transient.report.charts import style
-from transient.report.charts.palette import look
+from transient.report.charts.palette import scenario_look
 from transient.report.charts.panels import (
     ABOVE,
     SHORT_PLOT,
     Panel,
-    marks_of,
     metric_panel,
+    order_markers,
     rate_line,
     release_markers,
     stack,
     total_rate_line,
 )
-from transient.report.charts.style import Spec, plain, shortened
+from transient.report.charts.style import Spec, escape, shorten
 from transient.results.comparison import Comparison
 from transient.results.forecast import Curve
 
@@ -28,13 +28,13 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
     scenario, product = forecasts[0].scenario, comparison.product
     times, scope = scenario.times, style.scope(product, (each.name for each in scenario.products))
     names = [f"{comparison.baseline} ({first})", *list(comparison.outcomes)[1:]]
-    labels = [plain(shortened(name, 44, names)) for name in names]
+    labels = [escape(shorten(name, 44, names)) for name in names]
     widths = [3.5] + [2.2] * len(names[1:])
 
     def overlay(curves: Sequence[Curve], in_legend: bool = False) -> list[Spec]:
         bands, lines = [], []
         for index, (value, low, high) in enumerate(curves):
-            rgb, symbol, _ = look(index)
+            rgb, symbol, _ = scenario_look(index)
             bands.append(style.band(times, low, high, "", rgb, 0.25) | _legend(index))
             lines.append(
                 style.line(times, value, labels[index], rgb, "solid", widths[index]) | _legend(index, in_legend)
@@ -51,14 +51,14 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
         return metric_panel(scenario, metric, traces, scope)
 
     def releases(index: int) -> list[Spec]:
-        own, label, rgb, width = forecasts[index].scenario, labels[index], look(index).rgb, widths[index]
+        own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]
         if not product:
             return [total_rate_line(own, label, rgb, width), *release_markers(own, rgb)]
         schedule = own.product(product).releases
-        return [rate_line(schedule, own, label, rgb, width), *marks_of(schedule.orders, own.horizon, rgb)]
+        return [rate_line(schedule, own, label, rgb, width), *order_markers(schedule.orders, own.horizon, rgb)]
 
     plans = [trace | _legend(index) for index in range(len(names)) for trace in releases(index)]
-    gaps = overlay([outcome.wip_difference or Curve.bare(np.zeros(len(times))) for outcome in outcomes])
+    gaps = overlay([outcome.wip_difference or Curve.without_interval(np.zeros(len(times))) for outcome in outcomes])
     priced = [metric for metric in ("on_time", "cost") if metric in outcomes[0].figures]
     losses = [
         metric

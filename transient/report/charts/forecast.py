@@ -8,15 +8,28 @@ from transient._util.arrays import Floats
 from transient.report.charts import style
 from transient.report.charts.palette import METHOD_LOOKS
 from transient.report.charts.panels import SHORT_PLOT, Panel, metric_panel, stack
-from transient.report.charts.style import BLUE, GREEN, GREY, ORANGE, RED, Rgb, Spec, band, colour, line, numbers, plain
+from transient.report.charts.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Rgb,
+    Spec,
+    band,
+    colour,
+    escape,
+    json_numbers,
+    line,
+)
 from transient.report.text.forecast import trust
 from transient.results.forecast import Forecast, Key
 from transient.results.measures import station_wip
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
-from transient.scenario.products import NOTHING
-from transient.scenario.schema import gates
-from transient.scenario.timetable import ordered
+from transient.scenario.products import NO_DEMAND
+from transient.scenario.schema import stations_with_backlog
+from transient.scenario.timetable import cumulative_orders
 
 _MAX_STATIONS = 16  # rows of the heat map
 _MAX_BACKLOG = 5  # times the WIP; a larger backlog would flatten the WIP curve, so it gets its own panel
@@ -45,7 +58,7 @@ def forecast_figure(
     if preview is not None and preview is not forecast:
         values = preview.curve("wip", product=product).value
         wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
-    cumulative = [*on_cumulative(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
+    cumulative = [*demand_traces(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
     percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
     panels = [
         panel("wip", *wip),
@@ -62,7 +75,7 @@ def forecast_figure(
 def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
     """Draws the same under a title that names the scenario and says how far to trust the forecast."""
     figure = forecast_figure(forecast, product, top=64)
-    title = f"{plain(forecast.scenario.name)}<br><sub>{plain(trust(forecast))}</sub>"
+    title = f"{escape(forecast.scenario.name)}<br><sub>{escape(trust(forecast))}</sub>"
     figure["layout"]["title"] = {"text": title, "x": 0, "xref": "paper", "y": 1 - 26 / figure["layout"]["height"]}
     return figure
 
@@ -100,8 +113,8 @@ class _Traces(NamedTuple):
         """Leaves out dated orders, whose spikes would flatten all else, unless a full buffer lets them in slowly."""
         scenario, times = self.forecast.scenario, self.forecast.times
         dated = [each for each in scenario.products if each.has_orders and self.product in ("", each.name)]
-        dated = [] if gates(scenario) and self.forecast.replications else dated
-        jobs = self.value("released") - sum(ordered(each, times) for each in dated)
+        dated = [] if stations_with_backlog(scenario) and self.forecast.replications else dated
+        jobs = self.value("released") - sum(cumulative_orders(each, times) for each in dated)
         rate = np.maximum(np.diff(jobs, prepend=np.nan), 0) / np.diff(times, prepend=np.nan)
         return line(times, rate, "Releases, without orders" if dated else "Releases", ORANGE, "dot", 2)
 
@@ -119,7 +132,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
     if not wip:
         return []
     names = style.stations_to_draw(forecast.scenario, wip, _MAX_STATIONS)
-    labels = [plain(name) for name in names]
+    labels = [escape(name) for name in names]
     values = np.array([wip[name] for name in names])
     rgb = METHOD_LOOKS[forecast.method].rgb
     trace = {
@@ -127,7 +140,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "name": "WIP by station",
         "x": forecast.times.tolist(),
         "y": labels,
-        "z": numbers(values),
+        "z": json_numbers(values),
         "zmin": 0,
         "zmax": float(np.nanmax(values)) or 1,
         "ygap": 2,
@@ -149,7 +162,7 @@ def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Fl
     if Key("late", product) in forecast.curves:
         demand, stock, late = (forecast.curves[Key(each, product)].value for each in ("demand", "stock", "late"))
         return demand, stock, late
-    following = any((products[at].demand or NOTHING).follows for at in chosen)
+    following = any((products[at].demand or NO_DEMAND).follows for at in chosen)
     if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
         return None
     due = Pricing.of(forecast.scenario).due[chosen]
@@ -157,7 +170,7 @@ def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Fl
     return due.sum(axis=0), np.maximum(ahead, 0).sum(axis=0), np.maximum(-ahead, 0).sum(axis=0)
 
 
-def on_cumulative(forecast: Forecast, product: str) -> list[Spec]:
+def demand_traces(forecast: Forecast, product: str) -> list[Spec]:
     """Draws the cumulative demand, with stock shaded above it and lateness below."""
     if (curves := _demand_curves(forecast, product)) is None:
         return []

@@ -8,7 +8,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient.report.charts import style
 from transient.report.charts.panels import PLOT, Panel, stack
-from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, line, numbers, plain, shortened
+from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, escape, json_numbers, line, shorten
 from transient.results.forecast import Forecast
 from transient.results.log_import import Fit, NamedFit, cdf
 from transient.scenario.distributions import Distribution
@@ -38,7 +38,7 @@ def log_figure(forecast: Forecast, log: Mapping[str, Floats]) -> Spec:
     return stack(forecast.scenario, panels)
 
 
-def described(distribution: Distribution) -> str:
+def describe_distribution(distribution: Distribution) -> str:
     cv = "" if distribution.dist in ("constant", "exponential") else f", cv {wording.number(distribution.scv**0.5, 2)}"
     return f"{distribution.dist}, mean {wording.number(distribution.mean)}{cv}"
 
@@ -59,8 +59,8 @@ def fits_figure(fits: Sequence[NamedFit], scenario: Scenario) -> Spec:
         across, up = [left, left + 0.29], [max(top - _HEIGHT / inner, 0), top]
         layout[f"xaxis{n}"] = style.axis("", anchor=f"y{n}", domain=across, showline=True, showgrid=False, **ticks)
         layout[f"yaxis{n}"] = style.axis("", anchor=f"x{n}", domain=up, nticks=3, fixedrange=True)
-        name = plain(shortened(titles[index], 40, titles))
-        title = f"<b>{name}</b><br>{len(fit.times):,} seen; {described(fit.distribution)}"
+        name = escape(shorten(titles[index], 40, titles))
+        title = f"<b>{name}</b><br>{len(fit.times):,} seen; {describe_distribution(fit.distribution)}"
         label = style.label(title, left, top, xanchor="left", yanchor="bottom", align="left")
         layout["annotations"].append(label | {"font": {"size": 12}})
         in_legend = {trace["name"] for trace in data}
@@ -77,7 +77,7 @@ def _histogram(fit: Fit) -> list[Spec]:
     edges = np.linspace(0, top, int(np.clip(2 * np.sqrt(len(times)), 8, 30)) + 1)
     middles, seen = (edges[1:] + edges[:-1]) / 2, np.histogram(np.minimum(times, top), edges)[0]
     marker = {"color": colour(ORANGE, 0.55)}
-    traces = [{"type": "bar", "name": "Log", "x": numbers(middles), "y": seen.tolist(), "marker": marker}]
+    traces = [{"type": "bar", "name": "Log", "x": json_numbers(middles), "y": seen.tolist(), "marker": marker}]
     for name, distribution, look in (
         ("Fit", fit.distribution, (BLUE, "solid", 2)),
         ("Best family, refused", fit.best_family, (GREY, "dot", 2)),

@@ -11,7 +11,7 @@ from transient.report.charts.style import BLUE, Spec
 from transient.results.forecast import Forecast, Key
 from transient.scenario.schema import Scenario
 
-MEASURES = {
+CURVE_TITLES = {
     "wip": "WIP",
     "throughput": "Output rate",
     "output": "Cumulative output",
@@ -42,7 +42,7 @@ def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], ke
 
     inner = _CURVES + _GAP + _ERRORS
     others = scenario.products if key.product else scenario.stations
-    title = MEASURES[key.metric] + style.scope(key.product or key.station, (each.name for each in others))
+    title = CURVE_TITLES[key.metric] + style.scope(key.product or key.station, (each.name for each in others))
     y_axis = style.metric_axis(scenario, key.metric, fixedrange=True, hoverformat=",.4~r")
     zero_line = {"zeroline": True, "zerolinecolor": style.colour(BLUE)}
     layout = style.layout(

@@ -8,7 +8,7 @@ from transient._util.arrays import Floats
 from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
 from transient.report.charts.palette import METHOD_LOOKS
-from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, line, numbers, plain
+from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, escape, json_numbers, line
 from transient.report.text.model import describe_error
 from transient.results.model import Model
 from transient.results.model_records import Residuals, ValidationRun
@@ -22,7 +22,7 @@ LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 def validation_figure(model: Model) -> Spec:
     """Plots the WIP of the model and of the simulation on each validation plan."""
     panels = [
-        (f"<b>{plain(trial.name)}</b><br>{describe_error(trial).capitalize()}", "WIP (jobs)", _wip_traces(trial))
+        (f"<b>{escape(trial.name)}</b><br>{describe_error(trial).capitalize()}", "WIP (jobs)", _wip_traces(trial))
         for trial in model.validation
     ]
     return _stack(model, panels, height=150, gap=100, shared_time=False)
@@ -91,7 +91,7 @@ def autocorrelation_figure(residuals: Residuals) -> Spec:
     bars = {
         "type": "bar",
         "x": list(range(1, len(values) + 1)),
-        "y": numbers(values),
+        "y": json_numbers(values),
         "marker": {"color": colour(MODEL.rgb)},
     }
     axes = {

@@ -34,7 +34,7 @@ METHOD_LOOKS = {
     "mva": MethodLook(OLIVE, "4px,4px"),
 }
 _BASELINE = ScenarioLook(GREY, "", "")
-OTHERS = (
+SCENARIO_LOOKS = (
     ScenarioLook(BLUE, "circle", "●"),
     ScenarioLook(ORANGE, "square", "■"),
     ScenarioLook(GREEN, "triangle-up", "▲"),
@@ -50,6 +50,6 @@ def method_line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
     return line(x, y, name or method, *METHOD_LOOKS[method], 3 if method == "simulation" else 2)
 
 
-def look(position: int) -> ScenarioLook:
+def scenario_look(position: int) -> ScenarioLook:
     """The baseline is at position 0."""
-    return OTHERS[(position - 1) % len(OTHERS)] if position else _BASELINE
+    return SCENARIO_LOOKS[(position - 1) % len(SCENARIO_LOOKS)] if position else _BASELINE

@@ -10,7 +10,7 @@ from transient.scenario.capacity import Overload, check
 from transient.scenario.products import Schedule
 from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import merged, points_of
+from transient.scenario.timetable import merge_orders, points_of
 
 PLOT, ABOVE, _BELOW = 175, 32, 52  # in pixels: a panel's plot, its heading, and its time axis
 SHORT_PLOT = PLOT - 45
@@ -103,12 +103,12 @@ def rate_line(schedule: Schedule, scenario: Scenario, name: str, rgb: Rgb, width
 
 def release_markers(scenario: Scenario, rgb: Rgb) -> list[Spec]:
     """Marks the dated releases of all products."""
-    return marks_of(chain(*(each.releases.orders for each in scenario.products)), scenario.horizon, rgb)
+    return order_markers(chain(*(each.releases.orders for each in scenario.products)), scenario.horizon, rgb)
 
 
-def marks_of(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb, name: str = "Order") -> list[Spec]:
+def order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb, name: str = "Order") -> list[Spec]:
     """Marks orders on the time axis, because a count of jobs has no place on an axis of rates."""
-    counts = dict(merged(orders))
+    counts = dict(merge_orders(orders))
     times = [time for time in counts if time <= horizon]
     marks = {
         "type": "scatter",

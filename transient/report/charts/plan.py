@@ -6,9 +6,9 @@ import numpy as np
 
 from transient._util.arrays import Floats
 from transient.report.charts import style
-from transient.report.charts.palette import METHOD_LOOKS, look
+from transient.report.charts.palette import METHOD_LOOKS, scenario_look
 from transient.report.charts.panels import Panel, rate_line, release_markers, stack, total_rate_line
-from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, line, plain, shortened
+from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, escape, line, shorten
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
 from transient.scenario.capacity import check
@@ -23,9 +23,9 @@ def schedule_figure(scenario: Scenario, products: Sequence[str], demand: bool, o
     for index, name in enumerate(products[:_MAX_PRODUCTS]):
         product = scenario.product(name)
         schedule = product.demand if demand and product.demand else product.releases
-        label, rgb = plain(shortened(name, 24, products)), look(index + 1).rgb
+        label, rgb = escape(shorten(name, 24, products)), scenario_look(index + 1).rgb
         if orders:
-            times, counts = np.array(timetable.merged(schedule.orders), dtype=float).reshape(-1, 2).T
+            times, counts = np.array(timetable.merge_orders(schedule.orders), dtype=float).reshape(-1, 2).T
             marks = {"mode": "markers", "marker": {"size": 9, "color": style.colour(rgb)}, "cliponaxis": False}
             trace = line(times, counts, label, rgb, "solid", 2.5) | marks
         else:
@@ -47,15 +47,15 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
         rgb = GREY if name in simulated[1:] else rgb
         value, low, high = forecast.curve("wip")
         wip.append(style.interval(forecast.times, low, high, f"{name} interval", rgb, 0.3))
-        wip.append(line(forecast.times, value, plain(name), rgb, dash, 3))
+        wip.append(line(forecast.times, value, escape(name), rgb, dash, 3))
     ends = np.array([0, first.horizon])
     blank = line(ends, np.full(2, np.nan), "", BLUE, "solid", 0) | {"showlegend": False}
     plans = _capacity_lines(scenarios, ends)
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
-            plans.append(total_rate_line(scenario, plain(name), GREY, 3))
+            plans.append(total_rate_line(scenario, escape(name), GREY, 3))
         if [each.releases.orders for each in scenario.products] != [each.releases.orders for each in first.products]:
-            plans += [each | {"name": plain(name), "uid": "orders"} for each in release_markers(scenario, GREY)]
+            plans += [each | {"name": escape(name), "uid": "orders"} for each in release_markers(scenario, GREY)]
     plans.append(total_rate_line(first, "Releases", ORANGE, 3))
     plans += release_markers(first, ORANGE)
     panels = [
@@ -74,7 +74,7 @@ def _capacity_lines(scenarios: Mapping[str, Scenario], ends: Floats) -> list[Spe
     lines: list[Spec] = []
     for (name, scenario), rate, rgb in zip(scenarios.items(), rates, (RED, GREY) if differ else (RED,), strict=False):
         label = "Mean capacity" if any(each.has_shifts for each in scenario.stations) else "Capacity"
-        label += f": {plain(shortened(name, 20, scenarios))}" * differ
+        label += f": {escape(shorten(name, 20, scenarios))}" * differ
         if np.isfinite(rate):
             dash = "7px,4px" if rgb == RED else "2px,3px"
             lines.append(line(ends, np.full(2, rate), label, rgb, dash, 1.5) | {"uid": f"capacity{len(lines)}"})

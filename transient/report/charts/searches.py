@@ -4,8 +4,8 @@ import numpy as np
 
 from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
-from transient.report.charts.forecast import demand_panels, on_cumulative
-from transient.report.charts.panels import PLOT, Panel, marks_of, rate_line, stack
+from transient.report.charts.forecast import demand_panels, demand_traces
+from transient.report.charts.panels import PLOT, Panel, order_markers, rate_line, stack
 from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, line
 from transient.results.best_policy import BestPolicy
 from transient.results.forecast import Forecast
@@ -20,7 +20,7 @@ def best_plan_figure(forecast: Forecast) -> Spec:
     scenario, times = forecast.scenario, forecast.times
     planned = [each for each in scenario.products if each.demand]
     panels = [_release_panel(scenario, each) for each in planned[:_MAX_PRODUCTS]]
-    totals = [*on_cumulative(forecast, ""), line(times, forecast.curve("output").value, "Output", BLUE, "solid", 2.5)]
+    totals = [*demand_traces(forecast, ""), line(times, forecast.curve("output").value, "Output", BLUE, "solid", 2.5)]
     low, high = (forecast.curve(each).value for each in ("wip_p05", "wip_p95"))
     wip = [style.band(times, low, high, "9 replications in 10", BLUE, 0.23)]
     wip.append(line(times, forecast.curve("wip").value, "Mean", BLUE, "solid", 2.5))
@@ -35,7 +35,7 @@ def best_plan_figure(forecast: Forecast) -> Spec:
 def _release_panel(scenario: Scenario, product: Product) -> Panel:
     def steps(schedule: Schedule, name: str, rgb: tuple[int, int, int], width: float) -> list[Spec]:
         trace = rate_line(schedule, scenario, name, rgb, width)
-        return [trace, *marks_of(schedule.orders, scenario.horizon, rgb, f"{name} order")]
+        return [trace, *order_markers(schedule.orders, scenario.horizon, rgb, f"{name} order")]
 
     assert product.demand is not None
     traces = [*steps(product.demand, "Demand", GREY, 1.5), *steps(product.releases, "Releases", ORANGE, 3)]

@@ -5,12 +5,12 @@ import numpy as np
 from transient.report.charts import style
 from transient.report.charts.palette import PURPLE
 from transient.report.charts.panels import Panel, stack
-from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, numbers, plain
+from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, escape, json_numbers
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.measures import time_split
 from transient.scenario.capacity import Capacity
 
-MOST_STATIONS, MOST_STATIONS_LOAD = 20, 20  # bars in the chart of the time split, and in that of the load
+MAX_SPLIT_BARS, MAX_LOAD_BARS = 20, 20  # bars in the chart of the time split, and in that of the load
 # Each activity has a colour, and a hatching for readers who cannot tell the colours apart.
 _LOOKS = {
     "share_working": (colour(BLUE), ""),
@@ -29,8 +29,8 @@ def _pattern(shape: str) -> Spec:
 def split_figure(forecast: Forecast) -> Spec:
     """Draws each station's time split over the whole plan. Of many stations, it draws the least idle."""
     split = time_split(forecast)
-    names = style.stations_to_draw(forecast.scenario, split, MOST_STATIONS)
-    labels, bars = [plain(name) for name in names], []
+    names = style.stations_to_draw(forecast.scenario, split, MAX_SPLIT_BARS)
+    labels, bars = [escape(name) for name in names], []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]
         bars.append(
@@ -39,7 +39,7 @@ def split_figure(forecast: Forecast) -> Spec:
                 "orientation": "h",
                 "name": title,
                 "y": labels,
-                "x": numbers(shares),
+                "x": json_numbers(shares),
                 "marker": {"color": fill, "pattern": _pattern(shape)},
                 "hovertemplate": f"{title}: %{{x:.1f}}%<extra></extra>",
                 "hoverinfo": "all" if shares.any() else "skip",
@@ -68,7 +68,7 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
                 "mode": "lines",
                 "name": title,
                 "x": forecast.times.tolist(),
-                "y": numbers(shares),
+                "y": json_numbers(shares),
                 "stackgroup": "time",
                 "fillcolor": fill,
                 "fillpattern": _pattern(shape) | {"bgcolor": fill},
@@ -80,9 +80,9 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
 
 def load_figure(capacity: Capacity) -> Spec:
     """Draws the mean and peak load of the busiest stations, with the busiest first."""
-    shown = capacity.busiest_first[:MOST_STATIONS_LOAD]
+    shown = capacity.busiest_first[:MAX_LOAD_BARS]
     names = [capacity.scenario.stations[index].name for index in shown]
-    labels = [plain(name) for name in names]
+    labels = [escape(name) for name in names]
     common = {"y": labels, "hovertemplate": "%{y}: %{x:.1f}%"}
     mean = {"type": "bar", "orientation": "h", "name": "Mean", "marker": {"color": colour(BLUE)}}
     peak = {"type": "scatter", "mode": "markers", "name": "Peak"}
@@ -91,8 +91,8 @@ def load_figure(capacity: Capacity) -> Spec:
     widest = max(110, 108 * float(capacity.peak_load.max(initial=0, where=np.isfinite(capacity.peak_load))))
     return {
         "data": [
-            mean | common | {"x": numbers(100 * capacity.mean_load[shown])},
-            peak | peak_look | common | {"x": numbers(100 * capacity.peak_load[shown])},
+            mean | common | {"x": json_numbers(100 * capacity.mean_load[shown])},
+            peak | peak_look | common | {"x": json_numbers(100 * capacity.peak_load[shown])},
         ],
         "layout": style.layout(
             90 + 32 * len(names),

@@ -6,7 +6,7 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.wording import UNIT_NAMES
-from transient.methods.steady.registry import AtLoad
+from transient.methods.steady.registry import LoadPoint
 from transient.report.charts import style
 from transient.report.charts.palette import METHOD_LOOKS, method_line
 from transient.report.charts.panels import Panel, stack
@@ -67,7 +67,7 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
     starts, data = np.arange(0.0, count, width), []
     for method, chances in lengths.items():
         shares = np.pad(chances, (0, len(starts) * width))[: len(starts) * width].reshape(-1, width).sum(axis=1)
-        bars = {"type": "bar", "name": method, "x": starts.tolist(), "y": style.numbers(shares)}
+        bars = {"type": "bar", "name": method, "x": starts.tolist(), "y": style.json_numbers(shares)}
         data.append(
             bars | {"marker": {"color": colour(BLUE, 0.6)}}
             if method == "simulation"
@@ -79,7 +79,7 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
 
 
 def load_figure(
-    scenario: Scenario, curves: Mapping[str, Sequence[AtLoad]], service_level: float, product: str, planned: float
+    scenario: Scenario, curves: Mapping[str, Sequence[LoadPoint]], service_level: float, product: str, planned: float
 ) -> Spec:
     """Draws each method's quote and mean against load. `planned` is the plan's own highest load."""
     data: list[Spec] = []
@@ -93,7 +93,7 @@ def load_figure(
             trace = method_line(method, loads, values, f"{method}, {name}")
             trace["line"]["width"] = weight
             if method == "simulation":
-                bars = {"array": style.numbers(highs - values), "arrayminus": style.numbers(values - lows)}
+                bars = {"array": style.json_numbers(highs - values), "arrayminus": style.json_numbers(values - lows)}
                 marker = {"size": 9, "color": colour(BLUE), "symbol": "circle" if name == "quote" else "diamond-open"}
                 trace |= {"mode": "markers", "marker": marker, "error_y": bars | {"color": colour(BLUE)}}
             data.append(trace)

@@ -51,7 +51,7 @@ _DATE_AXIS = {
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[^\W\d_]+")
 
 
-def on_paper(figure: Spec) -> "go.Figure":
+def to_plotly(figure: Spec) -> "go.Figure":
     """Returns a Plotly figure with a white background, because a notebook's own background is unknown."""
     import plotly.graph_objects as go  # slow to import
 
@@ -68,20 +68,20 @@ def colour(rgb: Rgb, opacity: float = 1) -> str:
     return f"rgba({rgb[0]},{rgb[1]},{rgb[2]},{opacity})"
 
 
-def plain(text: str) -> str:
+def escape(text: str) -> str:
     """Escapes a user's text, in which Plotly would otherwise read tags, and formulas between dollar signs."""
     return html.escape(text, quote=False).replace("$", "&#36;")
 
 
 def scope(name: str, among: Iterable[str]) -> str:
     """Returns what follows a heading if its chart is of one product or station."""
-    return f": {plain(shortened(name, 30, among))}" if name else ""
+    return f": {escape(shorten(name, 30, among))}" if name else ""
 
 
 def name_ticks(names: Sequence[str], letters: int) -> Spec:
     """Returns the ticks of an axis of names. A long name takes two lines of small type."""
-    lines = in_two_lines(names, letters).values()
-    ticks: Spec = {"tickvals": list(map(plain, names)), "ticktext": ["<br>".join(map(plain, each)) for each in lines]}
+    lines = wrap_names(names, letters).values()
+    ticks: Spec = {"tickvals": list(map(escape, names)), "ticktext": ["<br>".join(map(escape, each)) for each in lines]}
     return ticks | ({"tickfont": {"size": 11}} if max(map(len, names), default=0) > letters - 4 else {})
 
 
@@ -92,7 +92,7 @@ def stations_to_draw(scenario: Scenario, ranked: Collection[str], most: int) -> 
     return [station.name for station in scenario.stations if station.name in ranked]
 
 
-def numbers(values: Floats) -> list[Any]:
+def json_numbers(values: Floats) -> list[Any]:
     """Returns nested lists for JSON, with None for NaN and no more digits than a chart can show."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=1e-9)
     rounded = np.round(values, 6 - int(np.log10(largest))).astype(object)
@@ -145,7 +145,7 @@ def line(times: Floats, values: Floats, name: str, rgb: Rgb, dash: str, width: f
         "mode": "lines+markers" if isolated else "lines",
         "name": name,
         "x": times.tolist(),
-        "y": numbers(values),
+        "y": json_numbers(values),
         "line": {"color": colour(rgb), "dash": dash, "width": width},
         "marker": {"size": 4},
         "hoverlabel": {"namelength": -1},
@@ -165,7 +165,7 @@ def band(times: Floats, low: Floats, high: Floats, name: str, rgb: Rgb, opacity:
     y: list[Any] = []
     for first, after in true_runs(np.isfinite(high - low)):
         x += [*times[first:after].tolist(), *times[first:after][::-1].tolist(), None]
-        y += [*numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
+        y += [*json_numbers(np.concatenate([low[first:after], high[first:after][::-1]])), None]
     look = {"fill": "toself", "fillcolor": colour(rgb, opacity), "line": {"width": 0}, "hoverinfo": "skip"}
     return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y} | look
 
@@ -219,11 +219,11 @@ def short_names(names: Iterable[str], letters: int) -> dict[str, str]:
     return short
 
 
-def shortened(name: str, letters: int, among: Iterable[str]) -> str:
+def shorten(name: str, letters: int, among: Iterable[str]) -> str:
     return name if len(name) <= letters else short_names([name, *among], letters)[name]
 
 
-def in_two_lines(names: Iterable[str], letters: int) -> dict[str, list[str]]:
+def wrap_names(names: Iterable[str], letters: int) -> dict[str, list[str]]:
     """Maps each name to one line of so many letters if that is enough, and otherwise to two."""
     return {name: _split(short, letters) for name, short in short_names(names, 2 * letters).items()}
 

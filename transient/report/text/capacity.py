@@ -95,7 +95,7 @@ def weekly_shifts(scenario: Scenario, machines: RepeatingMachines | Shifts) -> s
         return ""
     if len(weekly.week) == 1:
         return "round the clock" if weekly.week[0][1] else "never"
-    counts = {str(shifts.parsed(text)): as_number(count) for text, count in weekly.shifts.items()}
+    counts = {str(shifts.parse_shift(text)): as_number(count) for text, count in weekly.shifts.items()}
     varies = len(set(counts.values())) > 1
     texts = (text + f" ({as_count(count)} on)" * varies for text, count in counts.items())
     return ", ".join(texts).replace("Mon-Sun", "daily").replace("-", "\N{EN DASH}")

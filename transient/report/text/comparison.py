@@ -172,7 +172,7 @@ def _cell(key: str, figure: Estimate, change: Estimate | None) -> ComparisonCell
     value = wording.number(figure.value)
     if ALL_MEASURES[key].is_share:
         if 0.9995 <= figure.value < 1:
-            value = forecast.share_words(figure.value).removesuffix("%")
+            value = forecast.format_share(figure.value).removesuffix("%")
         else:
             value = wording.number(100 * round(figure.value, 5))
         change = change and Estimate(100 * change.value, 100 * change.margin)

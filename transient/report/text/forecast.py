@@ -8,12 +8,16 @@ import numpy as np
 from transient._util import wording
 from transient.report.text.capacity import load_clause
 from transient.results.forecast import Forecast, Key
-from transient.results.measures import DEMAND_MET as DEMAND_MET
-from transient.results.measures import NEARLY_ALL, backlog_warnings, on_time_share, peak_jobs, time_average
-from transient.results.measures import fill_rate as fill_rate
-from transient.results.measures import mean_cycle_time as mean_cycle_time
-from transient.results.measures import station_wip as station_wip
-from transient.results.measures import time_split as time_split
+from transient.results.measures import (
+    DEMAND_MET,
+    NEARLY_ALL,
+    backlog_warnings,
+    fill_rate,
+    mean_cycle_time,
+    on_time_share,
+    peak_jobs,
+    time_average,
+)
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.pricing import COST_PARTS
@@ -46,7 +50,7 @@ def peak_wip(forecast: Forecast, product: str = "") -> Headline:
     return Headline("Peak WIP", _jobs(wip.max()), _when(forecast, int(wip.argmax())))
 
 
-def share_words(share: float) -> str:
+def format_share(share: float) -> str:
     """Formats a share of the demand or of the time. It is never rounded up to 100%."""
     return wording.percent(round(share, 3) if share < 0.9995 else share)
 
@@ -62,7 +66,7 @@ def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:
         yield _demand_met(forecast, product)
         chances = forecast.curve("on_time", product=product).value
         worst = f"{wording.percent(round(chances.min(), 3))} {_when(forecast, int(chances.argmin()))}"
-        share = share_words(float(on_time_share(forecast, chances, product)))
+        share = format_share(float(on_time_share(forecast, chances, product)))
         detail = f"lowest chance {worst}" if chances.min() < 1 else "nothing is late at any reported point"
         yield Headline("On time", f"{share} of the time", detail)
 
@@ -73,7 +77,7 @@ def _demand_met(forecast: Forecast, product: str) -> Headline:
         return Headline(DEMAND_MET, "none due", "nothing falls due before the horizon")
     late = wording.number(round(missed[-1], 6), 2)
     late += f" ±{wording.number(margin, 2)}" if (margin := round(high[-1] - missed[-1], 6)) > 0 else ""
-    share = share_words(float(fill_rate(missed, demand.value)[-1]))
+    share = format_share(float(fill_rate(missed, demand.value)[-1]))
     return Headline(DEMAND_MET, f"{share} by its due date", f"{late} of {_jobs(due)} late")
 
 

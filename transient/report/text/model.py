@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient.methods.tfm.fingerprint import visited_stations
 from transient.methods.tfm.sections import DELAYS, Section, decomposition_of
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import (
@@ -18,14 +17,15 @@ from transient.results.model_records import (
     QUEUE_SIGNALS,
     SPREAD_SIGNALS,
     Coefficient,
+    ConservingStage,
     Monomial,
-    Polynomials,
-    Queue,
+    PolynomialStage,
     Residuals,
     Symbol,
     Terms,
     ValidationRun,
 )
+from transient.scenario.fingerprint import visited_stations
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
@@ -87,19 +87,19 @@ def residual_facts(residuals: Residuals) -> str:
     )
 
 
-class Block(NamedTuple):
+class EquationBlock(NamedTuple):
     caption: str
     latex: str
 
 
-def stage_blocks(model: Model, index: int) -> list[Block]:
+def stage_blocks(model: Model, index: int) -> list[EquationBlock]:
     stage, section = model.stages[index], decomposition_of(model).sections[index]
-    if isinstance(stage, Polynomials):
+    if isinstance(stage, PolynomialStage):
         return _polynomial_blocks(stage, section, model.interval)
     return _queue_blocks(stage, section, model.interval)
 
 
-def _queue_blocks(stage: Queue, section: Section, interval: float) -> list[Block]:
+def _queue_blocks(stage: ConservingStage, section: Section, interval: float) -> list[EquationBlock]:
     def lags(count: int, of: str) -> str:
         return rf"L_{{D/{DELAYS}}}^{{{count}}}\,{of}" if count else of
 
@@ -119,28 +119,28 @@ def _queue_blocks(stage: Queue, section: Section, interval: float) -> list[Block
         caption += " Each job passes through the queue V times."
         sizes += rf",\; V={section.passes}"
     return [
-        Block(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
-        Block(
+        EquationBlock(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
+        EquationBlock(
             "What was learned: how the state of the factory speeds up the bottleneck or slows it down.",
             _sum("z", stage.terms, QUEUE_SIGNALS),
         ),
     ]
 
 
-def _polynomial_blocks(stage: Polynomials, section: Section, interval: float) -> list[Block]:
+def _polynomial_blocks(stage: PolynomialStage, section: Section, interval: float) -> list[EquationBlock]:
     typical, capacity = _number(stage.typical_wip), _number(section.capacity)
     return [
-        Block(
+        EquationBlock(
             "WIP m, output rate d and release rate x are scaled, and step by Δ.",
             rf"\tilde m=\frac{{m}}{{{typical}}},\; \tilde d=\frac{{d}}{{{capacity}}},\; "
             rf"\tilde x=\frac{{x}}{{{capacity}}},\; \Delta={_number(interval)}",
         ),
-        Block("WIP", _sum(r"\tilde m_k", stage.wip, POLYNOMIAL_SIGNALS, digits=5)),
-        Block("Output rate", _sum(r"\tilde d_k", stage.output, POLYNOMIAL_SIGNALS)),
+        EquationBlock("WIP", _sum(r"\tilde m_k", stage.wip, POLYNOMIAL_SIGNALS, digits=5)),
+        EquationBlock("Output rate", _sum(r"\tilde d_k", stage.output, POLYNOMIAL_SIGNALS)),
     ]
 
 
-def signal_blocks(stage: Queue) -> list[Block]:
+def signal_blocks(stage: ConservingStage) -> list[EquationBlock]:
     used = {name for term in stage.terms for name in term.signals} | {"spread"}
     signals = [_define(each, each.definition) for name, each in QUEUE_SIGNALS.items() if name in used]
     variance = (
@@ -148,13 +148,13 @@ def signal_blocks(stage: Queue) -> list[Block]:
     )
     constants = [_define(each, _number(stage.constants[name].value)) for name, each in QUEUE_CONSTANTS.items()]
     return [
-        Block("The signals in z. L is a first-order lag with the time constant shown.", _aligned(signals)),
-        Block("v stands for the variance of the queue.", variance),
-        Block("The fitted constants, in the factory's time unit and in jobs.", _aligned(constants)),
+        EquationBlock("The signals in z. L is a first-order lag with the time constant shown.", _aligned(signals)),
+        EquationBlock("v stands for the variance of the queue.", variance),
+        EquationBlock("The fitted constants, in the factory's time unit and in jobs.", _aligned(constants)),
     ]
 
 
-def spread_blocks(model: Model) -> list[Block]:
+def spread_blocks(model: Model) -> list[EquationBlock]:
     spread = model.spread
     update = [
         r"\sigma'^2 &= \sigma_k^2 + \Delta\,(x+d)\exp A",
@@ -164,9 +164,9 @@ def spread_blocks(model: Model) -> list[Block]:
     rates = zip("ABC", (spread.gain, spread.idle_loss, spread.output_loss), strict=True)
     signals = [_define(each, each.definition) for each in SPREAD_SIGNALS.values()]
     return [
-        Block("Each job adds to the variance of WIP. Idleness and output reduce it.", _aligned(update)),
-        Block("", r"\\".join(_sum(letter, terms, SPREAD_SIGNALS) for letter, terms in rates)),
-        Block("", _aligned([*signals, rf"Q &= {_number(spread.typical_wip)} && \text{{typical WIP}}"])),
+        EquationBlock("Each job adds to the variance of WIP. Idleness and output reduce it.", _aligned(update)),
+        EquationBlock("", r"\\".join(_sum(letter, terms, SPREAD_SIGNALS) for letter, terms in rates)),
+        EquationBlock("", _aligned([*signals, rf"Q &= {_number(spread.typical_wip)} && \text{{typical WIP}}"])),
     ]
 
 
@@ -225,7 +225,7 @@ def _estimates(model: Model) -> Iterator[tuple[str, str, str, Coefficient]]:
 
     for stage, station in zip(model.stages, model.factory.stations, strict=False):
         place = station.name if model.by_station else ""
-        if isinstance(stage, Queue):
+        if isinstance(stage, ConservingStage):
             yield from rows(place, z=stage.terms)
             yield from ((place, "constants", name, each) for name, each in stage.constants.items())
         else:

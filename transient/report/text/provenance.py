@@ -43,7 +43,7 @@ _FEATURES = (
 )
 
 
-def made_with(forecast: Forecast) -> dict[str, str]:
+def run_details(forecast: Forecast) -> dict[str, str]:
     facts = {"Method": f"{forecast.method}: {forecast.about}"}
     if forecast.replications is not None:
         facts["Replications"] = f"{forecast.replications:,}"

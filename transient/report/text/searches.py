@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from transient._util import wording
-from transient.report.text.forecast import share_words
-from transient.report.text.plan_table import jobs_by_period
+from transient.report.text.forecast import format_share
+from transient.report.text.provenance import jobs_by_period
 from transient.report.text.steady_state import TextTable, format_level, with_interval
 from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan
 from transient.results.best_policy import CAP, FOUND, MEASURES, NONE, PRESENT, BestPolicy
@@ -109,7 +109,7 @@ def plan_table(best: BestPlan) -> TextTable:
             _with_margin(figures["cost"]),
             "+" * (extra.value > 0) + _with_margin(extra) if extra else "chosen",
             *(wording.number(round(figures[part].value, 2)) for part in COST_PARTS),
-            *(share_words(figures[key].value) for key in ("fill_rate", "on_time")),
+            *(format_share(figures[key].value) for key in ("fill_rate", "on_time")),
             wording.number(figures["peak_wip"].value),
             best.broken_limits(name),
         ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.wording import UNIT_NAMES
-from transient.methods.steady.registry import AtLoad
+from transient.methods.steady.registry import LoadPoint
 from transient.results.forecast import Key
 from transient.results.sizing import Sizing
 from transient.results.steady_state import Figure, SteadyState
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 # Mean errors on factories that no model was trained on, from `python -m benchmarks.steady_accuracy`.
-_USUAL_ERRORS = {
+_DEFAULT_ERRORS = {
     "slqna": "On other factories its mean cycle time was off by 1% to 2%, and its 95% quote by about 3%",
     "neural": "On other lines its mean cycle time was off by about 1%, and its 95% quote by about 3%",
     "qna": "On other factories its mean cycle time was off by about 8%, and at times by 30% or more",
@@ -35,7 +35,7 @@ def with_interval(figure: Figure) -> str:
     return wording.number(figure.value) + (f" ± {wording.number(half, 1)}" if half > 1e-6 * figure.value else "")
 
 
-def sentence(state: SteadyState, service_level: float, product: str = "") -> str:
+def steady_summary(state: SteadyState, service_level: float, product: str = "") -> str:
     unit = state.scenario.time_unit
     wip, mean = (state.figure(metric, product=product).value for metric in ("wip", "cycle_time"))
     quote = wording.duration(state.quote(service_level, product).value, unit)
@@ -69,10 +69,10 @@ def format_level(service_level: float) -> str:
     return f"{wording.number(100 * service_level, 4)}%"
 
 
-def trust(state: SteadyState) -> str:
+def accuracy_sentence(state: SteadyState) -> str:
     """Says how accurate the result is."""
     if state.replications is None or state.precision is None or state.warm_up is None:
-        return f"{state.method} is an approximation. {_USUAL_ERRORS[state.method]}: confirm a promise by simulation."
+        return f"{state.method} is an approximation. {_DEFAULT_ERRORS[state.method]}: confirm a promise by simulation."
     warm_up = wording.duration(state.warm_up, state.scenario.time_unit)
     return (
         f"{wording.counted(state.replications, 'long run')}, seed {state.seed}, each after a warm-up of {warm_up}: the "
@@ -97,7 +97,7 @@ def _quoted_products(state: SteadyState) -> list[str]:
     return [key.product for key in state.figures if key.metric == "cycle_time" and key.product]
 
 
-def quotes(state: SteadyState, service_level: float) -> TextTable:
+def quote_table(state: SteadyState, service_level: float) -> TextTable:
     levels, products = sorted({*_TABLE_LEVELS, service_level}), _quoted_products(state)
     means = {state.quoted_metric: "Mean"}
     means.setdefault("cycle_time", "Mean cycle time")
@@ -110,7 +110,7 @@ def quotes(state: SteadyState, service_level: float) -> TextTable:
     return TextTable([heading, *means.values(), *map(format_level, levels)], rows)
 
 
-def stations(state: SteadyState) -> TextTable:
+def station_table(state: SteadyState) -> TextTable:
     """Lists the stations that jobs visit, the busiest first."""
     names = [key.station for key in state.figures if key.metric == "cycle_time" and key.station]
     loads = {name: state.figures.get(Key("load", station=name), Figure(0)).value for name in names}
@@ -124,7 +124,7 @@ def stations(state: SteadyState) -> TextTable:
     return TextTable(headings + ["WIP, 95% of the time"] * state.has_queue_lengths, rows)
 
 
-def beside(states: Sequence[SteadyState], service_level: float, product: str) -> TextTable:
+def method_table(states: Sequence[SteadyState], service_level: float, product: str) -> TextTable:
     """Lists each method's mean and quote, with their errors against simulation."""
 
     def figures(state: SteadyState) -> list[Figure]:
@@ -143,7 +143,7 @@ def beside(states: Sequence[SteadyState], service_level: float, product: str) ->
     return TextTable(["Method", mean, "Error", quote, "Error"], rows)
 
 
-def by_load(scenario: Scenario, curve: Sequence[AtLoad], service_level: float, product: str) -> TextTable:
+def load_table(scenario: Scenario, curve: Sequence[LoadPoint], service_level: float, product: str) -> TextTable:
     rows = [
         [wording.percent(load), wording.percent(scale)]
         + [
@@ -157,7 +157,7 @@ def by_load(scenario: Scenario, curve: Sequence[AtLoad], service_level: float, p
     return TextTable(["Highest load", "Of the plan", mean, quote], rows)
 
 
-def tried(sizing: Sizing) -> TextTable:
+def design_table(sizing: Sizing) -> TextTable:
     """Lists the designs that a search for machines simulated."""
     rows = [
         [
@@ -172,7 +172,7 @@ def tried(sizing: Sizing) -> TextTable:
     return TextTable(["Machines", "Where", "Predicted quote", _in_units("Simulated", sizing.scenario), "Verdict"], rows)
 
 
-def joined(
+def combined_frame(
     states: Sequence[SteadyState], table: Callable[[SteadyState], "pd.DataFrame"] = SteadyState.to_frame
 ) -> "pd.DataFrame":
     import pandas as pd
@@ -180,13 +180,13 @@ def joined(
     return pd.concat(map(table, states), ignore_index=True)
 
 
-def distributions(state: SteadyState) -> "pd.DataFrame":
+def distribution_frame(state: SteadyState) -> "pd.DataFrame":
     """Each row is the probability that a cycle time, a lead time or a station's WIP is at most a value."""
     import pandas as pd
 
     rows = [
         (*key, cdf.quantile(level).value, level) for key, cdf in state.cdfs.items() for level in _CSV_LEVELS.tolist()
     ]
-    for name, *_ in stations(state).rows if state.has_queue_lengths else ():
+    for name, *_ in station_table(state).rows if state.has_queue_lengths else ():
         rows += [("wip", "", name, *each) for each in enumerate(np.minimum(state.queue_lengths(name).cumsum(), 1))]
     return pd.DataFrame([(state.method, *row) for row in rows], columns=["method", *Key._fields, "at_most", "chance"])

@@ -119,7 +119,7 @@ def new_scratch(state: ChainState) -> Scratch:
 
 def _set_orders(scenario: Scenario, steps: Records) -> Floats:
     """Sets each step's share and size of dated orders. Returns the jobs that the plan releases of each product."""
-    planned = timetable.planned(scenario, [scenario.horizon])[:, 0]
+    planned = timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0]
     for product, route, jobs in zip(scenario.products, network_of(scenario).routes, planned, strict=True):
         sizes = np.array([count for time, count in timetable.orders_of(product) if time <= scenario.horizon], float)
         steps["order_size"][route.start] = sizes @ sizes / max(jobs, 1)

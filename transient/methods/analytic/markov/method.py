@@ -33,7 +33,9 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     forecast = stepping.forecast(scenario, "markov", trajectory, options, accuracy.error_warnings(scenario, features))
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
-    return replace(forecast, curves={**forecast.curves, **{Key(name): Curve.bare(row) for name, row in band.items()}})
+    return replace(
+        forecast, curves={**forecast.curves, **{Key(name): Curve.without_interval(row) for name, row in band.items()}}
+    )
 
 
 class Chains:

@@ -189,7 +189,7 @@ def propagate_streams(state: ChainState, rates: Floats, tick: float) -> None:
 
 def discretise(given: Distribution) -> tuple[Floats, Floats]:
     """Returns values that stand for a distribution, and their probabilities."""
-    values = distributions.quantile_table_copula(given.dist, given.parameters(), QUANTILES)
+    values = distributions.family_quantiles(given.dist, given.parameters(), QUANTILES)
     return values, distributions.score_weights(QUANTILES)
 
 

@@ -12,9 +12,9 @@ from transient._util.arrays import Records
 from transient.methods.simulation import deadlock, queue_rules, rules
 from transient.methods.simulation.compiled import records
 from transient.methods.simulation.compiled.calendar import empty_calendar
-from transient.methods.simulation.compiled.layout import PolicyTable, tabulated
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
+from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import SimulatedDemand, stream_id
 from transient.scenario import policy, routing, timetable
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATION_KINDS, TOTAL_WIP, Source
@@ -30,7 +30,7 @@ _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 
 def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     """A station with unlimited machines gets `spares` more than its largest finite count."""
-    streams, demands = StreamTable(), rules.demands(scenario)
+    streams, demands = StreamTable(), rules.simulated_demands(scenario)
     steps, branches = _steps(network_of(scenario), streams)
     stations, machines, queues, words = _stations(scenario, steps, streams, spares)
     products, segments = _products(scenario, demands, streams)
@@ -76,7 +76,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         frames=np.zeros((0, len(stations)), dtype=records.FRAME),
         log=np.zeros(0, dtype=records.OPERATION),
     )
-    return with_policy(state, scenario, [tabulated(rule) for rule in policy.rules_of(scenario)])
+    return with_policy(state, scenario, [tabulate_rule(rule) for rule in policy.rules_of(scenario)])
 
 
 def with_policy(state: SimState, scenario: Scenario, tables: Sequence[PolicyTable]) -> SimState:
@@ -90,7 +90,7 @@ def with_policy(state: SimState, scenario: Scenario, tables: Sequence[PolicyTabl
     values, sensors = [0] * (offsets[DISPATCH] + len(state.branches)), list[tuple[int, ...]]()
 
     def gate_number(gate: policy.Gate) -> int:
-        place = int(state.steps["first_branch"][gate.place]) + gate.way if gate.kind == DISPATCH else gate.place
+        place = int(state.steps["first_branch"][gate.place]) + gate.branch if gate.kind == DISPATCH else gate.place
         return offsets[gate.kind] + place
 
     for table in tables:
@@ -167,7 +167,7 @@ def _stations(
     scenario: Scenario, steps: list[_Row], streams: StreamTable, spares: int
 ) -> tuple[list[_Row], list[_Row], list[_Row], int]:
     """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
-    at_risk, blockable = deadlock.at_risk(scenario), deadlock.blockable_stations(scenario)
+    at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
     stations, words, visits = [], 0, defaultdict(list)
     machines: list[_Row] = []
     queues: list[_Row] = []
@@ -219,14 +219,14 @@ def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) 
 
 def _products(scenario: Scenario, demands: list[SimulatedDemand], streams: StreamTable) -> tuple[Records, Records]:
     """Returns the products followed by the demands, and the segments of their rates."""
-    follows, first_steps = rules.leaders(scenario), network_of(scenario).first_step
+    follows, first_steps = rules.followed_products(scenario), network_of(scenario).first_step
     rows: list[_Row] = [
         {"first_step": first, "initial_wip": each.initial_wip, "demand_for": NONE, "follows": follows.get(at, NONE)}
         for at, (each, first) in enumerate(zip(scenario.products, first_steps, strict=False))
     ]
     rows += [{"demand_for": demand.product, "follows": NONE} for demand in demands]
     segments: list[tuple[float, ...]] = []
-    every = [*((each, False) for each in scenario.products), *((each.stream, each.exact) for each in demands)]
+    every = [*((each, False) for each in scenario.products), *((each.dummy_product, each.exact) for each in demands)]
     for row, (product, exact) in zip(rows, every, strict=True):
         profile = timetable.points_of(product.releases.rate, scenario)
         row["gap_stream"], row["covering_stream"] = _gap_streams(product, streams)
@@ -256,6 +256,6 @@ def _timetable(scenario: Scenario, demands: list[SimulatedDemand]) -> Records:
     for index, counts in enumerate(timetable.machine_counts(scenario)):
         most_ahead = list(accumulate((count for _, count in reversed(counts)), max))[-2::-1]
         entries += [(t, index, 0, _count(n), _count(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
-    for index, product in enumerate([*scenario.products, *(demand.stream for demand in demands)]):
+    for index, product in enumerate([*scenario.products, *(demand.dummy_product for demand in demands)]):
         entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
     return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)

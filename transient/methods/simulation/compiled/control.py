@@ -21,7 +21,7 @@ from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
-from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW
+from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.scenario.control import STATES
 
 _WORKING, _IDLE, _BLOCKED, _DOWN, _OFF = map(STATES.index, ("working", "idle", "blocked", "down", "off"))
@@ -137,8 +137,8 @@ def _is_deadlocked(state: SimState, permanently: bool) -> bool:
 @outlined
 def record_deadlock(state: SimState, times: Floats, deadlocked: Flags, now: float) -> None:
     """Records the time and the stations of a replication's first deadlock of each kind."""
-    for kind in (FOR_GOOD, FOR_NOW):
-        if times[FOR_GOOD] == times[kind] == np.inf and _is_deadlocked(state, kind == FOR_GOOD):
+    for kind in (PERMANENT, TEMPORARY):
+        if times[PERMANENT] == times[kind] == np.inf and _is_deadlocked(state, kind == PERMANENT):
             times[kind] = now
             for index in range(len(state.stations)):
                 deadlocked[kind, index] = state.stations[index].stuck

@@ -8,14 +8,15 @@ import numpy as np
 from transient._util.errors import Cancelled, InputError
 from transient.methods.simulation.compiled.build import build_state, with_policy
 from transient.methods.simulation.compiled.kernel import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, run_block
-from transient.methods.simulation.compiled.layout import PolicyTable
 from transient.methods.simulation.compiled.records import FRAME, OPERATION, UNLIMITED, SimState
 from transient.methods.simulation.deadlock import refuse_deadlock
-from transient.methods.simulation.histograms import USUAL_PAGES
+from transient.methods.simulation.histograms import DEFAULT_PAGES
+from transient.methods.simulation.policy_tables import PolicyTable
 from transient.methods.simulation.runs import Runs, empty_runs
+from transient.methods.support import require_supported
 from transient.scenario.schema import Scenario
 
-_FIRST_SPARES, _MOST_SPARES = 16, 2**20  # machines that stand for unlimited ones
+_FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
 
 
 class CompiledEngine:
@@ -25,14 +26,15 @@ class CompiledEngine:
     parallel: ClassVar = True
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
+        require_supported(scenario, self.method)
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
-        self.layout = _FIRST_SPARES, build_state(scenario, follow, _FIRST_SPARES)
+        self.spares_and_state = _FIRST_SPARES, build_state(scenario, follow, _FIRST_SPARES)
         self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
-        self.pages = USUAL_PAGES
+        self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
-        run_block(self.layout[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
+        run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
 
     def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
         """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""
@@ -44,7 +46,7 @@ class CompiledEngine:
         """Also returns the last state. It has `frames` if `animate` is set, and the first `log` operations."""
         # The kernel cannot allocate. So a block is run again with larger arrays, which later blocks keep.
         while True:
-            job_records, (spares, state) = self.job_records, self.layout
+            job_records, (spares, state) = self.job_records, self.spares_and_state
             state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
             if animate:
                 state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
@@ -63,18 +65,18 @@ class CompiledEngine:
                 self.pages = max(self.pages, min(int(1.25 * runs.histograms.used[0]), 4 * len(runs.histograms.pages)))
             elif outcome != NEEDS_MORE_MACHINES:
                 return refuse_deadlock(self.scenario, runs, replications), state
-            elif self.layout[0] == spares:
+            elif self.spares_and_state[0] == spares:
                 self._add_machines(state, 4 * spares)
 
     def _add_machines(self, state: SimState, spares: int) -> None:
         unlimited = state.stations["initial_most_on_shift"] == UNLIMITED
-        if spares * unlimited.sum() > _MOST_SPARES:
+        if spares * unlimited.sum() > _MAX_SPARES:
             fullest = self.scenario.stations[int(np.argmax(state.stations["wip"] * unlimited))]
             raise InputError(
                 f"{fullest.name} has unlimited machines, and over {spares // 4:,} of them would work at once. "
                 f"That is past the limit: count jobs in larger lots."
             )
-        self.layout = spares, build_state(self.scenario, self.follow, spares)
+        self.spares_and_state = spares, build_state(self.scenario, self.follow, spares)
 
     def stop(self) -> None:
         self.stop_flag[0] = 1

@@ -14,7 +14,7 @@ from transient.methods.simulation.compiled.records import ANIMATED_MACHINES, NON
 from transient.methods.simulation.compiled.streams import draw, restart
 from transient.methods.simulation.queue_rules import can_start
 from transient.methods.simulation.rules import ACTIVITIES, EMPTY, IDLE, OFF_SHIFT, PROCESSING, WORKING
-from transient.methods.simulation.runs import FOR_GOOD, Runs
+from transient.methods.simulation.runs import PERMANENT, Runs
 
 FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)
 
@@ -164,7 +164,7 @@ def _end_instant(state: SimState, runs: Runs, now: float) -> int:
     if counters.check_deadlock:
         counters.check_deadlock = False
         control.record_deadlock(state, runs.deadlock_time[counters.row], runs.deadlocked[counters.row], now)
-        if runs.deadlock_time[counters.row, FOR_GOOD] <= state.times[-1] + config.instant:
+        if runs.deadlock_time[counters.row, PERMANENT] <= state.times[-1] + config.instant:
             return DEADLOCKED
     return FINISHED
 

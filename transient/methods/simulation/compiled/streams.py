@@ -12,7 +12,7 @@ import numpy as np
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import rules
-from transient.scenario.distributions import FAMILIES, FINE, OBSERVED, WIDEST_SCORE, Distribution, Family
+from transient.scenario.distributions import FAMILIES, OBSERVED, TABLE_SIZE, WIDEST_SCORE, Distribution, Family
 
 # `upcoming` is the next value. The meaning of `a`, `b` and `c` depends on the family: see `_sample`.
 STREAM = np.dtype(
@@ -177,7 +177,7 @@ def _gamma(stream: Record, shape: float) -> float:
 
 @inlined
 def _at_score(tables: Floats, table: float, score: float) -> float:
-    place = min(max((score + WIDEST_SCORE) * (FINE - 1) / (2 * WIDEST_SCORE), 0.0), FINE - 1.001)
+    place = min(max((score + WIDEST_SCORE) * (TABLE_SIZE - 1) / (2 * WIDEST_SCORE), 0.0), TABLE_SIZE - 1.001)
     cell = np.uint32(table + np.floor(place))
     return float(tables[cell] + (place - np.floor(place)) * (tables[np.uint32(cell + 1)] - tables[cell]))
 
@@ -187,7 +187,7 @@ def _correlated(stream: Record, tables: Floats) -> float:
     """The two tables of a `rules.Copula` start at `tables[a]`. `b` is its correlation, and `c` its last score."""
     noise = _normal(stream)
     if math.isnan(stream.c):
-        stream.c = _at_score(tables, stream.a + FINE, noise)
+        stream.c = _at_score(tables, stream.a + TABLE_SIZE, noise)
     else:
         stream.c = stream.b * stream.c + math.sqrt(1 - stream.b * stream.b) * noise
     return _at_score(tables, stream.a, stream.c)

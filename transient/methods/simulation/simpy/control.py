@@ -12,7 +12,7 @@ from typing import Any
 import simpy
 
 from transient.methods.simulation import queue_rules, rules
-from transient.methods.simulation.runs import FOR_GOOD, FOR_NOW
+from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.simpy.environment import Events
 from transient.methods.simulation.simpy.factory import Job, Replication, StationStore
 from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATES, STATION_KINDS, Condition, Source
@@ -76,11 +76,11 @@ class Dispatcher:
     def record_deadlock(self) -> None:
         """Records the time and the stations of the replication's first deadlock of each kind."""
         runs, row = self.factory.runs, self.factory.row
-        for kind in (FOR_GOOD, FOR_NOW):
+        for kind in (PERMANENT, TEMPORARY):
             stuck, times = self.at_risk, runs.deadlock_time[row]
-            while stuck != (still := {each for each in stuck if self.is_stuck(each, stuck, kind == FOR_GOOD)}):
+            while stuck != (still := {each for each in stuck if self.is_stuck(each, stuck, kind == PERMANENT)}):
                 stuck = still
-            if stuck and times[FOR_GOOD] == times[kind] == math.inf:
+            if stuck and times[PERMANENT] == times[kind] == math.inf:
                 times[kind] = self.factory.env.now
                 runs.deadlocked[row, kind, [station.index for station in stuck]] = True
 
@@ -110,7 +110,7 @@ class Controller:
 
     def __init__(self, factory: Replication, policy: list[Rule]) -> None:
         self.factory, self.policy, self.network = factory, policy, factory.data.network
-        gates = {gate for rule in policy for outcome in rule.outcomes for gate in outcome.shut}
+        gates = {gate for rule in policy for outcome in rule.outcomes for gate in outcome.closed}
         self.holds_releases = any(gate.kind == RELEASES for gate in gates)
         self.controlled_stations = [station for station in factory.stations if Gate(STARTS, station.index) in gates]
         for station in self.controlled_stations:
@@ -175,13 +175,13 @@ class Controller:
         """Each rule shuts the gates of its first outcome that matches the readings."""
         gates: set[Gate] = set()
         for rule in self.policy:
-            matching = (each.shut for each in rule.outcomes if any(self.matches(rule, case) for case in each.cases))
+            matching = (each.closed for each in rule.outcomes if any(self.matches(rule, case) for case in each.cases))
             gates.update(next(matching, ()))
         return gates
 
     def matches(self, rule: Rule, case: Mapping[Source, Condition]) -> bool:
         return all(
-            source == min(rule.peers(source.kind), key=self.read) if each.lowest else each.takes(self.read(source))
+            source == min(rule.peers(source.kind), key=self.read) if each.lowest else each.accepts(self.read(source))
             for source, each in case.items()
         )
 

@@ -10,11 +10,12 @@ from typing import ClassVar
 
 from transient._util.errors import Cancelled
 from transient.methods.simulation import deadlock, rules
-from transient.methods.simulation.runs import FOR_GOOD, Runs, empty_runs
+from transient.methods.simulation.runs import PERMANENT, Runs, empty_runs
 from transient.methods.simulation.simpy.control import Dispatcher
 from transient.methods.simulation.simpy.environment import DEMAND, ORDERS, RELEASES, Events, RankedProcess
 from transient.methods.simulation.simpy.factory import FactoryData, Job, Replication
 from transient.methods.simulation.simpy.streams import Streams
+from transient.methods.support import require_supported
 from transient.scenario import policy, timetable
 from transient.scenario.schema import Scenario
 
@@ -28,13 +29,14 @@ class SimpyEngine:
     parallel: ClassVar = False  # pure Python holds the interpreter lock
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
+        require_supported(scenario, self.method)
         self.scenario, self.seed, self.data = scenario, seed, FactoryData(scenario)
         self.times: list[float] = scenario.times.tolist()
         self.last_time = rules.last_time(scenario, follow)
         self.rates = timetable.release_rates(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
-        self.demands, self.policy = rules.demands(scenario), policy.rules_of(scenario)
-        self.at_risk = deadlock.at_risk(scenario)
+        self.demands, self.policy = rules.simulated_demands(scenario), policy.rules_of(scenario)
+        self.at_risk = deadlock.stations_at_risk(scenario)
         self.stopped = False
 
     def run(self, replications: range) -> Runs:
@@ -72,7 +74,7 @@ class SimpyEngine:
                 env.advance()
             if self.stopped:
                 raise Cancelled
-            if runs.deadlock_time[factory.row, FOR_GOOD] <= time + env.instant:
+            if runs.deadlock_time[factory.row, PERMANENT] <= time + env.instant:
                 return False
             _record_point(factory, point, time)
         factory.cohort = None  # the run goes on only for the cycle times of the jobs that have entered

@@ -304,7 +304,7 @@ class FactoryData:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network = scenario, network_of(scenario)
-        self.machine_counts, self.follows = timetable.machine_counts(scenario), rules.leaders(scenario)
+        self.machine_counts, self.follows = timetable.machine_counts(scenario), rules.followed_products(scenario)
         self.priority_classes = queue_rules.priority_classes(self.network)
         self.time_streams, self.next_streams = (rules.step_streams(self.network, each) for each in ("time", "next"))
 

@@ -43,7 +43,10 @@ class Streams:
     def correlated(self, stream: int, make_copula: Callable[[], Copula]) -> Iterator[float]:
         """The copula is made at the first draw, because it is slow to make and some streams are never used."""
         times, first_scores, correlation = make_copula()
-        scores, normals = distributions.scores(len(times)), map(math.log, self.draws(stream, "lognormal", (0.0, 1.0)))
+        scores, normals = (
+            distributions.normal_scores(len(times)),
+            map(math.log, self.draws(stream, "lognormal", (0.0, 1.0))),
+        )
         score = np.interp(next(normals), scores, first_scores)
         while True:
             yield float(np.interp(score, scores, times))

@@ -18,8 +18,8 @@ from transient.scenario.profiles import Points, integral, period_edges, value_at
 from transient.scenario.repeating import UNLIMITED, RepeatingMachines, Shifts
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINE_NAMES, Station
-from transient.scenario.times import written
-from transient.scenario.timetable import machines_of, merged, points_of
+from transient.scenario.times import format_date
+from transient.scenario.timetable import machines_of, merge_orders, points_of
 
 _MAX_PERIODS = 4  # that are listed one by one
 _LABELS = {
@@ -105,7 +105,7 @@ def _format(value: object) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_format(chance)}" for name, chance in value.items()) or "none"
     if isinstance(value, datetime):
-        return written(value)
+        return format_date(value)
     if value == math.inf:
         return UNLIMITED
     return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
@@ -145,7 +145,7 @@ def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: 
 
 
 def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
-    was, now = (Counter(dict(merged(each.orders))) for each in (old, new))
+    was, now = (Counter(dict(merge_orders(each.orders))) for each in (old, new))
     times = sorted(time for time in was | now if was[time] != now[time])
     if len(times) > _MAX_PERIODS:
         when = wording.span(times[0], times[-1], clock)

@@ -13,7 +13,7 @@ SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3)
 HORIZON = 16
 
 
-def random_floor(seed, chance, disciplines=DISCIPLINES):
+def random_factory(seed, chance, disciplines=DISCIPLINES):
     scenario = _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
     return _with_autocorrelation(scenario, Random(seed)) if chance and seed % 2 else scenario
 

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
-from transient.decisions.compare.changes import changes
 from transient.report.text import comparison as comparison_text
 from transient.report.text import provenance
+from transient.report.text.changes import changes
 from transient.report.text.forecast import headline, trust
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-MOST_ROWS, _MAX_COLUMNS = 1_048_576, 16_384  # Excel's limits
+MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384  # Excel's limits
 _LARGE_ROWS = 50_000  # a workbook with more is written through temporary files
 _CURVES = (
     *("wip", "released", "output", "throughput", "cycle_time", "scrap", "backlog"),
@@ -63,7 +63,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     first, scenario = forecasts[0], forecasts[0].scenario
     facts: list[_Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
     facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in headline(first)]
-    facts += [("How far to trust it", trust(first)), *provenance.made_with(first).items()]
+    facts += [("How far to trust it", trust(first)), *provenance.run_details(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     table = pd.concat([each.to_frame() for each in forecasts])
@@ -86,7 +86,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         *(("Finding", each) for each in comparison_text.sentences(comparison)),
     ]
     facts += [("How far to trust it", comparison_text.trust(comparison)), ("How to read it", comparison_text.KEY)]
-    facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.made_with(forecast).items()]
+    facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.run_details(forecast).items()]
     facts += [("Warning", text) for text in comparison.warnings]
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
     return _workbook(
@@ -101,7 +101,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
 
 
 def _results_sheet(table: "pd.DataFrame") -> _Sheet:
-    if len(table) >= MOST_ROWS:
+    if len(table) >= MAX_ROWS:
         raise InputError(f"The results have {len(table):,} rows, over Excel's limit. Use CSV, or a longer step.")
     rows = chain([list(table.columns)], table.itertuples(index=False))
     return _Sheet("Results", rows, (20,), len(table) > _LARGE_ROWS)
@@ -212,7 +212,7 @@ def _workbook(*sheets: _Sheet) -> bytes:
                 sheet.set_column(column, column if column < len(widths) - 1 else _MAX_COLUMNS - 1, width)
             sheet.freeze_panes(1, 0)
             for row, cells in enumerate(rows):
-                if row >= MOST_ROWS or len(cells) > _MAX_COLUMNS:  # the writer would silently drop the rest
+                if row >= MAX_ROWS or len(cells) > _MAX_COLUMNS:  # the writer would silently drop the rest
                     raise InputError(f"The {title} sheet is over Excel's limits. Use CSV.")
                 text_format = heading if row == 0 else prose if title == "Summary" else None
                 for column, cell in enumerate(cells):
@@ -237,7 +237,7 @@ def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
     return table.to_csv(index=False, lineterminator="\n"), list(guarded)
 
 
-def guard_warning(file: str, guarded: list[str]) -> list[str]:
+def apostrophe_warning(file: str, guarded: list[str]) -> list[str]:
     message = f"{file} has an apostrophe before {wording.listed(guarded)}, so that spreadsheets keep it as text."
     return [message] if guarded else []
 
@@ -246,4 +246,4 @@ def write_csv(table: "pd.DataFrame", path: Path) -> list[str]:
     """Writes a table, and returns a warning if any name got an apostrophe."""
     text, guarded = to_csv(table)
     files.write_text(path, text)
-    return guard_warning(str(path), guarded)
+    return apostrophe_warning(str(path), guarded)

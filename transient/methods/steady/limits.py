@@ -16,10 +16,10 @@ from transient.scenario import routing
 from transient.scenario.products import Step
 
 # The ranges that the models were trained on.
-MOST_MACHINES, MOST_BATCH, MOST_HELD = 10, 20, 500
+MAX_MACHINES, MAX_BATCH, MAX_HELD = 10, 20, 500
 HIGHEST_LOAD = 0.97
-MOST_SCV = {"slqna": 9.0, "neural": 15.0}
-MOST_DISPERSION = 40.0
+MAX_SCV = {"slqna": 9.0, "neural": 15.0}
+MAX_DISPERSION = 40.0
 AUTOCORRELATIONS = (-0.5, 0.6)
 ROUTING_AUTOCORRELATIONS = (-0.9, 0.85)
 
@@ -55,8 +55,8 @@ def _slqna_refusals(network: QueueingNetwork) -> Iterator[str]:
     batching = [node for node in nodes if node.station.largest_batch > 1]
     partial = [node for node in batching if node.station.smallest_batch < node.station.largest_batch]
     yield from found("batches that may start before they are full, at {}", partial)
-    large = [node for node in batching if node.station.largest_batch > MOST_BATCH]
-    yield from found(f"batches of over {MOST_BATCH} at {{}}", large)
+    large = [node for node in batching if node.station.largest_batch > MAX_BATCH]
+    yield from found(f"batches of over {MAX_BATCH} at {{}}", large)
     yield from found("batches of several steps at {}", [node for node in batching if len(node.visits) > 1])
     yield from found("batches out of arrival order at {}", [node for node in batching if node.discipline != "fcfs"])
     for node in nodes:
@@ -76,7 +76,7 @@ def _untrained_correlations(node: Node, steps: list[Step]) -> Iterator[str]:
             yield "autocorrelated times beside other steps or breakdowns"
         if not _within(steps[0].time.autocorrelation, AUTOCORRELATIONS):
             yield f"times with an autocorrelation outside {_span(AUTOCORRELATIONS)}"
-    if any(visit.autocorrelation and visit.onward for visit in node.visits):
+    if any(visit.autocorrelation and visit.next_stations for visit in node.visits):
         if len(steps) > 1:
             yield "autocorrelated branches beside other steps"
         if not _within(steps[0].next_autocorrelation, ROUTING_AUTOCORRELATIONS):
@@ -93,8 +93,8 @@ def _span(ends: tuple[float, float]) -> str:
 
 def _bursty_releases(network: QueueingNetwork, method: str) -> Iterator[str]:
     for product in network.level.scenario.products:
-        if product.releases.cv**2 > MOST_SCV[method]:
-            yield f"the releases of {product.name}, whose cv is above {wording.number(MOST_SCV[method] ** 0.5)}"
+        if product.releases.cv**2 > MAX_SCV[method]:
+            yield f"the releases of {product.name}, whose cv is above {wording.number(MAX_SCV[method] ** 0.5)}"
 
 
 def _neural_refusals(network: QueueingNetwork) -> Iterator[str]:
@@ -121,7 +121,7 @@ _NOT_IN_A_LINE = {
 
 def require_no_loops(network: QueueingNetwork) -> None:
     try:
-        TopologicalSorter({at: node.onward for at, node in network.nodes.items()}).prepare()
+        TopologicalSorter({at: node.next_stations for at, node in network.nodes.items()}).prepare()
     except CycleError as loop:
         nodes = [network.nodes[at] for at in sorted(set(loop.args[1]))]
         raise OutOfRange(
@@ -130,11 +130,9 @@ def require_no_loops(network: QueueingNetwork) -> None:
 
 
 def require_trained(method: str, node: Node, arrivals: Floats) -> None:
-    name, most = node.station.name, MOST_SCV[method]
-    if node.machines > MOST_MACHINES:
-        raise OutOfRange(
-            method, f"the {node.machines:,.0f} machines at {name}: it was trained on up to {MOST_MACHINES}"
-        )
+    name, most = node.station.name, MAX_SCV[method]
+    if node.machines > MAX_MACHINES:
+        raise OutOfRange(method, f"the {node.machines:,.0f} machines at {name}: it was trained on up to {MAX_MACHINES}")
     if node.load > HIGHEST_LOAD + 1e-9:
         load = wording.percent(node.load)
         raise OutOfRange(method, f"the load of {load} at {name}: it was trained on up to {HIGHEST_LOAD:.0%}")
@@ -145,15 +143,15 @@ def require_trained(method: str, node: Node, arrivals: Floats) -> None:
 
 
 def require_trained_arrivals(method: str, node: Node, arrivals: Floats) -> None:
-    if max(arrivals[times.SCV], *arrivals[times.DISPERSION]) > MOST_DISPERSION:
+    if max(arrivals[times.SCV], *arrivals[times.DISPERSION]) > MAX_DISPERSION:
         raise OutOfRange(method, f"the arrivals at {node.station.name}, which are burstier than any it was trained on")
 
 
-def approximated(network: QueueingNetwork, method: str) -> Iterator[Diagnostic]:
+def approximations(network: QueueingNetwork, method: str) -> Iterator[Diagnostic]:
     yield from assumptions(network.level.scenario, method)
     if network.is_jackson:
         return
-    pacing = {source.product: source.gaps.traits.tobytes() for source in network.sources}
+    pacing = {source.product: source.gaps.descriptors.tobytes() for source in network.sources}
     mixed = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
     if mixed := [node for node in mixed if math.isfinite(node.machines)]:
         yield Diagnostic.warning(
@@ -162,7 +160,9 @@ def approximated(network: QueueingNetwork, method: str) -> Iterator[Diagnostic]:
             f"one's cycle time is too long and a bursty one's too short.",
         )
     diverging = [
-        node for node in network.nodes.values() if any(each.onward != node.visits[0].onward for each in node.visits)
+        node
+        for node in network.nodes.values()
+        if any(each.next_stations != node.visits[0].next_stations for each in node.visits)
     ]
     if diverging:
         how = "allows only roughly for" if method == "slqna" else "takes as a matter of chance"

@@ -8,20 +8,20 @@ from transient._util.diagnostics import Diagnostic
 from transient.methods.options import RunOptions
 from transient.methods.simulation import runner
 from transient.methods.simulation.engines import Engine
-from transient.methods.simulation.rules import Warmed
+from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.steady import long_runs
-from transient.methods.steady.level import Level, level_of, require_room
+from transient.methods.steady.level import LevelScenario, level_scenario, require_stable
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
-from transient.scenario.profiles import Points, changes_only, value_at
-from transient.scenario.repeating import MachineProfile, Repeating, as_count, unrolled
+from transient.scenario.profiles import Points, drop_repeats, value_at
+from transient.scenario.repeating import MachineProfile, Repeating, as_count, unroll
 from transient.scenario.schema import Scenario
 
 _JUST_BEFORE = 1e-9  # as a share of the run: far above rounding error, and too short to affect results
 
 
 def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions) -> Forecast:
-    require_room(level := level_of(scenario))
+    require_stable(level := level_scenario(scenario))
     warm_up = long_runs.find_warm_up(level, options).warm_up
     forecast = runner.simulate(engine_type, scenario, options, _with_warm_up(scenario, level, warm_up))
     notes = list(level.load_diagnostics)
@@ -31,7 +31,7 @@ def simulate(engine_type: type[Engine], scenario: Scenario, options: RunOptions)
     return replace(forecast, warm_up=warm_up, diagnostics=(*notes, *forecast.diagnostics))
 
 
-def _with_warm_up(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
+def _with_warm_up(scenario: Scenario, level: LevelScenario, warm_up: float) -> WarmUpScenario:
     """Returns a scenario with level releases during the warm-up, and the given plan after it."""
 
     def shift(points: Points) -> Points:
@@ -40,7 +40,7 @@ def _with_warm_up(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
     products = []
     release_rates = timetable.release_rates(scenario)
     for given, leveled, rates in zip(scenario.products, level.scenario.products, release_rates, strict=True):
-        plan = {"rate": (*unrolled(leveled.releases.rate, 0), *shift(rates)), "orders": shift(given.releases.orders)}
+        plan = {"rate": (*unroll(leveled.releases.rate, 0), *shift(rates)), "orders": shift(given.releases.orders)}
         if demand := given.demand:
             rate = ((0.0, 0.0), *shift(timetable.points_of(demand.rate, scenario)))
             demand = demand.model_copy(update={"rate": rate, "orders": shift(demand.orders)})
@@ -48,18 +48,20 @@ def _with_warm_up(scenario: Scenario, level: Level, warm_up: float) -> Warmed:
         products.append(leveled.model_copy(update={"releases": releases, "demand": demand}))
     stations = []
     for station, counts in zip(level.scenario.stations, timetable.machine_counts(scenario), strict=True):
-        points = changes_only([*_warm_up_machines(station.profile(scenario), warm_up), *shift(counts)])
+        points = drop_repeats([*_warm_up_machines(station.profile(scenario), warm_up), *shift(counts)])
         stations.append(station.model_copy(update={"machines": tuple((time, as_count(n)) for time, n in points)}))
     # The first point separates the warm-up from what happens at exactly time 0.
     reported = [-_JUST_BEFORE * (warm_up + scenario.horizon), *scenario.times.tolist()]
-    return Warmed.of(scenario, warm_up, reported, pooled=False, products=tuple(products), stations=tuple(stations))
+    return WarmUpScenario.of(
+        scenario, warm_up, reported, pooled=False, products=tuple(products), stations=tuple(stations)
+    )
 
 
 def _warm_up_machines(machines: MachineProfile, warm_up: float) -> Points:
     """Returns the machines during the warm-up. A repeating pattern ends just as the plan starts."""
     if not isinstance(machines, Repeating):
-        return unrolled(machines, warm_up)
+        return unroll(machines, warm_up)
     whole = math.ceil(warm_up / machines.repeat_every) * machines.repeat_every
-    points, skipped = unrolled(machines, whole), whole - warm_up
+    points, skipped = unroll(machines, whole), whole - warm_up
     inside = ((time - skipped, count) for time, count in points if skipped < time < whole * (1 - 1e-12))
     return ((0.0, float(value_at(points, skipped))), *inside)

@@ -15,8 +15,8 @@ from transient._util.wording import DAY, SECONDS
 from transient.scenario import routing
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
-from transient.scenario.storage import validated
-from transient.scenario.times import parsed, written
+from transient.scenario.storage import validate_document
+from transient.scenario.times import format_date, parse_date
 
 
 class LogEnd(NamedTuple):
@@ -27,12 +27,12 @@ class LogEnd(NamedTuple):
     mean_wip: float
 
 
-class Ahead(NamedTuple):
+class PlanAhead(NamedTuple):
     scenario: Scenario
     notes: list[Diagnostic]
 
 
-def usual_start(replay: Scenario) -> datetime | None:
+def default_start(replay: Scenario) -> datetime | None:
     """Returns the first whole hour after the log's end."""
     if replay.start is None:
         return None
@@ -44,17 +44,17 @@ def read_start(start: str | date | None) -> datetime | None:
     if isinstance(start, datetime):
         start = start.replace(microsecond=0)
     try:
-        return None if start is None else parsed(start)
+        return None if start is None else parse_date(start)
     except ValueError as error:
         raise InputError(f"The start of the plan {error}") from None
 
 
-def plan_ahead(replay: Scenario, ending: LogEnd, start: str | date | None) -> Ahead:
-    first_day = read_start(start) or usual_start(replay)
+def plan_ahead(replay: Scenario, ending: LogEnd, start: str | date | None) -> PlanAhead:
+    first_day = read_start(start) or default_start(replay)
     days = replay.horizon * SECONDS[replay.time_unit] / DAY
     fields: dict[str, Any] = replay.to_dict() | {
         "description": f"{replay.description} It plans ahead from the log's end.",
-        "start": first_day and written(first_day),
+        "start": first_day and format_date(first_day),
         "horizon": math.ceil(days) * DAY / SECONDS[replay.time_unit] if days > 1 else replay.horizon,
     }
     for station in fields["stations"]:
@@ -63,8 +63,8 @@ def plan_ahead(replay: Scenario, ending: LogEnd, start: str | date | None) -> Ah
         waiting = _initial_wip(product, ending.open_cases.get(product.name, {}))
         given["route"] = [step | {"initial_wip": waiting[at]} for at, step in enumerate(given["route"])]
         given["releases"] = dict(ending.releases[product.name])
-    scenario = validated(Scenario, fields, replay.name)
-    return Ahead(scenario, _describe_plan(replay, scenario, ending))
+    scenario = validate_document(Scenario, fields, replay.name)
+    return PlanAhead(scenario, _describe_plan(replay, scenario, ending))
 
 
 def _initial_wip(product: Product, finished: Mapping[str, int]) -> Counter[int]:

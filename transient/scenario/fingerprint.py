@@ -27,7 +27,7 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def factory_alone(scenario: Scenario) -> Scenario:
+def without_plan(scenario: Scenario) -> Scenario:
     """Returns the scenario without releases, demand, costs, initial WIP, and stations that are never visited."""
     products = [
         product.model_copy(
@@ -61,7 +61,7 @@ def is_line(factory: Scenario) -> bool:
     return all([step.station for step in product.route] == names for product in factory.products)
 
 
-def changes(before: Scenario, now: Scenario) -> list[str]:
+def describe_changes(before: Scenario, now: Scenario) -> list[str]:
     """Lists the differences between two factories, such as 'stations[Weld].machines was 1 and is now 2'."""
     names = {
         "stations": [each.name for each in visited_stations(now)],

@@ -1,1 +1,0 @@
-from transient.report.text.comparison import conclusion as conclusion
