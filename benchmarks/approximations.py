@@ -34,7 +34,9 @@ def enlarge(scenario: transient.Scenario, horizons: int = 1, lines: int = 1) -> 
 
 
 def markov(scenario: transient.Scenario) -> Callable[[], object]:
-    return lambda: registry.run(scenario.model_copy(), "markov", RunOptions())  # a copy, since `check` recalls the last
+    return lambda: registry.run_method(
+        scenario.model_copy(), "markov", RunOptions()
+    )  # a copy, since `check` recalls the last
 
 
 def main() -> None:

@@ -22,13 +22,13 @@ METRICS = ("wip", "station_wip", "cycle_time", "wip_p95", "wip_sd")
 
 
 def errors(scenario: transient.Scenario) -> dict[str, float | None]:
-    simulated = registry.run(scenario, "simulation", RunOptions(precision=PRECISION, workers=1))
-    markov, onbtm = (registry.run(scenario, name, RunOptions()) for name in ("markov", "onbtm"))
-    found = {metric: scoring.error(markov, simulated, Key(metric)) for metric in METRICS}
-    found |= {"onbtm's wip": scoring.error(onbtm, simulated), "noise": scoring.noise(simulated)}
+    simulated = registry.run_method(scenario, "simulation", RunOptions(precision=PRECISION, workers=1))
+    markov, onbtm = (registry.run_method(scenario, name, RunOptions()) for name in ("markov", "onbtm"))
+    found = {metric: scoring.curve_error(markov, simulated, Key(metric)) for metric in METRICS}
+    found |= {"onbtm's wip": scoring.curve_error(onbtm, simulated), "noise": scoring.sampling_error(simulated)}
     if not support.refusal(scenario, "rwbtm") and len(scenario.stations) > 1 and transient.check(scenario).overloads:
-        rwbtm = registry.run(scenario, "rwbtm", RunOptions(follow=False))
-        found["overloaded rwbtm's station_wip"] = scoring.error(rwbtm, simulated, Key("station_wip"))
+        rwbtm = registry.run_method(scenario, "rwbtm", RunOptions(follow=False))
+        found["overloaded rwbtm's station_wip"] = scoring.curve_error(rwbtm, simulated, Key("station_wip"))
     stated = re.search(r"WIP may be off by up to (\d+)%", " ".join(markov.warnings))
     return found | {"stated": int(stated[1]) / 100 if stated else np.nan}
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 import transient
 from transient._util.arrays import Floats
-from transient.scenario.fingerprint import fingerprint
+from transient.scenario.fingerprint import factory_fingerprint
 
 CASES = Path(__file__).parent.parent / "tests" / "cases"
 USUAL = ("line3_slow_sine", "line3_fast_sine", "line3_backlog", "single_h2", "tandem5", "fab9_sine", "fab9_stairs")
@@ -40,7 +40,7 @@ def main() -> None:
     seeds, models = range(arguments.seeds[0], arguments.seeds[1] + 1), dict[str, list[transient.Model]]()
     for case in arguments.cases:
         scenario, truth = transient.load(CASES / f"{case}.yaml"), pd.read_csv(CASES / f"{case}.csv")
-        if (factory := fingerprint(scenario)) not in models:
+        if (factory := factory_fingerprint(scenario)) not in models:
             models[factory] = [transient.fit(scenario, form=arguments.form, seed=x, progress=False) for x in seeds]
         found = [errors(transient.predict(scenario, "tfm", model=each), truth) for each in models[factory]]
         print(f"| {case} |", *(f"{each:.2%} |" for each in np.max(found, axis=0)), flush=True)

@@ -57,7 +57,7 @@ def on_dask(scenario: transient.Scenario) -> None:
                 cluster.kill_worker()
 
         options = RunOptions(replications=10 * REPLICATIONS, scheduler=cluster.address, report=kill_one)
-        tables["Dask, with a worker killed"] = registry.run(scenario, "simulation", options)
+        tables["Dask, with a worker killed"] = registry.run_method(scenario, "simulation", options)
     alone = run(workers=1).to_frame()
     for name, forecast in tables.items():
         print(f"The table from {name} is {'identical to' if forecast.to_frame().equals(alone) else 'NOT'} one thread's")

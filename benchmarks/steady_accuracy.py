@@ -24,7 +24,7 @@ METRICS = ("cycle_time", "cycle_time_p95")
 @steady_shops.cached_on_disk
 def simulated(fields: dict[str, Any]) -> Truth:
     try:
-        state = registry.run(transient.load(fields), "simulation", RunOptions(seed=2026))
+        state = registry.run_steady_method(transient.load(fields), "simulation", RunOptions(seed=2026))
     except transient.InputError:
         return {}
     return {metric: state.figure(metric).value for metric in METRICS}
@@ -35,7 +35,7 @@ def errors(cases: list[tuple[transient.Scenario, Truth]], simulating: bool = Fal
     for scenario, truth in cases:
         for name, shape in [*methods, *[("simulation", None)] * simulating] if truth else ():
             try:
-                state = registry.run(scenario, name, RunOptions(), shape)
+                state = registry.run_steady_method(scenario, name, RunOptions(), shape)
             except transient.InputError:
                 continue
             found = {metric: 100 * abs(state.figure(metric).value / truth[metric] - 1) for metric in METRICS}
@@ -47,7 +47,7 @@ def milliseconds(method: str) -> float:
     spent = []
     for seed in range(1000, 1021):
         scenario, began = steady_shops.line(seed, length=10), time.perf_counter()
-        registry.run(scenario, method, RunOptions())
+        registry.run_steady_method(scenario, method, RunOptions())
         spent.append(1000 * (time.perf_counter() - began))
     return statistics.median(spent)
 

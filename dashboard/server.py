@@ -18,7 +18,7 @@ from dashboard.pages.plan.preview import preload
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from transient import InputError, Scenario
-from transient.methods.options import work_limit_factor
+from transient.methods import work_limit_factor
 
 HERE = Path(__file__).resolve().parent
 DEFAULT_PORTS = range(8501, 8601)

@@ -190,7 +190,7 @@ def test_share_prints_only_the_link(command):
     code, out, err = command("share wafer-fab --base-url https://example.org/t --method psa --seed 3")
     address, _, word = out.partition("?s=")
     assert (code, err, address, out.count("\n")) == (0, "", "https://example.org/t/methods", 1)
-    assert links.read(word) == links.View(scenario=transient.example("wafer-fab"), methods=["psa"], seed=3)
+    assert links.read_link(word) == links.View(scenario=transient.example("wafer-fab"), methods=["psa"], seed=3)
 
 
 def test_report_and_run_write_their_files(command, plans, tmp_path):

@@ -122,7 +122,7 @@ def test_a_page_runs(page, run_page):
 @pages_with("yaml")
 def test_its_files_load_and_simulate(page):
     for _, text in blocks(page, "yaml"):
-        opened = scenario_sets.from_bytes(text.encode(), page.name)
+        opened = scenario_sets.read_scenario_or_set(text.encode(), page.name)
         scenarios = (
             [each.scenario for each in opened.scenarios] if isinstance(opened, scenario_sets.ScenarioSet) else [opened]
         )

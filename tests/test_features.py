@@ -107,7 +107,7 @@ def forecast_of(scenario, method):
     if method == "tfm":
         with warnings.catch_warnings(action="ignore", category=transient.ForecastWarning):
             options = {"model": transient.fit(scenario, effort=0.01, degree=1, progress=False)}
-    return registry.run(scenario, method, RunOptions(follow=False, **options))
+    return registry.run_method(scenario, method, RunOptions(follow=False, **options))
 
 
 def test_the_table_has_every_method_and_every_field():
@@ -140,7 +140,7 @@ def test_no_method_ignores_a_feature_silently(method, feature, cell):
     _, scenario, words = FEATURES[feature]
     if cell == "R":
         with pytest.raises(transient.InputError, match=f"{method} cannot take.*{words[0]}.*{words[1]}"):
-            registry.run(scenario, method, RunOptions())
+            registry.run_method(scenario, method, RunOptions())
         return
     forecast = forecast_of(scenario, method)
     if "W" in cell:

@@ -16,7 +16,7 @@ from transient.io.logs.options import LogImportOptions
 from transient.io.logs.rows import read_log
 from transient.io.tables.sheet import column_index
 from transient.methods.options import RunOptions
-from transient.report.text.forecast import headline
+from transient.report.text.forecast import forecast_headlines
 from transient.results.forecast import Curve, Key
 
 OVERLOADED = machine(exponential(1), horizon=10, rate=2)
@@ -77,7 +77,7 @@ def test_a_cycle_time_that_is_nearly_all_known_is_not_said_to_be_all_known():
     scenario = machine(1, horizon=2)
     bare = {Key(metric): Curve.without_interval(np.array(values, dtype=float)) for metric, values in curves.items()}
     forecast = transient.Forecast(scenario=scenario, method="markov", times=scenario.times, curves=bare)
-    assert headline(forecast)[-1].detail == "known for only 99.6% of the jobs"
+    assert forecast_headlines(forecast)[-1].detail == "known for only 99.6% of the jobs"
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def attempt_with(method, wip, half_width=np.nan):
 
 
 def score(half_width, **curves):
-    return scoring.scores(
+    return scoring.score_methods(
         attempt_with("simulation", [10] * 4, half_width), [attempt_with(*each) for each in curves.items()]
     )
 
@@ -39,11 +39,11 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
         ("psa", 0),
     ]
     assert rows[0].errors["wip"] == pytest.approx(0.1 / 1.96 * 0.7979 / 10, rel=4e-5)
-    assert methods.verdict(rows) == (
+    assert methods.methods_verdict(rows) == (
         "For WIP, trust markov: it is 2% off. onbtm gives only the rough shape. mva would mislead. "
         "psa has no answer for part of the plan."
     )
-    assert methods.table(rows)[1][-1][-2:] == ["2 ms", "It has no WIP at 1 point, which its errors leave out."]
+    assert methods.score_table(rows)[1][-1][-2:] == ["2 ms", "It has no WIP at 1 point, which its errors leave out."]
 
 
 @pytest.mark.parametrize(
@@ -62,20 +62,20 @@ def test_methods_are_ranked_by_their_error_with_gaps_last():
     ],
 )
 def test_the_verdict_claims_no_more_than_the_simulation_shows(half_width, curves, words):
-    assert words in methods.verdict(score(half_width, **curves))
+    assert words in methods.methods_verdict(score(half_width, **curves))
 
 
 def test_the_verdict_reports_poor_cycle_times_and_misplaced_jobs():
     best, other = attempt_with("markov", [10.2] * 4), attempt_with("mva", [10.3] * 4)
     best.forecast.curves[Key("cycle_time")] = Curve.without_interval(np.full(4, 11.0))
     other.forecast.curves[Key("wip", station="M")] = Curve.without_interval(np.full(4, 5.0))
-    verdict = methods.verdict(scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [best, other]))
+    verdict = methods.methods_verdict(scoring.score_methods(attempt_with("simulation", [10] * 4, 0.1), [best, other]))
     assert verdict.endswith("Its cycle times are 10% off. mva is close in total, but not by station.")
 
 
 def test_a_refusal_becomes_a_row():
     refused = scoring.try_method(SHOP.with_releases(2), "psa", RunOptions())
-    _, row = scoring.scores(attempt_with("simulation", [10] * 4, 0.1), [refused])
+    _, row = scoring.score_methods(attempt_with("simulation", [10] * 4, 0.1), [refused])
     assert "no steady state" in row.note
     assert row.diagnostic.code == "refused"
 

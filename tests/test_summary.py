@@ -6,7 +6,7 @@ from tests.shops import machine, product, shop, step
 from transient import Forecast
 from transient._util import wording
 from transient.report.text.capacity import load_clause
-from transient.report.text.forecast import headline
+from transient.report.text.forecast import forecast_headlines
 from transient.results.forecast import Curve, Key
 
 SURGE = [[0, 0.5], [2, 2], [4, 0.5]]
@@ -96,7 +96,9 @@ def test_an_overload_between_reported_points_is_pointed_out():
 
 def test_mean_cycle_time_is_weighted_by_jobs_and_reports_gaps():
     def figure(cycle_time):
-        return headline(forecast(1, [0, 2, 4], released=[0, 1, 4], output=[0, 0, 0], cycle_time=cycle_time))[-1]
+        return forecast_headlines(forecast(1, [0, 2, 4], released=[0, 1, 4], output=[0, 0, 0], cycle_time=cycle_time))[
+            -1
+        ]
 
     assert figure([np.nan, 2, 6]) == ("Mean cycle time", "5 hours", "highest 6")
     assert figure([np.nan, 2, np.nan]).detail == "known for only 25% of the jobs"

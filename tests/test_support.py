@@ -10,7 +10,7 @@ from transient.methods.steady import registry as steady
 QUEUE = machine(exponential(1), rate=0.5, horizon=40, buffer=50, discipline="spt")
 WAYS_IN = {
     **{name: lambda name=name: transient.predict(QUEUE, name) for name in registry.METHODS},
-    **{f"steady {name}": lambda name=name: transient.steady_state(QUEUE, name) for name in steady.METHODS},
+    **{f"steady {name}": lambda name=name: transient.steady_state(QUEUE, name) for name in steady.STEADY_METHODS},
     "compare": lambda: transient.compare({"A": QUEUE, "B": QUEUE.with_releases(0.4)}),
     "fit": lambda: transient.fit(QUEUE),
     "event_log": lambda: transient.event_log(QUEUE),
@@ -62,6 +62,6 @@ def test_a_field_deep_in_a_route_is_named_with_its_product(undeclare):
 
 
 def test_every_method_has_a_row_and_declares_only_what_the_schema_has():
-    assert support.SUPPORT.keys() == {*registry.METHODS, *steady.METHODS} - {"simpy"}
+    assert support.SUPPORT.keys() == {*registry.METHODS, *steady.STEADY_METHODS} - {"simpy"}
     assert support.SUPPORT["simulation"].fields == features.schema_fields()
     assert all(row.fields <= features.schema_fields() for row in support.SUPPORT.values())

@@ -44,7 +44,7 @@ def simulated_wip(scenario: transient.Scenario) -> Floats:
     key = hashlib.sha256(json.dumps([scenario.to_dict(), PRECISION], sort_keys=True).encode()).hexdigest()[:24]
     path = user_cache_path("transient") / "references" / f"{key}.npy"
     if not path.exists():
-        forecast = registry.run(scenario, "simulation", RunOptions(precision=PRECISION, follow=False, workers=1))
+        forecast = registry.run_method(scenario, "simulation", RunOptions(precision=PRECISION, follow=False, workers=1))
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, [forecast.curve("wip", station=station.name).value for station in scenario.stations])
     return np.asarray(np.load(path), dtype=float)

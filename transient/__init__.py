@@ -3,8 +3,6 @@
 The names below are the whole public API. The modules behind them may change in any release.
 """
 
-from transient._util.version import __version__ as __version__
-
 # ruff: noqa: F405
 __all__ = [
     "BestPlan",
@@ -40,16 +38,17 @@ __all__ = [
 TYPE_CHECKING = False  # even typing is slow to import
 if TYPE_CHECKING:
     from transient.api import *  # noqa: F403
+    from transient.api import __version__ as __version__
 else:
 
     def __getattr__(name: str) -> object:
         import importlib.util
 
-        if name in __all__:
+        if name in __all__ or name == "__version__":
             return globals().setdefault(name, getattr(importlib.import_module("transient.api"), name))
         if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"transient.{name}"):
             return importlib.import_module(f"transient.{name}")
         raise AttributeError(f"module 'transient' has no attribute '{name}'")
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return sorted({*globals(), *__all__, "__version__"})

@@ -17,15 +17,11 @@ from dashboard.widgets.components import chart, progress, save_button
 from dashboard.widgets.header import header, kept_list, subtitle
 from dashboard.widgets.share import downloads
 from transient import Comparison, InputError, Scenario
-from transient._util.files import file_stem
-from transient._util.wording import UNIT_NAMES, listed
-from transient.decisions.compare import run
-from transient.io import html
-from transient.io.spreadsheets import comparison_workbook
-from transient.report.charts.comparison import comparison_figure
-from transient.report.charts.palette import SCENARIO_LOOKS
-from transient.report.text import comparison as best
-from transient.report.text.comparison import KEY, sentences, trust
+from transient._util import UNIT_NAMES, file_stem, listed
+from transient.decisions.compare import early_warnings
+from transient.io import changes_list, comparison_report, comparison_table, comparison_workbook
+from transient.report.charts import SCENARIO_LOOKS, comparison_figure
+from transient.report.text import COMPARISON_LEGEND, comparison_accuracy, comparison_sentences, conclusion
 
 ABOUT = "Every scenario gets the same random numbers, so a difference comes from what you changed."
 FIRST_STEPS = (
@@ -67,14 +63,14 @@ def compare_page() -> None:
             elif not status.finished:
                 progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
             elif status.comparison:
-                st.html(markup.status("Simulated", trust(status.comparison), 1, "finished"))
+                st.html(markup.status("Simulated", comparison_accuracy(status.comparison), 1, "finished"))
         if status.comparison:
             with choice:
                 product = _choose_product(status.comparison)
             _show_results(status.comparison.of_product(product))
         elif not status.failure:
             with suppress(InputError):  # the comparison itself is about to give the reason
-                _show_warnings(run.early_warnings(scenarios))
+                _show_warnings(early_warnings(scenarios))
     if status.comparison:
         with side:
             _downloads_and_changes(status.comparison, status.finished)
@@ -139,11 +135,13 @@ def _choose_product(comparison: Comparison) -> str:
 
 
 def _show_results(comparison: Comparison) -> None:
-    findings = sentences(comparison)
-    markup.paragraph(best.conclusion(comparison).text, "sentence conclusion")
+    findings = comparison_sentences(comparison)
+    markup.paragraph(conclusion(comparison).text, "sentence conclusion")
     _show_warnings(comparison.warnings)
-    st.html(html.comparison_table(comparison))
-    st.html("".join(markup.tag("p", text, "finding") for text in findings) + markup.tag("p", KEY, "aside"))
+    st.html(comparison_table(comparison))
+    st.html(
+        "".join(markup.tag("p", text, "finding") for text in findings) + markup.tag("p", COMPARISON_LEGEND, "aside")
+    )
     figure = comparison_figure(comparison)
     figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
     chart("comparison", figure, f"The scenarios overlaid. {' '.join(findings)}")
@@ -155,9 +153,9 @@ def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:
         "comparison",
         f"{file_stem(comparison.outcomes[comparison.baseline].scenario.name)}-comparison",
         ready=finished,
-        report=lambda: html.comparison_report(comparison),
+        report=lambda: comparison_report(comparison),
         workbook=lambda: comparison_workbook(comparison),
         table=comparison.to_frame,
     )
     st.header("What differs", anchor=False)
-    st.html(html.changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))
+    st.html(changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))

@@ -15,7 +15,7 @@ from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from transient import InputError, Scenario
-from transient.decisions.control.options import (
+from transient.decisions.control import (
     COST,
     DEFAULT_THROUGHPUT_SHARE,
     ControlOptions,
@@ -23,11 +23,11 @@ from transient.decisions.control.options import (
     all_sources,
     default_objective,
 )
-from transient.methods.options import RunOptions
-from transient.report.charts.searches import convergence_figure
-from transient.report.text import policy
-from transient.results import experience
-from transient.scenario.control import Control, Source
+from transient.methods import RunOptions
+from transient.report.charts import convergence_figure
+from transient.report.text import SOURCE_MEANINGS, policy_sentences, policy_table, source_label
+from transient.results import MAX_INSTANCES, Experience
+from transient.scenario import Control, Source
 
 _ABOUT = (
     "A plan is fixed in advance. A policy reacts to the state of the factory: it holds releases, or chooses a job's "
@@ -39,7 +39,7 @@ _ABOUT_SCORES = (
     "against a candidate."
 )
 _ABOUT_SOURCES = (
-    "The kinds of source are " + "; ".join(f"{kind}: {each}" for kind, each in policy.MEANINGS.items()) + "."
+    "The kinds of source are " + "; ".join(f"{kind}: {each}" for kind, each in SOURCE_MEANINGS.items()) + "."
 )
 _EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Careful"}
 _CHART = "convergence"
@@ -73,7 +73,7 @@ def _form(scenario: Scenario, disabled: bool) -> ControlOptions:
     form.field("min_throughput", f"throughput-{scope}", step=0.1, placeholder=placeholder)
     form.field("sensors")
     with st.expander("More options"):
-        labels = {each: policy.label(Source.of(each)) for each in sources}
+        labels = {each: source_label(Source.of(each)) for each in sources}
         form.field("sources", f"sources-{scope}", choices=labels, note=_ABOUT_SOURCES)
         form.field("levers", f"levers-{scope}", choices={each: each for each in levers})
         form.field("markings")
@@ -87,16 +87,18 @@ def _search(
     scenario: Scenario, last: FoundPolicy | None, options: ControlOptions, run: RunOptions, _: Event
 ) -> FoundPolicy:
     """The search learns from the experience that the last answer holds, if that is of the same plant."""
-    from transient.decisions.control.experience import plant_of  # scikit-learn would slow the dashboard's start
-    from transient.decisions.control.run import search
+    from transient.decisions.control import (
+        plant_of,  # scikit-learn would slow the dashboard's start
+        search_policy,
+    )
 
     plant, past = plant_of(scenario, options.resolve(scenario)), []
     if last and last.extras.experience:
         with suppress(InputError):  # the search then starts afresh, and its answer does not say that it has learned
-            learned = stored.unpack(experience.Experience, last.extras.experience)
+            learned = stored.unpack(Experience, last.extras.experience)
             past = [each for each in learned.instances if each.plant == plant]
-    best = search(scenario, options, run, past)
-    learned = experience.Experience(version=1, instances=best.learned[-experience.MAX_INSTANCES :])
+    best = search_policy(scenario, options, run, past)
+    learned = Experience(version=1, instances=best.learned[-MAX_INSTANCES:])
     return FoundPolicy(
         version=1,
         before=scenario,
@@ -117,8 +119,8 @@ def _is_current(found: FoundPolicy, scenario: Scenario) -> bool:
 
 
 def _show_policy(scenario: Scenario) -> None:
-    st.html(markup.bullets(policy.sentences(scenario)))
-    headings, rows = policy.table(scenario)
+    st.html(markup.bullets(policy_sentences(scenario)))
+    headings, rows = policy_table(scenario)
     if rows:
         st.html(markup.table(headings, rows, "numbers markings"))
 
@@ -163,7 +165,7 @@ def _show_current_control(work: Workspace) -> None:
     with st.container():
         if control.in_force:
             # numba would slow the dashboard's start.
-            from transient.methods.simulation.policy_tables import policy_warnings
+            from transient.methods.simulation import policy_warnings
 
             _show_policy(work.scenario)
             for warning in policy_warnings(work.scenario):

@@ -26,12 +26,12 @@ from dashboard.widgets.components import chart
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header
 from dashboard.widgets.tables import dated_table, draft_table, orders_table
-from transient._util import wording
-from transient.methods import registry
-from transient.methods.plan_warnings import overtime_warnings
-from transient.report.charts.stations import MAX_LOAD_BARS, load_figure
-from transient.report.text.capacity import by_hours, limit_clause, load_clause
-from transient.scenario.capacity import Capacity, check
+from transient import Capacity
+from transient._util import counted, listed
+from transient.methods import overtime_warnings, scenario_warnings
+from transient.report.charts import MAX_LOAD_BARS, load_figure
+from transient.report.text import by_hours, limit_clause, load_clause
+from transient.scenario import check
 
 
 def factory_page() -> None:
@@ -57,7 +57,7 @@ def factory_page() -> None:
             markup.paragraph(_capacity_summary(capacity), "sentence")
     with st.container():
         if not work.state.mistakes:
-            for warning in (*registry.plan_warnings(work.scenario), *overtime_warnings(work.scenario)):
+            for warning in (*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)):
                 markup.notice(str(warning), "warning")
         if messages := dict.fromkeys(each.message for each in work.state.mistakes if Cell.of(each).table == CONTROL):
             markup.notice(" ".join(messages))
@@ -80,7 +80,7 @@ def factory_page() -> None:
 def _shifts(work: Workspace) -> None:
     st.header("Shifts", anchor=False)
     groups = by_hours(work.scenario)
-    lines = [f"{wording.listed(names, 8)}: {hours}" for hours, names in groups.items()]
+    lines = [f"{listed(names, 8)}: {hours}" for hours, names in groups.items()]
     st.html(markup.bullets(lines))
     if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
         with form:
@@ -117,8 +117,8 @@ def _faulty_tables(state: Revision) -> list[str]:
 
 
 def _mistakes_summary(state: Revision) -> str:
-    places = wording.listed(list(dict.fromkeys(table_title(table, state.draft) for table in _faulty_tables(state))))
-    count = wording.counted(len(state.mistakes), "field")
+    places = listed(list(dict.fromkeys(table_title(table, state.draft) for table in _faulty_tables(state))))
+    count = counted(len(state.mistakes), "field")
     return f"{count} to put right, in {places}. Until then, the charts and saved files leave out {state.unfinished}."
 
 

@@ -15,14 +15,21 @@ from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import show_long_progress
 from transient import InputError, Model, Scenario
-from transient._util import wording
-from transient._util.files import file_stem
-from transient.methods.support import refusal
-from transient.methods.tfm.options import FitOptions
-from transient.report.charts import model as charts
-from transient.report.text import model as model_text
-from transient.results.model_records import ConservingStage, Form
-from transient.scenario.fingerprint import is_line, visited_stations, without_plan
+from transient._util import duration, file_stem
+from transient.methods import refusal
+from transient.methods.tfm import FitOptions
+from transient.report.charts import autocorrelation_figure, steady_state_figure, training_figure, validation_figure
+from transient.report.text import (
+    EquationBlock,
+    model_facts,
+    model_headline,
+    residual_facts,
+    signal_blocks,
+    spread_blocks,
+    stage_blocks,
+)
+from transient.results import ConservingStage, Form
+from transient.scenario import is_line, visited_stations, without_plan
 
 _ABOUT = (
     "A fitted model is a few equations, learned once from simulation of this factory. It then forecasts any plan at "
@@ -122,7 +129,7 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
     markup.paragraph(
         "Where the model settles under a steady load: the last few per cent of output cost the most WIP.", "aside"
     )
-    chart("steady", charts.steady_state_figure(list(found.values())), "Throughput against WIP in steady state")
+    chart("steady", steady_state_figure(list(found.values())), "Throughput against WIP in steady state")
 
     station = 0
     if any(model.by_station for model in found.values()):
@@ -143,15 +150,14 @@ def _show_summary(scenario: Scenario, form: Form, model: Model | None, problem: 
     st.header(f"{form.capitalize()} form", anchor=False)
     markup.paragraph(_ABOUT_FORMS[form], "aside")
     if model is not None:
-        markup.paragraph(model_text.headline(model), "sentence")
+        markup.paragraph(model_headline(model), "sentence")
     elif not problem:
         markup.paragraph("Not fitted yet.", "sentence")
     for note in filter(None, [problem, *(model.notes if model else ())]):
         markup.notice(note, "warning")
     if model is not None:
         rows = (
-            f"{markup.tag('dt', label)}<dd>{escape(fact)}</dd>"
-            for label, fact in model_text.facts(model, scenario).items()
+            f"{markup.tag('dt', label)}<dd>{escape(fact)}</dd>" for label, fact in model_facts(model, scenario).items()
         )
         st.html(f'<dl class="facts">{"".join(rows)}</dl>')
         name = f"{file_stem(scenario.name)}-{form}.json"
@@ -162,23 +168,23 @@ def _show_summary(scenario: Scenario, form: Form, model: Model | None, problem: 
 
 
 def _show_validation(model: Model) -> None:
-    chart(f"validation-{model.form}", charts.validation_figure(model), f"The {model.form} form against simulation")
+    chart(f"validation-{model.form}", validation_figure(model), f"The {model.form} form against simulation")
 
 
 def _show_training(model: Model) -> None:
     names, ranges = {}, {}
     for index, trial in enumerate(model.training):
         loads = np.array(trial.rate)[:, 1] / model.capacity
-        length = wording.duration(trial.horizon, model.factory.time_unit)
+        length = duration(trial.horizon, model.factory.time_unit)
         names[str(index)] = f"{index + 1}. {trial.name}: {loads.min():.0%} to {loads.max():.0%} load, {length}"
         ranges[str(index)] = round(np.ptp(loads), 2) * (len(loads) > 2)
     widest = max(ranges, key=ranges.__getitem__)
     chosen = fields.choose("Training plan", f"training-{model.form}", list(names), names.__getitem__, widest)
-    figure = charts.training_figure(model, model.training[int(chosen)])
+    figure = training_figure(model, model.training[int(chosen)])
     chart(f"training-chart-{model.form}", figure, f"A training plan of the {model.form} form, and the response to it")
 
 
-def _show_latex(blocks: list[model_text.EquationBlock]) -> None:
+def _show_latex(blocks: list[EquationBlock]) -> None:
     for caption, latex in blocks:
         if caption:
             markup.paragraph(caption, "aside")
@@ -186,12 +192,12 @@ def _show_latex(blocks: list[model_text.EquationBlock]) -> None:
 
 
 def _show_equations(model: Model, station: int) -> None:
-    _show_latex(model_text.stage_blocks(model, station))
+    _show_latex(stage_blocks(model, station))
     if isinstance(stage := model.stages[station], ConservingStage):
         with st.expander("What the symbols mean"):
-            _show_latex(model_text.signal_blocks(stage))
+            _show_latex(signal_blocks(stage))
     with st.expander("The spread of WIP"):
-        _show_latex(model_text.spread_blocks(model))
+        _show_latex(spread_blocks(model))
 
 
 def _show_coefficients(model: Model, station: int) -> None:
@@ -216,6 +222,6 @@ def _show_residuals(model: Model, station: int) -> None:
             "Output, one interval ahead": stage.output_residuals,
         }
     for index, (title, residuals) in enumerate(measured.items()):
-        markup.paragraph(f"{title}. {model_text.residual_facts(residuals)}")
-        figure = charts.autocorrelation_figure(residuals)
+        markup.paragraph(f"{title}. {residual_facts(residuals)}")
+        figure = autocorrelation_figure(residuals)
         chart(f"residuals-{model.form}-{index}", figure, f"Autocorrelation of the residuals. {title}")

@@ -7,15 +7,22 @@ from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
-from transient._util import wording
-from transient.report.charts.style import wrap_names
-from transient.report.text.capacity import machine_range
-from transient.scenario import routing
-from transient.scenario.capacity import FULL_LOAD, Capacity
-from transient.scenario.network import Network, network_of
-from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count
-from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
+from transient import Capacity, Scenario
+from transient._util import listed, percent
+from transient.report.charts import wrap_names
+from transient.report.text import machine_range
+from transient.scenario import (
+    DONE,
+    FULL_LOAD,
+    SCRAP,
+    UNLIMITED,
+    Network,
+    Repeating,
+    Shifts,
+    Station,
+    as_count,
+    network_of,
+)
 
 _MAX_IN_A_ROW = 4
 _FEW_ARROWS = 40  # up to this many, all are drawn
@@ -82,7 +89,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
     notes += filter(None, [_omitted_arrows_note(flows, arrows)])
     if delays:
-        notes.append(f"Pure delays are not drawn: {wording.listed(delays)}.")
+        notes.append(f"Pure delays are not drawn: {listed(delays)}.")
     title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
     return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
 
@@ -168,7 +175,7 @@ def _omitted_arrows_note(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> s
     if len(arrows) == len(flows):
         return ""
     kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
-    share = f", which carry {wording.percent(kept / moves)} of the moves" if moves else ""
+    share = f", which carry {percent(kept / moves)} of the moves" if moves else ""
     return f"These are the main {len(arrows)} of {len(flows)} arrows{share}."
 
 
@@ -176,7 +183,7 @@ def _arrows(network: Network, route: slice, boxes: Mapping[str, str]) -> Iterato
     """Yields the arrows of one product, each with its mean number of uses by one released job."""
     steps, branches = range(route.start, route.stop), network.branches
     drawn = {step: boxes[station] for step in steps if (station := network.steps[step].station) in boxes}
-    ends = drawn | {routing.DONE: "done", routing.SCRAP: "scrap"}
+    ends = drawn | {DONE: "done", SCRAP: "scrap"}
     sources = [(box, {to: network.visits[at] * chance for to, chance in branches[at]}) for at, box in drawn.items()]
     for source, moving in [(START, {route.start: 1.0}), *sources]:
         for passed in range(2 * len(steps) + 1):  # jobs that still loop among hidden stations by then are left out
@@ -206,7 +213,7 @@ def _label_lines(station: Station, load: float) -> list[str]:
     elif station.machines == UNLIMITED:
         lines += ["pure delay"]
     else:
-        lines += [f"{'overload' if load > FULL_LOAD else 'peak'} {wording.percent(load)}"]
+        lines += [f"{'overload' if load > FULL_LOAD else 'peak'} {percent(load)}"]
     return lines
 
 

@@ -21,28 +21,47 @@ from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import IncompleteForm, SearchPanel
 from dashboard.widgets.share import csv_button
 from transient import Forecast, InputError, Scenario, SteadyState
-from transient._util import wording
-from transient._util.files import file_stem
-from transient.api.steady import SteadyOptions
-from transient.decisions import sizing
-from transient.decisions.sizing import SizingOptions
-from transient.methods import registry as forecast_methods
-from transient.methods.options import RunOptions
-from transient.methods.steady import registry as steady_methods
-from transient.methods.steady.level import (
+from transient._util import UNIT_NAMES, file_stem, load_percent
+from transient.api import SteadyOptions
+from transient.decisions import (
+    MAX_SIZED_STATIONS,
+    SizingOptions,
+    changeable_stations,
+    search_machines,
+    why_unchangeable,
+)
+from transient.methods import RunOptions, run_method
+from transient.methods.steady import (
+    DEFAULT_SHAPE,
+    FORMULAS,
+    SHAPES,
+    SIMULATED_LOADS,
+    STEADY_METHODS,
     LevelScenario,
+    LoadPoint,
     NoSteadyState,
     has_buffers,
     level_scenario,
+    load_curve,
     load_notes,
+    missing_loads_note,
     require_stable,
+    run_steady_method,
 )
-from transient.methods.steady.shapes import DEFAULT_SHAPE, SHAPES
-from transient.report.charts import steady_state as charts
-from transient.report.text import forecast as forecast_text
-from transient.report.text import steady_state as steady_text
-from transient.results.forecast import Key
-from transient.results.steady_state import HIGHEST_SERVICE_LEVEL
+from transient.report.charts import distribution_figure, lead_time_by_load_figure, queue_figure, settled_start_figure
+from transient.report.text import (
+    accuracy_sentence,
+    combined_frame,
+    design_table,
+    forecast_accuracy,
+    load_table,
+    method_table,
+    queue_sentence,
+    quote_table,
+    station_table,
+    steady_summary,
+)
+from transient.results import HIGHEST_SERVICE_LEVEL, Key
 
 VIEW = "lead-view"
 _QUOTE, _QUEUES, _LOADS, _MACHINES, _START = _VIEWS = (
@@ -91,7 +110,7 @@ def lead_time_page() -> None:
                 {_QUEUES: _queues_view, _START: _start_view}.get(str(view), _quote_view)(question, side)
             except NoSteadyState as error:
                 markup.notice(str(error))
-                if sizing.changeable_stations(work.scenario):
+                if changeable_stations(work.scenario):
                     st.button("Find the machines needed", on_click=st.session_state.update, args=({VIEW: _MACHINES},))
 
 
@@ -111,11 +130,11 @@ def _start_methods(question: _Question) -> _Tasks:
     """The instant methods start first, so that simulation does not hold them up."""
     fields.stored_field("lead-shape", str, SHAPES)  # its field is drawn later, below the answers
     tasks, chosen_shape = {}, st.session_state.get("lead-shape", DEFAULT_SHAPE)
-    for name in (*steady_methods.FORMULAS, "simulation"):
+    for name in (*FORMULAS, "simulation"):
         shape, seed = (None, question.seed) if name == "simulation" else (chosen_shape, None)
-        run = partial(steady_methods.run, question.scenario, name, shape=shape)
+        run = partial(run_steady_method, question.scenario, name, shape=shape)
         tasks[name] = page_tasks().run(name, (question.scenario, shape), run, seed)
-    return {name: tasks[name] for name in steady_methods.METHODS}
+    return {name: tasks[name] for name in STEADY_METHODS}
 
 
 def _finished_states(scenario: Scenario, tasks: _Tasks) -> list[SteadyState]:
@@ -151,22 +170,22 @@ def _quote_view(question: _Question, side: DeltaGenerator) -> None:
         elif not simulation.failure:
             markup.notice(f"No job of {product} is released and done, so it has no cycle time.", "news")
         return
-    best, sentence = states[0], steady_text.steady_summary(states[0], service_level, product)
+    best, sentence = states[0], steady_summary(states[0], service_level, product)
     prefix = "" if best.method == "simulation" else f"By {best.method}{', until the simulation ends' * waiting}: "
     markup.paragraph(prefix + sentence, f"sentence {'' if waiting else 'finished'}")
-    figure = charts.distribution_figure(states, service_level, product)
+    figure = distribution_figure(states, service_level, product)
     chart("lead-distribution", figure, f"Times until done. {sentence}")
     with side:
-        markup.paragraph(steady_text.accuracy_sentence(best), "aside")
+        markup.paragraph(accuracy_sentence(best), "aside")
         for note in best.warnings:
             markup.notice(note, "warning")
         name = f"{file_stem(scenario.name)}-steady"
-        csv_button("lead-table", "Save as CSV", name, partial(steady_text.combined_frame, states), not waiting)
+        csv_button("lead-table", "Save as CSV", name, partial(combined_frame, states), not waiting)
     st.header("Other quotes", anchor=False)
-    st.html(markup.table(*steady_text.quote_table(best, service_level), "numbers"))
+    st.html(markup.table(*quote_table(best, service_level), "numbers"))
     st.header("The methods beside simulation", anchor=False)
-    st.html(markup.table(*steady_text.method_table(states, service_level, product), "numbers"))
-    notes = [f"{name}: {description}." for name, description in steady_methods.METHODS.items()]
+    st.html(markup.table(*method_table(states, service_level, product), "numbers"))
+    notes = [f"{name}: {description}." for name, description in STEADY_METHODS.items()]
     notes += [note for state in states[1:] for note in state.warnings if note not in best.warnings]
     notes += [task.failure for name, task in tasks.items() if task.failure and name != "simulation"]
     st.html(markup.bullets(dict.fromkeys(notes)))
@@ -182,14 +201,14 @@ def _queues_view(question: _Question, side: DeltaGenerator) -> None:
         markup.notice(failure)
     if not states:
         return
-    table = steady_text.station_table(states[0])
+    table = station_table(states[0])
     with side:
         station = fields.stored_choice("Station", "lead-station", [name for name, *_ in table.rows])
-        markup.paragraph(steady_text.accuracy_sentence(states[0]), "aside")
+        markup.paragraph(accuracy_sentence(states[0]), "aside")
     if known := [each for each in states if each.has_queue_lengths]:
-        sentence = steady_text.queue_sentence(known[0], station)
+        sentence = queue_sentence(known[0], station)
         markup.paragraph(sentence, "sentence")
-        chart("lead-queue", charts.queue_figure(known, station), f"Queue lengths. {sentence}")
+        chart("lead-queue", queue_figure(known, station), f"Queue lengths. {sentence}")
     st.header(f"Every station, by {states[0].method}", anchor=False)
     st.html(markup.table(*table, "numbers"))
 
@@ -198,37 +217,35 @@ def _load_view(question: _Question, at_plan: LevelScenario) -> None:
     scenario, seed, service_level, product = question
     planned = float(at_plan.loads.max())
 
-    def run_loads(method: str, options: RunOptions) -> list[steady_methods.LoadPoint]:
-        return list(steady_methods.load_curve(scenario, method, options))
+    def run_loads(method: str, options: RunOptions) -> list[LoadPoint]:
+        return list(load_curve(scenario, method, options))
 
-    names = ["simulation"] if has_buffers(scenario) else steady_methods.METHODS
+    names = ["simulation"] if has_buffers(scenario) else STEADY_METHODS
     tasks = {name: page_tasks().run(f"load-{name}", scenario, partial(run_loads, name), seed) for name in names}
     curves = {name: task.result for name, task in tasks.items() if task.result}
     # One formula beside simulation is enough to read.
-    formula = next((name for name in steady_methods.FORMULAS if name in curves), "")
+    formula = next((name for name in FORMULAS if name in curves), "")
     curves = {name: each for name, each in curves.items() if name in (formula, "simulation")}
     simulated = tasks["simulation"].result
-    if formula and simulated is not None and len(simulated) < len(steady_methods.SIMULATED_LOADS):
+    if formula and simulated is not None and len(simulated) < len(SIMULATED_LOADS):
         # A formula has an answer even at loads at which the factory never settles.
         highest = max((each.load for each in simulated), default=0)
         curves[formula] = [each for each in curves[formula] if each.load <= highest]
         curves = {name: each for name, each in curves.items() if each}
-    markup.paragraph(f"At the plan's mean rate, the busiest station's load is {wording.load(planned)}.", "sentence")
+    markup.paragraph(f"At the plan's mean rate, the busiest station's load is {load_percent(planned)}.", "sentence")
     markup.paragraph("All releases are scaled together, so the product mix stays as it is.", "aside")
     for note in load_notes(at_plan):
         markup.notice(note, "warning")
     if curves:
-        figure = charts.load_figure(scenario, curves, service_level, product, planned)
+        figure = lead_time_by_load_figure(scenario, curves, service_level, product, planned)
         chart("lead-load", figure, "Lead time against load")
     if not _show_waiting(tasks.values()) and not curves:
         markup.notice(
             "There is no curve: no station has a load that can be set, or none of these loads settles.", "news"
         )
     if "simulation" in curves:
-        st.html(
-            markup.table(*steady_text.load_table(scenario, curves["simulation"], service_level, product), "numbers")
-        )
-        for note in steady_methods.missing_loads_note(curves["simulation"], "simulation"):
+        st.html(markup.table(*load_table(scenario, curves["simulation"], service_level, product), "numbers"))
+        for note in missing_loads_note(curves["simulation"], "simulation"):
             markup.notice(note, "news")
 
 
@@ -236,7 +253,7 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
     scenario = question.scenario
 
     def run_settled(options: RunOptions) -> Forecast:
-        return forecast_methods.run(scenario, "simulation", replace(options, settled=True))
+        return run_method(scenario, "simulation", replace(options, settled=True))
 
     as_drawn = simulator().run_for(scenario, question.seed)
     as_drawn.begin()
@@ -249,9 +266,9 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
     else:
         forecast = task.result
         markup.paragraph(forecast.summary(), "sentence finished")
-        chart("lead-start", charts.settled_start_figure(as_drawn.status.forecast, forecast), forecast.summary())
+        chart("lead-start", settled_start_figure(as_drawn.status.forecast, forecast), forecast.summary())
         with side:
-            markup.paragraph(forecast_text.trust(forecast), "aside")
+            markup.paragraph(forecast_accuracy(forecast), "aside")
             for note in forecast.warnings:
                 markup.notice(note, "warning")
             name = f"{file_stem(scenario.name)}-settled"
@@ -260,13 +277,13 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
 
 def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -> None:
     scenario, panel = question.scenario, SearchPanel(MACHINES, FoundMachines, "Find", "Stop")
-    stations = sizing.changeable_stations(scenario)
+    stations = changeable_stations(scenario)
     if stations or panel.running:
         with side:
             form = partial(_machines_form, question, stations)
             panel.controls(side, form, partial(_search, scenario), scenario, question.seed)
     if not stations:
-        markup.notice(sizing.why_unchangeable(scenario), "news")
+        markup.notice(why_unchangeable(scenario), "news")
     panel.show_status()
     if panel.running:
         return
@@ -282,10 +299,8 @@ def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -
 
 
 def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
-    scenario, most = question.scenario, sizing.MAX_STATIONS
-    scope = fields.stable_digest(
-        wording.UNIT_NAMES[scenario.time_unit], *sorted(stations)
-    )  # another factory starts afresh
+    scenario, most = question.scenario, MAX_SIZED_STATIONS
+    scope = fields.stable_digest(UNIT_NAMES[scenario.time_unit], *sorted(stations))  # another factory starts afresh
     form = OptionForm(SizingOptions, "lead", scenario)
     lead_time = form.field("lead_time", f"wanted-{scope}")
     labels = {name: name for name in stations}
@@ -303,7 +318,7 @@ def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
 
 
 def _search(scenario: Scenario, options: SizingOptions, run: RunOptions, _: Event) -> FoundMachines:
-    found = sizing.search(scenario, options, run)
+    found = search_machines(scenario, options, run)
     return FoundMachines(
         version=1,
         before=scenario,
@@ -311,7 +326,7 @@ def _search(scenario: Scenario, options: SizingOptions, run: RunOptions, _: Even
         question=repr(options),
         summary=found.summary(),
         warnings=found.warnings,
-        table=steady_text.design_table(found),
+        table=design_table(found),
         met=found.met,
     )
 

@@ -14,10 +14,9 @@ from dashboard.widgets.components import chart
 from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.markup import tag
 from transient import Scenario
-from transient.methods import registry, scoring, support
-from transient.methods.scoring import Attempt, MethodScore, Scope
-from transient.report.charts.methods import CURVE_TITLES, methods_figure
-from transient.report.text.methods import KEY, table, verdict
+from transient.methods import APPROXIMATIONS, METHODS, Attempt, MethodScore, Scope, refusal, score_methods
+from transient.report.charts import CURVE_TITLES, methods_figure
+from transient.report.text import SCORE_LEGEND, methods_verdict, score_table
 
 ABOUT = "Each method answers the same plan. Simulation is the reference, and the others trade accuracy for speed."
 HINT = (
@@ -44,12 +43,12 @@ def methods_page() -> None:
         _choose_methods(work)
     fitting = model_store().fitting_for(scenario)
     being_fitted = fitting is not None and fitting.running
-    no_model = support.refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
+    no_model = refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
     attempts, waiting = _attempts(scenario, work.methods, no_model)
     status = run.status
     rows = []
     if status.forecast is not None:
-        rows = scoring.scores(Attempt("simulation", status.forecast, status.seconds), attempts, scope)
+        rows = score_methods(Attempt("simulation", status.forecast, status.seconds), attempts, scope)
     with curves:
         sentence = _sentence(status, rows, waiting)
         markup.paragraph(sentence, f"sentence verdict {'finished' if status.finished and not waiting else ''}")
@@ -63,7 +62,7 @@ def methods_page() -> None:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
                 why = f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}"
-                markup.paragraph(support.refusal(scenario, each.method) or why, "aside")  # a refusal names its method
+                markup.paragraph(refusal(scenario, each.method) or why, "aside")  # a refusal names its method
     if rows:
         _show_scores(rows)
     _show_assumptions(attempts)
@@ -84,10 +83,10 @@ def _choose_methods(work: workspace.Workspace) -> None:
 
     def choose(name: str, ticked: bool) -> None:
         chosen = {*work.methods, name} if ticked else set(work.methods) - {name}
-        work.methods = tuple(each for each in scoring.APPROXIMATIONS if each in chosen)
+        work.methods = tuple(each for each in APPROXIMATIONS if each in chosen)
 
-    for name in ("simulation", *scoring.APPROXIMATIONS):
-        method = registry.METHODS[name]
+    for name in ("simulation", *APPROXIMATIONS):
+        method = METHODS[name]
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
             st.html(markup.swatch(name), width="content")
             label = f"{name}: {method.title.lower()}"
@@ -116,19 +115,19 @@ def _sentence(status: SimulationStatus, rows: Sequence[MethodScore], waiting: Se
         return f"Working on {', '.join(waiting)}… A method's very first run compiles it, once."
     if not status.finished:
         return f"Simulating… {status.progress} so far." if status.progress else "The simulation is starting."
-    return verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."
+    return methods_verdict(rows) if len(rows) > 1 else "Tick a method to compare it with the simulation."
 
 
 def _show_scores(rows: Sequence[MethodScore]) -> None:
     st.header("Error and run time", anchor=False)
-    headings, cells = table(rows)
+    headings, cells = score_table(rows)
     head = "".join(tag("th", each) for each in headings)
     body = "".join(
         f'<tr><th scope="row">{markup.method_name(name)}</th>{"".join(tag("td", each) for each in rest)}</tr>'
         for name, *rest in cells
     )
     st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
-    markup.paragraph(KEY, "aside")
+    markup.paragraph(SCORE_LEGEND, "aside")
 
 
 def _show_assumptions(attempts: Sequence[Attempt]) -> None:
@@ -139,6 +138,6 @@ def _show_assumptions(attempts: Sequence[Attempt]) -> None:
     items = []
     for forecast in answered:
         here = "".join(tag("li", text) for text in forecast.warnings)
-        always = tag("p", registry.METHODS[forecast.method].assumes)
+        always = tag("p", METHODS[forecast.method].assumes)
         items.append(f"<dt>{markup.method_name(forecast.method)}</dt><dd>{always}<ul>{here}</ul></dd>")
     st.html(f'<dl class="assumptions">{"".join(items)}</dl>')

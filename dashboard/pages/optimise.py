@@ -19,19 +19,11 @@ from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from dashboard.widgets.tables import draft_table
 from transient import InputError, Scenario
-from transient._util import wording
-from transient._util.files import file_stem
-from transient.decisions.optimize.options import (
-    ByProduct,
-    OptimizeOptions,
-    products_without_late_cost,
-    why_not_optimizable,
-)
-from transient.methods.options import RunOptions
-from transient.report.charts.comparison import comparison_figure
-from transient.report.charts.searches import best_plan_figure
-from transient.scenario.pricing import has_costs, has_demand
-from transient.scenario.storage import to_yaml
+from transient._util import file_stem, listed
+from transient.decisions.optimize import ByProduct, OptimizeOptions, products_without_late_cost, why_not_optimizable
+from transient.methods import RunOptions
+from transient.report.charts import best_plan_figure, comparison_figure
+from transient.scenario import has_costs, has_demand, to_yaml
 
 _ABOUT = "What should you release to meet the demand, at the least cost of WIP, stock and lateness?"
 _ABOUT_COSTS = (
@@ -128,7 +120,7 @@ def _two_columns() -> Sequence[DeltaGenerator]:
 
 
 def _search(scenario: Scenario, options: OptimizeOptions, run: RunOptions, stop: Event) -> FoundPlan:
-    from transient.decisions.optimize.run import optimize_plan  # scipy would slow the dashboard's start
+    from transient.decisions.optimize import optimize_plan  # scipy would slow the dashboard's start
 
     best = optimize_plan(scenario, options, run, stop)
     figures = {
@@ -179,7 +171,7 @@ def _show_inputs(work: Workspace) -> None:
         markup.paragraph("Check the costs, set any limits, and press Find the best plan.", "sentence")
     if not missing and (free := products_without_late_cost(scenario)):
         advice = "Give it a cost, or set an on-time chance, or the cheapest plan will release none."
-        markup.notice(f"Lateness of {wording.listed(free)} costs nothing. {advice}", "warning")
+        markup.notice(f"Lateness of {listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")
     markup.paragraph(_ABOUT_COSTS, "aside")
     with st.container(horizontal=True):

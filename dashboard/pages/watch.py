@@ -13,15 +13,14 @@ from dashboard.widgets import markup, selection
 from dashboard.widgets.components import clock_data, mount, progress, save_button
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
-from transient._util.arrays import Records
-from transient._util.files import file_stem
-from transient.io.spreadsheets import to_csv
-from transient.report.charts.style import json_numbers, wrap_names
-from transient.report.text.forecast import trust
-from transient.scenario.stations import Station
+from transient._util import Records, file_stem
+from transient.io import to_csv
+from transient.report.charts import json_numbers, wrap_names
+from transient.report.text import forecast_accuracy
+from transient.scenario import Station
 
 if TYPE_CHECKING:
-    from transient.methods.simulation.trace import Animation
+    from transient.methods.simulation import Animation
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
@@ -60,14 +59,11 @@ def watch_page() -> None:
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:
-        markup.paragraph(f"The mean is of {trust(status.forecast)}", "aside")
+        markup.paragraph(f"The mean is of {forecast_accuracy(status.forecast)}", "aside")
 
 
 def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask["Animation"]) -> "Animation":
-    from transient.methods.simulation.trace import (  # numba would slow the dashboard's start
-        animation_engine,
-        record_animation,
-    )
+    from transient.methods.simulation import animation_engine, record_animation
 
     engine = animation_engine(scenario, seed)
     task.on_cancel(engine.stop)
@@ -75,7 +71,7 @@ def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTas
 
 
 def _event_log_csv(scenario: Scenario, seed: int, replication: int) -> str:
-    from transient.methods.simulation.trace import event_log  # numba is slow to import
+    from transient.methods.simulation import event_log  # numba is slow to import
 
     return to_csv(event_log(scenario, seed, replication, MAX_LOGGED))[0]
 

@@ -28,13 +28,19 @@ from dashboard.state.drafts import (
     number_text,
     split_name,
 )
-from transient._util.wording import UNIT_NAMES
-from transient.scenario import times
-from transient.scenario.distributions import ESTIMATES, Distribution, defining_fields
-from transient.scenario.fields import Label, Part
-from transient.scenario.products import Product, Step
-from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
+from transient import Scenario
+from transient._util import UNIT_NAMES
+from transient.scenario import (
+    ESTIMATES,
+    Distribution,
+    Label,
+    Part,
+    Product,
+    Station,
+    Step,
+    defining_fields,
+    format_date,
+)
 
 Edit = dict[str, Any]
 Lookup = Mapping[str, Mapping[str, str]]  # for "stations" and "products": row ids by name, or names by row id
@@ -161,7 +167,7 @@ def _to_text(value: Any) -> str:
         case float() | int():
             return number_text(value)
         case datetime():
-            return times.format_date(value)
+            return format_date(value)
         case (float(), *_):  # observed times
             return " ".join(map(number_text, value))
         case ((_, level),):  # a profile that never changes

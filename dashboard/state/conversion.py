@@ -30,18 +30,29 @@ from dashboard.state.drafts import (
     new_row,
     number_text,
 )
-from transient._util.diagnostics import Diagnostic
-from transient.scenario import times
-from transient.scenario.definition import FORMAT_VERSION
-from transient.scenario.fields import PositiveCount, invalid
-from transient.scenario.products import Product, Step
-from transient.scenario.repeating import Machines, Rate, Repeating, RepeatingMachines, Shifts, largest_shift, map_counts
-from transient.scenario.routing import EXITS
-from transient.scenario.schema import Scenario
-from transient.scenario.shifts import ROUND_THE_CLOCK
-from transient.scenario.stations import Station
-from transient.scenario.storage import load
-from transient.scenario.validation import ScenarioError
+from transient import Scenario
+from transient._util import Diagnostic
+from transient.scenario import (
+    EXITS,
+    FORMAT_VERSION,
+    ROUND_THE_CLOCK,
+    Machines,
+    PositiveCount,
+    Product,
+    Rate,
+    Repeating,
+    RepeatingMachines,
+    ScenarioError,
+    Shifts,
+    Station,
+    Step,
+    as_time,
+    exact_date,
+    invalid,
+    largest_shift,
+    load,
+    map_counts,
+)
 
 _COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
 # By code: the column of a dated change that is wrong, and a message that suits the table.
@@ -113,7 +124,7 @@ def _dated_rows(station: Station, scenario: Scenario) -> tuple[Row, ...]:
 
 
 def _time_text(time: float, scenario: Scenario) -> str:
-    return times.exact_date(time, scenario) or number_text(time)
+    return exact_date(time, scenario) or number_text(time)
 
 
 def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
@@ -176,7 +187,7 @@ def _dated_changes(draft: Draft, station: str, at_work: bool) -> list[Row]:
 
     def start(row: Row) -> float:
         try:
-            return float(times.as_time(row["from"], clock))
+            return float(as_time(row["from"], clock))
         except ValueError:  # the schema reports that mistake
             return 0.0
 

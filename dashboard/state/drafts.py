@@ -10,13 +10,9 @@ from dataclasses import dataclass, field, replace
 from secrets import token_hex
 from typing import NamedTuple, Self
 
-from transient._util.diagnostics import Diagnostic
-from transient.scenario.control import NO_CONTROL, Control
-from transient.scenario.fields import Part
-from transient.scenario.products import Product, Step
-from transient.scenario.repeating import Machines, Rate
-from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
+from transient import Scenario
+from transient._util import Diagnostic
+from transient.scenario import NO_CONTROL, Control, Machines, Part, Product, Rate, Station, Step
 
 Row = Mapping[str, str]  # text by column key, and an "id"
 

@@ -24,12 +24,9 @@ from dashboard.state.drafts import (
     new_row,
     owner,
 )
-from transient._util import wording
-from transient._util.errors import InputError, suggest
-from transient.scenario.repeating import Repeating, largest_shift
-from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
-from transient.scenario.weekdays import on_same_weekdays
+from transient import InputError, Scenario
+from transient._util import counted, listed, suggest
+from transient.scenario import Repeating, Station, largest_shift, on_same_weekdays
 
 MAX_PASTED = 5000  # rows
 
@@ -88,7 +85,7 @@ def _write_block(draft: Draft, table: str, indices: Sequence[int], key: str, blo
     every = columns(draft, table)
     shown = every[[column.key for column in every].index(key) :]
     if max(map(len, block)) > len(shown) or len(block) > len(indices):
-        room = f"{wording.counted(len(indices), 'row')} of {wording.counted(len(shown), 'column')}"
+        room = f"{counted(len(indices), 'row')} of {counted(len(shown), 'column')}"
         could_grow = not isinstance(indices, range) and owner(table) == table
         advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
@@ -151,5 +148,5 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
             )
     varied = {each.name for each in before.stations if not isinstance(each.machines, int | str)}
     if level := [each.name for each in now.stations if each.name in varied and isinstance(each.machines, int | str)]:
-        texts.append(f"The machines at {wording.listed(level)} no longer change over time. Undo brings that back.")
+        texts.append(f"The machines at {listed(level)} no longer change over time. Undo brings that back.")
     return texts

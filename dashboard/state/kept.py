@@ -4,11 +4,9 @@ import re
 import secrets
 import time
 
-from transient._util.errors import InputError
-from transient.io.scenario_sets import MAX_SCENARIOS, NamedScenario, ScenarioSet, unused_name
-from transient.scenario.schema import Scenario
-from transient.scenario.storage import validate_document
-from transient.scenario.validation import ScenarioError
+from transient import InputError, Scenario
+from transient.io import MAX_SCENARIOS, NamedScenario, ScenarioSet, unused_name
+from transient.scenario import ScenarioError, validate_document
 
 CURRENT = "current"  # stands for the scenario being edited, among the ids
 

@@ -10,13 +10,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from transient._util import wording
-from transient._util.wording import SECONDS
-from transient.scenario import profiles
-from transient.scenario.profiles import Points
-from transient.scenario.repeating import Repeating, as_number
-from transient.scenario.schema import Scenario
-from transient.scenario.workload import repeat_lengths
+from transient import Scenario
+from transient._util import SECONDS, UNIT_NAMES, counted, duration
+from transient.scenario import Points, Repeating, as_number, overwrite, period_edges, repeat_lengths, value_at
 
 Piece = tuple[float, float, float]  # start, end, value
 _MIN_PERIODS, _ENOUGH_PERIODS, _MAX_PERIODS = 3, 8, 400  # in the horizon
@@ -59,7 +55,7 @@ class Pattern(NamedTuple):
         points = self.points
         for start, end, value in pieces:
             for first, after in self._fold(start, end):
-                points = profiles.overwrite(points, first, after if after < self.every else math.inf, value)
+                points = overwrite(points, first, after if after < self.every else math.inf, value)
         return self._replace(points=points)
 
     def on_these_dates(self, pieces: Iterable[Sequence[float]]) -> Self:
@@ -84,7 +80,7 @@ class Pattern(NamedTuple):
     def _values_in(self, start: float, end: float) -> set[float]:
         spans = self._fold(start, end)
         inside = {value for time, value in self.points if any(first < time < after for first, after in spans)}
-        return inside | set(profiles.value_at(self.points, [first for first, _ in spans]).tolist())
+        return inside | set(value_at(self.points, [first for first, _ in spans]).tolist())
 
     def _fold(self, start: float, end: float) -> list[tuple[float, float]]:
         """Returns the parts of one repeat that an interval covers."""
@@ -102,15 +98,15 @@ class Pattern(NamedTuple):
 
 def period_label(length: float, unit: str) -> str:
     """Returns a text such as '480 minutes (8 hours)'."""
-    text, seconds = wording.counted(length, wording.UNIT_NAMES[unit], 8), length * SECONDS[unit]
+    text, seconds = counted(length, UNIT_NAMES[unit], 8), length * SECONDS[unit]
     larger = next((name for name, size in SECONDS.items() if size > SECONDS[unit] and seconds % size == 0), None)
-    return f"{text} ({wording.duration(seconds / SECONDS[larger], larger)})" if larger else text
+    return f"{text} ({duration(seconds / SECONDS[larger], larger)})" if larger else text
 
 
 def period_name(length: float, unit: str) -> str:
     """Returns a text such as 'week' or '10 hours', to follow 'every'."""
     whole = (each for each, size in SECONDS.items() if math.isclose(length * SECONDS[unit], size))
-    return wording.UNIT_NAMES.get(next(whole, "")) or wording.counted(length, wording.UNIT_NAMES[unit], 8)
+    return UNIT_NAMES.get(next(whole, "")) or counted(length, UNIT_NAMES[unit], 8)
 
 
 def period_lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
@@ -144,7 +140,7 @@ def default_period(scenario: Scenario, drawn: Sequence[Points]) -> float:
 
 def _common_length(drawn: Sequence[Points], horizon: float) -> float:
     """Returns the longest period at whose edges all changes fall, or 0 if there are none."""
-    changes = profiles.period_edges(drawn, horizon)[1:-1]
+    changes = period_edges(drawn, horizon)[1:-1]
     times = [Fraction(f"{time:.12g}") for time in changes]
     scale = math.lcm(*(time.denominator for time in times))
     return math.gcd(*(int(time * scale) for time in times)) / scale
@@ -158,5 +154,5 @@ def redraw(profile: Points, pieces: Iterable[Sequence[float]], horizon: float) -
     """
     open_ended = profile[-1][0] < horizon
     for start, end, value in pieces:
-        profile = profiles.overwrite(profile, start, np.inf if end >= horizon and open_ended else end, value)
+        profile = overwrite(profile, start, np.inf if end >= horizon and open_ended else end, value)
     return profile

@@ -9,18 +9,32 @@ from typing import Any
 from dashboard.state.drafts import STATIONS
 from dashboard.state.profiles import Pattern, Piece
 from dashboard.state.workspace import Workspace
-from transient._util import wording
-from transient._util.errors import InputError
-from transient._util.wording import DAY, SECONDS, WEEK
-from transient.scenario import profiles, shifts
-from transient.scenario.profiles import EXTRA_HORIZONS, Points
-from transient.scenario.repeating import UNLIMITED, Repeating, Shifts, as_count, as_number, largest_shift
-from transient.scenario.schema import Scenario
-from transient.scenario.shifts import ROUND_THE_CLOCK, Shift
-from transient.scenario.stations import ALL, Outage, Station
-from transient.scenario.storage import validate_document
-from transient.scenario.timetable import machine_counts, points_of
-from transient.scenario.weekdays import as_shifts
+from transient import InputError, Scenario
+from transient._util import DAY, SECONDS, WEEK, listed
+from transient.scenario import (
+    ALL,
+    EXTRA_HORIZONS,
+    ROUND_THE_CLOCK,
+    UNLIMITED,
+    Outage,
+    Points,
+    Repeating,
+    Shift,
+    Shifts,
+    Station,
+    as_count,
+    as_number,
+    as_shifts,
+    from_week,
+    largest_shift,
+    machine_counts,
+    overwrite_spans,
+    parse_shift,
+    points_of,
+    to_week,
+    validate_document,
+    value_at,
+)
 
 Fields = dict[str, Any]  # of a station, as a scenario takes them
 
@@ -42,17 +56,15 @@ def set_shift(
     work.change(with_shift(before, names, shift, machines, keeping, span))
     pairs = [(old, new) for old, new in zip(before.stations, work.scenario.stations, strict=False) if old != new]
     if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
-        work.notify(f"The dated times with fewer machines at {wording.listed(moved)} are now listed as downtime.")
+        work.notify(f"The dated times with fewer machines at {listed(moved)} are now listed as downtime.")
     if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
-        work.notify(
-            f"The dated changes at {wording.listed(dated)} stay, and take the place of the shifts on their dates."
-        )
+        work.notify(f"The dated changes at {listed(dated)} stay, and take the place of the shifts on their dates.")
     unfinished = [
         row.get("name", "") for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids
     ]
     if unfinished and not chosen:
         names = [name.strip() or "(no name)" for name in unfinished]
-        work.notify(f"The new station {wording.listed(names)} has a mistake in its row, and so did not get this shift.")
+        work.notify(f"The new station {listed(names)} has a mistake in its row, and so did not get this shift.")
 
 
 def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None) -> None:
@@ -119,11 +131,11 @@ def _regular_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
 
 def _add_shift(counts: Mapping[str, float], shift: Shift, count: float) -> dict[str, float]:
     """The other shifts stay as they are written, unless the new shift takes some of their hours."""
-    taken = [span for text in counts for span in shifts.parse_shift(text).spans]
+    taken = [span for text in counts for span in parse_shift(text).spans]
     if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
         return {**counts, str(shift): count}
-    week = profiles.overwrite_spans(shifts.to_week(counts), [(*span, count) for span in sorted(shift.spans)])
-    return shifts.from_week(week)
+    week = overwrite_spans(to_week(counts), [(*span, count) for span in sorted(shift.spans)])
+    return from_week(week)
 
 
 def _dated_changes(scenario: Scenario, station: Station, regular: Shifts) -> tuple[list[Any], list[Outage]]:
@@ -190,7 +202,7 @@ def _dated_shift_fields(
     if not changing:
         return {}
     if isinstance(given, tuple):
-        return {"machines": [(at, as_count(each)) for at, each in profiles.overwrite_spans(had, changing)]}
+        return {"machines": [(at, as_count(each)) for at, each in overwrite_spans(had, changing)]}
     regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
     assert isinstance(regular, Shifts | Repeating)
     pattern = Pattern.of(regular.as_pattern(scenario) if isinstance(regular, Shifts) else regular)
@@ -215,5 +227,5 @@ def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: 
 
 def _pieces(points: Points, start: float, end: float) -> list[Piece]:
     edges = [start, *(at for at, _ in points if start < at < end), end]
-    counts = profiles.value_at(points, edges[:-1]).tolist()
+    counts = value_at(points, edges[:-1]).tolist()
     return [(*span, count) for span, count in zip(pairwise(edges), counts, strict=True)]

@@ -15,19 +15,11 @@ from dashboard.state import workspace
 from dashboard.state.conversion import from_scenario, without_exceptions
 from dashboard.state.drafts import DATED, PRODUCTS, SETTINGS, STATIONS, Draft, RowIds, kind_of
 from dashboard.state.workspace import Answer, Workspace
-from transient._util import files
-from transient._util.errors import InputError
-from transient.io import links
-from transient.io.links import View
-from transient.io.scenario_sets import NamedScenario
-from transient.report.charts.style import Spec
-from transient.results.model import Model
-from transient.scenario.control import NO_CONTROL, Control
-from transient.scenario.fields import Part, Versioned
-from transient.scenario.products import Step
-from transient.scenario.repeating import Machines, Rate
-from transient.scenario.schema import Scenario
-from transient.scenario.storage import validate_document
+from transient import InputError, Model, Scenario
+from transient._util import MAX_FILE_BYTES
+from transient.io import NamedScenario, View, pack_document, unpack_document
+from transient.report.charts import Spec
+from transient.scenario import NO_CONTROL, Control, Machines, Part, Rate, Step, Versioned, validate_document
 
 WORK, UNDO = "work", "undo"  # each tab has its own
 # All of a browser's tabs share these. Each is small, so that a tab overwrites only what it has changed.
@@ -85,19 +77,19 @@ class Work(Part):
 
 
 def pack(part: BaseModel) -> str:
-    return links.pack(part.model_dump(mode="json", exclude_defaults=True))
+    return pack_document(part.model_dump(mode="json", exclude_defaults=True))
 
 
 def _unpack_undo_step(packed: str) -> Scenario | View:
     """Returns a view for a step at which a link replaced the methods or the seed, and otherwise a scenario."""
-    document = links.unpack(packed, SOURCE, files.MAX_FILE_BYTES)
+    document = unpack_document(packed, SOURCE, MAX_FILE_BYTES)
     if isinstance(document, dict) and "scenario" in document:
         return validate_document(View, document, SOURCE)
     return validate_document(Scenario, document, SOURCE)
 
 
 def unpack(kind: type[Stored], packed: str) -> Stored:
-    return validate_document(kind, links.unpack(packed, SOURCE, files.MAX_FILE_BYTES), SOURCE)
+    return validate_document(kind, unpack_document(packed, SOURCE, MAX_FILE_BYTES), SOURCE)
 
 
 class Restored(NamedTuple):
@@ -204,10 +196,10 @@ class SearchResult(Versioned):
     def entry(self) -> str:
         """The packed entry for the browser. It is empty if the result is too large even without its extras."""
         for left_out in (set(), {"extras"}):
-            packed = links.pack(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
+            packed = pack_document(self.model_dump(mode="json", exclude_defaults=True, exclude=left_out))
             if len(packed) <= LONGEST_ENTRY:
                 with suppress(InputError):  # it has too many values to be read again
-                    links.unpack(packed, SOURCE, files.MAX_FILE_BYTES)
+                    unpack_document(packed, SOURCE, MAX_FILE_BYTES)
                     return packed
         return ""
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from dashboard.state.columns import describe_cell
 from dashboard.state.conversion import to_scenario
 from dashboard.state.drafts import DRAWN, PRODUCTS, SETTINGS, STATIONS, Cell, Draft, Row, kind_of, owner, table_title
-from transient._util import wording
-from transient._util.diagnostics import Diagnostic
-from transient.scenario.schema import Scenario
+from transient import Scenario
+from transient._util import Diagnostic, listed
 
 ADDED, REMOVED, MOVED = "(added)", "(removed)", "(moved)"  # in place of a column
 _MAX_RETRIED = 20  # edits; each retry validates the whole scenario
@@ -169,7 +168,7 @@ def _likely_causes(edits: set[Difference], mistakes: Sequence[Diagnostic]) -> se
 
 def describe(edits: Sequence[Difference], draft: Draft, valid: Draft) -> str:
     """Returns a text such as 'Buffer of Mill (“tw”) and the new row 3 in the route of Frame'."""
-    return wording.listed(list(_describe_each(edits, draft, valid)), 12)
+    return listed(list(_describe_each(edits, draft, valid)), 12)
 
 
 def _describe_each(edits: Sequence[Difference], draft: Draft, valid: Draft) -> Iterator[str]:

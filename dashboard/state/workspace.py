@@ -12,16 +12,12 @@ from dashboard.state import edits, unfinished
 from dashboard.state.conversion import from_scenario, to_scenario
 from dashboard.state.drafts import Draft, RowIds
 from dashboard.state.kept import KeptScenarios
-from transient._util.diagnostics import Diagnostic
-from transient._util.errors import InputError
+from transient import InputError, Scenario
+from transient._util import Diagnostic
 from transient.examples import example
-from transient.io.links import View
-from transient.io.scenario_sets import NamedScenario
-from transient.methods import scoring
-from transient.methods.options import DEFAULT_SEED
-from transient.scenario.control import Control
-from transient.scenario.fields import Part
-from transient.scenario.schema import GivenProfile, Scenario
+from transient.io import NamedScenario, View
+from transient.methods import DEFAULT_METHODS, DEFAULT_SEED
+from transient.scenario import Control, GivenProfile, Part
 
 _MAX_UNDONE = 200
 _NOTIFICATIONS = "notifications"  # the key in the session state
@@ -76,7 +72,7 @@ class Workspace:
         self.earlier: deque[Revision] = deque(maxlen=_MAX_UNDONE)
         self.later: list[Revision] = []
         self.kept = KeptScenarios()
-        self.methods: tuple[str, ...] = scoring.DEFAULT_METHODS
+        self.methods: tuple[str, ...] = DEFAULT_METHODS
         self.seed = DEFAULT_SEED
         self.lesson = ""
         self.answers: dict[str, Answer] = {}  # by lesson

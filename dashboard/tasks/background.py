@@ -12,9 +12,8 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from dashboard.tasks.fair_pool import FairPool
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
 from transient import InputError
-from transient._util.errors import Cancelled
-from transient.methods.options import Progress, RunOptions
-from transient.methods.parallel import available_cores
+from transient._util import Cancelled
+from transient.methods import Progress, RunOptions, available_cores
 
 PUBLISH_INTERVAL = 0.2  # seconds
 FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progress bar

@@ -11,9 +11,8 @@ from typing import NamedTuple
 from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks
 from dashboard.tasks.visitors import per_visitor
 from transient import Comparison, Model, Scenario
-from transient.decisions.compare import run
-from transient.methods.options import RunOptions
-from transient.methods.scoring import Attempt, run_timed
+from transient.decisions.compare import run_comparison
+from transient.methods import Attempt, RunOptions, run_timed
 
 REMEMBERED_COMPARISONS = 6
 
@@ -50,7 +49,7 @@ def comparison_status(scenarios: Mapping[str, Scenario], seed: int, precision: f
     """Returns the state of this comparison, and starts it if need be. That cancels any other that is under way."""
 
     def work(task: BackgroundTask[Comparison]) -> Comparison:
-        return run.run(scenarios, replace(task.options(seed, lambda _: None), precision=precision), task.publish)
+        return run_comparison(scenarios, replace(task.options(seed, lambda _: None), precision=precision), task.publish)
 
     # The names are no part of the question, so that renaming a scenario does not simulate it again.
     task = comparisons().ask("comparison", (list(scenarios.values()), seed, precision), work)

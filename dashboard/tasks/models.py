@@ -7,11 +7,10 @@ from typing import get_args
 from dashboard.tasks.background import BackgroundTask
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
 from transient import Model, Scenario
-from transient.methods.options import Progress
-from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.storage import find_model
-from transient.results.model_records import Form
-from transient.scenario.fingerprint import fingerprint
+from transient.methods import Progress
+from transient.methods.tfm import FitOptions, find_model
+from transient.results import Form
+from transient.scenario import factory_fingerprint
 
 FORMS: tuple[Form, ...] = get_args(Form)
 _BAR_PARTS = ((0.0, 0.7), (0.7, 0.3))  # where each form starts on the progress bar, and its length there
@@ -22,11 +21,11 @@ class ModelFit:
     """Fits each form in turn in the background, and adds it to `fitted` as soon as it is ready."""
 
     def __init__(self, scenario: Scenario, options: FitOptions, seed: int, fitted: _ModelTable) -> None:
-        self.fingerprint = fingerprint(scenario)
+        self.fingerprint = factory_fingerprint(scenario)
         self.problems: dict[str, str] = {}  # by form
 
         def fit(task: BackgroundTask[None], form: Form, start: float, length: float) -> None:
-            from transient.methods.tfm.fit import fit_and_cache  # statsmodels would slow the dashboard's start
+            from transient.methods.tfm import fit_and_cache  # statsmodels would slow the dashboard's start
 
             def report(progress: Progress) -> None:
                 task.progress = progress._replace(share=start + length * progress.share)
@@ -59,11 +58,15 @@ class ModelStore:
 
     def find(self, scenario: Scenario, form: Form = "conserving") -> Model | None:
         """Returns this visitor's own model of the factory, or else the cached or bundled one."""
-        return self.fitted.get((fingerprint(scenario), form)) or find_model(scenario, form)
+        return self.fitted.get((factory_fingerprint(scenario), form)) or find_model(scenario, form)
 
     def fitting_for(self, scenario: Scenario) -> ModelFit | None:
         """Returns the latest fit, if it is of this factory."""
-        return self.fitting if self.fitting is not None and self.fitting.fingerprint == fingerprint(scenario) else None
+        return (
+            self.fitting
+            if self.fitting is not None and self.fitting.fingerprint == factory_fingerprint(scenario)
+            else None
+        )
 
     def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()

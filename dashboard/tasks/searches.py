@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 from dashboard.tasks.background import BackgroundTask
 from dashboard.tasks.visitors import LONG_WAIT, per_visitor
-from transient.methods.options import RunOptions
+from transient.methods import RunOptions
 
 Answer = TypeVar("Answer")
 _BY_TOKEN: WeakValueDictionary[str, "_Search"] = WeakValueDictionary()

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from dashboard.tasks.background import BackgroundTask, busy_visitors
 from dashboard.tasks.visitors import per_visitor
 from transient import Forecast, Scenario
-from transient._util.errors import Cancelled
-from transient.methods.options import DEFAULT_SEED, Progress
-from transient.methods.scoring import Attempt, run_timed
+from transient._util import Cancelled
+from transient.methods import DEFAULT_SEED, Attempt, Progress, run_timed
 
 LONGEST_HOLD = 5.0  # seconds that a run waits for `begin`
 MAX_KEPT_BYTES = 200e6  # of finished forecasts that nobody is looking at
@@ -55,7 +54,7 @@ class SimulationRun:
         if task.result:
             return SimulationStatus(task.result.forecast, share=1.0, finished=True, seconds=task.result.seconds)
         if task.error:
-            from transient.methods.simulation.deadlock import DeadlockError  # numba would slow the dashboard's start
+            from transient.methods.simulation import DeadlockError  # numba would slow the dashboard's start
 
             deadlocked = isinstance(task.error, DeadlockError)
             return SimulationStatus(finished=True, failure=task.failure, deadlocked=deadlocked)

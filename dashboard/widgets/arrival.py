@@ -10,11 +10,9 @@ from dashboard.tasks.models import model_store
 from dashboard.widgets import browser_storage, markup, selection
 from dashboard.widgets.components import module_names, mount, save_button
 from transient import InputError, Scenario
-from transient._util.files import file_stem
-from transient.io import links
-from transient.io.links import View
-from transient.scenario.storage import to_yaml
-from transient.scenario.timetable import machine_counts, release_rates
+from transient._util import file_stem
+from transient.io import View, read_link
+from transient.scenario import machine_counts, release_rates, to_yaml
 
 
 def receive_visitor() -> bool:
@@ -55,7 +53,7 @@ def _read_greeting(greeting: dict[str, Any], first: bool) -> None:
         workspace.notify(selection.apply(workspace.current(), chosen), "warning")
         return
     try:
-        view = links.read(greeting["link"])
+        view = read_link(greeting["link"])
     except InputError as error:
         workspace.notify([f"{error}\nThe scenario below is not the link's."], "mistake")
         return
@@ -70,7 +68,7 @@ def link_size_problem(scenario: Scenario) -> str:
 
     Anyone can write a link, and opening one must never tie up the server. A whole wafer fab is well within each limit.
     """
-    from transient.methods.simulation.engines import replication_size  # numba would slow the dashboard's start
+    from transient.methods.simulation import replication_size  # numba would slow the dashboard's start
 
     jobs, events, machines = replication_size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)

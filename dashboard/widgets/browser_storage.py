@@ -18,9 +18,8 @@ from dashboard.tasks.searches import search_manager
 from dashboard.widgets import fields, markup, selection
 from dashboard.widgets.components import mount
 from transient import InputError, Model
-from transient.io import links
-from transient.io.links import View
-from transient.scenario.fields import Versioned
+from transient.io import View, link_suffix
+from transient.scenario import Versioned
 
 LARGEST_INTEGER = 2**53 - 1  # that a number field takes
 _PAGES = {stored.PLAN: "Optimise", stored.MACHINES: "Lead time", stored.POLICY: "Control"}
@@ -36,7 +35,7 @@ MAX_MODELS = 8
 GROUPS = ("own", "shared", "choices", "answers")
 
 
-class _StoredFields(Versioned):
+class _FieldsEntry(Versioned):
     values: Annotated[dict[str, _FieldValue], Field(max_length=fields.MAX_STORED)]
 
 
@@ -130,7 +129,7 @@ def _address(view: View) -> str:
     """Returns a link to the current work for the address bar, or nothing if the bare address shows the same."""
     with suppress(InputError):  # Share says why there is no link
         if view != View(scenario=workspace.initial_scenario()):
-            return links.suffix(view)
+            return link_suffix(view)
     return ""
 
 
@@ -139,7 +138,7 @@ def _choice_entries() -> dict[str, str]:
     running = (f"{name}:{token}" for name in stored.KINDS if (token := search_manager().token(name)))
     entries = {stored.RUNNING: " ".join(running)}
     if values := fields.stored_values():
-        entries[stored.FIELDS] = stored.pack(_StoredFields.model_construct(version=1, values=values))
+        entries[stored.FIELDS] = stored.pack(_FieldsEntry.model_construct(version=1, values=values))
     return entries
 
 
@@ -163,7 +162,7 @@ def restore(entries: Mapping[str, str]) -> list[str]:
             st.session_state.setdefault("unreadable-answers", []).append(stored.FOUND + name)
     try:
         if entry := entries.get(stored.FIELDS):
-            fields.restore_values(stored.unpack(_StoredFields, entry).values)
+            fields.restore_values(stored.unpack(_FieldsEntry, entry).values)
     except InputError as error:
         problems.append(f"The choices on the Optimise, Lead time and Control pages could not be read. {error}")
     for name, _, token in (each.partition(":") for each in entries.get(stored.RUNNING, "").split()):

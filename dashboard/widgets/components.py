@@ -16,9 +16,9 @@ from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import Row
 from dashboard.tasks import background
 from transient import InputError, Scenario
-from transient._util.wording import SECONDS, UNIT_NAMES
-from transient.methods.options import Progress
-from transient.report.charts.style import Spec
+from transient._util import SECONDS, UNIT_NAMES
+from transient.methods import Progress
+from transient.report.charts import Spec
 
 _WEB = Path(__file__).parent / "web"
 _Styles = tuple[str, ...] | None

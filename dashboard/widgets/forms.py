@@ -17,10 +17,8 @@ from dashboard.state.drafts import number_text
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup, tables
 from transient import InputError, Scenario
-from transient._util.wording import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
-from transient.scenario import times
-from transient.scenario.repeating import MAX_MACHINES
-from transient.scenario.shifts import ROUND_THE_CLOCK, Shift, parse_shift
+from transient._util import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
+from transient.scenario import MAX_MACHINES, ROUND_THE_CLOCK, Shift, as_time, parse_date, parse_shift
 
 _SHIFT_BUTTONS = (
     ("Add this shift", True, "They work it as well as the shifts that they have."),
@@ -89,9 +87,9 @@ def time_field(label: str, key: str, scenario: Scenario, default: float) -> Call
         if (text := _typed_text(key)) == shown:  # a date is rounded
             return default
         try:
-            given = times.as_time(text, {"start": start, "time_unit": scenario.time_unit})
+            given = as_time(text, {"start": start, "time_unit": scenario.time_unit})
             if start and isinstance(given, str) and not re.fullmatch(r"[-+.0-9eE]*", given):
-                times.parse_date(given)
+                parse_date(given)
         except ValueError as error:
             raise InputError(f"{label} {error}") from None
         if (time := _parse_number(label, given if text else "")) < 0:

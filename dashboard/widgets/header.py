@@ -12,11 +12,10 @@ from dashboard.widgets import fields, markup
 from dashboard.widgets.components import mount_editable, save_button
 from dashboard.widgets.share import share_panel
 from transient import InputError, Scenario, example
-from transient._util.files import MAX_FILE_BYTES, file_stem
-from transient._util.wording import counted
+from transient._util import MAX_FILE_BYTES, counted, file_stem
 from transient.examples import NAMES
-from transient.io import scenario_sets
-from transient.scenario.storage import from_bytes, to_yaml
+from transient.io import ScenarioSet, read_scenario_or_set
+from transient.scenario import from_bytes, to_yaml
 
 BLANK = from_bytes(
     b"""
@@ -84,8 +83,8 @@ def _open_file(work: Workspace) -> None:
         if (file := st.session_state[key]) is None:
             return
         try:
-            opened = scenario_sets.from_bytes(file.getvalue(), file.name)
-            if isinstance(opened, scenario_sets.ScenarioSet):
+            opened = read_scenario_or_set(file.getvalue(), file.name)
+            if isinstance(opened, ScenarioSet):
                 work.kept.add_set(opened)
                 first = next((each for each in opened.scenarios if each.name == opened.baseline), opened.scenarios[0])
                 dismiss_notifications()

@@ -8,11 +8,10 @@ from typing import Literal
 
 import streamlit as st
 
-from transient.methods.registry import METHODS
-from transient.methods.steady.registry import METHODS as STEADY_METHODS
-from transient.report.charts.palette import METHOD_LOOKS
-from transient.report.charts.style import colour
-from transient.scenario.distributions import CV_HELP
+from transient.methods import METHODS
+from transient.methods.steady import STEADY_METHODS
+from transient.report.charts import METHOD_LOOKS, colour
+from transient.scenario import CV_HELP
 
 MEANINGS = {
     "WIP": "Work in process: the jobs on the floor, waiting or on a machine.",

@@ -7,8 +7,7 @@ import streamlit as st
 
 from dashboard.widgets import fields
 from transient import Scenario
-from transient._util.options import Declaration, Options
-from transient._util.wording import UNIT_NAMES
+from transient._util import UNIT_NAMES, Declaration, Options
 
 _Options = TypeVar("_Options", bound=Options)
 

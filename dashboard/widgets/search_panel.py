@@ -12,7 +12,7 @@ from dashboard.state.stored import SearchResult
 from dashboard.tasks.searches import search_manager
 from dashboard.widgets import components, markup
 from transient import InputError, Scenario
-from transient.methods.options import Progress, RunOptions
+from transient.methods import Progress, RunOptions
 
 _Answer = TypeVar("_Answer", bound=SearchResult)
 _Options = TypeVar("_Options")

@@ -15,12 +15,9 @@ from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup, selection
 from dashboard.widgets.components import mount, plotly_address, progress, save_button
 from transient import Forecast, InputError
-from transient._util.files import file_stem
-from transient.io import links
-from transient.io.html import forecast_report
-from transient.io.spreadsheets import apostrophe_warning, forecast_workbook, to_csv
-from transient.report.charts.forecast import forecast_figure
-from transient.report.charts.style import Spec
+from transient._util import file_stem
+from transient.io import MAX_SEED, apostrophe_warning, forecast_report, forecast_workbook, link_suffix, to_csv
+from transient.report.charts import Spec, forecast_figure
 
 LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
 LINKED_PAGES = ("methods", "watch", "factory")  # from any other page, a link opens the Plan page
@@ -32,7 +29,7 @@ def share_panel(work: Workspace) -> None:
     with st.container(width=460):
         st.html("<b>Link to this scenario</b>")
         try:
-            suffix = selection.add_parameters(links.suffix(work.view), selection.parameters(work))
+            suffix = selection.add_parameters(link_suffix(work.view), selection.parameters(work))
             share_link("scenario-link", (page if page in LINKED_PAGES else "") + suffix)
             held = "the whole scenario, the chosen product, methods and replication, and the seed"
             markup.paragraph(f"It holds {held}. The server stores nothing.", "aside")
@@ -43,7 +40,7 @@ def share_panel(work: Workspace) -> None:
         markup.paragraph("The report is one file that opens offline, in any browser.", "aside")
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
-        st.number_input("Seed", 0, links.MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
+        st.number_input("Seed", 0, MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
 
 
 def share_link(key: str, address: str) -> None:

@@ -24,12 +24,9 @@ from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import field_table
-from transient._util import wording
-from transient._util.errors import InputError
-from transient.scenario.capacity import check
-from transient.scenario.distributions import OBSERVED, Distribution
-from transient.scenario.repeating import as_count, largest_shift
-from transient.scenario.schema import Scenario
+from transient import InputError, Scenario
+from transient._util import counted, moment, number
+from transient.scenario import OBSERVED, Distribution, as_count, check, largest_shift
 
 _LONG_LIST = 16  # a table with more rows can be searched
 
@@ -87,7 +84,7 @@ def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it
                 mean = Distribution.model_validate({"dist": "empirical", "values": row.get(f"{path}values")}).mean
-                texts[row["id"], f"{path}mean"] = wording.number(mean, 4)
+                texts[row["id"], f"{path}mean"] = number(mean, 4)
     return texts
 
 
@@ -108,13 +105,13 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
     scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
     schedule = getattr(products.get(product), "demand" if due else "releases", None)
     if schedule and any(time > scenario.horizon for time, _ in schedule.orders):
-        end = wording.moment(scenario.horizon, scenario)
+        end = moment(scenario.horizon, scenario)
         markup.notice(f"The plan ends {end}, so the orders after that are not in its results.", "warning")
 
 
 def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
     work.set_draft(work.state.draft.with_tables(dict.fromkeys(tables, ())))
-    work.notify(f"Removed {wording.counted(sum(tables.values()), 'order')}. Undo brings them back.")
+    work.notify(f"Removed {counted(sum(tables.values()), 'order')}. Undo brings them back.")
 
 
 def dated_table(work: Workspace, station: str) -> None:

@@ -7,4 +7,4 @@ from transient.methods.options import RunOptions
 @pytest.fixture
 def run():
     """A method's forecast, with its warnings kept in it rather than raised."""
-    return lambda scenario, method, **options: registry.run(scenario, method, RunOptions(**options))
+    return lambda scenario, method, **options: registry.run_method(scenario, method, RunOptions(**options))

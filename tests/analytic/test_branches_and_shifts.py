@@ -83,6 +83,6 @@ def test_markov_is_exact_for_an_order_at_one_exponential_machine(run):
 def test_a_closed_station_that_is_on_no_route_changes_nothing(method, machines):
     job = product("Job", step("A", exponential(1)), rate=0.5)
     closed, plain = (
-        registry.run(shop(job, horizon=40, B={"machines": each}), method, RunOptions()) for each in (machines, 1)
+        registry.run_method(shop(job, horizon=40, B={"machines": each}), method, RunOptions()) for each in (machines, 1)
     )
     assert values(closed, "wip") == pytest.approx(values(plain, "wip"))

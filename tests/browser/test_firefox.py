@@ -72,7 +72,7 @@ def test_draw_simulate_edit_keep_compare_share_and_reload(browser, server):
     page.click("button", "Copy link")
     page.box("button", "Copied")
     address = page.evaluate("shown('input[aria-label=Link]').value")
-    shared = links.read(address.partition("s=")[2]).scenario
+    shared = links.read_link(address.partition("s=")[2]).scenario
     assert shared.stations[0].most_machines == 2
     assert [time for time, _ in shared.products[0].releases.rate] == [0, 6, 10]
     assert drawn == true_wip(shared)

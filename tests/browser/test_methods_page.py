@@ -40,7 +40,7 @@ def test_methods_are_overlaid_scored_and_judged(page):
     open_shop(page, SHOP)
     go_to(page, "Methods")
     expect(page.locator(".verdict.finished")).to_contain_text("trust markov")
-    onbtm, simulated = registry.run(SHOP, "onbtm", RunOptions()), transient.predict(SHOP, progress=False)
+    onbtm, simulated = registry.run_method(SHOP, "onbtm", RunOptions()), transient.predict(SHOP, progress=False)
     off = wording.percent(error(values(onbtm, "wip"), values(simulated, "wip")))
     expect(page.get_by_role("row", name="onbtm").get_by_role("cell").first).to_have_text(off)
     expect(page.get_by_role("row", name="tfm")).to_contain_text("has no model")

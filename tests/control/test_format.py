@@ -85,14 +85,14 @@ def test_any_policy_is_saved_whole_and_can_be_put_in_words(tmp_path, suffix):
         transient.save(scenario, path := tmp_path / f"policy.{suffix}")
         assert transient.load(path) == scenario
         assert hash(transient.load(path)) == hash(scenario)
-        assert bool(policy.sentences(scenario)) == bool(scenario.control.in_force)
+        assert bool(policy.policy_sentences(scenario)) == bool(scenario.control.in_force)
 
 
 def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     scenario = BIKES.with_control(marked({"Weld queue": "4+", "Cut state": "Down"}, hold="releases"))
     sentence = "Hold releases when Weld has 4 or more waiting and Cut is down."
-    assert policy.sentences(scenario) == [sentence]
-    assert policy.table(scenario) == (
+    assert policy.policy_sentences(scenario) == [sentence]
+    assert policy.policy_table(scenario) == (
         ["Marking", "Weld queue", "Cut state", "Decision"],
         [["1", "4 or more", "down", "hold releases"], ["2", "any", "any", "hold nothing back"]],
     )
@@ -116,7 +116,7 @@ def test_a_policy_reads_as_a_sentence_and_a_table_in_reports_and_comparisons():
     ],
 )
 def test_a_policy_that_is_unlikely_to_be_meant_draws_a_warning(scenario, warning):
-    assert [warning in each.message for each in registry.plan_warnings(scenario)] == [True] * bool(warning)
+    assert [warning in each.message for each in registry.scenario_warnings(scenario)] == [True] * bool(warning)
 
 
 def test_two_ways_to_choose_the_way_are_refused():

@@ -174,7 +174,7 @@ def test_damaged_experience_is_refused(found, tmp_path):
 def test_a_search_can_be_cancelled():
     cancel = Event()
     with pytest.raises(Cancelled):
-        run.search(
+        run.search_policy(
             STOCK,
             ControlOptions(),
             RunOptions(cancel=cancel, report=lambda now: "watch" in now.activity and cancel.set()),

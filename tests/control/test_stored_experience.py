@@ -37,5 +37,7 @@ def test_its_trials_still_mean_the_same_policies():
     first = read(STORED)[0]
     data, _ = experience.marking_data(first, space)
     assert data.scores == pytest.approx([2.68055, 2.90985, math.inf], abs=1e-5)
-    rules = policy.sentences(scenario.with_control(control_of(space, experience.candidate_of(first.trials[1], space))))
+    rules = policy.policy_sentences(
+        scenario.with_control(control_of(space, experience.candidate_of(first.trials[1], space)))
+    )
     assert rules == ["Send jobs to B when A has 7 or more waiting and B is working."]

@@ -22,7 +22,7 @@ def script():
 
 @pytest.mark.parametrize("working", [False, True], ids=["in a new tab", "over other work"])
 def test_a_link_opens_though_the_run_that_reads_it_is_interrupted(working, monkeypatch):
-    read, interruptions = links.read, [st.rerun]
+    read, interruptions = links.read_link, [st.rerun]
 
     def interrupted_once(word):
         if interruptions:
@@ -35,7 +35,7 @@ def test_a_link_opens_though_the_run_that_reads_it_is_interrupted(working, monke
     app = AppTest.from_function(script, default_timeout=60)
     if working:
         app.session_state.workspace = Workspace(QUEUE.with_releases(0.1))
-    word = links.suffix(links.View(scenario=QUEUE)).partition("s=")[2]
+    word = links.link_suffix(links.View(scenario=QUEUE)).partition("s=")[2]
     app.session_state.greeting = {"hello": {"id": "1", "entries": {}, "link": word, "lesson": None}}
     app.run()
     assert not app.exception

@@ -57,13 +57,13 @@ def test_an_opened_set_adds_to_what_is_kept(work):
     other.keep("Level", SURGE.with_releases(21))
     other.keep("Surge", SURGE)
     for _ in range(2):
-        work.kept.add_set(scenario_sets.from_bytes(other.to_set().to_yaml().encode(), "set.yaml"))
+        work.kept.add_set(scenario_sets.read_scenario_or_set(other.to_set().to_yaml().encode(), "set.yaml"))
     assert names(work.kept) == ["Surge", "Level", "Level (2)"]
     assert work.kept.baseline.name == "Level (2)"
 
 
 def test_a_set_of_the_first_version_still_opens():
-    opened = scenario_sets.from_bytes((CASES / "set-v1.yaml").read_bytes(), "set")
+    opened = scenario_sets.read_scenario_or_set((CASES / "set-v1.yaml").read_bytes(), "set")
     assert (opened.baseline, [each.scenario.products[0].releases.rate for each in opened.scenarios]) == (
         "Busy",
         [((0, 0.5),), ((0, 0.5), (10, 1.5))],
@@ -81,7 +81,7 @@ def test_a_set_of_the_first_version_still_opens():
 )
 def test_a_mistake_in_a_set_is_named(old, new, message):
     with pytest.raises(transient.InputError, match=r"set\.yaml") as refusal:
-        scenario_sets.from_bytes((CASES / "set-v1.yaml").read_text().replace(old, new).encode(), "set.yaml")
+        scenario_sets.read_scenario_or_set((CASES / "set-v1.yaml").read_text().replace(old, new).encode(), "set.yaml")
     assert message in str(refusal.value)
 
 
@@ -120,7 +120,7 @@ def test_work_of_the_first_version_still_opens():
 
 
 def test_a_damaged_entry_does_not_affect_the_others(work):
-    entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": links.pack({}), stored.UNDO: "x"}
+    entries = entries_of(work) | {"kept:0": "v1.AAAA.end", "model:0": links.pack_document({}), stored.UNDO: "x"}
     found = restore(entries)
     assert (len(found.problems), names(found.work.kept)) == (3, ["Surge", "Level"])
 

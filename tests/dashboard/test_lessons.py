@@ -17,7 +17,7 @@ TEXT = (LIBRARY / "1-late-peak.md").read_text(encoding="utf-8").replace("season.
 def reveal(lesson, replications=1000, **moved):
     scenarios, cases = lesson.scenarios(lesson.settings(moved)), lesson.heading.cases
     simulated = {case.name: scenarios[case.name] for case in cases if case.method == "simulation"}
-    outcomes = run.run(simulated, RunOptions(replications=replications), lambda *_: None).outcomes
+    outcomes = run.run_comparison(simulated, RunOptions(replications=replications), lambda *_: None).outcomes
     return compute_figures([outcomes.get(c.name) or transient.predict(scenarios[c.name], c.method) for c in cases])
 
 

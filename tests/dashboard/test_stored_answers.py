@@ -96,7 +96,7 @@ class Tab:
 
 
 def suffix(scenario):
-    return links.suffix(links.View(scenario=scenario, seed=78))  # these short runs suit no other test
+    return links.link_suffix(links.View(scenario=scenario, seed=78))  # these short runs suit no other test
 
 
 def searched(page):
@@ -140,7 +140,7 @@ def test_an_answer_comes_back_and_is_adopted_only_while_it_fits(page):
 def test_a_damaged_entry_does_not_affect_the_others_and_is_reported_once():
     entries = searched("Lead time").entries
     entries[stored.FOUND + stored.PLAN] = entries[stored.FOUND + stored.MACHINES][:-9] + ".end"
-    entries[stored.FOUND + stored.POLICY] = links.pack({"version": 2})
+    entries[stored.FOUND + stored.POLICY] = links.pack_document({"version": 2})
     tab = Tab("Lead time", entries)
     assert "on the Optimise page could not be read" in text(tab.app)
     assert "Upgrade Transient" in text(tab.app)
@@ -150,7 +150,9 @@ def test_a_damaged_entry_does_not_affect_the_others_and_is_reported_once():
 
 def test_a_stored_choice_that_its_field_cannot_take_gives_way_to_the_usual_one():
     values = {"control-sensors": 2.5, "control-markings": "4", "control-surrogate": "gone", "workspace": 1}
-    tab = Tab("Control", {stored.FIELDS: links.pack({"version": 1, "values": values | {"control-effort": 4.0}})})
+    tab = Tab(
+        "Control", {stored.FIELDS: links.pack_document({"version": 1, "values": values | {"control-effort": 4.0}})}
+    )
     shown = [tab.widget(label).value for label in ("Sensors", "Most markings", "Surrogate", "Effort")]
     assert shown == [2, 4, "gaussian-process", 4.0]
 

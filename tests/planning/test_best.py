@@ -103,7 +103,7 @@ def test_warnings_come_before_the_run_but_that_of_its_precision_only_at_the_end(
     monkeypatch.setattr(CompiledEngine, "default_work", 3e5)
     scenarios = {"Short": QUEUE, "Long": machine(exponential(1), rate=[[0, 0.8], [50, 0.1]], horizon=60)}
     early, during = run.early_warnings(scenarios), []
-    comparison = run.run(scenarios, RunOptions(), lambda _, so_far: during.append(so_far().warnings))
+    comparison = run.run_comparison(scenarios, RunOptions(), lambda _, so_far: during.append(so_far().warnings))
     assert [text[:22] for text in early] == ["The horizons differ, s", "Long: The releases of "]
     assert set(during) == {tuple(early)}
     assert {"short of the usual" in text for text in comparison.warnings if text not in early} == {True}

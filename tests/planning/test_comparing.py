@@ -7,7 +7,7 @@ import pytest
 
 import transient
 from tests.shops import constant, exponential, machine, mm1_distribution, values
-from transient.report.text.comparison import cells, sentences, trust
+from transient.report.text.comparison import cells, comparison_accuracy, comparison_sentences
 
 QUEUE = machine(exponential(1), rate=[[0, 0.5], [10, 1.5], [15, 0.5]], horizon=30)
 BUSIER = QUEUE.with_releases([[0, 0.5], [10, 1.7], [15, 0.5]])
@@ -71,7 +71,7 @@ def test_a_deterministic_surge_recovers_as_its_spare_capacity_drains_it():
     assert row(comparison, "B", "time_to_recover").difference == pytest.approx(9, abs=0.25)
     assert row(comparison, "B", "output").difference == pytest.approx(750, abs=1)
     assert row(comparison, "C", "time_to_recover").value == math.inf
-    assert "it does not recover by the end" in sentences(comparison)[1]
+    assert "it does not recover by the end" in comparison_sentences(comparison)[1]
     assert row(comparison, "D", "time_to_recover").value == 0
     assert row(comparison, "D", "cycle_time").value == pytest.approx(0.01)
 
@@ -142,7 +142,7 @@ def test_horizons_that_differ_are_cut_to_the_shortest_with_a_warning():
 def test_one_replication_claims_nothing():
     comparison = compare(QUEUE, BUSIER, replications=1)
     assert set(comparison.to_frame().verdict) == {"baseline", "unknown"}
-    assert "says nothing about noise" in trust(comparison)
+    assert "says nothing about noise" in comparison_accuracy(comparison)
 
 
 def test_the_chart_has_each_scenario_s_own_numbers():

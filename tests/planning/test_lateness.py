@@ -14,7 +14,7 @@ from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.run import _with_fewer_points, optimize_plan
 from transient.methods.options import RunOptions
-from transient.report.text.forecast import headline
+from transient.report.text.forecast import forecast_headlines
 from transient.scenario import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
@@ -28,7 +28,7 @@ def late_order(every=None, due=22, horizon=4368):
 
 
 def figures(forecast, product=""):
-    return {each.label: each for each in headline(forecast, product)}
+    return {each.label: each for each in forecast_headlines(forecast, product)}
 
 
 def about_the_step(result):
@@ -174,7 +174,7 @@ def test_both_searches_warn_of_a_step_that_hides_lateness():
     job = priced(product("Job", step("M", 39, waiting=1)), due=[[22, 1]], late=100, wip=1)
     scenario = shop(job, horizon=100, every=20)
     assert "hides lateness" in about_the_step(transient.optimize(scenario, effort=0.01))[0]
-    assert "hides lateness" in about_the_step(run.search(scenario, ControlOptions(effort=0.01), RunOptions()))[0]
+    assert "hides lateness" in about_the_step(run.search_policy(scenario, ControlOptions(effort=0.01), RunOptions()))[0]
 
 
 def test_a_search_that_is_stopped_before_it_beats_a_simple_plan_says_so():

@@ -73,8 +73,8 @@ def test_a_scenario(content):
 @given(damaged_bytes((CASES / "set-v1.yaml").read_bytes()))
 def test_a_saved_set(content):
     with clearly_refused_or_used("set.yaml"):
-        opened = scenario_sets.from_bytes(content, "set.yaml")
-        assert scenario_sets.from_bytes(opened.to_yaml().encode(), "") == opened
+        opened = scenario_sets.read_scenario_or_set(content, "set.yaml")
+        assert scenario_sets.read_scenario_or_set(opened.to_yaml().encode(), "") == opened
 
 
 def packed(content):
@@ -85,15 +85,15 @@ def packed(content):
 @given(damaged_bytes(LINK))
 def test_a_link_is_whole_or_refused(content):
     with clearly_refused_or_used("The link"):
-        assert links.read(content.decode(errors="replace")) == links.read(LINK.decode())
+        assert links.read_link(content.decode(errors="replace")) == links.read_link(LINK.decode())
 
 
 @seeded
 @given(damaged_values({"scenario": FIELDS, "methods": ["mva"], "seed": 3}).map(packed))
 def test_a_link_to_a_damaged_scenario(word):
     with clearly_refused_or_used("The link"):
-        view = links.read(word)
-        assert links.read(links.suffix(view)[3:]) == view
+        view = links.read_link(word)
+        assert links.read_link(links.link_suffix(view)[3:]) == view
 
 
 MODELS = [(CASES / f"fab9-{form}-v1.json").read_bytes() for form in ("conserving", "polynomial")]

@@ -56,7 +56,7 @@ def test_the_library_s_names_are_all_there_before_their_first_use():
     program = """
 import transient
 assert set(transient.__all__) <= set(dir(transient)) and not hasattr(transient, "absent")
-assert transient.scenario.schema.Scenario is transient.Scenario
+assert transient.examples.example is transient.example and transient.__version__
 from transient import *
 assert check(example()).overloads"""
     assert ending(program) == (0, "")

@@ -31,14 +31,14 @@ def test_a_scenario(name):
 
 def test_a_link():
     word = (CASES / "link-v1.txt").read_text(encoding="utf-8")
-    opened = links.read(word)
-    assert lost(links.unpack(word, "", 10**6), opened.model_dump(mode="json")) == []
+    opened = links.read_link(word)
+    assert lost(links.unpack_document(word, "", 10**6), opened.model_dump(mode="json")) == []
     assert (opened.scenario, opened.methods, opened.seed) == (transient.load(CASES / "tandem5.yaml"), ("mva",), 12)
 
 
 def test_a_saved_set():
     path = CASES / "set-v1.yaml"
-    stored, opened = parse_document(path.read_text(), "")[0], scenario_sets.from_bytes(path.read_bytes(), "")
+    stored, opened = parse_document(path.read_text(), "")[0], scenario_sets.read_scenario_or_set(path.read_bytes(), "")
     assert opened.baseline == stored["baseline"]
     assert [(each.name, each.scenario) for each in opened.scenarios] == [
         (each["name"], transient.load(each["scenario"])) for each in stored["scenarios"]

@@ -12,7 +12,7 @@ from dashboard.navigation import GROUPS
 from tests.shops import CASES
 from transient.cli.commands import app
 from transient.methods.registry import METHODS
-from transient.methods.steady.registry import METHODS as STEADY_METHODS
+from transient.methods.steady.registry import STEADY_METHODS
 
 RELEASED = yaml.safe_load((CASES / "released-interface.yaml").read_text(encoding="utf-8"))
 

@@ -12,7 +12,7 @@ from transient.examples import NAMES
 from transient.io import links
 
 VIEW = links.View(scenario=transient.example(), methods=("psa", "markov"), seed=7)
-TOKEN = links.suffix(VIEW).removeprefix("?s=")
+TOKEN = links.link_suffix(VIEW).removeprefix("?s=")
 
 
 def token_of(content):
@@ -26,27 +26,27 @@ def with_periods(count):
 
 def test_a_small_scenario_goes_in_the_query_a_large_one_in_the_fragment_and_a_huge_one_in_a_file():
     assert links.link(VIEW, "https://example.org/plans/", "methods") == f"https://example.org/plans/methods?s={TOKEN}"
-    large = links.suffix(with_periods(1000))
+    large = links.link_suffix(with_periods(1000))
     assert large.startswith("#s=v1.")
-    assert links.read(large[3:]) == with_periods(1000)
+    assert links.read_link(large[3:]) == with_periods(1000)
     with pytest.raises(transient.InputError, match=r"too large for a link.*Send its file"):
-        links.suffix(with_periods(10_000))
+        links.link_suffix(with_periods(10_000))
 
 
 def test_a_link_that_is_cut_anywhere_says_so():
     for length in range(len(TOKEN)):
         with pytest.raises(transient.InputError, match="The link was cut short"):
-            links.read(TOKEN[:length])
+            links.read_link(TOKEN[:length])
 
 
 def test_what_mail_adds_to_a_link_does_no_harm():
-    assert links.read(f"{TOKEN[:70]}\r\n {TOKEN[70:]}).") == VIEW
+    assert links.read_link(f"{TOKEN[:70]}\r\n {TOKEN[70:]}).") == VIEW
 
 
 def test_a_changed_letter_never_gives_another_scenario():
     for place in range(len(TOKEN)):
         try:
-            opened = links.read(TOKEN[:place] + ("A" if TOKEN[place] != "A" else "B") + TOKEN[place + 1 :])
+            opened = links.read_link(TOKEN[:place] + ("A" if TOKEN[place] != "A" else "B") + TOKEN[place + 1 :])
         except transient.InputError:
             continue
         assert opened == VIEW  # the last letter has bits to spare
@@ -56,7 +56,7 @@ def test_a_link_is_bounded_as_it_is_unpacked():
     bomb = token_of(b" " * 70_000_000)
     tracemalloc.start()
     with pytest.raises(transient.InputError, match="unpacks to more than the limit of 1 MB"):
-        links.read(bomb)
+        links.read_link(bomb)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000_000
@@ -73,22 +73,25 @@ def test_a_link_is_bounded_as_it_is_unpacked():
         (token_of(b"!!python/name:os.getcwd x"), "is not allowed"),
         (token_of(rb'{"scenario": {"version": "\ud800"}}'), "not valid YAML or JSON"),
         (token_of(b"[]"), "must hold 'field: value' pairs"),
-        (links.pack(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
-        (links.pack(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
-        (links.pack(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
-        (links.pack({"scenario": VIEW.scenario.to_dict() | {"horizon": -1}}), "scenario.horizon: must be above 0"),
+        (links.pack_document(VIEW.to_dict() | {"seed": -1}), "seed: must be 0 or more"),
+        (links.pack_document(VIEW.to_dict() | {"methods": ["simpy"]}), "'simpy' is not on the Methods page"),
+        (links.pack_document(VIEW.to_dict() | {"replications": 10**9}), "replications: is not a known field"),
+        (
+            links.pack_document({"scenario": VIEW.scenario.to_dict() | {"horizon": -1}}),
+            "scenario.horizon: must be above 0",
+        ),
     ],
     ids=lambda text: text[:30],
 )
 def test_a_link_is_validated_like_a_file(token, message):
     with pytest.raises(transient.InputError, match="The link") as refusal:
-        links.read(token)
+        links.read_link(token)
     assert message in str(refusal.value)
 
 
 def test_a_link_that_cannot_be_unpacked_says_what_to_do():
     with pytest.raises(transient.InputError, match=r"is damaged\. Copy the whole link again"):
-        links.read("<script>")
+        links.read_link("<script>")
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,8 @@ def test_any_scenario_survives_files_sets_and_links_unchanged(tmp_path_factory, 
     kept = scenario_sets.ScenarioSet(
         version=1, baseline=scenario.name, scenarios=[{"name": scenario.name, "scenario": scenario}]
     )
-    assert scenario_sets.from_bytes(kept.to_yaml().encode(), "set") == kept
+    assert scenario_sets.read_scenario_or_set(kept.to_yaml().encode(), "set") == kept
 
-    opened = links.read(links.suffix(links.View(scenario=scenario, methods=methods, seed=seed))[3:])
+    opened = links.read_link(links.link_suffix(links.View(scenario=scenario, methods=methods, seed=seed))[3:])
     assert (opened.scenario, set(opened.methods), opened.seed) == (scenario, methods, seed)
     assert changes(scenario, opened.scenario) == []

@@ -36,7 +36,7 @@ def compiled_draws(self, stream, family, parameters):
 def outcome(scenario, method, **options):
     """Returns a forecast, or the message of a deadlock."""
     try:
-        return registry.run(scenario, method, RunOptions(**options))
+        return registry.run_method(scenario, method, RunOptions(**options))
     except DeadlockError as deadlock:
         return str(deadlock)
 

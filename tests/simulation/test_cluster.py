@@ -78,7 +78,7 @@ def test_a_cancelled_run_ends(dask):
     cancel = threading.Event()
     options = RunOptions(replications=10**9, scheduler=dask.address, cancel=cancel, report=lambda _: cancel.set())
     with pytest.raises(Cancelled):
-        registry.run(QUEUE, "simulation", options)
+        registry.run_method(QUEUE, "simulation", options)
 
 
 def test_a_worker_s_address_is_not_the_scheduler_s(dask):
@@ -122,7 +122,9 @@ def test_a_killed_worker_changes_nothing(dask):
             shares.append(progress.share)
             dask.kill_worker()
 
-    there = registry.run(scenario, "simulation", RunOptions(replications=8000, scheduler=dask.address, report=report))
+    there = registry.run_method(
+        scenario, "simulation", RunOptions(replications=8000, scheduler=dask.address, report=report)
+    )
     assert shares[0] < 0.5
     assert_frame_equal(there.to_frame(), transient.predict(scenario, replications=8000).to_frame(), check_exact=True)
 
@@ -137,7 +139,7 @@ def test_neither_no_workers_nor_a_lost_scheduler_leaves_a_run_waiting(monkeypatc
         monkeypatch.setattr(parallel, "_CONNECT_TIMEOUT", 1.0)
         options = RunOptions(replications=10**9, scheduler=empty.address, report=lambda _: empty.scheduler.kill())
         with pytest.raises(transient.InputError, match="was lost or restarted"):
-            registry.run(QUEUE, "simulation", options)
+            registry.run_method(QUEUE, "simulation", options)
 
 
 def test_an_address_where_nothing_listens(monkeypatch, command):

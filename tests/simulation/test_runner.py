@@ -72,7 +72,7 @@ def test_a_run_reports_progress_and_can_be_cancelled(engine):
             cancel.set()
 
     with pytest.raises(Cancelled):
-        registry.run(QUEUE, engine, RunOptions(replications=10**9, report=report, cancel=cancel))
+        registry.run_method(QUEUE, engine, RunOptions(replications=10**9, report=report, cancel=cancel))
     assert [counted == built for counted, built in seen] == [True, True]
     assert seen[1] > seen[0]
 

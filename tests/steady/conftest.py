@@ -10,6 +10,6 @@ def settle():
 
     def settle(scenario, method="simulation", shape=None, **options):
         options = {"precision": 0.02} | options if method == "simulation" else options
-        return registry.run(scenario, method, RunOptions(**options), shape)
+        return registry.run_steady_method(scenario, method, RunOptions(**options), shape)
 
     return settle

@@ -20,7 +20,7 @@ from tests.shops import (
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.steady import long_runs
-from transient.methods.steady.registry import METHODS
+from transient.methods.steady.registry import STEADY_METHODS
 
 
 def test_the_intervals_cover_the_truth_as_often_as_they_claim(settle, monkeypatch):
@@ -48,7 +48,7 @@ def test_a_warm_up_that_is_too_short_is_detected_and_lengthened(settle, monkeypa
     assert (state.warm_up, state.figure("wip").value) == (50, 40)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", STEADY_METHODS)
 @pytest.mark.parametrize(("mean", "load"), [(1, "100%"), (1.25, "125%")])
 def test_a_full_station_is_refused_by_name(settle, method, mean, load):
     with pytest.raises(transient.InputError, match=rf"no steady state.* at B \({load}\)"):
@@ -105,7 +105,7 @@ def test_a_settled_start_follows_the_exact_chain_from_its_stationary_distributio
 
     truth = sum(0.5 ** (jobs + 1) * mm1_distribution(plan(jobs), 80) @ np.arange(80) for jobs in range(25))
     options = RunOptions(settled=True, replications=20_000 if engine == "simulation" else 500)
-    forecast = registry.run(plan(7), engine, options)
+    forecast = registry.run_method(plan(7), engine, options)
     assert rms_z(forecast.curve("wip"), truth) < 2
     wip, released, output = (values(forecast, metric) for metric in ("wip", "released", "output"))
     assert wip[0] + released == pytest.approx(wip + output)
@@ -117,7 +117,7 @@ def test_a_settled_start_keeps_orders_and_shifts_on_their_dates(engine):
     paced = product("Paced", step("M", 0.5), rate=1, cv=0)
     ordered = product("Ordered", step("Oven", 2), orders=[[0, 5]])
     scenario = shop(paced, ordered, horizon=14, M={"machines": nights}, Oven={"machines": "unlimited"})
-    forecast = registry.run(scenario, engine, RunOptions(settled=True, replications=30))
+    forecast = registry.run_method(scenario, engine, RunOptions(settled=True, replications=30))
     # Four jobs came during the closure that ends at time 0, and are done within the hour.
     assert values(forecast, "wip", product="Paced")[[0, 7, 14]].tolist() == [4, 4, 4]
     assert values(forecast, "wip", product="Paced")[1] < 1

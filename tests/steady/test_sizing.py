@@ -22,7 +22,7 @@ def machines(found):
 
 def search(scenario, lead_time, service_level=0.95, **goal):
     """Searches without issuing the warnings."""
-    return sizing.search(
+    return sizing.search_machines(
         scenario, sizing.SizingOptions(lead_time=lead_time, service_level=service_level, **goal), RunOptions()
     )
 

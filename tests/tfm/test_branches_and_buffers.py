@@ -10,7 +10,7 @@ from transient.methods.options import RunOptions
 
 
 def forecast_by(model, scenario):
-    return registry.run(scenario, "tfm", RunOptions(model=model))
+    return registry.run_method(scenario, "tfm", RunOptions(model=model))
 
 
 @pytest.mark.parametrize("name", ["rework", "priority", "blocking"])

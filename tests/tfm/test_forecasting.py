@@ -18,7 +18,7 @@ LINE = transient.example("three-station-line")
 
 
 def forecast(scenario, **options):
-    return registry.run(scenario, "tfm", RunOptions(**options))
+    return registry.run_method(scenario, "tfm", RunOptions(**options))
 
 
 def with_waiting(scenario, *counts):
@@ -57,7 +57,7 @@ def test_each_bundled_model_belongs_to_its_example(name):
     scenario = transient.example(name)
     assert find_model(scenario) == transient.load_model(examples.model_file(name, "conserving"))
     assert find_model(scenario, "polynomial").form == "polynomial"
-    simulated = registry.run(scenario, "simulation", RunOptions(precision=0.02))
+    simulated = registry.run_method(scenario, "simulation", RunOptions(precision=0.02))
     result = forecast(scenario)
     assert error(values(result, "wip"), values(simulated, "wip")) < (0.09 if result.warnings else 0.03)
 
@@ -121,7 +121,7 @@ def test_several_products_get_a_total_and_their_releases():
 
 def test_options_without_effect_are_named():
     assert forecast(LINE, model=find_model(LINE), seed=4).warnings == ("tfm with a given model has no use for seed.",)
-    assert registry.run(LINE, "onbtm", RunOptions(model=find_model(LINE))).warnings == (
+    assert registry.run_method(LINE, "onbtm", RunOptions(model=find_model(LINE))).warnings == (
         "onbtm has no use for model. Only tfm does.",
     )
 

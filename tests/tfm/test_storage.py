@@ -8,7 +8,7 @@ import transient
 from tests.shops import CASES, error, exponential, machine, reference, values
 from transient import examples
 from transient.methods.tfm import fit, storage
-from transient.scenario.fingerprint import fingerprint
+from transient.scenario.fingerprint import factory_fingerprint
 
 LINE = transient.example("three-station-line")
 LINE_MODEL = examples.model_file("three-station-line", "conserving")
@@ -99,7 +99,7 @@ def test_a_damaged_file_is_refused_with_its_cause(tmp_path, change, message):
 def test_a_file_whose_factory_changes_over_time_is_refused(change):
     document = json.loads(LINE_MODEL.read_bytes())
     change(document["factory"])
-    document["fingerprint"] = fingerprint(transient.load(document["factory"]))
+    document["fingerprint"] = factory_fingerprint(transient.load(document["factory"]))
     with pytest.raises(transient.InputError, match="factory: changes over time"):
         storage.from_bytes(json.dumps(document).encode(), "model.json")
 

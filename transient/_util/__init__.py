@@ -1,1 +1,5 @@
 """What every layer uses: errors, diagnostics, wording, files, array types and compiling."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -43,7 +43,7 @@ def percent(share: float) -> str:
     return f"{number(100 * share, digits)}%"
 
 
-def load(share: float) -> str:
+def load_percent(share: float) -> str:
     return percent(share) if math.isfinite(share) else "no machine"
 
 
@@ -66,7 +66,7 @@ def is_dated(time: float, clock: Clock) -> bool:
     return clock.start is not None and time * SECONDS[clock.time_unit] < 1000 * 365 * SECONDS["day"]
 
 
-def label(time: float, clock: Clock, digits: int = 4) -> str:
+def time_label(time: float, clock: Clock, digits: int = 4) -> str:
     """A time in a table: its number, or with a start date such as 'Mon 4 Jan 06:00'."""
     if clock.start is None or not is_dated(time, clock):
         return number(time, digits)
@@ -83,7 +83,7 @@ def label(time: float, clock: Clock, digits: int = 4) -> str:
 
 def instant(time: float, clock: Clock) -> str:
     """Such as 'day 20' or 'Mon 4 Jan'."""
-    return ("" if is_dated(time, clock) else f"{UNIT_NAMES[clock.time_unit]} ") + label(time, clock)
+    return ("" if is_dated(time, clock) else f"{UNIT_NAMES[clock.time_unit]} ") + time_label(time, clock)
 
 
 def moment(time: float, clock: Clock) -> str:
@@ -93,7 +93,7 @@ def moment(time: float, clock: Clock) -> str:
 
 
 def span(start: float, end: float, clock: Clock) -> str:
-    return f"from {instant(start, clock)} to {label(end, clock)}"
+    return f"from {instant(start, clock)} to {time_label(end, clock)}"
 
 
 def spans(stretches: Sequence[Sequence[float]], clock: Clock) -> str:

@@ -2,6 +2,7 @@
 
 from transient._util.errors import ForecastWarning as ForecastWarning
 from transient._util.errors import InputError as InputError
+from transient._util.version import __version__ as __version__
 from transient.api.decisions import compare as compare
 from transient.api.decisions import find_policy as find_policy
 from transient.api.decisions import optimize as optimize
@@ -11,6 +12,7 @@ from transient.api.forecasts import predict as predict
 from transient.api.imports import event_log as event_log
 from transient.api.imports import import_log as import_log
 from transient.api.imports import import_plan as import_plan
+from transient.api.steady import SteadyOptions as SteadyOptions
 from transient.api.steady import fewest_machines as fewest_machines
 from transient.api.steady import steady_state as steady_state
 from transient.examples import example as example

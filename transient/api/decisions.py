@@ -59,7 +59,7 @@ def compare(
     run = RunOptions.from_arguments(locals())
     ordered = comparing.baseline_first(named, None if baseline is None else str(baseline))
     with progress_bar(progress) as report:
-        comparison = comparing.run(ordered, run, lambda so_far, _: report(so_far))
+        comparison = comparing.run_comparison(ordered, run, lambda so_far, _: report(so_far))
     warn_caller(comparison.warnings)
     return comparison
 
@@ -162,7 +162,7 @@ def find_policy(
     >>> best.objective
     'cost'
     """
-    from transient.decisions.control.run import search  # scikit-learn is slow to import
+    from transient.decisions.control.run import search_policy  # scikit-learn is slow to import
     from transient.results import experience
 
     require_scenario(scenario, "find_policy")
@@ -175,6 +175,6 @@ def find_policy(
                 raise InputError(f"learn_from takes results of find_policy, or their files, not a {kind}.")
             past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
     with progress_bar(progress) as report:
-        best = search(scenario, options, RunOptions(seed=seed, workers=workers, report=report), list(past))
+        best = search_policy(scenario, options, RunOptions(seed=seed, workers=workers, report=report), list(past))
     warn_caller(best.warnings)
     return best

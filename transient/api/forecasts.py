@@ -86,7 +86,7 @@ def predict(
         run = RunOptions.from_arguments(
             locals(), follow=bool(follow), settled=bool(settled), model=model, report=report
         )
-        forecast = registry.run(scenario, method, run)
+        forecast = registry.run_method(scenario, method, run)
     warn_caller(forecast.warnings)
     return forecast
 

@@ -16,7 +16,7 @@ from transient.results.sizing import Sizing
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, SteadyState
 from transient.scenario.schema import Scenario, require_scenario
 
-_METHODS = " ".join(f"'{name}': {about}." for name, about in registry.METHODS.items())
+_METHODS = " ".join(f"'{name}': {about}." for name, about in registry.STEADY_METHODS.items())
 _SHAPE_LABELS = ("Each station's quantiles", "A gamma for each station", "One gamma")
 
 
@@ -82,7 +82,7 @@ def steady_state(
     """
     require_scenario(scenario, "steady_state")
     with progress_bar(progress) as report:
-        state = registry.run(scenario, method, RunOptions.from_arguments(locals(), report=report), shape)
+        state = registry.run_steady_method(scenario, method, RunOptions.from_arguments(locals(), report=report), shape)
     warn_caller(state.warnings)
     return state
 
@@ -127,6 +127,6 @@ def fewest_machines(
     require_scenario(scenario, "fewest_machines")
     options = SizingOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        found = sizing.search(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
+        found = sizing.search_machines(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
     warn_caller(found.warnings)
     return found

@@ -46,7 +46,7 @@ def open_scenario(source: str) -> Scenario:
 def open_scenario_or_set(source: str) -> Scenario | scenario_sets.ScenarioSet:
     if _means_example(source):
         return api.example(source)
-    return scenario_sets.from_bytes(files.read_bytes(Path(source)), source)
+    return scenario_sets.read_scenario_or_set(files.read_bytes(Path(source)), source)
 
 
 @contextmanager

@@ -32,7 +32,7 @@ from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.io import spreadsheets
 from transient.io.scenario_sets import ScenarioSet, unused_name
-from transient.report.text.comparison import trust
+from transient.report.text.comparison import comparison_accuracy
 from transient.scenario.schema import Scenario
 
 
@@ -70,7 +70,7 @@ def compare(
         write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
     else:
         warn(write_csv(out))
-    inform(f"Wrote {out}. {trust(comparison)}")
+    inform(f"Wrote {out}. {comparison_accuracy(comparison)}")
 
 
 def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario], str | None]:

@@ -33,8 +33,8 @@ from transient.methods.options import RunOptions, progress_bar
 from transient.methods.scoring import Attempt, Scope
 from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
-from transient.report.text.forecast import trust
-from transient.report.text.methods import verdict
+from transient.report.text.forecast import forecast_accuracy
+from transient.report.text.methods import methods_verdict
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validate_document
 
@@ -74,7 +74,7 @@ def run(
         write_workbook(out, partial(spreadsheets.forecast_workbook, [forecast]), partial(write_results, forecast))
     else:
         warn(write_results(forecast, out))
-    inform(f"Wrote {out}. {trust(forecast)}")
+    inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
 
 
 @with_flags(*MethodOptions.declarations(), *RUN_LENGTH, SEED, WORKERS, SCHEDULER)
@@ -89,7 +89,7 @@ def report(
     with running(scenario):
         forecast = api.predict(opened, **options)
     files.write_text(out, forecast_report(forecast))
-    inform(f"Wrote {out}. {trust(forecast)}")
+    inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
 
 
 @with_flags(SEED)
@@ -164,7 +164,7 @@ def compare_methods(
             else scoring.try_method(opened, name, by_method.get(name, RunOptions()))
             for name in names
         ]
-    rows = scoring.scores(simulation, attempts, scope)
+    rows = scoring.score_methods(simulation, attempts, scope)
     warn(_merged_warnings([simulation, *attempts]))
     if out is None:
         printing.print_scores(opened, scope, rows)
@@ -177,7 +177,7 @@ def compare_methods(
         for row in rows
     ]
     warn(spreadsheets.write_csv(pd.DataFrame(records), out))
-    inform(f"Wrote {out}. {verdict(rows)}")
+    inform(f"Wrote {out}. {methods_verdict(rows)}")
 
 
 def _scope(scenario: Scenario, product: str, station: str) -> Scope:

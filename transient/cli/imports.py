@@ -80,7 +80,7 @@ def import_log(
     timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a heading, a number or 'none'.
     Columns that are not named are detected.
     """
-    from transient.results.plan_ahead import plan_ahead, read_start
+    from transient.results.plan_ahead import plan_from_log_end, read_start
 
     check_output(out, str(log), "YAML", "JSON", noun="log")
     check_output(report, str(log), "HTML", noun="log", flag="--report")
@@ -94,7 +94,7 @@ def import_log(
     printing.print_log_import(imported)
     scenario, notes = imported.scenario, [_REPLAY_NOTE]
     if ahead or first_day:
-        scenario, notes = plan_ahead(scenario, imported.log_end, first_day)
+        scenario, notes = plan_from_log_end(scenario, imported.log_end, first_day)
     _print_diagnostics(notes)
     write_each(lambda: _write_report(imported, report), lambda: save_scenario(scenario, out, "the scenario"))
 

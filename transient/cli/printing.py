@@ -10,7 +10,7 @@ from rich.table import Table
 
 from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES, label, number, percent
+from transient._util.wording import UNIT_NAMES, number, percent, time_label
 from transient.methods import scoring
 from transient.report.charts.log_import import describe_distribution
 from transient.report.text import comparison as best
@@ -62,8 +62,15 @@ def _print_table(headings: list[str], rows: list[list[str]], text_columns: tuple
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
     unit = UNIT_NAMES[scenario.time_unit]
-    _print(f"{scenario.name}, by {forecast.method}", forecast_text.trust(forecast), "", forecast.summary(), "")
-    _print(*(f"{figure.label + ':':17}{figure.value}, {figure.detail}" for figure in forecast_text.headline(forecast)))
+    _print(
+        f"{scenario.name}, by {forecast.method}", forecast_text.forecast_accuracy(forecast), "", forecast.summary(), ""
+    )
+    _print(
+        *(
+            f"{figure.label + ':':17}{figure.value}, {figure.detail}"
+            for figure in forecast_text.forecast_headlines(forecast)
+        )
+    )
 
     columns = {
         Key("wip"): "WIP",
@@ -91,13 +98,14 @@ def print_forecast(forecast: Forecast) -> None:
     when = "Date" if scenario.start else unit.capitalize()
     points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int)).tolist()
     rows = [
-        [label(times[point], scenario, 6), *(_cell(values[point]) for values in shown.values())] for point in points
+        [time_label(times[point], scenario, 6), *(_cell(values[point]) for values in shown.values())]
+        for point in points
     ]
     _print_table([when, *shown], rows, text_columns=())
 
     wip = measures.station_wip(forecast)
     fullest = list(wip)[:_MAX_STATIONS]
-    rows = [[name, _peak(wip[name]), label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
+    rows = [[name, _peak(wip[name]), time_label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
     if rows:
         _print_table(["Fullest stations", "Peak WIP", when], rows)
 
@@ -108,24 +116,24 @@ def print_forecast(forecast: Forecast) -> None:
 
 def print_model(model: Model, scenario: Scenario) -> None:
     _print(f"{scenario.name}, in the {model.form} form", "")
-    _print(*(f"{name + ':':18}{text}" for name, text in model_text.facts(model, scenario).items()))
+    _print(*(f"{name + ':':18}{text}" for name, text in model_text.model_facts(model, scenario).items()))
     rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
 
 def print_scores(scenario: Scenario, scope: scoring.Scope, rows: list[scoring.MethodScore]) -> None:
-    _print(", ".join(filter(None, [scenario.name, *scope])), methods.verdict(rows))
-    headings, cells = methods.table(rows)
+    _print(", ".join(filter(None, [scenario.name, *scope])), methods.methods_verdict(rows))
+    headings, cells = methods.score_table(rows)
     _print_table([each.replace(" error", "\nerror") for each in headings[:-1]], [row[:-1] for row in cells])
-    _print("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", methods.KEY)
+    _print("", *(f"{row.method}: {row.note}" for row in rows if row.note), "", methods.SCORE_LEGEND)
 
 
 def print_comparison(comparison: Comparison) -> None:
     (baseline, first), *others = comparison.outcomes.items()
     keys = list(chain(*comparison_text.tables(comparison)))
     headings = comparison_text.headings(comparison, keys)
-    _print(comparison_text.trust(comparison))
-    for (name, outcome), sentence in zip(others, comparison_text.sentences(comparison), strict=True):
+    _print(comparison_text.comparison_accuracy(comparison))
+    for (name, outcome), sentence in zip(others, comparison_text.comparison_sentences(comparison), strict=True):
         changed = changes(first.scenario, outcome.scenario) or ["Its inputs are the baseline's."]
         _print("", sentence, "", *(f"- {line}" for line in changed[:_MAX_ROWS]))
         if len(changed) > _MAX_ROWS:
@@ -204,13 +212,13 @@ def print_capacity(capacity: Capacity) -> None:
     rows = [
         [
             scenario.stations[index].name,
-            wording.load(capacity.mean_load[index]),
-            wording.load(capacity.peak_load[index]),
+            wording.load_percent(capacity.mean_load[index]),
+            wording.load_percent(capacity.peak_load[index]),
             _load_strip(capacity.edges, capacity.load[index]),
         ]
         for index in busiest[:_MAX_ROWS]
     ]
-    over_time = f"Load, {wording.instant(0, scenario)} to {label(scenario.horizon, scenario, 6)}"
+    over_time = f"Load, {wording.instant(0, scenario)} to {time_label(scenario.horizon, scenario, 6)}"
     over_time += "\n(tenths of capacity; ! is over)"
     _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
     _print_remainder(len(busiest), "station")
@@ -225,8 +233,8 @@ def print_capacity(capacity: Capacity) -> None:
     if capacity.overloads:
         rows = [
             [
-                *(label(time, scenario, 6) for time in each[:2]),
-                wording.load(each.peak_load),
+                *(time_label(time, scenario, 6) for time in each[:2]),
+                wording.load_percent(each.peak_load),
                 wording.listed(each.stations),
             ]
             for each in capacity.overloads[:_MAX_ROWS]
@@ -248,7 +256,7 @@ def print_steady(state: SteadyState, sentence: str, service_level: float) -> Non
 
 def print_policy(found: BestPolicy) -> None:
     _print(f"{found.scenario.name}: a control policy", "", found.summary(), "", *found.rules)
-    headings, rows = policy.table(found.scenario)
+    headings, rows = policy.policy_table(found.scenario)
     if rows:
         _print_table(headings, rows, text_columns=tuple(range(len(headings))))
     headings, rows = found.table()

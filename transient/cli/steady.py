@@ -64,7 +64,9 @@ def steady(
     method, shape, product = options.get("method"), options.get("shape"), options.get("product", "")
     with running(scenario), progress_bar() as report:
         run = RunOptions.from_arguments(options, report=report)
-        state = registry.run(opened, method or SteadyOptions.method, run, None if compare and not method else shape)
+        state = registry.run_steady_method(
+            opened, method or SteadyOptions.method, run, None if compare and not method else shape
+        )
         sentence = steady_state.steady_summary(state, service_level, product)
         answers = registry.run_all(state, run, shape) if compare else {state.method: state}
         curve = list(registry.load_curve(opened, state.method, run, shape)) if against_load else []

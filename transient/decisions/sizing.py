@@ -36,7 +36,7 @@ from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_cou
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Discipline, Station
 
-MAX_STATIONS = 12
+MAX_SIZED_STATIONS = 12
 _MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
 MAX_DESIGNS, _MAX_CONFIRMATIONS = 300, 12
 _MAX_UNSTABLE = 4  # machines per station that are added while the factory still has no steady state
@@ -124,7 +124,7 @@ class SizingOptions(Options):
     stations: Annotated[
         Sequence[str] | None,
         Option(
-            f"Stations whose machines may change. By default they are the {MAX_STATIONS} busiest that have no "
+            f"Stations whose machines may change. By default they are the {MAX_SIZED_STATIONS} busiest that have no "
             "shifts and no unlimited machines.",
             flag="--station",
             label="Stations that may change",
@@ -135,8 +135,8 @@ class SizingOptions(Options):
     ] = False
 
 
-def search(scenario: Scenario, goal: SizingOptions, options: RunOptions) -> Sizing:
-    return _Search(scenario, goal, options).run()
+def search_machines(scenario: Scenario, goal: SizingOptions, options: RunOptions) -> Sizing:
+    return _MachineSearch(scenario, goal, options).run()
 
 
 def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
@@ -144,7 +144,7 @@ def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
     if not (is_number(goal.lead_time) and goal.lead_time > 0):
         raise InputError(f"The lead time must be a number above 0, not {goal.lead_time!r}.")
     possible, every = changeable_stations(scenario), [each.name for each in scenario.stations]
-    wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MAX_STATIONS]
+    wanted = [goal.stations] if isinstance(goal.stations, str) else goal.stations or possible[:MAX_SIZED_STATIONS]
     for name in wanted:
         if name not in every:
             raise InputError(f"'{name}' is not a station. {suggest(str(name), every)}")
@@ -152,8 +152,8 @@ def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:
             raise InputError(why_unchangeable(scenario, [name]))
     if not wanted:
         raise InputError(why_unchangeable(scenario))
-    if len(set(wanted)) > MAX_STATIONS:
-        raise InputError(f"The search takes at most {MAX_STATIONS} stations. Name fewer.")
+    if len(set(wanted)) > MAX_SIZED_STATIONS:
+        raise InputError(f"The search takes at most {MAX_SIZED_STATIONS} stations. Name fewer.")
     return [name for name in every if name in wanted]
 
 
@@ -163,7 +163,7 @@ class _Prediction(NamedTuple):
     state: SteadyState | None = None
 
 
-class _Search:
+class _MachineSearch:
     def __init__(self, scenario: Scenario, goal: SizingOptions, options: RunOptions) -> None:
         self.scenario, self.goal, self.progress = scenario, goal, SearchProgress(options)
         self.names = _chosen_stations(scenario, goal)

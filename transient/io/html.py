@@ -21,7 +21,15 @@ from transient.report.text import forecast as forecast_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
-from transient.report.text.comparison import KEY, cells, conclusion, headings, sentences, tables, trust
+from transient.report.text.comparison import (
+    COMPARISON_LEGEND,
+    cells,
+    comparison_accuracy,
+    comparison_sentences,
+    conclusion,
+    headings,
+    tables,
+)
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
@@ -46,8 +54,8 @@ def forecast_report(forecast: Forecast) -> str:
         [(name or "All products", forecast_figure(forecast, name)) for name in ("", *products)],
         description=scenario.description,
         sentence=forecast.summary(),
-        headline=forecast_text.headline(forecast),
-        trust=forecast_text.trust(forecast),
+        headline=forecast_text.forecast_headlines(forecast),
+        trust=forecast_text.forecast_accuracy(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
@@ -72,12 +80,12 @@ def comparison_report(comparison: Comparison) -> str:
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
         [(name or "All products", comparison_figure(each)) for name, each in views.items()],
         views=[
-            (name, conclusion(each).text, Markup(comparison_table(each)), sentences(each))
+            (name, conclusion(each).text, Markup(comparison_table(each)), comparison_sentences(each))
             for name, each in views.items()
         ],
         changes=Markup(changes_list(comparison.scenarios)),
-        key=KEY,
-        trust=trust(comparison),
+        key=COMPARISON_LEGEND,
+        trust=comparison_accuracy(comparison),
         warnings=comparison.warnings,
         assumptions=provenance.assumptions(baseline.scenario),
         made_with=provenance.run_details(baseline.forecast),
@@ -133,7 +141,10 @@ def _station_rows(scenario: Scenario) -> list[tuple[str, str, str, str]]:
     capacity = check(scenario)
     mean, peak = capacity.mean_load, capacity.peak_load
     stations = ((scenario.stations[index], index) for index in capacity.busiest_first)
-    return [(each.name, machine_range(each), wording.load(mean[i]), wording.load(peak[i])) for each, i in stations]
+    return [
+        (each.name, machine_range(each), wording.load_percent(mean[i]), wording.load_percent(peak[i]))
+        for each, i in stations
+    ]
 
 
 def _scenario_file(name: str, scenario: Scenario) -> dict[str, str]:

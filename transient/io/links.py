@@ -36,12 +36,12 @@ def _as_json(document: Any) -> bytes:
     return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
 
 
-def pack(document: Any) -> str:
+def pack_document(document: Any) -> str:
     body = base64.urlsafe_b64encode(zlib.compress(_as_json(document), 9)).decode().rstrip("=")
     return f"v{_VERSION}.{body}.end"
 
 
-def unpack(token: str, source: str, most_bytes: int) -> Any:
+def unpack_document(token: str, source: str, most_bytes: int) -> Any:
     """Never decompresses more than `most_bytes`. The caller adds its own advice to an error."""
     token = "".join(token.split())  # mail breaks long lines
     if (version := re.match(r"v(\d{1,9})\.", token)) and version[1] != _VERSION:
@@ -80,10 +80,10 @@ class View(Part):
         return {"scenario": self.scenario.to_dict(), "methods": self.methods, "seed": self.seed}
 
 
-def suffix(view: View) -> str:
+def link_suffix(view: View) -> str:
     """Returns the part of a link that follows the page's address."""
     document = view.to_dict()
-    token = pack(document)
+    token = pack_document(document)
     if len(token) > _MAX_LENGTH or len(_as_json(document)) > _MAX_BYTES:
         raise InputError(
             f"This scenario is too large for a link, which holds {_MAX_LENGTH:,} characters and unpacks to "
@@ -100,15 +100,15 @@ def link(view: View, base_url: str, page: str = "") -> str:
         usable = False
     if not usable or any(letter in "?#" or letter.isspace() for letter in base_url):
         raise InputError(f"'{base_url}' is not a dashboard's address. Give one such as http://planning.example:8501.")
-    return f"{base_url.rstrip('/')}/{page}{suffix(view)}"
+    return f"{base_url.rstrip('/')}/{page}{link_suffix(view)}"
 
 
-def read(token: str) -> View:
+def read_link(token: str) -> View:
     """Reads the value of a link's `s`. Anyone may have written it, so it is checked like a file."""
     try:
         if len(token) > 2 * _MAX_LENGTH:  # with room for the line breaks that mail adds
             raise InputError(f"{_SOURCE} is longer than the limit of {_MAX_LENGTH:,} characters.")
-        document = unpack(token, _SOURCE, _MAX_BYTES)
+        document = unpack_document(token, _SOURCE, _MAX_BYTES)
     except InputError as error:
         raise InputError(f"{error} Copy the whole link again, or ask for the scenario's file.") from None
     return validate_document(View, document, _SOURCE)

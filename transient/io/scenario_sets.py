@@ -38,7 +38,7 @@ class ScenarioSet(Versioned):
         return storage.dump(self.model_dump(exclude={"scenarios"}, exclude_none=True) | {"scenarios": entries})
 
 
-def from_bytes(content: bytes, source: str) -> Scenario | ScenarioSet:
+def read_scenario_or_set(content: bytes, source: str) -> Scenario | ScenarioSet:
     """Reads a file that holds either one scenario or a set."""
     document, lines = storage.read_document(content, source)
     if storage.is_set(document):

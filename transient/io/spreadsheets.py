@@ -19,7 +19,7 @@ from transient._util.errors import InputError
 from transient.report.text import comparison as comparison_text
 from transient.report.text import provenance
 from transient.report.text.changes import changes
-from transient.report.text.forecast import headline, trust
+from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
 from transient.results.measures import ALL_MEASURES
@@ -62,8 +62,8 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
 
     first, scenario = forecasts[0], forecasts[0].scenario
     facts: list[_Row] = [("Scenario", scenario.name), ("What happens", first.summary())]
-    facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in headline(first)]
-    facts += [("How far to trust it", trust(first)), *provenance.run_details(first).items()]
+    facts += [(figure.label, f"{figure.value}, {figure.detail}") for figure in forecast_headlines(first)]
+    facts += [("How far to trust it", forecast_accuracy(first)), *provenance.run_details(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     table = pd.concat([each.to_frame() for each in forecasts])
@@ -83,9 +83,12 @@ def comparison_workbook(comparison: Comparison) -> bytes:
     facts: list[_Row] = [
         ("Baseline", comparison.baseline),
         ("Which is best", comparison_text.conclusion(comparison).text),
-        *(("Finding", each) for each in comparison_text.sentences(comparison)),
+        *(("Finding", each) for each in comparison_text.comparison_sentences(comparison)),
     ]
-    facts += [("How far to trust it", comparison_text.trust(comparison)), ("How to read it", comparison_text.KEY)]
+    facts += [
+        ("How far to trust it", comparison_text.comparison_accuracy(comparison)),
+        ("How to read it", comparison_text.COMPARISON_LEGEND),
+    ]
     facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.run_details(forecast).items()]
     facts += [("Warning", text) for text in comparison.warnings]
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]

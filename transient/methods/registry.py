@@ -115,7 +115,7 @@ def require_known(name: str) -> None:
         raise InputError(f"'{name}' is not a method. {suggest(str(name), METHODS)}")
 
 
-def run(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
+def run_method(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
     """Runs a method. The forecast also warns of any input that had no effect, or whose effect is not shown."""
     require_known(name)
     support.require_supported(scenario, name)
@@ -126,7 +126,7 @@ def run(scenario: Scenario, name: str, options: RunOptions) -> Forecast:
     estimated = () if forecast.replications else (*overtime_warnings(scenario), *due_between_points(scenario))
     warnings = (
         *_unused_options(scenario, name, options),
-        *plan_warnings(scenario),
+        *scenario_warnings(scenario),
         *estimated,
         *support.assumptions(scenario, name),
         *forecast.diagnostics,
@@ -145,7 +145,7 @@ def _unused_options(scenario: Scenario, name: str, options: RunOptions) -> Itera
         )
 
 
-def plan_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
+def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     """Warns of whatever the plan does that no reported point shows."""
     horizon = scenario.horizon
     if late := [each.name for each in scenario.products if _changes_after(each.releases.rate, horizon)]:

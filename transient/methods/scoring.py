@@ -19,7 +19,7 @@ from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario import storage
 from transient.scenario.schema import Scenario
 
-CLOSE, ROUGH = 0.05, 0.15  # the largest errors in WIP that count as close, and as the rough shape
+CLOSE_ERROR, ROUGH = 0.05, 0.15  # the largest errors in WIP that count as close, and as the rough shape
 APPROXIMATIONS = tuple(name for name, method in registry.METHODS.items() if "replications" not in method.takes)
 DEFAULT_METHODS = ("tfm", "markov", "onbtm", "mva")  # shown until others are chosen
 METRIC_NAMES = {
@@ -82,23 +82,23 @@ class MethodScore(NamedTuple):
 
 
 @cache
-def preload(method: str) -> None:
+def preload_method(method: str) -> None:
     """Imports and compiles a method that needs no model, so that this does not count in its run time."""
     options = RunOptions(replications=1) if method not in APPROXIMATIONS else RunOptions()
-    registry.run(storage.from_bytes(_TINY_SCENARIO, "warm-up"), method, options)
+    registry.run_method(storage.from_bytes(_TINY_SCENARIO, "warm-up"), method, options)
 
 
 def run_timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
     """Runs and times a method. An approximation is timed on its thread's clock, so other work does not count."""
     registry.require_known(method)
     if "model" in registry.METHODS[method].takes:
-        registry.run(scenario, method, options)  # fits and caches a model, if there is none
+        registry.run_method(scenario, method, options)  # fits and caches a model, if there is none
         options = replace(options, model=options.model or find_model(scenario))
     else:
-        preload(method)
+        preload_method(method)
     clock = time.thread_time if method in APPROXIMATIONS else time.perf_counter
     start = clock()
-    forecast = registry.run(scenario, method, options)
+    forecast = registry.run_method(scenario, method, options)
     return Attempt(method, forecast, clock() - start)
 
 
@@ -118,13 +118,13 @@ def _curve(forecast: Forecast, key: Key) -> Curve | None:
     return Curve(*np.concatenate(list(filter(None, parts)), axis=1)) if all(parts) else None
 
 
-def error(forecast: Forecast, simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
+def curve_error(forecast: Forecast, simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
     """Returns the summed absolute error over the summed simulated value, at the points that both have."""
     ours, truth = _curve(forecast, key), _curve(simulated, key)
     return _relative_error(np.abs(ours.value - truth.value), truth.value) if ours and truth else None
 
 
-def noise(simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
+def sampling_error(simulated: Forecast, key: Key = _TOTAL_WIP) -> float | None:
     """Returns the error that an exact method would show against this simulation, on average."""
     truth = _curve(simulated, key)
     return _relative_error((truth.high - truth.value) / 1.96 * np.sqrt(2 / np.pi), truth.value) if truth else None
@@ -135,11 +135,11 @@ def _relative_error(gaps: Floats, truth: Floats) -> float | None:
     return float(gaps[known].sum() / truth[known].sum()) if truth[known].any() else None
 
 
-def scores(simulation: Attempt, attempts: Iterable[Attempt], scope: Scope = WHOLE_FACTORY) -> list[MethodScore]:
+def score_methods(simulation: Attempt, attempts: Iterable[Attempt], scope: Scope = WHOLE_FACTORY) -> list[MethodScore]:
     """Returns the simulation's row, and then those of the other methods, with the closest first."""
     simulated = simulation.forecast
     assert simulated is not None
-    noises = {metric: noise(simulated, scope.key(metric)) for metric in scope.metrics}
+    noises = {metric: sampling_error(simulated, scope.key(metric)) for metric in scope.metrics}
     if not simulated.curves[scope.key("wip")].value.any():
         note = Diagnostic.warning("no-wip", "The simulation has no WIP here, so there is nothing to judge by.")
     elif noises["wip"] is None:
@@ -160,7 +160,7 @@ def _score(tried: Attempt, simulated: Forecast, scope: Scope) -> MethodScore:
         no_curves = Diagnostic.warning("no-curves", f"It has no curves by {'station' if scope.station else 'product'}.")
         reason = Diagnostic.error("refused", tried.refusal) if tried.refusal else no_curves
         return MethodScore(tried.method, dict.fromkeys(scope.metrics), tried.seconds, reason, complete=False)
-    errors = {metric: error(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
+    errors = {metric: curve_error(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
     gaps = {metric: _gap_warning(forecast, simulated, scope.key(metric)) for metric in scope.metrics}
     return MethodScore(tried.method, errors, tried.seconds, next(filter(None, gaps.values()), None), not gaps["wip"])
 

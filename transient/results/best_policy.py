@@ -94,7 +94,7 @@ class BestPolicy:
     def rules(self) -> list[str]:
         from transient.report.text import policy
 
-        return policy.sentences(self.scenario) or ["Hold nothing back."]
+        return policy.policy_sentences(self.scenario) or ["Hold nothing back."]
 
     @property
     def met(self) -> bool:

@@ -168,9 +168,9 @@ class Comparison:
         str
             A line for each scenario other than the baseline.
         """
-        from transient.report.text.comparison import sentences
+        from transient.report.text.comparison import comparison_sentences
 
-        return "\n".join(sentences(self))
+        return "\n".join(comparison_sentences(self))
 
     def plot(self) -> "go.Figure":
         """Draw the scenarios' WIP, releases, output and cycle time over each other.

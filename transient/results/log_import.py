@@ -13,7 +13,7 @@ from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import warn_caller
 from transient.results.forecast import Forecast
-from transient.results.plan_ahead import LogEnd, plan_ahead
+from transient.results.plan_ahead import LogEnd, plan_from_log_end
 from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
@@ -141,7 +141,7 @@ class LogImport:
         Scenario
             It has the log's unfinished cases as initial WIP, and releases each product at its mean rate in the log.
         """
-        scenario, notes = plan_ahead(self.scenario, self.log_end, start)
+        scenario, notes = plan_from_log_end(self.scenario, self.log_end, start)
         warn_caller(note for note in notes if note.is_warning)
         return scenario
 

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from transient._util import files, wording
 from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation
 from transient.scenario.fields import NotNegative, Part, Positive, Text, invalid, refuse, require_version
-from transient.scenario.fingerprint import fingerprint, is_line, visited_stations
+from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, stations_with_backlog
 
@@ -94,7 +94,11 @@ class Model(Part):
     def _check_consistency(self) -> Self:
         factory = self.factory
         for field, holds, problem in (
-            ("fingerprint", self.fingerprint == fingerprint(factory), "does not match the factory in this file"),
+            (
+                "fingerprint",
+                self.fingerprint == factory_fingerprint(factory),
+                "does not match the factory in this file",
+            ),
             ("factory", list(factory.stations) == visited_stations(factory), "lists its stations out of order"),
             ("mix", len(self.mix) == len(factory.products), "does not have one share for each product"),
             ("mix", abs(sum(self.mix) - 1) < 1e-6, "does not add up to 1"),

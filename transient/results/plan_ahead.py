@@ -49,7 +49,7 @@ def read_start(start: str | date | None) -> datetime | None:
         raise InputError(f"The start of the plan {error}") from None
 
 
-def plan_ahead(replay: Scenario, ending: LogEnd, start: str | date | None) -> PlanAhead:
+def plan_from_log_end(replay: Scenario, ending: LogEnd, start: str | date | None) -> PlanAhead:
     first_day = read_start(start) or default_start(replay)
     days = replay.horizon * SECONDS[replay.time_unit] / DAY
     fields: dict[str, Any] = replay.to_dict() | {

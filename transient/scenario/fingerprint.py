@@ -21,7 +21,7 @@ _EXCLUDED_FROM_PRODUCT: Any = {
 }
 
 
-def fingerprint(scenario: Scenario) -> str:
+def factory_fingerprint(scenario: Scenario) -> str:
     # Defaults are left out, so that a field added to the format leaves stored models' fingerprints as they are.
     text = json.dumps(_factory_fields(scenario, defaults=False), sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:32]

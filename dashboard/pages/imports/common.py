@@ -7,8 +7,8 @@ import streamlit as st
 
 from dashboard.widgets import markup
 from transient import InputError
-from transient._util.diagnostics import Diagnostic
-from transient.io.tables.notes import NeedsOptionError
+from transient._util import Diagnostic
+from transient.io import NeedsOptionError
 
 AUTOMATIC = "Automatic"
 TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")

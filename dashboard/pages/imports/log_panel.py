@@ -14,15 +14,13 @@ from dashboard.tasks.background import BackgroundTask, requested_tasks
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress
 from transient import InputError, LogImport
-from transient._util.wording import UNIT_NAMES
-from transient.io.logs.columns import Columns, find_columns
-from transient.io.logs.options import DEFAULT_RARE, DURATION_UNITS, LogImportOptions
-from transient.io.tables.sheet import NO_COLUMN
-from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.text.capacity import hours_of
-from transient.results.log_import import IN_SAMPLE
-from transient.results.plan_ahead import PlanAhead, default_start, plan_ahead
-from transient.scenario.repeating import as_count
+from transient._util import UNIT_NAMES
+from transient.io import NO_COLUMN
+from transient.io.logs import DEFAULT_RARE, DURATION_UNITS, Columns, LogImportOptions, find_columns
+from transient.report.charts import fits_figure, log_figure
+from transient.report.text import hours_of
+from transient.results import IN_SAMPLE, PlanAhead, default_start, plan_from_log_end
+from transient.scenario import as_count
 
 AHEAD, REPLAY = "Plan ahead from the log's end", "Replay the log"
 USE, TASK = "log-use", "log"
@@ -108,7 +106,7 @@ def _start_import(content: bytes, source: str, scope: str) -> BackgroundTask[Log
 
 
 def _build(columns: Columns, options: LogImportOptions, task: BackgroundTask[LogImport]) -> LogImport:
-    from transient.io.logs.build import build_from_log  # scipy's optimisers would slow the dashboard's start
+    from transient.io.logs import build_from_log  # scipy's optimisers would slow the dashboard's start
 
     return build_from_log(columns, options, task.options())
 
@@ -200,7 +198,7 @@ def _choose_use(imported: LogImport) -> bool:
 
 def _plan_ahead(imported: LogImport) -> PlanAhead:
     start = st.session_state.get(_start_key(imported), "").strip()
-    return plan_ahead(imported.scenario, imported.log_end, start or None)
+    return plan_from_log_end(imported.scenario, imported.log_end, start or None)
 
 
 def _start_key(imported: LogImport) -> str:

@@ -13,15 +13,22 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, save_button
 from transient import InputError, Scenario
-from transient._util.files import MAX_FILE_BYTES, file_stem
-from transient.io.plans.hidden import HiddenCellsError, open_plan
-from transient.io.plans.options import PlanImportOptions
-from transient.io.plans.read import ImportedPlan, PlanTable, guess_products, import_table, read_headings, read_table
-from transient.io.plans.template import plan_template
-from transient.io.tables.sheet import NO_COLUMN
-from transient.report.charts.plan import schedule_figure
-from transient.scenario.profiles import grid
-from transient.scenario.timetable import release_rates
+from transient._util import MAX_FILE_BYTES, file_stem
+from transient.io import NO_COLUMN
+from transient.io.plans import (
+    HiddenCellsError,
+    ImportedPlan,
+    PlanImportOptions,
+    PlanTable,
+    guess_products,
+    import_table,
+    open_plan,
+    plan_template,
+    read_headings,
+    read_table,
+)
+from transient.report.charts import schedule_figure
+from transient.scenario import grid, release_rates
 
 ABOUT = (
     "Time may run down or across, as numbers, dates, months or weeks, with a column or a row for each product. A list "

@@ -13,18 +13,23 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from transient import Forecast, InputError, Scenario, example, load
-from transient._util.diagnostics import Diagnostic
-from transient._util.errors import suggest
-from transient._util.files import decode, file_stem, read_bytes
-from transient._util.wording import number
+from transient._util import Diagnostic, decode, file_stem, number, read_bytes, suggest
 from transient.examples import NAMES
-from transient.methods.scoring import APPROXIMATIONS
-from transient.results.comparison import Outcome
-from transient.results.measures import MEASURES, mean_cycle_time
-from transient.scenario.capacity import check
-from transient.scenario.fields import Name, Number, Part, Versioned, invalid, refuse, refuse_any
-from transient.scenario.schema import name_problems
-from transient.scenario.storage import read_document, validate_document
+from transient.methods import APPROXIMATIONS
+from transient.results import MEASURES, Outcome, mean_cycle_time
+from transient.scenario import (
+    Name,
+    Number,
+    Part,
+    Versioned,
+    check,
+    invalid,
+    name_problems,
+    read_document,
+    refuse,
+    refuse_any,
+    validate_document,
+)
 
 FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
 _TWO_CASE_NAMES = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in FIGURE_NAMES)
@@ -202,7 +207,7 @@ def read(path: Path) -> Lesson:
 
 def _require_runnable(lesson: Lesson) -> None:
     """Checks every setting of the controls, so that a lesson cannot fail in front of a class."""
-    from transient.methods.simulation.engines import check_size_limits  # numba would slow the dashboard's start
+    from transient.methods.simulation import check_size_limits  # numba would slow the dashboard's start
 
     controls = lesson.heading.controls
     for options in product(*(each.options for each in controls.values())):

@@ -16,11 +16,11 @@ from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, mount, progress
 from dashboard.widgets.share import share_link
 from transient import Forecast, Scenario
-from transient._util.errors import suggest
-from transient.methods.options import DEFAULT_SEED
-from transient.report.charts.plan import lesson_figure
-from transient.report.text.comparison import trust
-from transient.results.comparison import Outcome
+from transient._util import suggest
+from transient.methods import DEFAULT_SEED
+from transient.report.charts import lesson_figure
+from transient.report.text import comparison_accuracy
+from transient.results import Outcome
 
 PRECISION = 0.03  # enough for a picture, in a ninth of the default time
 WAITING = "The answer is simulated when you press Reveal."
@@ -131,7 +131,7 @@ def _show_answer(name: str, lesson: Lesson, settings: dict[str, str], answer: An
         elif answer.revealed_at is not None:
             progress("Simulating…", status.share, f"{status.progress} so far." if status.progress else "Starting.")
     if status.finished and not status.failure:
-        notes = [trust(status.comparison), *status.comparison.warnings] if status.comparison else []
+        notes = [comparison_accuracy(status.comparison), *status.comparison.warnings] if status.comparison else []
         notes += [text for each in results.values() if isinstance(each, Forecast) for text in each.assumptions]
         markup.paragraph(" ".join(notes), "aside")
 

@@ -15,27 +15,32 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup
 from dashboard.widgets.components import clock_data, mount_editable
 from transient import Capacity, InputError, Scenario
-from transient._util.arrays import Floats, true_runs
-from transient._util.wording import UNIT_NAMES, spans
-from transient.report.charts.style import LEFT_MARGIN, RIGHT_MARGIN
-from transient.scenario.capacity import FULL_LOAD, check
-from transient.scenario.products import NO_DEMAND
-from transient.scenario.profiles import Points, drop_repeats, grid
-from transient.scenario.repeating import (
+from transient._util import UNIT_NAMES, Floats, spans, true_runs
+from transient.report.charts import LEFT_MARGIN, RIGHT_MARGIN
+from transient.scenario import (
+    FULL_LOAD,
+    NO_DEMAND,
     UNLIMITED,
     MachineProfile,
+    Points,
     Rate,
     Repeating,
     RepeatingMachines,
     Shifts,
+    Station,
     as_count,
     as_number,
+    as_shifts,
+    check,
+    drop_repeats,
+    grid,
+    machines_of,
+    merge_orders,
+    orders_of,
+    points_of,
+    repeat_lengths,
+    validate_document,
 )
-from transient.scenario.stations import Station
-from transient.scenario.storage import validate_document
-from transient.scenario.timetable import machines_of, merge_orders, orders_of, points_of
-from transient.scenario.weekdays import as_shifts
-from transient.scenario.workload import repeat_lengths
 
 HIGHEST_SHIFT_CAPACITY = 2.5  # times the mean capacity or the plan; a higher line would flatten both
 

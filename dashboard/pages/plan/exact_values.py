@@ -11,10 +11,8 @@ from dashboard.state.drafts import number_text
 from dashboard.widgets import markup
 from dashboard.widgets.components import field_table
 from transient import InputError
-from transient._util.wording import counted, label
-from transient.scenario.fields import LARGEST
-from transient.scenario.profiles import value_at
-from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, as_count
+from transient._util import counted, time_label
+from transient.scenario import LARGEST, MAX_MACHINES, UNLIMITED, as_count, value_at
 
 _Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
 MAX_ROWS = 2000
@@ -40,7 +38,7 @@ def exact_values(editing: OpenProfile) -> None:
     for (row, span), value in zip(spans.items(), value_at(points, edges[: len(spans)]).tolist(), strict=True):
         cells = {"rate": f"{value:.12g}", "jobs": f"{value * (span[1] - span[0]):.7g}", "count": str(as_count(value))}
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
-        start, finish = (label(time, scenario) if scenario.start else number_text(time) for time in span)
+        start, finish = (time_label(time, scenario) if scenario.start else number_text(time) for time in span)
         rows.append({"id": row, "from": start, "to": finish} | cells | typed)
     with st.container(width=440):
         what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"

@@ -13,9 +13,8 @@ from dashboard.state.profiles import Pattern
 from dashboard.widgets import forms
 from dashboard.widgets.tables import dated_table
 from transient import InputError
-from transient._util.wording import SECONDS
-from transient.scenario.capacity import check
-from transient.scenario.profiles import integral
+from transient._util import SECONDS
+from transient.scenario import check, integral
 
 
 def downtime_form(editing: OpenProfile) -> None:

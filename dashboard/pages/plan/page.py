@@ -14,8 +14,7 @@ from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup, tables
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header, subtitle
-from transient.scenario.timetable import machine_counts, points_of, release_rates
-from transient.scenario.workload import repeat_lengths
+from transient.scenario import machine_counts, points_of, release_rates, repeat_lengths
 
 
 def plan_page() -> None:

@@ -11,15 +11,22 @@ from dashboard.tasks.simulation import SimulationStatus
 from dashboard.widgets import markup
 from dashboard.widgets.markup import tag
 from transient import Forecast, Model, Scenario
-from transient._util.wording import percent
-from transient.methods import registry, scoring, support
-from transient.methods.options import DEFAULT_SEED, RunOptions
-from transient.methods.scoring import Attempt
-from transient.methods.tfm.options import FitOptions
-from transient.methods.tfm.storage import find_model
-from transient.report.text.forecast import trust
-from transient.report.text.policy import sentences
-from transient.scenario.fingerprint import fingerprint
+from transient._util import percent
+from transient.methods import (
+    CLOSE_ERROR,
+    DEFAULT_SEED,
+    METHODS,
+    Attempt,
+    RunOptions,
+    curve_error,
+    preload_method,
+    refusal,
+    sampling_error,
+    try_method,
+)
+from transient.methods.tfm import FitOptions, find_model
+from transient.report.text import forecast_accuracy, policy_sentences
+from transient.scenario import factory_fingerprint
 
 FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
 LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
@@ -58,7 +65,7 @@ def rank(names: Sequence[str], record: TrackRecord) -> list[str]:
     known = {name: record.errors[name] for name in names if name in record.errors}
     soon = max(INSTANT, max(record.seconds.values(), default=0) / 3)
     quick = {name: error for name, error in known.items() if record.seconds[name] <= soon}
-    choices = quick if min(quick.values(), default=1) <= scoring.CLOSE else known
+    choices = quick if min(quick.values(), default=1) <= CLOSE_ERROR else known
     least = min(choices.values(), default=0)
     # A method with no record, such as a model just fitted, keeps its place.
     return sorted(names, key=lambda name: name in known and choices.get(name, float("inf")) > least + record.noise)
@@ -67,7 +74,7 @@ def rank(names: Sequence[str], record: TrackRecord) -> list[str]:
 def preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> Preview:
     model = model_store().find(scenario)
     records: dict[str, TrackRecord] = st.session_state.setdefault("preview-records", {})
-    factory, pending = fingerprint(scenario), False
+    factory, pending = factory_fingerprint(scenario), False
     if status.finished and status.forecast:
         results = [instant_result(scenario, name, model, 0.1) for name in candidates(scenario, model is not None)]
         records[factory], pending = _measure(status.forecast, list(filter(None, results))), None in results
@@ -85,10 +92,10 @@ def preload(scenario: Scenario) -> None:
     """Loads or compiles the method that a scenario's first preview will use."""
     model = find_model(scenario)
     if candidates(scenario, model is not None)[0] == "tfm":
-        scoring.try_method(scenario, "tfm", RunOptions(model=model))
+        try_method(scenario, "tfm", RunOptions(model=model))
     else:
-        scoring.preload(FALLBACK)
-        scoring.preload("markov")
+        preload_method(FALLBACK)
+        preload_method("markov")
 
 
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
@@ -97,30 +104,30 @@ def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt |
     if sum(len(product.route) for product in scenario.products) > LONG_ROUTES:
         instant_result(scenario, FALLBACK)  # first, so that it has the processor to itself
         return instant_result(scenario, name, wait=0)
-    scoring.preload(FALLBACK)  # first, because only one thread can compile at a time
+    preload_method(FALLBACK)  # first, because only one thread can compile at a time
     return instant_result(scenario, name, wait=LONGEST_WAIT)
 
 
 def _measure(simulated: Forecast, attempts: Sequence[Attempt]) -> TrackRecord:
-    errors = {each.method: scoring.error(each.forecast, simulated) for each in attempts if each.forecast}
+    errors = {each.method: curve_error(each.forecast, simulated) for each in attempts if each.forecast}
     return TrackRecord(
         errors={name: error for name, error in errors.items() if error is not None},
         seconds={each.method: each.seconds or 0.0 for each in attempts},
-        noise=scoring.noise(simulated) or 0.0,
+        noise=sampling_error(simulated) or 0.0,
     )
 
 
 def trust_note(status: SimulationStatus, preview: Preview) -> str:
     """Returns the HTML that says how far to trust the preview."""
     forecast, simulated = preview.forecast, status.forecast if status.finished else None
-    method = registry.METHODS[forecast.method]
+    method = METHODS[forecast.method]
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
     parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")
     if (error := preview.record.errors.get(forecast.method)) is not None:
         when = "On this plan" if simulated else "At this factory's last simulation"
         parts.append(tag("p", f"{when} the preview's total WIP was off by {percent(error)} on average."))
     if forecast.validation_error is not None:
-        parts.append(tag("p", trust(forecast)))
+        parts.append(tag("p", forecast_accuracy(forecast)))
     parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
     if not status.forecast:  # the other warnings are about the curves that are shown
         parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
@@ -130,7 +137,7 @@ def trust_note(status: SimulationStatus, preview: Preview) -> str:
 def policy_note(simulated: Forecast, finished: bool) -> str:
     """Returns the HTML that describes a control policy, which has no preview."""
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
-    parts += [tag("p", text) for text in sentences(simulated.scenario)]
+    parts += [tag("p", text) for text in policy_sentences(simulated.scenario)]
     parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
     return f'<div class="trust plan-result">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
 
@@ -138,7 +145,7 @@ def policy_note(simulated: Forecast, finished: bool) -> str:
 def offer_model(scenario: Scenario, preview: Preview) -> bool:
     """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
     fitting, record = model_store().fitting_for(scenario), preview.record
-    far_off = not preview.pending and min(record.errors.values(), default=0) > scoring.CLOSE + record.noise
+    far_off = not preview.pending and min(record.errors.values(), default=0) > CLOSE_ERROR + record.noise
     if preview.has_model:
         if far_off and "tfm" in record.errors:
             off = percent(record.errors["tfm"])
@@ -150,7 +157,7 @@ def offer_model(scenario: Scenario, preview: Preview) -> bool:
         return True
     if fitting is not None and (problem := fitting.problems.get("conserving")):
         markup.notice(problem, "warning")
-    elif far_off and support.refusal(scenario, "tfm"):
+    elif far_off and refusal(scenario, "tfm"):
         markup.notice("No instant method is close here, so trust only the simulation.", "warning")
     elif far_off:
         markup.notice("No instant method is close here. A fitted model may be.", "warning")

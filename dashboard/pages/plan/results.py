@@ -13,13 +13,11 @@ from dashboard.widgets import fields, markup, selection, tables
 from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips
 from transient import Forecast
-from transient._util.wording import UNIT_NAMES
-from transient.report.charts.forecast import forecast_figure
-from transient.report.charts.stations import MAX_SPLIT_BARS, split_figure, split_over_time
-from transient.report.text.forecast import Headline, headline, peak_wip, trust
-from transient.results.forecast import Key
-from transient.results.measures import DEMAND_MET, time_split
-from transient.scenario.pricing import has_costs
+from transient._util import UNIT_NAMES
+from transient.report.charts import MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
+from transient.report.text import Headline, forecast_accuracy, forecast_headlines, peak_wip
+from transient.results import DEMAND_MET, Key, time_split
+from transient.scenario import has_costs
 
 COLUMNS = (3.4, 1)
 FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
@@ -130,7 +128,7 @@ def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast
     if status.failure:
         title, detail = "Preview only", f"This plan cannot be simulated. {status.failure}"
     elif status.finished:
-        title, detail = "Simulated", trust(forecast)
+        title, detail = "Simulated", forecast_accuracy(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
     elif run.began and time.monotonic() - run.began > SLOW_START:
@@ -143,7 +141,7 @@ def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast
 
 def _key_figures(forecast: Forecast, product: str) -> str:
     cards = []
-    scenario, figures = forecast.scenario, headline(forecast, product)
+    scenario, figures = forecast.scenario, forecast_headlines(forecast, product)
     if forecast.replications is None:  # so that the others keep their places when the simulation comes in
         demanded = any(each.demand and product in ("", each.name) for each in scenario.products)
         waiting = ["Expected cost"] * has_costs(scenario) + [DEMAND_MET, "On time"] * demanded

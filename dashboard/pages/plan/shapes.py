@@ -7,9 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from transient import InputError
-from transient._util.arrays import Floats
-from transient.scenario.fields import LARGEST
-from transient.scenario.profiles import grid
+from transient._util import Floats
+from transient.scenario import LARGEST, grid
 
 
 class ShapeParameter(NamedTuple):

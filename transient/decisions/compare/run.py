@@ -37,7 +37,7 @@ def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> d
     return {baseline: scenarios[baseline], **scenarios}
 
 
-def run(
+def run_comparison(
     scenarios: Mapping[str, Scenario], options: RunOptions, watch: Callable[[Progress, Callable[[], Comparison]], None]
 ) -> Comparison:
     """Compares the scenarios with the first. `watch` can build the comparison so far, but only during its call."""
@@ -62,7 +62,7 @@ def run(
 def early_warnings(scenarios: Mapping[str, Scenario]) -> list[str]:
     """Returns those of a comparison's warnings that need no simulation."""
     aligned = _align(scenarios)
-    by_scenario = dict(zip(scenarios, map(registry.plan_warnings, aligned), strict=True))
+    by_scenario = dict(zip(scenarios, map(registry.scenario_warnings, aligned), strict=True))
     return list(map(str, comparison_warnings(scenarios, aligned[0], by_scenario)))
 
 
@@ -91,7 +91,7 @@ def build_comparison(
     totals = []
     for given, scenario, sample in zip(scenarios.values(), aligned, samples, strict=True):
         forecast = build_forecast(CompiledEngine, scenario, sample.tally, options)
-        forecast = replace(forecast, diagnostics=(*registry.plan_warnings(scenario), *forecast.diagnostics))
+        forecast = replace(forecast, diagnostics=(*registry.scenario_warnings(scenario), *forecast.diagnostics))
         totals.append(Outcome(given, forecast))
     by_product = {}
     if len(groups := [sample.products for sample in samples if sample.products]) == len(samples):

@@ -46,7 +46,7 @@ _STAGE_GAP = 10**9  # replications between stages, so that each stage has its ow
 _Result = TypeVar("_Result")
 
 
-def search(
+def search_policy(
     scenario: Scenario, choices: ControlOptions, options: RunOptions, past: Sequence[Instance] = ()
 ) -> BestPolicy:
     # The fits are small and run in parallel, and one that has not converged can still rank candidates.

@@ -48,6 +48,7 @@ class Metamodel(NamedTuple):
 
     def error(self, plan: Scenario, trial: SimulatedPlan, options: RunOptions) -> float:
         """Returns the relative error in WIP against the plan's simulation."""
+        support.require_supported(plan, self.method)
         return float(np.abs(self.curves([plan], options)[0, 0] - trial.wip).sum() / max(trial.wip.sum(), 1e-9))
 
 
@@ -70,6 +71,7 @@ def choose(
     except InputError as refused:
         if requested:
             raise
+        support.require_supported(plan, "onbtm")
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
     worth_fitting = (
         (error > _TOLERATED_ERROR or stations_with_backlog(plan))

@@ -77,7 +77,7 @@ def build_from_log(columns: Columns, options: LogImportOptions, run: RunOptions)
     _note_model(found, scales, log.notes)
     return LogImport(
         scenario=scenario,
-        forecast=registry.run(scenario, "simulation", check),
+        forecast=registry.run_method(scenario, "simulation", check),
         log_curves=_log_curves(cases, scenario.times),
         log_mean_wip=mean_wip,
         log_end=_log_end(found, table, cases, mean_wip),

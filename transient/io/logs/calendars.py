@@ -13,7 +13,15 @@ from transient._util.wording import SECONDS
 from transient.io.logs import shifts
 from transient.io.logs.machines import HOUR, PER_DAY, PER_WEEK, SLOT, Calendar, Machines, paused_times
 from transient.io.logs.rows import Log
-from transient.io.logs.shifts import ALWAYS, MIN_EVIDENCE, Shifts, StationActivity, best_week, count_weeks, flagged_runs
+from transient.io.logs.shifts import (
+    ALWAYS,
+    MIN_EVIDENCE,
+    InferredShifts,
+    StationActivity,
+    best_week,
+    count_weeks,
+    flagged_runs,
+)
 from transient.io.logs.visits import Visits, rows_by_code
 from transient.io.tables.notes import Notes
 from transient.scenario.times import week_second
@@ -250,7 +258,7 @@ def _note_shifts(calendars: Mapping[str, Calendar], notes: Notes) -> None:
 
 
 def _note_uncertainties(
-    stations: Mapping[int, StationActivity], hours: Mapping[int, Shifts], names: Sequence[str], notes: Notes
+    stations: Mapping[int, StationActivity], hours: Mapping[int, InferredShifts], names: Sequence[str], notes: Notes
 ) -> None:
     if listed := wording.listed([names[at] for at, each in hours.items() if each.borrowed]):
         notes.note("borrowed-shifts", f"The log shows little of {listed}, so the shifts of other stations are used.")

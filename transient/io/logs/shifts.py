@@ -41,7 +41,7 @@ _SPLITS = [
 _USES = np.array([[(first, days) in split for first in range(7) for days in range(1, 8)] for split in _SPLITS], float)
 
 
-class Shifts(NamedTuple):
+class InferredShifts(NamedTuple):
     on: Flags  # [slot of the week]
     borrowed: bool = False  # from other stations, because this one shows too little
 
@@ -133,7 +133,7 @@ class StationActivity:
         return Calendar(on.astype(np.int64), len(self.logged) // PER_WEEK)
 
 
-def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[[], None]) -> dict[int, Shifts]:
+def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[[], None]) -> dict[int, InferredShifts]:
     """Returns the shifts of the stations that have any."""
     stations, own = dict(given), {}
     for at, each in given.items():
@@ -146,17 +146,17 @@ def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[
         # Starts alone may only show when orders come, so the stations that show their waits are believed first.
         proven = {at: on for at, on in own.items() if at in showing or stations[at].pausing}
         own = {at: on for at, on in own.items() if at in proven or (proven and _opens_with_a_queue(stations[at], on))}
-    found: dict[int, Shifts] = {}
+    found: dict[int, InferredShifts] = {}
     shared: list[Flags] = []
     while own:
         check_cancelled()
         members, on = _largest_group(stations, own)
-        found |= dict.fromkeys(members, Shifts(on))
+        found |= dict.fromkeys(members, InferredShifts(on))
         shared.append(on)
         own = {at: each for at, each in own.items() if at not in members}
     for at, each in stations.items():
         if at not in found and (fitting := [on for on in shared if _may_borrow(each, on)]):
-            found[at] = Shifts(max(fitting, key=lambda on: _gain(each, on) // _MAX_SHARING_LOSS), borrowed=True)
+            found[at] = InferredShifts(max(fitting, key=lambda on: _gain(each, on) // _MAX_SHARING_LOSS), borrowed=True)
     return found
 
 

@@ -166,7 +166,7 @@ def _time_per_visit(found: Findings, scenario: Scenario, counts: Floats, run: Ru
     spacing = horizon / min(1499, MAX_PRODUCT_POINTS // 10 // len(scenario.products))
     longer = scenario.model_copy(update={"horizon": horizon, "step": spacing})
     runs = replace(run, replications=int(np.clip(_VISITS_PER_ROUND / counts.sum(), 2, 200)), follow=False)
-    forecast = registry.run(longer, "simulation", runs)
+    forecast = registry.run_method(longer, "simulation", runs)
     spent = [
         np.trapezoid(forecast.curve("wip", station=name).value, forecast.times) if count else 0
         for name, count in zip(found.stations, counts, strict=True)

@@ -15,7 +15,7 @@ from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS, UNIT_NAMES
 from transient.io.plans.labels import NO_YEAR, Span, parse_span
-from transient.io.plans.layout import Cell, Grid
+from transient.io.plans.layout import Grid, SheetCell
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
@@ -66,7 +66,7 @@ class TimeColumn(NamedTuple):
     roles: Roles
     options: PlanImportOptions
     scenario: Scenario
-    cells: Sequence[Cell]
+    cells: Sequence[SheetCell]
     heading: str
     period: Length | None  # as the user gave it
     notes: Notes
@@ -130,7 +130,7 @@ def place_dates(column: TimeColumn) -> Timeline:
     return line if spans[0].has_year or scenario.start else line._replace(origin=None)
 
 
-def _parse_spans(grid: Grid, roles: Roles, cells: Sequence[Cell]) -> tuple[list[Span], bool]:
+def _parse_spans(grid: Grid, roles: Roles, cells: Sequence[SheetCell]) -> tuple[list[Span], bool]:
     """Returns each cell's span, with any time of day or end from other columns, and whether any cell is a range."""
     known = {text: parse_span(text) for text in {cell.text for cell in cells}}
     spans = []

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from transient._util import files
 from transient._util.errors import InputError
-from transient.io.plans.layout import Cell, Grid
+from transient.io.plans.layout import Grid, SheetCell
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables.reader import open_sheet
@@ -28,7 +28,7 @@ def open_plan(content: bytes, source: str, options: PlanImportOptions) -> Sheet:
     return open_sheet(content, source, files.MAX_FILE_BYTES, options.sheet, options.encoding, how)
 
 
-def require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[Cell]) -> None:
+def require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[SheetCell]) -> None:
     """Totals and other columns that the plan does not use may stay uncalculated."""
     used = {roles.time, roles.year, roles.month, roles.product, roles.clock, roles.until}
     for index, heading in enumerate(grid.headings):

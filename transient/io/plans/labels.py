@@ -27,7 +27,7 @@ _SHARED_MONTH = (
 )
 
 
-class Label(NamedTuple):
+class TimeLabel(NamedTuple):
     kind: str  # "date", "day of a month", "pair", "number", or a unit
     number: int = 0  # of the week, month or quarter in its year; or else a count
     year: int | None = None
@@ -53,16 +53,16 @@ def is_date(text: str) -> bool:
     return is_timestamp(text) or (not is_number(text) and parse_span(text) is not None)
 
 
-def parse_label(text: str, heading: str = "") -> Label | None:
+def parse_label(text: str, heading: str = "") -> TimeLabel | None:
     """Returns None if the text is no time. The column's heading tells whether 2027-01 is a week or a month."""
     if len(text) > 80:
         return None
     unit = heading_unit(heading)
     span = None if is_number(text) and len(text.strip()) != 8 and len(text) < 12 else parse_span(text)
     if span and span.has_year:
-        return Label("date")
+        return TimeLabel("date")
     if PAIR.fullmatch(text) and not is_number(text) and all(1 <= int(n) <= 68 for n in re.findall("[0-9]+", text)):
-        return Label("pair")
+        return TimeLabel("pair")
     if unit in PER_YEAR and (joined := re.fullmatch(r"((?:19|20)[0-9]{2})([0-9]{2})", text.strip())):
         return _calendar_label(unit, joined[2], joined[1])
     if unit == "week" and (joined := re.fullmatch("([2-4][0-9])([0-5][0-9])", text.strip())):
@@ -71,9 +71,9 @@ def parse_label(text: str, heading: str = "") -> Label | None:
         lost_zero = isinstance(text, StoredNumber) and unit != "quarter"  # a workbook stores 2027.10 as 2027.1
         return _calendar_label(unit, joined[2].ljust(2 * lost_zero, "0"), joined[1])
     if is_number(text) and not (unit in PER_YEAR and re.fullmatch(r"[0-9]{1,2}\.(19|20)[0-9]{2}", text.strip())):
-        return Label("number")
+        return TimeLabel("number")
     plain = _parse_words(text, unit)
-    return Label("day of a month") if span and (plain is None or span.last or span.week) else plain
+    return TimeLabel("day of a month") if span and (plain is None or span.last or span.week) else plain
 
 
 def are_dotted_pairs(texts: Sequence[str], heading: str) -> bool:
@@ -85,7 +85,7 @@ def are_dotted_pairs(texts: Sequence[str], heading: str) -> bool:
     return titled or any(text[0] == "0" for text in texts)
 
 
-def _parse_words(text: str, unit: str | None) -> Label | None:
+def _parse_words(text: str, unit: str | None) -> TimeLabel | None:
     parts = dates.date_tokens(text)
     numbers = [each for each in parts if each.isascii() and each.isdigit()]
     names = [each for each in parts if each not in numbers]
@@ -97,25 +97,25 @@ def _parse_words(text: str, unit: str | None) -> Label | None:
     if kind is None or not numbers or (not names and max(map(len, numbers)) != 4):
         return None
     if len(numbers) == 1:
-        return Label(kind, int(numbers[0][:9])) if names else None
+        return TimeLabel(kind, int(numbers[0][:9])) if names else None
     year_first = len(numbers[0]) == 4 or (len(numbers[1]) != 4 and parts[0] in numbers)
     return _calendar_label(kind, *(numbers[::-1] if year_first else numbers))
 
 
-def _calendar_label(kind: str, number: str, year: str) -> Label | None:
+def _calendar_label(kind: str, number: str, year: str) -> TimeLabel | None:
     real = len(year) in (2, 4) and 1 <= int(number) <= PER_YEAR.get(kind, 0) and 1900 <= dates.full_year(year) < 2200
-    return Label(kind, int(number), dates.full_year(year)) if real else None
+    return TimeLabel(kind, int(number), dates.full_year(year)) if real else None
 
 
-def _month_label(month: int, numbers: list[str], text: str, day_first: bool) -> Label | None:
+def _month_label(month: int, numbers: list[str], text: str, day_first: bool) -> TimeLabel | None:
     if not numbers:
-        return Label("month", month, named=True)
+        return TimeLabel("month", month, named=True)
     if len(numbers) > 1:
         return None
     # Spreadsheets write 'Jan-27' for a month, and '27-Jan' for a day.
     if len(numbers[0]) == 4 or (len(numbers[0]) == 2 and not day_first and re.search("[-']", text)):
         return _calendar_label("month", str(month), numbers[0])
-    return Label("day of a month", month, day=int(numbers[0])) if len(numbers[0]) < 3 else None
+    return TimeLabel("day of a month", month, day=int(numbers[0])) if len(numbers[0]) < 3 else None
 
 
 def parse_span(text: str) -> Span | None:

@@ -27,7 +27,7 @@ _MAX_CELLS = 1_000_000
 _HEADER_SEARCH_ROWS = 50
 
 
-class Cell(NamedTuple):
+class SheetCell(NamedTuple):
     text: str
     row: int
     column: int
@@ -38,24 +38,24 @@ class Grid(NamedTuple):
 
     source: str
     headings: list[str]
-    rows: list[list[Cell]]
+    rows: list[list[SheetCell]]
     across: bool  # the file has time across its columns, so each of these rows is one of those
     notes: Notes
 
-    def column(self, index: int) -> list[Cell]:
+    def column(self, index: int) -> list[SheetCell]:
         return [row[index] for row in self.rows]
 
-    def place(self, cell: Cell) -> str:
+    def place(self, cell: SheetCell) -> str:
         return f"{self.source}, row {cell.row}, column {column_letters(cell.column)}"
 
-    def quote(self, cell: Cell) -> str:
+    def quote(self, cell: SheetCell) -> str:
         """Returns the cell's place and its text, to begin a refusal with."""
         return f"{self.place(cell)}: {quoted(cell.text)}"
 
 
-def fill_down(cells: Sequence[Cell]) -> list[Cell]:
+def fill_down(cells: Sequence[SheetCell]) -> list[SheetCell]:
     """Gives each empty cell the text above it."""
-    filled: list[Cell] = []
+    filled: list[SheetCell] = []
     for cell in cells:
         filled.append(cell if cell.text or not filled else cell._replace(text=filled[-1].text))
     return filled
@@ -168,7 +168,7 @@ class _TableFinder:
                 )
         self._note_titles(first if top is None else top)
         headings = make_unique([given[at] or f"Column {column_letters(at)}" for at in used])
-        table = [[Cell(cells[at], number, at) for at in used] for number, cells in body]
+        table = [[SheetCell(cells[at], number, at) for at in used] for number, cells in body]
         return Grid(source, headings, table, False, self.notes)
 
     def _read_across(self, rows: list[Row], top: int) -> Grid:
@@ -194,7 +194,7 @@ class _TableFinder:
         names = [(cells[naming] if naming is not None else "") or f"Row {row}" for row, cells in body]
         used = [at for at in range(first, len(labels)) if labels[at] or any(cells[at] for _, cells in body)]
         heading = _time_heading(rows[: top + 1], first, len(used), above.get("Month"))
-        table = [[Cell(cells[at], row, at) for row, cells in [rows[top], *above.values(), *body]] for at in used]
+        table = [[SheetCell(cells[at], row, at) for row, cells in [rows[top], *above.values(), *body]] for at in used]
         return Grid(self.sheet.source, make_unique([heading, *above, *names]), table, True, self.notes)
 
     def _read_with_subheadings(self, top: int) -> Grid:
@@ -211,8 +211,8 @@ class _TableFinder:
             others = list_quoted(kind for kind in kinds if kind != planned[0])
             self.notes.note("subheading-chosen", f"Under each time, {quoted(planned[0])} is read, and not {others}.")
             kinds = planned
-        times: dict[str, Cell] = {}
-        values: dict[tuple[str, str], list[Cell]] = {}
+        times: dict[str, SheetCell] = {}
+        values: dict[tuple[str, str], list[SheetCell]] = {}
         for time, kind, row in zip(fill_down(grid.column(0)), subheadings, grid.rows, strict=True):
             times.setdefault(time.text, time)
             values[time.text, kind] = row[1:]
@@ -229,9 +229,9 @@ class _TableFinder:
 
     def _read_by_year(self, top: int) -> Grid | None:
         """Reads years down and months across, or the other way round, as one long table. None if it is neither."""
-        head, *rows = ([Cell(text, row, at) for at, text in enumerate(cells)] for row, cells in self.rows[top:])
+        head, *rows = ([SheetCell(text, row, at) for at, text in enumerate(cells)] for row, cells in self.rows[top:])
 
-        def are_years(cells: Sequence[Cell]) -> bool:
+        def are_years(cells: Sequence[SheetCell]) -> bool:
             return all(is_year(cell.text) and not self._is_product(cell.text) for cell in cells)
 
         across = [at for at, cell in enumerate(head) if parse_label(cell.text) or is_year(cell.text)]
@@ -312,7 +312,7 @@ def _count_filled(cells: Sequence[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _is_summary(cell: Cell) -> bool:
+def _is_summary(cell: SheetCell) -> bool:
     return not is_number(cell.text) and (is_total(cell.text) or is_statistic(cell.text))
 
 
@@ -324,7 +324,7 @@ def _year_or_month(texts: Sequence[str]) -> str:
     return "Month" if given and all((label := parse_label(text)) and label.kind == "month" for text in given) else ""
 
 
-def _unit_within_year(cells: Sequence[Cell], heading: str, by_count: bool) -> str | None:
+def _unit_within_year(cells: Sequence[SheetCell], heading: str, by_count: bool) -> str | None:
     """Returns week, month or quarter, if all cells are such and none has a year.
 
     With `by_count`, the count of plain numbers may decide: twelve are months.

@@ -13,8 +13,8 @@ from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.wording import SECONDS, UNIT_NAMES
 from transient.io.plans import hidden
-from transient.io.plans.labels import Label, is_date, parse_label
-from transient.io.plans.layout import Cell, Grid, find_table
+from transient.io.plans.labels import TimeLabel, is_date, parse_label
+from transient.io.plans.layout import Grid, SheetCell, find_table
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.records import add_unit_quantities, check_totals, find_records, read_values
 from transient.io.plans.roles import Roles, find_roles
@@ -42,7 +42,7 @@ class PlanTable(NamedTuple):
     sheet: Sheet
     grid: Grid
     roles: Roles
-    totals: list[list[Cell]]
+    totals: list[list[SheetCell]]
 
 
 class ImportedPlan(NamedTuple):
@@ -64,7 +64,7 @@ class ImportedPlan(NamedTuple):
         )
         quantities = np.diff(totals[chosen]).T.round(6).tolist()
         rows = [
-            [wording.label(time, scenario, 6), *(wording.number(each, 5) for each in jobs)]
+            [wording.time_label(time, scenario, 6), *(wording.number(each, 5) for each in jobs)]
             for time, jobs in zip(times.tolist(), quantities, strict=False)
         ]
         when = "From" if not self.orders else "On" if scenario.start else "At"
@@ -155,10 +155,10 @@ def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOpti
     return scheduler._replace(line=line), orders
 
 
-def _find_decimal_mark(table: PlanTable, values: list[Cell], options: PlanImportOptions, notes: Notes) -> str:
+def _find_decimal_mark(table: PlanTable, values: list[SheetCell], options: PlanImportOptions, notes: Notes) -> str:
     """Times count too if they are plain numbers. A month such as 01.2027 says nothing of the decimal mark."""
     grid, time = table.grid, table.roles.time
-    if time is not None and parse_label(grid.rows[0][time].text, grid.headings[time]) == Label("number"):
+    if time is not None and parse_label(grid.rows[0][time].text, grid.headings[time]) == TimeLabel("number"):
         values = values + grid.column(time)
     texts = [cell.text for cell in values]
     return find_decimal_mark(

@@ -9,7 +9,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient.io.plans.labels import is_year, parse_label
-from transient.io.plans.layout import Cell, Grid, fill_down
+from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.roles import Roles
 from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
 from transient.io.tables.numerals import is_number, parse_number
@@ -17,7 +17,7 @@ from transient.io.tables.sheet import MergedCell, Uncalculated, fold
 from transient.io.tables.vocabulary import is_statistic, is_total
 from transient.scenario.fields import LARGEST
 
-Rows = list[list[Cell]]
+Rows = list[list[SheetCell]]
 _MAX_SUMMED = 200  # periods, among which subtotals are looked for
 _ZERO_TEXTS = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
 
@@ -67,7 +67,7 @@ def find_records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
     return grid._replace(rows=kept, notes=notes), totals
 
 
-def _unmerge(cell: Cell) -> Cell:
+def _unmerge(cell: SheetCell) -> SheetCell:
     """A merged date or name holds for all its rows. A merged quantity counts only once."""
     return cell._replace(text=cell.text.shown) if isinstance(cell.text, MergedCell) else cell
 
@@ -90,7 +90,7 @@ def _split_off_subtotals(rows: Rows, time: int, values: list[int]) -> tuple[Rows
     return kept, subtotals
 
 
-def _ends_with_total(rows: list[list[Cell]], columns: list[int]) -> bool:
+def _ends_with_total(rows: list[list[SheetCell]], columns: list[int]) -> bool:
     """Whether the last row is the total of the others, with either decimal mark."""
     tables = (np.array([[parse_number(row[at].text, mark) or 0 for at in columns] for row in rows]) for mark in ".,")
     return any(np.allclose(table[:-1].sum(axis=0), table[-1], rtol=0.01) for table in tables)
@@ -138,7 +138,7 @@ def add_unit_quantities(grid: Grid, roles: Roles) -> tuple[Grid, Roles]:
     return counted, roles._replace(values=[len(grid.headings)], one_job_each=True)
 
 
-def read_values(grid: Grid, cells: Sequence[Cell], mark: str) -> Floats:
+def read_values(grid: Grid, cells: Sequence[SheetCell], mark: str) -> Floats:
     values = []
     for cell in cells:
         value = 0.0 if cell.text in _ZERO_TEXTS else parse_number(cell.text, mark)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from transient.io.plans.labels import PER_YEAR, is_date, parse_label
-from transient.io.plans.layout import Cell, Grid, fill_down
+from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.options import PlanImportOptions
 from transient.io.tables.notes import NeedsOptionError
 from transient.io.tables.numerals import is_number
@@ -194,7 +194,7 @@ def _time_column(
     return None if options.period is not None and repeats and options.layout != "orders" else best
 
 
-def _is_increasing(cells: list[Cell], may_repeat: bool) -> bool:
+def _is_increasing(cells: list[SheetCell], may_repeat: bool) -> bool:
     numbers = [float(cell.text) for cell in cells if cell.text.isascii() and cell.text.replace(".", "", 1).isdigit()]
     firsts = list(dict.fromkeys(numbers)) if may_repeat else numbers
     return len(numbers) > len(cells) / 2 and firsts == sorted(set(firsts))

@@ -27,7 +27,7 @@ Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases 
 _ORDER_DATE_WORDS = Words.FINISH | {"order", "due", "delivery", "ship"}
 
 
-class Schedule(NamedTuple):
+class ImportedSchedule(NamedTuple):
     plans: Plans
     end: float
     size: str  # such as '12 periods'
@@ -69,7 +69,7 @@ class Scheduler(NamedTuple):
         sparse = np.mean(gaps == usual) < 0.6 or any(has_word(heading, Words.FINISH) for heading in grid.headings)
         return bool((gaps % usual).any() or (usual < SECONDS["week"] and sparse))
 
-    def to_orders(self) -> Schedule:
+    def to_orders(self) -> ImportedSchedule:
         scenario, starts = self.scenario, self.line.starts
         if self.options.pacing:
             cause = "orders are released exactly, so they have no pacing."
@@ -89,7 +89,7 @@ class Scheduler(NamedTuple):
         after = max(float(np.median(gaps)), 2 * route) if len(gaps) and starts.max() > 0 else scenario.horizon
         end = float(f"{max(starts.max(), 0) + after:.6g}")
         plans = {name: {"rate": 0, "orders": each} for name, each in orders.items()}
-        return Schedule(plans, end, wording.counted(sum(map(len, orders.values())), "order"))
+        return ImportedSchedule(plans, end, wording.counted(sum(map(len, orders.values())), "order"))
 
     def _read_orders(self, series: Sequence[Series], past: list[tuple[int, float]]) -> list[tuple[float, int]]:
         """Adds the row and the jobs of each order before time 0 to `past`. Only demand from then is kept."""
@@ -116,7 +116,7 @@ class Scheduler(NamedTuple):
             text = f"Left out: {which}. If any are still to be released, give them that date."
         self.notes.warn("before-start", text)
 
-    def to_rates(self) -> Schedule:
+    def to_rates(self) -> ImportedSchedule:
         scenario, options = self.scenario, self.options
         for each in chain(*self.by_product.values()):
             self._check_repeats(each)
@@ -137,7 +137,7 @@ class Scheduler(NamedTuple):
             self.notes.warn("before-start", f"Left out: {wording.counted(left_out, 'job', 5)} {self._before_start()}.")
         if options.values == "rate":
             self.notes.note("read-as-rates", f"The values are read as jobs per {UNIT_NAMES[scenario.time_unit]}.")
-        return Schedule(plans, end, wording.counted(int((ends > 0).sum()), "period"))
+        return ImportedSchedule(plans, end, wording.counted(int((ends > 0).sum()), "period"))
 
     def _check_repeats(self, series: Series) -> None:
         """Two quantities for one period are added up, but only if the period is named beyond doubt."""

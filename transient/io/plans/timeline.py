@@ -24,8 +24,8 @@ from transient.io.plans.dated import (
     to_times,
     usual_gap,
 )
-from transient.io.plans.labels import PAIR, PER_YEAR, Label, are_dotted_pairs, is_year, parse_label
-from transient.io.plans.layout import Cell, Grid, fill_down
+from transient.io.plans.labels import PAIR, PER_YEAR, TimeLabel, are_dotted_pairs, is_year, parse_label
+from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
@@ -100,7 +100,7 @@ def _place_labels(column: TimeColumn, mark: str) -> Timeline:
             return place_moments(column, moments)
         if unit not in PER_YEAR or (numbers % 1).any():
             return _place_numbers(column, numbers, unit)
-        kind, labels = unit, [Label(unit, int(each)) for each in numbers]
+        kind, labels = unit, [TimeLabel(unit, int(each)) for each in numbers]
     if kind in PER_YEAR:
         labels = _join_years(column, labels)
     if labels[0].kind in PER_YEAR and _are_in_calendar(labels, scenario):
@@ -128,12 +128,12 @@ def _infer_heading(column: TimeColumn) -> str:
     raise NeedsOptionError(cause, "week or month", "Give --period week or --period month.")
 
 
-def _parse_labels(column: TimeColumn) -> list[Label]:
+def _parse_labels(column: TimeColumn) -> list[TimeLabel]:
     """Returns labels that are all of one kind, which is never "pair"."""
     grid, cells, heading = column.grid, column.cells, column.heading
     texts = [cell.text for cell in cells]
     known = {text: parse_label(text, heading) for text in set(texts)}
-    labels: list[Label] = []
+    labels: list[TimeLabel] = []
     for cell in cells:
         if not cell.text:
             raise InputError(f"{grid.place(cell)}: is empty, so its quantities have no time. Fill it in.")
@@ -154,7 +154,7 @@ def _parse_labels(column: TimeColumn) -> list[Label]:
     return _resolve_day_or_year(cells, labels, column.notes)
 
 
-def _resolve_pairs(cells: Sequence[Cell], unit: str | None, notes: Notes) -> list[Label]:
+def _resolve_pairs(cells: Sequence[SheetCell], unit: str | None, notes: Notes) -> list[TimeLabel]:
     """Reads '1-11' or '01/27' as a year and a month if the labels then follow each other, and otherwise as days."""
     pairs = [found.group(1, 3) for cell in cells if (found := PAIR.fullmatch(cell.text))]
     kind = unit if unit in PER_YEAR else "month"
@@ -167,18 +167,18 @@ def _resolve_pairs(cells: Sequence[Cell], unit: str | None, notes: Notes) -> lis
         if likely and following and 1 <= numbers.min() <= numbers.max() <= most:
             candidates.append((int(steps.sum()), -int(years.max()), way))
     if not candidates:
-        return [Label("day of a month")] * len(cells)
+        return [TimeLabel("day of a month")] * len(cells)
     way = min(candidates)[2]
     plan_years = min(int(year) for year, _ in way) < 10
     labels = [
-        Label(kind, int(number), int(year) if plan_years else full_year(year), named=True) for year, number in way
+        TimeLabel(kind, int(number), int(year) if plan_years else full_year(year), named=True) for year, number in way
     ]
     year = f"year {labels[0].year}" if plan_years else labels[0].year
     notes.note("year-and-period", f"{quoted(cells[0].text)} is read as {kind} {labels[0].number} of {year}.")
     return labels
 
 
-def _resolve_day_or_year(cells: Sequence[Cell], labels: list[Label], notes: Notes) -> list[Label]:
+def _resolve_day_or_year(cells: Sequence[SheetCell], labels: list[TimeLabel], notes: Notes) -> list[TimeLabel]:
     """'Jan-11' looks like a month and 'Jan 27' like a day, but the other labels may show the opposite."""
     found = [re.fullmatch(r"[^\W\d_]{3,}\W+([0-9]{2})", cell.text) for cell in cells]
     pairs = [(label.number, int(each[1])) for label, each in zip(labels, found, strict=True) if each]
@@ -186,9 +186,9 @@ def _resolve_day_or_year(cells: Sequence[Cell], labels: list[Label], notes: Note
         return labels
     steps = list(pairwise(dict.fromkeys(pairs)))
     if labels[0].kind == "month" and labels[0].year and any(one[0] == other[0] for one, other in steps):
-        labels, meaning = [Label("day of a month", month, day=day) for month, day in pairs], "day"
+        labels, meaning = [TimeLabel("day of a month", month, day=day) for month, day in pairs], "day"
     elif labels[0].day >= 20 and steps and all(12 * (b[1] - a[1]) + b[0] - a[0] == 1 for a, b in steps):
-        labels, meaning = [Label("month", month, 2000 + year) for month, year in pairs], "year"
+        labels, meaning = [TimeLabel("month", month, 2000 + year) for month, year in pairs], "year"
     else:
         return labels
     notes.note("day-or-year", f"The number in {quoted(cells[0].text)} is read as the {meaning}.")
@@ -198,7 +198,7 @@ def _resolve_day_or_year(cells: Sequence[Cell], labels: list[Label], notes: Note
 def _read_years(grid: Grid, roles: Roles) -> list[int | None]:
     """Returns each record's year, if the column of years or the column of months gives it."""
     if roles.year is None:
-        months = [Label("")] * len(grid.rows) if roles.month is None else _read_months(grid, roles.month)
+        months = [TimeLabel("")] * len(grid.rows) if roles.month is None else _read_months(grid, roles.month)
         return [each.year for each in months]
     cells = fill_down(grid.column(roles.year))
     if wrong := next((cell for cell in cells if not is_year(cell.text)), None):
@@ -206,18 +206,18 @@ def _read_years(grid: Grid, roles: Roles) -> list[int | None]:
     return [int(cell.text.removeprefix("FY").strip()[:4]) for cell in cells]
 
 
-def _read_months(grid: Grid, column: int) -> list[Label]:
+def _read_months(grid: Grid, column: int) -> list[TimeLabel]:
     months = []
     for cell in fill_down(grid.column(column)):
         numeric = re.fullmatch("[0-9]{1,2}", cell.text)
-        label = Label("month", int(cell.text)) if numeric else parse_label(cell.text, "month")
+        label = TimeLabel("month", int(cell.text)) if numeric else parse_label(cell.text, "month")
         if label is None or label.kind not in ("month", "day of a month") or label.number < 1:
             raise InputError(f"{grid.quote(cell)} is not a month. Write it like Jan or 2027-01.")
         months.append(label._replace(year=2000 + label.day) if label.day else label)  # 'Jan 27'
     return months
 
 
-def _join_dates(column: TimeColumn, month_column: int) -> list[Cell]:
+def _join_dates(column: TimeColumn, month_column: int) -> list[SheetCell]:
     """Adds its month and any year to each day of the month."""
     months, years = _read_months(column.grid, month_column), _read_years(column.grid, column.roles)
     return [
@@ -226,7 +226,7 @@ def _join_dates(column: TimeColumn, month_column: int) -> list[Cell]:
     ]
 
 
-def _join_years(column: TimeColumn, labels: list[Label]) -> list[Label]:
+def _join_years(column: TimeColumn, labels: list[TimeLabel]) -> list[TimeLabel]:
     """Completes weeks, months or quarters from the columns of years and months."""
     grid, roles = column.grid, column.roles
     years = _read_years(grid, roles)
@@ -240,7 +240,7 @@ def _join_years(column: TimeColumn, labels: list[Label]) -> list[Label]:
         numbers = {key: number for number, key in enumerate(sorted({*keys}, key=lambda k: (turns[k[:2]], k[2])), 1)}
         text = "The weeks are numbered within each month, and are taken to follow each other with no gaps."
         column.notes.note("weeks-of-month", text)
-        return [Label("period", numbers[key]) for key in keys]
+        return [TimeLabel("period", numbers[key]) for key in keys]
     # Weeks that do not fall in their months are those of a plan or a financial year, and not of the calendar.
     apart = [(week - 0.5) * 12 / 52.2 - (month - 0.5) for _, month, week in keys]
     if any(1 < abs(each) < 11 for each in apart):
@@ -251,7 +251,7 @@ def _join_years(column: TimeColumn, labels: list[Label]) -> list[Label]:
     ]
 
 
-def _are_in_calendar(labels: Sequence[Label], scenario: Scenario) -> bool:
+def _are_in_calendar(labels: Sequence[TimeLabel], scenario: Scenario) -> bool:
     """Weeks from 0 or 1 count from the plan's start.
 
     Later ones are calendar weeks, if the scenario has a start date.
@@ -332,7 +332,7 @@ def _place_counts(column: TimeColumn, counts: Floats, period: Length, explanatio
     return Timeline(starts, ends, None)
 
 
-def _place_in_calendar(column: TimeColumn, labels: list[Label]) -> Timeline:
+def _place_in_calendar(column: TimeColumn, labels: list[TimeLabel]) -> Timeline:
     kind, period, scenario, yearless = labels[0].kind, column.period, column.scenario, (labels[0].year or 0) < 100
     years = np.array([label.year or 0 for label in labels])
     if yearless:

@@ -134,7 +134,8 @@ def load_notes(level: LevelScenario, among: Sequence[int] | None = None) -> list
     if not indices:
         return []
     pairs = [
-        f"{wording.load(planned[at])} at {scenario.stations[at].name} ({wording.load(level.loads[at])} here)"
+        f"{wording.load_percent(planned[at])} at {scenario.stations[at].name} "
+        f"({wording.load_percent(level.loads[at])} here)"
         for at in indices
     ]
     causes = dict.fromkeys(cause for at in indices for cause in _load_causes(level, at))

@@ -15,22 +15,22 @@ from transient.methods.steady.shapes import DEFAULT_SHAPE, SHAPES, Shape
 from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
 
-METHODS = {
+STEADY_METHODS = {
     "simulation": "long runs of any factory, with their warm-up removed",
     "slqna": "instant, from learned blocks, for factories with no loops",
     "neural": "instant, from neural networks, for one line of single machines",
     "qna": "instant and rough, from classical formulas, for any network",
 }
-FORMULAS = tuple(name for name in METHODS if name != "simulation")  # the most general of the learned ones first
+FORMULAS = tuple(name for name in STEADY_METHODS if name != "simulation")  # the most general of the learned ones first
 _FORMULA_LOADS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.65, 0.7, 0.75, 0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.935, 0.95)
 SIMULATED_LOADS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
 _SIMULATED_WORK = 0.05  # at each load, as a share of a usual simulation's work
 
 
-def run(scenario: Scenario, name: str, options: RunOptions, shape: str | None = None) -> SteadyState:
+def run_steady_method(scenario: Scenario, name: str, options: RunOptions, shape: str | None = None) -> SteadyState:
     """Runs a method. The warnings also say how the plan was made level, and name any option that had no effect."""
-    if name not in METHODS:
-        raise InputError(f"'{name}' is not a steady-state method. {suggest(str(name), METHODS)}")
+    if name not in STEADY_METHODS:
+        raise InputError(f"'{name}' is not a steady-state method. {suggest(str(name), STEADY_METHODS)}")
     level = level_scenario(scenario)
     state = solve_level(level, name, options, shape)
     diagnostics = (*_unused_options(name, options, shape), *level.diagnostics, *state.diagnostics)
@@ -60,10 +60,10 @@ def run_all(state: SteadyState, options: RunOptions, shape: str | None) -> dict[
     """Returns every method's result, or why it has none. Raises `NoSteadyState` if simulation finds none."""
     results: dict[str, SteadyState | str] = {}
     _parse_shape(shape)
-    for name in METHODS:
+    for name in STEADY_METHODS:
         try:
             settings = (options, None) if name == "simulation" else (RunOptions(), shape)
-            results[name] = state if name == state.method else run(state.scenario, name, *settings)
+            results[name] = state if name == state.method else run_steady_method(state.scenario, name, *settings)
         except NoSteadyState:
             raise
         except InputError as refusal:

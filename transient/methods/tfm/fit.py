@@ -27,7 +27,7 @@ from transient.methods.tfm.sections import Decomposition, decompose
 from transient.results.model import FORMAT, FORMAT_VERSION, Model
 from transient.results.model_records import ConservingStage, PolynomialStage, TrainedRange
 from transient.scenario.capacity import check
-from transient.scenario.fingerprint import fingerprint, is_line, without_plan
+from transient.scenario.fingerprint import factory_fingerprint, is_line, without_plan
 from transient.scenario.limits import MAX_POINTS
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points
@@ -144,7 +144,7 @@ class _ModelFit:
             format=FORMAT,
             version=FORMAT_VERSION,
             form="conserving" if settings.conserving else "polynomial",
-            fingerprint=fingerprint(layout.factory),
+            fingerprint=factory_fingerprint(layout.factory),
             validation_error=validation.mean_error(checks),
             trained=trained,
             engine=settings.engine,

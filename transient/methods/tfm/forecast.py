@@ -20,7 +20,7 @@ from transient.results.forecast import Curve, Forecast, Key
 from transient.results.model import Model, describe_mix
 from transient.results.model_records import NOTABLE_ERROR
 from transient.scenario.capacity import check
-from transient.scenario.fingerprint import describe_changes, fingerprint, visited_stations
+from transient.scenario.fingerprint import describe_changes, factory_fingerprint, visited_stations
 from transient.scenario.network import network_of
 from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.schema import Scenario
@@ -50,7 +50,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
 
 
 def _require_same_factory(model: Model, scenario: Scenario) -> None:
-    if fingerprint(scenario) != model.fingerprint:
+    if factory_fingerprint(scenario) != model.fingerprint:
         changes = wording.listed(describe_changes(model.factory, scenario), most=5)
         raise InputError(f"The model was fitted to another factory: {changes}. Fit a model to this one.")
 

@@ -12,7 +12,7 @@ from transient._util import files
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.results.model import FORMAT_VERSION, Model
-from transient.scenario.fingerprint import fingerprint
+from transient.scenario.fingerprint import factory_fingerprint
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import parse_document, validate_document
 
@@ -74,7 +74,7 @@ def cache_model(model: Model) -> list[Diagnostic]:
 
 def find_model(scenario: Scenario, form: str = "conserving") -> Model | None:
     """Returns this factory's latest cached model, or else the one bundled with an example of the same factory."""
-    factory = fingerprint(scenario)
+    factory = factory_fingerprint(scenario)
     bundled = [examples.model_file(name, form) for name, each in _example_fingerprints().items() if each == factory]
     for content in filter(None, [files.read_checksummed(_cache_file(factory, form)), *map(files.read_bytes, bundled)]):
         with suppress(InputError):  # a damaged entry is ignored, since the model can be fitted again
@@ -90,4 +90,4 @@ def _parse_cached(content: bytes) -> Model:
 
 @lru_cache(maxsize=1)
 def _example_fingerprints() -> dict[str, str]:
-    return {name: fingerprint(examples.example(name)) for name in examples.WITH_MODELS}
+    return {name: factory_fingerprint(examples.example(name)) for name in examples.WITH_MODELS}

@@ -22,7 +22,7 @@ from transient.report.charts.style import (
     json_numbers,
     line,
 )
-from transient.report.text.forecast import trust
+from transient.report.text.forecast import forecast_accuracy
 from transient.results.forecast import Forecast, Key
 from transient.results.measures import station_wip
 from transient.scenario.capacity import check
@@ -75,7 +75,7 @@ def forecast_figure(
 def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
     """Draws the same under a title that names the scenario and says how far to trust the forecast."""
     figure = forecast_figure(forecast, product, top=64)
-    title = f"{escape(forecast.scenario.name)}<br><sub>{escape(trust(forecast))}</sub>"
+    title = f"{escape(forecast.scenario.name)}<br><sub>{escape(forecast_accuracy(forecast))}</sub>"
     figure["layout"]["title"] = {"text": title, "x": 0, "xref": "paper", "y": 1 - 26 / figure["layout"]["height"]}
     return figure
 

@@ -78,7 +78,7 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
     return {"data": data, "layout": _layout(300, x_axis, style.axis("Share of the time", **_SHARE_AXIS))}
 
 
-def load_figure(
+def lead_time_by_load_figure(
     scenario: Scenario, curves: Mapping[str, Sequence[LoadPoint]], service_level: float, product: str, planned: float
 ) -> Spec:
     """Draws each method's quote and mean against load. `planned` is the plan's own highest load."""

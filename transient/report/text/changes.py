@@ -57,7 +57,7 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _demand(old, new, before, after)
         found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
         found += _route(new.name, old.route, new.route)
-    was, now = (" ".join(policy.sentences(each)) or "none" for each in (before, after))
+    was, now = (" ".join(policy.policy_sentences(each)) or "none" for each in (before, after))
     return found + [f"Control: {was} → {now}"] * (was != now)
 
 

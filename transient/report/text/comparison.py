@@ -14,7 +14,7 @@ DIFFERENCES = (
     "interval includes 0. Time to recover runs from the end of an overload until nine tenths of the extra WIP are "
     "gone."
 )
-KEY = (
+COMPARISON_LEGEND = (
     f"{DIFFERENCES} The best figure beats all the others by more than noise. Joint best ones are within noise of each "
     "other."
 )
@@ -72,11 +72,11 @@ def _costs_are_comparable(comparison: Comparison) -> bool:
     return all(each == first for each in others) and any(costs.late and demand for costs, demand in first.values())
 
 
-def trust(comparison: Comparison) -> str:
+def comparison_accuracy(comparison: Comparison) -> str:
     """Says in one line how far to trust a comparison."""
     forecasts = list(comparison.forecasts.values())
     if len(forecasts) == 1:
-        return forecast.trust(forecasts[0])
+        return forecast.forecast_accuracy(forecasts[0])
     runs = f"{wording.counted(forecasts[0].replications or 0, 'replication')} of each, seed {forecasts[0].seed}"
     if forecasts[0].precision is None:
         return f"{runs}: one alone says nothing about noise."
@@ -84,7 +84,7 @@ def trust(comparison: Comparison) -> str:
     return f"{runs}: each mean WIP is within ±{worst}, with 95% confidence."
 
 
-def sentences(comparison: Comparison) -> list[str]:
+def comparison_sentences(comparison: Comparison) -> list[str]:
     """Returns a sentence on each scenario's differences from the baseline."""
     return [
         f"{name}, against {comparison.baseline}: {_sentence(outcome)}"

@@ -29,7 +29,7 @@ class Headline(NamedTuple):
     detail: str
 
 
-def headline(forecast: Forecast, product: str = "") -> list[Headline]:
+def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
     wip, output, released = (forecast.curve(metric, product=product).value for metric in ("wip", "output", "released"))
     if np.isnan(wip).any():
         return [Headline("Peak WIP", "endless", "a full station has no steady state"), _cycle_time(forecast, product)]
@@ -93,7 +93,7 @@ def _cycle_time(forecast: Forecast, product: str) -> Headline:
     return Headline("Mean cycle time", wording.duration(mean, forecast.scenario.time_unit), detail)
 
 
-def trust(forecast: Forecast) -> str:
+def forecast_accuracy(forecast: Forecast) -> str:
     """Says in one line how far to trust a forecast."""
     if forecast.validation_error is not None:
         return (

@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from transient._util import wording
-from transient.methods.scoring import CLOSE, METRIC_NAMES, ROUGH, MethodScore
+from transient.methods.scoring import CLOSE_ERROR, METRIC_NAMES, ROUGH, MethodScore
 
-KEY = (
+SCORE_LEGEND = (
     "Each error is the average gap from the simulation, as a share of its average. Up to "
-    f"{CLOSE:.0%} in WIP counts as close, and up to {ROUGH:.0%} as the rough shape. Output is cumulative. Run times "
+    f"{CLOSE_ERROR:.0%} in WIP counts as close, and up to {ROUGH:.0%} as the rough shape. Output is cumulative. "
+    "Run times "
     "leave out compiling, and fitting a model."
 )
 # What is said of a method in each grade, for one method and for several.
@@ -21,7 +22,7 @@ _GRADES = {
 }
 
 
-def verdict(rows: Sequence[MethodScore]) -> str:
+def methods_verdict(rows: Sequence[MethodScore]) -> str:
     """Says which method to trust, by its error in WIP. The rows are as `scoring.scores` orders them."""
     noise = rows[0].errors["wip"]
     if noise is None:
@@ -30,15 +31,15 @@ def verdict(rows: Sequence[MethodScore]) -> str:
     if not answered or not answered[0].complete:
         return "Trust the simulation: no other method here answers for the whole plan."
     best, least = answered[0], answered[0].errors["wip"] or 0
-    if noise > CLOSE / 2 and least < 3 * noise:
+    if noise > CLOSE_ERROR / 2 and least < 3 * noise:
         too_noisy = f"The simulation's noise of {wording.percent(noise)} is too much to tell which is close."
         far_off = [row for row in answered if (row.errors["wip"] or 0) > max(3 * noise, ROUGH)]
         return " ".join([too_noisy, *_gradings(far_off)])
-    if least > CLOSE:
+    if least > CLOSE_ERROR:
         closest = f"the closest of these is {best.method}, whose WIP is {_percent(least)} off"
         return f"Trust only the simulation here: {closest}."
     # If the errors in total WIP are within noise of each other, those by station decide.
-    tied = [row for row in answered if row.complete and (row.errors["wip"] or 0) <= min(least + noise, CLOSE)]
+    tied = [row for row in answered if row.complete and (row.errors["wip"] or 0) <= min(least + noise, CLOSE_ERROR)]
     best = min(tied, key=lambda row: row.errors.get("station_wip") or math.inf)
     least = best.errors["wip"] or 0
     within = ", about the simulation's own noise" if least <= 1.5 * noise else ""
@@ -48,7 +49,7 @@ def verdict(rows: Sequence[MethodScore]) -> str:
 
 def _cautions(best: MethodScore, simulation: MethodScore) -> Iterator[str]:
     for metric, subject in (("cycle_time", "Its cycle times are"), ("station_wip", "By station it is")):
-        if (error := best.errors.get(metric) or 0) > CLOSE + (simulation.errors.get(metric) or 0):
+        if (error := best.errors.get(metric) or 0) > CLOSE_ERROR + (simulation.errors.get(metric) or 0):
             yield f"{subject} {_percent(error)} off."
 
 
@@ -56,7 +57,7 @@ def _grade(row: MethodScore) -> str:
     error = row.errors["wip"] or 0
     if not row.complete:
         return "partial"
-    if error <= CLOSE:
+    if error <= CLOSE_ERROR:
         return "misplaced" if (row.errors.get("station_wip") or 0) > ROUGH else "close"
     return "rough" if error <= ROUGH else "far"
 
@@ -73,7 +74,7 @@ def run_time(seconds: float | None) -> str:
     return f"{wording.number(1000 * seconds, 2)} ms" if seconds < 1 else f"{wording.number(seconds, 2)} s"
 
 
-def table(rows: Sequence[MethodScore]) -> tuple[list[str], list[list[str]]]:
+def score_table(rows: Sequence[MethodScore]) -> tuple[list[str], list[list[str]]]:
     """Returns the headings and the cells."""
     headings = ["Method", *(f"{METRIC_NAMES[metric]} error" for metric in rows[0].errors), "Run time", "Note"]
     return headings, [

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 LINE_LENGTH = 44  # characters that fit on a line of half a page
 
 
-def facts(model: Model, scenario: Scenario) -> dict[str, str]:
+def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
     """Returns labelled facts about the fit. Names come from `scenario`, in which they may have changed since."""
     unit, trained = scenario.time_unit, model.trained
     tightest = min(decomposition_of(model).sections, key=lambda section: section.capacity)
@@ -61,7 +61,7 @@ def facts(model: Model, scenario: Scenario) -> dict[str, str]:
     return {label: text for label, text in found.items() if text}
 
 
-def headline(model: Model) -> str:
+def model_headline(model: Model) -> str:
     plans = [trial for trial in model.validation if trial.starts_empty]
     reach = " that include overload" if max(rate for each in plans for _, rate in each.rate) > model.capacity else ""
     noise = wording.percent(float(np.mean([trial.noise for trial in plans])))

@@ -8,7 +8,7 @@ from transient.scenario import policy
 from transient.scenario.control import RELEASES, STARTS, Condition, Marking, Source
 from transient.scenario.schema import Scenario
 
-MEANINGS = {
+SOURCE_MEANINGS = {
     "queue": "jobs waiting",
     "jobs": "jobs waiting or on a machine",
     "state": "working, idle, blocked, down or off shift",
@@ -57,7 +57,7 @@ def _decision(marking: Marking) -> str:
     return " and ".join(parts) or "hold nothing back"
 
 
-def sentences(scenario: Scenario) -> list[str]:
+def policy_sentences(scenario: Scenario) -> list[str]:
     lines = [
         f"{_decision(Marking(hold=(str(policy.held_by(source)),)))} when {_case({source: Condition(low=level)})}"
         for source, level in policy.thresholds(scenario)
@@ -72,7 +72,7 @@ def sentences(scenario: Scenario) -> list[str]:
     return [f"{line[0].upper()}{line[1:]}." for line in lines]
 
 
-def table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
+def policy_table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
     """Returns the headings, and a row for each case of each marking. The first row that matches applies."""
     control = scenario.control
     sources, rows = list(map(Source.of, control.sources)), []
@@ -83,8 +83,8 @@ def table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
         for case in policy.cases_of(marking):
             cells = [_amount(source, case[source]) if source in case else "any" for source in sources]
             rows.append([marking.name or str(number), *cells, _decision(marking)])
-    return ["Marking", *(label(source) for source in sources), "Decision"], rows
+    return ["Marking", *(source_label(source) for source in sources), "Decision"], rows
 
 
-def label(source: Source) -> str:
+def source_label(source: Source) -> str:
     return str(source._replace(kind="WIP") if source.kind == "wip" else source)

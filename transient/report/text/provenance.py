@@ -76,7 +76,7 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     for name, demand in ((each.name, each.demand) for each in scenario.products if each.demand):
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
         lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
-    return [*filter(None, lines), *(f"Control: {line}" for line in policy.sentences(scenario))]
+    return [*filter(None, lines), *(f"Control: {line}" for line in policy.policy_sentences(scenario))]
 
 
 def _shift_lines(scenario: Scenario) -> list[str]:
@@ -120,6 +120,6 @@ def whole_plan(scenario: Scenario) -> _Table:
 def _table(scenario: Scenario, edges: Floats, columns: dict[str, Floats]) -> _Table:
     start = "From" if scenario.start else f"From {wording.UNIT_NAMES[scenario.time_unit]}"
     return [start, *columns], [
-        [wording.label(time, scenario, 6), *(wording.number(round(jobs[period], 2)) for jobs in columns.values())]
+        [wording.time_label(time, scenario, 6), *(wording.number(round(jobs[period], 2)) for jobs in columns.values())]
         for period, time in enumerate(edges[:-1].tolist())
     ]

@@ -1,0 +1,3 @@
+from .run import early_warnings, run_comparison
+
+__all__ = ["early_warnings", "run_comparison"]

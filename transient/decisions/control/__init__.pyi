@@ -1,0 +1,14 @@
+from .experience import plant_of
+from .options import COST, DEFAULT_THROUGHPUT_SHARE, ControlOptions, all_levers, all_sources, default_objective
+from .run import search_policy
+
+__all__ = [
+    "COST",
+    "DEFAULT_THROUGHPUT_SHARE",
+    "ControlOptions",
+    "all_levers",
+    "all_sources",
+    "default_objective",
+    "plant_of",
+    "search_policy",
+]

@@ -1,0 +1,17 @@
+from .hidden import HiddenCellsError, open_plan
+from .options import PlanImportOptions
+from .read import ImportedPlan, PlanTable, guess_products, import_table, read_headings, read_table
+from .template import plan_template
+
+__all__ = [
+    "HiddenCellsError",
+    "ImportedPlan",
+    "PlanImportOptions",
+    "PlanTable",
+    "guess_products",
+    "import_table",
+    "open_plan",
+    "plan_template",
+    "read_headings",
+    "read_table",
+]
