@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.browser import dashboard
 from benchmarks.visitors import Visitor
-from dashboard.tasks.visitors import SHORT_WAIT
+from dashboard.tasks.background import SHORT_WAIT
 
 INTERVAL = 10.0  # seconds between one visitor's changes
 

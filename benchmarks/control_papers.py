@@ -18,7 +18,6 @@ from benchmarks import control_plants as plants
 from benchmarks.steady_shops import cached_on_disk
 from transient._util.arrays import Floats, Integers
 from transient.decisions.control import surrogates
-from transient.decisions.control.experience import parameters_of
 from transient.decisions.control.options import DEFAULT_SURROGATE, SURROGATES
 from transient.decisions.control.search import (
     MarkingSearch,
@@ -26,7 +25,7 @@ from transient.decisions.control.search import (
     rank_source_sets,
 )
 from transient.decisions.control.space import PolicySpace
-from transient.decisions.control.surrogates import TrainingData
+from transient.decisions.control.surrogates import TrainingData, parameters_of
 from transient.methods.parallel import available_cores
 
 SEEDS, INSTANCES, POOL, LEARNED_FROM = 1, 20, 1000, 200

@@ -14,7 +14,7 @@ from urllib.parse import quote
 import streamlit as st
 
 from dashboard.pages.lessons.lesson import LessonLibrary
-from dashboard.pages.plan.preview import preload
+from dashboard.pages.plan.results import preload
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from transient import InputError, Scenario

@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 
 import transient
 from transient._util.options import Option, Options, Range
-from transient.api.forecasts import MethodOptions
-from transient.api.steady import SizingOptions, SteadyOptions
+from transient.api.forecasts import MethodOptions, SizingOptions, SteadyOptions
 from transient.cli.commands import app
 from transient.cli.flags import with_flags
 from transient.decisions.control.options import ControlOptions

@@ -7,9 +7,9 @@ from tests.shops import exponential, machine
 from transient.methods import scoring
 from transient.methods.options import RunOptions
 from transient.methods.scoring import Attempt
+from transient.report.charts.comparison import methods_figure
 from transient.report.charts.forecast import forecast_figure
-from transient.report.charts.methods import methods_figure
-from transient.report.charts.palette import METHOD_LOOKS
+from transient.report.charts.style import METHOD_LOOKS
 from transient.report.text import methods
 from transient.results.forecast import Curve, Forecast, Key
 

@@ -12,7 +12,7 @@ from dashboard.state.workspace import Workspace
 from dashboard.tasks.forecasts import comparison_status, comparisons
 from dashboard.tasks.models import model_store
 from dashboard.tasks.searches import search_manager
-from dashboard.widgets import fields, markup, selection
+from dashboard.widgets import fields, markup, share
 from dashboard.widgets.components import chart, progress, save_button
 from dashboard.widgets.header import header, kept_list, subtitle
 from dashboard.widgets.share import downloads
@@ -128,7 +128,7 @@ def _show_warnings(warnings: Iterable[str]) -> None:
 def _choose_product(comparison: Comparison) -> str:
     shared = comparison.products
     every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
-    product = selection.choose_product(shared) if shared else ""
+    product = share.choose_product(shared) if shared else ""
     if len(every) > 1 and (others := [name for name in every if name not in shared]):
         markup.paragraph(f"Only in the totals, since not every scenario has them: {listed(others)}.", "aside")
     return product

@@ -11,8 +11,8 @@ from dashboard.state import stored, workspace
 from dashboard.state.stored import POLICY, Extras, FoundPolicy
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
+from dashboard.widgets.fields import OptionForm
 from dashboard.widgets.header import header, subtitle
-from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from transient import InputError, Scenario
 from transient.decisions.control import (

@@ -11,8 +11,8 @@ from dashboard.state import workspace
 from dashboard.tasks.models import FORMS, model_store
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
+from dashboard.widgets.fields import OptionForm
 from dashboard.widgets.header import header, subtitle
-from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import show_long_progress
 from transient import InputError, Model, Scenario
 from transient._util import duration, file_stem

@@ -16,8 +16,8 @@ from dashboard.tasks.background import BackgroundTask, page_tasks
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, show_progress
+from dashboard.widgets.fields import OptionForm
 from dashboard.widgets.header import header, subtitle
-from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import IncompleteForm, SearchPanel
 from dashboard.widgets.share import csv_button
 from transient import Forecast, InputError, Scenario, SteadyState

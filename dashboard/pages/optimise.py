@@ -14,8 +14,8 @@ from dashboard.state.stored import PLAN, Extras, FoundPlan
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import save_button
+from dashboard.widgets.fields import OptionForm
 from dashboard.widgets.header import header, subtitle
-from dashboard.widgets.option_form import OptionForm
 from dashboard.widgets.search_panel import SearchPanel, show_stored_chart
 from dashboard.widgets.tables import draft_table
 from transient import InputError, Scenario

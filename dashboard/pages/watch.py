@@ -9,7 +9,7 @@ import streamlit as st
 from dashboard.state import workspace
 from dashboard.tasks.background import BackgroundTask, page_tasks
 from dashboard.tasks.simulation import SimulationStatus, simulator
-from dashboard.widgets import markup, selection
+from dashboard.widgets import markup, share
 from dashboard.widgets.components import clock_data, mount, progress, save_button
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
@@ -30,7 +30,7 @@ MAX_LOGGED = 300_000  # rows, which the browser gets in one message
 
 def watch_page() -> None:
     work = workspace.current()
-    scenario, number = work.scenario, selection.watched_replication()
+    scenario, number = work.scenario, share.watched_replication()
     task = page_tasks().ask("watch", (scenario, work.seed, number), partial(_record, scenario, work.seed, number - 1))
     recording = task.wait(FIRST_WAIT)
     run = simulator().run_for(scenario, work.seed)
@@ -54,7 +54,7 @@ def watch_page() -> None:
         "refreshMs": None if status.finished else 1500,
     }
     data |= _frame_data(scenario, recording)
-    show_next = partial(st.session_state.update, {selection.REPLICATION_KEY: number + 1})
+    show_next = partial(st.session_state.update, {share.REPLICATION_KEY: number + 1})
     mount("player", "player", data, on_another_change=show_next, on_refresh_change=lambda: None)
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")

@@ -8,8 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks
-from dashboard.tasks.visitors import per_visitor
+from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_visitor
 from transient import Comparison, Model, Scenario
 from transient.decisions.compare import run_comparison
 from transient.methods import Attempt, RunOptions, run_timed

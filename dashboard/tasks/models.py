@@ -4,8 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import get_args
 
-from dashboard.tasks.background import BackgroundTask
-from dashboard.tasks.visitors import LONG_WAIT, per_visitor
+from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient import Model, Scenario
 from transient.methods import Progress
 from transient.methods.tfm import FitOptions, find_model

@@ -6,8 +6,7 @@ from threading import Event
 from typing import NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
-from dashboard.tasks.background import BackgroundTask
-from dashboard.tasks.visitors import LONG_WAIT, per_visitor
+from dashboard.tasks.background import LONG_WAIT, BackgroundTask, per_visitor
 from transient.methods import RunOptions
 
 Answer = TypeVar("Answer")

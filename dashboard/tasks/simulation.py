@@ -5,8 +5,7 @@ import time
 from collections import Counter
 from typing import NamedTuple
 
-from dashboard.tasks.background import BackgroundTask, busy_visitors
-from dashboard.tasks.visitors import per_visitor
+from dashboard.tasks.background import BackgroundTask, busy_visitors, per_visitor
 from transient import Forecast, Scenario
 from transient._util import Cancelled
 from transient.methods import DEFAULT_SEED, Attempt, Progress, run_timed

@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard.state import workspace
 from dashboard.state.stored import restore
 from dashboard.tasks.models import model_store
-from dashboard.widgets import browser_storage, markup, selection
+from dashboard.widgets import browser_storage, markup, share
 from dashboard.widgets.components import module_names, mount, save_button
 from transient import InputError, Scenario
 from transient._util import file_stem
@@ -50,7 +50,7 @@ def _read_greeting(greeting: dict[str, Any], first: bool) -> None:
     workspace.current().lesson = greeting["lesson"] or ""
     chosen = greeting.get("chosen", {})
     if greeting["link"] is None:
-        workspace.notify(selection.apply(workspace.current(), chosen), "warning")
+        workspace.notify(share.apply(workspace.current(), chosen), "warning")
         return
     try:
         view = read_link(greeting["link"])
@@ -94,7 +94,7 @@ def _open(view: View, chosen: dict[str, str]) -> None:
     work = workspace.current()
     st.session_state.pop("large_link", None)
     workspace.notify(work.open_view(view))
-    workspace.notify(selection.apply(work, chosen), "warning")
+    workspace.notify(share.apply(work, chosen), "warning")
 
 
 def _confirm_large_link(view: View, chosen: dict[str, str]) -> None:

@@ -15,7 +15,7 @@ from dashboard.state.stored import SearchResult
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.models import model_store
 from dashboard.tasks.searches import search_manager
-from dashboard.widgets import fields, markup, selection
+from dashboard.widgets import fields, markup, share
 from dashboard.widgets.components import mount
 from transient import InputError, Model
 from transient.io import View, link_suffix
@@ -78,7 +78,7 @@ def storing_work() -> Iterator[None]:
         if any(st.session_state.get(f"storage-{group}", {}).get("failed") for group in GROUPS):
             markup.notice("This browser's storage is full or blocked, so a reload would lose work. Save it to a file.")
     yield
-    address = selection.add_parameters(address, selection.parameters(work))
+    address = share.add_parameters(address, share.parameters(work))
     if st.session_state.page == "lessons":
         address = f"?lesson={quote(work.lesson)}" if work.lesson else ""
     with place:

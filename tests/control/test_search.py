@@ -26,7 +26,7 @@ from transient.decisions.control.simplify import control_of
 from transient.decisions.control.space import Decisions, PolicySpace, geometric_levels, lever_of, sensors_for
 from transient.decisions.control.surrogates import TrainingData
 from transient.methods.options import RunOptions
-from transient.results.experience import read
+from transient.results.best_policy import read
 from transient.scenario.control import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search could afford", "ignore:lbfgs failed")

@@ -7,12 +7,12 @@ import pytest
 
 from tests.control.plants import two_ways
 from tests.shops import CASES
-from transient.decisions.control import experience
+from transient.decisions.control import surrogates
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.control.simplify import control_of
 from transient.decisions.control.space import Decisions, PolicySpace, lever_of, sensors_for
 from transient.report.text import policy
-from transient.results.experience import read, write
+from transient.results.best_policy import read, write
 from transient.scenario.control import Source
 
 STORED = CASES / "experience-v1.json"
@@ -26,8 +26,8 @@ def test_it_is_read_whole(tmp_path):
 def test_it_is_still_known_for_its_plant():
     for instance, rate in zip(read(STORED), (1.4, 1.2), strict=True):
         scenario = two_ways(rate=rate, horizon=50)
-        assert instance.plant == experience.plant_of(scenario, ControlOptions().resolve(scenario))
-        assert instance.parameters == pytest.approx(experience.parameters_of(scenario))
+        assert instance.plant == surrogates.plant_of(scenario, ControlOptions().resolve(scenario))
+        assert instance.parameters == pytest.approx(surrogates.parameters_of(scenario))
 
 
 def test_its_trials_still_mean_the_same_policies():
@@ -35,9 +35,9 @@ def test_its_trials_still_mean_the_same_policies():
     decisions = Decisions(scenario, [lever_of(scenario, name) for name in ControlOptions().resolve(scenario).levers])
     space = PolicySpace(sensors_for(scenario, list(tops), tops), decisions, 4)
     first = read(STORED)[0]
-    data, _ = experience.marking_data(first, space)
+    data, _ = surrogates.marking_data(first, space)
     assert data.scores == pytest.approx([2.68055, 2.90985, math.inf], abs=1e-5)
     rules = policy.policy_sentences(
-        scenario.with_control(control_of(space, experience.candidate_of(first.trials[1], space)))
+        scenario.with_control(control_of(space, surrogates.candidate_of(first.trials[1], space)))
     )
     assert rules == ["Send jobs to B when A has 7 or more waiting and B is working."]

@@ -2,9 +2,9 @@ from base64 import b64encode
 
 import pytest
 
-from dashboard.pages.lessons.pictures import embed_pictures
+from dashboard.pages.lessons.page import embed_pictures
 from tests.shops import machine
-from transient.report.charts.plan import lesson_figure
+from transient.report.charts.forecast import lesson_figure
 
 CONTENT = b"\x89PNG\r\n\x1a\n"
 ADDRESS = f"data:image/png;base64,{b64encode(CONTENT).decode()}"

@@ -53,7 +53,7 @@ def new_options_page():
     import streamlit as st
 
     import transient
-    from dashboard.widgets.option_form import OptionForm
+    from dashboard.widgets.fields import OptionForm
     from transient._util.options import Option, Options, Range
 
     @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@ import pytest
 
 import transient
 from dashboard.pages.plan import shapes
-from dashboard.pages.plan.exact_values import read_block
+from dashboard.pages.plan.editor import read_block
 from dashboard.state import profiles
 from tests.shops import machine
 from transient.scenario.profiles import grid

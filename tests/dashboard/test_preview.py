@@ -3,7 +3,7 @@
 import pytest
 
 import transient
-from dashboard.pages.plan.preview import TrackRecord, candidates, rank
+from dashboard.pages.plan.results import TrackRecord, candidates, rank
 
 QUICK = {"tfm": 0.002, "markov": 0.02, "onbtm": 0.004}
 

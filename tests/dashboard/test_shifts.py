@@ -6,8 +6,7 @@ from itertools import permutations
 import pytest
 
 import transient
-from dashboard.pages.plan.editor import OpenProfile, Subject
-from dashboard.pages.plan.exact_values import read_block
+from dashboard.pages.plan.editor import OpenProfile, Subject, read_block
 from dashboard.state.edits import apply_edit
 from dashboard.state.shifts import set_downtime, set_shift, with_downtime, with_shift
 from dashboard.state.workspace import Workspace

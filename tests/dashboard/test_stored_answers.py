@@ -11,7 +11,7 @@ from dashboard.state import stored
 from dashboard.state.stored import Extras, FoundMachines
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
-from dashboard.widgets import arrival, header, selection
+from dashboard.widgets import arrival, header, share
 from dashboard.widgets.markup import with_tooltips
 from tests.control.plants import make_to_stock
 from tests.dashboard.test_every_page import APP, figures, text, waiting
@@ -187,7 +187,7 @@ def test_a_link_carries_the_chosen_products_and_the_replication():
     name = TWO.products[1].name
     sender = Tab("Plan", address=suffix(TWO))
     assert sender.address == suffix(TWO)
-    sender.app.session_state[selection.REPLICATION_KEY] = 3
+    sender.app.session_state[share.REPLICATION_KEY] = 3
     sender.set("Results for", name).set("Draw releases, demand or machines", sender.work.row_of(name))
     assert sender.address.endswith(f"&{suffix(TWO)[1:]}")  # which is all that earlier versions read
 
@@ -200,11 +200,11 @@ def test_a_link_carries_the_chosen_products_and_the_replication():
 
 
 def test_a_long_link_keeps_its_scenario_in_the_fragment():
-    assert selection.add_parameters("#s=v1.x.end", {"product": "A B"}) == "?product=A%20B#s=v1.x.end"
+    assert share.add_parameters("#s=v1.x.end", {"product": "A B"}) == "?product=A%20B#s=v1.x.end"
 
 
 def test_a_link_says_what_it_cannot_choose():
-    tab = Tab("Control", address=selection.add_parameters(suffix(TWO), {"product": "C", "replication": "-1"}))
+    tab = Tab("Control", address=share.add_parameters(suffix(TWO), {"product": "C", "replication": "-1"}))
     assert "which this scenario does not have" in text(tab.app)
     assert "must be a whole number from 1" in text(tab.app)
     assert (tab.work.scenario, tab.address) == (TWO, suffix(TWO))

@@ -8,10 +8,9 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from dashboard.state.workspace import Workspace
-from dashboard.tasks import visitors
-from dashboard.tasks.background import Tasks
+from dashboard.tasks import background
+from dashboard.tasks.background import LONG_WAIT, SHORT_WAIT, Held, Tasks, Visitor
 from dashboard.tasks.searches import SearchEnd, SearchManager
-from dashboard.tasks.visitors import LONG_WAIT, SHORT_WAIT, Held, Visitor
 from tests.shops import ROOT, exponential, machine
 from transient import InputError
 from transient._util.errors import Cancelled
@@ -45,21 +44,21 @@ def test_only_an_unbroken_absence_stops_work_and_each_kind_has_its_own_wait():
 
 
 def test_a_visitor_who_has_gone_is_stopped_and_then_freed(monkeypatch):
-    monkeypatch.setattr(visitors, "_VISITORS", {})
+    monkeypatch.setattr(background, "_VISITORS", {})
     app = AppTest.from_function(script).run(timeout=60)
     (held,) = app.session_state.visitor.held.values()
     held.holder.start("plan", "", until_stopped, 0)
     search, holder = held.holder.running("plan"), weakref.ref(held.holder)
     del held
     for now in (0, SHORT_WAIT, LONG_WAIT - 1):
-        visitors.check_all(lambda _: False, now)
+        background.check_all(lambda _: False, now)
     assert holder().running("plan") is search
-    visitors.check_all(lambda _: False, LONG_WAIT)
+    background.check_all(lambda _: False, LONG_WAIT)
     search.thread.join(60)
     assert (holder().running("plan"), holder().endings) == (None, {"plan": SearchEnd("")})
-    visitors.check_all(lambda _: False, 121)
+    background.check_all(lambda _: False, 121)
     gc.collect()
-    assert (holder(), visitors._VISITORS) == (None, {})
+    assert (holder(), background._VISITORS) == (None, {})
 
 
 def test_nothing_is_held_in_a_cache_that_a_disconnect_clears():

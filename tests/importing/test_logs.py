@@ -10,7 +10,7 @@ from scipy import stats
 
 import transient
 from tests.shops import constant, exponential, machine, product, shop, step, values
-from transient.io.logs.distributions import fit_times
+from transient.io.logs.routes import fit_times
 from transient.scenario import routing
 
 pytestmark = pytest.mark.filterwarnings("ignore::transient.ForecastWarning")

@@ -7,9 +7,8 @@ from numpy.testing import assert_allclose
 import transient
 from tests.shops import exponential, machine, mm1_distribution, product, rms_z, shop, step, values
 from transient.methods.simulation.compiled.engine import CompiledEngine
-from transient.methods.simulation.control_variates import control_periods
 from transient.methods.simulation.estimates import Means
-from transient.methods.simulation.tally import Tally
+from transient.methods.simulation.tally import Tally, control_periods
 
 SURGE = machine(exponential(1), rate=[[0, 0.5], [10, 1.4], [40, 0.2]], waiting=3, horizon=60, every=2)
 EXACT = mm1_distribution(SURGE, 100) @ np.arange(100)

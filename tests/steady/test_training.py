@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from tests.shops import ROOT, gamma, line
 from tools.training import cases, models, rebuild, traces
-from transient.methods.steady import features, slqna, times
+from transient.methods.steady import learned, slqna, times
 from transient.methods.steady.times import gamma_times
 
 JOBS = 400_000
@@ -36,8 +36,8 @@ def test_an_exponential_station_is_measured_as_theory_has_it(random):
     gaps, work = (traces.draw(gamma_times(1, 1), JOBS, random) for _ in range(2))
     served = traces.serve(gaps, 0.6 * work, 1, "fcfs", random)
     found = traces.measure_waits(served)
-    assert found[: features.WAIT_QUANTILES.start] == pytest.approx([1.5, 0.6, 1, 0], abs=0.04)
-    assert found[features.WAIT_QUANTILES] == pytest.approx(-np.log1p(-features.WAIT_LEVELS), rel=0.04)
+    assert found[: learned.WAIT_QUANTILES.start] == pytest.approx([1.5, 0.6, 1, 0], abs=0.04)
+    assert found[learned.WAIT_QUANTILES] == pytest.approx(-np.log1p(-learned.WAIT_LEVELS), rel=0.04)
     assert traces.measure_lengths(served)[:3] == pytest.approx([0.4, 0.24, 0.144], abs=0.0025)
     assert traces.measure_descriptors(traces.gaps_between(served.departures, JOBS)) == pytest.approx(
         times.POISSON, abs=0.12

@@ -11,9 +11,16 @@ from sklearn.neural_network import MLPRegressor
 
 from tools.training.cases import Columns
 from transient._util.arrays import Flags, Floats
-from transient.methods.steady import features, times
-from transient.methods.steady.features import ModelQuery, StationInputs
-from transient.methods.steady.learned import GaussianProcess, NeuralNetwork, distances, matern
+from transient.methods.steady import learned as features
+from transient.methods.steady import times
+from transient.methods.steady.learned import (
+    GaussianProcess,
+    ModelQuery,
+    NeuralNetwork,
+    StationInputs,
+    distances,
+    matern,
+)
 from transient.methods.steady.times import DISPERSION
 from transient.scenario.stations import DISCIPLINES
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined, kernel
-from transient.methods.steady import features, times
+from transient.methods.steady import learned, times
 from transient.methods.steady.times import TimeDistribution
 from transient.scenario.distributions import WIDEST_SCORE
 from transient.scenario.stations import DISCIPLINES
@@ -209,16 +209,16 @@ def measure_descriptors(gaps: Floats) -> Floats:
 def measure_waits(served: Served) -> Floats:
     counts = np.zeros(len(_WAIT_EDGES), np.int64)
     _count_waits(served.waits.view(np.int64), counts)
-    result = np.zeros(features.WAIT_OUTPUTS)
+    result = np.zeros(learned.WAIT_OUTPUTS)
     total, waited = len(served.waits), counts[1:].sum()
     mean, square, work = served.waits.mean(), served.waits @ served.waits / total, served.work.mean()
-    result[features.WAIT_MEAN], result[features.WAIT_CHANCE] = mean / work, waited / total
+    result[learned.WAIT_MEAN], result[learned.WAIT_CHANCE] = mean / work, waited / total
     if waited > 1:
-        result[features.WAIT_SCV] = square * result[features.WAIT_CHANCE] / mean**2 - 1
+        result[learned.WAIT_SCV] = square * result[learned.WAIT_CHANCE] / mean**2 - 1
         spreads = (square - mean**2) * max(served.work @ served.work / total - work**2, 1e-6 * work**2)
-        result[features.WAIT_CORRELATION] = (served.waits @ served.work / total - mean * work) / np.sqrt(spreads)
-        quantiles = np.interp(features.WAIT_LEVELS, np.append(0, np.cumsum(counts[1:])) / waited, _WAIT_EDGES)
-        result[features.WAIT_QUANTILES] = quantiles * result[features.WAIT_CHANCE] / mean
+        result[learned.WAIT_CORRELATION] = (served.waits @ served.work / total - mean * work) / np.sqrt(spreads)
+        quantiles = np.interp(learned.WAIT_LEVELS, np.append(0, np.cumsum(counts[1:])) / waited, _WAIT_EDGES)
+        result[learned.WAIT_QUANTILES] = quantiles * result[learned.WAIT_CHANCE] / mean
     return result
 
 
@@ -230,9 +230,9 @@ def _count_waits(bits: Integers, counts: Integers) -> None:
 
 def measure_lengths(served: Served) -> Floats:
     """Returns the share of its busy time that one machine in arrival order spends in each of the LENGTH_BINS."""
-    spent = np.zeros(features.LENGTH_BINS[-1] + 1)
+    spent = np.zeros(learned.LENGTH_BINS[-1] + 1)
     _time_lengths(served.arrivals, served.departures, spent)
-    return np.asarray(np.add.reduceat(spent, features.LENGTH_BINS) / spent[1:].sum())
+    return np.asarray(np.add.reduceat(spent, learned.LENGTH_BINS) / spent[1:].sum())
 
 
 @kernel

@@ -163,17 +163,17 @@ def find_policy(
     'cost'
     """
     from transient.decisions.control.run import search_policy  # scikit-learn is slow to import
-    from transient.results import experience
+    from transient.results import best_policy
 
     require_scenario(scenario, "find_policy")
     options = ControlOptions.from_arguments(locals())
-    past: dict[experience.Instance, None] = {}
+    past: dict[best_policy.Instance, None] = {}
     with as_option_error():
         for each in learn_from if isinstance(learn_from, list | tuple) else [learn_from]:
             if not isinstance(each, BestPolicy | str | os.PathLike):
                 kind = type(each).__name__
                 raise InputError(f"learn_from takes results of find_policy, or their files, not a {kind}.")
-            past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else experience.read(Path(each)))
+            past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else best_policy.read(Path(each)))
     with progress_bar(progress) as report:
         best = search_policy(scenario, options, RunOptions(seed=seed, workers=workers, report=report), list(past))
     warn_caller(best.warnings)

@@ -7,7 +7,7 @@ import typer
 
 from transient import examples
 from transient._util.version import __version__
-from transient.cli import decisions, forecasts, imports, steady
+from transient.cli import decisions, forecasts, imports
 from transient.cli.common import ScenarioArgument, open_scenario
 
 app = typer.Typer(
@@ -56,7 +56,7 @@ app.command()(imports.import_log)
 app.command()(imports.export_log)
 app.command()(decisions.compare)
 app.command()(decisions.optimize)
-app.command()(steady.steady)
+app.command()(decisions.steady)
 app.command()(decisions.control)
 app.command()(forecasts.share)
 app.command()(forecasts.report)

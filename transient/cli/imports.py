@@ -80,7 +80,7 @@ def import_log(
     timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a heading, a number or 'none'.
     Columns that are not named are detected.
     """
-    from transient.results.plan_ahead import plan_from_log_end, read_start
+    from transient.results.log_import import plan_from_log_end, read_start
 
     check_output(out, str(log), "YAML", "JSON", noun="log")
     check_output(report, str(log), "HTML", noun="log", flag="--report")

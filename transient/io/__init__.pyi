@@ -2,8 +2,7 @@ from .html import changes_list, comparison_report, comparison_table, forecast_re
 from .links import MAX_SEED, View, link_suffix, pack_document, read_link, unpack_document
 from .scenario_sets import MAX_SCENARIOS, NamedScenario, ScenarioSet, read_scenario_or_set, unused_name
 from .spreadsheets import apostrophe_warning, comparison_workbook, forecast_workbook, to_csv
-from .tables.notes import NeedsOptionError
-from .tables.sheet import NO_COLUMN
+from .tables.sheet import NO_COLUMN, NeedsOptionError
 
 __all__ = [
     "MAX_SCENARIOS",

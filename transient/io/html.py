@@ -15,8 +15,7 @@ from transient.report.charts import style
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.charts.palette import scenario_look
-from transient.report.charts.style import Spec
+from transient.report.charts.style import Spec, scenario_look
 from transient.report.text import forecast as forecast_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range

@@ -8,7 +8,7 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Flags, Floats
 from transient._util.diagnostics import Diagnostic
-from transient.scenario import default_step, limits
+from transient.scenario import limits
 from transient.scenario.capacity import MUCH_OVERTIME, check
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.schema import Scenario
@@ -61,9 +61,7 @@ def due_between_points(scenario: Scenario, products: Flags | None = None) -> Ite
     chosen = scenario.products if products is None else compress(scenario.products, products)
     step, horizon = scenario.report_step, scenario.horizon
     if names := [
-        each.name
-        for each in chosen
-        if not default_step.on_points(default_step.due_dates([each], horizon), step, horizon)
+        each.name for each in chosen if not limits.on_points(limits.due_dates([each], horizon), step, horizon)
     ]:
         yield Diagnostic.warning(
             "due-between-points",
@@ -77,7 +75,7 @@ def _step(scenario: Scenario) -> str:
 
 
 def _remedy(scenario: Scenario) -> str:
-    step, automatic = scenario.report_step, default_step.default_step([scenario])
+    step, automatic = scenario.report_step, limits.default_step([scenario])
     if automatic < step:
         return f"Use a shorter step, or leave it out to get {wording.duration(automatic, scenario.time_unit)}."
     if 2 * np.ceil(scenario.horizon / step) + 1 <= limits.most_points(scenario):

@@ -1,10 +1,9 @@
+from .best_policy import MAX_INSTANCES, Experience
 from .comparison import Outcome
-from .experience import MAX_INSTANCES, Experience
 from .forecast import Key
-from .log_import import IN_SAMPLE
+from .log_import import IN_SAMPLE, PlanAhead, default_start, plan_from_log_end
 from .measures import DEMAND_MET, MEASURES, mean_cycle_time, time_split
 from .model_records import ConservingStage, Form
-from .plan_ahead import PlanAhead, default_start, plan_from_log_end
 from .steady_state import HIGHEST_SERVICE_LEVEL
 
 __all__ = [

@@ -1,13 +1,22 @@
 """Limits on the size of a scenario. Each is far above real use, and keeps a typo from using up time or memory."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 
+import numpy as np
+
+from transient._util.arrays import Floats
 from transient._util.diagnostics import Location
-from transient._util.wording import SECONDS
+from transient._util.wording import DAY, SECONDS, WEEK
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, refuse
+from transient.scenario.products import Product
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
+
+# MERGED limits
+# (the main part)
 
 MAX_STEPS = 20_000  # of all routes together
 MAX_HORIZON = 1e12
@@ -93,3 +102,103 @@ def _profile_size_problems(scenario: Definition) -> Problems:
             total = f"{periods:,.0f} periods; the limit for so many stations and products is {most:,}"
             message = f"is cut by the profiles into {total}. Have them change together, or less often."
             yield invalid("too-many-periods", message, "horizon")
+
+
+# MERGED default_step
+# Chooses the time between reported points for a scenario that does not give one.
+
+_DEFAULT_POINTS = 200
+_POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
+# A forecast stays quick up to so many points, points times products, and points times stations.
+_QUICK_POINTS = 5000, 10_000, 200_000
+_DUE_DATE_FACTOR = 4  # so many times more points are allowed, if that puts every due date on a point
+_DIGITS = (1, 2, 2.5, 5)
+_CLOCK_SECONDS = (
+    *(count * SECONDS[unit] for unit in ("s", "min") for count in (1, 2, 5, 10, 15, 30)),
+    *(count * SECONDS["h"] for count in (1, 2, 3, 4, 6, 8, 12)),
+    DAY,
+    WEEK,
+)
+
+
+def shared_step(scenarios: Sequence[Definition]) -> float:
+    """Returns one step for all, up to the shortest horizon: the finest that any asks for and all limits allow."""
+    steps = [each.step for each in scenarios if each.step is not None]
+    if automatic := [each for each in scenarios if each.step is None]:
+        steps.append(default_step(automatic, min(each.horizon for each in scenarios)))
+    return _coarsen_to_limits(min(steps), scenarios, min(each.horizon for each in scenarios))
+
+
+def default_step(scenarios: Sequence[Definition], horizon: float | None = None) -> float:
+    """Returns a round value near a 200th of the horizon, or a finer one where that could miss lateness.
+
+    It does not depend on the releases, so that every plan for a factory has the same points.
+    """
+    horizon = horizon or scenarios[0].horizon
+    target = min(each.horizon for each in scenarios) / _DEFAULT_POINTS
+    usual = min(_round_values(target, 10 * target), key=lambda value: abs(math.log(value / target)))
+    usual = _coarsen_to_limits(usual, scenarios, horizon)
+    if not (products := [product for each in scenarios for product in each.products if product.demand]):
+        return usual
+    with_demand = (each for each in scenarios if any(product.demand for product in each.products))
+    needed = min(min(_needed_steps(each, horizon), default=usual) for each in with_demand)
+    due = due_dates(products, horizon)
+    if needed >= usual and on_points(due, usual, horizon):
+        return usual
+
+    quick = horizon / min(_quick_steps(each) for each in scenarios)
+    finest = max(quick / _DUE_DATE_FACTOR, horizon / max(min(map(most_points, scenarios)) - 1, 1))
+    on_the_clock = (seconds / SECONDS[scenarios[0].time_unit] for seconds in _CLOCK_SECONDS)
+    steps = sorted(
+        {usual} | {each for each in (*_round_values(finest, usual), *on_the_clock) if finest <= each < usual}
+    )
+    fitting = [each for each in steps if on_points(due, each, horizon)] or steps
+    if not (quick_ones := [each for each in fitting if each >= quick]):
+        return fitting[-1]
+    return max((each for each in quick_ones if each <= needed), default=quick_ones[0])
+
+
+def due_dates(products: Iterable[Product], horizon: float) -> Floats:
+    orders = (order for each in products if each.demand for order in each.demand.orders)
+    return np.array([time for time, count in orders if count and time <= horizon])
+
+
+def on_points(times: Floats, step: float, horizon: float) -> bool:
+    """Returns whether each of the times is a reported point."""
+    gaps = np.minimum(np.abs(times - np.round(times / step) * step), horizon - times)
+    return bool((gaps <= 1e-13 * horizon).all())
+
+
+def _quick_steps(scenario: Definition) -> float:
+    points, by_product, by_station = _QUICK_POINTS
+    return max(min(points, by_product // len(scenario.products), by_station // (len(scenario.stations) or 1)) - 1, 1)
+
+
+def _round_values(low: float, high: float) -> list[float]:
+    """Returns round numbers from the power of ten at or below `low` to the first at or above `high`."""
+    exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    return [float(f"{digits}e{exponent}") for exponent in exponents for digits in _DIGITS]
+
+
+def _coarsen_to_limits(step: float, scenarios: Sequence[Definition], horizon: float) -> float:
+    most = min(map(most_points, scenarios))
+    if horizon / step + 1 <= most:
+        return step
+    shortest = horizon / max(most - 1, 1)
+    return next(each for each in _round_values(shortest, 2 * shortest) if horizon / each + 1 <= max(most, 2))
+
+
+def _needed_steps(scenario: Definition, horizon: float) -> Iterator[float]:
+    """Yields steps that are short enough to show lateness, which changes with each order, demand rate and shift."""
+    profiles: list[Rate | MachineProfile] = [each.profile(scenario) for each in scenario.stations]
+    yield from ((end - start) / 2 for each in scenario.stations for start, end, _ in each.downtime if start < horizon)
+    for product in scenario.products:
+        if demand := product.demand:
+            profiles.append(demand.rate)
+            if counts := [count for time, count in demand.orders if count and time <= horizon]:
+                yield min(counts) * sum(step.time.mean for step in product.route) / _POINTS_PER_ORDER
+    for profile in profiles:
+        times = [time for time, _ in profile if time < horizon] if isinstance(profile, tuple) else []
+        if isinstance(profile, Repeating) and len(profile.pattern) > 1:
+            times = [*(time for time, _ in profile.pattern), profile.repeat_every]
+        yield from ((later - earlier) / 2 for earlier, later in pairwise(times))

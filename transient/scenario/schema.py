@@ -12,9 +12,9 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest, warn_caller
 from transient.scenario import limits, policy, times
 from transient.scenario.control import Control
-from transient.scenario.default_step import default_step
 from transient.scenario.definition import Definition, position_of
 from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
+from transient.scenario.limits import default_step
 from transient.scenario.products import NO_DEMAND
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import values_in

@@ -3,10 +3,9 @@
 import streamlit as st
 
 from dashboard.pages.imports import common
-from dashboard.pages.plan.editor import OpenProfile, Subject, show_editor
-from dashboard.pages.plan.exact_values import exact_values
-from dashboard.pages.plan.forms import downtime_form, repeat_form, shape_form
+from dashboard.pages.plan.editor import OpenProfile, Subject, exact_values, show_editor
 from dashboard.pages.plan.results import COLUMNS, show_results
+from dashboard.pages.plan.shapes import downtime_form, repeat_form, shape_form
 from dashboard.state import profiles, workspace
 from dashboard.state.drafts import DUE
 from dashboard.state.workspace import Workspace

@@ -18,7 +18,7 @@ from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions
 from transient.results.comparison import HIGHER, LOWER, Comparison, Estimate, Outcome, best_mark, comparison_warnings
 from transient.results.forecast import Curve, Forecast
 from transient.results.measures import Measure, shared_measures
-from transient.scenario.default_step import shared_step
+from transient.scenario.limits import shared_step
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import load
 

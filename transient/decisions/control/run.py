@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
-from transient.decisions.control import experience, simplify, space
+from transient.decisions.control import simplify, space, surrogates
 from transient.decisions.control.options import COST, DEFAULT_THROUGHPUT_SHARE, MAX_WATCHED, ControlOptions
 from transient.decisions.control.plant import Plant, PolicySample, Scorer, policy_of
 from transient.decisions.control.search import Explorer
@@ -28,8 +28,7 @@ from transient.methods.parallel import run_in_order
 from transient.methods.plan_warnings import overtime_warnings
 from transient.methods.simulation.estimates import overtime_share
 from transient.methods.simulation.tally import LatenessCheck
-from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, PolicyOutcome
-from transient.results.experience import Instance
+from transient.results.best_policy import CAP, FOUND, NONE, PRESENT, BestPolicy, Instance, PolicyOutcome
 from transient.scenario import timetable
 from transient.scenario.control import NO_CONTROL, TOTAL_WIP, Control, Source
 from transient.scenario.policy import manufactured_products
@@ -74,7 +73,7 @@ class _PolicySearch:
         self.finalist_runs = int(np.clip(self.evaluations / 300, 2, _FINALIST_RUNS))
         self.progress, self.activity, self.spent = SearchProgress(options), "Trying WIP caps", 0.0
         self.free_throughput: float | None = None  # the throughput with no control
-        plant, size = experience.plant_of(scenario, self.choices), len(experience.parameters_of(scenario))
+        plant, size = surrogates.plant_of(scenario, self.choices), len(surrogates.parameters_of(scenario))
         self.similar = [each for each in past if (each.plant, len(each.parameters)) == (plant, size)]
 
     def run_tasks(self, tasks: Iterable[Callable[[], _Result]], cost: Callable[[_Result], float]) -> list[_Result]:
@@ -180,7 +179,7 @@ class _PolicySearch:
             search_scores=np.array([trial.score for trial in guided]),
             random_scores=np.array([trial.score for trial in at_random]),
             source_sets_tried=len(explorer.searches),
-            learned=(*self.past, experience.instance_of(scenario, self.choices, guided)),
+            learned=(*self.past, surrogates.instance_of(scenario, self.choices, guided)),
             instances_used=len(self.similar),
         )
 

@@ -9,12 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.decisions.control.experience import marking_data, parameters_of, source_data
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.control.plant import Scorer
 from transient.decisions.control.space import Decisions, PolicySpace, ScoredPolicy, lever_of, sensors_for
-from transient.decisions.control.surrogates import TrainingData, rank_candidates
-from transient.results.experience import Instance
+from transient.decisions.control.surrogates import (
+    TrainingData,
+    marking_data,
+    parameters_of,
+    rank_candidates,
+    source_data,
+)
+from transient.results.best_policy import Instance
 from transient.scenario.control import Source
 
 _FIRST_CANDIDATES, _ROUND_CANDIDATES = 16, 12  # candidates that are simulated before the first fit, and after each

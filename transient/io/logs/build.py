@@ -23,11 +23,10 @@ from transient.io.logs.routes import add_waits, find_route, fit_steps
 from transient.io.logs.rows import Log, read_log
 from transient.io.logs.to_scenario import ENTRY, MAX_ORDERS, WAITING, Findings
 from transient.io.logs.visits import Visits, find_visits, infer_outcomes
-from transient.io.tables.notes import Notes
+from transient.io.tables.sheet import Notes
 from transient.methods import registry
 from transient.methods.options import Progress, RunOptions
-from transient.results.log_import import LogImport, NamedFit
-from transient.results.plan_ahead import LogEnd
+from transient.results.log_import import LogEnd, LogImport, NamedFit
 from transient.scenario.times import format_date
 
 _CHECK_VISITS = 1e7  # to simulate for the check

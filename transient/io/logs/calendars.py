@@ -23,7 +23,7 @@ from transient.io.logs.shifts import (
     flagged_runs,
 )
 from transient.io.logs.visits import Visits, rows_by_code
-from transient.io.tables.notes import Notes
+from transient.io.tables.sheet import Notes
 from transient.scenario.times import week_second
 
 _MIN_DAYS, _MAX_WEEKS = 4, 530  # of a log in which to look for shifts

@@ -18,10 +18,20 @@ from transient.io.logs.detection import ERROR_VALUE, MISSING, Detection, is_know
 from transient.io.logs.durations import is_duration
 from transient.io.logs.options import MAX_ROWS, PLACE_ROLES, ROLES, TIME_ROLES, LogImportOptions
 from transient.io.logs.xes import CHUNK, open_xes
-from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
-from transient.io.tables.numerals import is_number
 from transient.io.tables.reader import open_sheet
-from transient.io.tables.sheet import NO_COLUMN, Sheet, column_index, column_letters, fold, make_unique
+from transient.io.tables.sheet import (
+    NO_COLUMN,
+    NeedsOptionError,
+    Notes,
+    Sheet,
+    column_index,
+    column_letters,
+    fold,
+    is_number,
+    list_quoted,
+    make_unique,
+    quoted,
+)
 from transient.io.tables.timestamps import LocateRow, is_timestamp
 from transient.io.tables.vocabulary import is_total
 

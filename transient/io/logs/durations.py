@@ -10,8 +10,7 @@ from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS
 from transient.io.logs.options import DURATION_UNITS
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
-from transient.io.tables.numerals import find_decimal_mark, is_number, parse_number
+from transient.io.tables.sheet import NeedsOptionError, Notes, find_decimal_mark, is_number, parse_number, quoted
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
 

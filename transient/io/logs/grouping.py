@@ -13,8 +13,7 @@ from transient._util import wording
 from transient._util.arrays import Floats, Integers
 from transient.io.logs.columns import Columns
 from transient.io.logs.rows import Log
-from transient.io.tables.notes import list_quoted, quoted
-from transient.io.tables.sheet import make_unique
+from transient.io.tables.sheet import list_quoted, make_unique, quoted
 
 _MAX_PRODUCTS, _MAX_STATIONS, _MAX_KINDS = 20, 300, 1000
 _RARE_SHARE = 0.05  # of the cases: whatever has this share is not rare, however short the log

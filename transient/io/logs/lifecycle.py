@@ -9,7 +9,7 @@ import pandas as pd
 
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
-from transient.io.tables.notes import Notes, list_quoted
+from transient.io.tables.sheet import Notes, list_quoted
 from transient.io.tables.vocabulary import split_words, strip_accents
 
 # Events at the same moment are taken in this order, so that work ends before the next begins.

@@ -17,8 +17,7 @@ from transient.io.logs.detection import NO_NAME
 from transient.io.logs.options import PLACE_ROLES, ROLES, LogImportOptions
 from transient.io.logs.spans import Spans, estimate_starts, find_spans, has_place, warn_of_estimates
 from transient.io.logs.times import shift_to_zero
-from transient.io.tables.notes import Notes, quoted
-from transient.io.tables.sheet import fold
+from transient.io.tables.sheet import Notes, fold, quoted
 
 _MAX_DROPPED = 0.3  # beyond this share, the columns are more likely wrong than the rows
 _OUTLIER_SHARE = 0.02  # of the rows at either end of the log, at most

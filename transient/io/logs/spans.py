@@ -14,7 +14,7 @@ from transient.io.logs import durations, lifecycle
 from transient.io.logs.columns import Cells, Columns
 from transient.io.logs.options import DURATION_UNITS, PLACE_ROLES, LogImportOptions
 from transient.io.logs.times import TimeColumns, read_times
-from transient.io.tables.notes import Notes, quoted
+from transient.io.tables.sheet import Notes, quoted
 
 _ROUNDINGS = (3600, 900, 360, 300, 60, 36, 6, 3.6, 1, 0.6, 0.36, 0.1, 0.06, 0.01)  # of durations, in seconds
 _MAX_MOVED = 0.1  # of the median duration

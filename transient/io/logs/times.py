@@ -18,8 +18,7 @@ from transient.io.logs import durations
 from transient.io.logs.columns import Cells, Columns
 from transient.io.logs.options import TIME_ROLES, LogImportOptions
 from transient.io.tables import timestamps
-from transient.io.tables.notes import Notes, quoted
-from transient.io.tables.numerals import find_decimal_mark, is_number, parse_number
+from transient.io.tables.sheet import Notes, find_decimal_mark, is_number, parse_number, quoted
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import heading_unit
 

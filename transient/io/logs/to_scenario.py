@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from transient._util.arrays import Floats
-from transient.io.logs.distributions import round_significant
 from transient.io.logs.machines import Machines
-from transient.io.logs.routes import MIN_DELAY_SHARE, FittedStep, Route
+from transient.io.logs.routes import MIN_DELAY_SHARE, FittedStep, Route, round_significant
 from transient.io.tables.sheet import make_unique
 from transient.methods import registry
 from transient.methods.options import RunOptions

@@ -9,7 +9,7 @@ from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient.io.logs.grouping import Grouped
 from transient.io.logs.rows import Log
-from transient.io.tables.notes import Notes, list_quoted
+from transient.io.tables.sheet import Notes, list_quoted
 
 _SCRAPPED = ("scrap", "scrapped", "reject", "rejected", "ausschuss")
 _MIN_REQUEUED = 0.25  # of a station's repeats that other jobs must get ahead of, for them to be rework

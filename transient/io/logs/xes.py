@@ -11,9 +11,8 @@ from xml.parsers import expat
 
 from transient._util.errors import InputError
 from transient.io.logs.options import MAX_ROWS
-from transient.io.tables.notes import Notes, quoted
 from transient.io.tables.reader import find_encoding
-from transient.io.tables.sheet import Row, Sheet
+from transient.io.tables.sheet import Notes, Row, Sheet, quoted
 
 CHUNK = 1 << 16
 _MAX_DEPTH = 50

@@ -1,6 +1,14 @@
-from .hidden import HiddenCellsError, open_plan
 from .options import PlanImportOptions
-from .read import ImportedPlan, PlanTable, guess_products, import_table, read_headings, read_table
+from .read import (
+    HiddenCellsError,
+    ImportedPlan,
+    PlanTable,
+    guess_products,
+    import_table,
+    open_plan,
+    read_headings,
+    read_table,
+)
 from .template import plan_template
 
 __all__ = [

@@ -19,8 +19,7 @@ from transient.io.plans.layout import Grid, SheetCell
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
-from transient.io.tables.sheet import fold
+from transient.io.tables.sheet import NeedsOptionError, Notes, fold, quoted
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
 from transient.scenario.schema import Scenario

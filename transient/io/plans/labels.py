@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from transient.io.tables import dates
-from transient.io.tables.numerals import StoredNumber, is_number
+from transient.io.tables.sheet import StoredNumber, is_number
 from transient.io.tables.timestamps import TIME_OF_DAY, is_timestamp
 from transient.io.tables.vocabulary import PERIOD_UNITS, Words, has_word, heading_unit
 

@@ -9,9 +9,21 @@ from transient._util import wording
 from transient._util.errors import InputError
 from transient.io.plans.labels import PER_YEAR, are_dotted_pairs, is_year, parse_label
 from transient.io.tables.dates import is_weekday
-from transient.io.tables.notes import Notes, list_quoted, quoted
-from transient.io.tables.numerals import StoredNumber, is_number, parse_number
-from transient.io.tables.sheet import MergedCell, Row, Sheet, Uncalculated, column_letters, fold, make_unique
+from transient.io.tables.sheet import (
+    MergedCell,
+    Notes,
+    Row,
+    Sheet,
+    StoredNumber,
+    Uncalculated,
+    column_letters,
+    fold,
+    is_number,
+    list_quoted,
+    make_unique,
+    parse_number,
+    quoted,
+)
 from transient.io.tables.timestamps import is_timestamp
 from transient.io.tables.vocabulary import (
     Words,

@@ -1,30 +1,42 @@
 """Imports a plan table into a scenario: runs each step in turn, and says what the import changed."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from transient._util import wording
+from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError
 from transient._util.wording import SECONDS, UNIT_NAMES
-from transient.io.plans import hidden
 from transient.io.plans.labels import TimeLabel, is_date, parse_label
 from transient.io.plans.layout import Grid, SheetCell, find_table
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.records import add_unit_quantities, check_totals, find_records, read_values
-from transient.io.plans.roles import Roles, find_roles
+from transient.io.plans.roles import Matches, Roles, Series, find_roles, find_series, match_products, require_matched
 from transient.io.plans.schedules import Plans, Scheduler
-from transient.io.plans.series import Matches, Series, find_series, match_products, require_matched
 from transient.io.plans.timeline import read_timeline
-from transient.io.tables.notes import Notes, list_quoted, quoted
-from transient.io.tables.numerals import find_decimal_mark, parse_number
-from transient.io.tables.sheet import Sheet, fold
-from transient.io.tables.vocabulary import Words, has_word
+from transient.io.tables.reader import open_sheet
+from transient.io.tables.sheet import (
+    RECALCULATE,
+    Notes,
+    ReadOptions,
+    Sheet,
+    Uncalculated,
+    UncalculatedError,
+    column_letters,
+    find_decimal_mark,
+    fold,
+    list_quoted,
+    parse_number,
+    quoted,
+)
+from transient.io.tables.vocabulary import Words, has_word, is_statistic, is_total, mentions_time
 from transient.scenario import timetable
 from transient.scenario.limits import LONGEST_DATED
 from transient.scenario.repeating import values_in
@@ -32,6 +44,62 @@ from transient.scenario.schema import Scenario
 from transient.scenario.storage import validate_document
 from transient.scenario.times import format_date, week_second
 from transient.scenario.weekdays import with_first_start
+
+# MERGED hidden
+# Deals with what a plan's workbook does not show: its hidden cells, and its formulas with no result.
+
+_INCLUDE_HIDDEN = "--include-hidden reads them too."
+
+
+class HiddenCellsError(InputError):
+    """A refusal, with the hidden cells or uncalculated formulas that may have caused it."""
+
+    def __init__(self, refusal: InputError, more: str, hidden: bool) -> None:
+        super().__init__(f"{refusal} {more}{f' {_INCLUDE_HIDDEN}' * hidden}")
+        self.refusal, self.more, self.hidden = refusal, more, hidden
+
+
+def open_plan(content: bytes, source: str, options: PlanImportOptions) -> Sheet:
+    how = ReadOptions(options.include_hidden, options.include_hidden, _INCLUDE_HIDDEN, checks_formulas=True)
+    return open_sheet(content, source, files.MAX_FILE_BYTES, options.sheet, options.encoding, how)
+
+
+def require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[SheetCell]) -> None:
+    """Totals and other columns that the plan does not use may stay uncalculated."""
+    used = {roles.time, roles.year, roles.month, roles.product, roles.clock, roles.until}
+    for index, heading in enumerate(grid.headings):
+        # With its results, such a column might have been the one to use.
+        may_be_time = mentions_time(heading) and not options.time_column
+        rival = may_be_time or (has_word(heading, Words.COUNT) and not options.columns)
+        if rival and index not in roles.values and not is_total(heading) and not is_statistic(heading):
+            used.add(index)
+    for cell in (*values, *(cell for index in used if index is not None for cell in grid.column(index))):
+        if isinstance(cell.text, Uncalculated):
+            raise UncalculatedError(grid.source, cell.row, cell.column)
+
+
+@contextmanager
+def explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[None]:
+    """Adds to a refusal what the sheet does not show, since that may be the cause."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, UncalculatedError) or not sheet.names:
+            raise
+        causes = []
+        for row, texts in sheet.rows():
+            if columns := [column_letters(at) for at, text in enumerate(texts) if isinstance(text, Uncalculated)]:
+                causes.append(f"The formula in row {row}, column {columns[0]} has no stored result. {RECALCULATE}")
+                break
+        if hidden := bool(sheet.hidden and not options.include_hidden):
+            causes.append(f"The sheet also has {sheet.hidden}.")
+        if not causes:
+            raise
+        raise HiddenCellsError(error, " ".join(causes), hidden) from None
+
+
+# MERGED read
+# (the main part)
 
 _MIN_POINTS, _MAX_POINTS = 10, 2000  # reported points, outside which the step no longer suits the new horizon
 
@@ -77,16 +145,16 @@ def _product_names(scenario: Scenario) -> set[str]:
 
 
 def read_headings(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> list[str]:
-    with hidden.explaining_refusals(sheet, options):
+    with explaining_refusals(sheet, options):
         return find_table(sheet, _product_names(scenario)).headings
 
 
 def open_table(content: bytes, source: str, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
-    return read_table(hidden.open_plan(content, source, options), scenario, options)
+    return read_table(open_plan(content, source, options), scenario, options)
 
 
 def read_table(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
-    with hidden.explaining_refusals(sheet, options):
+    with explaining_refusals(sheet, options):
         grid = find_table(sheet, _product_names(scenario))
         roles = find_roles(grid, options, _product_names(scenario))
         grid, totals = find_records(grid, roles)
@@ -101,7 +169,7 @@ def guess_products(table: PlanTable, scenario: Scenario, options: PlanImportOpti
 
 
 def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> ImportedPlan:
-    with hidden.explaining_refusals(table.sheet, options):
+    with explaining_refusals(table.sheet, options):
         scheduler, orders = _read_contents(table, scenario, options)
         plans, end, size = scheduler.to_orders() if orders else scheduler.to_rates()
         line, notes = scheduler.line, scheduler.notes
@@ -119,7 +187,7 @@ def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOpti
     require_matched(matches, [each.name for each in scenario.products], grid.source, roles.product is not None)
     cells = {name: [grid.rows[at][column] for at in rows] for name, (column, rows) in places.items() if matches[name]}
     values = list(chain(*cells.values()))
-    hidden.require_calculated(grid, roles, options, values)
+    require_calculated(grid, roles, options, values)
     notes, mark_notes = Notes([*sheet.notes, *grid.notes]), Notes()
     mark = _find_decimal_mark(table, values, options, mark_notes)
     by_product: dict[str, list[Series]] = {}

@@ -11,9 +11,17 @@ from transient._util.errors import InputError
 from transient.io.plans.labels import is_year, parse_label
 from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.roles import Roles
-from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
-from transient.io.tables.numerals import is_number, parse_number
-from transient.io.tables.sheet import MergedCell, Uncalculated, fold
+from transient.io.tables.sheet import (
+    MergedCell,
+    NeedsOptionError,
+    Notes,
+    Uncalculated,
+    fold,
+    is_number,
+    list_quoted,
+    parse_number,
+    quoted,
+)
 from transient.io.tables.vocabulary import is_statistic, is_total
 from transient.scenario.fields import LARGEST
 

@@ -13,10 +13,9 @@ from transient._util.wording import DAY, SECONDS, UNIT_NAMES
 from transient.io.plans.dated import Timeline, usual_gap
 from transient.io.plans.layout import Grid
 from transient.io.plans.options import PACINGS, PlanImportOptions
-from transient.io.plans.roles import Roles
-from transient.io.plans.series import Series
+from transient.io.plans.roles import Roles, Series
 from transient.io.plans.timeline import SHORTEN_PERIOD
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
+from transient.io.tables.sheet import NeedsOptionError, Notes, quoted
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
 from transient.scenario import routing
 from transient.scenario.profiles import Points, drop_repeats

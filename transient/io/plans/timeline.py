@@ -30,8 +30,7 @@ from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.roles import Roles
 from transient.io.tables import timestamps
 from transient.io.tables.dates import MONTH_NAMES, format_day, full_year
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
-from transient.io.tables.numerals import parse_number
+from transient.io.tables.sheet import NeedsOptionError, Notes, parse_number, quoted
 from transient.io.tables.vocabulary import PERIOD_UNITS, Words, has_word, heading_unit
 from transient.scenario.schema import Scenario
 

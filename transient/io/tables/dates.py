@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from transient._util.errors import InputError
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
-from transient.io.tables.numerals import Locate
+from transient.io.tables.sheet import Locate, NeedsOptionError, Notes, quoted
 from transient.io.tables.vocabulary import strip_accents
 from transient.scenario.times import FIRST_YEAR, LAST_YEAR
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from transient._util.options import Option, Options
 from transient.io.tables.dates import ORDERS
-from transient.io.tables.numerals import MARKS
+from transient.io.tables.sheet import MARKS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,7 @@ from itertools import chain, islice
 
 from transient._util import files
 from transient._util.errors import InputError
-from transient.io.tables.notes import NeedsOptionError, Notes, quoted
-from transient.io.tables.sheet import ReadOptions, Row, Sheet
+from transient.io.tables.sheet import NeedsOptionError, Notes, ReadOptions, Row, Sheet, quoted
 
 _DELIMITERS = "\t;|,"  # the first wins a tie, since the last is also a decimal mark
 _SAMPLE_ROWS = 200

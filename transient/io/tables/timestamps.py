@@ -13,7 +13,7 @@ from transient._util.arrays import Flags, Floats
 from transient._util.errors import InputError
 from transient._util.wording import DAY
 from transient.io.tables import dates
-from transient.io.tables.notes import Notes, quoted
+from transient.io.tables.sheet import Notes, quoted
 
 EPOCH = datetime(1970, 1, 1)
 SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days

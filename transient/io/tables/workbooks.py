@@ -11,18 +11,21 @@ from itertools import islice
 
 from transient._util import wording
 from transient._util.errors import InputError, suggest
-from transient.io.tables.notes import NeedsOptionError, Notes, list_quoted, quoted
-from transient.io.tables.numerals import StoredNumber
 from transient.io.tables.sheet import (
     RECALCULATE,
     MergedCell,
+    NeedsOptionError,
+    Notes,
     ReadOptions,
     Row,
     Sheet,
+    StoredNumber,
     Uncalculated,
     UncalculatedError,
     column_letters,
     fold,
+    list_quoted,
+    quoted,
 )
 from transient.io.tables.workbook_formats import MAX_COLUMNS, Merge, SheetLayout, TooLarge, Worksheet, read_worksheets
 

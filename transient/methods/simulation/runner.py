@@ -15,7 +15,6 @@ from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, ch
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
 from transient.methods.simulation import deadlock, estimates
-from transient.methods.simulation.control_variates import ControlPeriods, control_periods
 from transient.methods.simulation.engines import (
     AfterWarmUp,
     Engine,
@@ -29,7 +28,7 @@ from transient.methods.simulation.engines import (
 )
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
-from transient.methods.simulation.tally import Tally
+from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
 from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.steady import features, learned, limits, sojourn_times
+from transient.methods.steady import learned, limits, sojourn_times
 from transient.methods.steady.assembly import assemble
 from transient.methods.steady.network import Node, QueueingNetwork
 from transient.methods.steady.shapes import Shape
@@ -23,27 +23,27 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
         node = network.nodes[at]
         if not (poisson and node.service.memoryless):
             limits.require_trained("neural", node, arrivals)
-        inputs = features.StationInputs(arrivals, node.service.descriptors, node.load, 1.0)
+        inputs = learned.StationInputs(arrivals, node.service.descriptors, node.load, 1.0)
         sojourns[at], lengths[node.station.name] = _queue(node, inputs, poisson)
         if not node.next_stations:
             return assemble(network, "neural", sojourns, shape, lengths)
         if not (poisson := poisson and node.service.memoryless):
             query, model = inputs.line_departures(), learned.network("first" if at == source.station else "later")
-            arrivals = features.decode_descriptors(query.estimate + model(query.inputs))
+            arrivals = learned.decode_descriptors(query.estimate + model(query.inputs))
         (at,) = node.next_stations
 
 
-def _queue(node: Node, inputs: features.StationInputs, poisson: bool) -> tuple[Sojourn, Floats]:
+def _queue(node: Node, inputs: learned.StationInputs, poisson: bool) -> tuple[Sojourn, Floats]:
     """Returns a station's sojourn time, and its distribution of queue lengths."""
     query = inputs.line_waits()
-    corrections, roots = np.split(learned.network("queue")(query.inputs), [features.WAIT_OUTPUTS])
-    waits = features.decode_waits(query.estimate + corrections)
+    corrections, roots = np.split(learned.network("queue")(query.inputs), [learned.WAIT_OUTPUTS])
+    waits = learned.decode_waits(query.estimate + corrections)
     wait = sojourn_times.exact_wait(node) if poisson else sojourn_times.learned_wait(waits, node.service.mean)
     while_busy = 1 + wait.mean / node.service.mean
     if poisson and node.service.memoryless:
         busy = _geometric(while_busy)
     else:
-        busy = _with_mean(_from_bins(features.geometric_roots(while_busy) + roots), while_busy)
+        busy = _with_mean(_from_bins(learned.geometric_roots(while_busy) + roots), while_busy)
     return Sojourn(node.service, wait), np.append(1 - node.load, node.load * busy)
 
 
@@ -56,7 +56,7 @@ def _from_bins(roots: Floats) -> Floats:
     """Returns the probabilities of 1, 2, ... jobs. The tail falls geometrically within each bin, and past the last."""
     shares = np.maximum(roots[:-1], 0) ** 2
     shares = np.maximum(shares[: max(int(np.argmax(np.append(shares, 0) < _MIN_BIN_SHARE)), 2)], 1e-12)
-    edges = features.LENGTH_BINS[: len(shares) + 1]
+    edges = learned.LENGTH_BINS[: len(shares) + 1]
     densities, widths = shares / np.diff(edges), np.diff(edges)
     decay = max(np.log(densities[-2] / densities[-1]) / widths[-2:].mean(), 3 / edges[-1])
     tail = shares[-1] / np.expm1(decay * widths[-1])

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.methods.steady import features, learned, limits, sojourn_times, times
+from transient.methods.steady import learned, limits, sojourn_times, times
 from transient.methods.steady.assembly import assemble
-from transient.methods.steady.features import ModelQuery
+from transient.methods.steady.learned import ModelQuery
 from transient.methods.steady.network import Node, QueueingNetwork, keeps_poisson
 from transient.methods.steady.shapes import Shape
 from transient.methods.steady.sojourn_times import Sojourn
@@ -35,7 +35,7 @@ class _Stream(NamedTuple):
 def _predict(block: str, query: ModelQuery) -> Floats:
     """Returns the descriptors of a block's output stream: the formula's estimate plus the learned correction."""
     correction = learned.process(block)(query.inputs)
-    return features.decode_descriptors(query.estimate + np.pad(correction, (0, len(query.estimate) - len(correction))))
+    return learned.decode_descriptors(query.estimate + np.pad(correction, (0, len(query.estimate) - len(correction))))
 
 
 def _merge(one: _Stream, other: _Stream) -> _Stream:
@@ -43,13 +43,13 @@ def _merge(one: _Stream, other: _Stream) -> _Stream:
     rate = one.rate + other.rate
     if major.is_poisson and minor.is_poisson:
         return _Stream(rate, POISSON)
-    return _Stream(rate, _predict("merge", features.merge(major.descriptors, minor.descriptors, minor.rate / rate)))
+    return _Stream(rate, _predict("merge", learned.merge(major.descriptors, minor.descriptors, minor.rate / rate)))
 
 
 def _split(stream: _Stream, share: float, autocorrelation: float) -> _Stream:
     if math.isclose(share, 1) or (stream.is_poisson and not autocorrelation):
         return stream._replace(rate=share * stream.rate)
-    return _Stream(share * stream.rate, _predict("split", features.split(stream.descriptors, share, autocorrelation)))
+    return _Stream(share * stream.rate, _predict("split", learned.split(stream.descriptors, share, autocorrelation)))
 
 
 def _split_by_product(stream: _Stream, share: float, gain: float) -> _Stream:
@@ -128,7 +128,7 @@ def _station(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     if size == 1:
         return _machines(node, arriving)
     limits.require_trained_arrivals("slqna", node, arriving.descriptors)
-    batches = _Stream(arriving.rate / size, _predict("batch", features.batch(arriving.descriptors, size)))
+    batches = _Stream(arriving.rate / size, _predict("batch", learned.batch(arriving.descriptors, size)))
     sojourn, leaving = _machines(node, batches)
     dispersion = float(times.dispersion(arriving.descriptors, max(size / 2, 1)))
     sojourn = replace(sojourn, batching=sojourn_times.batch_wait(arriving.rate, dispersion, size))
@@ -142,25 +142,25 @@ def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
         if unchanged or service.scv == 0:
             return Sojourn(service), arriving
         busy = min(arriving.rate * service.mean, limits.MAX_HELD)
-        query = features.delay(arriving.descriptors, service.descriptors, busy)
+        query = learned.delay(arriving.descriptors, service.descriptors, busy)
         return Sojourn(service), _Stream(arriving.rate, _predict("delay", query))
     exact = arriving.is_poisson and sojourn_times.has_exact_mean(node)
     if not exact or (node.next_stations and not unchanged):
         limits.require_trained("slqna", node, arriving.descriptors)
-    inputs = features.StationInputs(
+    inputs = learned.StationInputs(
         arriving.descriptors, service.descriptors, node.load, node.machines, node.size_factor
     )
-    block = features.station_block(node.discipline, node.machines)
+    block = learned.station_block(node.discipline, node.machines)
     if exact and node.discipline == "fcfs":
         sojourn = Sojourn(service, sojourn_times.exact_wait(node))
     else:
         query = inputs.waits()
         corrections = [learned.process(name)(query.inputs) for name in (f"{block}-wait", f"{node.discipline}-shape")]
-        waits = features.decode_waits(query.estimate + np.concatenate(corrections))
+        waits = learned.decode_waits(query.estimate + np.concatenate(corrections))
         if exact:
-            waits[features.WAIT_MEAN] = sojourn_times.poisson_mean(node)
+            waits[learned.WAIT_MEAN] = sojourn_times.poisson_mean(node)
         correlated = node.station.knows_times_ahead or service.memory
-        correlation = float(np.clip(waits[features.WAIT_CORRELATION], -0.9, 0.9)) if correlated else 0.0
+        correlation = float(np.clip(waits[learned.WAIT_CORRELATION], -0.9, 0.9)) if correlated else 0.0
         sojourn = Sojourn(service, sojourn_times.learned_wait(waits, service.mean), correlation)
     if unchanged or not node.next_stations:
         return sojourn, arriving

@@ -14,8 +14,8 @@ from scipy.special import log_ndtr, ndtr
 
 from transient._util.arrays import Floats
 from transient.methods.analytic.erlang import erlang_c
-from transient.methods.steady import features, formulas, times
-from transient.methods.steady.features import EXPONENTIAL_QUANTILES
+from transient.methods.steady import formulas, learned, times
+from transient.methods.steady.learned import EXPONENTIAL_QUANTILES
 from transient.methods.steady.network import Node
 from transient.methods.steady.times import TimeDistribution
 from transient.results.steady_state import Cdf
@@ -93,13 +93,13 @@ def gamma_wait(mean: float, chance: float, scv: float) -> Wait:
 
 def learned_wait(waits: Floats, service_mean: float) -> Wait:
     """Past the last learned quantile the tail is exponential, with the slope that gives the right mean."""
-    knots, quantiles = np.append(0, EXPONENTIAL_QUANTILES), np.append(0, waits[features.WAIT_QUANTILES])
-    chance = max(waits[features.WAIT_CHANCE], _NEGLIGIBLE)
+    knots, quantiles = np.append(0, EXPONENTIAL_QUANTILES), np.append(0, waits[learned.WAIT_QUANTILES])
+    chance = max(waits[learned.WAIT_CHANCE], _NEGLIGIBLE)
     hazards = _hazards_of_waiting(chance)
     body, beyond = np.interp(hazards, knots, quantiles), np.maximum(hazards - knots[-1], 0)
     slope = (quantiles[-1] - quantiles[-2]) / (knots[-1] - knots[-2])
     tail = np.clip((chance - body @ WEIGHTS) / (beyond @ WEIGHTS), 0.8 * slope, 8 * slope)
-    return _wait(waits[features.WAIT_MEAN] * service_mean, chance, waits[features.WAIT_SCV], body + tail * beyond)
+    return _wait(waits[learned.WAIT_MEAN] * service_mean, chance, waits[learned.WAIT_SCV], body + tail * beyond)
 
 
 def waiting_scv(node: Node) -> float:

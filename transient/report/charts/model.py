@@ -7,8 +7,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
-from transient.report.charts.palette import METHOD_LOOKS
-from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, escape, json_numbers, line
+from transient.report.charts.style import BLUE, GREY, METHOD_LOOKS, ORANGE, Spec, colour, escape, json_numbers, line
 from transient.report.text.model import describe_error
 from transient.results.model import Model
 from transient.results.model_records import Residuals, ValidationRun

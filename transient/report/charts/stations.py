@@ -3,9 +3,8 @@
 import numpy as np
 
 from transient.report.charts import style
-from transient.report.charts.palette import PURPLE
 from transient.report.charts.panels import Panel, stack
-from transient.report.charts.style import BLUE, GREY, ORANGE, RED, Spec, colour, escape, json_numbers
+from transient.report.charts.style import BLUE, GREY, ORANGE, PURPLE, RED, Spec, colour, escape, json_numbers
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.measures import time_split
 from transient.scenario.capacity import Capacity

@@ -8,9 +8,8 @@ from transient._util import wording
 from transient._util.wording import UNIT_NAMES
 from transient.methods.steady.registry import LoadPoint
 from transient.report.charts import style
-from transient.report.charts.palette import METHOD_LOOKS, method_line
 from transient.report.charts.panels import Panel, stack
-from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, colour
+from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, METHOD_LOOKS, ORANGE, Spec, colour, method_line
 from transient.report.text.steady_state import format_level, quoted_time_name
 from transient.results.forecast import Forecast, Key
 from transient.results.steady_state import SteadyState

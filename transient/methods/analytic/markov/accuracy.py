@@ -16,7 +16,7 @@ from transient._util.arrays import Floats, Records
 from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
-from transient.methods.analytic.markov.blocking import blocks_arrivals
+from transient.methods.analytic.markov.queueing import blocks_arrivals
 from transient.methods.analytic.markov.state import (
     CHANGING_FEATURES,
     FEATURES,

@@ -10,7 +10,7 @@ import math
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.analytic.markov import calibration
-from transient.methods.analytic.markov.blocking import blocks_arrivals, full_level, share_arriving
+from transient.methods.analytic.markov.queueing import blocks_arrivals, full_level, share_arriving
 from transient.methods.analytic.markov.state import MAX_LAYERS, Scratch, unblocked_share, usable_places
 
 NEGLIGIBLE = 1e-8  # a level at the edge of the window is dropped if its probability is below this

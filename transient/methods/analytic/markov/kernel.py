@@ -5,15 +5,16 @@ import math
 from transient._util.arrays import Floats, Record
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic.markov.accuracy import accumulate_features
-from transient.methods.analytic.markov.blocking import (
+from transient.methods.analytic.markov.chain import advance_chain, at_level, clearance, set_moments
+from transient.methods.analytic.markov.queue_order import join_queue, set_sojourn_times, start_jobs
+from transient.methods.analytic.markov.queueing import (
     block_machines,
     count_blocked_upstream,
     full_level,
+    hold_order,
     set_link_flows,
+    set_queueing_factor,
 )
-from transient.methods.analytic.markov.chain import advance_chain, at_level, clearance, set_moments
-from transient.methods.analytic.markov.queue_order import join_queue, set_sojourn_times, start_jobs
-from transient.methods.analytic.markov.queueing import hold_order, set_queueing_factor
 from transient.methods.analytic.markov.routes import move_jobs, predict_flows
 from transient.methods.analytic.markov.state import SERVICE, ChainState, Scratch, average_mix, breakdown_scv, capacity
 from transient.methods.analytic.markov.variability import propagate_streams, set_effective_scvs
