@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, overload_attribute
+from numba.extending import intrinsic, overload_attribute, typeof_impl
 from scipy.optimize import approx_fprime, least_squares
 
 from tools.calibrate_markov import simulated_wip
@@ -45,7 +45,8 @@ MAX_STEPS = 12
 class _Constants:
     """Stands in for the calibration module in compiled code."""
 
-    _numba_type_ = numba.types.Opaque("constants")
+
+typeof_impl.register(_Constants)(lambda value, context: numba.types.Opaque("constants"))
 
 
 def make_adjustable() -> Floats:
