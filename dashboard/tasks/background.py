@@ -132,7 +132,7 @@ class BackgroundTask(Generic[Result]):
 
     def _run(self, work: Callable[["BackgroundTask[Result]"], Result]) -> None:
         try:
-            self.error = self.catch(lambda: setattr(self, "answer", work(self)))
+            self.error = self.catch(lambda: setattr(self, "result", work(self)))
         finally:
             self.partial_result = None  # to free its memory, so read it before the result and the error
             _RUNNING.discard(self)
