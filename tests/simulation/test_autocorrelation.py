@@ -51,7 +51,7 @@ def test_the_first_job_takes_a_branch_at_its_usual_chance(simulate):
         (lambda: line(constant(1), cv=0, autocorrelation=0.3), "releases.autocorrelation.*never vary"),
         (lambda: line(exponential(1) | {"autocorrelation": -0.8}), "Choose from -0.62 to 0.94"),
         (lambda: line(gamma(1, 1, autocorrelation=40)), "from -0.99 to 0.99"),
-        (lambda: line((constant(1), {"next_autocorrelation": 0.5})), "needs a choice of ways"),
+        (lambda: line((constant(1), {"next_autocorrelation": 0.5})), "needs a choice of branches"),
         (lambda: line((constant(1), {"next": {"scrap": 0.2}, "next_autocorrelation": -0.3})), "below -0.25"),
         (lambda: machine(1, horizon=9, setup=gamma(1, 1, autocorrelation=0.2)), "setup.autocorrelation.*only"),
     ],

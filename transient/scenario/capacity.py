@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -145,16 +145,16 @@ class Capacity:
 
     def max_rate_of(self, product: int, averaged: bool = True) -> Floats:
         """[period]: the largest rate of this product that its stations can take on top of the rest of the plan."""
-        offer = self.workload
-        rates, jobs, arrivals = offer.rates.copy(), offer.jobs.copy(), offer.arrivals.copy()
-        jobs[product] -= offer.rates[product]
+        workload = self.workload
+        rates, jobs, arrivals = workload.rates.copy(), workload.jobs.copy(), workload.arrivals.copy()
+        jobs[product] -= workload.rates[product]
         rates[product] = arrivals[product] = 0
-        rest = offer._replace(rates=rates, jobs=jobs, arrivals=arrivals)
-        spare = offer.machines - rest.work()
+        rest = workload._replace(rates=rates, jobs=jobs, arrivals=arrivals)
+        spare = workload.machines - rest.work()
         spare = np.maximum(self.by_repeat(spare) if averaged else spare, 0)
-        visited = offer.visits[product] > 0
-        room = _divide(spare, offer.unit_work[product, :, None])
-        for station in np.flatnonzero(visited & (offer.setup > 0)).tolist():
+        visited = workload.visits[product] > 0
+        room = _divide(spare, workload.unit_work[product, :, None])
+        for station in np.flatnonzero(visited & (workload.setup > 0)).tolist():
             room[station] = _room_with_setups(rest, product, station, spare[station])
         return np.asarray(room[visited].min(axis=0))
 
@@ -203,18 +203,16 @@ class Capacity:
         import pandas as pd
 
         stations, periods = self.load.shape
-        table = pd.DataFrame(
-            {
-                "station": np.repeat([station.name for station in self.scenario.stations], periods),
-                "start": np.tile(self.edges[:-1], stations),
-                "end": np.tile(self.edges[1:], stations),
-                "load": self.load.ravel(),
-                "machines": self.workload.machines.ravel(),
-            }
-        )
-        if self.scenario.start is None:
-            return table
-        return table.assign(**{f"{edge}_date": dates_at(self.scenario, table[edge]) for edge in ("start", "end")})
+        columns: dict[str, Any] = {
+            "station": np.repeat([station.name for station in self.scenario.stations], periods),
+            "start": np.tile(self.edges[:-1], stations),
+            "end": np.tile(self.edges[1:], stations),
+            "load": self.load.ravel(),
+            "machines": self.workload.machines.ravel(),
+        }
+        if self.scenario.start is not None:
+            columns |= {f"{edge}_date": dates_at(self.scenario, columns[edge]) for edge in ("start", "end")}
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         over = wording.spans([each[:2] for each in self.overloads], self.scenario) or "never"

@@ -1,7 +1,4 @@
-"""The schema of a control policy: what it watches, its conditions and its decisions.
-
-docs/reference/policy.md is its reference.
-"""
+"""The schema of a control policy: its sources, conditions and decisions. See docs/reference/policy.md."""
 
 import math
 import re
@@ -14,8 +11,7 @@ from transient._util.errors import suggest
 from transient.scenario.fields import FROZEN, Count, FrozenMapping, Name, Part, Text, Whole
 
 STATION_KINDS = ("queue", "jobs", "state")
-PRODUCT_KINDS = ("wip", "stock", "position")
-KINDS = (*STATION_KINDS, *PRODUCT_KINDS)
+KINDS = (*STATION_KINDS, "wip", "stock", "position")  # the last three are of a product
 STATES = ("working", "idle", "blocked", "down", "off")  # a state is read as its index here
 LOWEST = "lowest"
 RELEASES, STARTS, DISPATCH = HOLDS = ("releases", "starts", "dispatch")
@@ -26,7 +22,7 @@ _NUMBER = r"(-?[0-9]{1,9})"
 class Source(NamedTuple):
     """Something that a policy watches, such as 'Weld queue', or holds, such as 'Weld starts'.
 
-    One without a name, such as 'wip', is of the whole factory.
+    One without a name, such as 'wip', refers to the whole factory.
     """
 
     name: str
@@ -163,12 +159,13 @@ class Marking(Part):
     send_to: Annotated[tuple[Name, ...], BeforeValidator(_as_list)] = ()
 
 
+_Thresholds = Annotated[Mapping[SourceText, Level], _require_pairs("{Weld queue: 4}"), *FROZEN]
 _ByProduct = Annotated[Mapping[Name, Count], *FROZEN]
 _LEVELS: dict[bool, TypeAdapter[Any]] = {True: TypeAdapter(_ByProduct), False: TypeAdapter(Count | None)}
 
 
 def _check_base_stock(given: Any) -> Any:
-    """A plain union would report a mistake once for each of its members."""
+    """Chooses the form first, because a plain union would report a mistake once for each of its members."""
     return None if given == {} else _LEVELS[isinstance(given, Mapping)].validate_python(given)
 
 
@@ -179,9 +176,7 @@ class Control(Part):
         BeforeValidator(_check_base_stock),
         PlainSerializer(lambda given: dict(given) if isinstance(given, Mapping) else given),
     ] = None
-    thresholds: Annotated[Mapping[SourceText, Level], _require_pairs("{Weld queue: 4}"), *FROZEN] = FrozenMapping[
-        str, int
-    ]({})
+    thresholds: _Thresholds = FrozenMapping[str, int]({})
     shortest_queue: bool = False
     sources: Annotated[tuple[SourceText, ...], BeforeValidator(_as_list), Field(max_length=MAX_SOURCES)] = ()
     markings: Annotated[tuple[Marking, ...], BeforeValidator(_as_list), Field(max_length=MAX_MARKINGS)] = ()

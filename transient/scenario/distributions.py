@@ -6,49 +6,22 @@ is mapped through the quantiles of the times, so that each time keeps its own di
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, lru_cache
 from numbers import Real
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    Field,
-    SerializationInfo,
-    SerializerFunctionWrapHandler,
-    ValidationInfo,
-    field_validator,
-    model_serializer,
-    model_validator,
-)
+import pydantic
 
 from transient._util.arrays import Floats
-from transient.scenario.fields import (
-    AnyCase,
-    Autocorrelation,
-    Label,
-    NotNegative,
-    Part,
-    Positive,
-    Problems,
-    invalid,
-    refuse,
-    refuse_any,
-)
+from transient.scenario import fields
+from transient.scenario.fields import AnyCase, Autocorrelation, Label, NotNegative, Part, Positive, invalid, refuse
 
-Family = Literal[
-    "constant",
-    "exponential",
-    "gamma",
-    "lognormal",
-    "uniform",
-    "triangular",
-    "weibull",
-    "hyperexponential",
-    "empirical",
-    "trace",
+_Parametric = Literal[
+    "constant", "exponential", "gamma", "lognormal", "uniform", "triangular", "weibull", "hyperexponential"
 ]
+Family = Literal[_Parametric, "empirical", "trace"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
 OBSERVED = ("empirical", "trace")  # given by their values, which are drawn at random or replayed in order
 ESTIMATES = ("min", "mode", "max")  # of a triangular time
@@ -94,8 +67,8 @@ class Distribution(Part):
     dist: Annotated[Family, AnyCase, Label("Distribution", _FAMILY_HELP, width=2.1)]
     values: Annotated[
         tuple[NotNegative, ...],
-        BeforeValidator(_as_list),
-        Field(max_length=MAX_VALUES),
+        pydantic.BeforeValidator(_as_list),
+        pydantic.Field(max_length=MAX_VALUES),
         Label("Values", _VALUES_HELP, width=1.4),
     ] = ()
     min: Annotated[NotNegative | None, Label("Shortest", _ESTIMATE_HELP, width=1.1)] = None
@@ -107,7 +80,7 @@ class Distribution(Part):
         Autocorrelation, Label("Processing times", AUTOCORRELATION_HELP.format("time"), "0", width=1.5, group="")
     ] = None
 
-    @model_validator(mode="before")
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _with_implied_mean(cls, given: Any) -> Any:
         if isinstance(given, str | Real):
@@ -122,25 +95,25 @@ class Distribution(Part):
             mean = math.nan
         return {**given, "mean": mean if 0 < mean < math.inf else 1}  # bad values are refused as such, further on
 
-    @model_serializer(mode="wrap")
-    def _without_implied_mean(self, fields_of: SerializerFunctionWrapHandler, options: SerializationInfo) -> Any:
+    @pydantic.model_serializer(mode="wrap")
+    def _without_implied_mean(self, dump: Callable[[Self], Any], options: pydantic.SerializationInfo) -> Any:
         """A mean in the saved file would rescale the values when someone edits them there."""
-        fields = fields_of(self)
+        dumped = dump(self)
         if self.dist == "triangular" or (options.exclude_defaults and self.implies_mean):
-            fields.pop("mean", None)
-        return fields
+            dumped.pop("mean", None)
+        return dumped
 
     @property
     def implies_mean(self) -> bool:
         return bool(self.values) and self.mean == _mean_of(self.values)
 
-    @field_validator("cv")
+    @pydantic.field_validator("cv")
     @classmethod
-    def _implied_is_none(cls, cv: float | None, so_far: ValidationInfo) -> float | None:
+    def _implied_is_none(cls, cv: float | None, so_far: pydantic.ValidationInfo) -> float | None:
         """Drops a cv that the family implies, so that scenarios are equal with it and without it."""
         return None if cv == FIXED_CV.get(so_far.data.get("dist", "")) else cv
 
-    @model_validator(mode="after")
+    @pydantic.model_validator(mode="after")
     def _check_fields_suit_family(self) -> Self:
         if self.dist in OBSERVED and not any(self.values):
             message = "needs the observed times, at least one of them above 0, such as [4, 4.5, 12]."
@@ -148,7 +121,7 @@ class Distribution(Part):
         if self.dist not in OBSERVED and self.values:
             message = f"are for empirical times, not {self.dist} ones. Remove them, or choose empirical."
             refuse(invalid("not-for-family", message, "values"))
-        refuse_any(self._estimate_problems())
+        fields.refuse_any(self._estimate_problems())
         if self.dist == "trace" and self.autocorrelation:
             message = "follows from the order of a trace's values. Leave it out."
             refuse(invalid("not-for-family", message, "autocorrelation"))
@@ -158,7 +131,7 @@ class Distribution(Part):
             require_possible_autocorrelation(self, self.autocorrelation, "times")
         return self
 
-    def _estimate_problems(self) -> Problems:
+    def _estimate_problems(self) -> fields.Problems:
         given = {name: getattr(self, name) for name in ESTIMATES}
         if self.dist != "triangular":
             message = f"is for triangular times, not {self.dist} ones. Remove it, or choose triangular."
@@ -222,10 +195,9 @@ def require_possible_autocorrelation(given: Distribution, autocorrelation: float
         refuse(invalid("impossible-autocorrelation", message, "autocorrelation"))
     lowest, highest = (math.trunc(100 * end) / 100 for end in autocorrelation_range(quantile_table(given)))
     if not lowest <= autocorrelation <= highest:
-        cause = f"is {autocorrelation:g}, which {noun} of this shape cannot have."
-        refuse(
-            invalid("impossible-autocorrelation", f"{cause} Choose from {lowest:g} to {highest:g}.", "autocorrelation")
-        )
+        remedy = f"Choose from {lowest:g} to {highest:g}."
+        message = f"is {autocorrelation:g}, which {noun} of this shape cannot have. {remedy}"
+        refuse(invalid("impossible-autocorrelation", message, "autocorrelation"))
 
 
 def _cv_problem(family: str, cv: float | None) -> str | None:
@@ -285,8 +257,8 @@ def family_quantiles(family: str, parameters: tuple[float, ...], count: int) -> 
         case "gamma", (shape, scale):
             lower, upper = special.gammaincinv(shape, below[z < 0]), special.gammainccinv(shape, above[z >= 0])
             table = scale * np.concatenate([lower, upper])
-        case "lognormal", (centre, spread):
-            table = np.exp(centre + spread * z)
+        case "lognormal", (log_mean, log_sd):
+            table = np.exp(log_mean + log_sd * z)
         case "uniform", (low, high):
             table = low + (high - low) * below
         case "triangular", (low, mode, high):
@@ -324,10 +296,7 @@ def hermite_coefficients(table: Floats) -> Floats:
 
 
 def correlation(products: Floats, memory: float | Floats) -> Floats:
-    """Returns the correlation of two times whose scores have the correlation `memory`.
-
-    `products` are the products of their Hermite coefficients.
-    """
+    """Returns two times' correlation, from the products of their Hermite coefficients and their scores' correlation."""
     return np.asarray(np.polynomial.polynomial.polyval(memory, np.append(0, products)))
 
 
@@ -342,19 +311,14 @@ def memory_for(table: Floats, autocorrelation: float) -> float:
     if not autocorrelation:
         return 0.0
     memories = np.linspace(-_MAX_MEMORY, _MAX_MEMORY, 951)
-    return float(
-        np.interp(
-            autocorrelation, np.maximum.accumulate(correlation(hermite_coefficients(table) ** 2, memories)), memories
-        )
-    )
+    reached = np.maximum.accumulate(correlation(hermite_coefficients(table) ** 2, memories))
+    return float(np.interp(autocorrelation, reached, memories))
 
 
 def length_biased_scores(table: Floats) -> Floats:
     """Returns the quantiles of the score of the gap that covers a given moment. Long gaps are likelier to cover it."""
     from scipy.special import ndtri
 
-    mass = table * score_weights(len(table))
+    scores, mass = normal_scores(len(table)), table * score_weights(len(table))
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
-    return np.asarray(
-        np.interp(normal_scores(len(table)), ndtri(np.clip(below, 1e-300, 1 - 1e-16)), normal_scores(len(table)))
-    )
+    return np.asarray(np.interp(scores, ndtri(np.clip(below, 1e-300, 1 - 1e-16)), scores))

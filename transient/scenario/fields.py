@@ -7,24 +7,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainSerializer,
-    ValidationError,
-    model_validator,
-)
-from pydantic_core import InitErrorDetails, PydanticCustomError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError, ValidationError
 
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import suggest
 
 LARGEST = 1e15  # keeps sums and squares of accepted values far from overflow
 LONGEST_NAME = 200
-_MAX_FIELDS = 50  # only so many of a part's keys are checked, because each unknown one costs a search
+_MAX_FIELDS = 50  # only this many of a part's keys are checked, because each unknown one costs a search
 
 Problems = Iterator[Diagnostic]
 Key = TypeVar("Key")

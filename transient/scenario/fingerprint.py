@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from transient._util.diagnostics import Location
@@ -29,17 +29,11 @@ def factory_fingerprint(scenario: Scenario) -> str:
 
 def without_plan(scenario: Scenario) -> Scenario:
     """Returns the scenario without releases, demand, costs, initial WIP, and stations that are never visited."""
-    products = [
-        product.model_copy(
-            update={
-                "releases": product.releases.at_rate(0),
-                "demand": None,
-                "costs": Costs(),
-                "route": tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route),
-            }
-        )
-        for product in scenario.products
-    ]
+    products = []
+    for product in scenario.products:
+        route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
+        changes = {"releases": product.releases.at_rate(0), "demand": None, "costs": Costs(), "route": route}
+        products.append(product.model_copy(update=changes))
     parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario))}
     return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
 
@@ -63,25 +57,20 @@ def is_line(factory: Scenario) -> bool:
 
 def describe_changes(before: Scenario, now: Scenario) -> list[str]:
     """Lists the differences between two factories, such as 'stations[Weld].machines was 1 and is now 2'."""
-    names = {
-        "stations": [each.name for each in visited_stations(now)],
-        "products": [each.name for each in now.products],
-    }
+    parts: dict[Any, Sequence[Any]] = {"stations": visited_stations(now), "products": now.products}
     found = list(_differences(_factory_fields(before, defaults=True), _factory_fields(now, defaults=True), ()))
     texts = []
     # Once a count differs, the positions after it no longer match.
     for where, old, new in [each for each in found if isinstance(each[1], list)] or found:
         path = "".join(
-            f".{key}" if isinstance(key, str) else f"[{names[str(where[0])][key] if depth == 1 else key + 1}]"
+            f".{key}" if isinstance(key, str) else f"[{parts[where[0]][key].name if depth == 1 else key + 1}]"
             for depth, key in enumerate(where)
         )[1:]
         if where[-1] == "station":
-            old, new = visited_stations(before)[old].name, names["stations"][new]
+            old, new = visited_stations(before)[old].name, parts["stations"][new].name
         if isinstance(old, list):
-            texts.append(f"the number of {'steps in ' if where[-1] == 'route' else ''}{path} was {len(old)}")
-            texts[-1] += f" and is now {len(new)}"
-        else:
-            texts.append(f"{path} was {_format_value(old)} and is now {_format_value(new)}")
+            path, old, new = f"the number of {'steps in ' if where[-1] == 'route' else ''}{path}", len(old), len(new)
+        texts.append(f"{path} was {_format_value(old)} and is now {_format_value(new)}")
     return texts
 
 
@@ -89,22 +78,18 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
     """Returns the fields that describe the factory, with positions in place of names."""
     stations = visited_stations(scenario)
     position = {station.name: index for index, station in enumerate(stations)}
-    products = [
-        each.model_dump(mode="json", exclude=_EXCLUDED_FROM_PRODUCT, exclude_defaults=not defaults)
-        for each in scenario.products
-    ]
-    for product, given in zip(products, scenario.products, strict=True):
+    products = []
+    for given in scenario.products:
+        product = given.model_dump(mode="json", exclude=_EXCLUDED_FROM_PRODUCT, exclude_defaults=not defaults)
         product.setdefault("releases", {})
         for step in product["route"]:
             step["station"] = position[step["station"]]
         if any(step.next for step in given.route):
             for step, options in zip(product["route"], routing.branches(given.route), strict=True):
                 step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
-    return {
-        "time_unit": scenario.time_unit,
-        "products": products,
-        "stations": [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in stations],
-    }
+        products.append(product)
+    dumped = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in stations]
+    return {"time_unit": scenario.time_unit, "products": products, "stations": dumped}
 
 
 def _destination(target: int) -> str:

@@ -1,4 +1,7 @@
-"""Limits on the size of a scenario. Each is far above real use, and keeps a typo from using up time or memory."""
+"""Limits on the size of a scenario, and the default time between its reported points, which must stay within them.
+
+Each limit is far above real use, and keeps a typo from using up time or memory.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,9 +18,6 @@ from transient.scenario.products import Product
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 
-# MERGED limits
-# (the main part)
-
 MAX_STEPS = 20_000  # of all routes together
 MAX_HORIZON = 1e12
 LONGEST_DATED = 50 * 366 * SECONDS["day"]
@@ -28,6 +28,19 @@ MAX_STATION_POINTS = 2_000_000
 MAX_LISTED_POINTS = 100_000  # of all profiles and orders together
 MAX_REPEATED_POINTS = 500_000  # of all patterns together, as far as a run may go on
 MAX_LOADS = 10_000_000  # periods times stations and products, since each has a load or a rate in each
+
+_DEFAULT_POINTS = 200
+_POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
+# A forecast stays quick up to this many points, points times products, and points times stations.
+_QUICK_POINTS = 5000, 10_000, 200_000
+_DUE_DATE_FACTOR = 4  # this many times more points are allowed, if that puts every due date on a point
+_DIGITS = (1, 2, 2.5, 5)
+_CLOCK_SECONDS = (
+    *(count * SECONDS[unit] for unit in ("s", "min") for count in (1, 2, 5, 10, 15, 30)),
+    *(count * SECONDS["h"] for count in (1, 2, 3, 4, 6, 8, 12)),
+    DAY,
+    WEEK,
+)
 
 
 def require_few_steps(products: object) -> None:
@@ -55,11 +68,11 @@ def size_problems(scenario: Definition) -> Problems:
 
 def most_points(scenario: Definition) -> int:
     """Returns the largest number of reported points that a scenario of this size may have."""
-    return min(
-        MAX_POINTS,
-        MAX_PRODUCT_POINTS // max(len(scenario.products), 1),
-        MAX_STATION_POINTS // max(len(scenario.stations), 1),
-    )
+    return _point_limit(scenario, MAX_POINTS, MAX_PRODUCT_POINTS, MAX_STATION_POINTS)
+
+
+def _point_limit(scenario: Definition, points: int, by_product: int, by_station: int) -> int:
+    return min(points, by_product // max(len(scenario.products), 1), by_station // max(len(scenario.stations), 1))
 
 
 def _profiles(scenario: Definition) -> Iterator[tuple[Location, Rate | MachineProfile]]:
@@ -104,29 +117,13 @@ def _profile_size_problems(scenario: Definition) -> Problems:
             yield invalid("too-many-periods", message, "horizon")
 
 
-# MERGED default_step
-# Chooses the time between reported points for a scenario that does not give one.
-
-_DEFAULT_POINTS = 200
-_POINTS_PER_ORDER = 20  # in the time that the smallest order takes, since lateness is counted in whole steps
-# A forecast stays quick up to so many points, points times products, and points times stations.
-_QUICK_POINTS = 5000, 10_000, 200_000
-_DUE_DATE_FACTOR = 4  # so many times more points are allowed, if that puts every due date on a point
-_DIGITS = (1, 2, 2.5, 5)
-_CLOCK_SECONDS = (
-    *(count * SECONDS[unit] for unit in ("s", "min") for count in (1, 2, 5, 10, 15, 30)),
-    *(count * SECONDS["h"] for count in (1, 2, 3, 4, 6, 8, 12)),
-    DAY,
-    WEEK,
-)
-
-
 def shared_step(scenarios: Sequence[Definition]) -> float:
     """Returns one step for all, up to the shortest horizon: the finest that any asks for and all limits allow."""
+    horizon = min(each.horizon for each in scenarios)
     steps = [each.step for each in scenarios if each.step is not None]
     if automatic := [each for each in scenarios if each.step is None]:
-        steps.append(default_step(automatic, min(each.horizon for each in scenarios)))
-    return _coarsen_to_limits(min(steps), scenarios, min(each.horizon for each in scenarios))
+        steps.append(default_step(automatic, horizon))
+    return _coarsen_to_limits(min(steps), scenarios, horizon)
 
 
 def default_step(scenarios: Sequence[Definition], horizon: float | None = None) -> float:
@@ -146,12 +143,11 @@ def default_step(scenarios: Sequence[Definition], horizon: float | None = None) 
     if needed >= usual and on_points(due, usual, horizon):
         return usual
 
-    quick = horizon / min(_quick_steps(each) for each in scenarios)
+    quick = horizon / max(min(_point_limit(each, *_QUICK_POINTS) for each in scenarios) - 1, 1)
     finest = max(quick / _DUE_DATE_FACTOR, horizon / max(min(map(most_points, scenarios)) - 1, 1))
     on_the_clock = (seconds / SECONDS[scenarios[0].time_unit] for seconds in _CLOCK_SECONDS)
-    steps = sorted(
-        {usual} | {each for each in (*_round_values(finest, usual), *on_the_clock) if finest <= each < usual}
-    )
+    candidates = (*_round_values(finest, usual), *on_the_clock)
+    steps = sorted({usual} | {each for each in candidates if finest <= each < usual})
     fitting = [each for each in steps if on_points(due, each, horizon)] or steps
     if not (quick_ones := [each for each in fitting if each >= quick]):
         return fitting[-1]
@@ -167,11 +163,6 @@ def on_points(times: Floats, step: float, horizon: float) -> bool:
     """Returns whether each of the times is a reported point."""
     gaps = np.minimum(np.abs(times - np.round(times / step) * step), horizon - times)
     return bool((gaps <= 1e-13 * horizon).all())
-
-
-def _quick_steps(scenario: Definition) -> float:
-    points, by_product, by_station = _QUICK_POINTS
-    return max(min(points, by_product // len(scenario.products), by_station // (len(scenario.stations) or 1)) - 1, 1)
 
 
 def _round_values(low: float, high: float) -> list[float]:

@@ -68,7 +68,7 @@ _NETWORKS: dict[int, Network] = {}  # keyed on identity, because hashing a scena
 
 
 def network_of(scenario: Scenario) -> Network:
-    """It is made once, and kept for as long as the scenario is."""
+    """Returns the network, which is made once and kept for as long as the scenario is."""
     if id(scenario) not in _NETWORKS:
         _NETWORKS[id(scenario)] = Network(scenario)
         weakref.finalize(scenario, _NETWORKS.pop, id(scenario), None)

@@ -7,23 +7,12 @@ from typing import NamedTuple
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import suggest
 from transient.scenario import routing
-from transient.scenario.control import (
-    DISPATCH,
-    LOWEST,
-    PRODUCT_KINDS,
-    RELEASES,
-    STARTS,
-    STATES,
-    TOTAL_WIP,
-    Condition,
-    Marking,
-    Source,
-)
+from transient.scenario.control import DISPATCH, LOWEST, RELEASES, STARTS, STATES, TOTAL_WIP, Condition, Marking, Source
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, placed_under
 
 MAX_CASES, MAX_JOINT_STATES = 2000, 100_000
-_NO_FORK = "Have a step with branches take them by dispatch."
+_NO_DISPATCH = "Have a step with branches take them by dispatch."
 
 
 class Gate(NamedTuple):
@@ -65,8 +54,8 @@ def dispatch_steps(scenario: Definition) -> list[DispatchStep]:
         route = product.route
         if any(step.dispatches for step in route):
             found += [
-                DispatchStep(first + at, step.station, tuple(route[way.target].station for way in ways))
-                for at, (step, ways) in enumerate(zip(route, routing.branches(route), strict=True))
+                DispatchStep(first + at, step.station, tuple(route[branch.target].station for branch in branches))
+                for at, (step, branches) in enumerate(zip(route, routing.branches(route), strict=True))
                 if step.dispatches
             ]
         first += len(route)
@@ -75,20 +64,20 @@ def dispatch_steps(scenario: Definition) -> list[DispatchStep]:
 
 def dispatchers(scenario: Definition) -> list[str]:
     """Returns the stations from which jobs are dispatched."""
-    return list(dict.fromkeys(fork.station for fork in dispatch_steps(scenario)))
+    return list(dict.fromkeys(step.station for step in dispatch_steps(scenario)))
 
 
 def closed_gates(scenario: Definition, marking: Marking, among: Sequence[DispatchStep]) -> frozenset[Gate]:
-    held, shut = set(map(Source.of, marking.hold)), set[Gate]()
+    held, closed = set(map(Source.of, marking.hold)), set[Gate]()
     parts = {RELEASES: [x.name for x in scenario.products], STARTS: [x.name for x in scenario.stations]}
-    for kind, every in parts.items():
+    for kind, all_names in parts.items():
         if names := {name for name, each in held if each == kind}:
-            shut |= {Gate(kind, at) for at, name in enumerate(every) if "" in names or name in names}
-    for fork in among:
-        stopped, chosen = (fork.station, DISPATCH) in held, set(marking.send_to) & set(fork.targets)
-        ways = (at for at, name in enumerate(fork.targets) if stopped or (chosen and name not in chosen))
-        shut |= {Gate(DISPATCH, fork.place, way) for way in ways}
-    return frozenset(shut)
+            closed |= {Gate(kind, at) for at, name in enumerate(all_names) if "" in names or name in names}
+    for step in among:
+        stopped, chosen = (step.station, DISPATCH) in held, set(marking.send_to) & set(step.targets)
+        branches = (at for at, name in enumerate(step.targets) if stopped or (chosen and name not in chosen))
+        closed |= {Gate(DISPATCH, step.place, branch) for branch in branches}
+    return frozenset(closed)
 
 
 def thresholds(scenario: Definition) -> Iterator[tuple[Source, int]]:
@@ -103,23 +92,23 @@ def thresholds(scenario: Definition) -> Iterator[tuple[Source, int]]:
 
 
 def held_by(source: Source) -> Source:
-    """Returns what a threshold holds: the releases of its product, or all releases if it is not of a product."""
-    return Source(source.name if source.kind in PRODUCT_KINDS else "", RELEASES)
+    """Returns what a threshold holds: the releases of its product, or all releases if it has no product."""
+    return Source("" if source.is_at_station else source.name, RELEASES)
 
 
 def rules_of(scenario: Definition) -> list[Rule]:
     control, rules = scenario.control, list[Rule]()
     for source, level in thresholds(scenario):
-        shut = closed_gates(scenario, Marking(hold=(str(held_by(source)),)), ())
-        rules.append(Rule((source,), (GateSetting(({source: Condition(low=level)},), shut),)))
-    every = dispatch_steps(scenario) if control.shortest_queue or control.markings else []
-    for fork in every if control.shortest_queue else ():
-        sources = tuple(Source(name, "jobs") for name in dict.fromkeys(fork.targets))
-        closed = (closed_gates(scenario, Marking(send_to=(each.name,)), [fork]) for each in sources)
+        closed = closed_gates(scenario, Marking(hold=(str(held_by(source)),)), ())
+        rules.append(Rule((source,), (GateSetting(({source: Condition(low=level)},), closed),)))
+    steps = dispatch_steps(scenario) if control.shortest_queue or control.markings else []
+    for step in steps if control.shortest_queue else ():
+        sources = tuple(Source(name, "jobs") for name in dict.fromkeys(step.targets))
+        gates = (closed_gates(scenario, Marking(send_to=(each.name,)), [step]) for each in sources)
         cases = (({each: Condition(lowest=True)},) for each in sources)
-        rules.append(Rule(sources, tuple(map(GateSetting, cases, closed))))
+        rules.append(Rule(sources, tuple(map(GateSetting, cases, gates))))
     if control.markings:
-        outcomes = (GateSetting(cases_of(each), closed_gates(scenario, each, every)) for each in control.markings)
+        outcomes = (GateSetting(cases_of(each), closed_gates(scenario, each, steps)) for each in control.markings)
         rules.append(Rule(tuple(map(Source.of, control.sources)), tuple(outcomes)))
     return rules
 
@@ -153,7 +142,7 @@ def source_problem(scenario: Definition, source: Source, *place: str | int) -> D
         message = f"needs a demand for {source.name}, to count its stock against. Give it one."
         return invalid("needs-demand", message, *place)
     if source.kind == DISPATCH and source.name not in dispatchers(scenario):
-        message = f"holds the dispatch at {source.name}, which dispatches nothing. {_NO_FORK}"
+        message = f"holds the dispatch at {source.name}, which dispatches nothing. {_NO_DISPATCH}"
         return invalid("needs-dispatch", message, *place)
     return None
 
@@ -174,7 +163,7 @@ def _control_checks(scenario: Definition) -> Iterator[Diagnostic | None]:
             yield invalid("wrong-condition", "is a state, which has no threshold. Use markings.", "thresholds", text)
         yield source_problem(scenario, source, "thresholds", text)
     if control.shortest_queue and not dispatch_steps(scenario):
-        yield invalid("needs-dispatch", f"has no step to dispatch at. {_NO_FORK}", "shortest_queue")
+        yield invalid("needs-dispatch", f"has no step to dispatch at. {_NO_DISPATCH}", "shortest_queue")
     if control.shortest_queue and any(marking.send_to for marking in control.markings):
         cause = "and the markings both choose the way, and together could close every branch."
         remedy = f"Keep the markings, where a condition can be {LOWEST}."
@@ -207,13 +196,12 @@ def _marking_checks(scenario: Definition, marking: Marking) -> Iterator[Diagnost
                 yield invalid("wrong-condition", message, "when", at, str(source))
     for at, text in enumerate(marking.hold):
         yield source_problem(scenario, Source.of(text), "hold", at)
-    targets = (
-        dict.fromkeys(name for fork in dispatch_steps(scenario) for name in fork.targets) if marking.send_to else {}
-    )
+    steps = dispatch_steps(scenario) if marking.send_to else []
+    targets = dict.fromkeys(name for step in steps for name in step.targets)
     for at, name in enumerate(marking.send_to):
         if name not in targets:
             code = "needs-dispatch" if any(each.name == name for each in scenario.stations) else "unknown-name"
-            remedy = suggest(name, targets) if targets else _NO_FORK
+            remedy = suggest(name, targets) if targets else _NO_DISPATCH
             yield invalid(code, f"no job is dispatched to '{name}'. {remedy}", "send_to", at)
 
 

@@ -6,27 +6,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from transient.scenario.distributions import (
-    AUTOCORRELATION_HELP,
-    MAX_CV,
-    MIN_CV,
-    Distribution,
-    require_possible_autocorrelation,
-)
-from transient.scenario.fields import (
-    FROZEN,
-    AnyCase,
-    Autocorrelation,
-    Count,
-    FrozenMapping,
-    Label,
-    Name,
-    NotNegative,
-    Part,
-    Whole,
-    invalid,
-    refuse,
-)
+from transient.scenario import distributions, fields
+from transient.scenario.distributions import AUTOCORRELATION_HELP, MAX_CV, MIN_CV, Distribution
+from transient.scenario.fields import AnyCase, Autocorrelation, Count, Label, Name, NotNegative, Part, invalid, refuse
 from transient.scenario.repeating import Rate
 
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
@@ -38,6 +20,7 @@ _RELEASES_HELP = "A number here makes the plan level. Empty the field to get the
 _RELEASE_CV_HELP = "0 is evenly paced, 1 is at random (Poisson), and more is in bursts."
 _DEMAND_HELP = "A number here makes the demand level. Draw it on the Plan page; an empty field brings that back."
 _DEMAND_CV_HELP = "Empty for an exact demand. 1 is at random (Poisson), and more is in bursts."
+_PRIORITY_HELP = "A higher one goes first, and never interrupts a job."
 _FOLLOWS_HELP = "Each finished job of that product makes one job of this product due."
 
 
@@ -62,8 +45,8 @@ class Step(Part):
     time: Annotated[Distribution, Label("Processing time")]
     initial_wip: Annotated[Count, Label("Initial WIP", "Jobs waiting for this step at time 0.")] = 0
     next: Annotated[
-        Mapping[Name, NotNegative], BeforeValidator(_as_chances), AfterValidator(_check_chances), *FROZEN
-    ] = FrozenMapping[str, float]({})
+        Mapping[Name, NotNegative], BeforeValidator(_as_chances), AfterValidator(_check_chances), *fields.FROZEN
+    ] = fields.FrozenMapping[str, float]({})
     next_autocorrelation: Annotated[Autocorrelation, Label("Branches", _STREAKS_HELP, "0", width=1.5)] = None
     next_by: Annotated[
         Literal["chance", "dispatch"], AnyCase, Label("Branch taken", _DISPATCH_HELP, width=1.5, choices=_NEXT_BY)
@@ -132,7 +115,7 @@ class Releases(Schedule):
     @model_validator(mode="after")
     def _check_gaps(self) -> Self:
         if self.autocorrelation:
-            require_possible_autocorrelation(self.gaps, self.autocorrelation, "gaps")
+            distributions.require_possible_autocorrelation(self.gaps, self.autocorrelation, "gaps")
         return self
 
     @property
@@ -157,11 +140,7 @@ class Costs(Part):
 
 class Product(Part):
     name: Annotated[Name, Label("Name", width=1.6)]
-    priority: Annotated[
-        Whole,
-        Field(ge=-(10**6), le=10**6),
-        Label("Priority", "A higher one goes first, and never interrupts a job.", width=1.1),
-    ] = 0
+    priority: Annotated[fields.Whole, Field(ge=-(10**6), le=10**6), Label("Priority", _PRIORITY_HELP, width=1.1)] = 0
     route: tuple[Step, ...]
     releases: Annotated[Releases, Label("")] = Releases(rate=((0, 0),))
     demand: Annotated[Demand | None, Label("")] = None

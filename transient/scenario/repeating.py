@@ -4,7 +4,7 @@ Methods read all three forms through `timetable`.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
@@ -43,18 +43,18 @@ def _as_triples(given: Any) -> Any:
 
 
 def _check_order(exceptions: tuple[tuple[float, float, Any], ...]) -> tuple[tuple[float, float, Any], ...]:
-    for index, (start, end, _) in enumerate(exceptions):
-        require_length(start, end, index)
+    require_lengths(exceptions)
     for index, (earlier, later) in enumerate(pairwise(exceptions), start=1):
         if later[0] < earlier[1]:
             refuse(invalid("overlap", "starts before the one above ends. List them in order, with no overlap.", index))
     return exceptions
 
 
-def require_length(start: float, end: float, index: int) -> None:
-    if end <= start:
-        remedy = "The end is not included, so one whole day ends at the start of the next."
-        refuse(invalid("end-before-start", f"must end after it starts. {remedy}", index))
+def require_lengths(spans: Iterable[tuple[float, float, Any]]) -> None:
+    for index, (start, end, _) in enumerate(spans):
+        if end <= start:
+            remedy = "The end is not included, so one whole day ends at the start of the next."
+            refuse(invalid("end-before-start", f"must end after it starts. {remedy}", index))
 
 
 _EXCEPTIONS = FAIL_FAST, BeforeValidator(_as_triples), AfterValidator(_check_order)
@@ -156,10 +156,9 @@ def as_count(value: float) -> int | Literal["unlimited"]:
 
 
 def values_in(profile: Rate | Machines) -> set[float]:
-    if isinstance(profile, Shifts):
-        return {as_number(each[-1]) for each in (*profile.week, *profile.exceptions)}
-    if isinstance(profile, Repeating):
-        return {as_number(each[-1]) for each in (*profile.pattern, *profile.exceptions)}
+    if isinstance(profile, Shifts | Repeating):
+        points = profile.week if isinstance(profile, Shifts) else profile.pattern
+        return {as_number(each[-1]) for each in (*points, *profile.exceptions)}
     return {as_number(value) for _, value in profile} if isinstance(profile, tuple) else {as_number(profile)}
 
 
@@ -173,16 +172,13 @@ def largest_shift(machines: Machines) -> float:
 def map_counts(machines: RepeatingMachines | Shifts, change: Callable[[float], float]) -> RepeatingMachines | Shifts:
     """Returns the machines with the same times, and with `change` applied to each count."""
 
-    def change_rows(rows: tuple[tuple[Any, ...], ...]) -> tuple[tuple[Any, ...], ...]:
+    def change_rows(rows: Iterable[tuple[Any, ...]]) -> tuple[tuple[Any, ...], ...]:
         return tuple((*row[:-1], as_count(change(as_number(row[-1])))) for row in rows)
 
+    exceptions = change_rows(machines.exceptions)
     if isinstance(machines, Shifts):
-        return Shifts(
-            shifts=dict(change_rows(tuple(machines.shifts.items()))), exceptions=change_rows(machines.exceptions)
-        )
-    return machines.model_copy(
-        update={name: change_rows(getattr(machines, name)) for name in ("pattern", "exceptions")}
-    )
+        return Shifts(shifts=dict(change_rows(machines.shifts.items())), exceptions=exceptions)
+    return machines.model_copy(update={"pattern": change_rows(machines.pattern), "exceptions": exceptions})
 
 
 def unroll(profile: Rate | MachineProfile, until: float) -> Points:

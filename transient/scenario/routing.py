@@ -67,22 +67,19 @@ _FLOWS: dict[int, Flow] = {}  # keyed on identity, because hashing a product rea
 def flow(product: Product) -> Flow:
     """Returns the flow, which is kept for as long as the product is. Do not change its arrays."""
     if id(product) not in _FLOWS:
-        _FLOWS[id(product)] = _compute_flow(product)
+        if any(step.next for step in product.route):
+            _FLOWS[id(product)] = solve_flow(tuple(map(tuple, branches(product.route))))
+        else:
+            ones = np.ones(len(product.route))
+            _FLOWS[id(product)] = Flow(ones, ones, np.arange(len(ones), 0.0, -1))
         weakref.finalize(product, _FLOWS.pop, id(product), None)
     return _FLOWS[id(product)]
-
-
-def _compute_flow(product: Product) -> Flow:
-    if not any(step.next for step in product.route):
-        ones = np.ones(len(product.route))
-        return Flow(ones, ones, np.arange(len(ones), 0.0, -1))
-    return solve_flow(tuple(map(tuple, branches(product.route))))
 
 
 @lru_cache(maxsize=256)
 def solve_flow(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
     """Solves the traffic equations of a route, given the branches of each step."""
-    from scipy import sparse  # slow to import, and a straight route does without it
+    from scipy import sparse  # slow to import, and a straight route does not need it
     from scipy.sparse.linalg import splu
 
     entries = [(position, position, 1.0) for position in range(len(by_step))]
@@ -139,8 +136,7 @@ def route_problems(route: Sequence[Step]) -> Problems:
     for position, targets in _successors(by_step).items():
         for target in targets:
             predecessors.setdefault(target, []).append(position)
-    trapped = sorted(set(range(len(route))) - _reachable(predecessors, [DONE, SCRAP]))
-    if trapped:
+    if trapped := sorted(set(range(len(route))) - _reachable(predecessors, [DONE, SCRAP])):
         names = wording.listed([step_label(route, position) for position in trapped])
         message = f"leaves no way out: jobs would go round {names} for ever. Give done, scrap or a later step a chance."
         yield invalid("endless-loop", message, trapped[-1], "next")
@@ -154,7 +150,7 @@ def _autocorrelation_problems(route: Sequence[Step], by_step: Sequence[Sequence[
     for position, (step, options) in enumerate(zip(route, by_step, strict=True)):
         given, rarest = step.next_autocorrelation, min(option.chance for option in options)
         if given and len(options) == 1:
-            message = "needs a choice of ways. Add a branch, or remove it."
+            message = "needs a choice of branches. Add a branch, or remove it."
             yield invalid("needs-branches", message, position, "next_autocorrelation")
         elif given and given < (lowest := -rarest / (1 - rarest)) - ROUNDING:
             cause = f"is {given:g}, but with these chances it cannot be below {math.ceil(lowest * 1000) / 1000:g}."
@@ -168,7 +164,7 @@ def _dispatch_problems(route: Sequence[Step], by_step: Sequence[Sequence[Branch]
             message = f"is dispatch, which needs a choice of steps in next. {remedy}"
             yield invalid("needs-branches", message, position, "next_by")
         elif step.dispatches and step.next_autocorrelation:
-            message = "is for ways that are taken by chance, not by dispatch. Remove it."
+            message = "is for branches that are taken by chance, not by dispatch. Remove it."
             yield invalid("impossible-autocorrelation", message, position, "next_autocorrelation")
 
 

@@ -14,7 +14,6 @@ from transient.scenario import limits, policy, times
 from transient.scenario.control import Control
 from transient.scenario.definition import Definition, position_of
 from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
-from transient.scenario.limits import default_step
 from transient.scenario.products import NO_DEMAND
 from transient.scenario.profiles import grid
 from transient.scenario.repeating import values_in
@@ -79,7 +78,7 @@ class Scenario(Definition):
     @property
     def report_step(self) -> float:
         """Time between reported points: `step`, or else one that suits the horizon and the due dates."""
-        return default_step([self]) if self.step is None else self.step
+        return limits.default_step([self]) if self.step is None else self.step
 
     @property
     def times(self) -> Floats:

@@ -6,22 +6,10 @@ from typing import Annotated, Any, Final, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationError, field_validator, model_validator
 
 from transient._util.wording import Clock
+from transient.scenario import fields
 from transient.scenario.distributions import Distribution
-from transient.scenario.fields import (
-    FAIL_FAST,
-    AnyCase,
-    Count,
-    Label,
-    Name,
-    NotNegative,
-    Part,
-    PositiveCount,
-    Problems,
-    invalid,
-    refuse,
-    refuse_any,
-)
-from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, require_length, values_in
+from transient.scenario.fields import AnyCase, Count, Label, Name, NotNegative, Part, PositiveCount, invalid, refuse
+from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, require_lengths, values_in
 
 Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
 DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
@@ -65,18 +53,13 @@ def _as_rows(given: Any) -> Any:
 
 def _sort_outages(outages: tuple[Outage, ...]) -> tuple[Outage, ...]:
     """Sorts them, so that scenarios are equal in whatever order the outages were entered."""
-    for index, (start, end, _) in enumerate(outages):
-        require_length(start, end, index)
+    require_lengths(outages)
     return tuple(sorted(outages, key=lambda each: (*each[:2], str(each[2]))))
 
 
 _Out = Annotated[int | Literal["all"], BeforeValidator(_machines_out)]
-Downtime = Annotated[
-    tuple[tuple[NotNegative, NotNegative, _Out], ...],
-    FAIL_FAST,
-    BeforeValidator(_as_rows),
-    AfterValidator(_sort_outages),
-]
+_Outages = tuple[tuple[NotNegative, NotNegative, _Out], ...]
+Downtime = Annotated[_Outages, fields.FAIL_FAST, BeforeValidator(_as_rows), AfterValidator(_sort_outages)]
 
 
 class Breakdowns(Part):
@@ -118,10 +101,10 @@ class Station(Part):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        refuse_any(self._conflicts())
+        fields.refuse_any(self._conflicts())
         return self
 
-    def _conflicts(self) -> Problems:
+    def _conflicts(self) -> fields.Problems:
         times = {("breakdowns", name): getattr(self.breakdowns, name, None) for name in ("uptime", "repair")}
         for place, given in ({("setup",): self.setup} | times).items():
             if given and given.autocorrelation:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
-from transient.scenario.products import NO_DEMAND, Product
+from transient.scenario.products import NO_DEMAND, Product, Schedule
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, drop_repeats, integral, period_edges, value_at
 from transient.scenario.repeating import MachineProfile, Rate, Repeating, largest_shift, unroll
 from transient.scenario.schema import Scenario
@@ -75,24 +75,18 @@ def _count_up_to(orders: list[tuple[float, int]], times: ArrayLike) -> Floats:
 
 def cumulative_releases(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the mean number of jobs that the plan releases up to and at each time."""
-    return np.array(
-        [
-            integral(rate, times) + (cumulative_orders(product, times) if product.releases.orders else 0)
-            for product, rate in zip(scenario.products, release_rates(scenario), strict=True)
-        ]
-    )
+    return np.array([_cumulative(product.releases, scenario, times, times) for product in scenario.products])
 
 
 def cumulative_demand(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the jobs that are due up to and at each time."""
-    demands = (product.demand or NO_DEMAND for product in scenario.products)
     ends = np.add(times, 1e-12 * scenario.horizon)  # a reported time is rounded, and may fall just short of a due date
-    return np.array(
-        [
-            integral(points_of(each.rate, scenario), times) + _count_up_to(merge_orders(each.orders), ends)
-            for each in demands
-        ]
-    )
+    return np.array([_cumulative(product.demand or NO_DEMAND, scenario, times, ends) for product in scenario.products])
+
+
+def _cumulative(schedule: Schedule, scenario: Scenario, times: ArrayLike, order_times: ArrayLike) -> Floats:
+    ordered = _count_up_to(merge_orders(schedule.orders), order_times) if schedule.orders else 0
+    return integral(points_of(schedule.rate, scenario), times) + ordered
 
 
 def demand_breakpoints(product: Product, scenario: Scenario) -> Floats:

@@ -18,12 +18,8 @@ _Profile = TypeVar("_Profile")
 def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
     """Returns the pattern as shifts, or None unless it is the same every week and changes at whole seconds."""
     every, times = _seconds(machines.repeat_every, clock), [_seconds(time, clock) for time, _ in machines.pattern]
-    if (
-        every < SECONDS["h"]
-        or WEEK % every
-        or any(time % 1 for time in (*times, every))
-        or len({*times, every}) <= len(times)
-    ):
+    edges = [*times, every]
+    if every < SECONDS["h"] or WEEK % every or any(time % 1 for time in edges) or len(set(edges)) < len(edges):
         return None
     counts = [as_number(count) for _, count in machines.pattern]
     week = [(start + at, n) for start in range(0, WEEK, int(every)) for at, n in zip(times, counts, strict=True)]
@@ -35,11 +31,8 @@ def as_shifts(machines: RepeatingMachines, clock: Clock) -> Shifts | None:
 
 def _seconds(time: float, clock: Clock) -> float:
     """Converts to seconds, rounded to a close minute or second, because a file in days gives 06:10 as 0.25694."""
-    unit = SECONDS[clock.time_unit]
-    exact = time * unit
-    return next(
-        (step * round(exact / step) for step in (60, 1) if abs(math.remainder(exact, step)) < 1e-5 * unit), exact
-    )
+    exact, tolerance = time * SECONDS[clock.time_unit], 1e-5 * SECONDS[clock.time_unit]
+    return next((step * round(exact / step) for step in (60, 1) if abs(math.remainder(exact, step)) < tolerance), exact)
 
 
 def on_same_weekdays(profile: _Profile, old: Clock, new: Clock) -> _Profile | Shifts:
@@ -54,9 +47,8 @@ def on_same_weekdays(profile: _Profile, old: Clock, new: Clock) -> _Profile | Sh
     if isinstance(profile, RepeatingMachines) and (weekly := as_shifts(profile, old)):
         return weekly
     points = tuple((_seconds(time, old), as_number(value)) for time, value in profile.pattern)
-    pattern = [(second / SECONDS[old.time_unit], value) for second, value in rotate(points, moved, every)]
-    if isinstance(profile, RepeatingMachines):
-        return profile.model_copy(update={"pattern": tuple((time, as_count(count)) for time, count in pattern)})
+    convert = as_count if isinstance(profile, RepeatingMachines) else float
+    pattern = [(second / SECONDS[old.time_unit], convert(value)) for second, value in rotate(points, moved, every)]
     return profile.model_copy(update={"pattern": tuple(pattern)})
 
 

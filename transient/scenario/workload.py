@@ -21,7 +21,7 @@ _NO_ORDERS: Points = ((0.0, 0.0),)
 # Start times for estimating overtime, as shares of the time on shift. The golden ratio spreads them evenly, but at no
 # fixed distance that a shift pattern could match.
 _STARTS = (np.arange(1, 378) * (np.sqrt(5) - 1) / 2) % 1
-_SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # so many machines, and lengths of jobs, represent all
+_SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # a sample of this many machines, and job lengths, stands for all
 
 
 class Workload(NamedTuple):
@@ -182,7 +182,7 @@ def _rates(edges: Floats, places: Integers, amounts: Floats) -> Points:
     return tuple(sorted(points.items()))
 
 
-def overtime_shares(scenario: Scenario, released: Floats, offer: Workload) -> Floats:
+def overtime_shares(scenario: Scenario, released: Floats, workload: Workload) -> Floats:
     """[station]: the share of its work that is likely to be done after a shift has ended.
 
     A job may start at any time on shift, but the first job of an order starts as soon as it can.
@@ -191,7 +191,7 @@ def overtime_shares(scenario: Scenario, released: Floats, offer: Workload) -> Fl
     shifted = [at for at, each in enumerate(scenario.stations) if each.has_shifts]
     if not shifted:
         return shares
-    network, chances = network_of(scenario), offer.setup_chances()
+    network, chances = network_of(scenario), workload.setup_chances()
     steps: dict[int, list[tuple[float, float]]] = {at: [] for at in shifted}  # the work, and the length of a job
     orders: dict[int, list[tuple[float, float]]] = {at: [] for at in shifted}  # the time, and the length of a job
     for index, (product, route) in enumerate(zip(scenario.products, network.routes, strict=True)):

@@ -54,8 +54,8 @@ class Replicator(Protocol):
 
 class Engine(Replicator, Protocol):
     method: ClassVar[str]
-    block_work: ClassVar[float]  # events in a block: some tens of milliseconds
-    default_work: ClassVar[float]  # events before a default run gives up on precision: some ten seconds
+    block_work: ClassVar[float]  # events in a block: tens of milliseconds
+    default_work: ClassVar[float]  # events before a default run gives up on precision: about ten seconds
     parallel: ClassVar[bool]
 
     def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None: ...
@@ -86,7 +86,7 @@ def _build_engine(pickled: bytes) -> Engine:
 
 
 class AfterWarmUp(NamedTuple):
-    """Wraps the engine of a `Warmed` scenario, and cuts the warm-up off its runs."""
+    """Wraps the engine of a `WarmUpScenario`, and cuts the warm-up off its runs."""
 
     scenario: Scenario
     engine: Replicator
@@ -126,7 +126,7 @@ def replication_cost(scenario: Scenario) -> float:
 
 
 def budgeted_cost(scenario: Scenario, follow: bool) -> float:
-    """Returns the same, or more if much could happen after the horizon, such as a large surge of releases."""
+    """Returns `replication_cost`, or more if much could happen after the horizon, such as a large surge of releases."""
     return max(replication_cost(scenario), _max_events(scenario, follow) / (2 * (1 + EXTRA_HORIZONS)))
 
 
@@ -171,9 +171,8 @@ def _machines(station: Station) -> int:
 
 
 def _expected_jobs(scenario: Scenario, until: float) -> float:
-    return float(timetable.cumulative_releases(scenario, until).sum()) + sum(
-        product.initial_wip for product in scenario.products
-    )
+    initial_wip = sum(product.initial_wip for product in scenario.products)
+    return float(timetable.cumulative_releases(scenario, until).sum()) + initial_wip
 
 
 def _expected_events(scenario: Scenario, until: float) -> float:

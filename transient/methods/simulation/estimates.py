@@ -34,7 +34,7 @@ class Means:
         return self._adjusted_mean(name, slopes), stdtrit(freedom, 0.975) * error
 
     def cycle_time(self, known: Floats) -> tuple[Floats, Floats]:
-        """Returns the same for cycle time. `known` is 1 for the cohorts to estimate, and NaN for the others.
+        """Returns the mean cycle time and its half-width. `known` is 1 for the cohorts to estimate, and otherwise NaN.
 
         It is a ratio of two means, because replications are independent, but the jobs within one are not.
         """
@@ -96,7 +96,7 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
         return _interval(*(rows / per for rows in means.mean(name)))
 
     wip = mean("wip")
-    none = Curve(*np.zeros((3, *wip.value.shape)))
+    zeros = Curve(*np.zeros((3, *wip.value.shape)))
 
     def by_product(metric: str, rows: Curve) -> dict[Key, Curve]:
         names = ["", *(product.name for product in scenario.products)]
@@ -128,8 +128,8 @@ def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
         Key("wip_p95"): Curve.without_interval(tally.wip_counts.percentile(0.95)),
         **by_product("released", mean("released")),
         **by_product("output", mean("output")),
-        **by_product("scrap", mean("scrap") if "scrap" in tally.sums else none),
-        **by_product("backlog", mean("backlog") if "backlog" in tally.sums else none),
+        **by_product("scrap", mean("scrap") if "scrap" in tally.sums else zeros),
+        **by_product("backlog", mean("backlog") if "backlog" in tally.sums else zeros),
         **by_product("throughput", mean("step_output", per=step_lengths)),
         **by_product("cycle_time", _interval(*means.cycle_time(_has_cycle_time(tally)))),
         **by_product("cycle_time_p95", _cycle_time_p95(tally)),
@@ -147,11 +147,8 @@ def _time_split(scenario: Scenario, tally: Tally, available: Floats) -> dict[Key
         per_step = np.diff(tally.spent[..., activity], axis=0, prepend=np.nan).T
         return np.asarray(per_step / tally.replications / available)
 
-    shares = [
-        spent(WORKING) + spent(OVERTIME),
-        spent(SETUP) + spent(OVERTIME_SETUP),
-        *map(spent, (BLOCKED, DOWN, IDLE)),
-    ]
+    shares = [spent(WORKING) + spent(OVERTIME), spent(SETUP) + spent(OVERTIME_SETUP)]
+    shares += map(spent, (BLOCKED, DOWN, IDLE))
     shares.append(1 - sum(shares[1:], shares[0]))
     for rows in shares:
         rows[:] = np.clip(np.round(rows, 9), 0, 1) + 0.0
@@ -174,15 +171,12 @@ def overtime_share(by_point: Floats) -> Floats:
 
 def unfinished_share(tally: Tally) -> Floats:
     """[row, cohort]: the share of the jobs that were still in the factory at the end of the run."""
-    return (_not_scrapped(tally) - tally.sums["finished"]) / np.maximum(_entered(tally), 1)
+    entered = _entered(tally)
+    return np.asarray((entered - tally.scrapped - tally.sums["finished"]) / np.maximum(entered, 1))
 
 
 def _entered(tally: Tally) -> Floats:
     return np.diff(tally.sums["released"], axis=1, prepend=0)
-
-
-def _not_scrapped(tally: Tally) -> Floats:
-    return np.asarray(_entered(tally) - tally.scrapped)
 
 
 def _has_cycle_time(tally: Tally) -> Floats:
@@ -191,7 +185,7 @@ def _has_cycle_time(tally: Tally) -> Floats:
 
 
 def _cycle_time_p95(tally: Tally) -> Curve:
-    histograms, jobs = tally.histograms, _not_scrapped(tally)
+    histograms, jobs = tally.histograms, _entered(tally) - tally.scrapped
     rows = histograms.percentile(jobs[-len(histograms.places) :], 0.95)
     if len(rows) > 1:
         rows = np.vstack([histograms.total().percentile(jobs[:1], 0.95), rows])

@@ -1,4 +1,4 @@
-"""A policy as lookup tables, which the kernel applies and the search changes, and the warnings read off them."""
+"""A policy as lookup tables, which the kernel applies and the search changes, and the warnings that come from them."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Sensor(NamedTuple):
 class PolicyTable(NamedTuple):
     sensors: Sequence[Sensor]
     markings: Integers  # the marking for each combination of the sensors' levels
-    shut: Sequence[frozenset[Gate]]  # the gates that each marking shuts
+    shut: Sequence[frozenset[Gate]]  # the gates that each marking closes
 
 
 def tabulate_rule(rule: Rule) -> PolicyTable:

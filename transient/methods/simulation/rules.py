@@ -76,11 +76,8 @@ def keeps_lead_times(scenario: Scenario) -> bool:
 
 def cohort_count(scenario: Scenario, points: int) -> int:
     """Returns the number of cohorts whose cycle times are recorded."""
-    return (
-        min(points, 2 + keeps_lead_times(scenario))
-        if isinstance(scenario, WarmUpScenario) and scenario.pooled
-        else points
-    )
+    pooled = isinstance(scenario, WarmUpScenario) and scenario.pooled
+    return min(points, 2 + keeps_lead_times(scenario)) if pooled else points
 
 
 def instant(scenario: Scenario) -> float:
@@ -111,7 +108,7 @@ class SimulatedDemand(NamedTuple):
     """A demand that the engines generate job by job."""
 
     product: int
-    dummy_product: Product  # a dummy product, whose releases are the jobs that fall due
+    dummy_product: Product  # its releases are the jobs that fall due
     exact: bool  # a job falls due each time that the cumulative rate reaches a whole number
 
 
@@ -122,8 +119,8 @@ def simulated_demands(scenario: Scenario) -> list[SimulatedDemand]:
         if (demand := product.demand) and (watched or demand.is_random):
             releases = Releases.model_construct(rate=demand.rate, orders=demand.orders, cv=demand.cv or 0.0)
             # No product's name has two lines, so the dummy gets random streams of its own.
-            stream = product.model_copy(update={"name": f"{product.name}\ndemand", "releases": releases})
-            found.append(SimulatedDemand(index, stream, demand.cv is None))
+            dummy = product.model_copy(update={"name": f"{product.name}\ndemand", "releases": releases})
+            found.append(SimulatedDemand(index, dummy, demand.cv is None))
     return found
 
 
@@ -134,7 +131,7 @@ def followed_products(scenario: Scenario) -> dict[int, int]:
 
 
 class Copula(NamedTuple):
-    """Gives autocorrelated times from an AR(1) normal score. Both tables have a value at each of `scores`."""
+    """Gives autocorrelated times from an AR(1) normal score. Both tables have a value at each of `normal_scores`."""
 
     times: Floats
     first_scores: Floats  # turns a standard normal number into the first time's score
@@ -143,13 +140,12 @@ class Copula(NamedTuple):
 
 def time_copula(time: Distribution) -> Copula:
     table = quantile_table(time)
-    return Copula(
-        table, distributions.normal_scores(len(table)), distributions.memory_for(table, time.autocorrelation or 0.0)
-    )
+    correlation = distributions.memory_for(table, time.autocorrelation or 0.0)
+    return Copula(table, distributions.normal_scores(len(table)), correlation)
 
 
 def gap_copula(product: Product) -> Copula:
-    """Its first time is the gap that covers time 0."""
+    """Returns the copula of the gaps between releases. Its first time is the gap that covers time 0."""
     table = quantile_table(product.releases.gaps)
     correlation = distributions.memory_for(table, product.releases.autocorrelation or 0.0)
     return Copula(table, distributions.length_biased_scores(table), correlation)

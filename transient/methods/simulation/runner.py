@@ -14,18 +14,8 @@ from transient._util.errors import explain_memory_errors
 from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, check_total_work
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
-from transient.methods.simulation import deadlock, estimates
-from transient.methods.simulation.engines import (
-    AfterWarmUp,
-    Engine,
-    Replicator,
-    block_bytes,
-    blocks,
-    budgeted_cost,
-    bundles,
-    check_size_limits,
-    make_replicator,
-)
+from transient.methods.simulation import deadlock, engines, estimates
+from transient.methods.simulation.engines import Engine, Replicator
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.methods.simulation.tally import ControlPeriods, Tally, control_periods
@@ -39,9 +29,9 @@ _DEFAULT_PRECISION = 0.01
 def simulate(
     engine_type: type[Engine], scenario: Scenario, options: RunOptions, warmed: WarmUpScenario | None = None
 ) -> Forecast:
-    """If `warmed` is given, the engine runs that, and `scenario` is the part after its warm-up."""
-    check_size_limits(run := warmed or scenario, options.follow)
-    cost = budgeted_cost(run, options.follow)
+    """Returns the forecast. If `warmed` is given, the engine runs it, and `scenario` is the part after its warm-up."""
+    engines.check_size_limits(run := warmed or scenario, options.follow)
+    cost = engines.budgeted_cost(run, options.follow)
     most = max_replications(engine_type.default_work, cost, options)
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
@@ -55,7 +45,7 @@ def simulate(
 
 
 def max_replications(usual_work: float, cost: float, options: RunOptions) -> int | None:
-    """Returns None if only a precision ends the run. `cost` is that of one replication, in events."""
+    """Returns None if only a precision ends the run. `cost` is the cost of one replication, in events."""
     most = max(2, int(usual_work / cost)) if options.replications is options.precision is None else options.replications
     check_total_work(cost * (most or MIN_REPLICATIONS))
     return most
@@ -94,11 +84,11 @@ def _running_totals(
     # A fixed number of replications uses no control variates, so that two plans agree exactly until they differ.
     periods = control_periods(scenario) if options.replications is None else None
     with connect_cluster(options.scheduler) as cluster:
-        engine = make_replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
+        engine = engines.make_replicator(engine_type, run, options.chosen_seed, options.follow, cluster)
         if isinstance(run, WarmUpScenario):
-            engine = AfterWarmUp(scenario, engine, run.warm_up)
-        parts, size = bundles(run, blocks(engine_type, run, 0, most)), block_bytes(engine_type, run)
-        tasks = (partial(_run_bundle, engine, each, periods) for each in parts)
+            engine = engines.AfterWarmUp(scenario, engine, run.warm_up)
+        blocks, size = engines.blocks(engine_type, run, 0, most), engines.block_bytes(engine_type, run)
+        tasks = (partial(_run_bundle, engine, each, periods) for each in engines.bundles(run, blocks))
         try:
             with closing(run_in_order(tasks, options, engine_type.parallel, cluster, size)) as tallies:
                 total = next(tallies)

@@ -6,14 +6,8 @@ import numpy as np
 
 from transient._util.arrays import Flags, Floats, Integers, Records
 from transient._util.jit import inlined
-from transient.methods.simulation import rules
-from transient.methods.simulation.histograms import (
-    DEFAULT_PAGES,
-    Histograms,
-    add_duration,
-    bin_number,
-    empty_histograms,
-)
+from transient.methods.simulation import histograms, rules
+from transient.methods.simulation.histograms import DEFAULT_PAGES, Histograms, bin_number, empty_histograms
 from transient.methods.simulation.rules import ACTIVITIES, WarmUpScenario, cohort_count, last_time
 from transient.scenario import routing, timetable
 from transient.scenario.pricing import has_demand, has_random_demand
@@ -46,10 +40,8 @@ class Deliveries(NamedTuple):
 
 def _empty_deliveries(scenario: Scenario, points: int, replications: int) -> Deliveries:
     products = scenario.products if has_demand(scenario) else ()
-    corners, leaders = (
-        [timetable.demand_breakpoints(each, scenario) for each in products],
-        rules.followed_products(scenario),
-    )
+    corners = [timetable.demand_breakpoints(each, scenario) for each in products]
+    leaders = rules.followed_products(scenario)
     times, jobs = np.concatenate([np.zeros((2, 0)), *corners], axis=1)
     firsts = np.cumsum([0, *(each.shape[1] for each in corners)], dtype=np.int64)
     return Deliveries(
@@ -139,7 +131,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
     shortest = min(map(_shortest_route_time, scenario.products)) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
-    groups = cohort_count(scenario, points)
+    cohorts = cohort_count(scenario, points)
     scrapping = any(map(routing.has_scrap, scenario.products))
     return Runs(
         initial_wip=np.tile([float(product.initial_wip) for product in scenario.products], (replications, 1)),
@@ -151,10 +143,10 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         scrap=np.zeros((replications, products * scrapping, points)),
         backlog=np.zeros((replications, products * bool(stations_with_backlog(scenario)), points)),
         demanded=np.zeros((replications, products * has_random_demand(scenario), points)),
-        scrapped=np.zeros((products, groups)),
-        finished=np.zeros((replications, products, groups)),
-        cycle_time=np.zeros((replications, products, groups)),
-        histograms=empty_histograms(products, groups, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
+        scrapped=np.zeros((products, cohorts)),
+        finished=np.zeros((replications, products, cohorts)),
+        cycle_time=np.zeros((replications, products, cohorts)),
+        histograms=empty_histograms(products, cohorts, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
         deliveries=_empty_deliveries(scenario, points, replications),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
@@ -207,4 +199,4 @@ def record_output(runs: Runs, row: int, product: int, point: int, now: float, ou
 def record_cycle_time(runs: Runs, row: int, product: int, cohort: int, cycle_time: float) -> None:
     runs.finished[row, product, cohort] += 1
     runs.cycle_time[row, product, cohort] += cycle_time
-    add_duration(runs.histograms, product, cohort, cycle_time)
+    histograms.add_duration(runs.histograms, product, cohort, cycle_time)

@@ -1,4 +1,9 @@
-"""Running totals over replications: all that the estimates need, in constant memory."""
+"""Running totals over replications: all that the estimates need, in constant memory.
+
+The control variates are the numbers of jobs released in each period of the plan, whose means are known exactly. Every
+curve is regressed on the same counts, which is the same as giving each replication one weight. So jobs stay conserved,
+the parts add up to the totals, and a value that is 0 in every replication stays 0.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -19,16 +24,12 @@ from transient.scenario.pricing import Pricing, has_costs, has_demand
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 
-# MERGED control_variates
-# Control variates: the number of jobs released in each period of the plan, whose mean is known exactly.
-#
-# Every curve is regressed on the same counts, which is the same as giving each replication one weight. So jobs stay
-# conserved, the parts add up to the totals, and a value that is 0 in every replication stays 0.
-
 _MAX_CONTROLS = 32
 _MAX_VALUES = 2_000_000  # controls times the points of all curves
 _MIN_JOBS = 5  # expected in a period; smaller counts are too skewed for the intervals to keep their coverage
 _MIN_REPLICATIONS = 30  # for each control; with fewer, fitting its slope adds about as much noise as it removes
+_MATERIAL_SHARE = 0.1  # a smaller error in a product's lateness, or in the whole cost, gives no warning
+_MIN_LATE_SHARE = 0.001  # of a product's demand; fewer late jobs change no figure
 
 
 class ControlPeriods(NamedTuple):
@@ -85,7 +86,7 @@ class _Regression(NamedTuple):
         return np.asarray(np.einsum("ns,s...->n...", self.whitening, centred))
 
 
-class ControlSums:
+class _ControlSums:
     """Sums over replications of the controls, of their products with each other, and with each observed curve."""
 
     def __init__(self, periods: ControlPeriods, runs: Runs, observed: Mapping[str, Floats]) -> None:
@@ -94,7 +95,7 @@ class ControlSums:
         self.sums, self.squares = controls.sum(axis=0), _cross_products(controls, controls)
         self.products = {name: _cross_products(controls, values) for name, values in observed.items()}
 
-    def merge(self, other: "ControlSums") -> None:
+    def merge(self, other: "_ControlSums") -> None:
         self.sums += other.sums
         self.squares += other.squares
         for name, products in other.products.items():
@@ -114,13 +115,6 @@ class ControlSums:
         return _Regression((eigenvectors[:, varying] / np.sqrt(eigenvalues[varying])).T @ joining, deviations)
 
 
-# MERGED tally
-# (the main part)
-
-_MATERIAL_SHARE = 0.1  # a smaller error in a product's lateness, or in the whole cost, gives no warning
-_MIN_LATE_SHARE = 0.001  # of a product's demand; fewer late jobs change no figure
-
-
 class Tally:
     """Sums over replications, each [row, point].
 
@@ -131,9 +125,7 @@ class Tally:
     def __init__(self, scenario: Scenario, runs: Runs, periods: ControlPeriods | None = None) -> None:
         # The total is counted at the stations, not derived from the flows, so that conservation is a real check.
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
-        wip = total_wip
-        if len(scenario.products) > 1:
-            wip = np.concatenate([total_wip, product_wip(runs)], axis=1)
+        wip = np.concatenate([total_wip, product_wip(runs)], axis=1) if len(scenario.products) > 1 else total_wip
         output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
         observed = {
             "wip": wip,
@@ -157,7 +149,7 @@ class Tally:
             # could take past 0 or 1.
             unadjusted = ("step_output", "worked", "on_time", "missed")
             wanted = {name: values for name, values in observed.items() if name not in unadjusted}
-            self.controls = ControlSums(periods, runs, wanted)
+            self.controls = _ControlSums(periods, runs, wanted)
             self.controls.products["step_output"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]

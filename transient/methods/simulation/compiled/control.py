@@ -8,15 +8,7 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import records
-from transient.methods.simulation.compiled.jobs import (
-    count_held,
-    enter,
-    join,
-    pop_front,
-    request_dispatch,
-    total_demand,
-)
+from transient.methods.simulation.compiled import jobs, records
 from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
@@ -43,14 +35,14 @@ def admit(state: SimState, now: float) -> None:
         while station.waiting_to_enter and _has_room(station):
             station.waiting_to_enter -= 1
             blocked = state.queues[station.end_queue].length > 0
-            index = pop_front(state.jobs, state.queues[station.end_queue + (0 if blocked else 1)])
+            index = jobs.pop_front(state.jobs, state.queues[station.end_queue + (0 if blocked else 1)])
             job = state.jobs[index]
             if blocked:
                 _leave_machine(state, job, now)
             else:
                 state.products[state.steps[job.step].product].backlog -= 1
-                enter(state, job, now)
-            join(state, index)
+                jobs.enter(state, job, now)
+            jobs.join(state, index)
         # The search for a deadlock reads every station. A new deadlock always includes a station that has just changed.
         if station.at_risk and station.waiting_to_enter and not counters.check_deadlock:
             for most in (station.most_on_shift, station.on_shift):
@@ -181,14 +173,14 @@ def _read_sensor(state: SimState, index: int) -> int:
                 found = peer
     else:
         product = state.products[of]
-        stock = product.output - total_demand(state, product)
+        stock = product.output - jobs.total_demand(state, product)
         found = (kind != records.STOCK) * _wip(product) + (kind != records.WIP) * stock
     return found
 
 
 @inlined
-def _shut_gates(state: SimState) -> None:
-    """Reads all the sensors, and stamps every gate that is shut with the number of this reading."""
+def _close_gates(state: SimState) -> None:
+    """Reads all the sensors, and stamps every gate that is closed with the number of this reading."""
     counters, cell = state.counters[0], 0
     counters.readings += 1
     for index in range(len(state.sensors)):
@@ -198,8 +190,8 @@ def _shut_gates(state: SimState) -> None:
         for cut in range(sensor.first_cut, sensor.end_cut):
             cell += sensor.reading >= state.policy[cut]
         if sensor.table != NONE:
-            shut, cell = np.uint32(state.policy[np.uint32(sensor.table + cell)]), 0
-            for place in range(shut + 1, shut + 1 + state.policy[shut]):
+            closed, cell = np.uint32(state.policy[np.uint32(sensor.table + cell)]), 0
+            for place in range(closed + 1, closed + 1 + state.policy[closed]):
                 state.policy[np.uint32(state.policy[np.uint32(place)])] = counters.readings
 
 
@@ -210,7 +202,7 @@ def _is_open(state: SimState, gate: Index) -> bool:
 
 @inlined
 def _usable_chance(state: SimState, step: Record, branch: Index) -> float:
-    """Returns a branch's chance, or 0 if its station is full or its gate is shut."""
+    """Returns a branch's chance, or 0 if its station is full or its gate is closed."""
     end, gate = state.steps[state.branches[branch].target].station, len(state.products) + len(state.stations) + branch
     if (end == step.station or _has_room(state.stations[end])) and _is_open(state, gate):
         return float(state.branches[branch].chance)
@@ -231,7 +223,7 @@ def _dispatch(state: SimState, now: float) -> bool:
                 chosen, oldest, total = index, state.jobs[queue.head].arrival, chances
     if not total:
         return False
-    number = pop_front(state.jobs, state.queues[chosen])
+    number = jobs.pop_front(state.jobs, state.queues[chosen])
     job, limit = state.jobs[number], 0.0
     step = state.steps[job.step]
     u = draw(state.streams[step.next_stream], state.tables) * total
@@ -239,9 +231,9 @@ def _dispatch(state: SimState, now: float) -> bool:
         chance = _usable_chance(state, step, branch)
         if chance and u >= limit:
             job.step, limit = state.branches[branch].target, limit + chance
-    count_held(state, step, -1)
+    jobs.count_held(state, step, -1)
     _leave_machine(state, job, now)
-    join(state, number)
+    jobs.join(state, number)
     return True
 
 
@@ -257,11 +249,11 @@ def _release(state: SimState, now: float) -> bool:
                 chosen, oldest = product, state.jobs[queue.head].arrival
     if chosen < 0:
         return False
-    index = pop_front(state.jobs, state.queues[first + chosen])
+    index = jobs.pop_front(state.jobs, state.queues[first + chosen])
     state.products[chosen].backlog -= 1
     state.stations[state.steps[state.jobs[index].step].station].held_for -= 1
-    enter(state, state.jobs[index], now)
-    join(state, index)
+    jobs.enter(state, state.jobs[index], now)
+    jobs.join(state, index)
     return True
 
 
@@ -272,7 +264,7 @@ def _allow_start(state: SimState) -> bool:
         ready = station.starts_controlled and can_start(station.free, station.waiting, station.smallest_batch, 1)
         if ready and not _has_only_partial_batches(state, station) and _is_open(state, len(state.products) + index):
             station.starts_allowed = 1
-            request_dispatch(state, np.uint32(index))
+            jobs.request_dispatch(state, np.uint32(index))
             return True
     return False
 
@@ -294,7 +286,7 @@ def _has_decision(state: SimState) -> bool:
 def _decide(state: SimState, now: float, may_start: bool) -> bool:
     counters = state.counters[0]
     if counters.sensors_stale:
-        _shut_gates(state)
+        _close_gates(state)
     counters.sensors_stale = _dispatch(state, now) or _release(state, now) or (may_start and _allow_start(state))
     return bool(counters.sensors_stale)
 

@@ -1,4 +1,4 @@
-"""Runs the kernel for the runner, and enlarges the kernel's arrays when a run outgrows them."""
+"""Builds the kernel's arrays from a scenario, runs the kernel, and enlarges arrays that a run outgrows."""
 
 import math
 from collections import defaultdict
@@ -16,7 +16,6 @@ from transient.methods.simulation.compiled.calendar import empty_calendar
 from transient.methods.simulation.compiled.kernel import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, run_block
 from transient.methods.simulation.compiled.records import FRAME, NONE, OPERATION, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
-from transient.methods.simulation.deadlock import refuse_deadlock
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import SimulatedDemand, stream_id
@@ -30,15 +29,76 @@ from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
-# MERGED build
-# Turns a scenario into the kernel's arrays of records.
-
 _Row = dict[str, Any]  # some fields of a record. The others are 0
 _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
+_FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
 
 
-def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
-    """A station with unlimited machines gets `spares` more than its largest finite count."""
+class CompiledEngine:
+    method: ClassVar = "simulation"
+    block_work: ClassVar = 1e6
+    default_work: ClassVar = 3e8
+    parallel: ClassVar = True
+
+    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
+        require_supported(scenario, self.method)
+        self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
+        # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
+        self.spares_and_state = _FIRST_SPARES, _build_state(scenario, follow, _FIRST_SPARES)
+        self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
+        self.pages = DEFAULT_PAGES
+        self.stop_flag = np.zeros(1, dtype=np.int64)
+        # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
+        run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
+
+    def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
+        """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""
+        return self.run_with_state(replications, policy)[0]
+
+    def run_with_state(
+        self, replications: range, policy: Sequence[PolicyTable] | None = None, animate: bool = False, log: int = 0
+    ) -> tuple[Runs, SimState]:
+        """Also returns the last state. It has `frames` if `animate` is set, and the first `log` operations."""
+        # The kernel cannot allocate. So a block is run again with larger arrays, which later blocks keep.
+        while True:
+            job_records, (spares, state) = self.job_records, self.spares_and_state
+            state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
+            if animate:
+                state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
+            if log:
+                state = state._replace(log=np.zeros(log, dtype=OPERATION))
+                for parts in (state.stations, state.machines, state.products):
+                    parts["plain"] = False  # the fast path writes no log
+            runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
+            outcome = run_block(state, runs, self.seed, replications.start, self.stop_flag)
+            if outcome == STOPPED:
+                raise Cancelled
+            if outcome == NEEDS_MORE_JOBS:
+                self.job_records = max(self.job_records, 4 * job_records)
+            elif runs.histograms.overflowed:
+                # Each duration that was lost counts as a page, so this is never too few unless it is capped.
+                self.pages = max(self.pages, min(int(1.25 * runs.histograms.used[0]), 4 * len(runs.histograms.pages)))
+            elif outcome != NEEDS_MORE_MACHINES:
+                return deadlock.refuse_deadlock(self.scenario, runs, replications), state
+            elif self.spares_and_state[0] == spares:
+                self._add_machines(state, 4 * spares)
+
+    def _add_machines(self, state: SimState, spares: int) -> None:
+        unlimited = state.stations["initial_most_on_shift"] == UNLIMITED
+        if spares * unlimited.sum() > _MAX_SPARES:
+            fullest = self.scenario.stations[int(np.argmax(state.stations["wip"] * unlimited))]
+            raise InputError(
+                f"{fullest.name} has unlimited machines, and over {spares // 4:,} of them would work at once. "
+                f"That is past the limit: count jobs in larger lots."
+            )
+        self.spares_and_state = spares, _build_state(self.scenario, self.follow, spares)
+
+    def stop(self) -> None:
+        self.stop_flag[0] = 1
+
+
+def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
+    """Returns the arrays. An unlimited station gets `spares` more machines than its largest finite count."""
     streams, demands = StreamTable(), rules.simulated_demands(scenario)
     steps, branches = _steps(network_of(scenario), streams)
     stations, machines, queues, words = _stations(scenario, steps, streams, spares)
@@ -92,8 +152,8 @@ def with_policy(state: SimState, scenario: Scenario, tables: Sequence[PolicyTabl
     """Returns the state with this policy in place of any other. It must have been built for a controlled scenario.
 
     `SimState.policy` starts with a stamp for each gate: first the products, then the stations, then the branches. Each
-    rule then has its sensors' cuts, its lists of shut gates (each after its length), and a table. For each combination
-    of the sensors' levels, the table has the position of a list.
+    rule then has its sensors' cuts, its lists of closed gates (each after its length), and a table. For each
+    combination of the sensors' levels, the table has the position of a list.
     """
     offsets = {RELEASES: 0, STARTS: len(state.products), DISPATCH: len(state.products) + len(state.stations)}
     values, sensors = [0] * (offsets[DISPATCH] + len(state.branches)), list[tuple[int, ...]]()
@@ -114,16 +174,15 @@ def with_policy(state: SimState, scenario: Scenario, tables: Sequence[PolicyTabl
             values += [len(gates), *map(gate_number, gates)]
         sensors[-1] = (*sensors[-1][:-2], len(values), 0)
         values += np.array(lists)[table.markings].ravel().tolist()
-    every = {gate for table in tables for gates in table.shut for gate in gates}
+    gated = {gate for table in tables for gates in table.shut for gate in gates}
     config, stations = state.config.copy(), state.stations.copy()
     stations["starts_controlled"] = False
-    stations["starts_controlled"][[gate.place for gate in every if gate.kind == STARTS]] = True
+    stations["starts_controlled"][[gate.place for gate in gated if gate.kind == STARTS]] = True
     config["holds_starts"] = stations["starts_controlled"].any()
-    config["holds_releases"] = any(gate.kind == RELEASES for gate in every)
+    config["holds_releases"] = any(gate.kind == RELEASES for gate in gated)
     config["reads_after_starts"] = any(each.source.changes_at_a_start for table in tables for each in table.sensors)
-    return state._replace(
-        config=config, stations=stations, sensors=np.array(sensors, records.SENSOR), policy=np.array(values, np.int64)
-    )
+    sensor_records = np.array(sensors, records.SENSOR)
+    return state._replace(config=config, stations=stations, sensors=sensor_records, policy=np.array(values, np.int64))
 
 
 def _source_code(scenario: Scenario, source: Source) -> tuple[int, int]:
@@ -268,72 +327,3 @@ def _timetable(scenario: Scenario, demands: list[SimulatedDemand]) -> Records:
     for index, product in enumerate([*scenario.products, *(demand.dummy_product for demand in demands)]):
         entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
     return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)
-
-
-# MERGED engine
-# (the main part)
-
-_FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
-
-
-class CompiledEngine:
-    method: ClassVar = "simulation"
-    block_work: ClassVar = 1e6
-    default_work: ClassVar = 3e8
-    parallel: ClassVar = True
-
-    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
-        require_supported(scenario, self.method)
-        self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
-        # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
-        self.spares_and_state = _FIRST_SPARES, build_state(scenario, follow, _FIRST_SPARES)
-        self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
-        self.pages = DEFAULT_PAGES
-        self.stop_flag = np.zeros(1, dtype=np.int64)
-        # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
-        run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
-
-    def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
-        """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""
-        return self.run_with_state(replications, policy)[0]
-
-    def run_with_state(
-        self, replications: range, policy: Sequence[PolicyTable] | None = None, animate: bool = False, log: int = 0
-    ) -> tuple[Runs, SimState]:
-        """Also returns the last state. It has `frames` if `animate` is set, and the first `log` operations."""
-        # The kernel cannot allocate. So a block is run again with larger arrays, which later blocks keep.
-        while True:
-            job_records, (spares, state) = self.job_records, self.spares_and_state
-            state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
-            if animate:
-                state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
-            if log:
-                state = state._replace(log=np.zeros(log, dtype=OPERATION))
-                for parts in (state.stations, state.machines, state.products):
-                    parts["plain"] = False  # the fast path writes no log
-            runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
-            outcome = run_block(state, runs, self.seed, replications.start, self.stop_flag)
-            if outcome == STOPPED:
-                raise Cancelled
-            if outcome == NEEDS_MORE_JOBS:
-                self.job_records = max(self.job_records, 4 * job_records)
-            elif runs.histograms.overflowed:
-                # Each duration that was lost counts as a page, so this is never too few unless it is capped.
-                self.pages = max(self.pages, min(int(1.25 * runs.histograms.used[0]), 4 * len(runs.histograms.pages)))
-            elif outcome != NEEDS_MORE_MACHINES:
-                return refuse_deadlock(self.scenario, runs, replications), state
-            elif self.spares_and_state[0] == spares:
-                self._add_machines(state, 4 * spares)
-
-    def _add_machines(self, state: SimState, spares: int) -> None:
-        unlimited = state.stations["initial_most_on_shift"] == UNLIMITED
-        if spares * unlimited.sum() > _MAX_SPARES:
-            fullest = self.scenario.stations[int(np.argmax(state.stations["wip"] * unlimited))]
-            raise InputError(
-                f"{fullest.name} has unlimited machines, and over {spares // 4:,} of them would work at once. "
-                f"That is past the limit: count jobs in larger lots."
-            )
-        self.spares_and_state = spares, build_state(self.scenario, self.follow, spares)
-
-    def stop(self) -> None:
-        self.stop_flag[0] = 1

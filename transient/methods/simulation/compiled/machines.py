@@ -5,14 +5,8 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import rules
+from transient.methods.simulation.compiled import jobs
 from transient.methods.simulation.compiled.calendar import schedule
-from transient.methods.simulation.compiled.jobs import (
-    first_ready_queue,
-    move_on,
-    request_admission,
-    request_dispatch,
-    take_batch,
-)
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT, can_start, needs_setup, time_from_key
@@ -70,8 +64,8 @@ def _update_busy_clock(machine: Record, now: float, instant: float) -> None:
 def update_and_request(state: SimState, index: Index, now: float) -> None:
     """Updates a machine after one of the rarer changes, which may have made it free."""
     _update(state, index, now)
-    request_dispatch(state, state.machines[index].station)
-    request_admission(state, state.machines[index].station)
+    jobs.request_dispatch(state, state.machines[index].station)
+    jobs.request_admission(state, state.machines[index].station)
 
 
 @inlined
@@ -104,7 +98,7 @@ def change_shift(state: SimState, entry: Record, now: float) -> None:
         state.machines[index].on_shift = number < entry.count
         update_and_request(state, index, now)
     state.counters[0].needs_more_machines |= station.on_shift == UNLIMITED and not station.free
-    request_admission(state, entry.station)
+    jobs.request_admission(state, entry.station)
 
 
 @inlined
@@ -119,15 +113,15 @@ def start_work(state: SimState, now: float) -> None:
         while can_start(station.free, station.waiting, station.smallest_batch, station.starts_allowed):
             queue = station.first_queue
             if station.end_queue - queue > 1:
-                queue = np.uint32(first_ready_queue(state.jobs, state.queues, station))
+                queue = np.uint32(jobs.first_ready_queue(state.jobs, state.queues, station))
                 if queue == NONE:
                     break
             index = lowest_free_machine(state, station)
             station.starts_allowed -= 1
-            take_batch(state, station, state.queues[queue], state.machines[index])
+            jobs.take_batch(state, station, state.queues[queue], state.machines[index])
             _begin_batch(state, station, index, now)
             _update(state, index, now)
-            request_admission(state, position)
+            jobs.request_admission(state, position)
         counters.needs_more_machines |= (station.on_shift == UNLIMITED) & (station.free == 0)
 
 
@@ -158,8 +152,8 @@ def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) 
         machine.phase, machine.work_left = PROCESSING, machine.duration
         machine.ends_at = now + machine.duration if machine.up else np.inf
     _update(state, index, now)
-    request_dispatch(state, machine.station)
-    request_admission(state, machine.station)
+    jobs.request_dispatch(state, machine.station)
+    jobs.request_admission(state, machine.station)
 
 
 @inlined
@@ -168,7 +162,7 @@ def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None
     while machine.jobs != NONE:
         job = machine.jobs
         machine.jobs = state.jobs[job].next
-        if move_on(state, runs, job, index, now):
+        if jobs.move_on(state, runs, job, index, now):
             machine.load -= 1
             state.stations[machine.station].wip -= 1
     machine.phase, machine.ends_at = HOLDING if machine.load else EMPTY, np.inf

@@ -189,7 +189,7 @@ class SimState(NamedTuple):
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
     requests: Records  # two stacks: the stations that may be able to start a job, and to admit one
     sensors: Records
-    policy: Integers  # see `build.with_policy`
+    policy: Integers  # see `engine.with_policy`
     times: Floats
     frames: Records  # [point, station]; it has no points unless the run is animated
     log: Records  # [operation]; it is empty unless the run is logged

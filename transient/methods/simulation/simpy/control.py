@@ -127,19 +127,19 @@ class Controller:
 
     def act(self, may_start: bool) -> Generator[simpy.Event, Any, bool]:
         """Dispatches a job, or else releases one, or else allows one start. Returns whether it did any of these."""
-        shut = self.shut_gates()
-        if move := self.dispatch(shut):
+        closed = self.closed_gates()
+        if move := self.dispatch(closed):
             yield move
             return True
-        return self.release(shut) or (may_start and self.allow_start(shut))
+        return self.release(closed) or (may_start and self.allow_start(closed))
 
-    def dispatch(self, shut: set[Gate]) -> simpy.Event | None:
+    def dispatch(self, closed: set[Gate]) -> simpy.Event | None:
         """Sends the oldest finished job that can move along an open branch with room. Returns the move's event."""
         for job in self.factory.awaiting_dispatch:
             usable = [
                 job.step.branches[number]
                 for number, station in enumerate(self.destinations(job))
-                if Gate(DISPATCH, job.step.number, number) not in shut
+                if Gate(DISPATCH, job.step.number, number) not in closed
                 and (station is job.station or station.has_room())
             ]
             if usable:
@@ -150,29 +150,29 @@ class Controller:
                 return self.factory.awaiting_dispatch.pop(job).succeed()
         return None
 
-    def release(self, shut: set[Gate]) -> bool:
+    def release(self, closed: set[Gate]) -> bool:
         """Lets in the oldest held job whose product may be released, and whose first station has room."""
         queues = [
             queue
             for product, queue in enumerate(self.held)
-            if queue and Gate(RELEASES, product) not in shut and queue[0][1].step.station.has_room()
+            if queue and Gate(RELEASES, product) not in closed and queue[0][1].step.station.has_room()
         ]
         if queues:
             _, job = min(queues, key=lambda queue: queue[0][0]).popleft()
             self.factory.enter(job)
         return bool(queues)
 
-    def allow_start(self, shut: set[Gate]) -> bool:
+    def allow_start(self, closed: set[Gate]) -> bool:
         for station in self.controlled_stations:
             free, ready = station.free_request() is not None, len(station.ready_jobs())
-            if queue_rules.can_start(free, ready, station.smallest_batch, Gate(STARTS, station.index) not in shut):
+            if queue_rules.can_start(free, ready, station.smallest_batch, Gate(STARTS, station.index) not in closed):
                 station.starts_allowed = 1
                 station.request_dispatch()
                 return True
         return False
 
-    def shut_gates(self) -> set[Gate]:
-        """Each rule shuts the gates of its first outcome that matches the readings."""
+    def closed_gates(self) -> set[Gate]:
+        """Each rule closes the gates of its first outcome that matches the readings."""
         gates: set[Gate] = set()
         for rule in self.policy:
             matching = (each.closed for each in rule.outcomes if any(self.matches(rule, case) for case in each.cases))

@@ -43,10 +43,8 @@ class Streams:
     def correlated(self, stream: int, make_copula: Callable[[], Copula]) -> Iterator[float]:
         """The copula is made at the first draw, because it is slow to make and some streams are never used."""
         times, first_scores, correlation = make_copula()
-        scores, normals = (
-            distributions.normal_scores(len(times)),
-            map(math.log, self.draws(stream, "lognormal", (0.0, 1.0))),
-        )
+        scores = distributions.normal_scores(len(times))
+        normals = map(math.log, self.draws(stream, "lognormal", (0.0, 1.0)))
         score = np.interp(next(normals), scores, first_scores)
         while True:
             yield float(np.interp(score, scores, times))
