@@ -46,7 +46,7 @@ def compare_page() -> None:
             name = f"{file_stem(work.scenario.name)}-set.yaml"
             save_button("save-set", "Save set", name, lambda: work.kept.to_set().to_yaml(), bool(work.kept.entries))
             fields.popover("Forget", "forgetting", _offer_to_forget)
-        markup.paragraph("Your work stays in this browser only. Open file opens a saved set.", "aside")
+        markup.aside("Your work stays in this browser only. Open file opens a saved set.")
     scenarios, left_out = scenarios_to_compare(work)
     with results:
         with st.container():
@@ -130,7 +130,7 @@ def _choose_product(comparison: Comparison) -> str:
     every = dict.fromkeys(each.name for outcome in comparison.outcomes.values() for each in outcome.scenario.products)
     product = share.choose_product(shared) if shared else ""
     if len(every) > 1 and (others := [name for name in every if name not in shared]):
-        markup.paragraph(f"Only in the totals, since not every scenario has them: {listed(others)}.", "aside")
+        markup.aside(f"Only in the totals, since not every scenario has them: {listed(others)}.")
     return product
 
 
@@ -139,16 +139,15 @@ def _show_results(comparison: Comparison) -> None:
     markup.paragraph(conclusion(comparison).text, "sentence conclusion")
     _show_warnings(comparison.warnings)
     st.html(comparison_table(comparison))
-    st.html(
-        "".join(markup.tag("p", text, "finding") for text in findings) + markup.tag("p", COMPARISON_LEGEND, "aside")
-    )
+    paragraphs = "".join(markup.tag("p", text, "finding") for text in findings)
+    st.html(paragraphs + markup.tag("p", COMPARISON_LEGEND, "aside"))
     figure = comparison_figure(comparison)
     figure["layout"]["uirevision"] = str([list(comparison.outcomes), figure["layout"]["xaxis"]["range"]])
     chart("comparison", figure, f"The scenarios overlaid. {' '.join(findings)}")
 
 
 def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:
-    st.header("Save the comparison", anchor=False)
+    markup.heading("Save the comparison")
     downloads(
         "comparison",
         f"{file_stem(comparison.outcomes[comparison.baseline].scenario.name)}-comparison",
@@ -157,5 +156,5 @@ def _downloads_and_changes(comparison: Comparison, finished: bool) -> None:
         workbook=lambda: comparison_workbook(comparison),
         table=comparison.to_frame,
     )
-    st.header("What differs", anchor=False)
+    markup.heading("What differs")
     st.html(changes_list({name: outcome.scenario for name, outcome in comparison.outcomes.items()}))

@@ -38,9 +38,7 @@ _ABOUT_SCORES = (
     "The chart shows the best score so far, on the search's own random numbers. Falling short of the throughput counts "
     "against a candidate."
 )
-_ABOUT_SOURCES = (
-    "The kinds of source are " + "; ".join(f"{kind}: {each}" for kind, each in SOURCE_MEANINGS.items()) + "."
-)
+_ABOUT_SOURCES = f"The kinds of source are {'; '.join(map(': '.join, SOURCE_MEANINGS.items()))}."
 _EFFORTS = {0.2: "Quick", 1.0: "Usual", 4.0: "Careful"}
 _CHART = "convergence"
 
@@ -75,7 +73,7 @@ def _form(scenario: Scenario, disabled: bool) -> ControlOptions:
     with st.expander("More options"):
         labels = {each: source_label(Source.of(each)) for each in sources}
         form.field("sources", f"sources-{scope}", choices=labels, note=_ABOUT_SOURCES)
-        form.field("levers", f"levers-{scope}", choices={each: each for each in levers})
+        form.field("levers", f"levers-{scope}", choices=levers)
         form.field("markings")
         form.field("surrogate", dropdown=True)
         form.field("effort", choices=_EFFORTS, dropdown=True)
@@ -87,10 +85,7 @@ def _search(
     scenario: Scenario, last: FoundPolicy | None, options: ControlOptions, run: RunOptions, _: Event
 ) -> FoundPolicy:
     """The search learns from the experience that the last answer holds, if that is of the same plant."""
-    from transient.decisions.control import (
-        plant_of,  # scikit-learn would slow the dashboard's start
-        search_policy,
-    )
+    from transient.decisions.control import plant_of, search_policy  # scikit-learn would slow the dashboard's start
 
     plant, past = plant_of(scenario, options.resolve(scenario)), []
     if last and last.extras.experience:
@@ -130,9 +125,7 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundP
     panel.show_summary(found, work.scenario, current)
     offers = {"this policy": found.after.control, "the WIP cap": found.cap}
     if current and existing.in_force and existing not in (found.before.control, *offers.values()):
-        markup.notice(
-            "You have changed the control since. Applying an answer replaces what is in force now.", "warning"
-        )
+        markup.warn(["You have changed the control since. Applying an answer replaces what is in force now."])
     st.html(markup.table(*found.table, "numbers rivals"))
     with st.container(horizontal=True):
         for name, control in offers.items():
@@ -140,15 +133,14 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPolicy], found: FoundP
                 applied = control == existing
                 kind: Literal["primary", "secondary"] = "primary" if control is found.after.control else "secondary"
                 label = f"{name[0].upper()}{name[1:]} is applied" if applied else f"Apply {name}"
-                st.button(
-                    label, type=kind, disabled=applied or not current, on_click=_apply, args=(work, found, control)
-                )
+                apply = partial(_apply, work, found, control)
+                st.button(label, type=kind, disabled=applied or not current, on_click=apply)
     if found.after.control.in_force:
-        st.header("The policy found", anchor=False)
+        markup.heading("The policy found")
         _show_policy(found.after)
-    st.header("How the search went", anchor=False)
+    markup.heading("How the search went")
     show_stored_chart(found, _CHART, "The best score after each candidate, beside random search")
-    markup.paragraph(f"{_ABOUT_SCORES} {found.trust}", "aside")
+    markup.aside(f"{_ABOUT_SCORES} {found.trust}")
 
 
 def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
@@ -161,17 +153,15 @@ def _apply(work: Workspace, found: FoundPolicy, control: Control) -> None:
 
 def _show_current_control(work: Workspace) -> None:
     control = work.scenario.control
-    st.header("In force now", anchor=False)
+    markup.heading("In force now")
     with st.container():
         if control.in_force:
-            # numba would slow the dashboard's start.
-            from transient.methods.simulation import policy_warnings
+            from transient.methods.simulation import policy_warnings  # numba would slow the dashboard's start
 
             _show_policy(work.scenario)
-            for warning in policy_warnings(work.scenario):
-                markup.notice(str(warning), "warning")
+            markup.warn(policy_warnings(work.scenario))
         else:
-            markup.paragraph("No control: every release enters as planned.", "aside")
+            markup.aside("No control: every release enters as planned.")
 
     def set_cap(cap: int | None) -> None:
         work.set_control(work.scenario.control.model_copy(update={"wip_cap": cap}))

@@ -4,22 +4,8 @@ import streamlit as st
 
 from dashboard.pages import flow_diagram
 from dashboard.pages.imports import common
-from dashboard.state import workspace
-from dashboard.state.drafts import (
-    BRANCHES,
-    BREAKDOWNS,
-    CONTROL,
-    COSTS,
-    DATED,
-    GAP_AUTOCORRELATION,
-    PRODUCTS,
-    SETTINGS,
-    STATIONS,
-    STEP_AUTOCORRELATION,
-    Cell,
-    split_name,
-    table_title,
-)
+from dashboard.state import drafts, workspace
+from dashboard.state.drafts import Cell
 from dashboard.state.workspace import Revision, Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
@@ -57,35 +43,31 @@ def factory_page() -> None:
             markup.paragraph(_capacity_summary(capacity), "sentence")
     with st.container():
         if not work.state.mistakes:
-            for warning in (*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)):
-                markup.notice(str(warning), "warning")
-        if messages := dict.fromkeys(each.message for each in work.state.mistakes if Cell.of(each).table == CONTROL):
+            markup.warn([*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)])
+        in_policy = (each for each in work.state.mistakes if Cell.of(each).table == drafts.CONTROL)
+        if messages := dict.fromkeys(each.message for each in in_policy):
             markup.notice(" ".join(messages))
             st.button("Remove the policy", on_click=work.set_control, args=(None,))
     _flow_and_load(capacity)
 
-    st.header("Scenario", anchor=False)
-    draft_table(work, SETTINGS, "Scenario")
-    markup.paragraph(
-        "Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.", "aside"
-    )
-    st.header("Stations", anchor=False)
-    draft_table(work, STATIONS, "Stations", "station")
+    markup.heading("Scenario")
+    draft_table(work, drafts.SETTINGS, "Scenario")
+    markup.aside("Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.")
+    markup.heading("Stations")
+    draft_table(work, drafts.STATIONS, "Stations", "station")
     _shifts(work)
-    st.header("Breakdowns", anchor=False)
-    draft_table(work, BREAKDOWNS, "Breakdowns")
+    markup.heading("Breakdowns")
+    draft_table(work, drafts.BREAKDOWNS, "Breakdowns")
     _products(work)
 
 
 def _shifts(work: Workspace) -> None:
-    st.header("Shifts", anchor=False)
-    groups = by_hours(work.scenario)
-    lines = [f"{listed(names, 8)}: {hours}" for hours, names in groups.items()]
-    st.html(markup.bullets(lines))
+    markup.heading("Shifts")
+    st.html(markup.bullets(f"{listed(names, 8)}: {hours}" for hours, names in by_hours(work.scenario).items()))
     if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
         with form:
             shift_form(work, "setting-shifts")
-    faulty = [station for kind, station in map(split_name, _faulty_tables(work.state)) if kind == DATED]
+    faulty = [station for kind, station in map(drafts.split_name, _faulty_tables(work.state)) if kind == drafts.DATED]
     if faulty:
         st.session_state["dated-changes"] = True
     if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=740)).open:
@@ -97,11 +79,11 @@ def _dated_changes(work: Workspace, faulty: list[str]) -> None:
     draft = work.state.draft
     names = {
         row["id"]: row.get("name", "") + (" (has a mistake)" if row["id"] in faulty else "")
-        for row in draft.rows(STATIONS)
+        for row in draft.rows(drafts.STATIONS)
     }
     if not names:
         return
-    first = next((key for key in (*faulty, *names) if draft.rows(DATED + key)), "")
+    first = next((key for key in (*faulty, *names) if draft.rows(drafts.DATED + key)), "")
     dated_table(work, fields.choose("Station", "dated-station", list(names), names.__getitem__, first))
 
 
@@ -117,7 +99,7 @@ def _faulty_tables(state: Revision) -> list[str]:
 
 
 def _mistakes_summary(state: Revision) -> str:
-    places = listed(list(dict.fromkeys(table_title(table, state.draft) for table in _faulty_tables(state))))
+    places = listed(list(dict.fromkeys(drafts.table_title(table, state.draft) for table in _faulty_tables(state))))
     count = counted(len(state.mistakes), "field")
     return f"{count} to put right, in {places}. Until then, the charts and saved files leave out {state.unfinished}."
 
@@ -126,12 +108,12 @@ def _flow_and_load(capacity: Capacity) -> None:
     stations, drawn = len(capacity.scenario.stations), flow_diagram.flow_diagram(capacity)
     flow, load = st.columns((2, 1), gap="medium")
     with flow, st.container(key="flow"):
-        st.header(drawn.title, anchor=False)
+        markup.heading(drawn.title)
         st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
         if drawn.note:
-            markup.paragraph(drawn.note, "aside")
+            markup.aside(drawn.note)
     with load:
-        st.header("Load" + (f": the busiest {MAX_LOAD_BARS}" if stations > MAX_LOAD_BARS else ""), anchor=False)
+        markup.heading("Load" + (f": the busiest {MAX_LOAD_BARS}" if stations > MAX_LOAD_BARS else ""))
         chart("load", load_figure(capacity), "The mean and peak load of each station")
 
 
@@ -141,49 +123,46 @@ def _products(work: Workspace) -> None:
     wide = any(step.get("time.dist") == "triangular" for key in draft.product_ids for step in draft.rows(key))
     products, route = (st.container(width=600), st.container()) if wide else st.columns((2, 3), gap="medium")
     with products:
-        st.header("Products", anchor=False)
-        draft_table(work, PRODUCTS, "Products", "product")
+        markup.heading("Products")
+        draft_table(work, drafts.PRODUCTS, "Products", "product")
     with route:
-        st.header("Route", anchor=False)
+        markup.heading("Route")
         if not (product := _choose_product(work.state)):
-            markup.paragraph("Add a product to give it a route.", "aside")
+            markup.aside("Add a product to give it a route.")
             return
         draft_table(work, product, "Route", "step")
-    name = next(row.get("name", "") for row in work.state.draft.rows(PRODUCTS) if row["id"] == product)
+    name = next(row.get("name", "") for row in work.state.draft.rows(drafts.PRODUCTS) if row["id"] == product)
     orders, branches = st.columns((2, 3), gap="medium")
     with orders:
-        st.header("Dated orders", anchor=False)
-        markup.paragraph(f"Exact releases of {name}, on top of its rate.", "aside")
+        markup.heading("Dated orders", f"Exact releases of {name}, on top of its rate.")
         orders_table(work, product)
     with branches:
-        st.header("Rework, scrap and other branches", anchor=False)
-        markup.paragraph(f"A job of {name} that takes no branch goes on to the following step.", "aside")
-        draft_table(work, BRANCHES + product, "Branches", "branch")
+        markup.heading("Rework, scrap and other branches")
+        markup.aside(f"A job of {name} that takes no branch goes on to the following step.")
+        draft_table(work, drafts.BRANCHES + product, "Branches", "branch")
     due, costs = st.columns((2, 3), gap="medium")
     with due:
-        st.header("Orders due", anchor=False)
-        markup.paragraph(f"Exact demand for {name}, on top of its rate.", "aside")
+        markup.heading("Orders due", f"Exact demand for {name}, on top of its rate.")
         orders_table(work, product, due=True)
     with costs:
-        st.header("Demand and costs", anchor=False)
-        markup.paragraph("With these, every plan has an expected cost.", "aside")
-        draft_table(work, COSTS, "Demand and costs")
-    st.header("Autocorrelation and dispatch", anchor=False)
-    markup.paragraph(
-        "How much each gap, time or branch resembles the one before, and where a policy may choose the branch.", "aside"
+        markup.heading("Demand and costs", "With these, every plan has an expected cost.")
+        draft_table(work, drafts.COSTS, "Demand and costs")
+    markup.heading("Autocorrelation and dispatch")
+    markup.aside(
+        "How much each gap, time or branch resembles the one before, and where a policy may choose the branch."
     )
     gaps, steps = st.columns((2, 3), gap="medium")
     with gaps:
-        draft_table(work, GAP_AUTOCORRELATION, "Autocorrelation of releases")
+        draft_table(work, drafts.GAP_AUTOCORRELATION, "Autocorrelation of releases")
     with steps:
-        draft_table(work, STEP_AUTOCORRELATION + product, "Autocorrelation of steps")
+        draft_table(work, drafts.STEP_AUTOCORRELATION + product, "Autocorrelation of steps")
 
 
 def _choose_product(state: Revision) -> str:
-    faulty = {split_name(table)[1] for table in _faulty_tables(state)}
+    faulty = {drafts.split_name(table)[1] for table in _faulty_tables(state)}
     names = {
         row["id"]: f"{number}. {row.get('name', '')}" + (" (has a mistake)" if row["id"] in faulty else "")
-        for number, row in enumerate(state.draft.rows(PRODUCTS), start=1)
+        for number, row in enumerate(state.draft.rows(drafts.PRODUCTS), start=1)
     }
     with st.container():
         chosen = fields.choose("Route of", "product", list(names), names.__getitem__) if len(names) > 1 else ""

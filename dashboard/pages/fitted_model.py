@@ -39,6 +39,8 @@ _ABOUT_FORMS = {
     "conserving": "This form conserves jobs and respects capacity. It is the tfm of the other pages.",
     "polynomial": "This is Yang and Liu's form, for comparison. It holds only below capacity.",
 }
+_ABOUT_VALIDATION = "Each model on plans that it was not trained on, against fresh simulation."
+_ABOUT_TRAINING = "The simulated plans that the equations were fitted to, with their free run."
 _EFFORTS = {"Quick": 0.1, "Usual": None, "Careful": 4.0}
 _STRUCTURES = {"Automatic": None, "Whole factory": False, "By station": True}
 _COEFFICIENT_COLUMNS: dict[str, Any] = {
@@ -55,10 +57,8 @@ def fitted_model_page() -> None:
     scenario, last_fit = work.scenario, store.fitting_for(work.scenario)
     header(work)
     subtitle(work, _ABOUT)
-    if store.fitting is not None and store.fitting.running:
-        show_long_progress(
-            store.fitting.progress, "" if last_fit else "This fit is of the factory that you had before."
-        )
+    if store.fitting is not None and (task := store.fitting.task).running:
+        show_long_progress(task.progress, "" if last_fit else "This fit is of the factory that you had before.")
         st.button("Cancel", key="cancel", on_click=store.stop)
         return
     if refused := refusal(without_plan(scenario), "tfm"):
@@ -71,10 +71,10 @@ def fitted_model_page() -> None:
         label = "Fit again" if found else "Fit a model"
         pressed = st.button(label, key="fit", type="secondary" if found else "primary")
         options, seed = _form(scenario)
-        if last_fit is not None and last_fit.cancelled.is_set():
-            markup.paragraph("The fit was cancelled.", "aside")
+        if last_fit is not None and last_fit.task.cancelled.is_set():
+            markup.aside("The fit was cancelled.")
         elif not found:
-            markup.paragraph("This factory has no model yet. Fitting both forms takes a minute or two.", "aside")
+            markup.aside("This factory has no model yet. Fitting both forms takes a minute or two.")
     try:
         fields.require_within("The seed under Options", seed, 0, 10**9)
     except InputError as error:
@@ -92,10 +92,9 @@ def _form(scenario: Scenario) -> tuple[FitOptions, int]:
     """Returns the options and the seed."""
     form, line = OptionForm(FitOptions, "fit", scenario, stored=False), is_line(without_plan(scenario))
     with st.popover("Options"):
-        efforts, note = {each: each for each in _EFFORTS}, "Quick is a tenth of it, and Careful four times as much."
-        effort = form.field("effort", choices=efforts, default="Usual", note=note, horizontal=True)
-        structures = {each: each for each in _STRUCTURES}
-        structure = form.field("by_station", "structure", choices=structures, disabled=not line, horizontal=True)
+        note = "Quick is a tenth of it, and Careful four times as much."
+        effort = form.field("effort", choices=list(_EFFORTS), default="Usual", note=note, horizontal=True)
+        structure = form.field("by_station", "structure", choices=list(_STRUCTURES), disabled=not line, horizontal=True)
         form.remaining_fields()
         tip = "Another seed gives other training data, and so shows how much the model depends on chance."
         seed = st.number_input("Seed", value=1, help=tip, **fields.persistent_field("fit-seed"))
@@ -106,8 +105,7 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
     """Shows the two forms side by side."""
 
     def side_by_side(title: str, caption: str, show: Callable[[Model], None]) -> None:
-        st.header(title, anchor=False)
-        markup.paragraph(caption, "aside")
+        markup.heading(title, caption)
         for form, column in zip(FORMS, st.columns(2, gap="large"), strict=True):
             if form in found:
                 with column:
@@ -119,22 +117,16 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
             _show_summary(scenario, form, found.get(form), problems.get(form, ""))
     if not found:
         return
-    side_by_side(
-        "Validation", "Each model on plans that it was not trained on, against fresh simulation.", _show_validation
-    )
-    side_by_side(
-        "Training", "The simulated plans that the equations were fitted to, with their free run.", _show_training
-    )
-    st.header("Steady state", anchor=False)
-    markup.paragraph(
-        "Where the model settles under a steady load: the last few per cent of output cost the most WIP.", "aside"
-    )
+    side_by_side("Validation", _ABOUT_VALIDATION, _show_validation)
+    side_by_side("Training", _ABOUT_TRAINING, _show_training)
+    markup.heading("Steady state")
+    markup.aside("Where the model settles under a steady load: the last few per cent of output cost the most WIP.")
     chart("steady", steady_state_figure(list(found.values())), "Throughput against WIP in steady state")
 
     station = 0
     if any(model.by_station for model in found.values()):
         names = [each.name for each in visited_stations(scenario)]
-        st.header("Station by station", anchor=False)
+        markup.heading("Station by station")
         with st.container(width=360):
             station = names.index(fields.choose("The equations below are those of", "model-station", names, str))
 
@@ -147,18 +139,15 @@ def _show_models(scenario: Scenario, found: Mapping[Form, Model], problems: Mapp
 
 
 def _show_summary(scenario: Scenario, form: Form, model: Model | None, problem: str) -> None:
-    st.header(f"{form.capitalize()} form", anchor=False)
-    markup.paragraph(_ABOUT_FORMS[form], "aside")
+    markup.heading(f"{form.capitalize()} form", _ABOUT_FORMS[form])
     if model is not None:
         markup.paragraph(model_headline(model), "sentence")
     elif not problem:
         markup.paragraph("Not fitted yet.", "sentence")
-    for note in filter(None, [problem, *(model.notes if model else ())]):
-        markup.notice(note, "warning")
+    markup.warn(filter(None, [problem, *(model.notes if model else ())]))
     if model is not None:
-        rows = (
-            f"{markup.tag('dt', label)}<dd>{escape(fact)}</dd>" for label, fact in model_facts(model, scenario).items()
-        )
+        facts = model_facts(model, scenario)
+        rows = (f"{markup.tag('dt', label)}<dd>{escape(fact)}</dd>" for label, fact in facts.items())
         st.html(f'<dl class="facts">{"".join(rows)}</dl>')
         name = f"{file_stem(scenario.name)}-{form}.json"
         # A cached model may have been fitted by another visitor, whose names this visitor must not see.
@@ -187,7 +176,7 @@ def _show_training(model: Model) -> None:
 def _show_latex(blocks: list[EquationBlock]) -> None:
     for caption, latex in blocks:
         if caption:
-            markup.paragraph(caption, "aside")
+            markup.aside(caption)
         st.latex(latex)
 
 
@@ -202,14 +191,8 @@ def _show_equations(model: Model, station: int) -> None:
 
 def _show_coefficients(model: Model, station: int) -> None:
     table = model.coefficients()
-    shown = table[table["station"].isin(["", model.factory.stations[station].name])]
-    st.dataframe(
-        shown[list(_COEFFICIENT_COLUMNS)],
-        column_config=_COEFFICIENT_COLUMNS,
-        hide_index=True,
-        height=380,
-        placeholder="",
-    )
+    shown = table[table["station"].isin(["", model.factory.stations[station].name])][list(_COEFFICIENT_COLUMNS)]
+    st.dataframe(shown, column_config=_COEFFICIENT_COLUMNS, hide_index=True, height=380, placeholder="")
 
 
 def _show_residuals(model: Model, station: int) -> None:

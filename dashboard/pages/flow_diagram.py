@@ -32,6 +32,8 @@ START, ENDS = "released", ("done", "scrap")
 _MAX_STATIONS, _BUSIEST = 25, 12  # with more than the first number, only the busiest stations are drawn
 _MAX_ACROSS, _MAX_LETTERS = 7, 100  # more stations, or longer labels, would be too small side by side
 _NAME_LETTERS = 20  # in each of a name's two lines
+_COLOURS = 'fillcolor="#dcecf9", color="#1f86d4"'
+_OVERLOADED_COLOURS = 'fillcolor="#fadfe2", color="#d53e4f", penwidth=3'
 _SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
@@ -87,7 +89,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         ),
     ]
     notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
-    notes += filter(None, [_omitted_arrows_note(flows, arrows)])
+    if len(arrows) < len(flows):
+        kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
+        carried = f", which carry {percent(kept / moves)} of the moves" if moves else ""
+        notes.append(f"These are the main {len(arrows)} of {len(flows)} arrows{carried}.")
     if delays:
         notes.append(f"Pure delays are not drawn: {listed(delays)}.")
     title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
@@ -171,14 +176,6 @@ def _short_label(name: list[str], load: str) -> list[str]:
     return [*name, load] if len(name) > 1 or len(name[0]) > 10 else [f"{name[0]}: {load}"]
 
 
-def _omitted_arrows_note(flows: Mapping[Arrow, float], arrows: list[Arrow]) -> str:
-    if len(arrows) == len(flows):
-        return ""
-    kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
-    share = f", which carry {percent(kept / moves)} of the moves" if moves else ""
-    return f"These are the main {len(arrows)} of {len(flows)} arrows{share}."
-
-
 def _arrows(network: Network, route: slice, boxes: Mapping[str, str]) -> Iterator[tuple[Arrow, float]]:
     """Yields the arrows of one product, each with its mean number of uses by one released job."""
     steps, branches = range(route.start, route.stop), network.branches
@@ -218,12 +215,5 @@ def _label_lines(station: Station, load: float) -> list[str]:
 
 
 def _box_attributes(lines: list[str], load: float) -> str:
-    overloaded = load > FULL_LOAD
-    colours = (
-        'fillcolor="#fadfe2", color="#d53e4f", penwidth=3' if overloaded else 'fillcolor="#dcecf9", color="#1f86d4"'
-    )
-    return 'label="' + r"\n".join(map(_escape, lines)) + f'", {colours}'
-
-
-def _escape(text: str) -> str:
-    return text.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
+    label = r"\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+    return f'label="{label}", {_OVERLOADED_COLOURS if load > FULL_LOAD else _COLOURS}'

@@ -64,16 +64,11 @@ from transient.report.text import (
 from transient.results import HIGHEST_SERVICE_LEVEL, Key
 
 VIEW = "lead-view"
-_QUOTE, _QUEUES, _LOADS, _MACHINES, _START = _VIEWS = (
-    "Quote",
-    "Queues",
-    "Other loads",
-    "Machines needed",
-    "Start settled",
-)
+_VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
+_QUOTE, _QUEUES, _LOADS, _MACHINES, _START = _VIEWS
 _ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
 _INTRO = "Give a lead time, and press Find. Formulas look for the fewest machines, and simulation confirms them."
-_MAX_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
+_MOST_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
 _Tasks = dict[str, BackgroundTask[SteadyState]]  # by method
 
 
@@ -145,13 +140,12 @@ def _finished_states(scenario: Scenario, tasks: _Tasks) -> list[SteadyState]:
     if simulation.result is None and has_buffers(scenario):
         return []  # formulas ignore blocking, so only simulation can show that this factory settles
     states = [task.result for task in tasks.values() if task.result is not None]
-    return sorted(states, key=lambda state: _MAX_ACCURATE_FIRST.index(state.method))
+    return sorted(states, key=lambda state: _MOST_ACCURATE_FIRST.index(state.method))
 
 
 def _show_waiting(tasks: Iterable[BackgroundTask[Any]]) -> bool:
     """Shows the progress of the first task that is still running. Returns whether there is one."""
-    running = next((task for task in tasks if task.running), None)
-    if running:
+    if running := next((task for task in tasks if task.running), None):
         show_progress(running.progress)
     return running is not None
 
@@ -176,14 +170,12 @@ def _quote_view(question: _Question, side: DeltaGenerator) -> None:
     figure = distribution_figure(states, service_level, product)
     chart("lead-distribution", figure, f"Times until done. {sentence}")
     with side:
-        markup.paragraph(accuracy_sentence(best), "aside")
-        for note in best.warnings:
-            markup.notice(note, "warning")
-        name = f"{file_stem(scenario.name)}-steady"
-        csv_button("lead-table", "Save as CSV", name, partial(combined_frame, states), not waiting)
-    st.header("Other quotes", anchor=False)
+        markup.aside(accuracy_sentence(best))
+        markup.warn(best.warnings)
+        csv_button("lead-table", f"{file_stem(scenario.name)}-steady", partial(combined_frame, states), not waiting)
+    markup.heading("Other quotes")
     st.html(markup.table(*quote_table(best, service_level), "numbers"))
-    st.header("The methods beside simulation", anchor=False)
+    markup.heading("The methods beside simulation")
     st.html(markup.table(*method_table(states, service_level, product), "numbers"))
     notes = [f"{name}: {description}." for name, description in STEADY_METHODS.items()]
     notes += [note for state in states[1:] for note in state.warnings if note not in best.warnings]
@@ -204,12 +196,12 @@ def _queues_view(question: _Question, side: DeltaGenerator) -> None:
     table = station_table(states[0])
     with side:
         station = fields.stored_choice("Station", "lead-station", [name for name, *_ in table.rows])
-        markup.paragraph(accuracy_sentence(states[0]), "aside")
+        markup.aside(accuracy_sentence(states[0]))
     if known := [each for each in states if each.has_queue_lengths]:
         sentence = queue_sentence(known[0], station)
         markup.paragraph(sentence, "sentence")
         chart("lead-queue", queue_figure(known, station), f"Queue lengths. {sentence}")
-    st.header(f"Every station, by {states[0].method}", anchor=False)
+    markup.heading(f"Every station, by {states[0].method}")
     st.html(markup.table(*table, "numbers"))
 
 
@@ -233,9 +225,8 @@ def _load_view(question: _Question, at_plan: LevelScenario) -> None:
         curves[formula] = [each for each in curves[formula] if each.load <= highest]
         curves = {name: each for name, each in curves.items() if each}
     markup.paragraph(f"At the plan's mean rate, the busiest station's load is {load_percent(planned)}.", "sentence")
-    markup.paragraph("All releases are scaled together, so the product mix stays as it is.", "aside")
-    for note in load_notes(at_plan):
-        markup.notice(note, "warning")
+    markup.aside("All releases are scaled together, so the product mix stays as it is.")
+    markup.warn(load_notes(at_plan))
     if curves:
         figure = lead_time_by_load_figure(scenario, curves, service_level, product, planned)
         chart("lead-load", figure, "Lead time against load")
@@ -258,7 +249,7 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
     as_drawn = simulator().run_for(scenario, question.seed)
     as_drawn.begin()
     task = page_tasks().run("settled", scenario, run_settled, question.seed)
-    markup.paragraph("This is your plan, in a factory that has been running at the plan's mean rate.", "aside")
+    markup.aside("This is your plan, in a factory that has been running at the plan's mean rate.")
     if failure := task.failure or as_drawn.status.failure:
         markup.notice(failure)
     elif task.result is None or not as_drawn.status.finished or as_drawn.status.forecast is None:
@@ -268,11 +259,9 @@ def _start_view(question: _Question, side: DeltaGenerator) -> None:
         markup.paragraph(forecast.summary(), "sentence finished")
         chart("lead-start", settled_start_figure(as_drawn.status.forecast, forecast), forecast.summary())
         with side:
-            markup.paragraph(forecast_accuracy(forecast), "aside")
-            for note in forecast.warnings:
-                markup.notice(note, "warning")
-            name = f"{file_stem(scenario.name)}-settled"
-            csv_button("lead-start-table", "Save as CSV", name, forecast.to_frame, True)
+            markup.aside(forecast_accuracy(forecast))
+            markup.warn(forecast.warnings)
+            csv_button("lead-start-table", f"{file_stem(scenario.name)}-settled", forecast.to_frame, True)
 
 
 def _machines_view(work: Workspace, question: _Question, side: DeltaGenerator) -> None:
@@ -303,8 +292,7 @@ def _machines_form(question: _Question, stations: list[str]) -> SizingOptions:
     scope = fields.stable_digest(UNIT_NAMES[scenario.time_unit], *sorted(stations))  # another factory starts afresh
     form = OptionForm(SizingOptions, "lead", scenario)
     lead_time = form.field("lead_time", f"wanted-{scope}")
-    labels = {name: name for name in stations}
-    chosen = form.field("stations", f"stations-{scope}", choices=labels, default=stations[:most], max_selections=most)
+    chosen = form.field("stations", f"stations-{scope}", choices=stations, default=stations[:most], max_selections=most)
     tip = "Change the order of work at these stations, such as to shortest time first, where that saves a machine."
     reorder = st.checkbox("Try other disciplines", True, help=tip, **fields.stored_field("lead-reorder", bool))
     if not (lead_time and lead_time > 0 and chosen):

@@ -42,7 +42,7 @@ def methods_page() -> None:
         metric = fields.choose("Measure", "methods-measure", measures, CURVE_TITLES.__getitem__)
         _choose_methods(work)
     fitting = model_store().fitting_for(scenario)
-    being_fitted = fitting is not None and fitting.running
+    being_fitted = fitting is not None and fitting.task.running
     no_model = refusal(scenario, "tfm") or (FITTING if being_fitted else NO_MODEL)
     attempts, waiting = _attempts(scenario, work.methods, no_model)
     status = run.status
@@ -57,12 +57,12 @@ def methods_page() -> None:
         figure["layout"]["uirevision"] = work.time_axis
         wait = None if status.finished and not (waiting or being_fitted) else 700
         chart("methods-chart", figure, f"The methods against simulation. {sentence}", refresh_ms=wait)
-        markup.paragraph(HINT, "aside")
+        markup.aside(HINT)
     with side:
         for each in attempts:
             if each.forecast is None or scope.key(metric) not in each.forecast.curves:
                 why = f"{each.method} is not drawn. {each.refusal or 'It has no such curve.'}"
-                markup.paragraph(refusal(scenario, each.method) or why, "aside")  # a refusal names its method
+                markup.aside(refusal(scenario, each.method) or why)  # a refusal names its method
     if rows:
         _show_scores(rows)
     _show_assumptions(attempts)
@@ -72,9 +72,8 @@ def _choose_scope(scenario: Scenario) -> Scope:
     scopes = {"total": (Scope(), "The whole factory")}
     if len(scenario.products) > 1:
         scopes |= {f"product {each.name}": (Scope(each.name), f"Product: {each.name}") for each in scenario.products}
-    scopes |= {
-        f"station {name}": (Scope("", name), f"Station: {name}") for name in tables.ordered_station_names(scenario)
-    }
+    for name in tables.ordered_station_names(scenario):
+        scopes[f"station {name}"] = Scope("", name), f"Station: {name}"
     return scopes[fields.choose("Results for", "methods-scope", list(scopes), lambda key: scopes[key][1])][0]
 
 
@@ -89,12 +88,13 @@ def _choose_methods(work: workspace.Workspace) -> None:
         method = METHODS[name]
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
             st.html(markup.swatch(name), width="content")
-            label = f"{name}: {method.title.lower()}"
             if name == "simulation":
                 markup.paragraph("simulation: the reference")
             else:
                 ticked = fields.bind(f"show-{name}", name in work.methods, partial(choose, name))
-                st.checkbox(label, key=f"show-{name}", help=method.assumes, on_change=ticked)
+                st.checkbox(
+                    f"{name}: {method.title.lower()}", key=f"show-{name}", help=method.assumes, on_change=ticked
+                )
 
 
 def _attempts(scenario: Scenario, names: Sequence[str], no_model: str) -> tuple[list[Attempt], list[str]]:
@@ -119,7 +119,7 @@ def _sentence(status: SimulationStatus, rows: Sequence[MethodScore], waiting: Se
 
 
 def _show_scores(rows: Sequence[MethodScore]) -> None:
-    st.header("Error and run time", anchor=False)
+    markup.heading("Error and run time")
     headings, cells = score_table(rows)
     head = "".join(tag("th", each) for each in headings)
     body = "".join(
@@ -127,14 +127,13 @@ def _show_scores(rows: Sequence[MethodScore]) -> None:
         for name, *rest in cells
     )
     st.html(f'<div class="scores"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
-    markup.paragraph(SCORE_LEGEND, "aside")
+    markup.aside(SCORE_LEGEND)
 
 
 def _show_assumptions(attempts: Sequence[Attempt]) -> None:
-    answered = [each.forecast for each in attempts if each.forecast]
-    if not answered:
+    if not (answered := [each.forecast for each in attempts if each.forecast]):
         return
-    st.header("What they assume", anchor=False)
+    markup.heading("What they assume")
     items = []
     for forecast in answered:
         here = "".join(tag("li", text) for text in forecast.warnings)

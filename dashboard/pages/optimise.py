@@ -66,7 +66,7 @@ def optimise_page() -> None:
             return
         _show_inputs(work)  # these come before an answer that is for another factory
         if found:
-            st.header("The last answer", anchor=False)
+            markup.heading("The last answer")
             _show_answer(work, panel, found, with_costs=False)
 
 
@@ -87,9 +87,7 @@ def _form(scenario: Scenario, disabled: bool) -> OptimizeOptions:
     form.field("frozen", f"frozen-{scope}", place=right)
     form.field("keep_closing_wip", f"closing-{scope}")
     note = "Quick takes less, and Careful a few minutes. Shifts take longer."
-    effort = form.field(
-        "effort", choices={each: each for each in _EFFORTS}, default="Usual", note=note, horizontal=True
-    )
+    effort = form.field("effort", choices=list(_EFFORTS), default="Usual", note=note, horizontal=True)
     form.remaining_fields()
     if percent is not None and not 1 < percent <= 99.9:
         raise InputError(
@@ -123,10 +121,7 @@ def _search(scenario: Scenario, options: OptimizeOptions, run: RunOptions, stop:
     from transient.decisions.optimize import optimize_plan  # scipy would slow the dashboard's start
 
     best = optimize_plan(scenario, options, run, stop)
-    figures = {
-        _PLAN_CHART: best_plan_figure(best.forecast),
-        _COMPARISON_CHART: comparison_figure(best.comparison, "chosen"),
-    }
+    plan, compared = best_plan_figure(best.forecast), comparison_figure(best.comparison, "chosen")
     return FoundPlan(
         version=1,
         before=scenario,
@@ -135,7 +130,7 @@ def _search(scenario: Scenario, options: OptimizeOptions, run: RunOptions, stop:
         summary=best.summary(),
         warnings=best.warnings,
         table=best.table(),
-        extras=Extras(figures=figures),
+        extras=Extras(figures={_PLAN_CHART: plan, _COMPARISON_CHART: compared}),
         frozen=options.frozen > 0,
         stopped=best.stopped,
         emptying=best.emptying,
@@ -173,7 +168,7 @@ def _show_inputs(work: Workspace) -> None:
         advice = "Give it a cost, or set an on-time chance, or the cheapest plan will release none."
         markup.notice(f"Lateness of {listed(free)} costs nothing. {advice}", "warning")
     draft_table(work, COSTS, "Demand and costs")
-    markup.paragraph(_ABOUT_COSTS, "aside")
+    markup.aside(_ABOUT_COSTS)
     with st.container(horizontal=True):
         st.button("Draw the demand", on_click=_draw_demand, args=(work,))
         if not has_demand(scenario):
@@ -192,9 +187,8 @@ def _draw_demand(work: Workspace) -> None:
 def _releases_as_demand(work: Workspace) -> None:
     document = work.scenario.to_dict()
     for product in document["products"]:
-        product["demand"] = {"rate": 0} | {
-            key: each for key, each in product.get("releases", {}).items() if key in ("rate", "orders")
-        }
+        releases = product.get("releases", {})
+        product["demand"] = {"rate": 0} | {key: each for key, each in releases.items() if key in ("rate", "orders")}
     work.change(transient.load(document))
 
 
@@ -220,18 +214,18 @@ def _show_answer(work: Workspace, panel: SearchPanel[FoundPlan], found: FoundPla
             markup.notice(found.emptying, "news")
             st.button("Keep that WIP", disabled=not current, on_click=_keep_closing_wip, args=(work,))
     if found.periods_note:
-        markup.paragraph(found.periods_note, "aside")
-    st.header("Jobs to release in each period", anchor=False)
+        markup.aside(found.periods_note)
+    markup.heading("Jobs to release in each period")
     st.html(markup.table(*found.periods, "numbers"))
     show_stored_chart(found, _PLAN_CHART, f"The plan against the demand. {found.summary}")
-    st.header("How far to trust it", anchor=False)
+    markup.heading("How far to trust it")
     markup.paragraph(found.trust)
     st.html(markup.bullets(found.notes))
     if with_costs:
-        st.header("Demand and costs", anchor=False)
+        markup.heading("Demand and costs")
         draft_table(work, COSTS, "Demand and costs")
         st.button("Draw the demand", on_click=_draw_demand, args=(work,))
-    st.header("Beside the other plans", anchor=False)
+    markup.heading("Beside the other plans")
     show_stored_chart(found, _COMPARISON_CHART, "The plans overlaid")
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
-MAX_STATIONS = 16  # that are drawn
+MAX_STATIONS = 16  # no more are drawn
 MAX_LOGGED = 300_000  # rows, which the browser gets in one message
 
 
@@ -59,7 +59,7 @@ def watch_page() -> None:
     if status.failure:
         markup.notice(f"There is no mean of many replications. {status.failure}")
     elif status.forecast:
-        markup.paragraph(f"The mean is of {forecast_accuracy(status.forecast)}", "aside")
+        markup.aside(f"The mean is of {forecast_accuracy(status.forecast)}")
 
 
 def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask["Animation"]) -> "Animation":
@@ -80,9 +80,8 @@ def _mean_wip(status: SimulationStatus) -> dict[str, Any] | None:
     if (forecast := status.forecast) is None:
         return None
     curves = {"value": "wip", "low": "wip_p05", "high": "wip_p95"}
-    return {"times": forecast.times.tolist()} | {
-        key: json_numbers(forecast.curve(name).value) for key, name in curves.items()
-    }
+    values = {key: json_numbers(forecast.curve(name).value) for key, name in curves.items()}
+    return {"times": forecast.times.tolist()} | values
 
 
 def _frame_data(scenario: Scenario, recording: "Animation") -> dict[str, Any]:

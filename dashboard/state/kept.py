@@ -16,9 +16,7 @@ class KeptScenarios:
         self.entries: dict[str, NamedScenario] = {}  # by id; ids sort by age, and no two tabs make the same
         self.pinned: str | None = None
         self.hidden: set[str] = set()  # from the Compare page
-        self.dropped: list[
-            tuple[str, NamedScenario, bool]
-        ] = []  # deleted or replaced: its id, and whether it was pinned
+        self.dropped: list[tuple[str, NamedScenario, bool]] = []  # deleted or replaced: id, entry, was pinned
 
     @property
     def baseline(self) -> NamedScenario | None:
@@ -88,10 +86,8 @@ class KeptScenarios:
     def _find_duplicate(self, kept: NamedScenario) -> str | None:
         """Returns the id of an equal scenario with the same name, or with that name and a number."""
         name = re.compile(re.escape(kept.name) + r"( \(\d+\))?")
-        same = (
-            key for key, each in self.entries.items() if name.fullmatch(each.name) and each.scenario == kept.scenario
-        )
-        return next(same, None)
+        named = (key for key, each in self.entries.items() if name.fullmatch(each.name))
+        return next((key for key in named if self.entries[key].scenario == kept.scenario), None)
 
     def _require_room(self, more: int) -> None:
         if len(self.entries) + more > MAX_SCENARIOS:

@@ -114,34 +114,24 @@ def period_lengths(scenario: Scenario, drawn: Sequence[Points]) -> list[float]:
     exponent = math.floor(math.log10(scenario.horizon))
     round_numbers = [float(f"{digit}e{exponent - shift}") for digit in (1, 5) for shift in range(4)]
     candidates = {*map(float, _CALENDAR[scenario.time_unit]), *round_numbers, _common_length(drawn, scenario.horizon)}
-    return sorted(
-        length for length in candidates if length and _MIN_PERIODS <= scenario.horizon / length <= _MAX_PERIODS
-    )
+    return sorted(each for each in candidates if each and _MIN_PERIODS <= scenario.horizon / each <= _MAX_PERIODS)
 
 
 def default_period(scenario: Scenario, drawn: Sequence[Points]) -> float:
     """Returns the longest period that shows every change of the plan and leaves enough periods to draw in."""
     common, offered = _common_length(drawn, scenario.horizon), period_lengths(scenario, drawn)
-    fitting = [
-        length
-        for length in offered
-        if scenario.horizon / length >= _ENOUGH_PERIODS
-        and common
-        and math.isclose(common / length, round(common / length))
-    ]
+    short = (each for each in offered if scenario.horizon / each >= _ENOUGH_PERIODS)
+    fitting = [each for each in short if common and math.isclose(common / each, round(common / each))]
     if not fitting and (scenario.start or any(repeat_lengths(scenario))):
         # Periods of 50 hours would cut across days and shifts.
         calendar = _CALENDAR[scenario.time_unit]
-        fitting = [
-            length for length in offered if length in calendar and scenario.horizon / length >= 2 * _ENOUGH_PERIODS
-        ]
+        fitting = [each for each in offered if each in calendar and scenario.horizon / each >= 2 * _ENOUGH_PERIODS]
     return max(fitting) if fitting else min(offered, key=lambda length: abs(math.log(scenario.horizon / length / 25)))
 
 
 def _common_length(drawn: Sequence[Points], horizon: float) -> float:
     """Returns the longest period at whose edges all changes fall, or 0 if there are none."""
-    changes = period_edges(drawn, horizon)[1:-1]
-    times = [Fraction(f"{time:.12g}") for time in changes]
+    times = [Fraction(f"{time:.12g}") for time in period_edges(drawn, horizon)[1:-1]]
     scale = math.lcm(*(time.denominator for time in times))
     return math.gcd(*(int(time * scale) for time in times)) / scale
 

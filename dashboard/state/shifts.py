@@ -59,11 +59,9 @@ def set_shift(
         work.notify(f"The dated times with fewer machines at {listed(moved)} are now listed as downtime.")
     if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
         work.notify(f"The dated changes at {listed(dated)} stay, and take the place of the shifts on their dates.")
-    unfinished = [
-        row.get("name", "") for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids
-    ]
+    unfinished = [row for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids]
     if unfinished and not chosen:
-        names = [name.strip() or "(no name)" for name in unfinished]
+        names = [row.get("name", "").strip() or "(no name)" for row in unfinished]
         work.notify(f"The new station {listed(names)} has a mistake in its row, and so did not get this shift.")
 
 
@@ -134,8 +132,7 @@ def _add_shift(counts: Mapping[str, float], shift: Shift, count: float) -> dict[
     taken = [span for text in counts for span in parse_shift(text).spans]
     if not any(start < after and first < end for start, end in shift.spans for first, after in taken):
         return {**counts, str(shift): count}
-    week = overwrite_spans(to_week(counts), [(*span, count) for span in sorted(shift.spans)])
-    return from_week(week)
+    return from_week(overwrite_spans(to_week(counts), [(*span, count) for span in sorted(shift.spans)]))
 
 
 def _dated_changes(scenario: Scenario, station: Station, regular: Shifts) -> tuple[list[Any], list[Outage]]:
@@ -206,9 +203,8 @@ def _dated_shift_fields(
     regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
     assert isinstance(regular, Shifts | Repeating)
     pattern = Pattern.of(regular.as_pattern(scenario) if isinstance(regular, Shifts) else regular)
-    return {
-        "machines": {**dict(regular), "exceptions": pattern.on_these_dates(changing).to_fields(as_count)["exceptions"]}
-    }
+    exceptions = pattern.on_these_dates(changing).to_fields(as_count)["exceptions"]
+    return {"machines": {**dict(regular), "exceptions": exceptions}}
 
 
 def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:

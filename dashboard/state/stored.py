@@ -30,6 +30,8 @@ RUNNING = "running"  # each tab has its own: the searches that are under way
 FIELDS = "search:fields"  # the options of the searches
 FOUND = "search:found:"  # followed by the name of a search: its result
 SOURCE = "The work that this browser kept"
+LONGEST_ENTRY = 400_000  # characters, of the five million or so that a browser stores
+Table = tuple[list[str], list[list[str]]]  # headings and rows
 Stored = TypeVar("Stored", bound=BaseModel)
 
 
@@ -56,10 +58,6 @@ class Tables(BaseModel):
             ):
                 raise ValueError("is incomplete.")
         return self
-
-    @property
-    def draft(self) -> Draft:
-        return Draft(self.tables, self.rates, self.machines, self.demands, self.control)
 
 
 def _needed_cells(table: str) -> set[str]:
@@ -151,7 +149,7 @@ def _resume(found: Restored, last: Work, same_tab: bool) -> None:
 
 def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     """Returns the draft as it was typed, and the draft without its unfinished edits."""
-    typed = tables.draft
+    typed = Draft(tables.tables, tables.rates, tables.machines, tables.demands, tables.control)
     if tables.valid is not None:
         return typed, replace(typed, tables=tables.valid)
     # The first release stored only the scenario, and had the exceptions to a station's shifts inside its machines.
@@ -163,10 +161,6 @@ def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     regular = {key: without_exceptions(each) for key, each in typed.machines.items()}
     typed = replace(typed.with_tables(dated), machines=regular)
     return typed, replace(valid, rates=typed.rates, machines=regular, demands=typed.demands)
-
-
-LONGEST_ENTRY = 400_000  # characters, of the five million or so that a browser stores
-Table = tuple[list[str], list[list[str]]]  # headings and rows
 
 
 def _require_chart(figure: Spec) -> Spec:

@@ -108,9 +108,8 @@ def _redrawn_rows(field: str, old: Draft, new: Draft) -> set[str]:
 def overwritten_edits(edits: Sequence[Difference], old: Draft, new: Draft) -> set[Difference]:
     """Returns the edits of `old` whose cells have changed in `new`, or whose rows are gone."""
     changed = {each[:3] for each in compare(old, new)} if edits else set()
-    changed |= {
-        (table, key, column) for name, (table, column) in DRAWN.items() for key in _redrawn_rows(name, old, new)
-    }
+    for name, (table, column) in DRAWN.items():
+        changed |= {(table, key, column) for key in _redrawn_rows(name, old, new)}
     return {each for each in edits if each.column != MOVED and {each[:3], (*each[:2], REMOVED)} & changed}
 
 

@@ -65,9 +65,7 @@ class Workspace:
     def __init__(self, scenario: Scenario) -> None:
         self.state = _first_revision(scenario, 0)
         self.revision = 0
-        self.notifications: list[
-            str
-        ] = []  # notifications about the last change; any further change or undo clears them
+        self.notifications: list[str] = []  # about the last change; any further change or undo clears them
         self.restored_revision: int | None = None  # the revision that was restored from the browser's storage
         self.earlier: deque[Revision] = deque(maxlen=_MAX_UNDONE)
         self.later: list[Revision] = []

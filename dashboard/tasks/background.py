@@ -1,4 +1,9 @@
-"""Runs long work in the background: each task on a thread of its own, with a pool that all visitors share."""
+"""Runs long work in the background: each task on a thread of its own, with a pool that all visitors share.
+
+A visitor's work goes on through a lost connection, and stops once their tab has gone. Streamlit's own session caches
+cannot hold it, because they are cleared at every disconnect, however short. Streamlit reports no reconnect, and need
+not run the page after one, so a thread checks which visitors are connected.
+"""
 
 import logging
 import threading
@@ -16,18 +21,19 @@ from transient import InputError
 from transient._util import Cancelled
 from transient.methods import Progress, RunOptions, available_cores
 
-# MERGED visitors
-# Keeps each visitor's background work through a lost connection, and stops it once their tab has gone.
-#
-# Streamlit's own session caches are cleared at every disconnect, however short. It reports no reconnect, and need not
-# run the page after one, so a thread checks which visitors are connected.
-
 # Work stops after these seconds without a connection.
 SHORT_WAIT = 10.0  # for work that a page starts again by itself
 LONG_WAIT = 60.0  # for work that the visitor asked for
-CHECK_INTERVAL = 1.0
+
+_CHECK_INTERVAL = 1.0  # seconds
+_PUBLISH_INTERVAL = 0.2  # seconds
+_FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progress bar
 Holder = TypeVar("Holder")
+Result = TypeVar("Result")
+
 _VISITORS: dict[str, "Visitor"] = {}  # by session
+_POOL = FairPool(2 * available_cores(), available_cores())
+_RUNNING: set["BackgroundTask[Any]"] = set()
 
 
 class Held(NamedTuple):
@@ -88,7 +94,7 @@ def check_all(connected: Callable[[str], bool], now: float) -> None:
 
 def _watch() -> None:
     while True:
-        time.sleep(CHECK_INTERVAL)
+        time.sleep(_CHECK_INTERVAL)
         try:
             if _VISITORS and runtime.exists():
                 check_all(runtime.get_instance().is_active_session, time.monotonic())
@@ -97,17 +103,6 @@ def _watch() -> None:
 
 
 threading.Thread(target=_watch, name="transient-visitors", daemon=True).start()
-
-
-# MERGED background
-# (the main part)
-
-PUBLISH_INTERVAL = 0.2  # seconds
-FIRST_WAIT = 0.25  # seconds: long enough for an instant method to need no progress bar
-Result = TypeVar("Result")
-
-_POOL = FairPool(2 * available_cores(), available_cores())
-_RUNNING: set["BackgroundTask[Any]"] = set()
 
 
 class BackgroundTask(Generic[Result]):
@@ -131,8 +126,11 @@ class BackgroundTask(Generic[Result]):
         self.thread.start()
 
     def _run(self, work: Callable[["BackgroundTask[Result]"], Result]) -> None:
+        def store_result() -> None:
+            self.result = work(self)
+
         try:
-            self.error = self.catch(lambda: setattr(self, "result", work(self)))
+            self.error = self.catch(store_result)
         finally:
             self.partial_result = None  # to free its memory, so read it before the result and the error
             _RUNNING.discard(self)
@@ -176,7 +174,7 @@ class BackgroundTask(Generic[Result]):
         if (began := time.monotonic()) >= self._next_publish:
             self.progress = Progress(progress.activity, max(progress.share, self.progress.share), progress.detail)
             self.partial_result = build()
-            self._next_publish = began + max(PUBLISH_INTERVAL, 10 * (time.monotonic() - began))
+            self._next_publish = began + max(_PUBLISH_INTERVAL, 10 * (time.monotonic() - began))
 
     def catch(self, step: Callable[[], None]) -> InputError | None:
         """Runs a step. Returns the error to show, or None if the step ended or was cancelled."""
@@ -186,7 +184,7 @@ class BackgroundTask(Generic[Result]):
             pass
         except InputError as error:
             return error.with_traceback(None)  # the traceback would keep the work's arrays alive
-        except Exception as error:  # otherwise the page would wait for ever
+        except Exception as error:  # otherwise the page would wait forever
             if not self.cancelled.is_set():
                 logging.getLogger(__name__).exception("Work in the background failed")
                 return InputError(f"It stopped with {type(error).__name__}: {error}")
@@ -217,7 +215,7 @@ class Tasks:
     ) -> BackgroundTask[Result]:
         """Like `ask`, for a function of the run options alone. It waits a moment for the result."""
         task: BackgroundTask[Result] = self.ask(name, (question, seed), lambda task: run(task.options(seed)))
-        task.wait(FIRST_WAIT)
+        task.wait(_FIRST_WAIT)
         return task
 
     def cancel(self, name: str) -> None:

@@ -39,15 +39,6 @@ class ModelFit:
                     self.problems[form] = f"This form could not be fitted. {error}"
 
         self.task = BackgroundTask(fit_all)
-        self.cancelled = self.task.cancelled
-
-    @property
-    def running(self) -> bool:
-        return self.task.running
-
-    @property
-    def progress(self) -> Progress:
-        return self.task.progress
 
 
 class ModelStore:
@@ -61,11 +52,7 @@ class ModelStore:
 
     def fitting_for(self, scenario: Scenario) -> ModelFit | None:
         """Returns the latest fit, if it is of this factory."""
-        return (
-            self.fitting
-            if self.fitting is not None and self.fitting.fingerprint == factory_fingerprint(scenario)
-            else None
-        )
+        return self.fitting if self.fitting and self.fitting.fingerprint == factory_fingerprint(scenario) else None
 
     def fit(self, scenario: Scenario, options: FitOptions, seed: int) -> None:
         self.stop()

@@ -21,7 +21,7 @@ from transient import InputError, Model
 from transient.io import View, link_suffix
 from transient.scenario import Versioned
 
-LARGEST_INTEGER = 2**53 - 1  # that a number field takes
+LARGEST_INTEGER = 2**53 - 1  # the largest that a number field takes
 _PAGES = {stored.PLAN: "Optimise", stored.MACHINES: "Lead time", stored.POLICY: "Control"}
 _FieldValue = (
     StrictBool

@@ -175,7 +175,6 @@ def field_table(
         }
         for row in rows
     ]
-    data: dict[str, object]
-    data = {"label": label, "columns": [asdict(column) for column in columns], "rows": shown, "noun": noun}
+    data: dict[str, object] = {"label": label, "columns": list(map(asdict, columns)), "rows": shown, "noun": noun}
     data |= {"searchable": searchable, "busiestFirst": list(busiest_first)}
     mount_editable("field_table", key, data, apply, styles=("field_table",))

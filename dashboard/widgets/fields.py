@@ -1,4 +1,4 @@
-"""Streamlit widgets that keep their values across pages, interrupted runs and reloads."""
+"""Input fields that keep their values across pages, interrupted runs and reloads, and forms that are made of them."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -7,12 +7,10 @@ from typing import Any, Generic, Literal, TypeVar
 import streamlit as st
 
 from transient import InputError, Scenario
-from transient._util import UNIT_NAMES, Declaration, Options
+from transient._util import UNIT_NAMES, Options
 
-# MERGED fields
-# (the main part)
-
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
+_Options = TypeVar("_Options", bound=Options)
 MAX_STORED = 200  # fields whose values the browser stores: those that were shown last
 _STATE = "stored-fields"
 
@@ -38,9 +36,9 @@ def set_choice(key: str, option: str) -> None:
     st.session_state.setdefault("choices", {})[key] = option
 
 
-def bind(key: str, value: Value, store: Callable[[Value], None]) -> Callable[[], None]:
+def bind(key: str, value: _Value, store: Callable[[_Value], None]) -> Callable[[], None]:
     """Makes the widget with this key show a value that is stored elsewhere. Returns its `on_change`."""
-    shown: dict[str, Value] = st.session_state.setdefault("shown", {})
+    shown: dict[str, _Value] = st.session_state.setdefault("shown", {})
 
     def receive() -> None:
         store(st.session_state[key])
@@ -65,11 +63,6 @@ def require_within(label: str, value: float, least: float, most: float) -> None:
     """Checks a number field that has no bounds. A field with bounds would silently return its last valid value."""
     if not least <= value <= most:
         raise InputError(f"{label} must be from {least:,} to {most:,}, not {value:.12g}.")
-
-
-def choice_arguments(labels: Mapping[Any, str], default: object) -> dict[str, Any]:
-    """Returns the arguments for a widget that chooses among the keys, and shows their labels."""
-    return {"options": list(labels), "index": list(labels).index(default), "format_func": labels.__getitem__}
 
 
 def go_to(title: str) -> None:
@@ -140,15 +133,10 @@ def _fields() -> _StoredFields:
     return fields
 
 
-# MERGED option_form
-# Draws the fields for an options class from its declarations, and builds the options from what was entered.
-
-_Options = TypeVar("_Options", bound=Options)
-
-
 class OptionForm(Generic[_Options]):
-    """Each field's label, tooltip, kind and range come from the declaration of its option.
+    """Draws the fields of an options class, and builds the options from what was entered.
 
+    Each field's label, tooltip, kind and range come from the declaration of its option.
     The browser stores a field's value under the form's prefix and the field's key, so neither may ever change.
     """
 
@@ -169,7 +157,7 @@ class OptionForm(Generic[_Options]):
         key: str = "",
         *,
         place: Any = st,
-        choices: Mapping[Any, str] | None = None,
+        choices: Collection[Any] | None = None,
         default: Any = None,
         note: str = "",
         dropdown: bool = False,
@@ -177,15 +165,16 @@ class OptionForm(Generic[_Options]):
     ) -> Any:
         """Draws the field of an option, and returns its value.
 
-        `key` is the option's name by default. `choices`, with their labels, and `default` replace the declared ones,
-        and `note` is added to the tooltip. Choices are radio buttons unless `dropdown` is set. Any other argument goes
-        to Streamlit's widget.
+        `key` is the option's name by default. `choices` and `default` replace the declared ones, and `note` is added
+        to the tooltip. Choices may be a mapping to their labels, and are radio buttons unless `dropdown` is set. Any
+        other argument goes to Streamlit's widget.
         """
         (declaration,) = self._kind.declarations(name)
         option, kind, key = declaration.option, declaration.kinds[0], f"{self._prefix}-{key or name}"
         default = declaration.default if default is None else default
         if choices is None and option.choices:
-            choices = option.choices if isinstance(option.choices, Mapping) else {each: each for each in option.choices}
+            choices = option.choices
+        labels = choices if isinstance(choices, Mapping) else {each: each for each in choices or ()}
         tooltip = f"{option.help.replace('time unit', self._unit)} {note}".strip()
         disabled = widget.pop("disabled", False) or self._disabled
         shared = {"label": self.label(name), "help": tooltip, "disabled": disabled}
@@ -194,12 +183,13 @@ class OptionForm(Generic[_Options]):
 
         if kind == Sequence[str] and choices is not None:
             draw = place.multiselect
-            own = {"options": list(choices), "default": default, "format_func": choices.__getitem__, "wrap": True}
+            own = {"options": list(choices), "default": default, "format_func": labels.__getitem__, "wrap": True}
             own |= self._memory(key, list, choices)
         elif choices is not None:
             draw = place.selectbox if dropdown else place.radio
             default = next(iter(choices)) if default is None else default
-            own = choice_arguments(choices, default) | self._memory(key, type(default), choices)
+            own = {"options": list(choices), "index": list(choices).index(default), "format_func": labels.__getitem__}
+            own |= self._memory(key, type(default), choices)
         elif kind is bool:
             draw, own = place.checkbox, {"value": default} | self._memory(key, bool)
         else:
@@ -219,14 +209,11 @@ class OptionForm(Generic[_Options]):
         """An empty field leaves its option at the default. Raises `InputError` for a value that cannot be used."""
         values = {name: value for name, value in (self._values | replacements).items() if value is not None}
         for each in self._kind.declarations():
-            if each.name in values:
-                self._require_within(each, values[each.name])
+            # A count with an upper limit is refused under its label. The options class checks all the rest.
+            within = each.option.within
+            if each.name in values and within and int in each.kinds and isinstance(within.most, int):
+                require_within(self.label(each.name), values[each.name], within.least, within.most)
         return self._kind(**values)
 
     def _memory(self, key: str, kind: type, choices: Collection[Any] | None = None) -> dict[str, Any]:
         return stored_field(key, kind, choices) if self._stored else persistent_field(key)
-
-    def _require_within(self, declaration: Declaration, value: Any) -> None:
-        """A count with an upper limit is refused under its label. The options class checks all the rest."""
-        if (within := declaration.option.within) and int in declaration.kinds and isinstance(within.most, int):
-            require_within(self.label(declaration.name), value, within.least, within.most)

@@ -7,6 +7,7 @@ form would then apply the replacement. Each field function returns a function th
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from functools import partial
 
@@ -20,22 +21,15 @@ from transient import InputError, Scenario
 from transient._util import DAY, SECONDS, UNIT_NAMES, WEEKDAYS, moment
 from transient.scenario import MAX_MACHINES, ROUND_THE_CLOCK, Shift, as_time, parse_date, parse_shift
 
-_SHIFT_BUTTONS = (
-    ("Add this shift", True, "They work it as well as the shifts that they have."),
-    ("Work only this shift", False, "They are off at all other times. Their downtime stays."),
-)
-
 
 def _typed_text(key: str) -> str:
     return str(st.session_state[key]).strip()
 
 
 def _parse_number(label: str, given: object) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(number := float(str(given))):
             return number
-    except ValueError:
-        pass
     cause = f"must be a plain number such as 12.5, not '{str(given)[:30]}'" if given else "is empty. Give it a value"
     raise InputError(f"{label} {cause}.")
 
@@ -108,7 +102,7 @@ def describe(scope: str, about: str) -> None:
     if refused == scope:
         markup.notice(refusal)
     else:
-        markup.paragraph(about, "aside")
+        markup.aside(about)
 
 
 def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
@@ -160,6 +154,7 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
                 start = time_field("Starting", f"{scope}-starting", scenario, 0)
                 end = time_field("Ending", f"{scope}-ending", scenario, scenario.horizon)
             with st.container(horizontal=True):
-                for label, keep_others, tip in _SHIFT_BUTTONS:
-                    button(label, tip, partial(apply, keep_others))
+                button("Add this shift", "They work it as well as the shifts that they have.", partial(apply, True))
+                tip = "They are off at all other times. Their downtime stays."
+                button("Work only this shift", tip, partial(apply, False))
                 button("Work round the clock", "On all days and at all hours. Their downtime stays.", remove)

@@ -53,7 +53,7 @@ def subtitle(work: Workspace, text: str) -> None:
             left_out = work.state.unfinished
             markup.notice(f"The Factory page has {mistakes}, so this page leaves out {left_out}.", "warning")
         else:
-            markup.paragraph(text, "aside")
+            markup.aside(text)
 
 
 def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
@@ -65,7 +65,7 @@ def _open_example(work: Workspace, choices: Mapping[str, Scenario]) -> None:
 def _keep_panel(work: Workspace) -> None:
     with st.container(width=340):
         kept_list(work, "kept")
-        markup.paragraph("The baseline shows in grey on the Plan page. The Compare page overlays them all.", "aside")
+        markup.aside("The baseline shows in grey on the Plan page. The Compare page overlays them all.")
 
 
 def _open_file(work: Workspace) -> None:

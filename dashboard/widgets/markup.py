@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import accumulate
-from typing import Literal
 
 import streamlit as st
 
+from dashboard.state.workspace import NotificationKind
+from transient._util import Diagnostic
 from transient.methods import METHODS
 from transient.methods.steady import STEADY_METHODS
 from transient.report.charts import METHOD_LOOKS, colour
@@ -54,6 +55,7 @@ MEANINGS |= {
 }
 _BY_LOWER_CASE = {term.lower(): meaning for term, meaning in MEANINGS.items()}
 _TERM = re.compile(rf"\b({'|'.join(map(re.escape, MEANINGS))})s?\b", re.IGNORECASE | re.ASCII)
+_EXPLAINED = ("p", "th", "dt")  # the other tags mostly hold names and numbers
 
 
 def with_tooltips(text: str) -> str:
@@ -66,10 +68,6 @@ def with_tooltips(text: str) -> str:
         return f'<abbr title="{escape(meaning)}" tabindex="-1">{found[0]}</abbr>' if meaning else found[0]
 
     return _TERM.sub(with_tip, escape(text))
-
-
-Kind = Literal["mistake", "warning", "news"]
-_EXPLAINED = ("p", "th", "dt")  # the other tags mostly hold names and numbers
 
 
 def tag(name: str, text: str, style: str = "") -> str:
@@ -106,13 +104,24 @@ def paragraph(text: str, style: str = "") -> None:
     st.html(tag("p", text, style))
 
 
-def notice(text: str, kind: Kind = "mistake") -> None:
+def aside(text: str) -> None:
+    """Shows a paragraph of small print."""
+    paragraph(text, "aside")
+
+
+def heading(title: str, note: str = "") -> None:
+    st.header(title, anchor=False)
+    if note:
+        aside(note)
+
+
+def notice(text: str, kind: NotificationKind = "mistake") -> None:
     st.html(f'<p role="alert" class="notice {kind}">{with_tooltips(text)}</p>')
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for text in warnings:
-        notice(text, "warning")
+def warn(warnings: Iterable[Diagnostic | str]) -> None:
+    for each in warnings:
+        notice(str(each), "warning")
 
 
 def status(title: str, detail: str, share: float, style: str = "") -> str:

@@ -102,8 +102,7 @@ class SearchPanel(Generic[_Answer]):
             markup.notice(f"This answer is from before you changed the question. {advice}", "news")
         if not answer.entry:
             markup.notice("This answer is too large for the browser to keep, so a reload would lose it.", "warning")
-        for warning in answer.warnings:
-            markup.notice(warning, "warning")
+        markup.warn(answer.warnings)
 
 
 def show_long_progress(progress: Progress, note: str = "") -> None:
@@ -117,4 +116,4 @@ def show_stored_chart(answer: SearchResult, key: str, label: str) -> None:
     if figure := answer.extras.figures.get(key):
         components.chart(key, figure, label)
     else:
-        markup.paragraph("This chart was too large for the browser to keep. Search again to see it.", "aside")
+        markup.aside("This chart was too large for the browser to keep. Search again to see it.")

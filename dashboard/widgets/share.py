@@ -1,4 +1,8 @@
-"""The Share panel, with a link to the current scenario, and the buttons that save results as files."""
+"""Shares a scenario as a link, and its results as files.
+
+A link also holds the chosen products and the watched replication. Each is a separate parameter of the address, so a
+version of Transient that does not know it ignores it.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,11 +24,6 @@ from transient._util import file_stem
 from transient.io import MAX_SEED, apostrophe_warning, forecast_report, forecast_workbook, link_suffix, to_csv
 from transient.report.charts import Spec, forecast_figure
 
-# MERGED selection
-# Reads and writes what a link holds beside its scenario: the chosen products and the watched replication.
-#
-# Each is a separate parameter of the address, so a version of Transient that does not know it ignores it.
-
 # For each parameter, the select box that it sets, and the prefix of a product's name in that box's options.
 _BOXES = {
     "product": ("results-for", ""),
@@ -33,6 +32,9 @@ _BOXES = {
 }
 _DRAWN, _REPLICATION = "drawn", "replication"
 REPLICATION_KEY = "watched-run"
+_LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
+_LINKED_PAGES = ("methods", "watch", "factory")  # from any other page, a link opens the Plan page
+_OWN_CHARTS = ("forecast", "methods-chart")  # the charts that show the current scenario's results
 
 
 def choose_product(names: Iterable[str]) -> str:
@@ -88,28 +90,20 @@ def apply(work: Workspace, chosen: Mapping[str, str]) -> list[str]:
     return problems
 
 
-# MERGED share
-# (the main part)
-
-LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
-LINKED_PAGES = ("methods", "watch", "factory")  # from any other page, a link opens the Plan page
-OWN_CHARTS = ("forecast", "methods-chart")  # the charts that show the current scenario's results
-
-
 def share_panel(work: Workspace) -> None:
     page = st.session_state.page
     with st.container(width=460):
         st.html("<b>Link to this scenario</b>")
         try:
             suffix = add_parameters(link_suffix(work.view), parameters(work))
-            share_link("scenario-link", (page if page in LINKED_PAGES else "") + suffix)
+            share_link("scenario-link", (page if page in _LINKED_PAGES else "") + suffix)
             held = "the whole scenario, the chosen product, methods and replication, and the seed"
-            markup.paragraph(f"It holds {held}. The server stores nothing.", "aside")
+            markup.aside(f"It holds {held}. The server stores nothing.")
         except InputError as error:
             markup.notice(f"{error} Save file downloads it.", "warning")
         st.html(markup.tag("b", "Its results alone, not the comparison" if page == "compare" else "Its results"))
         _result_downloads(work, with_methods=page == "methods")
-        markup.paragraph("The report is one file that opens offline, in any browser.", "aside")
+        markup.aside("The report is one file that opens offline, in any browser.")
         reseed = fields.bind("run-seed", work.seed, lambda seed: setattr(work, "seed", seed))
         tip = "The same seed gives the same numbers. Another shows how much of them is chance."
         st.number_input("Seed", 0, MAX_SEED, key="run-seed", on_change=reseed, help=tip, width=160)
@@ -123,7 +117,7 @@ def share_link(key: str, address: str) -> None:
 
 @lru_cache(maxsize=64)
 def _qr_code(link: str) -> str:
-    return str(segno.make_qr(link, error="l").png_data_uri(border=4)) if len(link) <= LONGEST_QR_LINK else ""
+    return str(segno.make_qr(link, error="l").png_data_uri(border=4)) if len(link) <= _LONGEST_QR_LINK else ""
 
 
 def _result_downloads(work: Workspace, with_methods: bool) -> None:
@@ -145,7 +139,7 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
         workbook=lambda: forecast_workbook(forecasts()),
         table=lambda: pd.concat([each.to_frame() for each in forecasts()]),
         figure=forecast_figure(status.forecast, product) if status.finished and status.forecast else None,
-        charts=OWN_CHARTS,
+        charts=_OWN_CHARTS,
     )
     with st.container():
         if status.failure:
@@ -178,8 +172,8 @@ def downloads(
     _show_csv_warnings(key)
 
 
-def csv_button(key: str, label: str, stem: str, table: Callable[[], pd.DataFrame], ready: bool) -> None:
-    save_button(key, label, f"{stem}.csv", partial(_csv, key, table), ready)
+def csv_button(key: str, stem: str, table: Callable[[], pd.DataFrame], ready: bool) -> None:
+    save_button(key, "Save as CSV", f"{stem}.csv", partial(_csv, key, table), ready)
     _show_csv_warnings(key)
 
 
@@ -191,4 +185,4 @@ def _csv(key: str, table: Callable[[], pd.DataFrame]) -> str:
 
 def _show_csv_warnings(key: str) -> None:
     for text in st.session_state.get(f"{key}-warnings", ()):
-        markup.paragraph(text, "aside")
+        markup.aside(text)

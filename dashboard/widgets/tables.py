@@ -6,20 +6,9 @@ from functools import partial
 
 import streamlit as st
 
+from dashboard.state import drafts
 from dashboard.state.columns import Edit, columns, unused_cells
-from dashboard.state.drafts import (
-    BREAKDOWNS,
-    DATED,
-    DEMAND,
-    DUE,
-    MACHINES,
-    ORDERS,
-    PRODUCTS,
-    STATIONS,
-    Cell,
-    Draft,
-    kind_of,
-)
+from dashboard.state.drafts import Cell, Draft, kind_of
 from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
@@ -51,11 +40,11 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
             work.set_draft(apply_edit(work.state.draft, table, edit))
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
-        if table == PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
+        if table == drafts.PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             fields.set_choice("product", work.state.draft.product_ids[-1])
 
-    long = len(draft.rows(table)) > _LONG_LIST and not table.startswith((ORDERS, DUE, DATED))
-    ranked = station_order(work.scenario) if long and table in (STATIONS, BREAKDOWNS) else []
+    long = len(draft.rows(table)) > _LONG_LIST and not table.startswith((drafts.ORDERS, drafts.DUE, drafts.DATED))
+    ranked = station_order(work.scenario) if long and table in (drafts.STATIONS, drafts.BREAKDOWNS) else []
     with st.container():
         field_table(
             f"table-{table}",
@@ -76,10 +65,10 @@ def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None
 
 
 def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
-    texts = {(row, DEMAND): "as drawn" for row in draft.demands}
+    texts = {(row, drafts.DEMAND): "as drawn" for row in draft.demands}
     for row_id, drawn in draft.machines.items():
         most = as_count(largest_shift(drawn))
-        texts[row_id, MACHINES] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
+        texts[row_id, drafts.MACHINES] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
     for row in draft.rows(table):
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it
@@ -90,7 +79,7 @@ def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
 
 def orders_table(work: Workspace, product: str, due: bool = False) -> None:
     """Shows the dated orders that a product releases, or with `due` those of its demand."""
-    draft, prefix = work.state.draft, DUE if due else ORDERS
+    draft, prefix = work.state.draft, drafts.DUE if due else drafts.ORDERS
     table = prefix + product
     counts = {prefix + key: len(draft.rows(prefix + key)) for key in draft.product_ids}
     # The buttons go above the table, which can be long.
@@ -116,7 +105,7 @@ def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
 
 def dated_table(work: Workspace, station: str) -> None:
     """Shows a station's downtime, and the exceptions to its shifts."""
-    _table_if_short(work, DATED + station, "Dated changes", "dated change", "dated changes")
+    _table_if_short(work, drafts.DATED + station, "Dated changes", "dated change", "dated changes")
 
 
 def _table_if_short(work: Workspace, table: str, label: str, noun: str, plural: str) -> None:

@@ -63,20 +63,19 @@ def close() -> None:
     st.session_state.pop("importing", None)
 
 
-def choose_or_detect(label: str, key: str, options: Mapping[str, str]) -> str | None:
+def choose_or_detect(label: str, key: str, options: Mapping[Any, str], place: Any = st) -> str | None:
     """Shows a select box that starts at "Automatic". Returns None while the import is to detect the value."""
-    chosen = st.selectbox(label, ["", *options], format_func=lambda each: options.get(each, AUTOMATIC), key=key)
+    chosen = place.selectbox(label, ["", *options], format_func=lambda each: options.get(each, AUTOMATIC), key=key)
     return chosen or None
 
 
 def format_options(scope: str) -> dict[str, Any]:
     """Shows the options for the decimal mark, the order of dates and the encoding. Returns their values by name."""
     columns = st.columns(len(_FORMAT_OPTIONS), gap="xsmall")
-    chosen = {}
-    for column, (name, (label, options)) in zip(columns, _FORMAT_OPTIONS.items(), strict=True):
-        with column:
-            chosen[name] = choose_or_detect(label, f"{scope}-{name}", options)
-    return chosen
+    return {
+        name: choose_or_detect(label, f"{scope}-{name}", options, column)
+        for column, (name, (label, options)) in zip(columns, _FORMAT_OPTIONS.items(), strict=True)
+    }
 
 
 def choose_sheet(scope: str, names: Sequence[str]) -> None:

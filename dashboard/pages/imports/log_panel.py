@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.pages.imports import common
 from dashboard.state.workspace import Workspace
@@ -55,7 +56,7 @@ def log_panel(work: Workspace) -> None:
     controls, preview = st.columns((2, 3), gap="medium")
     outcome: LogImport | InputError | None = None
     with controls:
-        st.header("Import an event log", anchor=False)
+        markup.heading("Import an event log")
         file = st.file_uploader("A log", KINDS, key="log", max_upload_size=MAX_MEGABYTES, label_visibility="collapsed")
         task = None
         try:
@@ -73,7 +74,7 @@ def log_panel(work: Workspace) -> None:
         elif task:
             progress(task.progress.activity, task.progress.share, "")
         else:
-            markup.paragraph(ABOUT, "aside")
+            markup.aside(ABOUT)
         buttons.button("Cancel", on_click=_close)
         buttons.button("Use this factory", type="primary", disabled=not ready, on_click=_adopt, args=(work, outcome))
     if isinstance(outcome, LogImport):
@@ -99,9 +100,8 @@ def _start_import(content: bytes, source: str, scope: str) -> BackgroundTask[Log
         by_roles[roles] = find_columns(content, source, options, MAX_BYTES)
     found = by_roles.get(roles, found)
     if "duration" in found.roles:
-        with column_box:
-            unit = _choose_unit("Durations are in", f"{scope}-duration", DURATION_UNITS)
-            options = replace(options, duration_unit=unit)
+        unit = _choose_unit("Durations are in", f"{scope}-duration", DURATION_UNITS, column_box)
+        options = replace(options, duration_unit=unit)
     return requested_tasks().ask(TASK, (scope, options), partial(_build, found, options))
 
 
@@ -127,12 +127,9 @@ def _choose_columns(scope: str, found: Columns) -> dict[str, str]:
 
 def _model_options(scope: str, options: LogImportOptions) -> LogImportOptions:
     left, middle, right = st.columns(3, gap="xsmall")
-    with left:
-        unit = _choose_unit("Time unit", f"{scope}-unit", UNIT_NAMES)
-    with middle:
-        repeats = common.choose_or_detect(
-            "A repeated step is", f"{scope}-repeats", {"merge": "One visit", "keep": "Rework"}
-        )
+    unit = _choose_unit("Time unit", f"{scope}-unit", UNIT_NAMES, left)
+    meanings = {"merge": "One visit", "keep": "Rework"}
+    repeats = common.choose_or_detect("A repeated step is", f"{scope}-repeats", meanings, middle)
     tip = "Products and steps with fewer cases are grouped."
     rare = right.number_input("Rare below", value=DEFAULT_RARE, key=f"{scope}-rare", help=tip)
     shifts = st.checkbox("Find each station's shifts", True, key=f"{scope}-shifts")
@@ -141,8 +138,8 @@ def _model_options(scope: str, options: LogImportOptions) -> LogImportOptions:
     return replace(options, time_unit=unit, repeats=repeats, rare=rare, delays=delays, shifts=shifts)
 
 
-def _choose_unit(label: str, key: str, units: Mapping[Any, str]) -> str | None:
-    return common.choose_or_detect(label, key, {unit: f"{name.capitalize()}s" for unit, name in units.items()})
+def _choose_unit(label: str, key: str, units: Mapping[Any, str], place: DeltaGenerator) -> str | None:
+    return common.choose_or_detect(label, key, {unit: f"{name.capitalize()}s" for unit, name in units.items()}, place)
 
 
 def _show_check(imported: LogImport) -> None:
@@ -151,7 +148,7 @@ def _show_check(imported: LogImport) -> None:
     markup.paragraph(imported.summary(), "sentence")
     checks = (each.as_text() for each in imported.checks())
     st.html(markup.figure_cards((label, markup.tag("b", model), log) for label, model, log in checks))
-    markup.paragraph(IN_SAMPLE, "aside")
+    markup.aside(IN_SAMPLE)
     figure = log_figure(imported.forecast, imported.log_curves)
     chart("log-check", figure, "The log's WIP and output over the simulation's")
 
@@ -159,20 +156,18 @@ def _show_check(imported: LogImport) -> None:
 def _show_details(imported: LogImport) -> None:
     notes, stations = st.columns((3, 2), gap="medium")
     with notes:
-        st.header("What was merged, dropped or assumed", anchor=False)
+        markup.heading("What was merged, dropped or assumed")
         common.show_notes([note for note in imported.diagnostics if not note.is_warning])
     with stations:
-        st.header("Stations", anchor=False)
+        markup.heading("Stations")
         scenario = imported.scenario
         rows = [[each.name, str(as_count(each.most_machines)), hours_of(scenario, each)] for each in scenario.stations]
         st.html(markup.table(["Station", "Machines", "Shifts"], rows, "numbers"))
-    st.header("Fitted times", anchor=False)
+    markup.heading("Fitted times")
     pages = imported.pages_of_fits()
     with st.container(width=340):
         page = fields.choose("Times of", "times-of", list(pages), str) if len(pages) > 1 else next(iter(pages))
-    markup.paragraph(
-        "The last bar also holds the longest 1%. Waiting is as seen when a machine was free, before sizing.", "aside"
-    )
+    markup.aside("The last bar also holds the longest 1%. Waiting is as seen when a machine was free, before sizing.")
     chart("log-fits", fits_figure(pages[page], imported.scenario), "Each fitted time against its histogram")
 
 
@@ -184,7 +179,7 @@ def _choose_use(imported: LogImport) -> bool:
             shown = default.isoformat(" ", "minutes")
             st.text_input("The plan starts", shown, key=_start_key(imported), placeholder=shown, width=165)
     if use == REPLAY:
-        markup.paragraph(REPLAYING, "aside")
+        markup.aside(REPLAYING)
         return True
     try:
         notes = _plan_ahead(imported).notes
@@ -192,7 +187,7 @@ def _choose_use(imported: LogImport) -> bool:
         markup.notice(str(error))
         return False
     markup.warn(note.message for note in notes if note.is_warning)
-    markup.paragraph(" ".join(note.message for note in notes if not note.is_warning), "aside")
+    markup.aside(" ".join(note.message for note in notes if not note.is_warning))
     return True
 
 

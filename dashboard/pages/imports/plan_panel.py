@@ -42,7 +42,7 @@ LEFT_OUT, INCLUDE_HIDDEN = "(leave out)", "Include hidden rows and columns"
 def plan_panel(work: Workspace) -> None:
     controls, preview = st.columns((2, 3), gap="medium")
     with controls:
-        st.header("Import a plan table", anchor=False)
+        markup.heading("Import a plan table")
         with st.container(horizontal=True, vertical_alignment="center"):
             kind = st.segmented_control(
                 "The table is of", KINDS, default=KINDS[0], required=True, label_visibility="collapsed"
@@ -62,13 +62,12 @@ def plan_panel(work: Workspace) -> None:
             st.button("Cancel", on_click=common.close)
             st.button("Apply", type="primary", disabled=imported is None, on_click=_apply, args=(work, imported))
         if isinstance(refusal, HiddenCellsError):
-            common.show_refusal(
-                refusal.refusal, refusal.more + f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden
-            )
+            advice = f" Tick “{INCLUDE_HIDDEN}” to read them." * refusal.hidden
+            common.show_refusal(refusal.refusal, refusal.more + advice)
         elif refusal is not None:
             common.show_refusal(refusal)
         elif imported is None:
-            markup.paragraph(ABOUT, "aside")
+            markup.aside(ABOUT)
         else:
             _show_preview(imported)
 
@@ -110,9 +109,8 @@ def _read(content: bytes, source: str, scenario: Scenario, demand: bool) -> Impo
 
 def _meaning_options(scope: str, demand: bool) -> PlanImportOptions:
     row, length = st.columns((3, 2), gap="xsmall")
-    with row:
-        kinds = {"periods": "A quantity per period", "rate": "A rate per time unit", "orders": "An order"}
-        kind = common.choose_or_detect("Each row is", f"{scope}-kind", kinds)
+    kinds = {"periods": "A quantity per period", "rate": "A rate per time unit", "orders": "An order"}
+    kind = common.choose_or_detect("Each row is", f"{scope}-kind", kinds, row)
     period = length.text_input("Period length", key=f"{scope}-period", placeholder="as the table has it")
     with st.container(horizontal=True):
         tip = "A firm 100 a week, rather than 100 on average at random."
@@ -132,10 +130,8 @@ def _choose_columns(scope: str, headings: list[str], options: PlanImportOptions)
     names = {heading: heading for heading in headings} | {NO_COLUMN: "None"}
     st.html("<b>Columns</b>")
     left, middle, right = st.columns(3, gap="xsmall")
-    with left:
-        time = common.choose_or_detect("Times", f"{scope}-time", names)
-    with middle:
-        product = common.choose_or_detect("Product names", f"{scope}-product", names)
+    time = common.choose_or_detect("Times", f"{scope}-time", names, left)
+    product = common.choose_or_detect("Product names", f"{scope}-product", names, middle)
     labels = names | {NO_COLUMN: "One job for each row"}
     values = right.multiselect(
         "Values", list(labels), format_func=labels.__getitem__, key=f"{scope}-values", placeholder=common.AUTOMATIC
@@ -174,7 +170,7 @@ def _show_preview(imported: ImportedPlan) -> None:
     headings, rows, more = imported.rows(MAX_ROWS)
     st.html(markup.table([headings[0], *(f"{name} (jobs)" for name in headings[1:])], rows, "numbers"))
     if more:
-        markup.paragraph(f"And {more:,} more rows.", "aside")
+        markup.aside(f"And {more:,} more rows.")
 
 
 def _apply(work: Workspace, imported: ImportedPlan) -> None:

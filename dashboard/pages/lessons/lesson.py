@@ -51,11 +51,8 @@ class LessonControl(Part):
     @model_validator(mode="after")
     def _starts_at_an_option(self) -> Self:
         if self.start not in (None, *self.options):
-            refuse(
-                invalid(
-                    "unknown-option", f"is not one of the options. {suggest(str(self.start), self.options)}", "start"
-                )
-            )
+            message = f"is not one of the options. {suggest(str(self.start), self.options)}"
+            refuse(invalid("unknown-option", message, "start"))
         return self
 
 
@@ -293,7 +290,7 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
     capacity = check(forecast.scenario)
     busiest = int(capacity.rates.sum(axis=0).argmax())
     peak_time = float(times[wip.argmax()])
-    found = {
+    return {
         "peak_wip": float(wip.max()),
         "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
         "output": float(forecast.curve("output").value[-1]),
@@ -301,8 +298,8 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
         "time_to_recover": result.figures["time_to_recover"].value if isinstance(result, Outcome) else math.nan,
         "final_wip": float(wip[-1]),
         "peak_time": peak_time,
+        "peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean()),
     }
-    return found | {"peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean())}
 
 
 def format_figure(name: str, value: float) -> str:

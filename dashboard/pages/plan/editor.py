@@ -1,4 +1,4 @@
-"""The editor in which releases, demand and machines are drawn."""
+"""Edits a profile of releases, demand or machines: by drawing it, or by typing its values into a table."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,7 +11,7 @@ import streamlit as st
 from dashboard.state import profiles
 from dashboard.state.columns import Column, Edit
 from dashboard.state.drafts import number_text
-from dashboard.state.profiles import Pattern
+from dashboard.state.profiles import Pattern, Piece
 from dashboard.state.shifts import with_stations
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup
@@ -47,10 +47,9 @@ from transient.scenario import (
     value_at,
 )
 
-# MERGED editor
-# (the main part)
-
-HIGHEST_SHIFT_CAPACITY = 2.5  # times the mean capacity or the plan; a higher line would flatten both
+_HIGHEST_SHIFT_CAPACITY = 2.5  # times the mean capacity or the plan; a higher line would flatten both
+_Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
+_MAX_ROWS = 2000
 
 
 class Subject(NamedTuple):
@@ -140,10 +139,8 @@ class OpenProfile(NamedTuple):
             self.workspace.notify(f"{text} It can be removed under Downtime.")
 
     def store(self, profile: Points | Pattern) -> None:
-        name, file_value = self.subject.name, self.subject.file_value
-        given = (
-            profile.to_fields(file_value) if isinstance(profile, Pattern) else [(t, file_value(v)) for t, v in profile]
-        )
+        name, written = self.subject.name, self.subject.file_value
+        given = profile.to_fields(written) if isinstance(profile, Pattern) else [(t, written(v)) for t, v in profile]
         if station := self.subject.station_in(self.scenario):
             self._store_machines(station, given)
         elif self.subject.is_demand:
@@ -163,8 +160,9 @@ class OpenProfile(NamedTuple):
 
 def show_editor(editing: OpenProfile) -> None:
     workspace, scenario, subject = editing.workspace, editing.scenario, editing.subject
-    baseline = _shown_baseline(workspace)
-    pinned = subject.shown_in(baseline) if baseline else None
+    baseline = workspace.kept.baseline
+    comparable = baseline and baseline.scenario.time_unit == scenario.time_unit and baseline.scenario != scenario
+    pinned = subject.shown_in(baseline.scenario) if baseline and comparable else None
 
     def apply(edit: Edit) -> None:
         match edit["action"]:
@@ -203,14 +201,6 @@ def show_editor(editing: OpenProfile) -> None:
         markup.notice(refusal)
 
 
-def _shown_baseline(work: Workspace) -> Scenario | None:
-    """Returns the baseline, unless it is the current scenario or has another time unit."""
-    pinned = work.kept.baseline
-    if pinned is None or pinned.scenario.time_unit != work.scenario.time_unit or pinned.scenario == work.scenario:
-        return None
-    return pinned.scenario
-
-
 def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     scenario = capacity.scenario
     index = [product.name for product in scenario.products].index(name)
@@ -222,7 +212,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     room = capacity.max_rate_of(index)
     on_shift = capacity.max_rate_of(index, averaged=False) if patterned else room
-    in_scale = on_shift.max() <= HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
+    in_scale = on_shift.max() <= _HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
     return {
         "counterpart": demand and _to_json(points_of(demand.rate, scenario), scenario.horizon),
         "counterpartLabel": "Demand",
@@ -275,31 +265,25 @@ def _to_json(points: Iterable[tuple[float, float]], until: float) -> list[tuple[
     return [(time, UNLIMITED if math.isinf(value) else value) for time, value in points if time < until]
 
 
-# MERGED exact_values
-# Shows a profile as a table, in which each period's rate, number of jobs or number of machines can be typed.
-
-_Refused = dict[tuple[str, str], tuple[str, str]]  # by row and column: what was typed, and what is wrong with it
-MAX_ROWS = 2000
-
-
 def exact_values(editing: OpenProfile) -> None:
+    """Shows a table in which each period's rate, number of jobs or number of machines can be typed."""
     scenario, pattern, points = editing.scenario, editing.pattern, editing.points
     end = min(editing.horizon, pattern.every) if pattern and editing.every_repeat else editing.horizon
     # Machine counts change rarely, so they need few rows. A period is split where its value changes.
     regular = editing.edges if not editing.subject.is_station or len(editing.edges) <= 100 else [0.0]
     edges = sorted({time for time in (*regular, *dict(points)) if time < end} | {end})
-    spans = {number_text(span[0]): span for span in pairwise(edges[: MAX_ROWS + 1])}
+    periods = {number_text(span[0]): span for span in pairwise(edges[: _MAX_ROWS + 1])}
     key = f"exact-{editing.scope}"
     refused: _Refused = st.session_state.setdefault(f"{key}-refused", {})
 
     def apply(edit: Edit) -> None:
         try:
-            editing.draw(read_block(edit, spans, refused))
+            editing.draw(read_block(edit, periods, refused))
         except InputError as error:
             refused[edit["row"], edit["column"]] = (edit["values"][0][0], f"cannot be that. {error}")
 
     rows = []
-    for (row, span), value in zip(spans.items(), value_at(points, edges[: len(spans)]).tolist(), strict=True):
+    for (row, span), value in zip(periods.items(), value_at(points, edges[: len(periods)]).tolist(), strict=True):
         cells = {"rate": f"{value:.12g}", "jobs": f"{value * (span[1] - span[0]):.7g}", "count": str(as_count(value))}
         typed = {column: refused[row, column][0] for column in cells if (row, column) in refused}
         start, finish = (time_label(time, scenario) if scenario.start else number_text(time) for time in span)
@@ -309,17 +293,14 @@ def exact_values(editing: OpenProfile) -> None:
         station = editing.subject.station_in(scenario)
         downtime = " Downtime is taken from these counts." if station and station.downtime else ""
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
-        cut = f" These are the first {MAX_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > MAX_ROWS else ""
-        markup.paragraph(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}", "aside")
+        cut = f" These are the first {_MAX_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > _MAX_ROWS else ""
+        markup.aside(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}")
         mistakes = {cell: problem for cell, (_, problem) in refused.items()}
         field_table(key, "Exact values", _columns(editing), rows, apply, mistakes=mistakes)
 
 
 def _columns(editing: OpenProfile) -> list[Column]:
-    span = [
-        Column("from", f"From {editing.unit}", "fixed", width=1),
-        Column("to", f"To {editing.unit}", "fixed", width=1),
-    ]
+    span = [Column("from", f"From {editing.unit}", "fixed"), Column("to", f"To {editing.unit}", "fixed")]
     if editing.scenario.start:  # two dates would push the values off a phone's screen
         span = [Column("from", "From", "fixed", width=2)]
     if editing.subject.is_station:
@@ -327,33 +308,27 @@ def _columns(editing: OpenProfile) -> list[Column]:
     return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]
 
 
-def read_block(
-    edit: Edit, spans: dict[str, tuple[float, float]], refused: _Refused
-) -> list[tuple[float, float, float]]:
+def read_block(edit: Edit, periods: dict[str, tuple[float, float]], refused: _Refused) -> list[Piece]:
     """Returns the (start, end, value) pieces for typed or pasted values. One mistake refuses them all."""
     column, lines = edit["column"], edit["values"]
-    rows = list(spans)[list(spans).index(edit["row"]) :] if edit["row"] in spans else []
+    rows = list(periods)[list(periods).index(edit["row"]) :] if edit["row"] in periods else []
     if len(lines) > len(rows) or any(len(line) > 1 for line in lines):
         room = f"takes one column of at most {counted(len(rows), 'value')} from here. Nothing was pasted."
         refused[edit["row"], column] = (lines[0][0], room)
         return []
+    wanted = f"a whole number or '{UNLIMITED}'" if column == "count" else "a plain number of 0 or more, such as 12.5"
     pieces, wrong = [], {}
     for row, (text,) in zip(rows, lines, strict=False):
-        start, end = spans[row]
+        start, end = periods[row]
         for each in ("rate", "jobs", "count"):
             refused.pop((row, each), None)
         try:
-            pieces.append(
-                (start, end, _parse_count(text) if column == "count" else _parse_rate(text, end - start, column))
-            )
+            pieces.append((start, end, _parse_cell(text, column, end - start)))
         except ValueError:
-            wanted = (
-                f"a whole number or '{UNLIMITED}'" if column == "count" else "a plain number of 0 or more, such as 12.5"
-            )
-            wrong[row] = text, wanted
+            wrong[row] = text
     if wrong and len(lines) > 1:
         # The message goes at the first cell, which is in view. The other cells keep showing the plan.
-        row, (text, wanted) = next(iter(wrong.items()))
+        row, text = next(iter(wrong.items()))
         cause = f"Value {rows.index(row) + 1} of the paste, '{text[:30]}', must be {wanted}."
         refused[edit["row"], column] = (lines[0][0], f"was not pasted. {cause} The plan is as it was.")
     elif wrong:
@@ -361,15 +336,11 @@ def read_block(
     return [] if wrong else pieces
 
 
-def _parse_rate(text: str, length: float, column: str) -> float:
-    if not 0 <= (rate := float(text) / (length if column == "jobs" else 1)) <= LARGEST:
-        raise ValueError(text)
-    return rate
-
-
-def _parse_count(text: str) -> float:
-    if text.strip().lower() == UNLIMITED:
+def _parse_cell(text: str, column: str, length: float) -> float:
+    """Returns the count of machines, or the rate in a period of this length."""
+    if column == "count" and text.strip().lower() == UNLIMITED:
         return math.inf
-    if not 0 <= (count := float(text)) <= MAX_MACHINES or count % 1:
+    value = float(text) / (length if column == "jobs" else 1)
+    if not (0 <= value <= MAX_MACHINES and value % 1 == 0 if column == "count" else 0 <= value <= LARGEST):
         raise ValueError(text)
-    return count
+    return value

@@ -57,9 +57,8 @@ def _choose_subject(work: Workspace) -> Subject:
     # The product is the one that the Factory page shows.
     if (drawn := fields.get_choice("drawn")) not in state.station_ids:
         fields.set_choice("drawn", DUE * drawn.startswith(DUE) + fields.get_choice("product"))
-    row = fields.choose(
-        "Draw releases, demand or machines", "drawn", list(subjects), lambda row: subjects[row].title(scenario)
-    )
+    titles = {row: subject.title(scenario) for row, subject in subjects.items()}
+    row = fields.choose("Draw releases, demand or machines", "drawn", list(titles), titles.__getitem__)
     if not subjects[row].is_station:
         fields.set_choice("product", row.removeprefix(DUE))
     return subjects[row]
@@ -76,24 +75,16 @@ def _choose_period(work: Workspace, subject: Subject) -> float:
         shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
         drawn = machine_counts(scenario) if shifts else release_rates(scenario)
         drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
-        st.session_state[f"{scope}-lengths"] = (
-            profiles.period_lengths(scenario, drawn),
-            profiles.default_period(scenario, drawn),
-        )
+        lengths, default = profiles.period_lengths(scenario, drawn), profiles.default_period(scenario, drawn)
+        st.session_state[f"{scope}-lengths"] = lengths, default
     lengths, default = st.session_state[f"{scope}-lengths"]
-    length = fields.choose(
-        "Period length",
-        scope,
-        [repr(length) for length in lengths],
-        lambda length: profiles.period_label(float(length), scenario.time_unit),
-        default=repr(default),
-    )
-    return float(length)
+    labels = {repr(length): profiles.period_label(length, scenario.time_unit) for length in lengths}
+    return float(fields.choose("Period length", scope, list(labels), labels.__getitem__, repr(default)))
 
 
 def _orders_panel(editing: OpenProfile) -> None:
     due = editing.subject.is_demand
     with st.container(width=440):
         what = "Jobs that fall due" if due else "Jobs released"
-        markup.paragraph(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.", "aside")
+        markup.aside(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.")
         tables.orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

@@ -1,4 +1,7 @@
-"""Shows what the plan does to the factory: the preview at once, and then the simulation as its results come in."""
+"""Shows what the plan does to the factory: the preview at once, and then the simulation as its results come in.
+
+The preview is the forecast of an instant method, which is chosen by its record against earlier simulations.
+"""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -34,13 +37,15 @@ from transient.report.text import Headline, forecast_accuracy, forecast_headline
 from transient.results import DEMAND_MET, Key, time_split
 from transient.scenario import factory_fingerprint, has_costs
 
-# MERGED preview
-# Chooses the instant method that previews a plan until the simulation has results, and says how far to trust it.
+COLUMNS = (3.4, 1)
+_FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
+_HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
+_SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
-FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
-LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
-INSTANT = 0.5  # seconds within which any method counts as quick
-LONG_ROUTES = 300  # steps in all, at which markov takes about as long as a page would wait
+_FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
+_LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
+_INSTANT = 0.5  # seconds within which any method counts as quick
+_LONG_ROUTES = 300  # steps in all, at which markov takes about as long as a page would wait
 
 
 class TrackRecord(NamedTuple):
@@ -51,143 +56,12 @@ class TrackRecord(NamedTuple):
     noise: float = 0.0
 
 
-class Preview(NamedTuple):
+class _Preview(NamedTuple):
     forecast: Forecast
     record: TrackRecord
     has_model: bool
     refusals: list[str]  # of the methods that would have come first
     pending: bool  # a method is still running, and may change the choice
-
-
-def candidates(scenario: Scenario, has_model: bool, product: str = "") -> list[str]:
-    """Returns the methods that can preview, the most promising first.
-
-    A fitted model takes several products at one mix, and knows only their total.
-    """
-    if not has_model or product:
-        return ["markov", FALLBACK]
-    return ["tfm", "markov", FALLBACK] if len(scenario.products) == 1 else ["markov", "tfm", FALLBACK]
-
-
-def rank(names: Sequence[str], record: TrackRecord) -> list[str]:
-    """Puts the method with the smallest error first, unless the gap is within noise or a far quicker one is close."""
-    known = {name: record.errors[name] for name in names if name in record.errors}
-    soon = max(INSTANT, max(record.seconds.values(), default=0) / 3)
-    quick = {name: error for name, error in known.items() if record.seconds[name] <= soon}
-    choices = quick if min(quick.values(), default=1) <= CLOSE_ERROR else known
-    least = min(choices.values(), default=0)
-    # A method with no record, such as a model just fitted, keeps its place.
-    return sorted(names, key=lambda name: name in known and choices.get(name, float("inf")) > least + record.noise)
-
-
-def preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> Preview:
-    model = model_store().find(scenario)
-    records: dict[str, TrackRecord] = st.session_state.setdefault("preview-records", {})
-    factory, pending = factory_fingerprint(scenario), False
-    if status.finished and status.forecast:
-        results = [instant_result(scenario, name, model, 0.1) for name in candidates(scenario, model is not None)]
-        records[factory], pending = _measure(status.forecast, list(filter(None, results))), None in results
-    record, refusals = records.get(factory, TrackRecord()), list[str]()
-    for name in rank(candidates(scenario, model is not None, product), record):
-        result = _try_method(scenario, name, model)
-        if result is not None and result.forecast is not None:
-            return Preview(result.forecast, record, model is not None, refusals, pending)
-        pending = pending or result is None
-        refusals += [f"{name} cannot take this plan. {result.refusal}"] if result else []
-    raise RuntimeError(" ".join(refusals))
-
-
-def preload(scenario: Scenario) -> None:
-    """Loads or compiles the method that a scenario's first preview will use."""
-    model = find_model(scenario)
-    if candidates(scenario, model is not None)[0] == "tfm":
-        try_method(scenario, "tfm", RunOptions(model=model))
-    else:
-        preload_method(FALLBACK)
-        preload_method("markov")
-
-
-def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
-    if name != "markov":
-        return instant_result(scenario, name, model)
-    if sum(len(product.route) for product in scenario.products) > LONG_ROUTES:
-        instant_result(scenario, FALLBACK)  # first, so that it has the processor to itself
-        return instant_result(scenario, name, wait=0)
-    preload_method(FALLBACK)  # first, because only one thread can compile at a time
-    return instant_result(scenario, name, wait=LONGEST_WAIT)
-
-
-def _measure(simulated: Forecast, attempts: Sequence[Attempt]) -> TrackRecord:
-    errors = {each.method: curve_error(each.forecast, simulated) for each in attempts if each.forecast}
-    return TrackRecord(
-        errors={name: error for name, error in errors.items() if error is not None},
-        seconds={each.method: each.seconds or 0.0 for each in attempts},
-        noise=sampling_error(simulated) or 0.0,
-    )
-
-
-def trust_note(status: SimulationStatus, preview: Preview) -> str:
-    """Returns the HTML that says how far to trust the preview."""
-    forecast, simulated = preview.forecast, status.forecast if status.finished else None
-    method = METHODS[forecast.method]
-    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
-    parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")
-    if (error := preview.record.errors.get(forecast.method)) is not None:
-        when = "On this plan" if simulated else "At this factory's last simulation"
-        parts.append(tag("p", f"{when} the preview's total WIP was off by {percent(error)} on average."))
-    if forecast.validation_error is not None:
-        parts.append(tag("p", forecast_accuracy(forecast)))
-    parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
-    if not status.forecast:  # the other warnings are about the curves that are shown
-        parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
-    return f'<div class="trust plan-result">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
-
-
-def policy_note(simulated: Forecast, finished: bool) -> str:
-    """Returns the HTML that describes a control policy, which has no preview."""
-    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
-    parts += [tag("p", text) for text in policy_sentences(simulated.scenario)]
-    parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
-    return f'<div class="trust plan-result">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
-
-
-def offer_model(scenario: Scenario, preview: Preview) -> bool:
-    """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
-    fitting, record = model_store().fitting_for(scenario), preview.record
-    far_off = not preview.pending and min(record.errors.values(), default=0) > CLOSE_ERROR + record.noise
-    if preview.has_model:
-        if far_off and "tfm" in record.errors:
-            off = percent(record.errors["tfm"])
-            markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
-        return False
-    if fitting is not None and fitting.running:
-        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", fitting.progress.share))
-        st.button("Cancel", key="cancel-fit", on_click=model_store().stop)
-        return True
-    if fitting is not None and (problem := fitting.problems.get("conserving")):
-        markup.notice(problem, "warning")
-    elif far_off and refusal(scenario, "tfm"):
-        markup.notice("No instant method is close here, so trust only the simulation.", "warning")
-    elif far_off:
-        markup.notice("No instant method is close here. A fitted model may be.", "warning")
-        tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
-        st.button(
-            "Fit a model",
-            key="offer",
-            help=tip,
-            on_click=model_store().fit,
-            args=(scenario, FitOptions(), DEFAULT_SEED),
-        )
-    return False
-
-
-# MERGED results
-# (the main part)
-
-COLUMNS = (3.4, 1)
-FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
-HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
-SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
 
 
 class _Baseline(NamedTuple):
@@ -203,7 +77,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
     scenario, revision = work.scenario, work.revision
     controlled = bool(scenario.control.in_force)
     if controlled:
-        run.wait_for_curves(FIRST_CURVES_WAIT)
+        run.wait_for_curves(_FIRST_CURVES_WAIT)
     if (status := run.status).deadlocked:  # a preview cannot show a deadlock, so its curves would mislead
         markup.notice(f"This plan has no forecast. {status.failure}")
         return
@@ -217,35 +91,34 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
     with side:
         top, products = st.container(), [product.name for product in scenario.products]
         product = share.choose_product(products) if len(products) > 1 else ""
-        preview = None if controlled else preview_of(scenario, product, status)
+        preview = None if controlled else _preview_of(scenario, product, status)
         previewed = preview.forecast if preview else None
         forecast = status.forecast or previewed
         assert forecast is not None
         sentence = forecast.summary()
         top.html(_status_bar(run, status, forecast))
         with top:
-            changing = preview is not None and (offer_model(scenario, preview) or preview.pending)
+            changing = preview is not None and (_offer_model(scenario, preview) or preview.pending)
         st.html(_key_figures(forecast, product))
         baseline = _baseline_of(work, run, product)
         with st.container():
             if baseline.note:
                 markup.paragraph(baseline.note, "aside baseline-note")
-        st.html(trust_note(status, preview) if preview else policy_note(forecast, status.finished))
+        st.html(_trust_note(status, preview) if preview else _policy_note(forecast, status.finished))
     with curves:
         badge = "" if status.forecast else tag("span", "Preview", "badge")
         lead = with_tooltips(f"All products: {sentence}" if product else sentence)
         st.html(f'<p class="sentence plan-result">{badge}{lead}</p>')
-        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > HIDDEN_ERROR:
+        if status.finished and preview and preview.record.errors.get(preview.forecast.method, 0) > _HIDDEN_ERROR:
             previewed = None
         figure = forecast_figure(forecast, product, previewed, baseline.forecast)
         figure["layout"]["uirevision"] = work.time_axis
         wait: int | None = 700 if status.forecast else 250 if run.began else 40
         if status.finished:
             wait = 1000 if changing or baseline.pending else None
-        chart(
-            "forecast", figure, f"Forecast charts. {sentence}", revision=revision, refresh_ms=wait, on_refresh=run.begin
-        )
-        markup.paragraph("Drag across a chart to zoom in. Shading marks the periods that are overloaded.", "aside")
+        label = f"Forecast charts. {sentence}"
+        chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
+        markup.aside("Drag across a chart to zoom in. Shading marks the periods that are overloaded.")
         _show_time_split(status.forecast)
 
 
@@ -272,18 +145,15 @@ def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Base
 
 
 def _show_time_split(simulated: Forecast | None) -> None:
-    st.header("Where the machines' time goes", anchor=False)
+    markup.heading("Where the machines' time goes")
     if simulated is None or not (split := time_split(simulated)):
-        markup.paragraph(
-            "Unlimited machines have none to split." if simulated else "Only a simulation shows this.", "aside"
-        )
+        markup.aside("Unlimited machines have none to split." if simulated else "Only a simulation shows this.")
         return
     names = [name for name in tables.ordered_station_names(simulated.scenario) if name in split]
     whole = "All stations" if len(names) <= MAX_SPLIT_BARS else f"The {MAX_SPLIT_BARS} least idle stations"
+    labels = {"": whole} | {name: f"{name}, over time" for name in names}
     with st.container(width=340):
-        station = fields.choose(
-            "Time of", "time-of", ["", *names], lambda name: f"{name}, over time" if name else whole
-        )
+        station = fields.choose("Time of", "time-of", list(labels), labels.__getitem__)
     figure = split_over_time(simulated, station) if station else split_figure(simulated)
     chart("time-split", figure, "The time spent working, in setup, blocked, down, idle and off shift")
 
@@ -296,7 +166,7 @@ def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast
         title, detail = "Simulated", forecast_accuracy(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
-    elif run.began and time.monotonic() - run.began > SLOW_START:
+    elif run.began and time.monotonic() - run.began > _SLOW_START:
         title, detail = preview, "Preparing the simulation. The very first start compiles it, once."
     else:
         title, detail = preview, "The simulation is starting."
@@ -315,3 +185,120 @@ def _key_figures(forecast: Forecast, product: str) -> str:
         number, _, unit = figure.value.partition(" ")
         cards.append((figure.label, f"<div>{tag('b', number)} {escape(unit)}</div>", figure.detail))
     return markup.figure_cards(cards, "plan-result" if forecast.replications else "plan-result preview")
+
+
+def candidates(scenario: Scenario, has_model: bool, product: str = "") -> list[str]:
+    """Returns the methods that can preview, the most promising first.
+
+    A fitted model takes several products at one mix, and knows only their total.
+    """
+    if not has_model or product:
+        return ["markov", _FALLBACK]
+    return ["tfm", "markov", _FALLBACK] if len(scenario.products) == 1 else ["markov", "tfm", _FALLBACK]
+
+
+def rank(names: Sequence[str], record: TrackRecord) -> list[str]:
+    """Puts the method with the smallest error first, unless the gap is within noise or a far quicker one is close."""
+    known = {name: record.errors[name] for name in names if name in record.errors}
+    soon = max(_INSTANT, max(record.seconds.values(), default=0) / 3)
+    quick = {name: error for name, error in known.items() if record.seconds[name] <= soon}
+    choices = quick if min(quick.values(), default=1) <= CLOSE_ERROR else known
+    least = min(choices.values(), default=0)
+    # A method with no record, such as a model just fitted, keeps its place.
+    return sorted(names, key=lambda name: name in known and choices.get(name, float("inf")) > least + record.noise)
+
+
+def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _Preview:
+    model = model_store().find(scenario)
+    records: dict[str, TrackRecord] = st.session_state.setdefault("preview-records", {})
+    factory, pending = factory_fingerprint(scenario), False
+    if status.finished and status.forecast:
+        results = [instant_result(scenario, name, model, 0.1) for name in candidates(scenario, model is not None)]
+        records[factory], pending = _measure(status.forecast, list(filter(None, results))), None in results
+    record, refusals = records.get(factory, TrackRecord()), list[str]()
+    for name in rank(candidates(scenario, model is not None, product), record):
+        result = _try_method(scenario, name, model)
+        if result is not None and result.forecast is not None:
+            return _Preview(result.forecast, record, model is not None, refusals, pending)
+        pending = pending or result is None
+        refusals += [f"{name} cannot take this plan. {result.refusal}"] if result else []
+    raise RuntimeError(" ".join(refusals))
+
+
+def preload(scenario: Scenario) -> None:
+    """Loads or compiles the method that a scenario's first preview will use."""
+    model = find_model(scenario)
+    if candidates(scenario, model is not None)[0] == "tfm":
+        try_method(scenario, "tfm", RunOptions(model=model))
+    else:
+        preload_method(_FALLBACK)
+        preload_method("markov")
+
+
+def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
+    if name != "markov":
+        return instant_result(scenario, name, model)
+    if sum(len(product.route) for product in scenario.products) > _LONG_ROUTES:
+        instant_result(scenario, _FALLBACK)  # first, so that it has the processor to itself
+        return instant_result(scenario, name, wait=0)
+    preload_method(_FALLBACK)  # first, because only one thread can compile at a time
+    return instant_result(scenario, name, wait=_LONGEST_WAIT)
+
+
+def _measure(simulated: Forecast, attempts: Sequence[Attempt]) -> TrackRecord:
+    errors = {each.method: curve_error(each.forecast, simulated) for each in attempts if each.forecast}
+    return TrackRecord(
+        errors={name: error for name, error in errors.items() if error is not None},
+        seconds={each.method: each.seconds or 0.0 for each in attempts},
+        noise=sampling_error(simulated) or 0.0,
+    )
+
+
+def _trust_note(status: SimulationStatus, preview: _Preview) -> str:
+    """Returns the HTML that says how far to trust the preview."""
+    forecast, simulated = preview.forecast, status.forecast if status.finished else None
+    method = METHODS[forecast.method]
+    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if simulated else ())]
+    parts.append(f"<p>The preview is {markup.method_name(forecast.method)}: {method.about}.</p>")
+    if (error := preview.record.errors.get(forecast.method)) is not None:
+        when = "On this plan" if simulated else "At this factory's last simulation"
+        parts.append(tag("p", f"{when} the preview's total WIP was off by {percent(error)} on average."))
+    if forecast.validation_error is not None:
+        parts.append(tag("p", forecast_accuracy(forecast)))
+    parts += [tag("p", text) for text in (*forecast.assumptions, *preview.refusals)]
+    if not status.forecast:  # the other warnings are about the curves that are shown
+        parts += [tag("p", text, "notice warning") for text in forecast.warnings if text not in forecast.assumptions]
+    return f'<div class="trust plan-result">{tag("b", "How far to trust it")}{"".join(parts)}</div>'
+
+
+def _policy_note(simulated: Forecast, finished: bool) -> str:
+    """Returns the HTML that describes a control policy, which has no preview."""
+    parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
+    parts += [tag("p", text) for text in policy_sentences(simulated.scenario)]
+    parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
+    return f'<div class="trust plan-result">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
+
+
+def _offer_model(scenario: Scenario, preview: _Preview) -> bool:
+    """Offers to fit a model if no method is close. Returns whether a fit is running, so that the page refreshes."""
+    fitting, record = model_store().fitting_for(scenario), preview.record
+    far_off = not preview.pending and min(record.errors.values(), default=0) > CLOSE_ERROR + record.noise
+    if preview.has_model:
+        if far_off and "tfm" in record.errors:
+            off = percent(record.errors["tfm"])
+            markup.notice(f"No instant method is close here, not even the fitted model ({off} off).", "warning")
+        return False
+    if fitting is not None and fitting.task.running:
+        st.html(markup.status("Fitting…", "You can go on drawing meanwhile.", fitting.task.progress.share))
+        st.button("Cancel", key="cancel-fit", on_click=model_store().stop)
+        return True
+    if fitting is not None and (problem := fitting.problems.get("conserving")):
+        markup.notice(problem, "warning")
+    elif far_off and refusal(scenario, "tfm"):
+        markup.notice("No instant method is close here, so trust only the simulation.", "warning")
+    elif far_off:
+        markup.notice("No instant method is close here. A fitted model may be.", "warning")
+        tip = "It takes a minute or two. The Fitted model page has the options, and shows how good the model is."
+        args = (scenario, FitOptions(), DEFAULT_SEED)
+        st.button("Fit a model", key="offer", help=tip, on_click=model_store().fit, args=args)
+    return False

@@ -1,4 +1,4 @@
-"""Ready-made shapes for a plan: level, ramp, step, sine and peak."""
+"""The forms that shape a profile on the Plan page: with a ready-made shape, a repeating pattern or downtime."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,26 +11,23 @@ import streamlit as st
 from dashboard.pages.plan.editor import OpenProfile
 from dashboard.state import profiles, shifts
 from dashboard.state.drafts import DATED, RowIds
-from dashboard.state.profiles import Pattern
+from dashboard.state.profiles import Pattern, Piece
 from dashboard.widgets import forms
 from dashboard.widgets.tables import dated_table
 from transient import InputError
 from transient._util import SECONDS, Floats
 from transient.scenario import LARGEST, check, grid, integral
 
-# MERGED shapes
-# (the main part)
 
-
-class ShapeParameter(NamedTuple):
+class _Parameter(NamedTuple):
     label: str
     kind: Literal["rate", "time", "moment"]
     default: float  # as a share of the plan's mean rate, or of the horizon
 
 
-class Shape(NamedTuple):
+class _Shape(NamedTuple):
     about: str
-    parameters: dict[str, ShapeParameter]
+    parameters: dict[str, _Parameter]
     # Gives the jobs released from `start` to each time, so that a period gets exactly the shape's quantity.
     released: Callable[..., Floats]
 
@@ -65,47 +62,45 @@ def _peak(times: Floats, start: float, end: float, base: float, top: float, at: 
     return np.asarray(base * (times - start) + (top - base) * width / 2 * (place - place * np.abs(place) / 2))
 
 
-SHAPES = {
-    "Level": Shape("One rate throughout.", {"rate": ShapeParameter("Rate", "rate", 1)}, _level),
-    "Ramp": Shape(
+_SHAPES = {
+    "Level": _Shape("One rate throughout.", {"rate": _Parameter("Rate", "rate", 1)}, _level),
+    "Ramp": _Shape(
         "A steady climb or fall.",
-        {"first": ShapeParameter("First rate", "rate", 0.5), "last": ShapeParameter("Last rate", "rate", 1.25)},
+        {"first": _Parameter("First rate", "rate", 0.5), "last": _Parameter("Last rate", "rate", 1.25)},
         _ramp,
     ),
-    "Step": Shape(
+    "Step": _Shape(
         "One rate, then another.",
         {
-            "before": ShapeParameter("Rate before", "rate", 0.75),
-            "after": ShapeParameter("Rate after", "rate", 1.1),
-            "at": ShapeParameter("Step at", "moment", 0.5),
+            "before": _Parameter("Rate before", "rate", 0.75),
+            "after": _Parameter("Rate after", "rate", 1.1),
+            "at": _Parameter("Step at", "moment", 0.5),
         },
         _step,
     ),
-    "Sine": Shape(
+    "Sine": _Shape(
         "A smooth swing above and below a mean.",
         {
-            "mean": ShapeParameter("Mean rate", "rate", 1),
-            "swing": ShapeParameter("Swing each way", "rate", 0.25),
-            "cycle": ShapeParameter("Cycle length", "time", 0.5),
+            "mean": _Parameter("Mean rate", "rate", 1),
+            "swing": _Parameter("Swing each way", "rate", 0.25),
+            "cycle": _Parameter("Cycle length", "time", 0.5),
         },
         _sine,
     ),
-    "Peak": Shape(
+    "Peak": _Shape(
         "A straight rise to a peak, and a fall back.",
         {
-            "base": ShapeParameter("Base rate", "rate", 0.9),
-            "top": ShapeParameter("Peak rate", "rate", 1.5),
-            "at": ShapeParameter("Peak at", "moment", 0.35),
-            "width": ShapeParameter("Width", "time", 0.3),
+            "base": _Parameter("Base rate", "rate", 0.9),
+            "top": _Parameter("Peak rate", "rate", 1.5),
+            "at": _Parameter("Peak at", "moment", 0.35),
+            "width": _Parameter("Width", "time", 0.3),
         },
         _peak,
     ),
 }
 
 
-def pieces(
-    name: str, parameters: Mapping[str, float], start: float, end: float, length: float
-) -> list[tuple[float, float, float]]:
+def pieces(name: str, parameters: Mapping[str, float], start: float, end: float, length: float) -> list[Piece]:
     """Returns (start, end, rate) for each period of this length, with the shape's mean rate to six digits."""
     if not all(0 <= value <= LARGEST for value in (start, end, *parameters.values())):
         raise InputError(f"No rate or time can be negative, or above {LARGEST:g}.")
@@ -114,13 +109,9 @@ def pieces(
     edges = grid(start, end, length)
     if name == "Step":  # a step keeps its own time, even inside a period
         edges = sorted({*edges, parameters["at"]})
-    rates = np.diff(SHAPES[name].released(np.array(edges), start, end, **parameters)) / np.diff(edges)
+    rates = np.diff(_SHAPES[name].released(np.array(edges), start, end, **parameters)) / np.diff(edges)
     rates[rates < 1e-9 * rates.max()] = 0  # rounding errors in a rate of 0
     return [(*span, float(f"{rate:.6g}")) for span, rate in zip(pairwise(edges), rates, strict=True)]
-
-
-# MERGED forms
-# The Plan page's forms: for downtime, for a repeating pattern, and for a ready-made shape.
 
 
 def downtime_form(editing: OpenProfile) -> None:
@@ -175,9 +166,8 @@ def repeat_form(editing: OpenProfile) -> None:
 
 
 def shape_form(editing: OpenProfile) -> None:
-    names = list(SHAPES)
-    name = st.segmented_control("Shape", names, default=names[0], required=True, label_visibility="collapsed")
-    shape, scenario, pattern = SHAPES[name], editing.scenario, editing.pattern
+    name = st.segmented_control("Shape", list(_SHAPES), default="Level", required=True, label_visibility="collapsed")
+    shape, scenario, pattern = _SHAPES[name], editing.scenario, editing.pattern
     # A shape that is longer than the pattern would be written over itself.
     repeat = pattern.every if pattern and editing.every_repeat else math.inf
     length = min(editing.horizon, repeat)
@@ -186,7 +176,7 @@ def shape_form(editing: OpenProfile) -> None:
     # Keyed by all but the plan itself, so that applying a shape leaves its parameters as typed.
     scope = f"shape-{editing.scope}-{length}"
 
-    def field(key: str, parameter: ShapeParameter) -> Callable[[], float]:
+    def field(key: str, parameter: _Parameter) -> Callable[[], float]:
         scale, unit = (mean_rate, f"per {editing.unit}") if parameter.kind == "rate" else (length, f"{editing.unit}s")
         default = float(f"{parameter.default * scale:.3g}")
         if parameter.kind == "moment":
