@@ -59,6 +59,10 @@ class Tables(BaseModel):
                 raise ValueError("is incomplete.")
         return self
 
+    @property
+    def draft(self) -> Draft:
+        return Draft(self.tables, self.rates, self.machines, self.demands, self.control)
+
 
 def _needed_cells(table: str) -> set[str]:
     if (kind := kind_of(table)).part is None:
@@ -149,7 +153,7 @@ def _resume(found: Restored, last: Work, same_tab: bool) -> None:
 
 def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     """Returns the draft as it was typed, and the draft without its unfinished edits."""
-    typed = Draft(tables.tables, tables.rates, tables.machines, tables.demands, tables.control)
+    typed = tables.draft
     if tables.valid is not None:
         return typed, replace(typed, tables=tables.valid)
     # The first release stored only the scenario, and had the exceptions to a station's shifts inside its machines.

@@ -30,7 +30,7 @@ def test_a_link_opens_though_the_run_that_reads_it_is_interrupted(working, monke
             interruptions.pop()()
         return read(word)
 
-    monkeypatch.setattr(links, "read", interrupted_once)
+    monkeypatch.setattr(arrival, "read_link", interrupted_once)
     monkeypatch.setattr(arrival, "mount", lambda *given, **options: None)
     app = AppTest.from_function(script, default_timeout=60)
     if working:

@@ -24,7 +24,7 @@ import transient
 transient.__path__.insert(0, sys.argv[1])
 from dashboard.state.columns import columns, unused_cells
 from dashboard.state.conversion import from_scenario, to_scenario
-from dashboard.state.edits import edited
+from dashboard.state.edits import apply_edit
 from transient.examples import example
 from transient.scenario.stations import Station
 
@@ -33,7 +33,7 @@ route = draft.product_ids[0]
 
 def write(draft, table, column, *cells):
     edit = {"action": "write", "row": draft.rows(table)[0]["id"], "column": column, "values": [list(cells)]}
-    return edited(draft, table, edit)
+    return apply_edit(draft, table, edit)
 """
 CHECKS = """
 shown = {table: {each.key: each for each in columns(draft, table)} for table in ("stations", "products", route)}
@@ -43,7 +43,7 @@ assert (tools.title, tools.help, tools.placeholder) == ("Tools needed", "At once
 assert shown["products"]["lot_size"].title == "Lot size"
 assert shown["stations"]["shift_end"].choices == (("finish", "Finish"), ("pause_work", "Pause work"))
 assert "warm_up.mean" in unused_cells(Station, draft.rows("stations")[0])
-assert edited(draft, "stations", {"action": "add"}).rows("stations")[-1]["shift_end"] == "finish"
+assert apply_edit(draft, "stations", {"action": "add"}).rows("stations")[-1]["shift_end"] == "finish"
 
 draft = write(draft, "stations", "power", "7", "Pause work", "Constant", "3")
 draft = write(draft, "stations", "discipline", "Oldest first")

@@ -5,13 +5,13 @@ import time
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from dashboard.pages import lead_time
 from dashboard.pages.lead_time import VIEW
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from tests.dashboard.test_every_page import figures, text, waiting
 from tests.shops import exponential, line, product, shop, step
 from transient._util.errors import Cancelled
-from transient.decisions import sizing
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.steady import long_runs
 
@@ -91,7 +91,7 @@ def test_a_stopped_search_says_so(monkeypatch):
         options.cancel.wait(60)
         raise Cancelled
 
-    monkeypatch.setattr(sizing, "search", endless)
+    monkeypatch.setattr(lead_time, "search_machines", endless)
     app = find(BLOCKED, 9)
     buttons(app)["Stop"].click()
     assert "You stopped the search before it finished" in text(shown(app))
