@@ -11,14 +11,7 @@ from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic import mva, stepping
 from transient.methods.analytic.mva import GrowingTable, MvaSolution, MvaTable, empty_solution
-from transient.methods.analytic.network import (
-    MAX_UPDATES,
-    TINY,
-    ExponentialNetwork,
-    coarse_tick_warnings,
-    exponential_network,
-    per_release,
-)
+from transient.methods.analytic.network import TINY, ExponentialNetwork, exponential_network, per_release
 from transient.methods.analytic.stepping import IntervalResults
 from transient.methods.options import RunOptions
 from transient.results.forecast import Forecast
@@ -38,7 +31,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     network = exponential_network(scenario)
     work = per_release(scenario, network.work)
-    affordable = scenario.horizon * (4 * len(work) + 4) / MAX_UPDATES
+    affordable = scenario.horizon * (4 * len(work) + 4) / stepping.MAX_UPDATES
     shortest_route = work.sum(axis=1).min()
     tick = max(shortest_route / TICKS_PER_ROUTE, affordable) / refinement
     wip, yields = stepping.initial_by_product(scenario), stepping.release_yields(scenario)
@@ -49,7 +42,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     visits = per_release(scenario, 1.0)
     left = trajectory.output + trajectory.scrap
     trajectory = trajectory._replace(departures=visits.T @ left, worked=work.T @ left)
-    warnings = *tables.warnings("mva"), *coarse_tick_warnings("mva", scenario, tick, shortest_route)
+    warnings = *tables.warnings("mva"), *stepping.coarse_tick_warnings("mva", scenario, tick, shortest_route)
     return stepping.forecast(scenario, "mva", trajectory, options, warnings)
 
 

@@ -57,7 +57,7 @@ def _is_affordable(servers: Floats, max_jobs: Integers) -> bool:
 
 
 def solve(demands: Floats, servers: Floats, max_jobs: Integers) -> MvaTable:
-    """Returns the table for all populations with up to most[product] jobs."""
+    """Returns the table for all populations with up to max_jobs[product] jobs."""
     rows = math.prod(int(count) + 1 for count in max_jobs)
     strides = np.cumprod([1, *(max_jobs[:-1] + 1)], dtype=np.int64)
     table = MvaTable(max_jobs, strides, demands, np.zeros((rows, len(max_jobs))), np.ones((rows, len(servers))))

@@ -1,14 +1,11 @@
 """A factory as a network of exponential servers, as in Askin and Hanumantha's models, and the M/M/m formulas."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from transient._util import wording
 from transient._util.arrays import Floats, Integers
-from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined
 from transient.methods.analytic.erlang import mean_queue_length
 from transient.methods.analytic.stepping import IntervalResults, machines_in_use
@@ -17,7 +14,6 @@ from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
 from transient.scenario.workload import workload_of
 
-MAX_UPDATES = 2e7  # ticks times route steps, over the horizon: about a tenth of a second
 KNOTS = 513  # points in the table of `shares_in_service`
 UNLIMITED = 1e12  # this many servers stand for unlimited machines
 TINY = 1e-100  # smaller amounts count as 0, or a drained queue would decay into subnormal numbers, which are slow
@@ -73,24 +69,6 @@ def per_release(scenario: Scenario, by_step: Floats | float) -> Floats:
     """Returns [product, station]: a value of the steps, summed over the visits of one released job."""
     routes = network_of(scenario)
     return routes.by_product_and_station(routes.visits * by_step)
-
-
-def choose_tick(scenario: Scenario, network: ExponentialNetwork, ticks_per_job: float = 10, weight: float = 1) -> float:
-    """Returns the time step: the shortest mean time over `ticks_per_job`, or longer if that would be too slow.
-
-    `weight` is the cost of one update, relative to an update of onbtm.
-    """
-    longest_affordable = weight * scenario.horizon * (len(network.work) + 4) / MAX_UPDATES
-    return max(float(network.work.min()) / ticks_per_job, longest_affordable)
-
-
-def coarse_tick_warnings(method: str, scenario: Scenario, tick: float, shortest_time: float) -> Iterator[Diagnostic]:
-    if tick > shortest_time / 2:
-        yield Diagnostic.warning(
-            "coarse-tick",
-            f"{method} moves in ticks of {wording.duration(tick, scenario.time_unit)} to stay quick, which is long "
-            f"compared with the shortest processing times. It overstates WIP where jobs take less than a tick.",
-        )
 
 
 @lru_cache(maxsize=256)

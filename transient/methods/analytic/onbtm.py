@@ -16,8 +16,6 @@ from transient.methods.analytic.network import (
     UNLIMITED,
     ExponentialNetwork,
     add_arrivals,
-    choose_tick,
-    coarse_tick_warnings,
     count_by_station,
     exponential_network,
     route_jobs,
@@ -42,11 +40,11 @@ class OpenState(NamedTuple):
 def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> Forecast:
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     network, wip = exponential_network(scenario), network_of(scenario).initial_wip.copy()
-    tick = choose_tick(scenario, network) / refinement
+    tick = stepping.choose_tick(scenario) / refinement
     state = OpenState(wip, np.zeros(len(wip)), np.zeros(len(wip)), np.zeros(len(scenario.stations)))
     model = stepping.Stepper(partial(_advance, network, state, tick), partial(_adjust, scenario, network, state))
     trajectory = stepping.run(scenario, model, options, refinement)
-    warnings = coarse_tick_warnings("onbtm", scenario, tick, network.work.min())
+    warnings = stepping.coarse_tick_warnings("onbtm", scenario, tick, network.work.min())
     return stepping.forecast(scenario, "onbtm", trajectory, options, warnings)
 
 

@@ -19,8 +19,6 @@ from transient.methods.analytic.network import (
     TINY,
     ExponentialNetwork,
     add_arrivals,
-    choose_tick,
-    coarse_tick_warnings,
     count_by_station,
     exponential_network,
     route_jobs,
@@ -54,11 +52,11 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     network = exponential_network(scenario)
     search = _new_search(len(scenario.products), len(scenario.stations))
-    tick = choose_tick(scenario, network, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / refinement
+    tick = stepping.choose_tick(scenario, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / refinement
     jobs = np.array([network_of(scenario).initial_wip, np.zeros(len(network.work))])  # at each step, and arriving there
     tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
     trajectory = stepping.run(scenario, stepping.Stepper(tables.advance), options, refinement)
-    warnings = [*tables.warnings("rwbtm"), *coarse_tick_warnings("rwbtm", scenario, tick, network.work.min())]
+    warnings = [*tables.warnings("rwbtm"), *stepping.coarse_tick_warnings("rwbtm", scenario, tick, network.work.min())]
     if trajectory.unfinished and options.follow:
         message = "rwbtm never finishes the last half a job or so at a station, whose nearest network is empty."
         warnings.append(Diagnostic.warning("never-empties", message))

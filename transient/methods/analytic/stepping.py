@@ -1,11 +1,12 @@
 """Steps an approximation through a plan and past its horizon, and turns what it records into a forecast."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled
@@ -17,6 +18,7 @@ from transient.scenario.network import network_of
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, period_edges, value_at
 from transient.scenario.schema import Scenario
 
+MAX_UPDATES = 2e7  # ticks times route steps, over the horizon: about a tenth of a second
 ROUNDING = 1e-11  # a step with a smaller share of the jobs has none: its edge differs from the plan's by rounding
 GRID_INTERVALS = 2000  # intervals over the horizon at which cumulative output is kept, for the cycle times
 
@@ -59,6 +61,25 @@ class Trajectory(NamedTuple):
     spread: Floats  # [3, point]
     cycle_time: Floats  # [total and then product, point]
     unfinished: int  # points whose cycle time is left empty
+
+
+def choose_tick(scenario: Scenario, ticks_per_job: float = 10, weight: float = 1) -> float:
+    """Returns the time step: the shortest mean time over `ticks_per_job`, or longer if that would be too slow.
+
+    `weight` is the cost of one update, relative to an update of onbtm.
+    """
+    times = network_of(scenario).mean_time
+    longest_affordable = weight * scenario.horizon * (len(times) + 4) / MAX_UPDATES
+    return max(float(times.min()) / ticks_per_job, longest_affordable)
+
+
+def coarse_tick_warnings(method: str, scenario: Scenario, tick: float, shortest_time: float) -> Iterator[Diagnostic]:
+    if tick > shortest_time / 2:
+        yield Diagnostic.warning(
+            "coarse-tick",
+            f"{method} moves in ticks of {wording.duration(tick, scenario.time_unit)} to stay quick, which is long "
+            f"compared with the shortest processing times. It overstates WIP where jobs take less than a tick.",
+        )
 
 
 def run(
@@ -135,9 +156,7 @@ class _Plan:
     def orders_at(self, times: Floats) -> Floats:
         """Returns [product, time]: the jobs that are ordered at exactly these times."""
         dated = [dict(orders) for orders in self.orders]
-        return np.array(
-            [[each.get(t, 0.0) for t in times.tolist()] if each else 0 * times for each in dated], dtype=float
-        )
+        return np.array([[each.get(t, 0.0) for t in times.tolist()] if each else 0 * times for each in dated], float)
 
     def advance(self, grid: Floats) -> IntervalResults:
         """Advances the model over the grid. Changes at the last grid point are left to the next call."""
@@ -218,10 +237,8 @@ def _running_totals(by_interval: Floats) -> Floats:
 def forecast(
     scenario: Scenario, method: str, trajectory: Trajectory, options: RunOptions, warnings: Iterable[Diagnostic] = ()
 ) -> Forecast:
-    times = scenario.times
-    released = timetable.cumulative_releases(scenario, times) - (
-        0 if trajectory.backlog is None else trajectory.backlog
-    )
+    times, backlog = scenario.times, trajectory.backlog
+    released = timetable.cumulative_releases(scenario, times) - (0 if backlog is None else backlog)
     left = initial_by_product(scenario)[:, None] + released - trajectory.output - trajectory.scrap
 
     def per_time(rows: Floats) -> Floats:
@@ -238,8 +255,8 @@ def forecast(
         "cycle_time": trajectory.cycle_time,
         "time_in_system": _by_littles_law(wip, per_time(with_total(trajectory.output + trajectory.scrap))),
     }
-    if trajectory.backlog is not None:
-        by_product["backlog"] = with_total(trajectory.backlog)
+    if backlog is not None:
+        by_product["backlog"] = with_total(backlog)
     on_shift, _ = timetable.machine_time(scenario, times)
     by_station = {
         "wip": trajectory.station_wip,
@@ -248,13 +265,8 @@ def forecast(
         "utilization": np.minimum(np.diff(trajectory.worked, prepend=np.nan) / on_shift, 1),
     }
     unfinished = [unfinished_warning(trajectory.unfinished, options.follow)] if trajectory.unfinished else []
-    return Forecast(
-        scenario=scenario,
-        method=method,
-        times=times,
-        curves=curves(scenario, by_product, by_station),
-        diagnostics=(*warnings, *unfinished),
-    )
+    rows = curves(scenario, by_product, by_station)
+    return Forecast(scenario=scenario, method=method, times=times, curves=rows, diagnostics=(*warnings, *unfinished))
 
 
 def divide_where(where: Flags, top: Floats, bottom: Floats, otherwise: float = np.nan) -> Floats:

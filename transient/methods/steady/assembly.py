@@ -6,7 +6,7 @@ route, and add up over the paths.
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,21 +25,16 @@ _REACH = 20  # standard deviations past the mean that a lattice covers
 _Transform = NDArray[Any]
 
 
-class _CycleTime(NamedTuple):
-    mean: float
-    cdf: Cdf
-
-
-def _cycle_time(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], shape: Shape) -> _CycleTime:
-    """Returns the cycle time of a product's jobs that are not scrapped. `sojourns` has each step that they reach."""
+def _cycle_time(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn], shape: Shape) -> tuple[float, Cdf]:
+    """Returns the mean and cdf for a product's jobs that are not scrapped. `sojourns` has each step that they reach."""
     done, mean, variance = _moments(branches, sojourns)
     if shape == "gamma-fit":
-        return _CycleTime(mean, Cdf(gamma_times(mean, variance / mean**2).quantiles, LEVELS))
+        return mean, Cdf(gamma_times(mean, variance / mean**2).quantiles, LEVELS)
     if shape == "gamma-convolution":
-        sojourns = {step: sojourn.as_gamma() for step, sojourn in sojourns.items()}
+        sojourns = {step: Sojourn(gamma_times(x.mean, x.variance / x.mean**2)) for step, x in sojourns.items()}
     grid = Lattice(1.001 * mean + _REACH * math.sqrt(variance))
     spectrum = _route_transform(branches, sojourns, lambda sojourn: sojourn.spectrum(grid))
-    return _CycleTime(mean, grid.cdf(spectrum / complex(done)))
+    return mean, grid.cdf(spectrum / complex(done))
 
 
 def _moments(branches: list[list[Branch]], sojourns: Mapping[int, Sojourn]) -> tuple[float, float, float]:
@@ -103,14 +98,13 @@ def assemble(
     }
     means, parts = zip(*cycle_times.values(), strict=True)
     shares = done[done > 0].tolist()
-    total = _CycleTime(float(np.average(means, weights=shares)), mix_cdfs(list(parts), shares))
-    cycle_times = {"": total} | cycle_times
-    cdfs = {Key("cycle_time", name): each.cdf for name, each in cycle_times.items()}
+    cycle_times = {"": (float(np.average(means, weights=shares)), mix_cdfs(list(parts), shares))} | cycle_times
+    cdfs = {Key("cycle_time", name): cdf for name, (_, cdf) in cycle_times.items()}
     names = ["", *(product.name for product in scenario.products)]
     figures = {Key("wip", name): value for name, value in zip(names, [wip.sum(), *wip.sum(axis=1)], strict=True)}
     figures |= {Key("wip", station=each.name): value for each, value in zip(scenario.stations, wip.sum(0), strict=True)}
     figures |= {Key("throughput", name): rate for name, rate in zip(names, [done.sum(), *done], strict=True)}
-    figures |= {Key("cycle_time", name): each.mean for name, each in cycle_times.items()}
+    figures |= {Key("cycle_time", name): mean for name, (mean, _) in cycle_times.items()}
     nodes = sorted(network.nodes.items())
     figures |= {Key("cycle_time", station=node.station.name): wip[:, at].sum() / node.rate for at, node in nodes}
     figures |= {Key("cycle_time_p95", key.product): cdf.quantile(0.95).value for key, cdf in cdfs.items()}

@@ -1,6 +1,10 @@
-"""Loads and evaluates the trained models with numpy alone. `python -m tools.training` makes their weights."""
+"""The learned models, evaluated with numpy alone: their inputs, and the formula whose error each one learns.
 
-from collections.abc import Mapping
+Training and prediction share this code, so after a change, rebuild the weights with `python -m tools.training`. The
+constants in the formulas only shape a first estimate: training learns what they miss. An argument may hold one case, or
+many along its first axis.
+"""
+
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -14,10 +18,23 @@ from transient.methods.steady import formulas, times
 from transient.methods.steady.formulas import Number
 from transient.methods.steady.times import BURSTS, DISPERSION, LAG1, MOMENTS, SCV, SPANS, burstiness, dispersion
 
-# MERGED learned
-# (the main part)
+# Positions in the array that describes the wait at a station.
+WAIT_MEAN = 0  # in mean processing times
+WAIT_CHANCE = 1  # the probability of waiting
+WAIT_SCV = 2  # among the jobs that wait
+WAIT_CORRELATION = 3  # between a job's wait and its own processing time
+WAIT_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
+WAIT_QUANTILES = slice(4, 14)  # among the jobs that wait, divided by their mean
+WAIT_OUTPUTS = 14
 
-_Weights = Mapping[str, Floats]
+# Queue lengths are learned in bins that start at these numbers of jobs. The last bin has no upper end.
+LENGTH_BINS = np.unique(np.round(np.geomspace(1, 1500, 40)).astype(int))
+
+_SCV_OFFSET = 0.03  # added before taking a logarithm, so that tiny variances do not dominate
+_WAIT_OFFSET = 0.03  # the same for waits, in processing times
+_MIN_CHANCE = 0.002
+EXPONENTIAL_QUANTILES = -np.log1p(-WAIT_LEVELS)
+_SAME_SPANS = [SCV, SCV, *range(DISPERSION.start, DISPERSION.start + 3)]  # the variance for each of BURSTS' spans
 
 
 def matern(first: Floats, second: Floats) -> Floats:
@@ -53,7 +70,7 @@ class NeuralNetwork(NamedTuple):
 
 
 @cache
-def _load_weights(method: str) -> _Weights:
+def _load_weights(method: str) -> dict[str, Floats]:
     with files("transient.methods.steady").joinpath("weights", f"{method}.npz").open("rb") as file:
         return {name: values.astype(float) for name, values in np.load(file, allow_pickle=False).items()}
 
@@ -66,32 +83,6 @@ def process(name: str) -> GaussianProcess:
 @cache
 def network(name: str) -> NeuralNetwork:
     return NeuralNetwork(tuple(layer for key, layer in _load_weights("neural").items() if key.startswith(f"{name}.")))
-
-
-# MERGED features
-# The inputs of each learned model, and the formula whose error it learns. Training and prediction share them.
-#
-# After a change here, rebuild the weights with `python -m tools.training`. The constants in these formulas only shape a
-# first estimate: training learns what they miss. An argument may hold one case, or many along its first axis.
-
-# Positions in the array that describes the wait at a station.
-WAIT_MEAN = 0  # in mean processing times
-WAIT_CHANCE = 1  # the probability of waiting
-WAIT_SCV = 2  # among the jobs that wait
-WAIT_CORRELATION = 3  # between a job's wait and its own processing time
-WAIT_LEVELS = np.array([0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995])
-WAIT_QUANTILES = slice(4, 14)  # among the jobs that wait, divided by their mean
-WAIT_OUTPUTS = 14
-
-# Queue lengths are learned in bins that start at these numbers of jobs. The last bin has no upper end.
-LENGTH_BINS = np.unique(np.round(np.geomspace(1, 1500, 40)).astype(int))
-
-
-_SCV_OFFSET = 0.03  # added before taking a logarithm, so that tiny variances do not dominate
-_WAIT_OFFSET = 0.03  # the same for waits, in processing times
-_MIN_CHANCE = 0.002
-EXPONENTIAL_QUANTILES = -np.log1p(-WAIT_LEVELS)
-_SAME_SPANS = [SCV, SCV, *range(DISPERSION.start, DISPERSION.start + 3)]  # the variance for each of BURSTS' spans
 
 
 class ModelQuery(NamedTuple):

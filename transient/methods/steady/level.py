@@ -92,11 +92,11 @@ def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
         products.append(product.model_copy(update=changes))
     stations = tuple(_with_repeating_machines(station, scenario) for station in scenario.stations)
     level = scenario.model_copy(update={"products": tuple(products), "stations": stations})
-    offer = workload_of(level)
-    work = offer.work()[:, 0]
+    workload = workload_of(level)
+    work = workload.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         loads = np.where(work > 0, work / [mean_machines(each, scenario) for each in stations], 0.0)
-    return LevelScenario(scenario, level, rates, offer.visits, offer.setup_chances(), work, loads)
+    return LevelScenario(scenario, level, rates, workload.visits, workload.setup_chances(), work, loads)
 
 
 def require_stable(level: LevelScenario) -> None:
@@ -106,9 +106,8 @@ def require_stable(level: LevelScenario) -> None:
         return
     stations, worst = level.scenario.stations, level.loads[full[0]]
     if math.isinf(worst):
-        raise NoSteadyState(
-            f"{stations[full[0]].name} has work but no machines, so there is no steady state. Give it one."
-        )
+        name = stations[full[0]].name
+        raise NoSteadyState(f"{name} has work but no machines, so there is no steady state. Give it one.")
     loads = wording.listed([f"{stations[index].name} ({wording.percent(level.loads[index])})" for index in full])
     feasible = f"less than {wording.percent(1 / worst)} of the plan"
     notes = load_notes(level, full)

@@ -23,12 +23,20 @@ MAX_DISPERSION = 40.0
 AUTOCORRELATIONS = (-0.5, 0.6)
 ROUTING_AUTOCORRELATIONS = (-0.9, 0.85)
 
+_NOT_IN_A_LINE = {
+    "buffers": "the limited buffer at {}",
+    "batches": "the batches at {}",
+    "disciplines": "the discipline at {}, which is not fcfs",
+    "breakdowns": "the breakdowns at {}",
+    "correlated releases": "the autocorrelated releases of {}",
+    "correlated times": "the autocorrelated times at {}",
+}
+
 
 class OutOfRange(InputError):
     def __init__(self, method: str, cause: str) -> None:
         remedy = "Use simulation." if method == "qna" else "Use simulation, or qna for a rough answer."
         super().__init__(f"{method} cannot take {cause}. {remedy}")
-        self.cause = cause
 
 
 def _names(nodes: list[Node]) -> str:
@@ -63,8 +71,8 @@ def _slqna_refusals(network: QueueingNetwork) -> Iterator[str]:
         steps = [network.level.scenario.products[each.product].route[each.position] for each in node.visits]
         yield from (f"{cause} at {node.station.name}" for cause in _untrained_correlations(node, steps))
     for product in network.level.scenario.products:
-        if not _within(product.releases.autocorrelation, AUTOCORRELATIONS):
-            yield f"the releases of {product.name}, whose autocorrelation is outside {_span(AUTOCORRELATIONS)}"
+        what = f"the releases of {product.name}, whose autocorrelation is"
+        yield from _outside(what, product.releases.autocorrelation, AUTOCORRELATIONS)
     yield from _bursty_releases(network, "slqna")
 
 
@@ -74,21 +82,16 @@ def _untrained_correlations(node: Node, steps: list[Step]) -> Iterator[str]:
             yield "autocorrelated times with spt, lpt or unlimited machines"
         if len(steps) > 1 or node.station.breakdowns:
             yield "autocorrelated times beside other steps or breakdowns"
-        if not _within(steps[0].time.autocorrelation, AUTOCORRELATIONS):
-            yield f"times with an autocorrelation outside {_span(AUTOCORRELATIONS)}"
+        yield from _outside("times with an autocorrelation", steps[0].time.autocorrelation, AUTOCORRELATIONS)
     if any(visit.autocorrelation and visit.next_stations for visit in node.visits):
         if len(steps) > 1:
             yield "autocorrelated branches beside other steps"
-        if not _within(steps[0].next_autocorrelation, ROUTING_AUTOCORRELATIONS):
-            yield f"branches with an autocorrelation outside {_span(ROUTING_AUTOCORRELATIONS)}"
+        yield from _outside("branches with an autocorrelation", steps[0].next_autocorrelation, ROUTING_AUTOCORRELATIONS)
 
 
-def _within(value: float | None, ends: tuple[float, float]) -> bool:
-    return ends[0] <= (value or 0) <= ends[1]
-
-
-def _span(ends: tuple[float, float]) -> str:
-    return f"{ends[0]:g} to {ends[1]:g}"
+def _outside(what: str, value: float | None, ends: tuple[float, float]) -> Iterator[str]:
+    if not ends[0] <= (value or 0) <= ends[1]:
+        yield f"{what} outside {ends[0]:g} to {ends[1]:g}"
 
 
 def _bursty_releases(network: QueueingNetwork, method: str) -> Iterator[str]:
@@ -109,24 +112,13 @@ def _neural_refusals(network: QueueingNetwork) -> Iterator[str]:
     yield from _bursty_releases(network, "neural")
 
 
-_NOT_IN_A_LINE = {
-    "buffers": "the limited buffer at {}",
-    "batches": "the batches at {}",
-    "disciplines": "the discipline at {}, which is not fcfs",
-    "breakdowns": "the breakdowns at {}",
-    "correlated releases": "the autocorrelated releases of {}",
-    "correlated times": "the autocorrelated times at {}",
-}
-
-
-def require_no_loops(network: QueueingNetwork) -> None:
+def flow_order(network: QueueingNetwork) -> list[int]:
+    """Returns the stations, each after all those that feed it. slqna refuses a network with a loop."""
     try:
-        TopologicalSorter({at: node.next_stations for at, node in network.nodes.items()}).prepare()
+        return [*TopologicalSorter({at: node.next_stations for at, node in network.nodes.items()}).static_order()][::-1]
     except CycleError as loop:
-        nodes = [network.nodes[at] for at in sorted(set(loop.args[1]))]
-        raise OutOfRange(
-            "slqna", f"the loop through {_names(nodes)}, from rework or from routes that come back"
-        ) from None
+        names = _names([network.nodes[at] for at in sorted(set(loop.args[1]))])
+        raise OutOfRange("slqna", f"the loop through {names}, from rework or from routes that come back") from None
 
 
 def require_trained(method: str, node: Node, arrivals: Floats) -> None:
@@ -152,18 +144,14 @@ def approximations(network: QueueingNetwork, method: str) -> Iterator[Diagnostic
     if network.is_jackson:
         return
     pacing = {source.product: source.gaps.descriptors.tobytes() for source in network.sources}
-    mixed = [node for node in network.nodes.values() if len({pacing[each.product] for each in node.visits}) > 1]
+    nodes = network.nodes.values()
+    mixed = [node for node in nodes if len({pacing[each.product] for each in node.visits}) > 1]
     if mixed := [node for node in mixed if math.isfinite(node.machines)]:
         yield Diagnostic.warning(
             "mixed-pacing",
             f"{method} gives products the same wait at {_names(mixed)} however evenly each is released, so a paced "
             f"one's cycle time is too long and a bursty one's too short.",
         )
-    diverging = [
-        node
-        for node in network.nodes.values()
-        if any(each.next_stations != node.visits[0].next_stations for each in node.visits)
-    ]
-    if diverging:
+    if diverging := [x for x in nodes if any(each.next_stations != x.visits[0].next_stations for each in x.visits)]:
         how = "allows only roughly for" if method == "slqna" else "takes as a matter of chance"
         yield Diagnostic.warning("diverging-routes", f"{method} {how} how the routes part at {_names(diverging)}.")

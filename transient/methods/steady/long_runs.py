@@ -85,9 +85,8 @@ def first_warm_up(level: LevelScenario) -> float:
     for at, node in network.nodes.items():
         size, failures = node.station.largest_batch, node.station.breakdowns
         variance = (max(scvs[at], burstiest) + size * node.service.scv) * (1 + autocorrelation) / (1 - autocorrelation)
-        relaxations.append(
-            variance * (node.load / (1 - node.load)) ** 2 / node.rate + node.service.variance / node.service.mean
-        )
+        heavy_traffic = variance * (node.load / (1 - node.load)) ** 2 / node.rate
+        relaxations.append(heavy_traffic + node.service.variance / node.service.mean)
         queued += variance / 2 * node.load**2 / (1 - node.load) + (size - 1) * len(node.visits)
         cycles.append(failures.uptime.mean + failures.repair.mean if failures else 0.0)
         cycles.append(node.station.machines.repeat_every if isinstance(node.station.machines, Repeating) else 0.0)
@@ -136,11 +135,7 @@ def find_warm_up(level: LevelScenario, options: RunOptions) -> _WarmUp:
             fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
             return _WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
         warm_up *= _WARM_UP_GROWTH
-    raise (
-        NoSteadyState(_never_settles_message(level, pilots))
-        if pilots
-        else SettlesTooSlowly(_too_slow_message(level, warm_up))
-    )
+    raise _never_settles(level, pilots) if pilots else _settles_too_slowly(level, warm_up)
 
 
 def _replications(engine: CompiledEngine, first: int, options: RunOptions) -> Generator[_LongRun, None, None]:
@@ -193,21 +188,21 @@ def _has_trend(runs: list[_LongRun]) -> bool:
     return bool(growth.mean() > max(margin, 0.02 * jobs) or np.any(stuck))
 
 
-def _never_settles_message(level: LevelScenario, runs: list[_LongRun]) -> str:
+def _never_settles(level: LevelScenario, runs: list[_LongRun]) -> NoSteadyState:
     places = [*(f"the queue at {each.name}" for each in level.scenario.stations), "the backlog of releases"]
     cause = "Full buffers, setups or priorities may waste capacity. Raise the buffers"
     if level.scenario.control.in_force:
         cause = "The control policy may waste capacity. Loosen it"
-    return (
+    return NoSteadyState(
         f"There is no steady state: {places[int(np.argmax(sum(run.growth for run in runs)))]} keeps growing, though no "
         f"load reaches 100%. {cause}, or release less."
     )
 
 
-def _too_slow_message(level: LevelScenario, warm_up: float) -> str:
+def _settles_too_slowly(level: LevelScenario, warm_up: float) -> SettlesTooSlowly:
     busiest, scenario = int(np.argmax(level.loads)), level.scenario
     beyond_formulas = scenario.control.in_force or has_buffers(scenario) or any(x.has_shifts for x in scenario.stations)
-    return (
+    return SettlesTooSlowly(
         f"This factory would need some {wording.duration(warm_up, scenario.time_unit)} to settle, which is too "
         f"long to simulate. Its busiest station is {scenario.stations[busiest].name}, at "
         f"{wording.percent(level.loads[busiest])}. {'Release less' if beyond_formulas else 'Use qna, or release less'}."
@@ -326,11 +321,8 @@ def _warnings(level: LevelScenario, totals: _Totals, figures: dict[Key, Figure])
         yield warning("still-rising", text)
     if (backlog := figures.get(Key("backlog"), Figure(0)).value) > 0.001 * figures[Key("wip")].value:
         wait = wording.duration(backlog / level.rates.sum(), scenario.time_unit)
-        cause = (
-            "the policy"
-            if policy.holds_releases(scenario)
-            else f"room at {wording.listed(stations_with_backlog(scenario))}"
-        )
+        entries = stations_with_backlog(scenario)
+        cause = "the policy" if policy.holds_releases(scenario) else f"room at {wording.listed(entries)}"
         text = f"Releases wait {wait} on average for {cause}. Quotes include that wait, and cycle times do not."
         yield warning("releases-wait", text)
     if risky := stations_at_risk(scenario):

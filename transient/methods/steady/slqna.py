@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
-from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient.methods.steady import learned, limits, sojourn_times, times
 from transient.methods.steady.assembly import assemble
-from transient.methods.steady.learned import ModelQuery
+from transient.methods.steady.learned import ModelQuery, StationInputs
 from transient.methods.steady.network import Node, QueueingNetwork, keeps_poisson
 from transient.methods.steady.shapes import Shape
 from transient.methods.steady.sojourn_times import Sojourn
@@ -92,7 +91,7 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     if network.is_jackson:
         sojourns = {at: _station(node, _Stream(node.rate, POISSON))[0] for at, node in network.nodes.items()}
         return assemble(network, "slqna", sojourns, shape)
-    limits.require_no_loops(network)
+    order = limits.flow_order(network)
     arriving: dict[int, list[_Stream]] = {at: [] for at in network.nodes}
     for source in network.sources:
         given = POISSON if source.gaps.memoryless else source.gaps.descriptors[times.STREAM]
@@ -100,7 +99,7 @@ def solve(network: QueueingNetwork, shape: Shape) -> SteadyState:
     # Each product's dispersion at the last point where it was alone in a stream.
     dispersions = {x.product: float(times.dispersion(x.gaps.descriptors, _PRODUCT_SPAN)) for x in network.sources}
     sojourns = {}
-    for at in [*TopologicalSorter({at: node.next_stations for at, node in network.nodes.items()}).static_order()][::-1]:
+    for at in order:
         node = network.nodes[at]
         sojourns[at], leaving = _station(node, reduce(_merge, sorted(arriving[at], key=lambda each: each.rate)))
         if len(node.visits) == 1:
@@ -147,9 +146,7 @@ def _machines(node: Node, arriving: _Stream) -> tuple[Sojourn, _Stream]:
     exact = arriving.is_poisson and sojourn_times.has_exact_mean(node)
     if not exact or (node.next_stations and not unchanged):
         limits.require_trained("slqna", node, arriving.descriptors)
-    inputs = learned.StationInputs(
-        arriving.descriptors, service.descriptors, node.load, node.machines, node.size_factor
-    )
+    inputs = StationInputs(arriving.descriptors, service.descriptors, node.load, node.machines, node.size_factor)
     block = learned.station_block(node.discipline, node.machines)
     if exact and node.discipline == "fcfs":
         sojourn = Sojourn(service, sojourn_times.exact_wait(node))

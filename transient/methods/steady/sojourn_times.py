@@ -6,7 +6,7 @@ Such times are added by Fourier transforms on a lattice of evenly spaced points.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +24,8 @@ from transient.scenario import distributions
 _Spectrum = NDArray[np.complex128]
 _POINTS = 8192
 _DAMPING = np.exp(-12 * np.arange(_POINTS) / _POINTS)  # keeps the tail from wrapping round to 0
-_SCORES, WEIGHTS = (
-    distributions.normal_scores(distributions.TABLE_SIZE),
-    distributions.score_weights(distributions.TABLE_SIZE),
-)
+_SCORES = distributions.normal_scores(distributions.TABLE_SIZE)
+_WEIGHTS = distributions.score_weights(distributions.TABLE_SIZE)
 _HAZARDS: Floats = -log_ndtr(-_SCORES)
 _NEGLIGIBLE = 1e-9  # the least probability of waiting
 
@@ -43,7 +41,7 @@ def mix_cdfs(cdfs: list[Cdf], weights: list[float]) -> Cdf:
 def _refine(quantiles: Floats) -> Floats:
     """Interpolates a table of quantiles at the lattice's scores, and keeps its mean."""
     fine = np.interp(_SCORES, distributions.normal_scores(len(quantiles)), quantiles)
-    return np.asarray(fine * (quantiles @ distributions.score_weights(len(quantiles)) / (fine @ WEIGHTS)))
+    return np.asarray(fine * (quantiles @ distributions.score_weights(len(quantiles)) / (fine @ _WEIGHTS)))
 
 
 class Lattice(NamedTuple):
@@ -53,8 +51,8 @@ class Lattice(NamedTuple):
         """Shares each time between its two neighbouring points, which keeps the mean even of very short times."""
         places = np.minimum(quantiles * (_POINTS / self.length), _POINTS)
         cells = places.astype(np.intp)
-        upper = WEIGHTS * (places - cells)
-        shared = np.bincount(cells, WEIGHTS - upper, _POINTS + 2) + np.bincount(cells + 1, upper, _POINTS + 2)
+        upper = _WEIGHTS * (places - cells)
+        shared = np.bincount(cells, _WEIGHTS - upper, _POINTS + 2) + np.bincount(cells + 1, upper, _POINTS + 2)
         return np.asarray(shared[:_POINTS])
 
     def spectrum(self, quantiles: Floats) -> _Spectrum:
@@ -77,7 +75,7 @@ class Wait(NamedTuple):
 
 def _wait(mean: float, chance: float, scv: float, quantiles: Floats) -> Wait:
     """`scv` is the squared coefficient of variation among the jobs that wait."""
-    return Wait(mean, (1 + scv) / chance - 1, quantiles / (quantiles @ WEIGHTS))
+    return Wait(mean, (1 + scv) / chance - 1, quantiles / (quantiles @ _WEIGHTS))
 
 
 def _hazards_of_waiting(chance: float) -> Floats:
@@ -98,7 +96,7 @@ def learned_wait(waits: Floats, service_mean: float) -> Wait:
     hazards = _hazards_of_waiting(chance)
     body, beyond = np.interp(hazards, knots, quantiles), np.maximum(hazards - knots[-1], 0)
     slope = (quantiles[-1] - quantiles[-2]) / (knots[-1] - knots[-2])
-    tail = np.clip((chance - body @ WEIGHTS) / (beyond @ WEIGHTS), 0.8 * slope, 8 * slope)
+    tail = np.clip((chance - body @ _WEIGHTS) / (beyond @ _WEIGHTS), 0.8 * slope, 8 * slope)
     return _wait(waits[learned.WAIT_MEAN] * service_mean, chance, waits[learned.WAIT_SCV], body + tail * beyond)
 
 
@@ -166,9 +164,6 @@ class Sojourn:
         together = 2 * self.correlation * math.sqrt(queue * self.service.variance)
         return self.service.variance + queue + together + sum(others)
 
-    def as_gamma(self) -> Self:
-        return type(self)(times.gamma_times(self.mean, self.variance / self.mean**2))
-
     def spectrum(self, grid: Lattice) -> _Spectrum:
         """To get the correlation, a share of the jobs have waits in the same order as their times, or the reverse."""
         work = _refine(self.service.quantiles)
@@ -178,7 +173,7 @@ class Sojourn:
             result *= grid.spectrum(queue)
             if abs(self.correlation) > 0.01 and self.service.scv > 1e-9 and self.queue.mean:
                 ranked = queue if self.correlation > 0 else queue[::-1]
-                most = float((ranked * work) @ WEIGHTS) / (self.queue.mean * self.service.mean) - 1
+                most = float((ranked * work) @ _WEIGHTS) / (self.queue.mean * self.service.mean) - 1
                 share = min(self.correlation * math.sqrt(self.queue.scv * self.service.scv) / most, 1)
                 result = (1 - share) * result + share * grid.spectrum(ranked + work)
         return result * grid.spectrum(self.batching.mean * self.batching.shape) if self.batching else result

@@ -101,7 +101,6 @@ class TimeDistribution:
 
     @cached_property
     def descriptors(self) -> Floats:
-        """Its descriptors."""
         result = np.zeros(DESCRIPTORS)
         result[SCV] = result[DISPERSION] = self.scv
         result[BURSTS] = bursts_from(self._log_transforms())

@@ -124,19 +124,16 @@ def paper_design(loads: Sequence[float], interval: float) -> list[Episode]:
     """Returns Yang and Liu's one episode, observed at every interval, and a second one for choosing the terms."""
     levels = paper_levels(loads)
     points = round(PERIODS_PER_LEVEL / interval)
-    estimation = episode("Levels", points * interval, _maximin_order(levels))
-    estimation = estimation._replace(points=points * len(levels))
+    estimation = episode("Levels", points * interval, _maximin_order(levels))._replace(points=points * len(levels))
     lengths = (1.5, 0.4, 0.7, 0.3, 1, 0.5, 2, 3, 1, 1, 1, 1.5)
     shares = (0.85, 0.3, 1, 0.1, 0.55, 0.9, 0.7, 0.9, 0.7, 0.45, 0.2, 0)
-    return [
-        estimation,
-        episode("Steps, for choosing the terms", lengths, np.interp(shares, (0, 1), _load_range(loads))),
-    ]
+    steps = np.interp(shares, (0, 1), (min(loads), max(loads)))
+    return [estimation, episode("Steps, for choosing the terms", lengths, steps)]
 
 
 def conserving_design(loads: Sequence[float], layout: Decomposition, typical_wip: float) -> list[Episode]:
     """Returns many short episodes, because every forecast starts at time 0, when all machines are up."""
-    low, high = _load_range(loads)
+    low, high = min(loads), max(loads)
     # Capacity stays where it is, so that the holds near it remain.
     anchors = ((0, 1, CONSERVING_LOADS[1]), (low, 1, high)) if low < 1 < high else (CONSERVING_LOADS, (low, high))
     return [each._replace(loads=np.interp(each.loads, *anchors)) for each in _all_regimes(layout, typical_wip)]
@@ -170,11 +167,7 @@ def validation_plans(
             episode("A surge and a pause", (1.5, 1.2, 2.2, 0.6, 1.5), (0.65, 1.25, 0.7, 0, 0.8)),
             episode("A pile at the start", (1.3, 2.2), (0.55, 0.85), _spread_wip(layout, 2.5 * typical_wip, (0, 0.5))),
         ]
-    return [each._replace(loads=np.clip(each.loads, *_load_range(loads))) for each in plans]
-
-
-def _load_range(loads: Sequence[float]) -> tuple[float, float]:
-    return min(loads), max(loads)
+    return [each._replace(loads=np.clip(each.loads, min(loads), max(loads))) for each in plans]
 
 
 def _wave(name: str, period: float, cycles: float, mean: float, swing: float, phase: float, steps: int = 12) -> Episode:

@@ -12,14 +12,8 @@ from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
 from transient.methods.options import RunOptions, check_total_work
 from transient.methods.parallel import Cluster, run_in_order
-from transient.methods.simulation.engines import (
-    Engine,
-    Replicator,
-    blocks,
-    check_size_limits,
-    make_replicator,
-    replication_cost,
-)
+from transient.methods.simulation import engines
+from transient.methods.simulation.engines import Engine, Replicator, make_replicator, replication_cost
 from transient.methods.simulation.runs import Runs
 from transient.methods.tfm.design import PILOT_LOAD, Episode, episode
 from transient.methods.tfm.sections import Decomposition, Section, starting_state
@@ -97,9 +91,9 @@ class _EpisodeRun:
 
     scenario: Scenario
     twin: Scenario | None
-    memory: float
-    first: int
-    engines: list[Replicator]
+    memory: float  # of the smoothed uptime, in points
+    first: int  # the number of its first replication
+    replicators: list[Replicator]  # of the scenario, and then of its twin
     sums: Sums = field(default_factory=dict)
     twin_sums: Sums = field(default_factory=dict)
 
@@ -164,54 +158,50 @@ class Experiment:
             done, spent = np.zeros_like(counts), 0.0
             if precision is not None:
                 done = np.maximum(counts * FIRST_STAGE, MIN_REPLICATIONS).astype(np.int64)
-                # In a large factory, the least that a first stage takes can be all that the allowance has.
+                # In a large factory, the smallest first stage can use up the whole allowance.
                 spent = min(done.sum() / counts.sum(), 1) if capped else FIRST_STAGE
                 self._extend(runs, 0 * done, done, lambda share: report(spent * share))
-                needed = [_replications_needed(self._response(run), precision) for run in runs]
+                needed = [_replications_needed(_mean_response(run, self.layout), precision) for run in runs]
                 counts = np.maximum(np.minimum(needed, counts) if capped else needed, done)
             self._extend(runs, done, counts, lambda share: report(spent + (1 - spent) * share))
         finally:
             for run in runs:
-                for engine in run.engines:
-                    engine.stop()
-        return [self._response(run) for run in runs]
+                for replicator in run.replicators:
+                    replicator.stop()
+        return [_mean_response(run, self.layout) for run in runs]
 
     def _start(self, scenario: Scenario, period: float, seed: int) -> _EpisodeRun:
-        check_size_limits(scenario, follow=False)
+        engines.check_size_limits(scenario, follow=False)
         twin = breakdown_twin(scenario, self.layout)
-        engines = [
-            make_replicator(self.engine_type, each, seed, False, self.cluster) for each in (scenario, twin) if each
-        ]
+        both = [scenario, twin] if twin else [scenario]
+        replicators = [make_replicator(self.engine_type, each, seed, False, self.cluster) for each in both]
         # Each episode has replications of its own, and none is one that a forecast would use.
         self.episodes += 1
-        return _EpisodeRun(scenario, twin, period / scenario.report_step, self.episodes * 10**12, engines)
+        return _EpisodeRun(scenario, twin, period / scenario.report_step, self.episodes * 10**12, replicators)
 
     def _extend(self, runs: Sequence[_EpisodeRun], done: Integers, wanted: Integers, report: Report) -> None:
-        check_total_work(
-            sum(replication_cost(run.scenario) * count for run, count in zip(runs, wanted.tolist(), strict=True))
-        )
-        tasks = [task for each in zip(runs, done.tolist(), wanted.tolist(), strict=True) for task in self._tasks(*each)]
+        spans = list(zip(runs, done.tolist(), wanted.tolist(), strict=True))
+        check_total_work(sum(replication_cost(run.scenario) * count for run, _, count in spans))
+        tasks = [task for span in spans for task in self._tasks(*span)]
         costs = np.cumsum([cost for _, cost, _ in tasks])
         calls = (task for _, _, task in tasks)
         with closing(run_in_order(calls, self.options, self.engine_type.parallel, self.cluster)) as results:
             for (total, _, _), spent, sums in zip(tasks, costs, results, strict=True):
-                _add_sums(total, sums)
+                total.update({name: total.get(name, 0) + values for name, values in sums.items()})
                 report(spent / costs[-1])
 
     def _tasks(self, run: _EpisodeRun, done: int, wanted: int) -> Iterator[tuple[Sums, float, Callable[[], Sums]]]:
         cost = replication_cost(run.scenario)
-        for block in blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
-            yield run.sums, cost * len(block), partial(_simulate, run.engines, self.layout.sections, run.memory, block)
+        for block in engines.blocks(self.engine_type, run.scenario, run.first + done, run.first + wanted):
+            task = partial(_simulate, run.replicators, self.layout.sections, run.memory, block)
+            yield run.sums, cost * len(block), task
         if run.twin:
             twin_cost = replication_cost(run.twin)
             # The first of these are the factory's own replications, so a few more can only help.
             start, end = (run.first + round(each * max(1, TWIN_SHARE * cost / twin_cost)) for each in (done, wanted))
-            for block in blocks(self.engine_type, run.twin, start, end):
-                yield run.twin_sums, twin_cost * len(block), partial(_simulate_twin, run.engines[1], run.memory, block)
-
-    def _response(self, run: _EpisodeRun) -> Response:
-        usual = run.twin_sums["uptime"] / run.twin_sums["count"] if run.twin else None
-        return _mean_response(run.scenario, self.layout, run.sums, usual)
+            for block in engines.blocks(self.engine_type, run.twin, start, end):
+                task = partial(_simulate_twin, run.replicators[1], run.memory, block)
+                yield run.twin_sums, twin_cost * len(block), task
 
 
 def section_data(
@@ -231,11 +221,6 @@ def section_data(
         made_noise=response.made_variance[index] / response.replications,
         tolerance_factor=episode.tolerance_factor,
     )
-
-
-def _add_sums(total: Sums, more: Sums) -> None:
-    for name, values in more.items():
-        total[name] = total.get(name, 0) + values
 
 
 def breakdown_twin(scenario: Scenario, layout: Decomposition) -> Scenario | None:
@@ -291,8 +276,9 @@ def _sum_block(runs: Runs, sections: Sequence[Section], uptime: Floats | None, f
     return sums
 
 
-def _mean_response(scenario: Scenario, layout: Decomposition, sums: Sums, mean_uptime: Floats | None) -> Response:
-    count = int(sums["count"])
+def _mean_response(run: _EpisodeRun, layout: Decomposition) -> Response:
+    scenario, sums, count = run.scenario, run.sums, int(run.sums["count"])
+    mean_uptime = run.twin_sums["uptime"] / run.twin_sums["count"] if run.twin else None
     released, wip = sums["released"] / count, sums["wip"] / count
 
     def variance(name: str, mean: Floats) -> Floats:
@@ -328,9 +314,9 @@ def _control_correction(moments: Floats, mean_uptime: Floats) -> Floats:
     return np.asarray((excess @ slopes[::-1]).sum(axis=0)[:, 0].T)
 
 
-def _simulate(engines: Sequence[Replicator], sections: Sequence[Section], memory: float, block: range) -> Sums:
-    uptime = _recent_uptime(engines[1].run(block).worked, memory) if engines[1:] else None
-    return _sum_block(engines[0].run(block), sections, uptime, block[0])
+def _simulate(replicators: Sequence[Replicator], sections: Sequence[Section], memory: float, block: range) -> Sums:
+    uptime = _recent_uptime(replicators[1].run(block).worked, memory) if replicators[1:] else None
+    return _sum_block(replicators[0].run(block), sections, uptime, block[0])
 
 
 def _simulate_twin(twin: Replicator, memory: float, block: range) -> Sums:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -20,12 +21,13 @@ from transient.methods.support import require_supported
 from transient.methods.tfm import design, free_run, storage, validation
 from transient.methods.tfm.design import Episode, episode
 from transient.methods.tfm.experiment import MIN_REPLICATIONS, Experiment, Pilot, Report, Response, Scales, section_data
+from transient.methods.tfm.free_run import Stage
 from transient.methods.tfm.free_run_fit import fit_queue, fit_spread
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.polynomial_fit import fit_polynomials
 from transient.methods.tfm.sections import Decomposition, decompose
 from transient.results.model import FORMAT, FORMAT_VERSION, Model
-from transient.results.model_records import ConservingStage, PolynomialStage, TrainedRange
+from transient.results.model_records import TrainedRange
 from transient.scenario.capacity import check
 from transient.scenario.fingerprint import factory_fingerprint, is_line, without_plan
 from transient.scenario.limits import MAX_POINTS
@@ -39,7 +41,6 @@ NOMINAL_FACTOR = 4  # a factory with no bottleneck is given a capacity of this m
 NOMINAL_LOADS = (0.0, 0.5)
 KNOTS = 12  # of the curve that splits jobs into WIP and backlog
 PRECISION = 0.007
-SIGNIFICANCE = 0.05
 # Work, in units of what the engine spends on a default forecast at most.
 PILOT_WORK, TRAINING_WORK = 0.03, {"conserving": 0.78, "polynomial": 0.3}
 VALIDATION_WORK = 0.035  # for each plan
@@ -78,23 +79,19 @@ def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> 
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
 
-@dataclass
 class _ModelFit:
-    layout: Decomposition
-    settings: FitOptions
-    options: RunOptions
-    cluster: Cluster | None
-
-    def __post_init__(self) -> None:
-        self.seed = self.options.chosen_seed
+    def __init__(
+        self, layout: Decomposition, settings: FitOptions, options: RunOptions, cluster: Cluster | None
+    ) -> None:
+        self.layout, self.settings, self.options, self.seed = layout, settings, options, options.chosen_seed
         self.start_phase(0, 0, "preparing")(0)
-        engine_type, layout = engine_named(self.settings.engine), self.layout
+        engine_type = engine_named(settings.engine)
         self.unit = engine_type.default_work
-        self.allowance = self.unit * (self.settings.effort or 1)
-        if self.settings.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
+        self.allowance = self.unit * (settings.effort or 1)
+        if settings.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
             capacity = _capacity_with_blocking(layout, engine_type, PILOT_WORK * self.allowance)
             self.layout = decompose(layout.factory, layout.mix, False, capacity)
-        self.experiment = Experiment(self.layout, engine_type, self.options, self.cluster)
+        self.experiment = Experiment(self.layout, engine_type, options, cluster)
 
     def start_phase(self, start: float, end: float, detail: str) -> Report:
         def report(share: float) -> None:
@@ -117,7 +114,7 @@ class _ModelFit:
             episodes = design.conserving_design(loads, layout, typical)
         else:
             episodes = design.paper_design(loads, interval / pilot.period)
-        self._refuse_excess(episodes, pilot.period, interval)
+        self._check_size(episodes, pilot.period, interval)
 
         simulating = self.start_phase(0.05, 0.7, "simulating the training plans")
         responses = self._observe(episodes, pilot.period, TRAINING_WORK[settings.form], simulating, training=True)
@@ -131,7 +128,8 @@ class _ModelFit:
         fresh = self._observe(plans, pilot.period, VALIDATION_WORK * len(plans), checking, training=False)
         admission = _fit_admission(responses) if stations_with_backlog(layout.factory) else ()
         fresh_runs = [validation.free_run_of(each, stages, layout, interval) for each in fresh]
-        checks = validation.compare_runs(layout, admission, plans, fresh, fresh_runs)
+        compare = partial(validation.compare_run, layout, admission)
+        checks = tuple(map(compare, plans, fresh, fresh_runs))
         trained = TrainedRange(
             lowest_load=min(loads),
             highest_load=max(loads),
@@ -139,7 +137,7 @@ class _ModelFit:
             most_initial_wip=max(network_of(each.scenario).initial_wip.sum() for each in responses),
         )
         steady_state, notes = validation.steady_state(stages, layout, admission, trained, pilot.period, interval)
-        training_points = 60 if settings.conserving else 400
+        training = map(partial(compare, max_points=60 if settings.conserving else 400), episodes, responses, runs)
         return Model(
             format=FORMAT,
             version=FORMAT_VERSION,
@@ -160,7 +158,7 @@ class _ModelFit:
             admission=admission or None,
             steady_state=steady_state,
             validation=checks,
-            training=validation.compare_runs(layout, admission, episodes, responses, runs, training_points),
+            training=tuple(training),
         )
 
     def _interval(self, period: float) -> float:
@@ -173,7 +171,7 @@ class _ModelFit:
         quickest = min(section.processing / section.passes / 2 for section in self.layout.sections)
         return max(min(period / 30, quickest), period / 300)
 
-    def _refuse_excess(self, episodes: Sequence[Episode], period: float, interval: float) -> None:
+    def _check_size(self, episodes: Sequence[Episode], period: float, interval: float) -> None:
         intervals = sum(each.lengths.sum() for each in episodes) * period / interval
         unit = self.layout.factory.time_unit
         if intervals > MAX_INTERVALS or max(each.points for each in episodes) >= MAX_POINTS or interval > period / 4:
@@ -202,11 +200,11 @@ class _ModelFit:
 
     def _stages(
         self, episodes: Sequence[Episode], responses: Sequence[Response], pilot: Pilot, interval: float
-    ) -> Iterator[ConservingStage | PolynomialStage]:
+    ) -> Iterator[Stage]:
         """Fits the sections in order, because the model upstream gives the detail of each one's input."""
         grids = [free_run.grid_until(each.scenario.horizon, interval) for each in responses]
         detail = [free_run.released(each.scenario, at) for each, at in zip(responses, grids, strict=True)]
-        sections, significance = self.layout.sections, self.settings.significance or SIGNIFICANCE
+        sections = self.layout.sections
         for index, section in enumerate(sections):
             data = [
                 section_data(index, section, *each) for each in zip(episodes, responses, grids, detail, strict=True)
@@ -214,11 +212,11 @@ class _ModelFit:
             scales = Scales(interval, pilot.period, self.layout.capacity, pilot.wip[index], pilot.variance[index])
             start, end = 0.7 + 0.2 * index / len(sections), 0.7 + 0.2 * (index + 1) / len(sections)
             report = self.start_phase(start, end, "fitting the equations")
-            stage: ConservingStage | PolynomialStage
+            stage: Stage
             if self.settings.conserving:
-                stage = fit_queue(section, data, scales, self.settings.degree, significance, self.options, report)
+                stage = fit_queue(section, data, scales, self.settings, self.options, report)
             else:
-                stage = fit_polynomials(section, data, scales, self.settings, significance, report)
+                stage = fit_polynomials(section, data, scales, self.settings, report)
             yield stage
             detail = [free_run.section_output(stage, section, interval, each.arrived, each.start) for each in data]
 
@@ -233,20 +231,16 @@ def _nominal_capacity(scenario: Scenario, mix: Floats) -> float:
 def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], allowance: float) -> float:
     """Finds the capacity by simulation, because no formula gives the part of it that blocking takes."""
     # In overload, a priority or a discipline would starve some jobs, and so change the mix.
-    factory = layout.factory.model_copy(
-        update={
-            "products": tuple(each.model_copy(update={"priority": 0}) for each in layout.factory.products),
-            "stations": tuple(each.model_copy(update={"discipline": "fcfs"}) for each in layout.factory.stations),
-        }
-    )
+    products = tuple(each.model_copy(update={"priority": 0}) for each in layout.factory.products)
+    stations = tuple(each.model_copy(update={"discipline": "fcfs"}) for each in layout.factory.stations)
+    factory = layout.factory.model_copy(update={"products": products, "stations": stations})
     length, share = JOBS / layout.capacity + 40 * layout.sections[0].processing, 1.0
     for _ in range(ROUNDS):
         plan = episode("Saturation", 1, SATURATING_LOAD * share)._replace(points=4)
         scenario = plan.scenario(replace(layout, factory=factory), length)
         check_size_limits(scenario, follow=False)
-        runs = engine_type(scenario, 0, False).run(
-            range(10**12, 10**12 + max(round(allowance / ROUNDS / replication_cost(scenario)), 2))
-        )
+        count = max(round(allowance / ROUNDS / replication_cost(scenario)), 2)
+        runs = engine_type(scenario, 0, False).run(range(10**12, 10**12 + count))
         left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
         leaving = (left[-1] - left[1]) / (0.75 * length * layout.capacity)
         passing = leaving - layout.exits.bypass * SATURATING_LOAD * share

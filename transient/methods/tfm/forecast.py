@@ -38,7 +38,9 @@ LARGE_PILE = 0.75  # of typical WIP; initial WIP that is spread more thinly is p
 def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     """Forecasts with the given model, or else with the factory's cached one, or else with one that is fitted now."""
     if options.model is not None:
-        _require_same_factory(options.model, scenario)
+        if factory_fingerprint(scenario) != options.model.fingerprint:
+            changes = wording.listed(describe_changes(options.model.factory, scenario), most=5)
+            raise InputError(f"The model was fitted to another factory: {changes}. Fit a model to this one.")
         return _forecast(options.model, scenario, options.follow)
     model, warnings = storage.find_model(scenario), list[Diagnostic]()
     if model is None or options.seed not in (None, model.seed):
@@ -47,12 +49,6 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
         model, warnings = fit_and_cache(scenario, FitOptions(), options)
     forecast = _forecast(model, scenario, options.follow)
     return replace(forecast, diagnostics=(*warnings, *forecast.diagnostics))
-
-
-def _require_same_factory(model: Model, scenario: Scenario) -> None:
-    if factory_fingerprint(scenario) != model.fingerprint:
-        changes = wording.listed(describe_changes(model.factory, scenario), most=5)
-        raise InputError(f"The model was fitted to another factory: {changes}. Fit a model to this one.")
 
 
 def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
@@ -71,14 +67,11 @@ def _forecast(model: Model, scenario: Scenario, follow: bool) -> Forecast:
             section_wip.append(entered - arrived)
         jobs = jobs._replace(wip=np.sum(section_wip, axis=0), output=arrived)
     wip, cycle_time = jobs.wip, _cycle_time(model, scenario, run, times, initial)
-    totals = jobs._asdict() | {
-        "throughput": np.append(np.nan, np.diff(jobs.output) / np.diff(times)),
-        "cycle_time": cycle_time,
-    }
+    throughput = np.append(np.nan, np.diff(jobs.output) / np.diff(times))
+    totals = jobs._asdict() | {"throughput": throughput, "cycle_time": cycle_time}
     values = {Key(metric): each for metric, each in totals.items()}
     if model.admission is None:  # otherwise the spread is that of WIP and backlog together
-        edges = _band(model, run, times, wip)
-        values |= {Key(metric): each for metric, each in edges.items()}
+        values |= _band(model, run, times, wip)
     if len(scenario.products) == 1:
         values |= {Key(metric, scenario.products[0].name): each for metric, each in totals.items()}
     elif model.admission is None:
@@ -137,7 +130,7 @@ def _cycle_time(model: Model, scenario: Scenario, run: FreeRun, times: Floats, i
     return np.asarray(cycle_times(times, grid, entered[None], np.minimum(jobs.output, entered)[None], processing)[0])
 
 
-def _band(model: Model, run: FreeRun, times: Floats, wip: Floats) -> dict[str, Floats]:
+def _band(model: Model, run: FreeRun, times: Floats, wip: Floats) -> dict[Key, Floats]:
     variance = free_run.wip_variance(model.spread, model.capacity, run)
     deviation = np.sqrt(np.interp(times, run.grid, variance)) * (wip > 0)
     low, high = _gamma_percentiles(wip, deviation)
@@ -145,7 +138,7 @@ def _band(model: Model, run: FreeRun, times: Floats, wip: Floats) -> dict[str, F
     loads, settled_wip, settled_low = _steady_band(model)
     load = np.interp(times, run.grid[1:], np.diff(run.entered) / (model.capacity * run.grid[1]))
     least = np.minimum(np.interp(load, loads, settled_low), np.interp(wip, settled_wip, settled_low))
-    return {"wip_sd": deviation, "wip_p05": np.maximum(low, least), "wip_p95": high}
+    return {Key("wip_sd"): deviation, Key("wip_p05"): np.maximum(low, least), Key("wip_p95"): high}
 
 
 def _gamma_percentiles(wip: Floats, deviation: Floats) -> tuple[Floats, Floats]:
@@ -222,8 +215,8 @@ def _initial_wip_warnings(model: Model, initial: Floats) -> Iterator[Diagnostic]
             f"{f'at most {wording.number(most)}' if most else 'none'}. Check by simulation.",
         )
     elif initial.max() > LARGE_PILE * typical:
-        backlogs = [trial.error for trial in (*model.training, *model.validation) if trial.simulated[0] > typical]
-        if (worst := max(backlogs, default=0)) > NOTABLE_ERROR:
+        errors = [trial.error for trial in (*model.training, *model.validation) if trial.simulated[0] > typical]
+        if (worst := max(errors, default=0)) > NOTABLE_ERROR:
             yield Diagnostic.warning(
                 "large-pile",
                 f"The initial WIP has {wording.counted(initial.max(), 'job')} at one step, so the first part of the "

@@ -11,22 +11,15 @@ from transient.methods.tfm import kernels
 from transient.methods.tfm.design import PILOT_LOAD
 from transient.methods.tfm.kernels import Polynomial, QueueConstants
 from transient.methods.tfm.sections import DELAYS, Decomposition, Section, starting_state
-from transient.results.model_records import (
-    POLYNOMIAL_SIGNALS,
-    QUEUE_CONSTANTS,
-    QUEUE_SIGNALS,
-    SPREAD_SIGNALS,
-    TIME_CONSTANTS,
-    ConservingStage,
-    PolynomialStage,
-    VarianceEquation,
-    as_arrays,
-)
+from transient.results import model_records
+from transient.results.model_records import ConservingStage, PolynomialStage, VarianceEquation, as_arrays
 from transient.scenario.profiles import Points, integral
 from transient.scenario.schema import Scenario
 from transient.scenario.timetable import release_rates
 
 MAX_CORRECTION = 0.1  # of typical WIP: a polynomial has diverged if its flows are infeasible by more than this
+
+Stage = ConservingStage | PolynomialStage  # the equations of one section
 
 
 class FreeRun(NamedTuple):
@@ -81,11 +74,7 @@ def grid_until(end: float, interval: float) -> Floats:
 
 
 def free_run(
-    stages: Sequence[ConservingStage | PolynomialStage],
-    sections: Sequence[Section],
-    grid: Floats,
-    arrived: Floats,
-    initial: Floats,
+    stages: Sequence[Stage], sections: Sequence[Section], grid: Floats, arrived: Floats, initial: Floats
 ) -> FreeRun:
     """Runs the sections in series. `arrived` is cumulative releases on the grid, and `initial` the initial WIP."""
     entered, outputs = arrived + initial @ sections[0].sizes, []
@@ -96,9 +85,7 @@ def free_run(
     return FreeRun(grid[:kept], entered[:kept], [output[:kept] for output in outputs])
 
 
-def weighted_run(
-    stage: ConservingStage | PolynomialStage, section: Section, grid: Floats, arrived: Floats, initial: Floats
-) -> FreeRun:
+def weighted_run(stage: Stage, section: Section, grid: Floats, arrived: Floats, initial: Floats) -> FreeRun:
     """Runs with initial WIP that is not at the model's mix. It enters as its amount of work, and leaves first."""
     jobs, work = float(initial @ section.sizes), float(initial * section.sizes @ section.weights)
     run = free_run([stage], [section], grid, arrived, initial * section.weights)
@@ -106,16 +93,14 @@ def weighted_run(
     return FreeRun(run.grid, run.entered + jobs - work, [output])
 
 
-def section_output(
-    stage: ConservingStage | PolynomialStage, section: Section, interval: float, arrived: Floats, start: Floats
-) -> Floats:
+def section_output(stage: Stage, section: Section, interval: float, arrived: Floats, start: Floats) -> Floats:
     """Returns a section's cumulative output on the grid, up to where its equations diverge."""
     if isinstance(stage, PolynomialStage):
         return _polynomial_output(stage, section, interval, arrived, float(start.sum()))
-    values = np.array([stage.constants[name].value for name in QUEUE_CONSTANTS])
+    values = np.array([stage.constants[name].value for name in model_records.QUEUE_CONSTANTS])
     constants = queue_constants(section, interval, stage.typical_wip, stage.highest_load, values)
-    logit, output = Polynomial(*as_arrays(stage.terms, QUEUE_SIGNALS)), np.zeros(len(arrived))
-    signals = np.zeros((1, len(QUEUE_SIGNALS) + 1))
+    logit, output = Polynomial(*as_arrays(stage.terms, model_records.QUEUE_SIGNALS)), np.zeros(len(arrived))
+    signals = np.zeros((1, len(model_records.QUEUE_SIGNALS) + 1))
     kernels.run_queue(constants, logit, start.copy(), np.diff(arrived), output[1:], signals)
     return np.cumsum(output[: np.isfinite(output).sum()])
 
@@ -123,20 +108,20 @@ def section_output(
 def queue_constants(
     section: Section, interval: float, typical: float, highest_load: float, values: Floats
 ) -> QueueConstants:
-    times = values[:TIME_CONSTANTS].copy()
+    times, sizes = np.split(values.copy(), [model_records.TIME_CONSTANTS])
     times[0] /= DELAYS
     fixed = (section.capacity * interval, section.ceiling * interval, typical, highest_load)
     route = (section.passes, section.ahead, section.pile_rates * interval)
-    return QueueConstants(*fixed, *route, *(interval / (interval + times)).tolist(), *values[TIME_CONSTANTS:].tolist())
+    return QueueConstants(*fixed, *route, *(interval / (interval + times)).tolist(), *sizes.tolist())
 
 
 def _polynomial_output(
     stage: PolynomialStage, section: Section, interval: float, arrived: Floats, jobs: float
 ) -> Floats:
-    level = jobs / stage.typical_wip
+    level, names = jobs / stage.typical_wip, model_records.POLYNOMIAL_SIGNALS
     # The equations need an output rate to go with the initial WIP: that of the pilot, or less with less WIP.
-    signals = np.array([1, *(level, min(level, 1) * PILOT_LOAD, 0) * (len(POLYNOMIAL_SIGNALS) // 3)], dtype=float)
-    of_wip, of_output = (Polynomial(*as_arrays(terms, POLYNOMIAL_SIGNALS)) for terms in (stage.wip, stage.output))
+    signals = np.array([1, *(level, min(level, 1) * PILOT_LOAD, 0) * (len(names) // 3)], dtype=float)
+    of_wip, of_output = (Polynomial(*as_arrays(terms, names)) for terms in (stage.wip, stage.output))
     wip = np.full(len(arrived), level)
     kernels.run_polynomials(of_wip, of_output, np.diff(arrived) / (section.capacity * interval), wip[1:], signals)
     most = jobs + np.minimum(arrived, section.capacity * interval * np.arange(len(arrived)))
@@ -153,9 +138,8 @@ def _clip_to_feasible(output: Floats, most: Floats, tolerance: float) -> Floats:
 
 def wip_variance(spread: VarianceEquation, capacity: float, run: FreeRun) -> Floats:
     """Returns the variance of total WIP at each point of the grid."""
-    rates = [
-        Polynomial(*as_arrays(each, SPREAD_SIGNALS)) for each in (spread.gain, spread.idle_loss, spread.output_loss)
-    ]
+    equations = spread.gain, spread.idle_loss, spread.output_loss
+    rates = [Polynomial(*as_arrays(terms, model_records.SPREAD_SIGNALS)) for terms in equations]
     return variance_under(rates, capacity * float(run.grid[1]), spread.typical_wip, spread_inputs(run))
 
 
@@ -165,6 +149,6 @@ def spread_inputs(run: FreeRun) -> Floats:
 
 def variance_under(rates: Sequence[Polynomial], capacity: float, typical: float, flows: Floats) -> Floats:
     """Returns the variance of total WIP for these three rates of its equation, and `flows` from `spread_inputs`."""
-    variance, signals = np.zeros(flows.shape[1] + 1), np.zeros(len(SPREAD_SIGNALS) + 1)
+    variance, signals = np.zeros(flows.shape[1] + 1), np.zeros(len(model_records.SPREAD_SIGNALS) + 1)
     kernels.run_spread((rates[0], rates[1], rates[2]), capacity, typical, flows, variance[1:], signals)
     return variance

@@ -20,19 +20,11 @@ from transient.methods.tfm import free_run, kernels
 from transient.methods.tfm.experiment import Report, Response, Scales, SectionData
 from transient.methods.tfm.free_run import FreeRun
 from transient.methods.tfm.kernels import Polynomial, QueueConstants
-from transient.methods.tfm.regression import RegressionResults, diagnose
+from transient.methods.tfm.options import FitOptions
+from transient.methods.tfm.regression import RegressionResults, as_terms, diagnose
 from transient.methods.tfm.sections import DELAYS, Section
-from transient.results.model_records import (
-    QUEUE_CONSTANTS,
-    QUEUE_SIGNALS,
-    SPREAD_SIGNALS,
-    Coefficient,
-    ConservingStage,
-    Monomial,
-    Term,
-    VarianceEquation,
-    factor_positions,
-)
+from transient.results import model_records
+from transient.results.model_records import QUEUE_SIGNALS, SPREAD_SIGNALS, Monomial, factor_positions
 
 DEGREE = 2
 MAX_STEPS = 24  # of the search
@@ -62,58 +54,47 @@ class _LeastSquaresFit(NamedTuple):
 
 
 def fit_queue(
-    section: Section,
-    data: Sequence[SectionData],
-    scales: Scales,
-    degree: int | None,
-    significance: float,
-    options: RunOptions,
-    report: Report,
-) -> ConservingStage:
+    section: Section, data: list[SectionData], scales: Scales, settings: FitOptions, options: RunOptions, report: Report
+) -> model_records.ConservingStage:
     """Fits the conserving form to one section. A binomial GLM gives the starting values."""
-    count = len(QUEUE_CONSTANTS)
+    count = len(model_records.QUEUE_CONSTANTS)
     problem, parameters = _best_start(section, data, scales, options)
     # Each solution starts the next, larger problem. From a distant start, the largest would end in a poor minimum.
-    last = degree or DEGREE
+    last = settings.degree or DEGREE
     for order in range(1, last + 1):
         terms = _candidate_terms(section, order)
         start = np.pad(parameters, (0, count + len(terms) - len(parameters)))
         solution = problem.solve(terms, start, MAX_STEPS if order == last else MAX_STEPS // 2, options)
         parameters = solution.parameters
         report(order / (last + 1))
-    kept, values = _eliminate_backward(solution, count + 1, significance)
+    kept, values = _eliminate_backward(solution, count + 1, settings.max_p_value)
     terms = [terms[index - count] for index in kept[count:]]
     solution = problem.solve(terms, values, MAX_STEPS // 2, options)
 
     errors = _linearise(solution, np.arange(len(kept))).bse
     constants = problem.constants(solution.parameters)
-    return ConservingStage(
+    return model_records.ConservingStage(
         form="conserving",
         typical_wip=scales.typical_wip,
         highest_load=problem.highest_load,
         constants={
-            name: Coefficient(value=value, standard_error=value * error)
-            for name, value, error in zip(QUEUE_CONSTANTS, constants, errors, strict=False)
+            name: model_records.Coefficient(value=value, standard_error=value * error)
+            for name, value, error in zip(model_records.QUEUE_CONSTANTS, constants, errors, strict=False)
         },
-        terms=tuple(
-            Term(signals=term, value=value, standard_error=error)
-            for term, value, error in zip(terms, solution.parameters[count:], errors[count:], strict=True)
-        ),
+        terms=as_terms(terms, solution.parameters[count:], errors[count:]),
         residuals=diagnose(solution.residuals[len(problem.observed) : -len(kept)][problem.within]),
     )
 
 
 def fit_spread(
     runs: Sequence[FreeRun], responses: Sequence[Response], capacity: float, typical_wip: float, options: RunOptions
-) -> VarianceEquation:
+) -> model_records.VarianceEquation:
     """Fits the equation for the variance of WIP, given the model's own mean curves."""
     positions, flows = factor_positions(SPREAD_TERMS, SPREAD_SIGNALS), [free_run.spread_inputs(run) for run in runs]
     times = [each.times for each in responses]
     observed = np.sqrt(np.concatenate([each.total_variance for each in responses]))
     # Queues have long tails, so a standard deviation is about as uncertain as a mean.
-    uncertain = np.concatenate(
-        [np.full(len(each.released), SPREAD_TOLERANCE**2 + 2 / each.replications) for each in responses]
-    )
+    uncertain = np.repeat([SPREAD_TOLERANCE**2 + 2 / each.replications for each in responses], list(map(len, times)))
     allowed = np.sqrt(uncertain) * (observed + 0.2 * np.median(observed) + 0.01)
     per_interval = capacity * float(runs[0].grid[1])
 
@@ -126,12 +107,11 @@ def fit_spread(
     count = 3 * len(SPREAD_TERMS)
     solution = _least_squares(errors, np.zeros(count), 1, 25, options)
     standard_errors = _linearise(solution, np.arange(count)).bse
-    rows = zip(SPREAD_TERMS * 3, solution.parameters, standard_errors, strict=True)
-    terms = [Term(signals=term, value=value, standard_error=error) for term, value, error in rows]
-    gain, idle_loss, output_loss = (
-        tuple(terms[first : first + len(SPREAD_TERMS)]) for first in range(0, count, len(SPREAD_TERMS))
+    rows = zip(solution.parameters.reshape(3, -1), standard_errors.reshape(3, -1), strict=True)
+    gain, idle_loss, output_loss = (as_terms(SPREAD_TERMS, *row) for row in rows)
+    return model_records.VarianceEquation(
+        typical_wip=typical_wip, gain=gain, idle_loss=idle_loss, output_loss=output_loss
     )
-    return VarianceEquation(typical_wip=typical_wip, gain=gain, idle_loss=idle_loss, output_loss=output_loss)
 
 
 def _candidate_terms(section: Section, degree: int) -> list[Monomial]:
@@ -192,9 +172,8 @@ class _Problem:
         return np.asarray(self.guesses * np.exp(np.clip(parameters[: len(self.guesses)], -12, 12)))
 
     def _for_kernel(self, values: Floats) -> QueueConstants:
-        return free_run.queue_constants(
-            self.section, self.scales.interval, self.scales.typical_wip, self.highest_load, values
-        )
+        scales = self.scales
+        return free_run.queue_constants(self.section, scales.interval, scales.typical_wip, self.highest_load, values)
 
     def solve(self, terms: list[Monomial], start: Floats, steps: int, options: RunOptions) -> _LeastSquaresFit:
         positions, count = factor_positions(terms, QUEUE_SIGNALS), len(self.guesses)
@@ -213,16 +192,14 @@ class _Problem:
     def one_step_fit(self) -> Floats:
         """Regresses the bottleneck's share of busy time on the signals that follow from the observed output."""
         constants, positions = self._for_kernel(self.guesses), factor_positions(STARTING_TERMS, QUEUE_SIGNALS)
-        rows, shares = [], []
+        rows, shares, logit = [], [], Polynomial(positions, np.zeros(3))
         for each, inflow in zip(self.data, self.inflows, strict=True):
             if not each.start.any():
                 leaves = each.grid + self.guesses[0] * (1 - self.section.ahead / DELAYS)
                 work = np.maximum(np.diff(np.interp(leaves, each.times, each.output)), 0)
                 rows.append(np.zeros((len(work), len(QUEUE_SIGNALS) + 1)))
                 shares.append(np.where(leaves[1:] < each.times[-1], work / constants.capacity, np.nan))
-                kernels.run_queue(
-                    constants, Polynomial(positions, np.zeros(3)), each.start.copy(), inflow, work, rows[-1]
-                )
+                kernels.run_queue(constants, logit, each.start.copy(), inflow, work, rows[-1])
         signals, busy = np.vstack(rows), np.concatenate(shares)
         queue = signals[:, positions[-1, 0]]
         usable = np.isfinite(busy) & (np.abs(queue) < 0.96)
@@ -247,10 +224,8 @@ def _least_squares(
         return np.append(np.nan_to_num(errors(parameters), nan=1e6, posinf=1e6, neginf=-1e6), prior_weight * parameters)
 
     def slopes(parameters: Floats) -> Floats:
-        shifted = (
-            partial(residuals, each) for each in [parameters, *parameters + DIFFERENCE_STEP * np.eye(len(parameters))]
-        )
-        with closing(run_in_order(shifted, options)) as results:
+        points = [parameters, *parameters + DIFFERENCE_STEP * np.eye(len(parameters))]
+        with closing(run_in_order((partial(residuals, each) for each in points), options)) as results:
             here, *nearby = results
         return np.asarray((np.array(nearby) - here).T / DIFFERENCE_STEP)
 
@@ -264,13 +239,13 @@ def _linearise(solution: _LeastSquaresFit, kept: Integers) -> RegressionResults:
     residuals = solution.residuals
     response = solution.slopes @ solution.parameters - residuals
     model = WLS(response, solution.slopes[:, kept], weights=1 / np.sqrt(1 + residuals**2), hasconst=False)
-    model.df_model = len(kept)  # the priors give full rank, and working that out is most of the time
+    model.df_model = len(kept)  # the priors give full rank, and computing the rank would take most of the time
     clusters = np.arange(len(residuals)) // CLUSTER
     return model.fit(method="qr", cov_type="cluster", cov_kwds={"groups": clusters}, use_t=True)
 
 
 def _eliminate_backward(solution: _LeastSquaresFit, protected: int, significance: float) -> tuple[Integers, Floats]:
-    """Eliminates backward. Returns the parameters that stay, including the first `protected`, and their new values."""
+    """Returns the significant parameters and the first `protected` ones, with their new values."""
     kept = np.arange(len(solution.parameters))
     while True:
         fit = _linearise(solution, kept)

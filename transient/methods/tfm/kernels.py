@@ -59,11 +59,8 @@ def run_queue(
     """
     forced, passes, first_pass, after_passes = len(signals) > 1, c.passes, c.ahead, c.ahead + c.passes
     end = len(c.pile_rates)
-    queue, piled, at_start = (
-        _total(jobs, first_pass, after_passes),
-        _total(jobs, end, 2 * end),
-        _total(jobs, 0, 2 * end),
-    )
+    queue = _total(jobs, first_pass, after_passes)
+    piled, at_start = _total(jobs, end, 2 * end), _total(jobs, 0, 2 * end)
     initial = at_start / (at_start + c.typical)
     upstream = (_total(jobs, 0, first_pass) + _total(jobs, end, end + first_pass + 1)) / (at_start + c.typical)
     held = c.stranded * queue / (c.stranded + queue + TINY)

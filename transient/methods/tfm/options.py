@@ -14,6 +14,7 @@ from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 
 _MAX_LEVELS = 8  # the design tries every order of them
+_SIGNIFICANCE = 0.05
 _LOADS, _ARMA_ORDERS = Range(0, 5), Range(0, 5)
 _POSITIVE, _SHARES = Range(1e-15, 1e15, "above 0"), Range(0, 1e15, "of 0 or more")
 
@@ -114,6 +115,10 @@ class FitOptions(Options):
     def trained_loads(self) -> tuple[float, ...]:
         default = CONSERVING_LOADS if self.conserving else PAPER_LOADS
         return default if self.loads is None else tuple(self.loads)
+
+    @property
+    def max_p_value(self) -> float:
+        return self.significance or _SIGNIFICANCE
 
     @property
     def automatic(self) -> bool:

@@ -15,25 +15,13 @@ from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.regression import EliminationStep
 from transient.methods.tfm.sections import Section
 from transient.methods.tfm.validation import SETTLING_LOAD, settled_level
-from transient.results.model_records import (
-    MAX_FACTORS,
-    POLYNOMIAL_SIGNALS,
-    Monomial,
-    PolynomialStage,
-    Term,
-    factor_positions,
-)
+from transient.results.model_records import MAX_FACTORS, POLYNOMIAL_SIGNALS, Monomial, PolynomialStage, factor_positions
 
 HOLD = 30  # transient periods for which the stability check holds a load
 
 
 def fit_polynomials(
-    section: Section,
-    data: Sequence[SectionData],
-    scales: Scales,
-    settings: FitOptions,
-    significance: float,
-    report: Report,
+    section: Section, data: Sequence[SectionData], scales: Scales, settings: FitOptions, report: Report
 ) -> PolynomialStage:
     """Regresses on the first episode, and returns the stable candidate whose free runs of all episodes are best."""
     estimation, lags = data[0], settings.lags or 1
@@ -48,17 +36,13 @@ def fit_polynomials(
 
     scored = []
     degrees = [settings.degree] if settings.degree else range(1, MAX_FACTORS + 1)
-    families = list(
-        dict.fromkeys(_terms(degree, lags, linear_output) for degree in degrees for linear_output in (True, False))
-    )
+    families = dict.fromkeys(_terms(degree, lags, linear) for degree in degrees for linear in (True, False))
     for done, terms in enumerate(families):
         report(done / len(families))
         values = signals[:, factor_positions(terms, POLYNOMIAL_SIGNALS)].prod(axis=2)
-        paths = (
-            _significant_steps(regression.eliminations(each[1:], values, orders), significance) for each in (wip, made)
-        )
-        for pair in zip(*paths, strict=False):
-            stage = _stage(scales.typical_wip, terms, *pair)
+        paths = (regression.eliminations(each[1:], values, orders) for each in (wip, made))
+        for pair in zip(*(_significant_steps(path, settings.max_p_value) for path in paths), strict=False):
+            stage = _stage(scales.typical_wip, terms, pair)
             scored.append((_free_run_error(stage, section, data), stage, pair))
     levels = paper_levels(settings.trained_loads)
     for error, stage, pair in sorted(scored, key=lambda each: each[0]):
@@ -90,17 +74,13 @@ def _significant_steps(path: Iterator[EliminationStep], significance: float) -> 
     return steps[first:]
 
 
-def _stage(
-    typical_wip: float, terms: Sequence[Monomial], wip: EliminationStep, output: EliminationStep
-) -> PolynomialStage:
-    def equation(found: EliminationStep) -> tuple[Term, ...]:
-        rows = zip(found.columns, found.fit.params, np.nan_to_num(found.fit.bse), strict=True)
-        return tuple(Term(signals=terms[column], value=value, standard_error=error) for column, value, error in rows)
-
-    # Its residuals are diagnosed only if it is chosen.
-    return PolynomialStage.model_construct(
-        form="polynomial", typical_wip=typical_wip, wip=equation(wip), output=equation(output)
+def _stage(typical_wip: float, terms: Sequence[Monomial], pair: Sequence[EliminationStep]) -> PolynomialStage:
+    """Builds a stage from the regressions of WIP and of output. Its residuals are diagnosed only if it is chosen."""
+    wip, output = (
+        regression.as_terms([terms[column] for column in each.columns], each.fit.params, np.nan_to_num(each.fit.bse))
+        for each in pair
     )
+    return PolynomialStage.model_construct(form="polynomial", typical_wip=typical_wip, wip=wip, output=output)
 
 
 def _free_run_error(stage: PolynomialStage, section: Section, data: Sequence[SectionData]) -> float:

@@ -14,7 +14,7 @@ from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 from statsmodels.tsa.stattools import acf
 
 from transient._util.arrays import Floats
-from transient.results.model_records import Residuals
+from transient.results.model_records import Monomial, Residuals, Term
 
 ARMA_ORDERS = [(p, q) for p in range(3) for q in range(3)]
 ROUNDS = 12  # of fitting the noise and refitting the equation
@@ -91,6 +91,11 @@ def eliminations(response: Floats, terms: Floats, orders: Sequence[tuple[int, in
             weakest = int(np.argmin(np.abs(np.nan_to_num(fit.tvalues))))
             yield EliminationStep(list(columns), fit, noise, float(np.nan_to_num(fit.pvalues[weakest], nan=1)))
         del columns[weakest]
+
+
+def as_terms(monomials: Sequence[Monomial], values: Floats, errors: Floats) -> tuple[Term, ...]:
+    rows = zip(monomials, values, errors, strict=True)
+    return tuple(Term(signals=signals, value=value, standard_error=error) for signals, value, error in rows)
 
 
 def diagnose(residuals: Floats, noise: Arma | None = None) -> Residuals:

@@ -93,9 +93,7 @@ class Decomposition:
 def starting_state(section: Section, initial: Floats) -> Floats:
     """Converts the initial WIP by step to the jobs in each slot and pile."""
     here = section.slots >= 0
-    return np.asarray(
-        np.bincount(section.slots[here], (initial * section.sizes)[here], 2 * len(section.pile_rates)), dtype=float
-    )
+    return np.bincount(section.slots[here], (initial * section.sizes)[here], 2 * len(section.pile_rates)).astype(float)
 
 
 def decompose(factory: Scenario, mix: Floats, by_station: bool | None, capacity: float | None = None) -> Decomposition:

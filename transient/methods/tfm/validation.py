@@ -10,9 +10,9 @@ from transient._util.errors import InputError
 from transient.methods.tfm import free_run
 from transient.methods.tfm.design import Episode
 from transient.methods.tfm.experiment import Response
-from transient.methods.tfm.free_run import FreeRun
+from transient.methods.tfm.free_run import FreeRun, Stage
 from transient.methods.tfm.sections import Decomposition
-from transient.results.model_records import NOTABLE_ERROR, ConservingStage, PolynomialStage, TrainedRange, ValidationRun
+from transient.results.model_records import NOTABLE_ERROR, TrainedRange, ValidationRun
 from transient.scenario.network import network_of
 from transient.scenario.profiles import Points, value_at
 from transient.scenario.timetable import release_rates
@@ -23,9 +23,7 @@ STEADY_HOLD = 300  # in transient periods
 MAX_DRIFT = 0.02  # the relative drift in WIP that still counts as settled
 
 
-def free_run_of(
-    response: Response, stages: Sequence[ConservingStage | PolynomialStage], layout: Decomposition, interval: float
-) -> FreeRun:
+def free_run_of(response: Response, stages: list[Stage], layout: Decomposition, interval: float) -> FreeRun:
     """Returns the free run of a plan that was simulated."""
     grid = free_run.grid_until(response.scenario.horizon, interval)
     arrived, initial = free_run.released(response.scenario, grid), network_of(response.scenario).initial_wip
@@ -38,42 +36,32 @@ def free_run_of(
     return run
 
 
-def compare_runs(
-    layout: Decomposition,
-    admission: Points,
-    episodes: Sequence[Episode],
-    responses: Sequence[Response],
-    runs: Sequence[FreeRun],
-    max_points: int = 120,
-) -> tuple[ValidationRun, ...]:
-    """Returns each simulated plan with its free run, in the form that a model stores."""
-    found = []
-    for episode, response, run in zip(episodes, responses, runs, strict=True):
-        scenario, wip, profiles = response.scenario, response.factory_wip, release_rates(response.scenario)
-        times = np.linspace(0, scenario.horizon, min(episode.points, max_points) + 1)
-        starts = [time for time, _ in profiles[0]]
-        rates = np.sum([value_at(profile, starts) for profile in profiles], axis=0)
-        planned = free_run.released(scenario, times)
-        jobs = free_run.as_jobs(layout, admission, run, times, planned, network_of(scenario).initial_wip)
-        plain = not admission and layout.exits.done == 1
-        output = np.interp(times, response.times, response.output[-1] if plain else response.done)
-        # The mean size of a normal error is 0.8 of its standard deviation.
-        standard_errors = np.sqrt(response.total_variance / response.replications)
-        noise = 0.8 * standard_errors.sum() / ((wip + response.backlog).sum() or 1)
-        found.append(
-            ValidationRun(
-                name=episode.name,
-                horizon=scenario.horizon,
-                rate=tuple(zip(_round_digits(np.array(starts), 7), _round_digits(rates, 7), strict=True)),
-                replications=response.replications,
-                simulated=_round_digits(np.interp(times, response.times, wip)),
-                predicted=_round_digits(jobs.wip),
-                output_rate=_round_digits(np.diff(output) / times[1], 3),
-                predicted_output_rate=() if plain else _round_digits(np.diff(jobs.output) / times[1], 3),
-                noise=round(float(noise), 5),
-            )
-        )
-    return tuple(found)
+def compare_run(
+    layout: Decomposition, admission: Points, episode: Episode, response: Response, run: FreeRun, max_points: int = 120
+) -> ValidationRun:
+    """Returns a simulated plan with its free run, in the form that a model stores."""
+    scenario, wip, profiles = response.scenario, response.factory_wip, release_rates(response.scenario)
+    times = np.linspace(0, scenario.horizon, min(episode.points, max_points) + 1)
+    starts = [time for time, _ in profiles[0]]
+    rates = np.sum([value_at(profile, starts) for profile in profiles], axis=0)
+    planned = free_run.released(scenario, times)
+    jobs = free_run.as_jobs(layout, admission, run, times, planned, network_of(scenario).initial_wip)
+    plain = not admission and layout.exits.done == 1
+    output = np.interp(times, response.times, response.output[-1] if plain else response.done)
+    # The mean size of a normal error is 0.8 of its standard deviation.
+    standard_errors = np.sqrt(response.total_variance / response.replications)
+    noise = 0.8 * standard_errors.sum() / ((wip + response.backlog).sum() or 1)
+    return ValidationRun(
+        name=episode.name,
+        horizon=scenario.horizon,
+        rate=tuple(zip(_round_digits(np.array(starts), 7), _round_digits(rates, 7), strict=True)),
+        replications=response.replications,
+        simulated=_round_digits(np.interp(times, response.times, wip)),
+        predicted=_round_digits(jobs.wip),
+        output_rate=_round_digits(np.diff(output) / times[1], 3),
+        predicted_output_rate=() if plain else _round_digits(np.diff(jobs.output) / times[1], 3),
+        noise=round(float(noise), 5),
+    )
 
 
 def _round_digits(values: Floats, digits: int = 5) -> tuple[float, ...]:
@@ -106,22 +94,17 @@ def settled_level(wip: Floats, ripple: float = MAX_DRIFT) -> float | None:
 
 
 def steady_state(
-    stages: Sequence[ConservingStage | PolynomialStage],
-    layout: Decomposition,
-    admission: Points,
-    trained: TrainedRange,
-    period: float,
-    interval: float,
+    stages: list[Stage], layout: Decomposition, admission: Points, trained: TrainedRange, period: float, interval: float
 ) -> tuple[tuple[tuple[float, float], ...], list[str]]:
     """Returns the WIP at which the model settles under each load, and a note on any loads at which it does not."""
     grid = free_run.grid_until(STEADY_HOLD * period, interval)
     loads = np.arange(0.05, HIGHEST_STEADY_LOAD + 0.01, 0.025).round(3)
-    curve, unsettled = [], []
+    curve, unsettled, initial = [], [], network_of(layout.factory).initial_wip
     for load in loads[(trained.lowest_load <= loads) & (loads <= trained.highest_load)].tolist():
         arrived = load * layout.capacity * grid
-        run = free_run.free_run(stages, layout.sections, grid, arrived, network_of(layout.factory).initial_wip)
+        run = free_run.free_run(stages, layout.sections, grid, arrived, initial)
         if len(run.grid) == len(grid) and settled_level(run.wip, ripple=2 * NOTABLE_ERROR):
-            jobs = free_run.as_jobs(layout, admission, run, grid, arrived, network_of(layout.factory).initial_wip)
+            jobs = free_run.as_jobs(layout, admission, run, grid, arrived, initial)
             curve.append((load, float(f"{jobs.wip[-len(grid) // 10 :].mean():.5g}")))
         elif load <= SETTLING_LOAD:
             unsettled.append(wording.percent(load))

@@ -1,1 +1,1 @@
-"""Station chains: a distribution of each station's queue length, moved on by its forward equations."""
+"""Station chains: a distribution of each station's queue length, advanced by its forward equations."""

@@ -7,23 +7,9 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
-from transient.methods.analytic.markov import queueing, variability
+from transient.methods.analytic.markov import queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
-from transient.methods.analytic.markov.state import (
-    DOWN_POINTS,
-    HISTORY,
-    LINK,
-    MAX_LAYERS,
-    PAUSED,
-    PLACES,
-    QUEUE,
-    SCALE_RATIO,
-    SCALES,
-    STATION,
-    STEP,
-    ChainState,
-    Scratch,
-)
+from transient.methods.analytic.markov.state import DOWN_POINTS, MAX_LAYERS, PLACES, SCALES, ChainState, Scratch
 from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network, setup_chances
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import routing, timetable
@@ -43,7 +29,7 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
     sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
     backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
 
-    stations = np.zeros(len(scenario.stations), STATION)
+    stations = np.zeros(len(scenario.stations), state.STATION)
     for record, station, points in zip(stations, scenario.stations, counts, strict=True):
         set_machines(record, station, next((count for _, count in points if count), 1))
         record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
@@ -69,6 +55,7 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
             uptime_scv[index] = queueing.uptime_scvs(breakdowns)
     most = np.array([max((n for _, n in points if 0 < n < np.inf), default=1) for points in counts])
     shortest = float((steps["time"] / most[steps["station"]]).min())
+    time_tails, repair_tails = variability.tail_shares(scenario)
     return ChainState(
         stations=stations,
         queues=queues,
@@ -77,14 +64,14 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
         members=members,
         link=link,
         orders=np.zeros(len(scenario.products)),
-        paused=np.array([(-1, 0, 0)], PAUSED),
+        paused=np.array([(-1, 0, 0)], state.PAUSED),
         clock=np.array([0, scenario.horizon], dtype=float),
         down=down,
         uptime_scv=uptime_scv,
-        time_tails=variability.step_tail_shares(scenario),
-        repair_tails=variability.repair_tail_shares(scenario),
+        time_tails=time_tails,
+        repair_tails=repair_tails,
         features=fixed_features(scenario, stations, steps, planned),
-        history=np.zeros((len(steps), HISTORY)),
+        history=np.zeros((len(steps), state.HISTORY)),
         first_step=first_step,
         target=network.target,
         chance=network.chance,
@@ -97,7 +84,7 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
         queue_jobs=np.zeros((len(queues), PLACES)),
         sojourn=np.zeros((len(queues), PLACES)),
         pmf=pmf,
-        scales=shortest * SCALE_RATIO ** np.arange(SCALES),
+        scales=shortest * state.SCALE_RATIO ** np.arange(SCALES),
         arrival_scv=np.ones((len(stations), SCALES)),
         next_scv=np.ones((len(stations), SCALES)),
         last_scv=np.ones((len(stations), SCALES)),
@@ -111,8 +98,8 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
     )
 
 
-def new_scratch(state: ChainState) -> Scratch:
-    _, max_width, layers = state.pmf.shape
+def new_scratch(chains: ChainState) -> Scratch:
+    _, max_width, layers = chains.pmf.shape
     births, deaths, working, start, pmf = np.empty((5, max_width, layers))
     return Scratch(births, deaths, working, start, pmf, np.empty((max_width, layers, layers)), np.empty(PLACES))
 
@@ -128,7 +115,7 @@ def _set_orders(scenario: Scenario, steps: Records) -> Floats:
 
 
 def _build_steps(scenario: Scenario, network: ExponentialNetwork) -> Records:
-    steps = np.zeros(len(network.work), STEP)
+    steps = np.zeros(len(network.work), state.STEP)
     steps["station"], steps["work"] = network.station, network.work
     steps["first_branch"], steps["end_branch"] = network.first_branch[:-1], network.first_branch[1:]
     setups = [(each.setup.mean, each.setup.scv) if each.setup else (0, 0) for each in scenario.stations]
@@ -138,9 +125,7 @@ def _build_steps(scenario: Scenario, network: ExponentialNetwork) -> Records:
     steps["scv"] = (scv * network.work**2 + chance * (1 + setup_scv - chance) * setup**2) / steps["time"] ** 2
     steps["whole_scv"] = steps["scv"]
     _split_times(steps)
-    likeliest = [
-        first + network.chance[first:end].argmax() for first, end in steps[["first_branch", "end_branch"]].tolist()
-    ]
+    likeliest = [first + network.chance[first:end].argmax() for first, end in pairwise(network.first_branch.tolist())]
     following = np.where(network.target[likeliest] >= 0, network.station[network.target[likeliest] % len(steps)], -1)
     steps["arc"] = np.unique(steps["station"] * (len(scenario.stations) + 1) + following, return_inverse=True)[1]
     _link_visits(scenario, network, steps)
@@ -174,7 +159,7 @@ def _build_queues(scenario: Scenario, stations: Records, steps: Records) -> tupl
 
     queue_of = np.append(steps["queue"], stations["outside"][entries])
     members = np.argsort(queue_of, kind="stable")
-    queues = np.zeros(len(keys) + len(gates), QUEUE)
+    queues = np.zeros(len(keys) + len(gates), state.QUEUE)
     bounds = np.searchsorted(queue_of[members], np.arange(len(queues) + 1))
     queues["first_member"], queues["end_member"] = bounds[:-1], bounds[1:]
     queues["places"] = queues["next_places"] = PLACES
@@ -189,7 +174,7 @@ def _build_links(
     blocking = (targets >= 0) & (source != target) & np.isfinite(stations["buffer"][target])
     link = np.full(len(targets), -1, dtype=np.int64)
     keys, link[blocking] = np.unique((target * len(stations) + source)[blocking], return_inverse=True)
-    links = np.zeros(len(keys), LINK)
+    links = np.zeros(len(keys), state.LINK)
     links["target"], links["source"] = np.divmod(keys, len(stations))
     bounds = np.searchsorted(links["target"], np.arange(len(stations) + 1))
     stations["first_link"], stations["end_link"] = bounds[:-1], bounds[1:]
@@ -257,20 +242,15 @@ def _link_straight(steps: Records, first: int, end: int) -> None:
         steps["returning"][step] = steps["feedback"][step] = 1
 
 
-def _moves(network: ExponentialNetwork, first: int, end: int) -> tuple[Integers, Integers, Floats]:
-    """Returns the source step, target step and probability of each branch within one route."""
-    branches = slice(network.first_branch[first], network.first_branch[end])
-    sources = np.repeat(np.arange(end - first), np.diff(network.first_branch[first : end + 1]))
-    inside = network.target[branches] >= 0
-    return sources[inside], network.target[branches][inside] - first, network.chance[branches][inside]
-
-
 def _link_branching(steps: Records, first: int, visits: Floats, network: ExponentialNetwork) -> None:
     from scipy import sparse  # slow to import, and a straight route does without it
     from scipy.sparse.linalg import splu
 
     count = len(steps)
-    sources, targets, weights = _moves(network, first, first + count)
+    bounds = network.first_branch[first : first + count + 1]
+    inside = bounds[0] + np.flatnonzero(network.target[bounds[0] : bounds[-1]] >= 0)  # branches that stay in the route
+    sources = np.searchsorted(bounds, inside, side="right") - 1
+    targets, weights = network.target[inside] - first, network.chance[inside]
     moves = sparse.csc_array((weights, (sources, targets)), shape=(count, count))
     system = splu(sparse.csc_array(sparse.eye_array(count) - moves))
     sent_back = visits[sources] * weights * (targets <= sources)

@@ -148,9 +148,8 @@ def advance(
         left, shortest = paused.left if paused.station >= 0 else lengths[interval], 0.0
         while left > 1e-9 * lengths[interval]:
             if paused.station < 0:
-                shortest += (
-                    2 * lengths[interval] / (refinement * MAX_TICKS) ** 2
-                )  # a rising minimum caps the tick count
+                # A rising minimum caps the number of ticks.
+                shortest += 2 * lengths[interval] / (refinement * MAX_TICKS) ** 2
                 state.next_tick[0] = max(state.next_tick[0], shortest)
                 paused.left, paused.tick = left, left / math.ceil(left / state.next_tick[0])
                 predict_flows(state, rates[interval], paused.tick)

@@ -33,9 +33,8 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     forecast = stepping.forecast(scenario, "markov", trajectory, options, accuracy.error_warnings(scenario, features))
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
-    return replace(
-        forecast, curves={**forecast.curves, **{Key(name): Curve.without_interval(row) for name, row in band.items()}}
-    )
+    curves = {Key(name): Curve.without_interval(row) for name, row in band.items()}
+    return replace(forecast, curves={**forecast.curves, **curves})
 
 
 class Chains:
@@ -67,9 +66,8 @@ class Chains:
             if self.cancel.is_set():
                 raise Cancelled
             part = slice(done, done + CHUNK)
-            own = results.part(part)
             intervals, outgrown = kernel.advance(
-                self.state, self.scratch, lengths[part], rates[part], self.refinement, own
+                self.state, self.scratch, lengths[part], rates[part], self.refinement, results.part(part)
             )
             done += intervals
             if outgrown != kernel.DONE:
@@ -90,9 +88,8 @@ class Chains:
 def _change_shift(state: ChainState, index: int, spec: Station, machines: float) -> None:
     """Changes the number of machines at a station, all at once."""
     station, queues = state.stations[index], state.queues
-    here = state.members[
-        queues["first_member"][station["first_queue"]] : queues["end_member"][station["end_queue"] - 1]
-    ]
+    first, last = queues[station["first_queue"]], queues[station["end_queue"] - 1]
+    here = state.members[first["first_member"] : last["end_member"]]
     before, now = (count * station["largest_batch"] for count in (station["open"] * station["machines"], machines))
     pmf = state.pmf[index, : station["width"], : station["layers"]].copy()
     levels = station["base"] + np.arange(station["width"], dtype=float)

@@ -1,7 +1,10 @@
-"""How long a station's queue is, relative to that with exponential times and Poisson arrivals.
+"""The corrections that make a station's queue differ from one with exponential times and Poisson arrivals.
 
-The factor allows for variability, several machines, priorities and re-entrant jobs. Batches add jobs that wait to be
+A factor allows for variability, several machines, priorities and re-entrant jobs. Batches add jobs that wait to be
 loaded. Breakdowns are replaced by exponential uptimes and repairs with the same effect.
+
+With a finite buffer, a station's chain also counts the jobs that do not fit in the station. Some are blocked on other
+stations' machines, which they keep from working. The rest are releases that wait outside.
 """
 
 import math
@@ -26,9 +29,6 @@ from transient.methods.analytic.markov.state import (
 from transient.methods.analytic.markov.variability import at_relaxation, at_scale, discretise
 from transient.methods.analytic.network import UNLIMITED
 from transient.scenario.stations import Breakdowns
-
-# MERGED queueing
-# (the main part)
 
 MAX_UNFILLED = 0.95
 MIN_NOISE = 0.2  # of uptimes and repairs together, as a sum of scvs
@@ -110,9 +110,8 @@ def down_probabilities(breakdowns: Breakdowns, horizon: float) -> Floats:
     damping, transforms = np.exp(-5.0 * grid / FINE_POINTS), []
     for values, weights in (discretise(uptime), discretise(repair)):
         whole, part = np.divmod(np.minimum(values / spacing, len(grid)), 1)
-        masses = np.bincount(
-            np.append(whole, whole + 1).astype(int), np.append(weights * (1 - part), weights * part), len(grid)
-        )
+        cells = np.append(whole, whole + 1).astype(int)
+        masses = np.bincount(cells, np.append(weights * (1 - part), weights * part), len(grid))
         transforms.append(np.fft.rfft(masses[: len(grid)] * damping))
     up, repaired = transforms
     down = (np.fft.irfft(up * (1 - repaired) / (1 - up * repaired)) / damping)[:FINE_POINTS].cumsum()
@@ -213,13 +212,6 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
     station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)
     station.priority_factor = _priority_factor(state, station)
     station.queueing = max(queueing * station.priority_factor, 1e-3)
-
-
-# MERGED blocking
-# Finite buffers.
-#
-# A station's chain also counts the jobs that do not fit in the station. Some are blocked on other stations' machines,
-# which they keep from working. The rest are releases that wait outside.
 
 
 @inlined

@@ -205,17 +205,13 @@ def _tail_shares(given: Distribution) -> Floats:
     return np.asarray(np.clip((share * (1 + given.scv) - 1) / given.scv, 1 / given.scv, 1))
 
 
-def step_tail_shares(scenario: Scenario) -> Floats:
-    """Returns those shares by [step, scale]. A hyperexponential time keeps all: its ages are tracked exactly."""
+def tail_shares(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Returns those shares for the processing times by [step, scale], and for the repairs by [station, scale]."""
     times = (step.time for step in network_of(scenario).steps)
-    return np.array([NO_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times])
-
-
-def repair_tail_shares(scenario: Scenario) -> Floats:
-    """Returns those shares for the repairs, by [station, scale]."""
-    return np.array(
-        [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in scenario.stations]
-    )
+    # A hyperexponential time keeps its whole scv, because its ages are tracked exactly.
+    of_times = [NO_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times]
+    of_repairs = [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in scenario.stations]
+    return np.array(of_times), np.array(of_repairs)
 
 
 @inlined
