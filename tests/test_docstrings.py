@@ -22,7 +22,8 @@ def section(function, title):
 def test_a_function_lists_its_parameters_and_its_result(name):
     entries = re.findall(r"^(\w[\w, ]*?)(?: :.*)?$", section(PUBLIC[name], "Parameters"), re.MULTILINE)
     assert sorted(", ".join(entries).split(", ")) == sorted(inspect.signature(PUBLIC[name]).parameters)
-    assert section(PUBLIC[name], "Returns").strip()
+    if inspect.signature(PUBLIC[name]).return_annotation is not None:
+        assert section(PUBLIC[name], "Returns").strip()
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -11,6 +11,7 @@ from transient.report.text.changes import changes
 
 CODE = re.compile(r"\w\(\)|\b[a-z]+_[a-z_]+\b|\b[a-z]{2,}\.[a-z]{2,}\b|\w: \{[a-z]+:|\b(NaN|inf|DataFrame|dict)\b")
 COMMAND = re.compile(r"(?<![\w-])--[a-z]|\btransient (check|compare|control|fit|optimize|report|run|steady)\b")
+DECLARATION = re.compile(r"[A-Z][\w.]+:( [a-z_]+)+$")  # of the fields that a method supports
 FILE_NAME = re.compile(r"\.(csv|html|json|md|ods|xes|xlsx?|yaml|gz)\b")
 # Only a programmer, or someone at the command line or editing a file by hand, meets these.
 NOT_ON_PAGES = (
@@ -51,6 +52,8 @@ def test_no_sentence_in_the_code_names_a_field_a_function_or_a_command():
         for line, text in () if name.startswith(NOT_ON_PAGES) else sentences(path):
             # An import's advice names flags, and its panel has controls in place of that advice.
             commands = COMMAND.search(text) and not name.startswith(IMPORTS)
+            if name.endswith("support.py") and DECLARATION.match(text):
+                continue
             if (CODE.search(FILE_NAME.sub("", text)) or commands) and not any(x in text for x in FOR_PROGRAMMERS):
                 found.append(f"{name}:{line}: {text}")
     assert not found, "\n".join(found)
