@@ -58,7 +58,7 @@ def build_from_log(columns: Columns, options: LogImportOptions, run: RunOptions)
     cases = visits.cases.assign(outcome=infer_outcomes(visits))
     routes = [find_route(each, cases["outcome"], horizon) for _, each in table.groupby("product")]
     cases["initial"] = cases.index.isin(np.concatenate([route.initial_cases for route in routes]))
-    steps = fit_steps(table, grouped, routes, log.tick, options.delays, partial(report, "Fitting times", 0.55))
+    steps = fit_steps(table, grouped.kinds, routes, log.tick, options.delays, partial(report, "Fitting times", 0.55))
     releases = [np.sort(cases["entered"][(cases["product"] == at) & ~cases["initial"]].to_numpy()) for at in present]
     settings, products = _settings(log, source, horizon, len(cases)), [grouped.products[at] for at in present]
     found = Findings(source, settings, stations, machines, products, routes, steps, releases, visits.has_releases)

@@ -1,6 +1,6 @@
 """Builds each station's calendar from a log: its shifts, its number of machines in each shift, and its holidays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,16 +12,9 @@ from transient._util.arrays import Flags, Floats, Integers
 from transient._util.wording import SECONDS
 from transient.io.logs import shifts
 from transient.io.logs.machines import HOUR, PER_DAY, PER_WEEK, SLOT, Calendar, Machines, paused_times
+from transient.io.logs.options import CancelCheck
 from transient.io.logs.rows import Log
-from transient.io.logs.shifts import (
-    ALWAYS,
-    MIN_EVIDENCE,
-    InferredShifts,
-    StationActivity,
-    best_week,
-    count_weeks,
-    flagged_runs,
-)
+from transient.io.logs.shifts import ALWAYS, MIN_EVIDENCE, InferredShifts, StationActivity, count_weeks
 from transient.io.logs.visits import Visits, rows_by_code
 from transient.io.tables.sheet import Notes
 from transient.scenario.times import week_second
@@ -45,12 +38,7 @@ class _Clock(NamedTuple):
 
 
 def find_calendars(
-    log: Log,
-    visits: Visits,
-    names: Sequence[str],
-    machines: Sequence[Machines],
-    notes: Notes,
-    check_cancelled: Callable[[], None],
+    log: Log, visits: Visits, names: list[str], machines: list[Machines], notes: Notes, check_cancelled: CancelCheck
 ) -> tuple[dict[int, Calendar], Visits]:
     """Returns the calendars of the stations that do not always have all their machines, and the corrected visits.
 
@@ -172,7 +160,7 @@ def _count_machines_on_shift(station: StationActivity, on: Flags, most: int, wor
         gains = _EVIDENCE_WEIGHT * (np.array(weights)[:, None] * misses - _OVERFILL_COST * hits).T - 1e-3
         # A state is the number of machines that are off, and the last is for the time between shifts.
         scores = np.column_stack([np.zeros(PER_WEEK), gains[:, ::-1].cumsum(1), np.full(PER_WEEK, _IMPOSSIBLE)])
-        off = best_week(np.where(on[:, None], scores, np.where(np.arange(most + 1) < most, _IMPOSSIBLE, 0)))
+        off = shifts.best_week(np.where(on[:, None], scores, np.where(np.arange(most + 1) < most, _IMPOSSIBLE, 0)))
         known = np.array([most - off >= count for count in counts])
     week = most - off
     short, full = waiting & (station.busy < most), station.busy >= np.tile(week, weeks)
@@ -189,7 +177,7 @@ def _merge_late_changes(week: Integers, usual_time: float) -> Integers:
     """Machines that go off shift together finish their jobs one by one, which looks like several late changes."""
     week = week.copy()
     for count in np.unique(week[week > 1]).tolist():
-        for slots in flagged_runs(week == count):
+        for slots in shifts.flagged_runs(week == count):
             before, after = week[slots[0] - 1], week[(slots[-1] + 1) % PER_WEEK]
             if before > count > after > 0 and len(slots) <= min(2 * usual_time + 1, 3 * HOUR):
                 week[slots] = after

@@ -38,11 +38,8 @@ from transient.io.tables.vocabulary import is_total
 MAX_LOG_BYTES = 500_000_000
 _HEADER_SEARCH_ROWS = 50
 _MEASURED = (*TIME_ROLES, "duration")
-# Most logs have none of these, and then no time has to be put in lower case.
-_DEFAULT_MISSING = {spelling for each in MISSING[1:] for spelling in (each, each.upper(), each.title())} | {
-    "NaT",
-    "NaN",
-}
+# The usual spellings of `MISSING`. Most logs have none of them, and then no cell has to be put in lower case.
+_USUAL_MISSING = {"NaT", "NaN", *(form for each in MISSING[1:] for form in (each, each.upper(), each.title()))}
 _MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 
 
@@ -191,7 +188,7 @@ def read_cells(columns: Columns, notes: Notes) -> Cells:
             notes.warn("error-cells", f"Read as empty: {what} in {where}. Correct the formula to use it.")
             for at in places:
                 column[at] = ""
-        if role in _MEASURED and not _DEFAULT_MISSING.isdisjoint(column):
+        if role in _MEASURED and not _USUAL_MISSING.isdisjoint(column):
             column[:] = ["" if text.lower() in MISSING else text for text in column]
     return Cells(numbers, texts, errors)
 
@@ -247,6 +244,4 @@ def _join_timestamp(day: str, clock: str) -> str:
 
 def _is_comment_or_total(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    return len(filled) <= 1 or (
-        is_total(filled[0]) and all(is_number(each) or is_duration(each) for each in filled[1:])
-    )
+    return len(filled) <= 1 or (is_total(filled[0]) and all(is_number(one) or is_duration(one) for one in filled[1:]))

@@ -9,7 +9,7 @@ from transient.io.tables.sheet import is_number
 from transient.io.tables.timestamps import TIME_OF_DAY, is_timestamp
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
 
-MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")  # what stands in a cell in place of a time
+MISSING = ("", "null", "nat", "nan", "n/a", "na", "none", "-")  # what a cell has in place of a time
 NO_NAME = ("null", "nan", "n/a", "\\n", "-")  # in place of a name; 'NA' or 'None' may be a real name
 # In every language most of a spreadsheet's errors look like #DIV/0! or #NAME?. These are the others, mostly for #N/A.
 _UNMARKED = (
@@ -17,7 +17,7 @@ _UNMARKED = (
     "Error Fehler Erreur Deleted"
 )
 ERROR_VALUE = rf"(?i:'?#(?:[^\s#0-9][^#]{{0,28}}[!?]|{'|'.join(_UNMARKED.split())})|(?:Err|Fehler) ?: ?[57][0-9][0-9])"
-# The likeliest first. A heading matches if, but for the words in _FILLER, it is one of these.
+# The likeliest first. A heading matches if, apart from the words in _FILLER, it is one of these.
 _SPELLINGS = {
     "case": "case caseconcept trace job lot serial workorder productionorder wo order batch auftrag auftrags",
     "activity": "activity concept operation op step task processstep process event vorgang vorgangs arbeitsgang",
@@ -112,7 +112,7 @@ class Detection:
     def _has(self, *roles: str) -> bool:
         return all(role in self.roles for role in roles)
 
-    def _is_open(self, role: str) -> bool:
+    def _needs_column(self, role: str) -> bool:
         return role not in self.roles and role not in self.settled
 
     def _free_columns(self) -> list[int]:
@@ -135,7 +135,7 @@ class Detection:
             free = [at for at in free if re.search(r"\d", "".join(self.cells[at])) and at in self._free_columns()]
         if role == "timestamp":  # one with a time of day is better than a date alone
             free.sort(key=lambda at: (not is_timestamp(samples[at]), self._has_only_days(at)))
-        if free and self._is_open(role):
+        if free and self._needs_column(role):
             self.roles[role] = free.pop(0)
         if role in TIME_ROLES and role in self.roles and _is_a_day(samples[self.roles[role]]):
             pattern = f"{TIME_OF_DAY}|[0-9]{{6}}"
@@ -162,13 +162,13 @@ class Detection:
             if role in roles and re.fullmatch(TIME_OF_DAY, self.samples[roles[role]]):
                 days.setdefault(role, shared[0])
 
-    def _share_of(self, at: int, *kinds: int) -> float:
-        return sum(lifecycle.transition(cell) in kinds for cell in self.cells[at]) / max(len(self.cells[at]), 1)
+    def _share_of(self, at: int, kind: int) -> float:
+        return sum(lifecycle.transition(cell) == kind for cell in self.cells[at]) / max(len(self.cells[at]), 1)
 
     def _find_lifecycle(self) -> None:
         """Recognises a column such as 'Event' or 'Status' by the words in its cells."""
         for at in self._free_columns():
-            if self._is_open("lifecycle") and self.cells[at] and self._share_of(at, lifecycle.UNKNOWN) < 0.3:
+            if self._needs_column("lifecycle") and self.cells[at] and self._share_of(at, lifecycle.UNKNOWN) < 0.3:
                 starts, ends = (self._share_of(at, kind) for kind in (lifecycle.START, lifecycle.COMPLETE))
                 # Beside a start or an end, it is more likely the state of a step that has just one row.
                 timed = self._has("start") or self._has("end")
@@ -184,19 +184,19 @@ class Detection:
         if not (self._has("start") or self._has("end")) or (paired and not self._has("start", "end")):
             self._find_by_heading("timestamp")
             dated = [at for at in self._date_columns() if not _is_another_date(self.headings[at])]
-            if len(dated) == 1 and not any(map(self._has, ("start", "end"))) and self._is_open("timestamp"):
+            if len(dated) == 1 and not any(map(self._has, ("start", "end"))) and self._needs_column("timestamp"):
                 self.roles["timestamp"] = dated[0]
         self._find_by_heading("duration")
 
     def _find_by_dates(self) -> None:
         """Columns of dates fill the roles that are left, such as a bare 'Timestamp' beside 'Start'."""
-        missing = [role for role in ("start", "end") if self._is_open(role)]
+        missing = [role for role in ("start", "end") if self._needs_column(role)]
         known = [self.roles[role] for role in ("start", "end") if role in self.roles]
         dated = [at for at in self._date_columns() if all(self.cells[at] != self.cells[other] for other in known)]
         plain = [at for at in dated if _rank("timestamp", self.headings[at]) is not None]
         if plain or len(missing) == 1:
             dated = [at for at in dated if not _is_another_date(self.headings[at])]
-        # A date alone is no match for a time of day.
+        # A column with times of day is preferred to one with only dates.
         if any(":" in self.samples[at] and not self._has_only_days(at) for at in (*known, *dated)):
             dated = [at for at in dated if not self._has_only_days(at)]
         if len(missing) == 1 < len(dated):

@@ -53,9 +53,8 @@ def read_durations(
         if text in bare and seconds:
             if unit is None:
                 cause = f"{place(texts.index(text))}: the duration {quoted(text)} has no unit, nor has its heading."
-                raise NeedsOptionError(
-                    cause, "duration_unit", f"Give --duration-unit with one of {', '.join(DURATION_UNITS)}."
-                )
+                advice = f"Give --duration-unit with one of {', '.join(DURATION_UNITS)}."
+                raise NeedsOptionError(cause, "duration_unit", advice)
             seconds *= _SECONDS[unit]
         if seconds is None or abs(seconds) > _MAX_SECONDS:
             why = "is not a duration" if seconds is None else "is over a hundred years"

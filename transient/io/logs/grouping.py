@@ -106,14 +106,13 @@ def _pool_by_activity(log: Log) -> tuple[Integers, list[str]]:
     whole = (log.rows["activity"] >= 0).to_numpy() & (log.rows["resource"] >= 0).to_numpy()
     pairs = pd.DataFrame({"activity": activities, "resource": resources})[whole].value_counts().reset_index(name="rows")
     shares = [pairs["rows"] / pairs.groupby(side)["rows"].transform("sum") for side in ("activity", "resource")]
-    # Among many machines or activities every share is small, so it is also set against the largest.
+    # Among many machines or activities every share is small, so it is also compared with the largest.
     usual_link = [
         (share >= _MIN_LINK_SHARE) | (pairs["rows"] >= _MIN_LINK_RATIO * pairs.groupby(side)["rows"].transform("max"))
         for share, side in zip(shares, ("activity", "resource"), strict=True)
     ]
-    tied = pairs[
-        usual_link[0] & usual_link[1] | (shares[0] > 0.5) & (shares[1] >= _MIN_LINK_SHARE / 10) | (shares[1] > 0.5)
-    ]
+    main_link = (shares[0] > 0.5) & (shares[1] >= _MIN_LINK_SHARE / 10) | (shares[1] > 0.5)
+    tied = pairs[usual_link[0] & usual_link[1] | main_link]
     size = len(activity_names) + len(resource_names)
     edges = tied["activity"], len(activity_names) + tied["resource"]
     links = sparse.coo_array((np.ones(len(tied)), edges), (size, size))
@@ -129,8 +128,7 @@ def _pool_by_activity(log: Log) -> tuple[Integers, list[str]]:
     nodes = np.where(log.rows["resource"] >= 0, len(activity_names) + resources, usual[activities])
     codes = np.asarray(pd.factorize(pools[nodes])[0])
     members = _members(codes, resources, resource_names)
-    names = _pool_names([[] for _ in members] if numbered else _members(codes, activities, activity_names), members)
-    pooled = _describe_pools(names, members)
+    names, pooled = _name_pools(members, None if numbered else _members(codes, activities, activity_names))
     text = f"Resources that share their activities are one station: {pooled}."
     advice = "--station names a column of stations instead."
     log.notes.note("stations", text if pooled else "Each resource is a station.", advice)
@@ -158,9 +156,8 @@ def _pool_by_name(log: Log) -> tuple[Integers, list[str]]:
             for each in tables if pools[one] != one else ():  # the next is compared with the whole pool
                 each[pools[one]] += each[one]
     stations = np.asarray(pd.factorize(pools[codes])[0])
-    members = _members(stations, codes, names)
-    named = _pool_names([[] for _ in members], members)
-    if pooled := _describe_pools(named, members):
+    named, pooled = _name_pools(_members(stations, codes, names))
+    if pooled:
         text = f"Resources with similar names and the same place in the routes are one station: {pooled}."
         log.notes.note("stations", text, "--station with their column keeps them apart.")
     else:
@@ -198,21 +195,18 @@ def _members(stations: Integers, codes: Integers, names: list[str]) -> list[list
     return [[names[at] for at in each] for each in pd.Series(codes).groupby(stations).unique()]
 
 
-def _describe_pools(names: list[str], members: list[list[str]]) -> str:
-    pools = zip(names, members, strict=True)
-    return wording.listed([f"{quoted(name)} has {len(each)}" for name, each in pools if len(each) > 1])
-
-
-def _pool_names(activities: list[list[str]], resources: list[list[str]]) -> list[str]:
-    if all(len(each) == 1 for each in activities):
-        return [each[0] for each in activities]
-    names = []
+def _name_pools(resources: list[list[str]], activities: list[list[str]] | None = None) -> tuple[list[str], str]:
+    """Returns the name of each station, and a text that lists those with several resources."""
+    activities, names = activities or [[] for _ in resources], []
     for does, has in zip(activities, resources, strict=True):
         stems = set(map(_stem, has))
         shared = stems.pop() if len(stems) == 1 else ""
         joined = wording.listed(has, 2)[:150]
         names.append(has[0] if len(has) == 1 else does[0] if len(does) == 1 else shared if len(shared) > 2 else joined)
-    return names
+    if all(len(each) == 1 for each in activities):
+        names = [each[0] for each in activities]
+    sizes = [f"{quoted(name)} has {len(has)}" for name, has in zip(names, resources, strict=True) if len(has) > 1]
+    return names, wording.listed(sizes)
 
 
 def _find_kinds(rows: pd.DataFrame, log: Log, stations: list[str], rare: int) -> tuple[Integers, list[str]]:

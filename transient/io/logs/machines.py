@@ -136,10 +136,7 @@ def _one_at_a_time(pieces: pd.DataFrame) -> bool:
 
 
 def paused_times(work: pd.DataFrame, calendar: Calendar) -> Floats:
-    """Returns the time for which each row's work paused off shift.
-
-    Weekends, nights and breaks are judged separately.
-    """
+    """Returns how long each row's work paused off shift. Weekends, nights and breaks are judged separately."""
     off_periods, total = calendar.off_periods(), np.zeros(len(work))
     kinds = np.digitize(np.diff(off_periods)[:, 0] / calendar.slot, [BREAK, PER_DAY])
     for kind in (2, 1, 0):

@@ -1,6 +1,6 @@
 """The options for reading an event log. Whatever is left out is worked out from the file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -29,6 +29,7 @@ TIME_ROLES = ("start", "end", "timestamp", "released")  # the roles that hold a 
 DURATION_UNITS = {"ms": "millisecond", **UNIT_NAMES}
 MAX_ROWS = 5_000_000
 DEFAULT_RARE = 10
+CancelCheck = Callable[[], None]  # raises if the user has cancelled the import
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,20 +11,20 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from transient._util.arrays import Flags, Floats, Integers
-from transient.io.logs.grouping import Grouped
 from transient.io.logs.machines import Machines
+from transient.io.logs.options import CancelCheck
 from transient.io.logs.visits import Visits, rows_by_code
 from transient.io.tables.sheet import make_unique
 from transient.results.log_import import Fit, cdf
 from transient.scenario.distributions import MAX_UNIFORM_CV, MIN_CV, Distribution, Family
 from transient.scenario.routing import DONE, EXITS, SCRAP
 
-# MERGED distributions
-# Fits a distribution to observed times: the likeliest family, or the empirical distribution if none fits.
-#
-# Every family's mean is held at the sample's, and its cv is found by maximum likelihood. Left free, a lognormal or
-# Weibull mean can be off by several per cent, and near capacity that decides whether a queue grows.
-
+_OPEN = -3  # in place of a next step that the log does not reach
+_MAX_STEPS = 1500
+_EARLY = 1 / 3  # of the log: cases that join a route midway only in this first part are initial WIP
+_MIN_LATER = 20  # cases after that, all at the first step, to show that joining midway is not usual
+MIN_DELAY_SHARE = 0.02  # of the time that jobs spend at a station: less unexplained waiting than this is left out
+_VALUE_BUDGET, _MAX_VALUES = 100_000, 100  # of empirical distributions: in a scenario, and in one
 _MAX_FITTED = 1000  # times; a larger sample is replaced by evenly spaced quantiles
 _MIN_TIMES = 8  # times, to tell one family from another
 _NEGLIGIBLE_GAP = 0.02  # a Kolmogorov-Smirnov distance that is accepted, however large the sample
@@ -34,90 +34,6 @@ _CV_RANGES: dict[Family, tuple[float, float]] = {
     "weibull": (0.01, 10),
     "hyperexponential": (1.01, 10),
 }
-
-
-def round_significant(value: float, digits: int = 5) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def fit_times(times: Floats, tick: float, max_values: int, like: Distribution | None = None) -> Fit:
-    """`tick` is the clock's resolution. Too few times get the shape of `like`, with their own mean."""
-    times = np.sort(times)
-    mean = round_significant(max(float(times.mean()), 1e-9))
-    if len(times) < _MIN_TIMES and like is not None:
-        if like.values:
-            return Fit(_empirical(np.sort(like.values) * mean / like.mean, min(max_values, 20)), times)
-        return Fit(like.model_copy(update={"mean": mean}), times)
-    jitter = 2.001 * tick if tick < mean / 20 else 0  # of a constant time, whose start and end are both rounded
-    if times[-1] - times[0] <= jitter or times.std() < MIN_CV * mean:
-        return Fit(Distribution(dist="constant", mean=mean), times)
-    sample = times[((np.arange(size := min(len(times), _MAX_FITTED)) + 0.5) * len(times) / size).astype(int)]
-    positive = np.maximum(sample, min(tick, mean) / 4)
-
-    def deviance(distribution: Distribution) -> float:
-        return -2 * float(_log_density(distribution, positive).sum())
-
-    candidates = [Distribution(dist="exponential", mean=mean), *map(partial(_fit_cv, mean, deviance), _CV_RANGES)]
-    if (reach := 1.001 * max(mean - times[0], times[-1] - mean) / mean) < 1.05:
-        cv = max(math.floor(min(reach, 1) * MAX_UNIFORM_CV * 1e5) / 1e5, MIN_CV)
-        candidates.append(Distribution(dist="uniform", mean=mean, cv=cv))
-    # The Bayesian information criterion charges for the cv, which the exponential does not have.
-    best = min(candidates, key=lambda each: deviance(each) + math.log(size) * (each.cv is not None))
-    # A time was rounded at both ends, so it may truly be up to a tick either way.
-    above, below = (cdf(best, sample + side * min(tick, mean / 2)) for side in (1, -1))
-    gap = max(float(np.max((np.arange(size) + 1) / size - above)), float(np.max(below - np.arange(size) / size)), 0)
-    if gap > max(1.36 / math.sqrt(len(times)), _NEGLIGIBLE_GAP):
-        return Fit(_empirical(times, max_values), times, best, gap)
-    return Fit(best, times, None, gap)
-
-
-def _fit_cv(mean: float, deviance: Callable[[Distribution], float], family: Family) -> Distribution:
-    def with_cv(log_cv: float) -> Distribution:
-        return Distribution.model_construct(dist=family, mean=mean, cv=math.exp(log_cv))
-
-    low, high = np.log(_CV_RANGES[family])
-    found = minimize_scalar(lambda log_cv: deviance(with_cv(log_cv)), bounds=(low, high), options={"xatol": 1e-3})
-    return Distribution(dist=family, mean=mean, cv=round_significant(math.exp(found.x), 4))
-
-
-def _empirical(times: Floats, max_values: int) -> Distribution:
-    """Takes sorted times. Too many are replaced by the means of equally likely slices, which keeps their mean."""
-    count = min(len(times), max_values)
-    areas = np.interp(np.linspace(0, len(times), count + 1), np.arange(len(times) + 1), np.append(0, times.cumsum()))
-    means = np.maximum(np.diff(areas) * count / len(times), 0)
-    values = [round_significant(each, 4) for each in means.tolist()]
-    return Distribution.model_validate({"dist": "empirical", "values": values})
-
-
-def _log_density(distribution: Distribution, x: Floats) -> Floats:
-    """scipy.stats has these too, but takes several times as long for a call, and a fit makes dozens."""
-    match distribution.dist, distribution.parameters():
-        case "exponential", (mean,):
-            return -x / mean - math.log(mean)
-        case "gamma", (shape, scale):
-            return np.asarray((shape - 1) * np.log(x / scale) - x / scale - math.lgamma(shape) - math.log(scale))
-        case "lognormal", (mu, sigma):
-            return np.asarray(-(((np.log(x) - mu) / sigma) ** 2) / 2 - np.log(x * sigma * math.sqrt(2 * math.pi)))
-        case "weibull", (shape, scale):
-            power = shape * np.log(x / scale)
-            return np.asarray(np.log(shape / x) + power - np.exp(np.minimum(power, 200)))
-        case "uniform", (low, high):
-            return np.where((low <= x) & (x <= high), -math.log(high - low), -np.inf)
-        case "hyperexponential", (chance, first, second):
-            phases = math.log(chance / first) - x / first, math.log((1 - chance) / second) - x / second
-            return np.asarray(np.logaddexp(*phases))
-    raise NotImplementedError(distribution.dist)
-
-
-# MERGED routes
-# (the main part)
-
-_OPEN = -3  # in place of a next step that the log does not reach
-_MAX_STEPS = 1500
-_EARLY = 1 / 3  # of the log: cases that join a route midway only in this first part are initial WIP
-_MIN_LATER = 20  # cases after that, all at the first step, to show that joining midway is not usual
-MIN_DELAY_SHARE = 0.02  # of the time that jobs spend at a station: less unexplained waiting than this is left out
-_VALUE_BUDGET, _MAX_VALUES = 100_000, 100  # of empirical distributions: in a scenario, and in one
 
 
 class Route(NamedTuple):
@@ -225,14 +141,9 @@ def add_waits(visits: Visits, machines: list[Machines], tick: float) -> pd.DataF
 
 
 def fit_steps(
-    table: pd.DataFrame,
-    grouped: Grouped,
-    routes: list[Route],
-    tick: float,
-    delays: bool,
-    check_cancelled: Callable[[], None],
+    table: pd.DataFrame, kinds: list[str], routes: list[Route], tick: float, delays: bool, check_cancelled: CancelCheck
 ) -> list[list[FittedStep]]:
-    """Returns the steps of each product, in the order of its route."""
+    """Returns the steps of each product, in the order of its route. `kinds` names the kinds of step."""
     most = int(np.clip(_VALUE_BUDGET // sum(len(route.transitions) for route in routes), 5, _MAX_VALUES))
     usual_times: dict[int, Distribution] = {}
     usual_delays: dict[int, Distribution] = {}
@@ -250,7 +161,7 @@ def fit_steps(
             time, delay = fit_times(here["busy"].to_numpy(), tick, most, usual_times[station]), None
             if station in usual_delays and unqueued.any():
                 delay = fit_times(unqueued, tick, most, usual_delays[station])
-            name = grouped.kinds[here["kind"].iloc[0]]
+            name = kinds[here["kind"].iloc[0]]
             steps.append(FittedStep(station, name, time, delay, int(here["waited"].sum())))
         names = make_unique([*EXITS, *(step.name for step in steps)])[len(EXITS) :]
         found.append([step._replace(name=name) for step, name in zip(steps, names, strict=True)])
@@ -259,3 +170,81 @@ def fit_steps(
 
 def _groups(table: pd.DataFrame, column: str) -> Iterator[tuple[int, pd.DataFrame]]:
     return ((code, table.iloc[here]) for code, here in sorted(rows_by_code(table, column).items()))
+
+
+def round_significant(value: float, digits: int = 5) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def fit_times(times: Floats, tick: float, max_values: int, like: Distribution | None = None) -> Fit:
+    """Returns the likeliest family, or the empirical distribution if none fits. `tick` is the clock's resolution.
+
+    Every family's mean is held at the sample's, and its cv is found by maximum likelihood. Left free, a lognormal or
+    Weibull mean can be off by several per cent, and near capacity that decides whether a queue grows. Too few times get
+    the shape of `like`, with their own mean.
+    """
+    times = np.sort(times)
+    mean = round_significant(max(float(times.mean()), 1e-9))
+    if len(times) < _MIN_TIMES and like is not None:
+        if like.values:
+            return Fit(_empirical(np.sort(like.values) * mean / like.mean, min(max_values, 20)), times)
+        return Fit(like.model_copy(update={"mean": mean}), times)
+    jitter = 2.001 * tick if tick < mean / 20 else 0  # of a constant time, whose start and end are both rounded
+    if times[-1] - times[0] <= jitter or times.std() < MIN_CV * mean:
+        return Fit(Distribution(dist="constant", mean=mean), times)
+    sample = times[((np.arange(size := min(len(times), _MAX_FITTED)) + 0.5) * len(times) / size).astype(int)]
+    positive = np.maximum(sample, min(tick, mean) / 4)
+
+    def deviance(distribution: Distribution) -> float:
+        return -2 * float(_log_density(distribution, positive).sum())
+
+    candidates = [Distribution(dist="exponential", mean=mean), *map(partial(_fit_cv, mean, deviance), _CV_RANGES)]
+    if (reach := 1.001 * max(mean - times[0], times[-1] - mean) / mean) < 1.05:
+        cv = max(math.floor(min(reach, 1) * MAX_UNIFORM_CV * 1e5) / 1e5, MIN_CV)
+        candidates.append(Distribution(dist="uniform", mean=mean, cv=cv))
+    # The Bayesian information criterion has a penalty for the cv, which the exponential does not have.
+    best = min(candidates, key=lambda each: deviance(each) + math.log(size) * (each.cv is not None))
+    # A time was rounded at both ends, so it may truly be up to a tick either way.
+    above, below = (cdf(best, sample + side * min(tick, mean / 2)) for side in (1, -1))
+    gap = max(float(np.max((np.arange(size) + 1) / size - above)), float(np.max(below - np.arange(size) / size)), 0)
+    if gap > max(1.36 / math.sqrt(len(times)), _NEGLIGIBLE_GAP):
+        return Fit(_empirical(times, max_values), times, best, gap)
+    return Fit(best, times, None, gap)
+
+
+def _fit_cv(mean: float, deviance: Callable[[Distribution], float], family: Family) -> Distribution:
+    def with_cv(log_cv: float) -> Distribution:
+        return Distribution.model_construct(dist=family, mean=mean, cv=math.exp(log_cv))
+
+    low, high = np.log(_CV_RANGES[family])
+    found = minimize_scalar(lambda log_cv: deviance(with_cv(log_cv)), bounds=(low, high), options={"xatol": 1e-3})
+    return Distribution(dist=family, mean=mean, cv=round_significant(math.exp(found.x), 4))
+
+
+def _empirical(times: Floats, max_values: int) -> Distribution:
+    """Takes sorted times. Too many are replaced by the means of equally likely slices, which keeps their mean."""
+    count = min(len(times), max_values)
+    areas = np.interp(np.linspace(0, len(times), count + 1), np.arange(len(times) + 1), np.append(0, times.cumsum()))
+    means = np.maximum(np.diff(areas) * count / len(times), 0)
+    values = [round_significant(each, 4) for each in means.tolist()]
+    return Distribution.model_validate({"dist": "empirical", "values": values})
+
+
+def _log_density(distribution: Distribution, x: Floats) -> Floats:
+    """scipy.stats has these too, but takes several times as long for a call, and a fit makes dozens."""
+    match distribution.dist, distribution.parameters():
+        case "exponential", (mean,):
+            return -x / mean - math.log(mean)
+        case "gamma", (shape, scale):
+            return np.asarray((shape - 1) * np.log(x / scale) - x / scale - math.lgamma(shape) - math.log(scale))
+        case "lognormal", (mu, sigma):
+            return np.asarray(-(((np.log(x) - mu) / sigma) ** 2) / 2 - np.log(x * sigma * math.sqrt(2 * math.pi)))
+        case "weibull", (shape, scale):
+            power = shape * np.log(x / scale)
+            return np.asarray(np.log(shape / x) + power - np.exp(np.minimum(power, 200)))
+        case "uniform", (low, high):
+            return np.where((low <= x) & (x <= high), -math.log(high - low), -np.inf)
+        case "hyperexponential", (chance, first, second):
+            phases = math.log(chance / first) - x / first, math.log((1 - chance) / second) - x / second
+            return np.asarray(np.logaddexp(*phases))
+    raise NotImplementedError(distribution.dist)

@@ -3,7 +3,7 @@
 Times here count slots of a quarter of an hour from a Monday at 00:00. Evidence and costs are log-likelihoods.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -12,13 +12,14 @@ import pandas as pd
 
 from transient._util.arrays import Flags, Floats, Integers
 from transient.io.logs.machines import BREAK, HOUR, PER_DAY, PER_WEEK, Calendar, paused_times, within_step_squares
+from transient.io.logs.options import CancelCheck
 
 _CHANGE_COSTS = (3.0, 6.0, 4.5, 6.0)  # of a change of state on the hour, at a quarter past, and so on
 _RUN_COST = 2.0  # of each run of days that has its own hours
 _START_COST = 5.0  # of a job that starts off shift
 _MAX_START_CHANCE = 0.8  # the highest chance that a free machine starts a waiting job within a slot
 _MAX_PROMPT_MISSES = 0.5  # misses for each hit, at most, in the working hours of a station that starts its jobs at once
-_DEFAULT_SHARE = 1 / 3  # of the weeks
+_MANY_WEEKS = 1 / 3  # as a share of the weeks in the log
 _MAX_LAG = 8 * HOUR
 _MAX_QUIET_GAIN = 0.5  # the most that a slot of the week gains from having no starts, if no job waited in it either
 _BUSY_WEIGHT = 0.3  # of a slot with no start while a job is in process, against an idle slot
@@ -104,9 +105,7 @@ class StationActivity:
         expected = (self.weeks - (1 - _BUSY_WEIGHT) * self.busy_weeks) * hits / max(self.weeks[on].sum(), 1)
         absent = np.minimum(expected, quiet) if self.shows_waits else expected
         # Where waits show little, a slot that is worked in many weeks is on shift, even if no job starts in it.
-        worked = np.maximum(self.busy_weeks - _DEFAULT_SHARE * self.weeks, 0) * (
-            not self.is_prompt and not self.pausing
-        )
+        worked = np.maximum(self.busy_weeks - _MANY_WEEKS * self.weeks, 0) * (not self.is_prompt and not self.pausing)
         gains = (np.maximum(held, absent) - _START_COST * self.hits - worked).reshape(-1, self._grain)
         # On a clock of whole hours, a start stands for its hour.
         return np.repeat(gains.min(1), self._grain)
@@ -133,7 +132,7 @@ class StationActivity:
         return Calendar(on.astype(np.int64), len(self.logged) // PER_WEEK)
 
 
-def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[[], None]) -> dict[int, InferredShifts]:
+def find_shifts(given: Mapping[int, StationActivity], check_cancelled: CancelCheck) -> dict[int, InferredShifts]:
     """Returns the shifts of the stations that have any."""
     stations, own = dict(given), {}
     for at, each in given.items():
@@ -143,7 +142,7 @@ def find_shifts(given: Mapping[int, StationActivity], check_cancelled: Callable[
         elif _is_confirmed(each, on := _fit_shifts([each])):
             own[at] = on
     if showing := [at for at, each in stations.items() if each.shows_waits]:
-        # Starts alone may only show when orders come, so the stations that show their waits are believed first.
+        # Starts alone may only show when orders come, so the stations that show their waits are trusted first.
         proven = {at: on for at, on in own.items() if at in showing or stations[at].pausing}
         own = {at: on for at, on in own.items() if at in proven or (proven and _opens_with_a_queue(stations[at], on))}
     found: dict[int, InferredShifts] = {}
@@ -252,9 +251,7 @@ def _opens_with_a_queue(station: StationActivity, on: Flags) -> bool:
 
 def _largest_group(stations: Mapping[int, StationActivity], own: Mapping[int, Flags]) -> tuple[list[int], Flags]:
     """Returns the most stations that one week of shifts fits nearly as well as their own, and that week."""
-    gains = np.array(
-        [stations[at].off_shift_gains(on, quiet=0) * _evidence_weight(stations[at]) for at, on in own.items()]
-    )
+    gains = np.array([stations[at].off_shift_gains(own[at], quiet=0) * _evidence_weight(stations[at]) for at in own])
     least = (gains * ~np.array(list(own.values()))).sum(1) - _MAX_SHARING_LOSS
 
     def fitted_by(on: Flags) -> list[int]:
@@ -279,8 +276,8 @@ def _may_borrow(station: StationActivity, on: Flags) -> bool:
 def best_week(scores: Floats) -> Integers:
     """Returns the best state for each slot of the week, where `scores` is [slot, state] and changes have a cost.
 
-    Consecutive days share their hours unless the evidence pays for more. A day may begin at any hour, so that a night
-    shift lies within one day.
+    Consecutive days share their hours unless the evidence outweighs the cost. A day may begin at any hour, so that a
+    night shift lies within one day.
     """
     days = np.array([np.roll(scores, -hour * HOUR, 0).reshape(7, PER_DAY, -1) for hour in range(24)])
     runs = np.stack([np.roll(days, -first, 1).cumsum(1) for first in range(7)], 1).reshape(24, 49, PER_DAY, -1)

@@ -1,6 +1,5 @@
 """Gives each row of work a start and an end: from its own times, its events or its duration, or as an estimate."""
 
-from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from transient.io.logs.options import DURATION_UNITS, PLACE_ROLES, LogImportOpti
 from transient.io.logs.times import TimeColumns, read_times
 from transient.io.tables.sheet import Notes, quoted
 
+Codes = dict[str, Integers]  # by role: the code of each row's name, or -1 for no name
 _ROUNDINGS = (3600, 900, 360, 300, 60, 36, 6, 3.6, 1, 0.6, 0.36, 0.1, 0.06, 0.01)  # of durations, in seconds
 _MAX_MOVED = 0.1  # of the median duration
 _TOLERANCE = 0.002  # seconds, within which two times differ only by their last digits
@@ -23,19 +23,14 @@ _TOLERANCE = 0.002  # seconds, within which two times differ only by their last 
 
 class Spans(NamedTuple):
     numbers: Integers  # of the rows in the file
-    codes: dict[str, Integers]
+    codes: Codes
     times: TimeColumns
-    no_start: Flags  # the start is yet to be estimated, and the end stands in for it
+    no_start: Flags  # the start is yet to be estimated, and the end is used until then
     resumed: Flags  # the row goes on with work that was suspended
 
 
 def find_spans(
-    cells: Cells,
-    codes: dict[str, Integers],
-    events: list[str],
-    columns: Columns,
-    options: LogImportOptions,
-    notes: Notes,
+    cells: Cells, codes: Codes, events: list[str], columns: Columns, options: LogImportOptions, notes: Notes
 ) -> Spans:
     """`events` has the words of any lifecycle column."""
     times = read_times(cells, codes["case"], columns, options, notes)
@@ -58,12 +53,12 @@ def find_spans(
     return spans
 
 
-def has_place(codes: dict[str, Integers]) -> Flags:
+def has_place(codes: Codes) -> Flags:
     """Flags the rows that name an activity, a resource or a station."""
     return np.asarray(np.max([codes[role] for role in PLACE_ROLES if role in codes], axis=0) >= 0)
 
 
-def _machine_role(codes: Mapping[str, Integers]) -> str:
+def _machine_role(codes: Codes) -> str:
     """Returns the role that says best which machine did the work."""
     return next(role for role in ("resource", "station", "activity") if role in codes and codes[role].max() >= 0)
 
@@ -130,7 +125,7 @@ def _add_durations(spans: Spans, texts: list[str], columns: Columns, options: Lo
     notes.note("times-from-durations", text)
 
 
-def _find_ends(starts: Floats, seconds: Floats, codes: Mapping[str, Integers], unit: float) -> tuple[Floats, int]:
+def _find_ends(starts: Floats, seconds: Floats, codes: Codes, unit: float) -> tuple[Floats, int]:
     """Returns the ends, and how many of them were moved. `unit` is the number of seconds in one unit of the starts.
 
     A rounded duration makes work overlap the next job on its machine, which would look like a second machine. So an end
@@ -152,9 +147,7 @@ def _find_ends(starts: Floats, seconds: Floats, codes: Mapping[str, Integers], u
     return moved, int((np.abs(moved - ends) > _TOLERANCE / unit).sum())
 
 
-def estimate_starts(
-    times: Mapping[str, Floats], no_start: Flags, codes: Mapping[str, Integers]
-) -> tuple[Floats, Flags]:
+def estimate_starts(times: dict[str, Floats], no_start: Flags, codes: Codes) -> tuple[Floats, Flags]:
     """Returns all the starts, and flags those that are guesses because nothing shows when their case arrived.
 
     Work is assumed to start as soon as both its case and its machine are free.

@@ -52,7 +52,7 @@ def read_times(cells: Cells, cases: Integers, columns: Columns, options: LogImpo
         unit = options.time_unit or "h"
         return TimeColumns({role: each / SECONDS[unit] for role, each in seconds.items()}, unit)
     if is_number(first) and not _are_dates(every, first):
-        values = _read_numbers(every, options, columns.sheet.delimiter, place, notes)
+        values = _read_numbers(every, options.decimal, columns.sheet.delimiter, place, notes)
         titled_unit = heading_unit(f"time {columns.headings[columns.roles[roles[0]]]}")
         values, unit = _interpret_numbers(values, titled_unit, options.time_unit, notes)
     else:
@@ -118,11 +118,9 @@ def _correct_dates(values: dict[str, Floats], columns: Columns, notes: Notes) ->
         notes.note("placeholder-releases", f"Left out: {count} decades before the start.")
 
 
-def _read_numbers(
-    texts: Sequence[str], options: LogImportOptions, delimiter: str, place: LocateRow, notes: Notes
-) -> Floats:
+def _read_numbers(texts: Sequence[str], decimal: str | None, delimiter: str, place: LocateRow, notes: Notes) -> Floats:
     sample = texts[:: max(len(texts) // _SAMPLE_SIZE, 1)]
-    mark = find_decimal_mark(sample, options.decimal, delimiter, lambda text: place(texts.index(text)), notes)
+    mark = find_decimal_mark(sample, decimal, delimiter, lambda text: place(texts.index(text)), notes)
     try:
         if mark != ".":
             raise pa.ArrowInvalid

@@ -1,7 +1,7 @@
 """Writes what was found in a log as a scenario, and sizes its delays by simulation."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -95,9 +95,7 @@ def _write_route(found: Findings, product: int, scales: Floats, waiting: str, en
     elif listed[0][0]["name"] not in entries:  # only jobs that come back to the first step wait for it
         listed.append(listed.pop(0))
     following = [*(step["name"] for step, _ in listed[1:]), "done"]
-    return [
-        step | {"next": _probabilities(counts, after)} for (step, counts), after in zip(listed, following, strict=True)
-    ]
+    return [step | {"next": _probabilities(counts, following[at])} for at, (step, counts) in enumerate(listed)]
 
 
 def _probabilities(counts: Mapping[str, int], following: str) -> dict[str, float]:
@@ -108,7 +106,7 @@ def _probabilities(counts: Mapping[str, int], following: str) -> dict[str, float
     return {name: chance for name, chance in chances.items() if name != following}
 
 
-def _as_orders(times: Sequence[float] | Floats) -> dict[str, Any]:
+def _as_orders(times: Floats) -> dict[str, Any]:
     return {"orders": sorted(Counter(round_significant(time, 10) for time in times).items())}
 
 

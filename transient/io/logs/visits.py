@@ -17,7 +17,7 @@ _OVERLONG = 20  # times the 90th percentile of a step's times
 _MIN_REPEATS = 20  # to compare their times with those of single rows
 _MAX_OVERLAPS = 0.01  # share of the rows that may overlap, for the log to be exact enough to show rework
 _EM_ROUNDS = 50
-_MAX_SILENCE = 1.5  # times the longest wait in the log: a case with no row for this long has surely ended
+_MAX_INACTIVITY = 1.5  # times the longest wait in the log: a case with no row for this long has surely ended
 _MIN_WAITS = 20  # after a station; with fewer, the waits of the whole log are used
 _MIN_END_SHARE = 0.01  # of a step's visits that end their case, unless one of them surely does
 
@@ -171,13 +171,13 @@ def infer_outcomes(visits: Visits) -> "pd.Series[str]":
     if (stated != "").all() or onward.empty:
         return stated.replace("", "done")
     waits = table["sojourn"].shift(-1)[~table["last"]]
-    silence = table["end"].max() - visits.cases["left"].loc[last["case"]].to_numpy()
+    inactive = table["end"].max() - visits.cases["left"].loc[last["case"]].to_numpy()
     survival = np.zeros(len(last))
     for station, here in rows_by_code(last, "station").items():
         local = waits[onward["station"] == station]
         known = np.sort(local if len(local) >= _MIN_WAITS else waits)
-        longer = len(known) - np.searchsorted(known, silence[here])
-        survival[here] = (longer + (silence[here] < _MAX_SILENCE * known[-1])) / (len(known) + 1)
+        longer = len(known) - np.searchsorted(known, inactive[here])
+        survival[here] = (longer + (inactive[here] < _MAX_INACTIVITY * known[-1])) / (len(known) + 1)
     kinds, totals = last["kind"].to_numpy(), np.bincount(table["kind"])
     ended = np.ones(len(last))
     for _ in range(_EM_ROUNDS):

@@ -59,7 +59,7 @@ class Timeline(NamedTuple):
 
 
 class TimeColumn(NamedTuple):
-    """A table's column of times, with everything else that bears on its meaning."""
+    """A table's column of times, with everything else that its meaning depends on."""
 
     grid: Grid
     roles: Roles
@@ -182,7 +182,7 @@ def _dated_timeline(starts: list[datetime], ends: list[datetime] | None, scenari
 def place_moments(column: TimeColumn, moments: list[datetime]) -> Timeline:
     """Each moment starts its period, unless the heading or the dates show that it ends it."""
     days, unit, scenario = sorted(set(moments)), heading_unit(column.heading), column.scenario
-    # 'End date' may head orders, but 'Week ending' cannot.
+    # 'End date' may be a heading of orders, but 'Week ending' cannot.
     of_periods = column.options.layout == "periods" or unit in ("week", *MONTHS_PER)
     ending = of_periods and has_word(column.heading, Words.END)
     month_ends = all((each + _ONE_DAY).day == 1 for each in days) and (len(days) > 1 or unit in MONTHS_PER)

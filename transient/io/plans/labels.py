@@ -143,9 +143,8 @@ def _parse_range(first: str, last: str) -> Span | None:
     """If only one end has a year, both get it."""
     whole = [each for each in (first, last) if is_timestamp(each)]
     year = re.search(r"\b[0-9]{4}\b|(?<=[-/. ])[0-9]{2}(?=$| [0-9]{1,2}:)", whole[0]) if whole else None
-    first, last = (
-        each if each in whole else _add_year(each, year[0] if year else str(NO_YEAR)) for each in (first, last)
-    )
+    shared = year[0] if year else str(NO_YEAR)
+    first, last = (each if each in whole else _add_year(each, shared) for each in (first, last))
     return Span(first, last, bool(whole)) if first and last else None
 
 

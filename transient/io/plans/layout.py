@@ -8,6 +8,7 @@ from typing import NamedTuple
 from transient._util import wording
 from transient._util.errors import InputError
 from transient.io.plans.labels import PER_YEAR, are_dotted_pairs, is_year, parse_label
+from transient.io.tables import vocabulary
 from transient.io.tables.dates import is_weekday
 from transient.io.tables.sheet import (
     MergedCell,
@@ -25,15 +26,7 @@ from transient.io.tables.sheet import (
     quoted,
 )
 from transient.io.tables.timestamps import is_timestamp
-from transient.io.tables.vocabulary import (
-    Words,
-    has_word,
-    heading_unit,
-    is_statistic,
-    is_time_heading,
-    is_total,
-    mentions_time,
-)
+from transient.io.tables.vocabulary import Words, has_word, heading_unit, is_total, mentions_time
 
 _MAX_CELLS = 1_000_000
 _HEADER_SEARCH_ROWS = 50
@@ -94,7 +87,7 @@ class _TableFinder:
                 continue
             if len(self._data_columns(cells)) > 1 and (grid := self._read_by_year(index)):
                 return grid
-            if index + 2 < len(rows) and self._heads_numbered_periods(cells, below):
+            if index + 2 < len(rows) and self._is_above_numbered_periods(cells, below):
                 return self._read_across(rows, index + 1)
             if index + 2 < len(rows) and self._has_subheadings(cells, below, rows[index + 2][1]):
                 return self._read_with_subheadings(index)
@@ -142,10 +135,10 @@ class _TableFinder:
         labelled = any(text and not self._is_data(text) for text in below[: times[0]])
         return rising and labelled and not any(map(self._is_product, cells[: times[0]]))
 
-    def _heads_numbered_periods(self, cells: list[str], below: list[str]) -> bool:
+    def _is_above_numbered_periods(self, cells: list[str], below: list[str]) -> bool:
         """Whether the row has months or years, and the row below numbers their periods, such as weeks."""
         first = next(iter(self._data_columns(cells)), 0)
-        titled = any(is_time_heading(text) or fold(text) in Words.PRODUCT for text in below[:first])
+        titled = any(vocabulary.is_time_heading(text) or fold(text) in Words.PRODUCT for text in below[:first])
         return titled and bool(_year_or_month(cells[first:])) and all(map(is_number, below[first : first + 2]))
 
     def _has_subheadings(self, cells: list[str], below: list[str], record: list[str]) -> bool:
@@ -216,9 +209,7 @@ class _TableFinder:
         grid = self._read_across([*self.rows[:top], (number, labels), *self.rows[top + 2 :]], top)
         subheadings = [lower[cell.column] for cell in grid.column(0)]
         kinds = list(dict.fromkeys(subheadings))
-        planned = [
-            each for each in kinds if has_word(each, Words.PLAN | Words.COUNT) and not has_word(each, Words.DONE)
-        ]
+        planned = [one for one in kinds if has_word(one, Words.PLAN | Words.COUNT) and not has_word(one, Words.DONE)]
         if len(planned) == 1:
             others = list_quoted(kind for kind in kinds if kind != planned[0])
             self.notes.note("subheading-chosen", f"Under each time, {quoted(planned[0])} is read, and not {others}.")
@@ -253,9 +244,8 @@ class _TableFinder:
         headings = [head[at] for at in across]
         of_years = [heading_unit(cell.text) == "year" for cell in head]
         of_products = [has_word(cell.text, Words.PRODUCT) for cell in head]
-        sides = [
-            at for at in range(len(head)) if at not in across and (at < across[0] or of_years[at] or of_products[at])
-        ]
+        beside = (at for at in range(len(head)) if at not in across)
+        sides = [at for at in beside if at < across[0] or of_years[at] or of_products[at]]
         for side in sides:
             column, unit = fill_down([row[side] for row in body]), None
             if are_years(headings):
@@ -325,7 +315,7 @@ def _count_filled(cells: Sequence[str]) -> int:
 
 
 def _is_summary(cell: SheetCell) -> bool:
-    return not is_number(cell.text) and (is_total(cell.text) or is_statistic(cell.text))
+    return not is_number(cell.text) and (is_total(cell.text) or vocabulary.is_statistic(cell.text))
 
 
 def _year_or_month(texts: Sequence[str]) -> str:
@@ -354,10 +344,10 @@ def _time_heading(rows: list[Row], first: int, width: int, months: Row | None) -
     """Returns the heading of the times in the last row. It stands before them, or alone above them."""
     for text in islice(rows[-1][1], first):
         for spelling in (text, text.replace("/", " ")):
-            if mentions_time(spelling) or (has_word(spelling, Words.END) and is_time_heading(spelling)):
+            if mentions_time(spelling) or (has_word(spelling, Words.END) and vocabulary.is_time_heading(spelling)):
                 return spelling
     over = [text for _, cells in rows[-2:-1] for text in cells if text]
-    if over and heading_unit(over[-1]) and is_time_heading(over[-1]):
+    if over and heading_unit(over[-1]) and vocabulary.is_time_heading(over[-1]):
         return over[-1]
     if months is not None and is_number(rows[-1][1][first]):
         return "Day" if width > 6 * _count_filled(months[1][first:]) else "Week"

@@ -74,7 +74,7 @@ class PlanImportOptions(TableOptions):
 
 @contextmanager
 def advice_for_python() -> Iterator[None]:
-    """Adds to a refusal that names flags the arguments in Python that cannot be guessed from them."""
+    """If a refusal names flags, adds the Python argument for each flag whose argument is not obvious."""
     try:
         yield
     except InputError as error:

@@ -1,7 +1,7 @@
 """Imports a plan table into a scenario: runs each step in turn, and says what the import changed."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
@@ -19,7 +19,7 @@ from transient.io.plans.layout import Grid, SheetCell, find_table
 from transient.io.plans.options import PlanImportOptions
 from transient.io.plans.records import add_unit_quantities, check_totals, find_records, read_values
 from transient.io.plans.roles import Matches, Roles, Series, find_roles, find_series, match_products, require_matched
-from transient.io.plans.schedules import Plans, Scheduler
+from transient.io.plans.schedules import Plans, Scheduler, period_quantities
 from transient.io.plans.timeline import read_timeline
 from transient.io.tables.reader import open_sheet
 from transient.io.tables.sheet import (
@@ -45,10 +45,8 @@ from transient.scenario.storage import validate_document
 from transient.scenario.times import format_date, week_second
 from transient.scenario.weekdays import with_first_start
 
-# MERGED hidden
-# Deals with what a plan's workbook does not show: its hidden cells, and its formulas with no result.
-
 _INCLUDE_HIDDEN = "--include-hidden reads them too."
+_MIN_POINTS, _MAX_POINTS = 10, 2000  # reported points, outside which the step no longer suits the new horizon
 
 
 class HiddenCellsError(InputError):
@@ -57,51 +55,6 @@ class HiddenCellsError(InputError):
     def __init__(self, refusal: InputError, more: str, hidden: bool) -> None:
         super().__init__(f"{refusal} {more}{f' {_INCLUDE_HIDDEN}' * hidden}")
         self.refusal, self.more, self.hidden = refusal, more, hidden
-
-
-def open_plan(content: bytes, source: str, options: PlanImportOptions) -> Sheet:
-    how = ReadOptions(options.include_hidden, options.include_hidden, _INCLUDE_HIDDEN, checks_formulas=True)
-    return open_sheet(content, source, files.MAX_FILE_BYTES, options.sheet, options.encoding, how)
-
-
-def require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[SheetCell]) -> None:
-    """Totals and other columns that the plan does not use may stay uncalculated."""
-    used = {roles.time, roles.year, roles.month, roles.product, roles.clock, roles.until}
-    for index, heading in enumerate(grid.headings):
-        # With its results, such a column might have been the one to use.
-        may_be_time = mentions_time(heading) and not options.time_column
-        rival = may_be_time or (has_word(heading, Words.COUNT) and not options.columns)
-        if rival and index not in roles.values and not is_total(heading) and not is_statistic(heading):
-            used.add(index)
-    for cell in (*values, *(cell for index in used if index is not None for cell in grid.column(index))):
-        if isinstance(cell.text, Uncalculated):
-            raise UncalculatedError(grid.source, cell.row, cell.column)
-
-
-@contextmanager
-def explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[None]:
-    """Adds to a refusal what the sheet does not show, since that may be the cause."""
-    try:
-        yield
-    except InputError as error:
-        if isinstance(error, UncalculatedError) or not sheet.names:
-            raise
-        causes = []
-        for row, texts in sheet.rows():
-            if columns := [column_letters(at) for at, text in enumerate(texts) if isinstance(text, Uncalculated)]:
-                causes.append(f"The formula in row {row}, column {columns[0]} has no stored result. {RECALCULATE}")
-                break
-        if hidden := bool(sheet.hidden and not options.include_hidden):
-            causes.append(f"The sheet also has {sheet.hidden}.")
-        if not causes:
-            raise
-        raise HiddenCellsError(error, " ".join(causes), hidden) from None
-
-
-# MERGED read
-# (the main part)
-
-_MIN_POINTS, _MAX_POINTS = 10, 2000  # reported points, outside which the step no longer suits the new horizon
 
 
 class PlanTable(NamedTuple):
@@ -127,10 +80,7 @@ class ImportedPlan(NamedTuple):
         scenario = self.scenario
         chosen = [index for index, each in enumerate(scenario.products) if each.name in self.products]
         times = self.times[: most + 1]
-        totals = (timetable.cumulative_demand if self.demand else timetable.cumulative_releases)(
-            scenario, times - 1e-12 * scenario.horizon
-        )
-        quantities = np.diff(totals[chosen]).T.round(6).tolist()
+        quantities = period_quantities(scenario, times, self.demand)[chosen].T.tolist()
         rows = [
             [wording.time_label(time, scenario, 6), *(wording.number(each, 5) for each in jobs)]
             for time, jobs in zip(times.tolist(), quantities, strict=False)
@@ -140,12 +90,13 @@ class ImportedPlan(NamedTuple):
         return [when, *(scenario.products[index].name for index in chosen)], rows, len(self.times) - 1 - len(rows)
 
 
-def _product_names(scenario: Scenario) -> set[str]:
-    return {fold(each.name) for each in scenario.products}
+def open_plan(content: bytes, source: str, options: PlanImportOptions) -> Sheet:
+    how = ReadOptions(options.include_hidden, options.include_hidden, _INCLUDE_HIDDEN, checks_formulas=True)
+    return open_sheet(content, source, files.MAX_FILE_BYTES, options.sheet, options.encoding, how)
 
 
 def read_headings(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> list[str]:
-    with explaining_refusals(sheet, options):
+    with _explaining_refusals(sheet, options):
         return find_table(sheet, _product_names(scenario)).headings
 
 
@@ -154,7 +105,7 @@ def open_table(content: bytes, source: str, scenario: Scenario, options: PlanImp
 
 
 def read_table(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> PlanTable:
-    with explaining_refusals(sheet, options):
+    with _explaining_refusals(sheet, options):
         grid = find_table(sheet, _product_names(scenario))
         roles = find_roles(grid, options, _product_names(scenario))
         grid, totals = find_records(grid, roles)
@@ -169,15 +120,53 @@ def guess_products(table: PlanTable, scenario: Scenario, options: PlanImportOpti
 
 
 def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> ImportedPlan:
-    with explaining_refusals(table.sheet, options):
+    with _explaining_refusals(table.sheet, options):
         scheduler, orders = _read_contents(table, scenario, options)
         plans, end, size = scheduler.to_orders() if orders else scheduler.to_rates()
-        line, notes = scheduler.line, scheduler.notes
         imported = _apply(scheduler, plans, scenario.horizon if options.keep_horizon else end)
-    _note_consequences(scenario, imported, plans, options, orders, notes)
-    times = np.append(np.unique(line.starts[line.starts < imported.horizon].clip(0)), imported.horizon)
+    _note_consequences(scheduler, imported, plans, orders)
+    starts = scheduler.line.starts
+    times = np.append(np.unique(starts[starts < imported.horizon].clip(0)), imported.horizon)
     summary = _summarise(imported, plans, options.demand, size)
-    return ImportedPlan(imported, list(plans), options.demand, orders, times, summary, notes)
+    return ImportedPlan(imported, list(plans), options.demand, orders, times, summary, scheduler.notes)
+
+
+def _product_names(scenario: Scenario) -> set[str]:
+    return {fold(each.name) for each in scenario.products}
+
+
+def _require_calculated(grid: Grid, roles: Roles, options: PlanImportOptions, values: Sequence[SheetCell]) -> None:
+    """Totals and other columns that the plan does not use may stay uncalculated."""
+    used = {roles.time, roles.year, roles.month, roles.product, roles.clock, roles.until}
+    for index, heading in enumerate(grid.headings):
+        # With its results, such a column might have been the one to use.
+        may_be_time = mentions_time(heading) and not options.time_column
+        candidate = may_be_time or (has_word(heading, Words.COUNT) and not options.columns)
+        if candidate and index not in roles.values and not is_total(heading) and not is_statistic(heading):
+            used.add(index)
+    for cell in (*values, *(cell for index in used if index is not None for cell in grid.column(index))):
+        if isinstance(cell.text, Uncalculated):
+            raise UncalculatedError(grid.source, cell.row, cell.column)
+
+
+@contextmanager
+def _explaining_refusals(sheet: Sheet, options: PlanImportOptions) -> Iterator[None]:
+    """Adds to a refusal what the sheet does not show, since that may be the cause."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, UncalculatedError) or not sheet.names:
+            raise
+        causes = []
+        for row, texts in sheet.rows():
+            if columns := [column_letters(at) for at, text in enumerate(texts) if isinstance(text, Uncalculated)]:
+                causes.append(f"The formula in row {row}, column {columns[0]} has no stored result. {RECALCULATE}")
+                break
+        if hidden := bool(sheet.hidden and not options.include_hidden):
+            causes.append(f"The sheet also has {sheet.hidden}.")
+        if not causes:
+            raise
+        raise HiddenCellsError(error, " ".join(causes), hidden) from None
 
 
 def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> tuple[Scheduler, bool]:
@@ -187,7 +176,7 @@ def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOpti
     require_matched(matches, [each.name for each in scenario.products], grid.source, roles.product is not None)
     cells = {name: [grid.rows[at][column] for at in rows] for name, (column, rows) in places.items() if matches[name]}
     values = list(chain(*cells.values()))
-    require_calculated(grid, roles, options, values)
+    _require_calculated(grid, roles, options, values)
     notes, mark_notes = Notes([*sheet.notes, *grid.notes]), Notes()
     mark = _find_decimal_mark(table, values, options, mark_notes)
     by_product: dict[str, list[Series]] = {}
@@ -217,7 +206,7 @@ def _read_contents(table: PlanTable, scenario: Scenario, options: PlanImportOpti
         notes.note("empty-cells", f"Read as 0: {wording.counted(len(empty), 'empty cell')}, starting at {first}.")
     if options.values == "quantity" and not roles.one_job_each:
         check_totals(grid, totals, sorted({places[name][0] for name in cells}), mark, notes)
-    _note_values(grid, roles, options, by_product, notes)
+    _note_values(scheduler)
     if orders:
         _note_order_columns(grid, roles, options.demand, mark, notes)
     return scheduler._replace(line=line), orders
@@ -228,10 +217,8 @@ def _find_decimal_mark(table: PlanTable, values: list[SheetCell], options: PlanI
     grid, time = table.grid, table.roles.time
     if time is not None and parse_label(grid.rows[0][time].text, grid.headings[time]) == TimeLabel("number"):
         values = values + grid.column(time)
-    texts = [cell.text for cell in values]
-    return find_decimal_mark(
-        texts, options.decimal, table.sheet.delimiter, lambda text: grid.place(values[texts.index(text)]), notes
-    )
+    texts, delimiter = [cell.text for cell in values], table.sheet.delimiter
+    return find_decimal_mark(texts, options.decimal, delimiter, lambda one: grid.place(values[texts.index(one)]), notes)
 
 
 def _apply(scheduler: Scheduler, plans: Plans, horizon: float) -> Scenario:
@@ -277,14 +264,12 @@ def _note_weekdays(scenario: Scenario, notes: Notes) -> None:
         )
 
 
-def _note_values(
-    grid: Grid, roles: Roles, options: PlanImportOptions, by_product: Mapping[str, list[Series]], notes: Notes
-) -> None:
+def _note_values(scheduler: Scheduler) -> None:
+    grid, roles, options, notes = scheduler.grid, scheduler.roles, scheduler.options, scheduler.notes
     headings = [grid.headings[index] for index in roles.values]
     obvious = [each for each in grid.headings if has_word(each, Words.COUNT)] == headings[:1]
-    if (roles.product is not None or roles.order is not None) and not (
-        options.columns or roles.one_job_each or obvious
-    ):
+    settled = options.columns or roles.one_job_each or obvious
+    if (roles.product is not None or roles.order is not None) and not settled:
         notes.note("value-column", f"The values are those of {quoted(headings[0])}.", "--column chooses others.")
     rate = next((each for each in headings if re.search(r"\brate\b|(\bper |/ ?)(day|hour|hr?)\b", fold(each))), None)
     if rate and options.values == "quantity":
@@ -292,7 +277,7 @@ def _note_values(
         notes.warn("may-be-rate", text, "For jobs per time unit, give --values rate.")
     if scaled := next((each for each in headings if re.search(r"(?<![\w-])000s?\b|thousands", fold(each))), None):
         notes.warn("may-be-thousands", f"{quoted(scaled)} is read as single jobs, and not as thousands.")
-    for product, series in by_product.items():
+    for product, series in scheduler.by_product.items():
         if list(map(fold, names := [each.name for each in series])) != [fold(product)]:
             notes.note("product-matched", f"{product} gets {'the sum of ' * (len(names) > 1)}{list_quoted(names, 6)}.")
 
@@ -310,10 +295,9 @@ def _note_order_columns(grid: Grid, roles: Roles, demand: bool, mark: str, notes
             notes.warn("partly-done", text)
 
 
-def _note_consequences(
-    before: Scenario, after: Scenario, plans: Plans, options: PlanImportOptions, orders: bool, notes: Notes
-) -> None:
+def _note_consequences(scheduler: Scheduler, after: Scenario, plans: Plans, orders: bool) -> None:
     """Says how the new plans combine with the rest of the scenario."""
+    before, options, notes = scheduler.scenario, scheduler.options, scheduler.notes
     demand, what = options.demand, "demand" if options.demand else "releases"
     if others := wording.listed([each.name for each in before.products if each.name not in plans]):
         notes.note("products-kept", f"The table has nothing for {others}, whose {what} stay{'s' * demand} the same.")

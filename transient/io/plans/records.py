@@ -11,17 +11,8 @@ from transient._util.errors import InputError
 from transient.io.plans.labels import is_year, parse_label
 from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.roles import Roles
-from transient.io.tables.sheet import (
-    MergedCell,
-    NeedsOptionError,
-    Notes,
-    Uncalculated,
-    fold,
-    is_number,
-    list_quoted,
-    parse_number,
-    quoted,
-)
+from transient.io.tables import sheet
+from transient.io.tables.sheet import NeedsOptionError, Notes, fold, is_number, list_quoted, parse_number, quoted
 from transient.io.tables.vocabulary import is_statistic, is_total
 from transient.scenario.fields import LARGEST
 
@@ -64,12 +55,13 @@ def find_records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
     if grid.across and roles.time is not None:
         _drop_last_columns(kept, roles.time, notes)
     if not kept:
-        cause = "no row has both a time and a quantity."
-        raise InputError(f"{grid.source}: {cause} A plan has a quantity for each period.")
-    if roles.product is not None and _heads_blocks([row[roles.product].text for row in kept], 1 / 2):
+        raise InputError(
+            f"{grid.source}: no row has both a time and a quantity. A plan has a quantity for each period."
+        )
+    if roles.product is not None and _are_group_labels([row[roles.product].text for row in kept], 1 / 2):
         kept = _fill_column(kept, roles.product)
         notes.note("product-filled-down", "A row with no product is of the product above it.")
-    elif roles.time is not None and _times_head_blocks(kept, roles.time, roles):
+    elif roles.time is not None and _times_label_groups(kept, roles.time, roles):
         kept = _fill_column(kept, roles.time)
         notes.note("time-filled-down", "A row with no time has the time above it.")
     return grid._replace(rows=kept, notes=notes), totals
@@ -77,7 +69,7 @@ def find_records(grid: Grid, roles: Roles) -> tuple[Grid, Rows]:
 
 def _unmerge(cell: SheetCell) -> SheetCell:
     """A merged date or name holds for all its rows. A merged quantity counts only once."""
-    return cell._replace(text=cell.text.shown) if isinstance(cell.text, MergedCell) else cell
+    return cell._replace(text=cell.text.shown) if isinstance(cell.text, sheet.MergedCell) else cell
 
 
 def _split_off_subtotals(rows: Rows, time: int, values: list[int]) -> tuple[Rows, Rows]:
@@ -98,7 +90,7 @@ def _split_off_subtotals(rows: Rows, time: int, values: list[int]) -> tuple[Rows
     return kept, subtotals
 
 
-def _ends_with_total(rows: list[list[SheetCell]], columns: list[int]) -> bool:
+def _ends_with_total(rows: Rows, columns: list[int]) -> bool:
     """Whether the last row is the total of the others, with either decimal mark."""
     tables = (np.array([[parse_number(row[at].text, mark) or 0 for at in columns] for row in rows]) for mark in ".,")
     return any(np.allclose(table[:-1].sum(axis=0), table[-1], rtol=0.01) for table in tables)
@@ -113,22 +105,18 @@ def _drop_last_columns(kept: Rows, time: int, notes: Notes) -> None:
         notes.warn("columns-left-out", f"Left out, as they are not periods: {list_quoted(names, 8)}.")
 
 
-def _heads_blocks(names: list[str], most: float) -> bool:
-    """Whether each name stands once, over empty cells, as in a pivot table. At most `most` of the cells are filled."""
+def _are_group_labels(names: list[str], most: float) -> bool:
+    """Whether each name occurs once, over empty cells, as in a pivot table. At most `most` of the cells are filled."""
     given = [fold(name) for name in names if name]
     return bool(names[0]) and len(set(given)) == len(given) <= len(names) * most
 
 
-def _times_head_blocks(kept: Rows, time: int, roles: Roles) -> bool:
-    """The same for times.
-
-    Another column must tell a block's rows apart. An order with no date more likely lacks one.
-    """
-    if roles.order is not None or not _heads_blocks([row[time].text for row in kept], 2 / 3):
+def _times_label_groups(kept: Rows, time: int, roles: Roles) -> bool:
+    """Another column must tell the rows of a time apart. In a list of orders, an empty date is more likely missing."""
+    if roles.order is not None or not _are_group_labels([row[time].text for row in kept], 2 / 3):
         return False
-    labels = [
-        tuple(cell.text for at, cell in enumerate(row) if at not in roles.values) for row in _fill_column(kept, time)
-    ]
+    filled = _fill_column(kept, time)
+    labels = [tuple(cell.text for at, cell in enumerate(row) if at not in roles.values) for row in filled]
     return len(set(labels)) == len(labels)
 
 
@@ -168,7 +156,7 @@ def check_totals(grid: Grid, totals: Rows, columns: Sequence[int], mark: str, no
         return
     for index in columns:
         text = totals[0][index].text
-        stated = None if isinstance(text, Uncalculated) else parse_number(text, mark)
+        stated = None if isinstance(text, sheet.Uncalculated) else parse_number(text, mark)
         summed = sum(parse_number(cell.text, mark) or 0 for cell in grid.column(index))
         if stated is not None and abs(stated - summed) > 0.01 * summed + 0.5:
             figures = f"is {wording.number(stated, 6)}, but its values add up to {wording.number(summed, 6)}"

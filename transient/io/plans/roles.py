@@ -1,4 +1,4 @@
-"""Decides which of a table's columns hold its times, its products and its values."""
+"""Decides which columns of a table hold its times, products and values, and which product each series is for."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -10,23 +10,13 @@ from transient._util.errors import InputError, suggest
 from transient.io.plans.labels import PER_YEAR, is_date, parse_label
 from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.options import PlanImportOptions
+from transient.io.tables import vocabulary
 from transient.io.tables.sheet import NO_COLUMN, NeedsOptionError, column_index, fold, is_number, list_quoted, quoted
 from transient.io.tables.timestamps import TIME_OF_DAY
-from transient.io.tables.vocabulary import (
-    PERIOD_UNITS,
-    Words,
-    has_word,
-    heading_unit,
-    heading_words,
-    is_statistic,
-    is_time_heading,
-    is_total,
-    mentions_time,
-)
+from transient.io.tables.vocabulary import Words, has_word, heading_unit, heading_words, is_total, mentions_time
 
-# MERGED roles
-# (the main part)
-
+Matches = dict[str, str | None]  # each series' product: "" if it is left out, and None if that is not yet known
+_QUANTITY_SUFFIXES = Words.COUNT | {"plan", "planned"}
 _FINER = {"year": ("day", "week", "month", "quarter"), "quarter": ("day", "week", "month"), "month": ("day", "week")}
 _SAMPLE_SIZE = 200
 
@@ -43,6 +33,12 @@ class Roles(NamedTuple):
     until: int | None = None  # the end of each period, beside its start
     month: int | None = None  # beside a column of weeks or days
     one_job_each: bool = False  # the column of values was added, with one job in each row
+
+
+class Series(NamedTuple):
+    name: str  # as the table has it
+    records: Integers
+    values: Floats
 
 
 def find_roles(grid: Grid, options: PlanImportOptions, products: Collection[str]) -> Roles:
@@ -94,7 +90,8 @@ def _column_unit(grid: Grid, index: int) -> str | None:
     heading = grid.headings[index]
     label = parse_label(next((cell.text for cell in grid.column(index) if cell.text), ""), heading)
     if label is None or label.kind == "number":
-        return heading_unit(heading) if label and (is_time_heading(heading) or "of" in heading_words(heading)) else None
+        counts_time = label and (vocabulary.is_time_heading(heading) or "of" in heading_words(heading))
+        return heading_unit(heading) if counts_time else None
     return label.kind if label.kind in PER_YEAR else "month" if heading_unit(heading) == "month" else "date"
 
 
@@ -167,14 +164,14 @@ def _time_column(
         wanted = has_word(heading, Words.DUE if options.demand else Words.START)
         finish = may_be_due and has_word(heading, Words.END if of_orders else Words.FINISH)
         kinds = {label.kind for cell in grid.column(index)[:9] if (label := parse_label(cell.text))}
-        # '10-12' may be a size, so it gives way to a column whose heading names a time.
+        # '10-12' may be a size, so a column whose heading names a time is preferred.
         trusted = kinds != {"pair"} or not titled or mentions_time(heading) or wanted or finish
         dated = trusted and _share_of_kind(grid, index, dated=True) > 0.5
         return (
             dated,
             dated and bool(kinds & {"date", "day of a month", "pair"}),
             mentions_time(heading) or ((dated or of_orders) and (wanted or finish)),
-            not has_word(heading, Words.DONE) and not is_statistic(heading),
+            not has_word(heading, Words.DONE) and not vocabulary.is_statistic(heading),
             wanted,
             finish,
             not has_word(heading, Words.END),
@@ -186,11 +183,10 @@ def _time_column(
     if best is None or score(best)[0]:
         return best
     if not score(best)[2]:
-        # With no heading to go by, a first column that counts upwards is the time.
+        # If no heading names a time, a first column that counts upwards is the time.
         heading = grid.headings[free[0]]
-        needed_for_values = len(grid.headings) <= 1 + (product is not None) or (
-            of_orders and has_word(heading, Words.COUNT)
-        )
+        is_quantity = of_orders and has_word(heading, Words.COUNT)
+        needed_for_values = is_quantity or len(grid.headings) <= 1 + (product is not None)
         if needed_for_values or not _is_increasing(grid.column(free[0]), product is not None):
             return None
         return free[0] if options.period is None or heading.startswith("Column") else None
@@ -242,20 +238,7 @@ def _may_be_quantity(heading: str) -> bool:
 
 
 def _is_total_or_time(heading: str) -> bool:
-    return is_total(heading) or is_statistic(heading) or is_time_heading(heading)
-
-
-# MERGED series
-# Splits a table into named series of values, and matches each series to a product of the scenario.
-
-Matches = dict[str, str | None]  # each series' product: "" if it is left out, and None if that is still open
-_QUANTITY_SUFFIXES = Words.COUNT | {"plan", "planned"}
-
-
-class Series(NamedTuple):
-    name: str  # as the table has it
-    records: Integers
-    values: Floats
+    return is_total(heading) or vocabulary.is_statistic(heading) or vocabulary.is_time_heading(heading)
 
 
 def find_series(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
@@ -309,7 +292,7 @@ def _strip_unit(name: str) -> str:
     if not found:
         return ""
     suffix = {*heading_words(found[2] or found[4])}
-    is_unit = suffix & _QUANTITY_SUFFIXES and suffix <= {*_QUANTITY_SUFFIXES, *PERIOD_UNITS, "per"}
+    is_unit = suffix & _QUANTITY_SUFFIXES and suffix <= {*_QUANTITY_SUFFIXES, *vocabulary.PERIOD_UNITS, "per"}
     return (found[1] or found[3]) if is_unit else ""
 
 

@@ -17,19 +17,14 @@ from transient.io.plans.roles import Roles, Series
 from transient.io.plans.timeline import SHORTEN_PERIOD
 from transient.io.tables.sheet import NeedsOptionError, Notes, quoted
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
-from transient.scenario import routing
+from transient.scenario import routing, timetable
 from transient.scenario.profiles import Points, drop_repeats
 from transient.scenario.schema import Scenario
 from transient.scenario.times import format_date
 
 Plans = dict[str, dict[str, Any]]  # by product: the new fields of its releases or its demand
+Schedule = tuple[Plans, float, str]  # the plans, the time at which they end, and their size, such as '12 periods'
 _ORDER_DATE_WORDS = Words.FINISH | {"order", "due", "delivery", "ship"}
-
-
-class ImportedSchedule(NamedTuple):
-    plans: Plans
-    end: float
-    size: str  # such as '12 periods'
 
 
 class Scheduler(NamedTuple):
@@ -68,7 +63,7 @@ class Scheduler(NamedTuple):
         sparse = np.mean(gaps == usual) < 0.6 or any(has_word(heading, Words.FINISH) for heading in grid.headings)
         return bool((gaps % usual).any() or (usual < SECONDS["week"] and sparse))
 
-    def to_orders(self) -> ImportedSchedule:
+    def to_orders(self) -> Schedule:
         scenario, starts = self.scenario, self.line.starts
         if self.options.pacing:
             cause = "orders are released exactly, so they have no pacing."
@@ -88,10 +83,10 @@ class Scheduler(NamedTuple):
         after = max(float(np.median(gaps)), 2 * route) if len(gaps) and starts.max() > 0 else scenario.horizon
         end = float(f"{max(starts.max(), 0) + after:.6g}")
         plans = {name: {"rate": 0, "orders": each} for name, each in orders.items()}
-        return ImportedSchedule(plans, end, wording.counted(sum(map(len, orders.values())), "order"))
+        return plans, end, wording.counted(sum(map(len, orders.values())), "order")
 
     def _read_orders(self, series: Sequence[Series], past: list[tuple[int, float]]) -> list[tuple[float, int]]:
-        """Adds the row and the jobs of each order before time 0 to `past`. Only demand from then is kept."""
+        """Adds the row and the jobs of each order before time 0 to `past`. Such orders are kept only as demand."""
         orders = []
         for each in series:
             for record, jobs in zip(each.records.tolist(), each.values.tolist(), strict=True):
@@ -115,7 +110,7 @@ class Scheduler(NamedTuple):
             text = f"Left out: {which}. If any are still to be released, give them that date."
         self.notes.warn("before-start", text)
 
-    def to_rates(self) -> ImportedSchedule:
+    def to_rates(self) -> Schedule:
         scenario, options = self.scenario, self.options
         for each in chain(*self.by_product.values()):
             self._check_repeats(each)
@@ -136,10 +131,10 @@ class Scheduler(NamedTuple):
             self.notes.warn("before-start", f"Left out: {wording.counted(left_out, 'job', 5)} {self._before_start()}.")
         if options.values == "rate":
             self.notes.note("read-as-rates", f"The values are read as jobs per {UNIT_NAMES[scenario.time_unit]}.")
-        return ImportedSchedule(plans, end, wording.counted(int((ends > 0).sum()), "period"))
+        return plans, end, wording.counted(int((ends > 0).sum()), "period")
 
     def _check_repeats(self, series: Series) -> None:
-        """Two quantities for one period are added up, but only if the period is named beyond doubt."""
+        """Two quantities for one period are added up, but only if the period is named clearly."""
         seen: set[float] = set()
         for record in series.records.tolist():
             if self.line.starts[record] in seen:
@@ -205,6 +200,13 @@ class Scheduler(NamedTuple):
     def _all_before_start(self) -> NeedsOptionError:
         cause = f"{self.grid.source}: the whole table is {self._before_start()}."
         return NeedsOptionError(cause, "start", "Move or remove that start date.")
+
+
+def period_quantities(scenario: Scenario, edges: Floats, demand: bool) -> Floats:
+    """Returns the jobs that a scenario releases, or that are due, as [product, period]."""
+    # An order at the start of a period belongs to it, and not to the one before.
+    times = edges - 1e-12 * scenario.horizon
+    return np.diff((timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, times)).round(6)
 
 
 def _to_profile(starts: Floats, ends: Floats, rates: Floats, horizon: float) -> Points:

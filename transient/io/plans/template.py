@@ -6,16 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import xlsxwriter
 
-from transient.scenario import timetable
+from transient.io.plans.schedules import period_quantities
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
 
 def plan_template(scenario: Scenario, edges: Sequence[float], demand: bool) -> bytes:
     """Returns a workbook with the scenario's quantity for each period. Unlike text, it cannot be misread."""
-    # An order at the start of a period belongs to it, and not to the one before.
-    times = np.array(edges) - 1e-12 * scenario.horizon
-    totals = (timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, times)
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet("Demand" if demand else "Releases"), book.add_format({"bold": True})
@@ -28,7 +25,7 @@ def plan_template(scenario: Scenario, edges: Sequence[float], demand: bool) -> b
             sheet.write_column(1, 0, dates_at(scenario, edges[:-1]).tolist(), date_format)
         else:
             sheet.write_column(1, 0, edges[:-1])
-        for column, quantities in enumerate(np.diff(totals).round(6).tolist(), start=1):
+        for column, quantities in enumerate(period_quantities(scenario, np.array(edges), demand).tolist(), start=1):
             sheet.write_column(1, column, quantities)
         sheet.set_column(0, len(headings), 18)
         sheet.freeze_panes(1, 1)

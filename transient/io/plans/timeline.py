@@ -10,20 +10,8 @@ import numpy as np
 from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS, UNIT_NAMES
-from transient.io.plans.dated import (
-    MEAN_SECONDS,
-    MONTHS_PER,
-    Length,
-    TimeColumn,
-    Timeline,
-    align_years,
-    infer_years,
-    note_assumed_year,
-    place_dates,
-    place_moments,
-    to_times,
-    usual_gap,
-)
+from transient.io.plans import dated
+from transient.io.plans.dated import MEAN_SECONDS, MONTHS_PER, Length, TimeColumn, Timeline
 from transient.io.plans.labels import PAIR, PER_YEAR, TimeLabel, are_dotted_pairs, is_year, parse_label
 from transient.io.plans.layout import Grid, SheetCell, fill_down
 from transient.io.plans.options import PlanImportOptions
@@ -85,7 +73,7 @@ def _place_labels(column: TimeColumn, mark: str) -> Timeline:
     labels, cells, scenario = _parse_labels(column), column.cells, column.scenario
     kind, unit = labels[0].kind, heading_unit(column.heading)
     if kind in ("date", "day of a month"):
-        return place_dates(column)
+        return dated.place_dates(column)
     if kind == "number":
         numbers = np.array([parse_number(cell.text, mark) for cell in cells], dtype=float)
         if (wrong := ~(numbers >= 0) | (numbers > 1e15)).any():
@@ -96,7 +84,7 @@ def _place_labels(column: TimeColumn, mark: str) -> Timeline:
             moments = [timestamps.SERIAL_EPOCH + timedelta(days=each) for each in numbers.tolist()]
             text = f"{quoted(cells[0].text)} is read as a spreadsheet's number for {format_day(moments[0])}."
             column.notes.note("serial-dates", text)
-            return place_moments(column, moments)
+            return dated.place_moments(column, moments)
         if unit not in PER_YEAR or (numbers % 1).any():
             return _place_numbers(column, numbers, unit)
         kind, labels = unit, [TimeLabel(unit, int(each)) for each in numbers]
@@ -169,9 +157,8 @@ def _resolve_pairs(cells: Sequence[SheetCell], unit: str | None, notes: Notes) -
         return [TimeLabel("day of a month")] * len(cells)
     way = min(candidates)[2]
     plan_years = min(int(year) for year, _ in way) < 10
-    labels = [
-        TimeLabel(kind, int(number), int(year) if plan_years else full_year(year), named=True) for year, number in way
-    ]
+    read_year = int if plan_years else full_year
+    labels = [TimeLabel(kind, int(number), read_year(year), named=True) for year, number in way]
     year = f"year {labels[0].year}" if plan_years else labels[0].year
     notes.note("year-and-period", f"{quoted(cells[0].text)} is read as {kind} {labels[0].number} of {year}.")
     return labels
@@ -251,10 +238,7 @@ def _join_years(column: TimeColumn, labels: list[TimeLabel]) -> list[TimeLabel]:
 
 
 def _are_in_calendar(labels: Sequence[TimeLabel], scenario: Scenario) -> bool:
-    """Weeks from 0 or 1 count from the plan's start.
-
-    Later ones are calendar weeks, if the scenario has a start date.
-    """
+    """Weeks from 0 or 1 count from the plan's start. With a start date, later ones are calendar weeks."""
     first, numbers = labels[0], [label.number for label in labels]
     in_range = 1 <= min(numbers) <= max(numbers) <= PER_YEAR[first.kind]
     later = scenario.start is not None and first.number > 1 and in_range
@@ -268,7 +252,7 @@ def _unwrap(counts: Floats, kind: str, series: Sequence[Integers]) -> Floats:
         return counts
     if not any(_count_new_years(counts[each], most).any() for each in (np.arange(len(counts)), *series)):
         return counts
-    passed = align_years(counts / most, series, lambda records: _count_new_years(counts[records], most))
+    passed = dated.align_years(counts / most, series, lambda records: _count_new_years(counts[records], most))
     passed -= passed.min()
     lengths = np.full(passed.max() + 1, 52.0 if kind == "week" else most)
     np.maximum.at(lengths, passed, counts)
@@ -312,7 +296,7 @@ def _place_numbers(column: TimeColumn, numbers: Floats, unit: str | None) -> Tim
 
 def _infer_step(unit: str | None, first: float, gaps: Floats) -> float | None:
     """Finds the period of weeks 1, 3 and 6, or days 0, 7 and 21. Other numbers may start periods of any length."""
-    usual = usual_gap(gaps)
+    usual = dated.usual_gap(gaps)
     if unit in PER_YEAR and first and len(gaps):
         return (usual if len(gaps) > 1 else 1.0) or (1.0 if (gaps % gaps.min()).any() else None)
     return usual if usual == {"period": 1.0, "day": 7.0}.get(unit or "") else None
@@ -324,7 +308,7 @@ def _place_counts(column: TimeColumn, counts: Floats, period: Length, explanatio
     starts, ends = counts * length, (counts + 1) * length
     if period.unit in MONTHS_PER and (origin := scenario.start) is not None:
         edges = ([period.after(origin, count + shift) for count in counts.tolist()] for shift in (0, 1))
-        starts, ends = (to_times(each, origin, scenario) for each in edges)
+        starts, ends = (dated.to_times(each, origin, scenario) for each in edges)
     elif period.unit in MONTHS_PER:
         explanation += " With no dates to go by, a month is a twelfth of 365.25 days."
     column.notes.note("period-length", explanation)
@@ -336,7 +320,7 @@ def _place_in_calendar(column: TimeColumn, labels: list[TimeLabel]) -> Timeline:
     years = np.array([label.year or 0 for label in labels])
     if yearless:
         per_year = {"week": 52.2, "quarter": 4.0}.get(kind, 12.0)
-        inferred = infer_years(column, np.array([(label.number - 1) / per_year for label in labels]))
+        inferred = dated.infer_years(column, np.array([(label.number - 1) / per_year for label in labels]))
         years = inferred if labels[0].year is None else inferred[0] + years - years[0]  # years 1, 2, ... of a plan
     moments = []
     for cell, label, year in zip(column.cells, labels, years.tolist(), strict=True):
@@ -347,12 +331,12 @@ def _place_in_calendar(column: TimeColumn, labels: list[TimeLabel]) -> Timeline:
             raise InputError(f"{column.grid.place(cell)}: {cause} Correct it, or write the dates instead.") from None
     own, origin = Length(1.0, kind), scenario.start or min(moments)
     if period is not None and period != own:
-        counts = np.round(to_times(moments, min(moments), scenario) / own.in_time_units(scenario))
+        counts = np.round(dated.to_times(moments, min(moments), scenario) / own.in_time_units(scenario))
         text = f"Each {kind} is taken to be {period} long, and the first starts at time 0."
         return _place_counts(column, counts, period, text)
     if yearless:
-        note_assumed_year(column, years[0])
-    starts, ends = (to_times(each, origin, scenario) for each in (moments, list(map(own.after, moments))))
+        dated.note_assumed_year(column, years[0])
+    starts, ends = (dated.to_times(each, origin, scenario) for each in (moments, list(map(own.after, moments))))
     return Timeline(starts, ends, None if yearless and scenario.start is None else origin)
 
 

@@ -31,9 +31,8 @@ def open_sheet(
         from transient.io.tables.workbooks import open_workbook  # openpyxl is slow to import
 
         if encoding is not None:
-            raise NeedsOptionError(
-                f"{source}: a workbook has no encoding to choose.", "no encoding", "Leave out --encoding."
-            )
+            cause = f"{source}: a workbook has no encoding to choose."
+            raise NeedsOptionError(cause, "no encoding", "Leave out --encoding.")
         return open_workbook(content, source, max_bytes, sheet, how)
     if sheet is not None:
         raise InputError(f"{source}: this is text, not a workbook, so it has no sheet {quoted(sheet)}. Leave it out.")
@@ -65,16 +64,15 @@ def find_encoding(head: bytes, decode: Callable[[str], object], source: str, giv
         decode(encoding)
         return encoding
     except LookupError:
-        raise NeedsOptionError(
-            f"{source}: {quoted(given or '')} is not a known encoding.", "encoding", advice
-        ) from None
+        cause = f"{quoted(given or '')} is not a known encoding."
     except UnicodeError:
         if given is None and encoding == "utf-8-sig":
             with suppress(UnicodeError):
                 decode("cp1252")
                 notes.note("encoding", "The file is not UTF-8, so it is read as Western European (cp1252).", advice)
                 return "cp1252"
-        raise NeedsOptionError(f"{source}: this is not {given or 'UTF-8'} text.", "encoding", advice) from None
+        cause = f"this is not {given or 'UTF-8'} text."
+    raise NeedsOptionError(f"{source}: {cause}", "encoding", advice)
 
 
 def _find_delimiter(sample: list[str]) -> str:
@@ -85,7 +83,7 @@ def _find_delimiter(sample: list[str]) -> str:
             widths = Counter(len(cells) for cells in csv.reader(sample, delimiter=delimiter) if len(cells) > 1)
         except csv.Error:
             return 0
-        # Commas must do clearly better, because decimal commas, too, come at one to a line.
+        # Commas must do clearly better, because a decimal comma also occurs once in each line.
         return max(widths.values(), default=0) * (3 if delimiter == "," else 4)
 
     best = max(_DELIMITERS, key=score)

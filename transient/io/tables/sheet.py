@@ -1,4 +1,4 @@
-"""The rows of text that every kind of file is read into, and the names of their columns."""
+"""The sheet of text that every kind of file is read into: its cells, columns and numbers, and the notes about it."""
 
 import re
 import unicodedata
@@ -9,8 +9,18 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 
-# MERGED notes
-# How an import reports what it assumed, and how it refuses a file that it cannot read without help.
+Row = tuple[int, list[str]]  # the row's number as a spreadsheet shows it, and its cells
+Locate = Callable[[str], str]  # says where a text is in the file
+NO_COLUMN = "none"  # given in place of a heading, for a role that no column has
+RECALCULATE = (
+    "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) "
+    "and save it, or replace the formulas with their values."
+)
+MARKS = {"point": ".", "comma": ","}
+_GROUP_SEPARATORS = " '’\u00a0\u202f\u2009"  # noqa: RUF001
+# For full-width digits and signs, and the Unicode minus sign.
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}
+_PLAIN = {mark: str.maketrans(mark, ".", _GROUP_SEPARATORS + ("." if mark == "," else ",")) for mark in MARKS.values()}
 
 
 class Notes(list[Diagnostic]):
@@ -39,15 +49,8 @@ def list_quoted(texts: Iterable[str], most: int = 3) -> str:
     return wording.listed(list(map(quoted, texts)), most)
 
 
-# MERGED sheet
-# (the main part)
-
-Row = tuple[int, list[str]]  # the row's number as a spreadsheet shows it, and its cells
-NO_COLUMN = "none"  # given in place of a heading, for a role that no column has
-RECALCULATE = (
-    "Open the workbook in a spreadsheet program, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) "
-    "and save it, or replace the formulas with their values."
-)
+class StoredNumber(str):
+    """The text of a workbook's numeric cell. It always has a decimal point."""
 
 
 class Uncalculated(str):
@@ -125,33 +128,19 @@ def column_index(name: str, headings: Sequence[str], source: str) -> int:
     raise InputError(f"{source}: there is no column {quoted(name)}. {suggest(name, headings)}")
 
 
-# MERGED numerals
-# Reads numbers with either decimal mark and any thousands separator.
-
-Locate = Callable[[str], str]  # says where a text stands in the file
-MARKS = {"point": ".", "comma": ","}
-_GROUP_SEPARATORS = " '’\u00a0\u202f\u2009"  # noqa: RUF001
-
-
-class StoredNumber(str):
-    """The text of a workbook's numeric cell. It always has a decimal point."""
-
-
-def _pattern(mark: str) -> re.Pattern[str]:
+def _number_pattern(mark: str) -> re.Pattern[str]:
     between = f"[{_GROUP_SEPARATORS}{'.' if mark == ',' else ','}]"
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:{between}[0-9]{{2}})*(?:{between}[0-9]{{3}})+"  # pairs, as in India
     return re.compile(rf"[-+]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?")
 
 
-_PATTERNS = {mark: _pattern(mark) for mark in MARKS.values()}
-_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)} | {0x2212: ord("-")}  # full-width digits and signs
-_PLAIN = {mark: str.maketrans(mark, ".", _GROUP_SEPARATORS + ("." if mark == "," else ",")) for mark in MARKS.values()}
+_PATTERNS = {mark: _number_pattern(mark) for mark in MARKS.values()}
 
 
 def parse_number(text: str, mark: str) -> float | None:
     if isinstance(text, StoredNumber):
         return float(text)
-    text = text.strip() if text.isascii() else text.strip().translate(_NARROW)
+    text = text.strip() if text.isascii() else text.strip().translate(_TO_ASCII)
     return float(text.translate(_PLAIN[mark])) if len(text) < 60 and _PATTERNS[mark].fullmatch(text) else None
 
 

@@ -18,7 +18,7 @@ from transient.io.tables.sheet import Notes, quoted
 EPOCH = datetime(1970, 1, 1)
 SERIAL_EPOCH = datetime(1899, 12, 30)  # from which spreadsheets count days
 _SAMPLE_SIZE = 200
-LocateRow = Callable[[int], str]  # says where the text at a position stands in the file
+LocateRow = Callable[[int], str]  # says where the text at a position is in the file
 _OFFSET = r"[-+][0-9]{1,2}(?::?[0-9]{2})?"
 _ZONE_NAME = "Z|UT|[ECMP]T|[A-Z]{3,5}"
 # Such as EST, +01:00, GMT+1, +0100 (CET) and +01:00[Europe/Berlin].
@@ -73,9 +73,8 @@ def to_datetime(seconds: float) -> datetime:
 
 def read_timestamps(texts: Sequence[str], order: str | None, place: LocateRow, notes: Notes) -> Floats:
     """Returns seconds since 1970, with NaN for an empty text or a database's placeholder date."""
-    tidy = pc.replace_substring_regex(
-        pc.utf8_trim_whitespace(pa.array(texts, pa.large_string())), "[\u00a0\u202f]", " "
-    )
+    tidy = pc.utf8_trim_whitespace(pa.array(texts, pa.large_string()))
+    tidy = pc.replace_substring_regex(tidy, "[\u00a0\u202f]", " ")
     sample = tidy[:: max(len(texts) // _SAMPLE_SIZE, 1)].to_pylist()
     for pattern, plain in _REWRITES:
         if any(re.search(pattern, text) for text in sample):
@@ -92,9 +91,8 @@ def read_timestamps(texts: Sequence[str], order: str | None, place: LocateRow, n
         if not dates.parse_day(spelling):
             raise InputError(f"{place(first_of(spelling))}: {explain_bad_date(texts[first_of(spelling)])}")
     known = dates.read_days(filter(None, spellings), order, lambda each: place(first_of(each)), notes)
-    midnights = np.array([(known[each] - EPOCH.date()).days if each else np.nan for each in spellings])[codes] * float(
-        DAY
-    )
+    days = np.array([(known[each] - EPOCH.date()).days if each else np.nan for each in spellings])
+    midnights = days[codes] * float(DAY)
 
     def numbers(name: str) -> Floats:
         digits = pc.replace_substring(pc.utf8_lpad(parts.field(name), 1, "0"), ",", ".")

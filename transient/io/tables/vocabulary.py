@@ -134,10 +134,8 @@ def is_statistic(label: str) -> bool:
 def heading_unit(heading: str) -> str | None:
     """Returns the unit of time in a heading such as 'Week no.' or 'Time (h)'."""
     timed = has_word(heading, Words.TIME)
-    return next(
-        (PERIOD_UNITS[word] for word in heading_words(heading) if word in PERIOD_UNITS and (len(word) > 1 or timed)),
-        None,
-    )
+    words = (word for word in heading_words(heading) if len(word) > 1 or timed)
+    return next((PERIOD_UNITS[word] for word in words if word in PERIOD_UNITS), None)
 
 
 def mentions_time(heading: str) -> bool:

@@ -1,10 +1,8 @@
 """Reads the values and the layout of the sheets in .xlsx, .xls and .ods workbooks.
 
-- .xlsx: openpyxl streams the values. It then says nothing of hidden, merged or uncalculated cells, so those come from
-  the XML.
+- .xlsx: openpyxl streams the values. Hidden, merged and uncalculated cells come from the XML, as it omits them.
 - .xls: xlrd reads everything but which cells are formulas.
-- .ods: one element can stand for a million equal rows or cells, so the XML is streamed, and only filled cells are
-  repeated.
+- .ods: one element can stand for a million equal rows or cells, so it is streamed, and blanks are not repeated.
 """
 
 import io
@@ -109,9 +107,8 @@ def _parse_xml(part: IO[bytes], reader: "_XlsxLayoutReader | _OdsReader") -> Non
 def _xlsx_worksheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Worksheet]:
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     # openpyxl takes a missing fullCalcOnLoad for true.
-    stale = any(
-        _NEEDS_CALCULATION.search(archive.read(name)) for name in archive.namelist() if name.endswith("workbook.xml")
-    )
+    settings = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    stale = any(map(_NEEDS_CALCULATION.search, settings))
     return {
         sheet.title: Worksheet(
             sheet.sheet_state == "visible",
@@ -128,21 +125,15 @@ def _xlsx_values(sheet: Any) -> Values:
 
 
 def _xlsx_layout(archive: zipfile.ZipFile, path: str, needs_calculation: bool) -> SheetLayout:
-    reader = _XlsxLayoutReader(SheetLayout(needs_calculation=needs_calculation))
+    """Searches before it parses, since that is much faster, and most large exports have nothing to find."""
+    layout, block = SheetLayout(needs_calculation=needs_calculation), b""
     with archive.open(path) as part:
-        if _has_layout(part):
-            part.seek(0)
-            _parse_xml(part, reader)
-    return reader.layout
-
-
-def _has_layout(part: IO[bytes]) -> bool:
-    """A search is much faster than parsing, and most large exports have nothing to find."""
-    block = b""
-    while more := part.read(2**20):
-        if _HAS_LAYOUT.search(block := block[-40:] + more):
-            return True
-    return False
+        while more := part.read(2**20):
+            if _HAS_LAYOUT.search(block := block[-40:] + more):
+                part.seek(0)
+                _parse_xml(part, _XlsxLayoutReader(layout))
+                break
+    return layout
 
 
 class _XlsxLayoutReader:
@@ -177,7 +168,7 @@ class _XlsxLayoutReader:
 
     def end(self, name: str) -> None:
         self.in_value = False
-        # A formula may well give an empty text.
+        # An empty text is a valid result of a formula.
         if self.is_formula and name.rpartition(" ")[2] == "c" and (self.result or not self.is_text):
             self.layout.add_formula((self.row, self.column - 1), self.result or None)
 

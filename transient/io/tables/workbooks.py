@@ -11,22 +11,8 @@ from itertools import islice
 
 from transient._util import wording
 from transient._util.errors import InputError, suggest
-from transient.io.tables.sheet import (
-    RECALCULATE,
-    MergedCell,
-    NeedsOptionError,
-    Notes,
-    ReadOptions,
-    Row,
-    Sheet,
-    StoredNumber,
-    Uncalculated,
-    UncalculatedError,
-    column_letters,
-    fold,
-    list_quoted,
-    quoted,
-)
+from transient.io.tables import sheet
+from transient.io.tables.sheet import Notes, ReadOptions, Row, Sheet, column_letters, fold, list_quoted, quoted
 from transient.io.tables.workbook_formats import MAX_COLUMNS, Merge, SheetLayout, TooLarge, Worksheet, read_worksheets
 
 _MAX_UNPACKED = 4  # times the limit on the file's size
@@ -34,7 +20,7 @@ _MAX_ROWS, _MAX_CELLS = 2**24, 50_000_000
 
 
 def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | None, how: ReadOptions) -> Sheet:
-    with _refusing_damage(source):
+    with _refuse_if_damaged(source):
         sheets = read_worksheets(content, source, _MAX_UNPACKED * max_bytes, min(max_bytes // 5, _MAX_CELLS))
     names = tuple(sheets)
 
@@ -61,7 +47,7 @@ def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | Non
         if others := [quoted(name) + " (hidden)" * (name not in shown) for name in filled if name != chosen]:
             text = f"The sheet {quoted(chosen)} is read, and not {wording.listed(others)}."
             notes.note("sheet-chosen", text, "--sheet chooses another.")
-    with _refusing_damage(source):
+    with _refuse_if_damaged(source):
         layout = sheets[chosen].layout()
     rows, columns = _hidden_with_content(layout, every_row(chosen))
     if left_out := _describe_hidden([] if how.hidden_rows else rows, [] if how.hidden_columns else columns):
@@ -71,7 +57,7 @@ def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | Non
 
 
 @contextmanager
-def _refusing_damage(source: str) -> Iterator[None]:
+def _refuse_if_damaged(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and extensions
             yield
@@ -88,12 +74,11 @@ def _refusing_damage(source: str) -> Iterator[None]:
 
 def _refuse_hidden_sheets(source: str, filled: list[str]) -> Iterator[Row]:
     cause = f"only hidden sheets have anything in them: {list_quoted(filled)}."
-    raise NeedsOptionError(f"{source}: {cause}", "sheet", "Choose one with --sheet.")
+    raise sheet.NeedsOptionError(f"{source}: {cause}", "sheet", "Choose one with --sheet.")
 
 
 def _has_a_table(rows: Iterator[Row]) -> bool:
-    numeric = (any(cell[:1].isdigit() for cell in cells[1:]) for _, cells in islice(rows, 50))
-    return sum(numeric) > 1
+    return sum(any(cell[:1].isdigit() for cell in cells[1:]) for _, cells in islice(rows, 50)) > 1
 
 
 def _hidden_with_content(layout: SheetLayout, rows: Iterator[Row]) -> tuple[list[int], list[int]]:
@@ -125,20 +110,20 @@ def _warn_of_zeros(layout: SheetLayout, how: ReadOptions, notes: Notes) -> None:
     count = wording.counted(len(layout.zero_result), "formula")
     which = f"{count}, starting at row {row}, column {column_letters(column)}"
     if not _zeros_are_placeholders(layout):
-        notes.warn("uncalculated-formulas", f"Stored as 0, and perhaps never calculated: {which}.", RECALCULATE)
+        notes.warn("uncalculated-formulas", f"Stored as 0, and perhaps never calculated: {which}.", sheet.RECALCULATE)
     elif not how.checks_formulas:
-        notes.warn("uncalculated-formulas", f"Never calculated, and read as #N/A: {which}.", RECALCULATE)
+        notes.warn("uncalculated-formulas", f"Never calculated, and read as #N/A: {which}.", sheet.RECALCULATE)
 
 
-def _visible_rows(sheet: Worksheet, source: str, how: ReadOptions, max_cells: int) -> Iterator[Row]:
-    with _refusing_damage(source):
-        layout, values = sheet.layout(), sheet.values()
+def _visible_rows(worksheet: Worksheet, source: str, how: ReadOptions, max_cells: int) -> Iterator[Row]:
+    with _refuse_if_damaged(source):
+        layout, values = worksheet.layout(), worksheet.values()
     hidden_rows = set() if how.hidden_rows else layout.hidden_rows
     hidden_columns = set() if how.hidden_columns else layout.hidden_columns
     placeholders = layout.zero_result if _zeros_are_placeholders(layout) else set()
     merges = _MergeTracker(layout.merges, max_cells)
     while True:
-        with _refusing_damage(source):
+        with _refuse_if_damaged(source):
             number, cells = next(values, (0, ()))
             while number and not cells and number <= _MAX_ROWS:
                 number, cells = next(values, (0, ()))
@@ -149,7 +134,7 @@ def _visible_rows(sheet: Worksheet, source: str, how: ReadOptions, max_cells: in
             texts = [_cell_text(cell) for cell in cells]
             for at in range(len(texts)) if layout.no_result or placeholders else ():
                 if (number, at) in layout.no_result or (number, at) in placeholders:
-                    texts[at] = Uncalculated("#N/A")
+                    texts[at] = sheet.Uncalculated("#N/A")
             merges.apply(number, texts, number in hidden_rows, hidden_columns)
         if number in hidden_rows:
             continue
@@ -157,7 +142,7 @@ def _visible_rows(sheet: Worksheet, source: str, how: ReadOptions, max_cells: in
             texts = ["" if at in hidden_columns else text for at, text in enumerate(texts)]
         for at in range(len(texts)) if layout.no_result and not how.checks_formulas else ():
             if (number, at) in layout.no_result:
-                raise UncalculatedError(source, number, at)
+                raise sheet.UncalculatedError(source, number, at)
         if "".join(texts).strip():
             yield number, texts
 
@@ -184,7 +169,7 @@ class _MergeTracker:
             if self.cells > self.max_cells:
                 raise TooLarge(f"{self.max_cells:,} merged cells")
             texts += [""] * (columns.stop - len(texts))
-            covered = MergedCell(text)
+            covered = sheet.MergedCell(text)
             for at in columns:
                 if not hidden and at not in hidden_columns:
                     texts[at] = covered if merge in self.placed else text
@@ -199,5 +184,5 @@ def _cell_text(value: object) -> str:
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".rstrip("0").rstrip(".")
         return "-" * (value < timedelta()) + clock
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(repr(value).removesuffix(".0"))
+        return sheet.StoredNumber(repr(value).removesuffix(".0"))
     return "" if value is None else str(value)
