@@ -11,24 +11,15 @@ from markupsafe import Markup
 from transient._util import wording
 from transient._util.files import file_stem
 from transient.methods import registry
-from transient.report.charts import style
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.charts.style import Spec, scenario_look
-from transient.report.text import forecast as forecast_text
+from transient.report.charts.style import Spec, colour, scenario_look
+from transient.report.text import comparison as comparison_text
 from transient.report.text import provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
-from transient.report.text.comparison import (
-    COMPARISON_LEGEND,
-    cells,
-    comparison_accuracy,
-    comparison_sentences,
-    conclusion,
-    headings,
-    tables,
-)
+from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
@@ -53,8 +44,8 @@ def forecast_report(forecast: Forecast) -> str:
         [(name or "All products", forecast_figure(forecast, name)) for name in ("", *products)],
         description=scenario.description,
         sentence=forecast.summary(),
-        headline=forecast_text.forecast_headlines(forecast),
-        trust=forecast_text.forecast_accuracy(forecast),
+        headline=forecast_headlines(forecast),
+        trust=forecast_accuracy(forecast),
         simulated=forecast.replications is not None,
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
@@ -79,12 +70,17 @@ def comparison_report(comparison: Comparison) -> str:
         f"{baseline.scenario.name}: {len(comparison.outcomes)} scenarios compared",
         [(name or "All products", comparison_figure(each)) for name, each in views.items()],
         views=[
-            (name, conclusion(each).text, Markup(comparison_table(each)), comparison_sentences(each))
+            (
+                name,
+                comparison_text.conclusion(each).text,
+                Markup(comparison_table(each)),
+                comparison_text.comparison_sentences(each),
+            )
             for name, each in views.items()
         ],
         changes=Markup(changes_list(comparison.scenarios)),
-        key=COMPARISON_LEGEND,
-        trust=comparison_accuracy(comparison),
+        key=comparison_text.COMPARISON_LEGEND,
+        trust=comparison_text.comparison_accuracy(comparison),
         warnings=comparison.warnings,
         assumptions=provenance.assumptions(baseline.scenario),
         made_with=provenance.run_details(baseline.forecast),
@@ -112,21 +108,15 @@ def log_report(imported: LogImport) -> str:
 
 
 def comparison_table(comparison: Comparison, keys: Sequence[str] = ()) -> str:
-    """The Compare page shows it too. By default it has every measure, in a table for each kind."""
+    """Returns HTML for the report and the Compare page. By default it has a table for each kind of measure."""
     if not keys:
-        return "".join(comparison_table(comparison, each) for each in tables(comparison))
-    winners = conclusion(comparison).marks
-    rows = [
-        (
-            name,
-            style.colour(scenario_look(index).rgb),
-            scenario_look(index).glyph,
-            winners.get(name),
-            cells(outcome, keys),
-        )
-        for index, (name, outcome) in enumerate(comparison.outcomes.items())
-    ]
-    return _TEMPLATES.get_template("table.html").render(headings=headings(comparison, keys), rows=rows)
+        return "".join(comparison_table(comparison, each) for each in comparison_text.tables(comparison))
+    winners = comparison_text.conclusion(comparison).marks
+    rows = []
+    for index, (name, outcome) in enumerate(comparison.outcomes.items()):
+        rgb, _, glyph = scenario_look(index)
+        rows.append((name, colour(rgb), glyph, winners.get(name), comparison_text.cells(outcome, keys)))
+    return _TEMPLATES.get_template("table.html").render(headings=comparison_text.headings(comparison, keys), rows=rows)
 
 
 def changes_list(scenarios: dict[str, Scenario]) -> str:

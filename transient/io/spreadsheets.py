@@ -33,7 +33,6 @@ from transient.scenario.times import dates_at
 if TYPE_CHECKING:
     import pandas as pd
 
-
 MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384  # Excel's limits
 _LARGE_ROWS = 50_000  # a workbook with more is written through temporary files
 _CURVES = (
@@ -84,13 +83,12 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         ("Baseline", comparison.baseline),
         ("Which is best", comparison_text.conclusion(comparison).text),
         *(("Finding", each) for each in comparison_text.comparison_sentences(comparison)),
-    ]
-    facts += [
         ("How far to trust it", comparison_text.comparison_accuracy(comparison)),
         ("How to read it", comparison_text.COMPARISON_LEGEND),
+        ("Time unit", wording.UNIT_NAMES[baseline.time_unit]),
+        *provenance.run_details(forecast).items(),
+        *(("Warning", text) for text in comparison.warnings),
     ]
-    facts += [("Time unit", wording.UNIT_NAMES[baseline.time_unit]), *provenance.run_details(forecast).items()]
-    facts += [("Warning", text) for text in comparison.warnings]
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
     return _workbook(
         _Sheet("Summary", facts, (22, 110)),

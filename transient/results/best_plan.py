@@ -158,15 +158,13 @@ class BestPlan:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.searches import best_plan_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(best_plan_figure(self.forecast))
+        return charts.to_plotly(charts.best_plan_figure(self.forecast))
 
     def _ipython_display_(self) -> None:
-        from transient.report.charts.style import show_in_notebook
-
-        show_in_notebook(self.summary(), self.plot())
+        print(self.summary())  # as text too, because an export of the notebook may drop the chart
+        self.plot().show()
 
     def __repr__(self) -> str:
         return f"<BestPlan of {self.scenario.name!r}, costing {wording.number(self.cost.value)}>"

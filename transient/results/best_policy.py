@@ -1,4 +1,4 @@
-"""The result of the search for a control policy: the best policy, compared with simpler ones."""
+"""The result of the search for a control policy, and the experience that it stores for later searches."""
 
 import math
 import os
@@ -25,12 +25,61 @@ if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-
-# MERGED best_policy
-# (the main part)
-
 NONE, PRESENT, CAP, FOUND = "No control", "Present policy", "Best WIP cap", "Policy found"
 MEASURES = ("cost", "cycle_time", "throughput", "wip", "backlog")
+MAX_INSTANCES = 20  # in a file of experience; the latest are kept
+MAX_DECISIONS = 12  # in one policy
+
+
+class PastChoice(Part):
+    """The best score that was reached with one set of sources."""
+
+    sources: tuple[SourceText, ...]
+    score: NotNegative | None  # None if it was infinite
+
+
+class PastTrial(PastChoice):
+    """One policy that was simulated, and its score."""
+
+    cuts: tuple[tuple[Level, ...], ...]
+    decisions: Annotated[tuple[Annotated[int, Field(ge=0, lt=2**62)], ...], Field(max_length=MAX_DECISIONS)]
+    markings: str  # for each joint state, the index of its decision as a hexadecimal digit
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(each) + 1 for each in self.cuts]
+
+    @model_validator(mode="after")
+    def _check_consistent(self) -> Self:
+        ascending = all(list(each) == sorted(set(each)) for each in self.cuts)
+        sizes_match = len(self.cuts) == len(self.sources) and len(self.markings) == math.prod(self.shape)
+        if not (ascending and sizes_match and set(self.markings) <= set(hexdigits[: len(self.decisions)])):
+            raise ValueError("is damaged. Delete the file, and the search starts afresh.")
+        return self
+
+
+class Instance(Part):
+    """One search. Instances of a plant have the same layout, and differ in numbers such as times, rates and costs."""
+
+    plant: Text  # a digest of the layout, the objective and the levers
+    parameters: tuple[Annotated[Number, Field(ge=-1000, le=1000)], ...]
+    choices: tuple[PastChoice, ...]
+    trials: tuple[PastTrial, ...]
+
+
+class Experience(Versioned):
+    """The file of experience. The names of its fields, and of those of its parts, are a stored format."""
+
+    instances: Annotated[tuple[Instance, ...], Field(max_length=MAX_INSTANCES)]
+
+
+def read(path: Path) -> tuple[Instance, ...]:
+    document, lines = parse_document(files.decode(files.read_bytes(path), str(path)), str(path))
+    return validate_document(Experience, document, str(path), lines).instances
+
+
+def write(path: Path, instances: Sequence[Instance]) -> None:
+    files.write_text(path, Experience(version=1, instances=tuple(instances[-MAX_INSTANCES:])).model_dump_json())
 
 
 def _mean_with_interval(values: Floats) -> Figure:
@@ -87,7 +136,7 @@ class BestPolicy:
     search_scores: Floats  # of each candidate, in the order of simulation
     random_scores: Floats  # the same for random search
     source_sets_tried: int
-    learned: tuple["Instance", ...]  # the experience that the search was given, and then its own
+    learned: tuple[Instance, ...]  # the experience that the search was given, and then its own
     instances_used: int  # how many of the given instances were of the same plant
 
     @property
@@ -186,10 +235,9 @@ class BestPolicy:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.searches import convergence_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(convergence_figure(self))
+        return charts.to_plotly(charts.convergence_figure(self))
 
     def save_experience(self, path: str | os.PathLike[str]) -> None:
         """Save what this search learned, with the experience that it was given, for `learn_from` of `find_policy`.
@@ -199,64 +247,7 @@ class BestPolicy:
         path : str or path
             The JSON file to write.
         """
-
         write(Path(path), self.learned)
 
     def __repr__(self) -> str:
         return f"<BestPolicy: {self.summary()}>"
-
-
-# MERGED experience
-# The stored format of a policy search's experience. The names of the fields are part of that format.
-
-MAX_INSTANCES = 20  # the latest are kept
-MAX_DECISIONS = 12  # in one policy
-
-
-class PastChoice(Part):
-    """The best score that was reached with one set of sources."""
-
-    sources: tuple[SourceText, ...]
-    score: NotNegative | None  # None if it was infinite
-
-
-class PastTrial(PastChoice):
-    """One policy that was simulated, and its score."""
-
-    cuts: tuple[tuple[Level, ...], ...]
-    decisions: Annotated[tuple[Annotated[int, Field(ge=0, lt=2**62)], ...], Field(max_length=MAX_DECISIONS)]
-    markings: str  # for each joint state, the index of its decision as a hexadecimal digit
-
-    @property
-    def shape(self) -> list[int]:
-        return [len(each) + 1 for each in self.cuts]
-
-    @model_validator(mode="after")
-    def _check_consistent(self) -> Self:
-        ascending = all(list(each) == sorted(set(each)) for each in self.cuts)
-        sizes_match = len(self.cuts) == len(self.sources) and len(self.markings) == math.prod(self.shape)
-        if not (ascending and sizes_match and set(self.markings) <= set(hexdigits[: len(self.decisions)])):
-            raise ValueError("is damaged. Delete the file, and the search starts afresh.")
-        return self
-
-
-class Instance(Part):
-    """One search. Instances of a plant have the same layout, and differ in numbers such as times, rates and costs."""
-
-    plant: Text  # a digest of the layout, the objective and the levers
-    parameters: tuple[Annotated[Number, Field(ge=-1000, le=1000)], ...]
-    choices: tuple[PastChoice, ...]
-    trials: tuple[PastTrial, ...]
-
-
-class Experience(Versioned):
-    instances: Annotated[tuple[Instance, ...], Field(max_length=MAX_INSTANCES)]
-
-
-def read(path: Path) -> tuple[Instance, ...]:
-    document, lines = parse_document(files.decode(files.read_bytes(path), str(path)), str(path))
-    return validate_document(Experience, document, str(path), lines).instances
-
-
-def write(path: Path, instances: Sequence[Instance]) -> None:
-    files.write_text(path, Experience(version=1, instances=tuple(instances[-MAX_INSTANCES:])).model_dump_json())

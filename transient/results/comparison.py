@@ -179,15 +179,13 @@ class Comparison:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.comparison import comparison_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(comparison_figure(self))
+        return charts.to_plotly(charts.comparison_figure(self))
 
     def _ipython_display_(self) -> None:
-        from transient.report.charts.style import show_in_notebook
-
-        show_in_notebook(self.summary(), self.plot())
+        print(self.summary())  # as text too, because an export of the notebook may drop the chart
+        self.plot().show()
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.outcomes))}>"
@@ -214,15 +212,11 @@ def _input_warnings(scenarios: Mapping[str, Scenario], aligned: Scenario) -> Ite
         yield Diagnostic.warning("horizons-differ", f"The horizons differ, so all are compared {span}.")
     if any((each.step or math.inf) < aligned.report_step for each in scenarios.values()):
         step = wording.duration(aligned.report_step, aligned.time_unit)
-        yield Diagnostic.warning(
-            "step-lengthened",
-            f"The shortest step gives one of them too many reported points, so all are compared every {step}.",
-        )
+        message = f"The shortest step gives one of them too many reported points, so all are compared every {step}."
+        yield Diagnostic.warning("step-lengthened", message)
     if any(each.start != aligned.start for each in scenarios.values()):
-        yield Diagnostic.warning(
-            "starts-differ",
-            "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis.",
-        )
+        message = "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
+        yield Diagnostic.warning("starts-differ", message)
     for what, has, subject in (("costs", has_costs, "Costs are"), ("demand", has_demand, "Being on time is")):
         if 0 < len(without := [name for name, each in scenarios.items() if not has(each)]) < len(scenarios):
             reason = f"{wording.listed(without)} {'has' if len(without) == 1 else 'have'} no {what}"
@@ -232,7 +226,6 @@ def _input_warnings(scenarios: Mapping[str, Scenario], aligned: Scenario) -> Ite
 def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic]:
     yield from outcome.forecast.diagnostics
     if MIN_KNOWN_SHARE <= (share := mean_cycle_time(outcome.forecast, outcome.product)[1]) < NEARLY_ALL:
-        yield Diagnostic.warning(
-            "partial-cycle-time", f"The mean cycle time is known for only {wording.percent(share)} of the jobs."
-        )
+        message = f"The mean cycle time is known for only {wording.percent(share)} of the jobs."
+        yield Diagnostic.warning("partial-cycle-time", message)
     yield from backlog_warnings(outcome.forecast)

@@ -84,7 +84,6 @@ class Curve(NamedTuple):
 
     @classmethod
     def without_interval(cls, value: Floats) -> "Curve":
-        """Returns a curve with no interval."""
         nothing = np.full(len(value), np.nan)
         return cls(np.asarray(value, dtype=float), nothing, nothing)
 
@@ -166,8 +165,7 @@ class Forecast:
         Curve
             The arrays `value`, `low` and `high`: the mean, and the ends of its 95% interval. NaN means unknown.
         """
-        key = Key(metric, product, station)
-        if key in self.curves:
+        if (key := Key(metric, product, station)) in self.curves:
             return self.curves[key]
         refuse_missing(key, self.curves, f"This {self.method} forecast")
 
@@ -213,10 +211,9 @@ class Forecast:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.forecast import standalone_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(standalone_figure(self, product))
+        return charts.to_plotly(charts.standalone_figure(self, product))
 
     def plot_time_split(self, station: str = "") -> "go.Figure":
         """Draw the shares of machine time that are working, setup, blocked, down, idle and off shift.
@@ -232,17 +229,15 @@ class Forecast:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.stations import split_figure, split_over_time
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
         if not any(key.metric in TIME_SPLIT for key in self.curves):
             raise InputError("Only a simulation splits a station's time, and not where machines are unlimited.")
-        return to_plotly(split_over_time(self, station) if station else split_figure(self))
+        return charts.to_plotly(charts.split_over_time(self, station) if station else charts.split_figure(self))
 
     def _ipython_display_(self) -> None:
-        from transient.report.charts.style import show_in_notebook
-
-        show_in_notebook(self.summary(), self.plot())
+        print(self.summary())  # as text too, because an export of the notebook may drop the chart
+        self.plot().show()
 
     def __repr__(self) -> str:
         runs = f", {self.replications:,} replications" if self.replications else ""

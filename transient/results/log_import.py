@@ -1,4 +1,4 @@
-"""The result of importing an event log: a scenario, its fitted times, and its check against the log."""
+"""The result of importing an event log: a scenario, its check against the log, and a plan from the log's end."""
 
 import math
 from collections import Counter
@@ -15,6 +15,7 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, warn_caller
 from transient._util.wording import DAY, SECONDS
 from transient.results.forecast import Forecast
+from transient.results.measures import time_average
 from transient.scenario import routing
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Product
@@ -26,9 +27,12 @@ if TYPE_CHECKING:
     import pandas as pd
     import plotly.graph_objects as go
 
-
-# MERGED plan_ahead
-# Turns a scenario that replays its log into one that plans ahead from the log's end.
+_CLOSE, _ROUGH = 0.1, 0.25  # relative gaps in mean WIP, up to which the model repeats the log well, or roughly
+_FITS_PER_PAGE = 30
+IN_SAMPLE = (
+    "These figures are in-sample: the factory was built from this very log, so they show that it can repeat the past, "
+    "and not that it predicts another plan."
+)
 
 
 class LogEnd(NamedTuple):
@@ -62,6 +66,7 @@ def read_start(start: str | date | None) -> datetime | None:
 
 
 def plan_from_log_end(replay: Scenario, ending: LogEnd, start: str | date | None) -> PlanAhead:
+    """Turns a scenario that replays its log into one that plans ahead from the log's end."""
     first_day = read_start(start) or default_start(replay)
     days = replay.horizon * SECONDS[replay.time_unit] / DAY
     fields: dict[str, Any] = replay.to_dict() | {
@@ -113,17 +118,6 @@ def _describe_plan(replay: Scenario, scenario: Scenario, ending: LogEnd) -> list
     if any(station.downtime for station in replay.stations):
         notes.append(Diagnostic.note("holidays-left-out", "The log's holidays are left out of the plan."))
     return notes
-
-
-# MERGED log_import
-# (the main part)
-
-_CLOSE, _ROUGH = 0.1, 0.25  # relative gaps in mean WIP, up to which the model repeats the log well, or roughly
-_FITS_PER_PAGE = 30
-IN_SAMPLE = (
-    "These figures are in-sample: the factory was built from this very log, so they show that it can repeat the past, "
-    "and not that it predicts another plan."
-)
 
 
 class Fit(NamedTuple):
@@ -217,16 +211,14 @@ class LogImport:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was merged, dropped or assumed."""
         return tuple(map(str, self.diagnostics))
 
     @property
     def unexplained_share(self) -> float:
-        """The share of the log's cycle time that the model has as explicit delays."""
         return self.shares["unexplained"]
 
     def plan_ahead(self, start: str | date | None = None) -> Scenario:
-        """Makes a scenario that starts where the log ends.
+        """Make a scenario that starts where the log ends.
 
         Parameters
         ----------
@@ -243,11 +235,11 @@ class LogImport:
         return scenario
 
     def checks(self) -> list[Check]:
-        times, model = self.forecast.times, {name: self.forecast.curve(name).value for name in self.log_curves}
+        model = {name: self.forecast.curve(name).value for name in self.log_curves}
         return [
             Check("Jobs released", self.log_curves["released"][-1], model["released"][-1]),
             Check("Jobs done", self.log_curves["output"][-1], model["output"][-1]),
-            Check("Mean WIP", self.log_mean_wip, float(np.trapezoid(model["wip"], times) / times[-1])),
+            Check("Mean WIP", self.log_mean_wip, float(time_average(self.forecast, model["wip"]))),
         ]
 
     def pages_of_fits(self) -> dict[str, list[NamedFit]]:
@@ -261,7 +253,7 @@ class LogImport:
         return pages
 
     def summary(self) -> str:
-        """Says how well the simulation repeats the log.
+        """Say how well the simulation repeats the log.
 
         Returns
         -------
@@ -284,7 +276,7 @@ class LogImport:
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """Tabulates the WIP, and the jobs released and done so far, in the log and in the simulation.
+        """Tabulate the WIP, and the jobs released and done so far, in the log and in the simulation.
 
         Returns
         -------
@@ -301,19 +293,18 @@ class LogImport:
         return pd.concat(tables, ignore_index=True)
 
     def plot(self) -> "go.Figure":
-        """Draws the log's WIP and output over those of the simulation.
+        """Draw the log's WIP and output over those of the simulation.
 
         Returns
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.log_import import log_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(log_figure(self.forecast, self.log_curves))
+        return charts.to_plotly(charts.log_figure(self.forecast, self.log_curves))
 
     def plot_fits(self, product: str | None = None) -> "go.Figure":
-        """Draws each fitted distribution of a product over the histogram of its times in the log.
+        """Draw each fitted distribution of a product over the histogram of its times in the log.
 
         Parameters
         ----------
@@ -324,11 +315,10 @@ class LogImport:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.log_import import fits_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
         name = self.scenario.product(product).name
-        return to_plotly(fits_figure([each for each in self.fits if each.product == name], self.scenario))
+        return charts.to_plotly(charts.fits_figure([each for each in self.fits if each.product == name], self.scenario))
 
     def __repr__(self) -> str:
         return f"<LogImport of {self.scenario.name!r}>"

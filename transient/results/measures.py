@@ -60,10 +60,9 @@ def peak_jobs(forecast: Forecast, metric: str, product: str = "") -> float:
 
 def backlog_warnings(forecast: Forecast) -> Iterator[Diagnostic]:
     if (peak := peak_jobs(forecast, "backlog")) >= 0.1:
-        yield Diagnostic.warning(
-            "backlog",
-            f"A backlog of up to {wording.counted(peak, 'job')} waits outside, and is in neither WIP nor cycle time.",
-        )
+        jobs = wording.counted(peak, "job")
+        message = f"A backlog of up to {jobs} waits outside, and is in neither WIP nor cycle time."
+        yield Diagnostic.warning("backlog", message)
 
 
 def station_wip(forecast: Forecast) -> dict[str, Floats]:
@@ -75,12 +74,10 @@ def station_wip(forecast: Forecast) -> dict[str, Floats]:
 def time_split(forecast: Forecast) -> dict[str, dict[str, float]]:
     """Returns how each station's time is split over the whole plan, the least idle first. It needs a simulation."""
     weights = np.diff(forecast.times) / forecast.times[-1]
+    names = [each.name for each in forecast.scenario.stations if Key("share_idle", "", each.name) in forecast.curves]
     split = {
-        station.name: {
-            each: float(forecast.curves[Key(each, "", station.name)].value[1:] @ weights) for each in TIME_SPLIT
-        }
-        for station in forecast.scenario.stations
-        if Key("share_idle", "", station.name) in forecast.curves
+        name: {each: float(forecast.curve(each, station=name).value[1:] @ weights) for each in TIME_SPLIT}
+        for name in names
     }
 
     def idleness(shares: dict[str, float]) -> float:

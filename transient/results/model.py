@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Final, Literal, Self
 from pydantic import Field, model_validator
 
 from transient._util import files, wording
-from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation
-from transient.scenario.fields import NotNegative, Part, Positive, Text, invalid, refuse, require_version
+from transient.results.model_records import Form, Stage, TrainedRange, ValidationRun, VarianceEquation, refuse_damaged
+from transient.scenario.fields import NotNegative, Part, Positive, Text, require_version
 from transient.scenario.fingerprint import factory_fingerprint, is_line, visited_stations
 from transient.scenario.profiles import Profile
 from transient.scenario.schema import Scenario, stations_with_backlog
@@ -84,35 +84,26 @@ class Model(Part):
     @classmethod
     def _check_format(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or given.get("format") != FORMAT:
-            refuse(
-                invalid("damaged-model", f"is not '{FORMAT}', so this is not a model. Fit one, and save it.", "format")
-            )
+            refuse_damaged("format", f"is not '{FORMAT}', so this is not a model. Fit one, and save it.")
         require_version(given, FORMAT_VERSION)
         return given
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         factory = self.factory
+        fingerprint, has_backlog = factory_fingerprint(factory), bool(stations_with_backlog(factory))
         for field, holds, problem in (
-            (
-                "fingerprint",
-                self.fingerprint == factory_fingerprint(factory),
-                "does not match the factory in this file",
-            ),
+            ("fingerprint", self.fingerprint == fingerprint, "does not match the factory in this file"),
             ("factory", list(factory.stations) == visited_stations(factory), "lists its stations out of order"),
             ("mix", len(self.mix) == len(factory.products), "does not have one share for each product"),
             ("mix", abs(sum(self.mix) - 1) < 1e-6, "does not add up to 1"),
             ("factory", _is_time_invariant(factory), "changes over time"),
-            (
-                "admission",
-                (self.admission is None) != bool(stations_with_backlog(factory)),
-                "does not match the buffers",
-            ),
+            ("admission", (self.admission is not None) == has_backlog, "does not match the buffers"),
             ("stages", all(stage.form == self.form for stage in self.stages), f"are not all of the {self.form} form"),
             ("stages", len(self.stages) in (1, len(factory.stations) * is_line(factory)), "do not match the stations"),
         ):
             if not holds:
-                refuse(invalid("damaged-model", f"{problem}. Fit the model again.", field))
+                refuse_damaged(field, f"{problem}. Fit the model again.")
         return self
 
     @property
@@ -159,10 +150,9 @@ class Model(Part):
         plotly.graph_objects.Figure
             One panel for each validation plan.
         """
-        from transient.report.charts.model import validation_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(validation_figure(self))
+        return charts.to_plotly(charts.validation_figure(self))
 
     def __repr__(self) -> str:
         error = wording.percent(self.validation_error)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, NoReturn, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -103,12 +103,14 @@ def as_arrays(terms: Terms, table: Mapping[str, Symbol]) -> tuple[Positions, Flo
     return factor_positions([term.signals for term in terms], table), np.array([term.value for term in terms])
 
 
+def refuse_damaged(field: str, problem: str) -> NoReturn:
+    refuse(invalid("damaged-model", problem, field))
+
+
 def _require_known(table: Mapping[str, Symbol], **equations: Terms) -> None:
     for field, terms in equations.items():
         for name in (name for term in terms for name in term.signals if name not in table):
-            refuse(
-                invalid("damaged-model", f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}", field)
-            )
+            refuse_damaged(field, f"has the unknown signal '{name[:40]}'. {suggest(name[:40], table)}")
 
 
 class Residuals(Part):
@@ -136,13 +138,7 @@ class ConservingStage(Part):
     def _check_signals(self) -> Self:
         _require_known(QUEUE_SIGNALS, terms=self.terms)
         if set(self.constants) != set(QUEUE_CONSTANTS) or min(each.value for each in self.constants.values()) < 0:
-            refuse(
-                invalid(
-                    "damaged-model",
-                    f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}.",
-                    "constants",
-                )
-            )
+            refuse_damaged("constants", f"must give a value of 0 or more for each of {', '.join(QUEUE_CONSTANTS)}.")
         return self
 
 
@@ -204,15 +200,9 @@ class ValidationRun(Part):
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
         if not len(self.predicted) == len(self.simulated) == len(self.output_rate) + 1:
-            refuse(
-                invalid(
-                    "damaged-model",
-                    "must have as many values as predicted, and one more than output_rate.",
-                    "simulated",
-                )
-            )
+            refuse_damaged("simulated", "must have as many values as predicted, and one more than output_rate.")
         if len(self.predicted_output_rate) not in (0, len(self.output_rate)):
-            refuse(invalid("damaged-model", "must have as many values as output_rate.", "predicted_output_rate"))
+            refuse_damaged("predicted_output_rate", "must have as many values as output_rate.")
         return self
 
     @property

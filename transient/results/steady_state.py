@@ -236,10 +236,9 @@ class SteadyState:
         -------
         plotly.graph_objects.Figure
         """
-        from transient.report.charts.steady_state import distribution_figure
-        from transient.report.charts.style import to_plotly
+        from transient.report import charts
 
-        return to_plotly(distribution_figure([self], service_level, product))
+        return charts.to_plotly(charts.distribution_figure([self], service_level, product))
 
     def _quoted_cdf(self, product: str) -> Cdf:
         if Key("cycle_time", product) not in self.figures and any(x.name == product for x in self.scenario.products):

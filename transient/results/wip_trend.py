@@ -136,7 +136,7 @@ class WipCurve:
         return _recovery_point(mean, self.noise, peak, mean[onset], mean[peak] - mean[onset])
 
     def recovery_from_start(self, curve: Floats, overloaded: bool) -> int | None:
-        """Does the same for a plan that starts high. Its normal level is the lowest one after the peak."""
+        """Returns the point at which a curve that starts high is back to normal: its lowest level after the peak."""
         mean = self.smooth(curve)
         peak = int(mean.argmax())
         normal = mean[peak:].min()

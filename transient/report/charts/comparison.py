@@ -1,97 +1,16 @@
-"""The scenarios of a comparison, drawn over each other."""
+"""Charts that draw several forecasts over each other: of different scenarios, or by different methods."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.report.charts import style
-from transient.report.charts.panels import (
-    ABOVE,
-    SHORT_PLOT,
-    Panel,
-    metric_panel,
-    order_markers,
-    rate_line,
-    release_markers,
-    stack,
-    total_rate_line,
-)
+from transient.report.charts import panels, style
+from transient.report.charts.panels import Panel
 from transient.report.charts.style import BLUE, Spec, escape, method_line, scenario_look, shorten
 from transient.results.comparison import Comparison
 from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario.schema import Scenario
-
-# MERGED comparison
-# (the main part)
-
-
-def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
-    """`first` is what the legend calls the first scenario."""
-    outcomes, forecasts = list(comparison.outcomes.values()), list(comparison.forecasts.values())
-    scenario, product = forecasts[0].scenario, comparison.product
-    times, scope = scenario.times, style.scope(product, (each.name for each in scenario.products))
-    names = [f"{comparison.baseline} ({first})", *list(comparison.outcomes)[1:]]
-    labels = [escape(shorten(name, 44, names)) for name in names]
-    widths = [3.5] + [2.2] * len(names[1:])
-
-    def overlay(curves: Sequence[Curve], in_legend: bool = False) -> list[Spec]:
-        bands, lines = [], []
-        for index, (value, low, high) in enumerate(curves):
-            rgb, symbol, _ = scenario_look(index)
-            bands.append(style.band(times, low, high, "", rgb, 0.25) | _legend(index))
-            lines.append(
-                style.line(times, value, labels[index], rgb, "solid", widths[index]) | _legend(index, in_legend)
-            )
-            if index:
-                lines[-1] |= {
-                    "mode": "lines+markers",
-                    "marker": {"symbol": symbol, "size": 8, "maxdisplayed": 7 + index},
-                }
-        return bands + lines
-
-    def panel(metric: str) -> Panel:
-        traces = overlay([each.curve(metric, product=product) for each in forecasts], in_legend=metric == "wip")
-        return metric_panel(scenario, metric, traces, scope)
-
-    def releases(index: int) -> list[Spec]:
-        own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]
-        if not product:
-            return [total_rate_line(own, label, rgb, width), *release_markers(own, rgb)]
-        schedule = own.product(product).releases
-        return [rate_line(schedule, own, label, rgb, width), *order_markers(schedule.orders, own.horizon, rgb)]
-
-    plans = [trace | _legend(index) for index in range(len(names)) for trace in releases(index)]
-    gaps = overlay([outcome.wip_difference or Curve.without_interval(np.zeros(len(times))) for outcome in outcomes])
-    priced = [metric for metric in ("on_time", "cost") if metric in outcomes[0].figures]
-    losses = [
-        metric
-        for metric in ("backlog", "scrap")
-        if any(each.curve(metric, product=product).value.any() for each in forecasts)
-    ]
-    panels = [
-        panel("wip"),
-        Panel(f"Releases{scope}", style.metric_axis(scenario, "throughput"), plans, SHORT_PLOT),
-        Panel(f"WIP, less the {first}{' plan' * (first != 'baseline')}'s{scope}", style.axis("Jobs"), gaps),
-        *map(panel, ("throughput", "output", "cycle_time", *priced, *losses)),
-    ]
-    figure = stack(scenario, panels, top=28)
-    for index, trace in enumerate(figure["data"]):
-        trace |= {"legend": "legend", "uid": f"t{index}"}
-    # One legend serves every panel, and makes room for itself above the first heading.
-    layout = figure["layout"]
-    layout["legend"] |= {"x": 0, "xanchor": "left", "y": 1 + ABOVE / layout["height"], "traceorder": "normal"}
-    layout["margin"]["autoexpand"] = True
-    return figure
-
-
-def _legend(index: int, shown: bool = False) -> Spec:
-    """Groups a scenario's traces, so that one click in the legend hides them all."""
-    return {"legendgroup": str(index), "showlegend": shown}
-
-
-# MERGED methods
-# The curves of several methods against simulation, and their errors over time.
 
 CURVE_TITLES = {
     "wip": "WIP",
@@ -105,8 +24,62 @@ _CURVES, _GAP, _ERRORS = 290, 70, 160  # heights in pixels
 _MAX_OVERSHOOT = 2.0  # times the simulation's peak; a higher curve is cut off, or it would flatten the others
 
 
+def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
+    """Draws the scenarios over each other. `first` is what the legend calls the first scenario."""
+    outcomes, forecasts = list(comparison.outcomes.values()), list(comparison.forecasts.values())
+    scenario, product = forecasts[0].scenario, comparison.product
+    times, scope = scenario.times, style.scope(product, (each.name for each in scenario.products))
+    names = [f"{comparison.baseline} ({first})", *list(comparison.outcomes)[1:]]
+    labels = [escape(shorten(name, 44, names)) for name in names]
+    widths = [3.5] + [2.2] * len(names[1:])
+
+    def overlay(curves: Sequence[Curve], in_legend: bool = False) -> list[Spec]:
+        bands, lines = [], []
+        for index, (value, low, high) in enumerate(curves):
+            rgb, symbol, _ = scenario_look(index)
+            bands.append(style.band(times, low, high, "", rgb, 0.25) | _legend(index))
+            line = style.line(times, value, labels[index], rgb, "solid", widths[index]) | _legend(index, in_legend)
+            markers = {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 8, "maxdisplayed": 7 + index}}
+            lines.append(line | markers if index else line)
+        return bands + lines
+
+    def panel(metric: str) -> Panel:
+        traces = overlay([each.curve(metric, product=product) for each in forecasts], in_legend=metric == "wip")
+        return panels.metric_panel(scenario, metric, traces, scope)
+
+    def releases(index: int) -> list[Spec]:
+        own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]
+        if not product:
+            return [panels.total_rate_line(own, label, rgb, width), *panels.release_markers(own, rgb)]
+        return panels.schedule_traces(own.product(product).releases, own, label, rgb, width)
+
+    plans = [trace | _legend(index) for index in range(len(names)) for trace in releases(index)]
+    gaps = overlay([outcome.wip_difference or Curve.without_interval(np.zeros(len(times))) for outcome in outcomes])
+    priced = [metric for metric in ("on_time", "cost") if metric in outcomes[0].figures]
+    losses = [x for x in ("backlog", "scrap") if any(each.curve(x, product=product).value.any() for each in forecasts)]
+    rows = [
+        panel("wip"),
+        Panel(f"Releases{scope}", style.metric_axis(scenario, "throughput"), plans, panels.SHORT_PLOT),
+        Panel(f"WIP, less the {first}{' plan' * (first != 'baseline')}'s{scope}", style.axis("Jobs"), gaps),
+        *map(panel, ("throughput", "output", "cycle_time", *priced, *losses)),
+    ]
+    figure = panels.stack(scenario, rows, top=28)
+    for index, trace in enumerate(figure["data"]):
+        trace |= {"legend": "legend", "uid": f"t{index}"}
+    # One legend serves every panel, and makes room for itself above the first heading.
+    layout = figure["layout"]
+    layout["legend"] |= {"x": 0, "xanchor": "left", "y": 1 + panels.ABOVE / layout["height"], "traceorder": "normal"}
+    layout["margin"]["autoexpand"] = True
+    return figure
+
+
+def _legend(index: int, shown: bool = False) -> Spec:
+    """Groups a scenario's traces, so that one click in the legend hides them all."""
+    return {"legendgroup": str(index), "showlegend": shown}
+
+
 def methods_figure(simulated: Forecast | None, forecasts: Sequence[Forecast], key: Key, scenario: Scenario) -> Spec:
-    """Methods that lack the curve are left out. Errors are drawn only once there is a simulation."""
+    """Draws one curve by each method that has it. Once there is a simulation, it also draws their errors."""
     times = scenario.times
     shown = {each.method: each.curves[key].value for each in forecasts if key in each.curves}
     curves = [method_line(method, times, values) for method, values in shown.items()]

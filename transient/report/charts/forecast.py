@@ -1,4 +1,4 @@
-"""A forecast as panels on one time axis."""
+"""Charts of a forecast and of its release plan, as panels on one time axis."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,33 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats
-from transient.report.charts import style
-from transient.report.charts.panels import (
-    SHORT_PLOT,
-    Panel,
-    metric_panel,
-    rate_line,
-    release_markers,
-    stack,
-    total_rate_line,
-)
-from transient.report.charts.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    METHOD_LOOKS,
-    ORANGE,
-    RED,
-    Rgb,
-    Spec,
-    band,
-    colour,
-    escape,
-    json_numbers,
-    line,
-    scenario_look,
-    shorten,
-)
+from transient.report.charts import panels, style
+from transient.report.charts.panels import SHORT_PLOT, Panel, metric_panel, stack
+from transient.report.charts.style import BLUE, GREEN, GREY, METHOD_LOOKS, ORANGE, RED, Rgb, Spec, colour, escape, line
 from transient.report.text.forecast import forecast_accuracy
 from transient.results.forecast import Forecast, Key
 from transient.results.measures import station_wip
@@ -41,12 +17,9 @@ from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NO_DEMAND
 from transient.scenario.schema import Scenario, stations_with_backlog
-from transient.scenario.timetable import cumulative_orders
-
-# MERGED forecast
-# (the main part)
 
 _MAX_STATIONS = 16  # rows of the heat map
+_MAX_PRODUCTS = 8  # lines in the chart of a plan
 _MAX_BACKLOG = 5  # times the WIP; a larger backlog would flatten the WIP curve, so it gets its own panel
 
 
@@ -59,15 +32,15 @@ def forecast_figure(
 ) -> Spec:
     """Draws the total, or one product's curves. A preview is drawn with the WIP, and a baseline behind every curve."""
     forecast.curve("wip", product=product)  # refuses an unknown product
-    scenario, draw = forecast.scenario, _Traces(forecast, product)
+    scenario, draw = forecast.scenario, CurveTraces(forecast, product)
     scope = style.scope(product, (each.name for each in scenario.products))
 
     def panel(metric: str, *traces: Spec) -> Panel:
         own = metric_panel(scenario, metric, list(traces), scope)
-        behind = _Traces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
+        behind = CurveTraces(baseline, product).line(metric, "Baseline", "solid", 2.5, GREY) if baseline else []
         return own._replace(traces=behind + own.traces)
 
-    wip, backlog = [*draw.percentile_band(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
+    wip, backlog = [*draw.percentiles(), *draw.mean("wip", "Mean")], draw.loss("backlog", "Backlog outside")
     if not backlog or draw.value("backlog").max() <= _MAX_BACKLOG * draw.value("wip").max():
         wip, backlog = wip + backlog, []
     if preview is not None and preview is not forecast:
@@ -75,7 +48,7 @@ def forecast_figure(
         wip.append(line(preview.times, values, f"Preview ({preview.method})", *METHOD_LOOKS[preview.method], 2))
     cumulative = [*demand_traces(forecast, product), *draw.line("released", "Releases", "dot", 2, ORANGE)]
     percentile = draw.line("cycle_time_p95", "95th percentile", "dashdot", 1.5)
-    panels = [
+    rows = [
         panel("wip", *wip),
         *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, SHORT_PLOT)] * len(backlog),
         panel("throughput", draw.release_rate(), *draw.mean("throughput", "Output")),
@@ -84,22 +57,22 @@ def forecast_figure(
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
         *_heat_map(forecast, product),
     ]
-    return stack(scenario, panels, check(scenario).overloads, top)
+    return stack(scenario, rows, check(scenario).overloads, top)
 
 
 def standalone_figure(forecast: Forecast, product: str = "") -> Spec:
-    """Draws the same under a title that names the scenario and says how far to trust the forecast."""
+    """Draws `forecast_figure` under a title that names the scenario and says how far to trust the forecast."""
     figure = forecast_figure(forecast, product, top=64)
     title = f"{escape(forecast.scenario.name)}<br><sub>{escape(forecast_accuracy(forecast))}</sub>"
     figure["layout"]["title"] = {"text": title, "x": 0, "xref": "paper", "y": 1 - 26 / figure["layout"]["height"]}
     return figure
 
 
-class _Traces(NamedTuple):
+class CurveTraces(NamedTuple):
     """Draws the curves of one forecast and product. A curve that the forecast lacks gives no traces."""
 
     forecast: Forecast
-    product: str
+    product: str = ""
 
     def has(self, metric: str) -> bool:
         return Key(metric, self.product) in self.forecast.curves
@@ -129,17 +102,18 @@ class _Traces(NamedTuple):
         scenario, times = self.forecast.scenario, self.forecast.times
         dated = [each for each in scenario.products if each.has_orders and self.product in ("", each.name)]
         dated = [] if stations_with_backlog(scenario) and self.forecast.replications else dated
-        jobs = self.value("released") - sum(cumulative_orders(each, times) for each in dated)
+        jobs = self.value("released") - sum(timetable.cumulative_orders(each, times) for each in dated)
         rate = np.maximum(np.diff(jobs, prepend=np.nan), 0) / np.diff(times, prepend=np.nan)
         return line(times, rate, "Releases, without orders" if dated else "Releases", ORANGE, "dot", 2)
 
-    def percentile_band(self) -> list[Spec]:
-        if not self.has("wip_p95"):
-            return []
-        edges = self.line("wip_p05", "5th percentile", "solid", 0) + self.line("wip_p95", "95th percentile", "solid", 0)
+    def percentile_band(self) -> Spec:
         low, high, rgb = self.value("wip_p05"), self.value("wip_p95"), METHOD_LOOKS[self.forecast.method].rgb
-        area = band(self.forecast.times, low, high, "9 replications in 10", rgb, 0.23)
-        return [area, *(edge | {"showlegend": False} for edge in edges)]
+        return style.band(self.forecast.times, low, high, "9 replications in 10", rgb, 0.23)
+
+    def percentiles(self) -> list[Spec]:
+        """Draws the band with invisible edges, which give its values in the hover label."""
+        edges = self.line("wip_p05", "5th percentile", "solid", 0) + self.line("wip_p95", "95th percentile", "solid", 0)
+        return [self.percentile_band(), *(edge | {"showlegend": False} for edge in edges)] if edges else []
 
 
 def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
@@ -155,7 +129,7 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
         "name": "WIP by station",
         "x": forecast.times.tolist(),
         "y": labels,
-        "z": json_numbers(values),
+        "z": style.json_numbers(values),
         "zmin": 0,
         "zmax": float(np.nanmax(values)) or 1,
         "ygap": 2,
@@ -172,11 +146,10 @@ def _heat_map(forecast: Forecast, product: str) -> list[Panel]:
 
 def _demand_curves(forecast: Forecast, product: str) -> tuple[Floats, Floats, Floats] | None:
     """Returns the demand, stock and late jobs. For an approximation, they come from its mean output."""
-    products = forecast.scenario.products
+    products, value = forecast.scenario.products, CurveTraces(forecast, product).value
     chosen = [at for at, each in enumerate(products) if each.demand and product in ("", each.name)]
     if Key("late", product) in forecast.curves:
-        demand, stock, late = (forecast.curves[Key(each, product)].value for each in ("demand", "stock", "late"))
-        return demand, stock, late
+        return value("demand"), value("stock"), value("late")
     following = any((products[at].demand or NO_DEMAND).follows for at in chosen)
     if not chosen or following or any(Key("output", products[at].name) not in forecast.curves for at in chosen):
         return None
@@ -191,8 +164,8 @@ def demand_traces(forecast: Forecast, product: str) -> list[Spec]:
         return []
     times, (demand, stock, late) = forecast.times, curves
     return [
-        band(times, demand - late, demand, "Late", RED, 0.45),
-        band(times, demand, demand + stock, "Stock", GREEN, 0.4),
+        style.band(times, demand - late, demand, "Late", RED, 0.45),
+        style.band(times, demand, demand + stock, "Stock", GREEN, 0.4),
         line(times, demand, "Demand", GREY, "solid", 1.5),
     ]
 
@@ -221,25 +194,19 @@ def demand_panels(forecast: Forecast, product: str, scope: str) -> list[Panel]:
     ]
 
 
-# MERGED plan
-# Charts of a release plan: alone, or in a lesson under the WIP that it causes.
-
-_MAX_PRODUCTS = 8
-
-
 def schedule_figure(scenario: Scenario, products: Sequence[str], demand: bool, orders: bool) -> Spec:
     """Draws each product's rate of releases or demand, or its dated orders."""
     traces = []
     for index, name in enumerate(products[:_MAX_PRODUCTS]):
         product = scenario.product(name)
         schedule = product.demand if demand and product.demand else product.releases
-        label, rgb = escape(shorten(name, 24, products)), scenario_look(index + 1).rgb
+        label, rgb = escape(style.shorten(name, 24, products)), style.scenario_look(index + 1).rgb
         if orders:
             times, counts = np.array(timetable.merge_orders(schedule.orders), dtype=float).reshape(-1, 2).T
-            marks = {"mode": "markers", "marker": {"size": 9, "color": style.colour(rgb)}, "cliponaxis": False}
+            marks = {"mode": "markers", "marker": {"size": 9, "color": colour(rgb)}, "cliponaxis": False}
             trace = line(times, counts, label, rgb, "solid", 2.5) | marks
         else:
-            trace = rate_line(schedule, scenario, label, rgb, 2.5)
+            trace = panels.rate_line(schedule, scenario, label, rgb, 2.5)
         traces.append(trace | {"uid": f"product{index}"})
     title = "Demand" if demand else "Releases"
     title += f": the first {_MAX_PRODUCTS} products" if len(products) > _MAX_PRODUCTS else ""
@@ -248,7 +215,7 @@ def schedule_figure(scenario: Scenario, products: Sequence[str], demand: bool, o
 
 
 def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, Forecast], note: str) -> Spec:
-    """Both mappings are by the name of a case. Of two simulated cases, the second is grey, like a baseline."""
+    """Draws the WIP of a lesson's named cases above their plans. A second simulated case is grey, like a baseline."""
     first = next(iter(scenarios.values()))
     wip: list[Spec] = []
     simulated = [name for name, forecast in forecasts.items() if forecast.replications]
@@ -263,16 +230,15 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
     plans = _capacity_lines(scenarios, ends)
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
-            plans.append(total_rate_line(scenario, escape(name), GREY, 3))
+            plans.append(panels.total_rate_line(scenario, escape(name), GREY, 3))
         if [each.releases.orders for each in scenario.products] != [each.releases.orders for each in first.products]:
-            plans += [each | {"name": escape(name), "uid": "orders"} for each in release_markers(scenario, GREY)]
-    plans.append(total_rate_line(first, "Releases", ORANGE, 3))
-    plans += release_markers(first, ORANGE)
-    panels = [
+            plans += [each | {"name": escape(name), "uid": "orders"} for each in panels.release_markers(scenario, GREY)]
+    plans += [panels.total_rate_line(first, "Releases", ORANGE, 3), *panels.release_markers(first, ORANGE)]
+    rows = [
         Panel("WIP", style.axis("Jobs", showticklabels=bool(wip), showgrid=bool(wip)), wip or [blank], 170, note),
         Panel("Releases", style.metric_axis(first, "throughput"), plans, 90),
     ]
-    figure = stack(first, panels, check(first).overloads)
+    figure = stack(first, rows, check(first).overloads)
     figure["layout"]["margin"]["l"] = 64
     return figure
 
@@ -284,7 +250,7 @@ def _capacity_lines(scenarios: Mapping[str, Scenario], ends: Floats) -> list[Spe
     lines: list[Spec] = []
     for (name, scenario), rate, rgb in zip(scenarios.items(), rates, (RED, GREY) if differ else (RED,), strict=False):
         label = "Mean capacity" if any(each.has_shifts for each in scenario.stations) else "Capacity"
-        label += f": {escape(shorten(name, 20, scenarios))}" * differ
+        label += f": {escape(style.shorten(name, 20, scenarios))}" * differ
         if np.isfinite(rate):
             dash = "7px,4px" if rgb == RED else "2px,3px"
             lines.append(line(ends, np.full(2, rate), label, rgb, dash, 1.5) | {"uid": f"capacity{len(lines)}"})

@@ -7,34 +7,26 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Floats
 from transient.report.charts import style
-from transient.report.charts.panels import PLOT, Panel, stack
-from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, band, colour, escape, json_numbers, line, shorten
+from transient.report.charts.forecast import CurveTraces
+from transient.report.charts.panels import PLOT, SHORT_PLOT, Panel, stack
+from transient.report.charts.style import BLUE, GREY, ORANGE, Spec, colour, escape, json_numbers, line, shorten
 from transient.results.forecast import Forecast
 from transient.results.log_import import Fit, NamedFit, cdf
 from transient.scenario.distributions import Distribution
 from transient.scenario.schema import Scenario
 
-_ACROSS = 3  # histograms in a row
+_COLUMNS = 3  # histograms in a row
 _HEIGHT, _HEADING, _AXIS = 95, 50, 34  # pixels for a histogram, above it and below it
 _LOG = (ORANGE, "solid", 2)
 
 
 def log_figure(forecast: Forecast, log: Mapping[str, Floats]) -> Spec:
-    times, model = forecast.times, {name: forecast.curve(name).value for name in (*log, "wip_p05", "wip_p95")}
-    wip = [
-        band(times, model["wip_p05"], model["wip_p95"], "9 replications in 10", BLUE, 0.23),
-        line(times, model["wip"], "Simulated", BLUE, "dash", 2.5),
-        line(times, log["wip"], "Log", *_LOG),
-    ]
-    output = [
-        line(times, log["released"], "Released", GREY, "dot", 2),
-        line(times, model["output"], "Simulated", BLUE, "dash", 2.5),
-        line(times, log["output"], "Log", *_LOG),
-    ]
-    panels = [
-        Panel("WIP", style.axis("Jobs"), wip, PLOT - 15),
-        Panel("Cumulative output", style.axis("Jobs"), output, PLOT - 45),
-    ]
+    times, draw = forecast.times, CurveTraces(forecast)
+    wip = [draw.percentile_band(), *draw.line("wip", "Simulated", "dash", 2.5), line(times, log["wip"], "Log", *_LOG)]
+    released = line(times, log["released"], "Released", GREY, "dot", 2)
+    output = [released, *draw.line("output", "Simulated", "dash", 2.5), line(times, log["output"], "Log", *_LOG)]
+    jobs = style.axis("Jobs")
+    panels = [Panel("WIP", jobs, wip, PLOT - 15), Panel("Cumulative output", jobs, output, SHORT_PLOT)]
     return stack(forecast.scenario, panels)
 
 
@@ -45,7 +37,7 @@ def describe_distribution(distribution: Distribution) -> str:
 
 def fits_figure(fits: Sequence[NamedFit], scenario: Scenario) -> Spec:
     """Draws a histogram for each fit, with a line for the count that its distribution expects in each bar."""
-    rows = -(-len(fits) // _ACROSS)
+    rows = -(-len(fits) // _COLUMNS)
     inner = rows * (_HEIGHT + _HEADING + _AXIS) - _HEADING - _AXIS
     margin = {"l": 50, "r": 10, "t": _HEADING + 30, "b": _AXIS, "autoexpand": False}
     layout = style.layout(inner + _HEADING + 30 + _AXIS, margin=margin, annotations=[], bargap=0.05, font={"size": 12})
@@ -53,8 +45,8 @@ def fits_figure(fits: Sequence[NamedFit], scenario: Scenario) -> Spec:
     data: list[Spec] = []
     titles = [step if station else f"Waiting before {step}" for _, step, station, _ in fits]
     for index, (*_, fit) in enumerate(fits):
-        n, (row, column) = str(index + 1) if index else "", divmod(index, _ACROSS)
-        left, top = column / _ACROSS + 0.02 * column, 1 - row * (_HEIGHT + _HEADING + _AXIS) / inner
+        n, (row, column) = str(index + 1) if index else "", divmod(index, _COLUMNS)
+        left, top = column / _COLUMNS + 0.02 * column, 1 - row * (_HEIGHT + _HEADING + _AXIS) / inner
         ticks = {"nticks": 5, "ticksuffix": f" {scenario.time_unit}", "showticksuffix": "last"}
         across, up = [left, left + 0.29], [max(top - _HEIGHT / inner, 0), top]
         layout[f"xaxis{n}"] = style.axis("", anchor=f"y{n}", domain=across, showline=True, showgrid=False, **ticks)

@@ -13,9 +13,9 @@ from transient.results.model import Model
 from transient.results.model_records import Residuals, ValidationRun
 from transient.scenario.profiles import value_at
 
-MODEL = METHOD_LOOKS["tfm"]
-MARGIN = {"l": 64, "r": 12, "t": 58, "b": 48, "autoexpand": False}
-LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+_MODEL = METHOD_LOOKS["tfm"]
+_MARGIN = {"l": 64, "r": 12, "t": 58, "b": 48, "autoexpand": False}
+_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
 
 def validation_figure(model: Model) -> Spec:
@@ -34,18 +34,12 @@ def training_figure(model: Model, trial: ValidationRun) -> Spec:
     releases["line"]["shape"] = "hv"
     times, errors = trial.times, np.subtract(trial.predicted, trial.simulated)
     middles = (times[1:] + times[:-1]) / 2
+    rates = [*_paired_traces(middles, np.array(trial.output_rate), trial.predicted_rate), releases]
+    error = line(times, errors, "Error", GREY, "solid", 1.5) | {"showlegend": False}
     panels = [
-        (
-            "<b>Releases and output</b>",
-            f"Jobs per {UNIT_NAMES[model.factory.time_unit]}",
-            [*_paired_traces(middles, np.array(trial.output_rate), trial.predicted_rate), releases],
-        ),
+        ("<b>Releases and output</b>", f"Jobs per {UNIT_NAMES[model.factory.time_unit]}", rates),
         ("<b>WIP</b>", "Jobs", _wip_traces(trial)),
-        (
-            "<b>Model minus simulation</b>",
-            "Jobs",
-            [line(times, errors, "Error", GREY, "solid", 1.5) | {"showlegend": False}],
-        ),
+        ("<b>Model minus simulation</b>", "Jobs", [error]),
     ]
     return _stack(model, panels, height=120, gap=52, shared_time=True)
 
@@ -56,7 +50,7 @@ def _wip_traces(trial: ValidationRun) -> list[Spec]:
 
 def _paired_traces(times: Floats, simulated: Floats, predicted: Floats) -> list[Spec]:
     wide = line(times, simulated, "Simulated", BLUE, "solid", 6) | {"opacity": 0.35}
-    return [wide, line(times, predicted, "Model", *MODEL, 2)]
+    return [wide, line(times, predicted, "Model", *_MODEL, 2)]
 
 
 def _stack(
@@ -64,17 +58,16 @@ def _stack(
 ) -> Spec:
     """Stacks panels, each given as its title, the label of its y axis, and its traces."""
     inner = len(panels) * (height + gap) - gap
-    top = MARGIN["t"] + (0 if shared_time else 20)
-    legend = LEGEND | {"y": 1 + (top - 30) / inner}
-    layout = style.layout(inner + top + MARGIN["b"], margin=MARGIN | {"t": top}, legend=legend, annotations=[])
+    top = _MARGIN["t"] + (0 if shared_time else 20)
+    legend = _LEGEND | {"y": 1 + (top - 30) / inner}
+    layout = style.layout(inner + top + _MARGIN["b"], margin=_MARGIN | {"t": top}, legend=legend, annotations=[])
     data: list[Spec] = []
     for index, (title, measure, traces) in enumerate(panels):
         n, ceiling = str(index + 1) if index else "", 1 - index * (height + gap) / inner
         titled = not shared_time or index == len(panels) - 1
         time = f"Time ({UNIT_NAMES[model.factory.time_unit]}s)" if titled else ""
-        layout[f"xaxis{n}"] = style.axis(time, anchor=f"y{n}", showline=True) | (
-            {"matches": "x"} if shared_time and n else {}
-        )
+        link = {"matches": "x"} if shared_time and n else {}
+        layout[f"xaxis{n}"] = style.axis(time, anchor=f"y{n}", showline=True, **link)
         place = {"domain": [max(ceiling - height / inner, 0), ceiling], "anchor": f"x{n}"}
         layout[f"yaxis{n}"] = style.axis(measure, rangemode="tozero", fixedrange=True, hoverformat=",.4~r", **place)
         heading = style.label(title, 0, ceiling, xanchor="left", yanchor="bottom", align="left")
@@ -87,18 +80,11 @@ def _stack(
 
 def autocorrelation_figure(residuals: Residuals) -> Spec:
     values = np.array(residuals.autocorrelation)
-    bars = {
-        "type": "bar",
-        "x": list(range(1, len(values) + 1)),
-        "y": json_numbers(values),
-        "marker": {"color": colour(MODEL.rgb)},
-    }
-    axes = {
-        "xaxis": style.axis("Lag (observations)", fixedrange=True),
-        "yaxis": style.axis("Autocorrelation", range=[-1, 1], fixedrange=True, zeroline=True),
-    }
-    hover = {"hovertemplate": "Lag %{x}: %{y:.2f}<extra></extra>"}
-    return {"data": [bars | hover], "layout": style.layout(200, margin=MARGIN | {"t": 10}, **axes)}
+    bars = {"type": "bar", "x": list(range(1, len(values) + 1)), "y": json_numbers(values)}
+    look = {"marker": {"color": colour(_MODEL.rgb)}, "hovertemplate": "Lag %{x}: %{y:.2f}<extra></extra>"}
+    x_axis = style.axis("Lag (observations)", fixedrange=True)
+    y_axis = style.axis("Autocorrelation", range=[-1, 1], fixedrange=True, zeroline=True)
+    return {"data": [bars | look], "layout": style.layout(200, margin=_MARGIN | {"t": 10}, xaxis=x_axis, yaxis=y_axis)}
 
 
 def steady_state_figure(models: Sequence[Model]) -> Spec:
@@ -106,7 +92,7 @@ def steady_state_figure(models: Sequence[Model]) -> Spec:
     data = []
     for model in models:
         loads, wip = np.reshape(model.steady_state, (-1, 2)).T
-        look = MODEL if model.form == "conserving" else (MODEL.rgb, "dot")
+        look = _MODEL if model.form == "conserving" else (_MODEL.rgb, "dot")
         data.append(line(wip, loads * model.capacity, model.form.capitalize(), *look, 2.5) | {"showlegend": True})
         data[-1]["hovertemplate"] = "%{y:,.4~r} at a WIP of %{x:,.3~r}"
     capacity, unit = models[0].capacity, UNIT_NAMES[models[0].factory.time_unit]
@@ -114,8 +100,8 @@ def steady_state_figure(models: Sequence[Model]) -> Spec:
     named = {"label": {"text": "Capacity", "textposition": "start", "yanchor": "bottom"}}
     layout = style.layout(
         340,
-        margin=MARGIN | {"t": 34},
-        legend=LEGEND,
+        margin=_MARGIN | {"t": 34},
+        legend=_LEGEND,
         xaxis=style.axis("WIP (jobs)", rangemode="tozero", showline=True),
         yaxis=style.axis(f"Throughput (jobs per {unit})", range=[0, 1.12 * capacity], fixedrange=True),
         shapes=[across | named | {"line": {"color": colour(GREY), "dash": "dot", "width": 2}}],

@@ -27,16 +27,8 @@ _TITLES = {
     "scrap": "Cumulative scrap",
 }
 _SHADE = {"type": "rect", "layer": "below", "fillcolor": colour(RED, 0.09), "line": {"width": 0}}
-_COLOUR_BAR = {
-    "lenmode": "pixels",
-    "len": 220,
-    "thickness": 8,
-    "outlinewidth": 0,
-    "ypad": 1,
-    "nticks": 4,
-    "ticksuffix": " jobs",
-    "showticksuffix": "last",
-}
+_COLOUR_BAR = {"lenmode": "pixels", "len": 220, "thickness": 8, "outlinewidth": 0, "ypad": 1}
+_COLOUR_BAR_TICKS = {"nticks": 4, "ticksuffix": " jobs", "showticksuffix": "last"}
 
 
 class Panel(NamedTuple):
@@ -51,9 +43,8 @@ def metric_panel(scenario: Scenario, metric: str, traces: list[Spec], scope: str
     """Returns the usual panel for one of a forecast's metrics. `scope` follows its title."""
     empty = metric == "cycle_time" and all(value is None for trace in traces for value in trace["y"])
     height = PLOT + 25 if metric == "wip" else PLOT
-    return Panel(
-        _TITLES[metric] + scope, style.metric_axis(scenario, metric), traces, height, style.NO_CYCLE_TIME * empty
-    )
+    note = style.NO_CYCLE_TIME if empty else ""
+    return Panel(_TITLES[metric] + scope, style.metric_axis(scenario, metric), traces, height, note)
 
 
 def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overload] = (), top: int = 0) -> Spec:
@@ -80,7 +71,7 @@ def stack(scenario: Scenario, panels: Sequence[Panel], overloads: Sequence[Overl
             # By this id Plotly keeps a curve hidden across updates. It goes into a CSS class, so it is alphanumeric.
             data[-1].setdefault("uid", f"p{index}{''.join(filter(str.isalnum, trace['name']))}")
             if trace["type"] == "heatmap":
-                data[-1]["colorbar"] = corner | _COLOUR_BAR
+                data[-1]["colorbar"] = corner | _COLOUR_BAR | _COLOUR_BAR_TICKS
         if panel.traces[0]["type"] == "scatter" and len(overloads) <= _MAX_SHADED_OVERLOADS:
             place = {"xref": f"x{n}", "yref": "paper", "y0": lower, "y1": upper}
             layout["shapes"] += [_SHADE | place | {"x0": each.start, "x1": each.end} for each in overloads]
@@ -101,12 +92,20 @@ def rate_line(schedule: Schedule, scenario: Scenario, name: str, rgb: Rgb, width
     return style.steps(edges, value_at(points, edges[:-1]), name, rgb, "solid", width)
 
 
+def schedule_traces(
+    schedule: Schedule, scenario: Scenario, name: str, rgb: Rgb, width: float, order_name: str = "Order"
+) -> list[Spec]:
+    """Draws a schedule's rate, and marks its dated orders."""
+    rate = rate_line(schedule, scenario, name, rgb, width)
+    return [rate, *_order_markers(schedule.orders, scenario.horizon, rgb, order_name)]
+
+
 def release_markers(scenario: Scenario, rgb: Rgb) -> list[Spec]:
     """Marks the dated releases of all products."""
-    return order_markers(chain(*(each.releases.orders for each in scenario.products)), scenario.horizon, rgb)
+    return _order_markers(chain(*(each.releases.orders for each in scenario.products)), scenario.horizon, rgb)
 
 
-def order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb, name: str = "Order") -> list[Spec]:
+def _order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb, name: str = "Order") -> list[Spec]:
     """Marks orders on the time axis, because a count of jobs has no place on an axis of rates."""
     counts = dict(merge_orders(orders))
     times = [time for time in counts if time <= horizon]
@@ -119,7 +118,7 @@ def order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb,
         "text": [f"+{counts[time]:,}" for time in times],
         "textposition": "top center",
         "cliponaxis": False,
-        "marker": {"symbol": "triangle-up", "size": 11, "color": style.colour(rgb)},
+        "marker": {"symbol": "triangle-up", "size": 11, "color": colour(rgb)},
         "hovertemplate": "%{text} jobs",
         "showlegend": False,
     }

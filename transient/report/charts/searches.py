@@ -4,9 +4,9 @@ import numpy as np
 
 from transient._util.wording import UNIT_NAMES
 from transient.report.charts import style
-from transient.report.charts.forecast import demand_panels, demand_traces
-from transient.report.charts.panels import PLOT, Panel, order_markers, rate_line, stack
-from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec, line
+from transient.report.charts.forecast import CurveTraces, demand_panels, demand_traces
+from transient.report.charts.panels import SHORT_PLOT, Panel, schedule_traces, stack
+from transient.report.charts.style import BLUE, GREY, LEGEND, MARGIN, ORANGE, Spec
 from transient.results.best_policy import BestPolicy
 from transient.results.forecast import Forecast
 from transient.scenario.products import Product, Schedule
@@ -17,31 +17,25 @@ _MAX_SCORE_RATIO = 3  # a multiple of the best score; early scores above it woul
 
 
 def best_plan_figure(forecast: Forecast) -> Spec:
-    scenario, times = forecast.scenario, forecast.times
-    planned = [each for each in scenario.products if each.demand]
-    panels = [_release_panel(scenario, each) for each in planned[:_MAX_PRODUCTS]]
-    totals = [*demand_traces(forecast, ""), line(times, forecast.curve("output").value, "Output", BLUE, "solid", 2.5)]
-    low, high = (forecast.curve(each).value for each in ("wip_p05", "wip_p95"))
-    wip = [style.band(times, low, high, "9 replications in 10", BLUE, 0.23)]
-    wip.append(line(times, forecast.curve("wip").value, "Mean", BLUE, "solid", 2.5))
-    panels += [
+    scenario, draw = forecast.scenario, CurveTraces(forecast)
+    planned = [(each, each.demand) for each in scenario.products if each.demand]
+    wip = [draw.percentile_band(), *draw.line("wip", "Mean", "solid", 2.5)]
+    totals = [*demand_traces(forecast, ""), *draw.line("output", "Output", "solid", 2.5)]
+    panels = [
+        *(_release_panel(scenario, product, demand) for product, demand in planned[:_MAX_PRODUCTS]),
         *demand_panels(forecast, "", ""),
-        Panel("WIP", style.axis("Jobs"), wip, PLOT - 45),
+        Panel("WIP", style.axis("Jobs"), wip, SHORT_PLOT),
         Panel("Cumulative output", style.axis("Jobs"), totals),
     ]
     return stack(scenario, panels)
 
 
-def _release_panel(scenario: Scenario, product: Product) -> Panel:
-    def steps(schedule: Schedule, name: str, rgb: tuple[int, int, int], width: float) -> list[Spec]:
-        trace = rate_line(schedule, scenario, name, rgb, width)
-        return [trace, *order_markers(schedule.orders, scenario.horizon, rgb, f"{name} order")]
-
-    assert product.demand is not None
-    traces = [*steps(product.demand, "Demand", GREY, 1.5), *steps(product.releases, "Releases", ORANGE, 3)]
+def _release_panel(scenario: Scenario, product: Product, demand: Schedule) -> Panel:
+    traces = schedule_traces(demand, scenario, "Demand", GREY, 1.5, "Demand order")
     traces[0] |= {"fill": "tozeroy", "fillcolor": style.colour(GREY, 0.2)}
+    traces += schedule_traces(product.releases, scenario, "Releases", ORANGE, 3, "Releases order")
     scope = style.scope(product.name, (each.name for each in scenario.products)) * (len(scenario.products) > 1)
-    return Panel(f"Releases{scope}", style.axis(f"Jobs per {UNIT_NAMES[scenario.time_unit]}"), traces, PLOT - 45)
+    return Panel(f"Releases{scope}", style.metric_axis(scenario, "throughput"), traces, SHORT_PLOT)
 
 
 def convergence_figure(result: BestPolicy) -> Spec:

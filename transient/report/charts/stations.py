@@ -32,18 +32,9 @@ def split_figure(forecast: Forecast) -> Spec:
     labels, bars = [escape(name) for name in names], []
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * np.array([split[name][metric] for name in names]), _LOOKS[metric]
-        bars.append(
-            {
-                "type": "bar",
-                "orientation": "h",
-                "name": title,
-                "y": labels,
-                "x": json_numbers(shares),
-                "marker": {"color": fill, "pattern": _pattern(shape)},
-                "hovertemplate": f"{title}: %{{x:.1f}}%<extra></extra>",
-                "hoverinfo": "all" if shares.any() else "skip",
-            }
-        )
+        bar = {"type": "bar", "orientation": "h", "name": title, "y": labels, "x": json_numbers(shares)}
+        look = {"marker": {"color": fill, "pattern": _pattern(shape)}, "hoverinfo": "all" if shares.any() else "skip"}
+        bars.append(bar | look | {"hovertemplate": f"{title}: %{{x:.1f}}%<extra></extra>"})
     layout = style.layout(
         100 + 30 * len(names),
         margin={"l": style.LEFT_MARGIN, "r": style.RIGHT_MARGIN, "t": 40, "b": 52},
@@ -61,19 +52,10 @@ def split_over_time(forecast: Forecast, station: str) -> Spec:
     for metric, title in TIME_SPLIT.items():
         shares, (fill, shape) = 100 * forecast.curve(metric, station=station).value, _LOOKS[metric]
         shares[0] = shares[1]  # a share is of the step that ends at its point, and no step ends at time 0
-        areas.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                "name": title,
-                "x": forecast.times.tolist(),
-                "y": json_numbers(shares),
-                "stackgroup": "time",
-                "fillcolor": fill,
-                "fillpattern": _pattern(shape) | {"bgcolor": fill},
-                "line": {"width": 0, "shape": "vh", "color": fill},
-            }
-        )
+        area = {"type": "scatter", "mode": "lines", "stackgroup": "time", "name": title}
+        look = {"fillcolor": fill, "fillpattern": _pattern(shape) | {"bgcolor": fill}}
+        edge = {"line": {"width": 0, "shape": "vh", "color": fill}}
+        areas.append(area | look | edge | {"x": forecast.times.tolist(), "y": json_numbers(shares)})
     return stack(forecast.scenario, [Panel("", style.axis("Machine time (%)", range=[0, 100]), areas)])
 
 
@@ -81,24 +63,19 @@ def load_figure(capacity: Capacity) -> Spec:
     """Draws the mean and peak load of the busiest stations, with the busiest first."""
     shown = capacity.busiest_first[:MAX_LOAD_BARS]
     names = [capacity.scenario.stations[index].name for index in shown]
-    labels = [escape(name) for name in names]
-    common = {"y": labels, "hovertemplate": "%{y}: %{x:.1f}%"}
     mean = {"type": "bar", "orientation": "h", "name": "Mean", "marker": {"color": colour(BLUE)}}
-    peak = {"type": "scatter", "mode": "markers", "name": "Peak"}
-    peak_look = {"marker": {"color": colour(ORANGE), "symbol": "diamond", "size": 12}}
-    full = {"type": "line", "x0": 100, "x1": 100, "y0": 0, "y1": 1, "yref": "paper"}
+    diamond = {"color": colour(ORANGE), "symbol": "diamond", "size": 12}
+    peak = {"type": "scatter", "mode": "markers", "name": "Peak", "marker": diamond}
+    common = {"y": [escape(name) for name in names], "hovertemplate": "%{y}: %{x:.1f}%"}
+    loads = (mean, capacity.mean_load), (peak, capacity.peak_load)
+    data = [trace | common | {"x": json_numbers(100 * load[shown])} for trace, load in loads]
     widest = max(110, 108 * float(capacity.peak_load.max(initial=0, where=np.isfinite(capacity.peak_load))))
-    return {
-        "data": [
-            mean | common | {"x": json_numbers(100 * capacity.mean_load[shown])},
-            peak | peak_look | common | {"x": json_numbers(100 * capacity.peak_load[shown])},
-        ],
-        "layout": style.layout(
-            90 + 32 * len(names),
-            margin={"l": 60, "r": style.RIGHT_MARGIN, "t": 34, "b": 50},
-            xaxis=style.axis("Load (% of capacity)", range=[0, widest], fixedrange=True),
-            yaxis=style.names_axis(names),
-            legend=style.LEGEND,
-            shapes=[full | {"line": {"color": colour(GREY), "dash": "dash", "width": 2}}],
-        ),
-    }
+    layout = style.layout(
+        90 + 32 * len(names),
+        margin={"l": 60, "r": style.RIGHT_MARGIN, "t": 34, "b": 50},
+        xaxis=style.axis("Load (% of capacity)", range=[0, widest], fixedrange=True),
+        yaxis=style.names_axis(names),
+        legend=style.LEGEND,
+        shapes=[style.vertical_line(100, GREY, dash="dash")],
+    )
+    return {"data": data, "layout": layout}

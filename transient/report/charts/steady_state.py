@@ -37,23 +37,19 @@ def distribution_figure(states: Sequence[SteadyState], service_level: float, pro
         if state is states[0]:
             shares |= {"fill": "tozeroy", "fillcolor": colour(METHOD_LOOKS[state.method].rgb, 0.2)}
         data += [method_line(state.method, times, within) | {"legendgroup": state.method}, shares]
-    mark = {"type": "line", "line": {"color": colour(ORANGE), "width": 2}}
+    vertical = style.vertical_line(quote, ORANGE)
+    level = {"type": "line", "line": vertical["line"], "x0": 0, "x1": quote, "y0": service_level, "y1": service_level}
     text = f"<b>{format_level(service_level)} within {wording.duration(quote, states[0].scenario.time_unit)}</b>"
     side = {"xanchor": "right", "xshift": -6} if quote > end / 2 else {"xanchor": "left", "xshift": 6}
+    label = style.label(text, quote, 0.36) | {"xref": "x", "font": {"size": 16, "color": colour(ORANGE)}} | side
+    title = f"{quoted_time_name(states[0]).capitalize()} ({unit}s)"
     layout = _layout(
         420,
-        style.axis(
-            f"{quoted_time_name(states[0]).capitalize()} ({unit}s)", range=[0, end], anchor="y2", hoverformat=",.3~r"
-        ),
+        style.axis(title, range=[0, end], anchor="y2", hoverformat=",.3~r"),
         style.axis("Jobs done by then", domain=[0.42, 1], range=[0, 1.02], **_SHARE_AXIS),
         yaxis2=style.axis("Jobs", domain=[0, 0.34], showticklabels=False, showgrid=False, **_SHARE_AXIS),
-        shapes=[
-            mark | {"x0": quote, "x1": quote, "yref": "paper", "y0": 0, "y1": 1},
-            mark | {"x0": 0, "x1": quote, "y0": service_level, "y1": service_level, "opacity": 0.5},
-        ],
-        annotations=[
-            style.label(text, quote, 0.36) | {"xref": "x", "font": {"size": 16, "color": colour(ORANGE)}} | side
-        ],
+        shapes=[vertical, level | {"opacity": 0.5}],
+        annotations=[label],
     )
     return {"data": data, "layout": layout}
 
@@ -67,11 +63,8 @@ def queue_figure(states: Sequence[SteadyState], station: str) -> Spec:
     for method, chances in lengths.items():
         shares = np.pad(chances, (0, len(starts) * width))[: len(starts) * width].reshape(-1, width).sum(axis=1)
         bars = {"type": "bar", "name": method, "x": starts.tolist(), "y": style.json_numbers(shares)}
-        data.append(
-            bars | {"marker": {"color": colour(BLUE, 0.6)}}
-            if method == "simulation"
-            else method_line(method, starts, shares)
-        )
+        look = {"marker": {"color": colour(BLUE, 0.6)}}
+        data.append(bars | look if method == "simulation" else method_line(method, starts, shares))
     title = "Jobs waiting or in process" + (f", in groups of {width}" if width > 1 else "")
     x_axis = style.axis(title, **({"dtick": 1} if count < 12 else {}))
     return {"data": data, "layout": _layout(300, x_axis, style.axis("Share of the time", **_SHARE_AXIS))}
@@ -100,10 +93,7 @@ def lead_time_by_load_figure(
     y_axis = style.axis(f"{UNIT_NAMES[scenario.time_unit].capitalize()}s", rangemode="tozero", hoverformat=",.3~r")
     layout = _layout(340, x_axis, y_axis | {"fixedrange": True}, legend={"x": 0.01, "y": 1})
     if 0.17 < planned < 1:
-        line = {"color": colour(ORANGE), "width": 2}
-        layout["shapes"] = [
-            {"type": "line", "x0": planned, "x1": planned, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-        ]
+        layout["shapes"] = [style.vertical_line(planned, ORANGE)]
         layout["annotations"] = [style.label("Your plan", planned, 1, yanchor="bottom") | {"xref": "x"}]
     return {"data": data, "layout": layout}
 
@@ -114,7 +104,7 @@ def settled_start_figure(usual: Forecast, settled: Forecast) -> Spec:
     start = "From the initial WIP" if any(each.initial_wip for each in usual.scenario.products) else "From empty"
     traces = [
         style.line(times, usual.curve("wip").value, start, GREY, "7px,4px", 2),
-        style.band(times, low, high, "95% interval", BLUE, 0.3) | {"showlegend": False},
+        style.interval(times, low, high, "95% interval", opacity=0.3),
         style.line(times, settled.curve("wip").value, "From settled", BLUE, "solid", 3),
     ]
     return stack(usual.scenario, [Panel("Mean WIP", style.axis("Jobs"), traces, 230)])

@@ -19,20 +19,16 @@ if TYPE_CHECKING:
     import plotly.graph_objects as go
 
 
-# MERGED style
-# (the main part)
-
 Spec = dict[str, Any]  # a figure, a trace or a part of a layout, as Plotly takes it
 Rgb = tuple[int, int, int]
 
 # These mid-tones show on both light and dark backgrounds. Blue and orange differ for the common kinds of colour
 # blindness, and no two curves of a panel differ by colour alone.
 BLUE, ORANGE, GREY, RED = (31, 134, 212), (217, 125, 0), (133, 140, 150), (213, 62, 79)
-GREEN = (0, 158, 115)
-# These are fixed, so that the plan editor can put its time axis exactly above the charts'.
+GREEN, PURPLE, PINK, OLIVE, BROWN = (0, 158, 115), (160, 95, 215), (224, 88, 160), (158, 150, 16), (176, 112, 64)
+# These are fixed, so that the plan editor can align its time axis with those of the charts.
 LEFT_MARGIN, RIGHT_MARGIN = 104, 20
-# For a figure with one plot.
-MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}
+MARGIN = {"l": 70, "r": 16, "t": 34, "b": 50, "autoexpand": False}  # for a figure with one plot
 LEGEND = {"x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom", "orientation": "h"}
 
 NO_CYCLE_TIME = "No jobs are released, or too few finish."
@@ -54,17 +50,53 @@ _DATE_AXIS = {
 _WORD = re.compile(r"\d+|[A-Z]?[a-z]+|[^\W\d_]+")
 
 
+class MethodLook(NamedTuple):
+    """How a method looks in every chart. Only simulation has a solid line."""
+
+    rgb: Rgb
+    dash: str  # as Plotly takes it
+
+
+class ScenarioLook(NamedTuple):
+    """Markers tell scenarios apart where colour cannot, because dashes mean an approximation."""
+
+    rgb: Rgb
+    symbol: str  # as Plotly names it
+    glyph: str  # the symbol as a character
+
+
+# A method over time may share its look with a steady-state one, since the two never meet in a chart.
+METHOD_LOOKS = {
+    **dict.fromkeys(["simulation", "simpy"], MethodLook(BLUE, "solid")),
+    **dict.fromkeys(["tfm", "slqna"], MethodLook(PURPLE, "12px,5px")),
+    **dict.fromkeys(["markov", "neural"], MethodLook(GREEN, "7px,4px")),
+    **dict.fromkeys(["psa", "qna"], MethodLook(GREY, "2px,3px")),
+    "onbtm": MethodLook(PINK, "10px,3px,2px,3px"),
+    "rwbtm": MethodLook(BROWN, "8px,3px,2px,3px,2px,3px"),
+    "mva": MethodLook(OLIVE, "4px,4px"),
+}
+_BASELINE = ScenarioLook(GREY, "", "")
+SCENARIO_LOOKS = (
+    ScenarioLook(BLUE, "circle", "●"),
+    ScenarioLook(ORANGE, "square", "■"),
+    ScenarioLook(GREEN, "triangle-up", "▲"),
+    ScenarioLook(PURPLE, "diamond", "◆"),
+    ScenarioLook(RED, "triangle-down", "▼"),
+    ScenarioLook(OLIVE, "star", "★"),
+    ScenarioLook(PINK, "cross", "✚"),
+)
+
+
+def scenario_look(position: int) -> ScenarioLook:
+    """The baseline is at position 0."""
+    return SCENARIO_LOOKS[(position - 1) % len(SCENARIO_LOOKS)] if position else _BASELINE
+
+
 def to_plotly(figure: Spec) -> "go.Figure":
     """Returns a Plotly figure with a white background, because a notebook's own background is unknown."""
     import plotly.graph_objects as go  # slow to import
 
     return go.Figure(figure | {"layout": figure["layout"] | {"template": "none", "paper_bgcolor": "white"}})
-
-
-def show_in_notebook(summary: str, figure: "go.Figure") -> None:
-    """The summary is printed too, because an export of the notebook may drop the chart."""
-    print(summary)
-    figure.show()
 
 
 def colour(rgb: Rgb, opacity: float = 1) -> str:
@@ -155,6 +187,11 @@ def line(times: Floats, values: Floats, name: str, rgb: Rgb, dash: str, width: f
     }
 
 
+def method_line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
+    """Draws a method's curve for a chart of several methods. Simulation's is the thickest."""
+    return line(x, y, name or method, *METHOD_LOOKS[method], 3 if method == "simulation" else 2)
+
+
 def steps(edges: Floats, values: Floats, name: str, rgb: Rgb, dash: str, width: float) -> Spec:
     """Each value holds from one edge to the next."""
     trace = line(edges, np.append(values, values[-1]), name, rgb, dash, width)
@@ -176,6 +213,12 @@ def band(times: Floats, low: Floats, high: Floats, name: str, rgb: Rgb, opacity:
 def interval(times: Floats, low: Floats, high: Floats, name: str, rgb: Rgb = BLUE, opacity: float = 0.35) -> Spec:
     """Draws the confidence interval of a mean. It is left out of the legend."""
     return band(times, low, high, name, rgb, opacity) | {"showlegend": False}
+
+
+def vertical_line(x: float, rgb: Rgb, **look: str) -> Spec:
+    """Returns a shape that crosses the whole height of a figure."""
+    place = {"x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1}
+    return {"type": "line", "line": {"color": colour(rgb), "width": 2, **look}} | place
 
 
 def heading(text: str, top: float) -> Spec:
@@ -272,56 +315,3 @@ def _collisions(short: dict[str, str]) -> list[list[str]]:
     for name, text in short.items():
         groups.setdefault(text, []).append(name)
     return [names for names in groups.values() if len(names) > 1]
-
-
-# MERGED palette
-# How each method, and each scenario of several, looks in every chart. No two differ by colour alone.
-
-PURPLE, PINK, OLIVE, BROWN = (160, 95, 215), (224, 88, 160), (158, 150, 16), (176, 112, 64)
-
-
-class MethodLook(NamedTuple):
-    """Only simulation has a solid line."""
-
-    rgb: Rgb
-    dash: str  # as Plotly takes it
-
-
-class ScenarioLook(NamedTuple):
-    """Markers tell scenarios apart where colour cannot, because dashes mean an approximation."""
-
-    rgb: Rgb
-    symbol: str  # as Plotly names it
-    glyph: str  # the symbol as a character
-
-
-# A method over time may share its look with a steady-state one, since the two never meet in a chart.
-METHOD_LOOKS = {
-    **dict.fromkeys(["simulation", "simpy"], MethodLook(BLUE, "solid")),
-    **dict.fromkeys(["tfm", "slqna"], MethodLook(PURPLE, "12px,5px")),
-    **dict.fromkeys(["markov", "neural"], MethodLook(GREEN, "7px,4px")),
-    **dict.fromkeys(["psa", "qna"], MethodLook(GREY, "2px,3px")),
-    "onbtm": MethodLook(PINK, "10px,3px,2px,3px"),
-    "rwbtm": MethodLook(BROWN, "8px,3px,2px,3px,2px,3px"),
-    "mva": MethodLook(OLIVE, "4px,4px"),
-}
-_BASELINE = ScenarioLook(GREY, "", "")
-SCENARIO_LOOKS = (
-    ScenarioLook(BLUE, "circle", "●"),
-    ScenarioLook(ORANGE, "square", "■"),
-    ScenarioLook(GREEN, "triangle-up", "▲"),
-    ScenarioLook(PURPLE, "diamond", "◆"),
-    ScenarioLook(RED, "triangle-down", "▼"),
-    ScenarioLook(OLIVE, "star", "★"),
-    ScenarioLook(PINK, "cross", "✚"),
-)
-
-
-def method_line(method: str, x: Floats, y: Floats, name: str = "") -> Spec:
-    """Draws a method's curve for a chart of several methods. Simulation's is the thickest."""
-    return line(x, y, name or method, *METHOD_LOOKS[method], 3 if method == "simulation" else 2)
-
-
-def scenario_look(position: int) -> ScenarioLook:
-    """The baseline is at position 0."""
-    return SCENARIO_LOOKS[(position - 1) % len(SCENARIO_LOOKS)] if position else _BASELINE

@@ -41,16 +41,12 @@ _LABELS = {
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """Returns a line for each difference that can change a result. Stations and products are matched by name."""
     found = list(_fields("", before, after, skip=("name", "description", "stations", "products", "control")))
-    stations, products = (
-        _by_name(before.stations, after.stations),
-        _by_name(before.products, after.products),
-    )
     found += _membership("Station", before.stations, after.stations)
-    for old_station, station in stations:
+    for old_station, station in _by_name(before.stations, after.stations):
         found += _machines(old_station, station, before, after)
         found += _fields(f"{station.name}, ", old_station, station, skip=("machines", "downtime"))
     found += _membership("Product", before.products, after.products)
-    for old, new in products:
+    for old, new in _by_name(before.products, after.products):
         found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
         found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
         found += _orders(f"of {new.name}", old.releases, new.releases, after)

@@ -171,10 +171,9 @@ def special_value(key: str, value: float) -> str:
 def _cell(key: str, figure: Estimate, change: Estimate | None) -> ComparisonCell:
     value = wording.number(figure.value)
     if ALL_MEASURES[key].is_share:
-        if 0.9995 <= figure.value < 1:
+        value = wording.number(100 * round(figure.value, 5))
+        if 0.9995 <= figure.value < 1:  # it must not read as 100
             value = forecast.format_share(figure.value).removesuffix("%")
-        else:
-            value = wording.number(100 * round(figure.value, 5))
         change = change and Estimate(100 * change.value, 100 * change.margin)
     value = special_value(key, figure.value) or value
     if change is None:

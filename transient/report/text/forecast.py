@@ -7,17 +7,8 @@ import numpy as np
 
 from transient._util import wording
 from transient.report.text.capacity import load_clause
+from transient.results import measures
 from transient.results.forecast import Forecast, Key
-from transient.results.measures import (
-    DEMAND_MET,
-    NEARLY_ALL,
-    backlog_warnings,
-    fill_rate,
-    mean_cycle_time,
-    on_time_share,
-    peak_jobs,
-    time_average,
-)
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.pricing import COST_PARTS
@@ -34,12 +25,12 @@ def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
     if np.isnan(wip).any():
         return [Headline("Peak WIP", "endless", "a full station has no steady state"), _cycle_time(forecast, product)]
     about = "~" if forecast.replications and released[-1] else ""  # a simulated mean is not exactly the plan's total
-    scrap = peak_jobs(forecast, "scrap", product)
+    scrap = measures.peak_jobs(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
         *_cost_and_service(forecast, product),
         peak_wip(forecast, product),
-        Headline("Average WIP", _jobs(float(time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
+        Headline("Average WIP", _jobs(float(measures.time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
         Headline("Output", _jobs(output[-1]), f"{about}{_count(released[-1])} released{scrapped}"),
         _cycle_time(forecast, product),
     ]
@@ -66,7 +57,7 @@ def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:
         yield _demand_met(forecast, product)
         chances = forecast.curve("on_time", product=product).value
         worst = f"{wording.percent(round(chances.min(), 3))} {_when(forecast, int(chances.argmin()))}"
-        share = format_share(float(on_time_share(forecast, chances, product)))
+        share = format_share(float(measures.on_time_share(forecast, chances, product)))
         detail = f"lowest chance {worst}" if chances.min() < 1 else "nothing is late at any reported point"
         yield Headline("On time", f"{share} of the time", detail)
 
@@ -74,19 +65,19 @@ def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:
 def _demand_met(forecast: Forecast, product: str) -> Headline:
     (missed, _, high), demand = forecast.curve("missed", product=product), forecast.curve("demand", product=product)
     if not (due := demand.value[-1]):
-        return Headline(DEMAND_MET, "none due", "nothing falls due before the horizon")
+        return Headline(measures.DEMAND_MET, "none due", "nothing falls due before the horizon")
     late = wording.number(round(missed[-1], 6), 2)
     late += f" ±{wording.number(margin, 2)}" if (margin := round(high[-1] - missed[-1], 6)) > 0 else ""
-    share = format_share(float(fill_rate(missed, demand.value)[-1]))
-    return Headline(DEMAND_MET, f"{share} by its due date", f"{late} of {_jobs(due)} late")
+    share = format_share(float(measures.fill_rate(missed, demand.value)[-1]))
+    return Headline(measures.DEMAND_MET, f"{share} by its due date", f"{late} of {_jobs(due)} late")
 
 
 def _cycle_time(forecast: Forecast, product: str) -> Headline:
-    mean, share = mean_cycle_time(forecast, product)
+    mean, share = measures.mean_cycle_time(forecast, product)
     if not share:
         released = forecast.curve("released", product=product).value.any()
         return Headline("Mean cycle time", "unknown", "too few jobs finish" if released else "nothing is released")
-    if share < NEARLY_ALL:  # without the unfinished jobs, the mean is too low
+    if share < measures.NEARLY_ALL:  # without the unfinished jobs, the mean is too low
         detail = f"known for only {wording.percent(share)} of the jobs"
     else:
         detail = f"highest {wording.number(np.nanmax(forecast.curve('cycle_time', product=product).value))}"
@@ -115,7 +106,7 @@ def sentence(forecast: Forecast) -> str:
     """Says which stations are overloaded, what WIP does, and whether there is a backlog."""
     capacity = check(forecast.scenario)
     main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
-    return " ".join([main, *map(str, backlog_warnings(forecast))])
+    return " ".join([main, *map(str, measures.backlog_warnings(forecast))])
 
 
 def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:

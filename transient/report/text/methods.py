@@ -9,8 +9,7 @@ from transient.methods.scoring import CLOSE_ERROR, METRIC_NAMES, ROUGH, MethodSc
 SCORE_LEGEND = (
     "Each error is the average gap from the simulation, as a share of its average. Up to "
     f"{CLOSE_ERROR:.0%} in WIP counts as close, and up to {ROUGH:.0%} as the rough shape. Output is cumulative. "
-    "Run times "
-    "leave out compiling, and fitting a model."
+    "Run times leave out compiling, and fitting a model."
 )
 # What is said of a method in each grade, for one method and for several.
 _GRADES = {
@@ -77,9 +76,8 @@ def run_time(seconds: float | None) -> str:
 def score_table(rows: Sequence[MethodScore]) -> tuple[list[str], list[list[str]]]:
     """Returns the headings and the cells."""
     headings = ["Method", *(f"{METRIC_NAMES[metric]} error" for metric in rows[0].errors), "Run time", "Note"]
-    return headings, [
-        [row.method, *map(_percent, row.errors.values()), run_time(row.seconds), row.note] for row in rows
-    ]
+    cells = [[row.method, *map(_percent, row.errors.values()), run_time(row.seconds), row.note] for row in rows]
+    return headings, cells
 
 
 def _percent(share: float | None) -> str:

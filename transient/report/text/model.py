@@ -1,7 +1,5 @@
 """A fitted model in words, as LaTeX equations and as a table, for the command line and the dashboard."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,28 +8,16 @@ import numpy as np
 
 from transient._util import wording
 from transient.methods.tfm.sections import DELAYS, Section, decomposition_of
+from transient.results import model_records as records
 from transient.results.model import Model, describe_mix
-from transient.results.model_records import (
-    POLYNOMIAL_SIGNALS,
-    QUEUE_CONSTANTS,
-    QUEUE_SIGNALS,
-    SPREAD_SIGNALS,
-    Coefficient,
-    ConservingStage,
-    Monomial,
-    PolynomialStage,
-    Residuals,
-    Symbol,
-    Terms,
-    ValidationRun,
-)
+from transient.results.model_records import Coefficient, ConservingStage, PolynomialStage, Symbol, Terms
 from transient.scenario.fingerprint import visited_stations
 from transient.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LINE_LENGTH = 44  # characters that fit on a line of half a page
+_LINE_LENGTH = 44  # characters that fit on a line of half a page
 
 
 def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
@@ -42,9 +28,8 @@ def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
     runs = [trial.replications for trial in model.training]
     each = wording.number(min(runs)) + ("" if min(runs) == max(runs) else f" to {wording.number(max(runs))}")
     loads = f"{wording.percent(trained.lowest_load)} to {wording.percent(trained.highest_load)} of capacity"
-    start = (
-        f"up to {wording.number(trained.most_initial_wip)} at the start" if trained.most_initial_wip else "empty starts"
-    )
+    initial, stable = trained.most_initial_wip, model.steady_state
+    start = f"up to {wording.number(initial)} at the start" if initial else "empty starts"
     found = {
         "Structure": "one model for each station" if model.by_station else "one model of the whole factory",
         "Capacity": f"{wording.counted(model.capacity, 'job', 4)} per {wording.UNIT_NAMES[unit]}, at {bottleneck}",
@@ -53,9 +38,7 @@ def model_facts(model: Model, scenario: Scenario) -> dict[str, str]:
         "Transient period": wording.duration(model.transient_period, unit),
         "Interval": wording.duration(model.interval, unit),
         "Training": f"{wording.counted(len(runs), 'plan')}, {each} replications each, seed {model.seed}",
-        "Stability": f"settles under steady loads of up to {wording.percent(max(model.steady_state)[0])}"
-        if model.steady_state
-        else "",
+        "Stability": f"settles under steady loads of up to {wording.percent(max(stable)[0])}" if stable else "",
         "Trained range": f"{loads}; WIP up to {wording.number(trained.most_wip)}; {start}",
     }
     return {label: text for label, text in found.items() if text}
@@ -71,14 +54,13 @@ def model_headline(model: Model) -> str:
     )
 
 
-def describe_error(trial: ValidationRun) -> str:
+def describe_error(trial: records.ValidationRun) -> str:
     return f"off by {wording.percent(trial.error)}; simulation noise alone gives about {wording.percent(trial.noise)}"
 
 
-def residual_facts(residuals: Residuals) -> str:
-    filtered = (
-        f"After an ARMA({len(residuals.ar)}, {len(residuals.ma)}) filter: " if residuals.ar + residuals.ma else ""
-    )
+def residual_facts(residuals: records.Residuals) -> str:
+    orders = len(residuals.ar), len(residuals.ma)
+    filtered = f"After an ARMA({orders[0]}, {orders[1]}) filter: " if any(orders) else ""
     p_value = "below 0.001" if residuals.ljung_box_p < 0.001 else wording.number(residuals.ljung_box_p, 2)
     pattern = "some pattern is left" if residuals.ljung_box_p < 0.05 else "no pattern is left"
     return (
@@ -118,12 +100,10 @@ def _queue_blocks(stage: ConservingStage, section: Section, interval: float) -> 
     if section.passes > 1:
         caption += " Each job passes through the queue V times."
         sizes += rf",\; V={section.passes}"
+    learned = "What was learned: how the state of the factory speeds up the bottleneck or slows it down."
     return [
         EquationBlock(caption, _aligned(flows) + r"\\[1.2ex]" + sizes),
-        EquationBlock(
-            "What was learned: how the state of the factory speeds up the bottleneck or slows it down.",
-            _sum("z", stage.terms, QUEUE_SIGNALS),
-        ),
+        EquationBlock(learned, _sum("z", stage.terms, records.QUEUE_SIGNALS)),
     ]
 
 
@@ -135,18 +115,18 @@ def _polynomial_blocks(stage: PolynomialStage, section: Section, interval: float
             rf"\tilde m=\frac{{m}}{{{typical}}},\; \tilde d=\frac{{d}}{{{capacity}}},\; "
             rf"\tilde x=\frac{{x}}{{{capacity}}},\; \Delta={_number(interval)}",
         ),
-        EquationBlock("WIP", _sum(r"\tilde m_k", stage.wip, POLYNOMIAL_SIGNALS, digits=5)),
-        EquationBlock("Output rate", _sum(r"\tilde d_k", stage.output, POLYNOMIAL_SIGNALS)),
+        EquationBlock("WIP", _sum(r"\tilde m_k", stage.wip, records.POLYNOMIAL_SIGNALS, digits=5)),
+        EquationBlock("Output rate", _sum(r"\tilde d_k", stage.output, records.POLYNOMIAL_SIGNALS)),
     ]
 
 
 def signal_blocks(stage: ConservingStage) -> list[EquationBlock]:
     used = {name for term in stage.terms for name in term.signals} | {"spread"}
-    signals = [_define(each, each.definition) for name, each in QUEUE_SIGNALS.items() if name in used]
+    signals = [_define(each, each.definition) for name, each in records.QUEUE_SIGNALS.items() if name in used]
     variance = (
         r"v_{k+1} = \frac{v'}{1 + \kappa\,\Delta\,(\mu-g_k)/\sqrt{v'}},\quad v' = v_k + \alpha\,\Delta\,(a_k+g_k)"
     )
-    constants = [_define(each, _number(stage.constants[name].value)) for name, each in QUEUE_CONSTANTS.items()]
+    constants = [_define(each, _number(stage.constants[name].value)) for name, each in records.QUEUE_CONSTANTS.items()]
     return [
         EquationBlock("The signals in z. L is a first-order lag with the time constant shown.", _aligned(signals)),
         EquationBlock("v stands for the variance of the queue.", variance),
@@ -162,10 +142,10 @@ def spread_blocks(model: Model) -> list[EquationBlock]:
         r"{1 + \Delta\,\frac{(\mu-d)^+}{\sigma'+1}\exp B + \Delta\,\frac{d}{m+1}\exp C}",
     ]
     rates = zip("ABC", (spread.gain, spread.idle_loss, spread.output_loss), strict=True)
-    signals = [_define(each, each.definition) for each in SPREAD_SIGNALS.values()]
+    signals = [_define(each, each.definition) for each in records.SPREAD_SIGNALS.values()]
     return [
         EquationBlock("Each job adds to the variance of WIP. Idleness and output reduce it.", _aligned(update)),
-        EquationBlock("", r"\\".join(_sum(letter, terms, SPREAD_SIGNALS) for letter, terms in rates)),
+        EquationBlock("", r"\\".join(_sum(letter, terms, records.SPREAD_SIGNALS) for letter, terms in rates)),
         EquationBlock("", _aligned([*signals, rf"Q &= {_number(spread.typical_wip)} && \text{{typical WIP}}"])),
     ]
 
@@ -184,24 +164,24 @@ def _number(value: float, digits: int = 3) -> str:
 
 
 def _sum(left: str, terms: Terms, table: Mapping[str, Symbol], digits: int = 3) -> str:
-    lines, room = [f"{left} ={{}}&"], LINE_LENGTH
+    lines, room = [f"{left} ={{}}&"], _LINE_LENGTH
     for index, term in enumerate(terms):
         powers = [f"{table[name].latex}{'' if power == 1 else f'^{power}'}" for name, power in _powers(term.signals)]
-        width = digits + 4 + len(powers) * (4 if table is POLYNOMIAL_SIGNALS else 2)
+        width = digits + 4 + len(powers) * (4 if table is records.POLYNOMIAL_SIGNALS else 2)
         if width > room:
             lines.append("&")
-            room = LINE_LENGTH
+            room = _LINE_LENGTH
         sign = "-" if term.value < 0 else "+" if index else ""
         lines[-1] += sign + r"\,".join([_number(abs(term.value), digits), *powers]) + " "
         room -= width
     return _aligned(lines)
 
 
-def _powers(signals: Monomial) -> list[tuple[str, int]]:
+def _powers(signals: records.Monomial) -> list[tuple[str, int]]:
     return [(name, len(list(same))) for name, same in groupby(signals)]
 
 
-def coefficient_table(model: Model) -> pd.DataFrame:
+def coefficient_table(model: Model) -> "pd.DataFrame":
     import pandas as pd
     from scipy.special import ndtr
 

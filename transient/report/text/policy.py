@@ -83,7 +83,7 @@ def policy_table(scenario: Scenario) -> tuple[list[str], list[list[str]]]:
         for case in policy.cases_of(marking):
             cells = [_amount(source, case[source]) if source in case else "any" for source in sources]
             rows.append([marking.name or str(number), *cells, _decision(marking)])
-    return ["Marking", *(source_label(source) for source in sources), "Decision"], rows
+    return ["Marking", *map(source_label, sources), "Decision"], rows
 
 
 def source_label(source: Source) -> str:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient._util.wording import UNIT_NAMES
 from transient.methods.steady.registry import LoadPoint
 from transient.results.forecast import Key
 from transient.results.sizing import Sizing
@@ -17,7 +16,6 @@ from transient.scenario.schema import Scenario
 if TYPE_CHECKING:
     import pandas as pd
 
-
 # Mean errors on factories that no model was trained on, from `python -m benchmarks.steady_accuracy`.
 _DEFAULT_ERRORS = {
     "slqna": "On other factories its mean cycle time was off by 1% to 2%, and its 95% quote by about 3%",
@@ -26,7 +24,7 @@ _DEFAULT_ERRORS = {
 }
 _TABLE_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.98, 0.99)
 _CSV_LEVELS = np.append(np.arange(1, 100) / 100, [0.995, 0.999])
-_MISSING = Figure(math.nan)
+_MISSING = [Figure(math.nan)] * 2  # a mean and a quote
 
 
 def with_interval(figure: Figure) -> str:
@@ -70,7 +68,6 @@ def format_level(service_level: float) -> str:
 
 
 def accuracy_sentence(state: SteadyState) -> str:
-    """Says how accurate the result is."""
     if state.replications is None or state.precision is None or state.warm_up is None:
         return f"{state.method} is an approximation. {_DEFAULT_ERRORS[state.method]}: confirm a promise by simulation."
     warm_up = wording.duration(state.warm_up, state.scenario.time_unit)
@@ -90,15 +87,12 @@ def _cell(figure: Figure) -> str:
 
 
 def _in_units(heading: str, scenario: Scenario) -> str:
-    return f"{heading} ({UNIT_NAMES[scenario.time_unit]}s)"
-
-
-def _quoted_products(state: SteadyState) -> list[str]:
-    return [key.product for key in state.figures if key.metric == "cycle_time" and key.product]
+    return f"{heading} ({wording.UNIT_NAMES[scenario.time_unit]}s)"
 
 
 def quote_table(state: SteadyState, service_level: float) -> TextTable:
-    levels, products = sorted({*_TABLE_LEVELS, service_level}), _quoted_products(state)
+    levels = sorted({*_TABLE_LEVELS, service_level})
+    products = [key.product for key in state.figures if key.metric == "cycle_time" and key.product]
     means = {state.quoted_metric: "Mean"}
     means.setdefault("cycle_time", "Mean cycle time")
     rows = [
@@ -124,32 +118,29 @@ def station_table(state: SteadyState) -> TextTable:
     return TextTable(headings + ["WIP, 95% of the time"] * state.has_queue_lengths, rows)
 
 
+def _mean_and_quote(state: SteadyState, service_level: float, product: str) -> list[Figure]:
+    if Key("cycle_time", product) not in state.figures:
+        return _MISSING
+    return [state.figure(state.quoted_metric, product=product), state.quote(service_level, product)]
+
+
 def method_table(states: Sequence[SteadyState], service_level: float, product: str) -> TextTable:
     """Lists each method's mean and quote, with their errors against simulation."""
-
-    def figures(state: SteadyState) -> list[Figure]:
-        if Key("cycle_time", product) not in state.figures:
-            return [_MISSING] * 2
-        return [state.figure(state.quoted_metric, product=product), state.quote(service_level, product)]
-
-    simulated = next((figures(each) for each in states if each.method == "simulation"), [_MISSING] * 2)
+    figures = [(state.method, _mean_and_quote(state, service_level, product)) for state in states]
+    simulated = next((each for method, each in figures if method == "simulation"), _MISSING)
     rows = []
-    for state in states:
-        rows.append([state.method])
-        for ours, theirs in zip(figures(state), simulated, strict=True):
+    for method, own in figures:
+        rows.append([method])
+        for ours, theirs in zip(own, simulated, strict=True):
             error = ours.value / theirs.value - 1
-            rows[-1] += [_cell(ours), f"{error:+.1%}" if state.method != "simulation" and math.isfinite(error) else ""]
+            rows[-1] += [_cell(ours), f"{error:+.1%}" if method != "simulation" and math.isfinite(error) else ""]
     mean, quote = (_in_units(each, states[0].scenario) for each in ("Mean", f"{format_level(service_level)} quote"))
     return TextTable(["Method", mean, "Error", quote, "Error"], rows)
 
 
 def load_table(scenario: Scenario, curve: Sequence[LoadPoint], service_level: float, product: str) -> TextTable:
     rows = [
-        [wording.percent(load), wording.percent(scale)]
-        + [
-            _cell(each)
-            for each in (state.figure(state.quoted_metric, product=product), state.quote(service_level, product))
-        ]
+        [wording.percent(load), wording.percent(scale), *map(_cell, _mean_and_quote(state, service_level, product))]
         for load, scale, state in curve
         if Key("cycle_time", product) in state.figures
     ]
