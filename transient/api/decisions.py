@@ -6,13 +6,14 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from transient._util.errors import InputError, warn_caller
+from transient._util.errors import InputError, suggest, warn_caller
 from transient._util.options import as_option_error
 from transient.api.docstrings import document_options
-from transient.decisions.compare import run as comparing
+from transient.decisions.compare.run import run_comparison
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.methods.options import RunOptions, progress_bar
+from transient.results import best_policy
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
 from transient.results.comparison import Comparison
@@ -57,9 +58,12 @@ def compare(
     """
     named = _by_name(scenarios)
     run = RunOptions.from_arguments(locals())
-    ordered = comparing.baseline_first(named, None if baseline is None else str(baseline))
+    if baseline is not None:
+        if (first := str(baseline)) not in named:
+            raise InputError(f"The baseline '{first}' is not among the scenarios. {suggest(first, named)}")
+        named = {first: named[first], **named}
     with progress_bar(progress) as report:
-        comparison = comparing.run_comparison(ordered, run, lambda so_far, _: report(so_far))
+        comparison = run_comparison(named, run, lambda so_far, _: report(so_far))
     warn_caller(comparison.warnings)
     return comparison
 
@@ -163,7 +167,6 @@ def find_policy(
     'cost'
     """
     from transient.decisions.control.run import search_policy  # scikit-learn is slow to import
-    from transient.results import best_policy
 
     require_scenario(scenario, "find_policy")
     options = ControlOptions.from_arguments(locals())

@@ -1,4 +1,4 @@
-"""`predict`, `check` and `fit`: what happens to a factory under a plan."""
+"""The public functions that analyse one factory under its plan, over time or in the steady state."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,11 @@ from typing import Annotated
 from transient._util.errors import warn_caller
 from transient._util.options import Option, Options, as_option_error
 from transient.api.docstrings import document_options
-from transient.decisions import sizing
-from transient.decisions.sizing import SizingOptions
+from transient.decisions.sizing import SizingOptions, search_machines
 from transient.methods import registry
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.plan_warnings import overtime_warnings
-from transient.methods.steady import registry as registry_registry
+from transient.methods.steady.registry import STEADY_METHODS, run_steady_method
 from transient.methods.steady.shapes import SHAPES
 from transient.methods.tfm.options import FitOptions
 from transient.methods.tfm.storage import load_model
@@ -25,17 +24,16 @@ from transient.scenario import capacity
 from transient.scenario.capacity import Capacity
 from transient.scenario.schema import Scenario, require_scenario
 
-# MERGED forecasts
-# (the main part)
-
-_METHODS = " ".join(f"'{name}' is {method.about}." for name, method in registry.METHODS.items())
+_METHOD_HELP = " ".join(f"'{name}' is {method.about}." for name, method in registry.METHODS.items())
+_STEADY_METHOD_HELP = " ".join(f"'{name}': {about}." for name, about in STEADY_METHODS.items())
+_SHAPE_LABELS = ("Each station's quantiles", "A gamma for each station", "One gamma")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(Options):
     """Which method makes a forecast. `RunOptions` has the options for running it."""
 
-    method: Annotated[str, Option(f"Method that makes the forecast. {_METHODS}")] = "simulation"
+    method: Annotated[str, Option(f"Method that makes the forecast. {_METHOD_HELP}")] = "simulation"
     model: Annotated[
         Model | str | os.PathLike[str] | None,
         Option(
@@ -43,6 +41,29 @@ class MethodOptions(Options):
             "and cached. A cached model is fitted again if another seed is given.",
             in_python="It may also be a `Model`.",
             metavar="FILE",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteadyOptions(Options):
+    """Which method finds the steady state, and how closely."""
+
+    method: Annotated[str, Option(f"Method that finds the steady state. {_STEADY_METHOD_HELP}")] = "simulation"
+    shape: Annotated[
+        str | None,
+        Option(
+            "How an instant method combines the stations' times into the distribution of the cycle time. This moves "
+            "its quotes a little, and not its means. The first choice is the default.",
+            choices=dict(zip(SHAPES, _SHAPE_LABELS, strict=True)),
+            label="Shape of their distribution",
+        ),
+    ] = None
+    precision: Annotated[
+        float | None,
+        Option(
+            "Simulate until the 95% intervals of the mean cycle time and lead time are within this share of them. By "
+            "default a simulation stops at 0.005 or after about ten seconds of work."
         ),
     ] = None
 
@@ -91,10 +112,9 @@ def predict(
     require_scenario(scenario, "predict")
     with as_option_error():
         model = model if model is None or isinstance(model, Model) else load_model(model)
+    follow, settled = bool(follow), bool(settled)
     with progress_bar(progress) as report:
-        run = RunOptions.from_arguments(
-            locals(), follow=bool(follow), settled=bool(settled), model=model, report=report
-        )
+        run = RunOptions.from_arguments(locals(), model=model, report=report)
         forecast = registry.run_method(scenario, method, run)
     warn_caller(forecast.warnings)
     return forecast
@@ -188,36 +208,6 @@ def fit(
     return model
 
 
-# MERGED steady
-# `steady_state` and `fewest_machines`: where a factory settles, and what lead time it can promise there.
-
-_METHODS_STEADY = " ".join(f"'{name}': {about}." for name, about in registry_registry.STEADY_METHODS.items())
-_SHAPE_LABELS = ("Each station's quantiles", "A gamma for each station", "One gamma")
-
-
-@dataclass(frozen=True, kw_only=True)
-class SteadyOptions(Options):
-    """Which method finds the steady state, and how closely."""
-
-    method: Annotated[str, Option(f"Method that finds the steady state. {_METHODS_STEADY}")] = "simulation"
-    shape: Annotated[
-        str | None,
-        Option(
-            "How an instant method combines the stations' times into the distribution of the cycle time. This moves "
-            "its quotes a little, and not its means. The first choice is the default.",
-            choices=dict(zip(SHAPES, _SHAPE_LABELS, strict=True)),
-            label="Shape of their distribution",
-        ),
-    ] = None
-    precision: Annotated[
-        float | None,
-        Option(
-            "Simulate until the 95% intervals of the mean cycle time and lead time are within this share of them. By "
-            "default a simulation stops at 0.005 or after about ten seconds of work."
-        ),
-    ] = None
-
-
 @document_options(SteadyOptions, RunOptions)
 def steady_state(
     scenario: Scenario,
@@ -257,9 +247,7 @@ def steady_state(
     """
     require_scenario(scenario, "steady_state")
     with progress_bar(progress) as report:
-        state = registry_registry.run_steady_method(
-            scenario, method, RunOptions.from_arguments(locals(), report=report), shape
-        )
+        state = run_steady_method(scenario, method, RunOptions.from_arguments(locals(), report=report), shape)
     warn_caller(state.warnings)
     return state
 
@@ -304,6 +292,6 @@ def fewest_machines(
     require_scenario(scenario, "fewest_machines")
     options = SizingOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        found = sizing.search_machines(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
+        found = search_machines(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
     warn_caller(found.warnings)
     return found

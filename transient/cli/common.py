@@ -1,4 +1,4 @@
-"""What the commands share: opening a scenario, reporting trouble, and writing results so that none is lost."""
+"""What the commands share: opening a scenario, reporting errors, and writing results so that none is lost."""
 
 import itertools
 import shutil

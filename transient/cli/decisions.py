@@ -1,4 +1,4 @@
-"""The commands that choose a plan or a policy: compare, optimize and control."""
+"""The commands that choose a plan, a policy or a number of machines: compare, optimize, control and steady."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -11,24 +11,9 @@ import typer
 from transient import api
 from transient._util import files
 from transient._util.errors import InputError
-from transient.api.forecasts import SteadyOptions
-from transient.cli import printing
-from transient.cli.common import (
-    RUN_LENGTH,
-    SEED,
-    WORKERS,
-    ScenarioArgument,
-    check_output,
-    inform,
-    open_scenario,
-    open_scenario_or_set,
-    require_distinct,
-    running,
-    save_scenario,
-    warn,
-    write_each,
-    write_workbook,
-)
+from transient.api import SteadyOptions
+from transient.cli import common, printing
+from transient.cli.common import RUN_LENGTH, SEED, WORKERS, ScenarioArgument
 from transient.cli.flags import flag_of, with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
@@ -42,9 +27,6 @@ from transient.report.text.comparison import comparison_accuracy
 from transient.results.steady_state import SteadyState, require_service_level
 from transient.scenario.schema import Scenario
 
-# MERGED decisions
-# (the main part)
-
 
 @with_flags(*RUN_LENGTH, SEED, WORKERS)
 def compare(
@@ -55,18 +37,16 @@ def compare(
         str | None,
         typer.Option(help="Name or file of the baseline. By default it is a set's own, or else the first scenario."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Write the table (.csv), a spreadsheets (.xlsx) or a report (.html).")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write a table (.csv), workbook (.xlsx) or report (.html).")] = None,
     **options: Any,
 ) -> None:
     """Compare scenarios on common random numbers, and say which differences are more than noise."""
     scenarios, baseline = _open_all(sources, baseline)
     for source in sources:
-        check_output(out, source, "CSV", "XLSX", "HTML")
+        common.check_output(out, source, "CSV", "XLSX", "HTML")
     if len(scenarios) < 2:
         raise InputError(f"{sources[0]}: a comparison takes two scenarios or more. Add another file.")
-    with running(", ".join(sources)):
+    with common.running(", ".join(sources)):
         comparison = api.compare(scenarios, baseline=baseline, **options)
     if out is None:
         printing.print_comparison(comparison)
@@ -77,15 +57,15 @@ def compare(
 
         files.write_text(out, comparison_report(comparison))
     elif out.suffix.lower() == ".xlsx":
-        write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
+        common.write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
     else:
-        warn(write_csv(out))
-    inform(f"Wrote {out}. {comparison_accuracy(comparison)}")
+        common.warn(write_csv(out))
+    common.inform(f"Wrote {out}. {comparison_accuracy(comparison)}")
 
 
 def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario], str | None]:
     """Returns the scenarios by name, and the baseline's name. Scenarios that share a name go by their files' names."""
-    opened = [(source, open_scenario_or_set(source)) for source in sources]
+    opened = [(source, common.open_scenario_or_set(source)) for source in sources]
     uses = Counter(each.name for _, each in opened if isinstance(each, Scenario))
     named: dict[str, Scenario] = {}
     baseline_of: dict[Path, str] = {}  # a set's own baseline, or else the file's first scenario
@@ -115,12 +95,12 @@ def optimize(
 
     It takes under a minute for most factories. Ctrl-C ends the search, and keeps the best plan so far.
     """
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "YAML", "JSON")
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "YAML", "JSON")
+    with common.running(scenario):
         best = api.optimize(opened, **options)
     printing.print_best_plan(best)
-    save_scenario(best.scenario, out, "the plan")
+    common.save_scenario(best.scenario, out, "the plan")
     if best.stopped:
         raise KeyboardInterrupt  # the search caught it, and the exit code must still show it
 
@@ -129,9 +109,7 @@ def optimize(
 def control(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with the policy that was found.")] = None,
-    experience: Annotated[
-        Path | None, typer.Option(help="Learn from this JSON file if it exists, and add to it.")
-    ] = None,
+    experience: Annotated[Path | None, typer.Option(help="Learn from this JSON file, if any, and add to it.")] = None,
     convergence: Annotated[Path | None, typer.Option(help="Write the best score after each candidate, as CSV.")] = None,
     **options: Any,
 ) -> None:
@@ -139,32 +117,28 @@ def control(
 
     It takes about a minute on two cores.
     """
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "YAML", "JSON")
-    check_output(experience, scenario, "JSON", flag="--experience")
-    check_output(convergence, scenario, "CSV", flag="--convergence")
-    require_distinct({"--out": out, "--experience": experience, "--convergence": convergence})
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "YAML", "JSON")
+    common.check_output(experience, scenario, "JSON", flag="--experience")
+    common.check_output(convergence, scenario, "CSV", flag="--convergence")
+    common.require_distinct({"--out": out, "--experience": experience, "--convergence": convergence})
+    with common.running(scenario):
         best = api.find_policy(opened, learn_from=experience if experience and experience.exists() else (), **options)
     printing.print_policy(best)
 
     def save_policy() -> None:
         if out is None:
-            inform("--out FILE.yaml saves the scenario with this policy.")
+            common.inform("--out FILE.yaml saves the scenario with this policy.")
         elif best.met:
-            save_scenario(best.scenario, out, "the policy")
+            common.save_scenario(best.scenario, out, "the policy")
         else:
             raise InputError(f"{scenario}: no policy does what was asked, so {out} was not written.")
 
-    write_each(
+    common.write_each(
         lambda: best.save_experience(experience) if experience else None,
-        lambda: warn(spreadsheets.write_csv(best.convergence(), convergence)) if convergence else None,
+        lambda: common.warn(spreadsheets.write_csv(best.convergence(), convergence)) if convergence else None,
         save_policy,
     )
-
-
-# MERGED steady
-# The steady command: where a factory settles, and what lead time it can promise there.
 
 
 @with_flags(*SteadyOptions.declarations(), *SizingOptions.declarations(), SEED, WORKERS)
@@ -182,7 +156,7 @@ def steady(
 
     With --lead-time, find the fewest machines that meet it. --station and --keep-disciplines are for that search.
     """
-    opened = open_scenario(scenario)
+    opened = common.open_scenario(scenario)
     service_level = require_service_level(options.get("service_level", SizingOptions.service_level))
     if "lead_time" in options:
         given = {flag_of(each): each.name in options for each in SteadyOptions.declarations()}
@@ -192,20 +166,19 @@ def steady(
         return
     for_search = SizingOptions.declarations("stations", "keep_disciplines")
     _refuse_flags({flag_of(each): each.name in options for each in for_search}, "needs --lead-time")
-    check_output(out, scenario, "CSV")
-    check_output(distributions, scenario, "CSV", flag="--distributions")
-    require_distinct({"--out": out, "--distributions": distributions})
+    common.check_output(out, scenario, "CSV")
+    common.check_output(distributions, scenario, "CSV", flag="--distributions")
+    common.require_distinct({"--out": out, "--distributions": distributions})
     method, shape, product = options.get("method"), options.get("shape"), options.get("product", "")
-    with running(scenario), progress_bar() as report:
+    with common.running(scenario), progress_bar() as report:
         run = RunOptions.from_arguments(options, report=report)
-        state = registry.run_steady_method(
-            opened, method or SteadyOptions.method, run, None if compare and not method else shape
-        )
+        first_shape = None if compare and not method else shape
+        state = registry.run_steady_method(opened, method or SteadyOptions.method, run, first_shape)
         sentence = steady_state.steady_summary(state, service_level, product)
         answers = registry.run_all(state, run, shape) if compare else {state.method: state}
         curve = list(registry.load_curve(opened, state.method, run, shape)) if against_load else []
     states = [each for each in answers.values() if isinstance(each, SteadyState)]
-    warn(dict.fromkeys(text for each in states for text in each.warnings))
+    common.warn(dict.fromkeys(text for each in states for text in each.warnings))
     if out is None:
         printing.print_steady(state, sentence, service_level)
     if compare:
@@ -217,10 +190,12 @@ def steady(
 
     def write(path: Path | None, to_frame: Callable[[SteadyState], Any]) -> None:
         if path is not None:
-            warn(spreadsheets.write_csv(steady_state.combined_frame(states, to_frame), path))
-            inform(f"Wrote {path}. {steady_state.accuracy_sentence(state)}")
+            common.warn(spreadsheets.write_csv(steady_state.combined_frame(states, to_frame), path))
+            common.inform(f"Wrote {path}. {steady_state.accuracy_sentence(state)}")
 
-    write_each(lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distribution_frame))
+    common.write_each(
+        lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distribution_frame)
+    )
 
 
 def _refuse_flags(given: dict[str, bool], problem: str) -> None:
@@ -230,11 +205,11 @@ def _refuse_flags(given: dict[str, bool], problem: str) -> None:
 
 
 def _find_machines(source: str, scenario: Scenario, options: dict[str, Any], out: Path | None) -> None:
-    check_output(out, source, "YAML", "JSON")
-    with running(source):
+    common.check_output(out, source, "YAML", "JSON")
+    with common.running(source):
         found = api.fewest_machines(scenario, **options)
     printing.print_with_notes(steady_state.design_table(found), [found.summary()], text_columns=(1, 4))
     if out is not None and not found.met:
         raise InputError(f"{source}: no design meets the lead time, so {out} was not written. Allow longer.")
     if out is not None or (found.met and found.scenario != scenario):
-        save_scenario(found.scenario, out, "the factory")
+        common.save_scenario(found.scenario, out, "the factory")

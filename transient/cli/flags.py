@@ -68,15 +68,15 @@ def _parse(declaration: Declaration, given: Any) -> Any:
     if declaration.default is True:
         return False
     if kind in (Sequence[int], Sequence[float]):
-        return _parse_numbers(declaration, given, get_args(kind)[0])
+        return [_convert(declaration, get_args(kind)[0], part, given) for part in given.split(",")]
     if get_origin(kind) is Mapping:
         return _parse_pairs(declaration, given, get_args(kind)[1])
     return given
 
 
-def _parse_numbers(declaration: Declaration, text: str, kind: type) -> list[Any]:
+def _convert(declaration: Declaration, kind: type, part: str, text: str) -> Any:
     try:
-        return [kind(part) for part in text.split(",")]
+        return kind(part)
     except ValueError:
         raise _wrong_syntax(declaration, text) from None
 
@@ -91,10 +91,7 @@ def _parse_pairs(declaration: Declaration, pairs: Iterable[str], kind: type) -> 
             raise _wrong_syntax(declaration, pair)
         if kind is float and (name := name.strip()) in values:
             raise InputError(f"{flag} gives {name or 'a number'} twice. Keep one.")
-        try:
-            values[name] = kind(value)
-        except ValueError:
-            raise _wrong_syntax(declaration, pair) from None
+        values[name] = _convert(declaration, kind, value, pair)
     if takes_one_number and "" in values:
         if len(values) > 1:
             raise InputError(f"{flag} takes one number for every product, or one for each by name, but not both.")

@@ -11,21 +11,8 @@ from transient import api
 from transient._util import files, wording
 from transient._util.errors import InputError, suggest
 from transient.api.forecasts import MethodOptions
-from transient.cli import printing
-from transient.cli.common import (
-    RUN_LENGTH,
-    SCHEDULER,
-    SEED,
-    WORKERS,
-    ScenarioArgument,
-    check_output,
-    inform,
-    open_scenario,
-    running,
-    warn,
-    write_results,
-    write_workbook,
-)
+from transient.cli import common, printing
+from transient.cli.common import RUN_LENGTH, SCHEDULER, SEED, WORKERS, ScenarioArgument
 from transient.cli.flags import with_flags
 from transient.io import links, spreadsheets
 from transient.methods import registry, scoring
@@ -46,35 +33,37 @@ def check(
     out: Annotated[Path | None, typer.Option(help="Write each station's load in each period as CSV.")] = None,
 ) -> None:
     """Check a scenario, and show its load on each station."""
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "CSV")
-    with running():
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "CSV")
+    with common.running():
         capacity = api.check(opened)
     if out is None:
         printing.print_capacity(capacity)
     else:
-        warn(spreadsheets.write_csv(capacity.to_frame(), out))
+        common.warn(spreadsheets.write_csv(capacity.to_frame(), out))
 
 
 @with_flags(*MethodOptions.declarations(), *RunOptions.declarations())
 def run(
     scenario: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a spreadsheets (.xlsx).")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
     **options: Any,
 ) -> None:
     """Forecast a scenario."""
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "CSV", "XLSX")
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "CSV", "XLSX")
+    with common.running(scenario):
         forecast = api.predict(opened, **options)
     if out is None:
         printing.print_forecast(forecast)
         return
     if out.suffix.lower() == ".xlsx":
-        write_workbook(out, partial(spreadsheets.forecast_workbook, [forecast]), partial(write_results, forecast))
+        common.write_workbook(
+            out, partial(spreadsheets.forecast_workbook, [forecast]), partial(common.write_results, forecast)
+        )
     else:
-        warn(write_results(forecast, out))
-    inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
+        common.warn(common.write_results(forecast, out))
+    common.inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
 
 
 @with_flags(*MethodOptions.declarations(), *RUN_LENGTH, SEED, WORKERS, SCHEDULER)
@@ -84,12 +73,12 @@ def report(
     """Write a report: one HTML file with interactive charts, which opens offline in any browser."""
     from transient.io.html import forecast_report
 
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "HTML")
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "HTML")
+    with common.running(scenario):
         forecast = api.predict(opened, **options)
     files.write_text(out, forecast_report(forecast))
-    inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
+    common.inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
 
 
 @with_flags(SEED)
@@ -102,9 +91,9 @@ def share(
     **options: Any,
 ) -> None:
     """Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing."""
-    fields = {"scenario": open_scenario(scenario), **options} | ({"methods": method} if method else {})
+    fields = {"scenario": common.open_scenario(scenario), **options} | ({"methods": method} if method else {})
     view = validate_document(links.View, fields, scenario)
-    with running(scenario):
+    with common.running(scenario):
         print(links.link(view, base_url, "methods" if method else ""))
 
 
@@ -119,20 +108,20 @@ def fit(
     Whatever is left out is chosen automatically. A model with nothing chosen but its seed is cached, so that
     'run --method tfm' finds it without --model.
     """
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "JSON")
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "JSON")
+    with common.running(scenario):
         model = api.fit(opened, **options)
     printing.print_model(model, opened)
     if out is not None:
         model.save(out)
-        inform(f"Wrote {out}.")
+        common.inform(f"Wrote {out}.")
     elif FitOptions.from_arguments(options) != FitOptions():
-        warn(["'run --method tfm' will not use this model. To keep it, fit with --out; then run with --model."])
+        common.warn(["'run --method tfm' will not use this model. To keep it, fit with --out; then run with --model."])
 
 
 @with_flags(*RUN_LENGTH, SEED, WORKERS)
-def compare_methods(
+def methods(
     scenario: ScenarioArgument,
     method: Annotated[
         list[str] | None,
@@ -145,13 +134,13 @@ def compare_methods(
     **options: Any,
 ) -> None:
     """Compare the methods with simulation, and say which to trust."""
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "CSV")
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "CSV")
     names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
     if model is not None and "tfm" not in names:
         raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
     fitted = storage.find_model(opened) if model is None else api.load_model(model)
-    with running(scenario), progress_bar() as progress:
+    with common.running(scenario), progress_bar() as progress:
         scope = _scope(opened, product, station)
         for name in names:
             registry.require_known(name)
@@ -165,19 +154,18 @@ def compare_methods(
             for name in names
         ]
     rows = scoring.score_methods(simulation, attempts, scope)
-    warn(_merged_warnings([simulation, *attempts]))
+    common.warn(_merged_warnings([simulation, *attempts]))
     if out is None:
         printing.print_scores(opened, scope, rows)
         return
     import pandas as pd
 
-    records = [
-        {"method": row.method, **{f"{name}_error": each for name, each in row.errors.items()}}
-        | {"seconds": row.seconds, "note": row.note}
-        for row in rows
-    ]
-    warn(spreadsheets.write_csv(pd.DataFrame(records), out))
-    inform(f"Wrote {out}. {methods_verdict(rows)}")
+    records = []
+    for row in rows:
+        errors = {f"{name}_error": each for name, each in row.errors.items()}
+        records.append({"method": row.method, **errors, "seconds": row.seconds, "note": row.note})
+    common.warn(spreadsheets.write_csv(pd.DataFrame(records), out))
+    common.inform(f"Wrote {out}. {methods_verdict(rows)}")
 
 
 def _scope(scenario: Scenario, product: str, station: str) -> Scope:

@@ -12,25 +12,14 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.options import Declaration, Option
 from transient._util.wording import counted
 from transient.api.imports import read_log, read_plan
-from transient.cli import printing
-from transient.cli.common import (
-    SEED,
-    WORKERS,
-    ScenarioArgument,
-    check_output,
-    inform,
-    open_scenario,
-    require_distinct,
-    running,
-    save_scenario,
-    warn,
-    write_each,
-)
+from transient.cli import common, printing
+from transient.cli.common import SEED, WORKERS, ScenarioArgument
 from transient.cli.flags import with_flags
 from transient.io import spreadsheets
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
 from transient.methods.options import RunOptions, progress_bar
+from transient.results.log_import import plan_from_log_end, read_start
 
 _Out = Annotated[Path | None, typer.Option(help="Write the scenario. Without this flag, only say what was understood.")]
 # The option `columns` has a flag for each role.
@@ -55,22 +44,20 @@ def import_plan(
 
     Time may run down or across, as numbers, dates, months or weeks. Whatever is left out is worked out from the file.
     """
-    scenario = open_scenario(into)
-    check_output(out, str(table), "YAML", "JSON", noun="table")
+    scenario = common.open_scenario(into)
+    common.check_output(out, str(table), "YAML", "JSON", noun="table")
     imported = read_plan(table, scenario, PlanImportOptions(**options))
     _print_diagnostics(imported.notes)
     printing.print_plan(imported)
-    save_scenario(imported.scenario, out, "the scenario")
+    common.save_scenario(imported.scenario, out, "the scenario")
 
 
 @with_flags(*_ROLE_FLAGS, *_LOG_FLAGS, SEED, WORKERS)
 def import_log(
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a spreadsheets, or .xes or .xes.gz.")],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a workbook, or .xes or .xes.gz.")],
     out: _Out = None,
     report: Annotated[Path | None, typer.Option(help="Write the check and the fits' histograms as HTML.")] = None,
-    ahead: Annotated[
-        bool, typer.Option("--ahead", help="Plan ahead from the log's end, and do not replay it.")
-    ] = False,
+    ahead: Annotated[bool, typer.Option("--ahead", help="Plan ahead from the log's end; do not replay it.")] = False,
     ahead_from: Annotated[str | None, typer.Option(metavar="DATE", help="Plan ahead from this date.")] = None,
     **options: Any,
 ) -> None:
@@ -80,14 +67,12 @@ def import_log(
     timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a heading, a number or 'none'.
     Columns that are not named are detected.
     """
-    from transient.results.log_import import plan_from_log_end, read_start
-
-    check_output(out, str(log), "YAML", "JSON", noun="log")
-    check_output(report, str(log), "HTML", noun="log", flag="--report")
-    require_distinct({"--out": out, "--report": report})
+    common.check_output(out, str(log), "YAML", "JSON", noun="log")
+    common.check_output(report, str(log), "HTML", noun="log", flag="--report")
+    common.require_distinct({"--out": out, "--report": report})
     first_day = read_start(ahead_from)
     columns = {role: options[role] for role in ROLE_MEANINGS if role in options}
-    with running(), progress_bar() as progress:
+    with common.running(), progress_bar() as progress:
         run = RunOptions.from_arguments(options, report=progress)
         imported = read_log(log, LogImportOptions.from_arguments(options, columns=columns), run)
     _print_diagnostics(imported.diagnostics)
@@ -96,7 +81,9 @@ def import_log(
     if ahead or first_day:
         scenario, notes = plan_from_log_end(scenario, imported.log_end, first_day)
     _print_diagnostics(notes)
-    write_each(lambda: _write_report(imported, report), lambda: save_scenario(scenario, out, "the scenario"))
+    common.write_each(
+        lambda: _write_report(imported, report), lambda: common.save_scenario(scenario, out, "the scenario")
+    )
 
 
 @with_flags(SEED)
@@ -104,17 +91,17 @@ def export_log(
     scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this CSV file.")], **options: Any
 ) -> None:
     """Simulate one replication, and write it as an event log that import-log reads."""
-    opened = open_scenario(scenario)
-    check_output(out, scenario, "CSV")
-    with running(scenario):
+    opened = common.open_scenario(scenario)
+    common.check_output(out, scenario, "CSV")
+    with common.running(scenario):
         log = api.event_log(opened, **options)
-    warn(spreadsheets.write_csv(log, out))
-    inform(f"Wrote {out}: {counted(len(log), 'row')} of {counted(log['case'].nunique(), 'case')}.")
+    common.warn(spreadsheets.write_csv(log, out))
+    common.inform(f"Wrote {out}: {counted(len(log), 'row')} of {counted(log['case'].nunique(), 'case')}.")
 
 
 def _print_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     for each in diagnostics:
-        inform(f"{each.severity.capitalize()}: {each}")
+        common.inform(f"{each.severity.capitalize()}: {each}")
 
 
 def _write_report(imported: api.LogImport, path: Path | None) -> None:
@@ -122,4 +109,4 @@ def _write_report(imported: api.LogImport, path: Path | None) -> None:
         from transient.io.html import log_report
 
         files.write_text(path, log_report(imported))
-        inform(f"Wrote {path}.")
+        common.inform(f"Wrote {path}.")

@@ -8,18 +8,16 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES, number, percent, time_label
+from transient._util.wording import UNIT_NAMES, counted, instant, listed, load_percent, number, percent, time_label
 from transient.methods import scoring
 from transient.report.charts.log_import import describe_distribution
-from transient.report.text import comparison as best
 from transient.report.text import comparison as comparison_text
-from transient.report.text import forecast as forecast_text
 from transient.report.text import methods, policy, steady_state
-from transient.report.text import model as model_text
 from transient.report.text.capacity import limit_clause, load_clause, machine_range
 from transient.report.text.changes import changes
+from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.model import model_facts
 from transient.results import measures
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
@@ -62,51 +60,36 @@ def _print_table(headings: list[str], rows: list[list[str]], text_columns: tuple
 def print_forecast(forecast: Forecast) -> None:
     scenario, times = forecast.scenario, forecast.times
     unit = UNIT_NAMES[scenario.time_unit]
-    _print(
-        f"{scenario.name}, by {forecast.method}", forecast_text.forecast_accuracy(forecast), "", forecast.summary(), ""
-    )
-    _print(
-        *(
-            f"{figure.label + ':':17}{figure.value}, {figure.detail}"
-            for figure in forecast_text.forecast_headlines(forecast)
-        )
-    )
+    _print(f"{scenario.name}, by {forecast.method}", forecast_accuracy(forecast), "", forecast.summary(), "")
+    _print(*(f"{each.label + ':':17}{each.value}, {each.detail}" for each in forecast_headlines(forecast)))
 
     columns = {
-        Key("wip"): "WIP",
-        Key("wip_p05"): "WIP\np05",
-        Key("wip_p95"): "WIP\np95",
-        Key("released"): "Released",
-        Key("output"): "Output",
-        Key("scrap"): "Scrap",
-        Key("backlog"): "Backlog",
-        Key("demand"): "Demand",
-        Key("missed"): "Demand\nmet\n(%)",
-        Key("on_time"): "On\ntime\n(%)",
-        Key("cycle_time"): f"Cycle\ntime\n({unit}s)",
-        Key("cycle_time_p95"): "Cycle\ntime\np95",
+        "wip": "WIP",
+        "wip_p05": "WIP\np05",
+        "wip_p95": "WIP\np95",
+        "released": "Released",
+        "output": "Output",
+        "scrap": "Scrap",
+        "backlog": "Backlog",
+        "demand": "Demand",
+        "missed": "Demand\nmet\n(%)",
+        "on_time": "On\ntime\n(%)",
+        "cycle_time": f"Cycle\ntime\n({unit}s)",
+        "cycle_time_p95": "Cycle\ntime\np95",
     }
-    curves = {key: forecast.curves[key].value for key in columns if key in forecast.curves}
-    if Key("on_time") in curves:
-        curves[Key("on_time")] = 100 * curves[Key("on_time")]
-        met = measures.fill_rate(curves[Key("missed")], curves[Key("demand")])
-        curves[Key("missed")] = np.where(curves[Key("demand")] > 0, 100 * met, np.nan)
-    shown = {columns[key]: values for key, values in curves.items()}
-    shown = {
-        heading: values for heading, values in shown.items() if heading not in ("Scrap", "Backlog") or values.any()
-    }
+    curves = {metric: forecast.curves[Key(metric)].value for metric in columns if Key(metric) in forecast.curves}
+    if "on_time" in curves:
+        curves["on_time"] = 100 * curves["on_time"]
+        met = measures.fill_rate(curves["missed"], curves["demand"])
+        curves["missed"] = np.where(curves["demand"] > 0, 100 * met, np.nan)
+    shown = {columns[key]: values for key, values in curves.items() if key not in ("scrap", "backlog") or values.any()}
     when = "Date" if scenario.start else unit.capitalize()
     points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int)).tolist()
-    rows = [
-        [time_label(times[point], scenario, 6), *(_cell(values[point]) for values in shown.values())]
-        for point in points
-    ]
+    rows = [[time_label(times[at], scenario, 6), *(_cell(values[at]) for values in shown.values())] for at in points]
     _print_table([when, *shown], rows, text_columns=())
 
-    wip = measures.station_wip(forecast)
-    fullest = list(wip)[:_MAX_STATIONS]
-    rows = [[name, _peak(wip[name]), time_label(times[wip[name].argmax()], scenario, 6)] for name in fullest]
-    if rows:
+    if fullest := list(measures.station_wip(forecast).items())[:_MAX_STATIONS]:
+        rows = [[name, _peak(wip), time_label(times[wip.argmax()], scenario, 6)] for name, wip in fullest]
         _print_table(["Fullest stations", "Peak WIP", when], rows)
 
     if split := list(measures.time_split(forecast).items())[:_MAX_STATIONS]:
@@ -116,7 +99,7 @@ def print_forecast(forecast: Forecast) -> None:
 
 def print_model(model: Model, scenario: Scenario) -> None:
     _print(f"{scenario.name}, in the {model.form} form", "")
-    _print(*(f"{name + ':':18}{text}" for name, text in model_text.model_facts(model, scenario).items()))
+    _print(*(f"{name + ':':18}{text}" for name, text in model_facts(model, scenario).items()))
     rows = [[trial.name, percent(trial.error), percent(trial.noise)] for trial in model.validation]
     _print_table(["Against fresh simulation", "WIP is off by", "Noise alone gives"], rows)
 
@@ -141,7 +124,7 @@ def print_comparison(comparison: Comparison) -> None:
         pairs = zip(headings, comparison_text.cells(first, keys), comparison_text.cells(outcome, keys), strict=True)
         rows = [[heading, old.value, new.value, new.change, new.interval] for heading, old, new in pairs]
         _print_table(["", baseline, name, "Difference", "95% interval"], rows)
-    _print("", best.conclusion(comparison).text, "", comparison_text.DIFFERENCES)
+    _print("", comparison_text.conclusion(comparison).text, "", comparison_text.DIFFERENCES)
 
 
 def print_best_plan(best: BestPlan) -> None:
@@ -162,26 +145,21 @@ def print_plan(imported: "ImportedPlan") -> None:
     headings, rows, more = imported.rows(_MAX_ROWS)
     _print_table(headings[: _MAX_STATIONS + 1], [row[: _MAX_STATIONS + 1] for row in rows])
     if more:
-        _print(f"... and {wording.counted(more, 'more row')}.")
+        _print(f"... and {counted(more, 'more row')}.")
 
 
 def print_log_import(imported: LogImport) -> None:
     scenario = imported.scenario
-    _print(
-        f"{scenario.name}: {wording.counted(len(scenario.stations), 'station')} and "
-        f"{wording.counted(len(scenario.products), 'product')}. {scenario.description}"
-    )
+    size = f"{counted(len(scenario.stations), 'station')} and {counted(len(scenario.products), 'product')}"
+    _print(f"{scenario.name}: {size}. {scenario.description}")
     machines = {station.name: machine_range(station) for station in scenario.stations}
     fits = sorted((each for each in imported.fits if each.station), key=lambda each: -len(each.fit.times))
     rows = [
         [product, step, machines[station], f"{len(fit.times):,}", describe_distribution(fit.distribution)]
         for product, step, station, fit in fits[:_MAX_ROWS]
     ]
-    _print_table(
-        ["Product", "Commonest steps", "Machines", "Visits", f"Time ({UNIT_NAMES[scenario.time_unit]}s)"],
-        rows,
-        text_columns=(0, 1, 4),
-    )
+    headings = ["Product", "Commonest steps", "Machines", "Visits", f"Time ({UNIT_NAMES[scenario.time_unit]}s)"]
+    _print_table(headings, rows, text_columns=(0, 1, 4))
     rows = [[each.label, number(each.log), number(each.model), f"{each.gap:+z.1%}"] for each in imported.checks()]
     _print_table(["", "Log", "Simulated", "Gap"], rows)
     _print("", imported.summary(), IN_SAMPLE, "--report FILE.html draws both, and each fit against its histogram.")
@@ -206,37 +184,25 @@ def print_capacity(capacity: Capacity) -> None:
         "",
         f"Bottleneck: {capacity.bottleneck or 'none'}",
         f"Largest sustainable release rate: {limit}",
-        f"Mean release rate of the plan: {wording.counted(mean_rate, 'job', 4)} per {unit}",
+        f"Mean release rate of the plan: {counted(mean_rate, 'job', 4)} per {unit}",
     )
-    busiest = capacity.busiest_first
-    rows = [
-        [
-            scenario.stations[index].name,
-            wording.load_percent(capacity.mean_load[index]),
-            wording.load_percent(capacity.peak_load[index]),
-            _load_strip(capacity.edges, capacity.load[index]),
-        ]
-        for index in busiest[:_MAX_ROWS]
-    ]
-    over_time = f"Load, {wording.instant(0, scenario)} to {time_label(scenario.horizon, scenario, 6)}"
+    rows = []
+    for at in capacity.busiest_first[:_MAX_ROWS]:
+        loads = load_percent(capacity.mean_load[at]), load_percent(capacity.peak_load[at])
+        rows.append([scenario.stations[at].name, *loads, _load_strip(capacity.edges, capacity.load[at])])
+    over_time = f"Load, {instant(0, scenario)} to {time_label(scenario.horizon, scenario, 6)}"
     over_time += "\n(tenths of capacity; ! is over)"
     _print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
-    _print_remainder(len(busiest), "station")
+    _print_remainder(len(capacity.busiest_first), "station")
     if capacity.has_patterns:
         _print("", "A station with a shift pattern is judged over each whole repeat of it.")
     if any(product.has_orders for product in scenario.products):
         _print("", "An order's work counts as spread until the station's next orders, of any product.")
         if mixing := [each.name for each in scenario.stations if each.setup and each.discipline != "fcfs"]:
-            _print(
-                f"Setups are counted by order. The discipline at {wording.listed(mixing)} may mix orders, and add more."
-            )
+            _print(f"Setups are counted by order. The discipline at {listed(mixing)} may mix orders, and add more.")
     if capacity.overloads:
         rows = [
-            [
-                *(time_label(time, scenario, 6) for time in each[:2]),
-                wording.load_percent(each.peak_load),
-                wording.listed(each.stations),
-            ]
+            [*(time_label(time, scenario, 6) for time in each[:2]), load_percent(each.peak_load), listed(each.stations)]
             for each in capacity.overloads[:_MAX_ROWS]
         ]
         ends = ["From", "To"] if scenario.start else [f"From {unit}", f"To {unit}"]
@@ -246,10 +212,8 @@ def print_capacity(capacity: Capacity) -> None:
 
 def print_steady(state: SteadyState, sentence: str, service_level: float) -> None:
     _print(f"{state.scenario.name}, settled, by {state.method}", steady_state.accuracy_sentence(state), "", sentence)
-    for (headings, rows), noun in (
-        (steady_state.quote_table(state, service_level), "row"),
-        (steady_state.station_table(state), "station"),
-    ):
+    tables = {"row": steady_state.quote_table(state, service_level), "station": steady_state.station_table(state)}
+    for noun, (headings, rows) in tables.items():
         _print_table(headings, rows[:_MAX_ROWS])
         _print_remainder(len(rows), noun)
 
@@ -281,4 +245,4 @@ def _load_strip(edges: Floats, load: Floats) -> str:
 
 def _print_remainder(count: int, noun: str) -> None:
     if count > _MAX_ROWS:
-        _print(f"... and {wording.counted(count - _MAX_ROWS, f'more {noun}')}. --out FILE.csv writes them all.")
+        _print(f"... and {counted(count - _MAX_ROWS, f'more {noun}')}. --out FILE.csv writes them all.")

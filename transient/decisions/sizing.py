@@ -4,6 +4,7 @@ Formulas build a greedy sequence of designs. Each has one machine more than the 
 the quote most. Simulation then moves up or down that sequence, from the first design that the formulas accept.
 """
 
+import itertools
 import math
 from bisect import bisect_left
 from collections import defaultdict
@@ -19,17 +20,8 @@ from transient._util.errors import InputError, is_number, suggest
 from transient._util.options import Option, Options
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
-from transient.methods.steady import registry
-from transient.methods.steady.level import (
-    FULL,
-    LevelScenario,
-    NoSteadyState,
-    SettlesTooSlowly,
-    has_buffers,
-    level_scenario,
-    mean_machines,
-    works_in_shifts,
-)
+from transient.methods.steady import level, registry
+from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario, works_in_shifts
 from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
 from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_count, as_number, map_counts, unroll
@@ -76,11 +68,11 @@ def with_machines(station: Station, count: float, horizon: float) -> Station:
 
 def _obstacles(scenario: Scenario) -> dict[str, str]:
     """Returns why the search cannot change each station's machines, or "" if it can. The busiest come first."""
-    level, found = level_scenario(scenario), {}
-    for at in np.argsort(-level.loads, kind="stable").tolist():
+    steady, found = level_scenario(scenario), {}
+    for at in np.argsort(-steady.loads, kind="stable").tolist():
         station = scenario.stations[at]
         causes = {
-            "has no work": not level.arrivals[at],
+            "has no work": not steady.arrivals[at],
             "has unlimited machines": math.isinf(station.most_machines),
             "works in shifts": works_in_shifts(station),
         }
@@ -172,7 +164,7 @@ class _MachineSearch:
         self.trials: dict[Design, SimulatedDesign] = {}
         self.most_machines, self.stopped = math.inf, False
         # The formulas ignore blocking, so they would put the machines in the wrong places.
-        self.formulas = () if has_buffers(scenario) else _FORMULAS
+        self.formulas = () if level.has_buffers(scenario) else _FORMULAS
         given, horizon = {each.name: each for each in scenario.stations}, scenario.horizon
         self.present = tuple(
             StationDesign(x, _usual_machines(given[x], horizon), given[x].discipline) for x in self.names
@@ -182,8 +174,8 @@ class _MachineSearch:
         fewest = (x._replace(machines=_fewest_stable(given[x[0]], work[x[0]], scenario)) for x in self.present)
         self.sequence = [tuple(fewest)]
 
-    def level(self, design: Design) -> LevelScenario:
-        return level_scenario(_apply_design(self.scenario, design))
+    def solve(self, design: Design, method: str, work: float) -> SteadyState:
+        return registry.solve_level(level_scenario(_apply_design(self.scenario, design)), method, self.quiet, work=work)
 
     def report(self, activity: str, design: Design) -> None:
         share = min(0.15 + 0.2 * len(self.trials), 0.9)
@@ -202,7 +194,7 @@ class _MachineSearch:
         if (design, method) not in self.predictions:
             self.report("Searching", design)
             try:
-                state = registry.solve_level(self.level(design), method, self.quiet, work=_PREDICTING_WORK)
+                state = self.solve(design, method, _PREDICTING_WORK)
             except (NoSteadyState, SettlesTooSlowly):
                 self.predictions[design, method] = _Prediction(math.inf, method)
             except InputError:
@@ -214,7 +206,7 @@ class _MachineSearch:
         return self.predictions[design, method]
 
     def predict_all(self, designs: list[Design], formulas: Sequence[str] = ()) -> list[_Prediction]:
-        """Uses the first method that takes all the designs, because two methods' errors could decide a close call."""
+        """Uses the first method that takes all the designs, because two methods' errors could decide a near tie."""
         usable = (x for x in formulas or self.formulas if all(self.predict(each, x) for each in designs))
         method = next(usable, "simulation")
         return [prediction for each in designs if (prediction := self.predict(each, method))]
@@ -262,7 +254,7 @@ class _MachineSearch:
             self.report("Confirming by simulation", design)
             trial = SimulatedDesign(design, prediction.method, prediction.quote, Figure(math.inf))
             try:
-                state = registry.solve_level(self.level(design), "simulation", self.quiet, work=CONFIRMING_WORK)
+                state = self.solve(design, "simulation", CONFIRMING_WORK)
             except NoSteadyState:
                 trial = trial._replace(failure="never settles")
             except SettlesTooSlowly:
@@ -288,12 +280,10 @@ class _MachineSearch:
 
     def walk(self) -> None:
         """Simulates designs until one meets the lead time and the one before it does not."""
-        number = 0
-        while True:
+        for number in itertools.count():
             (prediction,) = self.predict_all([self.sequence[number]])
             if meets_lead_time(prediction.quote, self.goal.lead_time) or not self.design_at(number + 1):
                 break
-            number += 1
         if self.meets(self.confirm(self.sequence[number])):
             while number and self.meets(self.confirm(self.sequence[number - 1])):
                 number -= 1
@@ -304,7 +294,7 @@ class _MachineSearch:
         self.stopped = True
 
     def run(self) -> Sizing:
-        has_room = level_scenario(self.scenario).loads.max() < FULL
+        has_room = level_scenario(self.scenario).loads.max() < level.FULL
         if has_room and self.meets(self.simulate(self.present)):
             self.most_machines = total_machines(self.present) - 1
         else:
@@ -341,15 +331,15 @@ class _MachineSearch:
             with_machines(x, math.inf, scenario.horizon).model_copy(update=unconstrained) if x.name in self.names else x
             for x in scenario.stations
         )
-        level, lead_time = level_scenario(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
+        steady, lead_time = level_scenario(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
         refusal = (
             f"No number of machines meets {wording.duration(lead_time, scenario.time_unit)}. With no queue at all at "
             f"{wording.listed(self.names)}, "
         )
         try:
-            bound = self.quote(registry.solve_level(level, "simulation", self.quiet, work=_PREDICTING_WORK))
+            bound = self.quote(registry.solve_level(steady, "simulation", self.quiet, work=_PREDICTING_WORK))
             if bound.low <= lead_time <= bound.high:
-                bound = self.quote(registry.solve_level(level, "simulation", self.quiet, work=CONFIRMING_WORK))
+                bound = self.quote(registry.solve_level(steady, "simulation", self.quiet, work=CONFIRMING_WORK))
         except NoSteadyState as error:
             raise NoSteadyState(f"{refusal}the factory would still not settle. {error}") from None
         if math.isfinite(bound.value) and not meets_lead_time(bound.value, lead_time):
@@ -364,10 +354,10 @@ class _MachineSearch:
 def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
     """Returns the fewest machines with a load below 100%."""
 
-    def carries(count: int) -> bool:
-        return work < FULL * mean_machines(with_machines(station, count, scenario.horizon), scenario)
+    def is_stable(count: int) -> bool:
+        return work < level.FULL * level.mean_machines(with_machines(station, count, scenario.horizon), scenario)
 
-    return bisect_left(range(MAX_MACHINES), True, lo=1, key=carries)
+    return bisect_left(range(MAX_MACHINES), True, lo=1, key=is_stable)
 
 
 def _change_station(design: Design, at: int, **changes: int | Discipline) -> Design:

@@ -12,7 +12,7 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats
-from transient._util.errors import InputError, suggest
+from transient._util.errors import InputError
 from transient.methods import registry
 from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions
 from transient.results.comparison import HIGHER, LOWER, Comparison, Estimate, Outcome, best_mark, comparison_warnings
@@ -27,14 +27,6 @@ if TYPE_CHECKING:
 
 _MAX_MISSING_SHARE = 0.025  # if more of the resamples have no value, the interval is unbounded
 _ROUNDING = 1e-9  # resamples that differ by less than this share of the value differ only by rounding
-
-
-def baseline_first(scenarios: Mapping[str, Scenario], baseline: str | None) -> dict[str, Scenario]:
-    if baseline is None:
-        return dict(scenarios)
-    if baseline not in scenarios:
-        raise InputError(f"The baseline '{baseline}' is not among the scenarios. {suggest(baseline, scenarios)}")
-    return {baseline: scenarios[baseline], **scenarios}
 
 
 def run_comparison(
@@ -53,7 +45,7 @@ def run_comparison(
     with closing(accumulate_samples(CompiledEngine, named, options, by_product)) as stages:
         for samples, progress in stages:
             if progress.share < 1:
-                # With a fixed count there is no warning about the precision, for which it is too early.
+                # A fixed count avoids the warning about precision, which would be premature here.
                 so_far = replace(options, replications=samples[0].tally.replications, precision=None)
                 watch(progress, partial(build_comparison, scenarios, aligned, samples, so_far))
     return build_comparison(scenarios, aligned, samples, options)
@@ -74,10 +66,9 @@ def _align(scenarios: Mapping[str, Scenario]) -> list[Scenario]:
             ours, theirs = (wording.UNIT_NAMES[one.time_unit] for one in (each, first))
             raise InputError(f"{name} is in {ours}s, and {baseline} in {theirs}s. Compare scenarios of one time unit.")
     horizon, step = min(each.horizon for each in scenarios.values()), shared_step(list(scenarios.values()))
+    axis = {"horizon": horizon, "step": step}
     return [
-        each
-        if (each.horizon, each.report_step) == (horizon, step)
-        else load(each.to_dict() | {"horizon": horizon, "step": step})
+        each if (each.horizon, each.report_step) == (horizon, step) else load(each.to_dict() | axis)
         for each in scenarios.values()
     ]
 

@@ -101,10 +101,6 @@ class Bootstrap(NamedTuple):
     sums: MeanCurves  # [group, point]
     sizes: Integers  # [group]
 
-    @property
-    def groups(self) -> int:
-        return len(self.sizes)
-
     def batches(self) -> list[Integers]:
         """Splits the resamples into batches that are small enough to hold in memory."""
         count = math.ceil(_RESAMPLES * self.sums.wip.shape[1] / _MAX_BATCH_VALUES)
@@ -112,23 +108,22 @@ class Bootstrap(NamedTuple):
 
     def weights(self, resamples: Integers) -> Floats:
         """[row, group]: each group's weight in a mean. Row 0 is the whole sample, and the others are the resamples."""
-        draws = _draws(self.groups)[np.append(0, resamples)]
+        draws = _draws(len(self.sizes))[np.append(0, resamples)]
         return np.asarray(draws / (draws @ self.sizes)[:, None])
 
     def means(self, resamples: Integers) -> MeanCurves:
         """[row, point], with the rows of `weights`."""
         weights = self.weights(resamples)
-        return MeanCurves(
-            *(weights @ x if x.any() else np.broadcast_to(0.0, (len(weights), x.shape[1])) for x in self.sums)
-        )
+        means = (weights @ x if x.any() else np.broadcast_to(0.0, (len(weights), x.shape[1])) for x in self.sums)
+        return MeanCurves(*means)
 
     def half_width(self, rows: Floats) -> Floats:
         """Returns the half-width of the 95% interval of a statistic, given its value for each row of `means`."""
-        if self.groups < 2:
+        if (groups := len(self.sizes)) < 2:
             return np.full(rows.shape[1:], np.nan)
         # The last factor corrects the bias of a bootstrap variance.
-        variance = np.mean((rows[1:] - rows[0]) ** 2, axis=0) * self.groups / (self.groups - 1)
-        return np.asarray(stdtrit(self.groups - 1, 0.975) * np.sqrt(variance))
+        variance = np.mean((rows[1:] - rows[0]) ** 2, axis=0) * groups / (groups - 1)
+        return np.asarray(stdtrit(groups - 1, 0.975) * np.sqrt(variance))
 
 
 @lru_cache(maxsize=4)

@@ -125,9 +125,8 @@ class ControlOptions(Options):
                 f"The search takes 1 to {_MAX_LEVERS} levers, and there are {len(levers)}. Name those to control, "
                 "such as 'releases' for all products together."
             )
-        return replace(
-            self, objective=objective, sources=sources, levers=levers, sensors=min(self.sensors, len(sources))
-        )
+        sensors = min(self.sensors, len(sources))
+        return replace(self, objective=objective, sources=sources, levers=levers, sensors=sensors)
 
 
 def _validate_names(scenario: Scenario, given: Sequence[str] | None, kind: Any, noun: str) -> tuple[str, ...]:

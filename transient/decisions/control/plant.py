@@ -14,13 +14,11 @@ from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
 from transient.methods.simulation import engines
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import check_size_limits
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import WarmUpScenario
 from transient.methods.simulation.runs import Runs, product_wip
-from transient.scenario import policy
 from transient.scenario.control import Control
-from transient.scenario.policy import manufactured_products
+from transient.scenario.policy import manufactured_products, rules_of
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 
@@ -59,7 +57,7 @@ class PolicySample(NamedTuple):
 
 
 def policy_of(scenario: Scenario, control: Control) -> Policy:
-    return [tabulate_rule(rule) for rule in policy.rules_of(scenario.model_copy(update={"control": control}))]
+    return [tabulate_rule(rule) for rule in rules_of(scenario.model_copy(update={"control": control}))]
 
 
 class Plant:
@@ -69,7 +67,7 @@ class Plant:
         points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
         placeholder = Control.model_construct(wip_cap=1, sources=stocks)  # lays the engine out for any policy
         run = WarmUpScenario.of(scenario, 0.0, points, pooled=True, control=placeholder)
-        check_size_limits(run, follow := objective != COST)
+        engines.check_size_limits(run, follow := objective != COST)
         self.scenario, self.cancel, self.own = scenario, cancel, manufactured_products(scenario)
         self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
         self.engine, self.work = CompiledEngine(run, seed, follow), engines.replication_cost(run)

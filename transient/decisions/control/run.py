@@ -19,7 +19,6 @@ from transient.decisions.control import simplify, space, surrogates
 from transient.decisions.control.options import COST, DEFAULT_THROUGHPUT_SHARE, MAX_WATCHED, ControlOptions
 from transient.decisions.control.plant import Plant, PolicySample, Scorer, policy_of
 from transient.decisions.control.search import Explorer
-from transient.decisions.control.simplify import control_of
 from transient.decisions.control.space import ScoredPolicy
 from transient.decisions.progress import SearchProgress
 from transient.methods import features
@@ -221,4 +220,4 @@ def _finalists(trials: Sequence[ScoredPolicy]) -> list[Control]:
     for trial in sorted({each.score: each for each in reversed(trials)}.values(), key=lambda each: each.score):
         if len(chosen) < _FINALISTS and sum(each.space is trial.space for each in chosen) < 3:
             chosen.append(trial)
-    return [control_of(trial.space, trial.candidate) for trial in chosen]
+    return [simplify.control_of(trial.space, trial.candidate) for trial in chosen]

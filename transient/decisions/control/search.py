@@ -9,28 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
+from transient.decisions.control import surrogates
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.control.plant import Scorer
 from transient.decisions.control.space import Decisions, PolicySpace, ScoredPolicy, lever_of, sensors_for
-from transient.decisions.control.surrogates import (
-    TrainingData,
-    marking_data,
-    parameters_of,
-    rank_candidates,
-    source_data,
-)
+from transient.decisions.control.surrogates import TrainingData
 from transient.results.best_policy import Instance
 from transient.scenario.control import Source
 
 _FIRST_CANDIDATES, _ROUND_CANDIDATES = 16, 12  # candidates that are simulated before the first fit, and after each
 _PROPOSALS = 80  # candidates that the surrogate ranks in each round
 _MAX_TRAINING = 200  # the surrogate learns from this many of the search's best trials
-SourceSet = tuple[int, ...]  # indices of the sources that a policy watches
 _MAX_SETS = 3000  # sets of sources that are ranked; if there are more, a random sample is taken
 _MIN_TASK, _MAX_TASK = 6, 52  # evaluations in one task
 _FIRST_SETS, _ROUND_SETS = 10, 4  # sets of sources that are tried before the first fit, and after each
 _BREADTH = 0.6  # the share of the evaluations for new sets of sources; the rest goes to the best so far
 _BEST_SETS = 4
+SourceSet = tuple[int, ...]  # indices of the sources that a policy watches
 # Runs tasks on a pool, and joins their results.
 _Runner = Callable[[Iterable[Callable[[], list[ScoredPolicy]]]], list[ScoredPolicy]]
 
@@ -39,21 +34,19 @@ class SearchPrior(NamedTuple):
     surrogate: Any
     parameters: Floats  # of this instance of the plant
     past: Sequence[TrainingData] = ()  # from other instances, with the same features
+    starts: Sequence[Integers] = ()  # the best candidate of each of those instances
+
+    def rank(self, seed: int, own: Sequence[TrainingData], features: Floats) -> Integers:
+        """Returns the indices of the rows of `features`, the most promising first."""
+        scores = surrogates.predict_scores(self.surrogate, seed, [*self.past, *own], self.parameters, features)
+        return np.argsort(scores, kind="stable")
 
 
 class MarkingSearch:
     """Searches for markings and decisions with given sources, refitting its surrogate. It can be resumed."""
 
-    def __init__(
-        self,
-        space: PolicySpace,
-        scorer: Scorer,
-        prior: SearchPrior,
-        seed: Sequence[int],
-        starts: Sequence[Integers] = (),
-    ):
-        self.space, self.scorer, self.prior, self.starts = space, scorer, prior, list(filter(space.allows, starts))
-        self.random = np.random.default_rng(seed)
+    def __init__(self, space: PolicySpace, scorer: Scorer, prior: SearchPrior, seed: Sequence[int]) -> None:
+        self.space, self.scorer, self.prior, self.random = space, scorer, prior, np.random.default_rng(seed)
         self.trials: dict[bytes, ScoredPolicy] = {}  # in the order of their simulation
 
     @property
@@ -93,17 +86,17 @@ class MarkingSearch:
 
     def _propose(self) -> list[Integers]:
         space, random, best = self.space, self.random, self.best[:_MAX_TRAINING]
-        proposed = [*self.starts, *(space.draw(random) for _ in range(_PROPOSALS // 4 if best else _PROPOSALS // 2))]
+        proposed = [*self.prior.starts, *(space.draw(random) for _ in range(_PROPOSALS // (4 if best else 2)))]
         if not best and not self.prior.past:
             return self._untried([np.zeros(space.shape, dtype=np.int64), *proposed])[:_FIRST_CANDIDATES]
         proposed += self._offspring() if best else []
         if len(proposed := self._untried(proposed)) <= _ROUND_CANDIDATES:
             return proposed
-        surrogate, parameters, known = self.prior
+        own = []
         if best:
             features = space.features([trial.candidate for trial in best])
-            known = [*known, TrainingData(parameters, features, np.array([trial.score for trial in best]))]
-        order = rank_candidates(surrogate, int(random.integers(2**31)), known, parameters, space.features(proposed))
+            own = [TrainingData(self.prior.parameters, features, np.array([trial.score for trial in best]))]
+        order = self.prior.rank(int(random.integers(2**31)), own, space.features(proposed))
         # A few random candidates show the surrogate where it is wrong.
         others = random.permutation(order[_ROUND_CANDIDATES - 3 :])
         return [proposed[at] for at in (*order[: _ROUND_CANDIDATES - 3], *islice(others, 3))]
@@ -132,12 +125,11 @@ def rank_source_sets(
     choices: Sequence[SourceSet], scores: Mapping[SourceSet, float], sources: int, prior: SearchPrior
 ) -> list[SourceSet]:
     """Returns the sets of sources that have not been tried, the most promising first."""
-    left, (surrogate, parameters, past) = [each for each in choices if each not in scores], prior
-    if not left or not (scores or past):
+    left = [each for each in choices if each not in scores]
+    if not left or not (scores or prior.past):
         return left
-    own = TrainingData(parameters, source_features(list(scores), sources), np.array(list(scores.values())))
-    order = rank_candidates(surrogate, len(scores), [*past, own], parameters, source_features(left, sources))
-    return [left[at] for at in order]
+    own = TrainingData(prior.parameters, source_features(list(scores), sources), np.array(list(scores.values())))
+    return [left[at] for at in prior.rank(len(scores), [own], source_features(left, sources))]
 
 
 class Explorer:
@@ -149,7 +141,7 @@ class Explorer:
         self.scorer, self.choices, self.tops, self.past, self.seed = scorer, choices, tops, past, seed
         self.scenario, self.sources = scorer.plant.scenario, list(tops)
         self.decisions = Decisions(self.scenario, [lever_of(self.scenario, name) for name in choices.levers or ()])
-        self.prior = SearchPrior(choices.surrogate, parameters_of(self.scenario))
+        self.prior = SearchPrior(choices.surrogate, surrogates.parameters_of(self.scenario))
         self.pool = source_sets(len(self.sources), choices.sensors, np.random.default_rng([seed, 0]))
         self.spaces: dict[SourceSet, PolicySpace] = {}
         self.searches: dict[SourceSet, MarkingSearch] = {}
@@ -163,23 +155,20 @@ class Explorer:
     def search(self, source_set: SourceSet) -> MarkingSearch:
         if source_set not in self.searches:
             space = self.space(source_set)
-            earlier = list(filter(None, (marking_data(instance, space) for instance in self.past)))
-            prior = self.prior._replace(past=[data for data, _ in earlier])
-            starts = [best for _, best in earlier]
-            self.searches[source_set] = MarkingSearch(space, self.scorer, prior, [self.seed, 1, *source_set], starts)
+            earlier = list(filter(None, (surrogates.marking_data(instance, space) for instance in self.past)))
+            prior = self.prior._replace(past=[data for data, _ in earlier], starts=[best for _, best in earlier])
+            self.searches[source_set] = MarkingSearch(space, self.scorer, prior, [self.seed, 1, *source_set])
         return self.searches[source_set]
-
-    def scores(self) -> dict[SourceSet, float]:
-        return {source_set: search.best[0].score for source_set, search in self.searches.items()}
 
     def guided_search(self, evaluations: int, run_tasks: _Runner) -> list[ScoredPolicy]:
         covering = min(math.ceil(len(self.sources) / self.choices.sensors), len(self.pool))
         task_size = int(np.clip(_BREADTH * evaluations / max(covering, _FIRST_SETS), _MIN_TASK, _MAX_TASK))
         affordable = max(int(_BREADTH * evaluations / task_size), 1 if self.past else covering)
-        prior = self.prior._replace(past=[source_data(each, list(map(str, self.sources))) for each in self.past])
+        names = list(map(str, self.sources))
+        prior = self.prior._replace(past=[surrogates.source_data(each, names) for each in self.past])
         trials, exhausted = list[ScoredPolicy](), set[SourceSet]()  # sets of sources with nothing left to try
-        while (left_over := evaluations - len(trials)) > 0:
-            scores, share = self.scores(), task_size
+        while (remaining := evaluations - len(trials)) > 0:
+            scores = {source_set: search.best[0].score for source_set, search in self.searches.items()}
             chosen = sorted((each for each in scores if each not in exhausted), key=scores.__getitem__)[:_BEST_SETS]
             if (room := affordable - len(scores)) > 0 or not chosen:
                 count = _ROUND_SETS if scores or self.past else max(_FIRST_SETS, covering)
@@ -187,8 +176,7 @@ class Explorer:
                 chosen = new[: max(min(count, room), 1)] or chosen
             if not chosen:
                 break
-            if chosen[0] in scores:
-                share = min(_MAX_TASK, math.ceil(left_over / len(chosen)))
+            share = min(_MAX_TASK, math.ceil(remaining / len(chosen))) if chosen[0] in scores else task_size
             before = {source_set: len(self.search(source_set).trials) for source_set in chosen}
             trials += run_tasks(partial(self.searches[source_set].run, share) for source_set in chosen)
             exhausted |= {each for each in chosen if len(self.searches[each].trials) < before[each] + share}

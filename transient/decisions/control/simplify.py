@@ -80,12 +80,8 @@ def _grow_box(space: PolicySpace, seed: list[int], allowed: Flags, axes: list[in
 
 
 def _case(space: PolicySpace, box: _Box) -> dict[str, str]:
-    sides = zip(space.sensors, box, strict=True)
-    return {
-        str(each.source): str(_condition(space, each, levels))
-        for each, levels in sides
-        if len(levels) <= len(each.cuts)
-    }
+    limited = ((each, levels) for each, levels in zip(space.sensors, box, strict=True) if len(levels) <= len(each.cuts))
+    return {str(each.source): str(_condition(space, each, levels)) for each, levels in limited}
 
 
 def _condition(space: PolicySpace, sensor: Sensor, levels: tuple[int, ...]) -> Condition:

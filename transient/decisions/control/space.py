@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transient._util.arrays import Floats, Integers
+from transient._util.arrays import Flags, Floats, Integers
 from transient.decisions.control.plant import Policy
 from transient.methods.simulation.policy_tables import PolicyTable, Sensor, possible_states
 from transient.methods.simulation.runs import Runs, product_wip
 from transient.scenario import policy
 from transient.scenario.control import DISPATCH, STATION_KINDS, Marking, Source
-from transient.scenario.policy import Gate
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
 
@@ -35,11 +34,8 @@ def lever_of(scenario: Scenario, name: str) -> Lever:
     station, kind = Source.of(name)
     if kind != DISPATCH:
         return Lever(name, (Marking(), Marking(hold=(name,))), np.array([[1.0], [0.0]]))
-    ends = list(
-        dict.fromkeys(
-            end for fork in policy.dispatch_steps(scenario) if fork.station == station for end in fork.targets
-        )
-    )
+    forks = (fork for fork in policy.dispatch_steps(scenario) if fork.station == station)
+    ends = list(dict.fromkeys(end for fork in forks for end in fork.targets))
     sizes = (1, len(ends) - 1) if 2 < len(ends) <= _FEW_BRANCHES else (1,)
     choices = [(), *(some for size in sizes for some in combinations(ends, size))]
     shares = [[(end in (some or ends)) / len(some or ends) for end in ends] for some in choices]
@@ -53,7 +49,7 @@ class Decisions:
         self.scenario, self.levers, self.forks = scenario, tuple(levers), policy.dispatch_steps(scenario)
         self.sizes = tuple(len(lever.options) for lever in levers)
         self.count = math.prod(self.sizes)
-        self._shut: dict[int, frozenset[Gate]] = {}
+        self._closed: dict[int, frozenset[policy.Gate]] = {}
 
     def stride(self, lever: int) -> int:
         return math.prod(self.sizes[lever + 1 :])
@@ -66,10 +62,10 @@ class Decisions:
         sent = dict.fromkeys(name for part in parts for name in part.send_to)
         return Marking(hold=tuple(name for part in parts for name in part.hold), send_to=tuple(sent))
 
-    def shut(self, decision: int) -> frozenset[Gate]:
-        if decision not in self._shut:
-            self._shut[decision] = policy.closed_gates(self.scenario, self.marking(decision), self.forks)
-        return self._shut[decision]
+    def closed_gates(self, decision: int) -> frozenset[policy.Gate]:
+        if decision not in self._closed:
+            self._closed[decision] = policy.closed_gates(self.scenario, self.marking(decision), self.forks)
+        return self._closed[decision]
 
     def openness(self, decisions: Integers) -> Floats:
         """Returns the share of jobs that these decisions let through, as [..., gate]."""
@@ -87,7 +83,7 @@ class PolicySpace:
 
     def policy(self, candidate: Integers) -> Policy:
         used, markings = np.unique(candidate, return_inverse=True)
-        return [PolicyTable(self.sensors, markings, [self.decisions.shut(each) for each in used.tolist()])]
+        return [PolicyTable(self.sensors, markings, [self.decisions.closed_gates(each) for each in used.tolist()])]
 
     def allows(self, candidate: Integers) -> bool:
         return self.decisions.count <= self.most_markings or len(np.unique(candidate)) <= self.most_markings
@@ -120,7 +116,7 @@ class PolicySpace:
         while True:
             candidate = np.full(self.shape, int(random.integers(self.decisions.count)) * (random.random() < 0.4))
             for _ in range(random.geometric(0.45)):
-                self._set_random_box(candidate, random)
+                self._set_lever(candidate, self._random_box(random), random)
             if self.allows(candidate):
                 return candidate
 
@@ -134,14 +130,12 @@ class PolicySpace:
         elif u < 0.65:
             candidate.flat[random.integers(self.states)] = parent.flat[random.integers(self.states)]
         else:
-            self._set_random_box(candidate, random)
+            self._set_lever(candidate, self._random_box(random), random)
         return candidate
 
     def _random_box(self, random: np.random.Generator) -> tuple[slice, ...]:
-        sides = []
-        for sensor, levels, (kind, place) in zip(
-            self.sensors, self.shape, random.random((len(self.shape), 2)), strict=True
-        ):
+        sides, draws = [], random.random((len(self.shape), 2))
+        for sensor, levels, (kind, place) in zip(self.sensors, self.shape, draws, strict=True):
             cut, level = 1 + int(place * (levels - 1)), int(place * levels)
             if kind < 0.35 and len(self.shape) > 1:
                 sides.append(slice(None))
@@ -151,12 +145,7 @@ class PolicySpace:
                 sides.append(slice(cut, None) if kind < 0.72 else slice(cut))
         return tuple(sides)
 
-    def _set_random_box(self, candidate: Integers, random: np.random.Generator) -> None:
-        self._set_lever(candidate, self._random_box(random), random)
-
-    def _set_lever(
-        self, candidate: Integers, where: tuple[slice, ...] | np.ndarray, random: np.random.Generator
-    ) -> None:
+    def _set_lever(self, candidate: Integers, where: tuple[slice, ...] | Flags, random: np.random.Generator) -> None:
         """Sets one lever in these states, to an option that the first of them does not have."""
         lever = int(random.integers(len(self.decisions.sizes)))
         now, count = self.decisions.options(candidate[where], lever), self.decisions.sizes[lever]

@@ -1,4 +1,7 @@
-"""The regression models that predict which candidates are worth simulating."""
+"""The regression models that predict which candidates are worth simulating, and the data that they learn from.
+
+A search stores its data as an `Instance`, so that a later search on another instance of the plant can learn from it.
+"""
 
 import hashlib
 import itertools
@@ -24,12 +27,10 @@ from transient.results.best_policy import Instance, PastChoice, PastTrial
 from transient.scenario import routing, timetable
 from transient.scenario.schema import Scenario
 
-# MERGED surrogates
-# (the main part)
-
 _WORST_RATIO = 5  # scores are capped at this multiple of the best, because worse ones need not be ranked
 _NEAR = 0.03  # relative differences from the best of about this size matter most
 _MAX_TUNED = 100  # cases that are used to choose a Gaussian process's hyperparameters
+_MAX_TRIALS = 200  # trials that are stored for an instance, sampled most densely among the best
 
 
 class TrainingData(NamedTuple):
@@ -101,19 +102,6 @@ def predict_scores(
     model = _regressor(surrogate, seed)
     model.fit(seen, targets)
     return np.ravel(model.predict(with_parameters(features, here)))
-
-
-def rank_candidates(
-    surrogate: Any, seed: int, known: Sequence[TrainingData], parameters: Floats, features: Floats
-) -> Integers:
-    """Returns the indices of the rows of `features`, the most promising first."""
-    return np.argsort(predict_scores(surrogate, seed, known, parameters, features), kind="stable")
-
-
-# MERGED experience
-# Converts between a search and its stored experience, so that it can learn from other instances of the plant.
-
-_MAX_TRIALS = 200  # that are stored for an instance, sampled most densely among the best
 
 
 def instance_of(scenario: Scenario, choices: ControlOptions, trials: Sequence[ScoredPolicy]) -> Instance:

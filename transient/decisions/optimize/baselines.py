@@ -14,7 +14,6 @@ from transient.scenario.pricing import Pricing
 from transient.scenario.profiles import value_at
 from transient.scenario.repeating import Repeating, as_count
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import points_of
 
 # Lead times to try, as multiples of a product's processing time.
 LEAD_FACTORS = (1, 1.5, 2, 3, 4, 6, 9, 14, 22)
@@ -30,9 +29,8 @@ def as_demanded(space: PlanSpace) -> Floats:
 def level(space: PlanSpace) -> Floats:
     """Returns one rate for all periods, which covers the demand that initial WIP and frozen releases do not."""
     end = space.edges[-1:]
-    needed = (
-        timetable.cumulative_demand(space.scenario, end)[space.products, 0] - space.from_initial_wip
-    ) / space.yields
+    demand = timetable.cumulative_demand(space.scenario, end)[space.products, 0]
+    needed = (demand - space.from_initial_wip) / space.yields
     jobs = np.maximum(needed - space.released_by(end)[1][space.products, 0], 0)
     return np.outer(jobs / space.lengths.sum(), np.ones(len(space.lengths)))
 
@@ -47,11 +45,11 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
     pricing, times = Pricing.of(scenario), scenario.times
     wip_weights, *gap_weights = pricing.weights[:, chosen]
     entered, _ = space.released_by(times)
-    made, owed, rate_costs = [], [], []
+    made, due, rate_costs = [], [], []
     for row, at in enumerate(chosen):
         left, fixed = space.released_by(times - lead_factor * space.processing_times[row])
         made.append(sparse.csr_array(space.yields[row] * left))
-        owed.append(pricing.due[at] - space.yields[row] * fixed[at] - space.from_initial_wip[row])
+        due.append(pricing.due[at] - space.yields[row] * fixed[at] - space.from_initial_wip[row])
         rate_costs.append(wip_weights[row] @ (entered - left))
     gaps = sparse.eye_array(len(chosen) * len(times))
     rows, most = _rate_limits(space)
@@ -59,14 +57,11 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
     least, no_limit = np.zeros(space.ceilings.shape), np.ones(2 * gaps.shape[0])
     least[:, -1] = keep_running * np.minimum(as_demanded(space), space.ceilings)[:, -1]
     idle = sparse.csr_array((len(most), 2 * gaps.shape[0]))
+    limits = LinearConstraint(sparse.csr_array(sparse.hstack([rows, idle])), ub=most)
+    balance = sparse.csr_array(sparse.hstack([sparse.block_diag(made), -gaps, gaps]))
     solution = milp(  # with no integer variables, so it is a linear programme
         costs / costs.max(initial=1e-300) + 1e-6,  # the small extra cost keeps needless releases at 0
-        constraints=[
-            LinearConstraint(sparse.csr_array(sparse.hstack([rows, idle])), ub=most),
-            LinearConstraint(
-                sparse.csr_array(sparse.hstack([sparse.block_diag(made), -gaps, gaps])), np.ravel(owed), np.ravel(owed)
-            ),
-        ],
+        constraints=[limits, LinearConstraint(balance, np.ravel(due), np.ravel(due))],
         bounds=Bounds(np.append(least, no_limit * 0), np.append(space.ceilings, no_limit * np.inf)),
     )
     if solution.x is None and keep_running:
@@ -78,11 +73,11 @@ def linear_programme(space: PlanSpace, lead_factor: float, keep_running: bool = 
 def _rate_limits(space: PlanSpace) -> tuple[sparse.csr_array, Floats]:
     """Returns the limits of capacity and of the maximum change, as `rows @ rates <= most`."""
     lowest = space.clip(np.zeros(space.ceilings.shape))
-    offer = check(space.plan(0 * lowest)).workload
-    periods = np.searchsorted(space.edges, offer.edges[:-1], "right") - 1
-    spare = (offer.machines - offer.work()) * np.diff(offer.edges)
+    workload = check(space.plan(0 * lowest)).workload
+    periods = np.searchsorted(space.edges, workload.edges[:-1], "right") - 1
+    spare = (workload.machines - workload.work()) * np.diff(workload.edges)
     room = np.column_stack([spare[:, periods == each].sum(axis=1) for each in range(len(space.lengths))])
-    work = np.kron(offer.unit_work[space.products].T, np.diag(space.lengths))
+    work = np.kron(workload.unit_work[space.products].T, np.diag(space.lengths))
     changes, reach = space.change_limits()
     rows, most = np.vstack([work, changes]), np.append(np.maximum(room.ravel(), work @ lowest.ravel()), reach)
     return sparse.csr_array(rows[np.isfinite(most)]), most[np.isfinite(most)]
@@ -97,7 +92,7 @@ def needed_wip(space: PlanSpace, replications: int, options: RunOptions) -> Floa
         if isinstance(machines := station.profile(scenario), Repeating):
             written["machines"]["exceptions"] = []
         elif isinstance(machines, tuple):
-            counts = points_of(machines, scenario)
+            counts = timetable.points_of(machines, scenario)
             last = float(value_at(counts, np.nextafter(scenario.horizon, 0)))
             written["machines"] = as_count(last or max(count for _, count in counts))
     for step in (step for product in fields["products"] for step in product["route"]):

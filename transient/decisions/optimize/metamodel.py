@@ -42,9 +42,7 @@ class Metamodel(NamedTuple):
     def _curves(self, plan: Scenario, options: RunOptions) -> Floats:
         forecast = registry.METHODS[self.method].run(plan, options)
         names = [product.name for product in plan.products]
-        return np.array(
-            [[forecast.curve(metric, product=name).value for name in names] for metric in ("wip", "output")]
-        )
+        return np.array([[forecast.curve(key, product=name).value for name in names] for key in ("wip", "output")])
 
     def error(self, plan: Scenario, trial: SimulatedPlan, options: RunOptions) -> float:
         """Returns the relative error in WIP against the plan's simulation."""
@@ -73,11 +71,8 @@ def choose(
             raise
         support.require_supported(plan, "onbtm")
         default, error, notes = Metamodel("onbtm"), np.inf, [str(refused)]
-    worth_fitting = (
-        (error > _TOLERATED_ERROR or stations_with_backlog(plan))
-        and choices.effort >= _MIN_FIT_EFFORT
-        and not tfm_refusal(plan)
-    )
+    may_be_wrong = error > _TOLERATED_ERROR or stations_with_backlog(plan)
+    worth_fitting = may_be_wrong and choices.effort >= _MIN_FIT_EFFORT and not tfm_refusal(plan)
     if requested == "markov" or not (requested or worth_fitting):
         return default, notes
     try:

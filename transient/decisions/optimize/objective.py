@@ -27,6 +27,7 @@ _FIRST_REPLICATION = 2**44  # beyond the replications of any forecast, so the fi
 # Safety margins in standard errors, so that a limit holds on fresh replications too: the target, and the least.
 _TARGET_MARGIN, _MIN_MARGIN = 2.5, 1.5
 _WIP_PRIORITY = 10  # a job over the WIP ceiling is penalised this many times as much as one short of the service level
+_Block = tuple[Floats, Floats, Floats]  # WIP and the square of total WIP, summed over the runs, and each run's output
 
 
 class SimulatedPlan(NamedTuple):
@@ -37,12 +38,6 @@ class SimulatedPlan(NamedTuple):
     def cost(self, pricing: Pricing) -> float:
         stock, late = (each.mean(axis=0) for each in pricing.stock_and_late(self.output))
         return float(np.sum(pricing.weights * [self.wip, stock, late]))
-
-
-class _Block(NamedTuple):
-    wip: Floats  # summed over the runs
-    squares: Floats  # of the total WIP, summed over the runs
-    output: Floats
 
 
 def simulate_plans(
@@ -57,7 +52,7 @@ def simulate_plans(
         except DeadlockError:
             return position, None
         wip = product_wip(runs)
-        return position, _Block(wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
+        return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
 
     engines = (CompiledEngine(plan, options.chosen_seed, follow=False) for plan in plans)
     tasks = (
@@ -73,8 +68,9 @@ def simulate_plans(
 
 
 def _join_blocks(parts: list[_Block]) -> SimulatedPlan:
-    output = np.sort(np.concatenate([each.output for each in parts]), axis=0)
-    wip, squares = (np.sum([each[at] for each in parts], axis=0) / len(output) for at in range(2))
+    *sums, outputs = zip(*parts, strict=True)
+    output = np.sort(np.concatenate(outputs), axis=0)
+    wip, squares = (np.sum(each, axis=0) / len(output) for each in sums)
     return SimulatedPlan(wip, output, np.sqrt(np.maximum(squares - wip.sum(axis=0) ** 2, 0) / len(output)))
 
 
@@ -108,9 +104,8 @@ class Objective:
         wip, stock, late = self.pricing.weights.sum(axis=2)
         job_cost = float((wip + stock + late).max())
         holding = max(float((wip + stock).max()), job_cost / 20)
-        self.penalty_weights = np.repeat(
-            [_WIP_PRIORITY * job_cost, holding], [len(self.capped), self.served.sum() + len(self.closed)]
-        )
+        counts = [len(self.capped), self.served.sum() + len(self.closed)]
+        self.penalty_weights = np.repeat([_WIP_PRIORITY * job_cost, holding], counts)
 
     def score(self, trial: SimulatedPlan) -> PlanScore:
         violation_cost = 10 * self.penalty_weights @ np.maximum(self._excess(trial, _MIN_MARGIN), 0)
@@ -120,13 +115,11 @@ class Objective:
         # The standard errors are those of a step's replications, even if this trial has fewer.
         margin = errors * trial.wip_error * math.sqrt(len(trial.output) / self.replications)
         ceiling = (self.choices.max_wip or 0) - margin[self.capped]
-        levels = np.concatenate(
-            [ceiling, -np.ceil(self.pricing.due[self.served]), -self.closing[self.closed] - margin[-1]]
-        )
+        levels = [ceiling, -np.ceil(self.pricing.due[self.served]), -self.closing[self.closed] - margin[-1]]
         risk = 1 - (self.choices.service_level or 0)
         risk = max(risk - errors * math.sqrt(risk * (1 - risk) / self.replications), risk / (1 + errors))
         output_quantile = _quantile(trial.output, risk) if self.served.any() else 0 * trial.wip
-        return np.asarray(self.excess_change(trial.wip, output_quantile) - levels)
+        return np.asarray(self.excess_change(trial.wip, output_quantile) - np.concatenate(levels))
 
     def excess_change(self, wip: Floats, output: Floats) -> Floats:
         """Returns the change in excess, as [..., limit], for changes in WIP and output as [..., product, point]."""

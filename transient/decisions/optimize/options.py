@@ -100,11 +100,6 @@ class OptimizeOptions(Options):
     ] = None
     effort: SearchEffort = 1.0
 
-    @property
-    def limits_on_rates(self) -> dict[str, ByProduct]:
-        """The two limits on rates, by their names in a message."""
-        return {"maximum rate": self.max_rate, "maximum change": self.max_change}
-
 
 def why_not_optimizable(scenario: Scenario) -> str:
     """Returns why the scenario cannot be optimised, or an empty text if it can."""

@@ -25,17 +25,8 @@ from transient.methods.options import MIN_REPLICATIONS, RunOptions
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import check_size_limits
-from transient.results.best_plan import (
-    AS_DEMANDED,
-    CURRENT,
-    EMPTYING,
-    LEVEL,
-    LINEAR,
-    PERIODS,
-    SEARCHED,
-    BestPlan,
-    Violation,
-)
+from transient.results import best_plan
+from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan, Violation
 from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
 from transient.scenario.products import Product
@@ -52,7 +43,7 @@ def optimize_plan(scenario: Scenario, choices: OptimizeOptions, options: RunOpti
         raise InputError(refused)
     # The matrices are small, so BLAS threads would only compete with the simulation's.
     with threadpool_limits(1):
-        return _Optimization(scenario, choices, options, stop).best_plan()
+        return _Optimization(scenario, choices, options, stop).run()
 
 
 class _Optimization:
@@ -71,7 +62,7 @@ class _Optimization:
         self.progress.report("Trying the simple plans", 0)
         self.needed_wip = baselines.needed_wip(self.space, self.budget.replications, options)
 
-    def best_plan(self) -> BestPlan:
+    def run(self) -> BestPlan:
         space, (objective, start) = self.full_space, self._start()
         options = replace(self.options, cancel=self.stop)
         search = PlanSearch(self.space, objective, start, self.budget.replications, options)
@@ -82,9 +73,8 @@ class _Optimization:
         stopped, plans = self.stop.is_set(), {CURRENT: space.scenario}
         for name, rates in {SEARCHED: search.best.rates, **self.rates}.items():
             plans[name] = Scenario.model_validate(space.plan(rates).to_dict())
-        comparison, violations = self._evaluate(
-            plans, max(self.budget.final_replications // (4 if stopped else 1), MIN_REPLICATIONS)
-        )
+        runs = max(self.budget.final_replications // (4 if stopped else 1), MIN_REPLICATIONS)
+        comparison, violations = self._evaluate(plans, runs)
         for name in dict.fromkeys([*plans, LINEAR]):
             if name not in comparison.outcomes:
                 self._note("plan-deadlocks", f"{name} is left out, because it deadlocks.")
@@ -168,9 +158,8 @@ class _Optimization:
         yield from (Violation(limit, "") for limit in self.full_space.broken_limits(scenario))
 
         def when(flags: Flags) -> str:
-            return wording.point_ranges(
-                [(times[first], times[after - 1]) for first, after in true_runs(flags)], scenario
-            )
+            ranges = [(times[first], times[after - 1]) for first, after in true_runs(flags)]
+            return wording.point_ranges(ranges, scenario)
 
         wip = forecast.curve("wip")
         least_wip = wip.low if searched else wip.value
@@ -230,7 +219,7 @@ def _notes(space: PlanSpace, choices: OptimizeOptions, searched: Scenario) -> It
     scenario, note, listed = space.scenario, Diagnostic.note, wording.listed
     planned = [scenario.products[at] for at in space.products]
     if space.note:
-        yield note(PERIODS, space.note)
+        yield note(best_plan.PERIODS, space.note)
     if names := [each.name for each in scenario.products if not each.demand]:
         yield note("no-demand", f"The releases of {listed(names)} stay as they are, because no demand is given.")
     if names := [each.name for each in planned if any(t >= space.edges[0] and n for t, n in each.releases.orders)]:
@@ -261,7 +250,7 @@ def _warnings(forecast: Forecast, space: PlanSpace, violations: list[Violation],
     no_plan = "The search was stopped before it found a plan" if stopped else "No plan was found"
     for limit, detail in violations:
         yield Diagnostic.warning("limit-broken", f"{no_plan} that keeps {limit}. {detail}")
-    yield from (each for each in forecast.diagnostics if each.code != "unfinished")  # no cost rests on cycle times
+    yield from (each for each in forecast.diagnostics if each.code != "unfinished")  # no cost depends on cycle times
 
 
 def _assumed_cycle_time(space: PlanSpace, factor: float) -> str:
@@ -276,7 +265,7 @@ def _emptying_note(forecast: Forecast, needed: Floats) -> Iterator[Diagnostic]:
     left = float(np.sum([forecast.curve("wip", product=name).value[-1] for name in planned]))
     if left < _EMPTIED * needed.sum():
         yield Diagnostic.note(
-            EMPTYING,
+            best_plan.EMPTYING,
             f"Nothing after the horizon counts, so the plan runs the factory down: it ends with WIP of "
             f"{wording.number(left, 2)}, where the last period's demand needs {wording.number(needed.sum(), 2)}.",
         )

@@ -122,7 +122,7 @@ class _Surrogate:
         self.smoothing = np.maximum(0.1 * trial.output.std(axis=0), 0.25)
 
     def cost(self, jobs: Floats) -> tuple[float, Floats]:
-        """Returns the cost, up to a constant, with so many more jobs in each period, and its slopes."""
+        """Returns the cost, up to a constant, with `jobs` more releases in each period, and its slopes."""
         ahead = self.ahead + np.tensordot(jobs, self.slopes.output, 1)
         size = np.sqrt(ahead**2 + self.smoothing**2)  # a smooth absolute value
         both, tilt = (self.stock_weights + self.late_weights) / 2, (self.stock_weights - self.late_weights) / 2
@@ -162,16 +162,9 @@ def _best_step(
     room = np.concatenate([np.zeros(rates.size), space.ceilings.ravel(), reach]) - rows @ rates.ravel()
     rows, room = rows[np.isfinite(room)] @ to_rates, np.maximum(room[np.isfinite(room)], 0)
     sizes = np.linalg.norm(rows, axis=1)
-    rows, room = rows / sizes[:, None], room / sizes
-    moves = minimize(
-        damped,
-        np.zeros(rates.size),
-        jac=True,
-        method="SLSQP",
-        constraints=LinearConstraint(rows, ub=room),
-        options={"maxiter": 150, "ftol": 1e-6},
-    ).x
-    return space.clip(rates + (to_rates @ moves).reshape(rates.shape)), here - merit(moves)[0]
+    limits, zero = LinearConstraint(rows / sizes[:, None], ub=room / sizes), np.zeros(rates.size)
+    best = minimize(damped, zero, jac=True, method="SLSQP", constraints=limits, options={"maxiter": 150, "ftol": 1e-6})
+    return space.clip(rates + (to_rates @ best.x).reshape(rates.shape)), here - merit(best.x)[0]
 
 
 class Point(NamedTuple):

@@ -66,20 +66,17 @@ def warnings(found: list[Shortfall], scenario: Scenario) -> list[Diagnostic]:
 def unmade_warnings(forecast: Forecast, space: PlanSpace, found: list[Shortfall]) -> Iterator[Diagnostic]:
     """Warns where the cheapest plan never makes part of the demand, which a planner would not expect."""
     scenario, explained = space.scenario, {name for each in found if each.left for name in each.products}
-    for product, (due,) in zip(
-        scenario.products, timetable.cumulative_demand(scenario, [scenario.horizon]), strict=True
-    ):
+    demands = timetable.cumulative_demand(scenario, [scenario.horizon])[:, 0]
+    for product, due in zip(scenario.products, demands, strict=True):
         left = due - forecast.curve("output", product=product.name).value[-1]
         if product.name not in explained and left > max(_LARGE_SHARE * due, 1):
             advice = "Lateness after the horizon costs nothing: lengthen the horizon"
             if not product.costs.late:
                 advice = "Its lateness costs nothing: give that a cost"
-            whole = wording.counted(wording.jobs(due), "job")
-            yield Diagnostic.warning(
-                "demand-not-made",
-                f"The plan ends with {wording.number(wording.jobs(left))} of the {whole} "
-                f"of {product.name} not made. {advice}, set an on-time chance, or loosen any limits.",
-            )
+            part, whole = wording.number(wording.jobs(left)), wording.counted(wording.jobs(due), "job")
+            text = f"The plan ends with {part} of the {whole} of {product.name} not made. "
+            text += f"{advice}, set an on-time chance, or loosen any limits."
+            yield Diagnostic.warning("demand-not-made", text)
 
 
 def out_of_reach(space: PlanSpace, extra: Floats) -> Flags:

@@ -45,7 +45,8 @@ class PlanSpace:
         if choices.frozen >= len(edges) - 1:
             periods = wording.counted(len(edges) - 1, "period")
             raise InputError(f"Freezing {choices.frozen:,} leaves nothing to plan in {periods}. Freeze fewer periods.")
-        tops, changes = (limits_by_product(given, names, limit) for limit, given in choices.limits_on_rates.items())
+        tops = limits_by_product(choices.max_rate, names, "maximum rate")
+        changes = limits_by_product(choices.max_change, names, "maximum change")
         return cls(scenario, products, edges[choices.frozen :], np.array(tops), np.array(changes), note)
 
     @cached_property
@@ -81,11 +82,8 @@ class PlanSpace:
     def ceilings(self) -> Floats:
         """The highest rates allowed. A frozen rate above the maximum comes down as fast as it may change."""
         steps = self.max_change[:, None] * np.arange(1, len(self.lengths) + 1)
-        return np.asarray(
-            np.fmin(
-                np.fmax(self.max_rate[:, None], self.last_frozen[:, None] - steps), self.last_frozen[:, None] + steps
-            )
-        )
+        last = self.last_frozen[:, None]
+        return np.asarray(np.fmin(np.fmax(self.max_rate[:, None], last - steps), last + steps))
 
     @cached_property
     def usual_jobs(self) -> Floats:
