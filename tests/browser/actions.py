@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 
-from playwright.sync_api import TimeoutError as TimedOut
-from playwright.sync_api import expect
+from playwright.sync_api import TimeoutError as TimedOut, expect
 
 import transient
 from benchmarks.browser import CURVES

@@ -5,8 +5,7 @@ import random
 import re
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as some
+from hypothesis import given, strategies as some
 
 from dashboard.pages.flow_diagram import flow_diagram
 from tests.shops import product, shop, step

@@ -6,8 +6,7 @@ from streamlit.testing.v1 import AppTest
 import transient
 from dashboard.state import stored
 from tests.dashboard.test_every_page import text
-from tests.dashboard.test_stored_answers import OVERLOADED, Tab, searched, suffix
-from tests.dashboard.test_stored_answers import short_runs as short_runs
+from tests.dashboard.test_stored_answers import OVERLOADED, Tab, searched, short_runs as short_runs, suffix
 
 LIMITS = ("rate-Ball valve", "change-Gate valve", "wip", "service", "period", "frozen", "closing")
 KEYS = {

@@ -3,8 +3,7 @@
 import pytest
 
 from tests.dashboard.test_every_page import text
-from tests.dashboard.test_stored_answers import OVERLOADED, SEARCHES, Tab, searched, suffix
-from tests.dashboard.test_stored_answers import short_runs as short_runs
+from tests.dashboard.test_stored_answers import OVERLOADED, SEARCHES, Tab, searched, short_runs as short_runs, suffix
 from tests.dashboard.test_unfinished_edits import write
 from tests.shops import product, shop, step
 

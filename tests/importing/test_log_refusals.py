@@ -10,8 +10,7 @@ import pytest
 import transient
 from tests.importing.log_files import LENGTHS, LOG, assert_is_the_log, events, read, xes
 from tests.importing.test_log_times import workbook
-from transient.io.logs import columns as table_reader
-from transient.io.logs import xes as xes_reader
+from transient.io.logs import columns as table_reader, xes as xes_reader
 from transient.io.logs.columns import find_columns
 from transient.io.logs.options import ROLES, LogImportOptions
 

@@ -9,8 +9,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 import xlwt
-from hypothesis import given
-from hypothesis import strategies as some
+from hypothesis import given, strategies as some
 
 import transient
 from tests.importing.test_plan_times import CASES, case

@@ -13,8 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, event, given, settings
-from hypothesis import strategies as some
+from hypothesis import HealthCheck, event, given, settings, strategies as some
 
 import transient
 from tests.robustness.damage import damaged_bytes, damaged_cells, damaged_values

@@ -1,7 +1,6 @@
 """Any valid scenario, with the names and numbers that are hardest to save and read back."""
 
-from hypothesis import assume
-from hypothesis import strategies as some
+from hypothesis import assume, strategies as some
 
 import transient
 from transient.scenario.stations import DISCIPLINES

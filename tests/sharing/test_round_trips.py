@@ -1,5 +1,4 @@
-from hypothesis import given, settings
-from hypothesis import strategies as some
+from hypothesis import given, settings, strategies as some
 
 import transient
 from tests.scenario.any_scenario import scenarios

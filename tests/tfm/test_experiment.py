@@ -7,8 +7,7 @@ import transient
 from tests.shops import exponential, machine, product, reference, shop, step
 from transient.methods.options import RunOptions
 from transient.methods.simulation.engines import engine_named
-from transient.methods.tfm import design
-from transient.methods.tfm import experiment as experiment_module
+from transient.methods.tfm import design, experiment as experiment_module
 from transient.methods.tfm.experiment import Experiment
 from transient.methods.tfm.sections import DELAYS, decompose, starting_state
 from transient.scenario.fingerprint import without_plan

@@ -11,8 +11,7 @@ from sklearn.neural_network import MLPRegressor
 
 from tools.training.cases import Columns
 from transient._util.arrays import Flags, Floats
-from transient.methods.steady import learned as features
-from transient.methods.steady import times
+from transient.methods.steady import learned as features, times
 from transient.methods.steady.learned import (
     GaussianProcess,
     ModelQuery,

@@ -5,7 +5,7 @@ An option is a field of an `Options` dataclass, annotated with an `Option`:
     frozen: Annotated[int, Option("Number of periods that keep their releases.", within=Range(0))] = 0
 
 Its check is made here, its entry in a docstring in `api/docstrings.py`, its flag in `cli/flags.py`, and its field on a
-page in the dashboard's `widgets/option_form.py`.
+page in the dashboard's `widgets/fields.py`.
 """
 
 import math

@@ -12,8 +12,7 @@ from transient._util.arrays import Floats
 from transient._util.wording import UNIT_NAMES, counted, instant, listed, load_percent, number, percent, time_label
 from transient.methods import scoring
 from transient.report.charts.log_import import describe_distribution
-from transient.report.text import comparison as comparison_text
-from transient.report.text import methods, policy, steady_state
+from transient.report.text import comparison as comparison_text, methods, policy, steady_state
 from transient.report.text.capacity import limit_clause, load_clause, machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines

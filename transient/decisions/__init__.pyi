@@ -1,3 +1,7 @@
-from .sizing import MAX_SIZED_STATIONS, SizingOptions, changeable_stations, search_machines, why_unchangeable
-
-__all__ = ["MAX_SIZED_STATIONS", "SizingOptions", "changeable_stations", "search_machines", "why_unchangeable"]
+from .sizing import (
+    MAX_SIZED_STATIONS as MAX_SIZED_STATIONS,
+    SizingOptions as SizingOptions,
+    changeable_stations as changeable_stations,
+    search_machines as search_machines,
+    why_unchangeable as why_unchangeable,
+)

@@ -15,8 +15,7 @@ from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
 from transient.report.charts.style import Spec, colour, scenario_look
-from transient.report.text import comparison as comparison_text
-from transient.report.text import provenance
+from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines

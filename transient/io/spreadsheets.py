@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
-from transient.report.text import comparison as comparison_text
-from transient.report.text import provenance
+from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.results.comparison import Comparison

@@ -1,44 +1,24 @@
-from .options import DEFAULT_SEED, Progress, RunOptions, work_limit_factor
-from .parallel import available_cores
-from .plan_warnings import overtime_warnings
-from .registry import METHODS, run_method, scenario_warnings
-from .scoring import (
-    APPROXIMATIONS,
-    CLOSE_ERROR,
-    DEFAULT_METHODS,
-    Attempt,
-    MethodScore,
-    Scope,
-    curve_error,
-    preload_method,
-    run_timed,
-    sampling_error,
-    score_methods,
-    try_method,
+from .options import (
+    DEFAULT_SEED as DEFAULT_SEED,
+    Progress as Progress,
+    RunOptions as RunOptions,
+    work_limit_factor as work_limit_factor,
 )
-from .support import refusal
-
-__all__ = [
-    "APPROXIMATIONS",
-    "CLOSE_ERROR",
-    "DEFAULT_METHODS",
-    "DEFAULT_SEED",
-    "METHODS",
-    "Attempt",
-    "MethodScore",
-    "Progress",
-    "RunOptions",
-    "Scope",
-    "available_cores",
-    "curve_error",
-    "overtime_warnings",
-    "preload_method",
-    "refusal",
-    "run_method",
-    "run_timed",
-    "sampling_error",
-    "scenario_warnings",
-    "score_methods",
-    "try_method",
-    "work_limit_factor",
-]
+from .parallel import available_cores as available_cores
+from .plan_warnings import overtime_warnings as overtime_warnings
+from .registry import METHODS as METHODS, run_method as run_method, scenario_warnings as scenario_warnings
+from .scoring import (
+    APPROXIMATIONS as APPROXIMATIONS,
+    CLOSE_ERROR as CLOSE_ERROR,
+    DEFAULT_METHODS as DEFAULT_METHODS,
+    Attempt as Attempt,
+    MethodScore as MethodScore,
+    Scope as Scope,
+    curve_error as curve_error,
+    preload_method as preload_method,
+    run_timed as run_timed,
+    sampling_error as sampling_error,
+    score_methods as score_methods,
+    try_method as try_method,
+)
+from .support import refusal as refusal

@@ -37,7 +37,7 @@ def overtime_warnings(scenario: Scenario, simulated: Floats | None = None) -> It
         yield Diagnostic.warning(
             "overtime",
             f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because a machine "
-            f"finishes the job in hand when its shift ends. If work really stops then, jobs will be done later than "
+            f"finishes its current job when its shift ends. If work really stops then, jobs will be done later than "
             f"forecast: split long jobs into shorter ones.",
         )
 

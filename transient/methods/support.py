@@ -174,7 +174,7 @@ SUPPORT = {
         },
         _CHANGES,
     ),
-    # The steady-state formulas. `steady/support.py` adds the limits that depend on loads and on their training.
+    # The steady-state formulas. `steady/limits.py` adds the limits that depend on loads and on their training.
     "qna": Support(
         _COMMON,
         {

@@ -1,132 +1,85 @@
-from .capacity import FULL_LOAD, check
-from .control import NO_CONTROL, Control, Source
-from .definition import FORMAT_VERSION
-from .distributions import CV_HELP, ESTIMATES, OBSERVED, Distribution, defining_fields
-from .fields import LARGEST, Label, Name, Number, Part, PositiveCount, Versioned, invalid, refuse, refuse_any
-from .fingerprint import factory_fingerprint, is_line, visited_stations, without_plan
-from .network import Network, network_of
-from .pricing import has_costs, has_demand
-from .products import NO_DEMAND, Product, Step
+from .capacity import FULL_LOAD as FULL_LOAD, check as check
+from .control import NO_CONTROL as NO_CONTROL, Control as Control, Source as Source
+from .definition import FORMAT_VERSION as FORMAT_VERSION
+from .distributions import (
+    CV_HELP as CV_HELP,
+    ESTIMATES as ESTIMATES,
+    OBSERVED as OBSERVED,
+    Distribution as Distribution,
+    defining_fields as defining_fields,
+)
+from .fields import (
+    LARGEST as LARGEST,
+    Label as Label,
+    Name as Name,
+    Number as Number,
+    Part as Part,
+    PositiveCount as PositiveCount,
+    Versioned as Versioned,
+    invalid as invalid,
+    refuse as refuse,
+    refuse_any as refuse_any,
+)
+from .fingerprint import (
+    factory_fingerprint as factory_fingerprint,
+    is_line as is_line,
+    visited_stations as visited_stations,
+    without_plan as without_plan,
+)
+from .network import Network as Network, network_of as network_of
+from .pricing import has_costs as has_costs, has_demand as has_demand
+from .products import NO_DEMAND as NO_DEMAND, Product as Product, Step as Step
 from .profiles import (
-    EXTRA_HORIZONS,
-    Points,
-    drop_repeats,
-    grid,
-    integral,
-    overwrite,
-    overwrite_spans,
-    period_edges,
-    value_at,
+    EXTRA_HORIZONS as EXTRA_HORIZONS,
+    Points as Points,
+    drop_repeats as drop_repeats,
+    grid as grid,
+    integral as integral,
+    overwrite as overwrite,
+    overwrite_spans as overwrite_spans,
+    period_edges as period_edges,
+    value_at as value_at,
 )
 from .repeating import (
-    MAX_MACHINES,
-    UNLIMITED,
-    MachineProfile,
-    Machines,
-    Rate,
-    Repeating,
-    RepeatingMachines,
-    Shifts,
-    as_count,
-    as_number,
-    largest_shift,
-    map_counts,
+    MAX_MACHINES as MAX_MACHINES,
+    UNLIMITED as UNLIMITED,
+    MachineProfile as MachineProfile,
+    Machines as Machines,
+    Rate as Rate,
+    Repeating as Repeating,
+    RepeatingMachines as RepeatingMachines,
+    Shifts as Shifts,
+    as_count as as_count,
+    as_number as as_number,
+    largest_shift as largest_shift,
+    map_counts as map_counts,
 )
-from .routing import DONE, EXITS, SCRAP
-from .schema import GivenProfile, name_problems
-from .shifts import ROUND_THE_CLOCK, Shift, from_week, parse_shift, to_week
-from .stations import ALL, Outage, Station
-from .storage import from_bytes, load, read_document, to_yaml, validate_document
-from .times import as_time, exact_date, format_date, parse_date
-from .timetable import machine_counts, machines_of, merge_orders, orders_of, points_of, release_rates
-from .validation import ScenarioError
-from .weekdays import as_shifts, on_same_weekdays
-from .workload import repeat_lengths
-
-__all__ = [
-    "ALL",
-    "CV_HELP",
-    "DONE",
-    "ESTIMATES",
-    "EXITS",
-    "EXTRA_HORIZONS",
-    "FORMAT_VERSION",
-    "FULL_LOAD",
-    "LARGEST",
-    "MAX_MACHINES",
-    "NO_CONTROL",
-    "NO_DEMAND",
-    "OBSERVED",
-    "ROUND_THE_CLOCK",
-    "SCRAP",
-    "UNLIMITED",
-    "Control",
-    "Distribution",
-    "GivenProfile",
-    "Label",
-    "MachineProfile",
-    "Machines",
-    "Name",
-    "Network",
-    "Number",
-    "Outage",
-    "Part",
-    "Points",
-    "PositiveCount",
-    "Product",
-    "Rate",
-    "Repeating",
-    "RepeatingMachines",
-    "ScenarioError",
-    "Shift",
-    "Shifts",
-    "Source",
-    "Station",
-    "Step",
-    "Versioned",
-    "as_count",
-    "as_number",
-    "as_shifts",
-    "as_time",
-    "check",
-    "defining_fields",
-    "drop_repeats",
-    "exact_date",
-    "factory_fingerprint",
-    "format_date",
-    "from_bytes",
-    "from_week",
-    "grid",
-    "has_costs",
-    "has_demand",
-    "integral",
-    "invalid",
-    "is_line",
-    "largest_shift",
-    "load",
-    "machine_counts",
-    "machines_of",
-    "map_counts",
-    "merge_orders",
-    "name_problems",
-    "network_of",
-    "on_same_weekdays",
-    "orders_of",
-    "overwrite",
-    "overwrite_spans",
-    "parse_date",
-    "parse_shift",
-    "period_edges",
-    "points_of",
-    "read_document",
-    "refuse",
-    "refuse_any",
-    "release_rates",
-    "repeat_lengths",
-    "to_week",
-    "to_yaml",
-    "validate_document",
-    "value_at",
-    "visited_stations",
-    "without_plan",
-]
+from .routing import DONE as DONE, EXITS as EXITS, SCRAP as SCRAP
+from .schema import GivenProfile as GivenProfile, name_problems as name_problems
+from .shifts import (
+    ROUND_THE_CLOCK as ROUND_THE_CLOCK,
+    Shift as Shift,
+    from_week as from_week,
+    parse_shift as parse_shift,
+    to_week as to_week,
+)
+from .stations import ALL as ALL, Outage as Outage, Station as Station
+from .storage import (
+    from_bytes as from_bytes,
+    load as load,
+    read_document as read_document,
+    to_yaml as to_yaml,
+    validate_document as validate_document,
+)
+from .times import as_time as as_time, exact_date as exact_date, format_date as format_date, parse_date as parse_date
+from .timetable import (
+    machine_counts as machine_counts,
+    machines_of as machines_of,
+    merge_orders as merge_orders,
+    orders_of as orders_of,
+    points_of as points_of,
+    release_rates as release_rates,
+)
+from .validation import ScenarioError as ScenarioError
+from .weekdays import as_shifts as as_shifts, on_same_weekdays as on_same_weekdays
+from .workload import repeat_lengths as repeat_lengths

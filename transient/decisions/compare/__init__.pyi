@@ -1,3 +1,1 @@
-from .run import early_warnings, run_comparison
-
-__all__ = ["early_warnings", "run_comparison"]
+from .run import early_warnings as early_warnings, run_comparison as run_comparison

@@ -1,4 +1,7 @@
-from .options import ByProduct, OptimizeOptions, products_without_late_cost, why_not_optimizable
-from .run import optimize_plan
-
-__all__ = ["ByProduct", "OptimizeOptions", "optimize_plan", "products_without_late_cost", "why_not_optimizable"]
+from .options import (
+    ByProduct as ByProduct,
+    OptimizeOptions as OptimizeOptions,
+    products_without_late_cost as products_without_late_cost,
+    why_not_optimizable as why_not_optimizable,
+)
+from .run import optimize_plan as optimize_plan

@@ -1,5 +1,7 @@
-from .build import build_from_log
-from .columns import Columns, find_columns
-from .options import DEFAULT_RARE, DURATION_UNITS, LogImportOptions
-
-__all__ = ["DEFAULT_RARE", "DURATION_UNITS", "Columns", "LogImportOptions", "build_from_log", "find_columns"]
+from .build import build_from_log as build_from_log
+from .columns import Columns as Columns, find_columns as find_columns
+from .options import (
+    DEFAULT_RARE as DEFAULT_RARE,
+    DURATION_UNITS as DURATION_UNITS,
+    LogImportOptions as LogImportOptions,
+)

@@ -1,25 +1,12 @@
-from .options import PlanImportOptions
+from .options import PlanImportOptions as PlanImportOptions
 from .read import (
-    HiddenCellsError,
-    ImportedPlan,
-    PlanTable,
-    guess_products,
-    import_table,
-    open_plan,
-    read_headings,
-    read_table,
+    HiddenCellsError as HiddenCellsError,
+    ImportedPlan as ImportedPlan,
+    PlanTable as PlanTable,
+    guess_products as guess_products,
+    import_table as import_table,
+    open_plan as open_plan,
+    read_headings as read_headings,
+    read_table as read_table,
 )
-from .template import plan_template
-
-__all__ = [
-    "HiddenCellsError",
-    "ImportedPlan",
-    "PlanImportOptions",
-    "PlanTable",
-    "guess_products",
-    "import_table",
-    "open_plan",
-    "plan_template",
-    "read_headings",
-    "read_table",
-]
+from .template import plan_template as plan_template

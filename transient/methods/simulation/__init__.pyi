@@ -1,15 +1,9 @@
-from .deadlock import DeadlockError
-from .engines import check_size_limits, replication_size
-from .policy_tables import policy_warnings
-from .trace import Animation, animation_engine, event_log, record_animation
-
-__all__ = [
-    "Animation",
-    "DeadlockError",
-    "animation_engine",
-    "check_size_limits",
-    "event_log",
-    "policy_warnings",
-    "record_animation",
-    "replication_size",
-]
+from .deadlock import DeadlockError as DeadlockError
+from .engines import check_size_limits as check_size_limits, replication_size as replication_size
+from .policy_tables import policy_warnings as policy_warnings
+from .trace import (
+    Animation as Animation,
+    animation_engine as animation_engine,
+    event_log as event_log,
+    record_animation as record_animation,
+)

@@ -1,29 +1,18 @@
-from .level import LevelScenario, NoSteadyState, has_buffers, level_scenario, load_notes, require_stable
-from .registry import (
-    FORMULAS,
-    SIMULATED_LOADS,
-    STEADY_METHODS,
-    LoadPoint,
-    load_curve,
-    missing_loads_note,
-    run_steady_method,
+from .level import (
+    LevelScenario as LevelScenario,
+    NoSteadyState as NoSteadyState,
+    has_buffers as has_buffers,
+    level_scenario as level_scenario,
+    load_notes as load_notes,
+    require_stable as require_stable,
 )
-from .shapes import DEFAULT_SHAPE, SHAPES
-
-__all__ = [
-    "DEFAULT_SHAPE",
-    "FORMULAS",
-    "SHAPES",
-    "SIMULATED_LOADS",
-    "STEADY_METHODS",
-    "LevelScenario",
-    "LoadPoint",
-    "NoSteadyState",
-    "has_buffers",
-    "level_scenario",
-    "load_curve",
-    "load_notes",
-    "missing_loads_note",
-    "require_stable",
-    "run_steady_method",
-]
+from .registry import (
+    FORMULAS as FORMULAS,
+    SIMULATED_LOADS as SIMULATED_LOADS,
+    STEADY_METHODS as STEADY_METHODS,
+    LoadPoint as LoadPoint,
+    load_curve as load_curve,
+    missing_loads_note as missing_loads_note,
+    run_steady_method as run_steady_method,
+)
+from .shapes import DEFAULT_SHAPE as DEFAULT_SHAPE, SHAPES as SHAPES

@@ -1,5 +1,3 @@
-from .fit import fit_and_cache
-from .options import FitOptions
-from .storage import find_model
-
-__all__ = ["FitOptions", "find_model", "fit_and_cache"]
+from .fit import fit_and_cache as fit_and_cache
+from .options import FitOptions as FitOptions
+from .storage import find_model as find_model

@@ -1,64 +1,46 @@
-from .capacity import by_hours, hours_of, limit_clause, load_clause, machine_range
-from .comparison import COMPARISON_LEGEND, comparison_accuracy, comparison_sentences, conclusion
-from .forecast import Headline, forecast_accuracy, forecast_headlines, peak_wip
-from .methods import SCORE_LEGEND, methods_verdict, score_table
+from .capacity import (
+    by_hours as by_hours,
+    hours_of as hours_of,
+    limit_clause as limit_clause,
+    load_clause as load_clause,
+    machine_range as machine_range,
+)
+from .comparison import (
+    COMPARISON_LEGEND as COMPARISON_LEGEND,
+    comparison_accuracy as comparison_accuracy,
+    comparison_sentences as comparison_sentences,
+    conclusion as conclusion,
+)
+from .forecast import (
+    Headline as Headline,
+    forecast_accuracy as forecast_accuracy,
+    forecast_headlines as forecast_headlines,
+    peak_wip as peak_wip,
+)
+from .methods import SCORE_LEGEND as SCORE_LEGEND, methods_verdict as methods_verdict, score_table as score_table
 from .model import (
-    EquationBlock,
-    model_facts,
-    model_headline,
-    residual_facts,
-    signal_blocks,
-    spread_blocks,
-    stage_blocks,
+    EquationBlock as EquationBlock,
+    model_facts as model_facts,
+    model_headline as model_headline,
+    residual_facts as residual_facts,
+    signal_blocks as signal_blocks,
+    spread_blocks as spread_blocks,
+    stage_blocks as stage_blocks,
 )
-from .policy import SOURCE_MEANINGS, policy_sentences, policy_table, source_label
+from .policy import (
+    SOURCE_MEANINGS as SOURCE_MEANINGS,
+    policy_sentences as policy_sentences,
+    policy_table as policy_table,
+    source_label as source_label,
+)
 from .steady_state import (
-    accuracy_sentence,
-    combined_frame,
-    design_table,
-    load_table,
-    method_table,
-    queue_sentence,
-    quote_table,
-    station_table,
-    steady_summary,
+    accuracy_sentence as accuracy_sentence,
+    combined_frame as combined_frame,
+    design_table as design_table,
+    load_table as load_table,
+    method_table as method_table,
+    queue_sentence as queue_sentence,
+    quote_table as quote_table,
+    station_table as station_table,
+    steady_summary as steady_summary,
 )
-
-__all__ = [
-    "COMPARISON_LEGEND",
-    "SCORE_LEGEND",
-    "SOURCE_MEANINGS",
-    "EquationBlock",
-    "Headline",
-    "accuracy_sentence",
-    "by_hours",
-    "combined_frame",
-    "comparison_accuracy",
-    "comparison_sentences",
-    "conclusion",
-    "design_table",
-    "forecast_accuracy",
-    "forecast_headlines",
-    "hours_of",
-    "limit_clause",
-    "load_clause",
-    "load_table",
-    "machine_range",
-    "method_table",
-    "methods_verdict",
-    "model_facts",
-    "model_headline",
-    "peak_wip",
-    "policy_sentences",
-    "policy_table",
-    "queue_sentence",
-    "quote_table",
-    "residual_facts",
-    "score_table",
-    "signal_blocks",
-    "source_label",
-    "spread_blocks",
-    "stage_blocks",
-    "station_table",
-    "steady_summary",
-]

@@ -22,7 +22,7 @@ _GRADES = {
 
 
 def methods_verdict(rows: Sequence[MethodScore]) -> str:
-    """Says which method to trust, by its error in WIP. The rows are as `scoring.scores` orders them."""
+    """Says which method to trust, by its error in WIP. The rows are as `scoring.score_methods` orders them."""
     noise = rows[0].errors["wip"]
     if noise is None:
         return rows[0].note

@@ -23,7 +23,7 @@ _FEATURES = (
     (["orders"], "The dated orders of {} are released whole and on time.", ""),
     (
         ["shifts", "no machines"],
-        "Machines at {} work in shifts, and finish the job in hand when a shift ends.",
+        "Machines at {} work in shifts, and finish their current job when a shift ends.",
         "Every machine works around the clock.",
     ),
     (["priorities"], "Jobs of {} go ahead of those with a lower priority, but interrupt none.", ""),
