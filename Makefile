@@ -4,11 +4,23 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesse
 INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 
-.PHONY: run test test-slow benchmark models
+# Something of every layer, without browsers, searches or long simulations.
+QUICK := tests/scenario tests/analytic tests/sharing/test_links.py tests/robustness/test_released_*.py \
+	$(addprefix tests/,test_api.py test_architecture.py test_options.py test_summary.py test_support.py) \
+	$(addprefix tests/simulation/,test_choices.py test_floor_stories.py test_stories.py) \
+	$(addprefix tests/tfm/,test_equations.py test_forecasting.py test_storage.py) tests/steady/test_exact.py \
+	$(addprefix tests/planning/,test_changes.py test_comparing.py test_costs.py) tests/control/test_stories.py \
+	$(addprefix tests/importing/,test_plans.py test_plan_times.py test_plan_workbooks.py test_log_refusals.py) \
+	$(addprefix tests/dashboard/,test_kept.py test_shifts.py test_visitors.py test_workspace.py)
+
+.PHONY: run test-quick test test-slow benchmark models
 
 # Flags go in ARGS, as in: make run ARGS="line.yaml --port 9000"
 run: $(INSTALLED)
 	$(BIN)/transient dashboard $(ARGS)
+
+test-quick: $(INSTALLED_DEV)
+	$(PYTEST) -m "not slow" $(QUICK) $(ARGS)
 
 test: $(INSTALLED_DEV)
 	$(BIN)/ruff check .

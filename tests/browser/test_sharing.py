@@ -98,7 +98,7 @@ def test_an_idle_tab_does_not_undo_another_s_work_and_back_returns_to_a_link(vis
     idle.bring_to_front()
     idle.reload()
     idle.get_by_text("psa: steady state").click()
-    idle.wait_for_function("document.querySelector('.transient-chart').data?.some(trace => trace.name === 'psa')")
+    idle.wait_for_function("document.querySelector('.transient-chart')?.data?.some(each => each.name === 'psa')")
 
     later = page.context.new_page()
     later.goto(server.url)

@@ -26,7 +26,7 @@ def test_it_prints_the_policy_writes_it_and_learns_from_the_last_run(control):
     ("flags", "message"),
     [
         ("--min-throughput 9 --out ruled.yaml", "no policy does what was asked"),
-        ("--objective profit", "not an objective"),
+        ("--objective profit", "objective cannot be 'profit'. Choose from: cost, cycle-time."),
         ("--source stock", "not something to watch"),
         ("--out ruled.json --experience ruled.json", "the same file"),
         ("--out plant.yaml", "would overwrite the scenario"),
