@@ -5,10 +5,10 @@ INSTALLED := .venv/.installed
 INSTALLED_DEV := .venv/.installed-dev
 
 # Something of every layer, without browsers, searches or long simulations.
-QUICK := tests/scenario tests/analytic tests/sharing/test_links.py tests/robustness/test_released_*.py \
+QUICK := tests/scenario tests/analytic/test_every_method.py tests/sharing/test_links.py tests/robustness/test_released_*.py \
 	$(addprefix tests/,test_api.py test_architecture.py test_options.py test_summary.py test_support.py) \
-	$(addprefix tests/simulation/,test_choices.py test_floor_stories.py test_stories.py) \
-	$(addprefix tests/tfm/,test_equations.py test_forecasting.py test_storage.py) tests/steady/test_exact.py \
+	$(addprefix tests/simulation/,test_choices.py test_floor_stories.py) tests/steady/test_exact.py \
+	$(addprefix tests/tfm/,test_equations.py test_forecasting.py test_storage.py) \
 	$(addprefix tests/planning/,test_changes.py test_comparing.py test_costs.py) tests/control/test_stories.py \
 	$(addprefix tests/importing/,test_plans.py test_plan_times.py test_plan_workbooks.py test_log_refusals.py) \
 	$(addprefix tests/dashboard/,test_kept.py test_shifts.py test_visitors.py test_workspace.py)
