@@ -9,7 +9,7 @@ import yaml
 
 import transient
 from dashboard.navigation import GROUPS
-from tests.shops import CASES
+from tests.shops import CASES, ROOT
 from transient.cli.commands import app
 from transient.methods.registry import METHODS
 from transient.methods.steady.registry import STEADY_METHODS
@@ -62,3 +62,8 @@ def test_the_names_of_methods_and_examples():
     assert set(RELEASED["methods"]) <= METHODS.keys()
     assert set(RELEASED["steady_methods"]) <= STEADY_METHODS.keys()
     assert all(transient.example(name).stations for name in RELEASED["examples"])
+
+
+def test_none_stands_for_the_default_kind_of_values_in_a_plan():
+    table, shop = ROOT / "docs/tutorial/weeks.csv", transient.load(ROOT / "docs/tutorial/shop.yaml")
+    assert transient.import_plan(table, shop, values=None) == transient.import_plan(table, shop, values="quantity")

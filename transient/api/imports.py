@@ -72,7 +72,7 @@ def import_plan(
     """
     require_scenario(into, "import_plan")
     columns, products = ([names] if isinstance(names, str) else names for names in (columns, products))
-    options = PlanImportOptions.from_arguments(locals(), match=match or {})
+    options = PlanImportOptions.from_arguments(locals(), match=match or {}, values=values or "quantity")
     with advice_for_python():
         imported = read_plan(table, into, options)
     _warn_once(imported.notes)
