@@ -1,22 +1,12 @@
 """Lists the pages in their groups, and shows the one that the visitor asks for."""
 
-from collections.abc import Callable
+from pkgutil import resolve_name
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import streamlit as st
 
-from dashboard.pages.compare import compare_page
-from dashboard.pages.control import control_page
-from dashboard.pages.factory import factory_page
-from dashboard.pages.fitted_model import fitted_model_page
 from dashboard.pages.imports import common
-from dashboard.pages.lead_time import lead_time_page
-from dashboard.pages.lessons.page import lessons_page
-from dashboard.pages.methods import methods_page
-from dashboard.pages.optimise import optimise_page
-from dashboard.pages.plan.page import plan_page
-from dashboard.pages.watch import watch_page
 from dashboard.widgets.arrival import receive_visitor
 from dashboard.widgets.browser_storage import storing_work
 
@@ -24,26 +14,30 @@ from dashboard.widgets.browser_storage import storing_work
 class Page(NamedTuple):
     title: str
     path: str
-    show: Callable[[], None]
+    function: str  # in `dashboard.pages`, as module:name
+
+    def show(self) -> None:
+        """A page is imported at its first visit, so that nobody waits for the libraries of the others."""
+        resolve_name(f"dashboard.pages.{self.function}")()
 
 
 # The planning pages are in the bar itself. Each other group is a menu.
 GROUPS = {
     "": [
-        Page("Plan", "", plan_page),
-        Page("Factory", "factory", factory_page),
-        Page("Compare", "compare", compare_page),
-        Page("Optimise", "optimise", optimise_page),
-        Page("Lead time", "lead-time", lead_time_page),
+        Page("Plan", "", "plan.page:plan_page"),
+        Page("Factory", "factory", "factory:factory_page"),
+        Page("Compare", "compare", "compare:compare_page"),
+        Page("Optimise", "optimise", "optimise:optimise_page"),
+        Page("Lead time", "lead-time", "lead_time:lead_time_page"),
     ],
     "Teach": [
-        Page("Lessons", "lessons", lessons_page),
-        Page("Watch", "watch", watch_page),
+        Page("Lessons", "lessons", "lessons.page:lessons_page"),
+        Page("Watch", "watch", "watch:watch_page"),
     ],
     "Go deeper": [
-        Page("Methods", "methods", methods_page),
-        Page("Fitted model", "fitted-model", fitted_model_page),
-        Page("Control", "control", control_page),
+        Page("Methods", "methods", "methods:methods_page"),
+        Page("Fitted model", "fitted-model", "fitted_model:fitted_model_page"),
+        Page("Control", "control", "control:control_page"),
     ],
 }
 

@@ -14,7 +14,8 @@ from typer.testing import CliRunner
 
 import transient
 from transient._util.options import Option, Options, Range
-from transient.api.forecasts import MethodOptions, SizingOptions, SteadyOptions
+from transient.api.forecasts import MethodOptions
+from transient.api.steady import SizingOptions, SteadyOptions
 from transient.cli.commands import app
 from transient.cli.flags import with_flags
 from transient.decisions.control.options import ControlOptions
@@ -131,7 +132,9 @@ def test_a_refusal_names_the_scenario_only_if_the_mistake_is_not_in_an_option(co
 
 
 def test_the_commands_load_without_docstrings_or_slow_libraries():
-    program = "import sys, transient.cli.commands; print(*sys.modules)"
+    program = """import sys, typer, transient.cli.commands as table
+list(typer.main.get_command(table.app).commands.values())
+print(*sys.modules)"""
     loaded = subprocess.run([sys.executable, "-OO", "-B", "-c", program], capture_output=True, text=True).stdout.split()
     assert "transient.api" in loaded
     assert {"numba", "scipy", "pandas", "sklearn", "statsmodels", "streamlit"}.isdisjoint(loaded)

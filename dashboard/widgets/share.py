@@ -7,9 +7,9 @@ version of Transient that does not know it ignores it.
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 from urllib.parse import quote, urlencode, urljoin
 
-import pandas as pd
 import segno
 import streamlit as st
 
@@ -19,10 +19,13 @@ from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import mount, plotly_address, progress, save_button
-from transient import Forecast, InputError
+from transient import Forecast, InputError, io
 from transient._util import file_stem
-from transient.io import MAX_SEED, apostrophe_warning, forecast_report, forecast_workbook, link_suffix, to_csv
+from transient.io import MAX_SEED, apostrophe_warning, forecast_workbook, link_suffix, to_csv
 from transient.report.charts import Spec, forecast_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # For each parameter, the select box that it sets, and the prefix of a product's name in that box's options.
 _BOXES = {
@@ -135,9 +138,9 @@ def _result_downloads(work: Workspace, with_methods: bool) -> None:
         "results",
         file_stem(work.scenario.name),
         ready=status.finished and not status.failure,
-        report=lambda: forecast_report(forecasts()[0]),
+        report=lambda: io.forecast_report(forecasts()[0]),
         workbook=lambda: forecast_workbook(forecasts()),
-        table=lambda: pd.concat([each.to_frame() for each in forecasts()]),
+        table=lambda: _joined_tables(forecasts()),
         figure=forecast_figure(status.forecast, product) if status.finished and status.forecast else None,
         charts=_OWN_CHARTS,
     )
@@ -155,7 +158,7 @@ def downloads(
     ready: bool,
     report: Callable[[], str],
     workbook: Callable[[], bytes],
-    table: Callable[[], pd.DataFrame],
+    table: Callable[[], "pd.DataFrame"],
     figure: Spec | None = None,
     charts: Sequence[str] = (),
 ) -> None:
@@ -172,12 +175,18 @@ def downloads(
     _show_csv_warnings(key)
 
 
-def csv_button(key: str, stem: str, table: Callable[[], pd.DataFrame], ready: bool) -> None:
+def _joined_tables(forecasts: Iterable[Forecast]) -> "pd.DataFrame":
+    import pandas as pd  # it is slow to import, and the first page needs it only for this download
+
+    return pd.concat([each.to_frame() for each in forecasts])
+
+
+def csv_button(key: str, stem: str, table: Callable[[], "pd.DataFrame"], ready: bool) -> None:
     save_button(key, "Save as CSV", f"{stem}.csv", partial(_csv, key, table), ready)
     _show_csv_warnings(key)
 
 
-def _csv(key: str, table: Callable[[], pd.DataFrame]) -> str:
+def _csv(key: str, table: Callable[[], "pd.DataFrame"]) -> str:
     text, guarded = to_csv(table())
     st.session_state[f"{key}-warnings"] = apostrophe_warning("The CSV file", guarded)
     return f"\N{BYTE ORDER MARK}{text}"  # without which Excel garbles accents

@@ -13,7 +13,7 @@ import pytest
 import transient
 from tests.shops import exponential, product, shop, step
 from transient._util import files
-from transient.cli import common
+from transient.cli import forecasts, writing
 from transient.io import spreadsheets
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="They use permission bits and links.")
@@ -133,7 +133,7 @@ def test_one_output_that_fails_does_not_lose_the_next(monkeypatch, tmp_path, spa
     fill_disk(monkeypatch, full)
     paths = [full / "a.txt", tmp_path / "b.txt", full / "c.txt"]
     with pytest.raises(transient.InputError) as refusal:
-        common.write_each(*(lambda path=path: files.write_text(path, path.stem) for path in paths))
+        writing.write_each(*(lambda path=path: files.write_text(path, path.stem) for path in paths))
     assert [each.read_text() for each in (*kept_in(str(refusal.value)), paths[1])] == ["a", "c", "b"]
 
 
@@ -149,7 +149,7 @@ def test_a_table_that_is_written_in_parts_is_the_whole_table(monkeypatch, tmp_pa
     products = (product(name, step("M", exponential(1)), rate=0.3) for name in ("=A", "B"))
     scenario = transient.load(shop(*products, horizon=30).to_dict() | {"start": "2027-01-04"})
     forecast = transient.predict(scenario, replications=3)
-    monkeypatch.setattr(common, "ROWS_AT_ONCE", 70)
-    (warning,) = common.write_results(forecast, tmp_path / "out.csv")
+    monkeypatch.setattr(forecasts, "ROWS_AT_ONCE", 70)
+    (warning,) = forecasts.write_results(forecast, tmp_path / "out.csv")
     assert (text := (tmp_path / "out.csv").read_text()) == spreadsheets.to_csv(forecast.to_frame())[0]
     assert (len(pd.read_csv(io.StringIO(text))), warning.count("=A")) == (31 * len(forecast.curves), 1)

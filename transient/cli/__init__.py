@@ -15,16 +15,17 @@ def main() -> None:
 
 
 def _run() -> None:
-    from transient.cli.process import reliable_interrupts, tune_memory
+    from transient.cli.process import reliable_interrupts, skip_plugins, tune_memory
 
     with reliable_interrupts(INTERRUPTED):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # a name outside the terminal's code page must not end the run
+        skip_plugins()
         tune_memory()
         from transient._util.errors import InputError, explain_memory_errors
         from transient.cli.commands import app
-        from transient.cli.common import write_each
+        from transient.cli.writing import write_each
 
         try:
             with explain_memory_errors():

@@ -1,16 +1,103 @@
-"""The table of commands, and the one that serves the dashboard."""
+"""The table of commands. A command's module is imported only when that command is asked for."""
 
-from pathlib import Path
-from typing import Annotated
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from transient import examples
 from transient._util.version import __version__
-from transient.cli import decisions, forecasts, imports
-from transient.cli.common import ScenarioArgument, open_scenario
+
+
+class _Entry(NamedTuple):
+    module: str  # in this package; it has a function with the command's name
+    summary: str
+    details: str = ""
+
+
+_COMMANDS = {
+    "dashboard": _Entry("serving", "Draw a release plan in the browser."),
+    "check": _Entry("check", "Check a scenario, and show its load on each station."),
+    "run": _Entry("forecasts", "Forecast a scenario."),
+    "import-plan": _Entry(
+        "imports",
+        "Put a spreadsheet's releases or demand into a scenario.",
+        "Time may run down or across, as numbers, dates, months or weeks. Whatever is left out is worked out from the"
+        " file.",
+    ),
+    "import-log": _Entry(
+        "imports",
+        "Build a scenario from an event log, and check it against that log.",
+        "A row needs a case, an activity or a resource, and its times. Those are two of a start, an end and a "
+        "duration; or a timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a "
+        "heading, a number or 'none'. Columns that are not named are detected.",
+    ),
+    "export-log": _Entry("imports", "Simulate one replication, and write it as an event log that import-log reads."),
+    "compare": _Entry(
+        "decisions", "Compare scenarios on common random numbers, and say which differences are more than noise."
+    ),
+    "optimize": _Entry(
+        "decisions",
+        "Find the release plan of the least expected cost, for the scenario's demand and costs.",
+        "It takes under a minute for most factories. Ctrl-C ends the search, and keeps the best plan so far.",
+    ),
+    "steady": _Entry(
+        "decisions",
+        "Find where a factory settles at its plan's mean rate, and quote a lead time.",
+        "With --lead-time, find the fewest machines that meet it. --station and --keep-disciplines are for that "
+        "search.",
+    ),
+    "control": _Entry(
+        "decisions",
+        "Search for a control policy: what to watch, and when to hold releases or where to send jobs.",
+        "It takes about a minute on two cores.",
+    ),
+    "share": _Entry(
+        "forecasts",
+        "Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing.",
+    ),
+    "report": _Entry(
+        "forecasts", "Write a report: one HTML file with interactive charts, which opens offline in any browser."
+    ),
+    "methods": _Entry("forecasts", "Compare the methods with simulation, and say which to trust."),
+    "fit": _Entry(
+        "forecasts",
+        "Fit a model that forecasts any plan for this factory at once.",
+        "Whatever is left out is chosen automatically. A model with nothing chosen but its seed is cached, so that "
+        "'run --method tfm' finds it without --model.",
+    ),
+}
+
+
+class _LoadedCommands(Mapping[str, Any]):
+    def __getitem__(self, name: str) -> Any:
+        module, summary, details = _COMMANDS[name]
+        function = getattr(import_module(f"transient.cli.{module}"), name.replace("-", "_"))
+        alone = typer.Typer(add_completion=False, rich_markup_mode=None)
+        alone.command(name, help=f"{summary}\n\n{details}".strip())(function)
+        return typer.main.get_command(alone)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
+
+
+class _Group(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        settings["commands"] = _LoadedCommands()
+        super().__init__(**settings)
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Lists the commands from the table, because Typer would load each one for its summary."""
+        summaries = [TyperCommand(name, help=each.summary) for name, each in _COMMANDS.items()]
+        TyperGroup(commands=summaries).format_commands(ctx, formatter)
+
 
 app = typer.Typer(
+    cls=_Group,
     help="Forecast WIP, output and cycle time under a release plan.",
     no_args_is_help=True,
     add_completion=False,
@@ -30,35 +117,3 @@ def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Holds the flags that come before a command."""
-
-
-@app.command()
-def dashboard(
-    scenario: ScenarioArgument = examples.NAMES[0],
-    port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="Port to listen on. By default it is the first free from 8501.")
-    ] = None,
-    host: Annotated[str, typer.Option(help="Address to listen on. There is no login.")] = "127.0.0.1",
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open a browser.")] = False,
-    lessons: Annotated[Path | None, typer.Option(help="Folder of your own lessons, for the Lessons page.")] = None,
-) -> None:
-    """Draw a release plan in the browser."""
-    opened = open_scenario(scenario)
-    from dashboard.server import serve  # Streamlit is slow to import, and the other commands do without it
-
-    serve(opened, host, port, open_browser=not no_browser, lessons=lessons)
-
-
-app.command()(forecasts.check)
-app.command()(forecasts.run)
-app.command()(imports.import_plan)
-app.command()(imports.import_log)
-app.command()(imports.export_log)
-app.command()(decisions.compare)
-app.command()(decisions.optimize)
-app.command()(decisions.steady)
-app.command()(decisions.control)
-app.command()(forecasts.share)
-app.command()(forecasts.report)
-app.command()(forecasts.methods)
-app.command()(forecasts.fit)

@@ -12,14 +12,14 @@ from transient import api
 from transient._util import files
 from transient._util.errors import InputError
 from transient.api import SteadyOptions
-from transient.cli import common, printing
-from transient.cli.common import RUN_LENGTH, SEED, WORKERS, ScenarioArgument
-from transient.cli.flags import flag_of, with_flags
+from transient.cli import common, printing, writing
+from transient.cli.common import ScenarioArgument
+from transient.cli.flags import RUN_LENGTH, SEED, WORKERS, flag_of, with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.sizing import SizingOptions
 from transient.io import spreadsheets
-from transient.io.scenario_sets import ScenarioSet, unused_name
+from transient.io.scenario_sets import ScenarioSet, read_scenario_or_set, unused_name
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.steady import registry
 from transient.report.text import steady_state
@@ -40,7 +40,6 @@ def compare(
     out: Annotated[Path | None, typer.Option(help="Write a table (.csv), workbook (.xlsx) or report (.html).")] = None,
     **options: Any,
 ) -> None:
-    """Compare scenarios on common random numbers, and say which differences are more than noise."""
     scenarios, baseline = _open_all(sources, baseline)
     for source in sources:
         common.check_output(out, source, "CSV", "XLSX", "HTML")
@@ -57,15 +56,21 @@ def compare(
 
         files.write_text(out, comparison_report(comparison))
     elif out.suffix.lower() == ".xlsx":
-        common.write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
+        writing.write_workbook(out, partial(spreadsheets.comparison_workbook, comparison), write_csv)
     else:
         common.warn(write_csv(out))
     common.inform(f"Wrote {out}. {comparison_accuracy(comparison)}")
 
 
+def _open_scenario_or_set(source: str) -> Scenario | ScenarioSet:
+    if common.means_example(source):
+        return common.open_scenario(source)
+    return read_scenario_or_set(files.read_bytes(Path(source)), source)
+
+
 def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scenario], str | None]:
     """Returns the scenarios by name, and the baseline's name. Scenarios that share a name go by their files' names."""
-    opened = [(source, common.open_scenario_or_set(source)) for source in sources]
+    opened = [(source, _open_scenario_or_set(source)) for source in sources]
     uses = Counter(each.name for _, each in opened if isinstance(each, Scenario))
     named: dict[str, Scenario] = {}
     baseline_of: dict[Path, str] = {}  # a set's own baseline, or else the file's first scenario
@@ -91,10 +96,6 @@ def optimize(
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with its releases replaced.")] = None,
     **options: Any,
 ) -> None:
-    """Find the release plan of the least expected cost, for the scenario's demand and costs.
-
-    It takes under a minute for most factories. Ctrl-C ends the search, and keeps the best plan so far.
-    """
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "YAML", "JSON")
     with common.running(scenario):
@@ -113,10 +114,6 @@ def control(
     convergence: Annotated[Path | None, typer.Option(help="Write the best score after each candidate, as CSV.")] = None,
     **options: Any,
 ) -> None:
-    """Search for a control policy: what to watch, and when to hold releases or where to send jobs.
-
-    It takes about a minute on two cores.
-    """
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "YAML", "JSON")
     common.check_output(experience, scenario, "JSON", flag="--experience")
@@ -134,7 +131,7 @@ def control(
         else:
             raise InputError(f"{scenario}: no policy does what was asked, so {out} was not written.")
 
-    common.write_each(
+    writing.write_each(
         lambda: best.save_experience(experience) if experience else None,
         lambda: common.warn(spreadsheets.write_csv(best.convergence(), convergence)) if convergence else None,
         save_policy,
@@ -152,10 +149,6 @@ def steady(
     against_load: Annotated[bool, typer.Option("--against-load", help="Show the quote at other loads.")] = False,
     **options: Any,
 ) -> None:
-    """Find where a factory settles at its plan's mean rate, and quote a lead time.
-
-    With --lead-time, find the fewest machines that meet it. --station and --keep-disciplines are for that search.
-    """
     opened = common.open_scenario(scenario)
     service_level = require_service_level(options.get("service_level", SizingOptions.service_level))
     if "lead_time" in options:
@@ -193,7 +186,7 @@ def steady(
             common.warn(spreadsheets.write_csv(steady_state.combined_frame(states, to_frame), path))
             common.inform(f"Wrote {path}. {steady_state.accuracy_sentence(state)}")
 
-    common.write_each(
+    writing.write_each(
         lambda: write(out, SteadyState.to_frame), lambda: write(distributions, steady_state.distribution_frame)
     )
 

@@ -9,7 +9,10 @@ import typer
 
 from transient._util.errors import InputError
 from transient._util.options import Declaration
+from transient.methods.options import RunOptions
 
+SEED, WORKERS, SCHEDULER = RunOptions.declarations("seed", "workers", "scheduler")
+RUN_LENGTH = RunOptions.declarations("replications", "precision")
 _Command = Callable[..., None]
 
 

@@ -1,6 +1,7 @@
-"""The commands that forecast one scenario: check, run, report, share, methods and fit."""
+"""The commands that forecast one scenario: run, report, share, methods and fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,9 +12,9 @@ from transient import api
 from transient._util import files, wording
 from transient._util.errors import InputError, suggest
 from transient.api.forecasts import MethodOptions
-from transient.cli import common, printing
-from transient.cli.common import RUN_LENGTH, SCHEDULER, SEED, WORKERS, ScenarioArgument
-from transient.cli.flags import with_flags
+from transient.cli import common, printing, writing
+from transient.cli.common import ScenarioArgument
+from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, with_flags
 from transient.io import links, spreadsheets
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions, progress_bar
@@ -22,25 +23,12 @@ from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
 from transient.report.text.forecast import forecast_accuracy
 from transient.report.text.methods import methods_verdict
+from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import validate_document
 
+ROWS_AT_ONCE = 50_000  # of the results table, while it is written as CSV
 _NO_MODEL = "This factory has no model. --method tfm fits one."
-
-
-def check(
-    scenario: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(help="Write each station's load in each period as CSV.")] = None,
-) -> None:
-    """Check a scenario, and show its load on each station."""
-    opened = common.open_scenario(scenario)
-    common.check_output(out, scenario, "CSV")
-    with common.running():
-        capacity = api.check(opened)
-    if out is None:
-        printing.print_capacity(capacity)
-    else:
-        common.warn(spreadsheets.write_csv(capacity.to_frame(), out))
 
 
 @with_flags(*MethodOptions.declarations(), *RunOptions.declarations())
@@ -49,7 +37,6 @@ def run(
     out: Annotated[Path | None, typer.Option(help="Write the results table (.csv), or a workbook (.xlsx).")] = None,
     **options: Any,
 ) -> None:
-    """Forecast a scenario."""
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "CSV", "XLSX")
     with common.running(scenario):
@@ -58,11 +45,11 @@ def run(
         printing.print_forecast(forecast)
         return
     if out.suffix.lower() == ".xlsx":
-        common.write_workbook(
-            out, partial(spreadsheets.forecast_workbook, [forecast]), partial(common.write_results, forecast)
+        writing.write_workbook(
+            out, partial(spreadsheets.forecast_workbook, [forecast]), partial(write_results, forecast)
         )
     else:
-        common.warn(common.write_results(forecast, out))
+        common.warn(write_results(forecast, out))
     common.inform(f"Wrote {out}. {forecast_accuracy(forecast)}")
 
 
@@ -70,7 +57,6 @@ def run(
 def report(
     scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this HTML file.")], **options: Any
 ) -> None:
-    """Write a report: one HTML file with interactive charts, which opens offline in any browser."""
     from transient.io.html import forecast_report
 
     opened = common.open_scenario(scenario)
@@ -90,7 +76,6 @@ def share(
     ] = None,
     **options: Any,
 ) -> None:
-    """Print a link that opens a scenario in a dashboard. The link holds it all, so the server stores nothing."""
     fields = {"scenario": common.open_scenario(scenario), **options} | ({"methods": method} if method else {})
     view = validate_document(links.View, fields, scenario)
     with common.running(scenario):
@@ -103,11 +88,6 @@ def fit(
     out: Annotated[Path | None, typer.Option(help="Write the model as JSON.")] = None,
     **options: Any,
 ) -> None:
-    """Fit a model that forecasts any plan for this factory at once.
-
-    Whatever is left out is chosen automatically. A model with nothing chosen but its seed is cached, so that
-    'run --method tfm' finds it without --model.
-    """
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "JSON")
     with common.running(scenario):
@@ -133,13 +113,12 @@ def methods(
     out: Annotated[Path | None, typer.Option(help="Write the table as CSV.")] = None,
     **options: Any,
 ) -> None:
-    """Compare the methods with simulation, and say which to trust."""
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "CSV")
     names = [name for name in dict.fromkeys(method or scoring.APPROXIMATIONS) if name != "simulation"]
     if model is not None and "tfm" not in names:
         raise InputError("--model is for tfm. Add --method tfm, or leave it out.")
-    fitted = storage.find_model(opened) if model is None else api.load_model(model)
+    fitted = storage.find_model(opened) if model is None else storage.load_model(model)
     with common.running(scenario), progress_bar() as progress:
         scope = _scope(opened, product, station)
         for name in names:
@@ -192,3 +171,18 @@ def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
         yield f"{wording.listed(names, most=len(names))}{': each' if len(names) > 1 else ''}{predicate}"
     for text, names in given_by.items():
         yield f"{text} (From {wording.listed(names, most=len(names))}.)"
+
+
+def write_results(forecast: Forecast, path: Path) -> list[str]:
+    """Writes the results table as CSV, and returns warnings. It goes in parts, since all could take gigabytes."""
+    curves, count = list(forecast.curves.items()), max(ROWS_AT_ONCE // len(forecast.times), 1)
+    escaped: dict[str, None] = {}
+
+    def parts() -> Iterator[bytes]:
+        for first in range(0, len(curves), count):
+            text, names = spreadsheets.to_csv(replace(forecast, curves=dict(curves[first : first + count])).to_frame())
+            escaped.update(dict.fromkeys(names))
+            yield (text.partition("\n")[2] if first else text).encode()
+
+    files.write_parts(path, parts)
+    return spreadsheets.apostrophe_warning(str(path), list(escaped))

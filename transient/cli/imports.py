@@ -12,9 +12,9 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.options import Declaration, Option
 from transient._util.wording import counted
 from transient.api.imports import read_log, read_plan
-from transient.cli import common, printing
-from transient.cli.common import SEED, WORKERS, ScenarioArgument
-from transient.cli.flags import with_flags
+from transient.cli import common, printing, writing
+from transient.cli.common import ScenarioArgument
+from transient.cli.flags import SEED, WORKERS, with_flags
 from transient.io import spreadsheets
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
@@ -40,10 +40,6 @@ def import_plan(
     out: _Out = None,
     **options: Any,
 ) -> None:
-    """Put a spreadsheet's releases or demand into a scenario.
-
-    Time may run down or across, as numbers, dates, months or weeks. Whatever is left out is worked out from the file.
-    """
     scenario = common.open_scenario(into)
     common.check_output(out, str(table), "YAML", "JSON", noun="table")
     imported = read_plan(table, scenario, PlanImportOptions(**options))
@@ -61,12 +57,6 @@ def import_log(
     ahead_from: Annotated[str | None, typer.Option(metavar="DATE", help="Plan ahead from this date.")] = None,
     **options: Any,
 ) -> None:
-    """Build a scenario from an event log, and check it against that log.
-
-    A row needs a case, an activity or a resource, and its times. Those are two of a start, an end and a duration; or a
-    timestamp with a lifecycle, such as start or complete; or an end alone. A COLUMN is a heading, a number or 'none'.
-    Columns that are not named are detected.
-    """
     common.check_output(out, str(log), "YAML", "JSON", noun="log")
     common.check_output(report, str(log), "HTML", noun="log", flag="--report")
     common.require_distinct({"--out": out, "--report": report})
@@ -81,7 +71,7 @@ def import_log(
     if ahead or first_day:
         scenario, notes = plan_from_log_end(scenario, imported.log_end, first_day)
     _print_diagnostics(notes)
-    common.write_each(
+    writing.write_each(
         lambda: _write_report(imported, report), lambda: common.save_scenario(scenario, out, "the scenario")
     )
 
@@ -90,7 +80,6 @@ def import_log(
 def export_log(
     scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this CSV file.")], **options: Any
 ) -> None:
-    """Simulate one replication, and write it as an event log that import-log reads."""
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "CSV")
     with common.running(scenario):

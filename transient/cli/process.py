@@ -1,4 +1,4 @@
-"""Settings for the whole process, which a command may make and a library must not: Ctrl-C and memory."""
+"""Settings for the whole process, which a command may make and a library must not: Ctrl-C, plugins and memory."""
 
 import atexit
 import gc
@@ -51,10 +51,15 @@ def _interrupt(exit_code: int, number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
+def skip_plugins() -> None:
+    """Pydantic would read the metadata of every installed package, in search of plugins that no command uses."""
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+
+
 def tune_memory() -> None:
     # Importing numba makes many long-lived objects. Searching them for garbage, repeatedly and again at the exit, takes
     # longer than an instant forecast does.
-    gc.set_threshold(50_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     if sys.platform == "linux":
         import ctypes

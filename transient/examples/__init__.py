@@ -1,7 +1,6 @@
 """The bundled scenarios, and the paths of their fitted models."""
 
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 
 from transient._util.errors import InputError, suggest
@@ -47,7 +46,7 @@ def example(name: str = NAMES[0]) -> Scenario:
     """
     if name not in NAMES:
         raise InputError(f"'{name}' is not an example. {suggest(str(name), NAMES)}")
-    return from_bytes(files(__name__).joinpath(f"{name}.yaml").read_bytes(), name)
+    return from_bytes(Path(__file__).with_name(f"{name}.yaml").read_bytes(), name)
 
 
 def model_file(name: str, form: str) -> Path:

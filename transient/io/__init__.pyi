@@ -24,5 +24,6 @@ from .spreadsheets import (
     comparison_workbook as comparison_workbook,
     forecast_workbook as forecast_workbook,
     to_csv as to_csv,
+    write_csv as write_csv,
 )
 from .tables.sheet import NO_COLUMN as NO_COLUMN, NeedsOptionError as NeedsOptionError

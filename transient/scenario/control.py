@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, TypeAdapter
 
 from transient._util.errors import suggest
-from transient.scenario.fields import FROZEN, Count, FrozenMapping, Name, Part, Text, Whole
+from transient.scenario.fields import DEFERRED, FROZEN, Count, FrozenMapping, Name, Part, Text, Whole
 
 STATION_KINDS = ("queue", "jobs", "state")
 KINDS = (*STATION_KINDS, "wip", "stock", "position")  # the last three are of a product
@@ -161,7 +161,10 @@ class Marking(Part):
 
 _Thresholds = Annotated[Mapping[SourceText, Level], _require_pairs("{Weld queue: 4}"), *FROZEN]
 _ByProduct = Annotated[Mapping[Name, Count], *FROZEN]
-_LEVELS: dict[bool, TypeAdapter[Any]] = {True: TypeAdapter(_ByProduct), False: TypeAdapter(Count | None)}
+_LEVELS: dict[bool, TypeAdapter[Any]] = {
+    True: TypeAdapter(_ByProduct, config=DEFERRED),
+    False: TypeAdapter(Count | None, config=DEFERRED),
+}
 
 
 def _check_base_stock(given: Any) -> Any:
@@ -213,4 +216,4 @@ class Control(Part):
         return self.model_copy(update=fields)
 
 
-NO_CONTROL = Control()
+NO_CONTROL = Control.model_construct()  # validating it would build a validator at every start

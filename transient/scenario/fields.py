@@ -130,6 +130,7 @@ Text = Annotated[str, Field(max_length=2000), *_CLEAN_TEXT]
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME), *_CLEAN_TEXT, AfterValidator(_require_one_line)]
 FAIL_FAST = Field(fail_fast=True)  # for long lists, in which one mistake tends to recur at every item
 AnyCase = BeforeValidator(_lower_case)
+DEFERRED = ConfigDict(defer_build=True)  # for a `TypeAdapter` that most scenarios never use
 
 
 class FrozenMapping(Mapping[Key, Value]):
@@ -160,7 +161,10 @@ FROZEN = AfterValidator(FrozenMapping), PlainSerializer(lambda items: dict(items
 class Part(BaseModel):
     """A part of a scenario. It is immutable, and refuses unknown fields."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True)
+    # Most parts are only validated inside a whole scenario, so building a validator for each would slow every start.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, str_strip_whitespace=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

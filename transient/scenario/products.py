@@ -102,7 +102,8 @@ class Demand(Schedule):
         return self.cv is not None or self.follows is not None
 
 
-NO_DEMAND = Demand(rate=((0, 0),))
+# The defaults are not validated, because that would build a validator for each at every start.
+NO_DEMAND = Demand.model_construct(rate=((0.0, 0.0),))
 
 
 class Releases(Schedule):
@@ -142,9 +143,9 @@ class Product(Part):
     name: Annotated[Name, Label("Name", width=1.6)]
     priority: Annotated[fields.Whole, Field(ge=-(10**6), le=10**6), Label("Priority", _PRIORITY_HELP, width=1.1)] = 0
     route: tuple[Step, ...]
-    releases: Annotated[Releases, Label("")] = Releases(rate=((0, 0),))
+    releases: Annotated[Releases, Label("")] = Releases.model_construct(rate=((0.0, 0.0),))
     demand: Annotated[Demand | None, Label("")] = None
-    costs: Annotated[Costs, Label("Cost per job and {unit}")] = Costs()
+    costs: Annotated[Costs, Label("Cost per job and {unit}")] = Costs.model_construct()
 
     @property
     def initial_wip(self) -> int:

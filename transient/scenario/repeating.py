@@ -12,7 +12,18 @@ from typing import Annotated, Any, Final, Generic, Literal, Self, TypeVar, cast
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from transient._util.wording import SECONDS, WEEK, Clock
-from transient.scenario.fields import FAIL_FAST, FROZEN, Name, NotNegative, Part, Positive, Whole, invalid, refuse
+from transient.scenario.fields import (
+    DEFERRED,
+    FAIL_FAST,
+    FROZEN,
+    Name,
+    NotNegative,
+    Part,
+    Positive,
+    Whole,
+    invalid,
+    refuse,
+)
 from transient.scenario.profiles import POINT_CHECKS, Points, Profile, RateValue, overwrite_spans, rotate
 from transient.scenario.shifts import EXAMPLE, Week, require_no_overlap, to_week
 from transient.scenario.times import week_second
@@ -21,7 +32,7 @@ UNLIMITED: Final = "unlimited"
 MAX_MACHINES = 10**5
 MAX_SHIFTS = 2000
 Value = TypeVar("Value")
-_COUNT = TypeAdapter[int](Annotated[Whole, Field(ge=0, le=MAX_MACHINES)])
+_COUNT = TypeAdapter[int](Annotated[Whole, Field(ge=0, le=MAX_MACHINES)], config=DEFERRED)
 
 
 def _machine_count(given: Any) -> int | str:
@@ -116,7 +127,7 @@ def _as_pattern(given: Shifts, origin: int, unit: int) -> RepeatingMachines:
 
 MachinePoints = tuple[tuple[NotNegative, MachineCount], ...]
 _RATES = TypeAdapter[Points](Profile)
-_MACHINES = TypeAdapter[MachinePoints](Annotated[MachinePoints, *POINT_CHECKS])
+_MACHINES = TypeAdapter[MachinePoints](Annotated[MachinePoints, *POINT_CHECKS], config=DEFERRED)
 
 # These two choose the form first, because a plain union would report a mistake once for each of its members.
 

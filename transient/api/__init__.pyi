@@ -1,0 +1,24 @@
+from .decisions import compare as compare, find_policy as find_policy, optimize as optimize
+from .exports import (
+    BestPlan as BestPlan,
+    BestPolicy as BestPolicy,
+    Capacity as Capacity,
+    Comparison as Comparison,
+    Forecast as Forecast,
+    ForecastWarning as ForecastWarning,
+    InputError as InputError,
+    LogImport as LogImport,
+    Model as Model,
+    Scenario as Scenario,
+    Sizing as Sizing,
+    SteadyState as SteadyState,
+    __version__ as __version__,
+    example as example,
+    load as load,
+    load_model as load_model,
+    save as save,
+)
+from .forecasts import fit as fit, predict as predict
+from .imports import event_log as event_log, import_log as import_log, import_plan as import_plan
+from .loads import check as check
+from .steady import SteadyOptions as SteadyOptions, fewest_machines as fewest_machines, steady_state as steady_state

@@ -1,0 +1,60 @@
+"""Writes results so that none is lost."""
+
+import itertools
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from transient._util import files
+from transient._util.errors import InputError
+
+
+def write_each(*writers: Callable[[], object]) -> None:
+    """Calls every writer, even if one fails. A result that cannot be written to its file is saved elsewhere."""
+    problems = []
+    for write in writers:
+        try:
+            write()
+        except files.WriteError as error:
+            problems.append(f"{error} {_save_elsewhere(error.path.name, error.parts)}")
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _save_elsewhere(name: str, parts: files.Parts) -> str:
+    """Returns a sentence that says where the result went."""
+    for place in (None, "."):  # the system's folder for temporary files, and then the working folder
+        folder = None
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="transient-result-", dir=place)).absolute()
+            files.write_parts(folder / name, parts)
+            return f"The result is not lost: it is in {folder / name}."
+        except (OSError, InputError):
+            if folder is not None:
+                shutil.rmtree(folder, ignore_errors=True)
+    try:
+        if not (name.lower().endswith(".xlsx") and sys.stdout.isatty()):
+            sys.stdout.flush()
+            sys.stdout.buffer.writelines(parts())
+            sys.stdout.flush()
+            return "No other folder could take the result, so it went to standard output."
+    except OSError:
+        pass
+    return "No other folder could take the result."
+
+
+def write_workbook(path: Path, build: Callable[[], bytes], write_csv: Callable[[Path], object]) -> None:
+    """A result that turns out to be too large for a workbook is saved as CSV, under an unused name."""
+    try:
+        content = build()
+    except InputError as error:
+        other, numbers = path.with_suffix(".csv"), itertools.count(2)
+        while other.exists():
+            other = path.with_name(f"{path.stem}-{next(numbers)}.csv")
+        write_csv(other)
+        raise InputError(f"{path}: {error} The result is not lost: it is in {other}.") from None
+    files.write_bytes(path, content)
