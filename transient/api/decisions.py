@@ -31,6 +31,7 @@ def compare(
     precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> Comparison:
     """Simulate scenarios on common random numbers, and give each one's differences from a baseline.
@@ -98,6 +99,7 @@ def optimize(
     effort: float = 1,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> BestPlan:
     """Choose a release rate for each period and each product with a demand, for the least expected cost.
@@ -124,7 +126,7 @@ def optimize(
     require_scenario(scenario, "optimize")
     options = OptimizeOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        best = optimize_plan(scenario, options, RunOptions(seed=seed, workers=workers, report=report), Event())
+        best = optimize_plan(scenario, options, RunOptions.from_arguments(locals(), report=report), Event())
     warn_caller(best.warnings)
     return best
 
@@ -144,6 +146,7 @@ def find_policy(
     effort: float = 1.0,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> BestPolicy:
     """Search for what to watch on the shop floor, and how to react to it, over the scenario's plan.
@@ -178,6 +181,6 @@ def find_policy(
                 raise InputError(f"learn_from takes results of find_policy, or their files, not a {kind}.")
             past |= dict.fromkeys(each.learned if isinstance(each, BestPolicy) else best_policy.read(Path(each)))
     with progress_bar(progress) as report:
-        best = search_policy(scenario, options, RunOptions(seed=seed, workers=workers, report=report), list(past))
+        best = search_policy(scenario, options, RunOptions.from_arguments(locals(), report=report), list(past))
     warn_caller(best.warnings)
     return best

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from transient.api.docstrings import document_options
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions, advice_for_python
 from transient.methods.options import RunOptions, progress_bar
+from transient.methods.parallel import connected, run_one
 from transient.results.log_import import LogImport
 from transient.scenario.schema import Scenario, require_scenario
 
@@ -96,6 +98,7 @@ def import_log(
     encoding: str | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> LogImport:
     """Build a scenario from an event log, and check it against that log.
@@ -121,13 +124,13 @@ def import_log(
     """
     options = LogImportOptions.from_arguments(locals(), columns=columns or {})
     with progress_bar(progress) as report:
-        imported = read_log(log, options, RunOptions(seed=seed, workers=workers, report=report))
+        imported = read_log(log, options, RunOptions.from_arguments(locals(), report=report))
     _warn_once(note for note in imported.diagnostics if note.is_warning)
     return imported
 
 
 @document_options(RunOptions)
-def event_log(scenario: Scenario, *, seed: int | None = None) -> "pd.DataFrame":
+def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object = None) -> "pd.DataFrame":
     """Simulate one replication up to the horizon, as an event log that `import_log` reads.
 
     Parameters
@@ -148,7 +151,8 @@ def event_log(scenario: Scenario, *, seed: int | None = None) -> "pd.DataFrame":
     from transient.methods.simulation import trace  # numba is slow to import
 
     require_scenario(scenario, "event_log")
-    return trace.event_log(scenario, RunOptions(seed=seed).chosen_seed)
+    run = RunOptions(seed=seed, scheduler=scheduler)
+    return run_one(partial(trace.event_log, scenario, run.chosen_seed), run)
 
 
 def read_plan(table: "Table", into: Scenario, options: PlanImportOptions) -> "ImportedPlan":
@@ -163,7 +167,9 @@ def read_log(log: "Table", options: LogImportOptions, run: RunOptions) -> LogImp
     from transient.io.logs.build import build_from_log
     from transient.io.logs.columns import MAX_LOG_BYTES, find_columns
 
-    return build_from_log(find_columns(*_content_and_name(log, MAX_LOG_BYTES), options), options, run)
+    columns = find_columns(*_content_and_name(log, MAX_LOG_BYTES), options)
+    with connected(run) as on_cluster:
+        return build_from_log(columns, options, on_cluster)
 
 
 def _content_and_name(table: "Table", max_bytes: int) -> tuple[bytes, str]:

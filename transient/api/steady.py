@@ -51,6 +51,7 @@ def steady_state(
     precision: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> SteadyState:
     """Find where the factory settles with each product at its plan's mean rate, and what lead time it can promise.
@@ -97,6 +98,7 @@ def fewest_machines(
     keep_disciplines: bool = False,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     progress: bool = True,
 ) -> Sizing:
     """Find the fewest machines with which a share of the jobs is done within a lead time.
@@ -126,6 +128,6 @@ def fewest_machines(
     require_scenario(scenario, "fewest_machines")
     options = SizingOptions.from_arguments(locals())
     with progress_bar(progress) as report:
-        found = search_machines(scenario, options, RunOptions(seed=seed, workers=workers, report=report))
+        found = search_machines(scenario, options, RunOptions.from_arguments(locals(), report=report))
     warn_caller(found.warnings)
     return found

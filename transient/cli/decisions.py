@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,13 +15,14 @@ from transient._util.errors import InputError
 from transient.api import SteadyOptions
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
-from transient.cli.flags import RUN_LENGTH, SEED, WORKERS, flag_of, with_flags
+from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, flag_of, with_flags
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.sizing import SizingOptions
 from transient.io import spreadsheets
 from transient.io.scenario_sets import ScenarioSet, read_scenario_or_set, unused_name
 from transient.methods.options import RunOptions, progress_bar
+from transient.methods.parallel import connected
 from transient.methods.steady import registry
 from transient.report.text import steady_state
 from transient.report.text.comparison import comparison_accuracy
@@ -28,7 +30,7 @@ from transient.results.steady_state import SteadyState, require_service_level
 from transient.scenario.schema import Scenario
 
 
-@with_flags(*RUN_LENGTH, SEED, WORKERS)
+@with_flags(*RUN_LENGTH, SEED, WORKERS, SCHEDULER)
 def compare(
     sources: Annotated[
         list[str], typer.Argument(metavar="SCENARIO...", help="Two or more files or examples, or a saved set.")
@@ -90,7 +92,7 @@ def _open_all(sources: list[str], baseline: str | None) -> tuple[dict[str, Scena
     return named, baseline_of.get(Path(baseline), baseline)
 
 
-@with_flags(*OptimizeOptions.declarations(), SEED, WORKERS)
+@with_flags(*OptimizeOptions.declarations(), SEED, WORKERS, SCHEDULER)
 def optimize(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with its releases replaced.")] = None,
@@ -106,7 +108,7 @@ def optimize(
         raise KeyboardInterrupt  # the search caught it, and the exit code must still show it
 
 
-@with_flags(*ControlOptions.declarations(), SEED, WORKERS)
+@with_flags(*ControlOptions.declarations(), SEED, WORKERS, SCHEDULER)
 def control(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the scenario, with the policy that was found.")] = None,
@@ -138,7 +140,7 @@ def control(
     )
 
 
-@with_flags(*SteadyOptions.declarations(), *SizingOptions.declarations(), SEED, WORKERS)
+@with_flags(*SteadyOptions.declarations(), *SizingOptions.declarations(), SEED, WORKERS, SCHEDULER)
 def steady(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write the results as CSV, or the factory that is found.")] = None,
@@ -165,11 +167,14 @@ def steady(
     method, shape, product = options.get("method"), options.get("shape"), options.get("product", "")
     with common.running(scenario), progress_bar() as report:
         run = RunOptions.from_arguments(options, report=report)
-        first_shape = None if compare and not method else shape
-        state = registry.run_steady_method(opened, method or SteadyOptions.method, run, first_shape)
-        sentence = steady_state.steady_summary(state, service_level, product)
-        answers = registry.run_all(state, run, shape) if compare else {state.method: state}
-        curve = list(registry.load_curve(opened, state.method, run, shape)) if against_load else []
+        simulates = compare or (method or SteadyOptions.method) == "simulation"
+        # One connection serves every load and method, so that none takes a missing cluster for its own refusal.
+        with connected(run) if simulates else nullcontext(run) as run:
+            first_shape = None if compare and not method else shape
+            state = registry.run_steady_method(opened, method or SteadyOptions.method, run, first_shape)
+            sentence = steady_state.steady_summary(state, service_level, product)
+            answers = registry.run_all(state, run, shape) if compare else {state.method: state}
+            curve = list(registry.load_curve(opened, state.method, run, shape)) if against_load else []
     states = [each for each in answers.values() if isinstance(each, SteadyState)]
     common.warn(dict.fromkeys(text for each in states for text in each.warnings))
     if out is None:

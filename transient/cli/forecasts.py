@@ -18,6 +18,7 @@ from transient.cli.flags import RUN_LENGTH, SCHEDULER, SEED, WORKERS, with_flags
 from transient.io import links, spreadsheets
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions, progress_bar
+from transient.methods.parallel import connected
 from transient.methods.scoring import Attempt, Scope
 from transient.methods.tfm import storage
 from transient.methods.tfm.options import FitOptions
@@ -100,7 +101,7 @@ def fit(
         common.warn(["'run --method tfm' will not use this model. To keep it, fit with --out; then run with --model."])
 
 
-@with_flags(*RUN_LENGTH, SEED, WORKERS)
+@with_flags(*RUN_LENGTH, SEED, WORKERS, SCHEDULER)
 def methods(
     scenario: ScenarioArgument,
     method: Annotated[
@@ -123,15 +124,16 @@ def methods(
         scope = _scope(opened, product, station)
         for name in names:
             registry.require_known(name)
-        simulating = RunOptions(**options, report=progress)
-        simulation = scoring.run_timed(opened, "simulation", simulating)
-        by_method = {"simpy": simulating, "tfm": RunOptions(model=fitted, report=progress)}
-        attempts = [
-            Attempt(name, refusal=_NO_MODEL)
-            if name == "tfm" and fitted is None and not method
-            else scoring.try_method(opened, name, by_method.get(name, RunOptions()))
-            for name in names
-        ]
+        with connected(RunOptions(**options, report=progress)) as simulating:
+            simulation = scoring.run_timed(opened, "simulation", simulating)
+            fitting = RunOptions(workers=simulating.workers, scheduler=simulating.scheduler, report=progress)
+            by_method = {"simpy": simulating, "tfm": fitting if fitted is None else RunOptions(model=fitted)}
+            attempts = [
+                Attempt(name, refusal=_NO_MODEL)
+                if name == "tfm" and fitted is None and not method
+                else scoring.try_method(opened, name, by_method.get(name, RunOptions()))
+                for name in names
+            ]
     rows = scoring.score_methods(simulation, attempts, scope)
     common.warn(_merged_warnings([simulation, *attempts]))
     if out is None:
@@ -162,7 +164,9 @@ def _merged_warnings(attempts: list[Attempt]) -> Iterator[str]:
     assumed_by: dict[str, list[str]] = {}
     given_by: dict[str, list[str]] = {}
     for forecast in (each.forecast for each in attempts if each.forecast):
-        for text in forecast.warnings:
+        # The command chose each method's options, so one that went unused is not the user's mistake.
+        unused = {str(each) for each in forecast.diagnostics if each.code == "unused-option"}
+        for text in (each for each in forecast.warnings if each not in unused):
             if text in forecast.assumptions:
                 assumed_by.setdefault(text.removeprefix(forecast.method), []).append(forecast.method)
             else:

@@ -14,7 +14,7 @@ from transient._util.wording import counted
 from transient.api.imports import read_log, read_plan
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
-from transient.cli.flags import SEED, WORKERS, with_flags
+from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
 from transient.io import spreadsheets
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
@@ -48,7 +48,7 @@ def import_plan(
     common.save_scenario(imported.scenario, out, "the scenario")
 
 
-@with_flags(*_ROLE_FLAGS, *_LOG_FLAGS, SEED, WORKERS)
+@with_flags(*_ROLE_FLAGS, *_LOG_FLAGS, SEED, WORKERS, SCHEDULER)
 def import_log(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="Delimited text, a workbook, or .xes or .xes.gz.")],
     out: _Out = None,
@@ -76,7 +76,7 @@ def import_log(
     )
 
 
-@with_flags(SEED)
+@with_flags(SEED, SCHEDULER)
 def export_log(
     scenario: ScenarioArgument, out: Annotated[Path, typer.Option(help="Write this CSV file.")], **options: Any
 ) -> None:

@@ -20,6 +20,7 @@ from transient._util.errors import InputError, is_number, suggest
 from transient._util.options import Option, Options
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
+from transient.methods.parallel import connected
 from transient.methods.steady import level, registry
 from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario, works_in_shifts
 from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
@@ -128,7 +129,8 @@ class SizingOptions(Options):
 
 
 def search_machines(scenario: Scenario, goal: SizingOptions, options: RunOptions) -> Sizing:
-    return _MachineSearch(scenario, goal, options).run()
+    with connected(options) as run:
+        return _MachineSearch(scenario, goal, run).run()
 
 
 def _chosen_stations(scenario: Scenario, goal: SizingOptions) -> list[str]:

@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -34,6 +35,7 @@ class Cluster:
         self.client, self.address = client, client.scheduler.address
         self.executor = client.get_executor(pure=False)
         self._threads, self._polled_at, self._had_workers_at = 0, -float("inf"), time.monotonic()
+        self.failure: InputError | None = None
 
     def submit(self, task: Callable[[], Result]) -> Future[Result]:
         self.threads()
@@ -43,16 +45,18 @@ class Cluster:
     def threads(self) -> int:
         """Counts the threads of all its workers, which may come and go. Raises `InputError` if none comes."""
         if self.client.status != "running":
-            raise self.lost_error()
+            self.failure = self.lost_error()
+            raise self.failure
         if (now := time.monotonic()) > self._polled_at + 1:
             self._threads, self._polled_at = sum(self.client.nthreads().values()), now
         if self._threads:
             self._had_workers_at = now
         elif now > self._had_workers_at + _WORKER_TIMEOUT:
-            raise InputError(
+            self.failure = InputError(
                 f"The scheduler at {self.address} has had no workers for {_WORKER_TIMEOUT:g} s. Start some with "
                 f"'dask worker {self.address}'."
             )
+            raise self.failure
         return self._threads
 
     def lost_error(self) -> InputError:
@@ -62,8 +66,8 @@ class Cluster:
 @contextmanager
 def connect_cluster(scheduler: object) -> Iterator[Cluster | None]:
     """Connects to an address, or uses a `distributed.Client` and leaves it open. None gives no cluster."""
-    if scheduler is None:
-        yield None
+    if scheduler is None or isinstance(scheduler, Cluster):
+        yield scheduler
         return
     try:
         import distributed
@@ -75,6 +79,10 @@ def connect_cluster(scheduler: object) -> Iterator[Cluster | None]:
         cluster = Cluster(client)
         try:
             yield cluster
+        except InputError:
+            if cluster.failure:
+                raise cluster.failure from None
+            raise
         except distributed.KilledWorker:
             raise InputError("One worker after another died on one task. See their logs, and their memory.") from None
         except (OSError, CancelledError):
@@ -85,6 +93,15 @@ def connect_cluster(scheduler: object) -> Iterator[Cluster | None]:
             if error.args != (_OTHER_VERSION,):
                 raise
             raise InputError(_OTHER_VERSION) from None
+        if cluster.failure:  # a search may have taken it for a refusal of one candidate, and carried on
+            raise cluster.failure
+
+
+@contextmanager
+def connected(options: RunOptions) -> Iterator[RunOptions]:
+    """Yields the options with an open `Cluster` as their scheduler, so that many runs share one connection."""
+    with connect_cluster(options.scheduler) as cluster:
+        yield replace(options, scheduler=cluster)
 
 
 @contextmanager
@@ -194,3 +211,12 @@ def run_in_order(
             future.cancel()
         if own is not None:
             own.shutdown(wait=False)
+
+
+def run_one(task: Callable[[], Result], options: RunOptions) -> Result:
+    """Runs a task on the options' cluster, or in this thread if they have none."""
+    with connect_cluster(options.scheduler) as cluster:
+        if cluster is None:
+            return task()
+        (result,) = run_in_order([task], options, cluster=cluster)
+        return result

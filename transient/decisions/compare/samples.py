@@ -17,10 +17,18 @@ from scipy.special import stdtrit
 from transient._util.arrays import Floats, Integers
 from transient._util.errors import InputError
 from transient.methods.options import Progress, RunOptions
-from transient.methods.parallel import run_in_order
+from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.simulation import estimates, runner
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import Engine, block_bytes, blocks, budgeted_cost, replication_cost
+from transient.methods.simulation.engines import (
+    Engine,
+    Replicator,
+    block_bytes,
+    blocks,
+    budgeted_cost,
+    make_replicator,
+    replication_cost,
+)
 from transient.methods.simulation.runs import product_wip
 from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
@@ -37,7 +45,7 @@ _BUDGET = 2  # times the default work of one simulation, shared by all the scena
 class Sample:
     """One scenario's replications so far."""
 
-    def __init__(self, scenario: Scenario, engine: Engine, replications: range, by_product: bool) -> None:
+    def __init__(self, scenario: Scenario, engine: Replicator, replications: range, by_product: bool) -> None:
         runs = engine.run(replications)
         self.tally = Tally(scenario, runs)
         priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
@@ -153,29 +161,34 @@ def accumulate_samples(
     scenarios = list(named.values())
     cost = sum(budgeted_cost(each, options.follow) for each in scenarios)
     most = runner.max_replications(_BUDGET * engine_type.default_work, cost, options)
-    engines = [engine_type(each, options.chosen_seed, options.follow) for each in scenarios]
-
-    def sample_block(replications: range) -> list[Sample]:
-        samples = []
-        for (name, scenario), engine in zip(named.items(), engines, strict=True):
-            with errors_named(name):
-                samples.append(Sample(scenario, engine, replications, by_product))
-        return samples
-
-    tasks = (partial(sample_block, each) for each in blocks(engine_type, max(scenarios, key=replication_cost), 0, most))
+    parts = blocks(engine_type, max(scenarios, key=replication_cost), 0, most)
     size = sum(block_bytes(engine_type, each) for each in scenarios)
     totals: list[Sample] = []
-    try:
-        with closing(run_in_order(tasks, options, engine_type.parallel, task_bytes=size)) as results:
-            for samples in results:
-                for total, sample in zip(totals, samples, strict=False):
-                    total.merge(sample)
-                totals = totals or samples
-                worst = max(estimates.precision(total.tally) for total in totals)
-                progress = runner.progress(totals[0].tally.replications, worst, most, cost, options)
-                yield totals, progress
-                if progress.share >= 1:
-                    return
-    finally:
-        for engine in engines:
-            engine.stop()
+    with connect_cluster(options.scheduler) as cluster:
+        engines = {
+            name: make_replicator(engine_type, each, options.chosen_seed, options.follow, cluster)
+            for name, each in named.items()
+        }
+        tasks = (partial(_sample_block, engines, each, by_product) for each in parts)
+        try:
+            with closing(run_in_order(tasks, options, engine_type.parallel, cluster, size)) as results:
+                for samples in results:
+                    for total, sample in zip(totals, samples, strict=False):
+                        total.merge(sample)
+                    totals = totals or samples
+                    worst = max(estimates.precision(total.tally) for total in totals)
+                    progress = runner.progress(totals[0].tally.replications, worst, most, cost, options)
+                    yield totals, progress
+                    if progress.share >= 1:
+                        return
+        finally:
+            for engine in engines.values():
+                engine.stop()
+
+
+def _sample_block(engines: Mapping[str, Replicator], replications: range, by_product: bool) -> list[Sample]:
+    samples = []
+    for name, engine in engines.items():
+        with errors_named(name):
+            samples.append(Sample(engine.scenario, engine, replications, by_product))
+    return samples

@@ -1,7 +1,9 @@
 """Simulates the factory under a policy, and scores the policy."""
 
 import math
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from threading import Event
 from typing import NamedTuple
 
@@ -10,6 +12,8 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.errors import Cancelled
 from transient.decisions.control.options import COST
+from transient.methods.options import RunOptions
+from transient.methods.parallel import Cluster, Result, run_one
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE
 from transient.methods.simulation import engines
 from transient.methods.simulation.compiled.engine import CompiledEngine
@@ -61,7 +65,9 @@ def policy_of(scenario: Scenario, control: Control) -> Policy:
 
 
 class Plant:
-    def __init__(self, scenario: Scenario, seed: int, cancel: Event, objective: str | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, cancel: Event, objective: str | None = None, cluster: Cluster | None = None
+    ) -> None:
         """If an objective is given, only what that objective needs is measured."""
         stocks = tuple(f"{each.name} stock" for each in scenario.products if each.demand)
         points = [0.0, scenario.horizon] if objective not in (None, COST) else scenario.times.tolist()
@@ -70,19 +76,28 @@ class Plant:
         engines.check_size_limits(run, follow := objective != COST)
         self.scenario, self.cancel, self.own = scenario, cancel, manufactured_products(scenario)
         self.pricing = Pricing.of(scenario) if objective in (None, COST) else None
-        self.engine, self.work = CompiledEngine(run, seed, follow), engines.replication_cost(run)
+        self.engine = (
+            _ClusterPlant((scenario, seed, objective), cluster, cancel)
+            if cluster
+            else CompiledEngine(run, seed, follow)
+        )
+        self.work = engines.replication_cost(run)
         self.block = next(engines.blocks(CompiledEngine, run, 0, None))
 
     def runs(self, policy: Policy, replications: range) -> Runs | None:
         """Returns None if any replication deadlocks."""
         if self.cancel.is_set():
             raise Cancelled
+        if isinstance(self.engine, _ClusterPlant):
+            return self.engine.call(Plant.runs, policy, replications)
         try:
             return self.engine.run(replications, policy)
         except DeadlockError:
             return None
 
     def sample(self, policy: Policy, replications: range) -> PolicySample | None:
+        if isinstance(self.engine, _ClusterPlant):
+            return self.engine.call(Plant.sample, policy, replications)
         parts = []
         for first in range(0, len(replications), len(self.block)):
             if (runs := self.runs(policy, replications[first : first + len(self.block)])) is None:
@@ -107,6 +122,34 @@ class Plant:
             wip=wip[:, own, 1:].sum(axis=1).mean(axis=1),
             backlog=runs.backlog[:, own, 1:].sum(axis=1).mean(axis=1),
         )
+
+
+class _ClusterPlant:
+    """Stands for a plant's engine on a cluster. Each worker builds its own plant when it first needs it."""
+
+    def __init__(self, arguments: tuple[Scenario, int, str | None], cluster: Cluster, cancel: Event) -> None:
+        self.pickled, self.stopped = pickle.dumps(arguments), False
+        self.options = RunOptions(scheduler=cluster, cancel=cancel)
+
+    def call(self, method: Callable[[Plant, Policy, range], Result], policy: Policy, replications: range) -> Result:
+        if self.stopped:
+            raise Cancelled
+        return run_one(partial(_call_on_worker, self.pickled, method, policy, replications), self.options)
+
+    def stop(self) -> None:
+        self.stopped = True
+
+
+def _call_on_worker(
+    pickled: bytes, method: Callable[[Plant, Policy, range], Result], policy: Policy, replications: range
+) -> Result:
+    return method(_build_plant(pickled), policy, replications)
+
+
+@lru_cache(maxsize=4)
+def _build_plant(pickled: bytes) -> Plant:
+    scenario, seed, objective = pickle.loads(pickled)
+    return Plant(scenario, seed, Event(), objective)
 
 
 class Scorer(NamedTuple):

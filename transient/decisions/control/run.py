@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import chain, zip_longest
 from typing import TypeVar
@@ -23,7 +24,7 @@ from transient.decisions.control.space import ScoredPolicy
 from transient.decisions.progress import SearchProgress
 from transient.methods import features
 from transient.methods.options import RunOptions
-from transient.methods.parallel import run_in_order
+from transient.methods.parallel import Cluster, connect_cluster, run_in_order
 from transient.methods.plan_warnings import overtime_warnings
 from transient.methods.simulation.estimates import overtime_share
 from transient.methods.simulation.tally import LatenessCheck
@@ -41,6 +42,7 @@ _FINALIST_RUNS, _FRESH_RUNS = 8, 80  # multiples of an evaluation's replications
 _FINALISTS, _CAPS = 10, 14
 _MIN_EXPLORED, _FEW_EXPLORED, _MIN_FRESH = 24, 300, 8
 _STAGE_GAP = 10**9  # replications between stages, so that each stage has its own random numbers
+_MAX_WAITING = 64  # threads that wait for a cluster
 _Result = TypeVar("_Result")
 
 
@@ -48,8 +50,9 @@ def search_policy(
     scenario: Scenario, choices: ControlOptions, options: RunOptions, past: Sequence[Instance] = ()
 ) -> BestPolicy:
     # The fits are small and run in parallel, and one that has not converged can still rank candidates.
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        policy_search = _PolicySearch(scenario, choices, options, past)
+    quietly = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+    with threadpool_limits(1), quietly, connect_cluster(options.scheduler) as cluster:
+        policy_search = _PolicySearch(scenario, choices, options, past, cluster)
         try:
             return policy_search.run()
         finally:
@@ -59,13 +62,19 @@ def search_policy(
 
 class _PolicySearch:
     def __init__(
-        self, scenario: Scenario, given: ControlOptions, options: RunOptions, past: Sequence[Instance]
+        self,
+        scenario: Scenario,
+        given: ControlOptions,
+        options: RunOptions,
+        past: Sequence[Instance],
+        cluster: Cluster | None,
     ) -> None:
         self.scenario, self.given, self.options, self.past = scenario, given, options, past
         self.choices = given.resolve(scenario)
         self.objective, self.min_throughput = str(self.choices.objective), given.min_throughput
-        self.plant = Plant(scenario, options.chosen_seed, options.cancel, self.objective)
-        self.final_plant = Plant(scenario, options.chosen_seed, options.cancel)
+        self.plant = Plant(scenario, options.chosen_seed, options.cancel, self.objective, cluster)
+        self.final_plant = Plant(scenario, options.chosen_seed, options.cancel, cluster=cluster)
+        self.cluster = cluster
         self.replications = math.ceil(_EVALUATION_WORK / self.plant.work)
         self.evaluations = given.effort * _WORK / (self.replications * self.plant.work)
         self.fresh = max(int(min(_FRESH_RUNS, self.evaluations / 40) * self.replications), _MIN_FRESH)
@@ -76,8 +85,11 @@ class _PolicySearch:
         self.similar = [each for each in past if (each.plant, len(each.parameters)) == (plant, size)]
 
     def run_tasks(self, tasks: Iterable[Callable[[], _Result]], cost: Callable[[_Result], float]) -> list[_Result]:
-        found = []
-        with closing(run_in_order(tasks, self.options)) as results:
+        found, options = [], self.options
+        if self.cluster:  # the search stays on this machine, where enough threads must wait to keep the workers busy
+            waiting = int(np.clip(2 * self.cluster.threads(), 2, _MAX_WAITING))
+            options = replace(options, scheduler=None, workers=waiting)
+        with closing(run_in_order(tasks, options)) as results:
             for result in results:
                 found.append(result)
                 self.spent += cost(result)

@@ -15,10 +15,10 @@ from transient.decisions.optimize.options import OptimizeOptions
 from transient.decisions.optimize.shortfall import out_of_reach
 from transient.decisions.optimize.space import PlanSpace
 from transient.methods.options import RunOptions
-from transient.methods.parallel import run_in_order
+from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
-from transient.methods.simulation.engines import blocks
+from transient.methods.simulation.engines import Replicator, blocks, make_replicator
 from transient.methods.simulation.runs import product_wip
 from transient.scenario.pricing import Pricing
 from transient.scenario.schema import Scenario
@@ -45,26 +45,27 @@ def simulate_plans(
 ) -> Generator[SimulatedPlan | None, None, None]:
     """Yields the result of each plan in order, or None for a plan that deadlocks."""
     first, end = _FIRST_REPLICATION + replications.start, _FIRST_REPLICATION + replications.stop
+    with connect_cluster(options.scheduler) as cluster:
+        engines = ((plan, make_replicator(CompiledEngine, plan, options.chosen_seed, False, cluster)) for plan in plans)
+        tasks = (
+            partial(_run_part, position, engine, part)
+            for position, (plan, engine) in enumerate(engines)
+            for part in blocks(CompiledEngine, plan, first, end)
+        )
+        with closing(run_in_order(tasks, options, cluster=cluster)) as results:
+            for _, group in groupby(results, key=lambda result: result[0]):
+                blocks_run = [each for _, each in group]
+                parts = [each for each in blocks_run if each is not None]
+                yield _join_blocks(parts) if len(parts) == len(blocks_run) else None
 
-    def block(position: int, engine: CompiledEngine, part: range) -> tuple[int, _Block | None]:
-        try:
-            runs = engine.run(part)
-        except DeadlockError:
-            return position, None
-        wip = product_wip(runs)
-        return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
 
-    engines = (CompiledEngine(plan, options.chosen_seed, follow=False) for plan in plans)
-    tasks = (
-        partial(block, position, engine, part)
-        for position, engine in enumerate(engines)
-        for part in blocks(CompiledEngine, engine.scenario, first, end)
-    )
-    with closing(run_in_order(tasks, options)) as results:
-        for _, group in groupby(results, key=lambda result: result[0]):
-            blocks_run = [each for _, each in group]
-            parts = [each for each in blocks_run if each is not None]
-            yield _join_blocks(parts) if len(parts) == len(blocks_run) else None
+def _run_part(position: int, engine: Replicator, part: range) -> tuple[int, _Block | None]:
+    try:
+        runs = engine.run(part)
+    except DeadlockError:
+        return position, None
+    wip = product_wip(runs)
+    return position, (wip.sum(axis=0), (wip.sum(axis=1) ** 2).sum(axis=0), runs.output)
 
 
 def _join_blocks(parts: list[_Block]) -> SimulatedPlan:

@@ -22,6 +22,7 @@ from transient.decisions.optimize.search import Budget, PlanSearch, Point
 from transient.decisions.optimize.space import PlanSpace
 from transient.decisions.progress import SearchProgress
 from transient.methods.options import MIN_REPLICATIONS, RunOptions
+from transient.methods.parallel import connected
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import check_size_limits
@@ -42,8 +43,8 @@ def optimize_plan(scenario: Scenario, choices: OptimizeOptions, options: RunOpti
     if refused := why_not_optimizable(scenario):
         raise InputError(refused)
     # The matrices are small, so BLAS threads would only compete with the simulation's.
-    with threadpool_limits(1):
-        return _Optimization(scenario, choices, options, stop).run()
+    with threadpool_limits(1), connected(options) as run:
+        return _Optimization(scenario, choices, run, stop).run()
 
 
 class _Optimization:

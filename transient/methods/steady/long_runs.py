@@ -18,11 +18,11 @@ from transient._util import wording
 from transient._util.arrays import Floats, Records
 from transient._util.diagnostics import Diagnostic
 from transient.methods.options import Progress, RunOptions, check_total_work
-from transient.methods.parallel import run_in_order
+from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.deadlock import DeadlockError, stations_at_risk
-from transient.methods.simulation.engines import check_size_limits
+from transient.methods.simulation.engines import Replicator, check_size_limits, make_replicator
 from transient.methods.simulation.histograms import merge_bins
 from transient.methods.simulation.rules import WarmUpScenario, keeps_lead_times
 from transient.methods.simulation.runs import product_wip
@@ -67,7 +67,7 @@ class _LongRun(NamedTuple):
 
 
 class _WarmUp(NamedTuple):
-    engine: CompiledEngine
+    scenario: WarmUpScenario  # of one replication
     warm_up: float
     events: float  # in a replication
     pilots: list[_LongRun]
@@ -124,30 +124,31 @@ def find_warm_up(level: LevelScenario, options: RunOptions) -> _WarmUp:
         if (warmed := _replication_scenario(level, warm_up)) is None:
             break
         check_size_limits(warmed, follow=False)
-        engine, pilots = CompiledEngine(warmed, options.chosen_seed, follow=True), []
-        with closing(_replications(engine, 0, options)) as runs:
+        pilots = []
+        with closing(_replications(warmed, 0, options)) as runs:
             for run in itertools.islice(runs, _PILOTS):
                 pilots.append(run)
                 if options.report:
                     options.report(Progress("Warming up", 0.0, wording.counted(len(pilots), "long run")))
         if not _has_trend(pilots):
-            # Closing the replications stopped the engine, so a new one is needed.
-            fresh = CompiledEngine(warmed, options.chosen_seed, follow=True)
-            return _WarmUp(fresh, warm_up, warmed.horizon * _events_per_time(level), pilots)
+            return _WarmUp(warmed, warm_up, warmed.horizon * _events_per_time(level), pilots)
         warm_up *= _WARM_UP_GROWTH
     raise _never_settles(level, pilots) if pilots else _settles_too_slowly(level, warm_up)
 
 
-def _replications(engine: CompiledEngine, first: int, options: RunOptions) -> Generator[_LongRun, None, None]:
-    try:
-        yield from run_in_order((partial(_replicate, engine, number) for number in itertools.count(first)), options)
-    except DeadlockError as error:
-        raise NoSteadyState(f"There is no steady state, since in a long run the factory stops. {error}") from None
-    finally:
-        engine.stop()
+def _replications(scenario: WarmUpScenario, first: int, options: RunOptions) -> Generator[_LongRun, None, None]:
+    with connect_cluster(options.scheduler) as cluster:
+        engine = make_replicator(CompiledEngine, scenario, options.chosen_seed, True, cluster)
+        tasks = (partial(_replicate, engine, number) for number in itertools.count(first))
+        try:
+            yield from run_in_order(tasks, options, cluster=cluster)
+        except DeadlockError as error:
+            raise NoSteadyState(f"There is no steady state, since in a long run the factory stops. {error}") from None
+        finally:
+            engine.stop()
 
 
-def _replicate(engine: CompiledEngine, number: int) -> _LongRun:
+def _replicate(engine: Replicator, number: int) -> _LongRun:
     runs, times = engine.run(range(number, number + 1)), engine.scenario.times
 
     def rows(by_product: Floats) -> Floats:
@@ -256,7 +257,7 @@ def solve(level: LevelScenario, options: RunOptions, work: float) -> SteadyState
     start = find_warm_up(level, options)
     totals, target = _Totals(start.pilots[0]), options.precision or _DEFAULT_PRECISION
     most = math.inf if options.precision else max(work * CompiledEngine.default_work / start.events, _PILOTS)
-    with closing(_replications(start.engine, _PILOTS, options)) as later:
+    with closing(_replications(start.scenario, _PILOTS, options)) as later:
         for count, run in enumerate(itertools.chain(start.pilots, later), start=1):
             totals.add(run)
             if count < _PILOTS:

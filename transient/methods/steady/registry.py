@@ -10,6 +10,7 @@ from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError, suggest
 from transient.methods.options import Progress, RunOptions
+from transient.methods.parallel import connected
 from transient.methods.steady.level import LevelScenario, NoSteadyState, level_scenario, require_stable
 from transient.methods.steady.shapes import DEFAULT_SHAPE, SHAPES, Shape
 from transient.results.steady_state import SteadyState
@@ -46,7 +47,8 @@ def solve_level(
     if name == "simulation":
         from transient.methods.steady import long_runs
 
-        return long_runs.solve(level, options, work)
+        with connected(options) as run:
+            return long_runs.solve(level, run, work)
     from transient.methods.steady import limits
     from transient.methods.steady.network import queueing_network
 
@@ -79,7 +81,7 @@ def _parse_shape(shape: str | None) -> Shape:
 
 
 def _unused_options(name: str, options: RunOptions, shape: str | None) -> Iterator[Diagnostic]:
-    simulation_only = {"precision": options.precision, "seed": options.seed, "workers": options.workers}
+    simulation_only = {each: getattr(options, each) for each in ("precision", "seed", "workers", "scheduler")}
     foreign = {"shape": shape} if name == "simulation" else simulation_only
     if unused := [option for option, value in foreign.items() if value is not None]:
         yield Diagnostic.warning("unused-option", f"{name} has no use for {wording.listed(unused)}.")

@@ -14,7 +14,7 @@ from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled, InputError
 from transient.methods.options import Progress, RunOptions
-from transient.methods.parallel import Cluster, connect_cluster
+from transient.methods.parallel import Cluster, connect_cluster, run_one
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.engines import Engine, check_size_limits, engine_named, replication_cost
 from transient.methods.support import require_supported
@@ -74,7 +74,7 @@ def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> 
     try:
         # The matrices are small, so the threads of the BLAS library would only compete with those of the fit.
         with threadpool_limits(1), connect_cluster(options.scheduler) as cluster:
-            return _ModelFit(layout, settings, options, cluster).model()
+            return _ModelFit(layout, settings, replace(options, scheduler=cluster), cluster).model()
     except DeadlockError as error:
         raise DeadlockError(f"tfm cannot fit a factory that deadlocks, as it did on a training plan. {error}") from None
 
@@ -89,7 +89,7 @@ class _ModelFit:
         self.unit = engine_type.default_work
         self.allowance = self.unit * (settings.effort or 1)
         if settings.capacity is None and any(each.buffer is not None for each in layout.factory.stations):
-            capacity = _capacity_with_blocking(layout, engine_type, PILOT_WORK * self.allowance)
+            capacity = _capacity_with_blocking(layout, engine_type, PILOT_WORK * self.allowance, options)
             self.layout = decompose(layout.factory, layout.mix, False, capacity)
         self.experiment = Experiment(self.layout, engine_type, options, cluster)
 
@@ -228,7 +228,9 @@ def _nominal_capacity(scenario: Scenario, mix: Floats) -> float:
     return max(NOMINAL_FACTOR * float(check(scenario).rates.sum(axis=0).max()), 10 / float(processing))
 
 
-def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], allowance: float) -> float:
+def _capacity_with_blocking(
+    layout: Decomposition, engine_type: type[Engine], allowance: float, options: RunOptions
+) -> float:
     """Finds the capacity by simulation, because no formula gives the part of it that blocking takes."""
     # In overload, a priority or a discipline would starve some jobs, and so change the mix.
     products = tuple(each.model_copy(update={"priority": 0}) for each in layout.factory.products)
@@ -240,12 +242,17 @@ def _capacity_with_blocking(layout: Decomposition, engine_type: type[Engine], al
         scenario = plan.scenario(replace(layout, factory=factory), length)
         check_size_limits(scenario, follow=False)
         count = max(round(allowance / ROUNDS / replication_cost(scenario)), 2)
-        runs = engine_type(scenario, 0, False).run(range(10**12, 10**12 + count))
-        left = (runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0)
+        left = run_one(partial(_mean_jobs_left, engine_type, scenario, count), options)
         leaving = (left[-1] - left[1]) / (0.75 * length * layout.capacity)
         passing = leaving - layout.exits.bypass * SATURATING_LOAD * share
         share = float(np.clip(passing / (1 - layout.exits.bypass), 1e-3, 1))
     return share * layout.capacity
+
+
+def _mean_jobs_left(engine_type: type[Engine], scenario: Scenario, replications: int) -> Floats:
+    """Returns the jobs that have been done or scrapped by each point."""
+    runs = engine_type(scenario, 0, False).run(range(10**12, 10**12 + replications))
+    return np.asarray((runs.output.sum(axis=1) + runs.scrap.sum(axis=1)).mean(axis=0))
 
 
 def _fit_admission(responses: Sequence[Response]) -> Points:
