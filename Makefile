@@ -50,6 +50,7 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.control_checks
 	$(BIN)/python -m benchmarks.control_papers
 	$(BIN)/python -m benchmarks.refusals
+	$(BIN)/python -m benchmarks.first_start
 	$(BIN)/python -m benchmarks.responsiveness
 	$(BIN)/python -m benchmarks.classroom
 
