@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from platformdirs import user_cache_path
+
 from transient._util.errors import InputError
 
 MAX_FILE_BYTES = 10_000_000
@@ -141,6 +143,10 @@ def _replace(target: Path, parts: Iterable[bytes]) -> None:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def user_cache() -> Path:
+    return Path(os.environ.get("TRANSIENT_CACHE") or user_cache_path("transient", appauthor=False))
 
 
 def write_checksummed(path: Path, content: bytes, label: bytes = b"") -> None:

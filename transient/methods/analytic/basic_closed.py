@@ -85,7 +85,7 @@ def _advance(
     rates: Floats,
     results: IntervalResults,
 ) -> int:
-    wip, yields, below, above = state
+    wip, yields, below, above = state.wip, state.yields, state.below, state.above
     for interval in range(len(lengths)):
         if _outgrows(table, needed, wip, rates[interval], lengths[interval]):
             return interval

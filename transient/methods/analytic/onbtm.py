@@ -78,7 +78,7 @@ def _advance(
     results: IntervalResults,
 ) -> None:
     """Advances the state through the intervals, in ticks of at most `longest`."""
-    wip, overtime, arriving, service_time = state
+    wip, overtime, arriving, service_time = state.wip, state.overtime, state.arriving, state.service_time
     for interval in range(len(lengths)):
         ticks = int(np.ceil(lengths[interval] / longest))
         tick = lengths[interval] / ticks

@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-from platformdirs import user_cache_path
 
 from transient import examples
 from transient._util import files
@@ -54,7 +53,7 @@ def from_bytes(content: bytes, source: str) -> Model:
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("TRANSIENT_CACHE") or user_cache_path("transient", appauthor=False)) / "models"
+    return files.user_cache() / "models"
 
 
 def _cache_file(factory: str, form: str) -> Path:

@@ -9,7 +9,7 @@ from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.analytic.markov import queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
-from transient.methods.analytic.markov.state import DOWN_POINTS, MAX_LAYERS, PLACES, SCALES, ChainState, Scratch
+from transient.methods.analytic.markov.state import DOWN_POINTS, MAX_LAYERS, PLACES, SCALES, ChainParts, ChainState, Scratch
 from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network, setup_chances
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import routing, timetable
@@ -56,7 +56,12 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
     most = np.array([max((n for _, n in points if 0 < n < np.inf), default=1) for points in counts])
     shortest = float((steps["time"] / most[steps["station"]]).min())
     time_tails, repair_tails = variability.tail_shares(scenario)
+    has_buffers = np.isfinite(stations["buffer"]).any()
+    has_priorities = (stations["end_queue"] - stations["first_queue"] > 1).any()
+    # A factory that needs one part gets them all, so that there are two kernels to compile and not sixteen.
+    more = bool(has_buffers or has_priorities or backward.any() or any(map(timetable.orders_of, scenario.products)))
     return ChainState(
+        uses=ChainParts(buffers=more, priorities=more, loops=more, orders=more),
         stations=stations,
         queues=queues,
         steps=steps,

@@ -72,7 +72,7 @@ def _release_order(state: ChainState, scratch: Scratch, product: int) -> None:
 def _apply_changes(state: ChainState, scratch: Scratch) -> None:
     """Applies orders and changes of shift. The next tick is short, because its flows cannot be predicted."""
     for product in range(len(state.orders)):
-        if state.orders[product] > 0:
+        if state.uses.orders and state.orders[product] > 0:
             _release_order(state, scratch, product)
     for index in range(len(state.stations)):
         station = state.stations[index]
@@ -99,7 +99,7 @@ def _tick_stations(state: ChainState, scratch: Scratch, tick: float, refinement:
         set_queueing_factor(state, index)
         if not advance_chain(station, state.pmf[index], scratch, tick):
             return index
-        if station.upstream > 0:
+        if state.uses.buffers and station.upstream > 0:
             missed = station.present + station.arriving - tick * station.throughput - station.mean
             count_blocked_upstream(state, station, tick, missed)
         set_sojourn_times(state, index, tick)
@@ -121,6 +121,12 @@ def _record(state: ChainState, results: IntervalResults, interval: int) -> None:
         results.station_wip[interval, index] += state.steps[step].overtime + state.steps[step].carried_over
         for place in range(state.queues[state.steps[step].queue].places):
             results.station_wip[interval, index] += state.jobs[step, place]
+    if state.uses.buffers:
+        _record_blocked(state, results, interval)
+
+
+@inlined
+def _record_blocked(state: ChainState, results: IntervalResults, interval: int) -> None:
     for link in state.links:  # a blocked job counts at the station that it blocks
         blocked = min(link.blocked, results.station_wip[interval, link.target])
         results.station_wip[interval, link.source] += blocked
@@ -155,14 +161,14 @@ def advance(
                 predict_flows(state, rates[interval], paused.tick)
                 average_mix(state)
                 propagate_streams(state, rates[interval], paused.tick)
-                if len(state.links):
+                if state.uses.buffers and len(state.links):
                     set_link_flows(state)
             tick = paused.tick
             paused.station = _tick_stations(state, scratch, tick, refinement, max(paused.station, 0))
             if paused.station != DONE:
                 return interval, paused.station
             move_jobs(state, rates[interval], tick, results, interval)
-            if len(state.links):
+            if state.uses.buffers and len(state.links):
                 block_machines(state)
             left -= tick
         state.next_tick[0] = min(state.next_tick[0], 1e6 * lengths[interval] + state.scales[-1])

@@ -67,7 +67,7 @@ def set_sojourn_times(state: ChainState, index: int, tick: float) -> None:
     waiting = max(station.present + station.arriving - leaving - (station.mean - station.waiting), 0.0)
     # Jobs mix within a place. This many places spread a job's wait as much as the queue's own variance does.
     parts = min(max(station.waiting**2 / (station.waiting_variance + 1e-9), 1.0), PLACES - 1.0)
-    if station.outside >= 0:
+    if state.uses.buffers and station.outside >= 0:
         outside = state.queues[station.outside]
         available = outside.waiting + outside.arriving
         backlog = min(max(station.excess - station.blocked_upstream, 0.0), waiting)
@@ -77,7 +77,7 @@ def set_sojourn_times(state: ChainState, index: int, tick: float) -> None:
             first = state.steps[state.first_step[member - len(state.steps)]]
             state.queues[first.queue].arriving += entering * (first.admitted + TINY) / outside.admitted
     several = station.end_queue - station.first_queue > 1
-    factor, moving = _share_waiting(state, station, waiting, tick) if several else 0.0, 0.0
+    factor, moving = _share_waiting(state, station, waiting, tick) if state.uses.priorities and several else 0.0, 0.0
     for position in range(station.first_queue, station.end_queue):
         queue = state.queues[position]
         own = (queue.waiting + queue.arriving) * (1 - 1 / (1 + factor * queue.wait)) if several else waiting

@@ -71,7 +71,8 @@ def _unfilled_share(state: ChainState, station: Record) -> float:
 @outlined
 def _form_batches(state: ChainState, station: Record) -> None:
     """Sets the share of jobs in process. Small batches soon occupy all machines, and then jobs wait for larger ones."""
-    station.unfilled += (_unfilled_share(state, station) - station.unfilled) / 2  # damped against oscillation
+    if state.uses.priorities:
+        station.unfilled += (_unfilled_share(state, station) - station.unfilled) / 2  # damped against oscillation
     smallest = min(max(station.smallest_batch, station.together), station.largest_batch)
     running = min(station.load * station.largest_batch / smallest, 1.0) ** math.sqrt(station.machines)
     scv = 1 + (station.own_scv - 1) / math.sqrt(station.machines) if station.own_scv > 1 else station.own_scv
@@ -210,7 +211,7 @@ def set_queueing_factor(state: ChainState, index: int) -> None:
     queueing = work_scv / 2 * _light_traffic_factor(station) * _multiserver_factor(station, relaxation)
     queueing += _group_queueing(station)
     station.residual = station.all_busy * (queueing + breakdown_scv(station) / 2) / capacity(station)
-    station.priority_factor = _priority_factor(state, station)
+    station.priority_factor = _priority_factor(state, station) if state.uses.priorities else 1.0
     station.queueing = max(queueing * station.priority_factor, 1e-3)
 
 

@@ -188,7 +188,7 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
     for product in range(len(rates)):
         first, outside = state.steps[state.first_step[product]], _outside_queue(state, product)
         released = tick * rates[product]
-        if outside >= 0:
+        if state.uses.buffers and outside >= 0:
             row, station = len(state.steps) + product, state.stations[first.station]
             first.admitted = _predict_through(state, row, outside, released, tick)
             state.queues[outside].arriving += released
@@ -197,7 +197,7 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             station.present += _count_waiting(state, row, outside)
             station.arriving += released - first.admitted
             released = first.admitted
-        if state.loops[product]:
+        if state.uses.loops and state.loops[product]:
             _predict_returns(state, product, released, tick)
         first.inflow += released
         for position in range(state.first_step[product], state.first_step[product + 1]):
@@ -216,7 +216,7 @@ def predict_flows(state: ChainState, rates: Floats, tick: float) -> None:
             moving += _overtime_done(state, step, tick)
             _pass_on(state, position, moving)
             for branch in range(step.first_branch, step.end_branch):
-                if state.link[branch] >= 0:
+                if state.uses.buffers and state.link[branch] >= 0:
                     state.stations[state.links[state.link[branch]].target].entering += moving * state.chance[branch]
 
 
@@ -225,9 +225,9 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
     """Moves the jobs of every step through one tick, with the sojourn times that the chains have set."""
     for product in range(len(rates)):
         released = tick * rates[product]
-        if _outside_queue(state, product) >= 0:
+        if state.uses.buffers and _outside_queue(state, product) >= 0:
             released = _move_through(state, len(state.steps) + product, _outside_queue(state, product), released, tick)
-        if state.loops[product]:
+        if state.uses.loops and state.loops[product]:
             _predict_returns(state, product, released, tick)
         state.steps[state.first_step[product]].inflow += released
         for position in range(state.first_step[product], state.first_step[product + 1]):

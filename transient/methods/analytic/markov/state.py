@@ -6,12 +6,13 @@ the queue to its front and then into service. A tick is one time step of all the
 of variation, and a pmf is a probability mass function.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats, Integers, Record, Records
-from transient._util.jit import inlined, outlined
+from transient._util.jit import Switches, inlined, outlined
 
 MAX_LAYERS = 3  # of a chain
 PLACES, SERVICE = 33, 0  # the number of places, and the index of the place that is service
@@ -198,7 +199,18 @@ STEP = np.dtype(
 )
 
 
+@dataclass(frozen=True)
+class ChainParts(Switches):
+    """The parts of the kernel that are compiled only if a factory may need them."""
+
+    buffers: bool
+    priorities: bool
+    loops: bool
+    orders: bool
+
+
 class ChainState(NamedTuple):
+    uses: ChainParts
     stations: Records
     queues: Records
     steps: Records

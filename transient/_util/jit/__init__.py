@@ -1,0 +1,16 @@
+"""Marks functions to be compiled with numba. Nothing imports numba until a kernel is first called."""
+
+from transient._util.jit.kernels import announcing, kernel, small_kernel
+from transient._util.jit.marks import Switches, inlined, outlined, trailing_zeros
+from transient._util.jit.workers import compile_in_other_processes
+
+__all__ = [
+    "Switches",
+    "announcing",
+    "compile_in_other_processes",
+    "inlined",
+    "kernel",
+    "outlined",
+    "small_kernel",
+    "trailing_zeros",
+]
