@@ -14,7 +14,7 @@ from transient.methods.simulation import deadlock, queue_rules, rules
 from transient.methods.simulation.compiled import records
 from transient.methods.simulation.compiled.calendar import empty_calendar
 from transient.methods.simulation.compiled.kernel import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, run_block
-from transient.methods.simulation.compiled.records import FRAME, NONE, OPERATION, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import FRAME, NONE, OPERATION, UNLIMITED, LoopParts, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
@@ -65,10 +65,8 @@ class CompiledEngine:
             state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
             if animate:
                 state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
-            if log:
-                state = state._replace(log=np.zeros(log, dtype=OPERATION))
-                for parts in (state.stations, state.machines, state.products):
-                    parts["plain"] = False  # the fast path writes no log
+            if animate or log:
+                state = state._replace(uses=LoopParts.covering(recording=True), log=np.zeros(log, dtype=OPERATION))
             runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
             outcome = run_block(state, runs, self.seed, replications.start, self.stop_flag)
             if outcome == STOPPED:
@@ -117,11 +115,11 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         for number, step in enumerate(dispatching):
             step["finished_queue"] = len(queues) + number
         queues += [{}] * (len(dispatching) + len(scenario.products))
-        for part in (*stations, *machines):
-            part["plain"] = False  # the controller has to see every event
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     products["plain"] &= products["demand_for"] == NONE
+    has_buffers = any(station.buffer is not None for station in scenario.stations)
     state = SimState(
+        uses=LoopParts.covering(blocking=has_buffers, control="controlled" in config),
         config=_array([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=_array(stations, records.STATION),

@@ -29,7 +29,7 @@ def request_dispatch(state: SimState, index: Index) -> None:
 def request_admission(state: SimState, index: Index) -> None:
     """Asks a station to admit jobs at the end of this instant, if any wait to enter."""
     counters, station = state.counters[0], state.stations[index]
-    if station.waiting_to_enter and not station.admission_requested:
+    if state.uses.blocking and station.waiting_to_enter and not station.admission_requested:
         state.requests[counters.admission_requests].admission = index
         counters.admission_requests += 1
         station.admission_requested = True
@@ -215,16 +215,16 @@ def release(state: SimState, product: Record, now: float) -> None:
     config, step = state.config[0], state.steps[product.first_step]
     index, first = new_job(state, product.first_step), step.station
     state.jobs[index].released = now
-    if config.holds_releases:
+    if state.uses.control and config.holds_releases:
         product.backlog += 1
         state.stations[first].held_for += 1
         _hand_to_controller(state, index, config.first_held_queue + step.product)
-    elif state.stations[first].buffer == UNLIMITED:
-        enter(state, state.jobs[index], now)
-        join(state, index)
-    else:
+    elif state.uses.blocking and state.stations[first].buffer != UNLIMITED:
         product.backlog += 1
         _wait_to_enter(state, index, first, state.stations[first].end_queue + 1)
+    else:
+        enter(state, state.jobs[index], now)
+        join(state, index)
 
 
 @inlined
@@ -259,24 +259,24 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
     job = state.jobs[index]
     step = state.steps[job.step]
     target = next_step(state, step)
-    if len(state.log):
+    if state.uses.recording and len(state.log):
         line = state.log[min(state.counters[0].operations, len(state.log)) - 1]
         line.job, line.step, line.target, line.machine = index, job.step, target, machine
         line.entered = np.nan if job.cohort == NONE else job.entered
         line.began, line.ended = state.machines[machine].began, now
-    if target == BY_DISPATCH:
+    if state.uses.control and target == BY_DISPATCH:
         job.other = machine
         count_held(state, step, 1)
         _hand_to_controller(state, index, step.finished_queue)
         return False
     if target < SCRAP:
         job.step, station = target, state.steps[target].station
-        if state.stations[station].buffer == UNLIMITED or station == step.station:
-            join(state, index)
-            return True
-        job.other = machine
-        _wait_to_enter(state, index, station, state.stations[station].end_queue)
-        return False
+        if state.uses.blocking and state.stations[station].buffer != UNLIMITED and station != step.station:
+            job.other = machine
+            _wait_to_enter(state, index, station, state.stations[station].end_queue)
+            return False
+        join(state, index)
+        return True
     leave(state, runs, index, target, now)
     return True
 

@@ -91,8 +91,9 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
             else:
                 return FINISHED
         slot = calendar.next_slot(state.calendar)
-        alone = instant_ended and calendar.second_time(state.calendar, slot) > now + instant
-        took_fast_path = alone and _try_fast_path(state, runs, slot, now)
+        if not state.uses.control:  # a controller has to see every event, and so does a log
+            alone = instant_ended and calendar.second_time(state.calendar, slot) > now + instant
+            took_fast_path = alone and _try_fast_path(state, runs, slot, now)
         if took_fast_path:
             instant_ended = not counters.dispatch_requests
         elif _handle_event(state, runs, slot, now):
@@ -142,6 +143,24 @@ def _handle_timetable_entry(state: SimState, now: float) -> bool:
 
 @inlined
 def _end_instant(state: SimState, runs: Runs, now: float) -> int:
+    """Starts every job that can start. Returns FINISHED if the run can go on."""
+    config, counters = state.config[0], state.counters[0]
+    if state.uses.blocking:
+        _admit_and_start(state, now)
+    else:
+        machines.start_work(state, now)
+    if counters.needs_more_machines:
+        return NEEDS_MORE_MACHINES
+    if state.uses.blocking and counters.check_deadlock:
+        counters.check_deadlock = False
+        control.record_deadlock(state, runs.deadlock_time[counters.row], runs.deadlocked[counters.row], now)
+        if runs.deadlock_time[counters.row, PERMANENT] <= state.times[-1] + config.instant:
+            return DEADLOCKED
+    return FINISHED
+
+
+@inlined
+def _admit_and_start(state: SimState, now: float) -> None:
     """Admits every job that has room, starts every job that can start, and repeats until nothing changes."""
     config, counters = state.config[0], state.counters[0]
     # Unless it reads after the starts, the controller lets in all that it will before anything starts.
@@ -153,20 +172,14 @@ def _end_instant(state: SimState, runs: Runs, now: float) -> int:
             counters.sensors_stale = True
         if starting:
             machines.start_work(state, now)
-        if counters.admission_requests or (config.controlled and control.apply_policy(state, now, starting)):
+        if counters.admission_requests or (
+            state.uses.control and config.controlled and control.apply_policy(state, now, starting)
+        ):
             starting = starts_first
         elif starting:
-            break
+            return
         else:
             starting = True
-    if counters.needs_more_machines:
-        return NEEDS_MORE_MACHINES
-    if counters.check_deadlock:
-        counters.check_deadlock = False
-        control.record_deadlock(state, runs.deadlock_time[counters.row], runs.deadlocked[counters.row], now)
-        if runs.deadlock_time[counters.row, PERMANENT] <= state.times[-1] + config.instant:
-            return DEADLOCKED
-    return FINISHED
 
 
 @inlined
@@ -255,7 +268,7 @@ def _record_point(state: SimState, runs: Runs, point: int) -> None:
             runs.backlog[row, index, point] = product.backlog
         if runs.demanded.size:
             runs.demanded[row, index, point] = jobs.total_demand(state, product)
-    if point < len(state.frames):
+    if state.uses.recording and point < len(state.frames):
         _record_frame(state, point)
 
 

@@ -1,10 +1,12 @@
 """The kernel's data: arrays of numpy records, which hold both the factory's parameters and its changing state."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
+from transient._util.jit import Switches
 from transient.methods.simulation.rules import ACTIVITIES
 from transient.scenario.control import KINDS
 
@@ -170,7 +172,22 @@ COUNTERS = _record(
 )
 
 
+@dataclass(frozen=True)
+class LoopParts(Switches):
+    """The parts of the event loop that are compiled only if a run may need them."""
+
+    blocking: bool  # finite buffers, and the search for a deadlock
+    control: bool  # a policy, or dispatch
+    recording: bool  # the frames of an animation, and the log of operations
+
+    @classmethod
+    def covering(cls, blocking: bool = False, control: bool = False, recording: bool = False) -> "LoopParts":
+        """Each part brings the earlier ones with it, so that there are four kernels to compile and not eight."""
+        return cls(blocking or control or recording, control or recording, recording)
+
+
 class SimState(NamedTuple):
+    uses: LoopParts
     config: Records  # one record, which the kernel only reads
     counters: Records  # one record
     stations: Records
@@ -196,5 +213,5 @@ class SimState(NamedTuple):
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
-        copies: list[Records] = [array.copy() for array in self]
-        return SimState(*copies)._replace(jobs=np.empty(jobs, dtype=JOB))
+        copies: list[Records] = [array.copy() for array in self[1:]]
+        return SimState(self.uses, *copies)._replace(jobs=np.empty(jobs, dtype=JOB))
