@@ -179,7 +179,7 @@ def solve_approximately(network: ExponentialNetwork, demands: Floats, solution: 
     An arriving job finds the mean queue, less its own share of its product's part. Its sojourn time is that of an M/M/m
     queue with that mean.
     """
-    population, throughput, queues, totals = solution
+    population, throughput, queues, totals = solution.population, solution.throughput, solution.queues, solution.totals
     for _ in range(MAX_ITERATIONS):
         for product in range(len(population)):
             round_trip = 0.0

@@ -8,13 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from transient._util.arrays import Records
+from transient._util.arrays import Integers, Records
 from transient._util.errors import Cancelled, InputError
 from transient.methods.simulation import deadlock, queue_rules, rules
-from transient.methods.simulation.compiled import records
+from transient.methods.simulation.compiled import kernel, records, recursion
 from transient.methods.simulation.compiled.calendar import empty_calendar
-from transient.methods.simulation.compiled.kernel import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, run_block
-from transient.methods.simulation.compiled.records import FRAME, NONE, OPERATION, UNLIMITED, LoopParts, SimState
+from transient.methods.simulation.compiled.records import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, FRAME, NONE, OPERATION, UNLIMITED, LoopParts, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
@@ -95,6 +94,12 @@ class CompiledEngine:
         self.stop_flag[0] = 1
 
 
+def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
+    """Fills `runs` by the recursion if it can, and else by the event loop."""
+    chosen = recursion.run_block if len(state.servers) and not state.uses.recording else kernel.run_block
+    return chosen(state, runs, seed, first, stop)
+
+
 def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     """Returns the arrays. An unlimited station gets `spares` more machines than its largest finite count."""
     streams, demands = StreamTable(), rules.simulated_demands(scenario)
@@ -115,6 +120,8 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         for number, step in enumerate(dispatching):
             step["finished_queue"] = len(queues) + number
         queues += [{}] * (len(dispatching) + len(scenario.products))
+        for part in (*stations, *machines):
+            part["plain"] = False  # the controller has to see every event
     products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
     products["plain"] &= products["demand_for"] == NONE
     has_buffers = any(station.buffer is not None for station in scenario.stations)
@@ -124,6 +131,7 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=_array(stations, records.STATION),
         machines=_array(machines, records.MACHINE),
+        servers=np.zeros(0, dtype=records.SERVER),
         activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
         queues=_array(queues, records.QUEUE),
         steps=_array(steps, records.STEP),
@@ -143,6 +151,7 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         frames=np.zeros((0, len(stations)), dtype=records.FRAME),
         log=np.zeros(0, dtype=records.OPERATION),
     )
+    state = state._replace(servers=recursion.servers_for(scenario, state))
     return with_policy(state, scenario, [tabulate_rule(rule) for rule in policy.rules_of(scenario)])
 
 
@@ -277,8 +286,8 @@ def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) 
     if station.breakdowns is None:
         return {"uptime_stream": NONE}
     return {
-        "uptime_stream": streams.durations(stream_id("uptime", station.name, machine), station.breakdowns.uptime),
-        "repair_stream": streams.durations(stream_id("repair", station.name, machine), station.breakdowns.repair),
+        "uptime_stream": streams.durations(stream_id("uptime", station.name, machine), station.breakdowns.uptime, 1),
+        "repair_stream": streams.durations(stream_id("repair", station.name, machine), station.breakdowns.repair, 1),
         "busy_clock": station.fails_only_at_work,
     }
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from transient._util.arrays import Floats, Index, Record, Records
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled.calendar import schedule
+from transient.methods.simulation.compiled.calendar import clear, schedule
 from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
-from transient.methods.simulation.compiled.streams import draw
+from transient.methods.simulation.compiled.streams import draw, restart
 from transient.methods.simulation.queue_rules import FCFS, RANDOM, fills_batch, sort_key
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 
@@ -173,6 +173,12 @@ def new_job(state: SimState, step: Index) -> Index:
 
 
 @inlined
+def free_job(state: SimState, index: Index) -> None:
+    state.jobs[index].next = state.counters[0].spare_job
+    state.counters[0].spare_job = index
+
+
+@inlined
 def enter(state: SimState, job: Record, now: float) -> None:
     """Counts a released job as having entered the factory."""
     counters = state.counters[0]
@@ -240,6 +246,26 @@ def schedule_release(state: SimState, index: Index, gap: float, now: float) -> N
 
 
 @inlined
+def start_replication(state: SimState, seed: np.uint64, replication: int, row: int) -> None:
+    """Starts a replication with no jobs, and with only the first releases in the calendar."""
+    counters = state.counters[0]
+    counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
+    counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
+    counters.dispatch_requests = counters.admission_requests = counters.next_entry = 0
+    clear(state.calendar)
+    for stream in state.streams:
+        restart(stream, state.tables, seed, replication)
+    for queue in state.queues:
+        queue.length, queue.key_offset = 0, 0.0
+    for index in range(len(state.products)):
+        product = state.products[index]
+        product.released = product.output = product.scrap = product.backlog = product.demanded = 0
+        product.segment, product.level = product.first_segment, 0.0
+        phase = draw(state.streams[product.phase_stream], state.tables)
+        schedule_release(state, np.uint32(index), phase * draw(state.streams[product.covering_stream], state.tables), 0.0)
+
+
+@inlined
 def next_step(state: SimState, step: Record) -> Index:
     """Counts a finished operation, and returns where its job goes next."""
     state.counters[0].operations += 1
@@ -301,5 +327,4 @@ def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) 
                 record_cycle_time(runs, counters.row, step.product, job.cohort + 1, lead_time)
         else:
             runs.scrapped[step.product, job.cohort] += 1
-    job.next = counters.spare_job
-    counters.spare_job = index
+    free_job(state, index)

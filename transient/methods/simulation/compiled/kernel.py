@@ -10,13 +10,12 @@ import numpy as np
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.simulation.compiled import calendar, control, jobs, machines
-from transient.methods.simulation.compiled.records import ANIMATED_MACHINES, NONE, SCRAP, UNLIMITED, SimState
-from transient.methods.simulation.compiled.streams import draw, restart
+from transient.methods.simulation.compiled.records import DEADLOCKED, FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, ANIMATED_MACHINES, NONE, SCRAP, UNLIMITED, SimState
+from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start
 from transient.methods.simulation.rules import ACTIVITIES, EMPTY, IDLE, OFF_SHIFT, PROCESSING, WORKING
 from transient.methods.simulation.runs import PERMANENT, Runs
 
-FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)
 
 
 @kernel
@@ -33,15 +32,7 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
 
 @outlined
 def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None:
-    counters = state.counters[0]
-    counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
-    counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
-    counters.dispatch_requests = counters.admission_requests = counters.next_entry = 0
-    calendar.clear(state.calendar)
-    for stream in state.streams:
-        restart(stream, state.tables, seed, replication)
-    for queue in state.queues:
-        queue.length, queue.key_offset = 0, 0.0
+    jobs.start_replication(state, seed, replication, row)
     for total in state.activity_times:
         total.machines = total.spent = 0.0
     for station in state.stations:
@@ -53,12 +44,6 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
         state.free_machines[word] = 0
     for index in range(len(state.machines)):
         machines.reset_machine(state, index)
-    for index in range(len(state.products)):
-        product = state.products[index]
-        product.released = product.output = product.scrap = product.backlog = product.demanded = 0
-        product.segment, product.level = product.first_segment, 0.0
-        phase = draw(state.streams[product.phase_stream], state.tables)
-        jobs.schedule_release(state, index, phase * draw(state.streams[product.covering_stream], state.tables), 0.0)
     if len(state.timetable) > 1:
         calendar.schedule(state.calendar, len(state.machines) + len(state.products), state.timetable[0].time)
     for index in range(len(state.steps)):

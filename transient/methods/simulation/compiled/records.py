@@ -14,6 +14,7 @@ from transient.scenario.control import KINDS
 INDEX, COUNT, REAL, FLAG, CODE = "u4", "i8", "f8", "?", "u1"
 NONE = np.uint32(2**32 - 1)
 DONE, SCRAP, BY_CHANCE, BY_DISPATCH = (np.uint32(NONE - each) for each in range(4))  # in place of a next step
+FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)  # how a kernel can end
 UNLIMITED = 2**62  # buffer places, machines or starts
 # What a sensor reads. A source that is not listed here is refused. Compare the codes only for equality.
 SOURCE_CODES = {name: KINDS.index(name) for name in ("queue", "jobs", "state", "wip", "stock", "position")}
@@ -78,6 +79,8 @@ MACHINE = _record(
     duration=REAL,  # of the processing that follows the setup
     began=REAL,  # the start of its current jobs, setup included. The fast path does not set it
 )
+# A station in the recursion. `point` is the first reported point that is not before `free_at`, and `report_at` its time.
+SERVER = _record(free_at=REAL, worked=REAL, report_at=REAL, point=INDEX, merges=FLAG)
 # How many of a station's machines are at one activity. `spent` is the sum of the times of leaving it, less the times
 # of entering it. So adding `machines` times the clock gives the time spent.
 ACTIVITY_TIME = _record(machines=REAL, spent=REAL)
@@ -192,6 +195,7 @@ class SimState(NamedTuple):
     counters: Records  # one record
     stations: Records
     machines: Records
+    servers: Records  # it is empty unless the factory can be simulated by the recursion
     activity_times: Records  # [station * ACTIVITIES + activity]
     queues: Records
     steps: Records
@@ -200,7 +204,7 @@ class SimState(NamedTuple):
     segments: Records
     timetable: Records
     streams: Records
-    tables: Floats  # the values of all the empirical distributions, traces and copulas
+    tables: Floats  # the values of the empirical distributions, traces and copulas, and each stream's block of samples
     jobs: Records
     calendar: Records  # a slot for each machine, then for each product, then for the timetable if it has entries
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once

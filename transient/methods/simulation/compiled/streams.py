@@ -1,7 +1,8 @@
 """Random durations inside the kernel.
 
 Each stream is one SplitMix64 word. numpy's generators would need an object per stream and replication, which costs
-more than simulating a small replication does.
+more than simulating a small replication does. A stream is sampled a block at a time, in a loop in which the processor
+can work on several samples at once. The size of the blocks has no effect on the values.
 """
 
 import math
@@ -14,17 +15,28 @@ from transient._util.jit import inlined, outlined
 from transient.methods.simulation import rules
 from transient.scenario.distributions import FAMILIES, OBSERVED, TABLE_SIZE, WIDEST_SCORE, Distribution, Family
 
-# `upcoming` is the next value. The meaning of `a`, `b` and `c` depends on the family: see `_sample`.
 STREAM = np.dtype(
-    [("state", "u8"), ("upcoming", "f8"), ("family", "i8"), ("a", "f8"), ("b", "f8"), ("c", "f8"), ("id", "u8")],
+    [
+        ("upcoming", "f8"),  # the next value
+        ("position", "u4"),  # of the value after that, in `tables`
+        ("end", "u4"),  # of its block there
+        ("size", "u2"),  # of the last block. It starts small, because a replication may need few values
+        ("largest", "u2"),
+        ("family", "u4"),
+        ("state", "u8"),
+        ("id", "u8"),
+        *((name, "f8") for name in "abc"),  # their meaning depends on the family: see `_sample`
+    ],
     align=True,
 )
+BLOCK = 32
 # A family that is not listed here is refused.
 _PARAMETRIC = ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential")
 FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical", "trace")}
 CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, HYPEREXPONENTIAL, EMPIRICAL, TRACE = FAMILY_CODES.values()
 TRIANGULAR = FAMILY_CODES["triangular"] = FAMILIES.index("triangular")
 CORRELATED = len(FAMILIES)
+DISCRETE = (CONSTANT, EMPIRICAL, TRACE)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256
 # Where the ziggurats' tails start. With these values the top layer has the same area as the others.
@@ -64,24 +76,31 @@ class StreamTable:
         self.rows: list[tuple[float, ...]] = []
         self.tables: list[float] = []
 
-    def add(self, stream_id: int, family: Family, parameters: tuple[float, ...]) -> int:
+    def add(self, stream_id: int, family: Family, parameters: tuple[float, ...], block: int = BLOCK) -> int:
         code = rules.code_of("distribution", family, FAMILY_CODES)
         if family in OBSERVED:
             self.tables += parameters
             parameters = len(self.tables) - len(parameters), len(parameters)
-        self.rows.append((0, 0.0, code, *(*parameters, 0.0, 0.0)[:3], stream_id))
+        return self._append(stream_id, code, parameters, block)
+
+    def _append(self, stream_id: int, code: int, parameters: tuple[float, ...], block: int) -> int:
+        self.tables += [0.0] * block
+        self.rows.append((0.0, 0, len(self.tables), 0, block, code, 0, stream_id, *(*parameters, 0.0, 0.0)[:3]))
         return len(self.rows) - 1
 
-    def durations(self, stream_id: int, distribution: Distribution) -> int:
+    def durations(self, stream_id: int, distribution: Distribution, block: int = BLOCK) -> int:
+        """A stream that each machine has for itself should have a small `block`, to save memory."""
         if distribution.autocorrelation:
             return self.correlated([stream_id], rules.time_copula(distribution))
-        return self.add(stream_id, distribution.dist, distribution.parameters())
+        return self.add(stream_id, distribution.dist, distribution.parameters(), block)
 
     def correlated(self, stream_ids: list[int], copula: rules.Copula) -> int:
         """Adds streams that share their tables, and returns the position of the first."""
-        self.rows += [(0, 0.0, CORRELATED, len(self.tables), copula.correlation, 0.0, each) for each in stream_ids]
+        parameters, first = (len(self.tables), copula.correlation), len(self.rows)
         self.tables += [*copula.times.tolist(), *copula.first_scores.tolist()]
-        return len(self.rows) - len(stream_ids)
+        for each in stream_ids:
+            self._append(each, CORRELATED, parameters, 1)
+        return first
 
 
 @inlined
@@ -193,15 +212,11 @@ def _correlated(stream: Record, tables: Floats) -> float:
     return _at_score(tables, stream.a, stream.c)
 
 
-@outlined
+@inlined
 def _sample(stream: Record, tables: Floats) -> float:
     """`a`, `b` and `c` are the distribution's `parameters()`. Or it has `b` observed values, from `tables[a]` on."""
-    if stream.family == EXPONENTIAL:
-        return float(stream.a * _exponential(stream))
     if stream.family == CONSTANT:
         return float(stream.a)
-    if stream.family == LOGNORMAL:
-        return math.exp(stream.a + stream.b * _normal(stream))
     if stream.family == GAMMA:
         return float(stream.b * _gamma(stream, stream.a))
     if stream.family == UNIFORM:
@@ -226,17 +241,40 @@ def _sample(stream: Record, tables: Floats) -> float:
     return math.nan  # `StreamTable` refuses any other family
 
 
+@outlined
+def _sample_block(stream: Record, tables: Floats) -> None:
+    """The two commonest families have loops of their own."""
+    stream.size = min(2 * stream.size + 1, stream.largest)
+    stream.position = stream.end - stream.size
+    places = range(stream.position, stream.end)
+    if stream.family == EXPONENTIAL:
+        for place in places:
+            tables[place] = stream.a * _exponential(stream)
+    elif stream.family == LOGNORMAL:
+        for place in places:
+            tables[place] = stream.a + stream.b * _normal(stream)
+        for place in places:
+            tables[place] = math.exp(tables[place])
+    else:
+        for place in places:
+            tables[place] = _sample(stream, tables)
+
+
 @inlined
 def restart(stream: Record, tables: Floats, seed: np.uint64, replication: int) -> None:
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.id)
     if stream.family in (TRACE, CORRELATED):
         stream.c = np.nan
-    stream.upcoming = _sample(stream, tables)
+    stream.position, stream.size = stream.end, 0
+    draw(stream, tables)
 
 
 @inlined
 def draw(stream: Record, tables: Floats) -> float:
-    """Returns the stream's next value. It is sampled one ahead, so that the next event need not wait for it."""
-    duration: float = stream.upcoming
-    stream.upcoming = stream.a * _exponential(stream) if stream.family == EXPONENTIAL else _sample(stream, tables)
-    return duration
+    """Returns the stream's next value. It is fetched one ahead, so that the next event need not wait for it."""
+    value: float = stream.upcoming
+    if stream.position == stream.end:
+        _sample_block(stream, tables)
+    stream.upcoming = tables[stream.position]
+    stream.position += 1
+    return value
