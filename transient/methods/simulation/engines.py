@@ -15,7 +15,7 @@ from transient.methods.options import HOW_TO_RAISE_LIMIT, work_limit_factor
 from transient.methods.parallel import Cluster
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.histograms import BIN, PAGE
-from transient.methods.simulation.rules import last_time, simulated_demands
+from transient.methods.simulation.rules import expected_events, initial_machines, last_time
 from transient.methods.simulation.runs import Runs, after_warm_up
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
@@ -122,7 +122,7 @@ def engine_named(name: str) -> type[Engine]:
 
 def replication_cost(scenario: Scenario) -> float:
     """Returns the cost of one replication, in events."""
-    return _expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
+    return expected_events(scenario, scenario.horizon) + _observations(scenario) / 10
 
 
 def budgeted_cost(scenario: Scenario, follow: bool) -> float:
@@ -165,37 +165,16 @@ def _observations(scenario: Scenario) -> int:
     return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products))
 
 
-def _machines(station: Station) -> int:
-    """Counts the machines that exist from the start. Unlimited ones are created as jobs need them."""
-    return int(max((count for count in values_in(station.machines) if math.isfinite(count)), default=0))
-
-
 def _expected_jobs(scenario: Scenario, until: float) -> float:
     initial_wip = sum(product.initial_wip for product in scenario.products)
     return float(timetable.cumulative_releases(scenario, until).sum()) + initial_wip
 
 
-def _expected_events(scenario: Scenario, until: float) -> float:
-    events, network, planned = 0.0, network_of(scenario), timetable.cumulative_releases(scenario, until)
-    for product, steps, released in zip(scenario.products, network.routes, planned, strict=True):
-        steps_left = routing.flow(product).steps_left
-        # A job of the initial WIP counts as at least a whole route.
-        waiting = np.maximum(steps_left, steps_left[0]) @ network.initial_wip[steps]
-        events += float(released * steps_left[0] + waiting)
-    for demand in simulated_demands(scenario):
-        events += float(integral(timetable.points_of(demand.dummy_product.releases.rate, scenario), until))
-    for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
-        failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
-        switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
-        events += max(_machines(station), 1) * (shifts + switches)
-    return events
-
-
 def _max_events(scenario: Scenario, follow: bool) -> float:
     """Very variable breakdowns come in bursts, which add up to cv squared failures a machine (Lorden's bound)."""
-    failing = [(_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
+    failing = [(initial_machines(each), each.breakdowns) for each in scenario.stations if each.breakdowns]
     bursts = sum(2 * machines * max(failures.uptime.scv, failures.repair.scv) for machines, failures in failing)
-    return _expected_events(scenario, last_time(scenario, follow)) + bursts
+    return expected_events(scenario, last_time(scenario, follow)) + bursts
 
 
 class Size(NamedTuple):
@@ -208,7 +187,7 @@ class Size(NamedTuple):
 
 def replication_size(scenario: Scenario, follow: bool) -> Size:
     jobs = _expected_jobs(scenario, last_time(scenario, follow))
-    return Size(jobs, _max_events(scenario, follow), sum(map(_machines, scenario.stations)))
+    return Size(jobs, _max_events(scenario, follow), sum(map(initial_machines, scenario.stations)))
 
 
 def check_size_limits(scenario: Scenario, follow: bool) -> None:

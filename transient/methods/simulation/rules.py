@@ -11,11 +11,12 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient._util.jit import inlined
-from transient.scenario import distributions, policy
+from transient.scenario import distributions, policy, routing, timetable
 from transient.scenario.distributions import Distribution, quantile_table
-from transient.scenario.network import Network
+from transient.scenario.network import Network, network_of
 from transient.scenario.products import Product, Releases, Step
-from transient.scenario.profiles import EXTRA_HORIZONS
+from transient.scenario.profiles import EXTRA_HORIZONS, integral
+from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
 
@@ -122,6 +123,28 @@ def simulated_demands(scenario: Scenario) -> list[SimulatedDemand]:
             dummy = product.model_copy(update={"name": f"{product.name}\ndemand", "releases": releases})
             found.append(SimulatedDemand(index, dummy, demand.cv is None))
     return found
+
+
+def initial_machines(station: Station) -> int:
+    """Counts the machines that exist from the start. Unlimited ones are created as jobs need them."""
+    return int(max((count for count in values_in(station.machines) if math.isfinite(count)), default=0))
+
+
+def expected_events(scenario: Scenario, until: float) -> float:
+    """Counts the operations of all the jobs that are released by then, and the failures and shifts up to then."""
+    events, network, planned = 0.0, network_of(scenario), timetable.cumulative_releases(scenario, until)
+    for product, steps, released in zip(scenario.products, network.routes, planned, strict=True):
+        steps_left = routing.flow(product).steps_left
+        # A job of the initial WIP counts as at least a whole route.
+        waiting = np.maximum(steps_left, steps_left[0]) @ network.initial_wip[steps]
+        events += float(released * steps_left[0] + waiting)
+    for demand in simulated_demands(scenario):
+        events += float(integral(timetable.points_of(demand.dummy_product.releases.rate, scenario), until))
+    for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
+        failures, shifts = station.breakdowns, sum(time <= until for time, _ in counts)
+        switches = 2 * until / (failures.uptime.mean + failures.repair.mean) if failures else 0
+        events += max(initial_machines(station), 1) * (shifts + switches)
+    return events
 
 
 def followed_products(scenario: Scenario) -> dict[int, int]:

@@ -45,6 +45,13 @@ def schedule(calendar: Records, slot: Index, time: float) -> None:
 
 
 @inlined
+def reschedule(calendar: Records, slot: Index, time: float) -> None:
+    """Does the same, but is quicker if the time is likely to be unchanged."""
+    if calendar[np.uint64((len(calendar) >> 1) + slot)].time != np.float64(time).view(np.int64):
+        schedule(calendar, slot, time)
+
+
+@inlined
 def next_time(calendar: Records) -> float:
     return float(np.int64(calendar[1].time).view(np.float64))
 

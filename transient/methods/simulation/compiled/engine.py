@@ -15,6 +15,7 @@ from transient.methods.simulation.compiled import kernel, records, recursion
 from transient.methods.simulation.compiled.calendar import empty_calendar
 from transient.methods.simulation.compiled.records import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, FRAME, NONE, OPERATION, UNLIMITED, LoopParts, SimState
 from transient.methods.simulation.compiled.streams import STREAM, StreamTable
+from transient.methods.simulation.compiled.wheel import empty_wheel
 from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
 from transient.methods.simulation.rules import SimulatedDemand, stream_id
@@ -44,11 +45,12 @@ class CompiledEngine:
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
         self.spares_and_state = _FIRST_SPARES, _build_state(scenario, follow, _FIRST_SPARES)
+        self.recursion = recursion.Recursion.of(scenario, self.spares_and_state[1])
         self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
         self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
-        run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), self.seed, 0, self.stop_flag)
+        self._run_block(self.spares_and_state[1], empty_runs(scenario, 0, 0), 0)
 
     def run(self, replications: range, policy: Sequence[PolicyTable] | None = None) -> Runs:
         """`policy` replaces the scenario's own, which must hold releases and watch stock if this one does."""
@@ -67,7 +69,7 @@ class CompiledEngine:
             if animate or log:
                 state = state._replace(uses=LoopParts.covering(recording=True), log=np.zeros(log, dtype=OPERATION))
             runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
-            outcome = run_block(state, runs, self.seed, replications.start, self.stop_flag)
+            outcome = self._run_block(state, runs, replications.start)
             if outcome == STOPPED:
                 raise Cancelled
             if outcome == NEEDS_MORE_JOBS:
@@ -79,6 +81,11 @@ class CompiledEngine:
                 return deadlock.refuse_deadlock(self.scenario, runs, replications), state
             elif self.spares_and_state[0] == spares:
                 self._add_machines(state, 4 * spares)
+
+    def _run_block(self, state: SimState, runs: Runs, first: int) -> int:
+        if self.recursion and not state.uses.recording:
+            return self.recursion.run_block(state, runs, self.seed, first, self.stop_flag)
+        return kernel.run_block(state, runs, self.seed, first, self.stop_flag)
 
     def _add_machines(self, state: SimState, spares: int) -> None:
         unlimited = state.stations["initial_most_on_shift"] == UNLIMITED
@@ -92,12 +99,6 @@ class CompiledEngine:
 
     def stop(self) -> None:
         self.stop_flag[0] = 1
-
-
-def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
-    """Fills `runs` by the recursion if it can, and else by the event loop."""
-    chosen = recursion.run_block if len(state.servers) and not state.uses.recording else kernel.run_block
-    return chosen(state, runs, seed, first, stop)
 
 
 def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
@@ -127,11 +128,11 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     has_buffers = any(station.buffer is not None for station in scenario.stations)
     state = SimState(
         uses=LoopParts.covering(blocking=has_buffers, control="controlled" in config),
+        wheel=empty_wheel(max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon, max(2 * len(machines), 200)),
         config=_array([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=_array(stations, records.STATION),
         machines=_array(machines, records.MACHINE),
-        servers=np.zeros(0, dtype=records.SERVER),
         activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
         queues=_array(queues, records.QUEUE),
         steps=_array(steps, records.STEP),
@@ -151,7 +152,6 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         frames=np.zeros((0, len(stations)), dtype=records.FRAME),
         log=np.zeros(0, dtype=records.OPERATION),
     )
-    state = state._replace(servers=recursion.servers_for(scenario, state))
     return with_policy(state, scenario, [tabulate_rule(rule) for rule in policy.rules_of(scenario)])
 
 

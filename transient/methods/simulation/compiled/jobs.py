@@ -7,7 +7,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Index, Record, Records
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled.calendar import clear, schedule
+from transient.methods.simulation.compiled import calendar, wheel
 from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw, restart
 from transient.methods.simulation.queue_rules import FCFS, RANDOM, fills_batch, sort_key
@@ -242,7 +242,7 @@ def schedule_release(state: SimState, index: Index, gap: float, now: float) -> N
         product.segment += 1
     segment = state.segments[product.segment]
     time = segment.start + (product.level - segment.at_start) / segment.rate
-    schedule(state.calendar, len(state.machines) + index, max(time, now))
+    calendar.schedule(state.calendar, len(state.machines) + index, max(time, now))
 
 
 @inlined
@@ -252,7 +252,8 @@ def start_replication(state: SimState, seed: np.uint64, replication: int, row: i
     counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
     counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
     counters.dispatch_requests = counters.admission_requests = counters.next_entry = 0
-    clear(state.calendar)
+    calendar.clear(state.calendar)
+    wheel.clear(state.wheel)
     for stream in state.streams:
         restart(stream, state.tables, seed, replication)
     for queue in state.queues:

@@ -59,11 +59,11 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
     instant_ended = took_fast_path = False
     while not stop[0]:
         # What the fast path has left is done at once, because it belongs before the events that the fast path started.
-        if not instant_ended and (took_fast_path or calendar.next_time(state.calendar) > now + instant):
+        if not instant_ended and (took_fast_path or _next_time(state) > now + instant):
             outcome, instant_ended = _end_instant(state, runs, now), True
             if outcome != FINISHED:
                 return outcome
-        now = calendar.next_time(state.calendar)
+        now = _next_time(state)
         if now > report_at:
             while point < points and now > state.times[point] + instant:
                 _record_point(state, runs, point)
@@ -75,9 +75,9 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
                 counters.cohort = NONE
             else:
                 return FINISHED
-        slot = calendar.next_slot(state.calendar)
+        slot, following = _take_event(state, now)
         if not state.uses.control:  # a controller has to see every event, and so does a log
-            alone = instant_ended and calendar.second_time(state.calendar, slot) > now + instant
+            alone = instant_ended and following > now + instant
             took_fast_path = alone and _try_fast_path(state, runs, slot, now)
         if took_fast_path:
             instant_ended = not counters.dispatch_requests
@@ -86,6 +86,22 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
         else:
             return NEEDS_MORE_JOBS
     return STOPPED
+
+
+@inlined
+def _next_time(state: SimState) -> float:
+    return min(calendar.next_time(state.calendar), float(state.wheel.head[0].time))
+
+
+@inlined
+def _take_event(state: SimState, now: float) -> tuple[Index, float]:
+    """Returns the slot of the event that is due, and the time of the event after it. The lower slot wins a tie."""
+    first, slot = state.wheel.head[0], calendar.next_slot(state.calendar)
+    if calendar.next_time(state.calendar) > now or (first.time == now and first.owner < slot):
+        slot = first.owner
+        machines.take_from_wheel(state, state.machines[slot])
+        return slot, _next_time(state)
+    return slot, min(calendar.second_time(state.calendar, slot), first.time)
 
 
 @inlined
@@ -199,7 +215,7 @@ def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
     else:
         machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
         machines.change_activity(state, index, WORKING, IDLE, now)
-        calendar.schedule(state.calendar, index, machine.switches_at)
+        calendar.reschedule(state.calendar, index, machine.switches_at)
     target = jobs.next_step(state, state.steps[state.jobs[job].step])
     if target < SCRAP:
         state.jobs[job].step = target
@@ -231,7 +247,7 @@ def _fast_start(state: SimState, index: Index, job: Index, now: float) -> None:
     machine = state.machines[index]
     machine.jobs, state.jobs[job].next = job, NONE
     machine.ends_at = now + draw(state.streams[state.steps[state.jobs[job].step].stream], state.tables)
-    calendar.schedule(state.calendar, index, min(machine.ends_at, machine.switches_at))
+    machines.schedule(state, index, now)
 
 
 @inlined

@@ -5,8 +5,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import jobs
-from transient.methods.simulation.compiled.calendar import schedule
+from transient.methods.simulation.compiled import calendar, jobs, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT, can_start, needs_setup, time_from_key
@@ -47,7 +46,25 @@ def _update(state: SimState, index: Index, now: float) -> None:
     change_activity(state, index, machine.activity, rules.activity(machine.phase, machine.up, machine.on_shift), now)
     if machine.busy_clock and machine.up:
         _update_busy_clock(machine, now, state.config[0].instant)
-    schedule(state.calendar, index, min(machine.ends_at, machine.switches_at))
+    if machine.bucket != wheel.NOWHERE:
+        take_from_wheel(state, machine)
+    schedule(state, index, now)
+
+
+@inlined
+def schedule(state: SimState, index: Index, now: float) -> None:
+    """Puts a machine's next events in the calendar. Its failure can stay in the tree while jobs pass in the wheel."""
+    machine = state.machines[index]
+    machine.bucket = wheel.try_add(state.wheel, index, machine.ends_at, now)
+    in_tree = min(machine.ends_at, machine.switches_at) if machine.bucket == wheel.NOWHERE else machine.switches_at
+    calendar.reschedule(state.calendar, index, in_tree)
+
+
+@inlined
+def take_from_wheel(state: SimState, machine: Record) -> None:
+    if wheel.remove(state.wheel, machine.bucket):
+        state.wheel.head[0].time = state.machines[state.wheel.head[0].owner].ends_at
+    machine.bucket = wheel.NOWHERE
 
 
 @inlined
@@ -80,7 +97,7 @@ def reset_machine(state: SimState, index: Index) -> None:
     machine = state.machines[index]
     station = state.stations[machine.station]
     machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NO_PRODUCT, 0, EMPTY, True
-    machine.ends_at = machine.switches_at = np.inf
+    machine.ends_at, machine.switches_at, machine.bucket = np.inf, np.inf, wheel.NOWHERE
     machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.on_shift
     state.activity_times[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
     if machine.uptime_stream != NONE:

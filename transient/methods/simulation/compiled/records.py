@@ -7,6 +7,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.jit import Switches
+from transient.methods.simulation.compiled.wheel import Wheel
 from transient.methods.simulation.rules import ACTIVITIES
 from transient.scenario.control import KINDS
 
@@ -65,6 +66,7 @@ MACHINE = _record(
     jobs=INDEX,  # the first job in process, or NONE
     product=INDEX,  # that it is set up for, or NO_PRODUCT
     load=INDEX,  # the number of jobs on it, in process or blocked
+    bucket=INDEX,  # of `ends_at` in the wheel, or NOWHERE
     phase=CODE,
     activity=CODE,
     up=FLAG,
@@ -79,8 +81,6 @@ MACHINE = _record(
     duration=REAL,  # of the processing that follows the setup
     began=REAL,  # the start of its current jobs, setup included. The fast path does not set it
 )
-# A station in the recursion. `point` is the first reported point that is not before `free_at`, and `report_at` its time.
-SERVER = _record(free_at=REAL, worked=REAL, report_at=REAL, point=INDEX, merges=FLAG)
 # How many of a station's machines are at one activity. `spent` is the sum of the times of leaving it, less the times
 # of entering it. So adding `machines` times the clock gives the time spent.
 ACTIVITY_TIME = _record(machines=REAL, spent=REAL)
@@ -191,11 +191,11 @@ class LoopParts(Switches):
 
 class SimState(NamedTuple):
     uses: LoopParts
+    wheel: Wheel
     config: Records  # one record, which the kernel only reads
     counters: Records  # one record
     stations: Records
     machines: Records
-    servers: Records  # it is empty unless the factory can be simulated by the recursion
     activity_times: Records  # [station * ACTIVITIES + activity]
     queues: Records
     steps: Records
@@ -217,5 +217,5 @@ class SimState(NamedTuple):
 
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
-        copies: list[Records] = [array.copy() for array in self[1:]]
-        return SimState(self.uses, *copies)._replace(jobs=np.empty(jobs, dtype=JOB))
+        copies: list[Records] = [array.copy() for array in self[2:]]
+        return SimState(self.uses, Wheel(*map(np.copy, self.wheel)), *copies)._replace(jobs=np.empty(jobs, dtype=JOB))
