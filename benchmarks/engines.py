@@ -10,34 +10,33 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 import transient
 from benchmarks import lean_ciw, lean_simpy
 from benchmarks.timing import CASES, in_turns, one_core, operations, ratio
-from transient._util.arrays import Records
-from transient.methods.simulation.compiled.streams import EXPONENTIAL, STREAM, draw
+from transient._util.arrays import Floats, Records
+from transient._util.jit import kernel
+from transient.methods.simulation.compiled.streams import STREAM, StreamTable, draw, restart
 from transient.scenario import timetable
 
 NAMES, ROUNDS = ("line3_slow_sine", "flowshop2", "jobshop16"), 7
 YARDSTICK = "lean SimPy"
 
 
-@njit  # type: ignore[untyped-decorator]
-def _draw(streams: Records, count: int) -> float:
-    total, observed = 0.0, np.zeros(0)
+@kernel
+def _draw(streams: Records, tables: Floats, count: int) -> float:
+    total = 0.0
+    restart(streams[0], tables, np.uint64(1), 0)
     for _ in range(count):
-        total += draw(streams[0], observed)
+        total += draw(streams[0], tables)
     return total
 
 
 def random_numbers(scenario: transient.Scenario, work: float, replications: int) -> float:
     """One for each operation and each release, from the compiled engine's generator."""
-    streams = np.zeros(1, dtype=STREAM)
-    streams["family"], streams["a"] = EXPONENTIAL, 1
-    return float(
-        _draw(streams, round(replications * (work + timetable.cumulative_releases(scenario, scenario.horizon).sum())))
-    )
+    table, releases = StreamTable(), timetable.cumulative_releases(scenario, scenario.horizon).sum()
+    table.add(0, "exponential", (1.0,))
+    return _draw(np.array(table.rows, dtype=STREAM), np.array(table.tables), round(replications * (work + releases)))
 
 
 def measure(name: str) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.ir import FunctionType, VoidType
 from numba.core import cgutils, ir, ir_utils, lowering, typed_passes, types
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.imputils import lower_builtin, lower_getattr_generic
@@ -18,7 +19,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import NativeValue, models, register_model, unbox
 
-from transient._util.jit.marks import Layout, Switches, trailing_zeros
+from transient._util.jit.marks import Layout, Switches, prefetch, trailing_zeros
 
 declared: set[Any] = set()
 
@@ -60,11 +61,19 @@ def _count_zeros(function: Any, context: Any, builder: Any, signature: Any, valu
     return builder.cttz(values[0], cgutils.true_bit)
 
 
+def _prefetch(function: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = FunctionType(VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    to_read_soon = [builder.bitcast(values[0], cgutils.voidptr_t), *map(cgutils.int32_t, (0, 3, 1))]
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), to_read_soon)
+    return context.get_dummy_value()
+
+
 # numba would compile a whole function for each of these and each type. They are an instruction or two.
 _BUILT_IN = {name: lambda *numbers: None for name in ("min", "max", "int")}
 declare(_BUILT_IN["min"], _common_type, _select)
 declare(_BUILT_IN["max"], _common_type, _select)
 declare(_BUILT_IN["int"], _integer_type, _cast)
+declare(prefetch, lambda function, record: types.none(record), _prefetch)
 declare(trailing_zeros, _common_type, _count_zeros)
 
 

@@ -28,6 +28,10 @@ def trailing_zeros(word: int) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+def prefetch(record: object) -> None:
+    """Asks the processor to start loading a record that a kernel will need soon. It has no other effect."""
+
+
 @dataclass(frozen=True)
 class Switches:
     """The base of a frozen dataclass whose values are fixed when a kernel is compiled.

@@ -1,5 +1,6 @@
 """What an engine records about a block of replications."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -133,25 +134,35 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
     cohorts = cohort_count(scenario, points)
     scrapping = any(map(routing.has_scrap, scenario.products))
+    rows = [stations, stations, products, products, products * scrapping]
+    rows += [products * bool(stations_with_backlog(scenario)), products * has_random_demand(scenario)]
+    shapes = [(replications, each, points) for each in rows] + [(replications, products, cohorts)] * 2
+    station_wip, worked, released, output, scrap, backlog, demanded, finished, cycle_time = _zeros(shapes)
     return Runs(
         initial_wip=np.tile([float(product.initial_wip) for product in scenario.products], (replications, 1)),
-        station_wip=np.zeros((replications, stations, points)),
-        worked=np.zeros((replications, stations, points)),
+        station_wip=station_wip,
+        worked=worked,
         spent=np.zeros((points, stations, ACTIVITIES)),
-        released=np.zeros((replications, products, points)),
-        output=np.zeros((replications, products, points)),
-        scrap=np.zeros((replications, products * scrapping, points)),
-        backlog=np.zeros((replications, products * bool(stations_with_backlog(scenario)), points)),
-        demanded=np.zeros((replications, products * has_random_demand(scenario), points)),
+        released=released,
+        output=output,
+        scrap=scrap,
+        backlog=backlog,
+        demanded=demanded,
         scrapped=np.zeros((products, cohorts)),
-        finished=np.zeros((replications, products, cohorts)),
-        cycle_time=np.zeros((replications, products, cohorts)),
+        finished=finished,
+        cycle_time=cycle_time,
         histograms=empty_histograms(products, cohorts, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
         deliveries=_empty_deliveries(scenario, points, replications),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
     )
+
+
+def _zeros(shapes: list[tuple[int, int, int]]) -> list[Floats]:
+    """Cuts arrays from one piece of memory, which the next block reuses. Many pieces would go back to the system."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    return [part.reshape(shape) for part, shape in zip(np.split(np.zeros(ends[-1]), ends[:-1]), shapes, strict=True)]
 
 
 def product_wip(runs: Runs) -> Floats:

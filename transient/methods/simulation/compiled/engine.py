@@ -128,7 +128,7 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     has_buffers = any(station.buffer is not None for station in scenario.stations)
     state = SimState(
         uses=LoopParts.covering(blocking=has_buffers, control="controlled" in config),
-        wheel=empty_wheel(max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon, max(2 * len(machines), 200)),
+        wheel=empty_wheel(max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon, max(8 * len(machines), 400)),
         config=_array([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
         stations=_array(stations, records.STATION),
@@ -143,6 +143,7 @@ def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         streams=np.array(streams.rows, dtype=STREAM),
         tables=np.array(streams.tables, dtype=float),
         jobs=np.zeros(0, dtype=records.JOB),
+        finished=np.zeros(64, dtype=records.FINISHED_JOB),
         calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
         free_machines=np.zeros(words, dtype=np.uint64),
         requests=np.zeros(len(stations) + 1, dtype=records.REQUEST),
@@ -258,6 +259,7 @@ def _stations(
         queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
         shares_streams = not any(step["has_machine_streams"] for step, _ in visits[index])
         row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams
+        row["knows_times_ahead"] |= row["plain"]  # the fast path draws a job's time as it arrives, in the same order
         most = max(count for _, count in counts)
         slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + spares * math.isinf(most)
         common = {"station": index, "plain": row["plain"] and index not in blockable}

@@ -112,6 +112,8 @@ def join(state: SimState, index: Index) -> None:
     job.arrival, job.key = counters.arrivals, 0.0
     counters.arrivals += 1
     if station.discipline == FCFS:
+        if station.knows_times_ahead:
+            job.key = draw(state.streams[step.stream], state.tables)
         append(state.jobs, queue, index)
     else:
         _push_heap(state.jobs, state.streams, state.tables, station, queue, step, index)
@@ -235,14 +237,19 @@ def release(state: SimState, product: Record, now: float) -> None:
 
 @inlined
 def schedule_release(state: SimState, index: Index, gap: float, now: float) -> None:
+    calendar.schedule(state.calendar, len(state.machines) + index, next_release(state, state.products[index], gap, now))
+
+
+@inlined
+def next_release(state: SimState, product: Record, gap: float, now: float) -> float:
     """A job is released when the cumulative rate has risen by `gap` since the last release."""
-    product = state.products[index]
     product.level += gap
+    # One step is taken without a branch, which the processor could not predict.
+    product.segment += product.level >= state.segments[product.segment].at_end
     while product.level >= state.segments[product.segment].at_end:
         product.segment += 1
     segment = state.segments[product.segment]
-    time = segment.start + (product.level - segment.at_start) / segment.rate
-    calendar.schedule(state.calendar, len(state.machines) + index, max(time, now))
+    return float(max(segment.start + (product.level - segment.at_start) / segment.rate, now))
 
 
 @inlined
@@ -309,6 +316,25 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
 
 
 @inlined
+def note_cycle_time(state: SimState, runs: Runs, product: Index, cohort: Index, cycle_time: float) -> None:
+    """Cycle times are recorded many at once, so that the processor can wait for all their bins at the same time."""
+    counters = state.counters[0]
+    entry = state.finished[counters.finished]
+    entry.product, entry.cohort, entry.cycle_time = product, cohort, cycle_time
+    counters.finished += 1
+    if counters.finished == len(state.finished):
+        record_cycle_times(state, runs)
+
+
+@outlined
+def record_cycle_times(state: SimState, runs: Runs) -> None:
+    counters = state.counters[0]
+    for entry in state.finished[: counters.finished]:
+        record_cycle_time(runs, counters.row, entry.product, entry.cohort, entry.cycle_time)
+    counters.finished = 0
+
+
+@inlined
 def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) -> None:
     """Records a job as DONE or as SCRAP, and frees its record."""
     counters, job = state.counters[0], state.jobs[index]
@@ -322,10 +348,10 @@ def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) 
     if job.cohort != NONE:
         counters.tracked -= 1
         if target == DONE:
-            record_cycle_time(runs, counters.row, step.product, job.cohort, now - job.entered)
+            note_cycle_time(state, runs, step.product, job.cohort, now - job.entered)
             if state.config[0].keeps_lead_times and job.cohort:
                 lead_time = now - min(job.released, job.entered)
-                record_cycle_time(runs, counters.row, step.product, job.cohort + 1, lead_time)
+                note_cycle_time(state, runs, step.product, np.uint32(job.cohort + 1), lead_time)
         else:
             runs.scrapped[step.product, job.cohort] += 1
     free_job(state, index)

@@ -8,7 +8,7 @@ machine straight to its next job. The result is the same as on the general path.
 import numpy as np
 
 from transient._util.arrays import Index, Integers, Record
-from transient._util.jit import inlined, kernel, outlined
+from transient._util.jit import inlined, kernel, outlined, prefetch
 from transient.methods.simulation.compiled import calendar, control, jobs, machines
 from transient.methods.simulation.compiled.records import DEADLOCKED, FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, ANIMATED_MACHINES, NONE, SCRAP, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
@@ -24,6 +24,7 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
     for row in range(len(runs.operations)):
         _reset(state, seed, first + row, row)
         outcome = _replicate(state, runs, stop)
+        jobs.record_cycle_times(state, runs)
         if outcome != FINISHED:
             return outcome
         runs.operations[row] = state.counters[0].operations
@@ -100,8 +101,18 @@ def _take_event(state: SimState, now: float) -> tuple[Index, float]:
     if calendar.next_time(state.calendar) > now or (first.time == now and first.owner < slot):
         slot = first.owner
         machines.take_from_wheel(state, state.machines[slot])
+        _prefetch_finish(state, state.machines[first.owner])
         return slot, _next_time(state)
     return slot, min(calendar.second_time(state.calendar, slot), first.time)
+
+
+@inlined
+def _prefetch_finish(state: SimState, machine: Record) -> None:
+    """Starts to load what the end of this machine's job will probably need. A large factory does not fit in the cache."""
+    following = state.steps[np.uint32(min(machine.step + 1, len(state.steps) - 1))]
+    prefetch(state.jobs[machine.jobs])
+    prefetch(state.steps[machine.step])
+    prefetch(state.streams[following.stream])
 
 
 @inlined
@@ -207,7 +218,7 @@ def _try_fast_path(state: SimState, runs: Runs, slot: Index, now: float) -> bool
 @inlined
 def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
     machine = state.machines[index]
-    station, job = state.stations[machine.station], machine.jobs
+    station, job, step = state.stations[machine.station], machine.jobs, state.steps[machine.step]
     station.wip -= 1
     if can_start(free_machines=1, waiting=station.waiting, smallest_batch=1, starts_allowed=1):
         station.waiting -= 1
@@ -216,7 +227,7 @@ def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
         machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
         machines.change_activity(state, index, WORKING, IDLE, now)
         calendar.reschedule(state.calendar, index, machine.switches_at)
-    target = jobs.next_step(state, state.steps[state.jobs[job].step])
+    target = jobs.next_step(state, step)
     if target < SCRAP:
         state.jobs[job].step = target
         _fast_arrive(state, job, state.steps[target], now)
@@ -231,6 +242,7 @@ def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
         jobs.join(state, job)
         return
     station.wip += 1
+    state.jobs[job].key = draw(state.streams[step.stream], state.tables)
     if can_start(free_machines=station.free, waiting=1, smallest_batch=1, starts_allowed=1):
         index = machines.lowest_free_machine(state, station)
         machine = state.machines[index]
@@ -245,8 +257,8 @@ def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
 @inlined
 def _fast_start(state: SimState, index: Index, job: Index, now: float) -> None:
     machine = state.machines[index]
-    machine.jobs, state.jobs[job].next = job, NONE
-    machine.ends_at = now + draw(state.streams[state.steps[state.jobs[job].step].stream], state.tables)
+    machine.jobs, machine.step, state.jobs[job].next = job, state.jobs[job].step, NONE
+    machine.ends_at = now + state.jobs[job].key
     machines.schedule(state, index, now)
 
 

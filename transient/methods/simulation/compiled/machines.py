@@ -148,7 +148,7 @@ def _begin_batch(state: SimState, station: Record, index: Index, now: float) -> 
     job = state.jobs[machine.jobs]
     step = state.steps[job.step]
     stream = state.streams[np.uint32(step.stream + step.has_machine_streams * (index - station.first_machine))]
-    machine.phase, machine.began = PROCESSING, now
+    machine.phase, machine.began, machine.step = PROCESSING, now, job.step
     length = time_from_key(job.key) if station.knows_times_ahead else draw(stream, state.tables)
     if station.setup_stream != NONE:
         if needs_setup(machine.product, step.product):

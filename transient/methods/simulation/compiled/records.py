@@ -64,6 +64,7 @@ MACHINE = _record(
     uptime_stream=INDEX,  # NONE if it never fails
     repair_stream=INDEX,
     jobs=INDEX,  # the first job in process, or NONE
+    step=INDEX,  # of that job
     product=INDEX,  # that it is set up for, or NO_PRODUCT
     load=INDEX,  # the number of jobs on it, in process or blocked
     bucket=INDEX,  # of `ends_at` in the wheel, or NOWHERE
@@ -144,6 +145,7 @@ FRAME = _record(
 )
 # A job finishing a step. `job` is the position of its record, which another job reuses after it has left.
 OPERATION = _record(job=INDEX, step=INDEX, target=INDEX, machine=INDEX, entered=REAL, began=REAL, ended=REAL)
+FINISHED_JOB = _record(product=INDEX, cohort=INDEX, cycle_time=REAL)
 REQUEST = _record(dispatch=INDEX, admission=INDEX)
 CONFIG = _record(
     instant=REAL,
@@ -162,6 +164,7 @@ COUNTERS = _record(
     cohort=INDEX,  # of the jobs that enter now
     spare_job=INDEX,
     jobs_used=INDEX,
+    finished=INDEX,  # the records in use in `SimState.finished`
     next_entry=INDEX,  # of the timetable
     dispatch_requests=INDEX,
     admission_requests=INDEX,
@@ -206,6 +209,7 @@ class SimState(NamedTuple):
     streams: Records
     tables: Floats  # the values of the empirical distributions, traces and copulas, and each stream's block of samples
     jobs: Records
+    finished: Records  # cycle times that are not yet in `Runs`
     calendar: Records  # a slot for each machine, then for each product, then for the timetable if it has entries
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
     requests: Records  # two stacks: the stations that may be able to start a job, and to admit one

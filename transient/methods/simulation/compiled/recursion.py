@@ -19,7 +19,7 @@ from transient.methods.simulation.compiled import calendar, jobs, wheel
 from transient.methods.simulation.compiled.records import DONE, FINISHED, NEEDS_MORE_JOBS, NONE, SCRAP, STOPPED, SimState
 from transient.methods.simulation.compiled.streams import DISCRETE, draw
 from transient.methods.simulation.rules import IDLE, WORKING
-from transient.methods.simulation.runs import Runs, record_cycle_time
+from transient.methods.simulation.runs import Runs
 from transient.scenario.network import Network, network_of
 from transient.scenario.pricing import has_demand
 from transient.scenario.schema import Scenario
@@ -27,8 +27,9 @@ from transient.scenario.schema import Scenario
 # When a machine will have done all the jobs that have arrived, and how long it will have been idle by then.
 _SERVER = np.dtype([("free_at", "f8"), ("idle", "f8"), ("merges", "?")], align=True)
 # The same after the last arrival in the step before a point, or 0 if it has none. And the change in WIP in that step.
-_STATION_STEP = np.dtype([("free_at", "f8"), ("idle", "f8"), ("change", "f8")])
+_STATION_STEP = np.dtype([("free_at", "f8"), ("idle", "f8"), ("change", "i8")])
 _RELEASED, _OUTPUT, _SCRAPPED = range(3)
+_RELEASES_AT_ONCE = 32
 
 
 class Recursion(NamedTuple):
@@ -36,25 +37,27 @@ class Recursion(NamedTuple):
 
     servers: Records  # [station]
     by_station: Records  # [point, station]
-    by_product: Floats  # [point, kind, product]: the jobs released, done and scrapped in the step before the point
-    limits: Floats  # the step before a point is the times above limits[point], up to limits[point + 1]
+    by_product: Integers  # [point, kind, product]: the jobs released, done and scrapped in the step before the point
+    origin: float  # one step before the first point
     points_per_time: float
+    last_point: float
+    horizon: float
 
     @classmethod
     def of(cls, scenario: Scenario, state: SimState) -> Self | None:
         """Returns None if the factory needs the event loop."""
-        stations, times = state.stations, state.times
+        stations, times, instant = state.stations, state.times, float(state.config["instant"][0])
         servers = np.zeros(len(stations), dtype=_SERVER)
         servers["merges"] = _merging_stations(network_of(scenario))
         single = stations["plain"].all() and (stations["initial_on_shift"] == 1).all() and len(state.timetable) == 1
         reliable = (state.machines["uptime_stream"] == NONE).all()
         # Jobs that reach a station in the same instant need the event loop's rules for ties.
         can_tie = servers["merges"].any() and np.isin(state.streams["family"][state.steps["stream"]], DISCRETE).any()
-        if not (single and reliable) or can_tie or has_demand(scenario):
+        step = float(times[1] - times[0] if len(times) > 1 else times[0])
+        evenly_spaced = step > 0 and np.allclose(times[:-1], times[0] + step * np.arange(len(times) - 1), 0, instant / 8)
+        if not (single and reliable and evenly_spaced and times[-1] <= times[0] + step * (len(times) - 1) + instant / 8) or can_tie or has_demand(scenario):
             return None
-        limits = np.array([-np.inf, *(times + state.config["instant"]), np.inf])
-        scale = 1 / float(times[1] - times[0]) if len(times) > 1 and times[1] > times[0] else 0.0
-        return cls(servers, np.zeros((0, 0), dtype=_STATION_STEP), np.zeros((0, 0, 0)), limits, scale)
+        return cls(servers, np.zeros((0, 0), dtype=_STATION_STEP), np.zeros((0, 0, 0), dtype=np.int64), times[0] + instant - step, 1 / step, len(times) - 1.0, times[-1] + instant)
 
     def run_block(self, state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
         """Fills `runs`, from replication `first` on. `state.jobs` must be long enough for the initial WIP."""
@@ -62,7 +65,7 @@ class Recursion(NamedTuple):
         own = self._replace(
             servers=self.servers.copy(),
             by_station=np.zeros((points, len(self.servers)), dtype=_STATION_STEP),
-            by_product=np.zeros((points, 3, len(state.products))),
+            by_product=np.zeros((points, 3, len(state.products)), dtype=np.int64),
         )
         outcome = _run_replications(state, own, runs, seed, first, stop)
         if len(runs.operations):
@@ -91,6 +94,7 @@ def _run_replications(state: SimState, own: Recursion, runs: Runs, seed: np.uint
         outcome = _replicate(state, own, runs, stop)
         if outcome != FINISHED:
             return outcome
+        jobs.record_cycle_times(state, runs)
         runs.operations[row] = state.counters[0].operations
         _add_up_stations(state, own, runs, row)
         _add_up_products(own, _RELEASED, runs.released, row)
@@ -110,7 +114,7 @@ def _reset(state: SimState, own: Recursion, runs: Runs, seed: np.uint64, replica
         for _ in range(state.steps[step].initial_wip):
             index = jobs.new_job(state, np.uint32(step))
             state.jobs[index].key, state.jobs[index].arrival = 0.0, 0
-            _pass_through(state, own, runs, index)
+            _pass_through(state, own, runs, index, 0.0)
 
 
 @inlined
@@ -120,7 +124,7 @@ def _replicate(state: SimState, own: Recursion, runs: Runs, stop: Integers) -> i
     That queue is in order of time, and its first job has the station's slot in the calendar.
     """
     counters, first = state.counters[0], state.wheel.head[0]
-    horizon, last_time = own.limits[-2], state.config[0].last_time
+    horizon, last_time = own.horizon, state.config[0].last_time
     while not stop[0]:
         in_tree, slot = calendar.next_time(state.calendar), calendar.next_slot(state.calendar)
         now = min(first.time, in_tree)
@@ -134,41 +138,49 @@ def _replicate(state: SimState, own: Recursion, runs: Runs, stop: Integers) -> i
             leaving = state.queues[state.stations[slot].first_queue]
             index = jobs.pop_front(state.jobs, leaving)
             calendar.schedule(state.calendar, slot, state.jobs[leaving.head].key if leaving.length else np.inf)
-        elif jobs.has_spare_job(state):
-            index = _release(state, own, runs, np.uint32(slot - len(own.servers)), now)
+        elif _release_ahead(state, own, runs, np.uint32(slot - len(own.servers)), now):
+            continue
         else:
             return NEEDS_MORE_JOBS
-        _pass_through(state, own, runs, index)
+        _pass_through(state, own, runs, index, now)
     return STOPPED
 
 
 @inlined
 def _point_at(own: Recursion, time: float) -> Index:
-    """Returns the first point that is not before this time. The first guess is right if the points are evenly spaced."""
-    guess = min(max((time - own.limits[1]) * own.points_per_time + 1, 0.0), len(own.limits) - 2.0)
-    point = np.uint64(np.int64(guess))
-    while time > own.limits[point + np.uint64(1)]:
-        point += np.uint64(1)
-    while time <= own.limits[point]:
-        point -= np.uint64(1)
-    return np.uint32(point)
+    """Returns the first point that is not before this time."""
+    return np.uint32(np.int64(min(max((time - own.origin) * own.points_per_time, 0.0), own.last_point)) + (time > own.horizon))
+
+
+@outlined
+def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, now: float) -> bool:
+    """Releases the job that is due, and the next few as far as their order allows. Returns False if no record is left."""
+    counters, product, time = state.counters[0], state.products[number], now
+    merges = own.servers[state.steps[product.first_step].station].merges
+    for count in range(_RELEASES_AT_ONCE):
+        if not jobs.has_spare_job(state):
+            return False
+        index = jobs.new_job(state, product.first_step)
+        if merges and count and wheel.try_add(state.wheel, index, time, now) == wheel.NOWHERE:
+            jobs.free_job(state, index)
+            break
+        job, point = state.jobs[index], _point_at(own, time)
+        job.entered, job.key, job.arrival = time, time, point
+        own.by_product[point, _RELEASED, number] += 1
+        if time <= own.horizon:
+            job.cohort = min(point, runs.finished.shape[2] - 1)
+            counters.tracked += 1
+        if not (merges and count):
+            _pass_through(state, own, runs, index, now)
+        time = jobs.next_release(state, product, draw(state.streams[product.gap_stream], state.tables), time)
+        if time > state.config[0].last_time:
+            break
+    calendar.schedule(state.calendar, len(own.servers) + number, time)
+    return True
 
 
 @inlined
-def _release(state: SimState, own: Recursion, runs: Runs, product: Index, now: float) -> Index:
-    index, point = jobs.new_job(state, state.products[product].first_step), _point_at(own, now)
-    job = state.jobs[index]
-    job.entered, job.key, job.arrival = now, now, point
-    own.by_product[point, _RELEASED, product] += 1
-    if point < len(state.times):
-        job.cohort = min(point, runs.finished.shape[2] - 1)
-        state.counters[0].tracked += 1
-    jobs.schedule_release(state, product, draw(state.streams[state.products[product].gap_stream], state.tables), now)
-    return index
-
-
-@inlined
-def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index) -> None:
+def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now: float) -> None:
     """Takes a job as far as the next station that merges. It arrives at the time `key`, before the point `arrival`."""
     job = state.jobs[index]
     time, point, step = job.key, np.uint32(job.arrival), state.steps[job.step]
@@ -181,10 +193,10 @@ def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index) -> 
         target = jobs.next_step(state, step)
         if target >= SCRAP:
             own.by_product[point, _OUTPUT if target == DONE else _SCRAPPED, step.product] += 1
-            _record_exit(runs, state.counters[0].row, job, step.product, target, time)
+            _record_exit(state, runs, job, step.product, target, time)
             break
         if own.servers[state.steps[target].station].merges:
-            now, job.key, job.arrival, job.step = job.key, time, point, target
+            job.key, job.arrival, job.step = time, point, target
             if wheel.try_add(state.wheel, index, time, now) == wheel.NOWHERE:
                 _join_leaving(state, step, index)
             return
@@ -212,10 +224,10 @@ def _join_leaving(state: SimState, step: Record, index: Index) -> None:
 
 
 @inlined
-def _record_exit(runs: Runs, row: Index, job: Record, product: Index, target: Index, time: float) -> None:
+def _record_exit(state: SimState, runs: Runs, job: Record, product: Index, target: Index, time: float) -> None:
     if job.cohort != NONE:
         if target == DONE:
-            record_cycle_time(runs, row, product, job.cohort, time - job.entered)
+            jobs.note_cycle_time(state, runs, product, job.cohort, time - job.entered)
         else:
             runs.scrapped[product, job.cohort] += 1
 
@@ -224,11 +236,11 @@ def _record_exit(runs: Runs, row: Index, job: Record, product: Index, target: In
 def _add_up_stations(state: SimState, own: Recursion, runs: Runs, row: int) -> None:
     """Turns the changes into totals, and clears them for the next replication."""
     for station in range(len(own.servers)):
-        wip = free_at = idle = 0.0
+        wip, free_at, idle = 0, 0.0, 0.0
         for point in range(len(state.times)):
             step = own.by_station[point, station]
             wip, free_at, idle = wip + step.change, max(free_at, step.free_at), max(idle, step.idle)
-            step.change = step.free_at = step.idle = 0.0
+            step.change, step.free_at, step.idle = 0, 0.0, 0.0
             runs.station_wip[row, station, point] = wip
             runs.worked[row, station, point] = max(min(free_at, state.times[point]) - idle, 0.0)
 
@@ -236,7 +248,7 @@ def _add_up_stations(state: SimState, own: Recursion, runs: Runs, row: int) -> N
 @outlined
 def _add_up_products(own: Recursion, kind: int, totals: Floats, row: int) -> None:
     for product in range(totals.shape[1]):
-        total = 0.0
+        total = 0
         for point in range(totals.shape[2]):
             total += own.by_product[point, kind, product]
-            totals[row, product, point], own.by_product[point, kind, product] = total, 0.0
+            totals[row, product, point], own.by_product[point, kind, product] = total, 0

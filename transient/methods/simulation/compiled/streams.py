@@ -6,7 +6,6 @@ can work on several samples at once. The size of the blocks has no effect on the
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -29,7 +28,7 @@ STREAM = np.dtype(
     ],
     align=True,
 )
-BLOCK = 32
+BLOCK = 64
 # A family that is not listed here is refused.
 _PARAMETRIC = ("constant", "exponential", "gamma", "lognormal", "uniform", "weibull", "hyperexponential")
 FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical", "trace")}
@@ -39,34 +38,27 @@ CORRELATED = len(FAMILIES)
 DISCRETE = (CONSTANT, EMPIRICAL, TRACE)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LAYERS = 256
-# Where the ziggurats' tails start. With these values the top layer has the same area as the others.
-_EXPONENTIAL_TAIL, _NORMAL_TAIL = 7.69711747013105, 3.654152885361009
+_NORMAL_TAIL = 3.654152885361009  # where the ziggurat's tail starts, so that its top layer has the area of the others
+_ONE_BITS, _ROOT_HALF_BITS = np.array([1, math.sqrt(1 / 2)]).view(np.int64).tolist()
+_LOG_2 = math.log(2)
 
 
-def _ziggurat(
-    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
-) -> tuple[Floats, Floats]:
+def _ziggurat() -> tuple[Floats, Floats]:
     """Returns the widths and heights of Marsaglia and Tsang's ziggurat, which gives 98% of samples at the first try.
 
-    It covers a falling density with layers of equal area. Layer i is `widths[i]` wide, and lies between `heights[i]`
-    and `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
+    It covers half the normal density with layers of equal area. Layer i is `widths[i]` wide, and lies between
+    `heights[i]` and `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
     """
-    area = tail * density(tail) + beyond
-    widths = [area / density(tail), tail]
+    heights = [0.0, math.exp(-(_NORMAL_TAIL**2) / 2)]
+    area = _NORMAL_TAIL * heights[1] + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
+    widths = [area / heights[1], _NORMAL_TAIL]
     while len(widths) < _LAYERS:
-        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
-    return np.array([*widths, 0.0]), np.array([0.0, *map(density, widths[1:]), 1.0])
+        heights.append(heights[-1] + area / widths[-1])
+        widths.append(math.sqrt(-2 * math.log(heights[-1])))
+    return np.array([*widths, 0.0]), np.array([*heights, 1.0])
 
 
-EXPONENTIAL_WIDTHS, EXPONENTIAL_HEIGHTS = _ziggurat(
-    lambda x: math.exp(-x), lambda y: -math.log(y), _EXPONENTIAL_TAIL, math.exp(-_EXPONENTIAL_TAIL)
-)
-NORMAL_WIDTHS, NORMAL_HEIGHTS = _ziggurat(
-    lambda x: math.exp(-x * x / 2),
-    lambda y: math.sqrt(-2 * math.log(y)),
-    _NORMAL_TAIL,
-    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2)),
-)
+WIDTHS, HEIGHTS = _ziggurat()
 
 
 class StreamTable:
@@ -119,7 +111,7 @@ def _next_word(stream: Record) -> np.uint64:
 @inlined
 def _to_uniform(word: np.uint64) -> float:
     """Uses all but the lowest 12 bits. The result is strictly between 0 and 1, so that its logarithm is finite."""
-    return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
+    return float(np.int64(np.int64(word >> np.uint64(12)) | _ONE_BITS).view(np.float64) - (1 - 2.0**-53))
 
 
 @inlined
@@ -128,43 +120,36 @@ def _uniform(stream: Record) -> float:
 
 
 @inlined
-def _ziggurat_point(word: np.uint64, widths: Floats) -> tuple[np.uint32, float, bool]:
-    """Returns a layer, a place along it, and whether the whole height of the layer is under the density there."""
-    layer = np.uint32(word & np.uint64(_LAYERS - 1))
-    place = _to_uniform(word) * widths[layer]
-    return layer, place, place < widths[np.uint32(layer + 1)]
-
-
-@inlined
-def _random_height(stream: Record, heights: Floats, layer: np.uint32) -> float:
-    return float(heights[layer] + _uniform(stream) * (heights[layer + 1] - heights[layer]))
+def _logarithm(number: float) -> float:
+    """Returns the natural logarithm of a positive number. Unlike `math.log`, it can run on several numbers at once."""
+    bits = np.float64(number).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52  # so that the rest is between the roots of 1/2 and of 2
+    rest = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio = (rest - 1) / (rest + 1)
+    x = ratio * ratio
+    # This is the series of artanh. The first term that is left out is below the rounding error.
+    high = 1 / 11 + x * (1 / 13 + x * (1 / 15 + x * (1 / 17 + x * (1 / 19))))
+    series = 1 + x * (1 / 3 + x * (1 / 5 + x * (1 / 7 + x * (1 / 9 + x * high))))
+    return float(np.int32(exponent) * _LOG_2 + 2 * ratio * series)
 
 
 @inlined
 def _exponential(stream: Record) -> float:
-    layer, place, inside = _ziggurat_point(_next_word(stream), EXPONENTIAL_WIDTHS)
-    return place if inside else _exponential_at_edge(stream, layer, place)
-
-
-@outlined
-def _exponential_at_edge(stream: Record, layer: np.uint32, place: float) -> float:
-    if layer == 0:
-        return _EXPONENTIAL_TAIL - math.log(_uniform(stream))
-    if _random_height(stream, EXPONENTIAL_HEIGHTS, layer) < math.exp(-place):
-        return place
-    return -math.log(_uniform(stream))  # a rejected point is tried again, and any exact method will do for that
+    return -math.log(_uniform(stream))
 
 
 @inlined
 def _normal(stream: Record) -> float:
     while True:
         word = _next_word(stream)
-        layer, place, inside = _ziggurat_point(word, NORMAL_WIDTHS)
-        if not inside and layer == 0:
-            place = _normal_tail(stream)
-        elif not inside and _random_height(stream, NORMAL_HEIGHTS, layer) >= math.exp(-place * place / 2):
-            continue
-        return place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1))
+        layer = np.uint32(word & np.uint64(_LAYERS - 1))
+        place = _to_uniform(word) * WIDTHS[layer]
+        if place >= WIDTHS[np.uint32(layer + 1)]:  # only a part of the layer's height is under the density there
+            if layer == 0:
+                place = _normal_tail(stream)
+            elif HEIGHTS[layer] + _uniform(stream) * (HEIGHTS[layer + 1] - HEIGHTS[layer]) >= math.exp(-place * place / 2):
+                continue
+        return float(place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1)))
 
 
 @outlined
@@ -244,12 +229,15 @@ def _sample(stream: Record, tables: Floats) -> float:
 @outlined
 def _sample_block(stream: Record, tables: Floats) -> None:
     """The two commonest families have loops of their own."""
-    stream.size = min(2 * stream.size + 1, stream.largest)
+    stream.size = min(max(2 * stream.size, 8), stream.largest)
     stream.position = stream.end - stream.size
-    places = range(stream.position, stream.end)
+    places = range(np.uint64(stream.position), np.uint64(stream.end))
     if stream.family == EXPONENTIAL:
+        word, mean = stream.state, stream.a
         for place in places:
-            tables[place] = stream.a * _exponential(stream)
+            word += _GOLDEN
+            tables[place] = -mean * _logarithm(_to_uniform(_mix(word)))
+        stream.state = word
     elif stream.family == LOGNORMAL:
         for place in places:
             tables[place] = stream.a + stream.b * _normal(stream)

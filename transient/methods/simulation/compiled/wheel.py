@@ -13,8 +13,9 @@ from transient._util.arrays import Index, Records
 from transient._util.jit import inlined, trailing_zeros
 
 NOWHERE = np.uint32(2**32 - 1)  # in place of a bucket
-_BUCKETS_PER_EVENT = 32  # so that about one event in 32 finds its bucket taken
-_MAX_BUCKETS = 2**16  # more would not stay in the processor's cache
+import os
+_BUCKETS_PER_EVENT = int(os.environ.get('BPE',16))  # so that about one event in 32 finds its bucket taken
+_MAX_BUCKETS = 2**int(os.environ.get('MB',17))  # more would not stay in the processor's cache
 _ONE, _LAST_BIT, _WORD_SHIFT = np.uint64(1), np.uint64(63), np.uint64(6)
 # `scale` is buckets per time unit, and `reach` how far ahead they go. The last three are the earliest event's.
 _HEAD = np.dtype([("scale", "f8"), ("reach", "f8"), ("events", "i8"), ("time", "f8"), ("bucket", "u4"), ("owner", "u4")])
