@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
-from transient._util.jit import kernel
+from transient._util.jit import kernel, outlined
 from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.histograms import WipCounts
@@ -30,6 +30,7 @@ _MIN_JOBS = 5  # expected in a period; smaller counts are too skewed for the int
 _MIN_REPLICATIONS = 30  # for each control; with fewer, fitting its slope adds about as much noise as it removes
 _MATERIAL_SHARE = 0.1  # a smaller error in a product's lateness, or in the whole cost, gives no warning
 _MIN_LATE_SHARE = 0.001  # of a product's demand; fewer late jobs change no figure
+_BY_PRODUCT = ("released", "output", "finished", "cycle_time", "scrap", "backlog")  # in `Runs`
 
 
 class ControlPeriods(NamedTuple):
@@ -69,6 +70,53 @@ def _cross_products(controls: Floats, values: Floats) -> Floats:
     return sums.reshape(-1, *values.shape[1:])
 
 
+@kernel
+def _add_moments(first: Floats, second: Floats, per_step: bool, into: Floats, work: Floats) -> None:
+    """Adds up `first` and its products with `second` over the replications. An extra row of `into` is for the total."""
+    _, rows, points = first.shape
+    extra = into.shape[1] - rows
+    for replication in range(len(first)):
+        for row in range(rows):
+            ours, theirs = first[replication, row], second[replication, row]
+            if per_step:
+                work[2, 0] = ours[0]
+                for point in range(points - 1):
+                    work[2, point + 1] = ours[point + 1] - ours[point]
+                ours = theirs = work[2]
+            _add_row(ours, theirs, into[0, extra + row], into[1, extra + row])
+            for point in range(points * extra):
+                work[0, point] = work[0, point] * (row > 0) + ours[point]
+                work[1, point] = work[1, point] * (row > 0) + theirs[point]
+        if extra:
+            _add_row(work[0], work[1], into[0, 0], into[1, 0])
+
+
+@outlined
+def _add_row(first: Floats, second: Floats, sums: Floats, products: Floats) -> None:
+    for point in range(len(first)):
+        sums[point] += first[point]
+        products[point] += first[point] * second[point]
+
+
+class _Observed(NamedTuple):
+    """A curve in every replication. Its total and its steps are never stored, because that would take most of the time."""
+
+    values: Floats  # [replication, row, point]
+    by_product: bool = False  # if so, several rows get their total before them
+    per_step: bool = False  # if so, the values are cumulative, and the curve is their change in each step
+
+    def sums_and_products(self, other: Floats) -> Floats:
+        """[2, row, point]: the sums over the replications of the curve, and of its products with another like it."""
+        _, rows, points = self.values.shape
+        into = np.zeros((2, rows + (self.by_product and rows > 1), points))
+        _add_moments(*map(np.ascontiguousarray, (self.values, other)), self.per_step, into, np.zeros((3, points)))
+        return into
+
+    def cross_products(self, controls: Floats) -> Floats:
+        products = _cross_products(controls, self.values)
+        return _with_total(products) if self.by_product else products
+
+
 class _Regression(NamedTuple):
     """The regression in terms of new controls that are uncorrelated, each with a sum of squares of 1."""
 
@@ -89,11 +137,11 @@ class _Regression(NamedTuple):
 class _ControlSums:
     """Sums over replications of the controls, of their products with each other, and with each observed curve."""
 
-    def __init__(self, periods: ControlPeriods, runs: Runs, observed: Mapping[str, Floats]) -> None:
+    def __init__(self, periods: ControlPeriods, runs: Runs, observed: Mapping[str, _Observed]) -> None:
         offered = sum(each[..., periods.edges].sum(axis=1) for each in (runs.released, runs.backlog))
         controls = np.ascontiguousarray(np.diff(offered) - periods.planned)
         self.sums, self.squares = controls.sum(axis=0), _cross_products(controls, controls)
-        self.products = {name: _cross_products(controls, values) for name, values in observed.items()}
+        self.products = {name: each.cross_products(controls) for name, each in observed.items()}
 
     def merge(self, other: "_ControlSums") -> None:
         self.sums += other.sums
@@ -126,29 +174,26 @@ class Tally:
         # The total is counted at the stations, not derived from the flows, so that conservation is a real check.
         total_wip = runs.station_wip.sum(axis=1, keepdims=True)
         wip = np.concatenate([total_wip, product_wip(runs)], axis=1) if len(scenario.products) > 1 else total_wip
-        output, finished, cycle_time = map(_with_total, (runs.output, runs.finished, runs.cycle_time))
         observed = {
-            "wip": wip,
-            "station_wip": runs.station_wip,
-            "released": _with_total(runs.released),
-            "output": output,
-            "step_output": _per_step(output),
-            "worked": _per_step(runs.worked),
-            "finished": finished,
-            "cycle_time": cycle_time,
+            "wip": _Observed(wip),
+            "station_wip": _Observed(runs.station_wip),
+            "step_output": _Observed(runs.output, by_product=True, per_step=True),
+            "worked": _Observed(runs.worked, per_step=True),
         }
-        observed |= {name: _with_total(rows) for name in ("scrap", "backlog") if (rows := getattr(runs, name)).size}
-        observed |= demand_and_cost_curves(scenario, runs)
+        by_product = {name: getattr(runs, name) for name in _BY_PRODUCT}
+        observed |= {name: _Observed(rows, by_product=True) for name, rows in by_product.items() if rows.size}
+        observed |= {name: _Observed(rows) for name, rows in demand_and_cost_curves(scenario, runs).items()}
         self.replications = len(runs.operations)
-        self.sums: dict[str, Floats] = {name: values.sum(axis=0) for name, values in observed.items()}
-        self.squares = {name: _sum_of_products(values, values) for name, values in observed.items()}
-        self.cycle_time_by_finished = _sum_of_products(cycle_time, finished)
+        moments = {name: each.sums_and_products(each.values) for name, each in observed.items()}
+        self.sums: dict[str, Floats] = {name: each[0] for name, each in moments.items()}
+        self.squares: dict[str, Floats] = {name: each[1] for name, each in moments.items()}
+        self.cycle_time_by_finished: Floats = observed["cycle_time"].sums_and_products(runs.finished)[1]
         self.controls = None
         if periods is not None:
             # Time worked is not adjusted, like the rest of the time split. Nor is a probability, which a regression
             # could take past 0 or 1.
             unadjusted = ("step_output", "worked", "on_time", "missed")
-            wanted = {name: values for name, values in observed.items() if name not in unadjusted}
+            wanted = {name: each for name, each in observed.items() if name not in unadjusted}
             self.controls = _ControlSums(periods, runs, wanted)
             self.controls.products["step_output"] = _per_step(self.controls.products["output"])
         self.spent, self.scrapped = runs.spent, _with_total(runs.scrapped[None])[0]
@@ -157,7 +202,7 @@ class Tally:
         self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
         self.standstills = 0
         if scenario.control.in_force:  # a factory that has met its demand is meant to stop
-            behind = observed["late"][:, 0, -1] > 0 if policy.watches_demand(scenario) else True
+            behind = observed["late"].values[:, 0, -1] > 0 if policy.watches_demand(scenario) else True
             self.standstills = int((_standstills(runs) & behind).sum())
         self.histograms = runs.histograms
         self.wip_counts = WipCounts(total_wip[:, 0].astype(np.int64))
@@ -256,7 +301,3 @@ def _per_step(cumulative: Floats) -> Floats:
     steps[..., 0] = cumulative[..., 0]
     np.subtract(cumulative[..., 1:], cumulative[..., :-1], out=steps[..., 1:])
     return steps
-
-
-def _sum_of_products(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.einsum("nrp,nrp->rp", first, second))
