@@ -64,7 +64,7 @@ class Recursion(NamedTuple):
         points = len(state.times) + 1
         own = self._replace(
             servers=self.servers.copy(),
-            by_station=np.zeros((points, len(self.servers)), dtype=_STATION_STEP),
+            by_station=np.zeros((points, len(self.servers) + 1), dtype=_STATION_STEP),
             by_product=np.zeros((points, 3, len(state.products)), dtype=np.int64),
         )
         outcome = _run_replications(state, own, runs, seed, first, stop)
@@ -113,7 +113,7 @@ def _reset(state: SimState, own: Recursion, runs: Runs, seed: np.uint64, replica
     for step in range(len(state.steps)):
         for _ in range(state.steps[step].initial_wip):
             index = jobs.new_job(state, np.uint32(step))
-            state.jobs[index].key, state.jobs[index].arrival = 0.0, 0
+            state.jobs[index].key, state.jobs[index].arrival, state.jobs[index].other = 0.0, 0, len(own.servers)
             _pass_through(state, own, runs, index, 0.0)
 
 
@@ -165,7 +165,7 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
             jobs.free_job(state, index)
             break
         job, point = state.jobs[index], _point_at(own, time)
-        job.entered, job.key, job.arrival = time, time, point
+        job.entered, job.key, job.arrival, job.other = time, time, point, len(own.servers)
         own.by_product[point, _RELEASED, number] += 1
         if time <= own.horizon:
             job.cohort = min(point, runs.finished.shape[2] - 1)
@@ -183,20 +183,21 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
 def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now: float) -> None:
     """Takes a job as far as the next station that merges. It arrives at the time `key`, before the point `arrival`."""
     job = state.jobs[index]
-    time, point, step = job.key, np.uint32(job.arrival), state.steps[job.step]
+    time, point, step, left = job.key, np.uint32(job.arrival), state.steps[job.step], job.other
     while True:
+        own.by_station[point, left].change -= 1
         time = _serve(own, step.station, point, time, draw(state.streams[step.stream], state.tables))
-        point = _point_at(own, time)
-        own.by_station[point, step.station].change -= 1
+        point, left = _point_at(own, time), step.station
         if time > state.config[0].last_time:
             break
         target = jobs.next_step(state, step)
         if target >= SCRAP:
+            own.by_station[point, left].change -= 1
             own.by_product[point, _OUTPUT if target == DONE else _SCRAPPED, step.product] += 1
             _record_exit(state, runs, job, step.product, target, time)
             break
         if own.servers[state.steps[target].station].merges:
-            job.key, job.arrival, job.step = time, point, target
+            job.key, job.arrival, job.step, job.other = time, point, target, left
             if wheel.try_add(state.wheel, index, time, now) == wheel.NOWHERE:
                 _join_leaving(state, step, index)
             return

@@ -55,11 +55,8 @@ def try_add(wheel: Wheel, owner: Index, time: float, now: float) -> Index:
     wheel.taken[word] |= bit
     wheel.owners[bucket] = owner
     head.events += 1
-    # This avoids a branch, which the processor could not predict. It is all ones if the event is the earliest.
-    first = np.uint32(-np.int64(time < head.time))
-    head.bucket ^= (head.bucket ^ np.uint32(bucket)) & first
-    head.owner ^= (head.owner ^ np.uint32(owner)) & first
-    head.time = min(head.time, time)
+    if time < head.time:
+        head.time, head.bucket, head.owner = time, bucket, owner
     return np.uint32(bucket)
 
 
