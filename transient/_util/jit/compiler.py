@@ -88,7 +88,7 @@ class _Module(codegen.JITCodeLibrary):
 
     def _add(self, function: Callable[..., Any], arguments: tuple[Any, ...], is_helper: bool) -> Any:
         flags = compiler.Flags()
-        flags.nrt, flags.error_model = False, "numpy"  # kernels allocate nothing, and raise nothing
+        flags.nrt, flags.error_model = False, "numpy"  # kernels allocate nothing, and divide by 0 as numpy does
         flags.no_cfunc_wrapper = flags.enable_ssa = True
         flags.no_compile = flags.no_cpython_wrapper = is_helper
         flags.release_gil, flags.forceinline = not is_helper, is_helper and HELPERS[function]
@@ -107,7 +107,7 @@ class _Module(codegen.JITCodeLibrary):
     @classmethod
     def call_helper(cls, helper: Callable[..., Any], context: Any, builder: Any, signature: Any, values: Any) -> Any:
         described = cls.current.helpers[helper, tuple(signature.args)].fndesc
-        return context.call_internal_no_propagate(builder, described, signature, values)[1]
+        return context.call_internal(builder, described, signature, values)
 
     def add_llvm_module(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout

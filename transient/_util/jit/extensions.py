@@ -166,7 +166,9 @@ class _ShortLowering(lowering.Lower):
         builder, field = self.builder, self.context.data_model_manager[kind].get_field_position
         fields, indices, offset = self.loadvar(array.name), self.loadvar(index.name), None
         for axis, each in enumerate(kinds):
-            at = self.context.cast(builder, builder.extract_value(indices, axis) if several else indices, each, types.intp)
+            at = self.context.cast(
+                builder, builder.extract_value(indices, axis) if several else indices, each, types.intp
+            )
             length = builder.extract_value(fields, [field("shape"), axis])
             if each.signed:  # a negative index counts from the end
                 at = builder.select(builder.icmp_signed("<", at, at.type(0)), builder.add(at, length), at)

@@ -1,2 +1,6 @@
-def try_to_compile(function, layout): return False
-def compile_in_other_processes(): pass
+def try_to_compile(function, layout):
+    return False
+
+
+def compile_in_other_processes():
+    pass

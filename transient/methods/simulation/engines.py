@@ -1,13 +1,10 @@
 """The interface of an engine, the size of a scenario's simulation, and how its replications are split into blocks."""
 
-import math
 import pickle
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count, islice
 from typing import ClassVar, NamedTuple, Protocol
-
-import numpy as np
 
 from transient._util import wording
 from transient._util.errors import InputError
@@ -17,13 +14,10 @@ from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.histograms import BIN, PAGE
 from transient.methods.simulation.rules import expected_events, initial_machines, last_time
 from transient.methods.simulation.runs import Runs, after_warm_up
-from transient.scenario import routing, timetable
-from transient.scenario.network import network_of
+from transient.scenario import timetable
 from transient.scenario.pricing import has_costs, has_demand
-from transient.scenario.profiles import EXTRA_HORIZONS, integral
-from transient.scenario.repeating import values_in
+from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
 
 _BLOCK_VALUES = 400_000  # observations in a block: few enough to stay in the processor's cache while they are summed
 _DEFAULT_COHORTS = 400  # with more, a block grows in proportion

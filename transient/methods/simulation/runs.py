@@ -116,7 +116,7 @@ class Runs(NamedTuple):
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
     histograms: Histograms  # of those cycle times, pooled over the replications
     deliveries: Deliveries
-    operations: Integers  # [replication]: jobs finishing a step
+    operations: Integers  # [replication]: jobs finishing a step. If jobs are followed, some are after the horizon
     deadlock_time: Floats  # [replication, kind]: of the first deadlock, or infinite if there was none
     deadlocked: Flags  # [replication, kind, station]
 

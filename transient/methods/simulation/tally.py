@@ -99,7 +99,7 @@ def _add_row(first: Floats, second: Floats, sums: Floats, products: Floats) -> N
 
 
 class _Observed(NamedTuple):
-    """A curve in every replication. Its total and its steps are never stored, because that would take most of the time."""
+    """A curve in every replication. Its total and its steps are never stored, which saves most of the time."""
 
     values: Floats  # [replication, row, point]
     by_product: bool = False  # if so, several rows get their total before them

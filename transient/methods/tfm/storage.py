@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-
 from transient import examples
 from transient._util import files
 from transient._util.diagnostics import Diagnostic

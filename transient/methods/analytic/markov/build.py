@@ -9,7 +9,15 @@ from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
 from transient.methods.analytic.markov import queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
-from transient.methods.analytic.markov.state import DOWN_POINTS, MAX_LAYERS, PLACES, SCALES, ChainParts, ChainState, Scratch
+from transient.methods.analytic.markov.state import (
+    DOWN_POINTS,
+    MAX_LAYERS,
+    PLACES,
+    SCALES,
+    ChainParts,
+    ChainState,
+    Scratch,
+)
 from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network, setup_chances
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import routing, timetable

@@ -1,7 +1,7 @@
-"""The event list: a tournament tree with one slot for each machine and each product's releases.
+"""The calendar's tree: a tournament with one slot for each machine and each product's releases.
 
-A slot holds its owner's next event. Rescheduling replays the matches on one path to the root, in logarithmic time
-and with no branch to mispredict; nothing is ever searched for or removed. The lower slot wins a tie.
+A slot holds its owner's next event that is not in the `wheel`. Rescheduling replays the matches on one path to the
+root, in logarithmic time and with no branch to mispredict. The lower slot wins a tie.
 """
 
 import numpy as np

@@ -1,36 +1,30 @@
-"""Builds the kernel's arrays from a scenario, runs the kernel, and enlarges arrays that a run outgrows."""
+"""Runs a scenario's replications in the kernel that suits it, and enlarges arrays that a run outgrows."""
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
-from itertools import accumulate
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from transient._util.arrays import Integers, Records
 from transient._util.errors import Cancelled, InputError
-from transient.methods.simulation import deadlock, queue_rules, rules
-from transient.methods.simulation.compiled import kernel, records, recursion
-from transient.methods.simulation.compiled.calendar import empty_calendar
-from transient.methods.simulation.compiled.records import NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, FRAME, NONE, OPERATION, UNLIMITED, LoopParts, SimState
-from transient.methods.simulation.compiled.streams import STREAM, StreamTable
-from transient.methods.simulation.compiled.wheel import empty_wheel
+from transient.methods.simulation import deadlock
+from transient.methods.simulation.compiled import kernel, recursion
+from transient.methods.simulation.compiled.build import build_state, with_policy
+from transient.methods.simulation.compiled.records import (
+    FRAME,
+    NEEDS_MORE_JOBS,
+    NEEDS_MORE_MACHINES,
+    OPERATION,
+    STOPPED,
+    UNLIMITED,
+    LoopParts,
+    SimState,
+)
 from transient.methods.simulation.histograms import DEFAULT_PAGES
-from transient.methods.simulation.policy_tables import PolicyTable, tabulate_rule
-from transient.methods.simulation.rules import SimulatedDemand, stream_id
+from transient.methods.simulation.policy_tables import PolicyTable
 from transient.methods.simulation.runs import Runs, empty_runs
 from transient.methods.support import require_supported
-from transient.scenario import policy, routing, timetable
-from transient.scenario.control import DISPATCH, RELEASES, STARTS, STATION_KINDS, TOTAL_WIP, Source
-from transient.scenario.network import Network, network_of
-from transient.scenario.products import Product
-from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
 
-_Row = dict[str, Any]  # some fields of a record. The others are 0
-_EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 _FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
 
 
@@ -44,7 +38,7 @@ class CompiledEngine:
         require_supported(scenario, self.method)
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
-        self.spares_and_state = _FIRST_SPARES, _build_state(scenario, follow, _FIRST_SPARES)
+        self.spares_and_state = _FIRST_SPARES, build_state(scenario, follow, _FIRST_SPARES)
         self.recursion = recursion.Recursion.of(scenario, self.spares_and_state[1])
         self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
         self.pages = DEFAULT_PAGES
@@ -95,244 +89,7 @@ class CompiledEngine:
                 f"{fullest.name} has unlimited machines, and over {spares // 4:,} of them would work at once. "
                 f"That is past the limit: count jobs in larger lots."
             )
-        self.spares_and_state = spares, _build_state(self.scenario, self.follow, spares)
+        self.spares_and_state = spares, build_state(self.scenario, self.follow, spares)
 
     def stop(self) -> None:
         self.stop_flag[0] = 1
-
-
-def _build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
-    """Returns the arrays. An unlimited station gets `spares` more machines than its largest finite count."""
-    streams, demands = StreamTable(), rules.simulated_demands(scenario)
-    steps, branches = _steps(network_of(scenario), streams)
-    stations, machines, queues, words = _stations(scenario, steps, streams, spares)
-    products, segments = _products(scenario, demands, streams)
-    entries = _timetable(scenario, demands)
-    dispatching = [step for step in steps if step["following"] == records.BY_DISPATCH]
-    config: _Row = {
-        "instant": rules.instant(scenario),
-        "last_time": rules.last_time(scenario, follow),
-        "first_finished_queue": len(queues),
-        "first_held_queue": len(queues) + len(dispatching),
-        "keeps_lead_times": rules.keeps_lead_times(scenario),
-    }
-    if scenario.control.in_force or dispatching:
-        config |= {"controlled": True, "at_risk": any(station["at_risk"] for station in stations)}
-        for number, step in enumerate(dispatching):
-            step["finished_queue"] = len(queues) + number
-        queues += [{}] * (len(dispatching) + len(scenario.products))
-        for part in (*stations, *machines):
-            part["plain"] = False  # the controller has to see every event
-    products["plain"] = [stations[steps[first]["station"]]["plain"] for first in products["first_step"]]
-    products["plain"] &= products["demand_for"] == NONE
-    has_buffers = any(station.buffer is not None for station in scenario.stations)
-    state = SimState(
-        uses=LoopParts.covering(blocking=has_buffers, control="controlled" in config),
-        wheel=empty_wheel(max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon, max(8 * len(machines), 400)),
-        config=_array([config], records.CONFIG),
-        counters=np.zeros(1, dtype=records.COUNTERS),
-        stations=_array(stations, records.STATION),
-        machines=_array(machines, records.MACHINE),
-        activity_times=np.zeros(len(stations) * rules.ACTIVITIES, dtype=records.ACTIVITY_TIME),
-        queues=_array(queues, records.QUEUE),
-        steps=_array(steps, records.STEP),
-        branches=_array(branches, records.BRANCH),
-        products=products,
-        segments=segments,
-        timetable=entries,
-        streams=np.array(streams.rows, dtype=STREAM),
-        tables=np.array(streams.tables, dtype=float),
-        jobs=np.zeros(0, dtype=records.JOB),
-        finished=np.zeros(64, dtype=records.FINISHED_JOB),
-        calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
-        free_machines=np.zeros(words, dtype=np.uint64),
-        requests=np.zeros(len(stations) + 1, dtype=records.REQUEST),
-        sensors=np.zeros(0, dtype=records.SENSOR),
-        policy=np.zeros(0, dtype=np.int64),
-        times=scenario.times,
-        frames=np.zeros((0, len(stations)), dtype=records.FRAME),
-        log=np.zeros(0, dtype=records.OPERATION),
-    )
-    return with_policy(state, scenario, [tabulate_rule(rule) for rule in policy.rules_of(scenario)])
-
-
-def with_policy(state: SimState, scenario: Scenario, tables: Sequence[PolicyTable]) -> SimState:
-    """Returns the state with this policy in place of any other. It must have been built for a controlled scenario.
-
-    `SimState.policy` starts with a stamp for each gate: first the products, then the stations, then the branches. Each
-    rule then has its sensors' cuts, its lists of closed gates (each after its length), and a table. For each
-    combination of the sensors' levels, the table has the position of a list.
-    """
-    offsets = {RELEASES: 0, STARTS: len(state.products), DISPATCH: len(state.products) + len(state.stations)}
-    values, sensors = [0] * (offsets[DISPATCH] + len(state.branches)), list[tuple[int, ...]]()
-
-    def gate_number(gate: policy.Gate) -> int:
-        place = int(state.steps["first_branch"][gate.place]) + gate.branch if gate.kind == DISPATCH else gate.place
-        return offsets[gate.kind] + place
-
-    for table in tables:
-        for sensor in table.sensors:
-            sensors += [(*_source_code(scenario, peer), 0, 0, int(NONE), 0) for peer in sensor.peers]
-            code = (records.LOWEST, len(sensor.peers)) if sensor.peers else _source_code(scenario, sensor.source)
-            sensors.append((*code, len(values), len(values) + len(sensor.cuts), int(NONE), 0))
-            values += sensor.cuts
-        lists = []
-        for gates in table.shut:
-            lists.append(len(values))
-            values += [len(gates), *map(gate_number, gates)]
-        sensors[-1] = (*sensors[-1][:-2], len(values), 0)
-        values += np.array(lists)[table.markings].ravel().tolist()
-    gated = {gate for table in tables for gates in table.shut for gate in gates}
-    config, stations = state.config.copy(), state.stations.copy()
-    stations["starts_controlled"] = False
-    stations["starts_controlled"][[gate.place for gate in gated if gate.kind == STARTS]] = True
-    config["holds_starts"] = stations["starts_controlled"].any()
-    config["holds_releases"] = any(gate.kind == RELEASES for gate in gated)
-    config["reads_after_starts"] = any(each.source.changes_at_a_start for table in tables for each in table.sensors)
-    sensor_records = np.array(sensors, records.SENSOR)
-    return state._replace(config=config, stations=stations, sensors=sensor_records, policy=np.array(values, np.int64))
-
-
-def _source_code(scenario: Scenario, source: Source) -> tuple[int, int]:
-    """Returns what a sensor reads, and of which station or product."""
-    if source == TOTAL_WIP:
-        return records.ALL_WIP, 0
-    parts = scenario.stations if source.kind in STATION_KINDS else scenario.products
-    return rules.code_of("source", source.kind, records.SOURCE_CODES), [each.name for each in parts].index(source.name)
-
-
-def _array(rows: list[_Row], dtype: np.dtype[Any]) -> Records:
-    blank = dict.fromkeys(dtype.names or (), 0)
-    return np.array([tuple((blank | row).values()) for row in rows], dtype=dtype)
-
-
-def _count(machines: float) -> int:
-    return int(min(machines, UNLIMITED))
-
-
-def _steps(network: Network, streams: StreamTable) -> tuple[list[_Row], list[_Row]]:
-    """Returns the steps, still without their queues, and their branches."""
-    steps: list[_Row] = []
-    branches: list[_Row] = []
-    time_streams, next_streams = rules.step_streams(network, "time"), rules.step_streams(network, "next")
-    for number, (step, options) in enumerate(zip(network.steps, network.branches, strict=True)):
-        row: _Row = {"product": int(network.product[number]), "station": int(network.station[number])}
-        station, targets = network.stations[row["station"]], [_EXITS.get(target, target) for target, _ in options]
-        row |= {"initial_wip": step.initial_wip, "following": targets[0]}
-        row["has_machine_streams"] = rules.has_machine_streams(step, station)
-        if row["has_machine_streams"]:
-            ids = [stream_id("time", time_streams[number], at) for at in range(max(int(station.most_machines), 1))]
-            row["stream"] = streams.correlated(ids, rules.time_copula(step.time))
-        else:
-            row["stream"] = streams.durations(time_streams[number], step.time)
-        if len(options) > 1:
-            row["following"] = int(records.BY_DISPATCH if step.dispatches else records.BY_CHANCE)
-            row |= {"first_branch": len(branches), "end_branch": len(branches) + len(options)}
-            row["next_stream"] = streams.add(next_streams[number], "uniform", (0.0, 1.0))
-            row["autocorrelation"] = step.next_autocorrelation or 0.0
-            sums = [*accumulate(option.chance for option in options[:-1]), math.inf]
-            branches += [
-                {"target": target, "cumulative_chance": total, "chance": option.chance}
-                for target, total, option in zip(targets, sums, options, strict=True)
-            ]
-        steps.append(row)
-    return steps, branches
-
-
-def _stations(
-    scenario: Scenario, steps: list[_Row], streams: StreamTable, spares: int
-) -> tuple[list[_Row], list[_Row], list[_Row], int]:
-    """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
-    at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
-    stations, words, visits = [], 0, defaultdict(list)
-    machines: list[_Row] = []
-    queues: list[_Row] = []
-    for step, priority_class in zip(steps, queue_rules.priority_classes(network_of(scenario)), strict=True):
-        visits[step["station"]].append((step, priority_class))
-    for index, (station, counts) in enumerate(zip(scenario.stations, timetable.machine_counts(scenario), strict=True)):
-        row = _station_parameters(station, streams) | {"at_risk": station.name in at_risk}
-        row |= {"first_machine": len(machines), "first_word": words, "first_queue": len(queues)}
-        kinds: dict[tuple[int, int], int] = {}
-        for visit, (step, priority_class) in enumerate(visits[index]):
-            kind = priority_class, visit if station.largest_batch > 1 else 0
-            step["queue"] = len(queues) + kinds.setdefault(kind, len(kinds))
-        queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
-        shares_streams = not any(step["has_machine_streams"] for step, _ in visits[index])
-        row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams
-        row["knows_times_ahead"] |= row["plain"]  # the fast path draws a job's time as it arrives, in the same order
-        most = max(count for _, count in counts)
-        slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + spares * math.isinf(most)
-        common = {"station": index, "plain": row["plain"] and index not in blockable}
-        machines += [_breakdown_parameters(station, number, streams) | common for number in range(slots)]
-        words += math.ceil(slots / 64)
-        row |= {"end_machine": len(machines), "end_queue": len(queues)}
-        queues += [{}, {}]  # for blocked jobs, and for the backlog
-        stations.append(row | {"initial_on_shift": _count(counts[0][1]), "initial_most_on_shift": _count(most)})
-    return stations, machines, queues, words
-
-
-def _station_parameters(station: Station, streams: StreamTable) -> _Row:
-    name, at_random = station.name, station.discipline == "random"
-    return {
-        "smallest_batch": station.smallest_batch,
-        "largest_batch": station.largest_batch,
-        "buffer": UNLIMITED if station.buffer is None else station.buffer,
-        "discipline": queue_rules.discipline_code(station),
-        "knows_times_ahead": station.knows_times_ahead,
-        "setup_stream": streams.durations(stream_id("setup", name), station.setup) if station.setup else NONE,
-        "order_stream": streams.add(stream_id("order", name), "exponential", (1.0,)) if at_random else NONE,
-    }
-
-
-def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) -> _Row:
-    if station.breakdowns is None:
-        return {"uptime_stream": NONE}
-    return {
-        "uptime_stream": streams.durations(stream_id("uptime", station.name, machine), station.breakdowns.uptime, 1),
-        "repair_stream": streams.durations(stream_id("repair", station.name, machine), station.breakdowns.repair, 1),
-        "busy_clock": station.fails_only_at_work,
-    }
-
-
-def _products(scenario: Scenario, demands: list[SimulatedDemand], streams: StreamTable) -> tuple[Records, Records]:
-    """Returns the products followed by the demands, and the segments of their rates."""
-    follows, first_steps = rules.followed_products(scenario), network_of(scenario).first_step
-    rows: list[_Row] = [
-        {"first_step": first, "initial_wip": each.initial_wip, "demand_for": NONE, "follows": follows.get(at, NONE)}
-        for at, (each, first) in enumerate(zip(scenario.products, first_steps, strict=False))
-    ]
-    rows += [{"demand_for": demand.product, "follows": NONE} for demand in demands]
-    segments: list[tuple[float, ...]] = []
-    every = [*((each, False) for each in scenario.products), *((each.dummy_product, each.exact) for each in demands)]
-    for row, (product, exact) in zip(rows, every, strict=True):
-        profile = timetable.points_of(product.releases.rate, scenario)
-        row["gap_stream"], row["covering_stream"] = _gap_streams(product, streams)
-        phases = (rules.EXACT_PHASE,) * 2 if exact else (0.0, 1.0)
-        row["phase_stream"] = streams.add(stream_id("phase", product.name), "uniform", phases)
-        row["first_segment"] = len(segments)
-        cumulative = [*integral(profile, [start for start, _ in profile]), math.inf]
-        segments += [(*point, *cumulative[index : index + 2]) for index, point in enumerate(profile) if point[1] > 0]
-        # If the plan ends at rate 0, this last segment puts all further releases at infinity.
-        segments.append((math.inf, 1.0, 0.0, math.inf))
-    return _array(rows, records.PRODUCT), np.array(segments, dtype=records.SEGMENT)
-
-
-def _gap_streams(product: Product, streams: StreamTable) -> tuple[int, int]:
-    """Returns the stream of the gaps between releases, and the stream of the gap that covers time 0."""
-    gaps = stream_id("releases", product.name)
-    if product.releases.autocorrelation:
-        both = streams.correlated([gaps], rules.gap_copula(product))
-        return both, both
-    gap, covering_gap = rules.release_gaps(product)
-    return streams.durations(gaps, gap), streams.durations(stream_id("covering gap", product.name), covering_gap)
-
-
-def _timetable(scenario: Scenario, demands: list[SimulatedDemand]) -> Records:
-    """Returns the shift changes and orders in order of time. The last entry is at infinity."""
-    entries: list[tuple[float, int, int, int, int]] = []
-    for index, counts in enumerate(timetable.machine_counts(scenario)):
-        most_ahead = list(accumulate((count for _, count in reversed(counts)), max))[-2::-1]
-        entries += [(t, index, 0, _count(n), _count(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
-    for index, product in enumerate([*scenario.products, *(demand.dummy_product for demand in demands)]):
-        entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
-    return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)

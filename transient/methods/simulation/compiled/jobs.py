@@ -270,7 +270,9 @@ def start_replication(state: SimState, seed: np.uint64, replication: int, row: i
         product.released = product.output = product.scrap = product.backlog = product.demanded = 0
         product.segment, product.level = product.first_segment, 0.0
         phase = draw(state.streams[product.phase_stream], state.tables)
-        schedule_release(state, np.uint32(index), phase * draw(state.streams[product.covering_stream], state.tables), 0.0)
+        schedule_release(
+            state, np.uint32(index), phase * draw(state.streams[product.covering_stream], state.tables), 0.0
+        )
 
 
 @inlined

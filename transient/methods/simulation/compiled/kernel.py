@@ -1,5 +1,7 @@
 """The compiled event loop. It follows the SimPy engine event for event.
 
+Its calendar has two parts: the `wheel` holds most ends of jobs, and the tree in `calendar` holds all other events.
+
 The commonest event is alone in its instant, and at a station that is plain (see `queue_rules.is_plain`). Nothing else
 can then affect which job starts where. So a fast path puts an arriving job straight onto a free machine, and takes a
 machine straight to its next job. The result is the same as on the general path.
@@ -10,12 +12,22 @@ import numpy as np
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined, prefetch
 from transient.methods.simulation.compiled import calendar, control, jobs, machines
-from transient.methods.simulation.compiled.records import DEADLOCKED, FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, STOPPED, ANIMATED_MACHINES, NONE, SCRAP, UNLIMITED, SimState
+from transient.methods.simulation.compiled.records import (
+    ANIMATED_MACHINES,
+    DEADLOCKED,
+    FINISHED,
+    NEEDS_MORE_JOBS,
+    NEEDS_MORE_MACHINES,
+    NONE,
+    SCRAP,
+    STOPPED,
+    UNLIMITED,
+    SimState,
+)
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start
 from transient.methods.simulation.rules import ACTIVITIES, EMPTY, IDLE, OFF_SHIFT, PROCESSING, WORKING
 from transient.methods.simulation.runs import PERMANENT, Runs
-
 
 
 @kernel
@@ -101,14 +113,15 @@ def _take_event(state: SimState, now: float) -> tuple[Index, float]:
     if calendar.next_time(state.calendar) > now or (first.time == now and first.owner < slot):
         slot = first.owner
         machines.take_from_wheel(state, state.machines[slot])
-        _prefetch_finish(state, state.machines[first.owner])
+        if first.events:
+            _prefetch_finish(state, state.machines[first.owner])
         return slot, _next_time(state)
     return slot, min(calendar.second_time(state.calendar, slot), first.time)
 
 
 @inlined
 def _prefetch_finish(state: SimState, machine: Record) -> None:
-    """Starts to load what the end of this machine's job will probably need. A large factory does not fit in the cache."""
+    """Starts to load what this machine's next event will need, because a large factory does not fit in the cache."""
     following = state.steps[np.uint32(min(machine.step + 1, len(state.steps) - 1))]
     prefetch(state.jobs[machine.jobs])
     prefetch(state.steps[machine.step])

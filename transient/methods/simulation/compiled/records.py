@@ -132,7 +132,7 @@ ENTRY = _record(time=REAL, station=INDEX, product=INDEX, count=COUNT, most_on_sh
 JOB = _record(
     released=REAL,  # infinity for initial WIP, and on the fast path, where no job waits to enter
     entered=REAL,
-    key=REAL,  # see `queue_rules.sort_key`
+    key=REAL,  # see `queue_rules.sort_key`. At a plain station it is the processing time
     arrival=COUNT,  # its number in the order of joining the current queue
     step=INDEX,
     cohort=INDEX,  # NONE if its cycle time is not reported
@@ -145,6 +145,7 @@ FRAME = _record(
 )
 # A job finishing a step. `job` is the position of its record, which another job reuses after it has left.
 OPERATION = _record(job=INDEX, step=INDEX, target=INDEX, machine=INDEX, entered=REAL, began=REAL, ended=REAL)
+# A cycle time that waits to be recorded.
 FINISHED_JOB = _record(product=INDEX, cohort=INDEX, cycle_time=REAL)
 REQUEST = _record(dispatch=INDEX, admission=INDEX)
 CONFIG = _record(
@@ -214,7 +215,7 @@ class SimState(NamedTuple):
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
     requests: Records  # two stacks: the stations that may be able to start a job, and to admit one
     sensors: Records
-    policy: Integers  # see `engine.with_policy`
+    policy: Integers  # see `build.with_policy`
     times: Floats
     frames: Records  # [point, station]; it has no points unless the run is animated
     log: Records  # [operation]; it is empty unless the run is logged

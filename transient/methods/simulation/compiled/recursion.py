@@ -16,7 +16,15 @@ import numpy as np
 from transient._util.arrays import Floats, Index, Integers, Record, Records
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.simulation.compiled import calendar, jobs, wheel
-from transient.methods.simulation.compiled.records import DONE, FINISHED, NEEDS_MORE_JOBS, NONE, SCRAP, STOPPED, SimState
+from transient.methods.simulation.compiled.records import (
+    DONE,
+    FINISHED,
+    NEEDS_MORE_JOBS,
+    NONE,
+    SCRAP,
+    STOPPED,
+    SimState,
+)
 from transient.methods.simulation.compiled.streams import DISCRETE, draw
 from transient.methods.simulation.rules import IDLE, WORKING
 from transient.methods.simulation.runs import Runs
@@ -33,7 +41,7 @@ _RELEASES_AT_ONCE = 32
 
 
 class Recursion(NamedTuple):
-    """The recursion's own arrays. An extra point after the last takes all that happens later."""
+    """The recursion's own data. An extra point takes what happens after the last, and an extra station the releases."""
 
     servers: Records  # [station]
     by_station: Records  # [point, station]
@@ -46,18 +54,16 @@ class Recursion(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, state: SimState) -> Self | None:
         """Returns None if the factory needs the event loop."""
-        stations, times, instant = state.stations, state.times, float(state.config["instant"][0])
-        servers = np.zeros(len(stations), dtype=_SERVER)
-        servers["merges"] = _merging_stations(network_of(scenario))
-        single = stations["plain"].all() and (stations["initial_on_shift"] == 1).all() and len(state.timetable) == 1
-        reliable = (state.machines["uptime_stream"] == NONE).all()
-        # Jobs that reach a station in the same instant need the event loop's rules for ties.
-        can_tie = servers["merges"].any() and np.isin(state.streams["family"][state.steps["stream"]], DISCRETE).any()
+        times, instant = state.times, float(state.config["instant"][0])
         step = float(times[1] - times[0] if len(times) > 1 else times[0])
-        evenly_spaced = step > 0 and np.allclose(times[:-1], times[0] + step * np.arange(len(times) - 1), 0, instant / 8)
-        if not (single and reliable and evenly_spaced and times[-1] <= times[0] + step * (len(times) - 1) + instant / 8) or can_tie or has_demand(scenario):
+        if not (_has_single_machines(state) and _evenly_spaced(times, step, instant)) or has_demand(scenario):
             return None
-        return cls(servers, np.zeros((0, 0), dtype=_STATION_STEP), np.zeros((0, 0, 0), dtype=np.int64), times[0] + instant - step, 1 / step, len(times) - 1.0, times[-1] + instant)
+        servers = np.zeros(len(state.stations), dtype=_SERVER)
+        servers["merges"] = _merging_stations(network_of(scenario))
+        if servers["merges"].any() and np.isin(state.streams["family"][state.steps["stream"]], DISCRETE).any():
+            return None  # jobs that reach a station in the same instant need the event loop's rules for ties
+        unset = np.zeros((0, 0), dtype=_STATION_STEP), np.zeros((0, 0, 0), dtype=np.int64)
+        return cls(servers, *unset, times[0] + instant - step, 1 / step, len(times) - 1.0, times[-1] + instant)
 
     def run_block(self, state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
         """Fills `runs`, from replication `first` on. `state.jobs` must be long enough for the initial WIP."""
@@ -74,7 +80,20 @@ class Recursion(NamedTuple):
         return outcome
 
 
+def _has_single_machines(state: SimState) -> bool:
+    """Whether every station is plain, with one machine that is always up and on shift, and there are no orders."""
+    single = state.stations["plain"].all() and (state.stations["initial_on_shift"] == 1).all()
+    return bool(single and len(state.timetable) == 1 and (state.machines["uptime_stream"] == NONE).all())
+
+
+def _evenly_spaced(times: Floats, step: float, instant: float) -> bool:
+    """The last step may be shorter than the others."""
+    gaps = times - (times[0] + step * np.arange(len(times)))
+    return bool(step > 0 and (np.abs(gaps[:-1]) < instant / 8).all() and gaps[-1] < instant / 8)
+
+
 def _merging_stations(network: Network) -> list[bool]:
+    """Returns whether each station has more than one source of jobs."""
     sources = defaultdict(set)
     for step, station in enumerate(network.station.tolist()):
         if network.initial_wip[step]:
@@ -113,7 +132,8 @@ def _reset(state: SimState, own: Recursion, runs: Runs, seed: np.uint64, replica
     for step in range(len(state.steps)):
         for _ in range(state.steps[step].initial_wip):
             index = jobs.new_job(state, np.uint32(step))
-            state.jobs[index].key, state.jobs[index].arrival, state.jobs[index].other = 0.0, 0, len(own.servers)
+            job = state.jobs[index]
+            job.key, job.arrival, job.other = 0.0, 0, len(own.servers)
             _pass_through(state, own, runs, index, 0.0)
 
 
@@ -149,19 +169,21 @@ def _replicate(state: SimState, own: Recursion, runs: Runs, stop: Integers) -> i
 @inlined
 def _point_at(own: Recursion, time: float) -> Index:
     """Returns the first point that is not before this time."""
-    return np.uint32(np.int64(min(max((time - own.origin) * own.points_per_time, 0.0), own.last_point)) + (time > own.horizon))
+    point = min(max((time - own.origin) * own.points_per_time, 0.0), own.last_point)
+    return np.uint32(np.int64(point) + (time > own.horizon))
 
 
 @outlined
 def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, now: float) -> bool:
-    """Releases the job that is due, and the next few as far as their order allows. Returns False if no record is left."""
+    """Releases the job that is due, and as many of the next as can go early. Returns False if no record is left."""
     counters, product, time = state.counters[0], state.products[number], now
     merges = own.servers[state.steps[product.first_step].station].merges
     for count in range(_RELEASES_AT_ONCE):
         if not jobs.has_spare_job(state):
             return False
         index = jobs.new_job(state, product.first_step)
-        if merges and count and wheel.try_add(state.wheel, index, time, now) == wheel.NOWHERE:
+        waits = merges and count > 0  # for its turn among the jobs from other sources
+        if waits and wheel.try_add(state.wheel, index, time, now) == wheel.NOWHERE:
             jobs.free_job(state, index)
             break
         job, point = state.jobs[index], _point_at(own, time)
@@ -170,7 +192,7 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
         if time <= own.horizon:
             job.cohort = min(point, runs.finished.shape[2] - 1)
             counters.tracked += 1
-        if not (merges and count):
+        if not waits:
             _pass_through(state, own, runs, index, now)
         time = jobs.next_release(state, product, draw(state.streams[product.gap_stream], state.tables), time)
         if time > state.config[0].last_time:
@@ -181,7 +203,7 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
 
 @inlined
 def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now: float) -> None:
-    """Takes a job as far as the next station that merges. It arrives at the time `key`, before the point `arrival`."""
+    """Takes a job to the next station that merges. It left station `other` at time `key`, by point `arrival`."""
     job = state.jobs[index]
     time, point, step, left = job.key, np.uint32(job.arrival), state.steps[job.step], job.other
     while True:

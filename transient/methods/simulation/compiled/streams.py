@@ -41,6 +41,7 @@ _LAYERS = 256
 _NORMAL_TAIL = 3.654152885361009  # where the ziggurat's tail starts, so that its top layer has the area of the others
 _ONE_BITS, _ROOT_HALF_BITS = np.array([1, math.sqrt(1 / 2)]).view(np.int64).tolist()
 _LOG_2 = math.log(2)
+_MAX_POWER = 700.0  # e to a higher power would not fit in a float
 
 
 def _ziggurat() -> tuple[Floats, Floats]:
@@ -134,6 +135,17 @@ def _logarithm(number: float) -> float:
 
 
 @inlined
+def _exp(power: float) -> float:
+    """Returns e to this power. Unlike `math.exp`, it can run on several numbers at once."""
+    power = min(max(power, -_MAX_POWER), _MAX_POWER)
+    doublings = np.floor(power / _LOG_2 + 1 / 2)
+    x = (power - doublings * _LOG_2) / 4
+    high = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880)))
+    fourth_root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * high)))))
+    return float((fourth_root**2) ** 2 * np.int64((np.int64(np.int32(doublings)) << 52) + _ONE_BITS).view(np.float64))
+
+
+@inlined
 def _exponential(stream: Record) -> float:
     return -math.log(_uniform(stream))
 
@@ -147,7 +159,9 @@ def _normal(stream: Record) -> float:
         if place >= WIDTHS[np.uint32(layer + 1)]:  # only a part of the layer's height is under the density there
             if layer == 0:
                 place = _normal_tail(stream)
-            elif HEIGHTS[layer] + _uniform(stream) * (HEIGHTS[layer + 1] - HEIGHTS[layer]) >= math.exp(-place * place / 2):
+            elif HEIGHTS[layer] + _uniform(stream) * (HEIGHTS[layer + 1] - HEIGHTS[layer]) >= math.exp(
+                -place * place / 2
+            ):
                 continue
         return float(place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1)))
 
@@ -228,7 +242,7 @@ def _sample(stream: Record, tables: Floats) -> float:
 
 @outlined
 def _sample_block(stream: Record, tables: Floats) -> None:
-    """The two commonest families have loops of their own."""
+    """The two commonest families have loops of their own, which LLVM turns into vector instructions."""
     stream.size = min(max(2 * stream.size, 8), stream.largest)
     stream.position = stream.end - stream.size
     places = range(np.uint64(stream.position), np.uint64(stream.end))
@@ -242,7 +256,7 @@ def _sample_block(stream: Record, tables: Floats) -> None:
         for place in places:
             tables[place] = stream.a + stream.b * _normal(stream)
         for place in places:
-            tables[place] = math.exp(tables[place])
+            tables[place] = _exp(tables[place])
     else:
         for place in places:
             tables[place] = _sample(stream, tables)

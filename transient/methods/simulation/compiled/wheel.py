@@ -13,12 +13,13 @@ from transient._util.arrays import Index, Records
 from transient._util.jit import inlined, trailing_zeros
 
 NOWHERE = np.uint32(2**32 - 1)  # in place of a bucket
-import os
-_BUCKETS_PER_EVENT = int(os.environ.get('BPE',16))  # so that about one event in 32 finds its bucket taken
-_MAX_BUCKETS = 2**int(os.environ.get('MB',17))  # more would not stay in the processor's cache
+_BUCKETS_PER_EVENT = 16  # so that about one event in 30 finds its bucket taken
+_MAX_BUCKETS = 2**17  # more would not stay in the processor's cache
 _ONE, _LAST_BIT, _WORD_SHIFT = np.uint64(1), np.uint64(63), np.uint64(6)
 # `scale` is buckets per time unit, and `reach` how far ahead they go. The last three are the earliest event's.
-_HEAD = np.dtype([("scale", "f8"), ("reach", "f8"), ("events", "i8"), ("time", "f8"), ("bucket", "u4"), ("owner", "u4")])
+_HEAD = np.dtype(
+    [("scale", "f8"), ("reach", "f8"), ("events", "i8"), ("time", "f8"), ("bucket", "u4"), ("owner", "u4")]
+)
 
 
 class Wheel(NamedTuple):
@@ -27,9 +28,10 @@ class Wheel(NamedTuple):
     owners: Records  # [bucket]
 
 
-def empty_wheel(event_rate: float, events_ahead: int) -> Wheel:
-    """Returns a wheel that suits this many events per time unit, of which about `events_ahead` are known at once."""
-    buckets = min(64 << (_BUCKETS_PER_EVENT * events_ahead // 64).bit_length(), _MAX_BUCKETS)
+def empty_wheel(event_rate: float, machines: int) -> Wheel:
+    """Returns a wheel that suits this many events per time unit, and reaches past the end of most jobs."""
+    events_ahead = max(8 * machines, 400)
+    buckets = min(1 << (_BUCKETS_PER_EVENT * events_ahead).bit_length(), _MAX_BUCKETS)
     head, scale = np.zeros(1, dtype=_HEAD), _BUCKETS_PER_EVENT * event_rate
     head["scale"], head["reach"] = scale, (buckets - 2) / scale
     return Wheel(head, np.zeros(buckets // 64, dtype=np.uint64), np.zeros(buckets, dtype=np.uint32))
