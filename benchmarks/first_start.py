@@ -26,6 +26,7 @@ ROOT = Path(__file__).parent.parent
 RELEASED = "196e6f8"
 WARM_REPEATS = 7  # a warm command is so short that one timing of it is mostly noise
 LONGEST_WAIT = 600  # seconds
+FIRST_CURVES = f"{CURRENT} .chart-sketch, {CURVES}"  # the lines are drawn before Plotly has loaded
 SIMULATED_CURVES = f"{CURRENT} .figures:not(.preview, .rough)"  # the release marks a preview as rough
 
 
@@ -43,7 +44,7 @@ class FreshInstall(NamedTuple):
 
 class Wait(NamedTuple):
     time: Callable[[FreshInstall], list[float]]
-    aims: dict[str, float]  # for each of its times, the largest share of the released one
+    aims: dict[str, float | None]  # for each of its times, the largest share of the released one
     repeats: int = 1  # in a round
 
 
@@ -63,7 +64,7 @@ def cold_dashboard(install: FreshInstall) -> list[float]:
         began, waits = time.perf_counter(), []
         with dashboard(folder=install.folder, env=install.environment) as server:
             page.goto(server.url)
-            for selector in (CURVES, SIMULATED_CURVES):
+            for selector in (FIRST_CURVES, CURVES, SIMULATED_CURVES):
                 page.wait_for_selector(selector)
                 waits.append(time.perf_counter() - began)
     return waits
@@ -72,7 +73,9 @@ def cold_dashboard(install: FreshInstall) -> list[float]:
 MEASURES = {
     "run": Wait(partial(cold, "run bike-frames"), {"Cold run": 0.4}),
     "markov": Wait(partial(cold, "run bike-frames --method markov"), {"Cold run by markov": 0.5}),
-    "dashboard": Wait(cold_dashboard, {"Cold dashboard, to curves": 0.5, "Cold dashboard, to simulated curves": 0.5}),
+    "dashboard": Wait(
+        cold_dashboard, {"Cold dashboard, to curves": 0.5, "To the full chart": None, "To simulated curves": 0.5}
+    ),
     "help": Wait(partial(warm, "--help"), {"Warm --help": 0.6}, WARM_REPEATS),
     "check": Wait(partial(warm, "check bike-frames"), {"Warm check": 0.6}, WARM_REPEATS),
 }
@@ -129,7 +132,8 @@ def compare_waits(wait: Wait, versions: list[Path], rounds: int) -> None:
     for at, (name, aim) in enumerate(wait.aims.items()):
         before, now = ([lap[at] for lap in laps[each]] for each in versions)
         times = f"{statistics.median(now):.3g} s against {statistics.median(before):.3g} s"
-        print(f"{name}: {times}, a ratio of {ratio(now, before)}; the aim is at most {aim}", flush=True)
+        wanted = f"; the aim is at most {aim}" if aim else ""
+        print(f"{name}: {times}, a ratio of {ratio(now, before)}{wanted}", flush=True)
 
 
 def main() -> None:

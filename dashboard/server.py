@@ -14,9 +14,9 @@ from urllib.parse import quote
 import streamlit as st
 
 from dashboard.pages.lessons.lesson import LessonLibrary
-from dashboard.pages.plan.results import preload
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
+from dashboard.tasks.compile_ahead import compiling_ahead
 from transient import InputError, Scenario
 from transient.methods import work_limit_factor
 
@@ -44,7 +44,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
             print(f"Warning: there is no login, so anyone who can reach {host} can use it.", file=sys.stderr)
         if host in EVERY_ADDRESS:
             print(f"Others can try {_address(socket.gethostname(), port)}, or this machine's IP address.", flush=True)
-        threading.Thread(target=preload, args=(opening,), daemon=True).start()  # while the browser is still starting
+        ahead.start()  # while the browser is still starting
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         try:
@@ -53,7 +53,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
             background.stop_all()
 
     fixed = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), compiling_ahead(opening) as ahead:
         st.App(HERE / "app" / "script.py", lifespan=lifespan).run(config=settings() | fixed)
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_visitor
 from transient import Comparison, Model, Scenario
+from transient._util.jit import without_waiting
 from transient.decisions.compare import run_comparison
 from transient.methods import Attempt, RunOptions, run_timed
 
@@ -31,7 +32,8 @@ def start_instant(scenario: Scenario, method: str, model: Model | None = None) -
     model = model if method == "tfm" else None
 
     def work(task: BackgroundTask[Attempt]) -> Attempt:
-        return run_timed(scenario, method, RunOptions(model=model, cancel=task.cancelled))
+        run = partial(run_timed, scenario, method, RunOptions(model=model, cancel=task.cancelled))
+        return without_waiting(run) if model else run()  # a model's equations are quick even in plain Python
 
     return page_tasks().ask(f"instant-{method}", (scenario, model), work)
 

@@ -15,7 +15,6 @@ from .scoring import (
     MethodScore as MethodScore,
     Scope as Scope,
     curve_error as curve_error,
-    preload_method as preload_method,
     run_timed as run_timed,
     sampling_error as sampling_error,
     score_methods as score_methods,

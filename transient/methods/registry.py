@@ -1,9 +1,9 @@
 """The table of forecasting methods. `predict`, the command line and the Methods page offer each row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import NamedTuple
 
 from transient._util import wording
@@ -18,7 +18,7 @@ from transient.scenario.capacity import check
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.schema import Scenario
 
-# Each method is imported when it is first run, because numba takes longer to import than a scenario does to check.
+# Each method is imported when it is first run, because its libraries are slow to import.
 
 
 def _simulate(engine: str, scenario: Scenario, options: RunOptions) -> Forecast:
@@ -32,20 +32,19 @@ def _simulate(engine: str, scenario: Scenario, options: RunOptions) -> Forecast:
     return simulate(engine_named(engine), scenario, options)
 
 
-def _imported_late(module: str) -> Callable[[Scenario, RunOptions], Forecast]:
-    def predict(scenario: Scenario, options: RunOptions) -> Forecast:
-        forecast: Forecast = import_module(f"transient.methods.{module}").predict(scenario, options)
-        return forecast
-
-    return predict
-
-
 class Method(NamedTuple):
-    run: Callable[[Scenario, RunOptions], Forecast]
+    module: str  # in this package. Unless it simulates, it has a function `predict`
     title: str
     about: str
     assumes: str  # what it assumes of every scenario
     takes: tuple[str, ...] = ()  # the options that it uses
+    engine: str = ""  # if it simulates
+
+    def load(self) -> ModuleType:
+        return import_module(f"transient.methods.{self.module}")
+
+    def run(self, scenario: Scenario, options: RunOptions) -> Forecast:
+        return _simulate(self.engine, scenario, options) if self.engine else self.load().predict(scenario, options)
 
 
 _SIMULATING = ("replications", "precision", "seed", "workers", "scheduler")
@@ -53,55 +52,57 @@ _ONLY_CYCLE_TIMES = "That is not shown, and affects only the last cycle times."
 _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
     "simulation": Method(
-        partial(_simulate, "simulation"),
+        "simulation.runner",
         "Simulation",
         "compiled simulation",
         _AS_DESCRIBED,
         takes=_SIMULATING,
+        engine="simulation",
     ),
     "simpy": Method(
-        partial(_simulate, "simpy"),
+        "simulation.runner",
         "SimPy simulation",
         "the same simulation, readable and slow",
         _AS_DESCRIBED,
         takes=_SIMULATING,
+        engine="simpy",
     ),
     "tfm": Method(
-        _imported_late("tfm.forecast"),
+        "tfm.forecast",
         "Fitted model",
         "instant, from equations fitted to simulation",
         "The plan is like those that the model was trained on, at one product mix.",
         takes=("model", "seed", "workers", "scheduler"),
     ),
     "markov": Method(
-        _imported_late("analytic.markov.method"),
+        "analytic.markov.method",
         "Station chains",
         "an instant approximation that follows each station's queue",
         "Stations affect each other only through the rate and the variability of their flows, and through the average "
         "blocking. A processing time matters mainly through its mean and cv.",
     ),
     "onbtm": Method(
-        _imported_late("analytic.onbtm"),
+        "analytic.onbtm",
         "Open network",
         "an instant, rough approximation",
         "Each station works at the rate that would hold its present WIP in steady state, so it reacts too quickly.",
     ),
     "rwbtm": Method(
-        _imported_late("analytic.rwbtm"),
+        "analytic.rwbtm",
         "Closed, by station",
         "a rough approximation by a closed network for each station",
         "Each station works as in the closed network whose queue there is nearest to its own, so none can outrun the "
         "bottleneck, and the last fraction of a job never leaves.",
     ),
     "mva": Method(
-        _imported_late("analytic.basic_closed"),
+        "analytic.basic_closed",
         "Basic closed",
         "a very rough approximation by one closed network",
         "The factory makes what a closed network with its present WIP would. That needs less WIP than an open "
         "factory does, so its WIP is low, unless there are many products.",
     ),
     "psa": Method(
-        _imported_late("analytic.psa"),
+        "analytic.psa",
         "Steady state",
         "a baseline that applies steady-state formulas at each moment",
         "The factory is always in the steady state of that moment's releases, so it has no memory, and no answer "

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +11,11 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
+from transient._util.jit import waits
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.tfm.storage import find_model
 from transient.results.forecast import Curve, Forecast, Key
-from transient.scenario import storage
 from transient.scenario.schema import Scenario
 
 CLOSE_ERROR, ROUGH = 0.05, 0.15  # the largest errors in WIP that count as close, and as the rough shape
@@ -29,15 +28,6 @@ METRIC_NAMES = {
     "cycle_time": "Cycle time",
     "utilization": "Utilization",
 }
-
-_TINY_SCENARIO = b"""
-version: 1
-time_unit: h
-horizon: 1
-step: 1
-stations: [{name: A, machines: 2}]
-products: [{name: P, route: [{station: A, time: {dist: exponential, mean: 0.1}}], releases: {rate: 1}}]
-"""
 
 
 class Attempt(NamedTuple):
@@ -81,25 +71,24 @@ class MethodScore(NamedTuple):
         return str(self.diagnostic or "")
 
 
-@cache
-def preload_method(method: str) -> None:
-    """Imports and compiles a method that needs no model, so that this does not count in its run time."""
-    options = RunOptions(replications=1) if method not in APPROXIMATIONS else RunOptions()
-    registry.run_method(storage.from_bytes(_TINY_SCENARIO, "warm-up"), method, options)
-
-
 def run_timed(scenario: Scenario, method: str, options: RunOptions) -> Attempt:
-    """Runs and times a method. An approximation is timed on its thread's clock, so other work does not count."""
+    """Runs and times a method, without its imports, its compiling or its fit."""
     registry.require_known(method)
+    registry.METHODS[method].load()
     if "model" in registry.METHODS[method].takes:
-        registry.run_method(scenario, method, options)  # fits and caches a model, if there is none
+        if options.model is None:
+            registry.run_method(scenario, method, options)  # fits and caches a model, if there is none
         options = replace(options, model=options.model or find_model(scenario))
-    else:
-        preload_method(method)
-    clock = time.thread_time if method in APPROXIMATIONS else time.perf_counter
-    start = clock()
+    start = _clock(method)
     forecast = registry.run_method(scenario, method, options)
-    return Attempt(method, forecast, clock() - start)
+    return Attempt(method, forecast, _clock(method) - start)
+
+
+def _clock(method: str) -> float:
+    """An approximation is timed on its thread's clock, so that other work does not count."""
+    if method in APPROXIMATIONS:
+        return time.thread_time() - waits.processor
+    return time.perf_counter() - waits.wall
 
 
 def try_method(scenario: Scenario, method: str, options: RunOptions) -> Attempt:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.forecasts import instant_result
+from dashboard.tasks.forecasts import instant_result, start_instant
 from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import SimulationRun, SimulationStatus, simulator
 from dashboard.widgets import fields, markup, share, tables
@@ -19,19 +19,17 @@ from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips
 from transient import Forecast, Model, Scenario
 from transient._util import UNIT_NAMES, percent
+from transient._util.jit import is_compiling
 from transient.methods import (
     CLOSE_ERROR,
     DEFAULT_SEED,
     METHODS,
     Attempt,
-    RunOptions,
     curve_error,
-    preload_method,
     refusal,
     sampling_error,
-    try_method,
 )
-from transient.methods.tfm import FitOptions, find_model
+from transient.methods.tfm import FitOptions
 from transient.report.charts import MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
 from transient.report.text import Headline, forecast_accuracy, forecast_headlines, peak_wip, policy_sentences
 from transient.results import DEMAND_MET, Key, time_split
@@ -225,23 +223,14 @@ def _preview_of(scenario: Scenario, product: str, status: SimulationStatus) -> _
     raise RuntimeError(" ".join(refusals))
 
 
-def preload(scenario: Scenario) -> None:
-    """Loads or compiles the method that a scenario's first preview will use."""
-    model = find_model(scenario)
-    if candidates(scenario, model is not None)[0] == "tfm":
-        try_method(scenario, "tfm", RunOptions(model=model))
-    else:
-        preload_method(_FALLBACK)
-        preload_method("markov")
-
-
 def _try_method(scenario: Scenario, name: str, model: Model | None) -> Attempt | None:
     if name != "markov":
         return instant_result(scenario, name, model)
     if sum(len(product.route) for product in scenario.products) > _LONG_ROUTES:
         instant_result(scenario, _FALLBACK)  # first, so that it has the processor to itself
         return instant_result(scenario, name, wait=0)
-    preload_method(_FALLBACK)  # first, because only one thread can compile at a time
+    if is_compiling():
+        start_instant(scenario, _FALLBACK)  # so that it is ready if markov takes too long
     return instant_result(scenario, name, wait=_LONGEST_WAIT)
 
 

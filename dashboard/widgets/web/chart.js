@@ -5,6 +5,7 @@ import { button, html, persistent } from "./dom.js";
 import { Refresher } from "./messages.js";
 import { link } from "./plan_link.js";
 import { loadPlotly, savePicture } from "./plotly.js";
+import { sketch } from "./sketch.js";
 
 const [NARROW, NARROW_MARGIN, LEGEND_LINE] = [620, 70, 19]; // pixels
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false };
@@ -59,6 +60,7 @@ class Chart {
     this.drawing = true;
     this.refresher.stop();
     try {
+      if (!window.Plotly && this.data.revision !== null) await this.showSketch();
       this.plotly = await loadPlotly(this.data.plotly);
       while (this.outdated && !this.closed) {
         this.outdated = false;
@@ -68,8 +70,16 @@ class Chart {
     } catch (error) {
       this.failure.textContent = `This chart could not be drawn: ${error.message}. Is Transient still running?`;
     }
+    this.sketch?.remove();
     this.drawing = false;
     if (!this.closed) this.refresher.after(this.data.refreshMs, (...event) => this.trigger(...event));
+  }
+
+  // It waits until the sketch is on the screen, because loading Plotly holds up the whole page.
+  async showSketch() {
+    this.sketch = sketch(this.data.figure, this.plot.clientWidth);
+    this.plot.before(this.sketch);
+    if (!document.hidden) await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
   }
 
   async show({ figure, revision }) {

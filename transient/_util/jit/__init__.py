@@ -1,17 +1,5 @@
 """Marks functions to be compiled with numba. Nothing imports numba until a kernel is first called."""
 
-from transient._util.jit.kernels import announcing, kernel, small_kernel
-from transient._util.jit.marks import Switches, inlined, outlined, prefetch, trailing_zeros
-from transient._util.jit.workers import compile_in_other_processes
+import lazy_loader
 
-__all__ = [
-    "Switches",
-    "announcing",
-    "compile_in_other_processes",
-    "inlined",
-    "kernel",
-    "outlined",
-    "prefetch",
-    "small_kernel",
-    "trailing_zeros",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

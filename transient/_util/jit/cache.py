@@ -19,16 +19,17 @@ from transient._util.errors import InputError
 from transient._util.jit.marks import HELPERS, Layout
 
 _LIBRARIES = ("numba", "llvmlite", "numpy")
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "CPU_NAME", "CPU_FEATURES")
 
 
 class KernelFile:
     """There is one for each layout and processor, so that a newer copy replaces an older one."""
 
-    def __init__(self, function: Callable[..., Any], layout: Layout, target: str) -> None:
+    def __init__(self, function: Callable[..., Any], layout: Layout) -> None:
         source = Path(function.__code__.co_filename)
-        own = hashlib.sha256(repr((layout, target, sys.version_info[:2])).encode()).hexdigest()[:16]
+        own = hashlib.sha256(repr((layout, _target(), sys.version_info[:2])).encode()).hexdigest()[:16]
         self.paths = [folder / f"{source.stem}.{function.__name__}.{own}.kernel" for folder in _folders(source)]
-        self.label = _Dependencies(function, layout).label + target.encode()
+        self.label = label_of(function, layout)
 
     def read(self) -> bytes | None:
         return next(filter(None, (files.read_checksummed(path, self.label) for path in self.paths)), None)
@@ -39,6 +40,26 @@ class KernelFile:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 files.write_checksummed(path, content, self.label)
                 return
+
+
+def label_of(function: Callable[..., Any], layout: Layout) -> bytes:
+    """Describes all that a kernel's machine code is built from. It is the same in every process."""
+    return repr((sys.version, _libraries(), _target(), _Dependencies().describe([function, layout]))).encode()
+
+
+def _target() -> list[Any]:
+    """Describes the processor and the compiler's settings, without importing numba."""
+    return [_processor(), [os.environ.get(f"NUMBA_{name}") for name in _SETTINGS]]
+
+
+@cache
+def _processor() -> list[str]:
+    from llvmlite import binding  # slow to import
+
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        features = binding.get_host_cpu_features().flatten()
+    return [binding.get_process_triple(), binding.get_host_cpu_name(), features]
 
 
 def _folders(source: Path) -> list[Path]:
@@ -57,17 +78,16 @@ def _libraries() -> list[str]:
 
 
 class _Dependencies:
-    """All that a kernel's machine code is built from, as text that is the same in every process.
+    """Describes code, and all the code and constants that it reads, as text.
 
     It is read from the code in memory, so it leaves out comments, line numbers and functions that are never called.
     """
 
-    def __init__(self, function: Callable[..., Any], layout: Layout) -> None:
+    def __init__(self) -> None:
         self.functions: dict[FunctionType, str] = {}
         self.entered: list[tuple[ModuleType, tuple[str, ...]]] = []
-        self.label = repr((sys.version, _libraries(), self._describe([function, layout]))).encode()
 
-    def _describe(self, value: Any, names: tuple[str, ...] = ()) -> str:
+    def describe(self, value: Any, names: tuple[str, ...] = ()) -> str:
         """`names` are the names in the code that reads the value. That code can read only these from a module."""
         if value is None or type(value) in (bool, int, float, str):
             return repr(value)
@@ -76,12 +96,12 @@ class _Dependencies:
         if isinstance(value, ModuleType):
             return self._module(value, names)
         if isinstance(value, set | frozenset):
-            return repr(sorted(map(self._describe, value)))
+            return repr(sorted(map(self.describe, value)))
         if isinstance(value, tuple | list):
-            kind = type(value).__name__ if type(value) in (tuple, list) else self._describe(type(value))
-            return f"{kind}({','.join(self._describe(each, names) for each in value)})"
+            kind = type(value).__name__ if type(value) in (tuple, list) else self.describe(type(value))
+            return f"{kind}({','.join(self.describe(each, names) for each in value)})"
         parts = _parts(value)
-        return parts if isinstance(parts, str) else self._describe(parts, names)
+        return parts if isinstance(parts, str) else self.describe(parts, names)
 
     def _function(self, function: FunctionType) -> str:
         """Returns a digest of its code and of all that the code reads."""
@@ -91,7 +111,7 @@ class _Dependencies:
             read = {each: function.__globals__[each] for each in names if each in function.__globals__}
             enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
             own = [function.__code__, function.__defaults__, function.__kwdefaults__, HELPERS.get(function)]
-            text = self._describe([name, own, read, enclosed], names)
+            text = self.describe([name, own, read, enclosed], names)
             self.functions[function] = hashlib.sha256(text.encode()).hexdigest()
         return self.functions[function]
 
@@ -99,7 +119,7 @@ class _Dependencies:
         if (module, names) in self.entered:  # modules may import each other
             return module.__name__
         self.entered.append((module, names))
-        read = self._describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
+        read = self.describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
         self.entered.pop()
         return module.__name__ + read
 

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numba
 from numba.core import codegen, compiler, typed_passes, types, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
@@ -21,15 +20,6 @@ from numba.core.serialize import dumps
 
 from transient._util.jit import extensions
 from transient._util.jit.marks import HELPERS, Layout
-
-_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DEBUGINFO_DEFAULT")
-
-
-def target() -> str:
-    """Describes the processor and numba's settings. Machine code is valid only for the same ones."""
-    with global_compiler_lock:
-        processor = cpu_target.target_context.codegen().magic_tuple()
-    return repr((processor, [getattr(numba.config, name, None) for name in _SETTINGS]))
 
 
 def compile_kernel(function: Callable[..., Any], layout: Layout) -> tuple[Callable[..., Any], bytes]:

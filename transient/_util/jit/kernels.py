@@ -1,62 +1,91 @@
 """A kernel: a function that is compiled on first use, kept on disk, and run without the interpreter lock."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 from functools import update_wrapper
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
-from transient._util.jit import workers
+import numpy as np
+
+from transient._util.jit.cache import KernelFile
 from transient._util.jit.marks import Function, Layout, layout_of
+from transient._util.jit.workers import CompilerPool
 
-_Notice = Callable[[], AbstractContextManager[Any]]
-_notices: list[_Notice] = [nullcontext]
+Result = TypeVar("Result")
+_MAX_INTERPRETED = 20_000  # values, which take about as long as loading numba does
+_listeners: list[Callable[[str], None]] = []
+_pools: list[CompilerPool] = []
+_compiling: list["Kernel"] = []
 
 
-@contextmanager
-def announcing(notice: _Notice) -> Iterator[None]:
-    """Wraps every wait for a compilation, in any thread, in the context that `notice` gives."""
-    _notices.append(notice)
-    try:
-        yield
-    finally:
-        _notices.remove(notice)
+class _Waits(threading.local):
+    """The time that this thread has spent on loading and compiling, by the wall clock and by its own."""
+
+    wall = processor = 0.0
+
+
+class _Interpreted(threading.local):
+    room = 0  # for how many more values in their arrays this thread may run kernels as plain Python
+
+
+waits, _interpreted = _Waits(), _Interpreted()
 
 
 class Kernel:
     """It has one compiled form for each layout of its arguments."""
 
-    def __init__(self, function: Callable[..., Any], small: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
-        self.function, self.small = function, small
-        self.ready: dict[Layout, Callable[..., Any]] = {}
+        self.function = function
         self.compilations = 0
+        self._ready: dict[Layout, Callable[..., Any]] = {}
         self._locks: dict[Layout, threading.Lock] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         layout = tuple(map(layout_of, arguments))
-        return (self.ready.get(layout) or self._first_call(layout))(*arguments)
+        if compiled := self._ready.get(layout):
+            return compiled(*arguments)
+        _interpreted.room -= 1 + sum(each.size for each in arguments if isinstance(each, np.ndarray))
+        return (self.function if _interpreted.room > 0 else self._first_call(layout))(*arguments)
 
     def _first_call(self, layout: Layout) -> Callable[..., Any]:
-        lock = self._locks.setdefault(layout, threading.Lock())
-        with lock:
-            if layout not in self.ready:
-                self.ready[layout] = self._load_or_compile(layout)
-        return self.ready[layout]
+        wall, processor = time.perf_counter(), time.thread_time()
+        with self._locks.setdefault(layout, threading.Lock()):
+            if layout not in self._ready:
+                self._ready[layout] = self._load_or_compile(layout)
+        waits.wall += time.perf_counter() - wall
+        waits.processor += time.thread_time() - processor
+        return self._ready[layout]
 
     def _load_or_compile(self, layout: Layout) -> Callable[..., Any]:
-        from transient._util.jit import cache, compiler  # numba takes a second to import
+        file = KernelFile(self.function, layout)
+        if content := file.read():
+            return _load(content)
+        self.compilations += 1
+        for listener in _listeners:
+            listener(self.function.__module__)
+        _compiling.append(self)
+        try:
+            content = _pools[-1].compile(self.function, layout) if _pools else None
+            compiled, content = (_load(content), content) if content else _compile(self.function, layout)
+        finally:
+            _compiling.remove(self)
+        file.write(content)
+        return compiled
 
-        file = cache.KernelFile(self.function, layout, compiler.target())
-        if not (content := file.read()):
-            self.compilations += 1
-            with _notices[-1]():
-                content = file.read() if workers.try_to_compile(self.function, layout) else None
-                if not content:
-                    compiled, content = compiler.compile_kernel(self.function, layout)
-                    file.write(content)
-                    return compiled
-        return compiler.load_kernel(content)
+
+def _load(content: bytes) -> Callable[..., Any]:
+    from transient._util.jit.compiler import load_kernel  # numba takes half a second to import
+
+    return load_kernel(content)
+
+
+def _compile(function: Callable[..., Any], layout: Layout) -> tuple[Callable[..., Any], bytes]:
+    from transient._util.jit.compiler import compile_kernel
+
+    return compile_kernel(function, layout)
 
 
 def kernel(function: Function) -> Function:
@@ -64,5 +93,38 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
-def small_kernel(function: Function) -> Function:
-    return cast(Function, Kernel(function, small=True))
+def is_compiling() -> bool:
+    return bool(_compiling)
+
+
+@contextmanager
+def announcing(listener: Callable[[str], None]) -> Iterator[None]:
+    """Calls `listener` with the name of a kernel's module before each compilation, in any thread."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def without_waiting(work: Callable[[], Result]) -> Result:
+    """Does small work at once, with the kernels that are not yet loaded run as plain Python. They must allow that."""
+    _interpreted.room = _MAX_INTERPRETED
+    try:
+        # Python raises these where a kernel goes on with infinity or NaN.
+        with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
+            return work()
+    finally:
+        _interpreted.room = 0
+    return work()
+
+
+@contextmanager
+def compiling_in_other_processes() -> Iterator[None]:
+    """Applies to all threads. A thread still waits for its own kernel, but the others run on at full speed."""
+    _pools.append(pool := CompilerPool())
+    try:
+        yield
+    finally:
+        _pools.remove(pool)
+        pool.close()
