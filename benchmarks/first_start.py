@@ -4,6 +4,7 @@ Both versions are installed from wheels, with their bytecode. Each cold start ha
 """
 
 import argparse
+import json
 import os
 import shutil
 import statistics
@@ -28,6 +29,14 @@ WARM_REPEATS = 7  # a warm command is so short that one timing of it is mostly n
 LONGEST_WAIT = 600  # seconds
 FIRST_CURVES = f"{CURRENT} .chart-sketch, {CURVES}"  # the lines are drawn before Plotly has loaded
 SIMULATED_CURVES = f"{CURRENT} .figures:not(.preview, .rough)"  # the release marks a preview as rough
+# The page notes when it has painted each selector. A question from outside would wait while the page is busy.
+NOTE_TIMES = """selectors => {
+  window.shownAt = selectors.map(() => 0);
+  new MutationObserver(() => selectors.forEach((selector, at) => {
+    if (shownAt[at] || !document.querySelector(selector)) return;
+    requestAnimationFrame(() => setTimeout(() => { shownAt[at] ||= Date.now(); }));
+  })).observe(document, { subtree: true, childList: true, attributes: true });
+}"""
 
 
 class FreshInstall(NamedTuple):
@@ -61,13 +70,12 @@ def cold_dashboard(install: FreshInstall) -> list[float]:
     with chromium() as browser:
         page = browser.new_context(viewport={"width": 1280, "height": 720}).new_page()
         page.set_default_timeout(1000 * LONGEST_WAIT)
-        began, waits = time.perf_counter(), []
+        page.add_init_script(f"({NOTE_TIMES})({json.dumps([FIRST_CURVES, CURVES, SIMULATED_CURVES])})")
+        began = time.time()
         with dashboard(folder=install.folder, env=install.environment) as server:
             page.goto(server.url)
-            for selector in (FIRST_CURVES, CURVES, SIMULATED_CURVES):
-                page.wait_for_selector(selector)
-                waits.append(time.perf_counter() - began)
-    return waits
+            page.wait_for_function("shownAt.every(Boolean)", polling=500)
+            return [each / 1000 - began for each in page.evaluate("shownAt")]
 
 
 MEASURES = {

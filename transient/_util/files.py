@@ -11,8 +11,6 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from transient._util.errors import InputError
 
 MAX_FILE_BYTES = 10_000_000
@@ -146,6 +144,8 @@ def _replace(target: Path, parts: Iterable[bytes]) -> None:
 
 
 def user_cache() -> Path:
+    from platformdirs import user_cache_path  # few commands need it
+
     return Path(os.environ.get("TRANSIENT_CACHE") or user_cache_path("transient", appauthor=False))
 
 
