@@ -1,5 +1,6 @@
 import gc
 import sys
+from contextlib import nullcontext
 from functools import partial
 
 import pytest
@@ -31,6 +32,14 @@ def private_cache(tmp_path_factory):
 def empty_cache(monkeypatch, tmp_path_factory):
     """A model that one test fits must not answer for another's factory."""
     monkeypatch.setenv("TRANSIENT_CACHE", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quiet_compiling():
+    """A command that has to compile says so, which a test of its output must not depend on."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("transient.cli.waiting.explaining_waits", nullcontext)
+        yield
 
 
 @pytest.fixture(params=["simulation", "simpy"])

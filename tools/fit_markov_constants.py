@@ -5,7 +5,9 @@ the result next to the values in calibration.py, and writes nothing.
 """
 
 import argparse
+import os
 import sys
+import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -52,7 +54,8 @@ typeof_impl.register(_Constants)(lambda value, context: numba.types.Opaque("cons
 def make_adjustable() -> Floats:
     """Returns the fitted constants in an array, from which the kernel reads them from now on.
 
-    numba compiles a module's constants into the kernel, so each trial would otherwise need a new compilation.
+    numba compiles a module's constants into the kernel, so each trial would otherwise need a new compilation. Call
+    this before the kernel's first use.
     """
     names = [
         *FITTED,
@@ -64,8 +67,6 @@ def make_adjustable() -> Floats:
     for name, module in list(sys.modules.items()):
         if name.startswith(f"{kernel.__package__}.") and getattr(module, "calibration", None) is calibration:
             vars(module)["calibration"] = _Constants()
-    # This copy holds the array's address, so it must stay out of the cache on disk.
-    vars(kernel)["advance"] = numba.njit(error_model="numpy")(vars(kernel)["advance"].py_func)
     return values[: len(FITTED)]
 
 
@@ -131,4 +132,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # These kernels hold the address of the constants, so they must not be kept.
+    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+        main()

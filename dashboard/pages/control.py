@@ -24,6 +24,7 @@ from transient.decisions.control import (
     default_objective,
 )
 from transient.methods import RunOptions
+from transient.methods.simulation import policy_warnings
 from transient.report.charts import convergence_figure
 from transient.report.text import SOURCE_MEANINGS, policy_sentences, policy_table, source_label
 from transient.results import MAX_INSTANCES, Experience
@@ -156,8 +157,6 @@ def _show_current_control(work: Workspace) -> None:
     markup.heading("In force now")
     with st.container():
         if control.in_force:
-            from transient.methods.simulation import policy_warnings  # numba would slow the dashboard's start
-
             _show_policy(work.scenario)
             markup.warn(policy_warnings(work.scenario))
         else:

@@ -1,7 +1,7 @@
 """The Watch page: animates the queues and machines of one replication, beside the mean of many."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -14,13 +14,12 @@ from dashboard.widgets.components import clock_data, mount, progress, save_butto
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
 from transient._util import Records, file_stem
+from transient._util.jit import is_compiling
 from transient.io import to_csv
+from transient.methods.simulation import Animation, animation_engine, event_log, record_animation
 from transient.report.charts import json_numbers, wrap_names
 from transient.report.text import forecast_accuracy
 from transient.scenario import Station
-
-if TYPE_CHECKING:
-    from transient.methods.simulation import Animation
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
@@ -44,7 +43,7 @@ def watch_page() -> None:
         if task.failure:
             markup.notice(f"This plan cannot be simulated. {task.failure}")
         elif recording is None:
-            progress("Simulating…", 0, "The very first start compiles the simulation, once.")
+            progress("Simulating…", 0, "The animation is being compiled, once." * is_compiling())
     if recording is None:
         return
     data = {
@@ -62,17 +61,13 @@ def watch_page() -> None:
         markup.aside(f"The mean is of {forecast_accuracy(status.forecast)}")
 
 
-def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask["Animation"]) -> "Animation":
-    from transient.methods.simulation import animation_engine, record_animation
-
+def _record(scenario: Scenario, seed: int, replication: int, task: BackgroundTask[Animation]) -> Animation:
     engine = animation_engine(scenario, seed)
     task.on_cancel(engine.stop)
     return record_animation(engine, replication)
 
 
 def _event_log_csv(scenario: Scenario, seed: int, replication: int) -> str:
-    from transient.methods.simulation import event_log  # numba is slow to import
-
     return to_csv(event_log(scenario, seed, replication, MAX_LOGGED))[0]
 
 
@@ -84,7 +79,7 @@ def _mean_wip(status: SimulationStatus) -> dict[str, Any] | None:
     return {"times": forecast.times.tolist()} | values
 
 
-def _frame_data(scenario: Scenario, recording: "Animation") -> dict[str, Any]:
+def _frame_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
     count, peaks = len(scenario.stations), recording.wip.max(axis=1)
     shown = np.argsort(-peaks, kind="stable")[:MAX_STATIONS] if count > MAX_STATIONS else range(count)
     names = wrap_names((each.name for each in scenario.stations), 20)

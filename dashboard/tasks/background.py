@@ -198,6 +198,9 @@ class Tasks:
         self._latest: dict[str, BackgroundTask[Any]] = {}
         self._replaced: deque[BackgroundTask[Any]] = deque(maxlen=remembered)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._latest
+
     def ask(
         self, name: str, question: object, work: Callable[[BackgroundTask[Result]], Result]
     ) -> BackgroundTask[Result]:

@@ -1,4 +1,4 @@
-"""Prepares, from the server's start, what its first scenario and the examples need. Other processes do the compiling."""
+"""Prepares what the server's first scenario and the examples need. Other processes do the compiling."""
 
 import threading
 from collections.abc import Iterator

@@ -9,7 +9,9 @@ from dashboard.tasks.background import BackgroundTask, busy_visitors, per_visito
 from transient import Forecast, Scenario
 from transient._util import Cancelled
 from transient.methods import DEFAULT_SEED, Attempt, Progress, run_timed
+from transient.methods.simulation import DeadlockError
 
+SIMULATION = "transient.methods.simulation"  # the package of its kernels
 LONGEST_HOLD = 5.0  # seconds that a run waits for `begin`
 MAX_KEPT_BYTES = 200e6  # of finished forecasts that nobody is looking at
 
@@ -53,8 +55,6 @@ class SimulationRun:
         if task.result:
             return SimulationStatus(task.result.forecast, share=1.0, finished=True, seconds=task.result.seconds)
         if task.error:
-            from transient.methods.simulation import DeadlockError  # numba would slow the dashboard's start
-
             deadlocked = isinstance(task.error, DeadlockError)
             return SimulationStatus(finished=True, failure=task.failure, deadlocked=deadlocked)
         return SimulationStatus(so_far.forecast if so_far else None, task.progress.share, task.progress.detail)

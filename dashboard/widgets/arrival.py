@@ -12,6 +12,7 @@ from dashboard.widgets.components import module_names, mount, save_button
 from transient import InputError, Scenario
 from transient._util import file_stem
 from transient.io import View, read_link
+from transient.methods.simulation import replication_size
 from transient.scenario import machine_counts, release_rates, to_yaml
 
 
@@ -68,8 +69,6 @@ def link_size_problem(scenario: Scenario) -> str:
 
     Anyone can write a link, and opening one must never tie up the server. A whole wafer fab is well within each limit.
     """
-    from transient.methods.simulation import replication_size  # numba would slow the dashboard's start
-
     jobs, events, machines = replication_size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)
     curves = len(scenario.stations) + products

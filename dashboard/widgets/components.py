@@ -17,6 +17,7 @@ from dashboard.state.drafts import Row
 from dashboard.tasks import background
 from transient import InputError, Scenario
 from transient._util import SECONDS, UNIT_NAMES
+from transient._util.jit import is_compiling
 from transient.methods import Progress
 from transient.report.charts import Spec
 
@@ -125,7 +126,7 @@ def progress(title: str, share: float, detail: str, key: str = "progress") -> No
 
 
 def show_progress(report: Progress) -> None:
-    progress(report.activity, report.share, report.detail or "A very first run compiles the simulator, once.")
+    progress(report.activity, report.share, report.detail or "Compiling what this needs, once." * is_compiling())
 
 
 def save_button(key: str, label: str, file_name: str, make: Callable[[], str | bytes], ready: bool = True) -> None:

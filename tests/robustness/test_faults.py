@@ -44,7 +44,7 @@ def start(tmp_path):
         path.write_text(f"from transient._util.jit import kernel\n@kernel\ndef scaled(x):\n    return {factor} * x\n")
         spec = importlib.util.spec_from_file_location("small", path)
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-        return module.scaled(14), bool(module.scaled.stats.cache_misses), module.scaled.stats.cache_path
+        return module.scaled(14), bool(module.scaled.compilations), tmp_path / "__pycache__"
 
     return start
 

@@ -43,7 +43,8 @@ OUTPUTS = [
 @pytest.fixture
 def no_work(monkeypatch):
     monkeypatch.setattr(
-        "transient.methods.simulation.compiled.engine.run_block", lambda *_: pytest.fail("It simulated.")
+        "transient.methods.simulation.compiled.engine.CompiledEngine._run_block",
+        lambda *_: pytest.fail("It simulated."),
     )
 
 

@@ -15,21 +15,20 @@ from transient.methods.simulation.compiled import streams
 from transient.methods.simulation.deadlock import DeadlockError
 from transient.methods.simulation.simpy.streams import Streams
 from transient.results.forecast import TIME_SPLIT
-from transient.scenario.distributions import FAMILIES
 
 ENGINES = ("simulation", "simpy")
 
 
 def compiled_draws(self, stream, family, parameters):
     """The kernel's random numbers, for the SimPy engine."""
-    observed = np.array(parameters)
-    parameters = (0, len(observed)) if family == "empirical" else parameters
-    record = np.rec.array([(0, 0, FAMILIES.index(family), *(*parameters, 0, 0)[:3], stream)], dtype=streams.STREAM)[0]
+    table = streams.StreamTable()
+    table.add(stream, family, parameters, block=3)  # another size of block than the kernel's
+    record, tables = np.rec.array(table.rows, dtype=streams.STREAM)[0], np.array(table.tables)
     with np.errstate(over="ignore"):
-        streams.restart(record, observed, np.uint64(self.seed), self.replication)
+        streams.restart(record, tables, np.uint64(self.seed), self.replication)
     while True:
         with np.errstate(over="ignore"):
-            duration = streams.draw(record, observed)
+            duration = streams.draw(record, tables)
         yield float(duration)
 
 

@@ -54,7 +54,7 @@ def test_the_commands_write_the_same_file(dask, command, line):
 
 
 def test_the_workers_do_the_work_and_a_client_stays_open(dask, monkeypatch):
-    monkeypatch.setattr("transient.methods.simulation.compiled.engine.run_block", None)
+    monkeypatch.setattr("transient.methods.simulation.compiled.engine.CompiledEngine._run_block", None)
     with Client(dask.address, set_as_default=False) as client:
         assert transient.predict(QUEUE, replications=50, scheduler=client).replications == 50
         assert client.status == "running"

@@ -1,10 +1,8 @@
 """Reading users' text files, and writing files so that a failure loses nothing."""
 
 import codecs
-import hashlib
 import os
 import re
-import secrets
 import shutil
 import tempfile
 from collections.abc import Callable, Iterable
@@ -130,7 +128,7 @@ def write_parts(path: Path, parts: Parts) -> None:
 
 
 def _replace(target: Path, parts: Iterable[bytes]) -> None:
-    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    temporary = target.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
         with temporary.open("wb") as file:
             file.writelines(parts)
@@ -164,4 +162,6 @@ def read_checksummed(path: Path, label: bytes = b"") -> bytes | None:
 
 
 def _checksum(content: bytes, label: bytes) -> bytes:
+    import hashlib  # slow to import, and a quick command reads no cache
+
     return hashlib.sha256(label + content).hexdigest().encode()

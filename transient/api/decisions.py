@@ -121,7 +121,7 @@ def optimize(
     >>> best = transient.optimize(transient.example("valve-shop"), period=20, effort=0.01, progress=False)
     >>> transient.save(best.scenario, "best.yaml")
     """
-    from transient.decisions.optimize.run import optimize_plan  # scipy and numba are slow to import
+    from transient.decisions.optimize.run import optimize_plan  # scipy is slow to import
 
     require_scenario(scenario, "optimize")
     options = OptimizeOptions.from_arguments(locals())

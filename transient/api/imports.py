@@ -148,7 +148,7 @@ def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object 
     >>> log = transient.event_log(transient.example("bike-frames"))
     >>> log.to_csv("log.csv", index=False)
     """
-    from transient.methods.simulation import trace  # numba is slow to import
+    from transient.methods.simulation import trace  # only this function needs the engine
 
     require_scenario(scenario, "event_log")
     run = RunOptions(seed=seed, scheduler=scheduler)

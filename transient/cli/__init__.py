@@ -25,10 +25,11 @@ def _run() -> None:
         tune_memory()
         from transient._util.errors import InputError, explain_memory_errors
         from transient.cli.commands import app
+        from transient.cli.waiting import explaining_waits
         from transient.cli.writing import write_each
 
         try:
-            with explain_memory_errors():
+            with explain_memory_errors(), explaining_waits():
                 write_each(app)
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from types import FrameType
 
+_FIRST_COLLECTION, _LATER_COLLECTIONS = 500_000, 100_000  # new objects before each search for garbage
 _M_ARENA_MAX = -8  # a parameter of glibc's mallopt
 
 
@@ -59,7 +60,8 @@ def skip_plugins() -> None:
 def tune_memory() -> None:
     # Importing numba makes many long-lived objects. Searching them for garbage, repeatedly and again at the exit, takes
     # longer than an instant forecast does.
-    gc.set_threshold(100_000)
+    gc.set_threshold(_FIRST_COLLECTION)
+    gc.callbacks.append(lambda phase, details: gc.set_threshold(_LATER_COLLECTIONS))
     atexit.register(gc.freeze)
     if sys.platform == "linux":
         import ctypes

@@ -16,6 +16,7 @@ from transient import Forecast, InputError, Scenario, example, load
 from transient._util import Diagnostic, decode, file_stem, number, read_bytes, suggest
 from transient.examples import NAMES
 from transient.methods import APPROXIMATIONS
+from transient.methods.simulation import check_size_limits
 from transient.results import MEASURES, Outcome, mean_cycle_time
 from transient.scenario import (
     Name,
@@ -204,8 +205,6 @@ def read(path: Path) -> Lesson:
 
 def _require_runnable(lesson: Lesson) -> None:
     """Checks every setting of the controls, so that a lesson cannot fail in front of a class."""
-    from transient.methods.simulation import check_size_limits  # numba would slow the dashboard's start
-
     controls = lesson.heading.controls
     for options in product(*(each.options for each in controls.values())):
         scenarios = lesson.scenarios(dict(zip(controls, options, strict=True))).values()

@@ -3,7 +3,6 @@
 The preview is the forecast of an instant method, which is chosen by its record against earlier simulations.
 """
 
-import time
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import NamedTuple
@@ -11,14 +10,14 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.forecasts import instant_result, start_instant
+from dashboard.tasks.forecasts import instant_result, simpy_meanwhile, start_instant
 from dashboard.tasks.models import model_store
-from dashboard.tasks.simulation import SimulationRun, SimulationStatus, simulator
+from dashboard.tasks.simulation import SIMULATION, SimulationRun, SimulationStatus, simulator
 from dashboard.widgets import fields, markup, share, tables
 from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips
 from transient import Forecast, Model, Scenario
-from transient._util import UNIT_NAMES, percent
+from transient._util import UNIT_NAMES, counted, percent
 from transient._util.jit import is_compiling
 from transient.methods import (
     CLOSE_ERROR,
@@ -38,7 +37,7 @@ from transient.scenario import factory_fingerprint, has_costs
 COLUMNS = (3.4, 1)
 _FIRST_CURVES_WAIT = 1.0  # seconds that a page with no preview waits for curves, so that its charts stay in place
 _HIDDEN_ERROR = 1.0  # above this error the preview is not drawn, since it would flatten the simulation's curve
-_SLOW_START = 2.0  # seconds without a replication, after which the wait is explained
+_COMPILING = "The fast simulation is being compiled. This happens once for each kind of factory."
 
 _FALLBACK = "onbtm"  # compiles in a second, refuses nothing, and is quick at any size
 _LONGEST_WAIT = 1.5  # seconds that a page waits for a better method than that
@@ -79,7 +78,8 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
     if (status := run.status).deadlocked:  # a preview cannot show a deadlock, so its curves would mislead
         markup.notice(f"This plan has no forecast. {status.failure}")
         return
-    if controlled and status.forecast is None:
+    by_simpy = simpy_meanwhile(run, wanted=controlled and status.forecast is None and not status.finished)
+    if controlled and status.forecast is None and by_simpy is None:
         if status.failure:
             markup.notice(f"This plan cannot be simulated. {status.failure}")
         else:
@@ -91,10 +91,10 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         product = share.choose_product(products) if len(products) > 1 else ""
         preview = None if controlled else _preview_of(scenario, product, status)
         previewed = preview.forecast if preview else None
-        forecast = status.forecast or previewed
+        forecast = status.forecast or previewed or by_simpy
         assert forecast is not None
         sentence = forecast.summary()
-        top.html(_status_bar(run, status, forecast))
+        top.html(_status_bar(status, forecast))
         with top:
             changing = preview is not None and (_offer_model(scenario, preview) or preview.pending)
         st.html(_key_figures(forecast, product))
@@ -156,7 +156,7 @@ def _show_time_split(simulated: Forecast | None) -> None:
     chart("time-split", figure, "The time spent working, in setup, blocked, down, idle and off shift")
 
 
-def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast) -> str:
+def _status_bar(status: SimulationStatus, forecast: Forecast) -> str:
     preview = f"Preview by {forecast.method}"
     if status.failure:
         title, detail = "Preview only", f"This plan cannot be simulated. {status.failure}"
@@ -164,8 +164,10 @@ def _status_bar(run: SimulationRun, status: SimulationStatus, forecast: Forecast
         title, detail = "Simulated", forecast_accuracy(forecast)
     elif status.forecast:
         title, detail = "Simulating…", f"{status.progress} so far."
-    elif run.began and time.monotonic() - run.began > _SLOW_START:
-        title, detail = preview, "Preparing the simulation. The very first start compiles it, once."
+    elif forecast.replications:
+        title, detail = preview, f"It has {counted(forecast.replications, 'replication')} so far. {_COMPILING}"
+    elif is_compiling(SIMULATION):
+        title, detail = preview, _COMPILING
     else:
         title, detail = preview, "The simulation is starting."
     style = "failed" if status.failure else "finished" if status.finished else ""
@@ -264,7 +266,9 @@ def _policy_note(simulated: Forecast, finished: bool) -> str:
     """Returns the HTML that describes a control policy, which has no preview."""
     parts = [tag("p", text, "notice warning") for text in (simulated.warnings if finished else ())]
     parts += [tag("p", text) for text in policy_sentences(simulated.scenario)]
-    parts.append(tag("p", "Only simulation can follow a policy, so there is no preview. The Control page changes it."))
+    parts.append(
+        tag("p", "Only simulation can follow a policy, so there is no instant preview. The Control page changes it.")
+    )
     return f'<div class="trust plan-result">{tag("b", "Under a control policy")}{"".join(parts)}</div>'
 
 

@@ -79,6 +79,7 @@ class Chart {
   async showSketch() {
     this.sketch = sketch(this.data.figure, this.plot.clientWidth);
     this.plot.before(this.sketch);
+    link.update({ chartRevision: this.data.revision });
     if (!document.hidden) await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
   }
 

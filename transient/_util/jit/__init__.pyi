@@ -1,7 +1,5 @@
 from .kernels import (
-    announcing as announcing,
     compiling_in_other_processes as compiling_in_other_processes,
-    is_compiling as is_compiling,
     kernel as kernel,
     waits as waits,
     without_waiting as without_waiting,
@@ -13,3 +11,4 @@ from .marks import (
     prefetch as prefetch,
     trailing_zeros as trailing_zeros,
 )
+from .notices import announcing as announcing, is_compiling as is_compiling

@@ -11,13 +11,12 @@ import numpy as np
 
 from transient._util.jit.cache import KernelFile
 from transient._util.jit.marks import Function, Layout, layout_of
+from transient._util.jit.notices import compilation
 from transient._util.jit.workers import CompilerPool
 
 Result = TypeVar("Result")
 _MAX_INTERPRETED = 20_000  # values, which take about as long as loading numba does
-_listeners: list[Callable[[str], None]] = []
 _pools: list[CompilerPool] = []
-_compiling: list["Kernel"] = []
 
 
 class _Waits(threading.local):
@@ -64,14 +63,9 @@ class Kernel:
         if content := file.read():
             return _load(content)
         self.compilations += 1
-        for listener in _listeners:
-            listener(self.function.__module__)
-        _compiling.append(self)
-        try:
+        with compilation(self.function.__module__):
             content = _pools[-1].compile(self.function, layout) if _pools else None
             compiled, content = (_load(content), content) if content else _compile(self.function, layout)
-        finally:
-            _compiling.remove(self)
         file.write(content)
         return compiled
 
@@ -91,20 +85,6 @@ def _compile(function: Callable[..., Any], layout: Layout) -> tuple[Callable[...
 def kernel(function: Function) -> Function:
     """Marks an entry point. It is compiled again when anything that it is built from changes, in whichever module."""
     return cast(Function, Kernel(function))
-
-
-def is_compiling() -> bool:
-    return bool(_compiling)
-
-
-@contextmanager
-def announcing(listener: Callable[[str], None]) -> Iterator[None]:
-    """Calls `listener` with the name of a kernel's module before each compilation, in any thread."""
-    _listeners.append(listener)
-    try:
-        yield
-    finally:
-        _listeners.remove(listener)
 
 
 def without_waiting(work: Callable[[], Result]) -> Result:

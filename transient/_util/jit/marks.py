@@ -1,6 +1,6 @@
 """What the source of a kernel can mark, and the layout of the arguments for which a kernel is compiled."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -41,7 +41,7 @@ class Switches:
     """
 
 
-def layout_of(value: Any) -> Hashable:
+def layout_of(value: Any) -> Any:
     """Returns all that machine code assumes about an argument. It is quick, because every call needs it."""
     if isinstance(value, np.ndarray):
         flags = value.flags

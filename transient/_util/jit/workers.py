@@ -15,7 +15,7 @@ from typing import Any
 from transient._util.jit.cache import label_of
 from transient._util.jit.marks import Layout
 
-_MAX_WORKERS = 2  # so that what a visitor waits for need not queue behind what is compiled ahead
+_MAX_WORKERS = 3  # the dashboard compiles ahead with two, and a visitor must not have to queue behind them
 _IDLE_SECONDS = 20  # after which a worker ends, because it holds some hundred megabytes
 _PROGRAM = f"from {__name__} import serve; serve()"
 
@@ -46,7 +46,8 @@ class CompilerPool:
             worker = self._idle.pop()
         except IndexError:
             worker = _start_worker()
-        assert worker.stdin and worker.stdout
+        assert worker.stdin is not None
+        assert worker.stdout is not None
         try:
             worker.stdin.write(pickle.dumps(request))
             worker.stdin.flush()

@@ -33,7 +33,7 @@ def run_comparison(
     scenarios: Mapping[str, Scenario], options: RunOptions, watch: Callable[[Progress, Callable[[], Comparison]], None]
 ) -> Comparison:
     """Compares the scenarios with the first. `watch` can build the comparison so far, but only during its call."""
-    from transient.decisions.compare.samples import accumulate_samples, errors_named  # numba is slow to import
+    from transient.decisions.compare.samples import accumulate_samples, errors_named  # scipy is slow to import
     from transient.methods.simulation.compiled.engine import CompiledEngine
     from transient.methods.simulation.engines import check_size_limits
 

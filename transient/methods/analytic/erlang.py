@@ -1,4 +1,4 @@
-"""Erlang's formulas for the M/M/m queue. The steady-state formulas use them, so this must not import numba."""
+"""Erlang's formulas for the M/M/m queue."""
 
 import numpy as np
 from scipy.special import gammaincc, gammaln, xlogy

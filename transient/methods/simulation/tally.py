@@ -109,7 +109,8 @@ class _Observed(NamedTuple):
         """[2, row, point]: the sums over the replications of the curve, and of its products with another like it."""
         _, rows, points = self.values.shape
         into = np.zeros((2, rows + (self.by_product and rows > 1), points))
-        _add_moments(*map(np.ascontiguousarray, (self.values, other)), self.per_step, into, np.zeros((3, points)))
+        first, second = np.ascontiguousarray(self.values), np.ascontiguousarray(other)
+        _add_moments(first, second, self.per_step, into, np.zeros((3, points)))
         return into
 
     def cross_products(self, controls: Floats) -> Floats:

@@ -205,7 +205,8 @@ def _release_ahead(state: SimState, own: Recursion, runs: Runs, number: Index, n
 def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now: float) -> None:
     """Takes a job to the next station that merges. It left station `other` at time `key`, by point `arrival`."""
     job = state.jobs[index]
-    time, point, step, left = job.key, np.uint32(job.arrival), state.steps[job.step], job.other
+    point: Index = np.uint32(job.arrival)
+    time, step, left = job.key, state.steps[job.step], job.other
     while True:
         own.by_station[point, left].change -= 1
         time = _serve(own, step.station, point, time, draw(state.streams[step.stream], state.tables))
