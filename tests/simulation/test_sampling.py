@@ -1,7 +1,5 @@
 """The compiled engine's exponential and normal samples, out into their tails."""
 
-import math
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -27,7 +25,7 @@ def samples_of(family, *parameters, count=10_000_000, block=streams.BLOCK):
 @pytest.mark.parametrize("distribution", ["expon", "norm"])
 def test_samples_follow_their_distribution_and_are_independent(distribution):
     samples = samples_of("exponential", 1) if distribution == "expon" else np.log(samples_of("lognormal", 0, 1))
-    tail = np.geomspace(3e-6, 5e-4, 12)  # the ziggurat's layers end at 1.3e-4
+    tail = np.geomspace(3e-6, 5e-4, 12)  # the layers end at 4.5e-4 and 1.3e-4
     shares = np.concatenate([[0], tail, np.linspace(0.001, 0.999, 999), 1 - tail[::-1], [1]])
     counts, _ = np.histogram(getattr(stats, distribution).cdf(samples), shares)
     expected = np.diff(shares) * len(samples)
@@ -36,19 +34,15 @@ def test_samples_follow_their_distribution_and_are_independent(distribution):
     assert abs(np.corrcoef(samples[1:], samples[:-1])[0, 1]) < 4 / np.sqrt(len(samples))
 
 
-def test_the_top_layer_closes_with_the_area_of_the_others():
-    areas = streams.WIDTHS[:-1] * np.diff(streams.HEIGHTS)
+@pytest.mark.parametrize("name", ["EXPONENTIAL", "NORMAL"])
+def test_the_top_layer_closes_with_the_area_of_the_others(name):
+    areas = getattr(streams, f"{name}_WIDTHS")[:-1] * np.diff(getattr(streams, f"{name}_HEIGHTS"))
     assert areas == pytest.approx(areas[0], rel=1e-11)
 
 
 @pytest.mark.parametrize("family", [("exponential", 2), ("lognormal", 1, 3), ("gamma", 0.5, 1), ("trace", 1, 2, 4)])
 def test_the_size_of_the_blocks_has_no_effect_on_the_values(family):
     assert samples_of(*family, count=1000).tolist() == samples_of(*family, count=1000, block=1).tolist()
-
-
-def test_the_logarithm_is_right_to_rounding():
-    numbers = [2.0**-53, 0.5, math.sqrt(0.5), 1 - 2.0**-53, *np.geomspace(1e-16, 1, 3000), *np.linspace(0.3, 1, 3000)]
-    assert [streams._logarithm(each) for each in numbers] == pytest.approx(np.log(numbers), rel=1e-15, abs=0)
 
 
 def test_the_exponential_function_is_right_to_rounding():

@@ -6,6 +6,7 @@ can work on several samples at once. The size of the blocks has no effect on the
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,9 +20,10 @@ STREAM = np.dtype(
         ("upcoming", "f8"),  # the next value
         ("position", "u4"),  # of the value after that, in `tables`
         ("end", "u4"),  # of its block there
-        ("size", "u2"),  # of the last block. It starts small, because a replication may need few values
-        ("largest", "u2"),
-        ("family", "u4"),
+        ("first", "u4"),
+        ("size", "u1"),  # of the last block. It starts small, because a replication may need few values
+        ("largest", "u1"),
+        ("family", "u1"),
         ("state", "u8"),
         ("id", "u8"),
         *((name, "f8") for name in "abc"),  # their meaning depends on the family: see `_sample`
@@ -37,29 +39,39 @@ TRIANGULAR = FAMILY_CODES["triangular"] = FAMILIES.index("triangular")
 CORRELATED = len(FAMILIES)
 DISCRETE = (CONSTANT, EMPIRICAL, TRACE)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LAYERS = 256
-_NORMAL_TAIL = 3.654152885361009  # where the ziggurat's tail starts, so that its top layer has the area of the others
-_ONE_BITS, _ROOT_HALF_BITS = np.array([1, math.sqrt(1 / 2)]).view(np.int64).tolist()
+_GOLDEN_INVERSE = np.uint64(pow(int(_GOLDEN), -1, 2**64))  # turns a change of state into a count of words
+_ONE, _LAYERS = np.uint64(1), 256
+# Where the ziggurats' tails start. With these values the top layer has the same area as the others.
+_EXPONENTIAL_TAIL, _NORMAL_TAIL = 7.69711747013105, 3.654152885361009
+_ONE_BITS = int(np.array(1.0).view(np.int64))
 _LOG_2 = math.log(2)
 _MAX_POWER = 700.0  # e to a higher power would not fit in a float
 
 
-def _ziggurat() -> tuple[Floats, Floats]:
+def _ziggurat(
+    density: Callable[[float], float], inverse: Callable[[float], float], tail: float, beyond: float
+) -> tuple[Floats, Floats]:
     """Returns the widths and heights of Marsaglia and Tsang's ziggurat, which gives 98% of samples at the first try.
 
-    It covers half the normal density with layers of equal area. Layer i is `widths[i]` wide, and lies between
-    `heights[i]` and `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
+    It covers a falling density with layers of equal area. Layer i is `widths[i]` wide, and lies between `heights[i]`
+    and `heights[i + 1]`. Layer 0 stands for the lowest strip and the tail together.
     """
-    heights = [0.0, math.exp(-(_NORMAL_TAIL**2) / 2)]
-    area = _NORMAL_TAIL * heights[1] + math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2))
-    widths = [area / heights[1], _NORMAL_TAIL]
+    area = tail * density(tail) + beyond
+    widths = [area / density(tail), tail]
     while len(widths) < _LAYERS:
-        heights.append(heights[-1] + area / widths[-1])
-        widths.append(math.sqrt(-2 * math.log(heights[-1])))
-    return np.array([*widths, 0.0]), np.array([*heights, 1.0])
+        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0]), np.array([0.0, *map(density, widths[1:]), 1.0])
 
 
-WIDTHS, HEIGHTS = _ziggurat()
+EXPONENTIAL_WIDTHS, EXPONENTIAL_HEIGHTS = _ziggurat(
+    lambda x: math.exp(-x), lambda y: -math.log(y), _EXPONENTIAL_TAIL, math.exp(-_EXPONENTIAL_TAIL)
+)
+NORMAL_WIDTHS, NORMAL_HEIGHTS = _ziggurat(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    _NORMAL_TAIL,
+    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2)),
+)
 
 
 class StreamTable:
@@ -77,8 +89,8 @@ class StreamTable:
         return self._append(stream_id, code, parameters, block)
 
     def _append(self, stream_id: int, code: int, parameters: tuple[float, ...], block: int) -> int:
+        self.rows.append((0.0, 0, 0, len(self.tables), 0, block, code, 0, stream_id, *(*parameters, 0.0, 0.0)[:3]))
         self.tables += [0.0] * block
-        self.rows.append((0.0, 0, len(self.tables), 0, block, code, 0, stream_id, *(*parameters, 0.0, 0.0)[:3]))
         return len(self.rows) - 1
 
     def durations(self, stream_id: int, distribution: Distribution, block: int = BLOCK) -> int:
@@ -121,20 +133,6 @@ def _uniform(stream: Record) -> float:
 
 
 @inlined
-def _logarithm(number: float) -> float:
-    """Returns the natural logarithm of a positive number. Unlike `math.log`, it can run on several numbers at once."""
-    bits = np.float64(number).view(np.int64)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52  # so that the rest is between the roots of 1/2 and of 2
-    rest = np.int64(bits - (exponent << 52)).view(np.float64)
-    ratio = (rest - 1) / (rest + 1)
-    x = ratio * ratio
-    # This is the series of artanh. The first term that is left out is below the rounding error.
-    high = 1 / 11 + x * (1 / 13 + x * (1 / 15 + x * (1 / 17 + x * (1 / 19))))
-    series = 1 + x * (1 / 3 + x * (1 / 5 + x * (1 / 7 + x * (1 / 9 + x * high))))
-    return float(np.int32(exponent) * _LOG_2 + 2 * ratio * series)
-
-
-@inlined
 def _exp(power: float) -> float:
     """Returns e to this power. Unlike `math.exp`, it can run on several numbers at once."""
     power = min(max(power, -_MAX_POWER), _MAX_POWER)
@@ -146,24 +144,43 @@ def _exp(power: float) -> float:
 
 
 @inlined
+def _ziggurat_point(word: np.uint64, widths: Floats) -> tuple[np.uint32, float, bool]:
+    """Returns a layer, a place along it, and whether the whole height of the layer is under the density there."""
+    layer = np.uint32(word & np.uint64(_LAYERS - 1))
+    place = _to_uniform(word) * widths[layer]
+    return layer, place, place < widths[np.uint32(layer + 1)]
+
+
+@inlined
+def _random_height(stream: Record, heights: Floats, layer: np.uint32) -> float:
+    return float(heights[layer] + _uniform(stream) * (heights[layer + 1] - heights[layer]))
+
+
+@inlined
 def _exponential(stream: Record) -> float:
-    return -math.log(_uniform(stream))
+    layer, place, inside = _ziggurat_point(_next_word(stream), EXPONENTIAL_WIDTHS)
+    return place if inside else _exponential_at_edge(stream, layer, place)
+
+
+@outlined
+def _exponential_at_edge(stream: Record, layer: np.uint32, place: float) -> float:
+    if layer == 0:
+        return _EXPONENTIAL_TAIL - math.log(_uniform(stream))
+    if _random_height(stream, EXPONENTIAL_HEIGHTS, layer) < math.exp(-place):
+        return place
+    return -math.log(_uniform(stream))  # a rejected point is tried again, and any exact method will do for that
 
 
 @inlined
 def _normal(stream: Record) -> float:
     while True:
         word = _next_word(stream)
-        layer = np.uint32(word & np.uint64(_LAYERS - 1))
-        place = _to_uniform(word) * WIDTHS[layer]
-        if place >= WIDTHS[np.uint32(layer + 1)]:  # only a part of the layer's height is under the density there
-            if layer == 0:
-                place = _normal_tail(stream)
-            elif HEIGHTS[layer] + _uniform(stream) * (HEIGHTS[layer + 1] - HEIGHTS[layer]) >= math.exp(
-                -place * place / 2
-            ):
-                continue
-        return float(place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1)))
+        layer, place, inside = _ziggurat_point(word, NORMAL_WIDTHS)
+        if not inside and layer == 0:
+            place = _normal_tail(stream)
+        elif not inside and _random_height(stream, NORMAL_HEIGHTS, layer) >= math.exp(-place * place / 2):
+            continue
+        return place * (1 - 2 * float(np.int64(word >> np.uint64(8)) & 1))
 
 
 @outlined
@@ -240,18 +257,41 @@ def _sample(stream: Record, tables: Floats) -> float:
     return math.nan  # `StreamTable` refuses any other family
 
 
+@inlined
+def _exponential_block(stream: Record, tables: Floats) -> None:
+    """Tries all the words of a block at once, and then goes back over those that fell at the edge of the ziggurat.
+
+    Those use up the words after them, so the block ends a little early.
+    """
+    first, end = np.uint64(stream.first), np.uint64(stream.end)
+    start, mean = stream.state, stream.a
+    word = start
+    for place in range(first, end):
+        word += _GOLDEN
+        _, value, inside = _ziggurat_point(_mix(word), EXPONENTIAL_WIDTHS)
+        tables[place] = mean * value if inside else -1.0
+    taken = kept = first
+    while taken < end:
+        value = tables[taken]
+        if value < 0:
+            stream.state = before = start + (taken - first) * _GOLDEN
+            value = mean * _exponential(stream)
+            taken += (stream.state - before) * _GOLDEN_INVERSE
+        else:
+            taken += _ONE
+        tables[kept] = value
+        kept += _ONE
+    stream.state, stream.end = start + (taken - first) * _GOLDEN, kept
+
+
 @outlined
 def _sample_block(stream: Record, tables: Floats) -> None:
     """The two commonest families have loops of their own, which LLVM turns into vector instructions."""
     stream.size = min(max(2 * stream.size, 8), stream.largest)
-    stream.position = stream.end - stream.size
-    places = range(np.uint64(stream.position), np.uint64(stream.end))
+    stream.position, stream.end = stream.first, stream.first + stream.size
+    places = range(np.uint64(stream.first), np.uint64(stream.end))
     if stream.family == EXPONENTIAL:
-        word, mean = stream.state, stream.a
-        for place in places:
-            word += _GOLDEN
-            tables[place] = -mean * _logarithm(_to_uniform(_mix(word)))
-        stream.state = word
+        _exponential_block(stream, tables)
     elif stream.family == LOGNORMAL:
         for place in places:
             tables[place] = stream.a + stream.b * _normal(stream)
@@ -267,7 +307,7 @@ def restart(stream: Record, tables: Floats, seed: np.uint64, replication: int) -
     stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.id)
     if stream.family in (TRACE, CORRELATED):
         stream.c = np.nan
-    stream.position, stream.size = stream.end, 0
+    stream.position = stream.end = stream.size = 0
     draw(stream, tables)
 
 
