@@ -7,6 +7,7 @@ import resource
 import statistics
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -14,10 +15,16 @@ import numpy as np
 import pandas as pd
 
 import transient
+from benchmarks import lean_simpy
 from benchmarks.timing import LINE, in_turns, one_core, operations, ratio
 
-ROUNDS, OPERATIONS = 7, 2e7
+ROUNDS, OPERATIONS, LEAN_REPLICATIONS = 7, 2e7, 30
 predict = partial(transient.predict, follow=False, progress=False)
+
+
+def _lean(line: transient.Scenario) -> None:
+    for seed in range(LEAN_REPLICATIONS):
+        lean_simpy.replicate(line, seed)
 
 
 def main() -> None:
@@ -35,12 +42,17 @@ def main() -> None:
     work = {"line": operations(scenarios["line"], 500), "large": operations(scenarios["large"], 4)}
     counts = {name: max(round(OPERATIONS / each), 2) for name, each in work.items()}
     with one_core():
-        tasks = {name: partial(predict, scenarios[name], replications=counts[name], workers=1) for name in counts}
+        tasks: dict[str, Callable[[], object]] = {
+            name: partial(predict, scenarios[name], replications=counts[name], workers=1) for name in counts
+        }
+        tasks["lean"] = partial(_lean, scenarios["line"])
         laps = in_turns(tasks, ROUNDS)
     done = {name: work[name] * counts[name] for name in work}
+    against_lean = ratio(laps["lean"], laps["large"], done["large"] / (LEAN_REPLICATIONS * work["line"]))
     print(
         f"{done['large'] / statistics.median(laps['large']):,.0f} operations/s on one core: "
-        f"{ratio(laps['line'], laps['large'], done['large'] / done['line'])} of the line's"
+        f"{ratio(laps['line'], laps['large'], done['large'] / done['line'])} of the line's, and "
+        f"{against_lean} times lean SimPy's on the line"
     )
 
 

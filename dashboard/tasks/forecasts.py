@@ -9,11 +9,10 @@ from functools import partial
 from typing import NamedTuple
 
 from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_visitor
-from dashboard.tasks.simulation import SIMULATION, SimulationRun
-from transient import Comparison, Forecast, Model, Scenario
-from transient._util.jit import is_compiling, without_waiting
+from transient import Comparison, Model, Scenario
+from transient._util.jit import without_waiting
 from transient.decisions.compare import run_comparison
-from transient.methods import Attempt, Progress, RunOptions, run_method, run_timed
+from transient.methods import Attempt, RunOptions, run_timed
 
 REMEMBERED_COMPARISONS = 6
 
@@ -45,25 +44,6 @@ def instant_result(
     """Returns the method's forecast or refusal, or None if it needs more than `wait` seconds."""
     task = start_instant(scenario, method, model)
     return task.wait(wait) or (Attempt(method, refusal=task.failure) if task.error else None)
-
-
-def simpy_meanwhile(run: SimulationRun, wanted: bool) -> Forecast | None:
-    """Returns the SimPy engine's forecast so far, while the run waits for a compilation. It stops when not `wanted`."""
-
-    def work(task: BackgroundTask[Forecast]) -> Forecast:
-        def report(progress: Progress) -> None:
-            if progress.forecast:
-                task.publish(progress, progress.forecast)
-
-        return run_method(run.scenario, "simpy", task.options(run.seed, report))
-
-    tasks = page_tasks()
-    if not (wanted and ("simpy" in tasks or is_compiling(SIMULATION))):
-        tasks.cancel("simpy")
-        return None
-    task = tasks.ask("simpy", run, work)
-    so_far = task.partial_result
-    return task.result or so_far
 
 
 def comparison_status(scenarios: Mapping[str, Scenario], seed: int, precision: float | None = None) -> ComparisonStatus:

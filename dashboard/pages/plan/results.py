@@ -10,9 +10,10 @@ from typing import NamedTuple
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.forecasts import instant_result, simpy_meanwhile, start_instant
+from dashboard.tasks.forecasts import instant_result, start_instant
 from dashboard.tasks.models import model_store
 from dashboard.tasks.simulation import SIMULATION, SimulationRun, SimulationStatus, simulator
+from dashboard.tasks.stand_in import simpy_meanwhile
 from dashboard.widgets import fields, markup, share, tables
 from dashboard.widgets.components import chart, progress
 from dashboard.widgets.markup import tag, with_tooltips

@@ -26,7 +26,7 @@ class _Waits(threading.local):
 
 
 class _Interpreted(threading.local):
-    room = 0  # for how many more values in their arrays this thread may run kernels as plain Python
+    room = 0.0  # for how many more values in their arrays this thread may run kernels as plain Python
 
 
 waits, _interpreted = _Waits(), _Interpreted()
@@ -87,9 +87,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function))
 
 
-def without_waiting(work: Callable[[], Result]) -> Result:
-    """Does small work at once, with the kernels that are not yet loaded run as plain Python. They must allow that."""
-    _interpreted.room = _MAX_INTERPRETED
+def without_waiting(work: Callable[[], Result], most_values: float = _MAX_INTERPRETED) -> Result:
+    """Does work at once, with the kernels that are not yet loaded run as plain Python. They must allow that.
+
+    It applies to this thread, and only until their arrays have held `most_values` in all.
+    """
+    _interpreted.room = most_values
     try:
         # Python raises these where a kernel goes on with infinity or NaN.
         with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):

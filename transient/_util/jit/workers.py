@@ -17,7 +17,6 @@ from transient._util.jit.marks import Layout
 
 _MAX_WORKERS = 3  # the dashboard compiles ahead with two, and a visitor must not have to queue behind them
 _IDLE_SECONDS = 20  # after which a worker ends, because it holds some hundred megabytes
-_PROGRAM = f"from {__name__} import serve; serve()"
 
 
 class CompilerPool:
@@ -66,7 +65,7 @@ class CompilerPool:
 
 def _start_worker() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM],
+        [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -104,3 +103,7 @@ def _read_requests(requests: queue.SimpleQueue[bytes]) -> None:
             requests.put(pickle.load(sys.stdin.buffer))
     finally:
         os._exit(0)  # the server has ended, so nobody waits for what is being compiled
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,70 @@
+"""What a visitor sees, and what the server prepares, before the kernels are compiled."""
+
+import threading
+import time
+
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import transient
+from dashboard.state.workspace import Workspace
+from dashboard.tasks import compile_ahead
+from tests.dashboard.test_every_page import APP, figures, has_curves, text
+from transient._util.jit.kernels import Kernel
+from transient._util.jit.marks import layout_of
+from transient._util.jit.notices import compilation
+from transient.methods import simulation
+from transient.methods.simulation.compiled.engine import CompiledEngine
+
+
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+def test_the_examples_need_no_kernel_that_is_not_prepared_ahead(monkeypatch):
+    used, call = set(), Kernel.__call__
+
+    def noted_call(kernel, *arguments):
+        used.add((kernel, layout_of(arguments)))
+        return call(kernel, *arguments)
+
+    monkeypatch.setattr(Kernel, "__call__", noted_call)
+    monkeypatch.setattr(compile_ahead, "_HEAD_START", 0)
+    compile_ahead.prepare(transient.example(), threading.Event())
+    prepared = used.copy()
+    for name in transient.examples.NAMES:
+        scenario = transient.example(name)
+        transient.predict(scenario, precision=0.1, progress=False)
+        simulation.record_animation(simulation.animation_engine(scenario, 1), 0)
+        if name in transient.examples.WITH_MODELS:
+            transient.predict(scenario, "tfm")
+        if not scenario.control.in_force:
+            transient.predict(scenario, "markov")
+    assert prepared
+    assert [kernel.__name__ for kernel, _ in used - prepared] == []
+
+
+def test_a_policy_is_simulated_by_simpy_while_the_engine_compiles(monkeypatch):
+    compiled, build = threading.Event(), CompiledEngine.__init__
+
+    def slow_build(*arguments):
+        with compilation(CompiledEngine.__module__):
+            compiled.wait()
+        build(*arguments)
+
+    def run_until(words):
+        for _ in range(6000):
+            if words in text(app.run()):
+                return
+            assert not app.exception
+            time.sleep(0.05)
+        pytest.fail(words)
+
+    monkeypatch.setattr(CompiledEngine, "__init__", slow_build)
+    app = AppTest.from_file(str(APP), default_timeout=600)
+    app.session_state.workspace = Workspace(transient.example("valve-shop").with_control({"wip_cap": 31}))
+    try:
+        run_until("Preview by simpy")
+        assert "The fast simulation is being compiled" in text(app)
+        assert has_curves(figures(app)[0])
+    finally:
+        compiled.set()
+    run_until("plan-result finished")
+    assert "simpy" not in text(app)
