@@ -10,7 +10,7 @@ from transient._util import Cancelled, jit
 from transient.methods import RunOptions, simulation, tfm, try_method
 
 _FIRST_PAGE = ("dashboard.navigation", "pandas", "dashboard.pages.plan.page")  # Streamlit's components import pandas
-_HEAD_START = 1.0  # seconds in which the first page has the processor to itself
+_HEAD_START = 2.0  # seconds in which the first page has the processor to itself
 
 
 @contextmanager

@@ -23,8 +23,10 @@ def single_machines(seed):
     random = np.random.default_rng(seed)
     names, is_line = [f"S{number}" for number in range(random.integers(1, 6))], seed % 3 == 0
 
+    shapes = [*SHAPES, ("gamma", 3)] if seed % 7 < 2 else [(dist, min(cv, 1)) for dist, cv in SHAPES]
+
     def step(at, station, last):
-        dist, cv = SHAPES[random.integers(len(SHAPES))]
+        dist, cv = shapes[random.integers(len(shapes))]
         found = {
             "station": station,
             "name": f"step {at}",
@@ -61,23 +63,22 @@ def assert_same_runs(ours, theirs):
 
 def by_the_general_loop(scenario, follow, replications):
     """The largest kernel has no fast path."""
-    engine = CompiledEngine(scenario, 5, follow)
-    spares, state = engine.spares_and_state
-    engine.spares_and_state = spares, state._replace(uses=LoopParts.covering(recording=True))
-    return engine.run(replications)
+    return CompiledEngine(scenario, 5, follow, recording=True).run(replications)
 
 
 @pytest.mark.parametrize("seeds", [range(150), pytest.param(range(150, 2000), marks=pytest.mark.slow)])
 def test_the_recursion_gives_the_events_of_the_event_loop(seeds):
+    taken = 0
     for seed in seeds:
         scenario, follow = single_machines(seed), seed % 4 > 0
         if seed % 5 == 0:
             scenario = WarmUpScenario.of(scenario, 11, [0, 10, 20, 30], pooled=seed % 2 == 0)
         engine = CompiledEngine(scenario, 5, follow)
-        assert engine.recursion
+        taken += engine.recursion is not None
         ours, theirs = engine.run(range(3, 8)), by_the_general_loop(scenario, follow, range(3, 8))
         assert_same_runs(ours, theirs)
         assert follow or ours.operations.tolist() == theirs.operations.tolist()
+    assert taken > len(seeds) / 2
 
 
 def test_the_recursion_agrees_with_simpy(monkeypatch):
@@ -127,6 +128,7 @@ def test_a_line_with_constant_times_meets_the_reported_points_as_the_event_loop_
         two_stations(RANDOM, product={"demand": {"rate": 1}}),
         two_stations(RANDOM).with_control({"wip_cap": 3}),
         two_stations(CONSTANT, route="ABA"),
+        two_stations({"dist": "gamma", "mean": 0.1, "cv": 3}, route="ABA"),
         WarmUpScenario.of(two_stations(RANDOM), 5, [0, 1, 9], pooled=False),
     ],
 )

@@ -76,10 +76,11 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
     controlled = bool(scenario.control.in_force)
     if controlled:
         run.wait_for_curves(_FIRST_CURVES_WAIT)
-    if (status := run.status).deadlocked:  # a preview cannot show a deadlock, so its curves would mislead
+    status = run.status
+    by_simpy = simpy_meanwhile(run, wanted=controlled and status.forecast is None and not status.finished)
+    if status.deadlocked:  # a preview cannot show a deadlock, so its curves would mislead
         markup.notice(f"This plan has no forecast. {status.failure}")
         return
-    by_simpy = simpy_meanwhile(run, wanted=controlled and status.forecast is None and not status.finished)
     if controlled and status.forecast is None and by_simpy is None:
         if status.failure:
             markup.notice(f"This plan cannot be simulated. {status.failure}")

@@ -3,7 +3,11 @@
 import { secondsOf } from "./clock.js";
 import { svg } from "./dom.js";
 
+const NARROW = 620; // pixels, below which the names of the lines would run into the heading
+
 const asNumber = (x) => (typeof x === "string" ? secondsOf(x) : x);
+// A figure's words are escaped for Plotly. A document that is only parsed runs no scripts and loads nothing.
+const asText = (markup) => new DOMParser().parseFromString(markup, "text/html").body.textContent;
 const label = (x, y, words, anchor = "start") => svg("text", { x, y, "text-anchor": anchor }, words);
 
 function line({ x, y, line: { color, width, dash, shape } }, place) {
@@ -28,9 +32,11 @@ function panel(traces, layout, width) {
     left + ((right - left) * (asNumber(x) - first)) / (last - first),
     bottom - ((bottom - top) * y) / highest,
   ];
-  const heading = layout.annotations.find(({ y }) => y === axis.domain[1])?.text.replace(/<\/?b>/g, "") ?? "";
+  const heading = layout.annotations.find(({ y }) => y === axis.domain[1])?.text ?? "";
+  const names = traces.map(({ name, line }) => svg("tspan", { dx: 16, fill: line.color }, asText(name)));
   return [
-    svg("text", { x: left, y: top - 10, "font-weight": "bold" }, `${heading} (${axis.title.text.toLowerCase()})`),
+    svg("text", { x: left, y: top - 10, "font-weight": "bold" }, asText(`${heading} (${axis.title.text.toLowerCase()})`)),
+    svg("text", { x: right, y: top - 10, "text-anchor": "end" }, ...(width < NARROW ? [] : names)),
     label(left - 6, top + 5, highest.toLocaleString("en", { maximumSignificantDigits: 3 }), "end"),
     label(left - 6, bottom + 5, "0", "end"),
     label(right, bottom + 20, "The full chart is loading…", "end"),

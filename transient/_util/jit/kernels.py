@@ -49,6 +49,9 @@ class Kernel:
         _interpreted.room -= 1 + sum(each.size for each in arguments if isinstance(each, np.ndarray))
         return (self.function if _interpreted.room > 0 else self._first_call(layout))(*arguments)
 
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
     def _first_call(self, layout: Layout) -> Callable[..., Any]:
         wall, processor = time.perf_counter(), time.thread_time()
         with self._locks.setdefault(layout, threading.Lock()):

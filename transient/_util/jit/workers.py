@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, BinaryIO
 
 from transient._util.jit.cache import label_of
 from transient._util.jit.marks import Layout
@@ -64,13 +64,15 @@ class CompilerPool:
 
 
 def _start_worker() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
+    worker = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
     )
+    threading.Thread(target=worker.wait, daemon=True).start()  # so that the system can forget one that has ended
+    return worker
 
 
 def _end(worker: subprocess.Popen[bytes]) -> None:
@@ -84,7 +86,10 @@ def serve() -> None:
     if sys.platform != "win32":
         os.nice(10)  # the server and the browser come first
     answers, sys.stdout, requests = sys.stdout.buffer, sys.stderr, queue.SimpleQueue[bytes]()
-    threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
+    # On Windows, a library that loads while a thread reads the standard input itself would wait for that read.
+    source = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_read_requests, args=(source, requests), daemon=True).start()
     from transient._util.jit import compiler
 
     try:
@@ -97,10 +102,10 @@ def serve() -> None:
         os._exit(0)  # a normal exit would wait for the thread that reads
 
 
-def _read_requests(requests: queue.SimpleQueue[bytes]) -> None:
+def _read_requests(source: BinaryIO, requests: queue.SimpleQueue[bytes]) -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(source))
     finally:
         os._exit(0)  # the server has ended, so nobody waits for what is being compiled
 

@@ -160,7 +160,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
 
 
 def _zeros(shapes: list[tuple[int, int, int]]) -> list[Floats]:
-    """Cuts arrays from one piece of memory, which the next block reuses. Many pieces would go back to the system."""
+    """Cuts the arrays from one allocation. The C library keeps a large one for reuse, but returns many small ones."""
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     return [part.reshape(shape) for part, shape in zip(np.split(np.zeros(ends[-1]), ends[:-1]), shapes, strict=True)]
 

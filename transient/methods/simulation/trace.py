@@ -35,7 +35,10 @@ class Animation(NamedTuple):
 def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: int = _MAX_ROWS) -> pd.DataFrame:
     """Returns a row for each finished operation, in order of their ends. A forecast with this seed has the same run."""
     check_size_limits(scenario, follow=False)
-    engine, replications = CompiledEngine(scenario, seed, follow=False), range(replication, replication + 1)
+    engine, replications = (
+        CompiledEngine(scenario, seed, follow=False, recording=True),
+        range(replication, replication + 1),
+    )
     count = int(engine.run(replications).operations[0])
     if count > most_rows:
         raise InputError(
@@ -87,7 +90,8 @@ def animation_engine(scenario: Scenario, seed: int) -> CompiledEngine:
     """Returns an engine that reports at every frame. A forecast with this seed has the same replications."""
     check_size_limits(scenario, follow=False)
     frames = min(_DEFAULT_FRAMES, _MAX_CELLS // len(scenario.stations), MAX_PRODUCT_POINTS // len(scenario.products))
-    return CompiledEngine(scenario.model_copy(update={"step": scenario.horizon / frames}), seed, follow=False)
+    framed = scenario.model_copy(update={"step": scenario.horizon / frames})
+    return CompiledEngine(framed, seed, follow=False, recording=True)
 
 
 def record_animation(engine: CompiledEngine, replication: int) -> Animation:

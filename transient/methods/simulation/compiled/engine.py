@@ -34,12 +34,14 @@ class CompiledEngine:
     default_work: ClassVar = 3e8
     parallel: ClassVar = True
 
-    def __init__(self, scenario: Scenario, seed: int, follow: bool) -> None:
+    def __init__(self, scenario: Scenario, seed: int, follow: bool, recording: bool = False) -> None:
+        """Only an engine that is `recording` can animate or log a run."""
         require_supported(scenario, self.method)
         self.scenario, self.seed, self.follow = scenario, np.uint64(seed), follow
+        self.recording = recording
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
-        self.spares_and_state = _FIRST_SPARES, build_state(scenario, follow, _FIRST_SPARES)
-        self.recursion = recursion.Recursion.of(scenario, self.spares_and_state[1])
+        self.spares_and_state = _FIRST_SPARES, self._build_state(_FIRST_SPARES)
+        self.recursion = None if recording else recursion.Recursion.of(scenario, self.spares_and_state[1])
         self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
         self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
@@ -54,14 +56,15 @@ class CompiledEngine:
         self, replications: range, policy: Sequence[PolicyTable] | None = None, animate: bool = False, log: int = 0
     ) -> tuple[Runs, SimState]:
         """Also returns the last state. It has `frames` if `animate` is set, and the first `log` operations."""
+        assert self.recording or not (animate or log)
         # The kernel cannot allocate. So a block is run again with larger arrays, which later blocks keep.
         while True:
             job_records, (spares, state) = self.job_records, self.spares_and_state
             state = (state if policy is None else with_policy(state, self.scenario, policy)).private_copy(job_records)
             if animate:
                 state = state._replace(frames=np.zeros((len(state.times), len(state.stations)), dtype=FRAME))
-            if animate or log:
-                state = state._replace(uses=LoopParts.covering(recording=True), log=np.zeros(log, dtype=OPERATION))
+            if log:
+                state = state._replace(log=np.zeros(log, dtype=OPERATION))
             runs = empty_runs(self.scenario, len(state.times), len(replications), self.pages)
             outcome = self._run_block(state, runs, replications.start)
             if outcome == STOPPED:
@@ -76,8 +79,12 @@ class CompiledEngine:
             elif self.spares_and_state[0] == spares:
                 self._add_machines(state, 4 * spares)
 
+    def _build_state(self, spares: int) -> SimState:
+        state = build_state(self.scenario, self.follow, spares)
+        return state._replace(uses=LoopParts.covering(recording=True)) if self.recording else state
+
     def _run_block(self, state: SimState, runs: Runs, first: int) -> int:
-        if self.recursion and not state.uses.recording:
+        if self.recursion:
             return self.recursion.run_block(state, runs, self.seed, first, self.stop_flag)
         return kernel.run_block(state, runs, self.seed, first, self.stop_flag)
 
@@ -89,7 +96,7 @@ class CompiledEngine:
                 f"{fullest.name} has unlimited machines, and over {spares // 4:,} of them would work at once. "
                 f"That is past the limit: count jobs in larger lots."
             )
-        self.spares_and_state = spares, build_state(self.scenario, self.follow, spares)
+        self.spares_and_state = spares, self._build_state(spares)
 
     def stop(self) -> None:
         self.stop_flag[0] = 1

@@ -129,6 +129,7 @@ SENSOR = _record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDE
 SEGMENT = _record(start=REAL, rate=REAL, at_start=REAL, at_end=REAL)
 # An entry of the timetable: a shift change at a station, or else an order of a product.
 ENTRY = _record(time=REAL, station=INDEX, product=INDEX, count=COUNT, most_on_shift=COUNT)
+# The recursion uses `key`, `arrival` and `other` in its own way: see `recursion._pass_through`.
 JOB = _record(
     released=REAL,  # infinity for initial WIP, and on the fast path, where no job waits to enter
     entered=REAL,

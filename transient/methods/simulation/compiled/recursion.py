@@ -1,7 +1,7 @@
 """Simulates a network of single machines that serve in order of arrival, by Lindley's recursion.
 
 At such a machine, a job's end is known as soon as it arrives: it starts when the job before it ends. So there is no
-event for a start, and the curves are added up afterwards from the changes in each step. A job goes straight on to a
+event for a start, and the curves are added up afterwards from the changes in each interval. A job goes straight on to a
 station that has only one source of jobs, because its arrivals are already in order. Only where sources merge does a job
 wait in the calendar for its turn.
 
@@ -25,19 +25,21 @@ from transient.methods.simulation.compiled.records import (
     STOPPED,
     SimState,
 )
-from transient.methods.simulation.compiled.streams import DISCRETE, draw
+from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.rules import IDLE, WORKING
 from transient.methods.simulation.runs import Runs
+from transient.scenario.distributions import Distribution
 from transient.scenario.network import Network, network_of
 from transient.scenario.pricing import has_demand
 from transient.scenario.schema import Scenario
 
 # When a machine will have done all the jobs that have arrived, and how long it will have been idle by then.
 _SERVER = np.dtype([("free_at", "f8"), ("idle", "f8"), ("merges", "?")], align=True)
-# The same after the last arrival in the step before a point, or 0 if it has none. And the change in WIP in that step.
-_STATION_STEP = np.dtype([("free_at", "f8"), ("idle", "f8"), ("change", "i8")])
+# A station in the interval before a point: its change in WIP, and the two times above if a job arrived, or else 0.
+_INTERVAL = np.dtype([("free_at", "f8"), ("idle", "f8"), ("change", "i8")])
 _RELEASED, _OUTPUT, _SCRAPPED = range(3)
 _RELEASES_AT_ONCE = 32
+_CONTINUOUS = ("exponential", "hyperexponential", "uniform", "triangular", "gamma", "weibull", "lognormal")
 
 
 class Recursion(NamedTuple):
@@ -45,7 +47,9 @@ class Recursion(NamedTuple):
 
     servers: Records  # [station]
     by_station: Records  # [point, station]
-    by_product: Integers  # [point, kind, product]: the jobs released, done and scrapped in the step before the point
+    by_product: (
+        Integers  # [point, kind, product]: the jobs released, done and scrapped in the interval before the point
+    )
     origin: float  # one step before the first point
     points_per_time: float
     last_point: float
@@ -60,9 +64,9 @@ class Recursion(NamedTuple):
             return None
         servers = np.zeros(len(state.stations), dtype=_SERVER)
         servers["merges"] = _merging_stations(network_of(scenario))
-        if servers["merges"].any() and np.isin(state.streams["family"][state.steps["stream"]], DISCRETE).any():
+        if servers["merges"].any() and any(_can_tie(step.time, instant) for step in network_of(scenario).steps):
             return None  # jobs that reach a station in the same instant need the event loop's rules for ties
-        unset = np.zeros((0, 0), dtype=_STATION_STEP), np.zeros((0, 0, 0), dtype=np.int64)
+        unset = np.zeros((0, 0), dtype=_INTERVAL), np.zeros((0, 0, 0), dtype=np.int64)
         return cls(servers, *unset, times[0] + instant - step, 1 / step, len(times) - 1.0, times[-1] + instant)
 
     def run_block(self, state: SimState, runs: Runs, seed: np.uint64, first: int, stop: Integers) -> int:
@@ -70,7 +74,7 @@ class Recursion(NamedTuple):
         points = len(state.times) + 1
         own = self._replace(
             servers=self.servers.copy(),
-            by_station=np.zeros((points, len(self.servers) + 1), dtype=_STATION_STEP),
+            by_station=np.zeros((points, len(self.servers) + 1), dtype=_INTERVAL),
             by_product=np.zeros((points, 3, len(state.products)), dtype=np.int64),
         )
         outcome = _run_replications(state, own, runs, seed, first, stop)
@@ -90,6 +94,12 @@ def _evenly_spaced(times: Floats, step: float, instant: float) -> bool:
     """The last step may be shorter than the others."""
     gaps = times - (times[0] + step * np.arange(len(times)))
     return bool(step > 0 and (np.abs(gaps[:-1]) < instant / 8).all() and gaps[-1] < instant / 8)
+
+
+def _can_tie(time: Distribution, instant: float) -> bool:
+    """Whether two jobs may well end in one instant. A very variable time is often too short to move the clock."""
+    often_tiny = time.scv > 1 and time.dist in ("gamma", "weibull", "lognormal")
+    return often_tiny or time.dist not in _CONTINUOUS or time.mean < 1e6 * instant
 
 
 def _merging_stations(network: Network) -> list[bool]:
@@ -232,11 +242,11 @@ def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now
 @inlined
 def _serve(own: Recursion, station: Index, point: Index, arrival: float, duration: float) -> float:
     """Returns the time at which the job ends."""
-    server, step = own.servers[station], own.by_station[point, station]
+    server, interval = own.servers[station], own.by_station[point, station]
     start = max(arrival, server.free_at)
-    step.idle = server.idle = server.idle + (start - server.free_at)
-    step.free_at = server.free_at = start + duration
-    step.change += 1
+    interval.idle = server.idle = server.idle + (start - server.free_at)
+    interval.free_at = server.free_at = start + duration
+    interval.change += 1
     return float(start + duration)
 
 
@@ -262,9 +272,9 @@ def _add_up_stations(state: SimState, own: Recursion, runs: Runs, row: int) -> N
     for station in range(len(own.servers)):
         wip, free_at, idle = 0, 0.0, 0.0
         for point in range(len(state.times)):
-            step = own.by_station[point, station]
-            wip, free_at, idle = wip + step.change, max(free_at, step.free_at), max(idle, step.idle)
-            step.change, step.free_at, step.idle = 0, 0.0, 0.0
+            interval = own.by_station[point, station]
+            wip, free_at, idle = wip + interval.change, max(free_at, interval.free_at), max(idle, interval.idle)
+            interval.change, interval.free_at, interval.idle = 0, 0.0, 0.0
             runs.station_wip[row, station, point] = wip
             runs.worked[row, station, point] = max(min(free_at, state.times[point]) - idle, 0.0)
 

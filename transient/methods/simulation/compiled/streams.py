@@ -37,7 +37,6 @@ FAMILY_CODES = {name: FAMILIES.index(name) for name in (*_PARAMETRIC, "empirical
 CONSTANT, EXPONENTIAL, GAMMA, LOGNORMAL, UNIFORM, WEIBULL, HYPEREXPONENTIAL, EMPIRICAL, TRACE = FAMILY_CODES.values()
 TRIANGULAR = FAMILY_CODES["triangular"] = FAMILIES.index("triangular")
 CORRELATED = len(FAMILIES)
-DISCRETE = (CONSTANT, EMPIRICAL, TRACE)
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _GOLDEN_INVERSE = np.uint64(pow(int(_GOLDEN), -1, 2**64))  # turns a change of state into a count of words
 _ONE, _LAYERS = np.uint64(1), 256
