@@ -258,27 +258,26 @@ def _sample(stream: Record, tables: Floats) -> float:
 
 @inlined
 def _exponential_block(stream: Record, tables: Floats) -> None:
-    """Tries all the words of a block at once, and then goes back over those that fell at the edge of the ziggurat.
+    """Makes all the words of a block at once, and then turns them into samples in place.
 
-    Those use up the words after them, so the block ends a little early.
+    A word that falls at the edge of the ziggurat uses up the words after it, so the block ends a little early.
     """
     first, end = np.uint64(stream.first), np.uint64(stream.end)
     start, mean = stream.state, stream.a
     word = start
     for place in range(first, end):
         word += _GOLDEN
-        _, value, inside = _ziggurat_point(_mix(word), EXPONENTIAL_WIDTHS)
-        tables[place] = mean * value if inside else -1.0
+        tables[place] = np.uint64(_mix(word)).view(np.float64)
     taken = kept = first
     while taken < end:
-        value = tables[taken]
-        if value < 0:
+        _, value, inside = _ziggurat_point(np.float64(tables[taken]).view(np.uint64), EXPONENTIAL_WIDTHS)
+        if not inside:
             stream.state = before = start + (taken - first) * _GOLDEN
-            value = mean * _exponential(stream)
+            value = _exponential(stream)
             taken += (stream.state - before) * _GOLDEN_INVERSE
         else:
             taken += _ONE
-        tables[kept] = value
+        tables[kept] = mean * value
         kept += _ONE
     stream.state, stream.end = start + (taken - first) * _GOLDEN, kept
 
