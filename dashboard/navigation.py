@@ -54,8 +54,10 @@ def show_page() -> None:
     # Streamlit does not highlight the menu of the open page, so the menu's label names that page.
     path = urlsplit(st.context.url or "").path.rpartition("/")[2]
     page = st.navigation({_menu_label(name, path): pages for name, pages in groups.items()}, position="top")
-    if destination := st.session_state.pop("destination", None):
+    # It is kept until that page runs, because a message from the old page can overrule the switch.
+    if (destination := st.session_state.get("destination", page.title)) != page.title:
         st.switch_page(next(each for group in groups.values() for each in group if each.title == destination))
+    st.session_state.pop("destination", None)
     if st.session_state.get("page") != page.url_path:
         common.close()  # Streamlit forgets an uploaded file when the visitor leaves the page
     st.session_state.page = page.url_path
