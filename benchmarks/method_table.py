@@ -34,6 +34,14 @@ def cell(scenario: transient.Scenario, method: str, truth: pd.DataFrame) -> str:
     return f"{percent}%{'' if known.all() else '†'}<br>{verdict.run_time(tried.seconds)}"
 
 
+def reference_cases() -> list[Path]:
+    return sorted(each for each in (ROOT / "tests" / "cases").glob("*.yaml") if _has_curve(each.with_suffix(".csv")))
+
+
+def _has_curve(path: Path) -> bool:
+    return path.exists() and "wip" in pd.read_csv(path, nrows=0)
+
+
 def main() -> None:
     given = [Path(each) for each in sys.argv[1:] if each != "--write"]
     lines = [
@@ -43,7 +51,7 @@ def main() -> None:
     print(*lines, sep="\n")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["TRANSIENT_CACHE"] = folder  # so that no cached model is used
-        for case in [*sorted(each.with_suffix(".yaml") for each in (ROOT / "tests" / "cases").glob("*.csv")), *given]:
+        for case in [*reference_cases(), *given]:
             scenario, truth = transient.load(case), pd.read_csv(case.with_suffix(".csv"))
             lines.append(
                 f"| {case.stem} | " + " | ".join(cell(scenario, name, truth) for name in registry.METHODS) + " |"
