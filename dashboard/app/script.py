@@ -8,4 +8,6 @@ st.set_page_config(page_title="Transient", page_icon=Path(__file__).with_name("i
 st.html(Path(__file__).with_name("page.css"))
 with st.spinner("Starting Transient…"):  # the first visitor waits some seconds for this import
     from dashboard.navigation import show_page
-show_page()
+    from dashboard.tasks.run_limit import PAGE_RUNS
+with PAGE_RUNS.turn():
+    show_page()

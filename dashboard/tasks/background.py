@@ -17,6 +17,7 @@ from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from dashboard.tasks.fair_pool import FairPool
+from dashboard.tasks.run_limit import PAGE_RUNS
 from transient import InputError
 from transient._util import Cancelled
 from transient.methods import Progress, RunOptions, available_cores
@@ -148,7 +149,9 @@ class BackgroundTask(Generic[Result]):
         """Returns the result, if it is ready. Only the first timed wait blocks, so that later refreshes are quick."""
         if seconds is None or not self._has_waited:
             self._has_waited = True
-            self.thread.join(seconds)
+            if self.thread.is_alive():
+                with PAGE_RUNS.paused():
+                    self.thread.join(seconds)
         return self.result
 
     def cancel(self) -> None:

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from dashboard.tasks.background import BackgroundTask, busy_visitors, per_visitor
+from dashboard.tasks.run_limit import PAGE_RUNS
 from transient import Forecast, Scenario
 from transient._util import Cancelled
 from transient.methods import DEFAULT_SEED, Attempt, Progress, run_timed
@@ -46,8 +47,14 @@ class SimulationRun:
     def wait_for_curves(self, seconds: float) -> None:
         self.begin()
         until = (self.began or 0) + seconds
-        while self.task.partial_result is None and self.thread.is_alive() and time.monotonic() < until:
-            self.thread.join(0.02)
+
+        def waiting() -> bool:
+            return self.task.partial_result is None and self.thread.is_alive() and time.monotonic() < until
+
+        if waiting():
+            with PAGE_RUNS.paused():
+                while waiting():
+                    self.thread.join(0.02)
 
     @property
     def status(self) -> SimulationStatus:

@@ -3,13 +3,15 @@
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import pytest
 
 from dashboard import server
-from dashboard.tasks import fair_pool
+from dashboard.tasks import background, fair_pool
 from dashboard.tasks.fair_pool import FairPool
+from dashboard.tasks.run_limit import RunLimit
 from dashboard.tasks.simulation import SharedRuns, Simulator
 from tests.shops import exponential, machine
 
@@ -57,6 +59,47 @@ def test_a_failure_reaches_its_owner_and_the_thread_lives_on():
     with pytest.raises(ZeroDivisionError):
         share.submit(lambda: 1 / 0).result(30)
     assert share.submit(lambda: 2).result(30) == 2
+
+
+def draw_page(limit, draw=lambda: "drawn"):
+    with limit.turn():
+        return draw()
+
+
+def test_pages_are_drawn_two_at_a_time():
+    limit, pair, drawing = RunLimit(2, 60), threading.Barrier(2), set()
+
+    def draw():
+        drawing.add(threading.get_ident())
+        pair.wait(30)
+        together = len(drawing)
+        pair.wait(30)
+        drawing.remove(threading.get_ident())
+        return together
+
+    with ThreadPoolExecutor(20) as visitors:
+        pages = [visitors.submit(draw_page, limit, draw) for _ in range(20)]
+        assert [page.result(30) for page in pages] == [2] * 20
+
+
+def test_a_slow_page_does_not_hold_up_another():
+    limit = RunLimit(1, 0.01)
+    with ThreadPoolExecutor(1) as other, limit.turn():
+        assert other.submit(draw_page, limit).result(30) == "drawn"
+
+
+def test_a_page_that_fails_gives_up_its_turn():
+    limit = RunLimit(1, 60)
+    with pytest.raises(ZeroDivisionError):
+        draw_page(limit, lambda: 1 / 0)
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(draw_page, limit).result(30) == "drawn"
+
+
+def test_another_page_is_drawn_while_one_waits_for_its_work(monkeypatch):
+    monkeypatch.setattr(background, "PAGE_RUNS", limit := RunLimit(1, 60))
+    with limit.turn():
+        assert background.BackgroundTask(lambda _: draw_page(limit)).wait(30) == "drawn"
 
 
 def finish(run):
