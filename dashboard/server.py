@@ -14,6 +14,7 @@ from urllib.parse import quote
 import streamlit as st
 
 from dashboard.pages.lessons.lesson import LessonLibrary
+from dashboard.state.reruns import keep_waiting_values
 from dashboard.state.workspace import Workspace
 from dashboard.tasks import background
 from dashboard.tasks.compile_ahead import compiling_ahead
@@ -35,6 +36,7 @@ def serve(opening: Scenario, host: str, port: int | None, open_browser: bool, le
     port = _free_port(host, port)
     shown_host = "localhost" if host in EVERY_ADDRESS else f"[{host}]" if ":" in host else host
     Workspace.initial = opening
+    keep_waiting_values()
 
     @asynccontextmanager
     async def lifespan(app: st.App) -> AsyncIterator[None]:

@@ -7,8 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import pytest
+from streamlit.proto.WidgetStates_pb2 import WidgetState, WidgetStates
+from streamlit.runtime.scriptrunner_utils import script_requests
 
 from dashboard import server
+from dashboard.state.reruns import keep_waiting_values
 from dashboard.tasks import background, fair_pool
 from dashboard.tasks.fair_pool import FairPool
 from dashboard.tasks.run_limit import RunLimit
@@ -100,6 +103,18 @@ def test_another_page_is_drawn_while_one_waits_for_its_work(monkeypatch):
     monkeypatch.setattr(background, "PAGE_RUNS", limit := RunLimit(1, 60))
     with limit.turn():
         assert background.BackgroundTask(lambda _: draw_page(limit)).wait(30) == "drawn"
+
+
+def test_a_value_that_waits_for_its_run_survives_a_change_of_page(monkeypatch):
+    # This makes pytest put Streamlit's own function back afterwards.
+    monkeypatch.setattr(script_requests, "_coalesce_widget_states", script_requests._coalesce_widget_states)
+    keep_waiting_values()
+    requests = script_requests.ScriptRequests()
+    for values in ({"share": 80, "seed": 1}, {"seed": 2}):
+        states = WidgetStates(widgets=[WidgetState(id=name, int_value=value) for name, value in values.items()])
+        requests.request_rerun(script_requests.RerunData(widget_states=states))
+    merged = requests.on_scriptrunner_ready().rerun_data.widget_states
+    assert {each.id: each.int_value for each in merged.widgets} == {"share": 80, "seed": 2}
 
 
 def finish(run):
