@@ -15,6 +15,7 @@ from transient.methods.plan_warnings import due_between_points, overtime_warning
 from transient.results.forecast import Forecast
 from transient.scenario import routing
 from transient.scenario.capacity import check
+from transient.scenario.network import network_of
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.schema import Scenario
 
@@ -170,8 +171,10 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield Diagnostic.warning(
             "after-horizon", f"Some orders for {wording.listed(late)} are due after the horizon, and are not counted."
         )
-    for product in scenario.products:
-        if any(step.next for step in product.route) and (unreached := routing.unreachable_steps(product)):
+    network = network_of(scenario)
+    for product, route in zip(scenario.products, network.routes, strict=True):
+        has_branches = any(step.next for step in product.route)
+        if has_branches and (unreached := routing.unreachable_steps(product, network.initial_wip[route])):
             steps = wording.listed([routing.step_label(product.route, position) for position in unreached])
             yield Diagnostic.warning("unreached-step", f"No job of {product.name} ever reaches {steps}.")
         if not routing.flow(product).yields[0]:

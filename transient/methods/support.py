@@ -54,6 +54,16 @@ _COMMON = declare(
     "Marking: name when hold send_to",
 )
 
+_WORK_ORDERS = declare(
+    "Scenario: work_orders",
+    "WorkOrder: id product quantity release due priority lot_size at_step after",
+    "Station: at_shift_end",
+    "Station.at_shift_end: finish pause",
+    "Station.discipline: edd critical_ratio least_slack least_setup",
+    "Product: lot_size due_after",
+    "Step: time_per_piece setup",
+)
+
 _REPLAYED_TRACES = {
     "traces": "replays the trace at {} from its first value in every replication, and again whenever it ends, so its "
     "intervals leave out how other times would differ"
@@ -108,7 +118,7 @@ _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no rele
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
-    "simulation": Support(_COMMON, _REPLAYED_TRACES),
+    "simulation": Support(_COMMON | _WORK_ORDERS, _REPLAYED_TRACES),
     "tfm": Support(
         _COMMON,
         {

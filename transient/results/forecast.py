@@ -9,6 +9,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
+from transient.results.orders import OrderForecast, require_work_orders
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
@@ -141,6 +142,7 @@ class Forecast:
     precision: float | None = None
     warm_up: float | None = None
     validation_error: float | None = None
+    order_forecast: OrderForecast | None = None  # if it simulates, and the scenario has work orders
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -187,6 +189,40 @@ class Forecast:
             | dict(zip(Curve._fields, numbers, strict=True))
         )
         return table if self.scenario.start is None else table.assign(date=dates_at(self.scenario, table["time"]))
+
+    def orders(self) -> "pd.DataFrame":
+        """Give each work order's likely finish, its range, its chance of being on time, and where it waits.
+
+        Only a simulation has them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each order, in the order of the scenario. Times are in the scenario's unit, and are also given
+            as dates if it has a start date. An order that is unfinished when the simulation stops has no finish.
+        """
+        return self._of_orders().to_frame()
+
+    def order_steps(self, order: str) -> "pd.DataFrame":
+        """Give the mean times at which one work order arrives at each of its steps, starts it and ends it.
+
+        Parameters
+        ----------
+        order : str
+            The order's id.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step that the order reaches.
+        """
+        return self._of_orders().steps(order)
+
+    def _of_orders(self) -> OrderForecast:
+        require_work_orders(self.scenario)
+        if self.order_forecast is None:
+            raise InputError(f"{self.method} does not follow single orders. Use simulation.")
+        return self.order_forecast
 
     def summary(self) -> str:
         """Say which stations are overloaded, and what happens to WIP.

@@ -12,6 +12,7 @@ from transient.scenario.fields import AnyCase, Label, Name, Positive, Text, Vers
 from transient.scenario.products import Product
 from transient.scenario.stations import Station
 from transient.scenario.times import Start
+from transient.scenario.work_orders import MAX_WORK_ORDERS, WorkOrder
 
 FORMAT_VERSION = 1
 MAX_STATIONS = MAX_PRODUCTS = 5000
@@ -41,6 +42,11 @@ class Definition(Versioned):
     stations: Annotated[tuple[Station, ...], Field(max_length=MAX_STATIONS)]
     products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS)]
     control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
+    work_orders: Annotated[
+        tuple[WorkOrder, ...],
+        Field(max_length=MAX_WORK_ORDERS),
+        BeforeValidator(lambda given: () if given is None else given),
+    ] = ()
 
     def product(self, name: str | None = None) -> Product:
         """Returns the product with this name. The name may be left out if there is only one."""

@@ -182,6 +182,20 @@ class Distribution(Part):
                 return tuple((np.array(self.values) / (_mean_of(self.values) / mean)).tolist())
 
 
+def scaled(given: Distribution, factor: float) -> Distribution:
+    estimates = {name: getattr(given, name) * factor for name in ESTIMATES if given.dist == "triangular"}
+    return given.model_copy(update={"mean": given.mean * factor} | estimates)
+
+
+def sum_of(first: Distribution, second: Distribution) -> Distribution:
+    """Returns a gamma or constant time with the mean and variance of the sum of two independent times."""
+    mean = first.mean + second.mean
+    cv = math.sqrt(first.scv * first.mean**2 + second.scv * second.mean**2) / mean
+    if cv < MIN_CV:
+        return Distribution.model_construct(dist="constant", mean=mean)
+    return Distribution.model_construct(dist="gamma", mean=mean, cv=cv)
+
+
 def defining_fields(family: str) -> tuple[str, ...]:
     """Returns the fields that a user gives for a distribution of this family."""
     if family == "triangular":

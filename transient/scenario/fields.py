@@ -119,6 +119,7 @@ def _check_autocorrelation(value: float) -> float | None:
 
 
 Number = Annotated[float, Field(allow_inf_nan=False, le=LARGEST), BeforeValidator(_refuse_bool)]
+Signed = Annotated[Number, Field(ge=-LARGEST)]
 NotNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_refuse_bool)]
 Count = Annotated[int, Field(ge=0, le=10**7), BeforeValidator(_parse_whole)]
 PositiveCount = Annotated[int, Field(ge=1, le=10**5), BeforeValidator(_parse_whole)]

@@ -28,13 +28,13 @@ def factory_fingerprint(scenario: Scenario) -> str:
 
 
 def without_plan(scenario: Scenario) -> Scenario:
-    """Returns the scenario without releases, demand, costs, initial WIP, and stations that are never visited."""
+    """Returns the scenario without releases, orders, demand, costs, initial WIP, and stations that no job visits."""
     products = []
     for product in scenario.products:
         route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
         changes = {"releases": product.releases.at_rate(0), "demand": None, "costs": Costs(), "route": route}
         products.append(product.model_copy(update=changes))
-    parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario))}
+    parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario)), "work_orders": ()}
     return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
 
 

@@ -187,7 +187,9 @@ def _needed_steps(scenario: Definition, horizon: float) -> Iterator[float]:
         if demand := product.demand:
             profiles.append(demand.rate)
             if counts := [count for time, count in demand.orders if count and time <= horizon]:
-                yield min(counts) * sum(step.time.mean for step in product.route) / _POINTS_PER_ORDER
+                yield (
+                    min(counts) * sum(step.time_for(product.pieces).mean for step in product.route) / _POINTS_PER_ORDER
+                )
     for profile in profiles:
         times = [time for time, _ in profile if time < horizon] if isinstance(profile, tuple) else []
         if isinstance(profile, Repeating) and len(profile.pattern) > 1:

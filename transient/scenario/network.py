@@ -3,12 +3,46 @@
 import weakref
 from functools import cached_property
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from transient._util.arrays import Floats, Integers
+from transient._util.arrays import Flags, Floats, Integers
 from transient.scenario import routing
 from transient.scenario.schema import Scenario
+
+
+class OrderTable(NamedTuple):
+    """The work orders, in the order of the file. Each array but the last has a value for each order."""
+
+    product: Integers
+    first_step: Integers  # the step that it starts at
+    on_floor: Flags  # at time 0, so its jobs are initial WIP and not releases
+    lots: Integers  # its jobs
+    lot_size: Floats  # the pieces in each job but the last
+    last_lot: Floats
+    quantity: Floats
+    priority: Integers
+    release: Floats
+    due: Floats  # infinite if it has no due date
+    links: Integers  # [link, 2]: an order, and one that is released only after it. They are sorted
+
+
+def _order_table(scenario: Scenario, first_steps: list[int]) -> OrderTable:
+    numbers, rows = {each.name: index for index, each in enumerate(scenario.products)}, []
+    for order in scenario.work_orders:
+        product = scenario.products[index := numbers[order.product]]
+        place = index, first_steps[index] + (order.first_position(product) or 0), order.at_step is not None
+        priority = product.priority if order.priority is None else order.priority
+        dates = order.release, np.inf if order.due is None else order.due
+        rows.append((*place, *order.lots(product), order.quantity, priority, *dates))
+    columns = np.array(rows, dtype=float).reshape(-1, 10).T
+    columns[3] = np.minimum(columns[3], 1e13)  # far above the limit on jobs, and the sum still fits in an integer
+    ids = {order.id: index for index, order in enumerate(scenario.work_orders)}
+    links = sorted({(ids[each], index) for index, order in enumerate(scenario.work_orders) for each in order.after})
+    kinds = np.int64, np.int64, np.bool_, np.int64, float, float, float, np.int64, float, float
+    typed: list[Any] = [column.astype(kind) for column, kind in zip(columns, kinds, strict=True)]
+    return OrderTable._make([*typed, np.array(links, dtype=np.int64).reshape(-1, 2)])
 
 
 class Network:
@@ -26,8 +60,39 @@ class Network:
         # Each of these has a value for each step.
         self.product: Integers = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
         self.station: Integers = np.array([self.station_index[step.station] for step in self.steps], dtype=np.int64)
-        self.mean_time: Floats = np.array([step.time.mean for step in self.steps], dtype=float)
-        self.initial_wip: Floats = np.array([step.initial_wip for step in self.steps], dtype=float)
+        self.orders = orders = _order_table(scenario, self.first_step.tolist())
+        # The time of a job that has no work order. At a station with batches, it is the time of a full batch.
+        self.times = tuple(
+            step.time_for(self.products[product].pieces * self.stations[station].largest_batch)
+            for step, product, station in zip(self.steps, self.product.tolist(), self.station.tolist(), strict=True)
+        )
+        self.mean_time: Floats = np.array([time.mean for time in self.times], dtype=float)
+        of_orders = np.bincount(orders.first_step, orders.lots * orders.on_floor, len(self.steps))
+        self.initial_wip: Floats = np.array([step.initial_wip for step in self.steps], dtype=float) + of_orders
+
+    @cached_property
+    def product_wip(self) -> Floats:
+        """[product]: its initial WIP, with the jobs of work orders that are on the floor."""
+        return np.asarray(np.bincount(self.product, self.initial_wip, len(self.products)), dtype=float)
+
+    @cached_property
+    def mean_parts(self) -> Floats:
+        """[step, 3]: the means of its own setup, of its time and of its time per piece, or 0 where it has none."""
+        parts = ((step.setup, step.time, step.time_per_piece) for step in self.steps)
+        return np.array([[each.mean if each else 0.0 for each in row] for row in parts], dtype=float)
+
+    @cached_property
+    def work_left(self) -> Floats:
+        """[step, 2]: the mean work that a job there still needs: a fixed time with setups, and a time per piece."""
+        setup, time, per_piece = self.mean_parts.T
+        amounts = np.column_stack([setup + time, per_piece])
+        parts = zip(self.products, self.routes, strict=True)
+        return np.concatenate([routing.still_to_come(product, amounts[route]) for product, route in parts])
+
+    @cached_property
+    def first_order_step(self) -> Integers:
+        """[order], then the total. The steps of each order's whole route are numbered in one sequence."""
+        return np.append(0, np.cumsum(np.diff(self.first_step)[self.orders.product])).astype(np.int64)
 
     @cached_property
     def visits(self) -> Floats:

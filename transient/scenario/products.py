@@ -8,7 +8,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from transient.scenario import distributions, fields
 from transient.scenario.distributions import AUTOCORRELATION_HELP, MAX_CV, MIN_CV, Distribution
-from transient.scenario.fields import AnyCase, Autocorrelation, Count, Label, Name, NotNegative, Part, invalid, refuse
+from transient.scenario.fields import (
+    AnyCase,
+    Autocorrelation,
+    Count,
+    Label,
+    Name,
+    NotNegative,
+    Part,
+    Positive,
+    invalid,
+    refuse,
+)
 from transient.scenario.repeating import Rate
 
 ROUNDING = 1e-9  # chances that add up to within this of 1 leave nothing over
@@ -22,6 +33,10 @@ _DEMAND_HELP = "A number here makes the demand level. Draw it on the Plan page; 
 _DEMAND_CV_HELP = "Empty for an exact demand. 1 is at random (Poisson), and more is in bursts."
 _PRIORITY_HELP = "A higher one goes first, and never interrupts a job."
 _FOLLOWS_HELP = "Each finished job of that product makes one job of this product due."
+_LOT_HELP = "Pieces in one job. Without it, a work order is one job, and any other job is one piece."
+_DUE_AFTER_HELP = "A job that has no work order falls due this long after its release. Some disciplines use that."
+
+Priority = Annotated[fields.Whole, Field(ge=-(10**6), le=10**6)]
 
 
 def _as_chances(given: Any) -> Any:
@@ -42,7 +57,9 @@ def _check_chances(chances: Mapping[str, float]) -> Mapping[str, float]:
 class Step(Part):
     station: Annotated[Name, Label("Station", width=2, refers_to="stations")]
     name: Annotated[Name | None, Label("Step name", placeholder="optional", width=1.2)] = None
-    time: Annotated[Distribution, Label("Processing time")]
+    time: Annotated[Distribution | None, Label("Processing time")] = None
+    time_per_piece: Annotated[Distribution | None, Label("Time per piece", placeholder="None")] = None
+    setup: Annotated[Distribution | None, Label("Setup for this step", placeholder="The station's")] = None
     initial_wip: Annotated[Count, Label("Initial WIP", "Jobs waiting for this step at time 0.")] = 0
     next: Annotated[
         Mapping[Name, NotNegative], BeforeValidator(_as_chances), AfterValidator(_check_chances), *fields.FROZEN
@@ -52,9 +69,28 @@ class Step(Part):
         Literal["chance", "dispatch"], AnyCase, Label("Branch taken", _DISPATCH_HELP, width=1.5, choices=_NEXT_BY)
     ] = "chance"
 
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.time is None and self.time_per_piece is None:
+            example = "something like 'time: 20 min' or 'time: {dist: exponential, mean: 5}'"
+            refuse(invalid("missing", f"is missing. Add {example}, or a time_per_piece.", "time"))
+        for name, given in (("time_per_piece", self.time_per_piece), ("setup", self.setup)):
+            if given and given.autocorrelation:
+                message = "is for a step's time and for releases only. Remove it."
+                refuse(invalid("impossible-autocorrelation", message, name, "autocorrelation"))
+        return self
+
     @property
     def dispatches(self) -> bool:
         return self.next_by == "dispatch"
+
+    def time_for(self, pieces: float) -> Distribution:
+        """Returns the processing time of so many pieces. The sum of two times has only its mean and cv exact."""
+        if self.time_per_piece is None:
+            assert self.time is not None
+            return self.time
+        of_pieces = distributions.scaled(self.time_per_piece, pieces)
+        return of_pieces if self.time is None else distributions.sum_of(self.time, of_pieces)
 
 
 def _as_orders(given: Any) -> Any:
@@ -141,14 +177,22 @@ class Costs(Part):
 
 class Product(Part):
     name: Annotated[Name, Label("Name", width=1.6)]
-    priority: Annotated[fields.Whole, Field(ge=-(10**6), le=10**6), Label("Priority", _PRIORITY_HELP, width=1.1)] = 0
+    priority: Annotated[Priority, Label("Priority", _PRIORITY_HELP, width=1.1)] = 0
+    lot_size: Annotated[Positive | None, Label("Lot size", _LOT_HELP, "none", width=1.1)] = None
+    due_after: Annotated[NotNegative | None, Label("Due after ({unit}s)", _DUE_AFTER_HELP, "none", width=1.4)] = None
     route: tuple[Step, ...]
     releases: Annotated[Releases, Label("")] = Releases.model_construct(rate=((0.0, 0.0),))
     demand: Annotated[Demand | None, Label("")] = None
     costs: Annotated[Costs, Label("Cost per job and {unit}")] = Costs.model_construct()
 
     @property
+    def pieces(self) -> float:
+        """The pieces in a job that has no work order."""
+        return self.lot_size or 1.0
+
+    @property
     def initial_wip(self) -> int:
+        """Its jobs on the floor at time 0, apart from those of work orders."""
         return sum(step.initial_wip for step in self.route)
 
     @property

@@ -4,7 +4,7 @@ import math
 import weakref
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,9 +55,9 @@ class Flow(NamedTuple):
     yields: Floats  # [step]: the chance that a job which waits for it ends up done
     steps_left: Floats  # [step]: the mean number of steps that such a job still takes, including this one
 
-    def processing(self, route: Sequence[Step]) -> float:
+    def processing(self, route: Sequence[Step], pieces: float = 1) -> float:
         """Returns the mean time on machines of a released job that ends up done."""
-        times = np.array([step.time.mean for step in route])
+        times = np.array([step.time_for(pieces).mean for step in route])
         return float((self.visits * self.yields) @ times / self.yields[0]) if self.yields[0] else 0.0
 
 
@@ -76,31 +76,45 @@ def flow(product: Product) -> Flow:
     return _FLOWS[id(product)]
 
 
+def _traffic_matrix(by_step: Sequence[Sequence[Branch]]) -> Any:
+    """Returns the identity less the chances of going from each step to each other, as a sparse matrix."""
+    from scipy import sparse  # slow to import, and a straight route does not need it
+
+    entries = [(position, position, 1.0) for position in range(len(by_step))]
+    entries += [
+        (at, target, -chance) for at, options in enumerate(by_step) for target, chance in options if target >= 0
+    ]
+    sources, targets, values = map(np.array, zip(*entries, strict=True))
+    return sparse.csc_array((values, (sources, targets)), shape=(len(by_step), len(by_step)))
+
+
+def still_to_come(product: Product, amounts: Floats) -> Floats:
+    """[step]: the mean sum of an amount for each step, over the steps that a job there still takes, with that one."""
+    if not any(step.next for step in product.route):
+        return np.cumsum(amounts[::-1], axis=0)[::-1]
+    from scipy.sparse.linalg import splu
+
+    return np.maximum(splu(_traffic_matrix(branches(product.route))).solve(amounts), 0)
+
+
 @lru_cache(maxsize=256)
 def solve_flow(by_step: tuple[tuple[Branch, ...], ...]) -> Flow:
     """Solves the traffic equations of a route, given the branches of each step."""
-    from scipy import sparse  # slow to import, and a straight route does not need it
     from scipy.sparse.linalg import splu
 
-    entries = [(position, position, 1.0) for position in range(len(by_step))]
-    first, done = np.zeros((2, len(by_step)))
+    first = np.zeros(len(by_step))
     first[0] = 1
-    for position, options in enumerate(by_step):
-        for target, chance in options:
-            if target >= 0:
-                entries.append((position, target, -chance))
-            done[position] += chance * (target == DONE)
-    sources, targets, values = map(np.array, zip(*entries, strict=True))
-    matrix = sparse.csc_array((values, (sources, targets)), shape=(len(by_step), len(by_step)))
+    done = np.array([sum(chance for target, chance in options if target == DONE) for options in by_step], dtype=float)
+    matrix = _traffic_matrix(by_step)
     system = splu(matrix)
     reached = np.isin(np.arange(len(by_step)), list(_reachable(_successors(by_step), [0])))
-    visits = splu(sparse.csc_array(matrix.T)).solve(first) * reached
+    visits = splu(matrix.T.tocsc()).solve(first) * reached
     return Flow(np.maximum(visits, 0), np.clip(system.solve(done), 0, 1), system.solve(np.ones(len(by_step))))
 
 
-def unreachable_steps(product: Product) -> list[int]:
-    """Returns the steps that no job reaches, from its release or from where the initial WIP waits."""
-    starts = [0, *(position for position, step in enumerate(product.route) if step.initial_wip)]
+def unreachable_steps(product: Product, initial_wip: Floats) -> list[int]:
+    """Returns the steps that no job reaches, from its release or from where the initial WIP of each step waits."""
+    starts = [0, *np.flatnonzero(initial_wip).tolist()]
     return sorted(set(range(len(product.route))) - _reachable(_successors(branches(product.route)), starts))
 
 

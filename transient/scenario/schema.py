@@ -1,5 +1,6 @@
 """`Scenario`: a definition whose parts have been checked against each other, with its public methods."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from transient.scenario.repeating import values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
 from transient.scenario.validation import MAX_SHOWN, ScenarioError
+from transient.scenario.work_orders import WorkOrder, order_problems
 
 GivenProfile = float | str | Sequence[Sequence[float | str]] | Floats | Mapping[str, Any]
 
@@ -49,6 +51,8 @@ class Scenario(Definition):
         The products, with their routes, releases, demand and costs.
     control : Control
         The control policy, such as a WIP cap.
+    work_orders : tuple of WorkOrder
+        The named orders, each with its product, quantity, release and due date.
 
     Examples
     --------
@@ -167,6 +171,26 @@ class Scenario(Definition):
         """
         return self._validate({**dict(self), "control": control}, "The policy")
 
+    def with_work_orders(self, orders: Sequence[Mapping[str, Any] | WorkOrder]) -> Self:
+        """Return a copy with the work orders replaced.
+
+        Parameters
+        ----------
+        orders : list of dict or WorkOrder
+            The fields of each order as in a scenario file, or items of a scenario's `work_orders`.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> order = {"id": "0042", "product": "Frame", "quantity": 12, "due": "2 weeks"}
+        >>> transient.example("bike-frames").with_work_orders([order]).work_orders[0].due
+        14.0
+        """
+        return self._validate({**dict(self), "work_orders": orders}, "The work orders")
+
     def to_dict(self) -> dict[str, Any]:
         """Return the scenario as plain lists and dicts.
 
@@ -226,6 +250,7 @@ def _factory_problems(scenario: Definition) -> Problems:
     yield from name_problems(scenario.stations, "station", "stations")
     yield from name_problems(scenario.products, "product", "products")
     stations = dict.fromkeys(station.name for station in scenario.stations)
+    unlimited = {station.name for station in scenario.stations if math.isinf(station.most_machines)}
     remedies: dict[str, str] = {}
     for index, product in enumerate(scenario.products):
         route = "products", index, "route"
@@ -243,4 +268,8 @@ def _factory_problems(scenario: Definition) -> Problems:
                     remedies[step.station] = suggest(step.station, stations)
                 message = f"'{step.station}' is not a station. {remedies.get(step.station, 'Add it to the stations.')}"
                 yield invalid("unknown-name", message, *route, position, "station")
+            if step.setup and step.station in unlimited:
+                cause = f"cannot be at {step.station}, whose unlimited machines are a pure delay."
+                yield invalid("needs-machine-count", f"{cause} Add it to the step's time.", *route, position, "setup")
+    yield from placed_under(order_problems(scenario.work_orders, scenario.products), "work_orders")
     yield from limits.size_problems(scenario)

@@ -5,13 +5,14 @@ from typing import Annotated, Any, Final, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationError, field_validator, model_validator
 
+from transient._util.errors import suggest
 from transient._util.wording import Clock
 from transient.scenario import fields
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import AnyCase, Count, Label, Name, NotNegative, Part, PositiveCount, invalid, refuse
 from transient.scenario.repeating import UNLIMITED, MachineProfile, Machines, Shifts, require_lengths, values_in
 
-Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt"]
+Discipline = Literal["fcfs", "lcfs", "random", "spt", "lpt", "edd", "critical_ratio", "least_slack", "least_setup"]
 DISCIPLINES: tuple[Discipline, ...] = get_args(Discipline)
 DISCIPLINE_NAMES = {
     "fcfs": "first come, first served",
@@ -19,7 +20,12 @@ DISCIPLINE_NAMES = {
     "random": "at random",
     "spt": "shortest time first",
     "lpt": "longest time first",
+    "edd": "earliest due date first",
+    "critical_ratio": "lowest critical ratio first",
+    "least_slack": "least slack first",
+    "least_setup": "least setup first",
 }
+DUE_DATE_DISCIPLINES = frozenset({"edd", "critical_ratio", "least_slack"})
 ALL: Final = "all"
 Outage = tuple[float, float, int | Literal["all"]]  # from, to, and the machines that are out
 _COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
@@ -30,6 +36,26 @@ _CLOCK_HELP = "Whether a machine wears while it is idle or off shift, too."
 _MACHINES_HELP = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
 _BUFFER_HELP = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
 _DISCIPLINE_HELP = "The order of its queue, within one priority."
+_SHIFT_ENDS = {"finish": "finish the job", "pause": "pause the job"}
+_SHIFT_END_HELP = "A paused job stays on its machine, and goes on when that machine is next on shift."
+
+
+def _as_disciplines(given: Any) -> Any:
+    """Returns one name, or a tuple of several. A last fcfs is dropped, because it breaks the last ties anyway."""
+    listed = list(given) if isinstance(given, list | tuple) else [given]
+    names = [str(each).strip().lower() if each is not None else "" for each in listed]
+    if not all(names) or not names:
+        raise ValueError("is empty. Give it a value.")
+    for position, name in enumerate(names):
+        if name not in DISCIPLINES:
+            raise ValueError(f"cannot be '{name[:60]}'. {suggest(name[:60], DISCIPLINES)}")
+        if name in names[:position]:
+            raise ValueError(f"has {name} twice. Keep one.")
+    if "random" in names[:-1]:
+        raise ValueError("has a discipline after random, which leaves no ties to break. Put random last.")
+    if names[1:] and names[-1] == "fcfs":
+        names.pop()
+    return tuple(names) if names[1:] else names[0]
 
 
 def _machines_out(given: Any) -> int | str:
@@ -90,9 +116,16 @@ class Station(Part):
     breakdowns: Annotated[Breakdowns | None, Label("", placeholder="Never fails")] = None
     buffer: Annotated[Count | None, Label("Buffer", _BUFFER_HELP, UNLIMITED, width=1.25)] = None
     discipline: Annotated[
-        Discipline, AnyCase, Label("Discipline", _DISCIPLINE_HELP, width=2.6, choices=DISCIPLINE_NAMES)
+        Discipline | tuple[Discipline, ...],
+        BeforeValidator(_as_disciplines),
+        Label("Discipline", _DISCIPLINE_HELP, width=2.6, choices=DISCIPLINE_NAMES),
     ] = "fcfs"
     setup: Annotated[Distribution | None, Label("Setup for another product", placeholder="No setup")] = None
+    at_shift_end: Annotated[
+        Literal["finish", "pause"],
+        AnyCase,
+        Label("At the end of a shift", _SHIFT_END_HELP, width=1.8, choices=_SHIFT_ENDS),
+    ] = "finish"
 
     @field_validator("buffer", mode="before")
     @classmethod
@@ -149,9 +182,22 @@ class Station(Part):
         return self.breakdowns is not None and self.breakdowns.clock == "busy"
 
     @property
+    def pauses(self) -> bool:
+        return self.at_shift_end == "pause"
+
+    @property
+    def disciplines(self) -> tuple[Discipline, ...]:
+        """Its discipline, and then those that break ties."""
+        return (self.discipline,) if isinstance(self.discipline, str) else self.discipline
+
+    @property
+    def uses_due_dates(self) -> bool:
+        return not DUE_DATE_DISCIPLINES.isdisjoint(self.disciplines)
+
+    @property
     def knows_times_ahead(self) -> bool:
         """Whether a job's processing time is drawn as it joins the queue."""
-        return self.discipline in ("spt", "lpt")
+        return "spt" in self.disciplines or "lpt" in self.disciplines
 
     @property
     def smallest_batch(self) -> int:

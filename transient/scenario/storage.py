@@ -6,6 +6,7 @@ False, and leave `1e3` a string.
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -127,6 +128,8 @@ def yaml_document(scenario: Scenario) -> dict[str, Any]:
         _inline_short_lists(product.get("demand", {}))
     for station in document["stations"]:
         _inline_short_lists(station)
+    if scenario.work_orders:
+        document["work_orders"] = [_InlineFields(order) for order in document["work_orders"]]
     return document
 
 
@@ -207,6 +210,13 @@ def _json_object(pairs: list[tuple[str, Any]], source: str) -> dict[str, Any]:
     return fields
 
 
+def _unquoted(text: str, location: Location) -> str | int | None:
+    """A work order's `at_step` is the one field in which a number and the same digits in quotes differ."""
+    if location[-1:] == ("at_step",) and re.fullmatch(r"[1-9]\d{0,17}", text):
+        return int(text)
+    return None if text in _NULLS else text
+
+
 class _YamlReader:
     """Builds a document from the parser's events, so that the limits apply before any memory or stack is spent."""
 
@@ -243,7 +253,7 @@ class _YamlReader:
         size_before = self.size
         self.grow(event, 1)
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in _NULLS else event.value
+            value = event.value if event.style else _unquoted(event.value, location)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self.value(item, (*location, index)) for index, item in enumerate(self.members())]
         else:

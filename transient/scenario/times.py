@@ -23,7 +23,7 @@ _AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
 _LONGEST = 60  # characters
 
 # Where a scenario has times. A list of one item stands for each item, and a tuple for the first places of a row.
-_LENGTH, _MOMENT = "length", "moment"
+_LENGTH, _MOMENT, _DUE = "length", "moment", "due"
 _SPANS, _POINTS = [(_MOMENT, _MOMENT)], [(_MOMENT,)]
 _PROFILE = {list: _POINTS, "repeat_every": _LENGTH, "pattern": [(_LENGTH,)], "exceptions": _SPANS}
 _DISTRIBUTION = {str: _LENGTH, "values": [_LENGTH]} | dict.fromkeys(("mean", "min", "mode", "max"), _LENGTH)
@@ -34,8 +34,15 @@ _STATION = {
     "setup": _DISTRIBUTION,
     "breakdowns": {"uptime": _DISTRIBUTION, "repair": _DISTRIBUTION},
 }
-_PRODUCT = {"route": [{"time": _DISTRIBUTION}], "releases": _SCHEDULE, "demand": _SCHEDULE}
-_SCENARIO = {"horizon": _LENGTH, "step": _LENGTH, "stations": [_STATION], "products": [_PRODUCT]}
+_STEP = dict.fromkeys(("time", "time_per_piece", "setup"), _DISTRIBUTION)
+_PRODUCT = {"route": [_STEP], "releases": _SCHEDULE, "demand": _SCHEDULE, "due_after": _LENGTH}
+_SCENARIO = {
+    "horizon": _LENGTH,
+    "step": _LENGTH,
+    "stations": [_STATION],
+    "products": [_PRODUCT],
+    "work_orders": [{"release": _MOMENT, "due": _DUE}],
+}
 
 
 def parse_date(given: Any) -> datetime:
@@ -96,7 +103,7 @@ def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
     def convert(node: Any, shape: Any, where: Location) -> Any:
         if isinstance(shape, str):
             try:
-                return as_time(node, document) if shape == _MOMENT else _as_length(node, document)
+                return {_LENGTH: _as_length, _MOMENT: as_time, _DUE: as_due_time}[shape](node, document)
             except ValueError as error:
                 problems.append(invalid("invalid-time", str(error), *where))
         elif isinstance(shape, dict) and isinstance(node, Mapping):
@@ -116,15 +123,32 @@ def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_time(given: Any, document: Mapping[str, Any]) -> Any:
     """Returns the time since the start, for a date or a time with a unit. Anything else is returned unchanged."""
-    if not (isinstance(given, date) or (isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))):
+    if not _looks_like_date(given):
         return _as_length(given, document)
-    moment = parse_date(given)
+    if (elapsed := _since_start(parse_date(given), document)) < 0:
+        raise ValueError(f"is before the start, {format_date(parse_date(document['start']))}.")
+    return elapsed
+
+
+def as_due_time(given: Any, document: Mapping[str, Any]) -> Any:
+    """Does the same for a work order's due date. It may be before the start, and a day means the end of that day."""
+    if _looks_like_date(given):
+        has_hour = isinstance(given, datetime) or ":" in str(given)
+        return _since_start(parse_date(given) + timedelta(days=not has_hour), document)
+    if isinstance(given, str) and given.strip().startswith("-"):
+        length = _as_length(given.strip()[1:], document)
+        return -length if isinstance(length, float) else given
+    return _as_length(given, document)
+
+
+def _looks_like_date(given: Any) -> bool:
+    return isinstance(given, date) or bool(isinstance(given, str) and re.match(r"\s*\d+[-/.]\d+[-/.]\d", given))
+
+
+def _since_start(moment: datetime, document: Mapping[str, Any]) -> float:
     if document.get("start") is None:
         raise ValueError("is a date, but the scenario has no start date. Give it a start, or write a number here.")
-    unit, start = _seconds_per_unit(document, "is a date"), parse_date(document["start"])
-    if moment < start:
-        raise ValueError(f"is before the start, {format_date(start)}.")
-    return (moment - start).total_seconds() / unit
+    return (moment - parse_date(document["start"])).total_seconds() / _seconds_per_unit(document, "is a date")
 
 
 def _as_length(given: Any, document: Mapping[str, Any]) -> Any:

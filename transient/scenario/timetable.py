@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
+from transient.scenario.network import network_of
 from transient.scenario.products import NO_DEMAND, Product, Schedule
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, drop_repeats, integral, period_edges, value_at
 from transient.scenario.repeating import MachineProfile, Rate, Repeating, largest_shift, unroll
@@ -55,6 +56,16 @@ def orders_of(product: Product) -> list[tuple[float, int]]:
     return merge_orders(product.releases.orders)
 
 
+def order_releases(scenario: Scenario) -> list[list[tuple[float, int]]]:
+    """[product]: the times and jobs of its work orders that are not on the floor yet. `after` may delay them."""
+    found: list[list[tuple[float, int]]] = [[] for _ in scenario.products]
+    orders = network_of(scenario).orders
+    columns = (each[~orders.on_floor].tolist() for each in (orders.product, orders.release, orders.lots))
+    for product, time, jobs in zip(*columns, strict=True):
+        found[product].append((time, jobs))
+    return [merge_orders(each) for each in found]
+
+
 def merge_orders(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
     """Returns the orders sorted by time, with those at the same time added up."""
     counts: Counter[float] = Counter()
@@ -75,7 +86,10 @@ def _count_up_to(orders: list[tuple[float, int]], times: ArrayLike) -> Floats:
 
 def cumulative_releases(scenario: Scenario, times: ArrayLike) -> Floats:
     """[product, time]: the mean number of jobs that the plan releases up to and at each time."""
-    return np.array([_cumulative(product.releases, scenario, times, times) for product in scenario.products])
+    planned = np.array([_cumulative(product.releases, scenario, times, times) for product in scenario.products])
+    if not scenario.work_orders:
+        return planned
+    return np.asarray(planned + [_count_up_to(each, times) for each in order_releases(scenario)])
 
 
 def cumulative_demand(scenario: Scenario, times: ArrayLike) -> Floats:

@@ -73,7 +73,7 @@ def _path(location: Location, document: Any) -> str:
         except (LookupError, TypeError):
             node = None
         if isinstance(key, int):
-            name = node.get("name") if isinstance(node, Mapping) else None
+            name = node.get("name", node.get("id")) if isinstance(node, Mapping) else None
             path += f"[{name[:40] if name and isinstance(name, str) else key + 1}]"
         else:
             path += f".{key[:60]}"

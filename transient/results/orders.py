@@ -1,0 +1,263 @@
+"""When each work order is likely to finish, how a change affects that, and the date to promise for a new one."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from transient._util.arrays import Flags, Floats, Integers
+from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError, suggest
+from transient._util.wording import is_dated
+from transient.scenario.network import network_of
+from transient.scenario.schema import Scenario
+from transient.scenario.times import dates_at
+from transient.scenario.work_orders import WorkOrder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The columns of `OrderForecast.step_times`.
+REACHED, ARRIVAL, START, END, WAIT = range(STEP_COLUMNS := 5)
+_LEAST_CHANGE = 0.02  # in the chance of being on time; a smaller change would alter no decision
+_STANDARD_ERRORS = 3  # more than the usual 2, because every order is tested
+
+
+class OrderChanges(NamedTuple):
+    """How each order of a forecast differs from the same order in an earlier one. It is NaN for a new order."""
+
+    on_time_before: Floats
+    gain: Floats  # in the chance of being on time
+    delay: Floats  # of the median finish
+    clear: Flags  # the gain or loss is large enough to matter, and is more than noise
+
+    @property
+    def put_at_risk(self) -> Integers:
+        """The positions of the orders that clearly lose, the largest loss first."""
+        losing = np.flatnonzero(self.clear & (self.gain < 0))
+        return losing[np.argsort(self.gain[losing], kind="stable")]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OrderForecast:
+    """A simulation's results for each work order, in the order of the scenario. A value that is unknown is NaN."""
+
+    scenario: Scenario
+    replications: int
+    seed: int
+    stopped_at: float  # the time at which a replication gives up on the orders that are unfinished
+    # [replication, order], infinite where it is unfinished. Of a very long run, only the first replications are kept.
+    finishes: Floats
+    finished: Floats  # the share of the replications in which it finished
+    finish_mean: Floats
+    on_time: Floats  # a chance
+    tardiness: Floats  # a mean
+    # [order step, column], numbered by `Network.first_order_step`. The share of the replications that reached the step,
+    # and their means of the first job's arrival and start, of the last job's end, and of the wait of one job.
+    step_times: Floats
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @cached_property
+    def _percentiles(self) -> Floats:
+        found = np.quantile(self.finishes, [0.05, 0.5, 0.95], axis=0, method="inverted_cdf")
+        return np.where(np.isfinite(found), found, np.nan)
+
+    @property
+    def finish_p05(self) -> Floats:
+        return np.asarray(self._percentiles[0])
+
+    @property
+    def finish_p50(self) -> Floats:
+        return np.asarray(self._percentiles[1])
+
+    @property
+    def finish_p95(self) -> Floats:
+        return np.asarray(self._percentiles[2])
+
+    @property
+    def due(self) -> Floats:
+        due = network_of(self.scenario).orders.due
+        return np.where(np.isfinite(due), due, np.nan)
+
+    @cached_property
+    def longest_waits(self) -> tuple[list[str], Floats]:
+        """The station at which each order waits longest, or "" if it never waits, and one job's mean wait there."""
+        network, count = network_of(self.scenario), len(self.finished)
+        firsts, stations = network.first_order_step, len(network.stations)
+        order = np.repeat(np.arange(count), np.diff(firsts))
+        steps = np.arange(firsts[-1]) + (network.first_step[network.orders.product] - firsts[:-1])[order]
+        pairs, pair = np.unique(order * stations + network.station[steps], return_inverse=True)
+        waits = np.bincount(pair, np.nan_to_num(self.step_times[:, WAIT]) * self.step_times[:, REACHED])
+        longest = np.lexsort((-waits, pairs // stations))[np.searchsorted(pairs, np.arange(count) * stations)]
+        wait = np.where(waits[longest] > 1e-9 * self.scenario.horizon, waits[longest], 0.0)
+        places = zip((pairs[longest] % stations).tolist(), wait.tolist(), strict=True)
+        return [network.stations[station].name if length else "" for station, length in places], wait
+
+    @property
+    def riskiest_first(self) -> Integers:
+        """The orders' positions: the least likely to be on time first, and among those the latest."""
+        lateness = np.where(np.isnan(self.finish_p50), np.inf, self.finish_p50) - self.due
+        unknown = np.where(self.finished < 1, 0.0, 2.0)  # an order that may never finish needs a look too
+        return np.lexsort(
+            (-np.nan_to_num(lateness, nan=-np.inf), np.where(np.isnan(self.on_time), unknown, self.on_time))
+        )
+
+    def position_of(self, order: str) -> int:
+        ids = [each.id for each in self.scenario.work_orders]
+        if order not in ids:
+            raise InputError(f"'{order}' is not a work order. {suggest(str(order), ids)}")
+        return ids.index(order)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Returns a row for each order."""
+        orders, (stations, waits) = self.scenario.work_orders, self.longest_waits
+        table = network_of(self.scenario).orders
+        columns = {
+            "id": [each.id for each in orders],
+            "product": [each.product for each in orders],
+            "quantity": table.quantity,
+            "release": table.release,
+            "due": self.due,
+            **{name: getattr(self, name) for name in ("finish_mean", "finish_p05", "finish_p50", "finish_p95")},
+            "on_time": self.on_time,
+            "tardiness": self.tardiness,
+            "waits_at": stations,
+            "wait": waits,
+            "finished": self.finished,
+            "priority": table.priority,
+        }
+        return self._with_dates(columns, "release", "due", "finish_mean", "finish_p05", "finish_p50", "finish_p95")
+
+    def steps(self, order: str) -> "pd.DataFrame":
+        """Returns a row for each step that the order reaches, with its mean times."""
+        position, network = self.position_of(order), network_of(self.scenario)
+        route = network.products[network.orders.product[position]].route
+        times = self.step_times[network.first_order_step[position] : network.first_order_step[position + 1]]
+        columns = {
+            "step": np.arange(1, len(route) + 1),
+            "name": [step.name or "" for step in route],
+            "station": [step.station for step in route],
+            **dict(zip(("reached", "arrival", "start", "end", "wait"), times.T, strict=True)),
+        }
+        return self._with_dates(columns, "arrival", "start", "end")[times[:, REACHED] > 0].reset_index(drop=True)
+
+    def _with_dates(self, columns: dict[str, Any], *names: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        for name in names if self.scenario.start is not None else ():
+            known = np.array([is_dated(abs(time), self.scenario) for time in columns[name].tolist()], dtype=bool)
+            dates = dates_at(self.scenario, np.where(known, columns[name], 0)) + np.timedelta64(500, "ms")
+            columns[f"{name}_date"] = np.where(known, dates.astype("datetime64[s]"), np.datetime64("NaT", "s"))
+        return pd.DataFrame(columns)
+
+    def changes_from(self, before: "OrderForecast") -> OrderChanges:
+        """Compares orders of the same id, replication by replication. Both forecasts should have the same seed."""
+        places = {order.id: position for position, order in enumerate(before.scenario.work_orders)}
+        old = np.array([places.get(order.id, -1) for order in self.scenario.work_orders], dtype=np.int64)
+        chance, median = (np.append(each, np.nan)[old] for each in (before.on_time, before.finish_p50))
+        count, gain = min(len(self.finishes), len(before.finishes)), self.on_time - chance
+        flips = np.pad(before._met()[:count], ((0, 0), (0, 1)))[:, old] != self._met()[:count]
+        noise = np.sqrt(np.maximum(flips.mean(axis=0) - gain**2, 0) / count)
+        clear = np.abs(gain) >= np.maximum(_STANDARD_ERRORS * noise, _LEAST_CHANGE)
+        return OrderChanges(chance, gain, self.finish_p50 - median, clear)
+
+    def _met(self) -> Flags:
+        return met_due_dates(self.scenario, self.finishes)
+
+
+def require_work_orders(scenario: Scenario) -> None:
+    if not scenario.work_orders:
+        raise InputError("The scenario has no work orders. Add work_orders to it, or import them from a table.")
+
+
+def met_due_dates(scenario: Scenario, finishes: Floats) -> Flags:
+    """[replication, order]: whether it finished by its due date. Times within one instant count as the same."""
+    return np.isfinite(finishes) & (finishes <= network_of(scenario).orders.due + 1e-12 * scenario.horizon)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Promise:
+    """The date that can be promised for a new order, and what it does to the others. `promise` returns it.
+
+    Attributes
+    ----------
+    time : float
+        The earliest due date that the order meets at the service level, in the scenario's time unit.
+    date : datetime or None
+        The same as a date, if the scenario has a start date.
+    service_level : float
+        The chance of meeting it that was asked for.
+    scenario : Scenario
+        The scenario with the new order as its last, due at that time.
+    at_risk : tuple of str
+        The ids of the orders whose chance of being on time clearly falls, the largest fall first.
+    warnings : tuple of str
+        Whatever the forecast approximates or leaves out.
+
+    Examples
+    --------
+    >>> promise = transient.promise(transient.example("bike-frames"), "Frame", 1, replications=50, progress=False)
+    >>> promise.scenario.work_orders[-1].due == promise.time
+    True
+    >>> promise.to_frame()["id"].tolist()
+    ['new']
+    """
+
+    time: float
+    service_level: float
+    before: OrderForecast  # without the new order
+    after: OrderForecast
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.after.scenario
+
+    @property
+    def order(self) -> WorkOrder:
+        return self.scenario.work_orders[-1]
+
+    @property
+    def date(self) -> datetime | None:
+        return dates_at(self.scenario, self.time).item() if is_dated(self.time, self.scenario) else None
+
+    @cached_property
+    def changes(self) -> OrderChanges:
+        return self.after.changes_from(self.before)
+
+    @property
+    def at_risk(self) -> tuple[str, ...]:
+        return tuple(self.scenario.work_orders[position].id for position in self.changes.put_at_risk)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(map(str, self.diagnostics))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Give a row for each order, with the new one last.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `Forecast.orders`, and also promise, which only the new order has, and on_time_before.
+        """
+        table = self.after.to_frame()
+        is_new = table["id"] == self.order.id
+        table = table.assign(promise=table["due"].where(is_new), on_time_before=self.changes.on_time_before)
+        return table.assign(promise_date=table["due_date"].where(is_new)) if "due_date" in table else table
+
+    def summary(self) -> str:
+        """Say which date can be promised, and which orders that puts at risk.
+
+        Returns
+        -------
+        str
+        """
+        from transient.report.text.orders import promise_sentence
+
+        return promise_sentence(self)
+
+    def __repr__(self) -> str:
+        return f"<Promise of {self.order.product!r} at {self.time:g}, with {len(self.at_risk)} at risk>"
