@@ -15,6 +15,7 @@ from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
+from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
@@ -61,6 +62,10 @@ def print_forecast(forecast: Forecast) -> None:
     points = np.unique(np.linspace(0, len(times) - 1, 11).round().astype(int)).tolist()
     rows = [[time_label(times[at], scenario, 6), *(_cell(values[at]) for values in shown.values())] for at in points]
     print_table([when, *shown], rows, text_columns=())
+
+    if weeks := week_table(forecast):
+        print_table([each.replace(" ", "\n", 1).replace(" (", "\n(") for each in weeks.headings], weeks.rows)
+        print_lines("", weeks.note)
 
     if fullest := list(measures.station_wip(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, _peak(wip), time_label(times[wip.argmax()], scenario, 6)] for name, wip in fullest]

@@ -19,6 +19,7 @@ from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.weekly import week_table
 from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
@@ -49,6 +50,7 @@ def forecast_report(forecast: Forecast) -> str:
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_station_rows(scenario),
+        weeks=week_table(forecast),
         plan=provenance.whole_plan(scenario),
         split_headings=list(TIME_SPLIT.values()),
         split=[

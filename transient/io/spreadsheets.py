@@ -19,15 +19,18 @@ from transient._util.errors import InputError
 from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.weekly import week_headings, week_note
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
 from transient.results.measures import ALL_MEASURES
+from transient.results.weekly import by_week
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, period_edges, value_at
 from transient.scenario.repeating import as_count
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
 from transient.scenario.times import dates_at
+from transient.scenario.weeks import has_weeks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +67,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     facts += [("How far to trust it", forecast_accuracy(first)), *provenance.run_details(first).items()]
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
+    facts += _week_facts(first)
     table = pd.concat([each.to_frame() for each in forecasts])
     return _workbook(
         _Sheet("Summary", facts, (22, 110)),
@@ -72,6 +76,7 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
         *_plan_sheets({scenario.name: scenario}, with_units=False),
         _scenario_sheet([scenario]),
         _key_sheet(table["metric"].unique(), scenario),
+        *_week_sheets({each.method: each for each in forecasts}, "Method"),
     )
 
 
@@ -87,6 +92,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         ("Time unit", wording.UNIT_NAMES[baseline.time_unit]),
         *provenance.run_details(forecast).items(),
         *(("Warning", text) for text in comparison.warnings),
+        *_week_facts(forecast),
     ]
     changed = [(name, text) for name, scenario in scenarios.items() for text in changes(baseline, scenario)]
     return _workbook(
@@ -97,6 +103,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         _results_sheet(_with_labels(comparison.curves_frame(), baseline)),
         *_plan_sheets(scenarios, with_units=True),
         _scenario_sheet(scenarios.values()),
+        *_week_sheets(comparison.forecasts, "Scenario"),
     )
 
 
@@ -150,6 +157,24 @@ def _curves_sheet(forecasts: Mapping[str, Forecast], with_units: bool) -> _Sheet
             if Key(metric) in forecast.curves and (metric not in _IF_ANY or forecast.curve(metric).value.any()):
                 columns[f"{label}: {name}" if len(forecasts) > 1 else label] = forecast.curve(metric).value
     return _Sheet("Curves", [list(columns), *zip(*columns.values(), strict=True)], (22,))
+
+
+def _week_facts(forecast: Forecast) -> list[_Row]:
+    return [("Weeks", week_note(by_week(forecast), forecast.scenario))] if has_weeks(forecast.scenario) else []
+
+
+def _week_sheets(forecasts: Mapping[str, Forecast], kind: str) -> list[_Sheet]:
+    """Has a row for each forecast and calendar week. A figure that a forecast lacks stays empty."""
+    records: list[dict[str, Any]] = []
+    for name, forecast in forecasts.items():
+        if has_weeks(scenario := forecast.scenario):
+            weeks = by_week(forecast)
+            dates = _dates(scenario, weeks.edges)
+            headings = [kind, "From", "To", *week_headings(weeks, scenario)]
+            rows = zip(dates[:-1], dates[1:], *weeks.figures.values(), strict=True)
+            records += [dict(zip(headings, (name, *row), strict=True)) for row in rows]
+    headings = list(dict.fromkeys(chain(*records)))
+    return [_Sheet("Weeks", [headings, *([*map(each.get, headings)] for each in records)], (18,))] if records else []
 
 
 def _plan_sheets(scenarios: Mapping[str, Scenario], with_units: bool) -> list[_Sheet]:

@@ -39,11 +39,11 @@ def mean_cycle_time(forecast: Forecast, product: str = "") -> tuple[float, float
     cycle_time = forecast.curve("cycle_time", product=product).value
     if not (known := np.isfinite(cycle_time)).any():
         return np.nan, 0.0
-    jobs = _good_releases(forecast, product)
+    jobs = good_releases(forecast, product)
     return float(np.average(cycle_time[known], weights=jobs[known])), float(jobs[known].sum() / jobs.sum())
 
 
-def _good_releases(forecast: Forecast, product: str) -> Floats:
+def good_releases(forecast: Forecast, product: str) -> Floats:
     """[point]: the jobs that are released in each step, less those that will be scrapped."""
     chosen = [each for each in forecast.scenario.products if product in ("", each.name)]
     if any(map(routing.has_scrap, chosen)) and all(Key("released", each.name) in forecast.curves for each in chosen):

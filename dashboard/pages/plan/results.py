@@ -31,7 +31,14 @@ from transient.methods import (
 )
 from transient.methods.tfm import FitOptions
 from transient.report.charts import MAX_SPLIT_BARS, forecast_figure, split_figure, split_over_time
-from transient.report.text import Headline, forecast_accuracy, forecast_headlines, peak_wip, policy_sentences
+from transient.report.text import (
+    Headline,
+    forecast_accuracy,
+    forecast_headlines,
+    peak_wip,
+    policy_sentences,
+    week_table,
+)
 from transient.results import DEMAND_MET, Key, time_split
 from transient.scenario import factory_fingerprint, has_costs
 
@@ -119,6 +126,7 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         label = f"Forecast charts. {sentence}"
         chart("forecast", figure, label, revision=revision, refresh_ms=wait, on_refresh=run.begin)
         markup.aside("Drag across a chart to zoom in. Shading marks the periods that are overloaded.")
+        _show_weeks(forecast, product)
         _show_time_split(status.forecast)
 
 
@@ -142,6 +150,15 @@ def _baseline_of(work: Workspace, current: SimulationRun, product: str) -> _Base
     peak = peak_wip(status.forecast, product)
     note = f"The baseline, {pinned.name}, peaks at {peak.value} {peak.detail}."
     return _Baseline(status.forecast, note, pending=not status.finished)
+
+
+def _show_weeks(forecast: Forecast, product: str) -> None:
+    with st.container():  # always there, so that the chart below keeps its place
+        if weeks := week_table(forecast, product):
+            source = "" if forecast.replications else f"This is the preview by {forecast.method}. "
+            markup.heading("Week by week")
+            st.html(markup.table(weeks.headings, weeks.rows, "numbers weeks plan-result"))
+            markup.aside(f"For {product}. " * bool(product) + source + weeks.note)
 
 
 def _show_time_split(simulated: Forecast | None) -> None:

@@ -44,3 +44,4 @@ from .steady_state import (
     station_table as station_table,
     steady_summary as steady_summary,
 )
+from .weekly import week_table as week_table
