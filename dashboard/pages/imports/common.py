@@ -1,17 +1,26 @@
-"""The controls and messages that the two import panels share."""
+"""The controls and messages that the import panels share."""
 
 from collections.abc import Mapping, Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 import streamlit as st
 
+from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup
+from dashboard.widgets.header import header
 from transient import InputError
 from transient._util import Diagnostic
 from transient.io import NeedsOptionError
 
 AUTOMATIC = "Automatic"
 TABLE_KINDS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
+_PANELS = {
+    "plan": "plan_panel:plan_panel",
+    "log": "log_panel:log_panel",
+    "shop": "shop_panel:shop_panel",
+    "orders": "shop_panel:orders_panel",
+}
 _FORMAT_OPTIONS = {
     "decimal": ("Decimal mark", {"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
     "dates": ("Dates", {"dmy": "Day first", "mdy": "Month first", "ymd": "Year first"}),
@@ -53,6 +62,15 @@ _ADVICE = {name: f"Choose under “{label}”." for name, (label, _) in _FORMAT_
 
 def is_open(panel: str) -> bool:
     return st.session_state.get("importing") == panel
+
+
+def show_open_panel(work: Workspace) -> bool:
+    """Shows the open panel under the header, and returns whether there is one."""
+    if (panel := st.session_state.get("importing")) is None:
+        return False
+    header(work)
+    resolve_name(f"{__package__}.{_PANELS[panel]}")(work)  # imported late, since its readers would slow the start
+    return True
 
 
 def open_button(panel: str, label: str) -> None:
