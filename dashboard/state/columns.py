@@ -3,10 +3,11 @@
 Both come from the schema's fields and their `Label`s, so a new number, text, choice or distribution needs no code here.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
+from itertools import pairwise
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
@@ -20,7 +21,10 @@ from dashboard.state.drafts import (
     FOLLOWS,
     MACHINES,
     OUT,
+    ROUTE,
     STATIONS,
+    STEP_PARTS,
+    STEP_TIMES,
     TABLES,
     Draft,
     Row,
@@ -48,12 +52,13 @@ Lookup = Mapping[str, Mapping[str, str]]  # for "stations" and "products": row i
 REMOVED_NAME = "(removed)"  # for a reference to a row that is gone
 _RARE = ("values", *ESTIMATES)  # fields of a distribution that have a column only where a row needs them
 _PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
+_TIES_HELP = "It decides between the jobs that the choices to its left rank the same."
 # These fields have a table of their own, or cannot be given.
 _WITHOUT_CELL: dict[type[Part], set[str]] = {
-    Scenario: {"version", "stations", "products", "control"},
+    Scenario: {"version", "stations", "products", "control", "work_orders"},
     Station: {"downtime", *(f"{time}.autocorrelation" for time in ("setup", "breakdowns.uptime", "breakdowns.repair"))},
     Product: {"route", "releases.orders", "demand.orders"},
-    Step: {"next"},
+    Step: {"next", "time_per_piece.autocorrelation", "setup.autocorrelation"},
 }
 
 
@@ -75,18 +80,36 @@ class _CellField(NamedTuple):
     initial: str  # the choice that a new row starts with
     refers_to: str  # the table whose row ids the cell holds, if any
     switch: str = ""  # the key of a choice that, while it is empty, leaves out the optional part with this field
+    list_key: str = ""  # for a later item in a list of choices: the key of the first
 
 
-def columns(draft: Draft, table: str) -> list[Column]:
-    """Returns the columns that the table shows. Those that few factories use are left out until a row needs them."""
-    every, rows = _all_columns(draft, table), draft.rows(table)
+def columns(draft: Draft, table: str, only: str = "", wanted: Collection[str] = ()) -> list[Column]:
+    """Returns the columns that the table shows. Those that few factories use are left out until a row needs them.
+
+    `only` is the id of a row that is shown alone. `wanted` names parts of a step that are shown even if none has them.
+    """
+    every, rows = _all_columns(draft, table), [row for row in draft.rows(table) if only in ("", row["id"])]
     hidden = set()
+    if only:  # the row needs no label
+        hidden |= {column.key for column in every if column.kind == "label"}
+    if kind_of(table) is TABLES[ROUTE]:
+        left_out = set(STEP_PARTS) - {*step_parts(rows), *wanted}
+        hidden |= {column.key for column in every if column.key.partition(".")[0] in left_out}
     for key in (column.key for column in every if column.key.endswith(".dist")):
         needed = {name for family in {row.get(key, "") for row in rows} for name in defining_fields(family)}
         hidden |= {key.removesuffix("dist") + name for name in _RARE if name not in needed}
-    if len(rows) < 2 and not any(row.get(FOLLOWS) for row in rows):  # there is no other product to follow
+    for before, field in pairwise(_cell_fields(kind_of(table).part).values()):  # a list offers one more choice
+        if field.list_key and not any(row.get(each.column.key) for row in rows for each in (before, field)):
+            hidden.add(field.column.key)
+    if len(draft.rows(table)) < 2 and not any(row.get(FOLLOWS) for row in rows):  # there is no other product to follow
         hidden.add(FOLLOWS)
     return [column for column in every if column.key not in hidden]
+
+
+def step_parts(steps: Sequence[Row]) -> list[str]:
+    """Returns those of `STEP_PARTS` that the steps use. Steps with no time of either kind need the first."""
+    used = [part for part in STEP_PARTS if any(step.get(f"{part}.dist") for step in steps)]
+    return used if any(step.get(key) for step in steps for key in STEP_TIMES) else [STEP_PARTS[0], *used]
 
 
 def describe_cell(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
@@ -97,10 +120,13 @@ def describe_cell(draft: Draft, table: str, key: str, text: str) -> tuple[str, s
 
 
 def locate(table: str, path: str) -> tuple[str, str]:
-    """Returns the table and the column that show a field of this table's rows. The path may lead inside the field."""
+    """Returns the table and the column that show a field of this table's rows.
+
+    The path may lead inside the field, or name a part with several columns, of which the first is returned.
+    """
     if (part := kind_of(table).part) is None:
         return table, path
-    key = next((key for key in _cell_fields(part) if _is_within(path, key)), path)
+    key = next((key for key in _cell_fields(part) if _is_within(path, key) or _is_within(key, path)), path)
     return _position(part, key)[0] + split_name(table)[1], key
 
 
@@ -112,7 +138,9 @@ def to_cells(part: Part, ids: Lookup) -> dict[str, str]:
         for name, value in vars(holder).items():
             if value is None or value == ():
                 continue
-            if field := fields.get(key := prefix + name):
+            if f"{(key := prefix + name)}.2" in fields and isinstance(value, tuple):
+                cells.update(zip([key, *(f"{key}.{n}" for n in range(2, len(value) + 1))], value, strict=True))
+            elif field := fields.get(key):
                 cells[key] = ids[field.refers_to][value] if field.refers_to else _to_text(value)
             elif isinstance(value, Part):
                 add(value, f"{key}.")
@@ -127,9 +155,12 @@ def from_cells(part: type[Part], row: Row, names: Lookup) -> dict[str, Any]:
     """Returns the row as the nested fields of a scenario file, without its empty and its unused cells."""
     fields, skipped = _cell_fields(part), {"id", *unused_cells(part, row)}
     document: dict[str, Any] = {}
-    for key, text in row.items():
-        if key in skipped or not text.strip():
-            continue
+    cells: dict[str, Any] = {key: text for key, text in row.items() if key not in skipped and text.strip()}
+    for key, first in _list_items(part).items():
+        if key in cells:
+            earlier = cells.get(first, fields[first].initial)
+            cells[first] = [*(earlier if isinstance(earlier, list) else [earlier]), cells.pop(key)]
+    for key, text in cells.items():
         if (field := fields.get(key)) and field.refers_to:
             # A reference to a removed row must be a mistake, and not quietly become no reference.
             text = names[field.refers_to].get(text, "" if field.required else REMOVED_NAME)
@@ -181,6 +212,11 @@ def _cell_fields(part: type[Part] | None) -> dict[str, _CellField]:
     return {each.column.key: each for each in found}
 
 
+@cache
+def _list_items(part: type[Part]) -> dict[str, str]:
+    return {key: field.list_key for key, field in _cell_fields(part).items() if field.list_key}
+
+
 def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -> Iterator[_CellField]:
     order = ("dist", *_PARAMETERS) if part is Distribution else ()
     for name in dict.fromkeys([*order, *part.model_fields]):
@@ -199,8 +235,21 @@ def _read_fields(part: type[Part], prefix: str, group: str, skipped: set[str]) -
                 first = first._replace(column=column, initial="")
                 others = [each._replace(switch=each.switch or column.key) for each in others]
             yield from (first, *others)
+        elif [get_origin(each) for each in types] == [Literal, tuple]:  # one choice, or a list of them in order
+            yield from _read_list(_read_field(key, info, types[:1], label, group))
         else:
             yield _read_field(key, info, types, label, group if label.group is None else label.group)
+
+
+def _read_list(first: _CellField) -> Iterator[_CellField]:
+    """Yields a cell for each place in a list of choices. The default comes last anyway, so it is the empty choice."""
+    yield first
+    key, labels = first.column.key, dict(first.column.choices)
+    choices = (("", labels.pop(first.initial)), *labels.items())
+    for place in range(2, len(choices) + 1):
+        title = "Ties broken by" if place == 2 else f"Ties broken by ({place - 1})"
+        column = replace(first.column, key=f"{key}.{place}", title=title, help=_TIES_HELP, choices=choices)
+        yield _CellField(column, False, "", "", list_key=key)
 
 
 def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group: str) -> _CellField:

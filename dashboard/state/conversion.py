@@ -1,11 +1,13 @@
 """Converts a scenario to a draft, and a draft back to a scenario or to mistakes that are placed at its cells."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from dashboard.state import work_orders
 from dashboard.state.columns import REMOVED_NAME, Lookup, from_cells, locate, to_cells
 from dashboard.state.drafts import (
     AT_WORK,
@@ -22,6 +24,7 @@ from dashboard.state.drafts import (
     SETTINGS,
     STATIONS,
     TABLES,
+    WORK_ORDERS,
     Cell,
     Draft,
     Row,
@@ -89,7 +92,13 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
                 new_row({"time": _time_text(time, scenario), "count": str(jobs)}) for time, jobs in orders
             )
     control = scenario.control.with_names(station_ids.__getitem__, product_ids.__getitem__)
-    return Draft(tables | {STATIONS: tuple(stations), PRODUCTS: tuple(products)}, rates, machines, demands, control)
+    draft = Draft(tables | {STATIONS: tuple(stations), PRODUCTS: tuple(products)}, rates, machines, demands, control)
+    return with_orders_of(scenario, draft)
+
+
+def with_orders_of(scenario: Scenario, draft: Draft) -> Draft:
+    """Returns the draft with the scenario's work orders. Apart from those, the draft must describe this scenario."""
+    return replace(draft, work_orders=work_orders.hold(scenario, RowIds.of(scenario, draft)))
 
 
 def without_exceptions(machines: Machines) -> Machines:
@@ -145,8 +154,12 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     # A scenario file has no way to express these mistakes, so `load` cannot find them.
     mistakes = tuple(each for product in draft.product_ids for each in _branch_mistakes(draft, product))
     mistakes += tuple(each for row in draft.rows(STATIONS) for each in _exception_mistakes(draft, row))
+    remedy = "Undo brings back what was removed. Or change the orders, on the Orders page."
+    mistakes += tuple(invalid("in-use", f"{why}. {remedy}", table) for table, why in work_orders.without_rows(draft))
     try:
         scenario = load(document)
+        if draft.work_orders.orders and not mistakes:
+            scenario = scenario.with_work_orders(work_orders.for_factory(draft, scenario))
     except ScenarioError as error:
         return None, (*mistakes, *(_place_at_cell(problem, draft) for problem in error.problems))
     return None if mistakes else scenario, mistakes
@@ -250,6 +263,14 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
             message = "The control policy names a station or product that was removed. Undo brings it back."
         case ("control", *_):
             cell, message = Cell(CONTROL), f"The control policy no longer fits: {message}"
+        case ("work_orders", int(index), *path):
+            name, what = draft.work_orders.orders[index].id, "".join(f"its {each} " for each in path[:1])
+            cell, message = Cell(WORK_ORDERS), f"The work order {name} no longer fits: {what or 'it '}{message}"
+        case ("work_orders",):
+            cell, message = Cell(WORK_ORDERS), f"The work orders no longer fit: their list {message}"
+        case ("products", int(product), "route", int(step), "time") if problem.code == "missing":
+            cell = _field_cell(draft, draft.product_ids[product], step, ["time"])
+            message = "is missing. A step needs a processing time, a time per piece, or both."
         case ("stations" | "products" as table,):
             cell, message = Cell(table), f"The list of {table} {message}"
         case ("products", int(product), "route"):

@@ -7,12 +7,13 @@ the keys of the cells, so neither may change.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from secrets import token_hex
 from typing import NamedTuple, Self
 
 from transient import Scenario
 from transient._util import Diagnostic
-from transient.scenario import NO_CONTROL, Control, Machines, Part, Product, Rate, Station, Step
+from transient.scenario import NO_CONTROL, Control, Machines, Part, Product, Rate, Station, Step, WorkOrder
 
 Row = Mapping[str, str]  # text by column key, and an "id"
 
@@ -22,9 +23,12 @@ BREAKDOWNS, COSTS, GAP_AUTOCORRELATION = "breakdowns", "costs", "gap-memory"
 ROUTE, STEP_AUTOCORRELATION, BRANCHES, ORDERS, DUE = "", "step-memory:", "branches:", "orders:", "due:"
 DATED = "dated:"  # followed by a station's id: its downtime, and the exceptions to its shifts
 CONTROL = "control"  # not a table: the Control page sets the policy, and only its mistakes show here
+WORK_ORDERS = "work_orders"  # nor is this: the Orders page changes them
 
 OUT, AT_WORK = "out", "work"  # the two kinds of dated change
 RATE, DEMAND, MACHINES, FOLLOWS = "releases.rate", "demand.rate", "machines", "demand.follows"
+STEP_PARTS = ("time", "time_per_piece", "setup")  # a route has the columns of those that it uses
+STEP_TIMES = ("time.dist", "time_per_piece.dist")  # a step needs at least one of these
 # The attributes of a draft that hold drawn profiles, each with its table and column.
 DRAWN = {"rates": (PRODUCTS, RATE), "demands": (PRODUCTS, DEMAND), "machines": (STATIONS, MACHINES)}
 
@@ -48,7 +52,7 @@ TABLES = {
     PRODUCTS: TableKind("Products", Product, ("name", "releases", "priority")),
     COSTS: TableKind("Demand and costs", Product, (DEMAND, "costs", "demand")),
     GAP_AUTOCORRELATION: TableKind("Autocorrelation", Product, ("releases.autocorrelation",)),
-    ROUTE: TableKind("the route of {}", Step, ("station", "time", "initial_wip", "name")),
+    ROUTE: TableKind("the route of {}", Step, ("station", *STEP_PARTS, "initial_wip", "name")),
     STEP_AUTOCORRELATION: TableKind(
         "Autocorrelation and dispatch", Step, ("time.autocorrelation", "next_autocorrelation", "next_by")
     ),
@@ -57,8 +61,19 @@ TABLES = {
     DUE: TableKind("the orders due of {}", None, ("time", "count")),
     DATED: TableKind("the dated changes of {}", None, ("from", "to", MACHINES, "kind")),
     CONTROL: TableKind("the control policy", None, ()),
+    WORK_ORDERS: TableKind("the work orders", None, ()),
 }
 FIRST_TABLES = {kind.part: name for name, kind in reversed(TABLES.items()) if kind.part}
+
+
+class HeldOrders(NamedTuple):
+    """The work orders of the last valid scenario, with what is needed to follow the edits since."""
+
+    orders: tuple[WorkOrder, ...] = ()
+    # By an order's `product` and `at_step`: the row ids of that product and that step, if it has one.
+    rows: Mapping[tuple[str, str | int | None], tuple[str, str]] = {}
+    start: datetime | None = None
+    time_unit: str = "h"
 
 
 @dataclass(frozen=True)
@@ -69,6 +84,7 @@ class Draft:
     machines: Mapping[str, Machines] = field(default_factory=dict)
     demands: Mapping[str, Rate] = field(default_factory=dict)
     control: Control = NO_CONTROL  # with row ids in place of names
+    work_orders: HeldOrders = field(default_factory=HeldOrders)
 
     @property
     def settings(self) -> Row:

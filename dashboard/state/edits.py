@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+from dashboard.state import work_orders
 from dashboard.state.columns import Column, Edit, columns, with_initial_choices
 from dashboard.state.conversion import parse_count, resize_shift
 from dashboard.state.drafts import (
@@ -19,6 +20,7 @@ from dashboard.state.drafts import (
     RATE,
     SETTINGS,
     STATIONS,
+    STEP_TIMES,
     Draft,
     kind_of,
     new_row,
@@ -32,7 +34,10 @@ MAX_PASTED = 5000  # rows
 
 
 def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
-    """Returns the edited draft. Raises `InputError` for a pasted block that does not fit, rather than drop a part."""
+    """Returns the edited draft. Raises `InputError` for a pasted block that does not fit, rather than drop a part.
+
+    It does the same for the removal of a product or a step that work orders need.
+    """
     rows = list(draft.rows(table))
     if edit["action"] == "add":
         return _with_new_row(draft, table)
@@ -44,7 +49,10 @@ def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
     row = rows.pop(index)
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
-    return draft.with_rows(table, rows)
+    edited = draft.with_rows(table, rows)
+    for _, why in set(work_orders.without_rows(edited)) - set(work_orders.without_rows(draft)):
+        raise InputError(f"Nothing was removed, because {why}. Change or remove the orders first, on the Orders page.")
+    return edited
 
 
 def _with_new_row(draft: Draft, table: str) -> Draft:
@@ -67,7 +75,8 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         # Most routes follow the order of the stations.
         stations = [station["id"] for station in draft.rows(STATIONS)] or [""]
         after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
-        cells = {"station": stations[after % len(stations)]}
+        times = [key for key in STEP_TIMES if rows and rows[-1].get(key)] or STEP_TIMES[:1]
+        cells = {"station": stations[after % len(stations)]} | dict.fromkeys(times, "exponential")
     row = new_row(with_initial_choices(kind_of(table).part, cells))
     draft = draft.with_rows(table, [*rows, row])
     return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft

@@ -97,7 +97,8 @@ def carry_over(typed: Draft, old: Draft, new: Draft) -> Draft:
         for name, rows in new.tables.items()
         if _is_list(name) and _without_ids(rows) != _without_ids(old.rows(name))
     }
-    return replace(apply(typed, differences, new).with_tables(lists), control=new.control, **drawn)
+    changed_draft = apply(typed, differences, new).with_tables(lists)
+    return replace(changed_draft, control=new.control, work_orders=new.work_orders, **drawn)
 
 
 def _redrawn_rows(field: str, old: Draft, new: Draft) -> set[str]:

@@ -3,13 +3,14 @@
 import hashlib
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import streamlit as st
 from pydantic import Field
 
-from dashboard.state import edits, unfinished
-from dashboard.state.conversion import from_scenario, to_scenario
+from dashboard.state import edits, unfinished, work_orders
+from dashboard.state.conversion import from_scenario, to_scenario, with_orders_of
 from dashboard.state.drafts import Draft, RowIds
 from dashboard.state.kept import KeptScenarios
 from transient import InputError, Scenario
@@ -81,7 +82,8 @@ class Workspace:
 
     @property
     def view(self) -> View:
-        return View(scenario=self.scenario, methods=self.methods, seed=self.seed)
+        # Validation would check the whole scenario again, several times in each run of a page.
+        return View.model_construct(scenario=self.scenario, methods=self.methods, seed=self.seed)
 
     @property
     def time_axis(self) -> str:
@@ -128,10 +130,20 @@ class Workspace:
         self.state = self.state._replace(edited=edited)
 
     def resume_draft(self, draft: Draft, valid: Draft) -> None:
-        if to_scenario(valid)[0] != self.scenario:  # so that damaged tables cannot change it
+        """Continues from stored tables. They have no work orders, because the scenario holds those."""
+        if to_scenario(valid)[0] == _without_orders(self.scenario):
+            valid = with_orders_of(self.scenario, valid)
+        else:  # so that damaged tables cannot change it
             valid = self.state.valid
-        scenario, valid, mistakes = unfinished.usable_part(draft, valid, self.scenario)
-        self.state = self.state._replace(scenario=scenario, valid=valid, draft=draft, mistakes=mistakes)
+        draft = replace(draft, work_orders=valid.work_orders)
+        resumed = self._revision(draft, unfinished.usable_part(draft, valid, self.scenario))
+        self.state = resumed._replace(edited=self.state.edited, view=self.state.view)
+
+    def _revision(self, draft: Draft, found: unfinished.Usable) -> Revision:
+        """Both drafts take the orders of the new scenario, so that the next edit starts from those."""
+        valid = with_orders_of(found.scenario, found.valid)
+        draft = replace(draft, work_orders=valid.work_orders)
+        return Revision(found.scenario, valid, draft, found.mistakes, self.state.document, True)
 
     def notify(self, text: str) -> None:
         """Adds a notification about the change that was just made."""
@@ -153,6 +165,9 @@ class Workspace:
         """Continues with a changed copy of the scenario. Unfinished edits stay, unless the change is to their cells."""
         state = self.state
         if scenario == state.scenario:
+            return
+        if not state.mistakes and _without_orders(scenario) == _without_orders(state.scenario):  # the tables stay
+            self._advance(self._revision(state.draft, unfinished.Usable(scenario, state.valid, ())))
             return
         ids = RowIds.of(state.scenario, state.valid)
         old, new = (from_scenario(each, ids) for each in (state.scenario, scenario))
@@ -185,8 +200,9 @@ class Workspace:
         )
         if valid != found.valid and (scenario := to_scenario(valid)[0]) is not None:
             draft, found = typed, unfinished.usable_part(typed, valid, scenario)
-        self._advance(Revision(found.scenario, found.valid, draft, found.mistakes, self.state.document, True))
+        self._advance(self._revision(draft, found))
         self.notifications += edits.describe_side_effects(before, found.scenario)
+        self.notifications += work_orders.describe_new_clock(before, found.scenario)
 
     def _advance(self, state: Revision) -> None:
         self.earlier.append(self.state)
@@ -212,6 +228,10 @@ class Workspace:
     def _show(self, state: Revision) -> None:
         self.state, self.notifications = state, []
         self.revision += 1
+
+
+def _without_orders(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"work_orders": ()})
 
 
 def _first_revision(scenario: Scenario, document: int) -> Revision:

@@ -16,7 +16,7 @@ NEW_FIELDS = {
         "warm_up: Distribution | None = None",
     ],
     "Step": ["tools: Count = Field(1, title='Tools needed', description='At once.')", "inspected: bool = False"],
-    "Product": ["lot_size: Count | None = None", "grade: Literal['a', 'b'] | None = None"],
+    "Product": ["pallet_size: Count | None = None", "grade: Literal['a', 'b'] | None = None"],
 }
 START = """
 import sys
@@ -40,19 +40,19 @@ shown = {table: {each.key: each for each in columns(draft, table)} for table in 
 power, tools = shown["stations"]["power"], shown[route]["tools"]
 assert (power.title, power.kind, power.help, power.placeholder) == ("Power", "number", "Used per day.", "2.5")
 assert (tools.title, tools.help, tools.placeholder) == ("Tools needed", "At once.", "1")
-assert shown["products"]["lot_size"].title == "Lot size"
+assert shown["products"]["pallet_size"].title == "Pallet size"
 assert shown["stations"]["shift_end"].choices == (("finish", "Finish"), ("pause_work", "Pause work"))
 assert "warm_up.mean" in unused_cells(Station, draft.rows("stations")[0])
 assert apply_edit(draft, "stations", {"action": "add"}).rows("stations")[-1]["shift_end"] == "finish"
 
 draft = write(draft, "stations", "power", "7", "Pause work", "Constant", "3")
 draft = write(draft, "stations", "discipline", "Oldest first")
-draft = write(draft, "products", "lot_size", "40", "B")
+draft = write(draft, "products", "pallet_size", "40", "B")
 draft = write(draft, route, "tools", "2", "Yes")
 scenario = to_scenario(draft)[0]
 station, product = scenario.stations[0], scenario.products[0]
 assert (station.power, station.shift_end, station.warm_up.mean) == (7, "pause_work", 3)
-assert (station.discipline, product.lot_size, product.grade) == ("oldest_first", 40, "b")
+assert (station.discipline, product.pallet_size, product.grade) == ("oldest_first", 40, "b")
 assert (product.route[0].tools, product.route[0].inspected) == (2, True)
 
 draft = write(from_scenario(scenario), "settings", "horizon", "99")
