@@ -36,7 +36,7 @@ _BOXES = {
 _DRAWN, _REPLICATION = "drawn", "replication"
 REPLICATION_KEY = "watched-run"
 _LONGEST_QR_LINK = 1500  # characters; a denser code cannot be read off a projector
-_LINKED_PAGES = ("methods", "watch", "factory")  # from any other page, a link opens the Plan page
+_LINKED_PAGES = ("methods", "watch", "factory", "orders")  # from any other page, a link opens the Plan page
 _OWN_CHARTS = ("forecast", "methods-chart")  # the charts that show the current scenario's results
 
 

@@ -15,6 +15,7 @@ from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
+from transient.report.text.orders import ORDER_TEXT_COLUMNS, order_rows
 from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
@@ -23,6 +24,7 @@ from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast, Key
 from transient.results.log_import import IN_SAMPLE, LogImport
 from transient.results.model import Model
+from transient.results.orders import OrderForecast
 from transient.results.steady_state import SteadyState
 from transient.scenario.schema import Scenario
 
@@ -67,6 +69,11 @@ def print_forecast(forecast: Forecast) -> None:
         print_table([each.replace(" ", "\n", 1).replace(" (", "\n(") for each in weeks.headings], weeks.rows)
         print_lines("", weeks.note)
 
+    if orders := forecast.order_forecast:
+        print_order_table(orders, _MAX_STATIONS)
+        if (more := len(scenario.work_orders) - _MAX_STATIONS) > 0:
+            print_lines(f"... and {counted(more, 'more order')}. 'transient orders' has them all.")
+
     if fullest := list(measures.station_wip(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, _peak(wip), time_label(times[wip.argmax()], scenario, 6)] for name, wip in fullest]
         print_table(["Fullest stations", "Peak WIP", when], rows)
@@ -74,6 +81,11 @@ def print_forecast(forecast: Forecast) -> None:
     if split := list(measures.time_split(forecast).items())[:_MAX_STATIONS]:
         rows = [[name, *(percent(round(share, 4)) for share in shares.values())] for name, shares in split]
         print_table(["Busiest stations", *TIME_SPLIT.values()], rows)
+
+
+def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:
+    headings, rows = order_rows(orders, most)
+    print_table([each.replace(" (", "\n(") for each in headings], rows, ORDER_TEXT_COLUMNS)
 
 
 def print_model(model: Model, scenario: Scenario) -> None:

@@ -5,10 +5,13 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from transient._util import files
 from transient._util.errors import InputError
+from transient.io import spreadsheets
+from transient.results.orders import OrderForecast, Promise
 
 
 def write_each(*writers: Callable[[], object]) -> None:
@@ -58,3 +61,12 @@ def write_workbook(path: Path, build: Callable[[], bytes], write_csv: Callable[[
         write_csv(other)
         raise InputError(f"{path}: {error} The result is not lost: it is in {other}.") from None
     files.write_bytes(path, content)
+
+
+def write_orders(result: OrderForecast | Promise, path: Path) -> list[str]:
+    """Writes the table of orders as a workbook or as CSV, by the file's ending. Returns warnings."""
+    write_csv = partial(spreadsheets.write_csv, result.to_frame())
+    if path.suffix.lower() != ".xlsx":
+        return write_csv(path)
+    write_workbook(path, partial(spreadsheets.orders_workbook, result), write_csv)
+    return []

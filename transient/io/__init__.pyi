@@ -23,6 +23,7 @@ from .spreadsheets import (
     apostrophe_warning as apostrophe_warning,
     comparison_workbook as comparison_workbook,
     forecast_workbook as forecast_workbook,
+    orders_workbook as orders_workbook,
     to_csv as to_csv,
     write_csv as write_csv,
 )

@@ -16,13 +16,16 @@ from numpy.typing import ArrayLike
 from transient._util import files, wording
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
+from transient._util.version import __version__
 from transient.report.text import comparison as comparison_text, provenance
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
+from transient.report.text.orders import orders_accuracy, orders_sentence
 from transient.report.text.weekly import week_headings, week_note
 from transient.results.comparison import Comparison
 from transient.results.forecast import METRICS, Forecast, Key
 from transient.results.measures import ALL_MEASURES
+from transient.results.orders import OrderForecast, Promise
 from transient.results.weekly import by_week
 from transient.scenario import timetable
 from transient.scenario.profiles import Points, period_edges, value_at
@@ -43,7 +46,29 @@ _CURVES = (
 )
 _IF_ANY = ("scrap", "backlog")  # left out if they are 0 throughout
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_NAME_COLUMNS = ["scenario", "product", "station", "activity", "resource", "id", "order", "waits_at"]
+# The meaning and the unit of each column of the table of orders, in which {} is the time unit.
+_ORDER_COLUMNS = {
+    "id": ("The order's number", ""),
+    "product": ("Its product", ""),
+    "quantity": ("Its quantity", "pieces"),
+    "release": ("Its planned release", "{}s from the start"),
+    "due": ("When it is due. As a date, the end of a day is 00:00 of the next", "{}s from the start"),
+    "finish_mean": ("Its mean finish. It is empty if the order may be unfinished", "{}s from the start"),
+    "finish_p05": ("An early finish: the 5th percentile", "{}s from the start"),
+    "finish_p50": ("Its likely finish: the median", "{}s from the start"),
+    "finish_p95": ("A late finish: the 95th percentile", "{}s from the start"),
+    "on_time": ("Its chance of being on time", "0 to 1"),
+    "tardiness": ("Its mean time past the due date, which is 0 when it is on time", "{}s"),
+    "waits_at": ("The station at which it waits longest", ""),
+    "wait": ("The mean wait of one of its jobs there", "{}s"),
+    "finished": ("The share of the replications in which it finished", "0 to 1"),
+    "priority": ("Its priority", ""),
+    "promise": ("The time to promise for the new order", "{}s from the start"),
+    "on_time_before": ("Its chance of being on time without the new order", "0 to 1"),
+}
 _ENDS = ("Low (95%)", "High (95%)")
+_KEY_WIDTHS = (20, 66, 22)
 _Row = Sequence[Any]
 
 
@@ -105,6 +130,27 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         _scenario_sheet(scenarios.values()),
         *_week_sheets(comparison.forecasts, "Scenario"),
     )
+
+
+def orders_workbook(result: OrderForecast | Promise) -> bytes:
+    """The table comes first, so that a program that reads only one sheet gets it."""
+    orders = result.after if isinstance(result, Promise) else result
+    facts: list[_Row] = [("Scenario", orders.scenario.name)]
+    facts += [("What to promise", result.summary())] if isinstance(result, Promise) else []
+    facts += [("What happens", orders_sentence(orders)), ("How far to trust it", orders_accuracy(orders))]
+    facts += [("Version", f"Transient {__version__}"), *(("Warning", str(each)) for each in result.diagnostics)]
+    table = result.to_frame()
+    key = [("In Orders", "Meaning", "Unit"), *_order_key(table, orders.scenario)]
+    return _workbook(_orders_sheet(table), _Sheet("Summary", facts, (22, 110)), _Sheet("Key", key, _KEY_WIDTHS))
+
+
+def _orders_sheet(table: "pd.DataFrame") -> _Sheet:
+    return _Sheet("Orders", chain([list(table.columns)], table.itertuples(index=False)), (17,), len(table) > 20_000)
+
+
+def _order_key(table: "pd.DataFrame", scenario: Scenario) -> list[_Row]:
+    unit = wording.UNIT_NAMES[scenario.time_unit]
+    return [(name, text, per.format(unit)) for name, (text, per) in _ORDER_COLUMNS.items() if name in table]
 
 
 def _results_sheet(table: "pd.DataFrame") -> _Sheet:
@@ -255,7 +301,7 @@ def _workbook(*sheets: _Sheet) -> bytes:
 def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
     """Returns the text, and the names that got an apostrophe so that a spreadsheet does not run them as formulas."""
     guarded: dict[str, str] = {}
-    for column in table.columns.intersection(["scenario", "product", "station", "activity", "resource"]):
+    for column in table.columns.intersection(_NAME_COLUMNS):
         risky = {name: f"'{name}" for name in table[column].unique() if name.startswith(_FORMULA_STARTS)}
         table = table.assign(**{column: table[column].replace(risky)})
         guarded |= risky

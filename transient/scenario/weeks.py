@@ -25,6 +25,10 @@ def week_labels(edges: Floats, clock: Clock) -> list[str]:
     """Names each period by its first day, such as 'Mon 4 Jan'. A period that lacks a day or more says so."""
     labels = []
     for start, length in zip(edges[:-1].tolist(), np.diff(edges) * SECONDS[clock.time_unit], strict=True):
-        day = " ".join(word for word in time_label(start, clock).split() if ":" not in word)
-        labels.append(day + " (part)" * (0 < round(length) % WEEK <= WEEK - DAY))
+        labels.append(day_label(start, clock) + " (part)" * (0 < round(length) % WEEK <= WEEK - DAY))
     return labels
+
+
+def day_label(time: float, clock: Clock) -> str:
+    """Such as 'Mon 4 Jan', with no hour."""
+    return " ".join(word for word in time_label(time, clock).split() if ":" not in word)

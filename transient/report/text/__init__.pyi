@@ -27,6 +27,19 @@ from .model import (
     spread_blocks as spread_blocks,
     stage_blocks as stage_blocks,
 )
+from .orders import (
+    AT_RISK as AT_RISK,
+    ORDER_LEGEND as ORDER_LEGEND,
+    chance_text as chance_text,
+    due_text as due_text,
+    finish_text as finish_text,
+    lateness_sentence as lateness_sentence,
+    order_rows as order_rows,
+    orders_accuracy as orders_accuracy,
+    orders_sentence as orders_sentence,
+    promise_rows as promise_rows,
+    promise_sentence as promise_sentence,
+)
 from .policy import (
     SOURCE_MEANINGS as SOURCE_MEANINGS,
     policy_sentences as policy_sentences,

@@ -7,6 +7,7 @@ import numpy as np
 
 from transient._util import wording
 from transient.report.text.capacity import load_clause
+from transient.report.text.orders import lateness_sentence
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
@@ -103,10 +104,11 @@ def forecast_accuracy(forecast: Forecast) -> str:
 
 
 def sentence(forecast: Forecast) -> str:
-    """Says which stations are overloaded, what WIP does, and whether there is a backlog."""
+    """Says which stations are overloaded, what WIP does, whether there is a backlog, and how the orders fare."""
     capacity = check(forecast.scenario)
     main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
-    return " ".join([main, *map(str, measures.backlog_warnings(forecast))])
+    orders = [lateness_sentence(forecast.order_forecast)] if forecast.order_forecast else []
+    return " ".join([main, *map(str, measures.backlog_warnings(forecast)), *orders])
 
 
 def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:

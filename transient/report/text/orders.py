@@ -1,0 +1,198 @@
+"""Work orders in words: how many will be late, which are at risk, and the date to promise for a new one."""
+
+import math
+from collections import Counter
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util import wording
+from transient._util.arrays import Integers
+from transient._util.wording import DAY, SECONDS, Clock
+from transient.results.orders import OrderForecast, Promise, met_due_dates
+from transient.scenario.weeks import day_label
+
+AT_RISK = 0.95  # an order with a lower chance of being on time is at risk
+ORDER_LEGEND = (
+    "The likely finish is the median, and 19 replications in 20 finish by the late finish. A date with no hour means "
+    "the end of that day. The last column has the station at which the order waits longest."
+)
+ORDER_TEXT_COLUMNS = (0, 1, 7)  # of `order_rows`; the others have numbers or dates
+_NAMED = 3  # orders in a sentence
+_Table = tuple[list[str], list[list[str]]]  # headings and rows
+
+
+class _LongClock(NamedTuple):
+    """A clock whose horizon reaches a distant time, so that the time's label has its year."""
+
+    time_unit: str
+    start: datetime | None
+    horizon: float
+
+
+def due_text(time: float | None, clock: Clock) -> str:
+    """Labels a due time, or returns "" for none. Midnight is given as the day that it ends, with no hour."""
+    if time is None or not math.isfinite(time):
+        return ""
+    if not wording.is_dated(abs(time), clock):
+        return wording.number(time, 4)
+    clock = _LongClock(clock.time_unit, clock.start, max(clock.horizon, abs(time)))
+    label = wording.time_label(time, clock)
+    if ":" in label and not label.endswith((" 00:00", " 00:00:00")):
+        return label
+    return day_label(time - DAY / 2 / SECONDS[clock.time_unit], clock)
+
+
+def finish_text(time: float, clock: Clock) -> str:
+    return due_text(time, clock) or "unfinished"
+
+
+def chance_text(chance: float) -> str:
+    """Gives whole per cent, or "" for an unknown chance. It says 0% or 100% only if that is exact."""
+    if math.isnan(chance):
+        return ""
+    return "<1%" if 0 < chance < 0.01 else ">99%" if 0.99 < chance < 1 else f"{chance:.0%}"
+
+
+def late_orders(orders: OrderForecast) -> float:
+    """Returns the expected number of orders that miss their due date."""
+    return float(np.nansum(1 - orders.on_time))
+
+
+def orders_sentence(orders: OrderForecast) -> str:
+    """Says how many orders will be late, which are most at risk, and where they wait."""
+    ranked = orders.riskiest_first
+    at_risk = ranked[orders.on_time[ranked] < AT_RISK]
+    parts = [lateness_sentence(orders), _riskiest(orders, at_risk), _waits(orders, at_risk), _unfinished(orders)]
+    return " ".join(filter(None, parts))
+
+
+def lateness_sentence(orders: OrderForecast) -> str:
+    """Says how many orders will be late, and how much that varies. With no due dates, it says when all are done."""
+    scenario, has_due = orders.scenario, np.isfinite(orders.due)
+    if not (count := int(has_due.sum())):
+        last = float(np.quantile(orders.finishes.max(axis=1), 0.5, method="inverted_cdf"))
+        done = f" The last is likely to finish by {_deadline(last, scenario)}." if math.isfinite(last) else ""
+        return f"No order has a due date.{done}"
+    whole = wording.counted(count, "order") + " with a due date" * (count < len(has_due))
+    if count == 1:
+        only = int(has_due.argmax())
+        chance = chance_text(orders.on_time[only])
+        return f"The chance that {scenario.work_orders[only].id} is on time is {chance}."
+    if not (late := late_orders(orders)):
+        return f"All {whole} are on time in every replication."
+    shown = wording.number(wording.jobs(late) or late, 3 if late >= 0.01 else 1)
+    text = f"{shown} of {whole} {'is' if shown == '1' else 'are'} expected to be late"
+    counts = count - met_due_dates(scenario, orders.finishes)[:, has_due].sum(axis=1)
+    low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
+    text += f" ({low:,} to {high:,} in 9 replications of 10)" * (low < high)
+    overdue = int((orders.due < 0).sum())
+    return text + f", and {overdue:,} of them {'is' if overdue == 1 else 'are'} overdue already" * bool(overdue) + "."
+
+
+def _riskiest(orders: OrderForecast, at_risk: Integers) -> str:
+    """An order that is overdue already is no news, so it is not named."""
+    named = at_risk[orders.due[at_risk] >= 0][:_NAMED]
+    if not len(named) or np.isfinite(orders.due).sum() == 1:
+        return ""
+    ids = wording.listed([orders.scenario.work_orders[at].id for at in named])
+    chances = [chance_text(orders.on_time[at]) for at in named]
+    if set(chances) == {"0%"}:
+        odds = "no chance"
+    else:
+        odds = f"a chance of {chances[0]}" if len(set(chances)) == 1 else f"chances of {wording.listed(chances)}"
+    return f"Most at risk {'is' if len(named) == 1 else 'are'} {ids}, with {odds} of being on time."
+
+
+def _waits(orders: OrderForecast, at_risk: Integers) -> str:
+    stations = orders.longest_waits[0]
+    chosen = at_risk.tolist() or range(len(stations))
+    if not (places := Counter(stations[at] for at in chosen if stations[at])):
+        return ""
+    ((station, count),), total = places.most_common(1), len(chosen)
+    whole = wording.counted(total, "order") + " at risk" * bool(len(at_risk))
+    if count == total:
+        subject = f"The {whole.removeprefix('1 ')} {'waits' if total == 1 else 'wait'}"
+    else:
+        subject = f"Of the {whole}, {count:,} {'waits' if count == 1 else 'wait'}"
+    return f"{subject} longest at {station}."
+
+
+def _unfinished(orders: OrderForecast) -> str:
+    if not (count := int((orders.finished < 1).sum())):
+        return ""
+    end = _deadline(orders.stopped_at, orders.scenario)
+    return f"{wording.counted(count, 'order')} may not finish by {end}, when the simulation stops."
+
+
+def _deadline(time: float, clock: Clock) -> str:
+    """Such as 'Fri 8 Jan 14:00', 'the end of Fri 8 Jan' or 'hour 110'."""
+    label = due_text(time, clock)
+    if not wording.is_dated(abs(time), clock):
+        return f"{wording.UNIT_NAMES[clock.time_unit]} {label}"
+    return label if ":" in label else f"the end of {label}"
+
+
+def orders_accuracy(orders: OrderForecast) -> str:
+    """Says in one line how far to trust the orders' figures."""
+    runs = f"{wording.counted(orders.replications, 'replication')}, seed {orders.seed}"
+    if orders.replications == 1:
+        return f"{runs}: one alone says nothing about chances or ranges."
+    if (orders.finishes == orders.finishes[0]).all():
+        return f"{runs}: all gave the same finishes, so they say nothing of rarer events."
+    # Wilson's interval is widest for a chance of a half.
+    points = wording.counted(100 * 0.98 / math.sqrt(orders.replications + 1.96**2), "percentage point", 2)
+    return f"{runs}: each chance of being on time is within ±{points}, with 95% confidence."
+
+
+def order_rows(orders: OrderForecast, most: int | None = None, product: str = "") -> _Table:
+    """Returns the headings, and a row for each of the first `most` orders. Those at risk come first."""
+    scenario, stations = orders.scenario, orders.longest_waits[0]
+    unit = "" if scenario.start else f" ({wording.UNIT_NAMES[scenario.time_unit]})"
+    times = (f"{name}{unit}" for name in ("Due", "Likely finish", "Late finish"))
+    chosen = [at for at in orders.riskiest_first.tolist() if product in ("", scenario.work_orders[at].product)]
+    rows = []
+    for at in chosen[:most]:
+        order = scenario.work_orders[at]
+        finishes = (finish_text(each[at], scenario) for each in (orders.finish_p50, orders.finish_p95))
+        given = order.id, order.product, wording.number(order.quantity, 6), due_text(order.due, scenario) or "-"
+        rows.append([*given, *finishes, chance_text(orders.on_time[at]) or "-", stations[at] or "-"])
+    return ["Order", "Product", "Quantity", *times, "On time", "Waits at"], rows
+
+
+def promise_sentence(promise: Promise) -> str:
+    """Says which date can be promised, and which orders that puts at risk."""
+    scenario, order = promise.scenario, promise.order
+    what = f"{wording.counted(order.quantity, 'piece', 6)} of {order.product}"
+    date = _deadline(_rounded_up(promise.time, scenario), scenario)
+    text = f"Promise {what} by {date}, at a service level of {100 * promise.service_level:.6g}%."
+    if (likely := promise.after.finish_p50[-1]) < promise.time:
+        text += f" The order is likely to finish by {_deadline(likely, scenario)}."
+    if not np.isfinite(promise.after.due[:-1]).any():
+        return text
+    if not len(losing := promise.changes.put_at_risk):
+        return f"{text} It puts no other order at risk."
+    before, after = (chance_text(each[losing[0]]) for each in (promise.changes.on_time_before, promise.after.on_time))
+    falls = f"The chance that {promise.at_risk[0]} is on time falls from {before} to {after}."
+    return f"{text} It puts {wording.counted(len(losing), 'order')} at risk: {wording.listed(promise.at_risk)}. {falls}"
+
+
+def _rounded_up(time: float, clock: Clock) -> float:
+    """Rounds to what a label shows. Rounding down would promise a time that is met less often."""
+    if time <= 0:
+        return time
+    grain = 60 / SECONDS[clock.time_unit] if wording.is_dated(time, clock) else 10 ** min(math.log10(time) // 1 - 3, 0)
+    return float(math.ceil(time / grain - 1e-6) * grain)
+
+
+def promise_rows(promise: Promise, most: int | None = None) -> _Table:
+    """Returns the headings, and a row for each order that the promise puts at risk. The largest loss comes first."""
+    scenario, changes, rows = promise.scenario, promise.changes, []
+    for at in changes.put_at_risk[:most].tolist():
+        order, delay = scenario.work_orders[at], changes.delay[at]
+        chances = map(chance_text, (changes.on_time_before[at], promise.after.on_time[at]))
+        rows.append([order.id, order.product, due_text(order.due, scenario), *chances, wording.number(delay)])
+    unit = wording.UNIT_NAMES[scenario.time_unit]
+    due = "Due" if scenario.start else f"Due ({unit})"
+    return ["Order", "Product", due, "On time before", "On time after", f"Delay ({unit}s)"], rows
