@@ -33,8 +33,9 @@ def _by_times(test: Callable[[Station, list[Distribution]], bool]) -> Finder:
 
     def find(scenario: Scenario) -> list[str]:
         times: dict[str, list[Distribution]] = {}
-        for step in network_of(scenario).steps:
-            times.setdefault(step.station, []).append(step.time)
+        network = network_of(scenario)
+        for step, time in zip(network.steps, network.times, strict=True):
+            times.setdefault(step.station, []).append(time)
         return [each.name for each in scenario.stations if each.name in times and test(each, times[each.name])]
 
     return find
@@ -55,9 +56,16 @@ def _has_long_repairs(station: Station, times: list[Distribution]) -> bool:
     return station.breakdowns is not None and station.breakdowns.repair.mean > LONG_REPAIR * mean_time
 
 
-def _has_trace(station: Station, times: list[Distribution]) -> bool:
-    failures = (station.breakdowns.uptime, station.breakdowns.repair) if station.breakdowns else ()
-    return any(time and time.dist == "trace" for time in (*times, *failures, station.setup))
+def _stations_with_traces(scenario: Scenario) -> list[str]:
+    times: dict[str, list[Distribution | None]] = {}
+    for step in network_of(scenario).steps:
+        times.setdefault(step.station, []).extend((step.time, step.time_per_piece, step.setup))
+
+    def has_trace(station: Station) -> bool:
+        failures = (station.breakdowns.uptime, station.breakdowns.repair) if station.breakdowns else ()
+        return any(time and time.dist == "trace" for time in (*times[station.name], *failures, station.setup))
+
+    return [each.name for each in scenario.stations if each.name in times and has_trace(each)]
 
 
 def _overloaded_stations(scenario: Scenario) -> list[str]:
@@ -113,7 +121,7 @@ FEATURES: dict[str, Finder] = {
     "disciplines": _stations(lambda station: station.discipline != "fcfs"),
     "setups": stations_with_setups,
     "policy": lambda scenario: [_POLICY_PARTS[field] for field in scenario.control.in_force],
-    "traces": _by_times(_has_trace),
+    "traces": _stations_with_traces,
     "dispatch": policy.dispatchers,
     "dispatch to buffers": _dispatching_to_buffers,
     "correlated releases": _products(lambda product: product.releases.autocorrelation),

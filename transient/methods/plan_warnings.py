@@ -38,7 +38,7 @@ def overtime_warnings(scenario: Scenario, simulated: Floats | None = None) -> It
             "overtime",
             f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because a machine "
             f"finishes its current job when its shift ends. If work really stops then, jobs will be done later than "
-            f"forecast: split long jobs into shorter ones.",
+            f"forecast: give the station 'at_shift_end: pause'.",
         )
 
 

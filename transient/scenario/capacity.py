@@ -9,17 +9,30 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats, Integers, true_runs
+from transient._util.errors import InputError
 from transient.scenario import timetable
-from transient.scenario.profiles import grid
+from transient.scenario.network import network_of
+from transient.scenario.order_work import order_work
+from transient.scenario.overtime import overtime_shares
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.times import dates_at
-from transient.scenario.workload import Workload, overtime_shares, repeat_lengths, workload_of
+from transient.scenario.weeks import week_edges
+from transient.scenario.workload import Workload, by_repeat, means_between, repeat_lengths, workload_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FULL_LOAD = 1 + 1e-9  # a plan at exactly capacity is not an overload, whatever the rounding
 MUCH_OVERTIME = 0.1  # as a share of a station's work
+MAX_WEEKS = 5300  # about a century
+
+
+class Hours(NamedTuple):
+    """Machine hours by [station, period]. Neither counts the time that breakdowns take."""
+
+    edges: Floats
+    load: Floats
+    available: Floats
 
 
 class Overload(NamedTuple):
@@ -35,7 +48,8 @@ class Overload(NamedTuple):
 class Capacity:
     """The load that a plan puts on each station. `transient.check` returns it.
 
-    A load of 1 takes all of a station's up time, in full batches.
+    A load of 1 takes all of a station's up time, in full batches. A work order's work is spread between its release
+    and its due date as evenly as the other orders allow, so an overload by work orders means that some must be late.
 
     Attributes
     ----------
@@ -87,7 +101,10 @@ class Capacity:
 
     @cached_property
     def mean_rates(self) -> Floats:
-        return self._mean(self.workload.jobs)
+        """[product]: its jobs per time unit. Those of work orders count in full, also if they are on the floor."""
+        orders, horizon = network_of(self.scenario).orders, self.scenario.horizon
+        lots = orders.lots * (order_work(self.scenario).start <= horizon)
+        return self._mean(self.workload.jobs) + np.bincount(orders.product, lots, len(self.rates)) / horizon
 
     @cached_property
     def released(self) -> Floats:
@@ -110,7 +127,7 @@ class Capacity:
     @cached_property
     def overtime(self) -> Floats:
         """[station]: an estimate of the share of its work that is done after a shift has ended."""
-        return overtime_shares(self.scenario, self.released, self.workload)
+        return overtime_shares(self.scenario, self.workload)
 
     @property
     def busiest_first(self) -> Integers:
@@ -126,13 +143,14 @@ class Capacity:
     def load_per_job(self, mix: Floats) -> Floats:
         """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
         steady = self.workload._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
-        return _divide(steady.work()[:, 0], self.mean_machines)
+        return _divide(steady.plain_work()[:, 0], self.mean_machines)
 
     @property
     def _load_per_job_of_plan(self) -> Floats:
         if not self.mean_rates.any():
             return self.load_per_job(self.mix)
-        return np.asarray(_divide(self._mean(self.work), self.mean_machines) / self.mean_rates.sum())
+        work = self._mean(self.work - self.workload.of_orders) + self.workload.order_totals / self.scenario.horizon
+        return np.asarray(_divide(work, self.mean_machines) / self.mean_rates.sum())
 
     @property
     def bottleneck(self) -> str:
@@ -154,6 +172,8 @@ class Capacity:
         spare = np.maximum(self.by_repeat(spare) if averaged else spare, 0)
         visited = workload.visits[product] > 0
         room = _divide(spare, workload.unit_work[product, :, None])
+        if visited[workload.own.station].any():
+            return _room_by_bisection(rest, product, spare, room[visited].min(axis=0))
         for station in np.flatnonzero(visited & (workload.setup > 0)).tolist():
             room[station] = _room_with_setups(rest, product, station, spare[station])
         return np.asarray(room[visited].min(axis=0))
@@ -170,16 +190,33 @@ class Capacity:
 
     def by_repeat(self, rows: Floats) -> Floats:
         """[station, period]: the values averaged over each repeat of the station's shift pattern."""
-        edges, rows = self.edges, rows.copy()
-        for station, every in enumerate(repeat_lengths(self.scenario)):
-            if every:
-                ends = np.array(grid(0, self.scenario.horizon, every)[1:])
-                starts = np.maximum(ends - every, 0)  # an incomplete last repeat borrows from the one before
-                unlimited = np.isinf(rows[station])
-                means = _means_between(edges, np.where(unlimited, 0, rows[station]), starts, ends)
-                means[_means_between(edges, unlimited * 1.0, starts, ends) > 0] = np.inf
-                rows[station] = means[np.searchsorted(ends, edges[:-1], side="right")]
-        return rows
+        return by_repeat(self.scenario, self.edges, rows)
+
+    def _in_hours(self, machine_time: Floats) -> Floats:
+        up = np.array([[each.availability] for each in self.scenario.stations])
+        return np.asarray(machine_time * up * wording.SECONDS[self.scenario.time_unit] / 3600)
+
+    def hours(self, edges: Floats) -> Hours:
+        """The load and the hours available between these times."""
+        load, available = (self._sums(rows, edges) for rows in (self.work, self.workload.machines))
+        return Hours(edges, self._in_hours(load), self._in_hours(available))
+
+    def _sums(self, rows: Floats, edges: Floats) -> Floats:
+        return np.array([means_between(self.edges, row, edges[:-1], edges[1:]) for row in rows]) * np.diff(edges)
+
+    @cached_property
+    def weekly_hours(self) -> Hours:
+        unit = wording.SECONDS[self.scenario.time_unit]
+        if self.scenario.horizon * unit > MAX_WEEKS * wording.WEEK:
+            raise InputError(f"The horizon has over {MAX_WEEKS:,} weeks, which is too many to list. Shorten it.")
+        return self.hours(week_edges(self.scenario))
+
+    @property
+    def hours_after_horizon(self) -> Floats:
+        """[station]: the part of its work orders' load that can wait until after the horizon."""
+        totals = self.workload.order_totals
+        later = totals - self._mean(self.workload.of_orders) * self.scenario.horizon
+        return self._in_hours(np.where(later > 1e-9 * totals, later, 0)[:, None])[:, 0]
 
     @cached_property
     def overloads(self) -> tuple[Overload, ...]:
@@ -198,21 +235,49 @@ class Capacity:
         -------
         pandas.DataFrame
             One row for each station and period, with the columns station, start, end, load and machines. A scenario
-            with a start date also gives start_date and end_date.
+            with a start date also gives start_date, end_date, load_hours and available_hours.
         """
+        columns = {"load": self.load, "machines": self.workload.machines}
+        if self.scenario.start is None:
+            return self._frame(self.edges, columns, {})
+        load, available = (self._in_hours(rows * np.diff(self.edges)) for rows in (self.work, self.workload.machines))
+        return self._frame(self.edges, columns, {"load_hours": load, "available_hours": available})
+
+    def by_week(self) -> "pd.DataFrame":
+        """Return each station's load in hours against its hours available, week by week.
+
+        A week starts on Monday at 00:00, which is also time 0 if the scenario has no start date. The hours available
+        are the machine hours on shift, less downtime and the mean time lost to breakdowns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each station and week, with the columns station, start, end, load, load_hours and
+            available_hours. A scenario with a start date also gives start_date and end_date.
+
+        Examples
+        --------
+        >>> weeks = transient.check(transient.example("bike-frames")).by_week()
+        >>> list(weeks.columns)
+        ['station', 'start', 'end', 'load', 'load_hours', 'available_hours']
+        """
+        edges, load, available = self.weekly_hours
+        return self._frame(
+            edges, {"load": _divide(load, available)}, {"load_hours": load, "available_hours": available}
+        )
+
+    def _frame(self, edges: Floats, values: dict[str, Floats], hours: dict[str, Floats]) -> "pd.DataFrame":
         import pandas as pd
 
-        stations, periods = self.load.shape
+        names = [station.name for station in self.scenario.stations]
         columns: dict[str, Any] = {
-            "station": np.repeat([station.name for station in self.scenario.stations], periods),
-            "start": np.tile(self.edges[:-1], stations),
-            "end": np.tile(self.edges[1:], stations),
-            "load": self.load.ravel(),
-            "machines": self.workload.machines.ravel(),
-        }
+            "station": np.repeat(names, len(edges) - 1),
+            "start": np.tile(edges[:-1], len(names)),
+            "end": np.tile(edges[1:], len(names)),
+        } | {name: rows.ravel() for name, rows in values.items()}
         if self.scenario.start is not None:
             columns |= {f"{edge}_date": dates_at(self.scenario, columns[edge]) for edge in ("start", "end")}
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | {name: rows.ravel() for name, rows in hours.items()})
 
     def __repr__(self) -> str:
         over = wording.spans([each[:2] for each in self.overloads], self.scenario) or "never"
@@ -238,11 +303,16 @@ def _divide(work: Floats, machines: Floats) -> Floats:
         return np.where(work > 0, work / machines, 0.0)
 
 
-def _means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
-    so_far = np.append(0, np.cumsum(values * np.diff(edges)))
-    means = (np.interp(ends, edges, so_far) - np.interp(starts, edges, so_far)) / (ends - starts)
-    means[np.abs(means) < 1e-12 * np.abs(values).max()] = 0
-    return np.array([float(f"{mean:.11g}") for mean in means])  # or equal repeats would differ in their last digits
+def _room_by_bisection(rest: Workload, product: int, spare: Floats, most: Floats) -> Floats:
+    """[period]: the product's largest rate that fits, where steps have their own setups and no formula gives it."""
+    low, high, before = np.zeros(len(most)), np.where(np.isinf(most), 0, most), rest.plain_work()
+    only = np.eye(1, len(rest.rates), product).T
+    for _ in range(30):
+        rate = (low + high) / 2
+        more = rest._replace(**{name: getattr(rest, name) + only * rate for name in ("rates", "jobs", "arrivals")})
+        fits = (more.plain_work() - before <= spare + 1e-12).all(axis=0)
+        low, high = np.where(fits, rate, low), np.where(fits, high, rate)
+    return np.where(np.isinf(most), most, low)
 
 
 def _room_with_setups(rest: Workload, product: int, station: int, spare: Floats) -> Floats:

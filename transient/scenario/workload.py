@@ -1,13 +1,14 @@
-"""The work that a plan offers each station, period by period, and how much of it is likely to be overtime."""
+"""The work that a plan offers each station, period by period."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from transient._util.arrays import Floats, Integers
-from transient.scenario import timetable
-from transient.scenario.network import network_of
-from transient.scenario.profiles import Points, grid, integral, period_edges, value_at
+from transient.scenario import levelling, timetable
+from transient.scenario.distributions import Distribution
+from transient.scenario.network import Network, network_of
+from transient.scenario.profiles import Points, grid, period_edges, value_at
 from transient.scenario.repeating import Repeating, values_in
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
@@ -18,14 +19,22 @@ _SMALL_ORDER = 1 / 3  # as a share of the work of the large orders
 _SHORT_GAP = 0.75  # as a share of the usual time between large orders
 _NO_ORDERS: Points = ((0.0, 0.0),)
 
-# Start times for estimating overtime, as shares of the time on shift. The golden ratio spreads them evenly, but at no
-# fixed distance that a shift pattern could match.
-_STARTS = (np.arange(1, 378) * (np.sqrt(5) - 1) / 2) % 1
-_SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # a sample of this many machines, and job lengths, stands for all
+
+class OwnSetups(NamedTuple):
+    """The steps that have a setup of their own. Each array has a value for each of them."""
+
+    step: Integers
+    product: Integers
+    station: Integers
+    visits: Floats  # by one released job
+    time: Floats  # the machine time that one setup takes from each job of a full batch
 
 
 class Workload(NamedTuple):
-    """The offered work of a plan. The edges cut the horizon into periods in which none of it changes."""
+    """The offered work of a plan. The edges cut the horizon into periods in which none of it changes.
+
+    Only the last two fields count work orders. The others are about the jobs that have none.
+    """
 
     edges: Floats
     rates: Floats  # [product, period]: as planned, without the orders
@@ -37,6 +46,9 @@ class Workload(NamedTuple):
     setup: Floats  # [station]: the machine time that one setup takes from each job of a full batch
     changes: Floats  # [product, station]: the share of its orders that follow an order of another product
     machines_used: Floats  # [product, station]: the mean number that one of its orders uses
+    own: OwnSetups
+    of_orders: Floats  # [station, period]: the machines that work orders keep busy
+    order_totals: Floats  # [station]: the machine time of those work orders, with the part after the horizon
 
     def setups(self, station: int) -> Floats:
         """[product, period]: how often it follows another product at a station.
@@ -48,11 +60,30 @@ class Workload(NamedTuple):
         others = singly.sum(axis=0) - singly + orders.sum(axis=0) * self.changes[:, station, None]
         return np.asarray(singly * (1 - own / whole) + orders * self.machines_used[:, station, None] * others / whole)
 
+    def own_setups(self) -> tuple[OwnSetups, Floats]:
+        """Returns the steps with their own setup that jobs come to, and [step, period]: how often it is needed."""
+        steps = OwnSetups._make(each[self.arrivals.any(axis=1)[self.own.product]] for each in self.own)
+        place = steps.product, steps.station
+        own, singly = (each[steps.product] * steps.visits[:, None] for each in (self.arrivals, self.rates))
+        others = np.maximum(1 - own / np.maximum(self.visits.T @ self.arrivals, 1e-300)[steps.station], 0)
+        of_orders = self.machines_used[place][:, None] * np.maximum(others, self.changes[place][:, None])
+        return steps, singly * others + (own - singly) * of_orders
+
     def work(self) -> Floats:
         """[station, period]: the number of machines that the work would keep busy."""
+        return self.plain_work() + self.of_orders
+
+    def plain_work(self) -> Floats:
+        """The same, without the work orders."""
         work: Floats = self.unit_work.T @ self.jobs
         for station in np.flatnonzero(self.setup).tolist():
-            work[station] += self.setup[station] * self.setups(station).sum(axis=0)
+            here = self.own.station == station
+            exempt = np.bincount(self.own.product[here], self.own.visits[here], len(self.visits))
+            shares = 1 - exempt / np.maximum(self.visits[:, station], 1e-300)
+            work[station] += self.setup[station] * (shares[:, None] * self.setups(station)).sum(axis=0)
+        if self.own.step.size:
+            steps, setups = self.own_setups()
+            np.add.at(work, steps.station, steps.time[:, None] * setups)
         return work
 
     def setup_chances(self) -> Floats:
@@ -61,6 +92,16 @@ class Workload(NamedTuple):
         for station in np.flatnonzero(self.setup).tolist():
             visits = self.jobs @ lengths * self.visits[:, station]
             chances[:, station] = self.setups(station) @ lengths / np.maximum(visits, 1e-300)
+        return chances
+
+    def step_setup_chances(self, network: Network) -> Floats:
+        """[step]: the share of its jobs that need a setup over the whole plan, be it the station's or its own."""
+        lengths, chances = np.diff(self.edges), self.setup_chances()[network.product, network.station]
+        if self.own.step.size:
+            steps, setups = self.own_setups()
+            chances[self.own.step] = 0
+            visits = (self.jobs @ lengths)[steps.product] * steps.visits
+            chances[steps.step] = setups @ lengths / np.maximum(visits, 1e-300)
         return chances
 
 
@@ -73,7 +114,9 @@ def workload_of(scenario: Scenario) -> Workload:
     book = _OrderBook(scenario, visits, unit_work)
     orders = book.spread()
     repeats = [[(time, 0.0) for time in grid(0, scenario.horizon, each)] for each in repeat_lengths(scenario) if each]
-    edges = period_edges([*rates, *machines, *(jobs for jobs, _ in orders), *repeats], scenario.horizon)
+    windows = levelling.windows_of(scenario) if scenario.work_orders else None
+    buckets = [(time, 0.0) for time in windows.edges.tolist()] if windows else []
+    edges = period_edges([*rates, *machines, *(jobs for jobs, _ in orders), *repeats, buckets], scenario.horizon)
 
     def rows(profiles: list[Points]) -> Floats:
         found = np.empty((len(profiles), len(edges) - 1))
@@ -83,8 +126,40 @@ def workload_of(scenario: Scenario) -> Workload:
 
     planned = rows(rates)
     jobs, arrivals = (planned + rows(list(each)) for each in zip(*orders, strict=True))
-    setup = np.array([_setup_time(station) / station.largest_batch for station in scenario.stations])
-    return Workload(edges, planned, jobs, arrivals, rows(machines), visits, unit_work, setup, *book.setups())
+    setup = np.array([_setup_time(each, each.setup) for each in scenario.stations])
+    own, counts = _own_setups(network), rows(machines)
+    setups, no_orders = (setup, *book.setups(own), own), (np.zeros((len(counts), 1)), np.zeros(len(counts)))
+    plain = Workload(edges, planned, jobs, arrivals, counts, visits, unit_work, *setups, *no_orders)
+    if windows is None:
+        return plain
+    work, usual = (by_repeat(scenario, edges, each) for each in (plain.plain_work(), counts))
+    # A station that the rest of the plan overloads must still take its orders at times when it is open.
+    free = counts * np.maximum(1 - work / np.maximum(usual, 1e-100), 1e-6)
+    totals = np.bincount(windows.station, windows.work, len(counts)).astype(float)
+    return plain._replace(of_orders=levelling.level(windows, edges, free, machines), order_totals=totals)
+
+
+def by_repeat(scenario: Scenario, edges: Floats, rows: Floats) -> Floats:
+    """[station, period]: the values averaged over each repeat of the station's shift pattern."""
+    rows = rows.copy()
+    for station, every in enumerate(repeat_lengths(scenario)):
+        if every:
+            ends = np.array(grid(0, scenario.horizon, every)[1:])
+            starts = np.maximum(ends - every, 0)  # an incomplete last repeat borrows from the one before
+            means = means_between(edges, rows[station], starts, ends)
+            rows[station] = means[np.searchsorted(ends, edges[:-1], side="right")]
+    return rows
+
+
+def means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
+    """Returns the mean from each start to its end, of a value for each period. It may be infinite."""
+    if (unlimited := np.isinf(values)).any():
+        means = means_between(edges, np.where(unlimited, 0, values), starts, ends)
+        return np.where(means_between(edges, unlimited * 1.0, starts, ends) > 0, np.inf, means)
+    so_far = np.append(0, np.cumsum(values * np.diff(edges)))
+    means = (np.interp(ends, edges, so_far) - np.interp(starts, edges, so_far)) / (ends - starts)
+    means[np.abs(means) < 1e-12 * np.abs(values).max()] = 0
+    return np.array([float(f"{mean:.11g}") for mean in means])  # or equal repeats would differ in their last digits
 
 
 def repeat_lengths(scenario: Scenario) -> list[float]:
@@ -93,14 +168,20 @@ def repeat_lengths(scenario: Scenario) -> list[float]:
     return [each.repeat_every if isinstance(each, Repeating) and len(values_in(each)) > 1 else 0.0 for each in profiles]
 
 
-def _setup_time(station: Station) -> float:
-    if station.setup is None:
+def _setup_time(station: Station, setup: Distribution | None) -> float:
+    if setup is None:
         return 0.0
-    return station.setup.mean / (1 if station.fails_only_at_work else station.availability)
+    return setup.mean / (1 if station.fails_only_at_work else station.availability) / station.largest_batch
+
+
+def _own_setups(network: Network) -> OwnSetups:
+    steps = np.array([at for at, step in enumerate(network.steps) if step.setup], dtype=np.int64)
+    times = [_setup_time(network.stations[network.station[at]], network.steps[at].setup) for at in steps.tolist()]
+    return OwnSetups(steps, network.product[steps], network.station[steps], network.visits[steps], np.array(times))
 
 
 class _OrderBook:
-    """Spreads the orders released by the horizon over time. A station sees the orders of all products together."""
+    """Spreads the dated orders released by the horizon over time. A station sees those of all products together."""
 
     def __init__(self, scenario: Scenario, visits: Floats, unit_work: Floats) -> None:
         self.scenario, self.visits = scenario, visits
@@ -133,11 +214,11 @@ class _OrderBook:
                 found[product] = _rates(edges, places, self.counts[own]), _rates(edges, places, own[own] * 1.0)
         return found
 
-    def setups(self) -> tuple[Floats, Floats]:
+    def setups(self, own: OwnSetups) -> tuple[Floats, Floats]:
         """Returns `changes` and `machines_used`, assuming that orders are served in order of release."""
         changes, used = np.zeros(self.visits.shape), np.ones(self.visits.shape)
         for at, station in enumerate(self.scenario.stations if self.times.size else ()):
-            if station.setup and (here := self.visits[self.products, at] > 0).any():
+            if (station.setup or at in own.station) and (here := self.visits[self.products, at] > 0).any():
                 products = self.products[here]
                 orders = np.bincount(products, minlength=len(changes))
                 machines = np.minimum(np.ceil(self.counts[here] / station.largest_batch), self.machines[at])
@@ -180,67 +261,3 @@ def _rates(edges: Floats, places: Integers, amounts: Floats) -> Points:
     rates = np.bincount(within, amounts) / np.maximum(ends - starts, 1e-12 * edges[-1])
     points = dict.fromkeys([0.0, *ends.tolist()], 0.0) | dict(zip(starts.tolist(), rates.tolist(), strict=True))
     return tuple(sorted(points.items()))
-
-
-def overtime_shares(scenario: Scenario, released: Floats, workload: Workload) -> Floats:
-    """[station]: the share of its work that is likely to be done after a shift has ended.
-
-    A job may start at any time on shift, but the first job of an order starts as soon as it can.
-    """
-    shares = np.zeros(len(scenario.stations))
-    shifted = [at for at, each in enumerate(scenario.stations) if each.has_shifts]
-    if not shifted:
-        return shares
-    network, chances = network_of(scenario), workload.setup_chances()
-    steps: dict[int, list[tuple[float, float]]] = {at: [] for at in shifted}  # the work, and the length of a job
-    orders: dict[int, list[tuple[float, float]]] = {at: [] for at in shifted}  # the time, and the length of a job
-    for index, (product, route) in enumerate(zip(scenario.products, network.routes, strict=True)):
-        visits = released[index] * network.visits[route] + np.cumsum(network.initial_wip[route])
-        for position, (step, at) in enumerate(zip(product.route, network.station[route].tolist(), strict=True)):
-            if at in steps:
-                setup = scenario.stations[at].setup
-                mean = step.time.mean + (setup.mean * chances[index, at] if setup else 0)
-                # A shift is likelier to end during a long job than during a short one.
-                steps[at].append((visits[position] * mean, mean + step.time.mean**2 * step.time.scv / mean))
-                if position == 0:
-                    orders[at] += [(time, mean) for time, _ in timetable.orders_of(product) if time < scenario.horizon]
-    counts = timetable.machine_counts(scenario)
-    for at in shifted:
-        if work := sum(amount for amount, _ in steps[at]):
-            shifts = _machine_shifts(counts[at], scenario.horizon)
-            of_orders = _overtime_of_orders(shifts[0], orders[at]) / work if shifts else 0
-            shares[at] = max(_share_with_random_starts(shifts, steps[at], scenario.horizon), of_orders)
-    return shares
-
-
-def _machine_shifts(counts: Points, horizon: float) -> list[Points]:
-    """Returns a profile for each of a sample of the machines, which is 1 while that machine is on shift."""
-    before = [count for time, count in counts if time < horizon]
-    most = max((count for count in before if np.isfinite(count)), default=0) + np.isinf(before).any()
-    numbers = np.linspace(1, most, int(min(most, _SAMPLED_MACHINES))).round()
-    return [tuple((time, float(count >= number)) for time, count in counts) for number in numbers]
-
-
-def _time_off_shift(shift: Points, starts: Floats, lengths: Floats) -> Floats:
-    return np.asarray(lengths - (integral(shift, starts + lengths) - integral(shift, starts)))
-
-
-def _share_with_random_starts(shifts: list[Points], steps: list[tuple[float, float]], horizon: float) -> float:
-    work, lengths = np.array(steps).T
-    quantiles = (np.arange(_SAMPLED_LENGTHS) + 0.5) / _SAMPLED_LENGTHS
-    lengths = np.quantile(lengths, quantiles, weights=work, method="inverted_cdf")[:, None]
-    off = whole = 0.0
-    for shift in shifts:
-        times = np.array([*(time for time, _ in shift if time < horizon), horizon])
-        so_far = integral(shift, times)
-        starts = np.interp(_STARTS * so_far[-1], so_far, times)
-        off += so_far[-1] * float(np.mean(_time_off_shift(shift, starts, lengths) / lengths))
-        whole += so_far[-1]
-    return off / whole if whole else 0.0
-
-
-def _overtime_of_orders(shift: Points, orders: list[tuple[float, float]]) -> float:
-    """Counts only the jobs that are released during a shift. The others start when the next shift begins."""
-    times, lengths = np.array(orders).reshape(-1, 2).T
-    times, firsts = np.unique(times, return_index=True)
-    return float(_time_off_shift(shift, times, lengths[firsts]) @ value_at(shift, times))

@@ -15,7 +15,7 @@ _MAX_SHIFTS = 8  # that are listed one by one
 
 def load_clause(capacity: Capacity) -> str:
     scenario, overloads = capacity.scenario, capacity.overloads
-    if not capacity.released.any():
+    if not (capacity.released.any() or capacity.mean_rates.any()):
         return "Nothing is released"
     if not overloads:
         busiest = int(capacity.peak_load.argmax())

@@ -1,0 +1,141 @@
+"""The work that each work order still needs at each step, and when an order that waits for others may start."""
+
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from transient._util.arrays import Floats, Integers
+from transient.scenario import routing, timetable
+from transient.scenario.network import Network, network_of
+from transient.scenario.profiles import EXTRA_HORIZONS, integral
+from transient.scenario.schema import Scenario
+
+_MOST_MACHINES = 1e12  # stands for unlimited machines
+
+
+class OrderWork(NamedTuple):
+    """Each array but the last has a value for each operation: a step that an order is still to visit.
+
+    All values are means, and leave out breakdowns.
+    """
+
+    order: Integers
+    step: Integers
+    station: Integers
+    jobs: Floats  # visits by the order's jobs
+    processing: Floats  # machine time, in full batches
+    setups: Floats  # how many it needs
+    setup_time: Floats  # machine time for all of them
+    start: Floats  # [order]: its release, or when the orders in its `after` could be finished if they never waited
+
+    @property
+    def machine_time(self) -> Floats:
+        return self.processing + self.setup_time
+
+
+_FOUND: WeakKeyDictionary[Network, OrderWork] = WeakKeyDictionary()
+
+
+def order_work(scenario: Scenario) -> OrderWork:
+    """Returns the work, which is kept for as long as the scenario is. Do not change its arrays."""
+    if (network := network_of(scenario)) not in _FOUND:
+        _FOUND[network] = _order_work(scenario, network)
+    return _FOUND[network]
+
+
+def setup_moments(network: Network) -> tuple[Floats, Floats]:
+    """[step]: the mean and the scv of its setup, which is its own or else its station's."""
+    pairs = zip(network.steps, network.station.tolist(), strict=True)
+    setups = (step.setup or network.stations[station].setup for step, station in pairs)
+    mean, scv = np.array([(each.mean, each.scv) if each else (0.0, 0.0) for each in setups]).T
+    return mean, scv
+
+
+def plain_releases(scenario: Scenario) -> Floats:
+    """[product]: the jobs with no work order that are released by the horizon."""
+    plain = scenario.model_copy(update={"work_orders": ()})
+    return timetable.cumulative_releases(plain, [scenario.horizon])[:, 0]
+
+
+def _order_work(scenario: Scenario, network: Network) -> OrderWork:
+    orders = network.orders
+    if not scenario.work_orders:
+        numbers, amounts = np.zeros(0, dtype=np.int64), np.zeros(0)
+        return OrderWork(numbers, numbers, numbers, amounts, amounts, amounts, amounts, amounts)
+    order, step, visits = _operations(network)
+    station, lots = network.station[step], orders.lots[order]
+    sizes = [(each.largest_batch, min(max(each.most_machines, 1), _MOST_MACHINES)) for each in scenario.stations]
+    batch, machines = np.array(sizes, dtype=float)[station].T
+    own_setup, time, per_piece = network.mean_parts[step].T
+    processing = visits * (lots * time / batch + orders.quantity[order] * per_piece)
+    # An order needs one setup on each machine that it uses, and again whenever it comes back.
+    batches = np.ceil(lots / batch)
+    used = np.minimum(batches, machines)
+    setups, setup = np.minimum(visits * batches, np.maximum(visits, 1) * used), setup_moments(network)[0][step]
+    if (shared := (setup > 0) & (own_setup == 0)).any():
+        setups[shared] *= _changes_of_product(scenario, order, station)[shared]
+    work = OrderWork(
+        order, step, station, visits * lots, processing, setups * (setup > 0), setups * setup, orders.release
+    )
+    return work._replace(start=_delayed_starts(scenario, work, batches, used)) if orders.links.size else work
+
+
+def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
+    """Returns the order and the step of each operation, and the mean number of visits by one job."""
+    orders, firsts = network.orders, network.first_order_step
+    order = np.repeat(np.arange(len(orders.product)), np.diff(firsts))
+    step = np.arange(len(order)) - firsts[order] + network.first_step[orders.product[order]]
+    visits = (step >= orders.first_step[order]).astype(float)
+    branching = np.array([any(each.next for each in product.route) for product in network.products])
+    by_start: dict[int, Floats] = {}
+    for index in np.flatnonzero(branching[orders.product]).tolist():
+        if (start := int(orders.first_step[index])) not in by_start:
+            by_start[start] = _visits_from(network, start)
+        visits[firsts[index] : firsts[index + 1]] = by_start[start]
+    return order[visits > 0], step[visits > 0], visits[visits > 0]
+
+
+def _visits_from(network: Network, start: int) -> Floats:
+    """[step of its route]: the mean visits by a job that starts at this step. An added first step sends it."""
+    product = int(network.product[start])
+    entry = (routing.Branch(start - int(network.first_step[product]) + 1, 1.0),)
+    moved = (
+        tuple(routing.Branch(target + (target >= 0), chance) for target, chance in options)
+        for options in routing.branches(network.products[product].route)
+    )
+    return routing.solve_flow((entry, *moved)).visits[1:]
+
+
+def _changes_of_product(scenario: Scenario, order: Integers, station: Integers) -> Floats:
+    """[operation]: the changes of product that it causes at its station, if orders are served in order of release."""
+    network = network_of(scenario)
+    product = network.orders.product[order]
+    queue = np.lexsort((order, network.orders.release[order], station))
+    changed = np.zeros(len(order))
+    changed[queue[1:]] = (np.diff(product[queue]) != 0) & (np.diff(station[queue]) == 0)
+    # Among jobs that have no order, it needs a setup for itself, and causes another for the job behind it.
+    others = network.by_product_and_station(network.visits * plain_releases(scenario)[network.product])
+    everyone, operations = others.sum(axis=0)[station], np.bincount(station)[station]
+    return np.asarray((operations * changed + 2 * (everyone - others[product, station])) / (operations + everyone))
+
+
+def _delayed_starts(scenario: Scenario, work: OrderWork, batches: Floats, used: Floats) -> Floats:
+    """An order takes one lot's time at every step, and the time of its other lots at the slowest step."""
+    orders, end = network_of(scenario).orders, scenario.horizon * (1 + EXTRA_HORIZONS)
+    open_times = (tuple((time, float(n > 0)) for time, n in each) for each in timetable.machine_counts(scenario))
+    working = np.array([float(integral(each, end)) / end for each in open_times])
+    working *= [each.availability for each in scenario.stations]
+    speed = np.maximum(working, 1e-9)[work.station]
+    one_lot = work.processing / batches / speed
+    durations = np.bincount(work.order, one_lot + work.setup_time / used / speed, len(orders.lots))
+    other_lots = np.zeros(len(durations))
+    np.maximum.at(other_lots, work.order, one_lot * (np.ceil(batches / used) - 1))
+    waits_for: dict[int, list[int]] = {}
+    for earlier, later in orders.links.tolist():
+        waits_for.setdefault(later, []).append(earlier)
+    starts, lengths = orders.release.tolist(), (durations + other_lots).tolist()
+    for index in TopologicalSorter(waits_for).static_order():
+        starts[index] = max([starts[index], *(starts[each] + lengths[each] for each in waits_for.get(index, ()))])
+    return np.array(starts)
