@@ -13,7 +13,7 @@ from transient import InputError, Scenario
 from transient._util import file_stem
 from transient.io import View, read_link
 from transient.methods.simulation import replication_size
-from transient.scenario import machine_counts, release_rates, to_yaml
+from transient.scenario import machine_counts, network_of, release_rates, to_yaml
 
 
 def receive_visitor() -> bool:
@@ -80,6 +80,8 @@ def link_size_problem(scenario: Scenario) -> str:
         (machines, 5_000, "machines"),
         (curves, 500, "stations and products"),
         (sum(len(each.route) for each in scenario.products), 5_000, "steps"),
+        (len(scenario.work_orders), 10_000, "work orders"),
+        (int(network_of(scenario).first_order_step[-1]), 200_000, "steps in its work orders"),
         (periods, 20_000, "periods in its plan"),
         (products * points, 10_000, "reported points over all its products"),  # each has a histogram of cycle times
         (curves * (periods + points), 500_000, "points on its curves"),

@@ -15,7 +15,7 @@ from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
 from transient.report.charts.style import Spec, colour, scenario_look
-from transient.report.text import comparison as comparison_text, provenance
+from transient.report.text import comparison as comparison_text, orders as order_text, provenance
 from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
@@ -24,6 +24,7 @@ from transient.results.comparison import Comparison
 from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.log_import import IN_SAMPLE, LogImport
 from transient.results.measures import time_split
+from transient.results.orders import OrderForecast
 from transient.scenario.capacity import check
 from transient.scenario.schema import Scenario
 from transient.scenario.storage import to_yaml
@@ -50,6 +51,7 @@ def forecast_report(forecast: Forecast) -> str:
         warnings=forecast.warnings,
         assumptions=[registry.METHODS[forecast.method].assumes, *provenance.assumptions(scenario)],
         stations=_station_rows(scenario),
+        orders=forecast.order_forecast and _order_section(forecast.order_forecast),
         weeks=week_table(forecast),
         plan=provenance.whole_plan(scenario),
         split_headings=list(TIME_SPLIT.values()),
@@ -125,6 +127,16 @@ def changes_list(scenarios: dict[str, Scenario]) -> str:
     (_, baseline), *others = scenarios.items()
     rows = [(name, changes(baseline, each)) for name, each in others]
     return _TEMPLATES.get_template("changes.html").render(rows=rows)
+
+
+def _order_section(orders: OrderForecast) -> dict[str, Any]:
+    headings, rows = order_text.order_rows(orders)
+    return {
+        "sentence": order_text.orders_sentence(orders),
+        "note": f"{order_text.ORDER_LEGEND} {order_text.orders_accuracy(orders)}",
+        "headings": headings,
+        "rows": rows,
+    }
 
 
 def _station_rows(scenario: Scenario) -> list[tuple[str, str, str, str]]:

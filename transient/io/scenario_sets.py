@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from transient._util.errors import suggest
+from transient._util.errors import InputError, suggest
 from transient.scenario import storage
 from transient.scenario.fields import LONGEST_NAME, Name, Part, Versioned, invalid, refuse_any
 from transient.scenario.schema import Scenario, name_problems
@@ -35,7 +35,14 @@ class ScenarioSet(Versioned):
 
     def to_yaml(self) -> str:
         entries = [{"name": each.name, "scenario": storage.yaml_document(each.scenario)} for each in self.scenarios]
-        return storage.dump(self.model_dump(exclude={"scenarios"}, exclude_none=True) | {"scenarios": entries})
+        text = storage.dump(self.model_dump(exclude={"scenarios"}, exclude_none=True) | {"scenarios": entries})
+        if len(text) > storage.MAX_VALUES:  # a shorter text cannot be over any limit
+            try:
+                storage.read_document(text.encode(), "The set")
+            except InputError:
+                remedy = "Remove some of them, or save each as a file of its own."
+                raise InputError(f"These scenarios are too large for one file that can be opened. {remedy}") from None
+        return text
 
 
 def read_scenario_or_set(content: bytes, source: str) -> Scenario | ScenarioSet:

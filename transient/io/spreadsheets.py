@@ -47,28 +47,29 @@ _CURVES = (
 _IF_ANY = ("scrap", "backlog")  # left out if they are 0 throughout
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _NAME_COLUMNS = ["scenario", "product", "station", "activity", "resource", "id", "order", "waits_at"]
-# The meaning and the unit of each column of the table of orders, in which {} is the time unit.
+# For each column of the table of orders, a heading in which {} is the time unit, and what it means.
 _ORDER_COLUMNS = {
-    "id": ("The order's number", ""),
-    "product": ("Its product", ""),
-    "quantity": ("Its quantity", "pieces"),
-    "release": ("Its planned release", "{}s from the start"),
-    "due": ("When it is due. As a date, the end of a day is 00:00 of the next", "{}s from the start"),
-    "finish_mean": ("Its mean finish. It is empty if the order may be unfinished", "{}s from the start"),
-    "finish_p05": ("An early finish: the 5th percentile", "{}s from the start"),
-    "finish_p50": ("Its likely finish: the median", "{}s from the start"),
-    "finish_p95": ("A late finish: the 95th percentile", "{}s from the start"),
-    "on_time": ("Its chance of being on time", "0 to 1"),
-    "tardiness": ("Its mean time past the due date, which is 0 when it is on time", "{}s"),
-    "waits_at": ("The station at which it waits longest", ""),
-    "wait": ("The mean wait of one of its jobs there", "{}s"),
-    "finished": ("The share of the replications in which it finished", "0 to 1"),
-    "priority": ("Its priority", ""),
-    "promise": ("The time to promise for the new order", "{}s from the start"),
-    "on_time_before": ("Its chance of being on time without the new order", "0 to 1"),
+    "id": ("Order", "The order's number"),
+    "product": ("Product", "What it makes"),
+    "quantity": ("Quantity (pieces)", "How much it makes"),
+    "release": ("Release ({}s)", "Its planned release. All times count from the start"),
+    "due": ("Due ({}s)", "When it is due. As a date, the end of a day is 00:00 of the next"),
+    "finish_mean": ("Mean finish ({}s)", "It is empty if the order may be unfinished"),
+    "finish_p05": ("Early finish ({}s)", "The 5th percentile"),
+    "finish_p50": ("Likely finish ({}s)", "The median"),
+    "finish_p95": ("Late finish ({}s)", "The 95th percentile"),
+    "on_time": ("On time (0 to 1)", "The chance that it is finished by its due date"),
+    "tardiness": ("Tardiness ({}s)", "Its mean time past the due date, where on time counts as 0"),
+    "waits_at": ("Waits at", "The station at which it waits longest"),
+    "wait": ("Wait ({}s)", "The mean wait of one of its jobs there"),
+    "finished": ("Finished (0 to 1)", "The share of the replications in which it finished"),
+    "priority": ("Priority", "A higher one goes first"),
+    "promise": ("Promise ({}s)", "The time to promise for the new order"),
+    "on_time_before": ("On time before (0 to 1)", "Its chance of being on time without the new order"),
+    "gain": ("On time, less the baseline's", "The gain in its chance of being on time"),
+    "delay": ("Likely finish, less the baseline's ({}s)", "The delay of its median finish"),
 }
 _ENDS = ("Low (95%)", "High (95%)")
-_KEY_WIDTHS = (20, 66, 22)
 _Row = Sequence[Any]
 
 
@@ -93,6 +94,9 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
     facts += [("Assumption", text) for text in provenance.assumptions(scenario, first.warm_up is not None)]
     facts += [(f"Warning ({each.method})", text) for each in forecasts for text in each.warnings]
     facts += _week_facts(first)
+    orders = first.order_forecast
+    facts += [("Orders", orders_sentence(orders)), ("How far to trust them", orders_accuracy(orders))] if orders else []
+    order_tables = [orders.to_frame()] if orders else []
     table = pd.concat([each.to_frame() for each in forecasts])
     return _workbook(
         _Sheet("Summary", facts, (22, 110)),
@@ -102,6 +106,8 @@ def forecast_workbook(forecasts: Sequence[Forecast]) -> bytes:
         _scenario_sheet([scenario]),
         _key_sheet(table["metric"].unique(), scenario),
         *_week_sheets({each.method: each for each in forecasts}, "Method"),
+        *map(_orders_sheet, order_tables),
+        *(_order_key_sheet(each, scenario) for each in order_tables),
     )
 
 
@@ -129,6 +135,7 @@ def comparison_workbook(comparison: Comparison) -> bytes:
         *_plan_sheets(scenarios, with_units=True),
         _scenario_sheet(scenarios.values()),
         *_week_sheets(comparison.forecasts, "Scenario"),
+        *_compared_orders(comparison),
     )
 
 
@@ -140,17 +147,38 @@ def orders_workbook(result: OrderForecast | Promise) -> bytes:
     facts += [("What happens", orders_sentence(orders)), ("How far to trust it", orders_accuracy(orders))]
     facts += [("Version", f"Transient {__version__}"), *(("Warning", str(each)) for each in result.diagnostics)]
     table = result.to_frame()
-    key = [("In Orders", "Meaning", "Unit"), *_order_key(table, orders.scenario)]
-    return _workbook(_orders_sheet(table), _Sheet("Summary", facts, (22, 110)), _Sheet("Key", key, _KEY_WIDTHS))
+    return _workbook(
+        _orders_sheet(table), _Sheet("Summary", facts, (22, 110)), _order_key_sheet(table, orders.scenario)
+    )
 
 
 def _orders_sheet(table: "pd.DataFrame") -> _Sheet:
     return _Sheet("Orders", chain([list(table.columns)], table.itertuples(index=False)), (17,), len(table) > 20_000)
 
 
-def _order_key(table: "pd.DataFrame", scenario: Scenario) -> list[_Row]:
+def _order_key_sheet(table: "pd.DataFrame", scenario: Scenario) -> _Sheet:
     unit = wording.UNIT_NAMES[scenario.time_unit]
-    return [(name, text, per.format(unit)) for name, (text, per) in _ORDER_COLUMNS.items() if name in table]
+    rows = [(name, heading.format(unit), text) for name, (heading, text) in _ORDER_COLUMNS.items() if name in table]
+    return _Sheet("Orders key", [("In Orders", "Name", "Meaning"), *rows], (20, 26, 66))
+
+
+def _compared_orders(comparison: Comparison) -> list[_Sheet]:
+    """Lists each scenario's orders, with their gains and losses against the baseline."""
+    import pandas as pd
+
+    forecasts = {name: each.order_forecast for name, each in comparison.forecasts.items() if each.order_forecast}
+    if not forecasts:
+        return []
+    tables = {name: orders.to_frame() for name, orders in forecasts.items()}
+    if (baseline := forecasts.get(comparison.baseline)) is not None:
+        for name in list(forecasts)[1:]:
+            changed = forecasts[name].changes_from(baseline)
+            tables[name] = tables[name].assign(gain=changed.gain, delay=changed.delay)
+    table = pd.concat(tables, names=["scenario"]).reset_index(level=0)
+    unit = wording.UNIT_NAMES[comparison.scenarios[comparison.baseline].time_unit]
+    headings = {name: heading.format(unit) for name, (heading, _) in _ORDER_COLUMNS.items()}
+    headings |= {f"{name}_date": f"{heading.partition(' (')[0]}, as a date" for name, heading in headings.items()}
+    return [_orders_sheet(table.rename(columns=headings | {"scenario": "Scenario"}))]
 
 
 def _results_sheet(table: "pd.DataFrame") -> _Sheet:
@@ -234,9 +262,14 @@ def _plan_sheets(scenarios: Mapping[str, Scenario], with_units: bool) -> list[_S
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
         edges = period_edges(rates, scenario.horizon)
-        for product, profile in zip(scenario.products, rates, strict=True):
+        for product, profile, ordered in zip(scenario.products, rates, timetable.order_releases(scenario), strict=True):
             spans = [(*span, rate, rate * (span[1] - span[0])) for *span, rate in _spans(profile, edges)]
-            spans += [(time, time, None, count) for time, count in timetable.orders_of(product)]
+            if scenario.work_orders and not any(rate for _, rate in profile):
+                spans = []  # the product is made to order
+            spans += [
+                (time, time, None, count)
+                for time, count in timetable.merge_orders([*product.releases.orders, *ordered])
+            ]
             releases += [(name, product.name, *each, *_dates(scenario, each[:2])) for each in spans]
         for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
             for *span, count in _spans(counts, period_edges([counts], scenario.horizon)) if station.has_shifts else ():

@@ -9,8 +9,10 @@ from .log_import import (
 )
 from .measures import (
     DEMAND_MET as DEMAND_MET,
+    LATE_ORDERS as LATE_ORDERS,
     MEASURES as MEASURES,
     mean_cycle_time as mean_cycle_time,
+    orders_due as orders_due,
     time_split as time_split,
 )
 from .model_records import ConservingStage as ConservingStage, Form as Form

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient.results.forecast import Curve, Forecast
-from transient.results.measures import MIN_KNOWN_SHARE, NEARLY_ALL, backlog_warnings, mean_cycle_time
+from transient.results.measures import MIN_KNOWN_SHARE, NEARLY_ALL, backlog_warnings, mean_cycle_time, orders_due
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
@@ -217,10 +217,18 @@ def _input_warnings(scenarios: Mapping[str, Scenario], aligned: Scenario) -> Ite
     if any(each.start != aligned.start for each in scenarios.values()):
         message = "The start dates differ. Each scenario runs from its own, and the baseline's gives the time axis."
         yield Diagnostic.warning("starts-differ", message)
-    for what, has, subject in (("costs", has_costs, "Costs are"), ("demand", has_demand, "Being on time is")):
+    counts = sorted({orders_due(each) for each in scenarios.values()})
+    if counts[0] and len(counts) > 1:
+        message = f"The scenarios have from {counts[0]:,} to {counts[-1]:,} orders with a due date."
+        yield Diagnostic.warning("orders-differ", f"{message} One with more orders can have more that are late.")
+    for code, what, has, subject in (
+        ("costs", "costs", has_costs, "Costs are"),
+        ("demand", "demand", has_demand, "Being on time is"),
+        ("orders", "work order with a due date", orders_due, "Late orders are"),
+    ):
         if 0 < len(without := [name for name, each in scenarios.items() if not has(each)]) < len(scenarios):
             reason = f"{wording.listed(without)} {'has' if len(without) == 1 else 'have'} no {what}"
-            yield Diagnostic.warning(f"missing-{what}", f"{subject} not compared, because {reason}.")
+            yield Diagnostic.warning(f"missing-{code}", f"{subject} not compared, because {reason}.")
 
 
 def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic]:
@@ -228,4 +236,7 @@ def _result_warnings(outcome: Outcome) -> Iterator[Diagnostic]:
     if MIN_KNOWN_SHARE <= (share := mean_cycle_time(outcome.forecast, outcome.product)[1]) < NEARLY_ALL:
         message = f"The mean cycle time is known for only {wording.percent(share)} of the jobs."
         yield Diagnostic.warning("partial-cycle-time", message)
+    if "tardiness" in outcome.figures and math.isnan(outcome.figures["tardiness"].value):
+        message = "Orders that are unfinished when the simulation stops count as late, and their tardiness is unknown."
+        yield Diagnostic.warning("unknown-tardiness", message)
     yield from backlog_warnings(outcome.forecast)

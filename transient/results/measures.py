@@ -14,7 +14,7 @@ from transient.scenario import routing
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.schema import Scenario
 
-DEMAND_MET = "Demand met"
+DEMAND_MET, LATE_ORDERS = "Demand met", "Late orders"
 # The share of the jobs whose cycle time must be known: to compare the mean, and to give it without a warning.
 MIN_KNOWN_SHARE, NEARLY_ALL = 0.9, 0.999
 
@@ -100,12 +100,16 @@ class MeanCurves(NamedTuple):
     cost_late: Floats
     missed: Floats
     demand: Floats
+    # These have one point too, and are of the work orders that have a due date.
+    late_orders: Floats  # with those that are unfinished when the run stops
+    unfinished_orders: Floats
+    tardiness: Floats  # the mean of an order, without the unfinished ones
 
 
 class Measure(NamedTuple):
     label: str
     compute: Callable[[MeanCurves, Forecast, str], Floats]  # takes the product too, and gives a value for each row
-    unit: Literal["job", "time", "cost", "share of demand", "share of time"] = "job"
+    unit: Literal["job", "order", "time", "cost", "share of demand", "share of time"] = "job"
     better: Literal["lower", "higher", ""] = "lower"  # empty if neither is better
     on_grid: bool = False  # it is read off the reported times, so it is no more precise than the step
 
@@ -120,6 +124,11 @@ def _cycle_time(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
     known = np.isfinite(forecast.curve("cycle_time", product=product).value)
     with np.errstate(invalid="ignore"):  # a resample of a few replications may have no jobs
         return np.asarray(means.cycle_time[:, known].sum(axis=1) / means.finished[:, known].sum(axis=1))
+
+
+def _tardiness(means: MeanCurves, forecast: Forecast, product: str) -> Floats:
+    """It is unknown if an order was ever unfinished, because a mean of the others would be too low."""
+    return np.where(means.unfinished_orders[0, -1] > 0, np.nan, means.tardiness[:, -1])
 
 
 MEASURES = {
@@ -151,7 +160,16 @@ SERVICE = {
         "higher",
     ),
 }
-ALL_MEASURES = MEASURES | COSTS | SERVICE
+ORDERS = {
+    "late_orders": Measure(LATE_ORDERS, lambda means, *_: means.late_orders[:, -1], "order"),
+    "tardiness": Measure("Mean tardiness", _tardiness, "time"),
+}
+ALL_MEASURES = MEASURES | COSTS | SERVICE | ORDERS
+
+
+def orders_due(scenario: Scenario, product: str = "") -> int:
+    """Returns the number of work orders that have a due date."""
+    return sum(order.due is not None and product in ("", order.product) for order in scenario.work_orders)
 
 
 def shared_measures(scenarios: Collection[Scenario], product: str = "") -> dict[str, Measure]:
@@ -162,4 +180,4 @@ def shared_measures(scenarios: Collection[Scenario], product: str = "") -> dict[
     if all(each.product(product).demand if product else has_demand(each) for each in scenarios):
         measures |= SERVICE
         measures["output"] = measures["output"]._replace(better="")  # output beyond the demand is only stock
-    return measures
+    return measures | (ORDERS if all(orders_due(each, product) for each in scenarios) else {})

@@ -11,6 +11,7 @@ from transient._util.arrays import Floats
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
 from transient.scenario import timetable
+from transient.scenario.network import network_of
 from transient.scenario.weeks import week_edges
 
 
@@ -73,4 +74,9 @@ def by_week(forecast: Forecast, product: str = "", weeks: int = 1) -> Weeks:
         figures |= {metric: in_weeks(curve(metric), falling_due) for metric in ("demand", "missed")}
     if Key("cost", product) in forecast.curves:
         figures["cost"] = in_weeks(curve("cost"))
+    if (orders := forecast.order_forecast) and measures.orders_due(scenario, product):
+        counted = np.isin(network_of(scenario).orders.product, chosen) & (orders.due <= scenario.horizon + slack)
+        week = ends.searchsorted(orders.due[counted] - slack)  # an overdue order is in the first
+        figures["orders_due"] = np.bincount(week, minlength=len(edges) - 1).astype(float)
+        figures["late_orders"] = np.bincount(week, 1 - orders.on_time[counted], len(edges) - 1).astype(float)
     return Weeks(edges, figures, bool((times[after] - ends > slack).any()))

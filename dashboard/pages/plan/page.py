@@ -87,4 +87,5 @@ def _orders_panel(editing: OpenProfile) -> None:
     with st.container(width=440):
         what = "Jobs that fall due" if due else "Jobs released"
         markup.aside(f"{what} all at once, beside the rate. Rows can be pasted from a spreadsheet.")
+        markup.aside("Work orders, which have numbers and due dates, are on the Orders page.")
         tables.orders_table(editing.workspace, editing.workspace.row_of(editing.subject.name), due)

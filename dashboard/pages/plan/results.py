@@ -39,7 +39,7 @@ from transient.report.text import (
     policy_sentences,
     week_table,
 )
-from transient.results import DEMAND_MET, Key, time_split
+from transient.results import DEMAND_MET, LATE_ORDERS, Key, orders_due, time_split
 from transient.scenario import factory_fingerprint, has_costs
 
 COLUMNS = (3.4, 1)
@@ -107,6 +107,9 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         with top:
             changing = preview is not None and (_offer_model(scenario, preview) or preview.pending)
         st.html(_key_figures(forecast, product))
+        with st.container():
+            if scenario.work_orders:
+                st.button("See each order", key="see-orders", on_click=fields.go_to, args=("Orders",), width="stretch")
         baseline = _baseline_of(work, run, product)
         with st.container():
             if baseline.note:
@@ -198,7 +201,8 @@ def _key_figures(forecast: Forecast, product: str) -> str:
     scenario, figures = forecast.scenario, forecast_headlines(forecast, product)
     if forecast.replications is None:  # so that the others keep their places when the simulation comes in
         demanded = any(each.demand and product in ("", each.name) for each in scenario.products)
-        waiting = ["Expected cost"] * has_costs(scenario) + [DEMAND_MET, "On time"] * demanded
+        waiting = [LATE_ORDERS] * bool(orders_due(scenario, product))
+        waiting += ["Expected cost"] * has_costs(scenario) + [DEMAND_MET, "On time"] * demanded
         figures = [*(Headline(label, "…", "comes with the simulation") for label in waiting), *figures]
     for figure in figures:
         number, _, unit = figure.value.partition(" ")

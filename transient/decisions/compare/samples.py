@@ -29,9 +29,11 @@ from transient.methods.simulation.engines import (
     make_replicator,
     replication_cost,
 )
-from transient.methods.simulation.runs import product_wip
+from transient.methods.simulation.runs import Runs, product_wip
 from transient.methods.simulation.tally import Tally, demand_and_cost_curves
 from transient.results.measures import MeanCurves
+from transient.results.orders import met_due_dates
+from transient.scenario.network import network_of
 from transient.scenario.pricing import COST_PARTS, Pricing
 from transient.scenario.schema import Scenario
 
@@ -50,6 +52,7 @@ class Sample:
         self.tally = Tally(scenario, runs)
         priced = demand_and_cost_curves(scenario, runs)  # its rows are the total, and then the products if several
         due = Pricing.of(scenario).due_in(runs.demanded) + 0 * runs.output
+        of_orders = _order_sums(scenario, runs)
 
         def curves(rows: slice, wip: Floats, combine: Callable[[Floats], Floats]) -> MeanCurves:
             """Takes these rows of `priced`, and `combine` makes the same rows from an array by product."""
@@ -57,7 +60,9 @@ class Sample:
                 priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
             )
             ends = (each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due)))
-            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
+            late, unfinished, tardiness, count = map(combine, of_orders)
+            orders = late, unfinished, tardiness / np.maximum(count, 1)
+            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends, *orders)
 
         sum_rows = partial(np.sum, axis=1, keepdims=True)
         self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
@@ -72,6 +77,19 @@ class Sample:
         self.total.merge(other.total)
         if self.products and other.products:
             self.products.merge(other.products)
+
+
+def _order_sums(scenario: Scenario, runs: Runs) -> Floats:
+    """[sum, replication, product, 1], of the orders that have a due date: late, unfinished, tardiness and count."""
+    sums = np.zeros((4, *runs.output.shape[:2], 1))
+    orders = network_of(scenario).orders
+    if (has_due := np.isfinite(orders.due)).any():
+        finish = runs.orders.finish[:, has_due]
+        late, unfinished = ~met_due_dates(scenario, runs.orders.finish)[:, has_due], np.isinf(finish)
+        tardiness = np.where(late & ~unfinished, finish - orders.due[has_due], 0)
+        for by_product, values in zip(sums, (late, unfinished, tardiness, np.ones_like(finish)), strict=True):
+            by_product[..., 0] = [np.bincount(orders.product[has_due], row, len(scenario.products)) for row in values]
+    return sums
 
 
 class _Groups:

@@ -11,17 +11,19 @@ from typing import Any
 from transient._util import wording
 from transient.report.text import policy
 from transient.report.text.capacity import hours_of, weekly_shifts
+from transient.report.text.order_changes import order_changes
+from transient.report.text.provenance import discipline_text
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
 from transient.scenario.repeating import UNLIMITED, RepeatingMachines, Shifts
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import DISCIPLINE_NAMES, Station
+from transient.scenario.stations import Station
 from transient.scenario.times import format_date
 from transient.scenario.timetable import machines_of, merge_orders, points_of
 
-_MAX_PERIODS = 4  # that are listed one by one
+_MAX_LISTED = 4  # periods, or like changes, that are listed one by one
 _LABELS = {
     "initial_wip": "initial WIP",
     "step": "reporting step",
@@ -32,6 +34,7 @@ _LABELS = {
     "next_autocorrelation": "autocorrelation of branches",
     "min": "smallest",
     "max": "largest",
+    "at_shift_end": "at the end of a shift",
     "wip": "of WIP",
     "stock": "of stock",
     "late": "of lateness",
@@ -40,19 +43,25 @@ _LABELS = {
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
     """Returns a line for each difference that can change a result. Stations and products are matched by name."""
-    found = list(_fields("", before, after, skip=("name", "description", "stations", "products", "control")))
+    apart = ("name", "description", "stations", "products", "control", "work_orders")
+    found = list(_fields("", before, after, skip=apart))
     found += _membership("Station", before.stations, after.stations)
-    for old_station, station in _by_name(before.stations, after.stations):
+    stations = _by_name(before.stations, after.stations)
+    station_lines = _merged("stations", stations, skip=("machines", "downtime"))
+    for old_station, station in stations:
         found += _machines(old_station, station, before, after)
-        found += _fields(f"{station.name}, ", old_station, station, skip=("machines", "downtime"))
+        found += station_lines[station.name]
     found += _membership("Product", before.products, after.products)
-    for old, new in _by_name(before.products, after.products):
+    products = _by_name(before.products, after.products)
+    product_lines = _merged("products", products, skip=("route", "releases", "demand"))
+    for old, new in products:
         found += _rates(f"Releases of {new.name}", old.releases, new.releases, before, after)
         found += _fields(f"Releases of {new.name}, ", old.releases, new.releases, skip=("rate", "orders"))
         found += _orders(f"of {new.name}", old.releases, new.releases, after)
         found += _demand(old, new, before, after)
-        found += _fields(f"{new.name}, ", old, new, skip=("route", "releases", "demand"))
+        found += product_lines[new.name]
         found += _route(new.name, old.route, new.route)
+    found += order_changes(before, after)
     was, now = (" ".join(policy.policy_sentences(each)) or "none" for each in (before, after))
     return found + [f"Control: {was} → {now}"] * (was != now)
 
@@ -60,6 +69,23 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
 def _by_name(before: Sequence[Any], after: Sequence[Any]) -> list[tuple[Any, Any]]:
     old = {each.name: each for each in before}
     return [(old[each.name], each) for each in after if each.name in old]
+
+
+def _merged(kind: str, pairs: Sequence[tuple[Any, Any]], skip: Sequence[str]) -> dict[str, list[str]]:
+    """Returns the changed fields of each station or product. A change that many share is one line, under the first."""
+    owners: dict[str, list[str]] = {}
+    changed = {new.name: list(_fields(", ", old, new, skip)) for old, new in pairs}
+    for name, lines in changed.items():
+        for line in lines:
+            owners.setdefault(line, []).append(name)
+    return {
+        name: [
+            name + line if len(names) <= _MAX_LISTED else f"{len(names):,} {kind} ({wording.listed(names)}){line}"
+            for line in lines
+            if len(names := owners[line]) <= _MAX_LISTED or name == names[0]
+        ]
+        for name, lines in changed.items()
+    }
 
 
 def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[Station | Product]) -> Iterator[str]:
@@ -79,7 +105,7 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
         if field in skip or old == new:
             continue
         if field == "discipline":
-            old, new = DISCIPLINE_NAMES[old], DISCIPLINE_NAMES[new]
+            old, new = discipline_text(old), discipline_text(new)
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
             yield from _fields(f"{label} ", old, new)
         else:
@@ -117,7 +143,7 @@ def _periods(subject: str, profiles: Sequence[Points], horizon: float, clock: Sc
             joined = [span for span, _, _ in group]
             spans.append((joined[0][0], joined[-1][1]))
             lines.append(f"{subject} {wording.span(*spans[-1], clock)}: {_format(was)} → {_format(now)}{unit}")
-    if len(lines) > _MAX_PERIODS:
+    if len(lines) > _MAX_LISTED:
         return [f"{subject}: {len(lines)} periods differ, {wording.span(spans[0][0], spans[-1][1], clock)}"]
     return lines
 
@@ -143,7 +169,7 @@ def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: 
 def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
     was, now = (Counter(dict(merge_orders(each.orders))) for each in (old, new))
     times = sorted(time for time in was | now if was[time] != now[time])
-    if len(times) > _MAX_PERIODS:
+    if len(times) > _MAX_LISTED:
         when = wording.span(times[0], times[-1], clock)
         yield f"Orders {whose}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
     else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from transient._util import wording
 from transient.report.text import forecast
 from transient.results.comparison import HIGHER, LOWER, NOISE, SAME, UNKNOWN, Comparison, Estimate, Outcome, best_mark
-from transient.results.measures import ALL_MEASURES, COSTS, MEASURES, SERVICE
+from transient.results.measures import ALL_MEASURES, COSTS, MEASURES, ORDERS, SERVICE
 
 DIFFERENCES = (
     "Differences are from the baseline, with 95% intervals on common random numbers. One is within noise when its "
@@ -18,7 +18,11 @@ COMPARISON_LEGEND = (
     f"{DIFFERENCES} The best figure beats all the others by more than noise. Joint best ones are within noise of each "
     "other."
 )
-_PHRASES = {"fill_rate": "demand met by its due date", "on_time": "the share of time with nothing late"}
+_PHRASES = {
+    "fill_rate": "demand met by its due date",
+    "on_time": "the share of time with nothing late",
+    "late_orders": "the number of late orders",
+}
 
 
 class Conclusion(NamedTuple):
@@ -96,7 +100,7 @@ def comparison_sentences(comparison: Comparison) -> list[str]:
 def _sentence(outcome: Outcome) -> str:
     time_unit = wording.UNIT_NAMES[outcome.forecast.scenario.time_unit]
     clauses, within_noise, unknown, neither = [], [], [], []
-    for key in filter(outcome.differences.__contains__, ("cost", *SERVICE, *MEASURES)):
+    for key in filter(outcome.differences.__contains__, (*ORDERS, "cost", *SERVICE, *MEASURES)):
         change, label = outcome.differences[key], _phrase(key)
         if change.verdict in (LOWER, HIGHER):
             clauses.append(f"{label} is {_size_and_direction(key, change, time_unit)}")
@@ -124,7 +128,7 @@ def _size_and_direction(key: str, change: Estimate, time_unit: str) -> str:
         return f"{wording.counted(size, time_unit, 2)} {'shorter' if change.verdict == LOWER else 'longer'}"
     if measure.is_share:
         return f"{wording.counted(100 * size, 'percentage point', 2)} {change.verdict}"
-    return f"{wording.number(size, 2) if measure.unit == 'cost' else wording.counted(size, 'job', 2)} {change.verdict}"
+    return f"{wording.counted(size, 'job', 2) if measure.unit == 'job' else wording.number(size, 2)} {change.verdict}"
 
 
 def _phrase(key: str) -> str:
@@ -142,14 +146,15 @@ class ComparisonCell(NamedTuple):
 
 
 def tables(comparison: Comparison) -> list[list[str]]:
-    """Returns the measures of each table: service and costs, if the scenarios have them, and then flow."""
+    """Returns the measures of each table: orders, service and costs, if the scenarios have them, and then flow."""
     figures = comparison.outcomes[comparison.baseline].figures
-    return [keys for group in (SERVICE, COSTS, MEASURES) if (keys := [key for key in group if key in figures])]
+    groups = ORDERS, SERVICE, COSTS, MEASURES
+    return [keys for group in groups if (keys := [key for key in group if key in figures])]
 
 
 def headings(comparison: Comparison, keys: Sequence[str]) -> list[str]:
     unit = wording.UNIT_NAMES[comparison.forecasts[comparison.baseline].scenario.time_unit]
-    units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": ""}
+    units = {"job": " (jobs)", "time": f" ({unit}s)", "cost": "", "order": ""}
     units |= {"share of demand": " (% by its due date)", "share of time": " (% of the time)"}
     return [ALL_MEASURES[key].label + units[ALL_MEASURES[key].unit] for key in keys]
 

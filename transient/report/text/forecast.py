@@ -7,7 +7,7 @@ import numpy as np
 
 from transient._util import wording
 from transient.report.text.capacity import load_clause
-from transient.report.text.orders import lateness_sentence
+from transient.report.text.orders import late_count_text, lateness_sentence
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
@@ -29,6 +29,7 @@ def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
     scrap = measures.peak_jobs(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
     return [
+        *_late_orders(forecast, product),
         *_cost_and_service(forecast, product),
         peak_wip(forecast, product),
         Headline("Average WIP", _jobs(float(measures.time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
@@ -45,6 +46,19 @@ def peak_wip(forecast: Forecast, product: str = "") -> Headline:
 def format_share(share: float) -> str:
     """Formats a share of the demand or of the time. It is never rounded up to 100%."""
     return wording.percent(round(share, 3) if share < 0.9995 else share)
+
+
+def _late_orders(forecast: Forecast, product: str) -> Iterator[Headline]:
+    if (orders := forecast.order_forecast) is None or not measures.orders_due(forecast.scenario, product):
+        return
+    chosen = np.array([product in ("", each.product) for each in orders.scenario.work_orders]) & np.isfinite(orders.due)
+    if unknown := int(np.isnan(orders.tardiness[chosen]).sum()):
+        detail = f"{unknown:,} may be unfinished"
+    else:
+        detail = f"mean tardiness {wording.duration(orders.tardiness[chosen].mean(), orders.scenario.time_unit)}"
+    judged = int(np.isfinite(orders.on_time[chosen]).sum())
+    value = f"{late_count_text(orders.on_time[chosen])} of {judged:,}" if judged else "unknown"
+    yield Headline(measures.LATE_ORDERS, value, detail)
 
 
 def _cost_and_service(forecast: Forecast, product: str) -> Iterator[Headline]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient._util.arrays import Integers
+from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, Clock
 from transient.results.orders import OrderForecast, Promise, met_due_dates
 from transient.scenario.weeks import day_label
@@ -55,9 +55,10 @@ def chance_text(chance: float) -> str:
     return "<1%" if 0 < chance < 0.01 else ">99%" if 0.99 < chance < 1 else f"{chance:.0%}"
 
 
-def late_orders(orders: OrderForecast) -> float:
-    """Returns the expected number of orders that miss their due date."""
-    return float(np.nansum(1 - orders.on_time))
+def late_count_text(chances: Floats) -> str:
+    """Gives the expected number of late orders, from their chances of being on time. Only none at all reads as 0."""
+    late = float(np.nansum(1 - chances))
+    return wording.number(wording.jobs(late)) if late >= 0.01 else wording.number(late, 1)
 
 
 def orders_sentence(orders: OrderForecast) -> str:
@@ -70,21 +71,23 @@ def orders_sentence(orders: OrderForecast) -> str:
 
 def lateness_sentence(orders: OrderForecast) -> str:
     """Says how many orders will be late, and how much that varies. With no due dates, it says when all are done."""
-    scenario, has_due = orders.scenario, np.isfinite(orders.due)
-    if not (count := int(has_due.sum())):
+    scenario, judged, has_due = orders.scenario, np.isfinite(orders.on_time), np.isfinite(orders.due)
+    if not has_due.any():
         last = float(np.quantile(orders.finishes.max(axis=1), 0.5, method="inverted_cdf"))
         done = f" The last is likely to finish by {_deadline(last, scenario)}." if math.isfinite(last) else ""
         return f"No order has a due date.{done}"
-    whole = wording.counted(count, "order") + " with a due date" * (count < len(has_due))
+    if not (count := int(judged.sum())):
+        return "It is unknown whether any order is on time."
+    which = " that can be judged" if count < has_due.sum() else " with a due date" * (count < len(has_due))
+    whole = wording.counted(count, "order") + which
     if count == 1:
-        only = int(has_due.argmax())
+        only = int(judged.argmax())
         chance = chance_text(orders.on_time[only])
         return f"The chance that {scenario.work_orders[only].id} is on time is {chance}."
-    if not (late := late_orders(orders)):
+    if (shown := late_count_text(orders.on_time)) == "0":
         return f"All {whole} are on time in every replication."
-    shown = wording.number(wording.jobs(late) or late, 3 if late >= 0.01 else 1)
     text = f"{shown} of {whole} {'is' if shown == '1' else 'are'} expected to be late"
-    counts = count - met_due_dates(scenario, orders.finishes)[:, has_due].sum(axis=1)
+    counts = count - met_due_dates(scenario, orders.finishes)[:, judged].sum(axis=1)
     low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
     text += f" ({low:,} to {high:,} in 9 replications of 10)" * (low < high)
     overdue = int((orders.due < 0).sum())
@@ -94,7 +97,7 @@ def lateness_sentence(orders: OrderForecast) -> str:
 def _riskiest(orders: OrderForecast, at_risk: Integers) -> str:
     """An order that is overdue already is no news, so it is not named."""
     named = at_risk[orders.due[at_risk] >= 0][:_NAMED]
-    if not len(named) or np.isfinite(orders.due).sum() == 1:
+    if not len(named) or np.isfinite(orders.on_time).sum() == 1:
         return ""
     ids = wording.listed([orders.scenario.work_orders[at].id for at in named])
     chances = [chance_text(orders.on_time[at]) for at in named]

@@ -1,6 +1,6 @@
 """The inputs behind a result, for its reader: the method and seed, the assumptions, and the plan as a table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,22 +12,21 @@ from transient.report.text import policy
 from transient.report.text.capacity import by_hours
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
+from transient.scenario.fingerprint import visited_stations
+from transient.scenario.network import network_of
+from transient.scenario.products import Product
 from transient.scenario.profiles import grid, period_edges
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import DISCIPLINE_NAMES
+from transient.scenario.weeks import week_edges
 
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
 _MAX_SHIFT_LINES, _MAX_PERIODS, _MAX_PRODUCTS = 20, 60, 6
 # For each assumption: its features, the sentence if the scenario has them, and the sentence if it does not.
 _FEATURES = (
     (["orders"], "The dated orders of {} are released whole and on time.", ""),
-    (
-        ["shifts", "no machines"],
-        "Machines at {} work in shifts, and finish their current job when a shift ends.",
-        "Every machine works around the clock.",
-    ),
     (["priorities"], "Jobs of {} go ahead of those with a lower priority, but interrupt none.", ""),
-    (["disciplines"], "The queue at {} is not first come, first served.", "Queues are first come, first served."),
     (
         ["buffers"],
         "The buffer at {} is limited, and a job that finds it full stays where it is.",
@@ -53,7 +52,7 @@ def run_details(forecast: Forecast) -> dict[str, str]:
 
 def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     """Returns what the scenario assumes, whatever the method."""
-    initial = sum(product.initial_wip for product in scenario.products)
+    initial = int(network_of(scenario).initial_wip.sum())
     start = f"with {wording.counted(initial, 'job')} waiting" if initial else "empty"
     start = "from its steady state at the plan's mean rate" if settled else start
     pacing: dict[str, list[str]] = {}
@@ -62,10 +61,11 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         how = {0.0: "are evenly paced", 1.0: "come at random (Poisson)"}.get(cv, f"have gaps with a cv of {cv:g}")
         if autocorrelation := product.releases.autocorrelation:
             how = f"have gaps with a cv of {cv:g} and an autocorrelation of {autocorrelation:g}"
-        if any(values_in(product.releases.rate)) or not product.has_orders:
+        if any(values_in(product.releases.rate)) or not (product.has_orders or scenario.work_orders):
             pacing.setdefault(how, []).append(product.name)
     lines = [f"The factory starts {start}."]
     lines += [f"Releases of {wording.listed(names)} {how}, at the plan's rate." for how, names in pacing.items()]
+    lines += [*_order_lines(scenario), *_lot_lines(scenario), *_station_lines(scenario)]
     for features, with_them, without in _FEATURES:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
@@ -77,6 +77,57 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
         lines += [f"Each job of {demand.follows} that is done makes one of {name} due."] * bool(demand.follows)
         lines += [f"The demand for {name} is random, with gaps of cv {demand.cv:g}."] if demand.cv is not None else []
     return [*filter(None, lines), *(f"Control: {line}" for line in policy.policy_sentences(scenario))]
+
+
+def discipline_text(discipline: str | Sequence[str]) -> str:
+    names = [discipline] if isinstance(discipline, str) else discipline
+    return ", then ".join(DISCIPLINE_NAMES[name] for name in names)
+
+
+def _order_lines(scenario: Scenario) -> Iterator[str]:
+    if not (orders := scenario.work_orders):
+        return
+    jobs = wording.counted(int(network_of(scenario).orders.lots.sum()), "job")
+    yield f"The plan has {wording.counted(len(orders), 'work order')}, in {jobs}. Each is finished with its last job."
+    for names, text in (
+        ([each.id for each in orders if each.at_step is not None], "On the floor at the start, and waiting for a step"),
+        ([each.id for each in orders if each.after], "Released only when other orders are finished"),
+        ([each.id for each in orders if each.priority is not None], "With a priority of their own"),
+        ([each.id for each in orders if each.due is None], "With no due date, and so never late"),
+    ):
+        yield f"{text}: {wording.listed(names)}." if names else ""
+
+
+def _lot_lines(scenario: Scenario) -> Iterator[str]:
+    def having(test: Callable[[Product], object]) -> str:
+        return wording.listed([each.name for each in scenario.products if test(each)])
+
+    def with_value(field: str, show: Callable[[float], str]) -> str:
+        values = ((each.name, getattr(each, field)) for each in scenario.products)
+        return wording.listed([f"{show(value)} for {name}" for name, value in values if value is not None], 8)
+
+    if sizes := with_value("lot_size", lambda size: wording.counted(size, "piece", 6)):
+        yield f"The lot size is {sizes}."
+    if names := having(lambda product: any(step.time_per_piece for step in product.route)):
+        yield f"The processing times of {names} grow with the pieces in a job."
+    if names := having(lambda product: any(step.setup for step in product.route)):
+        yield f"Steps of {names} have their own setup, unless the machine's last job had the same step and order."
+    if lengths := with_value("due_after", lambda length: wording.duration(length, scenario.time_unit)):
+        yield f"From its release, a job that has no work order is due after {lengths}."
+
+
+def _station_lines(scenario: Scenario) -> Iterator[str]:
+    stations = {each.name: each for each in scenario.stations}
+    in_shifts = dict.fromkeys([*FEATURES["shifts"](scenario), *FEATURES["no machines"](scenario)])
+    for pauses, verb in ((False, "finish"), (True, "pause")):
+        if names := [name for name in in_shifts if stations[name].pauses == pauses]:
+            yield f"Machines at {wording.listed(names)} work in shifts, and {verb} their current job when a shift ends."
+    yield "" if in_shifts else "Every machine works around the clock."
+    by_discipline: dict[str, list[str]] = {}
+    for station in (each for each in visited_stations(scenario) if each.discipline != "fcfs"):
+        by_discipline.setdefault(discipline_text(station.discipline), []).append(station.name)
+    yield from (f"The discipline at {wording.listed(names)} is {text}." for text, names in by_discipline.items())
+    yield "" if by_discipline else "Queues are first come, first served."
 
 
 def _shift_lines(scenario: Scenario) -> list[str]:
@@ -106,7 +157,9 @@ def whole_plan(scenario: Scenario) -> _Table:
     week = wording.SECONDS["week"] / wording.SECONDS[scenario.time_unit]
     by_week = len(edges) > _MAX_PERIODS or not (edges[:-1] % week).any()
     if by_week and 2 <= scenario.horizon / week <= _MAX_PERIODS:
-        edges = np.array(grid(0, scenario.horizon, week))
+        # Releases that change weekly keep their own weeks. Otherwise the weeks are those of the results.
+        calendar = scenario.start is not None and not 2 < len(edges) <= _MAX_PERIODS
+        edges = week_edges(scenario) if calendar else np.array(grid(0, scenario.horizon, week))
     elif len(edges) > _MAX_PERIODS:
         edges = np.linspace(0, scenario.horizon, 21)
     if len(scenario.products) <= _MAX_PRODUCTS:

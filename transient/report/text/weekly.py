@@ -58,6 +58,10 @@ def week_note(weeks: Weeks, scenario: Scenario) -> str:
     sentences = ["A week ends on Sunday at midnight. Its cycle time is that of the jobs released in it."]
     if weeks.figures.keys() & {"missed", "late_orders"}:
         sentences.append("What is expected to be late counts in the week in which it is due.")
+    if "orders_due" in weeks.figures:
+        due = [order.due for order in scenario.work_orders if order.due is not None]
+        sentences += ["Orders that are overdue already are in the first week."] * (min(due) <= 0)
+        sentences += ["Orders that are due after the horizon are in no week."] * (max(due) > scenario.horizon)
     if weeks.interpolated:
         step = wording.duration(scenario.report_step, scenario.time_unit)
         sentences.append(f"Weeks end between the reported points, which are {step} apart, so figures are interpolated.")
