@@ -16,6 +16,12 @@ from .model import (
     training_figure as training_figure,
     validation_figure as validation_figure,
 )
+from .orders import (
+    LIKELY_LATE as LIKELY_LATE,
+    MAX_ORDER_BARS as MAX_ORDER_BARS,
+    order_steps_figure as order_steps_figure,
+    orders_figure as orders_figure,
+)
 from .searches import best_plan_figure as best_plan_figure, convergence_figure as convergence_figure
 from .stations import (
     MAX_LOAD_BARS as MAX_LOAD_BARS,
