@@ -13,9 +13,42 @@ SHAPES = [("exponential", 1), ("gamma", 0.5), ("lognormal", 1), ("uniform", 0.3)
 HORIZON = 16
 
 
-def random_factory(seed, chance, disciplines=DISCIPLINES):
+def random_factory(seed, chance, disciplines=("fcfs", "lcfs", "random", "spt", "lpt")):
     scenario = _Builder(seed, chance, [each for each in disciplines if chance or each != "random"]).scenario()
     return _with_autocorrelation(scenario, Random(seed)) if chance and seed % 2 else scenario
+
+
+def with_work_orders(scenario, seed, chance):
+    """Adds orders, lots, times per piece, steps' own setups, lists of disciplines and pauses."""
+    build, fields = _Builder(seed, chance, ()), scenario.to_dict()
+    unlimited = {each.name for each in scenario.stations if math.isinf(each.most_machines)}
+    for station in fields["stations"]:
+        station["at_shift_end"] = build.choice(["finish", "pause", "pause"])
+        if seed % 5:  # the other factories only pause, which the kernel without lots does too
+            # The engines use their random numbers for a random order in different ways.
+            station["discipline"] = build.sample([x for x in DISCIPLINES if x != "random"], build.choice([1, 1, 2, 3]))
+    if not seed % 5:
+        return transient.load(fields)
+    for item in fields["products"]:
+        item |= {"lot_size": build.choice([None, 2, 3]), "due_after": build.choice([None, 2, 5])}
+        for each in item["route"]:
+            if build.maybe():
+                each |= {"time_per_piece": build.time(1)} | ({"time": None} if build.maybe() else {})
+            if build.maybe() and each["station"] not in unlimited:
+                each["setup"] = build.time(1)
+    orders = []
+    for number in build.sample(range(20), build.randint(0, 8)):
+        item = build.choice(fields["products"])
+        order = {"id": f"W{number}", "product": item["name"], "quantity": build.choice([1, 2.5, 4, 7])}
+        order |= {"due": build.choice([None, -2, 6, build.length(HORIZON)]), "lot_size": build.choice([None, None, 2])}
+        order["priority"] = build.choice([None, None, 0, 2])
+        if build.maybe(0.25):
+            order["at_step"] = build.randint(1, len(item["route"]))
+        else:
+            order["release"] = build.choice([0, 4, build.length(HORIZON), HORIZON + 3])
+            order["after"] = [each["id"] for each in orders if build.maybe(0.2)]
+        orders.insert(build.randint(0, len(orders)), order)
+    return transient.load(fields | {"work_orders": orders})
 
 
 def with_policy(scenario, seed):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import transient
 from tests.shops import machine, rms_z, standard_errors, values
-from tests.simulation.random_factories import random_factory, with_policy
+from tests.simulation.random_factories import random_factory, with_policy, with_work_orders
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.methods.simulation.compiled import streams
@@ -48,11 +48,19 @@ def assert_same(compiled, in_simpy):
     assert list(compiled.warnings) == [text.replace("simpy", "simulation") for text in in_simpy.warnings]
     for key, curve in compiled.curves.items():
         assert_allclose(curve.value, in_simpy.curves[key].value, atol=1e-8, err_msg=str(key))
+    if compiled.scenario.work_orders:
+        for name in ("finishes", "on_time", "step_times"):
+            found = (getattr(each.order_forecast, name) for each in (compiled, in_simpy))
+            assert_allclose(*found, atol=1e-8, err_msg=name)
 
 
 def assert_conserved(forecast):
-    scenario, everything = forecast.scenario, sum(each.initial_wip for each in forecast.scenario.products)
-    for name, initial in [("", everything), *((each.name, each.initial_wip) for each in scenario.products)]:
+    scenario = forecast.scenario
+    waiting = {each.name: each.initial_wip for each in scenario.products}
+    for order in scenario.work_orders:
+        lot_size = order.lot_size or scenario.product(order.product).lot_size or order.quantity
+        waiting[order.product] += math.ceil(order.quantity / lot_size) * (order.at_step is not None)
+    for name, initial in [("", sum(waiting.values())), *waiting.items()]:
         released, wip, output, scrap = (
             values(forecast, metric, product=name) for metric in ("released", "wip", "output", "scrap")
         )
@@ -107,6 +115,18 @@ def test_the_same_random_numbers_give_the_same_results_under_any_policy(monkeypa
     for seed in chosen:
         factory = random_factory(seed // 2, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
         compiled, in_simpy = (outcome(with_policy(factory, seed), method, replications=2) for method in ENGINES)
+        assert_same(compiled, in_simpy)
+        if not isinstance(compiled, str):
+            assert_conserved(compiled)
+
+
+@seeds(900, quick=150)
+def test_the_same_random_numbers_give_the_same_results_with_work_orders(monkeypatch, chosen):
+    monkeypatch.setattr(Streams, "draws", compiled_draws)
+    for seed in chosen:
+        factory = random_factory(seed, chance=seed % 2, disciplines=("fcfs", "lcfs", "spt", "lpt"))
+        scenario = with_work_orders(with_policy(factory, seed) if seed % 7 < 2 else factory, seed, chance=seed % 2)
+        compiled, in_simpy = (outcome(scenario, method, replications=2, follow=seed % 3 > 0) for method in ENGINES)
         assert_same(compiled, in_simpy)
         if not isinstance(compiled, str):
             assert_conserved(compiled)

@@ -87,7 +87,7 @@ class OrderForecast:
         network, count = network_of(self.scenario), len(self.finished)
         firsts, stations = network.first_order_step, len(network.stations)
         order = np.repeat(np.arange(count), np.diff(firsts))
-        steps = np.arange(firsts[-1]) + (network.first_step[network.orders.product] - firsts[:-1])[order]
+        steps = np.arange(firsts[-1]) - network.order_step_offsets[order]
         pairs, pair = np.unique(order * stations + network.station[steps], return_inverse=True)
         waits = np.bincount(pair, np.nan_to_num(self.step_times[:, WAIT]) * self.step_times[:, REACHED])
         longest = np.lexsort((-waits, pairs // stations))[np.searchsorted(pairs, np.arange(count) * stations)]

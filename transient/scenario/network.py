@@ -37,7 +37,6 @@ def _order_table(scenario: Scenario, first_steps: list[int]) -> OrderTable:
         dates = order.release, np.inf if order.due is None else order.due
         rows.append((*place, *order.lots(product), order.quantity, priority, *dates))
     columns = np.array(rows, dtype=float).reshape(-1, 10).T
-    columns[3] = np.minimum(columns[3], 1e13)  # far above the limit on jobs, and the sum still fits in an integer
     ids = {order.id: index for index, order in enumerate(scenario.work_orders)}
     links = sorted({(ids[each], index) for index, order in enumerate(scenario.work_orders) for each in order.after})
     kinds = np.int64, np.int64, np.bool_, np.int64, float, float, float, np.int64, float, float
@@ -93,6 +92,11 @@ class Network:
     def first_order_step(self) -> Integers:
         """[order], then the total. The steps of each order's whole route are numbered in one sequence."""
         return np.append(0, np.cumsum(np.diff(self.first_step)[self.orders.product])).astype(np.int64)
+
+    @property
+    def order_step_offsets(self) -> Integers:
+        """[order]: what to add to the number of a step to get its number in that sequence."""
+        return np.asarray(self.first_order_step[:-1] - self.first_step[self.orders.product])
 
     @cached_property
     def visits(self) -> Floats:

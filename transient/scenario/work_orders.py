@@ -14,6 +14,7 @@ from transient.scenario.products import Priority, Product
 from transient.scenario.validation import MAX_SHOWN
 
 MAX_WORK_ORDERS = 100_000
+MAX_LOTS = 10_000_000  # of all orders together
 _NAME: TypeAdapter[str] = TypeAdapter(Name, config=fields.DEFERRED)
 _ROUNDING = 1e-9  # a rest smaller than this share of a lot makes no lot of its own
 
@@ -86,6 +87,10 @@ def order_problems(orders: Sequence[WorkOrder], products: Sequence[Product]) -> 
         if unknown := [f"'{each}'" for each in order.after if each not in ids]:
             message = f"names {wording.listed(unknown)}, which no order has as its id. Remove an order that is done."
             yield invalid("unknown-name", message, index, "after")
+    lots = [order.lots(by_name[order.product])[0] if order.product in by_name else 0 for order in orders]
+    if sum(lots) > MAX_LOTS:
+        cause = f"makes {max(lots):,} jobs, and all orders make {sum(lots):,}; the limit is {MAX_LOTS:,}"
+        yield invalid("too-many-lots", f"{cause}. Use larger lots.", lots.index(max(lots)), "quantity")
     for ring in rings({order.id: order.after for order in orders}):
         cause = "this order waits for itself" if len(ring) == 1 else f"{wording.listed(ring, 8)} wait for each other"
         yield invalid("ring-of-orders", f"makes a ring: {cause}. Remove one link.", ids[ring[0]], "after")

@@ -15,6 +15,7 @@ from transient.methods.simulation.histograms import BIN, PAGE
 from transient.methods.simulation.rules import expected_events, initial_machines, last_time
 from transient.methods.simulation.runs import Runs, after_warm_up
 from transient.scenario import timetable
+from transient.scenario.network import network_of
 from transient.scenario.pricing import has_costs, has_demand
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.schema import Scenario
@@ -156,11 +157,11 @@ def bundles(scenario: Scenario, blocks: Iterator[range]) -> Iterator[list[range]
 
 
 def _observations(scenario: Scenario) -> int:
-    return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products))
+    return len(scenario.times) * (2 * len(scenario.stations) + 4 * len(scenario.products)) + len(scenario.work_orders)
 
 
 def _expected_jobs(scenario: Scenario, until: float) -> float:
-    initial_wip = sum(product.initial_wip for product in scenario.products)
+    initial_wip = float(network_of(scenario).initial_wip.sum())
     return float(timetable.cumulative_releases(scenario, until).sum()) + initial_wip
 
 

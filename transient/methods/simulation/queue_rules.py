@@ -1,27 +1,59 @@
 """The rules of a station's queue: the order of its jobs, when one can enter or start, and when it needs a setup.
 
-Both engines call these functions. Those marked `inlined` are compiled into the kernel, so they take only numbers.
+Both engines call these functions. Those marked `inlined` are compiled into the kernel, so they only read numbers.
 
-Jobs are served in order of `priority_classes`, then of `sort_key`, and then of arrival. To add a discipline, list it in
-`DISCIPLINE_CODES`. If it depends only on the step, such as the mean work left, give it a term in `priority_classes`.
-If it depends on the job, give it a case in `sort_key`.
+Jobs are served in order of priority, then of `lot_sort_key` for each of the station's disciplines, and then of arrival.
+To add a discipline, list it in `DISCIPLINE_CODES` and give it a case there. If its key changes while the job waits,
+list it in `_JUDGED_AT_START` too.
 """
 
 import math
+from typing import Protocol
+
+import numpy as np
 
 from transient._util.jit import inlined
 from transient.methods.simulation.rules import code_of
 from transient.scenario.network import Network
 from transient.scenario.stations import DISCIPLINES, Station
 
+_WITHOUT_LOTS = ("fcfs", "lcfs", "random", "spt", "lpt")  # `sort_key` has all that these need
 # A discipline that is not listed here is refused. Compare the codes only for equality.
-DISCIPLINE_CODES = {name: DISCIPLINES.index(name) for name in ("fcfs", "lcfs", "random", "spt", "lpt")}
-FCFS, LCFS, RANDOM, SPT, LPT = DISCIPLINE_CODES.values()
+DISCIPLINE_CODES = {
+    name: DISCIPLINES.index(name) for name in (*_WITHOUT_LOTS, "edd", "critical_ratio", "least_slack", "least_setup")
+}
+FCFS, LCFS, RANDOM, SPT, LPT, EDD, CRITICAL_RATIO, LEAST_SLACK, LEAST_SETUP = DISCIPLINE_CODES.values()
+# Before another discipline, fcfs and lcfs go by the clock. So jobs that arrive together tie, and that one decides.
+EARLIEST, LATEST = len(DISCIPLINES), len(DISCIPLINES) + 1
+_JUDGED_AT_START = {"critical_ratio", "least_setup"}
 NO_PRODUCT = 2**32 - 1  # what a machine is set up for before its first job
 
 
-def discipline_code(station: Station) -> int:
-    return code_of("discipline", station.discipline, DISCIPLINE_CODES)
+class Waiting(Protocol):
+    """What the disciplines read about a job in a queue."""
+
+    arrival: int  # its number, in the order of joining
+    joined: float  # see `joining_time`
+    time: float  # its processing time, if the station `knows_times_ahead`
+    due: float  # infinite if it has no due date
+    work_left: float  # the mean, with this step
+
+
+def discipline_codes(station: Station) -> list[int]:
+    *first, last = (code_of("discipline", name, DISCIPLINE_CODES) for name in station.disciplines)
+    return [*({FCFS: EARLIEST, LCFS: LATEST}.get(code, code) for code in first), last]
+
+
+def judges_at_start(station: Station) -> bool:
+    """Whether the order of its queue depends on the time, or on the machine that chooses."""
+    return not _JUDGED_AT_START.isdisjoint(station.disciplines)
+
+
+def has_lots(network: Network) -> bool:
+    """Whether a job needs more than its step to say how long it takes and when it is served."""
+    if len(network.orders.lots) or any(step.time_per_piece or step.setup for step in network.steps):
+        return True
+    return any(station.discipline not in _WITHOUT_LOTS for station in network.stations)
 
 
 def priority_classes(network: Network) -> list[int]:
@@ -33,7 +65,7 @@ def priority_classes(network: Network) -> list[int]:
 
 @inlined
 def sort_key(discipline: int, arrival: int, time: float) -> float:
-    """Returns a job's key within its priority class. The lowest key is served first.
+    """Returns a job's key within its priority, for a discipline that needs no lots. The lowest is served first.
 
     `arrival` numbers the jobs as they join the queue. `time` is the job's processing time if the station
     `knows_times_ahead`, and otherwise 0. Under RANDOM all jobs tie, and the engine draws one of them.
@@ -45,6 +77,30 @@ def sort_key(discipline: int, arrival: int, time: float) -> float:
     if discipline == LPT:
         return -time
     return 0.0
+
+
+@inlined
+def lot_sort_key(discipline: int, job: Waiting, setup: float, now: float) -> float:
+    """Does the same for any discipline. `setup` is the mean setup that the job would need on the choosing machine."""
+    if discipline == EDD:
+        return job.due
+    if discipline == CRITICAL_RATIO:
+        return (job.due - now) / job.work_left
+    if discipline == LEAST_SLACK:  # the time now is the same for all jobs, so it is left out
+        return job.due - job.work_left
+    if discipline == LEAST_SETUP:
+        return setup
+    if discipline == EARLIEST:
+        return job.joined
+    if discipline == LATEST:
+        return -job.joined
+    return sort_key(discipline, job.arrival, job.time)
+
+
+@inlined
+def joining_time(now: float, instant: float) -> float:
+    """Rounds the clock to a thousand instants, so that jobs which arrive together get the same value."""
+    return float(np.floor(now / (1000 * instant) + 1 / math.pi))
 
 
 @inlined
@@ -75,6 +131,12 @@ def can_start(free_machines: int, waiting: int, smallest_batch: int, starts_allo
 def needs_setup(last_product: int, product: int) -> bool:
     """Whether a machine takes its station's setup time before this job. Its first job needs no setup."""
     return last_product != NO_PRODUCT and last_product != product
+
+
+@inlined
+def needs_step_setup(last_step: int, last_order: int, step: int, order: int) -> bool:
+    """Whether a machine takes a step's own setup time before this job. Its first job needs it."""
+    return last_step != step or last_order != order
 
 
 def is_plain(station: Station) -> bool:

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, NoReturn, Self
+from typing import Any, Literal, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.repeating import values_in
 from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
+from transient.scenario.work_orders import WorkOrder
 
 # A machine's phase with its current jobs. It is HOLDING when they are finished and cannot move on.
 EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
@@ -26,10 +27,16 @@ EMPTY, SETTING_UP, PROCESSING, HOLDING = range(4)
 WORKING, SETUP, BLOCKED, DOWN, IDLE, OVERTIME, OVERTIME_SETUP, OFF_SHIFT = range(ACTIVITIES := 8)
 # The phase of an exact demand. With 1, the last job before the rate falls to 0 would never be due.
 EXACT_PHASE = 1 - 1e-9
+RETURN = 2**32  # a job that goes back in its route adds this to its stream, and so gets new times
+StepPurpose = Literal["time", "time per piece", "step setup", "next", "lots"]
+_Purpose = Literal["releases", "covering gap", "phase", "setup", "order", "uptime", "repair", "work order"]
+_Word = TypeVar("_Word", int, np.uint64)
 
 
 @inlined
-def activity(phase: int, up: bool, on_shift: bool) -> int:
+def activity(phase: int, up: bool, on_shift: bool, pauses: bool) -> int:
+    if pauses and not on_shift:
+        return OFF_SHIFT
     if up and phase == PROCESSING:
         return WORKING if on_shift else OVERTIME
     if up and phase == SETTING_UP:
@@ -39,6 +46,12 @@ def activity(phase: int, up: bool, on_shift: bool) -> int:
     if not up:
         return DOWN
     return IDLE if phase == EMPTY else BLOCKED
+
+
+@inlined
+def can_work(up: bool, on_shift: bool, pauses: bool) -> bool:
+    """Whether a machine can go on with a job that it has started."""
+    return up and (on_shift or not pauses)
 
 
 def refuse_unknown(what: str, name: str) -> NoReturn:
@@ -147,6 +160,16 @@ def expected_events(scenario: Scenario, until: float) -> float:
     return events
 
 
+def time_until_due(product: Product) -> float:
+    """Returns how long after its release a job falls due, if it has no work order."""
+    return math.inf if product.due_after is None else product.due_after
+
+
+def order_release_times(scenario: Scenario) -> list[tuple[float, int]]:
+    """Returns the release time and the position of each work order that is not on the floor, in order of both."""
+    return sorted((order.release, at) for at, order in enumerate(scenario.work_orders) if order.at_step is None)
+
+
 def followed_products(scenario: Scenario) -> dict[int, int]:
     """Maps each product whose demand follows the output of another product to that other product."""
     position = {product.name: index for index, product in enumerate(scenario.products)}
@@ -174,21 +197,39 @@ def gap_copula(product: Product) -> Copula:
     return Copula(table, distributions.length_biased_scores(table), correlation)
 
 
+def fixed_time(step: Step) -> Distribution:
+    """Returns the part of a step's time that does not depend on the pieces."""
+    return step.time or Distribution.model_construct(dist="constant", mean=0.0)
+
+
 def has_machine_streams(step: Step, station: Station) -> bool:
     """Whether each machine has its own sequence of this step's times. Otherwise the machines share one."""
-    return bool(step.time.autocorrelation) and math.isfinite(station.most_machines) and not station.knows_times_ahead
+    correlated = step.time is not None and bool(step.time.autocorrelation)
+    return correlated and math.isfinite(station.most_machines) and not station.knows_times_ahead
 
 
-def stream_id(
-    purpose: Literal["releases", "covering gap", "phase", "time", "next", "setup", "order", "uptime", "repair"],
-    *owner: str | int,
-) -> int:
+def stream_id(purpose: StepPurpose | _Purpose, *owner: str | int) -> int:
     """Identifies a random stream by names, so that adding a station or product leaves the other streams unchanged."""
     return int.from_bytes(hashlib.blake2b("\n".join(map(str, (purpose, *owner))).encode(), digest_size=8).digest())
 
 
-def step_streams(network: Network, purpose: Literal["time", "next"]) -> list[int]:
-    """Returns each step's stream of processing times, or of choices of the next step."""
+def order_stream(order: WorkOrder) -> int:
+    """Identifies the random numbers of an order's first job. Each further job adds 1, and each rework `RETURN`."""
+    return stream_id("work order", order.id) >> 2
+
+
+@inlined
+def lot_stream(stream: _Word, step: _Word, lot: _Word) -> _Word:
+    """Identifies the one value that a work order's job takes from a stream at a step.
+
+    The value does not depend on the jobs that came before. So when an order is added or moved, all the others keep
+    their times, and the difference is not noise. Only a trace or an autocorrelated sequence is taken in turn.
+    """
+    return stream ^ step ^ lot
+
+
+def step_streams(network: Network, purpose: StepPurpose) -> list[int]:
+    """Returns each step's stream for this purpose, such as its processing times or its choices of the next step."""
     visits: Counter[tuple[str, str]] = Counter()
     streams = []
     for step, product in zip(network.steps, network.product, strict=True):

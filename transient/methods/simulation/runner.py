@@ -23,6 +23,7 @@ from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
+ORDER_REPLICATIONS = 200  # a precise WIP can come sooner, but the 95th percentile of a finish needs this many
 
 
 @explain_memory_errors()
@@ -36,6 +37,9 @@ def simulate(
     with closing(_running_totals(engine_type, scenario, run, most, options)) as totals:
         for tally in totals:
             so_far = progress(tally.replications, estimates.precision(tally), most, cost, options)
+            if scenario.work_orders and options.replications is options.precision is None:
+                share = tally.replications / min(ORDER_REPLICATIONS, most or ORDER_REPLICATIONS)
+                so_far = so_far._replace(share=min(so_far.share, share))
             if so_far.share >= 1:
                 break
             if options.report:
@@ -66,15 +70,17 @@ def progress(replications: int, precision: float, most: int | None, cost: float,
 
 
 def build_forecast(engine_type: type[Engine], scenario: Scenario, tally: Tally, options: RunOptions) -> Forecast:
+    orders = tally.orders.forecast(scenario, options.chosen_seed, options.follow) if tally.orders else None
     return Forecast(
         scenario=scenario,
         method=engine_type.method,
         times=scenario.times,
         curves=estimates.curves(scenario, tally),
-        diagnostics=tuple(_warnings(engine_type, scenario, tally, options)),
+        diagnostics=(*_warnings(engine_type, scenario, tally, options), *(orders.diagnostics if orders else ())),
         replications=tally.replications,
         seed=options.chosen_seed,
         precision=estimates.precision(tally) if tally.replications > 1 else None,
+        order_forecast=orders,
     )
 
 

@@ -9,10 +9,11 @@ from transient._util.arrays import Flags, Floats, Integers, Records
 from transient._util.jit import inlined
 from transient.methods.simulation import histograms, rules
 from transient.methods.simulation.histograms import DEFAULT_PAGES, Histograms, bin_number, empty_histograms
+from transient.methods.simulation.order_runs import OrderRuns, empty_order_runs
 from transient.methods.simulation.rules import ACTIVITIES, WarmUpScenario, cohort_count, last_time
 from transient.scenario import routing, timetable
+from transient.scenario.network import network_of
 from transient.scenario.pricing import has_demand, has_random_demand
-from transient.scenario.products import Product
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 PERMANENT, TEMPORARY = range(2)  # the kinds of deadlock: the second ends if a later shift brings more machines
@@ -116,6 +117,7 @@ class Runs(NamedTuple):
     cycle_time: Floats  # [replication, product, cohort]: their cycle times, summed
     histograms: Histograms  # of those cycle times, pooled over the replications
     deliveries: Deliveries
+    orders: OrderRuns
     operations: Integers  # [replication]: jobs finishing a step. If jobs are followed, some are after the horizon
     deadlock_time: Floats  # [replication, kind]: of the first deadlock, or infinite if there was none
     deadlocked: Flags  # [replication, kind, station]
@@ -130,7 +132,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     stations, products = len(scenario.stations), len(scenario.products)
     longest = last_time(scenario, follow=True)
     # Shorter cycle times share the first bin. Only an unrealistic cv would put a 95th percentile there.
-    shortest = min(map(_shortest_route_time, scenario.products)) / 8
+    shortest = _shortest_route_time(scenario) / 8
     first_bin = int(bin_number(min(max(shortest, longest * 1e-9), longest)))
     cohorts = cohort_count(scenario, points)
     scrapping = any(map(routing.has_scrap, scenario.products))
@@ -139,7 +141,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
     shapes = [(replications, each, points) for each in rows] + [(replications, products, cohorts)] * 2
     station_wip, worked, released, output, scrap, backlog, demanded, finished, cycle_time = _zeros(shapes)
     return Runs(
-        initial_wip=np.tile([float(product.initial_wip) for product in scenario.products], (replications, 1)),
+        initial_wip=np.tile(network_of(scenario).product_wip, (replications, 1)),
         station_wip=station_wip,
         worked=worked,
         spent=np.zeros((points, stations, ACTIVITIES)),
@@ -153,6 +155,7 @@ def empty_runs(scenario: Scenario, points: int, replications: int, pages: int = 
         cycle_time=cycle_time,
         histograms=empty_histograms(products, cohorts, first_bin, int(bin_number(longest)) - first_bin + 1, pages),
         deliveries=_empty_deliveries(scenario, points, replications),
+        orders=empty_order_runs(scenario, replications),
         operations=np.zeros(replications, dtype=np.int64),
         deadlock_time=np.full((replications, 2), np.inf),
         deadlocked=np.zeros((replications, 2, stations), dtype=np.bool_),
@@ -186,14 +189,16 @@ def after_warm_up(runs: Runs, warm_up: float) -> Runs:
     )
 
 
-def _shortest_route_time(product: Product) -> float:
-    """Returns the mean processing time up to the first step after which a job might be done."""
-    total = 0.0
-    for step in product.route:
-        total += step.time.mean
-        if step.next:
-            break
-    return total
+def _shortest_route_time(scenario: Scenario) -> float:
+    """Returns the least mean processing time up to the first step after which a job might be done."""
+    network, totals = network_of(scenario), []
+    pieces = np.array([product.pieces for product in scenario.products])
+    np.minimum.at(pieces, network.orders.product, network.orders.last_lot)
+    times = (network.mean_parts[:, 1] + network.mean_parts[:, 2] * pieces[network.product]).tolist()
+    for product, route in zip(scenario.products, network.routes, strict=True):
+        steps = next((position + 1 for position, step in enumerate(product.route) if step.next), None)
+        totals.append(sum(times[route][:steps]))
+    return float(min(totals))
 
 
 @inlined

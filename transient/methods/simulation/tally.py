@@ -18,6 +18,7 @@ from transient._util.jit import kernel, outlined
 from transient.methods import plan_warnings
 from transient.methods.simulation import deadlock
 from transient.methods.simulation.histograms import WipCounts
+from transient.methods.simulation.order_runs import OrderTally
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY, Runs, product_wip
 from transient.scenario import policy, timetable
 from transient.scenario.pricing import Pricing, has_costs, has_demand
@@ -40,6 +41,8 @@ class ControlPeriods(NamedTuple):
 
 def control_periods(scenario: Scenario) -> ControlPeriods | None:
     """Splits the plan into periods with about the same number of random releases. Gives None if they are few."""
+    if any(order.after for order in scenario.work_orders):  # then the mean of the releases is not known
+        return None
     times, random_jobs = scenario.times, np.zeros(len(scenario.times))
     for product, rate in zip(scenario.products, timetable.release_rates(scenario), strict=True):
         if product.releases.cv:
@@ -201,6 +204,7 @@ class Tally:
         self.deadlock_counts = np.isfinite(runs.deadlock_time).sum(axis=0)  # [kind]
         self.deadlocks = [deadlock.first_deadlock(runs, kind) for kind in (PERMANENT, TEMPORARY)]
         self.lateness_check = LatenessCheck(scenario, runs) if has_demand(scenario) else None
+        self.orders = OrderTally(scenario, runs.orders) if scenario.work_orders else None
         self.standstills = 0
         if scenario.control.in_force:  # a factory that has met its demand is meant to stop
             behind = observed["late"].values[:, 0, -1] > 0 if policy.watches_demand(scenario) else True
@@ -218,6 +222,8 @@ class Tally:
             self.controls.merge(other.controls)
         if self.lateness_check and other.lateness_check:
             self.lateness_check.merge(other.lateness_check)
+        if self.orders and other.orders:
+            self.orders.merge(other.orders)
         self.spent += other.spent
         self.scrapped += other.scrapped
         self.standstills += other.standstills

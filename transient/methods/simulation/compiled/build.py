@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from transient._util.arrays import Records
-from transient.methods.simulation import deadlock, queue_rules, rules
+from transient.methods.simulation import deadlock, order_runs, queue_rules, rules
 from transient.methods.simulation.compiled import records
 from transient.methods.simulation.compiled.calendar import empty_calendar
 from transient.methods.simulation.compiled.records import (
@@ -28,7 +28,7 @@ from transient.scenario.network import Network, network_of
 from transient.scenario.products import Product
 from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import Station
+from transient.scenario.stations import DISCIPLINES, Station
 
 _Row = dict[str, Any]  # some fields of a record. The others are 0
 _RECORDED_AT_ONCE = 64  # cycle times
@@ -38,8 +38,11 @@ _EXITS = {routing.DONE: int(records.DONE), routing.SCRAP: int(records.SCRAP)}
 def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     """Returns the arrays. An unlimited station gets `spares` more machines than its largest finite count."""
     streams, demands = StreamTable(), rules.simulated_demands(scenario)
-    steps, branches = _steps(network_of(scenario), streams)
-    stations, machines, queues, words = _stations(scenario, steps, streams, spares)
+    network = network_of(scenario)
+    has_lots = queue_rules.has_lots(network)
+    steps, branches = _steps(network, streams)
+    stations, machines, queues, words = _stations(scenario, steps, streams, spares, has_lots)
+    lot_steps = _lot_steps(network, stations, streams) if has_lots else []
     products, segments = _products(scenario, demands, streams)
     entries = _timetable(scenario, demands)
     dispatching = [step for step in steps if step["following"] == records.BY_DISPATCH]
@@ -62,7 +65,7 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
     event_rate = max(rules.expected_events(scenario, scenario.horizon), 1) / scenario.horizon
     has_buffers = any(station.buffer is not None for station in scenario.stations)
     state = SimState(
-        uses=LoopParts.covering(blocking=has_buffers, control="controlled" in config),
+        uses=LoopParts.covering(has_lots, blocking=has_buffers, control="controlled" in config),
         wheel=empty_wheel(event_rate, len(machines)),
         config=_array([config], records.CONFIG),
         counters=np.zeros(1, dtype=records.COUNTERS),
@@ -78,6 +81,12 @@ def build_state(scenario: Scenario, follow: bool, spares: int) -> SimState:
         streams=np.array(streams.rows, dtype=STREAM),
         tables=np.array(streams.tables, dtype=float),
         jobs=np.zeros(0, dtype=records.JOB),
+        lots=np.zeros(0, dtype=records.LOT),
+        lot_steps=_array(lot_steps, records.LOT_STEP),
+        orders=_orders(scenario),
+        followers=network.orders.links[:, 1].copy(),
+        ready_orders=np.zeros(len(scenario.work_orders), dtype=np.int64),
+        order_steps=order_runs.empty_order_steps(scenario),
         finished=np.zeros(_RECORDED_AT_ONCE, dtype=records.FINISHED_JOB),
         calendar=empty_calendar(len(machines) + len(products) + (len(entries) > 1)),
         free_machines=np.zeros(words, dtype=np.uint64),
@@ -157,9 +166,9 @@ def _steps(network: Network, streams: StreamTable) -> tuple[list[_Row], list[_Ro
         row["has_machine_streams"] = rules.has_machine_streams(step, station)
         if row["has_machine_streams"]:
             ids = [stream_id("time", time_streams[number], at) for at in range(max(int(station.most_machines), 1))]
-            row["stream"] = streams.correlated(ids, rules.time_copula(step.time))
+            row["stream"] = streams.correlated(ids, rules.time_copula(rules.fixed_time(step)))
         else:
-            row["stream"] = streams.durations(time_streams[number], step.time)
+            row["stream"] = streams.durations(time_streams[number], rules.fixed_time(step))
         if len(options) > 1:
             row["following"] = int(records.BY_DISPATCH if step.dispatches else records.BY_CHANCE)
             row |= {"first_branch": len(branches), "end_branch": len(branches) + len(options)}
@@ -174,8 +183,38 @@ def _steps(network: Network, streams: StreamTable) -> tuple[list[_Row], list[_Ro
     return steps, branches
 
 
+def _lot_steps(network: Network, stations: list[_Row], streams: StreamTable) -> list[_Row]:
+    rows = []
+    ids = zip(*(rules.step_streams(network, each) for each in ("time per piece", "step setup", "lots")), strict=True)
+    for step, station, work_left, (piece_id, setup_id, lots_id) in zip(
+        network.steps, network.station.tolist(), network.work_left.tolist(), ids, strict=True
+    ):
+        row: _Row = {"fixed_work_left": work_left[0], "piece_work_left": work_left[1], "lot_stream": lots_id}
+        # Most of these values are a work order's, which takes none from the blocks.
+        row["piece_stream"] = streams.durations(piece_id, step.time_per_piece, 1) if step.time_per_piece else NONE
+        row["setup_stream"] = (
+            streams.durations(setup_id, step.setup, 1) if step.setup else stations[station]["setup_stream"]
+        )
+        setup = step.setup or network.stations[station].setup
+        rows.append(row | {"has_own_setup": step.setup is not None, "mean_setup": setup.mean if setup else 0.0})
+    return rows
+
+
+def _orders(scenario: Scenario) -> Records:
+    network = network_of(scenario)
+    table, orders = network.orders, np.zeros(len(scenario.work_orders), dtype=records.ORDER)
+    for field in ("first_step", "on_floor", "lots", "lot_size", "last_lot", "priority", "due"):
+        orders[field] = getattr(table, field)
+    orders["stream"] = [rules.order_stream(order) for order in scenario.work_orders]
+    orders["step_offset"] = network.order_step_offsets
+    edges = np.searchsorted(table.links[:, 0], np.arange(len(orders) + 1))
+    orders["first_follower"], orders["end_follower"] = edges[:-1], edges[1:]
+    orders["conditions"] = 1 + np.bincount(table.links[:, 1], minlength=len(orders))
+    return orders
+
+
 def _stations(
-    scenario: Scenario, steps: list[_Row], streams: StreamTable, spares: int
+    scenario: Scenario, steps: list[_Row], streams: StreamTable, spares: int, has_lots: bool
 ) -> tuple[list[_Row], list[_Row], list[_Row], int]:
     """Returns the stations, their machines, their queues, and the length of `free_machines`. Sets each step's queue."""
     at_risk, blockable = deadlock.stations_at_risk(scenario), deadlock.blockable_stations(scenario)
@@ -189,15 +228,15 @@ def _stations(
         row |= {"first_machine": len(machines), "first_word": words, "first_queue": len(queues)}
         kinds: dict[tuple[int, int], int] = {}
         for visit, (step, priority_class) in enumerate(visits[index]):
-            kind = priority_class, visit if station.largest_batch > 1 else 0
+            kind = 0 if has_lots else priority_class, visit if station.largest_batch > 1 else 0
             step["queue"] = len(queues) + kinds.setdefault(kind, len(kinds))
         queues += [{"priority_class": priority_class} for priority_class, _ in kinds]
         shares_streams = not any(step["has_machine_streams"] for step, _ in visits[index])
-        row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams
+        row["plain"] = queue_rules.is_plain(station) and len(kinds) == 1 and shares_streams and not has_lots
         row["knows_times_ahead"] |= row["plain"]  # the fast path draws a job's time as it arrives, in the same order
         most = max(count for _, count in counts)
         slots = int(max((n for _, n in counts if math.isfinite(n)), default=0)) + spares * math.isinf(most)
-        common = {"station": index, "plain": row["plain"] and index not in blockable}
+        common = {"station": index, "pauses": station.pauses, "plain": row["plain"] and index not in blockable}
         machines += [_breakdown_parameters(station, number, streams) | common for number in range(slots)]
         words += math.ceil(slots / 64)
         row |= {"end_machine": len(machines), "end_queue": len(queues)}
@@ -207,12 +246,15 @@ def _stations(
 
 
 def _station_parameters(station: Station, streams: StreamTable) -> _Row:
-    name, at_random = station.name, station.discipline == "random"
+    name, at_random, codes = station.name, "random" in station.disciplines, queue_rules.discipline_codes(station)
     return {
         "smallest_batch": station.smallest_batch,
         "largest_batch": station.largest_batch,
         "buffer": UNLIMITED if station.buffer is None else station.buffer,
-        "discipline": queue_rules.discipline_code(station),
+        "discipline": codes[0],
+        "discipline_count": len(codes),
+        "disciplines": codes + [0] * (len(DISCIPLINES) - len(codes)),
+        "is_searched": at_random or queue_rules.judges_at_start(station),
         "knows_times_ahead": station.knows_times_ahead,
         "setup_stream": streams.durations(stream_id("setup", name), station.setup) if station.setup else NONE,
         "order_stream": streams.add(stream_id("order", name), "exponential", (1.0,)) if at_random else NONE,
@@ -235,10 +277,12 @@ def _breakdown_parameters(station: Station, machine: int, streams: StreamTable) 
 
 def _products(scenario: Scenario, demands: list[SimulatedDemand], streams: StreamTable) -> tuple[Records, Records]:
     """Returns the products followed by the demands, and the segments of their rates."""
-    follows, first_steps = rules.followed_products(scenario), network_of(scenario).first_step
+    follows, network = rules.followed_products(scenario), network_of(scenario)
     rows: list[_Row] = [
-        {"first_step": first, "initial_wip": each.initial_wip, "demand_for": NONE, "follows": follows.get(at, NONE)}
-        for at, (each, first) in enumerate(zip(scenario.products, first_steps, strict=False))
+        {"first_step": network.first_step[at], "initial_wip": network.product_wip[at], "demand_for": NONE}
+        | {"follows": follows.get(at, NONE), "priority": each.priority, "pieces": each.pieces}
+        | {"due_after": rules.time_until_due(each)}
+        for at, each in enumerate(scenario.products)
     ]
     rows += [{"demand_for": demand.product, "follows": NONE} for demand in demands]
     segments: list[tuple[float, ...]] = []
@@ -274,4 +318,5 @@ def _timetable(scenario: Scenario, demands: list[SimulatedDemand]) -> Records:
         entries += [(t, index, 0, _count(n), _count(most)) for (t, n), most in zip(counts[1:], most_ahead, strict=True)]
     for index, product in enumerate([*scenario.products, *(demand.dummy_product for demand in demands)]):
         entries += [(time, int(NONE), index, count, 0) for time, count in timetable.orders_of(product)]
+    entries += [(time, int(NONE), int(NONE), position, 0) for time, position in rules.order_release_times(scenario)]
     return np.array([*sorted(entries, key=lambda entry: entry[0]), (math.inf, 0, 0, 0, 0)], dtype=records.ENTRY)

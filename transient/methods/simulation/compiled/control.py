@@ -8,10 +8,9 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import jobs, records
+from transient.methods.simulation.compiled import jobs, queues, records
 from transient.methods.simulation.compiled.machines import update_and_request
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
-from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import can_start, fills_batch, has_room
 from transient.methods.simulation.runs import PERMANENT, TEMPORARY
 from transient.scenario.control import STATES
@@ -35,14 +34,14 @@ def admit(state: SimState, now: float) -> None:
         while station.waiting_to_enter and _has_room(station):
             station.waiting_to_enter -= 1
             blocked = state.queues[station.end_queue].length > 0
-            index = jobs.pop_front(state.jobs, state.queues[station.end_queue + (0 if blocked else 1)])
+            index = queues.pop_front(state.jobs, state.queues[station.end_queue + (0 if blocked else 1)])
             job = state.jobs[index]
             if blocked:
                 _leave_machine(state, job, now)
             else:
                 state.products[state.steps[job.step].product].backlog -= 1
                 jobs.enter(state, job, now)
-            jobs.join(state, index)
+            jobs.join(state, index, now)
         # The search for a deadlock reads every station. A new deadlock always includes a station that has just changed.
         if station.at_risk and station.waiting_to_enter and not counters.check_deadlock:
             for most in (station.most_on_shift, station.on_shift):
@@ -223,17 +222,18 @@ def _dispatch(state: SimState, now: float) -> bool:
                 chosen, oldest, total = index, state.jobs[queue.head].arrival, chances
     if not total:
         return False
-    number = jobs.pop_front(state.jobs, state.queues[chosen])
-    job, limit = state.jobs[number], 0.0
+    number = queues.pop_front(state.jobs, state.queues[chosen])
+    job, limit, target = state.jobs[number], 0.0, NONE
     step = state.steps[job.step]
-    u = draw(state.streams[step.next_stream], state.tables) * total
+    u = jobs.draw_branch(state, step, number) * total
     for branch in range(step.first_branch, step.end_branch):
         chance = _usable_chance(state, step, branch)
         if chance and u >= limit:
-            job.step, limit = state.branches[branch].target, limit + chance
+            target, limit = state.branches[branch].target, limit + chance
+    jobs.change_step(state, number, target)
     jobs.count_held(state, step, -1)
     _leave_machine(state, job, now)
-    jobs.join(state, number)
+    jobs.join(state, number, now)
     return True
 
 
@@ -249,11 +249,11 @@ def _release(state: SimState, now: float) -> bool:
                 chosen, oldest = product, state.jobs[queue.head].arrival
     if chosen < 0:
         return False
-    index = jobs.pop_front(state.jobs, state.queues[first + chosen])
+    index = queues.pop_front(state.jobs, state.queues[first + chosen])
     state.products[chosen].backlog -= 1
     state.stations[state.steps[state.jobs[index].step].station].held_for -= 1
     jobs.enter(state, state.jobs[index], now)
-    jobs.join(state, index)
+    jobs.join(state, index, now)
     return True
 
 

@@ -23,6 +23,7 @@ from transient.methods.simulation.histograms import DEFAULT_PAGES
 from transient.methods.simulation.policy_tables import PolicyTable
 from transient.methods.simulation.runs import Runs, empty_runs
 from transient.methods.support import require_supported
+from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 _FIRST_SPARES, _MAX_SPARES = 16, 2**20  # machines that stand for unlimited ones
@@ -42,7 +43,8 @@ class CompiledEngine:
         # The number of spare machines, and the state that has them. They are replaced together, as threads share them.
         self.spares_and_state = _FIRST_SPARES, self._build_state(_FIRST_SPARES)
         self.recursion = None if recording else recursion.Recursion.of(scenario, self.spares_and_state[1])
-        self.job_records = 2 * sum(product.initial_wip for product in scenario.products) + 4096
+        network = network_of(scenario)
+        self.job_records = 2 * int(network.initial_wip.sum()) + int(network.orders.lots.sum()) + 4096
         self.pages = DEFAULT_PAGES
         self.stop_flag = np.zeros(1, dtype=np.int64)
         # Any compiling happens here in the caller's thread, because a pool's thread could not be interrupted.
@@ -81,7 +83,7 @@ class CompiledEngine:
 
     def _build_state(self, spares: int) -> SimState:
         state = build_state(self.scenario, self.follow, spares)
-        return state._replace(uses=LoopParts.covering(recording=True)) if self.recording else state
+        return state._replace(uses=LoopParts.covering(state.uses.lots, recording=True)) if self.recording else state
 
     def _run_block(self, state: SimState, runs: Runs, first: int) -> int:
         if self.recursion:

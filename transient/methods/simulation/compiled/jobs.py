@@ -1,16 +1,12 @@
-"""Jobs in the kernel: their queues, their release, and their moves along a route.
-
-A queue is a linked list if it is first come, first served. Otherwise it is a skew heap.
-"""
+"""Jobs in the kernel: their release, and their moves along a route."""
 
 import numpy as np
 
-from transient._util.arrays import Floats, Index, Record, Records
+from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
-from transient.methods.simulation.compiled import calendar, wheel
+from transient.methods.simulation.compiled import calendar, lots, queues, wheel
 from transient.methods.simulation.compiled.records import BY_CHANCE, BY_DISPATCH, DONE, NONE, SCRAP, UNLIMITED, SimState
-from transient.methods.simulation.compiled.streams import draw, restart
-from transient.methods.simulation.queue_rules import FCFS, RANDOM, fills_batch, sort_key
+from transient.methods.simulation.compiled.streams import draw, origin_of, restart
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 
 
@@ -36,123 +32,17 @@ def request_admission(state: SimState, index: Index) -> None:
 
 
 @inlined
-def append(jobs: Records, queue: Record, index: Index) -> None:
-    if queue.length:
-        jobs[queue.tail].next = index
-    else:
-        queue.head = index
-    queue.tail = index
-    queue.length += 1
-
-
-@inlined
-def pop_front(jobs: Records, queue: Record) -> Index:
-    index: Index = queue.head
-    queue.head = jobs[index].next
-    queue.length -= 1
-    return index
-
-
-@inlined
-def _goes_before(first: Record, second: Record) -> bool:
-    return bool(first.key < second.key or (first.key == second.key and first.arrival < second.arrival))
-
-
-@outlined
-def _merge_heaps(jobs: Records, one: Index, two: Index) -> Index:
-    """Returns the new root. Each job on the way down swaps its children, which keeps the paths short."""
-    if one == NONE or two == NONE:
-        return min(one, two)
-    if _goes_before(jobs[two], jobs[one]):
-        one, two = two, one
-    root = one
-    while True:
-        rest, jobs[one].other = jobs[one].other, jobs[one].next
-        if rest == NONE:
-            jobs[one].next = two
-            return root
-        if _goes_before(jobs[two], jobs[rest]):
-            rest, two = two, rest
-        jobs[one].next = rest
-        one = rest
-
-
-@outlined
-def _push_heap(
-    jobs: Records, streams: Records, tables: Floats, station: Record, queue: Record, step: Record, index: Index
-) -> None:
-    job = jobs[index]
-    if station.knows_times_ahead:
-        job.key = sort_key(station.discipline, job.arrival, draw(streams[step.stream], tables))
-    elif station.discipline == RANDOM:  # an exponential has no memory, so every waiting job is as likely to be next
-        job.key = queue.key_offset + draw(streams[station.order_stream], tables)
-    else:
-        job.key = sort_key(station.discipline, job.arrival, 0.0)
-    job.next = job.other = NONE
-    queue.head = _merge_heaps(jobs, queue.head, np.uint32(index)) if queue.length else index
-    queue.length += 1
-
-
-@outlined
-def _pop_heap(jobs: Records, station: Record, queue: Record) -> Index:
-    index: Index = queue.head
-    queue.head = _merge_heaps(jobs, jobs[index].next, jobs[index].other)
-    queue.length -= 1
-    if station.discipline == RANDOM:
-        queue.key_offset = jobs[index].key
-    return index
-
-
-@inlined
-def join(state: SimState, index: Index) -> None:
+def join(state: SimState, index: Index, now: float) -> None:
     """Puts a job in the queue for its step."""
     counters, job = state.counters[0], state.jobs[index]
     step = state.steps[job.step]
-    queue, station = state.queues[step.queue], state.stations[step.station]
+    station = state.stations[step.station]
     job.arrival, job.key = counters.arrivals, 0.0
     counters.arrivals += 1
-    if station.discipline == FCFS:
-        if station.knows_times_ahead:
-            job.key = draw(state.streams[step.stream], state.tables)
-        append(state.jobs, queue, index)
-    else:
-        _push_heap(state.jobs, state.streams, state.tables, station, queue, step, index)
+    queues.push(state, station, step, index, now)
     station.waiting += 1
     station.wip += 1
     request_dispatch(state, step.station)
-
-
-@outlined
-def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
-    """Returns the queue of the first job in order of service whose queue fills a batch, or NONE."""
-    chosen, best = NONE, (0, 0.0, 0)
-    for index in range(station.first_queue, station.end_queue):
-        queue = queues[index]
-        if fills_batch(queue.length, station.smallest_batch):
-            order = (queue.priority_class, jobs[queue.head].key - queue.key_offset, jobs[queue.head].arrival)
-            if chosen == NONE or order < best:
-                chosen, best = np.uint32(index), order
-    if station.discipline == RANDOM:  # the keys of the queues that lost this draw are used up as far as the winner's
-        for index in range(station.first_queue, station.end_queue):
-            if fills_batch(queues[index].length, station.smallest_batch) and queues[index].priority_class == best[0]:
-                queues[index].key_offset += best[1]
-    return chosen
-
-
-@inlined
-def take_batch(state: SimState, station: Record, queue: Record, machine: Record) -> None:
-    """Moves as many jobs as fit from the front of a queue onto a machine, each linked to the next."""
-    machine.load = min(queue.length, station.largest_batch)
-    station.waiting -= machine.load
-    last = NONE
-    for _ in range(machine.load):
-        index = pop_front(state.jobs, queue) if station.discipline == FCFS else _pop_heap(state.jobs, station, queue)
-        if last == NONE:
-            machine.jobs = index
-        else:
-            state.jobs[last].next = index
-        last = np.uint32(index)
-    state.jobs[last].next = NONE
 
 
 @inlined
@@ -191,7 +81,7 @@ def enter(state: SimState, job: Record, now: float) -> None:
 
 @inlined
 def _wait_to_enter(state: SimState, index: Index, station: Index, queue: Index) -> None:
-    append(state.jobs, state.queues[queue], index)
+    queues.append(state.jobs, state.queues[queue], index)
     state.stations[station].waiting_to_enter += 1
     request_admission(state, station)
 
@@ -200,7 +90,7 @@ def _wait_to_enter(state: SimState, index: Index, station: Index, queue: Index) 
 def _hand_to_controller(state: SimState, index: Index, queue: Index) -> None:
     state.jobs[index].arrival = state.counters[0].arrivals
     state.counters[0].arrivals += 1
-    append(state.jobs, state.queues[queue], index)
+    queues.append(state.jobs, state.queues[queue], index)
 
 
 @inlined
@@ -220,8 +110,37 @@ def release(state: SimState, product: Record, now: float) -> None:
     if product.demand_for != NONE:
         state.products[product.demand_for].demanded += 1
         return
-    config, step = state.config[0], state.steps[product.first_step]
-    index, first = new_job(state, product.first_step), step.station
+    index = new_job(state, product.first_step)
+    if state.uses.lots:
+        lots.describe_job(state, index, now)
+    _offer(state, index, now)
+
+
+@outlined
+def release_orders(state: SimState, now: float) -> bool:
+    """Releases the jobs of the work orders that have become ready. Returns False if there are too few records."""
+    counters = state.counters[0]
+    for position in state.ready_orders[: counters.ready_orders]:
+        for number in range(state.orders[position].lots):
+            if not has_spare_job(state):
+                return False
+            _offer(state, new_lot(state, position, number), now)
+    counters.ready_orders = 0
+    return True
+
+
+@inlined
+def new_lot(state: SimState, position: int, number: int) -> Index:
+    index = new_job(state, state.orders[position].first_step)
+    lots.describe_lot(state, index, position, number)
+    return index
+
+
+@inlined
+def _offer(state: SimState, index: Index, now: float) -> None:
+    """A released job enters at once, unless a policy controls releases or its first station has a finite buffer."""
+    config, step = state.config[0], state.steps[state.jobs[index].step]
+    product, first = state.products[step.product], step.station
     state.jobs[index].released = now
     if state.uses.control and config.holds_releases:
         product.backlog += 1
@@ -232,7 +151,7 @@ def release(state: SimState, product: Record, now: float) -> None:
         _wait_to_enter(state, index, first, state.stations[first].end_queue + 1)
     else:
         enter(state, state.jobs[index], now)
-        join(state, index)
+        join(state, index, now)
 
 
 @inlined
@@ -258,7 +177,8 @@ def start_replication(state: SimState, seed: np.uint64, replication: int, row: i
     counters = state.counters[0]
     counters.row, counters.cohort, counters.spare_job, counters.check_deadlock = row, 0, NONE, False
     counters.jobs_used = counters.arrivals = counters.tracked = counters.operations = 0
-    counters.dispatch_requests = counters.admission_requests = counters.next_entry = 0
+    counters.dispatch_requests = counters.admission_requests = counters.next_entry = counters.ready_orders = 0
+    counters.origin = origin_of(seed, replication)
     calendar.clear(state.calendar)
     wheel.clear(state.wheel)
     for stream in state.streams:
@@ -276,12 +196,27 @@ def start_replication(state: SimState, seed: np.uint64, replication: int, row: i
 
 
 @inlined
-def next_step(state: SimState, step: Record) -> Index:
+def draw_branch(state: SimState, step: Record, index: Index) -> float:
+    """Returns the uniform number that decides where a job goes next."""
+    if state.uses.lots and not step.autocorrelation:
+        return lots.draw_for(state, index, step.next_stream)
+    return draw(state.streams[step.next_stream], state.tables)
+
+
+@inlined
+def change_step(state: SimState, index: Index, target: Index) -> None:
+    if state.uses.lots:
+        lots.move(state, index, target)
+    state.jobs[index].step = target
+
+
+@inlined
+def next_step(state: SimState, step: Record, index: Index) -> Index:
     """Counts a finished operation, and returns where its job goes next."""
     state.counters[0].operations += 1
     if step.following != BY_CHANCE:
         return np.uint32(step.following)
-    u, branch = draw(state.streams[step.next_stream], state.tables), step.first_branch
+    u, branch = draw_branch(state, step, index), step.first_branch
     share = step.autocorrelation * (step.last_branch != NONE)
     while u >= (1 - share) * state.branches[branch].cumulative_chance + share * (branch >= step.last_branch):
         branch = np.uint32(branch + 1)
@@ -294,24 +229,30 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
     """Sends a finished job to its next step, or out. Returns False if it must wait on its machine."""
     job = state.jobs[index]
     step = state.steps[job.step]
-    target = next_step(state, step)
+    target = next_step(state, step, index)
+    if state.uses.lots:
+        lots.end_step(state, index, now)
     if state.uses.recording and len(state.log):
         line = state.log[min(state.counters[0].operations, len(state.log)) - 1]
         line.job, line.step, line.target, line.machine = index, job.step, target, machine
         line.entered = np.nan if job.cohort == NONE else job.entered
         line.began, line.ended = state.machines[machine].began, now
+        line.order, line.pieces = -1, state.products[step.product].pieces
+        if state.uses.lots:
+            line.order, line.pieces = np.int32(state.lots[index].order), state.lots[index].pieces
     if state.uses.control and target == BY_DISPATCH:
         job.other = machine
         count_held(state, step, 1)
         _hand_to_controller(state, index, step.finished_queue)
         return False
     if target < SCRAP:
-        job.step, station = target, state.steps[target].station
+        change_step(state, index, target)
+        station = state.steps[target].station
         if state.uses.blocking and state.stations[station].buffer != UNLIMITED and station != step.station:
             job.other = machine
             _wait_to_enter(state, index, station, state.stations[station].end_queue)
             return False
-        join(state, index)
+        join(state, index, now)
         return True
     leave(state, runs, index, target, now)
     return True
@@ -356,4 +297,6 @@ def leave(state: SimState, runs: Runs, index: Index, target: Index, now: float) 
                 note_cycle_time(state, runs, step.product, np.uint32(job.cohort + 1), lead_time)
         else:
             runs.scrapped[step.product, job.cohort] += 1
+    if state.uses.lots:
+        lots.leave(state, runs, index, now)
     free_job(state, index)

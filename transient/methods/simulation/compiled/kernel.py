@@ -11,7 +11,8 @@ import numpy as np
 
 from transient._util.arrays import Index, Integers, Record
 from transient._util.jit import inlined, kernel, outlined, prefetch
-from transient.methods.simulation.compiled import calendar, control, jobs, machines
+from transient.methods.simulation import order_runs
+from transient.methods.simulation.compiled import calendar, control, jobs, lots, machines, queues
 from transient.methods.simulation.compiled.records import (
     ANIMATED_MACHINES,
     DEADLOCKED,
@@ -40,6 +41,8 @@ def run_block(state: SimState, runs: Runs, seed: np.uint64, first: int, stop: In
         if outcome != FINISHED:
             return outcome
         runs.operations[row] = state.counters[0].operations
+        if state.uses.lots:
+            order_runs.close_replication(runs.orders, state.order_steps, row, state.config[0].last_time)
     return FINISHED
 
 
@@ -62,7 +65,17 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
     for index in range(len(state.steps)):
         state.steps[index].last_branch = NONE
         for _ in range(state.steps[index].initial_wip):
-            jobs.join(state, jobs.new_job(state, index))
+            job = jobs.new_job(state, index)
+            if state.uses.lots:
+                lots.describe_job(state, job, 0.0)
+            jobs.join(state, job, 0.0)
+    if state.uses.lots:
+        state.counters[0].tracked = len(state.orders)
+        for position in range(len(state.orders)):
+            order = state.orders[position]
+            order.conditions_left, order.lots_left = order.conditions, order.lots
+            for number in range(order.lots * order.on_floor):
+                jobs.join(state, jobs.new_lot(state, position, number), 0.0)
 
 
 @inlined
@@ -89,7 +102,7 @@ def _replicate(state: SimState, runs: Runs, stop: Integers) -> int:
             else:
                 return FINISHED
         slot, following = _take_event(state, now)
-        if not state.uses.control:  # a controller has to see every event, and so does a log
+        if not (state.uses.control or state.uses.lots):  # a controller has to see every event, and so does a log
             alone = instant_ended and following > now + instant
             took_fast_path = alone and _try_fast_path(state, runs, slot, now)
         if took_fast_path:
@@ -155,6 +168,9 @@ def _handle_timetable_entry(state: SimState, now: float) -> bool:
     if entry.station != NONE:
         machines.change_shift(state, entry, now)
         return True
+    if state.uses.lots and entry.product == NONE:
+        lots.meet_condition(state, entry.count)
+        return True
     product = state.products[entry.product]
     if product.demand_for != NONE:
         state.products[product.demand_for].demanded += entry.count
@@ -170,6 +186,8 @@ def _handle_timetable_entry(state: SimState, now: float) -> bool:
 def _end_instant(state: SimState, runs: Runs, now: float) -> int:
     """Starts every job that can start. Returns FINISHED if the run can go on."""
     config, counters = state.config[0], state.counters[0]
+    if state.uses.lots and counters.ready_orders and not jobs.release_orders(state, now):
+        return NEEDS_MORE_JOBS
     if state.uses.blocking:
         _admit_and_start(state, now)
     else:
@@ -235,12 +253,12 @@ def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
     station.wip -= 1
     if can_start(free_machines=1, waiting=station.waiting, smallest_batch=1, starts_allowed=1):
         station.waiting -= 1
-        _fast_start(state, index, jobs.pop_front(state.jobs, state.queues[station.first_queue]), now)
+        _fast_start(state, index, queues.pop_front(state.jobs, state.queues[station.first_queue]), now)
     else:
         machine.jobs, machine.phase, machine.load, machine.ends_at = NONE, EMPTY, 0, np.inf
         machines.change_activity(state, index, WORKING, IDLE, now)
         calendar.reschedule(state.calendar, index, machine.switches_at)
-    target = jobs.next_step(state, step)
+    target = jobs.next_step(state, step, job)
     if target < SCRAP:
         state.jobs[job].step = target
         _fast_arrive(state, job, state.steps[target], now)
@@ -252,7 +270,7 @@ def _fast_finish(state: SimState, runs: Runs, index: Index, now: float) -> None:
 def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
     station = state.stations[step.station]
     if not station.plain:
-        jobs.join(state, job)
+        jobs.join(state, job, now)
         return
     station.wip += 1
     state.jobs[job].key = draw(state.streams[step.stream], state.tables)
@@ -263,7 +281,7 @@ def _fast_arrive(state: SimState, job: Index, step: Record, now: float) -> None:
         machines.change_activity(state, index, IDLE, WORKING, now)
         _fast_start(state, index, job, now)
     else:
-        jobs.append(state.jobs, state.queues[station.first_queue], job)
+        queues.append(state.jobs, state.queues[station.first_queue], job)
         station.waiting += 1
 
 
@@ -308,3 +326,4 @@ def _record_frame(state: SimState, point: int) -> None:
         for number in range(min(ANIMATED_MACHINES, int(station.end_machine) - int(station.first_machine))):
             machine = state.machines[station.first_machine + number]
             frame.jobs[number], frame.activity[number] = machine.load, machine.activity
+            frame.order[number] = np.int32(machine.order) if machine.load else -1

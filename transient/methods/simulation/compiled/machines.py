@@ -5,7 +5,7 @@ import numpy as np
 from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined, trailing_zeros
 from transient.methods.simulation import rules
-from transient.methods.simulation.compiled import calendar, jobs, wheel
+from transient.methods.simulation.compiled import calendar, jobs, lots, queues, wheel
 from transient.methods.simulation.compiled.records import NONE, UNLIMITED, SimState
 from transient.methods.simulation.compiled.streams import draw
 from transient.methods.simulation.queue_rules import NO_PRODUCT, can_start, needs_setup, time_from_key
@@ -43,7 +43,8 @@ def change_activity(state: SimState, index: Index, old: int, new: int, now: floa
 def _update(state: SimState, index: Index, now: float) -> None:
     """Records a machine's activity and schedules its next event. Call it after every change."""
     machine = state.machines[index]
-    change_activity(state, index, machine.activity, rules.activity(machine.phase, machine.up, machine.on_shift), now)
+    activity = rules.activity(machine.phase, machine.up, machine.on_shift, machine.pauses)
+    change_activity(state, index, machine.activity, activity, now)
     if machine.busy_clock and machine.up:
         _update_busy_clock(machine, now, state.config[0].instant)
     if machine.bucket != wheel.NOWHERE:
@@ -98,6 +99,7 @@ def reset_machine(state: SimState, index: Index) -> None:
     station = state.stations[machine.station]
     machine.jobs, machine.product, machine.load, machine.phase, machine.up = NONE, NO_PRODUCT, 0, EMPTY, True
     machine.ends_at, machine.switches_at, machine.bucket = np.inf, np.inf, wheel.NOWHERE
+    machine.step = machine.order = NONE
     machine.activity, machine.on_shift = OFF_SHIFT, index - station.first_machine < station.on_shift
     state.activity_times[np.uint32(machine.station * ACTIVITIES + OFF_SHIFT)].machines += 1
     if machine.uptime_stream != NONE:
@@ -113,6 +115,7 @@ def change_shift(state: SimState, entry: Record, now: float) -> None:
     for number in range(fewer, min(more, np.int64(station.end_machine - station.first_machine))):
         index = np.uint32(station.first_machine + number)
         state.machines[index].on_shift = number < entry.count
+        _stop_or_resume(state, state.machines[index], now)
         update_and_request(state, index, now)
     state.counters[0].needs_more_machines |= station.on_shift == UNLIMITED and not station.free
     jobs.request_admission(state, entry.station)
@@ -128,18 +131,31 @@ def start_work(state: SimState, now: float) -> None:
         station = state.stations[position]
         station.dispatch_requested = False
         while can_start(station.free, station.waiting, station.smallest_batch, station.starts_allowed):
-            queue = station.first_queue
-            if station.end_queue - queue > 1:
-                queue = np.uint32(jobs.first_ready_queue(state.jobs, state.queues, station))
-                if queue == NONE:
-                    break
             index = lowest_free_machine(state, station)
+            if not _start_batch(state, station, index, now):
+                break
             station.starts_allowed -= 1
-            jobs.take_batch(state, station, state.queues[queue], state.machines[index])
-            _begin_batch(state, station, index, now)
             _update(state, index, now)
             jobs.request_admission(state, position)
         counters.needs_more_machines |= (station.on_shift == UNLIMITED) & (station.free == 0)
+
+
+@inlined
+def _start_batch(state: SimState, station: Record, index: Index, now: float) -> bool:
+    """Returns False if no step has enough jobs for a batch."""
+    if state.uses.lots:
+        if not queues.take_lots(state, station, state.machines[index], now):
+            return False
+        lots.begin_batch(state, station, index, now)
+        return True
+    queue = station.first_queue
+    if station.end_queue - queue > 1:
+        queue = np.uint32(queues.first_ready_queue(state.jobs, state.queues, station))
+        if queue == NONE:
+            return False
+    queues.take_batch(state, station, state.queues[queue], state.machines[index])
+    _begin_batch(state, station, index, now)
+    return True
 
 
 @inlined
@@ -167,7 +183,7 @@ def handle_machine_event(state: SimState, runs: Runs, index: Index, now: float) 
         _finish_batch(state, runs, index, now)
     else:  # a setup ends
         machine.phase, machine.work_left = PROCESSING, machine.duration
-        machine.ends_at = now + machine.duration if machine.up else np.inf
+        machine.ends_at = now + machine.duration if _can_work(machine) else np.inf
     _update(state, index, now)
     jobs.request_dispatch(state, machine.station)
     jobs.request_admission(state, machine.station)
@@ -189,9 +205,21 @@ def _finish_batch(state: SimState, runs: Runs, index: Index, now: float) -> None
 def _fail_or_repair(state: SimState, machine: Record, now: float) -> None:
     if machine.up:
         machine.up, machine.switches_at = False, now + draw(state.streams[machine.repair_stream], state.tables)
-        if machine.ends_at - now > state.config[0].instant:  # work that ends just as the machine fails is done
-            machine.work_left, machine.ends_at = machine.ends_at - now, np.inf
     else:
         _begin_uptime(state, machine, now)
-        if machine.jobs != NONE and machine.ends_at == np.inf:
+    _stop_or_resume(state, machine, now)
+
+
+@inlined
+def _can_work(machine: Record) -> bool:
+    return rules.can_work(machine.up, machine.on_shift, machine.pauses)
+
+
+@inlined
+def _stop_or_resume(state: SimState, machine: Record, now: float) -> None:
+    """Follows a failure, a repair or a change of shift. Work that ends just as the machine stops is done."""
+    if machine.ends_at == np.inf:
+        if machine.jobs != NONE and _can_work(machine):
             machine.ends_at = now + machine.work_left
+    elif not _can_work(machine) and machine.ends_at - now > state.config[0].instant:
+        machine.work_left, machine.ends_at = machine.ends_at - now, np.inf

@@ -10,9 +10,10 @@ from transient._util.jit import Switches
 from transient.methods.simulation.compiled.wheel import Wheel
 from transient.methods.simulation.rules import ACTIVITIES
 from transient.scenario.control import KINDS
+from transient.scenario.stations import DISCIPLINES
 
 # Positions in other arrays are unsigned, which spares numba's check for a negative one at every lookup.
-INDEX, COUNT, REAL, FLAG, CODE = "u4", "i8", "f8", "?", "u1"
+INDEX, COUNT, REAL, FLAG, CODE, WORD = "u4", "i8", "f8", "?", "u1", "u8"
 NONE = np.uint32(2**32 - 1)
 DONE, SCRAP, BY_CHANCE, BY_DISPATCH = (np.uint32(NONE - each) for each in range(4))  # in place of a next step
 FINISHED, NEEDS_MORE_JOBS, NEEDS_MORE_MACHINES, DEADLOCKED, STOPPED = range(5)  # how a kernel can end
@@ -37,7 +38,10 @@ STATION = _record(
     end_queue=INDEX,  # this queue holds the jobs that are blocked on their way here, and the next one the backlog
     setup_stream=INDEX,  # NONE if it has no setups
     order_stream=INDEX,  # for service in random order
-    discipline=CODE,
+    discipline=CODE,  # the first
+    discipline_count=CODE,
+    disciplines=f"{len(DISCIPLINES)}{CODE}",
+    is_searched=FLAG,  # with lots: its queues are lists that are searched at every start, and not heaps
     knows_times_ahead=FLAG,
     plain=FLAG,  # arriving jobs may take the fast path
     at_risk=FLAG,  # of deadlock
@@ -66,18 +70,20 @@ MACHINE = _record(
     jobs=INDEX,  # the first job in process, or NONE
     step=INDEX,  # of that job
     product=INDEX,  # that it is set up for, or NO_PRODUCT
+    order=INDEX,  # with lots: of its last job, or NONE
     load=INDEX,  # the number of jobs on it, in process or blocked
     bucket=INDEX,  # of `ends_at` in the wheel, or NOWHERE
     phase=CODE,
     activity=CODE,
     up=FLAG,
     on_shift=FLAG,
+    pauses=FLAG,  # its work stops while it is off shift
     busy_clock=FLAG,  # its uptime runs only while it works
     trapped=FLAG,  # it holds a job that can go only to stuck stations
     plain=FLAG,  # jobs that it finishes may take the fast path
     ends_at=REAL,  # the end of the setup or the processing, or infinity while neither is running
     switches_at=REAL,  # the next failure or end of a repair, or infinity while its uptime is paused
-    work_left=REAL,  # of the setup or the processing, while it is down
+    work_left=REAL,  # of the setup or the processing, while it is down or paused
     uptime_left=REAL,  # while its uptime is paused
     duration=REAL,  # of the processing that follows the setup
     began=REAL,  # the start of its current jobs, setup included. The fast path does not set it
@@ -103,6 +109,16 @@ STEP = _record(
     autocorrelation=REAL,  # the share of every chance that goes to the last branch taken
     initial_wip=COUNT,
 )
+# What a step needs besides with lots. It is apart, so that the other kernels have more steps in the cache.
+LOT_STEP = _record(
+    piece_stream=INDEX,  # NONE if it has no time per piece
+    setup_stream=INDEX,  # its own, or else its station's, or NONE
+    has_own_setup=FLAG,
+    mean_setup=REAL,
+    fixed_work_left=REAL,
+    piece_work_left=REAL,
+    lot_stream=WORD,  # see `rules.lot_stream`
+)
 BRANCH = _record(target=INDEX, cumulative_chance=REAL, chance=REAL)
 # After the products come the simulated demands, which arrive as releases do.
 PRODUCT = _record(
@@ -122,12 +138,17 @@ PRODUCT = _record(
     backlog=COUNT,
     initial_wip=COUNT,
     demanded=COUNT,
+    # These three are for its jobs that have no work order.
+    priority=COUNT,
+    pieces=REAL,
+    due_after=REAL,
 )
 # The sensors of one rule are consecutive. The last has the position of the rule's table in `SimState.policy`.
 SENSOR = _record(kind=CODE, of=INDEX, first_cut=INDEX, end_cut=INDEX, table=INDEX, reading=COUNT)
 # A period in which a release rate is above 0, and the cumulative rate at its two ends.
 SEGMENT = _record(start=REAL, rate=REAL, at_start=REAL, at_end=REAL)
-# An entry of the timetable: a shift change at a station, or else an order of a product.
+# An entry of the timetable: a shift change at a station, or else an order of a product. With neither, it is the
+# release time of the work order whose position is in `count`.
 ENTRY = _record(time=REAL, station=INDEX, product=INDEX, count=COUNT, most_on_shift=COUNT)
 # The recursion uses `key`, `arrival` and `other` in its own way: see `recursion._pass_through`.
 JOB = _record(
@@ -140,12 +161,49 @@ JOB = _record(
     next=INDEX,  # in its queue, its batch, or the list of spare records
     other=INDEX,  # its second child in a heap, or the machine that it is blocked on
 )
+# A job's own values, with lots. The first five are those of `queue_rules.Waiting`.
+LOT = _record(
+    due=REAL,
+    work_left=REAL,
+    time=REAL,
+    joined=REAL,
+    arrival=COUNT,
+    priority="i4",
+    order=INDEX,  # NONE if it has no work order
+    pieces=REAL,
+    fixed_time=REAL,  # its draws at its current step
+    piece_time=REAL,
+    stream=COUNT,  # see `rules.order_stream`
+)
+ORDER = _record(
+    first_step=INDEX,
+    first_follower=INDEX,
+    end_follower=INDEX,
+    on_floor=FLAG,
+    lots=COUNT,
+    lot_size=REAL,
+    last_lot=REAL,
+    priority=COUNT,
+    due=REAL,
+    stream=COUNT,
+    step_offset=COUNT,  # adding the number of a step gives its row in `SimState.order_steps`
+    conditions=COUNT,  # for its release: its release time, and each order before it
+    conditions_left=COUNT,
+    lots_left=COUNT,
+)
 # A station at one moment: how many machines are at each activity, and what the first few hold and do.
 FRAME = _record(
-    waiting="i4", machines=f"{ACTIVITIES}i4", jobs=f"{ANIMATED_MACHINES}i4", activity=f"{ANIMATED_MACHINES}u1"
+    waiting="i4",
+    machines=f"{ACTIVITIES}i4",
+    jobs=f"{ANIMATED_MACHINES}i4",
+    order=f"{ANIMATED_MACHINES}i4",  # the position of the work order that it last started, or -1 if it is empty or has none
+    activity=f"{ANIMATED_MACHINES}u1",
 )
 # A job finishing a step. `job` is the position of its record, which another job reuses after it has left.
-OPERATION = _record(job=INDEX, step=INDEX, target=INDEX, machine=INDEX, entered=REAL, began=REAL, ended=REAL)
+# `order` is the position of its work order, or -1.
+OPERATION = _record(
+    job=INDEX, step=INDEX, target=INDEX, machine=INDEX, order="i4", pieces=REAL, entered=REAL, began=REAL, ended=REAL
+)
 # A cycle time that waits to be recorded.
 FINISHED_JOB = _record(product=INDEX, cohort=INDEX, cycle_time=REAL)
 REQUEST = _record(dispatch=INDEX, admission=INDEX)
@@ -170,12 +228,14 @@ COUNTERS = _record(
     next_entry=INDEX,  # of the timetable
     dispatch_requests=INDEX,
     admission_requests=INDEX,
+    ready_orders=INDEX,  # the entries in use in `SimState.ready_orders`
     sensors_stale=FLAG,  # the state has changed since the sensors were read
     check_deadlock=FLAG,  # a deadlock may have formed in this instant
     needs_more_machines=FLAG,  # a station with unlimited machines has used all its records
+    origin=WORD,  # of the replication's random streams
     readings=COUNT,
     arrivals=COUNT,
-    tracked=COUNT,  # jobs in the factory whose cycle time is reported
+    tracked=COUNT,  # jobs in the factory whose cycle time is reported, and work orders that are unfinished
     operations=COUNT,
 )
 
@@ -187,11 +247,14 @@ class LoopParts(Switches):
     blocking: bool  # finite buffers, and the search for a deadlock
     control: bool  # a policy, or dispatch
     recording: bool  # the frames of an animation, and the log of operations
+    lots: bool = False  # see `queue_rules.has_lots`
 
     @classmethod
-    def covering(cls, blocking: bool = False, control: bool = False, recording: bool = False) -> "LoopParts":
-        """Each part brings the earlier ones with it, so that there are four kernels to compile and not eight."""
-        return cls(blocking or control or recording, control or recording, recording)
+    def covering(
+        cls, lots: bool, blocking: bool = False, control: bool = False, recording: bool = False
+    ) -> "LoopParts":
+        """Each of the first three parts brings the earlier ones with it, so that there are fewer kernels to compile."""
+        return cls(blocking or control or recording, control or recording, recording, lots)
 
 
 class SimState(NamedTuple):
@@ -211,6 +274,12 @@ class SimState(NamedTuple):
     streams: Records
     tables: Floats  # the values of the empirical distributions, traces and copulas, and each stream's block of samples
     jobs: Records
+    lots: Records  # [job]. This and the next five are empty without the switch `lots`
+    lot_steps: Records  # [step]
+    orders: Records
+    followers: Integers  # for each work order, those that are released after it
+    ready_orders: Integers  # those to release at the end of this instant
+    order_steps: Floats  # see `order_runs`
     finished: Records  # cycle times that are not yet in `Runs`
     calendar: Records  # a slot for each machine, then for each product, then for the timetable if it has entries
     free_machines: Records  # one bit for each machine, so that the lowest-numbered is found at once
@@ -224,4 +293,5 @@ class SimState(NamedTuple):
     def private_copy(self, jobs: int) -> "SimState":
         """Returns a state for one thread to work on, with records for this many jobs at once."""
         copies: list[Records] = [array.copy() for array in self[2:]]
-        return SimState(self.uses, Wheel(*map(np.copy, self.wheel)), *copies)._replace(jobs=np.empty(jobs, dtype=JOB))
+        copy = SimState(self.uses, Wheel(*map(np.copy, self.wheel)), *copies)
+        return copy._replace(jobs=np.empty(jobs, dtype=JOB), lots=np.empty(jobs * self.uses.lots, dtype=LOT))

@@ -15,7 +15,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Index, Integers, Record, Records
 from transient._util.jit import inlined, kernel, outlined
-from transient.methods.simulation.compiled import calendar, jobs, wheel
+from transient.methods.simulation.compiled import calendar, jobs, queues, wheel
 from transient.methods.simulation.compiled.records import (
     DONE,
     FINISHED,
@@ -166,7 +166,7 @@ def _replicate(state: SimState, own: Recursion, runs: Runs, stop: Integers) -> i
                 first.time = state.jobs[first.owner].key
         elif slot < len(own.servers):
             leaving = state.queues[state.stations[slot].first_queue]
-            index = jobs.pop_front(state.jobs, leaving)
+            index = queues.pop_front(state.jobs, leaving)
             calendar.schedule(state.calendar, slot, state.jobs[leaving.head].key if leaving.length else np.inf)
         elif _release_ahead(state, own, runs, np.uint32(slot - len(own.servers)), now):
             continue
@@ -223,7 +223,7 @@ def _pass_through(state: SimState, own: Recursion, runs: Runs, index: Index, now
         point, left = _point_at(own, time), step.station
         if time > state.config[0].last_time:
             break
-        target = jobs.next_step(state, step)
+        target = jobs.next_step(state, step, index)
         if target >= SCRAP:
             own.by_station[point, left].change -= 1
             own.by_product[point, _OUTPUT if target == DONE else _SCRAPPED, step.product] += 1
@@ -254,7 +254,7 @@ def _serve(own: Recursion, station: Index, point: Index, arrival: float, duratio
 def _join_leaving(state: SimState, step: Record, index: Index) -> None:
     if not state.queues[step.queue].length:
         calendar.schedule(state.calendar, step.station, state.jobs[index].key)
-    jobs.append(state.jobs, state.queues[step.queue], index)
+    queues.append(state.jobs, state.queues[step.queue], index)
 
 
 @inlined

@@ -301,9 +301,35 @@ def _sample_block(stream: Record, tables: Floats) -> None:
 
 
 @inlined
+def origin_of(seed: np.uint64, replication: int) -> np.uint64:
+    """Returns the word from which all the streams of a replication start."""
+    return _mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN)
+
+
+@inlined
+def is_sequence(stream: Record) -> bool:
+    """Whether each value depends on the one before it."""
+    return bool(stream.family == TRACE or stream.family == CORRELATED)
+
+
+@inlined
+def draw_once(stream: Record, tables: Floats, origin: np.uint64, other_id: np.uint64) -> float:
+    """Returns the first value that the stream would have under another id. Its own values stay as they are."""
+    kept, stream.state = stream.state, _mix(origin ^ other_id)
+    if stream.family == EXPONENTIAL:
+        value = stream.a * _exponential(stream)
+    elif stream.family == LOGNORMAL:
+        value = _exp(stream.a + stream.b * _normal(stream))
+    else:
+        value = _sample(stream, tables)
+    stream.state = kept
+    return float(value)
+
+
+@inlined
 def restart(stream: Record, tables: Floats, seed: np.uint64, replication: int) -> None:
-    stream.state = _mix(_mix(_mix(seed + _GOLDEN) + np.uint64(replication) * _GOLDEN) ^ stream.id)
-    if stream.family in (TRACE, CORRELATED):
+    stream.state = _mix(origin_of(seed, replication) ^ stream.id)
+    if is_sequence(stream):
         stream.c = np.nan
     stream.position = stream.end = stream.size = 0
     draw(stream, tables)

@@ -39,6 +39,10 @@ class Dispatcher:
         factory, controller, controlled = self.factory, self.controller, self.controlled
         while True:
             yield factory.env.end_of_instant()
+            for order in factory.ready_orders:
+                for job in factory.jobs_of(order):
+                    self.release(job)
+            factory.ready_orders.clear()
             while True:
                 while station := self.admitting_station():
                     if request := station.admit():
@@ -144,8 +148,8 @@ class Controller:
             ]
             if usable:
                 limits = list(accumulate(branch.chance for branch in usable))
-                u = next(job.step.uniforms) * limits[-1]
-                job.step = self.factory.steps[usable[sum(u >= limit for limit in limits[:-1])].target]
+                u = job.step.uniforms.draw(job) * limits[-1]
+                job.go_to(self.factory.steps[usable[sum(u >= limit for limit in limits[:-1])].target])
                 job.step.station.join(job)
                 return self.factory.awaiting_dispatch.pop(job).succeed()
         return None
@@ -196,7 +200,7 @@ class Controller:
         if not source.name:
             return sum(station.wip for station in factory.stations)
         at = self.product_index[source.name]
-        wip = self.network.products[at].initial_wip + factory.released[at] - factory.output[at] - factory.scrap[at]
+        wip = int(self.network.product_wip[at]) + factory.released[at] - factory.output[at] - factory.scrap[at]
         stock = factory.output[at] - factory.total_demand(at)
         return {"wip": wip, "stock": stock, "position": wip + stock}[source.kind]
 

@@ -1,19 +1,19 @@
 """Runs the SimPy model: it starts the processes that release jobs, and reports at each point in time.
 
 All that is due at one instant happens first, in a fixed order: machines, releases at a rate, demand, shift changes and
-orders, each in the order of the file. Only then does the dispatcher admit jobs to finite buffers and start machines.
-What a policy controls goes last, one job at a time.
+orders, each in the order of the file. Only then does the dispatcher release work orders, admit jobs to finite buffers
+and start machines. What a policy controls goes last, one job at a time.
 """
 
 from collections.abc import Iterable
 from typing import ClassVar
 
 from transient._util.errors import Cancelled
-from transient.methods.simulation import deadlock, rules
+from transient.methods.simulation import deadlock, order_runs, rules
 from transient.methods.simulation.runs import PERMANENT, Runs, empty_runs
 from transient.methods.simulation.simpy.control import Dispatcher
 from transient.methods.simulation.simpy.environment import DEMAND, ORDERS, RELEASES, Events, RankedProcess
-from transient.methods.simulation.simpy.factory import FactoryData, Job, Replication
+from transient.methods.simulation.simpy.factory import FactoryData, Replication
 from transient.methods.simulation.simpy.streams import Streams
 from transient.methods.support import require_supported
 from transient.scenario import policy, timetable
@@ -47,6 +47,7 @@ class SimpyEngine:
             if not self._simulate(factory):
                 break
             runs.operations[row] = factory.operations
+            order_runs.close_replication(runs.orders, factory.order_steps, row, self.last_time)
         return deadlock.refuse_deadlock(self.scenario, runs, replications)
 
     def stop(self) -> None:
@@ -60,6 +61,7 @@ class SimpyEngine:
             at_rate = streams.arrivals(product, self.rates[index])
             RankedProcess(env, _release_jobs(dispatcher, index, at_rate), RELEASES, index)
             RankedProcess(env, _release_jobs(dispatcher, index, self.orders[index]), ORDERS, index)
+        RankedProcess(env, _date_work_orders(factory), ORDERS, len(self.scenario.products))
         for index, dummy, exact in self.demands:
             at_rate = streams.arrivals(dummy, timetable.points_of(dummy.releases.rate, self.scenario), exact)
             for arrivals in (at_rate, timetable.orders_of(dummy)):
@@ -77,7 +79,7 @@ class SimpyEngine:
             if runs.deadlock_time[factory.row, PERMANENT] <= time + env.instant:
                 return False
             _record_point(factory, point, time)
-        factory.cohort = None  # the run goes on only for the cycle times of the jobs that have entered
+        factory.cohort = None  # the run goes on only for the work orders, and for the jobs that have entered
         while factory.tracked and env.peek() <= self.last_time:
             if self.stopped:
                 raise Cancelled
@@ -91,7 +93,13 @@ def _release_jobs(dispatcher: Dispatcher, product: int, arrivals: Arrivals) -> E
     for time, count in arrivals:
         yield from factory.env.wait_until(time)
         for _ in range(count):
-            dispatcher.release(Job(first_step))
+            dispatcher.release(first_step.new_job())
+
+
+def _date_work_orders(factory: Replication) -> Events:
+    for time, position in rules.order_release_times(factory.data.scenario):
+        yield from factory.env.wait_until(time)
+        factory.meet_condition(factory.orders[position])
 
 
 def _count_demand(factory: Replication, product: int, arrivals: Arrivals) -> Events:

@@ -5,18 +5,19 @@ from __future__ import annotations
 import math
 from bisect import bisect_right, insort
 from collections import Counter, deque
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import accumulate
+from collections.abc import Callable, Iterator
 from operator import attrgetter
+from typing import get_args
 
 import simpy
 from simpy.resources.store import StoreGet, StorePut
 
-from transient.methods.simulation import queue_rules, rules
+from transient._util.arrays import Floats
+from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.rules import EMPTY, HOLDING, IDLE, PROCESSING, SETTING_UP, stream_id
 from transient.methods.simulation.runs import Runs, record_cycle_time, record_output
 from transient.methods.simulation.simpy.environment import MACHINES, SHIFTS, Events, RankedEnvironment, RankedProcess
+from transient.methods.simulation.simpy.lots import Lot, Order, StepDraws, new_orders
 from transient.methods.simulation.simpy.streams import Streams
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
@@ -25,21 +26,36 @@ from transient.scenario.schema import Scenario
 _KEY = attrgetter("key")
 
 
-@dataclass(eq=False, slots=True)
-class Job:
-    step: RouteStep
+class Job(Lot):
     station: StationStore | None = None  # where it counts as WIP
-    entered: float = 0.0
+    entered = 0.0
     cohort: int | None = None  # None if its cycle time is not reported
-    time: float = 0.0  # its processing time, if the station draws that on arrival
-    key: tuple[int, float] = (0, 0.0)  # its order in the queue
+    key: tuple[float, ...] = ()  # its order in the queue
+
+    def __init__(self, step: RouteStep, priority: int, pieces: float, due: float) -> None:
+        self.step, self.priority, self.pieces, self.due = step, priority, pieces, due
+
+    @property
+    def order_number(self) -> int:
+        return self.order.position if self.order else -1
+
+    def go_to(self, step: RouteStep) -> None:
+        self.stream += rules.RETURN * (step.number <= self.step.number)
+        self.step = step
+
+    def record(self, event: Callable[[Floats, int, float], None]) -> None:
+        """Records its arrival at its step, or its start or end there, for its work order."""
+        if self.order:
+            factory = self.step.station.factory
+            event(factory.order_steps, self.order.step_offset + self.step.number, factory.env.now)
 
 
 class Machine:
     def __init__(self, station: StationStore, number: int) -> None:
         self.station, self.factory, self.env, self.number = station, station.factory, station.factory.env, number
         self.phase, self.up, self.product = EMPTY, True, queue_rules.NO_PRODUCT
-        self.activity, self.since = rules.activity(EMPTY, True, number < station.on_shift), self.env.now
+        self.last_step = self.last_order = -1
+        self.activity, self.since = rules.activity(EMPTY, True, self.on_shift, station.pauses), self.env.now
         self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
         self.fails_at = math.inf  # infinite until the next breakdown is scheduled
         self.ends_at: float | None = None  # the end of the current work, if no breakdown comes first
@@ -50,16 +66,30 @@ class Machine:
             self.repairs = streams.durations(stream_id("repair", name, number), breakdowns.repair)
             self.begin_uptime()
 
+    @property
+    def on_shift(self) -> bool:
+        return self.number < self.station.on_shift
+
+    def needs_setup(self, job: Job) -> bool:
+        step = job.step
+        if step.spec.setup:
+            return queue_rules.needs_step_setup(self.last_step, self.last_order, step.number, job.order_number)
+        return step.setups is not None and queue_rules.needs_setup(self.product, step.product)
+
     def run(self) -> Events:
         station = self.station
         while True:
             batch: list[Job] = yield BatchRequest(self)
-            step = batch[0].step
-            duration = batch[0].time if station.knows_times_ahead else step.draw_time(self)
-            if station.setups and queue_rules.needs_setup(self.product, step.product):
-                yield from self.work(SETTING_UP, next(station.setups))
-            self.product = step.product
-            yield from self.work(PROCESSING, duration)
+            first, step = batch[0], batch[0].step
+            for job in batch:
+                job.record(order_runs.record_start)
+            if not station.knows_times_ahead:
+                step.draw_times(first, self.number)
+            if step.setups and self.needs_setup(first):
+                yield from self.work(SETTING_UP, step.setups.draw(first))
+            self.product, self.last_step, self.last_order = step.product, step.number, first.order_number
+            of_pieces = first.piece_time * sum(job.pieces for job in batch) if step.piece_times else 0.0
+            yield from self.work(PROCESSING, first.fixed_time + of_pieces)
 
             self.moves = {}
             for job in batch:
@@ -74,26 +104,40 @@ class Machine:
             station.request_dispatch()
 
     def work(self, phase: int, duration: float) -> Events:
-        """Sets up or processes for this long. Work that a breakdown stops is resumed after the repair.
+        """Sets up or processes for this long. Work that a breakdown or the end of a shift stops is resumed later.
 
-        It looks ahead to the breakdown, and is not interrupted. An interrupted timeout would stay in SimPy's event
+        It looks ahead to the stop, and is not interrupted. An interrupted timeout would stay in SimPy's event
         list, where it could move the end of an instant.
         """
         env = self.env
         self.update(phase)
-        if not self.up:
-            yield self.breakdown
         while True:
+            while not rules.can_work(self.up, self.on_shift, self.station.pauses):
+                yield self.station.shift_change if self.up else self.breakdown
             end = env.now + duration
+            pauses_at = self.next_pause(before=end)
             if self.station.busy_clock and phase == PROCESSING:
-                self.use_uptime(until=end)
-            if end - self.fails_at <= env.instant:  # work that ends just as the machine fails is done
+                self.use_uptime(until=min(end, pauses_at))
+            if end - (stop := min(self.fails_at, pauses_at)) <= env.instant:  # work that ends just then is done
                 break
-            duration = end - self.fails_at
-            yield self.breakdown
+            duration = end - stop
+            if self.fails_at <= pauses_at:
+                yield self.breakdown
+            else:
+                while self.on_shift:
+                    yield self.station.shift_change
         self.ends_at = end
         yield env.timeout(duration)
         self.ends_at = None
+
+    def next_pause(self, before: float) -> float:
+        """Returns when its shift ends, if that pauses work which would end at this time. Otherwise it is infinite."""
+        for time, count in self.station.later_shifts if self.station.pauses else ():
+            if before - time <= self.env.instant:
+                break
+            if count <= self.number:
+                return time
+        return math.inf
 
     def break_down(self) -> Events:
         yield self.env.timeout(self.uptime)
@@ -126,7 +170,7 @@ class Machine:
         """Sets the phase, and adds the time since the last update to the station's totals. It follows every change."""
         self.phase, station, now = phase, self.station, self.env.now
         station.spent[self.activity] += now - self.since
-        self.activity, self.since = rules.activity(self.phase, self.up, self.number < station.on_shift), now
+        self.activity, self.since = rules.activity(self.phase, self.up, self.on_shift, station.pauses), now
 
 
 class BatchRequest(StoreGet):
@@ -159,8 +203,10 @@ class StationStore(simpy.Store):
         spec, streams, counts = self.spec, factory.streams, factory.data.machine_counts[index]
         self.buffer = math.inf if spec.buffer is None else spec.buffer
         self.smallest_batch, self.largest_batch = spec.smallest_batch, spec.largest_batch
-        self.discipline, self.knows_times_ahead = queue_rules.discipline_code(spec), spec.knows_times_ahead
-        self.busy_clock = spec.fails_only_at_work
+        self.disciplines, self.knows_times_ahead = queue_rules.discipline_codes(spec), spec.knows_times_ahead
+        self.judges_at_start = queue_rules.judges_at_start(spec)
+        self.busy_clock, self.pauses = spec.fails_only_at_work, spec.pauses
+        self.shift_change = factory.env.event()  # the next one
         self.setups = streams.durations(stream_id("setup", spec.name), spec.setup) if spec.setup else None
         self.uniforms = streams.uniforms(stream_id("order", spec.name))
         self.backlog: deque[Job] = deque()  # released jobs that wait outside the factory for room here
@@ -187,6 +233,9 @@ class StationStore(simpy.Store):
             _, self.on_shift = self.later_shifts.popleft()
             for machine in self.machines:
                 machine.update(machine.phase)
+            if self.pauses:
+                self.shift_change.succeed()
+                self.shift_change = self.factory.env.event()
             self.keep_a_machine_free()
             self.request_dispatch()
 
@@ -210,12 +259,26 @@ class StationStore(simpy.Store):
         """Puts a job in the queue at once."""
         if job.station:
             job.station.wip -= 1
-        job.station, job.time = self, job.step.draw_time() if self.knows_times_ahead else 0.0
-        job.key = job.step.priority_class, queue_rules.sort_key(self.discipline, self.arrivals, job.time)
+        job.station, job.arrival = self, self.arrivals
+        if self.knows_times_ahead:
+            job.step.draw_times(job)
+        if self.factory.data.has_lots:
+            env, (fixed_work, piece_work) = self.factory.env, self.factory.data.network.work_left[job.step.number]
+            job.joined = queue_rules.joining_time(env.now, env.instant)
+            job.work_left = fixed_work + piece_work * job.pieces
+            job.record(order_runs.record_arrival)
+            job.key = self.sort_key(job)
+        else:
+            job.key = -job.priority, queue_rules.sort_key(self.disciplines[0], job.arrival, job.time)
         insort(self.items, job, key=_KEY)
         self.wip += 1
         self.arrivals += 1
         self.request_dispatch()
+
+    def sort_key(self, job: Job, machine: Machine | None = None) -> tuple[float, ...]:
+        setups, now = job.step.setups, self.factory.env.now
+        setup = setups.distribution.mean if setups and machine and machine.needs_setup(job) else 0.0
+        return -job.priority, *(queue_rules.lot_sort_key(each, job, setup, now) for each in self.disciplines)
 
     def has_room(self) -> bool:
         return queue_rules.has_room(self.free_request() is not None, len(self.items), self.buffer)
@@ -240,6 +303,10 @@ class StationStore(simpy.Store):
         """Gives a free machine the first ready job, and as many more of its step as fit. Returns that request."""
         if not (self.items and (request := self.free_request())):
             return None
+        if self.judges_at_start:
+            for job in self.items:
+                job.key = self.sort_key(job, request.machine)
+            self.items.sort(key=attrgetter("key", "arrival"))
         ready = self.ready_jobs()
         if not queue_rules.can_start(1, len(ready), self.smallest_batch, self.starts_allowed):
             return None
@@ -256,47 +323,27 @@ class StationStore(simpy.Store):
     def take_first(self, jobs: list[Job]) -> Job:
         """Takes the first of these jobs out of the queue. In random order, it is any that ties with the first."""
         job = jobs[0]
-        if self.discipline == queue_rules.RANDOM:
+        if self.disciplines[-1] == queue_rules.RANDOM:
             job = jobs[int(next(self.uniforms) * bisect_right(jobs, job.key, key=_KEY))]
         self.items.remove(job)
         return job
 
 
-class RouteStep:
-    """A step of a route, with its random streams."""
+class RouteStep(StepDraws):
+    """A step of a route, at its station."""
 
     def __init__(self, factory: Replication, number: int) -> None:
-        data, network = factory.data, factory.data.network
-        self.number, self.spec, self.product = number, network.steps[number], int(network.product[number])
+        network = factory.data.network
         self.station: StationStore = factory.stations[network.station[number]]
-        self.branches, self.priority_class = network.branches[number], data.priority_classes[number]
-        self.dispatches = self.spec.dispatches
-        self.streams, self.time_stream = factory.streams, data.time_streams[number]
-        self.times = self.streams.durations(self.time_stream, self.spec.time)
-        self.has_machine_streams = rules.has_machine_streams(self.spec, self.station.spec)
-        self.machine_times: dict[Machine, Iterator[float]] = {}
-        self.uniforms = self.streams.uniforms(data.next_streams[number])
-        self.last_branch: int | None = None
+        super().__init__(network, number, factory.streams, factory.data.step_streams, self.station.setups)
+        self.number, self.product, self.dispatches = number, int(network.product[number]), self.spec.dispatches
+        product = network.products[self.product]
+        self.job_values = product.priority, product.pieces, rules.time_until_due(product)
 
-    def draw_time(self, machine: Machine | None = None) -> float:
-        if not (machine and self.has_machine_streams):
-            return next(self.times)
-        if machine not in self.machine_times:
-            stream = stream_id("time", self.time_stream, machine.number)
-            self.machine_times[machine] = self.streams.durations(stream, self.spec.time)
-        return next(self.machine_times[machine])
-
-    def draw_target(self) -> int:
-        """Returns the next step's number, DONE or SCRAP."""
-        if len(self.branches) == 1:
-            return self.branches[0].target
-        chances = [branch.chance for branch in self.branches[:-1]]
-        if self.last_branch is not None and (share := self.spec.next_autocorrelation):
-            # This share of every chance goes to the branch that the last job took.
-            chances = [(1 - share) * chance + share * (at == self.last_branch) for at, chance in enumerate(chances)]
-        u = next(self.uniforms)
-        self.last_branch = next((at for at, limit in enumerate(accumulate(chances)) if u < limit), len(chances))
-        return self.branches[self.last_branch].target
+    def new_job(self) -> Job:
+        """Returns a job that has no work order, and that starts here now."""
+        priority, pieces, due_after = self.job_values
+        return Job(self, priority, pieces, self.station.factory.env.now + due_after)
 
 
 class FactoryData:
@@ -305,8 +352,8 @@ class FactoryData:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.network = scenario, network_of(scenario)
         self.machine_counts, self.follows = timetable.machine_counts(scenario), rules.followed_products(scenario)
-        self.priority_classes = queue_rules.priority_classes(self.network)
-        self.time_streams, self.next_streams = (rules.step_streams(self.network, each) for each in ("time", "next"))
+        self.has_lots = queue_rules.has_lots(self.network)
+        self.step_streams = {each: rules.step_streams(self.network, each) for each in get_args(rules.StepPurpose)}
 
 
 class Replication:
@@ -323,12 +370,29 @@ class Replication:
         )
         self.cohort: int | None = 0  # of the jobs that enter now
         self.operations = 0
-        self.tracked = 0  # jobs in the factory whose cycle time is reported
+        self.orders, self.order_steps = new_orders(data.scenario), order_runs.empty_order_steps(data.scenario)
+        self.ready_orders: list[Order] = []  # to release at the end of this instant
+        self.tracked = len(self.orders)  # jobs in the factory whose cycle time is reported, and unfinished orders
         self.stations = [StationStore(self, index) for index in range(len(data.scenario.stations))]
         self.steps = [RouteStep(self, number) for number in range(len(data.network.steps))]
         for step in self.steps:
             for _ in range(step.spec.initial_wip):
-                step.station.join(Job(step))
+                step.station.join(step.new_job())
+        for order in self.orders:
+            for job in self.jobs_of(order) if order.on_floor else ():
+                job.step.station.join(job)
+
+    def jobs_of(self, order: Order) -> Iterator[Job]:
+        for number, pieces in enumerate(order.lots):
+            job = Job(self.steps[order.first_step], order.priority, pieces, order.due)
+            job.order, job.stream = order, order.stream + number
+            yield job
+
+    def meet_condition(self, order: Order) -> None:
+        """Notes that an order's release time has come, or that one before it has finished. After the last, it is ready."""
+        order.conditions_left -= 1
+        if not order.conditions_left:
+            insort(self.ready_orders, order, key=attrgetter("position"))
 
     def enter(self, job: Job) -> None:
         """Moves a released job from the backlog to its first station."""
@@ -341,13 +405,14 @@ class Replication:
     def move_on(self, job: Job) -> simpy.Event | None:
         """Sends a finished job to its next step, or out. If it must wait on its machine, returns the move's event."""
         self.operations += 1
+        job.record(order_runs.record_end)
         if job.step.dispatches:
             self.awaiting_dispatch[job] = self.env.event()
             return self.awaiting_dispatch[job]
-        if (target := job.step.draw_target()) < 0:
+        if (target := job.step.draw_target(job)) < 0:
             self.leave(job, done=target == routing.DONE)
             return None
-        job.step = self.steps[target]
+        job.go_to(self.steps[target])
         station = job.step.station
         if station.buffer == math.inf or station is job.station:
             station.join(job)
@@ -361,6 +426,8 @@ class Replication:
         (self.output if done else self.scrap)[product] += 1
         if done and runs.deliveries.tardiness.size and self.cohort is not None:
             record_output(runs, self.row, product, self.cohort, now, self.output[product], self.total_demand(product))
+        if job.order:
+            self.count_for_order(job.order)
         if job.cohort is None:
             return
         self.tracked -= 1
@@ -369,6 +436,15 @@ class Replication:
             record_cycle_time(runs, self.row, product, job.cohort, now - job.entered)
         else:
             runs.scrapped[product, job.cohort] += 1
+
+    def count_for_order(self, order: Order) -> None:
+        """Counts a job that is done or scrapped. An order is finished with its last job."""
+        order.lots_left -= 1
+        if not order.lots_left:
+            self.runs.orders.finish[self.row, order.position] = self.env.now
+            self.tracked -= 1
+            for follower in order.followers:
+                self.meet_condition(follower)
 
     def total_demand(self, product: int) -> int:
         """Returns the demand so far, including the output of any product that it follows."""

@@ -1,0 +1,196 @@
+"""Jobs that have pieces, a due time and a priority of their own: their random times, and their order of service.
+
+Each has a record in `SimState.lots`, at the same position as its record in `SimState.jobs`. Only a kernel with the
+switch `lots` has this code, and there it decides the order of every queue.
+"""
+
+import numpy as np
+
+from transient._util.arrays import Index, Record
+from transient._util.jit import inlined, outlined
+from transient.methods.simulation import order_runs, queue_rules, rules
+from transient.methods.simulation.compiled.records import NONE, SimState
+from transient.methods.simulation.compiled.streams import draw, draw_once, is_sequence
+from transient.methods.simulation.runs import Runs
+
+
+@inlined
+def describe_job(state: SimState, index: Index, now: float) -> None:
+    """Fills the record of a new job that has no work order."""
+    lot, product = state.lots[index], state.products[state.steps[state.jobs[index].step].product]
+    lot.order, lot.priority, lot.pieces, lot.due = NONE, product.priority, product.pieces, now + product.due_after
+    lot.stream = 0
+
+
+@inlined
+def describe_lot(state: SimState, index: Index, position: Index, number: int) -> None:
+    """Fills the record of a work order's job with this number, from 0."""
+    lot, order = state.lots[index], state.orders[position]
+    lot.order, lot.priority, lot.due, lot.stream = position, order.priority, order.due, order.stream + number
+    lot.pieces = order.lot_size if number + 1 < order.lots else order.last_lot
+
+
+@outlined
+def draw_for(state: SimState, index: Index, stream: Index) -> float:
+    """Returns a job's value from a stream of its step. See `rules.lot_stream` for a work order's job."""
+    lot, source = state.lots[index], state.streams[stream]
+    if lot.order == NONE or is_sequence(source):
+        return draw(source, state.tables)
+    own = rules.lot_stream(source.id, state.lot_steps[state.jobs[index].step].lot_stream, np.uint64(lot.stream))
+    return draw_once(source, state.tables, state.counters[0].origin, own)
+
+
+@inlined
+def _draw_times(state: SimState, index: Index, machine_number: int) -> None:
+    lot, number = state.lots[index], state.jobs[index].step
+    step, piece_stream = state.steps[number], state.lot_steps[number].piece_stream
+    lot.fixed_time = draw_for(state, index, np.uint32(step.stream + step.has_machine_streams * machine_number))
+    lot.piece_time = 0.0 if piece_stream == NONE else draw_for(state, index, piece_stream)
+    lot.time = lot.fixed_time + lot.piece_time * lot.pieces
+
+
+@inlined
+def _order_step(state: SimState, index: Index) -> int:
+    return int(state.orders[state.lots[index].order].step_offset + state.jobs[index].step)
+
+
+@outlined
+def arrive(state: SimState, index: Index, now: float) -> None:
+    """Works out what the disciplines read, for a job that joins a queue."""
+    job, lot = state.jobs[index], state.lots[index]
+    step = state.lot_steps[job.step]
+    lot.arrival, lot.joined = job.arrival, queue_rules.joining_time(now, state.config[0].instant)
+    lot.work_left = step.fixed_work_left + step.piece_work_left * lot.pieces
+    if state.stations[state.steps[job.step].station].knows_times_ahead:
+        _draw_times(state, index, 0)
+    if lot.order != NONE:
+        order_runs.record_arrival(state.order_steps, _order_step(state, index), now)
+
+
+@inlined
+def _needs_setup(state: SimState, index: Index, machine: Record) -> bool:
+    number, order = state.jobs[index].step, state.lots[index].order
+    if state.lot_steps[number].has_own_setup:
+        return queue_rules.needs_step_setup(machine.step, machine.order, number, order)
+    return queue_rules.needs_setup(machine.product, state.steps[number].product)
+
+
+@inlined
+def _key(state: SimState, discipline: int, index: Index, machine: Record, now: float) -> float:
+    setup = 0.0
+    if discipline == queue_rules.LEAST_SETUP and _needs_setup(state, index, machine):
+        setup = state.lot_steps[state.jobs[index].step].mean_setup
+    return queue_rules.lot_sort_key(discipline, state.lots[index], setup, now)
+
+
+@outlined
+def _compare(state: SimState, station: Record, one: Index, two: Index, machine: Record, now: float) -> int:
+    """Returns -1 if the first job goes before the second by the station's disciplines, 1 if after, and 0 for a tie."""
+    for rank in range(station.discipline_count):
+        first = _key(state, station.disciplines[rank], one, machine, now)
+        second = _key(state, station.disciplines[rank], two, machine, now)
+        if first != second:
+            return -1 if first < second else 1
+    return 0
+
+
+@inlined
+def goes_before(state: SimState, station: Record, one: Index, two: Index) -> bool:
+    """Orders the jobs of a heap, whose keys depend neither on the machine nor on the time."""
+    first, second = state.lots[one], state.lots[two]
+    if first.priority != second.priority:
+        return bool(first.priority > second.priority)
+    order = _compare(state, station, one, two, state.machines[0], 0.0)
+    return bool(order < 0 or (order == 0 and first.arrival < second.arrival))
+
+
+@outlined
+def find_first(
+    state: SimState, station: Record, queues: tuple[Index, Index], least: int, machine: Record, now: float
+) -> tuple[Index, Index]:
+    """Returns the first job in order of service or NONE, and the job before it in its list or NONE.
+
+    It searches the queues in this range that have at least `least` jobs. Of a heap it reads only the root.
+    """
+    best, before_best, priority, lowest, ties = NONE, NONE, 0, 0.0, 0
+    for number in range(queues[0], queues[1]):
+        queue = state.queues[number]
+        index, before = np.uint32(queue.head), NONE
+        for _ in range(queue_rules.fills_batch(queue.length, least) * (queue.length if station.is_searched else 1)):
+            lot, key = state.lots[index], _key(state, station.disciplines[0], index, machine, now)
+            if best == NONE or lot.priority > priority:
+                order = -1
+            elif lot.priority < priority or key > lowest:
+                order = 1
+            else:
+                order = -1 if key < lowest else _compare(state, station, index, best, machine, now)
+            ties = 1 if order < 0 else ties + (order == 0)
+            if order == 0 and station.order_stream != NONE:  # in random order, each that ties is as likely to win
+                order = -1 if np.exp(-draw(state.streams[station.order_stream], state.tables)) * ties < 1 else 1
+            if order < 0 or (order == 0 and lot.arrival < state.lots[best].arrival):
+                best, before_best, priority, lowest = index, before, lot.priority, key
+            index, before = np.uint32(state.jobs[index].next), index
+    return best, before_best
+
+
+@outlined
+def begin_batch(state: SimState, station: Record, position: Index, now: float) -> None:
+    """Starts the setup or the processing of the jobs that a machine has taken. The first one's times count."""
+    machine = state.machines[position]
+    first = index = np.uint32(machine.jobs)
+    lot, step, pieces = state.lots[first], state.jobs[first].step, 0.0
+    while index != NONE:
+        pieces += state.lots[index].pieces
+        if state.lots[index].order != NONE:
+            order_runs.record_start(state.order_steps, _order_step(state, index), now)
+        index = np.uint32(state.jobs[index].next)
+    if not station.knows_times_ahead:
+        _draw_times(state, first, np.int64(position - station.first_machine))
+    machine.phase, machine.duration = rules.PROCESSING, lot.fixed_time + lot.piece_time * pieces
+    length, setup_stream = machine.duration, state.lot_steps[step].setup_stream
+    if setup_stream != NONE and _needs_setup(state, first, machine):
+        machine.phase, length = rules.SETTING_UP, draw_for(state, first, setup_stream)
+    machine.step, machine.product, machine.order = step, state.steps[step].product, lot.order
+    machine.began, machine.ends_at = now, now + length
+
+
+@inlined
+def end_step(state: SimState, index: Index, now: float) -> None:
+    if state.lots[index].order != NONE:
+        order_runs.record_end(state.order_steps, _order_step(state, index), now)
+
+
+@inlined
+def move(state: SimState, index: Index, target: Index) -> None:
+    """Gives a job that goes back in its route new random numbers. Call it before its step changes."""
+    state.lots[index].stream += rules.RETURN * (target <= state.jobs[index].step)
+
+
+@inlined
+def leave(state: SimState, runs: Runs, index: Index, now: float) -> None:
+    """Counts a job that is done or scrapped. An order is finished with its last job."""
+    position = state.lots[index].order
+    if position == NONE:
+        return
+    order = state.orders[position]
+    order.lots_left -= 1
+    if not order.lots_left:
+        runs.orders.finish[state.counters[0].row, position] = now
+        state.counters[0].tracked -= 1
+        for link in range(order.first_follower, order.end_follower):
+            meet_condition(state, state.followers[link])
+
+
+@outlined
+def meet_condition(state: SimState, position: int) -> None:
+    """Notes that an order's release time has come, or that one before it has finished. After the last, it is ready."""
+    counters, order = state.counters[0], state.orders[position]
+    order.conditions_left -= 1
+    if order.conditions_left:
+        return
+    place = counters.ready_orders  # the list stays in the order of the file
+    while place and state.ready_orders[place - 1] > position:
+        state.ready_orders[place] = state.ready_orders[place - 1]
+        place -= 1
+    state.ready_orders[place] = position
+    counters.ready_orders += 1

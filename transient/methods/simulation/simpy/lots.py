@@ -1,0 +1,122 @@
+"""Work orders in SimPy, the values that each job has of its own, and the random draws at a step of a route."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate
+
+from transient.methods.simulation import rules
+from transient.methods.simulation.rules import StepPurpose, stream_id
+from transient.methods.simulation.simpy.streams import Streams
+from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
+from transient.scenario.network import Network, network_of
+from transient.scenario.schema import Scenario
+
+_UNIFORM = Distribution.model_construct(dist="uniform", mean=0.5, cv=MAX_UNIFORM_CV)  # from 0 to 1
+
+
+@dataclass(eq=False)
+class Order:
+    """A work order during one replication."""
+
+    position: int
+    first_step: int
+    on_floor: bool
+    priority: int
+    due: float
+    step_offset: int  # see `Network.order_step_offsets`
+    stream: int
+    lots: list[float]  # the pieces in each of its jobs
+    lots_left: int
+    conditions_left: int = 1  # for its release: its release time, and each order before it
+    followers: list["Order"] = field(default_factory=list)
+
+
+def new_orders(scenario: Scenario) -> list[Order]:
+    network, orders = network_of(scenario), list[Order]()
+    table = network.orders
+    columns = table.first_step, table.on_floor, table.priority, table.due, network.order_step_offsets
+    for at, (given, *values) in enumerate(zip(scenario.work_orders, *(x.tolist() for x in columns), strict=True)):
+        count, size, last = given.lots(network.products[table.product[at]])
+        first_step, on_floor, priority, due, offset = values
+        lots = [size] * (count - 1) + [last]
+        orders.append(Order(at, first_step, on_floor, priority, due, offset, rules.order_stream(given), lots, count))
+    for earlier, later in table.links.tolist():
+        orders[earlier].followers.append(orders[later])
+        orders[later].conditions_left += 1
+    return orders
+
+
+class Lot:
+    """What a job has of its own. The disciplines read it as a `queue_rules.Waiting`."""
+
+    priority: int
+    pieces: float
+    due: float
+    order: Order | None = None
+    stream = 0  # identifies its random numbers, if it has an order
+    # The rest are for its current step. Some stations draw its times on arrival, and the others when it starts.
+    fixed_time = piece_time = time = joined = work_left = 0.0
+    arrival = 0
+
+
+class StepValues:
+    """One kind of random value at a step. A work order's job has its own, and all other jobs take them in turn."""
+
+    def __init__(self, step: "StepDraws", stream: int, given: Distribution, shared: Iterator[float] | None = None):
+        self.streams, self.lot_stream, self.stream, self.distribution = step.streams, step.lot_stream, stream, given
+        self.shared = shared or step.streams.durations(stream, given)
+
+    def draw(self, job: Lot) -> float:
+        if job.order is None or self.distribution.dist == "trace" or self.distribution.autocorrelation:
+            return next(self.shared)
+        own = rules.lot_stream(self.stream, self.lot_stream, job.stream)
+        return next(self.streams.durations(own, self.distribution))
+
+
+class StepDraws:
+    """Draws the times at one step, and where its jobs go next. All the steps at a station share its `setups`."""
+
+    def __init__(
+        self,
+        network: Network,
+        number: int,
+        streams: Streams,
+        ids: Mapping[StepPurpose, list[int]],
+        setups: Iterator[float] | None,
+    ) -> None:
+        spec, station = network.steps[number], network.stations[network.station[number]]
+        self.spec, self.branches = spec, network.branches[number]
+        self.streams, self.lot_stream = streams, ids["lots"][number]
+        self.times = StepValues(self, ids["time"][number], rules.fixed_time(spec))
+        self.piece_times = spec.time_per_piece and StepValues(self, ids["time per piece"][number], spec.time_per_piece)
+        self.setups = spec.setup and StepValues(self, ids["step setup"][number], spec.setup)
+        if station.setup and not spec.setup:
+            self.setups = StepValues(self, stream_id("setup", station.name), station.setup, setups)
+        self.has_machine_streams = rules.has_machine_streams(spec, station)
+        self.machine_times: dict[int, Iterator[float]] = {}
+        self.uniforms = StepValues(self, ids["next"][number], _UNIFORM)
+        self.last_branch: int | None = None
+
+    def draw_times(self, job: Lot, machine: int = 0) -> None:
+        if not self.has_machine_streams:
+            job.time = job.fixed_time = self.times.draw(job)
+        else:
+            if machine not in self.machine_times:
+                stream = stream_id("time", self.times.stream, machine)
+                self.machine_times[machine] = self.streams.durations(stream, self.times.distribution)
+            job.time = job.fixed_time = next(self.machine_times[machine])
+        if self.piece_times:
+            job.piece_time = self.piece_times.draw(job)
+            job.time += job.piece_time * job.pieces
+
+    def draw_target(self, job: Lot) -> int:
+        """Returns the next step's number, DONE or SCRAP."""
+        if len(self.branches) == 1:
+            return self.branches[0].target
+        chances, share = [branch.chance for branch in self.branches[:-1]], self.spec.next_autocorrelation
+        if self.last_branch is not None and share:
+            # This share of every chance goes to the branch that the last job took.
+            chances = [(1 - share) * chance + share * (at == self.last_branch) for at, chance in enumerate(chances)]
+        u = next(self.uniforms.shared) if share else self.uniforms.draw(job)
+        self.last_branch = next((at for at, limit in enumerate(accumulate(chances)) if u < limit), len(chances))
+        return self.branches[self.last_branch].target
