@@ -14,6 +14,7 @@ __all__ = [
     "InputError",
     "LogImport",
     "Model",
+    "Promise",
     "Scenario",
     "Sizing",
     "SteadyState",
@@ -30,6 +31,7 @@ __all__ = [
     "load_model",
     "optimize",
     "predict",
+    "promise",
     "save",
     "steady_state",
 ]

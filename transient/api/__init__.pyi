@@ -1,4 +1,4 @@
-from .decisions import compare as compare, find_policy as find_policy, optimize as optimize
+from .decisions import compare as compare, find_policy as find_policy, optimize as optimize, promise as promise
 from .exports import (
     BestPlan as BestPlan,
     BestPolicy as BestPolicy,
@@ -9,6 +9,7 @@ from .exports import (
     InputError as InputError,
     LogImport as LogImport,
     Model as Model,
+    Promise as Promise,
     Scenario as Scenario,
     Sizing as Sizing,
     SteadyState as SteadyState,

@@ -1,7 +1,8 @@
-"""`compare`, `optimize` and `find_policy`: which plan or policy is best."""
+"""`compare`, `optimize`, `find_policy` and `promise`: which plan or policy is best, and which date can be met."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -12,11 +13,13 @@ from transient.api.docstrings import document_options
 from transient.decisions.compare.run import run_comparison
 from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
+from transient.decisions.promise import PromiseOptions, find_promise
 from transient.methods.options import RunOptions, progress_bar
 from transient.results import best_policy
 from transient.results.best_plan import BestPlan
 from transient.results.best_policy import BestPolicy
 from transient.results.comparison import Comparison
+from transient.results.orders import Promise
 from transient.scenario.schema import Scenario, require_scenario
 
 _Experience = BestPolicy | str | os.PathLike[str]
@@ -82,6 +85,56 @@ def _by_name(scenarios: Mapping[str, Scenario] | Iterable[Scenario]) -> dict[str
     if len(named) < 2:
         raise InputError("A comparison takes two scenarios or more.")
     return named
+
+
+@document_options(PromiseOptions, RunOptions)
+def promise(
+    scenario: Scenario,
+    product: str | None = None,
+    quantity: float = 1.0,
+    *,
+    release: float | date | str | None = None,
+    priority: int | None = None,
+    service_level: float = 0.95,
+    replications: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    progress: bool = True,
+) -> Promise:
+    """Find the date that can be promised for a new work order, and the orders that it puts at risk.
+
+    Where a discipline uses due dates, the order waits in the queues with the promised date as its due date.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The factory, with the orders and releases that it already has.
+    replications : int, optional
+        Number of replications. By default it is 1,000, or as few as 200 for a large order book.
+
+    Returns
+    -------
+    Promise
+        The date, and each order's forecast with the new order and without it, on common random numbers.
+
+    Raises
+    ------
+    InputError
+        If an option cannot be used, or the order is too often unfinished when the simulation stops.
+
+    Examples
+    --------
+    >>> promise = transient.promise(transient.example("bike-frames"), "Frame", 1, replications=50, progress=False)
+    >>> promise.time > 0, promise.at_risk
+    (True, ())
+    """
+    require_scenario(scenario, "promise")
+    order = PromiseOptions.from_arguments(locals())
+    with progress_bar(progress) as report:
+        found = find_promise(scenario, order, RunOptions.from_arguments(locals(), report=report))
+    warn_caller(found.warnings)
+    return found
 
 
 @document_options(OptimizeOptions, RunOptions)

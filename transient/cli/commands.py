@@ -20,6 +20,8 @@ _COMMANDS = {
     "dashboard": _Entry("serving", "Draw a release plan in the browser."),
     "check": _Entry("check", "Check a scenario, and show its load on each station."),
     "run": _Entry("forecasts", "Forecast a scenario."),
+    "orders": _Entry("orders", "Forecast when each work order finishes, and its chance of being on time."),
+    "promise": _Entry("orders", "Find the date to promise for a new order, and the orders that it puts at risk."),
     "import-plan": _Entry(
         "imports",
         "Put a spreadsheet's releases or demand into a scenario.",

@@ -1,3 +1,9 @@
+from .promise import (
+    PromiseOptions as PromiseOptions,
+    default_replications as default_replications,
+    find_promise as find_promise,
+    forecast_orders as forecast_orders,
+)
 from .sizing import (
     MAX_SIZED_STATIONS as MAX_SIZED_STATIONS,
     SizingOptions as SizingOptions,

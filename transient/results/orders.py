@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -58,6 +58,12 @@ class OrderForecast:
     # and their means of the first job's arrival and start, of the last job's end, and of the wait of one job.
     step_times: Floats
     diagnostics: tuple[Diagnostic, ...] = ()
+
+    @classmethod
+    def of_no_orders(cls, scenario: Scenario, seed: int) -> Self:
+        nothing = dict.fromkeys(("finished", "finish_mean", "on_time", "tardiness"), np.zeros(0))
+        tables = {"finishes": np.zeros((1, 0)), "step_times": np.zeros((0, STEP_COLUMNS))}
+        return cls(scenario=scenario, replications=0, seed=seed, stopped_at=0, diagnostics=(), **nothing, **tables)
 
     @cached_property
     def _percentiles(self) -> Floats:
@@ -184,7 +190,7 @@ class Promise:
     Attributes
     ----------
     time : float
-        The earliest due date that the order meets at the service level, in the scenario's time unit.
+        The due date that the order just meets at the service level, in the scenario's time unit.
     date : datetime or None
         The same as a date, if the scenario has a start date.
     service_level : float

@@ -183,7 +183,7 @@ def leave(state: SimState, runs: Runs, index: Index, now: float) -> None:
 
 @outlined
 def meet_condition(state: SimState, position: int) -> None:
-    """Notes that an order's release time has come, or that one before it has finished. After the last, it is ready."""
+    """Notes that an order's release time has come, or that an order before it has finished."""
     counters, order = state.counters[0], state.orders[position]
     order.conditions_left -= 1
     if order.conditions_left:

@@ -125,7 +125,7 @@ def first_ready_queue(jobs: Records, queues: Records, station: Record) -> Index:
 
 @outlined
 def take_lots(state: SimState, station: Record, machine: Record, now: float) -> bool:
-    """Gives a machine the first job whose queue fills a batch, and as many more from there as fit. There may be none."""
+    """Gives a machine the first job whose queue fills a batch, and more from there. Returns False for none."""
     span, least, last = (station.first_queue, station.end_queue), station.smallest_batch, NONE
     while machine.load < station.largest_batch:
         index, before = lots.find_first(state, station, span, least, machine, now)

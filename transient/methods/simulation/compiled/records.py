@@ -196,7 +196,7 @@ FRAME = _record(
     waiting="i4",
     machines=f"{ACTIVITIES}i4",
     jobs=f"{ANIMATED_MACHINES}i4",
-    order=f"{ANIMATED_MACHINES}i4",  # the position of the work order that it last started, or -1 if it is empty or has none
+    order=f"{ANIMATED_MACHINES}i4",  # the position of the work order on it, or -1
     activity=f"{ANIMATED_MACHINES}u1",
 )
 # A job finishing a step. `job` is the position of its record, which another job reuses after it has left.

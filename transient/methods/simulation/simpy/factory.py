@@ -389,7 +389,7 @@ class Replication:
             yield job
 
     def meet_condition(self, order: Order) -> None:
-        """Notes that an order's release time has come, or that one before it has finished. After the last, it is ready."""
+        """Notes that an order's release time has come, or that an order before it has finished."""
         order.conditions_left -= 1
         if not order.conditions_left:
             insort(self.ready_orders, order, key=attrgetter("position"))
