@@ -43,6 +43,13 @@ def shop(*products, horizon, every=1, **stations):
     return transient.load(settings | {"stations": listed, "products": list(products)})
 
 
+def order_book(*orders, products, horizon=100, **stations):
+    """Each order is an id, a product's name and its other fields. `products` has each product's fields by name."""
+    listed = [{"name": name, **fields} for name, fields in products.items()]
+    given = [{"id": name, "product": item, **fields} for name, item, fields in orders]
+    return shop(*listed, horizon=horizon, **stations).with_work_orders(given)
+
+
 def machine(time, *, horizon, every=1, rate=0, cv=1, waiting=0, orders=(), **fields):
     job = product("Job", step("M", time, waiting), rate=rate, cv=cv, orders=orders)
     return shop(job, horizon=horizon, every=every, M=fields)

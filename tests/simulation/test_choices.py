@@ -3,7 +3,7 @@
 import pytest
 
 import transient
-from tests.shops import constant, exponential, gamma, line, machine, values
+from tests.shops import constant, exponential, gamma, line, machine, order_book, step
 from transient.methods.simulation import queue_rules
 from transient.methods.simulation.compiled import records, streams
 from transient.methods.simulation.simpy.engine import SimpyEngine
@@ -16,8 +16,8 @@ QUEUE = machine(exponential(1), rate=0.9, horizon=40)
 
 
 def test_an_unknown_discipline_is_refused(simulate):
-    station = QUEUE.stations[0].model_copy(update={"discipline": "edd"})
-    with pytest.raises(transient.InputError, match="cannot simulate the discipline 'edd'"):
+    station = QUEUE.stations[0].model_copy(update={"discipline": "longest_queue"})
+    with pytest.raises(transient.InputError, match="cannot simulate the discipline 'longest_queue'"):
         simulate(QUEUE.model_copy(update={"stations": (station,)}), replications=2)
 
 
@@ -38,14 +38,16 @@ def test_the_kernel_has_a_code_for_every_choice_of_the_file_format():
 @pytest.mark.parametrize("discipline", DISCIPLINES)
 def test_the_kernel_can_recover_a_time_drawn_on_arrival_from_the_sort_key(discipline):
     station = QUEUE.stations[0].model_copy(update={"discipline": discipline})
-    key = queue_rules.sort_key(queue_rules.discipline_code(station), arrival=7, time=2.5)
+    key = queue_rules.sort_key(queue_rules.discipline_codes(station)[0], arrival=7, time=2.5)
     assert not station.knows_times_ahead or queue_rules.time_from_key(key) == 2.5
 
 
 def test_no_discipline_runs_as_another(simulate):
-    queues = [machine(gamma(1, 1), rate=0.9, horizon=40, discipline=each) for each in DISCIPLINES]
-    cycle_times = {values(simulate(each, replications=5), "cycle_time").tobytes() for each in queues}
-    assert len(cycle_times) == len(DISCIPLINES)
+    products = {x: {"route": [step("M", gamma(time, 1), setup=0.7 / time)]} for x, time in (("A", 1), ("B", 3))}
+    orders = [(f"W{k}", "AB"[k % 3 % 2], {"due": 7 * k % 11 + 20}) for k in range(12)]
+    queues = [order_book(*orders, products=products, M={"discipline": each}) for each in DISCIPLINES]
+    finishes = {simulate(each, replications=5).order_forecast.finishes.tobytes() for each in queues}
+    assert len(finishes) == len(DISCIPLINES)
 
 
 def test_simpy_takes_its_stations_in_an_order_that_their_hashes_do_not_change(monkeypatch):

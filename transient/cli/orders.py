@@ -9,10 +9,11 @@ from transient import api
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
 from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
+from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.decisions.promise import ENGINES, REPLICATIONS_HELP, PromiseOptions, forecast_orders
 from transient.methods.options import RunOptions, progress_bar
-from transient.report.text.orders import orders_accuracy, orders_sentence
-from transient.results.orders import require_work_orders
+from transient.report.text.orders import ORDER_LEGEND, orders_accuracy, orders_sentence, promise_rows
+from transient.results.orders import OrderForecast, Promise, require_work_orders
 
 _Replications = Annotated[int | None, typer.Option(help=REPLICATIONS_HELP)]
 _Out = Annotated[Path | None, typer.Option(help="Write a row for each order, as a table (.csv) or workbook (.xlsx).")]
@@ -32,13 +33,12 @@ def orders(
         require_work_orders(opened)
         forecast = forecast_orders(opened, RunOptions(replications=replications, report=report, **options), method)
     common.warn(forecast.diagnostics)
-    print(orders_sentence(forecast))
+    print_lines(opened.name, orders_accuracy(forecast), "", orders_sentence(forecast))
     if out is None:
         printing.print_order_table(forecast)
-        print(orders_accuracy(forecast))
-    else:
-        common.warn(writing.write_orders(forecast, out))
-        common.inform(f"Wrote {out}. {orders_accuracy(forecast)}")
+        print_remainder(len(opened.work_orders), "order")
+        print_lines("", ORDER_LEGEND)
+    _write(forecast, out)
 
 
 @with_flags(*PromiseOptions.declarations(), SEED, WORKERS, SCHEDULER)
@@ -47,7 +47,14 @@ def promise(scenario: ScenarioArgument, replications: _Replications = None, out:
     common.check_output(out, scenario, "CSV", "XLSX")
     with common.running(scenario):
         found = api.promise(opened, replications=replications, **options)
-    printing.print_promise(found)
+    print_lines(opened.name, orders_accuracy(found.after), "", found.summary())
+    if found.at_risk and out is None:
+        print_table(*promise_rows(found, MAX_ROWS), (0, 1))
+        print_remainder(len(found.at_risk), "order")
+    _write(found, out)
+
+
+def _write(result: OrderForecast | Promise, out: Path | None) -> None:
     if out is not None:
-        common.warn(writing.write_orders(found, out))
+        common.warn(writing.write_orders(result, out))
         common.inform(f"Wrote {out}.")

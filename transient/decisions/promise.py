@@ -16,7 +16,7 @@ from transient.methods import support
 from transient.methods.options import Progress, RunOptions
 from transient.methods.simulation import engines, runner
 from transient.results.orders import OrderForecast, Promise
-from transient.results.steady_state import HIGHEST_SERVICE_LEVEL
+from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL
 from transient.scenario.fields import LARGEST
 from transient.scenario.schema import Scenario
 from transient.scenario.validation import ScenarioError
@@ -61,11 +61,11 @@ class PromiseOptions(Options):
         float,
         Option(
             "Chance that the order is finished by the promised date.",
-            Range(0.01, HIGHEST_SERVICE_LEVEL, advice="Write 0.95 for 95%."),
+            Range(LOWEST_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL, advice="Write 0.95 for 95%."),
             subject="The service level",
             label="Service level",
         ),
-    ] = 0.95
+    ] = DEFAULT_SERVICE_LEVEL
 
 
 def default_replications(scenario: Scenario, method: str = "simulation") -> int:
@@ -146,7 +146,9 @@ def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions)
 
 def _with_new_order(scenario: Scenario, order: PromiseOptions) -> Scenario:
     taken = {each.id for each in scenario.work_orders}
-    name = next(each for number in range(1, len(taken) + 2) if (each := f"new {number}".removesuffix(" 1")) not in taken)
+    name = next(
+        each for number in range(1, len(taken) + 2) if (each := f"new {number}".removesuffix(" 1")) not in taken
+    )
     fields = {"id": name, "product": scenario.product(order.product).name, "quantity": order.quantity}
     fields |= {"release": 0 if order.release is None else order.release, "priority": order.priority}
     try:
