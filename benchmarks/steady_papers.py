@@ -17,12 +17,12 @@ import transient
 from benchmarks.steady_shops import cached_on_disk, shop_of
 from tools.training import traces
 from transient._util.arrays import Floats
+from transient.methods.steady.formulas import DISCIPLINES
 from transient.methods.steady.level import level_scenario
 from transient.methods.steady.network import ReleaseStream, queueing_network
 from transient.methods.steady.shapes import DEFAULT_SHAPE
 from transient.methods.steady.times import TimeDistribution, times_of
 from transient.scenario.distributions import Distribution
-from transient.scenario.stations import DISCIPLINES
 
 Fields = dict[str, Any]
 PAPERS_SINGLE = {"fcfs": 3.614, "lcfs": 3.614, "random": 3.614, "spt": 0.617, "lpt": 2.354}

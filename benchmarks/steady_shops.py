@@ -11,7 +11,7 @@ from platformdirs import user_cache_path
 
 import transient
 from transient._util.files import write_text
-from transient.scenario.stations import DISCIPLINES
+from transient.methods.steady.formulas import DISCIPLINES
 
 Fields = dict[str, Any]
 Given = ParamSpec("Given")

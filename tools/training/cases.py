@@ -14,11 +14,11 @@ from scipy.special import gammaincc, ndtri
 from tools.training import traces
 from transient._util.arrays import Floats
 from transient.methods.steady import formulas, times
+from transient.methods.steady.formulas import DISCIPLINES
 from transient.methods.steady.limits import AUTOCORRELATIONS, HIGHEST_LOAD, MAX_HELD, ROUTING_AUTOCORRELATIONS
 from transient.methods.steady.times import SCORES, WEIGHTS, TimeDistribution, times_of
 from transient.scenario import distributions
 from transient.scenario.distributions import MAX_UNIFORM_CV, Distribution
-from transient.scenario.stations import DISCIPLINES
 
 # How often each family of distributions is drawn, for processing times and for the gaps between releases.
 PROCESSING = {"gamma": 25, "lognormal": 25, "weibull": 20, "hyperexponential": 12, "exponential": 9, "uniform": 4}

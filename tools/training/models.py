@@ -12,6 +12,7 @@ from sklearn.neural_network import MLPRegressor
 from tools.training.cases import Columns
 from transient._util.arrays import Flags, Floats
 from transient.methods.steady import learned as features, times
+from transient.methods.steady.formulas import DISCIPLINES
 from transient.methods.steady.learned import (
     GaussianProcess,
     ModelQuery,
@@ -21,7 +22,6 @@ from transient.methods.steady.learned import (
     matern,
 )
 from transient.methods.steady.times import DISPERSION
-from transient.scenario.stations import DISCIPLINES
 
 MIN_WAITS = 500  # jobs that must wait in a case, for the distribution of the wait to be known
 # The number of descriptors that these blocks learn. Over longer spans their formulas are exact.

@@ -12,9 +12,9 @@ import numpy as np
 from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined, kernel
 from transient.methods.steady import learned, times
+from transient.methods.steady.formulas import DISCIPLINES
 from transient.methods.steady.times import TimeDistribution
 from transient.scenario.distributions import WIDEST_SCORE
-from transient.scenario.stations import DISCIPLINES
 
 FCFS, LCFS, RANDOM, SPT, LPT = range(len(DISCIPLINES))
 # A float's leading bits rise with its logarithm, which makes a quick histogram of 32 bins to the octave.

@@ -1,5 +1,6 @@
 """The command that checks a scenario. It has a module of its own, so that it loads no method."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -8,28 +9,69 @@ import typer
 
 from transient import api, io
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES, counted, instant, listed, load_percent, time_label
+from transient._util.wording import UNIT_NAMES, counted, instant, listed, load_percent, number, time_label
 from transient.cli import common
 from transient.cli.common import ScenarioArgument
 from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.report.text.capacity import limit_clause, load_clause
 from transient.scenario.capacity import FULL_LOAD, Capacity
+from transient.scenario.weeks import has_weeks, week_edges, week_labels
 
 _STRIP_WIDTH = 40
+_WEEKLY_COLUMNS, _MAX_WEEKS = 4, 110  # stations in one table, and the most weeks that are listed unasked
+_WORK_ORDERS = (
+    "A work order's work is spread from its release to its due date, as evenly as the other orders allow.\n"
+    "So an overload makes some order late. Orders can be late without one: the orders command says which."
+)
 
 
 def check(
     scenario: ScenarioArgument,
     out: Annotated[Path | None, typer.Option(help="Write each station's load in each period as CSV.")] = None,
+    weekly: Annotated[
+        bool, typer.Option("--weekly", help="Give the load in hours for every station and week.")
+    ] = False,
 ) -> None:
     opened = common.open_scenario(scenario)
     common.check_output(out, scenario, "CSV")
     with common.running():
         capacity = api.check(opened)
-    if out is None:
-        _print_capacity(capacity)
-    else:
-        common.warn(io.write_csv(capacity.to_frame(), out))
+    if out is not None:
+        common.warn(io.write_csv(capacity.by_week() if weekly else capacity.to_frame(), out))
+        return
+    in_weeks = weekly or (has_weeks(opened) and len(week_edges(opened, _MAX_WEEKS)) == 2)
+    stations = capacity.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
+    tables = list(_weekly_tables(capacity, stations)) if in_weeks else []
+    _print_capacity(capacity)
+    for headings, rows in tables:
+        print_table(headings, rows)
+    if tables:
+        others = " --weekly gives every station." * (len(stations) < len(opened.stations))
+        print_lines("", f"Hours of load / hours available, by week; ! is over.{others}")
+
+
+def _weekly_tables(capacity: Capacity, stations: list[int]) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """Yields the headings and rows of tables with a few stations each."""
+    scenario, (edges, load, available) = capacity.scenario, capacity.weekly_hours
+    numbers = [str(week) for week in range(1, len(edges))]
+    labels, later = week_labels(edges, scenario) if scenario.start else numbers, capacity.hours_after_horizon
+    for first in range(0, len(stations), _WEEKLY_COLUMNS):
+        shown = stations[first : first + _WEEKLY_COLUMNS]
+        rows = [
+            [label, *(_hours_cell(load[at, week], available[at, week]) for at in shown)]
+            for week, label in enumerate(labels)
+        ]
+        rows.append(["All weeks", *(_hours_cell(load[at].sum(), available[at].sum()) for at in shown)])
+        rows += [["Due later", *(_hours(later[at]) for at in shown)]] * bool(later[shown].any())
+        yield ["Week", *(scenario.stations[at].name for at in shown)], rows
+
+
+def _hours(hours: float) -> str:
+    return number(round(hours, 1), 3) if np.isfinite(hours) else "unlimited"
+
+
+def _hours_cell(load: float, available: float) -> str:
+    return f"{'! ' * bool(load > FULL_LOAD * available)}{_hours(load)} / {_hours(available)}"
 
 
 def _print_capacity(capacity: Capacity) -> None:
@@ -53,6 +95,11 @@ def _print_capacity(capacity: Capacity) -> None:
     over_time += "\n(tenths of capacity; ! is over)"
     print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
     print_remainder(len(capacity.busiest_first), "station")
+    if scenario.start and not has_weeks(scenario):
+        _, load, available = capacity.hours(np.array([0, scenario.horizon]))
+        shown = capacity.busiest_first[:MAX_ROWS]
+        rows = [[scenario.stations[at].name, _hours(load[at, 0]), _hours(available[at, 0])] for at in shown]
+        print_table(["Station", "Hours of load", "Hours available"], rows)
     if capacity.has_patterns:
         print_lines("", "A station with a shift pattern is judged over each whole repeat of it.")
     if any(product.has_orders for product in scenario.products):
@@ -61,6 +108,8 @@ def _print_capacity(capacity: Capacity) -> None:
             print_lines(
                 f"Setups are counted by order. The discipline at {listed(mixing)} may mix orders, and add more."
             )
+    if scenario.work_orders:
+        print_lines("", _WORK_ORDERS)
     if capacity.overloads:
         rows = [
             [*(time_label(time, scenario, 6) for time in each[:2]), load_percent(each.peak_load), listed(each.stations)]

@@ -22,9 +22,11 @@ from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
 from transient.methods.parallel import connected
 from transient.methods.steady import level, registry
+from transient.methods.steady.formulas import DISCIPLINES as KNOWN_DISCIPLINES
 from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario, works_in_shifts
 from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
+from transient.scenario.products import Product
 from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_count, as_number, map_counts, unroll
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import DISCIPLINES, Discipline, Station
@@ -241,9 +243,12 @@ class _MachineSearch:
         return None
 
     def tune_disciplines(self, design: Design) -> Design:
-        """Uses formulas even with buffers, because there are many choices and simulation confirms the last."""
+        """Tries the disciplines that the formulas know.
+
+        It uses formulas even with buffers, because there are many choices and simulation confirms the last.
+        """
         for at in range(len(design)):
-            others: list[Discipline] = [each for each in DISCIPLINES if each != design[at].discipline]
+            others = [each for each in DISCIPLINES if each in KNOWN_DISCIPLINES and each != design[at].discipline]
             options = [_change_station(design, at, discipline=each) for each in others]
             before, *after = (each.quote for each in self.predict_all([design, *options], _FORMULAS))
             if min(after) < before * (1 - _MIN_DISCIPLINE_GAIN):
@@ -333,7 +338,9 @@ class _MachineSearch:
             with_machines(x, math.inf, scenario.horizon).model_copy(update=unconstrained) if x.name in self.names else x
             for x in scenario.stations
         )
-        steady, lead_time = level_scenario(scenario.model_copy(update={"stations": stations})), self.goal.lead_time
+        products = tuple(_without_setups(each, self.names) for each in scenario.products)
+        steady = level_scenario(scenario.model_copy(update={"stations": stations, "products": products}))
+        lead_time = self.goal.lead_time
         refusal = (
             f"No number of machines meets {wording.duration(lead_time, scenario.time_unit)}. With no queue at all at "
             f"{wording.listed(self.names)}, "
@@ -353,6 +360,11 @@ class _MachineSearch:
             raise InputError(f"{refusal}the quote would still be {least}. {', or '.join(remedies)}.")
 
 
+def _without_setups(product: Product, stations: list[str]) -> Product:
+    route = (x.model_copy(update={"setup": None}) if x.station in stations else x for x in product.route)
+    return product.model_copy(update={"route": tuple(route)})
+
+
 def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
     """Returns the fewest machines with a load below 100%."""
 
@@ -362,7 +374,7 @@ def _fewest_stable(station: Station, work: float, scenario: Scenario) -> int:
     return bisect_left(range(MAX_MACHINES), True, lo=1, key=is_stable)
 
 
-def _change_station(design: Design, at: int, **changes: int | Discipline) -> Design:
+def _change_station(design: Design, at: int, **changes: int | Discipline | tuple[Discipline, ...]) -> Design:
     return (*design[:at], design[at]._replace(**changes), *design[at + 1 :])  # type: ignore[arg-type]
 
 

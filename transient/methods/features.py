@@ -12,13 +12,14 @@ from transient.scenario import policy, routing
 from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
-from transient.scenario.products import Product
+from transient.scenario.products import Product, Step
 from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
+from transient.scenario.work_orders import WorkOrder
 
 LONG_REPAIR = 10  # in mean processing times
 HIGH_SCV = 2.5**2  # above this, the shape of a distribution matters much
-Finder = Callable[[Scenario], list[str]]  # gives the names of the stations or products that have a feature
+Finder = Callable[[Scenario], list[str]]  # gives the names of the stations, products or work orders that have a feature
 _POLICY_PARTS = {
     "wip_cap": "a WIP cap",
     "base_stock": "a base stock",
@@ -49,6 +50,33 @@ def _stations(test: Callable[[Station], object]) -> Finder:
 
 def _products(test: Callable[[Product], object]) -> Finder:
     return lambda scenario: [each.name for each in scenario.products if test(each)]
+
+
+def _by_steps(test: Callable[[Station, Step], object]) -> Finder:
+    """Finds the stations at which some step passes a test."""
+
+    def find(scenario: Scenario) -> list[str]:
+        network = network_of(scenario)
+        pairs = zip(network.station.tolist(), network.steps, strict=True)
+        found = {at for at, step in pairs if test(scenario.stations[at], step)}
+        return [scenario.stations[at].name for at in sorted(found)]
+
+    return find
+
+
+def _work_orders(test: Callable[[WorkOrder], object]) -> Finder:
+    return lambda scenario: [each.id for each in scenario.work_orders if test(each)]
+
+
+def _products_with_work_orders(scenario: Scenario) -> list[str]:
+    ordered = {order.product for order in scenario.work_orders}
+    return [each.name for each in scenario.products if each.name in ordered]
+
+
+def _products_in_lots(scenario: Scenario) -> list[str]:
+    """The products of the work orders that are split into several jobs."""
+    orders = network_of(scenario).orders
+    return [scenario.products[at].name for at in sorted(set(orders.product[orders.lots > 1].tolist()))]
 
 
 def _has_long_repairs(station: Station, times: list[Distribution]) -> bool:
@@ -86,8 +114,12 @@ def _has_unreached_wip(product: Product) -> bool:
 
 
 def _priority_products(scenario: Scenario) -> list[str]:
-    lowest = min(product.priority for product in scenario.products)
-    return [product.name for product in scenario.products if product.priority > lowest]
+    """The products that have a priority above the lowest, themselves or in a work order."""
+    given = [(each.name, each.priority) for each in scenario.products]
+    given += [(each.product, each.priority) for each in scenario.work_orders if each.priority is not None]
+    lowest = min(priority for _, priority in given)
+    higher = {name for name, priority in given if priority > lowest}
+    return [product.name for product in scenario.products if product.name in higher]
 
 
 def stations_with_setups(scenario: Scenario) -> list[str]:
@@ -125,8 +157,19 @@ FEATURES: dict[str, Finder] = {
     "dispatch": policy.dispatchers,
     "dispatch to buffers": _dispatching_to_buffers,
     "correlated releases": _products(lambda product: product.releases.autocorrelation),
-    "correlated times": _by_times(lambda _, times: any(time.autocorrelation for time in times)),
+    "correlated times": _by_steps(lambda _, step: step.time and step.time.autocorrelation),
     "correlated routing": _products(lambda product: any(step.next_autocorrelation for step in product.route)),
+    "work orders": _products_with_work_orders,
+    "lots": _products_in_lots,
+    "after": _work_orders(lambda order: order.after),
+    "times per piece": _by_steps(lambda _, step: step.time_per_piece),
+    "summed times": _by_steps(lambda _, step: step.time and step.time_per_piece and step.time_for(1).scv),
+    "batches by piece": _by_steps(lambda station, step: step.time_per_piece and station.largest_batch > 1),
+    "step setups": _by_steps(lambda _, step: step.setup),
+    "due-date disciplines": _stations(lambda station: station.uses_due_dates),
+    "least setup": _stations(lambda station: "least_setup" in station.disciplines),
+    "discipline lists": _stations(lambda station: len(station.disciplines) > 1),
+    "pauses": _stations(lambda station: station.pauses and station.has_shifts),
 }
 
 

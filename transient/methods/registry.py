@@ -158,6 +158,19 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
         yield Diagnostic.warning(
             "after-horizon", f"Some orders of {wording.listed(late)} come after the horizon. {_ONLY_CYCLE_TIMES}"
         )
+    if late := [each.id for each in scenario.work_orders if each.release > horizon]:
+        what = f"order {late[0]} is" if len(late) == 1 else f"orders {wording.listed(late)} are"
+        yield Diagnostic.warning(
+            "after-horizon", f"The work {what} released after the horizon, so the curves and loads leave that work out."
+        )
+    by_due_date = {each.name for each in scenario.stations if each.uses_due_dates}
+    dated = (each for each in scenario.products if each.due_after is not None)
+    if unused := [each.name for each in dated if by_due_date.isdisjoint(step.station for step in each.route)]:
+        yield Diagnostic.warning(
+            "unused-due-after",
+            f"The due_after of {wording.listed(unused)} has no effect, because no station on the route has a "
+            f"discipline that goes by due dates.",
+        )
     if late := [each.name for each in scenario.stations if _changes_after(each.profile(scenario), horizon)]:
         yield Diagnostic.warning(
             "after-horizon", f"The machines at {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"

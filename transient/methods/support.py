@@ -31,17 +31,18 @@ def declare(*lines: str) -> frozenset[SchemaField]:
 
 # Every method allows for these. Declare a new field in the rows of `SUPPORT` whose methods take it, and not here.
 _COMMON = declare(
-    "Scenario: version name description time_unit start horizon step stations products control",
+    "Scenario: version name description time_unit start horizon step stations products control work_orders",
     "Scenario.time_unit: s min h day week",
-    "Station: name machines downtime batch breakdowns buffer discipline setup",
-    "Station.discipline: fcfs lcfs random spt lpt",
+    "Station: name machines downtime batch breakdowns buffer discipline setup at_shift_end",
+    "Station.discipline: fcfs lcfs random spt lpt edd critical_ratio least_slack least_setup",
+    "Station.at_shift_end: finish pause",
     "RepeatingMachines: repeat_every pattern exceptions",
     "Shifts: shifts exceptions",
     "Batch: min max",
     "Breakdowns: uptime repair clock",
     "Breakdowns.clock: calendar busy",
-    "Product: name priority route releases demand costs",
-    "Step: station name time initial_wip next next_autocorrelation next_by",
+    "Product: name priority lot_size due_after route releases demand costs",
+    "Step: station name time time_per_piece setup initial_wip next next_autocorrelation next_by",
     "Step.next_by: chance dispatch",
     "Distribution: dist values min mode max mean cv autocorrelation",
     "Distribution.dist: constant exponential gamma lognormal uniform triangular weibull hyperexponential",
@@ -52,16 +53,7 @@ _COMMON = declare(
     "Costs: wip stock late",
     "Control: wip_cap base_stock thresholds shortest_queue sources markings",
     "Marking: name when hold send_to",
-)
-
-_WORK_ORDERS = declare(
-    "Scenario: work_orders",
     "WorkOrder: id product quantity release due priority lot_size at_step after",
-    "Station: at_shift_end",
-    "Station.at_shift_end: finish pause",
-    "Station.discipline: edd critical_ratio least_slack least_setup",
-    "Product: lot_size due_after",
-    "Step: time_per_piece setup",
 )
 
 _REPLAYED_TRACES = {
@@ -75,10 +67,15 @@ _NO_CORRELATION = {
     "correlated times": "ignores the autocorrelation of the processing times at {}",
     "correlated routing": "routes each job of {} afresh, whatever the autocorrelation of its branches",
 }
+_FULL_BATCHES = {
+    "batches by piece": "gives every batch at {} the time per piece of a full one, so part batches take too long"
+}
 _MIXED_QUEUES = {
+    **_FULL_BATCHES,
     **_NO_CORRELATION,
     "disciplines": "treats the discipline at {} as first come, first served",
     "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
+    "step setups": "adds the steps' own setups at {} to the processing times, as an average for each job",
 }
 _SIMPLE_STATIONS = {
     "paced releases": "treats the releases of {} as Poisson",
@@ -96,13 +93,25 @@ _NO_OVERTAKING = {
 _ROUGH_SHIFTS = {
     "shifts": "follows the shifts at {}, but its cycle times are rough where only some jobs finish before a break"
 }
+_ORDERS_AS_RELEASES = {
+    "work orders": "follows the work of the work orders of {} but not each order, so it gives no finish dates",
+    "lots": "gives the lots of an order of {} equal sizes, and counts no extra setups where other jobs come between",
+    "after": "releases {} when the orders in 'after' could be finished with no waiting, which is mostly too early",
+    "pauses": "pauses the work at {} between shifts, but only estimates how far each paused job has come",
+}
 _EXPONENTIAL = {
     "general times": "treats the processing times at {} as exponential",
     "unequal times": "shares the time at {} among all the jobs there, so short ones do not wait behind long ones",
     **_SIMPLE_STATIONS,
     **_NO_OVERTAKING,
 }
+_SUMMED_TIMES = {
+    "summed times": "takes a step's time and its time per piece at {} as one gamma time, with the right mean and cv"
+}
 _EFFECTIVE_TIMES = {
+    **_SUMMED_TIMES,
+    **_FULL_BATCHES,
+    "step setups": _MIXED_QUEUES["step setups"],
     "breakdowns": "includes the breakdowns at {} in the processing times, so its quote is rough where repairs are long",
     "setups": _MIXED_QUEUES["setups"],
     "priorities": "shares out the waiting between {} and the other products as if arrivals were Poisson",
@@ -113,12 +122,18 @@ _CHANGES = _POLICY | {
     "shifts": "the machines at {}, whose count changes over time",
     "no machines": "the machines at {}, whose count is 0",
     "orders": "the dated orders of {}",
+    "work orders": "the work orders of {}",
+}
+_OTHER_DISCIPLINES = _POLICY | {
+    "due-date disciplines": "the discipline at {}, which goes by due dates",
+    "least setup": "the discipline least_setup at {}",
+    "discipline lists": "the list of disciplines at {}",
 }
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
-    "simulation": Support(_COMMON | _WORK_ORDERS, _REPLAYED_TRACES),
+    "simulation": Support(_COMMON, _REPLAYED_TRACES),
     "tfm": Support(
         _COMMON,
         {
@@ -153,10 +168,11 @@ SUPPORT = {
             **_MIXED_QUEUES,
             **_NO_OVERTAKING,
             **_ROUGH_SHIFTS,
+            **_ORDERS_AS_RELEASES,
         },
         _POLICY,
     ),
-    "onbtm": Support(_COMMON, _EXPONENTIAL | _ROUGH_SHIFTS, _POLICY),
+    "onbtm": Support(_COMMON, _EXPONENTIAL | _ROUGH_SHIFTS | _ORDERS_AS_RELEASES, _POLICY),
     "rwbtm": Support(
         _COMMON,
         {
@@ -194,10 +210,10 @@ SUPPORT = {
             "batches": "has only a rough formula for the batches at {}",
             **_EFFECTIVE_TIMES,
         },
-        _POLICY,
+        _OTHER_DISCIPLINES,
     ),
-    "slqna": Support(_COMMON, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _POLICY),
-    "neural": Support(_COMMON, _UNORDERED_TRACES, _POLICY),
+    "slqna": Support(_COMMON, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _OTHER_DISCIPLINES),
+    "neural": Support(_COMMON, _SUMMED_TIMES | _UNORDERED_TRACES, _OTHER_DISCIPLINES),
 }
 
 

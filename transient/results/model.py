@@ -172,5 +172,6 @@ def _is_time_invariant(factory: Scenario) -> bool:
     return not (
         factory.control.in_force
         or any(station.has_shifts or station.most_machines == 0 for station in factory.stations)
+        or factory.work_orders
         or any(product.has_orders for product in factory.products)
     )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class StationDesign(NamedTuple):
     station: str
     machines: int
-    discipline: Discipline
+    discipline: Discipline | tuple[Discipline, ...]
 
 
 Design = tuple[StationDesign, ...]  # for the stations that the search may change

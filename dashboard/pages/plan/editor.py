@@ -40,6 +40,7 @@ from transient.scenario import (
     grid,
     machines_of,
     merge_orders,
+    order_releases,
     orders_of,
     points_of,
     repeat_lengths,
@@ -212,6 +213,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     room = capacity.max_rate_of(index)
     on_shift = capacity.max_rate_of(index, averaged=False) if patterned else room
+    orders = merge_orders([*orders_of(scenario.products[index]), *order_releases(scenario)[index]])
     in_scale = on_shift.max() <= _HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
     return {
         "counterpart": demand and _to_json(points_of(demand.rate, scenario), scenario.horizon),
@@ -222,7 +224,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
         "onShiftLabel": "Capacity on shift",
         "averaged": patterned,
         "overloads": [(overload.start, overload.end) for overload in judged.overloads],
-        "orders": [order for order in orders_of(scenario.products[index]) if order[0] <= scenario.horizon],
+        "orders": [order for order in orders if order[0] <= scenario.horizon],
         "defaultTop": 1 / alone if 0 < alone < math.inf else 1,
     }
 
@@ -252,7 +254,7 @@ def _machine_lines(capacity: Capacity, name: str) -> dict[str, Any]:
         "averaged": patterned,
         "overloads": [(float(capacity.edges[first]), float(capacity.edges[after])) for first, after in runs],
         "orders": [],
-        "mayBeUnlimited": not (station.breakdowns or station.setup),
+        "mayBeUnlimited": not (station.breakdowns or station.setup or index in capacity.workload.own.station),
     }
 
 

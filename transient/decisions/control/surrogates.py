@@ -174,7 +174,7 @@ def parameters_of(scenario: Scenario) -> Floats:
             yield from (min(station.most_machines, 1e3), 1e3 if station.buffer is None else station.buffer + 1)
             yield from (failures.uptime.mean, failures.repair.mean) if failures else (1, 1)
         for product in scenario.products:
-            yield from (step.time.mean for step in product.route)
+            yield from (step.time_for(product.pieces).mean for step in product.route)
             yield from (product.costs.wip, product.costs.stock, product.costs.late)
         for totals in (timetable.cumulative_releases, timetable.cumulative_demand):
             yield from totals(scenario, [scenario.horizon])[:, 0] / scenario.horizon

@@ -22,6 +22,7 @@ from transient.results.model import Model
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _TOLERATED_ERROR = 0.1  # simulation corrects an error in WIP of this size faster than a model is fitted
+_WORK_ORDER_EFFORT = 2e6  # work orders make many classes of jobs, each with its own route
 _MIN_FIT_EFFORT = 0.5  # below this effort, a fit would take longer than the search
 
 
@@ -31,6 +32,8 @@ class Metamodel(NamedTuple):
 
     def effort(self, scenario: Scenario) -> float:
         """Returns the rough cost of one forecast, in simulated events."""
+        if scenario.work_orders:
+            return _WORK_ORDER_EFFORT + 30 * replication_cost(scenario)
         return 3e4 + replication_cost(scenario) if self.method == "tfm" else 1e5 + 30 * replication_cost(scenario)
 
     def curves(self, plans: list[Scenario], options: RunOptions) -> Floats:

@@ -7,6 +7,8 @@ from typing import Annotated
 
 from transient._util.errors import InputError, suggest
 from transient._util.options import POSITIVE, Option, Options, Range
+from transient._util.wording import listed
+from transient.methods.features import FEATURES
 from transient.methods.options import SearchEffort
 from transient.scenario.pricing import has_costs, has_demand, has_random_demand
 from transient.scenario.schema import Scenario
@@ -103,6 +105,17 @@ class OptimizeOptions(Options):
 
 def why_not_optimizable(scenario: Scenario) -> str:
     """Returns why the scenario cannot be optimised, or an empty text if it can."""
+    ordered = FEATURES["work orders"](scenario)
+    if ordered and not has_demand(scenario):
+        return (
+            "The optimiser chooses release rates to meet a demand, and no product has one. It does not move work "
+            "orders: change their releases or priorities yourself, and compare the results."
+        )
+    if both := [name for name in ordered if scenario.product(name).demand]:
+        return (
+            f"The optimiser cannot take the work orders of {listed(both)} beside a demand, because a demand counts "
+            f"jobs of one size. Remove those orders, or that demand."
+        )
     if not has_demand(scenario):
         return "No product has a demand, so there is nothing to plan for. Give one a demand, as a rate or as orders."
     if not has_costs(scenario):

@@ -30,6 +30,7 @@ from transient.results import best_plan
 from transient.results.best_plan import AS_DEMANDED, CURRENT, LEVEL, LINEAR, SEARCHED, BestPlan, Violation
 from transient.results.comparison import Comparison
 from transient.results.forecast import Forecast
+from transient.scenario.network import network_of
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 
@@ -230,7 +231,10 @@ def _notes(space: PlanSpace, choices: OptimizeOptions, searched: Scenario) -> It
         yield note("no-lateness-cost", text)
     if names := [each.name for each in planned if each.releases.cv >= 1]:
         yield note("pacing", f"Releases of {listed(names)} come at random. Even pacing (cv 0) usually costs less.")
-    initial = sum(each.initial_wip for each in scenario.products)
+    if scenario.work_orders:
+        text = "The work orders stay as they are. Their due dates have no cost here, so a new plan may make them late."
+        yield Diagnostic.warning("work-orders", text)
+    initial = int(network_of(scenario).initial_wip.sum())
     if choices.max_wip is not None and initial > choices.max_wip:
         yield note(
             "initial-wip-over-ceiling",

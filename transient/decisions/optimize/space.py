@@ -61,7 +61,7 @@ class PlanSpace:
     def processing_times(self) -> Floats:
         """Each product's mean time on machines, for a job that is not scrapped."""
         products = (self.scenario.products[at] for at in self.products)
-        return np.array([routing.flow(each).processing(each.route) for each in products])
+        return np.array([routing.flow(each).processing(each.route, each.pieces) for each in products])
 
     @cached_property
     def from_initial_wip(self) -> Floats:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic import mva, stepping
+from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.mva import GrowingTable, MvaSolution, MvaTable, empty_solution
 from transient.methods.analytic.network import TINY, ExponentialNetwork, exponential_network, per_release
 from transient.methods.analytic.stepping import IntervalResults
@@ -37,7 +38,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     wip, yields = stepping.initial_by_product(scenario), stepping.release_yields(scenario)
     state = ClosedState(wip, yields, empty_solution(*work.shape), empty_solution(*work.shape))
     tables = GrowingTable(scenario, network, partial(_advance, network, state, float(tick)))
-    trajectory = stepping.run(scenario, stepping.Stepper(tables.advance), options, refinement, yields)
+    trajectory = stepping.run(job_classes(scenario), stepping.Stepper(tables.advance), options, refinement, yields)
     # In a closed network all jobs circulate together, so each station's flow is proportional to the output.
     visits = per_release(scenario, 1.0)
     left = trajectory.output + trajectory.scrap

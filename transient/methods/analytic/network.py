@@ -7,12 +7,12 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers
 from transient._util.jit import inlined
+from transient.methods.analytic.classes import StepTimes, step_times
 from transient.methods.analytic.erlang import mean_queue_length
 from transient.methods.analytic.stepping import IntervalResults, machines_in_use
 from transient.scenario.network import network_of
 from transient.scenario.routing import DONE, SCRAP
 from transient.scenario.schema import Scenario
-from transient.scenario.workload import workload_of
 
 KNOTS = 513  # points in the table of `shares_in_service`
 UNLIMITED = 1e12  # this many servers stand for unlimited machines
@@ -33,16 +33,15 @@ class ExponentialNetwork(NamedTuple):
     in_service: Floats  # [station, knot]: the share of n jobs that is in service, against n / (n + servers)
 
 
-def exponential_network(scenario: Scenario) -> ExponentialNetwork:
-    routes = network_of(scenario)
+def exponential_network(scenario: Scenario, times: StepTimes | None = None) -> ExponentialNetwork:
+    routes, times = network_of(scenario), times or step_times(scenario)
     branches = [branch for options in routes.branches for branch in options]
-    setups = np.array([each.setup.mean if each.setup else 0.0 for each in scenario.stations])[routes.station]
     availability = np.array([each.availability for each in scenario.stations])[routes.station]
     servers = servers_of(scenario, np.array([counts[0][1] for counts in machines_in_use(scenario)]))
     return ExponentialNetwork(
         station=routes.station,
-        speed=availability / (routes.mean_time + setups * setup_chances(scenario)),
-        work=routes.mean_time,
+        speed=availability / times.time,
+        work=times.work,
         first_step=routes.first_step,
         first_branch=np.cumsum([0, *map(len, routes.branches)], dtype=np.int64),
         target=np.array([branch.target for branch in branches], dtype=np.int64),
@@ -50,14 +49,6 @@ def exponential_network(scenario: Scenario) -> ExponentialNetwork:
         servers=servers,
         in_service=np.array([shares_in_service(int(count)) for count in servers]),
     )
-
-
-def setup_chances(scenario: Scenario) -> Floats:
-    """Returns, for each step, the share of its jobs that need a setup over the whole plan."""
-    routes = network_of(scenario)
-    if not any(station.setup for station in scenario.stations):
-        return np.zeros(len(routes.steps))
-    return workload_of(scenario).setup_chances()[routes.product, routes.station]
 
 
 def servers_of(scenario: Scenario, machines: Floats) -> Floats:

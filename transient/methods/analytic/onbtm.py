@@ -11,6 +11,7 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.jit import kernel
 from transient.methods.analytic import stepping
+from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.network import (
     TINY,
     UNLIMITED,
@@ -29,22 +30,32 @@ from transient.results.forecast import Forecast
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
+_MANY_CLASSES = 100  # with more, the cumulative curves are kept at fewer times, to save time and memory
+
 
 class OpenState(NamedTuple):
     wip: Floats  # [step]
     overtime: Floats  # [step]: jobs in process on machines that have gone off shift
+    overtime_speed: Floats  # [step]: how fast those go on, which is 0 where work pauses
     arriving: Floats  # [step]: scratch space
     service_time: Floats  # [station]: scratch space
 
 
 def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> Forecast:
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
-    network, wip = exponential_network(scenario), network_of(scenario).initial_wip.copy()
-    tick = stepping.choose_tick(scenario) / refinement
-    state = OpenState(wip, np.zeros(len(wip)), np.zeros(len(wip)), np.zeros(len(scenario.stations)))
-    model = stepping.Stepper(partial(_advance, network, state, tick), partial(_adjust, scenario, network, state))
-    trajectory = stepping.run(scenario, model, options, refinement)
-    warnings = stepping.coarse_tick_warnings("onbtm", scenario, tick, network.work.min())
+    classes = job_classes(scenario)
+    factory = classes.scenario
+    network, wip = exponential_network(factory, classes.times), network_of(factory).initial_wip.copy()
+    tick = stepping.choose_tick(factory) / refinement
+    overtime_speed = network.speed * np.array([not each.pauses for each in scenario.stations])[network.station]
+    state = OpenState(wip, np.zeros(len(wip)), overtime_speed, np.zeros(len(wip)), np.zeros(len(scenario.stations)))
+    model = stepping.Stepper(partial(_advance, network, state, tick), partial(_adjust, factory, network, state))
+    if scenario.work_orders and len(factory.products) > _MANY_CLASSES:
+        model = model._replace(intervals=stepping.GRID_INTERVALS // 5)
+    trajectory = stepping.run(classes, model, options, refinement)
+    # Among many work orders there is always a very small one, which matters little.
+    shortest = np.quantile(network.work, 0.25 if scenario.work_orders else 0)
+    warnings = *classes.warnings("onbtm"), *stepping.coarse_tick_warnings("onbtm", scenario, tick, float(shortest))
     return stepping.forecast(scenario, "onbtm", trajectory, options, warnings)
 
 
@@ -95,7 +106,7 @@ def _advance(
                     wip[step] -= leaving
                     results.worked[interval, station] += leaving * network.work[step]
                     if overtime[step] > TINY:
-                        finished = overtime[step] * min(tick * network.speed[step], 1.0)
+                        finished = overtime[step] * min(tick * state.overtime_speed[step], 1.0)
                         overtime[step] -= finished
                         leaving += finished
                     results.departures[interval, station] += leaving

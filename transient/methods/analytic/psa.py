@@ -27,7 +27,7 @@ def predict(scenario: Scenario, options: RunOptions) -> Forecast:
     routes, network, times = network_of(scenario), exponential_network(scenario), scenario.times
     # The rates just before each point, because a change at that instant has not yet affected a simulation's WIP.
     rates = np.array([value_at(rate, np.nextafter(times, 0)) for rate in timetable.release_rates(scenario)])
-    scv = np.array([step.time.scv for step in routes.steps])
+    scv = np.array([time.scv for time in routes.times])
     visits, demands, squares, work = (
         per_release(scenario, each) for each in (1.0, 1 / network.speed, (1 + scv) / network.speed**2, network.work)
     )

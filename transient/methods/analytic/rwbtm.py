@@ -14,6 +14,7 @@ from transient._util.arrays import Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined, kernel, outlined
 from transient.methods.analytic import stepping
+from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.mva import GrowingTable, MvaTable, mean_jobs
 from transient.methods.analytic.network import (
     TINY,
@@ -55,7 +56,7 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     tick = stepping.choose_tick(scenario, TICKS_PER_JOB, weight=2 + len(search.moves) / 2) / refinement
     jobs = np.array([network_of(scenario).initial_wip, np.zeros(len(network.work))])  # at each step, and arriving there
     tables = GrowingTable(scenario, network, partial(_advance, network, jobs, search, tick))
-    trajectory = stepping.run(scenario, stepping.Stepper(tables.advance), options, refinement)
+    trajectory = stepping.run(job_classes(scenario), stepping.Stepper(tables.advance), options, refinement)
     warnings = [*tables.warnings("rwbtm"), *stepping.coarse_tick_warnings("rwbtm", scenario, tick, network.work.min())]
     if trajectory.unfinished and options.follow:
         message = "rwbtm never finishes the last half a job or so at a station, whose nearest network is empty."

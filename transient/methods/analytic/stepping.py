@@ -10,6 +10,7 @@ from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import Cancelled
+from transient.methods.analytic.classes import JobClasses
 from transient.methods.options import RunOptions
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, unfinished_warning
 from transient.results.forecast import Curve, Forecast, Key
@@ -52,6 +53,7 @@ class Stepper(NamedTuple):
 class Trajectory(NamedTuple):
     """A model's state at the reported times."""
 
+    released: Floats  # [product, point], cumulative, with the releases that wait outside
     station_wip: Floats  # [station, point]
     departures: Floats  # [station, point], cumulative
     worked: Floats  # [station, point], cumulative
@@ -83,13 +85,14 @@ def coarse_tick_warnings(method: str, scenario: Scenario, tick: float, shortest_
 
 
 def run(
-    scenario: Scenario, model: Stepper, options: RunOptions, refinement: float, yields: Floats | None = None
+    classes: JobClasses, model: Stepper, options: RunOptions, refinement: float, yields: Floats | None = None
 ) -> Trajectory:
     """Runs a model over the plan, and on past the horizon until the last jobs have left.
 
-    The time grid is `refinement` times finer than usual. If `yields` is given by product, the initial WIP has that
-    yield, at whichever step it waits.
+    The model takes each class as a product, and the trajectory adds them up again. The time grid is `refinement` times
+    finer than usual. If `yields` is given by class, the initial WIP has that yield, at whichever step it waits.
     """
+    scenario, by_product = classes.scenario, classes.by_product
     times, horizon, plan = scenario.times, scenario.horizon, _Plan(scenario, model, options)
     intervals = round(model.intervals * refinement)
     grid = _refine_grid(np.union1d(times, plan.edges(horizon)), horizon / intervals)
@@ -100,12 +103,13 @@ def run(
     # A fluid model never drains completely, so it is followed until the remainder is too small to matter.
     release_yield = release_yields(scenario)[:, None]
     at_start = (initial_output(scenario) if yields is None else yields * initial_by_product(scenario))[:, None]
-    due_out = at_start + release_yield * timetable.cumulative_releases(scenario, times)
-    cohorts = np.diff(due_out, prepend=at_start)
+    reported_releases = timetable.cumulative_releases(scenario, times)
+    due_out = by_product(at_start + release_yield * reported_releases)
+    cohorts = np.diff(due_out, prepend=by_product(at_start))
     cohorts[cohorts <= ROUNDING * due_out[:, -1:]] = 0
     enough = due_out[:, -1] - 1e-4 * np.where(cohorts > 0, cohorts, np.inf).min(axis=1)
     extension = horizon / 32
-    while options.follow and grid[-1] < (1 + EXTRA_HORIZONS) * horizon and (output[:, -1] < enough).any():
+    while options.follow and grid[-1] < (1 + EXTRA_HORIZONS) * horizon and (by_product(output[:, -1]) < enough).any():
         changes = plan.edges(min(horizon + extension, (1 + EXTRA_HORIZONS) * horizon))
         later = _refine_grid(np.append(grid[-1], changes[changes > grid[-1]]), max(horizon, extension) / intervals)
         further = plan.advance(later)
@@ -113,7 +117,7 @@ def run(
         grid, output = np.append(grid, later[1:]), np.hstack([output, output[:, -1:] + later_output[:, 1:]])
         extension *= 2
 
-    processing = np.array([routing.flow(product).processing(product.route) for product in scenario.products])
+    processing = np.array([routing.flow(each).processing(each.route, each.pieces) for each in scenario.products])
     orders, planned = plan.orders_at(grid), timetable.cumulative_releases(scenario, grid)
     indices, released = _with_jumps(planned, orders)
     admitted_orders = orders
@@ -122,18 +126,20 @@ def run(
         admitted_orders = np.diff(entered, append=np.inf).clip(0, orders)
         jumped = np.append(False, np.diff(indices) == 0)
         released = np.maximum.accumulate(entered[:, indices] + admitted_orders[:, indices] * jumped, axis=1)
-    cycle_time = cycle_times(times, grid[indices], at_start + release_yield * released, output[:, indices], processing)
+    entering = at_start + release_yield * released
+    cycle_time = cycle_times(times, grid[indices], entering, output[:, indices], processing, by_product)
     network = network_of(scenario)
     station_wip = np.vstack([network.by_station(network.initial_wip), results.station_wip])[reported].T
     admitted = _admit(scenario, station_wip, admitted_orders[:, reported], model.buffered)
     backlog = backlog[:, reported] + orders[:, reported] - admitted
     return Trajectory(
+        released=by_product(reported_releases),
         station_wip=np.maximum(station_wip, 0),
         departures=_running_totals(results.departures)[:, reported],
         worked=_running_totals(results.worked)[:, reported],
-        output=output[:, reported],
-        scrap=_running_totals(results.scrap)[:, reported],
-        backlog=backlog if model.buffered else None,
+        output=by_product(output[:, reported]),
+        scrap=by_product(_running_totals(results.scrap)[:, reported]),
+        backlog=by_product(backlog) if model.buffered else None,
         spread=np.pad(results.spread, ((1, 0), (0, 0)))[reported].T,
         cycle_time=cycle_time,
         unfinished=int((np.isnan(cycle_time[1:]) & (cohorts > 0)).any(axis=0).sum()),
@@ -148,6 +154,7 @@ class _Plan:
         self.rates = timetable.release_rates(scenario)
         self.machines = machines_in_use(scenario)
         self.orders = [timetable.orders_of(product) for product in scenario.products]
+        self.dated = np.array([(at, *order) for at, each in enumerate(self.orders) for order in each]).reshape(-1, 3).T
         self.jumps = [*self.orders, *(counts[1:] for counts in self.machines)]
 
     def edges(self, end: float) -> Floats:
@@ -155,8 +162,12 @@ class _Plan:
 
     def orders_at(self, times: Floats) -> Floats:
         """Returns [product, time]: the jobs that are ordered at exactly these times."""
-        dated = [dict(orders) for orders in self.orders]
-        return np.array([[each.get(t, 0.0) for t in times.tolist()] if each else 0 * times for each in dated], float)
+        found = np.zeros((len(self.orders), len(times)))
+        product, dates, jobs = self.dated
+        places = np.minimum(times.searchsorted(dates), len(times) - 1)
+        exact = times[places] == dates
+        found[product[exact].astype(np.int64), places[exact]] = jobs[exact]
+        return found
 
     def advance(self, grid: Floats) -> IntervalResults:
         """Advances the model over the grid. Changes at the last grid point are left to the next call."""
@@ -180,7 +191,7 @@ class _Plan:
 
 
 def initial_by_product(scenario: Scenario) -> Floats:
-    return np.array([product.initial_wip for product in scenario.products], dtype=float)
+    return network_of(scenario).product_wip.copy()
 
 
 def release_yields(scenario: Scenario) -> Floats:
@@ -238,7 +249,7 @@ def forecast(
     scenario: Scenario, method: str, trajectory: Trajectory, options: RunOptions, warnings: Iterable[Diagnostic] = ()
 ) -> Forecast:
     times, backlog = scenario.times, trajectory.backlog
-    released = timetable.cumulative_releases(scenario, times) - (0 if backlog is None else backlog)
+    released = trajectory.released - (0 if backlog is None else backlog)
     left = initial_by_product(scenario)[:, None] + released - trajectory.output - trajectory.scrap
 
     def per_time(rows: Floats) -> Floats:
@@ -300,7 +311,14 @@ def _by_littles_law(wip: Floats, throughput: Floats) -> Floats:
     return divide_where(flowing, mean_wip, throughput)
 
 
-def cycle_times(times: Floats, grid: Floats, entered: Floats, output: Floats, min_time: Floats) -> Floats:
+def cycle_times(
+    times: Floats,
+    grid: Floats,
+    entered: Floats,
+    output: Floats,
+    min_time: Floats,
+    merge: Callable[[Floats], Floats] = np.asarray,
+) -> Floats:
     """Returns [row, point]: the mean cycle time of the jobs that entered in the step that ends at each time.
 
     The jobs of a product are assumed to leave in the order in which they entered, behind its initial WIP. Row 0 is the
@@ -308,11 +326,12 @@ def cycle_times(times: Floats, grid: Floats, entered: Floats, output: Floats, mi
 
     `entered` and `output` are cumulative, [product, grid point], and linear between the points. `entered` includes the
     initial WIP, and leaves out jobs that will be scrapped. The time of an order is in `grid` twice: before and after
-    its jobs. `min_time` is each product's processing time, which is a lower bound on its mean.
+    its jobs. `min_time` is each product's processing time, which is a lower bound on its mean. If the rows are classes,
+    `merge` adds them up by product.
     """
     rows = np.array([_cohorts(times, grid, *curves) for curves in zip(entered, output, strict=True)])
     rows[:, 2] = np.maximum(rows[:, 2], rows[:, 1] * min_time[:, None])
-    jobs, finished, time_spent = np.concatenate([rows.sum(axis=0, keepdims=True), rows]).transpose(1, 0, 2)
+    jobs, finished, time_spent = np.concatenate([rows.sum(axis=0, keepdims=True), merge(rows)]).transpose(1, 0, 2)
     known = (finished > 0) & (finished >= (1 - MAX_UNFINISHED_SHARE) * jobs)
     return divide_where(known, time_spent, finished)
 

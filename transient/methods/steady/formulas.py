@@ -8,6 +8,7 @@ from transient.methods.steady.times import WEIGHTS, TimeDistribution
 
 Number = float | Floats
 SIZE_ORDER = {"fcfs": 0, "lcfs": 0, "random": 0, "spt": 1, "lpt": -1}  # 1 if short jobs go first, -1 if long ones do
+DISCIPLINES = tuple(SIZE_ORDER)  # those that the formulas know, in the order that the learned models have them in
 
 
 def two_moment_wait(load: Number, machines: Number, arrival_scv: Number, service_scv: Number) -> Floats:

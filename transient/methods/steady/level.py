@@ -10,6 +10,7 @@ from transient._util import wording
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
+from transient.methods.features import FEATURES
 from transient.results.forecast import Key
 from transient.results.steady_state import Figure
 from transient.scenario import policy, timetable
@@ -48,7 +49,7 @@ class LevelScenario(NamedTuple):
     scenario: Scenario  # with no initial WIP, and with shifts that repeat
     rates: Floats  # [product]
     visits: Floats  # [product, station]: mean visits by one released job
-    setup_chances: Floats  # [product, station]
+    setup_chances: Floats  # [step]
     work: Floats  # [station]: the mean number of busy machines
     loads: Floats  # [station]
 
@@ -74,6 +75,12 @@ class LevelScenario(NamedTuple):
 
 def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     """Returns the level scenario at a multiple of the plan's mean rates."""
+    if ordered := FEATURES["work orders"](scenario):
+        raise InputError(
+            f"A steady state needs releases that go on for ever, so it cannot take the work orders of "
+            f"{wording.listed(ordered)}. Simulate the plan for their finish dates, or ask for a promise for a new "
+            f"order. For a steady state, give each product a release rate and a lot size in place of its orders."
+        )
     rates = scale * timetable.cumulative_releases(scenario, [scenario.horizon])[:, 0] / scenario.horizon
     if not rates.any():
         raise InputError("The plan releases nothing, so the factory settles empty. Give a product a release rate.")
@@ -96,7 +103,7 @@ def level_scenario(scenario: Scenario, scale: float = 1.0) -> LevelScenario:
     work = workload.work()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         loads = np.where(work > 0, work / [mean_machines(each, scenario) for each in stations], 0.0)
-    return LevelScenario(scenario, level, rates, workload.visits, workload.setup_chances(), work, loads)
+    return LevelScenario(scenario, level, rates, workload.visits, workload.step_setup_chances(network), work, loads)
 
 
 def require_stable(level: LevelScenario) -> None:
@@ -147,8 +154,10 @@ def load_notes(level: LevelScenario, among: Sequence[int] | None = None) -> list
 def _load_causes(level: LevelScenario, at: int) -> Iterator[str]:
     scenario, station, plan = level.given, level.given.stations[at], check(level.given)
     visiting = level.visits[:, at] > 0
-    if not np.allclose(plan.workload.setup_chances()[visiting, at], level.setup_chances[visiting, at], atol=1e-6):
-        how = "more" if (level.setup_chances - plan.workload.setup_chances())[:, at] @ level.rates > 0 else "fewer"
+    network = network_of(scenario)
+    more = (level.setup_chances - plan.workload.step_setup_chances(network))[here := network.station == at]
+    if not np.allclose(more, 0, atol=1e-6):
+        how = "more" if more @ (level.rates[network.product] * network.visits)[here] > 0 else "fewer"
         yield f"Level releases mix the products one job at a time, which takes {how} setups than the plan does."
     if not np.allclose(plan.mean_rates[visiting], level.rates[visiting], rtol=1e-6, atol=0):
         yield "Level releases count all of the last orders, though part of their work falls after the horizon."

@@ -77,12 +77,14 @@ def _slqna_refusals(network: QueueingNetwork) -> Iterator[str]:
 
 
 def _untrained_correlations(node: Node, steps: list[Step]) -> Iterator[str]:
-    if any(step.time.autocorrelation for step in steps):
+    if correlated := [step.time for step in steps if step.time and step.time.autocorrelation]:
+        if any(step.time_per_piece for step in steps):
+            yield "autocorrelated times beside a time per piece"
         if node.station.knows_times_ahead or math.isinf(node.machines):
             yield "autocorrelated times with spt, lpt or unlimited machines"
         if len(steps) > 1 or node.station.breakdowns:
             yield "autocorrelated times beside other steps or breakdowns"
-        yield from _outside("times with an autocorrelation", steps[0].time.autocorrelation, AUTOCORRELATIONS)
+        yield from _outside("times with an autocorrelation", correlated[0].autocorrelation, AUTOCORRELATIONS)
     if any(visit.autocorrelation and visit.next_stations for visit in node.visits):
         if len(steps) > 1:
             yield "autocorrelated branches beside other steps"

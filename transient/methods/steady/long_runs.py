@@ -79,7 +79,8 @@ def first_warm_up(level: LevelScenario) -> float:
     scvs, burstiest = qna.arrival_scvs(network), max(source.gaps.scv for source in network.sources)
     routes = network_of(scenario)
     autocorrelations = [each.releases.autocorrelation for each in scenario.products]
-    autocorrelations += [x for step in routes.steps for x in (step.time.autocorrelation, step.next_autocorrelation)]
+    autocorrelations += [step.time.autocorrelation for step in routes.steps if step.time]
+    autocorrelations += [step.next_autocorrelation for step in routes.steps]
     autocorrelation = max(0.0, *(each or 0.0 for each in autocorrelations))
     relaxations, queued, cycles = [], 0.0, [0.0]
     for at, node in network.nodes.items():

@@ -11,6 +11,7 @@ from transient._util.arrays import Floats
 from transient.methods.steady import formulas
 from transient.methods.steady.level import LevelScenario
 from transient.methods.steady.times import WEIGHTS, TimeDistribution, gamma_times, mixture, times_of
+from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
 from transient.scenario.routing import Branch
 from transient.scenario.stations import Station
@@ -67,8 +68,13 @@ class Node:
 
     @property
     def discipline(self) -> str:
-        """If all processing times are equal, spt and lpt are the same as arrival order."""
-        return "fcfs" if self.station.knows_times_ahead and self.service.scv < 1e-12 else self.station.discipline
+        """If all processing times are equal, spt and lpt are the same as arrival order.
+
+        The formulas refuse a discipline that they do not know. It counts as arrival order in a simulation's warm-up.
+        """
+        first = self.station.disciplines[0]
+        known = first in formulas.SIZE_ORDER and not (self.station.knows_times_ahead and self.service.scv < 1e-12)
+        return first if known else "fcfs"
 
     @cached_property
     def has_priorities(self) -> bool:
@@ -138,8 +144,9 @@ def queueing_network(level: LevelScenario) -> QueueingNetwork:
         for number in range(steps.start, steps.stop):
             step, at, count = routes.steps[number], station_of[number], counts[number]
             if count > 0:
-                time = times_of(step.time).with_autocorrelation(step.time.autocorrelation or 0.0)
-                time = _with_stoppages(time, routes.stations[at], level.setup_chances[index, at])
+                given, station = routes.times[number], routes.stations[at]
+                time = times_of(given).with_autocorrelation((step.time or given).autocorrelation or 0.0)
+                time = _with_stoppages(time, station, step.setup or station.setup, level.setup_chances[number])
                 routing = _next_stations(routes.branches[number], station_of), step.next_autocorrelation or 0.0
                 visit = Visit(index, number - steps.start, rate * count, count, time, product.priority, *routing)
                 visits.setdefault(at, []).append(visit)
@@ -155,7 +162,9 @@ def _next_stations(branches: list[Branch], station_of: list[int]) -> dict[int, f
     return chances
 
 
-def _with_stoppages(time: TimeDistribution, station: Station, setup_chance: float) -> TimeDistribution:
+def _with_stoppages(
+    time: TimeDistribution, station: Station, setup: Distribution | None, setup_chance: float
+) -> TimeDistribution:
     """Adds setups and repairs to a processing time.
 
     Jobs that meet no stoppage keep their time. The others get a gamma distribution that gives the right overall mean
@@ -165,10 +174,10 @@ def _with_stoppages(time: TimeDistribution, station: Station, setup_chance: floa
         return time
     mean, variance, uninterrupted = time.mean, time.variance, 1 - setup_chance
     exposed = mean
-    if station.setup:
-        setup = station.setup.mean * setup_chance
-        mean, variance = mean + setup, variance + setup * station.setup.mean * (1 + station.setup.scv - setup_chance)
-        exposed += setup * (not station.fails_only_at_work)
+    if setup:
+        added = setup.mean * setup_chance
+        mean, variance = mean + added, variance + added * setup.mean * (1 + setup.scv - setup_chance)
+        exposed += added * (not station.fails_only_at_work)
     if station.breakdowns:
         uptime, repair = station.breakdowns.uptime, station.breakdowns.repair
         failures = exposed / uptime.mean

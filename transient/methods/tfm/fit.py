@@ -60,6 +60,8 @@ def fit_and_cache(scenario: Scenario, settings: FitOptions, options: RunOptions)
 
 def fit_model(scenario: Scenario, settings: FitOptions, options: RunOptions) -> Model:
     factory = without_plan(scenario)
+    if scenario.work_orders:  # their sizes decide the times, so a model of the factory without them would mislead
+        require_supported(scenario, "tfm")
     require_supported(factory, "tfm")
     if settings.by_station and not is_line(factory):
         raise InputError(

@@ -228,4 +228,8 @@ def _bypassing(product: Product, bottleneck: str) -> tuple[Floats, float, float]
         for step, options in zip(product.route, ways, strict=True)
     ]
     leaving = routing.solve_flow(tuple(any_way_out))
-    return leaving.yields, float(routing.solve_flow(tuple(ways)).yields[0]), leaving.processing(product.route)
+    return (
+        leaving.yields,
+        float(routing.solve_flow(tuple(ways)).yields[0]),
+        leaving.processing(product.route, product.pieces),
+    )

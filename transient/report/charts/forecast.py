@@ -16,6 +16,7 @@ from transient.scenario import timetable
 from transient.scenario.capacity import check
 from transient.scenario.pricing import Pricing
 from transient.scenario.products import NO_DEMAND
+from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario, stations_with_backlog
 
 _MAX_STATIONS = 16  # rows of the heat map
@@ -51,7 +52,7 @@ def forecast_figure(
     rows = [
         panel("wip", *wip),
         *[Panel(f"Backlog outside{scope}", style.axis("Jobs"), backlog, SHORT_PLOT)] * len(backlog),
-        panel("throughput", draw.release_rate(), *draw.mean("throughput", "Output")),
+        panel("throughput", *draw.release_rate(), *draw.mean("throughput", "Output")),
         panel("output", *cumulative, *draw.loss("scrap", "Scrap"), *draw.mean("output", "Output")),
         *demand_panels(forecast, product, scope),
         panel("cycle_time", *percentile, *draw.mean("cycle_time", "Mean")),
@@ -97,14 +98,25 @@ class CurveTraces(NamedTuple):
         occurs = self.has(metric) and np.nan_to_num(self.value(metric)).any()
         return self.line(metric, name, "dashdot", 2, RED) if occurs else []
 
-    def release_rate(self) -> Spec:
-        """Leaves out dated orders, whose spikes would flatten all else, unless a full buffer lets them in slowly."""
+    def release_rate(self) -> list[Spec]:
+        """Leaves out orders, whose spikes would flatten all else, unless a full buffer lets them in slowly."""
         scenario, times = self.forecast.scenario, self.forecast.times
-        dated = [each for each in scenario.products if each.has_orders and self.product in ("", each.name)]
-        dated = [] if stations_with_backlog(scenario) and self.forecast.replications else dated
-        jobs = self.value("released") - sum(timetable.cumulative_orders(each, times) for each in dated)
+        shown = [each for each in scenario.products if self.product in ("", each.name)]
+        named = any(self.product in ("", each.product) for each in scenario.work_orders)
+        jobs, name = self.value("released"), "Releases, without orders"
+        slowly = stations_with_backlog(scenario) and self.forecast.replications
+        if slowly or not (named or any(each.has_orders for each in shown)):
+            name = "Releases"
+        elif named:  # `after` moves the releases of work orders, so they cannot be subtracted
+            jobs = np.sum(
+                [integral(timetable.points_of(each.releases.rate, scenario), times) for each in shown], axis=0
+            )
+            if not jobs.any():
+                return []
+        else:
+            jobs = jobs - sum(timetable.cumulative_orders(each, times) for each in shown if each.has_orders)
         rate = np.maximum(np.diff(jobs, prepend=np.nan), 0) / np.diff(times, prepend=np.nan)
-        return line(times, rate, "Releases, without orders" if dated else "Releases", ORANGE, "dot", 2)
+        return [line(times, rate, name, ORANGE, "dot", 2)]
 
     def percentile_band(self) -> Spec:
         low, high, rgb = self.value("wip_p05"), self.value("wip_p95"), METHOD_LOOKS[self.forecast.method].rgb
@@ -231,7 +243,7 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
             plans.append(panels.total_rate_line(scenario, escape(name), GREY, 3))
-        if [each.releases.orders for each in scenario.products] != [each.releases.orders for each in first.products]:
+        if panels.dated_releases(scenario) != panels.dated_releases(first):
             plans += [each | {"name": escape(name), "uid": "orders"} for each in panels.release_markers(scenario, GREY)]
     plans += [panels.total_rate_line(first, "Releases", ORANGE, 3), *panels.release_markers(first, ORANGE)]
     rows = [

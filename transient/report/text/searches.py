@@ -57,7 +57,7 @@ def _sizing_outcome(sizing: Sizing) -> str:
 def describe_trial(sizing: Sizing, trial: SimulatedDesign) -> tuple[str, str]:
     """Returns the design in words, and the verdict on it."""
     design = ", ".join(
-        f"{count} at {name}" + f" ({DISCIPLINE_NAMES[discipline]})" * (discipline != present.discipline)
+        f"{count} at {name}" + ("" if discipline == present.discipline else f" ({DISCIPLINE_NAMES[str(discipline)]})")
         for (name, count, discipline), present in zip(trial.design, sizing.present, strict=True)
     )
     verdict = "meets it" if trial.meets(sizing.lead_time) else "misses it"

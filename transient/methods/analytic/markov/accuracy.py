@@ -54,7 +54,7 @@ def fixed_features(scenario: Scenario, stations: Records, steps: Records, planne
     def mean(by_step: Floats, weights: Floats = jobs) -> Floats:
         return network.by_station(weights * by_step) / np.maximum(network.by_station(weights), 1e-300)
 
-    tails = np.array([_tail_weight(step.time) for step in network.steps])
+    tails = np.array([_tail_weight(time) for time in network.times])
     failing = [each.breakdowns for each in scenario.stations]
     fixed = [
         np.log(stations["largest_batch"]),
@@ -157,14 +157,21 @@ def _ignored_features(scenario: Scenario) -> Floats:
     for product, route in zip(scenario.products, network.routes, strict=True):
         of_releases = abs(product.releases.autocorrelation or 0)
         chosen = {name for step in product.route if step.dispatches for name in step.next}
-        for step, station in zip(product.route, network.station[route], strict=True):
-            own = of_releases + abs(step.next_autocorrelation or 0), abs(step.time.autocorrelation or 0)
-            found = [*(3 * each for each in own), step.time.dist == "trace", step.dispatches, step.name in chosen]
+        for step, station, time in zip(product.route, network.station[route], network.times[route], strict=True):
+            own = of_releases + abs(step.next_autocorrelation or 0), abs((step.time or time).autocorrelation or 0)
+            found = [*(3 * each for each in own), time.dist == "trace", step.dispatches, step.name in chosen]
             np.maximum(by_steps[station], found, out=by_steps[station])
     shared = np.count_nonzero(network.by_product_and_station(np.ones(len(network.steps))), axis=0) > 1
+    own_setups = network.by_station(network.mean_parts[:, 0]) > 0
+    # The network has seen no due dates, lists or pauses. Each counts as the nearest thing that it knows to be ignored.
     by_station = [
-        [each.discipline == "spt", each.discipline == "lpt", bool(each.setup and is_shared), each.fails_only_at_work]
-        for each, is_shared in zip(scenario.stations, shared, strict=True)
+        [
+            "spt" in each.disciplines or each.uses_due_dates,
+            "lpt" in each.disciplines,
+            bool(each.setup and is_shared) or has_own,
+            each.fails_only_at_work or (each.pauses and each.has_shifts),
+        ]
+        for each, is_shared, has_own in zip(scenario.stations, shared, own_setups, strict=True)
     ]
     return np.column_stack([by_steps, by_station]).astype(float)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from transient._util.arrays import Floats, Integers, Records
 from transient._util.errors import InputError
+from transient.methods.analytic.classes import JobClasses, StepTimes
 from transient.methods.analytic.markov import queueing, state, variability
 from transient.methods.analytic.markov.accuracy import fixed_features
 from transient.methods.analytic.markov.state import (
@@ -18,7 +19,7 @@ from transient.methods.analytic.markov.state import (
     ChainState,
     Scratch,
 )
-from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network, setup_chances
+from transient.methods.analytic.network import UNLIMITED, ExponentialNetwork, exponential_network
 from transient.methods.analytic.stepping import machines_in_use
 from transient.scenario import routing, timetable
 from transient.scenario.network import network_of
@@ -27,13 +28,16 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 MAX_STEPS_AT_STATION = 3000  # at one station, in a route with branches, because they need a dense matrix
+MAX_UPDATES = 1e6  # ticks times route steps over the horizon, with work orders: about a second
 MIN_CV = 0.05  # a time that never varied would need ticks of no length
 
 
-def initial_state(scenario: Scenario, max_width: int) -> ChainState:
+def initial_state(classes: JobClasses, max_width: int) -> ChainState:
     """Returns the state at time 0, with space for `max_width` levels in each station's window."""
-    routes, network, counts = network_of(scenario), exponential_network(scenario), machines_in_use(scenario)
-    steps, first_step = _build_steps(scenario, network), network.first_step
+    scenario, has_orders = classes.scenario, bool(classes.given.work_orders)
+    routes, counts = network_of(scenario), machines_in_use(scenario)
+    network = exponential_network(scenario, classes.times)
+    steps, first_step = _build_steps(scenario, network, classes.times), network.first_step
     sources = np.repeat(np.arange(len(steps)), np.diff(network.first_branch))
     backward = np.bincount(sources, (network.target >= 0) & (network.target <= sources), len(steps))
 
@@ -41,7 +45,7 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
     for record, station, points in zip(stations, scenario.stations, counts, strict=True):
         set_machines(record, station, next((count for _, count in points if count), 1))
         record["open"], record["has_shifts"] = points[0][1] > 0, len(points) > 1
-        record["shift"] = _shift_length(points)
+        record["pauses"], record["shift"] = station.pauses, math.inf if station.pauses else _shift_length(points)
     initial = routes.initial_wip
     visits = np.bincount(steps["station"], minlength=len(stations))
     stations["visited"] = stations["changed"] = visits > 0
@@ -93,6 +97,7 @@ def initial_state(scenario: Scenario, max_width: int) -> ChainState:
         last_rates=np.zeros(len(scenario.products)),
         release_variance=np.zeros(1),
         next_tick=np.array([shortest / 10]),
+        shortest_tick=np.array([has_orders * scenario.horizon * len(steps) / MAX_UPDATES]),
         jobs=np.pad(_place_initial_wip(steps["queue"], initial), ((0, len(scenario.products)), (0, 0))),
         queue_jobs=np.zeros((len(queues), PLACES)),
         sojourn=np.zeros((len(queues), PLACES)),
@@ -127,16 +132,11 @@ def _set_orders(scenario: Scenario, steps: Records) -> Floats:
     return planned
 
 
-def _build_steps(scenario: Scenario, network: ExponentialNetwork) -> Records:
+def _build_steps(scenario: Scenario, network: ExponentialNetwork, times: StepTimes) -> Records:
     steps = np.zeros(len(network.work), state.STEP)
     steps["station"], steps["work"] = network.station, network.work
     steps["first_branch"], steps["end_branch"] = network.first_branch[:-1], network.first_branch[1:]
-    setups = [(each.setup.mean, each.setup.scv) if each.setup else (0, 0) for each in scenario.stations]
-    (setup, setup_scv), chance = np.array(setups)[network.station].T, setup_chances(scenario)
-    scv = np.array([step.time.scv for step in network_of(scenario).steps])
-    steps["time"] = network.work + chance * setup
-    steps["scv"] = (scv * network.work**2 + chance * (1 + setup_scv - chance) * setup**2) / steps["time"] ** 2
-    steps["whole_scv"] = steps["scv"]
+    steps["time"], steps["scv"], steps["whole_scv"] = times.time, times.scv, times.scv
     _split_times(steps)
     likeliest = [first + network.chance[first:end].argmax() for first, end in pairwise(network.first_branch.tolist())]
     following = np.where(network.target[likeliest] >= 0, network.station[network.target[likeliest] % len(steps)], -1)

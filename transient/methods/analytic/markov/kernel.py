@@ -156,7 +156,7 @@ def advance(
             if paused.station < 0:
                 # A rising minimum caps the number of ticks.
                 shortest += 2 * lengths[interval] / (refinement * MAX_TICKS) ** 2
-                state.next_tick[0] = max(state.next_tick[0], shortest)
+                state.next_tick[0] = max(state.next_tick[0], shortest, state.shortest_tick[0] / refinement)
                 paused.left, paused.tick = left, left / math.ceil(left / state.next_tick[0])
                 predict_flows(state, rates[interval], paused.tick)
                 average_mix(state)

@@ -9,6 +9,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers, Record
 from transient._util.errors import Cancelled, InputError
 from transient.methods.analytic import stepping
+from transient.methods.analytic.classes import job_classes
 from transient.methods.analytic.markov import accuracy, kernel
 from transient.methods.analytic.markov.build import initial_state, new_scratch, set_machines
 from transient.methods.analytic.markov.state import SERVICE, ChainState
@@ -29,8 +30,13 @@ def predict(scenario: Scenario, options: RunOptions, refinement: float = 1) -> F
     """Returns the forecast. Every tick is `refinement` times shorter than usual."""
     chains = Chains(scenario, refinement, options.cancel)
     trajectory = chains.run(options)
-    features = accuracy.error_features(scenario, chains.state, trajectory.station_wip)
-    forecast = stepping.forecast(scenario, "markov", trajectory, options, accuracy.error_warnings(scenario, features))
+    if scenario.work_orders:  # the estimate of the error was fitted to factories that have none
+        warnings = chains.classes.warnings("markov")
+    else:
+        warnings = accuracy.error_warnings(
+            scenario, accuracy.error_features(scenario, chains.state, trajectory.station_wip)
+        )
+    forecast = stepping.forecast(scenario, "markov", trajectory, options, warnings)
     mean, (deviation, below, above) = forecast.curve("wip").value, trajectory.spread
     band = {"wip_sd": deviation, "wip_p05": np.maximum(mean - below, 0), "wip_p95": mean + above}
     curves = {Key(name): Curve.without_interval(row) for name, row in band.items()}
@@ -42,13 +48,14 @@ class Chains:
 
     def __init__(self, scenario: Scenario, refinement: float, cancel: Event) -> None:
         self.scenario, self.refinement, self.cancel = scenario, float(refinement), cancel
-        self.state = initial_state(scenario, INITIAL_WIDTH)
+        self.classes = job_classes(scenario)
+        self.state = initial_state(self.classes, INITIAL_WIDTH)
         self.scratch = new_scratch(self.state)
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
 
     def run(self, options: RunOptions) -> stepping.Trajectory:
         model = stepping.Stepper(self.advance, self.adjust, buffered=True, intervals=GRID_INTERVALS)
-        return stepping.run(self.scenario, model, options, self.refinement)
+        return stepping.run(self.classes, model, options, self.refinement)
 
     def adjust(self, machines: Floats, orders: Floats) -> None:
         counts = np.minimum(machines, UNLIMITED)
@@ -93,7 +100,7 @@ def _change_shift(state: ChainState, index: int, spec: Station, machines: float)
     before, now = (count * station["largest_batch"] for count in (station["open"] * station["machines"], machines))
     pmf = state.pmf[index, : station["width"], : station["layers"]].copy()
     levels = station["base"] + np.arange(station["width"], dtype=float)
-    if now < before:  # the machines that stop take their jobs out of the chain, and finish them
+    if now < before:  # the machines that stop take their jobs out of the chain, and finish or keep them
         working = np.minimum(levels * station["in_process"], levels - station["held"])
         free_share = 1 - station["blocked"] / (station["machines"] * station["batch"])
         stopped = np.clip(working - now, 0, max(before * free_share - now, 0))

@@ -19,9 +19,15 @@ MAX_SWEEPS = 200  # of a route with loops; what has not converged by then arrive
 
 
 @inlined
+def _is_paused(station: Record) -> bool:
+    return bool(station.pauses and station.open == 0)
+
+
+@inlined
 def _past_fixed(state: ChainState, position: int, tick: float) -> float:
     """Returns how many of the jobs started so far have completed their fixed phase by the end of the tick."""
-    step, now = state.steps[position], state.clock[0]
+    step = state.steps[position]
+    now = state.stations[step.station].clock
     if tick >= step.fixed:
         return float(step.started)
     spacing = step.fixed / (HISTORY - 2)
@@ -39,7 +45,7 @@ def _past_fixed(state: ChainState, position: int, tick: float) -> float:
 def _set_hazard(state: ChainState, position: int, starts: float, waiting: float, tick: float) -> None:
     """Sets a step's hazard for a tick in which about `starts` jobs start, out of `waiting` that could."""
     step = state.steps[position]
-    if step.whole_scv == 1:
+    if step.whole_scv == 1 or _is_paused(state.stations[step.station]):
         return
     station, fresh = state.stations[step.station], _past_fixed(state, position, tick) - step.past_fixed
     short, long = tick / (tick + step.short), tick / (tick + step.long)
@@ -64,14 +70,14 @@ def _set_hazard(state: ChainState, position: int, starts: float, waiting: float,
 def _advance_ages(state: ChainState, position: int, starts: float, tick: float) -> None:
     """Advances the ages by a tick in which `starts` jobs start."""
     step = state.steps[position]
-    if step.whole_scv == 1:
+    if step.whole_scv == 1 or _is_paused(state.stations[step.station]):
         return
     past_fixed = _past_fixed(state, position, tick) + starts * max(1 - step.fixed / tick, 0.0)
     fresh = past_fixed - step.past_fixed
     in_short = (step.in_short + fresh * (1 - step.long_chance)) / (1 + tick / step.short)
     in_long = (step.in_long + fresh * step.long_chance) / (1 + tick / step.long)
     if step.fixed > 0:
-        spacing, now = step.fixed / (HISTORY - 2), state.clock[0]
+        spacing, now = step.fixed / (HISTORY - 2), state.stations[step.station].clock
         last = int((now + tick) / spacing)
         for slot in range(max(int(now / spacing), last - HISTORY) + 1, last + 1):
             state.history[position, slot % HISTORY] = step.started + starts * (slot * spacing - now) / tick
@@ -87,8 +93,9 @@ def _service_share(state: ChainState, step: Record, tick: float) -> float:
 
 @inlined
 def _overtime_done(state: ChainState, step: Record, tick: float) -> float:
-    done = tick * step.hazard * state.stations[step.station].availability
-    return float(step.overtime * done / (done + step.time)) if step.overtime > TINY else 0.0
+    station = state.stations[step.station]
+    done = tick * step.hazard * station.availability
+    return float(step.overtime * done / (done + step.time)) if step.overtime > TINY and not station.pauses else 0.0
 
 
 @inlined
@@ -254,3 +261,5 @@ def move_jobs(state: ChainState, rates: Floats, tick: float, results: IntervalRe
                 if 0 <= state.target[branch] <= position:
                     state.steps[state.target[branch]].carried_over += moving * state.chance[branch]
     state.clock[0] += tick
+    for station in state.stations:
+        station.clock += 0.0 if _is_paused(station) else tick

@@ -29,6 +29,8 @@ STATION = np.dtype(
         ("largest_batch", "f8"),
         ("visited", "?"),
         ("has_shifts", "?"),
+        ("pauses", "?"),  # whether a job stays unfinished on a machine that goes off shift
+        ("clock", "f8"),  # the time by which its jobs age. It stands still while the station pauses
         ("shift", "f8"),  # mean time on shift between two closings
         ("changed", "?"),  # whether its machines or orders have changed since the last tick
         ("first_queue", "i8"),  # it has one queue for each priority, the highest first
@@ -234,6 +236,7 @@ class ChainState(NamedTuple):
     last_rates: Floats  # [product]
     release_variance: Floats  # one number: the variance of all releases so far
     next_tick: Floats  # one number
+    shortest_tick: Floats  # one number, which bounds the cost of a large book of work orders
     jobs: Floats  # [step, place], and then [product, place] for the releases that wait outside
     queue_jobs: Floats  # [queue, place]
     sojourn: Floats  # [queue, place]: mean time that a job spends there

@@ -207,7 +207,7 @@ def _tail_shares(given: Distribution) -> Floats:
 
 def tail_shares(scenario: Scenario) -> tuple[Floats, Floats]:
     """Returns those shares for the processing times by [step, scale], and for the repairs by [station, scale]."""
-    times = (step.time for step in network_of(scenario).steps)
+    times = network_of(scenario).times
     # A hyperexponential time keeps its whole scv, because its ages are tracked exactly.
     of_times = [NO_TAIL if time.dist == "hyperexponential" else _tail_shares(time) for time in times]
     of_repairs = [_tail_shares(each.breakdowns.repair) if each.breakdowns else NO_TAIL for each in scenario.stations]

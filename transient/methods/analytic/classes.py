@@ -1,0 +1,187 @@
+"""Sorts a scenario's jobs into classes, which the approximations follow in place of its products.
+
+Without work orders, each product is one class. Work orders become dated releases and initial WIP of further classes,
+each for jobs of one product with one priority and about the same work.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from transient._util import wording
+from transient._util.arrays import Floats, Integers
+from transient._util.diagnostics import Diagnostic
+from transient.results.forecast import ASSUMPTION
+from transient.scenario.capacity import check
+from transient.scenario.network import network_of
+from transient.scenario.order_work import order_work, setup_moments
+from transient.scenario.products import Product
+from transient.scenario.repeating import values_in
+from transient.scenario.schema import Scenario
+
+MAX_STEPS = 1500  # in the routes of all classes, or twice those of the products if that is more
+MAX_RELEASE_TIMES = 300
+# The largest ratio of two jobs' work in a class, and the most priorities. The first that needs few steps is taken.
+_DETAILS = ((1.02, 8), (1.2, 8), (1.5, 4), (2, 3), (3, 2), (5, 2), (5, 1), (10, 1), (30, 1), (np.inf, 1))
+_ALIKE = 1.5  # jobs whose work differs by up to this factor are merged without a warning
+
+
+class StepTimes(NamedTuple):
+    """The time of one job, or of one full batch, at each step."""
+
+    work: Floats  # mean processing time
+    time: Floats  # with its share of setups
+    scv: Floats  # of that time
+
+
+class JobClasses(NamedTuple):
+    given: Scenario
+    scenario: Scenario  # it has a product for each class, and no work orders
+    product: Integers  # [class]: its product in the given scenario
+    times: StepTimes
+    merged: tuple[str, ...] = ()  # what was simplified to keep the classes few, each as the rest of a sentence
+
+    def by_product(self, rows: Floats) -> Floats:
+        """Adds up rows that are by class."""
+        if self.scenario is self.given:
+            return rows
+        sums = np.zeros((len(self.given.products), *rows.shape[1:]))
+        np.add.at(sums, self.product, rows)
+        return sums
+
+    def warnings(self, method: str) -> Iterator[Diagnostic]:
+        return (Diagnostic.warning(ASSUMPTION, f"{method} {text}.") for text in self.merged)
+
+
+def step_times(scenario: Scenario) -> StepTimes:
+    """Returns the times of the jobs that have no work order."""
+    network = network_of(scenario)
+    work, (setup, setup_scv) = network.mean_time, setup_moments(network)
+    chance = check(scenario).workload.step_setup_chances(network) if setup.any() else setup
+    time, scv = work + chance * setup, np.array([each.scv for each in network.times])
+    return StepTimes(work, time, (scv * work**2 + chance * (1 + setup_scv - chance) * setup**2) / time**2)
+
+
+def job_classes(scenario: Scenario) -> JobClasses:
+    if not scenario.work_orders:
+        return JobClasses(scenario, scenario, np.arange(len(scenario.products)), step_times(scenario))
+    network = network_of(scenario)
+    orders, (member, priorities, merged) = network.orders, _classify(scenario)
+    groups = np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])
+    releases = _release_times(scenario)
+    of_orders = [_class_of(scenario, each, priorities[each[0]], releases) for each in groups]
+    plain = [at for at, each in enumerate(scenario.products) if _has_plain_jobs(each)]
+    products = (*of_orders, *(scenario.products[at] for at in plain))
+    classes = scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
+    times = _order_times(scenario, classes, member)
+    if plain:
+        steps = np.isin(network.product, plain)
+        times = StepTimes._make(np.append(a, b[steps]) for a, b in zip(times, step_times(scenario), strict=True))
+    product = np.array([*(orders.product[each[0]] for each in groups), *plain], dtype=np.int64)
+    return JobClasses(scenario, classes, product, times, merged)
+
+
+def _has_plain_jobs(product: Product) -> bool:
+    return bool(product.initial_wip or product.has_orders or any(values_in(product.releases.rate)))
+
+
+def _classify(scenario: Scenario) -> tuple[Integers, Integers, tuple[str, ...]]:
+    """Returns each order's class and the priority of that, and what the classes leave out."""
+    network = network_of(scenario)
+    orders, lengths = network.orders, np.diff(network.first_step)
+    fixed, per_piece = network.work_left[network.first_step[orders.product]].T
+    sizes = np.log(fixed + per_piece * orders.quantity / orders.lots)
+    # Jobs of different classes never share a batch, so they would wait for ever where a batch must be filled.
+    filling = np.array([each.smallest_batch > 1 for each in scenario.stations])[network.station]
+    divisible = (np.bincount(network.product, filling) == 0)[orders.product]
+    lowest, highest = _range_by(orders.product, sizes)
+    most = max(MAX_STEPS, 2 * lengths[np.unique(orders.product)].sum())
+    for ratio, levels in _DETAILS:
+        bands = np.ceil((highest - lowest) / np.log(ratio)) * divisible
+        band = np.floor((sizes - lowest) / (highest - lowest + 1e-9) * bands).astype(np.int64)
+        priorities = _fewer_priorities(orders.priority, levels)
+        ranks = np.unique(priorities, return_inverse=True)[1] * divisible
+        keys = (orders.product * (band.max() + 1) + band) * levels + ranks
+        _, firsts, member = np.unique(keys, return_index=True, return_inverse=True)
+        if lengths[orders.product[firsts]].sum() <= most:
+            break
+    priorities, spans = priorities[firsts][member], np.exp(np.ptp(_range_by(member, sizes), axis=0))
+
+    def names(where: object) -> str:
+        return wording.listed([scenario.products[at].name for at in np.unique(orders.product[np.asarray(where)])])
+
+    merged = []
+    if (spans > _ALIKE).any():
+        merged.append(
+            f"takes the work orders of {names(spans > _ALIKE)} in groups, each at its mean size, though the jobs in "
+            f"one group differ by a factor of up to {wording.number(spans.max(), 2)}"
+        )
+    if (priorities != orders.priority).any():
+        merged.append(f"merges the priorities of the work orders of {names(priorities != orders.priority)}")
+    return member, priorities, tuple(merged)
+
+
+def _range_by(group: Integers, values: Floats) -> Floats:
+    """Returns two rows: for each value, the lowest and the highest of its group."""
+    lowest, highest = np.full(group.max() + 1, np.inf), np.full(group.max() + 1, -np.inf)
+    np.minimum.at(lowest, group, values)
+    np.maximum.at(highest, group, values)
+    return np.array([lowest[group], highest[group]])
+
+
+def _fewer_priorities(priorities: Integers, levels: int) -> Integers:
+    """Merges neighbouring priorities into at most so many, with about as many orders in each."""
+    if len(np.unique(priorities)) <= levels:
+        return priorities
+    kept = np.unique(np.quantile(priorities, (np.arange(levels) + 0.5) / levels, method="lower"))
+    return np.asarray(kept[np.abs(priorities[:, None] - kept).argmin(axis=1)])
+
+
+def _release_times(scenario: Scenario) -> Floats:
+    """[order]: its release. Among very many, those close together go at their mean time, between the same points."""
+    starts, horizon = order_work(scenario).start, scenario.horizon
+    if len(np.unique(starts)) <= MAX_RELEASE_TIMES:
+        return starts
+    parts = max(MAX_RELEASE_TIMES // len(scenario.times), 1)
+    points = np.append(scenario.times, horizon * np.geomspace(1.01, 4, 20))
+    cells = np.unique(np.ceil(parts * np.interp(starts, points, np.arange(len(points)))), return_inverse=True)[1]
+    means = np.bincount(cells, starts) / np.bincount(cells)
+    return np.asarray(np.clip(means[cells], *_range_by(cells, starts)))
+
+
+def _class_of(scenario: Scenario, members: Integers, priority: int, releases: Floats) -> Product:
+    network = network_of(scenario)
+    orders = network.orders
+    product, first = scenario.products[orders.product[members[0]]], network.first_step[orders.product[members[0]]]
+    lots, waiting = orders.lots[members], orders.on_floor[members]
+    initial = np.bincount(orders.first_step[members] - first, lots * waiting, len(product.route)).tolist()
+    route = tuple(
+        step if step.initial_wip == jobs else step.model_copy(update={"initial_wip": int(jobs)})
+        for step, jobs in zip(product.route, initial, strict=True)
+    )
+    dated = tuple(zip(releases[members][~waiting].tolist(), lots[~waiting].tolist(), strict=True))
+    plan = product.releases.at_rate(0).model_copy(update={"orders": dated, "cv": 1.0, "autocorrelation": None})
+    pieces = float(orders.quantity[members].sum() / lots.sum())
+    return product.model_copy(update={"priority": int(priority), "lot_size": pieces, "route": route, "releases": plan})
+
+
+def _order_times(scenario: Scenario, classes: Scenario, member: Integers) -> StepTimes:
+    """Returns the times at the steps of the classes of work orders. They keep the total work of each step."""
+    network, routes, work = network_of(scenario), network_of(classes), order_work(scenario)
+    count = routes.first_step[member.max() + 1]
+    step = work.step - network.first_step[network.product[work.step]] + routes.first_step[member[work.order]]
+    batch = np.array([each.largest_batch for each in scenario.stations])[work.station]
+    setup, setup_scv = (each[work.step] for each in setup_moments(network))
+    processing, chance = work.processing * batch / work.jobs, np.minimum(work.setups * batch / work.jobs, 1)
+    time = processing + chance * setup
+    variance = np.array([each.scv for each in routes.times])[step] * processing**2
+    variance += chance * (1 + setup_scv - chance) * setup**2
+    jobs = np.bincount(step, work.jobs, count)
+
+    def mean(values: Floats, unvisited: Floats) -> Floats:
+        return np.where(jobs > 0, np.bincount(step, work.jobs * values, count) / np.maximum(jobs, 1e-300), unvisited)
+
+    usual = routes.mean_time[:count]
+    means, squares = mean(time, usual), mean(variance + time**2, usual**2)
+    return StepTimes(mean(processing, usual), means, np.maximum(squares / means**2 - 1, 0))
