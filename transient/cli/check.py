@@ -9,13 +9,24 @@ import typer
 
 from transient import api, io
 from transient._util.arrays import Floats
-from transient._util.wording import UNIT_NAMES, counted, instant, listed, load_percent, number, time_label
+from transient._util.wording import (
+    SECONDS,
+    UNIT_NAMES,
+    WEEK,
+    counted,
+    instant,
+    listed,
+    load_percent,
+    number,
+    time_label,
+)
 from transient.cli import common
 from transient.cli.common import ScenarioArgument
 from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.report.text.capacity import limit_clause, load_clause
 from transient.scenario.capacity import FULL_LOAD, Capacity
-from transient.scenario.weeks import has_weeks, week_edges, week_labels
+from transient.scenario.schema import Scenario
+from transient.scenario.weeks import has_weeks, week_labels
 
 _STRIP_WIDTH = 40
 _WEEKLY_COLUMNS, _MAX_WEEKS = 4, 110  # stations in one table, and the most weeks that are listed unasked
@@ -36,18 +47,22 @@ def check(
     common.check_output(out, scenario, "CSV")
     with common.running():
         capacity = api.check(opened)
+        in_weeks = weekly or _lists_weeks(opened)
+        stations = capacity.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
+        tables = list(_weekly_tables(capacity, stations)) if in_weeks else []
     if out is not None:
         common.warn(io.write_csv(capacity.by_week() if weekly else capacity.to_frame(), out))
         return
-    in_weeks = weekly or (has_weeks(opened) and len(week_edges(opened, _MAX_WEEKS)) == 2)
-    stations = capacity.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
-    tables = list(_weekly_tables(capacity, stations)) if in_weeks else []
     _print_capacity(capacity)
     for headings, rows in tables:
         print_table(headings, rows)
     if tables:
         others = " --weekly gives every station." * (len(stations) < len(opened.stations))
         print_lines("", f"Hours of load / hours available, by week; ! is over.{others}")
+
+
+def _lists_weeks(scenario: Scenario) -> bool:
+    return has_weeks(scenario) and scenario.horizon * SECONDS[scenario.time_unit] <= _MAX_WEEKS * WEEK
 
 
 def _weekly_tables(capacity: Capacity, stations: list[int]) -> Iterator[tuple[list[str], list[list[str]]]]:
@@ -60,6 +75,7 @@ def _weekly_tables(capacity: Capacity, stations: list[int]) -> Iterator[tuple[li
         rows = [
             [label, *(_hours_cell(load[at, week], available[at, week]) for at in shown)]
             for week, label in enumerate(labels)
+            if week + 1 < len(labels) or not week or load[:, week].any() or available[:, week].any()
         ]
         rows.append(["All weeks", *(_hours_cell(load[at].sum(), available[at].sum()) for at in shown)])
         rows += [["Due later", *(_hours(later[at]) for at in shown)]] * bool(later[shown].any())
@@ -95,7 +111,7 @@ def _print_capacity(capacity: Capacity) -> None:
     over_time += "\n(tenths of capacity; ! is over)"
     print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
     print_remainder(len(capacity.busiest_first), "station")
-    if scenario.start and not has_weeks(scenario):
+    if scenario.start and not _lists_weeks(scenario):
         _, load, available = capacity.hours(np.array([0, scenario.horizon]))
         shown = capacity.busiest_first[:MAX_ROWS]
         rows = [[scenario.stations[at].name, _hours(load[at, 0]), _hours(available[at, 0])] for at in shown]
