@@ -7,11 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from tests.shops import constant, error, exponential, line, machine, product, reference, shop, step, values
+from tests.shops import constant, error, exponential, line, machine, order_book, product, reference, shop, step, values
 from transient.examples import NAMES
 from transient.methods.features import FEATURES
 from transient.methods.options import RunOptions
 from transient.methods.support import SUPPORT
+from transient.scenario.network import network_of
 
 STEPPED = {"markov": "markov.method", "onbtm": "onbtm", "rwbtm": "rwbtm", "mva": "basic_closed"}
 ALL = [*STEPPED, "psa"]
@@ -25,6 +26,7 @@ def failing(uptime, repair):
     return plain(breakdowns={"uptime": uptime, "repair": exponential(repair)})
 
 
+ONE_STEP = {"Job": {"route": [step("M", 1)]}}
 WITH_FEATURE = {
     "general times": plain(constant(1)),
     "highly variable times": plain({"dist": "gamma", "mean": 1, "cv": 3}),
@@ -59,6 +61,14 @@ WITH_FEATURE = {
     "correlated times": plain(exponential(1) | {"autocorrelation": 0.3}),
     "correlated routing": line((exponential(0.5), {"next": {"scrap": 0.2}, "next_autocorrelation": 0.3})),
     "setups": shop(*(product(name, step("M", 1), rate=0.1) for name in "XY"), horizon=100, M={"setup": constant(1)}),
+    "step setups": shop(product("Job", step("M", 1, setup=1), rate=0.5), horizon=100),
+    "batches by piece": shop(
+        product("Job", step("M", 1, time_per_piece=1), rate=0.1), horizon=9, M={"batch": {"max": 2}}
+    ),
+    "pauses": plain(machines=[[0, 1], [50, 0], [60, 1]], at_shift_end="pause"),
+    "work orders": order_book(("1", "Job", {}), products=ONE_STEP),
+    "lots": order_book(("1", "Job", {"quantity": 2, "lot_size": 1}), products=ONE_STEP),
+    "after": order_book(("1", "Job", {}), ("Job 2", "Job", {"after": "1"}), products=ONE_STEP),
 }
 
 
@@ -71,7 +81,7 @@ def test_jobs_are_conserved_in_total_and_by_product(run, method, name):
     scenario = transient.example(name)
     forecast, names = run(scenario, method, follow=False), [each.name for each in scenario.products]
     wip = values(forecast, "wip")
-    entered = sum(each.initial_wip for each in scenario.products) + values(forecast, "released")
+    entered = network_of(scenario).initial_wip.sum() + values(forecast, "released")
     left = values(forecast, "output") + values(forecast, "scrap")
     assert_allclose(wip + left, np.where(np.isnan(wip), np.nan, entered), atol=1e-6)
     assert_allclose(sum(values(forecast, "wip", product=each) for each in names), wip, atol=1e-6)

@@ -162,7 +162,6 @@ FEATURES: dict[str, Finder] = {
     "work orders": _products_with_work_orders,
     "lots": _products_in_lots,
     "after": _work_orders(lambda order: order.after),
-    "times per piece": _by_steps(lambda _, step: step.time_per_piece),
     "summed times": _by_steps(lambda _, step: step.time and step.time_per_piece and step.time_for(1).scv),
     "batches by piece": _by_steps(lambda station, step: step.time_per_piece and station.largest_batch > 1),
     "step setups": _by_steps(lambda _, step: step.setup),
