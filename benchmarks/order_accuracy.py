@@ -9,7 +9,7 @@ import sys
 import pandas as pd
 
 import transient
-from tools.random_order_books import order_book
+from tools.random_job_shops import job_shop
 from transient.methods import registry, scoring
 from transient.methods.options import RunOptions
 from transient.results.forecast import Key
@@ -33,7 +33,7 @@ def errors(scenario: transient.Scenario, replications: int) -> dict[str, float |
 def main() -> None:
     large = "--large" in sys.argv
     first, count = [int(word) for word in sys.argv[1:] if word != "--large"] or (1000, 10 if large else 200)
-    books = (order_book(seed, **LARGE if large else {}) for seed in range(first, first + count))
+    books = (job_shop(seed, **LARGE if large else {}) for seed in range(first, first + count))
     example = errors(transient.example("order-book"), 1000)
     table = pd.DataFrame([errors(each, 20 if large else 200) for each in books], dtype=float)
     print("Errors in per cent", table.quantile([0.5, 0.9, 1]).T.assign(example=example).round(2), sep="\n")
