@@ -13,13 +13,12 @@ from dashboard.widgets import markup, share
 from dashboard.widgets.components import clock_data, mount, progress, save_button
 from dashboard.widgets.header import header, subtitle
 from transient import Scenario
-from transient._util import Records, file_stem
+from transient._util import file_stem
 from transient._util.jit import is_compiling
 from transient.io import to_csv
 from transient.methods.simulation import Animation, animation_engine, event_log, record_animation
 from transient.report.charts import json_numbers, wrap_names
 from transient.report.text import forecast_accuracy
-from transient.scenario import Station
 
 ABOUT = "A forecast is the mean of many replications, and your factory will go through only one. This is one of them."
 FIRST_WAIT = 0.5  # seconds
@@ -83,7 +82,8 @@ def _frame_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
     count, peaks = len(scenario.stations), recording.wip.max(axis=1)
     shown = np.argsort(-peaks, kind="stable")[:MAX_STATIONS] if count > MAX_STATIONS else range(count)
     names = wrap_names((each.name for each in scenario.stations), 20)
-    stations = [_station_data(scenario.stations[index], recording.stations[index]) for index in shown]
+    stations = [_station_data(scenario, index, recording) for index in shown]
+    seen = np.unique(recording.stations["order"][list(shown)]) if scenario.work_orders else ()
     return {
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
@@ -92,18 +92,23 @@ def _frame_data(scenario: Scenario, recording: Animation) -> dict[str, Any]:
         "scrap": recording.scrap.tolist(),
         "backlog": recording.backlog.tolist(),
         "wip": recording.wip.sum(axis=0).tolist(),
+        "orderIds": {int(position): scenario.work_orders[position].id for position in seen if position >= 0},
         "allStations": count,
         "stations": [each | {"lines": names[each["name"]]} for each in stations],
     }
 
 
-def _station_data(station: Station, frames: Records) -> dict[str, Any]:
+def _station_data(scenario: Scenario, index: int, recording: Animation) -> dict[str, Any]:
     """Returns the state of each machine if there are few, and else the number of machines in each activity.
 
     The lists are indexed by machine or activity, and then by frame.
     """
-    shown = {"name": station.name, "waiting": frames["waiting"].tolist()}
+    station, frames = scenario.stations[index], recording.stations[index]
+    shown = {"name": station.name, "waiting": frames["waiting"].tolist(), "pauses": station.pauses}
     if (count := station.most_machines) > frames["jobs"].shape[1]:
         counts = [each.tolist() if each.any() else None for each in frames["machines"].T]
+        if station.pauses and station.largest_batch == 1:  # the jobs that no machine on shift holds are paused
+            shown["held"] = (recording.wip[index] - frames["waiting"]).tolist()
         return shown | {"unlimited": bool(np.isinf(count)), "counts": counts}
-    return shown | {part: frames[part].T[: int(count)].tolist() for part in ("jobs", "activity")}
+    parts = ["jobs", "activity", *["order"] * bool(scenario.work_orders)]
+    return shown | {part: frames[part].T[: int(count)].tolist() for part in parts}

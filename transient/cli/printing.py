@@ -7,7 +7,7 @@ import numpy as np
 
 from transient._util.arrays import Floats
 from transient._util.wording import UNIT_NAMES, counted, number, percent, time_label
-from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
+from transient.cli.terminal import MAX_ROWS, fits_terminal, print_lines, print_remainder, print_table
 from transient.methods import scoring
 from transient.report.charts.log_import import describe_distribution
 from transient.report.text import comparison as comparison_text, methods, policy, steady_state
@@ -15,7 +15,7 @@ from transient.report.text.capacity import machine_range
 from transient.report.text.changes import changes
 from transient.report.text.forecast import forecast_accuracy, forecast_headlines
 from transient.report.text.model import model_facts
-from transient.report.text.orders import ORDER_TEXT_COLUMNS, order_rows
+from transient.report.text.orders import order_rows
 from transient.report.text.weekly import week_table
 from transient.results import measures
 from transient.results.best_plan import BestPlan
@@ -85,7 +85,11 @@ def print_forecast(forecast: Forecast) -> None:
 
 def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:
     headings, rows = order_rows(orders, most)
-    print_table([each.replace(" (", "\n(") for each in headings], rows, ORDER_TEXT_COLUMNS)
+    headings = [each.replace(" (", "\n(") for each in headings]
+    if fits_terminal(headings, rows):
+        print_table(headings, rows, text_columns=(0, 1, 7))
+    else:  # without the product and the quantity, each order can stay on one line
+        print_table([headings[0], *headings[3:]], [[row[0], *row[3:]] for row in rows], text_columns=(0, 5))
 
 
 def print_model(model: Model, scenario: Scenario) -> None:

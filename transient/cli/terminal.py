@@ -30,6 +30,10 @@ def print_table(headings: list[str], rows: list[list[str]], text_columns: tuple[
         _print_wrapped(headings, rows, text_columns)
 
 
+def fits_terminal(headings: list[str], rows: list[list[str]]) -> bool:
+    return cell_len(next(_aligned_lines(headings, rows, ()))) <= shutil.get_terminal_size().columns
+
+
 def _aligned_lines(headings: list[str], rows: list[list[str]], text_columns: tuple[int, ...]) -> Iterator[str]:
     """A heading may have several lines, and the last lines of all the headings are level."""
     stacks = [each.split("\n") for each in headings]

@@ -8,7 +8,13 @@ const [LOWEST_ROW, HIGHEST_ROW, SMALLEST_DOT, LARGEST_DOT] = [25, 62, 7, 16]; //
 
 // In the order of the simulation's activity codes. Overtime looks like any other work.
 const STATES = ["working", "setup", "blocked", "down", "idle", "working", "setup", "off"];
-const WORDS = { working: "working", setup: "in setup", blocked: "blocked", down: "down", idle: "idle", off: "off shift" };
+const WORDS = { working: "working", setup: "in setup", blocked: "blocked", down: "down", idle: "idle", off: "off shift", paused: "paused" };
+const [MACHINE_LETTERS, LONGEST_ID] = [36, 10]; // of order numbers: on all the machines of a station, and on one
+
+function stateOf(station, machine, frame) {
+  const state = STATES[station.activity[machine][frame]];
+  return state === "off" && station.pauses && station.jobs[machine][frame] ? "paused" : state;
+}
 
 const key = (style, words) => html("span", {}, html("i", { class: style }), words);
 
@@ -27,11 +33,18 @@ export class StationsView {
       const element = html("div", { class: "station", role: "img" }, name, dots, waiting, machines);
       return { station, dots, waiting, boxes, element };
     });
+    const ids = Object.values(data.orderIds);
+    const machines = Math.max(1, ...data.stations.map((station) => station.activity?.length ?? 0));
+    const longestId = ids.reduce((most, id) => Math.max(most, id.length), 0);
+    this.letters = Math.min(longestId, LONGEST_ID, Math.floor(MACHINE_LETTERS / machines) - 1);
+    this.root.classList.toggle("orders", ids.length > 0);
+    this.root.style.setProperty("--letters", this.letters);
     this.counts = html("span");
     this.scale = key("dot", "");
     const some = data.stations.length < data.allStations;
     const title = html("b", {}, some ? `The fullest ${data.stations.length} of ${data.allStations} stations` : "The shop floor");
     const legend = [this.scale, ...statesThatOccur(data.stations).map((state) => key(`state ${state}`, WORDS[state]))];
+    if (ids.length) legend.push(html("span", {}, "A machine shows the number of its order."));
     // Few stations are drawn large, for a projector.
     this.rowHeight = Math.floor(clamp(HEIGHT / this.rows.length, LOWEST_ROW, HIGHEST_ROW));
     this.root.style.setProperty("--row", `${this.rowHeight}px`);
@@ -78,25 +91,36 @@ export class StationsView {
     while (dots.childElementCount > count) dots.lastChild.remove();
     while (dots.childElementCount < count) dots.append(html("i", { class: "dot" }));
     waiting.textContent = format(station.waiting[frame], 9);
-    const tally = Object.fromEntries(STATES.map((state) => [state, 0]));
+    const tally = Object.fromEntries(Object.keys(WORDS).map((state) => [state, 0]));
     station.counts?.forEach((counts, activity) => (tally[STATES[activity]] += counts?.[frame] ?? 0));
-    station.activity?.forEach((activities, index) => {
-      const state = STATES[activities[frame]];
+    if (station.held) {
+      tally.paused = clamp(station.held[frame] - tally.working - tally.setup - tally.blocked - tally.down, 0, tally.off);
+      tally.off -= tally.paused;
+    }
+    const orders = [];
+    station.activity?.forEach((_, index) => {
+      const [state, jobs] = [stateOf(station, index, frame), station.jobs[index][frame]];
+      const id = this.data.orderIds[station.order?.[index][frame]];
       tally[state] += 1;
       boxes[index].className = `state ${state}`;
-      boxes[index].textContent = station.jobs[index][frame] || "";
+      // The end of a long number tells orders apart best.
+      const label = id?.length > this.letters ? `…${id.slice(1 - this.letters)}` : id;
+      boxes[index].textContent = label ?? (jobs || "");
+      boxes[index].title = id ? `${id}${jobs > 1 ? `, in a batch of ${jobs} jobs` : ""}: ${WORDS[state]}` : "";
+      if (id) orders.push(id);
     });
     const all = Object.values(tally).reduce((sum, count) => sum + count);
-    const others = ["setup", "blocked", "down", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
+    const others = ["setup", "blocked", "down", "paused", ...(station.unlimited ? [] : ["off"])].filter((state) => tally[state]);
     const first = `${tally.working}${station.unlimited ? "" : ` of ${all}`} working`;
     const busy = [first, ...others.map((state) => `${tally[state]} ${WORDS[state]}`)].join(", ");
     if (station.counts) boxes[0].textContent = boxes[0].title = busy;
-    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting, ${busy}`;
+    element.ariaLabel = `${station.name}: ${station.waiting[frame]} waiting, ${busy}${orders.length ? `, with ${orders.join(", ")}` : ""}`;
   }
 }
 
 function statesThatOccur(stations) {
-  const seen = new Set(stations.flatMap((station) => station.activity?.flat() ?? []).map((each) => STATES[each]));
+  const states = (station) => (frames, machine) => frames.map((_, frame) => stateOf(station, machine, frame));
+  const seen = new Set(stations.flatMap((station) => station.activity?.flatMap(states(station)) ?? []));
   return Object.keys(WORDS).filter((state) => seen.has(state));
 }
 

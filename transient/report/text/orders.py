@@ -18,7 +18,6 @@ ORDER_LEGEND = (
     "The likely finish is the median, and 19 replications in 20 finish by the late finish. A date with no hour means "
     "the end of that day. The last column has the station at which the order waits longest."
 )
-ORDER_TEXT_COLUMNS = (0, 1, 7)  # of `order_rows`; the others have numbers or dates
 _NAMED = 3  # orders in a sentence
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
 
@@ -91,7 +90,8 @@ def lateness_sentence(orders: OrderForecast) -> str:
     low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
     text += f" ({low:,} to {high:,} in 9 replications of 10)" * (low < high)
     overdue = int((orders.due < 0).sum())
-    return text + f", and {overdue:,} of them {'is' if overdue == 1 else 'are'} overdue already" * bool(overdue) + "."
+    which = "it is" if high == overdue == 1 else f"{overdue:,} of them {'is' if overdue == 1 else 'are'}"
+    return text + f", and {which} overdue already" * bool(overdue) + "."
 
 
 def _riskiest(orders: OrderForecast, at_risk: Integers) -> str:
