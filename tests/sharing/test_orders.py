@@ -105,6 +105,8 @@ def test_a_promise_is_rounded_up_and_names_what_it_puts_at_risk():
         "Promise 3.001 pieces of Pin by Mon 4 Jan 03:01, at a service level of 95%. It puts 1 order at risk: A. "
         "The chance that A is on time falls from 100% to 0%."
     )
+    assert text.promised_time(promise) == 181 / 60
+    assert text.promised_time(promised()) == 3.001
     assert text.promise_rows(promise)[1] == [["A", "Pin", "Mon 4 Jan 04:00", "100%", "0%", "2.5"]]
 
 

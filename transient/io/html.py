@@ -14,7 +14,7 @@ from transient.methods import registry
 from transient.report.charts.comparison import comparison_figure
 from transient.report.charts.forecast import forecast_figure
 from transient.report.charts.log_import import fits_figure, log_figure
-from transient.report.charts.orders import MAX_ORDER_BARS, orders_figure
+from transient.report.charts.orders import orders_figure
 from transient.report.charts.style import Spec, colour, scenario_look
 from transient.report.text import comparison as comparison_text, orders as order_text, provenance
 from transient.report.text.capacity import machine_range
@@ -34,6 +34,7 @@ _TEMPLATES = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
 _MAX_PRODUCTS = 12  # that get charts of their own
+_MAX_BARS = 25  # orders in the chart
 
 
 def forecast_report(forecast: Forecast) -> str:
@@ -134,8 +135,8 @@ def _order_section(orders: OrderForecast) -> dict[str, Any]:
     headings, rows = order_text.order_rows(orders)
     return {
         "sentence": order_text.orders_sentence(orders),
-        "figure": orders_figure(orders),
-        "drawn": f"The {MAX_ORDER_BARS} orders that are most at risk" if rows[MAX_ORDER_BARS:] else "The orders",
+        "figure": orders_figure(orders, orders.riskiest_first[:_MAX_BARS]),
+        "drawn": f"The {_MAX_BARS} orders that are most at risk" if rows[_MAX_BARS:] else "The orders",
         "note": f"{order_text.ORDER_LEGEND} {order_text.orders_accuracy(orders)}",
         "headings": headings,
         "rows": rows,

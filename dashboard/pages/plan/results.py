@@ -105,11 +105,10 @@ def show_results(work: Workspace, run: SimulationRun) -> None:
         sentence = forecast.summary()
         top.html(_status_bar(status, forecast))
         with top:
+            if scenario.work_orders:
+                st.button("See each work order", on_click=fields.go_to, args=("Orders",), width="stretch")
             changing = preview is not None and (_offer_model(scenario, preview) or preview.pending)
         st.html(_key_figures(forecast, product))
-        with st.container():
-            if scenario.work_orders:
-                st.button("See each order", key="see-orders", on_click=fields.go_to, args=("Orders",), width="stretch")
         baseline = _baseline_of(work, run, product)
         with st.container():
             if baseline.note:

@@ -51,7 +51,8 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
         own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]
         if not product:
             return [panels.total_rate_line(own, label, rgb, width), *panels.release_markers(own, rgb)]
-        return panels.schedule_traces(own.product(product).releases, own, label, rgb, width)
+        dated = panels.dated_releases(own)[own.products.index(made := own.product(product))]
+        return panels.schedule_traces(made.releases.model_copy(update={"orders": tuple(dated)}), own, label, rgb, width)
 
     plans = [trace | _legend(index) for index in range(len(names)) for trace in releases(index)]
     gaps = overlay([outcome.wip_difference or Curve.without_interval(np.zeros(len(times))) for outcome in outcomes])

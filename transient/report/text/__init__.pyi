@@ -33,12 +33,14 @@ from .orders import (
     chance_text as chance_text,
     due_text as due_text,
     finish_text as finish_text,
+    late_count_text as late_count_text,
     lateness_sentence as lateness_sentence,
     order_rows as order_rows,
     orders_accuracy as orders_accuracy,
     orders_sentence as orders_sentence,
     promise_rows as promise_rows,
     promise_sentence as promise_sentence,
+    promised_time as promised_time,
 )
 from .policy import (
     SOURCE_MEANINGS as SOURCE_MEANINGS,

@@ -122,6 +122,7 @@ def sentence(forecast: Forecast) -> str:
     capacity = check(forecast.scenario)
     main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
     orders = [lateness_sentence(forecast.order_forecast)] if forecast.order_forecast else []
+    orders = [f"In all, {each}" if each[0].isdigit() else each for each in orders]  # or two numbers would meet
     return " ".join([main, *map(str, measures.backlog_warnings(forecast)), *orders])
 
 

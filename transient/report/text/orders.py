@@ -168,7 +168,7 @@ def promise_sentence(promise: Promise) -> str:
     """Says which date can be promised, and which orders that puts at risk."""
     scenario, order = promise.scenario, promise.order
     what = f"{wording.counted(order.quantity, 'piece', 6)} of {order.product}"
-    date = _deadline(_rounded_up(promise.time, scenario), scenario)
+    date = _deadline(promised_time(promise), scenario)
     text = f"Promise {what} by {date}, at a service level of {100 * promise.service_level:.6g}%."
     if (likely := promise.after.finish_p50[-1]) < promise.time:
         text += f" The order is likely to finish by {_deadline(likely, scenario)}."
@@ -181,12 +181,13 @@ def promise_sentence(promise: Promise) -> str:
     return f"{text} It puts {wording.counted(len(losing), 'order')} at risk: {wording.listed(promise.at_risk)}. {falls}"
 
 
-def _rounded_up(time: float, clock: Clock) -> float:
-    """Rounds to what a label shows. Rounding down would promise a time that is met less often."""
-    if time <= 0:
-        return time
-    grain = 60 / SECONDS[clock.time_unit] if wording.is_dated(time, clock) else 10 ** min(math.log10(time) // 1 - 3, 0)
-    return float(math.ceil(time / grain - 1e-6) * grain)
+def promised_time(promise: Promise) -> float:
+    """Rounds the time up to what its label shows. Rounding down would promise a time that is met less often."""
+    time, clock = promise.time, promise.scenario
+    if wording.is_dated(time, clock):
+        return 60 * math.ceil(time * SECONDS[clock.time_unit] / 60 - 1e-6) / SECONDS[clock.time_unit]
+    scale: float = 10 ** max(3 - math.floor(math.log10(time or 1)), 0)
+    return math.ceil(time * scale - 1e-6) / scale
 
 
 def promise_rows(promise: Promise, most: int | None = None) -> _Table:
