@@ -85,7 +85,7 @@ def print_forecast(forecast: Forecast) -> None:
 
 def print_order_table(orders: OrderForecast, most: int = MAX_ROWS) -> None:
     headings, rows = order_rows(orders, most)
-    headings = [each.replace(" (", "\n(") for each in headings]
+    headings = [each.replace(" ", "\n") for each in headings]
     if fits_terminal(headings, rows):
         print_table(headings, rows, text_columns=(0, 1, 7))
     else:  # without the product and the quantity, each order can stay on one line
