@@ -25,6 +25,7 @@ class Page(NamedTuple):
 GROUPS = {
     "": [
         Page("Plan", "", "plan.page:plan_page"),
+        Page("Orders", "orders", "orders.page:orders_page"),
         Page("Factory", "factory", "factory:factory_page"),
         Page("Compare", "compare", "compare:compare_page"),
         Page("Optimise", "optimise", "optimise:optimise_page"),

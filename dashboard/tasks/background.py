@@ -230,6 +230,10 @@ class Tasks:
             if task.result is not None:
                 self._replaced.append(task)
 
+    def cancel_unless(self, name: str, question: object) -> None:
+        if name in self._latest and self._latest[name].question != question:
+            self.cancel(name)
+
     def cancel_all(self) -> None:
         for name in list(self._latest):
             self.cancel(name)

@@ -1,0 +1,97 @@
+"""Finds which orders gain and which lose by the last change, and says so."""
+
+from itertools import takewhile
+
+import numpy as np
+
+from dashboard.state.workspace import Workspace
+from transient import Scenario
+from transient._util import SECONDS, counted, duration, listed, number
+from transient.report.text import AT_RISK, chance_text
+from transient.results import OrderForecast
+
+_LEAST_DELAY = 0.05  # as a share of the time that the order was to take
+_STANDARD_ERRORS = 3
+_NAMED = 3  # orders that gain, and orders that lose
+
+
+def earlier_scenarios(work: Workspace) -> list[Scenario]:
+    """Returns the states that the present one was edited from, the latest first, while their times mean the same."""
+    now = work.state
+    clock = now.document, now.scenario.start, now.scenario.time_unit
+    same = takewhile(
+        lambda each: (each.document, each.scenario.start, each.scenario.time_unit) == clock, reversed(work.earlier)
+    )
+    return [each.scenario for each in same if each.scenario.work_orders and each.scenario is not now.scenario]
+
+
+class Effect:
+    """What a change does to each order. An order gains or loses if its chance of being on time clearly changes.
+
+    Its finish decides instead if it has no due date, if it is at risk, or if it is the one that was changed.
+    """
+
+    def __init__(self, before: OrderForecast, after: OrderForecast) -> None:
+        self.before, self.after, self.changes = before, after, after.changes_from(before)
+        old = {order.id: (at, order) for at, order in enumerate(before.scenario.work_orders)}
+        orders = after.scenario.work_orders
+        pairs = [old.pop(order.id, (-1, None)) for order in orders]
+        places = np.array([at for at, _ in pairs])
+        edited = np.array([was is not order and was != order for (_, was), order in zip(pairs, orders, strict=True)])
+        self._edited, self._removed = [orders[at].id for at in np.flatnonzero(edited)], list(old)
+        self._added = bool((places[edited] < 0).all())
+
+        count = min(len(before.finishes), len(after.finishes))
+        was, now = (np.minimum(each.finishes[:count], each.stopped_at) for each in (before, after))
+        delays = now - was[:, places]
+        lead_time = np.abs(was[:, places].mean(axis=0) - [order.release for order in orders])
+        noise = _STANDARD_ERRORS * delays.std(axis=0) / np.sqrt(count)
+        self.delay = delays.mean(axis=0)
+        moved = (np.abs(self.delay) > np.maximum(noise, _LEAST_DELAY * lead_time)) & (places >= 0)
+        moved &= edited | ~(after.on_time >= AT_RISK)
+        # It is above 0 for a gain. A change of chance ranks above any change of finish alone.
+        by_finish = moved * -self.delay / (1 + np.abs(self.delay).max())
+        self.score = np.where(self.changes.clear, self.changes.gain + np.sign(self.changes.gain), by_finish)
+
+    @property
+    def sentence(self) -> str:
+        ranked = np.argsort(self.score, kind="stable")
+        gaining, losing = ranked[self.score[ranked] > 0][::-1].tolist(), ranked[self.score[ranked] < 0].tolist()
+        late = [number(round(float(np.nansum(1 - each.on_time)), 1)) for each in (self.before, self.after)]
+        total = f" Late orders go from {late[0]} to {late[1]}." * (late[0] != late[1])
+        if not (gaining or losing):
+            return f"{self._cause}, no order clearly gains or loses.{total}"
+        return f"{self._cause}, {self._group(gaining, 'gain')}, and {self._group(losing, 'lose')}.{total}"
+
+    @property
+    def _cause(self) -> str:
+        if self.before.scenario.model_copy(update={"work_orders": self.after.scenario.work_orders}) != self.after.scenario:
+            return "With the change to the factory or its plan"
+        if self._removed:
+            return "With your changes" if self._edited else f"Without {listed(self._removed)}"
+        if not self._edited:
+            return "With your changes"
+        return f"With {listed(self._edited)} {'added' if self._added else 'changed'}"
+
+    def _group(self, positions: list[int], verb: str) -> str:
+        if not positions:
+            return f"none {verb}s"
+        named = [f"{self.after.scenario.work_orders[at].id} {self.detail(at)}" for at in positions[:_NAMED]]
+        more = f"; {len(positions) - _NAMED:,} more" * (len(positions) > _NAMED)
+        return f"{counted(len(positions), 'order')} {verb}{'s' * (len(positions) == 1)} ({'; '.join(named)}{more})"
+
+    def detail(self, at: int) -> str:
+        """Says how an order that gains or loses has changed."""
+        if self.changes.clear[at]:
+            return f"from {chance_text(self.changes.on_time_before[at])} to {chance_text(self.after.on_time[at])}"
+        later = "later" if self.delay[at] > 0 else "earlier"
+        if np.isnan(self.changes.delay[at]):  # it is unfinished in one of the two, so the difference is not known
+            return later
+        return f"{length_text(abs(self.delay[at]), self.after.scenario)} {later}"
+
+
+def length_text(length: float, scenario: Scenario) -> str:
+    """Gives two digits, and in a plan with dates gives a long time in days."""
+    days = length * SECONDS[scenario.time_unit] / SECONDS["day"]
+    length, unit = (days, "day") if scenario.start and days >= 2 else (length, scenario.time_unit)
+    return duration(float(f"{length:.2g}"), unit)

@@ -1,0 +1,170 @@
+"""The Orders page: says which orders will be late, and lets the planner change them and see who gains and loses."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from dashboard.pages.imports import common
+from dashboard.pages.orders import new_order
+from dashboard.pages.orders.changes import Effect, earlier_scenarios, length_text
+from dashboard.pages.orders.table import OrderResults, TableView, show_table, table_view
+from dashboard.state import workspace
+from dashboard.state.workspace import Workspace
+from dashboard.tasks.orders import start_orders, stop_orders
+from dashboard.widgets import fields, markup
+from dashboard.widgets.components import chart, save_button, show_progress
+from dashboard.widgets.header import header, subtitle
+from dashboard.widgets.share import csv_button
+from transient import Scenario, example
+from transient._util import counted, file_stem, listed, percent
+from transient.io import orders_workbook
+from transient.report.charts import order_steps_figure, orders_figure
+from transient.report.text import chance_text, due_text, finish_text, lateness_sentence, orders_accuracy, orders_sentence
+from transient.results import OrderForecast
+
+_COLUMNS = (2.9, 1)
+_SINCE_FIRST = "orders-since-first"
+_WAYS_IN = (
+    "Import shop reads your ERP's work centres, routings and open orders, and makes a new factory of them.",
+    "Import orders reads a list of orders for this factory's products.",
+    "The example is a job shop with four weeks of orders.",
+)
+
+
+def orders_page() -> None:
+    work = workspace.current()
+    if common.show_open_panel(work):
+        return
+
+    def history() -> None:
+        st.button("Undo", on_click=work.undo, disabled=not work.earlier)
+        st.button("Redo", on_click=work.redo, disabled=not work.later)
+
+    header(work, history)
+    with st.container():
+        if work.state.mistakes:
+            subtitle(work, "")
+    if work.scenario.work_orders:
+        _show_orders(work, table_view(work))
+    else:
+        _show_ways_in(work)
+
+
+def _show_ways_in(work: Workspace) -> None:
+    stop_orders()
+    table_view(work).results = None
+    markup.paragraph("This scenario has no work orders yet.", "sentence")
+    markup.paragraph("With them, this page says which orders will be late, and what date you can promise for another.")
+    with st.container(horizontal=True, gap="xsmall"):
+        common.open_button("shop", "Import shop")
+        common.open_button("orders", "Import orders")
+        st.button("Open the example", on_click=lambda: workspace.notify(work.open_keeping(example("order-book"))))
+        new_order.open_buttons(primary=False)
+    st.html(markup.bullets(_WAYS_IN))
+    new_order.show_panel(work)
+
+
+def _show_orders(work: Workspace, view: TableView) -> None:
+    history = earlier_scenarios(work)
+    forecast = _show_answer(work, view, history[-1 if st.session_state.get(_SINCE_FIRST) else 0] if history else None)
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        new_order.open_buttons()
+        common.open_button("orders", "Import orders")
+        _downloads(work, forecast)
+        if len(history) > 1:
+            st.checkbox("Gains and losses since the first change", **fields.persistent_field(_SINCE_FIRST))
+    with st.container():
+        new_order.show_panel(work)
+    shown = show_table(work, view, outdated=forecast is None)
+    if view.results is None:
+        return
+    drawn = view.results.forecast
+    positions = {order.id: at for at, order in enumerate(drawn.scenario.work_orders)}
+    if view.opened in positions:
+        _show_order(view, drawn, positions[view.opened])
+    elif rows := [positions[each] for each in shown if each in positions]:
+        _show_chart(drawn, rows)
+
+
+def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> OrderForecast | None:
+    """Shows the sentence, and how far to trust it. Returns the forecast of the present orders, once it is ready."""
+    now, before = start_orders(work.scenario, earlier, work.seed)
+    forecast, waiting = now.result, [each for each in (now, before) if each and not (each.result or each.error)]
+    if now.error:
+        view.results = None
+    elif forecast:
+        view.results = _results(view.results, forecast, before.result if before else None)
+    words, state = st.columns(_COLUMNS, gap="medium")
+    with words:
+        if now.error:
+            markup.notice(f"These orders cannot be simulated. {now.failure}")
+        elif results := view.results:
+            text = markup.tag("p", results.sentence, "sentence orders-answer" + " finished" * (not waiting))
+            text += markup.tag("p", results.effect.sentence, "orders-effect") if results.effect else ""
+            st.html(f'<div style="opacity: {1 if forecast else 0.35}">{text}</div>')
+    with state:
+        if waiting and not now.error:
+            show_progress(waiting[0].progress, "orders-progress")
+        elif forecast:
+            st.html(markup.status("Simulated", orders_accuracy(forecast), 1, "finished"))
+    with st.container():
+        markup.warn(view.results.forecast.diagnostics if view.results else ())
+    return forecast
+
+
+def _results(last: OrderResults | None, forecast: OrderForecast, before: OrderForecast | None) -> OrderResults:
+    """They are made only once, because with thousands of orders they would slow every run of the page."""
+    if last and last.forecast is forecast and (last.effect and last.effect.before) is before:
+        return last
+    if before is None:
+        return OrderResults(forecast, None, orders_sentence(forecast))
+    return OrderResults(forecast, Effect(before, forecast), lateness_sentence(forecast))
+
+
+def _downloads(work: Workspace, forecast: OrderForecast | None) -> None:
+    def ready() -> OrderForecast:
+        assert forecast is not None
+        return forecast
+
+    stem = f"{file_stem(work.scenario.name)}-orders"
+    save_button("orders-workbook", "Save as Excel", f"{stem}.xlsx", lambda: orders_workbook(ready()), bool(forecast))
+    csv_button("orders-table", stem, lambda: ready().to_frame(), bool(forecast))
+
+
+def _show_chart(forecast: OrderForecast, rows: Sequence[int]) -> None:
+    note = "The same orders as in the table. A bar runs from the release to the likely finish."
+    markup.heading("Against their due dates", f"{note} On the right is the chance of being on time.")
+    chart("orders-chart", orders_figure(forecast, rows), f"Orders against their due dates. {lateness_sentence(forecast)}")
+
+
+def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
+    scenario, steps = forecast.scenario, forecast.steps(view.opened)
+    order = scenario.work_orders[at]
+    lots = order.lots(scenario.product(order.product))[0]
+    facts = [f"{order.id}: {counted(order.quantity, 'piece', 6)} of {order.product}{f' in {lots:,} lots' * (lots > 1)}."]
+    facts += [f"It is released after {listed(order.after, 8)}."] * bool(order.after)
+    facts += [f"Likely finish: {finish_text(forecast.finish_p50[at], scenario)}."]
+    if order.due is not None:
+        facts += [f"Due: {due_text(order.due, scenario)}.", f"On time: {chance_text(forecast.on_time[at])}."]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        markup.paragraph(" ".join(facts), "sentence order-facts")
+        st.button("Close this order", on_click=setattr, args=(view, "opened", ""))
+    if steps.empty:
+        markup.aside("It is not released before the simulation stops, so it has no steps to show.")
+        return
+    picture, numbers = st.columns((1.25, 1), gap="medium")
+    with picture:
+        chart("order-steps", order_steps_figure(forecast, order.id), f"The steps of {order.id} in time.")
+    rows = [
+        [
+            f"{step['step']}. {step['station']}"
+            + f" ({step['name']})" * bool(step["name"])
+            + f", in {percent(step['reached'])} of replications" * (step["reached"] < 1),
+            length_text(step["wait"], scenario) if step["wait"] > 0 else "-",
+            *(finish_text(step[name], scenario) for name in ("start", "end")),
+        ]
+        for step in steps.to_dict("records")
+    ]
+    with numbers:
+        st.html(markup.table(["Step", "A job waits", "Starts", "Ends"], rows, "numbers"))
+        markup.aside("These are means over the replications. Waits and work include the hours off shift.")
