@@ -17,7 +17,7 @@ from transient._util import Diagnostic, decode, file_stem, number, read_bytes, s
 from transient.examples import NAMES
 from transient.methods import APPROXIMATIONS
 from transient.methods.simulation import check_size_limits
-from transient.results import MEASURES, Outcome, mean_cycle_time
+from transient.results import MEASURES, Outcome, mean_cycle_time, orders_due
 from transient.scenario import (
     Name,
     Number,
@@ -32,8 +32,9 @@ from transient.scenario import (
     validate_document,
 )
 
-FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag")
-_TWO_CASE_NAMES = tuple(f"{prefix}.{name}" for prefix in ("second", "ratio") for name in FIGURE_NAMES)
+_ORDER_FIGURES = ("late_orders", "tardiness", "worst_tardiness")
+FIGURE_NAMES = (*MEASURES, "final_wip", "peak_time", "peak_lag", *_ORDER_FIGURES)
+_SIMULATED = ("time_to_recover", *_ORDER_FIGURES)  # no other method gives these
 LIBRARY = Path(__file__).with_name("library")
 METHODS = ("simulation", *(name for name in APPROXIMATIONS if name != "tfm"))  # the methods that need no fit
 _LAYOUT = re.compile(r"\s*?---[ \t]*\n(?P<head>.*?)\n---[ \t]*\n(?P<body>.*)", re.DOTALL)
@@ -77,11 +78,13 @@ class Heading(Versioned):
 
     @property
     def figure_names(self) -> tuple[str, ...]:
-        """The figures that these cases have. Only simulation gives a time to recover."""
-        first, last = (case.method == "simulation" for case in (self.cases[0], self.cases[-1]))
-        lacking = {"time_to_recover": not first, "second.time_to_recover": not last}
-        lacking["ratio.time_to_recover"] = not (first and last)
-        return tuple(name for name in FIGURE_NAMES + _TWO_CASE_NAMES * (len(self.cases) - 1) if not lacking.get(name))
+        """The figures that these cases have."""
+        first, *others = (
+            [name for name in FIGURE_NAMES if case.method == "simulation" or name not in _SIMULATED]
+            for case in self.cases
+        )
+        second = [name for names in others for name in names]
+        return (*first, *(f"second.{name}" for name in second), *(f"ratio.{name}" for name in second if name in first))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -116,6 +119,12 @@ class Lesson:
     @property
     def folder(self) -> Path:
         return Path(self.source).parent
+
+    @property
+    def is_about_orders(self) -> bool:
+        """Whether it asks for or quotes a figure of the work orders."""
+        names = [self.heading.answer, *_PLACEHOLDER.findall(self.reveal)]
+        return any(name.rpartition(".")[2] in _ORDER_FIGURES for name in names if name not in self.heading.controls)
 
     def settings(self, moved: _Settings) -> dict[str, str]:
         """Returns the option of every control. A control whose chosen option is gone returns to its start."""
@@ -213,6 +222,8 @@ def _require_runnable(lesson: Lesson) -> None:
                 raise InputError("the cases differ in their time unit. Give them the same.")
             for each in scenarios:
                 check_size_limits(each, follow=True)
+                if lesson.is_about_orders and not orders_due(each):
+                    raise InputError("late orders and tardiness need a work order with a due date. Add one.")
         except InputError as error:
             raise InputError(f"{lesson.source}, with {' and '.join(options)}: {error}") from None
 
@@ -278,7 +289,11 @@ def compute_figures(results: Sequence[Outcome | Forecast]) -> dict[str, float]:
     found = dict(first)
     for second in others:
         found |= {f"second.{name}": value for name, value in second.items()}
-        found |= {f"ratio.{name}": first[name] / value if value else math.nan for name, value in second.items()}
+        found |= {
+            f"ratio.{name}": first[name] / value if value else math.nan
+            for name, value in second.items()
+            if name in first
+        }
     return found
 
 
@@ -289,7 +304,7 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
     capacity = check(forecast.scenario)
     busiest = int(capacity.rates.sum(axis=0).argmax())
     peak_time = float(times[wip.argmax()])
-    return {
+    return _order_figures(forecast) | {
         "peak_wip": float(wip.max()),
         "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
         "output": float(forecast.curve("output").value[-1]),
@@ -299,6 +314,15 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
         "peak_time": peak_time,
         "peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean()),
     }
+
+
+def _order_figures(forecast: Forecast) -> dict[str, float]:
+    """Tardiness is unknown if an order was ever unfinished."""
+    if (orders := forecast.order_forecast) is None or not (has_due := np.isfinite(orders.due)).any():
+        return {}
+    tardiness = orders.tardiness[has_due]
+    found = (1 - orders.on_time[has_due]).sum(), tardiness.mean(), tardiness.max()
+    return dict(zip(_ORDER_FIGURES, map(float, found), strict=True))
 
 
 def format_figure(name: str, value: float) -> str:

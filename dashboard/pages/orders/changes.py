@@ -65,7 +65,10 @@ class Effect:
 
     @property
     def _cause(self) -> str:
-        if self.before.scenario.model_copy(update={"work_orders": self.after.scenario.work_orders}) != self.after.scenario:
+        if (
+            self.before.scenario.model_copy(update={"work_orders": self.after.scenario.work_orders})
+            != self.after.scenario
+        ):
             return "With the change to the factory or its plan"
         if self._removed:
             return "With your changes" if self._edited else f"Without {listed(self._removed)}"

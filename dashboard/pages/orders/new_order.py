@@ -125,7 +125,7 @@ def _show_answer(work: Workspace) -> None:
     elif task.error:
         markup.notice(task.failure)
     else:
-        show_progress(task.progress, "promise-progress")
+        show_progress(task.progress)
 
 
 def _show_promise(work: Workspace, promise: Promise, texts: dict[str, str]) -> None:

@@ -12,14 +12,22 @@ from dashboard.state import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.orders import start_orders, stop_orders
 from dashboard.widgets import fields, markup
-from dashboard.widgets.components import chart, save_button, show_progress
+from dashboard.widgets.components import chart, progress, save_button
 from dashboard.widgets.header import header, subtitle
 from dashboard.widgets.share import csv_button
 from transient import Scenario, example
 from transient._util import counted, file_stem, listed, percent
+from transient._util.jit import is_compiling
 from transient.io import orders_workbook
 from transient.report.charts import order_steps_figure, orders_figure
-from transient.report.text import chance_text, due_text, finish_text, lateness_sentence, orders_accuracy, orders_sentence
+from transient.report.text import (
+    chance_text,
+    due_text,
+    finish_text,
+    lateness_sentence,
+    orders_accuracy,
+    orders_sentence,
+)
 from transient.results import OrderForecast
 
 _COLUMNS = (2.9, 1)
@@ -104,7 +112,9 @@ def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> 
             st.html(f'<div style="opacity: {1 if forecast else 0.35}">{text}</div>')
     with state:
         if waiting and not now.error:
-            show_progress(waiting[0].progress, "orders-progress")
+            report = waiting[0].progress
+            detail = f"{report.detail} so far." if report.detail else "Compiling, once." * is_compiling() or "Starting."
+            progress("Simulating…", report.share, detail, "orders-progress")
         elif forecast:
             st.html(markup.status("Simulated", orders_accuracy(forecast), 1, "finished"))
     with st.container():
@@ -134,14 +144,18 @@ def _downloads(work: Workspace, forecast: OrderForecast | None) -> None:
 def _show_chart(forecast: OrderForecast, rows: Sequence[int]) -> None:
     note = "The same orders as in the table. A bar runs from the release to the likely finish."
     markup.heading("Against their due dates", f"{note} On the right is the chance of being on time.")
-    chart("orders-chart", orders_figure(forecast, rows), f"Orders against their due dates. {lateness_sentence(forecast)}")
+    chart(
+        "orders-chart", orders_figure(forecast, rows), f"Orders against their due dates. {lateness_sentence(forecast)}"
+    )
 
 
 def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
     scenario, steps = forecast.scenario, forecast.steps(view.opened)
     order = scenario.work_orders[at]
     lots = order.lots(scenario.product(order.product))[0]
-    facts = [f"{order.id}: {counted(order.quantity, 'piece', 6)} of {order.product}{f' in {lots:,} lots' * (lots > 1)}."]
+    facts = [
+        f"{order.id}: {counted(order.quantity, 'piece', 6)} of {order.product}{f' in {lots:,} lots' * (lots > 1)}."
+    ]
     facts += [f"It is released after {listed(order.after, 8)}."] * bool(order.after)
     facts += [f"Likely finish: {finish_text(forecast.finish_p50[at], scenario)}."]
     if order.due is not None:

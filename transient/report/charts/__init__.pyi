@@ -21,6 +21,7 @@ from .orders import (
     MAX_ORDER_BARS as MAX_ORDER_BARS,
     order_steps_figure as order_steps_figure,
     orders_figure as orders_figure,
+    tardiness_figure as tardiness_figure,
 )
 from .searches import best_plan_figure as best_plan_figure, convergence_figure as convergence_figure
 from .stations import (

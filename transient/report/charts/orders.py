@@ -1,6 +1,6 @@
-"""Charts of work orders: each order against its due date, and the steps of one order in time."""
+"""Charts of work orders: each order against its due date, the steps of one order, and tardiness in a lesson."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient.report.charts import style
-from transient.report.charts.style import BLUE, GREY, ORANGE, PURPLE, RED, Spec, colour, escape
+from transient.report.charts.panels import Panel, stack
+from transient.report.charts.style import BLUE, GREY, ORANGE, PURPLE, RED, Rgb, Spec, colour, escape
 from transient.report.text.orders import AT_RISK, chance_text, due_text, finish_text
+from transient.results.forecast import Forecast
 from transient.results.orders import ARRIVAL, OrderForecast
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
@@ -89,6 +91,31 @@ def order_steps_figure(orders: OrderForecast, order: str) -> Spec:
         line = {"mode": "lines", "line": {"color": colour(PURPLE), "width": 2, "dash": "dash"}, "hoverinfo": "skip"}
         data.append({"type": "scatter", "name": "Due", "x": [float(due[0])] * 2, "y": [-1, len(steps)]} | line)
     return _rows_figure(data, scenario, labels, (left, right), 28)
+
+
+def tardiness_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, Forecast], note: str) -> Spec:
+    """Draws each order's mean tardiness in a lesson's named cases, above the orders' sizes. The second case is grey."""
+    first = next(iter(scenarios.values()))
+
+    def dots(name: str, scenario: Scenario, values: Floats, rgb: Rgb, symbol: str) -> Spec:
+        at = np.flatnonzero(np.isfinite(due := network_of(scenario).orders.due))
+        place = {"x": due[at].tolist(), "y": style.json_numbers(values[at]), "cliponaxis": False}
+        look = {"mode": "markers", "marker": {"color": colour(rgb, 0.85), "symbol": symbol, "size": 9}}
+        ids = [escape(scenario.work_orders[each].id) for each in at]
+        return {"type": "scatter", "name": escape(name), "text": ids} | place | look
+
+    simulated = {name: each.order_forecast for name, each in forecasts.items() if each.order_forecast}
+    looks = zip(simulated.items(), ((BLUE, "circle"), (GREY, "square")), strict=False)
+    late = [dots(name, each.scenario, each.tardiness, *look) for (name, each), look in looks][::-1]
+    sizes = dots("Quantity", first, network_of(first).orders.quantity, ORANGE, "diamond") | {"showlegend": False}
+    unit = style.axis(f"{wording.UNIT_NAMES[first.time_unit].capitalize()}s", showticklabels=bool(late))
+    panels = [
+        Panel("Tardiness, by due date", unit, late or [sizes | {"x": [], "y": []}], 170, note),
+        Panel("Size of each order", style.axis("Pieces"), [sizes], 90),
+    ]
+    figure = stack(first, panels)
+    figure["layout"]["margin"]["l"] = 64
+    return figure
 
 
 def _time_range(times: Floats, due: Floats, scenario: Scenario) -> tuple[float, float]:
