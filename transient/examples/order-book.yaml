@@ -5,8 +5,8 @@ description: >-
   The Orders page shows which will be late, and what date you can promise for another.
 time_unit: h
 start: 2027-03-01 06:00
-horizon: 7 weeks
-step: 4
+horizon: 1170
+step: 6
 stations:
 - {name: Saw, machines: &days {shifts: {"Mon-Fri 06:00-14:00": 1}}, discipline: edd, at_shift_end: pause}
 - {name: Lathe, machines: &two {shifts: {"Mon-Fri 06:00-22:00": 2}}, discipline: edd, at_shift_end: pause}
@@ -134,7 +134,7 @@ work_orders:
 - {id: WO-4161, product: Shaft, quantity: 80, release: 2027-03-09, due: 2027-03-16}
 - {id: WO-4162, product: Flange, quantity: 20, release: 2027-03-09, due: 2027-03-17}
 - {id: WO-4163, product: Housing, quantity: 5, release: 2027-03-09, due: 2027-03-15}
-- {id: WO-4164, product: Housing, quantity: 20, release: 2027-03-09, due: 2027-03-09}
+- {id: WO-4164, product: Housing, quantity: 20, release: 2027-03-09, due: 2027-03-10}
 - {id: WO-4165, product: Flange, quantity: 100, release: 2027-03-09, due: 2027-03-12}
 - {id: WO-4166, product: Bushing, quantity: 100, release: 2027-03-09, due: 2027-03-12}
 - {id: WO-4167, product: Bushing, quantity: 50, release: 2027-03-10, due: 2027-03-17}

@@ -15,7 +15,7 @@ from dashboard.widgets.components import show_progress
 from transient import InputError, Scenario
 from transient._util import UNIT_NAMES
 from transient.decisions import PromiseOptions, find_promise
-from transient.report.text import orders_accuracy, promise_rows, promise_sentence, promised_time
+from transient.report.text import orders_accuracy, promise_rows, promise_sentence
 from transient.results import HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL, Promise
 
 PROMISE, ADD = "Promise a date", "Add an order"
@@ -140,7 +140,7 @@ def _show_promise(work: Workspace, promise: Promise, texts: dict[str, str]) -> N
     suggested = edits.next_id(work.scenario)
 
     def add() -> None:
-        _add(work, texts | {"id": st.session_state[key], "due": number_text(promised_time(promise))})
+        _add(work, texts | {"id": st.session_state[key], "due": number_text(promise.time)})
 
     with st.form("promised", border=False), st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         key = f"promised-id-{suggested}"
