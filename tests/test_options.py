@@ -22,6 +22,7 @@ from transient.decisions.control.options import ControlOptions
 from transient.decisions.optimize.options import OptimizeOptions
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions
+from transient.io.shop.options import OrdersImportOptions, ShopImportOptions
 from transient.methods.options import RunOptions
 from transient.methods.tfm.options import FitOptions
 
@@ -35,6 +36,8 @@ CLASSES = {
     "fewest_machines": (SizingOptions,),
     "import_plan": (PlanImportOptions,),
     "import_log": (LogImportOptions,),
+    "import_shop": (ShopImportOptions,),
+    "import_orders": (OrdersImportOptions,),
 }
 # These also take one name in place of a list.
 WIDER_IN_PYTHON = {("import_plan", "columns"), ("import_plan", "products")}

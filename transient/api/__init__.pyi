@@ -11,6 +11,7 @@ from .exports import (
     Model as Model,
     Promise as Promise,
     Scenario as Scenario,
+    ShopImport as ShopImport,
     Sizing as Sizing,
     SteadyState as SteadyState,
     __version__ as __version__,
@@ -20,6 +21,12 @@ from .exports import (
     save as save,
 )
 from .forecasts import fit as fit, predict as predict
-from .imports import event_log as event_log, import_log as import_log, import_plan as import_plan
+from .imports import (
+    event_log as event_log,
+    import_log as import_log,
+    import_orders as import_orders,
+    import_plan as import_plan,
+    import_shop as import_shop,
+)
 from .loads import check as check
 from .steady import SteadyOptions as SteadyOptions, fewest_machines as fewest_machines, steady_state as steady_state

@@ -1,8 +1,9 @@
-"""`import_plan`, `import_log` and `event_log`: reading and writing a planner's own tables."""
+"""The imports and `event_log`: reading and writing a planner's own tables."""
 
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,17 +14,22 @@ from transient._util.errors import ForecastWarning, InputError
 from transient.api.docstrings import document_options
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions, advice_for_python
+from transient.io.shop.options import OrdersImportOptions, ShopImportOptions
 from transient.methods.options import RunOptions, progress_bar
 from transient.methods.parallel import connected, run_one
 from transient.results.log_import import LogImport
+from transient.results.shop_import import ShopImport
 from transient.scenario.schema import Scenario, require_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from transient.io.plans.read import ImportedPlan
+    from transient.io.shop.tables import ShopSheet
 
     Table = str | os.PathLike[str] | pd.DataFrame
+
+_SHOP_ARGUMENTS = {"--column": "columns={'ROLE': 'HEADING'}", "--kind": "kinds={'NAME': 'KIND'}"}
 
 
 @document_options(PlanImportOptions)
@@ -129,6 +135,104 @@ def import_log(
     return imported
 
 
+@document_options(ShopImportOptions)
+def import_shop(
+    tables: "Table | Sequence[Table]",
+    *,
+    start: str | date | None = None,
+    cv: float | None = None,
+    shifts: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    kinds: Mapping[str, str] | None = None,
+    duration_unit: str | None = None,
+    run_per: str | None = None,
+    priority: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+) -> ShopImport:
+    """Build a scenario from an ERP's work centres, routings and open orders.
+
+    What was assumed gives a `ForecastWarning`. The result's `tables` and `notes` say how the tables were read.
+
+    Parameters
+    ----------
+    tables : path, DataFrame, or a list of them
+        One workbook, or the tables in any order. A file may be delimited text or a workbook.
+
+    Returns
+    -------
+    ShopImport
+        Its `scenario` is in hours.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> routings = pd.DataFrame({"Part": "Pin", "Op": [10, 20], "Work centre": ["Saw", "Mill"], "Run (min/pc)": [2, 6]})
+    >>> orders = pd.DataFrame({"Job": ["0041"], "Part": "Pin", "Qty": 50, "Due": "2027-01-08"})
+    >>> transient.import_shop([routings, orders], start="2027-01-04").scenario.work_orders[0].due
+    120.0
+    """
+    options = ShopImportOptions.from_arguments(locals(), columns=columns or {}, kinds=kinds or {})
+    with advice_for_python(_SHOP_ARGUMENTS):
+        imported = read_shop(tables, options)
+    _warn_once(note for note in imported.diagnostics if note.is_warning)
+    return imported
+
+
+@document_options(OrdersImportOptions, RunOptions)
+def import_orders(
+    tables: "Table | Sequence[Table]",
+    into: Scenario,
+    *,
+    now: str | date | None = None,
+    lot_size: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    kinds: Mapping[str, str] | None = None,
+    duration_unit: str | None = None,
+    run_per: str | None = None,
+    priority: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    encoding: str | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: object = None,
+    progress: bool = True,
+) -> ShopImport:
+    """Replace a scenario's work orders with those of a new export, and move its start to that day.
+
+    Shifts keep their weekdays, and downtime its dates. If the export says when some of the old orders finished, the old
+    scenario is simulated to compare them with their forecast.
+
+    Parameters
+    ----------
+    tables : path, DataFrame, or a list of them
+        The orders. A list of their operations may come with them, and so may the routings of new products.
+    into : Scenario
+        The shop.
+
+    Returns
+    -------
+    ShopImport
+        Its `scenario` is a copy of `into` with the new orders, and `finished` has the comparison.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> orders = pd.DataFrame({"Order": ["0041"], "Product": "Frame", "Quantity": 20, "Due date": "2027-03-05"})
+    >>> rolled = transient.import_orders(orders, transient.example("bike-frames"), now="2027-03-01")
+    >>> rolled.scenario.work_orders[0].due
+    5.0
+    """
+    require_scenario(into, "import_orders")
+    options = OrdersImportOptions.from_arguments(locals(), columns=columns or {}, kinds=kinds or {})
+    with progress_bar(progress) as report, advice_for_python(_SHOP_ARGUMENTS):
+        imported = read_orders(tables, into, options, RunOptions.from_arguments(locals(), report=report))
+    _warn_once(note for note in imported.diagnostics if note.is_warning)
+    return imported
+
+
 @document_options(RunOptions)
 def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object = None) -> "pd.DataFrame":
     """Simulate one replication up to the horizon, as an event log that `import_log` reads.
@@ -170,6 +274,32 @@ def read_log(log: "Table", options: LogImportOptions, run: RunOptions) -> LogImp
     columns = find_columns(*_content_and_name(log, MAX_LOG_BYTES), options)
     with connected(run) as on_cluster:
         return build_from_log(columns, options, on_cluster)
+
+
+def read_shop(tables: "Table | Sequence[Table]", options: ShopImportOptions) -> ShopImport:
+    """Does the work of `import_shop`, and issues no warning."""
+    from transient.io.shop.build import build_shop
+
+    return build_shop(_shop_sheets(tables, options.encoding), options)
+
+
+def read_orders(
+    tables: "Table | Sequence[Table]", into: Scenario, options: OrdersImportOptions, run: RunOptions
+) -> ShopImport:
+    """Does the work of `import_orders`, and issues no warning."""
+    from transient.io.shop.rolling import roll_forward
+
+    return roll_forward(_shop_sheets(tables, options.encoding), into, options, run)
+
+
+def _shop_sheets(tables: "Table | Sequence[Table]", encoding: str | None) -> list["ShopSheet"]:
+    from transient.io.shop.tables import MAX_BYTES, read_sheets
+
+    if not (listed := list(tables) if isinstance(tables, list | tuple) else [tables]):
+        raise InputError("There is no table to import. Give at least one.")
+    sources = [_content_and_name(each, MAX_BYTES) for each in listed]
+    numbered = [(content, f"Table {at}" if name == "Table" else name) for at, (content, name) in enumerate(sources, 1)]
+    return read_sheets(numbered, encoding)
 
 
 def _content_and_name(table: "Table", max_bytes: int) -> tuple[bytes, str]:

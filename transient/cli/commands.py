@@ -22,6 +22,16 @@ _COMMANDS = {
     "run": _Entry("forecasts", "Forecast a scenario."),
     "orders": _Entry("orders", "Forecast when each work order finishes, and its chance of being on time."),
     "promise": _Entry("orders", "Find the date to promise for a new order, and the orders that it puts at risk."),
+    "import-shop": _Entry(
+        "imports",
+        "Build a scenario from an ERP's work centres, routings and open orders.",
+        "The tables are known by their headings. It says how it read them, and what it assumed.",
+    ),
+    "import-orders": _Entry(
+        "imports",
+        "Replace a scenario's work orders with a new export, and move its start to that day.",
+        "Orders that have finished since are compared with their forecast, if the export has their dates.",
+    ),
     "import-plan": _Entry(
         "imports",
         "Put a spreadsheet's releases or demand into a scenario.",

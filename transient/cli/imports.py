@@ -1,6 +1,7 @@
 """The commands that read a planner's own files, and the one that writes an event log."""
 
 from collections.abc import Iterable
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,17 +10,21 @@ import typer
 from transient import api
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
+from transient._util.errors import InputError
 from transient._util.options import Declaration, Option
 from transient._util.wording import counted
-from transient.api.imports import read_log, read_plan
+from transient.api.imports import read_log, read_orders, read_plan, read_shop
 from transient.cli import common, printing, writing
 from transient.cli.common import ScenarioArgument
 from transient.cli.flags import SCHEDULER, SEED, WORKERS, with_flags
+from transient.cli.terminal import MAX_ROWS, print_lines, print_table
 from transient.io import spreadsheets
 from transient.io.logs.options import ROLE_MEANINGS, LogImportOptions
 from transient.io.plans.options import PlanImportOptions
+from transient.io.shop.options import OrdersImportOptions, ShopImportOptions, ShopTableOptions
 from transient.methods.options import RunOptions, progress_bar
 from transient.results.log_import import plan_from_log_end, read_start
+from transient.results.shop_import import FINISHED_HEADINGS, ShopImport
 
 _Out = Annotated[Path | None, typer.Option(help="Write the scenario. Without this flag, only say what was understood.")]
 # The option `columns` has a flag for each role.
@@ -28,6 +33,7 @@ _ROLE_FLAGS = [
     for role, meaning in ROLE_MEANINGS.items()
 ]
 _LOG_FLAGS = [each for each in LogImportOptions.declarations() if each.name != "columns"]
+_SHOP_FLAGS = ShopTableOptions.declarations()
 _REPLAY_NOTE = Diagnostic.note(
     "replays-log", "The scenario replays the log's own orders.", "--ahead plans from the log's end instead."
 )
@@ -74,6 +80,67 @@ def import_log(
     writing.write_each(
         lambda: _write_report(imported, report), lambda: common.save_scenario(scenario, out, "the scenario")
     )
+
+
+@with_flags(*ShopImportOptions.declarations("start", "cv", "shifts"), *_SHOP_FLAGS)
+def import_shop(
+    tables: Annotated[
+        list[Path] | None, typer.Argument(metavar="FILE...", help="One workbook, or the tables in any order.")
+    ] = None,
+    out: _Out = None,
+    template: Annotated[Path | None, typer.Option(help="Write a workbook to fill in, and import nothing.")] = None,
+    **options: Any,
+) -> None:
+    if template is not None and (tables or out or options):
+        raise InputError("--template only writes a workbook to fill in. Give it alone, and import that workbook next.")
+    if template is not None:
+        return _write_template(template)
+    if not tables:
+        raise InputError("Give the files to import. --template FILE.xlsx writes a workbook to fill in.")
+    for table in tables:
+        common.check_output(out, str(table), "YAML", "JSON", noun="table")
+    return _print_and_save(read_shop(tables, ShopImportOptions(**options)), out)
+
+
+@with_flags(*OrdersImportOptions.declarations("now", "lot_size"), *_SHOP_FLAGS, SEED, WORKERS, SCHEDULER)
+def import_orders(
+    tables: Annotated[
+        list[Path], typer.Argument(metavar="TABLE...", help="The orders, and any operations or new routings.")
+    ],
+    into: Annotated[str, typer.Option(metavar="SCENARIO", help="File or example of the shop that the orders are for.")],
+    out: _Out = None,
+    **options: Any,
+) -> None:
+    scenario = common.open_scenario(into)
+    for table in tables:
+        common.check_output(out, str(table), "YAML", "JSON", noun="table")
+    with common.running(), progress_bar() as progress:
+        run = RunOptions.from_arguments(options, report=progress)
+        imported = read_orders(tables, scenario, OrdersImportOptions.from_arguments(options), run)
+    _print_and_save(imported, out)
+
+
+def _write_template(path: Path) -> None:
+    from transient.io.shop.template import shop_template
+
+    common.check_output(path, "", "XLSX", flag="--template")
+    if path.exists():  # it may be the one that the planner has filled in
+        raise InputError(f"{path}: --template would overwrite this file. Choose another name.")
+    files.write_bytes(path, shop_template(date.today()))
+    print_lines(f"Wrote {path}. Replace its example with your own rows, and give it to import-shop.")
+
+
+def _print_and_save(imported: ShopImport, out: Path | None) -> None:
+    for table in imported.tables:
+        print_lines(str(table))
+        print_table(["Column", "Role"], [[heading, role] for role, heading in table.columns.items()], (0, 1))
+        print_lines("")
+    _print_diagnostics(sorted(imported.diagnostics, key=lambda each: each.is_warning))
+    print_lines("", imported.summary())
+    if finished := sorted(imported.finished, key=lambda each: -abs(each.days_later or 0)):
+        print_table(list(FINISHED_HEADINGS), [each.as_text() for each in finished[:MAX_ROWS]], (0, 1, 2, 3))
+        print_lines(*[f"... and {len(finished) - MAX_ROWS:,} more that were closer."] * (len(finished) > MAX_ROWS))
+    common.save_scenario(imported.scenario, out, "the scenario")
 
 
 @with_flags(SEED, SCHEDULER)

@@ -28,3 +28,4 @@ from .spreadsheets import (
     write_csv as write_csv,
 )
 from .tables.sheet import NO_COLUMN as NO_COLUMN, NeedsOptionError as NeedsOptionError
+from .tables.vocabulary import DURATION_UNITS as DURATION_UNITS

@@ -50,6 +50,8 @@ _ADVICE = {name: f"Choose under “{label}”." for name, (label, _) in _FORMAT_
     "repeats": "Type that under “Period length”, such as day. Or choose under “Each row is”.",
     "match": "Choose under “Products”.",
     "columns": "Choose under “Columns”.",
+    "shop columns": "Choose it under “Columns of …”, or choose what the table holds.",
+    "shop table": "Choose what it holds under its name, and then its columns.",
     "duration_unit": "Choose under “Durations are in”.",
     "values": "Choose it under “Values”, or choose “One job for each row” there.",
     "one value": "Choose only one under “Values”.",

@@ -16,8 +16,8 @@ from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress
 from transient import InputError, LogImport
 from transient._util import UNIT_NAMES
-from transient.io import NO_COLUMN
-from transient.io.logs import DEFAULT_RARE, DURATION_UNITS, Columns, LogImportOptions, find_columns
+from transient.io import DURATION_UNITS, NO_COLUMN
+from transient.io.logs import DEFAULT_RARE, Columns, LogImportOptions, find_columns
 from transient.report.charts import fits_figure, log_figure
 from transient.report.text import hours_of
 from transient.results import IN_SAMPLE, PlanAhead, default_start, plan_from_log_end

@@ -2,6 +2,5 @@ from .build import build_from_log as build_from_log
 from .columns import Columns as Columns, find_columns as find_columns
 from .options import (
     DEFAULT_RARE as DEFAULT_RARE,
-    DURATION_UNITS as DURATION_UNITS,
     LogImportOptions as LogImportOptions,
 )

@@ -15,9 +15,9 @@ from transient._util import files, wording
 from transient._util.arrays import Flags, Integers
 from transient._util.errors import InputError
 from transient.io.logs.detection import ERROR_VALUE, MISSING, Detection, is_known_heading
-from transient.io.logs.durations import is_duration
 from transient.io.logs.options import MAX_ROWS, PLACE_ROLES, ROLES, TIME_ROLES, LogImportOptions
 from transient.io.logs.xes import CHUNK, open_xes
+from transient.io.tables.durations import is_duration
 from transient.io.tables.reader import open_sheet
 from transient.io.tables.sheet import (
     NO_COLUMN,

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from transient.io.logs import durations, lifecycle
+from transient.io.logs import lifecycle
 from transient.io.logs.options import TIME_ROLES
+from transient.io.tables import durations
 from transient.io.tables.sheet import is_number
 from transient.io.tables.timestamps import TIME_OF_DAY, is_timestamp
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words

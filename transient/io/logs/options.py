@@ -7,6 +7,7 @@ from typing import Annotated
 from transient._util.options import Option, Range, require_choice
 from transient._util.wording import UNIT_NAMES
 from transient.io.tables.options import TableOptions
+from transient.io.tables.vocabulary import DURATION_UNITS
 
 # What the column with each role holds.
 ROLE_MEANINGS = {
@@ -26,7 +27,6 @@ ROLE_MEANINGS = {
 ROLES = tuple(ROLE_MEANINGS)
 PLACE_ROLES = ("activity", "resource", "station")  # a row needs one of these roles
 TIME_ROLES = ("start", "end", "timestamp", "released")  # the roles that hold a point in time
-DURATION_UNITS = {"ms": "millisecond", **UNIT_NAMES}
 MAX_ROWS = 5_000_000
 DEFAULT_RARE = 10
 CancelCheck = Callable[[], None]  # raises if the user has cancelled the import

@@ -9,11 +9,13 @@ import pandas as pd
 from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.wording import SECONDS
-from transient.io.logs import durations, lifecycle
+from transient.io.logs import lifecycle
 from transient.io.logs.columns import Cells, Columns
-from transient.io.logs.options import DURATION_UNITS, PLACE_ROLES, LogImportOptions
+from transient.io.logs.options import PLACE_ROLES, LogImportOptions
 from transient.io.logs.times import TimeColumns, read_times
+from transient.io.tables import durations
 from transient.io.tables.sheet import Notes, quoted
+from transient.io.tables.vocabulary import DURATION_UNITS
 
 Codes = dict[str, Integers]  # by role: the code of each row's name, or -1 for no name
 _ROUNDINGS = (3600, 900, 360, 300, 60, 36, 6, 3.6, 1, 0.6, 0.36, 0.1, 0.06, 0.01)  # of durations, in seconds

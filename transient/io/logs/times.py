@@ -14,10 +14,9 @@ from transient._util import wording
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.errors import InputError
 from transient._util.wording import DAY, SECONDS
-from transient.io.logs import durations
 from transient.io.logs.columns import Cells, Columns
 from transient.io.logs.options import TIME_ROLES, LogImportOptions
-from transient.io.tables import timestamps
+from transient.io.tables import durations, timestamps
 from transient.io.tables.sheet import Notes, find_decimal_mark, is_number, parse_number, quoted
 from transient.io.tables.timestamps import LocateRow
 from transient.io.tables.vocabulary import heading_unit

@@ -73,12 +73,12 @@ class PlanImportOptions(TableOptions):
 
 
 @contextmanager
-def advice_for_python() -> Iterator[None]:
+def advice_for_python(arguments: Mapping[str, str] = _IN_PYTHON) -> Iterator[None]:
     """If a refusal names flags, adds the Python argument for each flag whose argument is not obvious."""
     try:
         yield
     except InputError as error:
         flags = dict.fromkeys(re.findall(r"(?<= )--[a-z-]+", str(error)))
-        if named := [f"{flag} is {_IN_PYTHON[flag]}" for flag in flags if flag in _IN_PYTHON]:
+        if named := [f"{flag} is {arguments[flag]}" for flag in flags if flag in arguments]:
             error.args = (f"{error} In Python, {' and '.join(named)}.",)
         raise

@@ -22,12 +22,16 @@ _WEB_PAGE = re.compile(
 _END = "\0end"  # a line that is added to the text: if it ends up inside a cell, a quotation mark was never closed
 
 
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
 def open_sheet(
     content: bytes, source: str, max_bytes: int, sheet: str | None, encoding: str | None, how: ReadOptions = _DEFAULTS
 ) -> Sheet:
     if len(content) > max_bytes:
         raise InputError(f"{source}: the file is over the limit of {max_bytes // 10**6} MB. Use a smaller one.")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_workbook(content):
         from transient.io.tables.workbooks import open_workbook  # openpyxl is slow to import
 
         if encoding is not None:

@@ -32,6 +32,9 @@ class Notes(list[Diagnostic]):
     def warn(self, code: str, message: str, advice: str = "") -> None:
         self.append(Diagnostic.warning(code, message, advice))
 
+    def once_each(self) -> tuple[Diagnostic, ...]:
+        return tuple(dict.fromkeys(self))
+
 
 class NeedsOptionError(InputError):
     """The file can be read once the user has set `option`. `advice` says how to do that with flags."""
@@ -83,6 +86,7 @@ class Sheet(NamedTuple):
     notes: Sequence[Diagnostic] = ()
     names: tuple[str, ...] = ()  # of all the sheets in its workbook
     hidden: str = ""  # describes its hidden rows and columns, such as '2 hidden rows'
+    hidden_names: tuple[str, ...] = ()  # of the hidden sheets in its workbook
 
 
 class ReadOptions(NamedTuple):

@@ -67,6 +67,11 @@ def is_timestamp(text: str) -> bool:
     return bool(found and dates.parse_day(found["day"]))
 
 
+def is_placeholder(text: str) -> bool:
+    """Whether the text is what a database writes where there is no date, such as 9999-12-31."""
+    return "#" not in text and bool(_NO_DAY.fullmatch(text))
+
+
 def to_datetime(seconds: float) -> datetime:
     return EPOCH + timedelta(seconds=seconds)
 
@@ -82,7 +87,7 @@ def read_timestamps(texts: Sequence[str], order: str | None, place: LocateRow, n
     parts = pc.extract_regex(tidy, _TIMESTAMP)
     coded = parts.field("day").dictionary_encode()
     spellings, codes = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    spellings = ["" if ":" not in each and "#" not in each and _NO_DAY.fullmatch(each) else each for each in spellings]
+    spellings = ["" if ":" not in each and is_placeholder(each) else each for each in spellings]
 
     def first_of(spelling: str) -> int:
         return int(np.argmax(codes == spellings.index(spelling)))

@@ -4,7 +4,10 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from transient._util.wording import UNIT_NAMES
 from transient.io.tables.sheet import fold
+
+DURATION_UNITS = {"ms": "millisecond", **UNIT_NAMES}
 
 
 def _word_set(text: str) -> frozenset[str]:

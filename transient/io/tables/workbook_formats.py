@@ -29,6 +29,7 @@ MAX_COLUMNS = 5000
 Values = Iterator[tuple[int, Sequence[object]]]  # each row's number from 1, and its cells
 _HAS_LAYOUT = re.compile(rb"""hidden=["'][1t]|(?:ht|width)=["']0(?:\.0*)?["']|mergeCell|[<:]f[\s/>]""")
 _NEEDS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'][1t]|calc(?:OnSave|Completed)=["'][0f]""")
+_PADDED = re.compile("0{3,40}")
 _FORMULA, _END, _START, _UNCALCULATED = 0x06, 0x0A, 0x809, 0x5E  # types of record in an .xls file
 _EMPTY_TEXT = b"\3\0\0\0\0\0\xff\xff"
 _CALCULATE_ON_LOAD = 0x02
@@ -121,7 +122,15 @@ def _xlsx_worksheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Work
 
 def _xlsx_values(sheet: Any) -> Values:
     sheet.reset_dimensions()  # some programs store wrong ones
+    if any(map(_PADDED.fullmatch, sheet.parent._number_formats)):  # whole cells are slower to read than values
+        return enumerate(([_as_shown(cell) for cell in row] for row in sheet.iter_rows()), 1)
     return enumerate(sheet.iter_rows(values_only=True), 1)
+
+
+def _as_shown(cell: Any) -> object:
+    """Keeps the leading zeros that a format such as 000000 gives to an order number."""
+    padded = type(cell.value) is int and cell.value >= 0 and _PADDED.fullmatch(cell.number_format)
+    return str(cell.value).zfill(len(cell.number_format)) if padded else cell.value
 
 
 def _xlsx_layout(archive: zipfile.ZipFile, path: str, needs_calculation: bool) -> SheetLayout:

@@ -22,7 +22,7 @@ _MAX_ROWS, _MAX_CELLS = 2**24, 50_000_000
 def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | None, how: ReadOptions) -> Sheet:
     with _refuse_if_damaged(source):
         sheets = read_worksheets(content, source, _MAX_UNPACKED * max_bytes, min(max_bytes // 5, _MAX_CELLS))
-    names = tuple(sheets)
+    names, hidden = tuple(sheets), tuple(name for name, each in sheets.items() if not each.visible)
 
     def rows_of(name: str, how: ReadOptions) -> Iterator[Row]:
         return _visible_rows(sheets[name], source, how, min(max_bytes, _MAX_CELLS))
@@ -41,7 +41,7 @@ def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | Non
             raise InputError(f"{source}: no sheet has anything in it.")
         shown = [name for name in filled if sheets[name].visible]
         if not shown:
-            return Sheet(source, lambda: _refuse_hidden_sheets(source, filled), names=names)
+            return Sheet(source, lambda: _refuse_hidden_sheets(source, filled), names=names, hidden_names=hidden)
         # A sheet of comments often comes first.
         chosen = next((name for name in shown if _has_a_table(every_row(name))), shown[0])
         if others := [quoted(name) + " (hidden)" * (name not in shown) for name in filled if name != chosen]:
@@ -53,7 +53,7 @@ def open_workbook(content: bytes, source: str, max_bytes: int, wanted: str | Non
     if left_out := _describe_hidden([] if how.hidden_rows else rows, [] if how.hidden_columns else columns):
         notes.warn("hidden-cells", f"Left out: {left_out}.", how.hidden_advice)
     _warn_of_zeros(layout, how, notes)
-    return Sheet(source, lambda: rows_of(chosen, how), "", notes, names, _describe_hidden(rows, columns))
+    return Sheet(source, lambda: rows_of(chosen, how), "", notes, names, _describe_hidden(rows, columns), hidden)
 
 
 @contextmanager

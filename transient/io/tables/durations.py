@@ -9,10 +9,9 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS
-from transient.io.logs.options import DURATION_UNITS
 from transient.io.tables.sheet import NeedsOptionError, Notes, find_decimal_mark, is_number, parse_number, quoted
 from transient.io.tables.timestamps import LocateRow
-from transient.io.tables.vocabulary import LENGTH_UNITS, split_words
+from transient.io.tables.vocabulary import DURATION_UNITS, LENGTH_UNITS, split_words
 
 _SECONDS = {**SECONDS, "ms": 0.001}
 _PART = re.compile(r"([0-9.,]+)\s*([^\W\d_]+)\.?,?\s*(?:and\s+)?")
@@ -32,7 +31,7 @@ def unit_of(heading: str) -> str | None:
 
 def is_duration(text: str) -> bool:
     """Whether the text is a duration even without a heading. A bare number is not."""
-    return not is_number(text) and any(_parse_duration(text.strip(), mark, None) is not None for mark in ".,")
+    return not is_number(text) and any(parse_duration(text.strip(), mark, None) is not None for mark in ".,")
 
 
 def read_durations(
@@ -49,7 +48,7 @@ def read_durations(
     mark = find_decimal_mark(numerals, decimal, delimiter, lambda number: place(texts.index(numerals[number])), notes)
     known: dict[str, float] = {}
     for text in spellings:
-        seconds = parse_number(text, mark) if text in bare else _parse_duration(text.strip(), mark, unit)
+        seconds = parse_number(text, mark) if text in bare else parse_duration(text.strip(), mark, unit)
         if text in bare and seconds:
             if unit is None:
                 cause = f"{place(texts.index(text))}: the duration {quoted(text)} has no unit, nor has its heading."
@@ -66,7 +65,8 @@ def read_durations(
     return np.array([known.get(text, np.nan) for text in texts])
 
 
-def _parse_duration(text: str, mark: str, unit: str | None) -> float | None:
+def parse_duration(text: str, mark: str, unit: str | None) -> float | None:
+    """Returns the seconds in a text that is more than a bare number, or None if it is no duration."""
     if len(text) > 60:
         return None
     if text.startswith(("1899/", "1900/")):
@@ -74,7 +74,7 @@ def _parse_duration(text: str, mark: str, unit: str | None) -> float | None:
     if clock := _CLOCK.fullmatch(f"{text} 0:00:00" if re.fullmatch("1900-..-..", text) else text):
         return _clock_seconds(clock, unit)
     if text.startswith("-") and not text.startswith("--"):
-        return None if (seconds := _parse_duration(text[1:], mark, unit)) is None else -seconds
+        return None if (seconds := parse_duration(text[1:], mark, unit)) is None else -seconds
     if iso := _ISO.fullmatch(text):
         text, mark = (iso[1] + (iso[2] or "")).replace(",", "."), "."
     text = re.sub(r"^([0-9]+ ?h ?[0-5][0-9])$", r"\1m", text.lower())  # 1h30

@@ -1,0 +1,238 @@
+"""The panels that import a shop's tables and a new export of its orders, with the options that correct the reading."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from dashboard.pages.imports import common
+from dashboard.state.workspace import Workspace
+from dashboard.tasks.background import requested_tasks
+from dashboard.widgets import markup
+from dashboard.widgets.components import progress, save_button
+from transient import InputError, Scenario, ShopImport
+from transient._util import SECONDS, number, time_label
+from transient.io import NO_COLUMN
+from transient.io.shop import (
+    DEFAULT_CV,
+    DEFAULT_SHIFT,
+    KINDS,
+    MAX_BYTES,
+    ROLES,
+    BadRowsError,
+    OrdersImportOptions,
+    ShopImportOptions,
+    ShopSheet,
+    ShopTableOptions,
+    build_shop,
+    detect_table,
+    read_sheets,
+    roll_forward,
+    shop_template,
+)
+from transient.methods import RunOptions
+from transient.report.text import due_text, hours_of
+from transient.results import FINISHED_HEADINGS
+from transient.scenario import CV_HELP, WorkOrder, as_count
+
+ABOUT_SHOP = (
+    "Upload the work centres, the routings and the open orders, as one workbook or as separate files. The headings of "
+    "SAP, Business Central, Odoo, ERPNext and Epicor are known, and so are plain ones such as Job, Part and Qty. You "
+    "will see how they were read before anything changes. With no export at hand, fill in the template."
+)
+ABOUT_ORDERS = (
+    "Upload today's orders. They replace the scenario's own, and the start moves to today, while shifts keep their "
+    "weekdays and downtime its dates. If the export has actual finish dates, you will see how those compare with the "
+    "forecast. A list of operations may come with it, and so may the routings of new products."
+)
+TASK, SHEETS, MAX_ROWS = "shop-import", "shop-sheets", 100
+_LABELS = {"duration_unit": "Durations are in", "run_per": "A run time is for", "priority": "Priority"}
+_COMMONEST = ("order", "product", "quantity", "due", "work_centre", "operation", "setup", "run", "machines", "hours")
+_Import = Callable[[Sequence[ShopSheet], Any, RunOptions], ShopImport]
+
+
+def shop_panel(work: Workspace) -> None:
+    controls, preview = st.columns((2, 3), gap="medium")
+    with controls:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            markup.heading("Import a shop")
+            save_button("shop-template", "Template", "shop.xlsx", partial(shop_template, date.today()))
+        uploads = _uploads("shop-tables")
+        left, middle, right = st.columns((3, 2, 5), gap="xsmall")
+        given = {
+            "start": left.text_input("Start date", key="shop-start", placeholder=str(date.today())).strip() or None,
+            "cv": middle.number_input("CV", value=None, key="shop-cv", placeholder=f"{DEFAULT_CV}", help=CV_HELP),
+            "shifts": right.text_input("Shifts, if none are given", key="shop-shifts", placeholder=DEFAULT_SHIFT)
+            or None,
+        }
+        outcome = _outcome(uploads, partial(ShopImportOptions, **given), lambda *read: build_shop(*read[:2]), None)
+    with preview:
+        _show(outcome, ABOUT_SHOP, "Use this shop", partial(_adopt, work))
+
+
+def orders_panel(work: Workspace) -> None:
+    controls, preview = st.columns((2, 3), gap="medium")
+    scenario, seed = work.scenario, work.seed
+
+    def roll(sheets: Sequence[ShopSheet], options: OrdersImportOptions, run: RunOptions) -> ShopImport:
+        return roll_forward(sheets, scenario, options, replace(run, seed=seed))
+
+    with controls:
+        markup.heading("Import today's orders")
+        uploads = _uploads("order-tables")
+        left, right = st.columns(2, gap="xsmall")
+        tip = "The start moves to this date. Empty the field to keep the start."
+        given = {
+            "now": left.text_input("Date of the export", str(date.today()), key="orders-now", help=tip).strip() or None,
+            "lot_size": right.number_input("Lot size", value=None, key="orders-lot", placeholder="the product's"),
+        }
+        outcome = _outcome(uploads, partial(OrdersImportOptions, **given), roll, (work.revision, seed))
+    with preview:
+        _show(outcome, ABOUT_ORDERS, "Use these orders", partial(_apply, work))
+
+
+def _uploads(key: str) -> list[Any]:
+    return st.file_uploader(
+        "The tables",
+        common.TABLE_KINDS,
+        accept_multiple_files=True,
+        key=key,
+        max_upload_size=MAX_BYTES // 10**6,
+        label_visibility="collapsed",
+    )
+
+
+def _outcome(
+    uploads: list[Any], make_options: Callable[..., ShopTableOptions], run: _Import, question: object
+) -> ShopImport | InputError | float | None:
+    """Shows the corrections, and returns the import, its refusal, the share that is done, or None with no files."""
+    if not uploads:
+        return None
+    table_box, format_box = st.container(), st.container()
+    with format_box:
+        given = common.format_options("shop")
+        columns = st.columns(len(_LABELS), gap="xsmall")
+        for column, each in zip(columns, ShopTableOptions.declarations(*_LABELS), strict=True):
+            labels = dict(each.option.choices)  # type: ignore[arg-type]
+            given[each.name] = common.choose_or_detect(_LABELS[each.name], f"shop-{each.name}", labels, column)
+    try:
+        files = tuple(each.file_id for each in uploads), given["encoding"]
+        if st.session_state.get(SHEETS, (None,))[0] != files:  # the page reruns often, and a workbook is slow to read
+            sheets = read_sheets([(each.getvalue(), each.name) for each in uploads], given["encoding"])
+            st.session_state[SHEETS] = files, sheets
+        sheets = st.session_state[SHEETS][1]
+        with table_box:
+            options = make_options(**given, **_corrections(sheets))
+    except InputError as error:
+        return error
+    task = requested_tasks().run(TASK, (files, options, question), partial(run, sheets, options), None)
+    return task.result or task.error or task.progress.share
+
+
+def _corrections(sheets: Sequence[ShopSheet]) -> dict[str, dict[str, str]]:
+    """Shows what each table and column is taken for. A choice that is left empty shows what was detected."""
+    filled = list({sheet.label: sheet for sheet in sheets if sheet.rows}.values())
+    labels = {kind: name.capitalize() for kind, name in KINDS.items()} | {NO_COLUMN: "Leave it out"}
+    kinds = {each.label: kind for each in filled if (kind := st.session_state.get(f"shop-kind-{each.label}"))}
+    read = [each for each in filled if kinds.get(each.label) != NO_COLUMN]
+    plain = {each.label: detect_table(each, ShopTableOptions(kinds=kinds)) for each in read}
+    headings: dict[str, list[str]] = {}
+    for table in filter(None, plain.values()):
+        headings[table.kind] = list(dict.fromkeys([*headings.get(table.kind, []), *table.headings]))
+    for index, sheet in enumerate(filled):
+        if not index % 3:
+            places = st.columns(3, gap="xsmall")
+        shown = labels[table.kind] if (table := plain.get(sheet.label)) else "Choose"
+        name, key = markup.escape_markdown(sheet.name), f"shop-kind-{sheet.label}"
+        places[index % 3].selectbox(name, list(labels), None, labels.__getitem__, key, placeholder=shown)
+    chosen = ((kind, role, st.session_state.get(f"shop-{kind}.{role}")) for kind in headings for role in ROLES[kind])
+    columns = {f"{kind}.{role}": name for kind, role, name in chosen if name in (NO_COLUMN, *headings[kind])}
+    tables = [detect_table(each, ShopTableOptions(kinds=kinds, columns=columns)) for each in read]
+    for kind in (each for each in KINDS if each in headings):
+        found = {role: each.heading(role) for each in tables if each and each.kind == kind for role in each.roles}
+        with st.expander(f"Columns of the {KINDS[kind]}"):
+            for index, role in enumerate(sorted(ROLES[kind], key=lambda role: role not in _COMMONEST)):
+                if not index % 2:
+                    places = st.columns(2, gap="xsmall")
+                choices, key = [*headings[kind], NO_COLUMN], f"shop-{kind}.{role}"
+                shown = found.get(role, NO_COLUMN)
+                places[index % 2].selectbox(ROLES[kind][role].label, choices, None, key=key, placeholder=shown)
+    return {"kinds": kinds, "columns": columns}
+
+
+def _show(
+    outcome: ShopImport | InputError | float | None, about: str, action: str, use: Callable[[ShopImport], None]
+) -> None:
+    with st.container(horizontal=True, horizontal_alignment="right"):
+        st.button("Cancel", on_click=_close)
+        st.button(action, type="primary", disabled=not isinstance(outcome, ShopImport), on_click=use, args=(outcome,))
+    if outcome is None:
+        markup.aside(about)
+    elif isinstance(outcome, BadRowsError):
+        markup.notice(f"{outcome.heading} Correct them in the file, or choose other columns.")
+        st.html(markup.bullets(outcome.lines))
+    elif isinstance(outcome, InputError):
+        common.show_refusal(outcome)
+    elif isinstance(outcome, ShopImport):
+        markup.paragraph(outcome.summary(), "sentence")
+        common.show_notes(outcome.diagnostics)
+        if outcome.finished:
+            _table("Finished since", FINISHED_HEADINGS, outcome.finished, lambda each: each.as_text())
+        _show_contents(outcome)
+    else:
+        progress("Reading the tables", outcome, "")
+
+
+def _table(title: str, headings: Sequence[str], items: Sequence[Any], cells: Callable[[Any], Sequence[str]]) -> None:
+    markup.heading(title, f"The first {MAX_ROWS} of {len(items):,}." * (len(items) > MAX_ROWS))
+    st.html(markup.table(headings, [cells(each) for each in items[:MAX_ROWS]], "numbers"))
+
+
+def _show_contents(imported: ShopImport) -> None:
+    scenario = imported.scenario
+    if scenario.work_orders:
+        headings = ["Order", "Product", "Pieces left", "Release or next step", "Due"]
+        _table("Open orders", headings, scenario.work_orders, partial(_order_cells, scenario))
+    _table(
+        "Stations",
+        ["Station", "Machines", "Shifts"],
+        scenario.stations,
+        lambda each: [each.name, str(as_count(each.most_machines)), hours_of(scenario, each)],
+    )
+    if any(each.kind != KINDS["orders"] for each in imported.tables):
+        minutes = SECONDS[scenario.time_unit] / 60
+        _table(
+            "Routes",
+            ["Product", "Step", "Station", "Setup (min)", "Each piece (min)", "Each job (min)"],
+            [(each.name, step) for each in scenario.products for step in each.route],
+            lambda row: [
+                *(row[0], row[1].name or "", row[1].station),
+                *(number(t.mean * minutes) if t else "" for t in (row[1].setup, row[1].time_per_piece, row[1].time)),
+            ],
+        )
+
+
+def _order_cells(scenario: Scenario, order: WorkOrder) -> list[str]:
+    place = time_label(order.release, scenario) if order.at_step is None else f"Step {order.at_step}"
+    return [order.id, order.product, number(order.quantity, 6), place, due_text(order.due, scenario)]
+
+
+def _adopt(work: Workspace, imported: ShopImport) -> None:
+    work.open(imported.scenario, edited=True)
+    work.notify(f"Imported {imported.summary()} Undo brings back the factory that you had.")
+    _close()
+
+
+def _apply(work: Workspace, imported: ShopImport) -> None:
+    work.change(imported.scenario)
+    work.notify(f"Imported {imported.summary()} Undo takes it back.")
+    _close()
+
+
+def _close() -> None:
+    requested_tasks().cancel(TASK)
+    st.session_state.pop(SHEETS, None)
+    common.close()

@@ -1,0 +1,177 @@
+"""Builds a scenario from a shop's tables. The steps that rolling forward shares with it are here too."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from transient._util.errors import InputError
+from transient._util.wording import DAY, SECONDS, counted, listed
+from transient.io.shop.cells import Reading
+from transient.io.shop.horizon import horizon_for
+from transient.io.shop.options import DEFAULT_CV, KINDS, ShopImportOptions, read_date
+from transient.io.shop.orders import OrderRow, read_orders
+from transient.io.shop.products import Catalogue, Placed
+from transient.io.shop.routings import WAITING
+from transient.io.shop.tables import ShopSheet, find_tables
+from transient.io.shop.work_centres import WorkCentres
+from transient.io.tables.sheet import Notes, list_quoted
+from transient.results.shop_import import ShopImport
+from transient.scenario.definition import FORMAT_VERSION
+from transient.scenario.limits import LONGEST_DATED
+from transient.scenario.repeating import UNLIMITED
+from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
+from transient.scenario.storage import validate_document
+from transient.scenario.times import format_date
+from transient.scenario.work_orders import WorkOrder
+
+_LATEST_RELEASE = 10 * 366  # days after the start; a later one is a mistake in the year
+
+
+class ImportClock(NamedTuple):
+    start: datetime
+    time_unit: str = "h"
+    horizon: float = 0
+
+    def time_of(self, moment: datetime) -> float:
+        return (moment - self.start).total_seconds() / SECONDS[self.time_unit]
+
+
+def build_shop(sheets: Sequence[ShopSheet], options: ShopImportOptions) -> ShopImport:
+    notes = Notes()
+    reading = Reading(find_tables(sheets, options, notes), options, notes)
+    if not (reading.has("routings") or reading.has("operations", "run", "labor", "setup")):
+        found = listed([f"{each.sheet.label} has {KINDS[each.kind]}" for each in reading.tables], 6)
+        raise InputError(
+            f"No table has routings: {found}. Add one with a product, a work centre and a time in each row."
+        )
+    start = read_date(options.start or "today", "The start")
+    assert start is not None
+    clock, cv = ImportClock(start), DEFAULT_CV if options.cv is None else options.cv
+    catalogue = Catalogue(reading, WorkCentres(reading, options.shifts), cv)
+    rows = read_orders(reading)
+    placed = place_orders(rows, catalogue, clock, {})
+    catalogue.add_other_routings()
+    if not catalogue.products:
+        raise InputError("The tables have no routing and no open order, so there is nothing to import.")
+    if options.start is None:
+        notes.warn("assumed-start", f"The plan starts today, {format_date(start)}.", "--start gives another date.")
+    _explain_variability(cv, options.cv is None, notes)
+    orders = work_orders(placed, catalogue, clock)
+    notes.note("stations", "Work pauses at the end of a shift, and each queue is first come, first served.")
+    sheet = reading.tables[0].sheet
+    name = PurePath(sheet.label.rpartition(", sheet ")[0]).stem.strip()[:100] if sheet.in_workbook else ""
+    document = {"version": FORMAT_VERSION, "name": name or "Imported shop", "time_unit": "h", "start": start}
+    return finish_import(document, rows, orders, catalogue, clock, ())
+
+
+def _explain_variability(cv: float, assumed: bool, notes: Notes) -> None:
+    if assumed:
+        text = f"The tables give no variability, so setup and run times are assumed lognormal with a CV of {cv:g}."
+        notes.warn("assumed-variability", text, "--cv changes that.")
+    else:
+        kind = f"lognormal, with a variability (CV) of {cv:g}" if cv else "constant, with no variability"
+        notes.note("variability", f"Setup and run times are {kind}.")
+
+
+def place_orders(
+    rows: Sequence[OrderRow], catalogue: Catalogue, clock: ImportClock, earlier_products: Mapping[str, str]
+) -> dict[OrderRow, Placed]:
+    """Returns the open orders. This is the last check of the rows, so it raises if any of them is bad."""
+    placed = {}
+    # The largest order gives the most exact time per piece, where only rounded totals are known.
+    for row in sorted(
+        (each for each in rows if not each.closed), key=lambda each: -each.quantity * bool(each.operations)
+    ):
+        if row.release and (row.release - clock.start).days > _LATEST_RELEASE:
+            row.first("release").refuse_cell("release", ", over ten years after the start. Correct it, or the start.")
+        if found := catalogue.place(row, earlier_products.get(row.id, "")):
+            placed[row], row.closed = found, not found.quantity
+    catalogue.reading.require_good_rows()
+    return {row: placed[row] for row in rows if not row.closed}
+
+
+def work_orders(placed: Mapping[OrderRow, Placed], catalogue: Catalogue, clock: ImportClock) -> list[WorkOrder]:
+    notes, open_ids, orders = catalogue.reading.notes, {row.id for row in placed}, []
+    merged = catalogue.finish(each.product for each in placed.values())
+    said: dict[str, list[str]] = {"early": [], "unplaced": [], "late": []}
+    for row, (name, quantity, position) in placed.items():
+        product = catalogue.products[merged.get(name, name)]
+        release = max(clock.time_of(row.release), 0) if row.release else 0
+        after = tuple(each for each in row.after if each in open_ids)
+        is_begun = bool(position) or any(done for _, _, done in row.progress)
+        if position is not None and (release or after):
+            said["early"] += [row.id] * is_begun
+            position, release, after = (position, 0, ()) if is_begun else (None, release, after)
+        if position is None and row.release and row.release.date() < clock.start.date() and not row.progress:
+            said["unplaced"].append(row.id)
+        if row.due and row.due <= clock.start:
+            said["late"].append(row.id)
+        order = WorkOrder(
+            id=row.id,
+            product=product.name,
+            quantity=float(f"{quantity:.12g}"),
+            release=release,
+            due=clock.time_of(row.due) if row.due else None,
+            priority=row.priority,
+            lot_size=row.lot_size,
+            at_step=None if position is None else product.route[position].name or position + 1,
+            after=after,
+        )
+        orders.append(order)
+    texts = {
+        "early": "Already on the floor, so that a later start date or a predecessor does not hold it: {}.",
+        "unplaced": "Released at the start, from the first step, because the start date has passed: {}.",
+        "late": "Already past the due date at the start: {}.",
+    }
+    for kind, ids in said.items():
+        if ids:
+            (notes.warn if kind == "late" else notes.note)(f"orders-{kind}", texts[kind].format(some_orders(ids)))
+    return orders
+
+
+def some_orders(ids: Sequence[str]) -> str:
+    return f"{counted(len(ids), 'order')} ({listed(ids, 10)})"
+
+
+def finish_import(
+    document: Mapping[str, Any],
+    rows: Sequence[OrderRow],
+    orders: Sequence[WorkOrder],
+    catalogue: Catalogue,
+    clock: ImportClock,
+    stations: Sequence[Station],
+) -> ShopImport:
+    """Adds the stations that the products need and the horizon, and says what was left out."""
+    notes, products = catalogue.reading.notes, list(catalogue.products.values())
+    new = [each for each in products if each.name not in catalogue.existing_names]
+    visited, known = {step.station for each in new for step in each.route}, {each.name for each in stations}
+    added = [each.station for name, each in catalogue.centres.by_name.items() if name in visited or not known]
+    added = [each for each in added if each.name not in known]
+    catalogue.centres.explain({each.name for each in added}, notes)
+    if WAITING in visited:
+        added += [Station(name=WAITING, machines=UNLIMITED)] * (WAITING not in catalogue.centres.by_name)
+        notes.note("waiting", f"Wait and move times are steps at '{WAITING}'. They also pass outside working hours.")
+    if lots := [each.name for each in new if each.lot_size]:
+        text = (
+            f"The smallest send-ahead quantity is the lot size of {listed(lots)}, so lots move on alone at every step."
+        )
+        notes.note("send-ahead", text)
+    if closed := [each.id for each in rows if each.closed]:
+        notes.note("orders-closed", f"Left out as closed, cancelled or complete: {some_orders(closed)}.")
+    if not orders:
+        notes.warn("no-orders", "There is no open order in the tables.")
+    stations = [*stations, *added]
+    horizon = max(horizon_for(orders, products, stations, clock), clock.horizon)
+    if horizon * SECONDS[clock.time_unit] > LONGEST_DATED:
+        years = horizon * SECONDS[clock.time_unit] / (365 * DAY)
+        raise InputError(
+            f"These orders would take about {years:,.0f} years. Check the quantities and the units of time."
+        )
+    parts = {"horizon": horizon, "stations": stations, "products": products, "work_orders": orders}
+    scenario = validate_document(Scenario, {**document, **parts}, "The imported shop")
+    tables = tuple(each.as_read() for each in catalogue.reading.tables)
+    for each in (table for table in tables if table.unused):
+        notes.note("unused-columns", f"{each.name}: not used: {list_quoted(each.unused, len(each.unused))}.")
+    return ShopImport(scenario, tables, notes.once_each())

@@ -1,0 +1,186 @@
+"""Replaces a scenario's orders with today's export, and compares those that have finished with their forecast."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import time
+
+from transient._util.errors import InputError
+from transient._util.wording import SECONDS, listed
+from transient.decisions.promise import forecast_orders
+from transient.io.shop.build import ImportClock, finish_import, place_orders, some_orders, work_orders
+from transient.io.shop.cells import NameIndex, Reading
+from transient.io.shop.moving import with_start_moved
+from transient.io.shop.options import KINDS, OrdersImportOptions, read_date
+from transient.io.shop.orders import OrderRow, read_orders
+from transient.io.shop.products import Catalogue
+from transient.io.shop.tables import ShopSheet, find_tables
+from transient.io.shop.work_centres import WorkCentres
+from transient.io.tables.sheet import Notes
+from transient.methods.options import RunOptions
+from transient.results.shop_import import FinishedOrder, ShopImport
+from transient.scenario.repeating import values_in
+from transient.scenario.schema import Scenario
+from transient.scenario.times import dates_at, format_date
+from transient.scenario.work_orders import WorkOrder
+
+
+def roll_forward(
+    sheets: Sequence[ShopSheet], scenario: Scenario, options: OrdersImportOptions, run: RunOptions
+) -> ShopImport:
+    notes = Notes()
+    reading = Reading(find_tables(sheets, options, notes), options, notes)
+    if not (reading.has("orders") or reading.has("operations", "product")):
+        found = listed([f"{each.sheet.label} has {KINDS[each.kind]}" for each in reading.tables], 6)
+        raise InputError(f"No table has orders: {found}. Add one with an order, a product and a quantity in each row.")
+    start = read_date(options.now or scenario.start or "today", "The date of the export")
+    assert start is not None
+    _explain_start(scenario, ImportClock(start), options.now is not None, notes)
+    moved, clock = with_start_moved(scenario, start, notes), ImportClock(start, scenario.time_unit, scenario.horizon)
+    centres, hour = WorkCentres(reading, None, moved.stations), SECONDS["h"] / SECONDS[scenario.time_unit]
+    catalogue = Catalogue(reading, centres, _usual_cv(scenario), moved.products, hour)
+    rows = read_orders(reading, [each.id for each in scenario.work_orders])
+    earlier = _earlier_orders(rows, scenario.work_orders)
+    placed = place_orders(rows, catalogue, clock, {name: each.product for name, each in earlier.items()})
+    orders = work_orders(placed, catalogue, clock)
+    orders = _with_earlier_settings(orders, list(placed), earlier, catalogue)
+    orders = _with_lot_sizes(orders, scenario, catalogue, options.lot_size)
+    _explain_changes(rows, earlier, scenario, catalogue)
+    imported = finish_import(dict(moved), rows, orders, catalogue, clock, moved.stations)
+    finished = _compare_with_forecast(rows, earlier, scenario, run, notes)
+    return replace(imported, finished=finished, diagnostics=notes.once_each())
+
+
+def _explain_start(scenario: Scenario, clock: ImportClock, given: bool, notes: Notes) -> None:
+    date = format_date(clock.start)
+    if not given and scenario.start:
+        notes.note("start-kept", f"The start stays at {date}.", "--now moves it to the date of the export.")
+    elif not given:
+        notes.warn("assumed-start", f"The plan starts today, {date}.", "--now gives another date.")
+    elif scenario.start and clock.start != scenario.start:
+        say, way = (notes.note, "") if clock.start > scenario.start else (notes.warn, " back")
+        text = f"The start moves{way} from {format_date(scenario.start)} to {date}."
+        say("start-moved", f"{text} Shifts keep their weekdays, and downtime and other dated changes keep their dates.")
+
+
+def _usual_cv(scenario: Scenario) -> float:
+    """Returns the commonest variability of the scenario's times, for the products that the tables add."""
+    times = (step.time_per_piece or step.time for each in scenario.products for step in each.route)
+    return float(Counter(round(each.scv**0.5, 3) for each in times if each).most_common(1)[0][0])
+
+
+def _earlier_orders(rows: Sequence[OrderRow], orders: Sequence[WorkOrder]) -> dict[str, WorkOrder]:
+    """Returns the scenario's orders by their numbers in the tables, which may have lost their leading zeros."""
+    ids = {each.id for each in rows}
+    same = {each.id: each for each in orders if each.id in ids}
+    others = NameIndex((each.id, each) for each in orders if each.id not in ids)
+    return same | {name: found[0] for name in ids - set(same) if len(found := others.find(name)) == 1}
+
+
+def _with_earlier_settings(
+    orders: Sequence[WorkOrder], rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], catalogue: Catalogue
+) -> list[WorkOrder]:
+    """An order keeps what the tables have no column for, because a planner may have set it by hand."""
+    open_ids = {earlier[each.id].id: each.id for each in orders if each.id in earlier}
+    result, kept = [], dict[str, list[str]]()
+    for order, row in zip(orders, rows, strict=True):
+        changes: dict[str, object] = {}
+        if old := earlier.get(order.id):
+            changes = {name: getattr(old, name) for name in ("priority", "lot_size") if not row.has_column(name)}
+            fits = old.first_position(catalogue.products[order.product]) is not None
+            if (
+                old.at_step
+                and fits
+                and not (row.has_column("next_operation") or row.progress or order.release or order.after)
+            ):
+                changes["at_step"] = old.at_step
+            elif order.at_step is None and not row.has_column("after"):
+                changes["after"] = tuple(open_ids[each] for each in old.after if each in open_ids)
+        changes = {name: value for name, value in changes.items() if value not in (None, ())}
+        for name in changes:
+            kept.setdefault(name, []).append(order.id)
+        result.append(order.model_copy(update=changes))
+    words = {"priority": "priority", "lot_size": "lot size", "at_step": "place on the route", "after": "predecessors"}
+    for name, ids in kept.items():
+        text = f"The tables have no column for the {words[name]}, so it stays as it was for {some_orders(ids)}."
+        catalogue.reading.notes.note("settings-kept", text)
+    if "at_step" in kept:  # the note that they start from the first step is no longer true of them all
+        catalogue.reading.notes[:] = [each for each in catalogue.reading.notes if each.code != "orders-unplaced"]
+    return result
+
+
+def _with_lot_sizes(
+    orders: Sequence[WorkOrder], scenario: Scenario, catalogue: Catalogue, given: float | None
+) -> list[WorkOrder]:
+    """Without a time per piece or a lot size, an order of any quantity would take as long as one job does."""
+    flat = {
+        name
+        for name, each in catalogue.products.items()
+        if each.lot_size is None and not any(step.time_per_piece for step in each.route)
+    }
+    doubtful = [each for each in orders if each.product in flat and each.lot_size is None and each.quantity > 1]
+    names, notes = listed(list(dict.fromkeys(each.product for each in doubtful))), catalogue.reading.notes
+    counts_jobs = not any(step.time_per_piece for each in scenario.products for step in each.route)
+    changed = {each.id for each in orders if each.lot_size is None} if given else set()
+    counts_jobs &= not scenario.work_orders or any(each.lot_size == 1 for each in scenario.work_orders)
+    if doubtful and not given and counts_jobs:
+        text = f"The routes of {names} have times for a job and none for a piece, so each piece is one job."
+        notes.warn("piece-is-job", text, "If a job has more pieces, give --lot-size.")
+        changed = {each.id for each in doubtful}
+    elif doubtful and not given:
+        text = f"The routes of {names} have no time per piece, so an order takes the same time whatever its quantity."
+        notes.warn("order-is-job", text, "If their times are for one piece, give --lot-size 1.")
+    return [each.model_copy(update={"lot_size": float(given or 1)}) if each.id in changed else each for each in orders]
+
+
+def _explain_changes(
+    rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], scenario: Scenario, catalogue: Catalogue
+) -> None:
+    notes, listed_again = catalogue.reading.notes, {each.id for each in earlier.values()}
+    if gone := [each.id for each in scenario.work_orders if each.id not in listed_again]:
+        notes.warn("orders-gone", f"No longer in the tables, and so removed: {some_orders(gone)}.")
+    if scenario.work_orders and (new := [each.id for each in rows if not each.closed and each.id not in earlier]):
+        notes.note("orders-new", f"New since the last import: {some_orders(new)}.")
+    if added := [name for name in catalogue.from_routings if name in catalogue.products]:
+        text = (
+            f"Added from the tables, with a CV of {catalogue.cv:.3g} as most of the scenario has: {listed(added, 10)}."
+        )
+        notes.note(
+            "products-added",
+            text + " Their times allow for no efficiency." * (not catalogue.reading.has("work_centres")),
+        )
+    if (
+        catalogue.reading.has("routings")
+        or catalogue.reading.has("work_centres")
+        or catalogue.reading.has("operations", "run")
+    ):
+        notes.note("factory-kept", "The scenario's own stations and routes stay as they are, whatever the tables say.")
+    if busy := [each.name for each in scenario.products if each.has_orders or any(values_in(each.releases.rate))]:
+        text = f"The releases of {listed(busy)} stay, and come on top of the work orders."
+        notes.warn("releases-kept", f"{text} Remove them if they stand for the same work.")
+
+
+def _compare_with_forecast(
+    rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], scenario: Scenario, run: RunOptions, notes: Notes
+) -> tuple[FinishedOrder, ...]:
+    done = [each for each in rows if each.closed and not each.cancelled and each.id in earlier]
+    if undated := [each.id for each in done if not (each.finished and scenario.start)]:
+        text = f"Finished since, but with no actual finish date to compare with the forecast: {some_orders(undated)}."
+        notes.note("finished-undated", text)
+    if len(undated) == len(done):
+        return ()
+    try:
+        forecast = forecast_orders(scenario, run)
+    except InputError as error:  # today's orders are still of use
+        notes.warn("no-forecast", f"The finished orders are not compared, because the old plan cannot be run. {error}")
+        return ()
+    positions = {each.id: at for at, each in enumerate(scenario.work_orders)}
+    has_hours = any(each.finished and each.finished.time() != time() for each in done)
+    found = []
+    for row in done:
+        if row.finished:
+            at = positions[earlier[row.id].id]
+            times = (forecast.finish_p05[at], forecast.finish_p50[at], forecast.finish_p95[at])
+            dates = (dates_at(scenario, each).item() if each >= 0 else None for each in times)
+            found.append(FinishedOrder(row.id, row.finished, has_hours, *dates))
+    return tuple(found)

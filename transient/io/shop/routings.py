@@ -1,0 +1,180 @@
+"""Reads the operations of a routing or of an order, and turns them into the steps of a route."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from transient.io.shop.cells import Line, NameIndex, Reading, bare_number, fill_down
+from transient.io.shop.work_centres import WorkCentres
+from transient.io.tables.sheet import StoredNumber, fold, is_number, make_unique, parse_number, quoted
+from transient.scenario.distributions import Distribution
+from transient.scenario.products import Step
+
+WAITING = "Wait and move"  # the name of a station with unlimited machines
+_NO_TIME = 1 / 3600  # a step must take some time
+_PIECES = {"piece": 1, "hundred": 100, "thousand": 1000, "order": 0}
+
+
+class Operation(NamedTuple):
+    """Its times are in hours, and allow for efficiency."""
+
+    name: str
+    station: str
+    setup: float
+    per_piece: float
+    per_order: float  # run time that does not depend on the quantity
+    waiting: float
+    send_ahead: float
+
+
+class Routing(NamedTuple):
+    product: str
+    number: str
+    operations: tuple[Operation, ...]
+
+    @property
+    def name(self) -> str:
+        return self.product or self.number
+
+    @property
+    def lot_size(self) -> float | None:
+        return min((each.send_ahead for each in self.operations[:-1] if each.send_ahead), default=None)
+
+
+class Routings:
+    """The routings, found by their product or their own number."""
+
+    def __init__(self, reading: Reading, centres: WorkCentres) -> None:
+        groups: dict[tuple[str, str], list[Line]] = {}
+        for line in fill_down(reading.lines("routings"), ("product", "routing")):
+            product, number = line.name("product"), line.name("routing")
+            if not (product or number):
+                line.name("product" if "product" in line.table.roles else "routing", needed=True)
+            groups.setdefault((fold(product), fold(number)), []).append(line)
+        self.all = [
+            Routing(lines[0].name("product"), lines[0].name("routing"), read_operations(lines, centres))
+            for lines in groups.values()
+        ]
+        self.by_product = NameIndex((each.name, at) for at, each in enumerate(self.all))
+        self._by_number = NameIndex((each.number, at) for at, each in enumerate(self.all))
+
+    def find(self, product: str, number: str) -> list[int]:
+        """Returns the positions of the routings that an order can mean."""
+        of_product = self.by_product.find(product) if product else []
+        if not number or not self._by_number.names:
+            return of_product or self.by_product.find(number)
+        numbered = self._by_number.find(number)
+        return [at for at in of_product if at in numbered] or numbered
+
+
+def in_sequence(lines: Sequence[Line]) -> list[tuple[str, Line]]:
+    """Returns the rows of one routing or order in the order of their numbers, each with a name of its own."""
+
+    def numbers(role: str) -> list[float]:
+        found = [parse_number(line.text(role), ".") or parse_number(line.text(role), ",") for line in lines]
+        return [each or 0 for each in found] if all(is_number(line.text(role)) for line in lines) else [0] * len(lines)
+
+    sequence, first = numbers("sequence"), dict[tuple[str, float], Line]()
+    keys = list(zip(sequence, numbers("operation"), strict=True))
+    names = [line.name("operation") or line.name("sequence") or line.name("work_centre") for line in lines]
+    for line, name, place in zip(lines, names, sequence, strict=True):
+        if is_number(line.text("operation")):
+            if (other := first.setdefault((bare_number(name), place), line)) is not line:
+                remedy = "Give each operation its own number, and keep one of several alternatives or versions."
+                line.refuse(f"Operation {quoted(name)} is also in row {other.row}. {remedy}")
+        elif not line.text("operation") and any(is_number(each.text("operation")) for each in lines):
+            line.name("operation", needed=True)
+    order = sorted(range(len(lines)), key=keys.__getitem__)
+    return list(zip(make_unique([names[at] for at in order]), [lines[at] for at in order], strict=True))
+
+
+def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float = 0) -> tuple[Operation, ...]:
+    """Reads the rows of a routing, or with a quantity those of an order."""
+    operations, started = [], 1.0
+    for name, line in reversed(in_sequence(lines)):
+        centre, notes = centres.find(line), line.reading.notes
+        unit = centre.unit if centre else "h"
+        if scrap := _scrap(line):
+            started *= 1 + scrap  # earlier operations also work on the pieces that are lost here
+            notes.note("scrap", "Scrap adds its share to the run time of its operation and of those before it.")
+        setup, (run, pieces) = line.hours("setup", unit)[0], _run_time(line, unit, bool(quantity))
+        waiting = line.hours("wait", unit)[0] + line.hours("move", unit)[0]
+        if centre is None:
+            operations.append(Operation(name, "", 0, 1, 0, 0, 0))
+            continue
+        setup, run = (setup + centre.setup) / centre.efficiency, run * started / centre.efficiency
+        pieces = pieces * centre.pieces_at_once or quantity
+        times = (run / pieces, 0.0) if pieces else (0.0, run)
+        operations.append(Operation(name, centre.station.name, setup, *times, waiting, line.number("send_ahead") or 0))
+        if not (setup or run):
+            text = "An operation that has no time is kept, and takes one second once its work centre is free."
+            notes.warn("no-time", text)
+    return tuple(reversed(operations))
+
+
+def _scrap(line: Line) -> float:
+    value = line.number("scrap") or 0
+    if 0 < value < 1 and isinstance(line.text("scrap"), StoredNumber):
+        text = f"A scrap of {value:g} is read as {value:g}%. If a cell is formatted as a percentage, write 5 for 5%."
+        if not any(each.code == "small-scrap" for each in line.reading.notes):
+            line.reading.notes.warn("small-scrap", text)
+    if value >= 100:
+        line.refuse_cell("scrap", ". Write a percentage below 100.")
+    return value / 100 if value < 100 else 0
+
+
+def _run_time(line: Line, unit: str | None, of_order: bool) -> tuple[float, float]:
+    """Returns the run time, and the pieces that it is for, which are 0 for a whole order."""
+    role, notes, table = "run", line.reading.notes, line.table
+    hours, pieces = line.hours(role, unit)
+    if not hours and line.text("labor"):
+        hours, pieces = line.hours(role := "labor", unit)
+    if not hours:
+        return 0, 1
+    if "labor" in table.roles and "run" in table.roles:
+        text = f"{quoted(table.heading('labor'))} is used only where {quoted(table.heading('run'))} has no time."
+        notes.note("labor-time", text)
+    if given := line.reading.options.run_per:
+        return hours, _PIECES[given]
+    heading = fold(table.heading(role))
+    if pieces is None and of_order and heading.replace("_", " ") in ("time in mins", "operation time"):
+        pieces = 0  # ERPNext has already multiplied it by the order's quantity
+    if pieces is None and "base_quantity" in table.roles:
+        pieces, what = line.number("base_quantity") or 1, f"the pieces under {quoted(table.heading('base_quantity'))}"
+    else:
+        if pieces is None and any(word in heading for word in ("lot", "batch")):
+            pieces = 0
+        what = "the whole order" if pieces == 0 else "one piece" if pieces in (None, 1) else f"{pieces:g} pieces"
+        if "base_quantity" in table.roles:
+            what += f", whatever {quoted(table.heading('base_quantity'))} says"
+    say = notes.warn if pieces is None and of_order else notes.note
+    say("run-per", f"The time under {quoted(table.heading(role))} is for {what}.", "If not, give --run-per.")
+    return hours, 1 if pieces is None else pieces
+
+
+def steps_of(operations: Sequence[Operation], centres: WorkCentres, cv: float) -> tuple[Step, ...]:
+    """Returns a step for each operation, and another for the waiting and moving after it."""
+    steps = []
+    for each in operations:
+        steps.append(_step(each, math.isinf(centres.by_name[each.station].station.most_machines), cv))
+        if each.waiting:
+            steps.append(Step(station=WAITING, name=f"after {each.name}", time=_time(each.waiting, 0)))
+    return tuple(steps)
+
+
+@lru_cache(maxsize=4096)
+def _step(operation: Operation, unlimited: bool, cv: float) -> Step:
+    setup, fixed = operation.setup, operation.per_order
+    if unlimited or not (fixed or operation.per_piece):  # a setup needs a machine, and work that follows it
+        setup, fixed = 0, fixed + setup or (0 if operation.per_piece else _NO_TIME)
+    time, per_piece, setup_time = (_time(each, cv) for each in (fixed, operation.per_piece, setup))
+    return Step(station=operation.station, name=operation.name, time=time, time_per_piece=per_piece, setup=setup_time)
+
+
+@lru_cache(maxsize=4096)
+def _time(hours: float, cv: float) -> Distribution | None:
+    if not hours:
+        return None
+    mean = min(max(float(f"{hours:.12g}"), 1e-12), 1e12)
+    return Distribution(dist="lognormal", mean=mean, cv=cv) if cv else Distribution(dist="constant", mean=mean)
