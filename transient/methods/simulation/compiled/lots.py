@@ -10,7 +10,7 @@ from transient._util.arrays import Index, Record
 from transient._util.jit import inlined, outlined
 from transient.methods.simulation import order_runs, queue_rules, rules
 from transient.methods.simulation.compiled.records import NONE, SimState
-from transient.methods.simulation.compiled.streams import draw, draw_once, is_sequence
+from transient.methods.simulation.compiled.streams import CONSTANT, draw, draw_once, is_sequence
 from transient.methods.simulation.runs import Runs
 
 
@@ -27,13 +27,19 @@ def describe_lot(state: SimState, index: Index, position: Index, number: int) ->
     """Fills the record of a work order's job with this number, from 0."""
     lot, order = state.lots[index], state.orders[position]
     lot.order, lot.priority, lot.due, lot.stream = position, order.priority, order.due, order.stream + number
+    lot.step_offset = order.step_offset
     lot.pieces = order.lot_size if number + 1 < order.lots else order.last_lot
 
 
-@outlined
+@inlined
 def draw_for(state: SimState, index: Index, stream: Index) -> float:
     """Returns a job's value from a stream of its step. See `rules.lot_stream` for a work order's job."""
-    lot, source = state.lots[index], state.streams[stream]
+    source = state.streams[stream]
+    return float(source.a) if source.family == CONSTANT else _draw_random(state, state.lots[index], index, source)
+
+
+@outlined
+def _draw_random(state: SimState, lot: Record, index: Index, source: Record) -> float:
     if lot.order == NONE or is_sequence(source):
         return draw(source, state.tables)
     own = rules.lot_stream(source.id, state.lot_steps[state.jobs[index].step].lot_stream, np.uint64(lot.stream))
@@ -51,18 +57,19 @@ def _draw_times(state: SimState, index: Index, machine_number: int) -> None:
 
 @inlined
 def _order_step(state: SimState, index: Index) -> int:
-    return int(state.orders[state.lots[index].order].step_offset + state.jobs[index].step)
+    return int(state.lots[index].step_offset + state.jobs[index].step)
 
 
 @outlined
-def arrive(state: SimState, index: Index, now: float) -> None:
+def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     """Works out what the disciplines read, for a job that joins a queue."""
     job, lot = state.jobs[index], state.lots[index]
     step = state.lot_steps[job.step]
     lot.arrival, lot.joined = job.arrival, queue_rules.joining_time(now, state.config[0].instant)
     lot.work_left = step.fixed_work_left + step.piece_work_left * lot.pieces
-    if state.stations[state.steps[job.step].station].knows_times_ahead:
+    if station.knows_times_ahead:
         _draw_times(state, index, 0)
+    job.key = queue_rules.lot_sort_key(station.discipline, lot, 0.0, now)  # only a heap reads it
     if lot.order != NONE:
         order_runs.record_arrival(state.order_steps, _order_step(state, index), now)
 
@@ -100,7 +107,9 @@ def goes_before(state: SimState, station: Record, one: Index, two: Index) -> boo
     first, second = state.lots[one], state.lots[two]
     if first.priority != second.priority:
         return bool(first.priority > second.priority)
-    order = _compare(state, station, one, two, state.machines[0], 0.0)
+    if state.jobs[one].key != state.jobs[two].key:
+        return bool(state.jobs[one].key < state.jobs[two].key)
+    order = _compare(state, station, one, two, state.machines[0], 0.0) if station.discipline_count > 1 else 0
     return bool(order < 0 or (order == 0 and first.arrival < second.arrival))
 
 

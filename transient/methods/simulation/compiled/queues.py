@@ -65,7 +65,7 @@ def push(state: SimState, station: Record, step: Record, index: Index, now: floa
     """Puts a job in its place in the queue of its step."""
     queue = state.queues[step.queue]
     if state.uses.lots:
-        lots.arrive(state, index, now)
+        lots.arrive(state, station, index, now)
         if station.is_searched:
             append(state.jobs, queue, index)
         else:

@@ -174,6 +174,7 @@ LOT = _record(
     fixed_time=REAL,  # its draws at its current step
     piece_time=REAL,
     stream=COUNT,  # see `rules.order_stream`
+    step_offset=COUNT,  # its order's
 )
 ORDER = _record(
     first_step=INDEX,
