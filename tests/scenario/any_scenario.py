@@ -75,8 +75,10 @@ STATION = {
     "batch": some.fixed_dictionaries({"max": some.integers(5, 99)}, optional={"min": some.integers(1, 5)}),
     "breakdowns": some.fixed_dictionaries({"uptime": TIMES, "repair": TIMES}, optional={"clock": some.just("busy")}),
     "buffer": some.just(0) | some.integers(99, 10**6),
-    "discipline": some.sampled_from(DISCIPLINES),
+    "discipline": some.sampled_from(DISCIPLINES)
+    | some.lists(some.sampled_from(DISCIPLINES[3:]), min_size=1, unique=True),
     "setup": TIMES,
+    "at_shift_end": some.just("pause"),
 }
 ORDERS = some.lists(some.tuples(some.floats(0, 1e15) | some.integers(0, 100), some.integers(0, 10**6)), max_size=3)
 RELEASES = some.fixed_dictionaries(
@@ -93,16 +95,32 @@ def _named(required, optional):
 
 
 @some.composite
+def _work_orders(draw, products):
+    orders = []
+    for name in draw(some.lists(NAMES, max_size=3, unique_by=str.strip)):
+        product = draw(some.sampled_from(products))
+        steps = [*range(1, len(product["route"]) + 1), *(each["name"] for each in product["route"] if "name" in each)]
+        values = {"quantity": some.floats(1e-3, 1e4), "due": some.floats(-1e15, 1e15), "priority": some.integers(-9, 9)}
+        ahead = {"release": POSITIVE, "after": some.just([each["id"] for each in orders])}
+        own = draw(some.sampled_from([ahead, {"at_step": some.sampled_from(steps), "lot_size": some.floats(1, 99)}]))
+        orders.append(
+            {"id": name, "product": product["name"]} | draw(some.fixed_dictionaries({}, optional=values | own))
+        )
+    return orders
+
+
+@some.composite
 def scenarios(draw):
     stations = draw(_named({}, STATION))
     step = some.fixed_dictionaries(
         {"station": some.sampled_from([each["name"] for each in stations]), "time": TIMES | CORRELATED},
-        optional={"name": NAMES, "initial_wip": some.integers(0, 10**7)},
+        optional={"name": NAMES, "initial_wip": some.integers(0, 10**7), "time_per_piece": TIMES, "setup": TIMES},
     )
     products = draw(
         _named(
             {"route": some.lists(step, min_size=1, max_size=3)},
-            {"releases": RELEASES, "demand": DEMAND, "costs": COSTS, "priority": some.integers(-9, 9)},
+            {"releases": RELEASES, "demand": DEMAND, "costs": COSTS, "priority": some.integers(-9, 9)}
+            | {"lot_size": some.floats(1, 1e6), "due_after": POSITIVE},
         )
     )
     for route in (product["route"] for product in products):
@@ -116,9 +134,8 @@ def scenarios(draw):
         optional={"name": NAMES, "description": TEXT, "step": some.floats(horizon / 1000, horizon)}
         | ({"start": STARTS} if horizon <= 2000 else {}),
     )
+    parts = {"stations": stations, "products": products, "work_orders": draw(_work_orders(products))}
     try:
-        return transient.load(
-            {"version": 1, "horizon": horizon, "stations": stations, "products": products} | draw(settings)
-        )
+        return transient.load({"version": 1, "horizon": horizon} | parts | draw(settings))
     except transient.InputError:  # such as two steps of one name
         assume(False)
