@@ -2,89 +2,76 @@
 
 import streamlit as st
 
-from dashboard.pages import flow_diagram
+from dashboard.pages import factory_details, flow_diagram
 from dashboard.pages.imports import common
-from dashboard.state import drafts, workspace
+from dashboard.state import drafts, sections, workspace
 from dashboard.state.drafts import Cell
 from dashboard.state.workspace import Revision, Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
-from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header
-from dashboard.widgets.tables import dated_table, draft_table, orders_table
+from dashboard.widgets.tables import draft_table
 from transient import Capacity
 from transient._util import counted, listed
 from transient.methods import overtime_warnings, scenario_warnings
 from transient.report.charts import MAX_LOAD_BARS, load_figure
-from transient.report.text import by_hours, limit_clause, load_clause
+from transient.report.text import limit_clause, load_clause
 from transient.scenario import check
+
+_MAX_MESSAGES = 5
 
 
 def factory_page() -> None:
     work = workspace.current()
-    if common.is_open("log"):
-        from dashboard.pages.imports.log_panel import log_panel  # its readers would slow the dashboard's start
-
-        header(work)
-        log_panel(work)
+    if common.show_open_panel(work):
         return
     capacity = check(work.scenario)
 
-    def history() -> None:
+    def tools() -> None:
         st.button("Undo", on_click=work.undo, disabled=not work.earlier)
         st.button("Redo", on_click=work.redo, disabled=not work.later)
+        common.open_button("shop", "Import shop")
         common.open_button("log", "Import log")
 
-    header(work, history)
+    header(work, tools)
+    _settings(work)
     with st.container(key="about"):
         if work.state.mistakes:
-            markup.notice(_mistakes_summary(work.state))
+            _mistakes(work)
         else:
             markup.paragraph(_capacity_summary(capacity), "sentence")
-    with st.container():
-        if not work.state.mistakes:
             markup.warn([*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)])
-        in_policy = (each for each in work.state.mistakes if Cell.of(each).table == drafts.CONTROL)
-        if messages := dict.fromkeys(each.message for each in in_policy):
-            markup.notice(" ".join(messages))
-            st.button("Remove the policy", on_click=work.set_control, args=(None,))
     _flow_and_load(capacity)
-
-    markup.heading("Scenario")
-    draft_table(work, drafts.SETTINGS, "Scenario")
-    markup.aside("Choose the time unit first: changing it converts no numbers. Cells can be pasted from a spreadsheet.")
-    markup.heading("Stations")
-    draft_table(work, drafts.STATIONS, "Stations", "station")
-    _shifts(work)
-    markup.heading("Breakdowns")
-    draft_table(work, drafts.BREAKDOWNS, "Breakdowns")
-    _products(work)
+    with st.container():
+        factory_details.stations(work, capacity)
+    with st.container():
+        factory_details.products(work)
+    factory_details.follow_clicks(work)
 
 
-def _shifts(work: Workspace) -> None:
-    markup.heading("Shifts")
-    st.html(markup.bullets(f"{listed(names, 8)}: {hours}" for hours, names in by_hours(work.scenario).items()))
-    if (form := st.expander("Set shifts", key="setting-shifts", on_change="rerun", width=740)).open:
-        with form:
-            shift_form(work, "setting-shifts")
-    faulty = [station for kind, station in map(drafts.split_name, _faulty_tables(work.state)) if kind == drafts.DATED]
-    if faulty:
-        st.session_state["dated-changes"] = True
-    if (listing := st.expander("Downtime and dated changes", key="dated-changes", on_change="rerun", width=740)).open:
-        with listing:
-            _dated_changes(work, faulty)
+def _settings(work: Workspace) -> None:
+    """Shows the settings that say what the numbers on the page mean. The others are shown on request."""
+    if drafts.MORE_SETTINGS in _faulty_tables(work.state):
+        st.session_state["more-settings"] = True
+    with st.container():
+        few, switch = st.columns((6, 1), vertical_alignment="bottom")
+        with few:
+            draft_table(work, drafts.SETTINGS)
+        if switch.toggle("More settings", **fields.persistent_field("more-settings")):
+            draft_table(work, drafts.MORE_SETTINGS)
 
 
-def _dated_changes(work: Workspace, faulty: list[str]) -> None:
-    draft = work.state.draft
-    names = {
-        row["id"]: row.get("name", "") + (" (has a mistake)" if row["id"] in faulty else "")
-        for row in draft.rows(drafts.STATIONS)
-    }
-    if not names:
-        return
-    first = next((key for key in (*faulty, *names) if draft.rows(drafts.DATED + key)), "")
-    dated_table(work, fields.choose("Station", "dated-station", list(names), names.__getitem__, first))
+def _mistakes(work: Workspace) -> None:
+    cells = [(Cell.of(each), each.message) for each in work.state.mistakes]
+    with st.container(horizontal=True, vertical_alignment="center"):
+        markup.notice(_mistakes_summary(work.state))
+        if holder := next((found for cell, _ in cells if all(found := sections.holder(cell))), None):
+            st.button("Show the mistake", on_click=factory_details.open_row, args=holder)
+    for table in (drafts.WORK_ORDERS, drafts.CONTROL):  # these have no table on the page
+        if messages := list(dict.fromkeys(message for cell, message in cells if cell.table == table)):
+            markup.notice(" ".join(messages[:_MAX_MESSAGES]))
+    if any(cell.table == drafts.CONTROL for cell, _ in cells):
+        st.button("Remove the policy", on_click=work.set_control, args=(None,))
 
 
 def _capacity_summary(capacity: Capacity) -> str:
@@ -110,60 +97,7 @@ def _flow_and_load(capacity: Capacity) -> None:
     with flow, st.container(key="flow"):
         markup.heading(drawn.title)
         st.graphviz_chart(drawn.source, alt="The flow of jobs between stations")
-        if drawn.note:
-            markup.aside(drawn.note)
+        markup.aside(f"Click a station to open it. {drawn.note}")
     with load:
         markup.heading("Load" + (f": the busiest {MAX_LOAD_BARS}" if stations > MAX_LOAD_BARS else ""))
         chart("load", load_figure(capacity), "The mean and peak load of each station")
-
-
-def _products(work: Workspace) -> None:
-    draft = work.state.draft
-    # Three estimates need the page's whole width.
-    wide = any(step.get("time.dist") == "triangular" for key in draft.product_ids for step in draft.rows(key))
-    products, route = (st.container(width=600), st.container()) if wide else st.columns((2, 3), gap="medium")
-    with products:
-        markup.heading("Products")
-        draft_table(work, drafts.PRODUCTS, "Products", "product")
-    with route:
-        markup.heading("Route")
-        if not (product := _choose_product(work.state)):
-            markup.aside("Add a product to give it a route.")
-            return
-        draft_table(work, product, "Route", "step")
-    name = next(row.get("name", "") for row in work.state.draft.rows(drafts.PRODUCTS) if row["id"] == product)
-    orders, branches = st.columns((2, 3), gap="medium")
-    with orders:
-        markup.heading("Dated orders", f"Exact releases of {name}, on top of its rate.")
-        orders_table(work, product)
-    with branches:
-        markup.heading("Rework, scrap and other branches")
-        markup.aside(f"A job of {name} that takes no branch goes on to the following step.")
-        draft_table(work, drafts.BRANCHES + product, "Branches", "branch")
-    due, costs = st.columns((2, 3), gap="medium")
-    with due:
-        markup.heading("Orders due", f"Exact demand for {name}, on top of its rate.")
-        orders_table(work, product, due=True)
-    with costs:
-        markup.heading("Demand and costs", "With these, every plan has an expected cost.")
-        draft_table(work, drafts.COSTS, "Demand and costs")
-    markup.heading("Autocorrelation and dispatch")
-    markup.aside(
-        "How much each gap, time or branch resembles the one before, and where a policy may choose the branch."
-    )
-    gaps, steps = st.columns((2, 3), gap="medium")
-    with gaps:
-        draft_table(work, drafts.GAP_AUTOCORRELATION, "Autocorrelation of releases")
-    with steps:
-        draft_table(work, drafts.STEP_AUTOCORRELATION + product, "Autocorrelation of steps")
-
-
-def _choose_product(state: Revision) -> str:
-    faulty = {drafts.split_name(table)[1] for table in _faulty_tables(state)}
-    names = {
-        row["id"]: f"{number}. {row.get('name', '')}" + (" (has a mistake)" if row["id"] in faulty else "")
-        for number, row in enumerate(state.draft.rows(drafts.PRODUCTS), start=1)
-    }
-    with st.container():
-        chosen = fields.choose("Route of", "product", list(names), names.__getitem__) if len(names) > 1 else ""
-    return chosen or next(iter(names), "")

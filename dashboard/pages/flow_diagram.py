@@ -2,10 +2,12 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from transient import Capacity, Scenario
 from transient._util import listed, percent
@@ -50,7 +52,10 @@ class Diagram(NamedTuple):
 
 
 def flow_diagram(capacity: Capacity) -> Diagram:
-    """An arrow's width follows the jobs that take it. A dashed one passes through stations that are not drawn."""
+    """An arrow's width follows the jobs that take it. A dashed one passes through stations that are not drawn.
+
+    A station's box has the id "station-N", with its position from 0, so that a click on it can open it.
+    """
     scenario = capacity.scenario
     delays = _delays_left_out(scenario)
     ranked = [index for index in capacity.busiest_first.tolist() if scenario.stations[index].name not in delays]
@@ -60,9 +65,11 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     nodes = {station.name: box for box, (station, _) in stations.items()}
     flows: dict[Arrow, float] = defaultdict(float)
     network = network_of(scenario)
-    for route, rate in zip(network.routes, capacity.mean_rates, strict=True):
-        for (source, target, indirect), share in _arrows(network, route, nodes):
-            flows[Arrow(source, target, indirect and some_hidden)] += rate * share
+    on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
+    released = np.maximum(capacity.mean_rates * scenario.horizon - on_floor, 0)  # the mean rates count those lots too
+    for route, count in zip(network.routes, released.tolist(), strict=True):
+        for (source, target, indirect), jobs in _arrows(network, route, nodes, count):
+            flows[Arrow(source, target, indirect and some_hidden)] += jobs
     arrows = _main_arrows(flows)
     names = wrap_names(nodes, _NAME_LETTERS)
     labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
@@ -81,7 +88,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         'released [label="Released", shape=oval, fillcolor="#fbe5c4", color="#d97d00", margin=0.02]',
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
         *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
-        *(f"{box} [{_box_attributes(labels[box], load)}]" for box, (_, load) in stations.items()),
+        *(
+            f'{box} [{_box_attributes(labels[box], load)}, id="station-{box[1:]}"]'
+            for box, (_, load) in stations.items()
+        ),
         *layout,
         *(
             f"{start}penwidth={1 + 2 * flows[arrow] / widest:.2f}, style={'dashed' if arrow.indirect else 'solid'}]"
@@ -176,23 +186,35 @@ def _short_label(name: list[str], load: str) -> list[str]:
     return [*name, load] if len(name) > 1 or len(name[0]) > 10 else [f"{name[0]}: {load}"]
 
 
-def _arrows(network: Network, route: slice, boxes: Mapping[str, str]) -> Iterator[tuple[Arrow, float]]:
-    """Yields the arrows of one product, each with its mean number of uses by one released job."""
+def _arrows(network: Network, route: slice, boxes: Mapping[str, str], released: float) -> Iterator[tuple[Arrow, float]]:
+    """Yields the arrows of one product, each with its uses by the released jobs and by those on the floor at time 0."""
     steps, branches = range(route.start, route.stop), network.branches
     drawn = {step: boxes[station] for step in steps if (station := network.steps[step].station) in boxes}
     ends = drawn | {DONE: "done", SCRAP: "scrap"}
-    sources = [(box, {to: network.visits[at] * chance for to, chance in branches[at]}) for at, box in drawn.items()]
-    for source, moving in [(START, {route.start: 1.0}), *sources]:
-        for passed in range(2 * len(steps) + 1):  # jobs that still loop among hidden stations by then are left out
-            onward: dict[int, float] = defaultdict(float)
-            for position, share in moving.items():
-                if position in ends:
-                    yield Arrow(source, ends[position], passed > 0), share
-                elif share > 1e-4:
-                    for target, chance in branches[position]:
-                        onward[target] += share * chance
-            if not (moving := onward):
-                break
+    visits = {step: released * network.visits[step] for step in steps}
+    for moving in _moves(network, steps, {step: jobs for step in steps if (jobs := network.initial_wip[step])}, ()):
+        visits |= {step: visits[step] + jobs for step, jobs in moving.items() if step in visits}
+    sources = [(box, visits[at], dict(branches[at])) for at, box in drawn.items()]
+    for source, jobs, first in [(START, released, {route.start: 1.0}), *sources]:
+        for passed, moving in enumerate(_moves(network, steps, first, ends)):
+            yield from (
+                (Arrow(source, ends[at], passed > 0), jobs * share) for at, share in moving.items() if at in ends
+            )
+
+
+def _moves(
+    network: Network, steps: range, moving: Mapping[int, float], stops: Container[int]
+) -> Iterator[Mapping[int, float]]:
+    """Yields where jobs are after each move, until they have left the route or reached a stop."""
+    for _ in range(2 * len(steps) + 1):  # jobs that still loop by then are left out
+        yield moving
+        onward: dict[int, float] = defaultdict(float)
+        for position, share in moving.items():
+            if position in steps and position not in stops and share > 1e-4:
+                for target, chance in network.branches[position]:
+                    onward[target] += share * chance
+        if not (moving := onward):
+            break
 
 
 def _label_lines(station: Station, load: float) -> list[str]:

@@ -21,6 +21,7 @@ from dashboard.state.drafts import (
     FOLLOWS,
     MACHINES,
     OUT,
+    REST,
     ROUTE,
     STATIONS,
     STEP_PARTS,
@@ -80,6 +81,7 @@ class _CellField(NamedTuple):
     initial: str  # the choice that a new row starts with
     refers_to: str  # the table whose row ids the cell holds, if any
     switch: str = ""  # the key of a choice that, while it is empty, leaves out the optional part with this field
+    default: str = ""
     list_key: str = ""  # for a later item in a list of choices: the key of the first
 
 
@@ -107,9 +109,26 @@ def columns(draft: Draft, table: str, only: str = "", wanted: Collection[str] = 
 
 
 def step_parts(steps: Sequence[Row]) -> list[str]:
-    """Returns those of `STEP_PARTS` that the steps use. Steps with no time of either kind need the first."""
+    """Returns those of `STEP_PARTS` that the steps use. Steps with no time of either kind need a time."""
     used = [part for part in STEP_PARTS if any(step.get(f"{part}.dist") for step in steps)]
-    return used if any(step.get(key) for step in steps for key in STEP_TIMES) else [STEP_PARTS[0], *used]
+    return used if any(step.get(key) for step in steps for key in STEP_TIMES) else ["time", *used]
+
+
+def table_keys(table: str) -> list[str]:
+    """Returns the keys of the fields that a table of a part has, without the column that only identifies its rows."""
+    return list(_own_fields(split_name(table)[0]))
+
+
+def changed_cells(table: str, row: Row) -> list[str]:
+    """Returns the keys of the row's cells in this table that are used, and differ from their defaults."""
+    fields = _own_fields(split_name(table)[0])
+    keys = [key for key, field in fields.items() if row.get(key, "").strip() not in ("", field.default)]
+    unused = unused_cells(kind_of(table).part, row) if keys else ()
+    return [key for key in keys if key not in unused]
+
+
+def text_as_shown(table: str, key: str, text: str) -> str:
+    return dict(_cell_fields(kind_of(table).part)[key].column.choices).get(text, text)
 
 
 def describe_cell(draft: Draft, table: str, key: str, text: str) -> tuple[str, str]:
@@ -266,7 +285,7 @@ def _read_field(key: str, info: FieldInfo, types: list[Any], label: Label, group
         column = replace(column, kind="text", placeholder=label.placeholder)
     else:
         column = replace(column, placeholder=label.placeholder or default)
-    return _CellField(column, info.is_required(), initial, label.refers_to)
+    return _CellField(column, info.is_required(), initial, label.refers_to, default=default)
 
 
 def _alternatives(annotation: Any) -> list[Any]:
@@ -292,17 +311,22 @@ def _position(part: type[Part], key: str) -> tuple[str, int]:
         (len(parent), name, rank)
         for name, kind in TABLES.items()
         for rank, parent in enumerate(kind.keys)
-        if kind.part is part and _is_within(key, parent)
+        if kind.part is part and (parent == REST or _is_within(key, parent))
     ]
-    first = FIRST_TABLES[part]
-    return max(matches)[1:] if matches else (first, len(TABLES[first].keys))
+    return max(matches)[1:]
 
 
 @cache
-def _fields_shown_in(name: str, part: type[Part]) -> list[_CellField]:
+def _own_fields(name: str) -> dict[str, _CellField]:
+    if (part := TABLES[name].part) is None:
+        return {}
     fields = _cell_fields(part)
     positions = {key: _position(part, key) for key in fields}
-    shown = [fields[key] for key in sorted(fields, key=positions.__getitem__) if positions[key][0] == name]
+    return {key: fields[key] for key in sorted(fields, key=positions.__getitem__) if positions[key][0] == name}
+
+
+def _fields_shown_in(name: str, part: type[Part]) -> list[_CellField]:
+    shown = list(_own_fields(name).values())
     if name == FIRST_TABLES[part]:
         return shown
     # A further table of the same rows starts with the column that identifies them.

@@ -58,6 +58,7 @@ from transient.scenario import (
 )
 
 _COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
+_IN_USE = "A removal has to wait, because {}. Undo it, or change the orders on the Orders page."
 # By code: the column of a dated change that is wrong, and a message that suits the table.
 _DATED_MISTAKES = {
     "end-before-start": ("to", "must be after From. One whole day ends at the start of the next."),
@@ -154,8 +155,7 @@ def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     # A scenario file has no way to express these mistakes, so `load` cannot find them.
     mistakes = tuple(each for product in draft.product_ids for each in _branch_mistakes(draft, product))
     mistakes += tuple(each for row in draft.rows(STATIONS) for each in _exception_mistakes(draft, row))
-    remedy = "Undo brings back what was removed. Or change the orders, on the Orders page."
-    mistakes += tuple(invalid("in-use", f"{why}. {remedy}", table) for table, why in work_orders.without_rows(draft))
+    mistakes += tuple(invalid("in-use", _IN_USE.format(why), table) for table, why in work_orders.without_rows(draft))
     try:
         scenario = load(document)
         if draft.work_orders.orders and not mistakes:

@@ -1,8 +1,8 @@
 """A draft is a scenario as the Factory page's tables hold it: rows of text, kept whether or not they are valid.
 
 A cell's key is its field's path within a part of the scenario, such as "breakdowns.repair.mean". Steps refer to
-stations, and branches to steps, by row id, so that either can be renamed. Browsers store the names of the tables and
-the keys of the cells, so neither may change.
+stations, and branches to steps, by row id, so that either can be renamed. Browsers store the keys of the cells, and
+the names of the tables that hold rows, so neither may change.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from transient.scenario import NO_CONTROL, Control, Machines, Part, Product, Rat
 Row = Mapping[str, str]  # text by column key, and an "id"
 
 SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"
-BREAKDOWNS, COSTS, GAP_AUTOCORRELATION = "breakdowns", "costs", "gap-memory"
+MORE_SETTINGS, COSTS = "more-settings", "costs"
 # A table's name is one of these followed by a product's id.
 ROUTE, STEP_AUTOCORRELATION, BRANCHES, ORDERS, DUE = "", "step-memory:", "branches:", "orders:", "due:"
 DATED = "dated:"  # followed by a station's id: its downtime, and the exceptions to its shifts
@@ -27,7 +27,9 @@ WORK_ORDERS = "work_orders"  # nor is this: the Orders page changes them
 
 OUT, AT_WORK = "out", "work"  # the two kinds of dated change
 RATE, DEMAND, MACHINES, FOLLOWS = "releases.rate", "demand.rate", "machines", "demand.follows"
-STEP_PARTS = ("time", "time_per_piece", "setup")  # a route has the columns of those that it uses
+# A route has the columns of those that it uses.
+STEP_PARTS = {"time": "Processing time", "time_per_piece": "Time per piece", "setup": "Step setups"}
+REST = "*"  # stands for the fields that no table names
 STEP_TIMES = ("time.dist", "time_per_piece.dist")  # a step needs at least one of these
 # The attributes of a draft that hold drawn profiles, each with its table and column.
 DRAWN = {"rates": (PRODUCTS, RATE), "demands": (PRODUCTS, DEMAND), "machines": (STATIONS, MACHINES)}
@@ -37,29 +39,63 @@ class TableKind(NamedTuple):
     """A table's rows are either parts of the schema, whose fields give the columns, or items of a plain list.
 
     For a part, `keys` only arrange the columns. A field goes to the table with the longest key that begins its path.
-    A field that matches no key goes at the end of the part's first table, which also holds the rows of the others.
+    A part's first table holds the rows, and has the few columns that every factory needs. Each other table of a
+    station, a product or a step is a section of its details, and they are shown in this order.
     """
 
-    title: str  # as a sentence names it, with {} for its station or product
+    title: str
     part: type[Part] | None
     keys: tuple[str, ...]
+    noun: str = ""  # for one of its rows, if rows can be added, moved and removed
+    brief: str = ""  # replaces the title in the row of a closed station or product; {key} stands for that cell
+    about: str = ""
 
 
+_MEMORY = "How much each {} resembles the one before"
 TABLES = {
-    SETTINGS: TableKind("Scenario", Scenario, ("name", "description", "start", "time_unit", "horizon", "step")),
-    STATIONS: TableKind("Stations", Station, ("name", MACHINES, "buffer", "discipline", "batch", "setup")),
-    BREAKDOWNS: TableKind("Breakdowns", Station, ("breakdowns.uptime", "breakdowns.clock", "breakdowns")),
-    PRODUCTS: TableKind("Products", Product, ("name", "releases", "priority")),
-    COSTS: TableKind("Demand and costs", Product, (DEMAND, "costs", "demand")),
-    GAP_AUTOCORRELATION: TableKind("Autocorrelation", Product, ("releases.autocorrelation",)),
-    ROUTE: TableKind("the route of {}", Step, ("station", *STEP_PARTS, "initial_wip", "name")),
-    STEP_AUTOCORRELATION: TableKind(
-        "Autocorrelation and dispatch", Step, ("time.autocorrelation", "next_autocorrelation", "next_by")
+    SETTINGS: TableKind("Settings", Scenario, ("name", "start", "time_unit", "horizon")),
+    MORE_SETTINGS: TableKind("More settings", Scenario, ("description", "step", REST)),
+    STATIONS: TableKind("Stations", Station, ("name", MACHINES), "station"),
+    "shift-end": TableKind("End of a shift", Station, ("at_shift_end",), brief="Pauses between shifts"),
+    DATED: TableKind(
+        "Downtime and dated changes", None, ("from", "to", MACHINES, "kind"), "dated change", "Dated changes"
     ),
-    BRANCHES: TableKind("the branches of {}", None, ("from", "to", "chance")),
-    ORDERS: TableKind("the orders of {}", None, ("time", "count")),
-    DUE: TableKind("the orders due of {}", None, ("time", "count")),
-    DATED: TableKind("the dated changes of {}", None, ("from", "to", MACHINES, "kind")),
+    "discipline": TableKind("Discipline", Station, ("discipline",), brief="{discipline}"),
+    "buffer": TableKind("Buffer", Station, ("buffer",), brief="Buffer of {buffer}"),
+    "batch": TableKind("Batches", Station, ("batch",), brief="Batch of {batch.max}"),
+    "setup": TableKind("Setup", Station, ("setup",)),
+    "breakdowns": TableKind("Breakdowns", Station, ("breakdowns.uptime", "breakdowns.clock", "breakdowns")),
+    "station-rest": TableKind("Other settings", Station, (REST,)),
+    PRODUCTS: TableKind("Products", Product, ("name", RATE), "product"),
+    ROUTE: TableKind("Route", Step, ("station", *STEP_PARTS, "initial_wip", "name"), "step"),
+    BRANCHES: TableKind(
+        "Branches, rework and scrap",
+        None,
+        ("from", "to", "chance"),
+        "branch",
+        "Branches",
+        about="A job that takes no branch goes on to the following step.",
+    ),
+    STEP_AUTOCORRELATION: TableKind(
+        "Autocorrelation and dispatch",
+        Step,
+        ("time.autocorrelation", "next_autocorrelation", "next_by"),
+        about=_MEMORY.format("time or branch") + ", and where a policy may choose the branch.",
+    ),
+    "step-rest:": TableKind("Other settings of steps", Step, (REST,)),
+    "lot-size": TableKind("Lot size", Product, ("lot_size",), brief="Lots of {lot_size}"),
+    "due-after": TableKind("Due date", Product, ("due_after",), brief="Due after {due_after}"),
+    "priority": TableKind("Priority", Product, ("priority",), brief="Priority {priority}"),
+    "release-cv": TableKind("Release variability", Product, ("releases.cv",), brief="Release CV {releases.cv}"),
+    "gap-memory": TableKind(
+        "Release autocorrelation", Product, ("releases.autocorrelation",), about=_MEMORY.format("gap") + "."
+    ),
+    ORDERS: TableKind("Dated orders", None, ("time", "count"), "order", about="Exact releases, on top of its rate."),
+    COSTS: TableKind(
+        "Demand and costs", Product, (DEMAND, "costs", "demand"), about="With these, every plan has an expected cost."
+    ),
+    DUE: TableKind("Orders due", None, ("time", "count"), "due order", about="Exact demand, on top of its rate."),
+    "product-rest": TableKind("Other settings", Product, (REST,)),
     CONTROL: TableKind("the control policy", None, ()),
     WORK_ORDERS: TableKind("the work orders", None, ()),
 }
@@ -160,7 +196,7 @@ def table_title(table: str, *drafts: Draft) -> str:
     key = split_name(table)[1]
     rows = (row for draft in drafts if key for row in (*draft.rows(PRODUCTS), *draft.rows(STATIONS)))
     name = next((row["name"] for row in rows if row["id"] == key and row.get("name", "").strip()), "(no name)")
-    return kind_of(table).title.format(name)
+    return f"the {kind_of(table).title.lower()} of {name}" if key else kind_of(table).title
 
 
 def new_id() -> str:

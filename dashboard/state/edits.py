@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, dropwhile
 from typing import Any
 
 from dashboard.state import work_orders
-from dashboard.state.columns import Column, Edit, columns, with_initial_choices
+from dashboard.state.columns import Column, Edit, columns, table_keys, with_initial_choices
 from dashboard.state.conversion import parse_count, resize_shift
 from dashboard.state.drafts import (
     AT_WORK,
@@ -27,16 +27,17 @@ from dashboard.state.drafts import (
     owner,
 )
 from transient import InputError, Scenario
-from transient._util import counted, listed, suggest
+from transient._util import UNIT_NAMES, counted, listed, suggest
 from transient.scenario import Repeating, Station, largest_shift, on_same_weekdays
 
 MAX_PASTED = 5000  # rows
 
 
-def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
+def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = ()) -> Draft:
     """Returns the edited draft. Raises `InputError` for a pasted block that does not fit, rather than drop a part.
 
-    It does the same for the removal of a product or a step that work orders need.
+    It does the same for the removal of a product or a step that work orders need. A block fills the `shown` columns,
+    which are by default those of the whole table.
     """
     rows = list(draft.rows(table))
     if edit["action"] == "add":
@@ -45,7 +46,10 @@ def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
     if index is None:  # a second click on a row that the first one removed
         return draft
     if edit["action"] == "write":
-        return _write_block(draft, table, _rows_to_fill(draft, table, index, edit), edit["column"], edit["values"])
+        if all(column.key != edit["column"] for column in shown):
+            shown = columns(draft, table, wanted=edit["column"].split(".")[:1])
+        shown = list(dropwhile(lambda column: column.key != edit["column"], shown))
+        return _write_block(draft, table, _rows_to_fill(draft, table, index, edit), shown, edit["values"])
     row = rows.pop(index)
     if edit["action"] == "move":
         rows.insert(max(index + edit["by"], 0), row)
@@ -53,6 +57,13 @@ def apply_edit(draft: Draft, table: str, edit: Edit) -> Draft:
     for _, why in set(work_orders.without_rows(edited)) - set(work_orders.without_rows(draft)):
         raise InputError(f"Nothing was removed, because {why}. Change or remove the orders first, on the Orders page.")
     return edited
+
+
+def copy_to_all(draft: Draft, table: str, source: str) -> Draft:
+    """Gives every row the cells that one of them has in this table."""
+    rows = draft.rows(table)
+    cells = {key: row.get(key, "") for row in rows if row["id"] == source for key in table_keys(table)}
+    return draft.with_rows(table, [{**row, **cells} for row in rows])
 
 
 def _with_new_row(draft: Draft, table: str) -> Draft:
@@ -90,9 +101,9 @@ def _rows_to_fill(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[in
     return range(top, len(draft.rows(table)) if table == SETTINGS or owner(table) != table else top + MAX_PASTED)
 
 
-def _write_block(draft: Draft, table: str, indices: Sequence[int], key: str, block: list[list[str]]) -> Draft:
-    every = columns(draft, table)
-    shown = every[[column.key for column in every].index(key) :]
+def _write_block(
+    draft: Draft, table: str, indices: Sequence[int], shown: list[Column], block: list[list[str]]
+) -> Draft:
     if max(map(len, block)) > len(shown) or len(block) > len(indices):
         room = f"{counted(len(indices), 'row')} of {counted(len(shown), 'column')}"
         could_grow = not isinstance(indices, range) and owner(table) == table
@@ -155,6 +166,10 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
                 "Shifts and weekly patterns keep their weekdays, and whatever has a date keeps it. Drawn plans, and "
                 "times that are given as numbers, count from the new start."
             )
+    if before.time_unit != now.time_unit:
+        texts.append(
+            f"No number was converted, so times without a unit or a date are now in {UNIT_NAMES[now.time_unit]}s."
+        )
     varied = {each.name for each in before.stations if not isinstance(each.machines, int | str)}
     if level := [each.name for each in now.stations if each.name in varied and isinstance(each.machines, int | str)]:
         texts.append(f"The machines at {listed(level)} no longer change over time. Undo brings that back.")

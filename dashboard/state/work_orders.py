@@ -40,8 +40,7 @@ def without_rows(draft: Draft) -> Iterator[tuple[str, str]]:
     for (table, _), orders in needing.items():
         first, named = orders[0], _named([each.id for each in orders])
         step = f"step {first.at_step}" if isinstance(first.at_step, int) else f"the step “{first.at_step}”"
-        subject = f"{first.product} has" if table == PRODUCTS else f"{first.product} has, waiting at {step},"
-        yield table, f"{subject} {named}"
+        yield table, f"{step} of " * (table != PRODUCTS) + f"{first.product} is needed by {named}"
 
 
 def _named(ids: list[str]) -> str:

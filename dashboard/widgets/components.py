@@ -158,13 +158,17 @@ def field_table(
     noun: str = "",
     searchable: bool = False,
     busiest_first: Sequence[str] = (),
+    narrow: bool = False,
+    open_row: str | None = None,
 ) -> None:
     """Shows a table of input fields. Unlike `st.data_editor`, it keeps what was typed, with any mistake beside it.
 
     `mistakes` and `placeholders` are keyed by row id and column key. With a `noun`, rows can be added, moved and
     removed. An edit's action is "write" (row, column, and a block of values, more than one if pasted), "add",
     "remove" (row) or "move" (row, by). A searchable table can sort its rows by the ids in `busiest_first`. While it
-    is searched or sorted, a write also names the rows that are shown "below".
+    is searched or sorted, a write also names the rows that are shown "below". With an `open_row`, which may be
+    empty, a click on a row's labels or on its Open button is the action "open" (row). A `narrow` table is only as wide
+    as its columns need.
     """
     shown = [
         {
@@ -177,5 +181,5 @@ def field_table(
         for row in rows
     ]
     data: dict[str, object] = {"label": label, "columns": list(map(asdict, columns)), "rows": shown, "noun": noun}
-    data |= {"searchable": searchable, "busiestFirst": list(busiest_first)}
+    data |= {"searchable": searchable, "busiestFirst": list(busiest_first), "narrow": narrow, "openRow": open_row}
     mount_editable("field_table", key, data, apply, styles=("field_table",))

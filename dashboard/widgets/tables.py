@@ -1,14 +1,15 @@
 """Shows a table of the draft with its mistakes, and gives the order in which pages list stations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import streamlit as st
 
 from dashboard.state import drafts
-from dashboard.state.columns import Edit, columns, unused_cells
-from dashboard.state.drafts import Cell, Draft, kind_of
+from dashboard.state.columns import Column, Edit, columns, describe_cell, unused_cells, with_initial_choices
+from dashboard.state.drafts import Cell, Draft, Row, kind_of, owner
 from dashboard.state.edits import MAX_PASTED, apply_edit
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
@@ -30,38 +31,82 @@ def ordered_station_names(scenario: Scenario) -> list[str]:
     return [scenario.stations[position].name for position in station_order(scenario)]
 
 
-def draft_table(work: Workspace, table: str, label: str, noun: str = "") -> None:
-    """Shows an editable table. With a `noun` for its rows, they can be added, moved and removed."""
-    draft = work.state.draft
-    mistakes = [(cell, each.message) for each in work.state.mistakes if (cell := Cell.of(each)).table == table]
+class Opening(NamedTuple):
+    """Makes a table a list whose rows can be opened."""
+
+    row: str  # the open one, if any
+    on_click: Callable[[str], None]
+    labels: Mapping[Column, Mapping[str, str]]  # further columns, each with its text by row id
+    mistakes: Mapping[tuple[str, str], str]  # in those columns
+
+
+def draft_table(
+    work: Workspace,
+    table: str,
+    label: str = "",
+    *,
+    only: str = "",
+    wanted: Collection[str] = (),
+    narrow: bool = False,
+    opening: Opening | None = None,
+) -> None:
+    """Shows an editable table. `only` and `wanted` are as for `columns`."""
+    draft, kind = work.state.draft, kind_of(table)
+    rows = [row for row in draft.rows(table) if only in ("", row["id"])]
+    mistakes = [(Cell.of(each), each.message) for each in work.state.mistakes]
+    mistakes = [(cell, text) for cell, text in mistakes if cell.table == table and only in ("", cell.row)]
+    is_dated = table.startswith((drafts.ORDERS, drafts.DUE, drafts.DATED))
+    if is_dated and len(rows) > MAX_PASTED:
+        count = counted(len(rows), kind.noun)
+        markup.notice(f"Its {count} all count, but are too many to list. Change them in the file.", "news")
+        return
+    shown, labels = columns(draft, table, only, wanted), opening.labels if opening else {}
 
     def apply(edit: Edit) -> None:
+        if opening and edit["action"] == "open":
+            return opening.on_click(edit["row"])
         try:
-            work.set_draft(apply_edit(work.state.draft, table, edit))
+            work.set_draft(apply_edit(work.state.draft, table, edit | {"below": []} if only else edit, shown))
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
         if table == drafts.PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             fields.set_choice("product", work.state.draft.product_ids[-1])
 
-    long = len(draft.rows(table)) > _LONG_LIST and not table.startswith((drafts.ORDERS, drafts.DUE, drafts.DATED))
-    ranked = station_order(work.scenario) if long and table in (drafts.STATIONS, drafts.BREAKDOWNS) else []
+    def with_labels(row: Row) -> Row:
+        texts = {column.key: by_row.get(row["id"], "") for column, by_row in labels.items()}
+        return {**with_initial_choices(kind.part, row), **texts}  # a stored row lacks the choices of a later version
+
+    long = len(rows) > _LONG_LIST and not is_dated
+    ranked = station_order(work.scenario) if long and owner(table) == drafts.STATIONS else []
+    beside = {(cell.row, cell.column): message for cell, message in mistakes}
     with st.container():
         field_table(
             f"table-{table}",
-            label,
-            columns(draft, table),
-            draft.rows(table),
+            label or kind.title,
+            [*shown, *labels],
+            list(map(with_labels, rows)),
             apply,
-            mistakes={(cell.row, cell.column): message for cell, message in mistakes},
+            mistakes=beside | dict(opening.mistakes if opening else {}),
             placeholders=_placeholders(draft, table),
-            unused=partial(unused_cells, kind_of(table).part),
-            noun=noun,
+            unused=partial(unused_cells, kind.part),
+            noun=kind.noun,
             searchable=long,
             busiest_first=[work.state.station_ids[position] for position in ranked],
+            narrow=narrow,
+            open_row=opening.row if opening else None,
         )
-        general = [message for cell, message in mistakes if not cell.row]
+        keys = {column.key for column in shown}
+        general = [_with_subject(draft, cell, message) for cell, message in mistakes if cell.column not in keys]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
             markup.notice(text)
+
+
+def _with_subject(draft: Draft, cell: Cell, message: str) -> str:
+    """The message of a mistake in a row continues the name of its field, which has no column here."""
+    if not cell.row:
+        return message
+    number = [row["id"] for row in draft.rows(cell.table)].index(cell.row) + 1
+    return f"Row {number}: {describe_cell(draft, cell.table, cell.column, '')[0]} {message}"
 
 
 def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
@@ -89,8 +134,7 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
         if (total := sum(counts.values())) > max(count, 1):
             label = f"Remove every product's ({total:,})"
             st.button(label, f"clear-all-{prefix}", on_click=_remove_orders, args=(work, counts))
-    label, noun = ("Orders due", "due order") if due else ("Dated orders", "order")
-    _table_if_short(work, table, label, noun, "orders")
+    draft_table(work, table, narrow=True)
     scenario, products = work.scenario, dict(zip(work.state.product_ids, work.scenario.products, strict=True))
     schedule = getattr(products.get(product), "demand" if due else "releases", None)
     if schedule and any(time > scenario.horizon for time, _ in schedule.orders):
@@ -105,11 +149,4 @@ def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
 
 def dated_table(work: Workspace, station: str) -> None:
     """Shows a station's downtime, and the exceptions to its shifts."""
-    _table_if_short(work, drafts.DATED + station, "Dated changes", "dated change", "dated changes")
-
-
-def _table_if_short(work: Workspace, table: str, label: str, noun: str, plural: str) -> None:
-    if (count := len(work.state.draft.rows(table))) > MAX_PASTED:
-        markup.notice(f"Its {count:,} {plural} all count, but are too many to list. Change them in the file.", "news")
-    else:
-        draft_table(work, table, label, noun)
+    draft_table(work, drafts.DATED + station)

@@ -31,7 +31,7 @@ def go_to(page, title):
 
 
 def type_in(page, label, text):
-    field = page.get_by_label(label, exact=True)
+    field = page.get_by_label(label, exact=True).and_(page.locator("input, textarea"))  # its table may have that label
     field.fill(text)
     field.press("Enter")
 
@@ -46,6 +46,14 @@ def pick(page, label, option):
         with suppress(TimedOut):
             return page.get_by_role("option", name=option).click(timeout=2000)
     raise AssertionError(f"{label} never offered {option}.")
+
+
+def open_station(page, number, name, section=None):
+    """Opens a station on the Factory page, and adds a section that it does not use yet."""
+    press(page, f"Open station {number}")
+    expect(page.get_by_role("heading", name=name, exact=True)).to_be_visible()
+    if section:
+        press(page, section)
 
 
 def open_example(page, name):

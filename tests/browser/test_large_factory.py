@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import SIMULATED
-from tests.browser.actions import go_to, press, saved, type_in, upload
+from tests.browser.actions import go_to, open_station, press, saved, type_in, upload
 from tests.shops import product, shop, step
 from transient.scenario.storage import to_yaml
 
@@ -22,7 +22,7 @@ def fab(page):
 
 
 def paste(page, label, text):
-    page.get_by_label(label, exact=True).evaluate(
+    page.get_by_role("textbox", name=label, exact=True).evaluate(
         """(field, text) => {
           const clipboardData = new DataTransfer();
           clipboardData.setData("text", text);
@@ -61,6 +61,15 @@ def test_stations_are_sorted_searched_and_edited_in_place(fab):
     expect(fab.get_by_label("Machines of station 22")).to_have_value("4")
     machines = {each.name: each.machines for each in saved(fab).stations if each.machines != 1}
     assert machines == {"Litho 22": 4, "Litho 25": 3, "Litho 28": 2, "Wash 29": 5}
+
+    open_station(fab, 28, "Litho 28", "Buffer")
+    paste(fab, "Buffer", "7\n8")
+    expect(fab.get_by_text("there is room for 1 row")).to_be_visible()
+    press(fab, "List all")
+    fab.get_by_label("Search Buffer").fill("litho 2")
+    paste(fab, "Buffer of Litho 25", "7\n8")
+    expect(table).to_contain_text("Buffer of 8")
+    assert {each.name: each.buffer for each in saved(fab).stations if each.buffer} == {"Litho 25": 7, "Litho 22": 8}
 
     press(fab, "Add station")
     expect(names.last).to_have_value("Station 31")

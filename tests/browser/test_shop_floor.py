@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import go_to, open_at, open_example, pick, press, saved, type_in
+from tests.browser.actions import go_to, open_at, open_station, open_example, pick, press, saved, type_in
 from tests.shops import exponential, machine, product, shop, step
 from transient.scenario.timetable import machine_counts
 
@@ -65,11 +65,15 @@ def test_a_night_shift_clears_the_overload_and_downtime_brings_it_back(page):
 def test_the_factory_page_sets_orders_scrap_and_the_rules_of_a_queue(page):
     go_to(page, "Factory")
     type_in(page, "Start date", "2027-01-04")
-    type_in(page, "Buffer of station 2", "6")
-    page.get_by_label("Discipline of station 1").select_option(label="Shortest time first")
+    open_station(page, 2, "Weld", "Buffer")
+    type_in(page, "Buffer", "6")
+    open_station(page, 1, "Cut", "Discipline")
+    page.get_by_role("combobox", name="Discipline").select_option(label="Shortest time first")
+    press(page, "Dated orders")
     press(page, "Add order")
     type_in(page, "Date of order 1", "2027-01-11")
     type_in(page, "Jobs of order 1", "40")
+    press(page, "Branches, rework and scrap")
     press(page, "Add branch")
     page.get_by_label("Jobs go to of branch 1").select_option(label="Scrap")
     type_in(page, "Chance of branch 1", "10")

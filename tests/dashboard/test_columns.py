@@ -25,6 +25,7 @@ transient.__path__.insert(0, sys.argv[1])
 from dashboard.state.columns import columns, unused_cells
 from dashboard.state.conversion import from_scenario, to_scenario
 from dashboard.state.edits import apply_edit
+from dashboard.state.sections import sections, summaries
 from transient.examples import example
 from transient.scenario.stations import Station
 
@@ -36,19 +37,23 @@ def write(draft, table, column, *cells):
     return apply_edit(draft, table, edit)
 """
 CHECKS = """
-shown = {table: {each.key: each for each in columns(draft, table)} for table in ("stations", "products", route)}
-power, tools = shown["stations"]["power"], shown[route]["tools"]
+steps = "step-rest:" + route
+shown = {table: {each.key: each for each in columns(draft, table)} for table in ("station-rest", "product-rest", steps)}
+power, tools = shown["station-rest"]["power"], shown[steps]["tools"]
 assert (power.title, power.kind, power.help, power.placeholder) == ("Power", "number", "Used per day.", "2.5")
 assert (tools.title, tools.help, tools.placeholder) == ("Tools needed", "At once.", "1")
-assert shown["products"]["pallet_size"].title == "Pallet size"
-assert shown["stations"]["shift_end"].choices == (("finish", "Finish"), ("pause_work", "Pause work"))
+assert shown["product-rest"]["pallet_size"].title == "Pallet size"
+assert shown["station-rest"]["shift_end"].choices == (("finish", "Finish"), ("pause_work", "Pause work"))
 assert "warm_up.mean" in unused_cells(Station, draft.rows("stations")[0])
 assert apply_edit(draft, "stations", {"action": "add"}).rows("stations")[-1]["shift_end"] == "finish"
+assert {"product-rest", steps} <= set(sections("products", route))
+assert summaries(draft, "stations")[draft.station_ids[0]] == ""
 
-draft = write(draft, "stations", "power", "7", "Pause work", "Constant", "3")
-draft = write(draft, "stations", "discipline", "Oldest first")
-draft = write(draft, "products", "pallet_size", "40", "B")
-draft = write(draft, route, "tools", "2", "Yes")
+draft = write(draft, "station-rest", "power", "7", "Pause work", "Constant", "3")
+draft = write(draft, "discipline", "discipline", "Oldest first")
+draft = write(draft, "product-rest", "pallet_size", "40", "B")
+draft = write(draft, steps, "tools", "2", "Yes")
+assert summaries(draft, "stations")[draft.station_ids[0]] == "Oldest first · Other settings"
 scenario = to_scenario(draft)[0]
 station, product = scenario.stations[0], scenario.products[0]
 assert (station.power, station.shift_end, station.warm_up.mean) == (7, "pause_work", 3)
@@ -58,8 +63,8 @@ assert (product.route[0].tools, product.route[0].inspected) == (2, True)
 draft = write(from_scenario(scenario), "settings", "horizon", "99")
 route = draft.product_ids[0]
 assert to_scenario(draft)[0] == scenario.model_copy(update={"horizon": 99})
-(mistake,) = to_scenario(write(draft, route, "tools", "many"))[1]
-assert mistake.place == (route, draft.rows(route)[0]["id"], "tools")
+(mistake,) = to_scenario(write(draft, "step-rest:" + route, "tools", "many"))[1]
+assert mistake.place == ("step-rest:" + route, draft.rows(route)[0]["id"], "tools")
 """
 
 

@@ -13,7 +13,7 @@ from tests.shops import product, shop, step
 )
 def test_an_adopted_answer_leaves_other_edits_as_they_were_typed(page):
     tab, (scenario, *_, adopt) = searched(page), SEARCHES[page]
-    write(tab.work, "stations", 0, "buffer", "many")
+    write(tab.work, "buffer", 0, "buffer", "many")
     unfinished = tab.work.state.unfinished
     assert tab.run().press(adopt).work.scenario != scenario
     assert tab.work.state.unfinished == unfinished == f"Buffer of {scenario.stations[0].name} (“many”)"

@@ -55,7 +55,8 @@ def reloaded(work):
 
 
 def test_valid_edits_count_at_once_beside_a_mistake(work):
-    write(work, "stations", 0, "machines", "two\t5")
+    write(work, "stations", 0, "machines", "two")
+    write(work, "buffer", 0, "buffer", "5")
     act(work, "stations", "add")
     act(work, "products", "add")
     write(work, work.row_of("Gear"), 1, "time.dist", "gamma\t20 min")
@@ -70,7 +71,7 @@ def test_valid_edits_count_at_once_beside_a_mistake(work):
 
 def test_a_station_that_is_still_on_a_route_stays_until_the_route_is_corrected(work):
     act(work, "stations", "remove", 1)
-    write(work, "stations", 1, "buffer", "4")
+    write(work, "buffer", 1, "buffer", "4")
     assert [(each.name, each.buffer) for each in work.scenario.stations] == [
         ("Saw", None),
         ("Mill", None),
@@ -84,7 +85,7 @@ def test_a_station_that_is_still_on_a_route_stays_until_the_route_is_corrected(w
 
 def test_a_change_keeps_what_was_typed_and_names_what_it_replaces(work):
     write(work, work.row_of("Gear"), 0, "time.mean", "20 min")
-    write(work, "stations", 0, "buffer", "x")
+    write(work, "buffer", 0, "buffer", "x")
     write(work, "products", 0, "releases.rate", "lots")
     work.set_releases("Shaft", [[0, 1], [24, 0]])
     assert work.state.draft.rows(work.row_of("Gear"))[0]["time.mean"] == "20 min"
@@ -95,7 +96,7 @@ def test_a_change_keeps_what_was_typed_and_names_what_it_replaces(work):
 
 
 def test_a_shift_for_all_reaches_a_new_station_or_names_it(work):
-    write(work, "stations", 0, "buffer", "x")
+    write(work, "buffer", 0, "buffer", "x")
     write(work, "stations", 2, "name", "Paint", "Drill", "Saw")
     set_shift(work, [], SHIFTS[0], keeping=False)
     assert [each.name for each in work.scenario.stations if each.has_shifts] == ["Saw", "Mill", "Paint", "Drill"]
@@ -154,7 +155,7 @@ class Planner:
     def cell(self, kind, name):
         """Its table, row and column."""
         draft = self.work.state.draft
-        table = "stations" if kind in ("machines", "buffer") else "products"
+        table = {"machines": "stations", "buffer": "buffer", "priority": "priority"}.get(kind, "products")
         row = [each["name"] for each in draft.rows(table)].index(name)
         return (draft.product_ids[row], 1, "time.mean") if kind == "time" else (table, row, kind)
 
@@ -282,7 +283,7 @@ def test_shifts_and_downtime_give_the_same_scenario_in_any_order(seed):
     for _ in range(6):
         start, out = rng.randint(0, 600), rng.choice([1, 2, None])
         changes.append(partial(set_downtime, name=rng.choice(names), start=start, end=start + 50, out=out))
-    changes.append(lambda work: write(work, "stations", 0, "buffer", "x"))
+    changes.append(lambda work: write(work, "buffer", 0, "buffer", "x"))
     found = set()
     for _ in range(6):
         work = Workspace(transient.load(fields))

@@ -73,9 +73,9 @@ def test_orders_stay_at_their_steps_when_the_route_changes(work):
 @pytest.mark.parametrize(
     ("table", "row", "cause"),
     [
-        ("products", 0, "Shaft has 3 work orders: 007, B and C."),
-        ("route", 1, "Shaft has, waiting at the step “mill”, 1 work order: B."),
-        ("route", 2, "Shaft has, waiting at step 3, 1 work order: C."),
+        ("products", 0, "Shaft is needed by 3 work orders: 007, B and C."),
+        ("route", 1, "the step “mill” of Shaft is needed by 1 work order: B."),
+        ("route", 2, "step 3 of Shaft is needed by 1 work order: C."),
     ],
 )
 def test_what_orders_need_cannot_be_removed(work, table, row, cause):
@@ -93,7 +93,8 @@ def test_an_order_for_a_product_whose_removal_is_unfinished_keeps_it(work):
     work.change(work.scenario.with_work_orders([*ORDERS, {"id": "E", "product": "Pin"}]))
     write(work, "costs", 1, "demand.follows", "")
     (mistake,) = work.state.mistakes
-    assert (Cell.of(mistake).table, mistake.message[:24]) == ("products", "Pin has 1 work order: E.")
+    assert Cell.of(mistake).table == "products"
+    assert "Pin is needed by 1 work order: E." in mistake.message
     assert each_order(work, "product")[-1] == "Pin"
 
 
@@ -112,11 +113,12 @@ def test_a_new_time_unit_keeps_dates_and_converts_no_numbers(work):
     write(work, "settings", 0, "time_unit", "day")
     assert work.scenario.work_orders[0] == transient.load(SHOP | {"time_unit": "day"}).work_orders[0]
     assert each_order(work, "due")[1] == -1 / 3
+    assert "times without a unit or a date are now in days" in work.notifications[0]
     orders = work.scenario.work_orders
     for column, text in (("start", ""), ("time_unit", "min"), ("start", "2030-06-01")):
         write(work, "settings", 0, column, text)
         assert work.scenario.work_orders == orders
-        assert work.notifications == ["The work orders' releases and due times keep their numbers."]
+        assert work.notifications[-1] == "The work orders' releases and due times keep their numbers."
 
 
 def test_other_edits_leave_the_very_same_orders(work):
@@ -155,7 +157,7 @@ def test_no_order_is_lost_or_misplaced_in_random_work(seed):
         lambda: act(work, product, "move", rng.randrange(3), by=rng.choice([-1, 1])),
         lambda: act(work, "products", "move", 1, by=-1),
         lambda: act(work, product, "add"),
-        lambda: write(work, "stations", 0, "buffer", rng.choice(["x", "4"])),
+        lambda: write(work, "buffer", 0, "buffer", rng.choice(["x", "4"])),
         lambda: write(work, "settings", 0, "start", rng.choice(["2027-01-01", "2027-02-03 07:00", "soon"])),
         lambda: work.undo(),
         lambda: work.redo(),

@@ -42,12 +42,9 @@ def test_the_tables_hold_a_scenario_whole_and_show_all_of_it(name):
     draft = from_scenario(transient.example(name))
     assert to_scenario(draft) == (transient.example(name), ())
     for table, rows in draft.tables.items():
-        more = {drafts.STATIONS: [drafts.BREAKDOWNS], drafts.PRODUCTS: [drafts.COSTS, drafts.GAP_AUTOCORRELATION]}
-        shown = [
-            column
-            for each in (table, *more.get(table, [drafts.STEP_AUTOCORRELATION + table] * (table in draft.product_ids)))
-            for column in columns(draft, each)
-        ]
+        further = (name + table * name.endswith(":") for name in drafts.TABLES)
+        showing = [table, *(each for each in further if each and drafts.owner(each) == table)]
+        shown = [column for each in showing for column in columns(draft, each)]
         assert {key for row in rows for key in row} - {"id"} <= {column.key for column in shown}
 
 
@@ -63,20 +60,24 @@ def test_the_tables_hold_any_scenario(scenario):
         ("stations", 1, "machines", "two", "machines"),
         ("stations", 2, "name", "Cut", "name"),
         ("stations", 2, "name", " ", "name"),
-        ("stations", 0, "batch.min", "2", "batch.max"),
-        ("stations", 3, "batch.max", "2", "batch.min"),
+        ("batch", 0, "batch.min", "2", "batch.max"),
+        ("batch", 3, "batch.max", "2", "batch.min"),
         ("breakdowns", 1, "breakdowns.repair.mean", "", "breakdowns.repair.mean"),
         ("stations", 1, "machines", "unlimited", "machines"),
-        ("stations", 3, "buffer", "1", "buffer"),
-        ("stations", 0, "setup.dist", "constant", "setup.mean"),
-        ("products", 0, "priority", "high", "priority"),
+        ("buffer", 3, "buffer", "1", "buffer"),
+        ("setup", 0, "setup.dist", "constant", "setup.mean"),
+        ("priority", 0, "priority", "high", "priority"),
         ("gap-memory", 0, "releases.autocorrelation", "2", "releases.autocorrelation"),
         ("settings", 0, "start", "4 January", "start"),
         ("products", 0, "releases.rate", "-3", "releases.rate"),
         ("route", 3, "time.dist", "gamma", "time.cv"),
         ("route", 2, "time.mean", "1,5", "time.mean"),
         ("settings", 0, "horizon", "", "horizon"),
-        ("settings", 0, "horizon", "1e9", "step"),
+        ("more-settings", 0, "step", "1e-9", "step"),
+        ("lot-size", 0, "lot_size", "0", "lot_size"),
+        ("due-after", 0, "due_after", "soon", "due_after"),
+        ("route", 1, "time_per_piece.dist", "constant", "time_per_piece.mean"),
+        ("route", 1, "setup.dist", "constant", "setup.mean"),
     ],
 )
 def test_a_mistake_is_placed_at_its_field_and_loses_nothing(work, table, row, column, text, wrong):
@@ -113,11 +114,11 @@ def test_a_level_rate_overrides_the_drawn_plan_without_erasing_it(work):
 def test_a_count_resizes_drawn_shifts_which_outlast_a_mistake_and_a_reload(work):
     shifts = {"repeat_every": 7, "pattern": [[0, 3], [5, 0]]}
     write(work, "stations", 1, "name", "Braze")
-    write(work, "stations", 0, "buffer", "x")
+    write(work, "buffer", 0, "buffer", "x")
     act(work, "stations", "move", 1, by=-1)
     work.change(work.scenario.with_machines(shifts, "Braze"))
     work = restore({stored.WORK: stored.pack(stored_work(work))}).work
-    write(work, "stations", 1, "buffer", "")
+    write(work, "buffer", 1, "buffer", "")
     write(work, "stations", 0, "machines", "6")
     assert work.scenario.stations[0].machines.pattern == ((0, 6), (5, 0))
     write(work, "stations", 0, "machines", "")

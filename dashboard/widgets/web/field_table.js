@@ -29,15 +29,28 @@ class FieldTable {
     this.add.hidden = !noun;
     this.table.hidden = !rows.length;
     const keys = columns.map((column) => column.key).join();
-    if (keys !== this.keys) this.rebuild(keys);
+    const left = keys === this.keys ? null : this.rebuild(keys);
     const headings = JSON.stringify(columns.map(({ title, group, help }) => [title, group, help]));
     if (headings !== this.headings) this.table.tHead.replaceChildren(...this.headRows());
     this.headings = headings;
     this.placeRows();
+    if (left) this.returnToField(left);
+    this.showOpenRow();
+  }
+
+  // A row can be opened from elsewhere. Only the table scrolls to it, and not the page.
+  showOpenRow() {
+    const [line, scroller] = [this.rows.get(this.data.openRow)?.line, this.table.parentElement];
+    if (line && this.data.openRow !== this.openRow) {
+      const lowest = line.offsetTop + line.offsetHeight - scroller.clientHeight;
+      scroller.scrollTop = Math.min(Math.max(scroller.scrollTop, lowest), line.offsetTop - this.table.tHead.offsetHeight);
+    }
+    this.openRow = this.data.openRow;
   }
 
   rebuild(keys) {
-    const { columns, noun } = this.data;
+    const { columns, noun, narrow, openRow } = this.data;
+    const left = this.leaveField();
     const width = columns.reduce((sum, column) => sum + column.width, 0);
     const widths = columns.map((column) => html("col", { style: `width: ${(100 * column.width) / width}%` }));
     const ends = (name) => (noun ? [html("col", { class: name })] : []);
@@ -45,12 +58,29 @@ class FieldTable {
     this.headings = null;
     this.rows.clear();
     this.body.replaceChildren();
-    this.table.style.minWidth = `${4 * width + (noun ? 8 : 0)}rem`;
+    this.table.style.minWidth = `${3.8 * width + (noun ? 8 : 0)}rem`;
+    this.table.style.maxWidth = narrow ? `${6 * width + (noun ? 8 : 0)}rem` : "";
+    this.root.classList.toggle("list", openRow !== null);
     this.table.replaceChildren(
       html("colgroup", {}, ...ends("count"), ...widths, ...ends("actions")),
       html("thead"),
       this.body,
     );
+    return left;
+  }
+
+  // When columns come or go, all fields are made anew. The focus, and what is being typed, pass to the new field.
+  leaveField() {
+    const field = this.root.getRootNode().activeElement;
+    if (!field?.cell) return null;
+    field.onchange = field.onblur = null;
+    return { ...field.cell, typed: field.typing ? field.value : null };
+  }
+
+  returnToField({ id, key, typed }) {
+    const field = this.rows.get(id)?.fields.find((each) => each.cell?.key === key);
+    field?.focus({ preventScroll: true });
+    if (field && typed !== null) Object.assign(field, { value: typed, typing: true, unsent: true });
   }
 
   headRows() {
@@ -100,14 +130,18 @@ class FieldTable {
       ["↓", "Move down", { action: "move", row: id, by: 1 }],
       ["✕", "Remove", { action: "remove", row: id }],
     ].map(([sign, title, edit]) => button(sign, () => this.outbox.send(edit), { title }));
-    const line = html("tr", {}, ...(this.data.noun ? [count, ...cells, html("td", {}, ...actions)] : cells));
-    return { line, note: html("tr", { class: "mistakes" }), fields, count, actions };
+    const open = () => this.outbox.send({ action: "open", row: id });
+    const opener = this.data.openRow === null ? null : button("Open", open, { class: "open" });
+    if (opener) for (const field of fields) if (field.matches("span")) field.parentElement.onclick = open;
+    const buttons = html("td", {}, opener ?? "", ...actions);
+    const line = html("tr", {}, ...(this.data.noun ? [count, ...cells, buttons] : cells));
+    return { line, note: html("tr", { class: "mistakes" }), fields, count, actions, opener };
   }
 
   newField(id, kind, index) {
     if (READ_ONLY.includes(kind)) return html("span", { class: kind });
     const write = (values) => {
-      const edit = { action: "write", row: id, column: this.data.columns[index].key, values };
+      const edit = { action: "write", row: id, column: field.cell.key, values };
       const ids = this.shown.map((row) => row.id); // a pasted block goes down the rows as they are shown
       this.outbox.send(this.finder.rearranged ? { ...edit, below: ids.slice(ids.indexOf(id) + 1) } : edit);
     };
@@ -116,8 +150,9 @@ class FieldTable {
       autocomplete: "off",
       spellcheck: "false",
     });
+    field.cell = { id, key: this.data.columns[index].key };
     field.onchange = () => {
-      field.typing = false;
+      field.typing = field.unsent = false;
       write([[field.value]]);
     };
     if (kind === "choice") {
@@ -127,13 +162,17 @@ class FieldTable {
     }
     if (kind === "number") field.inputMode = "decimal";
     field.oninput = () => (field.typing = true);
-    field.onblur = () => (field.typing = false);
-    field.onkeydown = (event) => this.moveFocus(event, id, index);
+    // The browser reports no change for text that came from an earlier field.
+    field.onblur = () => (field.unsent ? field.onchange() : (field.typing = false));
+    field.onkeydown = (event) => {
+      if (event.key === "Enter" && field.unsent) field.onchange();
+      this.moveFocus(event, id, index);
+    };
     field.onpaste = (event) => {
       const text = event.clipboardData.getData("text").replace(/[\r\n]+$/, "");
       if (!/[\t\r\n]/.test(text)) return;
       event.preventDefault();
-      field.typing = false;
+      field.typing = field.unsent = false;
       write(text.split(/\r\n|[\r\n]/).map((line) => line.split("\t")));
     };
     return field;
@@ -159,19 +198,22 @@ class FieldTable {
     select.value = value;
   }
 
-  fillRow({ fields, note, count, actions }, row, position) {
-    const { columns, rows, noun } = this.data;
+  fillRow({ line, fields, note, count, actions, opener }, row, position) {
+    const { columns, rows, noun, openRow } = this.data;
     const owner = columns[0].kind === "label" ? row.cells[0] : noun && `${noun} ${position + 1}`;
     const whose = owner ? ` of ${owner}` : rows.length > 1 ? ` in row ${position + 1}` : "";
     const names = columns.map(({ group, title }) => (group ? `${group}: ${title}` : title));
     count.textContent = position + 1;
+    line.classList.toggle("opened", row.id === openRow);
+    opener?.setAttribute("aria-label", `Open ${noun} ${position + 1}`);
+    opener?.setAttribute("aria-expanded", row.id === openRow);
     actions.forEach((action) => action.setAttribute("aria-label", `${action.title}: ${noun} ${position + 1}`));
     actions[0].disabled = this.finder.rearranged || position === 0;
     actions[1].disabled = this.finder.rearranged || position === rows.length - 1;
     columns.forEach(({ key, kind, choices, placeholder }, index) => {
       const [field, unused] = [fields[index], row.unused.includes(key)];
       const value = unused ? "" : row.cells[index];
-      if (READ_ONLY.includes(kind)) return (field.textContent = value);
+      if (READ_ONLY.includes(kind)) return (field.textContent = field.title = value);
       field.disabled = unused;
       field.setAttribute("aria-label", names[index] + whose);
       field.setAttribute("aria-invalid", Boolean(row.mistakes[index]));

@@ -9,7 +9,7 @@ from transient.results.forecast import TIME_SPLIT, Forecast
 from transient.results.measures import time_split
 from transient.scenario.capacity import Capacity
 
-MAX_SPLIT_BARS, MAX_LOAD_BARS = 20, 20  # bars in the chart of the time split, and in that of the load
+MAX_SPLIT_BARS, MAX_LOAD_BARS = 20, 10  # bars in the chart of the time split, and in that of the load
 # Each activity has a colour, and a hatching for readers who cannot tell the colours apart.
 _LOOKS = {
     "share_working": (colour(BLUE), ""),
