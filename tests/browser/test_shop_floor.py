@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import transient
 from benchmarks.browser import CURVES, SIMULATED, stroke
-from tests.browser.actions import go_to, open_at, open_station, open_example, pick, press, saved, type_in
+from tests.browser.actions import go_to, open_at, open_example, open_station, pick, press, saved, type_in
 from tests.shops import exponential, machine, product, shop, step
 from transient.scenario.timetable import machine_counts
 

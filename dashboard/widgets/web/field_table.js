@@ -305,6 +305,8 @@ class RowFinder {
 function searchText(row, columns) {
   const texts = columns.map(({ kind, choices }, index) => {
     const cell = row.cells[index];
+    // The numbers in a row's summary would match a search for a name such as "Lathe 2".
+    if (kind === "label" && index) return cell.replace(/(^|\s)[^\p{L}]+(?=\s|$)/gu, " ");
     return kind === "number" ? "" : kind === "choice" ? choices.find(([value]) => value === cell)?.[1] : cell;
   });
   return texts.join(" ").toLowerCase();
