@@ -66,10 +66,10 @@ def test_stations_are_sorted_searched_and_edited_in_place(fab):
     paste(fab, "Buffer", "7\n8")
     expect(fab.get_by_text("there is room for 1 row")).to_be_visible()
     press(fab, "List all")
-    fab.get_by_label("Search Buffer").fill("litho 2")
+    fab.get_by_label("Search Buffer").fill("litho 2")  # this table has the file's order
     paste(fab, "Buffer of Litho 25", "7\n8")
     expect(table).to_contain_text("Buffer of 8")
-    assert {each.name: each.buffer for each in saved(fab).stations if each.buffer} == {"Litho 25": 7, "Litho 22": 8}
+    assert {each.name: each.buffer for each in saved(fab).stations if each.buffer} == {"Litho 25": 7, "Litho 28": 8}
 
     press(fab, "Add station")
     expect(names.last).to_have_value("Station 31")

@@ -14,8 +14,9 @@ from dashboard.state.edits import apply_edit, copy_to_all
 from dashboard.state.workspace import Workspace
 from tests.dashboard.test_every_page import text
 from tests.dashboard.test_stored_answers import Tab, short_runs as short_runs, suffix
-from tests.dashboard.test_unfinished_edits import act, reloaded, write
+from tests.dashboard.test_unfinished_edits import act, write
 from tests.dashboard.test_work_orders import SHOP, work as work
+from tests.shops import CASES
 from transient.examples import NAMES
 
 
@@ -150,16 +151,15 @@ def test_a_paste_fills_the_columns_that_are_shown(work):
     assert (step.station, step.name, step.time.mean) == ("Mill", "0010", 0.5)
 
 
-def test_unfinished_rows_that_were_stored_without_the_newer_fields_show_their_defaults():
-    work = Workspace(transient.example("bike-frames"))
-    rows = [
-        {key: cell for key, cell in row.items() if key != "at_shift_end"} for row in work.state.draft.rows(STATIONS)
-    ]
-    work.set_draft(work.state.draft.with_rows(STATIONS, rows))
-    write(work, "buffer", 0, "buffer", "x")
-    tab = Tab("Factory")
-    tab.app.session_state.workspace = work = reloaded(work)
-    assert opened(tab, "station", work.state.station_ids[0])["Buffer"]["rows"][0]["cells"] == ["x"]
+def test_unfinished_edits_that_were_stored_before_the_newer_fields_open_in_their_sections():
+    entries = dict(line.split(" ", 1) for line in (CASES / "browser-unfinished-v1.txt").read_text().splitlines())
+    work = (tab := Tab("Factory", entries)).work
+    assert work.state.unfinished == (
+        "Repair time: Mean (days) of Weld (“soon”), Buffer of Align (“x”), the new product Product 2 and the new row 1 "
+        "in the route of Product 2"
+    )
+    assert (work.scenario.stations[0].discipline, work.scenario.stations[4].machines) == ("spt", 3)
+    assert opened(tab, "station", work.state.draft.station_ids[2])["Buffer"]["rows"][0]["cells"] == ["x"]
     assert tables(tab.press("End of a shift"))["End of a shift"]["rows"][0]["cells"] == ["finish"]
 
 
