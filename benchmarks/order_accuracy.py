@@ -27,6 +27,8 @@ def errors(scenario: transient.Scenario, replications: int) -> dict[str, float |
         found |= {f"{method} {metric}": scoring.curve_error(forecast, simulated, Key(metric)) for metric in METRICS}
         found[f"{method} bias"] = forecast.curve("wip").value.sum() / simulated.curve("wip").value.sum() - 1
         found[f"{method} seconds"] = seconds
+        if method == "markov" and (spread := simulated.curve("wip_sd").value.sum()):
+            found["markov band, of the true width"] = forecast.curve("wip_sd").value.sum() / spread
     return {name: value and value * (1 if "seconds" in name else 100) for name, value in found.items()}
 
 

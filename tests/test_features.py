@@ -33,6 +33,16 @@ def with_memory(*path):
     return transient.load(fields)
 
 
+def with_fields(scenario, **changes):
+    fields = scenario.to_dict()
+    fields["products"][0] |= changes
+    return transient.load(fields)
+
+
+def in_lots(size):
+    return with_fields(floor(second={"time_per_piece": exponential(0.15)}), lot_size=size)
+
+
 # The field, the factory with it, and what a message about it must name.
 FEATURES = {
     "changing machines": ("machines", floor({"machines": [[0, 1], [60, 0], [100, 2]]}), ("machines", "Mill")),
@@ -61,6 +71,21 @@ FEATURES = {
         floor(second={"next": {"saw": 0.2}, "next_autocorrelation": 0.7}),
         ("autocorrelation of its branches", "Usual"),
     ),
+    "time per piece": ("time_per_piece", in_lots(1), ("time per piece", "Mill")),
+    "lot size": ("lot_size", in_lots(2), ("lot", "Usual")),
+    "own setup": ("setup", floor(second={"setup": constant(0.5)}), ("own setups", "Mill")),
+    "due dates": ("due_after", with_fields(floor({"discipline": "edd"}), due_after=9), ("discipline", "Mill")),
+    "discipline list": ("discipline", floor({"discipline": ["least_setup", "spt"]}), ("discipline", "Mill")),
+    "pause": (
+        "at_shift_end",
+        floor({"machines": {"repeat_every": 4, "pattern": [[0, 2], [2, 0]]}, "at_shift_end": "pause"}),
+        ("machines", "Mill"),
+    ),
+    "work orders": (
+        "work_orders",
+        floor().with_work_orders([{"id": "1", "product": "Rush", "quantity": 30, "lot_size": 1, "release": 50}]),
+        ("work orders", "Rush"),
+    ),
 }
 # The same without the feature, for methods too rough to be held against simulation. A third of the jobs are Rush,
 # so 4 in 9 follow a job of the other product.
@@ -69,6 +94,7 @@ SPELT_OUT = {
     "unlimited": floor({"machines": 200}),
     "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
     "setup": floor(milling=1 + 0.5 * 4 / 9),
+    "own setup": floor(milling=1 + 0.5 * 4 / 9),
 }
 # F follows it, W warns that it does not, R refuses it, and O follows it by product, for the total does not move.
 # Following and warning of a side effect is FW.
@@ -92,6 +118,13 @@ setup             F     F   FW     FW    FW    FW  FW
 release memory    F     F   W      W     W     W   W
 time memory       F     F   W      W     W     W   W
 routing memory    F     F   W      W     W     W   W
+time per piece    F     F   F      F     F     F   F
+lot size          F     F   F      F     F     F   F
+own setup         F     F   FW     FW    FW    FW  FW
+due dates         F     W   W      W     W     W   W
+discipline list   F     FW  W      W     W     W   W
+pause             F     R   F      F     R     R   R
+work orders       F     R   FW     FW    R     R   R
 """
 _, HEAD, *ROWS = TABLE.splitlines()
 CELLS = [
@@ -129,7 +162,7 @@ def test_the_table_has_every_method_and_every_field():
     fields = {name for part in (Station, Breakdowns, Product, Step, Releases) for name in part.model_fields}
     priced = {"demand", "costs"}  # which move no curve
     controlled = {"next_by"}  # the same as chance, but with buffers or a policy; tests/control has those
-    assert fields - older - priced - controlled == {field for field, _, _ in FEATURES.values()}
+    assert (fields | {"work_orders"}) - older - priced - controlled == {field for field, _, _ in FEATURES.values()}
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 
 MAX_STEPS_AT_STATION = 3000  # at one station, in a route with branches, because they need a dense matrix
-MAX_UPDATES = 1e6  # ticks times route steps over the horizon, with work orders: about a second
+MAX_UPDATES = 3e6  # ticks times route steps over the horizon, with work orders: about a second
 MIN_CV = 0.05  # a time that never varied would need ticks of no length
 
 
