@@ -58,7 +58,7 @@ def _settings(work: Workspace) -> None:
         with few:
             draft_table(work, drafts.SETTINGS)
         if switch.toggle("More settings", **fields.persistent_field("more-settings")):
-            draft_table(work, drafts.MORE_SETTINGS)
+            draft_table(work, drafts.MORE_SETTINGS, only=work.state.draft.settings["id"])
 
 
 def _mistakes(work: Workspace) -> None:

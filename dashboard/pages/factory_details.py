@@ -30,6 +30,7 @@ _SUMMARY = Column(
 _HOURS, _ROUTE = Column("hours", "Working hours", "label", width=2.3), Column("route", "Route", "label", width=3.4)
 _LOAD = Column("load", "Peak load", "label")
 _SECTION_COLUMNS = (1.25, 6.5, 1.75)  # its title, its table and its buttons
+_ALL_SHIFTS, _OWN_SHIFTS = "setting-shifts", "own-shifts"
 _REQUEST = "details-request"  # in the session state: the list whose details were opened last, and a count of openings
 
 
@@ -56,8 +57,11 @@ def follow_clicks(work: Workspace) -> None:
 def stations(work: Workspace, capacity: Capacity) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="stations-heading"):
         st.header("Stations", anchor=False, width="content")
-        fields.popover("Set shifts", "setting-shifts", lambda: shift_form(work, "setting-shifts"))
+        for_all = _shift_switch("Set shifts", _ALL_SHIFTS)
         markup.aside("Cells can be pasted from a spreadsheet, here and in the other tables.")
+    with st.container():
+        if for_all:
+            shift_form(work, _ALL_SHIFTS)
     scenario = work.scenario
     names = {key: each.name for key, each in zip(work.state.station_ids, scenario.stations, strict=True)}
     by_name = {name: text for text, group in by_hours(scenario).items() for name in group}
@@ -70,11 +74,19 @@ def stations(work: Workspace, capacity: Capacity) -> None:
         return
     with _details(STATIONS, row):
         if name := names.get(row["id"]):  # a new station with a mistake is not in the scenario yet
-            with _section("shifts", "Shifts")[0], st.container(horizontal=True, vertical_alignment="center"):
-                st.html(markup.tag("p", hours[row["id"]]), width="content")
-                if not st.session_state.get("setting-shifts"):  # a page can have only one such form
-                    fields.popover("Change shifts", "own-shifts", lambda: shift_form(work, "own-shifts", [name]))
+            with _section("shifts", "Shifts")[0]:
+                with st.container(horizontal=True, vertical_alignment="center"):
+                    st.html(markup.tag("p", hours[row["id"]]), width="content")
+                    changing = _shift_switch("Change shifts", _OWN_SHIFTS)
+                if changing and not for_all:
+                    shift_form(work, _OWN_SHIFTS, [name])
         _sections(work, STATIONS, row, sections.sections(STATIONS, row["id"]), "More for this station:")
+
+
+def _shift_switch(label: str, key: str) -> bool:
+    """A page can have only one form for shifts, so each switch turns the other off."""
+    others = dict.fromkeys({_ALL_SHIFTS, _OWN_SHIFTS} - {key}, False)
+    return st.toggle(label, key=key, on_change=st.session_state.update, args=(others,))
 
 
 def products(work: Workspace) -> None:
@@ -183,7 +195,9 @@ def _table_section(work: Workspace, listing: str, row: str, table: str, shown: s
             tip = "Gives every other station the same."
             button("Copy to all", f"copy-{table}", tip, on_click=_copy, args=(work, table, row))
         label, tip = (
-            ("List one", None) if for_all else ("List all", f"Shows this for all {listing}, to compare or paste.")
+            ("List one", "Shows only the open one.")
+            if for_all
+            else ("List all", f"Shows this for all {listing}, to compare or paste.")
         )
         button(label, f"list-{table}", tip, on_click=shown.symmetric_difference_update, args=({f"all {table}"},))
 

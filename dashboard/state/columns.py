@@ -151,7 +151,7 @@ def locate(table: str, path: str) -> tuple[str, str]:
 
 def to_cells(part: Part, ids: Lookup) -> dict[str, str]:
     """Returns the text of each field that has a value. A profile that changes over time has an empty cell."""
-    fields, cells = _cell_fields(type(part)), {}
+    fields, cells = _cell_fields(type(part)), dict[str, str]()
 
     def add(holder: Part, prefix: str) -> None:
         for name, value in vars(holder).items():

@@ -117,7 +117,7 @@ def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
 
 
 def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
-    """`box` is the key of the popover or expander that it closes. If no station is chosen, it changes all."""
+    """`box` is the key of the popover or switch that it closes. If no station is chosen, it changes all."""
     scenario = work.scenario
     scope = f"shift-{work.time_axis}-{list(chosen)}"
 
