@@ -43,14 +43,16 @@ class Tables(BaseModel):
     machines: dict[str, Machines] = {}
     demands: dict[str, Rate] = {}
     control: Control = NO_CONTROL
-    valid: dict[str, tuple[dict[str, str], ...]] | None = None  # the same tables without their unfinished edits
-    # The first release stored these in place of `valid`.
+    # The tables that have unfinished edits, without those. A large shop would not fit if all were stored twice.
+    before: dict[str, tuple[dict[str, str], ...]] | None = None
+    valid: dict[str, tuple[dict[str, str], ...]] | None = None  # an earlier release stored all tables that way
+    # The first release stored these in place of either.
     product_ids: tuple[str, ...] = ()
     station_ids: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check_complete(self) -> Self:
-        for tables in (self.tables, self.valid or self.tables):
+        for tables in (self.tables, self.valid_tables or self.tables):
             if not (
                 {SETTINGS, STATIONS, PRODUCTS} <= set(tables)
                 and len(tables[SETTINGS]) == 1
@@ -58,6 +60,15 @@ class Tables(BaseModel):
             ):
                 raise ValueError("is incomplete.")
         return self
+
+    @classmethod
+    def of(cls, typed: Draft, valid: Draft) -> Self:
+        changed = (table for table in {**valid.tables, **typed.tables} if typed.rows(table) != valid.rows(table))
+        return cls.model_validate(vars(typed) | {"before": {table: valid.rows(table) for table in changed}})
+
+    @property
+    def valid_tables(self) -> dict[str, tuple[dict[str, str], ...]] | None:
+        return self.valid if self.before is None else self.tables | self.before
 
     @property
     def draft(self) -> Draft:
@@ -154,8 +165,8 @@ def _resume(found: Restored, last: Work, same_tab: bool) -> None:
 def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     """Returns the draft as it was typed, and the draft without its unfinished edits."""
     typed = tables.draft
-    if tables.valid is not None:
-        return typed, replace(typed, tables=tables.valid)
+    if tables.valid_tables is not None:
+        return typed, replace(typed, tables=tables.valid_tables)
     # The first release stored only the scenario, and had the exceptions to a station's shifts inside its machines.
     stations = zip((each.name for each in scenario.stations), tables.station_ids or typed.station_ids, strict=False)
     products = zip((each.name for each in scenario.products), tables.product_ids, strict=False)

@@ -104,7 +104,7 @@ def shared_entries(work: Workspace, fitted: Iterable[Model], cache: PackCache) -
 def stored_work(work: Workspace) -> stored.Work:
     state, unfinished = work.state, None
     if state.mistakes:
-        unfinished = stored.Tables.model_validate(vars(state.draft) | {"valid": state.valid.tables})
+        unfinished = stored.Tables.of(state.draft, state.valid)
     return stored.Work(
         view=work.view,
         opening=workspace.initial_digest(),

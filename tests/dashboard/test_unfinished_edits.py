@@ -116,6 +116,12 @@ def test_undo_after_a_link_brings_back_the_seed_and_the_methods(work, name, relo
     assert work.view == link
 
 
+def test_only_a_table_with_a_mistake_is_stored_twice(work):
+    write(work, work.row_of("Gear"), 0, "time.mean", "x")
+    assert list(stored_work(work).unfinished.before) == [work.row_of("Gear")]
+    assert reloaded(work).state.valid == work.state.valid
+
+
 def test_unfinished_tables_of_the_first_release_open_with_their_valid_edits_and_exceptions():
     machines = {"repeat_every": 24, "pattern": [[0, 1], [8, 0]], "exceptions": [[24, 32, 0]]}
     work = Workspace(transient.load(SHOP).with_machines(machines, "Saw"))

@@ -240,7 +240,7 @@ def test_a_policy_follows_a_new_name_and_a_removal_is_a_mistake_that_survives_st
     assert [each.message for each in work.state.mistakes] == [
         "The control policy names a station or product that was removed. Undo brings it back."
     ]
-    tables = stored.Tables.model_validate(vars(work.state.draft) | {"valid": work.state.valid.tables})
+    tables = stored.Tables.of(work.state.draft, work.state.valid)
     assert stored.unpack(stored.Tables, stored.pack(tables)).draft == work.state.draft
     work.set_control(None)
     assert (work.state.mistakes, len(work.scenario.products)) == ((), 1)
