@@ -94,6 +94,8 @@ SPELT_OUT = {
     "unlimited": floor({"machines": 200}),
     "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
     "setup": floor(milling=1 + 0.5 * 4 / 9),
+    "time per piece": floor(milling=1.15),
+    "lot size": with_fields(floor(milling=1.15), route=floor(milling=1.3).to_dict()["products"][0]["route"]),
     "own setup": floor(milling=1 + 0.5 * 4 / 9),
 }
 # F follows it, W warns that it does not, R refuses it, and O follows it by product, for the total does not move.

@@ -100,13 +100,14 @@ def _change_shift(state: ChainState, index: int, spec: Station, machines: float)
     before, now = (count * station["largest_batch"] for count in (station["open"] * station["machines"], machines))
     pmf = state.pmf[index, : station["width"], : station["layers"]].copy()
     levels = station["base"] + np.arange(station["width"], dtype=float)
-    if now < before:  # the machines that stop take their jobs out of the chain, and finish or keep them
+    # The machines that stop take their jobs out of the chain. If all of them pause, the chain just stands still.
+    if now < before and (now or not spec.pauses):
         working = np.minimum(levels * station["in_process"], levels - station["held"])
         free_share = 1 - station["blocked"] / (station["machines"] * station["batch"])
         stopped = np.clip(working - now, 0, max(before * free_share - now, 0))
         levels -= stopped
         _to_overtime(state, here, float(pmf.sum(axis=1) @ stopped))
-    else:
+    elif now >= before:
         levels += state.steps["overtime"][here].sum()
         state.jobs[here, SERVICE] += state.steps["overtime"][here]
         state.steps["overtime"][here] = 0
