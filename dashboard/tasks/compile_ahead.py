@@ -34,7 +34,7 @@ def prepare(opening: Scenario, stop: threading.Event) -> None:
 
     for module in _FIRST_PAGE:
         import_module(module)
-    line = examples.example("three-station-line")
+    line, book = examples.example("three-station-line"), examples.example("order-book")
     if tfm.find_model(opening) is None:
         run(line, "onbtm")
     stop.wait(_HEAD_START)
@@ -43,9 +43,11 @@ def prepare(opening: Scenario, stop: threading.Event) -> None:
     run(line, "simulation")  # a whole run, which needs the kernels that add up the replications of any factory
     run(line, "tfm")
     beside.join()
+    run(book, "simulation", 1)  # work orders have a kernel of their own, and their page has no preview
     for scenario in map(examples.example, examples.NAMES):
         run(scenario, "markov")
         run(scenario, "onbtm")
         run(scenario, "simulation", 1)
-    if not stop.is_set():
-        simulation.record_animation(simulation.animation_engine(line, 1), 0)
+    for scenario in (line, book):
+        if not stop.is_set():
+            simulation.record_animation(simulation.animation_engine(scenario, 1), 0)

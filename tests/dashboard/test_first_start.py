@@ -37,6 +37,8 @@ def test_the_examples_need_no_kernel_that_is_not_prepared_ahead(monkeypatch):
             transient.predict(scenario, "tfm")
         if not scenario.control.in_force:
             transient.predict(scenario, "markov")
+    transient.promise(transient.example("order-book"), "Gear", 10, replications=40, progress=False)
+    transient.promise(transient.example(), "Frame", 10, replications=40, progress=False)
     assert prepared
     assert [kernel.__name__ for kernel, _ in used - prepared] == []
 

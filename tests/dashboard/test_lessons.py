@@ -5,7 +5,7 @@ import pytest
 
 import transient
 from dashboard.pages.lessons.lesson import LIBRARY, LessonLibrary, compute_figures, fill_in, format_figure, read
-from tests.shops import ROOT, mm1_distribution
+from tests.shops import ROOT, mm1_distribution, product, shop, step
 from transient.decisions.compare import run
 from transient.methods.options import RunOptions
 
@@ -35,6 +35,7 @@ def exact_wip(name):
         ("long-recovery", "Four to six weeks"),
         ("steady-state", "Four times the truth or more"),
         ("breakdowns", "Three to ten times as much"),
+        ("dispatching", "More than twice as many"),
     ],
 )
 def test_each_lesson_teaches_what_it_says(name, answer):
@@ -54,6 +55,29 @@ def test_the_lessons_figures_are_those_of_exact_queues():
     )
     # Pollaczek-Khinchine for constant times at 90%: 1 + 0.9 / (2 * 0.1).
     assert reveal(LESSONS["variability"], work="never vary")["ratio.cycle_time"] == pytest.approx(5.5, rel=0.02)
+
+
+@pytest.mark.parametrize("load", ["100%", "110%", "120%"])
+def test_the_dispatching_lesson_s_claims_hold_at_every_setting(load):
+    lesson = LESSONS["dispatching"]
+    scenario = lesson.scenarios(lesson.settings({"load": load}))["Shortest first"]
+    work = sum(each.quantity for each in scenario.work_orders) * scenario.products[0].route[0].time_per_piece.mean
+    assert (len(scenario.work_orders), f"{work / 28:.0%}") == (40, load)
+    found = {rule: reveal(lesson, 400, rule=rule, load=load) for rule in lesson.heading.controls["rule"].options}
+    for each in found.values():
+        assert each["second.late_orders"] < min(each["late_orders"], 8)
+        assert each["output"] == pytest.approx(each["second.output"], rel=0.01)
+    assert found["due date"]["worst_tardiness"] < found["due date"]["second.worst_tardiness"]
+    orders = transient.predict(scenario, replications=400, progress=False).orders()
+    assert orders.nlargest(2, "tardiness")["quantity"].min() >= 80
+
+
+def test_a_lesson_s_figures_of_orders_are_those_of_a_story():
+    # One machine finishes three orders of two hours each at hours 2, 4 and 6. The fourth has no due date.
+    orders = [{"id": name, "product": "Job", "due": due} for name, due in zip("abcd", (2, 3, 1, None), strict=True)]
+    scenario = shop(product("Job", step("M", 2)), horizon=10).with_work_orders(orders)
+    found = compute_figures([transient.predict(scenario, replications=2, progress=False)])
+    assert (found["late_orders"], found["tardiness"], found["worst_tardiness"]) == (2, 2, 5)
 
 
 def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
@@ -78,6 +102,7 @@ def test_a_teacher_s_lesson_as_the_manual_gives_it(tmp_path, monkeypatch):
             "line 12: answer: 'peak_lug' is not a figure here. Did you mean 'peak_lag'?",
         ),
         ("answer: peak_lag", "answer: ratio.peak_lag", "is not a figure"),
+        ("{{peak_time}}", "{{late_orders}}", "late orders and tardiness need a work order with a due date"),
         ("{{peak_time}}", "{{peak_tim}}", "in the reveal, 'peak_tim' is not known. Did you mean 'peak_time'?"),
         ("{{capacity}}", "{{peak_wip}}", "the question can quote only controls"),
         ("{{peak_time}}", "{{peak time}}", "'peak time' is not known"),

@@ -6,8 +6,8 @@ import numpy as np
 
 from dashboard.state.workspace import Workspace
 from transient import Scenario
-from transient._util import SECONDS, counted, duration, listed, number
-from transient.report.text import AT_RISK, chance_text
+from transient._util import SECONDS, counted, duration, listed
+from transient.report.text import AT_RISK, chance_text, late_count_text
 from transient.results import OrderForecast
 
 _LEAST_DELAY = 0.05  # as a share of the time that the order was to take
@@ -57,8 +57,8 @@ class Effect:
     def sentence(self) -> str:
         ranked = np.argsort(self.score, kind="stable")
         gaining, losing = ranked[self.score[ranked] > 0][::-1].tolist(), ranked[self.score[ranked] < 0].tolist()
-        late = [number(round(float(np.nansum(1 - each.on_time)), 1)) for each in (self.before, self.after)]
-        total = f" Late orders go from {late[0]} to {late[1]}." * (late[0] != late[1])
+        late = [late_count_text(each.on_time) for each in (self.before, self.after)]
+        total = f" The expected late orders go from {late[0]} to {late[1]}." * (late[0] != late[1])
         if not (gaining or losing):
             return f"{self._cause}, no order clearly gains or loses.{total}"
         return f"{self._cause}, {self._group(gaining, 'gain')}, and {self._group(losing, 'lose')}.{total}"
@@ -94,7 +94,8 @@ class Effect:
 
 
 def length_text(length: float, scenario: Scenario) -> str:
-    """Gives two digits, and in a plan with dates gives a long time in days."""
-    days = length * SECONDS[scenario.time_unit] / SECONDS["day"]
-    length, unit = (days, "day") if scenario.start and days >= 2 else (length, scenario.time_unit)
-    return duration(float(f"{length:.2g}"), unit)
+    """Gives two digits. A plan with dates shows no time unit elsewhere, so it takes the one that suits the length."""
+    seconds, unit = length * SECONDS[scenario.time_unit], scenario.time_unit
+    if scenario.start:
+        unit = next((each for each in ("day", "h", "min") if seconds >= 2 * SECONDS[each]), "s")
+    return duration(float(f"{seconds / SECONDS[unit]:.2g}"), unit)

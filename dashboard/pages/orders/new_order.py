@@ -15,7 +15,7 @@ from dashboard.widgets.components import show_progress
 from transient import InputError, Scenario
 from transient._util import UNIT_NAMES
 from transient.decisions import PromiseOptions, find_promise
-from transient.report.text import orders_accuracy, promise_rows, promise_sentence
+from transient.report.text import orders_accuracy, promise_rows, promise_sentence, promised_time
 from transient.results import HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL, Promise
 
 PROMISE, ADD = "Promise a date", "Add an order"
@@ -23,9 +23,8 @@ _PANEL, _ASKED, _REFUSAL = "new-order", "promise-asked", "new-order-refusal"  # 
 _MAX_AT_RISK = 100  # rows
 
 
-def open_buttons(primary: bool = True) -> None:
-    st.button(PROMISE, type="primary" if primary else "secondary", on_click=_open, args=(PROMISE,))
-    st.button(ADD, on_click=_open, args=(ADD,))
+def open_button(panel: str, primary: bool = False) -> None:
+    st.button(panel, type="primary" if primary else "secondary", on_click=_open, args=(panel,))
 
 
 def _open(panel: str) -> None:
@@ -140,7 +139,7 @@ def _show_promise(work: Workspace, promise: Promise, texts: dict[str, str]) -> N
     suggested = edits.next_id(work.scenario)
 
     def add() -> None:
-        _add(work, texts | {"id": st.session_state[key], "due": number_text(promise.time)})
+        _add(work, texts | {"id": st.session_state[key], "due": number_text(promised_time(promise))})
 
     with st.form("promised", border=False), st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         key = f"promised-id-{suggested}"

@@ -1,6 +1,7 @@
 """The Orders page: says which orders will be late, and lets the planner change them and see who gains and loses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -32,10 +33,9 @@ from transient.results import OrderForecast
 
 _COLUMNS = (2.9, 1)
 _SINCE_FIRST = "orders-since-first"
-_WAYS_IN = (
-    "Import shop reads your ERP's work centres, routings and open orders, and makes a new factory of them.",
-    "Import orders reads a list of orders for this factory's products.",
-    "The example is a job shop with four weeks of orders.",
+_ABOUT_STEPS = (
+    "These are means of the replications, so a time can fall outside the shifts, as a Sunday does between Friday and "
+    "Monday. Waits and work include the hours off shift."
 )
 
 
@@ -63,12 +63,24 @@ def _show_ways_in(work: Workspace) -> None:
     table_view(work).results = None
     markup.paragraph("This scenario has no work orders yet.", "sentence")
     markup.paragraph("With them, this page says which orders will be late, and what date you can promise for another.")
-    with st.container(horizontal=True, gap="xsmall"):
-        common.open_button("shop", "Import shop")
-        common.open_button("orders", "Import orders")
-        st.button("Open the example", on_click=lambda: workspace.notify(work.open_keeping(example("order-book"))))
-        new_order.open_buttons(primary=False)
-    st.html(markup.bullets(_WAYS_IN))
+
+    def open_example() -> None:
+        workspace.notify(work.open_keeping(example("order-book")))
+
+    ways: dict[str, Callable[[], object]] = {
+        "Make a factory from your ERP's work centres, routings and open orders.": partial(
+            common.open_button, "shop", "Import shop"
+        ),
+        "Read a table of orders for this factory's products.": partial(common.open_button, "orders", "Import orders"),
+        "See a job shop with 150 orders.": partial(st.button, "Open the example", on_click=open_example),
+        "Type in a first order.": partial(new_order.open_button, new_order.ADD),
+        "Find the date that a first order can meet.": partial(new_order.open_button, new_order.PROMISE),
+    }
+    for about, button in ways.items():
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            with st.container(width=150):
+                button()
+            markup.aside(about)
     new_order.show_panel(work)
 
 
@@ -76,7 +88,8 @@ def _show_orders(work: Workspace, view: TableView) -> None:
     history = earlier_scenarios(work)
     forecast = _show_answer(work, view, history[-1 if st.session_state.get(_SINCE_FIRST) else 0] if history else None)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        new_order.open_buttons()
+        new_order.open_button(new_order.PROMISE, primary=True)
+        new_order.open_button(new_order.ADD)
         common.open_button("orders", "Import orders")
         _downloads(work, forecast)
         if len(history) > 1:
@@ -181,4 +194,4 @@ def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
     ]
     with numbers:
         st.html(markup.table(["Step", "A job waits", "Starts", "Ends"], rows, "numbers"))
-        markup.aside("These are means over the replications. Waits and work include the hours off shift.")
+        markup.aside(_ABOUT_STEPS)

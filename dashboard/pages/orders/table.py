@@ -35,11 +35,11 @@ _COLUMNS = {
     "quantity": OrderColumn("Quantity", 5.4, "number", "In pieces."),
     "release": OrderColumn("Release", 8, help="When it may start."),
     "due": OrderColumn("Due", 8, help="A date with no hour means the end of that day."),
-    "priority": OrderColumn("Priority", 5, "number", "A higher one goes first. If it is empty, it is the product's."),
+    "priority": OrderColumn("Priority", 4.8, "number", "A higher one goes first. If it is empty, it is the product's."),
     "finish": OrderColumn("Likely finish", 8.2, "result", "Half of the replications finish by then."),
     "range": OrderColumn("Range", 11.6, "result", "Nine replications in ten finish within it."),
-    "on_time": OrderColumn("On time", 7.6, "result number", "The chance that it is finished by its due date."),
-    "waits_at": OrderColumn("Waits at", 8, "result", "Where it waits longest, and the mean wait of one job there."),
+    "on_time": OrderColumn("On time", 6.8, "result number", "The chance that it is finished by its due date."),
+    "waits_at": OrderColumn("Waits at", 9.2, "result", "Where it waits longest, and the mean wait of one job there."),
 }
 _TIMES = ("release", "due", "finish", "range")
 

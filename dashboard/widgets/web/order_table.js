@@ -27,8 +27,8 @@ class OrderTable {
     this.filter.onchange = () => view({ show: this.filter.value });
     this.again = button("Sort again", () => view({}), { title: "Rows keep their places while you edit them." });
     this.count = html("span", { role: "status" });
-    this.back = button("↑", () => view({ page: this.data.page - 1 }), { "aria-label": "Previous orders" });
-    this.next = button("↓", () => view({ page: this.data.page + 1 }), { "aria-label": "Next orders" });
+    this.back = button("Previous", () => view({ page: this.data.page - 1 }));
+    this.next = button("Next", () => view({ page: this.data.page + 1 }));
     this.sortBy = (key) => view({ sort: key, descending: key === this.data.sort && !this.data.descending });
     this.head = html("tr");
     this.body = html("tbody");

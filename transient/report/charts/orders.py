@@ -84,7 +84,7 @@ def order_steps_figure(orders: OrderForecast, order: str) -> Spec:
     edge, ends = np.full(len(steps), right), np.isfinite(end)
     data = [
         _bars("Waiting", arrival, start, start > arrival, tips, colour(ORANGE), 5),
-        _bars("From the first start to the last end", start, end, ends, tips, colour(BLUE), 16),
+        _bars("In work", start, end, ends, tips, colour(BLUE), 16),
         _bars("Unfinished", np.fmax(arrival, start), edge, ~ends, tips, colour(RED), 2, "dot"),
     ]
     if left <= due[0] <= right:
@@ -155,11 +155,11 @@ def _rows_figure(data: list[Spec], scenario: Scenario, labels: list[str], ends: 
     """Lays out one row of `row` pixels for each label. The time axis is on top, where a long chart is first seen."""
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(escape, labels)), "tickfont": {"size": 12}}
     layout = style.layout(
-        110 + row * max(len(labels), 1),
-        margin={"l": 24 + 8 * max(map(len, labels), default=0), "r": 46, "t": 56, "b": 54},
+        120 + row * max(len(labels), 1),
+        margin={"l": 24 + 8 * max(map(len, labels), default=0), "r": 46, "t": 90, "b": 30},
         xaxis=style.time_axis(scenario, side="top") | {"range": list(ends)},
         yaxis=style.axis("", range=[max(len(labels), 1) - 0.4, -0.6], fixedrange=True, **ticks),
-        legend={"x": 0, "y": 0, "yanchor": "top", "orientation": "h"},
+        legend={"x": 0, "y": 1, "yref": "container", "yanchor": "top", "orientation": "h", "font": {"size": 12}},
         showlegend=True,
         hovermode="closest",
     )

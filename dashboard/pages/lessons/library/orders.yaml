@@ -2,7 +2,7 @@ version: 1
 name: One mill with an order book
 description: Forty orders of very different sizes reach one mill in four weeks. Each is due within eight days.
 time_unit: day
-horizon: 49
+horizon: 42
 step: 0.25
 stations:
 - {name: Mill}
