@@ -2,21 +2,28 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-from dashboard.tasks.background import BackgroundTask, Tasks, per_visitor
+from dashboard.tasks.background import Tasks, per_visitor
 from transient import Scenario
 from transient.decisions import forecast_orders
-from transient.methods import RunOptions
+from transient.methods import Progress, RunOptions
 from transient.results import OrderForecast
 
 _REMEMBERED = 4  # forecasts, so that a few steps of Undo and Redo need no simulation
-_OrderTask = BackgroundTask[OrderForecast]
 
 _tasks = per_visitor(partial(Tasks, _REMEMBERED), Tasks.cancel_all)
 
 
-def start_orders(scenario: Scenario, earlier: Scenario | None, seed: int) -> tuple[_OrderTask, _OrderTask | None]:
-    """Returns the tasks of both scenarios, and starts them if need be. The earlier one waits for the other's result.
+class OrdersStatus(NamedTuple):
+    forecast: OrderForecast | None = None
+    before: OrderForecast | None = None  # of the earlier scenario, unless that cannot be simulated
+    progress: Progress | None = None  # while either is simulated
+    failure: str = ""
+
+
+def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> OrdersStatus:
+    """Simulates the scenario and then the earlier one, if need be.
 
     They have the same seed and as many replications, so that their orders differ only because of the change.
     """
@@ -24,15 +31,16 @@ def start_orders(scenario: Scenario, earlier: Scenario | None, seed: int) -> tup
     # A change or an Undo moves a scenario from one name to the other, so both let go before either asks.
     tasks.cancel_unless("now", (scenario, seed))
     tasks.cancel_unless("earlier", (earlier, seed))
-    now = tasks.run("now", scenario, partial(forecast_orders, scenario), seed)
-    if earlier is not None and now.result is not None:
-        before, count = tasks.run("earlier", earlier, partial(forecast_orders, earlier), seed), now.result.replications
-        if before.result and before.result.replications != count:  # the usual number depends on the size of the book
-            return now, tasks.run("matched", (earlier, count), partial(_forecast, earlier, count), seed)
+    task = tasks.run("now", scenario, partial(forecast_orders, scenario), seed)
+    if (forecast := task.result) is None or earlier is None:
         tasks.cancel("matched")
-        return now, before
-    tasks.cancel("matched")
-    return now, None
+        failure = task.failure
+        return OrdersStatus(forecast, None, None if forecast or failure else task.progress, failure)
+    task, count = tasks.run("earlier", earlier, partial(forecast_orders, earlier), seed), forecast.replications
+    if (before := task.result) and before.replications != count:  # the usual number depends on the size of the book
+        task = tasks.run("matched", (earlier, count), partial(_forecast, earlier, count), seed)
+        before = task.result
+    return OrdersStatus(forecast, before, None if before or task.error else task.progress)
 
 
 def _forecast(scenario: Scenario, replications: int, options: RunOptions) -> OrderForecast:

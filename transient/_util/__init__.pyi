@@ -5,6 +5,7 @@ from .files import MAX_FILE_BYTES as MAX_FILE_BYTES, decode as decode, file_stem
 from .options import Declaration as Declaration, Options as Options
 from .wording import (
     DAY as DAY,
+    MONTHS as MONTHS,
     SECONDS as SECONDS,
     UNIT_NAMES as UNIT_NAMES,
     WEEK as WEEK,

@@ -89,8 +89,8 @@ class Effect:
             return f"from {chance_text(self.changes.on_time_before[at])} to {chance_text(self.after.on_time[at])}"
         later = "later" if self.delay[at] > 0 else "earlier"
         if np.isnan(self.changes.delay[at]):  # it is unfinished in one of the two, so the difference is not known
-            return later
-        return f"{length_text(abs(self.delay[at]), self.after.scenario)} {later}"
+            return f"is {later}"
+        return f"is {length_text(abs(self.delay[at]), self.after.scenario)} {later}"
 
 
 def length_text(length: float, scenario: Scenario) -> str:

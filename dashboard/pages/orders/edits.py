@@ -8,7 +8,7 @@ from typing import Any
 
 from dashboard.state.drafts import number_text
 from transient import InputError, Scenario
-from transient._util import SECONDS
+from transient._util import MONTHS, SECONDS
 from transient.scenario import ScenarioError, WorkOrder, exact_date, format_date
 
 TITLES = {
@@ -20,6 +20,8 @@ TITLES = {
     "priority": "Priority",
 }
 EDITABLE = ("quantity", "release", "due", "priority")
+# A date as the table shows it, such as "Fri 5 Mar". It has no year, so it cannot be read.
+_IN_WORDS = re.compile(rf"^[^-+.0-9]|{'|'.join(MONTHS)}", re.IGNORECASE)
 _IF_EMPTY = {"release": 0, "due": None, "priority": None}
 
 
@@ -77,7 +79,7 @@ def _values(texts: Mapping[str, str], scenario: Scenario) -> dict[str, Any]:
     if scenario.start and values.get("release") == scenario.start.date().isoformat():
         values["release"] = 0
     for field in ("release", "due") if scenario.start else ():
-        if isinstance(text := values.get(field), str) and not re.match(r"[-+]?\.?[0-9]", text):
+        if isinstance(text := values.get(field), str) and _IN_WORDS.search(text):
             example = scenario.start.date().isoformat()
             raise InputError(f"{TITLES[field]} must be a date such as {example} or {example} 14:00, not '{text[:60]}'.")
     return values

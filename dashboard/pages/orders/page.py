@@ -11,7 +11,7 @@ from dashboard.pages.orders.changes import Effect, earlier_scenarios, length_tex
 from dashboard.pages.orders.table import OrderResults, TableView, show_table, table_view
 from dashboard.state import workspace
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.orders import start_orders, stop_orders
+from dashboard.tasks.orders import orders_status, stop_orders
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress, save_button
 from dashboard.widgets.header import header, subtitle
@@ -109,25 +109,25 @@ def _show_orders(work: Workspace, view: TableView) -> None:
 
 def _show_answer(work: Workspace, view: TableView, earlier: Scenario | None) -> OrderForecast | None:
     """Shows the sentence, and how far to trust it. Returns the forecast of the present orders, once it is ready."""
-    now, before = start_orders(work.scenario, earlier, work.seed)
-    forecast, waiting = now.result, [each for each in (now, before) if each and not (each.result or each.error)]
-    if now.error:
+    forecast, before, waiting, failure = orders_status(work.scenario, earlier, work.seed)
+    if failure:
         view.results = None
     elif forecast:
-        view.results = _results(view.results, forecast, before.result if before else None)
+        view.results = _results(view.results, forecast, before)
     words, state = st.columns(_COLUMNS, gap="medium")
     with words:
-        if now.error:
-            markup.notice(f"These orders cannot be simulated. {now.failure}")
+        if failure:
+            markup.notice(f"These orders cannot be simulated. {failure}")
         elif results := view.results:
             text = markup.tag("p", results.sentence, "sentence orders-answer" + " finished" * (not waiting))
             text += markup.tag("p", results.effect.sentence, "orders-effect") if results.effect else ""
             st.html(f'<div style="opacity: {1 if forecast else 0.35}">{text}</div>')
     with state:
-        if waiting and not now.error:
-            report = waiting[0].progress
-            detail = f"{report.detail} so far." if report.detail else "Compiling, once." * is_compiling() or "Starting."
-            progress("Simulating…", report.share, detail, "orders-progress")
+        if waiting:
+            detail = (
+                f"{waiting.detail} so far." if waiting.detail else "Compiling, once." * is_compiling() or "Starting."
+            )
+            progress("Simulating…", waiting.share, detail, "orders-progress")
         elif forecast:
             st.html(markup.status("Simulated", orders_accuracy(forecast), 1, "finished"))
     with st.container():
