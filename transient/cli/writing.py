@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from transient._util import files
 from transient._util.errors import InputError
-from transient.io import spreadsheets
-from transient.results.orders import OrderForecast, Promise
+
+if TYPE_CHECKING:
+    from transient.results.orders import OrderForecast, Promise
 
 
 def write_each(*writers: Callable[[], object]) -> None:
@@ -63,8 +65,10 @@ def write_workbook(path: Path, build: Callable[[], bytes], write_csv: Callable[[
     files.write_bytes(path, content)
 
 
-def write_orders(result: OrderForecast | Promise, path: Path) -> list[str]:
+def write_orders(result: "OrderForecast | Promise", path: Path) -> list[str]:
     """Writes the table of orders as a workbook or as CSV, by the file's ending. Returns warnings."""
+    from transient.io import spreadsheets  # every command imports this module, and most need no spreadsheet
+
     write_csv = partial(spreadsheets.write_csv, result.to_frame())
     if path.suffix.lower() != ".xlsx":
         return write_csv(path)

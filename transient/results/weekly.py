@@ -60,7 +60,9 @@ def by_week(forecast: Forecast, product: str = "", weeks: int = 1) -> Weeks:
         "wip": final_wip,
         "backlog": at_ends(curve("backlog"), entering),
     }
-    figures = {name: each for name, each in figures.items() if name not in ("scrap", "backlog") or curve(name).any()}
+    for name in ("scrap", "backlog"):
+        if not (curve(name) > 0).any():
+            del figures[name]
 
     jobs, cycle_time = measures.good_releases(forecast, product), curve("cycle_time")
     every, known, total = (

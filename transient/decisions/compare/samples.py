@@ -59,10 +59,10 @@ class Sample:
             on_time, missed, *costs = (
                 priced[name][:, rows] if name in priced else 0 * wip for name in ("on_time", "missed", *COST_PARTS)
             )
-            ends = (each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due)))
+            ends = [each[..., -1:] for each in (combine(runs.output), *costs, missed, combine(due))]
             late, unfinished, tardiness, count = map(combine, of_orders)
-            orders = late, unfinished, tardiness / np.maximum(count, 1)
-            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends, *orders)
+            ends += [late, unfinished, tardiness / np.maximum(count, 1)]
+            return MeanCurves(wip, combine(runs.finished), combine(runs.cycle_time), on_time, *ends)
 
         sum_rows = partial(np.sum, axis=1, keepdims=True)
         self.total = _Groups(curves(slice(1), sum_rows(runs.station_wip), sum_rows), replications, _GROUPS)
