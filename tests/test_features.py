@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import transient
-from tests.shops import constant, error, exponential, product, shop, step, values
+from tests.shops import constant, error, exponential, gamma, product, shop, step, values
 from transient.methods import registry
 from transient.methods.options import RunOptions
 from transient.scenario.products import Product, Releases, Step
@@ -41,6 +41,13 @@ def with_fields(scenario, **changes):
 
 def in_lots(size):
     return with_fields(floor(second={"time_per_piece": exponential(0.15)}), lot_size=size)
+
+
+def with_summed_times(size):
+    fields = floor().to_dict()
+    for each, added in zip(fields["products"], (0.15 * size, 0.15), strict=True):
+        each["route"][1]["time"] = gamma(1 + added, float(np.hypot(1, added) / (1 + added)))
+    return transient.load(fields)
 
 
 # The field, the factory with it, and what a message about it must name.
@@ -94,8 +101,8 @@ SPELT_OUT = {
     "unlimited": floor({"machines": 200}),
     "release pattern": with_rate([[0, 0.55], [50, 0], [100, 0.55], [150, 0], [200, 0.55]]),
     "setup": floor(milling=1 + 0.5 * 4 / 9),
-    "time per piece": floor(milling=1.15),
-    "lot size": with_fields(floor(milling=1.15), route=floor(milling=1.3).to_dict()["products"][0]["route"]),
+    "time per piece": with_summed_times(1),
+    "lot size": with_summed_times(2),
     "own setup": floor(milling=1 + 0.5 * 4 / 9),
 }
 # F follows it, W warns that it does not, R refuses it, and O follows it by product, for the total does not move.

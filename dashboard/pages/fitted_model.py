@@ -61,7 +61,7 @@ def fitted_model_page() -> None:
         show_long_progress(task.progress, "" if last_fit else "This fit is of the factory that you had before.")
         st.button("Cancel", key="cancel", on_click=store.stop)
         return
-    if refused := refusal(without_plan(scenario), "tfm"):
+    if refused := refusal(scenario if scenario.work_orders else without_plan(scenario), "tfm"):
         markup.notice(f"This factory cannot have a model. {refused}", "warning")
         return
     if refused := refusal(scenario, "tfm"):

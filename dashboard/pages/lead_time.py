@@ -67,6 +67,10 @@ VIEW = "lead-view"
 _VIEWS = ("Quote", "Queues", "Other loads", "Machines needed", "Start settled")
 _QUOTE, _QUEUES, _LOADS, _MACHINES, _START = _VIEWS
 _ABOUT = "If releases stay at the plan's mean rate, where does the factory settle, and what lead time can you promise?"
+_ABOUT_ORDERS = (
+    "The Orders page gives each order's finish, and the date that you can promise for a new one. This page is for "
+    "releases that go on for ever: to use it, give each product a release rate and a lot size in place of its orders."
+)
 _INTRO = "Give a lead time, and press Find. Formulas look for the fewest machines, and simulation confirms them."
 _MOST_ACCURATE_FIRST = ("simulation", "neural", "slqna", "qna")
 _Tasks = dict[str, BackgroundTask[SteadyState]]  # by method
@@ -83,6 +87,11 @@ def lead_time_page() -> None:
     work = workspace.current()
     header(work)
     subtitle(work, _ABOUT)
+    if work.scenario.work_orders:
+        markup.paragraph("This plan has work orders, so a date depends on the orders that are ahead.", "sentence")
+        markup.paragraph(_ABOUT_ORDERS)
+        st.button("Go to Orders", type="primary", on_click=fields.go_to, args=("Orders",))
+        return
     main, side = st.columns((3, 1), gap="medium")
     with main:
         field = fields.stored_field(VIEW, str, _VIEWS)

@@ -30,6 +30,7 @@ _ABOUT_COSTS = (
     "Only the ratios of the costs matter. If lateness costs 9 times as much as stock, and there is capacity to spare, "
     "the best plan is on time about 9 times in 10."
 )
+_ABOUT_ORDERS = "On the Orders page you can change an order's release or priority, and see who gains and who loses."
 _FIND = "Find the best plan"
 _EFFORTS = {"Quick": 0.15, "Usual": 1.0, "Careful": 4.0}
 _MAX_PRODUCTS = 3  # with more, the products share one field for each limit
@@ -157,6 +158,16 @@ def _is_current(found: FoundPlan, scenario: Scenario) -> bool:
 
 def _show_inputs(work: Workspace) -> None:
     scenario = work.scenario
+    ordered = {each.product for each in scenario.work_orders}
+    if len(ordered) == len(scenario.products) and not has_demand(scenario):
+        markup.paragraph(
+            "Every product here is made to work orders, so there is no release rate to choose.", "sentence"
+        )
+        markup.paragraph(_ABOUT_ORDERS)
+        with st.container(horizontal=True):
+            st.button("Go to Orders", type="primary", on_click=fields.go_to, args=("Orders",))
+            _example_button(work)
+        return
     missing = [what for what, has in (("a demand", has_demand), ("costs", has_costs)) if not has(scenario)]
     if missing:
         markup.paragraph(f"First give the factory {' and '.join(missing)}.", "sentence")
@@ -174,7 +185,11 @@ def _show_inputs(work: Workspace) -> None:
         if not has_demand(scenario):
             st.button("Take the releases as the demand", on_click=_releases_as_demand, args=(work,))
         if missing:
-            st.button("Open an example", on_click=work.open, args=(transient.example("valve-shop"),))
+            _example_button(work)
+
+
+def _example_button(work: Workspace) -> None:
+    st.button("Open an example", on_click=work.open, args=(transient.example("valve-shop"),))
 
 
 def _draw_demand(work: Workspace) -> None:
@@ -186,7 +201,8 @@ def _draw_demand(work: Workspace) -> None:
 
 def _releases_as_demand(work: Workspace) -> None:
     document = work.scenario.to_dict()
-    for product in document["products"]:
+    ordered = {each.product for each in work.scenario.work_orders}  # the optimiser cannot plan these
+    for product in (each for each in document["products"] if each["name"] not in ordered):
         releases = product.get("releases", {})
         product["demand"] = {"rate": 0} | {key: each for key, each in releases.items() if key in ("rate", "orders")}
     work.change(transient.load(document))
