@@ -88,10 +88,10 @@ def lateness_sentence(orders: OrderForecast) -> str:
     text = f"{shown} of {whole} {'is' if shown == '1' else 'are'} expected to be late"
     counts = count - met_due_dates(scenario, orders.finishes)[:, judged].sum(axis=1)
     low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
-    text += f" ({low:,} to {high:,} in 9 replications of 10)" * (low < high)
+    text += f" ({low:,} to {high:,} in 9 replications of 10)" if low < high else ""
     overdue = int((orders.due < 0).sum())
     which = "it is" if high == overdue == 1 else f"{overdue:,} of them {'is' if overdue == 1 else 'are'}"
-    return text + f", and {which} overdue already" * bool(overdue) + "."
+    return f"{text}, and {which} overdue already." if overdue else f"{text}."
 
 
 def _riskiest(orders: OrderForecast, at_risk: Integers) -> str:
