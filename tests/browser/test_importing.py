@@ -54,3 +54,33 @@ def test_an_import_keeps_a_mistyped_cell_and_the_edits_beside_it(page):
     type_in(page, "Machines of station 2", "5")
     scenario = saved(page)
     assert (scenario.stations[1].machines, scenario.stations[2].name, scenario.horizon) == (5, "Straighten", 14)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::transient.ForecastWarning")
+def test_a_shop_is_imported_with_a_correction_and_rolled_forward(page):
+    def send(**texts):
+        files = [
+            {"name": f"{name}.csv", "mimeType": "text/csv", "buffer": text.encode()} for name, text in texts.items()
+        ]
+        page.locator("input[type=file]").last.set_input_files(files)
+
+    go_to(page, "Orders")
+    press(page, "Import shop")
+    assert transient.import_shop(downloaded(page, "Template").path()).scenario.work_orders
+    type_in(page, "Start date", "2027-01-04")
+    send(steps="Part,Op,Work centre,Run (min/pc)\nPin,10,Saw,6", jobs="Job,Part,Lot\n01,Pin,10\n02,Pin,5")
+    expect(page.get_by_text("no column is known as the quantity")).to_be_visible()
+    page.get_by_text("Columns of the orders").click()
+    page.get_by_role("combobox", name="Quantity", exact=True).click()
+    page.get_by_role("option", name="Lot", exact=True).click()
+    expect(page.get_by_text("2 open orders")).to_be_visible()
+    press(page, "Use this shop")
+    press(page, "Import orders")
+    type_in(page, "Date of the export", "2027-01-11")
+    send(today="Job,Part,Qty,Actual finish date\n01,Pin,10,2027-01-06\n02,Pin,5,")
+    expect(page.get_by_text("2 days later than forecast")).to_be_visible()
+    press(page, "Use these orders")
+    expect(page.get_by_text("Undo takes it back")).to_be_visible()
+    scenario = saved(page)
+    assert (scenario.start.day, [(each.id, each.quantity) for each in scenario.work_orders]) == (11, [("02", 5)])

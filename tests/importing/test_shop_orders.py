@@ -137,3 +137,15 @@ def test_products_share_equal_routings_when_a_scenario_could_not_hold_them(tmp_p
     assert times(imported.scenario.product("B")) == [("Saw", 0, 2), ("Mill", 0, 1)]
     assert "(D)" in said(imported, "routings-left-out")
     assert "3 different routings with 6 steps" in refusal(tmp_path, routings, "Job,Part,Qty\n1,A,1\n2,B,1\n3,D,1")
+
+
+def test_what_an_empty_cell_or_another_spelling_is_taken_for_is_said(tmp_path):
+    routings = "Material,Op,Work centre,Run (h),Base quantity\n0047,10,Saw,5,100\n0047,20,Mill,1,"
+    imported = shop(tmp_path, routings, "Order,Material,Qty,Finished\n1,47,5,\n2,47,5,2027-01-01")
+    assert (times(imported.scenario.product()), len(imported.scenario.work_orders)) == (
+        [("Saw", 0, 3), ("Mill", 0, 60)],
+        1,
+    )
+    assert "row 3: 'Base quantity' is empty, so the run time is for one piece" in said(imported, "empty-cells")
+    assert "'47' is '0047'" in said(imported, "other-spelling")
+    assert "1 order (1)" in said(imported, "no-due-date")

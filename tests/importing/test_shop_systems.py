@@ -50,7 +50,7 @@ def with_dates(text, shape):
         lambda text: with_dates(text, "%m/%d/%Y 12:00:00 AM"),
         lambda text: with_dates(text, "%d-%b-%y"),
         lambda text: with_dates(text, "%Y%m%d"),
-        lambda text: text.replace("04.01.2027", "46391").replace(";0020;REL", ";20;REL"),
+        lambda text: text.replace("07.01.2027", "46394").replace(";0020;REL", ";20;REL"),
     ],
 )
 def test_other_spellings_give_the_same_scenario(tmp_path, change):
@@ -213,6 +213,7 @@ def test_epicor_has_one_table_with_total_hours(tmp_path, case):
         ("Setup (min),Run (min/pc),Lot size", "30,3,50"),
         ("SetupMinutes,Cycle time (s)", "30,180"),
         ("Setup (min),Minutes per piece", "30,3"),
+        ("Setup,Run\n,,,(h),(min)", "0.5,3"),
     ],
 )
 def test_times_in_plain_words(tmp_path, headings, cells):

@@ -245,7 +245,8 @@ def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object 
     Returns
     -------
     DataFrame
-        A row for each step that a job finished.
+        A row for each step that a job finished. It has the column ``order`` if there are work orders, and ``pieces``
+        if there are orders or lot sizes.
 
     Examples
     --------

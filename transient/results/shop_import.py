@@ -58,7 +58,7 @@ class FinishedOrder(NamedTuple):
             format_date(self._as_known(each)) if each else "unfinished"
             for each in (self.actual, self.p05, self.p50, self.p95)
         )
-        later = "" if self.days_later is None else f"{self.days_later:+z.{int(self.has_hour)}f}"
+        later = "" if self.days_later is None else f"{self.days_later:z.{int(self.has_hour)}f}"
         return [self.id, actual, median, low if low == high else f"{low} to {high}", later]
 
 

@@ -49,7 +49,14 @@ ABOUT_ORDERS = (
     "forecast. A list of operations may come with it, and so may the routings of new products."
 )
 TASK, SHEETS, MAX_ROWS = "shop-import", "shop-sheets", 100
-_LABELS = {"duration_unit": "Durations are in", "run_per": "A run time is for", "priority": "Priority"}
+_CHOICES = {
+    "duration_unit": ("Durations are in", {"s": "Seconds", "min": "Minutes", "h": "Hours"}),
+    "run_per": (
+        "A run time is for",
+        {"piece": "One piece", "hundred": "100 pieces", "thousand": "1,000 pieces", "order": "The whole order"},
+    ),
+    "priority": ("Priority", {"low-first": "1 goes first", "high-first": "The highest goes first"}),
+}
 _COMMONEST = ("order", "product", "quantity", "due", "work_centre", "operation", "setup", "run", "machines", "hours")
 _Import = Callable[[Sequence[ShopSheet], Any, RunOptions], ShopImport]
 
@@ -62,7 +69,7 @@ def shop_panel(work: Workspace) -> None:
             save_button("shop-template", "Template", "shop.xlsx", partial(shop_template, date.today()))
         uploads = _uploads("shop-tables")
         left, middle, right = st.columns((3, 2, 5), gap="xsmall")
-        given = {
+        given: dict[str, Any] = {
             "start": left.text_input("Start date", key="shop-start", placeholder=str(date.today())).strip() or None,
             "cv": middle.number_input("CV", value=None, key="shop-cv", placeholder=f"{DEFAULT_CV}", help=CV_HELP),
             "shifts": right.text_input("Shifts, if none are given", key="shop-shifts", placeholder=DEFAULT_SHIFT)
@@ -85,7 +92,7 @@ def orders_panel(work: Workspace) -> None:
         uploads = _uploads("order-tables")
         left, right = st.columns(2, gap="xsmall")
         tip = "The start moves to this date. Empty the field to keep the start."
-        given = {
+        given: dict[str, Any] = {
             "now": left.text_input("Date of the export", str(date.today()), key="orders-now", help=tip).strip() or None,
             "lot_size": right.number_input("Lot size", value=None, key="orders-lot", placeholder="the product's"),
         }
@@ -114,10 +121,9 @@ def _outcome(
     table_box, format_box = st.container(), st.container()
     with format_box:
         given = common.format_options("shop")
-        columns = st.columns(len(_LABELS), gap="xsmall")
-        for column, each in zip(columns, ShopTableOptions.declarations(*_LABELS), strict=True):
-            labels = dict(each.option.choices)  # type: ignore[arg-type]
-            given[each.name] = common.choose_or_detect(_LABELS[each.name], f"shop-{each.name}", labels, column)
+        columns = st.columns(len(_CHOICES), gap="xsmall")
+        for column, (name, (label, choices)) in zip(columns, _CHOICES.items(), strict=True):
+            given[name] = common.choose_or_detect(label, f"shop-{name}", choices, column)
     try:
         files = tuple(each.file_id for each in uploads), given["encoding"]
         if st.session_state.get(SHEETS, (None,))[0] != files:  # the page reruns often, and a workbook is slow to read
@@ -145,7 +151,7 @@ def _corrections(sheets: Sequence[ShopSheet]) -> dict[str, dict[str, str]]:
     for index, sheet in enumerate(filled):
         if not index % 3:
             places = st.columns(3, gap="xsmall")
-        shown = labels[table.kind] if (table := plain.get(sheet.label)) else "Choose"
+        shown = labels[detected.kind] if (detected := plain.get(sheet.label)) else "Choose"
         name, key = markup.escape_markdown(sheet.name), f"shop-kind-{sheet.label}"
         places[index % 3].selectbox(name, list(labels), None, labels.__getitem__, key, placeholder=shown)
     chosen = ((kind, role, st.session_state.get(f"shop-{kind}.{role}")) for kind in headings for role in ROLES[kind])
@@ -156,10 +162,10 @@ def _corrections(sheets: Sequence[ShopSheet]) -> dict[str, dict[str, str]]:
         with st.expander(f"Columns of the {KINDS[kind]}"):
             for index, role in enumerate(sorted(ROLES[kind], key=lambda role: role not in _COMMONEST)):
                 if not index % 2:
-                    places = st.columns(2, gap="xsmall")
+                    pair = st.columns(2, gap="xsmall")
                 choices, key = [*headings[kind], NO_COLUMN], f"shop-{kind}.{role}"
                 shown = found.get(role, NO_COLUMN)
-                places[index % 2].selectbox(ROLES[kind][role].label, choices, None, key=key, placeholder=shown)
+                pair[index % 2].selectbox(ROLES[kind][role].label, choices, None, key=key, placeholder=shown)
     return {"kinds": kinds, "columns": columns}
 
 

@@ -158,6 +158,9 @@ def finish_import(
             f"The smallest send-ahead quantity is the lot size of {listed(lots)}, so lots move on alone at every step."
         )
         notes.note("send-ahead", text)
+    catalogue.reading.explain_empty_cells()
+    if undated := [each.id for each in orders if each.due is None]:
+        notes.warn("no-due-date", f"With no due date, and so never late: {some_orders(undated)}.")
     if closed := [each.id for each in rows if each.closed]:
         notes.note("orders-closed", f"Left out as closed, cancelled or complete: {some_orders(closed)}.")
     if not orders:

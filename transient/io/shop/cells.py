@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
 
 from transient._util.errors import InputError, suggest
@@ -57,6 +58,7 @@ class Reading:
     def __init__(self, tables: Sequence[ShopTable], options: ShopTableOptions, notes: Notes) -> None:
         self.tables, self.options, self.notes = tables, options, notes
         self._bad: dict[tuple[int, int, str], None] = {}  # the table's position, the row and the message
+        self.empty: dict[tuple[ShopTable, str, str], list[str]] = {}  # rows, by their table, role and meaning
         self._remedies: dict[str, str] = {}
         self.marks = {table: self._decimal_mark(table) for table in tables}
         self.dates = self._read_dates()
@@ -81,6 +83,11 @@ class Reading:
         if name not in self._remedies and len(self._remedies) < _MAX_SUGGESTIONS and choices:
             self._remedies[name] = suggest(name, choices) + " "
         return self._remedies.get(name, "")
+
+    def explain_empty_cells(self) -> None:
+        for (table, role, meaning), rows in self.empty.items():
+            where = f"{table.sheet.label}, row{'s' * bool(rows[1:])} {listed(sorted(rows, key=int), 10)}"
+            self.notes.warn("empty-cells", f"{where}: {quoted(table.heading(role))} is empty, so {meaning}.")
 
     def require_good_rows(self) -> None:
         if not self._bad:
@@ -157,6 +164,11 @@ class Line(NamedTuple):
             f"The cell under {quoted(self.table.heading(role))} is {quoted(text) if text else 'empty'}{problem}"
         )
 
+    def note_empty(self, role: str, meaning: str) -> None:
+        """Says what an empty cell is taken for, if the table has its column."""
+        if role in self.table.roles and not self.text(role):
+            self.reading.empty.setdefault((self.table, role, meaning), []).append(str(self.row))
+
     def text(self, role: str) -> str:
         column = self.table.roles.get(role, len(self.cells))
         return self.cells[column] if column < len(self.cells) else ""
@@ -171,7 +183,7 @@ class Line(NamedTuple):
             self.refuse_cell(role, ", so a spreadsheet has cut off its digits. Export it again, as text.")
         elif needed and not text:
             self.refuse_cell(role, f". Give the {ROLES[self.table.kind][role].label.lower()}, or remove the row.")
-        return str(text)
+        return text[:_LONGEST_NAME]
 
     def number(self, role: str, positive: bool = False) -> float | None:
         """Reads a number that is not negative. An empty cell is bad only if the number must be positive."""
@@ -256,6 +268,7 @@ def fill_down(lines: Iterable[Line], roles: Sequence[str]) -> list[Line]:
     return filled
 
 
+@lru_cache(maxsize=4096)
 def bare_number(name: str) -> str:
     """Returns the same text for '0020', '20' and '20.0', since a spreadsheet changes how such numbers are written."""
     found = re.fullmatch(r"0*([0-9]+?)([.,]0+)?", name)

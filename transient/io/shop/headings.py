@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from transient.io.tables.sheet import fold
 from transient.io.tables.vocabulary import LENGTH_UNITS, split_words, strip_accents
 
 
@@ -106,6 +107,7 @@ _ORDER_ROLES = {
         "Actual finish date",
         "(actual|act)(finish|end|completion)(date)?|(finished|completed|(job)?completion|closed)(date|on|at)",
         "date(finished|completed|closed)|gltri|getri|istende",
+        "finished|completed|closed",
     ),
     "priority": _role("Priority", "(order|job)?(priority|prio)|prioritat|aprio", "rush|urgent"),
     "after": _role("Predecessors", "after(orders?)?|(predecessor|preceding|previous)s?(orders?|jobs?)?|dependson"),
@@ -170,7 +172,7 @@ ROLES: dict[str, dict[str, Role]] = {
         "confirmed": _role("Quantity confirmed", _CONFIRMED),
         "remaining": _role("Quantity left", "(qty)?(remaining|open|outstanding|balance|left)(qty)?|restmenge"),
         "status": _STATUS,
-        "closed": _role("Closed", f"{_CLOSED}|closed|complete"),
+        "closed": _role("Closed", f"{_CLOSED}|closed|completed?|done|finished"),
         "next_operation": _role(
             "Next operation",
             f"(next|current|at)({_OPERATION}|step|activity)(no|seq)?",
@@ -184,9 +186,13 @@ ROLES: dict[str, dict[str, Role]] = {
         **{name: role for name, role in _STEP_ROLES.items() if name != "scrap"},  # here it would be pieces
         "operation_quantity": _role("Quantity of the operation", f"(run|input|{_OPERATION})qty|mgvrg"),
         "done": _role("Quantity done", _CONFIRMED, f"{_DONE}qty|qty{_DONE}|done|completed"),
-        "status": _role("Status", f"({_OPERATION}|routing)(completed?|status|done)|complete", *_STATUS.patterns),
+        "status": _role("Status", f"({_OPERATION}|routing)(completed?|status|done)|completed?|done", *_STATUS.patterns),
         "closed": _role("Order closed", _CLOSED),
     },
+}
+ODOO_WORK_CENTRES = ROLES["work_centres"] | {
+    "machines": _role("Machines", *ROLES["work_centres"]["machines"].patterns[:2]),
+    "pieces_at_once": _role("Pieces at once", f"(default)?capacity|{_PIECE}atonce"),
 }
 TIME_ROLES = ("setup", "run", "labor", "wait", "move", "cleanup")
 
@@ -203,7 +209,7 @@ def _key(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _keys(heading: str, is_time: bool) -> tuple[str, ...]:
     """A unit in brackets may be left out only for a time: 'Capacity (h/day)' is not a count of machines."""
-    bare = _PREFIX.sub("", heading.casefold().strip())
+    bare = _PREFIX.sub("", fold(heading))
     timed = any(
         word in LENGTH_UNITS and len(word) > 1 for part in _BRACKETS.findall(bare) for word in split_words(part)
     )

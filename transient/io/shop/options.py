@@ -22,9 +22,8 @@ KINDS = {
 DEFAULT_CV = 0.25
 DEFAULT_SHIFT = "Mon-Fri 06:00-14:00"
 _ALL_ROLES = dict.fromkeys(role for roles in ROLES.values() for role in roles)
-_PRIORITIES = {"low-first": "1 goes first", "high-first": "The highest goes first"}
-_RUN_PER = {"piece": "One piece", "hundred": "100 pieces", "thousand": "1,000 pieces", "order": "The whole order"}
-_UNITS = {"s": "Seconds", "min": "Minutes", "h": "Hours"}
+RUN_PER = {"piece": 1, "hundred": 100, "thousand": 1000, "order": 0}  # pieces, with 0 for any number
+_PRIORITIES, _UNITS = ("low-first", "high-first"), ("s", "min", "h")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +48,7 @@ class ShopTableOptions(FormatOptions):
     ] = field(default_factory=dict)
     duration_unit: Annotated[str | None, Option("Unit of the times that have none.", choices=_UNITS)] = None
     run_per: Annotated[
-        str | None, Option("What a run time is for, in place of what the table says.", choices=_RUN_PER)
+        str | None, Option("What a run time is for, in place of what the table says.", choices=tuple(RUN_PER))
     ] = None
     priority: Annotated[
         str | None, Option("Whether the lowest or the highest priority number goes first.", choices=_PRIORITIES)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
+from functools import lru_cache
 
 from transient._util.wording import counted, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
@@ -31,6 +32,7 @@ _URGENCY = {
     **dict.fromkeys(("normal", "medium", "standard", "mittel", *(_NO - {"0"})), 0),
     **dict.fromkeys(("low", "not urgent", "lowest", "niedrig"), -1),
 }
+_LETTERS = tuple("abcde")
 _MAX_PRIORITY = 10**6 - 1
 
 
@@ -103,13 +105,16 @@ def _group_rows(reading: Reading) -> list[OrderRow]:
 
 def _state(line: Line, role: str) -> str:
     """Returns closed, cancelled, held, open, unknown, or nothing for an empty cell."""
-    text = fold(line.text(role))
+    return _meaning(line.text(role), role == "closed", line.table.heading(role)) if line.text(role) else ""
+
+
+@lru_cache(maxsize=1024)
+def _meaning(status: str, is_flag: bool, heading: str) -> str:
+    text = fold(status)
     codes = set(text.split())
-    if not text:
-        return ""
     if codes & _SAP_DROPPED or _DROPPED.fullmatch(text):
         return "cancelled"
-    is_flag = role == "closed" or not re.search("stat|sttxt", fold(line.table.heading(role)))
+    is_flag |= not re.search("stat|sttxt", fold(heading))
     if codes & _SAP_CLOSED or _CLOSED.fullmatch(text) or (is_flag and text in _YES):
         return "closed"
     if _HELD.fullmatch(text):
@@ -176,6 +181,9 @@ def _read_priorities(orders: Sequence[OrderRow], reading: Reading) -> None:
         line = order.first("priority")
         if (text := fold(line.text("priority"))) in _URGENCY:
             order.priority = _URGENCY[text] or None
+        elif text in _LETTERS:
+            numbers[order] = _LETTERS.index(text) + 1
+            reading.notes.note("priority-letters", "The priorities A, B and C are read as 1, 2 and 3.")
         elif text:
             value = parse_number(re.sub(r"^p(?=[0-9])|(?<=[0-9])[ :-]+[^\W\d].*", "", text), reading.marks[line.table])
             if value is None or value % 1 or abs(value) > _MAX_PRIORITY / 2:

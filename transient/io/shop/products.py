@@ -42,6 +42,7 @@ class Catalogue:
         self.products = {each.name: each for each in existing}
         self.existing = NameIndex((name, name) for name in self.products if not _VARIANT.fullmatch(name))
         self.existing_names = set(self.products)
+        self._spelling_noted = False
         self._of_routing: dict[tuple[str, int], str] = {}
         self._routes: dict[str, list[tuple[tuple[Operation, ...], str]]] = {}  # by the folded name in the tables
         self._variants: dict[tuple[str, tuple[Step, ...]], str] = {}
@@ -69,11 +70,12 @@ class Catalogue:
             text = "An order that is partly done and names no operation makes its other pieces from the first step."
             self.reading.notes.note("rest-from-start", text)
         steps = tuple(self._for_pieces(step, pieces, left[-1]) for step, pieces in zip(route, left, strict=True))
+        label = f"{number(left[-1], 6)} pieces"
         if steps != route:
             partly = any(0 < pieces < left[-1] for pieces in left)
-            name = self._variant(
-                name, steps, f"rest of {order.id}" if partly else f"{number(left[-1], 6)} pieces", partly
-            )
+            name = self._variant(name, steps, f"rest of {order.id}" if partly else label, partly)
+        elif f"{name} ({label})" in self.existing_names:
+            name = f"{name} ({label})"
         return Placed(name, left[-1], position if is_known else None)
 
     def _product_of(self, order: OrderRow, earlier_product: str) -> str:
@@ -89,12 +91,14 @@ class Catalogue:
                     return name
             return self._add(Routing(product or order.id, "", operations), order.quantity)
         if known:
+            self._note_other_spelling(product, self.existing.find(product)[:1])
             return known[0]
         if not (product or routing):
             order.line.refuse(f"The order {quoted(order.id)} has no product. Give it one, or remove the row.")
         elif len(found := self.routings.find(product, routing)) == 1:
             if (key := (fold(product), found[0])) not in self._of_routing:
                 chosen = self.routings.all[found[0]]
+                self._note_other_spelling(product, [chosen.name] * (chosen.product != "" or not routing))
                 same = chosen.product and found[0] in self.routings.by_product.find(product)
                 self._of_routing[key] = self._add(chosen if same or not product else chosen._replace(product=product))
             return self._of_routing[key]
@@ -105,6 +109,12 @@ class Catalogue:
         else:
             self._refuse_product(order.line, product, routing)
         return ""
+
+    def _note_other_spelling(self, name: str, found: list[str]) -> None:
+        if name and found and fold(found[0]) != fold(name) and not self._spelling_noted:
+            self._spelling_noted = True
+            text = f"Names match without leading zeros, codes or versions, so {quoted(name)} is {quoted(found[0])}."
+            self.reading.notes.note("other-spelling", text)
 
     def _existing_products(self, name: str, earlier_product: str) -> list[str]:
         """An order stays with the route that it had, unless its product has changed."""

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import time
+from typing import Any
 
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS, listed
@@ -155,6 +156,9 @@ def _explain_changes(
         or catalogue.reading.has("operations", "run")
     ):
         notes.note("factory-kept", "The scenario's own stations and routes stay as they are, whatever the tables say.")
+    if any(each.name.endswith(" pieces)") for each in scenario.products) and not catalogue.reading.has("work_centres"):
+        text = "With a new quantity, a load that is not full takes only its share of a full load's time."
+        notes.warn("part-load", f"{text} Import the work centres together with the orders to avoid that.")
     if busy := [each.name for each in scenario.products if each.has_orders or any(values_in(each.releases.rate))]:
         text = f"The releases of {listed(busy)} stay, and come on top of the work orders."
         notes.warn("releases-kept", f"{text} Remove them if they stand for the same work.")
@@ -181,6 +185,6 @@ def _compare_with_forecast(
         if row.finished:
             at = positions[earlier[row.id].id]
             times = (forecast.finish_p05[at], forecast.finish_p50[at], forecast.finish_p95[at])
-            dates = (dates_at(scenario, each).item() if each >= 0 else None for each in times)
+            dates: list[Any] = [dates_at(scenario, each).item() if each >= 0 else None for each in times]
             found.append(FinishedOrder(row.id, row.finished, has_hours, *dates))
     return tuple(found)

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from transient.io.shop.cells import Line, NameIndex, Reading, bare_number, fill_down
+from transient.io.shop.options import RUN_PER
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import StoredNumber, fold, is_number, make_unique, parse_number, quoted
 from transient.scenario.distributions import Distribution
@@ -13,7 +14,6 @@ from transient.scenario.products import Step
 
 WAITING = "Wait and move"  # the name of a station with unlimited machines
 _NO_TIME = 1 / 3600  # a step must take some time
-_PIECES = {"piece": 1, "hundred": 100, "thousand": 1000, "order": 0}
 
 
 class Operation(NamedTuple):
@@ -103,6 +103,10 @@ def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float
         if centre is None:
             operations.append(Operation(name, "", 0, 1, 0, 0, 0))
             continue
+        if centre.efficiency != 1:
+            notes.note("efficiency", "Setup and run times are divided by the efficiency of their work centre.")
+        if centre.setup:
+            notes.note("centre-setup", "A work centre's own setup and cleanup times are added to each setup there.")
         setup, run = (setup + centre.setup) / centre.efficiency, run * started / centre.efficiency
         pieces = pieces * centre.pieces_at_once or quantity
         times = (run / pieces, 0.0) if pieces else (0.0, run)
@@ -136,11 +140,12 @@ def _run_time(line: Line, unit: str | None, of_order: bool) -> tuple[float, floa
         text = f"{quoted(table.heading('labor'))} is used only where {quoted(table.heading('run'))} has no time."
         notes.note("labor-time", text)
     if given := line.reading.options.run_per:
-        return hours, _PIECES[given]
+        return hours, RUN_PER[given]
     heading = fold(table.heading(role))
     if pieces is None and of_order and heading.replace("_", " ") in ("time in mins", "operation time"):
         pieces = 0  # ERPNext has already multiplied it by the order's quantity
     if pieces is None and "base_quantity" in table.roles:
+        line.note_empty("base_quantity", "the run time is for one piece")
         pieces, what = line.number("base_quantity") or 1, f"the pieces under {quoted(table.heading('base_quantity'))}"
     else:
         if pieces is None and any(word in heading for word in ("lot", "batch")):

@@ -28,6 +28,7 @@ from transient.io.tables.sheet import (
     make_unique,
     quoted,
 )
+from transient.io.tables.timestamps import is_timestamp
 from transient.io.tables.vocabulary import is_total
 from transient.results.shop_import import TableRead
 
@@ -40,6 +41,7 @@ _NEEDED = {
     "orders": (("order",), ("product", "routing"), ("quantity", "remaining")),
     "operations": (("order",), ("operation", "work_centre", "sequence"), ("run", "labor", "setup", "done", "status")),
 }
+_OTHER_UNITS = {"%", "pc", "pcs", "pieces", "ea", "hh:mm"}
 _EMPTY = {"null", "n/a", "-", "none", "nan", "nat"}
 
 
@@ -144,6 +146,7 @@ def find_tables(sheets: Sequence[ShopSheet], options: ShopTableOptions, notes: N
     for table in tables:
         _require_roles(table, options, notes)
         _drop_other_rows(table, notes)
+        _take_row_of_units(table)
     return sorted(tables, key=lambda table: list(KINDS).index(table.kind))
 
 
@@ -205,15 +208,12 @@ def _as_table(sheet: ShopSheet, heading_row: int, kind: str, options: ShopTableO
         if (column := _find_column(name, headings)) is not None:
             table.roles[role] = column
     settled = {role for role, name in given.items() if fold(name) == NO_COLUMN} | set(table.roles)
-    for name, role in ROLES[kind].items():
-        if name == "machines" and table.is_odoo and "pieces_at_once" not in settled:
-            name = "pieces_at_once" if "capacity" in map(fold, written) else name
-        for columns in (
-            () if name in settled or name in table.roles else vocabulary.matching_columns(name, role, written)
-        ):
-            if free := [at for at in columns if at not in table.roles.values() and _suits(table, name, at)]:
+    known = vocabulary.ODOO_WORK_CENTRES if kind == "work_centres" and table.is_odoo else ROLES[kind]
+    for role in (each for each in known if each not in settled):
+        for columns in vocabulary.matching_columns(role, known[role], written):
+            if free := [at for at in columns if at not in table.roles.values() and _suits(table, role, at)]:
                 free.sort(key=lambda at: not table.cells(at, _SAMPLE_ROWS))
-                table.roles[name], table.ties[name] = free[0], free[1:]
+                table.roles[role], table.ties[role] = free[0], free[1:]
                 break
     _pair_units(table, written, settled)
     return table
@@ -245,6 +245,8 @@ def _suits(table: ShopTable, role: str, column: int) -> bool:
         return any(cell[0].isdigit() for cell in cells)
     if role in ("done", "confirmed") and heading in ("done", "completed", "confirmed", "delivered"):
         return any(map(is_number, cells))
+    if role == "finished" and heading in ("finished", "completed", "closed"):
+        return any(map(is_timestamp, cells))
     return True
 
 
@@ -332,3 +334,12 @@ def _drop_other_rows(table: ShopTable, notes: Notes) -> None:
         )
         notes.warn("rows-left-out", f"{table.sheet.label}: left out as totals, headings or remarks: {rows}.")
         table.rows = [row for row in table.rows if row[0] not in dropped]
+
+
+def _take_row_of_units(table: ShopTable) -> None:
+    """Adds a row of units under the headings, such as '(min)', to those headings."""
+    cells = [cell.strip("()[]") for cell in table.rows[0][1]] if table.rows else []
+    if cells and all(not cell or cell.lower() in _OTHER_UNITS or vocabulary.is_time_unit(cell) for cell in cells):
+        for at, cell in enumerate(cells[: len(table.headings)]):
+            table.headings[at] += f" ({cell})" * bool(cell)
+        table.rows = table.rows[1:]

@@ -49,7 +49,6 @@ def shop_template(today: date) -> bytes:
             sheet.write_row(0, 0, rows[0], bold)
             for number, row in enumerate(rows[1:], 1):
                 for column, each in enumerate(row):
-                    dated = isinstance(each, timedelta)
-                    sheet.write(number, column, *((today + each, day) if dated else (each,)))
+                    sheet.write(number, column, *((today + each, day) if isinstance(each, timedelta) else (each,)))
             sheet.freeze_panes(1, 1)
     return content.getvalue()

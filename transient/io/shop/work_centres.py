@@ -10,7 +10,7 @@ from transient.io.shop.headings import SHIFT_COLUMNS, is_time_unit, time_unit
 from transient.io.shop.options import DEFAULT_SHIFT
 from transient.io.tables.durations import parse_duration
 from transient.io.tables.sheet import Notes, fold, is_number, parse_number, quoted
-from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, Shifts
+from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, Shifts, as_count
 from transient.scenario.shifts import Shift, from_week, parse_shift
 from transient.scenario.stations import Station
 
@@ -98,13 +98,14 @@ class WorkCentres:
         self._assumed.setdefault(kind, []).append(name)
 
     def _read(self, line: Line, name: str) -> WorkCentre:
+        line.note_empty("efficiency", "it is 100%")
         efficiency = line.number("efficiency", positive=bool(line.text("efficiency"))) or 100
         if efficiency <= _LARGEST_SHARE and "%" not in line.text("efficiency"):
             efficiency *= 100
             self._assume("share", name)
         unit = time_unit(line.text("unit")).unit if is_time_unit(line.text("unit")) else None
         setup = line.hours("setup")[0] + line.hours("cleanup")[0]
-        station = _station(name[:100], self._machines(line, name), self._shifts(line, name) or [self.shift])
+        station = _station(name, self._machines(line, name), self._shifts(line, name) or [self.shift])
         return WorkCentre(station, efficiency / 100, setup, line.number("pieces_at_once") or 1, unit)
 
     def _machines(self, line: Line, name: str) -> float:
@@ -149,7 +150,7 @@ class WorkCentres:
         later = [_shift(days, start, end) for start, end in spans[1:] if start is not None and end is not None]
         if len(later) < sum(any(map(line.text, pair)) for pair in SHIFT_COLUMNS[1:]):
             line.refuse("A later shift has only a start or only an end. Give both.")
-        first = self._first_shift(line, name, days, *spans[0], only=not later)
+        first = self._first_shift(line, name, days, spans[0][0], spans[0][1], only=not later)
         return [first, *later] if first else []
 
     def _first_shift(
@@ -221,7 +222,7 @@ def _shift(days: tuple[int, ...], start: int, end: int) -> Shift:
 
 def _station(name: str, machines: float, shifts: list[Shift]) -> Station:
     """Shifts that touch or overlap are joined, since the same machines work in all of them."""
-    count = UNLIMITED if math.isinf(machines) else int(machines)
+    count = as_count(machines)
     spans = [span for shift in shifts for span in shift.spans]
     edges = sorted({0, *(edge for span in spans for edge in span)} - {WEEK})
     week = [(edge, float(any(start <= edge < end for start, end in spans))) for edge in edges]

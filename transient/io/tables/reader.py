@@ -93,7 +93,7 @@ def _find_delimiter(sample: list[str]) -> str:
     best = max(_DELIMITERS, key=score)
     # A heading with no comma, over numbers with one, is a single column with decimal commas.
     filled = [line.strip() for line in sample if line.strip()]
-    single = filled and "," not in filled[0] and all(re.fullmatch(r"[\d.]+(,\d+)?", line) for line in filled[1:])
+    single = filled[1:] and "," not in filled[0] and all(re.fullmatch(r"[\d.]+(,\d+)?", line) for line in filled[1:])
     return "\t" if single else best
 
 
