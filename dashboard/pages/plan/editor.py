@@ -246,8 +246,10 @@ def _machine_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
     patterned = bool(repeat_lengths(capacity.scenario)[index])
     runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
+    # The work of orders follows the shifts, and would hide behind their line unless it is averaged.
+    needed = capacity.by_repeat(capacity.work) if capacity.scenario.work_orders else capacity.work
     return {
-        "limit": _by_period(capacity, capacity.work[index]),
+        "limit": _by_period(capacity, needed[index]),
         "limitLabel": "Needed on average" if patterned else "Needed",
         "onShift": _by_period(capacity, capacity.machines_by_repeat[index]) if patterned else None,
         "onShiftLabel": "Average on shift",

@@ -223,7 +223,7 @@ class _PolicySearch:
             yield warning("sources-left-out", text)
         if names := features.FEATURES["work orders"](scenario):
             text = f"The search leaves out the due dates of the work orders of {wording.listed(names)}"
-            yield warning("work-orders", f"{text}, so its policy may make more of them late. Compare the two plans.")
+            yield warning("work-orders", f"{text}, so its policy can make many of them late. Compare the two plans.")
         if names := features.FEATURES["traces"](scenario):
             text = f"The search and its evaluation use the same trace at {wording.listed(names)}"
             yield warning("trace", f"{text}, so the result is optimistic.")
