@@ -59,7 +59,7 @@ def main() -> None:
             page.set_default_timeout(120_000)
             began = time.perf_counter()
             page.goto(f"{server.url}/orders")
-            for name, selector in (("The first rows", "button.open"), ("The first answer", ANSWER)):
+            for name, selector in (("The first rows", "button.order"), ("The first answer", ANSWER)):
                 page.wait_for_selector(selector)
                 found[name].append(time.perf_counter() - began)
             for number in range(ROUNDS):

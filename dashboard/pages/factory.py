@@ -9,7 +9,7 @@ from dashboard.state.drafts import Cell
 from dashboard.state.workspace import Revision, Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart
-from dashboard.widgets.header import header
+from dashboard.widgets.header import header, undo_buttons
 from dashboard.widgets.tables import draft_table
 from transient import Capacity
 from transient._util import counted, listed
@@ -28,8 +28,7 @@ def factory_page() -> None:
     capacity = check(work.scenario)
 
     def tools() -> None:
-        st.button("Undo", on_click=work.undo, disabled=not work.earlier)
-        st.button("Redo", on_click=work.redo, disabled=not work.later)
+        undo_buttons(work)
         common.open_button("shop", "Import shop")
         common.open_button("log", "Import log")
 

@@ -45,6 +45,11 @@ def header(work: Workspace, extras: Callable[[], None] = lambda: None, keeping: 
         fields.popover("Share", "sharing", lambda: share_panel(work))
 
 
+def undo_buttons(work: Workspace) -> None:
+    st.button("Undo", on_click=work.undo, disabled=not work.earlier)
+    st.button("Redo", on_click=work.redo, disabled=not work.later)
+
+
 def subtitle(work: Workspace, text: str) -> None:
     """Shows a line below the header. A warning replaces it while the Factory page has mistakes."""
     with st.container(key="about"):

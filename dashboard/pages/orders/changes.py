@@ -1,6 +1,7 @@
 """Finds which orders gain and which lose by the last change, and says so."""
 
 from itertools import takewhile
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from transient.report.text import AT_RISK, chance_text, late_count_text
 from transient.results import OrderForecast
 
 _LEAST_DELAY = 0.05  # as a share of the time that the order was to take
-_STANDARD_ERRORS = 3
 _NAMED = 3  # orders that gain, and orders that lose
 
 
@@ -45,7 +45,8 @@ class Effect:
         was, now = (np.minimum(each.finishes[:count], each.stopped_at) for each in (before, after))
         delays = now - was[:, places]
         lead_time = np.abs(was[:, places].mean(axis=0) - [order.release for order in orders])
-        noise = _STANDARD_ERRORS * delays.std(axis=0) / np.sqrt(count)
+        # Every order is tested, so the 5% chance of naming one by accident is shared among them.
+        noise = NormalDist().inv_cdf(1 - 0.025 / len(orders)) * delays.std(axis=0) / np.sqrt(count)
         self.delay = delays.mean(axis=0)
         moved = (np.abs(self.delay) > np.maximum(noise, _LEAST_DELAY * lead_time)) & (places >= 0)
         moved &= edited | ~(after.on_time >= AT_RISK)

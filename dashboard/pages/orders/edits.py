@@ -75,13 +75,14 @@ def next_id(scenario: Scenario) -> str:
 
 def _values(texts: Mapping[str, str], scenario: Scenario) -> dict[str, Any]:
     values = {field: text.strip() or _IF_EMPTY.get(field, "") for field, text in texts.items()}
+    if scenario.start is None:
+        return values
     # The plan's first day has usually begun before its start, and is still a day on which to release.
-    if scenario.start and values.get("release") == scenario.start.date().isoformat():
+    if values.get("release") == (day := scenario.start.date().isoformat()):
         values["release"] = 0
-    for field in ("release", "due") if scenario.start else ():
+    for field in ("release", "due"):
         if isinstance(text := values.get(field), str) and _IN_WORDS.search(text):
-            example = scenario.start.date().isoformat()
-            raise InputError(f"{TITLES[field]} must be a date such as {example} or {example} 14:00, not '{text[:60]}'.")
+            raise InputError(f"{TITLES[field]} must be a date such as {day} or {day} 14:00, not '{text[:60]}'.")
     return values
 
 

@@ -67,8 +67,7 @@ def _show_form(work: Workspace, panel: str) -> None:
         return {name: str(st.session_state[key]) for name, key in keys.items()}
 
     with st.form(panel, border=False), st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
-        if panel == ADD:
-            text_field("id", 130, edits.next_id(scenario))
+        text_field("id", 130, edits.next_id(scenario))
         keys["product"] = f"new-product-{scope}"
         st.selectbox("Product", names, key=keys["product"], width=190)
         text_field("quantity", 100, "1")
@@ -103,8 +102,8 @@ def _ask(work: Workspace, texts: dict[str, str], percent: float) -> None:
     _forget_answer()
     lowest, highest = (round(100 * each, 6) for each in (LOWEST_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL))
     fields.require_within("Service level", percent, lowest, highest)
-    order = edits.with_order(work.scenario, texts | {"id": edits.next_id(work.scenario)}).work_orders[-1]
-    given = {name: getattr(order, name) for name in texts}
+    order = edits.with_order(work.scenario, texts).work_orders[-1]
+    given = {name: getattr(order, name) for name in texts if name != "id"}
     st.session_state[_ASKED] = work.scenario, PromiseOptions(**given, service_level=round(percent / 100, 9)), texts
 
 
@@ -131,17 +130,10 @@ def _show_promise(work: Workspace, promise: Promise, texts: dict[str, str]) -> N
     markup.paragraph(promise_sentence(promise), "sentence promise")
     markup.aside(orders_accuracy(promise.after))
     markup.warn(each for each in promise.diagnostics if each not in promise.before.diagnostics)
+    add = partial(_add, work, texts | {"due": number_text(promised_time(promise))})
+    st.button("Add it with this due date", on_click=_attempt, args=(add,))
     headings, rows = promise_rows(promise, _MAX_AT_RISK)
     if rows:
         st.html(markup.table(headings, rows, "numbers"))
     if len(promise.at_risk) > len(rows):
         markup.aside(f"These are the {len(rows)} that lose most. Once the order is added, the table has them all.")
-    suggested = edits.next_id(work.scenario)
-
-    def add() -> None:
-        _add(work, texts | {"id": st.session_state[key], "due": number_text(promised_time(promise))})
-
-    with st.form("promised", border=False), st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        key = f"promised-id-{suggested}"
-        st.text_input("Number of the new order", suggested, key=key, width=150, label_visibility="collapsed")
-        st.form_submit_button("Add it with this due date", on_click=_attempt, args=(add,))

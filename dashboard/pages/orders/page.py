@@ -14,7 +14,7 @@ from dashboard.state.workspace import Workspace
 from dashboard.tasks.orders import orders_status, stop_orders
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import chart, progress, save_button
-from dashboard.widgets.header import header, subtitle
+from dashboard.widgets.header import header, subtitle, undo_buttons
 from dashboard.widgets.share import csv_button
 from transient import Scenario, example
 from transient._util import counted, file_stem, listed, percent
@@ -33,22 +33,15 @@ from transient.results import OrderForecast
 
 _COLUMNS = (2.9, 1)
 _SINCE_FIRST = "orders-since-first"
-_ABOUT_STEPS = (
-    "These are means of the replications, so a time can fall outside the shifts, as a Sunday does between Friday and "
-    "Monday. Waits and work include the hours off shift."
-)
+_OFF_SHIFT = " A mean of Friday and Monday can be a Sunday. Waits and work include the hours off shift."
 
 
 def orders_page() -> None:
     work = workspace.current()
     if common.show_open_panel(work):
+        table_view(work).held = []  # imported orders are listed with those at risk first
         return
-
-    def history() -> None:
-        st.button("Undo", on_click=work.undo, disabled=not work.earlier)
-        st.button("Redo", on_click=work.redo, disabled=not work.later)
-
-    header(work, history)
+    header(work, partial(undo_buttons, work))
     with st.container():
         if work.state.mistakes:
             subtitle(work, "")
@@ -172,7 +165,8 @@ def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
     facts += [f"It is released after {listed(order.after, 8)}."] * bool(order.after)
     facts += [f"Likely finish: {finish_text(forecast.finish_p50[at], scenario)}."]
     if order.due is not None:
-        facts += [f"Due: {due_text(order.due, scenario)}.", f"On time: {chance_text(forecast.on_time[at])}."]
+        chance = chance_text(forecast.on_time[at]) or "unknown"
+        facts += [f"Due: {due_text(order.due, scenario)}.", f"On time: {chance}."]
     with st.container(horizontal=True, vertical_alignment="center"):
         markup.paragraph(" ".join(facts), "sentence order-facts")
         st.button("Close this order", on_click=setattr, args=(view, "opened", ""))
@@ -194,4 +188,5 @@ def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
     ]
     with numbers:
         st.html(markup.table(["Step", "A job waits", "Starts", "Ends"], rows, "numbers"))
-        markup.aside(_ABOUT_STEPS)
+        shifts = any(each.has_shifts for each in scenario.stations)
+        markup.aside(f"These are means of the replications.{_OFF_SHIFT * shifts}")

@@ -41,6 +41,7 @@ _COLUMNS = {
     "on_time": OrderColumn("On time", 6.8, "result number", "The chance that it is finished by its due date."),
     "waits_at": OrderColumn("Waits at", 9.2, "result", "Where it waits longest, and the mean wait of one job there."),
 }
+_MAX_LETTERS = 18  # of an id or a product; a longer one is whole in its tooltip
 _TIMES = ("release", "due", "finish", "range")
 
 
@@ -84,7 +85,8 @@ class _Orders:
 
     def __init__(self, scenario: Scenario, results: OrderResults | None) -> None:
         self.scenario, self.orders, self.table = scenario, scenario.work_orders, network_of(scenario).orders
-        self.forecast, self.effect = results[:2] if results else (None, None)
+        self.forecast = results.forecast if results else None
+        self.effect = results.effect if results else None
         known = self.forecast.scenario.work_orders if self.forecast else ()
         places = {order.id: at for at, order in enumerate(known)}
         self.places = np.array([places.get(order.id, -1) for order in self.orders])
@@ -154,7 +156,7 @@ class _Orders:
         cells = {
             "finish": finish_text(forecast.finish_p50[at], scenario),
             "range": _range_text(forecast.finish_p05[at], forecast.finish_p95[at], scenario),
-            "on_time": chance_text(chance),
+            "on_time": chance_text(chance) or "unknown" * (forecast.scenario.work_orders[at].due is not None),
             "waits_at": stations[at] and f"{stations[at]}, {length_text(waits[at], scenario)}",
         }
         marks = {"on_time": "late" if chance < LIKELY_LATE else "risk" if chance < AT_RISK else ""}
@@ -178,6 +180,18 @@ def _range_text(low: float, high: float, scenario: Scenario) -> str:
     return first if first == last else f"{first} to {last}"
 
 
+def _columns(scenario: Scenario) -> list[dict[str, Any]]:
+    unit, columns = "" if scenario.start else f" ({UNIT_NAMES[scenario.time_unit]})", []
+    for key, column in _COLUMNS.items():
+        letters = max(len(getattr(each, key)) for each in scenario.work_orders) if key in ("id", "product") else 0
+        width = max(column.width, 1.2 + 0.52 * min(letters, _MAX_LETTERS))
+        title = column.title + unit * (key in _TIMES)
+        columns.append(
+            column._asdict() | {"key": key, "title": title, "width": width, "editable": key in edits.EDITABLE}
+        )
+    return columns
+
+
 def show_table(work: Workspace, view: TableView, outdated: bool) -> list[str]:
     """Returns the ids of the orders on the page that is shown."""
     scenario, orders = work.scenario, _Orders(work.scenario, view.results)
@@ -188,13 +202,8 @@ def show_table(work: Workspace, view: TableView, outdated: bool) -> list[str]:
     view.page = min(max(view.page, 0), pages - 1)
     shown = view.listed[(first := view.page * PAGE_ROWS) : first + PAGE_ROWS]
     count = f"{first + 1:,} to {first + len(shown):,} of " * (pages > 1) + counted(len(view.listed), "order")
-    unit = "" if scenario.start else f" ({UNIT_NAMES[scenario.time_unit]})"
     data = {
-        "columns": [
-            each._asdict()
-            | {"key": key, "title": each.title + unit * (key in _TIMES), "editable": key in edits.EDITABLE}
-            for key, each in _COLUMNS.items()
-        ],
+        "columns": _columns(scenario),
         "rows": [orders.row(positions[each]) for each in shown],
         "filters": [
             (key, f"{label} ({passes.sum():,})")

@@ -101,7 +101,7 @@ class OrderTable {
   newRow(id) {
     const send = (action) => () => this.outbox.send({ action, row: id });
     const fields = this.data.columns.map((column, index) => {
-      if (!index) return button("", send("open"), { class: "open", "aria-label": `Open ${id}` });
+      if (!index) return button("", send("open"), { class: "order", "aria-label": `Open ${id}` });
       return column.editable ? this.newField(id, column, index) : html("span", { class: column.style });
     });
     const remove = button("✕", send("remove"), { title: "Remove", "aria-label": `Remove ${id}` });

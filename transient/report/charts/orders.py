@@ -163,4 +163,6 @@ def _rows_figure(data: list[Spec], scenario: Scenario, labels: list[str], ends: 
         showlegend=True,
         hovermode="closest",
     )
-    return style.with_dates({"data": [each for each in data if each["x"]], "layout": layout}, scenario)
+    figure = style.with_dates({"data": [each for each in data if each["x"]], "layout": layout}, scenario)
+    layout["xaxis"]["nticks"] = 0  # as many as fit, since the chart may be narrow
+    return figure
