@@ -67,6 +67,8 @@ WITH_FEATURE = {
     ),
     "pauses": plain(machines=[[0, 1], [50, 0], [60, 1]], at_shift_end="pause"),
     "work orders": order_book(("1", "Job", {}), products=ONE_STEP),
+    "unranked disciplines": plain(discipline="edd"),
+    "ranked due dates": order_book(("1", "Job", {"due": 5}), products=ONE_STEP, M={"discipline": "edd"}),
     "lots": order_book(("1", "Job", {"quantity": 2, "lot_size": 1}), products=ONE_STEP),
     "after": order_book(("1", "Job", {}), ("Job", "Job", {"after": "1"}), products=ONE_STEP),
 }

@@ -49,10 +49,11 @@ def test_markov_finishes_a_long_steady_job_on_the_right_day(run):
     assert wip[62] < 0.1
 
 
-def test_markov_serves_an_order_with_a_priority_first(run):
+@pytest.mark.parametrize(("rush", "discipline"), [({"priority": 1}, "fcfs"), ({"due": 20}, "edd")])
+def test_markov_serves_an_urgent_order_first(run, rush, discipline):
     products = {name: {"route": [step("M", gamma(1, 0.5))], "lot_size": 1} for name in ("Usual", "Rush")}
-    orders = ("1", "Usual", {"quantity": 40}), ("2", "Rush", {"quantity": 10, "release": 5, "priority": 1})
-    scenario = order_book(*orders, products=products, horizon=60)
+    orders = ("1", "Usual", {"quantity": 40}), ("2", "Rush", {"quantity": 10, "release": 5, **rush})
+    scenario = order_book(*orders, products=products, horizon=60, M={"discipline": discipline})
     ours, truth = (values(run(scenario, each), "wip", product="Rush") for each in ("markov", "simulation"))
     assert error(ours, truth) < 0.15
 
@@ -106,5 +107,5 @@ def test_wip_is_near_that_of_simulation_on_the_example(run, method, most):
 
 @pytest.mark.parametrize("method", ["tfm", "rwbtm", "mva", "psa"])
 def test_the_other_methods_refuse_them_by_name(method):
-    with pytest.raises(transient.InputError, match="the work orders of Part. Use simulation, markov or onbtm"):
+    with pytest.raises(transient.InputError, match=r"the work orders of Part\. Use simulation, markov or onbtm"):
         transient.predict(order_book(("1", "Part", {}), products=BY_PIECE), method)

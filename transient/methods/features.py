@@ -3,15 +3,18 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from itertools import compress
 from statistics import fmean
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
+import numpy as np
 from pydantic import BaseModel
 
 from transient.scenario import policy, routing
 from transient.scenario.capacity import check
 from transient.scenario.distributions import Distribution
 from transient.scenario.network import network_of
+from transient.scenario.order_work import order_work
 from transient.scenario.products import Product, Step
 from transient.scenario.schema import Scenario, stations_with_backlog
 from transient.scenario.stations import Station
@@ -19,6 +22,7 @@ from transient.scenario.work_orders import WorkOrder
 
 LONG_REPAIR = 10  # in mean processing times
 HIGH_SCV = 2.5**2  # above this, the shape of a distribution matters much
+RANKING_SHARE = 0.75  # of the work. With less at the stations that go by due date, ranks would mislead elsewhere
 Finder = Callable[[Scenario], list[str]]  # gives the names of the stations, products or work orders that have a feature
 _POLICY_PARTS = {
     "wip_cap": "a WIP cap",
@@ -77,6 +81,23 @@ def _products_in_lots(scenario: Scenario) -> list[str]:
     """The products of the work orders that are split into several jobs."""
     orders = network_of(scenario).orders
     return [scenario.products[at].name for at in sorted(set(orders.product[orders.lots > 1].tolist()))]
+
+
+def _ranking_stations(scenario: Scenario) -> list[str]:
+    """The stations that serve work orders by edd or least_slack, if they have most of the work that can queue."""
+    if all(order.due is None for order in scenario.work_orders):
+        return []
+    work = order_work(scenario)
+    hours = np.bincount(work.station, work.machine_time, len(scenario.stations))
+    hours *= np.isfinite([each.most_machines for each in scenario.stations])
+    ranking = np.array([each.disciplines[0] in ("edd", "least_slack") for each in scenario.stations]) & (hours > 0)
+    most = hours[ranking].sum() >= RANKING_SHARE * hours.sum()
+    return [each.name for each in compress(scenario.stations, ranking)] if most else []
+
+
+def _unranked_disciplines(scenario: Scenario) -> list[str]:
+    ranking = set(_ranking_stations(scenario))
+    return [name for name in FEATURES["disciplines"](scenario) if name not in ranking]
 
 
 def _has_long_repairs(station: Station, times: list[Distribution]) -> bool:
@@ -166,6 +187,8 @@ FEATURES: dict[str, Finder] = {
     "batches by piece": _by_steps(lambda station, step: step.time_per_piece and station.largest_batch > 1),
     "step setups": _by_steps(lambda _, step: step.setup),
     "due-date disciplines": _stations(lambda station: station.uses_due_dates),
+    "ranked due dates": _ranking_stations,
+    "unranked disciplines": _unranked_disciplines,
     "least setup": _stations(lambda station: "least_setup" in station.disciplines),
     "discipline lists": _stations(lambda station: len(station.disciplines) > 1),
     "pauses": _stations(lambda station: station.pauses and station.has_shifts),

@@ -73,16 +73,17 @@ _FULL_BATCHES = {
 _MIXED_QUEUES = {
     **_FULL_BATCHES,
     **_NO_CORRELATION,
-    "disciplines": "treats the discipline at {} as first come, first served",
     "setups": "adds the setups at {} to the processing times, as if the products came well mixed",
     "step setups": "adds the steps' own setups at {} to the processing times, as an average for each job",
 }
+_ARRIVAL_ORDER = "treats the discipline at {} as first come, first served"
 _SIMPLE_STATIONS = {
     "paced releases": "treats the releases of {} as Poisson",
     "breakdowns": "treats the breakdowns at {} as slower work, so it misses the queues behind long repairs",
     "batches": "treats each place in a batch at {} as a machine of its own, so no job waits for a batch to fill",
     "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock",
     "priorities": "gives {} no priority, so it misses how the waiting is shared among the products",
+    "disciplines": _ARRIVAL_ORDER,
     **_MIXED_QUEUES,
 }
 _NO_OVERTAKING = {
@@ -165,6 +166,9 @@ SUPPORT = {
             "dispatch to buffers": "sends the jobs that are done at {} on by chance, not to the way that has room",
             "busy clock": "runs the uptimes at {} on calendar time, not only while working, so an idle machine fails "
             "too",
+            "unranked disciplines": _ARRIVAL_ORDER,
+            "ranked due dates": "follows the discipline at {} only roughly: it gives the work orders a few priorities "
+            "by their due dates, and those hold at every station",
             **_MIXED_QUEUES,
             **_NO_OVERTAKING,
             **_ROUGH_SHIFTS,

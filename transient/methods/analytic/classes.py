@@ -1,7 +1,8 @@
 """Sorts a scenario's jobs into classes, which the approximations follow in place of its products.
 
 Without work orders, each product is one class. Work orders become dated releases and initial WIP of further classes,
-each for jobs of one product with one priority and about the same work.
+each for jobs of one product with one priority and about the same work. Where queues go by due date, orders that are due
+sooner get a higher priority.
 """
 
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient._util.arrays import Floats, Integers
+from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
+from transient.methods.features import FEATURES
 from transient.results.forecast import ASSUMPTION
 from transient.scenario.capacity import check
 from transient.scenario.network import network_of
@@ -23,7 +25,8 @@ from transient.scenario.schema import Scenario
 MAX_STEPS = 1500  # in the routes of all classes, or twice those of the products if that is more
 MAX_RELEASE_TIMES = 300
 # The largest ratio of two jobs' work in a class, and the most priorities. The first that needs few steps is taken.
-_DETAILS = ((1.02, 8), (1.2, 8), (1.5, 4), (2, 3), (3, 2), (5, 2), (5, 1), (10, 1), (30, 1), (np.inf, 1))
+_DETAILS = ((1.02, 64), (1.2, 32), (1.5, 16), (2, 16), (3, 8), (5, 8), (5, 4), (10, 2), (10, 1), (30, 1), (np.inf, 1))
+_RANKS = 64  # each given priority is split into at most so many, by due date
 _ALIKE = 1.5  # jobs whose work differs by up to this factor are merged without a warning
 
 
@@ -63,16 +66,18 @@ def step_times(scenario: Scenario) -> StepTimes:
     return StepTimes(work, time, (scv * work**2 + chance * (1 + setup_scv - chance) * setup**2) / time**2)
 
 
-def job_classes(scenario: Scenario) -> JobClasses:
+def job_classes(scenario: Scenario, prioritised: bool = False) -> JobClasses:
+    """Only a method that follows priorities needs `prioritised`, which makes more classes."""
     if not scenario.work_orders:
         return JobClasses(scenario, scenario, np.arange(len(scenario.products)), step_times(scenario))
     network = network_of(scenario)
-    orders, (member, priorities, merged) = network.orders, _classify(scenario)
+    orders, (member, priorities, merged) = network.orders, _classify(scenario, prioritised)
     groups = np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])
     releases = _release_times(scenario)
     of_orders = [_class_of(scenario, each, priorities[each[0]], releases) for each in groups]
     plain = [at for at, each in enumerate(scenario.products) if _has_plain_jobs(each)]
-    products = (*of_orders, *(scenario.products[at] for at in plain))
+    others = (scenario.products[at] for at in plain)
+    products = (*of_orders, *(each.model_copy(update={"priority": each.priority * _RANKS}) for each in others))
     classes = scenario.model_copy(update={"products": products, "work_orders": (), "step": scenario.report_step})
     times = _order_times(scenario, classes, member)
     if plain:
@@ -86,7 +91,7 @@ def _has_plain_jobs(product: Product) -> bool:
     return bool(product.initial_wip or product.has_orders or any(values_in(product.releases.rate)))
 
 
-def _classify(scenario: Scenario) -> tuple[Integers, Integers, tuple[str, ...]]:
+def _classify(scenario: Scenario, prioritised: bool) -> tuple[Integers, Integers, tuple[str, ...]]:
     """Returns each order's class and the priority of that, and what the classes leave out."""
     network = network_of(scenario)
     orders, lengths = network.orders, np.diff(network.first_step)
@@ -97,19 +102,23 @@ def _classify(scenario: Scenario) -> tuple[Integers, Integers, tuple[str, ...]]:
     divisible = (np.bincount(network.product, filling) == 0)[orders.product]
     lowest, highest = _range_by(orders.product, sizes)
     most = max(MAX_STEPS, 2 * lengths[np.unique(orders.product)].sum())
+    by_due_date = prioritised and bool(FEATURES["ranked due dates"](scenario))
+    # Orders with no due date have the rank 0, as have the jobs that have no order.
+    urgency = np.searchsorted(np.sort(-orders.due), -orders.due) / len(orders.due) * by_due_date
     for ratio, levels in _DETAILS:
         bands = np.ceil((highest - lowest) / np.log(ratio)) * divisible
         band = np.floor((sizes - lowest) / (highest - lowest + 1e-9) * bands).astype(np.int64)
-        priorities = _fewer_priorities(orders.priority, levels)
+        kept = _fewer_priorities(orders.priority, levels if prioritised else 1)
+        priorities = kept * _RANKS + (urgency * levels).astype(np.int64)
         ranks = np.unique(priorities, return_inverse=True)[1] * divisible
-        keys = (orders.product * (band.max() + 1) + band) * levels + ranks
+        keys = (orders.product * (band.max() + 1) + band) * (ranks.max() + 1) + ranks
         _, firsts, member = np.unique(keys, return_index=True, return_inverse=True)
         if lengths[orders.product[firsts]].sum() <= most:
             break
     priorities, spans = priorities[firsts][member], np.exp(np.ptp(_range_by(member, sizes), axis=0))
 
-    def names(where: object) -> str:
-        return wording.listed([scenario.products[at].name for at in np.unique(orders.product[np.asarray(where)])])
+    def names(where: Flags) -> str:
+        return wording.listed([scenario.products[at].name for at in np.unique(orders.product[where])])
 
     merged = []
     if (spans > _ALIKE).any():
@@ -117,8 +126,10 @@ def _classify(scenario: Scenario) -> tuple[Integers, Integers, tuple[str, ...]]:
             f"takes the work orders of {names(spans > _ALIKE)} in groups, each at its mean size, though the jobs in "
             f"one group differ by a factor of up to {wording.number(spans.max(), 2)}"
         )
-    if (priorities != orders.priority).any():
-        merged.append(f"merges the priorities of the work orders of {names(priorities != orders.priority)}")
+    if prioritised and (lost := priorities // _RANKS != orders.priority).any():
+        merged.append(f"merges the priorities of the work orders of {names(lost)}")
+    if by_due_date and levels == 1:
+        merged.append("has too many work orders here to rank them, so it serves them first come, first served")
     return member, priorities, tuple(merged)
 
 

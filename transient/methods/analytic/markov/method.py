@@ -48,7 +48,7 @@ class Chains:
 
     def __init__(self, scenario: Scenario, refinement: float, cancel: Event) -> None:
         self.scenario, self.refinement, self.cancel = scenario, float(refinement), cancel
-        self.classes = job_classes(scenario)
+        self.classes = job_classes(scenario, prioritised=True)
         self.state = initial_state(self.classes, INITIAL_WIDTH)
         self.scratch = new_scratch(self.state)
         self.machines = self.state.stations["open"] * self.state.stations["machines"]
