@@ -56,6 +56,7 @@ def test_very_many_bad_rows_are_grouped_and_all_named(tmp_path):
     [
         ((ROUTINGS.replace(" (min/pc)", ""), ORDERS), "has no unit.*--duration-unit", {"duration_unit": "min"}),
         ((ROUTINGS, ORDERS.replace("Qty", "Lot")), "as the quantity.*'Lot'", {"columns": {"quantity": "Lot"}}),
+        ((ROUTINGS.replace("Run", "Takt"), ORDERS), "as the run time", {"columns": {"run": "Takt"}}),
         ((ROUTINGS, ORDERS.replace("2027-01-08", "08/01/2027")), "--dates dmy", {"dates": "dmy"}),
         ((ROUTINGS, ORDERS, "a,b\n1,2"), "'a' and 'b' are not known", {"kinds": {"3.csv": "none"}}),
         (
@@ -149,3 +150,7 @@ def test_what_an_empty_cell_or_another_spelling_is_taken_for_is_said(tmp_path):
     assert "row 3: 'Base quantity' is empty, so the run time is for one piece" in said(imported, "empty-cells")
     assert "'47' is '0047'" in said(imported, "other-spelling")
     assert "1 order (1)" in said(imported, "no-due-date")
+
+
+def test_an_empty_product_is_a_mistake_where_the_other_rows_repeat_theirs(tmp_path):
+    assert "row 4: The cell under 'Part' is empty" in refusal(tmp_path, ROUTINGS + "\n,30,Saw,1,1", ORDERS)

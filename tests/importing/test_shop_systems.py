@@ -226,7 +226,7 @@ def test_times_in_plain_words(tmp_path, headings, cells):
     [
         ("Hours/day,Days/week", "16,6", ["Mon-Sat 06:00-22:00"]),
         ("Shift start,Shift end", "10:00 PM,6:00 AM", ["Mon-Fri 22:00-06:00"]),
-        ("Start,Hours per day,Days", "7.30,7.5,Mon-Thu", ["Mon-Thu 07:30-15:00"]),
+        ("Start,Hours per day,Days", "7.30,7.5,Mo-Do", ["Mon-Thu 07:30-15:00"]),
         ("Shifts,Hours per shift", "2,7", ["Mon-Fri 06:00-20:00"]),
         ("Shifts per day", "3", ["Mon-Fri 00:00-24:00"]),
         ("Hours per week", "40", ["Mon-Fri 06:00-14:00"]),

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import lru_cache
+from itertools import pairwise
 from typing import Generic, NamedTuple, TypeVar
 
 from transient._util.errors import InputError, suggest
@@ -252,12 +253,15 @@ class Line(NamedTuple):
         return self.reading.dates.get(text)
 
 
-def fill_down(lines: Iterable[Line], roles: Sequence[str]) -> list[Line]:
+def fill_down(lines: Sequence[Line], roles: Sequence[str]) -> list[Line]:
     """Repeats names that stand only in the first of their rows, as in Odoo's and ERPNext's exports."""
     filled: list[Line] = []
+    # In a table that repeats its names, an empty one is a mistake.
+    names = [(line.table, *map(line.text, roles)) for line in lines]
+    repeating = {first[0] for first, second in pairwise(names) if first == second and any(first[1:])}
     for line in lines:
         columns = [line.table.roles[role] for role in roles if role in line.table.roles]
-        if filled and filled[-1].table is line.table and not any(line.text(role) for role in roles):
+        if filled and filled[-1].table is line.table and line.table not in repeating and not any(map(line.text, roles)):
             cells = line.cells + [""] * (max(columns) + 1 - len(line.cells))
             above = filled[-1].cells + [""] * len(cells)
             text = f"{line.table.sheet.label}: a row with nothing under {quoted(line.table.headings[columns[0]])}"

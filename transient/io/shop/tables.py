@@ -41,6 +41,7 @@ _NEEDED = {
     "orders": (("order",), ("product", "routing"), ("quantity", "remaining")),
     "operations": (("order",), ("operation", "work_centre", "sequence"), ("run", "labor", "setup", "done", "status")),
 }
+_LEAST_SCORE = 1.5  # so that a table needs two known headings
 _OTHER_UNITS = {"%", "pc", "pcs", "pieces", "ea", "hh:mm"}
 _EMPTY = {"null", "n/a", "-", "none", "nan", "nat"}
 
@@ -167,7 +168,7 @@ def _given_kind(sheet: ShopSheet, options: ShopTableOptions) -> str | None:
 def detect_table(sheet: ShopSheet, options: ShopTableOptions) -> ShopTable | None:
     """Returns the sheet as the kind of table, and with the row of headings, that explain most of its columns."""
     given = _given_kind(sheet, options)
-    best, highest = None, 0.0 if given else 1.9
+    best, highest = None, 0.0 if given else _LEAST_SCORE
     for at, (_, cells) in enumerate(sheet.rows[:_HEADING_ROWS]):
         if sum(map(is_number, cells)) > len(cells) / 2:
             continue
@@ -283,17 +284,19 @@ def _require_roles(table: ShopTable, options: ShopTableOptions, notes: Notes) ->
     label, given = table.sheet.label, _given_columns(table.kind, options.columns)
     values = [table.headings[at] for at in vocabulary.standard_values(table.headings) if table.cells(at)]
     if values and "run" in ROLES[table.kind] and "run" not in {*table.roles, *given}:
-        cause = f"{label}: each site chooses what {list_quoted(values, 6)} {'hold' if values[1:] else 'holds'}."
+        cause = f"{label}: each site chooses the meaning of {list_quoted(values, 6)}."
+        question = "Say which is the setup and which the run time." if values[1:] else "Say whether it is the run time."
         example = f"--column 'setup={values[0]}' " * bool(values[1:]) + f"--column 'run={values[:2][-1]}'"
-        raise NeedsOptionError(
-            f"{cause} Say which is the setup and which the run time.", "shop columns", f"For example: {example}."
-        )
-    for group in _NEEDED[table.kind]:
-        if table.roles.keys().isdisjoint(group) and not (group[0] == "quantity" and "quantity" in given):
+        raise NeedsOptionError(f"{cause} {question}", "shop columns", f"For example: {example}.")
+    # A setup alone more likely means that the heading of the run time is not known.
+    runs = [("run", "labor")] * ("setup" in table.roles and table.kind != "work_centres")
+    for group in (*_NEEDED[table.kind], *runs):
+        may_lack = group[0] == "quantity" or group in runs
+        if table.roles.keys().isdisjoint(group) and not (may_lack and group[0] in given):
             what = ROLES[table.kind][group[0]].label.lower()
             cause = f"{label} seems to hold {KINDS[table.kind]}, but no column is known as the {what}."
             cause += f" It has {list_quoted(table.headings, 12)}."
-            advice = f"Name it with --column {group[0]}=HEADING" + ", or none for one piece" * (group[0] == "quantity")
+            advice = f"Name it with --column {group[0]}=HEADING" + " (or none)" * may_lack
             raise NeedsOptionError(cause, "shop columns", f"{advice}, or say what the table holds with --kind.")
     for role, columns in table.ties.items():
         if others := [table.headings[at] for at in columns if at not in table.roles.values() and table.cells(at)]:

@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from transient._util.wording import DAY, WEEK, listed
+from transient._util.wording import DAY, WEEK, WEEKDAYS, listed
 from transient.io.shop.cells import Line, NameIndex, Reading
 from transient.io.shop.headings import SHIFT_COLUMNS, is_time_unit, time_unit
 from transient.io.shop.options import DEFAULT_SHIFT
@@ -17,6 +17,11 @@ from transient.scenario.stations import Station
 _HOURS_A_SHIFT = 8
 _LARGEST_SHARE = 2  # a bare efficiency up to this is a share, as a workbook stores 80% as 0.8
 _HOUR_ROLES = ("shifts", "hours", "shift_hours", "week_hours", *(role for pair in SHIFT_COLUMNS for role in pair))
+_SHORT_DAYS = {  # in English and German
+    short: day
+    for day, shorts in zip(WEEKDAYS, ("mo", "tu di", "we mi", "th do", "fr", "sa", "su so"), strict=True)
+    for short in shorts.split()
+}
 _CLOCK = r"([0-9]{1,2})(?:[:.h]?([0-5][0-9]))?(?::?([0-5][0-9]))? ?(?:([ap])\.?m\.?|h|uhr)?"
 
 
@@ -85,7 +90,7 @@ class WorkCentres:
             "share": "The efficiency of {} is read as a share, so that 0.8 is 80%.",
         }
         if not self.is_listed:
-            texts["machines"] = "There is no table of work centres, so there is one machine at each of {}."
+            texts["machines"] = "There is no table of work centres, so each has one machine: {}."
         for kind, text in texts.items():
             about_time = kind in ("calendar", "hours", "days", "start")
             if (which := [each for each in self._assumed.get(kind, ()) if each in names]) and not (
@@ -197,7 +202,8 @@ class WorkCentres:
         if (count := parse_number(text, self.reading.marks[line.table])) in range(1, 8):
             return tuple(range(int(count or 0)))
         try:
-            return parse_shift(f"{text} 00:00-01:00").days
+            days = re.sub(r"\b[a-z]{2}\b", lambda found: _SHORT_DAYS.get(found[0], found[0]), text.lower())
+            return parse_shift(f"{days} 00:00-01:00").days
         except ValueError:
             line.refuse_cell("days", ". Write a whole number from 1 to 7, or days such as Mon-Fri.")
             return self.shift.days
