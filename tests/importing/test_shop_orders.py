@@ -154,3 +154,8 @@ def test_what_an_empty_cell_or_another_spelling_is_taken_for_is_said(tmp_path):
 
 def test_an_empty_product_is_a_mistake_where_the_other_rows_repeat_theirs(tmp_path):
     assert "row 4: The cell under 'Part' is empty" in refusal(tmp_path, ROUTINGS + "\n,30,Saw,1,1", ORDERS)
+
+
+def test_an_accent_matches_however_it_is_stored(tmp_path):
+    routings = ROUTINGS.replace("Saw", "Sa\N{COMBINING DIAERESIS}ge").replace("Mill", "Säge")
+    assert [each.name for each in shop(tmp_path, routings, ORDERS).scenario.stations] == ["Säge"]

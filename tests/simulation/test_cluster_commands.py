@@ -18,7 +18,7 @@ from transient.methods.simulation.simpy.engine import SimpyEngine
 
 COMMANDS = typer.main.get_command(app).commands
 # The dashboard shares its own threads among its visitors, and the others simulate nothing.
-WITHOUT = {"dashboard", "check", "import-plan", "share"}
+WITHOUT = {"dashboard", "check", "import-plan", "import-shop", "share"}
 QUICK = [
     "run queue.yaml --replications 20 --out out.csv",
     "run queue.yaml --replications 20 --settled --out out.csv",
@@ -27,6 +27,9 @@ QUICK = [
     "compare bike-frames level.yaml --replications 20 --out out.csv",
     "export-log queue.yaml --out out.csv",
     "import-log log.csv --time-unit min --out out.yaml",
+    "import-orders done.csv --into book.yaml --out out.yaml",
+    "orders book.yaml --replications 20 --out out.csv",
+    "promise book.yaml --replications 20 --out out.csv",
     "steady queue.yaml --precision 0.2 --out out.csv",
 ]
 LONG = [
@@ -53,6 +56,10 @@ def inputs(command):
     transient.save(QUEUE, "queue.yaml")
     transient.save(transient.example("bike-frames").with_releases(20), "level.yaml")
     transient.event_log(transient.example("three-station-line")).to_csv("log.csv", index=False)
+    name = QUEUE.product().name
+    book = {"start": "2027-01-04", "work_orders": [{"id": "A", "product": name, "due": 5}]}
+    transient.save(transient.load(QUEUE.to_dict() | book), "book.yaml")
+    Path("done.csv").write_text(f"Order,Product,Qty,Actual finish date\nA,{name},1,2027-01-05")
     shutil.copy(CASES / "blocking.yaml", "blocking.yaml")
 
 

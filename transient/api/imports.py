@@ -290,7 +290,9 @@ def read_orders(
     """Does the work of `import_orders`, and issues no warning."""
     from transient.io.shop.rolling import roll_forward
 
-    return roll_forward(_shop_sheets(tables, options.encoding), into, options, run)
+    sheets = _shop_sheets(tables, options.encoding)
+    with connected(run) as on_cluster:
+        return roll_forward(sheets, into, options, on_cluster)
 
 
 def _shop_sheets(tables: "Table | Sequence[Table]", encoding: str | None) -> list["ShopSheet"]:

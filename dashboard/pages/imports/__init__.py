@@ -1,1 +1,1 @@
-"""The panels that import a plan table and an event log. Each takes the place of its page while it is open."""
+"""The panels that import a shop, its orders, a plan and a log. Each takes the place of its page while it is open."""

@@ -62,10 +62,6 @@ _ADVICE = {name: f"Choose under “{label}”." for name, (label, _) in _FORMAT_
 }
 
 
-def is_open(panel: str) -> bool:
-    return st.session_state.get("importing") == panel
-
-
 def show_open_panel(work: Workspace) -> bool:
     """Shows the open panel under the header, and returns whether there is one."""
     if (panel := st.session_state.get("importing")) is None:

@@ -19,11 +19,7 @@ from transient.scenario import machine_counts, points_of, release_rates, repeat_
 def plan_page() -> None:
     work = workspace.current()
     run = simulator().run_for(work.scenario, work.seed)  # first, so that an older plan's run frees the processor
-    if common.is_open("plan"):
-        from dashboard.pages.imports.plan_panel import plan_panel  # its readers would slow the dashboard's start
-
-        header(work)
-        plan_panel(work)
+    if common.show_open_panel(work):
         return
     header(work, lambda: common.open_button("plan", "Import table"))
     subtitle(work, work.scenario.description)

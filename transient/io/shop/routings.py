@@ -135,6 +135,7 @@ def _run_time(line: Line, unit: str | None, of_order: bool) -> tuple[float, floa
     if not hours and line.text("labor"):
         hours, pieces = line.hours(role := "labor", unit)
     if not hours:
+        line.note_empty("run", "the operation has no run time")
         return 0, 1
     if "labor" in table.roles and "run" in table.roles:
         text = f"{quoted(table.heading('labor'))} is used only where {quoted(table.heading('run'))} has no time."

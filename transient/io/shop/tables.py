@@ -1,6 +1,7 @@
 """Finds the tables in a shop's files: what each holds, where its headings are, and the role of each column."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -118,6 +119,7 @@ def _tidy_cell(cell: str) -> str:
     text = " ".join((cell.shown if isinstance(cell, MergedCell) else cell).split())
     if not text.isprintable():
         text = "".join(filter(str.isprintable, text)).strip()
+    text = unicodedata.normalize("NFC", text)  # as a scenario stores its names
     if text[:1] in ("=", "'") and (kept := re.fullmatch(r'="(.*)"|\'([0-9].*)', text)):  # these keep leading zeros
         text = kept[1] or kept[2] or ""
     return "" if len(text) < 5 and text.lower() in _EMPTY else text
