@@ -50,5 +50,5 @@ def test_from_the_orders_at_risk_to_a_promise(page):
 
     table = pd.read_csv(downloaded(page, "Save as CSV").path()).set_index("id")
     assert (len(table), table.loc["WO-4159", "priority"]) == (151, 1)
-    assert table.loc["WO-4251", "on_time"] == pytest.approx(0.95, abs=0.03)
+    assert table.loc["WO-4251", "on_time"] >= 0.95
     assert saved(page).work_orders[:58] == transient.example("order-book").work_orders[:58]

@@ -104,9 +104,9 @@ class _Trial(NamedTuple):
     forecast: OrderForecast
 
 
-def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions) -> Promise:
+def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions, name: str = "new") -> Promise:
     """All the simulations have the same seed, so the other orders change only because of the new one."""
-    with_order = _with_new_order(scenario, order)
+    with_order = _with_new_order(scenario, order, name)
     new, report, runs = with_order.work_orders[-1], options.report, 0
     count = options.replications or default_replications(with_order)
     visited = {step.station for step in scenario.product(new.product).route}
@@ -144,11 +144,10 @@ def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions)
     )
 
 
-def _with_new_order(scenario: Scenario, order: PromiseOptions) -> Scenario:
+def _with_new_order(scenario: Scenario, order: PromiseOptions, wanted: str) -> Scenario:
     taken = {each.id for each in scenario.work_orders}
-    name = next(
-        each for number in range(1, len(taken) + 2) if (each := f"new {number}".removesuffix(" 1")) not in taken
-    )
+    names = [wanted, *(f"{wanted} {number}" for number in range(2, len(taken) + 2))]
+    name = next(each for each in names if each not in taken)
     fields = {"id": name, "product": scenario.product(order.product).name, "quantity": order.quantity}
     fields |= {"release": 0 if order.release is None else order.release, "priority": order.priority}
     try:

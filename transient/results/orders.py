@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 # The columns of `OrderForecast.step_times`.
 REACHED, ARRIVAL, START, END, WAIT = range(STEP_COLUMNS := 5)
 _LEAST_CHANGE = 0.02  # in the chance of being on time; a smaller change would alter no decision
-_STANDARD_ERRORS = 3  # more than the usual 2, because every order is tested
 
 
 class OrderChanges(NamedTuple):
@@ -166,7 +166,9 @@ class OrderForecast:
         count, gain = min(len(self.finishes), len(before.finishes)), self.on_time - chance
         flips = np.pad(before._met()[:count], ((0, 0), (0, 1)))[:, old] != self._met()[:count]
         noise = np.sqrt(np.maximum(flips.mean(axis=0) - gain**2, 0) / count)
-        clear = np.abs(gain) >= np.maximum(_STANDARD_ERRORS * noise, _LEAST_CHANGE)
+        # Every order is tested, so the 5% chance of naming one by accident is shared among those that changed at all.
+        errors = max(3.0, NormalDist().inv_cdf(1 - 0.025 / max(int(flips.any(axis=0).sum()), 1)))
+        clear = np.abs(gain) >= np.maximum(errors * noise, _LEAST_CHANGE)
         return OrderChanges(chance, gain, self.finish_p50 - median, clear)
 
     def _met(self) -> Flags:

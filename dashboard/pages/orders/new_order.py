@@ -117,7 +117,9 @@ def _show_answer(work: Workspace) -> None:
         requested_tasks().cancel("promise")
         markup.notice("The scenario has changed since you asked. Press Find the date again.", "news")
         return
-    task = requested_tasks().run("promise", (scenario, options), partial(find_promise, scenario, options), work.seed)
+    name = texts["id"].strip()  # an order's random numbers follow from its id, so it keeps its chance when it is added
+    find = partial(find_promise, scenario, options, name=name)
+    task = requested_tasks().run("promise", (scenario, options, name), find, work.seed)
     if task.result:
         _show_promise(work, task.result, texts)
     elif task.error:
