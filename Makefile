@@ -44,6 +44,9 @@ benchmark: $(INSTALLED_DEV)
 	$(BIN)/python -m benchmarks.pairing
 	$(BIN)/python -m benchmarks.importing
 	$(BIN)/python -m benchmarks.shift_logs
+	$(BIN)/python -m benchmarks.orders
+	$(BIN)/python -m benchmarks.orders_page
+	$(BIN)/python -m benchmarks.order_accuracy
 	$(BIN)/python -m benchmarks.optimising
 	$(BIN)/python -m benchmarks.steady_accuracy
 	$(BIN)/python -m benchmarks.steady_papers

@@ -30,7 +30,7 @@ def replicate(scenario: Scenario, seed: int) -> list[int]:
         releases = ciw.dists.PoissonIntervals(rates, [*starts[1:], scenario.horizon], scenario.horizon)
         first, *rest = (nodes[step.station] for step in product.route)
         arrivals[product.name] = [releases if node == first else None for node in nodes.values()]
-        times[product.name] = [_TimeOfStep([step.time.mean for step in product.route])] * len(nodes)
+        times[product.name] = [_TimeOfStep([step.time_for(1).mean for step in product.route])] * len(nodes)
         routes[product.name] = ciw.routing.ProcessBased(lambda job, simulation, rest=rest: list(rest))
     network = ciw.create_network(
         arrival_distributions=arrivals,

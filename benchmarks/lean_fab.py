@@ -24,7 +24,7 @@ def replicate(scenario: Scenario, seed: int) -> list[int]:
     """WIP at each reported time, for one product. A queue holds nothing but each job's place on the route."""
     (product,) = scenario.products
     env, chance = simpy.Environment(), random.Random(seed)
-    durations = [_sampler(step.time, chance) for step in product.route]
+    durations = [_sampler(step.time_for(1), chance) for step in product.route]
     queues: dict[str, list[int]] = {station.name: [] for station in scenario.stations}
     idle: dict[str, list[simpy.Event]] = {station.name: [] for station in scenario.stations}
     wip = 0

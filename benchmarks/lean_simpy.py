@@ -16,7 +16,7 @@ Route = list[tuple[simpy.Resource, float]]
 
 def require_plain(scenario: Scenario) -> None:
     steps = [step for product in scenario.products for step in product.route]
-    if any(step.time.dist != "exponential" or step.initial_wip or step.next for step in steps):
+    if any(step.time_for(1).dist != "exponential" or step.initial_wip or step.next for step in steps):
         raise ValueError("The yardsticks take only fixed routes with exponential times, in a shop that starts empty.")
 
 
@@ -54,7 +54,7 @@ def replicate(scenario: Scenario, seed: int) -> tuple[list[int], int]:
             env.process(job(route))
 
     for product, plan in zip(scenario.products, release_rates(scenario), strict=True):
-        env.process(releases(plan, [(stations[step.station], 1 / step.time.mean) for step in product.route]))
+        env.process(releases(plan, [(stations[step.station], 1 / step.time_for(1).mean) for step in product.route]))
     observed = [0]
     for time in scenario.times[1:].tolist():
         env.run(until=time)

@@ -152,9 +152,9 @@ def scores(seed: int) -> dict[str, list[bool]]:
             found["hours and counts right"].append(bool((truth == ours).mean() >= AGREEING))
     found["holiday found" if case.holiday else "false holiday"].append(any(each.downtime for each in back.values()))
     if KINDS[seed % len(KINDS)] == "pausing":  # no engine pauses work, so there is no true what-if
-        means = {step.station: step.time.mean for step in imported.product().route}
+        means = {step.station: step.time_for(1).mean for step in imported.product().route}
         steps = (step for step in case.scenario.product().route if step.station != "Transport")
-        found["mean time within 15%"] += [abs(means[step.station] / step.time.mean - 1) < 0.15 for step in steps]
+        found["mean time within 15%"] += [abs(means[step.station] / step.time_for(1).mean - 1) < 0.15 for step in steps]
     elif "released" in case.log and (true := saving(case.scenario, case.busiest))[1] > MATERIAL * true[0]:
         without = transient.import_log(case.log, time_unit="h", shifts=False, workers=1, progress=False).scenario
         for name, each in (("what-if within 25%", imported), ("the same with no shifts", without)):

@@ -13,8 +13,8 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient._util.options import Option, OptionError, Options, Range, require_choice
 from transient.methods import support
-from transient.methods.options import Progress, RunOptions
-from transient.methods.simulation import engines, runner
+from transient.methods.options import ORDER_REPLICATIONS, Progress, RunOptions
+from transient.methods.simulation import engines
 from transient.results.orders import OrderForecast, Promise
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL
 from transient.scenario.fields import LARGEST
@@ -71,12 +71,14 @@ class PromiseOptions(Options):
 def default_replications(scenario: Scenario, method: str = "simulation") -> int:
     """Returns a round number, which a small change of the orders seldom alters."""
     cost = engines.replication_cost(_without_points(scenario))
-    usual = min(max(int(_USUAL_EVENTS / cost) // 200 * 200, runner.ORDER_REPLICATIONS), _MOST_REPLICATIONS)
+    usual = min(max(int(_USUAL_EVENTS / cost) // 200 * 200, ORDER_REPLICATIONS), _MOST_REPLICATIONS)
     return max(min(usual, int(engines.engine_named(method).default_work / cost)), 2)
 
 
 def forecast_orders(scenario: Scenario, options: RunOptions, method: str = "simulation") -> OrderForecast:
     """Simulates the work orders. It gives what a forecast with this seed gives, and saves the time for the curves."""
+    from transient.methods.simulation import runner  # scipy is slow to import
+
     require_choice("The method", method, ENGINES)
     if not scenario.work_orders:
         return OrderForecast.of_no_orders(scenario, options.chosen_seed)

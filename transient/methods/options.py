@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SEED = 1
 MIN_REPLICATIONS = 30  # fewer can agree by chance, and so seem precise
+ORDER_REPLICATIONS = 200  # a precise WIP can come sooner, but the 95th percentile of an order's finish needs this many
 
 # Only the owner of the machine can change the limit on work. A scenario or a link cannot.
 _LIMIT_VARIABLE = "TRANSIENT_WORK_LIMIT"  # multiplies the limit below, and the limits on one replication

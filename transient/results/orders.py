@@ -177,7 +177,7 @@ class OrderForecast:
 
 def require_work_orders(scenario: Scenario) -> None:
     if not scenario.work_orders:
-        raise InputError("The scenario has no work orders. Add work_orders to it, or import them from a table.")
+        raise InputError("The scenario has no work orders. Add some, or import them from a table.")
 
 
 def met_due_dates(scenario: Scenario, finishes: Floats) -> Flags:

@@ -73,7 +73,7 @@ class Step(Part):
     def _check_times(self) -> Self:
         if self.time is None and self.time_per_piece is None:
             example = "something like 'time: 20 min' or 'time: {dist: exponential, mean: 5}'"
-            refuse(invalid("missing", f"is missing. Add {example}, or a time_per_piece.", "time"))
+            refuse(invalid("missing", f"is missing. Add {example}, or give a time per piece.", "time"))
         for name, given in (("time_per_piece", self.time_per_piece), ("setup", self.setup)):
             if given and given.autocorrelation:
                 message = "is for a step's time and for releases only. Remove it."

@@ -11,7 +11,7 @@ from functools import partial
 from transient._util import wording
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import explain_memory_errors
-from transient.methods.options import MIN_REPLICATIONS, Progress, RunOptions, check_total_work
+from transient.methods.options import MIN_REPLICATIONS, ORDER_REPLICATIONS, Progress, RunOptions, check_total_work
 from transient.methods.parallel import connect_cluster, run_in_order
 from transient.methods.plan_warnings import MAX_UNFINISHED_SHARE, overtime_warnings, unfinished_warning
 from transient.methods.simulation import deadlock, engines, estimates
@@ -23,7 +23,6 @@ from transient.results.forecast import Forecast
 from transient.scenario.schema import Scenario
 
 _DEFAULT_PRECISION = 0.01
-ORDER_REPLICATIONS = 200  # a precise WIP can come sooner, but the 95th percentile of a finish needs this many
 
 
 @explain_memory_errors()
