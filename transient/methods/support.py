@@ -94,8 +94,9 @@ _NO_OVERTAKING = {
 _ROUGH_SHIFTS = {
     "shifts": "follows the shifts at {}, but its cycle times are rough where only some jobs finish before a break"
 }
+# The figures that follow this text are from `python -m benchmarks.order_accuracy`, with and without --large.
+_NO_FINISH_DATES = "takes the work orders of {} as dated releases, and gives no finish dates. In tests on order books,"
 _ORDERS_AS_RELEASES = {
-    "work orders": "follows the work of the work orders of {} but not each order, so it gives no finish dates",
     "lots": "gives the lots of an order of {} equal sizes, and counts no extra setups where other jobs come between",
     "after": "releases {} when the orders in 'after' could be finished with no waiting, which is mostly too early",
     "pauses": "pauses the work at {} between shifts, but only estimates how far each paused job has come",
@@ -172,11 +173,22 @@ SUPPORT = {
             **_MIXED_QUEUES,
             **_NO_OVERTAKING,
             **_ROUGH_SHIFTS,
+            "work orders": f"{_NO_FINISH_DATES} its WIP was typically 5% off, and 9 in 10 were within 12%. With "
+            "thousands of orders, expect twice that, and a band that is much too wide",
             **_ORDERS_AS_RELEASES,
         },
         _POLICY,
     ),
-    "onbtm": Support(_COMMON, _EXPONENTIAL | _ROUGH_SHIFTS | _ORDERS_AS_RELEASES, _POLICY),
+    "onbtm": Support(
+        _COMMON,
+        {
+            **_EXPONENTIAL,
+            **_ROUGH_SHIFTS,
+            "work orders": f"{_NO_FINISH_DATES} its WIP was typically 15% off, and 9 in 10 were within 28%",
+            **_ORDERS_AS_RELEASES,
+        },
+        _POLICY,
+    ),
     "rwbtm": Support(
         _COMMON,
         {
