@@ -23,7 +23,7 @@ NOT_ON_PAGES = (
     "dashboard/server.py",
     "dashboard/widgets/components.py",  # JavaScript
 )
-IMPORTS = ("transient/io/tables/", "transient/io/plans/", "transient/io/logs/")
+IMPORTS = ("transient/io/tables/", "transient/io/plans/", "transient/io/logs/", "transient/io/shop/")
 FOR_PROGRAMMERS = (
     "ExtraTreesRegressor()",
     "Make one with transient.load",

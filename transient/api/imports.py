@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
@@ -298,7 +298,8 @@ def read_orders(
 def _shop_sheets(tables: "Table | Sequence[Table]", encoding: str | None) -> list["ShopSheet"]:
     from transient.io.shop.tables import MAX_BYTES, read_sheets
 
-    if not (listed := list(tables) if isinstance(tables, list | tuple) else [tables]):
+    listed = list(tables) if isinstance(tables, list | tuple) else [cast("Table", tables)]
+    if not listed:
         raise InputError("There is no table to import. Give at least one.")
     sources = [_content_and_name(each, MAX_BYTES) for each in listed]
     numbered = [(content, f"Table {at}" if name == "Table" else name) for at, (content, name) in enumerate(sources, 1)]

@@ -31,7 +31,7 @@ class ShopTableOptions(FormatOptions):
     columns: Annotated[
         Mapping[str, str],
         Option(
-            "Heading of the column for a role, or 'none'. A role such as 'orders.product' is for one kind of table.",
+            "Heading of the column for a role, or 'none'. To mean one table, put its kind and a dot before the role.",
             flag="--column",
             metavar="ROLE=HEADING",
             syntax="a role and a heading, such as 'setup=VGW01'",
