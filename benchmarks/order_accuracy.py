@@ -38,7 +38,7 @@ def main() -> None:
     books = (job_shop(seed, **LARGE if large else {}) for seed in range(first, first + count))
     example = errors(transient.example("order-book"), 1000)
     table = pd.DataFrame([errors(each, 20 if large else 200) for each in books], dtype=float)
-    print("Errors in per cent", table.quantile([0.5, 0.9, 1]).T.assign(example=example).round(2), sep="\n")
+    print("Errors in per cent", table.quantile([0.5, 0.9, 1]).T.assign(example=pd.Series(example)).round(2), sep="\n")
 
 
 if __name__ == "__main__":

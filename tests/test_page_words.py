@@ -30,6 +30,7 @@ FOR_PROGRAMMERS = (
     "load takes a path",
     "must be True or False",
     "repeat_every and pattern",  # of a file that was edited by hand
+    "In a scenario file, that is",  # advice
     "is not a dashboard's address",
     "If the table is all of it, remove",  # advice, which the import panel leaves out
 )

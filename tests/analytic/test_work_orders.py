@@ -109,3 +109,14 @@ def test_wip_is_near_that_of_simulation_on_the_example(run, method, most):
 def test_the_other_methods_refuse_them_by_name(method):
     with pytest.raises(transient.InputError, match=r"the work orders of Part\. Use simulation, markov or onbtm"):
         transient.predict(order_book(("1", "Part", {}), products=BY_PIECE), method)
+
+
+def test_a_forecast_warns_of_orders_after_the_horizon_and_of_due_dates_that_no_station_uses(run):
+    def warnings(release, discipline):
+        products = {"Part": BY_PIECE["Part"] | {"due_after": 5}}
+        scenario = order_book(("007", "Part", {"release": release}), products=products, M={"discipline": discipline})
+        return {each.code: each.message for each in run(scenario, "onbtm").diagnostics}
+
+    assert "work order 007 is released after the horizon" in warnings(101, "edd")["after-horizon"]
+    assert "jobs of Part have no effect" in warnings(0, "spt")["unused-due-after"]
+    assert not warnings(100, "edd").keys() & {"after-horizon", "unused-due-after"}

@@ -38,7 +38,8 @@ def overtime_warnings(scenario: Scenario, simulated: Floats | None = None) -> It
             "overtime",
             f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because a machine "
             f"finishes its current job when its shift ends. If work really stops then, jobs will be done later than "
-            f"forecast: give the station 'at_shift_end: pause'.",
+            f"forecast, so let the station pause its jobs instead.",
+            "In a scenario file, that is 'at_shift_end: pause'.",
         )
 
 

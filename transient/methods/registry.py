@@ -168,8 +168,8 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
     if unused := [each.name for each in dated if by_due_date.isdisjoint(step.station for step in each.route)]:
         yield Diagnostic.warning(
             "unused-due-after",
-            f"The due_after of {wording.listed(unused)} has no effect, because no station on the route has a "
-            f"discipline that goes by due dates.",
+            f"The due dates of the jobs of {wording.listed(unused)} have no effect, because no station on the route "
+            f"has a discipline that goes by due dates.",
         )
     if late := [each.name for each in scenario.stations if _changes_after(each.profile(scenario), horizon)]:
         yield Diagnostic.warning(

@@ -98,7 +98,7 @@ _ROUGH_SHIFTS = {
 _NO_FINISH_DATES = "takes the work orders of {} as dated releases, and gives no finish dates. In tests on order books,"
 _ORDERS_AS_RELEASES = {
     "lots": "gives the lots of an order of {} equal sizes, and counts no extra setups where other jobs come between",
-    "after": "releases {} when the orders in 'after' could be finished with no waiting, which is mostly too early",
+    "after": "releases {} once the orders before could be finished with no queues, which is mostly too early",
     "pauses": "pauses the work at {} between shifts, but only estimates how far each paused job has come",
 }
 _EXPONENTIAL = {
@@ -128,7 +128,7 @@ _CHANGES = _POLICY | {
 }
 _OTHER_DISCIPLINES = _POLICY | {
     "due-date disciplines": "the discipline at {}, which goes by due dates",
-    "least setup": "the discipline least_setup at {}",
+    "least setup": "the discipline at {}, which goes by setups",
     "discipline lists": "the list of disciplines at {}",
 }
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}

@@ -40,7 +40,7 @@ def windows_of(scenario: Scenario) -> Windows:
     amounts = work.processing / up + work.setup_time / np.where(busy_clock, 1, up)
     start, week = work.start, WEEK / SECONDS[scenario.time_unit]
     own_work = np.bincount(work.order, amounts, len(start))
-    # An order that is released just before the horizon is no overload in itself.
+    # An order with no due date that is released late may need time after the horizon, which is no overload.
     undated = np.maximum(horizon, start + np.maximum(_SHORTEST_UNDATED * horizon, own_work * (start > horizon / 2)))
     overdue = np.maximum(np.minimum(start + week, horizon), start + min(week, _SHORTEST_UNDATED * horizon))
     end = np.where(np.isinf(orders.due), undated, np.where(orders.due > start, orders.due, overdue))

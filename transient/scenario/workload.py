@@ -62,7 +62,7 @@ class Workload(NamedTuple):
 
     def own_setups(self) -> tuple[OwnSetups, Floats]:
         """Returns the steps with their own setup that jobs come to, and [step, period]: how often it is needed."""
-        steps = OwnSetups._make(each[self.arrivals.any(axis=1)[self.own.product]] for each in self.own)
+        steps = OwnSetups._make(each[self.arrivals.sum(axis=1)[self.own.product] > 0] for each in self.own)
         place = steps.product, steps.station
         own, singly = (each[steps.product] * steps.visits[:, None] for each in (self.arrivals, self.rates))
         others = np.maximum(1 - own / np.maximum(self.visits.T @ self.arrivals, 1e-300)[steps.station], 0)

@@ -164,7 +164,8 @@ def _release_times(scenario: Scenario) -> Floats:
 def _class_of(scenario: Scenario, members: Integers, priority: int, releases: Floats) -> Product:
     network = network_of(scenario)
     orders = network.orders
-    product, first = scenario.products[orders.product[members[0]]], network.first_step[orders.product[members[0]]]
+    index = int(orders.product[members[0]])
+    product, first = scenario.products[index], network.first_step[index]
     lots, waiting = orders.lots[members], orders.on_floor[members]
     initial = np.bincount(orders.first_step[members] - first, lots * waiting, len(product.route)).tolist()
     route = tuple(
