@@ -106,6 +106,7 @@ def test_the_orders_command_prints_and_writes_the_table(command, dated, engine):
         ["0008", "Part", 4, 0, 9, 8, 8, 8, 8, 1, 0, "M"],
     ]
     assert pd.Timestamp(table["finish_p50_date"][1]) == datetime(2027, 1, 4, 8)
+    assert table["release_date"][0] == "2027-01-04 00:00:00"
 
 
 def test_the_promise_command_prints_and_writes_the_table(command, dated):

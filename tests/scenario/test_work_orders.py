@@ -37,6 +37,7 @@ def test_times_have_units_and_orders_have_defaults():
     assert (order.id, order.quantity, order.release, order.due, order.priority) == ("0042", 1, 0, None, None)
     assert (shaft.due_after, shaft.route[0].time_per_piece.mean, shaft.route[0].setup.mean) == (120, 0.1, 0.5)
     assert from_bytes(to_yaml(scenario).encode(), "saved") == scenario
+    assert "id: '0089'" in to_yaml(read("id: 0089, product: Shaft"))
 
 
 @pytest.mark.parametrize(

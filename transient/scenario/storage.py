@@ -159,7 +159,12 @@ class _Dumper(yaml.SafeDumper):
     def represent_number(self, value: float) -> yaml.Node:
         return self.represent_int(int(value)) if value.is_integer() else self.represent_float(value)
 
+    def represent_text(self, text: str) -> yaml.Node:
+        """Quotes all digits. PyYAML would not quote 0081, which other programs read as the number 81."""
+        return self.represent_scalar("tag:yaml.org,2002:str", text, "'" if text.isdigit() else None)
 
+
+_Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(float, _Dumper.represent_number)
 _Dumper.add_representer(_InlineFields, lambda to, fields: to.represent_mapping("tag:yaml.org,2002:map", fields, True))
 _Dumper.add_representer(_InlineList, lambda to, items: to.represent_sequence("tag:yaml.org,2002:seq", items, True))

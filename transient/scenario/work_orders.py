@@ -52,7 +52,7 @@ class WorkOrder(Part):
     @model_validator(mode="after")
     def _check_on_floor(self) -> Self:
         if self.at_step is not None and (self.release or self.after):
-            message = "is for an order that is not released yet, but this one is on the floor at a step. Remove one of the two."
+            message = "is for an order that is not released yet, but this one waits at a step. Remove one of the two."
             fields.refuse(invalid("already-released", message, "release" if self.release else "after"))
         return self
 

@@ -87,18 +87,20 @@ class OrderTally:
         tardiness = np.where(met, 0, finish - due)
         self.sums = np.array([each.sum(axis=0) for each in (np.isfinite(finish), finish, met, tardiness)], dtype=float)
         self.step_times, self.replications = runs.step_times, len(finish)
-        self.finishes = [finish]
+        self.finishes, self.earliest, self.latest = [finish], finish.min(axis=0), finish.max(axis=0)
         self.most_kept = max(_KEPT_FINISHES // finish.shape[1], _KEPT_REPLICATIONS)
 
     def merge(self, other: "OrderTally") -> None:
         if self.replications < self.most_kept:
             self.finishes += other.finishes
+        self.earliest, self.latest = np.minimum(self.earliest, other.earliest), np.maximum(self.latest, other.latest)
         self.sums += other.sums
         self.step_times += other.step_times
         self.replications += other.replications
 
     def forecast(self, scenario: Scenario, seed: int, follow: bool) -> OrderForecast:
         finished, finish, on_time, tardiness = self.sums / self.replications
+        finish = np.clip(finish, self.earliest, self.latest)  # or rounding would move the mean of equal finishes
         due, stopped_at = network_of(scenario).orders.due, last_time(scenario, follow)
         # An order that is unfinished is late only if it fell due before the simulation stopped.
         judged = np.isfinite(due) & ((finished == 1) | (due <= stopped_at))
