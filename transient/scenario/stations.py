@@ -25,6 +25,7 @@ DISCIPLINE_NAMES = {
     "least_slack": "least slack first",
     "least_setup": "least setup first",
 }
+SIMPLE_DISCIPLINES: tuple[Discipline, ...] = ("fcfs", "lcfs", "random", "spt", "lpt")  # by arrival or time alone
 DUE_DATE_DISCIPLINES = frozenset({"edd", "critical_ratio", "least_slack"})
 ALL: Final = "all"
 Outage = tuple[float, float, int | Literal["all"]]  # from, to, and the machines that are out

@@ -15,12 +15,12 @@ import numpy as np
 from transient._util.jit import inlined
 from transient.methods.simulation.rules import code_of
 from transient.scenario.network import Network
-from transient.scenario.stations import DISCIPLINES, Station
+from transient.scenario.stations import DISCIPLINES, SIMPLE_DISCIPLINES, Station
 
-_WITHOUT_LOTS = ("fcfs", "lcfs", "random", "spt", "lpt")  # `sort_key` has all that these need
 # A discipline that is not listed here is refused. Compare the codes only for equality.
 DISCIPLINE_CODES = {
-    name: DISCIPLINES.index(name) for name in (*_WITHOUT_LOTS, "edd", "critical_ratio", "least_slack", "least_setup")
+    name: DISCIPLINES.index(name)
+    for name in (*SIMPLE_DISCIPLINES, "edd", "critical_ratio", "least_slack", "least_setup")
 }
 FCFS, LCFS, RANDOM, SPT, LPT, EDD, CRITICAL_RATIO, LEAST_SLACK, LEAST_SETUP = DISCIPLINE_CODES.values()
 # Before another discipline, fcfs and lcfs go by the clock. So jobs that arrive together tie, and that one decides.
@@ -53,7 +53,7 @@ def has_lots(network: Network) -> bool:
     """Whether a job needs more than its step to say how long it takes and when it is served."""
     if len(network.orders.lots) or any(step.time_per_piece or step.setup for step in network.steps):
         return True
-    return any(station.discipline not in _WITHOUT_LOTS for station in network.stations)
+    return any(station.discipline not in SIMPLE_DISCIPLINES for station in network.stations)
 
 
 def priority_classes(network: Network) -> list[int]:
@@ -65,7 +65,7 @@ def priority_classes(network: Network) -> list[int]:
 
 @inlined
 def sort_key(discipline: int, arrival: int, time: float) -> float:
-    """Returns a job's key within its priority, for a discipline that needs no lots. The lowest is served first.
+    """Returns a job's key within its priority, for one of the `SIMPLE_DISCIPLINES`. The lowest is served first.
 
     `arrival` numbers the jobs as they join the queue. `time` is the job's processing time if the station
     `knows_times_ahead`, and otherwise 0. Under RANDOM all jobs tie, and the engine draws one of them.

@@ -48,12 +48,6 @@ def activity(phase: int, up: bool, on_shift: bool, pauses: bool) -> int:
     return IDLE if phase == EMPTY else BLOCKED
 
 
-@inlined
-def can_work(up: bool, on_shift: bool, pauses: bool) -> bool:
-    """Whether a machine can go on with a job that it has started."""
-    return up and (on_shift or not pauses)
-
-
 def refuse_unknown(what: str, name: str) -> NoReturn:
     """Refuses a choice that an engine has no rule for, so that it never runs as another choice."""
     raise InputError(f"This engine cannot simulate the {what} '{name}'. Choose another {what}.")

@@ -212,7 +212,8 @@ def _fail_or_repair(state: SimState, machine: Record, now: float) -> None:
 
 @inlined
 def _can_work(machine: Record) -> bool:
-    return rules.can_work(machine.up, machine.on_shift, machine.pauses)
+    """Whether a machine can go on with a job that it has started."""
+    return bool(machine.up and (machine.on_shift or not machine.pauses))
 
 
 @inlined

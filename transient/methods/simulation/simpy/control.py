@@ -29,6 +29,7 @@ class Dispatcher:
     def __init__(self, factory: Replication, policy: list[Rule], at_risk: set[str]) -> None:
         self.factory, self.controller = factory, Controller(factory, policy)
         self.controlled = bool(policy) or any(step.dispatches for step in factory.steps)
+        self.has_buffers = any(station.buffer < math.inf for station in factory.stations)
         self.at_risk = {station for station in factory.stations if station.spec.name in at_risk}
 
     def run(self) -> Events:
@@ -39,19 +40,17 @@ class Dispatcher:
         factory, controller, controlled = self.factory, self.controller, self.controlled
         while True:
             yield factory.env.end_of_instant()
-            for order in factory.ready_orders:
-                for job in factory.jobs_of(order):
-                    self.release(job)
-            factory.ready_orders.clear()
+            if factory.ready_orders:
+                self.release_orders()
             while True:
-                while station := self.admitting_station():
+                while self.has_buffers and (station := self.admitting_station()):
                     if request := station.admit():
                         yield request
                 if controlled and not controller.reads_after_starts and (yield from controller.act(may_start=False)):
                     continue
                 changed, factory.changed = factory.changed, {}
                 for station in changed:
-                    while request := station.start_batch():
+                    while station.items and (request := station.start_batch()):
                         yield request
                 if not (factory.changed or (controlled and (yield from controller.act(may_start=True)))):
                     break
@@ -76,6 +75,12 @@ class Dispatcher:
         else:
             station.backlog.append(job)
             station.request_dispatch()
+
+    def release_orders(self) -> None:
+        for order in self.factory.ready_orders:
+            for job in self.factory.jobs_of(order):
+                self.release(job)
+        self.factory.ready_orders.clear()
 
     def record_deadlock(self) -> None:
         """Records the time and the stations of the replication's first deadlock of each kind."""

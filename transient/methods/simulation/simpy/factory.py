@@ -6,6 +6,7 @@ import math
 from bisect import bisect_right, insort
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import get_args
 
@@ -26,21 +27,17 @@ from transient.scenario.schema import Scenario
 _KEY = attrgetter("key")
 
 
+@dataclass(eq=False, slots=True, kw_only=True)
 class Job(Lot):
+    step: RouteStep
     station: StationStore | None = None  # where it counts as WIP
-    entered = 0.0
+    entered: float = 0.0
     cohort: int | None = None  # None if its cycle time is not reported
     key: tuple[float, ...] = ()  # its order in the queue
 
-    def __init__(self, step: RouteStep, priority: int, pieces: float, due: float) -> None:
-        self.step, self.priority, self.pieces, self.due = step, priority, pieces, due
-
-    @property
-    def order_number(self) -> int:
-        return self.order.position if self.order else -1
-
     def go_to(self, step: RouteStep) -> None:
-        self.stream += rules.RETURN * (step.number <= self.step.number)
+        if self.order and step.number <= self.step.number:
+            self.stream += rules.RETURN
         self.step = step
 
     def record(self, event: Callable[[Floats, int, float], None]) -> None:
@@ -54,7 +51,7 @@ class Machine:
     def __init__(self, station: StationStore, number: int) -> None:
         self.station, self.factory, self.env, self.number = station, station.factory, station.factory.env, number
         self.phase, self.up, self.product = EMPTY, True, queue_rules.NO_PRODUCT
-        self.last_step = self.last_order = -1
+        self.on_shift, self.last_step, self.last_order = number < station.on_shift, -1, -1
         self.activity, self.since = rules.activity(EMPTY, True, self.on_shift, station.pauses), self.env.now
         self.moves: dict[Job, simpy.Event] = {}  # the finished jobs that must wait, and the event of each one's move
         self.fails_at = math.inf  # infinite until the next breakdown is scheduled
@@ -65,10 +62,6 @@ class Machine:
             self.uptimes = streams.durations(stream_id("uptime", name, number), breakdowns.uptime)
             self.repairs = streams.durations(stream_id("repair", name, number), breakdowns.repair)
             self.begin_uptime()
-
-    @property
-    def on_shift(self) -> bool:
-        return self.number < self.station.on_shift
 
     def needs_setup(self, job: Job) -> bool:
         step = job.step
@@ -81,7 +74,7 @@ class Machine:
         while True:
             batch: list[Job] = yield BatchRequest(self)
             first, step = batch[0], batch[0].step
-            for job in batch:
+            for job in batch if self.factory.orders else ():
                 job.record(order_runs.record_start)
             if not station.knows_times_ahead:
                 step.draw_times(first, self.number)
@@ -109,18 +102,18 @@ class Machine:
         It looks ahead to the stop, and is not interrupted. An interrupted timeout would stay in SimPy's event
         list, where it could move the end of an instant.
         """
-        env = self.env
+        env, pauses = self.env, self.station.pauses
         self.update(phase)
         while True:
-            while not rules.can_work(self.up, self.on_shift, self.station.pauses):
+            while not self.up or (pauses and not self.on_shift):
                 yield self.station.shift_change if self.up else self.breakdown
             end = env.now + duration
-            pauses_at = self.next_pause(before=end)
+            pauses_at = self.next_pause(before=end) if pauses else math.inf
             if self.station.busy_clock and phase == PROCESSING:
                 self.use_uptime(until=min(end, pauses_at))
-            if end - (stop := min(self.fails_at, pauses_at)) <= env.instant:  # work that ends just then is done
+            if end - self.fails_at <= env.instant and pauses_at == math.inf:  # work that ends as it fails is done
                 break
-            duration = end - stop
+            duration = end - min(self.fails_at, pauses_at)
             if self.fails_at <= pauses_at:
                 yield self.breakdown
             else:
@@ -132,7 +125,7 @@ class Machine:
 
     def next_pause(self, before: float) -> float:
         """Returns when its shift ends, if that pauses work which would end at this time. Otherwise it is infinite."""
-        for time, count in self.station.later_shifts if self.station.pauses else ():
+        for time, count in self.station.later_shifts:
             if before - time <= self.env.instant:
                 break
             if count <= self.number:
@@ -220,11 +213,11 @@ class StationStore(simpy.Store):
         if self.later_shifts:
             RankedProcess(factory.env, self.change_shifts(), SHIFTS)
 
-    def _do_put(self, event: StorePut) -> None:
-        """Leaves the request for `admit`."""
+    def _trigger_put(self, get_event: StoreGet | None) -> None:
+        """Leaves the requests for `admit`."""
 
-    def _do_get(self, event: StoreGet) -> None:
-        """Leaves the request for `start_batch`."""
+    def _trigger_get(self, put_event: StorePut | None) -> None:
+        """Leaves the requests for `start_batch`."""
 
     def change_shifts(self) -> Events:
         """The highest-numbered machines go off shift. Each first finishes the work that it has started."""
@@ -232,6 +225,7 @@ class StationStore(simpy.Store):
             yield from self.factory.env.wait_until(self.later_shifts[0][0])
             _, self.on_shift = self.later_shifts.popleft()
             for machine in self.machines:
+                machine.on_shift = machine.number < self.on_shift
                 machine.update(machine.phase)
             if self.pauses:
                 self.shift_change.succeed()
@@ -301,7 +295,7 @@ class StationStore(simpy.Store):
 
     def start_batch(self) -> simpy.Event | None:
         """Gives a free machine the first ready job, and as many more of its step as fit. Returns that request."""
-        if not (self.items and (request := self.free_request())):
+        if not (request := self.free_request()):
             return None
         if self.judges_at_start:
             for job in self.items:
@@ -343,7 +337,7 @@ class RouteStep(StepDraws):
     def new_job(self) -> Job:
         """Returns a job that has no work order, and that starts here now."""
         priority, pieces, due_after = self.job_values
-        return Job(self, priority, pieces, self.station.factory.env.now + due_after)
+        return Job(priority, pieces, self.station.factory.env.now + due_after, step=self)
 
 
 class FactoryData:
@@ -384,9 +378,8 @@ class Replication:
 
     def jobs_of(self, order: Order) -> Iterator[Job]:
         for number, pieces in enumerate(order.lots):
-            job = Job(self.steps[order.first_step], order.priority, pieces, order.due)
-            job.order, job.stream = order, order.stream + number
-            yield job
+            own = order.priority, pieces, order.due, order, order.position, order.stream + number
+            yield Job(*own, step=self.steps[order.first_step])
 
     def meet_condition(self, order: Order) -> None:
         """Notes that an order's release time has come, or that an order before it has finished."""
@@ -405,7 +398,8 @@ class Replication:
     def move_on(self, job: Job) -> simpy.Event | None:
         """Sends a finished job to its next step, or out. If it must wait on its machine, returns the move's event."""
         self.operations += 1
-        job.record(order_runs.record_end)
+        if job.order:
+            job.record(order_runs.record_end)
         if job.step.dispatches:
             self.awaiting_dispatch[job] = self.env.event()
             return self.awaiting_dispatch[job]

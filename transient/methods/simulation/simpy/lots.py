@@ -46,6 +46,7 @@ def new_orders(scenario: Scenario) -> list[Order]:
     return orders
 
 
+@dataclass(eq=False, slots=True)
 class Lot:
     """What a job has of its own. The disciplines read it as a `queue_rules.Waiting`."""
 
@@ -53,10 +54,15 @@ class Lot:
     pieces: float
     due: float
     order: Order | None = None
-    stream = 0  # identifies its random numbers, if it has an order
+    order_number: int = -1
+    stream: int = 0  # identifies its random numbers, if it has an order
     # The rest are for its current step. Some stations draw its times on arrival, and the others when it starts.
-    fixed_time = piece_time = time = joined = work_left = 0.0
-    arrival = 0
+    fixed_time: float = 0.0
+    piece_time: float = 0.0
+    time: float = 0.0
+    arrival: int = 0
+    joined: float = 0.0
+    work_left: float = 0.0
 
 
 class StepValues:
@@ -99,7 +105,7 @@ class StepDraws:
 
     def draw_times(self, job: Lot, machine: int = 0) -> None:
         if not self.has_machine_streams:
-            job.time = job.fixed_time = self.times.draw(job)
+            job.time = job.fixed_time = self.times.draw(job) if job.order else next(self.times.shared)
         else:
             if machine not in self.machine_times:
                 stream = stream_id("time", self.times.stream, machine)
