@@ -158,6 +158,7 @@ def test_work_that_pauses_overnight_has_the_nights_left_out(mean):
     assert shifts_in(found) == {"A": DAYS}
     assert found.scenario.product().route[0].time.mean == pytest.approx(lengths.mean(), rel=1e-4)
     assert "Work pauses off shift at A" in " ".join(found.notes)
+    assert found.scenario.stations[0].at_shift_end == "pause"
     assert imported(pausing_log(lengths), time_unit="h", shifts=False).scenario.product().route[0].time.mean > 3 * mean
 
 
@@ -168,6 +169,14 @@ def test_work_that_runs_on_after_the_shift_keeps_its_whole_time(mean):
     assert [text[:13] for text in shifts_in(found)["A"]] == ["Mon-Fri 08:00"]
     whole = (log["end"] - log["start"]).mean() / pd.Timedelta("1h")
     assert found.scenario.product().route[0].time.mean == pytest.approx(whole, rel=1e-4)
+    assert found.scenario.stations[0].at_shift_end == "finish"
+
+
+def test_a_replayed_log_with_pauses_gains_no_capacity():
+    log = pausing_log(np.random.default_rng(5).gamma(100, 0.03, 150)).assign(released=MONDAY + pd.Timedelta("8h"))
+    replayed = transient.event_log(imported(log, time_unit="h").scenario)
+    half = log["end"][74]
+    assert (replayed["end"] <= half).sum() == pytest.approx(75, abs=3)  # finishing after the shift would give about 85
 
 
 def test_a_few_bookings_at_midnight_are_no_shift():

@@ -1,6 +1,7 @@
 """Builds each station's calendar from a log: its shifts, its number of machines in each shift, and its holidays."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _MAX_CHANGES = 3  # different changes of the count within working hours: more ar
 _IMPOSSIBLE = -1e9
 _WHOLE_DAY = 0.9  # of the usual hours of a working day, for a gap to be a holiday
 _NOTABLE_SHARE = 0.01  # of a station's starts that are off shift
+_RARE_OVERTIME = 0.25  # jobs that run on off shift, for each that pauses
 ALL_DAY = "Every station works round the clock."
 
 
@@ -76,19 +78,20 @@ def find_calendars(
         own = tuple(each for each in holidays if at in closing or _was_closed(station, *each))
         if own or week.min() < week.max():
             calendars[at] = Calendar(week, weeks, slot, zero, own)
-    table = _add_time_off_shift(visits.table, pieces, calendars)
+    table, pausing = _add_time_off_shift(visits.table, pieces, calendars)
+    calendars |= {at: replace(calendars[at], pauses=True) for at in pausing}
     _note_shifts({names[at]: each for at, each in calendars.items()}, notes)
     if holidays:
         spans = calendars[min(closing)].time_of(holidays)
         days = wording.listed([wording.span(start, end, clock) for start, end in spans])
         notes.note("holidays", f"Read as holidays, since jobs waited and no work started: {days}.")
     if len(shortened := table[table["busy"] < visits.table["busy"]]):
-        notes.note(
-            "work-pauses",
-            f"Work pauses off shift at {wording.listed([names[at] for at in shortened['station'].unique()])}. That "
-            f"time is left out of the processing times of {wording.counted(len(shortened), 'visit')}. In the "
-            f"simulation, a job that has started is finished after the shift, which adds some capacity.",
-        )
+        paused = shortened["station"].unique()
+        text = f"Work pauses off shift at {wording.listed([names[at] for at in paused])}. That time is left out of the"
+        text += f" processing times of {wording.counted(len(shortened), 'visit')}."
+        if others := wording.listed([names[at] for at in paused if at not in pausing]):
+            text += f" At {others} it does not always pause, so there the simulation finishes a job that has started."
+        notes.note("work-pauses", text)
     _note_uncertainties(stations, hours, names, notes)
     if hours and log.start is None:
         notes.note("assumed-weekdays", "The log has no dates, so its weekdays and hours count from a Monday at 00:00.")
@@ -127,7 +130,11 @@ def _was_closed(station: StationActivity, first: int, after: int) -> bool:
     return bool(station.missed[first:after].any() and not station.filled[first:after].any())
 
 
-def _add_time_off_shift(table: pd.DataFrame, pieces: pd.DataFrame, calendars: Mapping[int, Calendar]) -> pd.DataFrame:
+def _add_time_off_shift(
+    table: pd.DataFrame, pieces: pd.DataFrame, calendars: Mapping[int, Calendar]
+) -> tuple[pd.DataFrame, list[int]]:
+    """Returns the corrected visits, and the stations whose work pauses at the end of every kind of shift."""
+    pausing = []
     before, within, pauses_of_pieces, worked_off = (np.zeros(len(each)) for each in (table, table, pieces, pieces))
     visits_at, pieces_at = rows_by_code(table, "station"), rows_by_code(pieces, "station")
     for at, calendar in calendars.items():
@@ -136,8 +143,12 @@ def _add_time_off_shift(table: pd.DataFrame, pieces: pd.DataFrame, calendars: Ma
         within[visits_at[at]] = calendar.off_shift(visits["start"], visits["end"])
         pauses_of_pieces[pieces_at[at]] = paused_times(work, calendar)
         worked_off[pieces_at[at]] = calendar.off_shift(work["start"], work["end"]) - pauses_of_pieces[pieces_at[at]]
+        paused, worked = pauses_of_pieces[pieces_at[at]], worked_off[pieces_at[at]]
+        if calendar.week.min() == 0 and (worked > calendar.slot).sum() < _RARE_OVERTIME * (paused > 0).sum():
+            pausing.append(at)
     pauses, overtime = (np.bincount(pieces["visit"], each, len(table)) for each in (pauses_of_pieces, worked_off))
-    return table.assign(busy=np.maximum(table["busy"] - pauses, 0), off_before=before, off_within=within - overtime)
+    busy = np.maximum(table["busy"] - pauses, 0)
+    return table.assign(busy=busy, off_before=before, off_within=within - overtime), pausing
 
 
 def _count_machines_on_shift(station: StationActivity, on: Flags, most: int, worked: Flags) -> Integers:

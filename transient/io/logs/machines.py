@@ -33,6 +33,7 @@ class Calendar:
     slot: float = 1.0
     zero: float = 0.0  # the slots from that Monday at 00:00 until time 0
     holidays: tuple[tuple[int, int], ...] = ()  # in slots
+    pauses: bool = False  # whether work stops at the end of a shift
 
     def time_of(self, slots: ArrayLike) -> Floats:
         return np.asarray(np.round((np.asarray(slots) - self.zero) * self.slot, 9))
@@ -74,7 +75,8 @@ class Calendar:
         """Returns the fields of a scenario's station that express this calendar."""
         level = bool((self.week == self.week[0]).all())
         downtime = [[*np.maximum(self.time_of(each), 0).tolist(), ALL] for each in self.holidays]
-        return {"machines": int(self.week[0]) if level else {"shifts": self.shifts}, "downtime": downtime}
+        fields = {"machines": int(self.week[0]) if level else {"shifts": self.shifts}, "downtime": downtime}
+        return fields | ({"at_shift_end": "pause"} if self.pauses else {})
 
 
 class Machines(NamedTuple):
