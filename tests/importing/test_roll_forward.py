@@ -98,3 +98,21 @@ def test_in_a_scenario_that_counts_jobs_each_piece_is_one(command):
     orders = transient.load("s.yaml").work_orders
     assert (code, len(orders), orders[0].quantity, orders[0].due, orders[0].lot_size) == (0, 11, 12, 72, 1)
     assert all(words in notes for words in ("each piece is one job", "1000012", "'Material description'"))
+
+
+def test_an_order_keeps_its_dates_if_the_export_has_none(tmp_path):
+    old = shop(tmp_path, CENTRES, ROUTINGS, "Job,Part,Qty,Start,Due\nA,Pin,10,2027-01-11,2027-01-12").scenario
+    for now, release, due in [("2027-01-06 09:30", 110.5, 158.5), ("2027-01-14", 0, -24)]:
+        old = roll(tmp_path, old, "Job,Part,Qty\nA,Pin,10", now=now).scenario
+        assert (old.work_orders[0].release, old.work_orders[0].due) == (release, due)
+
+
+def test_a_predecessor_that_left_the_export_stays_finished(tmp_path):
+    old = shop(tmp_path, CENTRES, ROUTINGS, "Job,Part,Qty,After\nA,Pin,10,\nB,Pin,10,A").scenario
+    for now in ("2027-01-05", "2027-01-06"):
+        rolled = roll(tmp_path, old, "Job,Part,Qty,After\nB,Pin,10,A", now=now)
+        old = rolled.scenario
+        assert finishes(old) == {"B": pytest.approx(6)}
+        assert "count as finished: 'A'" in said(rolled, "predecessors-gone")
+    with pytest.raises(transient.InputError, match="'Z', which is not an order"):
+        roll(tmp_path, old, "Job,Part,Qty,After\nC,Pin,10,Z")

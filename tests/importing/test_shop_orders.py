@@ -159,3 +159,35 @@ def test_an_empty_product_is_a_mistake_where_the_other_rows_repeat_theirs(tmp_pa
 def test_an_accent_matches_however_it_is_stored(tmp_path):
     routings = ROUTINGS.replace("Saw", "Sa\N{COMBINING DIAERESIS}ge").replace("Mill", "Säge")
     assert [each.name for each in shop(tmp_path, routings, ORDERS).scenario.stations] == ["Säge"]
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("% done", "50"), ("Completed (%)", "50"), ("Done", "50%")])
+def test_a_percentage_done_is_not_taken_for_pieces(tmp_path, heading, cell):
+    imported = shop(tmp_path, ROUTINGS, f"Job,Part,Qty,{heading}\nA,Pin,40,{cell}")
+    assert imported.scenario.work_orders[0].quantity == 40
+    assert heading in said(imported, "unused-may-matter")
+    assert "as a percentage" in refusal(tmp_path, ROUTINGS, "Job,Part,Qty\nA,Pin,40%")
+
+
+def test_what_databases_write_for_nothing_means_nothing(tmp_path):
+    orders = "Job,Part,Qty,Due,Actual finish date,Current op\nA,Pin,5,1900-01-01,1900-01-01,0"
+    orders += "\nB,Pin,5,\N{EM DASH},1970-01-01,"
+    found = shop(tmp_path, ROUTINGS, orders).scenario.work_orders
+    assert [(each.id, each.due, each.at_step) for each in found] == [("A", None, None), ("B", None, None)]
+
+
+def test_a_numbered_status_and_an_excess_close_an_order(tmp_path):
+    orders = "Job,Part,Qty,Remaining,Status\nA,Pin,5,5,90 - Closed\nB,Pin,5,-2,\nC,Pin,5,3,20 - Released"
+    assert [(each.id, each.quantity) for each in shop(tmp_path, ROUTINGS, orders).scenario.work_orders] == [("C", 3)]
+
+
+def test_a_finish_after_the_start_may_be_only_planned(tmp_path):
+    orders = "Job,Part,Qty,Completion date\nA,Pin,5,2027-01-20\nB,Pin,5,2027-01-04"
+    assert "closes 1 order (A)" in said(shop(tmp_path, ROUTINGS, orders), "finished-ahead")
+
+
+def test_a_bad_time_of_day_or_a_doubtful_column_is_listed_with_the_other_bad_rows(tmp_path):
+    message = refusal(tmp_path, ROUTINGS, "Job,Item,Material,Qty,Due\nA,Pin,Pin,5,2027-01-05 25:00\nB,2,Pin,5,")
+    assert "row 2: Under 'Due'" in message
+    assert "row 3: There is no routing for '2'" in message
+    assert "taken from 'Item', and not 'Material'" in message

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import transient
-from tests.importing.shop_files import CENTRES, ORDERS, SHOP, SHOP_FILES, finishes, quietly, said, shop, times
+from tests.importing.shop_files import CENTRES, ORDERS, ROUTINGS, SHOP, SHOP_FILES, finishes, quietly, said, shop, times
 
 EXPECTED = pd.read_csv(SHOP / "expected.csv", dtype={"id": str})
 TEXTS = [path.read_text() for path in SHOP_FILES]
@@ -214,11 +214,74 @@ def test_epicor_has_one_table_with_total_hours(tmp_path, case):
         ("SetupMinutes,Cycle time (s)", "30,180"),
         ("Setup (min),Minutes per piece", "30,3"),
         ("Setup,Run\n,,,(h),(min)", "0.5,3"),
+        ("Setup (min),Run (h/C)", "30,5"),
+        ("Setup (min),Run (min/dozen)", "30,36"),
+        ("Setup (min),Run (min for 100)", "30,300"),
+        ("Setup (min),Run (100 pcs/h)", "30,0.2"),
+        ("Setup time / min,Run time / min", "30,3"),
+        ("Setup mins,Mins each", "30,3"),
+        ("Setup (min),Teardown (min),Run (min/pc),Efficiency", "10,5,1.5,50%"),
+        ("Time (min),\n,,,Setup,Run", "30,3"),
+        ("Setup,,Run,\n,,,Time,Unit,Time,Unit", "0.5,h,3,min"),
     ],
 )
 def test_times_in_plain_words(tmp_path, headings, cells):
     scenario = shop(tmp_path, f"Part,Op,Machine,{headings}\nPin,10,Saw,{cells}", ORDERS).scenario
     assert times(scenario.product()) == [("Saw", 30, 3)]
+
+
+@pytest.mark.parametrize("unit", ["h/M", "per hour", "kg/h", "pcs/shift"])
+def test_a_time_per_something_unknown_is_not_taken_for_a_time_per_piece(tmp_path, unit):
+    routings = f"Part,Work centre,Run ({unit})\nPin,Saw,50"
+    with pytest.raises(transient.InputError, match="not a known number of pieces"):
+        shop(tmp_path, routings, ORDERS, duration_unit="h")
+    if unit == "h/M":
+        assert times(shop(tmp_path, routings, ORDERS, run_per="thousand").scenario.product()) == [("Saw", 0, 3)]
+
+
+@pytest.mark.parametrize("names", [("OP100", "OP20"), ("20A", "20"), ("20 Drill", "5 Cut")])
+def test_operations_are_sorted_by_the_number_in_their_names(tmp_path, names):
+    routings = "Part,Op,Work centre,Run (min/pc)\nPin,{},Mill,2\nPin,{},Saw,1".format(*names)
+    assert times(shop(tmp_path, routings, ORDERS).scenario.product()) == [("Saw", 0, 1), ("Mill", 0, 2)]
+
+
+def test_versions_of_a_routing_are_never_joined_or_borrowed(tmp_path):
+    routings = "Part,Version,Operation,Work centre,Run (min/pc)\nPin,1,Cut,Saw,1\nPin,2,Cut,Saw,2\nNut,3,Cut,Saw,3"
+    scenario = shop(tmp_path, routings, "Job,Part,Qty,Routing\nA,Pin,1,2").scenario
+    assert times(scenario.product(scenario.work_orders[0].product)) == [("Saw", 0, 2)]
+    with pytest.raises(transient.InputError, match="no routing '3' for 'Pin'"):
+        shop(tmp_path, routings, "Job,Part,Qty,Routing\nA,Pin,1,3")
+    with pytest.raises(transient.InputError, match="'10' is also in row 2"):
+        shop(tmp_path, "Part,Seq,Work centre,Run (min/pc)\nPin,10,Saw,1\nPin,10,Saw,2", ORDERS)
+    assert "done twice" in said(shop(tmp_path, routings.replace("Version", "Note"), ORDERS), "operation-repeated")
+
+
+@pytest.mark.parametrize("second", [",R1", "Pin,"])
+def test_one_of_a_routings_two_names_may_stand_only_in_its_first_row(tmp_path, second):
+    routings = f"Part,Routing,Op,Work centre,Run (min/pc)\nPin,R1,10,Saw,1\n{second},20,Mill,2"
+    assert times(shop(tmp_path, routings, ORDERS).scenario.product()) == [("Saw", 0, 1), ("Mill", 0, 2)]
+
+
+def test_a_workbooks_percentages_and_merged_numbers_keep_their_values(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [
+        ("Part", "Work centre", "Run (min/pc)", "Scrap", "Efficiency"),
+        ("Pin", "Saw", 1.125, 0.2, 2.5),
+        ("Nut", "Saw", None, None, None),
+    ]:
+        book.active.append(row)
+    book.active["D2"].number_format, book.active["E2"].number_format = "0%", "0.0%"
+    for column in "CDE":
+        book.active.merge_cells(f"{column}2:{column}3")
+    book.save(tmp_path / "shop.xlsx")
+    scenario = quietly(transient.import_shop, tmp_path / "shop.xlsx", cv=0).scenario
+    assert [times(each) for each in scenario.products] == [[("Saw", 0, 0.54)]] * 2  # 1.125 * 1.2 / 2.5
+
+
+def test_a_doubtful_capacity_and_an_unused_break_are_warned_of(tmp_path):
+    imported = shop(tmp_path, "Work centre,Capacity,Break (min),Owner\nSaw,16,30,Al\nMill,2,30,Al", ROUTINGS, ORDERS)
+    assert "The capacity of Saw is read as a number of machines" in said(imported, "assumed-capacity")
+    assert "does not allow for 'Break (min)'. " in said(imported, "unused-may-matter")
 
 
 @pytest.mark.parametrize(
@@ -229,6 +292,7 @@ def test_times_in_plain_words(tmp_path, headings, cells):
         ("Start,Hours per day,Days", "7.30,7.5,Mo-Do", ["Mon-Thu 07:30-15:00"]),
         ("Shifts,Hours per shift", "2,7", ["Mon-Fri 06:00-20:00"]),
         ("Shifts per day", "3", ["Mon-Fri 00:00-24:00"]),
+        ("Shifts", "24/5", ["Mon-Fri 00:00-24:00"]),
         ("Hours per week", "40", ["Mon-Fri 06:00-14:00"]),
         ("Shift", "08:00-12:00; 13:00-17:00", ["Mon-Fri 08:00-12:00", "Mon-Fri 13:00-17:00"]),
         ("Shifts", "Mon-Fri 06:00-22:00; Sat 06:00-14:00", ["Mon-Fri 06:00-22:00", "Sat 06:00-14:00"]),

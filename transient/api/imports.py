@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from transient.io.plans.read import ImportedPlan
-    from transient.io.shop.tables import ShopSheet
+    from transient.io.shop.sheets import ShopSheet
 
     Table = str | os.PathLike[str] | pd.DataFrame
 
@@ -296,7 +296,7 @@ def read_orders(
 
 
 def _shop_sheets(tables: "Table | Sequence[Table]", encoding: str | None) -> list["ShopSheet"]:
-    from transient.io.shop.tables import MAX_BYTES, read_sheets
+    from transient.io.shop.sheets import MAX_BYTES, read_sheets
 
     listed = list(tables) if isinstance(tables, list | tuple) else [cast("Table", tables)]
     if not listed:

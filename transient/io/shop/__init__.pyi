@@ -10,10 +10,10 @@ from .options import (
     ShopTableOptions as ShopTableOptions,
 )
 from .rolling import roll_forward as roll_forward
-from .tables import (
+from .sheets import (
     MAX_BYTES as MAX_BYTES,
     ShopSheet as ShopSheet,
-    detect_table as detect_table,
     read_sheets as read_sheets,
 )
+from .tables import detect_table as detect_table
 from .template import shop_template as shop_template

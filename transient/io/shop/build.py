@@ -6,16 +6,18 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from transient._util.errors import InputError
-from transient._util.wording import DAY, SECONDS, counted, listed
+from transient._util.wording import DAY, SECONDS, listed
 from transient.io.shop.cells import Reading
+from transient.io.shop.headings import may_matter
 from transient.io.shop.horizon import horizon_for
 from transient.io.shop.options import DEFAULT_CV, KINDS, ShopImportOptions, read_date
-from transient.io.shop.orders import OrderRow, read_orders
+from transient.io.shop.orders import OrderRow, read_orders, some_orders
 from transient.io.shop.products import Catalogue, Placed
 from transient.io.shop.routings import WAITING
-from transient.io.shop.tables import ShopSheet, find_tables
+from transient.io.shop.sheets import ShopSheet
+from transient.io.shop.tables import find_tables
 from transient.io.shop.work_centres import WorkCentres
-from transient.io.tables.sheet import Notes, list_quoted
+from transient.io.tables.sheet import Notes, list_quoted, quoted
 from transient.results.shop_import import ShopImport
 from transient.scenario.definition import FORMAT_VERSION
 from transient.scenario.limits import LONGEST_DATED
@@ -131,10 +133,6 @@ def work_orders(placed: Mapping[OrderRow, Placed], catalogue: Catalogue, clock: 
     return orders
 
 
-def some_orders(ids: Sequence[str]) -> str:
-    return f"{counted(len(ids), 'order')} ({listed(ids, 10)})"
-
-
 def finish_import(
     document: Mapping[str, Any],
     rows: Sequence[OrderRow],
@@ -163,6 +161,13 @@ def finish_import(
         notes.warn("no-due-date", f"With no due date, and so never late: {some_orders(undated)}.")
     if closed := [each.id for each in rows if each.closed]:
         notes.note("orders-closed", f"Left out as closed, cancelled or complete: {some_orders(closed)}.")
+    if ahead := [
+        each for each in rows if each.closed_by_date and each.finished and each.finished.date() > clock.start.date()
+    ]:
+        heading = quoted(ahead[0].line.table.heading("finished"))
+        text = f"{heading} is read as the actual finish, so it closes {some_orders([each.id for each in ahead])}."
+        text += " These dates are after the start, and may be only planned."
+        notes.warn("finished-ahead", text, "If they are, give --column finished=none.")
     if not orders:
         notes.warn("no-orders", "There is no open order in the tables.")
     stations = [*stations, *added]
@@ -177,4 +182,7 @@ def finish_import(
     tables = tuple(each.as_read() for each in catalogue.reading.tables)
     for each in (table for table in tables if table.unused):
         notes.note("unused-columns", f"{each.name}: not used: {list_quoted(each.unused, len(each.unused))}.")
+        if telling := list(filter(may_matter, each.unused)):
+            text = f"{each.name}: the forecast does not allow for {list_quoted(telling, 10)}."
+            notes.warn("unused-may-matter", f"{text} Check the working hours, the times and the quantities.")
     return ShopImport(scenario, tables, notes.once_each())

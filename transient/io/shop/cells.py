@@ -21,11 +21,14 @@ from transient.io.tables.sheet import (
     NeedsOptionError,
     Notes,
     StoredNumber,
+    StoredPercentage,
     find_decimal_mark,
     fold,
+    is_percentage,
     parse_number,
     quoted,
 )
+from transient.io.tables.vocabulary import LENGTH_UNITS
 from transient.scenario.fields import LONGEST_NAME
 
 _Found = TypeVar("_Found")
@@ -33,6 +36,7 @@ _MAX_LINES, _MAX_SUGGESTIONS = 200, 50
 _LARGEST, _MAX_HOURS = 1e9, 1e5
 _LONGEST_NAME = LONGEST_NAME // 2 - 10  # so that a product's name has room for an order's number
 _DATE_ROLES = ("release", "due", "finished")
+_PERCENT_ROLES = ("efficiency", "scrap")
 _NUMBER_ROLES = (
     *TIME_ROLES,
     *("machines", "pieces_at_once", "efficiency", "hours", "shift_hours", "week_hours", "base_quantity", "send_ahead"),
@@ -42,6 +46,7 @@ _WITH_UNIT = re.compile(
     r"(.*[0-9.,])\s*([^\W\d_][^\W_]{0,7}\.?(?:\s*/\s*\w+)?|%)"
 )  # such as '83 PC', '80%' or '5 min/pc'
 _PIECES = re.compile(r"(pcs?|pce|pieces?|ea|each|st|stk|stück|units?|nos|%)\.?", re.IGNORECASE)
+_NO_DATES = (datetime(1900, 1, 1), timestamps.EPOCH)  # some databases store these for an empty date
 _SERIAL_DAY = re.compile(r"[3-7][0-9]{4}([.,][0-9]+)?")
 
 
@@ -101,6 +106,7 @@ class Reading:
             for (table, message, _), numbers in rows.items()
         ]
         count = len({each[:2] for each in self._bad})
+        lines += [each.message for each in self.notes if each.code == "several-columns"]  # a likely cause
         raise BadRowsError(f"{counted(count, 'row')} cannot be used, so nothing was imported.", lines)
 
     def _decimal_mark(self, table: ShopTable) -> str:
@@ -137,11 +143,19 @@ class Reading:
         found: dict[str, datetime | None] = {text: None for text in places if timestamps.is_placeholder(text)}
         for text in filter(_SERIAL_DAY.fullmatch, places):  # a spreadsheet's date that has lost its format
             found[text] = timestamps.SERIAL_EPOCH + timedelta(minutes=round(1440 * float(text.replace(",", "."))))
-        if texts := [text for text in places if text not in found and timestamps.is_timestamp(text)]:
+        if texts := [text for text in places if text not in found and _is_date(text)]:
             seconds = timestamps.read_timestamps(texts, self.options.dates, lambda at: places[texts[at]], self.notes)
             for text, each in zip(texts, seconds.tolist(), strict=True):
                 found[text] = None if math.isnan(each) else timestamps.to_datetime(round(each))
-        return found
+        return {text: None if each in _NO_DATES else each for text, each in found.items()}
+
+
+def _is_date(text: str) -> bool:
+    """A time of day that does not exist makes one bad row, so that the other rows are still checked."""
+    hour, minute, second, half = found.groups("") if (found := re.search(timestamps.TIME_OF_DAY, text)) else [""] * 4
+    clock = int(hour or 0), int(minute or 0)
+    is_real = clock <= ((12, 59) if half else (24, 0)) and clock[1] < 60 and int(second[:2] or 0) <= 60
+    return is_real and timestamps.is_timestamp(text)
 
 
 class Line(NamedTuple):
@@ -187,12 +201,16 @@ class Line(NamedTuple):
         return text[:_LONGEST_NAME]
 
     def number(self, role: str, positive: bool = False) -> float | None:
-        """Reads a number that is not negative. An empty cell is bad only if the number must be positive."""
+        """Reads a number that is not negative, with 80 for 80%. An empty cell is bad only if it must be positive."""
         if role not in self.table.roles or not ((text := self.text(role)) or positive):
             return None
-        value = parse_number(text, self.reading.marks[self.table])
+        mark = self.reading.marks[self.table]
+        if is_percentage(text) and role not in _PERCENT_ROLES:
+            self.refuse_cell(role, ", as a percentage. Write a plain number there.")
+            return None
+        value = 100 * float(text) if isinstance(text, StoredPercentage) else parse_number(text, mark)
         if value is None and (found := _WITH_UNIT.fullmatch(text[:60])) and _PIECES.fullmatch(found[2]):
-            value = parse_number(found[1], self.reading.marks[self.table])
+            value = parse_number(found[1], mark)
         if value is not None and (1 / _LARGEST if positive or value else 0) <= value <= _LARGEST:
             return value
         wanted = "a positive number" if positive else "a number of 0 or more"
@@ -210,6 +228,8 @@ class Line(NamedTuple):
         if value == 0:
             return 0, None
         said += self._units(role)
+        if role in ("run", "labor"):
+            self._require_known_pieces(role, said)
         unit = next((each.unit for each in said if each.unit), usual_unit or self.reading.options.duration_unit)
         unit = unit or ("min" if self.table.is_odoo or fold(self.table.heading(role)) == "operation time" else None)
         if unit is None and role in ("wait", "move") and (unit := self._unit_of_run()):
@@ -232,6 +252,16 @@ class Line(NamedTuple):
             self.refuse_cell(role, ". Write a time of 0 or more there, such as 45 min or 1.5 h.")
             return 0, None
         return seconds / 3600, next((each.per for each in said if each.per is not None), None)
+
+    def _require_known_pieces(self, role: str, said: Sequence[TimeUnit]) -> None:
+        """A time such as 'h/M' or a rate such as 'pcs/shift' must not pass for a time per piece."""
+        word = next((each.unknown_per for each in said if each.unknown_per), "")
+        is_rate = word == "shift" or (word in LENGTH_UNITS and word != "m")
+        if word and (is_rate or not self.reading.options.run_per):
+            raise InputError(
+                f"{self.place}: the time under {quoted(self.table.heading(role))} is per {quoted(word)}, which is not "
+                f"a known number of pieces. Write its unit like 'min/pc', 'h/100' or 'pcs/h'."
+            )
 
     def _unit_of_run(self) -> str | None:
         return (

@@ -26,12 +26,12 @@ _SPELLINGS = {"centre": "center", "quantity": "qty", "number": "no", "labour": "
 _PREFIX = re.compile(r"^(job ?(head|oper|asmbl|op ?dtl)[_. ]*|operations/|(afko|afpo|afvc|aufk|plpo|mapl|crhd)[-_.])")
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _ID = "(no|id|code)?"
-_PIECE = "(pcs?|pieces?|parts?|units?|ea|each|items?|stk|stuck)"
+_PIECE = "(pcs?|pce|pieces?|parts?|units?|ea|each|items?|stk|stuck)"
 _UNIT = "(hours?|hrs?|h|minutes?|mins?|seconds?|secs?|s|days?)"
-_PER = f"(per(\\d+|hundred|thousand){_PIECE}?|per({_PIECE}|lot|batch|order|job))"
-_TIME = f"(times?|duration)?(in)?{_UNIT}?{_PER}?(in)?{_UNIT}?"  # what may follow the name of a time
+_PER = f"(per(\\d+|hundred|thousand){_PIECE}?|per({_PIECE}|lot|batch|order|job)|each)"
+_TIME = f"(times?|duration)?((in|per)?{_UNIT})?{_PER}?(in)?{_UNIT}?"  # what may follow the name of a time
 _PLANNED = "(est|estimated|std|standard|planned|plan|total)?"
-_RATE = f"({_PIECE}|qty)per(?P<unit>{_UNIT})"
+_RATE = f"(?P<count>\\d{{1,6}})?({_PIECE}|qty)per(?P<unit>{_UNIT})"
 _OF_UNIT = "(time)?(unit|uom)(ofmeas(ure)?)?(code)?"
 _CENTRE = f"(workcenter|workctr|wkctr|wc|wperc|work?station|resourcegr(ou)?p|machinegroup|arbeitsplatz|arbpl){_ID}"
 _OPERATION = "(op|oper|opr|operation)"
@@ -43,9 +43,25 @@ _PRODUCT = _role(
     f"(material|part|item|product|article|artikel|sku|matnr|plnbez|productionitem|itemtomanufacture){_ID}",
     "(material|artikel)nummer|(part|item|product|material)name|finishedproduct|productvariant",
 )
-_ROUTING = _role("Routing", f"(routing|route|bom|billofmaterials?|arbeitsplan){_ID}", "groupcounter|plnal|alternative")
+_ALTERNATIVE = "groupcounter|plnal|alternative"
+_VERSION = _role("Version", f"{_ALTERNATIVE}|((routing)?version|routingrev(ision)?){_ID}")
+_ROUTING = _role("Routing", f"(routing|route|bom|billofmaterials?|arbeitsplan){_ID}", _ALTERNATIVE)
+_CLEANUP = _role("Cleanup time", f"(cleanup|teardown){_TIME}")
+_EFFICIENCY = _role(
+    "Efficiency",
+    "(time)?(efficiency|eff)(factor|rate)?(in)?(pct|percent)?",
+    "(capacity)?utili[sz]ation(rate)?(in)?(pct|percent)?|ngrad|nutzungsgrad",
+)
 _SETUP = _role("Setup time", f"{_PLANNED}(setup|set|changeover|rustzeit|rusten){_TIME}")
 _UNIT_ROLE = _role("Unit of all times", _OF_UNIT)
+_TIME_WORDS = {
+    "setup": "setup",
+    "run": "run|machine|processing",
+    "labor": "labor",
+    "wait": "wait",
+    "move": "move",
+    "cleanup": "cleanup|teardown",
+}
 _STEP_ROLES = {
     "work_centre": _role(
         "Work centre",
@@ -62,19 +78,20 @@ _STEP_ROLES = {
     "sequence": _role("Sequence", f"(seq|sequence){_ID}", "operation"),
     **{
         f"{name}_unit": _role(f"Unit of the {name} time", f"({words}){_OF_UNIT}", f"unit(of|for)?({words})(time)?")
-        for name, words in {"setup": "setup", "run": "run|machine|processing", "labor": "labor"}.items()
+        for name, words in _TIME_WORDS.items()
     },
-    **{f"{name}_unit": _role(f"Unit of the {name} time", name + _OF_UNIT) for name in ("wait", "move")},
     "setup": _SETUP,
     "run": _role(
         "Run time",
         f"{_PLANNED}(run|machine|machining|prod|production|process|processing|cycle|piece|unit(?=time)){_TIME}",
         f"(manual|default)duration{_TIME}|(operation|op)time{_TIME}|(stuck|bearbeitungs|maschinen)zeit{_TIME}",
-        f"{_PLANNED}(expected)?(?=time|duration|{_UNIT}per|hours$|minutes$){_TIME}|(run|rate|runrate|output)?{_RATE}",
+        f"{_PLANNED}(expected)?(?=time|duration|{_UNIT}(per|each)|hours$|minutes$){_TIME}|(run|rate|runrate|output)?{_RATE}",
     ),
     "labor": _role("Labor time", f"{_PLANNED}(labor|personalzeit){_TIME}"),
     "wait": _role("Wait time", f"(wait|waiting|liegezeit){_TIME}"),
     "move": _role("Move time", f"(move|transport|transfer|transit|transportzeit){_TIME}"),
+    "cleanup": _CLEANUP,
+    "efficiency": _EFFICIENCY,
     "unit": _UNIT_ROLE,
     "base_quantity": _role("Base quantity", "base(qty)?|bmsch|basismenge|per|perqty|timeper", "(lot|batch)size"),
     "send_ahead": _role("Send-ahead quantity", "(min)?(sendahead|transfer|transferbatch|transferlot)(qty|size)?"),
@@ -132,11 +149,7 @@ ROLES: dict[str, dict[str, Role]] = {
             "capacity|capacities|kapazitat|count|qty|units|operators",
         ),
         "pieces_at_once": _role("Pieces at once", f"{_PIECE}(atonce|perload|percycle)"),
-        "efficiency": _role(
-            "Efficiency",
-            "(time)?(efficiency|eff)(factor|rate)?(in)?(pct|percent)?",
-            "(capacity)?utili[sz]ation(rate)?(in)?(pct|percent)?|ngrad|nutzungsgrad",
-        ),
+        "efficiency": _EFFICIENCY,
         **{
             role: _role(
                 f"Shift {number} {edge.partition('|')[0]}",
@@ -156,10 +169,14 @@ ROLES: dict[str, dict[str, Role]] = {
         "week_hours": _role("Hours a week", "(working|work|available)?(hours|hrs|h)(per|a)?(week|wk)|weeklyhours"),
         "days": _role("Days a week", "(working|work|week)?days((per|a)?(week|wk))?|tage(pro|per)woche|arbeitstage"),
         "setup": _SETUP,
-        "cleanup": _role("Cleanup time", f"(cleanup|teardown){_TIME}"),
+        "cleanup": _CLEANUP,
         "unit": _UNIT_ROLE,
     },
-    "routings": {"product": _PRODUCT, "routing": _ROUTING, **_STEP_ROLES},
+    "routings": {
+        "product": _PRODUCT,
+        "routing": _role("Routing", _ROUTING.patterns[0], *_VERSION.patterns),
+        **_STEP_ROLES,
+    },
     "orders": {
         "order": _role("Order", _ORDER, "reference|ref|id|no", "name"),
         **_ORDER_ROLES,
@@ -194,7 +211,11 @@ ODOO_WORK_CENTRES = ROLES["work_centres"] | {
     "machines": _role("Machines", *ROLES["work_centres"]["machines"].patterns[:2]),
     "pieces_at_once": _role("Pieces at once", f"(default)?capacity|{_PIECE}atonce"),
 }
-TIME_ROLES = ("setup", "run", "labor", "wait", "move", "cleanup")
+TIME_ROLES = tuple(_TIME_WORDS)
+_MAY_MATTER = re.compile(
+    f"break(?!down)|lunch|cavit|queue|overlap|crew|calendar|oee|efficiency|utili[sz]ation|capacity|hours|yield"
+    f"|^last({_OPERATION}|step|confirmed|completed)|^(pct|percent)?{_DONE}(pct|percent)?$|^progress"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -224,6 +245,21 @@ def matching_columns(name: str, role: Role, headings: Sequence[str]) -> Iterator
         yield [at for at, spellings in enumerate(keys) if any(re.fullmatch(pattern, each) for each in spellings)]
 
 
+def is_known(heading: str) -> bool:
+    roles = (each for of_kind in ROLES.values() for each in of_kind.items())
+    return any(any(matching_columns(name, role, [heading])) for name, role in roles)
+
+
+def is_version(heading: str) -> bool:
+    """Whether a routing's number under this heading means something only together with its product."""
+    return any(matching_columns("version", _VERSION, [heading]))
+
+
+def may_matter(heading: str) -> bool:
+    """Whether a column that has no role seems to say something about capacity, times or progress."""
+    return bool(_MAY_MATTER.search(_key(heading)))
+
+
 def standard_values(headings: Sequence[str]) -> list[int]:
     """Returns the columns of SAP's standard values, whose meaning each site chooses."""
     return [at for at, each in enumerate(headings) if any(map(_STANDARD_VALUE.fullmatch, _keys(each, True)))]
@@ -241,28 +277,41 @@ class TimeUnit(NamedTuple):
     unit: str | None = None
     per: float | None = None  # pieces, or 0 for a whole order
     is_rate: bool = False  # such as pieces per hour
+    unknown_per: str = ""  # a word after 'per' that gives no number of pieces, as in 'h/M' or 'kg/h'
 
 
-_PER_WORDS: Mapping[str, float] = {"hundred": 100, "thousand": 1000, "order": 0, "job": 0}
+_PER_WORDS: Mapping[str, float] = {"dozen": 12, "hundred": 100, "thousand": 1000, "order": 0, "job": 0}
+_PER_LETTERS = {"c": 100, "k": 1000, "st": 1}  # M may be a thousand or a metre
 _OTHER_UNITS = {"hur": "h", "hs": "h"}
+
+
+def _pieces(key: str, words: list[str]) -> tuple[float | None, str]:
+    """Returns the pieces that a time is for, and any word after 'per' that is not known."""
+    if found := re.search(rf"(?:per|for|je|pro)(\d{{1,6}})|(\d{{1,6}}){_PIECE}", key):
+        return float(found[1] or found[2]) or None, ""
+    if found := re.search(f"per({'|'.join(_PER_WORDS)})", key):
+        return _PER_WORDS[found[1]], ""
+    before, _, after = " ".join(words).partition(" per ")
+    word = after.partition(" ")[0]
+    if word in _PER_LETTERS or re.search(f"per{_PIECE}|each$", key):
+        return _PER_LETTERS.get(word, 1), ""
+    is_own_unit = word in LENGTH_UNITS and before.endswith(("time", "zeit", "duration"))  # as in 'Run time / min'
+    is_clear = is_own_unit or word in ("lot", "batch", "load", "cycle")
+    return 0 if re.search("total|estprodhours|expectedduration", key) else None, "" if is_clear else word
 
 
 @lru_cache(maxsize=4096)
 def time_unit(text: str) -> TimeUnit:
-    key, words = _key(text), split_words(text)
+    key, words = _key(text), split_words(re.sub("(?i)^operations/", "", text).replace("/", " per "))
     if rate := re.search(f"{_RATE}$", key):
-        return TimeUnit(LENGTH_UNITS[rate["unit"]], 1, True)
-    per: float | None = 0 if re.search("total|estprodhours|expectedduration", key) else None
-    if found := re.search(rf"per(\d{{1,6}}|{'|'.join(_PER_WORDS)})", key):
-        per = _PER_WORDS.get(found[1], None) if found[1].isalpha() else float(found[1]) or None
-    elif re.search(f"per{_PIECE}", key):
-        per = 1
+        return TimeUnit(LENGTH_UNITS[rate["unit"]], float(rate["count"] or 1) or 1, True)
+    per, unknown = _pieces(key, words)
     if words[:1] == ["std"] and words[1:] and not key.startswith("stdper"):  # 'standard', and not German hours
         words = words[1:]
     known = (LENGTH_UNITS.get(word) or _OTHER_UNITS.get(word) for word in words)
     run_together = re.search("hours|hrs|minutes|mins|seconds", key)
     unit = next(filter(None, known), run_together and LENGTH_UNITS[run_together[0]])
-    return TimeUnit(unit if unit != "ms" else None, per)
+    return TimeUnit(unit if unit != "ms" else None, per, False, unknown)
 
 
 def is_time_unit(text: str) -> bool:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from transient._util.wording import counted, listed
 from transient.io.shop.cells import Line, NameIndex, Reading, fill_down
 from transient.io.shop.routings import in_sequence
-from transient.io.tables.sheet import fold, list_quoted, parse_number, quoted
+from transient.io.tables.sheet import fold, is_number, list_quoted, parse_number, quoted
 from transient.scenario.work_orders import rings
 
 _YES, _NO = {"true", "yes", "y", "x", "1", "ja", "wahr"}, {"false", "no", "n", "0", "nein", "falsch"}
@@ -46,6 +46,7 @@ class OrderRow:
     quantity: float = 1  # as ordered
     left: float = 1  # the pieces that are still to make
     closed: bool = False
+    closed_by_date: bool = False  # nothing but its actual finish date says that it is closed
     cancelled: bool = False
     progress: list[tuple[str, Line, float]] = field(default_factory=list)  # each operation's name, row and pieces done
     release: datetime | None = None
@@ -110,7 +111,7 @@ def _state(line: Line, role: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _meaning(status: str, is_flag: bool, heading: str) -> str:
-    text = fold(status)
+    text = re.sub(r"^[0-9]+\W+(?=[^\W\d])", "", fold(status))  # such as '90 - Closed'
     codes = set(text.split())
     if codes & _SAP_DROPPED or _DROPPED.fullmatch(text):
         return "cancelled"
@@ -129,7 +130,8 @@ def _read_state(order: OrderRow) -> None:
         states.add("cancelled")
     order.cancelled = "cancelled" in states
     has_ended = listed_apart and not states & {"open", "held"} and line.date("finished")
-    order.closed = bool(order.cancelled or "closed" in states or has_ended)
+    order.closed_by_date = bool(has_ended) and not states & {"cancelled", "closed"}
+    order.closed = order.cancelled or "closed" in states or order.closed_by_date
     if order.closed:  # the other cells of a closed order do not matter
         return
     role = next((each for each in ("quantity", "operation_quantity") if each in line.table.roles), None)
@@ -139,7 +141,8 @@ def _read_state(order: OrderRow) -> None:
     order.quantity = order.left = given or 1
     if listed_apart:
         order.lot_size = line.number("lot_size") or None
-        remaining = line.number("remaining", positive=role is None and not line.text("remaining"))
+        is_exceeded = role and is_number(text := line.text("remaining")) and text.startswith("-")  # more were made
+        remaining = 0 if is_exceeded else line.number("remaining", positive=not (role or line.text("remaining")))
         done = max(line.number("done") or 0, line.number("confirmed") or 0)
         order.left = order.quantity - done if remaining is None else remaining
         order.left = 1 if role and given is None else order.left  # a bad row stays open, for its other checks
@@ -215,28 +218,39 @@ def _read_predecessors(
         return
     by_id = {each.id: each for each in orders}
     index = NameIndex((name, name) for name in dict.fromkeys([*by_id, *earlier_ids]))
+    earlier, gone = NameIndex((name, name) for name in earlier_ids), dict[str, None]()
     for order in waiting:
         line = order.first("after")
         parts = [line.text("after")]
         for separator in (r"\s*[;,|+]\s*", r"\s+"):
             parts = [each for part in parts for each in ([part] if index.find(part) else re.split(separator, part))]
         for name in filter(None, parts):
-            if len(found := index.find(name)) != 1:
+            if not (found := index.find(name)) and earlier.find(order.id):
+                gone[name] = None  # an export of open orders goes on naming a predecessor that has finished
+            elif len(found) != 1:
                 remedy = f"{reading.nearest(name, by_id)}Correct it, or remove it if that order is done."
                 line.refuse(f"It comes after {quoted(name)}, which is not an order. {remedy}")
-            elif found[0] in by_id and not by_id[found[0]].closed and found[0] not in order.after:
+            elif found[0] not in by_id:
+                gone[name] = None
+            elif not by_id[found[0]].closed and found[0] not in order.after:
                 order.after += (found[0],)
+    if gone:
+        text = f"These predecessors are not in the tables, and so count as finished: {list_quoted(gone, 10)}."
+        reading.notes.warn("predecessors-gone", text)
     for ring in rings({each.id: each.after for each in waiting}):
         cause = f"{list_quoted(ring, 8)} wait for each other" if ring[1:] else f"{quoted(ring[0])} waits for itself"
         for name in ring:
             by_id[name].first("after").refuse(f"The predecessors make a ring: {cause}. Remove one of these links.")
 
 
+def some_orders(ids: Sequence[str]) -> str:
+    return f"{counted(len(ids), 'order')} ({listed(ids, 10)})"
+
+
 def _explain(orders: Sequence[OrderRow], reading: Reading) -> None:
     rows = [each for each in orders if not each.closed and each.line.table.kind == "orders"]
     if held := [each.id for each in rows if _state(each.line, "status") == "held"]:
-        text = f"On hold, but planned as if work went on: {counted(len(held), 'order')} ({listed(held, 10)})."
-        reading.notes.warn("orders-on-hold", text)
+        reading.notes.warn("orders-on-hold", f"On hold, but planned as if work went on: {some_orders(held)}.")
     lines = [line for each in orders if not each.closed for line in (each.line, *each.operations)]
     if unknown := dict.fromkeys(
         line.text(r) for line in lines for r in ("status", "closed") if _state(line, r) == "unknown"

@@ -65,7 +65,7 @@ class Catalogue:
             return Placed(name, 0, None)
         position = next(at for at, pieces in enumerate(left) if pieces > 0)
         started = position > 0 or any(done) or order.left < order.quantity
-        is_known = bool(order.line.text("next_operation") or any(done))
+        is_known = bare_number(order.line.text("next_operation")) not in ("", "0") or any(done)
         if started and not is_known:
             text = "An order that is partly done and names no operation makes its other pieces from the first step."
             self.reading.notes.note("rest-from-start", text)
@@ -129,14 +129,16 @@ class Catalogue:
         return found if len(found) == 1 else []
 
     def _refuse_product(self, line: Line, product: str, routing: str) -> None:
-        name = routing if routing and any(each.number for each in self.routings.all) else product or routing
         if self.existing_names:
             nearest = self.reading.nearest(product or routing, self.existing.names)
             remedy = "Correct it, add the product, or import its routing together with the orders."
             line.refuse(f"{quoted(product or routing)} is not a product of the scenario. {nearest}{remedy}")
         else:
-            nearest = self.reading.nearest(name, self.routings.by_product.names)
-            line.refuse(f"There is no routing for {quoted(name)}. {nearest}Correct it, or add its routing.")
+            numbered = routing and any(each.number for each in self.routings.all)
+            what = quoted(routing) if numbered else ""
+            what += f" for {quoted(product or routing)}" * bool(product or not numbered)
+            nearest = "" if numbered else self.reading.nearest(product or routing, self.routings.by_product.names)
+            line.refuse(f"There is no routing {what.strip()}. {nearest}Correct it, or add its routing.")
 
     def _add(self, routing: Routing, quantity: float = 0) -> str:
         """Returns the name of the product with these operations, which is made if it is new."""
@@ -169,7 +171,10 @@ class Catalogue:
         route = self.products[product].route
         done = [0.0] * len(route)
         positions = [self._position(line, name, product) for name, line, _ in order.progress]
-        if text := order.line.text("next_operation"):
+        text = order.line.text("next_operation")
+        if text and bare_number(text) == "0" and bare_number(route[0].name or "") != "0":
+            text = ""  # it has not been started
+        if text:
             positions.append(self._position(order.line, text, product))
         known = [each for each in positions if each is not None]
         if len(known) < len(positions):

@@ -3,19 +3,20 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import time
+from datetime import datetime, time
 from typing import Any
 
 from transient._util.errors import InputError
 from transient._util.wording import SECONDS, listed
 from transient.decisions.promise import forecast_orders
-from transient.io.shop.build import ImportClock, finish_import, place_orders, some_orders, work_orders
+from transient.io.shop.build import ImportClock, finish_import, place_orders, work_orders
 from transient.io.shop.cells import NameIndex, Reading
 from transient.io.shop.moving import with_start_moved
 from transient.io.shop.options import KINDS, OrdersImportOptions, read_date
-from transient.io.shop.orders import OrderRow, read_orders
+from transient.io.shop.orders import OrderRow, read_orders, some_orders
 from transient.io.shop.products import Catalogue
-from transient.io.shop.tables import ShopSheet, find_tables
+from transient.io.shop.sheets import ShopSheet
+from transient.io.shop.tables import find_tables
 from transient.io.shop.work_centres import WorkCentres
 from transient.io.tables.sheet import Notes
 from transient.methods.options import RunOptions
@@ -42,6 +43,7 @@ def roll_forward(
     catalogue = Catalogue(reading, centres, _usual_cv(scenario), moved.products, hour)
     rows = read_orders(reading, [each.id for each in scenario.work_orders])
     earlier = _earlier_orders(rows, scenario.work_orders)
+    _keep_dates(rows, earlier, scenario, clock, notes)
     placed = place_orders(rows, catalogue, clock, {name: each.product for name, each in earlier.items()})
     orders = work_orders(placed, catalogue, clock)
     orders = _with_earlier_settings(orders, list(placed), earlier, catalogue)
@@ -78,6 +80,27 @@ def _earlier_orders(rows: Sequence[OrderRow], orders: Sequence[WorkOrder]) -> di
     return same | {name: found[0] for name in ids - set(same) if len(found := others.find(name)) == 1}
 
 
+def _keep_dates(
+    rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], scenario: Scenario, clock: ImportClock, notes: Notes
+) -> None:
+    """An order keeps a due date, or a release that is still to come, if the tables have no column for it."""
+    for role in ("release", "due") if scenario.start else ():
+        kept = []
+        for row in (each for each in rows if each.id in earlier and not (each.closed or each.has_column(role))):
+            if (old := getattr(earlier[row.id], role)) is not None:
+                date: Any = dates_at(scenario, old).item()
+                if isinstance(date, datetime) and (role == "due" or (old and date > clock.start)):
+                    setattr(row, role, date)
+                    kept.append(row.id)
+        _note_kept(f"{role} date", kept, notes)
+
+
+def _note_kept(what: str, ids: Sequence[str], notes: Notes) -> None:
+    if ids:
+        text = f"The tables have no column for the {what}, so it stays as it was for {some_orders(ids)}."
+        notes.note("settings-kept", text)
+
+
 def _with_earlier_settings(
     orders: Sequence[WorkOrder], rows: Sequence[OrderRow], earlier: Mapping[str, WorkOrder], catalogue: Catalogue
 ) -> list[WorkOrder]:
@@ -103,8 +126,7 @@ def _with_earlier_settings(
         result.append(order.model_copy(update=changes))
     words = {"priority": "priority", "lot_size": "lot size", "at_step": "place on the route", "after": "predecessors"}
     for name, ids in kept.items():
-        text = f"The tables have no column for the {words[name]}, so it stays as it was for {some_orders(ids)}."
-        catalogue.reading.notes.note("settings-kept", text)
+        _note_kept(words[name], ids, catalogue.reading.notes)
     if "at_step" in kept:  # the note that they start from the first step is no longer true of them all
         catalogue.reading.notes[:] = [each for each in catalogue.reading.notes if each.code != "orders-unplaced"]
     return result

@@ -1,18 +1,22 @@
 """Reads the operations of a routing or of an order, and turns them into the steps of a route."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from transient.io.shop.cells import Line, NameIndex, Reading, bare_number, fill_down
+from transient.io.shop.headings import is_version
 from transient.io.shop.options import RUN_PER
-from transient.io.shop.work_centres import WorkCentres
-from transient.io.tables.sheet import StoredNumber, fold, is_number, make_unique, parse_number, quoted
+from transient.io.shop.work_centres import WorkCentres, read_efficiency
+from transient.io.tables.sheet import fold, is_number, is_percentage, make_unique, parse_number, quoted
 from transient.scenario.distributions import Distribution
 from transient.scenario.products import Step
 
 WAITING = "Wait and move"  # the name of a station with unlimited machines
+_NUMBERED = re.compile(r"(op|oper|operation|step|seq)?[ .#_-]*(?P<number>[0-9]{1,9})(?P<rest>[a-z]?|[ :-]+[^0-9].*)")
+_UNNUMBERED = (math.inf, "")
 _NO_TIME = 1 / 3600  # a step must take some time
 
 
@@ -46,16 +50,24 @@ class Routings:
     """The routings, found by their product or their own number."""
 
     def __init__(self, reading: Reading, centres: WorkCentres) -> None:
-        groups: dict[tuple[str, str], list[Line]] = {}
+        groups: dict[tuple[str, ...], list[Line]] = {}
+        above: tuple[str, ...] = ()
         for line in fill_down(reading.lines("routings"), ("product", "routing")):
-            product, number = line.name("product"), line.name("routing")
-            if not (product or number):
+            names = fold(line.name("product")), fold(line.name("routing"))
+            if not any(names):
                 line.name("product" if "product" in line.table.roles else "routing", needed=True)
-            groups.setdefault((fold(product), fold(number)), []).append(line)
+            # One of the two names may stand only in the first row of its routing.
+            if not (above and any(names) and all(new in ("", old) for new, old in zip(names, above, strict=True))):
+                above = names
+            groups.setdefault(above, []).append(line)
         self.all = [
             Routing(lines[0].name("product"), lines[0].name("routing"), read_operations(lines, centres))
             for lines in groups.values()
         ]
+        self._has_versions = any(
+            each.kind == "routings" and "routing" in each.roles and is_version(each.heading("routing"))
+            for each in reading.tables
+        )
         self.by_product = NameIndex((each.name, at) for at, each in enumerate(self.all))
         self._by_number = NameIndex((each.number, at) for at, each in enumerate(self.all))
 
@@ -65,28 +77,39 @@ class Routings:
         if not number or not self._by_number.names:
             return of_product or self.by_product.find(number)
         numbered = self._by_number.find(number)
-        return [at for at in of_product if at in numbered] or numbered
+        own = [at for at in of_product if at in numbered]
+        return own if own or self._has_versions else numbered  # version 2 of another product is of no use
 
 
 def in_sequence(lines: Sequence[Line]) -> list[tuple[str, Line]]:
     """Returns the rows of one routing or order in the order of their numbers, each with a name of its own."""
 
-    def numbers(role: str) -> list[float]:
-        found = [parse_number(line.text(role), ".") or parse_number(line.text(role), ",") for line in lines]
-        return [each or 0 for each in found] if all(is_number(line.text(role)) for line in lines) else [0] * len(lines)
-
-    sequence, first = numbers("sequence"), dict[tuple[str, float], Line]()
-    keys = list(zip(sequence, numbers("operation"), strict=True))
+    sequence, numbers = (_numbers([line.text(role) for line in lines]) for role in ("sequence", "operation"))
     names = [line.name("operation") or line.name("sequence") or line.name("work_centre") for line in lines]
-    for line, name, place in zip(lines, names, sequence, strict=True):
-        if is_number(line.text("operation")):
-            if (other := first.setdefault((bare_number(name), place), line)) is not line:
-                remedy = "Give each operation its own number, and keep one of several alternatives or versions."
-                line.refuse(f"Operation {quoted(name)} is also in row {other.row}. {remedy}")
-        elif not line.text("operation") and any(is_number(each.text("operation")) for each in lines):
+    keys = list(zip(sequence, numbers, strict=True))
+    first: dict[tuple[str, tuple[float, str]], Line] = {}
+    for line, name, (place, number) in zip(lines, names, keys, strict=True):
+        other = first.setdefault((bare_number(name), place), line)
+        if other is not line and (is_number(line.text("operation")) or (place, number) != (_UNNUMBERED, _UNNUMBERED)):
+            remedy = "Give each operation its own number, and keep one of several alternatives or versions."
+            line.refuse(f"Operation {quoted(name)} is also in row {other.row}. {remedy}")
+        elif other is not line and line.text("operation"):
+            text = "An operation that a routing names twice is done twice. Keep only one version of each routing."
+            line.reading.notes.warn("operation-repeated", text)
+        if not line.text("operation") and any(is_number(each.text("operation")) for each in lines):
             line.name("operation", needed=True)
     order = sorted(range(len(lines)), key=keys.__getitem__)
     return list(zip(make_unique([names[at] for at in order]), [lines[at] for at in order], strict=True))
+
+
+def _numbers(texts: Sequence[str]) -> list[tuple[float, str]]:
+    """Returns keys that sort 10 and 20, OP10 and OP20, or 20 and 20A. Other names keep the order of their rows."""
+    if all(map(is_number, texts)):
+        return [(parse_number(each, ".") or parse_number(each, ",") or 0, "") for each in texts]
+    parts = [found for each in texts if (found := _NUMBERED.fullmatch(fold(each)))]
+    if len(parts) < len(texts):
+        return [_UNNUMBERED] * len(texts)
+    return [(float(each["number"]), each["rest"]) for each in parts]
 
 
 def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float = 0) -> tuple[Operation, ...]:
@@ -98,16 +121,19 @@ def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float
         if scrap := _scrap(line):
             started *= 1 + scrap  # earlier operations also work on the pieces that are lost here
             notes.note("scrap", "Scrap adds its share to the run time of its operation and of those before it.")
-        setup, (run, pieces) = line.hours("setup", unit)[0], _run_time(line, unit, bool(quantity))
+        run, pieces = _run_time(line, unit, bool(quantity))
+        setup = line.hours("setup", unit)[0] + line.hours("cleanup", unit)[0]
         waiting = line.hours("wait", unit)[0] + line.hours("move", unit)[0]
+        efficiency = read_efficiency(line) or (centre.efficiency if centre else 1)
         if centre is None:
             operations.append(Operation(name, "", 0, 1, 0, 0, 0))
             continue
-        if centre.efficiency != 1:
-            notes.note("efficiency", "Setup and run times are divided by the efficiency of their work centre.")
+        if efficiency != 1:
+            whose = "operation" if line.text("efficiency") else "work centre"
+            notes.note("efficiency", f"Setup and run times are divided by the efficiency of their {whose}.")
         if centre.setup:
             notes.note("centre-setup", "A work centre's own setup and cleanup times are added to each setup there.")
-        setup, run = (setup + centre.setup) / centre.efficiency, run * started / centre.efficiency
+        setup, run = (setup + centre.setup) / efficiency, run * started / efficiency
         pieces = pieces * centre.pieces_at_once or quantity
         times = (run / pieces, 0.0) if pieces else (0.0, run)
         operations.append(Operation(name, centre.station.name, setup, *times, waiting, line.number("send_ahead") or 0))
@@ -119,10 +145,8 @@ def read_operations(lines: Sequence[Line], centres: WorkCentres, quantity: float
 
 def _scrap(line: Line) -> float:
     value = line.number("scrap") or 0
-    if 0 < value < 1 and isinstance(line.text("scrap"), StoredNumber):
-        text = f"A scrap of {value:g} is read as {value:g}%. If a cell is formatted as a percentage, write 5 for 5%."
-        if not any(each.code == "small-scrap" for each in line.reading.notes):
-            line.reading.notes.warn("small-scrap", text)
+    if 0 < value < 1 and not is_percentage(line.text("scrap")):
+        line.reading.notes.warn("small-scrap", "A scrap below 1 is read as under 1%. For 5%, write 5 and not 0.05.")
     if value >= 100:
         line.refuse_cell("scrap", ". Write a percentage below 100.")
     return value / 100 if value < 100 else 0

@@ -1,30 +1,25 @@
 """Finds the tables in a shop's files: what each holds, where its headings are, and the role of each column."""
 
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
-from typing import NamedTuple
+from itertools import product, zip_longest
 
-from transient._util import files
-from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 from transient._util.wording import listed
 from transient.io.shop import headings as vocabulary
 from transient.io.shop.headings import ROLES, TIME_ROLES
 from transient.io.shop.options import KINDS, ShopTableOptions
-from transient.io.tables.reader import is_workbook, open_sheet
+from transient.io.shop.sheets import ShopSheet
 from transient.io.tables.sheet import (
     NO_COLUMN,
-    MergedCell,
     NeedsOptionError,
     Notes,
     Row,
-    StoredNumber,
     column_letters,
     fold,
     is_number,
+    is_percentage,
     list_quoted,
     make_unique,
     quoted,
@@ -33,7 +28,6 @@ from transient.io.tables.timestamps import is_timestamp
 from transient.io.tables.vocabulary import is_total
 from transient.results.shop_import import TableRead
 
-MAX_BYTES = 5 * files.MAX_FILE_BYTES
 _HEADING_ROWS, _SAMPLE_ROWS, _MAX_COLUMNS = 30, 200, 500
 # Of each group, a table needs one role.
 _NEEDED = {
@@ -44,18 +38,6 @@ _NEEDED = {
 }
 _LEAST_SCORE = 1.5  # so that a table needs two known headings
 _OTHER_UNITS = {"%", "pc", "pcs", "pieces", "ea", "hh:mm"}
-_EMPTY = {"null", "n/a", "-", "none", "nan", "nat"}
-
-
-class ShopSheet(NamedTuple):
-    """A text file, or one sheet of a workbook."""
-
-    label: str  # its name in a message
-    name: str  # of the sheet, or of the text file without its folder
-    rows: list[Row]
-    delimiter: str
-    notes: Sequence[Diagnostic]
-    in_workbook: bool
 
 
 @dataclass(eq=False)
@@ -85,44 +67,6 @@ class ShopTable:
         unused = [each for at, each in enumerate(self.headings) if at not in self.roles.values() and self.cells(at)]
         columns = {role: self.heading(role) for role in sorted(self.roles, key=self.roles.__getitem__)}
         return TableRead(self.sheet.label, KINDS[self.kind], len(self.rows), columns, tuple(unused))
-
-
-def read_sheets(sources: Sequence[tuple[bytes, str]], encoding: str | None) -> list[ShopSheet]:
-    """Returns every text file, and every visible sheet of every workbook, from their contents and names."""
-    found, any_text = [], not all(is_workbook(content) for content, _ in sources)
-    for content, source in sources:
-        sheet = open_sheet(content, source, MAX_BYTES, None, None if any_text and is_workbook(content) else encoding)
-        if not sheet.names:
-            found.append(
-                ShopSheet(source, PurePath(source).name, _tidy(sheet.rows()), sheet.delimiter, sheet.notes, False)
-            )
-        for name in sheet.names:
-            label = f"{source}, sheet {quoted(name)}"
-            if name in sheet.hidden_names:
-                hidden = Diagnostic.warning("hidden-sheet", "It is hidden, and is left out. To read it, unhide it.")
-                found.append(ShopSheet(label, name, [], "", [hidden], True))
-            else:
-                one = open_sheet(content, source, MAX_BYTES, name, None)
-                found.append(ShopSheet(label, name, _tidy(one.rows()), "", one.notes, True))
-    return found
-
-
-def _tidy(rows: Iterable[Row]) -> list[Row]:
-    """Cleans each cell, and leaves out the lines of dashes that a printed list has."""
-    tidied = ((number, [_tidy_cell(cell) for cell in cells]) for number, cells in rows)
-    return [(number, cells) for number, cells in tidied if "".join(cells).strip("-=_+| ")]
-
-
-def _tidy_cell(cell: str) -> str:
-    if isinstance(cell, StoredNumber):
-        return cell
-    text = " ".join((cell.shown if isinstance(cell, MergedCell) else cell).split())
-    if not text.isprintable():
-        text = "".join(filter(str.isprintable, text)).strip()
-    text = unicodedata.normalize("NFC", text)  # as a scenario stores its names
-    if text[:1] in ("=", "'") and (kept := re.fullmatch(r'="(.*)"|\'([0-9].*)', text)):  # these keep leading zeros
-        text = kept[1] or kept[2] or ""
-    return "" if len(text) < 5 and text.lower() in _EMPTY else text
 
 
 def find_tables(sheets: Sequence[ShopSheet], options: ShopTableOptions, notes: Notes) -> list[ShopTable]:
@@ -174,11 +118,34 @@ def detect_table(sheet: ShopSheet, options: ShopTableOptions) -> ShopTable | Non
     for at, (_, cells) in enumerate(sheet.rows[:_HEADING_ROWS]):
         if sum(map(is_number, cells)) > len(cells) / 2:
             continue
-        for kind in [given] if given else KINDS:
-            table = _as_table(sheet, at, kind, options)
+        joined = _joined_headings(sheet.rows[at - 1][1], cells) if at else None
+        for kind, written in product([given] if given else KINDS, [joined, cells] if joined else [cells]):
+            table = _as_table(sheet, at, written[:_MAX_COLUMNS], kind, options)
             if (score := _score(table) + 0.01 * bool(given) * sum(map(bool, cells))) > highest:
                 best, highest = table, score
     return best
+
+
+def _joined_headings(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Joins two rows of headings, such as 'Time (min)' over 'Setup' and 'Run', where other headings span both rows."""
+    pairs = list(zip_longest(upper[:_MAX_COLUMNS], lower[:_MAX_COLUMNS], fillvalue=""))
+    spanning = [above for above, below in pairs if above and below in ("", above)]
+    if any(map(is_number, lower)) or not any(map(vocabulary.is_known, spanning[:3])):
+        return None
+    joined, group, is_new = [], "", False
+    for above, below in pairs:
+        if below in ("", above):
+            joined.append(above)
+            group = ""
+            continue
+        group = above or group
+        spellings = [f"{group} {below}".strip(), f"{below} ({re.sub(r'[][()]', '', group)})"]
+        known = next(filter(vocabulary.is_known, spellings), None)
+        is_new |= bool(known) and not vocabulary.is_time_unit(below.strip("()[]"))
+        joined.append(known or below)
+        if not (known or any(map(str.isalpha, below))):  # the lower row has a date or a time, so it is no heading
+            return None
+    return joined if is_new else None
 
 
 def _score(table: ShopTable) -> float:
@@ -202,8 +169,9 @@ def _score(table: ShopTable) -> float:
     return len(roles) + 2 * all(met) - 0.1 * met.count(False)
 
 
-def _as_table(sheet: ShopSheet, heading_row: int, kind: str, options: ShopTableOptions) -> ShopTable:
-    written = sheet.rows[heading_row][1][:_MAX_COLUMNS]
+def _as_table(
+    sheet: ShopSheet, heading_row: int, written: list[str], kind: str, options: ShopTableOptions
+) -> ShopTable:
     headings = make_unique([each or f"Column {column_letters(at)}" for at, each in enumerate(written)])
     table = ShopTable(sheet, kind, headings, {}, sheet.rows[heading_row + 1 :], {})
     given = _given_columns(kind, options.columns)
@@ -238,6 +206,10 @@ def _find_column(name: str, headings: Sequence[str]) -> int | None:
 def _suits(table: ShopTable, role: str, column: int) -> bool:
     """Looks at the cells where a heading has several meanings, as 'Machine' and 'Unit' have."""
     cells, heading = table.cells(column, _SAMPLE_ROWS), fold(table.headings[column])
+    if role in ("done", "confirmed", "remaining", "closed", "finished", "status") and (
+        "%" in heading or any(map(is_percentage, cells))
+    ):
+        return False
     if role == "unit":
         return any(map(vocabulary.is_time_unit, cells))
     if role == "sequence":

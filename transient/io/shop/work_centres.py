@@ -9,13 +9,14 @@ from transient.io.shop.cells import Line, NameIndex, Reading
 from transient.io.shop.headings import SHIFT_COLUMNS, is_time_unit, time_unit
 from transient.io.shop.options import DEFAULT_SHIFT
 from transient.io.tables.durations import parse_duration
-from transient.io.tables.sheet import Notes, fold, is_number, parse_number, quoted
+from transient.io.tables.sheet import Notes, fold, is_number, is_percentage, parse_number, quoted
 from transient.scenario.repeating import MAX_MACHINES, UNLIMITED, Shifts, as_count
 from transient.scenario.shifts import Shift, from_week, parse_shift
 from transient.scenario.stations import Station
 
 _HOURS_A_SHIFT = 8
-_LARGEST_SHARE = 2  # a bare efficiency up to this is a share, as a workbook stores 80% as 0.8
+_LARGEST_SHARE = 2  # a bare efficiency up to this is a share
+_LIKE_HOURS = 7  # a capacity of this or more may be hours a day
 _HOUR_ROLES = ("shifts", "hours", "shift_hours", "week_hours", *(role for pair in SHIFT_COLUMNS for role in pair))
 _SHORT_DAYS = {  # in English and German
     short: day
@@ -87,7 +88,7 @@ class WorkCentres:
             "days": f"No working days are given for {{}}, so they are taken to be {days}.",
             "start": f"No time of day is given for {{}}, so work starts at {hours.partition('-')[0]}.",
             "length": f"A shift of {{}} is taken to last {_HOURS_A_SHIFT} hours.",
-            "share": "The efficiency of {} is read as a share, so that 0.8 is 80%.",
+            "capacity": "The capacity of {} is read as a number of machines. If it is hours, name it 'Hours a day'.",
         }
         if not self.is_listed:
             texts["machines"] = "There is no table of work centres, so each has one machine: {}."
@@ -96,7 +97,7 @@ class WorkCentres:
             if (which := [each for each in self._assumed.get(kind, ()) if each in names]) and not (
                 about_time and self.shift_given
             ):
-                say = notes.warn if kind in ("machines", "calendar", "hours") else notes.note
+                say = notes.warn if kind in ("machines", "capacity", "calendar", "hours") else notes.note
                 say(f"assumed-{kind}", text.replace("{}", listed(which, 5)), "--shifts changes that." * about_time)
 
     def _assume(self, kind: str, name: str) -> None:
@@ -104,14 +105,11 @@ class WorkCentres:
 
     def _read(self, line: Line, name: str) -> WorkCentre:
         line.note_empty("efficiency", "it is 100%")
-        efficiency = line.number("efficiency", positive=bool(line.text("efficiency"))) or 100
-        if efficiency <= _LARGEST_SHARE and "%" not in line.text("efficiency"):
-            efficiency *= 100
-            self._assume("share", name)
+        efficiency = read_efficiency(line) or 1
         unit = time_unit(line.text("unit")).unit if is_time_unit(line.text("unit")) else None
         setup = line.hours("setup")[0] + line.hours("cleanup")[0]
         station = _station(name, self._machines(line, name), self._shifts(line, name) or [self.shift])
-        return WorkCentre(station, efficiency / 100, setup, line.number("pieces_at_once") or 1, unit)
+        return WorkCentre(station, efficiency, setup, line.number("pieces_at_once") or 1, unit)
 
     def _machines(self, line: Line, name: str) -> float:
         if fold(text := line.text("machines")) in (UNLIMITED, "infinite"):
@@ -124,11 +122,13 @@ class WorkCentres:
                 "machines", f". Write a whole number of machines up to {MAX_MACHINES:,}, or '{UNLIMITED}'."
             )
             return 1
+        if count >= _LIKE_HOURS and fold(line.table.heading("machines")) == "capacity":
+            self._assume("capacity", name)
         return count
 
     def _shifts(self, line: Line, name: str) -> list[Shift]:
         """Returns the working hours from whichever columns give them, or nothing if a cell is bad."""
-        pattern = line.text("shifts")
+        pattern = {"24/7": "Mon-Sun 00:00-24:00", "24/5": "Mon-Fri 00:00-24:00"}.get(text := line.text("shifts"), text)
         try:
             if re.match(r"[^\W\d]", pattern):
                 return [parse_shift(each) for each in re.split(r"(?<=[0-9]) ?[;,+] ?", pattern)]
@@ -207,6 +207,15 @@ class WorkCentres:
         except ValueError:
             line.refuse_cell("days", ". Write a whole number from 1 to 7, or days such as Mon-Fri.")
             return self.shift.days
+
+
+def read_efficiency(line: Line) -> float | None:
+    """Returns the efficiency of a work centre or of an operation, as a share."""
+    value = line.number("efficiency", positive=bool(text := line.text("efficiency")))
+    if value and value <= _LARGEST_SHARE and not is_percentage(text):
+        line.reading.notes.note("assumed-share", "A small efficiency is read as a share, so that 0.8 is 80%.")
+        return value
+    return value and value / 100
 
 
 def _time_of_day(text: str) -> int | None:

@@ -56,6 +56,10 @@ class StoredNumber(str):
     """The text of a workbook's numeric cell. It always has a decimal point."""
 
 
+class StoredPercentage(StoredNumber):
+    """A numeric cell that is shown as a percentage. Its text is the share, so 0.8 for 80%."""
+
+
 class Uncalculated(str):
     """Stands for a formula that has no stored result."""
 
@@ -150,6 +154,10 @@ def parse_number(text: str, mark: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return any(parse_number(text, mark) is not None for mark in _PATTERNS)
+
+
+def is_percentage(text: str) -> bool:
+    return isinstance(text, StoredPercentage) or text.endswith("%")
 
 
 def find_decimal_mark(cells: Iterable[str], given: str | None, delimiter: str, place: Locate, notes: Notes) -> str:

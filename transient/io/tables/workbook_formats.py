@@ -18,7 +18,7 @@ from xml.parsers import expat
 
 import openpyxl
 import xlrd
-from openpyxl.styles.numbers import is_timedelta_format
+from openpyxl.styles.numbers import BUILTIN_FORMATS, is_timedelta_format
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from xlrd.compdoc import CompDoc
@@ -30,6 +30,7 @@ Values = Iterator[tuple[int, Sequence[object]]]  # each row's number from 1, and
 _HAS_LAYOUT = re.compile(rb"""hidden=["'][1t]|(?:ht|width)=["']0(?:\.0*)?["']|mergeCell|[<:]f[\s/>]""")
 _NEEDS_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'][1t]|calc(?:OnSave|Completed)=["'][0f]""")
 _PADDED = re.compile("0{3,40}")
+_PERCENT = re.compile(r"[0#?] ?%")  # a sign in quotes or after a backslash is only text
 _FORMULA, _END, _START, _UNCALCULATED = 0x06, 0x0A, 0x809, 0x5E  # types of record in an .xls file
 _EMPTY_TEXT = b"\3\0\0\0\0\0\xff\xff"
 _CALCULATE_ON_LOAD = 0x02
@@ -40,6 +41,10 @@ _ODS_GROUPS = ("table-row-group", "table-column-group")
 
 class TooLarge(Exception):
     """A sheet is over a limit. The message is that limit, such as '5,000 columns'."""
+
+
+class Percentage(float):
+    """A share that its cell shows as a percentage."""
 
 
 class Merge(NamedTuple):
@@ -122,15 +127,20 @@ def _xlsx_worksheets(content: bytes, archive: zipfile.ZipFile) -> dict[str, Work
 
 def _xlsx_values(sheet: Any) -> Values:
     sheet.reset_dimensions()  # some programs store wrong ones
-    if any(map(_PADDED.fullmatch, sheet.parent._number_formats)):  # whole cells are slower to read than values
-        return enumerate(([_as_shown(cell) for cell in row] for row in sheet.iter_rows()), 1)
+    book = sheet.parent
+    formats = [*book._number_formats, *(BUILTIN_FORMATS.get(style.numFmtId, "") for style in book._cell_styles)]
+    if any(_PADDED.fullmatch(each) or _PERCENT.search(each) for each in formats):  # whole cells are slower to read
+        return enumerate(([_as_shown(cell.value, cell.number_format) for cell in row] for row in sheet.iter_rows()), 1)
     return enumerate(sheet.iter_rows(values_only=True), 1)
 
 
-def _as_shown(cell: Any) -> object:
-    """Keeps the leading zeros that a format such as 000000 gives to an order number."""
-    padded = type(cell.value) is int and cell.value >= 0 and _PADDED.fullmatch(cell.number_format)
-    return str(cell.value).zfill(len(cell.number_format)) if padded else cell.value
+def _as_shown(value: Any, shown_as: str) -> object:
+    """Keeps the leading zeros that a format such as 000000 gives to an order number, and marks a percentage."""
+    if type(value) not in (int, float):
+        return value
+    if value >= 0 and not value % 1 and _PADDED.fullmatch(shown_as):
+        return str(int(value)).zfill(len(shown_as))
+    return Percentage(value) if _PERCENT.search(shown_as) else value
 
 
 def _xlsx_layout(archive: zipfile.ZipFile, path: str, needs_calculation: bool) -> SheetLayout:
@@ -226,9 +236,11 @@ def _xls_value(cell: Any, book: Any) -> object:
         return xlrd.error_text_from_code.get(cell.value, "#VALUE!")
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return bool(cell.value)
-    if cell.ctype != xlrd.XL_CELL_DATE:
+    if cell.ctype not in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER):
         return cell.value
-    shown_as = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+    shown_as = book.format_map[book.xf_list[cell.xf_index].format_key].format_str or ""
+    if cell.ctype == xlrd.XL_CELL_NUMBER:
+        return _as_shown(cell.value, shown_as)
     try:
         return from_excel(cell.value, MAC_EPOCH if book.datemode else WINDOWS_EPOCH, is_timedelta_format(shown_as))
     except (OverflowError, ValueError):
@@ -372,5 +384,7 @@ def _ods_value(given: dict[str, str], text: str) -> object:
         days, hours, minutes, seconds = (float(each or 0) for each in length.groups()[1:])
         return timedelta(days, seconds, minutes=minutes, hours=hours) * (-1 if length[1] else 1)
     if given.get("value-type") in ("float", "percentage", "currency") and "value" in given:
-        return float(given["value"])
+        if given["value-type"] == "percentage":
+            return Percentage(given["value"])
+        return _as_shown(float(given["value"]), "0" * len(text) * text.startswith("0") * text.isdecimal())
     return given.get("string-value") or text

@@ -13,7 +13,15 @@ from transient._util import wording
 from transient._util.errors import InputError, suggest
 from transient.io.tables import sheet
 from transient.io.tables.sheet import Notes, ReadOptions, Row, Sheet, column_letters, fold, list_quoted, quoted
-from transient.io.tables.workbook_formats import MAX_COLUMNS, Merge, SheetLayout, TooLarge, Worksheet, read_worksheets
+from transient.io.tables.workbook_formats import (
+    MAX_COLUMNS,
+    Merge,
+    Percentage,
+    SheetLayout,
+    TooLarge,
+    Worksheet,
+    read_worksheets,
+)
 
 _MAX_UNPACKED = 4  # times the limit on the file's size
 _MAX_ROWS, _MAX_CELLS = 2**24, 50_000_000
@@ -184,5 +192,6 @@ def _cell_text(value: object) -> str:
         clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".rstrip("0").rstrip(".")
         return "-" * (value < timedelta()) + clock
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return sheet.StoredNumber(repr(value).removesuffix(".0"))
+        kind = sheet.StoredPercentage if isinstance(value, Percentage) else sheet.StoredNumber
+        return kind(repr(value).removesuffix(".0"))
     return "" if value is None else str(value)
