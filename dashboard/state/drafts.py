@@ -51,6 +51,7 @@ class TableKind(NamedTuple):
     about: str = ""
 
 
+_EXACT = "Exact {}, on top of its rate. Work orders are on the Orders page."
 _MEMORY = "How much each {} resembles the one before"
 TABLES = {
     SETTINGS: TableKind("Settings", Scenario, ("name", "start", "time_unit", "horizon")),
@@ -90,11 +91,11 @@ TABLES = {
     "gap-memory": TableKind(
         "Release autocorrelation", Product, ("releases.autocorrelation",), about=_MEMORY.format("gap") + "."
     ),
-    ORDERS: TableKind("Dated orders", None, ("time", "count"), "order", about="Exact releases, on top of its rate."),
+    ORDERS: TableKind("Dated orders", None, ("time", "count"), "order", about=_EXACT.format("releases")),
     COSTS: TableKind(
         "Demand and costs", Product, (DEMAND, "costs", "demand"), about="With these, every plan has an expected cost."
     ),
-    DUE: TableKind("Orders due", None, ("time", "count"), "due order", about="Exact demand, on top of its rate."),
+    DUE: TableKind("Orders due", None, ("time", "count"), "due order", about=_EXACT.format("demand")),
     "product-rest": TableKind("Other settings", Product, (REST,)),
     CONTROL: TableKind("the control policy", None, ()),
     WORK_ORDERS: TableKind("the work orders", None, ()),

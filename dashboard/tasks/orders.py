@@ -4,10 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from dashboard.tasks.background import Tasks, per_visitor
+import numpy as np
+
+from dashboard.tasks.background import BackgroundTask, Tasks, page_tasks, per_visitor
 from transient import Scenario
 from transient.decisions import forecast_orders
 from transient.methods import Progress, RunOptions
+from transient.methods.simulation import order_replication
 from transient.results import OrderForecast
 
 _REMEMBERED = 4  # forecasts, so that a few steps of Undo and Redo need no simulation
@@ -45,6 +48,18 @@ def orders_status(scenario: Scenario, earlier: Scenario | None, seed: int) -> Or
 
 def _forecast(scenario: Scenario, replications: int, options: RunOptions) -> OrderForecast:
     return forecast_orders(scenario, replace(options, replications=replications))
+
+
+def likely_replication(forecast: OrderForecast, at: int) -> BackgroundTask[OrderForecast]:
+    """Simulates again the replication in which the order at this position has its likely finish.
+
+    The mean times of its steps would mislead, because the mean of a Friday and a Monday is a day with no shift.
+    """
+    finishes, scenario, seed = forecast.finishes[:, at], forecast.scenario, forecast.seed
+    middle = int(np.argsort(finishes, kind="stable")[(len(finishes) - 1) // 2])
+    return page_tasks().run(
+        "order-steps", (scenario, middle), lambda _: order_replication(scenario, seed, middle), seed
+    )
 
 
 def stop_orders() -> None:

@@ -31,7 +31,7 @@ MEANINGS = {
     "tardiness": "The time by which an order misses its due date. One that is on time counts as 0.",
     "on-time chance": "The chance that a product has nothing late at a date. The optimiser keeps it at every date.",
     "share of jobs within the quote": "The share of the jobs that are done within the lead time that you quote.",
-    "overtime": "Work after a shift has ended. A machine always finishes the job that it has started.",
+    "overtime": "Work after a shift has ended. A machine finishes its job, unless the station pauses it.",
     "linear programme": "The best plan if nothing were random and cycle time were fixed, as in classical planning.",
     "level plan": "The same release rate throughout.",
     "searched plan": "The plan that the optimiser's own search found. The others are simple plans for it to beat.",
@@ -55,7 +55,7 @@ MEANINGS |= {
     if name != "simulation"
 }
 _BY_LOWER_CASE = {term.lower(): meaning for term, meaning in MEANINGS.items()}
-_TERM = re.compile(rf"\b({'|'.join(map(re.escape, MEANINGS))})s?\b", re.IGNORECASE | re.ASCII)
+_TERM = re.compile(rf"\b({'|'.join(map(re.escape, MEANINGS))})s?\b(?! to recover)", re.IGNORECASE | re.ASCII)
 _EXPLAINED = ("p", "th", "dt")  # the other tags mostly hold names and numbers
 
 

@@ -1,5 +1,6 @@
 """Shows a table of the draft with its mistakes, and gives the order in which pages list stations."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
@@ -15,10 +16,12 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import fields, markup
 from dashboard.widgets.components import field_table
 from transient import InputError, Scenario
-from transient._util import counted, moment, number
+from transient._util import SECONDS, counted, moment, number
 from transient.scenario import OBSERVED, Distribution, as_count, check, largest_shift
 
 _LONG_LIST = 16  # a table with more rows can be searched
+_DURATIONS = (".mean", ".min", ".mode", ".max")  # the ends of their columns' keys
+_UNIT_WORDS = {"week": "wk", "day": "d", "h": "h", "min": "min", "s": "s"}  # the longest unit first
 
 
 def station_order(scenario: Scenario) -> list[int]:
@@ -72,8 +75,11 @@ def draft_table(
         if table == drafts.PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
             fields.set_choice("product", work.state.draft.product_ids[-1])
 
+    durations = [each.key for each in shown if each.key.endswith(_DURATIONS) and not each.key.startswith("batch.")]
+
     def with_labels(row: Row) -> Row:
         texts = {column.key: by_row.get(row["id"], "") for column, by_row in labels.items()}
+        texts |= {key: duration_text(row[key], draft.settings) for key in durations if key in row}
         return {**with_initial_choices(kind.part, row), **texts}  # a stored row lacks the choices of a later version
 
     long = len(rows) > _LONG_LIST and not is_dated
@@ -99,6 +105,25 @@ def draft_table(
         general = [_with_subject(draft, cell, message) for cell, message in mistakes if cell.column not in keys]
         for text in filter(None, [st.session_state.pop(f"refusal-{table}", ""), *general]):
             markup.notice(text)
+
+
+def duration_text(cell: str, settings: Row) -> str:
+    """Shows a number of time units in a unit that suits it, such as "10 min". The draft keeps the exact number.
+
+    A factory with no start date is often a textbook's, so there it changes only a long number that becomes a short one.
+    """
+    try:
+        seconds = float(cell) * (own := SECONDS[settings["time_unit"]])
+    except ValueError:
+        return cell
+    if not 0.01 <= seconds < 9999 * own:
+        return cell
+    units = [unit for unit in _UNIT_WORDS if SECONDS[unit] <= min(own, max(seconds, 1))]
+    amounts = {unit: f"{seconds / SECONDS[unit]:.4g}" for unit in units}
+    exact = [unit for unit in units[:2] if math.isclose(float(amounts[unit]) * SECONDS[unit], seconds)]
+    unit = next((each for each in exact if "e" not in amounts[each]), units[0])
+    is_better = settings.get("start", "").strip() or (len(cell) > 6 and unit in exact)
+    return f"{amounts[unit]} {_UNIT_WORDS[unit]}" if is_better else cell
 
 
 def _with_subject(draft: Draft, cell: Cell, message: str) -> str:

@@ -12,6 +12,7 @@ from dashboard.state.columns import columns
 from dashboard.state.drafts import PRODUCTS, STATIONS
 from dashboard.state.edits import apply_edit, copy_to_all
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.tables import duration_text
 from tests.dashboard.test_every_page import text
 from tests.dashboard.test_stored_answers import Tab, short_runs as short_runs, suffix
 from tests.dashboard.test_unfinished_edits import act, write
@@ -64,6 +65,35 @@ def test_an_open_row_shows_all_that_it_has(scenario):
                 draft = draft.with_rows(table, rows if shown else ())
     work.set_draft(draft)
     assert (work.state.mistakes, work.scenario) == ((), scenario)
+
+
+@pytest.mark.parametrize(
+    ("cell", "unit", "dated", "undated"),
+    [
+        (repr(1 / 6), "h", "10 min", "10 min"),
+        ("0.025", "h", "1.5 min", None),
+        (repr(10 / 60 / 0.85), "h", "11.76 min", None),
+        (repr(100 / 60), "h", "100 min", "100 min"),
+        (repr(1 / 360), "h", "10 s", "10 s"),
+        (repr(1 / 3), "day", "8 h", "8 h"),
+        ("48", "h", "48 h", None),
+        *((cell, "h", None, None) for cell in ("", "0", "-1", "nan", "1e9", "20 min", "many")),
+    ],
+)
+def test_a_time_is_shown_in_a_unit_that_suits_it(cell, unit, dated, undated):
+    shown = [duration_text(cell, {"time_unit": unit, "start": start}) for start in ("2027-01-04", "")]
+    assert shown == [dated or cell, undated or cell]
+
+
+def test_a_time_that_is_shown_rounded_stays_exact_when_its_neighbour_is_edited():
+    step = {"station": "Mill", "time_per_piece": 10 / 60 / 0.85, "setup": 0.5}
+    factory = {"stations": [{"name": "Mill"}], "products": [{"name": "Pin", "route": [step]}]}
+    scenario = transient.load({"version": 1, "time_unit": "h", "horizon": 48, "start": "2027-01-04"} | factory)
+    tab = Tab("Factory", address=suffix(scenario))
+    work = tab.app.session_state.workspace
+    write(work, work.state.product_ids[0], 0, "setup.mean", "0.25")
+    assert {"11.76 min", "15 min"} <= set(tables(tab.run())["Route"]["rows"][0]["cells"])
+    assert work.scenario.products[0].route[0].time_per_piece.mean == 10 / 60 / 0.85
 
 
 def test_a_row_sums_up_what_it_has(work):

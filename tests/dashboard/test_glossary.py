@@ -13,3 +13,7 @@ def test_a_name_with_a_term_in_it_stays_text():
     html = markup.table(["<b>WIP</b>"], [['"><img src=x> load']], "")
     assert "<img" not in html
     assert "&lt;b&gt;<abbr" in html
+
+
+def test_leading_on_time_to_recover_is_not_explained_as_being_on_time():
+    assert ">time to recover</abbr>" in with_tooltips("Plan 2 leads on time to recover.")

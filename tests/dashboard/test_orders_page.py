@@ -122,6 +122,39 @@ def test_a_change_shows_who_gains_and_loses_and_can_be_undone(monkeypatch):
     assert "gains" not in page.words
 
 
+def test_edits_on_another_page_count_as_one_change():
+    page = OrdersPage(book())
+    for hours in (5, 0.5):
+        page.work.change(book(time=hours))
+    page.settle()
+    assert "1 order gains (010 from 0% to 100%), and none loses." in page.words
+    assert not page.app.checkbox
+
+
+def test_an_open_order_ends_at_its_likely_finish_and_works_only_on_shift():
+    shifts = {"machines": {"shifts": {"Mon-Fri 06:00-14:00": 1}}, "at_shift_end": "pause"}
+    random = {"dist": "gamma", "mean": 1, "cv": 0.5}
+    page = OrdersPage(book([("a", 8, 90), ("b", 1, 90)], random, shifts, start="2027-03-05 06:00", horizon=400))
+    page.send("open", row="b")
+    start, end = re.search(r"1\. Mill.*?(\w{3} \d+ Mar [\d:]{5})(\w{3} \d+ Mar [\d:]{5})", page.words).groups()
+    assert end == page.column("finish")[page.column("id").index("b")]
+    assert all(each[:3] in ("Fri", "Mon") and "06:00" <= each[-5:] <= "14:00" for each in (start, end))
+
+
+def test_orders_with_no_due_date_get_no_words_about_being_on_time():
+    page = OrdersPage(book([{"id": "a"}, {"id": "b"}], {"dist": "exponential", "mean": 1}))
+    assert "A bar runs from the release to the likely finish." in page.words
+    assert "on time" not in page.words
+
+
+def test_a_promised_date_becomes_the_due_date():
+    page = OrdersPage(book(**MONDAY))
+    page.press("Promise a date")
+    page.press("Find the date", Quantity="5", Release="2 Mar")
+    page.press("Add it with this due date")
+    assert (page.column("due")[0], page.column("on_time")[0]) == ("Tue 2 Mar 05:00", "100%")
+
+
 def test_an_order_that_the_change_cannot_touch_has_the_same_finishes():
     scenario = book(
         [(name, 3, 3 * number) for number, name in enumerate("abcd", 1)], {"dist": "exponential", "mean": 1}
@@ -154,8 +187,10 @@ def test_both_forecasts_have_as_many_replications(monkeypatch):
         ("priority", "1.5", "Priority must be a whole number"),
         ("release", "2027-02-01", "Release is before the start"),
         ("due", "03/04/2027", "Due must be a date with the year first"),
-        ("due", "Friday", "Due must be a date such as 2027-03-01"),
-        ("due", "5 Mar", "Due must be a date such as 2027-03-01"),
+        *(
+            ("due", typed, "Due must be a date such as 1 Mar, 2027-03-01")
+            for typed in ("Friday", "Thu 5 Mar", "30 Feb", "5 Mrz", "12", "12.03", "12.03.", "12/03")
+        ),
         ("due", "2027-02-30", "Due is not a real date"),
     ],
 )
@@ -179,6 +214,11 @@ def test_a_mistake_stays_beside_its_field_and_changes_nothing():
         ("due", "2027-03-02", 42, "2027-03-02"),
         ("due", "2027-03-02 14:00", 32, "2027-03-02 14:00"),
         ("due", "2027-02-26", -54, "2027-02-26"),
+        ("due", "Tue 2 Mar", 42, "2027-03-02"),
+        ("due", "26 feb", -54, "2027-02-26"),
+        ("due", "2 Mar 2028 14:00", 32 + 366 * 24, "2028-03-02 14:00"),
+        ("due", "1 Dec 06:00", 275 * 24, "2027-12-01 06:00"),
+        ("release", "1 Mar", 0, ""),
         ("due", " ", None, ""),
         ("release", "2027-03-02", 18, "2027-03-02"),
         ("release", "2027-03-01", 0, ""),

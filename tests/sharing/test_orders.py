@@ -151,6 +151,7 @@ def test_a_comparison_has_late_orders_and_tardiness(capsys):
     assert table.loc[("By date", "late_orders"), ["value", "difference", "verdict"]].tolist() == [1, -1, "lower"]
     assert table.loc[("By date", "tardiness"), ["value", "difference"]].tolist() == pytest.approx([1 / 3, -3])
     assert "the number of late orders is 1 lower; mean tardiness is 3 hours shorter" in comparison.summary()
+    assert "time_to_recover" not in table.loc["Now"].index
     pins = comparison.of_product("Pin").outcomes
     assert [each.figures["tardiness"].value for each in pins.values()] == [1, 0.5]
     print_comparison(comparison)

@@ -172,10 +172,15 @@ def orders_due(scenario: Scenario, product: str = "") -> int:
     return sum(order.due is not None and product in ("", order.product) for order in scenario.work_orders)
 
 
+def _has_only_orders(scenario: Scenario) -> bool:
+    return bool(scenario.work_orders) and all(each.releases.rate == ((0, 0),) for each in scenario.products)
+
+
 def shared_measures(scenarios: Collection[Scenario], product: str = "") -> dict[str, Measure]:
     """Returns the measures that all the scenarios have."""
     measures = MEASURES | (COSTS if all(map(has_costs, scenarios)) else {})
-    if product:  # only the whole factory recovers from an overload
+    # Only the whole factory recovers from an overload. An order book empties, so it has no normal WIP to return to.
+    if product or all(map(_has_only_orders, scenarios)):
         del measures["time_to_recover"]
     if all(each.product(product).demand if product else has_demand(each) for each in scenarios):
         measures |= SERVICE

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import streamlit as st
@@ -194,7 +195,9 @@ def _show(
 
 def _table(title: str, headings: Sequence[str], items: Sequence[Any], cells: Callable[[Any], Sequence[str]]) -> None:
     markup.heading(title, f"The first {MAX_ROWS} of {len(items):,}." * (len(items) > MAX_ROWS))
-    st.html(markup.table(headings, [cells(each) for each in items[:MAX_ROWS]], "numbers"))
+    rows = [cells(each) for each in items[:MAX_ROWS]]
+    used = [any(row[at] for row in rows) for at in range(len(headings))]
+    st.html(markup.table(list(compress(headings, used)), [list(compress(row, used)) for row in rows], "numbers"))
 
 
 def _show_contents(imported: ShopImport) -> None:

@@ -304,12 +304,13 @@ def _case_figures(result: Outcome | Forecast) -> dict[str, float]:
     capacity = check(forecast.scenario)
     busiest = int(capacity.rates.sum(axis=0).argmax())
     peak_time = float(times[wip.argmax()])
+    recovery = result.figures.get("time_to_recover") if isinstance(result, Outcome) else None
     return _order_figures(forecast) | {
         "peak_wip": float(wip.max()),
         "mean_wip": float(np.trapezoid(wip, times) / times[-1]),
         "output": float(forecast.curve("output").value[-1]),
         "cycle_time": mean_cycle_time(forecast)[0],
-        "time_to_recover": result.figures["time_to_recover"].value if isinstance(result, Outcome) else math.nan,
+        "time_to_recover": recovery.value if recovery else math.nan,
         "final_wip": float(wip[-1]),
         "peak_time": peak_time,
         "peak_lag": peak_time - float(capacity.edges[busiest : busiest + 2].mean()),

@@ -1,5 +1,6 @@
 """Finds which orders gain and which lose by the last change, and says so."""
 
+from collections.abc import Iterable
 from itertools import takewhile
 from statistics import NormalDist
 
@@ -15,14 +16,19 @@ _LEAST_DELAY = 0.05  # as a share of the time that the order was to take
 _NAMED = 3  # orders that gain, and orders that lose
 
 
-def earlier_scenarios(work: Workspace) -> list[Scenario]:
-    """Returns the states that the present one was edited from, the latest first, while their times mean the same."""
+def earlier_scenarios(work: Workspace, seen: Iterable[Scenario]) -> list[Scenario]:
+    """Returns the states that the present one was edited from, the latest first, while their times mean the same.
+
+    Several edits on another page count as one change, so it leaves out all but the first of those that were not `seen`.
+    """
     now = work.state
     clock = now.document, now.scenario.start, now.scenario.time_unit
     same = takewhile(
         lambda each: (each.document, each.scenario.start, each.scenario.time_unit) == clock, reversed(work.earlier)
     )
-    return [each.scenario for each in same if each.scenario.work_orders and each.scenario is not now.scenario]
+    earlier = [each.scenario for each in same if each.scenario.work_orders and each.scenario is not now.scenario]
+    kept = set(map(id, [*seen, *earlier[-1:]]))
+    return [each for each in earlier if id(each) in kept]
 
 
 class Effect:
@@ -59,7 +65,7 @@ class Effect:
         ranked = np.argsort(self.score, kind="stable")
         gaining, losing = ranked[self.score[ranked] > 0][::-1].tolist(), ranked[self.score[ranked] < 0].tolist()
         late = [late_count_text(each.on_time) for each in (self.before, self.after)]
-        total = f" The expected late orders go from {late[0]} to {late[1]}." * (late[0] != late[1])
+        total = f" The expected number of late orders goes from {late[0]} to {late[1]}." * (late[0] != late[1])
         if not (gaining or losing):
             return f"{self._cause}, no order clearly gains or loses.{total}"
         return f"{self._cause}, {self._group(gaining, 'gain')}, and {self._group(losing, 'lose')}.{total}"

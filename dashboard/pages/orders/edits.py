@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import time, timedelta
+from contextlib import suppress
+from datetime import date, time, timedelta
 from itertools import count
 from typing import Any
 
 from dashboard.state.drafts import number_text
 from transient import InputError, Scenario
-from transient._util import MONTHS, SECONDS
+from transient._util import MONTHS, SECONDS, WEEKDAYS
 from transient.scenario import ScenarioError, WorkOrder, exact_date, format_date
 
 TITLES = {
@@ -20,8 +21,10 @@ TITLES = {
     "priority": "Priority",
 }
 EDITABLE = ("quantity", "release", "due", "priority")
-# A date as the table shows it, such as "Fri 5 Mar". It has no year, so it cannot be read.
-_IN_WORDS = re.compile(rf"^[^-+.0-9]|{'|'.join(MONTHS)}", re.IGNORECASE)
+# A date as the table shows it, such as "Fri 5 Mar" or "5 Mar 2027 14:00".
+_AS_SHOWN = re.compile(r"(?:([a-z]{3}) )?(\d\d?) ([a-z]{3})(?: (\d{4}))?( \d\d:\d\d)?", re.IGNORECASE)
+# A plain number is neither: "12.03" is meant as a day, and would be read as a number of hours.
+_DATE_OR_LENGTH = re.compile(r"\d+[-/.]\d+[-/.]\d|-?[\d.]+ *(s|min|minute|h|hour|d|day|w|week)s?\b", re.IGNORECASE)
 _IF_EMPTY = {"release": 0, "due": None, "priority": None}
 
 
@@ -48,9 +51,9 @@ def with_field(scenario: Scenario, order: str, field: str, text: str) -> Scenari
     return _with_orders(scenario, orders)
 
 
-def with_order(scenario: Scenario, texts: Mapping[str, str]) -> Scenario:
+def with_order(scenario: Scenario, texts: Mapping[str, str], **exact: float) -> Scenario:
     """Adds an order as the last."""
-    return _with_orders(scenario, [*scenario.work_orders, _values(texts, scenario)])
+    return _with_orders(scenario, [*scenario.work_orders, _values(texts, scenario) | exact])
 
 
 def without_order(scenario: Scenario, order: str) -> tuple[Scenario, list[str]]:
@@ -77,13 +80,31 @@ def _values(texts: Mapping[str, str], scenario: Scenario) -> dict[str, Any]:
     values = {field: text.strip() or _IF_EMPTY.get(field, "") for field, text in texts.items()}
     if scenario.start is None:
         return values
-    # The plan's first day has usually begun before its start, and is still a day on which to release.
-    if values.get("release") == (day := scenario.start.date().isoformat()):
-        values["release"] = 0
+    day = scenario.start.date()
     for field in ("release", "due"):
-        if isinstance(text := values.get(field), str) and _IN_WORDS.search(text):
-            raise InputError(f"{TITLES[field]} must be a date such as {day} or {day} 14:00, not '{text[:60]}'.")
+        if isinstance(text := values.get(field), str):
+            values[field] = _year_first(text, day)
+            if not _DATE_OR_LENGTH.match(values[field]):
+                such = f"{day.day} {MONTHS[day.month - 1]}, {day} or {day} 14:00"
+                raise InputError(f"{TITLES[field]} must be a date such as {such}, not '{text[:60]}'.")
+    # The plan's first day has usually begun before its start, and is still a day on which to release.
+    if values.get("release") == day.isoformat():
+        values["release"] = 0
     return values
+
+
+def _year_first(text: str, start: date) -> str:
+    """Rewrites a date that is typed as the table shows it. With no year, it is at most two months before the start."""
+    if not (match := _AS_SHOWN.fullmatch(text)):
+        return text
+    weekday, day, month, year, hour = match.groups("")
+    with suppress(ValueError):
+        number, earliest = MONTHS.index(month.title()) + 1, start - timedelta(days=60)
+        has_passed = (number, int(day)) < (earliest.month, earliest.day)
+        found = date(int(year or earliest.year + has_passed), number, int(day))
+        if weekday.title() in ("", WEEKDAYS[found.weekday()]):
+            return f"{found}{hour}"
+    return text
 
 
 def _with_orders(scenario: Scenario, orders: Sequence[Mapping[str, Any] | WorkOrder]) -> Scenario:

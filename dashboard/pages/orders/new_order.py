@@ -7,7 +7,6 @@ import streamlit as st
 
 from dashboard.pages.orders import edits
 from dashboard.pages.orders.table import table_view
-from dashboard.state.drafts import number_text
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.background import requested_tasks
 from dashboard.widgets import fields, forms, markup
@@ -92,8 +91,8 @@ def _attempt(action: Callable[[], None]) -> None:
         st.session_state[_REFUSAL] = str(error)
 
 
-def _add(work: Workspace, texts: dict[str, str]) -> None:
-    work.change(edits.with_order(work.scenario, texts))
+def _add(work: Workspace, texts: dict[str, str], **exact: float) -> None:
+    work.change(edits.with_order(work.scenario, texts, **exact))
     table_view(work).put_first(work.scenario.work_orders[-1].id)
     _open("")
 
@@ -132,7 +131,7 @@ def _show_promise(work: Workspace, promise: Promise, texts: dict[str, str]) -> N
     markup.paragraph(promise_sentence(promise), "sentence promise")
     markup.aside(orders_accuracy(promise.after))
     markup.warn(each for each in promise.diagnostics if each not in promise.before.diagnostics)
-    add = partial(_add, work, texts | {"due": number_text(promised_time(promise))})
+    add = partial(_add, work, texts, due=promised_time(promise))
     st.button("Add it with this due date", on_click=_attempt, args=(add,))
     headings, rows = promise_rows(promise, _MAX_AT_RISK)
     if rows:

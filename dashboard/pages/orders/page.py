@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from dashboard.pages.imports import common
@@ -11,13 +12,13 @@ from dashboard.pages.orders.changes import Effect, earlier_scenarios, length_tex
 from dashboard.pages.orders.table import OrderResults, TableView, show_table, table_view
 from dashboard.state import workspace
 from dashboard.state.workspace import Workspace
-from dashboard.tasks.orders import orders_status, stop_orders
+from dashboard.tasks.orders import likely_replication, orders_status, stop_orders
 from dashboard.widgets import fields, markup
-from dashboard.widgets.components import chart, progress, save_button
+from dashboard.widgets.components import chart, progress, save_button, show_progress
 from dashboard.widgets.header import header, subtitle, undo_buttons
 from dashboard.widgets.share import csv_button
 from transient import Scenario, example
-from transient._util import counted, file_stem, listed, percent
+from transient._util import UNIT_NAMES, counted, file_stem, listed
 from transient._util.jit import is_compiling
 from transient.io import orders_workbook
 from transient.report.charts import order_steps_figure, orders_figure
@@ -33,7 +34,7 @@ from transient.results import OrderForecast
 
 _COLUMNS = (2.9, 1)
 _SINCE_FIRST = "orders-since-first"
-_OFF_SHIFT = " A mean of Friday and Monday can be a Sunday. Waits and work include the hours off shift."
+_OFF_SHIFT = " Waits and work include the hours off shift."
 
 
 def orders_page() -> None:
@@ -78,7 +79,9 @@ def _show_ways_in(work: Workspace) -> None:
 
 
 def _show_orders(work: Workspace, view: TableView) -> None:
-    history = earlier_scenarios(work)
+    history = earlier_scenarios(work, view.seen)
+    if not view.seen or view.seen[-1] is not work.scenario:
+        view.seen.append(work.scenario)
     forecast = _show_answer(work, view, history[-1 if st.session_state.get(_SINCE_FIRST) else 0] if history else None)
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         new_order.open_button(new_order.PROMISE, primary=True)
@@ -149,15 +152,17 @@ def _downloads(work: Workspace, forecast: OrderForecast | None) -> None:
 
 def _show_chart(forecast: OrderForecast, rows: Sequence[int]) -> None:
     note = "The same orders as in the table. A bar runs from the release to the likely finish."
-    markup.heading("Against their due dates", f"{note} On the right is the chance of being on time.")
+    if np.isfinite(forecast.due).any():
+        markup.heading("Against their due dates", f"{note} On the right is the chance of being on time.")
+    else:
+        markup.heading("When they finish", note)
     chart(
         "orders-chart", orders_figure(forecast, rows), f"Orders against their due dates. {lateness_sentence(forecast)}"
     )
 
 
 def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
-    scenario, steps = forecast.scenario, forecast.steps(view.opened)
-    order = scenario.work_orders[at]
+    scenario, order = forecast.scenario, forecast.scenario.work_orders[at]
     lots = order.lots(scenario.product(order.product))[0]
     facts = [
         f"{order.id}: {counted(order.quantity, 'piece', 6)} of {order.product}{f' in {lots:,} lots' * (lots > 1)}."
@@ -170,23 +175,33 @@ def _show_order(view: TableView, forecast: OrderForecast, at: int) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         markup.paragraph(" ".join(facts), "sentence order-facts")
         st.button("Close this order", on_click=setattr, args=(view, "opened", ""))
+    task = likely_replication(forecast, at)
+    if task.result:
+        _show_steps(task.result, order.id)
+    elif task.error:
+        markup.notice(task.failure)
+    else:
+        show_progress(task.progress)
+
+
+def _show_steps(replication: OrderForecast, order: str) -> None:
+    scenario, steps = replication.scenario, replication.steps(order)
     if steps.empty:
         markup.aside("It is not released before the simulation stops, so it has no steps to show.")
         return
     picture, numbers = st.columns((1.25, 1), gap="medium")
     with picture:
-        chart("order-steps", order_steps_figure(forecast, order.id), f"The steps of {order.id} in time.")
+        chart("order-steps", order_steps_figure(replication, order), f"The steps of {order} in time.")
     rows = [
         [
-            f"{step['step']}. {step['station']}"
-            + f" ({step['name']})" * bool(step["name"])
-            + f", in {percent(step['reached'])} of replications" * (step["reached"] < 1),
+            f"{step['step']}. {step['station']}" + f" ({step['name']})" * bool(step["name"]),
             length_text(step["wait"], scenario) if step["wait"] > 0 else "-",
             *(finish_text(step[name], scenario) for name in ("start", "end")),
         ]
         for step in steps.to_dict("records")
     ]
     with numbers:
-        st.html(markup.table(["Step", "A job waits", "Starts", "Ends"], rows, "numbers"))
+        unit = "" if scenario.start else f" ({UNIT_NAMES[scenario.time_unit]})"
+        st.html(markup.table(["Step", "Waits", f"Starts{unit}", f"Ends{unit}"], rows, "numbers"))
         shifts = any(each.has_shifts for each in scenario.stations)
-        markup.aside(f"These are means of the replications.{_OFF_SHIFT * shifts}")
+        markup.aside(f"This is one replication, in which the order has its likely finish.{_OFF_SHIFT * shifts}")

@@ -1,6 +1,7 @@
 """The table of work orders. It is sorted, filtered and cut into pages here, and edited in web/order_table.js."""
 
 import re
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -61,6 +62,7 @@ class TableView:
     mistake: dict[str, Any] = field(default_factory=dict)  # the last text that was refused, and why
     arranged: int = 0  # counts the requests to arrange the rows
     results: "OrderResults | None" = None  # the latest, which stay on the page while the next are simulated
+    seen: deque[Scenario] = field(default_factory=lambda: deque(maxlen=200))  # the latest that the page has shown
 
     def put_first(self, order: str) -> None:
         self.held, self.page, self.arranged = [order, *self.listed], 0, self.arranged + 1

@@ -5,5 +5,6 @@ from .trace import (
     Animation as Animation,
     animation_engine as animation_engine,
     event_log as event_log,
+    order_replication as order_replication,
     record_animation as record_animation,
 )

@@ -1,4 +1,4 @@
-"""One replication in detail: as an event log, or as the frames of an animation."""
+"""One replication in detail: as an event log, as the frames of an animation, or as its work orders' steps."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from transient._util.errors import InputError
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.compiled.records import DONE, SCRAP
 from transient.methods.simulation.engines import check_size_limits
+from transient.methods.simulation.order_runs import OrderTally
+from transient.results.orders import OrderForecast
 from transient.scenario.limits import MAX_PRODUCT_POINTS
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
@@ -89,6 +91,13 @@ def _step_names(product: Product) -> list[str]:
     names = [step.name or step.station for step in product.route]
     repeated = pd.Index(names).duplicated(keep=False)
     return [f"{name} (step {at + 1})" if repeated[at] else name for at, name in enumerate(names)]
+
+
+def order_replication(scenario: Scenario, seed: int, replication: int) -> OrderForecast:
+    """Returns the work orders' results in one of the replications that a forecast with this seed has."""
+    engine = CompiledEngine(scenario.model_copy(update={"step": scenario.horizon}), seed, follow=True)
+    runs = engine.run(range(replication, replication + 1))
+    return OrderTally(scenario, runs.orders).forecast(scenario, seed, follow=True)
 
 
 def animation_engine(scenario: Scenario, seed: int) -> CompiledEngine:

@@ -69,7 +69,7 @@ def orders_figure(orders: OrderForecast, rows: Sequence[int] | Integers | None =
 
 
 def order_steps_figure(orders: OrderForecast, order: str) -> Spec:
-    """Draws when an order waits for each step and when it is worked on, on average."""
+    """Draws when an order waits for each step and when it is worked on."""
     scenario, steps, position = orders.scenario, orders.steps(order), orders.position_of(order)
     arrival, start, end = (steps[name].to_numpy(float) for name in ("arrival", "start", "end"))
     due = orders.due[position : position + 1]

@@ -88,7 +88,7 @@ def lateness_sentence(orders: OrderForecast) -> str:
     text = f"{shown} of {whole} {'is' if shown == '1' else 'are'} expected to be late"
     counts = count - met_due_dates(scenario, orders.finishes)[:, judged].sum(axis=1)
     low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf").tolist()
-    text += f" ({low:,} to {high:,} in 9 replications of 10)" if low < high else ""
+    text += f" (90% range: {low:,} to {high:,})" if low < high else ""
     overdue = int((orders.due < 0).sum())
     which = "it is" if high == overdue == 1 else f"{overdue:,} of them {'is' if overdue == 1 else 'are'}"
     return f"{text}, and {which} overdue already." if overdue else f"{text}."
@@ -144,6 +144,8 @@ def orders_accuracy(orders: OrderForecast) -> str:
         return f"{runs}: one alone says nothing about chances or ranges."
     if (orders.finishes == orders.finishes[0]).all():
         return f"{runs}: all gave the same finishes, so they say nothing of rarer events."
+    if not np.isfinite(orders.due).any():
+        return f"{runs}."
     # Wilson's interval is widest for a chance of a half.
     points = wording.counted(100 * 0.98 / math.sqrt(orders.replications + 1.96**2), "percentage point", 2)
     return f"{runs}: each chance of being on time is within ±{points}, with 95% confidence."
