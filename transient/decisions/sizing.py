@@ -22,14 +22,13 @@ from transient.decisions.progress import SearchProgress
 from transient.methods.options import RunOptions
 from transient.methods.parallel import connected
 from transient.methods.steady import level, registry
-from transient.methods.steady.formulas import DISCIPLINES as KNOWN_DISCIPLINES
 from transient.methods.steady.level import NoSteadyState, SettlesTooSlowly, level_scenario, works_in_shifts
 from transient.results.sizing import Design, SimulatedDesign, Sizing, StationDesign, meets_lead_time, total_machines
 from transient.results.steady_state import DEFAULT_SERVICE_LEVEL, Figure, SteadyState, require_service_level
 from transient.scenario.products import Product
 from transient.scenario.repeating import MAX_MACHINES, Repeating, Shifts, as_count, as_number, map_counts, unroll
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import DISCIPLINES, Discipline, Station
+from transient.scenario.stations import SIMPLE_DISCIPLINES, Discipline, Station
 
 MAX_SIZED_STATIONS = 12
 _MAX_CANDIDATES = 4  # stations that are tried first for the next machine: those with the most jobs waiting
@@ -248,7 +247,7 @@ class _MachineSearch:
         It uses formulas even with buffers, because there are many choices and simulation confirms the last.
         """
         for at in range(len(design)):
-            others = [each for each in DISCIPLINES if each in KNOWN_DISCIPLINES and each != design[at].discipline]
+            others = [each for each in SIMPLE_DISCIPLINES if each != design[at].discipline]
             options = [_change_station(design, at, discipline=each) for each in others]
             before, *after = (each.quote for each in self.predict_all([design, *options], _FORMULAS))
             if min(after) < before * (1 - _MIN_DISCIPLINE_GAIN):

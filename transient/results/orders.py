@@ -1,7 +1,7 @@
 """When each work order is likely to finish, how a change affects that, and the date to promise for a new one."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -11,7 +11,7 @@ import numpy as np
 from transient._util.arrays import Flags, Floats, Integers
 from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
-from transient._util.wording import is_dated
+from transient._util.wording import SECONDS, is_dated
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
@@ -229,7 +229,9 @@ class Promise:
 
     @property
     def date(self) -> datetime | None:
-        return dates_at(self.scenario, self.time).item() if is_dated(self.time, self.scenario) else None
+        if (start := self.scenario.start) is None or not is_dated(self.time, self.scenario):
+            return None
+        return start + timedelta(seconds=self.time * SECONDS[self.scenario.time_unit])
 
     @cached_property
     def changes(self) -> OrderChanges:

@@ -276,7 +276,8 @@ def _standstills(runs: Runs) -> Flags:
     """[replication]: whether jobs waited all through the last quarter of the points, and no machine worked."""
     first = 3 * (runs.worked.shape[2] - 1) // 4
     waiting = runs.station_wip[..., first:].sum(axis=1) + runs.backlog[..., first:].sum(axis=1)
-    return np.asarray((runs.worked[..., -1] == runs.worked[..., first]).all(axis=1) & (waiting > 0).all(axis=1))
+    idle = np.isclose(runs.worked[..., -1], runs.worked[..., first], rtol=1e-10, atol=0)  # but for rounding
+    return np.asarray(idle.all(axis=1) & (waiting > 0).all(axis=1))
 
 
 def demand_and_cost_curves(scenario: Scenario, runs: Runs) -> dict[str, Floats]:

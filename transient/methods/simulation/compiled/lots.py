@@ -154,7 +154,7 @@ def begin_batch(state: SimState, station: Record, position: Index, now: float) -
             order_runs.record_start(state.order_steps, _order_step(state, index), now)
         index = np.uint32(state.jobs[index].next)
     if not station.knows_times_ahead:
-        _draw_times(state, first, np.int64(position - station.first_machine))
+        _draw_times(state, first, int(position - station.first_machine))
     machine.phase, machine.duration = rules.PROCESSING, lot.fixed_time + lot.piece_time * pieces
     length, setup_stream = machine.duration, state.lot_steps[step].setup_stream
     if setup_stream != NONE and _needs_setup(state, first, machine):

@@ -144,7 +144,7 @@ def take_lots(state: SimState, station: Record, machine: Record, now: float) -> 
         last = _load(state, machine, last, index)
         machine.load += 1
     station.waiting -= machine.load
-    return last != NONE
+    return bool(last != NONE)
 
 
 @inlined

@@ -64,7 +64,7 @@ class Recursion(NamedTuple):
             return None
         servers = np.zeros(len(state.stations), dtype=_SERVER)
         servers["merges"] = _merging_stations(network_of(scenario))
-        if servers["merges"].any() and any(_can_tie(step.time, instant) for step in network_of(scenario).steps):
+        if servers["merges"].any() and any(_can_tie(time, instant) for time in network_of(scenario).times):
             return None  # jobs that reach a station in the same instant need the event loop's rules for ties
         unset = np.zeros((0, 0), dtype=_INTERVAL), np.zeros((0, 0, 0), dtype=np.int64)
         return cls(servers, *unset, times[0] + instant - step, 1 / step, len(times) - 1.0, times[-1] + instant)
