@@ -15,6 +15,7 @@ import transient
 from tests.importing.test_plan_times import CASES, case
 from tests.importing.test_plans import DAYS, factory, packed, read, workbook  # noqa: F401
 from transient.io.tables.reader import open_sheet
+from transient.io.tables.sheet import is_percentage
 
 # ruff: noqa: F811
 
@@ -241,3 +242,17 @@ def test_a_damaged_workbook_is_read_or_refused(kind, changes):
     except transient.InputError as error:
         rows = [(0, [str(error)])]
     assert all(isinstance(cell, str) for _, cells in rows for cell in cells)
+
+
+def test_older_and_open_workbooks_keep_leading_zeros_and_percentages():
+    book, old = xlwt.Workbook(), io.BytesIO()
+    sheet = book.add_sheet("Sheet")
+    sheet.write(0, 0, 41, xlwt.easyxf(num_format_str="0000"))
+    sheet.write(0, 1, 0.2, xlwt.easyxf(num_format_str="0%"))
+    book.save(old)
+    cell = '<table:table-cell office:value-type="{}" office:value="{}"><office:p>{}</office:p></table:table-cell>'
+    row = cell.format("float", 41, "0041") + cell.format("percentage", 0.2, "20%")
+    for content in (old.getvalue(), open_document(f"<table:table-row>{row}</table:table-row>")):
+        [(_, cells)] = open_sheet(content, "book", 10**6, None, None).rows()
+        assert cells == ["0041", "0.2"]
+        assert list(map(is_percentage, cells)) == [False, True]

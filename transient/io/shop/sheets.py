@@ -54,7 +54,7 @@ def read_sheets(sources: Sequence[tuple[bytes, str]], encoding: str | None) -> l
 def _tidy(rows: Iterable[Row]) -> list[Row]:
     """Cleans each cell, and leaves out the lines of dashes that a printed list has."""
     tidied = ((number, [_tidy_cell(cell) for cell in cells]) for number, cells in rows)
-    return [(number, cells) for number, cells in tidied if "".join(cells).strip("-=_+| ")]
+    return [(number, cells) for number, cells in tidied if "".join(cells).strip("-=_+|` ")]
 
 
 def _tidy_cell(cell: str) -> str:
