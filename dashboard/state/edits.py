@@ -167,8 +167,10 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
                 "times that are given as numbers, count from the new start."
             )
     if before.time_unit != now.time_unit:
+        old, new = UNIT_NAMES[before.time_unit], UNIT_NAMES[now.time_unit]
         texts.append(
-            f"No number was converted, so times without a unit or a date are now in {UNIT_NAMES[now.time_unit]}s."
+            f"No number was converted, so what took 1 {old} now takes 1 {new}. Only dates, and times that you have "
+            "just typed with a unit, stay as they were."
         )
     varied = {each.name for each in before.stations if not isinstance(each.machines, int | str)}
     if level := [each.name for each in now.stations if each.name in varied and isinstance(each.machines, int | str)]:

@@ -93,3 +93,14 @@ def test_a_deadlock_takes_the_place_of_the_curves(visit, server):
     page = open_at(visit, server, scenario, ready="text=This plan has no forecast")
     expect(page.get_by_text("This plan has no forecast")).to_contain_text("A and B")
     expect(page.locator(".transient-chart")).to_have_count(0)
+
+
+@pytest.mark.slow
+def test_a_wide_route_shows_minutes_and_keeps_its_buttons_and_messages_readable(visit, server):
+    page = open_at(visit, server, transient.example("order-book"))
+    go_to(page, "Factory")
+    expect(page.get_by_label("Setup for this step: Mean (hours) of step 1")).to_have_value("10 min")
+    remove = page.get_by_role("button", name="Remove: step 1").bounding_box()
+    assert remove["x"] + remove["width"] < page.viewport_size["width"]
+    type_in(page, "Lot size", "0")
+    assert page.get_by_role("alert").filter(has_text="must be above 0").bounding_box()["height"] < 30

@@ -113,7 +113,7 @@ def test_a_new_time_unit_keeps_dates_and_converts_no_numbers(work):
     write(work, "settings", 0, "time_unit", "day")
     assert work.scenario.work_orders[0] == transient.load(SHOP | {"time_unit": "day"}).work_orders[0]
     assert each_order(work, "due")[1] == -1 / 3
-    assert "times without a unit or a date are now in days" in work.notifications[0]
+    assert "what took 1 hour now takes 1 day" in work.notifications[0]
     orders = work.scenario.work_orders
     for column, text in (("start", ""), ("time_unit", "min"), ("start", "2030-06-01")):
         write(work, "settings", 0, column, text)

@@ -85,7 +85,7 @@ class FieldTable {
 
   headRows() {
     const { columns, noun } = this.data;
-    const row = (cells) => html("tr", {}, ...(noun ? [html("td"), ...cells, html("td")] : cells));
+    const row = (cells) => html("tr", {}, ...(noun ? [html("td"), ...cells, html("td", { class: "actions" })] : cells));
     const titles = columns.map(({ title, help, kind }) =>
       html("th", { scope: "col", class: kind, title: help }, title),
     );
@@ -133,7 +133,7 @@ class FieldTable {
     const open = () => this.outbox.send({ action: "open", row: id });
     const opener = this.data.openRow === null ? null : button("Open", open, { class: "open" });
     if (opener) for (const field of fields) if (field.matches("span")) field.parentElement.onclick = open;
-    const buttons = html("td", {}, opener ?? "", ...actions);
+    const buttons = html("td", { class: "actions" }, opener ?? "", ...actions);
     const line = html("tr", {}, ...(this.data.noun ? [count, ...cells, buttons] : cells));
     return { line, note: html("tr", { class: "mistakes" }), fields, count, actions, opener };
   }
