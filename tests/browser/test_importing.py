@@ -75,6 +75,7 @@ def test_a_shop_is_imported_with_a_correction_and_rolled_forward(page):
     page.get_by_role("combobox", name="Quantity", exact=True).click()
     page.get_by_role("option", name="Lot", exact=True).click()
     expect(page.get_by_text("2 open orders")).to_be_visible()
+    expect(page.get_by_role("columnheader", name="(min)")).to_have_text(["Each piece (min)"])  # no empty columns
     press(page, "Use this shop")
     press(page, "Import orders")
     type_in(page, "Date of the export", "2027-01-11")

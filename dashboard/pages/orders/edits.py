@@ -83,8 +83,8 @@ def _values(texts: Mapping[str, str], scenario: Scenario) -> dict[str, Any]:
     day = scenario.start.date()
     for field in ("release", "due"):
         if isinstance(text := values.get(field), str):
-            values[field] = _year_first(text, day)
-            if not _DATE_OR_LENGTH.match(values[field]):
+            values[field] = rewritten = _year_first(text, day)
+            if not _DATE_OR_LENGTH.match(rewritten):
                 such = f"{day.day} {MONTHS[day.month - 1]}, {day} or {day} 14:00"
                 raise InputError(f"{TITLES[field]} must be a date such as {such}, not '{text[:60]}'.")
     # The plan's first day has usually begun before its start, and is still a day on which to release.
