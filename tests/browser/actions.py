@@ -36,15 +36,15 @@ def type_in(page, label, text):
     field.press("Enter")
 
 
-def pick(page, label, option):
-    box = page.get_by_role("combobox", name=label)
+def pick(page, label, option, exact=False):
+    box = page.get_by_role("combobox", name=label, exact=exact)
     box.click()
     # A scroll closes the list. The one that brought the box into view can end late, as while an expander opens.
     for _ in range(PATIENCE_MS // 2000):
         if box.get_attribute("aria-expanded") != "true":
             box.press("ArrowDown")
         with suppress(TimedOut):
-            return page.get_by_role("option", name=option).click(timeout=2000)
+            return page.get_by_role("option", name=option, exact=exact).click(timeout=2000)
     raise AssertionError(f"{label} never offered {option}.")
 
 

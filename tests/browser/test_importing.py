@@ -72,8 +72,7 @@ def test_a_shop_is_imported_with_a_correction_and_rolled_forward(page):
     send(steps="Part,Op,Work centre,Run (min/pc)\nPin,10,Saw,6", jobs="Job,Part,Lot\n01,Pin,10\n02,Pin,5")
     expect(page.get_by_text("no column is known as the quantity")).to_be_visible()
     page.get_by_text("Columns of the orders").click()
-    page.get_by_role("combobox", name="Quantity", exact=True).click()
-    page.get_by_role("option", name="Lot", exact=True).click()
+    pick(page, "Quantity", "Lot", exact=True)
     expect(page.get_by_text("2 open orders")).to_be_visible()
     expect(page.get_by_role("columnheader", name="(min)")).to_have_text(["Each piece (min)"])  # no empty columns
     press(page, "Use this shop")
