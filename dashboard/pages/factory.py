@@ -12,11 +12,11 @@ from dashboard.widgets.components import chart
 from dashboard.widgets.header import header, undo_buttons
 from dashboard.widgets.tables import draft_table
 from transient import Capacity
-from transient._util import counted, listed
+from transient._util import counted, listed, percent
 from transient.methods import overtime_warnings, scenario_warnings
 from transient.report.charts import MAX_LOAD_BARS, load_figure
 from transient.report.text import limit_clause, load_clause
-from transient.scenario import check
+from transient.scenario import check, network_of
 
 _MAX_MESSAGES = 5
 
@@ -77,6 +77,9 @@ def _capacity_summary(capacity: Capacity) -> str:
     if not capacity.bottleneck:
         return "There is no bottleneck: every station on a route has unlimited machines."
     limit = f"can sustain {limit_clause(capacity)}" if capacity.max_rate else "never has a machine"
+    if capacity.max_rate and capacity.scenario.work_orders:  # orders differ in size, so jobs per hour say little
+        load = capacity.mean_load[network_of(capacity.scenario).station_index[capacity.bottleneck]]
+        limit = f"has a mean load of {percent(load)}"
     return f"The bottleneck is {capacity.bottleneck}, which {limit}. {load_clause(capacity)}."
 
 

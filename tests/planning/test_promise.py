@@ -106,7 +106,12 @@ def test_the_orders_command_prints_and_writes_the_table(command, dated, engine):
         ["0008", "Part", 4, 0, 9, 8, 8, 8, 8, 1, 0, "M"],
     ]
     assert pd.Timestamp(table["finish_p50_date"][1]) == datetime(2027, 1, 4, 8)
-    assert table["release_date"][0] == "2027-01-04 00:00:00"
+    whole_day = dated.with_work_orders(
+        [{"id": "A", "product": "Part", "due": "2027-01-08"}, {"id": "B", "product": "Part"}]
+    )
+    assert transient.predict(whole_day, replications=2).orders()["due_date"].dropna().tolist() == [
+        datetime(2027, 1, 8, 23, 59, 59)
+    ]
 
 
 def test_the_promise_command_prints_and_writes_the_table(command, dated):

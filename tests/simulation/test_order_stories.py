@@ -223,6 +223,13 @@ def test_an_order_that_is_unfinished_has_no_finish(simulate):
     assert any("Orders stuck, due later and behind were still unfinished in all" in each for each in forecast.warnings)
 
 
+def test_an_order_that_is_released_after_the_simulation_stops_is_named(simulate):
+    scenario = order_book(("W", "Part", {"release": 41}), products={"Part": {"route": [step("M", 1)]}}, horizon=10)
+    forecast = simulate(scenario, replications=2)
+    assert forecast.orders()["finished"][0] == 0
+    assert any("Order W was not yet released when the simulation stopped at hour 40" in x for x in forecast.warnings)
+
+
 def test_the_kth_order_on_one_exponential_machine_finishes_as_an_erlang_time(simulate, engine):
     count = 40_000 if engine == "simulation" else 1500
     orders = [(f"W{k}", "Part", {"due": 2.4 * k}) for k in range(1, 6)]

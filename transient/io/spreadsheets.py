@@ -338,9 +338,7 @@ def to_csv(table: "pd.DataFrame") -> tuple[str, list[str]]:
         risky = {name: f"'{name}" for name in table[column].unique() if name.startswith(_FORMULA_STARTS)}
         table = table.assign(**{column: table[column].replace(risky)})
         guarded |= risky
-    # pandas leaves out an hour of 00:00, and a due date without one would mean the end of that day.
-    dates = "%Y-%m-%d %H:%M:%S" if "due_date" in table else None
-    return table.to_csv(index=False, lineterminator="\n", date_format=dates), list(guarded)
+    return table.to_csv(index=False, lineterminator="\n"), list(guarded)
 
 
 def apostrophe_warning(file: str, guarded: list[str]) -> list[str]:

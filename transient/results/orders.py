@@ -134,7 +134,11 @@ class OrderForecast:
             "finished": self.finished,
             "priority": table.priority,
         }
-        return self._with_dates(columns, "release", "due", "finish_mean", "finish_p05", "finish_p50", "finish_p95")
+        frame = self._with_dates(columns, "release", "due", "finish_mean", "finish_p05", "finish_p50", "finish_p95")
+        if "due_date" in frame:  # the end of a day would read as the next day
+            at_midnight = frame["due_date"] == frame["due_date"].dt.normalize()
+            frame.loc[at_midnight, "due_date"] -= np.timedelta64(1, "s")
+        return frame
 
     def steps(self, order: str) -> "pd.DataFrame":
         """Returns a row for each step that the order reaches, with its mean times."""

@@ -237,7 +237,7 @@ def _adopt(work: Workspace, imported: ShopImport) -> None:
 
 def _apply(work: Workspace, imported: ShopImport) -> None:
     work.change(imported.scenario)
-    work.notify(f"Imported {imported.summary()} Undo takes it back.")
+    work.notify(f"Imported the orders. The scenario now has {imported.summary()} Undo takes it back.")
     _close()
 
 

@@ -123,12 +123,18 @@ class OrderTally:
 
 
 def _unfinished_warnings(scenario: Scenario, finished: Floats, stopped_at: float) -> Iterator[Diagnostic]:
-    if ids := [scenario.work_orders[position].id for position in np.flatnonzero(finished < 1)]:
-        subject = f"Order {ids[0]} was" if len(ids) == 1 else f"Orders {wording.listed(ids)} were"
-        how_often = "some" if finished[finished < 1].any() else "all"
-        yield Diagnostic.warning(
-            "unfinished-orders",
-            f"{subject} still unfinished in {how_often} replications when the simulation stopped "
-            f"{wording.moment(stopped_at, scenario)}. A finish that is not known is left empty.",
-            "Lengthen the horizon, and check the station at which the work waits.",
-        )
+    too_late = network_of(scenario).orders.release > stopped_at
+    unfinished = (finished < 1) & ~too_late
+    how_often = "some" if finished[unfinished].any() else "all"
+    for chosen, state, check in (
+        (unfinished, f"still unfinished in {how_often} replications", "the station at which the work waits"),
+        (too_late, "not yet released", "the release date"),
+    ):
+        if ids := [scenario.work_orders[position].id for position in np.flatnonzero(chosen)]:
+            subject = f"Order {ids[0]} was" if len(ids) == 1 else f"Orders {wording.listed(ids)} were"
+            yield Diagnostic.warning(
+                "unfinished-orders",
+                f"{subject} {state} when the simulation stopped {wording.moment(stopped_at, scenario)}. A finish that "
+                f"is not known is left empty.",
+                f"Check {check}, or lengthen the horizon.",
+            )

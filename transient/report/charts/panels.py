@@ -1,7 +1,7 @@
 """Panels that are stacked on one time axis, and the traces of a release plan that many of them show."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from transient.report.charts import style
@@ -15,7 +15,7 @@ from transient.scenario.timetable import merge_orders, order_releases, points_of
 PLOT, ABOVE, _BELOW = 175, 32, 52  # in pixels: a panel's plot, its heading, and its time axis
 SHORT_PLOT = PLOT - 45
 _MAX_SHADED_OVERLOADS = 60  # more would be stripes too thin to read, and slow to draw
-_MAX_LABELLED_ORDERS = 20
+_LABEL_WIDTH = 0.03  # of an order's count, as a share of the time axis
 _TITLES = {
     "wip": "WIP",
     "throughput": "Output rate",
@@ -115,9 +115,10 @@ def _order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb
     """Marks orders on the time axis, because a count of jobs has no place on an axis of rates."""
     counts = dict(merge_orders(orders))
     times = [time for time in counts if time <= horizon]
+    has_room = all(later - earlier >= _LABEL_WIDTH * horizon for earlier, later in pairwise(times))
     marks = {
         "type": "scatter",
-        "mode": "markers+text" if len(times) <= _MAX_LABELLED_ORDERS else "markers",
+        "mode": "markers+text" if has_room else "markers",
         "name": name,
         "x": times,
         "y": [0] * len(times),
