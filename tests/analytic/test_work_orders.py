@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import transient
-from tests.shops import error, exponential, gamma, machine, order_book, step, values
+from tests.shops import error, exponential, gamma, machine, order_book, shop, step, values
 from tools.random_job_shops import job_shop
 from transient.methods.analytic import classes
 from transient.scenario.network import network_of
@@ -120,3 +120,15 @@ def test_a_forecast_warns_of_orders_after_the_horizon_and_of_due_dates_that_no_s
     assert "work order 007 is released after the horizon" in warnings(101, "edd")["after-horizon"]
     assert "jobs of Part have no effect" in warnings(0, "spt")["unused-due-after"]
     assert not warnings(100, "edd").keys() & {"after-horizon", "unused-due-after"}
+
+
+def test_markov_states_no_bound_where_part_batches_take_a_time_per_piece():
+    route = [{"station": "Oven", "time_per_piece": {"dist": "exponential", "mean": 0.1}}]
+    scenario = shop(
+        {"name": "Pin", "lot_size": 10, "route": route, "releases": {"rate": 0.6}},
+        horizon=50,
+        Oven={"batch": {"max": 4}},
+    )
+    with pytest.warns(transient.ForecastWarning):
+        (stated,) = [x for x in transient.predict(scenario, "markov").diagnostics if x.code == "estimated-error"]
+    assert "several times too high" in stated.message

@@ -35,6 +35,22 @@ def test_an_order_that_goes_last_puts_none_at_risk_and_one_with_priority_does():
     assert "It puts 2 orders at risk: 0007 and 0008." in first.summary()
 
 
+def test_an_order_that_is_pushed_past_the_end_of_the_simulation_is_at_risk():
+    scenario = order_book(("A", "Part", {"quantity": 390, "due": 450}), products=BY_THE_HOUR)
+    found = transient.promise(scenario, "Part", 100, priority=1)
+    assert found.at_risk == ("A",)
+    assert "falls from 100% to an unknown chance" in found.summary()
+
+
+def test_the_delay_of_an_order_that_is_late_anyway_is_told():
+    scenario = order_book(("A", "Part", {"quantity": 10, "due": 5}), products=BY_THE_HOUR)
+    assert (
+        "It delays A, which is likely to be late anyway."
+        in transient.promise(scenario, "Part", 9, priority=1).summary()
+    )
+    assert "delays" not in transient.promise(scenario, "Part", 9).summary()
+
+
 def test_under_a_due_date_discipline_the_order_waits_with_the_date_that_is_promised():
     # Due at 6, it would go second and end at 10. Due at 10 it goes last and ends at 14, and that date holds.
     found = transient.promise(order_book(*TWO, products=BY_THE_HOUR, M={"discipline": "edd"}), "Part", 6)
@@ -59,6 +75,7 @@ def test_orders_that_share_no_station_with_the_new_one_keep_every_finish():
     found = transient.promise(order_book(("A", "Old", {"due": 1}), ("new", "Old", {}), products=products), "New")
     assert (found.after.finishes[:, :2] == found.before.finishes).all()
     assert found.to_frame()["id"].tolist() == ["A", "new", "new 2"]
+    assert "Another order has the id 'new', so the new one is 'new 2'." in found.warnings
 
 
 def test_the_quick_forecast_of_orders_is_that_of_predict():

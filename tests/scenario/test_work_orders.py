@@ -108,6 +108,16 @@ def test_a_wrong_order_is_refused_by_name(order, message):
     assert message in str(refusal.value)
 
 
+def test_a_release_on_the_day_of_the_start_is_at_the_start():
+    assert read("id: A, product: Shaft, release: 2027-01-04").work_orders[0].release == 0
+
+
+def test_one_of_a_steps_two_times_may_be_0():
+    assert read(shop=SHOP.replace("time_per_piece: 6 min", "time: 0, time_per_piece: 6 min")) == read()
+    with pytest.raises(transient.InputError, match="must be above 0"):
+        read(shop=SHOP.replace("time_per_piece: 6 min", "time: 0, time_per_piece: 0"))
+
+
 def test_every_ring_is_named_and_an_order_that_only_follows_one_is_not():
     links = {"A": "C", "B": "A", "C": "B", "D": "A", "E": "F", "F": "E"}
     with pytest.raises(transient.InputError) as refusal:

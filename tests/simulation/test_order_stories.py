@@ -230,6 +230,19 @@ def test_an_order_that_is_released_after_the_simulation_stops_is_named(simulate)
     assert any("Order W was not yet released when the simulation stopped at hour 40" in x for x in forecast.warnings)
 
 
+def test_blocking_and_backlog_are_waits_for_the_full_station(simulate):
+    orders = [(name, "Part", {}) for name in "ab"]
+    for route, wait in (([step("A", 1), step("B", 10)], 9), ([step("B", 10)], 10)):
+        scenario = order_book(*orders, products={"Part": {"route": route}}, B={"buffer": 0})
+        assert simulate(scenario, replications=2).orders().loc[1, ["waits_at", "wait"]].tolist() == ["B", wait]
+
+
+def test_a_log_names_the_orders_that_the_horizon_cuts_off():
+    scenario = order_book(("a", "Part", {}), ("b", "Part", {}), products={"Part": {"route": [step("M", 60)]}})
+    with pytest.warns(transient.ForecastWarning, match="lacks the last steps of b\\."):
+        assert transient.event_log(scenario)["order"].tolist() == ["a"]
+
+
 def test_the_kth_order_on_one_exponential_machine_finishes_as_an_erlang_time(simulate, engine):
     count = 40_000 if engine == "simulation" else 1500
     orders = [(f"W{k}", "Part", {"due": 2.4 * k}) for k in range(1, 6)]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 from transient._util import files
 from transient._util.diagnostics import Diagnostic
-from transient._util.errors import ForecastWarning, InputError
+from transient._util.errors import ForecastWarning, InputError, warn_caller
 from transient.api.docstrings import document_options
 from transient.io.logs.options import LogImportOptions
 from transient.io.plans.options import PlanImportOptions, advice_for_python
@@ -257,7 +257,9 @@ def event_log(scenario: Scenario, *, seed: int | None = None, scheduler: object 
 
     require_scenario(scenario, "event_log")
     run = RunOptions(seed=seed, scheduler=scheduler)
-    return run_one(partial(trace.event_log, scenario, run.chosen_seed), run)
+    log = run_one(partial(trace.event_log, scenario, run.chosen_seed), run)
+    warn_caller(list(trace.cut_off_warnings(scenario, log)))
+    return log
 
 
 def read_plan(table: "Table", into: Scenario, options: PlanImportOptions) -> "ImportedPlan":

@@ -32,7 +32,8 @@ _STRIP_WIDTH = 40
 _WEEKLY_COLUMNS, _MAX_WEEKS = 4, 110  # stations in one table, and the most weeks that are listed unasked
 _WORK_ORDERS = (
     "A work order's work is spread from its release to its due date, as evenly as the other orders allow.\n"
-    "So an overload makes some order late. Orders can be late without one: the orders command says which."
+    "So an overload makes some order late, unless a job that is finished after its shift makes up for it.\n"
+    "Orders can be late without one: the orders command says which."
 )
 
 
@@ -100,9 +101,10 @@ def _print_capacity(capacity: Capacity) -> None:
         f"{load_clause(capacity)}.",
         "",
         f"Bottleneck: {capacity.bottleneck or 'none'}",
-        f"Largest sustainable release rate: {limit}",
-        f"Mean release rate of the plan: {counted(mean_rate, 'job', 4)} per {unit}",
     )
+    if not scenario.work_orders:  # their jobs differ in size, so a rate of jobs says little
+        mean = f"{counted(mean_rate, 'job', 4)} per {unit}"
+        print_lines(f"Largest sustainable release rate: {limit}", f"Mean release rate of the plan: {mean}")
     rows = []
     for at in capacity.busiest_first[:MAX_ROWS]:
         loads = load_percent(capacity.mean_load[at]), load_percent(capacity.peak_load[at])

@@ -133,6 +133,9 @@ def find_promise(scenario: Scenario, order: PromiseOptions, options: RunOptions,
     before, first = simulate(scenario), try_due(new.release)
     found = _search(try_due, first, order.service_level) if date_matters else try_due(first.needed)
     diagnostics = list(found.forecast.diagnostics)
+    if new.id != name:
+        message = f"Another order has the id '{name}', so the new one is '{new.id}'."
+        diagnostics.append(Diagnostic.warning("id-taken", message))
     if count < (least := math.ceil(order.service_level / (1 - order.service_level) - 1e-9)):
         message = f"{wording.counted(count, 'replication')} cannot show a service level of "
         message += f"{wording.percent(order.service_level)}, so the date may be too early."

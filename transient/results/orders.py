@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # The columns of `OrderForecast.step_times`.
 REACHED, ARRIVAL, START, END, WAIT = range(STEP_COLUMNS := 5)
 _LEAST_CHANGE = 0.02  # in the chance of being on time; a smaller change would alter no decision
+_LEAST_DELAY = 0.05  # as a share of the time that the order was to take
 
 
 class OrderChanges(NamedTuple):
@@ -32,6 +33,8 @@ class OrderChanges(NamedTuple):
     gain: Floats  # in the chance of being on time
     delay: Floats  # of the median finish
     clear: Flags  # the gain or loss is large enough to matter, and is more than noise
+    mean_delay: Floats  # of the finish; an order that is unfinished counts as finished when the simulation stops
+    moved: Flags  # that delay, or advance, is large enough to matter, and is more than noise
 
     @property
     def put_at_risk(self) -> Integers:
@@ -167,16 +170,29 @@ class OrderForecast:
         places = {order.id: position for position, order in enumerate(before.scenario.work_orders)}
         old = np.array([places.get(order.id, -1) for order in self.scenario.work_orders], dtype=np.int64)
         chance, median = (np.append(each, np.nan)[old] for each in (before.on_time, before.finish_p50))
-        count, gain = min(len(self.finishes), len(before.finishes)), self.on_time - chance
+        count = min(len(self.finishes), len(before.finishes))
+        # An order that is pushed past the end of the simulation can no longer count as on time.
+        gain = np.where(np.isnan(self.on_time) & np.isfinite(self.due), self._met().mean(axis=0), self.on_time) - chance
         flips = np.pad(before._met()[:count], ((0, 0), (0, 1)))[:, old] != self._met()[:count]
         noise = np.sqrt(np.maximum(flips.mean(axis=0) - gain**2, 0) / count)
-        # Every order is tested, so the 5% chance of naming one by accident is shared among those that changed at all.
-        errors = max(3.0, NormalDist().inv_cdf(1 - 0.025 / max(int(flips.any(axis=0).sum()), 1)))
+        errors = max(3.0, _standard_errors(int(flips.any(axis=0).sum())))
         clear = np.abs(gain) >= np.maximum(errors * noise, _LEAST_CHANGE)
-        return OrderChanges(chance, gain, self.finish_p50 - median, clear)
+        return OrderChanges(chance, gain, self.finish_p50 - median, clear, *self._delays_from(before, old, count))
+
+    def _delays_from(self, before: "OrderForecast", old: Integers, count: int) -> tuple[Floats, Flags]:
+        was, now = (np.minimum(each.finishes[:count], each.stopped_at) for each in (before, self))
+        was = np.pad(was, ((0, 0), (0, 1)), constant_values=np.nan)[:, old]
+        delay, lead_time = (now - was).mean(axis=0), np.abs(was.mean(axis=0) - network_of(self.scenario).orders.release)
+        noise = _standard_errors(len(old)) * (now - was).std(axis=0) / np.sqrt(count)
+        return delay, np.abs(delay) > np.maximum(noise, _LEAST_DELAY * lead_time)
 
     def _met(self) -> Flags:
         return met_due_dates(self.scenario, self.finishes)
+
+
+def _standard_errors(tested: int) -> float:
+    """Returns the limit of noise. The 5% chance of naming an order by accident is shared among all that are tested."""
+    return NormalDist().inv_cdf(1 - 0.025 / max(tested, 1))
 
 
 def require_work_orders(scenario: Scenario) -> None:

@@ -277,7 +277,7 @@ class Capacity:
         } | {name: rows.ravel() for name, rows in values.items()}
         if self.scenario.start is not None:
             columns |= {f"{edge}_date": dates_at(self.scenario, columns[edge]) for edge in ("start", "end")}
-        return pd.DataFrame(columns | {name: rows.ravel() for name, rows in hours.items()})
+        return pd.DataFrame(columns | {name: rows.ravel().round(6) for name, rows in hours.items()})
 
     def __repr__(self) -> str:
         over = wording.spans([each[:2] for each in self.overloads], self.scenario) or "never"

@@ -69,6 +69,15 @@ class Step(Part):
         Literal["chance", "dispatch"], AnyCase, Label("Branch taken", _DISPATCH_HELP, width=1.5, choices=_NEXT_BY)
     ] = "chance"
 
+    @model_validator(mode="before")
+    @classmethod
+    def _zero_is_none(cls, given: Any) -> Any:
+        """One of the two times may be 0, as tables often have it."""
+        if isinstance(given, Mapping) and given.get("time") is not None and given.get("time_per_piece") is not None:
+            zeros = [name for name in ("time", "time_per_piece") if str(given[name]).strip() in ("0", "0.0")]
+            return {**given, **dict.fromkeys(zeros[:1])}
+        return given
+
     @model_validator(mode="after")
     def _check_times(self) -> Self:
         if self.time is None and self.time_per_piece is None:

@@ -23,7 +23,7 @@ _AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
 _LONGEST = 60  # characters
 
 # Where a scenario has times. A list of one item stands for each item, and a tuple for the first places of a row.
-_LENGTH, _MOMENT, _DUE = "length", "moment", "due"
+_LENGTH, _MOMENT, _RELEASE, _DUE = "length", "moment", "release", "due"
 _SPANS, _POINTS = [(_MOMENT, _MOMENT)], [(_MOMENT,)]
 _PROFILE = {list: _POINTS, "repeat_every": _LENGTH, "pattern": [(_LENGTH,)], "exceptions": _SPANS}
 _DISTRIBUTION = {str: _LENGTH, "values": [_LENGTH]} | dict.fromkeys(("mean", "min", "mode", "max"), _LENGTH)
@@ -41,7 +41,7 @@ _SCENARIO = {
     "step": _LENGTH,
     "stations": [_STATION],
     "products": [_PRODUCT],
-    "work_orders": [{"release": _MOMENT, "due": _DUE}],
+    "work_orders": [{"release": _RELEASE, "due": _DUE}],
 }
 
 
@@ -99,11 +99,12 @@ def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
         except ValueError as error:  # stop here, or every date that depends on it would be reported too
             refuse(invalid("invalid-date", str(error), "start"))
     problems: list[Diagnostic] = []
+    readers = {_LENGTH: _as_length, _MOMENT: as_time, _RELEASE: _as_release_time, _DUE: as_due_time}
 
     def convert(node: Any, shape: Any, where: Location) -> Any:
         if isinstance(shape, str):
             try:
-                return {_LENGTH: _as_length, _MOMENT: as_time, _DUE: as_due_time}[shape](node, document)
+                return readers[shape](node, document)
             except ValueError as error:
                 problems.append(invalid("invalid-time", str(error), *where))
         elif isinstance(shape, dict) and isinstance(node, Mapping):
@@ -130,11 +131,21 @@ def as_time(given: Any, document: Mapping[str, Any]) -> Any:
     return elapsed
 
 
+def _as_release_time(given: Any, document: Mapping[str, Any]) -> Any:
+    """Does the same for a work order's release. The day of the start means the start, whatever its hour."""
+    if _looks_like_date(given) and not _has_hour(given) and document.get("start") is not None:
+        given = document["start"] if parse_date(given).date() == parse_date(document["start"]).date() else given
+    return as_time(given, document)
+
+
+def _has_hour(given: date | str) -> bool:
+    return isinstance(given, datetime) or ":" in str(given)
+
+
 def as_due_time(given: Any, document: Mapping[str, Any]) -> Any:
     """Does the same for a work order's due date. It may be before the start, and a day means the end of that day."""
     if _looks_like_date(given):
-        has_hour = isinstance(given, datetime) or ":" in str(given)
-        return _since_start(parse_date(given) + timedelta(days=not has_hour), document)
+        return _since_start(parse_date(given) + timedelta(days=not _has_hour(given)), document)
     if isinstance(given, str) and given.strip().startswith("-"):
         length = _as_length(given.strip()[1:], document)
         return -length if isinstance(length, float) else given

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationError, model_validator
@@ -20,8 +21,10 @@ _ROUNDING = 1e-9  # a rest smaller than this share of a lot makes no lot of its 
 
 
 def _name_or_position(given: Any) -> str | int | None:
-    if given is None or (isinstance(given, int) and not isinstance(given, bool) and given >= 1):
-        return given
+    if given is None:
+        return None
+    if isinstance(given, Integral) and not isinstance(given, bool) and int(given) >= 1:
+        return int(given)
     try:
         return _NAME.validate_python(given.strip() if isinstance(given, str) else None)
     except ValidationError:
@@ -99,7 +102,7 @@ def order_problems(orders: Sequence[WorkOrder], products: Sequence[Product]) -> 
 def _unknown_step(given: str | int, product: Product) -> str:
     names, steps = [step.name for step in product.route if step.name], wording.counted(len(product.route), "step")
     if isinstance(given, str):
-        remedy = suggest(given, names) if names else f"Give a position from 1 to {len(product.route)}, with no quotes."
+        remedy = suggest(given, names) if names else f"Give a position from 1 to {len(product.route)}, as a number."
         return f"'{given}' is not the name of a step of {product.name}. {remedy}"
     remedy = "Put it in quotes to mean the step of that name." if str(given) in names else "Give a lower position."
     return f"is {given}, but {product.name} has {steps}. {remedy}"

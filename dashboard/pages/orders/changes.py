@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable
 from itertools import takewhile
-from statistics import NormalDist
 
 import numpy as np
 
 from dashboard.state.workspace import Workspace
 from transient import Scenario
 from transient._util import SECONDS, counted, duration, listed
-from transient.report.text import AT_RISK, chance_text, late_count_text
+from transient.report.text import AT_RISK, chance_change, late_count_text
 from transient.results import OrderForecast
 
-_LEAST_DELAY = 0.05  # as a share of the time that the order was to take
 _NAMED = 3  # orders that gain, and orders that lose
 
 
@@ -47,15 +45,8 @@ class Effect:
         self._edited, self._removed = [orders[at].id for at in np.flatnonzero(edited)], list(old)
         self._added = bool((places[edited] < 0).all())
 
-        count = min(len(before.finishes), len(after.finishes))
-        was, now = (np.minimum(each.finishes[:count], each.stopped_at) for each in (before, after))
-        delays = now - was[:, places]
-        lead_time = np.abs(was[:, places].mean(axis=0) - [order.release for order in orders])
-        # Every order is tested, so the 5% chance of naming one by accident is shared among them.
-        noise = NormalDist().inv_cdf(1 - 0.025 / len(orders)) * delays.std(axis=0) / np.sqrt(count)
-        self.delay = delays.mean(axis=0)
-        moved = (np.abs(self.delay) > np.maximum(noise, _LEAST_DELAY * lead_time)) & (places >= 0)
-        moved &= edited | ~(after.on_time >= AT_RISK)
+        self.delay = np.nan_to_num(self.changes.mean_delay)
+        moved = self.changes.moved & (edited | ~(after.on_time >= AT_RISK))
         # It is above 0 for a gain. A change of chance ranks above any change of finish alone.
         by_finish = moved * -self.delay / (1 + np.abs(self.delay).max())
         self.score = np.where(self.changes.clear, self.changes.gain + np.sign(self.changes.gain), by_finish)
@@ -93,7 +84,7 @@ class Effect:
     def detail(self, at: int) -> str:
         """Says how an order that gains or loses has changed."""
         if self.changes.clear[at]:
-            return f"from {chance_text(self.changes.on_time_before[at])} to {chance_text(self.after.on_time[at])}"
+            return chance_change(self.changes.on_time_before[at], self.after.on_time[at])
         later = "later" if self.delay[at] > 0 else "earlier"
         if np.isnan(self.changes.delay[at]):  # it is unfinished in one of the two, so the difference is not known
             return f"is {later}"

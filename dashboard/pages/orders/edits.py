@@ -87,9 +87,6 @@ def _values(texts: Mapping[str, str], scenario: Scenario) -> dict[str, Any]:
             if not _DATE_OR_LENGTH.match(rewritten):
                 such = f"{day.day} {MONTHS[day.month - 1]}, {day} or {day} 14:00"
                 raise InputError(f"{TITLES[field]} must be a date such as {such}, not '{text[:60]}'.")
-    # The plan's first day has usually begun before its start, and is still a day on which to release.
-    if values.get("release") == day.isoformat():
-        values["release"] = 0
     return values
 
 

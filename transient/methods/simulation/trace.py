@@ -1,11 +1,15 @@
 """One replication in detail: as an event log, as the frames of an animation, or as its work orders' steps."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from transient._util import wording
 from transient._util.arrays import Floats, Integers, Records
+from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError
 from transient.methods.simulation.compiled.engine import CompiledEngine
 from transient.methods.simulation.compiled.records import DONE, SCRAP
@@ -13,6 +17,7 @@ from transient.methods.simulation.engines import check_size_limits
 from transient.methods.simulation.order_runs import OrderTally
 from transient.results.orders import OrderForecast
 from transient.scenario.limits import MAX_PRODUCT_POINTS
+from transient.scenario.network import network_of
 from transient.scenario.products import Product
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
@@ -73,6 +78,17 @@ def event_log(scenario: Scenario, seed: int, replication: int = 0, most_rows: in
         pieces = lines["pieces"].round(9)
         table["pieces"] = pieces if (pieces % 1).any() else pieces.astype(np.int64)
     return pd.DataFrame(table)
+
+
+def cut_off_warnings(scenario: Scenario, log: pd.DataFrame) -> Iterator[Diagnostic]:
+    """Names the work orders that a log does not follow to their end."""
+    if scenario.work_orders:
+        ended, lots = Counter(log["order"][log["outcome"] != ""]), network_of(scenario).orders.lots
+        if ids := [
+            order.id for order, count in zip(scenario.work_orders, lots, strict=True) if ended[order.id] < count
+        ]:
+            message = f"The log ends at the horizon, so it lacks the last steps of {wording.listed(ids)}."
+            yield Diagnostic.warning("log-cut-off", message, "Lengthen the horizon to get them.")
 
 
 def _case_numbers(lines: Records) -> Integers:

@@ -30,6 +30,7 @@ from .model import (
 from .orders import (
     AT_RISK as AT_RISK,
     ORDER_LEGEND as ORDER_LEGEND,
+    chance_change as chance_change,
     chance_text as chance_text,
     due_text as due_text,
     finish_text as finish_text,

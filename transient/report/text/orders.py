@@ -177,10 +177,24 @@ def promise_sentence(promise: Promise) -> str:
     if not np.isfinite(promise.after.due[:-1]).any():
         return text
     if not len(losing := promise.changes.put_at_risk):
-        return f"{text} It puts no other order at risk."
-    before, after = (chance_text(each[losing[0]]) for each in (promise.changes.on_time_before, promise.after.on_time))
-    falls = f"The chance that {promise.at_risk[0]} is on time falls from {before} to {after}."
-    return f"{text} It puts {wording.counted(len(losing), 'order')} at risk: {wording.listed(promise.at_risk)}. {falls}"
+        return f"{text} It puts no other order at risk.{_further_delays(promise)}"
+    change = chance_change(promise.changes.on_time_before[losing[0]], promise.after.on_time[losing[0]])
+    text += f" It puts {wording.counted(len(losing), 'order')} at risk: {wording.listed(promise.at_risk)}."
+    return f"{text} The chance that {promise.at_risk[0]} is on time falls {change}.{_further_delays(promise)}"
+
+
+def chance_change(before: float, after: float) -> str:
+    """An order has no chance to show if it may be unfinished when the simulation stops, and is due after that."""
+    return f"from {chance_text(before)} to {chance_text(after) or 'an unknown chance'}"
+
+
+def _further_delays(promise: Promise) -> str:
+    """An order that is late anyway has no chance to lose, so its delay is told apart."""
+    changes = promise.changes
+    delayed = np.flatnonzero(changes.moved & (changes.mean_delay > 0) & (changes.on_time_before < 0.5) & ~changes.clear)
+    if not (ids := [promise.scenario.work_orders[at].id for at in delayed[np.argsort(-changes.mean_delay[delayed])]]):
+        return ""
+    return f" It delays {wording.listed(ids)}, which {'is' if len(ids) == 1 else 'are'} likely to be late anyway."
 
 
 def promised_time(promise: Promise) -> float:

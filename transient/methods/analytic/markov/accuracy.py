@@ -15,6 +15,7 @@ from transient._util import wording
 from transient._util.arrays import Floats, Records
 from transient._util.diagnostics import Diagnostic
 from transient._util.jit import inlined, outlined
+from transient.methods import features as scenario_features
 from transient.methods.analytic.markov import calibration
 from transient.methods.analytic.markov.queueing import blocks_arrivals
 from transient.methods.analytic.markov.state import (
@@ -197,6 +198,15 @@ def has_ignored_features(inputs: ErrorFeatures) -> bool:
 
 
 def error_warnings(scenario: Scenario, inputs: ErrorFeatures) -> Iterator[Diagnostic]:
+    if names := scenario_features.FEATURES["batches by piece"](
+        scenario
+    ):  # the network has seen none, and would promise too much
+        yield Diagnostic.warning(
+            "estimated-error",
+            f"markov's WIP may be several times too high here, if the batches at {wording.listed(names)} are seldom "
+            f"full. Simulate before you rely on it.",
+        )
+        return
     weights = calibration.weights()
     by_station, (threshold, *ratios) = expected_errors(inputs, weights["errors"]), weights["warning"]
     expected = total_error(by_station)

@@ -230,7 +230,7 @@ def _dispatch(state: SimState, now: float) -> bool:
         chance = _usable_chance(state, step, branch)
         if chance and u >= limit:
             target, limit = state.branches[branch].target, limit + chance
-    jobs.change_step(state, number, target)
+    jobs.change_step(state, number, target, now)
     jobs.count_held(state, step, -1)
     _leave_machine(state, job, now)
     jobs.join(state, number, now)

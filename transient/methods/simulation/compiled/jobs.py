@@ -124,15 +124,16 @@ def release_orders(state: SimState, now: float) -> bool:
         for number in range(state.orders[position].lots):
             if not has_spare_job(state):
                 return False
-            _offer(state, new_lot(state, position, number), now)
+            _offer(state, new_lot(state, position, number, now), now)
     counters.ready_orders = 0
     return True
 
 
 @inlined
-def new_lot(state: SimState, position: int, number: int) -> Index:
+def new_lot(state: SimState, position: int, number: int, now: float) -> Index:
     index = new_job(state, state.orders[position].first_step)
     lots.describe_lot(state, index, position, number)
+    lots.begin_wait(state, index, now)
     return index
 
 
@@ -204,10 +205,10 @@ def draw_branch(state: SimState, step: Record, index: Index) -> float:
 
 
 @inlined
-def change_step(state: SimState, index: Index, target: Index) -> None:
+def change_step(state: SimState, index: Index, target: Index, now: float) -> None:
+    origin, state.jobs[index].step = state.jobs[index].step, target
     if state.uses.lots:
-        lots.move(state, index, target)
-    state.jobs[index].step = target
+        lots.move(state, index, origin, now)
 
 
 @inlined
@@ -246,7 +247,7 @@ def move_on(state: SimState, runs: Runs, index: Index, machine: Index, now: floa
         _hand_to_controller(state, index, step.finished_queue)
         return False
     if target < SCRAP:
-        change_step(state, index, target)
+        change_step(state, index, target, now)
         station = state.steps[target].station
         if state.uses.blocking and state.stations[station].buffer != UNLIMITED and station != step.station:
             job.other = machine

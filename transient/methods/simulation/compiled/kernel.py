@@ -75,7 +75,7 @@ def _reset(state: SimState, seed: np.uint64, replication: int, row: int) -> None
             order = state.orders[position]
             order.conditions_left, order.lots_left = order.conditions, order.lots
             for number in range(order.lots * order.on_floor):
-                jobs.join(state, jobs.new_lot(state, position, number), 0.0)
+                jobs.join(state, jobs.new_lot(state, position, number, 0.0), 0.0)
 
 
 @inlined

@@ -60,6 +60,13 @@ def _order_step(state: SimState, index: Index) -> int:
     return int(state.lots[index].step_offset + state.jobs[index].step)
 
 
+@inlined
+def begin_wait(state: SimState, index: Index, now: float) -> None:
+    """A job waits for its step from when it is ready for it, even if it cannot join the queue yet."""
+    if state.lots[index].order != NONE:
+        order_runs.record_arrival(state.order_steps, _order_step(state, index), now)
+
+
 @outlined
 def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     """Works out what the disciplines read, for a job that joins a queue."""
@@ -70,8 +77,6 @@ def arrive(state: SimState, station: Record, index: Index, now: float) -> None:
     if station.knows_times_ahead:
         _draw_times(state, index, 0)
     job.key = queue_rules.lot_sort_key(station.discipline, lot, 0.0, now)  # only a heap reads it
-    if lot.order != NONE:
-        order_runs.record_arrival(state.order_steps, _order_step(state, index), now)
 
 
 @inlined
@@ -170,9 +175,10 @@ def end_step(state: SimState, index: Index, now: float) -> None:
 
 
 @inlined
-def move(state: SimState, index: Index, target: Index) -> None:
-    """Gives a job that goes back in its route new random numbers. Call it before its step changes."""
-    state.lots[index].stream += rules.RETURN * (target <= state.jobs[index].step)
+def move(state: SimState, index: Index, origin: Index, now: float) -> None:
+    """Follows a job's change of step. If it has gone back in its route, it gets new random numbers."""
+    state.lots[index].stream += rules.RETURN * (state.jobs[index].step <= origin)
+    begin_wait(state, index, now)
 
 
 @inlined

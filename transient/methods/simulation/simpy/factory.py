@@ -36,9 +36,11 @@ class Job(Lot):
     key: tuple[float, ...] = ()  # its order in the queue
 
     def go_to(self, step: RouteStep) -> None:
-        if self.order and step.number <= self.step.number:
-            self.stream += rules.RETURN
-        self.step = step
+        """Its wait for the step starts now, even if it cannot join the queue yet."""
+        origin, self.step = self.step, step
+        if self.order:
+            self.stream += rules.RETURN * (step.number <= origin.number)
+            self.record(order_runs.record_arrival)
 
     def record(self, event: Callable[[Floats, int, float], None]) -> None:
         """Records its arrival at its step, or its start or end there, for its work order."""
@@ -260,7 +262,6 @@ class StationStore(simpy.Store):
             env, (fixed_work, piece_work) = self.factory.env, self.factory.data.network.work_left[job.step.number]
             job.joined = queue_rules.joining_time(env.now, env.instant)
             job.work_left = fixed_work + piece_work * job.pieces
-            job.record(order_runs.record_arrival)
             job.key = self.sort_key(job)
         else:
             job.key = -job.priority, queue_rules.sort_key(self.disciplines[0], job.arrival, job.time)
@@ -379,7 +380,9 @@ class Replication:
     def jobs_of(self, order: Order) -> Iterator[Job]:
         for number, pieces in enumerate(order.lots):
             own = order.priority, pieces, order.due, order, order.position, order.stream + number
-            yield Job(*own, step=self.steps[order.first_step])
+            job = Job(*own, step=self.steps[order.first_step])
+            job.record(order_runs.record_arrival)
+            yield job
 
     def meet_condition(self, order: Order) -> None:
         """Notes that an order's release time has come, or that an order before it has finished."""
