@@ -53,7 +53,7 @@ _ORDER_COLUMNS = {
     "product": ("Product", "What it makes"),
     "quantity": ("Quantity (pieces)", "How much it makes"),
     "release": ("Release ({}s)", "Its planned release. All times count from the start"),
-    "due": ("Due ({}s)", "When it is due. As a date, the end of a day is 00:00 of the next"),
+    "due": ("Due ({}s)", "When it is due. As a date, the end of a day is 23:59:59"),
     "finish_mean": ("Mean finish ({}s)", "It is empty if the order may be unfinished"),
     "finish_p05": ("Early finish ({}s)", "The 5th percentile"),
     "finish_p50": ("Likely finish ({}s)", "The median"),
