@@ -48,7 +48,7 @@ def check(
     common.check_output(out, scenario, "CSV")
     with common.running():
         capacity = api.check(opened)
-        in_weeks = weekly or _lists_weeks(opened)
+        in_weeks = out is None and (weekly or _lists_weeks(opened))
         stations = capacity.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
         tables = list(_weekly_tables(capacity, stations)) if in_weeks else []
     if out is not None:

@@ -1,6 +1,5 @@
 from .promise import (
     PromiseOptions as PromiseOptions,
-    default_replications as default_replications,
     find_promise as find_promise,
     forecast_orders as forecast_orders,
 )

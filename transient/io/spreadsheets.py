@@ -262,14 +262,11 @@ def _plan_sheets(scenarios: Mapping[str, Scenario], with_units: bool) -> list[_S
     for name, scenario in scenarios.items():
         rates = timetable.release_rates(scenario)
         edges = period_edges(rates, scenario.horizon)
-        for product, profile, ordered in zip(scenario.products, rates, timetable.order_releases(scenario), strict=True):
+        for product, profile, ordered in zip(scenario.products, rates, timetable.dated_releases(scenario), strict=True):
             spans = [(*span, rate, rate * (span[1] - span[0])) for *span, rate in _spans(profile, edges)]
             if scenario.work_orders and not any(rate for _, rate in profile):
                 spans = []  # the product is made to order
-            spans += [
-                (time, time, None, count)
-                for time, count in timetable.merge_orders([*product.releases.orders, *ordered])
-            ]
+            spans += [(time, time, None, count) for time, count in ordered]
             releases += [(name, product.name, *each, *_dates(scenario, each[:2])) for each in spans]
         for station, counts in zip(scenario.stations, timetable.machine_counts(scenario), strict=True):
             for *span, count in _spans(counts, period_edges([counts], scenario.horizon)) if station.has_shifts else ():

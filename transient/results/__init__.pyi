@@ -16,6 +16,6 @@ from .measures import (
     time_split as time_split,
 )
 from .model_records import ConservingStage as ConservingStage, Form as Form
-from .orders import OrderChanges as OrderChanges, OrderForecast as OrderForecast, Promise as Promise
+from .orders import OrderForecast as OrderForecast, Promise as Promise
 from .shop_import import FINISHED_HEADINGS as FINISHED_HEADINGS
 from .steady_state import HIGHEST_SERVICE_LEVEL as HIGHEST_SERVICE_LEVEL, LOWEST_SERVICE_LEVEL as LOWEST_SERVICE_LEVEL

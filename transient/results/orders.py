@@ -94,9 +94,7 @@ class OrderForecast:
     def longest_waits(self) -> tuple[list[str], Floats]:
         """The station at which each order waits longest, or "" if it never waits, and one job's mean wait there."""
         network, count = network_of(self.scenario), len(self.finished)
-        firsts, stations = network.first_order_step, len(network.stations)
-        order = np.repeat(np.arange(count), np.diff(firsts))
-        steps = np.arange(firsts[-1]) - network.order_step_offsets[order]
+        (order, steps), stations = network.order_steps(), len(network.stations)
         pairs, pair = np.unique(order * stations + network.station[steps], return_inverse=True)
         waits = np.bincount(pair, np.nan_to_num(self.step_times[:, WAIT]) * self.step_times[:, REACHED])
         longest = np.lexsort((-waits, pairs // stations))[np.searchsorted(pairs, np.arange(count) * stations)]

@@ -63,7 +63,7 @@ from .shifts import (
     parse_shift as parse_shift,
     to_week as to_week,
 )
-from .stations import ALL as ALL, DISCIPLINE_NAMES as DISCIPLINE_NAMES, Outage as Outage, Station as Station
+from .stations import ALL as ALL, Outage as Outage, Station as Station
 from .storage import (
     from_bytes as from_bytes,
     load as load,
@@ -72,18 +72,16 @@ from .storage import (
     validate_document as validate_document,
 )
 from .times import (
-    as_due_time as as_due_time,
     as_time as as_time,
-    dates_at as dates_at,
     exact_date as exact_date,
     format_date as format_date,
     parse_date as parse_date,
 )
 from .timetable import (
+    dated_releases as dated_releases,
     machine_counts as machine_counts,
     machines_of as machines_of,
     merge_orders as merge_orders,
-    order_releases as order_releases,
     orders_of as orders_of,
     points_of as points_of,
     release_rates as release_rates,

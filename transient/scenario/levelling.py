@@ -11,7 +11,7 @@ import numpy as np
 from transient._util.arrays import Floats, Integers
 from transient._util.wording import DAY, SECONDS, WEEK
 from transient.scenario.network import network_of
-from transient.scenario.order_work import order_work
+from transient.scenario.order_work import MOST_MACHINES, order_work
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, integral, period_edges, value_at
 from transient.scenario.schema import Scenario
 from transient.scenario.times import week_second
@@ -19,7 +19,6 @@ from transient.scenario.times import week_second
 MAX_BUCKETS = 64  # with more dates than this, they are rounded to days or weeks
 _SHORTEST_UNDATED = 0.1  # the least time that an order with no due date has, as a share of the horizon
 _AFTER_HORIZON = 1 + EXTRA_HORIZONS * 0.5 ** np.arange(8.0)[::-1]  # edges of buckets, in horizons
-_MOST_MACHINES = 1e12  # stands for unlimited machines
 
 
 class Windows(NamedTuple):
@@ -75,7 +74,7 @@ def level(windows: Windows, edges: Floats, free: Floats, counts: list[Points]) -
     found, order = np.zeros(free.shape), np.argsort(windows.station, kind="stable")
     for here in np.split(order, np.flatnonzero(np.diff(windows.station[order])) + 1) if order.size else ():
         station = int(windows.station[here[0]])
-        machines = np.minimum(free[station], _MOST_MACHINES)
+        machines = np.minimum(free[station], MOST_MACHINES)
         room = np.bincount(bucket, machines * lengths, size).astype(float)
         room[size + 1 - len(later) :] = _machine_time(counts[station], later)
         work = np.bincount(windows.first[here] * size + windows.last[here], windows.work[here], size * size)
@@ -90,7 +89,7 @@ def _machine_time(counts: Points, edges: Floats) -> Floats:
     if len(edges) < 2:
         return np.zeros(0)
     times = period_edges([counts], edges[-1])[:-1]
-    limited = tuple(zip(times.tolist(), np.minimum(value_at(counts, times), _MOST_MACHINES).tolist(), strict=True))
+    limited = tuple(zip(times.tolist(), np.minimum(value_at(counts, times), MOST_MACHINES).tolist(), strict=True))
     return np.maximum(np.diff(integral(limited, edges)), 0)
 
 

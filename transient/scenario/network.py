@@ -98,6 +98,11 @@ class Network:
         """[order]: what to add to the number of a step to get its number in that sequence."""
         return np.asarray(self.first_order_step[:-1] - self.first_step[self.orders.product])
 
+    def order_steps(self) -> tuple[Integers, Integers]:
+        """Returns the order and the step of each place in that sequence."""
+        order = np.repeat(np.arange(len(self.orders.product)), np.diff(self.first_order_step))
+        return order, np.arange(len(order)) - self.order_step_offsets[order]
+
     @cached_property
     def visits(self) -> Floats:
         """[step]: the mean number of visits by one released job."""

@@ -12,7 +12,7 @@ from transient.scenario.network import Network, network_of
 from transient.scenario.profiles import EXTRA_HORIZONS, integral
 from transient.scenario.schema import Scenario
 
-_MOST_MACHINES = 1e12  # stands for unlimited machines
+MOST_MACHINES = 1e12  # stands for unlimited machines
 
 
 class OrderWork(NamedTuple):
@@ -66,7 +66,7 @@ def _order_work(scenario: Scenario, network: Network) -> OrderWork:
         return OrderWork(numbers, numbers, numbers, amounts, amounts, amounts, amounts, amounts)
     order, step, visits = _operations(network)
     station, lots = network.station[step], orders.lots[order]
-    sizes = [(each.largest_batch, min(max(each.most_machines, 1), _MOST_MACHINES)) for each in scenario.stations]
+    sizes = [(each.largest_batch, min(max(each.most_machines, 1), MOST_MACHINES)) for each in scenario.stations]
     batch, machines = np.array(sizes, dtype=float)[station].T
     own_setup, time, per_piece = network.mean_parts[step].T
     processing = visits * (lots * time / batch + orders.quantity[order] * per_piece)
@@ -85,8 +85,7 @@ def _order_work(scenario: Scenario, network: Network) -> OrderWork:
 def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
     """Returns the order and the step of each operation, and the mean number of visits by one job."""
     orders, firsts = network.orders, network.first_order_step
-    order = np.repeat(np.arange(len(orders.product)), np.diff(firsts))
-    step = np.arange(len(order)) - firsts[order] + network.first_step[orders.product[order]]
+    order, step = network.order_steps()
     visits = (step >= orders.first_step[order]).astype(float)
     branching = np.array([any(each.next for each in product.route) for product in network.products])
     by_start: dict[int, Floats] = {}

@@ -60,9 +60,8 @@ def _order_jobs(scenario: Scenario) -> tuple[Floats, Floats]:
     lengths = mean * (1 + np.array([time.scv for time in network.times])[work.step])
     shown = start < scenario.horizon
     first = shown & (work.step == network.orders.first_step[work.order])
-    return np.array([work.station, work.machine_time, lengths])[:, shown], np.array([work.station, start, mean])[
-        :, first
-    ]
+    jobs, firsts = np.array([work.station, work.machine_time, lengths]), np.array([work.station, start, mean])
+    return jobs[:, shown], firsts[:, first]
 
 
 def _machine_shifts(counts: Points, horizon: float) -> list[Points]:

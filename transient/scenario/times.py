@@ -99,7 +99,7 @@ def with_numbers(document: Mapping[str, Any]) -> dict[str, Any]:
         except ValueError as error:  # stop here, or every date that depends on it would be reported too
             refuse(invalid("invalid-date", str(error), "start"))
     problems: list[Diagnostic] = []
-    readers = {_LENGTH: _as_length, _MOMENT: as_time, _RELEASE: _as_release_time, _DUE: as_due_time}
+    readers = {_LENGTH: _as_length, _MOMENT: as_time, _RELEASE: _as_release_time, _DUE: _as_due_time}
 
     def convert(node: Any, shape: Any, where: Location) -> Any:
         if isinstance(shape, str):
@@ -142,7 +142,7 @@ def _has_hour(given: date | str) -> bool:
     return isinstance(given, datetime) or ":" in str(given)
 
 
-def as_due_time(given: Any, document: Mapping[str, Any]) -> Any:
+def _as_due_time(given: Any, document: Mapping[str, Any]) -> Any:
     """Does the same for a work order's due date. It may be before the start, and a day means the end of that day."""
     if _looks_like_date(given):
         return _since_start(parse_date(given) + timedelta(days=not _has_hour(given)), document)

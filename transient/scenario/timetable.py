@@ -66,6 +66,12 @@ def order_releases(scenario: Scenario) -> list[list[tuple[float, int]]]:
     return [merge_orders(each) for each in found]
 
 
+def dated_releases(scenario: Scenario) -> list[list[tuple[float, int]]]:
+    """[product]: the times and jobs of its dated orders and work orders."""
+    pairs = zip(scenario.products, order_releases(scenario), strict=True)
+    return [merge_orders([*product.releases.orders, *orders]) for product, orders in pairs]
+
+
 def merge_orders(orders: Iterable[tuple[float, int]]) -> list[tuple[float, int]]:
     """Returns the orders sorted by time, with those at the same time added up."""
     counts: Counter[float] = Counter()

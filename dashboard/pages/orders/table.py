@@ -15,8 +15,8 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets.components import mount_editable
 from transient import InputError, Scenario
 from transient._util import DAY, SECONDS, UNIT_NAMES, counted, listed, time_label
-from transient.report.charts import LIKELY_LATE, MAX_ORDER_BARS
-from transient.report.text import AT_RISK, chance_text, due_text, finish_text
+from transient.report.charts import MAX_ORDER_BARS
+from transient.report.text import AT_RISK, LIKELY_LATE, chance_text, due_text, finish_text
 from transient.results import OrderForecast
 from transient.scenario import WorkOrder, network_of
 

@@ -36,12 +36,11 @@ from transient.scenario import (
     as_number,
     as_shifts,
     check,
+    dated_releases,
     drop_repeats,
     grid,
     machines_of,
     merge_orders,
-    order_releases,
-    orders_of,
     points_of,
     repeat_lengths,
     validate_document,
@@ -213,7 +212,7 @@ def _release_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     alone = float(capacity.load_per_job(np.eye(1, len(scenario.products), index)[0]).max())
     room = capacity.max_rate_of(index)
     on_shift = capacity.max_rate_of(index, averaged=False) if patterned else room
-    orders = merge_orders([*orders_of(scenario.products[index]), *order_releases(scenario)[index]])
+    orders = dated_releases(scenario)[index]
     in_scale = on_shift.max() <= _HIGHEST_SHIFT_CAPACITY * max(room.max(), capacity.rates[index].max())
     return {
         "counterpart": demand and _to_json(points_of(demand.rate, scenario), scenario.horizon),

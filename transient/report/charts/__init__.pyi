@@ -17,7 +17,6 @@ from .model import (
     validation_figure as validation_figure,
 )
 from .orders import (
-    LIKELY_LATE as LIKELY_LATE,
     MAX_ORDER_BARS as MAX_ORDER_BARS,
     order_steps_figure as order_steps_figure,
     orders_figure as orders_figure,

@@ -11,6 +11,7 @@ from transient.report.charts.style import BLUE, Spec, escape, method_line, scena
 from transient.results.comparison import Comparison
 from transient.results.forecast import Curve, Forecast, Key
 from transient.scenario.schema import Scenario
+from transient.scenario.timetable import dated_releases
 
 CURVE_TITLES = {
     "wip": "WIP",
@@ -51,7 +52,7 @@ def comparison_figure(comparison: Comparison, first: str = "baseline") -> Spec:
         own, label, rgb, width = forecasts[index].scenario, labels[index], scenario_look(index).rgb, widths[index]
         if not product:
             return [panels.total_rate_line(own, label, rgb, width), *panels.release_markers(own, rgb)]
-        dated = panels.dated_releases(own)[own.products.index(made := own.product(product))]
+        dated = dated_releases(own)[own.products.index(made := own.product(product))]
         return panels.schedule_traces(made.releases.model_copy(update={"orders": tuple(dated)}), own, label, rgb, width)
 
     plans = [trace | _legend(index) for index in range(len(names)) for trace in releases(index)]

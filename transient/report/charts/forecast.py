@@ -243,7 +243,7 @@ def lesson_figure(scenarios: Mapping[str, Scenario], forecasts: Mapping[str, For
     for name, scenario in list(scenarios.items())[1:]:
         if [each.releases.rate for each in scenario.products] != [each.releases.rate for each in first.products]:
             plans.append(panels.total_rate_line(scenario, escape(name), GREY, 3))
-        if panels.dated_releases(scenario) != panels.dated_releases(first):
+        if timetable.dated_releases(scenario) != timetable.dated_releases(first):
             plans += [each | {"name": escape(name), "uid": "orders"} for each in panels.release_markers(scenario, GREY)]
     plans += [panels.total_rate_line(first, "Releases", ORANGE, 3), *panels.release_markers(first, ORANGE)]
     rows = [

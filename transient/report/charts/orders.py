@@ -10,14 +10,13 @@ from transient._util.arrays import Flags, Floats, Integers
 from transient.report.charts import style
 from transient.report.charts.panels import Panel, stack
 from transient.report.charts.style import BLUE, GREY, ORANGE, PURPLE, RED, Rgb, Spec, colour, escape
-from transient.report.text.orders import AT_RISK, chance_text, due_text, finish_text
+from transient.report.text.orders import AT_RISK, LIKELY_LATE, chance_text, due_text, finish_text
 from transient.results.forecast import Forecast
 from transient.results.orders import ARRIVAL, OrderForecast
 from transient.scenario.network import network_of
 from transient.scenario.schema import Scenario
 
 MAX_ORDER_BARS = 50
-LIKELY_LATE = 0.5  # an order with a lower chance of being on time is likely to be late
 _LETTERS = 24  # of a row's label
 
 

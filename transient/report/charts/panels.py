@@ -10,7 +10,7 @@ from transient.scenario.capacity import Overload, check
 from transient.scenario.products import Schedule
 from transient.scenario.profiles import period_edges, value_at
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import merge_orders, order_releases, points_of
+from transient.scenario.timetable import dated_releases, merge_orders, points_of
 
 PLOT, ABOVE, _BELOW = 175, 32, 52  # in pixels: a panel's plot, its heading, and its time axis
 SHORT_PLOT = PLOT - 45
@@ -103,12 +103,6 @@ def schedule_traces(
 def release_markers(scenario: Scenario, rgb: Rgb) -> list[Spec]:
     """Marks the dated releases and the work orders of all products."""
     return _order_markers(chain(*dated_releases(scenario)), scenario.horizon, rgb)
-
-
-def dated_releases(scenario: Scenario) -> list[list[tuple[float, int]]]:
-    """[product]: the times and jobs of its dated orders and work orders."""
-    pairs = zip(scenario.products, order_releases(scenario), strict=True)
-    return [merge_orders([*product.releases.orders, *orders]) for product, orders in pairs]
 
 
 def _order_markers(orders: Iterable[tuple[float, int]], horizon: float, rgb: Rgb, name: str = "Order") -> list[Spec]:

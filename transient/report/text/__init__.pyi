@@ -29,7 +29,7 @@ from .model import (
 )
 from .orders import (
     AT_RISK as AT_RISK,
-    ORDER_LEGEND as ORDER_LEGEND,
+    LIKELY_LATE as LIKELY_LATE,
     chance_change as chance_change,
     chance_text as chance_text,
     due_text as due_text,

@@ -14,6 +14,7 @@ from transient.results.orders import OrderForecast, Promise, met_due_dates
 from transient.scenario.weeks import day_label
 
 AT_RISK = 0.95  # an order with a lower chance of being on time is at risk
+LIKELY_LATE = 0.5  # an order with a lower chance of being on time is likely to be late
 ORDER_LEGEND = (
     "The likely finish is the median, and 19 replications in 20 finish by the late finish. A date with no hour means "
     "the end of that day. The last column has the station at which the order waits longest."
@@ -191,7 +192,8 @@ def chance_change(before: float, after: float) -> str:
 def _further_delays(promise: Promise) -> str:
     """An order that is late anyway has no chance to lose, so its delay is told apart."""
     changes = promise.changes
-    delayed = np.flatnonzero(changes.moved & (changes.mean_delay > 0) & (changes.on_time_before < 0.5) & ~changes.clear)
+    late_anyway = (changes.on_time_before < LIKELY_LATE) & ~changes.clear
+    delayed = np.flatnonzero(late_anyway & changes.moved & (changes.mean_delay > 0))
     if not (ids := [promise.scenario.work_orders[at].id for at in delayed[np.argsort(-changes.mean_delay[delayed])]]):
         return ""
     return f" It delays {wording.listed(ids)}, which {'is' if len(ids) == 1 else 'are'} likely to be late anyway."

@@ -198,9 +198,8 @@ def has_ignored_features(inputs: ErrorFeatures) -> bool:
 
 
 def error_warnings(scenario: Scenario, inputs: ErrorFeatures) -> Iterator[Diagnostic]:
-    if names := scenario_features.FEATURES["batches by piece"](
-        scenario
-    ):  # the network has seen none, and would promise too much
+    # The network has seen no batches with a time per piece, and would promise too much.
+    if names := scenario_features.FEATURES["batches by piece"](scenario):
         yield Diagnostic.warning(
             "estimated-error",
             f"markov's WIP may be several times too high here, if the batches at {wording.listed(names)} are seldom "
