@@ -55,6 +55,21 @@ _COMMON = declare(
     "Marking: name when hold send_to",
     "WorkOrder: id product quantity release due priority lot_size at_step after",
 )
+_CREWS = declare(
+    "Scenario: crews",
+    "Crew: name people downtime at_shift_end",
+    "Crew.at_shift_end: finish pause",
+    "Station: crew",
+    "StationCrews: work setup repair",
+    "Step: attended people",
+)
+_ASSEMBLY = declare(
+    "Scenario: parts",
+    "BoughtPart: name initial_stock receipts",
+    "Product: initial_stock",
+    "Step: needs",
+    "Releases: pulled",
+)
 
 _REPLAYED_TRACES = {
     "traces": "replays the trace at {} from its first value in every replication, and again whenever it ends, so its "
@@ -135,7 +150,7 @@ _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no rele
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
-    "simulation": Support(_COMMON, _REPLAYED_TRACES),
+    "simulation": Support(_COMMON | _CREWS | _ASSEMBLY, _REPLAYED_TRACES),
     "tfm": Support(
         _COMMON,
         {

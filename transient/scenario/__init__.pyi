@@ -1,5 +1,7 @@
+from .bill_of_materials import BOUGHT as BOUGHT, BillOfMaterials as BillOfMaterials
 from .capacity import FULL_LOAD as FULL_LOAD, check as check
 from .control import NO_CONTROL as NO_CONTROL, Control as Control, Source as Source
+from .crews import Crew as Crew
 from .definition import FORMAT_VERSION as FORMAT_VERSION
 from .distributions import (
     CV_HELP as CV_HELP,
@@ -27,6 +29,7 @@ from .fingerprint import (
     without_plan as without_plan,
 )
 from .network import Network as Network, network_of as network_of
+from .parts import BoughtPart as BoughtPart
 from .pricing import has_costs as has_costs, has_demand as has_demand
 from .products import NO_DEMAND as NO_DEMAND, Product as Product, Step as Step
 from .profiles import (
@@ -63,7 +66,7 @@ from .shifts import (
     parse_shift as parse_shift,
     to_week as to_week,
 )
-from .stations import ALL as ALL, Outage as Outage, Station as Station
+from .stations import ALL as ALL, Outage as Outage, Station as Station, StationCrews as StationCrews
 from .storage import (
     from_bytes as from_bytes,
     load as load,
@@ -83,6 +86,7 @@ from .timetable import (
     machines_of as machines_of,
     merge_orders as merge_orders,
     orders_of as orders_of,
+    people_counts as people_counts,
     points_of as points_of,
     release_rates as release_rates,
 )

@@ -8,14 +8,18 @@ from pydantic import BeforeValidator, Field
 from transient._util.errors import InputError, suggest
 from transient._util.wording import UNIT_NAMES
 from transient.scenario.control import NO_CONTROL, Control
+from transient.scenario.crews import Crew
 from transient.scenario.fields import AnyCase, Label, Name, Positive, Text, Versioned
+from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Product
 from transient.scenario.stations import Station
 from transient.scenario.times import Start
 from transient.scenario.work_orders import MAX_WORK_ORDERS, WorkOrder
 
 FORMAT_VERSION = 1
-MAX_STATIONS = MAX_PRODUCTS = 5000
+MAX_STATIONS = MAX_PRODUCTS = MAX_CREWS = 5000
+MAX_PARTS = 20_000
+_OPTIONAL = BeforeValidator(lambda given: () if given is None else given)
 _UNITS = {unit: f"{name}s" for unit, name in UNIT_NAMES.items()}
 _START = "The date of time 0, such as 2027-01-04 or 2027-01-04 06:00. Shifts keep their weekdays when it changes."
 
@@ -39,26 +43,26 @@ class Definition(Versioned):
     step: Annotated[
         Positive | None, Label("Report every ({unit}s)", "The spacing of points.", "automatic", width=1.7)
     ] = None
+    crews: Annotated[tuple[Crew, ...], Field(max_length=MAX_CREWS), _OPTIONAL] = ()
     stations: Annotated[tuple[Station, ...], Field(max_length=MAX_STATIONS)]
     products: Annotated[tuple[Product, ...], Field(max_length=MAX_PRODUCTS)]
+    parts: Annotated[tuple[BoughtPart, ...], Field(max_length=MAX_PARTS), _OPTIONAL] = ()
     control: Annotated[Control, BeforeValidator(lambda given: {} if given is None else given)] = NO_CONTROL
-    work_orders: Annotated[
-        tuple[WorkOrder, ...],
-        Field(max_length=MAX_WORK_ORDERS),
-        BeforeValidator(lambda given: () if given is None else given),
-    ] = ()
+    work_orders: Annotated[tuple[WorkOrder, ...], Field(max_length=MAX_WORK_ORDERS), _OPTIONAL] = ()
 
     def product(self, name: str | None = None) -> Product:
         """Returns the product with this name. The name may be left out if there is only one."""
         return self.products[position_of(self.products, name, "product")]
 
 
-def position_of(parts: Sequence[Station | Product], name: str | None, kind: str) -> int:
+def position_of(parts: Sequence[Station | Product | Crew], name: str | None, kind: str) -> int:
     """Returns the index of the part with this name, or of the only part. Raises `InputError` if there is none."""
     names = [part.name for part in parts]
     if name is None and len(names) == 1:
         return 0
     if name not in names:
+        if not names:
+            raise InputError(f"The scenario has no {kind}s. Add one first.")
         cause = f"There are several {kind}s" if name is None else f"'{name}' is not a {kind}"
         raise InputError(f"{cause}. {suggest(name or '', names)}")
     return names.index(name)

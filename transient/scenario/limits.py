@@ -12,11 +12,13 @@ import numpy as np
 from transient._util.arrays import Floats
 from transient._util.diagnostics import Location
 from transient._util.wording import DAY, SECONDS, WEEK
+from transient.scenario.crews import Crew
 from transient.scenario.definition import Definition
 from transient.scenario.fields import Problems, invalid, refuse
 from transient.scenario.products import Product
 from transient.scenario.profiles import EXTRA_HORIZONS
 from transient.scenario.repeating import MachineProfile, Rate, Repeating
+from transient.scenario.stations import Station
 
 MAX_STEPS = 20_000  # of all routes together
 MAX_HORIZON = 1e12
@@ -72,14 +74,19 @@ def most_points(scenario: Definition) -> int:
 
 
 def _point_limit(scenario: Definition, points: int, by_product: int, by_station: int) -> int:
-    return min(points, by_product // max(len(scenario.products), 1), by_station // max(len(scenario.stations), 1))
+    others = len(scenario.stations) + len(scenario.crews) + len(scenario.parts)
+    return min(points, by_product // max(len(scenario.products), 1), by_station // max(others, 1))
 
 
 def _profiles(scenario: Definition) -> Iterator[tuple[Location, Rate | MachineProfile]]:
     """Yields every profile with its place. Orders and downtime count too, since they are lists of times."""
-    for at, station in enumerate(scenario.stations):
-        yield ("stations", at, "machines"), station.profile(scenario)
-        yield ("stations", at, "downtime"), tuple((time, 0) for each in station.downtime for time in each[:2])
+    lists: dict[Location, Sequence[Station | Crew]] = {("stations", "machines"): scenario.stations}
+    for (name, field), listed in (lists | {("crews", "people"): scenario.crews}).items():
+        for at, part in enumerate(listed):
+            yield (name, at, field), part.profile(scenario)
+            yield (name, at, "downtime"), tuple((time, 0) for each in part.downtime for time in each[:2])
+    for at, bought in enumerate(scenario.parts):
+        yield ("parts", at, "receipts"), bought.receipts
     for at, product in enumerate(scenario.products):
         for field, schedule in (("releases", product.releases), ("demand", product.demand)):
             if schedule:
@@ -181,8 +188,9 @@ def _coarsen_to_limits(step: float, scenarios: Sequence[Definition], horizon: fl
 
 def _needed_steps(scenario: Definition, horizon: float) -> Iterator[float]:
     """Yields steps that are short enough to show lateness, which changes with each order, demand rate and shift."""
-    profiles: list[Rate | MachineProfile] = [each.profile(scenario) for each in scenario.stations]
-    yield from ((end - start) / 2 for each in scenario.stations for start, end, _ in each.downtime if start < horizon)
+    resources: list[Station | Crew] = [*scenario.stations, *scenario.crews]
+    profiles: list[Rate | MachineProfile] = [each.profile(scenario) for each in resources]
+    yield from ((end - start) / 2 for each in resources for start, end, _ in each.downtime if start < horizon)
     for product in scenario.products:
         if demand := product.demand:
             profiles.append(demand.rate)

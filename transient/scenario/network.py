@@ -9,6 +9,7 @@ import numpy as np
 
 from transient._util.arrays import Flags, Floats, Integers
 from transient.scenario import routing
+from transient.scenario.bill_of_materials import BillOfMaterials
 from transient.scenario.schema import Scenario
 
 
@@ -52,6 +53,8 @@ class Network:
 
     def __init__(self, scenario: Scenario) -> None:
         self.stations, self.products = scenario.stations, scenario.products
+        self.crews, self.crew_index = scenario.crews, {crew.name: index for index, crew in enumerate(scenario.crews)}
+        self.bill = BillOfMaterials(scenario.products, scenario.parts, scenario.work_orders)
         self.steps = tuple(step for product in self.products for step in product.route)
         self.station_index = {station.name: index for index, station in enumerate(self.stations)}
         lengths = [len(product.route) for product in self.products]

@@ -35,6 +35,10 @@ _PRIORITY_HELP = "A higher one goes first, and never interrupts a job."
 _FOLLOWS_HELP = "Each finished job of that product makes one job of this product due."
 _LOT_HELP = "Pieces in one job. Without it, a work order is one job, and any other job is one piece."
 _DUE_AFTER_HELP = "A job that has no work order falls due this long after its release. Some disciplines use that."
+_ATTENDED_HELP = "The first share of the processing time that needs people, from 0 to 1. The machine then runs alone."
+_PEOPLE_HELP = "How many people of the station's crew the work needs at once."
+_PULLED_HELP = "Each release of a job that needs this product releases what that job needs."
+STOCK_HELP = "Pieces in stock at time 0, for the steps that need them."
 
 Priority = Annotated[fields.Whole, Field(ge=-(10**6), le=10**6)]
 
@@ -54,6 +58,18 @@ def _check_chances(chances: Mapping[str, float]) -> Mapping[str, float]:
     return chances
 
 
+def _as_needs(given: Any) -> Any:
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError("must give the pieces of each part that one piece needs, such as {Frame: 1, Wheel: 2}.")
+    return given or {}
+
+
+def _check_attended(share: float) -> float:
+    if share > 1:
+        raise ValueError(f"is {share:g}, but it is a share of the processing time, from 0 to 1. Write 0.25 for 25%.")
+    return share
+
+
 class Step(Part):
     station: Annotated[Name, Label("Station", width=2, refers_to="stations")]
     name: Annotated[Name | None, Label("Step name", placeholder="optional", width=1.2)] = None
@@ -68,6 +84,11 @@ class Step(Part):
     next_by: Annotated[
         Literal["chance", "dispatch"], AnyCase, Label("Branch taken", _DISPATCH_HELP, width=1.5, choices=_NEXT_BY)
     ] = "chance"
+    attended: Annotated[NotNegative, AfterValidator(_check_attended), Label("Attended", _ATTENDED_HELP)] = 1.0
+    people: Annotated[fields.PositiveCount, Label("People", _PEOPLE_HELP)] = 1
+    needs: Annotated[Mapping[Name, Positive], BeforeValidator(_as_needs), *fields.FROZEN] = fields.FrozenMapping[
+        str, float
+    ]({})
 
     @model_validator(mode="before")
     @classmethod
@@ -102,7 +123,7 @@ class Step(Part):
         return of_pieces if self.time is None else distributions.sum_of(self.time, of_pieces)
 
 
-def _as_orders(given: Any) -> Any:
+def as_dated_amounts(given: Any) -> Any:
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(given, list | tuple):
         raise ValueError("must be a list of [time, count] pairs, such as [[0, 100], [168, 80]].")
@@ -117,12 +138,12 @@ class Schedule(Part):
     """Jobs over time: a rate, dated orders, or both."""
 
     rate: Rate
-    orders: Annotated[tuple[tuple[NotNegative, Count], ...], BeforeValidator(_as_orders)] = ()
+    orders: Annotated[tuple[tuple[NotNegative, Count], ...], BeforeValidator(as_dated_amounts)] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _orders_need_no_rate(cls, given: Any) -> Any:
-        others = isinstance(given, Mapping) and ("orders" in given or "follows" in given)
+        others = isinstance(given, Mapping) and not {"orders", "follows", "pulled"}.isdisjoint(given)
         return {"rate": 0, **given} if others else given
 
 
@@ -157,6 +178,7 @@ class Releases(Schedule):
     autocorrelation: Annotated[
         Autocorrelation, Label("Gaps between releases", AUTOCORRELATION_HELP.format("gap"), "0", width=1.6)
     ] = None
+    pulled: Annotated[bool, Label("Pulled", _PULLED_HELP)] = False
 
     @model_validator(mode="after")
     def _check_gaps(self) -> Self:
@@ -189,6 +211,7 @@ class Product(Part):
     priority: Annotated[Priority, Label("Priority", _PRIORITY_HELP, width=1.1)] = 0
     lot_size: Annotated[Positive | None, Label("Lot size", _LOT_HELP, "none", width=1.1)] = None
     due_after: Annotated[NotNegative | None, Label("Due after ({unit}s)", _DUE_AFTER_HELP, "none", width=1.4)] = None
+    initial_stock: Annotated[NotNegative, Label("Initial stock", STOCK_HELP, width=1.4)] = 0.0
     route: tuple[Step, ...]
     releases: Annotated[Releases, Label("")] = Releases.model_construct(rate=((0.0, 0.0),))
     demand: Annotated[Demand | None, Label("")] = None
@@ -203,6 +226,10 @@ class Product(Part):
     def initial_wip(self) -> int:
         """Its jobs on the floor at time 0, apart from those of work orders."""
         return sum(step.initial_wip for step in self.route)
+
+    @property
+    def is_assembly(self) -> bool:
+        return any(step.needs for step in self.route)
 
     @property
     def has_orders(self) -> bool:

@@ -50,6 +50,23 @@ def has_scrap(product: Product) -> bool:
     return any(step.next.get("scrap") for step in product.route)
 
 
+def has_rework(product: Product) -> bool:
+    """Returns whether a job may be sent back in its route, and so may come to a step twice."""
+    places = {step.name: position for position, step in enumerate(product.route)}
+    moves = ((at, name) for at, step in enumerate(product.route) for name, chance in step.next.items() if chance)
+    return any(places.get(name, math.inf) <= at for at, name in moves)
+
+
+def chance_of_reaching(product: Product, position: int) -> tuple[float, bool]:
+    """Returns the chance that a released job comes to a step, and whether every job that ends up done has passed it."""
+    if not any(step.next for step in product.route):
+        return 1.0, True
+    by_step = [tuple(options) for options in branches(product.route)]
+    by_step[position] = (Branch(SCRAP, 1.0),)  # so that no job gets past it
+    reached = _reachable(_successors(by_step), [0])
+    return float(solve_flow(tuple(by_step)).visits[position]), position in reached and DONE not in reached
+
+
 class Flow(NamedTuple):
     visits: Floats  # [step]: the mean number of visits by one released job
     yields: Floats  # [step]: the chance that a job which waits for it ends up done

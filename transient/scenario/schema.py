@@ -13,11 +13,13 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest, warn_caller
 from transient.scenario import limits, policy, times
 from transient.scenario.control import Control
+from transient.scenario.crews import crew_problems
 from transient.scenario.definition import Definition, position_of
 from transient.scenario.fields import Problems, invalid, placed_under, refuse_any, require_version
+from transient.scenario.parts import assembly_problems
 from transient.scenario.products import NO_DEMAND
 from transient.scenario.profiles import grid
-from transient.scenario.repeating import values_in
+from transient.scenario.repeating import Machines, values_in
 from transient.scenario.routing import route_problems
 from transient.scenario.shifts import EXAMPLE
 from transient.scenario.validation import MAX_SHOWN, ScenarioError
@@ -45,10 +47,14 @@ class Scenario(Definition):
         Length of the plan.
     step : float or None
         Time between reported points. None chooses it automatically.
+    crews : tuple of Crew
+        The crews, each with its people and their shifts.
     stations : tuple of Station
-        The stations, with their machines, shifts, buffers, setups and breakdowns.
+        The stations, with their machines, shifts, buffers, setups, breakdowns and crews.
     products : tuple of Product
         The products, with their routes, releases, demand and costs.
+    parts : tuple of BoughtPart
+        The bought parts, each with its stock and its receipts.
     control : Control
         The control policy, such as a WIP cap.
     work_orders : tuple of WorkOrder
@@ -146,10 +152,26 @@ class Scenario(Definition):
         """
         old = self.stations[index := position_of(self.stations, station, "station")]
         changed = self._with("stations", index, f"Machines of {old.name}", machines=machines)
-        if len(values_in(old.machines)) > 1 and isinstance(changed.stations[index].machines, int | str):
-            message = f"A count replaces the shifts of {old.name}, so it now works round the clock."
-            advice = f"To keep them, give the machines in that form, such as {{'shifts': {{{EXAMPLE}: 2}}}}."
-            warn_caller([Diagnostic.warning("shifts-replaced", message, advice)])
+        warn_caller(_replaced_shifts(old.name, "machines", old.machines, changed.stations[index].machines))
+        return changed
+
+    def with_people(self, people: GivenProfile, crew: str | None = None) -> Self:
+        """Return a copy with one crew's people replaced. Its downtime stays.
+
+        Parameters
+        ----------
+        people : int, list or dict
+            A count, in any form that `with_machines` takes. It cannot be unlimited.
+        crew : str, optional
+            Name of the crew. It is needed if there are several.
+
+        Returns
+        -------
+        Scenario
+        """
+        old = self.crews[index := position_of(self.crews, crew, "crew")]
+        changed = self._with("crews", index, f"People of {old.name}", people=people)
+        warn_caller(_replaced_shifts(old.name, "people", old.people, changed.crews[index].people))
         return changed
 
     def with_control(self, control: Mapping[str, Any] | Control | None) -> Self:
@@ -223,6 +245,14 @@ class Scenario(Definition):
         printer.text(f"<Scenario {self.name!r}: {', '.join(parts)}, {wording.duration(self.horizon, self.time_unit)}>")
 
 
+def _replaced_shifts(name: str, what: str, old: Machines, new: Machines) -> list[Diagnostic]:
+    if len(values_in(old)) == 1 or not isinstance(new, int | str):
+        return []
+    message = f"A count replaces the shifts of {name}, so it now works round the clock."
+    advice = f"To keep them, give the {what} in that form, such as {{'shifts': {{{EXAMPLE}: 2}}}}."
+    return [Diagnostic.warning("shifts-replaced", message, advice)]
+
+
 def stations_with_backlog(scenario: Scenario) -> list[str]:
     """Returns the first stations of routes outside which a full buffer or a policy can hold releases."""
     firsts, held = {product.route[0].station for product in scenario.products}, policy.holds_releases(scenario)
@@ -249,6 +279,9 @@ def name_problems(parts: Sequence[Any], kind: str, *place: str | int) -> Problem
 def _factory_problems(scenario: Definition) -> Problems:
     yield from name_problems(scenario.stations, "station", "stations")
     yield from name_problems(scenario.products, "product", "products")
+    yield from name_problems(scenario.crews, "crew", "crews") if scenario.crews else ()
+    yield from name_problems(scenario.parts, "part", "parts") if scenario.parts else ()
+    yield from placed_under(crew_problems(scenario.stations, scenario.crews), "stations")
     stations = dict.fromkeys(station.name for station in scenario.stations)
     unlimited = {station.name for station in scenario.stations if math.isinf(station.most_machines)}
     remedies: dict[str, str] = {}
@@ -271,5 +304,6 @@ def _factory_problems(scenario: Definition) -> Problems:
             if step.setup and step.station in unlimited:
                 cause = f"cannot be at {step.station}, whose unlimited machines are a pure delay."
                 yield invalid("needs-machine-count", f"{cause} Add it to the step's time.", *route, position, "setup")
+    yield from assembly_problems(scenario.products, scenario.parts)
     yield from placed_under(order_problems(scenario.work_orders, scenario.products), "work_orders")
     yield from limits.size_problems(scenario)

@@ -1,6 +1,7 @@
-"""The schema of a station: its machines, downtime, batches, breakdowns, buffer, queue discipline and setups."""
+"""The schema of a station: its machines, downtime, batches, breakdowns, buffer, queue discipline, setups and crews."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Final, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, TypeAdapter, ValidationError, field_validator, model_validator
@@ -37,7 +38,7 @@ _CLOCK_HELP = "Whether a machine wears while it is idle or off shift, too."
 _MACHINES_HELP = "A count, or 'unlimited' for a pure delay. A station with shifts keeps them when its count changes."
 _BUFFER_HELP = "Waiting places. A job that finds them full stays on its last machine, and blocks it."
 _DISCIPLINE_HELP = "The order of its queue, within one priority."
-_SHIFT_ENDS = {"finish": "finish the job", "pause": "pause the job"}
+SHIFT_ENDS = {"finish": "finish the job", "pause": "pause the job"}
 _SHIFT_END_HELP = "A paused job stays on its machine, and goes on when that machine is next on shift."
 
 
@@ -109,6 +110,27 @@ class Batch(Part):
         return self
 
 
+def _crew_label(title: str, task: str) -> Label:
+    return Label(title, f"The crew from which a person is needed {task}.", "Nobody", width=1.8, refers_to="crews")
+
+
+class StationCrews(Part):
+    """The crew for each task at a station. A task that has none needs nobody."""
+
+    work: Annotated[Name | None, _crew_label("Work", "to process a job")] = None
+    setup: Annotated[Name | None, _crew_label("Setups", "for a setup")] = None
+    repair: Annotated[Name | None, _crew_label("Repairs", "for a repair")] = None
+
+
+def _as_crews(given: Any) -> Any:
+    """One name stands for work and setups. With no name at all there is no crew."""
+    if isinstance(given, list | tuple):
+        raise ValueError("must be one crew, or one for each task, such as {work: Machinists, repair: Fitters}.")
+    if isinstance(given, Mapping):
+        return None if all(task in StationCrews.model_fields and not given[task] for task in given) else given
+    return given if given is None or isinstance(given, StationCrews) else {"work": given, "setup": given}
+
+
 class Station(Part):
     name: Annotated[Name, Label("Name", width=2.5)]
     machines: Annotated[Machines, Label("Machines", _MACHINES_HELP, width=1.4)] = 1
@@ -125,8 +147,9 @@ class Station(Part):
     at_shift_end: Annotated[
         Literal["finish", "pause"],
         AnyCase,
-        Label("At the end of a shift", _SHIFT_END_HELP, width=1.8, choices=_SHIFT_ENDS),
+        Label("At the end of a shift", _SHIFT_END_HELP, width=1.8, choices=SHIFT_ENDS),
     ] = "finish"
+    crew: Annotated[StationCrews | None, BeforeValidator(_as_crews), Label("Crew")] = None
 
     @field_validator("buffer", mode="before")
     @classmethod

@@ -126,8 +126,8 @@ def yaml_document(scenario: Scenario) -> dict[str, Any]:
         product["route"] = [_InlineFields(step) for step in product["route"]]
         _inline_short_lists(product.get("releases", {}))
         _inline_short_lists(product.get("demand", {}))
-    for station in document["stations"]:
-        _inline_short_lists(station)
+    for part in (*document.get("crews", ()), *document["stations"], *document.get("parts", ())):
+        _inline_short_lists(part)
     if scenario.work_orders:
         document["work_orders"] = [_InlineFields(order) for order in document["work_orders"]]
     return document

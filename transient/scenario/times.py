@@ -39,8 +39,10 @@ _PRODUCT = {"route": [_STEP], "releases": _SCHEDULE, "demand": _SCHEDULE, "due_a
 _SCENARIO = {
     "horizon": _LENGTH,
     "step": _LENGTH,
+    "crews": [{"people": _PROFILE, "downtime": _SPANS}],
     "stations": [_STATION],
     "products": [_PRODUCT],
+    "parts": [{"receipts": _POINTS}],
     "work_orders": [{"release": _RELEASE, "due": _DUE}],
 }
 

@@ -1,12 +1,14 @@
 """A scenario's plan as plain points in time: release rates, dated orders and counts of machines."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from transient._util.arrays import Floats
+from transient.scenario.bill_of_materials import JobCounts
+from transient.scenario.crews import Crew
 from transient.scenario.network import network_of
 from transient.scenario.products import NO_DEMAND, Product, Schedule
 from transient.scenario.profiles import EXTRA_HORIZONS, Points, drop_repeats, integral, period_edges, value_at
@@ -20,8 +22,8 @@ def points_of(profile: Rate | MachineProfile, scenario: Scenario) -> Points:
     return unroll(profile, scenario.horizon * (1 + EXTRA_HORIZONS))
 
 
-def machines_of(station: Station, scenario: Scenario) -> Points:
-    """Returns the machines that are on shift and in service."""
+def machines_of(station: Station | Crew, scenario: Scenario) -> Points:
+    """Returns a station's machines, or a crew's people, that are on shift and in service."""
     profile = station.profile(scenario)
     largest = largest_shift(profile) if station.downtime and isinstance(profile, Repeating) else 0
     return _deduct_downtime(points_of(profile, scenario), station.downtime, largest)
@@ -46,9 +48,19 @@ def release_rates(scenario: Scenario) -> list[Points]:
 
 
 def machine_counts(scenario: Scenario) -> list[Points]:
-    """[station]: its machines. Changes that no run reaches are dropped, or they would seem to end a deadlock."""
+    """[station]: its machines."""
+    return _counts(scenario.stations, scenario)
+
+
+def people_counts(scenario: Scenario) -> list[Points]:
+    """[crew]: its people."""
+    return _counts(scenario.crews, scenario)
+
+
+def _counts(resources: Iterable[Station | Crew], scenario: Scenario) -> list[Points]:
+    """Changes that no run reaches are dropped, or they would seem to end a deadlock."""
     end = scenario.horizon * (1 + EXTRA_HORIZONS)
-    profiles = (machines_of(station, scenario) for station in scenario.stations)
+    profiles = (machines_of(each, scenario) for each in resources)
     return [each if each[-1][0] <= end else tuple(point for point in each if point[0] <= end) for each in profiles]
 
 
@@ -85,17 +97,47 @@ def cumulative_orders(product: Product, times: ArrayLike) -> Floats:
     return _count_up_to(orders_of(product), times)
 
 
-def _count_up_to(orders: list[tuple[float, int]], times: ArrayLike) -> Floats:
+def _count_up_to(orders: Sequence[tuple[float, float]], times: ArrayLike) -> Floats:
     dates, counts = np.array(orders, dtype=float).reshape(-1, 2).T
     return np.asarray(np.append(0, counts.cumsum())[np.searchsorted(dates, np.asarray(times), side="right")])
 
 
 def cumulative_releases(scenario: Scenario, times: ArrayLike) -> Floats:
-    """[product, time]: the mean number of jobs that the plan releases up to and at each time."""
+    """[product, time]: the mean number of jobs that the plan releases up to and at each time, with the pulled ones.
+
+    A job that is pulled later, to replace scrap or for a step that not every job passes, counts at the same time.
+    """
     planned = np.array([_cumulative(product.releases, scenario, times, times) for product in scenario.products])
+    if network_of(scenario).bill.has_pulls:
+        planned = planned + _cumulative_pulls(scenario, planned, times)
     if not scenario.work_orders:
         return planned
     return np.asarray(planned + [_count_up_to(each, times) for each in order_releases(scenario)])
+
+
+def _cumulative_pulls(scenario: Scenario, planned: Floats, times: ArrayLike) -> Floats:
+    bill, pulled = network_of(scenario).bill, np.zeros_like(planned)
+    for parent in np.flatnonzero(planned.reshape(len(planned), -1).any(axis=1)).tolist():
+        for (product, _), count in bill.pulled_by({(parent, scenario.products[parent].pieces): 1}).items():
+            pulled[product] += count * planned[parent]
+    dated: dict[int, list[tuple[float, float]]] = {}
+    for time, jobs in dated_pulls(scenario):
+        for (product, _), count in jobs.items():
+            dated.setdefault(product, []).append((time, count))
+    for product, counts in dated.items():
+        pulled[product] += _count_up_to(sorted(counts), times)
+    return pulled
+
+
+def dated_pulls(scenario: Scenario) -> list[tuple[float, JobCounts]]:
+    """Returns the time and the mean jobs of what each work order pulls, and then of what the initial WIP pulls."""
+    network = network_of(scenario)
+    orders, bill, found = network.orders, network.bill, []
+    columns = orders.release, orders.on_floor, orders.product, orders.lots, orders.lot_size, orders.last_lot
+    for time, on_floor, product, lots, size, last in zip(*(each.tolist() for each in columns), strict=True):
+        jobs = Counter({(product, size): lots - 1}) + Counter({(product, last): 1})
+        found.append((time, {} if on_floor or not bill.mean_pulls(product) else bill.pulled_by(jobs)))
+    return [*found, (0.0, bill.pulled_at_start())]
 
 
 def cumulative_demand(scenario: Scenario, times: ArrayLike) -> Floats:
@@ -130,14 +172,14 @@ def due_in(scenario: Scenario, edges: Floats) -> Floats:
     return np.diff(cumulative_demand(scenario, np.where(edges > 0, edges, -scenario.horizon)))
 
 
-def machine_time(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
-    """Returns the machine time on shift, and the installed machines.
+def machine_time(profiles: list[Points], times: Floats) -> tuple[Floats, Floats]:
+    """Returns the machine time on shift and the installed machines, or the same for people.
 
     The first is [station, point], for the step that ends at the point, and is NaN where it is zero or infinite.
     The second is [station]: the most machines before the last time, and at least one.
     """
     on_shift, installed = [], []
-    for counts in machine_counts(scenario):
+    for counts in profiles:
         if len(counts) == 1:
             on_shift.append(counts[0][1] * np.diff(times, prepend=np.nan))
         else:

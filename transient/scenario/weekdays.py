@@ -64,4 +64,5 @@ def with_first_start(scenario: Scenario, start: datetime, source: str) -> Scenar
         for each in scenario.products
     ]
     stations = [keep_weekdays(each, "machines") for each in scenario.stations]
-    return validate_document(Scenario, {**dict(dated), "stations": stations, "products": products}, source)
+    changed = {"crews": [keep_weekdays(each, "people") for each in scenario.crews], "stations": stations}
+    return validate_document(Scenario, {**dict(dated), **changed, "products": products}, source)

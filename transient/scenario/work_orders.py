@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationErr
 
 from transient._util import wording
 from transient._util.errors import suggest
+from transient._util.jit import inlined
 from transient.scenario import fields
 from transient.scenario.fields import Label, Name, NotNegative, Part, Positive, Problems, invalid
 from transient.scenario.products import Priority, Product
@@ -18,6 +19,14 @@ MAX_WORK_ORDERS = 100_000
 MAX_LOTS = 10_000_000  # of all orders together
 _NAME: TypeAdapter[str] = TypeAdapter(Name, config=fields.DEFERRED)
 _ROUNDING = 1e-9  # a rest smaller than this share of a lot makes no lot of its own
+
+
+@inlined
+def split_into_lots(quantity: float, lot_size: float) -> tuple[int, float, float]:
+    """Returns the number of jobs that make this quantity, the pieces in each but the last, and those in the last."""
+    size = min(lot_size, quantity)
+    count = math.ceil(quantity / size - _ROUNDING)
+    return count, size, quantity - (count - 1) * size
 
 
 def _name_or_position(given: Any) -> str | int | None:
@@ -60,10 +69,7 @@ class WorkOrder(Part):
         return self
 
     def lots(self, product: Product) -> tuple[int, float, float]:
-        """Returns its number of jobs, the pieces in each but the last, and the pieces in the last."""
-        size = min(self.lot_size or product.lot_size or self.quantity, self.quantity)
-        count = math.ceil(self.quantity / size - _ROUNDING)
-        return count, size, self.quantity - (count - 1) * size
+        return split_into_lots(self.quantity, self.lot_size or product.lot_size or self.quantity)
 
     def first_position(self, product: Product) -> int | None:
         """Returns the position from 0 of the step that it starts at, or None if the route has no such step."""

@@ -268,7 +268,7 @@ def forecast(
     }
     if backlog is not None:
         by_product["backlog"] = with_total(backlog)
-    on_shift, _ = timetable.machine_time(scenario, times)
+    on_shift, _ = timetable.machine_time(timetable.machine_counts(scenario), times)
     by_station = {
         "wip": trajectory.station_wip,
         "throughput": station_throughput,

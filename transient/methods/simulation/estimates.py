@@ -10,7 +10,7 @@ from transient.methods.simulation.tally import Tally
 from transient.results.forecast import TIME_SPLIT, Curve, Key
 from transient.scenario.pricing import COST_PARTS, Pricing, has_costs, has_demand
 from transient.scenario.schema import Scenario
-from transient.scenario.timetable import machine_time
+from transient.scenario.timetable import machine_counts, machine_time
 
 _ROUNDING = 1e-12  # a regression cannot be trusted to leave less than this share of a sum of squares
 _NORMAL_975 = 1.959963984540054  # the 97.5% quantile of the standard normal distribution
@@ -89,7 +89,7 @@ def precision(tally: Tally) -> float:
 
 def curves(scenario: Scenario, tally: Tally) -> dict[Key, Curve]:
     step_lengths = np.diff(scenario.times, prepend=np.nan)  # no step ends at time 0
-    on_shift, installed = machine_time(scenario, scenario.times)
+    on_shift, installed = machine_time(machine_counts(scenario), scenario.times)
     means = Means(tally)
 
     def mean(name: str, per: Floats | float = 1.0) -> Curve:
