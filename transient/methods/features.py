@@ -192,6 +192,8 @@ FEATURES: dict[str, Finder] = {
     "least setup": _stations(lambda station: "least_setup" in station.disciplines),
     "discipline lists": _stations(lambda station: len(station.disciplines) > 1),
     "pauses": _stations(lambda station: station.pauses and station.has_shifts),
+    "crews": _stations(lambda station: station.crew),
+    "assembly": _products(lambda product: product.is_assembly),
 }
 
 
