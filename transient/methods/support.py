@@ -146,6 +146,7 @@ _OTHER_DISCIPLINES = _POLICY | {
     "least setup": "the discipline at {}, which goes by setups",
     "discipline lists": "the list of disciplines at {}",
 }
+_CREWS_AND_ASSEMBLY = {"crews": "the crew at {}", "assembly": "the parts that the steps of {} need"}
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
 
 SUPPORT = {
@@ -195,41 +196,41 @@ SUPPORT = {
         _POLICY,
     ),
     "onbtm": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             **_EXPONENTIAL,
             **_ROUGH_SHIFTS,
             "work orders": f"{_NO_FINISH_DATES} its WIP was typically 15% off, and 9 in 10 were within 28%",
             **_ORDERS_AS_RELEASES,
         },
-        _POLICY,
+        _POLICY | _CREWS_AND_ASSEMBLY,
     ),
     "rwbtm": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             **_EXPONENTIAL,
             "overloads": "lets no station outrun the bottleneck, so the queue for the overload at {} forms at the "
             "start of the route. Its WIP by station is typically 40% off, and can be over 150% off",
         },
-        _CHANGES | _UNREACHED_WIP,
+        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY,
     ),
     "mva": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             **_EXPONENTIAL,
             "many products": "rounds the WIP of {} up all at once, which overstates the queues where each has few jobs",
             "initial wip": "spreads the initial WIP of {} over the route at once",
         },
-        _CHANGES | _UNREACHED_WIP,
+        _CHANGES | _UNREACHED_WIP | _CREWS_AND_ASSEMBLY,
     ),
     "psa": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             "general times": "allows for the times at {} in the queue there, but not in the arrivals that follow",
             **_SIMPLE_STATIONS,
             "initial wip": "drops the initial WIP of {} at once",
         },
-        _CHANGES,
+        _CHANGES | _CREWS_AND_ASSEMBLY,
     ),
     # The steady-state formulas. `steady/limits.py` adds the limits that depend on loads and on their training.
     "qna": Support(
