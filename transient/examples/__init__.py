@@ -10,6 +10,7 @@ from transient.scenario.storage import from_bytes
 NAMES = (
     "bike-frames",
     "order-book",
+    "gearbox-plant",
     "two-shifts",
     "pump-shop",
     "valve-shop",
@@ -33,8 +34,8 @@ def example(name: str = NAMES[0]) -> Scenario:
     Parameters
     ----------
     name : str, default "bike-frames"
-        One of bike-frames, order-book, two-shifts, pump-shop, valve-shop, three-station-line, flow-shop, job-shop,
-        wafer-fab, board-line, lead-time-study, make-to-stock and three-routes.
+        One of bike-frames, order-book, gearbox-plant, two-shifts, pump-shop, valve-shop, three-station-line,
+        flow-shop, job-shop, wafer-fab, board-line, lead-time-study, make-to-stock and three-routes.
 
     Returns
     -------

@@ -1,0 +1,43 @@
+version: 1
+name: Gearbox plant
+description: >-
+  Each gearbox pulls a housing and two gears. In the peak, two machinists cannot keep nine machines busy. Later, a
+  delivery of bearings comes late. Try a third machinist, and then another machine.
+time_unit: day
+start: 2027-02-01
+horizon: 70
+step: 0.5
+crews:
+- {name: Machinists, people: 2}
+- {name: Fitters, people: 1}
+stations:
+- name: Mill
+  machines: 4
+  crew: &crew {work: Machinists, repair: Fitters}
+  breakdowns: &breakdowns {uptime: {dist: exponential, mean: 4}, repair: {dist: gamma, mean: 6 h, cv: 0.6}}
+- {name: Turn, machines: 2, crew: {work: Machinists}}
+- {name: Hob, machines: 3, crew: *crew, breakdowns: *breakdowns}
+- {name: Assemble, machines: 2}
+- {name: Test}
+products:
+- name: Gearbox
+  route:
+  - {station: Assemble, time: {dist: lognormal, mean: 72 min, cv: 0.3}, needs: {Housing: 1, Gear: 2, Bearing: 4}}
+  - {station: Test, time: {dist: gamma, mean: 36 min, cv: 0.5}}
+  releases:
+    rate: [[0, 18], [14, 26], [28, 18]]
+    cv: 0.5
+- name: Housing
+  route:
+  - {station: Mill, time: {dist: lognormal, mean: 144 min, cv: 0.3}, attended: 0.4}
+  releases: {pulled: true}
+- name: Gear
+  route:
+  - {station: Turn, time: {dist: lognormal, mean: 36 min, cv: 0.3}, attended: 0.5}
+  - {station: Hob, time: {dist: lognormal, mean: 72 min, cv: 0.2}, attended: 0.25}
+  releases: {pulled: true}
+parts:
+- name: Bearing
+  initial_stock: 750
+  receipts: [[2027-02-08, 550], [2027-02-15, 650], [2027-02-22, 650], [2027-03-01, 600], [2027-03-08, 500],
+    [2027-03-15, 300], [2027-03-25, 1000], [2027-04-05, 750]]
