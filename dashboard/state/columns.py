@@ -14,13 +14,18 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic.fields import FieldInfo
 
 from dashboard.state.drafts import (
+    ABSENCES,
     AT_WORK,
     BRANCHES,
     DATED,
     FIRST_TABLES,
     FOLLOWS,
     MACHINES,
+    NEEDS,
     OUT,
+    PARTS,
+    PRODUCTS,
+    RECEIPTS,
     REST,
     ROUTE,
     STATIONS,
@@ -37,6 +42,8 @@ from transient import Scenario
 from transient._util import UNIT_NAMES
 from transient.scenario import (
     ESTIMATES,
+    BoughtPart,
+    Crew,
     Distribution,
     Label,
     Part,
@@ -48,7 +55,7 @@ from transient.scenario import (
 )
 
 Edit = dict[str, Any]
-Lookup = Mapping[str, Mapping[str, str]]  # for "stations" and "products": row ids by name, or names by row id
+Lookup = Mapping[str, Mapping[str, str]]  # for each list: row ids by name, or names by row id
 
 REMOVED_NAME = "(removed)"  # for a reference to a row that is gone
 _RARE = ("values", *ESTIMATES)  # fields of a distribution that have a column only where a row needs them
@@ -56,10 +63,12 @@ _PARAMETERS = ("mean", "cv", *_RARE)  # in the order of their columns
 _TIES_HELP = "It decides between the jobs that the choices to its left rank the same."
 # These fields have a table of their own, or cannot be given.
 _WITHOUT_CELL: dict[type[Part], set[str]] = {
-    Scenario: {"version", "stations", "products", "control", "work_orders"},
+    Scenario: {"version", "crews", "stations", "products", "parts", "control", "work_orders"},
+    Crew: {"downtime"},
+    BoughtPart: {"receipts"},
     Station: {"downtime", *(f"{time}.autocorrelation" for time in ("setup", "breakdowns.uptime", "breakdowns.repair"))},
     Product: {"route", "releases.orders", "demand.orders"},
-    Step: {"next", "time_per_piece.autocorrelation", "setup.autocorrelation"},
+    Step: {"next", "needs", "time_per_piece.autocorrelation", "setup.autocorrelation"},
 }
 
 
@@ -332,7 +341,9 @@ def _fields_shown_in(name: str, part: type[Part]) -> list[_CellField]:
     # A further table of the same rows starts with the column that identifies them.
     first = _fields_shown_in(FIRST_TABLES[part], part)[0]
     if first.column.key == "name":
-        first = first._replace(column=replace(first.column, title=part.__name__, kind="label"))
+        first = first._replace(
+            column=replace(first.column, title=TABLES[FIRST_TABLES[part]].noun.capitalize(), kind="label")
+        )
     return [first, *shown]
 
 
@@ -342,8 +353,16 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
         return [_column_in(draft, field, unit) for field in _fields_shown_in(name, part)]
     if name == BRANCHES:
         return _branch_columns(draft, row)
+    if name == NEEDS:
+        return _need_columns(draft, row)
     has_start = bool(draft.settings.get("start", "").strip())
-    return _dated_columns(unit, has_start) if name == DATED else _order_columns(unit, has_start)
+    if name in (DATED, ABSENCES):
+        return _dated_columns(
+            unit, has_start, *(("Machines", "out of service") if name == DATED else ("People", "absent"))
+        )
+    if name == RECEIPTS:
+        return _amount_columns(unit, has_start, "Pieces", "its pieces come into stock")
+    return _amount_columns(unit, has_start, "Jobs", "all of its jobs are released, or are due")
 
 
 def _column_in(draft: Draft, field: _CellField, unit: str) -> Column:
@@ -354,33 +373,48 @@ def _column_in(draft: Draft, field: _CellField, unit: str) -> Column:
     return replace(column, choices=choices, **texts)
 
 
-def _branch_columns(draft: Draft, product: str) -> list[Column]:
+def _step_choices(draft: Draft, product: str) -> tuple[tuple[str, str], ...]:
     stations = {row["id"]: row.get("name", "") for row in draft.rows(STATIONS)}
     steps = []
     for number, step in enumerate(draft.rows(product), start=1):
         name = f" ({step['name']})" if step.get("name") else ""
         steps.append((step["id"], f"{number}. {stations.get(step['station'], '')}{name}"))
+    return tuple(steps)
+
+
+def _need_columns(draft: Draft, product: str) -> list[Column]:
+    """The items are in the order of their names, so that one can be found among hundreds."""
+    items = sorted(draft.names(PRODUCTS, PARTS).items(), key=lambda each: each[1].casefold())
     return [
-        Column("from", "After step", "choice", choices=tuple(steps), width=2),
+        Column("step", "At step", "choice", choices=_step_choices(draft, product), width=1.7),
+        Column("item", "Part or product", "choice", choices=tuple(x for x in items if x[0] != product), width=2.3),
+        Column("pieces", "Pieces", help="For each piece of the job."),
+    ]
+
+
+def _branch_columns(draft: Draft, product: str) -> list[Column]:
+    steps = _step_choices(draft, product)
+    return [
+        Column("from", "After step", "choice", choices=steps, width=2),
         Column("to", "Jobs go to", "choice", choices=(("scrap", "Scrap"), ("done", "Done"), *steps), width=2),
         Column("chance", "Chance", help="From 0 to 1, such as 0.1 for one job in ten."),
     ]
 
 
-def _order_columns(unit: str, has_start: bool) -> list[Column]:
+def _amount_columns(unit: str, has_start: bool, amount: str, event: str) -> list[Column]:
     if has_start:
         when = Column("time", "Date", "text", f"Such as 2027-01-04 06:00, or the {unit}s since the start.")
     else:
-        when = Column("time", unit.capitalize(), help="The time at which all of its jobs are released, or are due.")
-    return [replace(when, width=2), Column("count", "Jobs")]
+        when = Column("time", unit.capitalize(), help=f"The time at which {event}.")
+    return [replace(when, width=2), Column("count", amount)]
 
 
-def _dated_columns(unit: str, has_start: bool) -> list[Column]:
+def _dated_columns(unit: str, has_start: bool, counted: str, out: str) -> list[Column]:
     when, suffix = ("Such as 2027-01-04 06:00.", "") if has_start else (f"The {unit}s since time 0.", f" {unit}")
-    kind = "Machines that are out of service miss their shifts. A count at work takes the place of the shifts."
+    kind = f"{counted} that are {out} miss their shifts. A count at work takes the place of the shifts."
     return [
         Column("from", f"From{suffix}", "text", when, width=2.2),
         Column("to", f"To{suffix}", "text", f"{when} The end is not included.", width=2.2),
-        Column(MACHINES, "Machines", "text", "A count, or 'all' for out of service.", width=1.3),
-        Column("kind", "They are", "choice", kind, choices=((OUT, "Out of service"), (AT_WORK, "At work")), width=2.3),
+        Column(MACHINES, counted, "text", f"A count, or 'all' for {out}.", width=1.3),
+        Column("kind", "They are", "choice", kind, choices=((OUT, out.capitalize()), (AT_WORK, "At work")), width=2.3),
     ]

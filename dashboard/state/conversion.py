@@ -5,22 +5,23 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
-
-from dashboard.state import work_orders
+from dashboard.state import needs, resources, work_orders
 from dashboard.state.columns import REMOVED_NAME, Lookup, from_cells, locate, to_cells
 from dashboard.state.drafts import (
-    AT_WORK,
     BRANCHES,
     CONTROL,
-    DATED,
     DEMAND,
+    DRAWN,
     DUE,
+    LISTS,
     MACHINES,
+    NEEDS,
     ORDERS,
-    OUT,
+    PARTS,
     PRODUCTS,
     RATE,
+    RECEIPTS,
+    RESOURCES,
     SETTINGS,
     STATIONS,
     TABLES,
@@ -29,35 +30,16 @@ from dashboard.state.drafts import (
     Draft,
     Row,
     RowIds,
+    count_of,
     new_id,
     new_row,
     number_text,
+    time_text,
 )
 from transient import Scenario
 from transient._util import Diagnostic
-from transient.scenario import (
-    EXITS,
-    FORMAT_VERSION,
-    ROUND_THE_CLOCK,
-    Machines,
-    PositiveCount,
-    Product,
-    Rate,
-    Repeating,
-    RepeatingMachines,
-    ScenarioError,
-    Shifts,
-    Station,
-    Step,
-    as_time,
-    exact_date,
-    invalid,
-    largest_shift,
-    load,
-    map_counts,
-)
+from transient.scenario import EXITS, FORMAT_VERSION, BoughtPart, Product, ScenarioError, Step, invalid, load
 
-_COUNT: TypeAdapter[int] = TypeAdapter(PositiveCount)
 _IN_USE = "A removal has to wait, because {}. Undo it, or change the orders on the Orders page."
 # By code: the column of a dated change that is wrong, and a message that suits the table.
 _DATED_MISTAKES = {
@@ -69,46 +51,37 @@ _DATED_MISTAKES = {
 def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
     """Returns the scenario's draft. Parts that are not `known` get new row ids."""
     known = known or RowIds()
-    station_ids = {each.name: known.stations.get(each.name) or new_id() for each in scenario.stations}
-    product_ids = {each.name: known.products.get(each.name) or new_id() for each in scenario.products}
-    ids = {STATIONS: station_ids, PRODUCTS: product_ids}
+    ids = {
+        key: {each.name: known.lists.get(key, {}).get(each.name) or new_id() for each in getattr(scenario, key)}
+        for key in LISTS
+    }
     tables: dict[str, tuple[Row, ...]] = {SETTINGS: (to_cells(scenario, ids) | {"id": known.settings or new_id()},)}
-    stations, products = [], []
-    machines, rates, demands = dict[str, Machines](), dict[str, Rate](), dict[str, Rate]()
-    for station, key in zip(scenario.stations, station_ids.values(), strict=True):
-        regular = without_exceptions(station.machines)
-        cell = str(regular) if isinstance(regular, int | str) else ""
-        stations.append(to_cells(station, ids) | {"id": key, MACHINES: cell})
-        machines |= {} if cell else {key: regular}
-        tables[DATED + key] = _dated_rows(station, scenario)
-    for product, key in zip(scenario.products, product_ids.values(), strict=True):
-        products.append(row := to_cells(product, ids) | {"id": key})
+    rows = {key: [to_cells(x, ids) | {"id": ids[key][x.name]} for x in getattr(scenario, key)] for key in LISTS}
+    drawn: dict[str, Any] = {name: {} for name in DRAWN}
+    for of in RESOURCES.values():
+        for each, row in zip(of.listed_in(scenario), rows[of.listing], strict=True):
+            regular = resources.without_exceptions(count_of(each))
+            row[of.count] = str(regular) if isinstance(regular, int | str) else ""
+            drawn[of.count] |= {} if row[of.count] else {row["id"]: regular}
+            tables[of.dated + row["id"]] = resources.dated_rows(each, scenario)
+    for product, row in zip(scenario.products, rows[PRODUCTS], strict=True):
+        key = row["id"]
         row.setdefault(DEMAND, "")
-        rates |= {} if row[RATE] else {key: product.releases.rate}
-        demands |= {key: product.demand.rate} if product.demand and not row[DEMAND] else {}
+        drawn["rates"] |= {} if row[RATE] else {key: product.releases.rate}
+        drawn["demands"] |= {key: product.demand.rate} if product.demand and not row[DEMAND] else {}
         tables[key], tables[BRANCHES + key] = _route_rows(product, known.steps.get(key, ()), ids)
+        tables[NEEDS + key] = needs.rows_of(product, tables[key], ids)
         for prefix, schedule in ((ORDERS, product.releases), (DUE, product.demand)):
-            orders = schedule.orders if schedule else ()
-            tables[prefix + key] = tuple(
-                new_row({"time": _time_text(time, scenario), "count": str(jobs)}) for time, jobs in orders
-            )
-    control = scenario.control.with_names(station_ids.__getitem__, product_ids.__getitem__)
-    draft = Draft(tables | {STATIONS: tuple(stations), PRODUCTS: tuple(products)}, rates, machines, demands, control)
-    return with_orders_of(scenario, draft)
+            tables[prefix + key] = _amount_rows(schedule.orders if schedule else (), scenario)
+    for part in scenario.parts:
+        tables[RECEIPTS + ids[PARTS][part.name]] = _amount_rows(part.receipts, scenario)
+    control = scenario.control.with_names(ids[STATIONS].__getitem__, ids[PRODUCTS].__getitem__)
+    return with_orders_of(scenario, Draft(tables | {key: tuple(rows[key]) for key in LISTS}, control=control, **drawn))
 
 
 def with_orders_of(scenario: Scenario, draft: Draft) -> Draft:
     """Returns the draft with the scenario's work orders. Apart from those, the draft must describe this scenario."""
     return replace(draft, work_orders=work_orders.hold(scenario, RowIds.of(scenario, draft)))
-
-
-def without_exceptions(machines: Machines) -> Machines:
-    """Returns the regular machines. Their exceptions have a table of their own."""
-    if not isinstance(machines, Shifts | Repeating) or not machines.exceptions:
-        return machines
-    if isinstance(machines, Shifts) and list(machines.shifts) == [ROUND_THE_CLOCK]:
-        return machines.shifts[ROUND_THE_CLOCK]
-    return machines.model_copy(update={"exceptions": ()})
 
 
 def _route_rows(product: Product, known: Sequence[str], ids: Lookup) -> tuple[tuple[Row, ...], tuple[Row, ...]]:
@@ -124,97 +97,55 @@ def _route_rows(product: Product, known: Sequence[str], ids: Lookup) -> tuple[tu
     return tuple(to_cells(step, ids) | {"id": key} for key, step in route), tuple(branches)
 
 
-def _dated_rows(station: Station, scenario: Scenario) -> tuple[Row, ...]:
-    changes: list[Any] = [(*each, OUT) for each in station.downtime]
-    changes += [(*each, AT_WORK) for each in getattr(station.machines, "exceptions", ())]
-    return tuple(
-        new_row({"from": _time_text(start, scenario), "to": _time_text(end, scenario), "kind": kind, MACHINES: str(n)})
-        for start, end, n, kind in sorted(changes, key=lambda each: each[:2])
-    )
+def _amount_rows(amounts: Sequence[tuple[float, float]], scenario: Scenario) -> tuple[Row, ...]:
+    return tuple(new_row({"time": time_text(time, scenario), "count": number_text(count)}) for time, count in amounts)
 
 
-def _time_text(time: float, scenario: Scenario) -> str:
-    return exact_date(time, scenario) or number_text(time)
+def _amounts(draft: Draft, table: str) -> list[list[str]]:
+    return [[row["time"], row["count"]] for row in draft.rows(table)]
 
 
 def to_scenario(draft: Draft) -> tuple[Scenario | None, tuple[Diagnostic, ...]]:
     """Returns the scenario and no mistakes, or else None and the mistakes. The place of each is a `Cell`."""
     names = {
-        table: {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(table)}
-        for table in (STATIONS, PRODUCTS)
+        table: {row["id"]: row.get("name", "").strip() or row["id"] for row in draft.rows(table)} for table in LISTS
     }
     control = draft.control.with_names(
         lambda row: names[STATIONS].get(row, REMOVED_NAME), lambda row: names[PRODUCTS].get(row, REMOVED_NAME)
     )
     document = from_cells(Scenario, draft.settings, names) | {
         "version": FORMAT_VERSION,
-        STATIONS: [_station_fields(draft, row, names) for row in draft.rows(STATIONS)],
+        **{key: [resources.fields_of(draft, of, x, names) for x in draft.rows(key)] for key, of in RESOURCES.items()},
         PRODUCTS: [_product_fields(draft, row, names) for row in draft.rows(PRODUCTS)],
+        PARTS: [
+            from_cells(BoughtPart, row, names) | {"receipts": _amounts(draft, RECEIPTS + row["id"])}
+            for row in draft.rows(PARTS)
+        ],
         CONTROL: control.model_dump(),
     }
     # A scenario file has no way to express these mistakes, so `load` cannot find them.
     mistakes = tuple(each for product in draft.product_ids for each in _branch_mistakes(draft, product))
-    mistakes += tuple(each for row in draft.rows(STATIONS) for each in _exception_mistakes(draft, row))
+    mistakes += tuple(each for product in draft.product_ids for each in needs.mistakes(draft, product, names))
+    mistakes += tuple(each for of in RESOURCES.values() for each in resources.exception_mistakes(draft, of))
     mistakes += tuple(invalid("in-use", _IN_USE.format(why), table) for table, why in work_orders.without_rows(draft))
     try:
         scenario = load(document)
         if draft.work_orders.orders and not mistakes:
             scenario = scenario.with_work_orders(work_orders.for_factory(draft, scenario))
     except ScenarioError as error:
-        return None, (*mistakes, *(_place_at_cell(problem, draft) for problem in error.problems))
+        return None, (*mistakes, *(each for problem in error.problems for each in _placed(problem, draft, names)))
     return None if mistakes else scenario, mistakes
-
-
-def resize_shift(had: float, largest: float, machines: float) -> float:
-    """Returns a shift's count after the station's count changes. A shift with all the machines still has all."""
-    return machines if had == largest else min(had, machines)
-
-
-def parse_count(cell: str) -> int:
-    """Returns the positive count in a cell, or 0 for any other text, which is left for the schema to check."""
-    try:
-        return _COUNT.validate_python(cell)
-    except ValidationError:
-        return 0
-
-
-def _station_fields(draft: Draft, row: Row, names: Lookup) -> dict[str, Any]:
-    """A typed count replaces drawn machines, but keeps their shifts: one more lathe does not work at night."""
-    drawn = draft.machines.get(row["id"], 1)
-    station: dict[str, Any] = {MACHINES: drawn} | from_cells(Station, row, names)
-    if isinstance(drawn, RepeatingMachines | Shifts) and (typed := parse_count(row.get(MACHINES, ""))):
-        station[MACHINES] = map_counts(drawn, lambda had: resize_shift(had, largest_shift(drawn), typed))
-    station["downtime"], exceptions = (
-        [[each["from"], each["to"], each[MACHINES]] for each in _dated_changes(draft, row["id"], at_work)]
-        for at_work in (False, True)
-    )
-    if exceptions and isinstance(regular := station[MACHINES], int | str):
-        station[MACHINES] = {"shifts": {ROUND_THE_CLOCK: regular}, "exceptions": exceptions}
-    elif exceptions and not isinstance(regular, tuple):
-        station[MACHINES] = {**dict(regular), "exceptions": exceptions}
-    return station
-
-
-def _dated_changes(draft: Draft, station: str, at_work: bool) -> list[Row]:
-    """Returns the rows of a station's exceptions, or of its downtime, sorted by time."""
-
-    def start(row: Row) -> float:
-        try:
-            return float(as_time(row["from"], clock))
-        except ValueError:  # the schema reports that mistake
-            return 0.0
-
-    clock = {key: text for key, text in draft.settings.items() if text.strip()}
-    return sorted((row for row in draft.rows(DATED + station) if (row["kind"] == AT_WORK) == at_work), key=start)
 
 
 def _product_fields(draft: Draft, row: Row, names: Lookup) -> dict[str, Any]:
     key, product = row["id"], from_cells(Product, row, names)
-    orders, due = ([[each["time"], each["count"]] for each in draft.rows(prefix + key)] for prefix in (ORDERS, DUE))
+    orders, due = _amounts(draft, ORDERS + key), _amounts(draft, DUE + key)
     product["releases"] = {"rate": draft.rates.get(key, 0), "orders": orders} | product.get("releases", {})
     if due or key in draft.demands or "demand" in product:
         product["demand"] = {"rate": draft.demands.get(key, 0), "orders": due} | product.get("demand", {})
     steps = {step["id"]: from_cells(Step, step, names) for step in draft.rows(key)}
+    for step, needed in needs.by_step(draft, key, names).items():
+        steps.get(step, {})["needs"] = needed
     targets = _destination_names(draft, key)
     for branch in draft.rows(BRANCHES + key):
         if branch["from"] in steps and branch["to"] in targets:
@@ -233,13 +164,6 @@ def _destination_names(draft: Draft, product: str) -> dict[str, str]:
     return names | {name: name for name in EXITS}
 
 
-def _exception_mistakes(draft: Draft, station: Row) -> Iterator[Diagnostic]:
-    if isinstance(draft.machines.get(station["id"]), tuple) and not station.get(MACHINES, "").strip():
-        message = "is for stations with shifts or one count. The machines here are drawn, so draw this change too."
-        for row in _dated_changes(draft, station["id"], at_work=True):
-            yield invalid("needs-shifts", message, DATED + station["id"], row["id"], "kind")
-
-
 def _branch_mistakes(draft: Draft, product: str) -> Iterator[Diagnostic]:
     table, steps, seen = BRANCHES + product, {step["id"] for step in draft.rows(product)}, set()
     for row in draft.rows(table):
@@ -252,6 +176,13 @@ def _branch_mistakes(draft: Draft, product: str) -> Iterator[Diagnostic]:
             message = "is the same as in a row above. Add up their chances in one row."
             yield invalid("duplicate-branch", message, table, row["id"], "to")
         seen.add((source, target))
+
+
+def _placed(problem: Diagnostic, draft: Draft, names: Lookup) -> list[Diagnostic]:
+    match problem.place:
+        case ("products", _, "route", _, "needs", _, *_):
+            return [problem._replace(place=cell) for cell in needs.cells_of(problem, draft, names)]
+    return [_place_at_cell(problem, draft)]
 
 
 def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
@@ -271,7 +202,10 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
         case ("products", int(product), "route", int(step), "time") if problem.code == "missing":
             cell = _field_cell(draft, draft.product_ids[product], step, ["time"])
             message = "is missing. A step needs a processing time, a time per piece, or both."
-        case ("stations" | "products" as table,):
+        case ("stations", int(station), "crew", *path) if problem.code == "unknown-name":
+            cell = _field_cell(draft, STATIONS, station, ["crew", *path])
+            message = "names a crew that was removed. Choose another, or Nobody. Undo brings it back."
+        case (str(table),) if table in LISTS:
             cell, message = Cell(table), f"The list of {table} {message}"
         case ("products", int(product), "route"):
             cell, message = Cell(draft.product_ids[product]), f"The route {message}"
@@ -285,19 +219,22 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
         case ("products", int(product), schedule, "orders", int(index), int(position)):
             kind = ORDERS if schedule == "releases" else DUE
             cell = _field_cell(draft, kind + draft.product_ids[product], index, [TABLES[kind].keys[position]])
-        case ("stations", int(station), "downtime" as field, int(index), *path) | (
-            "stations",
-            int(station),
-            "machines",
+        case ("parts", int(part), "receipts", int(index), int(position)):
+            cell = _field_cell(draft, RECEIPTS + draft.ids(PARTS)[part], index, [TABLES[RECEIPTS].keys[position]])
+        case (str(table), int(at), "downtime" as field, int(index), *path) | (
+            str(table),
+            int(at),
+            "machines" | "people",
             "exceptions" as field,
             int(index),
             *path,
         ):
-            column = TABLES[DATED].keys[int(path[0])] if path else MACHINES
-            column, message = _DATED_MISTAKES.get(problem.code, (column, message))
-            key = draft.station_ids[station]
-            cell = Cell(DATED + key, _dated_changes(draft, key, at_work=field == "exceptions")[index]["id"], column)
-        case ("stations" | "products" as table, int(index), *path):
+            of = RESOURCES[table]
+            column = TABLES[of.dated].keys[int(path[0])] if path else MACHINES
+            column, message = _DATED_MISTAKES.get(problem.code, (column, message.replace(MACHINES, of.count)))
+            dated = of.dated + draft.ids(table)[at]
+            cell = Cell(dated, resources.dated_changes(draft, dated, field == "exceptions")[index]["id"], column)
+        case (str(table), int(index), *path) if table in LISTS:
             cell = _field_cell(draft, table, index, path)
         case _:
             cell = _field_cell(draft, SETTINGS, 0, problem.place)

@@ -1,8 +1,8 @@
 """A draft is a scenario as the Factory page's tables hold it: rows of text, kept whether or not they are valid.
 
-A cell's key is its field's path within a part of the scenario, such as "breakdowns.repair.mean". Steps refer to
-stations, and branches to steps, by row id, so that either can be renamed. Browsers store the keys of the cells, and
-the names of the tables that hold rows, so neither may change.
+A cell's key is its field's path within a part of the scenario, such as "breakdowns.repair.mean". A cell refers to
+a station, crew, product, part or step by its row id, so that each can be renamed. Browsers store the keys of the cells,
+and the names of the tables that hold rows, so neither may change.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,26 +13,50 @@ from typing import NamedTuple, Self
 
 from transient import Scenario
 from transient._util import Diagnostic
-from transient.scenario import NO_CONTROL, Control, Machines, Part, Product, Rate, Station, Step, WorkOrder
+from transient.scenario import (
+    NO_CONTROL,
+    BoughtPart,
+    Control,
+    Crew,
+    Machines,
+    Part,
+    Product,
+    Rate,
+    Station,
+    Step,
+    WorkOrder,
+    exact_date,
+)
 
 Row = Mapping[str, str]  # text by column key, and an "id"
 
-SETTINGS, STATIONS, PRODUCTS = "settings", "stations", "products"
-MORE_SETTINGS, COSTS = "more-settings", "costs"
+SETTINGS, STATIONS, CREWS, PRODUCTS, PARTS = "settings", "stations", "crews", "products", "parts"
+LISTS = (STATIONS, CREWS, PRODUCTS, PARTS)  # their rows have names, and can be opened
+MORE_SETTINGS, COSTS, STATION_CREWS, PULLING, STOCK = "more-settings", "costs", "station-crews", "pulling", "stock"
 # A table's name is one of these followed by a product's id.
 ROUTE, STEP_AUTOCORRELATION, BRANCHES, ORDERS, DUE = "", "step-memory:", "branches:", "orders:", "due:"
+NEEDS, STEP_PEOPLE = "needs:", "step-people:"
 DATED = "dated:"  # followed by a station's id: its downtime, and the exceptions to its shifts
+ABSENCES = "absences:"  # the same for a crew
+RECEIPTS = "receipts:"  # followed by a part's id
 CONTROL = "control"  # not a table: the Control page sets the policy, and only its mistakes show here
 WORK_ORDERS = "work_orders"  # nor is this: the Orders page changes them
 
 OUT, AT_WORK = "out", "work"  # the two kinds of dated change
 RATE, DEMAND, MACHINES, FOLLOWS = "releases.rate", "demand.rate", "machines", "demand.follows"
+PEOPLE, PULLED = "people", "releases.pulled"
+TASKS = ("crew.work", "crew.setup", "crew.repair")  # a station's cells that name a crew
 # A route has the columns of those that it uses.
 STEP_PARTS = {"time": "Processing time", "time_per_piece": "Time per piece", "setup": "Step setups"}
 REST = "*"  # stands for the fields that no table names
 STEP_TIMES = ("time.dist", "time_per_piece.dist")  # a step needs at least one of these
 # The attributes of a draft that hold drawn profiles, each with its table and column.
-DRAWN = {"rates": (PRODUCTS, RATE), "demands": (PRODUCTS, DEMAND), "machines": (STATIONS, MACHINES)}
+DRAWN = {
+    "rates": (PRODUCTS, RATE),
+    "demands": (PRODUCTS, DEMAND),
+    MACHINES: (STATIONS, MACHINES),
+    PEOPLE: (CREWS, PEOPLE),
+}
 
 
 class TableKind(NamedTuple):
@@ -40,7 +64,7 @@ class TableKind(NamedTuple):
 
     For a part, `keys` only arrange the columns. A field goes to the table with the longest key that begins its path.
     A part's first table holds the rows, and has the few columns that every factory needs. Each other table of a
-    station, a product or a step is a section of its details, and they are shown in this order.
+    row in one of the `LISTS`, or of a step, is a section of its details, and they are shown in this order.
     """
 
     title: str
@@ -49,9 +73,11 @@ class TableKind(NamedTuple):
     noun: str = ""  # for one of its rows, if rows can be added, moved and removed
     brief: str = ""  # replaces the title in the row of a closed station or product; {key} stands for that cell
     about: str = ""
+    listing: str = PRODUCTS  # for a table whose name ends in a row id: the list that has that row
 
 
 _EXACT = "Exact {}, on top of its rate. Work orders are on the Orders page."
+_DATED_KEYS = ("from", "to", MACHINES, "kind")
 _MEMORY = "How much each {} resembles the one before"
 TABLES = {
     SETTINGS: TableKind("Settings", Scenario, ("name", "start", "time_unit", "horizon")),
@@ -59,16 +85,36 @@ TABLES = {
     STATIONS: TableKind("Stations", Station, ("name", MACHINES), "station"),
     "shift-end": TableKind("End of a shift", Station, ("at_shift_end",), brief="Pauses between shifts"),
     DATED: TableKind(
-        "Downtime and dated changes", None, ("from", "to", MACHINES, "kind"), "dated change", "Dated changes"
+        "Downtime and dated changes", None, _DATED_KEYS, "dated change", "Dated changes", listing=STATIONS
     ),
+    STATION_CREWS: TableKind("Crew", Station, ("crew",), about="The people that its machines wait for."),
     "discipline": TableKind("Discipline", Station, ("discipline",), brief="{discipline}"),
     "buffer": TableKind("Buffer", Station, ("buffer",), brief="Buffer of {buffer}"),
     "batch": TableKind("Batches", Station, ("batch",), brief="Batch of {batch.max}"),
     "setup": TableKind("Setup", Station, ("setup",)),
     "breakdowns": TableKind("Breakdowns", Station, ("breakdowns.uptime", "breakdowns.clock", "breakdowns")),
     "station-rest": TableKind("Other settings", Station, (REST,)),
+    CREWS: TableKind("Crews", Crew, ("name", PEOPLE), "crew"),
+    "crew-shift-end": TableKind("End of a shift", Crew, ("at_shift_end",), brief="End of a shift: {at_shift_end}"),
+    ABSENCES: TableKind(
+        "Absences and dated changes", None, _DATED_KEYS, "dated change", "Dated changes", listing=CREWS
+    ),
+    "crew-rest": TableKind("Other settings", Crew, (REST,)),
     PRODUCTS: TableKind("Products", Product, ("name", RATE), "product"),
     ROUTE: TableKind("Route", Step, ("station", *STEP_PARTS, "initial_wip", "name"), "step"),
+    NEEDS: TableKind(
+        "Needed parts",
+        None,
+        ("step", "item", "pieces"),
+        "need",
+        about="Assembly: a job waits at a step until all the components and bought parts for that step are in stock.",
+    ),
+    STEP_PEOPLE: TableKind(
+        "People at work",
+        Step,
+        ("attended", PEOPLE),
+        about="For how much of a step, and how many at once. This counts where the station has a crew for its work.",
+    ),
     BRANCHES: TableKind(
         "Branches, rework and scrap",
         None,
@@ -84,6 +130,13 @@ TABLES = {
         about=_MEMORY.format("time or branch") + ", and where a policy may choose the branch.",
     ),
     "step-rest:": TableKind("Other settings of steps", Step, (REST,)),
+    PULLING: TableKind(
+        "Pulled",
+        Product,
+        (PULLED,),
+        about="A pulled product needs no plan: each release of a job that needs it releases what that job needs.",
+    ),
+    STOCK: TableKind("Initial stock", Product, ("initial_stock",), brief="Stock of {initial_stock}"),
     "lot-size": TableKind("Lot size", Product, ("lot_size",), brief="Lots of {lot_size}"),
     "due-after": TableKind("Due date", Product, ("due_after",), brief="Due after {due_after}"),
     "priority": TableKind("Priority", Product, ("priority",), brief="Priority {priority}"),
@@ -97,6 +150,11 @@ TABLES = {
     ),
     DUE: TableKind("Orders due", None, ("time", "count"), "due order", about=_EXACT.format("demand")),
     "product-rest": TableKind("Other settings", Product, (REST,)),
+    PARTS: TableKind("Bought parts", BoughtPart, ("name", "initial_stock"), "part"),
+    RECEIPTS: TableKind(
+        "Receipts", None, ("time", "count"), "receipt", about="Deliveries that add to its stock.", listing=PARTS
+    ),
+    "part-rest": TableKind("Other settings", BoughtPart, (REST,)),
     CONTROL: TableKind("the control policy", None, ()),
     WORK_ORDERS: TableKind("the work orders", None, ()),
 }
@@ -122,6 +180,7 @@ class Draft:
     demands: Mapping[str, Rate] = field(default_factory=dict)
     control: Control = NO_CONTROL  # with row ids in place of names
     work_orders: HeldOrders = field(default_factory=HeldOrders)
+    people: Mapping[str, Machines] = field(default_factory=dict)  # drawn, as the machines are
 
     @property
     def settings(self) -> Row:
@@ -129,11 +188,18 @@ class Draft:
 
     @property
     def product_ids(self) -> tuple[str, ...]:
-        return tuple(row["id"] for row in self.tables[PRODUCTS])
+        return self.ids(PRODUCTS)
 
     @property
     def station_ids(self) -> tuple[str, ...]:
-        return tuple(row["id"] for row in self.tables[STATIONS])
+        return self.ids(STATIONS)
+
+    def ids(self, table: str) -> tuple[str, ...]:
+        return tuple(row["id"] for row in self.rows(table))
+
+    def names(self, *listings: str) -> dict[str, str]:
+        """Returns the names of the rows as a page shows them, by row id."""
+        return {row["id"]: name_of(row) for listing in listings for row in self.rows(listing)}
 
     def rows(self, table: str) -> tuple[Row, ...]:
         return self.tables.get(owner(table), ())
@@ -143,6 +209,32 @@ class Draft:
 
     def with_tables(self, tables: Mapping[str, tuple[Row, ...]]) -> Self:
         return replace(self, tables={**self.tables, **tables})
+
+
+class Resource(NamedTuple):
+    """Stations or crews. Each has a count that can work in shifts, be drawn, and have dated changes."""
+
+    listing: str  # the field of a scenario, and the table of a draft
+    count: str  # the field of each that has the count. It is also the word for what is counted
+    dated: str
+    part: type[Station | Crew]
+
+    def listed_in(self, scenario: Scenario) -> Sequence[Station | Crew]:
+        return scenario.crews if self.listing == CREWS else scenario.stations
+
+    def named(self, scenario: Scenario, name: str) -> Station | Crew | None:
+        return next((each for each in self.listed_in(scenario) if each.name == name), None)
+
+    def drawn_in(self, draft: Draft) -> Mapping[str, Machines]:
+        return draft.people if self.listing == CREWS else draft.machines
+
+
+STATION, CREW = Resource(STATIONS, MACHINES, DATED, Station), Resource(CREWS, PEOPLE, ABSENCES, Crew)
+RESOURCES = {STATIONS: STATION, CREWS: CREW}
+
+
+def count_of(part: Station | Crew) -> Machines:
+    return part.people if isinstance(part, Crew) else part.machines
 
 
 class Cell(NamedTuple):
@@ -161,8 +253,7 @@ class RowIds(NamedTuple):
     """The ids of the rows that a scenario's parts have in a draft."""
 
     settings: str = ""
-    stations: Mapping[str, str] = {}  # by name
-    products: Mapping[str, str] = {}  # by name
+    lists: Mapping[str, Mapping[str, str]] = {}  # for each of the `LISTS`, by name
     steps: Mapping[str, Sequence[str]] = {}  # by their product's id
 
     @classmethod
@@ -170,14 +261,13 @@ class RowIds(NamedTuple):
         """The draft must describe this scenario."""
         return cls(
             draft.settings["id"],
-            dict(zip((each.name for each in scenario.stations), draft.station_ids, strict=True)),
-            dict(zip((each.name for each in scenario.products), draft.product_ids, strict=True)),
-            {key: [row["id"] for row in draft.rows(key)] for key in draft.product_ids},
+            {key: dict(zip((x.name for x in getattr(scenario, key)), draft.ids(key), strict=True)) for key in LISTS},
+            {key: draft.ids(key) for key in draft.product_ids},
         )
 
 
 def split_name(table: str) -> tuple[str, str]:
-    """Returns the table's key in `TABLES`, and the id of its station or product if it has one."""
+    """Returns the table's key in `TABLES`, and the id of the row that it belongs to, if any."""
     prefix, colon, row = table.partition(":")
     return (prefix + colon, row) if prefix + colon in TABLES else (ROUTE, table)
 
@@ -193,11 +283,15 @@ def owner(table: str) -> str:
 
 
 def table_title(table: str, *drafts: Draft) -> str:
-    """Returns the table's name for a sentence. Its station or product is looked up in each draft in turn."""
+    """Returns the table's name for a sentence. The row that it belongs to is looked up in each draft in turn."""
     key = split_name(table)[1]
-    rows = (row for draft in drafts if key for row in (*draft.rows(PRODUCTS), *draft.rows(STATIONS)))
+    rows = (row for draft in drafts if key for row in draft.rows(kind_of(table).listing))
     name = next((row["name"] for row in rows if row["id"] == key and row.get("name", "").strip()), "(no name)")
     return f"the {kind_of(table).title.lower()} of {name}" if key else kind_of(table).title
+
+
+def name_of(row: Row) -> str:
+    return row.get("name", "").strip() or "(no name)"
 
 
 def new_id() -> str:
@@ -211,3 +305,7 @@ def new_row(cells: Mapping[str, str]) -> Row:
 def number_text(value: float) -> str:
     """Returns the shortest text that reads back as the same number."""
     return repr(float(value)).removesuffix(".0")
+
+
+def time_text(time: float, scenario: Scenario) -> str:
+    return exact_date(time, scenario) or number_text(time)

@@ -7,28 +7,34 @@ from typing import Any
 
 from dashboard.state import work_orders
 from dashboard.state.columns import Column, Edit, columns, table_keys, with_initial_choices
-from dashboard.state.conversion import parse_count, resize_shift
 from dashboard.state.drafts import (
+    ABSENCES,
     AT_WORK,
     BRANCHES,
     DATED,
     DRAWN,
     DUE,
+    LISTS,
+    NEEDS,
     ORDERS,
     OUT,
     PRODUCTS,
     RATE,
+    RECEIPTS,
+    RESOURCES,
     SETTINGS,
     STATIONS,
     STEP_TIMES,
     Draft,
+    count_of,
     kind_of,
     new_row,
     owner,
 )
+from dashboard.state.resources import parse_count, resize_shift
 from transient import InputError, Scenario
 from transient._util import UNIT_NAMES, counted, listed, suggest
-from transient.scenario import Repeating, Station, largest_shift, on_same_weekdays
+from transient.scenario import Machines, Repeating, largest_shift, on_same_weekdays
 
 MAX_PASTED = 5000  # rows
 
@@ -68,7 +74,7 @@ def copy_to_all(draft: Draft, table: str, source: str) -> Draft:
 
 def _with_new_row(draft: Draft, table: str) -> Draft:
     rows = draft.rows(table)
-    if table in (STATIONS, PRODUCTS):
+    if table in LISTS:
         used = {row.get("name") for row in rows}
         names = (f"{table[:-1].capitalize()} {number}" for number in count(len(rows) + 1))
         name = next(name for name in names if name not in used)
@@ -78,9 +84,12 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         last = [step["id"] for step in draft.rows(table.removeprefix(BRANCHES))][-1:] or [""]
         taken = {(row["from"], row["to"]) for row in rows}
         cells = {"from": last[0], "to": "" if (last[0], "scrap") in taken else "scrap", "chance": "0"}
-    elif table.startswith(DATED):
+    elif table.startswith((DATED, ABSENCES)):
         cells = {"from": "", "to": "", "machines": "1", "kind": OUT}
-    elif table.startswith((ORDERS, DUE)):
+    elif table.startswith(NEEDS):
+        steps = [*draft.ids(table.removeprefix(NEEDS)), ""]
+        cells = {"step": rows[-1]["step"] if rows else steps[0], "item": "", "pieces": "1"}
+    elif table.startswith((ORDERS, DUE, RECEIPTS)):
         cells = {"time": rows[-1]["time"] if rows else draft.settings.get("start") or "0", "count": "0"}
     else:
         # Most routes follow the order of the stations.
@@ -141,18 +150,27 @@ def with_weekdays_kept(draft: Draft, before: Scenario, now: Scenario) -> Draft:
     return replace(draft, **drawn)
 
 
-def with_dated_shifts_resized(draft: Draft, before: Mapping[str, Station], now: Mapping[str, Station]) -> Draft:
-    """Applies a new count of machines to a station's extra shifts too. The stations are keyed by row id."""
-    for key, station in now.items():
-        if key in before and draft.rows(DATED + key) and station.machines != before[key].machines:
-            was, count = largest_shift(before[key].machines), largest_shift(station.machines)
+def counts_by_table(draft: Draft, scenario: Scenario) -> dict[str, Machines]:
+    """Returns each station's machines and each crew's people, by the name of its table of dated changes."""
+    return {
+        of.dated + key: count_of(each)
+        for of in RESOURCES.values()
+        for key, each in zip(draft.ids(of.listing), of.listed_in(scenario), strict=True)
+    }
+
+
+def with_dated_shifts_resized(draft: Draft, before: Mapping[str, Machines], now: Mapping[str, Machines]) -> Draft:
+    """Applies a new count of machines or people to the extra shifts too. The counts are from `counts_by_table`."""
+    for table, given in now.items():
+        if table in before and draft.rows(table) and given != before[table]:
+            was, count = largest_shift(before[table]), largest_shift(given)
             rows = [
                 {**row, "machines": f"{resize_shift(had, was, count):g}"}
                 if row["kind"] == AT_WORK and 0 < (had := parse_count(row["machines"])) <= was
                 else row
-                for row in draft.rows(DATED + key)
+                for row in draft.rows(table)
             ]
-            draft = draft.with_rows(DATED + key, rows)
+            draft = draft.with_rows(table, rows)
     return draft
 
 
@@ -161,7 +179,7 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
     texts = []
     if before.start != now.start:
         rates = [each.rate for product in now.products for each in (product.releases, product.demand) if each]
-        if any(each.has_shifts for each in now.stations) or any(isinstance(each, Repeating) for each in rates):
+        if any(x.has_shifts for x in (*now.stations, *now.crews)) or any(isinstance(each, Repeating) for each in rates):
             texts.append(
                 "Shifts and weekly patterns keep their weekdays, and whatever has a date keeps it. Drawn plans, and "
                 "times that are given as numbers, count from the new start."
@@ -172,7 +190,8 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
             f"No number was converted, so what took 1 {old} now takes 1 {new}. Only dates, and times that you have "
             "just typed with a unit, stay as they were."
         )
-    varied = {each.name for each in before.stations if not isinstance(each.machines, int | str)}
-    if level := [each.name for each in now.stations if each.name in varied and isinstance(each.machines, int | str)]:
-        texts.append(f"The machines at {listed(level)} no longer change over time. Undo brings that back.")
+    for of in RESOURCES.values():
+        varied = {each.name for each in of.listed_in(before) if not isinstance(count_of(each), int | str)}
+        if level := [x.name for x in of.listed_in(now) if x.name in varied and isinstance(count_of(x), int | str)]:
+            texts.append(f"The {of.count} of {listed(level)} no longer change over time. Undo brings that back.")
     return texts

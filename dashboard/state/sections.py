@@ -10,8 +10,8 @@ from functools import cache
 from dashboard.state.columns import changed_cells, step_parts, table_keys, text_as_shown
 from dashboard.state.drafts import (
     COSTS,
-    DATED,
     FIRST_TABLES,
+    LISTS,
     PRODUCTS,
     ROUTE,
     STATIONS,
@@ -33,8 +33,8 @@ def holder(cell: Cell) -> tuple[str, str]:
     """Returns the list that has the cell's station or product, and its row there. Both are empty for a setting."""
     name, row = split_name(cell.table)
     if row:
-        return STATIONS if name == DATED else PRODUCTS, row
-    return (owner(name), cell.row) if cell.row and owner(name) in (STATIONS, PRODUCTS) else ("", "")
+        return TABLES[name].listing, row
+    return (owner(name), cell.row) if cell.row and owner(name) in LISTS else ("", "")
 
 
 def sections(listing: str, row: str) -> list[str]:

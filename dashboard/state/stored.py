@@ -12,8 +12,9 @@ from typing import Annotated, Any, NamedTuple, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from dashboard.state import workspace
-from dashboard.state.conversion import from_scenario, without_exceptions
+from dashboard.state.conversion import from_scenario
 from dashboard.state.drafts import DATED, PRODUCTS, SETTINGS, STATIONS, Draft, RowIds, kind_of
+from dashboard.state.resources import without_exceptions
 from dashboard.state.workspace import Answer, Workspace
 from transient import InputError, Model, Scenario
 from transient._util import MAX_FILE_BYTES
@@ -41,6 +42,7 @@ class Tables(BaseModel):
     tables: dict[str, tuple[dict[str, str], ...]]
     rates: dict[str, Rate]
     machines: dict[str, Machines] = {}
+    people: dict[str, Machines] = {}
     demands: dict[str, Rate] = {}
     control: Control = NO_CONTROL
     # The tables that have unfinished edits, without those. A large shop would not fit if all were stored twice.
@@ -72,7 +74,7 @@ class Tables(BaseModel):
 
     @property
     def draft(self) -> Draft:
-        return Draft(self.tables, self.rates, self.machines, self.demands, self.control)
+        return Draft(self.tables, self.rates, self.machines, self.demands, self.control, people=self.people)
 
 
 def _needed_cells(table: str) -> set[str]:
@@ -171,7 +173,8 @@ def _typed_and_valid(tables: Tables, scenario: Scenario) -> tuple[Draft, Draft]:
     stations = zip((each.name for each in scenario.stations), tables.station_ids or typed.station_ids, strict=False)
     products = zip((each.name for each in scenario.products), tables.product_ids, strict=False)
     steps = {key: [row["id"] for row in typed.rows(key)] for key in typed.product_ids}
-    valid = from_scenario(scenario, RowIds(typed.settings["id"], dict(stations), dict(products), steps))
+    lists = {STATIONS: dict(stations), PRODUCTS: dict(products)}
+    valid = from_scenario(scenario, RowIds(typed.settings["id"], lists, steps))
     dated = {table: rows for table, rows in valid.tables.items() if table.startswith(DATED)}
     regular = {key: without_exceptions(each) for key, each in typed.machines.items()}
     typed = replace(typed.with_tables(dated), machines=regular)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dashboard.state.columns import describe_cell
 from dashboard.state.conversion import to_scenario
-from dashboard.state.drafts import DRAWN, PRODUCTS, SETTINGS, STATIONS, Cell, Draft, Row, kind_of, owner, table_title
+from dashboard.state.drafts import DRAWN, LISTS, SETTINGS, Cell, Draft, Row, kind_of, owner, table_title
 from transient import Scenario
 from transient._util import Diagnostic, listed
 
@@ -183,7 +183,7 @@ def _describe_each(edits: Sequence[Difference], draft: Draft, valid: Draft) -> I
     for table, key, column, text in edits:
         number, name = places.get((table, key), (0, ""))
         title = table_title(table, draft, valid)
-        row = name if name and table in (STATIONS, PRODUCTS) else f"row {number} in {title}"
+        row = name if name and table in LISTS else f"row {number} in {title}"
         if column == MOVED:
             yield f"the new order of the rows in {title}"
         elif column == REMOVED:

@@ -20,7 +20,7 @@ def hold(scenario: Scenario, ids: RowIds) -> HeldOrders:
     products = {each.name: each for each in scenario.products}
     rows = {}
     for (name, at_step), order in {(each.product, each.at_step): each for each in scenario.work_orders}.items():
-        key, position = ids.products[name], order.first_position(products[name]) or 0
+        key, position = ids.lists[PRODUCTS][name], order.first_position(products[name]) or 0
         rows[name, at_step] = key, "" if at_step is None else ids.steps[key][position]
     return HeldOrders(scenario.work_orders, rows, scenario.start, scenario.time_unit)
 

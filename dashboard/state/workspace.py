@@ -192,8 +192,7 @@ class Workspace:
 
     def _apply_draft(self, draft: Draft, valid: Draft, before: Scenario) -> None:
         found = unfinished.usable_part(draft, valid, before)
-        was = dict(zip(valid.station_ids, before.stations, strict=True))
-        now = dict(zip(found.valid.station_ids, found.scenario.stations, strict=True))
+        was, now = edits.counts_by_table(valid, before), edits.counts_by_table(found.valid, found.scenario)
         typed, valid = (
             edits.with_dated_shifts_resized(edits.with_weekdays_kept(each, before, found.scenario), was, now)
             for each in (draft, found.valid)

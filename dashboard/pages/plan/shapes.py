@@ -10,7 +10,7 @@ import streamlit as st
 
 from dashboard.pages.plan.editor import OpenProfile
 from dashboard.state import profiles, shifts
-from dashboard.state.drafts import DATED, RowIds
+from dashboard.state.drafts import DATED, STATIONS, RowIds
 from dashboard.state.profiles import Pattern, Piece
 from dashboard.widgets import forms
 from dashboard.widgets.tables import dated_table
@@ -132,7 +132,7 @@ def downtime_form(editing: OpenProfile) -> None:
             out = forms.machines_field("Machines out", f"{scope}-out", "1", 1)
             args = (scope, "stopping", apply)
             st.form_submit_button("Apply downtime", type="primary", on_click=forms.submit, args=args)
-        row = RowIds.of(scenario, work.state.valid).stations[name]
+        row = RowIds.of(scenario, work.state.valid).lists[STATIONS][name]
         if work.state.draft.rows(DATED + row):
             dated_table(work, row)
 
