@@ -172,7 +172,7 @@ def test_a_list_of_orders_becomes_exact_releases(read):
         "date,Quantity\n17,X,Frame,2027-01-13,5\n18,Y,Frame,2027-01-04,30\n19,Y,Frame,2027-01-13,2\n"
     )
     scenario = read(text, TWO)
-    assert scenario.products[0].releases.model_dump(exclude_none=True) == {
+    assert scenario.products[0].releases.model_dump(exclude_none=True, exclude={"pulled"}) == {
         "rate": ((0, 0),),
         "orders": ((0, 30), (9, 2), (9, 5)),
         "cv": 1,
@@ -254,7 +254,7 @@ def test_what_is_unclear_or_wrong_is_refused_with_its_place(read, content, messa
         read(content)
 
 
-@pytest.mark.parametrize("name", ["bike-frames", "two-shifts", "pump-shop"])
+@pytest.mark.parametrize("name", ["bike-frames", "two-shifts", "pump-shop", "gearbox-plant"])
 def test_the_template_imports_as_the_plan_that_it_was_made_from(read, name):
     scenario = transient.example(name)
     edges = np.linspace(0, scenario.horizon, 9)
@@ -263,6 +263,28 @@ def test_the_template_imports_as_the_plan_that_it_was_made_from(read, name):
     assert timetable.cumulative_releases(back, edges - 1e-9) == pytest.approx(
         timetable.cumulative_releases(scenario, edges - 1e-9), abs=1e-4
     )
+
+
+def test_a_table_is_for_the_end_product_unless_it_names_a_pulled_one(read):
+    plant = transient.example("gearbox-plant")
+    back = read("Day,Quantity\n0,70\n7,140\n", plant)
+    assert timetable.cumulative_releases(back, 14) == pytest.approx([210, 210, 420])
+    assert "Housing" not in read.said
+    back = read("Day,Gear\n0,70\n7,140\n", plant)
+    assert timetable.cumulative_releases(back, 14) == pytest.approx([252, 252, 714])
+    assert "releases of Gear come on top of the jobs that assemblies pull" in read.said
+
+
+def test_a_first_start_keeps_a_crew_s_weekdays_and_tells_of_undated_receipts(read):
+    people = {"repeat_every": 7, "pattern": [[0, 2], [5, 0]]}
+    crews, parts = (
+        [{"name": "Team", "people": people, "downtime": [[3, 4, 1]]}],
+        [{"name": "Nut", "receipts": [[3, 9]]}],
+    )
+    back = read("Date,Frame\n2027-01-06,7\n2027-01-13,7\n", factory("Frame", crews=crews, parts=parts))
+    assert timetable.people_counts(back)[0][:3] == ((0, 2), (3, 0), (5, 2))  # from a Wednesday
+    assert "changes of people in Team had no dates" in read.said
+    assert "receipts of Nut had no dates" in read.said
 
 
 def test_a_data_frame_is_a_table():

@@ -53,3 +53,44 @@ def test_demand_and_costs_are_listed_too():
         "Order due for Frame on day 14: 0 → 5 jobs",
         "Frame, costs of lateness: 10 → 12",
     ]
+
+
+def test_crews_parts_and_pulls_are_listed_in_plain_words():
+    before = transient.example("gearbox-plant")
+    fields = before.to_dict()
+    fields["crews"] = [{"name": "Machinists", "people": 3, "at_shift_end": "pause"}, {"name": "Setters"}]
+    fields["stations"][0]["crew"] = {"work": "Machinists", "setup": "Setters", "repair": "Setters"}
+    del fields["stations"][2]["crew"]
+    gearbox, housing, gear = fields["products"]
+    gearbox["route"][0]["needs"]["Gear"], housing["initial_stock"], housing["route"][0]["attended"] = 3, 5, 1
+    gear["releases"]["pulled"], fields["parts"][0]["initial_stock"] = False, 800
+    fields["parts"][0]["receipts"][0] = [8, 550.5]
+    fields["parts"].append({"name": "Seal"})
+    assert changes(before, transient.load(fields)) == [
+        "Crew Fitters: removed",
+        "Crew Setters: added",
+        "Machinists, people: 2 → 3",
+        "Machinists, at the end of a shift: none → pause",
+        "Mill, crew: Machinists for work, Fitters for repairs → Machinists for work, Setters for setups and repairs",
+        "Hob, crew: Machinists for work, Fitters for repairs → none",
+        "Gearbox, step 1 at Assemble, needs: Housing 1, Gear 2, Bearing 4 → Housing 1, Gear 3, Bearing 4",
+        "Housing, initial stock: 0 → 5",
+        "Housing, step 1 at Mill, attended share: 0.4 → 1",
+        "Releases of Gear, pulled: yes → no",
+        "Part Seal: added",
+        "Bearing, initial stock: 750 → 800",
+        "Receipt of Bearing on Mon 8 Feb: 550 → 0 pieces",
+        "Receipt of Bearing on Tue 9 Feb: 0 → 550.5 pieces",
+    ]
+
+
+def test_a_crew_s_shifts_and_holidays_are_listed_as_a_station_s_are():
+    plant = transient.example("gearbox-plant")
+    days, both = (plant.with_people({"shifts": {f"Mon-Fri 06:00-{end}": 2}}, "Fitters") for end in ("14:00", "22:00"))
+    assert changes(days, both) == [
+        "Shifts of Fitters: Mon\N{EN DASH}Fri 06:00\N{EN DASH}14:00 → Mon\N{EN DASH}Fri 06:00\N{EN DASH}22:00",
+        "People of Fitters on average: 0.476 → 0.952",
+    ]
+    fields = plant.to_dict()
+    fields["crews"][0]["downtime"] = [[7, 14, 1]]
+    assert changes(plant, transient.load(fields))[0] == "People of Machinists from Mon 8 Feb to Mon 15 Feb: 2 → 1"

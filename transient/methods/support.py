@@ -147,13 +147,14 @@ _OTHER_DISCIPLINES = _POLICY | {
     "discipline lists": "the list of disciplines at {}",
 }
 _CREWS_AND_ASSEMBLY = {"crews": "the crew at {}", "assembly": "the parts that the steps of {} need"}
+_BEYOND_FORMULAS = _OTHER_DISCIPLINES | _CREWS_AND_ASSEMBLY
 _UNREACHED_WIP = {"unreached wip": "the initial WIP of {} at a step that no released job reaches"}
 
 SUPPORT = {
     # Both engines have this row. It also stands for all that is built on them, such as comparisons and long runs.
     "simulation": Support(_COMMON | _CREWS | _ASSEMBLY, _REPLAYED_TRACES),
     "tfm": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             "gates": "only estimates how many releases wait outside the buffer at {}, so its backlog is rough",
             "priorities": "reads cycle times off its total curves, as if the priority of {} let no job overtake "
@@ -165,6 +166,7 @@ SUPPORT = {
         {
             **_CHANGES,
             **_UNREACHED_WIP,
+            **_CREWS_AND_ASSEMBLY,
             "traces": "the trace at {}, which would be the same in every replication that it learns from",
         },
     ),
@@ -234,7 +236,7 @@ SUPPORT = {
     ),
     # The steady-state formulas. `steady/limits.py` adds the limits that depend on loads and on their training.
     "qna": Support(
-        _COMMON,
+        _COMMON | _CREWS | _ASSEMBLY,
         {
             **_NO_CORRELATION,
             "buffers": "treats the buffer at {} as unlimited, so it shows no blocking, backlog or deadlock. The true "
@@ -242,10 +244,10 @@ SUPPORT = {
             "batches": "has only a rough formula for the batches at {}",
             **_EFFECTIVE_TIMES,
         },
-        _OTHER_DISCIPLINES,
+        _BEYOND_FORMULAS,
     ),
-    "slqna": Support(_COMMON, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _OTHER_DISCIPLINES),
-    "neural": Support(_COMMON, _SUMMED_TIMES | _UNORDERED_TRACES, _OTHER_DISCIPLINES),
+    "slqna": Support(_COMMON | _CREWS | _ASSEMBLY, _EFFECTIVE_TIMES | _UNORDERED_TRACES, _BEYOND_FORMULAS),
+    "neural": Support(_COMMON | _CREWS | _ASSEMBLY, _SUMMED_TIMES | _UNORDERED_TRACES, _BEYOND_FORMULAS),
 }
 
 

@@ -1,4 +1,4 @@
-"""What makes two scenarios the same factory: everything but names, the plan, costs, initial WIP and the time axis."""
+"""What makes two scenarios the same factory: all but names, the plan, costs, WIP, stock and the time axis."""
 
 import hashlib
 import json
@@ -8,6 +8,8 @@ from typing import Any
 
 from transient._util.diagnostics import Location
 from transient.scenario import routing
+from transient.scenario.crews import Crew
+from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Costs
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
@@ -16,6 +18,7 @@ _EXCLUDED_FROM_PRODUCT: Any = {
     "name": True,
     "demand": True,
     "costs": True,
+    "initial_stock": True,
     "releases": {"rate", "orders"},
     "route": {"__all__": {"name", "initial_wip"}},
 }
@@ -28,13 +31,14 @@ def factory_fingerprint(scenario: Scenario) -> str:
 
 
 def without_plan(scenario: Scenario) -> Scenario:
-    """Returns the scenario without releases, orders, demand, costs, initial WIP, and stations that no job visits."""
+    """Returns the scenario without releases, orders, demand, costs, initial WIP, stock, and all that no job uses."""
     products = []
     for product in scenario.products:
         route = tuple(step.model_copy(update={"initial_wip": 0}) for step in product.route)
         changes = {"releases": product.releases.at_rate(0), "demand": None, "costs": Costs(), "route": route}
-        products.append(product.model_copy(update=changes))
+        products.append(product.model_copy(update=changes | {"initial_stock": 0.0}))
     parts = {"products": tuple(products), "stations": tuple(visited_stations(scenario)), "work_orders": ()}
+    parts |= {"crews": tuple(used_crews(scenario)), "parts": tuple(BoughtPart(name=x) for x in _bought(scenario))}
     return scenario.model_copy(update=parts | {"description": "", "horizon": 1.0, "step": None, "start": None})
 
 
@@ -45,12 +49,25 @@ def visited_stations(scenario: Scenario) -> list[Station]:
     return [stations[name] for name in names]
 
 
+def used_crews(scenario: Scenario) -> list[Crew]:
+    """Returns the crews of the visited stations, in the order in which those name them."""
+    crews = {crew.name: crew for crew in scenario.crews}
+    names = (name for station in visited_stations(scenario) for _, name in station.crew or () if name) if crews else ()
+    return [crews[name] for name in dict.fromkeys(names)]
+
+
+def _bought(scenario: Scenario) -> list[str]:
+    """Returns the bought parts that some step needs, in the order of the scenario."""
+    needed = {name for each in scenario.products for step in each.route for name in step.needs}
+    return [part.name for part in scenario.parts if part.name in needed]
+
+
 def is_line(factory: Scenario) -> bool:
-    """Returns whether all products visit every station once, in one order, with no buffers or unlimited machines."""
+    """Returns whether all products visit every station once, in one order, and nothing else ties the stations."""
     names = [station.name for station in factory.stations]
-    if any(each.buffer is not None or math.isinf(each.most_machines) for each in factory.stations):
+    if any(each.buffer is not None or math.isinf(each.most_machines) or each.crew for each in factory.stations):
         return False
-    if not all(map(routing.is_straight, factory.products)):
+    if not all(routing.is_straight(each) and not each.is_assembly for each in factory.products):
         return False
     return all([step.station for step in product.route] == names for product in factory.products)
 
@@ -58,6 +75,7 @@ def is_line(factory: Scenario) -> bool:
 def describe_changes(before: Scenario, now: Scenario) -> list[str]:
     """Lists the differences between two factories, such as 'stations[Weld].machines was 1 and is now 2'."""
     parts: dict[Any, Sequence[Any]] = {"stations": visited_stations(now), "products": now.products}
+    parts["crews"] = used_crews(now)
     found = list(_differences(_factory_fields(before, defaults=True), _factory_fields(now, defaults=True), ()))
     texts = []
     # Once a count differs, the positions after it no longer match.
@@ -78,18 +96,30 @@ def _factory_fields(scenario: Scenario, defaults: bool) -> dict[str, Any]:
     """Returns the fields that describe the factory, with positions in place of names."""
     stations = visited_stations(scenario)
     position = {station.name: index for index, station in enumerate(stations)}
+    items = {each.name: f"product {at}" for at, each in enumerate(scenario.products, start=1)}
+    items |= {name: f"part {at}" for at, name in enumerate(_bought(scenario), start=1)}
     products = []
     for given in scenario.products:
         product = given.model_dump(mode="json", exclude=_EXCLUDED_FROM_PRODUCT, exclude_defaults=not defaults)
         product.setdefault("releases", {})
         for step in product["route"]:
             step["station"] = position[step["station"]]
+            if "needs" in step:
+                needs = sorted(f"{pieces:.12g} of {items[name]}" for name, pieces in step["needs"].items())
+                step["needs"] = ", ".join(needs) or None
         if any(step.next for step in given.route):
             for step, options in zip(product["route"], routing.branches(given.route), strict=True):
                 step["next"] = ", ".join(f"{_destination(target)} {chance:.12g}" for target, chance in options)
         products.append(product)
     dumped = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in stations]
-    return {"time_unit": scenario.time_unit, "products": products, "stations": dumped}
+    fields = {"time_unit": scenario.time_unit, "products": products, "stations": dumped}
+    crews = used_crews(scenario)
+    labels = {crew.name: f"crew {at}" for at, crew in enumerate(crews, start=1)}
+    for station in (each for each in dumped if each.get("crew")):
+        station["crew"] = {task: labels.get(name) for task, name in station["crew"].items()}
+    if crews or defaults:
+        fields["crews"] = [each.model_dump(exclude={"name"}, exclude_defaults=not defaults) for each in crews]
+    return fields
 
 
 def _destination(target: int) -> str:

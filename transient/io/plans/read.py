@@ -39,8 +39,11 @@ from transient.io.tables.sheet import (
 from transient.io.tables.vocabulary import Words, has_word, is_statistic, is_total, mentions_time
 from transient.scenario import timetable
 from transient.scenario.limits import LONGEST_DATED
+from transient.scenario.pulls import only_pulled, without_pulls
 from transient.scenario.repeating import values_in
+from transient.scenario.resources import as_station
 from transient.scenario.schema import Scenario
+from transient.scenario.stations import Station
 from transient.scenario.storage import validate_document
 from transient.scenario.times import format_date, week_second
 from transient.scenario.weekdays import with_first_start
@@ -116,7 +119,7 @@ def read_table(sheet: Sheet, scenario: Scenario, options: PlanImportOptions) -> 
 
 def guess_products(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> Matches:
     names = list(find_series(table.grid, table.roles))
-    return match_products(names, [each.name for each in scenario.products], options, table.roles.product is not None)
+    return match_products(names, scenario, options, table.roles.product is not None)
 
 
 def import_table(table: PlanTable, scenario: Scenario, options: PlanImportOptions) -> ImportedPlan:
@@ -250,18 +253,29 @@ def _apply(scheduler: Scheduler, plans: Plans, horizon: float) -> Scenario:
 
 def _note_weekdays(scenario: Scenario, notes: Notes) -> None:
     """Before the scenario had a start date, time 0 was a Monday at 00:00."""
-    if any(not isinstance(each.machines, int | str | tuple) for each in scenario.stations):
+    crews = list(map(as_station, scenario.crews))
+    if any(not isinstance(each.machines, int | str | tuple) for each in (*scenario.stations, *crews)):
         notes.note("shifts-kept", "Shifts keep their weekdays and hours.")
-    if names := [
-        each.name
-        for each in scenario.stations
-        if each.downtime or isinstance(each.machines, tuple) or getattr(each.machines, "exceptions", ())
-    ]:
-        notes.warn(
-            "undated-changes",
-            f"The changes of machines at {wording.listed(names)} had no dates. They keep their times since time 0, "
-            f"which is now a {scenario.start:%A at %H:%M} and no longer a Monday at 00:00, so check their weekdays.",
-        )
+
+    def changing(stations: Sequence[Station]) -> list[str]:
+        return [
+            each.name
+            for each in stations
+            if each.downtime or isinstance(each.machines, tuple) or getattr(each.machines, "exceptions", ())
+        ]
+
+    undated = {
+        "changes of machines at": changing(scenario.stations),
+        "changes of people in": changing(crews),
+        "receipts of": [each.name for each in scenario.parts if each.receipts],
+    }
+    for what, names in undated.items():
+        if names:
+            notes.warn(
+                "undated-changes",
+                f"The {what} {wording.listed(names)} had no dates. They keep their times since time 0, which is now a "
+                f"{scenario.start:%A at %H:%M} and no longer a Monday at 00:00, so check their weekdays.",
+            )
 
 
 def _note_values(scheduler: Scheduler) -> None:
@@ -299,8 +313,13 @@ def _note_consequences(scheduler: Scheduler, after: Scenario, plans: Plans, orde
     """Says how the new plans combine with the rest of the scenario."""
     before, options, notes = scheduler.scenario, scheduler.options, scheduler.notes
     demand, what = options.demand, "demand" if options.demand else "releases"
-    if others := wording.listed([each.name for each in before.products if each.name not in plans]):
+    in_table = {*plans, *only_pulled(before)}  # nobody expects a plan for a pulled product
+    if others := wording.listed([each.name for each in before.products if each.name not in in_table]):
         notes.note("products-kept", f"The table has nothing for {others}, whose {what} stay{'s' * demand} the same.")
+    own = set() if demand else set(plans) - set(only_pulled(after))
+    if pulled := [each.name for each in after.products if each.releases.pulled and each.name in own]:
+        text = f"The table's releases of {wording.listed(pulled)} come on top of the jobs that assemblies pull."
+        notes.warn("also-pulled", f"{text} If the table already has those jobs, leave these products out of it.")
     old = {each.name: getattr(each, what) for each in before.products if each.name in plans and getattr(each, what)}
     if replaced := [name for name, each in old.items() if (any(values_in(each.rate)) if orders else each.orders)]:
         kind = "rate" if orders else "dated orders"
@@ -310,6 +329,8 @@ def _note_consequences(scheduler: Scheduler, after: Scenario, plans: Plans, orde
         notes.note("random-releases", text, "For firm quantities, give --pacing even.")
     ends = {each.route[-1 if demand else 0].station for each in after.products if each.name in plans}
     closing = [each.name for each in after.stations if each.name in ends and 0 in values_in(each.machines)]
+    crews = {each.crew.work for each in after.stations if each.name in ends and each.crew}
+    closing += [f"the crew {x.name}" for x in after.crews if x.name in crews and 0 in values_in(x.people)]
     if closing and not orders:
         effect = "Jobs that fall due then are late unless made ahead" if demand else "Jobs wait then, as WIP"
         text = f"Each quantity is spread over its period, also while {wording.listed(closing)} is off. {effect}."
@@ -324,6 +345,7 @@ def _note_consequences(scheduler: Scheduler, after: Scenario, plans: Plans, orde
 
 
 def _summarise(scenario: Scenario, plans: Plans, demand: bool, size: str) -> str:
+    scenario = without_pulls(scenario)
     totals = (timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, scenario.horizon)
     jobs = [
         f"{wording.number(float(total), 5)} of {each.name}"

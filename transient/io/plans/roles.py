@@ -14,6 +14,8 @@ from transient.io.tables import vocabulary
 from transient.io.tables.sheet import NO_COLUMN, NeedsOptionError, column_index, fold, is_number, list_quoted, quoted
 from transient.io.tables.timestamps import TIME_OF_DAY
 from transient.io.tables.vocabulary import Words, has_word, heading_unit, heading_words, is_total, mentions_time
+from transient.scenario.pulls import only_pulled
+from transient.scenario.schema import Scenario
 
 Matches = dict[str, str | None]  # each series' product: "" if it is left out, and None if that is not yet known
 _QUANTITY_SUFFIXES = Words.COUNT | {"plan", "planned"}
@@ -257,8 +259,10 @@ def find_series(grid: Grid, roles: Roles) -> dict[str, tuple[int, list[int]]]:
     return found
 
 
-def match_products(names: Sequence[str], products: Sequence[str], options: PlanImportOptions, by_rows: bool) -> Matches:
+def match_products(names: Sequence[str], scenario: Scenario, options: PlanImportOptions, by_rows: bool) -> Matches:
     """`by_rows` says that a column names each row's product, instead of each product having its own column."""
+    products, pulled = [each.name for each in scenario.products], set(only_pulled(scenario))
+    planned = [name for name in products if name not in pulled]
     exact, known = set(products), {fold(each): each for each in products}
 
     def product(name: str) -> str:
@@ -276,8 +280,8 @@ def match_products(names: Sequence[str], products: Sequence[str], options: PlanI
         if missing := [each for each in wanted if each not in found.values()]:
             raise InputError(f"The table has nothing for {wording.listed(missing)}. Leave that out of --product.")
         found = {name: each if each in wanted else "" for name, each in found.items()}
-    elif len(products) == 1 and not by_rows and (len(names) == 1 or options.columns):
-        found = dict.fromkeys(names, products[0])
+    elif len(planned) == 1 and not by_rows and (len(names) == 1 or options.columns) and not pulled & {*found.values()}:
+        found = dict.fromkeys(names, planned[0])
     spellings = {fold(name): name for name in names}
     for name, target in options.match.items():
         if fold(name) not in spellings:

@@ -19,6 +19,7 @@ from transient.io.tables.sheet import NeedsOptionError, Notes, quoted
 from transient.io.tables.vocabulary import Words, has_word, heading_unit
 from transient.scenario import routing, timetable
 from transient.scenario.profiles import Points, drop_repeats
+from transient.scenario.pulls import without_pulls
 from transient.scenario.schema import Scenario
 from transient.scenario.times import format_date
 
@@ -203,7 +204,8 @@ class Scheduler(NamedTuple):
 
 
 def period_quantities(scenario: Scenario, edges: Floats, demand: bool) -> Floats:
-    """Returns the jobs that a scenario releases, or that are due, as [product, period]."""
+    """Returns the jobs that a scenario releases, or that are due, as [product, period]. Pulled jobs are left out."""
+    scenario = without_pulls(scenario)
     # An order at the start of a period belongs to it, and not to the one before.
     times = edges - 1e-12 * scenario.horizon
     return np.diff((timetable.cumulative_demand if demand else timetable.cumulative_releases)(scenario, times)).round(6)

@@ -7,6 +7,7 @@ import numpy as np
 import xlsxwriter
 
 from transient.io.plans.schedules import period_quantities
+from transient.scenario.pulls import only_pulled
 from transient.scenario.schema import Scenario
 from transient.scenario.times import dates_at
 
@@ -17,7 +18,9 @@ def plan_template(scenario: Scenario, edges: Sequence[float], demand: bool) -> b
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet, bold = book.add_worksheet("Demand" if demand else "Releases"), book.add_format({"bold": True})
         when = "Date" if scenario.start else f"Time ({scenario.time_unit})"
-        headings = [when, *(each.name for each in scenario.products)]
+        pulled = set() if demand else set(only_pulled(scenario))  # they have no plan of their own
+        shown = [at for at, each in enumerate(scenario.products) if each.name not in pulled]
+        headings = [when, *(scenario.products[at].name for at in shown)]
         for column, heading in enumerate(headings):
             sheet.write_string(0, column, heading, bold)
         if scenario.start:
@@ -25,7 +28,8 @@ def plan_template(scenario: Scenario, edges: Sequence[float], demand: bool) -> b
             sheet.write_column(1, 0, dates_at(scenario, edges[:-1]).tolist(), date_format)
         else:
             sheet.write_column(1, 0, edges[:-1])
-        for column, quantities in enumerate(period_quantities(scenario, np.array(edges), demand).tolist(), start=1):
+        by_product = period_quantities(scenario, np.array(edges), demand)[shown]
+        for column, quantities in enumerate(by_product.tolist(), start=1):
             sheet.write_column(1, column, quantities)
         sheet.set_column(0, len(headings), 18)
         sheet.freeze_panes(1, 1)

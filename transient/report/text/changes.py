@@ -12,12 +12,15 @@ from transient._util import wording
 from transient.report.text import policy
 from transient.report.text.capacity import hours_of, weekly_shifts
 from transient.report.text.order_changes import order_changes
-from transient.report.text.provenance import discipline_text
+from transient.report.text.provenance import crew_text, discipline_text
+from transient.scenario.crews import Crew
 from transient.scenario.distributions import Distribution
 from transient.scenario.fields import Part
+from transient.scenario.parts import BoughtPart
 from transient.scenario.products import Product, Schedule, Step
 from transient.scenario.profiles import Points, integral, period_edges, value_at
 from transient.scenario.repeating import UNLIMITED, RepeatingMachines, Shifts
+from transient.scenario.resources import as_station
 from transient.scenario.schema import Scenario
 from transient.scenario.stations import Station
 from transient.scenario.times import format_date
@@ -38,19 +41,20 @@ _LABELS = {
     "wip": "of WIP",
     "stock": "of stock",
     "late": "of lateness",
+    "attended": "attended share",
 }
 
 
 def changes(before: Scenario, after: Scenario) -> list[str]:
-    """Returns a line for each difference that can change a result. Stations and products are matched by name."""
-    apart = ("name", "description", "stations", "products", "control", "work_orders")
+    """Returns a line for each difference that can change a result. Whatever has a name is matched by it."""
+    apart = ("name", "description", "crews", "stations", "products", "parts", "control", "work_orders")
     found = list(_fields("", before, after, skip=apart))
-    found += _membership("Station", before.stations, after.stations)
-    stations = _by_name(before.stations, after.stations)
-    station_lines = _merged("stations", stations, skip=("machines", "downtime"))
-    for old_station, station in stations:
-        found += _machines(old_station, station, before, after)
-        found += station_lines[station.name]
+    for kind, field in (("Crew", "crews"), ("Station", "stations")):
+        found += _membership(kind, getattr(before, field), getattr(after, field))
+        pairs = _by_name(getattr(before, field), getattr(after, field))
+        lines = _merged(field, pairs, skip=("machines", "people", "downtime"))
+        for old, new in pairs:
+            found += [*_counts(old, new, before, after), *lines[new.name]]
     found += _membership("Product", before.products, after.products)
     products = _by_name(before.products, after.products)
     product_lines = _merged("products", products, skip=("route", "releases", "demand"))
@@ -61,6 +65,11 @@ def changes(before: Scenario, after: Scenario) -> list[str]:
         found += _demand(old, new, before, after)
         found += product_lines[new.name]
         found += _route(new.name, old.route, new.route)
+    found += _membership("Part", before.parts, after.parts)
+    parts = _by_name(before.parts, after.parts)
+    part_lines = _merged("parts", parts, skip=("receipts",))
+    for old, new in parts:
+        found += [*part_lines[new.name], *_receipts(old, new, after)]
     found += order_changes(before, after)
     was, now = (" ".join(policy.policy_sentences(each)) or "none" for each in (before, after))
     return found + [f"Control: {was} → {now}"] * (was != now)
@@ -88,12 +97,12 @@ def _merged(kind: str, pairs: Sequence[tuple[Any, Any]], skip: Sequence[str]) ->
     }
 
 
-def _membership(kind: str, before: Sequence[Station | Product], after: Sequence[Station | Product]) -> Iterator[str]:
-    """Lists the stations or products that were added, removed or reordered."""
+def _membership(kind: str, before: Sequence[Any], after: Sequence[Any]) -> Iterator[str]:
+    """Lists the crews, stations, products or parts that were added, removed or reordered."""
     old, new = (dict.fromkeys(each.name for each in parts) for parts in (before, after))
     yield from (f"{kind} {name}: removed" for name in old if name not in new)
     yield from (f"{kind} {name}: added" for name in new if name not in old)
-    if [name for name in old if name in new] != [name for name in new if name in old]:
+    if kind != "Part" and [name for name in old if name in new] != [name for name in new if name in old]:
         yield f"{kind}s: in another order, which settles ties"
 
 
@@ -106,6 +115,8 @@ def _fields(where: str, before: Part, after: Part, skip: Sequence[str] = ()) -> 
             continue
         if field == "discipline":
             old, new = discipline_text(old), discipline_text(new)
+        if field == "crew":
+            old, new = crew_text(old), crew_text(new)
         if isinstance(old, Part) and isinstance(new, Part) and not isinstance(new, Distribution):
             yield from _fields(f"{label} ", old, new)
         else:
@@ -128,6 +139,8 @@ def _format(value: object) -> str:
         return ", ".join(f"{name} {_format(chance)}" for name, chance in value.items()) or "none"
     if isinstance(value, datetime):
         return format_date(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if value == math.inf:
         return UNLIMITED
     return "none" if value is None else f"{value:,.12g}" if isinstance(value, float) else str(value)
@@ -167,13 +180,22 @@ def _rates(subject: str, old: Schedule, new: Schedule, before: Scenario, after: 
 
 
 def _orders(whose: str, old: Schedule, new: Schedule, clock: Scenario) -> Iterator[str]:
-    was, now = (Counter(dict(merge_orders(each.orders))) for each in (old, new))
+    return _dated("Order", whose, "jobs", old.orders, new.orders, clock)
+
+
+def _receipts(old: BoughtPart, new: BoughtPart, clock: Scenario) -> Iterator[str]:
+    return _dated("Receipt", f"of {new.name}", "pieces", old.receipts, new.receipts, clock)
+
+
+def _dated(kind: str, whose: str, unit: str, old: Sequence[Any], new: Sequence[Any], clock: Scenario) -> Iterator[str]:
+    """Compares two lists of times and amounts."""
+    was, now = (Counter(dict(merge_orders(each))) for each in (old, new))
     times = sorted(time for time in was | now if was[time] != now[time])
     if len(times) > _MAX_LISTED:
-        when = wording.span(times[0], times[-1], clock)
-        yield f"Orders {whose}: {len(times)} differ, {when}; {was.total():,} → {now.total():,} jobs in all"
+        when, totals = wording.span(times[0], times[-1], clock), f"{was.total():,.12g} → {now.total():,.12g}"
+        yield f"{kind}s {whose}: {len(times)} differ, {when}; {totals} {unit} in all"
     else:
-        yield from (f"Order {whose} {wording.moment(t, clock)}: {was[t]:,} → {now[t]:,} jobs" for t in times)
+        yield from (f"{kind} {whose} {wording.moment(t, clock)}: {was[t]:,.12g} → {now[t]:,.12g} {unit}" for t in times)
 
 
 def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> Iterator[str]:
@@ -185,29 +207,33 @@ def _demand(old: Product, new: Product, before: Scenario, after: Scenario) -> It
         yield f"Demand for {new.name}: {'added' if new.demand else 'removed'}"
 
 
-def _machines(old: Station, new: Station, before: Scenario, after: Scenario) -> Iterator[str]:
+def _counts(was: Station | Crew, now: Station | Crew, before: Scenario, after: Scenario) -> Iterator[str]:
+    """Compares a station's machines, or a crew's people."""
+    old, new = as_station(was), as_station(now)
+    noun, place = ("people", f"of {new.name}") if isinstance(now, Crew) else ("machines", f"at {new.name}")
     if not (old.has_shifts or new.has_shifts):
         if old.most_machines != new.most_machines:
-            yield f"{new.name}, machines: {_format(old.most_machines)} → {_format(new.most_machines)}"
+            yield f"{new.name}, {noun}: {_format(old.most_machines)} → {_format(new.most_machines)}"
         return
     horizon = min(before.horizon, after.horizon)
     profiles = [machines_of(x, its.model_copy(update={"horizon": horizon})) for x, its in ((old, before), (new, after))]
-    subject = f"Machines at {new.name}"
+    subject = f"{noun.capitalize()} {place}"
     lines = _periods(subject, profiles, horizon, after, "")
     # Patterns that differ before the horizon also differ after it, which is not worth a line.
-    yield from ((lines and _shifts(old, new, before, after)) or lines or _later(subject, profiles, horizon, after))
+    shifts = lines and _shifts(old, new, before, after, noun, place)
+    yield from (shifts or lines or _later(subject, profiles, horizon, after))
     if lines and math.isfinite(old.most_machines + new.most_machines):
         means = (wording.number(float(integral(each, horizon)) / horizon) for each in profiles)
         yield _summary(f"{subject} on average", *means)
 
 
-def _shifts(old: Station, new: Station, before: Scenario, after: Scenario) -> list[str]:
+def _shifts(old: Station, new: Station, before: Scenario, after: Scenario, noun: str, place: str) -> list[str]:
     """Describes a change of weekly shifts, which is shorter than a list of periods. It is empty for any other."""
     if not (_is_regular(old, before) and _is_regular(new, after)):
         return []
     values = {
-        f"{new.name}, machines": (_format(old.most_machines), _format(new.most_machines)),
-        f"Shifts at {new.name}": (hours_of(before, old), hours_of(after, new)),
+        f"{new.name}, {noun}": (_format(old.most_machines), _format(new.most_machines)),
+        f"Shifts {place}": (hours_of(before, old), hours_of(after, new)),
     }
     return [f"{subject}: {was} → {now}" for subject, (was, now) in values.items() if was != now]
 

@@ -37,9 +37,10 @@ def conclusion(comparison: Comparison) -> Conclusion:
     scope = f"For {comparison.product}: " if comparison.product else ""
 
     def conclude(text: str, winners: Sequence[str] = ()) -> Conclusion:
-        first, *others = (each.scenario.stations for each in outcomes.values())
-        if winners and any(each != first for each in others):
-            text += " What a change to the stations would cost is not counted."
+        first, *others = (each.scenario for each in outcomes.values())
+        fields = ("stations", "crews", "parts") if winners else ()
+        if changed := [name for name in fields if any(getattr(x, name) != getattr(first, name) for x in others)]:
+            text += f" What a change to the {wording.listed(changed)} would cost is not counted."
         return Conclusion(scope + text, dict.fromkeys(winners, best_mark(len(winners))))
 
     if comparison.forecasts[comparison.baseline].precision is None:

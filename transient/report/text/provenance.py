@@ -9,16 +9,18 @@ from transient._util.arrays import Floats
 from transient._util.version import __version__
 from transient.methods.features import FEATURES
 from transient.report.text import policy
-from transient.report.text.capacity import by_hours
+from transient.report.text.capacity import by_hours, hours_of, machine_range
 from transient.results.forecast import Forecast
 from transient.scenario import timetable
-from transient.scenario.fingerprint import visited_stations
+from transient.scenario.fingerprint import used_crews, visited_stations
 from transient.scenario.network import network_of
 from transient.scenario.products import Product
 from transient.scenario.profiles import grid, period_edges
+from transient.scenario.pulls import only_pulled
 from transient.scenario.repeating import values_in
+from transient.scenario.resources import as_station
 from transient.scenario.schema import Scenario
-from transient.scenario.stations import DISCIPLINE_NAMES
+from transient.scenario.stations import DISCIPLINE_NAMES, StationCrews
 from transient.scenario.weeks import week_edges
 
 _Table = tuple[list[str], list[list[str]]]  # headings and rows
@@ -56,7 +58,8 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     start = f"with {wording.counted(initial, 'job')} waiting" if initial else "empty"
     start = "from its steady state at the plan's mean rate" if settled else start
     pacing: dict[str, list[str]] = {}
-    for product in scenario.products:
+    pulled = set(only_pulled(scenario))
+    for product in (each for each in scenario.products if each.name not in pulled):
         cv = product.releases.cv
         how = {0.0: "are evenly paced", 1.0: "come at random (Poisson)"}.get(cv, f"have gaps with a cv of {cv:g}")
         if autocorrelation := product.releases.autocorrelation:
@@ -66,6 +69,7 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
     lines = [f"The factory starts {start}."]
     lines += [f"Releases of {wording.listed(names)} {how}, at the plan's rate." for how, names in pacing.items()]
     lines += [*_order_lines(scenario), *_lot_lines(scenario), *_station_lines(scenario)]
+    lines += [*_crew_lines(scenario), *_assembly_lines(scenario, settled)]
     for features, with_them, without in _FEATURES:
         names = list(dict.fromkeys(name for feature in features for name in FEATURES[feature](scenario)))
         lines.append(with_them.format(wording.listed(names)) if names else without)
@@ -82,6 +86,43 @@ def assumptions(scenario: Scenario, settled: bool = False) -> list[str]:
 def discipline_text(discipline: str | Sequence[str]) -> str:
     names = [discipline] if isinstance(discipline, str) else discipline
     return ", then ".join(DISCIPLINE_NAMES[name] for name in names)
+
+
+def crew_text(crews: StationCrews | None) -> str:
+    """Such as 'Machinists for work and setups, Fitters for repairs'."""
+    tasks: dict[str, list[str]] = {}
+    for task, name in crews or ():
+        if name:
+            tasks.setdefault(name, []).append(task if task == "work" else f"{task}s")
+    return ", ".join(f"{name} for {wording.listed(each)}" for name, each in tasks.items()) or "none"
+
+
+def _crew_lines(scenario: Scenario) -> Iterator[str]:
+    if not (crews := used_crews(scenario)):
+        return
+    by_crew: dict[str, list[str]] = {}
+    for station in (each for each in visited_stations(scenario) if each.crew):
+        by_crew.setdefault(crew_text(station.crew), []).append(station.name)
+    lines = [f"Work at {wording.listed(names, 8)} needs people: {text}." for text, names in by_crew.items()]
+    for crew in map(as_station, crews):
+        hours = "hours as drawn" if isinstance(crew.machines, tuple) else hours_of(scenario, crew)
+        lines.append(f"The crew {crew.name} has a size of {machine_range(crew)}: {hours}.")
+    yield from lines[:_MAX_SHIFT_LINES]
+    yield "Other crews are not listed here. The scenario file has them." * (len(lines) > _MAX_SHIFT_LINES)
+    yield "A free person takes a repair first, then the highest priority, and then the longest wait."
+    if names := [each.name for each in scenario.products if any(step.attended < 1 for step in each.route)]:
+        yield f"Some steps of {wording.listed(names)} need people only at first, and the machine then runs alone."
+
+
+def _assembly_lines(scenario: Scenario, settled: bool) -> Iterator[str]:
+    if not (names := FEATURES["assembly"](scenario)):
+        return
+    yield f"A job of {wording.listed(names)} waits at a step until all the parts for that step are in stock."
+    if names := [each.name for each in scenario.products if each.releases.pulled]:
+        yield f"Each job that needs {wording.listed(names)} releases its own components, whatever is in stock."
+    if names := [each.name for each in scenario.parts]:
+        supply = "never runs out" if settled else "is the initial stock, and receipts that come whole and on time"
+        yield f"The supply of {wording.listed(names)} {supply}."
 
 
 def _order_lines(scenario: Scenario) -> Iterator[str]:
