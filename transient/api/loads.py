@@ -1,16 +1,17 @@
-"""`check`: the load that a plan puts on each station."""
+"""`check`: the load that a plan puts on each station and crew."""
 
 from transient._util.errors import warn_caller
-from transient.methods.plan_warnings import overtime_warnings
+from transient.methods.plan_warnings import crew_and_part_warnings, overtime_warnings
 from transient.scenario import capacity
 from transient.scenario.capacity import Capacity
 from transient.scenario.schema import Scenario
 
 
 def check(scenario: Scenario) -> Capacity:
-    """Analyse a plan's load on each station, allowing for shifts, rework, scrap, batches, setups and breakdowns.
+    """Analyse a plan's load on each station and crew, and find the parts that run out.
 
-    It gives a `ForecastWarning` where much of a station's work is likely to be overtime.
+    It allows for shifts, rework, scrap, batches, setups, breakdowns and pulled components. It gives a
+    `ForecastWarning` for a part or crew that strands jobs or has no effect, and where much overtime is likely.
 
     Parameters
     ----------
@@ -20,7 +21,7 @@ def check(scenario: Scenario) -> Capacity:
     Returns
     -------
     Capacity
-        Each station's load over time, the bottleneck and the overloaded periods.
+        The loads over time, the bottleneck, the overloaded periods and the parts that run out.
 
     Examples
     --------
@@ -28,5 +29,5 @@ def check(scenario: Scenario) -> Capacity:
     'Weld'
     """
     loads = capacity.check(scenario)
-    warn_caller(overtime_warnings(scenario))
+    warn_caller([*crew_and_part_warnings(scenario), *overtime_warnings(scenario)])
     return loads

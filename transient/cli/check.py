@@ -25,6 +25,7 @@ from transient.cli.common import ScenarioArgument
 from transient.cli.terminal import MAX_ROWS, print_lines, print_remainder, print_table
 from transient.report.text.capacity import limit_clause, load_clause
 from transient.scenario.capacity import FULL_LOAD, Capacity
+from transient.scenario.loads import Loads
 from transient.scenario.schema import Scenario
 from transient.scenario.weeks import has_weeks, week_labels
 
@@ -39,9 +40,11 @@ _WORK_ORDERS = (
 
 def check(
     scenario: ScenarioArgument,
-    out: Annotated[Path | None, typer.Option(help="Write each station's load in each period as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write each station's and crew's load in each period as CSV.")
+    ] = None,
     weekly: Annotated[
-        bool, typer.Option("--weekly", help="Give the load in hours for every station and week.")
+        bool, typer.Option("--weekly", help="Give the load in hours for every station, crew and week.")
     ] = False,
 ) -> None:
     opened = common.open_scenario(scenario)
@@ -49,8 +52,8 @@ def check(
     with common.running():
         capacity = api.check(opened)
         in_weeks = out is None and (weekly or _lists_weeks(opened))
-        stations = capacity.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
-        tables = list(_weekly_tables(capacity, stations)) if in_weeks else []
+        stations = capacity.resources.busiest_first[: None if weekly else _WEEKLY_COLUMNS].tolist()
+        tables = list(_weekly_tables(capacity.resources, stations)) if in_weeks else []
     if out is not None:
         common.warn(io.write_csv(capacity.by_week() if weekly else capacity.to_frame(), out))
         return
@@ -58,7 +61,8 @@ def check(
     for headings, rows in tables:
         print_table(headings, rows)
     if tables:
-        others = " --weekly gives every station." * (len(stations) < len(opened.stations))
+        others = f" --weekly gives every station{' and crew' * bool(opened.crews)}."
+        others *= len(stations) < len(capacity.resources.labels)
         print_lines("", f"Hours of load / hours available, by week; ! is over.{others}")
 
 
@@ -66,8 +70,8 @@ def _lists_weeks(scenario: Scenario) -> bool:
     return has_weeks(scenario) and scenario.horizon * SECONDS[scenario.time_unit] <= _MAX_WEEKS * WEEK
 
 
-def _weekly_tables(capacity: Capacity, stations: list[int]) -> Iterator[tuple[list[str], list[list[str]]]]:
-    """Yields the headings and rows of tables with a few stations each."""
+def _weekly_tables(capacity: Loads, stations: list[int]) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """Yields the headings and rows of tables with a few stations or crews each."""
     scenario, (edges, load, available) = capacity.scenario, capacity.weekly_hours
     numbers = [str(week) for week in range(1, len(edges))]
     labels, later = week_labels(edges, scenario) if scenario.start else numbers, capacity.hours_after_horizon
@@ -80,7 +84,7 @@ def _weekly_tables(capacity: Capacity, stations: list[int]) -> Iterator[tuple[li
         ]
         rows.append(["All weeks", *(_hours_cell(load[at].sum(), available[at].sum()) for at in shown)])
         rows += [["Due later", *(_hours(later[at]) for at in shown)]] * bool(later[shown].any())
-        yield ["Week", *(scenario.stations[at].name for at in shown)], rows
+        yield ["Week", *(capacity.labels[at] for at in shown)], rows
 
 
 def _hours(hours: float) -> str:
@@ -92,34 +96,37 @@ def _hours_cell(load: float, available: float) -> str:
 
 
 def _print_capacity(capacity: Capacity) -> None:
-    scenario = capacity.scenario
+    scenario, resources, row = capacity.scenario, capacity.resources, capacity.bottleneck_row
+    first_column, percent = ("Station or crew", _crewed_percent) if scenario.crews else ("Station", load_percent)
     unit = UNIT_NAMES[scenario.time_unit]
     limit = limit_clause(capacity, 4) if capacity.bottleneck else "no limit"
-    mean_rate = capacity.released.sum() / scenario.horizon
+    mean_rate = (capacity.released - capacity.pulled).sum() / scenario.horizon
     print_lines(
         scenario.name,
         f"{load_clause(capacity)}.",
         "",
-        f"Bottleneck: {capacity.bottleneck or 'none'}",
+        f"Bottleneck: {'none' if row is None else resources.labels[row]}",
     )
     if not scenario.work_orders:  # their jobs differ in size, so a rate of jobs says little
         mean = f"{counted(mean_rate, 'job', 4)} per {unit}"
         print_lines(f"Largest sustainable release rate: {limit}", f"Mean release rate of the plan: {mean}")
     rows = []
-    for at in capacity.busiest_first[:MAX_ROWS]:
-        loads = load_percent(capacity.mean_load[at]), load_percent(capacity.peak_load[at])
-        rows.append([scenario.stations[at].name, *loads, _load_strip(capacity.edges, capacity.load[at])])
+    for at in resources.busiest_first[:MAX_ROWS]:
+        loads = percent(resources.mean_load[at]), percent(resources.peak_load[at])
+        rows.append([resources.labels[at], *loads, _load_strip(capacity.edges, resources.load[at])])
     over_time = f"Load, {instant(0, scenario)} to {time_label(scenario.horizon, scenario, 6)}"
     over_time += "\n(tenths of capacity; ! is over)"
-    print_table(["Station", "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
-    print_remainder(len(capacity.busiest_first), "station")
+    print_table([first_column, "Mean\nload", "Peak\nload", over_time], rows, text_columns=(0, 3))
+    print_remainder(len(resources.labels), "row" if scenario.crews else "station")
     if scenario.start and not _lists_weeks(scenario):
-        _, load, available = capacity.hours(np.array([0, scenario.horizon]))
-        shown = capacity.busiest_first[:MAX_ROWS]
-        rows = [[scenario.stations[at].name, _hours(load[at, 0]), _hours(available[at, 0])] for at in shown]
-        print_table(["Station", "Hours of load", "Hours available"], rows)
+        _, load, available = resources.hours(np.array([0, scenario.horizon]))
+        shown = resources.busiest_first[:MAX_ROWS]
+        rows = [[resources.labels[at], _hours(load[at, 0]), _hours(available[at, 0])] for at in shown]
+        print_table([first_column, "Hours of load", "Hours available"], rows)
     if capacity.has_patterns:
-        print_lines("", "A station with a shift pattern is judged over each whole repeat of it.")
+        print_lines("", f"A {first_column.lower()} with a shift pattern is judged over each whole repeat of it.")
+    if any(each.has_shifts for each in scenario.crews):
+        print_lines("A station's hours count only while its crew is on shift, or while it runs on unattended.")
     if any(product.has_orders for product in scenario.products):
         print_lines("", "An order's work counts as spread until the station's next orders, of any product.")
         if mixing := [each.name for each in scenario.stations if each.setup and each.discipline != "fcfs"]:
@@ -130,12 +137,30 @@ def _print_capacity(capacity: Capacity) -> None:
         print_lines("", _WORK_ORDERS)
     if capacity.overloads:
         rows = [
-            [*(time_label(time, scenario, 6) for time in each[:2]), load_percent(each.peak_load), listed(each.stations)]
+            [*(time_label(time, scenario, 6) for time in each[:2]), percent(each.peak_load), listed(each.labels)]
             for each in capacity.overloads[:MAX_ROWS]
         ]
         ends = ["From", "To"] if scenario.start else [f"From {unit}", f"To {unit}"]
         print_table([*ends, "Peak load", "Over capacity"], rows, text_columns=(3,))
         print_remainder(len(capacity.overloads), "overloaded period")
+    if capacity.run_outs:
+        _print_run_outs(capacity)
+
+
+def _crewed_percent(load: float) -> str:
+    return load_percent(load) if np.isfinite(load) else "cannot work"
+
+
+def _print_run_outs(capacity: Capacity) -> None:
+    scenario, found = capacity.scenario, capacity.run_outs
+    rows = [
+        [name, instant(start, scenario), instant(end, scenario) if np.isfinite(end) else "not in this plan"]
+        for name, start, end in found[:MAX_ROWS]
+    ]
+    print_table(["Part", "Runs out", "Available again"], rows, text_columns=(0, 1, 2))
+    if later := list(dict.fromkeys(each.name for each in found[MAX_ROWS:])):
+        print_lines(f"... and then {listed(later)}.")
+    print_lines("", "A part counts as taken when the job that needs it is released, so its stock may last longer.")
 
 
 def _load_strip(edges: Floats, load: Floats) -> str:

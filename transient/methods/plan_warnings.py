@@ -11,9 +11,41 @@ from transient._util.diagnostics import Diagnostic
 from transient.scenario import limits
 from transient.scenario.capacity import MUCH_OVERTIME, check
 from transient.scenario.profiles import EXTRA_HORIZONS
+from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.schema import Scenario
 
 MAX_UNFINISHED_SHARE = 0.01  # with more of a step's jobs still on the floor, its cycle time is left empty
+ONLY_CYCLE_TIMES = "That is not shown, and affects only the last cycle times."
+
+
+def changes_after(profile: Rate | MachineProfile, horizon: float) -> bool:
+    """A repeating pattern always goes on after the horizon, so only its exceptions count."""
+    if isinstance(profile, Repeating):
+        return any(start > horizon for start, _, _ in profile.exceptions)
+    return isinstance(profile, tuple) and profile[-1][0] > horizon
+
+
+def crew_and_part_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
+    """Warns of the parts and crews that strand jobs, and of those that have no effect."""
+    steps = (step for product in scenario.products for step in product.route)
+    if not (
+        scenario.crews
+        or scenario.parts
+        or any(each.initial_stock or each.releases.pulled for each in scenario.products)
+        or any(step.needs or step.attended != 1 or step.people != 1 for step in steps)
+    ):
+        return
+    from transient.methods.shortage_warnings import crew_warnings, part_warnings, unused_warnings
+
+    yield from (*crew_warnings(scenario), *part_warnings(scenario), *unused_warnings(scenario))
+    if late := [
+        f"crew {each.name}"
+        for each in scenario.crews
+        if changes_after(each.profile(scenario), scenario.horizon)
+        or any(start >= scenario.horizon for start, _, _ in each.downtime)
+    ]:
+        message = f"The people of {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"
+        yield Diagnostic.warning("after-horizon", message)
 
 
 def unfinished_warning(points: int, follow: bool) -> Diagnostic:
@@ -30,15 +62,22 @@ def unfinished_warning(points: int, follow: bool) -> Diagnostic:
 
 
 def overtime_warnings(scenario: Scenario, simulated: Floats | None = None) -> Iterator[Diagnostic]:
-    """`simulated` has each station's share of its work that was done off shift. Without it, that is estimated."""
+    """`simulated` has the share of its work that was done off shift for each station, and then perhaps each crew.
+
+    Without it, those are estimated.
+    """
     shares = check(scenario).overtime if simulated is None else simulated
     if much := [at for at in np.argsort(-shares.round(9), kind="stable") if shares[at] >= MUCH_OVERTIME]:
-        parts = [f"{wording.percent(round(shares[at], 2))} of the work at {scenario.stations[at].name}" for at in much]
+        places = [f"at {each.name}" for each in scenario.stations] + [f"of crew {each.name}" for each in scenario.crews]
+        parts = [f"{wording.percent(round(shares[at], 2))} of the work {places[at]}" for at in much]
+        machines, people = min(much) < len(scenario.stations), max(much) >= len(scenario.stations)
+        who = " or ".join(["a machine"] * int(machines) + ["a person"] * int(people))
+        whose = "the" if people else "its"
         yield Diagnostic.warning(
             "overtime",
-            f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because a machine "
-            f"finishes its current job when its shift ends. If work really stops then, jobs will be done later than "
-            f"forecast, so let the station pause its jobs instead.",
+            f"Overtime {'may be as much as' if simulated is None else 'is'} {wording.listed(parts)}, because {who} "
+            f"finishes {whose} current job when {whose} shift ends. If work really stops then, jobs will be done "
+            f"later than forecast, so let the {'station' if machines else 'crew'} pause its jobs instead.",
             "In a scenario file, that is 'at_shift_end: pause'.",
         )
 

@@ -11,12 +11,17 @@ from transient._util.diagnostics import Diagnostic
 from transient._util.errors import InputError, suggest
 from transient.methods import support
 from transient.methods.options import RunOptions
-from transient.methods.plan_warnings import due_between_points, overtime_warnings
+from transient.methods.plan_warnings import (
+    ONLY_CYCLE_TIMES,
+    changes_after,
+    crew_and_part_warnings,
+    due_between_points,
+    overtime_warnings,
+)
 from transient.results.forecast import Forecast
 from transient.scenario import routing
 from transient.scenario.capacity import check
 from transient.scenario.network import network_of
-from transient.scenario.repeating import MachineProfile, Rate, Repeating
 from transient.scenario.schema import Scenario
 
 # Each method is imported when it is first run, because its libraries are slow to import.
@@ -49,7 +54,6 @@ class Method(NamedTuple):
 
 
 _SIMULATING = ("replications", "precision", "seed", "workers", "scheduler")
-_ONLY_CYCLE_TIMES = "That is not shown, and affects only the last cycle times."
 _AS_DESCRIBED = "The factory is as the scenario describes it."
 METHODS = {
     "simulation": Method(
@@ -148,15 +152,16 @@ def _unused_options(scenario: Scenario, name: str, options: RunOptions) -> Itera
 
 
 def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
-    """Warns of whatever the plan does that no reported point shows."""
+    """Warns of jobs that are stranded, and of whatever the plan does that no reported point shows."""
     horizon = scenario.horizon
-    if late := [each.name for each in scenario.products if _changes_after(each.releases.rate, horizon)]:
+    yield from crew_and_part_warnings(scenario)
+    if late := [each.name for each in scenario.products if changes_after(each.releases.rate, horizon)]:
         yield Diagnostic.warning(
-            "after-horizon", f"The releases of {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+            "after-horizon", f"The releases of {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"
         )
     if late := [each.name for each in scenario.products if any(t > horizon and n for t, n in each.releases.orders)]:
         yield Diagnostic.warning(
-            "after-horizon", f"Some orders of {wording.listed(late)} come after the horizon. {_ONLY_CYCLE_TIMES}"
+            "after-horizon", f"Some orders of {wording.listed(late)} come after the horizon. {ONLY_CYCLE_TIMES}"
         )
     if late := [each.id for each in scenario.work_orders if each.release > horizon]:
         what = f"order {late[0]} is" if len(late) == 1 else f"orders {wording.listed(late)} are"
@@ -171,13 +176,13 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
             f"The due dates of the jobs of {wording.listed(unused)} have no effect, because no station on the route "
             f"has a discipline that goes by due dates.",
         )
-    if late := [each.name for each in scenario.stations if _changes_after(each.profile(scenario), horizon)]:
+    if late := [each.name for each in scenario.stations if changes_after(each.profile(scenario), horizon)]:
         yield Diagnostic.warning(
-            "after-horizon", f"The machines at {wording.listed(late)} change after the horizon. {_ONLY_CYCLE_TIMES}"
+            "after-horizon", f"The machines at {wording.listed(late)} change after the horizon. {ONLY_CYCLE_TIMES}"
         )
     if late := [each.name for each in scenario.stations if any(start >= horizon for start, _, _ in each.downtime)]:
         yield Diagnostic.warning(
-            "after-horizon", f"Some downtime at {wording.listed(late)} comes after the horizon. {_ONLY_CYCLE_TIMES}"
+            "after-horizon", f"Some downtime at {wording.listed(late)} comes after the horizon. {ONLY_CYCLE_TIMES}"
         )
     demands = {each.name: each.demand for each in scenario.products if each.demand}
     if late := [name for name, demand in demands.items() if any(t > horizon and n for t, n in demand.orders)]:
@@ -205,10 +210,3 @@ def scenario_warnings(scenario: Scenario) -> Iterator[Diagnostic]:
                 f"reported points, so the curves and figures may miss its peak. Use a shorter step.",
             )
             return
-
-
-def _changes_after(profile: Rate | MachineProfile, horizon: float) -> bool:
-    """A repeating pattern always goes on after the horizon, so only its exceptions count."""
-    if isinstance(profile, Repeating):
-        return any(start > horizon for start, _, _ in profile.exceptions)
-    return isinstance(profile, tuple) and profile[-1][0] > horizon

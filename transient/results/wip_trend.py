@@ -14,7 +14,6 @@ from transient.results.forecast import Forecast
 from transient.scenario.capacity import Overload, check
 from transient.scenario.repeating import Repeating
 from transient.scenario.schema import Scenario
-from transient.scenario.workload import repeat_lengths
 
 # As shares of the curve's whole range: the smallest change that counts, and the smallest turn that is worth reporting.
 _SMALL_CHANGE, LARGE_CHANGE = 0.03, 0.2
@@ -38,7 +37,7 @@ class Cycle(NamedTuple):
         overloads, horizon = len(check(scenario).overloads), scenario.horizon
         rates = (each.releases.rate for each in scenario.products)
         lengths = [each.repeat_every for each in rates if isinstance(each, Repeating) and len(each.pattern) > 1]
-        lengths = [each for each in lengths if 0 < overloads < horizon / each / 2] + repeat_lengths(scenario)
+        lengths = [each for each in lengths if 0 < overloads < horizon / each / 2] + check(scenario).resources.repeats
         length = max((each for each in lengths if each <= horizon / 2), default=0.0)
         return cls(length, times) if length > times[1] and len(times) > 4 else None
 

@@ -1,7 +1,6 @@
-"""Capacity analysis: the work that a plan offers each station, against what the station can do."""
+"""Capacity analysis: the work that a plan offers each station and crew, against what they can do."""
 
 from collections import deque
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,44 +8,44 @@ import numpy as np
 
 from transient._util import wording
 from transient._util.arrays import Floats, Integers, true_runs
-from transient._util.errors import InputError
 from transient.scenario import timetable
+from transient.scenario.loads import NO_CREW, Loads, divide
 from transient.scenario.network import network_of
 from transient.scenario.order_work import order_work
 from transient.scenario.overtime import overtime_shares
+from transient.scenario.profiles import integral
 from transient.scenario.schema import Scenario, require_scenario
 from transient.scenario.times import dates_at
-from transient.scenario.weeks import week_edges
-from transient.scenario.workload import Workload, by_repeat, means_between, repeat_lengths, workload_of
+from transient.scenario.workload import Workload, by_repeat, in_periods, workload_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from transient.scenario.crew_work import CrewWork
+    from transient.scenario.supply import RunOut
+
 FULL_LOAD = 1 + 1e-9  # a plan at exactly capacity is not an overload, whatever the rounding
 MUCH_OVERTIME = 0.1  # as a share of a station's work
-MAX_WEEKS = 5300  # about a century
+_ALWAYS_REPAIRING = 0.9  # the load from repairs alone at which a crew, and not its station, is the bottleneck
 
 
-class Hours(NamedTuple):
-    """Machine hours by [station, period]. Neither counts the time that breakdowns take."""
-
-    edges: Floats
-    load: Floats
-    available: Floats
-
-
-class Overload(NamedTuple):
-    """An interval in which some station is offered more than it can do."""
-
+class _Interval(NamedTuple):
     start: float
     end: float
     stations: tuple[str, ...]  # the most loaded first
     peak_load: float  # infinite where work is released for a station with no machine on shift
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Capacity:
-    """The load that a plan puts on each station. `transient.check` returns it.
+class Overload(_Interval):
+    """An interval in which some station or crew is offered more than it can do."""
+
+    # These are not fields, because programs unpack the four above.
+    crews: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()  # of the stations and the crews together
+
+
+class Capacity(Loads):
+    """The load that a plan puts on each station and crew. `transient.check` returns it.
 
     A load of 1 takes all of a station's up time, in full batches. A work order's work is spread between its release
     and its due date as evenly as the other orders allow, so an overload by work orders means that some must be late.
@@ -54,12 +53,18 @@ class Capacity:
     Attributes
     ----------
     bottleneck : str
-        Name of the station that limits the plan's overall product mix. Empty if all have unlimited machines.
+        Name of the station or crew that limits the plan's overall product mix. Empty if nothing does.
+    bottleneck_is_crew : bool
+        Whether that is the name of a crew.
     max_rate : float
         Largest total release rate that can be sustained at that mix, in jobs per time unit, if nothing is blocked.
+        The components that those jobs pull are allowed for, and are not among them.
     overloads : tuple of Overload
-        The intervals in which the plan exceeds capacity, in order. Each has `start`, `end`, `stations` (names, the
-        most loaded first) and `peak_load`.
+        The intervals in which the plan exceeds capacity, in order. Each has `start`, `end`, `stations` and `crews`
+        (names, the most loaded first) and `peak_load`.
+    run_outs : tuple of RunOut
+        The intervals in which a part or component is short, the earliest first. Each has `name`, `start` and `end`,
+        which is infinite if it is not available again.
 
     Examples
     --------
@@ -70,34 +75,59 @@ class Capacity:
     ['station', 'start', 'end', 'load', 'machines']
     """
 
-    scenario: Scenario
     workload: Workload
+    crews: "CrewWork | None"
+
+    def __init__(self, scenario: Scenario, workload: Workload) -> None:
+        """As `Loads`, it has a row for each station. `resources` has the crews too."""
+        names, work = [each.name for each in scenario.stations], workload.work()
+        rows = names, np.full(len(names), NO_CREW), workload.repeats, work, workload.machines
+        super().__init__(scenario, workload.edges, *rows, workload.of_orders, workload.order_totals)
+        self.workload, self.crews = workload, None
+        if scenario.crews:
+            from transient.scenario.crew_work import crew_work
+
+            self.crews = crew_work(scenario, workload)
 
     @property
-    def edges(self) -> Floats:
-        return self.workload.edges
+    def resources(self) -> Loads:
+        """The stations, the crews, and then any part of a crew's work that has a higher load than the whole."""
+        return self._with_crews[0] if self.crews else self
+
+    @cached_property
+    def _with_crews(self) -> tuple[Loads, Integers]:
+        """Returns `resources`, and the rows of `crews` that are in it."""
+        assert self.crews
+        every = self._loads_with(np.arange(len(self.crews.duties)))
+        first, loads = len(self.labels), np.array([every.mean_load, every.peak_load])
+        higher = np.asarray((loads[:, first:] > FULL_LOAD * loads[:, first + every.crew[first:]]).any(axis=0))
+        higher[: len(self.scenario.crews)] = True
+        return every if higher.all() else self._loads_with(np.flatnonzero(higher)), np.flatnonzero(higher)
+
+    def _loads_with(self, rows: Integers) -> Loads:
+        crews = self.crews
+        assert crews
+        labels = [*self.labels, *(crews.label(self.scenario, row) for row in rows.tolist())]
+        crew = np.append(self.crew, [crews.duties[row].crew for row in rows])
+        repeats = [*self.repeats, *(crews.repeats[row] for row in rows)]
+        levelled = (
+            np.broadcast_to(self.of_orders, self.work.shape),
+            np.broadcast_to(crews.of_orders, crews.people.shape),
+        )
+        pairs = (self.work, crews.work(self.workload)), (self.machines, crews.people), levelled
+        arrays = (
+            np.concatenate([ours, theirs[rows]]) for ours, theirs in (*pairs, (self.order_totals, crews.order_totals))
+        )
+        return Loads(self.scenario, self.edges, labels, crew, repeats, *arrays)
 
     @property
     def rates(self) -> Floats:
         """[product, period]: the release rates, without the orders."""
         return self.workload.rates
 
-    @cached_property
-    def work(self) -> Floats:
-        return self.workload.work()
-
-    @cached_property
-    def load(self) -> Floats:
-        """[station, period]. The load of a station with a shift pattern is averaged over each repeat of it."""
-        return _divide(self.by_repeat(self.work), self.machines_by_repeat)
-
-    @cached_property
-    def machines_by_repeat(self) -> Floats:
-        return self.by_repeat(self.workload.machines)
-
     @property
     def has_patterns(self) -> bool:
-        return any(repeat_lengths(self.scenario))
+        return any(self.resources.repeats)
 
     @cached_property
     def mean_rates(self) -> Floats:
@@ -112,121 +142,126 @@ class Capacity:
         return timetable.cumulative_releases(self.scenario, [self.scenario.horizon])[:, 0]
 
     @cached_property
-    def mean_machines(self) -> Floats:
-        return self._mean_while_limited(self.workload.machines, np.inf)
-
-    @cached_property
-    def mean_load(self) -> Floats:
-        return _divide(self._mean_while_limited(self.work, 0), self.mean_machines)
-
-    @cached_property
-    def peak_load(self) -> Floats:
-        """[station]: the highest load while it has a machine, or the mean load if time with none makes that higher."""
-        return np.asarray(np.maximum(self.load.max(axis=1, initial=0, where=np.isfinite(self.load)), self.mean_load))
+    def pulled(self) -> Floats:
+        """[product]: the part of `released` that other jobs pull."""
+        if self.workload.pulls is None:
+            return np.zeros(len(self.released))
+        horizon, products = self.scenario.horizon, self.scenario.products
+        by_rate = [integral(each, horizon) for each in timetable.release_rates(self.scenario)]
+        dated = [sum(n for time, n in each if time <= horizon) for each in timetable.dated_releases(self.scenario)]
+        return np.asarray((self.released - by_rate - dated) * [each.releases.pulled for each in products])
 
     @cached_property
     def overtime(self) -> Floats:
-        """[station]: an estimate of the share of its work that is done after a shift has ended."""
+        """[station], and then [crew]: an estimate of the share of its work that is done after a shift has ended."""
         return overtime_shares(self.scenario, self.workload)
 
     @property
-    def busiest_first(self) -> Integers:
-        """The stations' positions, by falling peak load."""
-        return np.argsort(-self.peak_load, kind="stable")
-
-    @property
     def mix(self) -> Floats:
-        """Each product's share of the releases; equal shares, if the plan releases nothing."""
-        amounts = self.mean_rates if self.mean_rates.any() else np.ones(len(self.rates))
-        return np.asarray(amounts / amounts.sum())
+        """Each product's share of the releases. If the plan has none, those that are not pulled have equal shares."""
+        amounts = self.mean_rates
+        if not amounts.any():
+            amounts = np.array([not each.releases.pulled for each in self.scenario.products], dtype=float)
+        return np.asarray(amounts / amounts.sum() if amounts.any() else np.full(len(amounts), 1 / len(amounts)))
 
     def load_per_job(self, mix: Floats) -> Floats:
         """[station]: the load from releasing one job per time unit, with the products well mixed in these shares."""
-        steady = self.workload._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
-        return _divide(steady.plain_work()[:, 0], self.mean_machines)
+        return divide(_steady(self.workload, mix).plain_work()[:, 0], self.mean_machines)
 
-    @property
-    def _load_per_job_of_plan(self) -> Floats:
-        if not self.mean_rates.any():
-            return self.load_per_job(self.mix)
-        work = self._mean(self.work - self.workload.of_orders) + self.workload.order_totals / self.scenario.horizon
-        return np.asarray(_divide(work, self.mean_machines) / self.mean_rates.sum())
+    @cached_property
+    def load_per_job_of_plan(self) -> Floats:
+        """[row of `resources`]: the share of its capacity that one job per time unit takes, at the plan's mix."""
+        total, horizon, crews = self.mean_rates.sum(), self.scenario.horizon, self.crews
+        if total:
+            of_orders = (self.order_totals - self.workload.initial_totals) / horizon
+            loads = divide(self._mean(self.work - self.of_orders) + of_orders, self.mean_machines) / total
+        else:
+            loads = self.load_per_job(self.mix)
+        if crews is None:
+            return np.asarray(loads)
+        if total:
+            work = self._mean(crews.job_work(self.workload)) + (crews.order_totals - crews.initial_totals) / horizon
+        else:
+            work, total = crews.job_work(_steady(self.workload, self.mix))[:, 0], 1
+        return np.append(loads, divide(work / total, self._mean(crews.people - crews.repairs))[self._with_crews[1]])
+
+    @cached_property
+    def bottleneck_row(self) -> int | None:
+        """The bottleneck's row in `resources`."""
+        loads, stations = self.load_per_job_of_plan, len(self.labels)
+        if not loads.any():
+            return None
+        row = int(loads.argmax())
+        if self.crews and row < stations:
+            repairs = divide(self._mean(self.crews.repairs), self._mean(self.crews.people))
+            for duty, share in zip(self.crews.duties, repairs, strict=True):
+                # The machines wait for repairs, or for people who are never there, so more of them would not help.
+                if duty.stations[row] and (share >= _ALWAYS_REPAIRING or self._lacks(duty.crew, row)):
+                    return stations + duty.crew
+        # A station wins a tie, because more people would not help it.
+        return int(np.argmax(loads * FULL_LOAD >= loads[row])) if row >= stations else row
+
+    def _lacks(self, crew: int, station: int) -> bool:
+        """Whether the station can never work, and the crew never can either."""
+        rows = [station, len(self.labels) + crew]
+        return bool(self.scenario.stations[station].most_machines and np.isinf(self.load_per_job_of_plan[rows]).all())
 
     @property
     def bottleneck(self) -> str:
-        loads = self._load_per_job_of_plan
-        return self.scenario.stations[int(loads.argmax())].name if loads.any() else ""
+        return "" if self.bottleneck_row is None else self._name(self.bottleneck_row)
+
+    @property
+    def bottleneck_is_crew(self) -> bool:
+        return (self.bottleneck_row or 0) >= len(self.labels)
+
+    def _name(self, row: int) -> str:
+        return self.labels[row] if row < len(self.labels) else self.scenario.crews[self.resources.crew[row]].name
 
     @property
     def max_rate(self) -> float:
-        return float(_divide(np.ones(1), self._load_per_job_of_plan.max(keepdims=True))[0])
+        return float(divide(np.ones(1), self.load_per_job_of_plan.max(keepdims=True))[0])
 
     def max_rate_of(self, product: int, averaged: bool = True) -> Floats:
-        """[period]: the largest rate of this product that its stations can take on top of the rest of the plan."""
-        workload = self.workload
+        """[period]: the largest rate of this product that can be worked on top of the rest of the plan."""
+        workload, crews = self.workload, self.crews
         rates, jobs, arrivals = workload.rates.copy(), workload.jobs.copy(), workload.arrivals.copy()
         jobs[product] -= workload.rates[product]
         rates[product] = arrivals[product] = 0
         rest = workload._replace(rates=rates, jobs=jobs, arrivals=arrivals)
-        spare = workload.machines - rest.work()
-        spare = np.maximum(self.by_repeat(spare) if averaged else spare, 0)
-        visited = workload.visits[product] > 0
-        room = _divide(spare, workload.unit_work[product, :, None])
-        if visited[workload.own.station].any():
-            return _room_by_bisection(rest, product, spare, room[visited].min(axis=0))
+        spare, unit_work, repeats = workload.machines - rest.work(), workload.unit_work[product], self.repeats
+        visited = unit_work > 0
+        has_setups = (visited & (workload.setup > 0)).any()
+        if crews:
+            spare, repeats = np.vstack([spare, crews.people - crews.work(rest)]), [*repeats, *crews.repeats]
+            unit_work = np.append(unit_work, crews.unit_work[product])
+        spare = np.maximum(by_repeat(repeats, self.edges, spare) if averaged else spare, 0)
+        room = divide(spare, unit_work[:, None])
+        if visited[workload.own.station].any() or (has_setups and (crews or workload.pulls)):
+            return _room_by_bisection(rest, crews, product, spare, room[unit_work > 0].min(axis=0))
         for station in np.flatnonzero(visited & (workload.setup > 0)).tolist():
             room[station] = _room_with_setups(rest, product, station, spare[station])
-        return np.asarray(room[visited].min(axis=0))
-
-    def _mean(self, rows: Floats) -> Floats:
-        return np.asarray((rows * np.diff(self.edges)).sum(axis=1) / self.scenario.horizon)
-
-    def _mean_while_limited(self, rows: Floats, otherwise: float) -> Floats:
-        """[station]: the mean since it last had unlimited machines, because those clear all earlier work."""
-        unlimited = np.isinf(self.machines_by_repeat)
-        lengths = np.diff(self.edges) * ~np.logical_or.accumulate(unlimited[:, ::-1], axis=1)[:, ::-1]
-        sums = (np.where(lengths > 0, rows, 0) * lengths).sum(axis=1)
-        return np.where(lengths.any(axis=1), _divide(sums, lengths.sum(axis=1)), otherwise)
-
-    def by_repeat(self, rows: Floats) -> Floats:
-        """[station, period]: the values averaged over each repeat of the station's shift pattern."""
-        return by_repeat(self.scenario, self.edges, rows)
-
-    def _in_hours(self, machine_time: Floats) -> Floats:
-        up = np.array([[each.availability] for each in self.scenario.stations])
-        return np.asarray(machine_time * up * wording.SECONDS[self.scenario.time_unit] / 3600)
-
-    def hours(self, edges: Floats) -> Hours:
-        """The load and the hours available between these times."""
-        load, available = (self._sums(rows, edges) for rows in (self.work, self.workload.machines))
-        return Hours(edges, self._in_hours(load), self._in_hours(available))
-
-    def _sums(self, rows: Floats, edges: Floats) -> Floats:
-        return np.array([means_between(self.edges, row, edges[:-1], edges[1:]) for row in rows]) * np.diff(edges)
-
-    @cached_property
-    def weekly_hours(self) -> Hours:
-        unit = wording.SECONDS[self.scenario.time_unit]
-        if self.scenario.horizon * unit > MAX_WEEKS * wording.WEEK:
-            raise InputError(f"The horizon has over {MAX_WEEKS:,} weeks, which is too many to list. Shorten it.")
-        return self.hours(week_edges(self.scenario))
-
-    @property
-    def hours_after_horizon(self) -> Floats:
-        """[station]: the part of its work orders' load that can wait until after the horizon."""
-        totals = self.workload.order_totals
-        later = totals - self._mean(self.workload.of_orders) * self.scenario.horizon
-        return self._in_hours(np.where(later > 1e-9 * totals, later, 0)[:, None])[:, 0]
+        return np.asarray(room[unit_work > 0].min(axis=0))
 
     @cached_property
     def overloads(self) -> tuple[Overload, ...]:
-        found = []
-        for first, after in true_runs(self.load.max(axis=0) > FULL_LOAD):
-            peaks = self.load[:, first:after].max(axis=1)
-            worst = [index for index in np.argsort(-peaks, kind="stable") if peaks[index] > FULL_LOAD]
-            names = tuple(self.scenario.stations[index].name for index in worst)
-            found.append(Overload(float(self.edges[first]), float(self.edges[after]), names, float(peaks.max())))
+        found, rows, stations = [], self.resources, len(self.labels)
+        for first, after in true_runs(rows.load.max(axis=0) > FULL_LOAD):
+            peaks = rows.load[:, first:after].max(axis=1)
+            worst = [index for index in np.argsort(-peaks, kind="stable").tolist() if peaks[index] > FULL_LOAD]
+            names = tuple(self.labels[index] for index in worst if index < stations)
+            overload = Overload(float(self.edges[first]), float(self.edges[after]), names, float(peaks.max()))
+            overload.crews = tuple(dict.fromkeys(self._name(index) for index in worst if index >= stations))
+            overload.labels = tuple(rows.labels[index] for index in worst)
+            found.append(overload)
         return tuple(found)
+
+    @cached_property
+    def run_outs(self) -> tuple["RunOut", ...]:
+        if not network_of(self.scenario).bill.needs:
+            return ()
+        from transient.scenario.supply import supply_of
+
+        return supply_of(self.scenario).run_outs()
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the loads as a table.
@@ -236,24 +271,32 @@ class Capacity:
         pandas.DataFrame
             One row for each station and period, with the columns station, start, end, load and machines. A scenario
             with a start date also gives start_date, end_date, load_hours and available_hours.
+            With crews, each has rows too, with its name as the station and its people as the machines. A last column,
+            kind, then says which a row is.
         """
-        columns = {"load": self.load, "machines": self.workload.machines}
+        rows, counts = self.resources, self.machines
+        if self.crews:
+            on_shift = [*timetable.machine_counts(self.scenario), *timetable.people_counts(self.scenario)]
+            counts = in_periods(on_shift, self.edges)
+            counts = np.vstack([counts[: len(self.labels)], counts[len(self.labels) + rows.crew[len(self.labels) :]]])
+        columns = {"load": rows.load, "machines": counts}
         if self.scenario.start is None:
             return self._frame(self.edges, columns, {})
-        load, available = (self._in_hours(rows * np.diff(self.edges)) for rows in (self.work, self.workload.machines))
+        load, available = (rows.in_hours(each * np.diff(self.edges)) for each in (rows.work, rows.machines))
         return self._frame(self.edges, columns, {"load_hours": load, "available_hours": available})
 
     def by_week(self) -> "pd.DataFrame":
-        """Return each station's load in hours against its hours available, week by week.
+        """Return each station's and crew's load in hours against its hours available, week by week.
 
         A week starts on Monday at 00:00, which is also time 0 if the scenario has no start date. The hours available
-        are the machine hours on shift, less downtime and the mean time lost to breakdowns.
+        are the machine hours on shift, less downtime, the mean time lost to breakdowns, and the time with no crew.
 
         Returns
         -------
         pandas.DataFrame
             One row for each station and week, with the columns station, start, end, load, load_hours and
-            available_hours. A scenario with a start date also gives start_date and end_date.
+            available_hours. A scenario with a start date also gives start_date and end_date. Crews are as in
+            `to_frame`.
 
         Examples
         --------
@@ -261,15 +304,14 @@ class Capacity:
         >>> list(weeks.columns)
         ['station', 'start', 'end', 'load', 'load_hours', 'available_hours']
         """
-        edges, load, available = self.weekly_hours
-        return self._frame(
-            edges, {"load": _divide(load, available)}, {"load_hours": load, "available_hours": available}
-        )
+        edges, load, available = self.resources.weekly_hours
+        return self._frame(edges, {"load": divide(load, available)}, {"load_hours": load, "available_hours": available})
 
     def _frame(self, edges: Floats, values: dict[str, Floats], hours: dict[str, Floats]) -> "pd.DataFrame":
         import pandas as pd
 
-        names = [station.name for station in self.scenario.stations]
+        labels, whole = self.resources.labels, len(self.labels) + len(self.scenario.crews)
+        names = [*map(self._name, range(whole)), *(each.removeprefix("crew ") for each in labels[whole:])]
         columns: dict[str, Any] = {
             "station": np.repeat(names, len(edges) - 1),
             "start": np.tile(edges[:-1], len(names)),
@@ -277,18 +319,22 @@ class Capacity:
         } | {name: rows.ravel() for name, rows in values.items()}
         if self.scenario.start is not None:
             columns |= {f"{edge}_date": dates_at(self.scenario, columns[edge]) for edge in ("start", "end")}
-        return pd.DataFrame(columns | {name: rows.ravel().round(6) for name, rows in hours.items()})
+        columns |= {name: rows.ravel().round(6) for name, rows in hours.items()}
+        if self.crews:
+            columns["kind"] = np.repeat(np.where(self.resources.crew == NO_CREW, "station", "crew"), len(edges) - 1)
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         over = wording.spans([each[:2] for each in self.overloads], self.scenario) or "never"
-        return f"<Capacity: bottleneck {self.bottleneck!r}, max_rate {self.max_rate:.4g}, overloaded {over}>"
+        bottleneck = "crew " * self.bottleneck_is_crew + repr(self.bottleneck)
+        return f"<Capacity: bottleneck {bottleneck}, max_rate {self.max_rate:.4g}, overloaded {over}>"
 
 
 _RECENT: deque[Capacity] = deque(maxlen=4)
 
 
 def check(scenario: Scenario) -> Capacity:
-    """Analyse a plan's load on each station, allowing for shifts, rework, scrap, batches, setups and breakdowns."""
+    """Analyse a plan's load on each station and crew."""
     require_scenario(scenario, "check")
     # One forecast, or one drawing of a page, asks about the same scenario several times.
     found = next((each for each in _RECENT.copy() if each.scenario is scenario), None)
@@ -297,20 +343,22 @@ def check(scenario: Scenario) -> Capacity:
     return found
 
 
-def _divide(work: Floats, machines: Floats) -> Floats:
-    """Divides so that zero work gives zero load, even with zero machines."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.where(work > 0, work / machines, 0.0)
+def _steady(workload: Workload, mix: Floats) -> Workload:
+    return workload._replace(rates=mix[:, None], jobs=mix[:, None], arrivals=mix[:, None])
 
 
-def _room_by_bisection(rest: Workload, product: int, spare: Floats, most: Floats) -> Floats:
-    """[period]: the product's largest rate that fits, where steps have their own setups and no formula gives it."""
-    low, high, before = np.zeros(len(most)), np.where(np.isinf(most), 0, most), rest.plain_work()
+def _room_by_bisection(rest: Workload, crews: "CrewWork | None", product: int, spare: Floats, most: Floats) -> Floats:
+    """[period]: the product's largest rate that fits, where it causes setups and no formula gives it."""
+
+    def work_of(workload: Workload) -> Floats:
+        return np.vstack([workload.plain_work(), crews.job_work(workload)]) if crews else workload.plain_work()
+
+    low, high, before = np.zeros(len(most)), np.where(np.isinf(most), 0, most), work_of(rest)
     only = np.eye(1, len(rest.rates), product).T
     for _ in range(30):
         rate = (low + high) / 2
         more = rest._replace(**{name: getattr(rest, name) + only * rate for name in ("rates", "jobs", "arrivals")})
-        fits = (more.plain_work() - before <= spare + 1e-12).all(axis=0)
+        fits = (work_of(more) - before <= spare + 1e-12).all(axis=0)
         low, high = np.where(fits, rate, low), np.where(fits, high, rate)
     return np.where(np.isinf(most), most, low)
 
@@ -319,5 +367,5 @@ def _room_with_setups(rest: Workload, product: int, station: int, spare: Floats)
     """Solves a quadratic: x visits on top of the other products' n add x (n + Σ n² / n) / (x + n) setups."""
     visits, others = rest.visits[product, station], rest.arrivals * rest.visits[:, station, None]
     time, total = rest.unit_work[product, station] / visits, others.sum(axis=0)
-    linear = time * total + rest.setup[station] * (total + _divide((others**2).sum(axis=0), total)) - spare
+    linear = time * total + rest.setup[station] * (total + divide((others**2).sum(axis=0), total)) - spare
     return np.asarray((np.sqrt(linear**2 + 4 * time * spare * total) - linear) / (2 * time * visits))

@@ -25,15 +25,23 @@ class Windows(NamedTuple):
     """The time in which each operation is to be done, as a run of buckets. All but `edges` is by operation."""
 
     edges: Floats  # of the buckets. 0 and the horizon are among them
+    operation: Integers  # its position in `order_work`, with the pulled components
     station: Integers
     first: Integers
     last: Integers
     work: Floats  # machine time, with the time that breakdowns take
 
+    def totals(self, scenario: Scenario, stations: int) -> tuple[Floats, Floats]:
+        """[station]: all its work, and the part of that which is pulled for initial WIP that has no work order."""
+        initial = order_work(scenario, with_pulled=True).order[self.operation] == len(scenario.work_orders)
+        whole, part = (np.bincount(self.station, self.work * each, stations).astype(float) for each in (1, initial))
+        return whole, part
+
 
 def windows_of(scenario: Scenario) -> Windows:
     """Orders that start after the horizon are left out. A window is only ever rounded outwards."""
-    work, orders, horizon = order_work(scenario), network_of(scenario).orders, scenario.horizon
+    work, horizon = order_work(scenario, with_pulled=True), scenario.horizon
+    due = np.append(network_of(scenario).orders.due, np.inf)
     up = np.array([each.availability for each in scenario.stations])[work.station]
     busy_clock = np.array([each.fails_only_at_work for each in scenario.stations])[work.station]
     amounts = work.processing / up + work.setup_time / np.where(busy_clock, 1, up)
@@ -42,14 +50,14 @@ def windows_of(scenario: Scenario) -> Windows:
     # An order with no due date that is released late may need time after the horizon, which is no overload.
     undated = np.maximum(horizon, start + np.maximum(_SHORTEST_UNDATED * horizon, own_work * (start > horizon / 2)))
     overdue = np.maximum(np.minimum(start + week, horizon), start + min(week, _SHORTEST_UNDATED * horizon))
-    end = np.where(np.isinf(orders.due), undated, np.where(orders.due > start, orders.due, overdue))
+    end = np.where(np.isinf(due), undated, np.where(due > start, due, overdue))
     end, shown = np.minimum(end, horizon * _AFTER_HORIZON[-1]), start <= horizon
     edges = np.unique(np.concatenate([[0, horizon], start[shown], end[shown]]))
     if len(edges) > MAX_BUCKETS:
         edges = _calendar_edges(scenario)
     first = np.minimum(edges.searchsorted(start, side="right") - 1, len(edges) - 2)
-    last, kept = np.maximum(edges.searchsorted(end) - 1, first), shown[work.order]
-    return Windows(edges, work.station[kept], first[work.order[kept]], last[work.order[kept]], amounts[kept])
+    last, kept = np.maximum(edges.searchsorted(end) - 1, first), np.flatnonzero(shown[work.order])
+    return Windows(edges, kept, work.station[kept], first[work.order[kept]], last[work.order[kept]], amounts[kept])
 
 
 def _calendar_edges(scenario: Scenario) -> Floats:

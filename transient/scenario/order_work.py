@@ -35,14 +35,22 @@ class OrderWork(NamedTuple):
         return self.processing + self.setup_time
 
 
-_FOUND: WeakKeyDictionary[Network, OrderWork] = WeakKeyDictionary()
+_FOUND: WeakKeyDictionary[Network, tuple[OrderWork, OrderWork]] = WeakKeyDictionary()
 
 
-def order_work(scenario: Scenario) -> OrderWork:
-    """Returns the work, which is kept for as long as the scenario is. Do not change its arrays."""
+def order_work(scenario: Scenario, with_pulled: bool = False) -> OrderWork:
+    """Returns the work, which is kept for as long as the scenario is. Do not change its arrays.
+
+    `with_pulled` adds the steps of the components that each order pulls. What the other initial WIP pulls is then one
+    more order, which comes last and starts at time 0.
+    """
     if (network := network_of(scenario)) not in _FOUND:
         _FOUND[network] = _order_work(scenario, network)
-    return _FOUND[network]
+    return _FOUND[network][with_pulled]
+
+
+def has_order_work(scenario: Scenario) -> bool:
+    return bool(scenario.work_orders or network_of(scenario).bill.initial_pulls)
 
 
 def setup_moments(network: Network) -> tuple[Floats, Floats]:
@@ -59,27 +67,42 @@ def plain_releases(scenario: Scenario) -> Floats:
     return timetable.cumulative_releases(plain, [scenario.horizon])[:, 0]
 
 
-def _order_work(scenario: Scenario, network: Network) -> OrderWork:
+def _order_work(scenario: Scenario, network: Network) -> tuple[OrderWork, OrderWork]:
+    """Returns the work without the pulled components, and with them."""
     orders = network.orders
-    if not scenario.work_orders:
+    if not has_order_work(scenario):
         numbers, amounts = np.zeros(0, dtype=np.int64), np.zeros(0)
-        return OrderWork(numbers, numbers, numbers, amounts, amounts, amounts, amounts, amounts)
+        nothing = OrderWork(numbers, numbers, numbers, amounts, amounts, amounts, amounts, amounts)
+        return nothing, nothing._replace(start=np.zeros(1))
     order, step, visits = _operations(network)
-    station, lots = network.station[step], orders.lots[order]
+    own, lots, least_setups = len(order), orders.lots[order].astype(float), np.zeros(len(order))
     sizes = [(each.largest_batch, min(max(each.most_machines, 1), MOST_MACHINES)) for each in scenario.stations]
-    batch, machines = np.array(sizes, dtype=float)[station].T
-    own_setup, time, per_piece = network.mean_parts[step].T
+    batches_and_machines, (_, time, per_piece) = np.array(sizes, dtype=float), network.mean_parts[step].T
+    batch = batches_and_machines[network.station[step], 0]
     processing = visits * (lots * time / batch + orders.quantity[order] * per_piece)
+    if network.bill.has_pulls:
+        from transient.scenario.pulled_work import pulled_by_orders, work_of
+
+        pulled = work_of(network, pulled_by_orders(network))
+        order, step = np.append(order, pulled.source), np.append(step, pulled.step)
+        visits = np.append(visits, network.visits[pulled.step])
+        lots, processing = np.append(lots, pulled.jobs / visits[own:]), np.append(processing, pulled.processing)
+        least_setups = np.append(least_setups, pulled.least_setups)
+    station = network.station[step]
+    batch, machines = batches_and_machines[station].T
     # An order needs one setup on each machine that it uses, and again whenever it comes back.
     batches = np.ceil(lots / batch)
     used = np.minimum(batches, machines)
     setups, setup = np.minimum(visits * batches, np.maximum(visits, 1) * used), setup_moments(network)[0][step]
-    if (shared := (setup > 0) & (own_setup == 0)).any():
-        setups[shared] *= _changes_of_product(scenario, order, station)[shared]
-    work = OrderWork(
-        order, step, station, visits * lots, processing, setups * (setup > 0), setups * setup, orders.release
-    )
-    return work._replace(start=_delayed_starts(scenario, work, batches, used)) if orders.links.size else work
+    # A pulled job has no order, so it needs its step's own setup only after another product, too.
+    if (shared := (setup > 0) & ((network.mean_parts[step, 0] == 0) | (np.arange(len(step)) >= own))).any():
+        setups[shared] *= _changes_of_product(scenario, order, step)[shared]
+    setups = np.maximum(setups, least_setups)
+    columns = order, step, station, visits * lots, processing, setups * (setup > 0), setups * setup
+    work = OrderWork._make([*(each[:own] for each in columns), orders.release])
+    if orders.links.size:
+        work = work._replace(start=_delayed_starts(scenario, work, batches[:own], used[:own]))
+    return work, OrderWork(*columns, np.append(work.start, 0))
 
 
 def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
@@ -91,12 +114,12 @@ def _operations(network: Network) -> tuple[Integers, Integers, Floats]:
     by_start: dict[int, Floats] = {}
     for index in np.flatnonzero(branching[orders.product]).tolist():
         if (start := int(orders.first_step[index])) not in by_start:
-            by_start[start] = _visits_from(network, start)
+            by_start[start] = visits_from(network, start)
         visits[firsts[index] : firsts[index + 1]] = by_start[start]
     return order[visits > 0], step[visits > 0], visits[visits > 0]
 
 
-def _visits_from(network: Network, start: int) -> Floats:
+def visits_from(network: Network, start: int) -> Floats:
     """[step of its route]: the mean visits by a job that starts at this step. An added first step sends it."""
     product = int(network.product[start])
     entry = (routing.Branch(start - int(network.first_step[product]) + 1, 1.0),)
@@ -107,11 +130,11 @@ def _visits_from(network: Network, start: int) -> Floats:
     return routing.solve_flow((entry, *moved)).visits[1:]
 
 
-def _changes_of_product(scenario: Scenario, order: Integers, station: Integers) -> Floats:
+def _changes_of_product(scenario: Scenario, order: Integers, step: Integers) -> Floats:
     """[operation]: the changes of product that it causes at its station, if orders are served in order of release."""
     network = network_of(scenario)
-    product = network.orders.product[order]
-    queue = np.lexsort((order, network.orders.release[order], station))
+    product, station = network.product[step], network.station[step]
+    queue = np.lexsort((order, np.append(network.orders.release, 0)[order], station))
     changed = np.zeros(len(order))
     changed[queue[1:]] = (np.diff(product[queue]) != 0) & (np.diff(station[queue]) == 0)
     # Among jobs that have no order, it needs a setup for itself, and causes another for the job behind it.

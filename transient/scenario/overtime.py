@@ -1,4 +1,4 @@
-"""Estimates how much of each station's work is done after a shift has ended."""
+"""Estimates how much of each station's and crew's work is done after a shift has ended."""
 
 import numpy as np
 
@@ -17,11 +17,11 @@ _SAMPLED_MACHINES, _SAMPLED_LENGTHS = 8, 16  # a sample of this many machines, a
 
 
 def overtime_shares(scenario: Scenario, workload: Workload) -> Floats:
-    """[station]: the share of its work that is likely to be done after a shift has ended. It is 0 if work pauses.
+    """[station], and then [crew]: the share of its work that is likely to be done after a shift has ended.
 
-    A job may start at any time on shift, but the first job of an order starts as soon as it can.
+    It is 0 if work pauses. A job may start at any time on shift, but an order's first job starts as soon as it can.
     """
-    shares = np.zeros(len(scenario.stations))
+    shares = np.append(np.zeros(len(scenario.stations)), _crew_shares(scenario, workload) if scenario.crews else [])
     shifted = [at for at, each in enumerate(scenario.stations) if each.has_shifts and not each.pauses]
     if not shifted:
         return shares
@@ -34,6 +34,29 @@ def overtime_shares(scenario: Scenario, workload: Workload) -> Floats:
             shifts = _machine_shifts(counts[at], scenario.horizon)
             of_orders = _overtime_of_orders(shifts[0], times, first_lengths) / work.sum() if shifts else 0
             shares[at] = max(_share_with_random_starts(shifts, work, lengths, scenario.horizon), of_orders)
+    return shares
+
+
+def _crew_shares(scenario: Scenario, workload: Workload) -> list[float]:
+    from transient.scenario.crew_hours import PlannedSteps
+
+    network, shares = network_of(scenario), []
+    steps, setup = PlannedSteps.of(scenario, workload.step_setup_chances(network)), setup_moments(network)
+    tasks = (
+        ("work", steps.work * steps.attended * steps.people, steps.length * steps.attended * (1 + steps.scv)),
+        ("setup", steps.setups * setup[0], setup[0] * (1 + setup[1])),
+    )
+    work, lengths = (np.concatenate([task[column] for task in tasks]) for column in (1, 2))
+    names = np.array([[getattr(each.crew, task, None) for each in scenario.stations] for task, _, _ in tasks])
+    for crew, counts in zip(scenario.crews, timetable.people_counts(scenario), strict=True):
+        own = (names == crew.name)[:, network.station].ravel() & (work > 0)
+        finished = own & np.tile(np.array([not crew.pauses_at(each) for each in scenario.stations])[network.station], 2)
+        share = 0.0
+        if crew.has_shifts and finished.any():
+            shifts = _machine_shifts(counts, scenario.horizon)
+            share = _share_with_random_starts(shifts, work[finished], lengths[finished], scenario.horizon)
+            share *= work[finished].sum() / work[own].sum()
+        shares.append(share)
     return shares
 
 
@@ -54,12 +77,12 @@ def _plain_jobs(scenario: Scenario, workload: Workload) -> tuple[Floats, Floats]
 
 def _order_jobs(scenario: Scenario) -> tuple[Floats, Floats]:
     """Returns the same for the operations of work orders."""
-    network, work = network_of(scenario), order_work(scenario)
+    network, work = network_of(scenario), order_work(scenario, with_pulled=True)
     batch = np.array([each.largest_batch for each in scenario.stations])[work.station]
     mean, start = work.machine_time / work.jobs * np.minimum(batch, np.maximum(work.jobs, 1)), work.start[work.order]
     lengths = mean * (1 + np.array([time.scv for time in network.times])[work.step])
     shown = start < scenario.horizon
-    first = shown & (work.step == network.orders.first_step[work.order])
+    first = shown & (work.step == np.append(network.orders.first_step, -1)[work.order])
     jobs, firsts = np.array([work.station, work.machine_time, lengths]), np.array([work.station, start, mean])
     return jobs[:, shown], firsts[:, first]
 

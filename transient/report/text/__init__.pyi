@@ -1,9 +1,11 @@
 from .capacity import (
+    bottleneck_sentence as bottleneck_sentence,
     by_hours as by_hours,
     hours_of as hours_of,
     limit_clause as limit_clause,
     load_clause as load_clause,
     machine_range as machine_range,
+    run_out_sentence as run_out_sentence,
 )
 from .comparison import (
     COMPARISON_LEGEND as COMPARISON_LEGEND,

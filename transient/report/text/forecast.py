@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transient._util import wording
-from transient.report.text.capacity import load_clause
+from transient.report.text.capacity import load_clause, run_out_sentence
 from transient.report.text.orders import late_count_text, lateness_sentence
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
@@ -118,12 +118,14 @@ def forecast_accuracy(forecast: Forecast) -> str:
 
 
 def sentence(forecast: Forecast) -> str:
-    """Says which stations are overloaded, what WIP does, whether there is a backlog, and how the orders fare."""
+    """Says what is overloaded, what WIP does, what runs out, whether there is a backlog, and how the orders fare."""
     capacity = check(forecast.scenario)
     main = f"{load_clause(capacity)}; {_wip_clause(forecast, capacity)}."
     orders = [lateness_sentence(forecast.order_forecast)] if forecast.order_forecast else []
     orders = [f"In all, {each}" if each[0].isdigit() else each for each in orders]  # or two numbers would meet
-    return " ".join([main, *map(str, measures.backlog_warnings(forecast)), *orders])
+    return " ".join(
+        filter(None, [main, run_out_sentence(capacity), *map(str, measures.backlog_warnings(forecast)), *orders])
+    )
 
 
 def _wip_clause(forecast: Forecast, capacity: Capacity) -> str:
