@@ -1,8 +1,8 @@
-"""The Factory page: stations, products and routes, with the flow and the load that they make."""
+"""The Factory page: stations, crews, products and bought parts, with the flow and the load that they make."""
 
 import streamlit as st
 
-from dashboard.pages import factory_details, flow_diagram
+from dashboard.pages import factory_details, factory_lists, flow_diagram
 from dashboard.pages.imports import common
 from dashboard.state import drafts, sections, workspace
 from dashboard.state.drafts import Cell
@@ -42,9 +42,10 @@ def factory_page() -> None:
             markup.warn([*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)])
     _flow_and_load(capacity)
     with st.container():
-        factory_details.stations(work, capacity)
-    with st.container():
-        factory_details.products(work)
+        factory_lists.stations(work, capacity)
+    for show in (factory_lists.crews, factory_lists.products, factory_lists.parts):
+        with st.container():
+            show(work)
     factory_details.follow_clicks(work)
 
 

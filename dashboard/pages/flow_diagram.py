@@ -54,7 +54,7 @@ class Diagram(NamedTuple):
 def flow_diagram(capacity: Capacity) -> Diagram:
     """An arrow's width follows the jobs that take it. A dashed one passes through stations that are not drawn.
 
-    A station's box has the id "station-N", with its position from 0, so that a click on it can open it.
+    A station's box has the id "open-stations-N", with its position from 0, so that a click on it can open it.
     """
     scenario = capacity.scenario
     delays = _delays_left_out(scenario)
@@ -89,7 +89,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
         *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
         *(
-            f'{box} [{_box_attributes(labels[box], load)}, id="station-{box[1:]}"]'
+            f'{box} [{_box_attributes(labels[box], load)}, id="open-stations-{box[1:]}"]'
             for box, (_, load) in stations.items()
         ),
         *layout,

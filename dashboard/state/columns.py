@@ -14,10 +14,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 from pydantic.fields import FieldInfo
 
 from dashboard.state.drafts import (
-    ABSENCES,
     AT_WORK,
     BRANCHES,
-    DATED,
     FIRST_TABLES,
     FOLLOWS,
     MACHINES,
@@ -26,6 +24,7 @@ from dashboard.state.drafts import (
     PARTS,
     PRODUCTS,
     RECEIPTS,
+    RESOURCES,
     REST,
     ROUTE,
     STATIONS,
@@ -356,10 +355,8 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
     if name == NEEDS:
         return _need_columns(draft, row)
     has_start = bool(draft.settings.get("start", "").strip())
-    if name in (DATED, ABSENCES):
-        return _dated_columns(
-            unit, has_start, *(("Machines", "out of service") if name == DATED else ("People", "absent"))
-        )
+    if of := RESOURCES.get(TABLES[name].listing):
+        return _dated_columns(unit, has_start, of.count.capitalize(), of.out)
     if name == RECEIPTS:
         return _amount_columns(unit, has_start, "Pieces", "its pieces come into stock")
     return _amount_columns(unit, has_start, "Jobs", "all of its jobs are released, or are due")

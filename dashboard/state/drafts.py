@@ -45,7 +45,8 @@ WORK_ORDERS = "work_orders"  # nor is this: the Orders page changes them
 OUT, AT_WORK = "out", "work"  # the two kinds of dated change
 RATE, DEMAND, MACHINES, FOLLOWS = "releases.rate", "demand.rate", "machines", "demand.follows"
 PEOPLE, PULLED = "people", "releases.pulled"
-TASKS = ("crew.work", "crew.setup", "crew.repair")  # a station's cells that name a crew
+WORK_CREW, SETUP_CREW = "crew.work", "crew.setup"
+TASKS = {WORK_CREW: "work", SETUP_CREW: "setups", "crew.repair": "repairs"}  # a station's cells that name a crew
 # A route has the columns of those that it uses.
 STEP_PARTS = {"time": "Processing time", "time_per_piece": "Time per piece", "setup": "Step setups"}
 REST = "*"  # stands for the fields that no table names
@@ -216,8 +217,14 @@ class Resource(NamedTuple):
 
     listing: str  # the field of a scenario, and the table of a draft
     count: str  # the field of each that has the count. It is also the word for what is counted
-    dated: str
+    dated: str  # the start of the name of its table of dated changes
     part: type[Station | Crew]
+    time_out: str  # the word for its downtime
+    out: str  # what those that miss their shifts are
+
+    @property
+    def noun(self) -> str:
+        return TABLES[self.listing].noun
 
     def listed_in(self, scenario: Scenario) -> Sequence[Station | Crew]:
         return scenario.crews if self.listing == CREWS else scenario.stations
@@ -229,8 +236,13 @@ class Resource(NamedTuple):
         return draft.people if self.listing == CREWS else draft.machines
 
 
-STATION, CREW = Resource(STATIONS, MACHINES, DATED, Station), Resource(CREWS, PEOPLE, ABSENCES, Crew)
+STATION = Resource(STATIONS, MACHINES, DATED, Station, "downtime", "out of service")
+CREW = Resource(CREWS, PEOPLE, ABSENCES, Crew, "absence", "absent")
 RESOURCES = {STATIONS: STATION, CREWS: CREW}
+
+
+def resource_of(part: Station | Crew) -> Resource:
+    return CREW if isinstance(part, Crew) else STATION
 
 
 def count_of(part: Station | Crew) -> Machines:

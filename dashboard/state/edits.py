@@ -26,6 +26,7 @@ from dashboard.state.drafts import (
     STATIONS,
     STEP_TIMES,
     Draft,
+    Row,
     count_of,
     kind_of,
     new_row,
@@ -47,7 +48,7 @@ def apply_edit(draft: Draft, table: str, edit: Edit, shown: Sequence[Column] = (
     """
     rows = list(draft.rows(table))
     if edit["action"] == "add":
-        return _with_new_row(draft, table)
+        return with_new_row(draft, table)
     index = next((index for index, row in enumerate(rows) if row["id"] == edit["row"]), None)
     if index is None:  # a second click on a row that the first one removed
         return draft
@@ -72,7 +73,8 @@ def copy_to_all(draft: Draft, table: str, source: str) -> Draft:
     return draft.with_rows(table, [{**row, **cells} for row in rows])
 
 
-def _with_new_row(draft: Draft, table: str) -> Draft:
+def with_new_row(draft: Draft, table: str, given: Row | None = None) -> Draft:
+    """Adds a row with these cells, and with a likely value in each other cell that needs one."""
     rows = draft.rows(table)
     if table in LISTS:
         used = {row.get("name") for row in rows}
@@ -97,9 +99,9 @@ def _with_new_row(draft: Draft, table: str) -> Draft:
         after = stations.index(rows[-1]["station"]) + 1 if rows and rows[-1]["station"] in stations else 0
         times = [key for key in STEP_TIMES if rows and rows[-1].get(key)] or STEP_TIMES[:1]
         cells = {"station": stations[after % len(stations)]} | dict.fromkeys(times, "exponential")
-    row = new_row(with_initial_choices(kind_of(table).part, cells))
+    row = new_row(with_initial_choices(kind_of(table).part, {**cells, **(given or {})}))
     draft = draft.with_rows(table, [*rows, row])
-    return _with_new_row(draft, row["id"]) if table == PRODUCTS else draft
+    return with_new_row(draft, row["id"]) if table == PRODUCTS else draft
 
 
 def _rows_to_fill(draft: Draft, table: str, top: int, edit: Edit) -> Sequence[int]:
@@ -119,7 +121,7 @@ def _write_block(
         advice = " Pasting adds rows only in the file's order, with no search." if could_grow else ""
         raise InputError(f"Nothing was pasted: from that field there is room for {room}.{advice}")
     while len(draft.rows(table)) <= indices[len(block) - 1]:
-        draft = _with_new_row(draft, table)
+        draft = with_new_row(draft, table)
     rows = list(draft.rows(table))
     for index, line in zip(indices, block, strict=False):
         cells = {column.key: _cell_text(column, text) for column, text in zip(shown, line, strict=False)}

@@ -1,4 +1,7 @@
-"""Changes to the stations' calendars: a weekly shift, or machines that are out of service for a time."""
+"""Changes to the calendars: a weekly shift, or machines that are out of service for a time.
+
+A crew's people are treated as a station's machines, so here a "station" can be a crew too.
+"""
 
 import math
 from collections import Counter
@@ -6,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from dashboard.state.drafts import STATIONS
+from dashboard.state.drafts import STATION, Resource, count_of, resource_of
 from dashboard.state.profiles import Pattern, Piece
 from dashboard.state.workspace import Workspace
 from transient import InputError, Scenario
@@ -16,6 +19,7 @@ from transient.scenario import (
     EXTRA_HORIZONS,
     ROUND_THE_CLOCK,
     UNLIMITED,
+    Crew,
     Outage,
     Points,
     Repeating,
@@ -27,7 +31,7 @@ from transient.scenario import (
     as_shifts,
     from_week,
     largest_shift,
-    machine_counts,
+    machines_of,
     overwrite_spans,
     parse_shift,
     points_of,
@@ -46,32 +50,37 @@ def set_shift(
     machines: int | None = None,
     keeping: bool = True,
     span: tuple[float, float] | None = None,
+    of: Resource = STATION,
 ) -> None:
     """Gives the chosen stations a shift. If none is chosen, all stations with limited machines get it."""
     before = work.scenario
-    stations = [each for each in before.stations if (each.name in chosen if chosen else each.machines != UNLIMITED)]
+    stations = [
+        each for each in of.listed_in(before) if (each.name in chosen if chosen else count_of(each) != UNLIMITED)
+    ]
     names = [each.name for each in stations]
-    if keeping and machines is None and all(isinstance(each.machines, int | str) for each in stations):
-        raise InputError("Those machines work round the clock already. Choose “Work only this shift” first.")
-    work.change(with_shift(before, names, shift, machines, keeping, span))
-    pairs = [(old, new) for old, new in zip(before.stations, work.scenario.stations, strict=False) if old != new]
+    if keeping and machines is None and all(isinstance(count_of(each), int | str) for each in stations):
+        raise InputError(f"Those {of.count} work round the clock already. Choose “Work only this shift” first.")
+    work.change(with_shift(before, names, shift, machines, keeping, span, of))
+    pairs = [
+        (old, new) for old, new in zip(of.listed_in(before), of.listed_in(work.scenario), strict=False) if old != new
+    ]
     if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
-        work.notify(f"The dated times with fewer machines at {listed(moved)} are now listed as downtime.")
-    if span is None and (dated := [new.name for _, new in pairs if getattr(new.machines, "exceptions", ())]):
+        work.notify(f"The dated times with fewer {of.count} at {listed(moved)} are now listed as {of.time_out}.")
+    if span is None and (dated := [new.name for _, new in pairs if getattr(count_of(new), "exceptions", ())]):
         work.notify(f"The dated changes at {listed(dated)} stay, and take the place of the shifts on their dates.")
-    unfinished = [row for row in work.state.draft.rows(STATIONS) if row["id"] not in work.state.station_ids]
+    valid = set(work.state.valid.ids(of.listing))
+    unfinished = [name for key, name in work.state.draft.names(of.listing).items() if key not in valid]
     if unfinished and not chosen:
-        names = [row.get("name", "").strip() or "(no name)" for row in unfinished]
-        work.notify(f"The new station {listed(names)} has a mistake in its row, and so did not get this shift.")
+        work.notify(f"The new {of.noun} {listed(unfinished)} has a mistake in its row, and so did not get this shift.")
 
 
-def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None) -> None:
+def set_downtime(work: Workspace, name: str, start: float, end: float, out: int | None, of: Resource = STATION) -> None:
     before = work.scenario
-    work.change(after := with_downtime(before, name, start, end, out))
-    if machine_counts(after) == machine_counts(before):
-        work.notify(
-            f"The downtime is listed, but changes nothing yet: {name} does not need those machines in that time."
-        )
+    work.change(after := with_downtime(before, name, start, end, out, of))
+    was, now = ([machines_of(x, each) for x in of.listed_in(each) if x.name == name] for each in (before, after))
+    if was == now:
+        cause = f"{name} does not need those {of.count} in that time"
+        work.notify(f"The {of.time_out} is listed, but changes nothing yet: {cause}.")
 
 
 def with_shift(
@@ -81,6 +90,7 @@ def with_shift(
     machines: int | None = None,
     keeping: bool = True,
     span: tuple[float, float] | None = None,
+    of: Resource = STATION,
 ) -> Scenario:
     """Returns the scenario with this shift at the named stations, added to their other shifts if `keeping`.
 
@@ -89,41 +99,48 @@ def with_shift(
     if not shift.days:
         raise InputError("Choose at least one day.")
     changes = {}
-    for station in (each for each in scenario.stations if each.name in names):
-        count = largest_shift(station.machines) or station.most_machines if machines is None else machines
+    for station in (each for each in of.listed_in(scenario) if each.name in names):
+        count = largest_shift(count_of(station)) or _most(station) if machines is None else machines
         if machines is None and not count:
-            raise InputError(f"{station.name} has no machines. Say how many work this shift.")
+            raise InputError(f"{station.name} has no {of.count}. Say how many work this shift.")
         if span is None:
             changes[station.name] = _weekly_shift_fields(scenario, station, shift, count, keeping)
         else:
             changes[station.name] = _dated_shift_fields(scenario, station, shift, count, keeping, span)
-    if (changed := with_stations(scenario, changes)) == scenario and span:
+    if (changed := with_fields(scenario, of, changes)) == scenario and span:
         raise InputError("Nothing would change in that time.")
     return changed
 
 
-def with_stations(scenario: Scenario, changes: Mapping[str, Fields]) -> Scenario:
-    stations = [{**dict(each), **changes[each.name]} if each.name in changes else each for each in scenario.stations]
-    return validate_document(Scenario, {**dict(scenario), "stations": stations}, "The calendar")
+def with_fields(scenario: Scenario, of: Resource, changes: Mapping[str, Fields]) -> Scenario:
+    """Returns the scenario with new fields for some stations or crews, which are given by name."""
+    parts = [{**dict(each), **changes[each.name]} if each.name in changes else each for each in of.listed_in(scenario)]
+    return validate_document(Scenario, {**dict(scenario), of.listing: parts}, "The calendar")
 
 
-def _weekly_shift_fields(scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool) -> Fields:
+def _most(station: Station | Crew) -> float:
+    return station.most_people if isinstance(station, Crew) else station.most_machines
+
+
+def _weekly_shift_fields(
+    scenario: Scenario, station: Station | Crew, shift: Shift, count: float, keeping: bool
+) -> Fields:
     counts = _add_shift(_regular_shifts(scenario, station), shift, count) if keeping else {str(shift): count}
     regular = Shifts(shifts={text: as_count(each) for text, each in counts.items()})
     exceptions, downtime = _dated_changes(scenario, station, regular)
     level = len(regular.week) == 1 and not exceptions
     machines = as_count(regular.week[0][1]) if level else {"shifts": regular.shifts, "exceptions": exceptions}
-    return {"machines": machines, "downtime": (*station.downtime, *downtime)}
+    return {resource_of(station).count: machines, "downtime": (*station.downtime, *downtime)}
 
 
-def _regular_shifts(scenario: Scenario, station: Station) -> dict[str, float]:
-    machines = station.machines
+def _regular_shifts(scenario: Scenario, station: Station | Crew) -> dict[str, float]:
+    machines = count_of(station)
     if isinstance(machines, int | str):
         return {ROUND_THE_CLOCK: as_number(machines)}
     weekly = as_shifts(machines, scenario) if isinstance(machines, Repeating) else machines
     if not isinstance(weekly, Shifts):
         remedy = "Choose “Work only this shift”, or give dates for this one."
-        raise InputError(f"The machines of {station.name} do not repeat every week. {remedy}")
+        raise InputError(f"The {resource_of(station).count} of {station.name} do not repeat every week. {remedy}")
     return {text: as_number(count) for text, count in weekly.shifts.items()}
 
 
@@ -135,9 +152,9 @@ def _add_shift(counts: Mapping[str, float], shift: Shift, count: float) -> dict[
     return from_week(overwrite_spans(to_week(counts), [(*span, count) for span in sorted(shift.spans)]))
 
 
-def _dated_changes(scenario: Scenario, station: Station, regular: Shifts) -> tuple[list[Any], list[Outage]]:
+def _dated_changes(scenario: Scenario, station: Station | Crew, regular: Shifts) -> tuple[list[Any], list[Outage]]:
     """Returns the exceptions that stay, and the downtime that was written into the machine profile."""
-    given, most = station.profile(scenario), largest_shift(station.machines)
+    given, most = station.profile(scenario), largest_shift(count_of(station))
     if isinstance(given, tuple):
         return [], list(_outages_in(points_of(given, scenario), scenario))
     if not isinstance(given, Repeating):
@@ -188,37 +205,39 @@ def _outages_in(points: Points, scenario: Scenario) -> Iterator[Outage]:
 
 
 def _dated_shift_fields(
-    scenario: Scenario, station: Station, shift: Shift, count: float, keeping: bool, span: tuple[float, float]
+    scenario: Scenario, station: Station | Crew, shift: Shift, count: float, keeping: bool, span: tuple[float, float]
 ) -> Fields:
     start, end = span
     working = points_of(Shifts(shifts={str(shift): 1}).as_pattern(scenario), scenario)
     pieces = [(*hours, count if on else 0.0) for *hours, on in _pieces(working, start, end) if on or not keeping]
-    given = station.profile(scenario)
+    given, field = station.profile(scenario), resource_of(station).count
     had = points_of(given, scenario)
     changing = [(a, b, new) for first, after, new in pieces for a, b, old in _pieces(had, first, after) if old != new]
     if not changing:
         return {}
     if isinstance(given, tuple):
-        return {"machines": [(at, as_count(each)) for at, each in overwrite_spans(had, changing)]}
-    regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else station.machines
+        return {field: [(at, as_count(each)) for at, each in overwrite_spans(had, changing)]}
+    regular = Shifts(shifts={ROUND_THE_CLOCK: given}) if isinstance(given, int | str) else count_of(station)
     assert isinstance(regular, Shifts | Repeating)
     pattern = Pattern.of(regular.as_pattern(scenario) if isinstance(regular, Shifts) else regular)
     exceptions = pattern.on_these_dates(changing).to_fields(as_count)["exceptions"]
-    return {"machines": {**dict(regular), "exceptions": exceptions}}
+    return {field: {**dict(regular), "exceptions": exceptions}}
 
 
-def with_downtime(scenario: Scenario, name: str, start: float, end: float, out: int | None) -> Scenario:
+def with_downtime(
+    scenario: Scenario, name: str, start: float, end: float, out: int | None, of: Resource = STATION
+) -> Scenario:
     """With no count, all of the station's machines are out."""
-    station = next(each for each in scenario.stations if each.name == name)
+    station = next(each for each in of.listed_in(scenario) if each.name == name)
     if start >= end:
         raise InputError("From must come before To. One whole day ends at the start of the next.")
-    if out is not None and math.isinf(station.most_machines):
+    if out is not None and math.isinf(_most(station)):
         raise InputError(f"{name} has unlimited machines, so only 'all' of them can be out.")
-    if out is not None and out > station.most_machines:
-        raise InputError(f"{name} has at most {station.most_machines:g}, so {out} cannot be out of service.")
+    if out is not None and out > _most(station):
+        raise InputError(f"{name} has at most {_most(station):g}, so {out} cannot be {of.out}.")
     if (outage := (start, end, ALL if out is None else out)) in station.downtime:
-        raise InputError(f"{name} has that downtime already. To take more machines out, change it in the list.")
-    return with_stations(scenario, {name: {"downtime": (*station.downtime, outage)}})
+        raise InputError(f"{name} has that {of.time_out} already. To take more {of.count} out, change it in the list.")
+    return with_fields(scenario, of, {name: {"downtime": (*station.downtime, outage)}})
 
 
 def _pieces(points: Points, start: float, end: float) -> list[Piece]:

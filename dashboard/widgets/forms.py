@@ -14,7 +14,7 @@ from functools import partial
 import streamlit as st
 
 from dashboard.state import shifts
-from dashboard.state.drafts import number_text
+from dashboard.state.drafts import STATION, Resource, number_text
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup, tables
 from transient import InputError, Scenario
@@ -116,10 +116,10 @@ def submit(scope: str, popover: str, change: Callable[[], None]) -> None:
         st.session_state.pop("form_refusal", None)
 
 
-def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
-    """`box` is the key of the popover or switch that it closes. If no station is chosen, it changes all."""
+def shift_form(work: Workspace, box: str, chosen: Sequence[str] = (), of: Resource = STATION) -> None:
+    """`box` is the key of the popover or switch that it closes. If no station or crew is chosen, it changes all."""
     scenario = work.scenario
-    scope = f"shift-{work.time_axis}-{list(chosen)}"
+    scope = f"shift-{work.time_axis}-{of.listing}-{list(chosen)}"
 
     def span() -> tuple[float, float] | None:
         if start() >= end():
@@ -129,10 +129,11 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
     def apply(keep_others: bool) -> None:
         days = tuple(sorted(map(WEEKDAYS.index, st.session_state["shift-days"])))
         shift = Shift(days, first(), (last() - first()) % DAY or DAY)
-        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keep_others, span())
+        shifts.set_shift(work, st.session_state[f"{scope}-at"], shift, machines(), keep_others, span(), of)
 
     def remove() -> None:
-        shifts.set_shift(work, st.session_state[f"{scope}-at"], parse_shift(ROUND_THE_CLOCK), machines(), False, span())
+        always = parse_shift(ROUND_THE_CLOCK)
+        shifts.set_shift(work, st.session_state[f"{scope}-at"], always, machines(), False, span(), of)
 
     def button(label: str, tip: str, change: Callable[[], None]) -> None:
         st.form_submit_button(label, help=tip, on_click=submit, args=(scope, box, change))
@@ -147,14 +148,18 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = ()) -> None:
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 first = _hour_field("From", "shift-start", "06:00")
                 last = _hour_field("To", "shift-end", "14:00")
-                machines = machines_field("Machines", "shift-machines", "all", 0)
-                names = tables.ordered_station_names(scenario)
-                st.multiselect("At", names, list(chosen), key=f"{scope}-at", placeholder="All stations", width=230)
+                machines = machines_field(of.count.capitalize(), f"shift-{of.count}", "all", 0)
+                label, names = "At", tables.ordered_station_names(scenario)
+                if of is not STATION:
+                    label, names = "Crews", [each.name for each in scenario.crews]
+                st.multiselect(
+                    label, names, list(chosen), key=f"{scope}-at", placeholder=f"All {of.listing}", width=230
+                )
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 start = time_field("Starting", f"{scope}-starting", scenario, 0)
                 end = time_field("Ending", f"{scope}-ending", scenario, scenario.horizon)
             with st.container(horizontal=True):
                 button("Add this shift", "They work it as well as the shifts that they have.", partial(apply, True))
-                tip = "They are off at all other times. Their downtime stays."
+                tip = f"They are off at all other times. Any {of.time_out} stays."
                 button("Work only this shift", tip, partial(apply, False))
-                button("Work round the clock", "On all days and at all hours. Their downtime stays.", remove)
+                button("Work round the clock", f"On all days and at all hours. Any {of.time_out} stays.", remove)

@@ -84,7 +84,7 @@ def apply(work: Workspace, chosen: Mapping[str, str]) -> list[str]:
         fields.set_choice(box, prefix + known[parameter] if parameter in known else "")
     row = work.row_of(known.get(_DRAWN, names[0]))
     fields.set_choice("product", row)
-    fields.set_choice("drawn", row)
+    fields.set_choice("drawn", row if _DRAWN in known else "")
     number = chosen.get(_REPLICATION, "1")
     if not re.fullmatch("[1-9][0-9]{0,8}", number):
         problems.append(f"The link's replication is '{number[:20]}', but must be a whole number from 1. Watch shows 1.")

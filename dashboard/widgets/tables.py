@@ -19,6 +19,8 @@ from transient import InputError, Scenario
 from transient._util import SECONDS, counted, moment, number
 from transient.scenario import OBSERVED, Distribution, as_count, check, largest_shift
 
+Labels = Mapping[Column, Mapping[str, str]]  # read-only columns, each with its text by row id
+
 _LONG_LIST = 16  # a table with more rows can be searched
 _DURATIONS = (".mean", ".min", ".mode", ".max")  # the ends of their columns' keys
 _UNIT_WORDS = {"week": "wk", "day": "d", "h": "h", "min": "min", "s": "s"}  # the longest unit first
@@ -39,8 +41,7 @@ class Opening(NamedTuple):
 
     row: str  # the open one, if any
     on_click: Callable[[str], None]
-    labels: Mapping[Column, Mapping[str, str]]  # further columns, each with its text by row id
-    mistakes: Mapping[tuple[str, str], str]  # in those columns
+    mistakes: Mapping[tuple[str, str], str]  # in the columns of its labels
 
 
 def draft_table(
@@ -51,19 +52,20 @@ def draft_table(
     only: str = "",
     wanted: Collection[str] = (),
     narrow: bool = False,
+    labels: Labels | None = None,
     opening: Opening | None = None,
 ) -> None:
-    """Shows an editable table. `only` and `wanted` are as for `columns`."""
+    """Shows an editable table. `only` and `wanted` are as for `columns`, and `labels` are further columns."""
     draft, kind = work.state.draft, kind_of(table)
     rows = [row for row in draft.rows(table) if only in ("", row["id"])]
     mistakes = [(Cell.of(each), each.message) for each in work.state.mistakes]
     mistakes = [(cell, text) for cell, text in mistakes if cell.table == table and only in ("", cell.row)]
-    is_dated = table.startswith((drafts.ORDERS, drafts.DUE, drafts.DATED))
+    is_dated = table.startswith((drafts.ORDERS, drafts.DUE, drafts.DATED, drafts.ABSENCES, drafts.RECEIPTS))
     if is_dated and len(rows) > MAX_PASTED:
         count = counted(len(rows), kind.noun)
         markup.notice(f"Its {count} all count, but are too many to list. Change them in the file.", "news")
         return
-    shown, labels = columns(draft, table, only, wanted), opening.labels if opening else {}
+    shown, labels = columns(draft, table, only, wanted), labels or {}
 
     def apply(edit: Edit) -> None:
         if opening and edit["action"] == "open":
@@ -72,8 +74,8 @@ def draft_table(
             work.set_draft(apply_edit(work.state.draft, table, edit | {"below": []} if only else edit, shown))
         except InputError as error:
             st.session_state[f"refusal-{table}"] = str(error)
-        if table == drafts.PRODUCTS and edit["action"] == "add":  # its route is what needs filling in next
-            fields.set_choice("product", work.state.draft.product_ids[-1])
+        if opening and table != drafts.STATIONS and edit["action"] == "add":  # its details need filling in next
+            fields.set_choice(kind.noun, work.state.draft.ids(table)[-1])
 
     durations = [each.key for each in shown if each.key.endswith(_DURATIONS) and not each.key.startswith("batch.")]
 
@@ -136,9 +138,10 @@ def _with_subject(draft: Draft, cell: Cell, message: str) -> str:
 
 def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
     texts = {(row, drafts.DEMAND): "as drawn" for row in draft.demands}
-    for row_id, drawn in draft.machines.items():
-        most = as_count(largest_shift(drawn))
-        texts[row_id, drafts.MACHINES] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
+    for of in drafts.RESOURCES.values():
+        for row_id, drawn in of.drawn_in(draft).items():
+            most = as_count(largest_shift(drawn))
+            texts[row_id, of.count] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
     for row in draft.rows(table):
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it
@@ -170,8 +173,3 @@ def orders_table(work: Workspace, product: str, due: bool = False) -> None:
 def _remove_orders(work: Workspace, tables: Mapping[str, int]) -> None:
     work.set_draft(work.state.draft.with_tables(dict.fromkeys(tables, ())))
     work.notify(f"Removed {counted(sum(tables.values()), 'order')}. Undo brings them back.")
-
-
-def dated_table(work: Workspace, station: str) -> None:
-    """Shows a station's downtime, and the exceptions to its shifts."""
-    draft_table(work, drafts.DATED + station)

@@ -30,7 +30,7 @@ def shop_with(machines, **fields):
 def drawn(machines, *strokes):
     work = Workspace(shop_with(machines))
     for every_repeat, *pieces in strokes:
-        OpenProfile(work, Subject("M", is_station=True), 2, every_repeat).draw(pieces)
+        OpenProfile(work, Subject("M", "stations"), 2, every_repeat).draw(pieces)
     return work.scenario.to_dict()["stations"][0].get("machines", 1)
 
 
@@ -62,11 +62,11 @@ def test_a_stroke_on_single_dates_is_one_exception_until_it_is_drawn_away():
 def test_drawing_keeps_shifts_by_weekday_and_leaves_downtime_alone():
     shifts = {"Mon-Fri 06:00-14:00": 2, "Mon-Fri 14:00-22:00": 2}
     work = Workspace(with_downtime(shop_with({"shifts": shifts}, start="2027-01-06"), "M", 8, 10, None))
-    OpenProfile(work, Subject("M", is_station=True), 2, False).draw([(6, 14, 3)])
+    OpenProfile(work, Subject("M", "stations"), 2, False).draw([(6, 14, 3)])
     assert work.scenario.to_dict()["stations"][0]["machines"] == {"shifts": shifts, "exceptions": [[6, 14, 3]]}
     assert counts_at(work.scenario, 7, 9) == [3, 0]
     assert "still has its downtime" in work.notifications[0]
-    OpenProfile(work, Subject("M", is_station=True), 2, True).draw([(78, 86, 1)])
+    OpenProfile(work, Subject("M", "stations"), 2, True).draw([(78, 86, 1)])
     assert dict(work.scenario.stations[0].machines.shifts) == {"Mon-Fri 06:00-22:00": 2, "Sat 06:00-14:00": 1}
 
 

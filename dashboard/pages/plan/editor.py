@@ -1,4 +1,4 @@
-"""Edits a profile of releases, demand or machines: by drawing it, or by typing its values into a table."""
+"""Edits a profile of releases, demand, machines or people: by drawing it, or by typing its values into a table."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,9 +10,9 @@ import streamlit as st
 
 from dashboard.state import profiles
 from dashboard.state.columns import Column, Edit
-from dashboard.state.drafts import number_text
+from dashboard.state.drafts import RESOURCES, STATION, Resource, count_of, number_text, resource_of
 from dashboard.state.profiles import Pattern, Piece
-from dashboard.state.shifts import with_stations
+from dashboard.state.shifts import with_fields
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import markup
 from dashboard.widgets.components import clock_data, field_table, mount_editable
@@ -25,6 +25,7 @@ from transient.scenario import (
     MAX_MACHINES,
     NO_DEMAND,
     UNLIMITED,
+    Crew,
     MachineProfile,
     Points,
     Rate,
@@ -53,14 +54,19 @@ _MAX_ROWS = 2000
 
 
 class Subject(NamedTuple):
-    """What is being drawn: one product's releases or demand, or one station's machines."""
+    """What is being drawn: one product's releases or demand, one station's machines, or one crew's people."""
 
     name: str
-    is_station: bool = False
+    listing: str = ""  # for a station or a crew: the list that has it
     is_demand: bool = False
 
-    def station_in(self, scenario: Scenario) -> Station | None:
-        return next((each for each in scenario.stations if self.is_station and each.name == self.name), None)
+    @property
+    def resource(self) -> Resource | None:
+        return RESOURCES.get(self.listing)
+
+    def station_in(self, scenario: Scenario) -> Station | Crew | None:
+        """Returns the station, or the crew, which is drawn in the same way."""
+        return self.resource.named(scenario, self.name) if self.resource else None
 
     def shown_in(self, scenario: Scenario) -> Points | None:
         """Returns the profile as it is shown. That of a station includes its downtime, which is not drawn."""
@@ -69,19 +75,19 @@ class Subject(NamedTuple):
         return None if (profile := self.profile_in(scenario)) is None else points_of(profile, scenario)
 
     def profile_in(self, scenario: Scenario) -> Rate | MachineProfile | None:
-        if self.is_station:
+        if self.resource:
             return station.profile(scenario) if (station := self.station_in(scenario)) else None
         if (product := next((each for each in scenario.products if each.name == self.name), None)) is None:
             return None
         return (product.demand or NO_DEMAND if self.is_demand else product.releases).rate
 
     def title(self, scenario: Scenario) -> str:
-        if self.is_station:
-            return f"Machines: {self.name}"
+        if self.resource:
+            return f"{self.resource.count.capitalize()}: {self.name}"
         return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
 
     def file_value(self, value: float) -> Any:
-        return as_count(value) if self.is_station else value
+        return as_count(value) if self.resource else value
 
 
 class OpenProfile(NamedTuple):
@@ -133,10 +139,12 @@ class OpenProfile(NamedTuple):
             self.store(pattern.without_exceptions_in(pieces).in_every_repeat(pieces))
         else:
             self.store(pattern.on_these_dates(pieces))
-        downtime = station.downtime if (station := self.subject.station_in(self.scenario)) else ()
-        if overlaps := [each[:2] for each in downtime if any(a < each[1] and each[0] < b and n for a, b, n in pieces)]:
-            text = f"{self.subject.name} still has its downtime {spans(overlaps, self.scenario)}."
-            self.workspace.notify(f"{text} It can be removed under Downtime.")
+        if (station := self.subject.station_in(self.scenario)) is None:
+            return
+        if overlaps := [x[:2] for x in station.downtime if any(a < x[1] and x[0] < b and n for a, b, n in pieces)]:
+            word = resource_of(station).time_out
+            text = f"{station.name} still has its {word} {spans(overlaps, self.scenario)}."
+            self.workspace.notify(f"{text} It can be removed under {word.capitalize()}.")
 
     def store(self, profile: Points | Pattern) -> None:
         name, written = self.subject.name, self.subject.file_value
@@ -148,14 +156,15 @@ class OpenProfile(NamedTuple):
         else:
             self.workspace.set_releases(name, given)
 
-    def _store_machines(self, station: Station, given: Any) -> None:
+    def _store_machines(self, station: Station | Crew, given: Any) -> None:
         """Shifts by weekday stay in that form, and keep their spelling unless their hours change."""
-        if isinstance(old := station.machines, Shifts) and isinstance(given, dict):
-            pattern = validate_document(RepeatingMachines, given, f"Machines of {station.name}")
+        if isinstance(old := count_of(station), Shifts) and isinstance(given, dict):
+            pattern = validate_document(RepeatingMachines, given, self.subject.title(self.scenario))
             weekly = as_shifts(pattern, self.scenario)
             same = weekly and weekly.week == old.week
             given = {**dict(old), "exceptions": pattern.exceptions} if same else weekly or pattern
-        self.workspace.change(with_stations(self.scenario, {station.name: {"machines": given}}))
+        of = resource_of(station)
+        self.workspace.change(with_fields(self.scenario, of, {station.name: {of.count: given}}))
 
 
 def show_editor(editing: OpenProfile) -> None:
@@ -183,6 +192,7 @@ def show_editor(editing: OpenProfile) -> None:
     data = {
         "subject": subject,
         "title": subject.title(scenario),
+        "counted": subject.resource and subject.resource.count.capitalize(),
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "edges": editing.edges,
@@ -195,7 +205,7 @@ def show_editor(editing: OpenProfile) -> None:
         "canUndo": bool(workspace.earlier),
         "canRedo": bool(workspace.later),
     }
-    lines = _machine_lines if subject.is_station else _demand_lines if subject.is_demand else _release_lines
+    lines = _machine_lines if subject.resource else _demand_lines if subject.is_demand else _release_lines
     mount_editable("plan_editor", "plan-editor", data | lines(check(scenario), subject.name), apply)
     if refusal := st.session_state.pop("stroke_refusal", ""):
         markup.notice(refusal)
@@ -273,7 +283,7 @@ def exact_values(editing: OpenProfile) -> None:
     scenario, pattern, points = editing.scenario, editing.pattern, editing.points
     end = min(editing.horizon, pattern.every) if pattern and editing.every_repeat else editing.horizon
     # Machine counts change rarely, so they need few rows. A period is split where its value changes.
-    regular = editing.edges if not editing.subject.is_station or len(editing.edges) <= 100 else [0.0]
+    regular = editing.edges if not editing.subject.resource or len(editing.edges) <= 100 else [0.0]
     edges = sorted({time for time in (*regular, *dict(points)) if time < end} | {end})
     periods = {number_text(span[0]): span for span in pairwise(edges[: _MAX_ROWS + 1])}
     key = f"exact-{editing.scope}"
@@ -292,9 +302,11 @@ def exact_values(editing: OpenProfile) -> None:
         start, finish = (time_label(time, scenario) if scenario.start else number_text(time) for time in span)
         rows.append({"id": row, "from": start, "to": finish} | cells | typed)
     with st.container(width=440):
-        what = f"a count or “{UNLIMITED}”" if editing.subject.is_station else "in either column"
-        station = editing.subject.station_in(scenario)
-        downtime = " Downtime is taken from these counts." if station and station.downtime else ""
+        of, station = editing.subject.resource, editing.subject.station_in(scenario)
+        what = "a count" + f" or “{UNLIMITED}”" * (of is STATION) if of else "in either column"
+        downtime = (
+            f" {of.time_out.capitalize()} is taken from these counts." if of and station and station.downtime else ""
+        )
         repeats = " A change holds in every repeat." if end < editing.horizon else ""
         cut = f" These are the first {_MAX_ROWS:,} of {len(edges) - 1:,} periods." if len(edges) - 1 > _MAX_ROWS else ""
         markup.aside(f"Type {what}, or paste a column from a spreadsheet.{repeats}{downtime}{cut}")
@@ -306,8 +318,8 @@ def _columns(editing: OpenProfile) -> list[Column]:
     span = [Column("from", f"From {editing.unit}", "fixed"), Column("to", f"To {editing.unit}", "fixed")]
     if editing.scenario.start:  # two dates would push the values off a phone's screen
         span = [Column("from", "From", "fixed", width=2)]
-    if editing.subject.is_station:
-        return [*span, Column("count", "Machines", width=1.5)]
+    if of := editing.subject.resource:
+        return [*span, Column("count", of.count.capitalize(), width=1.5)]
     return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]
 
 

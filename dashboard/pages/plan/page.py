@@ -1,4 +1,4 @@
-"""The Plan page: draw releases, demand and machines, and see what they do."""
+"""The Plan page: draw releases, demand, machines and people, and see what they do."""
 
 import streamlit as st
 
@@ -7,13 +7,15 @@ from dashboard.pages.plan.editor import OpenProfile, Subject, exact_values, show
 from dashboard.pages.plan.results import COLUMNS, show_results
 from dashboard.pages.plan.shapes import downtime_form, repeat_form, shape_form
 from dashboard.state import profiles, workspace
-from dashboard.state.drafts import DUE
+from dashboard.state.drafts import CREWS, DUE, STATIONS
 from dashboard.state.workspace import Workspace
 from dashboard.tasks.simulation import simulator
 from dashboard.widgets import fields, markup, tables
 from dashboard.widgets.forms import shift_form
 from dashboard.widgets.header import header, subtitle
-from transient.scenario import machine_counts, points_of, release_rates, repeat_lengths
+from transient import Scenario
+from transient._util import listed
+from transient.scenario import machine_counts, people_counts, points_of, release_rates, repeat_lengths
 
 
 def plan_page() -> None:
@@ -28,9 +30,11 @@ def plan_page() -> None:
         subject = _choose_subject(work)
         editing = OpenProfile(work, subject, _choose_period(work, subject), st.session_state.get("every_repeat", True))
         with st.container(horizontal=True, gap="xsmall"):
-            if subject.is_station:
-                fields.popover("Shifts", "shifting", lambda: shift_form(work, "shifting", [subject.name]), "stretch")
-                fields.popover("Downtime", "stopping", lambda: downtime_form(editing), "stretch")
+            if of := subject.resource:
+                fields.popover(
+                    "Shifts", "shifting", lambda: shift_form(work, "shifting", [subject.name], of), "stretch"
+                )
+                fields.popover(of.time_out.capitalize(), "stopping", lambda: downtime_form(editing, of), "stretch")
             else:
                 fields.popover("Shapes", "shaping", lambda: shape_form(editing), "stretch")
                 fields.popover("Orders", "ordering", lambda: _orders_panel(editing), "stretch")
@@ -38,24 +42,49 @@ def plan_page() -> None:
             fields.popover("Repeat", "repeating", lambda: repeat_form(editing), "stretch")
             fields.popover("Exact values", "typing", lambda: exact_values(editing), "stretch")
     with drawing:
+        if not subject.resource and not subject.is_demand and subject.name in _only_pulled(work.scenario):
+            markup.notice(_pulled_note(work.scenario, subject.name), "news")
         show_editor(editing)
     show_results(work, run)
 
 
-def _choose_subject(work: Workspace) -> Subject:
-    scenario, state = work.scenario, work.state
-    products = list(zip(state.product_ids, scenario.products, strict=True))
-    subjects = {row: Subject(each.name) for row, each in products}
-    subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
-    for position in tables.station_order(scenario):
-        subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, True)
+def _only_pulled(scenario: Scenario) -> set[str]:
+    """Returns the names of the pulled products that have no plan of their own."""
+    pulled = [each for each in scenario.products if each.releases.pulled and not each.has_orders]
+    planned = {each.name for each in pulled if any(rate for _, rate in points_of(each.releases.rate, scenario))}
+    return {each.name for each in pulled} - planned - {order.product for order in scenario.work_orders}
 
-    # The product is the one that the Factory page shows.
-    if (drawn := fields.get_choice("drawn")) not in state.station_ids:
-        fields.set_choice("drawn", DUE * drawn.startswith(DUE) + fields.get_choice("product"))
+
+def _pulled_note(scenario: Scenario, name: str) -> str:
+    users = [each.name for each in scenario.products if any(name in step.needs for step in each.route)]
+    if not users:
+        return f"{name} is pulled, but no step needs it. Only what you draw here is released."
+    return (
+        f"{name} is pulled by {listed(users)}, so it needs no plan. What you draw here is extra, such as spare parts."
+    )
+
+
+def _choose_subject(work: Workspace) -> Subject:
+    scenario, state, pulled = work.scenario, work.state, _only_pulled(work.scenario)
+    products = list(zip(state.product_ids, scenario.products, strict=True))
+    subjects = {row: Subject(each.name) for row, each in sorted(products, key=lambda pair: pair[1].releases.pulled)}
+    subjects |= {DUE + row: Subject(each.name, is_demand=True) for row, each in products}
+    crews = zip(state.valid.ids(CREWS), scenario.crews, strict=True)
+    subjects |= {row: Subject(each.name, CREWS) for row, each in crews}
+    for position in tables.station_order(scenario):
+        subjects[state.station_ids[position]] = Subject(scenario.stations[position].name, STATIONS)
+
+    # The product is the one that the Factory page shows. One that is only pulled has to be chosen here.
+    drawn, product = fields.get_choice("drawn"), fields.get_choice("product")
+    if drawn.startswith(DUE):
+        fields.set_choice("drawn", DUE + product)
+    elif not (drawn in subjects and subjects[drawn].resource) and product in subjects:
+        fields.set_choice("drawn", drawn if subjects[product].name in pulled else product)
     titles = {row: subject.title(scenario) for row, subject in subjects.items()}
-    row = fields.choose("Draw releases, demand or machines", "drawn", list(titles), titles.__getitem__)
-    if not subjects[row].is_station:
+    titles |= {row: f"{titles[row]} (pulled)" for row, each in products if each.releases.pulled}
+    label = "Draw releases, machines or people" if scenario.crews else "Draw releases, demand or machines"
+    row = fields.choose(label, "drawn", list(titles), titles.__getitem__)
+    if not subjects[row].resource:
         fields.set_choice("product", row.removeprefix(DUE))
     return subjects[row]
 
@@ -63,13 +92,14 @@ def _choose_subject(work: Workspace) -> Subject:
 def _choose_period(work: Workspace, subject: Subject) -> float:
     scenario = work.scenario
     # The lengths are computed once, because each stroke changes the plan that they are chosen for.
-    patterns = set(repeat_lengths(scenario) if subject.is_station else ())
+    patterns = set(repeat_lengths(scenario) if subject.resource else ())
     scope = f"period-{work.state.document}-{scenario.horizon}-{scenario.time_unit}-{sorted(patterns)}"
     demands = [points_of(each.demand.rate, scenario) for each in scenario.products if each.demand]
-    scope += "-demand" * subject.is_demand
+    scope += "-demand" * subject.is_demand + "-people" * (subject.listing == CREWS)
     if f"{scope}-lengths" not in st.session_state:
-        shifts = subject.is_station and any(station.has_shifts for station in scenario.stations)
-        drawn = machine_counts(scenario) if shifts else release_rates(scenario)
+        shifts = subject.resource and any(each.has_shifts for each in subject.resource.listed_in(scenario))
+        counts = people_counts if subject.listing == CREWS else machine_counts
+        drawn = counts(scenario) if shifts else release_rates(scenario)
         drawn = demands if subject.is_demand and any(len(each) > 1 for each in demands) else drawn
         lengths, default = profiles.period_lengths(scenario, drawn), profiles.default_period(scenario, drawn)
         st.session_state[f"{scope}-lengths"] = lengths, default

@@ -10,10 +10,10 @@ import streamlit as st
 
 from dashboard.pages.plan.editor import OpenProfile
 from dashboard.state import profiles, shifts
-from dashboard.state.drafts import DATED, STATIONS, RowIds
+from dashboard.state.drafts import STATION, Resource, RowIds
 from dashboard.state.profiles import Pattern, Piece
 from dashboard.widgets import forms
-from dashboard.widgets.tables import dated_table
+from dashboard.widgets.tables import draft_table
 from transient import InputError
 from transient._util import SECONDS, Floats
 from transient.scenario import LARGEST, check, grid, integral
@@ -114,27 +114,30 @@ def pieces(name: str, parameters: Mapping[str, float], start: float, end: float,
     return [(*span, float(f"{rate:.6g}")) for span, rate in zip(pairwise(edges), rates, strict=True)]
 
 
-def downtime_form(editing: OpenProfile) -> None:
-    """Shows the form that takes machines out of service, above the list of the station's dated changes."""
+def downtime_form(editing: OpenProfile, of: Resource) -> None:
+    """Shows the form that takes machines or people out for a time, above the list of their dated changes."""
     work, scenario, name = editing.workspace, editing.scenario, editing.subject.name
     scope = f"downtime-{editing.scope}-{editing.horizon}"
 
     def apply() -> None:
-        shifts.set_downtime(work, name, start(), end(), out())
+        shifts.set_downtime(work, name, start(), end(), out(), of)
 
     week = SECONDS["week"] / SECONDS[scenario.time_unit]
     default = week if 2 * week <= editing.horizon else float(f"{editing.horizon / 4:.2g}")
     with st.container(width=690):
-        forms.describe(scope, f"Take machines of {name} out of service. That holds whatever its shifts are.")
+        about = (
+            f"Take machines of {name} out of service." if of is STATION else f"Say when people of {name} are absent."
+        )
+        forms.describe(scope, f"{about} That holds whatever its shifts are.")
         with st.form("downtime-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             start = forms.time_field("From", f"{scope}-from", scenario, default)
             end = forms.time_field("To", f"{scope}-to", scenario, 2 * default)
-            out = forms.machines_field("Machines out", f"{scope}-out", "1", 1)
+            out = forms.machines_field(f"{of.count.capitalize()} out", f"{scope}-out", "1", 1)
             args = (scope, "stopping", apply)
-            st.form_submit_button("Apply downtime", type="primary", on_click=forms.submit, args=args)
-        row = RowIds.of(scenario, work.state.valid).lists[STATIONS][name]
-        if work.state.draft.rows(DATED + row):
-            dated_table(work, row)
+            st.form_submit_button(f"Apply {of.time_out}", type="primary", on_click=forms.submit, args=args)
+        table = of.dated + RowIds.of(scenario, work.state.valid).lists[of.listing][name]
+        if work.state.draft.rows(table):
+            draft_table(work, table)
 
 
 def repeat_form(editing: OpenProfile) -> None:
@@ -143,7 +146,7 @@ def repeat_form(editing: OpenProfile) -> None:
     with st.container(width=380):
         if (pattern := editing.pattern) is not None:
             every = profiles.period_name(pattern.every, unit)
-            judged = " Overloads are then judged shift by shift." if editing.subject.is_station else ""
+            judged = " Overloads are then judged shift by shift." if editing.subject.resource else ""
             forms.describe(scope, f"This repeats every {every}. Stopping that keeps the plan as it is.{judged}")
             args = (scope, "repeating", lambda: editing.store(editing.points))
             st.button("Stop repeating", on_click=forms.submit, args=args)

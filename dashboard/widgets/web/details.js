@@ -1,4 +1,4 @@
-// On the Factory page: opens a station that is clicked in the diagram, and scrolls to the details that were opened.
+// On the Factory page: opens what is clicked in the diagram, and scrolls to the details that were opened.
 
 import { persistent } from "./dom.js";
 import { Outbox } from "./messages.js";
@@ -10,17 +10,17 @@ class Details {
 
   constructor() {
     this.onClick = ({ target }) => {
-      const box = target.closest?.('.st-key-flow [id^="station-"]');
-      const row = box && this.stations[Number(box.id.replace("station-", ""))];
-      if (row) this.outbox.send({ row });
+      const [, listing, position] = target.closest?.('.st-key-flow [id^="open-"]')?.id.split("-") ?? [];
+      const row = this.rows[listing]?.[position];
+      if (row) this.outbox.send({ listing, row });
     };
     addEventListener("click", this.onClick);
   }
 
   update(component) {
-    const { stations, opened, openings } = component.data;
+    const { rows, opened, openings } = component.data;
     this.outbox.receive(component);
-    this.stations = stations;
+    this.rows = rows;
     if (openings > this.openings) this.follow(document.querySelector(`.st-key-details-${opened}`));
     this.openings = openings;
   }

@@ -1,4 +1,4 @@
-// Draws releases against capacity, or machines against those needed, and marks the overloads.
+// Draws releases against capacity, or machines or people against those needed, and marks the overloads.
 
 import { path, svg, text } from "./dom.js";
 import { clamp, format, intervals, roundUp, ticks, tidy, valueAt } from "./profile.js";
@@ -49,7 +49,7 @@ export class MachineFrame extends Frame {
     const drawn = highest(data.profile, data.baseline);
     this.most = Math.ceil(Math.max(drawn + 2, 1.4 * drawn, 1.2 * highest(data.limit)));
     this.ceiling = this.most + (data.mayBeUnlimited ? Math.max(1, this.most / 5) : 0);
-    this.title = "Machines";
+    this.title = data.counted;
     this.levels = ticks(0, this.most, Math.min(this.most, 5)).map((count) => [count, format(count)]);
     if (data.mayBeUnlimited) this.levels.push([Infinity, "∞"]);
   }

@@ -1,4 +1,4 @@
-// The editor of releases and machines: turns strokes and keys into edits, and shows them before Python has answered.
+// The editor of releases, machines and people: turns strokes and keys into edits, and shows them before Python has answered.
 
 import { Clock } from "./clock.js";
 import { button, html, persistent, svg } from "./dom.js";
@@ -64,7 +64,7 @@ class PlanEditor {
     return [...pending, ...this.draftPieces()].reduce(overwrite, this.data.profile);
   }
 
-  get isStation() {
+  get isCount() {
     return this.data.subject[1];
   }
 
@@ -98,7 +98,7 @@ class PlanEditor {
     // The scale and the periods do not change during a stroke.
     if (!this.draft) {
       this.data = this.latest;
-      this.frame = new (this.isStation ? MachineFrame : RateFrame)(this.data, this.surface.clientWidth, link.state.zoom);
+      this.frame = new (this.isCount ? MachineFrame : RateFrame)(this.data, this.surface.clientWidth, link.state.zoom);
     }
     if (this.selected > this.data.edges.length - 2) this.selected = null;
     const { data, profile, selected } = this;
@@ -115,7 +115,7 @@ class PlanEditor {
   }
 
   hint(profile) {
-    if (this.isStation) return "Drag across the plan to set how many are on shift.";
+    if (this.isCount) return "Drag across the plan to set how many are on shift.";
     const jobs = this.data.orders.reduce((sum, [, count]) => sum + count, total(profile, 0, this.data.horizon));
     return `${format(jobs, 3)} jobs in all. Drag across the ${this.data.subject[2] ? "demand" : "plan"} to redraw it.`;
   }
@@ -124,7 +124,7 @@ class PlanEditor {
     const [[start, end], value, { clock }, { profile }] = [this.span(period), this.mean(period), this.data, this];
     const when = clock.span(start, end);
     const jobs = format(value * (end - start), 3);
-    if (!this.isStation) return `${when}: ${format(value)} per ${clock.unit}, ${jobs} in the period`;
+    if (!this.isCount) return `${when}: ${format(value)} per ${clock.unit}, ${jobs} in the period`;
     const counts = intervals([profile], start, end).map(([time]) => valueAt(profile, time));
     const range = new Set([Math.min(...counts), Math.max(...counts)].map((count) => format(count)));
     return `${when}: ${[...range].join(" to ")} on shift`;
@@ -211,7 +211,7 @@ class PlanEditor {
     if (target !== undefined) {
       this.selected = clamp(target, first, last);
       for (let each = Math.min(period, this.selected); copying && each <= Math.max(period, this.selected); each++) {
-        if (each !== period) this.setByKey(each, this.isStation ? Math.round(value) : value);
+        if (each !== period) this.setByKey(each, this.isCount ? Math.round(value) : value);
       }
     } else if (increments) {
       this.setByKey(period, this.frame.step(value, increments));
