@@ -1,8 +1,8 @@
-"""The flow of jobs between stations, as a diagram in Graphviz's language."""
+"""The flow of jobs between stations, and of parts into their assemblies, as a diagram in Graphviz's language."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from graphlib import TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from transient import Capacity, Scenario
-from transient._util import listed, percent
+from transient._util import listed, number, percent
 from transient.report.charts import wrap_names
 from transient.report.text import machine_range
 from transient.scenario import (
+    BOUGHT,
     DONE,
     FULL_LOAD,
     SCRAP,
@@ -36,6 +37,9 @@ _MAX_ACROSS, _MAX_LETTERS = 7, 100  # more stations, or longer labels, would be 
 _NAME_LETTERS = 20  # in each of a name's two lines
 _COLOURS = 'fillcolor="#dcecf9", color="#1f86d4"'
 _OVERLOADED_COLOURS = 'fillcolor="#fadfe2", color="#d53e4f", penwidth=3'
+_SUPPLY = 'color="#2a9461"'
+_PARTS_BOX = f'shape=note, style=filled, fillcolor="#dff2e8", {_SUPPLY}'
+_MAX_LABELLED, _MAX_PARTS_BOXES, _MAX_ITEMS = 8, 6, 3  # arrows of components; boxes of bought parts; lines in each
 _SCRAP = 'scrap [label="Scrap", shape=oval, fillcolor="#e6e8eb", color="#d53e4f", margin=0.02]'
 
 
@@ -43,6 +47,15 @@ class Arrow(NamedTuple):
     source: str
     target: str
     indirect: bool  # it passes a station that is not drawn
+
+
+class Supply(NamedTuple):
+    """A need of a step, as it is drawn."""
+
+    item: int
+    box: str  # the step's station, or else the next that is drawn on its route
+    indirect: bool
+    pieces: float
 
 
 class Diagram(NamedTuple):
@@ -54,7 +67,8 @@ class Diagram(NamedTuple):
 def flow_diagram(capacity: Capacity) -> Diagram:
     """An arrow's width follows the jobs that take it. A dashed one passes through stations that are not drawn.
 
-    A station's box has the id "open-stations-N", with its position from 0, so that a click on it can open it.
+    A station's box has the id "open-stations-N", with its position from 0, so that a click on it can open it. A
+    finished component goes to the step that needs it.
     """
     scenario = capacity.scenario
     delays = _delays_left_out(scenario)
@@ -67,24 +81,39 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     network = network_of(scenario)
     on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
     released = np.maximum(capacity.mean_rates * scenario.horizon - on_floor, 0)  # the mean rates count those lots too
-    for route, count in zip(network.routes, released.tolist(), strict=True):
+    supplies = _supplies(network, nodes)
+    components: dict[Arrow, list[Supply]] = defaultdict(list)
+    for product, (route, count) in enumerate(zip(network.routes, released.tolist(), strict=True)):
+        taken = supplies.get(product, [])
+        onward = [*taken, *[None] * (not taken or _is_sold(scenario, product))]
         for (source, target, indirect), jobs in _arrows(network, route, nodes, count):
-            flows[Arrow(source, target, indirect and some_hidden)] += jobs
+            for supply in (ways := onward if target == "done" else [None]):
+                passes = some_hidden and (indirect or bool(supply and supply.indirect))
+                flows[arrow := Arrow(source, supply.box if supply else target, passes)] += jobs / len(ways)
+                if supply:
+                    components[arrow].append(supply)
     arrows = _main_arrows(flows)
     names = wrap_names(nodes, _NAME_LETTERS)
-    labels = {box: [*names[each.name], *_label_lines(each, load)] for box, (each, load) in stations.items()}
+    labels = {box: [*names[x.name], *_crew_lines(x), *_label_lines(x, load)] for box, (x, load) in stations.items()}
     across = len(shown) <= _MAX_ACROSS and sum(max(map(len, each)) for each in labels.values()) <= _MAX_LETTERS
     if len(shown) > _MAX_ACROSS:
-        labels = {box: _short_label(names[each.name], labels[box][-1]) for box, (each, _) in stations.items()}
+        labels = {
+            box: _short_label(names[x.name], labels[box][-1]) + _crew_lines(x)[:1] for box, (x, _) in stations.items()
+        }
     if across:
         layout, starts = ["rankdir=LR; ranksep=0.3"], {each: f"{each.source} -> {each.target} [" for each in arrows}
     else:
         layout, starts = _vertical_layout(list(stations), arrows)
+    drawn = [arrow for arrow in arrows if arrow in components]
+    for arrow in drawn:
+        label = f'label="{_escaped(_item_lines(network, components[arrow]))}", ' * (len(drawn) <= _MAX_LABELLED)
+        starts[arrow] += f"{_SUPPLY}, {label}"
+    parts, parts_note = _bought_parts(network, [each for each in supplies.get(BOUGHT, ()) if not each.indirect])
     widest = max(flows.values()) or 1
     lines = [
         f'bgcolor="transparent"; nodesep=0.3; node [height={0.5 if across else 0.25}, margin=0.05]',
         'node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=15, fontcolor="#1c2430"]',
-        'edge [color="#858c96", arrowsize=0.7]',
+        'edge [color="#858c96", arrowsize=0.7, fontname="Helvetica", fontsize=15, fontcolor="#2a9461"]',
         'released [label="Released", shape=oval, fillcolor="#fbe5c4", color="#d97d00", margin=0.02]',
         'done [label="Done", shape=oval, fillcolor="#e6e8eb", color="#858c96", margin=0.02]',
         *([_SCRAP] if any(each.target == "scrap" for each in arrows) else []),
@@ -97,8 +126,10 @@ def flow_diagram(capacity: Capacity) -> Diagram:
             f"{start}penwidth={1 + 2 * flows[arrow] / widest:.2f}, style={'dashed' if arrow.indirect else 'solid'}]"
             for arrow, start in starts.items()
         ),
+        *parts,
     ]
     notes = ["A dashed arrow passes through stations that are not drawn."] * some_hidden
+    notes += ["A green arrow brings parts to the step that needs them."] * bool(drawn or parts) + parts_note
     if len(arrows) < len(flows):
         kept, moves = sum(flows[each] for each in arrows), sum(flows.values())
         carried = f", which carry {percent(kept / moves)} of the moves" if moves else ""
@@ -107,6 +138,53 @@ def flow_diagram(capacity: Capacity) -> Diagram:
         notes.append(f"Pure delays are not drawn: {listed(delays)}.")
     title = "Flow" + f": the busiest {len(shown)} of {len(scenario.stations)} stations" * some_hidden
     return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
+
+
+def _supplies(network: Network, boxes: Mapping[str, str]) -> dict[int, list[Supply]]:
+    """Returns the needs by the product that they are of, or by `BOUGHT`."""
+    found, bill = defaultdict(list), network.bill
+    for route in network.routes if bill.needs else ():
+        box = "done"
+        for step in reversed(range(route.start, route.stop)):
+            box = boxes.get(station := network.steps[step].station, box)
+            for item, pieces in bill.needs.get(step, ()):
+                found[bill.items[item].product].append(Supply(item, box, station not in boxes, pieces))
+    return found
+
+
+def _is_sold(scenario: Scenario, position: int) -> bool:
+    """Whether some jobs of a component leave the factory, as spare parts do."""
+    product = scenario.products[position]
+    return bool(product.demand) or any(order.product == product.name for order in scenario.work_orders)
+
+
+def _item_lines(network: Network, supplies: Iterable[Supply]) -> list[str]:
+    """Returns a few lines such as "2 x Wheel". The pieces are left out where they differ between the steps."""
+    pieces: dict[str, set[float]] = defaultdict(set)
+    for each in supplies:
+        pieces[network.bill.items[each.item].name].add(each.pieces)
+    shown = list(pieces)[: _MAX_ITEMS - (len(pieces) > _MAX_ITEMS)]
+    counts = {
+        name: f"{number(min(pieces[name]))} \N{MULTIPLICATION SIGN} " * (len(pieces[name]) == 1) for name in shown
+    }
+    lines = [counts[name] + _shortened(name) for name in shown]
+    return lines + [f"and {len(pieces) - len(shown)} more"] * (len(shown) < len(pieces))
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _NAME_LETTERS else name[: _NAME_LETTERS - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def _bought_parts(network: Network, supplies: list[Supply]) -> tuple[list[str], list[str]]:
+    """Returns the Graphviz lines for one box of bought parts at each station that takes any, and any note."""
+    boxes = Counter(each.box for each in supplies)
+    lines, first_part = [], sum(item.product != BOUGHT for item in network.bill.items)
+    for box, _ in boxes.most_common(_MAX_PARTS_BOXES):
+        own = [each for each in supplies if each.box == box]
+        label, opens = _escaped(_item_lines(network, own)), f"open-parts-{own[0].item - first_part}-{box}"
+        lines += [f'p{box} [label="{label}", {_PARTS_BOX}, id="{opens}"]', f"p{box} -> {box} [{_SUPPLY}]"]
+    note = f"Bought parts are drawn at {_MAX_PARTS_BOXES} of the {len(boxes)} stations that take them."
+    return lines, [note] * (len(boxes) > _MAX_PARTS_BOXES)
 
 
 def _delays_left_out(scenario: Scenario) -> list[str]:
@@ -217,6 +295,15 @@ def _moves(
             break
 
 
+def _crew_lines(station: Station) -> list[str]:
+    """Names each of a station's crews once, with its first task."""
+    tasks: dict[str, str] = {}
+    for task, name in station.crew or ():
+        if name:
+            tasks.setdefault(name, "crew" if task == "work" else f"{task}s")
+    return [f"{task}: {_shortened(name)}" for name, task in tasks.items()]
+
+
 def _label_lines(station: Station, load: float) -> list[str]:
     """Returns the lines under a station's name. The load comes last."""
     lines = []
@@ -236,6 +323,9 @@ def _label_lines(station: Station, load: float) -> list[str]:
     return lines
 
 
+def _escaped(lines: list[str]) -> str:
+    return r"\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+
+
 def _box_attributes(lines: list[str], load: float) -> str:
-    label = r"\n".join(line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
-    return f'label="{label}", {_OVERLOADED_COLOURS if load > FULL_LOAD else _COLOURS}'
+    return f'label="{_escaped(lines)}", {_OVERLOADED_COLOURS if load > FULL_LOAD else _COLOURS}'

@@ -37,7 +37,8 @@ def with_new_need(draft: Draft, product: str, listing: str, name: str, pieces: s
     if name in draft.names(PRODUCTS, PARTS).values():
         raise InputError(f"There is a part or product named {name} already. Press Add need, and choose it.")
     draft = with_new_row(draft, listing, {"name": name} | ({PULLED: "true"} if listing == PRODUCTS else {}))
-    if all(row["item"] for row in draft.rows(table := NEEDS + product)):
+    table = NEEDS + product
+    if all(row["item"] for row in draft.rows(table)):
         draft = with_new_row(draft, table)
     rows = list(draft.rows(table))
     index = next(index for index, row in enumerate(rows) if not row["item"])
