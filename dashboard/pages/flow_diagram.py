@@ -245,8 +245,8 @@ def _vertical_layout(boxes: list[str], arrows: list[Arrow]) -> tuple[list[str], 
     rows = _fold_line([[START], *rows, *([end] for end in ends)]) if is_line else [[START], *rows, ends]
     # Graphviz lays an arrow from left to right or downwards, so these pairs hold the rows in their places.
     links = [pair for row in rows for pair in pairwise(row)] if is_line else []
-    for number, (upper, lower) in enumerate(pairwise(rows)):
-        side = -1 if is_line and number % 2 == 0 else 0
+    for row_number, (upper, lower) in enumerate(pairwise(rows)):
+        side = -1 if is_line and row_number % 2 == 0 else 0
         links.append((upper[side], lower[side]))
     order = [box for row in rows for box in row]
     pairs = {each: tuple(sorted(each[:2], key=order.index)) for each in arrows}
