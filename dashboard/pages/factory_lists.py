@@ -165,6 +165,8 @@ def _needs(work: Workspace, product: str) -> None:
         name, pieces = (st.session_state[f"new-need-{each}"] for each in ("name", "pieces"))
         work.set_draft(shortcuts.with_new_need(work.state.draft, product, listing, name, pieces))
         st.session_state.update({"new-need-name": "", "new-need-pieces": ""})
+        if listing == PRODUCTS:  # its route is what needs filling in next
+            open_row(PRODUCTS, work.state.draft.product_ids[-1])
 
     def button(label: str, tip: str, listing: str) -> None:
         st.form_submit_button(

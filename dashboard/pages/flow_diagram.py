@@ -11,7 +11,7 @@ import numpy as np
 
 from transient import Capacity, Scenario
 from transient._util import listed, number, percent
-from transient.report.charts import wrap_names
+from transient.report.charts import shorten, wrap_names
 from transient.report.text import machine_range
 from transient.scenario import (
     BOUGHT,
@@ -167,12 +167,8 @@ def _item_lines(network: Network, supplies: Iterable[Supply]) -> list[str]:
     counts = {
         name: f"{number(min(pieces[name]))} \N{MULTIPLICATION SIGN} " * (len(pieces[name]) == 1) for name in shown
     }
-    lines = [counts[name] + _shortened(name) for name in shown]
+    lines = [counts[name] + shorten(name, _NAME_LETTERS, shown) for name in shown]
     return lines + [f"and {len(pieces) - len(shown)} more"] * (len(shown) < len(pieces))
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= _NAME_LETTERS else name[: _NAME_LETTERS - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def _bought_parts(network: Network, supplies: list[Supply]) -> tuple[list[str], list[str]]:
@@ -301,7 +297,7 @@ def _crew_lines(station: Station) -> list[str]:
     for task, name in station.crew or ():
         if name:
             tasks.setdefault(name, "crew" if task == "work" else f"{task}s")
-    return [f"{task}: {_shortened(name)}" for name, task in tasks.items()]
+    return [f"{task}: {shorten(name, _NAME_LETTERS, tasks)}" for name, task in tasks.items()]
 
 
 def _label_lines(station: Station, load: float) -> list[str]:
