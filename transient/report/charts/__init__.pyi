@@ -44,6 +44,7 @@ from .style import (
     Spec as Spec,
     colour as colour,
     json_numbers as json_numbers,
+    shorten as shorten,
     to_plotly as to_plotly,
     wrap_names as wrap_names,
 )
