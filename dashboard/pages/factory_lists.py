@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard.pages.factory_details import details, mistakes_in, open_row, section, show_list, show_sections, shown_in
 from dashboard.state import drafts, sections, shortcuts
-from dashboard.state.columns import Column, step_parts
+from dashboard.state.columns import Column, step_choices, step_parts
 from dashboard.state.drafts import (
     CREW,
     CREWS,
@@ -159,12 +159,16 @@ def products(work: Workspace) -> None:
 
 def _needs(work: Workspace, product: str) -> None:
     """Shows a product's needs, and a form that adds a need together with its new part or component."""
-    tables.draft_table(work, NEEDS + product, labels={_SOURCE: sections.sources(work.state.draft, product)})
+    draft = work.state.draft
+    steps, rows = dict(step_choices(draft, product)), draft.rows(NEEDS + product)
+    if can_choose := rows or len(draft.names(PRODUCTS, PARTS)) > 1:
+        tables.draft_table(work, NEEDS + product, labels={_SOURCE: sections.sources(draft, product)})
+    keys = {"name": "new-need-name", "pieces": "new-need-pieces", "step": f"new-need-{hash(tuple(steps.items()))}"}
 
     def add(listing: str) -> None:
-        name, pieces = (st.session_state[f"new-need-{each}"] for each in ("name", "pieces"))
-        work.set_draft(shortcuts.with_new_need(work.state.draft, product, listing, name, pieces))
-        st.session_state.update({"new-need-name": "", "new-need-pieces": ""})
+        typed = {field: st.session_state[key] or "" for field, key in keys.items()}
+        work.set_draft(shortcuts.with_new_need(work.state.draft, product, listing, **typed))
+        st.session_state.update({keys["name"]: "", keys["pieces"]: ""})
         if listing == PRODUCTS:  # its route is what needs filling in next
             open_row(PRODUCTS, work.state.draft.product_ids[-1])
 
@@ -174,10 +178,12 @@ def _needs(work: Workspace, product: str) -> None:
         )
 
     with st.form("new-need", border=False, enter_to_submit=False):
-        forms.describe(product, "Or add a need for something that the factory does not have yet:")
+        forms.describe(product, f"{'Or add' if can_choose else 'Add'} something that the factory does not have yet:")
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.text_input("Name of the new part", key="new-need-name", width=200)
-            st.text_input("Pieces", key="new-need-pieces", placeholder="1", width=80)
+            last = list(steps).index(rows[-1]["step"]) if rows and rows[-1]["step"] in steps else 0
+            st.selectbox("Needed at step", list(steps), last, steps.__getitem__, keys["step"], width=170)
+            st.text_input("Name of the new part", key=keys["name"], width=200)
+            st.text_input("Pieces", key=keys["pieces"], placeholder="1", width=70)
             button("It is bought", "Adds it to the bought parts, where you give its stock and receipts.", PARTS)
             button("It is made here", "Adds it to the products, as a pulled one. It then needs a route.", PRODUCTS)
 

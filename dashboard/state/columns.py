@@ -370,7 +370,7 @@ def _column_in(draft: Draft, field: _CellField, unit: str) -> Column:
     return replace(column, choices=choices, **texts)
 
 
-def _step_choices(draft: Draft, product: str) -> tuple[tuple[str, str], ...]:
+def step_choices(draft: Draft, product: str) -> tuple[tuple[str, str], ...]:
     stations = {row["id"]: row.get("name", "") for row in draft.rows(STATIONS)}
     steps = []
     for number, step in enumerate(draft.rows(product), start=1):
@@ -383,14 +383,14 @@ def _need_columns(draft: Draft, product: str) -> list[Column]:
     """The items are in the order of their names, so that one can be found among hundreds."""
     items = sorted(draft.names(PRODUCTS, PARTS).items(), key=lambda each: each[1].casefold())
     return [
-        Column("step", "At step", "choice", choices=_step_choices(draft, product), width=1.7),
+        Column("step", "At step", "choice", choices=step_choices(draft, product), width=1.7),
         Column("item", "Part or product", "choice", choices=tuple(x for x in items if x[0] != product), width=2.3),
         Column("pieces", "Pieces", help="For each piece of the job."),
     ]
 
 
 def _branch_columns(draft: Draft, product: str) -> list[Column]:
-    steps = _step_choices(draft, product)
+    steps = step_choices(draft, product)
     return [
         Column("from", "After step", "choice", choices=steps, width=2),
         Column("to", "Jobs go to", "choice", choices=(("scrap", "Scrap"), ("done", "Done"), *steps), width=2),

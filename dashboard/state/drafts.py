@@ -111,7 +111,7 @@ TABLES = {
         about="Assembly: a job waits at a step until all the components and bought parts for that step are in stock.",
     ),
     STEP_PEOPLE: TableKind(
-        "People at work",
+        "Attended share and people",
         Step,
         ("attended", PEOPLE),
         about="For how much of a step, and how many at once. This counts where the station has a crew for its work.",

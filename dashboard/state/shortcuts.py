@@ -30,17 +30,12 @@ def with_new_crew(draft: Draft, stations: Collection[str] = ()) -> Draft:
     return with_stations_of(draft, draft.ids(CREWS)[-1], WORK_CREW, stations)
 
 
-def with_new_need(draft: Draft, product: str, listing: str, name: str, pieces: str) -> Draft:
-    """Adds a bought part or a pulled product, which this product needs. It fills a need that has no item yet."""
+def with_new_need(draft: Draft, product: str, listing: str, name: str, pieces: str, step: str) -> Draft:
+    """Adds a bought part or a pulled product, which this product needs."""
     if not (name := name.strip()):
         raise InputError("Give the new part or component a name first.")
     if name in draft.names(PRODUCTS, PARTS).values():
         raise InputError(f"There is a part or product named {name} already. Press Add need, and choose it.")
     draft = with_new_row(draft, listing, {"name": name} | ({PULLED: "true"} if listing == PRODUCTS else {}))
-    table = NEEDS + product
-    if all(row["item"] for row in draft.rows(table)):
-        draft = with_new_row(draft, table)
-    rows = list(draft.rows(table))
-    index = next(index for index, row in enumerate(rows) if not row["item"])
-    rows[index] = {**rows[index], "item": draft.ids(listing)[-1], "pieces": pieces.strip() or rows[index]["pieces"]}
-    return draft.with_rows(table, rows)
+    need = {"step": step, "item": draft.ids(listing)[-1], "pieces": pieces.strip() or "1"}
+    return with_new_row(draft, NEEDS + product, need)

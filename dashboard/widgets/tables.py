@@ -82,6 +82,7 @@ def draft_table(
     def with_labels(row: Row) -> Row:
         texts = {column.key: by_row.get(row["id"], "") for column, by_row in labels.items()}
         texts |= {key: duration_text(row[key], draft.settings) for key in durations if key in row}
+        texts |= {drafts.RATE: ""} if _is_only_pulled(row) else {}
         return {**with_initial_choices(kind.part, row), **texts}  # a stored row lacks the choices of a later version
 
     long = len(rows) > _LONG_LIST and not is_dated
@@ -136,8 +137,14 @@ def _with_subject(draft: Draft, cell: Cell, message: str) -> str:
     return f"Row {number}: {describe_cell(draft, cell.table, cell.column, '')[0]} {message}"
 
 
+def _is_only_pulled(product: Row) -> bool:
+    """A rate of 0 would read as if nothing were released, so its cell says "pulled"."""
+    return product.get(drafts.PULLED) == "true" and product.get(drafts.RATE) == "0"
+
+
 def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
     texts = {(row, drafts.DEMAND): "as drawn" for row in draft.demands}
+    texts |= {(row["id"], drafts.RATE): "pulled" for row in draft.rows(table) if _is_only_pulled(row)}
     for of in drafts.RESOURCES.values():
         for row_id, drawn in of.drawn_in(draft).items():
             most = as_count(largest_shift(drawn))

@@ -77,7 +77,7 @@ def test_the_draft_holds_it_all_and_the_lists_sum_it_up(work):
     assert list(sections.summaries(draft, STATIONS).values()) == ["Crew: Weld and Fitters", "Crew: Fitters", ""]
     assert list(sections.duties(draft).values()) == ["Weld", "Assemble · Repairs at Weld"]
     assert list(sections.summaries(draft, PRODUCTS).values()) == [
-        "Needs 0.5 \N{MULTIPLICATION SIGN} Tube · People at work · Pulled · Stock of 2.5",
+        "Needs 0.5 \N{MULTIPLICATION SIGN} Tube · Attended share and people · Pulled · Stock of 2.5",
         "Needs Frame and 2 \N{MULTIPLICATION SIGN} Wheel",
     ]
     assert list(sections.needed_by(draft).values()) == ["Bike", "Frame"]
@@ -210,27 +210,30 @@ def test_setups_go_with_the_work_unless_another_crew_has_them(work):
 
 def test_a_new_component_is_pulled_and_counts_once_it_has_a_time(work):
     before, bike = work.scenario, work.row_of("Bike")
-    work.set_draft(shortcuts.with_new_need(work.state.draft, bike, PRODUCTS, " Fork ", "2"))
+    step = work.state.draft.ids(bike)[1]
+    work.set_draft(shortcuts.with_new_need(work.state.draft, bike, PRODUCTS, " Fork ", "2", step))
     assert work.scenario == before
     write(work, work.state.draft.product_ids[-1], 0, "time.mean", "1")
     assert work.scenario.product("Fork").releases.pulled
-    assert work.scenario.product("Bike").route[0].needs == {"Frame": 1, "Wheel": 2, "Fork": 2}
+    assert work.scenario.product("Bike").route[1].needs == {"Fork": 2}
     with pytest.raises(transient.InputError, match="named Wheel already"):
-        shortcuts.with_new_need(work.state.draft, bike, PARTS, "Wheel", "")
+        shortcuts.with_new_need(work.state.draft, bike, PARTS, "Wheel", "", step)
 
 
 def test_a_plain_factory_offers_only_the_ways_in():
     tab = Tab("Factory", address=suffix(transient.example("bike-frames")))
     buttons = {each.label for each in tab.app.button}
     assert {"Add a crew", "Needed parts"} <= buttons
-    assert not {"People at work", "Pulled", "Initial stock"} & buttons
+    assert not {"Attended share and people", "Pulled", "Initial stock"} & buttons
     assert keys(tables(tab.press("Add a crew"))["Crews"]) == ["name", "people", "hours", "duties", "summary"]
-    assert "People at work" in {each.label for each in tab.app.button}
+    assert "Attended share and people" in {each.label for each in tab.app.button}
 
 
 def test_the_page_shows_the_sections_of_a_component_a_crew_and_a_part():
     tab = Tab("Factory", address=suffix(transient.load(BIKES)))
-    assert {"Crews", "Bought parts", "Needed parts", "People at work", "Pulled", "Initial stock"} <= set(tables(tab))
+    assert {"Crews", "Bought parts", "Needed parts", "Attended share and people", "Pulled", "Initial stock"} <= set(
+        tables(tab)
+    )
     crew = opened(tab, "crew", tab.work.state.draft.ids(CREWS)[0])
     assert crew["Absences and dated changes"]["rows"][0]["cells"] == ["2027-01-11", "2027-01-12", "1", "out"]
     part = opened(tab, "part", tab.work.state.draft.ids(PARTS)[0])
