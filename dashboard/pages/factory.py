@@ -12,11 +12,11 @@ from dashboard.widgets.components import chart
 from dashboard.widgets.header import header, undo_buttons
 from dashboard.widgets.tables import draft_table
 from transient import Capacity
-from transient._util import counted, listed, percent
+from transient._util import counted, listed
 from transient.methods import overtime_warnings, scenario_warnings
 from transient.report.charts import MAX_LOAD_BARS, load_figure
-from transient.report.text import limit_clause, load_clause
-from transient.scenario import check, network_of
+from transient.report.text import bottleneck_sentence
+from transient.scenario import check
 
 _MAX_MESSAGES = 5
 
@@ -38,7 +38,7 @@ def factory_page() -> None:
         if work.state.mistakes:
             _mistakes(work)
         else:
-            markup.paragraph(_capacity_summary(capacity), "sentence")
+            markup.paragraph(bottleneck_sentence(capacity), "sentence")
             markup.warn([*scenario_warnings(work.scenario), *overtime_warnings(work.scenario)])
     _flow_and_load(capacity)
     with st.container():
@@ -72,16 +72,6 @@ def _mistakes(work: Workspace) -> None:
             markup.notice(" ".join(messages[:_MAX_MESSAGES]))
     if any(cell.table == drafts.CONTROL for cell, _ in cells):
         st.button("Remove the policy", on_click=work.set_control, args=(None,))
-
-
-def _capacity_summary(capacity: Capacity) -> str:
-    if not capacity.bottleneck:
-        return "There is no bottleneck: every station on a route has unlimited machines."
-    limit = f"can sustain {limit_clause(capacity)}" if capacity.max_rate else "never has a machine"
-    if capacity.max_rate and capacity.scenario.work_orders:  # orders differ in size, so jobs per hour say little
-        load = capacity.mean_load[network_of(capacity.scenario).station_index[capacity.bottleneck]]
-        limit = f"has a mean load of {percent(load)}"
-    return f"The bottleneck is {capacity.bottleneck}, which {limit}. {load_clause(capacity)}."
 
 
 def _faulty_tables(state: Revision) -> list[str]:

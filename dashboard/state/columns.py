@@ -356,7 +356,7 @@ def _all_columns(draft: Draft, table: str) -> list[Column]:
         return _need_columns(draft, row)
     has_start = bool(draft.settings.get("start", "").strip())
     if of := RESOURCES.get(TABLES[name].listing):
-        return _dated_columns(unit, has_start, of.count.capitalize(), of.out)
+        return _dated_columns(unit, has_start, of.counted.capitalize(), of.out)
     if name == RECEIPTS:
         return _amount_columns(unit, has_start, "Pieces", "its pieces come into stock")
     return _amount_columns(unit, has_start, "Jobs", "all of its jobs are released, or are due")

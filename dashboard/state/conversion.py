@@ -61,8 +61,8 @@ def from_scenario(scenario: Scenario, known: RowIds | None = None) -> Draft:
     for of in RESOURCES.values():
         for each, row in zip(of.listed_in(scenario), rows[of.listing], strict=True):
             regular = resources.without_exceptions(count_of(each))
-            row[of.count] = str(regular) if isinstance(regular, int | str) else ""
-            drawn[of.count] |= {} if row[of.count] else {row["id"]: regular}
+            row[of.counted] = str(regular) if isinstance(regular, int | str) else ""
+            drawn[of.counted] |= {} if row[of.counted] else {row["id"]: regular}
             tables[of.dated + row["id"]] = resources.dated_rows(each, scenario)
     for product, row in zip(scenario.products, rows[PRODUCTS], strict=True):
         key = row["id"]
@@ -231,7 +231,7 @@ def _place_at_cell(problem: Diagnostic, draft: Draft) -> Diagnostic:
         ):
             of = RESOURCES[table]
             column = TABLES[of.dated].keys[int(path[0])] if path else MACHINES
-            column, message = _DATED_MISTAKES.get(problem.code, (column, message.replace(MACHINES, of.count)))
+            column, message = _DATED_MISTAKES.get(problem.code, (column, message.replace(MACHINES, of.counted)))
             dated = of.dated + draft.ids(table)[at]
             cell = Cell(dated, resources.dated_changes(draft, dated, field == "exceptions")[index]["id"], column)
         case (str(table), int(index), *path) if table in LISTS:

@@ -216,7 +216,7 @@ class Resource(NamedTuple):
     """Stations or crews. Each has a count that can work in shifts, be drawn, and have dated changes."""
 
     listing: str  # the field of a scenario, and the table of a draft
-    count: str  # the field of each that has the count. It is also the word for what is counted
+    counted: str  # machines or people: both the field and the word
     dated: str  # the start of the name of its table of dated changes
     part: type[Station | Crew]
     time_out: str  # the word for its downtime

@@ -181,7 +181,8 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
     texts = []
     if before.start != now.start:
         rates = [each.rate for product in now.products for each in (product.releases, product.demand) if each]
-        if any(x.has_shifts for x in (*now.stations, *now.crews)) or any(isinstance(each, Repeating) for each in rates):
+        shifts = any(each.has_shifts for of in RESOURCES.values() for each in of.listed_in(now))
+        if shifts or any(isinstance(each, Repeating) for each in rates):
             texts.append(
                 "Shifts and weekly patterns keep their weekdays, and whatever has a date keeps it. Drawn plans, and "
                 "times that are given as numbers, count from the new start."
@@ -195,5 +196,5 @@ def describe_side_effects(before: Scenario, now: Scenario) -> list[str]:
     for of in RESOURCES.values():
         varied = {each.name for each in of.listed_in(before) if not isinstance(count_of(each), int | str)}
         if level := [x.name for x in of.listed_in(now) if x.name in varied and isinstance(count_of(x), int | str)]:
-            texts.append(f"The {of.count} of {listed(level)} no longer change over time. Undo brings that back.")
+            texts.append(f"The {of.counted} of {listed(level)} no longer change over time. Undo brings that back.")
     return texts

@@ -61,17 +61,17 @@ def parse_count(cell: str) -> int:
 def fields_of(draft: Draft, of: Resource, row: Row, names: Lookup) -> dict[str, Any]:
     """A typed count replaces drawn machines, but keeps their shifts: one more lathe does not work at night."""
     drawn = of.drawn_in(draft).get(row["id"], 1)
-    part: dict[str, Any] = {of.count: drawn} | from_cells(of.part, row, names)
-    if isinstance(drawn, RepeatingMachines | Shifts) and (typed := parse_count(row.get(of.count, ""))):
-        part[of.count] = map_counts(drawn, lambda had: resize_shift(had, largest_shift(drawn), typed))
+    part: dict[str, Any] = {of.counted: drawn} | from_cells(of.part, row, names)
+    if isinstance(drawn, RepeatingMachines | Shifts) and (typed := parse_count(row.get(of.counted, ""))):
+        part[of.counted] = map_counts(drawn, lambda had: resize_shift(had, largest_shift(drawn), typed))
     part["downtime"], exceptions = (
         [[each["from"], each["to"], each[MACHINES]] for each in dated_changes(draft, of.dated + row["id"], at_work)]
         for at_work in (False, True)
     )
-    if exceptions and isinstance(regular := part[of.count], int | str):
-        part[of.count] = {"shifts": {ROUND_THE_CLOCK: regular}, "exceptions": exceptions}
+    if exceptions and isinstance(regular := part[of.counted], int | str):
+        part[of.counted] = {"shifts": {ROUND_THE_CLOCK: regular}, "exceptions": exceptions}
     elif exceptions and not isinstance(regular, tuple):
-        part[of.count] = {**dict(regular), "exceptions": exceptions}
+        part[of.counted] = {**dict(regular), "exceptions": exceptions}
     return part
 
 
@@ -89,8 +89,8 @@ def dated_changes(draft: Draft, table: str, at_work: bool) -> list[Row]:
 
 
 def exception_mistakes(draft: Draft, of: Resource) -> Iterator[Diagnostic]:
-    message = f"is for {of.listing} with shifts or one count. The {of.count} here are drawn, so draw this change too."
+    message = f"is for {of.listing} with shifts or one count. The {of.counted} here are drawn, so draw this change too."
     for part in draft.rows(of.listing):
-        if isinstance(of.drawn_in(draft).get(part["id"]), tuple) and not part.get(of.count, "").strip():
+        if isinstance(of.drawn_in(draft).get(part["id"]), tuple) and not part.get(of.counted, "").strip():
             for row in dated_changes(draft, table := of.dated + part["id"], at_work=True):
                 yield invalid("needs-shifts", message, table, row["id"], "kind")

@@ -59,13 +59,13 @@ def set_shift(
     ]
     names = [each.name for each in stations]
     if keeping and machines is None and all(isinstance(count_of(each), int | str) for each in stations):
-        raise InputError(f"Those {of.count} work round the clock already. Choose “Work only this shift” first.")
+        raise InputError(f"Those {of.counted} work round the clock already. Choose “Work only this shift” first.")
     work.change(with_shift(before, names, shift, machines, keeping, span, of))
     pairs = [
         (old, new) for old, new in zip(of.listed_in(before), of.listed_in(work.scenario), strict=False) if old != new
     ]
     if moved := [new.name for old, new in pairs if len(new.downtime) > len(old.downtime)]:
-        work.notify(f"The dated times with fewer {of.count} at {listed(moved)} are now listed as {of.time_out}.")
+        work.notify(f"The dated times with fewer {of.counted} at {listed(moved)} are now listed as {of.time_out}.")
     if span is None and (dated := [new.name for _, new in pairs if getattr(count_of(new), "exceptions", ())]):
         work.notify(f"The dated changes at {listed(dated)} stay, and take the place of the shifts on their dates.")
     valid = set(work.state.valid.ids(of.listing))
@@ -79,7 +79,7 @@ def set_downtime(work: Workspace, name: str, start: float, end: float, out: int 
     work.change(after := with_downtime(before, name, start, end, out, of))
     was, now = ([machines_of(x, each) for x in of.listed_in(each) if x.name == name] for each in (before, after))
     if was == now:
-        cause = f"{name} does not need those {of.count} in that time"
+        cause = f"{name} does not need those {of.counted} in that time"
         work.notify(f"The {of.time_out} is listed, but changes nothing yet: {cause}.")
 
 
@@ -102,7 +102,7 @@ def with_shift(
     for station in (each for each in of.listed_in(scenario) if each.name in names):
         count = largest_shift(count_of(station)) or _most(station) if machines is None else machines
         if machines is None and not count:
-            raise InputError(f"{station.name} has no {of.count}. Say how many work this shift.")
+            raise InputError(f"{station.name} has no {of.counted}. Say how many work this shift.")
         if span is None:
             changes[station.name] = _weekly_shift_fields(scenario, station, shift, count, keeping)
         else:
@@ -130,7 +130,7 @@ def _weekly_shift_fields(
     exceptions, downtime = _dated_changes(scenario, station, regular)
     level = len(regular.week) == 1 and not exceptions
     machines = as_count(regular.week[0][1]) if level else {"shifts": regular.shifts, "exceptions": exceptions}
-    return {resource_of(station).count: machines, "downtime": (*station.downtime, *downtime)}
+    return {resource_of(station).counted: machines, "downtime": (*station.downtime, *downtime)}
 
 
 def _regular_shifts(scenario: Scenario, station: Station | Crew) -> dict[str, float]:
@@ -140,7 +140,7 @@ def _regular_shifts(scenario: Scenario, station: Station | Crew) -> dict[str, fl
     weekly = as_shifts(machines, scenario) if isinstance(machines, Repeating) else machines
     if not isinstance(weekly, Shifts):
         remedy = "Choose “Work only this shift”, or give dates for this one."
-        raise InputError(f"The {resource_of(station).count} of {station.name} do not repeat every week. {remedy}")
+        raise InputError(f"The {resource_of(station).counted} of {station.name} do not repeat every week. {remedy}")
     return {text: as_number(count) for text, count in weekly.shifts.items()}
 
 
@@ -210,7 +210,7 @@ def _dated_shift_fields(
     start, end = span
     working = points_of(Shifts(shifts={str(shift): 1}).as_pattern(scenario), scenario)
     pieces = [(*hours, count if on else 0.0) for *hours, on in _pieces(working, start, end) if on or not keeping]
-    given, field = station.profile(scenario), resource_of(station).count
+    given, field = station.profile(scenario), resource_of(station).counted
     had = points_of(given, scenario)
     changing = [(a, b, new) for first, after, new in pieces for a, b, old in _pieces(had, first, after) if old != new]
     if not changing:
@@ -236,7 +236,9 @@ def with_downtime(
     if out is not None and out > _most(station):
         raise InputError(f"{name} has at most {_most(station):g}, so {out} cannot be {of.out}.")
     if (outage := (start, end, ALL if out is None else out)) in station.downtime:
-        raise InputError(f"{name} has that {of.time_out} already. To take more {of.count} out, change it in the list.")
+        raise InputError(
+            f"{name} has that {of.time_out} already. To take more {of.counted} out, change it in the list."
+        )
     return with_fields(scenario, of, {name: {"downtime": (*station.downtime, outage)}})
 
 

@@ -148,7 +148,7 @@ def shift_form(work: Workspace, box: str, chosen: Sequence[str] = (), of: Resour
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 first = _hour_field("From", "shift-start", "06:00")
                 last = _hour_field("To", "shift-end", "14:00")
-                machines = machines_field(of.count.capitalize(), f"shift-{of.count}", "all", 0)
+                machines = machines_field(of.counted.capitalize(), f"shift-{of.counted}", "all", 0)
                 label, names = "At", tables.ordered_station_names(scenario)
                 if of is not STATION:
                     label, names = "Crews", [each.name for each in scenario.crews]

@@ -148,7 +148,7 @@ def _placeholders(draft: Draft, table: str) -> dict[tuple[str, str], str]:
     for of in drafts.RESOURCES.values():
         for row_id, drawn in of.drawn_in(draft).items():
             most = as_count(largest_shift(drawn))
-            texts[row_id, of.count] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
+            texts[row_id, of.counted] = "as drawn" if isinstance(drawn, tuple) else f"{most} in shifts"
     for row in draft.rows(table):
         for path in (key.removesuffix("dist") for key, text in row.items() if text in OBSERVED and "." in key):
             with suppress(ValueError):  # its mistake is shown beside it

@@ -43,7 +43,6 @@ from transient.scenario import (
     machines_of,
     merge_orders,
     points_of,
-    repeat_lengths,
     validate_document,
     value_at,
 )
@@ -83,7 +82,7 @@ class Subject(NamedTuple):
 
     def title(self, scenario: Scenario) -> str:
         if self.resource:
-            return f"{self.resource.count.capitalize()}: {self.name}"
+            return f"{self.resource.counted.capitalize()}: {self.name}"
         return ("Demand" if self.is_demand else "Releases") + f": {self.name}" * (len(scenario.products) > 1)
 
     def file_value(self, value: float) -> Any:
@@ -164,7 +163,7 @@ class OpenProfile(NamedTuple):
             same = weekly and weekly.week == old.week
             given = {**dict(old), "exceptions": pattern.exceptions} if same else weekly or pattern
         of = resource_of(station)
-        self.workspace.change(with_fields(self.scenario, of, {station.name: {of.count: given}}))
+        self.workspace.change(with_fields(self.scenario, of, {station.name: {of.counted: given}}))
 
 
 def show_editor(editing: OpenProfile) -> None:
@@ -192,7 +191,6 @@ def show_editor(editing: OpenProfile) -> None:
     data = {
         "subject": subject,
         "title": subject.title(scenario),
-        "counted": subject.resource and subject.resource.count.capitalize(),
         "clock": clock_data(scenario),
         "horizon": scenario.horizon,
         "edges": editing.edges,
@@ -205,8 +203,11 @@ def show_editor(editing: OpenProfile) -> None:
         "canUndo": bool(workspace.earlier),
         "canRedo": bool(workspace.later),
     }
-    lines = _machine_lines if subject.resource else _demand_lines if subject.is_demand else _release_lines
-    mount_editable("plan_editor", "plan-editor", data | lines(check(scenario), subject.name), apply)
+    if subject.resource:
+        data |= _count_lines(check(scenario), subject.name, subject.resource)
+    else:
+        data |= (_demand_lines if subject.is_demand else _release_lines)(check(scenario), subject.name)
+    mount_editable("plan_editor", "plan-editor", data, apply)
     if refusal := st.session_state.pop("stroke_refusal", ""):
         markup.notice(refusal)
 
@@ -251,21 +252,26 @@ def _demand_lines(capacity: Capacity, name: str) -> dict[str, Any]:
     }
 
 
-def _machine_lines(capacity: Capacity, name: str) -> dict[str, Any]:
-    index, station = next((i, each) for i, each in enumerate(capacity.scenario.stations) if each.name == name)
-    patterned = bool(repeat_lengths(capacity.scenario)[index])
-    runs = true_runs(capacity.load[index] > FULL_LOAD) if patterned else ()
+def _count_lines(capacity: Capacity, name: str, of: Resource) -> dict[str, Any]:
+    """Returns the machines that a station needs, or the people that a crew needs."""
+    scenario, loads = capacity.scenario, capacity.resources
+    index, part = next((i, each) for i, each in enumerate(of.listed_in(scenario)) if each.name == name)
+    row = index if of is STATION else len(scenario.stations) + index
+    patterned = bool(loads.repeats[row])
+    runs = true_runs(loads.load[row] > FULL_LOAD) if patterned else ()
     # The work of orders follows the shifts, and would hide behind their line unless it is averaged.
-    needed = capacity.by_repeat(capacity.work) if capacity.scenario.work_orders else capacity.work
+    needed = loads.by_repeat(loads.work) if scenario.work_orders else loads.work
     return {
-        "limit": _by_period(capacity, needed[index]),
+        "limit": _by_period(capacity, needed[row]),
         "limitLabel": "Needed on average" if patterned else "Needed",
-        "onShift": _by_period(capacity, capacity.machines_by_repeat[index]) if patterned else None,
+        "onShift": _by_period(capacity, loads.machines_by_repeat[row]) if patterned else None,
         "onShiftLabel": "Average on shift",
         "averaged": patterned,
         "overloads": [(float(capacity.edges[first]), float(capacity.edges[after])) for first, after in runs],
         "orders": [],
-        "mayBeUnlimited": not (station.breakdowns or station.setup or index in capacity.workload.own.station),
+        "counted": of.counted.capitalize(),
+        "mayBeUnlimited": isinstance(part, Station)
+        and not (part.breakdowns or part.setup or index in capacity.workload.own.station),
     }
 
 
@@ -319,7 +325,7 @@ def _columns(editing: OpenProfile) -> list[Column]:
     if editing.scenario.start:  # two dates would push the values off a phone's screen
         span = [Column("from", "From", "fixed", width=2)]
     if of := editing.subject.resource:
-        return [*span, Column("count", of.count.capitalize(), width=1.5)]
+        return [*span, Column("count", of.counted.capitalize(), width=1.5)]
     return [*span, Column("rate", f"Jobs per {editing.unit}", width=1.5), Column("jobs", "Jobs in period", width=1.5)]
 
 

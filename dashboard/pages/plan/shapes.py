@@ -132,7 +132,7 @@ def downtime_form(editing: OpenProfile, of: Resource) -> None:
         with st.form("downtime-form", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
             start = forms.time_field("From", f"{scope}-from", scenario, default)
             end = forms.time_field("To", f"{scope}-to", scenario, 2 * default)
-            out = forms.machines_field(f"{of.count.capitalize()} out", f"{scope}-out", "1", 1)
+            out = forms.machines_field(f"{of.counted.capitalize()} out", f"{scope}-out", "1", 1)
             args = (scope, "stopping", apply)
             st.form_submit_button(f"Apply {of.time_out}", type="primary", on_click=forms.submit, args=args)
         table = of.dated + RowIds.of(scenario, work.state.valid).lists[of.listing][name]
