@@ -13,7 +13,7 @@ from transient import InputError, Scenario
 from transient._util import file_stem
 from transient.io import View, read_link
 from transient.methods.simulation import replication_size
-from transient.scenario import machine_counts, network_of, release_rates, to_yaml
+from transient.scenario import machine_counts, network_of, people_counts, release_rates, to_yaml
 
 
 def receive_visitor() -> bool:
@@ -72,19 +72,26 @@ def link_size_problem(scenario: Scenario) -> str:
     jobs, events, machines = replication_size(scenario, follow=True)
     products, points = len(scenario.products), len(scenario.times)
     curves = len(scenario.stations) + products
-    periods = sum(map(len, (*release_rates(scenario), *machine_counts(scenario))))
+    periods = sum(map(len, (*release_rates(scenario), *machine_counts(scenario), *people_counts(scenario))))
     periods += sum(len(each.releases.orders) for each in scenario.products)
+    periods += sum(len(each.receipts) for each in scenario.parts)
     for amount, most, what in (
         (jobs, 500_000, "jobs in a replication"),
         (events, 50_000_000, "events in a replication"),
         (machines, 5_000, "machines"),
         (curves, 500, "stations and products"),
+        (len(scenario.crews) + len(scenario.parts), 2_000, "crews and bought parts"),
+        (sum(len(step.needs) for each in scenario.products for step in each.route), 10_000, "needs"),
         (sum(len(each.route) for each in scenario.products), 5_000, "steps"),
         (len(scenario.work_orders), 10_000, "work orders"),
         (int(network_of(scenario).first_order_step[-1]), 200_000, "steps in its work orders"),
         (periods, 20_000, "periods in its plan"),
         (products * points, 10_000, "reported points over all its products"),  # each has a histogram of cycle times
-        (curves * (periods + points), 500_000, "points on its curves"),
+        (
+            (curves + len(scenario.crews)) * (periods + points) + len(scenario.parts) * points,
+            500_000,
+            "points on its curves",
+        ),
     ):
         if amount > most:
             return f"it has up to {amount:,.0f} {what}, and a link starts at most {most:,} without asking"
