@@ -49,9 +49,7 @@ class Arrow(NamedTuple):
     indirect: bool  # it passes a station that is not drawn
 
 
-class Supply(NamedTuple):
-    """A need of a step, as it is drawn."""
-
+class DrawnNeed(NamedTuple):
     item: int
     box: str  # the step's station, or else the next that is drawn on its route
     indirect: bool
@@ -81,11 +79,12 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     network = network_of(scenario)
     on_floor = np.bincount(network.orders.product, network.orders.lots * network.orders.on_floor, len(network.routes))
     released = np.maximum(capacity.mean_rates * scenario.horizon - on_floor, 0)  # the mean rates count those lots too
+    released += capacity.pulled
     supplies = _supplies(network, nodes)
-    components: dict[Arrow, list[Supply]] = defaultdict(list)
+    components: dict[Arrow, list[DrawnNeed]] = defaultdict(list)
     for product, (route, count) in enumerate(zip(network.routes, released.tolist(), strict=True)):
         taken = supplies.get(product, [])
-        onward = [*taken, *[None] * (not taken or _is_sold(scenario, product))]
+        onward = [*taken, *[None] * (not taken or _is_sold(capacity, product))]
         for (source, target, indirect), jobs in _arrows(network, route, nodes, count):
             for supply in (ways := onward if target == "done" else [None]):
                 passes = some_hidden and (indirect or bool(supply and supply.indirect))
@@ -140,7 +139,7 @@ def flow_diagram(capacity: Capacity) -> Diagram:
     return Diagram("digraph {\n" + "\n".join(lines) + "\n}", title, " ".join(notes))
 
 
-def _supplies(network: Network, boxes: Mapping[str, str]) -> dict[int, list[Supply]]:
+def _supplies(network: Network, boxes: Mapping[str, str]) -> dict[int, list[DrawnNeed]]:
     """Returns the needs by the product that they are of, or by `BOUGHT`."""
     found, bill = defaultdict(list), network.bill
     for route in network.routes if bill.needs else ():
@@ -148,17 +147,17 @@ def _supplies(network: Network, boxes: Mapping[str, str]) -> dict[int, list[Supp
         for step in reversed(range(route.start, route.stop)):
             box = boxes.get(station := network.steps[step].station, box)
             for item, pieces in bill.needs.get(step, ()):
-                found[bill.items[item].product].append(Supply(item, box, station not in boxes, pieces))
+                found[bill.items[item].product].append(DrawnNeed(item, box, station not in boxes, pieces))
     return found
 
 
-def _is_sold(scenario: Scenario, position: int) -> bool:
+def _is_sold(capacity: Capacity, position: int) -> bool:
     """Whether some jobs of a component leave the factory, as spare parts do."""
-    product = scenario.products[position]
-    return bool(product.demand) or any(order.product == product.name for order in scenario.work_orders)
+    product = capacity.scenario.products[position]
+    return bool(product.demand or (product.releases.pulled and capacity.mean_rates[position]))
 
 
-def _item_lines(network: Network, supplies: Iterable[Supply]) -> list[str]:
+def _item_lines(network: Network, supplies: Iterable[DrawnNeed]) -> list[str]:
     """Returns a few lines such as "2 x Wheel". The pieces are left out where they differ between the steps."""
     pieces: dict[str, set[float]] = defaultdict(set)
     for each in supplies:
@@ -171,7 +170,7 @@ def _item_lines(network: Network, supplies: Iterable[Supply]) -> list[str]:
     return lines + [f"and {len(pieces) - len(shown)} more"] * (len(shown) < len(pieces))
 
 
-def _bought_parts(network: Network, supplies: list[Supply]) -> tuple[list[str], list[str]]:
+def _bought_parts(network: Network, supplies: list[DrawnNeed]) -> tuple[list[str], list[str]]:
     """Returns the Graphviz lines for one box of bought parts at each station that takes any, and any note."""
     boxes = Counter(each.box for each in supplies)
     lines, first_part = [], sum(item.product != BOUGHT for item in network.bill.items)

@@ -96,7 +96,7 @@ TABLES = {
     "breakdowns": TableKind("Breakdowns", Station, ("breakdowns.uptime", "breakdowns.clock", "breakdowns")),
     "station-rest": TableKind("Other settings", Station, (REST,)),
     CREWS: TableKind("Crews", Crew, ("name", PEOPLE), "crew"),
-    "crew-shift-end": TableKind("End of a shift", Crew, ("at_shift_end",), brief="End of a shift: {at_shift_end}"),
+    "crew-shift-end": TableKind("End of a shift", Crew, ("at_shift_end",), brief="{at_shift_end}"),
     ABSENCES: TableKind(
         "Absences and dated changes", None, _DATED_KEYS, "dated change", "Dated changes", listing=CREWS
     ),

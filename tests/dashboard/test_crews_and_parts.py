@@ -18,7 +18,7 @@ from tests.dashboard.test_every_page import text
 from tests.dashboard.test_factory_page import keys, opened, tables
 from tests.dashboard.test_stored_answers import Tab, short_runs as short_runs, suffix
 from tests.dashboard.test_unfinished_edits import act, reloaded, write
-from transient.scenario import parse_shift
+from transient.scenario import check, parse_shift
 
 DAYS = {"repeat_every": 168, "pattern": [[0, 0], [6, 2], [14, 0]]}  # Mondays
 BIKES = {
@@ -252,8 +252,20 @@ def test_the_editor_opens_on_the_end_product_and_says_when_a_pulled_one_is_chose
     assert (editor(tab)["title"], "Frame is pulled by Bike" in text(tab.app)) == ("Releases: Frame", True)
 
 
+def test_the_editor_shows_the_people_needed_and_the_capacity_that_a_crew_leaves():
+    """A bike takes 1 hour of a fitter, and its frame takes a quarter of 2 hours of each of 2 welders."""
+    scenario = transient.load(BIKES | {"crews": [{"name": "Weld", "people": 2}, {"name": "Fitters", "people": 4}]})
+    tab = Tab(
+        "Plan", address=suffix(scenario.with_machines(9, "Assemble").with_machines(9, "Test").with_machines(9, "Weld"))
+    )
+    assert editor(tab)["limit"] == [[0, pytest.approx(2)]]
+    shown = editor(tab.set("Draw releases, machines or people", tab.work.state.draft.ids(CREWS)[0]))
+    assert (shown["title"], shown["profile"], shown["mayBeUnlimited"]) == ("People: Weld", [[0, 2]], False)
+    assert shown["limit"] == [[0, pytest.approx(0.05)]]
+
+
 def arrows(scenario):
-    source = flow_diagram(transient.check(scenario)).source.replace("\N{MULTIPLICATION SIGN}", "x")
+    source = flow_diagram(check(scenario)).source.replace("\N{MULTIPLICATION SIGN}", "x")
     lines = re.findall(r"(\w+) -> (\w+) \[(?!style=invis)(.*)", source)
     return source, {(a, b): "".join(re.findall('label="(.*?)"', rest)) for a, b, rest in lines}
 
