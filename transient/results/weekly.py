@@ -21,6 +21,16 @@ class Weeks(NamedTuple):
     interpolated: bool  # a week ends between two reported points
 
 
+def end_output(forecast: Forecast) -> Floats | None:
+    """Returns the output of the products that no step needs, or None if those are all the products."""
+    products = forecast.scenario.products
+    needed = {name for product in products for step in product.route for name in step.needs}
+    keys = [Key("output", each.name) for each in products if each.name not in needed]
+    if len(keys) == len(products) or not all(key in forecast.curves for key in keys):
+        return None
+    return np.asarray(np.sum([forecast.curves[key].value for key in keys], axis=0))
+
+
 def by_week(forecast: Forecast, product: str = "", weeks: int = 1) -> Weeks:
     """Returns the figures of each week, or of each period of so many `weeks`."""
     scenario, times = forecast.scenario, forecast.times
@@ -52,9 +62,11 @@ def by_week(forecast: Forecast, product: str = "", weeks: int = 1) -> Weeks:
     area = np.append(0, np.cumsum(np.diff(times) * (wip[1:] + wip[:-1]) / 2))
     before = after - 1
     area_at_ends = np.append(area[before] + (ends - times[before]) * (wip[before] + at_ends(wip)[:-1]) / 2, area[-1])
+    finished = end_output(forecast)
     figures = {
         "released": in_weeks(released, entering),
         "output": in_weeks(curve("output")),
+        **({} if product or finished is None else {"end_output": in_weeks(finished)}),
         "scrap": in_weeks(curve("scrap")),
         "mean_wip": np.diff(area_at_ends, prepend=0) / np.diff(edges),
         "wip": final_wip,
@@ -63,6 +75,8 @@ def by_week(forecast: Forecast, product: str = "", weeks: int = 1) -> Weeks:
     for name in ("scrap", "backlog"):
         if not (curve(name) > 0).any():
             del figures[name]
+    if Key("parts", product) in forecast.curves:
+        figures["parts"] = at_ends(curve("parts"))
 
     jobs, cycle_time = measures.good_releases(forecast, product), curve("cycle_time")
     every, known, total = (

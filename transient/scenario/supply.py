@@ -5,6 +5,7 @@ All amounts are means. A job takes its parts, and a component gives its pieces, 
 
 import math
 from collections.abc import Collection, Iterator
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -143,9 +144,12 @@ class Supply:
                 shares[rows] = np.minimum(shares[rows], self._served(rows, pieces, coming))
         lost = groups.jobs * (1 - shares) * ~groups.pulled
         plain = groups.order == NO_ORDER
-        orders = set(groups.order[~plain & (lost > _ROUNDING)].tolist())
-        while later := {after for before, after in self.links.tolist() if before in orders} - orders:
-            orders |= later
+        orders, waits_for = set(groups.order[~plain & (lost > _ROUNDING)].tolist()), dict[int, list[int]]()
+        for earlier, later in self.links.tolist():
+            waits_for.setdefault(later, []).append(earlier)
+        for order in TopologicalSorter(waits_for).static_order():
+            if not orders.isdisjoint(waits_for.get(order, ())):
+                orders.add(order)
         jobs = np.bincount(self.product[plain], lost[plain], len(self.of_product)).astype(float)
         return Stranded(jobs, np.array(sorted(orders), dtype=np.int64))
 

@@ -10,6 +10,7 @@ from transient.report.text.capacity import load_clause, run_out_sentence
 from transient.report.text.orders import late_count_text, lateness_sentence
 from transient.results import measures
 from transient.results.forecast import Forecast, Key
+from transient.results.weekly import end_output
 from transient.results.wip_trend import LARGE_CHANGE, WipCurve
 from transient.scenario.capacity import Capacity, check
 from transient.scenario.pricing import COST_PARTS
@@ -28,12 +29,15 @@ def forecast_headlines(forecast: Forecast, product: str = "") -> list[Headline]:
     about = "~" if forecast.replications and released[-1] else ""  # a simulated mean is not exactly the plan's total
     scrap = measures.peak_jobs(forecast, "scrap", product)
     scrapped = f", {wording.number(scrap)} scrapped" if scrap else ""
+    made = f"{about}{_count(released[-1])} released{scrapped}"
+    if not product and (finished := end_output(forecast)) is not None:
+        made = f"{wording.counted(wording.jobs(finished[-1]), 'end product')}, and components{scrapped}"
     return [
         *_late_orders(forecast, product),
         *_cost_and_service(forecast, product),
         peak_wip(forecast, product),
         Headline("Average WIP", _jobs(float(measures.time_average(forecast, wip))), f"{_count(wip[-1])} at the end"),
-        Headline("Output", _jobs(output[-1]), f"{about}{_count(released[-1])} released{scrapped}"),
+        Headline("Output", _jobs(output[-1]), made),
         _cycle_time(forecast, product),
     ]
 

@@ -14,10 +14,12 @@ _WEEKS_IN_A_ROW = (1, 2, 4, 13, 26, 52)
 _HEADINGS = {
     "released": "Released",
     "output": "Output",
+    "end_output": "End products",
     "scrap": "Scrap",
     "mean_wip": "Mean WIP",
     "wip": "WIP at end",
     "backlog": "Backlog at end",
+    "parts": "Stock at end",
     "cycle_time": "Cycle time ({}s)",
     "demand": "Jobs due",
     "missed": "Jobs late",
@@ -56,6 +58,12 @@ def week_headings(weeks: Weeks, scenario: Scenario) -> list[str]:
 def week_note(weeks: Weeks, scenario: Scenario) -> str:
     """Says how to read the table, and whether it is interpolated."""
     sentences = ["A week ends on Sunday at midnight. Its cycle time is that of the jobs released in it."]
+    if "end_output" in weeks.figures:
+        sentences.append(
+            "End products are the output that is not for assembly. The other figures count components too."
+        )
+    if "parts" in weeks.figures:
+        sentences.append("Its stock is in pieces, and is for assembly.")
     if weeks.figures.keys() & {"missed", "late_orders"}:
         sentences.append("What is expected to be late counts in the week in which it is due.")
     if "orders_due" in weeks.figures:
